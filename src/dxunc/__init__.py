@@ -1,0 +1,48 @@
+"""Sampling and measurement uncertainty of diagnostic accuracy and posterior probability.
+
+Names load on first use, so that `dxunc --help` does not wait for JAX.
+"""
+
+import importlib
+from typing import TYPE_CHECKING, Any
+
+from dxunc._version import __version__
+
+if TYPE_CHECKING:
+    from dxunc import design, examples, lab, plot, pure, tables
+    from dxunc.analyses.estimate import Estimate
+    from dxunc.analyses.inputs import Input
+    from dxunc.analyses.propagate import propagate
+    from dxunc.analyses.result import Result
+    from dxunc.analyses.verbs import accuracy, posterior
+    from dxunc.checks import DxuncWarning
+    from dxunc.files.data import read_groups
+    from dxunc.files.reader import read_table
+    from dxunc.files.study_file import load_study, save_study
+    from dxunc.files.sweep import sweep
+    from dxunc.fitting.study import fit
+    from dxunc.model.assay import Assay
+    from dxunc.model.distribution import Distribution, FitErrors
+    from dxunc.model.families import Gamma, LogNormal, Normal
+    from dxunc.model.measures import Measure
+    from dxunc.model.study import Prevalence, Study
+    from dxunc.model.transform import BoxCox
+    from dxunc.model.views import Evidence, Rates
+    from dxunc.reporting.page import report
+
+__all__ = ["Assay", "BoxCox", "Distribution", "DxuncWarning", "Estimate", "Evidence", "FitErrors", "Gamma", "Input", "LogNormal", "Measure", "Normal", "Prevalence", "Rates", "Result", "Study", "__version__", "accuracy", "design", "examples", "fit", "lab", "load_study", "plot", "posterior", "propagate", "pure", "read_groups", "read_table", "report", "save_study", "sweep", "tables"]
+
+_HOMES = {'analyses.estimate': ('Estimate',), 'analyses.inputs': ('Input',), 'analyses.propagate': ('propagate',), 'analyses.result': ('Result',), 'analyses.verbs': ('accuracy', 'posterior'), 'checks': ('DxuncWarning',), 'files.data': ('read_groups',), 'files.reader': ('read_table',), 'files.study_file': ('load_study', 'save_study'), 'files.sweep': ('sweep',), 'fitting.study': ('fit',), 'model.assay': ('Assay',), 'model.distribution': ('Distribution', 'FitErrors'), 'model.families': ('Gamma', 'LogNormal', 'Normal'), 'model.measures': ('Measure',), 'model.study': ('Prevalence', 'Study'), 'model.transform': ('BoxCox',), 'model.views': ('Evidence', 'Rates'), 'reporting.page': ('report',)}
+
+
+def __getattr__(name: str) -> Any:
+    if name not in __all__:
+        raise AttributeError(f"module 'dxunc' has no attribute {name!r}")
+    home = next((module for module, names in _HOMES.items() if name in names), None)
+    module = importlib.import_module(f"dxunc.{home or name}")
+    globals()[name] = getattr(module, name) if home else module
+    return globals()[name]
+
+
+def __dir__() -> list[str]:
+    return list(__all__)

@@ -1,0 +1,110 @@
+"""What a result says about itself: warnings where it may be wrong, notes where it is limited."""
+
+from collections.abc import Mapping
+
+import numpy as np
+
+from dxunc import checks
+from dxunc.analyses.estimate import Estimate
+from dxunc.grid.axes import Grid
+from dxunc.model.study import GROUPS
+from dxunc.propagation.intervals import Fields
+
+SMALL_GROUP = 30
+LARGE_RELATIVE = 0.3
+SKEWED_CV = 0.3
+
+
+def direction(grid: Grid) -> list[str]:
+    """A warning if the means contradict the direction at every point."""
+    study = grid.study
+    diseased, nondiseased = (
+        np.asarray({**grid.fixed, **grid.axes}.get(f"{name}_mean", getattr(study, name).mean)) for name in GROUPS
+    )
+    higher = study.direction == "higher"
+    contradicted = diseased.max() < nondiseased.min() if higher else diseased.min() > nondiseased.max()
+    if grid.verb != "accuracy" or not contradicted:
+        return []
+    other = "lower" if higher else "higher"
+    return [
+        f"direction is {study.direction!r}, but the diseased mean ({diseased.flat[0]:g}) is {other} than the "
+        f"nondiseased mean ({nondiseased.flat[0]:g}). Check the diseased label, or set direction to {other!r}."
+    ]
+
+
+def undefined(grid: Grid, fields: Mapping[str, Fields]) -> list[str]:
+    """One warning for all points at which a measure or its uncertainty is NaN."""
+    found = {name: mask for name, own in fields.items() if (mask := np.isnan(own.u_sampling)).any()}
+    if not found:
+        return []
+    anywhere = np.zeros(grid.shape, bool)
+    for mask in found.values():
+        anywhere |= mask
+    index = np.unravel_index(anywhere.argmax(), grid.shape)
+    point = {name: values[i] for (name, values), i in zip(grid.axes.items(), index, strict=True)} or grid.fixed
+    where = ", ".join(f"{name} = {value:g}" for name, value in point.items())
+    count = f"{anywhere.sum():,} of {grid.size:,} points, first at " if grid.axes else ""
+    return [undefined_message(grid, list(found), count + where)]
+
+
+def undefined_message(grid: Grid, names: list[str], where: str) -> str:
+    """Say which measures are undefined and why."""
+    bounded = any(getattr(grid.study, name).positive for name in GROUPS)
+    if grid.verb == "posterior":
+        cause = "both densities are 0 there, or a measure divides by one that is"
+    else:
+        cause = "a rate in a denominator, logarithm or root is 0 there, as it is too far out in a tail to represent"
+    if bounded:
+        cause += ", or lies outside a group's support (lognormal and gamma results are above 0)"
+    return f"{', '.join(names)} or the uncertainty is undefined (NaN) at {where}: {cause}."
+
+
+def invalid_draws(estimates: Mapping[str, Estimate], draws: int) -> list[str]:
+    """One warning for Monte Carlo draws that gave no value."""
+    most = max(
+        float(np.max(e.invalid_draws, where=~np.isnan(e.value), initial=0))
+        for e in estimates.values()
+        if e.invalid_draws is not None
+    )
+    if not most:
+        return []
+    return [
+        f"{most:,.0f} of {draws:,} draws ({100 * most / draws:.2g} %, at the worst point) made a parameter "
+        "impossible, such as an SD not above 0, or a measure infinite. The results are those of the other "
+        "draws; .invalid_draws has the counts."
+    ]
+
+
+def no_assay(grid: Grid) -> list[str]:
+    if grid.study.assay is not None or {*grid.fixed, *grid.axes} & {"u_m", "b0", "b1"}:
+        return []
+    return ["Measurement uncertainty was not given, so u_measurement is 0 and intervals hold sampling only."]
+
+
+def doubts(grid: Grid, estimates: Mapping[str, Estimate]) -> list[str]:
+    """One note if the published interval may cover much less than its level."""
+    reasons = []
+    if clipped := [name for name, estimate in estimates.items() if estimate.clipped.any()]:
+        reasons.append(f"it is clipped for {checks.listing(clipped, 11)}")
+    large = [
+        name
+        for name, estimate in estimates.items()
+        if estimate.measure.bounds[0] == 0 and np.any(estimate.u_combined > LARGE_RELATIVE * estimate.value)
+    ]
+    if large:
+        reasons.append(f"the relative uncertainty is above {LARGE_RELATIVE * 100:g} % for {checks.listing(large, 11)}")
+    setting = grid.corners().setting()
+    for name in GROUPS:
+        group = getattr(setting, name)
+        if np.min(group.n) < SMALL_GROUP:
+            reasons.append(f"the {name} group is small (n {np.min(group.n):.3g})")
+        if group.positive and np.max(group.sd / group.mean) > SKEWED_CV:
+            reasons.append(f"the {name} group is skewed (CV {np.max(group.sd / group.mean):.2g})")
+    if setting.diseased.errors or setting.nondiseased.errors or (setting.transform and setting.transform.u_power):
+        reasons.append("it ignores the fit's own covariance")
+    if not reasons:
+        return []
+    return [
+        f"The published interval is doubtful here: {'; '.join(reasons)}. "
+        'method="calibrated" (--method calibrated) covers better.'
+    ]

@@ -1,0 +1,70 @@
+"""All that defines a computation, checked: the grid, the measures, the level and the method."""
+
+import json
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+from dxunc import checks
+from dxunc._version import __version__
+from dxunc.analyses.record import to_record
+from dxunc.grid.axes import Grid, make_grid
+from dxunc.grid.identity import Selection
+from dxunc.model.measures import Measures, select
+from dxunc.model.study import Study
+from dxunc.propagation import montecarlo
+
+METHODS = ("published", "calibrated", "montecarlo")
+LAYOUT_VERSION = 1
+"""The version of the layout that `Result.to_xarray` and sweep stores share."""
+
+
+@dataclass(frozen=True)
+class Request:
+    grid: Grid
+    selection: Selection
+    level: float
+    method: str
+    simulation: montecarlo.Simulation | None
+
+    @property
+    def names(self) -> list[str]:
+        return [measure.name for measure in self.selection.measures]
+
+    def method_text(self) -> str:
+        run = self.simulation
+        draws = "" if run is None else f" ({run.draws:,} draws, seed {run.seed})"
+        return f"Method: {self.method}{draws}, {100 * self.level:g} % intervals"
+
+    def attributes(self) -> dict[str, Any]:
+        """The attributes of a dataset or store."""
+        run = self.simulation
+        return {
+            "format": "dxunc sweep",
+            "format_version": LAYOUT_VERSION,
+            "dxunc_version": __version__,
+            "verb": self.grid.verb,
+            "study": json.dumps(to_record(self.grid.study), sort_keys=True),
+            "fixed": json.dumps(dict(self.grid.fixed), sort_keys=True),
+            "level": self.level,
+            "method": self.method,
+            **({} if run is None else {"draws": run.draws, "seed": run.seed}),
+        }
+
+
+def make_request(
+    verb: str,
+    study: Study,
+    axes: Mapping[str, Any],
+    measures: Measures = None,
+    level: float = 0.95,
+    method: str = "published",
+    draws: int = montecarlo.DEFAULT_DRAWS,
+    seed: int = 0,
+) -> Request:
+    if "measure" in axes:
+        raise TypeError("Unknown argument 'measure'. Give measures=[...].")
+    grid = make_grid(verb, study, axes)
+    level, method = checks.level(level), checks.choice("method", method, METHODS)
+    run = montecarlo.plan(draws, seed, level) if method == "montecarlo" else None
+    return Request(grid, Selection.of(verb, select(verb, measures)), level, method, run)

@@ -1,0 +1,146 @@
+"""The two verbs: `accuracy` and `posterior`."""
+
+from collections.abc import Mapping
+from functools import partial
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from dxunc import checks
+from dxunc.analyses import remarks
+from dxunc.analyses.estimate import Estimate
+from dxunc.analyses.request import Request, make_request
+from dxunc.analyses.result import Result
+from dxunc.grid import evaluate, memory
+from dxunc.grid.axes import Grid
+from dxunc.grid.identity import Selection
+from dxunc.grid.simulate import simulate
+from dxunc.model.budget import Line
+from dxunc.model.measures import Measure, Measures
+from dxunc.model.setting import POSITION
+from dxunc.model.study import Study
+from dxunc.propagation.intervals import Fields
+from dxunc.propagation.montecarlo import DEFAULT_DRAWS
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+
+def accuracy(
+    study: Study,
+    *at: ArrayLike,
+    measures: Measures = None,
+    level: float = 0.95,
+    method: str = "published",
+    draws: int = DEFAULT_DRAWS,
+    seed: int = 0,
+    **axes: ArrayLike,
+) -> Result:
+    """Accuracy measures at `threshold`, with their sampling and measurement uncertainty.
+
+    Args:
+        study: The groups, assay, direction and prevalence.
+        at: The threshold, if it is not given by name. Without either, the study's own is used.
+        measures: Names, functions of `dx.Rates`, or `dx.Measure`s. The default is TR28's eleven.
+        level: The coverage probability of the intervals.
+        method: "published", "calibrated" or "montecarlo".
+        draws: The number of Monte Carlo draws.
+        seed: Their seed.
+        axes: `threshold`, `u_m`, `b0`, `b1`, `n`, `prevalence`, `diseased_mean`, `diseased_sd`,
+            `diseased_n`, and the same for `nondiseased`. A scalar overrides the study's value;
+            a 1-D array is an axis of the grid, in the order written.
+
+    >>> import dxunc as dx
+    >>> dx.accuracy(dx.examples.ogtt, threshold=2.26)["PPV"]
+    PPV = 0.835, u = 0.045, 95 % interval 0.746 to 0.923
+    """
+    request = make_request("accuracy", study, _named("accuracy", at, axes), measures, level, method, draws, seed)
+    return announce(compute(request))
+
+
+def posterior(
+    study: Study,
+    *at: ArrayLike,
+    measures: Measures = None,
+    level: float = 0.95,
+    method: str = "published",
+    draws: int = DEFAULT_DRAWS,
+    seed: int = 0,
+    **axes: ArrayLike,
+) -> Result:
+    """The posterior probability of disease at the result `x`, with its uncertainty.
+
+    The arguments are those of `accuracy`, with `x` in place of `threshold`. `measures` may also hold
+    "posterior_no_disease" and functions of `dx.Evidence`.
+
+    >>> import dxunc as dx
+    >>> dx.posterior(dx.examples.fpg, x=126)["posterior"]
+    posterior = 0.49, u = 0.13, 95 % interval 0.23 to 0.76
+    """
+    request = make_request("posterior", study, _named("posterior", at, axes), measures, level, method, draws, seed)
+    return announce(compute(request))
+
+
+def _named(verb: str, at: tuple[ArrayLike, ...], axes: Mapping[str, ArrayLike]) -> Mapping[str, ArrayLike]:
+    if len(at) + (POSITION[verb] in axes) > 1:
+        raise TypeError(f"{verb} takes one {POSITION[verb]}. Give a list for several, and the rest by name.")
+    return {POSITION[verb]: at[0], **axes} if at else axes
+
+
+def announce(result: Result) -> Result:
+    """Issue the result's warnings."""
+    for message in result.warnings:
+        checks.warn(message)
+    return result
+
+
+def compute(request: Request, **where: Any) -> Result:
+    """Run a request without issuing warnings. `where` holds the dtype, devices and block of a sweep."""
+    grid, selection, run = request.grid, request.selection, request.simulation
+    count = len(selection.measures)
+    each = memory.bytes_per_point(grid, count) if run is None else 8 * 17 * count
+    memory.check_fits(grid, each * grid.size, f"{count} measure{'s' * (count > 1)}")
+    extras: list[tuple[Any, ...]] = [()] * count
+    if run is None:
+        fields = evaluate.estimate(grid, selection, request.method, request.level, **where)
+    else:
+        summaries = simulate(grid, selection, request.level, run)
+        fields, extras = [s.fields for s in summaries], [(s.error, s.invalid) for s in summaries]
+    estimates = {
+        measure.name: wrap(own, grid.shape, measure, request, partial(_budget, grid, measure, request.method), *extra)
+        for measure, own, extra in zip(selection.measures, fields, extras, strict=True)
+    }
+    warnings = remarks.direction(grid) + remarks.undefined(grid, dict(zip(estimates, fields, strict=True)))
+    return Result(request, estimates, warnings + (remarks.invalid_draws(estimates, run.draws) if run else []))
+
+
+def wrap(fields: Fields, shape: tuple[int, ...], measure: Measure, request: Request, budget: Any, *extra: Any) -> Estimate:
+    """An estimate whose arrays are read-only and have the grid's shape."""
+    arrays: list[Any] = [
+        array if array.shape == shape and not array.flags.writeable else np.broadcast_to(array, shape)
+        for array in fields
+    ]
+    return Estimate(*arrays, measure, request.level, request.method, budget, *extra)
+
+
+def _budget(grid: Grid, measure: Measure, method: str) -> "pd.DataFrame":
+    import pandas as pd
+
+    memory.check_fits(grid, grid.size * 9 * 16 * (len(grid.axes) + 6), "a budget")
+    method = "published" if method == "published" else "calibrated"
+    lines = evaluate.budget_lines(grid, Selection.of(grid.verb, [measure]), method)
+    points = dict(zip(grid.axes, map(np.ravel, np.meshgrid(*grid.axes.values(), indexing="ij")), strict=True))
+    frames = [
+        pd.DataFrame(
+            {
+                **points,
+                "input": POSITION[grid.verb] if name == "x" else name,
+                "part": part,
+                **{f: np.broadcast_to(getattr(line, f), grid.shape).ravel() for f in Line._fields},
+            }
+        )
+        for (part, name), line in lines.items()
+    ]
+    frame = pd.concat(frames, ignore_index=True)
+    return frame if grid.axes else frame.sort_values("contribution", ascending=False, ignore_index=True)

@@ -1,0 +1,1 @@
+"""Grids: axes, compilation, chunks and devices."""

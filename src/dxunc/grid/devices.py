@@ -1,0 +1,42 @@
+"""Choosing devices, and sharding a grid over them."""
+
+import jax
+import numpy as np
+from jax.sharding import Mesh, NamedSharding, PartitionSpec, Sharding, SingleDeviceSharding
+
+Devices = tuple[jax.Device, ...]
+
+
+def select(name: str | None) -> Devices:
+    """The local devices that "cpu", "gpu" or "gpu:0,2" names; all of the default kind for None or "all"."""
+    if name is None or name == "all":
+        return tuple(jax.local_devices())
+    platform, _, indices = str(name).partition(":")
+    try:
+        found = jax.local_devices(backend=platform)
+        wanted = {int(index) for index in indices.split(",")} if indices else set(range(len(found)))
+    except (RuntimeError, ValueError):
+        found, wanted = [], {0}
+    if not wanted <= set(range(len(found))):
+        present = ", ".join(f"{d.platform}:{i}" for i, d in enumerate(jax.local_devices()))
+        raise ValueError(
+            f"device {name!r} is not available. JAX sees: {present}. "
+            'For an NVIDIA GPU: pip install "jax[cuda13]".'
+        )
+    return tuple(found[index] for index in sorted(wanted))
+
+
+def split(shape: tuple[int, ...], devices: Devices) -> tuple[int | None, tuple[int, ...]]:
+    """The axis to shard (the longest), and the shape with that axis a multiple of the device count."""
+    if len(devices) < 2 or max(shape, default=1) < 2:
+        return None, shape
+    axis = int(np.argmax(shape))
+    return axis, (*shape[:axis], shape[axis] + -shape[axis] % len(devices), *shape[axis + 1 :])
+
+
+def sharding(shape: tuple[int, ...], axis: int | None, devices: Devices) -> Sharding:
+    """Split an array along the axis if it varies along it, and replicate it otherwise."""
+    if axis is None:
+        return SingleDeviceSharding(devices[0])
+    spec = [None] * axis + ["grid"] if shape and shape[axis] > 1 else []
+    return NamedSharding(Mesh(np.array(devices), ("grid",)), PartitionSpec(*spec))

@@ -1,0 +1,102 @@
+"""Compiling a pure function once for each structure of its arguments, and running it to NumPy arrays."""
+
+from collections.abc import Callable, Hashable, Sequence
+from dataclasses import dataclass, field
+from functools import lru_cache
+from typing import Any, Self
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from dxunc.grid import devices as placement
+from dxunc.grid.recycle import SMALLEST_BYTES, Pool
+
+_POOL = Pool()
+
+
+@dataclass(frozen=True)
+class Task:
+    """A pure function of pytrees. Tasks with equal keys share their compilations."""
+
+    key: Hashable
+    function: Callable[..., Any] = field(compare=False)
+
+
+@lru_cache(maxsize=96)
+class _Kernel:
+    """A task for one structure of arguments. Dropping it from the cache frees its executable."""
+
+    def __init__(self, task: Task, structure: Any, shapes: tuple[Any, ...], recycle: bool) -> None:
+        def flat(*leaves: Array) -> list[Array]:
+            outputs, self.structure = jax.tree.flatten(task.function(*jax.tree.unflatten(structure, leaves)))
+            return [jnp.asarray(output, jnp.result_type(output)) for output in outputs]
+
+        inner = jax.jit(flat)
+        outputs = inner.eval_shape(*(jax.ShapeDtypeStruct(*shape) for shape in shapes)) if recycle else []
+        self.large = {i: o for i, o in enumerate(outputs) if o.size * o.dtype.itemsize >= SMALLEST_BYTES}
+
+        def dxunc_kernel(spare: Sequence[Array], leaves: Sequence[Array]) -> list[Array]:
+            return inner(*leaves)
+
+        self.run = jax.jit(dxunc_kernel, donate_argnums=0, keep_unused=True)
+
+
+class Runner:
+    """Runs tasks in one precision, whatever JAX is set to in this thread, and changes no setting for good."""
+
+    def __init__(self, dtype: str = "float64") -> None:
+        self._dtype = np.dtype(dtype)
+        self._precision = jax.enable_x64(dtype == "float64")
+        self._recycle = jax.default_backend() == "cpu"
+        self._large: dict[int, Array] = {}
+        self._shapes: set[tuple[int, ...]] = set()
+
+    def __enter__(self) -> Self:
+        self._precision.__enter__()
+        return self
+
+    def __exit__(self, *error: Any) -> None:
+        self._precision.__exit__(*error)
+        if self._shapes:
+            _POOL.settle(self._shapes)
+
+    def _array(self, leaf: Any) -> Any:
+        """Numbers take the precision; unsigned integers, which are seeds, stay as they are."""
+        kind = getattr(leaf, "dtype", None)
+        return leaf if kind is not None and kind in (self._dtype, np.uint32) else np.asarray(leaf, self._dtype)
+
+    def place(self, tree: Any, axis: int | None, devices: placement.Devices) -> Any:
+        """Put arrays on the devices, split along the axis. Without devices they stay where they are."""
+        if not devices:
+            return tree
+        self._recycle &= devices == (jax.local_devices()[0],)
+        arrays = jax.tree.map(self._array, tree)
+        return jax.device_put(arrays, jax.tree.map(lambda a: placement.sharding(a.shape, axis, devices), arrays))
+
+    def __call__(self, task: Task, *arguments: Any) -> Any:
+        """Start the task, and return its outputs as JAX arrays."""
+        leaves, structure = jax.tree.flatten(arguments)
+        leaves = [self._array(leaf) for leaf in leaves]
+        kernel = _Kernel(task, structure, tuple((leaf.shape, leaf.dtype) for leaf in leaves), self._recycle)
+        spare = [self._spare(like) for like in kernel.large.values()]
+        outputs = kernel.run(spare, leaves)
+        self._large |= {id(outputs[index]): outputs[index] for index in kernel.large}
+        return jax.tree.unflatten(kernel.structure, outputs)
+
+    def _spare(self, like: Any) -> Array:
+        self._shapes.add(like.shape)
+        buffer = _POOL.take(like)
+        return jnp.zeros(like.shape, like.dtype) if buffer is None else buffer
+
+    def release(self, tree: Any) -> None:
+        """Say that no further task reads these outputs."""
+        _POOL.give((leaf, None) for leaf in jax.tree.leaves(tree) if self._large.pop(id(leaf), None) is not None)
+
+    def fetch(self, tree: Any) -> Any:
+        """The outputs as read-only NumPy arrays, which on a CPU share their memory."""
+        leaves, structure = jax.tree.flatten(tree)
+        views = [np.asarray(leaf) for leaf in leaves]
+        _POOL.give(pair for pair in zip(leaves, views, strict=True) if self._large.pop(id(pair[0]), None) is not None)
+        return jax.tree.unflatten(structure, views)

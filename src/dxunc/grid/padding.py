@@ -1,0 +1,46 @@
+"""Padding axes to a few standard lengths, so that grids of many lengths share a compilation."""
+
+import math
+
+import numpy as np
+
+from dxunc.checks import Floats
+
+# (base, the most points worth padding to): the smaller the grid, the coarser its ladder of lengths.
+_COARSE = ((1024, 2**10), (32, 2**15), (4, 2**16), (2, 2**17))
+_PREFERRED = (10, 12, 16, 20, 25, 32, 40, 50, 64, 80, 100)  # round lengths are met exactly
+_MOST_WASTE = 1.7
+
+
+def padded_shape(shape: tuple[int, ...]) -> tuple[int, ...]:
+    """The shape that is computed in place of `shape`."""
+    for base, most in _COARSE:
+        candidate = tuple(base ** math.ceil(math.log(length, base) - 1e-9) for length in shape)
+        if math.prod(candidate) <= most:
+            return candidate
+    padded = list(shape)
+    for axis in np.argsort(shape)[::-1]:
+        trial = [*padded[:axis], _preferred(shape[axis]), *padded[axis + 1 :]]
+        if math.prod(trial) <= _MOST_WASTE * math.prod(shape):
+            padded = trial
+    return tuple(padded)
+
+
+def _preferred(length: int) -> int:
+    if length <= 10:
+        return length
+    unit = 10 ** (len(str(length - 1)) - 2)
+    return next(step * unit for step in _PREFERRED if step * unit >= length)
+
+
+def pad(values: Floats, length: int) -> Floats:
+    """Lengthen an axis by repeating its last value."""
+    return values if len(values) == length else values.take(np.arange(length), mode="clip")
+
+
+def trim(array: Floats, shape: tuple[int, ...]) -> Floats:
+    """Undo the padding. A small part of a large buffer is copied, so that it does not keep it alive."""
+    if array.ndim == 0:
+        return array
+    part = array[tuple(slice(length) for length in shape)]
+    return part.copy() if part.size * 2 <= array.size else part

@@ -1,0 +1,58 @@
+"""Reuse of large buffers that nobody can see any more.
+
+On a CPU, first touching fresh memory costs more than computing the grid. So the large outputs of
+kernels are remembered for a few seconds, and once no NumPy view of one is left it is donated to
+the next kernel that needs its shape.
+"""
+
+import threading
+import weakref
+from collections.abc import Iterable
+from typing import Any
+
+import numpy as np
+from jax import Array
+
+SMALLEST_BYTES = 2**19
+_MOST_BYTES = 3 * 2**29
+_SECONDS = 3.0
+
+
+class Pool:
+    """Buffers, newest last, each with a weak reference to its NumPy view if it has one."""
+
+    def __init__(self) -> None:
+        self._lock = threading.Lock()
+        self._entries: list[tuple[Array, weakref.ref[np.ndarray] | None]] = []
+        self._timer: threading.Timer | None = None
+
+    def take(self, like: Any) -> Array | None:
+        """A free buffer of that shape and type."""
+        with self._lock:
+            for index in reversed(range(len(self._entries))):
+                buffer, view = self._entries[index]
+                if (view is None or view() is None) and (buffer.shape, buffer.dtype) == (like.shape, like.dtype):
+                    return self._entries.pop(index)[0]
+        return None
+
+    def give(self, buffers: Iterable[tuple[Array, np.ndarray | None]]) -> None:
+        """Remember buffers. Every slice of a view has it as its base, and so keeps it alive."""
+        with self._lock:
+            self._entries += [(buffer, None if view is None else weakref.ref(view)) for buffer, view in buffers]
+
+    def settle(self, shapes: set[tuple[int, ...]]) -> None:
+        """After a call: keep only its shapes, within the limit, and forget them if no call follows soon."""
+        with self._lock:
+            self._entries = [entry for entry in self._entries if entry[0].shape in shapes]
+            excess = sum(buffer.nbytes for buffer, _ in self._entries) - _MOST_BYTES
+            while excess > 0:
+                excess -= self._entries.pop(0)[0].nbytes
+            if self._timer is not None:
+                self._timer.cancel()
+            self._timer = threading.Timer(_SECONDS, self.clear)
+            self._timer.daemon = True
+            self._timer.start()
+
+    def clear(self) -> None:
+        with self._lock:
+            self._entries = []

@@ -1,0 +1,44 @@
+"""The assay's measurement uncertainty."""
+
+import equinox as eqx
+import jax.numpy as jnp
+from jax import Array
+
+from dxunc import checks
+from dxunc.model.fields import checked
+from dxunc.propagation.autodiff import Real
+
+FORMS = ("quadrature", "linear")
+READINGS = ("parameters", "value")
+U_REMEDY = "An uncertainty cannot be negative; give 0 for none."
+
+
+class Assay(eqx.Module):
+    """Standard measurement uncertainty u_m as a function of the result x.
+
+    `form="quadrature"` is sqrt(b0² + b1² x²) and `"linear"` is b0 + b1 |x|: b0 is in the measurand's
+    unit and b1 is a fraction. `n` is the number of control results behind them; None means that u_m
+    is known exactly. `acts_on="parameters"` puts u_m on each group's mean and SD, as published;
+    `"value"` puts one error on the measured value.
+    """
+
+    b0: Real = eqx.field(default=0.0, converter=checked("b0", least=0, remedy=U_REMEDY))
+    b1: Real = eqx.field(default=0.0, converter=checked("b1", least=0, remedy=U_REMEDY))
+    n: Real = eqx.field(
+        default=None,
+        converter=checked(
+            "assay n", optional=True, least=2, remedy="Give the number of control results, or leave it out."
+        ),
+    )
+    form: str = eqx.field(default="quadrature", static=True)
+    acts_on: str = eqx.field(default="parameters", static=True)
+
+    def __check_init__(self) -> None:
+        checks.choice("form", self.form, FORMS)
+        checks.choice("acts_on", self.acts_on, READINGS)
+
+    def u(self, x: Real) -> Array:
+        """u_m at the result x, in the precision that JAX is set to."""
+        if self.form == "linear":
+            return self.b0 + self.b1 * jnp.abs(x)
+        return jnp.hypot(self.b0, self.b1 * x)

@@ -1,0 +1,48 @@
+"""The first-order budget of one measure, input by input."""
+
+from collections.abc import Callable
+from functools import reduce
+from typing import Any, NamedTuple
+
+import jax.numpy as jnp
+
+from dxunc.model.first_order import differentiate, error_terms, summarise
+from dxunc.model.setting import Setting
+from dxunc.model.transform import PARAMETERS
+from dxunc.model.views import View
+from dxunc.propagation.autodiff import Real
+from dxunc.propagation.combine import effect, shares
+
+INPUTS = (*PARAMETERS, "prevalence", "x")
+PARTS = ("sampling", "measurement")
+
+
+class Line(NamedTuple):
+    """One input's standard uncertainty, sensitivity coefficient, |coefficient| u, and share of the variance."""
+
+    u: Real
+    coefficient: Real
+    contribution: Real
+    share: Real
+
+
+def budget(
+    view: View, function: Callable[[Any], Real], method: str, setting: Setting
+) -> dict[tuple[str, str], Line]:
+    """The lines by (part, input). With a transform, inputs are on its scale."""
+    p, slopes = summarise(view, setting)
+    value, by_summary = differentiate(function, view, p)
+    coefficients = dict.fromkeys(INPUTS, 0 * value)
+    for summary, outer in by_summary.items():
+        for name, slope in slopes[summary].items():
+            coefficients[name] += effect({summary: outer}, {summary: slope})
+    terms = error_terms(setting, method)
+    u_combined = reduce(jnp.hypot, [effect(coefficients, s) for term in terms for s in term.sources])
+    lines = {}
+    for part in PARTS:
+        sources = [source for term in terms if term.part == part for source in term.sources]
+        for name, fraction in shares(coefficients, sources, u_combined).items():
+            u = reduce(jnp.hypot, [source[name] for source in sources if name in source], 0.0)
+            contribution = jnp.abs(effect(coefficients, {name: u}))
+            lines[part, name] = Line(u, coefficients[name], contribution, fraction)
+    return lines

@@ -1,0 +1,38 @@
+"""Numeric fields of Equinox modules: checked when concrete, left alone when traced."""
+
+import copy
+from functools import partial
+from typing import Any, TypeVar
+
+import equinox as eqx
+import jax
+
+from dxunc import checks
+from dxunc.propagation.autodiff import Real
+
+M = TypeVar("M", bound=eqx.Module)
+
+
+def is_traced(value: object) -> bool:
+    """Whether the value belongs to a caller's jit, vmap or grad."""
+    return isinstance(value, jax.core.Tracer)
+
+
+def scalar(name: str, value: Real, optional: bool = False, **limits: Any) -> Real:
+    """One float within the limits."""
+    if is_traced(value) or (optional and value is None):
+        return value
+    return checks.number(name, value, **limits)
+
+
+def checked(name: str, **limits: Any) -> Any:
+    """A converter for `eqx.field` that applies `scalar`."""
+    return partial(scalar, name, **limits)
+
+
+def replace(module: M, **changes: Any) -> M:
+    """A copy with other field values and no checks, so that they may be arrays."""
+    result = copy.copy(module)
+    for name, value in changes.items():
+        object.__setattr__(result, name, value)
+    return result

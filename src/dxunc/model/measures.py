@@ -1,0 +1,165 @@
+"""The measures, each written once as a pure function (TR28, table 3; TR26, section 2.1.1).
+
+They are arranged so that neither a value nor its derivative subtracts two nearly equal numbers.
+"""
+
+import math
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass
+from typing import Any
+
+import jax.numpy as jnp
+from jax import Array
+
+from dxunc import checks
+from dxunc.model.views import Evidence, Rates
+from dxunc.propagation.autodiff import Real
+
+Function = Callable[[Any], Real]
+UNIT, SIGNED, RATIO = (0.0, 1.0), (-1.0, 1.0), (0.0, math.inf)
+
+
+@dataclass(frozen=True)
+class Measure:
+    """A function of `Rates` (or of `Evidence`, for `dx.posterior`) with a name, a label and bounds.
+
+    The published interval is clipped to the bounds; the calibrated one takes its scale from them,
+    logit instead of probit if `logit` is set. `complement` may give the upper bound less the value,
+    for a measure that comes too close to that bound to subtract.
+    """
+
+    function: Function
+    name: str = ""
+    label: str = ""
+    bounds: tuple[float, float] = (-math.inf, math.inf)
+    complement: Function | None = None
+    logit: bool = False
+
+    def __post_init__(self) -> None:
+        if not callable(self.function):
+            raise TypeError(f"A measure needs a function of p, but got {checks.brief(self.function)}.")
+        try:
+            low, high = self.bounds
+            bounds = (-math.inf if low is None else float(low), math.inf if high is None else float(high))
+        except (TypeError, ValueError):
+            bounds = (math.nan, math.nan)
+        if not bounds[0] < bounds[1]:
+            raise ValueError(f"bounds must be (lowest, highest), such as (0, 1), but is {self.bounds!r}.")
+        inner = getattr(self.function, "func", self.function)
+        name = self.name or getattr(inner, "__name__", type(inner).__name__)
+        for field, value in (("name", name), ("label", self.label or name), ("bounds", bounds)):
+            object.__setattr__(self, field, value)
+
+    def __call__(self, p: Any) -> Real:
+        return self.function(p)
+
+
+def share(part: Array, rest: Array) -> Array:
+    """part / (part + rest), from the smaller of the two so that the derivative keeps its digits."""
+    minor = part < rest
+    smaller = jnp.where(minor, part, rest) / (part + rest)
+    return jnp.where(minor, smaller, 1 - smaller)
+
+
+def _proportion(name: str, label: str, split: Callable[[Any], tuple[Array, Array]], logit: bool = False) -> Measure:
+    """The measure a / (a + b), where `split` gives a and b."""
+    return Measure(lambda p: share(*split(p)), name, label, UNIT, lambda p: share(*split(p)[::-1]), logit)
+
+
+def _youden(p: Rates) -> Array:
+    return jnp.where(p.se < p.sp, p.se - p.fpr, p.sp - p.fnr)
+
+
+def _errors(p: Rates) -> Array:
+    return p.fnr + p.fpr
+
+
+def _margins(p: Rates) -> tuple[Array, Array]:
+    """Positive results per diseased person, and negative results per nondiseased person."""
+    odds = p.prevalence / (1 - p.prevalence)
+    return p.se + p.fpr / odds, p.sp + p.fnr * odds
+
+
+def _matthews(p: Rates) -> Array:
+    positive, negative = _margins(p)
+    return _youden(p) / jnp.sqrt(positive * negative)
+
+
+def _kappa(p: Rates) -> Array:
+    positive, negative = _margins(p)
+    return 2 * _youden(p) / (positive + negative)
+
+
+def _pabak(p: Rates) -> Array:
+    """2 ODA - 1."""
+    return _youden(p) + (2 * p.prevalence - 1) * jnp.where(p.se > p.fpr, p.fpr - p.fnr, p.se - p.sp)
+
+
+def _odds(p: Evidence) -> tuple[Array, Array]:
+    """The posterior odds as a pair whose larger member is 1."""
+    log_odds = p.log_odds
+    against = log_odds < 0
+    small = jnp.exp(jnp.where(against, log_odds, -log_odds))
+    return jnp.where(against, small, 1), jnp.where(against, 1, small)
+
+
+PUBLISHED = (
+    Measure(lambda p: p.se, "Se", "Sensitivity", UNIT, lambda p: p.fnr),
+    Measure(lambda p: p.sp, "Sp", "Specificity", UNIT, lambda p: p.fpr),
+    _proportion("ODA", "Overall diagnostic accuracy", lambda p: (p.tp + p.tn, p.fp + p.fn)),
+    _proportion("PPV", "Positive predictive value", lambda p: (p.tp, p.fp)),
+    _proportion("NPV", "Negative predictive value", lambda p: (p.tn, p.fn)),
+    Measure(lambda p: (p.se * p.sp) / (p.fnr * p.fpr), "DOR", "Diagnostic odds ratio", RATIO),
+    Measure(lambda p: p.se / p.fpr, "LR+", "Positive likelihood ratio", RATIO),
+    Measure(lambda p: p.fnr / p.sp, "LR-", "Negative likelihood ratio", RATIO),
+    Measure(_youden, "J", "Youden's index", SIGNED, _errors),
+    Measure(lambda p: jnp.hypot(p.fnr, p.fpr), "ED", "Euclidean distance", (0.0, math.sqrt(2))),
+    Measure(lambda p: p.se * p.sp, "CZ", "Concordance probability", UNIT, lambda p: p.fnr + p.se * p.fpr),
+)
+FURTHER = (
+    Measure(lambda p: (p.se + p.sp) / 2, "BA", "Balanced accuracy", UNIT, lambda p: _errors(p) / 2),
+    _proportion("F1", "F1 score", lambda p: (2 * p.tp, p.fp + p.fn)),
+    Measure(_matthews, "MCC", "Matthews correlation", SIGNED),
+    Measure(_kappa, "kappa", "Cohen's kappa", SIGNED),
+    Measure(_pabak, "PABAK", "Prevalence- and bias-adjusted kappa", SIGNED, lambda p: 2 * (p.fp + p.fn)),
+    Measure(lambda p: p.se / jnp.sqrt(_margins(p)[0]), "FM", "Fowlkes-Mallows index", UNIT),
+)
+POSTERIORS = (
+    _proportion("posterior", "Posterior probability of disease", _odds, logit=True),
+    _proportion("posterior_no_disease", "Posterior probability of no disease", lambda p: _odds(p)[::-1], True),
+)
+BUILT_IN = {
+    "accuracy": {measure.name: measure for measure in PUBLISHED + FURTHER},
+    "posterior": {measure.name: measure for measure in POSTERIORS},
+}
+MeasureLike = str | Measure | Function
+Measures = MeasureLike | Iterable[MeasureLike] | None
+
+
+def select(verb: str, measures: Measures) -> tuple[Measure, ...]:
+    """Turn names and plain functions into measures. "all" stands for every built-in one."""
+    if measures is None:
+        return PUBLISHED if verb == "accuracy" else POSTERIORS[:1]
+    known = BUILT_IN[verb]
+    chosen: list[Measure] = []
+    for item in measures if isinstance(measures, Iterable) and not isinstance(measures, str) else [measures]:
+        if item == "all":
+            chosen.extend(known.values())
+        elif isinstance(item, str):
+            chosen.append(known[checks.choice("measure", item, known)])
+        else:
+            chosen.append(item if isinstance(item, Measure) else Measure(item))
+    names = [measure.name for measure in chosen]
+    if not names:
+        raise ValueError(f"measures is empty. Name at least one of: {', '.join(known)}.")
+    for name in names:
+        if names.count(name) > 1:
+            raise ValueError(f"measures holds {name!r} twice. Drop one, or name it: dx.Measure(f, name=...).")
+    return tuple(chosen)
+
+
+def verb_of(measure: MeasureLike) -> str:
+    """The verb that computes a measure. A user's function counts as an accuracy measure."""
+    if isinstance(measure, str):
+        checks.choice("measure", measure, [*BUILT_IN["accuracy"], *BUILT_IN["posterior"]])
+    return "posterior" if measure in POSTERIORS or measure in BUILT_IN["posterior"] else "accuracy"

@@ -1,0 +1,85 @@
+"""One batch of Monte Carlo draws of the measures."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+from jax import Array
+
+from dxunc.model.fields import replace
+from dxunc.model.measures import Measure
+from dxunc.model.setting import Setting
+from dxunc.model.study import GROUPS
+from dxunc.model.views import View
+from dxunc.propagation import variates
+from dxunc.propagation.autodiff import Real, linearise, pointwise
+
+
+def observe(view: View, setting: Setting) -> Any:
+    """The measures' argument at a setting."""
+    x, sign = setting.position(), setting.sign
+    seen = [pointwise(view.observe, getattr(setting, name).shape_only(), x, sign) for name in GROUPS]
+    return view.of(seen[0], seen[1], setting.prevalence)
+
+
+def values(view: View, measures: Sequence[Measure], setting: Setting) -> list[Array]:
+    """The measures at a setting: NaN where one is not finite or a parameter is impossible."""
+    p = observe(view, setting)
+    possible = jnp.isfinite(setting.position())
+    for group in (setting.diseased, setting.nondiseased):
+        possible &= (group.sd > 0) & ((group.mean > 0) | (not group.positive))
+    results = (jnp.asarray(pointwise(measure.function, p), float) for measure in measures)
+    return [jnp.where(possible & jnp.isfinite(result), result, jnp.nan) for result in results]
+
+
+def draw_sample(setting: Setting, key: Array, count: int) -> Setting:
+    """The setting with draws of all that the study estimated."""
+    keys = jax.random.split(key, 4)
+    groups = {name: getattr(setting, name).draw(own, count) for name, own in zip(GROUPS, keys, strict=False)}
+    drawn = replace(setting, prevalence=_draw_prevalence(setting, keys[2], count), **groups)
+    if setting.transform is None:
+        return drawn
+    step = setting.transform.u_power * variates.normal(keys[3], count)
+    transform = replace(setting.transform, power=setting.transform.power + step)
+    return _shifted(replace(drawn, transform=transform), [slope * step for slope in transform.drift])
+
+
+def _draw_prevalence(setting: Setting, key: Array, count: int) -> Array:
+    """Jeffreys' beta for a counted prevalence; a beta with the stated SD otherwise."""
+    r, n, u = setting.prevalence, setting.prevalence_n, setting.prevalence_u
+    counted = jnp.isfinite(n)
+    size = jnp.where(counted, n, r * (1 - r) / u**2 - 1)
+    prior = jnp.where(counted, 0.5, 0)
+    size = jnp.where(size > 0, size, jnp.nan)
+    return jnp.where(counted | (u > 0), variates.beta(key, r * size + prior, (1 - r) * size + prior, count), r)
+
+
+def _shifted(setting: Setting, steps: Sequence[Real]) -> Setting:
+    d, n = setting.diseased, setting.nondiseased
+    return replace(
+        setting,
+        diseased=replace(d, mean=d.mean + steps[0], sd=d.sd + steps[1]),
+        nondiseased=replace(n, mean=n.mean + steps[2], sd=n.sd + steps[3]),
+    )
+
+
+def draw_parts(setting: Setting, key: Array, count: int) -> tuple[Setting, Setting, Setting]:
+    """Settings with sampling errors, with measurement errors, and with both, along a new last axis."""
+    setting = jax.tree.map(lambda leaf: jnp.expand_dims(leaf, -1), setting)
+    keys = jax.random.split(key, 6)
+    sampled = draw_sample(setting, keys[0], count)
+    u_m = setting.assay.u(setting.x) * variates.spread_ratio(keys[1], setting.assay.n - 1, count)
+    if setting.assay.acts_on == "value":
+        x = setting.x + u_m * variates.normal(keys[2], count)
+        return sampled, replace(setting, x=x), replace(sampled, x=x)
+    if setting.transform is not None:
+        u_m *= pointwise(lambda transform, x: linearise(transform, {"x": x})[1]["x"], setting.transform, setting.x)
+    steps = [u_m * variates.normal(own, count) for own in keys[2:]]
+    return sampled, _shifted(setting, steps), _shifted(sampled, steps)
+
+
+def simulate(view: View, measures: Sequence[Measure], count: int, setting: Setting, key: Array) -> list[Any]:
+    """For each measure, `count` draws of its sampling part, its measurement part and the whole."""
+    parts = (values(view, measures, part) for part in draw_parts(setting, key, count))
+    return list(zip(*parts, strict=True))

@@ -1,0 +1,1 @@
+"""Propagation of uncertainty. Nothing in this package knows of diagnosis."""

@@ -1,0 +1,78 @@
+"""Sensitivity coefficients by forward-mode autodiff, taken only along the axes they depend on."""
+
+from collections.abc import Callable, Mapping
+from functools import partial
+from typing import Any, TypeAlias
+
+import jax
+import jax.numpy as jnp
+from jax import Array
+
+Real: TypeAlias = Any
+"""A float, a NumPy array, or a JAX array or tracer."""
+
+
+def pointwise(function: Callable[..., Any], *arguments: Any) -> Any:
+    """Apply a function of scalars to pytrees of arrays that broadcast together.
+
+    Each leaf is mapped only over the axes in which it varies, so work that depends on one axis of a
+    grid is done once along that axis. Every output has the arguments' joint shape.
+    """
+    leaves, structure = jax.tree.flatten(arguments)
+    shape = jnp.broadcast_shapes(*(jnp.shape(leaf) for leaf in leaves))
+    if not shape:
+        return function(*arguments)
+    shapes = [(1,) * (len(shape) - jnp.ndim(leaf)) + jnp.shape(leaf) for leaf in leaves]
+
+    def flat(*scalars: Array) -> Any:
+        return function(*jax.tree.unflatten(structure, scalars))
+
+    mapped: Callable[..., Any] = flat
+    for axis in reversed(range(len(shape))):
+        if shape[axis] != 1:
+            mapped = jax.vmap(mapped, in_axes=tuple(None if own[axis] == 1 else 0 for own in shapes))
+    outputs = mapped(*(jnp.squeeze(leaf) for leaf in leaves))
+    return jax.tree.map(lambda output: jnp.reshape(output, shape), outputs)
+
+
+def linearise(function: Callable[..., Any], at: Mapping[str, Real]) -> tuple[Any, dict[str, Any]]:
+    """Return `function(**at)` and its derivative with respect to each named scalar.
+
+    One input moves at a time and the others are constants, so an infinite slope in one input cannot
+    turn another's coefficient into NaN.
+    """
+
+    def moving(name: str, value: Array) -> Any:
+        return function(**{**at, name: value})
+
+    result, coefficients = None, {}
+    for name, value in at.items():
+        start = jnp.asarray(value)
+        result, coefficients[name] = jax.jvp(partial(moving, name), (start,), (jnp.ones_like(start),))
+    return (result if at else function()), coefficients
+
+
+def leaves_used(function: Callable[[Any], Any], example: Any) -> Any:
+    """A tree like `example` that says, for each leaf, whether the function's output depends on it."""
+    jaxpr = jax.make_jaxpr(lambda tree: function(tree))(example).jaxpr
+    needed = {id(variable) for variable in jaxpr.outvars}
+    for equation in reversed(jaxpr.eqns):
+        if any(id(variable) in needed for variable in equation.outvars):
+            needed.update(id(variable) for variable in equation.invars)
+    return jax.tree.unflatten(jax.tree.structure(example), [id(v) in needed for v in jaxpr.invars])
+
+
+def safe_sqrt(x: Real) -> Array:
+    """A square root whose derivative at 0 is 0 and not NaN."""
+    return _safe_sqrt(jnp.asarray(x))
+
+
+@jax.custom_jvp
+def _safe_sqrt(x: Array) -> Array:
+    return jnp.sqrt(x)
+
+
+@_safe_sqrt.defjvp
+def _safe_sqrt_jvp(primals: tuple[Array], tangents: tuple[Array]) -> tuple[Array, Array]:
+    root = _safe_sqrt(primals[0])
+    return root, tangents[0] * jnp.where(root == 0, 0, 0.5 / jnp.where(root == 0, 1, root))

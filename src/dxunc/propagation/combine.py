@@ -1,0 +1,89 @@
+"""The law of propagation of uncertainty (JCGM 100, 5.1 and 5.2) and Welch-Satterthwaite (G.4.1)."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Literal, NamedTuple
+
+import jax
+import jax.numpy as jnp
+from jax import Array
+
+from dxunc.propagation.autodiff import Real, safe_sqrt
+
+Part = Literal["sampling", "measurement"]
+Source = Mapping[str, Real]
+"""An independent source of error: how far one standard deviation of it moves each named input."""
+
+
+@jax.tree_util.register_dataclass
+@dataclass(frozen=True)
+class Term:
+    """Sources whose summed variance counts as one term of Welch-Satterthwaite.
+
+    Correlated inputs are several sources, the columns of a square root of their covariance.
+    """
+
+    part: Part = field(metadata={"static": True})
+    dof: Real
+    sources: Sequence[Source]
+
+
+class Uncertainty(NamedTuple):
+    """Standard uncertainties, each with only the axes it depends on, and effective degrees of freedom."""
+
+    u_sampling: Array
+    u_measurement: Array
+    u_combined: Array
+    dof: Array
+
+
+def effect(coefficients: Mapping[str, Real], source: Source) -> Real:
+    """How far a source moves the output. An input that it does not move adds 0, whatever its slope."""
+    return sum(
+        jnp.where(shift == 0, 0, coefficients[name] * shift)
+        for name, shift in source.items()
+        if name in coefficients
+    )
+
+
+def combine(value: Array, coefficients: Mapping[str, Real], terms: Sequence[Term]) -> Uncertainty:
+    """Combine the terms through the sensitivity coefficients.
+
+    Give each input in a unit near the size of its uncertainty. Variances are then formed relative to
+    the coefficients' sum, so squares and fourth powers do not underflow. The result is NaN where the
+    value or a coefficient is not finite.
+    """
+    scale = sum(jnp.abs(c) for c in coefficients.values()) + 0 * value
+    inverse = 1 / jnp.where(scale == 0, 1, scale)
+    scaled = {name: c * inverse for name, c in coefficients.items()}
+    variance = {"sampling": 0 * scale, "measurement": 0 * scale}
+    fourth = {"sampling": 0.0, "measurement": 0.0}
+    for term in terms:
+        own = sum(
+            sum(scaled[name] * shift for name, shift in source.items() if name in scaled) ** 2
+            for source in term.sources
+        )
+        variance[term.part] += own
+        fourth[term.part] += own * own * (1 / term.dof)
+    total, fourths = (parts["sampling"] + parts["measurement"] for parts in (variance, fourth))
+    known = fourths == 0
+    return Uncertainty(
+        scale * safe_sqrt(variance["sampling"]),
+        scale * safe_sqrt(variance["measurement"]),
+        scale * safe_sqrt(total),
+        jnp.where(known & (total >= 0), jnp.inf, total * total / jnp.where(known, 1, fourths)),
+    )
+
+
+def shares(coefficients: Mapping[str, Real], sources: Sequence[Source], u_combined: Real) -> dict[str, Real]:
+    """Each input's share of the combined variance through these sources.
+
+    A covariance is split evenly between its two inputs, so shares add to 1 and may be negative.
+    """
+    inverse = 1 / jnp.where(u_combined == 0, 1, u_combined)
+    result: dict[str, Real] = {}
+    for source in sources:
+        whole = effect(coefficients, source) * inverse
+        for name, shift in source.items():
+            result[name] = result.get(name, 0) + whole * (effect(coefficients, {name: shift}) * inverse)
+    return result

@@ -1,0 +1,123 @@
+"""Summaries of Monte Carlo draws in batches (JCGM 101, 7.9): bounded memory, and a numerical error."""
+
+import math
+from typing import NamedTuple
+
+import jax
+import numpy as np
+from jax import Array
+
+from dxunc import checks
+from dxunc.checks import Floats
+from dxunc.propagation.intervals import Fields
+
+DEFAULT_DRAWS = 200_000
+_FEWEST_BATCHES = 10
+_LARGEST_BATCH = 50_000
+
+
+class Simulation(NamedTuple):
+    """The size and seed of a Monte Carlo run."""
+
+    batches: int
+    batch_size: int
+    seed: int
+
+    @property
+    def draws(self) -> int:
+        return self.batches * self.batch_size
+
+
+def plan(draws: int, seed: int, level: float) -> Simulation:
+    """Split at least `draws` into ten or more equal batches, each with ten draws beyond either limit."""
+    draws, seed = checks.whole("draws", draws, 1), checks.whole("seed", seed, 0, 2**63 - 1)
+    smallest = math.ceil(20 / (1 - level) - 1e-6)
+    if draws < smallest * _FEWEST_BATCHES:
+        raise ValueError(
+            f"draws is {draws:,}, too few for level {level:g}. Give at least {smallest * _FEWEST_BATCHES:,}."
+        )
+    batches = max(_FEWEST_BATCHES, math.ceil(draws / max(_LARGEST_BATCH, 10 * smallest)))
+    return Simulation(batches, math.ceil(draws / batches), seed)
+
+
+def batch_seed(seed: int, number: int) -> np.ndarray:
+    """The state from which `batch_key` makes one batch's key."""
+    return np.random.SeedSequence([seed, number]).generate_state(2)
+
+
+def batch_key(state: Array) -> Array:
+    return jax.random.wrap_key_data(state, impl="threefry2x32")
+
+
+def moments(draws: Floats) -> tuple[Floats, Floats]:
+    """Mean and SD along the last axis, over the draws that are not NaN."""
+    with np.errstate(all="ignore"):
+        mean = draws.mean(axis=-1, keepdims=True)
+        count = np.full(mean.shape, draws.shape[-1])
+        deviations = draws - mean
+        if np.isnan(mean).any():
+            missing = np.isnan(draws)
+            count = count - missing.sum(axis=-1, keepdims=True)
+            mean = np.nansum(draws, axis=-1, keepdims=True) / count
+            deviations = np.where(missing, 0, draws - mean)
+        # Taking out the mean's own rounding error makes the SD of equal draws exactly 0.
+        squares = np.einsum("...i,...i", deviations, deviations) - deviations.sum(axis=-1) ** 2 / count[..., 0]
+        return mean[..., 0], np.sqrt(np.maximum(squares, 0) / (count[..., 0] - 1))
+
+
+def limits(draws: Floats, level: float) -> tuple[Floats, Floats, Floats]:
+    """The probabilistically symmetric interval along the last axis, and the number of NaN draws."""
+    ordered = np.sort(draws, axis=-1)
+    missing = np.isnan(ordered).sum(axis=-1, keepdims=True)
+    count = draws.shape[-1] - missing
+    found = []
+    for p in ((1 - level) / 2, (1 + level) / 2):
+        position = np.clip(p * (count + 0.25) - 0.625, 0, np.maximum(count - 1, 0))  # Blom's positions
+        left, right = (np.take_along_axis(ordered, f(position).astype(int), -1) for f in (np.floor, np.ceil))
+        found.append((left + (right - left) * (position % 1))[..., 0])
+    return found[0], found[1], missing[..., 0].astype(float)
+
+
+class Summary(NamedTuple):
+    """A run's results, the standard error of each from the finite number of draws, and the lost draws."""
+
+    fields: Fields
+    error: Fields
+    mean: Floats
+    invalid: Floats
+
+
+class Tally:
+    """Running sums over batches, for one output."""
+
+    def __init__(self, level: float) -> None:
+        self._level = level
+        self._count = 0
+        self._mean = self._squares = self._invalid = np.zeros(())
+
+    def add(self, sampling: Floats, measurement: Floats, combined: Floats) -> None:
+        """Take one batch of draws of each part."""
+        mean, sd = moments(combined)
+        lower, upper, invalid = limits(combined, self._level)
+        variances = moments(sampling)[1] ** 2, moments(measurement)[1] ** 2, sd**2
+        row = np.stack(np.broadcast_arrays(*variances, lower, upper, mean))
+        self._count += 1
+        with np.errstate(all="ignore"):
+            step = row - self._mean
+            self._mean = self._mean + step / self._count
+            self._squares = self._squares + step * (row - self._mean)
+        self._invalid = self._invalid + invalid
+
+    def summary(self, value: Floats) -> Summary:
+        """The results around the estimate `value`. No t distribution is involved, so dof is infinite."""
+        zero = 0 * value
+        means = [row + zero for row in self._mean]
+        errors = [np.sqrt(row / (self._count * (self._count - 1))) + zero for row in self._squares]
+        u = [np.sqrt(variance) for variance in means[:3]]
+        u_errors = [error / (2 * np.where(own == 0, 1, own)) for error, own in zip(errors, u, strict=False)]
+        return Summary(
+            Fields(value, u[0], u[1], u[2], zero + np.inf, means[3], means[4]),
+            Fields(zero, u_errors[0], u_errors[1], u_errors[2], zero, errors[3], errors[4]),
+            means[5],
+            self._invalid,
+        )

@@ -1,0 +1,79 @@
+"""Student's t quantile inside jit.
+
+JAX has none. At a fixed level the quantile is smooth in w = 1 / dof, so a rational function of w is
+fitted to SciPy's on [0, 1]. Its coefficients are data: a new level does not recompile.
+"""
+
+from functools import lru_cache
+from typing import NamedTuple
+
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+from numpy.polynomial.polynomial import polyval
+
+from dxunc.checks import Floats
+from dxunc.propagation.autodiff import Real
+
+
+class Quantile(NamedTuple):
+    """Coefficients of the two-sided t quantile at one level, by ascending power of 1 / dof.
+
+    The lower limit has its own, negated numerator. With a shared one XLA would write the half-width
+    to memory and read it back, which costs more than computing it twice.
+    """
+
+    below: Real
+    above: Real
+    denominator: Real
+
+
+@lru_cache(maxsize=256)
+def fit_quantile(level: float) -> Quantile:
+    """Fit the quantile for all dof >= 1: relative error below 2e-10 up to level 0.9999, 1e-12 at 0.95."""
+    from scipy.special import stdtrit
+
+    w = (1 - np.cos(np.linspace(0, np.pi, 600))) / 2
+    exact = -stdtrit(1 / np.maximum(w, 1e-300), (1 - level) / 2)
+    most = 9 if level <= 0.9999 else 15
+    fits = [_rational(w[::3], exact[::3], degree) for degree in range(3, most + 1)]
+
+    def error(fit: tuple[Floats, Floats]) -> float:
+        denominator = polyval(w, fit[1])
+        roots = np.roots(fit[1][::-1])
+        if np.any((abs(roots.imag) < 1e-6) & (roots.real > -1e-6) & (roots.real < 1.001)):
+            return np.inf
+        return float(np.max(abs(polyval(w, fit[0]) / denominator / exact - 1)))
+
+    numerator, denominator = (np.pad(c, (0, most + 1 - c.size)) for c in min(fits, key=error))
+    return Quantile(-numerator, numerator, denominator)
+
+
+def _rational(w: Floats, y: Floats, degree: int) -> tuple[Floats, Floats]:
+    """Least relative squares by Sanathanan-Koerner iteration, exact at w = 0."""
+    powers = np.vander(w, degree + 1, increasing=True)[:, 1:]
+    target, weight = y / y[0], np.ones_like(w)
+    for _ in range(4):
+        design = np.hstack([powers, -target[:, None] * powers]) / (target * weight)[:, None]
+        norms = np.linalg.norm(design, axis=0)
+        solution = np.linalg.lstsq(design / norms, (1 - 1 / target) / weight, rcond=1e-18)[0] / norms
+        weight = abs(1 + powers @ solution[degree:])
+    return np.append(1, solution[:degree]) * y[0], np.append(1, solution[degree:])
+
+
+def coverage_factors(quantile: Quantile, dof: Array, times: Real = 1.0) -> tuple[Array, Array]:
+    """The lower and upper t quantiles at `dof` >= 1, each multiplied by `times`."""
+    if dof.dtype == jnp.float64:
+        # Horner's rule in dof itself leaves one division, at the end, so the whole limit fuses.
+        x, order = jnp.where(dof > 1e17, 1e17, dof), 1
+    else:
+        x, order = 1 / dof, -1
+    below, above, denominator = (_horner(c[::order], x) for c in quantile)
+    return below / denominator * times, above / denominator * times
+
+
+def _horner(coefficients: Real, x: Array) -> Array:
+    total = coefficients[0] * x + coefficients[1]
+    for index in range(2, len(coefficients)):
+        total = total * x + coefficients[index]
+    return total

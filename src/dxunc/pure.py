@@ -1,0 +1,83 @@
+"""The functions under the verbs: pure, and composable with a caller's `jit`, `vmap` and `grad`.
+
+They return JAX arrays in the precision that the caller has set (use `jax.enable_x64`), check no
+values and issue no warnings. Overrides broadcast together as NumPy arrays do, and each field has only
+the axes that it depends on. `level`, `method` and `measures` must be concrete.
+"""
+
+from collections.abc import Mapping
+
+import jax
+import jax.numpy as jnp
+from jax import Array
+
+from dxunc import checks
+from dxunc.model import first_order, simulation
+from dxunc.model.measures import Measures, select
+from dxunc.model.setting import Setting, check_names, resolve
+from dxunc.model.study import Study
+from dxunc.model.views import VIEWS, Evidence, Rates
+from dxunc.propagation.autodiff import Real
+from dxunc.propagation.intervals import Fields
+from dxunc.propagation.student import fit_quantile
+
+__all__ = ["Fields", "accuracy", "draws", "evidence", "posterior", "rates"]
+
+
+def _setting(verb: str, study: Study, overrides: Mapping[str, Real]) -> Setting:
+    given = {name: jnp.asarray(value, float) for name, value in overrides.items() if value is not None}
+    check_names(verb, study, given)
+    return jax.tree.map(lambda leaf: jnp.asarray(leaf, float), resolve(study, given))
+
+
+def _estimate(verb: str, setting: Setting, measures: Measures, level: float, method: str) -> dict[str, Fields]:
+    chosen, method = select(verb, measures), checks.choice("method", method, ("published", "calibrated"))
+    quantile = jax.tree.map(jnp.asarray, fit_quantile(checks.level(level)))
+    fields = first_order.estimate(VIEWS[verb], chosen, method, setting, quantile)
+    return {measure.name: own for measure, own in zip(chosen, fields, strict=True)}
+
+
+def accuracy(
+    study: Study,
+    threshold: Real = None,
+    *,
+    measures: Measures = None,
+    level: float = 0.95,
+    method: str = "published",
+    **overrides: Real,
+) -> dict[str, Fields]:
+    """The fields of each accuracy measure."""
+    setting = _setting("accuracy", study, {"threshold": threshold, **overrides})
+    return _estimate("accuracy", setting, measures, level, method)
+
+
+def posterior(
+    study: Study,
+    x: Real = None,
+    *,
+    measures: Measures = None,
+    level: float = 0.95,
+    method: str = "published",
+    **overrides: Real,
+) -> dict[str, Fields]:
+    """The fields of the posterior probability."""
+    return _estimate("posterior", _setting("posterior", study, {"x": x, **overrides}), measures, level, method)
+
+
+def rates(study: Study, threshold: Real = None, **overrides: Real) -> Rates:
+    """The argument of an accuracy measure."""
+    return simulation.observe(Rates, _setting("accuracy", study, {"threshold": threshold, **overrides}))
+
+
+def evidence(study: Study, x: Real = None, **overrides: Real) -> Evidence:
+    """The argument of a posterior measure."""
+    return simulation.observe(Evidence, _setting("posterior", study, {"x": x, **overrides}))
+
+
+def draws(
+    study: Study, key: Array, count: int, *, verb: str = "accuracy", measures: Measures = None, **overrides: Real
+) -> dict[str, tuple[Array, Array, Array]]:
+    """`count` Monte Carlo draws of each measure: with sampling errors, measurement errors, and both."""
+    chosen = select(checks.choice("verb", verb, VIEWS), measures)
+    parts = simulation.simulate(VIEWS[verb], chosen, count, _setting(verb, study, overrides), key)
+    return {measure.name: own for measure, own in zip(chosen, parts, strict=True)}

@@ -1,0 +1,109 @@
+"""A table of text that prints in a terminal and shows in a notebook."""
+
+import html
+import re
+import textwrap
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+_WIDTH = 100
+
+
+def printable(text: str) -> str:
+    """Users' text without the control characters that would steer a terminal or break an SVG file."""
+    return re.sub(r"[\x00-\x1f\x7f-\x9f]", " ", text)
+
+
+@dataclass(frozen=True, repr=False)
+class Table:
+    """Rounded cells for reading, and the unrounded `data` behind them.
+
+    The first `labels` columns hold words and the rest numbers.
+    """
+
+    title: str
+    columns: Sequence[str]
+    rows: Sequence[Sequence[str]]
+    caption: Sequence[str] = ()
+    notes: Sequence[str] = ()
+    labels: int = 1
+    data: Mapping[str, Any] = field(default_factory=dict)
+
+    def to_frame(self) -> "pd.DataFrame":
+        """The unrounded numbers."""
+        import pandas as pd
+
+        return pd.DataFrame(dict(self.data)) if self.data else pd.DataFrame(self.rows, columns=self.columns)
+
+    def to_text(self, notes: bool = True) -> str:
+        cells = [[printable(cell) for cell in row] for row in (self.columns, *self.rows)]
+        widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
+        cells.insert(1, ["-" * width for width in widths])
+        body = [
+            "  ".join(
+                cell.ljust(width) if index < self.labels else cell.rjust(width)
+                for index, (cell, width) in enumerate(zip(row, widths, strict=True))
+            ).rstrip()
+            for row in cells
+        ]
+        head = [printable(self.title), *(_wrap(line, "  ") for line in self.caption)]
+        foot = [_wrap(f"Note: {note}", "") for note in self.notes if notes]
+        return "\n\n".join("\n".join(block) for block in (head, body, foot) if any(block))
+
+    def to_html(self, notes: bool = True) -> str:
+        def row(tag: str, cells: Sequence[str]) -> str:
+            sides = ("left" if index < self.labels else "right" for index in range(len(cells)))
+            marked = (
+                f'<{tag} style="text-align:{side}">{html.escape(cell)}</{tag}>'
+                for side, cell in zip(sides, cells, strict=True)
+            )
+            return f"<tr>{''.join(marked)}</tr>"
+
+        caption = "<br>".join([f"<strong>{html.escape(self.title)}</strong>", *map(html.escape, self.caption)])
+        return (
+            f'<div class="dxunc-table"><p>{caption}</p><table><thead>{row("th", self.columns)}</thead>'
+            f"<tbody>{''.join(row('td', cells) for cells in self.rows)}</tbody></table>"
+            + "".join(f'<p class="note">{html.escape(note)}</p>' for note in self.notes if notes)
+            + "</div>"
+        )
+
+    def __repr__(self) -> str:
+        return self.to_text()
+
+    def _repr_html_(self) -> str:
+        return self.to_html()
+
+
+def _wrap(text: str, indent: str) -> str:
+    return textwrap.fill(
+        printable(text), _WIDTH, initial_indent=indent, subsequent_indent=indent + "  ", break_on_hyphens=False
+    )
+
+
+class Tabular:
+    """A result that prints, shows and exports as its `table()`."""
+
+    def table(self, digits: int | None = None) -> Table:
+        raise NotImplementedError
+
+    def to_frame(self) -> "pd.DataFrame":
+        """The unrounded numbers of the table."""
+        return self.table().to_frame()
+
+    def __repr__(self) -> str:
+        return self.table().to_text()
+
+    def _repr_html_(self) -> str:
+        return self.table().to_html()
+
+
+def quantities(
+    title: str, lines: Sequence[tuple[str, str, Any, str]], caption: Sequence[str] = (), notes: Sequence[str] = ()
+) -> Table:
+    """A two-column table of (key, description, number, text) lines. Its frame is one row, by key."""
+    rows = [(description, text) for _, description, _, text in lines]
+    return Table(title, ("quantity", "value"), rows, caption, notes, 1, {key: [n] for key, _, n, _ in lines})
