@@ -56,7 +56,17 @@ def study_lines(study: Study, grid: Grid | None = None) -> list[str]:
         kind = "log" if transform.power == 0 else f"Box-Cox (power {transform.power:.3g})"
         over = "" if transform.scale == 1 else f" / {plain(transform.scale)}"
         lines.append(f"Groups are on the {kind} scale of x{over}")
-    return [*lines, f"Prevalence: {_prevalence_text(study, given)}", f"Assay: {assay_text(study.assay, given)}"]
+    return [
+        *lines,
+        f"Prevalence: {_prevalence_text(study, given)}",
+        f"Assay: {assay_text(study.assay, given)}",
+    ]
+
+
+def rule(study: Study, threshold: float | None) -> str:
+    """Which results are positive."""
+    at = "the threshold" if threshold is None else with_unit(threshold, study.unit)
+    return f"positive at or {'above' if study.direction == 'higher' else 'below'} {at}"
 
 
 def title(grid: Grid) -> str:
@@ -66,6 +76,4 @@ def title(grid: Grid) -> str:
     if grid.verb == "posterior":
         at = "by result" if position is None else f"at a result of {with_unit(position, study.unit)}"
         return f"Posterior probability {at}" + (f" ({study.measurand})" if of else "")
-    side = "above" if study.direction == "higher" else "below"
-    at = "the threshold" if position is None else with_unit(position, study.unit)
-    return f"Accuracy{of}: positive at or {side} {at}"
+    return f"Accuracy{of}: {rule(study, position)}"

@@ -115,7 +115,9 @@ def compute(request: Request, **where: Any) -> Result:
     return Result(request, estimates, warnings + (remarks.invalid_draws(estimates, run.draws) if run else []))
 
 
-def wrap(fields: Fields, shape: tuple[int, ...], measure: Measure, request: Request, budget: Any, *extra: Any) -> Estimate:
+def wrap(
+    fields: Fields, shape: tuple[int, ...], measure: Measure, request: Request, budget: Any, *extra: Any
+) -> Estimate:
     """An estimate whose arrays are read-only and have the grid's shape."""
     arrays: list[Any] = [
         array if array.shape == shape and not array.flags.writeable else np.broadcast_to(array, shape)

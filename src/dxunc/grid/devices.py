@@ -20,8 +20,7 @@ def select(name: str | None) -> Devices:
     if not wanted <= set(range(len(found))):
         present = ", ".join(f"{d.platform}:{i}" for i, d in enumerate(jax.local_devices()))
         raise ValueError(
-            f"device {name!r} is not available. JAX sees: {present}. "
-            'For an NVIDIA GPU: pip install "jax[cuda13]".'
+            f'device {name!r} is not available. JAX sees: {present}. For an NVIDIA GPU: pip install "jax[cuda13]".'
         )
     return tuple(found[index] for index in sorted(wanted))
 

@@ -1,8 +1,8 @@
 """First-order results and budgets on a grid.
 
 A small grid is one program with the measures stacked. A large one runs in stages: the shared work,
-each measure's derivatives, and the full-size combination and limits. The last two are compiled once
-and serve every measure, and each writes its fields in a single pass.
+the measures' derivatives, the combination, and the limits. The stages keep XLA from moving small work
+into the full-size loops or making full-size temporaries, so each field is written in a single pass.
 """
 
 import math
@@ -11,17 +11,19 @@ from typing import Any
 
 import jax
 import numpy as np
+from jax import Array
 
 from dxunc.grid import devices as placement
 from dxunc.grid import padding
 from dxunc.grid.axes import Grid
 from dxunc.grid.identity import Selection
-from dxunc.grid.kernel import Runner, Task
+from dxunc.grid.kernel import Runner, Task, call
 from dxunc.model import budget, first_order
+from dxunc.model.measures import Measure
 from dxunc.model.setting import Setting
 from dxunc.model.views import VIEWS
-from dxunc.propagation.combine import combine
-from dxunc.propagation.intervals import Fields, limits
+from dxunc.propagation.combine import Term, Uncertainty, combine
+from dxunc.propagation.intervals import Expansion, Fields, calibrated_limits, clipped_limits
 from dxunc.propagation.student import Quantile, fit_quantile
 
 _SMALL = 2**15
@@ -34,8 +36,7 @@ def _padded(grid: Grid, shape: tuple[int, ...]) -> Setting:
 
 def on_grid(task: Task, grid: Grid, *shared: Any, block: tuple[int, ...] | None = None) -> Any:
     """Run `task(setting, *shared)`, padded to `block` or to a standard shape."""
-    with Runner() as run:
-        outputs = run.fetch(run(task, _padded(grid, block or padding.padded_shape(grid.shape)), *shared))
+    outputs = call(task, _padded(grid, block or padding.padded_shape(grid.shape)), *shared)
     return jax.tree.map(partial(padding.trim, shape=grid.shape), outputs)
 
 
@@ -62,28 +63,49 @@ def estimate(
     return jax.tree.map(partial(padding.trim, shape=grid.shape), fields)
 
 
-def _linear(selection: Selection, method: str, p: Any, units: Any) -> list[first_order.Linear]:
-    return [first_order.linear(VIEWS[selection.verb], m, method, p, units) for m in selection.measures]
+def _expand(selection: Selection, method: str, *shared: Any) -> list[Expansion]:
+    return [first_order.expand(VIEWS[selection.verb], m, method, *shared) for m in selection.measures]
+
+
+def _combine(outputs: list[tuple[Array, Any]], terms: list[Term]) -> list[Uncertainty]:
+    return [combine(value, coefficients, terms) for value, coefficients in outputs]
+
+
+def _clipped(rows: list[Any], quantile: Quantile) -> list[tuple[Array, Array]]:
+    return [clipped_limits(*row, quantile) for row in rows]
+
+
+def _calibrated(measure: Measure) -> Task:
+    """One measure at a time, as these limits need a full-size temporary."""
+    scale = first_order.scale(measure, "calibrated")
+    return Task(("calibrated", scale), partial(calibrated_limits, scale))
 
 
 def _in_stages(run: Runner, selection: Selection, method: str, setting: Setting, quantile: Quantile) -> list[Fields]:
     view = VIEWS[selection.verb]
     prepared = run(Task(("prepare", view, method), partial(first_order.prepare, view, method)), setting)
-    p, units, terms = prepared
+    p, units, terms, bends, spread = prepared
     shape = np.broadcast_shapes(*(leaf.shape for leaf in jax.tree.leaves(p)))
-    # Where the derivatives are large, one measure at a time keeps them in the cache.
-    batches = selection.split() if math.prod(shape) > _SMALL else [selection]
-    zeros = dict.fromkeys(units, np.zeros(shape)) if len(batches) == 1 else {}
+    # Large derivatives are taken one measure at a time, which keeps them in the cache. Small ones are
+    # filled up with zeros, so that all measures' loops are the same and XLA compiles them once.
+    small = math.prod(shape) <= _SMALL
+    zeros = dict.fromkeys(units, np.zeros(shape)) if small else {}
     results = []
-    for batch in batches:
-        lines = run(Task(("linear", batch, method), partial(_linear, batch, method)), p, units)
-        for measure, (value, coefficients, complement) in zip(batch.measures, lines, strict=True):
-            filled = zeros | coefficients if value.shape == shape else coefficients
-            u = run(Task("combine", combine), value, filled, terms)
-            scale = first_order.scale(measure, method)
-            arguments = value, complement, measure.bounds, u.u_combined, u.dof, quantile
-            results.append(Fields(value, *u, *run(Task(scale, partial(limits, scale)), *arguments)))
-            run.release((coefficients, complement))
+    for batch in [selection] if small else selection.split():
+        outputs = run(Task(("expand", batch, method), partial(_expand, batch, method)), p, units, bends)
+        filled = [(o.value, zeros | o.coefficients if o.value.shape == shape else o.coefficients) for o in outputs]
+        combined = run(Task("combine", _combine), filled, terms)
+        rows = list(zip(batch.measures, outputs, combined, strict=True))
+        if spread is None:
+            ends = run(
+                Task("clipped", _clipped),
+                [(o.value, m.bounds, u.u_combined, u.dof) for m, o, u in rows],
+                quantile,
+            )
+        else:
+            ends = [run(_calibrated(m), o, m.bounds, spread, u.dof, quantile) for m, o, u in rows]
+        results += [Fields(o.value, *u, *pair) for o, u, pair in zip(outputs, combined, ends, strict=True)]
+        run.release([output[1:] for output in outputs])
     run.release(prepared)
     return results
 

@@ -1,6 +1,7 @@
 """When two measures are the same computation, and so may share a compiled kernel."""
 
 import hashlib
+import re
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 
@@ -56,4 +57,5 @@ def _trace(verb: str, name: str, function: Function) -> bytes:
         ) from error
     if getattr(shape, "shape", None) != ():
         raise TypeError(f"The measure {name!r} must return one number, but returns {shape}.")
-    return str(traced).encode() + b"".join(np.asarray(constant).tobytes() for constant in traced.consts)
+    program = re.sub(r" at 0x[0-9a-f]+", "", str(traced))  # the same in every process
+    return program.encode() + b"".join(np.asarray(constant).tobytes() for constant in traced.consts)

@@ -40,7 +40,10 @@ class _Kernel:
         def dxunc_kernel(spare: Sequence[Array], leaves: Sequence[Array]) -> list[Array]:
             return inner(*leaves)
 
-        self.run = jax.jit(dxunc_kernel, donate_argnums=0, keep_unused=True)
+        # On a few hundred points, optimising the machine code takes far longer than it ever saves.
+        tiny = recycle and max(output.size for output in outputs) <= 256
+        options = {"xla_backend_optimization_level": 0} if tiny else None
+        self.run = jax.jit(dxunc_kernel, donate_argnums=0, keep_unused=True, compiler_options=options)
 
 
 class Runner:
@@ -100,3 +103,9 @@ class Runner:
         views = [np.asarray(leaf) for leaf in leaves]
         _POOL.give(pair for pair in zip(leaves, views, strict=True) if self._large.pop(id(pair[0]), None) is not None)
         return jax.tree.unflatten(structure, views)
+
+
+def call(task: Task, *arguments: Any) -> Any:
+    """Run one task in float64, to NumPy arrays."""
+    with Runner() as run:
+        return run.fetch(run(task, *arguments))

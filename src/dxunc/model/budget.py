@@ -6,7 +6,8 @@ from typing import Any, NamedTuple
 
 import jax.numpy as jnp
 
-from dxunc.model.first_order import differentiate, error_terms, summarise
+from dxunc.model.errors import error_terms
+from dxunc.model.first_order import differentiate, summarise
 from dxunc.model.setting import Setting
 from dxunc.model.transform import PARAMETERS
 from dxunc.model.views import View
@@ -26,12 +27,10 @@ class Line(NamedTuple):
     share: Real
 
 
-def budget(
-    view: View, function: Callable[[Any], Real], method: str, setting: Setting
-) -> dict[tuple[str, str], Line]:
+def budget(view: View, function: Callable[[Any], Real], method: str, setting: Setting) -> dict[tuple[str, str], Line]:
     """The lines by (part, input). With a transform, inputs are on its scale."""
     p, slopes = summarise(view, setting)
-    value, by_summary = differentiate(function, view, p)
+    value, by_summary, _ = differentiate(function, view, p)
     coefficients = dict.fromkeys(INPUTS, 0 * value)
     for summary, outer in by_summary.items():
         for name, slope in slopes[summary].items():

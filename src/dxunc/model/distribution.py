@@ -13,7 +13,7 @@ from dxunc import checks
 from dxunc.model.fields import checked, is_traced, replace
 from dxunc.propagation import variates
 from dxunc.propagation.autodiff import Real, linearise, pointwise
-from dxunc.propagation.intervals import normal_cdf
+from dxunc.propagation.normal import normal_cdf
 
 SIZE_REMEDY = "An SD cannot be estimated from fewer results."
 

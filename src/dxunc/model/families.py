@@ -10,7 +10,7 @@ from dxunc.model.distribution import Distribution
 from dxunc.model.fields import replace
 from dxunc.model.incomplete_gamma import gamma_tails, log_kernel
 from dxunc.propagation.autodiff import Real, pointwise
-from dxunc.propagation.intervals import normal_cdf
+from dxunc.propagation.normal import normal_cdf
 
 _LOG_ROOT_TAU = 0.5 * math.log(2 * math.pi)
 

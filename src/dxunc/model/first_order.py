@@ -1,6 +1,6 @@
 """First-order uncertainty of the measures: the methods `published` and `calibrated`."""
 
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from functools import partial
 from typing import Any, NamedTuple
 
@@ -10,15 +10,15 @@ import numpy as np
 from jax import Array
 
 from dxunc.model.distribution import Distribution
+from dxunc.model.errors import error_terms
 from dxunc.model.fields import replace
 from dxunc.model.measures import Measure
 from dxunc.model.setting import Setting
 from dxunc.model.study import GROUPS
-from dxunc.model.transform import PARAMETERS
 from dxunc.model.views import View, example
 from dxunc.propagation.autodiff import Real, leaves_used, linearise, pointwise, safe_sqrt
-from dxunc.propagation.combine import Source, Term, combine, effect
-from dxunc.propagation.intervals import Fields, limits, scale_of
+from dxunc.propagation.combine import Source, Spread, Term, Uncertainty, combine, effect, spread_of
+from dxunc.propagation.intervals import Bounds, Expansion, Fields, calibrated_limits, clipped_limits, scale_of
 from dxunc.propagation.student import Quantile
 
 Coefficients = dict[str, Real]
@@ -50,56 +50,6 @@ def summarise(view: View, setting: Setting) -> Summaries:
     return Summaries(view.of(observed[0], observed[1], setting.prevalence), slopes)
 
 
-def error_terms(setting: Setting, method: str) -> list[Term]:
-    """The sources of error in the study's inputs, grouped as the method's Welch-Satterthwaite terms."""
-    u_m = setting.assay.u(setting.x)
-    transform, moves = setting.transform, {}
-    if transform is not None:
-        at = {"x": setting.x, "power": transform.power}
-        _, moves = pointwise(partial(linearise, lambda x, power: replace(transform, power=power)(x)), at)
-        u_m = u_m * moves["x"]
-    targets = PARAMETERS if setting.assay.acts_on == "parameters" else ("x",)
-    assay = Term("measurement", setting.assay.n - 1, [{name: u_m} for name in targets])
-    prevalence = {"prevalence": setting.u_prevalence()}
-    groups = {name: getattr(setting, name) for name in GROUPS}
-    total = setting.diseased.n + setting.nondiseased.n
-    if method == "published":
-        sources = [source for name, group in groups.items() for source in _published_sources(name, group)]
-        return [Term("sampling", total - 2, [*sources, prevalence]), assay]
-    terms = [Term("sampling", group.n - 1, _fisher_sources(name, group)) for name, group in groups.items()]
-    terms.append(Term("sampling", setting.prevalence_n - 1, [prevalence]))
-    if transform is not None:
-        drift = {"x": moves["power"], **dict(zip(PARAMETERS, transform.drift, strict=True))}
-        terms.append(Term("sampling", total - 3, [{k: v * transform.u_power for k, v in drift.items()}]))
-    return [*terms, assay]
-
-
-def _published_sources(name: str, group: Distribution) -> list[Source]:
-    return [
-        {f"{name}_mean": group.sd / jnp.sqrt(group.n)},
-        {f"{name}_sd": group.sd / jnp.sqrt(2 * (group.n - 1))},
-    ]
-
-
-def _fisher_sources(name: str, group: Distribution) -> list[Source]:
-    """A square root of the covariance of (mean, SD), from that of the family's working coordinates."""
-
-    def jacobian(group: Distribution) -> Coefficients:
-        def parameters(location: Array, spread: Array) -> Coefficients:
-            moved = group.from_working(location, spread)
-            return {f"{name}_mean": moved.mean, f"{name}_sd": moved.sd}
-
-        return linearise(parameters, dict(zip(("location", "spread"), group.working(), strict=True)))[1]
-
-    slopes = pointwise(jacobian, group.shape_only())
-    u_location, u_spread, correlation = group.standard_errors()
-    by_location = {key: slope * u_location for key, slope in slopes["location"].items()}
-    return [
-        {key: shift * jnp.sqrt(1 - correlation**2) for key, shift in by_location.items()},
-        {key: shift * correlation + slopes["spread"][key] * u_spread for key, shift in by_location.items()},
-    ]
-
-
 def _carry(term: Term, slopes: Mapping[str, Coefficients]) -> Term:
     """The same term as sources of error in the summaries. Those that move one summary merge into one."""
     shared: list[Source] = []
@@ -123,13 +73,15 @@ class Prepared(NamedTuple):
     p: Any
     units: Coefficients
     terms: list[Term]
+    bends: Coefficients
+    spread: Spread | None
 
 
 def prepare(view: View, method: str, setting: Setting) -> Prepared:
     """All the work that the measures share."""
     p, slopes = summarise(view, setting)
     r = setting.prevalence
-    exact = jnp.isinf(setting.prevalence_n).all() & (setting.prevalence_u == 0)
+    exact = jnp.isinf(jnp.ravel(setting.prevalence_n)[0]) & (setting.prevalence_u == 0)
     units = {"prevalence": jnp.where(exact, 0, r * (1 - r))}
     for name in GROUPS:
         steepness = jnp.abs(slopes[name][f"{name}_mean"]) + jnp.abs(slopes[name][f"{name}_sd"])
@@ -137,18 +89,21 @@ def prepare(view: View, method: str, setting: Setting) -> Prepared:
     for name, unit in units.items():
         inverse = 1 / jnp.where(unit == 0, 1, unit)
         slopes[name] = {key: slope * inverse for key, slope in slopes[name].items()}
-    return Prepared(p, units, [_carry(term, slopes) for term in error_terms(setting, method)])
+    terms = [_carry(term, slopes) for term in error_terms(setting, method)]
+    if method == "published":
+        return Prepared(p, units, terms, {}, None)
+    return Prepared(p, units, terms, p.bends(units), spread_of(terms))
 
 
-def differentiate(function: Callable[[Any], Real], view: View, p: Any) -> tuple[Array, Coefficients]:
-    """A measure's value and its derivative with respect to each summary that it depends on."""
+def differentiate(
+    function: Callable[[Any], Real], view: View, p: Any, twice: Collection[str] = ()
+) -> tuple[Array, Coefficients, Coefficients]:
+    """A measure's value, its derivatives by the summaries that it uses, and second ones by those in `twice`."""
     used = leaves_used(function, example(view))
-    moves = {
-        name: fields for name, fields in view.moves.items() if any(getattr(used, field) for field in fields)
-    }
+    moves = {name: fields for name, fields in view.moves.items() if any(getattr(used, f) for f in fields)}
     unused = [field for fields in view.moves.values() for field in fields if not getattr(used, field)]
 
-    def at_point(p: Any) -> tuple[Array, Coefficients]:
+    def at_point(p: Any) -> tuple[Array, Coefficients, Coefficients]:
         def moved(**steps: Array) -> Array:
             changes = {
                 field: getattr(p, field) + sign * step
@@ -157,30 +112,14 @@ def differentiate(function: Callable[[Any], Real], view: View, p: Any) -> tuple[
             }
             return jnp.asarray(function(replace(p, **changes)), float)
 
-        return linearise(moved, dict.fromkeys(moves, 0.0))
+        def slope(**step: Array) -> Coefficients:
+            return linearise(moved, step)[1]
 
-    value, coefficients = pointwise(at_point, replace(p, **dict.fromkeys(unused, 0.5)))
-    return jnp.where(jnp.isfinite(value), value, jnp.nan), coefficients
+        second = {name: linearise(slope, {name: 0.0})[1][name][name] for name in moves if name in twice}
+        return *linearise(moved, dict.fromkeys(moves, 0.0)), second
 
-
-class Linear(NamedTuple):
-    """A measure to first order: its value, its coefficients per unit, and its distance to its upper bound."""
-
-    value: Array
-    coefficients: Coefficients
-    complement: Real
-
-
-def linear(view: View, measure: Measure, method: str, p: Any, units: Coefficients) -> Linear:
-    """Differentiate one measure."""
-    value, slopes = differentiate(measure.function, view, p)
-    coefficients = {name: effect(slopes, {name: units[name]}) for name in slopes}
-    complement: Real = 0.0
-    if scale(measure, method) not in ("plain", "log above"):
-        high = measure.bounds[1]
-        rounded = jnp.maximum(high - value, abs(high) * jnp.finfo(value.dtype).eps / 2)
-        complement = rounded if measure.complement is None else pointwise(measure.complement, p)
-    return Linear(value, coefficients, complement)
+    value, first, second = pointwise(at_point, replace(p, **dict.fromkeys(unused, 0.5)))
+    return jnp.where(jnp.isfinite(value), value, jnp.nan), first, second
 
 
 def scale(measure: Measure, method: str) -> str:
@@ -188,42 +127,73 @@ def scale(measure: Measure, method: str) -> str:
     return "plain" if method == "published" else scale_of(measure.bounds, measure.logit)
 
 
-def estimate_stacked(
-    view: View, measures: Sequence[Measure], method: str, setting: Setting, quantile: Quantile
-) -> Fields:
-    """All measures at once, along a new first axis. This is the smallest program, and so compiles fastest."""
-    p, units, terms = prepare(view, method, setting)
-    lines = [linear(view, measure, method, p, units) for measure in measures]
-    ndim = max(jnp.ndim(leaf) for leaf in jax.tree.leaves(setting))
-    shape = jnp.broadcast_shapes((1,) * ndim, *(jnp.shape(leaf) for leaf in jax.tree.leaves(lines)))
+def expand(view: View, measure: Measure, method: str, p: Any, units: Coefficients, bends: Coefficients) -> Expansion:
+    """One measure's value and derivatives, per unit of each summary."""
+    value, first, second = differentiate(measure.function, view, p, bends)
+    coefficients = {name: effect(first, {name: units[name]}) for name in first}
+    curvatures = {
+        name: own * units[name] * units[name] + bends[name] * coefficients[name] for name, own in second.items()
+    }
+    complement = None
+    if scale(measure, method) not in ("plain", "log above"):
+        high = measure.bounds[1]
+        rounded = jnp.maximum(high - value, abs(high) * jnp.finfo(value.dtype).eps / 2)
+        complement = rounded if measure.complement is None else pointwise(measure.complement, p)
+    return Expansion(value, coefficients, curvatures, complement)
 
-    def stack(rows: Iterable[Real]) -> Array:
-        return jnp.stack([jnp.broadcast_to(row, shape) for row in rows])
 
-    def column(rows: Iterable[Any]) -> np.ndarray:
-        return np.reshape(list(rows), (-1,) + (1,) * ndim)
-
-    value, complement = stack(line.value for line in lines), stack(line.complement for line in lines)
-    used = [name for name in units if any(name in line.coefficients for line in lines)]
-    uncertainty = combine(value, {n: stack(line.coefficients.get(n, 0.0) for line in lines) for n in used}, terms)
-    bounds = column(m.bounds[0] for m in measures), column(m.bounds[1] for m in measures)
-    scales = [scale(measure, method) for measure in measures]
-    found = None
-    for name in dict.fromkeys(scales):
-        own = limits(name, value, complement, bounds, uncertainty.u_combined, uncertainty.dof, quantile)
-        found = jax.tree.map(partial(jnp.where, column(s == name for s in scales)), own, found or own)
-    return Fields(value, *uncertainty, *(found or ()))
+def limits(
+    scale: str, output: Expansion, bounds: Bounds, u: Uncertainty, spread: Spread | None, quantile: Quantile
+) -> tuple[Array, Array]:
+    """The published limits, or with a spread the calibrated ones."""
+    if spread is None:
+        return clipped_limits(output.value, bounds, u.u_combined, u.dof, quantile)
+    return calibrated_limits(scale, output, bounds, spread, u.dof, quantile)
 
 
 def estimate(
     view: View, measures: Sequence[Measure], method: str, setting: Setting, quantile: Quantile
 ) -> list[Fields]:
     """All fields of each measure. Each array has only the axes that it depends on."""
-    p, units, terms = prepare(view, method, setting)
+    p, units, terms, bends, spread = prepare(view, method, setting)
     results = []
     for measure in measures:
-        value, coefficients, complement = linear(view, measure, method, p, units)
-        u = combine(value, coefficients, terms)
-        ends = limits(scale(measure, method), value, complement, measure.bounds, u.u_combined, u.dof, quantile)
-        results.append(Fields(value, *u, *ends))
+        output = expand(view, measure, method, p, units, bends)
+        u = combine(output.value, output.coefficients, terms)
+        ends = limits(scale(measure, method), output, measure.bounds, u, spread, quantile)
+        results.append(Fields(output.value, *u, *ends))
     return results
+
+
+def estimate_stacked(
+    view: View, measures: Sequence[Measure], method: str, setting: Setting, quantile: Quantile
+) -> Fields:
+    """`estimate` with the measures along a new first axis: a smaller program, which compiles sooner."""
+    p, units, terms, bends, spread = prepare(view, method, setting)
+    outputs = [expand(view, measure, method, p, units, bends) for measure in measures]
+    ndim = max(jnp.ndim(leaf) for leaf in jax.tree.leaves(setting))
+    shape = jnp.broadcast_shapes((1,) * ndim, *(jnp.shape(leaf) for leaf in jax.tree.leaves(outputs)))
+
+    def stack(rows: Iterable[Real]) -> Array:
+        return jnp.stack([jnp.broadcast_to(0.0 if row is None else row, shape) for row in rows])
+
+    def stack_by_name(rows: list[Mapping[str, Real]]) -> Coefficients:
+        return {name: stack(row.get(name) for row in rows) for name in units if any(name in row for row in rows)}
+
+    def column(rows: Iterable[Any]) -> np.ndarray:
+        return np.reshape(list(rows), (-1,) + (1,) * ndim)
+
+    output = Expansion(
+        stack(own.value for own in outputs),
+        stack_by_name([own.coefficients for own in outputs]),
+        stack_by_name([own.curvatures for own in outputs]),
+        stack(own.complement for own in outputs),
+    )
+    u = combine(output.value, output.coefficients, terms)
+    bounds = column(m.bounds[0] for m in measures), column(m.bounds[1] for m in measures)
+    scales = [scale(measure, method) for measure in measures]
+    ends: tuple[Array, ...] = ()
+    for name in dict.fromkeys(scales):
+        own = limits(name, output, bounds, u, spread, quantile)
+        ends = jax.tree.map(partial(jnp.where, column(s == name for s in scales)), own, ends or own)
+    return Fields(output.value, *u, *ends)

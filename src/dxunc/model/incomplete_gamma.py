@@ -8,7 +8,7 @@ The argument is given as a multiple `ratio` of the shape a, so that nothing canc
 
 import math
 from fractions import Fraction
-from functools import cache, reduce
+from functools import cache
 
 import jax
 import jax.numpy as jnp
@@ -16,7 +16,7 @@ import numpy as np
 from jax import Array
 from jax.scipy.special import gammaln
 
-from dxunc.propagation.intervals import normal_cdf
+from dxunc.propagation.normal import horner, normal_cdf
 
 _UNIFORM_FROM = 10.0  # the smallest shape for Temme's expansion
 _SERIES_TO = 3.0  # the series also serves up to this argument, where the fraction converges slowly
@@ -25,23 +25,19 @@ _UNROLL = 6  # more runs no faster, and compiles far slower
 _STIRLING = (-3617 / 122400, 1 / 156, -691 / 360360, 1 / 1188, -1 / 1680, 1 / 1260, -1 / 360, 1 / 12)
 
 
-def _horner(coefficients: tuple[float, ...], x: Array) -> Array:
-    return reduce(lambda total, c: total * x + c, coefficients[2:], coefficients[0] * x + coefficients[1])
-
-
 def _log_gamma_star(a: Array) -> Array:
     """The log of Γ(a) over Stirling's formula."""
     large = a >= 10
     big, small = jnp.where(large, a, 10), jnp.where(large, 1, a)
     direct = gammaln(small) - (small - 0.5) * jnp.log(small) + small - 0.5 * math.log(2 * math.pi)
-    return jnp.where(large, _horner(_STIRLING, 1 / big**2) / big, direct)
+    return jnp.where(large, horner(_STIRLING, 1 / big**2) / big, direct)
 
 
 def _excess(ratio: Array) -> tuple[Array, Array]:
     """ratio - 1 - log(ratio), and its signed root eta = ±sqrt(2 excess), both smooth through ratio = 1."""
     near = jnp.abs(ratio - 1) < 0.1
     delta, far = jnp.where(near, ratio - 1, 0), jnp.where(near, 2, ratio)
-    series = _horner(tuple((-1) ** k / (k + 2) for k in range(15, -1, -1)), delta)
+    series = horner(tuple((-1) ** k / (k + 2) for k in range(15, -1, -1)), delta)
     direct = far - 1 - jnp.log(far)
     eta = jnp.where(near, delta, jnp.where(far > 1, 1, -1)) * jnp.sqrt(2 * jnp.where(near, series, direct))
     return jnp.where(near, delta**2 * series, direct), eta

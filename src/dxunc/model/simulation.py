@@ -23,12 +23,17 @@ def observe(view: View, setting: Setting) -> Any:
     return view.of(seen[0], seen[1], setting.prevalence)
 
 
-def values(view: View, measures: Sequence[Measure], setting: Setting) -> list[Array]:
-    """The measures at a setting: NaN where one is not finite or a parameter is impossible."""
-    p = observe(view, setting)
+def is_possible(setting: Setting) -> Array:
+    """Where drawn parameters describe a study."""
     possible = jnp.isfinite(setting.position())
     for group in (setting.diseased, setting.nondiseased):
         possible &= (group.sd > 0) & ((group.mean > 0) | (not group.positive))
+    return possible
+
+
+def values(view: View, measures: Sequence[Measure], setting: Setting) -> list[Array]:
+    """The measures at a setting: NaN where one is not finite or a parameter is impossible."""
+    p, possible = observe(view, setting), is_possible(setting)
     results = (jnp.asarray(pointwise(measure.function, p), float) for measure in measures)
     return [jnp.where(possible & jnp.isfinite(result), result, jnp.nan) for result in results]
 

@@ -4,6 +4,7 @@ Each group enters a measure through one number, its summary. Uncertainty is carr
 summaries once, and from there to every measure.
 """
 
+from collections.abc import Mapping
 from typing import ClassVar, Self
 
 import equinox as eqx
@@ -12,6 +13,7 @@ from jax import Array
 
 from dxunc.model.distribution import Distribution
 from dxunc.propagation.autodiff import Real
+from dxunc.propagation.normal import normal_pdf, normal_score
 
 
 class Rates(eqx.Module):
@@ -40,6 +42,11 @@ class Rates(eqx.Module):
     def slope(observed: tuple[Array, ...], slopes: tuple[Array, ...]) -> Array:
         """The summary's derivative, taken from the smaller tail, which has all its digits."""
         return jnp.where(observed[0] < observed[1], slopes[0], -slopes[1])
+
+    def bends(self, units: Mapping[str, Real]) -> dict[str, Array]:
+        """Each rate's second derivative over its first, per unit, along the normal score of the rate."""
+        scores = {"diseased": normal_score(self.se, self.fnr), "nondiseased": normal_score(self.fpr, self.sp)}
+        return {name: -z * units[name] / normal_pdf(z) for name, z in scores.items()}
 
     @classmethod
     def of(cls, diseased: tuple[Real, ...], nondiseased: tuple[Real, ...], prevalence: Real) -> Self:
@@ -83,6 +90,10 @@ class Evidence(eqx.Module):
     @staticmethod
     def slope(observed: tuple[Array, ...], slopes: tuple[Array, ...]) -> Array:
         return slopes[0]
+
+    def bends(self, units: Mapping[str, Real]) -> dict[str, Array]:
+        """None: the log densities are taken as normal themselves."""
+        return {}
 
     @classmethod
     def of(cls, diseased: tuple[Real, ...], nondiseased: tuple[Real, ...], prevalence: Real) -> Self:

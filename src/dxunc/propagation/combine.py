@@ -1,5 +1,6 @@
 """The law of propagation of uncertainty (JCGM 100, 5.1 and 5.2) and Welch-Satterthwaite (G.4.1)."""
 
+import itertools
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Literal, NamedTuple
@@ -40,9 +41,7 @@ class Uncertainty(NamedTuple):
 def effect(coefficients: Mapping[str, Real], source: Source) -> Real:
     """How far a source moves the output. An input that it does not move adds 0, whatever its slope."""
     return sum(
-        jnp.where(shift == 0, 0, coefficients[name] * shift)
-        for name, shift in source.items()
-        if name in coefficients
+        jnp.where(shift == 0, 0, coefficients[name] * shift) for name, shift in source.items() if name in coefficients
     )
 
 
@@ -72,6 +71,33 @@ def combine(value: Array, coefficients: Mapping[str, Real], terms: Sequence[Term
         scale * safe_sqrt(variance["measurement"]),
         scale * safe_sqrt(total),
         jnp.where(known & (total >= 0), jnp.inf, total * total / jnp.where(known, 1, fourths)),
+    )
+
+
+class Spread(NamedTuple):
+    """The inputs' combined standard uncertainties, and the covariances of those that share a source."""
+
+    u: Mapping[str, Array]
+    covariances: Mapping[tuple[str, str], Array]
+
+    def variance(self, coefficients: Mapping[str, Real]) -> Real:
+        """The variance of a linear function of the inputs."""
+        total = sum((c * self.u[name]) ** 2 for name, c in coefficients.items())
+        for (first, second), covariance in self.covariances.items():
+            if first in coefficients and second in coefficients:
+                total += 2 * coefficients[first] * coefficients[second] * covariance
+        return jnp.abs(total) if self.covariances else total  # rounding may take a sum of 0 below it
+
+
+def spread_of(terms: Sequence[Term]) -> Spread:
+    """Sum the terms' sources input by input."""
+    products: dict[tuple[str, str], Real] = {}
+    for source in (source for term in terms for source in term.sources):
+        for pair in itertools.combinations_with_replacement(sorted(source), 2):
+            products[pair] = products.get(pair, 0) + source[pair[0]] * source[pair[1]]
+    return Spread(
+        {first: safe_sqrt(product) for (first, second), product in products.items() if first == second},
+        {pair: product for pair, product in products.items() if pair[0] != pair[1]},
     )
 
 

@@ -1,16 +1,18 @@
-"""Coverage intervals: symmetric and clipped, or formed on a scale that follows from the bounds."""
+"""Coverage intervals: symmetric and clipped, or calibrated."""
 
 import math
+from collections.abc import Mapping
 from typing import NamedTuple
 
 import jax.numpy as jnp
 from jax import Array
-from jax.scipy.special import erfc, ndtri
 
-from dxunc.propagation.autodiff import Real
+from dxunc.propagation.autodiff import Real, safe_sqrt
+from dxunc.propagation.combine import Spread
+from dxunc.propagation.normal import normal_cdf, normal_pdf, normal_score
 from dxunc.propagation.student import Quantile, coverage_factors
 
-Bounds = tuple[float, float]
+Bounds = tuple[Real, Real]
 
 
 class Fields(NamedTuple):
@@ -25,9 +27,23 @@ class Fields(NamedTuple):
     upper: Real
 
 
-def normal_cdf(z: Real) -> Array:
-    """The standard normal distribution function, accurate in the lower tail."""
-    return 0.5 * erfc(z * -math.sqrt(0.5))
+class Expansion(NamedTuple):
+    """An output around its estimate.
+
+    `curvatures` are second derivatives with respect to single inputs, along coordinates in which
+    those are normal. `complement` is the upper bound less the value. Only calibrated limits use them.
+    """
+
+    value: Array
+    coefficients: Mapping[str, Real]
+    curvatures: Mapping[str, Real]
+    complement: Real | None
+
+
+def clipped_limits(value: Array, bounds: Bounds, u: Array, dof: Array, quantile: Quantile) -> tuple[Array, Array]:
+    """value ± t u, cut to the bounds."""
+    lower, upper = (value + step for step in coverage_factors(quantile, dof, u))
+    return jnp.where(lower < bounds[0], bounds[0], lower), jnp.where(upper > bounds[1], bounds[1], upper)
 
 
 def scale_of(bounds: Bounds, logit: bool = False) -> str:
@@ -38,37 +54,61 @@ def scale_of(bounds: Bounds, logit: bool = False) -> str:
     return "log above" if has_low else "log below" if has_high else "plain"
 
 
-def limits(
-    scale: str, value: Array, complement: Real, bounds: tuple[Real, Real], u: Array, dof: Array, quantile: Quantile
-) -> tuple[Array, Array]:
-    """value ± t u, cut to the bounds on the "plain" scale; otherwise formed on the scale and mapped back.
-
-    `complement` is the upper bound less the value, which the caller may know more exactly.
-    """
-    low, high = bounds
+def _link(scale: str, output: Expansion, bounds: Bounds) -> tuple[Real, Real, Real]:
+    """The value on the scale, the scale's slope, and its second derivative over the squared slope."""
     if scale == "plain":
-        lower, upper = (value + step for step in coverage_factors(quantile, dof, u))
-        return jnp.where(lower < low, low, lower), jnp.where(upper > high, high, upper)
-    tiny = jnp.finfo(value.dtype).tiny * 1e4
-    above_low, below_high = (jnp.maximum(gap, tiny) for gap in (value - low, complement))
-    if scale.startswith("log "):
-        edge, gap = (low, above_low) if scale == "log above" else (high, -below_high)
-        lower, upper = (edge + gap * jnp.exp(step) for step in coverage_factors(quantile, dof, u * (1 / gap)))
-    else:
-        width = high - low
-        nearer = jnp.minimum(above_low, below_high) / width
-        if scale == "logit":
-            centre, slope = jnp.log(nearer / (1 - nearer)), nearer * (1 - nearer)
-        else:
-            centre = ndtri(nearer)
-            slope = jnp.exp(-0.5 * centre**2) / math.sqrt(2 * math.pi)
-        centre = jnp.where(above_low < below_high, centre, -centre)
-        back = _logistic if scale == "logit" else normal_cdf
-        steps = coverage_factors(quantile, dof, u * (1 / (slope * width)))
-        lower, upper = (low + width * back(centre + step) for step in steps)
-    # The round trip may move a limit past the value by a rounding error.
-    return jnp.where(u == 0, value, jnp.minimum(lower, value)), jnp.where(u == 0, value, jnp.maximum(upper, value))
+        return output.value, 1.0, 0.0
+    tiny = 1e4 * jnp.finfo(output.value.dtype).tiny
+    above_low = jnp.maximum(output.value - bounds[0], tiny)
+    if scale == "log above":
+        return above_low, 1 / above_low, -1.0
+    below_high = jnp.maximum(jnp.asarray(output.complement), tiny)
+    if scale == "log below":
+        return below_high, 1 / below_high, 1.0
+    width = bounds[1] - bounds[0]
+    if scale == "logit":
+        return below_high / above_low, width / (above_low * below_high), (above_low - below_high) / width
+    centre = normal_score(above_low * (1 / width), below_high * (1 / width))
+    return centre, 1 / (width * normal_pdf(centre)), centre
 
 
-def _logistic(x: Array) -> Array:
-    return 1 / (1 + jnp.exp(-x))
+def _back(scale: str, centre: Real, step: Array, bounds: Bounds) -> Array:
+    """Go a step from the value on the scale, and map back. Log scales keep `centre` as a factor."""
+    low, high = bounds
+    if scale == "probit":
+        return low + (high - low) * normal_cdf(centre + step)
+    if scale == "logit":
+        return low + (high - low) / (1 + centre * jnp.exp(-step))
+    if scale == "plain":
+        return centre + step
+    return low + centre * jnp.exp(step) if scale == "log above" else high - centre * jnp.exp(-step)
+
+
+def calibrated_limits(
+    scale: str, output: Expansion, bounds: Bounds, spread: Spread, dof: Array, quantile: Quantile
+) -> tuple[Array, Array]:
+    """A t interval on the scale, with each side's own standard uncertainty, mapped back.
+
+    As in the method of variance estimates recovery (Zou and Donner, Stat. Med. 27, 2008), each input
+    contributes by its secant out to its own limit on that side, not by its tangent g. With a = half
+    the second derivative times the distance to that limit, the secant is taken as sqrt(g² + a²) ± a:
+    right to second order, and never negative.
+    """
+    centre, slope, bend = _link(scale, output, bounds)
+    secants: tuple[dict[str, Array], dict[str, Array]] = ({}, {})
+    for name, coefficient in output.coefficients.items():
+        g = coefficient * slope
+        secants[0][name] = secants[1][name] = g
+        if name in output.curvatures:
+            second = output.curvatures[name] * slope + bend * g * g
+            a = jnp.where(jnp.isfinite(second), second, 0) * (quantile.above[0] / 2) * spread.u[name]
+            size, sign = safe_sqrt(g * g + a * a), jnp.where(g < 0, -1, 1)
+            secants[0][name], secants[1][name] = sign * (size - a), sign * (size + a)
+    t = coverage_factors(quantile, dof)[1]
+    below, above = (safe_sqrt(t * t * spread.variance(side)) for side in secants)
+    lower, upper = _back(scale, centre, -below, bounds), _back(scale, centre, above, bounds)
+    # Rounding in the round trip must not give an exact value an interval, or put a limit past the value.
+    value = output.value
+    return jnp.where(below == 0, value, jnp.minimum(lower, value)), jnp.where(
+        above == 0, value, jnp.maximum(upper, value)
+    )

@@ -14,6 +14,7 @@ from numpy.polynomial.polynomial import polyval
 
 from dxunc.checks import Floats
 from dxunc.propagation.autodiff import Real
+from dxunc.propagation.normal import horner
 
 
 class Quantile(NamedTuple):
@@ -68,12 +69,5 @@ def coverage_factors(quantile: Quantile, dof: Array, times: Real = 1.0) -> tuple
         x, order = jnp.where(dof > 1e17, 1e17, dof), 1
     else:
         x, order = 1 / dof, -1
-    below, above, denominator = (_horner(c[::order], x) for c in quantile)
+    below, above, denominator = (horner(c[::order], x) for c in quantile)
     return below / denominator * times, above / denominator * times
-
-
-def _horner(coefficients: Real, x: Array) -> Array:
-    total = coefficients[0] * x + coefficients[1]
-    for index in range(2, len(coefficients)):
-        total = total * x + coefficients[index]
-    return total

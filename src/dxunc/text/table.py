@@ -80,7 +80,11 @@ class Table:
 
 def _wrap(text: str, indent: str) -> str:
     return textwrap.fill(
-        printable(text), _WIDTH, initial_indent=indent, subsequent_indent=indent + "  ", break_on_hyphens=False
+        printable(text),
+        _WIDTH,
+        initial_indent=indent,
+        subsequent_indent=indent + "  ",
+        break_on_hyphens=False,
     )
 
 
@@ -102,8 +106,16 @@ class Tabular:
 
 
 def quantities(
-    title: str, lines: Sequence[tuple[str, str, Any, str]], caption: Sequence[str] = (), notes: Sequence[str] = ()
+    title: str,
+    lines: Sequence[tuple[str, str, Any, str]],
+    caption: Sequence[str] = (),
+    notes: Sequence[str] = (),
 ) -> Table:
     """A two-column table of (key, description, number, text) lines. Its frame is one row, by key."""
     rows = [(description, text) for _, description, _, text in lines]
     return Table(title, ("quantity", "value"), rows, caption, notes, 1, {key: [n] for key, _, n, _ in lines})
+
+
+def by_column(columns: Sequence[str], records: Sequence[Sequence[Any]]) -> dict[str, list[Any]]:
+    """Rows of numbers as a table's `data`."""
+    return {name: [record[index] for record in records] for index, name in enumerate(columns)}

@@ -1,0 +1,58 @@
+"""A group's density, distribution function and quantiles as float64 NumPy arrays, in the results' own unit."""
+
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from dxunc.checks import Floats
+from dxunc.grid import padding
+from dxunc.grid.kernel import Task, call
+from dxunc.model.distribution import Distribution
+from dxunc.model.study import Study
+from dxunc.model.transform import BoxCox
+from dxunc.propagation.autodiff import linearise
+
+
+class Curves(NamedTuple):
+    density: Floats
+    cdf: Floats
+    sf: Floats
+
+
+def _curves(group: Distribution, transform: BoxCox | None, x: Array) -> Any:
+    y, slope = (x, {"x": 1.0}) if transform is None else linearise(transform, {"x": x})
+    return jnp.exp(group.log_density(y)) * slope["x"], *group.tails(y)
+
+
+def _quantile(group: Distribution, transform: BoxCox | None, z: Array) -> Array:
+    return group.at_score(z) if transform is None else transform.inverse(group.at_score(z))
+
+
+def _along(function: Callable[..., Any], group: Distribution, transform: BoxCox | None, points: Any) -> Any:
+    flat = np.ravel(np.asarray(points, float))
+    padded = padding.pad(flat, padding.padded_shape((max(flat.size, 2),))[0])
+    outputs = call(Task(function, jax.vmap(function, (None, None, 0))), group.shape_only(), transform, padded)
+    return jax.tree.map(lambda output: output[: flat.size].reshape(np.shape(points)), outputs)
+
+
+def curves(group: Distribution, x: Any, transform: BoxCox | None = None) -> Curves:
+    """The density and the two tails at x."""
+    return Curves(*_along(_curves, group, transform, x))
+
+
+def quantiles(group: Distribution, scores: Any, transform: BoxCox | None = None) -> Floats:
+    """The quantiles at normal scores; NaN where a transform has no inverse."""
+    return _along(_quantile, group, transform, scores)
+
+
+def landmarks(study: Study, scores: Any) -> Floats:
+    """Both groups' quantiles at normal scores, sorted: points as dense as the distributions are."""
+    points = np.concatenate([quantiles(g, scores, study.transform) for g in (study.diseased, study.nondiseased)])
+    usable = np.isfinite(points) & (np.abs(points) < 1e100)
+    if study.transform is not None or (study.diseased.positive and study.nondiseased.positive):
+        usable &= points > 1e-100
+    return np.unique(points[usable])

@@ -1,0 +1,104 @@
+"""Quantities of a whole study rather than of one threshold: the area under the ROC curve, a best threshold."""
+
+from collections.abc import Callable, Mapping
+from functools import partial
+
+import jax
+import jax.numpy as jnp
+from jax import Array
+
+from dxunc.model import first_order, simulation
+from dxunc.model.distribution import Distribution
+from dxunc.model.errors import error_terms
+from dxunc.model.fields import replace
+from dxunc.model.measures import Function
+from dxunc.model.setting import Setting
+from dxunc.model.study import GROUPS
+from dxunc.model.views import Rates
+from dxunc.propagation.autodiff import Real, linearise, pointwise
+from dxunc.propagation.combine import Term, combine, spread_of
+from dxunc.propagation.intervals import Bounds, Expansion, Fields, scale_of
+from dxunc.propagation.student import Quantile
+
+
+def _inputs(setting: Setting) -> dict[str, Real]:
+    """The inputs that `error_terms` names, on the groups' scale."""
+    groups = {f"{name}_{f}": getattr(getattr(setting, name), f) for name in GROUPS for f in ("mean", "sd")}
+    return groups | {"prevalence": setting.prevalence, "x": setting.position()}
+
+
+def _slopes(function: Callable[[Setting], Array], setting: Setting) -> tuple[Array, dict[str, Array]]:
+    """A function of the setting and its derivative by each input, all directions in one pass."""
+
+    def moved(at: Mapping[str, Array]) -> Array:
+        groups = {n: replace(getattr(setting, n), mean=at[f"{n}_mean"], sd=at[f"{n}_sd"]) for n in GROUPS}
+        return function(replace(setting, x=at["x"], prevalence=at["prevalence"], transform=None, **groups))
+
+    return function(replace(setting, x=setting.position(), transform=None)), jax.jacfwd(moved)(_inputs(setting))
+
+
+def _fields(output: Expansion, bounds: Bounds, method: str, setting: Setting, quantile: Quantile) -> Fields:
+    units = {name: 1.0 if name == "prevalence" else setting.nondiseased.sd for name in output.coefficients}
+    output = output._replace(coefficients={name: c * units[name] for name, c in output.coefficients.items()})
+    terms = [
+        Term(
+            term.part,
+            term.dof,
+            [{name: shift / units[name] for name, shift in s.items()} for s in term.sources],
+        )
+        for term in error_terms(setting, method)
+    ]
+    u = combine(output.value, output.coefficients, terms)
+    spread = None if method == "published" else spread_of(terms)
+    moved = {name: c for name, c in output.coefficients.items() if spread is None or name in spread.u}
+    ends = first_order.limits(scale_of(bounds), output._replace(coefficients=moved), bounds, u, spread, quantile)
+    return Fields(output.value, *u, *ends)
+
+
+def _areas(diseased: Distribution, nondiseased: Distribution, sign: Array, nodes: Array, weights: Array) -> Array:
+    """The areas under and over the ROC curve. The first node stands for all the mass below it."""
+    lower, upper = jax.vmap(diseased.tails)(nodes)
+    mass = (weights * jnp.exp(jax.vmap(nondiseased.log_density)(nodes))).at[0].set(nondiseased.tails(nodes[0])[0])
+    above, below = mass @ upper, mass @ lower
+    return jnp.where(sign > 0, jnp.stack([above, below]), jnp.stack([below, above]))
+
+
+def area(setting: Setting, nodes: Array, weights: Array) -> Array:
+    """The area under the ROC curve by quadrature, on the groups' scale."""
+    groups = setting.diseased.shape_only(), setting.nondiseased.shape_only()
+
+    def one(diseased: Distribution, nondiseased: Distribution, sign: Array) -> Array:
+        under, over = _areas(diseased, nondiseased, sign, nodes, weights)
+        return jnp.where(under < over, under, 1 - over)
+
+    return jnp.where(simulation.is_possible(setting), pointwise(one, *groups, setting.sign), jnp.nan)
+
+
+def area_fields(method: str, setting: Setting, quantile: Quantile, nodes: Array, weights: Array) -> Fields:
+    value, slopes = _slopes(partial(area, nodes=nodes, weights=weights), setting)
+    complement = _areas(setting.diseased, setting.nondiseased, setting.sign, nodes, weights)[1]
+    return _fields(Expansion(value, slopes, {}, complement), (0.0, 1.0), method, setting, quantile)
+
+
+def value_at(function: Function, setting: Setting) -> Array:
+    return jnp.asarray(pointwise(function, simulation.observe(Rates, setting)), float)
+
+
+def gradient_at(function: Function, setting: Setting) -> Array:
+    """A measure's derivative by the threshold, on the groups' scale.
+
+    A rate's derivative is its group's density, so differentiating this again takes only first
+    derivatives of the tails. JAX's own incomplete gamma function has no second one in its shape.
+    """
+    _, slopes, _ = first_order.differentiate(function, Rates, simulation.observe(Rates, setting))
+    x = setting.position()
+    density = {name: jnp.exp(getattr(setting, name).log_density(x)) for name in GROUPS}
+    return -setting.sign * sum((slopes[name] * density[name] for name in GROUPS if name in slopes), 0 * x)
+
+
+def root_fields(condition: Callable[[Setting], Array], method: str, setting: Setting, quantile: Quantile) -> Fields:
+    """The uncertainty of the threshold at which `condition` keeps its value, by implicit differentiation."""
+    _, slopes = _slopes(condition, setting)
+    stretch = 1.0 if setting.transform is None else linearise(setting.transform, {"x": setting.x})[1]["x"]
+    coefficients = {name: -slope / (slopes["x"] * stretch) for name, slope in slopes.items()}
+    return _fields(Expansion(setting.x, coefficients, {}, None), (-jnp.inf, jnp.inf), method, setting, quantile)

@@ -1,0 +1,53 @@
+import os
+from pathlib import Path
+
+import pytest
+
+os.environ.setdefault("MPLBACKEND", "Agg")
+SHARED = Path(__file__).parents[2] / "shared" / "data"
+
+
+@pytest.fixture
+def shared():
+    """A real data file, which may not be stored in the project."""
+
+    def find(name):
+        if not (SHARED / name).exists():
+            pytest.skip(f"the real data file ../shared/data/{name} is absent")
+        return SHARED / name
+
+    return find
+
+
+@pytest.fixture(scope="session")
+def _compile_events():
+    import jax.monitoring
+
+    events = []
+    jax.monitoring.register_event_duration_secs_listener(
+        lambda event, *_, **__: events.append(event) if event.endswith("backend_compile_duration") else None
+    )
+    return events
+
+
+@pytest.fixture
+def compilations(_compile_events):
+    """A list that grows by one with each XLA compilation."""
+    _compile_events.clear()
+    return _compile_events
+
+
+@pytest.fixture
+def cli(capsys):
+    """Run the command in this process. Returns its exit code, stdout and stderr."""
+    from dxunc.cli.main import main
+
+    def run(*arguments):
+        words = [word for a in arguments for word in (a.split() if isinstance(a, str) else [str(a)])]
+        try:
+            code = main(words)
+        except SystemExit as stop:
+            code = stop.code
+        return code, *capsys.readouterr()
+
+    return run
