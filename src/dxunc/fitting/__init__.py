@@ -1,0 +1,1 @@
+"""From raw results to a study, and checks of how well it fits them."""

@@ -1,0 +1,174 @@
+"""`dx.fit`: from raw results to a study."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from dxunc import checks
+from dxunc.fitting import boxcox, estimators
+from dxunc.fitting.diagnostics import Candidate, Fit, counts, disagreements
+from dxunc.fitting.estimators import Family
+from dxunc.fitting.sample import Groups, Sample, from_arrays
+from dxunc.model.assay import Assay
+from dxunc.model.distribution import Distribution, FitErrors
+from dxunc.model.families import FAMILIES, Normal
+from dxunc.model.fields import replace
+from dxunc.model.study import GROUPS, Study
+from dxunc.model.transform import BoxCox
+
+FamilyLike = str | Family
+
+
+def fit(
+    values: ArrayLike | Groups,
+    labels: ArrayLike | None = None,
+    diseased: Any = None,
+    *,
+    nondiseased: Any = None,
+    family: FamilyLike | tuple[FamilyLike, FamilyLike] = "normal",
+    censored: ArrayLike | None = None,
+    transform: str | float | BoxCox | None = None,
+    remove_assay_variance: bool = False,
+    **fields: Any,
+) -> Study:
+    """Fit a study to raw results. `study.fit` then holds the data, AICs and goodness of fit.
+
+    Args:
+        values: The results, or what `dx.read_groups` returned.
+        labels: A label for each result.
+        diseased: The label (or labels) of the diseased group.
+        nondiseased: That of the other group, if further labels are to be left out.
+        family: "normal" (mean, and SD with n - 1), "lognormal" or "gamma" (maximum likelihood), "auto"
+            (the lowest AIC), a subclass of `dx.Distribution`, or a (diseased, nondiseased) pair of these.
+        censored: For each value, -1 if the result lies below it, 1 if above, and 0 if it was measured.
+        transform: "log", "boxcox" or a fixed power. The groups are then normal on that scale.
+        remove_assay_variance: Take the assay's mean variance out of the fitted SDs, as TR26 does.
+        fields: Other fields of the study: `assay`, `direction`, `prevalence`, `threshold`, `measurand`,
+            `unit`. With a threshold, a warning says if the model's Se or Sp disagrees with the counts.
+    """
+    if isinstance(values, Groups):
+        if any(given is not None for given in (labels, diseased, nondiseased, censored)):
+            raise TypeError("values is already split into groups. Leave out labels, diseased and censored.")
+        data = values
+    else:
+        data = from_arrays(values, labels, diseased, nondiseased, censored)
+    study = fit_groups(data, family, transform, remove_assay_variance, **fields)
+    if study.threshold is not None:
+        for message in disagreements(counts(study)):
+            checks.warn(message)
+    return study
+
+
+def fit_groups(data: Groups, family: Any, transform: Any, remove_assay_variance: bool, **fields: Any) -> Study:
+    """`fit` without warnings."""
+    for name in fields:
+        if name not in (valid := ("assay", "direction", "prevalence", "threshold", "measurand", "unit")):
+            raise TypeError(checks.unknown("argument", name, valid))
+    pair = tuple(family) if isinstance(family, tuple | list) else (family, family)
+    if len(pair) != 2:
+        raise ValueError(f"family is {family!r}. Give one family, or a (diseased, nondiseased) pair.")
+    for name in GROUPS:
+        _check_sample(name, getattr(data, name))
+    scale = None
+    if transform is not None:
+        if any(own not in ("normal", "auto", Normal) for own in pair):
+            raise ValueError(f"family is {family!r}, but transformed results are fitted as normal. Leave it out.")
+        for name in GROUPS:
+            _check_positive(name, getattr(data, name), "a log or Box-Cox transform")
+        pair, scale = (Normal, Normal), boxcox.choose(data, transform)
+    notes, candidates, groups = list(data.notes), {}, {}
+    for name, own in zip(GROUPS, pair, strict=True):
+        sample = getattr(data, name)
+        candidates[name] = _compare(name, own, sample, scale, notes)
+        groups[name] = candidates[name][0].group
+        if sample.censored.any():
+            notes.append(
+                f"The {name} group has {len(sample.below):,} results censored below and {len(sample.above):,} "
+                "above the measuring range, fitted by censored likelihood."
+            )
+        if remove_assay_variance:
+            groups[name] = _without_assay(name, groups[name], sample, fields.get("assay"), scale)
+    if remove_assay_variance:
+        notes.append("The assay's variance was taken out of the fitted SDs.")
+    fields = {"measurand": data.measurand} | fields
+    return Study(
+        groups["diseased"],
+        groups["nondiseased"],
+        transform=scale,
+        fit=Fit(data, candidates, tuple(notes)),
+        **fields,
+    )
+
+
+def _check_sample(name: str, sample: Sample) -> None:
+    x = sample.measured
+    if len(x) < 2:
+        raise ValueError(
+            f"The {name} group has {len(x)} measured result{'s' * (len(x) != 1)}, and a fit needs at least 2. "
+            "Add results, or check the labels and filters."
+        )
+    if x.min() == x.max():
+        raise ValueError(
+            f"The {name} group is constant: all its measured results are {x[0]:g}, so its SD is 0. "
+            "Check the column, or use results with more digits."
+        )
+
+
+def _check_positive(name: str, sample: Sample, what: str) -> None:
+    if count := int((sample.values <= 0).sum()):
+        raise ValueError(
+            f"The {name} group has {count:,} zero or negative result{'s' * (count > 1)} (the lowest is "
+            f"{sample.values.min():g}), but {what} needs results above 0. If 0 stands for missing, say so "
+            "(--missing 0); if for a result below the range, write it as censored (<0.5); or use the normal family."
+        )
+
+
+def _compare(name: str, family: FamilyLike, sample: Sample, scale: BoxCox | None, notes: list[str]) -> list[Candidate]:
+    """The fitted families, best first."""
+    if isinstance(family, type) and issubclass(family, Distribution):
+        families = [family]
+    elif checks.choice("family", family, (*FAMILIES, "auto")) != "auto":
+        families = [FAMILIES[str(family)]]
+    else:
+        families = [own for own in FAMILIES.values() if not own.positive or sample.values.min() > 0]
+        if len(families) == 1:
+            notes.append(f"The {name} group has zero or negative results, which rules out lognormal and gamma.")
+    fitted, jacobian = boxcox.transformed(sample, scale), 0.0
+    found: list[Candidate] = []
+    if scale is not None:
+        jacobian = np.sum(scale.power * np.log(sample.measured / scale.scale) - np.log(sample.measured))
+    for own in families:
+        if own.positive:
+            _check_positive(name, sample, f"the {own.family()} family")
+        try:
+            group, log_likelihood = estimators.estimate(own, fitted)
+        except ValueError as error:
+            if len(families) == 1 or (own is families[-1] and not found):
+                raise ValueError(f"The {name} group: {error}") from None
+            notes.append(f"The {name} group could not be fitted as {own.family()}.")
+        else:
+            found.append(Candidate(group, fitted, float(4 - 2 * (log_likelihood + jacobian))))
+    found.sort(key=lambda candidate: candidate.aic)
+    if len(found) > 1:
+        aics = ", ".join(f"{c.group.family()} {c.aic:.1f}" for c in found)
+        notes.append(f"The {name} group is {found[0].group.family()}, by AIC: {aics}.")
+    return found
+
+
+def _without_assay(name: str, group: Distribution, sample: Sample, assay: Any, scale: BoxCox | None) -> Distribution:
+    if not isinstance(assay, Assay):
+        raise ValueError("remove_assay_variance needs the assay. Give assay= (--u-m, or --b0 and --b1).")
+    x = sample.values
+    u = assay.b0 + assay.b1 * abs(x) if assay.form == "linear" else np.hypot(assay.b0, assay.b1 * x)
+    variance = np.mean((u if scale is None else u * (x / scale.scale) ** scale.power / x) ** 2)
+    if variance >= group.sd**2:
+        raise ValueError(
+            f"The assay's SD ({variance**0.5:.4g}) is not below the {name} group's ({group.sd:.4g}), so nothing is "
+            "left once it is taken out. Check the assay's unit, or leave remove_assay_variance off."
+        )
+    # The estimates are as uncertain as before, which is more than a sample of the narrower group would be.
+    narrower = replace(group, sd=float(np.sqrt(group.sd**2 - variance)), errors=None)
+    (location, spread, correlation), plain = (estimators.standard_errors(g) for g in (group, narrower))
+    growth = (group.sd / narrower.sd) ** 2
+    return replace(narrower, errors=FitErrors(location / plain[0], spread * growth / plain[1], correlation))
