@@ -1,0 +1,1 @@
+"""Users' files: data in, study files, tables and sweep stores out."""
