@@ -1,0 +1,168 @@
+"""The control-sample approach of the WOAH Terrestrial Manual: a grey zone around the threshold."""
+
+import math
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from dxunc import checks
+from dxunc.checks import Floats
+from dxunc.lab.common import announce, check_nonzero_mean, line
+from dxunc.model.assay import Assay
+from dxunc.model.study import DIRECTIONS
+from dxunc.text.table import Table, Tabular, quantities
+
+FEW_REPLICATES = 10
+FAR = 0.3  # of the threshold
+_MAD_TO_SD = 1.482602218505602
+_MAD_EFFICIENCY = 0.37
+_TITRE_REMEDY = "Give reciprocal titres, such as 64 for 1:64."
+
+
+@dataclass(frozen=True, repr=False)
+class ControlSample(Tabular):
+    """`lower` to `upper` is the reference interval at the threshold, in the results' unit.
+
+    `rsd` and `relative_expanded` are fractions. For titres `mean`, `sd`, `u` and `expanded` are on the log2 scale.
+    """
+
+    n: int
+    mean: float
+    sd: float
+    rsd: float
+    u: float
+    k: float
+    threshold: float
+    lower: float
+    upper: float
+    direction: str | None
+    titres: bool
+    robust: bool
+    assay: Assay
+    warnings: tuple[str, ...]
+
+    @property
+    def expanded(self) -> float:
+        """k u at the threshold."""
+        return self.k * self.u
+
+    @property
+    def relative_expanded(self) -> float:
+        return self.k * self.rsd
+
+    @property
+    def geometric_mean(self) -> float:
+        """The geometric mean titre; NaN for other results."""
+        return 2**self.mean if self.titres else math.nan
+
+    def classify(self, results: ArrayLike, direction: str | None = None) -> NDArray[Any]:
+        """Call each result "positive", "negative" or "grey zone". The zone includes its limits."""
+        direction = direction or self.direction
+        if direction is None:
+            raise ValueError("direction is missing. Give 'higher' if a high result is positive, 'lower' for a Ct.")
+        x = checks.in_range("results", results)
+        high, low = ("positive", "negative")[
+            :: 1 if checks.choice("direction", direction, DIRECTIONS) == "higher" else -1
+        ]
+        return np.where(x > self.upper, high, np.where(x < self.lower, low, "grey zone"))
+
+    def table(self, digits: int | None = None) -> Table:
+        scale = " (log2)" * self.titres
+        lines = [
+            line("n", "Replicates", self.n, digits),
+            line("mean", ("Median" if self.robust else "Mean") + scale, self.mean, digits),
+            *([line("geometric_mean", "Geometric mean titre", self.geometric_mean, digits)] * self.titres),
+            line("sd", ("Robust SD" if self.robust else "SD") + scale, self.sd, digits),
+            line("rsd_percent", "Relative SD", 100 * self.rsd, digits, " %"),
+            line(
+                "expanded",
+                f"Expanded uncertainty at the threshold, k = {self.k:g}{scale}",
+                self.expanded,
+                digits,
+            ),
+            line("lower", "Grey zone from", self.lower, digits),
+            line("upper", "Grey zone to", self.upper, digits),
+        ]
+        caption = ["The grey zone is a reference interval for single results, not a confidence interval."]
+        return quantities(f"Control sample at the threshold {self.threshold:g}", lines, caption, self.warnings)
+
+
+def percent_inhibition(optical_densities: ArrayLike, negative_control: ArrayLike) -> Floats:
+    """100 (1 - OD / OD of the negative control), for a competitive ELISA."""
+    x = checks.in_range("optical_densities", optical_densities)
+    negative = checks.in_range("negative_control", negative_control, above=0)
+    if negative.size > 1 and negative.shape != x.shape:
+        raise ValueError(f"negative_control has {negative.size} values. Give one, or one for each of the {x.size}.")
+    return 100 * (1 - x / negative)
+
+
+def control_sample(
+    values: ArrayLike,
+    threshold: float,
+    *,
+    k: float = 2.0,
+    direction: str | None = None,
+    titres: bool = False,
+    robust: bool = False,
+    relative: bool = True,
+) -> ControlSample:
+    """Carry a control's imprecision to the threshold.
+
+    Args:
+        values: Replicate results of one control near the threshold.
+        threshold: The decision threshold, in the same unit.
+        k: The coverage factor.
+        direction: "higher" or "lower", for `classify`.
+        titres: Work on log2 of the values, and transform the zone back.
+        robust: Use the median and the scaled median absolute deviation.
+        relative: Carry the relative SD to the threshold, as WOAH does. False carries the SD itself.
+    """
+    x, threshold = checks.vector("values", values, 2, "replicates"), checks.number("threshold", threshold)
+    k, at = checks.number("k", k, above=0), threshold
+    if direction is not None:
+        checks.choice("direction", direction, DIRECTIONS)
+    if titres:
+        x = np.log2(checks.in_range("A titre in values", x, above=0, remedy=_TITRE_REMEDY))
+        at = math.log2(checks.number("threshold", threshold, above=0, remedy=_TITRE_REMEDY))
+    mean = float(np.median(x) if robust else x.mean())
+    sd = float(_MAD_TO_SD * np.median(abs(x - mean)) if robust else x.std(ddof=1) * (x.min() < x.max()))
+    if relative:
+        remedy = "Carry the SD itself to the threshold with relative=False (--absolute)."
+        check_nonzero_mean(mean, abs(x).max(), remedy)
+        if at == 0:
+            raise ValueError(f"threshold is {threshold:g}, where a relative SD gives no zone. {remedy}")
+    rsd = sd / abs(mean) if mean else math.nan
+    u = rsd * abs(at) if relative else sd
+    warnings = []
+    if len(x) < FEW_REPLICATES:
+        warnings.append(f"Only {len(x)} replicates: use at least {FEW_REPLICATES}, from several runs.")
+    if abs(mean - at) > max(FAR * abs(at), 0 if relative else 5 * sd):
+        warnings.append(
+            f"The control ({2**mean if titres else mean:.4g}) lies far from the threshold ({threshold:g}), where the "
+            "imprecision may differ. Use a closer control, or a precision profile."
+        )
+    if sd == 0:
+        warnings.append("The SD is 0, as the results are too coarse to show the imprecision: the zone is too narrow.")
+    n = max(2, 1 + _MAD_EFFICIENCY * (len(x) - 1)) if robust else len(x)
+    lower, upper = at - k * u, at + k * u
+    assay = Assay(b1=rsd, n=n) if relative else Assay(b0=sd, n=n)
+    if titres:
+        lower, upper, assay = 2**lower, 2**upper, Assay(b1=math.log(2) * u, n=n)
+    return ControlSample(
+        len(x),
+        mean,
+        sd,
+        rsd,
+        u,
+        k,
+        threshold,
+        lower,
+        upper,
+        direction,
+        bool(titres),
+        robust,
+        assay,
+        announce(warnings),
+    )

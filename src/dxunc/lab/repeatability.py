@@ -1,0 +1,136 @@
+"""Accuracy and repeatability in the terms of ISO 5725, after Ranstam, Ryd and Önsten (1999)."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy import special
+
+from dxunc import checks
+from dxunc.lab.common import Line, announce, line, same_length, sd_interval
+from dxunc.model.assay import Assay
+from dxunc.text.table import Table, Tabular, quantities
+
+
+@dataclass(frozen=True, repr=False)
+class _Precision(Tabular):
+    """The SD of one result's random error, in the results' unit."""
+
+    n: int
+    error_sd: float
+    dof: int
+    level: float
+    warnings: tuple[str, ...]
+
+    @property
+    def _z(self) -> float:
+        return float(special.ndtri((1 + self.level) / 2))
+
+    @property
+    def error_sd_interval(self) -> tuple[float, float]:
+        return sd_interval(self.error_sd, self.dof, self.level)
+
+    @property
+    def repeatability_limit(self) -> float:
+        """What two results of one object differ by at most, with probability `level`."""
+        return self._z * math.sqrt(2) * self.error_sd
+
+    @property
+    def repeatability_interval(self) -> tuple[float, float]:
+        return sd_interval(self.repeatability_limit, self.dof, self.level)
+
+    @property
+    def assay(self) -> Assay:
+        """The random error as a constant u_m."""
+        return Assay(b0=self.error_sd, n=self.dof + 1)
+
+    def _ranged(
+        self, key: str, description: str, value: float, ends: tuple[float, float], digits: int | None
+    ) -> list[Line]:
+        return [
+            line(key, description, value, digits),
+            line(f"{key}_lower", f"  {100 * self.level:g} % interval from", ends[0], digits),
+            line(f"{key}_upper", "  to", ends[1], digits),
+        ]
+
+    def _lines(self, digits: int | None) -> list[Line]:
+        limit = self.repeatability_limit, self.repeatability_interval
+        return [
+            *self._ranged("error_sd", "Error SD", self.error_sd, self.error_sd_interval, digits),
+            *self._ranged("repeatability_limit", "Repeatability limit", *limit, digits),
+        ]
+
+
+@dataclass(frozen=True, repr=False)
+class Duplicates(_Precision):
+    """Precision from pairs, assuming no bias."""
+
+    @property
+    def sd_differences(self) -> float:
+        return math.sqrt(2) * self.error_sd
+
+    @property
+    def accuracy_limit(self) -> float:
+        """What a result differs from the true value by at most, with probability `level`."""
+        return self._z * self.error_sd
+
+    def table(self, digits: int | None = None) -> Table:
+        lines = [
+            line("n", "Pairs", self.n, digits),
+            line("sd_differences", "SD of differences", self.sd_differences, digits),
+            *self._lines(digits),
+            line("accuracy_limit", "Accuracy limit", self.accuracy_limit, digits),
+        ]
+        return quantities("Duplicate pairs, assuming no bias", lines, notes=self.warnings)
+
+
+@dataclass(frozen=True, repr=False)
+class Trueness(_Precision):
+    """Bias and precision against a true value. `.assay` leaves the bias out: correct it, or use `top_down`."""
+
+    bias: float
+
+    def _around(self, factor: float) -> tuple[float, float]:
+        half = factor * self.error_sd / math.sqrt(self.n)
+        return self.bias - half, self.bias + half
+
+    @property
+    def bias_interval(self) -> tuple[float, float]:
+        """With the normal quantile, as the paper has it."""
+        return self._around(self._z)
+
+    @property
+    def bias_interval_t(self) -> tuple[float, float]:
+        """With Student's t, which keeps its level in a short series."""
+        return self._around(float(special.stdtrit(self.dof, (1 + self.level) / 2)))
+
+    def table(self, digits: int | None = None) -> Table:
+        lines = [
+            line("n", "Results", self.n, digits),
+            *self._ranged("bias", "Bias", self.bias, self.bias_interval, digits),
+            line("bias_lower_t", "  with Student's t, from", self.bias_interval_t[0], digits),
+            line("bias_upper_t", "  to", self.bias_interval_t[1], digits),
+            *self._lines(digits),
+        ]
+        return quantities("Results against a true value", lines, notes=self.warnings)
+
+
+def duplicates(first: ArrayLike, second: ArrayLike, *, level: float = 0.95) -> Duplicates:
+    """The error SD sqrt(sum d² / 2n) of duplicate pairs, with the accuracy and repeatability limits."""
+    a, b = same_length(2, "pairs", first=first, second=second)
+    d, warnings = a - b, []
+    if abs(d.mean()) > special.stdtrit(len(d) - 1, 0.995) * d.std(ddof=1) / math.sqrt(len(d)):
+        warnings.append(
+            f"The first readings differ from the second by {d.mean():.3g} on average (p < 0.01). The method assumes "
+            "no such bias, and counts it as random error."
+        )
+    return Duplicates(len(d), float(np.sqrt(np.mean(d**2) / 2)), len(d), checks.level(level), announce(warnings))
+
+
+def trueness(values: ArrayLike, true_value: ArrayLike, *, level: float = 0.95) -> Trueness:
+    """Bias and repeatability from results of known true value: one for all, or one for each."""
+    truth = true_value if np.ndim(true_value) else np.full(np.size(values), checks.number("true_value", true_value))
+    x, truth = same_length(2, "results", values=values, true_value=truth)
+    d = x - truth
+    return Trueness(len(d), float(d.std(ddof=1)), len(d) - 1, checks.level(level), (), float(d.mean()))

@@ -1,0 +1,163 @@
+"""Top-down uncertainty: calibrator, bias and imprecision (Infusino 2015; Nordtest TR 537)."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from dxunc import checks
+from dxunc.analyses.amount import Amount, check_amount
+from dxunc.lab.bottomup import root_sum
+from dxunc.lab.common import by_group, check_nonzero_mean, line, same_length
+from dxunc.model.assay import Assay
+from dxunc.text.table import Table, Tabular, quantities
+
+NEGLIGIBLE_BIAS = 0.25
+
+
+def imprecision(values: ArrayLike, lots: Any = None, *, relative: bool = True) -> Amount:
+    """u_imp from control results: the relative SD (or the SD), pooled over control lots by degrees of freedom."""
+    means, sds, counts = by_group(values, "lots", lots)
+    if relative:
+        for mean, sd in zip(means, sds, strict=True):
+            check_nonzero_mean(mean, sd, "Use relative=False (--absolute).")
+        sds = sds / abs(means)
+    return Amount(math.sqrt(np.average(sds**2, weights=counts - 1)), relative, float(np.sum(counts - 1)))
+
+
+@dataclass(frozen=True, repr=False)
+class Bias(Tabular):
+    """u_bias and its parts. `bias` is the size of the bias, or its root mean square over rounds."""
+
+    u_bias: Amount
+    bias: Amount
+    u_reference: Amount
+    u_mean: Amount | None
+    source: str
+
+    def table(self, digits: int | None = None) -> Table:
+        lines = [
+            line("bias", "Size of the bias" if self.u_mean else "RMS bias", self.bias, digits),
+            *([line("u_mean", "SD of the mean", self.u_mean, digits)] if self.u_mean else []),
+            line("u_reference", "Uncertainty of the reference", self.u_reference, digits),
+            line("u_bias", "u_bias", self.u_bias, digits),
+        ]
+        return quantities(f"Bias from {self.source}", lines)
+
+
+def bias_from_reference(
+    values: ArrayLike, reference: float, u_reference: Amount, *, corrected: bool, relative: bool = True
+) -> Bias:
+    """u_bias from results on a reference material whose value has the standard uncertainty `u_reference`.
+
+    If the laboratory's results are `corrected` for the bias, it is sqrt(u_ref² + SD² / n). If they are
+    not, the bias itself is added in quadrature, as Nordtest does.
+    """
+    x, reference = checks.vector("values", values, 2, "replicates"), checks.number("reference", reference)
+    bias = Amount(abs(float(x.mean()) - reference), False).at(reference, relative)
+    u_mean = Amount(float(x.std(ddof=1)) / math.sqrt(len(x)), False, len(x) - 1).at(reference, relative)
+    u_reference = check_amount("u_reference", u_reference).at(reference, relative)
+    u_bias = root_sum([u_reference, u_mean, *([] if corrected else [bias])])
+    return Bias(u_bias, bias, u_reference, u_mean, f"a reference material, {'' if corrected else 'not '}corrected")
+
+
+def bias_from_proficiency(assigned: ArrayLike, results: ArrayLike, sr_percent: ArrayLike, labs: ArrayLike) -> Bias:
+    """Relative u_bias from proficiency rounds, each with its between-laboratory SD in per cent.
+
+    It is sqrt(RMS bias² + u(Cref)²), where u(Cref) is the rounds' mean of sR / sqrt(labs).
+    """
+    truth, found, spread, count = same_length(
+        1, "rounds", assigned=assigned, results=results, sr_percent=sr_percent, labs=labs
+    )
+    checks.in_range("assigned", truth, above=0, remedy="A relative bias needs positive assigned values.")
+    errors = checks.in_range("sr_percent", spread, least=0) / 100 / np.sqrt(checks.in_range("labs", count, least=1))
+    bias = Amount(float(np.sqrt(np.mean((found / truth - 1) ** 2))), True)
+    u_reference = Amount(float(errors.mean()), True)
+    return Bias(root_sum([bias, u_reference]), bias, u_reference, None, f"{len(truth)} proficiency rounds")
+
+
+@dataclass(frozen=True, repr=False)
+class TopDown(Tabular):
+    """The combined uncertainty. `limit` is the permissible expanded uncertainty, if one was given."""
+
+    u_imp: Amount
+    u_bias: Amount | None
+    u_cal: Amount | None
+    u_combined: Amount
+    k: float
+    bias_ignored: bool
+    limit: Amount | None
+    notes: Sequence[str]
+
+    @property
+    def expanded(self) -> Amount:
+        return self.k * self.u_combined
+
+    @property
+    def acceptable(self) -> bool | None:
+        return None if self.limit is None else self.expanded.size <= self.limit.size * (1 + 1e-12)
+
+    @property
+    def assay(self) -> Assay:
+        return self.u_combined.assay
+
+    def table(self, digits: int | None = None) -> Table:
+        amounts = (
+            ("u_cal", "Calibrator, u_cal", self.u_cal),
+            ("u_bias", "Bias, u_bias", self.u_bias),
+            ("u_imp", "Imprecision, u_imp", self.u_imp),
+            ("u_combined", "Combined, u_c", self.u_combined),
+            ("expanded", f"Expanded, k = {self.k:g}", self.expanded),
+            ("limit", "Permissible expanded uncertainty", self.limit),
+        )
+        lines = [line(key, words, amount, digits) for key, words, amount in amounts if amount is not None]
+        if self.limit is not None:
+            lines.append(
+                (
+                    "acceptable",
+                    "Verdict",
+                    self.acceptable,
+                    "acceptable" if self.acceptable else "not acceptable",
+                )
+            )
+        return quantities("Top-down uncertainty", lines, notes=self.notes)
+
+
+def top_down(
+    u_imp: Amount,
+    u_bias: Amount | Bias | None = None,
+    u_cal: Amount | None = None,
+    *,
+    k: float = 2.0,
+    limit: Amount | None = None,
+    at: float | None = None,
+    ignore_small_bias: bool = True,
+) -> TopDown:
+    """u_c = sqrt(u_cal² + u_bias² + u_imp²), of the same kind as `u_imp`.
+
+    Relative and absolute amounts combine only `at` a stated level. A u_bias below a quarter of u_imp
+    is left out unless `ignore_small_bias` is False.
+    """
+    relative = check_amount("u_imp", u_imp).is_relative
+
+    def alike(name: str, amount: Amount | None) -> Amount | None:
+        if amount is None or check_amount(name, amount).is_relative == relative:
+            return amount
+        if at is None:
+            raise ValueError(
+                f"u_imp ({u_imp}) and {name} ({amount}) are not both relative or both absolute. "
+                "Give the level at which to combine them (at=, --at)."
+            )
+        return amount.at(at, relative)
+
+    bias = alike("u_bias", u_bias.u_bias if isinstance(u_bias, Bias) else u_bias)
+    calibrator = alike("u_cal", u_cal)
+    ignored = ignore_small_bias and bias is not None and bias.size < NEGLIGIBLE_BIAS * u_imp.size
+    notes = [f"u_bias is below {NEGLIGIBLE_BIAS} u_imp and was left out."] if ignored else []
+    notes += [f"{name} was not given." for name, own in (("u_bias", bias), ("u_cal", calibrator)) if own is None]
+    combined = root_sum([own for own in (u_imp, None if ignored else bias, calibrator) if own is not None])
+    k = checks.number("k", k, above=0)
+    return TopDown(u_imp, bias, calibrator, combined, k, ignored, alike("limit", limit), notes)
