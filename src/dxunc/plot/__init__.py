@@ -1,0 +1,24 @@
+"""Plots. Each function draws on `ax`, or on a new pyplot figure, and returns the axes."""
+
+from dxunc.plot.bars import budget, relative_bars
+from dxunc.plot.curves import curve, interval, relative, uncertainty
+from dxunc.plot.data import densities, precision_profile, qq
+from dxunc.plot.maps import heatmap, roc
+from dxunc.plot.ranges import default_range
+from dxunc.plot.style import save
+
+__all__ = [
+    "budget",
+    "curve",
+    "default_range",
+    "densities",
+    "heatmap",
+    "interval",
+    "precision_profile",
+    "qq",
+    "relative",
+    "relative_bars",
+    "roc",
+    "save",
+    "uncertainty",
+]

@@ -1,0 +1,110 @@
+"""What all plots share: colours, labels that stay text, and saving."""
+
+import io
+import textwrap
+from typing import Any
+
+from matplotlib import ticker
+from matplotlib.axes import Axes
+from matplotlib.axis import Axis
+from matplotlib.figure import Figure
+
+from dxunc.files import output
+from dxunc.model.study import Study
+from dxunc.text.table import printable
+
+# Okabe and Ito's colours, chosen to differ in lightness; dashes and hatches carry the same distinctions.
+BLACK, BLUE, ORANGE, GREY = "#000000", "#0072B2", "#E69F00", "#777777"
+PARTS: dict[str, dict[str, Any]] = {
+    "combined": {"color": BLACK, "linestyle": "-", "linewidth": 1.8},
+    "sampling": {"color": BLUE, "linestyle": "--", "linewidth": 1.6},
+    "measurement": {"color": ORANGE, "linestyle": "-.", "linewidth": 1.6},
+}
+HATCHES = {"combined": "", "sampling": "", "measurement": "////"}
+GROUP_STYLES = {"diseased": PARTS["measurement"] | {"linestyle": "-"}, "nondiseased": PARTS["sampling"]}
+SIZE = (7.0, 4.4)
+FILE_TYPES = (".png", ".svg", ".pdf")
+
+_AXES = {
+    "u_m": "Measurement uncertainty u_m",
+    "b0": "Constant part of the assay's uncertainty, b0",
+    "b1": "Proportional part of the assay's uncertainty, b1",
+    "n": "Total sample size n",
+    "prevalence": "Prevalence",
+}
+
+
+def axes_or_new(ax: Axes | None) -> Axes:
+    if ax is not None:
+        return ax
+    import matplotlib.pyplot as plt
+
+    return plt.subplots(figsize=SIZE, layout="constrained")[1]
+
+
+def detached(size: tuple[float, float] = SIZE) -> Axes:
+    """Axes on a figure that pyplot does not know of, for files and servers."""
+    return Figure(figsize=size, layout="constrained").add_subplot()
+
+
+def axis_label(study: Study, name: str) -> str:
+    """An axis in words, with the measurand and its unit where they apply."""
+    unit = f" ({study.unit})" if study.unit else ""
+    if name in ("threshold", "x"):
+        word = "Threshold" if name == "threshold" else "Result"
+        return (f"{word}: {study.measurand}" if study.measurand else word) + unit
+    if name in _AXES:
+        return _AXES[name] + unit * (name in ("u_m", "b0"))
+    group, _, field = name.partition("_")
+    if field == "n":
+        return f"Size of the {group} group"
+    return f"{'SD' if field == 'sd' else 'Mean'} of the {group} group" + (" (transformed)" if study.transform else unit)
+
+
+def label(ax: Axes, title: str, x: str, y: str, subtitle: str = "") -> Axes:
+    """Set the texts as plain text, whatever dollar signs or backslashes they hold."""
+    columns = int(ax.bbox.width / ax.figure.dpi * 13)
+
+    def plain(text: str, width: int) -> str:
+        return textwrap.fill(printable(text), max(width, 30), max_lines=3, break_on_hyphens=False)
+
+    literal: dict[str, Any] = {"parse_math": False, "usetex": False}
+    lines = [plain(title, columns), *([plain(subtitle, columns)] if subtitle else [])]
+    ax.set_title("\n".join(lines), fontsize=10.5, **literal)
+    ax.set_xlabel(plain(x, columns + 5), **literal)
+    ax.set_ylabel(plain(y, 45), **literal)
+    ax.spines[["top", "right"]].set_visible(False)
+    ax.grid(alpha=0.25)
+    ax.set_axisbelow(True)
+    return ax
+
+
+def legend(ax: Axes, **options: Any) -> None:
+    for text in ax.legend(fontsize=9, framealpha=0.85, edgecolor="none", **options).get_texts():
+        text.set_parse_math(False)
+
+
+def plain_log_ticks(axis: Axis) -> None:
+    """Label a log axis 0.1, 1, 10, which is also quicker to draw than powers."""
+    axis.set_major_formatter(ticker.FuncFormatter(lambda value, _: f"{value:g}"))
+    axis.set_minor_locator(ticker.NullLocator())
+    low, high = axis.get_view_interval()
+    if 0 < low < high < 1000 * low:
+        axis.set_major_locator(ticker.LogLocator(subs=(1, 2, 5)))
+
+
+def render(drawn: Axes | Figure, file_type: str, dpi: int = 150) -> bytes:
+    """A figure as the content of a .png, .svg or .pdf file."""
+    figure = drawn if isinstance(drawn, Figure) else drawn.get_figure(root=True)
+    assert figure is not None
+    content = io.BytesIO()
+    metadata = {".svg": {"Date": None}, ".pdf": {"CreationDate": None}}.get(file_type)
+    figure.savefig(content, format=file_type[1:], dpi=dpi, metadata=metadata)
+    return content.getvalue()
+
+
+def save(drawn: Axes | Figure, path: output.PathLike, dpi: int = 150) -> None:
+    """Write a PNG, SVG or PDF file, whole or not at all."""
+    content = render(drawn, output.file_type(path, FILE_TYPES), dpi)
+    with output.whole_file(path) as temporary:
+        temporary.write_bytes(content)
