@@ -1,0 +1,145 @@
+"""The commands plot, report and explore."""
+
+from argparse import Namespace
+from typing import Any
+
+import dxunc as dx
+from dxunc import checks
+from dxunc.cli import options
+from dxunc.cli.console import Console
+
+# The flags that each kind of plot takes, beyond those of the study and the method.
+_CURVE = ("measure", "vs", "span", "log", "threshold", "x")
+KINDS = {
+    "uncertainty": _CURVE,
+    "relative": _CURVE,
+    "interval": _CURVE,
+    "heatmap": ("measure", "vs", "by", "field", "span", "by_span", "threshold", "x"),
+    "budget": ("measure", "threshold", "x"),
+    "bars": ("measure", "threshold"),
+    "roc": ("threshold",),
+    "densities": ("threshold", "span"),
+    "qq": (),
+}
+
+
+def register(commands: Any) -> None:
+    plot = options.command(
+        commands,
+        "plot",
+        _plot,
+        "draw a plot as PNG, SVG or PDF",
+        "plot --example ogtt --measure DOR --vs threshold --kind uncertainty -o dor.png",
+        "plot --example fpg --measure posterior --kind interval -o posterior.svg",
+        "plot --example ogtt --kind heatmap --measure PPV --vs u_m --by n -o map.pdf",
+    )
+    add = plot.add_argument
+    add("-o", "--output", required=True, metavar="FILE", help="a .png, .svg or .pdf file")
+    add(
+        "--kind",
+        choices=list(KINDS),
+        default="uncertainty",
+        metavar="KIND",
+        help=f"{', '.join(KINDS)} (default: the first)",
+    )
+    add("--measure", metavar="NAME", help=f"{options.MEASURES} or posterior; a list for bars")
+    add("--vs", metavar="AXIS", help=f"the horizontal axis (default: threshold or x): {options.AXES}")
+    add("--span", "--range", metavar="RANGE", help="partial (the default), full or LOW:HIGH")
+    add("--log", choices=("yes", "no"), help="a logarithmic vertical axis (default: where it helps)")
+    add("--by", metavar="AXIS", help="a heat map's vertical axis (default: n)")
+    add("--by-span", metavar="RANGE", help="its range")
+    add("--field", metavar="NAME", help="what a heat map shows: u_combined (the default), value, width, ...")
+    add("--threshold", metavar="X", help="the threshold (default: the study's); a list for roc")
+    add("--x", help="the result, for the posterior")
+
+    report = options.command(
+        commands,
+        "report",
+        _report,
+        "write one self-contained HTML page",
+        "report --example fpg -o report.html",
+    )
+    add = report.add_argument
+    add("-o", "--output", required=True, metavar="FILE.html", help="the page")
+    add("--threshold", type=float, metavar="X", help="the threshold (default: the study's)")
+    add("--x", type=float, help="the result for the posterior (default: the threshold)")
+    add("--measure", "--measures", action="append", metavar="NAMES", help=f"of {options.MEASURES}")
+
+    explore = options.command(
+        commands,
+        "explore",
+        _explore,
+        "open the interactive explorer in the browser",
+        "explore",
+        "explore study.toml --port 8050",
+    )
+    add = explore.add_argument
+    add("--port", type=int, default=0, help="(default: a free one)")
+    add(
+        "--host",
+        default="127.0.0.1",
+        help="the address to listen on; any other than loopback lets other machines in",
+    )
+    add("--no-browser", action="store_true", help="only print the address")
+    add("--threshold", "--x", type=float, metavar="X", help="the threshold and result to start at")
+    for parser in (report, explore):
+        options.add_digits(parser)
+    for parser in (plot, report, explore):
+        options.add_study(parser)
+        options.add_method(parser)
+
+
+def _plot(arguments: Namespace, console: Console) -> None:
+    from dxunc.cli.study import build
+    from dxunc.files.output import file_type
+    from dxunc.plot import style
+
+    file_type(arguments.output, style.FILE_TYPES)
+    kind, flags = arguments.kind, options.given(arguments, *KINDS["heatmap"], "log")
+    if stray := [name for name in flags if name not in KINDS[kind]]:
+        raise ValueError(f"--{stray[0].replace('_', '-')} does not apply to --kind {kind}. Leave it out.")
+    study = build(arguments, console)
+    flags |= {name: options.values(name, flags[name]) for name in ("threshold", "x") if name in flags}
+    flags |= {name: options.span(flags[name]) for name in ("span", "by_span") if name in flags}
+    flags |= {"log": flags["log"] == "yes"} if "log" in flags else {}
+    if kind not in ("densities", "qq"):
+        flags |= options.method_of(arguments)
+    if kind == "bars":
+        flags["measures"] = options.names([flags.pop("measure")] if "measure" in flags else None)
+    elif "measure" in KINDS[kind] and "measure" not in flags:
+        if "x" not in (*flags, arguments.vs):
+            raise ValueError(f"--measure is missing. Choose from: {options.MEASURES}, posterior.")
+        flags["measure"] = "posterior"
+    ax = getattr(dx.plot, "relative_bars" if kind == "bars" else kind)(study, ax=style.detached(), **flags)
+    dx.plot.save(ax, arguments.output)
+    console.note([f"Wrote {arguments.output}."])
+
+
+def _report(arguments: Namespace, console: Console) -> None:
+    from dxunc.cli.study import build
+
+    settings = options.given(arguments, "threshold", "x", "digits") | options.method_of(arguments)
+    dx.report(build(arguments, console), arguments.output, measures=options.names(arguments.measure), **settings)
+    console.note([f"Wrote {arguments.output}."])
+
+
+def _explore(arguments: Namespace, console: Console) -> None:
+    from dxunc.cli.study import build, has_study
+
+    checks.optional_module("shiny", "app", "The explorer")
+    from dxunc.explorer.serve import Start, serve
+
+    if not has_study(arguments):
+        arguments.example = "ogtt"
+    study = build(arguments, console).replace(**options.given(arguments, "threshold"))
+    console.finish([])
+    start = Start(
+        study,
+        arguments.example,
+        checks.level(arguments.level),
+        arguments.method,
+        arguments.digits,
+        arguments.seed,
+        arguments.draws,
+    )
+    serve(start, arguments.host, checks.whole("--port", arguments.port, 0, 65535), not arguments.no_browser)

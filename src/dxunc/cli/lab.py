@@ -1,0 +1,139 @@
+"""The flags of the command lab."""
+
+from argparse import Namespace
+from functools import partial
+from typing import Any
+
+from dxunc.cli import options
+from dxunc.cli.console import Console
+
+_AMOUNT = "with its kind: 1.5%% or 0.02abs"
+
+
+def _run(name: str, arguments: Namespace, console: Console) -> None:
+    from dxunc.cli import lab_methods
+
+    lab_methods.run(name, arguments, console)
+
+
+def register(commands: Any) -> None:
+    summary = "measurement uncertainty from a laboratory's own data"
+    lab = commands.add_parser("lab", help=summary, description=summary.capitalize() + ".")
+    methods = lab.add_subparsers(title="methods", metavar="METHOD", required=True, prog="dxunc lab")
+
+    def method(name: str, summary: str, *examples: str) -> options.Parser:
+        return options.command(methods, name, partial(_run, name), summary, *(f"lab {name} {own}" for own in examples))
+
+    control = method(
+        "control",
+        "a control sample's grey zone at the threshold (WOAH)",
+        "--values 56,56,61,64,51,49,59,70,55,42 --threshold 50",
+        "--data qc.xlsx --value Ct --threshold 37 --direction lower --classify 35.2,36.5 --study study.toml",
+    )
+    add = control.add_argument
+    add("--threshold", type=float, required=True, metavar="X", help="the decision threshold")
+    add("--titres", action="store_true", help="work on the log2 scale")
+    add(
+        "--negative-od",
+        type=float,
+        metavar="OD",
+        help="turn optical densities into per cent inhibition by this control",
+    )
+    add("--robust", action="store_true", help="use the median and the median absolute deviation")
+    add("--absolute", action="store_true", help="carry the SD to the threshold, not the relative SD")
+    add("--classify", metavar="A,B,C", help="results to call positive, negative or grey zone")
+    add("--direction", choices=("higher", "lower"), help="which results are positive; lower for a Ct")
+
+    duplicates = method(
+        "duplicates",
+        "error SD, accuracy and repeatability from pairs (ISO 5725)",
+        "--data pairs.csv --first a --second b",
+    )
+    trueness = method(
+        "trueness",
+        "bias and repeatability against a true value (ISO 5725)",
+        "--values 10.1,10.4,9.9,10.3 --true-value 10",
+    )
+    trueness.add_argument("--true-value", type=float, required=True, metavar="X", help="the accepted value")
+
+    bias = method(
+        "bias",
+        "u_bias from a reference material or from proficiency rounds",
+        "--values 0.87,0.88,0.86 --reference 0.847 --u-reference 0.009abs --corrected no",
+        "--data rounds.csv --assigned target --value result --sr-percent sR --labs labs",
+    )
+    add = bias.add_argument
+    add("--reference", type=float, metavar="X", help="the reference material's value")
+    add("--u-reference", metavar="U", help=f"its standard uncertainty, {_AMOUNT}")
+    add(
+        "--corrected",
+        choices=("yes", "no"),
+        help="whether results are corrected for this bias; if not, it is included",
+    )
+    add("--assigned", metavar="COLUMN", help="proficiency rounds: the assigned values")
+    add("--sr-percent", metavar="COLUMN", help="their between-laboratory SDs, in per cent")
+    add("--labs", metavar="COLUMN", help="their numbers of laboratories")
+
+    top = method(
+        "topdown",
+        "calibrator, bias and imprecision combined (Nordtest)",
+        "--u-imp 1.67% --u-bias 2.73% --limit 9%",
+        "--data qc.csv --value result --lot lot --u-cal 1.1%",
+    )
+    add = top.add_argument
+    add("--u-imp", metavar="U", help=f"the imprecision, {_AMOUNT}; or give control results")
+    add("--lot", metavar="COLUMN", help="pool the control results over these lots")
+    add("--absolute", action="store_true", help="use their SD, not their relative SD")
+    add("--u-bias", metavar="U", help="the uncertainty of the bias, likewise with its kind")
+    add("--u-cal", metavar="U", help="that of the calibrator")
+    add("--limit", metavar="U", help="the permissible expanded uncertainty")
+    add("--at", type=float, metavar="X", help="the level at which relative and absolute amounts combine")
+    add("--keep-bias", action="store_true", help="include u_bias even below 0.25 u_imp")
+
+    budget = method(
+        "budget",
+        "a bottom-up budget with stated sensitivity coefficients (GUM)",
+        "--data budget.csv --result percent",
+    )
+    budget.description = (
+        f"{budget.description}\nColumns: input, uncertainty, coefficient; optionally distribution, per, k, dof."
+    )
+    budget.add_argument("--result", choices=("percent", "absolute"), required=True, help="what the coefficients give")
+
+    profile = method(
+        "profile",
+        "b0 and b1 from replicates at several levels, their summaries, or pairs",
+        "--data qc.csv --value result --levels material --plot profile.png",
+        "--data summary.csv --mean Mean --sd SD --count N",
+    )
+    add = profile.add_argument
+    add("--value", metavar="COLUMN", help="the column of results")
+    add("--levels", metavar="COLUMN", help="the column that names each result's material")
+    for flag, words in (
+        ("mean", "instead, each level's mean"),
+        ("sd", "its SD"),
+        ("count", "its number of replicates"),
+    ):
+        add(f"--{flag}", metavar="COLUMN", help=words)
+    add("--form", choices=("quadrature", "linear"), default="quadrature", help="(default: quadrature)")
+    add("--plot", metavar="FILE", help="draw the profile")
+
+    for parser in (duplicates, profile):
+        parser.add_argument(
+            "--first", metavar="COLUMN", required=parser is duplicates, help="the first reading of each pair"
+        )
+        parser.add_argument("--second", metavar="COLUMN", required=parser is duplicates, help="the second")
+    for parser in (duplicates, trueness):
+        parser.add_argument(
+            "--level", type=float, default=0.95, metavar="P", help="the coverage probability (default: 0.95)"
+        )
+    for parser in (control, trueness, bias, top):
+        parser.add_argument("--values", metavar="A,B,C", help="the results, with decimal points")
+        parser.add_argument("--value", metavar="COLUMN", help="or their column in --data")
+    for parser in (control, top, budget):
+        parser.add_argument("--k", type=float, default=2.0, help="the coverage factor (default: 2)")
+    for parser in (control, duplicates, trueness, bias, top, budget, profile):
+        if parser is not bias:
+            parser.add_argument("--study", metavar="STUDY.toml", help="write the assay into this study file")
+        options.add_format(parser)
+        options.add_reader(parser, required=parser in (duplicates, budget, profile))

@@ -1,0 +1,79 @@
+"""The entry point: parsing, and turning bad input into one message."""
+
+import os
+import re
+import sys
+import warnings
+from collections.abc import Sequence
+
+from dxunc._version import __version__
+from dxunc.cli import cache, compute, design, draw, lab
+from dxunc.cli.console import Console
+from dxunc.cli.options import Parser
+
+_EPILOG = """\
+examples:
+  dxunc accuracy --example ogtt
+  dxunc posterior --example fpg --x 126
+  dxunc accuracy --data results.csv --value glucose --label diabetes --diseased 1 \\
+        --family lognormal --threshold 126 --b0 0.866 --b1 0.0109 --n-qc 1350
+
+Each command has its own --help. A research and quality-management tool, not a medical device."""
+
+
+def build_parser() -> Parser:
+    parser = Parser(
+        prog="dxunc",
+        description="How uncertain are a diagnostic test's accuracy and a patient's probability of disease,\n"
+        "and how much of that comes from sampling and how much from the assay?",
+        epilog=_EPILOG,
+    )
+    parser.add_argument("--version", action="version", version=f"dxunc {__version__}")
+    commands = parser.add_subparsers(title="commands", metavar="COMMAND", required=True)
+    for module in (compute, draw, lab, design):
+        module.register(commands)
+    return parser
+
+
+def _join_negatives(words: Sequence[str]) -> list[str]:
+    """argparse takes -1e-3 or -4:4:9 for an option, so such a value is joined to its flag."""
+    joined: list[str] = []
+    for word in words:
+        if joined and re.match(r"-\.?\d", word) and re.fullmatch(r"--[\w-]+", joined[-1]):
+            joined[-1] += f"={word}"
+        else:
+            joined.append(word)
+    return joined
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    """Run the command in this process, and return its exit code."""
+    parser, words = build_parser(), sys.argv[1:] if argv is None else argv
+    arguments = parser.parse_args(_join_negatives(words) or ["--help"])
+    console = Console(arguments)
+    try:
+        with warnings.catch_warnings(record=True) as caught:
+            warnings.filterwarnings("always", category=UserWarning)
+            console.check_output()
+            arguments.run(arguments, console)
+            sys.stdout.flush()
+    except BrokenPipeError:
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return 141
+    except KeyboardInterrupt:
+        console.say("interrupted", "Stopped.")
+        return 130
+    except (ValueError, TypeError, OSError, ImportError, MemoryError) as error:
+        console.say("error", getattr(error, "strerror", None) or str(error) or "Out of memory.")
+        return 2
+    console.finish([str(own.message) for own in caught if not cache.complains(str(own.message))])
+    return 0
+
+
+def run() -> None:
+    """The console script, which may also keep compiled code between runs."""
+    cache.enable()
+    for stream in (sys.stdout, sys.stderr):
+        if hasattr(stream, "reconfigure"):
+            stream.reconfigure(errors="backslashreplace")
+    sys.exit(main())

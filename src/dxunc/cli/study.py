@@ -1,0 +1,129 @@
+"""The study that a command's flags describe."""
+
+from argparse import Namespace
+from typing import Any
+
+from dxunc import checks, examples
+from dxunc.cli.console import Console
+from dxunc.cli.options import READER, given
+from dxunc.model.assay import U_REMEDY, Assay
+from dxunc.model.families import FAMILIES
+from dxunc.model.study import GROUPS, Prevalence, Study
+
+_COLUMNS = ("value", "label", "diseased", "nondiseased", "diseased_column", "nondiseased_column")
+_GROUP_FLAGS = tuple(f"{group}_{field}" for group in GROUPS for field in ("mean", "sd", "n"))
+
+
+def _flag(name: str) -> str:
+    return "--" + name.replace("_", "-")
+
+
+def has_study(arguments: Namespace) -> bool:
+    return bool(given(arguments, "study", "example", "data", *_GROUP_FLAGS))
+
+
+def _assay(arguments: Namespace, base: Assay | None) -> Assay | None:
+    changes = given(arguments, "b0", "b1", "form", "acts_on")
+    if arguments.u_m is not None:
+        if changes.keys() & {"b0", "b1"}:
+            raise ValueError("--u-m replaces --b0 and --b1. Give either it or them.")
+        changes |= {"b0": checks.number("u_m", arguments.u_m, least=0, remedy=U_REMEDY), "b1": 0.0}
+    if arguments.n_qc is not None:
+        changes["n"] = checks.number("--n-qc", arguments.n_qc, least=2, remedy="Give the number of control results.")
+    if not changes:
+        return base
+    swept = {text.partition("=")[0].strip() for text in getattr(arguments, "axis", ())}
+    swept |= set(given(arguments, "vs", "by", "parameter").values())
+    if base is None and not ({*changes, *swept} & {"b0", "b1", "u_m"}):
+        raise ValueError(
+            "--n-qc, --form and --acts-on describe an assay, but it has no size. Give --u-m, or --b0 and --b1."
+        )
+    return Assay(**({} if base is None else vars(base)) | changes)
+
+
+def _prevalence(arguments: Namespace, base: Any) -> Any:
+    known = {
+        name.removeprefix("prevalence_"): v for name, v in given(arguments, "prevalence_n", "prevalence_u").items()
+    }
+    if not known:
+        return base if arguments.prevalence is None else arguments.prevalence
+    value = getattr(base, "value", base) if arguments.prevalence is None else arguments.prevalence
+    if value is None:
+        raise ValueError("--prevalence-n and --prevalence-u describe an outside prevalence. Give it with --prevalence.")
+    return Prevalence(value, **known)
+
+
+def _families(arguments: Namespace) -> list[Any]:
+    names = [None] if arguments.family is None else [name.strip().lower() for name in arguments.family.split(",")]
+    if len(names) > 2:
+        raise ValueError(f"--family is {arguments.family!r}. Give one name, or DISEASED,NONDISEASED.")
+    return [names[0], names[-1]]
+
+
+def _groups(arguments: Namespace, base: Study | None, families: list[Any]) -> dict[str, Any]:
+    """The groups that flags change."""
+    changed = {}
+    for name, family in zip(GROUPS, families, strict=True):
+        old = getattr(base, name, None)
+        flags = {f: v for f in ("mean", "sd", "n") if (v := getattr(arguments, f"{name}_{f}")) is not None}
+        if old is not None and not flags and family in (None, old.family()):
+            continue
+        family = family or (old.family() if old else "normal")
+        fields = ({} if old is None else {"mean": old.mean, "sd": old.sd, "n": old.n}) | flags
+        if absent := [_flag(f"{name}_{f}") for f in ("mean", "sd", "n") if f not in fields]:
+            raise ValueError(
+                f"The {name} group lacks {', '.join(absent)}. Give them, or start from a study file or --example."
+            )
+        kind = FAMILIES[checks.choice("family", family, FAMILIES)]
+        try:
+            changed[name] = kind(**fields, errors=old.errors if isinstance(old, kind) else None)
+        except ValueError as error:
+            raise ValueError(f"--{name}-{error}") from None
+    return changed
+
+
+def _fitted(arguments: Namespace, console: Console) -> Study:
+    from dxunc.files.data import read_groups
+    from dxunc.files.numbers import read_number
+    from dxunc.fitting.study import fit_groups
+
+    data = read_groups(arguments.data, **given(arguments, *_COLUMNS, *READER))
+    power = None if arguments.transform is None else read_number(arguments.transform)
+    families = [name or "normal" for name in _families(arguments)]
+    transform = arguments.transform if power is None else power
+    study = fit_groups(data, families, transform, arguments.remove_assay_variance, assay=_assay(arguments, None))
+    console.note(study.fit.notes)
+    return study
+
+
+def build(arguments: Namespace, console: Console) -> Study:
+    """The example, file or fit, with the flags laid over it."""
+    sources = given(arguments, "study", "example", "data")
+    if len(sources) > 1:
+        raise ValueError(f"The study is given twice ({' and '.join(map(str, sources.values()))}). Keep one.")
+    if not has_study(arguments):
+        raise ValueError("No study was given. Give a study file, --example ogtt, --data FILE, or the groups' flags.")
+    base, families = None, _families(arguments)
+    if arguments.data is not None:
+        base, families = _fitted(arguments, console), [None, None]
+    elif stray := [
+        *given(arguments, *_COLUMNS, *READER, "transform"),
+        *["remove_assay_variance"] * arguments.remove_assay_variance,
+    ]:
+        raise ValueError(f"{_flag(stray[0])} applies to raw data. Give --data, or leave it out.")
+    elif arguments.example is not None:
+        base = getattr(examples, checks.choice("example", arguments.example, examples.__all__))
+    elif arguments.study is not None:
+        from dxunc.files.study_file import load_study
+
+        base = load_study(arguments.study)
+    changes = _groups(arguments, base, families) | given(arguments, "direction", "measurand", "unit")
+    changes["assay"] = _assay(arguments, getattr(base, "assay", None))
+    changes["prevalence"] = _prevalence(arguments, getattr(base, "prevalence", None))
+    study = Study(**changes) if base is None else base.replace(**changes)
+    if arguments.n is None:
+        return study
+    from dxunc.grid.axes import make_grid
+
+    resized = make_grid("accuracy", study, {"threshold": 1.0, "n": arguments.n}).setting()
+    return study.replace(diseased=resized.diseased, nondiseased=resized.nondiseased)
