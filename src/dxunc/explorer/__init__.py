@@ -1,0 +1,1 @@
+"""The interactive explorer, on Shiny. It holds widgets and no formula."""

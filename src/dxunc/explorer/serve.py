@@ -1,0 +1,36 @@
+"""Starting the explorer."""
+
+import socket
+import sys
+import threading
+import webbrowser
+from functools import partial
+from pathlib import Path
+
+import uvicorn
+from shiny import App
+
+from dxunc.explorer import page, server
+from dxunc.explorer.guard import Guard, is_loopback
+from dxunc.explorer.settings import Start
+
+__all__ = ["Start", "serve"]
+
+
+def serve(start: Start, host: str, port: int, browser: bool) -> None:
+    """Serve until interrupted."""
+    app = App(page.layout(start), partial(server.connect, start), static_assets=Path(__file__).parent / "www")
+    try:
+        listener = socket.create_server((host, port), family=socket.AF_INET6 if ":" in host else socket.AF_INET)
+    except OSError as error:
+        raise ValueError(f"Cannot listen on {host} at --port {port} ({error.strerror}). Choose another port.") from None
+    address = f"http://{f'[{host}]' if ':' in host else host}:{listener.getsockname()[1]}/"
+    if not is_loopback(host):
+        print(f"dxunc: warning: Anyone who can reach {host} can use the explorer, unencrypted.", file=sys.stderr)
+    print(f"dxunc: The explorer is at {address} (Ctrl+C stops it).", file=sys.stderr, flush=True)
+    if browser:
+        threading.Thread(target=webbrowser.open, args=(address,), daemon=True).start()
+    # A first compilation may keep the server from answering a ping, which must not end the session.
+    config = uvicorn.Config(Guard(app, host), log_level="error", ws_ping_timeout=None, timeout_graceful_shutdown=2)
+    with listener:
+        uvicorn.Server(config).run([listener])
