@@ -30,9 +30,63 @@ if TYPE_CHECKING:
     from dxunc.model.views import Evidence, Rates
     from dxunc.reporting.page import report
 
-__all__ = ["Assay", "BoxCox", "Distribution", "DxuncWarning", "Estimate", "Evidence", "FitErrors", "Gamma", "Input", "LogNormal", "Measure", "Normal", "Prevalence", "Rates", "Result", "Study", "__version__", "accuracy", "design", "examples", "fit", "lab", "load_study", "plot", "posterior", "propagate", "pure", "read_groups", "read_table", "report", "save_study", "sweep", "tables"]
+__all__ = [
+    "Assay",
+    "BoxCox",
+    "Distribution",
+    "DxuncWarning",
+    "Estimate",
+    "Evidence",
+    "FitErrors",
+    "Gamma",
+    "Input",
+    "LogNormal",
+    "Measure",
+    "Normal",
+    "Prevalence",
+    "Rates",
+    "Result",
+    "Study",
+    "__version__",
+    "accuracy",
+    "design",
+    "examples",
+    "fit",
+    "lab",
+    "load_study",
+    "plot",
+    "posterior",
+    "propagate",
+    "pure",
+    "read_groups",
+    "read_table",
+    "report",
+    "save_study",
+    "sweep",
+    "tables",
+]
 
-_HOMES = {'analyses.estimate': ('Estimate',), 'analyses.inputs': ('Input',), 'analyses.propagate': ('propagate',), 'analyses.result': ('Result',), 'analyses.verbs': ('accuracy', 'posterior'), 'checks': ('DxuncWarning',), 'files.data': ('read_groups',), 'files.reader': ('read_table',), 'files.study_file': ('load_study', 'save_study'), 'files.sweep': ('sweep',), 'fitting.study': ('fit',), 'model.assay': ('Assay',), 'model.distribution': ('Distribution', 'FitErrors'), 'model.families': ('Gamma', 'LogNormal', 'Normal'), 'model.measures': ('Measure',), 'model.study': ('Prevalence', 'Study'), 'model.transform': ('BoxCox',), 'model.views': ('Evidence', 'Rates'), 'reporting.page': ('report',)}
+_HOMES = {
+    "analyses.estimate": ("Estimate",),
+    "analyses.inputs": ("Input",),
+    "analyses.propagate": ("propagate",),
+    "analyses.result": ("Result",),
+    "analyses.verbs": ("accuracy", "posterior"),
+    "checks": ("DxuncWarning",),
+    "files.data": ("read_groups",),
+    "files.reader": ("read_table",),
+    "files.study_file": ("load_study", "save_study"),
+    "files.sweep": ("sweep",),
+    "fitting.study": ("fit",),
+    "model.assay": ("Assay",),
+    "model.distribution": ("Distribution", "FitErrors"),
+    "model.families": ("Gamma", "LogNormal", "Normal"),
+    "model.measures": ("Measure",),
+    "model.study": ("Prevalence", "Study"),
+    "model.transform": ("BoxCox",),
+    "model.views": ("Evidence", "Rates"),
+    "reporting.page": ("report",),
+}
 
 
 def __getattr__(name: str) -> Any:

@@ -133,7 +133,8 @@ def _matrix(inputs: Mapping[str, Input], correlations: Any) -> Floats:
         for j, b in enumerate(inputs.values()):
             if i != j and a.series and b.series and a.series[0] is b.series[0]:
                 matrix[i, j] = a.series[1] @ b.series[1]
-    for pair, value in (correlations or {}).items():
+    correlations = correlations or {}
+    for pair, value in correlations.items():
         if not isinstance(pair, tuple) or len(pair) != 2 or pair[0] == pair[1]:
             raise ValueError(f"correlations has the key {pair!r}. Give two inputs' names, as in {{('a', 'b'): 0.5}}.")
         if correlations.get(pair[::-1], value) != value:
@@ -155,7 +156,7 @@ def blocks(inputs: Mapping[str, Input], correlations: Any) -> list[Block]:
         )
     uncertain = [own.u > 0 for own in inputs.values()]
     names, matrix = [name for name, own in inputs.items() if own.u > 0], matrix[np.ix_(uncertain, uncertain)]
-    series = [(inputs[name].series or [name])[0] for name in names]
+    series = np.array([(inputs[name].series or [name])[0] for name in names], object)
     count, membership = connected_components((matrix != 0) | np.equal.outer(series, series)) if names else (0, [])
     found = []
     for index in (np.flatnonzero(membership == number) for number in range(count)):

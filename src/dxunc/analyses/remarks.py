@@ -75,6 +75,16 @@ def invalid_draws(estimates: Mapping[str, Estimate], draws: int) -> list[str]:
     ]
 
 
+def numerical_error(estimates: Mapping[str, Estimate]) -> str:
+    """The worst standard error of a Monte Carlo limit, for output that has no column for it."""
+    worst = 0.0
+    for e in estimates.values():
+        assert e.numerical_error is not None
+        error = np.fmax(e.numerical_error.lower, e.numerical_error.upper)
+        worst = np.nanmax(error / np.where(e.upper > e.lower, e.upper - e.lower, 1), initial=worst)
+    return f"The limits' numerical error is at most {100 * worst:.2g} % of an interval's width (--field error_lower)."
+
+
 def no_assay(grid: Grid) -> list[str]:
     if grid.study.assay is not None or {*grid.fixed, *grid.axes} & {"u_m", "b0", "b1"}:
         return []

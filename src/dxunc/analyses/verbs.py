@@ -101,29 +101,30 @@ def compute(request: Request, **where: Any) -> Result:
     count = len(selection.measures)
     each = memory.bytes_per_point(grid, count) if run is None else 8 * 17 * count
     memory.check_fits(grid, each * grid.size, f"{count} measure{'s' * (count > 1)}")
-    extras: list[tuple[Any, ...]] = [()] * count
+    extras: list[dict[str, Any]] = [{}] * count
     if run is None:
         fields = evaluate.estimate(grid, selection, request.method, request.level, **where)
     else:
         summaries = simulate(grid, selection, request.level, run)
-        fields, extras = [s.fields for s in summaries], [(s.error, s.invalid) for s in summaries]
+        fields = [summary.fields for summary in summaries]
+        extras = [{"numerical_error": summary.error, "invalid_draws": summary.invalid} for summary in summaries]
     estimates = {
-        measure.name: wrap(own, grid.shape, measure, request, partial(_budget, grid, measure, request.method), *extra)
+        measure.name: _wrap(own, grid.shape, measure, request, partial(_budget, grid, measure, request.method), **extra)
         for measure, own, extra in zip(selection.measures, fields, extras, strict=True)
     }
     warnings = remarks.direction(grid) + remarks.undefined(grid, dict(zip(estimates, fields, strict=True)))
     return Result(request, estimates, warnings + (remarks.invalid_draws(estimates, run.draws) if run else []))
 
 
-def wrap(
-    fields: Fields, shape: tuple[int, ...], measure: Measure, request: Request, budget: Any, *extra: Any
+def _wrap(
+    fields: Fields, shape: tuple[int, ...], measure: Measure, request: Request, budget: Any, **extra: Any
 ) -> Estimate:
     """An estimate whose arrays are read-only and have the grid's shape."""
-    arrays: list[Any] = [
-        array if array.shape == shape and not array.flags.writeable else np.broadcast_to(array, shape)
-        for array in fields
-    ]
-    return Estimate(*arrays, measure, request.level, request.method, budget, *extra)
+    arrays = {
+        name: array if array.shape == shape and not array.flags.writeable else np.broadcast_to(array, shape)
+        for name, array in fields._asdict().items()
+    }
+    return Estimate(**arrays, measure=measure, level=request.level, method=request.method, _budget=budget, **extra)
 
 
 def _budget(grid: Grid, measure: Measure, method: str) -> "pd.DataFrame":

@@ -72,7 +72,7 @@ def _combine(outputs: list[tuple[Array, Any]], terms: list[Term]) -> list[Uncert
 
 
 def _clipped(rows: list[Any], quantile: Quantile) -> list[tuple[Array, Array]]:
-    return [clipped_limits(*row, quantile) for row in rows]
+    return [clipped_limits(value, bounds, u, dof, quantile) for value, bounds, u, dof in rows]
 
 
 def _calibrated(measure: Measure) -> Task:

@@ -41,7 +41,7 @@ def budget(view: View, function: Callable[[Any], Real], method: str, setting: Se
     for part in PARTS:
         sources = [source for term in terms if term.part == part for source in term.sources]
         for name, fraction in shares(coefficients, sources, u_combined).items():
-            u = reduce(jnp.hypot, [source[name] for source in sources if name in source], 0.0)
+            u = reduce(jnp.hypot, [source[name] for source in sources if name in source], jnp.zeros(()))
             contribution = jnp.abs(effect(coefficients, {name: u}))
             lines[part, name] = Line(u, coefficients[name], contribution, fraction)
     return lines
