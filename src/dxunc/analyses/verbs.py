@@ -120,7 +120,7 @@ def _wrap(
     fields: Fields, shape: tuple[int, ...], measure: Measure, request: Request, budget: Any, **extra: Any
 ) -> Estimate:
     """An estimate whose arrays are read-only and have the grid's shape."""
-    arrays = {
+    arrays: dict[str, Any] = {
         name: array if array.shape == shape and not array.flags.writeable else np.broadcast_to(array, shape)
         for name, array in fields._asdict().items()
     }

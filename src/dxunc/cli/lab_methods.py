@@ -105,10 +105,9 @@ def _items(table: DataTable) -> list[lab.Item]:
 
 
 def _budget(arguments: Namespace, console: Console) -> Any:
-    table = read_table(
-        arguments.data,
-        **options.given(arguments, *options.READER) | {"missing": ["inf", *(arguments.missing or ())]},
-    )
+    reading = options.given(arguments, *options.READER)
+    reading["missing"] = ["inf", *reading.get("missing", ())]  # an infinite dof is the default
+    table = read_table(arguments.data, **reading)
     ignored = [name for name in table.columns if fold(name) not in lab.Item._fields]
     console.note([*table.notes, *[f"Ignored the columns: {', '.join(ignored)}."] * bool(ignored)])
     return lab.budget(_items(table), relative=arguments.result == "percent", k=arguments.k)

@@ -107,10 +107,16 @@ def _is_footer(row: Row, width: int, usual: set[tuple[int, str]], after_gap: boo
     return alone or bool(_SUMMARY.fullmatch(word)) or (len(row) != width and not any(map(numbers.is_number, row)))
 
 
-def _footers(tail: Sequence[tuple[int, Row]], width: int, earlier: Sequence[Row]) -> list[int]:
+def _footers(tail: Sequence[tuple[int, Row]], width: int, earlier: Sequence[Row], read: Iterable[int]) -> list[int]:
     """The indices of the last rows, if they are totals or remarks."""
     seen = Counter((i, fold(cell)) for row in earlier for i, cell in enumerate(row) if isinstance(cell, str))
     usual = {key for key, count in seen.items() if count > 1}
+    # In a column of names that is being read, such as a budget's inputs, "mean" is one more name.
+    for column in read:
+        words = [word for i, word in seen if i == column and word and not numbers.is_number(word)]
+        if len(words) > max(2, 0.8 * len(earlier)):
+            named = (row for _, row in tail if any(map(numbers.is_number, row)) and column < len(row))
+            usual |= {(column, word) for row in named if "total" not in (word := fold(row[column]))}
     found: list[int] = []
     for position, (index, row) in reversed(list(enumerate(tail))):
         back = min(position, 3)
@@ -161,7 +167,7 @@ def extract(name: str, rows: Iterable[Row], wanted: Sequence[str] | None, header
             raise source.too_large(name, f"has more than {most:,} rows of {len(picks)} columns")
     kept = np.ones(count, bool)
     kept[empty] = False
-    last, footer = tail[-1][0] if tail else 0, _footers(list(tail), width, body)
+    last, footer = tail[-1][0] if tail else 0, _footers(list(tail), width, body, picks.values())
     kept[footer] = False
     if overlong := [first + i for i in overlong if kept[i]]:
         raise ValueError(

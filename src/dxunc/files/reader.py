@@ -1,6 +1,7 @@
 """The one reader of data files."""
 
 from collections.abc import Iterable, Sequence
+from pathlib import PurePath
 from typing import Any
 
 import numpy as np
@@ -127,7 +128,7 @@ class DataTable:
         reasons = "; ".join(f"{len(rows):,} {why} ({name_rows(rows)})" for why, rows in self._dropped.items())
         count = sum(map(len, self._dropped.values()))
         return (
-            f"Used {len(self):,} rows of {self.name}; dropped {count:,}{': ' * bool(count)}{reasons}.",
+            f"Used {len(self):,} rows of {PurePath(self.name).name}; dropped {count:,}{': ' * bool(count)}{reasons}.",
             *self._notes,
         )
 

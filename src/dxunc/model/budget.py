@@ -29,7 +29,7 @@ class Line(NamedTuple):
 
 def budget(view: View, function: Callable[[Any], Real], method: str, setting: Setting) -> dict[tuple[str, str], Line]:
     """The lines by (part, input). With a transform, inputs are on its scale."""
-    p, slopes = summarise(view, setting)
+    p, slopes, _ = summarise(view, setting)
     value, by_summary, _ = differentiate(function, view, p)
     coefficients = dict.fromkeys(INPUTS, 0 * value)
     for summary, outer in by_summary.items():

@@ -1,5 +1,6 @@
 """First-order uncertainty of the measures: the methods `published` and `calibrated`."""
 
+import itertools
 from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from functools import partial
 from typing import Any, NamedTuple
@@ -22,6 +23,7 @@ from dxunc.propagation.intervals import Bounds, Expansion, Fields, calibrated_li
 from dxunc.propagation.student import Quantile
 
 Coefficients = dict[str, Real]
+Curvatures = dict[tuple[str, str], Real]
 
 
 class Summaries(NamedTuple):
@@ -29,6 +31,7 @@ class Summaries(NamedTuple):
 
     p: Any
     slopes: dict[str, Coefficients]
+    observed: list[tuple[Array, ...]]
 
 
 def summarise(view: View, setting: Setting) -> Summaries:
@@ -47,7 +50,7 @@ def summarise(view: View, setting: Setting) -> Summaries:
         seen, own = pointwise(one, getattr(setting, name).shape_only(), setting.position(), setting.sign)
         observed.append(seen)
         slopes[name] = {key if key == "x" else f"{name}_{key}": slope for key, slope in own.items()}
-    return Summaries(view.of(observed[0], observed[1], setting.prevalence), slopes)
+    return Summaries(view.of(observed[0], observed[1], setting.prevalence), slopes, observed)
 
 
 def _carry(term: Term, slopes: Mapping[str, Coefficients]) -> Term:
@@ -79,7 +82,7 @@ class Prepared(NamedTuple):
 
 def prepare(view: View, method: str, setting: Setting) -> Prepared:
     """All the work that the measures share."""
-    p, slopes = summarise(view, setting)
+    p, slopes, observed = summarise(view, setting)
     r = setting.prevalence
     exact = jnp.isinf(jnp.ravel(setting.prevalence_n)[0]) & (setting.prevalence_u == 0)
     units = {"prevalence": jnp.where(exact, 0, r * (1 - r))}
@@ -92,18 +95,22 @@ def prepare(view: View, method: str, setting: Setting) -> Prepared:
     terms = [_carry(term, slopes) for term in error_terms(setting, method)]
     if method == "published":
         return Prepared(p, units, terms, {}, None)
-    return Prepared(p, units, terms, p.bends(units), spread_of(terms))
+    bends = {
+        name: pointwise(view.bend, getattr(setting, name).shape_only(), setting.position(), seen) * units[name]
+        for name, seen in zip(GROUPS, observed, strict=True)
+    }
+    return Prepared(p, units, terms, bends, spread_of(terms))
 
 
 def differentiate(
     function: Callable[[Any], Real], view: View, p: Any, twice: Collection[str] = ()
-) -> tuple[Array, Coefficients, Coefficients]:
+) -> tuple[Array, Coefficients, Curvatures]:
     """A measure's value, its derivatives by the summaries that it uses, and second ones by those in `twice`."""
     used = leaves_used(function, example(view))
     moves = {name: fields for name, fields in view.moves.items() if any(getattr(used, f) for f in fields)}
     unused = [field for fields in view.moves.values() for field in fields if not getattr(used, field)]
 
-    def at_point(p: Any) -> tuple[Array, Coefficients, Coefficients]:
+    def at_point(p: Any) -> tuple[Array, Coefficients, Curvatures]:
         def moved(**steps: Array) -> Array:
             changes = {
                 field: getattr(p, field) + sign * step
@@ -112,10 +119,11 @@ def differentiate(
             }
             return jnp.asarray(function(replace(p, **changes)), float)
 
-        def slope(**step: Array) -> Coefficients:
-            return linearise(moved, step)[1]
+        def slope(by: str, **step: Array) -> Array:
+            return linearise(lambda **own: moved(**step | own), {by: step.get(by, 0.0)})[1][by]
 
-        second = {name: linearise(slope, {name: 0.0})[1][name][name] for name in moves if name in twice}
+        pairs = itertools.combinations_with_replacement([name for name in moves if name in twice], 2)
+        second = {(i, j): linearise(partial(slope, i), {j: 0.0})[1][j] for i, j in pairs}
         return *linearise(moved, dict.fromkeys(moves, 0.0)), second
 
     value, first, second = pointwise(at_point, replace(p, **dict.fromkeys(unused, 0.5)))
@@ -132,7 +140,8 @@ def expand(view: View, measure: Measure, method: str, p: Any, units: Coefficient
     value, first, second = differentiate(measure.function, view, p, bends)
     coefficients = {name: effect(first, {name: units[name]}) for name in first}
     curvatures = {
-        name: own * units[name] * units[name] + bends[name] * coefficients[name] for name, own in second.items()
+        (i, j): own * units[i] * units[j] + (bends[i] * coefficients[i] if i == j else 0)
+        for (i, j), own in second.items()
     }
     complement = None
     if scale(measure, method) not in ("plain", "log above"):
@@ -177,8 +186,8 @@ def estimate_stacked(
     def stack(rows: Iterable[Real]) -> Array:
         return jnp.stack([jnp.broadcast_to(0.0 if row is None else row, shape) for row in rows])
 
-    def stack_by_name(rows: list[Mapping[str, Real]]) -> Coefficients:
-        return {name: stack(row.get(name) for row in rows) for name in units if any(name in row for row in rows)}
+    def stack_by_name(rows: list[Mapping[Any, Real]]) -> dict[Any, Array]:
+        return {name: stack(row.get(name) for row in rows) for name in sorted(set().union(*rows))}
 
     def column(rows: Iterable[Any]) -> np.ndarray:
         return np.reshape(list(rows), (-1,) + (1,) * ndim)

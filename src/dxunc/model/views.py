@@ -4,7 +4,6 @@ Each group enters a measure through one number, its summary. Uncertainty is carr
 summaries once, and from there to every measure.
 """
 
-from collections.abc import Mapping
 from typing import ClassVar, Self
 
 import equinox as eqx
@@ -12,8 +11,11 @@ import jax.numpy as jnp
 from jax import Array
 
 from dxunc.model.distribution import Distribution
-from dxunc.propagation.autodiff import Real
+from dxunc.propagation.autodiff import Real, linearise
 from dxunc.propagation.normal import normal_pdf, normal_score
+
+# A log density is not monotone in its parameters, so its full curvature overcorrects. Chosen by simulation.
+_DENSITY_BEND = 0.75
 
 
 class Rates(eqx.Module):
@@ -43,10 +45,14 @@ class Rates(eqx.Module):
         """The summary's derivative, taken from the smaller tail, which has all its digits."""
         return jnp.where(observed[0] < observed[1], slopes[0], -slopes[1])
 
-    def bends(self, units: Mapping[str, Real]) -> dict[str, Array]:
-        """Each rate's second derivative over its first, per unit, along the normal score of the rate."""
-        scores = {"diseased": normal_score(self.se, self.fnr), "nondiseased": normal_score(self.fpr, self.sp)}
-        return {name: -z * units[name] / normal_pdf(z) for name, z in scores.items()}
+    @staticmethod
+    def bend(group: Distribution, x: Array, observed: tuple[Array, ...]) -> Array:
+        """The summary's second derivative over its squared first, along a coordinate whose error is normal.
+
+        For a rate that coordinate is its normal score.
+        """
+        z = normal_score(*observed)
+        return -z / normal_pdf(z)
 
     @classmethod
     def of(cls, diseased: tuple[Real, ...], nondiseased: tuple[Real, ...], prevalence: Real) -> Self:
@@ -91,9 +97,23 @@ class Evidence(eqx.Module):
     def slope(observed: tuple[Array, ...], slopes: tuple[Array, ...]) -> Array:
         return slopes[0]
 
-    def bends(self, units: Mapping[str, Real]) -> dict[str, Array]:
-        """None: the log densities are taken as normal themselves."""
-        return {}
+    @staticmethod
+    def bend(group: Distribution, x: Array, observed: tuple[Array, ...]) -> Array:
+        """For a log density it is the line through the working coordinates along which it is least certain."""
+        location, spread = group.working()
+        u_location, u_spread, correlation = group.inverse_information()
+
+        def log_density(a: Array, b: Array) -> Array:
+            step = u_location * (a * jnp.sqrt(1 - correlation**2) + b * correlation)
+            return group.from_working(location + step, spread + u_spread * b).log_density(x)
+
+        g = linearise(log_density, {"a": 0.0, "b": 0.0})[1]
+
+        def slope(t: Array) -> Array:
+            return linearise(lambda t: log_density(t * g["a"], t * g["b"]), {"t": t})[1]["t"]
+
+        first, second = linearise(slope, {"t": 0.0})
+        return _DENSITY_BEND * second["t"] / first**2
 
     @classmethod
     def of(cls, diseased: tuple[Real, ...], nondiseased: tuple[Real, ...], prevalence: Real) -> Self:

@@ -101,7 +101,7 @@ def curve(
     _frame(ax, main, others, kind, log, is_ratio, span == "full")
     if ax.get_xscale() == "log":
         style.plain_log_ticks(ax.xaxis)
-    style.legend(ax)
+    style.legend(ax, **{"loc": "upper center", "ncols": 2} if kind == "interval" else {})
     return style.label(ax, title, style.axis_label(study, vs), y_label, context(result))
 
 
@@ -116,12 +116,16 @@ def _frame(
     everything = np.concatenate([y[np.isfinite(y)] for y in (main, *others)])
     positive = finite[finite > 0]
     if log is None:
-        log = is_ratio and len(positive) > 0 and positive.max() > 30 * np.quantile(positive, 0.25)
+        log = is_ratio and len(positive) > 0 and positive.max() > 15 * np.median(positive)
     if log and len(positive):
         ax.set_yscale("log", nonpositive="clip" if kind == "interval" else "mask")
         low, high = np.quantile(positive, [0, 1] if whole else [0.01, 0.99])
+        low = low if whole else max(low, np.median(positive) / 100)
         top = everything.max() if whole or everything.max() < 30 * high else 10 * high
-        ax.set_ylim(max(everything[everything > 0].min(), low / 30) / 1.5, top * 1.5)
+        ax.set_ylim(
+            max(everything[everything > 0].min(), low / 30) / 1.5,
+            top * 1.5 * (top / low) ** (0.1 * (kind == "interval")),
+        )
         style.plain_log_ticks(ax.yaxis)
         return
     low, high = everything.min() if kind == "interval" else 0.0, everything.max()
@@ -129,7 +133,9 @@ def _frame(
     if not whole and high - low > 6 * (typical - low) > 0:
         high = low + 3 * (typical - low)
     margin = 0.05 * ((high - low) or abs(high) or 1)
-    ax.set_ylim(low - margin * (kind == "interval"), high + margin)
+    ax.set_ylim(
+        (low - margin, high + 3 * margin) if kind == "interval" else (low, high + margin)
+    )  # room for the legend
 
 
 def uncertainty(study: Study, measure: MeasureLike, vs: str | None = None, **options: Any) -> Axes:

@@ -14,6 +14,10 @@ from dxunc.propagation.student import Quantile, coverage_factors
 
 Bounds = tuple[Real, Real]
 
+# Weights of the second derivatives. Inputs do not all reach their limits at once, so an input's own
+# counts for less than 1. The two were chosen by simulation; benchmarks/interval_coverage.py checks them.
+_OWN, _MIXED = 0.8, 1.0
+
 
 class Fields(NamedTuple):
     """An estimate with its uncertainty. The arrays broadcast together."""
@@ -30,13 +34,13 @@ class Fields(NamedTuple):
 class Expansion(NamedTuple):
     """An output around its estimate.
 
-    `curvatures` are second derivatives with respect to single inputs, along coordinates in which
-    those are normal. `complement` is the upper bound less the value. Only calibrated limits use them.
+    `curvatures` are second derivatives by pairs of inputs, along coordinates in which those
+    are normal. `complement` is the upper bound less the value. Only calibrated limits use them.
     """
 
     value: Array
     coefficients: Mapping[str, Real]
-    curvatures: Mapping[str, Real]
+    curvatures: Mapping[tuple[str, str], Real]
     complement: Real | None
 
 
@@ -90,20 +94,24 @@ def calibrated_limits(
     """A t interval on the scale, with each side's own standard uncertainty, mapped back.
 
     As in the method of variance estimates recovery (Zou and Donner, Stat. Med. 27, 2008), each input
-    contributes by its secant out to its own limit on that side, not by its tangent g. With a = half
-    the second derivative times the distance to that limit, the secant is taken as sqrt(g² + a²) ± a:
-    right to second order, and never negative.
+    contributes by its secant out to that side's limit, and not by its tangent g. The secant is taken as
+    sqrt(g² + a²) ± a, where a is half the change of the slope when all inputs move to their limits.
+    That is never negative, and needs no further evaluation of the function.
     """
     centre, slope, bend = _link(scale, output, bounds)
-    secants: tuple[dict[str, Array], dict[str, Array]] = ({}, {})
-    for name, coefficient in output.coefficients.items():
-        g = coefficient * slope
-        secants[0][name] = secants[1][name] = g
-        if name in output.curvatures:
-            second = output.curvatures[name] * slope + bend * g * g
-            a = jnp.where(jnp.isfinite(second), second, 0) * (quantile.above[0] / 2) * spread.u[name]
-            size, sign = safe_sqrt(g * g + a * a), jnp.where(g < 0, -1, 1)
-            secants[0][name], secants[1][name] = sign * (size - a), sign * (size + a)
+    g = {name: coefficient * slope for name, coefficient in output.coefficients.items()}
+    sign = {name: jnp.where(own < 0, -1, 1) for name, own in g.items()}
+    changes: dict[str, Array] = {}
+    for (i, j), curvature in output.curvatures.items():
+        second = curvature * slope + bend * g[i] * g[j]
+        second = jnp.where(jnp.isfinite(second), second, 0) * (quantile.above[0] / 2)
+        second *= _OWN if i == j else _MIXED * sign[i] * sign[j]
+        for name, other in {i: j, j: i}.items():
+            changes[name] = changes.get(name, 0) + second * spread.u[other]
+    secants = dict(g), dict(g)
+    for name, a in changes.items():
+        size = safe_sqrt(g[name] * g[name] + a * a)
+        secants[0][name], secants[1][name] = sign[name] * (size - a), sign[name] * (size + a)
     t = coverage_factors(quantile, dof)[1]
     below, above = (safe_sqrt(t * t * spread.variance(side)) for side in secants)
     lower, upper = _back(scale, centre, -below, bounds), _back(scale, centre, above, bounds)

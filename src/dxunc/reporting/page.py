@@ -10,7 +10,7 @@ from typing import Any
 
 from dxunc import plot, tables
 from dxunc._version import __version__
-from dxunc.analyses import describe
+from dxunc.analyses import describe, remarks
 from dxunc.analyses.request import make_request
 from dxunc.analyses.result import Result
 from dxunc.analyses.verbs import announce, compute
@@ -96,7 +96,9 @@ def report(
     )
     study = study if threshold is None else study.replace(threshold=threshold)
     posterior = announce(compute(make_request("posterior", study, {"x": x}, draws=draws, **options)))
-    warnings, notes = [*accuracy.warnings, *posterior.warnings], [*accuracy.notes, *posterior.notes]
+    warnings, notes = [*accuracy.warnings, *posterior.warnings], remarks.no_assay(accuracy.request.grid)
+    if method == "published":
+        notes += remarks.doubts(accuracy.request.grid, {**accuracy, **posterior})
     reading = [] if study.assay is None else [wording.READINGS[study.assay.acts_on]]
     assumptions = [*wording.ASSUMPTIONS, *reading, *[wording.SAMPLED_PREVALENCE] * (study.prevalence is None)]
     chosen = accuracy.request.selection.measures

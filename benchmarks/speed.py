@@ -1,0 +1,191 @@
+"""dxunc beside its peers, in one run. Each peer's numbers are checked first.
+
+Usage: python benchmarks/speed.py    (needs the extra `bench`; about three minutes)
+"""
+
+import itertools
+import os
+import platform
+import subprocess
+import sys
+import tempfile
+import time
+from collections.abc import Callable
+from functools import partial
+from typing import Any
+
+import jax
+import numba
+import numpy as np
+import peers
+import psutil
+from numba_peer import numba_accuracy
+
+import dxunc as dx
+
+ogtt, fpg = dx.examples.ogtt, dx.examples.fpg
+gamma = fpg.replace(diseased=dx.Gamma(120.7, 17.7, 154), nondiseased=dx.Gamma(102.6, 10.7, 822))
+MAIN = {"threshold": np.linspace(0, 4, 100), "u_m": np.linspace(0, 0.15, 100), "n": np.linspace(100, 5000, 100)}
+GROUPS = {
+    "diseased_mean": np.linspace(2, 4, 32),
+    "diseased_sd": np.linspace(0.5, 1, 32),
+    "nondiseased_mean": np.linspace(-1, 1, 32),
+    "nondiseased_sd": np.linspace(0.7, 1.5, 32),
+}
+
+
+def once(function: Callable[[], Any]) -> float:
+    start = time.perf_counter()
+    function()
+    return time.perf_counter() - start
+
+
+def side_by_side(*functions: Callable[[], Any], rounds: int = 5, calls: int = 5) -> list[float]:
+    """Median warm times. The functions take turns, so that a slow spell of the machine hits them alike."""
+    times: list[list[float]] = [[] for _ in functions]
+    for _, (own, function) in itertools.product(range(rounds), zip(times, functions, strict=True)):
+        function()
+        own += [once(function) for _ in range(calls)]
+    return [float(np.median(own)) for own in times]
+
+
+def check(result: dx.Result, table: peers.Table, tolerance: float = 1e-9) -> None:
+    for name, fields in table.items():
+        for field, theirs in fields.items():
+            ours = getattr(result[name], field)
+            size = abs(result[name].value) + result[name].u_combined if field in ("lower", "upper") else abs(ours)
+            assert np.all(abs(ours - theirs) <= tolerance * size), (name, field)
+
+
+def crossed(axes: dict[str, np.ndarray]) -> dict[str, np.ndarray]:
+    return dict(zip(axes, np.ix_(*axes.values()), strict=True))
+
+
+def row(*cells: Any) -> None:
+    print(
+        "| "
+        + " | ".join(
+            f"{cell:,.0f}"
+            if isinstance(cell, float) and cell >= 100
+            else f"{cell:.3g}"
+            if isinstance(cell, float)
+            else cell
+            for cell in cells
+        )
+        + " |",
+        flush=True,
+    )
+
+
+def heading(*cells: str) -> None:
+    print()
+    row(*cells)
+    row(*["---"] * len(cells))
+
+
+def main_workload() -> None:
+    ours, fused = partial(dx.accuracy, ogtt, **MAIN), partial(numba_accuracy, ogtt, **MAIN)
+    by_numpy = partial(peers.numpy_accuracy, ogtt, **crossed(MAIN))
+    check(ours(), fused())
+    check(ours(), by_numpy())
+    heading("Peer", "Its time (s)", "dxunc (s)", "dxunc's speed over the peer's")
+    reused = partial(fused, full=np.empty((4, 11, 100, 100, 100)))
+    own, *theirs = side_by_side(ours, fused, reused, rounds=9)
+    for name, seconds in zip(("Numba", "Numba, into a buffer that it keeps"), theirs, strict=True):
+        row(name, seconds, own, seconds / own)
+    seconds = min(once(by_numpy) for _ in range(2))
+    row("NumPy and SciPy", seconds, own, seconds / own)
+    rng = np.random.default_rng(0)
+    points = [{name: float(rng.choice(values[1:])) for name, values in MAIN.items()} for _ in range(1000)]
+    for name, peer in (("GTC", peers.gtc_point), ("uncertainties", peers.uncertainties_point)):
+        for point in points[:20]:
+            check(dx.accuracy(ogtt, **point), peer(ogtt, **point), 1e-8)
+        seconds = 1000 * min(once(lambda peer=peer: [peer(ogtt, **point) for point in points]) for _ in range(3))
+        row(f"{name}, from 1,000 points", seconds, own, seconds / own)
+
+
+def other_workloads() -> None:
+    thresholds, results = np.linspace(0, 4, 10**6), np.linspace(80, 170, 10**6)
+    workloads = {
+        "Main workload": (dx.accuracy, ogtt, MAIN, None, 0),
+        "A million thresholds": (dx.accuracy, ogtt, {"threshold": thresholds}, peers.numpy_accuracy, 1e-9),
+        "Means and SDs, 32⁴": (dx.accuracy, ogtt, GROUPS, partial(peers.numpy_accuracy, threshold=2.26), 1e-7),
+        "Posterior, a million results": (dx.posterior, fpg, {"x": results}, peers.numpy_posterior, 1e-9),
+        "Gamma, a million thresholds": (dx.accuracy, gamma, {"threshold": results}, peers.numpy_accuracy, 1e-6),
+    }
+    heading("Workload", "NumPy and SciPy (s)", "dxunc (s)", "Speed-up", "`calibrated` over `published`")
+    for name, (verb, study, axes, peer, tolerance) in workloads.items():
+        ours = partial(verb, study, **axes)
+        own, calibrated = side_by_side(ours, partial(ours, method="calibrated"), rounds=3, calls=3)
+        if peer is None:
+            row(name, "above", own, "above", calibrated / own)
+            continue
+        start, theirs = time.perf_counter(), peer(study, **crossed(axes))
+        seconds = time.perf_counter() - start
+        check(ours(), theirs, tolerance)
+        row(name, seconds, own, seconds / own, calibrated / own)
+    # The t quantile dominates the peer's time, so gamma is also compared without it.
+    ours = partial(dx.accuracy, gamma, threshold=results)
+    own, seconds = side_by_side(ours, partial(peers.numpy_accuracy, gamma, results, t=lambda _: 2.0), rounds=2, calls=1)
+    row("Gamma, the peer spared its t quantile", seconds, own, seconds / own, "")
+
+
+def scaling() -> None:
+    heading("Points", "dxunc (s)", "ns a point")
+    for count in (10, 100, 1000):
+        axes = MAIN | {"threshold": np.linspace(0, 4, count), "measures": ["Se", "PPV", "DOR"]}
+        (seconds,) = side_by_side(partial(dx.accuracy, ogtt, **axes), rounds=2)
+        row(f"{count * 10**4:,}", seconds, 1e5 * seconds / count)
+
+
+def first_calls() -> None:
+    """These run before anything else, so nothing has been compiled."""
+    heading("First call on a new shape", "Time (s)")
+    jax.numpy.zeros(1).block_until_ready()
+    cases = {
+        "One point": partial(dx.accuracy, ogtt),
+        "Up to 1,024 thresholds": partial(dx.accuracy, ogtt, threshold=np.linspace(0, 4, 300)),
+        "Main workload": partial(dx.accuracy, ogtt, **MAIN),
+        "A million thresholds": partial(dx.accuracy, ogtt, threshold=np.linspace(0, 4, 10**6)),
+        "Posterior, one point": partial(dx.posterior, fpg),
+        "Gamma groups, one point": partial(dx.accuracy, gamma),
+        "`calibrated`, one point": partial(dx.accuracy, ogtt, method="calibrated"),
+        "`montecarlo`, one point": partial(dx.accuracy, ogtt, method="montecarlo", draws=10**6),
+    }
+    for name, call in cases.items():
+        row(name, once(call))
+
+
+def waiting() -> None:
+    heading("Waiting for", "Time")
+    row("A warm scalar call", f"{1e3 * side_by_side(partial(dx.accuracy, ogtt), calls=200)[0]:.2f} ms")
+    (seconds,) = side_by_side(partial(dx.accuracy, ogtt, method="montecarlo", draws=10**6), rounds=1)
+    row("A million Monte Carlo draws of the eleven measures", f"{seconds:.2f} s")
+    before = psutil.Process().memory_info().rss
+    seconds = once(lambda: [dx.accuracy(ogtt, threshold=np.linspace(0, 4, n)).shape for n in range(2, 1002)])
+    row(
+        "1,000 grids of different lengths",
+        f"{seconds:.1f} s; memory grows {max(psutil.Process().memory_info().rss - before, 0) / 2**20:.0f} MiB",
+    )
+    with tempfile.TemporaryDirectory() as cache:
+        run = partial(subprocess.run, check=True, capture_output=True, env=os.environ | {"DXUNC_CACHE_DIR": cache})
+        commands = (
+            ["-m", "dxunc", "accuracy", "--example", "ogtt"],
+            ["-c", "import jax, equinox, pandas; (jax.numpy.ones(3) + 1).block_until_ready()"],
+            ["-m", "dxunc", "--help"],
+        )
+        own, floor, help_ = side_by_side(
+            *(partial(run, [sys.executable, *words]) for words in commands), rounds=3, calls=2
+        )
+    row(
+        "`dxunc accuracy --example ogtt`, second run",
+        f"{own:.2f} s, {own / floor:.2f} x importing jax, equinox and pandas",
+    )
+    row("`dxunc --help`", f"{help_:.2f} s")
+
+
+if __name__ == "__main__":
+    numba.set_num_threads(min(2, numba.get_num_threads()))
+    print(f"{platform.machine()}, {os.cpu_count()} cores, Python {platform.python_version()}, JAX {jax.__version__}")
+    for section in (first_calls, main_workload, other_workloads, scaling, waiting):
+        section()

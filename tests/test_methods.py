@@ -1,0 +1,121 @@
+"""The methods `calibrated` and `montecarlo`, against simulation and exact results."""
+
+import jax
+import numpy as np
+import pytest
+import simulated
+from numpy.testing import assert_allclose, assert_array_equal
+from scipy import optimize, special, stats
+
+import dxunc as dx
+from dxunc.propagation import variates
+
+ogtt, fpg = dx.examples.ogtt, dx.examples.fpg
+SMALL = dx.Study(dx.Normal(2.99, 0.75, 20), dx.Normal(0, 1, 40), threshold=2.26)
+
+
+@pytest.mark.parametrize(
+    ("groups", "x", "u_m", "acts_on"),
+    [
+        ((SMALL.diseased, SMALL.nondiseased), 2.26, 0, "parameters"),
+        ((dx.LogNormal(180, 220, 333), dx.LogNormal(40, 17, 667)), 60, 0, "parameters"),
+        ((dx.LogNormal(120.7, 17.7, 67), dx.LogNormal(102.6, 10.7, 133)), 115, 0.5, "parameters"),
+        ((dx.Gamma(180, 170, 20), dx.Gamma(40, 17, 40)), 60, 1, "value"),
+    ],
+)
+def test_calibrated_covers_in_simulated_studies(groups, x, u_m, acts_on):
+    study, rng, x = (
+        dx.Study(*groups, dx.Assay(n=simulated.N_QC, acts_on=acts_on)),
+        np.random.default_rng(0),
+        np.array([x], float),
+    )
+    found, at = simulated.with_errors(simulated.fitted(study, 8000, rng), x, u_m, acts_on, rng)
+    covered = simulated.coverage(study, x, found, at, "calibrated")
+    assert covered.min() >= 0.935
+    assert covered.max() <= 0.965
+    if groups[0] is SMALL.diseased:
+        assert simulated.coverage(study, x, found, at, "published").min() < 0.89
+
+
+def test_calibrated_sensitivity_is_a_probit_interval():
+    se, z = dx.accuracy(SMALL, measures="Se", method="calibrated")["Se"], 0.73 / 0.75
+    variance = 1 / 20 + z**2 / 38
+    assert_allclose(se.dof, 19 * (20 * variance) ** 2)
+    assert_allclose([se.lower, se.upper], stats.norm.cdf(stats.t.interval(0.95, se.dof, z, variance**0.5)))
+
+
+def test_the_calibrated_posterior_is_on_the_logit_scale_even_at_1():
+    study = dx.Study(dx.Normal(2, 1, 1e14), dx.Normal(0, 1, 1e14), prevalence=dx.Prevalence(0.2, u=0.1))
+    found = dx.posterior(study, x=[1, 25], measures="all", method="calibrated")
+    ill, well = found["posterior"], found["posterior_no_disease"]
+    log_odds = special.logit(0.2) + np.array([0, 48]) + stats.norm.ppf([[0.025], [0.975]]) * 0.1 / 0.16
+    assert ill.value[1] == 1
+    assert_allclose([ill.lower, ill.upper], special.expit(log_odds), rtol=1e-9)
+    assert_allclose([well.upper, well.lower], special.expit(-log_odds), rtol=1e-9)
+
+
+def test_calibrated_limits_stay_within_bounds():
+    result = dx.accuracy(SMALL, threshold=np.linspace(-5, 9, 300), measures="all", method="calibrated")
+    for estimate in result.values():
+        low, high = estimate.measure.bounds
+        assert np.all((low <= estimate.lower) & (estimate.lower <= estimate.value))
+        assert np.all((estimate.value <= estimate.upper) & (estimate.upper <= high))
+
+
+def test_monte_carlo_sensitivity_is_the_noncentral_t_interval():
+    se = dx.accuracy(SMALL, measures="Se", method="montecarlo")["Se"]
+    exact = [
+        optimize.brentq(lambda z, p=p: stats.nct.cdf(0.73 / 0.75 * 20**0.5, 19, z * 20**0.5) - p, 0, 2)
+        for p in (0.975, 0.025)
+    ]
+    errors = np.array([se.numerical_error.lower, se.numerical_error.upper])
+    assert np.all(abs([se.lower, se.upper] - stats.norm.cdf(exact)) < 4 * errors)
+    assert np.all(errors < 0.001)
+    assert se.u_measurement == 0
+
+
+@pytest.mark.parametrize("acts_on", ["parameters", "value"])
+def test_monte_carlo_parts_approach_first_order(acts_on):
+    study = dx.Study(
+        dx.Gamma(120, 17, 5e4),
+        dx.LogNormal(102, 10, 9e4),
+        dx.Assay(0.05, acts_on=acts_on),
+        prevalence=dx.Prevalence(0.1, u=0.001),
+    )
+    drawn, linear = (
+        dx.accuracy(study, 115, measures=["PPV", "J"], method=m).to_frame() for m in ("montecarlo", "calibrated")
+    )
+    columns = ["u_sampling", "u_measurement", "u_combined", "lower", "upper"]
+    assert_allclose(drawn[columns], linear[columns], rtol=0.01)
+
+
+def test_monte_carlo_is_seeded_and_its_error_is_honest():
+    def run(**options):
+        return dx.accuracy(ogtt, measures="PPV", method="montecarlo", draws=20_000, **options)["PPV"]
+
+    runs = [run(seed=seed) for seed in range(30)]
+    assert run(seed=3).lower == runs[3].lower
+    assert 0.6 < np.std([r.lower for r in runs]) / np.mean([r.numerical_error.lower for r in runs]) < 1.5
+    assert_allclose(run(threshold=[1, 2.26, 3], n=[100, 2667]).lower[1, 1], runs[0].lower, rtol=1e-9)
+
+
+def test_impossible_draws_are_counted():
+    with pytest.warns(dx.DxuncWarning, match="draws .* made a parameter impossible"):
+        se = dx.accuracy(ogtt.replace(assay=dx.Assay(0.4)), measures="Se", method="montecarlo")["Se"]
+    expected = 1 - stats.norm.cdf(0.75 / 0.402) * stats.norm.cdf(1 / 0.4)
+    assert_allclose(se.invalid_draws / 200_000, expected, rtol=0.05)
+
+
+@pytest.mark.parametrize("shape", [0.3, 1, 9.5, 1e6])
+def test_gamma_variates(shape):
+    with jax.enable_x64(True):
+        draws = np.asarray(jax.jit(variates.gamma, static_argnums=2)(jax.random.key(1), float(shape), 100_000))
+    assert stats.kstest(draws, stats.gamma(shape).cdf).statistic < 0.006
+
+
+def test_a_doubtful_interval_is_said_once():
+    skewed = dx.Study(dx.LogNormal(180, 220, 20), dx.LogNormal(40, 10, 40), dx.Assay(1), threshold=60)
+    (note,) = dx.accuracy(skewed).notes
+    assert all(word in note for word in ("clipped", "relative uncertainty", "small", "skewed", "calibrated"))
+    assert dx.posterior(fpg).notes == ()
+    assert_array_equal(dx.accuracy(SMALL, u_m=0, measures="Se", method="calibrated").notes, ())
