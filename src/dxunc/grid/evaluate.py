@@ -22,11 +22,12 @@ from dxunc.model import budget, first_order
 from dxunc.model.measures import Measure
 from dxunc.model.setting import Setting
 from dxunc.model.views import VIEWS
-from dxunc.propagation.combine import Term, Uncertainty, combine
-from dxunc.propagation.intervals import Expansion, Fields, calibrated_limits, clipped_limits
-from dxunc.propagation.student import Quantile, fit_quantile
+from dxunc.propagation import intervals
+from dxunc.propagation.combine import Spread, Term, Uncertainty, combine
+from dxunc.propagation.intervals import Expansion, Fields
+from dxunc.propagation.student import Quantile, coverage_factors, fit_quantile
 
-_SMALL = 2**15
+_SMALL, _TINY = 2**15, 2**10
 
 
 def _padded(grid: Grid, shape: tuple[int, ...]) -> Setting:
@@ -56,10 +57,12 @@ def estimate(
         setting = run.place(setting, axis, devices)
         if math.prod(shape) <= _SMALL:
             function = partial(first_order.estimate_stacked, VIEWS[selection.verb], selection.measures, method)
-            stacked = run.fetch(run(Task(("stacked", selection, method), function), setting, quantile))
+            stacked = run.fetch(run(Task(("stacked", selection, method), function, math.prod(shape) <= _TINY), setting, quantile))
             whole = [padding.trim(field, (len(field), *grid.shape)) for field in stacked]
             return [Fields(*(field[i, ...] for field in whole)) for i in range(len(selection.measures))]
-        fields = run.fetch(_in_stages(run, selection, method, setting, quantile))
+        stages = partial(_in_stages, selection=selection, method=method, quantile=quantile)
+        run.compile_ahead(Task((selection, method, len(quantile.above)), stages), setting)
+        fields = run.fetch(stages(run, setting))
     return jax.tree.map(partial(padding.trim, shape=grid.shape), fields)
 
 
@@ -67,21 +70,33 @@ def _expand(selection: Selection, method: str, *shared: Any) -> list[Expansion]:
     return [first_order.expand(VIEWS[selection.verb], m, method, *shared) for m in selection.measures]
 
 
+# An inner jit is traced and lowered once for all the measures that call it.
 def _combine(outputs: list[tuple[Array, Any]], terms: list[Term]) -> list[Uncertainty]:
-    return [combine(value, coefficients, terms) for value, coefficients in outputs]
+    one = jax.jit(lambda *arguments: combine(*arguments))
+    return [one(value, coefficients, terms) for value, coefficients in outputs]
 
 
 def _clipped(rows: list[Any], quantile: Quantile) -> list[tuple[Array, Array]]:
-    return [clipped_limits(value, bounds, u, dof, quantile) for value, bounds, u, dof in rows]
+    one = jax.jit(lambda *arguments: intervals.clipped_limits(*arguments))
+    return [one(*row, quantile) for row in rows]
 
 
-def _calibrated(measure: Measure) -> Task:
-    """One measure at a time, as these limits need a full-size temporary."""
-    scale = first_order.scale(measure, "calibrated")
-    return Task(("calibrated", scale), partial(calibrated_limits, scale))
+def _factor(quantile: Quantile, dof: Array) -> Array:
+    return coverage_factors(quantile, dof)[1]
 
 
-def _in_stages(run: Runner, selection: Selection, method: str, setting: Setting, quantile: Quantile) -> list[Fields]:
+def _calibrated(run: Runner, measure: Measure, output: Expansion, spread: Spread, dof: Array, quantile: Quantile) -> Any:
+    """The steps of `calibrated_limits` one by one, so that their full-size buffers are reused."""
+    scale, bounds = first_order.scale(measure, "calibrated"), measure.bounds
+    linked = run(Task(("link", scale), partial(intervals.link, scale)), output, bounds, quantile)
+    t = run(Task("factor", _factor), quantile, dof)
+    reaches = run(Task("reaches", intervals.reaches), linked, spread, t)
+    ends = run(Task(("unlink", scale), partial(intervals.unlink, scale)), output.value, linked.centre, bounds, *reaches)
+    run.release((linked, t, reaches))
+    return ends
+
+
+def _in_stages(run: Runner, setting: Setting, selection: Selection, method: str, quantile: Quantile) -> list[Fields]:
     view = VIEWS[selection.verb]
     prepared = run(Task(("prepare", view, method), partial(first_order.prepare, view, method)), setting)
     p, units, terms, bends, spread = prepared
@@ -103,7 +118,7 @@ def _in_stages(run: Runner, selection: Selection, method: str, setting: Setting,
                 quantile,
             )
         else:
-            ends = [run(_calibrated(m), o, m.bounds, spread, u.dof, quantile) for m, o, u in rows]
+            ends = [_calibrated(run, m, o, spread, u.dof, quantile) for m, o, u in rows]
         results += [Fields(o.value, *u, *pair) for o, u, pair in zip(outputs, combined, ends, strict=True)]
         run.release([output[1:] for output in outputs])
     run.release(prepared)

@@ -1,6 +1,7 @@
 """Compiling a pure function once for each structure of its arguments, and running it to NumPy arrays."""
 
 from collections.abc import Callable, Hashable, Sequence
+from concurrent.futures import Future, ThreadPoolExecutor
 from dataclasses import dataclass, field
 from functools import lru_cache
 from typing import Any, Self
@@ -18,13 +19,17 @@ _POOL = Pool()
 
 @dataclass(frozen=True)
 class Task:
-    """A pure function of pytrees. Tasks with equal keys share their compilations."""
+    """A pure function of pytrees. Tasks with equal keys share their compilations.
+
+    A `brief` task does so little that optimising its machine code takes longer than it would ever save.
+    """
 
     key: Hashable
     function: Callable[..., Any] = field(compare=False)
+    brief: bool = False
 
 
-@lru_cache(maxsize=96)
+@lru_cache(maxsize=128)
 class _Kernel:
     """A task for one structure of arguments. Dropping it from the cache frees its executable."""
 
@@ -33,17 +38,28 @@ class _Kernel:
             outputs, self.structure = jax.tree.flatten(task.function(*jax.tree.unflatten(structure, leaves)))
             return [jnp.asarray(output, jnp.result_type(output)) for output in outputs]
 
-        inner = jax.jit(flat)
-        outputs = inner.eval_shape(*(jax.ShapeDtypeStruct(*shape) for shape in shapes)) if recycle else []
-        self.large = {i: o for i, o in enumerate(outputs) if o.size * o.dtype.itemsize >= SMALLEST_BYTES}
+        inner, self.inputs = jax.jit(flat), [jax.ShapeDtypeStruct(*shape) for shape in shapes]
+        self.outputs = inner.eval_shape(*self.inputs) if recycle else []
+        self.large = {i: o for i, o in enumerate(self.outputs) if o.size * o.dtype.itemsize >= SMALLEST_BYTES}
 
         def dxunc_kernel(spare: Sequence[Array], leaves: Sequence[Array]) -> list[Array]:
             return inner(*leaves)
 
-        # On a few hundred points, optimising the machine code takes far longer than it ever saves.
-        tiny = recycle and max(output.size for output in outputs) <= 256
-        options = {"xla_backend_optimization_level": 0} if tiny else None
-        self.run = jax.jit(dxunc_kernel, donate_argnums=0, keep_unused=True, compiler_options=options)
+        brief = recycle and (task.brief or max(own.size for own in (*self.inputs, *self.outputs)) <= 256)
+        options = {"xla_backend_optimization_level": 0} if brief else None
+        self.run: Any = jax.jit(dxunc_kernel, donate_argnums=0, keep_unused=True, compiler_options=options)
+        self.compiling: Future[Any] | None = None
+
+
+def _signature(leaves: Sequence[Any]) -> tuple[Any, ...]:
+    return tuple((leaf.shape, leaf.dtype) for leaf in leaves)
+
+
+@lru_cache(maxsize=64)
+def _rehearse(task: Task, structure: Any, shapes: tuple[Any, ...], dtype: str) -> None:
+    with ThreadPoolExecutor(2) as threads:
+        arguments = jax.tree.unflatten(structure, [jax.ShapeDtypeStruct(*shape) for shape in shapes])
+        task.function(_Rehearsal(dtype, threads), *arguments)
 
 
 class Runner:
@@ -78,13 +94,22 @@ class Runner:
         arrays = jax.tree.map(self._array, tree)
         return jax.device_put(arrays, jax.tree.map(lambda a: placement.sharding(a.shape, axis, devices), arrays))
 
+    def _flatten(self, arguments: Any) -> tuple[list[Any], Any]:
+        leaves, structure = jax.tree.flatten(arguments)
+        return [self._array(leaf) for leaf in leaves], structure
+
+    def compile_ahead(self, stages: Task, *arguments: Any) -> None:
+        """Compile all that `stages(runner, *arguments)` will run, side by side and not one after another."""
+        if self._recycle:
+            leaves, structure = self._flatten(arguments)
+            _rehearse(stages, structure, _signature(leaves), self._dtype.name)
+
     def __call__(self, task: Task, *arguments: Any) -> Any:
         """Start the task, and return its outputs as JAX arrays."""
-        leaves, structure = jax.tree.flatten(arguments)
-        leaves = [self._array(leaf) for leaf in leaves]
-        kernel = _Kernel(task, structure, tuple((leaf.shape, leaf.dtype) for leaf in leaves), self._recycle)
+        leaves, structure = self._flatten(arguments)
+        kernel = _Kernel(task, structure, _signature(leaves), self._recycle)
         spare = [self._spare(like) for like in kernel.large.values()]
-        outputs = kernel.run(spare, leaves)
+        outputs = (kernel.run if kernel.compiling is None else kernel.compiling.result())(spare, leaves)
         self._large |= {id(outputs[index]): outputs[index] for index in kernel.large}
         return jax.tree.unflatten(kernel.structure, outputs)
 
@@ -103,6 +128,21 @@ class Runner:
         views = [np.asarray(leaf) for leaf in leaves]
         _POOL.give(pair for pair in zip(leaves, views, strict=True) if self._large.pop(id(pair[0]), None) is not None)
         return jax.tree.unflatten(structure, views)
+
+
+class _Rehearsal(Runner):
+    """A runner that passes shapes along, and starts each task's compilation in another thread."""
+
+    def __init__(self, dtype: str, threads: ThreadPoolExecutor) -> None:
+        super().__init__(dtype)
+        self._threads = threads
+
+    def __call__(self, task: Task, *arguments: Any) -> Any:
+        leaves, structure = self._flatten(arguments)
+        kernel = _Kernel(task, structure, _signature(leaves), True)
+        if kernel.compiling is None:
+            kernel.compiling = self._threads.submit(kernel.run.lower([*kernel.large.values()], kernel.inputs).compile)
+        return jax.tree.unflatten(kernel.structure, kernel.outputs)
 
 
 def call(task: Task, *arguments: Any) -> Any:

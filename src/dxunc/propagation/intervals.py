@@ -9,7 +9,7 @@ from jax import Array
 
 from dxunc.propagation.autodiff import Real, safe_sqrt
 from dxunc.propagation.combine import Spread
-from dxunc.propagation.normal import normal_cdf, normal_pdf, normal_score
+from dxunc.propagation.normal import exp, normal_cdf, normal_pdf, normal_score
 from dxunc.propagation.student import Quantile, coverage_factors
 
 Bounds = tuple[Real, Real]
@@ -76,16 +76,61 @@ def _link(scale: str, output: Expansion, bounds: Bounds) -> tuple[Real, Real, Re
     return centre, 1 / (width * normal_pdf(centre)), centre
 
 
-def _back(scale: str, centre: Real, step: Array, bounds: Bounds) -> Array:
-    """Go a step from the value on the scale, and map back. Log scales keep `centre` as a factor."""
+class Linked(NamedTuple):
+    """An output on its scale: its place, its slopes, and how each changes per unit of each input's u."""
+
+    centre: Real
+    slopes: Mapping[str, Array]
+    changes: Mapping[tuple[str, str], Array]
+
+
+def link(scale: str, output: Expansion, bounds: Bounds, quantile: Quantile) -> Linked:
+    """The first step of `calibrated_limits`, which has only the value's axes."""
+    centre, slope, bend = _link(scale, output, bounds)
+    g = {name: coefficient * slope for name, coefficient in output.coefficients.items()}
+    changes = {}
+    for (i, j), curvature in output.curvatures.items():
+        second = curvature * slope + bend * g[i] * g[j]
+        weight = _OWN if i == j else jnp.where((g[i] < 0) == (g[j] < 0), _MIXED, -_MIXED)
+        changes[i, j] = jnp.where(jnp.isfinite(second), second, 0) * weight * (quantile.above[0] / 2)
+    return Linked(centre, g, changes)
+
+
+def reaches(linked: Linked, spread: Spread, t: Array) -> tuple[Array, Array]:
+    """The second step: how far the interval reaches below and above, on the scale."""
+    halves: dict[str, Array] = {}
+    for (i, j), change in linked.changes.items():
+        for name, other in {i: j, j: i}.items():
+            halves[name] = halves.get(name, 0) + change * spread.u[other]
+
+    def reach(side: int) -> Array:
+        secants = dict(linked.slopes)
+        for name, half in halves.items():
+            g, a = linked.slopes[name], side * half
+            secants[name] = safe_sqrt(g * g + a * a) + a
+            if spread.covariances:
+                secants[name] *= jnp.where(g < 0, -1, 1)
+        return t * safe_sqrt(spread.variance(secants))
+
+    return reach(-1), reach(1)
+
+
+def unlink(scale: str, value: Array, centre: Real, bounds: Bounds, below: Array, above: Array) -> tuple[Array, Array]:
+    """The last step: map back. The log and logit scales keep `centre` as a factor."""
     low, high = bounds
-    if scale == "probit":
-        return low + (high - low) * normal_cdf(centre + step)
-    if scale == "logit":
-        return low + (high - low) / (1 + centre * jnp.exp(-step))
-    if scale == "plain":
-        return centre + step
-    return low + centre * jnp.exp(step) if scale == "log above" else high - centre * jnp.exp(-step)
+
+    def back(step: Array) -> Array:
+        if scale == "probit":
+            return low + (high - low) * normal_cdf(centre + step)
+        if scale == "logit":
+            return low + (high - low) / (1 + centre * exp(-step))
+        if scale == "plain":
+            return centre + step
+        return low + centre * exp(step) if scale == "log above" else high - centre * exp(-step)
+
+    # Rounding in the round trip must not give an exact value an interval, or put a limit past the value.
+    lower, upper = back(-below), back(above)
+    return jnp.where((below == 0) | (lower > value), value, lower), jnp.where((above == 0) | (upper < value), value, upper)
 
 
 def calibrated_limits(
@@ -98,25 +143,5 @@ def calibrated_limits(
     sqrt(g² + a²) ± a, where a is half the change of the slope when all inputs move to their limits.
     That is never negative, and needs no further evaluation of the function.
     """
-    centre, slope, bend = _link(scale, output, bounds)
-    g = {name: coefficient * slope for name, coefficient in output.coefficients.items()}
-    sign = {name: jnp.where(own < 0, -1, 1) for name, own in g.items()}
-    changes: dict[str, Array] = {}
-    for (i, j), curvature in output.curvatures.items():
-        second = curvature * slope + bend * g[i] * g[j]
-        second = jnp.where(jnp.isfinite(second), second, 0) * (quantile.above[0] / 2)
-        second *= _OWN if i == j else _MIXED * sign[i] * sign[j]
-        for name, other in {i: j, j: i}.items():
-            changes[name] = changes.get(name, 0) + second * spread.u[other]
-    secants = dict(g), dict(g)
-    for name, a in changes.items():
-        size = safe_sqrt(g[name] * g[name] + a * a)
-        secants[0][name], secants[1][name] = sign[name] * (size - a), sign[name] * (size + a)
-    t = coverage_factors(quantile, dof)[1]
-    below, above = (safe_sqrt(t * t * spread.variance(side)) for side in secants)
-    lower, upper = _back(scale, centre, -below, bounds), _back(scale, centre, above, bounds)
-    # Rounding in the round trip must not give an exact value an interval, or put a limit past the value.
-    value = output.value
-    return jnp.where(below == 0, value, jnp.minimum(lower, value)), jnp.where(
-        above == 0, value, jnp.maximum(upper, value)
-    )
+    linked = link(scale, output, bounds, quantile)
+    return unlink(scale, output.value, linked.centre, bounds, *reaches(linked, spread, coverage_factors(quantile, dof)[1]))

@@ -76,6 +76,21 @@ def horner(coefficients: Sequence[Real], x: Array) -> Array:
     return chains[last] + chains[1 - last] * x
 
 
+@jax.custom_jvp
+def exp(x: Array) -> Array:
+    """`jnp.exp` without its division, which on a CPU takes a third longer: 2^n times a series in the rest."""
+    if x.dtype != jnp.float64:
+        return jnp.exp(x)
+    x = jnp.where(x < -709, -709, jnp.where(x > 710, 710, x))  # 2^n is then 0 or infinite
+    n = jnp.floor(x * (1 / math.log(2)) + 0.5)
+    rest = x - n * 0.6931471803691238 - n * 1.9082149292705877e-10  # log 2 in two parts
+    bits = jax.lax.bitcast_convert_type(n + (2.0**52 + 1023), jnp.int64) << 52
+    return horner([1 / math.factorial(k) for k in range(12, -1, -1)], rest) * jax.lax.bitcast_convert_type(bits, x.dtype)
+
+
+exp.defjvps(lambda tangent, value, _: tangent * value)
+
+
 def normal_pdf(z: Array) -> Array:
     return jnp.exp(-0.5 * z * z) * (1 / math.sqrt(2 * math.pi))
 
@@ -84,7 +99,7 @@ def normal_pdf(z: Array) -> Array:
 def normal_cdf(z: Array) -> Array:
     """P(Z <= z), with full relative accuracy in the lower tail."""
     size = jnp.where(jnp.abs(z) > 40, 40, jnp.abs(z))
-    tail = jnp.exp(-0.5 * size * size) * horner(_TAIL_NUMERATOR, size) / horner(_TAIL_DENOMINATOR, size)
+    tail = exp(-0.5 * size * size) * horner(_TAIL_NUMERATOR, size) / horner(_TAIL_DENOMINATOR, size)
     # The tail is used once, or XLA would write it to memory first.
     return jnp.where(z > 0, 1, 0) + jnp.where(z > 0, -1, 1) * tail
 
