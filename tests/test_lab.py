@@ -138,7 +138,7 @@ def test_reference_material_lots_and_the_quarter_rule():
         (lambda: lab.control_sample([0, 8], 8, titres=True), "titre.*above 0"),
         (lambda: lab.control_sample(PCR, 37).classify(30), "direction is missing"),
         (lambda: lab.precision_profile([1, 2, 3], [1, 1, 1]), "one level.*at least 2"),
-        (lambda: lab.precision_profile([1, 2, 3], "a a b".split()), "one result at b"),
+        (lambda: lab.precision_profile([1, 2, 3], ["a", "a", "b"]), "one result at b"),
         (lambda: lab.duplicates([1, 2], [1, 2, 3]), "equally long"),
     ],
 )

@@ -99,7 +99,7 @@ def compute(request: Request, **where: Any) -> Result:
     """Run a request without issuing warnings. `where` holds the dtype, devices and block of a sweep."""
     grid, selection, run = request.grid, request.selection, request.simulation
     count = len(selection.measures)
-    each = memory.bytes_per_point(grid, count) if run is None else 8 * 17 * count
+    each = memory.bytes_per_point(grid, count, request.method)
     memory.check_fits(grid, each * grid.size, f"{count} measure{'s' * (count > 1)}")
     extras: list[dict[str, Any]] = [{}] * count
     if run is None:

@@ -137,7 +137,7 @@ def sweep(
             raise ValueError(f"path is a {kind} file, but workers write only to a .zarr store.")
         done = _to_table(request, Path(path), kind, chosen, dtype, device)
     else:
-        most = _CHUNK_BYTES / memory.bytes_per_point(request.grid, len(request.names))
+        most = _CHUNK_BYTES / memory.bytes_per_point(request.grid, len(request.names), method)
         most = _SIMULATED_POINTS if request.simulation else most
         block = block_shape(
             request.grid.shape,

@@ -6,6 +6,7 @@ into the full-size loops or making full-size temporaries, so each field is writt
 """
 
 import math
+from collections.abc import Iterable, Sequence
 from functools import partial
 from typing import Any
 
@@ -23,7 +24,7 @@ from dxunc.model.measures import Measure
 from dxunc.model.setting import Setting
 from dxunc.model.views import VIEWS
 from dxunc.propagation import intervals
-from dxunc.propagation.combine import Spread, Term, Uncertainty, combine
+from dxunc.propagation.combine import combine
 from dxunc.propagation.intervals import Expansion, Fields
 from dxunc.propagation.student import Quantile, coverage_factors, fit_quantile
 
@@ -57,7 +58,9 @@ def estimate(
         setting = run.place(setting, axis, devices)
         if math.prod(shape) <= _SMALL:
             function = partial(first_order.estimate_stacked, VIEWS[selection.verb], selection.measures, method)
-            stacked = run.fetch(run(Task(("stacked", selection, method), function, math.prod(shape) <= _TINY), setting, quantile))
+            stacked = run.fetch(
+                run(Task(("stacked", selection, method), function, math.prod(shape) <= _TINY), setting, quantile)
+            )
             whole = [padding.trim(field, (len(field), *grid.shape)) for field in stacked]
             return [Fields(*(field[i, ...] for field in whole)) for i in range(len(selection.measures))]
         stages = partial(_in_stages, selection=selection, method=method, quantile=quantile)
@@ -70,29 +73,41 @@ def _expand(selection: Selection, method: str, *shared: Any) -> list[Expansion]:
     return [first_order.expand(VIEWS[selection.verb], m, method, *shared) for m in selection.measures]
 
 
-# An inner jit is traced and lowered once for all the measures that call it.
-def _combine(outputs: list[tuple[Array, Any]], terms: list[Term]) -> list[Uncertainty]:
-    one = jax.jit(lambda *arguments: combine(*arguments))
-    return [one(value, coefficients, terms) for value, coefficients in outputs]
+def _each(functions: Sequence[Task], rows: list[Any], *shared: Any) -> list[Any]:
+    jitted = {task: jax.jit(partial(task.function)) for task in functions}  # traced once for all its rows
+    return [jitted[task](*row, *shared) for task, row in zip(functions, rows, strict=True)]
 
 
-def _clipped(rows: list[Any], quantile: Quantile) -> list[tuple[Array, Array]]:
-    one = jax.jit(lambda *arguments: intervals.clipped_limits(*arguments))
-    return [one(*row, quantile) for row in rows]
-
-
-def _factor(quantile: Quantile, dof: Array) -> Array:
+def _factor(dof: Array, quantile: Quantile) -> Array:
     return coverage_factors(quantile, dof)[1]
 
 
-def _calibrated(run: Runner, measure: Measure, output: Expansion, spread: Spread, dof: Array, quantile: Quantile) -> Any:
-    """The steps of `calibrated_limits` one by one, so that their full-size buffers are reused."""
-    scale, bounds = first_order.scale(measure, "calibrated"), measure.bounds
-    linked = run(Task(("link", scale), partial(intervals.link, scale)), output, bounds, quantile)
-    t = run(Task("factor", _factor), quantile, dof)
-    reaches = run(Task("reaches", intervals.reaches), linked, spread, t)
-    ends = run(Task(("unlink", scale), partial(intervals.unlink, scale)), output.value, linked.centre, bounds, *reaches)
-    run.release((linked, t, reaches))
+def _limits(
+    run: Runner,
+    measures: Sequence[Measure],
+    outputs: list[Expansion],
+    combined: list[Any],
+    spread: Any,
+    quantile: Quantile,
+) -> list[Any]:
+    """`first_order.limits` step by step, each step for all the measures at once."""
+
+    def step(function: Any, rows: Iterable[Any], *shared: Any, scaled: bool = False) -> list[Any]:
+        scales = [(first_order.scale(measure, "calibrated"),) * scaled for measure in measures]
+        tasks = tuple(Task((function, scale), partial(function, *scale)) for scale in scales)
+        return run(Task(tasks, partial(_each, tasks)), list(rows), *shared)
+
+    values, bounds = [output.value for output in outputs], [measure.bounds for measure in measures]
+    if spread is None:
+        rows = ((value, own, u.u_combined, u.dof) for value, own, u in zip(values, bounds, combined, strict=True))
+        return step(intervals.clipped_limits, rows, quantile)
+    linked = step(intervals.link, zip(outputs, bounds, strict=True), quantile, scaled=True)
+    factors = step(_factor, ([u.dof] for u in combined), quantile)
+    reaches = step(intervals.reaches, zip(linked, factors, strict=True), spread)
+    run.release(factors)
+    rows = ((v, own.centre, b, *r) for v, own, b, r in zip(values, linked, bounds, reaches, strict=True))
+    ends = step(intervals.unlink, rows, scaled=True)
+    run.release((linked, reaches))
     return ends
 
 
@@ -109,16 +124,9 @@ def _in_stages(run: Runner, setting: Setting, selection: Selection, method: str,
     for batch in [selection] if small else selection.split():
         outputs = run(Task(("expand", batch, method), partial(_expand, batch, method)), p, units, bends)
         filled = [(o.value, zeros | o.coefficients if o.value.shape == shape else o.coefficients) for o in outputs]
-        combined = run(Task("combine", _combine), filled, terms)
-        rows = list(zip(batch.measures, outputs, combined, strict=True))
-        if spread is None:
-            ends = run(
-                Task("clipped", _clipped),
-                [(o.value, m.bounds, u.u_combined, u.dof) for m, o, u in rows],
-                quantile,
-            )
-        else:
-            ends = [_calibrated(run, m, o, spread, u.dof, quantile) for m, o, u in rows]
+        tasks = (Task(combine, combine),) * len(outputs)
+        combined = run(Task(tasks, partial(_each, tasks)), filled, terms)
+        ends = _limits(run, batch.measures, outputs, combined, spread, quantile)
         results += [Fields(o.value, *u, *pair) for o, u, pair in zip(outputs, combined, ends, strict=True)]
         run.release([output[1:] for output in outputs])
     run.release(prepared)

@@ -30,11 +30,13 @@ def available() -> int:
     return free
 
 
-def bytes_per_point(grid: Grid, measures: int) -> float:
-    """An upper estimate for a first-order run: four full arrays a measure, and what varies with the value."""
+def bytes_per_point(grid: Grid, measures: int, method: str) -> float:
+    """An upper estimate, padding included: the full-size arrays, and those that vary only with the value."""
+    if method == "montecarlo":
+        return 8 * 17 * measures
     only_uncertainty = ("u_m", "b0", "b1", "n", "diseased_n", "nondiseased_n")
     repeats = math.prod(len(values) for name, values in grid.axes.items() if name in only_uncertainty)
-    return 8 * (measures * 6 + 2 + (measures * 6 + 40) / repeats)
+    return 8 * (measures * (6 if method == "published" else 9) + 4 + (measures * 6 + 40) / repeats)
 
 
 def check_fits(grid: Grid, needed: float, what: str) -> None:

@@ -96,7 +96,7 @@ def link(scale: str, output: Expansion, bounds: Bounds, quantile: Quantile) -> L
     return Linked(centre, g, changes)
 
 
-def reaches(linked: Linked, spread: Spread, t: Array) -> tuple[Array, Array]:
+def reaches(linked: Linked, t: Array, spread: Spread) -> tuple[Array, Array]:
     """The second step: how far the interval reaches below and above, on the scale."""
     halves: dict[str, Array] = {}
     for (i, j), change in linked.changes.items():
@@ -130,7 +130,9 @@ def unlink(scale: str, value: Array, centre: Real, bounds: Bounds, below: Array,
 
     # Rounding in the round trip must not give an exact value an interval, or put a limit past the value.
     lower, upper = back(-below), back(above)
-    return jnp.where((below == 0) | (lower > value), value, lower), jnp.where((above == 0) | (upper < value), value, upper)
+    return jnp.where((below == 0) | (lower > value), value, lower), jnp.where(
+        (above == 0) | (upper < value), value, upper
+    )
 
 
 def calibrated_limits(
@@ -144,4 +146,6 @@ def calibrated_limits(
     That is never negative, and needs no further evaluation of the function.
     """
     linked = link(scale, output, bounds, quantile)
-    return unlink(scale, output.value, linked.centre, bounds, *reaches(linked, spread, coverage_factors(quantile, dof)[1]))
+    return unlink(
+        scale, output.value, linked.centre, bounds, *reaches(linked, coverage_factors(quantile, dof)[1], spread)
+    )

@@ -85,7 +85,9 @@ def exp(x: Array) -> Array:
     n = jnp.floor(x * (1 / math.log(2)) + 0.5)
     rest = x - n * 0.6931471803691238 - n * 1.9082149292705877e-10  # log 2 in two parts
     bits = jax.lax.bitcast_convert_type(n + (2.0**52 + 1023), jnp.int64) << 52
-    return horner([1 / math.factorial(k) for k in range(12, -1, -1)], rest) * jax.lax.bitcast_convert_type(bits, x.dtype)
+    return horner([1 / math.factorial(k) for k in range(12, -1, -1)], rest) * jax.lax.bitcast_convert_type(
+        bits, x.dtype
+    )
 
 
 exp.defjvps(lambda tangent, value, _: tangent * value)
