@@ -56,9 +56,8 @@ def summary(table: pd.DataFrame, *by: str) -> None:
     )
     for keys, own in table.groupby(list(by), sort=False).coverage:
         counts = f"{(own < BAND[0]).sum():,} | {(own > BAND[1]).sum():,}"
-        print(
-            f"| {' | '.join(map(str, keys))} | {len(own):,} | {100 * own.min():.1f} | {100 * own.max():.1f} | {counts} |"
-        )
+        span = f"{100 * own.min():.1f} | {100 * own.max():.1f}"
+        print(f"| {' | '.join(map(str, keys))} | {len(own):,} | {span} | {counts} |")
 
 
 if __name__ == "__main__":

@@ -41,7 +41,8 @@ def test_json_is_valid_with_nan(cli):
 
 
 def test_flags_alone_and_flags_over_an_example_or_file(cli, tmp_path):
-    groups = "--diseased-mean 2.99 --diseased-sd 0.75 --diseased-n 179 --nondiseased-mean 0 --nondiseased-sd 1 --nondiseased-n 2488"
+    groups = "--diseased-mean 2.99 --diseased-sd 0.75 --diseased-n 179"
+    groups += " --nondiseased-mean 0 --nondiseased-sd 1 --nondiseased-n 2488"
     cli("fit --example fpg -o", tmp_path / "s.toml")
     for start in ([], ["--example fpg --family normal"], [tmp_path / "s.toml", "--family normal,normal"]):
         rows = json.loads(cli("accuracy", *start, groups, "--u-m 0.046 --n-qc 80 --threshold 2.26 --format json")[1])

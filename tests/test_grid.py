@@ -1,6 +1,7 @@
 """Grids: their layout, their agreement with scalar calls, and what they compile and keep."""
 
 import gc
+import pickle
 import subprocess
 import sys
 from concurrent.futures import ThreadPoolExecutor
@@ -69,6 +70,12 @@ def test_layout():
     assert list(frame) == ["n", "threshold", "measure", *FIELDS]
     assert frame.query("n == 200 and threshold == 1 and measure == 'Se'").upper.item() == grid["Se"].upper[1, 0]
     assert grid.to_xarray().upper.sel(measure="Se", n=200, threshold=1) == grid["Se"].upper[1, 0]
+
+
+def test_a_result_pickles():
+    result = pickle.loads(pickle.dumps(dx.accuracy(ogtt)))
+    assert repr(result) == repr(dx.accuracy(ogtt))
+    assert result["PPV"].budget().equals(dx.accuracy(ogtt)["PPV"].budget())
 
 
 def test_sizes_and_prevalence_follow_the_method():

@@ -137,6 +137,10 @@ def test_options_settle_what_is_open():
     ]
 
 
+def test_the_header_is_found_without_being_named():
+    assert dx.read_table(io.StringIO("A title\n" + FRAME[["glucose", "ill"]].to_csv(sep=";", decimal=","))).columns == ["glucose", "ill"]
+
+
 def test_every_row_is_accounted_for():
     groups = read(CLEAN + "70,0,0\n70,,1\n70,5,\n\n50,3,1\n70,NA,0\n", missing=0, where="age>=60")
     assert_clean(groups)

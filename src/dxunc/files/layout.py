@@ -60,7 +60,8 @@ def find_header(head: Sequence[Row], wanted: Sequence[str]) -> int:
         return scores.index(max(scores))
     widths = sorted(width for _, width in scores if width) or [0]
     typical = widths[len(widths) // 2]
-    candidates = [index for index, (_, width) in enumerate(scores) if width and width >= 0.75 * typical]
+    unnamed = [len(row) >= typical and not filled(row[:1]) for row in head]  # a first column of row names
+    candidates = [i for i, (_, width) in enumerate(scores) if width and width + unnamed[i] >= 0.75 * typical]
     return next((i for i in candidates[:10] if not any(map(numbers.is_number, head[i]))), (candidates or [0])[0])
 
 

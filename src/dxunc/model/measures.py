@@ -53,6 +53,15 @@ class Measure:
     def __call__(self, p: Any) -> Real:
         return self.function(p)
 
+    def __reduce_ex__(self, protocol: Any) -> Any:
+        """A built-in measure pickles by its name, so that results can cross between processes."""
+        built_in = any(known.get(self.name) is self for known in BUILT_IN.values())
+        return (_built_in, (self.name,)) if built_in else super().__reduce_ex__(protocol)
+
+
+def _built_in(name: str) -> Measure:
+    return BUILT_IN[verb_of(name)][name]
+
 
 def share(part: Array, rest: Array) -> Array:
     """part / (part + rest), from the smaller of the two so that the derivative keeps its digits."""

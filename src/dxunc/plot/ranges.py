@@ -93,7 +93,7 @@ def default_range(study: Study, axis: str, span: str = "partial", **fixed: Any) 
 
 
 def is_logarithmic(axis: str, low: float, high: float) -> bool:
-    return low > 0 and high > (10 if axis in SIZES else 100) * low and axis in (*SIZES, *POSITION.values())
+    return bool(low > 0 and high > (10 if axis in SIZES else 100) * low) and axis in (*SIZES, *POSITION.values())
 
 
 def axis_values(study: Study, axis: str, span: Any, count: int, options: Mapping[str, Any]) -> Floats:

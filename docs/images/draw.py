@@ -1,0 +1,44 @@
+"""Draw the pictures of the README and the docs. The screenshot needs the extra `dev` and Chromium."""
+
+import runpy
+import tempfile
+from pathlib import Path
+
+import numpy as np
+from matplotlib.figure import Figure
+
+import dxunc as dx
+
+HERE = Path(__file__).parent
+ogtt, fpg, rng = dx.examples.ogtt, dx.examples.fpg, np.random.default_rng(1)
+
+figure = Figure(figsize=(11, 3.9), layout="constrained")
+dx.plot.interval(fpg, "posterior", span=(85, 170), method="calibrated", ax=figure.add_subplot(121))
+dx.plot.uncertainty(fpg, "posterior", span=(85, 170), method="calibrated", ax=figure.add_subplot(122))
+dx.plot.save(figure, HERE / "posterior.png", dpi=100)
+
+ill = np.arange(600) < 200
+results = rng.lognormal(np.where(ill, 4.8, 4.6), np.where(ill, 0.15, 0.1))
+fitted = dx.fit(results, ill, True, family="lognormal", measurand="simulated glucose", unit="mg/dL")
+levels = np.repeat([5.0, 20, 50, 100, 200, 300], 30)
+profile = dx.lab.precision_profile(rng.normal(levels, np.hypot(0.9, 0.011 * levels)), levels)
+figure = Figure(figsize=(15, 11), layout="constrained")
+axes = figure.subplots(3, 3).flat
+dx.plot.uncertainty(ogtt, "PPV", span="full", ax=axes[0])
+dx.plot.relative(ogtt, "Se", "n", ax=axes[1])
+dx.plot.interval(ogtt, "LR+", span="full", method="calibrated", ax=axes[2])
+dx.plot.heatmap(ogtt, "PPV", "u_m", "n", ax=axes[3])
+dx.plot.relative_bars(ogtt, ax=axes[4])
+dx.plot.budget(ogtt, "DOR", ax=axes[5])
+dx.plot.roc(fpg, [100, 110, 126], ax=axes[6])
+dx.plot.densities(fitted, 115, span="full", ax=axes[7])
+dx.plot.precision_profile(profile, unit="simulated mg/dL", ax=axes[8])
+dx.plot.save(figure, HERE / "gallery.png", dpi=85)
+
+browser = runpy.run_path(str(HERE.parents[1] / "benchmarks" / "browser.py"))
+with tempfile.TemporaryDirectory() as folder, browser["explorer"](Path(folder)) as url, browser["chromium"]() as chromium:
+    page = chromium.new_page(viewport={"width": 1280, "height": 720})
+    page.goto(url)
+    page.wait_for_selector("#accuracy_table table", timeout=120_000)
+    page.wait_for_selector("html:not(.shiny-busy)")
+    page.screenshot(path=HERE / "explorer.png")
