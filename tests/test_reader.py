@@ -117,6 +117,8 @@ def test_random_dialects_read_back(seed):
         (CLEAN.replace("7.25", "7,25"), "more cells than column names in row 3"),
         (CLEAN.replace("71,", '"71,'), "unclosed quote in row 3"),
         (CLEAN.replace("glucose", "glucos"), "Did you mean 'glucos'"),
+        (CLEAN + "\nPeak areas\n" + CLEAN, r"stacks 2 tables.*'Peak areas' \(row 9\).*--section"),
+        ("a,glucose,ill\n467.408.667,88.071,1\n1,9.702,0\n", "ambiguous: '88.071' in row 2"),
         ("1,2\n3,4\n", "Add a header row"),
         ("", "is empty"),
     ],
@@ -130,6 +132,7 @@ def test_options_settle_what_is_open():
     text = 'glucose,ill\n"1,234",1\n850,0\n'
     assert [read(text, decimal=mark).diseased.values[0] for mark in ",."] == [1.234, 1234]
     assert_clean(read(CLEAN + "60,5,2\n", nondiseased=0))
+    assert_clean(read(CLEAN.replace("7.25", "8") + "\nPeak areas\n" + CLEAN, section=2))
     assert_clean(dx.read_groups(io.BytesIO(CLEAN.replace("glucose", "глюкоза").encode("cp1251")), "Глюкоза", "ill", 1))
     assert list(dx.read_table(io.StringIO("Ct value\n33,6\n33,25\n"), ["ct value"]).numbers("ct value")) == [
         33.6,
@@ -138,7 +141,10 @@ def test_options_settle_what_is_open():
 
 
 def test_the_header_is_found_without_being_named():
-    assert dx.read_table(io.StringIO("A title\n" + FRAME[["glucose", "ill"]].to_csv(sep=";", decimal=","))).columns == ["glucose", "ill"]
+    assert dx.read_table(io.StringIO("A title\n" + FRAME[["glucose", "ill"]].to_csv(sep=";", decimal=","))).columns == [
+        "glucose",
+        "ill",
+    ]
 
 
 def test_every_row_is_accounted_for():
@@ -249,8 +255,11 @@ def test_real_exports(shared):
     path = shared("as_saved/coronary_tab_decimal_comma_latin1.txt")
     assert_array_equal(dx.read_table(path).to_frame(), pd.read_csv(path, sep="\t", decimal=",", encoding="latin-1"))
     path = shared("as_saved/metidq_qc_title_row.txt")
-    assert len(dx.read_table(path, ["Ile"], where="Sample Type=QC Level 2").numbers("Ile")) == 84
-    assert "2 metadata (rows 3, 4)" in dx.read_table(path, ["Ile"]).notes[0]
+    with pytest.raises(ValueError, match=r"stacks 12 tables: 1: 'Concentration.*--section"):
+        dx.read_table(path, ["Ile"])
+    control = dx.read_table(path, ["Ile"], where="Sample Type=QC Level 2", section=1).numbers("Ile")
+    assert (len(control), np.median(control)) == (7, pytest.approx(24_800, rel=0.1))
+    assert "metadata (rows 3, 4," in dx.read_table(path, ["Ile"], section=1).notes[0]
     path = shared("as_saved/GLU_I.xpt")
     assert_array_equal(dx.read_table(path).numbers("LBXGLU"), pd.read_sas(path).LBXGLU)
     path = shared("as_saved/diabetes_bone_spss.sav")

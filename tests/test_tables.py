@@ -57,7 +57,13 @@ def test_results_show_in_a_terminal_and_a_notebook():
 
 def test_the_report(cli, tmp_path):
     name = "<b>$x_{</pre><script>"
-    study = dx.fit([1, 1.1, 1.2, 1.3, 1.4, 1.5, 40] * 4 + [1, 1.1, 1.2, 1.3, 1.4, 1.5, 30] * 5, [1] * 28 + [0] * 35, 1, measurand=name, unit="=1+1", assay=dx.Assay(0.1)
+    study = dx.fit(
+        [1, 1.1, 1.2, 1.3, 1.4, 1.5, 40] * 4 + [1, 1.1, 1.2, 1.3, 1.4, 1.5, 30] * 5,
+        [1] * 28 + [0] * 35,
+        1,
+        measurand=name,
+        unit="=1+1",
+        assay=dx.Assay(0.1),
     )
     with pytest.warns(dx.DxuncWarning, match="disagree"):
         page = dx.report(study, tmp_path / "r.html", threshold=2, digits=3)

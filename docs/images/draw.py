@@ -22,8 +22,8 @@ results = rng.lognormal(np.where(ill, 4.8, 4.6), np.where(ill, 0.15, 0.1))
 fitted = dx.fit(results, ill, True, family="lognormal", measurand="simulated glucose", unit="mg/dL")
 levels = np.repeat([5.0, 20, 50, 100, 200, 300], 30)
 profile = dx.lab.precision_profile(rng.normal(levels, np.hypot(0.9, 0.011 * levels)), levels)
-figure = Figure(figsize=(15, 11), layout="constrained")
-axes = figure.subplots(3, 3).flat
+figure = Figure(figsize=(17, 11.5), layout="constrained")
+axes = [part.add_subplot() for part in figure.subfigures(3, 3).flat]
 dx.plot.uncertainty(ogtt, "PPV", span="full", ax=axes[0])
 dx.plot.relative(ogtt, "Se", "n", ax=axes[1])
 dx.plot.interval(ogtt, "LR+", span="full", method="calibrated", ax=axes[2])
@@ -33,10 +33,14 @@ dx.plot.budget(ogtt, "DOR", ax=axes[5])
 dx.plot.roc(fpg, [100, 110, 126], ax=axes[6])
 dx.plot.densities(fitted, 115, span="full", ax=axes[7])
 dx.plot.precision_profile(profile, unit="simulated mg/dL", ax=axes[8])
-dx.plot.save(figure, HERE / "gallery.png", dpi=85)
+dx.plot.save(figure, HERE / "gallery.png", dpi=80)
 
 browser = runpy.run_path(str(HERE.parents[1] / "benchmarks" / "browser.py"))
-with tempfile.TemporaryDirectory() as folder, browser["explorer"](Path(folder)) as url, browser["chromium"]() as chromium:
+with (
+    tempfile.TemporaryDirectory() as folder,
+    browser["explorer"](Path(folder)) as url,
+    browser["chromium"]() as chromium,
+):
     page = chromium.new_page(viewport={"width": 1280, "height": 720})
     page.goto(url)
     page.wait_for_selector("#accuracy_table table", timeout=120_000)

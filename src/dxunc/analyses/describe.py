@@ -6,6 +6,7 @@ from dxunc.grid.axes import Grid
 from dxunc.model.assay import Assay
 from dxunc.model.setting import POSITION
 from dxunc.model.study import GROUPS, Prevalence, Study
+from dxunc.model.transform import BoxCox
 from dxunc.text.rounding import plain
 
 
@@ -38,6 +39,11 @@ def _prevalence_text(study: Study, given: Mapping[str, str]) -> str:
     return f"{given.get('prevalence', plain(outside.value))}, from outside, {known}"
 
 
+def transform_text(transform: BoxCox) -> str:
+    kind = "log" if transform.power == 0 else f"Box-Cox (power {transform.power:.3g})"
+    return f"Groups are on the {kind} scale of x" + ("" if transform.scale == 1 else f" / {plain(transform.scale)}")
+
+
 def study_lines(study: Study, grid: Grid | None = None) -> list[str]:
     """One line each for the groups, the transform, the prevalence and the assay, as a grid overrides them."""
     given = {}
@@ -52,10 +58,8 @@ def study_lines(study: Study, grid: Grid | None = None) -> list[str]:
         if resplit:
             n = f"its share of {given.get('n', plain(study.diseased.n + study.nondiseased.n))}"
         lines.append(f"{name.capitalize()}: {group.family()}, mean {mean}, SD {sd}, n {n}")
-    if (transform := study.transform) is not None:
-        kind = "log" if transform.power == 0 else f"Box-Cox (power {transform.power:.3g})"
-        over = "" if transform.scale == 1 else f" / {plain(transform.scale)}"
-        lines.append(f"Groups are on the {kind} scale of x{over}")
+    if study.transform is not None:
+        lines.append(transform_text(study.transform))
     return [
         *lines,
         f"Prevalence: {_prevalence_text(study, given)}",

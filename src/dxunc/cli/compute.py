@@ -5,6 +5,7 @@ from functools import partial
 from typing import Any
 
 import dxunc as dx
+from dxunc import checks
 from dxunc.cli import options
 from dxunc.cli.console import Console
 
@@ -167,7 +168,8 @@ def _fit(arguments: Namespace, console: Console) -> None:
     if arguments.output is not None:
         dx.save_study(study, arguments.output)
         console.note([f"Wrote {arguments.output}. {'. '.join(describe.study_lines(study))}."])
-    console.note(remarks.direction(make_grid("accuracy", study, {"threshold": 1.0})))
+    for message in remarks.direction(make_grid("accuracy", study, {"threshold": 1.0})):
+        checks.warn(message)
     if study.fit is not None:
         console.show(study.fit.table(arguments.digits))
         if study.threshold is not None:

@@ -11,7 +11,7 @@ from dxunc import checks
 
 AXES = "threshold, x, u_m, b0, b1, n, prevalence, diseased_mean, diseased_sd, diseased_n, and the same for nondiseased"
 MEASURES = "Se, Sp, ODA, PPV, NPV, DOR, LR+, LR-, J, ED, CZ, BA, F1, MCC, kappa, PABAK, FM"
-READER = ("where", "missing", "sheet", "decimal", "delimiter", "encoding", "header_row")
+READER = ("where", "missing", "sheet", "decimal", "delimiter", "encoding", "header_row", "section")
 LONGEST_AXIS = 10_000_000
 
 
@@ -61,6 +61,7 @@ def add_reader(parser: Parser, required: bool = False) -> Any:
     add("--delimiter", metavar="CHAR", help="the separator, or tab or space, if it is not found")
     add("--encoding", metavar="NAME", help="the text encoding, if it is not found")
     add("--header-row", type=int, metavar="N", help="the row of the column names, if it is not found")
+    add("--section", type=int, metavar="N", help="which of several tables stacked under one header")
     return group
 
 

@@ -171,6 +171,16 @@ def _map_tab() -> list[Any]:
     ]
 
 
+def _reader(tab: str) -> list[Any]:
+    return [
+        text(f"{tab}_sheet", "Sheet", placeholder="if several"),
+        number(f"{tab}_section", "Section", step=1),
+        select(f"{tab}_decimal", "Decimal mark", {"": "From the file", ".": "Point", ",": "Comma"}),
+        text(f"{tab}_missing", "Missing code", placeholder="such as 0"),
+        text(f"{tab}_where", "Filter", placeholder="age>=70"),
+    ]
+
+
 def _data_tab() -> list[Any]:
     transforms = {"none": "None", "log": "Log", "boxcox": "Box-Cox"}
     return [
@@ -180,10 +190,7 @@ def _data_tab() -> list[Any]:
                 ui.input_file("data_file", "Data file", width="100%"),
                 class_="wide",
             ),
-            text("data_sheet", "Sheet", placeholder="if several"),
-            select("data_decimal", "Decimal mark", {"": "From the file", ".": "Point", ",": "Comma"}),
-            text("data_missing", "Missing code", placeholder="such as 0"),
-            text("data_where", "Filter", placeholder="such as age>=70"),
+            *_reader("data"),
         ),
         row(
             select("data_value", "Results", []),
@@ -213,6 +220,7 @@ def _assay_tab() -> list[Any]:
                 ),
             ),
         ),
+        ui.tags.details(ui.tags.summary("How to read the file"), row(*_reader("assay"))),
         row(
             ui.panel_conditional(
                 "input.assay_mode == 'control'",

@@ -17,15 +17,19 @@ from dxunc.model.study import Study
 from dxunc.plot import style
 
 
+def _reading(state: State, tab: str, filtered: bool = True) -> dict[str, Any]:
+    """The reader's options, from the boxes of `page._reader`."""
+    texts = {name: state.inputs[f"{tab}_{name}"]().strip() or None for name in ("sheet", "decimal", "missing", "where")}
+    texts["where"] = texts["where"] if filtered else None
+    return texts | {"section": state.inputs[f"{tab}_section"]()}
+
+
 def connect_data(state: State) -> None:
     inputs, upload = state.inputs, Upload(state.inputs, "data_file")
 
-    def reading() -> dict[str, Any]:
-        return {name: inputs[f"data_{name}"]().strip() or None for name in ("sheet", "decimal", "missing", "where")}
-
     def read(columns: list[str]) -> Any:
         file = upload.open()
-        return None if file is None else read_table(file, columns, sheet=reading()["sheet"])
+        return None if file is None else read_table(file, columns, **_reading(state, "data", filtered=False))
 
     @reactive.effect
     async def _offer_columns() -> None:
@@ -49,7 +53,7 @@ def connect_data(state: State) -> None:
             read([])
             return None
         transform = None if inputs.data_transform() == "none" else inputs.data_transform()
-        return fit_groups(read_groups(file, *chosen, **reading()), inputs.data_family(), transform, False)
+        return fit_groups(read_groups(file, *chosen, **_reading(state, "data")), inputs.data_family(), transform, False)
 
     def checks() -> Any:
         if (study := fitted()) is None:
@@ -95,19 +99,20 @@ def connect_assay(state: State) -> None:
     async def _offer_columns() -> None:
         with contextlib.suppress(*widgets.BAD_INPUT):
             if (file := upload.open()) is not None:
-                columns = read_table(file, []).columns
+                columns = read_table(file, [], **_reading(state, "assay", filtered=False)).columns
                 for name in ("assay_value", "assay_level"):
                     await state.offer(name, columns, columns[0] if len(columns) == 1 else None)
 
     def estimate() -> tuple[Any, str] | None:
         profile = inputs.assay_mode() == "profile"
         file: Any = upload.open()
-        columns = [inputs.assay_value(), inputs.assay_level()][: 1 + profile]
+        columns, options = [inputs.assay_value(), inputs.assay_level()][: 1 + profile], _reading(state, "assay")
         if inputs.assay_text().strip():
             file, columns = _pasted(inputs.assay_text(), profile), ["result", "level"]
+            options = {name: options[name] for name in ("decimal", "missing")}
         if file is None:
             return None
-        table = read_table(file, filter(None, columns))
+        table = read_table(file, filter(None, columns), **options)
         if not all(columns):
             return None
         (values,) = complete_rows(table, columns[:1])

@@ -80,7 +80,7 @@ def read_workbook(name: str, data: bytes, wanted: Sequence[str] | None, header_r
         )
     table = layout.extract(name, sheets[best[0]].to_python(False), wanted, header_row)
     if len(names) > 1:
-        table.notes.append(f"Read the sheet {best[0]!r} of {name}.")
+        table.notes.append(f"Read the sheet {best[0]!r}.")
     return table
 
 

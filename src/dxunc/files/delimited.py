@@ -48,9 +48,7 @@ def read(
 ) -> RawTable:
     text, page = source.decode(name, data, encoding, [*(wanted or ()), *expected])
     if "\x00" in text[:4096]:
-        raise ValueError(
-            f"{name} is not a table that dxunc reads. Save it as CSV, xlsx, ods, Parquet, sav, dta or xpt."
-        )
+        raise ValueError(f"{name} holds NUL bytes, so is not a table of text. Save it as CSV, xlsx, ods or Parquet.")
     if (lines := text.count("\n")) > source.MOST_ROWS + layout.HEAD:
         raise source.too_large(name, f"has {lines:,} rows")
     text = text.rstrip("\x1a")
@@ -70,7 +68,7 @@ def read(
         raise ValueError(f"{name} cannot be split into cells ({error}). Look for an unclosed quote.") from None
     table.point_is_decimal = delimiter != ";"
     if page is not None:
-        table.notes.append(f"{name} is not UTF-8 and was read as {page}; --encoding chooses another.")
+        table.notes.append(f"The file is not UTF-8 and was read as {page}; --encoding chooses another.")
     return table
 
 

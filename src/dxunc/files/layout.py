@@ -37,6 +37,7 @@ class RawTable:
     notes: list[str] = field(default_factory=list)
     aliases: dict[str, dict[str, str]] = field(default_factory=dict)  # value labels, by column
     point_is_decimal: bool = True
+    sections: dict[int, str] = field(default_factory=dict)  # the titles of stacked tables, by row number
 
 
 def filled(row: Row) -> list[Any]:
@@ -99,6 +100,12 @@ def _metadata(body: Sequence[Row]) -> int:
     return sum(1 for _ in itertools.takewhile(describes, range(min(10, len(body) // 2))))
 
 
+def _is_title(row: Row, width: int) -> bool:
+    """Whether a row after an empty one heads a further table: one phrase, alone in a wide row."""
+    cells = filled(row)
+    return width > 2 and len(cells) == 1 and bool(re.search(r"^#|[^\W\d] +\w", text_of(cells[0])))
+
+
 def _is_footer(row: Row, width: int, usual: set[tuple[int, str]], after_gap: bool) -> bool:
     index, first = next((i, cell) for i, cell in enumerate(row) if filled([cell]))
     word = fold(first)
@@ -148,13 +155,18 @@ def extract(name: str, rows: Iterable[Row], wanted: Sequence[str] | None, header
     skipped = _metadata(body)
     first, width = at + 2 + skipped, len(header)
     columns: list[list[Any]] = [[] for _ in picks]
-    empty, overlong, count = [], [], 0
+    empty: list[int] = []
+    overlong, repeats, titles, count = [], [], {}, 0
     tail: deque[tuple[int, Row]] = deque(maxlen=_FOOTER)
     takers = [(column.append, index) for column, index in zip(columns, picks.values(), strict=True)]
     most = min(source.MOST_ROWS, source.MOST_CELLS // max(len(picks), 1))
     for row in itertools.chain(body[skipped:], rest):
         if (row and row[0] and row[0] != " ") or filled(row):
             tail.append((count, row))
+            if empty and empty[-1] == count - 1 and _is_title(row, width):
+                titles[count] = text_of(filled(row)[0])
+            elif titles and row == head[at]:
+                repeats.append(count)
         else:
             empty.append(count)
         if len(row) != width:
@@ -169,16 +181,19 @@ def extract(name: str, rows: Iterable[Row], wanted: Sequence[str] | None, header
     kept = np.ones(count, bool)
     kept[empty] = False
     last, footer = tail[-1][0] if tail else 0, _footers(list(tail), width, body, picks.values())
-    kept[footer] = False
+    titles = {index: title for index, title in titles.items() if index not in footer}
+    kept[[*footer, *titles, *repeats]] = False
     if overlong := [first + i for i in overlong if kept[i]]:
         raise ValueError(
             f"{name} has more cells than column names in {name_rows(overlong)}. Quote numbers that hold a "
             "decimal comma, or give the separator (--delimiter)."
         )
     dropped = {
-        "metadata": [at + 2 + i for i in range(skipped) if filled(body[i])],
+        "metadata": [at + 2 + i for i in range(skipped) if filled(body[i])] + [first + i for i in (*titles, *repeats)],
         "empty": [first + i for i in empty if i < last],
         "footer": [first + i for i in footer],
     }
     cells = {own: np.array(column, object)[kept] for own, column in zip(picks, columns, strict=True)}
-    return RawTable(header, cells, first + np.flatnonzero(kept), list(body[skipped:]), dropped)
+    top = next((text_of(filled(row)[0]) for row in head[:at] if filled(row)), "untitled")
+    sections = {1: top} | {first + index: title for index, title in titles.items()}
+    return RawTable(header, cells, first + np.flatnonzero(kept), list(body[skipped:]), dropped, sections=sections)

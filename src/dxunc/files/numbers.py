@@ -171,6 +171,6 @@ class _Column:
         if unclear := commas or (() if trusted else points):
             raise ValueError(
                 f"Column {self.name!r} is ambiguous: {self._where(unclear)} could hold a decimal mark or a "
-                "thousands separator. Give the decimal mark (--decimal , or --decimal .)."
+                "thousands separator. Check them against the source, and give the mark (--decimal , or --decimal .)."
             )
         return "."

@@ -1,5 +1,6 @@
 """The one reader of data files."""
 
+import itertools
 from collections.abc import Iterable, Sequence
 from pathlib import PurePath
 from typing import Any
@@ -29,8 +30,9 @@ class DataTable:
         marks = numbers.evidence(sample)
         self._elsewhere = marks.pop() if len(marks) == 1 else None
         if decimal is None and self._elsewhere != "," and (hit := next(filter(numbers.is_damaged, sample), None)):
+            self._elsewhere, raw.point_is_decimal = None, False  # 88.071 may then be a damaged 8.8071
             self._notes.append(
-                f"{name} holds cells such as {hit!r}: a spreadsheet may have damaged any of its numbers."
+                f"The file holds cells such as {hit!r}: a spreadsheet may have damaged any of its numbers."
             )
 
     @property
@@ -102,6 +104,22 @@ class DataTable:
             self._dropped[reason] = np.union1d(self._dropped.get(reason, []), self.rows[which]).astype(int)
             self._kept = self._kept[~which]
 
+    def choose_section(self, section: int | None) -> None:
+        """Keep one of several stacked tables. They may hold different quantities, so they are never pooled."""
+        starts, titles = list(self._raw.sections) or [1], self._raw.sections.values()
+        if section is None and len(starts) > 1:
+            shared = itertools.takewhile(lambda words: len(set(words)) == 1, zip(*map(str.split, titles), strict=False))
+            common = sum(len(words[0]) + 1 for words in shared)
+            listed = (
+                f"{n}: {t[common:].strip()[:30]!r} (row {r})" for n, (r, t) in enumerate(self._raw.sections.items(), 1)
+            )
+            raise ValueError(
+                f"{self.name} stacks {len(starts)} tables: {checks.listing(listed, 4)}. Choose one (--section 1)."
+            )
+        if section is not None:
+            number = checks.whole("section", section, 1, len(starts))
+            self.drop(np.searchsorted(starts, self.rows, side="right") != number, "in other sections")
+
     def keep(self, condition: Filter) -> None:
         """Apply a filter. A row with no value in its column does not pass."""
         column, before = condition.column, len(self)
@@ -159,6 +177,7 @@ def read_table(
     delimiter: str | None = None,
     encoding: str | None = None,
     header_row: int | None = None,
+    section: int | None = None,
     expected: Iterable[str] = (),
 ) -> DataTable:
     """Read a text table, workbook, Parquet, SPSS, Stata or SAS transport file, whatever it is called.
@@ -173,6 +192,7 @@ def read_table(
         delimiter: The separator of a text file, where it is not found.
         encoding: The encoding of a text file, where it is not found.
         header_row: The number, from 1, of the row with the column names, where it is not found.
+        section: Which of several tables stacked under one header to read, from 1.
         expected: Further words that the file holds, which help to find a legacy code page.
     """
     filters = [parse_filter(text) for text in several(where)]
@@ -199,6 +219,8 @@ def read_table(
     else:
         raw = binary.read_package(name, data, wanted, kind, encoding)
     table = DataTable(name, raw, several(missing), decimal)
+    if wanted != []:  # the column names alone are the same in every section
+        table.choose_section(section)
     for condition in filters:
         table.keep(condition)
     return table

@@ -6,6 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from dxunc import checks
+from dxunc.analyses import describe
 from dxunc.fitting import boxcox, estimators
 from dxunc.fitting.diagnostics import Candidate, Fit, counts, disagreements
 from dxunc.fitting.estimators import Family
@@ -78,6 +79,8 @@ def fit_groups(data: Groups, family: Any, transform: Any, remove_assay_variance:
             _check_positive(name, getattr(data, name), "a log or Box-Cox transform")
         pair, scale = (Normal, Normal), boxcox.choose(data, transform)
     notes, candidates, groups = list(data.notes), {}, {}
+    if scale is not None:
+        notes.append(f"{describe.transform_text(scale)}.")
     for name, own in zip(GROUPS, pair, strict=True):
         sample = getattr(data, name)
         candidates[name] = _compare(name, own, sample, scale, notes)

@@ -105,8 +105,8 @@ def _limits(
     factors = step(_factor, ([u.dof] for u in combined), quantile)
     reaches = step(intervals.reaches, zip(linked, factors, strict=True), spread)
     run.release(factors)
-    rows = ((v, own.centre, b, *r) for v, own, b, r in zip(values, linked, bounds, reaches, strict=True))
-    ends = step(intervals.unlink, rows, scaled=True)
+    places = ((v, own.centre, b, *r) for v, own, b, r in zip(values, linked, bounds, reaches, strict=True))
+    ends = step(intervals.unlink, places, scaled=True)
     run.release((linked, reaches))
     return ends
 

@@ -34,7 +34,7 @@ def relative_bars(study: Study, measures: Measures = None, *, ax: Axes | None = 
         style.plain_log_ticks(ax.yaxis)
     else:
         ax.yaxis.set_major_formatter(PercentFormatter(1))
-    crowded = len(result) * max(map(len, result)) > 50
+    crowded = len(result) * (max(map(len, result)) + 1) > 10.5 * ax.bbox.width / ax.figure.dpi
     ax.set_xticks(places, list(result), parse_math=False, rotation=45 * crowded, ha="right" if crowded else "center")
     style.legend(ax)
     style.label(ax, "Relative standard uncertainty by measure", "", "u / |value|", context(result))
@@ -60,7 +60,7 @@ def budget(study: Study, measure: MeasureLike, *, ax: Axes | None = None, **opti
     style.label(
         ax,
         f"{own.label}: budget",
-        f"Contribution to u({own.name}), with its share of the variance",
+        f"Contribution to u({own.name}), and share of variance",
         "",
         context(result),
     )
