@@ -185,13 +185,7 @@ def _data_tab() -> list[Any]:
     transforms = {"none": "None", "log": "Log", "boxcox": "Box-Cox"}
     return [
         hint("CSV, workbook, Parquet, SPSS, Stata or SAS, with one row a subject. It stays on this machine."),
-        row(
-            ui.div(
-                ui.input_file("data_file", "Data file", width="100%"),
-                class_="wide",
-            ),
-            *_reader("data"),
-        ),
+        row(ui.div(ui.input_file("data_file", "Data file", width="100%"), class_="wide"), *_reader("data")),
         row(
             select("data_value", "Results", []),
             select("data_label", "Labels", []),

@@ -24,6 +24,7 @@ def serve(start: Start, host: str, port: int, browser: bool) -> None:
         listener = socket.create_server((host, port), family=socket.AF_INET6 if ":" in host else socket.AF_INET)
     except OSError as error:
         raise ValueError(f"Cannot listen on {host} at --port {port} ({error.strerror}). Choose another port.") from None
+    listener.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
     address = f"http://{f'[{host}]' if ':' in host else host}:{listener.getsockname()[1]}/"
     if not is_loopback(host):
         print(f"dxunc: warning: Anyone who can reach {host} can use the explorer, unencrypted.", file=sys.stderr)
@@ -31,6 +32,12 @@ def serve(start: Start, host: str, port: int, browser: bool) -> None:
     if browser:
         threading.Thread(target=webbrowser.open, args=(address,), daemon=True).start()
     # A first compilation may keep the server from answering a ping, which must not end the session.
-    config = uvicorn.Config(Guard(app, host), log_level="error", ws_ping_timeout=None, timeout_graceful_shutdown=2)
+    config = uvicorn.Config(
+        Guard(app, host),
+        log_level="error",
+        ws_ping_timeout=None,
+        ws_per_message_deflate=False,
+        timeout_graceful_shutdown=2,
+    )
     with listener:
         uvicorn.Server(config).run([listener])

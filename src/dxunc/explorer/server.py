@@ -36,7 +36,7 @@ def _download(outputs: Outputs, name: str, filename: str, make: Callable[[], str
 def _connect_tab(state: State, outputs: Outputs, tab: str) -> None:
     figure, table = partial(views.figure, state, tab), partial(views.table, state, tab)
     if tab != "design":
-        _show(outputs, f"{tab}_plot", lambda: widgets.picture(figure()))
+        _show(outputs, f"{tab}_plot", lambda: widgets.picture(figure(live=True)))
         _download(outputs, f"{tab}_png", f"{tab}.png", lambda: style.render(figure(), ".png", 200))
         _download(outputs, f"{tab}_svg", f"{tab}.svg", lambda: style.render(figure(), ".svg"))
     if tab != "map":

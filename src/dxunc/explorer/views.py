@@ -27,10 +27,12 @@ def _plot_arguments(state: State, tab: str) -> dict[str, Any]:
     return {name: position if value == "position" else value for name, value in arguments.items()}
 
 
-def figure(state: State, tab: str) -> Axes:
+def figure(state: State, tab: str, live: bool = False) -> Axes:
+    """The tab's plot: for the screen if `live`, or else laid out for a file."""
     draw: Any = plot.heatmap if tab == "map" else plot.curve
     size = (7.0, 4.2) if tab == "map" else (5.8, 4.3)
-    return draw(state.study(), ax=style.detached(size), **_plot_arguments(state, tab), **state.options())
+    ax = style.fixed(size) if live else style.detached(size)
+    return draw(state.study(), ax=ax, **_plot_arguments(state, tab), **state.options())
 
 
 def _measures(state: State, tab: str) -> list[str] | None:

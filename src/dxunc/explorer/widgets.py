@@ -47,9 +47,8 @@ def hint(words: str) -> Any:
 
 
 def picture(ax: Axes) -> Any:
-    return ui.img(
-        src=data_uri("image/png", style.render(ax, ".png", 110)), alt=" ".join(ax.get_title().split()), class_="plot"
-    )
+    content = style.render(ax, ".png", 110, pil_kwargs={"compress_level": 1})
+    return ui.img(src=data_uri("image/png", content), alt=" ".join(ax.get_title().split()), class_="plot")
 
 
 def table(own: Table, caption: bool = False) -> Any:

@@ -13,12 +13,7 @@ from dxunc.plot.curves import choose_verb, context
 
 
 def _bar_style(part: str) -> dict[str, Any]:
-    return {
-        "color": style.PARTS[part]["color"],
-        "hatch": style.HATCHES[part],
-        "edgecolor": "white",
-        "linewidth": 0,
-    }
+    return {"color": style.PARTS[part]["color"], "hatch": style.HATCHES[part], "edgecolor": "white", "linewidth": 0}
 
 
 def relative_bars(study: Study, measures: Measures = None, *, ax: Axes | None = None, **options: Any) -> Axes:
@@ -58,11 +53,7 @@ def budget(study: Study, measure: MeasureLike, *, ax: Axes | None = None, **opti
         style.legend(ax, loc="lower right")
     own = estimate.measure
     style.label(
-        ax,
-        f"{own.label}: budget",
-        f"Contribution to u({own.name}), and share of variance",
-        "",
-        context(result),
+        ax, f"{own.label}: budget", f"Contribution to u({own.name}), and share of variance", "", context(result)
     )
     ax.yaxis.grid(False)
     return ax

@@ -21,9 +21,7 @@ def _bins(values: Floats, low: float, high: float, log: bool) -> Floats:
     scaled = np.log(values) if log else values
     low, high = np.log([low, high]) if log else (low, high)
     width = np.clip(
-        2 * np.ptp(np.quantile(scaled, [0.25, 0.75])) / len(values) ** (1 / 3),
-        (high - low) / 70,
-        (high - low) / 8,
+        2 * np.ptp(np.quantile(scaled, [0.25, 0.75])) / len(values) ** (1 / 3), (high - low) / 70, (high - low) / 8
     )
     step = np.diff(np.unique(scaled[:5000])).min(initial=width)
     if not log and step > width / 20:
@@ -33,11 +31,7 @@ def _bins(values: Floats, low: float, high: float, log: bool) -> Floats:
 
 
 def densities(
-    study: Study,
-    threshold: float | None = None,
-    *,
-    span: str | tuple[float, float] = "partial",
-    ax: Axes | None = None,
+    study: Study, threshold: float | None = None, *, span: str | tuple[float, float] = "partial", ax: Axes | None = None
 ) -> Axes:
     """The two densities with the threshold, over the histograms of a fitted study's data.
 

@@ -42,10 +42,7 @@ def heatmap(
         raise ValueError(f"vs and by are both {vs!r}. Choose two different axes.")
     count = 16 if options.get("method") == "montecarlo" else 128
     y_span = by_span or (span if isinstance(span, str) else "partial")
-    x, y = (
-        ranges.axis_values(study, vs, span, count, options),
-        ranges.axis_values(study, by, y_span, count, options),
-    )
+    x, y = (ranges.axis_values(study, vs, span, count, options), ranges.axis_values(study, by, y_span, count, options))
     if {vs, by} == {"n", "prevalence"} and study.prevalence is None and np.ndim(options.get("n", 0)) == 0:
         shares, sizes = (y, x) if vs == "n" else (x, y)  # start where the rarest group still has two members
         fewest = max(sizes[0], 2 / min(shares.min(), 1 - shares.max()))
@@ -66,21 +63,23 @@ def heatmap(
         if ranges.is_logarithmic(name, values.min(), values.max()):
             set_scale("log")
             style.plain_log_ticks(axis)
+        else:
+            axis.set_major_locator(ticker.MaxNLocator(6, steps=(1, 2, 5, 10)))
+    levels = []
     if high - low > 1e-9 * abs(high) and len(shown):
         locator = (
             ticker.LogLocator(subs=(1, 2, 5) if high < 500 * low else (1,), numticks=8)
             if log
-            else ticker.MaxNLocator(7)
+            else ticker.MaxNLocator(6)
         )
         levels = [level for level in locator.tick_values(low, high) if low < level < high]
         if levels:
             lines = ax.contour(x, y, z, levels, colors="white", linewidths=0.8)
             for text in ax.clabel(lines, fmt="%g", fontsize=8):
                 text.set_path_effects([patheffects.withStroke(linewidth=2, foreground="#222222")])
-    bar = ax.figure.colorbar(mesh, ax=ax)
+    bar = ax.figure.colorbar(mesh, ax=ax, fraction=0.1, pad=0.03, ticks=levels or None, format="%g")
     bar.set_label(f"{field} of {estimate.measure.name}", parse_math=False)
-    if log:
-        style.plain_log_ticks(bar.ax.yaxis)
+    bar.minorticks_off()
     title = f"{estimate.measure.label}: {field}"
     style.label(ax, title, style.axis_label(study, vs), style.axis_label(study, by), context(result))
     ax.grid(False)
@@ -99,9 +98,7 @@ def roc(study: Study, threshold: ArrayLike | None = None, *, ax: Axes | None = N
     result = ranges.evaluate("accuracy", study, ["Se", "Sp"], options, threshold=marks)
     se, sp, ax = result["Se"], result["Sp"], style.axes_or_new(ax)
     ax.plot(
-        *(own.sf if study.direction == "higher" else own.cdf for own in tails),
-        label="model",
-        **style.PARTS["combined"],
+        *(own.sf if study.direction == "higher" else own.cdf for own in tails), label="model", **style.PARTS["combined"]
     )
     ax.plot([0, 1], [0, 1], color=style.GREY, linestyle=":", linewidth=1)
     ax.hlines(se.value, 1 - sp.upper, 1 - sp.lower, color=style.BLUE, label=f"{100 * result.level:g} % intervals")

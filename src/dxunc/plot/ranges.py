@@ -70,11 +70,7 @@ def default_range(study: Study, axis: str, span: str = "partial", **fixed: Any) 
         low, high = _results(study, groups[1:], 1, False)
         most = (0.5 if full else 0.15) * (groups[1].sd if study.transform is None else (high - low) / 2)
         level = abs(at or 0) or max(abs(low), abs(high))
-        own = {
-            "b0": setting.assay.b0,
-            "b1": setting.assay.b1,
-            "u_m": setting.assay.b0 + setting.assay.b1 * level,
-        }
+        own = {"b0": setting.assay.b0, "b1": setting.assay.b1, "u_m": setting.assay.b0 + setting.assay.b1 * level}
         return 0.0, float(max(most / level if axis == "b1" else most, 1.25 * own[axis]))
     if axis == "n":
         fewest = math.ceil(2 * total / min(group.n for group in groups) - 1e-9)

@@ -47,6 +47,12 @@ def detached(size: tuple[float, float] = SIZE) -> Axes:
     return Figure(figsize=size, layout="constrained").add_subplot()
 
 
+def fixed(size: tuple[float, float]) -> Axes:
+    """`detached` with set margins. It draws in half the time, and does not jump from one frame to the next."""
+    width, height = size
+    return Figure(figsize=size).add_axes((0.85 / width, 0.55 / height, 1 - 1.1 / width, 1 - 1.05 / height))
+
+
 def axis_label(study: Study, name: str) -> str:
     """An axis in words, with the measurand and its unit where they apply."""
     unit = f" ({study.unit})" if study.unit else ""
@@ -70,7 +76,7 @@ def label(ax: Axes, title: str, x: str, y: str, subtitle: str = "") -> Axes:
 
     literal: dict[str, Any] = {"parse_math": False, "usetex": False}
     lines = [plain(title, columns), *([plain(subtitle, columns)] if subtitle else [])]
-    ax.set_title("\n".join(lines), fontsize=10.5, **literal)
+    ax.set_title("\n".join(lines), fontsize=10.5, y=1, **literal)
     ax.set_xlabel(plain(x, columns + 5), **literal)
     ax.set_ylabel(plain(y, 45), **literal)
     ax.spines[["top", "right"]].set_visible(False)
@@ -93,13 +99,13 @@ def plain_log_ticks(axis: Axis) -> None:
         axis.set_major_locator(ticker.LogLocator(subs=(1, 2, 5)))
 
 
-def render(drawn: Axes | Figure, file_type: str, dpi: int = 150) -> bytes:
-    """A figure as the content of a .png, .svg or .pdf file."""
+def render(drawn: Axes | Figure, file_type: str, dpi: int = 150, **options: Any) -> bytes:
+    """A figure as the content of a .png, .svg or .pdf file. `options` are those of `savefig`."""
     figure = drawn if isinstance(drawn, Figure) else drawn.get_figure(root=True)
     assert figure is not None
     content = io.BytesIO()
     metadata = {".svg": {"Date": None}, ".pdf": {"CreationDate": None}}.get(file_type)
-    figure.savefig(content, format=file_type[1:], dpi=dpi, metadata=metadata)
+    figure.savefig(content, format=file_type[1:], dpi=dpi, metadata=metadata, **options)
     return content.getvalue()
 
 
