@@ -45,7 +45,7 @@ def test_calibrated_sensitivity_is_a_probit_interval():
 
 
 def test_the_calibrated_posterior_is_on_the_logit_scale_even_at_1():
-    study = dx.Study(dx.Normal(2, 1, 1e14), dx.Normal(0, 1, 1e14), prevalence=dx.Prevalence(0.2, u=0.1))
+    study = dx.Study(dx.Normal(2, 1, 1e20), dx.Normal(0, 1, 1e20), prevalence=dx.Prevalence(0.2, u=0.1))
     found = dx.posterior(study, x=[1, 25], measures="all", method="calibrated")
     ill, well = found["posterior"], found["posterior_no_disease"]
     log_odds = special.logit(0.2) + np.array([0, 48]) + stats.norm.ppf([[0.025], [0.975]]) * 0.1 / 0.16
