@@ -75,13 +75,7 @@ def evidence(study: Study, x: Real = None, **overrides: Real) -> Evidence:
 
 
 def draws(
-    study: Study,
-    key: Array,
-    count: int,
-    *,
-    verb: str = "accuracy",
-    measures: Measures = None,
-    **overrides: Real,
+    study: Study, key: Array, count: int, *, verb: str = "accuracy", measures: Measures = None, **overrides: Real
 ) -> dict[str, tuple[Array, Array, Array]]:
     """`count` Monte Carlo draws of each measure: with sampling errors, measurement errors, and both."""
     chosen = select(checks.choice("verb", verb, VIEWS), measures)

@@ -60,11 +60,7 @@ def study_lines(study: Study, grid: Grid | None = None) -> list[str]:
         lines.append(f"{name.capitalize()}: {group.family()}, mean {mean}, SD {sd}, n {n}")
     if study.transform is not None:
         lines.append(transform_text(study.transform))
-    return [
-        *lines,
-        f"Prevalence: {_prevalence_text(study, given)}",
-        f"Assay: {assay_text(study.assay, given)}",
-    ]
+    return [*lines, f"Prevalence: {_prevalence_text(study, given)}", f"Assay: {assay_text(study.assay, given)}"]
 
 
 def rule(study: Study, threshold: float | None) -> str:

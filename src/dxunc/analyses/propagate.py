@@ -169,20 +169,12 @@ def _draw(own: Input, z: Array, ratio: Array) -> Array:
     if own.distribution == "normal":
         return own.value + own.u * z * ratio
     tail = 2 * normal_cdf(-jnp.abs(z))
-    shapes = {
-        "rectangular": 1 - tail,
-        "triangular": 1 - jnp.sqrt(tail),
-        "arcsine": jnp.cos(jnp.pi / 2 * tail),
-    }
+    shapes = {"rectangular": 1 - tail, "triangular": 1 - jnp.sqrt(tail), "arcsine": jnp.cos(jnp.pi / 2 * tail)}
     return own.value + own.u * DIVISORS[own.distribution] * jnp.sign(z) * shapes[own.distribution]
 
 
 def _simulated(
-    vector: Vector,
-    linear: list[Output],
-    inputs: Mapping[str, Input],
-    sets: Sequence[Block],
-    run: montecarlo.Simulation,
+    vector: Vector, linear: list[Output], inputs: Mapping[str, Input], sets: Sequence[Block], run: montecarlo.Simulation
 ) -> list[Output]:
     count = run.batch_size
 

@@ -71,10 +71,7 @@ def register(commands: Any) -> None:
         "fit --example fpg -o study.toml",
     )
     fit.add_argument(
-        "--threshold",
-        type=float,
-        metavar="X",
-        help="compare the model's Se and Sp with the counts here, and save it",
+        "--threshold", type=float, metavar="X", help="compare the model's Se and Sp with the counts here, and save it"
     )
     fit.add_argument("-o", "--output", metavar="STUDY.toml", help="save the study")
     fit.add_argument("--plot", metavar="FILE", help="draw the densities over histograms, and the Q-Q plot")
@@ -88,23 +85,11 @@ def register(commands: Any) -> None:
         "sweep --example ogtt --measure PPV --axis threshold=0:4:1000 --axis n=100:5000:200:log -o s.zarr",
     )
     add = sweep.add_argument
-    add(
-        "-o",
-        "--output",
-        required=True,
-        metavar="PATH",
-        help="a .zarr store; for small sweeps also .csv or .parquet",
-    )
+    add("-o", "--output", required=True, metavar="PATH", help="a .zarr store; for small sweeps also .csv or .parquet")
     options.add_axis(sweep)
     add("--threshold", metavar="X", help="a fixed threshold (default: the study's)")
     add("--x", help="a fixed result, for the posterior")
-    add(
-        "--measure",
-        "--measures",
-        action="append",
-        metavar="NAMES",
-        help=f"of {options.MEASURES}, or posterior",
-    )
+    add("--measure", "--measures", action="append", metavar="NAMES", help=f"of {options.MEASURES}, or posterior")
     add("--field", action="append", metavar="NAMES", help=f"the variables to keep: {_FIELDS}")
     add("--dtype", choices=("float64", "float32"), help="float32 is for GPUs, and keeps about four digits")
     add("--device", help="cpu, gpu or gpu:0,1 (default: all local devices)")

@@ -24,12 +24,7 @@ def register(commands: Any) -> None:
     )
     add = threshold.add_argument
     add("--measure", metavar="NAME", help=f"{options.MEASURES} (default: J)")
-    add(
-        "--cost-fn",
-        type=float,
-        metavar="C",
-        help="minimise the expected cost instead: that of a false negative",
-    )
+    add("--cost-fn", type=float, metavar="C", help="minimise the expected cost instead: that of a false negative")
     add("--cost-fp", type=float, metavar="C", help="and that of a false positive")
     add("--goal", choices=("max", "min"), help="(default: min for ED, LR- and cost, otherwise max)")
     add("--constraint", metavar="TEXT", help="such as 'Se>=0.95'")
@@ -71,11 +66,7 @@ def register(commands: Any) -> None:
             "--within", metavar="LOW:HIGH", help="the range to search (default: 6 SD beyond both groups)"
         )
     auc = options.command(
-        questions,
-        "auc",
-        _auc,
-        "the area under the ROC curve, with its uncertainty",
-        "design auc --example fpg",
+        questions, "auc", _auc, "the area under the ROC curve, with its uncertainty", "design auc --example fpg"
     )
     auc.add_argument("--at", type=float, metavar="X", help="the result at which u_m is taken (default: the threshold)")
     for parser in (threshold, size, assay, ranges, auc):
@@ -115,18 +106,7 @@ def _size(arguments: Namespace, console: Console) -> None:
 
 
 def _assay(arguments: Namespace, console: Console) -> None:
-    _ask(
-        dx.design.permissible,
-        arguments,
-        console,
-        "measure",
-        "parameter",
-        "u",
-        "relative",
-        "width",
-        "threshold",
-        "x",
-    )
+    _ask(dx.design.permissible, arguments, console, "measure", "parameter", "u", "relative", "width", "threshold", "x")
 
 
 def _ranges(arguments: Namespace, console: Console) -> None:

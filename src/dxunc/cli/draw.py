@@ -53,11 +53,7 @@ def register(commands: Any) -> None:
     add("--x", help="the result, for the posterior")
 
     report = options.command(
-        commands,
-        "report",
-        _report,
-        "write one self-contained HTML page",
-        "report --example fpg -o report.html",
+        commands, "report", _report, "write one self-contained HTML page", "report --example fpg -o report.html"
     )
     add = report.add_argument
     add("-o", "--output", required=True, metavar="FILE.html", help="the page")
@@ -75,11 +71,7 @@ def register(commands: Any) -> None:
     )
     add = explore.add_argument
     add("--port", type=int, default=0, help="(default: a free one)")
-    add(
-        "--host",
-        default="127.0.0.1",
-        help="the address to listen on; any other than loopback lets other machines in",
-    )
+    add("--host", default="127.0.0.1", help="the address to listen on; any other than loopback lets other machines in")
     add("--no-browser", action="store_true", help="only print the address")
     add("--threshold", "--x", type=float, metavar="X", help="the threshold and result to start at")
     for parser in (report, explore):

@@ -66,9 +66,7 @@ def register(commands: Any) -> None:
     add("--reference", type=float, metavar="X", help="the reference material's value")
     add("--u-reference", metavar="U", help=f"its standard uncertainty, {_AMOUNT}")
     add(
-        "--corrected",
-        choices=("yes", "no"),
-        help="whether results are corrected for this bias; if not, it is included",
+        "--corrected", choices=("yes", "no"), help="whether results are corrected for this bias; if not, it is included"
     )
     add("--assigned", metavar="COLUMN", help="proficiency rounds: the assigned values")
     add("--sr-percent", metavar="COLUMN", help="their between-laboratory SDs, in per cent")
@@ -91,9 +89,7 @@ def register(commands: Any) -> None:
     add("--keep-bias", action="store_true", help="include u_bias even below 0.25 u_imp")
 
     budget = method(
-        "budget",
-        "a bottom-up budget with stated sensitivity coefficients (GUM)",
-        "--data budget.csv --result percent",
+        "budget", "a bottom-up budget with stated sensitivity coefficients (GUM)", "--data budget.csv --result percent"
     )
     budget.description = (
         f"{budget.description}\nColumns: input, uncertainty, coefficient; optionally distribution, per, k, dof."

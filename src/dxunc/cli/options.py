@@ -44,18 +44,8 @@ def add_reader(parser: Parser, required: bool = False) -> Any:
         required=required,
         help="CSV, text, xlsx, xls, ods, Parquet, sav, dta or xpt; - is stdin",
     )
-    add(
-        "--where",
-        action="append",
-        metavar="FILTER",
-        help="keep rows such as 'age>=70', 'age=70..79' or 'level=QC 2'",
-    )
-    add(
-        "--missing",
-        action="append",
-        metavar="CODE",
-        help="a code that stands for a missing result, such as 0",
-    )
+    add("--where", action="append", metavar="FILTER", help="keep rows such as 'age>=70', 'age=70..79' or 'level=QC 2'")
+    add("--missing", action="append", metavar="CODE", help="a code that stands for a missing result, such as 0")
     add("--sheet", help="a workbook's sheet, by name or number")
     add("--decimal", metavar="MARK", help="the decimal mark, . or , where the file leaves it open")
     add("--delimiter", metavar="CHAR", help="the separator, or tab or space, if it is not found")
@@ -91,12 +81,7 @@ def add_study(parser: Parser) -> None:
     add("--u-m", type=float, metavar="U", help="a constant standard measurement uncertainty")
     add("--b0", type=float, help="its constant part, in the results' unit")
     add("--b1", type=float, help="its proportional part, as a fraction")
-    add(
-        "--n-qc",
-        type=float,
-        metavar="N",
-        help="the number of control results behind it (default: known exactly)",
-    )
+    add("--n-qc", type=float, metavar="N", help="the number of control results behind it (default: known exactly)")
     add("--form", choices=("quadrature", "linear"), help="sqrt(b0^2 + b1^2 x^2), the default, or b0 + b1 |x|")
     add(
         "--acts-on",
@@ -107,12 +92,7 @@ def add_study(parser: Parser) -> None:
     add("--value", metavar="COLUMN", help="the column of results")
     add("--label", metavar="COLUMN", help="the column of labels")
     add("--diseased", action="append", metavar="LABEL", help="the label that means disease")
-    add(
-        "--nondiseased",
-        action="append",
-        metavar="LABEL",
-        help="the other label, to leave out any further ones",
-    )
+    add("--nondiseased", action="append", metavar="LABEL", help="the other label, to leave out any further ones")
     add("--diseased-column", metavar="COLUMN", help="instead of --value and --label: the diseased results")
     add("--nondiseased-column", metavar="COLUMN", help="and the nondiseased results")
     add("--transform", metavar="NAME", help="log, boxcox or a power: fit normal groups on that scale")
@@ -121,19 +101,8 @@ def add_study(parser: Parser) -> None:
 
 def add_method(parser: Parser) -> None:
     add = parser.add_argument_group("method").add_argument
-    add(
-        "--method",
-        choices=("published", "calibrated", "montecarlo"),
-        default="published",
-        help="(default: published)",
-    )
-    add(
-        "--level",
-        type=float,
-        default=0.95,
-        metavar="P",
-        help="the intervals' coverage probability (default: 0.95)",
-    )
+    add("--method", choices=("published", "calibrated", "montecarlo"), default="published", help="(default: published)")
+    add("--level", type=float, default=0.95, metavar="P", help="the intervals' coverage probability (default: 0.95)")
     add("--draws", type=int, metavar="N", help="the number of Monte Carlo draws")
     add("--seed", type=int, default=0, metavar="N", help="their seed (default: 0)")
 
@@ -188,26 +157,15 @@ def values(name: str, text: str) -> Any:
 
 def axes(arguments: Namespace) -> dict[str, Any]:
     """The grid that --threshold, --x and --axis describe, in that order."""
+    from dxunc.model.setting import POSITION, STUDY_AXES
+
     found = {name: values(name, text) for name, text in given(arguments, "threshold", "x").items()}
     for text in arguments.axis:
         name, equals, spec = text.partition("=")
         name = name.strip().replace("-", "_")
         if not equals or name in found:
             raise ValueError(f"--axis is {text!r}. Give each axis once, as NAME=START:STOP:COUNT or NAME=A,B,C.")
-        if name in (
-            "measures",
-            "level",
-            "method",
-            "draws",
-            "seed",
-            "fields",
-            "dtype",
-            "device",
-            "study",
-            "path",
-        ):
-            raise ValueError(f"Unknown axis {name!r}. Choose from: {AXES}.")
-        found[name] = np.atleast_1d(values(name, spec))
+        found[checks.choice("axis", name, (*POSITION.values(), *STUDY_AXES))] = np.atleast_1d(values(name, spec))
     return found
 
 

@@ -48,11 +48,7 @@ class _Target:
         self.size = checks.number(self.kind, size, above=0)
         self.settings: dict[str, Any] = {"draws": DRAWS}
         self.settings |= {name: options.pop(name) for name in ("level", "method", "draws", "seed") if name in options}
-        self.study, self.measure, self.fixed = (
-            study,
-            measure,
-            {k: v for k, v in options.items() if v is not None},
-        )
+        self.study, self.measure, self.fixed = (study, measure, {k: v for k, v in options.items() if v is not None})
         self.verb = "posterior" if "x" in self.fixed else verb_of(measure)
         self.request = make_request(self.verb, study, self.fixed, [measure], **self.settings)
         if self.request.grid.axes:
@@ -96,12 +92,7 @@ class _Limit(Tabular):
         common = [
             ("attainable", "Attainable", self.attainable, "yes" if self.attainable else "no"),
             *lines,
-            (
-                "achieved",
-                "Achieved",
-                self.achieved,
-                rounding.significant(self.achieved, 4) if self.attainable else "-",
-            ),
+            ("achieved", "Achieved", self.achieved, rounding.significant(self.achieved, 4) if self.attainable else "-"),
             ("floor", floor, self.floor, rounding.significant(self.floor, 4)),
         ]
         return quantities(self.title, common, self.caption, self.notes)
@@ -133,12 +124,7 @@ class Permissible(_Limit):
 
     def table(self, digits: int | None = None) -> Table:
         text = "-" if self.value is None else rounding.significant(self.value, 4)
-        line = (
-            self.parameter,
-            f"Largest {self.parameter}",
-            math.nan if self.value is None else self.value,
-            text,
-        )
+        line = (self.parameter, f"Largest {self.parameter}", math.nan if self.value is None else self.value, text)
         return self._table([line], f"Floor, with {self.parameter} = 0")
 
 

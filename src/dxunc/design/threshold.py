@@ -40,10 +40,7 @@ def expected_cost(
     if min(costs) == max(costs):
         raise ValueError(f"All four costs are {fn:g}, so no threshold is better than another. Give different costs.")
     return Measure(
-        lambda p: fn * p.fn + fp * p.fp + tp * p.tp + tn * p.tn,
-        "cost",
-        "Expected cost",
-        (min(costs), max(costs)),
+        lambda p: fn * p.fn + fp * p.fp + tp * p.tp + tn * p.tn, "cost", "Expected cost", (min(costs), max(costs))
     )
 
 
@@ -102,11 +99,7 @@ def _constraint(constraint: Any) -> tuple[Measure, float, float]:
         parts = (found[1], found[2], float(found[3])) if found else ()
     if not isinstance(parts, tuple) or len(parts) != 3 or parts[1] not in (">=", "<="):
         raise ValueError(f"constraint is {constraint!r}. Write it as 'Se>=0.95', or as (measure, '>=', limit).")
-    return (
-        select("accuracy", [parts[0]])[0],
-        1.0 if parts[1] == ">=" else -1.0,
-        checks.number("constraint", parts[2]),
-    )
+    return (select("accuracy", [parts[0]])[0], 1.0 if parts[1] == ">=" else -1.0, checks.number("constraint", parts[2]))
 
 
 class _Search:
@@ -246,11 +239,5 @@ def _uncertainty(request: Request, search: _Search, kind: str, x: Floats) -> tup
     near = setting.x + found.u_combined * np.sinh(np.linspace(-2.8, 2.8, 256))
     points = np.clip(np.append(near, np.quantile(x, np.linspace(0, 1, 64))), x[0], x[-1])
     return simulated(
-        ("best", selection),
-        partial(_best_of, selection),
-        request,
-        setting.x,
-        search.problem,
-        setting.x,
-        points,
+        ("best", selection), partial(_best_of, selection), request, setting.x, search.problem, setting.x, points
     )

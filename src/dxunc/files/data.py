@@ -29,9 +29,7 @@ def read_groups(
     """
     if diseased_column is not None and nondiseased_column is not None and value is None and label is None:
         return _side_by_side(
-            read_table(source, [diseased_column, nondiseased_column], **options),
-            diseased_column,
-            nondiseased_column,
+            read_table(source, [diseased_column, nondiseased_column], **options), diseased_column, nondiseased_column
         )
     if value is None or label is None or diseased_column is not None or nondiseased_column is not None:
         raise ValueError(

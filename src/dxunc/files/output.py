@@ -18,10 +18,7 @@ import numpy as np
 from dxunc import checks
 
 PathLike = str | os.PathLike[str]
-_ADVICE = {
-    errno.ENOSPC: "The disk is full: free some space",
-    errno.EDQUOT: "The disk quota is used up: free some",
-}
+_ADVICE = {errno.ENOSPC: "The disk is full: free some space", errno.EDQUOT: "The disk quota is used up: free some"}
 
 
 def write_error(path: PathLike, error: OSError, then: str = "") -> OSError:

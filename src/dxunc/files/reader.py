@@ -79,13 +79,7 @@ class DataTable:
         """The cells as numbers with their censoring; NaN where missing."""
         codes = self._missing if missing else [code for code in self._missing if not numbers.is_number(str(code))]
         return numbers.parse(
-            column,
-            self.cells(column),
-            self.rows,
-            codes,
-            self._decimal,
-            self._elsewhere,
-            self._raw.point_is_decimal,
+            column, self.cells(column), self.rows, codes, self._decimal, self._elsewhere, self._raw.point_is_decimal
         )
 
     def numbers(self, column: str) -> Floats:

@@ -68,10 +68,7 @@ def _compute(request: Request, dtype: str, device: str | None, block: tuple[int,
         with jax.default_device(chosen[0]):
             return compute(request)
     return compute(
-        request,
-        dtype=dtype,
-        devices=() if len(jax.local_devices()) == 1 and not device else chosen,
-        block=block,
+        request, dtype=dtype, devices=() if len(jax.local_devices()) == 1 and not device else chosen, block=block
     )
 
 
@@ -140,8 +137,7 @@ def sweep(
         most = _CHUNK_BYTES / memory.bytes_per_point(request.grid, len(request.names), method)
         most = _SIMULATED_POINTS if request.simulation else most
         block = block_shape(
-            request.grid.shape,
-            int(most) if chunk_points is None else checks.whole("chunk_points", chunk_points, 1),
+            request.grid.shape, int(most) if chunk_points is None else checks.whole("chunk_points", chunk_points, 1)
         )
         try:
             done = _to_store(

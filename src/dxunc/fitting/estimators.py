@@ -141,12 +141,7 @@ def estimate(family: Family, sample: Sample) -> Estimated:
             value = -likelihood(*(origin + unit * step)) / n
         return value if np.isfinite(value) else 1e300
 
-    options = {
-        "xatol": 1e-9,
-        "fatol": 1e-12,
-        "maxiter": 2000,
-        "initial_simplex": [[0, 0], [0.3, 0], [0, 0.3]],
-    }
+    options = {"xatol": 1e-9, "fatol": 1e-12, "maxiter": 2000, "initial_simplex": [[0, 0], [0.3, 0], [0, 0.3]]}
     best = optimize.minimize(cost, np.zeros(2), method="Nelder-Mead", options=options)
     mean, sd, expected = _on_device(_moments, start, *(origin + unit * best.x))
     hessian = n * _hessian(lambda step: cost(best.x + step)) / np.outer(unit, unit)

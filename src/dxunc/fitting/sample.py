@@ -131,10 +131,7 @@ def from_arrays(values: Any, labels: Any, diseased: Any, nondiseased: Any, censo
             f"values has shape {numbers.shape} and labels {np.shape(labels)}. Give one label for each value."
         )
     positions, keys = np.arange(len(numbers)), label_keys(labels)
-    for name, bad, what in (
-        ("values", ~np.isfinite(numbers), "NaN or infinite"),
-        ("labels", keys == "", "missing"),
-    ):
+    for name, bad, what in (("values", ~np.isfinite(numbers), "NaN or infinite"), ("labels", keys == "", "missing")):
         if bad.any():
             where = name_rows(positions[bad], "position")
             raise ValueError(f"{name} is {what} at {where}. Drop those results, or read them with dx.read_groups.")

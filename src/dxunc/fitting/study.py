@@ -96,11 +96,7 @@ def fit_groups(data: Groups, family: Any, transform: Any, remove_assay_variance:
         notes.append("The assay's variance was taken out of the fitted SDs.")
     fields = {"measurand": data.measurand} | fields
     return Study(
-        groups["diseased"],
-        groups["nondiseased"],
-        transform=scale,
-        fit=Fit(data, candidates, tuple(notes)),
-        **fields,
+        groups["diseased"], groups["nondiseased"], transform=scale, fit=Fit(data, candidates, tuple(notes)), **fields
     )
 
 

@@ -103,10 +103,7 @@ def _check_group_sizes(grid: Grid) -> None:
         sizes = np.broadcast_to(getattr(setting, group).n, corners.shape)
         if sizes.min() < 2 - 1e-9:
             index = np.unravel_index(sizes.argmin(), sizes.shape)
-            at = {
-                **grid.fixed,
-                **{name: v[i] for (name, v), i in zip(corners.axes.items(), index, strict=True)},
-            }
+            at = {**grid.fixed, **{name: v[i] for (name, v), i in zip(corners.axes.items(), index, strict=True)}}
             where = " and ".join(f"{name} = {at[name]:g}" for name in ("n", "prevalence") if name in at)
             total = np.broadcast_to(setting.diseased.n + setting.nondiseased.n, corners.shape)[index]
             raise ValueError(

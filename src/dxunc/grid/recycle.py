@@ -31,10 +31,7 @@ class Pool:
         with self._lock:
             for index in reversed(range(len(self._entries))):
                 buffer, view = self._entries[index]
-                if (view is None or view() is None) and (buffer.shape, buffer.dtype) == (
-                    like.shape,
-                    like.dtype,
-                ):
+                if (view is None or view() is None) and (buffer.shape, buffer.dtype) == (like.shape, like.dtype):
                     return self._entries.pop(index)[0]
         return None
 

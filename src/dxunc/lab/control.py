@@ -76,12 +76,7 @@ class ControlSample(Tabular):
             *([line("geometric_mean", "Geometric mean titre", self.geometric_mean, digits)] * self.titres),
             line("sd", ("Robust SD" if self.robust else "SD") + scale, self.sd, digits),
             line("rsd_percent", "Relative SD", 100 * self.rsd, digits, " %"),
-            line(
-                "expanded",
-                f"Expanded uncertainty at the threshold, k = {self.k:g}{scale}",
-                self.expanded,
-                digits,
-            ),
+            line("expanded", f"Expanded uncertainty at the threshold, k = {self.k:g}{scale}", self.expanded, digits),
             line("lower", "Grey zone from", self.lower, digits),
             line("upper", "Grey zone to", self.upper, digits),
         ]
@@ -151,18 +146,5 @@ def control_sample(
     if titres:
         lower, upper, assay = 2**lower, 2**upper, Assay(b1=math.log(2) * u, n=n)
     return ControlSample(
-        len(x),
-        mean,
-        sd,
-        rsd,
-        u,
-        k,
-        threshold,
-        lower,
-        upper,
-        direction,
-        bool(titres),
-        robust,
-        assay,
-        announce(warnings),
+        len(x), mean, sd, rsd, u, k, threshold, lower, upper, direction, bool(titres), robust, assay, announce(warnings)
     )

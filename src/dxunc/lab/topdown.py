@@ -116,12 +116,7 @@ class TopDown(Tabular):
         lines = [line(key, words, amount, digits) for key, words, amount in amounts if amount is not None]
         if self.limit is not None:
             lines.append(
-                (
-                    "acceptable",
-                    "Verdict",
-                    self.acceptable,
-                    "acceptable" if self.acceptable else "not acceptable",
-                )
+                ("acceptable", "Verdict", self.acceptable, "acceptable" if self.acceptable else "not acceptable")
             )
         return quantities("Top-down uncertainty", lines, notes=self.notes)
 

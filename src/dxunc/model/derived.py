@@ -41,11 +41,7 @@ def _fields(output: Expansion, bounds: Bounds, method: str, setting: Setting, qu
     units = {name: 1.0 if name == "prevalence" else setting.nondiseased.sd for name in output.coefficients}
     output = output._replace(coefficients={name: c * units[name] for name, c in output.coefficients.items()})
     terms = [
-        Term(
-            term.part,
-            term.dof,
-            [{name: shift / units[name] for name, shift in s.items()} for s in term.sources],
-        )
+        Term(term.part, term.dof, [{name: shift / units[name] for name, shift in s.items()} for s in term.sources])
         for term in error_terms(setting, method)
     ]
     u = combine(output.value, output.coefficients, terms)

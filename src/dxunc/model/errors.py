@@ -39,10 +39,7 @@ def error_terms(setting: Setting, method: str) -> list[Term]:
 
 
 def _published_sources(name: str, group: Distribution) -> list[Source]:
-    return [
-        {f"{name}_mean": group.sd / jnp.sqrt(group.n)},
-        {f"{name}_sd": group.sd / jnp.sqrt(2 * (group.n - 1))},
-    ]
+    return [{f"{name}_mean": group.sd / jnp.sqrt(group.n)}, {f"{name}_sd": group.sd / jnp.sqrt(2 * (group.n - 1))}]
 
 
 def _fisher_terms(name: str, group: Distribution) -> list[Term]:

@@ -123,8 +123,7 @@ def report(
         "Which input dominates": _table(tables.dominant(accuracy))
         + _table(tables.dominant(posterior), "The input that dominates the posterior")
         + _plots(
-            _figure(plot.budget, study, lead, **options),
-            _figure(plot.budget, study, "posterior", x=x, **options),
+            _figure(plot.budget, study, lead, **options), _figure(plot.budget, study, "posterior", x=x, **options)
         ),
     }
     if study.fit is not None:

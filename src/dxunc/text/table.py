@@ -80,11 +80,7 @@ class Table:
 
 def _wrap(text: str, indent: str) -> str:
     return textwrap.fill(
-        printable(text),
-        _WIDTH,
-        initial_indent=indent,
-        subsequent_indent=indent + "  ",
-        break_on_hyphens=False,
+        printable(text), _WIDTH, initial_indent=indent, subsequent_indent=indent + "  ", break_on_hyphens=False
     )
 
 
@@ -106,10 +102,7 @@ class Tabular:
 
 
 def quantities(
-    title: str,
-    lines: Sequence[tuple[str, str, Any, str]],
-    caption: Sequence[str] = (),
-    notes: Sequence[str] = (),
+    title: str, lines: Sequence[tuple[str, str, Any, str]], caption: Sequence[str] = (), notes: Sequence[str] = ()
 ) -> Table:
     """A two-column table of (key, description, number, text) lines. Its frame is one row, by key."""
     rows = [(description, text) for _, description, _, text in lines]
