@@ -113,9 +113,11 @@ def test_gamma_variates(shape):
     assert stats.kstest(draws, stats.gamma(shape).cdf).statistic < 0.006
 
 
-def test_a_doubtful_interval_is_said_once():
+def test_a_doubtful_interval_is_said_once(cli, tmp_path):
     skewed = dx.Study(dx.LogNormal(180, 220, 20), dx.LogNormal(40, 10, 40), dx.Assay(1), threshold=60)
     (note,) = dx.accuracy(skewed).notes
     assert all(word in note for word in ("clipped", "relative uncertainty", "small", "skewed", "calibrated"))
+    assert "skewed" in dx.design.auc(skewed).notes[0]
+    assert cli("plot --example ogtt --n 60 --measure Se --kind interval -o", tmp_path / "a.png")[2].count("small") == 1
     assert dx.posterior(fpg).notes == ()
     assert_array_equal(dx.accuracy(SMALL, u_m=0, measures="Se", method="calibrated").notes, ())

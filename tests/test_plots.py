@@ -1,5 +1,6 @@
 """The drawn data against the engine, and labels that stay text."""
 
+import io
 import itertools
 from xml.etree import ElementTree
 
@@ -12,6 +13,7 @@ from scipy import stats
 import dxunc as dx
 from dxunc.model.measures import PUBLISHED
 from dxunc.model.setting import STUDY_AXES
+from dxunc.plot import style
 from dxunc.plot.style import detached
 
 ogtt, fpg = dx.examples.ogtt, dx.examples.fpg
@@ -136,3 +138,9 @@ def test_names_stay_text_in_every_file_type(tmp_path, suffix, start):
 def test_the_command(cli, tmp_path, flags):
     assert cli("plot --example ogtt", flags, "-o", tmp_path / "a.png")[0] == 0
     assert plt.imread(tmp_path / "a.png").std() > 0.05
+
+
+@pytest.mark.parametrize(("unit", "grows"), [("mg/dL", False), ("a very long unit " * 8, True)])
+def test_a_picture_for_the_screen_cuts_off_no_label(unit, grows):
+    ax = dx.plot.uncertainty(fpg.replace(unit=unit), "PPV", "n", ax=style.fixed((5, 4)))
+    assert (plt.imread(io.BytesIO(style.for_screen(ax))).shape[0] > 440) == grows

@@ -91,8 +91,14 @@ def no_assay(grid: Grid) -> list[str]:
     return ["Measurement uncertainty was not given, so u_measurement is 0 and intervals hold sampling only."]
 
 
-def doubts(grid: Grid, estimates: Mapping[str, Estimate]) -> list[str]:
-    """One note if the published interval may cover much less than its level."""
+def notes(grid: Grid, method: str, estimates: Mapping[str, Estimate]) -> tuple[str, ...]:
+    return *no_assay(grid), *doubts(grid, method, estimates)
+
+
+def doubts(grid: Grid, method: str, estimates: Mapping[str, Estimate]) -> list[str]:
+    """One note if the interval is the published one, and may cover much less than its level."""
+    if method != "published":
+        return []
     reasons = []
     if clipped := [name for name, estimate in estimates.items() if estimate.clipped.any()]:
         reasons.append(f"it is clipped for {checks.listing(clipped, 11)}")

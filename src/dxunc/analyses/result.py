@@ -101,8 +101,7 @@ class Result(Mapping[str, Estimate]):
     @cached_property
     def notes(self) -> tuple[str, ...]:
         """That measurement uncertainty was not given, and that the published interval is doubtful, if so."""
-        grid = self.request.grid
-        return (*remarks.no_assay(grid), *(remarks.doubts(grid, self) if self.method == "published" else ()))
+        return remarks.notes(self.request.grid, self.method, self)
 
     def columns(self, fields: Iterable[str] | None = None) -> dict[str, Any]:
         """The columns of `to_frame` as NumPy arrays."""

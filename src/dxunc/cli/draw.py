@@ -82,8 +82,10 @@ def register(commands: Any) -> None:
 
 
 def _plot(arguments: Namespace, console: Console) -> None:
+    from dxunc.analyses import remarks
     from dxunc.cli.study import build
     from dxunc.files.output import file_type
+    from dxunc.grid.axes import make_grid
     from dxunc.plot import style
 
     file_type(arguments.output, style.FILE_TYPES)
@@ -104,6 +106,8 @@ def _plot(arguments: Namespace, console: Console) -> None:
         flags["measure"] = "posterior"
     ax = getattr(dx.plot, "relative_bars" if kind == "bars" else kind)(study, ax=style.detached(), **flags)
     dx.plot.save(ax, arguments.output)
+    if kind in ("interval", "roc"):
+        console.note(remarks.doubts(make_grid("accuracy", study, {"threshold": 1.0}), arguments.method, {}))
     console.note([f"Wrote {arguments.output}."])
 
 

@@ -58,17 +58,18 @@ def caption(request: Request) -> tuple[str, ...]:
     return *describe.study_lines(request.grid.study, request.grid), request.method_text()
 
 
+def notes(request: Request) -> tuple[str, ...]:
+    """That no assay was given, and that the study makes the published interval doubtful, if so."""
+    return remarks.notes(request.grid, request.method, {})
+
+
 def answer_fields(request: Request, found: Fields, error: Fields | None, warnings: list[str]) -> dict[str, Any]:
     """All of an `Answer` but its name and title. The warnings are issued."""
     warnings = remarks.direction(request.grid) + warnings
     for message in warnings:
         checks.warn(message)
     numbers = {name: float(number) for name, number in found._asdict().items()} | {"numerical_error": error}
-    return numbers | {
-        "caption": caption(request),
-        "warnings": tuple(warnings),
-        "notes": tuple(remarks.no_assay(request.grid)),
-    }
+    return numbers | {"caption": caption(request), "warnings": tuple(warnings), "notes": notes(request)}
 
 
 def search_points(study: Study, within: Any, count: int = 500) -> Floats:

@@ -8,11 +8,10 @@ from typing import Any
 import numpy as np
 
 from dxunc import checks
-from dxunc.analyses import remarks
 from dxunc.analyses.request import Request, make_request
 from dxunc.analyses.verbs import compute
 from dxunc.checks import Floats
-from dxunc.design.answer import DRAWS, caption, search_points
+from dxunc.design.answer import DRAWS, caption, notes, search_points
 from dxunc.design.targets import narrow
 from dxunc.model.study import Study
 from dxunc.text import rounding
@@ -75,8 +74,5 @@ def decision_ranges(
     inside = passes(0, middles) & passes(1, middles)
     ranges = tuple(piece for piece, holds in zip(pieces, inside, strict=True) if holds)
     whole = request(x)
-    notes = [
-        f"Searched from {x[0]:.4g} to {x[-1]:.4g}{'' if ranges else ', and found none'}.",
-        *remarks.no_assay(whole.grid),
-    ]
-    return DecisionRanges(ranges, probability, (float(x[0]), float(x[-1])), caption(whole), tuple(notes))
+    said = f"Searched from {x[0]:.4g} to {x[-1]:.4g}{'' if ranges else ', and found none'}.", *notes(whole)
+    return DecisionRanges(ranges, probability, (float(x[0]), float(x[-1])), caption(whole), said)

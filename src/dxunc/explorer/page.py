@@ -16,9 +16,9 @@ from dxunc.reporting.wording import DISCLAIMER, SYMBOLS
 ACCURACY = {name: f"{measure.label} ({name})" for name, measure in BUILT_IN["accuracy"].items()}
 POSTERIOR = {name: measure.label for name, measure in BUILT_IN["posterior"].items()}
 AXES = {
-    "u_m": "Assay uncertainty u_m",
-    "b0": "Assay's constant part b0",
-    "b1": "Assay's proportional part b1",
+    "u_m": "u_m (the assay)",
+    "b0": "b0 (constant part of u_m)",
+    "b1": "b1 (proportional part of u_m)",
     "n": "Total sample size",
     "prevalence": "Prevalence",
     **{
@@ -151,10 +151,10 @@ def _verb_tab(tab: str, measures: dict[str, str], position: dict[str, str], *mor
 def _map_tab() -> list[Any]:
     axes = {"position": "Threshold or x", **AXES}
     fields = {
-        "u_combined": "Combined uncertainty",
-        "u_sampling": "Sampling uncertainty",
-        "u_measurement": "Measurement uncertainty",
-        "relative_combined": "Relative uncertainty",
+        "u_combined": "Combined u",
+        "u_sampling": "Sampling u",
+        "u_measurement": "Measurement u",
+        "relative_combined": "Relative u",
         "width": "Interval width",
         "value": "Value",
     }
@@ -168,6 +168,7 @@ def _map_tab() -> list[Any]:
         ),
         ui.output_ui("map_plot"),
         _footer("map", "png", "svg"),
+        hint(SYMBOLS),
     ]
 
 
@@ -267,6 +268,7 @@ def _design_tab() -> list[Any]:
         when("ranges", row(number("design_probability", "Decision probability", 0.5))),
         ui.output_ui("design_result"),
         _footer("design", "csv"),
+        hint(SYMBOLS),
     ]
 
 

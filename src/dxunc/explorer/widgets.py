@@ -47,8 +47,7 @@ def hint(words: str) -> Any:
 
 
 def picture(ax: Axes) -> Any:
-    content = style.render(ax, ".png", 110, pil_kwargs={"compress_level": 1})
-    return ui.img(src=data_uri("image/png", content), alt=" ".join(ax.get_title().split()), class_="plot")
+    return ui.img(src=data_uri("image/png", style.for_screen(ax)), alt=" ".join(ax.get_title().split()), class_="plot")
 
 
 def table(own: Table, caption: bool = False) -> Any:

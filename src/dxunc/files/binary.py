@@ -34,7 +34,11 @@ def kind_of(data: bytes) -> str | None:
 
 
 def _damaged(name: str, error: Exception) -> ValueError:
-    return ValueError(f"{name} cannot be read ({error}). It may be damaged or locked by a password: save it again.")
+    # The workbook reader refuses an ods sheet of too many repeated cells itself, without saying why.
+    return ValueError(
+        f"{name} cannot be read ({error}). It may be damaged, locked by a password, or past the size limit of "
+        f"{source.MOST_CELLS:,} cells: save it again, with only the rows and columns that you need."
+    )
 
 
 def _check_unpacked(name: str, data: bytes) -> None:

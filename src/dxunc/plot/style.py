@@ -2,6 +2,7 @@
 
 import io
 import textwrap
+from functools import partial
 from typing import Any
 
 from matplotlib import ticker
@@ -24,6 +25,7 @@ HATCHES = {"combined": "", "sampling": "", "measurement": "////"}
 GROUP_STYLES = {"diseased": PARTS["measurement"] | {"linestyle": "-"}, "nondiseased": PARTS["sampling"]}
 SIZE = (7.0, 4.4)
 FILE_TYPES = (".png", ".svg", ".pdf")
+_SCREEN_DPI = 110
 
 _AXES = {
     "u_m": "Measurement uncertainty u_m",
@@ -50,7 +52,8 @@ def detached(size: tuple[float, float] = SIZE) -> Axes:
 def fixed(size: tuple[float, float]) -> Axes:
     """`detached` with set margins. It draws in half the time, and does not jump from one frame to the next."""
     width, height = size
-    return Figure(figsize=size).add_axes((0.85 / width, 0.55 / height, 1 - 1.1 / width, 1 - 1.05 / height))
+    margins = 0.85 / width, 0.55 / height, 1 - 1.1 / width, 1 - 1.05 / height
+    return Figure(figsize=size, dpi=_SCREEN_DPI).add_axes(margins)
 
 
 def axis_label(study: Study, name: str) -> str:
@@ -107,6 +110,17 @@ def render(drawn: Axes | Figure, file_type: str, dpi: int = 150, **options: Any)
     metadata = {".svg": {"Date": None}, ".pdf": {"CreationDate": None}}.get(file_type)
     figure.savefig(content, format=file_type[1:], dpi=dpi, metadata=metadata, **options)
     return content.getvalue()
+
+
+def for_screen(ax: Axes) -> bytes:
+    """A PNG that is quick to make. Labels that overflow `fixed` margins widen the picture."""
+    draw = partial(render, ax, ".png", _SCREEN_DPI, pil_kwargs={"compress_level": 1})
+    content, frame = draw(), ax.figure.bbox
+    if ax.figure.get_layout_engine() is not None:
+        return content
+    texts = (text for own in ax.figure.axes for text in (own.title, own.xaxis.label, own.yaxis.label))
+    corners = (corner for text in texts if text.get_text() for corner in text.get_window_extent().get_points())
+    return content if all(frame.contains(*corner) for corner in corners) else draw(bbox_inches="tight")
 
 
 def save(drawn: Axes | Figure, path: output.PathLike, dpi: int = 150) -> None:

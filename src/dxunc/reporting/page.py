@@ -96,9 +96,8 @@ def report(
     )
     study = study if threshold is None else study.replace(threshold=threshold)
     posterior = announce(compute(make_request("posterior", study, {"x": x}, draws=draws, **options)))
-    warnings, notes = [*accuracy.warnings, *posterior.warnings], remarks.no_assay(accuracy.request.grid)
-    if method == "published":
-        notes += remarks.doubts(accuracy.request.grid, {**accuracy, **posterior})
+    warnings = [*accuracy.warnings, *posterior.warnings]
+    notes = [*remarks.notes(accuracy.request.grid, method, {**accuracy, **posterior})]
     reading = [] if study.assay is None else [wording.READINGS[study.assay.acts_on]]
     assumptions = [*wording.ASSUMPTIONS, *reading, *[wording.SAMPLED_PREVALENCE] * (study.prevalence is None)]
     chosen = accuracy.request.selection.measures
