@@ -12,9 +12,9 @@ import dxunc as dx
 HERE = Path(__file__).parent
 ogtt, fpg, rng = dx.examples.ogtt, dx.examples.fpg, np.random.default_rng(1)
 
-figure = Figure(figsize=(11, 3.9), layout="constrained")
-dx.plot.interval(fpg, "posterior", span=(85, 170), method="calibrated", ax=figure.add_subplot(121))
-dx.plot.uncertainty(fpg, "posterior", span=(85, 170), method="calibrated", ax=figure.add_subplot(122))
+figure = Figure(figsize=(12, 3.9), layout="constrained")
+dx.plot.interval(fpg, "posterior", span=(85, 170), ax=figure.add_subplot(121))
+dx.plot.uncertainty(fpg, "posterior", span=(85, 170), ax=figure.add_subplot(122))
 dx.plot.save(figure, HERE / "posterior.png", dpi=100)
 
 ill = np.arange(600) < 200
