@@ -1,6 +1,6 @@
 """dxunc beside its peers, in one run. Each peer's numbers are checked first.
 
-Usage: python benchmarks/speed.py    (needs the extra `bench`; about three minutes)
+Usage: python benchmarks/speed.py    (needs the extra `bench`; about four minutes)
 """
 
 import itertools
@@ -12,7 +12,7 @@ import tempfile
 import time
 from collections.abc import Callable
 from functools import partial
-from typing import Any
+from typing import Any, NamedTuple
 
 import jax
 import numba
@@ -31,6 +31,29 @@ GROUPS = {
     "diseased_sd": np.linspace(0.5, 1, 32),
     "nondiseased_mean": np.linspace(-1, 1, 32),
     "nondiseased_sd": np.linspace(0.7, 1.5, 32),
+}
+THRESHOLDS, RESULTS = np.linspace(0, 4, 10**6), np.linspace(80, 170, 10**6)
+
+
+class Workload(NamedTuple):
+    """A call, and the NumPy peer that must agree with it within a tolerance."""
+
+    verb: Callable[..., dx.Result]
+    study: dx.Study
+    axes: dict[str, np.ndarray]
+    peer: Callable[..., peers.Table] = peers.numpy_accuracy
+    tolerance: float = 1e-9
+
+    def run(self, **options: Any) -> dx.Result:
+        return self.verb(self.study, **self.axes, **options)
+
+
+WORKLOADS = {
+    "Main workload": Workload(dx.accuracy, ogtt, MAIN),
+    "A million thresholds": Workload(dx.accuracy, ogtt, {"threshold": THRESHOLDS}),
+    "Means and SDs, 32⁴": Workload(dx.accuracy, ogtt, GROUPS, partial(peers.numpy_accuracy, threshold=2.26), 1e-7),
+    "Posterior, a million results": Workload(dx.posterior, fpg, {"x": RESULTS}, peers.numpy_posterior),
+    "Gamma, a million thresholds": Workload(dx.accuracy, gamma, {"threshold": RESULTS}, tolerance=1e-6),
 }
 
 
@@ -61,20 +84,9 @@ def crossed(axes: dict[str, np.ndarray]) -> dict[str, np.ndarray]:
     return dict(zip(axes, np.ix_(*axes.values()), strict=True))
 
 
-def row(*cells: Any) -> None:
-    print(
-        "| "
-        + " | ".join(
-            f"{cell:,.0f}"
-            if isinstance(cell, float) and cell >= 100
-            else f"{cell:.3g}"
-            if isinstance(cell, float)
-            else cell
-            for cell in cells
-        )
-        + " |",
-        flush=True,
-    )
+def row(*cells: str | float) -> None:
+    texts = (cell if isinstance(cell, str) else format(cell, ",.0f" if cell >= 100 else ".3g") for cell in cells)
+    print(f"| {' | '.join(texts)} |", flush=True)
 
 
 def heading(*cells: str) -> None:
@@ -85,16 +97,12 @@ def heading(*cells: str) -> None:
 
 def main_workload() -> None:
     ours, fused = partial(dx.accuracy, ogtt, **MAIN), partial(numba_accuracy, ogtt, **MAIN)
-    by_numpy = partial(peers.numpy_accuracy, ogtt, **crossed(MAIN))
     check(ours(), fused())
-    check(ours(), by_numpy())
     heading("Peer", "Its time (s)", "dxunc (s)", "dxunc's speed over the peer's")
     reused = partial(fused, full=np.empty((4, 11, 100, 100, 100)))
     own, *theirs = side_by_side(ours, fused, reused, rounds=9)
     for name, seconds in zip(("Numba", "Numba, into a buffer that it keeps"), theirs, strict=True):
         row(name, seconds, own, seconds / own)
-    seconds = min(once(by_numpy) for _ in range(2))
-    row("NumPy and SciPy", seconds, own, seconds / own)
     rng = np.random.default_rng(0)
     points = [{name: float(rng.choice(values[1:])) for name, values in MAIN.items()} for _ in range(1000)]
     for name, peer in (("GTC", peers.gtc_point), ("uncertainties", peers.uncertainties_point)):
@@ -105,28 +113,16 @@ def main_workload() -> None:
 
 
 def other_workloads() -> None:
-    thresholds, results = np.linspace(0, 4, 10**6), np.linspace(80, 170, 10**6)
-    workloads = {
-        "Main workload": (dx.accuracy, ogtt, MAIN, None, 0),
-        "A million thresholds": (dx.accuracy, ogtt, {"threshold": thresholds}, peers.numpy_accuracy, 1e-9),
-        "Means and SDs, 32⁴": (dx.accuracy, ogtt, GROUPS, partial(peers.numpy_accuracy, threshold=2.26), 1e-7),
-        "Posterior, a million results": (dx.posterior, fpg, {"x": results}, peers.numpy_posterior, 1e-9),
-        "Gamma, a million thresholds": (dx.accuracy, gamma, {"threshold": results}, peers.numpy_accuracy, 1e-6),
-    }
     heading("Workload", "NumPy and SciPy (s)", "dxunc (s)", "Speed-up", "`calibrated` over `published`")
-    for name, (verb, study, axes, peer, tolerance) in workloads.items():
-        ours = partial(verb, study, **axes)
-        own, calibrated = side_by_side(ours, partial(ours, method="calibrated"), rounds=3, calls=3)
-        if peer is None:
-            row(name, "above", own, "above", calibrated / own)
-            continue
-        start, theirs = time.perf_counter(), peer(study, **crossed(axes))
+    for name, workload in WORKLOADS.items():
+        own, calibrated = side_by_side(workload.run, partial(workload.run, method="calibrated"), rounds=3, calls=3)
+        start, theirs = time.perf_counter(), workload.peer(workload.study, **crossed(workload.axes))
         seconds = time.perf_counter() - start
-        check(ours(), theirs, tolerance)
+        check(workload.run(), theirs, workload.tolerance)
         row(name, seconds, own, seconds / own, calibrated / own)
     # The t quantile dominates the peer's time, so gamma is also compared without it.
-    ours = partial(dx.accuracy, gamma, threshold=results)
-    own, seconds = side_by_side(ours, partial(peers.numpy_accuracy, gamma, results, t=lambda _: 2.0), rounds=2, calls=1)
+    ours = partial(dx.accuracy, gamma, threshold=RESULTS)
+    own, seconds = side_by_side(ours, partial(peers.numpy_accuracy, gamma, RESULTS, t=lambda _: 2.0), rounds=2, calls=1)
     row("Gamma, the peer spared its t quantile", seconds, own, seconds / own, "")
 
 

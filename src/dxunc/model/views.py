@@ -107,13 +107,10 @@ class Evidence(eqx.Module):
             step = u_location * (a * jnp.sqrt(1 - correlation**2) + b * correlation)
             return group.from_working(location + step, spread + u_spread * b).log_density(x)
 
-        g = linearise(log_density, {"a": 0.0, "b": 0.0})[1]
-
-        def slope(t: Array) -> Array:
-            return linearise(lambda t: log_density(t * g["a"], t * g["b"]), {"t": t})[1]["t"]
-
-        first, second = linearise(slope, {"t": 0.0})
-        return _DENSITY_BEND * second["t"] / first**2
+        # The whole Hessian is cheaper than one direction: it moves the parameters alike at every x.
+        g, h = linearise(lambda **at: linearise(log_density, at)[1], {"a": 0.0, "b": 0.0})
+        along = h["a"]["a"] * g["a"] ** 2 + 2 * h["a"]["b"] * g["a"] * g["b"] + h["b"]["b"] * g["b"] ** 2
+        return _DENSITY_BEND * along / (g["a"] ** 2 + g["b"] ** 2) ** 2
 
     @classmethod
     def of(cls, diseased: tuple[Real, ...], nondiseased: tuple[Real, ...], prevalence: Real) -> Self:
