@@ -102,13 +102,17 @@ def prepare(view: View, method: str, setting: Setting) -> Prepared:
     return Prepared(p, units, terms, bends, spread_of(terms))
 
 
+def _unused(function: Callable[[Any], Real], view: View) -> dict[str, float]:
+    """Constants for the fields that a function does not read, so that it does not take on their axes."""
+    return {field: 0.5 for field, used in vars(leaves_used(function, example(view))).items() if not used}
+
+
 def differentiate(
     function: Callable[[Any], Real], view: View, p: Any, twice: Collection[str] = ()
 ) -> tuple[Array, Coefficients, Curvatures]:
     """A measure's value, its derivatives by the summaries that it uses, and second ones by those in `twice`."""
-    used = leaves_used(function, example(view))
-    moves = {name: fields for name, fields in view.moves.items() if any(getattr(used, f) for f in fields)}
-    unused = [field for fields in view.moves.values() for field in fields if not getattr(used, field)]
+    unused = _unused(function, view)
+    moves = {name: fields for name, fields in view.moves.items() if fields.keys() - unused.keys()}
 
     def at_point(p: Any) -> tuple[Array, Coefficients, Curvatures]:
         def moved(**steps: Array) -> Array:
@@ -126,7 +130,7 @@ def differentiate(
         second = {(i, j): linearise(partial(slope, i), {j: 0.0})[1][j] for i, j in pairs}
         return *linearise(moved, dict.fromkeys(moves, 0.0)), second
 
-    value, first, second = pointwise(at_point, replace(p, **dict.fromkeys(unused, 0.5)))
+    value, first, second = pointwise(at_point, replace(p, **unused))
     return jnp.where(jnp.isfinite(value), value, jnp.nan), first, second
 
 
@@ -146,8 +150,9 @@ def expand(view: View, measure: Measure, method: str, p: Any, units: Coefficient
     complement = None
     if scale(measure, method) not in ("plain", "log above"):
         high = measure.bounds[1]
-        rounded = jnp.maximum(high - value, abs(high) * jnp.finfo(value.dtype).eps / 2)
-        complement = rounded if measure.complement is None else pointwise(measure.complement, p)
+        complement = jnp.maximum(high - value, abs(high) * jnp.finfo(value.dtype).eps / 2)
+        if measure.complement is not None:
+            complement = pointwise(measure.complement, replace(p, **_unused(measure.complement, view)))
     return Expansion(value, coefficients, curvatures, complement)
 
 

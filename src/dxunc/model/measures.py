@@ -13,7 +13,7 @@ from jax import Array
 
 from dxunc import checks
 from dxunc.model.views import Evidence, Rates
-from dxunc.propagation.autodiff import Real
+from dxunc.propagation.autodiff import Real, hypot
 
 Function = Callable[[Any], Real]
 UNIT, SIGNED, RATIO = (0.0, 1.0), (-1.0, 1.0), (0.0, math.inf)
@@ -122,7 +122,7 @@ PUBLISHED = (
     Measure(lambda p: p.se / p.fpr, "LR+", "Positive likelihood ratio", RATIO),
     Measure(lambda p: p.fnr / p.sp, "LR-", "Negative likelihood ratio", RATIO),
     Measure(_youden, "J", "Youden's index", SIGNED, _errors),
-    Measure(lambda p: jnp.hypot(p.fnr, p.fpr), "ED", "Euclidean distance", (0.0, math.sqrt(2))),
+    Measure(lambda p: hypot(p.fnr, p.fpr), "ED", "Euclidean distance", (0.0, math.sqrt(2))),
     Measure(lambda p: p.se * p.sp, "CZ", "Concordance probability", UNIT, lambda p: p.fnr + p.se * p.fpr),
 )
 FURTHER = (

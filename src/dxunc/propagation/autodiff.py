@@ -76,3 +76,16 @@ def _safe_sqrt(x: Array) -> Array:
 def _safe_sqrt_jvp(primals: tuple[Array], tangents: tuple[Array]) -> tuple[Array, Array]:
     root = _safe_sqrt(primals[0])
     return root, tangents[0] * jnp.where(root == 0, 0, 0.5 / jnp.where(root == 0, 1, root))
+
+
+@jax.custom_jvp
+def hypot(a: Array, b: Array) -> Array:
+    """`jnp.hypot`, without differentiating through its rescaling, which takes several times as long."""
+    return jnp.hypot(a, b)
+
+
+@hypot.defjvp
+def _hypot_jvp(primals: tuple[Array, Array], tangents: tuple[Array, Array]) -> tuple[Array, Array]:
+    length = hypot(*primals)
+    inverse = 1 / jnp.where(length == 0, 1, length)
+    return length, primals[0] * inverse * tangents[0] + primals[1] * inverse * tangents[1]
