@@ -15,6 +15,9 @@ from dxunc.grid import devices as placement
 from dxunc.grid.recycle import SMALLEST_BYTES, Pool
 
 _POOL = Pool()
+_UNOPTIMISED: dict[str, Any] = {"xla_backend_optimization_level": 0}
+if jax.__version_info__ < (0, 11):  # its older emitters compile in half the time; later releases lack the option
+    _UNOPTIMISED["xla_cpu_use_fusion_emitters"] = False
 
 
 @dataclass(frozen=True)
@@ -46,7 +49,7 @@ class _Kernel:
             return inner(*leaves)
 
         brief = recycle and (task.brief or max(own.size for own in (*self.inputs, *self.outputs)) <= 256)
-        options = {"xla_backend_optimization_level": 0} if brief else None
+        options = _UNOPTIMISED if brief else None
         self.run: Any = jax.jit(dxunc_kernel, donate_argnums=0, keep_unused=True, compiler_options=options)
         self.compiling: Future[Any] | None = None
 
