@@ -91,7 +91,7 @@ def register(commands: Any) -> None:
     add("--x", help="a fixed result, for the posterior")
     add("--measure", "--measures", action="append", metavar="NAMES", help=f"of {options.MEASURES}, or posterior")
     add("--field", action="append", metavar="NAMES", help=f"the variables to keep: {_FIELDS}")
-    add("--dtype", choices=("float64", "float32"), help="float32 is for GPUs, and keeps about four digits")
+    add("--dtype", choices=("float64", "float32"), help="float32 is for GPUs, and keeps about five digits")
     add("--device", help="cpu, gpu or gpu:0,1 (default: all local devices)")
     add("--scheduler", metavar="ADDRESS", help="run on this Dask cluster")
     add("--workers", type=int, metavar="N", help="run on a local Dask cluster of N processes")
