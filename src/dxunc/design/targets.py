@@ -107,7 +107,7 @@ class SampleSize(_Limit):
     nondiseased_n: int | None
 
     def table(self, digits: int | None = None) -> Table:
-        sizes = (("n", "Total n"), ("diseased_n", "Diseased"), ("nondiseased_n", "Nondiseased"))
+        sizes = (("n", "Total n"), ("diseased_n", "Diseased, rounded up"), ("nondiseased_n", "Nondiseased, rounded up"))
         lines = [
             (key, words, getattr(self, key) or math.nan, f"{getattr(self, key):,}" if self.n else "-")
             for key, words in sizes

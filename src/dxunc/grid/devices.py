@@ -2,7 +2,7 @@
 
 import jax
 import numpy as np
-from jax.sharding import Mesh, NamedSharding, PartitionSpec, Sharding, SingleDeviceSharding
+from jax.sharding import Mesh, NamedSharding, PartitionSpec, Sharding
 
 Devices = tuple[jax.Device, ...]
 
@@ -33,9 +33,9 @@ def split(shape: tuple[int, ...], devices: Devices) -> tuple[int | None, tuple[i
     return axis, (*shape[:axis], shape[axis] + -shape[axis] % len(devices), *shape[axis + 1 :])
 
 
-def sharding(shape: tuple[int, ...], axis: int | None, devices: Devices) -> Sharding:
+def sharding(shape: tuple[int, ...], axis: int | None, devices: Devices) -> Sharding | jax.Device:
     """Split an array along the axis if it varies along it, and replicate it otherwise."""
     if axis is None:
-        return SingleDeviceSharding(devices[0])
+        return devices[0]
     spec = [None] * axis + ["grid"] if shape and shape[axis] > 1 else []
     return NamedSharding(Mesh(np.array(devices), ("grid",)), PartitionSpec(*spec))
