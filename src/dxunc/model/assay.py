@@ -6,7 +6,7 @@ from jax import Array
 
 from dxunc import checks
 from dxunc.model.fields import checked
-from dxunc.propagation.autodiff import Real
+from dxunc.propagation.autodiff import Real, hypot
 
 FORMS = ("quadrature", "linear")
 READINGS = ("parameters", "value")
@@ -41,4 +41,4 @@ class Assay(eqx.Module):
         """u_m at the result x, in the precision that JAX is set to."""
         if self.form == "linear":
             return self.b0 + self.b1 * jnp.abs(x)
-        return jnp.hypot(self.b0, self.b1 * x)
+        return hypot(self.b0, self.b1 * x)

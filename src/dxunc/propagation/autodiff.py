@@ -79,8 +79,8 @@ def _safe_sqrt_jvp(primals: tuple[Array], tangents: tuple[Array]) -> tuple[Array
 
 
 @jax.custom_jvp
-def hypot(a: Array, b: Array) -> Array:
-    """`jnp.hypot`, without differentiating through its rescaling, which takes several times as long."""
+def hypot(a: Real, b: Real) -> Array:
+    """`jnp.hypot` with a cheap derivative, which is 0 at the origin; in some JAX releases that is NaN."""
     return jnp.hypot(a, b)
 
 
