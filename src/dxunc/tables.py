@@ -106,7 +106,7 @@ def budget(result: Result, digits: int | None = None) -> Table:
 def dominant(result: Result) -> Table:
     """For each measure, the input with the largest share of its variance, and the assay's whole share."""
     request = _one_point(result).request
-    measures, method = (request.selection.measures, "published" if request.method == "published" else "calibrated")
+    measures, method = request.selection.measures, "published" if request.method == "published" else "calibrated"
     together = partial(budgets.budget, VIEWS[request.grid.verb], lambda p: jnp.stack([m(p) for m in measures]), method)
     lines = on_grid(Task(("budgets", request.selection, method), together), request.grid)
     shares = np.array([line.share for line in lines.values()])

@@ -99,7 +99,7 @@ def _constraint(constraint: Any) -> tuple[Measure, float, float]:
         parts = (found[1], found[2], float(found[3])) if found else ()
     if not isinstance(parts, tuple) or len(parts) != 3 or parts[1] not in (">=", "<="):
         raise ValueError(f"constraint is {constraint!r}. Write it as 'Se>=0.95', or as (measure, '>=', limit).")
-    return (select("accuracy", [parts[0]])[0], 1.0 if parts[1] == ">=" else -1.0, checks.number("constraint", parts[2]))
+    return select("accuracy", [parts[0]])[0], 1.0 if parts[1] == ">=" else -1.0, checks.number("constraint", parts[2])
 
 
 class _Search:

@@ -51,7 +51,7 @@ class Fit(Tabular):
         rows, records, poor = [], [], []
         for name, tried in self.candidates.items():
             for own in tried:
-                group, chosen, censored = (own.group, own is tried[0], int(np.count_nonzero(own.sample.censored)))
+                group, chosen, censored = own.group, own is tried[0], int(np.count_nonzero(own.sample.censored))
                 shown = rounding.Rounding(group.sd / group.n**0.5 / 10, digits)
                 records.append((name, group.family(), chosen, int(group.n), censored, group.mean, group.sd,
                                 own.aic, own.statistic, own.p_value))  # fmt: skip

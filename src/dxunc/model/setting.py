@@ -73,7 +73,7 @@ def resolve(study: Study, overrides: Mapping[str, Real]) -> Setting:
     resplit = outside is None and "prevalence" in overrides
     if resplit or "n" in overrides:
         total, share = overrides.get("n", total), overrides["prevalence"] if resplit else share
-        diseased, nondiseased = (replace(diseased, n=total * share), replace(nondiseased, n=total * (1 - share)))
+        diseased, nondiseased = replace(diseased, n=total * share), replace(nondiseased, n=total * (1 - share))
     if outside is None:
         prevalence, count, u = share, total, 0.0
     elif isinstance(outside, Prevalence):

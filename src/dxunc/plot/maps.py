@@ -42,7 +42,7 @@ def heatmap(
         raise ValueError(f"vs and by are both {vs!r}. Choose two different axes.")
     count = 16 if options.get("method") == "montecarlo" else 128
     y_span = by_span or (span if isinstance(span, str) else "partial")
-    x, y = (ranges.axis_values(study, vs, span, count, options), ranges.axis_values(study, by, y_span, count, options))
+    x, y = ranges.axis_values(study, vs, span, count, options), ranges.axis_values(study, by, y_span, count, options)
     if {vs, by} == {"n", "prevalence"} and study.prevalence is None and np.ndim(options.get("n", 0)) == 0:
         shares, sizes = (y, x) if vs == "n" else (x, y)  # start where the rarest group still has two members
         fewest = max(sizes[0], 2 / min(shares.min(), 1 - shares.max()))
