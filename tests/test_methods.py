@@ -118,6 +118,10 @@ def test_a_doubtful_interval_is_said_once(cli, tmp_path):
     (note,) = dx.accuracy(skewed).notes
     assert all(word in note for word in ("clipped", "relative uncertainty", "small", "skewed", "calibrated"))
     assert "skewed" in dx.design.auc(skewed).notes[0]
+    assert "skewed" in dx.design.permissible(skewed, "Se", u=0.2).notes[0]
+    for u, small in ((0.2, True), (0.03, False)):
+        (note,) = dx.design.sample_size(skewed, "Se", u=u).notes
+        assert ("skewed" in note, "small" in note) == (True, small)
     assert cli("plot --example ogtt --n 60 --measure Se --kind interval -o", tmp_path / "a.png")[2].count("small") == 1
     assert dx.posterior(fpg).notes == ()
     assert_array_equal(dx.accuracy(SMALL, u_m=0, measures="Se", method="calibrated").notes, ())

@@ -13,6 +13,7 @@ from dxunc.analyses.request import make_request
 from dxunc.analyses.verbs import compute
 from dxunc.checks import Floats
 from dxunc.design.answer import DRAWS, caption, search_points
+from dxunc.grid.axes import make_grid
 from dxunc.model.measures import MeasureLike, verb_of
 from dxunc.model.study import Study
 from dxunc.text import rounding
@@ -48,7 +49,7 @@ class _Target:
         self.size = checks.number(self.kind, size, above=0)
         self.settings: dict[str, Any] = {"draws": DRAWS}
         self.settings |= {name: options.pop(name) for name in ("level", "method", "draws", "seed") if name in options}
-        self.study, self.measure, self.fixed = (study, measure, {k: v for k, v in options.items() if v is not None})
+        self.study, self.measure, self.fixed = study, measure, {k: v for k, v in options.items() if v is not None}
         self.verb = "posterior" if "x" in self.fixed else verb_of(measure)
         self.request = make_request(self.verb, study, self.fixed, [measure], **self.settings)
         if self.request.grid.axes:
@@ -72,6 +73,11 @@ class _Target:
 
     def at(self, axis: str, value: float) -> float:
         return float(self.along(axis, np.full(32, value))[0])
+
+    def doubts(self, axis: str, value: float) -> list[str]:
+        """Whether the published interval is doubtful for the study that the answer describes."""
+        grid = make_grid(self.verb, self.study, {**self.fixed, axis: value})
+        return remarks.doubts(grid, self.request.method, {})
 
     def text(self) -> str:
         return f"{self.name} with a{'n' * (self.kind == 'width')} {_WORDS[self.kind]} of at most {self.size:g}"
@@ -160,8 +166,7 @@ def sample_size(
     low, high = narrow(fails, smallest, _UNLIMITED_N, target.rounds + 2, last=True)
     n = smallest if low == smallest and high == _UNLIMITED_N else math.ceil(low + 1e-9)
     sizes = math.ceil(n * share - 1e-9), math.ceil(n * (1 - share) - 1e-9)
-    if min(sizes) < remarks.SMALL_GROUP and target.request.method == "published":
-        notes.append("A group is small at this size, where the published interval is doubtful: check with calibrated.")
+    notes += target.doubts("n", n)
     return SampleSize(True, target.at("n", n), floor, *words, tuple(notes), n, *sizes)
 
 
@@ -178,10 +183,8 @@ def permissible(
     """The largest u_m, b0 or b1 up to which a measure meets one target. The rest is as for `sample_size`."""
     checks.choice("parameter", parameter, ("u_m", "b0", "b1"))
     target = _Target(study, measure, {"u": u, "relative": relative, "width": width}, options)
-    floor, words = (
-        target.at(parameter, 0.0),
-        (f"Permissible {parameter} for {target.text()}", caption(target.request)),
-    )
+    floor = target.at(parameter, 0.0)
+    words = f"Permissible {parameter} for {target.text()}", caption(target.request)
     if floor > target.size:
         rest = "" if parameter == "u_m" else ", with the assay's other coefficient,"
         note = f"Sampling uncertainty{rest} alone rules the target out: {parameter} = 0 gives {floor:.4g}."
@@ -193,4 +196,5 @@ def permissible(
     if (low, high) == span:
         note = f"The target is met whatever {parameter} is: the measure or its bounded interval does not reach it."
         return Permissible(True, target.at(parameter, high), floor, *words, (note,), parameter, math.inf)
-    return Permissible(True, target.at(parameter, low), floor, *words, (), parameter, low)
+    notes = tuple(target.doubts(parameter, low))
+    return Permissible(True, target.at(parameter, low), floor, *words, notes, parameter, low)
