@@ -9,11 +9,10 @@ import numpy as np
 
 from dxunc import checks
 from dxunc.analyses import remarks
-from dxunc.analyses.request import make_request
+from dxunc.analyses.request import Request, make_request
 from dxunc.analyses.verbs import compute
 from dxunc.checks import Floats
-from dxunc.design.answer import DRAWS, caption, search_points
-from dxunc.grid.axes import make_grid
+from dxunc.design.answer import DRAWS, caption, notes, search_points
 from dxunc.model.measures import MeasureLike, verb_of
 from dxunc.model.study import Study
 from dxunc.text import rounding
@@ -59,11 +58,13 @@ class _Target:
         for message in remarks.direction(self.request.grid):
             checks.warn(message)
 
-    def along(self, axis: str, values: Floats) -> Floats:
+    def request_at(self, axis: str, values: Floats | float) -> Request:
         if axis in self.fixed:
             raise ValueError(f"{axis} is what the question asks for. Leave it out.")
-        request = make_request(self.verb, self.study, {**self.fixed, axis: values}, [self.measure], **self.settings)
-        e = compute(request)[self.name]
+        return make_request(self.verb, self.study, {**self.fixed, axis: values}, [self.measure], **self.settings)
+
+    def along(self, axis: str, values: Floats) -> Floats:
+        e = compute(self.request_at(axis, values))[self.name]
         found = {"u": e.u_combined, "relative": e.relative_combined, "width": e.upper - e.lower}[self.kind]
         if np.isnan(found).all():
             raise ValueError(
@@ -73,11 +74,6 @@ class _Target:
 
     def at(self, axis: str, value: float) -> float:
         return float(self.along(axis, np.full(32, value))[0])
-
-    def doubts(self, axis: str, value: float) -> list[str]:
-        """Whether the published interval is doubtful for the study that the answer describes."""
-        grid = make_grid(self.verb, self.study, {**self.fixed, axis: value})
-        return remarks.doubts(grid, self.request.method, {})
 
     def text(self) -> str:
         return f"{self.name} with a{'n' * (self.kind == 'width')} {_WORDS[self.kind]} of at most {self.size:g}"
@@ -152,13 +148,14 @@ def sample_size(
     setting = target.request.grid.setting()
     share = setting.diseased.n / (setting.diseased.n + setting.nondiseased.n)
     smallest = math.ceil(2 / min(share, 1 - share) - 1e-9)
-    floor, notes = target.at("n", _UNLIMITED_N), remarks.no_assay(target.request.grid)
+    floor = target.at("n", _UNLIMITED_N)
     words = f"Sample size for {target.text()}", caption(target.request)
     if floor > target.size:
         outside = study.prevalence is not None and (setting.prevalence_u > 0 or math.isfinite(setting.prevalence_n))
         cause = "Measurement uncertainty" + ", with that of the outside prevalence," * outside
-        notes.append(f"{cause} alone rules the target out: no sample gets below {floor:.4g}. Improve the assay.")
-        return SampleSize(False, math.nan, floor, *words, tuple(notes), None, None, None)
+        note = f"{cause} alone rules the target out: no sample gets below {floor:.4g}. Improve the assay."
+        said = *remarks.no_assay(target.request.grid), note
+        return SampleSize(False, math.nan, floor, *words, said, None, None, None)
 
     def fails(n: Floats) -> Any:
         return ~(target.along("n", n) <= target.size)
@@ -166,8 +163,7 @@ def sample_size(
     low, high = narrow(fails, smallest, _UNLIMITED_N, target.rounds + 2, last=True)
     n = smallest if low == smallest and high == _UNLIMITED_N else math.ceil(low + 1e-9)
     sizes = math.ceil(n * share - 1e-9), math.ceil(n * (1 - share) - 1e-9)
-    notes += target.doubts("n", n)
-    return SampleSize(True, target.at("n", n), floor, *words, tuple(notes), n, *sizes)
+    return SampleSize(True, target.at("n", n), floor, *words, notes(target.request_at("n", n)), n, *sizes)
 
 
 def permissible(
@@ -196,5 +192,5 @@ def permissible(
     if (low, high) == span:
         note = f"The target is met whatever {parameter} is: the measure or its bounded interval does not reach it."
         return Permissible(True, target.at(parameter, high), floor, *words, (note,), parameter, math.inf)
-    notes = tuple(target.doubts(parameter, low))
-    return Permissible(True, target.at(parameter, low), floor, *words, notes, parameter, low)
+    said = notes(target.request_at(parameter, low))
+    return Permissible(True, target.at(parameter, low), floor, *words, said, parameter, low)
