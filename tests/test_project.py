@@ -23,8 +23,10 @@ LAYERS = [
     {"propagation"},
     {"model", "examples", "pure"},
     {"grid"},
-    {"analyses", "fitting", "lab", "design"},
+    {"analyses", "gum"},
+    {"fitting", "lab", "design", "comparison"},
     {"files"},
+    {"sweeps"},
     {"plot", "tables", "reporting"},
     {"cli", "explorer", "__main__", "__init__"},
 ]
@@ -52,7 +54,7 @@ def test_a_page_runs(page, tmp_path, monkeypatch):
         assert (page.parent / link).exists(), link
 
 
-@pytest.mark.parametrize("module", ["dxunc.analyses.verbs", "dxunc.analyses.propagate"])
+@pytest.mark.parametrize("module", ["dxunc.analyses.verbs", "dxunc.gum.propagate"])
 def test_docstrings(module):
     failed, tried = doctest.testmod(importlib.import_module(module))
     assert (failed, tried > 0) == (0, True)

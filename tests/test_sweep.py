@@ -18,7 +18,7 @@ from distributed import Client, LocalCluster
 from numpy.testing import assert_allclose
 
 import dxunc as dx
-from dxunc.files import store
+from dxunc.sweeps import store
 
 ogtt = dx.examples.ogtt
 AXES = {"threshold": np.linspace(0, 4, 41), "u_m": np.linspace(0, 0.15, 23), "n": np.geomspace(100, 5000, 17)}

@@ -11,16 +11,15 @@ from dxunc._version import __version__
 if TYPE_CHECKING:
     from dxunc import design, examples, lab, plot, pure, tables
     from dxunc.analyses.estimate import Estimate
-    from dxunc.analyses.inputs import Input
-    from dxunc.analyses.propagate import propagate
     from dxunc.analyses.result import Result
     from dxunc.analyses.verbs import accuracy, posterior
     from dxunc.checks import DxuncWarning
     from dxunc.files.data import read_groups
     from dxunc.files.reader import read_table
     from dxunc.files.study_file import load_study, save_study
-    from dxunc.files.sweep import sweep
     from dxunc.fitting.study import fit
+    from dxunc.gum.inputs import Input
+    from dxunc.gum.propagate import propagate
     from dxunc.model.assay import Assay
     from dxunc.model.distribution import Distribution, FitErrors
     from dxunc.model.families import Gamma, LogNormal, Normal
@@ -29,6 +28,7 @@ if TYPE_CHECKING:
     from dxunc.model.transform import BoxCox
     from dxunc.model.views import Evidence, Rates
     from dxunc.reporting.page import report
+    from dxunc.sweeps.runner import sweep
 
 __all__ = [
     "Assay",
@@ -68,15 +68,15 @@ __all__ = [
 
 _HOMES = {
     "analyses.estimate": ("Estimate",),
-    "analyses.inputs": ("Input",),
-    "analyses.propagate": ("propagate",),
+    "gum.inputs": ("Input",),
+    "gum.propagate": ("propagate",),
     "analyses.result": ("Result",),
     "analyses.verbs": ("accuracy", "posterior"),
     "checks": ("DxuncWarning",),
     "files.data": ("read_groups",),
     "files.reader": ("read_table",),
     "files.study_file": ("load_study", "save_study"),
-    "files.sweep": ("sweep",),
+    "sweeps.runner": ("sweep",),
     "fitting.study": ("fit",),
     "model.assay": ("Assay",),
     "model.distribution": ("Distribution", "FitErrors"),

@@ -1,1 +1,1 @@
-"""The verbs, their results, and fitting."""
+"""The two verbs, their results and their doubts."""

@@ -7,9 +7,9 @@ from typing import Any
 
 from dxunc import checks
 from dxunc._version import __version__
-from dxunc.analyses.record import to_record
+from dxunc.analyses.study_format import to_record
 from dxunc.grid.axes import Grid, make_grid
-from dxunc.grid.identity import Selection
+from dxunc.grid.fingerprint import Selection
 from dxunc.model.measures import Measures, select
 from dxunc.model.study import Study
 from dxunc.propagation import montecarlo

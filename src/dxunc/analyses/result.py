@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from dxunc import checks
-from dxunc.analyses import describe, remarks
+from dxunc.analyses import describe, doubts
 from dxunc.analyses.estimate import DERIVED, FIELDS, Estimate
 from dxunc.analyses.request import Request
 from dxunc.checks import Floats
@@ -101,7 +101,7 @@ class Result(Mapping[str, Estimate]):
     @cached_property
     def notes(self) -> tuple[str, ...]:
         """That measurement uncertainty was not given, and that the published interval is doubtful, if so."""
-        return remarks.notes(self.request.grid, self.method, self)
+        return doubts.notes(self.request.grid, self.method, self)
 
     def columns(self, fields: Iterable[str] | None = None) -> dict[str, Any]:
         """The columns of `to_frame` as NumPy arrays."""

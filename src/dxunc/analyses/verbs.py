@@ -8,13 +8,13 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from dxunc import checks
-from dxunc.analyses import remarks
+from dxunc.analyses import doubts
 from dxunc.analyses.estimate import Estimate
 from dxunc.analyses.request import Request, make_request
 from dxunc.analyses.result import Result
 from dxunc.grid import evaluate, memory
 from dxunc.grid.axes import Grid
-from dxunc.grid.identity import Selection
+from dxunc.grid.fingerprint import Selection
 from dxunc.grid.simulate import simulate
 from dxunc.model.budget import Line
 from dxunc.model.measures import Measure, Measures
@@ -112,8 +112,8 @@ def compute(request: Request, **where: Any) -> Result:
         measure.name: _wrap(own, grid.shape, measure, request, partial(_budget, grid, measure, request.method), **extra)
         for measure, own, extra in zip(selection.measures, fields, extras, strict=True)
     }
-    warnings = remarks.direction(grid) + remarks.undefined(grid, dict(zip(estimates, fields, strict=True)))
-    return Result(request, estimates, warnings + (remarks.invalid_draws(estimates, run.draws) if run else []))
+    warnings = doubts.direction(grid) + doubts.undefined(grid, dict(zip(estimates, fields, strict=True)))
+    return Result(request, estimates, warnings + (doubts.invalid_draws(estimates, run.draws) if run else []))
 
 
 def _wrap(

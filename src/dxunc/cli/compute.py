@@ -104,7 +104,7 @@ def register(commands: Any) -> None:
 
 
 def _verb(verb: str, arguments: Namespace, console: Console) -> None:
-    from dxunc.analyses import remarks
+    from dxunc.analyses import doubts
     from dxunc.cli.study import build
 
     study, axes = build(arguments, console), options.axes(arguments)
@@ -125,7 +125,7 @@ def _verb(verb: str, arguments: Namespace, console: Console) -> None:
             None if readable else result.columns(fields),
         )
     if result.method == "montecarlo" and (fields or console.format != "table"):
-        console.note([remarks.numerical_error(result)])
+        console.note([doubts.numerical_error(result)])
     if verb == "accuracy" and study.fit is not None and not result.axes:
         console.show_also(
             dx.tables.counted(study, axes.get("threshold"), level=arguments.level, digits=arguments.digits)
@@ -133,7 +133,7 @@ def _verb(verb: str, arguments: Namespace, console: Console) -> None:
 
 
 def _fit(arguments: Namespace, console: Console) -> None:
-    from dxunc.analyses import describe, remarks
+    from dxunc.analyses import describe, doubts
     from dxunc.cli.study import build
     from dxunc.files.output import file_type
     from dxunc.grid.axes import make_grid
@@ -153,7 +153,7 @@ def _fit(arguments: Namespace, console: Console) -> None:
     if arguments.output is not None:
         dx.save_study(study, arguments.output)
         console.note([f"Wrote {arguments.output}. {'. '.join(describe.study_lines(study))}."])
-    for message in remarks.direction(make_grid("accuracy", study, {"threshold": 1.0})):
+    for message in doubts.direction(make_grid("accuracy", study, {"threshold": 1.0})):
         checks.warn(message)
     if study.fit is not None:
         console.show(study.fit.table(arguments.digits))

@@ -82,7 +82,7 @@ def register(commands: Any) -> None:
 
 
 def _plot(arguments: Namespace, console: Console) -> None:
-    from dxunc.analyses import remarks
+    from dxunc.analyses import doubts
     from dxunc.cli.study import build
     from dxunc.files.output import file_type
     from dxunc.grid.axes import make_grid
@@ -107,7 +107,7 @@ def _plot(arguments: Namespace, console: Console) -> None:
     ax = getattr(dx.plot, "relative_bars" if kind == "bars" else kind)(study, ax=style.detached(), **flags)
     dx.plot.save(ax, arguments.output)
     if kind in ("interval", "roc"):
-        console.note(remarks.doubts(make_grid("accuracy", study, {"threshold": 1.0}), arguments.method, {}))
+        console.note(doubts.published_interval(make_grid("accuracy", study, {"threshold": 1.0}), arguments.method, {}))
     console.note([f"Wrote {arguments.output}."])
 
 

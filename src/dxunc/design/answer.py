@@ -10,7 +10,7 @@ import numpy as np
 from jax import Array
 
 from dxunc import checks
-from dxunc.analyses import describe, remarks
+from dxunc.analyses import describe, doubts
 from dxunc.analyses.estimate import FIELDS
 from dxunc.analyses.request import Request
 from dxunc.checks import Floats
@@ -60,12 +60,12 @@ def caption(request: Request) -> tuple[str, ...]:
 
 def notes(request: Request) -> tuple[str, ...]:
     """That no assay was given, and that the study makes the published interval doubtful, if so."""
-    return remarks.notes(request.grid, request.method, {})
+    return doubts.notes(request.grid, request.method, {})
 
 
 def answer_fields(request: Request, found: Fields, error: Fields | None, warnings: list[str]) -> dict[str, Any]:
     """All of an `Answer` but its name and title. The warnings are issued."""
-    warnings = remarks.direction(request.grid) + warnings
+    warnings = doubts.direction(request.grid) + warnings
     for message in warnings:
         checks.warn(message)
     numbers = {name: float(number) for name, number in found._asdict().items()} | {"numerical_error": error}

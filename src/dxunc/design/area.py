@@ -10,7 +10,7 @@ from dxunc.design.answer import DRAWS, Answer, answer_fields, search_points, sim
 from dxunc.grid import padding
 from dxunc.grid.curves import landmarks
 from dxunc.grid.kernel import Task, call
-from dxunc.model import derived
+from dxunc.model import whole_curve
 from dxunc.model.study import Study
 from dxunc.propagation.student import fit_quantile
 
@@ -47,11 +47,11 @@ def auc(
     at = next(own for own in (at, study.threshold, middle) if own is not None)
     request = make_request("accuracy", study, {"threshold": at}, "J", level, method, draws, seed)
     first = "calibrated" if method == "montecarlo" else method
-    task = Task(("auc", first), partial(derived.area_fields, first))
+    task = Task(("auc", first), partial(whole_curve.area_fields, first))
     quadrature = _quadrature(study, np.linspace(-12, 12, 97), 10)
     fields = call(task, request.grid.setting(), fit_quantile(request.level), *quadrature)
     error, warnings = None, list[str]()
     if request.simulation is not None:
         coarse = _quadrature(study, np.sinh(np.linspace(-3.4, 3.4, 29)), 4)
-        fields, error, warnings = simulated("auc", derived.area, request, fields.value, *coarse)
+        fields, error, warnings = simulated("auc", whole_curve.area, request, fields.value, *coarse)
     return Answer(name="AUC", title="Area under the ROC curve", **answer_fields(request, fields, error, warnings))

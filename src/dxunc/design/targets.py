@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from dxunc import checks
-from dxunc.analyses import remarks
+from dxunc.analyses import doubts
 from dxunc.analyses.request import Request, make_request
 from dxunc.analyses.verbs import compute
 from dxunc.checks import Floats
@@ -55,7 +55,7 @@ class _Target:
             raise ValueError(f"{', '.join(self.request.grid.axes)} must be one number in a design question.")
         self.name = self.request.names[0]
         self.rounds = 3 if self.request.simulation else 9
-        for message in remarks.direction(self.request.grid):
+        for message in doubts.direction(self.request.grid):
             checks.warn(message)
 
     def request_at(self, axis: str, values: Floats | float) -> Request:
@@ -154,7 +154,7 @@ def sample_size(
         outside = study.prevalence is not None and (setting.prevalence_u > 0 or math.isfinite(setting.prevalence_n))
         cause = "Measurement uncertainty" + ", with that of the outside prevalence," * outside
         note = f"{cause} alone rules the target out: no sample gets below {floor:.4g}. Improve the assay."
-        said = *remarks.no_assay(target.request.grid), note
+        said = *doubts.no_assay(target.request.grid), note
         return SampleSize(False, math.nan, floor, *words, said, None, None, None)
 
     def fails(n: Floats) -> Any:

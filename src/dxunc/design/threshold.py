@@ -15,9 +15,9 @@ from dxunc.analyses.request import Request, make_request
 from dxunc.checks import Floats
 from dxunc.design.answer import DRAWS, Answer, answer_fields, search_points, simulated
 from dxunc.grid import padding
-from dxunc.grid.identity import Selection
+from dxunc.grid.fingerprint import Selection
 from dxunc.grid.kernel import Task, call
-from dxunc.model import derived, fields, simulation
+from dxunc.model import attributes, simulation, whole_curve
 from dxunc.model.measures import Measure, MeasureLike, select
 from dxunc.model.setting import Setting
 from dxunc.model.study import Study
@@ -87,7 +87,7 @@ def _curves(selection: Selection, setting: Setting, problem: _Problem) -> tuple[
 
 def _best_of(selection: Selection, drawn: Setting, problem: _Problem, centre: Array, points: Array) -> Array:
     """One draw's best among the points. Its error on the measured value moves them all."""
-    objective, slack = _curves(selection, fields.replace(drawn, x=points + drawn.x - centre), problem)
+    objective, slack = _curves(selection, attributes.replace(drawn, x=points + drawn.x - centre), problem)
     score = jnp.where((slack >= 0) & ~jnp.isnan(objective), objective, -jnp.inf)
     return jnp.where(jnp.isinf(score.max()), jnp.nan, points[score.argmax()])
 
@@ -109,15 +109,15 @@ class _Search:
         self.setting, self.selection, self.problem = request.grid.setting(), selection, problem
 
     def curves(self, x: Floats) -> tuple[Floats, Floats]:
-        setting = fields.replace(self.setting, x=padding.pad(x, max(len(x), 1024)))
+        setting = attributes.replace(self.setting, x=padding.pad(x, max(len(x), 1024)))
         objective, slack = call(
             Task(("curves", self.selection), partial(_curves, self.selection)), setting, self.problem
         )
         return objective[: len(x)], slack[: len(x)]
 
     def _gradient(self, x: float) -> float:
-        task = Task(("gradient", self.selection), partial(derived.gradient_at, self.selection.measures[0].function))
-        return float(self.problem.sense * call(task, fields.replace(self.setting, x=x)))
+        task = Task(("gradient", self.selection), partial(whole_curve.gradient_at, self.selection.measures[0].function))
+        return float(self.problem.sense * call(task, attributes.replace(self.setting, x=x)))
 
     def candidates(self, x: Floats, objective: Floats, slack: Floats) -> dict[float, str]:
         found = {float(x[0]): "edge", float(x[-1]): "edge"}
@@ -231,8 +231,10 @@ def _uncertainty(request: Request, search: _Search, kind: str, x: Floats) -> tup
         return Fields(setting.x, *[np.nan] * 6), None, []
     method = "published" if request.method == "published" else "calibrated"
     objective, constrained = (measure.function for measure in selection.measures)
-    condition = partial(derived.value_at, constrained) if kind == "binding" else partial(derived.gradient_at, objective)
-    task = Task(("root", selection, kind, method), partial(derived.root_fields, condition, method))
+    condition = (
+        partial(whole_curve.value_at, constrained) if kind == "binding" else partial(whole_curve.gradient_at, objective)
+    )
+    task = Task(("root", selection, kind, method), partial(whole_curve.root_fields, condition, method))
     found = call(task, setting, fit_quantile(request.level))
     if request.simulation is None:
         return found, None, []

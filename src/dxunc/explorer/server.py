@@ -7,7 +7,7 @@ from typing import Any
 from shiny import Inputs, Outputs, Session, reactive, render, ui
 
 from dxunc import examples
-from dxunc.explorer import uploads, views, widgets
+from dxunc.explorer import displays, uploads, widgets
 from dxunc.explorer.settings import Start
 from dxunc.explorer.state import State, Upload
 from dxunc.files import output, study_file
@@ -34,7 +34,7 @@ def _download(outputs: Outputs, name: str, filename: str, make: Callable[[], str
 
 
 def _connect_tab(state: State, outputs: Outputs, tab: str) -> None:
-    figure, table = partial(views.figure, state, tab), partial(views.table, state, tab)
+    figure, table = partial(displays.figure, state, tab), partial(displays.table, state, tab)
     if tab != "design":
         _show(outputs, f"{tab}_plot", lambda: widgets.picture(figure(live=True)))
         _download(outputs, f"{tab}_png", f"{tab}.png", lambda: style.render(figure(), ".png", 200))
@@ -42,7 +42,7 @@ def _connect_tab(state: State, outputs: Outputs, tab: str) -> None:
     if tab != "map":
         _show(outputs, "design_result" if tab == "design" else f"{tab}_table", lambda: widgets.table(table()))
         _download(outputs, f"{tab}_csv", f"{tab}.csv", lambda: output.to_csv(table().data))
-    _show(outputs, f"{tab}_command", lambda: ui.TagList(*map(ui.pre, views.commands(state, tab))))
+    _show(outputs, f"{tab}_command", lambda: ui.TagList(*map(ui.pre, displays.commands(state, tab))))
 
 
 def _connect_sources(state: State, outputs: Outputs) -> None:

@@ -1,1 +1,1 @@
-"""Users' files: data in, study files, tables and sweep stores out."""
+"""Users' files: reading their tables, the study file, and writing whole or not at all."""

@@ -116,7 +116,7 @@ def _is_footer(row: Row, width: int, usual: set[tuple[int, str]], after_gap: boo
 
 
 def _footers(tail: Sequence[tuple[int, Row]], width: int, earlier: Sequence[Row], read: Iterable[int]) -> list[int]:
-    """The indices of the last rows, if they are totals or remarks."""
+    """The indices of the last rows, if they are totals or doubts."""
     seen = Counter((i, fold(cell)) for row in earlier for i, cell in enumerate(row) if isinstance(cell, str))
     usual = {key for key, count in seen.items() if count > 1}
     # In a column of names that is being read, such as a budget's inputs, "mean" is one more name.

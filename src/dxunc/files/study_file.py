@@ -3,7 +3,7 @@
 import tomllib
 from collections.abc import Iterable
 
-from dxunc.analyses.record import from_record, to_record
+from dxunc.analyses.study_format import from_record, to_record
 from dxunc.files import source
 from dxunc.files.output import PathLike, write_text
 from dxunc.model.assay import Assay

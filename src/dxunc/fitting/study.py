@@ -12,9 +12,9 @@ from dxunc.fitting.diagnostics import Candidate, Fit, counts, disagreements
 from dxunc.fitting.estimators import Family
 from dxunc.fitting.sample import Groups, Sample, from_arrays
 from dxunc.model.assay import Assay
+from dxunc.model.attributes import replace
 from dxunc.model.distribution import Distribution, FitErrors
 from dxunc.model.families import FAMILIES, Normal
-from dxunc.model.fields import replace
 from dxunc.model.study import GROUPS, Study
 from dxunc.model.transform import BoxCox
 

@@ -12,8 +12,8 @@ import numpy as np
 from dxunc import checks
 from dxunc.checks import Floats
 from dxunc.model.assay import U_REMEDY
+from dxunc.model.attributes import is_traced
 from dxunc.model.distribution import SIZE_REMEDY
-from dxunc.model.fields import is_traced
 from dxunc.model.setting import POSITION, Setting, check_names, resolve
 from dxunc.model.study import GROUPS, Study
 

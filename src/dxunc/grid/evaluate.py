@@ -17,7 +17,7 @@ from jax import Array
 from dxunc.grid import devices as placement
 from dxunc.grid import padding
 from dxunc.grid.axes import Grid
-from dxunc.grid.identity import Selection
+from dxunc.grid.fingerprint import Selection
 from dxunc.grid.kernel import Runner, Task, call
 from dxunc.model import budget, first_order
 from dxunc.model.measures import Measure

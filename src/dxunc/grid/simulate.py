@@ -9,7 +9,7 @@ from jax import Array
 
 from dxunc.grid.axes import Grid, block_shape, regions
 from dxunc.grid.evaluate import on_grid
-from dxunc.grid.identity import Selection
+from dxunc.grid.fingerprint import Selection
 from dxunc.grid.kernel import Task
 from dxunc.model import simulation
 from dxunc.model.setting import Setting

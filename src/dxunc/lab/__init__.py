@@ -1,7 +1,7 @@
 """Measurement uncertainty from a laboratory's own data. Each result's `.assay` is ready for a study."""
 
-from dxunc.analyses.amount import Amount, absolute, percent
-from dxunc.analyses.inputs import Input
+from dxunc.gum.amount import Amount, absolute, percent
+from dxunc.gum.inputs import Input
 from dxunc.lab.bottomup import Budget, Item, budget
 from dxunc.lab.control import ControlSample, control_sample, percent_inhibition
 from dxunc.lab.profile import Profile, precision_profile, profile_from_pairs, profile_from_summaries

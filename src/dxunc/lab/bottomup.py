@@ -5,10 +5,10 @@ from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 from dxunc import checks
-from dxunc.analyses.amount import Amount
-from dxunc.analyses.inputs import Input
-from dxunc.analyses.outputs import Component, Output
-from dxunc.analyses.propagate import propagate
+from dxunc.gum.amount import Amount
+from dxunc.gum.inputs import Input
+from dxunc.gum.outputs import Component, Output
+from dxunc.gum.propagate import propagate
 from dxunc.model.assay import Assay
 from dxunc.text import rounding
 from dxunc.text.table import Table, Tabular, by_column

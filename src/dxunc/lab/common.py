@@ -9,8 +9,8 @@ from numpy.typing import ArrayLike
 from scipy import special
 
 from dxunc import checks
-from dxunc.analyses.amount import Amount
 from dxunc.checks import Floats
+from dxunc.gum.amount import Amount
 from dxunc.text import rounding
 
 Line = tuple[str, str, Any, str]

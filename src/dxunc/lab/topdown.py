@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from dxunc import checks
-from dxunc.analyses.amount import Amount, check_amount
+from dxunc.gum.amount import Amount, check_amount
 from dxunc.lab.bottomup import root_sum
 from dxunc.lab.common import by_group, check_nonzero_mean, line, same_length
 from dxunc.model.assay import Assay

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 import jax.numpy as jnp
 
-from dxunc.model.errors import error_terms
+from dxunc.model.error_sources import error_terms
 from dxunc.model.first_order import differentiate, summarise
 from dxunc.model.setting import Setting
 from dxunc.model.transform import PARAMETERS

@@ -10,7 +10,7 @@ import numpy as np
 from jax import Array
 
 from dxunc import checks
-from dxunc.model.fields import checked, is_traced, replace
+from dxunc.model.attributes import checked, is_traced, replace
 from dxunc.propagation import variates
 from dxunc.propagation.autodiff import Real, linearise, pointwise
 from dxunc.propagation.normal import normal_cdf

@@ -6,8 +6,8 @@ from typing import ClassVar, Self
 import jax.numpy as jnp
 from jax import Array
 
+from dxunc.model.attributes import replace
 from dxunc.model.distribution import Distribution
-from dxunc.model.fields import replace
 from dxunc.model.incomplete_gamma import gamma_tails, log_kernel
 from dxunc.propagation.autodiff import Real, pointwise
 from dxunc.propagation.normal import normal_cdf

@@ -10,15 +10,15 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
+from dxunc.model.attributes import replace
 from dxunc.model.distribution import Distribution
-from dxunc.model.errors import error_terms
-from dxunc.model.fields import replace
+from dxunc.model.error_sources import error_terms
 from dxunc.model.measures import Measure
 from dxunc.model.setting import Setting
 from dxunc.model.study import GROUPS
 from dxunc.model.views import View, example
 from dxunc.propagation.autodiff import Real, leaves_used, linearise, pointwise, safe_sqrt
-from dxunc.propagation.combine import Source, Spread, Term, Uncertainty, combine, effect, spread_of
+from dxunc.propagation.combine import Covariance, Source, Term, Uncertainty, combine, covariance_of, effect
 from dxunc.propagation.intervals import Bounds, Expansion, Fields, calibrated_limits, clipped_limits, scale_of
 from dxunc.propagation.student import Quantile
 
@@ -77,7 +77,7 @@ class Prepared(NamedTuple):
     units: Coefficients
     terms: list[Term]
     bends: Coefficients
-    spread: Spread | None
+    spread: Covariance | None
 
 
 def prepare(view: View, method: str, setting: Setting) -> Prepared:
@@ -99,7 +99,7 @@ def prepare(view: View, method: str, setting: Setting) -> Prepared:
         name: pointwise(view.bend, getattr(setting, name).shape_only(), setting.position(), seen) * units[name]
         for name, seen in zip(GROUPS, observed, strict=True)
     }
-    return Prepared(p, units, terms, bends, spread_of(terms))
+    return Prepared(p, units, terms, bends, covariance_of(terms))
 
 
 def _unused(function: Callable[[Any], Real], view: View) -> dict[str, float]:
@@ -157,7 +157,7 @@ def expand(view: View, measure: Measure, method: str, p: Any, units: Coefficient
 
 
 def limits(
-    scale: str, output: Expansion, bounds: Bounds, u: Uncertainty, spread: Spread | None, quantile: Quantile
+    scale: str, output: Expansion, bounds: Bounds, u: Uncertainty, spread: Covariance | None, quantile: Quantile
 ) -> tuple[Array, Array]:
     """The published limits, or with a spread the calibrated ones."""
     if spread is None:

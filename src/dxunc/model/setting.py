@@ -9,8 +9,8 @@ from jax import Array
 
 from dxunc import checks
 from dxunc.model.assay import Assay
+from dxunc.model.attributes import replace
 from dxunc.model.distribution import Distribution
-from dxunc.model.fields import replace
 from dxunc.model.study import GROUPS, Prevalence, Study
 from dxunc.model.transform import BoxCox
 from dxunc.propagation.autodiff import Real, safe_sqrt

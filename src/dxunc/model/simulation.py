@@ -7,7 +7,7 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
-from dxunc.model.fields import replace
+from dxunc.model.attributes import replace
 from dxunc.model.measures import Measure
 from dxunc.model.setting import Setting
 from dxunc.model.study import GROUPS

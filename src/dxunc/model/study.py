@@ -7,8 +7,8 @@ import equinox as eqx
 
 from dxunc import checks
 from dxunc.model.assay import U_REMEDY, Assay
+from dxunc.model.attributes import checked, is_traced, scalar
 from dxunc.model.distribution import Distribution
-from dxunc.model.fields import checked, is_traced, scalar
 from dxunc.model.transform import BoxCox
 from dxunc.propagation.autodiff import Real
 

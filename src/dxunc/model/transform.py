@@ -5,7 +5,7 @@ import jax.numpy as jnp
 from jax import Array
 
 from dxunc import checks
-from dxunc.model.fields import checked
+from dxunc.model.attributes import checked
 from dxunc.propagation.autodiff import Real
 
 PARAMETERS = ("diseased_mean", "diseased_sd", "nondiseased_mean", "nondiseased_sd")

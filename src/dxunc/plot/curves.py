@@ -7,7 +7,7 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from dxunc import checks
-from dxunc.analyses import describe, remarks
+from dxunc.analyses import describe, doubts
 from dxunc.analyses.result import Result
 from dxunc.checks import Floats
 from dxunc.model.measures import RATIO, MeasureLike, verb_of
@@ -37,7 +37,7 @@ def context(result: Result) -> str:
         )
     if result.method != "published":
         parts.append(f"{result.method} method")
-    if remarks.no_assay(grid):
+    if doubts.no_assay(grid):
         parts.append("measurement uncertainty not given")
     return "; ".join(parts)
 

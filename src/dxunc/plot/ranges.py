@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from dxunc import checks
-from dxunc.analyses import remarks
+from dxunc.analyses import doubts
 from dxunc.analyses.request import make_request
 from dxunc.analyses.result import Result
 from dxunc.analyses.verbs import compute
@@ -32,7 +32,7 @@ def evaluate(verb: str, study: Study, measures: Measures, options: Mapping[str, 
     if extra := [name for name in request.grid.axes if name not in axes]:
         raise ValueError(f"{extra[0]} must be one number in this plot, as it is not one of its axes.")
     result = compute(request)
-    for message in remarks.direction(request.grid):
+    for message in doubts.direction(request.grid):
         checks.warn(message)
     return result
 

@@ -74,7 +74,7 @@ def combine(value: Array, coefficients: Mapping[str, Real], terms: Sequence[Term
     )
 
 
-class Spread(NamedTuple):
+class Covariance(NamedTuple):
     """The inputs' combined standard uncertainties, and the covariances of those that share a source."""
 
     u: Mapping[str, Array]
@@ -89,13 +89,13 @@ class Spread(NamedTuple):
         return jnp.abs(total) if self.covariances else total  # rounding may take a sum of 0 below it
 
 
-def spread_of(terms: Sequence[Term]) -> Spread:
+def covariance_of(terms: Sequence[Term]) -> Covariance:
     """Sum the terms' sources input by input."""
     products: dict[tuple[str, str], Real] = {}
     for source in (source for term in terms for source in term.sources):
         for pair in itertools.combinations_with_replacement(sorted(source), 2):
             products[pair] = products.get(pair, 0) + source[pair[0]] * source[pair[1]]
-    return Spread(
+    return Covariance(
         {first: safe_sqrt(product) for (first, second), product in products.items() if first == second},
         {pair: product for pair, product in products.items() if pair[0] != pair[1]},
     )

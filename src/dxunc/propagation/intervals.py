@@ -8,7 +8,7 @@ import jax.numpy as jnp
 from jax import Array
 
 from dxunc.propagation.autodiff import Real, safe_sqrt
-from dxunc.propagation.combine import Spread
+from dxunc.propagation.combine import Covariance
 from dxunc.propagation.normal import exp, normal_cdf, normal_pdf, normal_score
 from dxunc.propagation.student import Quantile, coverage_factors
 
@@ -96,7 +96,7 @@ def link(scale: str, output: Expansion, bounds: Bounds, quantile: Quantile) -> L
     return Linked(centre, g, changes)
 
 
-def reaches(linked: Linked, t: Array, spread: Spread) -> tuple[Array, Array]:
+def reaches(linked: Linked, t: Array, spread: Covariance) -> tuple[Array, Array]:
     """The second step: how far the interval reaches below and above, on the scale."""
     halves: dict[str, Array] = {}
     for (i, j), change in linked.changes.items():
@@ -136,7 +136,7 @@ def unlink(scale: str, value: Array, centre: Real, bounds: Bounds, below: Array,
 
 
 def calibrated_limits(
-    scale: str, output: Expansion, bounds: Bounds, spread: Spread, dof: Array, quantile: Quantile
+    scale: str, output: Expansion, bounds: Bounds, spread: Covariance, dof: Array, quantile: Quantile
 ) -> tuple[Array, Array]:
     """A t interval on the scale, with each side's own standard uncertainty, mapped back.
 

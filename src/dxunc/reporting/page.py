@@ -10,7 +10,7 @@ from typing import Any
 
 from dxunc import plot, tables
 from dxunc._version import __version__
-from dxunc.analyses import describe, remarks
+from dxunc.analyses import describe, doubts
 from dxunc.analyses.request import make_request
 from dxunc.analyses.result import Result
 from dxunc.analyses.verbs import announce, compute
@@ -97,7 +97,7 @@ def report(
     study = study if threshold is None else study.replace(threshold=threshold)
     posterior = announce(compute(make_request("posterior", study, {"x": x}, draws=draws, **options)))
     warnings = [*accuracy.warnings, *posterior.warnings]
-    notes = [*remarks.notes(accuracy.request.grid, method, {**accuracy, **posterior})]
+    notes = [*doubts.notes(accuracy.request.grid, method, {**accuracy, **posterior})]
     reading = [] if study.assay is None else [wording.READINGS[study.assay.acts_on]]
     assumptions = [*wording.ASSUMPTIONS, *reading, *[wording.SAMPLED_PREVALENCE] * (study.prevalence is None)]
     chosen = accuracy.request.selection.measures

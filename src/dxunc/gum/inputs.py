@@ -11,8 +11,8 @@ from scipy import special
 from scipy.sparse.csgraph import connected_components
 
 from dxunc import checks
-from dxunc.analyses.amount import Amount, check_dof
 from dxunc.checks import Floats
+from dxunc.gum.amount import Amount, check_dof
 from dxunc.model.assay import U_REMEDY
 
 DIVISORS = {"normal": 1.0, "rectangular": math.sqrt(3), "triangular": math.sqrt(6), "arcsine": math.sqrt(2)}

@@ -12,9 +12,9 @@ import numpy as np
 from jax import Array
 
 from dxunc import checks
-from dxunc.analyses.inputs import DIVISORS, Block, Input, as_input, blocks
-from dxunc.analyses.outputs import Component, Output, Outputs, Validation
 from dxunc.checks import Floats
+from dxunc.gum.inputs import DIVISORS, Block, Input, as_input, blocks
+from dxunc.gum.outputs import Component, Output, Outputs, Validation
 from dxunc.propagation import montecarlo, variates
 from dxunc.propagation.autodiff import linearise
 from dxunc.propagation.combine import Term, combine, effect, shares

@@ -5,8 +5,8 @@ from functools import partial
 import jax.numpy as jnp
 from jax import Array
 
+from dxunc.model.attributes import replace
 from dxunc.model.distribution import Distribution
-from dxunc.model.fields import replace
 from dxunc.model.setting import Setting
 from dxunc.model.study import GROUPS
 from dxunc.model.transform import PARAMETERS

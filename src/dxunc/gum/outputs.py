@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 from dxunc import checks
-from dxunc.analyses.amount import Amount
+from dxunc.gum.amount import Amount
 from dxunc.model.assay import Assay
 from dxunc.propagation.intervals import Fields
 from dxunc.text import rounding

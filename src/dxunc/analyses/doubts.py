@@ -92,10 +92,10 @@ def no_assay(grid: Grid) -> list[str]:
 
 
 def notes(grid: Grid, method: str, estimates: Mapping[str, Estimate]) -> tuple[str, ...]:
-    return *no_assay(grid), *doubts(grid, method, estimates)
+    return *no_assay(grid), *published_interval(grid, method, estimates)
 
 
-def doubts(grid: Grid, method: str, estimates: Mapping[str, Estimate]) -> list[str]:
+def published_interval(grid: Grid, method: str, estimates: Mapping[str, Estimate]) -> list[str]:
     """One note if the interval is the published one, and may cover much less than its level."""
     if method != "published":
         return []

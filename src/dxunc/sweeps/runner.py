@@ -13,17 +13,18 @@ import numpy as np
 from tqdm.auto import tqdm
 
 from dxunc import checks
-from dxunc.analyses import remarks
+from dxunc.analyses import doubts
 from dxunc.analyses.request import Request, make_request
 from dxunc.analyses.result import Result, check_fields, column
 from dxunc.analyses.verbs import compute
-from dxunc.files import output, store
-from dxunc.files.cluster import on_cluster
+from dxunc.files import output
 from dxunc.grid import devices, memory
 from dxunc.grid.axes import Region, block_shape, regions
 from dxunc.model.measures import Measures, verb_of
 from dxunc.model.study import Study
 from dxunc.propagation.montecarlo import DEFAULT_DRAWS
+from dxunc.sweeps import store
+from dxunc.sweeps.cluster import on_cluster
 
 LONGEST_AXIS = 10_000_000
 MOST_ROWS = 2_000_000
@@ -75,7 +76,7 @@ def _compute(request: Request, dtype: str, device: str | None, block: tuple[int,
 def _run(job: _Job) -> _Done:
     result = _compute(job.request, job.dtype, job.device, job.block)
     store.write(job.path, job.region, {name: [column(e, name) for e in result.values()] for name in job.fields})
-    local = set(result.warnings) - set(remarks.direction(job.request.grid))
+    local = set(result.warnings) - set(doubts.direction(job.request.grid))
     return _Done(job.request.grid.size, tuple(sorted(local)), result.notes if job.with_notes else ())
 
 
@@ -196,7 +197,7 @@ def _to_store(whole: _Job, cluster: tuple[Any, int | None] | None, progress: boo
             if store.is_written(path, whole.fields, len(request.names), block, region):
                 bar.update(part.size)
             else:
-                doubted = len(notes) > len(remarks.no_assay(grid))
+                doubted = len(notes) > len(doubts.no_assay(grid))
                 yield whole._replace(
                     request=replace(request, grid=part), region=region, block=block, with_notes=not doubted
                 )
@@ -209,7 +210,7 @@ def _to_store(whole: _Job, cluster: tuple[Any, int | None] | None, progress: boo
             found, notes = found or list(done.warnings), max(notes, done.notes, key=len)
     store.finish(path)
     chunks = math.prod(-(-length // side) for length, side in zip(grid.shape, block, strict=True))
-    warnings = remarks.direction(grid) + [
+    warnings = doubts.direction(grid) + [
         f"In {troubled:,} of {chunks:,} chunks, such as this one: {own}" for own in found
     ]
     return Sweep(path, grid.size, chunks, computed, tuple(warnings), notes)

@@ -8,15 +8,15 @@ import jax.numpy as jnp
 from jax import Array
 
 from dxunc.model import first_order, simulation
+from dxunc.model.attributes import replace
 from dxunc.model.distribution import Distribution
-from dxunc.model.errors import error_terms
-from dxunc.model.fields import replace
+from dxunc.model.error_sources import error_terms
 from dxunc.model.measures import Function
 from dxunc.model.setting import Setting
 from dxunc.model.study import GROUPS
 from dxunc.model.views import Rates
 from dxunc.propagation.autodiff import Real, linearise, pointwise
-from dxunc.propagation.combine import Term, combine, spread_of
+from dxunc.propagation.combine import Term, combine, covariance_of
 from dxunc.propagation.intervals import Bounds, Expansion, Fields, scale_of
 from dxunc.propagation.student import Quantile
 
@@ -45,7 +45,7 @@ def _fields(output: Expansion, bounds: Bounds, method: str, setting: Setting, qu
         for term in error_terms(setting, method)
     ]
     u = combine(output.value, output.coefficients, terms)
-    spread = None if method == "published" else spread_of(terms)
+    spread = None if method == "published" else covariance_of(terms)
     moved = {name: c for name, c in output.coefficients.items() if spread is None or name in spread.u}
     ends = first_order.limits(scale_of(bounds), output._replace(coefficients=moved), bounds, u, spread, quantile)
     return Fields(output.value, *u, *ends)

@@ -1,0 +1,1 @@
+"""Grids too large for memory: the chunk runner, the Zarr store and Dask."""
