@@ -1,0 +1,172 @@
+"""The area under the counted ROC curve, with DeLong's variance (Biometrics 44, 1988).
+
+A result's placement is the share of a group that it lies beyond, with ties counted as half. A censored result is
+ranked where its order is decided, and tied where it is not: <0.6 lies below 0.6 and 2, and ties with 0.4 and <1.
+Everything works along the last axis, so that one call can rank many markers.
+"""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple, Protocol
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+from scipy.special import expit, logit, ndtri
+
+from dxunc.checks import Floats
+
+
+class Results(Protocol):
+    """One group's results. If it has `counts` too, each result stands for that many."""
+
+    @property
+    def values(self) -> Floats: ...
+
+    @property
+    def censored(self) -> NDArray[np.int8]: ...
+
+
+class Area(NamedTuple):
+    """The AUC, DeLong's standard uncertainty, the share of pairs that censoring leaves undecided, and the sizes."""
+
+    value: Floats
+    u: Floats
+    undecided: Floats
+    n_diseased: Floats
+    n_nondiseased: Floats
+
+    def limits(self, level: float) -> tuple[Floats, Floats]:
+        """The normal interval on the logit scale, kept honest where DeLong's variance is near 0.
+
+        A sample of n may wholly miss a share q = z² / (n + z²) of its group (Wilson's limit for 0 in n). So, with n
+        the smaller group, the lower limit is at most 1 - q, as for a perfect separation, and at least
+        q min(AUC, 1 - AUC) from the value, as for constant results. The upper limit mirrors it.
+        """
+        z, value = ndtri((1 + level) / 2), self.value
+        unseen = z**2 / (np.minimum(self.n_diseased, self.n_nondiseased) + z**2)
+        reach = z * self.u / np.where(self.u == 0, 1, value * (1 - value))
+        least = unseen * np.minimum(value, 1 - value)
+        return (
+            np.minimum(expit(logit(value) - reach), np.minimum(1 - unseen, value - least)),
+            np.maximum(expit(logit(value) + reach), np.maximum(unseen, value + least)),
+        )
+
+
+@dataclass(frozen=True, eq=False)
+class Ranking:
+    """Both groups' results from the least positive to the most, with how many of each group hold each.
+
+    `keys` are the results, negated if lower ones are positive; `censored` is negated with them. `order` has the
+    place that each had in the input.
+    """
+
+    order: NDArray[np.intp]
+    keys: Floats
+    censored: NDArray[np.int8]
+    diseased: Floats
+    nondiseased: Floats
+
+    @cached_property
+    def sizes(self) -> tuple[Floats, Floats]:
+        return self.diseased.sum(axis=-1), self.nondiseased.sum(axis=-1)
+
+    @cached_property
+    def _steps(self) -> NDArray[np.bool_]:
+        """Where a result differs from the next."""
+        return self.keys[..., 1:] != self.keys[..., :-1]
+
+    def _under(self, counts: Floats) -> Floats:
+        """For each result, the sum of the counts at smaller keys."""
+        return _before(counts, self._steps)
+
+    def _over(self, counts: Floats) -> Floats:
+        return _before(counts[..., ::-1], self._steps[..., ::-1])[..., ::-1]
+
+    def _decided(self, counts: Floats) -> tuple[Floats, Floats]:
+        """For each result, how many of a group are known to lie below it, and how many above."""
+        if not self.censored.any():
+            return self._under(counts), self._over(counts)
+        has_top, has_bottom = self.censored <= 0, self.censored >= 0
+        return self._under(counts * has_top) * has_bottom, self._over(counts * has_bottom) * has_top
+
+    @cached_property
+    def _leads(self) -> tuple[Floats, Floats]:
+        """For each result, how many more of the diseased lie below it than above; and of the nondiseased."""
+        return np.subtract(*self._decided(self.diseased)), np.subtract(*self._decided(self.nondiseased))
+
+    def _placements(self) -> tuple[Floats, Floats]:
+        m, n = (size[..., None] for size in self.sizes)
+        return 0.5 + self._leads[1] / (2 * n), 0.5 - self._leads[0] / (2 * m)
+
+    def placements(self) -> tuple[Floats, Floats]:
+        """For each result in the input's order, the share of the nondiseased below it and of the diseased above it.
+
+        The AUC is the mean of the first over the diseased, and of the second over the nondiseased.
+        """
+        restored = np.empty((2, *self.keys.shape))
+        for target, ranked in zip(restored, self._placements(), strict=True):
+            np.put_along_axis(target, self.order, ranked, axis=-1)
+        return restored[0], restored[1]
+
+    def _undecided(self) -> Floats:
+        """The number of pairs that are neither in a known order nor measured and equal."""
+        if not self.censored.any():
+            return 0 * self.sizes[0]
+        measured = self.nondiseased * (self.censored == 0)
+        equal = measured.sum(axis=-1, keepdims=True) - self._under(measured) - self._over(measured)
+        known = np.add(*self._decided(self.nondiseased)) + equal * (self.censored == 0)
+        return self.sizes[0] * self.sizes[1] - np.vecdot(self.diseased, known)
+
+    def area(self) -> Area:
+        """The AUC. A group of one result has no spread to estimate, and gets the largest possible."""
+        m, n = self.sizes
+        value = 0.5 + np.vecdot(self.diseased, self._leads[1]) / (2 * m * n)
+        variance = 0 * value
+        for counts, size, own in zip((self.diseased, self.nondiseased), self.sizes, self._placements(), strict=True):
+            squares = np.vecdot(counts, (own - value[..., None]) ** 2)
+            variance = variance + np.where(size > 1, squares / np.maximum(size - 1, 1), value * (1 - value)) / size
+        return Area(value, np.sqrt(variance), self._undecided() / (m * n), m, n)
+
+    def null_score(self) -> Floats:
+        """The normal score of the rank-sum test, from its variance over all ways to assign the labels.
+
+        This is Mann and Whitney's test corrected for ties, and Gehan's where results are censored.
+        """
+        m, n = self.sizes
+        pooled = self._leads[0] + self._leads[1]
+        variance = np.vecdot(self.diseased + self.nondiseased, pooled**2) * m * n / ((m + n) * (m + n - 1))
+        return np.asarray(np.vecdot(self.diseased, pooled) / np.sqrt(np.where(variance == 0, 1, variance)))
+
+
+def _before(counts: Floats, steps: NDArray[np.bool_]) -> Floats:
+    """The sum of the counts before each run of equal results."""
+    sums = np.zeros(counts.shape)
+    np.cumsum(counts[..., :-1], axis=-1, out=sums[..., 1:])
+    if steps.all():
+        return sums
+    sums[..., 1:] *= steps
+    return np.maximum.accumulate(sums, axis=-1, out=sums)
+
+
+def rank(
+    values: Floats, censored: NDArray[np.int8], diseased: ArrayLike, nondiseased: ArrayLike, direction: str = "higher"
+) -> Ranking:
+    """Rank results. `diseased` and `nondiseased` count those who hold each; a NaN result counts for neither."""
+    keys, censored = (values, censored) if direction == "higher" else (-values, -censored)
+    if censored.any():
+        keys = np.where(censored == 0, keys, np.nextafter(keys, np.copysign(np.inf, censored)))
+    present = ~np.isnan(keys)
+    keys = np.where(present, keys, np.inf)  # NumPy's fast sort gives way to a slow one at a NaN
+    order = np.argsort(keys, axis=-1)
+    flat = order + np.arange(0, keys.size, keys.shape[-1]).reshape(*keys.shape[:-1], 1)
+    ill, well = (np.take(np.multiply(counts, present), flat).astype(float) for counts in (diseased, nondiseased))
+    return Ranking(order, np.take(keys, flat), np.take(censored, flat), ill, well)
+
+
+def rank_groups(diseased: Results, nondiseased: Results, direction: str = "higher") -> Ranking:
+    """Rank two groups. The input's order is the diseased results, then the nondiseased."""
+    groups = diseased, nondiseased
+    counts = np.concatenate([getattr(group, "counts", np.ones(len(group.values))) for group in groups])
+    ill = np.arange(len(counts)) < len(diseased.values)
+    values, censored = np.concatenate([g.values for g in groups]), np.concatenate([g.censored for g in groups])
+    return rank(values, censored, counts * ill, counts * ~ill, direction)
