@@ -29,11 +29,13 @@ if TYPE_CHECKING:
     from dxunc.model.views import Evidence, Rates
     from dxunc.reporting.page import report
     from dxunc.sweeps.runner import sweep
+    from dxunc.text.doubt import Doubt
 
 __all__ = [
     "Assay",
     "BoxCox",
     "Distribution",
+    "Doubt",
     "DxuncWarning",
     "Estimate",
     "Evidence",
@@ -85,6 +87,7 @@ _HOMES = {
     "model.study": ("Prevalence", "Study"),
     "model.transform": ("BoxCox",),
     "model.views": ("Evidence", "Rates"),
+    "text.doubt": ("Doubt",),
     "reporting.page": ("report",),
 }
 

@@ -15,6 +15,7 @@ from dxunc.checks import Floats
 from dxunc.grid import memory
 from dxunc.model.study import Study
 from dxunc.text import rounding
+from dxunc.text.doubt import Doubt
 from dxunc.text.table import Table
 
 if TYPE_CHECKING:
@@ -60,11 +61,14 @@ def cells(estimate: Estimate, fields: Sequence[str], index: tuple[int, ...], dig
 
 
 class Result(Mapping[str, Estimate]):
-    """Estimates by measure name. `warnings` were also issued as Python warnings; `notes` were not."""
+    """Estimates by measure name. `warnings` were also issued as Python warnings; `notes` were not.
+
+    `found` holds only the warnings about the computed numbers, such as undefined points.
+    """
 
     def __init__(self, request: Request, estimates: Mapping[str, Estimate], warnings: Sequence[str]) -> None:
         self.request = request
-        self.warnings = tuple(warnings)
+        self.found = tuple(map(Doubt.of, warnings))
         self._estimates = estimates
 
     def __getitem__(self, name: str) -> Estimate:
@@ -99,8 +103,13 @@ class Result(Mapping[str, Estimate]):
         return self.request.method
 
     @cached_property
-    def notes(self) -> tuple[str, ...]:
-        """That measurement uncertainty was not given, and that the published interval is doubtful, if so."""
+    def warnings(self) -> tuple[Doubt, ...]:
+        """Why the result may be wrong, such as a family that does not fit."""
+        return doubts.warnings(self.request.grid, self.found)
+
+    @cached_property
+    def notes(self) -> tuple[Doubt, ...]:
+        """How the result is limited, such as that measurement uncertainty was not given."""
         return doubts.notes(self.request.grid, self.method, self)
 
     def columns(self, fields: Iterable[str] | None = None) -> dict[str, Any]:

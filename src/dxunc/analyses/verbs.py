@@ -7,7 +7,6 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from dxunc import checks
 from dxunc.analyses import doubts
 from dxunc.analyses.estimate import Estimate
 from dxunc.analyses.request import Request, make_request
@@ -90,8 +89,7 @@ def _named(verb: str, at: tuple[ArrayLike, ...], axes: Mapping[str, ArrayLike]) 
 
 def announce(result: Result) -> Result:
     """Issue the result's warnings."""
-    for message in result.warnings:
-        checks.warn(message)
+    doubts.announce(result.warnings)
     return result
 
 
@@ -112,7 +110,7 @@ def compute(request: Request, **where: Any) -> Result:
         measure.name: _wrap(own, grid.shape, measure, request, partial(_budget, grid, measure, request.method), **extra)
         for measure, own, extra in zip(selection.measures, fields, extras, strict=True)
     }
-    warnings = doubts.direction(grid) + doubts.undefined(grid, dict(zip(estimates, fields, strict=True)))
+    warnings = doubts.undefined(grid, dict(zip(estimates, fields, strict=True)))
     return Result(request, estimates, warnings + (doubts.invalid_draws(estimates, run.draws) if run else []))
 
 

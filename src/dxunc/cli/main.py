@@ -10,6 +10,7 @@ from dxunc._version import __version__
 from dxunc.cli import cache, compute, design, draw, lab
 from dxunc.cli.console import Console
 from dxunc.cli.options import Parser
+from dxunc.text import wording
 
 _EPILOG = """\
 examples:
@@ -52,7 +53,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     arguments = parser.parse_args(_join_negatives(words) or ["--help"])
     console = Console(arguments)
     try:
-        with warnings.catch_warnings(record=True) as caught:
+        with warnings.catch_warnings(record=True) as caught, wording.speaking(wording.COMMAND):
             warnings.filterwarnings("always", category=UserWarning)
             console.check_output()
             arguments.run(arguments, console)

@@ -9,15 +9,19 @@ from dxunc.analyses.estimate import Estimate
 from dxunc.grid.axes import Grid
 from dxunc.model.study import GROUPS
 from dxunc.propagation.intervals import Fields
+from dxunc.text.doubt import Doubt, Mend
+from dxunc.text.wording import option
 
 SMALL_GROUP = 30
 LARGE_RELATIVE = 0.3
 SKEWED_CV = 0.3
 
 
-def direction(grid: Grid) -> list[str]:
+def direction(grid: Grid) -> list[Doubt]:
     """A warning if the means contradict the direction at every point."""
     study = grid.study
+    if getattr(study, "is_empirical", False):
+        return []
     diseased, nondiseased = (
         np.asarray({**grid.fixed, **grid.axes}.get(f"{name}_mean", getattr(study, name).mean)) for name in GROUPS
     )
@@ -26,13 +30,12 @@ def direction(grid: Grid) -> list[str]:
     if grid.verb != "accuracy" or not contradicted:
         return []
     other = "lower" if higher else "higher"
-    return [
-        f"direction is {study.direction!r}, but the diseased mean ({diseased.flat[0]:g}) is {other} than the "
-        f"nondiseased mean ({nondiseased.flat[0]:g}). Check the diseased label, or set direction to {other!r}."
-    ]
+    finding = f"The direction is {study.direction!r}, but the diseased results tend to be {other}."
+    advice = f"Check which label means disease, or use {option('direction', other)}."
+    return [Doubt("direction", finding, advice, mend=Mend(f"Call {other} results positive", {"direction": other}))]
 
 
-def undefined(grid: Grid, fields: Mapping[str, Fields]) -> list[str]:
+def undefined(grid: Grid, fields: Mapping[str, Fields]) -> list[Doubt]:
     """One warning for all points at which a measure or its uncertainty is NaN."""
     found = {name: mask for name, own in fields.items() if (mask := np.isnan(own.u_sampling)).any()}
     if not found:
@@ -44,12 +47,12 @@ def undefined(grid: Grid, fields: Mapping[str, Fields]) -> list[str]:
     point = {name: values[i] for (name, values), i in zip(grid.axes.items(), index, strict=True)} or grid.fixed
     where = ", ".join(f"{name} = {value:g}" for name, value in point.items())
     count = f"{anywhere.sum():,} of {grid.size:,} points, first at " if grid.axes else ""
-    return [undefined_message(grid, list(found), count + where)]
+    return [Doubt("undefined", undefined_message(grid, list(found), count + where))]
 
 
 def undefined_message(grid: Grid, names: list[str], where: str) -> str:
     """Say which measures are undefined and why."""
-    bounded = any(getattr(grid.study, name).positive for name in GROUPS)
+    bounded = any(getattr(getattr(grid.study, name), "positive", False) for name in GROUPS)
     if grid.verb == "posterior":
         cause = "both densities are 0 there, or a measure divides by one that is"
     else:
@@ -59,7 +62,7 @@ def undefined_message(grid: Grid, names: list[str], where: str) -> str:
     return f"{', '.join(names)} or the uncertainty is undefined (NaN) at {where}: {cause}."
 
 
-def invalid_draws(estimates: Mapping[str, Estimate], draws: int) -> list[str]:
+def invalid_draws(estimates: Mapping[str, Estimate], draws: int) -> list[Doubt]:
     """One warning for Monte Carlo draws that gave no value."""
     most = max(
         float(np.max(e.invalid_draws, where=~np.isnan(e.value), initial=0))
@@ -68,11 +71,11 @@ def invalid_draws(estimates: Mapping[str, Estimate], draws: int) -> list[str]:
     )
     if not most:
         return []
-    return [
+    finding = (
         f"{most:,.0f} of {draws:,} draws ({100 * most / draws:.2g} %, at the worst point) made a parameter "
-        "impossible, such as an SD not above 0, or a measure infinite. The results are those of the other "
-        "draws; .invalid_draws has the counts."
-    ]
+        "impossible, such as an SD not above 0, or a measure infinite. The results are those of the other draws."
+    )
+    return [Doubt("invalid_draws", finding)]
 
 
 def numerical_error(estimates: Mapping[str, Estimate]) -> str:
@@ -85,17 +88,13 @@ def numerical_error(estimates: Mapping[str, Estimate]) -> str:
     return f"The limits' numerical error is at most {100 * worst:.2g} % of an interval's width (--field error_lower)."
 
 
-def no_assay(grid: Grid) -> list[str]:
+def no_assay(grid: Grid) -> list[Doubt]:
     if grid.study.assay is not None or {*grid.fixed, *grid.axes} & {"u_m", "b0", "b1"}:
         return []
-    return ["Measurement uncertainty was not given, so u_measurement is 0 and intervals hold sampling only."]
+    return [Doubt("no_assay", "Measurement uncertainty was not given, so the intervals hold sampling only.")]
 
 
-def notes(grid: Grid, method: str, estimates: Mapping[str, Estimate]) -> tuple[str, ...]:
-    return *no_assay(grid), *published_interval(grid, method, estimates)
-
-
-def published_interval(grid: Grid, method: str, estimates: Mapping[str, Estimate]) -> list[str]:
+def published_interval(grid: Grid, method: str, estimates: Mapping[str, Estimate]) -> list[Doubt]:
     """One note if the interval is the published one, and may cover much less than its level."""
     if method != "published":
         return []
@@ -120,7 +119,6 @@ def published_interval(grid: Grid, method: str, estimates: Mapping[str, Estimate
         reasons.append("it ignores the fit's own covariance")
     if not reasons:
         return []
-    return [
-        f"The published interval is doubtful here: {'; '.join(reasons)}. "
-        'method="calibrated" (--method calibrated) covers better.'
-    ]
+    finding = f"The published interval is doubtful here: {'; '.join(reasons)}."
+    advice = f"Use {option('method', 'calibrated')}, which covers better."
+    return [Doubt("published", finding, advice, mend=Mend("Use the calibrated interval", {"method": "calibrated"}))]

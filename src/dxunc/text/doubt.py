@@ -1,0 +1,55 @@
+"""A doubt about a result: a sentence for people, with the facts that a plot or a page needs to act on it."""
+
+from collections.abc import Iterable, Mapping
+from typing import NamedTuple, Self
+
+Span = tuple[float, float]
+
+
+class Mend(NamedTuple):
+    """A change that settles a doubt: words for a button, and new values of options by their Python names."""
+
+    label: str
+    changes: Mapping[str, str | float]
+
+
+class Doubt(str):
+    """The text of a warning or note, which is its `finding` followed by its `advice`.
+
+    Only the advice names options, in the terms of the interface in use. `kind` names the check. If the doubt
+    concerns only a part of an `axis`, `spans` holds that part as (from, to) pairs.
+    """
+
+    kind: str
+    finding: str
+    advice: str
+    axis: str | None
+    spans: tuple[Span, ...]
+    mend: Mend | None
+
+    def __new__(
+        cls,
+        kind: str,
+        finding: str,
+        advice: str = "",
+        axis: str | None = None,
+        spans: Iterable[Span] = (),
+        mend: Mend | None = None,
+    ) -> Self:
+        self = super().__new__(cls, f"{finding} {advice}".rstrip())
+        self.kind, self.finding, self.advice = kind, finding, advice
+        self.axis, self.spans, self.mend = axis, tuple(spans), mend
+        return self
+
+    def __reduce__(self) -> tuple[type[Self], tuple[object, ...]]:
+        return type(self), (self.kind, self.finding, self.advice, self.axis, self.spans, self.mend)
+
+    @classmethod
+    def of(cls, message: "str | Warning") -> "Doubt":
+        """The doubt that a message or a caught warning carries. Plain text becomes one of the kind "other"."""
+        text = message.args[0] if isinstance(message, Warning) and message.args else message
+        return text if isinstance(text, Doubt) else cls("other", str(text))
+
+    def prefixed(self, words: str) -> "Doubt":
+        """The same doubt, after some words that say where it arose."""
+        return Doubt(self.kind, words + self.finding, self.advice, self.axis, self.spans, self.mend)
