@@ -2,6 +2,7 @@
 
 from typing import ClassVar
 
+import jax
 import jax.numpy as jnp
 import numpy as np
 import pytest
@@ -13,6 +14,8 @@ from scipy import stats
 
 import dxunc as dx
 from dxunc.analyses.estimate import FIELDS
+from dxunc.grid.curves import curves
+from dxunc.grid.fingerprint import Selection
 
 
 class PlainGamma(dx.Distribution):
@@ -91,3 +94,101 @@ def test_one_bound_gives_a_log_scale(bounds, sign):
     assert_allclose(
         np.sort([sign * result["own"].lower, sign * result["own"].upper]), [result["LR+"].lower, result["LR+"].upper]
     )
+
+
+def cost_in_a_jit(weight):
+    weights = np.array([weight, 1.0])
+    inner = jax.jit(lambda errors: errors @ weights)
+    return lambda p: inner(jnp.array([p.fn, p.fp]))
+
+
+def cost_in_a_branch(weight):
+    weights = jnp.array([weight, 1.0])  # float32, which must not lower the precision
+    inner = jax.jit(lambda errors: errors @ weights)
+    return lambda p: jax.lax.cond(p.se >= 0, inner, jnp.sum, jnp.array([p.fn, p.fp]))
+
+
+def cost_in_a_rule(weight):
+    same = jax.custom_jvp(lambda fn: fn)
+    same.defjvp(lambda at, step: (same(*at), weight * step[0]))
+    return lambda p: same(p.fn) + p.fp
+
+
+def cost_in_a_callback(weight):
+    def scaled(fn):
+        return jax.pure_callback(lambda fn: weight * fn, jax.typeof(fn), fn, vmap_method="expand_dims")
+
+    scaled = jax.custom_jvp(scaled)
+    scaled.defjvp(lambda at, step: (scaled(*at), scaled(jnp.ones_like(at[0])) * step[0]))
+    return lambda p: scaled(p.fn) + p.fp
+
+
+def cost(function):
+    return dx.accuracy(dx.examples.ogtt, measures=dx.Measure(function, "cost"))["cost"]
+
+
+@pytest.mark.parametrize("make", [cost_in_a_jit, cost_in_a_branch, cost_in_a_rule])
+def test_measures_that_differ_only_deep_inside_share_no_kernel(make):
+    cost(make(1.0))
+    assert_allclose(cost(make(100.0)).u_combined, cost(lambda p: 100 * p.fn + p.fp).u_combined, rtol=1e-12)
+
+
+def test_callbacks_and_second_derivatives_are_part_of_a_measure():
+    def cube(curvature):
+        slope = jax.custom_jvp(lambda x: 3 * x**2)
+        slope.defjvp(lambda at, step: (slope(*at), curvature * at[0] * step[0]))
+        value = jax.custom_jvp(lambda x: x**3)
+        value.defjvp(lambda at, step: (value(*at), slope(*at) * step[0]))
+        return lambda p: value(p.se)
+
+    def selection(function):
+        return Selection.of("accuracy", [dx.Measure(function)])
+
+    assert selection(cube(6.0)) == selection(cube(6.0)) != selection(cube(5.0))
+    assert selection(cost_in_a_callback(1.0)) != selection(cost_in_a_callback(100.0))
+
+
+def test_a_budget_is_that_of_the_measure_as_it_was():
+    weights, results = np.ones(2), []
+    for weight in (1.0, 10.0):
+        weights[1] = weight
+        rule = jax.custom_jvp(lambda fn: fn)
+        rule.defjvp(lambda at, step: (at[0], weight * step[0]))  # noqa: B023
+        results.append(cost(lambda p: jnp.array([rule(p.fn), weight * p.fp]) @ weights))  # noqa: B023
+    assert_allclose(np.hypot.reduce(results[0].budget().contribution), results[0].u_combined, rtol=1e-12)
+
+
+class Shifted(dx.Normal):
+    """A normal group that lies `shift` above its mean."""
+
+    shift: ClassVar[float] = 0.0
+
+    def logpdf(self, x):
+        return super().logpdf(x - self.shift)
+
+    def both_tails(self, x):
+        return super().both_tails(x - self.shift)
+
+    def at_score(self, z):
+        return super().at_score(z) + self.shift
+
+
+def shifted(family=Shifted, mean=3.0):
+    return dx.Study(family(mean, 1, 60), dx.Normal(0, 1, 200), threshold=1.5)
+
+
+ROUTES = {
+    "accuracy": lambda study: dx.accuracy(study, measures="Se")["Se"].upper,
+    "posterior": lambda study: dx.posterior(study)["posterior"].upper,
+    "design": lambda study: dx.design.auc(study).value,
+    "curves": lambda study: curves(study.diseased, 2.0).cdf,
+}
+
+
+@pytest.mark.parametrize("route", ROUTES.values(), ids=ROUTES)
+def test_a_family_follows_its_class_attribute_and_compiles_once(route, monkeypatch, compilations):
+    before = route(shifted())
+    compilations.clear()
+    assert (route(shifted()), compilations) == (before, [])
+    monkeypatch.setattr(Shifted, "shift", -0.5)
+    assert_allclose(route(shifted()), route(shifted(dx.Normal, 2.5)), rtol=1e-9)

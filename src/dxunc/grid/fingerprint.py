@@ -1,52 +1,84 @@
-"""When two measures are the same computation, and so may share a compiled kernel."""
+"""Users' measures and families, known by what they compute.
 
-import hashlib
-import re
-from collections.abc import Sequence
+Their code is traced at each call. Defining a measure again therefore compiles nothing, changing a number
+that the code reads gives a new result, and a budget asked for later is that of the code as it was.
+"""
+
+import contextlib
+import dataclasses
+from collections.abc import Callable, Hashable, Sequence
 from dataclasses import dataclass, field
+from functools import lru_cache, partial
+from typing import TypeVar
 
 import jax
-import numpy as np
+from jax.tree_util import PyTreeDef
+from jaxtyping import PyTree
 
+from dxunc.grid.program import Program
+from dxunc.model.attributes import replace
+from dxunc.model.distribution import Distribution
 from dxunc.model.measures import BUILT_IN, Function, Measure
 from dxunc.model.views import VIEWS, example
+
+T = TypeVar("T")
+
+# The methods through which the engine sees a family, and how many numbers each takes.
+_ALWAYS = {"tails": 1, "log_density": 1}
+_IF_OVERRIDDEN = {"at_score": 1, "working": 0, "from_working": 2, "inverse_information": 0}
+# These depend on the sample too. They count towards a family's identity, but are not held fixed.
+_OF_THE_SAMPLE: dict[str, Callable[[Distribution], PyTree]] = {
+    "standard_errors": lambda group: group.standard_errors(),
+    "draw": lambda group: group.draw(jax.random.key(0), 2),
+}
 
 
 @dataclass(frozen=True)
 class Selection:
-    """Measures that compare by what they compute.
-
-    A user's function is traced at each call. Defining it again therefore compiles nothing, and
-    changing a number that it closes over gives a new result instead of a stale one.
-    """
+    """Measures that compare by what they compute. `measures` are held fixed; `given` are the user's objects."""
 
     verb: str
-    digests: tuple[str, ...]
+    keys: tuple[Hashable, ...]
     measures: tuple[Measure, ...] = field(compare=False)
+    given: tuple[Measure, ...] = field(compare=False)
 
     @classmethod
     def of(cls, verb: str, measures: Sequence[Measure]) -> "Selection":
-        return cls(verb, tuple(_digest(verb, measure) for measure in measures), tuple(measures))
+        fixed = tuple(own if is_built_in(verb, own) else _fixed_measure(verb, own) for own in measures)
+        keys = tuple(m.name if is_built_in(verb, m) else (m.function, m.complement, m.bounds, m.logit) for m in fixed)
+        return cls(verb, keys, fixed, tuple(measures))
 
     def split(self) -> list["Selection"]:
         """A selection for each measure."""
-        return [Selection(self.verb, (d,), (m,)) for d, m in zip(self.digests, self.measures, strict=True)]
+        rows = zip(self.keys, self.measures, self.given, strict=True)
+        return [Selection(self.verb, (key,), (measure,), (given,)) for key, measure, given in rows]
+
+    def own_digests(self) -> dict[str, list[str]]:
+        """The digests of the user's own measures, by name."""
+        return {
+            measure.name: [own.digest for own in (measure.function, measure.complement) if isinstance(own, Program)]
+            for measure in self.measures
+            if not is_built_in(self.verb, measure)
+        }
+
+    def __reduce__(self) -> tuple[Callable[..., "Selection"], tuple[object, ...]]:
+        return Selection.of, (self.verb, self.given)
 
 
-def _digest(verb: str, measure: Measure) -> str:
-    if BUILT_IN[verb].get(measure.name) is measure:
-        return measure.name
-    digest = hashlib.sha256(repr((measure.bounds, measure.logit)).encode())
-    for function in filter(None, (measure.function, measure.complement)):
-        digest.update(_trace(verb, measure.name, function))
-    return digest.hexdigest()
+def is_built_in(verb: str, measure: Measure) -> bool:
+    return BUILT_IN[verb].get(measure.name) is measure
 
 
-def _trace(verb: str, name: str, function: Function) -> bytes:
+def _fixed_measure(verb: str, measure: Measure) -> Measure:
+    trace = partial(_trace_measure, verb, measure.name)
+    complement = None if measure.complement is None else trace(measure.complement)
+    return dataclasses.replace(measure, function=trace(measure.function), complement=complement)
+
+
+def _trace_measure(verb: str, name: str, function: Function) -> Program:
     p = example(VIEWS[verb])
     try:
-        with jax.enable_x64(True):
-            traced, shape = jax.make_jaxpr(lambda p: function(p), return_shape=True)(p)
+        program = function if isinstance(function, Program) else Program(function, p)
     except AttributeError as error:
         fields = ", ".join(f"p.{field}" for field in vars(p))
         raise TypeError(f"The measure {name!r} failed: {error}. For dx.{verb}, p has {fields}.") from error
@@ -55,7 +87,104 @@ def _trace(verb: str, name: str, function: Function) -> bytes:
             f"JAX cannot differentiate the measure {name!r}. Write it with jax.numpy in place of math or "
             "numpy, and jnp.where in place of if."
         ) from error
-    if getattr(shape, "shape", None) != ():
-        raise TypeError(f"The measure {name!r} must return one number, but returns {shape}.")
-    program = re.sub(r" at 0x[0-9a-f]+", "", str(traced))  # the same in every process
-    return program.encode() + b"".join(np.asarray(constant).tobytes() for constant in traced.consts)
+    if getattr(program.shapes, "shape", None) != ():
+        raise TypeError(f"The measure {name!r} must return one number, but returns {program.shapes}.")
+    return program
+
+
+class OwnFamilies:
+    """The user's own families among a pytree's groups, as they compute now.
+
+    Each gets a subclass that runs its traced methods. The subclass is the same for as long as the traces are,
+    and a kernel is compiled for the types of its arguments, so no kernel can be stale.
+    """
+
+    def __init__(self, tree: PyTree) -> None:
+        self._groups = {_kind(own): own for own in jax.tree.leaves(tree, is_leaf=_is_own) if _is_own(own)}
+        self._programs = {kind: _trace_family(group) for kind, group in self._groups.items()}
+        self._subclasses = {
+            kind: _subclass(type(group), group.positive, tuple(self._programs[kind].items()))
+            for kind, group in self._groups.items()
+        }
+
+    def hold(self, tree: T) -> T:
+        """The tree with its groups of these families held fixed."""
+        return jax.tree.map(self._held, tree, is_leaf=_is_own) if self._groups else tree
+
+    def _held(self, node: object) -> object:
+        if not _is_own(node) or _kind(node) not in self._subclasses:
+            return node
+        held = object.__new__(self._subclasses[_kind(node)])
+        vars(held).update(vars(node))
+        return held
+
+    def digests(self) -> dict[str, list[str]]:
+        """The digests of the families' methods, by family."""
+        found: dict[str, list[str]] = {}
+        for kind, group in self._groups.items():
+            found.setdefault(group.family(), []).extend(own.digest for own in self._programs[kind].values())
+        return found
+
+    def __reduce__(self) -> tuple[type["OwnFamilies"], tuple[object, ...]]:
+        return OwnFamilies, (list(self._groups.values()),)
+
+
+def hold_families(tree: T) -> T:
+    """The tree with the user's own families held as they compute now. It saves a loop from tracing them each time."""
+    return OwnFamilies(tree).hold(tree)
+
+
+@lru_cache(maxsize=512)
+def has_own_family(structure: PyTreeDef) -> bool:
+    """Whether a pytree of this structure has a user's family that is not held fixed."""
+    node = structure.node_data()
+    return (node is not None and _is_own_family(node[0])) or any(map(has_own_family, structure.children()))
+
+
+def _is_own_family(kind: type) -> bool:
+    return issubclass(kind, Distribution) and not kind.__module__.startswith("dxunc.")
+
+
+def _is_own(node: object) -> bool:
+    return _is_own_family(type(node))
+
+
+def _kind(group: Distribution) -> PyTreeDef:
+    """A group's family together with its static fields."""
+    return jax.tree.structure(group.shape_only())
+
+
+def _trace_family(group: Distribution) -> dict[str, Program]:
+    family, kind, programs = type(group), _kind(group), {}
+    for name in (*_ALWAYS, *_IF_OVERRIDDEN, *_OF_THE_SAMPLE):
+        if name not in _ALWAYS and getattr(family, name) is getattr(Distribution, name):
+            continue
+        # A method that fails is left as it is. Only a computation that needs it will fail, and say why.
+        with contextlib.suppress(Exception):
+            if name in _OF_THE_SAMPLE:
+                programs[name] = Program(_OF_THE_SAMPLE[name], replace(group, n=2.0, errors=None))
+            else:
+                numbers = [0.0] * (_ALWAYS | _IF_OVERRIDDEN)[name]
+                programs[name] = Program(partial(_call_method, kind, name), [0.0] * kind.num_leaves, *numbers)
+    return programs
+
+
+def _call_method(kind: PyTreeDef, name: str, parameters: Sequence[jax.Array], *numbers: jax.Array) -> PyTree:
+    result = getattr(jax.tree.unflatten(kind, parameters), name)(*numbers)
+    return jax.tree.leaves(result.shape_only()) if name == "from_working" else result
+
+
+def _method(name: str, program: Program) -> Callable[..., PyTree]:
+    def method(self: Distribution, *numbers: jax.Array) -> PyTree:
+        result = program(jax.tree.leaves(self.shape_only()), *numbers)
+        if name == "from_working":
+            return replace(jax.tree.unflatten(_kind(self), result), n=self.n, errors=self.errors)
+        return result
+
+    return method
+
+
+@lru_cache(maxsize=64)
+def _subclass(family: type[Distribution], positive: bool, programs: tuple[tuple[str, Program], ...]) -> type:
+    methods = {name: _method(name, program) for name, program in programs if name not in _OF_THE_SAMPLE}
+    return type(family.__name__, (family,), {**methods, "positive": positive, "__module__": __name__})

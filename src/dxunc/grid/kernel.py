@@ -12,6 +12,8 @@ import numpy as np
 from jax import Array
 
 from dxunc.grid import devices as placement
+from dxunc.grid import memory
+from dxunc.grid.fingerprint import has_own_family, hold_families
 from dxunc.grid.recycle import SMALLEST_BYTES, Pool
 
 _POOL = Pool()
@@ -83,6 +85,7 @@ class Runner:
         self._precision.__exit__(*error)
         if self._shapes:
             _POOL.settle(self._shapes)
+        memory.explain_exhaustion(error[1])
 
     def _array(self, leaf: Any) -> Any:
         """Numbers take the precision; unsigned integers, which are seeds, stay as they are."""
@@ -99,6 +102,8 @@ class Runner:
 
     def _flatten(self, arguments: Any) -> tuple[list[Any], Any]:
         leaves, structure = jax.tree.flatten(arguments)
+        if has_own_family(structure):
+            structure = jax.tree.structure(hold_families(arguments))
         return [self._array(leaf) for leaf in leaves], structure
 
     def compile_ahead(self, stages: Task, *arguments: Any) -> None:

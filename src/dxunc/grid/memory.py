@@ -2,6 +2,7 @@
 
 import contextlib
 import math
+import re
 from pathlib import Path
 
 from dxunc.grid.axes import Grid
@@ -47,3 +48,12 @@ def check_fits(grid: Grid, needed: float, what: str) -> None:
             f"{human_bytes(free)} of memory is free. Use shorter axes or fewer measures, or write it to "
             "disk in chunks with dx.sweep or `dxunc sweep`."
         )
+
+
+def explain_exhaustion(error: BaseException | None) -> None:
+    """Raise one clear line in place of a device's out-of-memory error, which runs to pages."""
+    if isinstance(error, RuntimeError | ValueError) and re.search("RESOURCE_EXHAUSTED|Out of memory", str(error)):
+        raise GridTooLargeError(
+            "The device ran out of memory. Use shorter axes or fewer measures, or dx.sweep (`dxunc sweep`) "
+            "with a smaller chunk_points (--chunk-points)."
+        ) from None

@@ -16,6 +16,7 @@ from numcodecs import Blosc
 
 from dxunc.analyses.request import LAYOUT_VERSION, Request
 from dxunc.grid.axes import Region
+from dxunc.sweeps.own_code import measure_digests
 
 _NOT_IDENTITY = ("dxunc_version", "complete")
 _ELSEWHERE = "Choose another output, or delete it to start again."
@@ -23,7 +24,7 @@ _ELSEWHERE = "Choose another output, or delete it to start again."
 
 def _attributes(request: Request, fields: Sequence[str], dtype: str) -> dict[str, Any]:
     own = {"axes": list(request.grid.axes), "fields": sorted(fields), "dtype": dtype}
-    return request.attributes() | own | {"measure_digests": list(request.selection.digests), "complete": False}
+    return request.attributes() | own | {"measure_digests": measure_digests(request.selection), "complete": False}
 
 
 def _coordinates(request: Request) -> dict[str, Any]:

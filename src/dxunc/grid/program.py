@@ -1,0 +1,113 @@
+"""A user's function as it is at one moment: traced, and known by all that it computes."""
+
+import hashlib
+import re
+from collections.abc import Callable, Iterator
+from functools import partial
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax.extend.core import ClosedJaxpr, Literal, jaxpr_as_fun
+from jaxtyping import PyTree
+
+_ORDERS = 3  # calibrated limits of a best threshold differentiate a group three times
+
+
+class Program:
+    """A function of pytrees of scalars, which goes on computing what it did when it was traced.
+
+    Programs are equal if their operations, constants and custom derivative rules are. `digest` says the
+    same in every process, but cannot look into a callback to Python. Arrays and float32, which are
+    asked for only during the call that made the program, go to the function itself.
+    """
+
+    def __init__(self, function: Callable[..., PyTree], *example: PyTree) -> None:
+        self.function, self._example = function, example
+        scalars = jax.tree.map(lambda _: np.float64(0), example)
+        with jax.enable_x64(True):
+            # JAX remembers the trace of a function that it has seen, so it is shown a new one.
+            traced, shapes = jax.make_jaxpr(partial(function), return_shape=True)(*scalars)
+            self._traced = traced.replace(consts=[_copy(constant) for constant in traced.consts])
+            self._traces = list(_with_derivatives(self._traced))
+        self.shapes: PyTree[jax.ShapeDtypeStruct] = shapes
+        self.digest = _digest(self._traces)
+        self._key = (self.digest, *(id(callback) for own in self._traces for callback in _callbacks(own)))
+
+    def __call__(self, *arguments: PyTree) -> PyTree:
+        leaves = jax.tree.leaves(arguments)
+        if jnp.result_type(float) != np.float64 or any(map(jnp.ndim, leaves)):
+            return self.function(*arguments)
+        outputs = jaxpr_as_fun(self._traced)(*(jnp.asarray(leaf, np.float64) for leaf in leaves))
+        return jax.tree.unflatten(jax.tree.structure(self.shapes), outputs)
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Program) and self._key == other._key
+
+    def __hash__(self) -> int:
+        return hash(self._key)
+
+    def __reduce__(self) -> tuple[type["Program"], tuple[object, ...]]:
+        return Program, (self.function, *self._example)
+
+
+def printed(traced: ClosedJaxpr) -> bytes:
+    """The text of a trace, without the addresses that differ between processes."""
+    return re.sub(r" at 0x[0-9a-f]+", "", str(traced)).encode()
+
+
+def _copy(constant: object) -> object:
+    return constant if isinstance(constant, jax.Array) else np.array(constant)
+
+
+def _parts(part: object) -> Iterator[object]:
+    """Every equation, parameter and constant of a trace, in nested jits, loops and branches too."""
+    if isinstance(part, tuple | list):
+        for own in part:
+            yield from _parts(own)
+        return
+    yield part
+    yield from getattr(part, "consts", ())
+    if hasattr(part, "eqns"):
+        jaxpr = getattr(part, "jaxpr", part)
+        variables = [*jaxpr.outvars, *(variable for equation in jaxpr.eqns for variable in equation.invars)]
+        yield from (own.val for own in variables if isinstance(own, Literal))
+        for equation in jaxpr.eqns:
+            yield equation.primitive
+            yield from _parts(list(equation.params.values()))
+
+
+def _callbacks(traced: ClosedJaxpr) -> list[object]:
+    return [part.callback_func for part in _parts(traced) if hasattr(part, "callback_func")]
+
+
+def _with_derivatives(traced: ClosedJaxpr) -> Iterator[ClosedJaxpr]:
+    """The trace, and those of its derivatives for as long as a custom rule has a say in them.
+
+    JAX traces a rule when it is first used and then keeps it, so this also fixes the rules as they are now.
+    """
+    yield traced
+    for _ in range(_ORDERS):
+        if not any(getattr(part, "name", None) == "custom_jvp_call" for part in _parts(traced)):
+            return
+        try:
+            traced = jax.make_jaxpr(partial(_slopes, traced))(*traced.in_avals)
+        except Exception:  # there is no such derivative, as any computation that needs it will say
+            return
+        yield traced
+
+
+def _slopes(traced: ClosedJaxpr, *at: jax.Array) -> list[jax.Array]:
+    slopes = jax.jvp(jaxpr_as_fun(traced), at, at)[1]
+    return [slope for slope in slopes if slope.dtype != jax.dtypes.float0]
+
+
+def _digest(traces: list[ClosedJaxpr]) -> str:
+    digest = hashlib.sha256()
+    for traced in traces:
+        digest.update(printed(traced))
+        for part in _parts(traced):
+            if hasattr(part, "__array__") and not isinstance(part, type):
+                is_key = isinstance(part, jax.Array) and jnp.issubdtype(part.dtype, jax.dtypes.prng_key)
+                digest.update(np.asarray(jax.random.key_data(part) if is_key else part).tobytes())
+    return digest.hexdigest()
