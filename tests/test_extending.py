@@ -14,6 +14,8 @@ from scipy import stats
 
 import dxunc as dx
 from dxunc.analyses.estimate import FIELDS
+from dxunc.fitting.estimators import estimate
+from dxunc.fitting.sample import Sample
 from dxunc.grid.curves import curves
 from dxunc.grid.fingerprint import Selection
 
@@ -192,3 +194,10 @@ def test_a_family_follows_its_class_attribute_and_compiles_once(route, monkeypat
     assert (route(shifted()), compilations) == (before, [])
     monkeypatch.setattr(Shifted, "shift", -0.5)
     assert_allclose(route(shifted()), route(shifted(dx.Normal, 2.5)), rtol=1e-9)
+
+
+def test_a_fit_follows_its_family(monkeypatch):
+    for shift in (0.0, -0.5):
+        monkeypatch.setattr(Shifted, "shift", shift)
+        fitted = estimate(Shifted, Sample(np.array([2.0, 3, 7]), np.zeros(3, int))).group
+        assert_allclose(fitted.mean, 4 - shift, rtol=1e-6)

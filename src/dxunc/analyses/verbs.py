@@ -107,8 +107,8 @@ def compute(request: Request, **where: Any) -> Result:
         fields = [summary.fields for summary in summaries]
         extras = [{"numerical_error": summary.error, "invalid_draws": summary.invalid} for summary in summaries]
     estimates = {
-        measure.name: _wrap(own, grid.shape, measure, request, partial(_budget, grid, measure, request.method), **extra)
-        for measure, own, extra in zip(selection.measures, fields, extras, strict=True)
+        measure.name: _wrap(own, grid.shape, measure, request, partial(_budget, grid, one, request.method), **extra)
+        for measure, one, own, extra in zip(selection.given, selection.split(), fields, extras, strict=True)
     }
     warnings = doubts.undefined(grid, dict(zip(estimates, fields, strict=True)))
     return Result(request, estimates, warnings + (doubts.invalid_draws(estimates, run.draws) if run else []))
@@ -125,12 +125,12 @@ def _wrap(
     return Estimate(**arrays, measure=measure, level=request.level, method=request.method, _budget=budget, **extra)
 
 
-def _budget(grid: Grid, measure: Measure, method: str) -> "pd.DataFrame":
+def _budget(grid: Grid, selection: Selection, method: str) -> "pd.DataFrame":
     import pandas as pd
 
     memory.check_fits(grid, grid.size * 9 * 16 * (len(grid.axes) + 6), "a budget")
     method = "published" if method == "published" else "calibrated"
-    lines = evaluate.budget_lines(grid, Selection.of(grid.verb, [measure]), method)
+    lines = evaluate.budget_lines(grid, selection, method)
     points = dict(zip(grid.axes, map(np.ravel, np.meshgrid(*grid.axes.values(), indexing="ij")), strict=True))
     frames = [
         pd.DataFrame(

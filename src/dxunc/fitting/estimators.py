@@ -12,6 +12,7 @@ from scipy import optimize, special
 from dxunc.checks import Floats
 from dxunc.fitting.sample import Sample
 from dxunc.grid.curves import curves
+from dxunc.grid.fingerprint import hold_families
 from dxunc.grid.kernel import Task, call
 from dxunc.model.distribution import Distribution, FitErrors
 from dxunc.model.families import FAMILIES, Gamma, LogNormal, Normal
@@ -70,7 +71,7 @@ def _user_log_likelihood(group: Distribution, location: Array, spread: Array, x:
 def _log_likelihood(family: Family, sample: Sample) -> Callable[[float, float], float]:
     """The log-likelihood in the family's working coordinates. Built-in ones pass over the data only once."""
     if family not in FAMILIES.values():
-        task, group = Task("likelihood", _user_log_likelihood), family(1.0, 1.0, 2)
+        task, group = Task("likelihood", _user_log_likelihood), hold_families(family(1.0, 1.0, 2))
 
         def user(location: float, spread: float) -> float:
             return float(call(task, group, location, spread, sample.values, sample.censored))
