@@ -2,11 +2,12 @@
 
 import math
 from dataclasses import dataclass, replace
-from typing import Any
 
 from dxunc import checks
 from dxunc.model.assay import U_REMEDY, Assay
 from dxunc.text.rounding import significant
+
+_SIGN = U_REMEDY + " For a negative bias put the sign in front, as in -{}(2)."
 
 
 @dataclass(frozen=True, repr=False)
@@ -48,6 +49,10 @@ class Amount:
 
     __rmul__ = __mul__
 
+    def __neg__(self) -> "Amount":
+        """A negative bias, as in `-percent(2)`. No uncertainty may be negative."""
+        return replace(self, size=-self.size)
+
     def __truediv__(self, k: float) -> "Amount":
         """An expanded uncertainty over its coverage factor."""
         return replace(self, size=self.size / checks.number("k", k, above=0))
@@ -71,24 +76,26 @@ class Amount:
         return self.text()
 
 
-def check_dof(dof: Any) -> float:
+def check_dof(dof: float | None) -> float:
     return math.inf if dof is None or dof == math.inf else checks.number("dof", dof, least=1)
 
 
 def percent(value: float, dof: float | None = None) -> Amount:
     """A relative amount, in per cent of the result."""
-    return Amount(checks.number("percent", value, least=0, remedy=U_REMEDY) / 100, True, check_dof(dof))
+    return Amount(checks.number("percent", value, least=0, remedy=_SIGN.format("percent")) / 100, True, check_dof(dof))
 
 
 def absolute(value: float, dof: float | None = None) -> Amount:
     """An amount in the unit of the result."""
-    return Amount(checks.number("absolute", value, least=0, remedy=U_REMEDY), False, check_dof(dof))
+    return Amount(checks.number("absolute", value, least=0, remedy=_SIGN.format("absolute")), False, check_dof(dof))
 
 
-def check_amount(name: str, value: Any) -> Amount:
+def check_amount(name: str, value: object, signed: bool = False) -> Amount:
     if not isinstance(value, Amount):
         raise TypeError(
             f"{name} is {checks.brief(value)}, which could be relative or absolute. "
             "Wrap it in dx.lab.percent(...) or dx.lab.absolute(...)."
         )
+    if value.size < 0 and not signed:
+        raise ValueError(f"{name} is {value}. {U_REMEDY}")
     return value

@@ -12,7 +12,7 @@ from scipy.sparse.csgraph import connected_components
 
 from dxunc import checks
 from dxunc.checks import Floats
-from dxunc.gum.amount import Amount, check_dof
+from dxunc.gum.amount import Amount, check_amount, check_dof
 from dxunc.model.assay import U_REMEDY
 
 DIVISORS = {"normal": 1.0, "rectangular": math.sqrt(3), "triangular": math.sqrt(6), "arcsine": math.sqrt(2)}
@@ -21,7 +21,7 @@ DIVISORS = {"normal": 1.0, "rectangular": math.sqrt(3), "triangular": math.sqrt(
 
 def _size(name: str, size: float | Amount, value: float) -> float:
     if isinstance(size, Amount):
-        return size.at(value).absolute
+        return check_amount(name, size).at(value).absolute
     return checks.number(name, size, least=0, remedy=U_REMEDY)
 
 

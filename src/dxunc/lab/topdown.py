@@ -12,6 +12,8 @@ from dxunc import checks
 from dxunc.gum.amount import Amount, check_amount
 from dxunc.lab.bottomup import root_sum
 from dxunc.lab.common import by_group, check_nonzero_mean, line, same_length
+from dxunc.lab.precision import Precision, PrecisionLevels
+from dxunc.lab.specification import Specification
 from dxunc.model.assay import Assay
 from dxunc.text.table import Table, Tabular, quantities
 
@@ -122,20 +124,29 @@ class TopDown(Tabular):
 
 
 def top_down(
-    u_imp: Amount,
+    u_imp: Amount | Precision,
     u_bias: Amount | Bias | None = None,
     u_cal: Amount | None = None,
     *,
     k: float = 2.0,
-    limit: Amount | None = None,
+    limit: Amount | Specification | None = None,
     at: float | None = None,
     ignore_small_bias: bool = True,
 ) -> TopDown:
     """u_c = sqrt(u_cal² + u_bias² + u_imp²), of the same kind as `u_imp`.
 
     Relative and absolute amounts combine only `at` a stated level. A u_bias below a quarter of u_imp
-    is left out unless `ignore_small_bias` is False.
+    is left out unless `ignore_small_bias` is False. `u_imp` may be a `nested_precision` result. `limit` is the
+    permissible expanded uncertainty, or a `Specification`, which permits k times its imprecision.
     """
+    k = checks.number("k", k, above=0)
+    if isinstance(u_imp, PrecisionLevels):
+        raise TypeError(f"u_imp holds several materials. Choose one, as in precision[{next(iter(u_imp))!r}].")
+    u_imp = u_imp.u_imp if isinstance(u_imp, Precision) else u_imp
+    if isinstance(limit, Specification):
+        if limit.imprecision is None:
+            raise ValueError("limit permits no imprecision: its stated bias alone moves too many results.")
+        limit = k * limit.imprecision
     relative = check_amount("u_imp", u_imp).is_relative
 
     def alike(name: str, amount: Amount | None) -> Amount | None:
@@ -154,5 +165,4 @@ def top_down(
     notes = [f"u_bias is below {NEGLIGIBLE_BIAS} u_imp and was left out."] if ignored else []
     notes += [f"{name} was not given." for name, own in (("u_bias", bias), ("u_cal", calibrator)) if own is None]
     combined = root_sum([own for own in (u_imp, None if ignored else bias, calibrator) if own is not None])
-    k = checks.number("k", k, above=0)
     return TopDown(u_imp, bias, calibrator, combined, k, ignored, alike("limit", limit), notes)

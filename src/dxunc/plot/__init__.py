@@ -1,9 +1,11 @@
 """Plots. Each function draws on `ax`, or on a new pyplot figure, and returns the axes."""
 
+from dxunc.plot.agreement import misclassification
 from dxunc.plot.bars import budget, relative_bars
 from dxunc.plot.curves import curve, interval, relative, uncertainty
 from dxunc.plot.data import densities, precision_profile, qq
 from dxunc.plot.maps import heatmap, roc
+from dxunc.plot.precision import nested_precision
 from dxunc.plot.ranges import default_range
 from dxunc.plot.style import save
 
@@ -14,6 +16,8 @@ __all__ = [
     "densities",
     "heatmap",
     "interval",
+    "misclassification",
+    "nested_precision",
     "precision_profile",
     "qq",
     "relative",

@@ -1,0 +1,89 @@
+"""Analysis of variance of a nested design, balanced or not (Searle, Casella and McCulloch 1992, chapter 5).
+
+The mean squares are equated to their expectations. Every variance, and every sum of them, is then a
+weighted sum of mean squares, and its degrees of freedom and interval follow from those weights.
+"""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+from scipy import linalg, special
+
+from dxunc.checks import Floats
+
+Codes = NDArray[np.intp]
+
+
+def nest(factors: Sequence[NDArray[np.generic]]) -> list[Codes]:
+    """Number each factor's groups from 0. A label that repeats under another parent is another group."""
+    codes = [np.zeros(len(factors[0]), np.intp)]
+    for labels in factors:
+        own, distinct = pd.factorize(labels)
+        codes.append(pd.factorize(codes[-1] * len(distinct) + own)[0])
+    return codes[1:]
+
+
+@dataclass(frozen=True, eq=False)
+class Anova:
+    """A line for each factor from the outermost in, and a last one for the replicates.
+
+    The mean squares' expectations are `expectation @ variances`. A `wanted` argument holds 1 for each
+    variance that belongs to a sum and 0 for the others.
+    """
+
+    mean_squares: Floats
+    dofs: Floats
+    expectation: Floats
+
+    @property
+    def estimates(self) -> Floats:
+        """The unbiased variance components, which may be negative."""
+        return linalg.solve_triangular(self.expectation, self.mean_squares)
+
+    @property
+    def variances(self) -> Floats:
+        return np.maximum(self.estimates, 0)
+
+    def _weights(self, wanted: Floats) -> Floats:
+        return linalg.solve_triangular(self.expectation, wanted, trans="T")
+
+    def satterthwaite(self, wanted: Floats, variances: Floats | None = None) -> float:
+        """The degrees of freedom of a sum, from the mean squares that these variances imply; NaN if it is 0."""
+        variances = self.variances if variances is None else variances
+        if not (total := wanted @ variances):
+            return math.nan
+        shares = self._weights(wanted) * (self.expectation @ variances) / total
+        return float(1 / np.sum(shares**2 / self.dofs))
+
+    def large_sample_interval(self, wanted: Floats, level: float) -> tuple[float, float]:
+        """The modified large-sample interval of a sum, as SDs (Graybill and Wang 1980; Ting and others 1990).
+
+        Unlike Satterthwaite's it holds for a difference of mean squares, and for a factor with few levels.
+        """
+        terms, tail = self._weights(wanted) * self.mean_squares, (1 - level) / 2
+        down = 1 - self.dofs / special.chdtri(self.dofs, tail)
+        up = self.dofs / special.chdtri(self.dofs, 1 - tail) - 1
+        added, taken, ends = terms > 0, terms < 0, []
+        for sign, own, other, p in ((-1, down, up, 1 - tail), (1, up, down, tail)):
+            f = special.fdtri(self.dofs[added, None], self.dofs[taken], p)
+            cross = ((f - 1) ** 2 - (own[added, None] * f) ** 2 - other[taken] ** 2) / f
+            square = np.sum((np.where(added, own, other) * terms) ** 2) - terms[added] @ cross @ terms[taken]
+            ends.append(math.sqrt(max(terms.sum() + sign * math.sqrt(max(square, 0)), 0)))
+        return ends[0], ends[1]
+
+
+def analyse(results: Floats, groups: Sequence[Codes]) -> Anova:
+    """The sequential sums of squares of results whose `groups` come from `nest`. Each line needs a dof."""
+    strata = [np.zeros(len(results), np.intp), *groups, np.arange(len(results))]
+    sizes = np.array([np.bincount(codes)[codes] for codes in strata])
+    means = np.array([np.bincount(codes, results - results.mean())[codes] for codes in strata]) / sizes
+    steps = np.diff(means, axis=0)
+    steps[abs(steps) < 1e-14 * abs(results).max()] = 0  # rounding error is no variance
+    dofs = np.diff([codes.max() + 1.0 for codes in strata])
+    # How much of each variance is in the sum, over all results, of their group's squared mean.
+    held = np.array([np.minimum(sizes[1:] / own, 1).sum(axis=1) for own in sizes])
+    return Anova((steps**2).sum(axis=1) / dofs, dofs, np.diff(held, axis=0) / dofs[:, None])

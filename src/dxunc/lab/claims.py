@@ -1,0 +1,71 @@
+"""Verifying a maker's claimed imprecision, as CLSI EP15 does."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+from scipy import special
+
+from dxunc.gum.amount import Amount
+from dxunc.lab.anova import Anova
+
+FALSE_REJECTION = 0.05
+
+
+class Verification(NamedTuple):
+    """A claim, the upper verification limit that chance allows above it, and what was observed."""
+
+    component: str
+    claim: Amount
+    limit: Amount
+    observed: Amount
+    dof: float
+
+    @property
+    def verified(self) -> bool:
+        return self.observed.size <= self.limit.size
+
+    def text(self, digits: int | None = None) -> str:
+        return (
+            f"The claimed {self.component} {'CV' if self.claim.is_relative else 'SD'} of {self.claim.text(digits)} is "
+            f"{'verified' if self.verified else 'not verified'}: {self.observed.text(digits)} was found, and the "
+            f"verification limit is {self.limit.text(digits)} ({self.dof:g} dof)."
+        )
+
+
+def _total_dof(anova: Anova, repeatability: float, total: float) -> float:
+    """The dof that the design has if the claims are true. The factors share the difference as was observed."""
+    if total < repeatability:
+        raise ValueError(
+            f"The claimed total SD ({total:.4g}) is below the claimed repeatability SD ({repeatability:.4g}), which "
+            "is a part of it. Were the two claims swapped?"
+        )
+    between = anova.variances[:-1] if anova.variances[:-1].any() else np.ones(len(anova.dofs) - 1)
+    claimed = np.append((total**2 - repeatability**2) * between / between.sum(), repeatability**2)
+    return anova.satterthwaite(np.ones(len(claimed)), claimed)
+
+
+def verify(
+    anova: Anova, mean: float, repeatability: Amount | None, total: Amount | None, samples: int
+) -> tuple[Verification, ...]:
+    """Check the claims that are given. The risk of a false rejection is shared among the study's `samples`.
+
+    The total's dof follow from the ratio of the two claims, or from the results if only the total is claimed.
+    """
+
+    def check(component: str, claim: Amount, variance: float, dof: float) -> Verification:
+        dof = max(round(dof), 1)
+        factor = math.sqrt(special.chdtri(dof, FALSE_REJECTION / samples) / dof)
+        observed = Amount(math.sqrt(variance), False).at(mean, claim.is_relative)
+        return Verification(component, claim, factor * claim, observed, dof)
+
+    found = []
+    if repeatability is not None:
+        found.append(check("repeatability", repeatability, anova.variances[-1], anova.dofs[-1]))
+    if total is not None:
+        if repeatability is None:
+            dof = anova.satterthwaite(np.ones(len(anova.dofs)))
+        else:
+            dof = _total_dof(anova, repeatability.at(mean).size, total.at(mean).size)
+        found.append(check("total", total, anova.variances.sum(), dof))
+    return tuple(found)

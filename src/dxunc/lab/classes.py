@@ -1,0 +1,192 @@
+"""What `misclassification` returns: the shares of the classes, and other errors tried on the same patients."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from dxunc import checks
+from dxunc.analyses.describe import assay_text
+from dxunc.checks import Floats
+from dxunc.gum.amount import Amount
+from dxunc.lab.common import sd_interval
+from dxunc.lab.crossing import Patients
+from dxunc.lab.specification import Specification, largest
+from dxunc.model.assay import U_REMEDY, Assay
+from dxunc.text import rounding
+from dxunc.text.table import Table, Tabular
+from dxunc.text.wording import option
+
+_NO_ERROR = Assay()
+LARGEST_GRID = 1_000_000
+
+
+def _parts(size: ArrayLike, relative: bool) -> tuple[Floats, Floats]:
+    """An error as its absolute and its relative part."""
+    own = np.asarray(size, float)
+    return (0 * own, own) if relative else (own, 0 * own)
+
+
+def _percent(share: float, digits: int | None) -> str:
+    return f"{100 * share:.{2 if digits is None else digits}f} %" if math.isfinite(share) else ""
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class AgreementGrid(Tabular):
+    """The agreement over `axes`, in their order."""
+
+    axes: dict[str, Floats]
+    agreement: Floats
+
+    def table(self, digits: int | None = None) -> Table:
+        points = [own.ravel() for own in np.meshgrid(*self.axes.values(), indexing="ij")]
+        data = dict(zip(self.axes, points, strict=True)) | {"agreement": self.agreement.ravel()}
+        shown = zip(*(column[:1000] for column in data.values()), strict=True)
+        rows = [[*map(rounding.plain, point), _percent(share, digits)] for *point, share in shown]
+        caption = [f"The first {len(rows):,} of {self.agreement.size:,} points."] * (len(rows) < self.agreement.size)
+        return Table("Share of results that keep their class", list(data), rows, caption, labels=0, data=data)
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class Misclassification(Tabular):
+    """`shares[i, j]` is the fraction of all results that is truly in class i and is reported in class j."""
+
+    shares: Floats
+    limits: Floats
+    direction: str
+    resolution: float | None
+    assay: Assay | None
+    bias: Amount
+    patients: Patients
+    description: str
+    notes: tuple[str, ...]
+    warnings: tuple[str, ...]
+
+    @property
+    def agreement(self) -> float:
+        """The fraction of results that keep their class."""
+        return 1 - float(np.sum(self.shares - np.diag(self.shares.diagonal())))
+
+    @property
+    def agreement_interval(self) -> tuple[float, float] | None:
+        """The agreement at the two ends of the 95 % interval of the assay's SD; None if that is known exactly."""
+        if self.assay is None or self.assay.n is None:
+            return None
+        factors, own = np.array([1, *sd_interval(1, self.assay.n - 1, 0.95)]), self.assay
+        ends = self.patients.agreement(own.form, own.b0 * factors, own.b1 * factors, *self._bias)
+        return float(ends.min()), float(ends.max())
+
+    @property
+    def classes(self) -> list[str]:
+        """Their names, from the lowest up."""
+        limits = [f"{limit:.12g}" for limit in self.limits]
+        if self.direction == "higher":
+            starts, ends, last = limits, [f"below {own}" for own in limits], f"{limits[-1]} or above"
+        else:
+            starts, ends, last = [f"above {own}" for own in limits], limits, f"above {limits[-1]}"
+        first = ends[0] if self.direction == "higher" else f"{limits[0]} or below"
+        return [first, *(f"{start} to {end}" for start, end in zip(starts, ends[1:], strict=False)), last]
+
+    @property
+    def transitions(self) -> Floats:
+        """`shares` as fractions of each true class, so that a row sums to 1; NaN for an empty class."""
+        with np.errstate(invalid="ignore"):
+            return self.shares / self.shares.sum(axis=1, keepdims=True)
+
+    @property
+    def _bias(self) -> tuple[Floats, Floats]:
+        return _parts(self.bias.size, self.bias.is_relative)
+
+    def grid(
+        self,
+        *,
+        cv_percent: ArrayLike | None = None,
+        sd: ArrayLike | None = None,
+        bias_percent: ArrayLike | None = None,
+        bias_absolute: ArrayLike | None = None,
+    ) -> AgreementGrid:
+        """The agreement over other imprecisions (the first axis) and biases (the second).
+
+        Give the imprecision as `cv_percent` or `sd`, and the bias as `bias_percent` or `bias_absolute`.
+        A single number adds no axis, and what is not given stays as it was stated.
+        """
+        assay = self.assay or _NO_ERROR
+        spread = _axis({"cv_percent": cv_percent, "sd": sd}, least=0)
+        shift = _axis({"bias_percent": bias_percent, "bias_absolute": bias_absolute}, least=None)
+        axes = {name: values for name, values in (spread | shift).items() if values.ndim}
+        shape = tuple(map(len, axes.values()))
+        if math.prod(shape) > LARGEST_GRID:
+            raise ValueError(f"The grid has {math.prod(shape):,} points, over {LARGEST_GRID:,}. Use shorter axes.")
+        (b0, b1), bias = _error(spread) or (assay.b0, assay.b1), _error(shift) or self._bias
+        found = self.patients.agreement(assay.form, np.reshape(b0, (-1, 1)), np.reshape(b1, (-1, 1)), *bias)
+        return AgreementGrid(axes, found.reshape(shape))
+
+    def permissible(self, agreement: float, *, relative: bool = True) -> Specification:
+        """The largest imprecision, and the largest bias, that keep this fraction of results in their class.
+
+        The imprecision is a constant CV and the bias a share of the result. With `relative=False` both are
+        constant in the results' unit.
+        """
+        wanted = checks.number("agreement", checks.probability(option("agreement"), agreement))
+        assay, patients = self.assay or _NO_ERROR, self.patients
+        scale = 1.0 if relative else float(np.ptp([*patients.values[[0, -1]], *patients.edges])) or 1.0
+
+        def with_imprecision(size: Floats) -> Floats:
+            return patients.agreement(assay.form, *_parts(size, relative), *self._bias)
+
+        def with_bias(size: Floats) -> Floats:
+            return patients.agreement(assay.form, assay.b0, assay.b1, *_parts(size, relative))
+
+        spread = largest(with_imprecision, wanted, scale)
+        down, up = largest(lambda size: with_bias(-size), wanted, scale), largest(with_bias, wanted, scale)
+        sizes = [None if size is None else Amount(size, relative) for size in (spread, down and -down, up)]
+        bias = f"the stated bias of {self.bias}" if self.bias.size else "no bias"
+        held = "no imprecision" if self.assay is None else "the stated imprecision"
+        caption = [f"The imprecision is that with {bias}, and each bias is that with {held}."]
+        caption += ["The stated bias alone moves too many results."] * (spread is None)
+        caption += ["The stated imprecision alone moves too many results."] * (up is None)
+        return Specification(wanted, sizes[0], sizes[1], sizes[2], relative, tuple(caption))
+
+    def _caption(self, digits: int | None) -> Sequence[str]:
+        assay = assay_text(self.assay).partition(", acting on")[0]
+        reported = "not rounded" if self.resolution is None else f"rounded to {self.resolution:g}"
+        lines = [f"{self.description}, taken as true.", f"Assay: {assay}; bias {self.bias}; results {reported}."]
+        if (ends := self.agreement_interval) is not None:
+            lower, upper = (_percent(end, digits) for end in ends)
+            lines.append(f"Over the 95 % interval of the assay's SD, the agreement runs from {lower} to {upper}.")
+        return [*lines, "Each row says where the results of one true class are reported."]
+
+    def table(self, digits: int | None = None) -> Table:
+        names, count = self.classes, len(self.classes)
+        rows = [
+            [name, *(_percent(share, digits) for share in (own.sum(), *moves))]
+            for name, own, moves in zip(names, self.shares, self.transitions, strict=True)
+        ]
+        data = {
+            "true_class": [name for name in names for _ in names],
+            "reported_class": names * count,
+            "share_of_all": self.shares.ravel(),
+            "share_of_class": self.transitions.ravel(),
+            "agreement": [self.agreement] * count**2,
+        }
+        title = f"Misclassification: {_percent(self.agreement, digits)} of results keep their class"
+        columns = ("true class", "of all results", *(f"as {name}" for name in names))
+        return Table(title, columns, rows, self._caption(digits), (*self.warnings, *self.notes), data=data)
+
+
+def _axis(ways: dict[str, ArrayLike | None], least: float | None) -> dict[str, Floats]:
+    """The one way, if any, in which an error is given."""
+    given = {
+        name: checks.in_range(name, own, least=least, remedy=U_REMEDY) for name, own in ways.items() if own is not None
+    }
+    if len(given) > 1:
+        raise ValueError(f"Both {' and '.join(given)} are given. Keep one.")
+    return {name: checks.vector(name, own, 1, "values") if own.ndim else own for name, own in given.items()}
+
+
+def _error(axis: dict[str, Floats]) -> tuple[Floats, Floats] | None:
+    for name, values in axis.items():
+        return _parts(values / 100, True) if name.endswith("_percent") else _parts(values, False)
+    return None

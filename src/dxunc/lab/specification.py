@@ -1,0 +1,65 @@
+"""An outcome-based performance specification: the largest error that keeps a stated agreement."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import optimize
+
+from dxunc.checks import Floats
+from dxunc.gum.amount import Amount
+from dxunc.lab.common import Line, line
+from dxunc.text.table import Table, Tabular, quantities
+
+
+@dataclass(frozen=True, repr=False)
+class Specification(Tabular):
+    """The largest errors that keep `agreement`. Give it to `top_down` as its `limit`.
+
+    `imprecision` is a standard uncertainty, with the stated bias held. The two biases hold the stated
+    assay. Each is None if the held error alone is too large, and infinite if no size is too large.
+    """
+
+    agreement: float
+    imprecision: Amount | None
+    negative_bias: Amount | None
+    positive_bias: Amount | None
+    relative: bool
+    caption: tuple[str, ...]
+
+    @property
+    def bias(self) -> Amount | None:
+        """The size of bias that is permissible in either direction."""
+        if self.negative_bias is None or self.positive_bias is None:
+            return None
+        return Amount(min(-self.negative_bias.size, self.positive_bias.size), self.relative)
+
+    @property
+    def expanded(self) -> Amount | None:
+        """Twice the imprecision: the permissible expanded uncertainty at k = 2."""
+        return None if self.imprecision is None else 2 * self.imprecision
+
+    def _line(self, key: str, words: str, amount: Amount | None, digits: int | None) -> Line:
+        key, words, number, text = line(f"permissible_{key}", words, amount or Amount(math.nan, self.relative), digits)
+        return key, words, number, "none" if amount is None else "no limit" if math.isinf(amount.size) else text
+
+    def table(self, digits: int | None = None) -> Table:
+        lines = [
+            self._line("imprecision", f"Largest {'CV' if self.relative else 'SD'}", self.imprecision, digits),
+            self._line("expanded", "  as an expanded uncertainty, k = 2", self.expanded, digits),
+            self._line("negative_bias", "Largest negative bias", self.negative_bias, digits),
+            self._line("positive_bias", "Largest positive bias", self.positive_bias, digits),
+        ]
+        return quantities(f"Errors that keep {100 * self.agreement:g} % of results in their class", lines, self.caption)
+
+
+def largest(agreement: Callable[[Floats], Floats], wanted: float, scale: float) -> float | None:
+    """The size at which a growing error first brings the agreement below `wanted`; None if it starts there."""
+    sizes = np.append(0, scale * np.geomspace(1e-6, 10, 63))
+    kept = agreement(sizes) >= wanted
+    if kept.all() or not kept[0]:
+        return math.inf if kept[0] else None
+    first = int(np.argmin(kept))
+    low, high = sizes[first - 1 : first + 1]
+    return float(optimize.brentq(lambda size: agreement(np.asarray(size)) - wanted, low, high, xtol=1e-11 * high))
