@@ -7,6 +7,7 @@ import pytest
 from scipy import stats
 
 import dxunc as dx
+from dxunc.fitting.at_specificity import sensitivity_at
 from dxunc.fitting.ranks import rank, rank_groups
 
 
@@ -84,3 +85,26 @@ def test_the_interval_covers(m, n, auc):
     values = np.random.default_rng(1).normal(size=(4000, m + n)) + ill * 2**0.5 * stats.norm.ppf(auc)
     lower, upper = rank(values, np.zeros(values.shape, np.int8), ill, ~ill).area().limits(0.95)
     assert 0.935 < np.mean((lower <= auc) & (auc <= upper)) < 0.99
+
+
+@pytest.mark.parametrize("specificity", [0.05, 0.5, 0.9, 0.999])
+def test_se_at_a_stated_sp_is_the_best_point_of_the_roc_curve(specificity):
+    rng = np.random.default_rng(2)
+    ill = np.arange(70) < 30
+    values = np.where(rng.random((8, 70)) < 0.1, np.nan, np.round(2 * (rng.normal(size=(8, 70)) + ill)))
+    found = sensitivity_at(rank(values, np.zeros(values.shape, np.int8), ill, ~ill), specificity, 0.95)
+    for row, se, threshold in zip(values, found.value, found.threshold, strict=True):
+        own, labels = row[~np.isnan(row)], ill[~np.isnan(row)]
+        best = min(t for t in [*own, np.inf] if np.mean(own[~labels] < t) >= specificity)
+        assert (se, threshold) == (np.mean(own[labels] >= best), best)
+    assert np.all((found.lower <= found.value) & (found.value <= found.upper))
+
+
+@pytest.mark.parametrize(("m", "n", "specificity"), [(50, 100, 0.9), (50, 100, 0.95), (300, 700, 0.9), (30, 30, 0.8)])
+def test_the_interval_of_se_at_a_stated_sp_covers(m, n, specificity):
+    ill = np.arange(m + n) < m
+    values = np.random.default_rng(3).normal(size=(2000, m + n)) + 1.5 * ill
+    found = sensitivity_at(rank(values, np.zeros(values.shape, np.int8), ill, ~ill), specificity, 0.95)
+    truth = stats.norm.sf(stats.norm.ppf(specificity) - 1.5)
+    assert 0.93 < np.mean((found.lower <= truth) & (truth <= found.upper)) < 0.99
+    assert np.mean(found.u) == pytest.approx(np.std(found.value), rel=0.15)

@@ -137,6 +137,24 @@ class Ranking:
         variance = np.vecdot(self.diseased + self.nondiseased, pooled**2) * m * n / ((m + n) * (m + n - 1))
         return np.asarray(np.vecdot(self.diseased, pooled) / np.sqrt(np.where(variance == 0, 1, variance)))
 
+    def cut(self, negatives: Floats) -> tuple[Floats, Floats]:
+        """The most lenient rules that call so many of the nondiseased negative: their true positives and thresholds.
+
+        `negatives` has a last axis of its own. A threshold is the least positive key, or infinity if there is none.
+        """
+        length = self.keys.shape[-1]
+        rows = np.arange(self.keys.size // length).reshape(*self.keys.shape[:-1], 1)
+        shift = rows * (self.sizes[1].max() + 1)  # one rising sequence through all the rows
+        passed = np.cumsum(self.nondiseased * (self.censored <= 0), axis=-1) + shift
+        last = np.minimum(np.searchsorted(passed.ravel(), negatives + shift) - rows * length, length - 1)
+        beyond = self._over(self.diseased * (self.censored >= 0))
+        following = np.full(self.keys.shape, np.inf)
+        np.copyto(following[..., :-1], self.keys[..., 1:], where=self._steps)
+        following = np.minimum.accumulate(following[..., ::-1], axis=-1)[..., ::-1]
+        found, thresholds = (np.take_along_axis(own, last, axis=-1) for own in (beyond, following))
+        every = negatives <= 0
+        return np.where(every, self.sizes[0][..., None], found), np.where(every, self.keys[..., :1], thresholds)
+
 
 def _before(counts: Floats, steps: NDArray[np.bool_]) -> Floats:
     """The sum of the counts before each run of equal results."""

@@ -1,0 +1,43 @@
+"""The counted sensitivity at a stated specificity, whose threshold is itself estimated from the data."""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy.special import ndtri
+
+from dxunc.checks import Floats
+from dxunc.fitting.ranks import Ranking
+
+
+class Sensitivity(NamedTuple):
+    """Se with its standard uncertainty and limits, and the threshold among the ranking's keys."""
+
+    value: Floats
+    u: Floats
+    lower: Floats
+    upper: Floats
+    threshold: Floats
+
+
+def sensitivity_at(ranking: Ranking, specificity: float, level: float) -> Sensitivity:
+    """Se at the most lenient threshold whose counted Sp is at least `specificity`.
+
+    There are two sources of error: the binomial one among the diseased, and the rank among the nondiseased at which
+    the population's own threshold lies. Each is taken to its limits alone, the first by Wilson's interval, and the
+    distances add in quadrature on each side (Zou and Donner, Stat. Med. 27, 2008).
+    """
+    z, (m, n) = ndtri((1 + level) / 2), ranking.sizes
+    needed, middle = np.ceil(n * specificity - 1e-9), n * specificity + 0.5
+    shift = z * np.sqrt(n * specificity * (1 - specificity))
+    ranks = needed, np.maximum(np.round(middle + shift), needed), np.minimum(np.round(middle - shift), needed)
+    found, thresholds = ranking.cut(np.stack(ranks, axis=-1))
+    value, strict, lax = np.moveaxis(found, -1, 0) / m
+    variance = value * (1 - value) / m
+    pull, reach = z**2 * (0.5 - value) / (m + z**2), z * np.sqrt(variance * m**2 + z**2 / 4) / (m + z**2)
+    return Sensitivity(
+        value,
+        np.hypot(np.sqrt(variance), (lax - strict) / (2 * z)),
+        np.maximum(value - np.hypot(reach - pull, value - strict), 0),
+        np.minimum(value + np.hypot(reach + pull, lax - value), 1),
+        thresholds[..., 0],
+    )
