@@ -1,5 +1,7 @@
 """dx.propagate against the standards' examples, GTC, and faults that other libraries have had."""
 
+import math
+
 import GTC
 import jax.numpy as jnp
 import numpy as np
@@ -133,3 +135,47 @@ def test_lost_draws_are_counted():
     with pytest.warns(dx.DxuncWarning, match="draws gave no finite y"):
         result = dx.propagate(lambda x: jnp.log(x), x=(1, 1), method="montecarlo", draws=100_000)
     assert result.invalid_draws == pytest.approx(100_000 * stats.norm.cdf(-1), rel=0.03)
+
+
+@pytest.mark.parametrize("readings", [[10.1, 10.3], [10.1, 10.3, 10.2]])
+def test_few_readings_give_an_interval_and_no_u(readings):
+    def model(x, other):
+        return {"x": x, "inverse": 1 / x, "bounded": jnp.tanh(x - 10.2), "other": other}
+
+    with pytest.warns(dx.DxuncWarning) as caught:
+        result = dx.propagate(model, x=Input.readings(readings), other=(1, 0.1, 3), method="montecarlo")
+    assert [f"u of {name} does not exist" in str(w.message) for name, w in zip(result, caught, strict=False)] == [
+        True
+    ] * 2
+    x = result["x"]
+    assert_allclose([x.lower, x.upper], stats.t.interval(0.95, len(readings) - 1, 10.2, stats.sem(readings)), atol=0.02)
+    assert (round(x.value, 2), np.isnan(x.u)) == (10.2, True)
+    assert x.summary().startswith("x = 10.2")
+    assert "u does not exist" in x.summary()
+    assert 0 < result["bounded"].u < 1
+    assert result["other"].u == pytest.approx(0.1 * 3**0.5, rel=0.05)
+    with pytest.raises(ValueError, match="no standard uncertainty"):
+        _ = x.assay
+
+
+def test_other_outputs_without_a_variance_are_named():
+    with pytest.warns(dx.DxuncWarning) as caught:
+        result = dx.propagate(lambda t, z: (t**2, 1 / z), t=(0, 1, 4), z=(1, 0.5), method="montecarlo", draws=100_000)
+    assert "u of y[0] does not exist" in str(caught[0].message)
+    assert "extreme draws decide the mean and u of y[1]" in str(caught[1].message)
+    assert result[0].upper == pytest.approx(stats.f.ppf(0.975, 1, 4), rel=0.05)
+
+
+@pytest.mark.parametrize("method", ["published", "montecarlo"])
+def test_pythons_min_max_and_if(method):
+    def python(a, b):
+        return min(a, b), max(a, b, 1.3), (a * b if a > 0.85 else -b)
+
+    def traced(a, b):
+        return jnp.minimum(a, b), jnp.maximum(jnp.maximum(a, b), 1.3), jnp.where(a > 0.85, a * b, -b)
+
+    found, expected = (dx.propagate(f, a=(1, 0.1), b=(1.5, 0.2), method=method, draws=10_000) for f in (python, traced))
+    for own, other in zip(found.values(), expected.values(), strict=True):
+        assert_allclose([own.value, own.u, own.lower], [other.value, other.u, other.lower], rtol=1e-12)
+    with pytest.raises(TypeError, match=r"jax\.numpy in place of math"):
+        dx.propagate(lambda x: math.exp(min(x, 2)), x=(1, 0.1), method=method)

@@ -1,9 +1,11 @@
 """The uncertain inputs of `dx.propagate` (JCGM 100, section 4), and their correlations."""
 
+from __future__ import annotations
+
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -48,21 +50,21 @@ class Input:
         )
 
     @classmethod
-    def within(cls, distribution: str, value: float, half_width: float | Amount, dof: float | None = None) -> "Input":
+    def within(cls, distribution: str, value: float, half_width: float | Amount, dof: float | None = None) -> Input:
         """Type B: limits of ± half_width, with the named distribution between them."""
         divisor = DIVISORS[checks.choice("distribution", distribution, DIVISORS)]
         return cls(value, _size("half_width", half_width, value) / divisor, dof, distribution)
 
     @classmethod
-    def rectangular(cls, value: float, half_width: float | Amount, dof: float | None = None) -> "Input":
+    def rectangular(cls, value: float, half_width: float | Amount, dof: float | None = None) -> Input:
         return cls.within("rectangular", value, half_width, dof)
 
     @classmethod
-    def triangular(cls, value: float, half_width: float | Amount, dof: float | None = None) -> "Input":
+    def triangular(cls, value: float, half_width: float | Amount, dof: float | None = None) -> Input:
         return cls.within("triangular", value, half_width, dof)
 
     @classmethod
-    def arcsine(cls, value: float, half_width: float | Amount, dof: float | None = None) -> "Input":
+    def arcsine(cls, value: float, half_width: float | Amount, dof: float | None = None) -> Input:
         return cls.within("arcsine", value, half_width, dof)
 
     @classmethod
@@ -74,7 +76,7 @@ class Input:
         *,
         level: float | None = None,
         dof: float | None = None,
-    ) -> "Input":
+    ) -> Input:
         """Type B: a certificate's expanded uncertainty, with its coverage factor or its level."""
         if (k is None) == (level is None):
             raise ValueError("An expanded uncertainty needs either its coverage factor k or its level.")
@@ -83,13 +85,13 @@ class Input:
         return cls(value, _size("expanded", expanded, value) / checks.number("k", k, above=0), dof)
 
     @classmethod
-    def readings(cls, values: ArrayLike) -> "Input":
+    def readings(cls, values: ArrayLike) -> Input:
         """Type A: the mean of repeated readings, with u = SD / sqrt(n) and n - 1 degrees of freedom."""
         x = checks.vector("values", values, 2, "readings")
         return cls(x.mean(), x.std(ddof=1) / math.sqrt(x.size), x.size - 1)
 
     @classmethod
-    def joint(cls, **readings: ArrayLike) -> dict[str, "Input"]:
+    def joint(cls, **readings: ArrayLike) -> dict[str, Input]:
         """Type A inputs that were read together. They carry their correlations, and count as one estimate."""
         arrays = {name: checks.vector(name, values, 2, "readings") for name, values in readings.items()}
         if len({x.size for x in arrays.values()}) > 1:
@@ -101,7 +103,11 @@ class Input:
         return inputs
 
 
-def as_input(name: str, given: Any) -> Input:
+InputLike = Input | float | tuple[float, float | Amount] | tuple[float, float | Amount, float | None]
+Correlations = Mapping[tuple[str, str], float] | ArrayLike
+
+
+def as_input(name: str, given: InputLike) -> Input:
     """An `Input`, a (value, u) or (value, u, dof) tuple, or an exact number."""
     try:
         return given if isinstance(given, Input) else Input(*given) if isinstance(given, tuple) else Input(given)
@@ -117,7 +123,7 @@ class Block(NamedTuple):
     dof: float
 
 
-def _matrix(inputs: Mapping[str, Input], correlations: Any) -> Floats:
+def _matrix(inputs: Mapping[str, Input], correlations: Correlations | None) -> Floats:
     names = list(inputs)
     if correlations is not None and not isinstance(correlations, Mapping):
         matrix = checks.in_range("correlations", correlations).copy()
@@ -144,7 +150,7 @@ def _matrix(inputs: Mapping[str, Input], correlations: Any) -> Floats:
     return matrix
 
 
-def blocks(inputs: Mapping[str, Input], correlations: Any) -> list[Block]:
+def blocks(inputs: Mapping[str, Input], correlations: Correlations | None) -> list[Block]:
     """Independent sets of the uncertain inputs. A set takes the fewest degrees of freedom in it."""
     matrix = _matrix(inputs, correlations)
     if (largest := abs(matrix).max()) > 1 + 1e-12:

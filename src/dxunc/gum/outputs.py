@@ -1,9 +1,11 @@
 """What `dx.propagate` returns."""
 
+from __future__ import annotations
+
 import math
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 from dxunc import checks
 from dxunc.gum.amount import Amount
@@ -40,7 +42,10 @@ class Validation(NamedTuple):
 
 @dataclass(frozen=True, repr=False)
 class Output(Tabular):
-    """One output. Under Monte Carlo `value` is the draws' mean, and the last four fields are set."""
+    """One output. Under Monte Carlo `value` is the draws' mean, and the last four fields are set.
+
+    If the draws have no finite variance, `u_combined` is NaN and `value` is their median.
+    """
 
     name: str
     value: float
@@ -51,7 +56,7 @@ class Output(Tabular):
     level: float
     components: tuple[Component, ...]
     warnings: tuple[str, ...] = ()
-    first_order: "Output | None" = None
+    first_order: Output | None = None
     validation: Validation | None = None
     numerical_error: Fields | None = None
     invalid_draws: int = 0
@@ -69,7 +74,7 @@ class Output(Tabular):
     def coverage_factor(self) -> float:
         from scipy.special import stdtrit
 
-        if self.first_order and self.u > 0:
+        if self.first_order and self.u != 0:
             return self.expanded / self.u
         return float(stdtrit(self.dof, (1 + self.level) / 2))
 
@@ -80,17 +85,22 @@ class Output(Tabular):
     @property
     def assay(self) -> Assay:
         """This uncertainty as a constant u_m."""
+        if math.isnan(self.u):
+            raise ValueError(f"{self.name} has no standard uncertainty to make an assay of. {' '.join(self.warnings)}")
         return Amount(self.u, False, self.dof).assay
 
-    def budget(self) -> "pd.DataFrame":
+    def budget(self) -> pd.DataFrame:
         """The first-order budget, ranked by contribution."""
         return self.to_frame()
 
     def summary(self, digits: int | None = None) -> str:
-        shown = rounding.Rounding(self.u, digits)
+        # Extreme draws can make u far larger than the interval, whose digits must still show.
+        half = (self.upper - self.lower) / 2
+        shown = rounding.Rounding(half / 2 if self.first_order and half > 0 and not self.u <= half else self.u, digits)
+        u = "u does not exist" if self.first_order and math.isnan(self.u) else f"u = {shown.uncertainty(self.u)}"
         how = "Monte Carlo" if self.first_order else f"dof {rounding.degrees(self.dof)}"
         return (
-            f"{self.name} = {shown.value(self.value)}, u = {shown.uncertainty(self.u)}, {how}, "
+            f"{self.name} = {shown.value(self.value)}, {u}, {how}, "
             f"{100 * self.level:g} % interval {shown.value(self.lower)} to {shown.value(self.upper)}"
         )
 
@@ -112,18 +122,18 @@ class Output(Tabular):
 
 
 @dataclass(frozen=True, repr=False, eq=False)
-class Outputs(Mapping[Any, Output]):
+class Outputs(Mapping[str | int, Output]):
     """Several outputs, by name or position, and their first-order correlation matrix."""
 
-    outputs: Mapping[Any, Output]
+    outputs: Mapping[str | int, Output]
     correlation: checks.Floats
 
-    def __getitem__(self, name: Any) -> Output:
+    def __getitem__(self, name: str | int) -> Output:
         if name not in self.outputs:
             raise KeyError(checks.unknown("output", name, map(str, self.outputs)))
         return self.outputs[name]
 
-    def __iter__(self) -> Iterator[Any]:
+    def __iter__(self) -> Iterator[str | int]:
         return iter(self.outputs)
 
     def __len__(self) -> int:
