@@ -81,7 +81,10 @@ def test_imports_point_down_the_layers():
     package = ROOT / "src" / "dxunc"
     for path in package.rglob("*.py"):
         own = path.relative_to(package).parts[0].removesuffix(".py")
-        for node in ast.walk(ast.parse(path.read_text("utf-8"))):
+        tree = ast.parse(path.read_text("utf-8"))
+        # An import for annotations alone never runs.
+        tree.body = [n for n in tree.body if not (isinstance(n, ast.If) and ast.unparse(n.test) == "TYPE_CHECKING")]
+        for node in ast.walk(tree):
             if isinstance(node, ast.ImportFrom) and node.module.startswith("dxunc"):
                 for name in node.module.split(".")[1:2] or [alias.name for alias in node.names]:
                     assert rank[name] <= rank[own], f"{path} imports {name}"

@@ -32,7 +32,8 @@ def test_round_trip(tmp_path, study):
 @pytest.mark.parametrize(
     ("old", "new", "message"),
     [
-        ("version = 1", "version = 2", "Upgrade dxunc"),
+        ("version = 1", "version = 3", "Upgrade dxunc"),
+        ("version = 1", 'version = "1"', "without quotes"),
         ("version = 1", "", "version is missing"),
         ("sd = 17.7", "SD = 17.7", r"\[diseased\] 'SD'. Did you mean 'sd'"),
         ("sd = 17.7", "", r"\[diseased\] has no sd"),

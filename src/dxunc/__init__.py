@@ -22,9 +22,10 @@ if TYPE_CHECKING:
     from dxunc.gum.propagate import propagate
     from dxunc.model.assay import Assay
     from dxunc.model.distribution import Distribution, FitErrors
+    from dxunc.model.empirical import Empirical
     from dxunc.model.families import Gamma, LogNormal, Normal
     from dxunc.model.measures import Measure
-    from dxunc.model.study import Prevalence, Study
+    from dxunc.model.study import Prevalence, Study, from_counts
     from dxunc.model.transform import BoxCox
     from dxunc.model.views import Evidence, Rates
     from dxunc.reporting.page import report
@@ -37,6 +38,7 @@ __all__ = [
     "Distribution",
     "Doubt",
     "DxuncWarning",
+    "Empirical",
     "Estimate",
     "Evidence",
     "FitErrors",
@@ -54,6 +56,7 @@ __all__ = [
     "design",
     "examples",
     "fit",
+    "from_counts",
     "lab",
     "load_study",
     "plot",
@@ -82,9 +85,10 @@ _HOMES = {
     "fitting.study": ("fit",),
     "model.assay": ("Assay",),
     "model.distribution": ("Distribution", "FitErrors"),
+    "model.empirical": ("Empirical",),
     "model.families": ("Gamma", "LogNormal", "Normal"),
     "model.measures": ("Measure",),
-    "model.study": ("Prevalence", "Study"),
+    "model.study": ("Prevalence", "Study", "from_counts"),
     "model.transform": ("BoxCox",),
     "model.views": ("Evidence", "Rates"),
     "text.doubt": ("Doubt",),

@@ -14,7 +14,7 @@ from jax import Array
 from dxunc import checks
 from dxunc.model import first_order, simulation
 from dxunc.model.measures import Measures, select
-from dxunc.model.setting import Setting, check_names, resolve
+from dxunc.model.setting import Setting, check_names, choose_method, resolve
 from dxunc.model.study import Study
 from dxunc.model.views import VIEWS, Evidence, Rates
 from dxunc.propagation.autodiff import Real
@@ -27,11 +27,14 @@ __all__ = ["Fields", "accuracy", "draws", "evidence", "posterior", "rates"]
 def _setting(verb: str, study: Study, overrides: Mapping[str, Real]) -> Setting:
     given = {name: jnp.asarray(value, float) for name, value in overrides.items() if value is not None}
     check_names(verb, study, given)
-    return jax.tree.map(lambda leaf: jnp.asarray(leaf, float), resolve(study, given))
+    return jax.tree.map(lambda leaf: jnp.asarray(leaf, float), resolve(study, given, verb))
 
 
-def _estimate(verb: str, setting: Setting, measures: Measures, level: float, method: str) -> dict[str, Fields]:
-    chosen, method = select(verb, measures), checks.choice("method", method, ("published", "calibrated"))
+def _estimate(
+    verb: str, study: Study, overrides: Mapping[str, Real], measures: Measures, level: float, method: str | None
+) -> dict[str, Fields]:
+    setting = _setting(verb, study, overrides)
+    chosen, method = select(verb, measures), choose_method(study, method, ("published", "calibrated"))
     quantile = jax.tree.map(jnp.asarray, fit_quantile(checks.level(level)))
     fields = first_order.estimate(VIEWS[verb], chosen, method, setting, quantile)
     return {measure.name: own for measure, own in zip(chosen, fields, strict=True)}
@@ -43,12 +46,11 @@ def accuracy(
     *,
     measures: Measures = None,
     level: float = 0.95,
-    method: str = "published",
+    method: str | None = None,
     **overrides: Real,
 ) -> dict[str, Fields]:
     """The fields of each accuracy measure."""
-    setting = _setting("accuracy", study, {"threshold": threshold, **overrides})
-    return _estimate("accuracy", setting, measures, level, method)
+    return _estimate("accuracy", study, {"threshold": threshold, **overrides}, measures, level, method)
 
 
 def posterior(
@@ -57,11 +59,11 @@ def posterior(
     *,
     measures: Measures = None,
     level: float = 0.95,
-    method: str = "published",
+    method: str | None = None,
     **overrides: Real,
 ) -> dict[str, Fields]:
     """The fields of the posterior probability."""
-    return _estimate("posterior", _setting("posterior", study, {"x": x, **overrides}), measures, level, method)
+    return _estimate("posterior", study, {"x": x, **overrides}, measures, level, method)
 
 
 def rates(study: Study, threshold: Real = None, **overrides: Real) -> Rates:

@@ -2,8 +2,11 @@
 
 from collections.abc import Mapping
 
+import numpy as np
+
 from dxunc.grid.axes import Grid
 from dxunc.model.assay import Assay
+from dxunc.model.empirical import Empirical
 from dxunc.model.setting import POSITION
 from dxunc.model.study import GROUPS, Prevalence, Study
 from dxunc.model.transform import BoxCox
@@ -44,6 +47,16 @@ def transform_text(transform: BoxCox) -> str:
     return f"Groups are on the {kind} scale of x" + ("" if transform.scale == 1 else f" / {plain(transform.scale)}")
 
 
+def _results_text(group: Empirical) -> str:
+    if group.qualitative:
+        return "counted, {:,.0f} positive and {:,.0f} negative".format(*group.decided(1))
+    marks = {-1: "<", 0: "", 1: ">"}
+    index = np.searchsorted(np.cumsum(group.counts), np.array([0, 0.5, 1]) * group.results.total)
+    low, median, high = (marks[group.censored[i]] + plain(group.values[i]) for i in index)
+    censored = group.counts[group.censored != 0].sum()
+    return f"empirical, median {median}, range {low} to {high}" + f", {censored:,.0f} censored" * bool(censored)
+
+
 def study_lines(study: Study, grid: Grid | None = None) -> list[str]:
     """One line each for the groups, the transform, the prevalence and the assay, as a grid overrides them."""
     given = {}
@@ -54,17 +67,28 @@ def study_lines(study: Study, grid: Grid | None = None) -> list[str]:
     lines = []
     for name in GROUPS:
         group = getattr(study, name)
-        mean, sd, n = (given.get(f"{name}_{f}", plain(getattr(group, f))) for f in ("mean", "sd", "n"))
+        n = given.get(f"{name}_n", plain(group.n))
         if resplit:
             n = f"its share of {given.get('n', plain(study.diseased.n + study.nondiseased.n))}"
-        lines.append(f"{name.capitalize()}: {group.family()}, mean {mean}, SD {sd}, n {n}")
+        if isinstance(group, Empirical):
+            shape = _results_text(group)
+        else:
+            mean, sd = (given.get(f"{name}_{f}", plain(getattr(group, f))) for f in ("mean", "sd"))
+            shape = f"{group.family()}, mean {mean}, SD {sd}"
+        lines.append(f"{name.capitalize()}: {shape}, n {n}")
     if study.transform is not None:
         lines.append(transform_text(study.transform))
-    return [*lines, f"Prevalence: {_prevalence_text(study, given)}", f"Assay: {assay_text(study.assay, given)}"]
+    lines.append(f"Prevalence: {_prevalence_text(study, given)}")
+    assay = study.assay
+    if assay is None and study.is_empirical and given.keys() & {"u_m", "b0", "b1"}:
+        assay = Assay(acts_on="value")
+    return lines if study.is_table else [*lines, f"Assay: {assay_text(assay, given)}"]
 
 
 def rule(study: Study, threshold: float | None) -> str:
     """Which results are positive."""
+    if study.is_table:
+        return "positive or negative, as counted"
     at = "the threshold" if threshold is None else with_unit(threshold, study.unit)
     return f"positive at or {'above' if study.direction == 'higher' else 'below'} {at}"
 
@@ -75,5 +99,7 @@ def title(grid: Grid) -> str:
     of = f" of {study.measurand}" if study.measurand else ""
     if grid.verb == "posterior":
         at = "by result" if position is None else f"at a result of {with_unit(position, study.unit)}"
+        if study.is_table and position is not None:
+            at = f"after a {'positive' if position else 'negative'} result"
         return f"Posterior probability {at}" + (f" ({study.measurand})" if of else "")
     return f"Accuracy{of}: {rule(study, position)}"

@@ -11,6 +11,7 @@ from dxunc.analyses.study_format import to_record
 from dxunc.grid.axes import Grid, make_grid
 from dxunc.grid.fingerprint import Selection
 from dxunc.model.measures import Measures, select
+from dxunc.model.setting import choose_method
 from dxunc.model.study import Study
 from dxunc.propagation import montecarlo
 
@@ -34,6 +35,8 @@ class Request:
     def method_text(self) -> str:
         run = self.simulation
         draws = "" if run is None else f" ({run.draws:,} draws, seed {run.seed})"
+        if run is None and self.grid.study.is_empirical:
+            draws = " (score region)"
         return f"Method: {self.method}{draws}, {100 * self.level:g} % intervals"
 
     def attributes(self) -> dict[str, Any]:
@@ -44,7 +47,7 @@ class Request:
             "format_version": LAYOUT_VERSION,
             "dxunc_version": __version__,
             "verb": self.grid.verb,
-            "study": json.dumps(to_record(self.grid.study), sort_keys=True),
+            "study": json.dumps(to_record(self.grid.study, results=False), sort_keys=True),
             "fixed": json.dumps(dict(self.grid.fixed), sort_keys=True),
             "level": self.level,
             "method": self.method,
@@ -58,13 +61,13 @@ def make_request(
     axes: Mapping[str, Any],
     measures: Measures = None,
     level: float = 0.95,
-    method: str = "published",
+    method: str | None = None,
     draws: int = montecarlo.DEFAULT_DRAWS,
     seed: int = 0,
 ) -> Request:
     if "measure" in axes:
         raise TypeError("Unknown argument 'measure'. Give measures=[...].")
     grid = make_grid(verb, study, axes)
-    level, method = checks.level(level), checks.choice("method", method, METHODS)
+    level, method = checks.level(level), choose_method(study, method, METHODS)
     run = montecarlo.plan(draws, seed, level) if method == "montecarlo" else None
     return Request(grid, Selection.of(verb, select(verb, measures)), level, method, run)

@@ -9,11 +9,14 @@ import numpy as np
 from dxunc import checks
 from dxunc.model.assay import Assay
 from dxunc.model.distribution import Distribution, FitErrors
+from dxunc.model.empirical import Empirical
 from dxunc.model.families import FAMILIES
 from dxunc.model.study import GROUPS, Prevalence, Study
 from dxunc.model.transform import BoxCox
 
-VERSION = 1
+VERSION = 2
+"""Version 2 adds empirical groups. A study that version 1 can hold is written as version 1."""
+
 _TOP = ("measurand", "unit", "direction", "threshold")
 _SECTIONS = {"assay": Assay, "prevalence": Prevalence, "transform": BoxCox}
 
@@ -27,14 +30,25 @@ def _plain(value: Any) -> Any:
     return value if isinstance(value, str) else np.asarray(value).tolist()
 
 
-def to_record(study: Study) -> dict[str, Any]:
-    """Nested dictionaries of numbers and text."""
-    record: dict[str, Any] = {"version": VERSION}
+def _empirical(group: Empirical, results: bool) -> dict[str, Any]:
+    section: dict[str, Any] = {"qualitative": True} if group.qualitative else {}
+    if not results:
+        return section | {"n": _plain(group.n), "digest": group.digest}
+    section |= {"n": _plain(group.n)} if group.n != group.results.total else {}
+    section |= {"values": group.values.tolist(), "counts": group.counts.astype(np.int64).tolist()}
+    return section | ({"censored": group.censored.tolist()} if group.censored.any() else {})
+
+
+def to_record(study: Study, results: bool = True) -> dict[str, Any]:
+    """Nested dictionaries of numbers and text. Without its `results`, an empirical group is named by their digest."""
+    record: dict[str, Any] = {"version": 2 if study.is_empirical else 1}
     record |= {name: _plain(getattr(study, name)) for name in _TOP if getattr(study, name) is not None}
     if isinstance(study.prevalence, float):
         record["prevalence"] = study.prevalence
     for name in GROUPS:
-        record[name] = {"family": getattr(study, name).family(), **_plain(getattr(study, name))}
+        group = getattr(study, name)
+        section = _empirical(group, results) if isinstance(group, Empirical) else _plain(group)
+        record[name] = {"family": group.family(), **section}
     for name, kind in _SECTIONS.items():
         if isinstance(getattr(study, name), kind):
             record[name] = _plain(getattr(study, name))
@@ -45,18 +59,20 @@ def from_record(record: Mapping[str, Any], families: Iterable[type[Distribution]
     """The study that a record describes. `families` are the user's own that it may name."""
     version = record.get("version")
     if version is None:
-        raise ValueError(f"version is missing. Start the file with the line: version = {VERSION}")
-    if type(version) is not int or not 1 <= version <= VERSION:
-        raise ValueError(
-            f"version is {version!r}, but this dxunc reads version {VERSION}. Upgrade dxunc to open a newer file."
-        )
+        raise ValueError("version is missing. Start the file with the line: version = 1")
+    if type(version) is not int or version < 1:
+        raise ValueError(f"version is {version!r}, but must be a whole number without quotes. Write: version = 1")
+    if version > VERSION:
+        raise ValueError(f"version is {version}, but this dxunc reads up to {VERSION}. Upgrade dxunc to open the file.")
     for key in record:
         checks.choice("key", key, ("version", *_TOP, *GROUPS, *_SECTIONS))
-    known = FAMILIES | {family.family(): family for family in families}
+    known = {**FAMILIES, "empirical": Empirical, **{family.family(): family for family in families}}
     fields = {name: record[name] for name in (*_TOP, "prevalence") if name in record}
     for name in GROUPS:
         section = dict(_section(name, record.get(name)))
         family = known[checks.choice(f"family in [{name}]", section.pop("family", None), known)]
+        if family is Empirical and "digest" in section:
+            raise ValueError(f"[{name}] names its results by a digest, and does not hold them. Use the data file.")
         if "errors" in section:
             section["errors"] = _build(f"{name}.errors", FitErrors, section["errors"])
         fields[name] = _build(name, family, section)
@@ -74,11 +90,14 @@ def _section(name: str, section: Any) -> Mapping[str, Any]:
 
 
 def _build(name: str, kind: Any, section: Any) -> Any:
-    fields = {field.name: field for field in dataclasses.fields(kind)}
+    if kind is Empirical:
+        required = {key: key == "values" for key in ("values", "counts", "censored", "n", "qualitative")}
+    else:
+        required = {field.name: field.default is dataclasses.MISSING for field in dataclasses.fields(kind)}
     for key in _section(name, section):
-        checks.choice(f"key in [{name}]", key, fields)
-    for key, field in fields.items():
-        if key not in section and field.default is dataclasses.MISSING:
+        checks.choice(f"key in [{name}]", key, required)
+    for key in required:
+        if key not in section and required[key]:
             raise ValueError(f"[{name}] has no {key}. Add a line: {key} = ...")
     try:
         return kind(**section)

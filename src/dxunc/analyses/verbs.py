@@ -31,7 +31,7 @@ def accuracy(
     *at: ArrayLike,
     measures: Measures = None,
     level: float = 0.95,
-    method: str = "published",
+    method: str | None = None,
     draws: int = DEFAULT_DRAWS,
     seed: int = 0,
     **axes: ArrayLike,
@@ -43,7 +43,8 @@ def accuracy(
         at: The threshold, if it is not given by name. Without either, the study's own is used.
         measures: Names, functions of `dx.Rates`, or `dx.Measure`s. The default is TR28's eleven.
         level: The coverage probability of the intervals.
-        method: "published", "calibrated" or "montecarlo".
+        method: "published", "calibrated" or "montecarlo". The default is "published" for families, and
+            "calibrated" for an empirical study.
         draws: The number of Monte Carlo draws.
         seed: Their seed.
         axes: `threshold`, `u_m`, `b0`, `b1`, `n`, `prevalence`, `diseased_mean`, `diseased_sd`,
@@ -63,7 +64,7 @@ def posterior(
     *at: ArrayLike,
     measures: Measures = None,
     level: float = 0.95,
-    method: str = "published",
+    method: str | None = None,
     draws: int = DEFAULT_DRAWS,
     seed: int = 0,
     **axes: ArrayLike,

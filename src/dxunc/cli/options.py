@@ -58,14 +58,16 @@ def add_reader(parser: Parser, required: bool = False) -> Any:
 def add_study(parser: Parser) -> None:
     parser.usage = "%(prog)s [STUDY.toml | --example NAME | --data FILE ...] [options]"
     add = parser.add_argument_group(
-        "study", "An example, a study file, raw data, or flags alone. Flags override the rest."
+        "study", "An example, a study file, raw data, a 2 x 2 table, or flags alone. Flags override the rest."
     ).add_argument
     add("study", nargs="?", metavar="STUDY.toml", help="a study file")
     add("--example", metavar="NAME", help="ogtt (glucose tolerance test) or fpg (fasting plasma glucose)")
+    add("--counts", metavar="tp=N,fp=N,fn=N,tn=N", help="a 2 x 2 table, which needs no threshold")
     add(
         "--family",
         metavar="NAME",
-        help="normal, lognormal or gamma, or DISEASED,NONDISEASED; with --data also auto (default: normal)",
+        help="normal, lognormal or gamma, or DISEASED,NONDISEASED; with --data also auto, or empirical to count "
+        "the results as they are (default: normal)",
     )
     for group in ("diseased", "nondiseased"):
         for field, words in (("mean", "arithmetic mean"), ("sd", "standard deviation"), ("n", "size")):
@@ -101,7 +103,11 @@ def add_study(parser: Parser) -> None:
 
 def add_method(parser: Parser) -> None:
     add = parser.add_argument_group("method").add_argument
-    add("--method", choices=("published", "calibrated", "montecarlo"), default="published", help="(default: published)")
+    add(
+        "--method",
+        choices=("published", "calibrated", "montecarlo"),
+        help="(default: published for families, calibrated for an empirical study)",
+    )
     add("--level", type=float, default=0.95, metavar="P", help="the intervals' coverage probability (default: 0.95)")
     add("--draws", type=int, metavar="N", help="the number of Monte Carlo draws")
     add("--seed", type=int, default=0, metavar="N", help="their seed (default: 0)")

@@ -7,8 +7,11 @@ from dxunc import checks, examples
 from dxunc.cli.console import Console
 from dxunc.cli.options import READER, given
 from dxunc.model.assay import U_REMEDY, Assay
+from dxunc.model.attributes import replace
+from dxunc.model.distribution import Distribution
+from dxunc.model.empirical import Empirical
 from dxunc.model.families import FAMILIES
-from dxunc.model.study import GROUPS, Prevalence, Study
+from dxunc.model.study import GROUPS, Prevalence, Study, from_counts
 
 _COLUMNS = ("value", "label", "diseased", "nondiseased", "diseased_column", "nondiseased_column")
 _GROUP_FLAGS = tuple(f"{group}_{field}" for group in GROUPS for field in ("mean", "sd", "n"))
@@ -19,7 +22,7 @@ def _flag(name: str) -> str:
 
 
 def has_study(arguments: Namespace) -> bool:
-    return bool(given(arguments, "study", "example", "data", *_GROUP_FLAGS))
+    return bool(given(arguments, "study", "example", "data", "counts", *_GROUP_FLAGS))
 
 
 def _assay(arguments: Namespace, base: Assay | None) -> Assay | None:
@@ -62,12 +65,22 @@ def _families(arguments: Namespace) -> list[Any]:
 
 def _groups(arguments: Namespace, base: Study | None, families: list[Any]) -> dict[str, Any]:
     """The groups that flags change."""
-    changed = {}
+    changed: dict[str, Distribution | Empirical] = {}
     for name, family in zip(GROUPS, families, strict=True):
         old = getattr(base, name, None)
         flags = {f: v for f in ("mean", "sd", "n") if (v := getattr(arguments, f"{name}_{f}")) is not None}
         if old is not None and not flags and family in (None, old.family()):
             continue
+        if isinstance(old, Empirical):
+            if flags.keys() != {"n"} or family not in (None, "empirical"):
+                raise ValueError(
+                    f"The {name} group is empirical, and has no family, mean or SD to change. Fit a family to the "
+                    "results instead: --data FILE --family NAME."
+                )
+            changed[name] = replace(old, n=checks.number(_flag(f"{name}_n"), flags["n"], least=2))
+            continue
+        if family == "empirical":
+            raise ValueError("--family empirical counts the results themselves. Give them with --data, or --counts.")
         family = family or (old.family() if old else "normal")
         fields = ({} if old is None else {"mean": old.mean, "sd": old.sd, "n": old.n}) | flags
         if absent := [_flag(f"{name}_{f}") for f in ("mean", "sd", "n") if f not in fields]:
@@ -96,9 +109,20 @@ def _fitted(arguments: Namespace, console: Console) -> Study:
     return study
 
 
+def _table(text: str) -> Study:
+    cells = [[part.strip().lower() for part in cell.split("=")] for cell in text.split(",")]
+    named = {cell[0]: cell[1] for cell in cells if len(cell) == 2 and cell[1].isdecimal()}
+    if len(cells) != 4 or named.keys() != {"tp", "fp", "fn", "tn"}:
+        raise ValueError(
+            f"--counts is {text!r}. Name all four cells, each a whole number with no separator in it, as in "
+            "tp=670,fp=202,fn=74,tn=640."
+        )
+    return from_counts(tp=int(named["tp"]), fp=int(named["fp"]), fn=int(named["fn"]), tn=int(named["tn"]))
+
+
 def build(arguments: Namespace, console: Console) -> Study:
     """The example, file or fit, with the flags laid over it."""
-    sources = given(arguments, "study", "example", "data")
+    sources = given(arguments, "study", "example", "data", "counts")
     if len(sources) > 1:
         raise ValueError(f"The study is given twice ({' and '.join(map(str, sources.values()))}). Keep one.")
     if not has_study(arguments):
@@ -111,6 +135,8 @@ def build(arguments: Namespace, console: Console) -> Study:
         *["remove_assay_variance"] * arguments.remove_assay_variance,
     ]:
         raise ValueError(f"{_flag(stray[0])} applies to raw data. Give --data, or leave it out.")
+    elif arguments.counts is not None:
+        base = _table(arguments.counts)
     elif arguments.example is not None:
         base = getattr(examples, checks.choice("example", arguments.example, examples.__all__))
     elif arguments.study is not None:
@@ -121,9 +147,11 @@ def build(arguments: Namespace, console: Console) -> Study:
     changes["assay"] = _assay(arguments, getattr(base, "assay", None))
     changes["prevalence"] = _prevalence(arguments, getattr(base, "prevalence", None))
     study = Study(**changes) if base is None else base.replace(**changes)
+    if study.is_empirical and arguments.acts_on == "parameters":
+        raise ValueError("--acts-on is parameters, but an empirical study has none. Leave it out, or fit a family.")
     if arguments.n is None:
         return study
     from dxunc.grid.axes import make_grid
 
     resized = make_grid("accuracy", study, {"threshold": 1.0, "n": arguments.n}).setting()
-    return study.replace(diseased=resized.diseased, nondiseased=resized.nondiseased)
+    return study.replace(**{name: replace(getattr(study, name), n=getattr(resized, name).n) for name in GROUPS})

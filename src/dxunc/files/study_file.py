@@ -3,12 +3,19 @@
 import tomllib
 from collections.abc import Iterable
 
+from dxunc import checks
 from dxunc.analyses.study_format import from_record, to_record
 from dxunc.files import source
 from dxunc.files.output import PathLike, write_text
 from dxunc.model.assay import Assay
 from dxunc.model.distribution import Distribution
-from dxunc.model.study import Study
+from dxunc.model.study import GROUPS, Study
+
+_HEADING = "# This file holds the results themselves, as distinct values with counts.\n"
+HOLDS_RESULTS = (
+    "The study file holds the results themselves, as distinct values with counts, and nothing else of a patient. "
+    "Share it only as you would share those."
+)
 
 
 def _text(path: source.Source) -> tuple[str, str]:
@@ -33,18 +40,35 @@ def load_study(path: source.Source, families: Iterable[type[Distribution]] = ())
     return _parse(*_text(path), families)
 
 
+def _array(key: str, numbers: list[float]) -> str:
+    rows = (", ".join(map(repr, numbers[start : start + 10])) for start in range(0, len(numbers), 10))
+    return f"{key} = [" + ",\n    ".join(rows) + "]\n"
+
+
 def dumps(study: Study) -> str:
-    """The text of a study file. It holds every digit of the study, and none of its raw data."""
+    """The text of a study file, with every digit of the study.
+
+    That of an empirical study holds its results, as distinct values with counts. Any other holds no raw data.
+    """
     import tomlkit
 
     if not isinstance(study, Study):
         raise TypeError(f"study must be a dx.Study, but is a {type(study).__name__}. The order is (study, path).")
-    return tomlkit.dumps(to_record(study))
+    record = to_record(study)
+    if not study.is_empirical:
+        return tomlkit.dumps(record)
+    sections, groups = [], {name: record.pop(name) for name in GROUPS}
+    for name, group in groups.items():  # the long arrays go last; tomlkit would take minutes over a million numbers
+        arrays = {key: group.pop(key) for key in list(group) if isinstance(group[key], list)}
+        sections.append(tomlkit.dumps({name: group}) + "".join(_array(*pair) for pair in arrays.items()))
+    return "\n".join([_HEADING * (not study.is_table) + tomlkit.dumps(record), *sections])
 
 
 def save_study(study: Study, path: PathLike) -> None:
-    """Write a study file, whole or not at all."""
+    """Write a study file, whole or not at all. An empirical study's holds its results, and a warning says so."""
     write_text(path, dumps(study))
+    if study.is_empirical and not study.is_table:
+        checks.warn(HOLDS_RESULTS)
 
 
 def set_assay(path: PathLike, assay: Assay) -> None:
@@ -52,7 +76,7 @@ def set_assay(path: PathLike, assay: Assay) -> None:
     import tomlkit
 
     name, text = _text(path)
-    record = to_record(_parse(name, text).replace(assay=assay))["assay"]
+    record = to_record(_parse(name, text).replace(assay=assay), results=False)["assay"]
     document = tomlkit.parse(text)
     section = document.setdefault("assay", tomlkit.table())
     if "n" not in record:

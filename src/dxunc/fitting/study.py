@@ -14,6 +14,7 @@ from dxunc.fitting.sample import Groups, Sample, from_arrays
 from dxunc.model.assay import Assay
 from dxunc.model.attributes import replace
 from dxunc.model.distribution import Distribution, FitErrors
+from dxunc.model.empirical import Empirical
 from dxunc.model.families import FAMILIES, Normal
 from dxunc.model.study import GROUPS, Study
 from dxunc.model.transform import BoxCox
@@ -40,7 +41,8 @@ def fit(
         labels: A label for each result.
         diseased: The label (or labels) of the diseased group.
         nondiseased: That of the other group, if further labels are to be left out.
-        family: "normal" (mean, and SD with n - 1), "lognormal" or "gamma" (maximum likelihood), "auto"
+        family: "empirical" keeps the results as they are, and counts them. The rest fit a family:
+            "normal" (mean, and SD with n - 1), "lognormal" or "gamma" (maximum likelihood), "auto"
             (the lowest AIC), a subclass of `dx.Distribution`, or a (diseased, nondiseased) pair of these.
         censored: For each value, -1 if the result lies below it, 1 if above, and 0 if it was measured.
         transform: "log", "boxcox" or a fixed power. The groups are then normal on that scale.
@@ -55,7 +57,7 @@ def fit(
     else:
         data = from_arrays(values, labels, diseased, nondiseased, censored)
     study = fit_groups(data, family, transform, remove_assay_variance, **fields)
-    if study.threshold is not None:
+    if study.threshold is not None and not study.is_empirical:
         for message in disagreements(counts(study)):
             checks.warn(message)
     return study
@@ -69,6 +71,9 @@ def fit_groups(data: Groups, family: Any, transform: Any, remove_assay_variance:
     pair = tuple(family) if isinstance(family, tuple | list) else (family, family)
     if len(pair) != 2:
         raise ValueError(f"family is {family!r}. Give one family, or a (diseased, nondiseased) pair.")
+    fields = {"measurand": data.measurand} | fields
+    if "empirical" in pair or Empirical in pair:
+        return _empirical(data, pair, transform, remove_assay_variance, fields)
     for name in GROUPS:
         _check_sample(name, getattr(data, name))
     scale = None
@@ -94,14 +99,34 @@ def fit_groups(data: Groups, family: Any, transform: Any, remove_assay_variance:
             groups[name] = _without_assay(name, groups[name], sample, fields.get("assay"), scale)
     if remove_assay_variance:
         notes.append("The assay's variance was taken out of the fitted SDs.")
-    fields = {"measurand": data.measurand} | fields
     return Study(
         groups["diseased"], groups["nondiseased"], transform=scale, fit=Fit(data, candidates, tuple(notes)), **fields
     )
 
 
+def _empirical(
+    data: Groups, pair: tuple[Any, ...], transform: Any, remove_assay_variance: bool, fields: dict[str, Any]
+) -> Study:
+    if any(own not in ("empirical", Empirical) for own in pair):
+        raise ValueError(f"family is {pair!r}, but both groups are empirical or neither is. Give 'empirical' alone.")
+    if transform is not None or remove_assay_variance:
+        name = "remove_assay_variance" if transform is None else "transform"
+        raise ValueError(f"{name} applies to a fitted family, and an empirical study has none. Leave it out.")
+    groups = []
+    for name in GROUPS:
+        if not len(sample := getattr(data, name)):
+            raise ValueError(f"The {name} group has no results. Check the labels and filters.")
+        groups.append(Empirical(sample.values, censored=sample.censored))
+    return Study(groups[0], groups[1], fit=Fit(data, {}, tuple(data.notes)), **fields)
+
+
 def _check_sample(name: str, sample: Sample) -> None:
     x = sample.measured
+    if len(x) < 2 <= len(sample):
+        raise ValueError(
+            f"The {name} group has {len(sample) - len(x):,} censored results and {len(x)} measured, and a family "
+            "needs at least 2 measured ones. The empirical family counts censored results: choose that."
+        )
     if len(x) < 2:
         raise ValueError(
             f"The {name} group has {len(x)} measured result{'s' * (len(x) != 1)}, and a fit needs at least 2. "
@@ -110,7 +135,7 @@ def _check_sample(name: str, sample: Sample) -> None:
     if x.min() == x.max():
         raise ValueError(
             f"The {name} group is constant: all its measured results are {x[0]:g}, so its SD is 0. "
-            "Check the column, or use results with more digits."
+            "Check the column, use results with more digits, or choose the empirical family."
         )
 
 
@@ -127,7 +152,7 @@ def _compare(name: str, family: FamilyLike, sample: Sample, scale: BoxCox | None
     """The fitted families, best first."""
     if isinstance(family, type) and issubclass(family, Distribution):
         families = [family]
-    elif checks.choice("family", family, (*FAMILIES, "auto")) != "auto":
+    elif checks.choice("family", family, (*FAMILIES, "auto", "empirical")) != "auto":
         families = [FAMILIES[str(family)]]
     else:
         families = [own for own in FAMILIES.values() if not own.positive or sample.values.min() > 0]

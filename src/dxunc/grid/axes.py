@@ -3,7 +3,7 @@
 import itertools
 import math
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import jax
@@ -11,13 +11,15 @@ import numpy as np
 
 from dxunc import checks
 from dxunc.checks import Floats
+from dxunc.grid.fingerprint import OwnFamilies
 from dxunc.model.assay import U_REMEDY
 from dxunc.model.attributes import is_traced
 from dxunc.model.distribution import SIZE_REMEDY
 from dxunc.model.setting import POSITION, Setting, check_names, resolve
-from dxunc.model.study import GROUPS, Study
+from dxunc.model.study import GROUPS, Study, not_for_a_table
 
 Region = tuple[slice, ...]
+_NO_FAMILIES = OwnFamilies(())
 
 
 @dataclass(frozen=True)
@@ -28,6 +30,7 @@ class Grid:
     study: Study
     fixed: Mapping[str, float]
     axes: Mapping[str, Floats]
+    families: OwnFamilies = _NO_FAMILIES
 
     @property
     def shape(self) -> tuple[int, ...]:
@@ -38,17 +41,18 @@ class Grid:
         return math.prod(self.shape)
 
     def setting(self) -> Setting:
-        return resolve(self.study, {**self.fixed, **dict(zip(self.axes, np.ix_(*self.axes.values()), strict=True))})
+        axes = dict(zip(self.axes, np.ix_(*self.axes.values()), strict=True))
+        return self.families.hold(resolve(self.study, {**self.fixed, **axes}, self.verb))
 
     def part(self, region: Region) -> "Grid":
         """The block of the grid that the slices select."""
         axes = {name: values[cut] for (name, values), cut in zip(self.axes.items(), region, strict=True)}
-        return Grid(self.verb, self.study, self.fixed, axes)
+        return replace(self, axes=axes)
 
     def corners(self) -> "Grid":
         """The grid of each axis's least and greatest value."""
         axes = {name: np.array([values.min(), values.max()]) for name, values in self.axes.items()}
-        return Grid(self.verb, self.study, self.fixed, axes)
+        return replace(self, axes=axes)
 
     def describe_size(self) -> str:
         return f"{' x '.join(f'{n:,}' for n in self.shape)} grid ({self.size:,} points)"
@@ -73,7 +77,7 @@ def make_grid(verb: str, study: Study, given: Mapping[str, Any]) -> Grid:
             fixed[name] = float(array)
     if POSITION[verb] not in given:
         fixed[POSITION[verb]] = float(_checked(study, POSITION[verb], study.threshold))
-    grid = Grid(verb, study, fixed, axes)
+    grid = Grid(verb, study, fixed, axes, OwnFamilies((study.diseased, study.nondiseased)))
     if "n" in given or "prevalence" in given:
         _check_group_sizes(grid)
     return grid
@@ -89,6 +93,10 @@ def _checked(study: Study, name: str, value: Any) -> Floats:
         return checks.in_range(name, value, least=2, remedy=SIZE_REMEDY)
     if field == "sd":
         return checks.in_range(name, value, above=0)
+    if study.is_table and name == "threshold" and np.any(checks.numbers(name, value) != 1):
+        raise ValueError(not_for_a_table(name))
+    if study.is_table and name == "x" and not np.isin(checks.numbers(name, value), (0, 1)).all():
+        raise ValueError(f"x is {checks.brief(value)}, but a 2 x 2 table has only 1 (positive) and 0 (negative).")
     if field == "mean":
         getattr(study, group).check_mean(name, value)
     elif study.transform is not None:

@@ -12,6 +12,7 @@ from dxunc.checks import Floats
 from dxunc.grid import padding
 from dxunc.grid.kernel import Task, call
 from dxunc.model.distribution import Distribution
+from dxunc.model.empirical import Empirical
 from dxunc.model.study import Study
 from dxunc.model.transform import BoxCox
 from dxunc.propagation.autodiff import linearise
@@ -44,15 +45,20 @@ def curves(group: Distribution, x: Any, transform: BoxCox | None = None) -> Curv
     return Curves(*_along(_curves, group, transform, x))
 
 
-def quantiles(group: Distribution, scores: Any, transform: BoxCox | None = None) -> Floats:
+def quantiles(group: Distribution | Empirical, scores: Any, transform: BoxCox | None = None) -> Floats:
     """The quantiles at normal scores; NaN where a transform has no inverse."""
+    if isinstance(group, Empirical):
+        from scipy.special import ndtr
+
+        return group.quantile(ndtr(scores))
     return _along(_quantile, group, transform, scores)
 
 
 def landmarks(study: Study, scores: Any) -> Floats:
     """Both groups' quantiles at normal scores, sorted: points as dense as the distributions are."""
-    points = np.concatenate([quantiles(g, scores, study.transform) for g in (study.diseased, study.nondiseased)])
+    groups = study.diseased, study.nondiseased
+    points = np.concatenate([quantiles(group, scores, study.transform) for group in groups])
     usable = np.isfinite(points) & (np.abs(points) < 1e100)
-    if study.transform is not None or (study.diseased.positive and study.nondiseased.positive):
+    if study.transform is not None or all(isinstance(own, Distribution) and own.positive for own in groups):
         usable &= points > 1e-100
     return np.unique(points[usable])

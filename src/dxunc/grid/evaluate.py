@@ -5,8 +5,10 @@ the measures' derivatives, the combination, and the limits. The stages keep XLA 
 into the full-size loops or making full-size temporaries, so each field is written in a single pass.
 """
 
+import dataclasses
 import math
 from collections.abc import Iterable, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from functools import partial
 from typing import Any
 
@@ -16,10 +18,11 @@ from jax import Array
 
 from dxunc.grid import devices as placement
 from dxunc.grid import padding
-from dxunc.grid.axes import Grid
+from dxunc.grid.axes import Grid, Region, block_shape, regions
 from dxunc.grid.fingerprint import Selection
 from dxunc.grid.kernel import Runner, Task, call
 from dxunc.model import budget, first_order
+from dxunc.model.attributes import replace
 from dxunc.model.measures import Measure
 from dxunc.model.setting import Setting
 from dxunc.model.views import VIEWS
@@ -28,12 +31,12 @@ from dxunc.propagation.combine import combine
 from dxunc.propagation.intervals import Expansion, Fields
 from dxunc.propagation.student import Quantile, coverage_factors, fit_quantile
 
-_SMALL, _TINY = 2**15, 2**10
+_SMALL, _TINY, _BLOCK = 2**15, 2**10, 2**11
 
 
 def _padded(grid: Grid, shape: tuple[int, ...]) -> Setting:
     axes = {name: padding.pad(values, length) for (name, values), length in zip(grid.axes.items(), shape, strict=True)}
-    return Grid(grid.verb, grid.study, grid.fixed, axes).setting()
+    return dataclasses.replace(grid, axes=axes).setting()
 
 
 def on_grid(task: Task, grid: Grid, *shared: Any, block: tuple[int, ...] | None = None) -> Any:
@@ -52,10 +55,12 @@ def estimate(
     block: tuple[int, ...] | None = None,
 ) -> list[Fields]:
     """Each measure's fields, with length 1 along axes that they do not depend on."""
+    if grid.study.is_empirical and math.prod(block or padding.padded_shape(grid.shape)) > _BLOCK:
+        return _in_blocks(grid, selection, method, level, dtype, devices)
     axis, shape = placement.split(block or padding.padded_shape(grid.shape), devices)
     setting, quantile = _padded(grid, shape), fit_quantile(level)
     with Runner(dtype) as run:
-        setting = run.place(setting, axis, devices)
+        setting = replace(run.place(replace(setting, tables={}), axis, devices), tables=setting.tables)
         if math.prod(shape) <= _SMALL:
             function = partial(first_order.estimate_stacked, VIEWS[selection.verb], selection.measures, method)
             stacked = run.fetch(
@@ -67,6 +72,25 @@ def estimate(
         run.compile_ahead(Task((selection, method, len(quantile.above)), stages), setting)
         fields = run.fetch(stages(run, setting))
     return jax.tree.map(partial(padding.trim, shape=grid.shape), fields)
+
+
+def _in_blocks(
+    grid: Grid, selection: Selection, method: str, level: float, dtype: str, devices: placement.Devices
+) -> list[Fields]:
+    """`estimate` a block at a time, so that the search for a score region's extremes stays in the cache."""
+    block = block_shape(grid.shape, _BLOCK)
+    whole = Fields(*np.empty((len(Fields._fields), len(selection.measures), *grid.shape), dtype))
+
+    def fill(region: Region) -> None:
+        for index, fields in enumerate(estimate(grid.part(region), selection, method, level, dtype, devices, block)):
+            for target, source in zip(whole, fields, strict=True):
+                target[(index, *region)] = source
+
+    first, *rest = regions(grid.shape, block)
+    fill(first)
+    with ThreadPoolExecutor(2) as threads:
+        list(threads.map(fill, rest))
+    return [Fields(*(field[i] for field in whole)) for i in range(len(selection.measures))]
 
 
 def _expand(selection: Selection, method: str, *shared: Any) -> list[Expansion]:
@@ -113,7 +137,7 @@ def _limits(
 
 def _in_stages(run: Runner, setting: Setting, selection: Selection, method: str, quantile: Quantile) -> list[Fields]:
     view = VIEWS[selection.verb]
-    prepared = run(Task(("prepare", view, method), partial(first_order.prepare, view, method)), setting)
+    prepared = run(Task(("prepare", view, method), partial(first_order.prepare, view, method)), setting, quantile)
     p, units, terms, bends, spread = prepared
     shape = np.broadcast_shapes(*(leaf.shape for leaf in jax.tree.leaves(p)))
     # Large derivatives are taken one measure at a time, which keeps them in the cache. Small ones are

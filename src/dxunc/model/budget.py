@@ -6,15 +6,14 @@ from typing import Any, NamedTuple
 
 import jax.numpy as jnp
 
+from dxunc.model import counts
 from dxunc.model.error_sources import error_terms
 from dxunc.model.first_order import differentiate, summarise
 from dxunc.model.setting import Setting
-from dxunc.model.transform import PARAMETERS
 from dxunc.model.views import View
 from dxunc.propagation.autodiff import Real
 from dxunc.propagation.combine import effect, shares
 
-INPUTS = (*PARAMETERS, "prevalence", "x")
 PARTS = ("sampling", "measurement")
 
 
@@ -31,11 +30,11 @@ def budget(view: View, function: Callable[[Any], Real], method: str, setting: Se
     """The lines by (part, input). With a transform, inputs are on its scale."""
     p, slopes, _ = summarise(view, setting)
     value, by_summary, _ = differentiate(function, view, p)
-    coefficients = dict.fromkeys(INPUTS, 0 * value)
+    coefficients = dict.fromkeys([*(name for own in slopes.values() for name in own), "x"], 0 * value)
     for summary, outer in by_summary.items():
         for name, slope in slopes[summary].items():
             coefficients[name] += effect({summary: outer}, {summary: slope})
-    terms = error_terms(setting, method)
+    terms = counts.error_terms(view, setting) if setting.tables else error_terms(setting, method)
     u_combined = reduce(jnp.hypot, [effect(coefficients, s) for term in terms for s in term.sources])
     lines = {}
     for part in PARTS:

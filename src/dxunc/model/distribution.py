@@ -1,6 +1,7 @@
 """The base class of a family of distributions, and all that follows from its density and tails."""
 
 import abc
+import dataclasses
 from typing import ClassVar, Self
 
 import equinox as eqx
@@ -30,6 +31,17 @@ class FitErrors(eqx.Module):
     correlation: Real = eqx.field(converter=checked("errors.correlation", above=-1, below=1))
 
 
+def _check_own_field(family: str, field: dataclasses.Field[object], value: object) -> None:
+    """Refuse a field of a user's family that a grid would take for one of its axes, or could not compute on."""
+    for leaf in jax.tree.leaves(value):
+        if eqx.is_array(leaf) and leaf.ndim:
+            remedy = "Give a tuple of numbers, and call jnp.array on it in the methods; or make it a class attribute."
+            raise TypeError(f"The field {field.name} of {family} is an array of shape {leaf.shape}. {remedy}")
+        if not (eqx.is_array_like(leaf) or field.metadata.get("static")):
+            remedy = f"Declare it as {field.name} = equinox.field(static=True)."
+            raise TypeError(f"The field {field.name} of {family} is {checks.brief(leaf)}, not a number. {remedy}")
+
+
 class Distribution(eqx.Module):
     """One group's results: a family, given by its arithmetic mean and SD, and the sample size.
 
@@ -48,6 +60,8 @@ class Distribution(eqx.Module):
     def __check_init__(self) -> None:
         if not is_traced(self.mean):
             self.check_mean("mean", self.mean)
+        for own in dataclasses.fields(self)[len(dataclasses.fields(Distribution)) :]:
+            _check_own_field(type(self).__name__, own, getattr(self, own.name))
 
     @classmethod
     def family(cls) -> str:

@@ -10,20 +10,24 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
+from dxunc.model import counted_limits, counts
 from dxunc.model.attributes import replace
 from dxunc.model.distribution import Distribution
 from dxunc.model.error_sources import error_terms
 from dxunc.model.measures import Measure
 from dxunc.model.setting import Setting
 from dxunc.model.study import GROUPS
-from dxunc.model.views import View, example
-from dxunc.propagation.autodiff import Real, leaves_used, linearise, pointwise, safe_sqrt
+from dxunc.model.views import View, unused_fields
+from dxunc.propagation.autodiff import Real, linearise, pointwise, safe_sqrt
 from dxunc.propagation.combine import Covariance, Source, Term, Uncertainty, combine, covariance_of, effect
 from dxunc.propagation.intervals import Bounds, Expansion, Fields, calibrated_limits, clipped_limits, scale_of
 from dxunc.propagation.student import Quantile
 
 Coefficients = dict[str, Real]
 Curvatures = dict[tuple[str, str], Real]
+
+REGION = "region"
+"""What the calibrated method is for empirical groups."""
 
 
 class Summaries(NamedTuple):
@@ -36,6 +40,8 @@ class Summaries(NamedTuple):
 
 def summarise(view: View, setting: Setting) -> Summaries:
     """Evaluate and differentiate the two groups at the setting's x."""
+    if setting.tables:
+        return Summaries(counts.count(setting).observed(view), counts.slopes(view, setting), [])
     shift_x = setting.assay.acts_on == "value" or setting.transform is not None
 
     def one(group: Distribution, x: Array, sign: Real) -> tuple[tuple[Array, ...], Coefficients]:
@@ -77,12 +83,15 @@ class Prepared(NamedTuple):
     units: Coefficients
     terms: list[Term]
     bends: Coefficients
-    spread: Covariance | None
+    spread: Covariance | counts.Region | None
 
 
-def prepare(view: View, method: str, setting: Setting) -> Prepared:
+def prepare(view: View, method: str, setting: Setting, quantile: Quantile) -> Prepared:
     """All the work that the measures share."""
     p, slopes, observed = summarise(view, setting)
+    if setting.tables:
+        terms = [_carry(term, slopes) for term in counts.error_terms(view, setting)]
+        return Prepared(p, dict.fromkeys(slopes, 1.0), terms, {}, counts.region(setting, quantile))
     r = setting.prevalence
     exact = jnp.isinf(jnp.ravel(setting.prevalence_n)[0]) & (setting.prevalence_u == 0)
     units = {"prevalence": jnp.where(exact, 0, r * (1 - r))}
@@ -102,16 +111,14 @@ def prepare(view: View, method: str, setting: Setting) -> Prepared:
     return Prepared(p, units, terms, bends, covariance_of(terms))
 
 
-def _unused(function: Callable[[Any], Real], view: View) -> dict[str, float]:
-    """Constants for the fields that a function does not read, so that it does not take on their axes."""
-    return {field: 0.5 for field, used in vars(leaves_used(function, example(view))).items() if not used}
-
-
 def differentiate(
-    function: Callable[[Any], Real], view: View, p: Any, twice: Collection[str] = ()
+    function: Callable[[Any], Real], view: View, p: Any, twice: Collection[str] = (), exact: bool = False
 ) -> tuple[Array, Coefficients, Curvatures]:
-    """A measure's value, its derivatives by the summaries that it uses, and second ones by those in `twice`."""
-    unused = _unused(function, view)
+    """A measure's value, its derivatives by the summaries that it uses, and second ones by those in `twice`.
+
+    An infinite value is kept only if the summaries are `exact`, as counts are. A family's tail has underflowed.
+    """
+    unused = unused_fields(function, view)
     moves = {name: fields for name, fields in view.moves.items() if fields.keys() - unused.keys()}
 
     def at_point(p: Any) -> tuple[Array, Coefficients, Curvatures]:
@@ -131,7 +138,7 @@ def differentiate(
         return *linearise(moved, dict.fromkeys(moves, 0.0)), second
 
     value, first, second = pointwise(at_point, replace(p, **unused))
-    return jnp.where(jnp.isfinite(value), value, jnp.nan), first, second
+    return value if exact else jnp.where(jnp.isfinite(value), value, jnp.nan), first, second
 
 
 def scale(measure: Measure, method: str) -> str:
@@ -141,18 +148,18 @@ def scale(measure: Measure, method: str) -> str:
 
 def expand(view: View, measure: Measure, method: str, p: Any, units: Coefficients, bends: Coefficients) -> Expansion:
     """One measure's value and derivatives, per unit of each summary."""
-    value, first, second = differentiate(measure.function, view, p, bends)
+    value, first, second = differentiate(measure.function, view, p, bends, exact=method == REGION)
     coefficients = {name: effect(first, {name: units[name]}) for name in first}
     curvatures = {
         (i, j): own * units[i] * units[j] + (bends[i] * coefficients[i] if i == j else 0)
         for (i, j), own in second.items()
     }
     complement = None
-    if scale(measure, method) not in ("plain", "log above"):
+    if method != REGION and scale(measure, method) not in ("plain", "log above"):
         high = measure.bounds[1]
         complement = jnp.maximum(high - value, abs(high) * jnp.finfo(value.dtype).eps / 2)
         if measure.complement is not None:
-            complement = pointwise(measure.complement, replace(p, **_unused(measure.complement, view)))
+            complement = pointwise(measure.complement, replace(p, **unused_fields(measure.complement, view)))
     return Expansion(value, coefficients, curvatures, complement)
 
 
@@ -169,9 +176,16 @@ def estimate(
     view: View, measures: Sequence[Measure], method: str, setting: Setting, quantile: Quantile
 ) -> list[Fields]:
     """All fields of each measure. Each array has only the axes that it depends on."""
-    p, units, terms, bends, spread = prepare(view, method, setting)
+    p, units, terms, bends, spread = prepare(view, method, setting, quantile)
     results = []
     for measure in measures:
+        if isinstance(spread, counts.Region):
+            output = expand(view, measure, REGION, p, units, bends)
+            u = counted_limits.combine_counted(output.value, output.coefficients, terms)
+            values = jnp.expand_dims(output.value, range(setting.ndim + 1 - output.value.ndim))
+            lower, upper = counted_limits.region_limits(view, [measure], values, spread)
+            results.append(Fields(output.value, *u, lower[0], upper[0]))
+            continue
         output = expand(view, measure, method, p, units, bends)
         u = combine(output.value, output.coefficients, terms)
         ends = limits(scale(measure, method), output, measure.bounds, u, spread, quantile)
@@ -183,9 +197,9 @@ def estimate_stacked(
     view: View, measures: Sequence[Measure], method: str, setting: Setting, quantile: Quantile
 ) -> Fields:
     """`estimate` with the measures along a new first axis: a smaller program, which compiles sooner."""
-    p, units, terms, bends, spread = prepare(view, method, setting)
-    outputs = [expand(view, measure, method, p, units, bends) for measure in measures]
-    ndim = max(jnp.ndim(leaf) for leaf in jax.tree.leaves(setting))
+    p, units, terms, bends, spread = prepare(view, method, setting, quantile)
+    outputs = [expand(view, measure, REGION if setting.tables else method, p, units, bends) for measure in measures]
+    ndim = setting.ndim
     shape = jnp.broadcast_shapes((1,) * ndim, *(jnp.shape(leaf) for leaf in jax.tree.leaves(outputs)))
 
     def stack(rows: Iterable[Real]) -> Array:
@@ -203,6 +217,9 @@ def estimate_stacked(
         stack_by_name([own.curvatures for own in outputs]),
         stack(own.complement for own in outputs),
     )
+    if isinstance(spread, counts.Region):
+        u = counted_limits.combine_counted(output.value, output.coefficients, terms)
+        return Fields(output.value, *u, *counted_limits.region_limits(view, measures, output.value, spread))
     u = combine(output.value, output.coefficients, terms)
     bounds = column(m.bounds[0] for m in measures), column(m.bounds[1] for m in measures)
     scales = [scale(measure, method) for measure in measures]

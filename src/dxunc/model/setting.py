@@ -1,17 +1,21 @@
 """A study with its overrides applied: the arrays that a kernel computes on."""
 
 import math
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
+from typing import Any
 
 import equinox as eqx
+import jax
 import jax.numpy as jnp
 from jax import Array
 
 from dxunc import checks
+from dxunc.model import lookup
 from dxunc.model.assay import Assay
 from dxunc.model.attributes import replace
 from dxunc.model.distribution import Distribution
-from dxunc.model.study import GROUPS, Prevalence, Study
+from dxunc.model.empirical import Empirical
+from dxunc.model.study import GROUPS, Prevalence, Study, not_for_a_table
 from dxunc.model.transform import BoxCox
 from dxunc.propagation.autodiff import Real, safe_sqrt
 
@@ -24,17 +28,30 @@ _NO_ASSAY = Assay()
 
 
 class Setting(eqx.Module):
-    """Numbers that broadcast to a grid. Whatever can be a number is one, so that it never recompiles."""
+    """Numbers that broadcast to a grid. Whatever can be a number is one, so that it never recompiles.
+
+    Of empirical groups only the sizes broadcast. Their results are in `tables`, by group.
+    """
 
     x: Real
-    diseased: Distribution
-    nondiseased: Distribution
+    diseased: Any  # a Distribution, or an Empirical without its results
+    nondiseased: Any
     assay: Assay
     sign: Real  # 1 where a high result is positive, -1 where a low one is
     prevalence: Real
     prevalence_n: Real  # infinite unless it was counted
     prevalence_u: Real  # 0 unless it was stated
     transform: BoxCox | None
+    tables: dict[str, lookup.Table] = eqx.field(default_factory=dict)
+
+    def map(self, function: Callable[[Real], Real]) -> "Setting":
+        """Apply a function to each number that broadcasts."""
+        return replace(jax.tree.map(function, replace(self, tables={})), tables=self.tables)
+
+    @property
+    def ndim(self) -> int:
+        """The number of the grid's axes."""
+        return max(jnp.ndim(leaf) for leaf in jax.tree.leaves(replace(self, tables={})))
 
     def u_prevalence(self) -> Array:
         """The stated uncertainty, or sqrt((2 + nD)(2 + nN) / (4 + n)³) after Agresti and Coull."""
@@ -54,6 +71,13 @@ def check_names(verb: str, study: Study, names: Iterable[str]) -> None:
             raise TypeError(f"{verb} has no axis {name!r}: it takes {POSITION[verb]!r}.")
         if name not in STUDY_AXES and name != POSITION[verb]:
             raise TypeError(checks.unknown("axis", name, (POSITION[verb], *STUDY_AXES)))
+        if study.is_empirical and name.endswith(("_mean", "_sd")):
+            raise ValueError(
+                f"{name} has no meaning for an empirical study, whose groups have no parameters. Leave it out, or "
+                "fit a family."
+            )
+        if study.is_table and name in ("u_m", "b0", "b1"):
+            raise ValueError(not_for_a_table(name))
     sizes = ("diseased_n", "nondiseased_n")
     clashes = {"u_m": ("b0", "b1"), "n": sizes, "prevalence": sizes if study.prevalence is None else ()}
     for name, others in clashes.items():
@@ -64,7 +88,7 @@ def check_names(verb: str, study: Study, names: Iterable[str]) -> None:
         raise TypeError(f"{POSITION[verb]} is missing, and the study has no default. Give {POSITION[verb]}.")
 
 
-def resolve(study: Study, overrides: Mapping[str, Real]) -> Setting:
+def resolve(study: Study, overrides: Mapping[str, Real], verb: str = "accuracy") -> Setting:
     """Apply overrides, which may be NumPy or JAX arrays that broadcast together."""
     diseased, nondiseased = (_group(study, name, overrides) for name in GROUPS)
     total = diseased.n + nondiseased.n
@@ -88,6 +112,11 @@ def resolve(study: Study, overrides: Mapping[str, Real]) -> Setting:
         b1=0.0 if "u_m" in overrides else overrides.get("b1", assay.b1),
         n=math.inf if assay.n is None else assay.n,
     )
+    tables = {}
+    if isinstance(diseased, Empirical) and isinstance(nondiseased, Empirical):
+        tables = dict(zip(GROUPS, lookup.tables(verb, diseased, nondiseased, study.direction), strict=True))
+        diseased, nondiseased = (replace(own, results=None, qualitative=False) for own in (diseased, nondiseased))
+        assay = replace(assay, acts_on="value")
     return Setting(
         x=overrides.get("threshold", overrides.get("x", study.threshold)),
         diseased=diseased,
@@ -98,9 +127,22 @@ def resolve(study: Study, overrides: Mapping[str, Real]) -> Setting:
         prevalence_n=count,
         prevalence_u=u,
         transform=study.transform,
+        tables=tables,
     )
 
 
-def _group(study: Study, group: str, overrides: Mapping[str, Real]) -> Distribution:
+def _group(study: Study, group: str, overrides: Mapping[str, Real]) -> Distribution | Empirical:
     changes = {f: overrides[f"{group}_{f}"] for f in ("mean", "sd", "n") if f"{group}_{f}" in overrides}
     return replace(getattr(study, group), **changes) if changes else getattr(study, group)
+
+
+def choose_method(study: Study, method: str | None, valid: Iterable[str]) -> str:
+    """The method to use. The default is the published one for families, and the calibrated one for counts."""
+    if method is None:
+        return "calibrated" if study.is_empirical else "published"
+    if study.is_empirical and method == "published":
+        raise ValueError(
+            "The published method works on each group's mean and SD, and an empirical study has none. Leave the "
+            "method out, or choose 'calibrated' or 'montecarlo'."
+        )
+    return checks.choice("method", method, valid)

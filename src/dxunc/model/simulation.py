@@ -7,17 +7,20 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
+from dxunc.model import counts
 from dxunc.model.attributes import replace
 from dxunc.model.measures import Measure
 from dxunc.model.setting import Setting
 from dxunc.model.study import GROUPS
-from dxunc.model.views import View
+from dxunc.model.views import Argument, View
 from dxunc.propagation import variates
 from dxunc.propagation.autodiff import Real, linearise, pointwise
 
 
 def observe(view: View, setting: Setting) -> Any:
     """The measures' argument at a setting."""
+    if setting.tables:
+        return counts.count(setting).observed(view)
     x, sign = setting.position(), setting.sign
     seen = [pointwise(view.observe, getattr(setting, name).shape_only(), x, sign) for name in GROUPS]
     return view.of(seen[0], seen[1], setting.prevalence)
@@ -31,10 +34,18 @@ def is_possible(setting: Setting) -> Array:
     return possible
 
 
+def _apply(measures: Sequence[Measure], p: Argument) -> list[Array]:
+    return [jnp.asarray(pointwise(measure.function, p), float) for measure in measures]
+
+
 def values(view: View, measures: Sequence[Measure], setting: Setting) -> list[Array]:
-    """The measures at a setting: NaN where one is not finite or a parameter is impossible."""
-    p, possible = observe(view, setting), is_possible(setting)
-    results = (jnp.asarray(pointwise(measure.function, p), float) for measure in measures)
+    """The measures at a setting: NaN where one is not finite or a parameter is impossible.
+
+    Counts are always possible, and a zero cell may make a measure truly infinite.
+    """
+    if setting.tables:
+        return _apply(measures, observe(view, setting))
+    results, possible = _apply(measures, observe(view, setting)), is_possible(setting)
     return [jnp.where(possible & jnp.isfinite(result), result, jnp.nan) for result in results]
 
 
@@ -69,9 +80,13 @@ def _shifted(setting: Setting, steps: Sequence[Real]) -> Setting:
     )
 
 
+def _with_last_axis(setting: Setting) -> Setting:
+    return setting.map(lambda leaf: jnp.expand_dims(leaf, -1))
+
+
 def draw_parts(setting: Setting, key: Array, count: int) -> tuple[Setting, Setting, Setting]:
     """Settings with sampling errors, with measurement errors, and with both, along a new last axis."""
-    setting = jax.tree.map(lambda leaf: jnp.expand_dims(leaf, -1), setting)
+    setting = _with_last_axis(setting)
     keys = jax.random.split(key, 6)
     sampled = draw_sample(setting, keys[0], count)
     u_m = setting.assay.u(setting.x) * variates.spread_ratio(keys[1], setting.assay.n - 1, count)
@@ -86,5 +101,10 @@ def draw_parts(setting: Setting, key: Array, count: int) -> tuple[Setting, Setti
 
 def simulate(view: View, measures: Sequence[Measure], count: int, setting: Setting, key: Array) -> list[Any]:
     """For each measure, `count` draws of its sampling part, its measurement part and the whole."""
-    parts = (values(view, measures, part) for part in draw_parts(setting, key, count))
+    if setting.tables:
+        drawn = counts.draw(view, _with_last_axis(setting), key, count)
+        wide = jnp.zeros(count)  # a part that nothing moves still has a value for each draw
+        parts = [[own + wide for own in _apply(measures, p)] for p in drawn]
+    else:
+        parts = [values(view, measures, part) for part in draw_parts(setting, key, count)]
     return list(zip(*parts, strict=True))

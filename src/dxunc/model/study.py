@@ -1,16 +1,21 @@
 """A study: the two groups, the assay, the direction of the test and the prevalence."""
 
 import dataclasses
-from typing import Any, Self
+from typing import TYPE_CHECKING, Any, Self
 
 import equinox as eqx
 
 from dxunc import checks
+from dxunc.checks import Floats
 from dxunc.model.assay import U_REMEDY, Assay
 from dxunc.model.attributes import checked, is_traced, scalar
 from dxunc.model.distribution import Distribution
+from dxunc.model.empirical import Empirical, categories, whole_counts
 from dxunc.model.transform import BoxCox
 from dxunc.propagation.autodiff import Real
+
+if TYPE_CHECKING:
+    from dxunc.fitting.diagnostics import Fit
 
 DIRECTIONS = ("higher", "lower")
 GROUPS = ("diseased", "nondiseased")
@@ -51,11 +56,11 @@ class Study(eqx.Module):
     `prevalence` is None (from the group sizes), a number (exact) or a `Prevalence`. `threshold` is
     the threshold or result used when a call gives none. `measurand` and `unit` label plots and
     tables. With a `transform` the groups are on its scale. `fit` holds the data and checks of a
-    study that `dx.fit` made.
+    study that `dx.fit` made. Empirical groups have no parameters, so their assay acts on the value.
     """
 
-    diseased: Distribution
-    nondiseased: Distribution
+    diseased: Distribution | Empirical
+    nondiseased: Distribution | Empirical
     assay: Assay | None = None
     direction: str = eqx.field(default="higher", static=True)
     prevalence: Real | Prevalence | None = eqx.field(default=None, converter=_prevalence)
@@ -63,13 +68,19 @@ class Study(eqx.Module):
     measurand: str | None = eqx.field(default=None, static=True)
     unit: str | None = eqx.field(default=None, static=True)
     transform: BoxCox | None = None
-    fit: Any = eqx.field(default=None, static=True, repr=False)
+    fit: "Fit | None" = eqx.field(default=None, static=True, repr=False)
+
+    def __post_init__(self) -> None:
+        if self.is_empirical and isinstance(self.assay, Assay):
+            self.assay = dataclasses.replace(self.assay, acts_on="value")
+        if self.is_table and self.threshold is None:
+            self.threshold = 1.0
 
     def __check_init__(self) -> None:
         checks.choice("direction", self.direction, DIRECTIONS)
         expected: dict[str, tuple[Any, str]] = {
-            "diseased": (Distribution, "a group such as dx.Normal(mean=3, sd=1, n=100)"),
-            "nondiseased": (Distribution, "a group such as dx.Normal(mean=0, sd=1, n=100)"),
+            "diseased": (Distribution | Empirical, "a group such as dx.Normal(mean=3, sd=1, n=100)"),
+            "nondiseased": (Distribution | Empirical, "a group such as dx.Normal(mean=0, sd=1, n=100)"),
             "assay": (Assay | None, "a dx.Assay, such as the .assay of a dx.lab result"),
             "transform": (BoxCox | None, "a dx.BoxCox"),
             "measurand": (str | None, "text"),
@@ -78,6 +89,49 @@ class Study(eqx.Module):
         for name, (kind, words) in expected.items():
             if not isinstance(getattr(self, name), kind):
                 raise TypeError(f"{name} must be {words}, but is {checks.brief(getattr(self, name))}.")
+        if self.is_empirical or isinstance(self.nondiseased, Empirical):
+            self._check_empirical()
+
+    def _check_empirical(self) -> None:
+        kinds = [getattr(group, "qualitative", None) for group in (self.diseased, self.nondiseased)]
+        if kinds[0] != kinds[1]:
+            raise ValueError(
+                f"The groups are of different kinds ({self.diseased.family()} and {self.nondiseased.family()}). "
+                "Make both empirical in the same way, or neither."
+            )
+        if self.transform is not None:
+            raise ValueError("A transform changes nothing that is counted. Leave it out of an empirical study.")
+        if not self.is_table:
+            return
+        given = {"assay": self.assay is not None, "direction": self.direction != "higher"}
+        given["threshold"] = not is_traced(self.threshold) and self.threshold != 1
+        for name in (name for name, present in given.items() if present):
+            raise ValueError(not_for_a_table(name))
+
+    @property
+    def is_empirical(self) -> bool:
+        """Whether the groups are the results themselves, and not families."""
+        return isinstance(self.diseased, Empirical)
+
+    @property
+    def is_table(self) -> bool:
+        """Whether the study is a 2 x 2 table, whose results are 1 (positive) and 0 (negative)."""
+        return isinstance(self.diseased, Empirical) and self.diseased.qualitative
+
+    @property
+    def categories(self) -> Floats | None:
+        """The values of an empirical study's yes/no or short ordinal scale, each with its own likelihood ratio."""
+        if isinstance(self.diseased, Empirical) and isinstance(self.nondiseased, Empirical):
+            return categories(self.diseased, self.nondiseased)
+        return None
+
+    def counted(self) -> Self | None:
+        """The empirical study of the same data, or None if the study has no data."""
+        if self.is_empirical or self.fit is None:
+            return self if self.is_empirical else None
+        samples = {name: getattr(self.fit.data, name) for name in GROUPS}
+        groups = {name: Empirical(sample.values, censored=sample.censored) for name, sample in samples.items()}
+        return self.replace(**groups, transform=None)
 
     def replace(self, **changes: Any) -> Self:
         """A checked copy with other fields. Changing a group or the transform drops `fit`."""
@@ -87,3 +141,39 @@ class Study(eqx.Module):
         if changes.keys() & {*GROUPS, "transform"}:
             changes.setdefault("fit", None)
         return dataclasses.replace(self, **changes)
+
+
+def not_for_a_table(name: str) -> str:
+    """The message for a setting that needs measured results."""
+    return (
+        f"A 2 x 2 table takes no {name}: its results are already positive or negative. Leave {name} out, or make "
+        "an empirical study from the measured results."
+    )
+
+
+def from_counts(
+    *,
+    tp: int,
+    fp: int,
+    fn: int,
+    tn: int,
+    prevalence: float | Prevalence | None = None,
+    measurand: str | None = None,
+) -> Study:
+    """The study of a 2 x 2 table: true and false positives, false and true negatives.
+
+    It needs no threshold and takes no assay. For `dx.posterior`, x is 1 for a positive result and 0 for a
+    negative one. A case-control study needs its `prevalence` from outside.
+
+    >>> import dxunc as dx
+    >>> dx.accuracy(dx.from_counts(tp=670, fp=202, fn=74, tn=640))["LR+"]
+    LR+ = 3.75, u = 0.23, 95 % interval 3.33 to 4.25
+    """
+    given = {"tp": tp, "fp": fp, "fn": fn, "tn": tn}
+    cells = {name: checks.number(name, whole_counts(name, cell)) for name, cell in given.items()}
+    groups = []
+    for group, names in zip(GROUPS, (("fn", "tp"), ("tn", "fp")), strict=True):
+        if not any(cells[name] for name in names):
+            raise ValueError(f"{' and '.join(names)} are both 0, so nobody is {group}. A study needs both groups.")
+        groups.append(Empirical([0, 1], [cells[name] for name in names], qualitative=True))
+    return Study(groups[0], groups[1], prevalence=prevalence, measurand=measurand)

@@ -4,14 +4,15 @@ Each group enters a measure through one number, its summary. Uncertainty is carr
 summaries once, and from there to every measure.
 """
 
-from typing import ClassVar, Self
+from collections.abc import Callable
+from typing import Any, ClassVar, Self
 
 import equinox as eqx
 import jax.numpy as jnp
 from jax import Array
 
 from dxunc.model.distribution import Distribution
-from dxunc.propagation.autodiff import Real, linearise
+from dxunc.propagation.autodiff import Real, leaves_used, linearise
 from dxunc.propagation.normal import normal_pdf, normal_score
 
 # A log density is not monotone in its parameters, so its full curvature overcorrects. Chosen by simulation.
@@ -77,7 +78,10 @@ class Rates(eqx.Module):
 
 
 class Evidence(eqx.Module):
-    """The argument of a measure of one patient's result."""
+    """The argument of a measure of one patient's result.
+
+    A smooth empirical study estimates only the densities' ratio: each is then over that of both groups together.
+    """
 
     log_density_diseased: Real
     log_density_nondiseased: Real
@@ -126,10 +130,16 @@ class Evidence(eqx.Module):
         return self.log_likelihood_ratio + jnp.log(self.prevalence) - jnp.log1p(-self.prevalence)
 
 
+Argument = Rates | Evidence
 View = type[Rates] | type[Evidence]
 VIEWS: dict[str, View] = {"accuracy": Rates, "posterior": Evidence}
 
 
-def example(view: View) -> Rates | Evidence:
+def example(view: View) -> Argument:
     """An instance to trace a measure with."""
     return view.of((0.5, 0.5), (0.5, 0.5), 0.5)
+
+
+def unused_fields(function: Callable[[Any], Real], view: View) -> dict[str, float]:
+    """Constants for the fields that a function does not read, so that it does not take on their axes."""
+    return {field: 0.5 for field, used in vars(leaves_used(function, example(view))).items() if not used}

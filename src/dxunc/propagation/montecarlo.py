@@ -62,7 +62,8 @@ def moments(draws: Floats) -> tuple[Floats, Floats]:
             deviations = np.where(missing, 0, draws - mean)
         # Taking out the mean's own rounding error makes the SD of equal draws exactly 0.
         squares = np.einsum("...i,...i", deviations, deviations) - deviations.sum(axis=-1) ** 2 / count[..., 0]
-        return mean[..., 0], np.sqrt(np.maximum(squares, 0) / (count[..., 0] - 1))
+        sd = np.sqrt(np.maximum(squares, 0) / (count[..., 0] - 1))
+        return mean[..., 0], np.where(np.isinf(mean[..., 0]), np.inf, sd)
 
 
 def limits(draws: Floats, level: float) -> tuple[Floats, Floats, Floats]:
@@ -74,7 +75,9 @@ def limits(draws: Floats, level: float) -> tuple[Floats, Floats, Floats]:
     for p in ((1 - level) / 2, (1 + level) / 2):
         position = np.clip(p * (count + 0.25) - 0.625, 0, np.maximum(count - 1, 0))  # Blom's positions
         left, right = (np.take_along_axis(ordered, f(position).astype(int), -1) for f in (np.floor, np.ceil))
-        found.append((left + (right - left) * (position % 1))[..., 0])
+        with np.errstate(invalid="ignore"):
+            between = left + (right - left) * (position % 1)
+            found.append(np.where(np.isinf(left) | np.isinf(right), left + right, between)[..., 0])
     return found[0], found[1], missing[..., 0].astype(float)
 
 
@@ -104,13 +107,13 @@ class Tally:
         self._count += 1
         with np.errstate(all="ignore"):
             step = row - self._mean
-            self._mean = self._mean + step / self._count
+            self._mean = np.where(np.isinf(self._mean), self._mean, self._mean + step / self._count)
             self._squares = self._squares + step * (row - self._mean)
         self._invalid = self._invalid + invalid
 
     def summary(self, value: Floats) -> Summary:
         """The results around the estimate `value`. No t distribution is involved, so dof is infinite."""
-        zero = 0 * value
+        zero = np.where(np.isnan(value), np.nan, 0.0)
         means = [row + zero for row in self._mean]
         errors = [np.sqrt(row / (self._count * (self._count - 1))) + zero for row in self._squares]
         u = [np.sqrt(variance) for variance in means[:3]]

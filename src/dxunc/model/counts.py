@@ -1,0 +1,119 @@
+"""An empirical study's inputs, their errors, and the score region that gives its intervals."""
+
+from collections.abc import Callable, Mapping
+from functools import partial
+from typing import NamedTuple
+
+import jax
+import jax.numpy as jnp
+from jax import Array
+
+from dxunc.model.lookup import Curve, Reading
+from dxunc.model.setting import Setting
+from dxunc.model.study import GROUPS
+from dxunc.model.views import Argument, Rates, View
+from dxunc.propagation import variates
+from dxunc.propagation.autodiff import Real, safe_sqrt
+from dxunc.propagation.combine import Term
+from dxunc.propagation.region import Path, Scores, wilson
+from dxunc.propagation.student import Quantile, coverage_factors
+
+
+class Counts(NamedTuple):
+    """What the two groups show at x, and the prevalence, counted among 1 / `prevalence_weight`."""
+
+    groups: dict[str, Reading]
+    prevalence: Real
+    prevalence_weight: Real
+
+    def observed(self, view: View) -> Argument:
+        """The measures' argument."""
+        diseased, nondiseased = (self.groups[name].observed() for name in GROUPS)
+        return view.of(diseased, nondiseased, self.prevalence)
+
+    def at(self, view: View, scores: Scores, moves: Mapping[str, Real]) -> Argument:
+        """The measures' argument at the sampling scores, after the assay has moved each group's summary."""
+        diseased, nondiseased = (self.groups[name].at(scores.get(name, 0.0), moves.get(name, 0.0)) for name in GROUPS)
+        prevalence, _ = wilson(self.prevalence, self.prevalence_weight, scores.get("prevalence", 0.0))
+        return view.of(diseased, nondiseased, prevalence)
+
+
+def count(setting: Setting) -> Counts:
+    """Look the groups up at the setting's x. A stated uncertainty of the prevalence becomes a size of survey."""
+    r = setting.prevalence
+    groups = {name: table.read(setting.x, getattr(setting, name).n) for name, table in setting.tables.items()}
+    return Counts(groups, r, 1 / setting.prevalence_n + setting.prevalence_u**2 / (r * (1 - r)))
+
+
+def _curves(setting: Setting) -> dict[str, Curve]:
+    return {name: table.curve for name, table in setting.tables.items() if table.curve is not None}
+
+
+def _input(view: View, group: str) -> str:
+    return f"{group}_{'rate' if view is Rates else 'log_density'}"
+
+
+def slopes(view: View, setting: Setting) -> dict[str, dict[str, Real]]:
+    """Each summary's derivatives by the inputs. A group's own input is its summary; x moves it along its curve."""
+    found: dict[str, dict[str, Real]] = {name: {_input(view, name): 1.0} for name in GROUPS}
+    for name, curve in _curves(setting).items():
+        found[name]["x"] = curve.slope(setting.x)
+    return found | {"prevalence": {"prevalence": 1.0}}
+
+
+def error_terms(view: View, setting: Setting) -> list[Term]:
+    """Binomial sampling errors, whose variance follows from the rate itself, and the assay's error on the value."""
+    groups, r, weight = count(setting)
+    sampling = [{_input(view, name): reading.u()} for name, reading in groups.items()]
+    return [
+        Term("sampling", jnp.inf, [*sampling, {"prevalence": safe_sqrt(r * (1 - r) * weight)}]),
+        Term("measurement", setting.assay.n - 1, [{"x": setting.assay.u(setting.x)}]),
+    ]
+
+
+def _move(curve: Curve, x: Real, error: Real) -> Array:
+    return curve.value(x + error) - curve.value(x)
+
+
+def _slope(curve: Curve, x: Real, error: Real) -> Array:
+    return curve.slope(x + error)
+
+
+class Region(NamedTuple):
+    """The scores of the two groups, the prevalence and the assay, out to `radius`."""
+
+    counts: Counts
+    paths: dict[str, Path]
+    radius: Real
+
+    def centre(self) -> dict[str, Real]:
+        groups = {name: reading.centre() for name, reading in self.counts.groups.items()}
+        return groups | {"prevalence": 0.0} | ({"assay": 0.0} if self.paths else {})
+
+    def at(self, view: View, scores: Scores) -> Argument:
+        return self.counts.at(view, scores, {name: path.at(scores["assay"]) for name, path in self.paths.items()})
+
+
+def region(setting: Setting, quantile: Quantile) -> Region:
+    """The score region. The assay's degrees of freedom stretch its score to Student's t."""
+    x, u_m = setting.x, setting.assay.u(setting.x)
+    z, t = quantile.above[0], coverage_factors(quantile, jnp.asarray(setting.assay.n - 1))[1]
+    paths = {
+        name: Path.along(partial(_move, curve, x), partial(_slope, curve, x), u_m, z, t)
+        for name, curve in _curves(setting).items()
+    }
+    return Region(count(setting), paths, z)
+
+
+def draw(view: View, setting: Setting, key: Array, size: int) -> tuple[Argument, Argument, Argument]:
+    """The measures' argument at random scores: with sampling errors, with the assay's, and with both.
+
+    The setting's numbers have a last axis of length 1, along which the draws run.
+    """
+    counts, keys = count(setting), jax.random.split(key, 5)
+    scores = {name: variates.normal(own, size) for name, own in zip((*GROUPS, "prevalence"), keys, strict=False)}
+    scale = setting.assay.u(setting.x) * variates.spread_ratio(keys[3], setting.assay.n - 1, size)
+    error = scale * variates.normal(keys[4], size)
+    moves = {name: _move(curve, setting.x, error) for name, curve in _curves(setting).items()}
+    at: Callable[..., Argument] = partial(counts.at, view)
+    return at(scores, {}), at({}, moves), at(scores, moves)

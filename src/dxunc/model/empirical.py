@@ -1,0 +1,173 @@
+"""An empirical group: the results themselves, with no family."""
+
+import hashlib
+from functools import cached_property
+from typing import Any
+
+import equinox as eqx
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from dxunc import checks
+from dxunc.checks import Floats
+from dxunc.propagation.autodiff import Real
+
+MOST_CATEGORIES = 12
+
+
+def _frozen(array: NDArray[Any]) -> NDArray[Any]:
+    array.flags.writeable = False
+    return array
+
+
+def _distinct(values: Floats, counts: Floats | None) -> tuple[Floats, Floats]:
+    if counts is None:
+        distinct, found = np.unique(values, return_counts=True)
+        return distinct, found.astype(float)
+    distinct, index = np.unique(values, return_inverse=True)
+    return distinct, np.bincount(index, counts, len(distinct)).astype(float)
+
+
+def whole_counts(name: str, counts: ArrayLike) -> Floats:
+    """Numbers of persons, as floats."""
+    array = checks.in_range(name, counts, least=0, below=2.0**53, remedy="Give numbers of persons.")
+    if (broken := array[array % 1 != 0]).size:
+        raise ValueError(f"{name} must be whole, but holds {broken.flat[0]:g}. Give numbers of persons, not shares.")
+    return array
+
+
+class Results:
+    """Distinct results in rising order, with their counts. Two are equal if they hold the same.
+
+    `tables` keeps what the engine derives from them, for as long as they live.
+    """
+
+    def __init__(self, values: ArrayLike, counts: ArrayLike | None, censored: ArrayLike | None) -> None:
+        x = checks.vector("values", values, 1) + 0.0
+        weights = None if counts is None else np.atleast_1d(whole_counts("counts", counts))
+        flags = np.zeros(len(x), np.int8) if censored is None else np.atleast_1d(censored)
+        if weights is not None and weights.shape != x.shape:
+            raise ValueError(f"values has shape {x.shape} and counts {weights.shape}. Give one count for each value.")
+        if flags.shape != x.shape or flags.dtype.kind not in "iuf" or not np.isin(flags, (-1, 0, 1)).all():
+            raise ValueError(
+                "censored must hold one of -1 (below the value), 0 (measured) or 1 (above) for each value."
+            )
+        parts = [
+            _distinct(x[flags == flag], None if weights is None else weights[flags == flag]) for flag in (-1, 0, 1)
+        ]
+        x, weights = (np.concatenate(own) for own in zip(*parts, strict=True))
+        flags = np.repeat(np.array([-1, 0, 1], np.int8), [len(own) for own, _ in parts])
+        order = np.argsort(x, kind="stable")
+        order = order[weights[order] > 0]
+        if not len(order):
+            raise ValueError("counts are all 0. A group needs at least one result.")
+        self.values, self.counts, self.censored = (_frozen(own[order]) for own in (x, weights, flags))
+        self.total = float(self.counts.sum())
+        self.tables: dict[tuple[str, ...], Any] = {}
+
+    @cached_property
+    def digest(self) -> str:
+        content = self.values.astype("<f8").tobytes() + self.counts.astype("<f8").tobytes() + self.censored.tobytes()
+        return hashlib.sha256(content).hexdigest()
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Results) and (self is other or self.digest == other.digest)
+
+    def __hash__(self) -> int:
+        return hash(self.digest)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Results, (self.values, self.counts, self.censored)
+
+    def __repr__(self) -> str:
+        return f"<{self.total:,.0f} results from {self.values[0]:g} to {self.values[-1]:g}>"
+
+    def steps(self, direction: str) -> tuple[Floats, Floats, Floats]:
+        """The distinct values, and the counts of positive and negative results at every threshold.
+
+        Entry 2 i is for a threshold between values i - 1 and i, and entry 2 i + 1 for one equal to value i.
+        """
+        if ("steps", direction) not in self.tables:
+            first = np.append(True, self.values[1:] != self.values[:-1])
+            index = np.cumsum(first) - 1
+            below, measured, above = (np.bincount(index, self.counts * (self.censored == flag)) for flag in (-1, 0, 1))
+            under = np.repeat(np.append(0, np.cumsum(measured + below)), 2)[:-1]
+            over = np.repeat(np.append(np.cumsum((measured + above)[::-1])[::-1], 0), 2)[:-1]
+            under[1::2] += below + measured * (direction == "lower")
+            over[1::2] -= measured * (direction == "lower")
+            sides = (over, under) if direction == "higher" else (under, over)
+            self.tables["steps", direction] = self.values[first], *sides
+        return self.tables["steps", direction]
+
+
+class Empirical(eqx.Module):
+    """One group's results as they were observed. `dx.fit(..., family="empirical")` makes both groups.
+
+    `counts` says how often each value occurred. `censored` is -1 for a result below its value, 1 for one
+    above it, and 0 for one that was measured. `n` is their number, or the size that a study is supposed to
+    have with the same rates. A `qualitative` group is a row of a 2 x 2 table: 1 is positive and 0 negative.
+    """
+
+    results: Results = eqx.field(static=True)
+    n: Real
+    qualitative: bool = eqx.field(static=True)
+
+    def __init__(
+        self,
+        values: ArrayLike,
+        counts: ArrayLike | None = None,
+        censored: ArrayLike | None = None,
+        *,
+        n: float | None = None,
+        qualitative: bool = False,
+    ) -> None:
+        self.results = Results(values, counts, censored)
+        self.n = self.results.total if n is None else checks.number("n", n, least=1)
+        self.qualitative = bool(qualitative)
+        if qualitative and (self.censored.any() or not np.isin(self.values, (0, 1)).all()):
+            raise ValueError(f"values must be 0 or 1 in a qualitative group, but are {checks.listing(self.values)}.")
+
+    @classmethod
+    def family(cls) -> str:
+        """The name that stands in place of a family in tables and study files."""
+        return "empirical"
+
+    @property
+    def values(self) -> Floats:
+        """The distinct results, in rising order. A limit may stand again as a measured result."""
+        return self.results.values
+
+    @property
+    def counts(self) -> Floats:
+        return self.results.counts
+
+    @property
+    def censored(self) -> NDArray[np.int8]:
+        return self.results.censored
+
+    @property
+    def digest(self) -> str:
+        """The SHA-256 digest of the results, whatever order they came in."""
+        return self.results.digest
+
+    def quantile(self, p: ArrayLike) -> Floats:
+        """The least result with at least the share p at or below it. A censored one stands at its limit."""
+        index = np.searchsorted(np.cumsum(self.counts), np.asarray(p, float) * self.results.total)
+        return self.values.take(index, mode="clip")
+
+    def decided(self, threshold: ArrayLike, direction: str = "higher") -> tuple[Floats, Floats]:
+        """The numbers of positive and of negative results. The rest are censored, and could be either."""
+        values, positive, negative = self.results.steps(direction)
+        at = np.asarray(threshold, float)
+        index = np.searchsorted(values, at, "left") + np.searchsorted(values, at, "right")
+        return positive[index], negative[index]
+
+
+def categories(diseased: Empirical, nondiseased: Empirical) -> Floats | None:
+    """The values of a yes/no or short ordinal scale: at most 12, and on average each seen three times or more."""
+    if diseased.qualitative:
+        return np.array([0.0, 1.0])
+    if max(len(diseased.values), len(nondiseased.values)) > MOST_CATEGORIES + 2:
+        return None
+    values, total = np.union1d(diseased.values, nondiseased.values), diseased.results.total + nondiseased.results.total
+    return values if len(values) <= 2 or len(values) <= min(MOST_CATEGORIES, total / 3) else None

@@ -1,0 +1,194 @@
+"""Empirical groups as tables that a kernel looks up, and what it reads there.
+
+A table has a standard length, so that other data of a similar size do not recompile. Each kind gives a
+reading at x, and the reading says where the group's summary stands at any normal score.
+"""
+
+import math
+from typing import NamedTuple
+
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from dxunc.checks import Floats
+from dxunc.model import smoothing
+from dxunc.model.empirical import Empirical, Results, categories
+from dxunc.propagation.autodiff import Real, safe_sqrt
+from dxunc.propagation.region import inward, wilson
+
+Observed = tuple[Real, ...]
+"""What a view observes of a group: its rates of positive and negative results, or its log density."""
+
+
+class Rate(NamedTuple):
+    """A counted rate of positive results, in a group of 1 / `weight`.
+
+    It is `least` if the censored results that the threshold leaves open are all negative, and `most` if they
+    are all positive. `per_positive` and `per_negative` are 1 over the smoothed rates.
+    """
+
+    least: Real
+    most: Real
+    weight: Real
+    per_positive: Real
+    per_negative: Real
+
+    def observed(self) -> Observed:
+        """The rates among the results that the threshold decides."""
+        decided = self.least + (1 - self.most)
+        return self.least / decided, (1 - self.most) / decided
+
+    def u(self) -> Array:
+        positive, negative = self.observed()
+        return safe_sqrt(positive * negative * self.weight / (self.least + (1 - self.most)))
+
+    def centre(self) -> Real:
+        return inward(self.least)
+
+    def at(self, score: Real, move: Real) -> Observed:
+        """The rates at a score, after the assay has moved the smoothed rate by `move`.
+
+        A rate falls by as much as the smoothed one, but to no less than half of what it would keep in
+        proportion. So it reaches 0, and a ratio infinity, only if the smoothed rate does.
+        """
+        positive, negative = wilson(jnp.where(score < 0, self.least, self.most), self.weight, score)
+        fall, rise = jnp.minimum(-move * self.per_positive, 1), jnp.minimum(move * self.per_negative, 1)
+        move = jnp.where(
+            move < 0, jnp.maximum(move, -positive * (1 + fall) / 2), jnp.minimum(move, negative * (1 + rise) / 2)
+        )
+        return positive + move, negative - move
+
+
+class Category(NamedTuple):
+    """The share of a group of 1 / `weight` whose result is one category."""
+
+    share: Real
+    weight: Real
+
+    def observed(self) -> Observed:
+        return (jnp.log(self.share),)
+
+    def u(self) -> Array:
+        return safe_sqrt((1 - self.share) * self.weight / jnp.where(self.share == 0, jnp.inf, self.share))
+
+    def centre(self) -> Real:
+        return inward(self.share)
+
+    def at(self, score: Real, move: Real) -> Observed:
+        return (jnp.log(wilson(self.share, self.weight, score)[0]),)
+
+
+class Density(NamedTuple):
+    """A smooth log density with a normal error."""
+
+    value: Real
+    error: Real
+
+    def observed(self) -> Observed:
+        return (self.value,)
+
+    def u(self) -> Array:
+        return jnp.asarray(self.error)
+
+    def centre(self) -> Real:
+        return 0.0
+
+    def at(self, score: Real, move: Real) -> Observed:
+        return (self.value + score * self.error + move,)
+
+
+Reading = Rate | Category | Density
+
+
+class Curve(NamedTuple):
+    """A smooth function of the result, constant beyond its ends."""
+
+    x: Real
+    values: Real
+    slopes: Real
+
+    def value(self, x: Real) -> Array:
+        return jnp.interp(x, self.x, self.values)
+
+    def slope(self, x: Real) -> Array:
+        return jnp.interp(x, self.x, self.slopes)
+
+
+def _step(values: Real, x: Real) -> Array:
+    """The index of x in the tables of `Results.steps`."""
+    index = jnp.searchsorted(values, x)
+    return 2 * index + (jnp.asarray(values)[index] == x)
+
+
+class RateTable(NamedTuple):
+    values: Real
+    least: Real
+    most: Real
+    curve: Curve
+
+    def read(self, x: Real, n: Real) -> Rate:
+        index, smooth = _step(self.values, x), self.curve.value(x)
+        inverses = (1 / jnp.maximum(rate, 1e-30) for rate in (smooth, 1 - smooth))
+        return Rate(jnp.asarray(self.least)[index], jnp.asarray(self.most)[index], 1 / n, *inverses)
+
+
+class CategoryTable(NamedTuple):
+    values: Real
+    shares: Real
+    curve: None = None  # there is nothing between two categories for the assay's error to move along
+
+    def read(self, x: Real, n: Real) -> Category:
+        return Category(jnp.asarray(self.shares)[_step(self.values, x)], 1 / n)
+
+
+class DensityTable(NamedTuple):
+    variance: Real
+    ignorance: Real
+    curve: Curve
+
+    def read(self, x: Real, n: Real) -> Density:
+        variance, ignorance = (jnp.interp(x, self.curve.x, own) for own in (self.variance, self.ignorance))
+        return Density(self.curve.value(x), safe_sqrt(variance / n + ignorance))
+
+
+Table = RateTable | CategoryTable | DensityTable
+
+
+def _padded(values: Floats, *steps: Floats, length: int) -> list[Floats]:
+    ends = np.pad(values, (0, length - len(values)), constant_values=np.inf)
+    return [ends, *(np.pad(own, (0, 2 * length - len(own)), mode="edge") for own in steps)]
+
+
+def _rate_table(results: Results, direction: str, length: int) -> RateTable:
+    values, positive, negative = results.steps(direction)
+    least, most = positive / results.total, (results.total - negative) / results.total
+    values, least, most = _padded(values, least, most, length=length)
+    return RateTable(values, least, most, Curve(*smoothing.positive_rate(results, direction)))
+
+
+def _category_table(results: Results) -> CategoryTable:
+    """A result beyond a limit belongs to the category of those that were censored there."""
+    values, _, under = results.steps("higher")
+    counts = results.total - under - results.steps("lower")[2]
+    values, shares = _padded(values, counts / results.total, length=32)
+    return CategoryTable(values, shares)
+
+
+def _tables(verb: str, diseased: Empirical, nondiseased: Empirical, direction: str) -> tuple[Table, ...]:
+    both = diseased.results, nondiseased.results
+    if verb == "accuracy":
+        length = 4 ** max(6, math.ceil(math.log(max(len(own.values) for own in both) + 1.5, 4)))
+        return tuple(_rate_table(own, direction, length) for own in both)
+    if categories(diseased, nondiseased) is not None:
+        return tuple(map(_category_table, both))
+    curves = smoothing.log_densities(*both)
+    return tuple(DensityTable(own.variance, own.ignorance, Curve(own.x, own.value, own.slope)) for own in curves)
+
+
+def tables(verb: str, diseased: Empirical, nondiseased: Empirical, direction: str) -> tuple[Table, ...]:
+    """The two groups' tables for a verb. They are made once, and kept with the results."""
+    kept, key = diseased.results.tables, (verb, nondiseased.digest, direction)
+    if key not in kept:
+        kept[key] = _tables(verb, diseased, nondiseased, direction)
+    return kept[key]

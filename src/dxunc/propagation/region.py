@@ -1,0 +1,151 @@
+"""The score region: an interval as a function's extremes over a ball of independent normal scores.
+
+Each source of error has a score, and the region holds all scores whose squares sum to at most z². For one
+counted proportion this is Wilson's interval, and for a ratio of two it is Koopman's (Biometrics 40, 1984).
+"""
+
+from collections.abc import Callable, Mapping
+from functools import partial, reduce
+from typing import NamedTuple, Self, TypeVar
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from dxunc.propagation.autodiff import Real, linearise, safe_sqrt
+
+Scores = Mapping[str, Real]
+P = TypeVar("P")
+
+# The search ends when its next step is shorter than this share of the radius. A limit is then short by
+# about the square of it, as a share of its distance from the value.
+_TOLERANCE = 2e-3
+_MOST_STEPS = 24
+
+
+def wilson(rate: Real, weight: Real, score: Real) -> tuple[Array, Array]:
+    """Where a rate counted in 1 / `weight` trials stands at a normal score, and 1 less that."""
+    score = jnp.where(rate == jnp.where(score < 0, 0, 1), 0, score)  # a rate of 0 cannot fall, nor 1 rise
+    square = score * score * weight
+    reach = score * safe_sqrt((rate * (1 - rate) + square / 4) * weight)
+    inverse = 1 / (1 + square)
+    return (rate + square / 2 + reach) * inverse, (1 - rate + square / 2 - reach) * inverse
+
+
+def inward(rate: Real) -> Array:
+    """A score that is all but 0, and moves a rate off 0 or 1: the `centre` of its search."""
+    return jnp.where(rate < 0.5, 1e-5, -1e-5)
+
+
+class Path(NamedTuple):
+    """How far a quantity moves with one score: a cubic on each side of 0, with a common slope there."""
+
+    linear: Real
+    square: tuple[Real, Real]
+    cube: tuple[Real, Real]
+
+    @classmethod
+    def along(cls, move: Callable[[Real], Real], slope: Callable[[Real], Real], u: Real, z: Real, t: Real) -> Self:
+        """The path of `move(error)`, for an error of scale `u` that reaches t u at the score z.
+
+        It is exact at both ends. Slopes are limited as by Fritsch and Carlson, so that it does not overshoot.
+        """
+        low, high = move(-t * u) / z, move(t * u) / z
+        stretch = u * (3 * t / z - 2)
+
+        def limited(tangent: Real, secant: Real) -> Array:
+            return jnp.clip(tangent, -3 * jnp.abs(secant), 3 * jnp.abs(secant))
+
+        first = limited(limited(slope(0.0) * u, low), high)
+        before, after = limited(slope(-t * u) * stretch, low), limited(slope(t * u) * stretch, high)
+        return cls(
+            first,
+            ((3 * low + 2 * first + before) / z, (3 * high - 2 * first - after) / z),
+            ((2 * low + first + before) / z**2, (first + after - 2 * high) / z**2),
+        )
+
+    def at(self, score: Real) -> Array:
+        square, cube = (jnp.where(score < 0, *sides) for sides in (self.square, self.cube))
+        return score * (self.linear + score * (square + score * cube))
+
+
+def _dot(a: Scores, b: Scores) -> Array:
+    return reduce(jnp.add, (a[name] * b[name] for name in a))
+
+
+def _towards(direction: Scores, radius: Real) -> dict[str, Array]:
+    """The point of the sphere in a direction. Components that are not finite count as 0."""
+    finite = {name: jnp.where(jnp.isfinite(own), own, 0) for name, own in direction.items()}
+    length = _dot(finite, finite)
+    factor = jnp.where(length > 0, radius * jax.lax.rsqrt(length), 0)
+    return {name: own * factor for name, own in finite.items()}
+
+
+class _Climb(NamedTuple):
+    """The best scores so far, the way from them to where the gradient points, and how much of it to go."""
+
+    scores: Scores
+    height: Array
+    way: Scores
+    length: Array
+
+
+def _step(height_of: Callable[[Scores], Array], radius: Real, climb: _Climb) -> _Climb:
+    """Try one step. Its length is the secant estimate of Barzilai and Borwein, and halves if it fails."""
+    scores, best, way, length = climb
+    trial = {name: scores[name] + length * way[name] for name in scores}
+    size, old_size = _dot(trial, trial), _dot(scores, scores)
+    pressing = (old_size > 0.999 * radius**2) & (_dot(way, scores) > -old_size)  # the gradient points out of the ball
+    factor = jnp.where(pressing | (size > radius**2), radius * jax.lax.rsqrt(size), 1)
+    trial = {name: own * factor for name, own in trial.items()}
+    height, gradient = linearise(lambda **at: height_of(at), trial)
+    target = _towards(gradient, radius)
+    new_way = {name: target[name] - trial[name] for name in trial}
+    turn = {name: way[name] - new_way[name] for name in way}
+    secant = _dot({name: trial[name] - scores[name] for name in trial}, turn) / _dot(turn, turn)
+    secant = jnp.where(secant > 0, secant, jnp.inf)
+    better = (height > best) & (length > 0)
+    length = jnp.where(better, jnp.clip(secant, 0.1, 4), jnp.clip(secant, length / 8, length / 2))
+    scores, best, way = jax.tree.map(partial(jnp.where, better), (trial, height, new_way), (scores, best, way))
+    far = (_dot(way, way) * jnp.minimum(length, 1) ** 2 > (_TOLERANCE * radius) ** 2) & jnp.isfinite(best)
+    return _Climb(scores, best, way, jnp.where(far, length, 0))
+
+
+def _search(height_of: Callable[[Scores], Array], first: Scores, radius: Real) -> Scores:
+    """The highest scores in the ball. Each point stops on its own, so none depends on its neighbours."""
+    zero = jnp.zeros_like(next(iter(first.values())))
+    _, climb = jax.lax.while_loop(
+        lambda state: (state[0] < _MOST_STEPS) & jnp.any(state[1].length > 0),
+        lambda state: (state[0] + 1, _step(height_of, radius, state[1])),
+        (0, _Climb(dict.fromkeys(first, zero), zero - jnp.inf, first, zero + 1)),
+    )
+    return climb.scores
+
+
+def extremes(
+    function: Callable[[P, Scores], Array], parameters: P, centre: Scores, radius: Real, ndim: int
+) -> tuple[Array, Array]:
+    """The least and greatest of `function(parameters, scores)` where the scores' squares sum to at most radius².
+
+    The function works elementwise on arrays of `ndim` axes, and its scores come with one more in front. Each
+    score first goes to its two ends alone, the others being at their `centre`. The secants point to where a
+    search along the autodiff gradient starts. Points at which the function is NaN are passed over.
+    """
+    names = list(centre)
+    column = (-1,) + (1,) * ndim
+    signs = {name: np.reshape([0] + [s * (own == name) for own in names for s in (-1, 1)], column) for name in names}
+    probes = function(parameters, {n: jnp.where(signs[n] == 0, centre[n], signs[n] * radius) for n in names})
+    side = jnp.reshape(jnp.array([-1, 1], probes.dtype), column)
+    fixed, gains = jax.lax.stop_gradient((parameters, probes[1:] - probes[0]))
+    secants = {}
+    for index, name in enumerate(names):
+        down, up = (jnp.fmax(side * gains[2 * index + end], 0) for end in (0, 1))
+        secants[name] = jnp.where(up > down, up, -down)
+    unit = side / (sum(map(jnp.abs, secants.values())) + jnp.finfo(probes.dtype).tiny)
+    first = _towards({name: secant * jnp.abs(unit) for name, secant in secants.items()}, radius)
+    scores = _search(lambda at: function(fixed, at) * unit, first, jax.lax.stop_gradient(radius))
+    # Evaluating once more gives a caller's `grad` the extremes' derivatives, by the envelope theorem.
+    low, high = function(parameters, jax.lax.stop_gradient(scores))
+    ends = list(probes[1:])
+    return reduce(jnp.fmin, ends, low), reduce(jnp.fmax, ends, high)
