@@ -8,10 +8,11 @@ from typing import Any, NoReturn
 import numpy as np
 
 from dxunc import checks
+from dxunc.cli.reading import READER as READER
+from dxunc.cli.reading import add_columns, add_reader
 
 AXES = "threshold, x, u_m, b0, b1, n, prevalence, diseased_mean, diseased_sd, diseased_n, and the same for nondiseased"
 MEASURES = "Se, Sp, ODA, PPV, NPV, DOR, LR+, LR-, J, ED, CZ, BA, F1, MCC, kappa, PABAK, FM"
-READER = ("where", "missing", "sheet", "decimal", "delimiter", "encoding", "header_row", "section")
 LONGEST_AXIS = 10_000_000
 
 
@@ -33,26 +34,6 @@ def command(commands: Any, name: str, run: Callable[..., None], summary: str, *e
     )
     parser.set_defaults(run=run)
     return parser
-
-
-def add_reader(parser: Parser, required: bool = False) -> Any:
-    group = parser.add_argument_group("raw data")
-    add = group.add_argument
-    add(
-        "--data",
-        metavar="FILE",
-        required=required,
-        help="CSV, text, xlsx, xls, ods, Parquet, sav, dta or xpt; - is stdin",
-    )
-    add("--where", action="append", metavar="FILTER", help="keep rows such as 'age>=70', 'age=70..79' or 'level=QC 2'")
-    add("--missing", action="append", metavar="CODE", help="a code that stands for a missing result, such as 0")
-    add("--sheet", help="a workbook's sheet, by name or number")
-    add("--decimal", metavar="MARK", help="the decimal mark, . or , where the file leaves it open")
-    add("--delimiter", metavar="CHAR", help="the separator, or tab or space, if it is not found")
-    add("--encoding", metavar="NAME", help="the text encoding, if it is not found")
-    add("--header-row", type=int, metavar="N", help="the row of the column names, if it is not found")
-    add("--section", type=int, metavar="N", help="which of several tables stacked under one header")
-    return group
 
 
 def add_study(parser: Parser) -> None:
@@ -90,13 +71,8 @@ def add_study(parser: Parser) -> None:
         choices=("parameters", "value"),
         help="each group's mean and SD, the default, or the measured value",
     )
-    add = add_reader(parser).add_argument
-    add("--value", metavar="COLUMN", help="the column of results")
-    add("--label", metavar="COLUMN", help="the column of labels")
-    add("--diseased", action="append", metavar="LABEL", help="the label that means disease")
-    add("--nondiseased", action="append", metavar="LABEL", help="the other label, to leave out any further ones")
-    add("--diseased-column", metavar="COLUMN", help="instead of --value and --label: the diseased results")
-    add("--nondiseased-column", metavar="COLUMN", help="and the nondiseased results")
+    add_columns(data := add_reader(parser))
+    add = data.add_argument
     add("--transform", metavar="NAME", help="log, boxcox or a power: fit normal groups on that scale")
     add("--remove-assay-variance", action="store_true", help="take the assay's variance out of the fitted SDs")
 

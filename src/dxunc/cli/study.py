@@ -5,7 +5,8 @@ from typing import Any
 
 from dxunc import checks, examples
 from dxunc.cli.console import Console
-from dxunc.cli.options import READER, given
+from dxunc.cli.options import given
+from dxunc.cli.reading import COLUMNS, READER
 from dxunc.model.assay import U_REMEDY, Assay
 from dxunc.model.attributes import replace
 from dxunc.model.distribution import Distribution
@@ -13,7 +14,6 @@ from dxunc.model.empirical import Empirical
 from dxunc.model.families import FAMILIES
 from dxunc.model.study import GROUPS, Prevalence, Study, from_counts
 
-_COLUMNS = ("value", "label", "diseased", "nondiseased", "diseased_column", "nondiseased_column")
 _GROUP_FLAGS = tuple(f"{group}_{field}" for group in GROUPS for field in ("mean", "sd", "n"))
 
 
@@ -97,15 +97,17 @@ def _groups(arguments: Namespace, base: Study | None, families: list[Any]) -> di
 
 def _fitted(arguments: Namespace, console: Console) -> Study:
     from dxunc.files.data import read_groups
-    from dxunc.files.numbers import read_number
+    from dxunc.fitting.data.cells import read_number
     from dxunc.fitting.study import fit_groups
 
-    data = read_groups(arguments.data, **given(arguments, *_COLUMNS, *READER))
+    data = read_groups(arguments.data, **given(arguments, *COLUMNS, *READER))
     power = None if arguments.transform is None else read_number(arguments.transform)
     families = [name or "normal" for name in _families(arguments)]
     transform = arguments.transform if power is None else power
     study = fit_groups(data, families, transform, arguments.remove_assay_variance, assay=_assay(arguments, None))
     console.note(study.fit.notes)
+    for message in data.warnings:
+        checks.warn(message)
     return study
 
 
@@ -131,7 +133,7 @@ def build(arguments: Namespace, console: Console) -> Study:
     if arguments.data is not None:
         base, families = _fitted(arguments, console), [None, None]
     elif stray := [
-        *given(arguments, *_COLUMNS, *READER, "transform"),
+        *given(arguments, *COLUMNS, *READER, "transform"),
         *["remove_assay_variance"] * arguments.remove_assay_variance,
     ]:
         raise ValueError(f"{_flag(stray[0])} applies to raw data. Give --data, or leave it out.")

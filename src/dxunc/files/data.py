@@ -1,18 +1,22 @@
-"""A file's columns as the two groups of a study, or as complete rows of numbers."""
+"""A file's columns as the two groups of a study."""
 
-from collections.abc import Sequence
 from typing import Any
 
-import numpy as np
+import pandas as pd
 
-from dxunc.checks import Floats
-from dxunc.files.reader import DataTable, read_table
+from dxunc.files.reader import read_table
 from dxunc.files.source import Source
-from dxunc.fitting.sample import Groups, classify, several
+from dxunc.fitting.data.columns import name_of
+from dxunc.fitting.data.labels import several
+from dxunc.fitting.data.table import complete_rows
+from dxunc.fitting.sample import Groups, side_by_side, split
+from dxunc.text.wording import option
+
+__all__ = ["complete_rows", "read_groups"]
 
 
 def read_groups(
-    source: Source,
+    source: Source | pd.DataFrame,
     value: str | None = None,
     label: str | None = None,
     diseased: Any = None,
@@ -20,47 +24,24 @@ def read_groups(
     nondiseased: Any = None,
     diseased_column: str | None = None,
     nondiseased_column: str | None = None,
+    count: str | None = None,
     **options: Any,
 ) -> Groups:
-    """Read the two groups' results for `dx.fit`. `options` are those of `read_table`.
+    """Read the two groups' results for `dx.fit`, from a file or a DataFrame. `options` are those of `read_table`.
 
-    Give the columns `value` and `label` and the `diseased` label, or one column for each group.
-    Naming `nondiseased` too leaves out rows with other labels. `.notes` accounts for every row.
+    Give the columns `value` and `label` and the `diseased` label, or one column for each group. Naming
+    `nondiseased` too leaves out rows with other labels. `count` is the column that says how many patients each row
+    of a frequency table stands for. `.notes` accounts for every row.
     """
-    if diseased_column is not None and nondiseased_column is not None and value is None and label is None:
-        return _side_by_side(
-            read_table(source, [diseased_column, nondiseased_column], **options), diseased_column, nondiseased_column
-        )
-    if value is None or label is None or diseased_column is not None or nondiseased_column is not None:
+    labelled = [name_of(name) for name in (value, label, count) if name is not None]
+    apart = [name_of(name) for name in (diseased_column, nondiseased_column) if name is not None]
+    if len(apart) == 2 and not labelled:
+        return side_by_side(read_table(source, apart, **options), *apart)
+    if value is None or label is None or apart:
         raise ValueError(
-            "Name the columns of the data: value and label (--value, --label), or diseased_column and "
-            "nondiseased_column (--diseased-column, --nondiseased-column)."
+            f"Name the columns of the data: {option('value')} and {option('label')}, with {option('count')} for a "
+            f"frequency table; or else {option('diseased_column')} and {option('nondiseased_column')}."
         )
     words = [str(word) for word in (*several(diseased), *several(nondiseased))]
-    table = read_table(source, [value, label], expected=words, **options)
-    keys = table.labels(label)
-    table.drop(keys == "", "with no label")
-    ill, well = classify(keys[keys != ""], diseased, nondiseased, table.rows, aliases=table.aliases(label))
-    table.drop(~(ill | well), "with other labels")
-    ill, sample = ill[ill | well], table.results(value)
-    absent = np.isnan(sample.values)
-    table.drop(absent, "with a missing value")
-    return Groups(sample[ill & ~absent], sample[~ill & ~absent], table.notes, table.heading(value))
-
-
-def _side_by_side(table: DataTable, *columns: str) -> Groups:
-    if table.heading(columns[0]) == table.heading(columns[1]):
-        raise ValueError(f"diseased_column and nondiseased_column are both {columns[0]!r}. Name two columns.")
-    samples = [table.results(column) for column in columns]
-    present = [~np.isnan(sample.values) for sample in samples]
-    table.drop(~(present[0] | present[1]), "with a missing value")
-    counts = " and ".join(f"{own.sum():,} results in {column!r}" for own, column in zip(present, columns, strict=True))
-    return Groups(samples[0][present[0]], samples[1][present[1]], (*table.notes, f"They hold {counts}."))
-
-
-def complete_rows(table: DataTable, columns: Sequence[str]) -> list[Floats]:
-    """The columns as numbers, with the rows that lack any of them dropped from the table."""
-    values = [table.numbers(column) for column in columns]
-    absent = np.asarray(np.isnan(values).any(axis=0))
-    table.drop(absent, "with a missing value")
-    return [own[~absent] for own in values]
+    table = read_table(source, labelled, expected=words, **options)
+    return split(table, labelled[0], labelled[1], diseased, nondiseased, *labelled[2:])

@@ -1,199 +1,232 @@
-"""Finding the table among the rows of a sheet or text file: its header, and what is not data."""
+"""The one table among the rows of a sheet or text file, without its titles, summaries and neighbours."""
 
 import itertools
-import re
-from collections import Counter, deque
+from collections import defaultdict
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass, field
-from typing import Any
+from dataclasses import dataclass
+from typing import Any, Literal, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from dxunc import checks
-from dxunc.files import numbers, source
-from dxunc.fitting.sample import fold, name_rows
-
-Row = Sequence[Any]
-HEAD = 200
-"""The header is looked for in this many rows."""
-
-_FOOTER = 40
-_SUMMARY = re.compile(
-    r"(grand |sub)?(total|sum|summe|gesamt|mean|average|avg|median|sd|std|stdev|cv|count|min|max|minimum|maximum)"
-    r"( ?[:(].*| of .*)?|(source|notes?|n ?=|exported|generated|printed|created)\b.*|n ?=.*|#.*[a-z].*"
-)
+from dxunc.files import blocks, header
+from dxunc.files.blocks import Block
+from dxunc.fitting.data import cells
+from dxunc.fitting.data.labels import name_rows, remedy
+from dxunc.fitting.data.likeness import NUMBER, Row, describe, filled
+from dxunc.fitting.data.summaries import FIRST, Examiner, Places
+from dxunc.fitting.data.table import RawTable, first_cells
+from dxunc.text.wording import option
 
 
-@dataclass
-class RawTable:
-    """The cells of the wanted columns, with the file's own row numbers."""
+@dataclass(frozen=True)
+class Request:
+    """What to take from a file. `columns` is None for all, and `summary_rows` is None to find them."""
 
-    header: list[str]
-    cells: dict[str, NDArray[Any]]
-    rows: NDArray[Any]
-    sample: list[Row] = field(default_factory=list)  # the first rows, whole
-    dropped: dict[str, list[int]] = field(default_factory=dict)
-    notes: list[str] = field(default_factory=list)
-    aliases: dict[str, dict[str, str]] = field(default_factory=dict)  # value labels, by column
-    point_is_decimal: bool = True
-    sections: dict[int, str] = field(default_factory=dict)  # the titles of stacked tables, by row number
+    columns: Sequence[str] | None = None
+    header_row: int | None = None
+    section: int | Literal["all"] | None = None
+    summary_rows: Sequence[int] | None = None
 
 
-def filled(row: Row) -> list[Any]:
-    return [cell for cell in row if cell is not None and (not isinstance(cell, str) or cell.strip())]
+class Section(NamedTuple):
+    """One of the tables that hold the wanted columns, with its title and the number of the row where it begins."""
+
+    block: Block
+    places: Places
+    title: str
+    number: int
 
 
-def text_of(cell: Any) -> str:
-    return f"{cell:.15g}" if isinstance(cell, float) else "" if cell is None else str(cell).strip()
+Account = defaultdict[str, list[Any]]
+"""Row numbers, by the reason for which they are left out."""
 
 
-def matches(row: Row, wanted: Sequence[str]) -> int:
-    """How many of the wanted names the row holds."""
-    names = {fold(text_of(cell)) for cell in row}
-    return sum(fold(name) in names for name in wanted)
-
-
-def find_header(head: Sequence[Row], wanted: Sequence[str]) -> int:
-    """The widest row with the most wanted names; without any, the first row of text about as wide as the data."""
-    scores = [(matches(row, wanted), len(filled(row))) for row in head]
-    if max(scores)[0]:
-        return scores.index(max(scores))
-    widths = sorted(width for _, width in scores if width) or [0]
-    typical = widths[len(widths) // 2]
-    unnamed = [len(row) >= typical and not filled(row[:1]) for row in head]  # a first column of row names
-    candidates = [i for i, (_, width) in enumerate(scores) if width and width + unnamed[i] >= 0.75 * typical]
-    return next((i for i in candidates[:10] if not any(map(numbers.is_number, head[i]))), (candidates or [0])[0])
-
-
-def locate(name: str, header: Sequence[str], wanted: str) -> int:
-    """The index of a column, whatever its letter case and spacing."""
-    found = [index for index, own in enumerate(header) if fold(own) == fold(wanted)]
-    if not found:
-        raise ValueError(f"{name}: {checks.unknown('column', wanted, filter(None, header))}")
-    if len(found) > 1:
-        raise ValueError(
-            f"{name} has the duplicate column name {wanted!r}, in {name_rows([i + 1 for i in found], 'column')}. "
-            "Rename all but one."
-        )
-    return found[0]
-
-
-def _metadata(body: Sequence[Row]) -> int:
-    """How many rows under the header describe the columns: units, or sparse rows of an instrument's export."""
-    rows = [row for row in body if filled(row)]
-    typical = np.median([len(filled(row)) for row in rows] or [0])
-    numeric = np.median([sum(map(numbers.is_number, row)) for row in rows] or [0])
-
-    def describes(index: int) -> bool:
-        row = body[index]
-        words = [(i, text_of(c)) for i, c in enumerate(row) if filled([c]) and not numbers.is_number(c)]
-        unique = [
-            word.casefold() not in numbers.MISSING
-            and not any(i < len(other) and text_of(other[i]) == word for other in body[index + 1 :])
-            for i, word in words
-        ]
-        sparse = typical >= 6 and len(filled(row)) < typical / 2 and not filled(row[:1]) and any(unique)
-        unit = len(words) > 1 or any(re.search(r"[/%\[(]", word) for _, word in words)
-        return not filled(row) or sparse or (numeric > 0 and len(words) == len(filled(row)) and all(unique) and unit)
-
-    return sum(1 for _ in itertools.takewhile(describes, range(min(10, len(body) // 2))))
-
-
-def _is_title(row: Row, width: int) -> bool:
-    """Whether a row after an empty one heads a further table: one phrase, alone in a wide row."""
-    cells = filled(row)
-    return width > 2 and len(cells) == 1 and bool(re.search(r"^#|[^\W\d] +\w", text_of(cells[0])))
-
-
-def _is_footer(row: Row, width: int, usual: set[tuple[int, str]], after_gap: bool) -> bool:
-    index, first = next((i, cell) for i, cell in enumerate(row) if filled([cell]))
-    word = fold(first)
-    if not isinstance(first, str) or numbers.is_number(first) or word in numbers.MISSING or (index, word) in usual:
-        return False
-    alone = len(filled(row)) == 1 and (after_gap or (width > 1 and " " in word))
-    return alone or bool(_SUMMARY.fullmatch(word)) or (len(row) != width and not any(map(numbers.is_number, row)))
-
-
-def _footers(tail: Sequence[tuple[int, Row]], width: int, earlier: Sequence[Row], read: Iterable[int]) -> list[int]:
-    """The indices of the last rows, if they are totals or doubts."""
-    seen = Counter((i, fold(cell)) for row in earlier for i, cell in enumerate(row) if isinstance(cell, str))
-    usual = {key for key, count in seen.items() if count > 1}
-    # In a column of names that is being read, such as a budget's inputs, "mean" is one more name.
-    for column in read:
-        words = [word for i, word in seen if i == column and word and not numbers.is_number(word)]
-        if len(words) > max(2, 0.8 * len(earlier)):
-            named = (row for _, row in tail if any(map(numbers.is_number, row)) and column < len(row))
-            usual |= {(column, word) for row in named if "total" not in (word := fold(row[column]))}
-    found: list[int] = []
-    for position, (index, row) in reversed(list(enumerate(tail))):
-        back = min(position, 3)
-        after_gap = index - tail[position - back][0] > back
-        if filled(row) and not _is_footer(row, width, usual, after_gap):
-            break
-        found.insert(0, index)
-    return found
-
-
-def extract(name: str, rows: Iterable[Row], wanted: Sequence[str] | None, header_row: int | None) -> RawTable:
-    """Read the wanted columns (all, for None) from rows as they stand in the file."""
+def extract(name: str, rows: Iterable[Row], request: Request, commas: bool = False, start: int = 1) -> RawTable:
+    """Read the wanted columns from rows as they stand in the file, the first of which has the number `start`."""
     rest = iter(rows)
-    head = list(itertools.islice(rest, HEAD + (header_row or 0)))
-    if not any(map(filled, head)):
-        raise ValueError(f"{name} is empty. Give a table with a header row.")
-    if header_row is not None and header_row > len(head):
-        raise ValueError(f"header_row is {header_row}, but {name} has {len(head)} rows.")
-    at = find_header(head, wanted or ()) if header_row is None else header_row - 1
-    header = [text_of(cell) for cell in head[at]]
-    if header_row is None and not matches(header, wanted or ()) and all(map(numbers.is_number, filled(header))):
-        raise ValueError(f"{name} starts with numbers in row {at + 1}. Add a header row that names the columns.")
-    try:
-        picks = {own: locate(name, header, own) for own in (filter(None, header) if wanted is None else wanted)}
-    except ValueError as error:
-        raise ValueError(f"{error} (The header is row {at + 1}; --header-row chooses another.)") from None
-    body = head[at + 1 :]
-    skipped = _metadata(body)
-    first, width = at + 2 + skipped, len(header)
-    columns: list[list[Any]] = [[] for _ in picks]
-    empty: list[int] = []
-    overlong, repeats, titles, count = [], [], {}, 0
-    tail: deque[tuple[int, Row]] = deque(maxlen=_FOOTER)
-    takers = [(column.append, index) for column, index in zip(columns, picks.values(), strict=True)]
-    most = min(source.MOST_ROWS, source.MOST_CELLS // max(len(picks), 1))
-    for row in itertools.chain(body[skipped:], rest):
-        if (row and row[0] and row[0] != " ") or filled(row):
-            tail.append((count, row))
-            if empty and empty[-1] == count - 1 and _is_title(row, width):
-                titles[count] = text_of(filled(row)[0])
-            elif titles and row == head[at]:
-                repeats.append(count)
-        else:
-            empty.append(count)
-        if len(row) != width:
-            if filled(row[width:]):
-                overlong.append(count)
-            row = [*row, *[""] * (width - len(row))]
-        for take, index in takers:
-            take(row[index])
-        count += 1
-        if count > most:
-            raise source.too_large(name, f"has more than {most:,} rows of {len(picks)} columns")
-    kept = np.ones(count, bool)
-    kept[empty] = False
-    last, footer = tail[-1][0] if tail else 0, _footers(list(tail), width, body, picks.values())
-    titles = {index: title for index, title in titles.items() if index not in footer}
-    kept[[*footer, *titles, *repeats]] = False
-    if overlong := [first + i for i in overlong if kept[i]]:
-        raise ValueError(
-            f"{name} has more cells than column names in {name_rows(overlong)}. Quote numbers that hold a "
-            "decimal comma, or give the separator (--delimiter)."
-        )
-    dropped = {
-        "metadata": [at + 2 + i for i in range(skipped) if filled(body[i])] + [first + i for i in (*titles, *repeats)],
-        "empty": [first + i for i in empty if i < last],
-        "footer": [first + i for i in footer],
-    }
-    cells = {own: np.array(column, object)[kept] for own, column in zip(picks, columns, strict=True)}
-    top = next((text_of(filled(row)[0]) for row in head[:at] if filled(row)), "untitled")
-    sections = {1: top} | {first + index: title for index, title in titles.items()}
-    return RawTable(header, cells, first + np.flatnonzero(kept), list(body[skipped:]), dropped, sections=sections)
+    found = header.find(name, rest, request.columns or (), request.header_row, commas)
+    wanted = list(filter(None, found.header.names) if request.columns is None else request.columns)
+    if not wanted:  # the column names alone are the same in every section
+        return RawTable(found.header, {}, np.arange(0), notes=found.notes)
+    scanned = blocks.scan(name, found, rest, wanted, start)
+    dropped: Account = defaultdict(list, metadata=[], empty=[])
+    layout = _Layout(scanned, found.head[: found.at], request, dropped)
+    chosen = _choose(name, layout.sections, request.section)
+    for section in layout.sections:
+        if not any(section is own for own in chosen):
+            dropped["in other sections"] += layout.numbers[section.block][section.places].tolist()
+    notes = list(found.notes)
+    kept = [(section.block, layout.results(name, section, notes)) for section in chosen]
+    read = [
+        np.concatenate([layout.columns[own][own.read[i]][places] for own, places in kept]) for i in range(len(wanted))
+    ]
+    numbers = np.concatenate([layout.numbers[block][places] for block, places in kept])
+    block = chosen[0].block
+    alike = all(own.header is block.header for own, _ in kept)
+    whole = (own.whole.get(place) for own, places in kept for place in places[:FIRST].tolist())
+    first = [row or () for row in itertools.takewhile(bool, itertools.islice(whole, FIRST))]
+    account = {reason: np.sort(own) for reason, own in dropped.items()}
+    return RawTable(
+        block.header,
+        dict(zip(block.read, read, strict=True)),
+        numbers,
+        first_cells(block.header, first if alike else ()),
+        account,
+        notes,
+        asked=wanted,
+    )
+
+
+class _Layout:
+    """The sections of a file's blocks. What belongs to none of them goes into `dropped`."""
+
+    def __init__(self, scanned: Sequence[Block], preamble: Sequence[Row], request: Request, dropped: Account) -> None:
+        self.request, self.dropped = request, dropped
+        self.sections: list[Section] = []
+        self.numbers = {block: _numbers(block) for block in scanned}
+        self.columns = {block: _arrays(block) for block in scanned}
+        self._openers = {describe(filled(row), 0)[0] for row in preamble[-20:] if filled(row)} - {""}
+        above = [(number, row) for number, row in enumerate(preamble, 1) if filled(row)]
+        self._title = (_text(above[0][1]), above[0][0]) if above else None
+        if len(scanned) > 1 and len(above) > 1 and above[-1][0] == len(preamble):
+            self._title = _text(above[-1][1]), above[-1][0]
+        for block in scanned:
+            last = block is scanned[-1]
+            dropped["metadata"] += [block.header_number] * (block is not scanned[0]) + block.metadata
+            end = self.numbers[block][-1] if block.count else 0
+            dropped["empty"] += [number for number in block.empty if number < end or not last]
+            self._part(block, last)
+        if not self.sections:
+            self.sections = [Section(scanned[0], np.arange(0), "untitled", 1)]
+
+    def _drop(self, block: Block, places: Any, reason: str) -> None:
+        self.dropped[reason] += self.numbers[block][places].tolist()
+
+    def _examiner(self, block: Block) -> Examiner:
+        return Examiner(block.whole, self.columns[block], self.request.columns is not None, self.numbers[block])
+
+    def _part(self, block: Block, last: bool) -> None:
+        """Add the block's sections: it is parted at titles, and ends at the title of the next block."""
+        numbers = self.numbers[block]
+        starts = [place for place in block.breaks if block.starts_a_table(place, self._openers)]
+        # Without a gap, a lone phrase is a title only if the first rows have one too.
+        starts = [place for place in starts if starts[0] == 0 or numbers[place] - numbers[place - 1] > 1]
+        end = block.count if last else self._end_before_title(block, starts)
+        bounds = sorted({0, *(place for place in starts if place < end), end})
+        for begin, stop in itertools.pairwise(bounds):
+            titled, places = begin in starts, np.arange(begin, stop)
+            rows = [
+                block.whole[place] for place in range(begin + titled, min(stop, begin + 50)) if place in block.whole
+            ]
+            ours = bool(self.sections) and self.sections[-1].block is block
+            if titled and ours and _is_other_header(block, block.whole[begin], rows):
+                self._drop(block, places, "in other tables")
+            elif titled and not any(map(cells.is_result, itertools.chain(*rows))) and (ours or not rows):
+                self._drop(block, places, "footer" if last and stop == end else "metadata")
+                self._title = _text(block.whole[begin]), int(numbers[begin])
+            elif titled and ours and self._closes(self.sections[-1], places):
+                self.sections[-1] = self.sections[-1]._replace(places=np.r_[self.sections[-1].places, places[1:]])
+                self._drop(block, places[:1], "footer")
+            else:
+                if titled:
+                    self._drop(block, places[:1], "metadata")
+                    self._title = _text(block.whole[begin]), int(numbers[begin])
+                title, number = self._title or ("untitled", block.header_number)
+                self.sections.append(Section(block, places[int(titled) :], title, number))
+                self._title = None
+        if end < block.count:
+            self._drop(block, np.arange(end, block.count), "metadata")
+            self._title = _text(block.whole[end]), int(numbers[end])
+
+    def _end_before_title(self, block: Block, starts: Sequence[int]) -> int:
+        """Where the rows begin that head the next block: they have no result, or begin as the file's title does."""
+        end = block.count
+        while end > max(0, block.count - 20):
+            row = block.whole[end - 1]
+            if end - 1 in starts or block.starts_a_table(end - 1, self._openers):
+                end -= 1
+            elif len(filled(row)) == 1 and len(block.header) == 1 and not cells.is_result(filled(row)[0]):
+                return end - (not cells.is_beyond_range(filled(row)[0]) and bool(describe(row, 0)[0]))
+            else:
+                break
+        return end
+
+    def _closes(self, section: Section, places: Places) -> bool:
+        """Whether the rows under a title are only the summaries of the section before it."""
+        if len(places) > 24 or self.request.summary_rows == ():
+            return False
+        found = self._examiner(section.block).examine(np.r_[section.places, places[1:]])
+        return set(places[1:].tolist()) <= {*found.summaries, *found.remarks}
+
+    def results(self, name: str, section: Section, notes: list[str]) -> Places:
+        """The section's places, without its summaries and remarks."""
+        block, places, given = section.block, section.places, self.request.summary_rows
+        numbers = self.numbers[block]
+        stated = np.isin(numbers[places], given or ())
+        self._drop(block, places[stated], "summary")
+        found = self._examiner(block).examine(places := places[~stated], summaries=given is None)
+        if found.open:
+            rows = ",".join(map(str, numbers[found.open]))
+            raise ValueError(
+                f"In {name}, {name_rows(numbers[found.open])} (from {_text(block.whole[found.open[0]])[:40]!r}) could "
+                f"hold results, or summaries of the rows above. Name the rows that are not results "
+                f"({remedy('summary_rows', rows)}), or say that there are none ({remedy('summary_rows', 'none')})."
+            )
+        for place in found.possible:
+            notes.append(
+                f"Row {numbers[place]} equals the mean of the rows above it, and was taken for a result. If it is "
+                f"not one, give {option('summary_rows', int(numbers[place]))}."
+            )
+        self._drop(block, found.summaries, "summary")
+        self._drop(block, found.remarks, "footer")
+        places = places[~np.isin(places, found.summaries + found.remarks)]
+        if len(overlong := np.intersect1d(places, block.overlong).astype(int) if block.overlong else ()):
+            raise ValueError(
+                f"{name} has more cells than column names in {name_rows(numbers[overlong])}. Quote numbers that hold "
+                f"a decimal comma, name every column, or give the separator ({remedy('delimiter')})."
+            )
+        return places
+
+
+def _numbers(block: Block) -> NDArray[Any]:
+    """The row number of each place."""
+    spanned = np.arange(block.count + len(block.empty))
+    return block.first_number + np.delete(spanned, np.array(block.empty, int) - block.first_number)
+
+
+def _arrays(block: Block) -> dict[int, NDArray[Any]]:
+    """The block's columns as arrays. Its lists are let go, one by one."""
+    return {i: np.fromiter(block.columns.pop(i), object, block.count) for i in list(block.columns)}
+
+
+def _text(row: Row) -> str:
+    return " ".join(map(cells.text_of, filled(row)))
+
+
+def _is_other_header(block: Block, row: Row, below: Sequence[Row]) -> bool:
+    """Whether a row of words heads a table of other columns, and is not the title of more rows like the block's."""
+    widths = [len(filled(own)) for own in below[:5]]
+    if len(filled(row)) < 2 and below and not any(describe(below[0], i)[1] == NUMBER for i in range(len(below[0]))):
+        return len(filled(below[0])) > 1 and _is_other_header(block, below[0], below[1:])  # under a title of its own
+    if len(filled(row)) < 2 or not widths or max(widths) > len(filled(row)) + 1 or any(map(cells.is_result, row)):
+        return False
+    shares_names = any(block.header.places(cells.text_of(cell)) for cell in row)
+    return shares_names or max(widths) == len(filled(row)) != len(filled(block.header.names))
+
+
+def _choose(name: str, sections: list[Section], choice: int | str | None) -> list[Section]:
+    """One of several stacked tables. They may hold different quantities, so they are pooled only on request."""
+    if choice == "all" or (choice is None and len(sections) == 1):
+        return sections
+    if choice is not None:
+        return [sections[checks.whole("section", choice, 1, len(sections)) - 1]]
+    words = zip(*(section.title.split() for section in sections), strict=False)
+    shared = [own[0] for own in itertools.takewhile(lambda own: len(set(own)) == 1, words)]
+    common = len(" ".join(shared)) if min(len(section.title) for section in sections) > 30 else 0
+    listed = (f"{n}: {own.title[common:].strip()[:30]!r} (row {own.number})" for n, own in enumerate(sections, 1))
+    raise ValueError(
+        f"{name} stacks {len(sections)} tables: {checks.listing(listed, 4)}. Choose one ({remedy('section', 1)}); or, "
+        f"if they hold the same quantity, pool them ({remedy('section', 'all')})."
+    )

@@ -8,9 +8,16 @@ from collections.abc import Iterable
 from pathlib import Path
 from typing import IO, Any
 
-MOST_BYTES = 2**30
+from dxunc.fitting.data.labels import remedy
+
+# Whatever is within these limits is read in a minute and 4 GiB.
+MOST_BYTES = 2**28  # of any file, unpacked
 MOST_ROWS = 10_000_000
-MOST_CELLS = 100_000_000
+MOST_CELLS = 100_000_000  # in a file of text
+MOST_READ = 20_000_000  # cells in the columns that are read
+MOST_SHEET_CELLS = 5_000_000  # in a workbook
+MOST_HTML_BYTES = 2**24
+MOST_TABLES = 2_000  # stacked in one file
 
 Source = str | os.PathLike[str] | IO[Any]
 _MARKS = (
@@ -23,11 +30,25 @@ _MARKS = (
 _CODE_PAGES = ("cp1252", "cp1250", "cp1251", "cp1253", "cp1254", "mac_roman", "cp850", "gb18030", "cp932", "cp949")
 
 
-def too_large(name: str, found: str) -> ValueError:
+def most_rows(columns: int) -> int:
+    """How many rows of so many columns may be read."""
+    return min(MOST_ROWS, MOST_READ // max(columns, 1))
+
+
+def too_large(name: str, found: str, limit: str | None = None) -> ValueError:
+    limit = limit or f"{MOST_BYTES >> 20} MiB unpacked, {MOST_ROWS:,} rows, {MOST_READ:,} cells in the columns read"
     return ValueError(
-        f"{name} {found}, which is past the size limit ({MOST_BYTES >> 30} GiB unpacked, {MOST_ROWS:,} rows, "
-        f"{MOST_CELLS:,} cells). Export only the rows and columns that you need."
+        f"{name} {found}, which is past the size limit ({limit}). Export only the rows and columns that you need, "
+        "as CSV or Parquet."
     )
+
+
+def too_many_cells(name: str) -> ValueError:
+    return too_large(name, "has too many cells", f"{MOST_SHEET_CELLS:,} in a workbook")
+
+
+def damaged(name: str, error: object) -> ValueError:
+    return ValueError(f"{name} cannot be read ({error}). It may be damaged, or locked by a password: save it again.")
 
 
 def load(source: Source) -> tuple[str, bytes]:
@@ -44,7 +65,7 @@ def load(source: Source) -> tuple[str, bytes]:
     if isinstance(source, str | os.PathLike):
         return "standard input", _read("standard input", getattr(sys.stdin, "buffer", sys.stdin))
     if not hasattr(source, "read"):
-        raise TypeError(f"source must be a path or an open file, but is a {type(source).__name__}.")
+        raise TypeError(f"source must be a path, an open file or a DataFrame, but is a {type(source).__name__}.")
     name = str(getattr(source, "name", "the data"))
     return name, _read(name, source)
 
@@ -71,7 +92,7 @@ def decode(name: str, data: bytes, encoding: str | None = None, expected: Iterab
     except UnicodeError as error:
         if encoding or marked:
             raise ValueError(
-                f"{name} is not valid {encoding or marked} ({error}). Give its encoding (--encoding)."
+                f"{name} is not valid {encoding or marked} ({error}). Give its encoding ({remedy('encoding')})."
             ) from None
     words = [word.casefold() for word in expected if not word.isascii()]
     for page in _CODE_PAGES:

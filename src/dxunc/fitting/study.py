@@ -1,14 +1,16 @@
 """`dx.fit`: from raw results to a study."""
 
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
+import pandas as pd
 from numpy.typing import ArrayLike
 
 from dxunc import checks
 from dxunc.analyses import describe
-from dxunc.fitting import boxcox, estimators
-from dxunc.fitting.diagnostics import Candidate, Fit, counts, disagreements
+from dxunc.fitting import boxcox, diagnostics, estimators
+from dxunc.fitting.diagnostics import Candidate, Fit, disagreements
 from dxunc.fitting.estimators import Family
 from dxunc.fitting.sample import Groups, Sample, from_arrays
 from dxunc.model.assay import Assay
@@ -23,13 +25,16 @@ FamilyLike = str | Family
 
 
 def fit(
-    values: ArrayLike | Groups,
+    values: ArrayLike | pd.DataFrame | Groups,
     labels: ArrayLike | None = None,
     diseased: Any = None,
     *,
     nondiseased: Any = None,
     family: FamilyLike | tuple[FamilyLike, FamilyLike] = "normal",
-    censored: ArrayLike | None = None,
+    value: str | None = None,
+    label: str | None = None,
+    counts: ArrayLike | None = None,
+    censored: ArrayLike | Mapping[str, str] | None = None,
     transform: str | float | BoxCox | None = None,
     remove_assay_variance: bool = False,
     **fields: Any,
@@ -37,28 +42,45 @@ def fit(
     """Fit a study to raw results. `study.fit` then holds the data, AICs and goodness of fit.
 
     Args:
-        values: The results, or what `dx.read_groups` returned.
-        labels: A label for each result.
+        values: The results, a DataFrame, or what `dx.read_groups` returned. Missing and masked results are dropped,
+            and `study.fit.notes` says which.
+        labels: A label for each result. Two Series are matched by their indexes.
         diseased: The label (or labels) of the diseased group.
         nondiseased: That of the other group, if further labels are to be left out.
         family: "empirical" keeps the results as they are, and counts them. The rest fit a family:
             "normal" (mean, and SD with n - 1), "lognormal" or "gamma" (maximum likelihood), "auto"
             (the lowest AIC), a subclass of `dx.Distribution`, or a (diseased, nondiseased) pair of these.
-        censored: For each value, -1 if the result lies below it, 1 if above, and 0 if it was measured.
+        value: The name of a DataFrame's column of results.
+        label: That of its column of labels.
+        counts: For a frequency table, how many patients have each value and label; or the name of that column.
+        censored: For each value, -1 if the result lies below it, 1 if above, and 0 if it was measured; or what a
+            word among the results stands for, such as "Undetermined=>40".
         transform: "log", "boxcox" or a fixed power. The groups are then normal on that scale.
         remove_assay_variance: Take the assay's mean variance out of the fitted SDs, as TR26 does.
         fields: Other fields of the study: `assay`, `direction`, `prevalence`, `threshold`, `measurand`,
             `unit`. With a threshold, a warning says if the model's Se or Sp disagrees with the counts.
     """
     if isinstance(values, Groups):
-        if any(given is not None for given in (labels, diseased, nondiseased, censored)):
-            raise TypeError("values is already split into groups. Leave out labels, diseased and censored.")
+        if any(given is not None for given in (labels, diseased, nondiseased, censored, value, label, counts)):
+            raise TypeError("values is already split into groups. Leave out labels, diseased, counts and censored.")
         data = values
+    elif isinstance(values, pd.DataFrame):
+        if value is None or (label is None) == (labels is None):
+            columns = checks.listing(map(repr, values.columns), 20)
+            raise TypeError(f"values is a DataFrame. Name its columns with value= and label=, from: {columns}.")
+        data = from_arrays(value, labels if label is None else label, diseased, nondiseased, censored, counts, values)
+    elif value is not None or label is not None:
+        raise TypeError(
+            f"value and label name a DataFrame's columns, but values is a {type(values).__name__}. For a file, give "
+            "them to dx.read_groups, and what that returns to dx.fit."
+        )
     else:
-        data = from_arrays(values, labels, diseased, nondiseased, censored)
+        data = from_arrays(values, labels, diseased, nondiseased, censored, counts)
+    for message in data.warnings:
+        checks.warn(message)
     study = fit_groups(data, family, transform, remove_assay_variance, **fields)
     if study.threshold is not None and not study.is_empirical:
-        for message in disagreements(counts(study)):
+        for message in disagreements(diagnostics.counts(study)):
             checks.warn(message)
     return study
 
@@ -71,7 +93,7 @@ def fit_groups(data: Groups, family: Any, transform: Any, remove_assay_variance:
     pair = tuple(family) if isinstance(family, tuple | list) else (family, family)
     if len(pair) != 2:
         raise ValueError(f"family is {family!r}. Give one family, or a (diseased, nondiseased) pair.")
-    fields = {"measurand": data.measurand} | fields
+    fields = {"measurand": data.measurand, "unit": data.unit} | fields
     if "empirical" in pair or Empirical in pair:
         return _empirical(data, pair, transform, remove_assay_variance, fields)
     for name in GROUPS:

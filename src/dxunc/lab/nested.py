@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from dxunc import checks
 from dxunc.checks import Floats
-from dxunc.fitting.sample import label_key, label_keys
+from dxunc.fitting.data.labels import label_key, label_keys
 from dxunc.gum.amount import Amount, check_amount
 from dxunc.lab import claims
 from dxunc.lab.anova import Anova, Codes, analyse, nest

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from dxunc import checks
 from dxunc.checks import Floats
-from dxunc.fitting.sample import label_key
+from dxunc.fitting.data.labels import label_key
 from dxunc.gum.amount import Amount
 from dxunc.lab.anova import Codes
 from dxunc.lab.claims import Verification

@@ -1,0 +1,51 @@
+"""The flags that say how a data file is read."""
+
+from argparse import ArgumentParser
+from typing import Any
+
+READER = (
+    *("where", "missing", "censored", "sheet", "decimal", "delimiter", "encoding"),
+    *("header_row", "section", "summary_rows", "join"),
+)
+COLUMNS = ("value", "label", "diseased", "nondiseased", "count", "diseased_column", "nondiseased_column")
+
+
+def add_reader(parser: ArgumentParser, required: bool = False) -> Any:
+    """The flags of `READER`, and --data. Returns their group."""
+    group = parser.add_argument_group("raw data")
+    add = group.add_argument
+    add(
+        "--data",
+        metavar="FILE",
+        required=required,
+        help="CSV, text, xlsx, xls, ods, Parquet, sav, dta or xpt; - is stdin",
+    )
+    add("--where", action="append", metavar="FILTER", help="keep rows such as 'age>=70', 'age=70..79' or 'level=QC 2'")
+    add("--missing", action="append", metavar="CODE", help="a code for a test that gave no result at all, such as -999")
+    add(
+        "--censored",
+        action="append",
+        metavar="WORD=LIMIT",
+        help="a word for a result beyond the range: 'Undetermined=>40' or 'ND=<0.5'",
+    )
+    add("--sheet", help="a workbook's sheet, by name or number")
+    add("--decimal", metavar="MARK", help="the decimal mark, . or , where the file leaves it open")
+    add("--delimiter", metavar="CHAR", help="the separator, or tab or space, if it is not found")
+    add("--encoding", metavar="NAME", help="the text encoding, if it is not found")
+    add("--header-row", type=int, metavar="N", help="the row of the column names, if it is not found")
+    add("--section", metavar="N", help="which of several stacked tables, or all to pool them")
+    add("--summary-rows", metavar="ROWS", help="the rows that hold a mean, a total or the like, such as 14,15; or none")
+    add("--join", metavar="COLUMN", help="the id that joins a patient's rows, if label and result stand apart")
+    return group
+
+
+def add_columns(group: Any) -> None:
+    """The flags of `COLUMNS`, which make the two groups."""
+    add = group.add_argument
+    add("--value", metavar="COLUMN", help="the column of results; NAME#2 is the second column of that name")
+    add("--label", metavar="COLUMN", help="the column of labels")
+    add("--diseased", action="append", metavar="LABEL", help="the label that means disease")
+    add("--nondiseased", action="append", metavar="LABEL", help="the other label, to leave out any further ones")
+    add("--count", metavar="COLUMN", help="in a frequency table, the number of patients that each row stands for")
+    add("--diseased-column", metavar="COLUMN", help="instead of --value and --label: the diseased results")
+    add("--nondiseased-column", metavar="COLUMN", help="and the nondiseased results")

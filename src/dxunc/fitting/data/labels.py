@@ -1,0 +1,164 @@
+"""Labels and column names: how they compare, which of them mean disease, and how messages name rows and options."""
+
+import math
+import re
+import unicodedata
+from collections import Counter
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from dxunc import checks
+from dxunc.text import wording
+
+Mask = NDArray[np.bool_]
+_NO_LABEL = {"", "na", "n/a", "nan", "#n/a", "<na>", "nat", ".", "?"}
+
+
+def fold(text: object) -> str:
+    """Text without differences of letter case, spacing or Unicode form."""
+    return " ".join(unicodedata.normalize("NFKC", str(text)).replace("\u200b", "").casefold().split())
+
+
+def label_key(label: object) -> str:
+    """The same key for 1, "1.0", " 1 " and TRUE, and for "Poor" and "poor "; "" for a missing label."""
+    text = "" if label is None else fold(label)
+    if text == "na" and str(label).strip() == "Na":  # sodium
+        return text
+    if re.fullmatch(r"[+-]?\d+([.,]\d*)?", text) and math.isfinite(number := float(text.replace(",", "."))):
+        return f"{number + 0.0:.15g}"
+    return {"true": "1", "false": "0"}.get(text, "" if text in _NO_LABEL else text)
+
+
+def label_codes(labels: NDArray[Any], missing: Iterable[str] = ()) -> tuple[NDArray[np.intp], NDArray[Any]]:
+    """The distinct keys of the labels, and before them each label's index among those keys."""
+    codes, distinct = pd.factorize(labels, use_na_sentinel=True)
+    absent = set(missing)
+    keys = ["" if key in absent else key for key in map(label_key, distinct)]
+    merged, unique = pd.factorize(np.array([*keys, ""], object))
+    return merged[codes], unique
+
+
+def label_keys(labels: Any) -> NDArray[Any]:
+    """`label_key` of each label."""
+    codes, keys = label_codes(np.asarray(labels, object))
+    return keys[codes]
+
+
+def several(value: Any) -> list[Any]:
+    """One item or many, as a list."""
+    if value is None:
+        return []
+    return list(value) if isinstance(value, Iterable) and not isinstance(value, str | bytes) else [value]
+
+
+def name_rows(rows: Sequence[Any] | NDArray[Any], word: str = "row") -> str:
+    more = f" and {len(rows) - 5:,} more" if len(rows) > 5 else ""
+    return f"{word}{'s' * (len(rows) > 1)} {', '.join(str(row) for row in rows[:5])}{more}"
+
+
+def remedy(name: str, value: object = None) -> str:
+    """The reader's option that settles an error. Python's form has the flag too, as scripts show it to their users."""
+    own = wording.option(name, value)
+    with wording.speaking(wording.COMMAND):
+        flag = wording.option(name, value)
+    return wording.phrase(python=f"{own} or {flag}", command=own, page=own)
+
+
+class Header:
+    """Column names, which are found whatever their letter case and spacing.
+
+    Columns of one name are `name#1`, `name#2` and so on. `others` holds further names of each column.
+    """
+
+    def __init__(self, names: Sequence[str], others: Sequence[Iterable[str]] = ()) -> None:
+        counts, seen = Counter(map(fold, names)), Counter[str]()
+        self.names: list[str] = []
+        self._places: dict[str, list[int]] = {}
+        for index, name in enumerate(names):
+            seen[key := fold(name)] += 1
+            self.names.append(f"{name}#{seen[key]}" if key and counts[key] > 1 else name)
+            for own in {key, fold(self.names[-1]), *map(fold, others[index] if others else ())} - {""}:
+                self._places.setdefault(own, []).append(index)
+
+    @classmethod
+    def of_arguments(cls, headings: Mapping[str, str]) -> "Header":
+        """Columns that are found by the names of a function's arguments, and shown by their own."""
+        header = cls(list(headings))
+        header.names = list(headings.values())
+        return header
+
+    def __len__(self) -> int:
+        return len(self.names)
+
+    def places(self, name: str) -> list[int]:
+        """The columns that go by this name."""
+        return self._places.get(fold(name), [])
+
+    def spellings(self, index: int) -> set[str]:
+        """The likely ways in which a repeated header writes a column's name."""
+        words = {self.names[index].partition("#")[0], self.names[index].rpartition(" ")[2], self.names[index]} - {""}
+        return {
+            way(word) + end for word in words for way in (str, str.lower, str.upper, str.title) for end in ("", " ")
+        }
+
+    def locate(self, source: str, name: str) -> int:
+        """The one column of this name."""
+        found = self.places(name)
+        if not found:
+            raise ValueError(f"{source}: {checks.unknown('column', name, filter(None, self.names))}")
+        if len(found) > 1:
+            raise ValueError(
+                f"{source} has the duplicate column name {name!r}, in {name_rows([i + 1 for i in found], 'column')}. "
+                f"Name one of them: {checks.listing(repr(self.names[i]) for i in found)}."
+            )
+        return found[0]
+
+
+def meant(label: object, value_labels: Mapping[str, str]) -> list[str]:
+    """The keys that a label stands for: every code with that value label, or else its own."""
+    key = label_key(label)
+    return [code for code, text in value_labels.items() if text == key] or [key]
+
+
+def classify(
+    codes: NDArray[np.intp],
+    keys: NDArray[Any],
+    diseased: Any,
+    nondiseased: Any,
+    rows: NDArray[Any],
+    word: str,
+    value_labels: Mapping[str, str],
+) -> tuple[list[str], list[str]]:
+    """The keys that mean diseased and those that mean nondiseased, among what `label_codes` gave."""
+    sizes = np.bincount(codes, minlength=len(keys))
+    counts = {keys[i]: int(sizes[i]) for i in np.argsort(-sizes, kind="stable") if sizes[i] and keys[i]}
+    words = {code: f" = {text}" for code, text in value_labels.items()}
+    found = checks.listing(f"{key!r}{words.get(key, '')} ({count:,})" for key, count in counts.items()) or "none"
+
+    def chosen(name: str, labels: Any) -> list[str]:
+        given = {label: [key for key in meant(label, value_labels) if key in counts] for label in several(labels)}
+        for label, present in given.items():
+            if not present:
+                raise ValueError(f"{name} is {label!r}, but no result has that label. The labels are: {found}.")
+        return [key for present in given.values() for key in present]
+
+    ill, well = chosen("diseased", diseased), chosen("nondiseased", nondiseased)
+    if not ill:
+        raise ValueError(f"The label that means disease is missing. Name it ({remedy('diseased')}): {found}.")
+    if set(ill) & set(well):
+        raise ValueError(f"diseased and nondiseased both name the label {(set(ill) & set(well)).pop()!r}.")
+    if not well:
+        well = [key for key in counts if key not in ill]
+        if not well:
+            raise ValueError(f"The labels hold only one class: {found}. A study needs nondiseased results too.")
+        if len({value_labels.get(key, key) for key in well}) > 1:
+            raise ValueError(
+                f"There is a third label, {well[-1]!r}, in {name_rows(rows[keys[codes] == well[-1]], word)}. The "
+                f"labels are: {found}. Correct it, or name the other group ({remedy('nondiseased')}) to leave the "
+                "rest out."
+            )
+    return ill, well
