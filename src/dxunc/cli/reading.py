@@ -32,7 +32,7 @@ def add_reader(parser: ArgumentParser, required: bool = False) -> Any:
     add("--decimal", metavar="MARK", help="the decimal mark, . or , where the file leaves it open")
     add("--delimiter", metavar="CHAR", help="the separator, or tab or space, if it is not found")
     add("--encoding", metavar="NAME", help="the text encoding, if it is not found")
-    add("--header-row", type=int, metavar="N", help="the row of the column names, if it is not found")
+    add("--header-row", type=int, metavar="N", help="the row of the column names, if it is not found; 0 for none")
     add("--section", metavar="N", help="which of several stacked tables, or all to pool them")
     add("--summary-rows", metavar="ROWS", help="the rows that hold a mean, a total or the like, such as 14,15; or none")
     add("--join", metavar="COLUMN", help="the id that joins a patient's rows, if label and result stand apart")

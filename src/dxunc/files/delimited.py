@@ -6,17 +6,15 @@ import itertools
 import re
 from collections.abc import Iterator, Sequence
 
-from dxunc.files import header, layout, markup, source
+from dxunc.files import header, headless, layout, markup, source
 from dxunc.fitting.data import cells
 from dxunc.fitting.data.likeness import Row, filled
 from dxunc.fitting.data.table import RawTable
 from dxunc.text.wording import option
 
 _NAMES = {"tab": "\t", "\\t": "\t", "space": " ", "comma": ",", "semicolon": ";"}
-ONE_COLUMN = "\x1f"
-"""The delimiter of a single column, whose cells may hold decimal commas."""
-
-_DELIMITERS = ("\t", ";", ",", "|", ONE_COLUMN, " ")
+_NONE = "\x1f"  # for a single column, whose cells may hold decimal commas
+_DELIMITERS = ("\t", ";", ",", "|", _NONE, " ")
 
 
 def _lines(text: str) -> Iterator[str]:
@@ -29,7 +27,7 @@ def _lines(text: str) -> Iterator[str]:
         start = end
 
 
-def split(text: str, delimiter: str) -> Iterator[Row]:
+def _rows(text: str, delimiter: str) -> Iterator[Row]:
     """The rows of cells."""
     lines = _lines(text)
     if delimiter == " ":
@@ -40,7 +38,7 @@ def split(text: str, delimiter: str) -> Iterator[Row]:
 def _score(text: str, delimiter: str, wanted: Sequence[str], header_row: int | None) -> tuple[float, ...]:
     """Higher is better: wanted names in the header, then rows as wide as a header of words."""
     try:
-        head = list(itertools.islice(split(text, delimiter), (1 if wanted else 5) * header.HEAD + (header_row or 0)))
+        head = list(itertools.islice(_rows(text, delimiter), (1 if wanted else 5) * header.HEAD + (header_row or 0)))
     except csv.Error:
         return (-1,)
     if not head:
@@ -51,7 +49,7 @@ def _score(text: str, delimiter: str, wanted: Sequence[str], header_row: int | N
     even = sum(len(row) == width for row in body) / max(len(body), 1)
     worded = not any(map(cells.is_number, names))
     parted = len(names) > 1 and (even > 0.6 or (delimiter != " " and even > 0))
-    possible = len(names) > 1 or delimiter == ONE_COLUMN
+    possible = len(names) > 1 or delimiter == _NONE
     return header.matches(names, wanted), worded, parted, possible, parted and delimiter != " ", even > 0.6
 
 
@@ -93,11 +91,14 @@ def _read_text(name: str, text: str, request: layout.Request, delimiter: str | N
     text = text.rstrip("\x1a")
     if declared := re.match(r'"?sep=(.)"?[^\w\r\n]*(?=[\r\n])', text, re.IGNORECASE):
         delimiter, text = delimiter or declared[1], text[declared.end() :]
-    delimiter = check_delimiter(delimiter or _find_delimiter(text, request.columns or (), request.header_row))
+    delimiter = None if delimiter is None else _check_delimiter(delimiter)
+    if headless.applies(text, request, delimiter):
+        return headless.read(name, text, request, delimiter)
+    delimiter = delimiter or _find_delimiter(text, request.columns or (), request.header_row)
     if (count := text.count(delimiter) if delimiter != " " else 0) > source.MOST_CELLS:
         raise source.too_large(name, f"has {count:,} cells")
     try:
-        table = layout.extract(name, split(text, delimiter), request, commas=delimiter == ",")
+        table = layout.extract(name, _rows(text, delimiter), request, commas=delimiter == ",")
         if '"' in text and request.columns != []:
             _check_quotes(name, text, delimiter, len(table.header))
     except csv.Error as error:
@@ -106,7 +107,7 @@ def _read_text(name: str, text: str, request: layout.Request, delimiter: str | N
     return table
 
 
-def check_delimiter(given: str) -> str:
+def _check_delimiter(given: str) -> str:
     """The character that an option names."""
     delimiter = _NAMES.get(given, given)
     if len(delimiter) != 1 or delimiter in '"\r\n':
@@ -116,7 +117,7 @@ def check_delimiter(given: str) -> str:
 
 def _check_quotes(name: str, text: str, delimiter: str, width: int) -> None:
     """A stray quote makes one cell of many rows, which would go missing unnoticed."""
-    for number, row in enumerate(split(text, delimiter), 1):
+    for number, row in enumerate(_rows(text, delimiter), 1):
         for cell in (cell for cell in row if "\n" in cell) if "\n" in "".join(row) else ():
             later = cell.splitlines()[1:]
             if sum(line.count(delimiter) == width - 1 for line in later) > len(later) / 2 and (width > 1 or later[1:]):

@@ -100,7 +100,10 @@ def find(name: str, rows: Iterator[Row], wanted: Sequence[str], header_row: int 
         raise ValueError(f"header_row is {header_row}, but {name} has {len(head)} rows.")
     at = guess(_likely(head) if wanted else head, wanted) if header_row is None else header_row - 1
     if header_row is None and not matches(head[at], wanted) and all(map(cells.is_number, filled(head[at]))):
-        raise ValueError(f"{name} starts with numbers in row {at + 1}. Add a header row that names the columns.")
+        raise ValueError(
+            f"{name} starts with numbers in row {at + 1}. Add a header row that names the columns; in text, "
+            "you may instead ask for 'column 1', 'column 2' and so on."
+        )
     found = at_row(head, at, wanted, commas)
     for own in wanted:
         try:

@@ -20,8 +20,8 @@ def is_markup(text: str) -> bool:
 
 def read(name: str, text: str, request: layout.Request) -> RawTable:
     """The rows of all the page's tables, with an empty row after each table."""
-    if len(text) > source.MOST_HTML_BYTES:
-        raise source.too_large(name, f"is HTML of {len(text):,} characters", f"{source.MOST_HTML_BYTES >> 20} MiB")
+    if len(text) > source.MOST_SLOW_BYTES:
+        raise source.too_large(name, f"is HTML of {len(text):,} characters", f"{source.MOST_SLOW_BYTES >> 20} MiB")
     parser = _Tables(name)
     if not text.lstrip().startswith("MIME"):
         parser.feed(text)

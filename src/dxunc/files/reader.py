@@ -3,9 +3,8 @@
 import hashlib
 import re
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import replace
 from pathlib import PurePath
-from typing import Any, Literal, NamedTuple
+from typing import Any, Literal
 
 import numpy as np
 import pandas as pd
@@ -20,19 +19,11 @@ from dxunc.fitting.data.origin import Origin
 from dxunc.fitting.data.results import Conventions
 from dxunc.fitting.data.table import DataTable, RawTable
 
-__all__ = ["DataTable", "Headless", "read_table"]
-
-
-class Headless(NamedTuple):
-    """Rows of cells without a header. `numbers` are given if they do not stand one on a line."""
-
-    name: str
-    rows: Sequence[Sequence[str]]
-    numbers: Sequence[int] | None = None
+__all__ = ["DataTable", "read_table"]
 
 
 def read_table(
-    source: Source | pd.DataFrame | Headless,
+    source: Source | pd.DataFrame,
     columns: Iterable[str] | None = None,
     *,
     where: str | Iterable[str] | None = None,
@@ -59,7 +50,8 @@ def read_table(
         decimal: "." or ",", where the file leaves the decimal mark open.
         delimiter: The separator of a text file, where it is not found.
         encoding: The encoding of a text file, where it is not found.
-        header_row: The number, from 1, of the row with the column names, where it is not found.
+        header_row: The number, from 1, of the row with the column names, where it is not found. Text may
+            have none (0), and its columns are then "column 1", "column 2" and so on.
         section: Which of several tables stacked in the file to read, from 1; or "all" to pool them.
         expected: Further words that the file holds, which help to find a legacy code page.
         censored: What words for results beyond the measuring range stand for, such as "Undetermined=>40".
@@ -75,15 +67,13 @@ def read_table(
     if decimal is not None:
         checks.choice("decimal mark", decimal, (".", ","))
     if header_row is not None:
-        header_row = checks.whole("header_row", header_row, 1, 100_000)
+        header_row = checks.whole("header_row", header_row, 0, 100_000)
     conventions = Conventions(tuple(several(missing)), censoring_rules(censored), decimal)
     request = layout.Request(wanted, header_row, _section(section), _summary_rows(summary_rows))
     digest = None
     if isinstance(source, pd.DataFrame):
         _refuse(frames.FRAME, options, "sheet", "delimiter", "encoding", "header_row", "section")
         name, raw = frames.FRAME, frames.from_frame(source, wanted)
-    elif isinstance(source, Headless):
-        name, raw = source.name, _read_headless(source, request)
     else:
         name, data = load(source)
         digest = hashlib.sha256(data).hexdigest()
@@ -113,6 +103,8 @@ def _read_file(
     kind = binary.kind_of(data)
     if kind == "archive":
         raise ValueError(f"{name} is compressed. Unpack it first, or pipe it to standard input (--data -).")
+    if kind is not None and request.header_row == 0:
+        raise ValueError(f"header_row is 0, but only text may lack a header. Name the columns in {name}.")
     if kind == "workbook":
         return workbook.read(name, data, request, sheet)
     if sheet is not None:
@@ -124,19 +116,6 @@ def _read_file(
     if kind == "parquet":
         return binary.read_parquet(name, data, request.columns)
     return binary.read_package(name, data, request.columns, kind, encoding)
-
-
-def _read_headless(source: Headless, request: layout.Request) -> RawTable:
-    names = [f"column {number}" for number in range(1, max(map(len, source.rows)) + 1)]
-    # Results that share a line have no rows of their own that could be named as summaries.
-    request = replace(request, header_row=1, summary_rows=request.summary_rows if source.numbers is None else ())
-    raw = layout.extract(
-        source.name, [names, *([*row, *[""] * (len(names) - len(row))] for row in source.rows)], request, start=0
-    )
-    if source.numbers is not None:
-        raw.rows = np.array(source.numbers)[raw.rows - 1]
-        raw.dropped = {reason: np.array(source.numbers)[rows.astype(int) - 1] for reason, rows in raw.dropped.items()}
-    return raw
 
 
 def _refuse(name: str, options: Mapping[str, str], *unfit: str) -> None:

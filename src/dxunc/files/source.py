@@ -16,7 +16,7 @@ MOST_ROWS = 10_000_000
 MOST_CELLS = 100_000_000  # in a file of text
 MOST_READ = 20_000_000  # cells in the columns that are read
 MOST_SHEET_CELLS = 5_000_000  # in a workbook
-MOST_HTML_BYTES = 2**24
+MOST_SLOW_BYTES = 2**24  # of HTML, and of text without a header
 MOST_TABLES = 2_000  # stacked in one file
 
 Source = str | os.PathLike[str] | IO[Any]
