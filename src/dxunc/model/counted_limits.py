@@ -5,15 +5,16 @@ from functools import partial
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jax import Array
 
 from dxunc.model import counts
 from dxunc.model.attributes import replace
 from dxunc.model.measures import Measure
-from dxunc.model.views import View, unused_fields
+from dxunc.model.views import Argument, View, unused_fields
 from dxunc.propagation.autodiff import Real, pointwise
 from dxunc.propagation.combine import Term, Uncertainty, combine
-from dxunc.propagation.region import Scores, extremes
+from dxunc.propagation.region import ANGLES, Scores, extreme_scores, peak
 
 
 def combine_counted(value: Array, coefficients: Mapping[str, Real], terms: Sequence[Term]) -> Uncertainty:
@@ -25,29 +26,61 @@ def combine_counted(value: Array, coefficients: Mapping[str, Real], terms: Seque
     return Uncertainty(*(jnp.where(infinite, own, field) for own, field in zip(there, u, strict=True)))
 
 
-def _at_scores(view: View, measures: Sequence[Measure], region: counts.Region, scores: Scores) -> Array:
-    """The measures along the second axis. Each reads its own row of the scores, or the one that all share."""
-    p = region.at(view, scores)
-    ndim = max(map(jnp.ndim, scores.values()))
+def _measure_at(view: View, measure: Measure, p: Argument) -> Array:
+    return jnp.asarray(pointwise(measure.function, replace(p, **unused_fields(measure.function, view))), float)
+
+
+def _stacked(view: View, measures: Sequence[Measure], p: Argument, shape: tuple[int, ...], axis: int) -> Array:
+    """The measures along an axis of the shape, counted from its end. Each reads its own row of p."""
 
     def row(index: int, leaf: Array) -> Array:
-        return leaf if leaf.ndim < ndim else leaf[:, min(index, leaf.shape[1] - 1), None]
+        shared = leaf.ndim < -axis or leaf.shape[axis] == 1
+        return leaf if shared else jax.lax.slice_in_dim(leaf, index, index + 1, axis=leaf.ndim + axis)
 
-    found = [
-        jnp.asarray(
-            pointwise(m.function, replace(jax.tree.map(partial(row, i), p), **unused_fields(m.function, view))), float
-        )
-        for i, m in enumerate(measures)
-    ]
-    shape = jnp.broadcast_shapes(*(jnp.shape(row(0, own)) for own in scores.values()), *(own.shape for own in found))
-    return jnp.concatenate([jnp.broadcast_to(own, shape) for own in found], axis=1)
+    shape = jnp.broadcast_shapes(shape, *(jnp.shape(leaf) for leaf in jax.tree.leaves(p)))
+    one = (*shape[:axis], 1, *shape[len(shape) + axis + 1 :])
+    rows = (_measure_at(view, own, jax.tree.map(partial(row, i), p)) for i, own in enumerate(measures))
+    return jnp.concatenate([jnp.broadcast_to(own, one) for own in rows], axis=axis)
+
+
+def _without_assay(view: View, measures: Sequence[Measure], ndim: int, counted: counts.Counts, scores: Scores) -> Array:
+    shape = jnp.broadcast_shapes(*(own.shape for own in scores.values()))
+    return _stacked(view, measures, counted.place(scores, {}).argument(view), shape, -ndim)
+
+
+def sampling_scores(view: View, measures: Sequence[Measure], ndim: int, counted: counts.Counts, radius: Real) -> Scores:
+    """The sampling scores of each measure's limits without an assay, by side, measure and `ndim` axes of a grid."""
+    function = partial(_without_assay, view, measures, ndim + 1)
+    return extreme_scores(function, counted, counted.centre(), radius, ndim + 1)
+
+
+def circle(region: counts.Region, scores: Scores) -> counts.Place:
+    """The inputs at each of the `ANGLES`, from the sampling `scores` towards the assay's poles."""
+    angles = np.reshape(ANGLES, (-1,) + (1,) * next(iter(scores.values())).ndim)
+    turned = {name: own * np.cos(angles).astype(own.dtype) for name, own in scores.items()}
+    return region.place(turned | {"assay": region.radius * np.sin(angles).astype(jnp.result_type(region.radius))})
+
+
+def _peaks(heights: Array, value: Array, bounds: tuple[Real, Real]) -> tuple[Array, Array]:
+    """The limits from a measure's heights on its `circle`, by angle and side. They hold the value itself."""
+    return -peak(list(-heights[:, 0]), -value, -bounds[0]), peak(list(heights[:, 1]), value, bounds[1])
+
+
+def measure_limits(view: View, measure: Measure, value: Array, circle: counts.Place) -> tuple[Array, Array]:
+    """One measure's limits on its `circle`."""
+    heights = _measure_at(view, measure, circle.argument(view))
+    shape = jnp.broadcast_shapes(heights.shape, (len(ANGLES), 2, *value.shape))
+    return _peaks(jnp.broadcast_to(heights, shape), value, measure.bounds)
 
 
 def region_limits(view: View, measures: Sequence[Measure], values: Array, region: counts.Region) -> tuple[Array, Array]:
-    """The extremes over the score region of measures whose `values` are stacked along a first axis."""
-    unused = set.intersection(*(set(unused_fields(measure.function, view)) for measure in measures))
-    centre = {name: own for name, own in region.centre().items() if view.moves.get(name, {"": 1}).keys() - unused}
-    if not centre:
-        return values, values
-    lower, upper = extremes(partial(_at_scores, view, measures), region, centre, region.radius, values.ndim)
-    return jnp.fmin(lower, values), jnp.fmax(upper, values)
+    """The extremes over the score region of measures whose `values` are stacked along a first axis.
+
+    The sampling scores are searched first. The assay's score then joins them on the great circle through
+    that point and its own poles. The search thus has none of the assay's axes, which makes large grids fast.
+    """
+    scores = sampling_scores(view, measures, values.ndim - 1, region.counts, region.radius)
+    shape = (len(ANGLES), 2, *values.shape)
+    heights = _stacked(view, measures, circle(region, scores).argument(view), shape, -values.ndim)
+    low, high = np.reshape(np.transpose([own.bounds for own in measures]), (2, -1) + (1,) * (values.ndim - 1))
+    return _peaks(heights, values, (low.astype(values.dtype), high.astype(values.dtype)))

@@ -1,6 +1,6 @@
 """An empirical study's inputs, their errors, and the score region that gives its intervals."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from functools import partial
 from typing import NamedTuple
 
@@ -8,7 +8,7 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
-from dxunc.model.lookup import Curve, Reading
+from dxunc.model.lookup import Curve, DensityShift, Observed, Rate, RateShift, Reading
 from dxunc.model.setting import Setting
 from dxunc.model.study import GROUPS
 from dxunc.model.views import Argument, Rates, View
@@ -17,6 +17,18 @@ from dxunc.propagation.autodiff import Real, safe_sqrt
 from dxunc.propagation.combine import Term
 from dxunc.propagation.region import Path, Scores, wilson
 from dxunc.propagation.student import Quantile, coverage_factors
+
+
+class Place(NamedTuple):
+    """A point of the score region. What sampling and the assay do stands apart, each with only its own axes."""
+
+    sampled: dict[str, Observed]
+    shifts: dict[str, RateShift | DensityShift]
+    prevalence: Real
+
+    def argument(self, view: View) -> Argument:
+        moved = self.sampled | {name: shift(self.sampled[name]) for name, shift in self.shifts.items()}
+        return view.of(moved["diseased"], moved["nondiseased"], self.prevalence)
 
 
 class Counts(NamedTuple):
@@ -31,11 +43,23 @@ class Counts(NamedTuple):
         diseased, nondiseased = (self.groups[name].observed() for name in GROUPS)
         return view.of(diseased, nondiseased, self.prevalence)
 
-    def at(self, view: View, scores: Scores, moves: Mapping[str, Real]) -> Argument:
-        """The measures' argument at the sampling scores, after the assay has moved each group's summary."""
-        diseased, nondiseased = (self.groups[name].at(scores.get(name, 0.0), moves.get(name, 0.0)) for name in GROUPS)
-        prevalence, _ = wilson(self.prevalence, self.prevalence_weight, scores.get("prevalence", 0.0))
-        return view.of(diseased, nondiseased, prevalence)
+    def centre(self) -> dict[str, Real]:
+        """Where a search of the sampling scores starts."""
+        return {name: reading.centre() for name, reading in self.groups.items()} | {"prevalence": 0.0}
+
+    def sampling_only(self) -> "Counts":
+        """The counts without what only the assay needs, which differs between any two thresholds."""
+        rates = {name: own for name, own in self.groups.items() if isinstance(own, Rate)}
+        bare = {name: own._replace(per_positive=0.0, per_negative=0.0) for name, own in rates.items()}
+        return self._replace(groups=self.groups | bare)
+
+    def place(self, scores: Scores, moves: Mapping[str, Real]) -> Place:
+        """The inputs at the sampling scores, and the assay's `moves` of the groups' smooth curves."""
+        return Place(
+            {name: reading.at(scores.get(name, 0.0)) for name, reading in self.groups.items()},
+            {name: self.groups[name].shift(move) for name, move in moves.items()},
+            wilson(self.prevalence, self.prevalence_weight, scores.get("prevalence", 0.0))[0],
+        )
 
 
 def count(setting: Setting) -> Counts:
@@ -87,11 +111,13 @@ class Region(NamedTuple):
     radius: Real
 
     def centre(self) -> dict[str, Real]:
-        groups = {name: reading.centre() for name, reading in self.counts.groups.items()}
-        return groups | {"prevalence": 0.0} | ({"assay": 0.0} if self.paths else {})
+        return self.counts.centre() | ({"assay": 0.0} if self.paths else {})
+
+    def place(self, scores: Scores) -> Place:
+        return self.counts.place(scores, {name: path.at(scores["assay"]) for name, path in self.paths.items()})
 
     def at(self, view: View, scores: Scores) -> Argument:
-        return self.counts.at(view, scores, {name: path.at(scores["assay"]) for name, path in self.paths.items()})
+        return self.place(scores).argument(view)
 
 
 def region(setting: Setting, quantile: Quantile) -> Region:
@@ -105,7 +131,7 @@ def region(setting: Setting, quantile: Quantile) -> Region:
     return Region(count(setting), paths, z)
 
 
-def draw(view: View, setting: Setting, key: Array, size: int) -> tuple[Argument, Argument, Argument]:
+def draw(view: View, setting: Setting, key: Array, size: int) -> list[Argument]:
     """The measures' argument at random scores: with sampling errors, with the assay's, and with both.
 
     The setting's numbers have a last axis of length 1, along which the draws run.
@@ -115,5 +141,4 @@ def draw(view: View, setting: Setting, key: Array, size: int) -> tuple[Argument,
     scale = setting.assay.u(setting.x) * variates.spread_ratio(keys[3], setting.assay.n - 1, size)
     error = scale * variates.normal(keys[4], size)
     moves = {name: _move(curve, setting.x, error) for name, curve in _curves(setting).items()}
-    at: Callable[..., Argument] = partial(counts.at, view)
-    return at(scores, {}), at({}, moves), at(scores, moves)
+    return [counts.place(*errors).argument(view) for errors in ((scores, {}), ({}, moves), (scores, moves))]

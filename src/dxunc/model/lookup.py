@@ -46,18 +46,36 @@ class Rate(NamedTuple):
     def centre(self) -> Real:
         return inward(self.least)
 
-    def at(self, score: Real, move: Real) -> Observed:
-        """The rates at a score, after the assay has moved the smoothed rate by `move`.
+    def at(self, score: Real) -> Observed:
+        return wilson(jnp.where(score < 0, self.least, self.most), self.weight, score)
 
-        A rate falls by as much as the smoothed one, but to no less than half of what it would keep in
-        proportion. So it reaches 0, and a ratio infinity, only if the smoothed rate does.
-        """
-        positive, negative = wilson(jnp.where(score < 0, self.least, self.most), self.weight, score)
-        fall, rise = jnp.minimum(-move * self.per_positive, 1), jnp.minimum(move * self.per_negative, 1)
-        move = jnp.where(
-            move < 0, jnp.maximum(move, -positive * (1 + fall) / 2), jnp.minimum(move, negative * (1 + rise) / 2)
-        )
+    def shift(self, move: Real) -> "RateShift":
+        lost = jnp.abs(move) * jnp.where(move < 0, self.per_positive, self.per_negative)
+        return RateShift(move, (1 + jnp.minimum(lost, 1)) / 2)
+
+
+class RateShift(NamedTuple):
+    """The assay's error moves a counted rate by as much as the smoothed one.
+
+    It takes at `most` this share of a rate, which leaves half of what the smoothed rate keeps in proportion.
+    So a rate reaches 0, and a ratio infinity, only if the smoothed rate does.
+    """
+
+    move: Real
+    most: Real
+
+    def __call__(self, observed: Observed) -> Observed:
+        positive, negative = observed
+        low, high = -positive * self.most, negative * self.most
+        move = jnp.where(self.move < low, low, jnp.where(self.move > high, high, self.move))
         return positive + move, negative - move
+
+
+class DensityShift(NamedTuple):
+    move: Real
+
+    def __call__(self, observed: Observed) -> Observed:
+        return (observed[0] + self.move,)
 
 
 class Category(NamedTuple):
@@ -75,8 +93,11 @@ class Category(NamedTuple):
     def centre(self) -> Real:
         return inward(self.share)
 
-    def at(self, score: Real, move: Real) -> Observed:
+    def at(self, score: Real) -> Observed:
         return (jnp.log(wilson(self.share, self.weight, score)[0]),)
+
+    def shift(self, move: Real) -> DensityShift:
+        return DensityShift(move)
 
 
 class Density(NamedTuple):
@@ -94,8 +115,11 @@ class Density(NamedTuple):
     def centre(self) -> Real:
         return 0.0
 
-    def at(self, score: Real, move: Real) -> Observed:
-        return (self.value + score * self.error + move,)
+    def at(self, score: Real) -> Observed:
+        return (self.value + score * self.error,)
+
+    def shift(self, move: Real) -> DensityShift:
+        return DensityShift(move)
 
 
 Reading = Rate | Category | Density

@@ -4,7 +4,7 @@ Each source of error has a score, and the region holds all scores whose squares 
 counted proportion this is Wilson's interval, and for a ratio of two it is Koopman's (Biometrics 40, 1984).
 """
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from functools import partial, reduce
 from typing import NamedTuple, Self, TypeVar
 
@@ -22,6 +22,9 @@ P = TypeVar("P")
 # about the square of it, as a share of its distance from the value.
 _TOLERANCE = 2e-3
 _MOST_STEPS = 24
+
+ANGLES = np.arange(-5, 6) * np.pi / 8
+"""Points on a half circle through the poles of one score, and one beyond each pole."""
 
 
 def wilson(rate: Real, weight: Real, score: Real) -> tuple[Array, Array]:
@@ -112,40 +115,74 @@ def _step(height_of: Callable[[Scores], Array], radius: Real, climb: _Climb) -> 
     return _Climb(scores, best, way, jnp.where(far, length, 0))
 
 
-def _search(height_of: Callable[[Scores], Array], first: Scores, radius: Real) -> Scores:
-    """The highest scores in the ball. Each point stops on its own, so none depends on its neighbours."""
+def _search(height_of: Callable[[Scores], Array], first: Scores, radius: Real) -> tuple[Scores, Array]:
+    """The highest scores in the ball, and their height. Each point stops on its own, whatever its neighbours do."""
     zero = jnp.zeros_like(next(iter(first.values())))
     _, climb = jax.lax.while_loop(
         lambda state: (state[0] < _MOST_STEPS) & jnp.any(state[1].length > 0),
         lambda state: (state[0] + 1, _step(height_of, radius, state[1])),
         (0, _Climb(dict.fromkeys(first, zero), zero - jnp.inf, first, zero + 1)),
     )
-    return climb.scores
+    return climb.scores, climb.height
+
+
+def extreme_scores(
+    function: Callable[[P, Scores], Array], parameters: P, centre: Scores, radius: Real, ndim: int
+) -> Scores:
+    """Where `function(parameters, scores)` is least and greatest in the ball, along a new first axis.
+
+    The function works elementwise on arrays of `ndim` axes, and its scores come with one more in front. Each
+    score first goes to its two ends alone, the others being at their `centre`. The secants point to where a
+    search along the autodiff gradient starts. Points at which the function is NaN are passed over.
+
+    The scores have no derivative. By the envelope theorem, the function's extremes need none of them.
+    """
+    parameters, centre, radius = jax.lax.stop_gradient((parameters, dict(centre), radius))
+    names = list(centre)
+    column = (-1,) + (1,) * ndim
+    signs = {name: np.reshape([0] + [s * (own == name) for own in names for s in (-1, 1)], column) for name in names}
+    probes = {name: jnp.where(signs[name] == 0, centre[name], signs[name] * radius) for name in names}
+    probed = function(parameters, probes)
+    side = jnp.reshape(jnp.array([-1, 1], probed.dtype), column)
+    secants = {}
+    for index, name in enumerate(names):
+        down, up = (jnp.fmax(side * (probed[2 * index + end] - probed[0]), 0) for end in (1, 2))
+        secants[name] = jnp.where(up > down, up, -down)
+    unit = side / (sum(map(jnp.abs, secants.values())) + jnp.finfo(probed.dtype).tiny)
+    first = _towards({name: secant * jnp.abs(unit) for name, secant in secants.items()}, radius)
+    scores, best = _search(lambda at: function(parameters, at) * unit, first, radius)
+    best = jnp.where(jnp.isfinite(best) & (unit != 0), best / jnp.abs(unit), -jnp.inf)
+    heights = side[:, None] * probed
+    winner = jnp.argmax(jnp.where(jnp.isnan(heights), -jnp.inf, heights), axis=1)
+    beaten = ~(best >= jnp.nanmax(heights, axis=1))
+    found = {}
+    for name in names:
+        sign = jnp.asarray(signs[name].ravel())[winner]
+        found[name] = jnp.where(beaten, jnp.where(sign == 0, centre[name], sign * radius), scores[name])
+    return found
 
 
 def extremes(
     function: Callable[[P, Scores], Array], parameters: P, centre: Scores, radius: Real, ndim: int
 ) -> tuple[Array, Array]:
-    """The least and greatest of `function(parameters, scores)` where the scores' squares sum to at most radius².
+    """The function at its `extreme_scores`."""
+    low, high = function(parameters, extreme_scores(function, parameters, centre, radius, ndim))
+    return low, high
 
-    The function works elementwise on arrays of `ndim` axes, and its scores come with one more in front. Each
-    score first goes to its two ends alone, the others being at their `centre`. The secants point to where a
-    search along the autodiff gradient starts. Points at which the function is NaN are passed over.
+
+def peak(heights: Sequence[Array], value: Array, bound: Real) -> Array:
+    """The top of a smooth curve that stands at `heights` at the `ANGLES`: at least `value`, at most `bound`.
+
+    It is the vertex of the parabola through the highest point and its neighbours. A cosine rises above that
+    point by no more than 2 % of its height over the value, and the vertex is held to this at a corner.
     """
-    names = list(centre)
-    column = (-1,) + (1,) * ndim
-    signs = {name: np.reshape([0] + [s * (own == name) for own in names for s in (-1, 1)], column) for name in names}
-    probes = function(parameters, {n: jnp.where(signs[n] == 0, centre[n], signs[n] * radius) for n in names})
-    side = jnp.reshape(jnp.array([-1, 1], probes.dtype), column)
-    fixed, gains = jax.lax.stop_gradient((parameters, probes[1:] - probes[0]))
-    secants = {}
-    for index, name in enumerate(names):
-        down, up = (jnp.fmax(side * gains[2 * index + end], 0) for end in (0, 1))
-        secants[name] = jnp.where(up > down, up, -down)
-    unit = side / (sum(map(jnp.abs, secants.values())) + jnp.finfo(probes.dtype).tiny)
-    first = _towards({name: secant * jnp.abs(unit) for name, secant in secants.items()}, radius)
-    scores = _search(lambda at: function(fixed, at) * unit, first, jax.lax.stop_gradient(radius))
-    # Evaluating once more gives a caller's `grad` the extremes' derivatives, by the envelope theorem.
-    low, high = function(parameters, jax.lax.stop_gradient(scores))
-    ends = list(probes[1:])
-    return reduce(jnp.fmin, ends, low), reduce(jnp.fmax, ends, high)
+    before = top = after = jnp.full_like(heights[0], -jnp.inf)
+    for neighbours in zip(heights, heights[1:], heights[2:], strict=False):
+        before, top, after = map(partial(jnp.where, neighbours[1] > top), neighbours, (before, top, after))
+    bend = 8 * (2 * top - before - after)
+    smooth = (bend > 0) & (bend < jnp.inf) & (top > value)
+    # The quotient is used once, or XLA would write it to memory and find the highest point again.
+    rise = jnp.where(smooth, (after - before) ** 2, 0) / jnp.where(smooth, bend, 1)
+    top = jnp.where(jnp.isnan(value) & (top == -jnp.inf), jnp.nan, jnp.where(top < value, value, top))
+    most = jnp.where(smooth, 0.02 * (top - value), 0)
+    return jnp.minimum(top + jnp.minimum(rise, most), jnp.where(value > bound, value, bound))
