@@ -18,6 +18,7 @@ KINDS = {
     "budget": ("measure", "threshold", "x"),
     "bars": ("measure", "threshold"),
     "roc": ("threshold",),
+    "posterior": ("span", "x"),
     "densities": ("threshold", "span"),
     "qq": (),
 }
@@ -30,7 +31,7 @@ def register(commands: Any) -> None:
         _plot,
         "draw a plot as PNG, SVG or PDF",
         "plot --example ogtt --measure DOR --vs threshold --kind uncertainty -o dor.png",
-        "plot --example fpg --measure posterior --kind interval -o posterior.svg",
+        "plot --example fpg --kind posterior -o posterior.svg",
         "plot --example ogtt --kind heatmap --measure PPV --vs u_m --by n -o map.pdf",
     )
     add = plot.add_argument
@@ -83,9 +84,11 @@ def register(commands: Any) -> None:
 
 def _plot(arguments: Namespace, console: Console) -> None:
     from dxunc.analyses import doubts
+    from dxunc.analyses.request import METHODS
     from dxunc.cli.study import build
     from dxunc.files.output import file_type
     from dxunc.grid.axes import make_grid
+    from dxunc.model.setting import choose_method
     from dxunc.plot import style
 
     file_type(arguments.output, style.FILE_TYPES)
@@ -106,8 +109,9 @@ def _plot(arguments: Namespace, console: Console) -> None:
         flags["measure"] = "posterior"
     ax = getattr(dx.plot, "relative_bars" if kind == "bars" else kind)(study, ax=style.detached(), **flags)
     dx.plot.save(ax, arguments.output)
-    if kind in ("interval", "roc"):
-        console.note(doubts.published_interval(make_grid("accuracy", study, {"threshold": 1.0}), arguments.method, {}))
+    if kind in ("interval", "roc", "posterior"):
+        method = choose_method(study, arguments.method, METHODS)
+        console.note(doubts.published_interval(make_grid("accuracy", study, {"threshold": 1.0}), method, {}))
     console.note([f"Wrote {arguments.output}."])
 
 

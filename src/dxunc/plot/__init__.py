@@ -2,11 +2,12 @@
 
 from dxunc.plot.agreement import misclassification
 from dxunc.plot.bars import budget, relative_bars
-from dxunc.plot.curves import curve, interval, relative, uncertainty
+from dxunc.plot.curves import curve, interval, posterior, relative, uncertainty
 from dxunc.plot.data import densities, precision_profile, qq
-from dxunc.plot.maps import heatmap, roc
+from dxunc.plot.maps import heatmap
 from dxunc.plot.precision import nested_precision
 from dxunc.plot.ranges import default_range
+from dxunc.plot.roc_curve import roc
 from dxunc.plot.style import save
 
 __all__ = [
@@ -18,6 +19,7 @@ __all__ = [
     "interval",
     "misclassification",
     "nested_precision",
+    "posterior",
     "precision_profile",
     "qq",
     "relative",

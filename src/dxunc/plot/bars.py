@@ -8,52 +8,81 @@ from matplotlib.ticker import PercentFormatter
 
 from dxunc.model.measures import MeasureLike, Measures
 from dxunc.model.study import Study
-from dxunc.plot import ranges, style
-from dxunc.plot.curves import choose_verb, context
+from dxunc.plot import question, style
+from dxunc.plot.ranges import Option
+from dxunc.text import rounding
+from dxunc.text.table import printable
+
+_INPUTS = {
+    "diseased_rate": "count of the diseased",
+    "nondiseased_rate": "count of the nondiseased",
+    "diseased_log_density": "results of the diseased",
+    "nondiseased_log_density": "results of the nondiseased",
+    "threshold": "measured value",
+    "x": "measured value",
+}
 
 
 def _bar_style(part: str) -> dict[str, Any]:
     return {"color": style.PARTS[part]["color"], "hatch": style.HATCHES[part], "edgecolor": "white", "linewidth": 0}
 
 
-def relative_bars(study: Study, measures: Measures = None, *, ax: Axes | None = None, **options: Any) -> Axes:
+def _input_words(name: str) -> str:
+    return _INPUTS.get(name, name.replace("_sd", " SD").replace("_", " "))
+
+
+def relative_bars(study: Study, measures: Measures = None, *, ax: Axes | None = None, **options: Option) -> Axes:
     """The relative combined, sampling and measurement uncertainty of each measure (TR28, figure 22)."""
-    result = ranges.evaluate("accuracy", study, measures, options)
+    result = question.evaluate("accuracy", study, measures, options)
+    question.announce(result.warnings)
     ax, places = style.axes_or_new(ax), np.arange(len(result))
     for offset, part in zip((-0.27, 0, 0.27), style.PARTS, strict=True):
         heights = np.array([getattr(estimate, f"relative_{part}") for estimate in result.values()])
-        ax.bar(places + offset, heights, 0.27, label=part, **_bar_style(part))
+        ax.bar(places + offset, np.where(np.isfinite(heights), heights, np.nan), 0.27, label=part, **_bar_style(part))
     combined = np.array([estimate.relative_combined for estimate in result.values()])
-    if np.any(combined > 0) and np.nanmax(combined) > 20 * np.median(combined[combined > 0]):
+    drawn = np.isfinite(combined) & (combined > 0)
+    if drawn.any() and combined[drawn].max() > 20 * np.median(combined[drawn]):
         ax.set_yscale("log")
         style.plain_log_ticks(ax.yaxis)
     else:
         ax.yaxis.set_major_formatter(PercentFormatter(1))
-    crowded = len(result) * (max(map(len, result)) + 1) > 10.5 * ax.bbox.width / ax.figure.dpi
-    ax.set_xticks(places, list(result), parse_math=False, rotation=45 * crowded, ha="right" if crowded else "center")
+    for place, estimate in zip(places, result.values(), strict=True):
+        if not drawn[place]:
+            words = f"the value is {rounding.significant(float(estimate.value)).replace('inf', 'infinite')}"
+            ax.text(place, 0.02, words, transform=ax.get_xaxis_transform(), rotation=90, ha="center", fontsize=8)
+    names = [printable(estimate.measure.label) for estimate in result.values()]
+    crowded = len(names) * (max(map(len, names)) + 1) > 12 * ax.bbox.width / ax.figure.dpi
+    slant: dict[str, Any] = {"rotation": 35, "ha": "right", "rotation_mode": "anchor"} if crowded else {}
+    ax.set_xticks(places, names, parse_math=False, fontsize=8.5, **slant)
+    ax.set_xlim(-0.6, len(names) - 0.4)
     style.legend(ax)
-    style.label(ax, "Relative standard uncertainty by measure", "", "u / |value|", context(result))
+    style.label(
+        ax, "Relative standard uncertainty by measure", "", "Uncertainty over the value", question.context(result)
+    )
     ax.xaxis.grid(False)
     return ax
 
 
-def budget(study: Study, measure: MeasureLike, *, ax: Axes | None = None, **options: Any) -> Axes:
+def budget(study: Study, measure: MeasureLike, *, ax: Axes | None = None, **options: Option) -> Axes:
     """Each input's contribution |coefficient| u to one measure, the largest on top."""
-    result = ranges.evaluate(choose_verb(measure, options), study, [measure], options)
+    result = question.evaluate(question.choose_verb(measure, options), study, [measure], options)
+    question.announce(result.warnings)
     (estimate,) = result.values()
-    lines = estimate.budget().query("contribution > 0").reset_index()
+    lines = estimate.budget().query("0 < contribution < inf and share > 0").reset_index()
     ax = style.axes_or_new(ax)
     for part, own in lines.groupby("part"):
         bars = ax.barh(own.index, own["contribution"], label=part, **_bar_style(str(part)))
         ax.bar_label(bars, [f"{100 * share:.0f} %" for share in own["share"]], padding=3, fontsize=9)
-    ax.set_yticks(lines.index, [name.replace("_sd", " SD").replace("_", " ") for name in lines["input"]])
+    ax.set_yticks(lines.index, [_input_words(name) for name in lines["input"]])
     ax.yaxis.set_inverted(True)
     ax.margins(x=0.12)
     if len(lines):
         style.legend(ax, loc="lower right")
-    own = estimate.measure
-    style.label(
-        ax, f"{own.label}: budget", f"Contribution to u({own.name}), and share of variance", "", context(result)
-    )
+    else:
+        value = rounding.significant(float(estimate.value)).replace("inf", "infinite")
+        style.say(ax, f"The value is {value} here, and has no budget. Only its interval says how uncertain it is.")
+        ax.set_xticks([])
+    across = "Contribution to the standard uncertainty, and share of its square"
+    style.label(ax, f"{estimate.measure.label}: budget", across, "", question.context(result))
     ax.yaxis.grid(False)
     return ax

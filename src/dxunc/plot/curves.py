@@ -1,45 +1,23 @@
 """A measure against one axis: its uncertainty, its relative uncertainty, or its interval."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
 
 from dxunc import checks
-from dxunc.analyses import describe, doubts
+from dxunc.analyses.estimate import Estimate
 from dxunc.analyses.result import Result
 from dxunc.checks import Floats
-from dxunc.model.measures import RATIO, MeasureLike, verb_of
-from dxunc.model.setting import POSITION, STUDY_AXES
+from dxunc.model.measures import POSTERIORS, RATIO, MeasureLike
 from dxunc.model.study import Study
-from dxunc.plot import ranges, style
+from dxunc.plot import question, ranges, style
+from dxunc.plot.ranges import Option, Points, Span
+from dxunc.plot.shares import draw_shares
 
 KINDS = ("uncertainty", "relative", "interval")
-
-
-def choose_verb(measure: MeasureLike, names: Iterable[str | None]) -> str:
-    """A built-in measure knows its verb; a user's is a posterior one if `x` is named."""
-    verb = verb_of(measure)
-    return "posterior" if not isinstance(measure, str) and "x" in names else verb
-
-
-def check_axis(verb: str, axis: str | None) -> str:
-    return checks.choice("axis", axis or POSITION[verb], (POSITION[verb], *STUDY_AXES))
-
-
-def context(result: Result) -> str:
-    """What a title must add: where the measure is taken, a method other than the default, a missing assay."""
-    grid, parts = result.request.grid, []
-    if (position := grid.fixed.get(POSITION[grid.verb])) is not None:
-        parts.append(
-            f"at {'threshold' if grid.verb == 'accuracy' else 'result'} {describe.with_unit(position, grid.study.unit)}"
-        )
-    if result.method != "published":
-        parts.append(f"{result.method} method")
-    if doubts.no_assay(grid):
-        parts.append("measurement uncertainty not given")
-    return "; ".join(parts)
+_MARKERS = {"combined": "o", "sampling": "+", "measurement": "x"}
 
 
 def curve(
@@ -48,17 +26,18 @@ def curve(
     vs: str | None = None,
     kind: str = "uncertainty",
     *,
-    span: str | tuple[float, float] = "partial",
+    span: Span = "partial",
     log: bool | None = None,
     ax: Axes | None = None,
-    **options: Any,
+    **options: Option,
 ) -> Axes:
-    """Draw a measure against an axis.
+    """Draw a measure against an axis. Parts of the axis that are in doubt are hatched.
 
     Args:
         study: The study.
         measure: A name such as "PPV" or "posterior", or a user's measure.
-        vs: Any axis of the verbs; by default the threshold, or x for the posterior.
+        vs: Any axis of the verbs; by default the threshold, or x for the posterior. For a 2 x 2 table it is
+            the prevalence if the measure depends on that, and else n.
         kind: "uncertainty", "relative" or "interval".
         span: "partial", "full" or (low, high). Unless it is "full", a far-out spike may leave the frame.
         log: Whether the vertical axis is logarithmic; by default where a ratio spans decades.
@@ -66,57 +45,109 @@ def curve(
         options: `level`, `method` and overrides, as for the verbs. An array for `vs` gives its points.
     """
     checks.choice("kind", kind, KINDS)
-    verb = choose_verb(measure, [vs, *options])
-    vs = check_axis(verb, vs)
-    x = ranges.axis_values(study, vs, span, 64 if options.get("method") == "montecarlo" else 300, options)
-    result = ranges.evaluate(verb, study, [measure], options, **{vs: x})
+    verb = question.choose_verb(measure, [vs, *options])
+    vs = question.choose_axis(study, verb, measure, vs)
+    count = 64 if options.get("method") == "montecarlo" else 300
+    points = ranges.axis_points(study, vs, span, count, options, steps=True)
+    result = question.evaluate(verb, study, [measure], options, {vs: points.values})
+    question.announce(result.warnings, [vs] * points.is_default)
     (estimate,) = result.values()
     own, ax = estimate.measure, style.axes_or_new(ax)
+    style.set_scale(ax, "x", points, study)
+    is_ratio, whole = own.bounds == RATIO or kind == "relative", span == "full" or points.form == "categories"
     if kind == "interval":
-        main, others = estimate.value, [estimate.lower, estimate.upper]
-        ax.plot(x, main, label="estimate", **style.PARTS["combined"])
-        ax.fill_between(
-            x,
-            others[0],
-            others[1],
-            color=style.BLUE,
-            alpha=0.18,
-            linewidth=0,
-            label=f"{100 * result.level:g} % interval",
-        )
-        for name, limit in zip(("_lower", "_upper"), others, strict=True):
-            ax.plot(x, limit, label=name, color=style.BLUE, linewidth=0.8)
-        title, y_label = f"{own.label} with its interval", own.name
+        ax.plot(points.values, estimate.value, label="estimate", **_line("combined", points, study))
+        counted = _draw_data(ax, result, vs, points, options)
+        _frame(ax, estimate.value, [estimate.lower, estimate.upper, *counted], kind, log, is_ratio, whole)
+        _draw_interval(ax, estimate, points, study)
+        title, y_label = f"{own.label} with its interval", own.label
     else:
         prefix = "u" if kind == "uncertainty" else "relative"
         main, *others = curves = [getattr(estimate, f"{prefix}_{part}") for part in style.PARTS]
-        for y, (part, line) in zip(curves, style.PARTS.items(), strict=True):
-            ax.plot(x, y, label=part, **line)
+        for y, part in zip(curves, style.PARTS, strict=True):
+            ax.plot(points.values, y, label=part, **_line(part, points, study))
+        _frame(ax, main, others, kind, log, is_ratio, whole)
         title = f"{own.label}: {'relative ' * (kind == 'relative')}standard uncertainty"
-        y_label = f"u({own.name})" + f" / |{own.name}|" * (kind == "relative")
-    if ranges.is_logarithmic(vs, x.min(), x.max()):
-        ax.set_xscale("log")
-    ax.set_xlim(x.min(), x.max())
-    is_ratio = own.bounds == RATIO or kind == "relative"
-    _frame(ax, main, others, kind, log, is_ratio, span == "full")
-    if ax.get_xscale() == "log":
-        style.plain_log_ticks(ax.xaxis)
-    style.legend(ax, **{"loc": "upper center", "ncols": 2} if kind == "interval" else {})
-    return style.label(ax, title, style.axis_label(study, vs), y_label, context(result))
+        y_label = "Standard uncertainty" + " over the value" * (kind == "relative")
+    question.shade(ax, result, vs)
+    entries = len(ax.get_legend_handles_labels()[1])
+    style.legend(ax, **{"loc": "upper center", "ncols": 3 if entries == 3 else 2} if kind == "interval" else {})
+    return style.label(ax, title, style.axis_label(study, vs), y_label, question.context(result))
+
+
+def _step(study: Study) -> str:
+    """A result equal to the threshold is positive, so a count holds up to a result, or from it on."""
+    return "pre" if study.direction == "higher" else "post"
+
+
+def _line(part: str, points: Points, study: Study) -> dict[str, Any]:
+    if points.form == "categories":
+        return style.PARTS[part] | {
+            "linestyle": "",
+            "marker": _MARKERS[part],
+            "markersize": 5 + 3 * (part != "combined"),
+        }
+    return style.PARTS[part] | ({"drawstyle": f"steps-{_step(study)}"} if points.form == "steps" else {})
+
+
+def _draw_interval(ax: Axes, estimate: Estimate, points: Points, study: Study) -> None:
+    """A band, or a bar for each category. A limit that is infinite, or 0 on a log axis, runs out of the frame."""
+    x, (bottom, top) = points.values, ax.get_ylim()
+    far = (bottom / 10, top * 10) if ax.get_yscale() == "log" else (2 * bottom - top, 2 * top - bottom)
+    lower, upper = (np.clip(limit, *far) for limit in (estimate.lower, estimate.upper))
+    words = f"{100 * estimate.level:g} % interval"
+    if (infinite := np.isposinf(estimate.value)).any():
+        marker = {"marker": "^", "markevery": None if points.form == "categories" else 0.04, "markersize": 5}
+        at = x[infinite], np.full(infinite.sum(), top)
+        ax.plot(*at, linestyle="", color=style.BLACK, clip_on=False, label="infinite", **marker)
+    if points.form == "categories":
+        ax.vlines(x, lower, upper, color=style.BLUE, linewidth=1.6, label=words, zorder=1.5)
+        return
+    step: Any = _step(study) if points.form == "steps" else None
+    ax.fill_between(x, lower, upper, step=step, color=style.BLUE, alpha=0.18, linewidth=0, label=words)
+    edge = _line("combined", points, study) | {"color": style.BLUE, "linewidth": 0.8, "zorder": 1.5}
+    for name, limit in (("_lower", estimate.lower), ("_upper", estimate.upper)):
+        ax.plot(x, limit, label=name, **edge)
+
+
+def _draw_data(ax: Axes, result: Result, vs: str, points: Points, options: dict[str, Option]) -> list[Floats]:
+    """Add what the data say: the observed shares for a posterior, the counted measure beside a misfitting model's.
+
+    Returns the heights that the frame must hold.
+    """
+    (estimate,) = result.values()
+    if vs not in ("x", "threshold") or points.form == "categories":
+        return []
+    if (data := ranges.observed(result.study, options)) is None:
+        return []
+    if estimate.measure in POSTERIORS:
+        draw_shares(ax, data, result)
+        return [np.array([0.0, 1.0])]
+    if vs == "x" or not any(doubt.kind == "misfit" for doubt in result.warnings):
+        return []
+    kept = {name: value for name, value in options.items() if name not in question.VERB_OPTIONS}
+    (counted,) = question.evaluate("accuracy", data, [estimate.measure], kept, {vs: points.values}).values()
+    line = {"drawstyle": f"steps-{_step(data)}", "color": style.ORANGE, "linewidth": 1.4}
+    ax.plot(points.values, counted.value, label="counted", **line)
+    return [counted.value]
 
 
 def _frame(
     ax: Axes, main: Floats, others: Sequence[Floats], kind: str, log: bool | None, is_ratio: bool, whole: bool
 ) -> None:
     """Choose the vertical scale and limits so that one spike does not flatten the rest."""
+    everything = np.concatenate([y[np.isfinite(y)] for y in (main, *others)])
     finite = main[np.isfinite(main)]
     if not len(finite):
-        ax.text(0.5, 0.5, "undefined over this range", ha="center", transform=ax.transAxes)
-        return
-    everything = np.concatenate([y[np.isfinite(y)] for y in (main, *others)])
+        if kind != "interval" or not len(everything):
+            style.say(ax, f"{'infinite' if np.isinf(main).any() else 'undefined'} over this range")
+            ax.set_ylim(0, 1)
+            return
+        finite = everything
     positive = finite[finite > 0]
+    unbounded = kind == "interval" and any(np.isinf(y).any() for y in others)
     if log is None:
-        log = is_ratio and len(positive) > 0 and positive.max() > 15 * np.median(positive)
+        log = is_ratio and len(positive) > 0 and (unbounded or positive.max() > 15 * np.median(positive))
     if log and len(positive):
         ax.set_yscale("log", nonpositive="clip" if kind == "interval" else "mask")
         low, high = np.quantile(positive, [0, 1] if whole else [0.01, 0.99])
@@ -130,12 +161,15 @@ def _frame(
         return
     low, high = everything.min() if kind == "interval" else 0.0, everything.max()
     typical = np.quantile(everything if kind == "interval" else finite, 0.93)
-    if not whole and high - low > 6 * (typical - low) > 0:
+    if not whole and (is_ratio or high > 1 or kind != "interval") and high - low > 6 * (typical - low) > 0:
         high = low + 3 * (typical - low)
     margin = 0.05 * ((high - low) or abs(high) or 1)
-    ax.set_ylim(
-        (low - margin, high + 3 * margin) if kind == "interval" else (low, high + margin)
-    )  # room for the legend
+    if kind != "interval":
+        ax.set_ylim(low, high + margin)
+        return
+    ax.set_ylim(low - margin, high + 4 * margin)  # room for the legend
+    if low >= -1 and high <= 1:
+        ax.set_yticks([tick for tick in ax.get_yticks() if low - margin <= tick <= min(high + 4 * margin, 1 + 1e-9)])
 
 
 def uncertainty(study: Study, measure: MeasureLike, vs: str | None = None, **options: Any) -> Axes:
@@ -151,3 +185,8 @@ def relative(study: Study, measure: MeasureLike, vs: str | None = None, **option
 def interval(study: Study, measure: MeasureLike, vs: str | None = None, **options: Any) -> Axes:
     """The estimate with its band. See `curve`."""
     return curve(study, measure, vs, "interval", **options)
+
+
+def posterior(study: Study, **options: Any) -> Axes:
+    """The posterior against the result with its band, over the observed shares if the study has data. See `curve`."""
+    return curve(study, "posterior", "x", "interval", **options)

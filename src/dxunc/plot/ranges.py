@@ -1,43 +1,40 @@
-"""Default ranges that follow the study, after TR28's appendix, and the numbers that a plot draws."""
+"""Default ranges that follow the study's data, or its families as in TR28's appendix, and the points of an axis."""
 
 import math
-from collections.abc import Mapping
-from typing import Any
+from collections.abc import Mapping, Sequence
+from typing import Literal, NamedTuple
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from dxunc import checks
-from dxunc.analyses import doubts
-from dxunc.analyses.request import make_request
-from dxunc.analyses.result import Result
-from dxunc.analyses.verbs import compute
 from dxunc.checks import Floats
+from dxunc.design.counted_curve import distinct_results
 from dxunc.grid.axes import make_grid
 from dxunc.grid.curves import quantiles
-from dxunc.model.measures import Measures
+from dxunc.model.distribution import Distribution
+from dxunc.model.empirical import Empirical
 from dxunc.model.setting import POSITION, STUDY_AXES
-from dxunc.model.study import Study
+from dxunc.model.study import GROUPS, Study, not_for_a_table
 
 SPANS = ("partial", "full")
 SIZES = ("n", "diseased_n", "nondiseased_n")
-DRAWS = 20_000
-VERB_OPTIONS = ("level", "method", "draws", "seed")
+Span = str | tuple[float, float]
+Option = ArrayLike | str | None
+"""The value of `level`, `method`, `draws`, `seed`, or of an override such as `threshold` or `u_m`."""
+
+_PARAMETERS = tuple(f"{group}_{field}" for group in GROUPS for field in ("mean", "sd"))
+_MOST_STEPS = 700
 
 
-def evaluate(verb: str, study: Study, measures: Measures, options: Mapping[str, Any], **axes: Any) -> Result:
-    """Run the engine with the axes in their order. Undefined points stay NaN, and so are left out unannounced."""
-    settings: dict[str, Any] = {"draws": DRAWS} | {name: options[name] for name in VERB_OPTIONS if name in options}
-    fixed = {name: value for name, value in options.items() if name not in VERB_OPTIONS and name not in axes}
-    request = make_request(verb, study, axes | fixed, measures, **settings)
-    if extra := [name for name in request.grid.axes if name not in axes]:
-        raise ValueError(f"{extra[0]} must be one number in this plot, as it is not one of its axes.")
-    result = compute(request)
-    for message in doubts.direction(request.grid):
-        checks.warn(message)
-    return result
+def observed(study: Study, options: Mapping[str, Option]) -> Study | None:
+    """The empirical study of a study's data, unless an overridden mean or SD makes its groups other ones."""
+    if not isinstance(study, Study):
+        raise TypeError(f"study must be a dx.Study, but is {checks.brief(study)}. Try dx.examples.ogtt.")
+    return None if any(options.get(name) is not None for name in _PARAMETERS) else study.counted()
 
 
-def _results(study: Study, groups: Any, z: float, overlap: bool) -> tuple[float, float]:
+def _results(study: Study, groups: Sequence[Distribution | Empirical], z: float, overlap: bool) -> tuple[float, float]:
     """Where both groups lie within z SD (on their normal scores), or where either does."""
     scores = np.linspace(-z, z, 41)
     found = [own[np.isfinite(own)] for own in (quantiles(g, scores, study.transform) for g in groups)]
@@ -50,28 +47,51 @@ def _results(study: Study, groups: Any, z: float, overlap: bool) -> tuple[float,
     return max(low - margin, min(lows)), high + margin
 
 
-def default_range(study: Study, axis: str, span: str = "partial", **fixed: Any) -> tuple[float, float]:
-    """The "partial" or "full" range of an axis. `fixed` are scalar overrides of the study."""
+def _observed_results(data: Study, axis: str, full: bool) -> tuple[float, float]:
+    """The same by the data's quantiles. It always holds both medians, and never leaves the data."""
+    values, groups = distinct_results(data), (data.diseased, data.nondiseased)
+    low, high = values[0], values[-1]
+    if not full and data.categories is None:
+        ends = [*_results(data, groups, 2.5, axis == "threshold"), *_results(data, groups, 0, False)]
+        if min(ends) < max(ends):
+            low, high = max(low, min(ends)), min(high, max(ends))
+    return (low, high) if low < high else (low - 0.1 * (abs(low) or 1), high + 0.1 * (abs(low) or 1))
+
+
+def _spread(study: Study, group: Distribution | Empirical) -> tuple[float, float]:
+    """The nondiseased results' SD, or its like on the normal score, and their size."""
+    low, high = _results(study, [group], 1, False)
+    if low == high:  # most results are tied
+        low, high = _observed_results(study, "x", False)
+    plain = isinstance(group, Distribution) and study.transform is None
+    return float(getattr(group, "sd", 0.0)) if plain else (high - low) / 2, max(abs(low), abs(high))
+
+
+def default_range(study: Study, axis: str, span: str = "partial", **fixed: Option) -> tuple[float, float]:
+    """The "partial" or "full" range of an axis. `fixed` are scalar overrides of the study.
+
+    Thresholds and results follow the quantiles of the study's data if it has any, and else those of its families.
+    """
     checks.choice("axis", axis, (*POSITION.values(), *STUDY_AXES))
-    full = checks.choice("span", span, SPANS) == "full"
+    full, data = checks.choice("span", span, SPANS) == "full", observed(study, fixed)
     scalars = {name: value for name, value in fixed.items() if name in STUDY_AXES and np.ndim(value) == 0}
-    at: Any = next(
-        (own for own in (fixed.get("threshold"), fixed.get("x"), getattr(study, "threshold", None)) if own is not None),
-        None,
-    )
-    at = at if np.ndim(at) == 0 else None
+    given = next((own for own in (fixed.get("threshold"), fixed.get("x"), study.threshold) if own is not None), None)
+    at = None if given is None or np.ndim(given) else checks.number("threshold", given)
+    check_varies(study, axis)
     setting = make_grid("accuracy", study, {**scalars, "threshold": 1.0}).setting()
     groups = setting.diseased, setting.nondiseased
-    total = groups[0].n + groups[1].n
     if axis in POSITION.values():
-        low, high = _results(study, groups, 4 if full else 2.5, axis == "threshold")
+        if data is None:
+            low, high = _results(study, groups, 4 if full else 2.5, axis == "threshold")
+        else:
+            low, high = _observed_results(data, axis, full)
         return (float(low), float(high)) if at is None else (float(min(low, at)), float(max(high, at)))
     if axis in ("u_m", "b0", "b1"):
-        low, high = _results(study, groups[1:], 1, False)
-        most = (0.5 if full else 0.15) * (groups[1].sd if study.transform is None else (high - low) / 2)
-        level = abs(at or 0) or max(abs(low), abs(high))
+        spread, level = _spread(study, study.nondiseased if study.is_empirical else groups[1])
+        most, level = (0.5 if full else 0.15) * spread, abs(at or 0) or level
         own = {"b0": setting.assay.b0, "b1": setting.assay.b1, "u_m": setting.assay.b0 + setting.assay.b1 * level}
         return 0.0, float(max(most / level if axis == "b1" else most, 1.25 * own[axis]))
+    total = groups[0].n + groups[1].n
     if axis == "n":
         fewest = math.ceil(2 * total / min(group.n for group in groups) - 1e-9)
         return float(max(fewest, 20)), float(max((10 if full else 5) * max(fewest, 1000), total))
@@ -81,22 +101,85 @@ def default_range(study: Study, axis: str, span: str = "partial", **fixed: Any) 
     name, _, field = axis.partition("_")
     group, factor = getattr(setting, name), 2.0 if full else 1.5
     if field == "n":
-        return min(5.0, group.n), (10 if full else 5) * group.n
+        return max(min(5.0, group.n), 2.0), (10 if full else 5) * group.n
     if field == "sd":
         return group.sd / factor, group.sd * factor
     reach = (1 if full else 0.5) * group.sd
     return max(group.mean - reach, group.mean / factor) if group.positive else group.mean - reach, group.mean + reach
 
 
+def check_varies(study: Study, axis: str) -> None:
+    """Refuse an axis that the study does not have."""
+    if study.is_table and axis in ("u_m", "b0", "b1"):
+        raise ValueError(not_for_a_table(axis))
+    if study.is_empirical and axis in _PARAMETERS:
+        raise ValueError(f"An empirical study has no {axis} to vary. Choose another axis, or fit a family.")
+
+
 def is_logarithmic(axis: str, low: float, high: float) -> bool:
     return bool(low > 0 and high > (10 if axis in SIZES else 100) * low) and axis in (*SIZES, *POSITION.values())
 
 
-def axis_values(study: Study, axis: str, span: Any, count: int, options: Mapping[str, Any]) -> Floats:
-    """The points of a plot's axis: an array given for it, or `count` across a named span or (low, high)."""
+class Points(NamedTuple):
+    """The points of an axis, and how to draw along it.
+
+    A "symlog" scale is linear up to `linear_to` and logarithmic beyond. What is counted changes in "steps" at the
+    results, and a short scale has only "categories". `is_default` means that the user did not choose the range.
+    """
+
+    values: Floats
+    scale: Literal["linear", "log", "symlog"] = "linear"
+    linear_to: float = 1.0
+    form: Literal["line", "steps", "categories"] = "line"
+    is_default: bool = False
+
+    def evenly(self, count: int) -> Floats:
+        """Points from the first value to the last, evenly spaced on the scale."""
+        low, high = self.values.min(), self.values.max()
+        if self.scale != "symlog":
+            return (np.geomspace if self.scale == "log" else np.linspace)(low, high, count)
+        inner = np.sinh(np.linspace(*np.arcsinh(np.array([low, high]) / self.linear_to), count)[1:-1])
+        return np.r_[low, inner * self.linear_to, high]
+
+
+def _scaled(axis: str, values: Floats, data: Study | None) -> Points:
+    """A log scale for a range of decades, or one along which most of the data would crowd into the first part."""
+    low, high = values.min(), values.max()
+    if is_logarithmic(axis, low, high):
+        return Points(values, "log")
+    if data is None or data.categories is not None:
+        return Points(values)
+    results = np.concatenate([quantiles(getattr(data, name), np.linspace(-1.5, 1.5, 31)) for name in GROUPS])
+    results = results[(results > max(low, 0)) & (results < high)]
+    if not len(results) or np.median(results) - low > 0.1 * (high - low) or high < 10 * low:
+        return Points(values)
+    return Points(values, "log") if low > 0 else Points(values, "symlog", 10 ** np.round(np.log10(results.min())))
+
+
+def axis_points(
+    study: Study, axis: str, span: Span, count: int, options: Mapping[str, Option], steps: bool = False
+) -> Points:
+    """An array given for the axis, or `count` points across a named span or (low, high).
+
+    With `steps`, an empirical study's thresholds also hold its results, so that each step is drawn where it is.
+    """
+    data = observed(study, options) if axis in POSITION.values() else None
+    categories = study.categories if data is not None else None
     if np.ndim(options.get(axis, 0)) > 0:
-        return checks.vector(axis, options[axis], 2, "points")
+        points = _scaled(axis, checks.vector(axis, options[axis], 2, "points"), data)
+        return points if categories is None else points._replace(form="categories")
     ends = checks.in_range("span", default_range(study, axis, span, **options) if isinstance(span, str) else span)
     if ends.shape != (2,) or ends[0] >= ends[1]:
         raise ValueError(f"span must be 'partial', 'full' or (low, high) with low below high, but is {span!r}.")
-    return (np.geomspace if is_logarithmic(axis, *ends) else np.linspace)(ends[0], ends[1], count)
+    points = _scaled(axis, ends, data)._replace(is_default=isinstance(span, str))
+    if categories is not None:
+        if not len(inside := categories[(categories >= ends[0]) & (categories <= ends[1])]):
+            listed = checks.listing((f"{own:g}" for own in categories), 12)
+            raise ValueError(f"span is {span!r}, and holds none of the scale's values ({listed}). Widen it.")
+        return points._replace(values=inside, scale="linear", form="categories")
+    if not (steps and axis == "threshold" and study.is_empirical):
+        return points._replace(values=points.evenly(count))
+    results = distinct_results(study)
+    results = results[(results > ends[0]) & (results < ends[1])]
+    results = results[:: math.ceil(len(results) / min(_MOST_STEPS, 2.4 * count)) or 1]
+    return points._replace(values=np.union1d(points.evenly(count), results), form="steps")

@@ -5,13 +5,16 @@ import textwrap
 from functools import partial
 from typing import Any
 
+import numpy as np
 from matplotlib import ticker
 from matplotlib.axes import Axes
 from matplotlib.axis import Axis
 from matplotlib.figure import Figure
 
 from dxunc.files import output
+from dxunc.model.empirical import MOST_CATEGORIES
 from dxunc.model.study import Study
+from dxunc.plot.ranges import Points
 from dxunc.text.table import printable
 
 # Okabe and Ito's colours, chosen to differ in lightness; dashes and hatches carry the same distinctions.
@@ -100,6 +103,35 @@ def plain_log_ticks(axis: Axis) -> None:
     low, high = axis.get_view_interval()
     if 0 < low < high < 1000 * low:
         axis.set_major_locator(ticker.LogLocator(subs=(1, 2, 5)))
+
+
+def set_scale(ax: Axes, side: str, points: Points, study: Study) -> None:
+    """Give the "x" or "y" axis the scale, the limits and the ticks that its points call for."""
+    axis, values = getattr(ax, f"{side}axis"), points.values
+    getattr(ax, f"set_{side}scale")(points.scale, **{"linthresh": points.linear_to} if points.scale == "symlog" else {})
+    margin = 0.0
+    if points.form == "categories" and points.scale == "linear":
+        margin = max(np.diff(np.unique(values)).min(initial=np.ptp(values) or 1) / 2, np.ptp(values) / 30)
+        if len(values) <= MOST_CATEGORIES:
+            axis.set_ticks(values, [category_name(study, value) for value in values])
+    getattr(ax, f"set_{side}lim")(values.min() - margin, values.max() + margin)
+    if points.scale != "linear":
+        plain_log_ticks(axis)
+
+
+def category_name(study: Study, value: float) -> str:
+    return ("positive" if value else "negative") if study.is_table else f"{value:g}"
+
+
+def doubtful(kind: str) -> dict[str, Any]:
+    """The look of a part of an axis that is in doubt. Its hatch tells one kind from another."""
+    hatch = "//" if kind in ("outside", "extrapolated") else "\\\\" if kind == "turns_back" else ".."
+    return {"facecolor": (GREY, 0.12), "edgecolor": (GREY, 0.45), "hatch": hatch, "linewidth": 0, "zorder": 1.2}
+
+
+def say(ax: Axes, words: str) -> None:
+    """Say in the middle of the frame why there is nothing to draw."""
+    ax.text(0.5, 0.5, textwrap.fill(printable(words), 50), ha="center", transform=ax.transAxes, parse_math=False)
 
 
 def render(drawn: Axes | Figure, file_type: str, dpi: int = 150, **options: Any) -> bytes:

@@ -1,0 +1,129 @@
+"""The counted ROC curve: its points, its band, and the area under a part of it."""
+
+from typing import NamedTuple, Self
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy.special import ndtri
+
+from dxunc.checks import Floats
+from dxunc.fitting.ranks import Area
+from dxunc.grid import padding
+from dxunc.grid.kernel import Task, call
+from dxunc.model.empirical import Empirical
+from dxunc.model.study import Study
+from dxunc.propagation.region import wilson
+
+_BLOCK = 2**15
+
+
+def groups_of(study: Study) -> tuple[Empirical, Empirical]:
+    """The diseased and the nondiseased group of an empirical study."""
+    assert isinstance(study.diseased, Empirical)
+    assert isinstance(study.nondiseased, Empirical)
+    return study.diseased, study.nondiseased
+
+
+def distinct_results(study: Study) -> Floats:
+    """The values at which an empirical study's counts change, in rising order."""
+    return np.union1d(*(group.values for group in groups_of(study)))
+
+
+def elementwise(task: Task, *arrays: ArrayLike) -> list[Floats]:
+    """A task's outputs on arrays that broadcast. They go in blocks of one length, so that it compiles once."""
+    full = np.broadcast_arrays(*(np.asarray(own, float) for own in arrays))
+    flat, shape, size = [own.ravel() for own in full], full[0].shape, full[0].size
+    blocks = [call(task, *(padding.pad(own[i : i + _BLOCK], _BLOCK) for own in flat)) for i in range(0, size, _BLOCK)]
+    return [np.concatenate(parts)[:size].reshape(shape) for parts in zip(*blocks, strict=True)]
+
+
+def rate_at(rate: ArrayLike, n: ArrayLike, score: ArrayLike) -> Floats:
+    """Where a rate counted among n stands at a normal score: Wilson's limit."""
+    return elementwise(Task("wilson", wilson, brief=True), rate, 1 / np.asarray(n, float), score)[0]
+
+
+class Positives(NamedTuple):
+    """A group's rate of positive results at each point of the curve, and the group's size.
+
+    It is `least` if the censored results that a threshold leaves open are all negative, and `most` if they are all
+    positive. The curve counts them as half, as the AUC does a pair whose order is open.
+    """
+
+    least: Floats
+    most: Floats
+    n: float
+
+    @property
+    def rate(self) -> Floats:
+        return (self.least + self.most) / 2
+
+    def at(self, scores: Floats) -> Floats:
+        """The rates at each normal score, a row for each."""
+        return rate_at(np.where(scores[:, None] < 0, self.least, self.most), self.n, scores[:, None])
+
+
+class CountedCurve(NamedTuple):
+    """The points from (0, 0) to (1, 1), with one for each distinct result. Straight lines join them across ties."""
+
+    diseased: Positives
+    nondiseased: Positives
+
+    @classmethod
+    def of(cls, study: Study) -> Self:
+        strictest_first = slice(None, None, -1 if study.direction == "higher" else 1)
+        thresholds, found = distinct_results(study), []
+        for group in groups_of(study):
+            positive, negative = (
+                counts[strictest_first] / group.results.total for counts in group.decided(thresholds, study.direction)
+            )
+            most = np.where(group.censored.any(), 1 - negative, positive)
+            found.append(Positives(np.r_[0, positive, 1], np.r_[0, most, 1], float(group.n)))
+        return cls(*found)
+
+    def thinned(self, most: int) -> Self:
+        """At most so many of the points, evenly spaced along the curve."""
+        along = self.diseased.rate + self.nondiseased.rate
+        if len(along) <= most:
+            return self
+        kept = np.unique(np.searchsorted(along, np.linspace(0, 2, most)))
+        return type(self)(*(Positives(own.least[kept], own.most[kept], own.n) for own in self))
+
+    def band(self, false_positive_rates: Floats, level: float) -> tuple[Floats, Floats]:
+        """The least and greatest Se at each rate, as the whole curve moves over the score region of Se and Sp."""
+        angles, z = np.linspace(0, np.pi / 2, 9), ndtri((1 + level) / 2)
+        limits = []
+        for side in (-1, 1):
+            se, fpr = self.diseased.at(side * z * np.sin(angles)), self.nondiseased.at(-side * z * np.cos(angles))
+            moved = [np.interp(false_positive_rates, *own, left=0, right=1) for own in zip(fpr, se, strict=True)]
+            limits.append(side * np.max(side * np.array(moved), axis=0))
+        return limits[0], limits[1]
+
+    def mean_sensitivity(self, low: float, high: float) -> Area:
+        """The area between two false-positive rates over their distance, with DeLong's uncertainty.
+
+        A diseased result's placement is the part of that range in which it is positive. A nondiseased result's is
+        the Se at its own place, held within the range (Dodd and Pepe, Biometrics 59, 2003).
+        """
+        se, fpr, width = self.diseased.rate, self.nondiseased.rate, high - low
+        placements = (high - _clipped_means(fpr, low, high)) / width, _clipped_means(se, *self._ends(low, high)) / width
+        value, variance = np.clip(np.diff(se) @ placements[0], 0, 1), 0.0
+        for group, own in zip(self, placements, strict=True):
+            shares = np.diff(group.rate)
+            variance += shares @ (own - shares @ own) ** 2 / max(group.n - 1, 1)
+        # Only the nondiseased within the range tell how the curve runs there.
+        sizes = np.array([self.diseased.n, self.nondiseased.n * width])
+        return Area(value, np.sqrt(variance), 0 * value, *sizes)
+
+    def _ends(self, low: float, high: float) -> tuple[float, float]:
+        """Se at two false-positive rates; where the curve rises straight up there, the outer end of the rise."""
+        se, fpr = self.diseased.rate, self.nondiseased.rate
+        return float(np.interp(low - 1e-12, fpr, se)), float(np.interp(high + 1e-12, fpr, se))
+
+
+def _clipped_means(rates: Floats, low: float, high: float) -> Floats:
+    """The mean of a rate, held between low and high, over each step from one point of the curve to the next."""
+    start, end = rates[:-1], rates[1:]
+    inner = np.clip(rates, low, high)
+    below, above = (np.maximum(own, 0) for own in (np.minimum(end, low) - start, end - np.maximum(start, high)))
+    total = below * low + above * high + np.diff(inner) * (inner[:-1] + inner[1:]) / 2
+    return np.divide(total, end - start, out=inner[1:].copy(), where=end > start)
