@@ -99,7 +99,7 @@ def compute(request: Request, **where: Any) -> Result:
     grid, selection, run = request.grid, request.selection, request.simulation
     count = len(selection.measures)
     each = memory.bytes_per_point(grid, count, request.method)
-    memory.check_fits(grid, each * grid.size, f"{count} measure{'s' * (count > 1)}")
+    memory.check_fits(grid, each * grid.size, f"{count} measure{'s' * (count > 1)}", on_device=run is None)
     extras: list[dict[str, Any]] = [{}] * count
     if run is None:
         fields = evaluate.estimate(grid, selection, request.method, request.level, **where)

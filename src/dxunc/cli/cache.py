@@ -4,11 +4,13 @@ import contextlib
 import os
 import platform
 import shutil
+import time
 from pathlib import Path
 
 import platformdirs
 
 _MOST_BYTES = 2**28
+_MOST_SECONDS = 30 * 24 * 3600
 _VARIABLE = "JAX_COMPILATION_CACHE_DIR"
 
 
@@ -24,11 +26,28 @@ def enable() -> None:
         return
     with contextlib.suppress(OSError, RuntimeError):
         folder = _folder()
-        if folder.is_dir() and sum(entry.stat().st_size for entry in os.scandir(folder)) > _MOST_BYTES:
-            shutil.rmtree(folder)
         folder.mkdir(mode=0o700, parents=True, exist_ok=True)
         os.environ[_VARIABLE] = str(folder)
         os.environ.setdefault("JAX_PERSISTENT_CACHE_MIN_COMPILE_TIME_SECS", "0")
+        _prune(folder)
+
+
+def _prune(own: Path) -> None:
+    """Remove the entries unused for 30 days, and the oldest beyond the size limit, of all machines together.
+
+    Those of an earlier JAX, or of a container whose name changes at each start, are never used again.
+    """
+    folders = [folder for folder in own.parent.glob("xla-*") if not folder.is_symlink()]
+    entries = [(entry.stat(), entry) for folder in folders for entry in folder.glob("jit*-cache")]
+    size, oldest, thinned = 0, time.time() - _MOST_SECONDS, set()
+    for used, length, entry in sorted(((max(s.st_atime, s.st_mtime), s.st_size, e) for s, e in entries), reverse=True):
+        size += length
+        if used < oldest or size > _MOST_BYTES:
+            entry.unlink(missing_ok=True)
+            thinned.add(entry.parent)
+    for folder in thinned - {own}:
+        with contextlib.suppress(OSError):  # it is not empty
+            folder.rmdir()
 
 
 def complains(message: str) -> bool:

@@ -1,11 +1,11 @@
 """Refusing a grid that cannot fit in memory, before any of it is made."""
 
-import contextlib
 import math
 import re
-from pathlib import Path
 
+from dxunc.grid import free_memory
 from dxunc.grid.axes import Grid
+from dxunc.text.wording import option, phrase
 
 _ALWAYS_FITS = 2**28
 
@@ -21,16 +21,6 @@ def human_bytes(count: float) -> str:
     return f"{count / 1024**power:,.1f} {units[power]}"
 
 
-def available() -> int:
-    """Bytes that this process can still take, within a container's limit if there is one."""
-    import psutil
-
-    free = int(psutil.virtual_memory().available)
-    with contextlib.suppress(OSError, ValueError):
-        free = min(free, int(Path("/sys/fs/cgroup/memory.max").read_text()))
-    return free
-
-
 def bytes_per_point(grid: Grid, measures: int, method: str) -> float:
     """An upper estimate, padding included: the full-size arrays, and those that vary only with the value."""
     if method == "montecarlo":
@@ -40,20 +30,27 @@ def bytes_per_point(grid: Grid, measures: int, method: str) -> float:
     return 8 * (measures * (6 if method == "published" else 9) + 4 + (measures * 6 + 40) / repeats)
 
 
-def check_fits(grid: Grid, needed: float, what: str) -> None:
-    """Raise if `needed` bytes are not to be had."""
-    if needed > _ALWAYS_FITS and needed > (free := available()):
-        raise GridTooLargeError(
-            f"The {grid.describe_size()} needs about {human_bytes(needed)} for {what}, and "
-            f"{human_bytes(free)} of memory is free. Use shorter axes or fewer measures, or write it to "
-            "disk in chunks with dx.sweep or `dxunc sweep`."
-        )
+def check_fits(grid: Grid, needed: float, what: str, on_device: bool = False) -> None:
+    """Raise if `needed` bytes are not to be had on the host, or for a computation `on_device` there either."""
+    if needed <= _ALWAYS_FITS:
+        return
+    places = {"memory": free_memory.on_host(), "the device's memory": free_memory.on_device() if on_device else None}
+    for place, free in places.items():
+        if free is not None and needed > free:
+            raise GridTooLargeError(
+                f"The {grid.describe_size()} needs about {human_bytes(needed)} for {what}, and {human_bytes(free)} "
+                f"of {place} is free. Use shorter axes or fewer measures, or compute it in chunks with {_sweep()}."
+            )
 
 
 def explain_exhaustion(error: BaseException | None) -> None:
     """Raise one clear line in place of a device's out-of-memory error, which runs to pages."""
     if isinstance(error, RuntimeError | ValueError) and re.search("RESOURCE_EXHAUSTED|Out of memory", str(error)):
+        smaller = option("chunk_points")
         raise GridTooLargeError(
-            "The device ran out of memory. Use shorter axes or fewer measures, or dx.sweep (`dxunc sweep`) "
-            "with a smaller chunk_points (--chunk-points)."
+            f"The device ran out of memory. Use shorter axes or fewer measures, or {_sweep()} with a smaller {smaller}."
         ) from None
+
+
+def _sweep() -> str:
+    return phrase(python="dx.sweep", command="`dxunc sweep`", page="the command `dxunc sweep`")
