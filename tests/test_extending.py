@@ -201,3 +201,24 @@ def test_a_fit_follows_its_family(monkeypatch):
         monkeypatch.setattr(Shifted, "shift", shift)
         fitted = estimate(Shifted, Sample(np.array([2.0, 3, 7]), np.zeros(3, int))).group
         assert_allclose(fitted.mean, 4 - shift, rtol=1e-6)
+
+
+def test_a_budget_is_that_of_the_family_as_it_was(monkeypatch):
+    earlier = dx.accuracy(shifted(), measures="Se")["Se"]
+    monkeypatch.setattr(Shifted, "shift", -1.0)
+    assert_allclose(np.hypot.reduce(earlier.budget().contribution), earlier.u_combined, rtol=1e-12)
+
+
+def test_a_family_has_fields_of_numbers_and_refuses_arrays():
+    class Stepped(dx.Normal):
+        steps: tuple[float, ...] = ()
+
+        def both_tails(self, x):
+            return super().both_tails(x - jnp.array(self.steps).sum())
+
+    found = dx.accuracy(dx.Study(Stepped(2, 1, 60, (0.25, 0.75)), dx.Normal(0, 1, 200)), 1.5, measures="Se")
+    assert_allclose(found["Se"].value, stats.norm.sf(1.5, 3))
+    with pytest.raises(TypeError, match=r"steps of Stepped is an array of shape \(2,\). Give a tuple"):
+        Stepped(2, 1, 60, np.array([0.25, 0.75]))
+    with pytest.raises(TypeError, match="not a number"):
+        Stepped(2, 1, 60, "wide")
