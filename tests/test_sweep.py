@@ -10,15 +10,20 @@ import time
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
+import jax
 import numpy as np
+import own_family_and_measure as own
 import pandas as pd
 import pytest
 import xarray as xr
+import zarr
 from distributed import Client, LocalCluster
 from numpy.testing import assert_allclose
 
 import dxunc as dx
-from dxunc.sweeps import store
+from dxunc.grid.fingerprint import Selection
+from dxunc.model.measures import select
+from dxunc.sweeps import cluster, own_code, store
 
 ogtt = dx.examples.ogtt
 AXES = {"threshold": np.linspace(0, 4, 41), "u_m": np.linspace(0, 0.15, 23), "n": np.geomspace(100, 5000, 17)}
@@ -111,12 +116,12 @@ def test_another_sweep_leaves_the_store_intact(tmp_path):
     sweep(tmp_path / "s.zarr")
     (tmp_path / "other.zarr").mkdir()
     (tmp_path / "other.zarr" / "thesis.txt").write_text("mine")
-    before, own = contents(tmp_path), dx.Measure(lambda p: p.sp, "Se")
+    before, renamed = contents(tmp_path), dx.Measure(lambda p: p.sp, "Se")
     for change in (
         {"study": ogtt.replace(assay=None)},
         {"level": 0.9},
         {"n": AXES["n"] + 1},
-        {"measures": ["PPV", own]},
+        {"measures": ["PPV", renamed]},
     ):
         with pytest.raises(ValueError, match="another study or grid"):
             sweep(tmp_path / "s.zarr", **change)
@@ -137,9 +142,15 @@ def test_float32_and_monte_carlo(tmp_path, expected):
     found = opened(tmp_path / "s.zarr")
     assert found.upper.dtype == np.float32
     xr.testing.assert_allclose(found, expected, rtol=1e-4, atol=1e-6)
+    worst = sweep(None, dtype="float32", max_over="n").to_xarray()
+    assert_allclose(worst.upper, expected.upper.max("n"), rtol=1e-4, atol=1e-6)
     options = {"measures": "Se", "method": "montecarlo", "draws": 4000, "threshold": [1, 2, 3]}
     dx.sweep(ogtt, tmp_path / "m.zarr", chunk_points=2, progress=False, **options)
     assert_allclose(opened(tmp_path / "m.zarr").lower[0], dx.accuracy(ogtt, **options)["Se"].lower)
+    worst = dx.sweep(ogtt, min_over="threshold", chunk_points=2, progress=False, **options).to_frame()
+    assert_allclose(
+        worst.loc[0, ["lower", "lower_at_threshold"]].tolist(), [opened(tmp_path / "m.zarr").lower.min(), 3]
+    )
 
 
 def test_chunks_are_sharded_over_forced_host_devices(tmp_path):
@@ -167,14 +178,14 @@ assert seen == {(3, False), (2, False)}, seen
 
 def test_a_cluster_survives_a_killed_worker(tmp_path, expected):
     weight, path = 1.0, tmp_path / "s.zarr"
-    own = dx.Measure(lambda p: weight * p.se, "Se", bounds=(0, 1))
+    se = dx.Measure(lambda p: weight * p.se, "Se", bounds=(0, 1))
     with (
-        LocalCluster(n_workers=2, threads_per_worker=1, host="127.0.0.1", dashboard_address="127.0.0.1:0") as cluster,
-        Client(cluster, set_as_default=False) as client,
+        LocalCluster(n_workers=2, threads_per_worker=1, host="127.0.0.1", dashboard_address="127.0.0.1:0") as local,
+        Client(local, set_as_default=False) as client,
         ThreadPoolExecutor() as pool,
     ):
         victim = next(iter(client.run(os.getpid).values()))
-        running = pool.submit(sweep, path, measures=["PPV", own], chunk_points=300, scheduler=cluster.scheduler_address)
+        running = pool.submit(sweep, path, measures=["PPV", se], chunk_points=300, scheduler=local.scheduler_address)
         wait_for(lambda: running.done() or len(list(path.glob("upper/1.*"))) > 3)
         assert not running.done()
         os.kill(victim, signal.SIGKILL)
@@ -187,3 +198,91 @@ def test_a_local_cluster_from_the_command(tmp_path, expected):
         [sys.executable, "-m", "dxunc", *FLAGS.split(), "--workers", "1", "-o", tmp_path / "s.zarr"], check=True
     )
     xr.testing.assert_allclose(opened(tmp_path / "s.zarr"), expected, rtol=1e-11, atol=1e-14)
+
+
+def test_a_cluster_reduces_and_checks_its_workers(expected, tmp_path, monkeypatch, capsys):
+    options = {"threads_per_worker": 1, "host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "processes": False}
+    with (
+        LocalCluster(n_workers=0, protocol="tcp://", **options) as local,
+        Client(local, set_as_default=False) as client,
+    ):
+        with monkeypatch.context() as impatient:
+            impatient.setattr(cluster, "_SECONDS_FOR_WORKERS", 0.0)
+            with pytest.raises(ValueError, match=r"has had no workers.*dask worker"):
+                sweep(tmp_path / "s.zarr", scheduler=client)
+        assert "no workers" in capsys.readouterr().err
+        local.scale(2)
+        found = sweep(None, fields="upper", max_over=["threshold", "n"], scheduler=client).to_xarray()
+        assert_allclose(found.upper, expected.upper.max(["threshold", "n"]), rtol=1e-11)
+        monkeypatch.setattr(cluster, "__version__", "7.0")
+        with pytest.raises(ValueError, match=f"A worker has dxunc {dx.__version__}, and this is dxunc 7.0"):
+            sweep(tmp_path / "s.zarr", scheduler=client)
+
+
+def test_local_workers_do_not_claim_a_gpus_memory(monkeypatch):
+    name = "XLA_PYTHON_CLIENT_PREALLOCATE"
+    monkeypatch.delenv(name, raising=False)
+    with cluster.mapper(None, 1) as each:
+        assert list(each(os.getenv, [name])) == ["false"]
+    assert name not in os.environ
+
+
+@pytest.mark.parametrize("clutter", [[], ["lost+found"], [".dxunc-being-made", "upper/.zarray"]])
+def test_a_store_needs_no_hard_links_and_may_be_an_existing_folder(clutter, tmp_path, monkeypatch, expected):
+    def refuse(*_, **__):
+        raise OSError(errno.EPERM, os.strerror(errno.EPERM))
+
+    folder = tmp_path / "volume"
+    for name in clutter:
+        (folder / name).parent.mkdir(parents=True, exist_ok=True)
+        (folder / name).write_text("upper")
+    folder.mkdir(exist_ok=True)
+    before = folder.stat().st_ino
+    for owner, name in ((os, "link"), (os, "chmod"), (zarr.config, "set")):
+        monkeypatch.setattr(owner, name, refuse)
+    sweep(folder)
+    monkeypatch.undo()
+    xr.testing.assert_allclose(opened(folder), expected, rtol=1e-11, atol=1e-14)
+    assert (folder.stat().st_ino, list(tmp_path.iterdir())) == (before, [folder])
+
+
+def test_a_store_of_the_release_resumes_with_the_same_own_code_only(tmp_path, monkeypatch):
+    def resume():
+        options = {"fields": ["value", "upper"], "threshold": [10, 15, 20, 25], "progress": False}
+        return dx.sweep(own.study, path, measures=["Se", own.net_benefit], **options)
+
+    def refused(message):
+        before, sf = contents(path), own.Weibull.sf
+        with monkeypatch.context() as corrected, pytest.raises(ValueError, match=message):
+            corrected.setattr(own.Weibull, "sf", lambda self, x: sf(self, 1.01 * x))
+            resume()
+        assert contents(path) == before
+
+    path = tmp_path / "s.zarr"
+    shutil.unpack_archive(V1.with_name("sweep_v1_own_code.zip"), path)
+    if jax.__version__ != "0.10.2":  # the JAX that printed its measure's trace
+        digests = own_code.measure_digests(Selection.of("accuracy", select("accuracy", ["Se", own.net_benefit])))
+        store.set_attributes(path, measure_digests=digests)
+    refused("hold other numbers for upper, value")
+    assert (resume().computed, opened(path).upper.notnull().all()) == (1, True)
+    refused("differs in: the code of the family weibull")
+
+
+def test_a_store_knows_a_measure_by_its_nested_constants(tmp_path):
+    def measure(weight):
+        inner = jax.jit(lambda rates, weights=np.array([weight, 1.0]): rates @ weights)  # noqa: B008
+        return dx.Measure(lambda p: inner(jax.numpy.array([p.fnr, p.fpr])), "cost")
+
+    options = {"threshold": [1, 2], "progress": False}
+    assert [dx.sweep(ogtt, tmp_path / "s.zarr", measures=measure(1), **options).computed for _ in "12"] == [1, 0]
+    with pytest.raises(ValueError, match="the code of the measure cost"):
+        dx.sweep(ogtt, tmp_path / "s.zarr", measures=measure(100), **options)
+
+
+def test_calibrated_limits_of_another_version_get_a_warning(tmp_path):
+    options = {"measures": "PPV", "method": "calibrated", "threshold": [1, 2], "progress": False}
+    dx.sweep(ogtt, tmp_path / "s.zarr", **options)
+    assert dx.sweep(ogtt, tmp_path / "s.zarr", **options).warnings == ()
+    store.write(tmp_path / "s.zarr", (slice(0, 2),), {"lower": [[0.1, 0.2]]})
+    with pytest.warns(dx.DxuncWarning, match="other numbers for lower than"):
+        dx.sweep(ogtt, tmp_path / "s.zarr", **options)

@@ -1,4 +1,4 @@
-"""The commands accuracy, posterior, fit and sweep."""
+"""The commands accuracy, posterior and fit."""
 
 from argparse import Namespace
 from functools import partial
@@ -6,7 +6,7 @@ from typing import Any
 
 import dxunc as dx
 from dxunc import checks
-from dxunc.cli import options
+from dxunc.cli import options, sweep
 from dxunc.cli.console import Console
 
 _DATA = "--data results.csv --value glucose --label diabetes --diseased 1"
@@ -77,27 +77,8 @@ def register(commands: Any) -> None:
     fit.add_argument("--plot", metavar="FILE", help="draw the densities over histograms, and the Q-Q plot")
     options.add_format(fit)
 
-    sweep = options.command(
-        commands,
-        "sweep",
-        _sweep,
-        "a grid of any size, in chunks, to disk; run it again to resume",
-        "sweep --example ogtt --measure PPV --axis threshold=0:4:1000 --axis n=100:5000:200:log -o s.zarr",
-    )
-    add = sweep.add_argument
-    add("-o", "--output", required=True, metavar="PATH", help="a .zarr store; for small sweeps also .csv or .parquet")
-    options.add_axis(sweep)
-    add("--threshold", metavar="X", help="a fixed threshold (default: the study's)")
-    add("--x", help="a fixed result, for the posterior")
-    add("--measure", "--measures", action="append", metavar="NAMES", help=f"of {options.MEASURES}, or posterior")
-    add("--field", action="append", metavar="NAMES", help=f"the variables to keep: {_FIELDS}")
-    add("--dtype", choices=("float64", "float32"), help="float32 is for GPUs, and keeps about five digits")
-    add("--device", help="cpu, gpu or gpu:0,1 (default: all local devices)")
-    add("--scheduler", metavar="ADDRESS", help="run on this Dask cluster")
-    add("--workers", type=int, metavar="N", help="run on a local Dask cluster of N processes")
-    add("--chunk-points", type=int, metavar="N", help="the most points in a chunk")
-    add("--no-progress", action="store_true", help="show no progress bar")
-    for parser in (accuracy, posterior, fit, sweep):
+    sweep.register(commands)
+    for parser in (accuracy, posterior, fit):
         options.add_study(parser)
         if parser is not fit:
             options.add_method(parser)
@@ -159,23 +140,3 @@ def _fit(arguments: Namespace, console: Console) -> None:
         console.show(study.fit.table(arguments.digits))
         if study.threshold is not None:
             console.show_also(dx.tables.counted(study, digits=arguments.digits))
-
-
-def _sweep(arguments: Namespace, console: Console) -> None:
-    from dxunc.cli.study import build
-
-    if not arguments.axis:
-        raise ValueError("A sweep needs an axis, such as --axis threshold=0:4:1000.")
-    done = dx.sweep(
-        build(arguments, console),
-        arguments.output,
-        measures=options.names(arguments.measure),
-        fields=options.names(arguments.field),
-        progress=not arguments.no_progress,
-        **options.given(arguments, "dtype", "device", "scheduler", "workers", "chunk_points"),
-        **options.method_of(arguments),
-        **options.axes(arguments),
-    )
-    kept = f", {done.chunks - done.computed:,} of them from an earlier run" * (done.computed < done.chunks)
-    chunks = f"{done.chunks:,} chunk{'s' * (done.chunks > 1)}"
-    console.note([*done.notes, f"Wrote {arguments.output}: {done.points:,} points in {chunks}{kept}."])

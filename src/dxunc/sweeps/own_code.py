@@ -1,15 +1,50 @@
-"""How a store knows the user's own measures and families again."""
+"""How a store, or a worker, knows the user's own measures and families again."""
 
 import hashlib
+from collections.abc import Mapping
 from functools import partial
 
 import jax
 import numpy as np
 
-from dxunc.grid.fingerprint import Selection, is_built_in
+from dxunc._version import __version__
+from dxunc.analyses.request import Request
+from dxunc.grid.fingerprint import OwnFamilies, Selection, is_built_in
 from dxunc.grid.program import printed
 from dxunc.model.measures import Measure
 from dxunc.model.views import VIEWS, example
+
+Code = Mapping[str, str]
+_TRACED_BY = "traced by"
+
+
+def identify(request: Request) -> Code:
+    """A digest of each of the user's measures and families, and what traced them. Empty if there are none."""
+    study = request.grid.study
+    kinds = {
+        "measure": request.selection.own_digests(),
+        "family": OwnFamilies((study.diseased, study.nondiseased)).digests(),
+    }
+    code = {
+        f"{kind} {name}": hashlib.sha256("".join(digests).encode()).hexdigest()
+        for kind, named in kinds.items()
+        for name, digests in named.items()
+    }
+    return code and code | {_TRACED_BY: f"dxunc {__version__}, JAX {jax.__version__}"}
+
+
+def comparable(one: Code, other: Code) -> bool:
+    """Whether the digests say anything. Other versions may trace the same code differently."""
+    return not (one and other) or one[_TRACED_BY] == other[_TRACED_BY]
+
+
+def changed(one: Code, other: Code) -> list[str]:
+    """The measures and families whose code differs."""
+    return [
+        f"the code of the {name}"
+        for name in {**one, **other}
+        if name != _TRACED_BY and one.get(name) != other.get(name)
+    ]
 
 
 def measure_digests(selection: Selection) -> list[str]:

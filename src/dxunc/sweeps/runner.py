@@ -1,102 +1,63 @@
-"""`dx.sweep`: a grid of any size, in chunks, to disk."""
+"""`dx.sweep`: a grid of any size, in chunks, to disk or to its extremes."""
 
+import dataclasses
+import errno
 import math
-import shutil
-import sys
-from collections.abc import Iterable, Iterator, Mapping, Sequence
-from dataclasses import dataclass, replace
+import os
+from collections.abc import Iterable, Mapping
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING
 
-import jax
 import numpy as np
-from tqdm.auto import tqdm
+from numpy.typing import ArrayLike, NDArray
 
 from dxunc import checks
 from dxunc.analyses import doubts
 from dxunc.analyses.request import Request, make_request
-from dxunc.analyses.result import Result, check_fields, column
-from dxunc.analyses.verbs import compute
+from dxunc.analyses.result import check_fields
 from dxunc.files import output
 from dxunc.grid import devices, memory
-from dxunc.grid.axes import Region, block_shape, regions
+from dxunc.grid.axes import block_shape
 from dxunc.model.measures import Measures, verb_of
 from dxunc.model.study import Study
 from dxunc.propagation.montecarlo import DEFAULT_DRAWS
-from dxunc.sweeps import store
-from dxunc.sweeps.cluster import on_cluster
+from dxunc.sweeps import own_code, reducing, writing
+from dxunc.sweeps.cluster import Mapper, mapper
+from dxunc.sweeps.extremes import Reduction
+from dxunc.sweeps.job import Job
+from dxunc.sweeps.outcome import ReducedSweep, Sweep, Tally
+from dxunc.text import wording
+from dxunc.text.wording import option
+
+if TYPE_CHECKING:
+    from distributed import Client
 
 LONGEST_AXIS = 10_000_000
 MOST_ROWS = 2_000_000
 _CHUNK_BYTES = 2**27
 _SIMULATED_POINTS = 256
-
-
-@dataclass(frozen=True)
-class Sweep:
-    """What a sweep did: `computed` of its `chunks`, the rest being there from an earlier run."""
-
-    path: Path
-    points: int
-    chunks: int
-    computed: int
-    warnings: tuple[str, ...]
-    notes: tuple[str, ...]
-
-
-class _Job(NamedTuple):
-    """One block of the grid, with all that a worker needs."""
-
-    request: Request
-    region: Region
-    block: tuple[int, ...]
-    path: Path
-    fields: Sequence[str]
-    dtype: str
-    device: str | None
-    with_notes: bool
-
-
-class _Done(NamedTuple):
-    points: int
-    warnings: tuple[str, ...]
-    notes: tuple[str, ...]
-
-
-def _compute(request: Request, dtype: str, device: str | None, block: tuple[int, ...] | None = None) -> Result:
-    chosen = devices.select(device)
-    if request.simulation is not None:
-        with jax.default_device(chosen[0]):
-            return compute(request)
-    return compute(
-        request, dtype=dtype, devices=() if len(jax.local_devices()) == 1 and not device else chosen, block=block
-    )
-
-
-def _run(job: _Job) -> _Done:
-    result = _compute(job.request, job.dtype, job.device, job.block)
-    store.write(job.path, job.region, {name: [column(e, name) for e in result.values()] for name in job.fields})
-    local = set(result.warnings) - set(doubts.direction(job.request.grid))
-    return _Done(job.request.grid.size, tuple(sorted(local)), result.notes if job.with_notes else ())
+_TABLES = (".csv", ".parquet")
 
 
 def sweep(
     study: Study,
-    path: output.PathLike,
+    path: output.PathLike | None = None,
     *,
     measures: Measures = None,
     fields: Iterable[str] | None = None,
+    max_over: str | Iterable[str] | None = None,
+    min_over: str | Iterable[str] | None = None,
     level: float = 0.95,
-    method: str = "published",
+    method: str | None = None,
     draws: int = DEFAULT_DRAWS,
     seed: int = 0,
     dtype: str = "float64",
     device: str | None = None,
-    scheduler: Any = None,
+    scheduler: "str | Client | None" = None,
     workers: int | None = None,
     chunk_points: int | None = None,
     progress: bool = True,
-    **axes: Any,
+    **axes: ArrayLike,
 ) -> Sweep:
     """Compute a grid in chunks and write it to a `.zarr` store, or if small to `.csv` or `.parquet`.
 
@@ -104,7 +65,11 @@ def sweep(
     is given. The arguments not listed here are those of `dx.accuracy`.
 
     Args:
+        path: The output. An existing empty folder serves as a store. Extremes need no path.
         fields: The variables to keep; by default the seven fields.
+        max_over: Keep only each field's greatest value over these axes, with the place where it lies.
+            The result is then a `ReducedSweep`, which has `to_frame()` and `to_xarray()`.
+        min_over: The same for the least value.
         dtype: "float64", or "float32" for GPUs.
         device: "cpu", "gpu" or "gpu:0,1". By default chunks are sharded over all local devices.
         scheduler: The address of a Dask scheduler, or a client. Workers write their own chunks.
@@ -112,105 +77,117 @@ def sweep(
         chunk_points: The most points in a chunk. The default keeps a chunk near 128 MiB.
         progress: Show a progress bar on stderr.
     """
-    kind = output.file_type(path, (".zarr", ".csv", ".parquet"))
-    if measures is not None:
-        measures = list(measures) if isinstance(measures, Iterable) and not isinstance(measures, str) else [measures]
-    named = [own for own in measures or () if own != "all"]
-    verb = "posterior" if "x" in axes or (named and verb_of(named[0]) == "posterior") else "accuracy"
+    verb, measures = _verb(measures, axes)
     for name, values in axes.items():
-        check_axis_length(name, np.size(values))
-    request = make_request(verb, study, axes, measures, level, method, draws, seed)
-    chosen = check_fields(fields, method)
-    if checks.choice("dtype", dtype, ("float64", "float32")) == "float32" and request.simulation:
-        raise ValueError("dtype is 'float32', but Monte Carlo runs in float64 only. Leave dtype out.")
-    if scheduler is not None and workers is not None:
-        raise ValueError("scheduler and workers were both given. Use an existing cluster or a local one.")
-    cluster = None
-    if scheduler is not None or workers is not None:
-        cluster = scheduler, None if workers is None else checks.whole("workers", workers, 1)
-    else:
-        devices.select(device)
-    if kind != ".zarr":
-        if cluster:
-            raise ValueError(f"path is a {kind} file, but workers write only to a .zarr store.")
-        done = _to_table(request, Path(path), kind, chosen, dtype, device)
-    else:
-        most = _CHUNK_BYTES / memory.bytes_per_point(request.grid, len(request.names), method)
-        most = _SIMULATED_POINTS if request.simulation else most
-        block = block_shape(
-            request.grid.shape, int(most) if chunk_points is None else checks.whole("chunk_points", chunk_points, 1)
-        )
-        try:
-            done = _to_store(
-                _Job(request, (), block, Path(path).resolve(), chosen, dtype, device, True), cluster, progress
+        if (length := np.size(values)) > LONGEST_AXIS:
+            raise ValueError(
+                f"The axis {name} has {length:,} points, and the most is {LONGEST_AXIS:,}. Split the sweep."
             )
-        except OSError as error:
-            raise output.write_error(path, error, ", then run the sweep again: finished chunks are kept") from None
-    for message in done.warnings:
-        checks.warn(message)
+    request = make_request(verb, study, axes, measures, level, method, draws, seed)
+    chosen, reduction = check_fields(fields, request.method), Reduction.of(request.grid, max_over, min_over)
+    kind = _output_kind(path, request, reduction)
+    if checks.choice("dtype", dtype, ("float64", "float32")) == "float32" and request.simulation:
+        raise ValueError(f"Monte Carlo runs in float64 only. Leave out {option('dtype', 'float32')}.")
+    if scheduler is not None and workers is not None:
+        raise ValueError(f"{option('scheduler')} and {option('workers')} were both given. Use one cluster.")
+    in_one_piece = kind in _TABLES and reduction is None
+    if scheduler is None and workers is None:
+        devices.select(device)
+    elif in_one_piece:
+        raise ValueError(f"The output is a {kind} file, but workers write only to a .zarr store.")
+    workers = None if workers is None else checks.whole("workers", workers, 1)
+    block = _block(request, chunk_points)
+    whole = Job(request, chosen, dtype, device, block, own_code.identify(request), wording.in_use())
+    if path is not None and in_one_piece:
+        done = _at_once(whole, Path(path))
+    else:
+        with mapper(scheduler, workers) as each, Tally(request, progress) as tally:
+            if path is not None and kind == ".zarr":
+                done = _to_store(whole, reduction, Path(path).resolve(), each, tally)
+            else:
+                assert reduction is not None
+                done = _to_memory(whole, reduction, None if path is None else Path(path), each, tally)
+    doubts.announce(done.warnings)
     return done
 
 
-def check_axis_length(name: str, length: int) -> None:
-    if length > LONGEST_AXIS:
-        raise ValueError(f"The axis {name} has {length:,} points, and the most is {LONGEST_AXIS:,}. Split the sweep.")
+def _verb(measures: Measures, axes: Mapping[str, ArrayLike]) -> tuple[str, Measures]:
+    """The verb that is swept, and the measures as a list."""
+    if measures is not None:
+        measures = list(measures) if isinstance(measures, Iterable) and not isinstance(measures, str) else [measures]
+    named = [own for own in measures or () if own != "all"]
+    return "posterior" if "x" in axes or (named and verb_of(named[0]) == "posterior") else "accuracy", measures
 
 
-def _to_table(request: Request, path: Path, kind: str, fields: Sequence[str], dtype: str, device: str | None) -> Sweep:
-    if (rows := request.grid.size * len(request.names)) > MOST_ROWS:
+def _output_kind(path: output.PathLike | None, request: Request, reduction: Reduction | None) -> str | None:
+    """The output's file type, once it is known that the result fits there."""
+    if path is None and reduction is None:
         raise ValueError(
-            f"The {request.grid.describe_size()} makes {rows:,} rows, and a {kind} file takes {MOST_ROWS:,}. "
+            f"The sweep has no output. Give {option('path', 'sweep.zarr', flag='-o sweep.zarr')}, "
+            f"or keep only extremes with {option('max_over')} or {option('min_over')}."
+        )
+    grid, kind = request.grid, None
+    if path is not None:
+        is_folder = os.path.isdir(path) and Path(path).suffix.lower() not in _TABLES
+        kind = ".zarr" if is_folder else output.file_type(path, (".zarr", *_TABLES))
+    rows = len(request.names) * math.prod(grid.shape if reduction is None else reduction.kept(grid.shape))
+    if kind in _TABLES and rows > MOST_ROWS:
+        raise ValueError(
+            f"The {grid.describe_size()} makes {rows:,} rows, and a {kind} file takes {MOST_ROWS:,}. "
             "Write a .zarr store."
         )
     if kind == ".parquet":
         checks.optional_module("pyarrow", "parquet", "Parquet")
-    result = _compute(request, dtype, device)
-    with output.whole_file(path) as temporary:
-        if kind == ".parquet":
-            frame = result.to_frame(fields)
-            frame.attrs = request.attributes()
-            frame.to_parquet(temporary)
+    if path is not None and kind in _TABLES and not Path(path).parent.is_dir():  # before, and not after, the work
+        raise output.write_error(path, OSError(errno.ENOENT, os.strerror(errno.ENOENT)))
+    return kind
+
+
+def _block(request: Request, chunk_points: int | None) -> tuple[int, ...]:
+    if chunk_points is not None:
+        most = checks.whole("chunk_points", chunk_points, 1)
+    elif request.simulation:
+        most = _SIMULATED_POINTS
+    else:
+        most = int(_CHUNK_BYTES / memory.bytes_per_point(request.grid, len(request.names), request.method))
+    return block_shape(request.grid.shape, most)
+
+
+def _at_once(whole: Job, path: Path) -> Sweep:
+    result = dataclasses.replace(whole, block=None).compute()
+    _write_table(path, result.columns(whole.fields), whole.request.attributes())
+    return Sweep(path, whole.request.grid.size, 1, 1, result.warnings, result.notes)
+
+
+def _to_store(whole: Job, reduction: Reduction | None, path: Path, each: Mapper, tally: Tally) -> Sweep:
+    try:
+        if reduction is None:
+            writing.to_store(whole, path, each, tally)
         else:
-            columns: Mapping[str, Any] = result.columns(fields)
-            with temporary.open("w", encoding="utf-8", newline="") as file:
-                for start in range(0, rows, 50_000):
-                    file.write(output.to_csv({k: v[start : start + 50_000] for k, v in columns.items()}, start == 0))
-    return Sweep(path, request.grid.size, 1, 1, result.warnings, result.notes)
+            reducing.to_store(whole, reduction, path, each, tally)
+    except OSError as error:
+        raise output.write_error(path, error, ", then run the sweep again: finished chunks are kept") from None
+    done = tally.outcome(path)
+    return done if reduction is None else ReducedSweep.of(done, whole, reduction, None)
 
 
-def _to_store(whole: _Job, cluster: tuple[Any, int | None] | None, progress: bool) -> Sweep:
-    request, path, grid = whole.request, whole.path, whole.request.grid
-    block = store.prepare(path, request, whole.fields, whole.dtype, whole.block)
-    size = grid.size * len(request.names) * len(whole.fields) * np.dtype(whole.dtype).itemsize
-    if size > (free := shutil.disk_usage(path).free) and progress:
-        tqdm.write(
-            f"The sweep is {memory.human_bytes(size)} before compression; {memory.human_bytes(free)} are free.",
-            file=sys.stderr,
-        )
-    bar = tqdm(total=grid.size, unit=" points", unit_scale=True, disable=not progress)
-    found: list[str] = []
-    notes: tuple[str, ...] = ()
+def _to_memory(whole: Job, reduction: Reduction, path: Path | None, each: Mapper, tally: Tally) -> Sweep:
+    variables = reducing.in_memory(whole, reduction, each, tally)
+    done = ReducedSweep.of(tally.outcome(path), whole, reduction, variables)
+    if path is not None:
+        _write_table(path, done.columns(), done.attributes)
+    return done
 
-    def jobs() -> Iterator[_Job]:
-        for region in regions(grid.shape, block):
-            part = grid.part(region)
-            if store.is_written(path, whole.fields, len(request.names), block, region):
-                bar.update(part.size)
-            else:
-                doubted = len(notes) > len(doubts.no_assay(grid))
-                yield whole._replace(
-                    request=replace(request, grid=part), region=region, block=block, with_notes=not doubted
-                )
 
-    computed = troubled = 0
-    with bar:
-        for done in on_cluster(_run, jobs(), *cluster) if cluster else map(_run, jobs()):
-            bar.update(done.points)
-            computed, troubled = computed + 1, troubled + bool(done.warnings)
-            found, notes = found or list(done.warnings), max(notes, done.notes, key=len)
-    store.finish(path)
-    chunks = math.prod(-(-length // side) for length, side in zip(grid.shape, block, strict=True))
-    warnings = doubts.direction(grid) + [
-        f"In {troubled:,} of {chunks:,} chunks, such as this one: {own}" for own in found
-    ]
-    return Sweep(path, grid.size, chunks, computed, tuple(warnings), notes)
+def _write_table(path: Path, columns: Mapping[str, NDArray[np.generic]], attributes: Mapping[str, object]) -> None:
+    with output.whole_file(path) as temporary:
+        if path.suffix.lower() == ".parquet":
+            import pandas as pd
+
+            frame = pd.DataFrame(columns)
+            frame.attrs = dict(attributes)
+            frame.to_parquet(temporary)
+            return
+        with temporary.open("w", encoding="utf-8", newline="") as file:
+            for start in range(0, len(columns["measure"]), 50_000):
+                file.write(output.to_csv({k: v[start : start + 50_000] for k, v in columns.items()}, start == 0))

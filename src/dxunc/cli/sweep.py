@@ -1,0 +1,74 @@
+"""The command sweep."""
+
+from argparse import Namespace, _SubParsersAction
+
+import dxunc as dx
+from dxunc.cli import options
+from dxunc.cli.console import Console
+
+_FIELDS = "value, u_sampling, u_measurement, u_combined, dof, lower, upper, relative_combined, expanded, ..."
+
+
+def register(commands: "_SubParsersAction[options.Parser]") -> None:
+    grid = "sweep --example ogtt --measure PPV --axis threshold=0:4:1000 --axis n=100:5000:200:log"
+    parser = options.command(
+        commands,
+        "sweep",
+        _sweep,
+        "a grid of any size, in chunks, to disk or to its worst case; run it again to resume",
+        f"{grid} -o s.zarr",
+        f"{grid} --field u_combined --max-over threshold",
+    )
+    add = parser.add_argument
+    add("-o", "--output", metavar="PATH", help="a .zarr store; for small results also .csv or .parquet")
+    options.add_axis(parser)
+    add("--threshold", metavar="X", help="a fixed threshold (default: the study's)")
+    add("--x", help="a fixed result, for the posterior")
+    add("--measure", "--measures", action="append", metavar="NAMES", help=f"of {options.MEASURES}, or posterior")
+    add("--field", "--fields", action="append", metavar="NAMES", help=f"the variables to keep: {_FIELDS}")
+    add("--dtype", choices=("float64", "float32"), help="float32 is for GPUs, and keeps about five digits")
+    add("--device", help="cpu, gpu or gpu:0,1 (default: all local devices)")
+    add("--scheduler", metavar="ADDRESS", help="run on this Dask cluster")
+    add("--workers", type=int, metavar="N", help="run on a local Dask cluster of N processes")
+    add("--chunk-points", type=int, metavar="N", help="the most points in a chunk")
+    add("--no-progress", action="store_true", help="show no progress bar")
+    add("--max-over", action="append", metavar="AXES", help="keep only each field's greatest value over these axes, "
+        "and where it lies; without -o, print it")  # fmt: skip
+    add("--min-over", action="append", metavar="AXES", help="the same for the least value")
+    options.add_format(parser)
+    options.add_study(parser)
+    options.add_method(parser)
+
+
+def _axis_names(lists: list[str] | None) -> list[str] | None:
+    return None if (names := options.names(lists)) is None else [name.replace("-", "_") for name in names]
+
+
+def _sweep(arguments: Namespace, console: Console) -> None:
+    from dxunc.cli.study import build
+    from dxunc.sweeps.outcome import ReducedSweep
+
+    if not arguments.axis:
+        raise ValueError("A sweep needs an axis, such as --axis threshold=0:4:1000.")
+    if arguments.output is not None and console.format != "table":
+        raise ValueError("--format is for extremes that are printed. With -o, the file's name sets its type.")
+    done = dx.sweep(
+        build(arguments, console),
+        arguments.output,
+        measures=options.names(arguments.measure),
+        fields=options.names(arguments.field),
+        max_over=_axis_names(arguments.max_over),
+        min_over=_axis_names(arguments.min_over),
+        progress=not arguments.no_progress,
+        **options.given(arguments, "dtype", "device", "scheduler", "workers", "chunk_points"),
+        **options.method_of(arguments),
+        **options.axes(arguments),
+    )
+    if isinstance(done, ReducedSweep) and done.path is None:
+        readable = console.format == "table"
+        console.show(done.table(arguments.digits, 2000 if readable else 1), None if readable else done.columns())
+        return
+    kept = f", {done.chunks - done.computed:,} of them from an earlier run" * (done.computed < done.chunks)
+    chunks = f"{done.chunks:,} chunk{'s' * (done.chunks > 1)}"
+    what = "the extremes of " * isinstance(done, ReducedSweep)
+    console.note([*done.notes, f"Wrote {arguments.output}: {what}{done.points:,} points in {chunks}{kept}."])

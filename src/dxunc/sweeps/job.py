@@ -1,0 +1,98 @@
+"""One block of a sweep as a job that any process can run."""
+
+import dataclasses
+import json
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import NamedTuple, Self
+
+import jax
+import numpy as np
+
+from dxunc.analyses import doubts
+from dxunc.analyses.request import Request
+from dxunc.analyses.result import Result
+from dxunc.analyses.verbs import compute
+from dxunc.grid import devices
+from dxunc.grid.axes import Region
+from dxunc.sweeps import own_code
+from dxunc.sweeps.store import Layout
+from dxunc.text import wording
+from dxunc.text.doubt import Doubt
+
+
+@dataclass(frozen=True)
+class Job:
+    """A region of a sweep's grid, or all of it. Each region is padded to `block`, so that all share a compilation."""
+
+    request: Request
+    fields: Sequence[str]
+    dtype: str
+    device: str | None
+    block: tuple[int, ...] | None
+    code: own_code.Code
+    interface: wording.Interface
+    region: Region = ()
+    with_notes: bool = False
+
+    def part(self, region: Region, with_notes: bool = False) -> Self:
+        """The job of one region. The data behind a fitted study stay here."""
+        grid = self.request.grid.part(region)
+        if grid.study.fit is not None:
+            grid = dataclasses.replace(grid, study=grid.study.replace(fit=None))
+        request = dataclasses.replace(self.request, grid=grid)
+        return dataclasses.replace(self, request=request, region=region, with_notes=with_notes)
+
+    def devices(self) -> devices.Devices:
+        """The devices to shard over, or none if there is no choice."""
+        return devices.select(self.device) if self.device or jax.local_device_count() > 1 else ()
+
+    def compute(self) -> Result:
+        with wording.speaking(self.interface):
+            if self.request.simulation is None:
+                return compute(self.request, dtype=self.dtype, devices=self.devices(), block=self.block)
+            with jax.default_device(devices.select(self.device)[0]):
+                return compute(self.request)
+
+    def done(self, result: Result) -> "Done":
+        """The job's report. Of the notes it has those that only the computed numbers give rise to."""
+        notes: tuple[Doubt, ...] = ()
+        if self.with_notes:
+            with wording.speaking(self.interface):
+                regardless = doubts.notes(result.request.grid, result.method, {})
+                notes = tuple(note for note in result.notes if note not in regardless)
+        return Done(self.region, result.found, notes)
+
+    def layout(self) -> Layout:
+        """The layout of a store of every point."""
+        request = self.request
+        attributes = request.attributes() | {
+            "axes": list(request.grid.axes),
+            "fields": sorted(self.fields),
+            "dtype": self.dtype,
+            "measure_digests": own_code.measure_digests(request.selection),
+            **({"own_code": json.dumps(self.code)} if self.code else {}),
+        }
+        coordinates = {"measure": np.array(request.names), **request.grid.axes}
+        return Layout(attributes, coordinates, dict.fromkeys(self.fields, self.dtype), list(request.grid.axes))
+
+    def __reduce__(self) -> tuple[Callable[..., "Job"], tuple[object, ...]]:
+        return _received, (vars(self),)
+
+
+def _received(state: dict[str, object]) -> Job:
+    """A job in a worker, which imports the user's modules itself and may have other copies of them."""
+    job = object.__new__(Job)
+    vars(job).update(state)
+    here = own_code.identify(job.request)
+    if own_code.comparable(job.code, here) and (changed := own_code.changed(job.code, here)):
+        raise ValueError(f"On a worker, {changed[0]} computes something else. Update it there and restart the worker.")
+    return job
+
+
+class Done(NamedTuple):
+    """A finished job: its region, and the doubts about its numbers."""
+
+    region: Region
+    found: tuple[Doubt, ...] = ()
+    notes: tuple[Doubt, ...] = ()

@@ -1,0 +1,88 @@
+"""A sweep of every point, written to a store."""
+
+import dataclasses
+import json
+import math
+import shutil
+import sys
+from collections.abc import Iterator
+from functools import partial
+from pathlib import Path
+
+import numpy as np
+from tqdm.auto import tqdm
+
+from dxunc import checks
+from dxunc.analyses.result import column
+from dxunc.grid import memory
+from dxunc.grid.axes import Region, regions
+from dxunc.sweeps import store
+from dxunc.sweeps.cluster import Mapper
+from dxunc.sweeps.job import Done, Job
+from dxunc.sweeps.outcome import Tally
+from dxunc.text.doubt import Doubt
+
+_CHUNKS_RECHECKED = 3
+_AGREEMENT = {"float64": 1e-7, "float32": 1e-3}
+
+
+def to_store(whole: Job, path: Path, each: Mapper, tally: Tally) -> None:
+    """Compute the chunks that the store lacks. Workers write their own."""
+    assert whole.block is not None
+    layout, shape = whole.layout(), whole.request.grid.shape
+    block = store.prepare(path, layout, whole.block)
+    whole = dataclasses.replace(whole, block=block)
+    is_written = partial(store.is_written, path, layout, block)
+    if whole.code or whole.request.method == "calibrated":
+        tally.found += _recheck(whole, path, list(filter(is_written, regions(shape, block))), each)
+    if whole.code:
+        store.set_attributes(path, own_code=json.dumps(whole.code))
+    size = math.prod(layout.shape) * len(whole.fields) * np.dtype(whole.dtype).itemsize
+    if size > (free := shutil.disk_usage(path).free) and not tally.bar.disable:
+        sizes = f"{memory.human_bytes(size)} before compression; {memory.human_bytes(free)} are free"
+        tqdm.write(f"The sweep is {sizes}.", file=sys.stderr)
+
+    def jobs() -> Iterator[Job]:
+        for region in regions(shape, block):
+            if is_written(region):
+                tally.count(region)
+            else:
+                yield whole.part(region, with_notes=not tally.notes)
+
+    for done in each(partial(_write, path), jobs()):
+        tally.add(done)
+    store.finish(path)
+
+
+def _write(path: Path, job: Job) -> Done:
+    result = job.compute()
+    store.write(path, job.region, {name: [column(e, name) for e in result.values()] for name in job.fields})
+    return job.done(result)
+
+
+def _recheck(whole: Job, path: Path, written: list[Region], each: Mapper) -> list[Doubt]:
+    """Compute a few finished chunks again.
+
+    That finds what digests cannot: changed code in a store that has none, a changed callback, and calibrated
+    limits that another version of dxunc formed differently.
+    """
+    picks = np.unique(np.linspace(0, len(written) - 1, min(len(written), _CHUNKS_RECHECKED), dtype=int))
+    differing = set[str]().union(*each(partial(_differing, path), (whole.part(written[i]) for i in picks)))
+    if not differing:
+        return []
+    finding = f"The finished chunks of {path} hold other numbers for {checks.listing(sorted(differing))}"
+    if whole.code and (whole.request.method != "calibrated" or "value" in differing):
+        raise ValueError(f"{finding} than your measure or family gives now, so its code differs. {store.ELSEWHERE}")
+    finding += " than are computed now, so they come from another version of the code."
+    return [Doubt("stale_chunks", finding, "Delete the store and run the sweep again to have them all alike.")]
+
+
+def _differing(path: Path, job: Job) -> set[str]:
+    """The fields whose stored numbers are not those of today. Of Monte Carlo's, only the value must repeat."""
+    result, tolerance, found = job.compute(), _AGREEMENT[job.dtype], set()
+    for name in job.fields if job.request.simulation is None else {"value"}.intersection(job.fields):
+        for estimate, stored in zip(result.values(), store.read(path, name, job.region), strict=True):
+            typical = np.median(abs(finite)) if (finite := stored[np.isfinite(stored)]).size else 0
+            if not np.allclose(column(estimate, name), stored, tolerance, tolerance * typical, equal_nan=True):
+                found.add(name)
+    return found
