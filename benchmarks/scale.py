@@ -20,13 +20,15 @@ import dxunc as dx
 SWEEP = "sweep --example ogtt --no-progress --axis threshold=0:4:{} --axis u_m=0:0.15:{} --axis n=100:5000:{} {}"
 
 
-def measure(name: str, words: str) -> None:
+def measure(name: str, words: str) -> float:
     start = time.perf_counter()
     command = [sys.executable, "-m", "dxunc", *words.split()]
     process = subprocess.Popen(command, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL)
     _, status, usage = os.wait4(process.pid, 0)
     assert status == 0, words
-    print(f"| {name} | {time.perf_counter() - start:.1f} | {usage.ru_maxrss / 1024:,.0f} |", flush=True)
+    seconds = time.perf_counter() - start
+    print(f"| {name} | {seconds:.1f} | {usage.ru_maxrss / 1024:,.0f} |", flush=True)
+    return seconds
 
 
 def sweeps(folder: Path) -> None:
@@ -35,10 +37,20 @@ def sweeps(folder: Path) -> None:
         "50 million points, PPV, seven fields": (1000, 250, 200, "--measure PPV"),
         "10 million thresholds, eleven measures, one field": (10**7, 1, 1, "--field upper"),
     }
-    if "--billion" in sys.argv:
-        cases["A billion points, PPV, one field"] = (1000, 1000, 1000, "--measure PPV --field upper")
     for name, case in cases.items():
         measure(f"Sweep: {name}", f"{SWEEP.format(*case)} -o {folder / 's.zarr'}")
+        shutil.rmtree(folder / "s.zarr")
+
+
+def worst_case(folder: Path) -> None:
+    """The same grid written whole and reduced."""
+    thresholds, size = (1000, "A billion") if "--billion" in sys.argv else (100, "100 million")
+    words = f"{SWEEP.format(thresholds, 1000, 1000, '--measure PPV --field upper')} -o {folder / 's.zarr'}"
+    written = measure(f"Sweep: {size} points, PPV, one field", words)
+    shutil.rmtree(folder / "s.zarr")
+    for flag in ("--max-over u_m,n", "--min-over threshold"):
+        reduced = measure(f"The same with `{flag}`", f"{words} {flag}")
+        print(f"| Its share of the time of writing | {reduced / written:.2f} | |", flush=True)
         shutil.rmtree(folder / "s.zarr")
 
 
@@ -69,5 +81,5 @@ def float32_error(folder: Path) -> None:
 if __name__ == "__main__":
     print("| Command | Time (s) | Peak memory (MiB) |\n| --- | --- | --- |")
     with tempfile.TemporaryDirectory() as temporary:
-        for section in (sweeps, reading, float32_error):
+        for section in (sweeps, worst_case, reading, float32_error):
             section(Path(temporary))

@@ -1,5 +1,6 @@
 """Running jobs in this process, or on Dask distributed."""
 
+import importlib
 import itertools
 import logging
 import os
@@ -69,7 +70,7 @@ def _on_cluster(client: "Client", function: Callable[[J], T], jobs: Iterable[J])
     # A local function is sent by value, so it runs where dxunc is missing or of another version.
     def dxunc_job(version: str, pickled: bytes) -> object:
         try:
-            from dxunc import __version__ as own
+            own = importlib.import_module("dxunc").__version__
         except ImportError:
             own = ""
         if own != version:

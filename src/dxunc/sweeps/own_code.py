@@ -9,7 +9,7 @@ import numpy as np
 
 from dxunc._version import __version__
 from dxunc.analyses.request import Request
-from dxunc.grid.fingerprint import OwnFamilies, Selection, is_built_in
+from dxunc.grid.fingerprint import Selection, is_built_in
 from dxunc.grid.program import printed
 from dxunc.model.measures import Measure
 from dxunc.model.views import VIEWS, example
@@ -20,11 +20,7 @@ _TRACED_BY = "traced by"
 
 def identify(request: Request) -> Code:
     """A digest of each of the user's measures and families, and what traced them. Empty if there are none."""
-    study = request.grid.study
-    kinds = {
-        "measure": request.selection.own_digests(),
-        "family": OwnFamilies((study.diseased, study.nondiseased)).digests(),
-    }
+    kinds = {"measure": request.selection.own_digests(), "family": request.grid.families.digests()}
     code = {
         f"{kind} {name}": hashlib.sha256("".join(digests).encode()).hexdigest()
         for kind, named in kinds.items()
