@@ -51,3 +51,11 @@ def cli(capsys):
         return code, *capsys.readouterr()
 
     return run
+
+
+def pytest_collection_modifyitems(items):
+    """A test marked `extreme` goes to far tails or huge assays on purpose, and may be warned of that."""
+    expected = "SD from both groups|outside the observed results|posterior turns back|breaks down|nearly all results"
+    for item in items:
+        if item.get_closest_marker("extreme"):
+            item.add_marker(pytest.mark.filterwarnings(f"ignore:.*({expected}):dxunc.DxuncWarning"))

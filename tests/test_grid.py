@@ -96,6 +96,7 @@ def test_sizes_and_prevalence_follow_the_method():
         assert_allclose(budget.query("input == 'prevalence'").u, u)
 
 
+@pytest.mark.extreme
 def test_new_numbers_and_lengths_never_recompile(compilations):
     dx.accuracy(ogtt, threshold=np.linspace(0, 4, 50))
     dx.accuracy(ogtt, **LARGE)
@@ -177,6 +178,7 @@ def test_one_group_outside_its_support_is_certain():
     assert (found.value, found.u_combined, found.upper) == (0, 0, 0)
 
 
+@pytest.mark.extreme
 def test_a_tiny_uncertainty_does_not_underflow():
     se = dx.accuracy(ogtt, threshold=26, measures="Se")["Se"]
     assert 1e-210 < se.value < se.u_combined < 1e-200

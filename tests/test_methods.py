@@ -44,6 +44,7 @@ def test_calibrated_sensitivity_is_a_probit_interval():
     assert_allclose([se.lower, se.upper], stats.norm.cdf(stats.t.interval(0.95, se.dof, z, variance**0.5)))
 
 
+@pytest.mark.extreme
 def test_the_calibrated_posterior_is_on_the_logit_scale_even_at_1():
     study = dx.Study(dx.Normal(2, 1, 1e20), dx.Normal(0, 1, 1e20), prevalence=dx.Prevalence(0.2, u=0.1))
     found = dx.posterior(study, x=[1, 25], measures="all", method="calibrated")
@@ -54,6 +55,7 @@ def test_the_calibrated_posterior_is_on_the_logit_scale_even_at_1():
     assert_allclose([well.upper, well.lower], special.expit(-log_odds), rtol=1e-9)
 
 
+@pytest.mark.extreme
 def test_calibrated_limits_stay_within_bounds():
     result = dx.accuracy(SMALL, threshold=np.linspace(-5, 9, 300), measures="all", method="calibrated")
     for estimate in result.values():
@@ -99,6 +101,7 @@ def test_monte_carlo_is_seeded_and_its_error_is_honest():
     assert_allclose(run(threshold=[1, 2.26, 3], n=[100, 2667]).lower[1, 1], runs[0].lower, rtol=1e-9)
 
 
+@pytest.mark.extreme
 def test_impossible_draws_are_counted():
     with pytest.warns(dx.DxuncWarning, match="draws .* made a parameter impossible"):
         se = dx.accuracy(ogtt.replace(assay=dx.Assay(0.4)), measures="Se", method="montecarlo")["Se"]

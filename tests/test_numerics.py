@@ -38,6 +38,7 @@ def random_study(rng, pair, acts_on):
             return study if higher or pair[0] == pair[1] else dx.Study(*groups, assay), x
 
 
+@pytest.mark.extreme
 @pytest.mark.parametrize("index", range(9), ids=["-".join(pair) for pair in PAIRS])
 def test_any_study_agrees_with_mpmath(index):
     rng = np.random.default_rng(index)
@@ -69,6 +70,7 @@ def test_units_change_nothing(unit, method):
     assert_allclose(result(unit).to_frame()[list(FIELDS)], result(1).to_frame()[list(FIELDS)], rtol=1e-10)
 
 
+@pytest.mark.extreme
 @pytest.mark.parametrize("method", ["published", "calibrated"])
 def test_mirroring_changes_nothing(method):
     mirrored = dx.examples.ogtt.replace(diseased=dx.Normal(-2.99, 0.75, 179), direction="lower")

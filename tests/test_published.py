@@ -61,6 +61,7 @@ def test_tr26_table(pair):
     ("field", "maxima"),
     [("u_combined", [(58.7, 0.893), (133.2, 0.182)]), ("relative_combined", [(64.1, 2.044), (128.1, 0.278)])],
 )
+@pytest.mark.extreme
 def test_tr26_maxima(field, maxima):
     x = np.arange(45, 192, 0.01)
     y = getattr(dx.posterior(dx.examples.fpg, x=x, nondiseased_mean=102.7)["posterior"], field)
@@ -72,6 +73,7 @@ def test_the_two_readings_of_the_assay():
     assert round(float(dx.accuracy(study)["DOR"].u_measurement), 1) == 4.5
 
 
+@pytest.mark.extreme
 @pytest.mark.parametrize("case", EXACT)
 def test_exact_cases(case):
     groups = (case[name] for name in ("diseased", "nondiseased"))

@@ -47,6 +47,7 @@ def test_impossible_pairs_are_marked():
     assert [row[2] != "-" for row in table.rows] == [True, False, False] * 3
 
 
+@pytest.mark.extreme
 def test_results_show_in_a_terminal_and_a_notebook():
     result = dx.accuracy(ogtt.replace(measurand="<b>\x1b[2J"), threshold=range(-3, 7))
     assert "first 60 of 110 rows" in repr(result)

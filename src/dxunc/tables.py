@@ -5,6 +5,7 @@ A table prints in a terminal and shows in a notebook; its `to_frame()` has the u
 """
 
 import itertools
+from collections.abc import Iterable
 from dataclasses import replace
 from functools import partial
 from typing import Any
@@ -13,17 +14,20 @@ import jax.numpy as jnp
 import numpy as np
 
 from dxunc import checks
-from dxunc.analyses import describe, verbs
+from dxunc.analyses import describe, doubts, verbs
+from dxunc.analyses.request import Request
 from dxunc.analyses.result import Result, cells, column
+from dxunc.grid.axes import make_grid
 from dxunc.grid.evaluate import on_grid
 from dxunc.grid.kernel import Task
 from dxunc.model import budget as budgets
 from dxunc.model.families import FAMILIES
 from dxunc.model.setting import POSITION
-from dxunc.model.study import GROUPS, Study
+from dxunc.model.study import GROUPS, Study, reused_moments
 from dxunc.model.views import VIEWS
 from dxunc.text import rounding
 from dxunc.text.table import Table, by_column
+from dxunc.text.wording import option
 
 __all__ = ["KINDS", "Table", "accuracy", "budget", "calculator", "counted", "dominant", "posterior"]
 
@@ -55,34 +59,73 @@ def accuracy(study: Study, kind: str = "uncertainty", *, digits: int | None = No
     return calculator(verbs.accuracy(study, **options), kind, digits)
 
 
+def _under(request: Request, pair: tuple[str, ...]) -> Study | None:
+    """The study under a pair of families, or None if its results or means rule that out."""
+    from dxunc.fitting import refit
+
+    try:
+        for name, family in zip(GROUPS, pair, strict=True):
+            FAMILIES[family].check_mean(name, request.grid.fixed.get(f"{name}_mean", 1.0))
+        return refit.with_families(request.grid.study, pair, warn=False)
+    except ValueError:
+        return None
+
+
+def _pair_notes(study: Study, others: list[Study | None]) -> list[str]:
+    """Which families are impossible, and which do not suit the results or the means and SDs."""
+    notes = []
+    if any(other is None for other in others):
+        notes.append(f"Lognormal and gamma groups need {'a mean' if study.fit is None else 'results'} above 0.")
+    if study.fit is None:
+        return [*notes, *doubts.announce(reused_moments(study, GROUPS))]
+    for name in GROUPS:
+        poor = dict.fromkeys(filter(None, (getattr(other and other.poor_fit, name, None) for other in others)))
+        notes += [f"The {name} results are clearly not {' or '.join(poor)}."] * bool(poor)
+    return notes
+
+
+def _pair_basis(study: Study) -> str:
+    if study.fit is None:
+        return "Each family takes the study's means and SDs"
+    alone = "" if study.transform is None else ", and only the study's own pair to the transformed ones"
+    return f"Each family is fitted to the results{alone}"
+
+
 def posterior(study: Study, kind: str = "uncertainty", *, digits: int | None = None, **options: Any) -> Table:
-    """One of TR26's three calculators: a row for each pair of families, all with the study's means and SDs."""
+    """One of TR26's three calculators: a row for each pair of families, with the study's own marked.
+
+    Each family is fitted to the study's results if it holds them, and else takes the study's means and SDs.
+    """
     fields, digits = _fields(kind), rounding.check_digits(digits)
+    if isinstance(study, Study) and study.is_empirical:
+        remedy = "" if study.is_table else f", or use {option('family', 'auto')}"
+        raise ValueError(f"The nine pairs compare families, and an empirical study has none. Leave them out{remedy}.")
     own = _one_point(verbs.posterior(study, **options))
-    request, setting = own.request, own.request.grid.setting()
     if len(own) > 1:
-        raise ValueError("measures must be one measure for the table of pairs.")
-    rows, records, notes = [], [], dict.fromkeys(own.notes)
-    for pair in itertools.product(FAMILIES, repeat=2):
-        try:
-            groups = {}
-            for name, family in zip(GROUPS, pair, strict=True):
-                FAMILIES[family].check_mean(f"{name}_mean", getattr(setting, name).mean)
-                group = getattr(study, name)
-                groups[name] = group if group.family() == family else FAMILIES[family](group.mean, group.sd, group.n)
-        except ValueError:
+        raise ValueError(f"The table of pairs takes one measure, but {len(own)} were given.")
+    request, pairs = own.request, list(itertools.product(FAMILIES, repeat=2))
+    others = [_under(request, pair) for pair in pairs]
+    rows, records, notes = [], [], [*own.warnings, *own.notes, *_pair_notes(study, others)]
+    for pair, other in zip(pairs, others, strict=True):
+        if other is None:
             rows.append([*pair, *["-"] * len(fields)])
             records.append((*pair, *[np.nan] * len(fields)))
-            notes["Lognormal and gamma groups need a mean above 0."] = None
             continue
-        result = verbs.compute(replace(request, grid=replace(request.grid, study=study.replace(**groups))))
+        result = own if other is study else verbs.compute(replace(request, grid=replace(request.grid, study=other)))
         (estimate,) = result.values()
         rows.append([*pair, *cells(estimate, fields, (), digits)])
         records.append((*pair, *(float(column(estimate, name)) for name in fields)))
-        notes |= dict.fromkeys(f"{' / '.join(pair)}: {message}" for message in result.warnings)
+        notes += [doubt.prefixed(f"{' / '.join(pair)}: ") for doubt in result.found if doubt not in own.found]
     columns = (*GROUPS, *fields)
-    caption = [*describe.study_lines(study, request.grid), request.method_text()]
-    return Table(describe.title(request.grid), columns, rows, caption, tuple(notes), 2, by_column(columns, records))
+    caption = [*describe.study_lines(study, request.grid), request.method_text(), _pair_basis(study)]
+    marks = {index: "the study's own" for index, other in enumerate(others) if other is study}
+    return Table(describe.title(request.grid), columns, rows, caption, notes, 2, by_column(columns, records), marks)
+
+
+def _no_budget(result: Result, listed: Iterable[str]) -> list[str]:
+    """A note of the measures that are not listed."""
+    absent = [name for name in result if name not in set(listed)]
+    return [f"The uncertainty of {', '.join(absent)} is 0, infinite or undefined, and has no parts."] * bool(absent)
 
 
 def budget(result: Result, digits: int | None = None) -> Table:
@@ -90,7 +133,7 @@ def budget(result: Result, digits: int | None = None) -> Table:
     import pandas as pd
 
     frames = [estimate.budget().assign(measure=name) for name, estimate in _one_point(result).items()]
-    frame = pd.concat(frames).query("contribution != 0")
+    frame = pd.concat(frames).query("contribution != 0").dropna(subset="contribution")
     columns = ["measure", "input", "part", "u", "coefficient", "contribution", "share"]
 
     def shown(number: float) -> str:
@@ -100,7 +143,8 @@ def budget(result: Result, digits: int | None = None) -> Table:
 
     rows = [[*row[:3], *map(shown, row[3:6]), f"{100 * row[6]:.1f} %"] for row in frame[columns].to_numpy()]
     table = result.table()
-    return Table(f"Budget. {table.title}", columns, rows, table.caption, table.notes, 3, frame[columns].to_dict("list"))
+    notes = [*table.notes, *_no_budget(result, frame["measure"])]
+    return Table(f"Budget. {table.title}", columns, rows, table.caption, notes, 3, frame[columns].to_dict("list"))
 
 
 def dominant(result: Result) -> Table:
@@ -119,28 +163,32 @@ def dominant(result: Result) -> Table:
             records.append((measure.name, name, part, shares[:, index].max(), assay[index]))
             rows.append([measure.name, name, part, *(f"{100 * share:.0f} %" for share in records[-1][3:])])
     columns = ("measure", "input", "part", "share", "assay_share")
-    return Table("The input that dominates each measure", columns, rows, labels=3, data=by_column(columns, records))
+    notes = _no_budget(result, [row[0] for row in rows])
+    return Table("The input that dominates each measure", columns, rows, (), notes, 3, by_column(columns, records))
 
 
 def counted(study: Study, threshold: float | None = None, *, level: float = 0.95, digits: int | None = None) -> Table:
-    """A fitted study's Se and Sp beside the counted ones with Wilson intervals. It warns if they disagree."""
+    """The counted Se and Sp with Wilson intervals, beside those of any fitted families. It warns if they disagree."""
     from dxunc.fitting import diagnostics
 
     found = diagnostics.counts(study, threshold, level)
-    notes = diagnostics.disagreements(found)
-    for message in notes:
-        checks.warn(message)
-    if uncertain := len(study.fit.data.diseased) + len(study.fit.data.nondiseased) - sum(count.n for count in found):
-        notes.append(f"{uncertain:,} censored results could lie on either side of the threshold, and are not counted.")
+    notes: list[str] = [*doubts.announce(doubts.warnings(make_grid("accuracy", study, {"threshold": threshold})))]
+    if study.fit is not None and not study.is_empirical:
+        total = sum(group.n for group in study.fit.groups.values())
+        if left := int(total) - sum(count.n for count in found):
+            notes.append(f"{left:,} censored results could lie on either side of the threshold, and are not counted.")
+    columns = [name for name in diagnostics.Count._fields if name != "model" or not study.is_empirical]
+    records = [[getattr(count, name) for name in columns] for count in found]
     rows = [
         [
             c.measure,
-            *map(rounding.Rounding((c.upper - c.lower) / 4, digits).value, c[1:5]),
+            *map(rounding.Rounding((c.upper - c.lower) / 4, digits).value, own[1:-2]),
             f"{c.correct:,}",
             f"{c.n:,}",
         ]
-        for c in found
+        for c, own in zip(found, records, strict=True)
     ]
     where = describe.rule(study, study.threshold if threshold is None else threshold)
-    title = f"Model against counts, with {100 * level:g} % Wilson intervals: {where}"
-    return Table(title, diagnostics.Count._fields, rows, (), notes, data=by_column(diagnostics.Count._fields, found))
+    title = "Counts" if study.is_empirical else "Model against counts"
+    title += f", with {100 * level:g} % Wilson intervals: {where}"
+    return Table(title, columns, rows, (), notes, data=by_column(columns, records))

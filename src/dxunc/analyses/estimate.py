@@ -1,14 +1,15 @@
 """One quantity's estimate with its uncertainty, as NumPy arrays."""
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from dxunc.checks import Floats
-from dxunc.model.measures import Measure
+from dxunc.model.measures import RATIO, Measure
 from dxunc.propagation.intervals import Fields
 from dxunc.text.rounding import Rounding
 
@@ -18,6 +19,24 @@ if TYPE_CHECKING:
 FIELDS = Fields._fields
 RELATIVE = ("relative_sampling", "relative_measurement", "relative_combined")
 DERIVED = (*RELATIVE, "coverage_factor", "expanded", "relative_expanded", "clipped")
+
+
+class Point(NDArray[np.float64]):
+    """The array of a single point. It is a plain NumPy array in all but that `round` works on it."""
+
+    def __round__(self, digits: int | None = None) -> float | Floats:
+        return np.round(self.view(np.ndarray), digits or 0) if self.ndim else round(float(self), digits)
+
+    def __array_wrap__(self, array: Any, context: Any = None, return_scalar: bool = False, /) -> Any:
+        return array[()] if return_scalar else array.view(np.ndarray)
+
+    def __repr__(self) -> str:
+        return repr(self.view(np.ndarray))
+
+
+def roundable(array: Floats) -> Floats:
+    array = np.asarray(array)
+    return array if array.ndim else array.view(Point)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -44,7 +63,7 @@ class Estimate:
 
     def _relative(self, u: Floats) -> Floats:
         with np.errstate(all="ignore"):
-            return np.where(self.value == 0, np.nan, u / abs(self.value))
+            return roundable(np.where(self.value == 0, np.nan, u / abs(self.value)))
 
     @property
     def relative_sampling(self) -> Floats:
@@ -65,16 +84,16 @@ class Estimate:
         from scipy.special import stdtrit
 
         if self.method != "montecarlo":
-            return np.asarray(-stdtrit(self.dof, (1 - self.level) / 2))
+            return roundable(-stdtrit(self.dof, (1 - self.level) / 2))
         with np.errstate(all="ignore"):
-            return np.asarray(self.expanded / self.u_combined)
+            return roundable(self.expanded / self.u_combined)
 
     @property
     def expanded(self) -> Floats:
         """The expanded uncertainty U = coverage_factor u_combined."""
         if self.method == "montecarlo":
-            return np.asarray((self.upper - self.lower) / 2)
-        return np.asarray(self.coverage_factor * self.u_combined)
+            return roundable((self.upper - self.lower) / 2)
+        return roundable(self.coverage_factor * self.u_combined)
 
     @property
     def relative_expanded(self) -> Floats:
@@ -95,10 +114,26 @@ class Estimate:
         """
         return self._budget()
 
+    def shown(self, name: str, index: tuple[int, ...] = (), digits: int | None = None) -> str:
+        """The value, a limit or an uncertainty at one point, rounded to match the standard uncertainty.
+
+        Where that is 0, infinite or far too small, as a count of 0 makes it, the interval sets the digits.
+        """
+        value, u, lower, upper = (float(own[index]) for own in (self.value, self.u_combined, self.lower, self.upper))
+        reach = min((own for own in (value - lower, upper - value) if 0 < own < math.inf), default=0.0)
+        if math.isinf(value):
+            reach = min((abs(own) for own in (lower, upper) if math.isfinite(own)), default=0.0)
+        if not (0 < u < math.inf and u >= reach / 20):
+            u = (upper - lower) / 4 if math.isfinite(upper - lower) else reach / 2
+        rounding = Rounding(u, digits)
+        number = float(getattr(self, name)[index])
+        if name not in ("value", "lower", "upper"):
+            return rounding.uncertainty(number)
+        # A ratio's lower limit can be far below its uncertainty, and is not 0 for that.
+        return (rounding.uncertainty if self.measure.bounds == RATIO and name == "lower" else rounding.value)(number)
+
     def __repr__(self) -> str:
         if self.value.ndim:
             return f"<Estimate of {self.measure.name}, shape {self.value.shape}>"
-        shown = Rounding(float(self.u_combined))
-        value, lower, upper = (shown.value(float(x)) for x in (self.value, self.lower, self.upper))
-        u = shown.uncertainty(float(self.u_combined))
+        value, u, lower, upper = map(self.shown, ("value", "u_combined", "lower", "upper"))
         return f"{self.measure.name} = {value}, u = {u}, {100 * self.level:g} % interval {lower} to {upper}"

@@ -10,6 +10,7 @@ from dxunc._version import __version__
 from dxunc.analyses.study_format import to_record
 from dxunc.grid.axes import Grid, make_grid
 from dxunc.grid.fingerprint import Selection
+from dxunc.model.attributes import replace
 from dxunc.model.measures import Measures, select
 from dxunc.model.setting import choose_method
 from dxunc.model.study import Study
@@ -41,13 +42,13 @@ class Request:
 
     def attributes(self) -> dict[str, Any]:
         """The attributes of a dataset or store."""
-        run = self.simulation
+        run, study = self.simulation, replace(self.grid.study, poor_fit=None)  # which changes no number
         return {
             "format": "dxunc sweep",
             "format_version": LAYOUT_VERSION,
             "dxunc_version": __version__,
             "verb": self.grid.verb,
-            "study": json.dumps(to_record(self.grid.study, results=False), sort_keys=True),
+            "study": json.dumps(to_record(study, results=False), sort_keys=True),
             "fixed": json.dumps(dict(self.grid.fixed), sort_keys=True),
             "level": self.level,
             "method": self.method,

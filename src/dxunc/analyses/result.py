@@ -13,6 +13,7 @@ from dxunc.analyses.estimate import DERIVED, FIELDS, Estimate
 from dxunc.analyses.request import Request
 from dxunc.checks import Floats
 from dxunc.grid import memory
+from dxunc.model.measures import symbol
 from dxunc.model.study import Study
 from dxunc.text import rounding
 from dxunc.text.doubt import Doubt
@@ -43,19 +44,17 @@ def check_fields(fields: Iterable[str] | None, method: str, default: Sequence[st
 
 def cells(estimate: Estimate, fields: Sequence[str], index: tuple[int, ...], digits: int | None) -> list[str]:
     """The fields at one point, rounded for reading."""
-    shown = rounding.Rounding(float(estimate.u_combined[index]), digits)
+    special = {"dof": rounding.degrees, "clipped": lambda flag: "yes" if flag else "no",
+               "coverage_factor": "{:.3f}".format, "invalid_draws": "{:,.0f}".format}  # fmt: skip
 
     def cell(name: str) -> str:
-        number = column(estimate, name)[index]
-        if name in ("value", "lower", "upper"):
-            return shown.value(number)
+        if name in special:
+            return str(special[name](column(estimate, name)[index]))
         if name.startswith("relative_"):
-            return rounding.percent(number, digits)
+            return rounding.percent(column(estimate, name)[index], digits)
         if name.startswith("error_"):
-            return rounding.significant(number, 1)
-        special = {"dof": rounding.degrees, "clipped": lambda flag: "yes" if flag else "no",
-                   "coverage_factor": "{:.3f}".format, "invalid_draws": "{:,.0f}".format}  # fmt: skip
-        return str(special.get(name, shown.uncertainty)(number))
+            return rounding.significant(column(estimate, name)[index], 1)
+        return estimate.shown(name, index, digits)
 
     return [cell(name) for name in fields]
 
@@ -72,9 +71,10 @@ class Result(Mapping[str, Estimate]):
         self._estimates = estimates
 
     def __getitem__(self, name: str) -> Estimate:
-        if name not in self._estimates:
+        key = name if name in self._estimates else symbol(name)
+        if key not in self._estimates:
             raise KeyError(checks.unknown("measure", name, self._estimates))
-        return self._estimates[name]
+        return self._estimates[key]
 
     def __iter__(self) -> Iterator[str]:
         return iter(self._estimates)

@@ -11,14 +11,14 @@ from dxunc.model.assay import Assay
 from dxunc.model.distribution import Distribution, FitErrors
 from dxunc.model.empirical import Empirical
 from dxunc.model.families import FAMILIES
-from dxunc.model.study import GROUPS, Prevalence, Study
+from dxunc.model.study import GROUPS, PoorFit, Prevalence, Study
 from dxunc.model.transform import BoxCox
 
 VERSION = 2
-"""Version 2 adds empirical groups. A study that version 1 can hold is written as version 1."""
+"""Version 2 adds empirical groups and [poor_fit]. A study that version 1 can hold is written as version 1."""
 
 _TOP = ("measurand", "unit", "direction", "threshold")
-_SECTIONS = {"assay": Assay, "prevalence": Prevalence, "transform": BoxCox}
+_SECTIONS = {"assay": Assay, "prevalence": Prevalence, "transform": BoxCox, "poor_fit": PoorFit}
 
 
 def _plain(value: Any) -> Any:
@@ -41,7 +41,7 @@ def _empirical(group: Empirical, results: bool) -> dict[str, Any]:
 
 def to_record(study: Study, results: bool = True) -> dict[str, Any]:
     """Nested dictionaries of numbers and text. Without its `results`, an empirical group is named by their digest."""
-    record: dict[str, Any] = {"version": 2 if study.is_empirical else 1}
+    record: dict[str, Any] = {"version": 2 if study.is_empirical or study.poor_fit else 1}
     record |= {name: _plain(getattr(study, name)) for name in _TOP if getattr(study, name) is not None}
     if isinstance(study.prevalence, float):
         record["prevalence"] = study.prevalence

@@ -8,7 +8,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from dxunc.analyses import doubts
-from dxunc.analyses.estimate import Estimate
+from dxunc.analyses.estimate import Estimate, roundable
+from dxunc.analyses.gaps import fill_gaps, with_gaps
 from dxunc.analyses.request import Request, make_request
 from dxunc.analyses.result import Result
 from dxunc.grid import evaluate, memory
@@ -72,14 +73,17 @@ def posterior(
     """The posterior probability of disease at the result `x`, with its uncertainty.
 
     The arguments are those of `accuracy`, with `x` in place of `threshold`. `measures` may also hold
-    "posterior_no_disease" and functions of `dx.Evidence`.
+    "posterior_no_disease" and functions of `dx.Evidence`. A NaN or masked entry in a list of
+    results gives NaN for that patient alone.
 
     >>> import dxunc as dx
     >>> dx.posterior(dx.examples.fpg, x=126)["posterior"]
     posterior = 0.49, u = 0.13, 95 % interval 0.23 to 0.76
     """
-    request = make_request("posterior", study, _named("posterior", at, axes), measures, level, method, draws, seed)
-    return announce(compute(request))
+    given = dict(_named("posterior", at, axes))
+    given["x"], missing = fill_gaps(given.get("x"))
+    result = compute(make_request("posterior", study, given, measures, level, method, draws, seed))
+    return announce(result if missing is None else with_gaps(result, missing))
 
 
 def _named(verb: str, at: tuple[ArrayLike, ...], axes: Mapping[str, ArrayLike]) -> Mapping[str, ArrayLike]:
@@ -120,7 +124,7 @@ def _wrap(
 ) -> Estimate:
     """An estimate whose arrays are read-only and have the grid's shape."""
     arrays: dict[str, Any] = {
-        name: array if array.shape == shape and not array.flags.writeable else np.broadcast_to(array, shape)
+        name: roundable(array if array.shape == shape and not array.flags.writeable else np.broadcast_to(array, shape))
         for name, array in fields._asdict().items()
     }
     return Estimate(**arrays, measure=measure, level=request.level, method=request.method, _budget=budget, **extra)

@@ -5,7 +5,6 @@ from functools import partial
 from typing import Any
 
 import dxunc as dx
-from dxunc import checks
 from dxunc.cli import options, sweep
 from dxunc.cli.console import Console
 
@@ -74,7 +73,11 @@ def register(commands: Any) -> None:
         "--threshold", type=float, metavar="X", help="compare the model's Se and Sp with the counts here, and save it"
     )
     fit.add_argument("-o", "--output", metavar="STUDY.toml", help="save the study")
-    fit.add_argument("--plot", metavar="FILE", help="draw the densities over histograms, and the Q-Q plot")
+    fit.add_argument(
+        "--plot",
+        metavar="FILE",
+        help="draw the densities over histograms, and the Q-Q plot (if empirical, the ROC curve)",
+    )
     options.add_format(fit)
 
     sweep.register(commands)
@@ -107,7 +110,7 @@ def _verb(verb: str, arguments: Namespace, console: Console) -> None:
         )
     if result.method == "montecarlo" and (fields or console.format != "table"):
         console.note([doubts.numerical_error(result)])
-    if verb == "accuracy" and study.fit is not None and not result.axes:
+    if verb == "accuracy" and (study.fit is not None or study.is_empirical) and not (result.axes or study.is_table):
         console.show_also(
             dx.tables.counted(study, axes.get("threshold"), level=arguments.level, digits=arguments.digits)
         )
@@ -117,26 +120,29 @@ def _fit(arguments: Namespace, console: Console) -> None:
     from dxunc.analyses import describe, doubts
     from dxunc.cli.study import build
     from dxunc.files.output import file_type
-    from dxunc.grid.axes import make_grid
+    from dxunc.fitting.diagnostics import results_table
+    from dxunc.model.study import GROUPS
 
     study = build(arguments, console).replace(**options.given(arguments, "threshold"))
+    has_data = study.fit is not None or study.is_empirical
     if arguments.output is not None:
         file_type(arguments.output, (".toml",))
-    elif study.fit is None:
+    elif not has_data:
         raise ValueError("There is nothing to fit. Give --data, or -o to save this study as a file.")
     if arguments.plot is not None:
         from matplotlib.figure import Figure
 
         figure = Figure(figsize=(11, 4.4), layout="constrained")
         dx.plot.densities(study, ax=figure.add_subplot(121))
-        dx.plot.qq(study, ax=figure.add_subplot(122))
+        (dx.plot.roc if study.is_empirical else dx.plot.qq)(study, ax=figure.add_subplot(122))
         dx.plot.save(figure, arguments.plot)
     if arguments.output is not None:
         dx.save_study(study, arguments.output)
         console.note([f"Wrote {arguments.output}. {'. '.join(describe.study_lines(study))}."])
-    for message in doubts.direction(make_grid("accuracy", study, {"threshold": 1.0})):
-        checks.warn(message)
+    doubts.announce(doubts.of_study(study))
     if study.fit is not None:
         console.show(study.fit.table(arguments.digits))
-        if study.threshold is not None:
-            console.show_also(dx.tables.counted(study, digits=arguments.digits))
+    elif study.is_empirical and not study.is_table:
+        console.show(results_table({name: getattr(study, name) for name in GROUPS}))
+    if has_data and study.threshold is not None:
+        (console.show if study.is_table else console.show_also)(dx.tables.counted(study, digits=arguments.digits))

@@ -7,6 +7,7 @@ from collections.abc import Iterable, Mapping
 from typing import Any
 
 from dxunc.files import output
+from dxunc.text.doubt import Doubt
 from dxunc.text.table import Table, printable
 
 
@@ -45,7 +46,10 @@ class Console:
         self.note(table.notes)
         print("\n" + table.to_text(notes=False), file=sys.stdout if self.format == "table" else sys.stderr)
 
-    def finish(self, warnings: Iterable[str]) -> None:
-        said = dict.fromkeys(self._notes, "note") | dict.fromkeys(warnings, "warning")
-        for message, kind in said.items():
+    def finish(self, warnings: Iterable[str | Warning]) -> None:
+        """A note gives way to a warning of its own kind, which says more."""
+        warned = [Doubt.of(message) for message in warnings]
+        kinds = {doubt.kind for doubt in warned} - {"other"}
+        notes = (note for note in self._notes if Doubt.of(note).kind not in kinds)
+        for message, kind in (dict.fromkeys(notes, "note") | dict.fromkeys(warned, "warning")).items():
             self.say(kind, message)

@@ -67,7 +67,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     except (ValueError, TypeError, OSError, ImportError, MemoryError) as error:
         console.say("error", getattr(error, "strerror", None) or str(error) or "Out of memory.")
         return 2
-    console.finish([str(own.message) for own in caught if not cache.complains(str(own.message))])
+    console.finish([own.message for own in caught if not cache.complains(str(own.message))])
     return 0
 
 

@@ -1,7 +1,7 @@
 """What a fitted study knows of its data: the families compared, and the counted Se and Sp."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import NamedTuple
 
@@ -9,13 +9,19 @@ import numpy as np
 from scipy import special
 
 from dxunc import checks
+from dxunc.analyses import doubts
+from dxunc.analyses.doubts.observed import Observed, observed
 from dxunc.fitting import goodness
 from dxunc.fitting.sample import Groups, Sample
 from dxunc.grid.curves import curves
 from dxunc.model.distribution import Distribution
-from dxunc.model.study import Study
+from dxunc.model.empirical import Empirical
+from dxunc.model.study import GROUPS, PoorFit, Study
+from dxunc.model.transform import BoxCox
 from dxunc.text import rounding
+from dxunc.text.doubt import Doubt
 from dxunc.text.table import Table, Tabular, by_column
+from dxunc.text.wording import phrase
 
 POOR_FIT = 0.01
 
@@ -46,8 +52,26 @@ class Fit(Tabular):
     data: Groups
     candidates: Mapping[str, Sequence[Candidate]]
     notes: tuple[str, ...]
+    _verdicts: dict[str, PoorFit | None] = field(default_factory=dict, init=False)
+
+    @cached_property
+    def groups(self) -> dict[str, Empirical]:
+        """The data as empirical groups, by name."""
+        samples = {name: getattr(self.data, name) for name in GROUPS}
+        return {name: Empirical(sample.values, censored=sample.censored) for name, sample in samples.items()}
+
+    def verdict(self, transform: BoxCox | None) -> PoorFit | None:
+        """Which groups clearly depart from their chosen family, on the scale of the study's transform."""
+        if "chosen" not in self._verdicts:
+            chosen = {name: tried[0].group for name, tried in self.candidates.items()}
+            poor = {n: own.family() for n, own in chosen.items() if goodness.departs(own, self.groups[n], transform)}
+            area = Observed.of(**self.groups).summary.area if poor else 0.0
+            self._verdicts["chosen"] = PoorFit(round(area, 4), **poor) if poor else None
+        return self._verdicts["chosen"]
 
     def table(self, digits: int | None = None) -> Table:
+        if not self.candidates:
+            return results_table(self.groups, self.notes)
         rows, records, poor = [], [], []
         for name, tried in self.candidates.items():
             for own in tried:
@@ -66,8 +90,22 @@ class Fit(Tabular):
             poor.append("Look at the Q-Q plot: in a large or coarsely rounded sample a small departure is enough.")
         columns = ("group", "family", "chosen", "n", "censored", "mean", "sd", "aic", "cvm", "p_value")
         caption = ["A lower AIC is better. cvm is the Cramér-von Mises statistic; its p-value allows for the fit."]
-        notes = [*self.notes, *([" ".join(poor)] if poor else [])]
+        notes = [*self.notes, *([Doubt("misfit", " ".join(poor))] if poor else [])]
         return Table("Fitted families", columns, rows, caption, notes, 3, by_column(columns, records))
+
+
+def results_table(groups: Mapping[str, Empirical], notes: Sequence[str] = ()) -> Table:
+    """Each empirical group's size and quartiles."""
+    columns = ("group", "family", "n", "censored", "distinct", "lowest", "q1", "median", "q3", "highest")
+    rows, records = [], []
+    for name, group in groups.items():
+        sizes = int(group.results.total), int(group.counts[group.censored != 0].sum()), len(group.values)
+        quartiles = group.quantile(np.linspace(0, 1, 5)).tolist()
+        records.append((name, group.family(), *sizes, *quartiles))
+        rows.append([name, group.family(), *(f"{size:,}" for size in sizes), *map(rounding.plain, quartiles)])
+    caption = ["No family is fitted: the results are counted as they are."]
+    caption += ["A censored result stands at its limit here."] * any(own.censored.any() for own in groups.values())
+    return Table("The results", columns, rows, caption, notes, 2, by_column(columns, records))
 
 
 class Count(NamedTuple):
@@ -81,10 +119,6 @@ class Count(NamedTuple):
     correct: int
     n: int
 
-    @property
-    def disagrees(self) -> bool:
-        return self.n > 0 and not self.lower <= self.model <= self.upper
-
 
 def _wilson(correct: int, n: int, level: float) -> tuple[float, float, float]:
     if n == 0:
@@ -97,31 +131,34 @@ def _wilson(correct: int, n: int, level: float) -> tuple[float, float, float]:
 
 def counts(study: Study, threshold: float | None = None, level: float = 0.95) -> tuple[Count, Count]:
     """Se and Sp. A result equal to the threshold is positive; a censored one counts if its side is certain."""
-    if study.fit is None:
-        raise ValueError("The study holds no data to count. Make it with dx.fit, or give --data.")
+    if (data := observed(study)) is None:
+        remedy = phrase(python="Make it with dx.fit", command="Give --data", page="Upload the results")
+        raise ValueError(f"The study holds no data to count. {remedy}.")
     if threshold is None and study.threshold is None:
         raise TypeError("threshold is missing, and the study has no default. Give threshold.")
     threshold = checks.number("threshold", study.threshold if threshold is None else threshold)
-    sign, level = 1 if study.direction == "higher" else -1, checks.level(level)
-    found = []
-    for measure, name in (("Se", "diseased"), ("Sp", "nondiseased")):
-        sample = getattr(study.fit.data, name)
-        beyond, side = sign * (sample.values - threshold), sign * sample.censored
-        positive = int(np.sum((beyond >= 0) & (side >= 0)))
-        negative = int(np.sum(np.where(side < 0, beyond <= 0, (beyond < 0) & (side == 0))))
-        tails = curves(getattr(study, name), threshold, study.transform)
-        model = float(tails.sf if (measure == "Se") == (sign > 0) else tails.cdf)
+    found, level = [], checks.level(level)
+    for measure, name in zip(("Se", "Sp"), GROUPS, strict=True):
+        positive, negative = map(int, getattr(data, name).decided(threshold, study.direction))
         correct, n = positive if measure == "Se" else negative, positive + negative
-        found.append(Count(measure, model, *_wilson(correct, n, level), correct, n))
+        model, *limits = _wilson(correct, n, level)
+        counted = model
+        if not study.is_empirical:
+            tails = curves(getattr(study, name), threshold, study.transform)
+            model = float(tails.sf if (measure == "Se") == (study.direction == "higher") else tails.cdf)
+        found.append(Count(measure, model, counted, limits[0], limits[1], correct, n))
     return found[0], found[1]
 
 
+def fit_doubts(study: Study) -> list[Doubt]:
+    """The doubts about a fitted study's data and families, judged at its own threshold."""
+    return [doubt for doubt in doubts.of_study(study) if doubt.kind in ("misfit", "missing_code", "stray")]
+
+
 def disagreements(found: Sequence[Count]) -> list[str]:
-    """One warning if the model's Se or Sp lies outside the counted one's interval."""
     parts = [
         f"{c.measure} is {c.model:.3f} by the model but {c.counted:.3f} counted ({c.lower:.3f} to {c.upper:.3f})"
         for c in found
-        if c.disagrees
+        if c.n > 0 and not c.lower <= c.model <= c.upper
     ]
-    advice = "The family may not fit at this threshold: compare family='auto' (--family auto) or a transform."
-    return [f"The model and the data disagree: {'; '.join(parts)}. {advice}"] if parts else []
+    return [f"The model and the data disagree: {'; '.join(parts)}."] if parts else []

@@ -11,7 +11,6 @@ from scipy import optimize, special
 
 from dxunc.checks import Floats
 from dxunc.fitting.sample import Sample
-from dxunc.grid.curves import curves
 from dxunc.grid.fingerprint import hold_families
 from dxunc.grid.kernel import Task, call
 from dxunc.model.distribution import Distribution, FitErrors
@@ -48,18 +47,6 @@ def parameters(family: Family, x: Floats) -> tuple[Any, Any]:
         ratio = x / mean[..., None]
         return mean, mean / np.sqrt(_gamma_shape((ratio - 1 - np.log(ratio)).mean(axis=-1)))
     return mean, x.std(axis=-1, ddof=1)
-
-
-def cdf(family: Family, mean: Any, sd: Any, x: Any) -> Floats:
-    """The distribution function. For built-in families the parameters may be arrays."""
-    if family is Normal:
-        return special.ndtr((x - mean) / sd)
-    if family is LogNormal:
-        sigma = np.sqrt(np.log1p((sd / mean) ** 2))
-        return special.ndtr(np.log(x / mean) / sigma + sigma / 2)
-    if family is Gamma:
-        return special.gammainc((mean / sd) ** 2, x * mean / sd**2)
-    return curves(family(mean, sd, 2), x).cdf
 
 
 def _user_log_likelihood(group: Distribution, location: Array, spread: Array, x: Array, side: Array) -> Array:

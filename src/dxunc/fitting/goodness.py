@@ -1,21 +1,28 @@
-"""The Cramér-von Mises test with fitted parameters, by a seeded parametric bootstrap.
+"""Goodness of fit: a quick verdict for every call, and a p-value for the table of fitted families.
 
-The statistic's null distribution hardly changes beyond a few hundred results, so resamples are no
-larger than that, and the cost does not grow with the data.
+The p-value is that of Cramér and von Mises, by a seeded parametric bootstrap. Its null distribution hardly
+changes beyond a few hundred results, so resamples are no larger than that.
 """
 
 from typing import Any
 
 import numpy as np
 
+from dxunc.analyses.doubts.observed import rounding_step
 from dxunc.checks import Floats
 from dxunc.fitting import estimators
 from dxunc.fitting.sample import Sample
+from dxunc.grid import quick
 from dxunc.grid.curves import quantiles
+from dxunc.grid.fingerprint import hold_families
 from dxunc.model.distribution import Distribution
+from dxunc.model.empirical import Empirical
 from dxunc.model.families import FAMILIES, Gamma
+from dxunc.model.transform import BoxCox
 
 _LARGEST_RESAMPLE = 400
+_NEGLIGIBLE = 0.01
+"""A family whose rates are all as close as this to the counted ones fits, however large the sample."""
 
 
 def _statistic(probabilities: Floats, below: int, n: int) -> Any:
@@ -32,12 +39,13 @@ def statistic(group: Distribution, sample: Sample) -> float:
     """W² of the sample under the group. Results beyond the innermost limits count as censored there."""
     low, high = sample.below.max(initial=-np.inf), sample.above.min(initial=np.inf)
     x = sample.measured
-    probabilities = estimators.cdf(type(group), group.mean, group.sd, np.sort(x[(x >= low) & (x <= high)]))
+    probabilities = quick.cdf(type(group), group.mean, group.sd, np.sort(x[(x >= low) & (x <= high)]))
     return float(_statistic(probabilities, len(sample.below) + int((x < low).sum()), len(sample)))
 
 
 def p_value(group: Distribution, sample: Sample) -> float:
     """The share of simulated samples, each fitted afresh, that fit no better. It is at least 1 / (1 + resamples)."""
+    group = hold_families(group)
     family, rng = type(group), np.random.default_rng(0)
     closed_form = family in FAMILIES.values() and not sample.censored.any()
     size = (1999 if closed_form else 199, min(len(sample), _LARGEST_RESAMPLE))
@@ -48,7 +56,7 @@ def p_value(group: Distribution, sample: Sample) -> float:
         simulated = quantiles(group, rng.standard_normal(size))
     if closed_form:
         mean, sd = estimators.parameters(family, simulated)
-        null = _statistic(estimators.cdf(family, mean[:, None], sd[:, None], np.sort(simulated)), 0, size[1])
+        null = _statistic(quick.cdf(family, mean[:, None], sd[:, None], np.sort(simulated)), 0, size[1])
     else:
         limits = sample.below.max(initial=-np.inf), sample.above.min(initial=np.inf)
         null = np.array([_refitted(family, _censor(row, *limits)) for row in simulated])
@@ -63,3 +71,35 @@ def _refitted(family: estimators.Family, sample: Sample) -> float:
         return statistic(estimators.estimate(family, sample).group, sample)
     except ValueError:
         return np.nan
+
+
+def _spread_probabilities(group: Distribution, results: Empirical, transform: BoxCox | None) -> Floats:
+    """Each result's place in the group's distribution, in order.
+
+    Tied results are spread evenly over the cell that was rounded to them, and censored ones over their tail.
+    """
+    side, counts = results.censored, results.counts.astype(int)
+    half = np.where(side == 0, rounding_step(results) / 2, 0)
+    low = quick.below(group, quick.transformed(results.values - half, transform))
+    high = quick.below(group, quick.transformed(results.values + half, transform)) if half.any() else low
+    low, high = np.where(side < 0, 0, low), np.where(side > 0, 1, high)
+    place = np.arange(counts.sum()) - np.repeat(np.cumsum(counts) - counts, counts) + 0.5
+    return np.sort(np.repeat(low, counts) + place * np.repeat((high - low) / counts, counts), kind="stable")
+
+
+def _critical(group: Distribution) -> float:
+    """The A² that about 1 in 100 samples from the fitted family exceed. A user's family gets a cautious one."""
+    if type(group) is Gamma:
+        return 1.04 + 0.4 / (1 + 4 * (group.mean / group.sd) ** 2)
+    return 1.035 if type(group) in FAMILIES.values() else 2.0
+
+
+def departs(group: Distribution, results: Empirical, transform: BoxCox | None) -> bool:
+    """Whether the results are clearly not from the group that was fitted to them.
+
+    This is the Anderson-Darling test with fixed critical values, which takes one pass over the sorted results.
+    """
+    p, n = np.clip(_spread_probabilities(group, results, transform), 1e-15, 1 - 1e-15), results.n
+    ranks = (np.arange(n) + 0.5) / n
+    statistic = -n - 2 * (ranks @ np.log(p) + (1 - ranks) @ np.log1p(-p))
+    return bool(statistic * (1 + 0.75 / n + 2.25 / n**2) > _critical(group) and abs(p - ranks).max() > _NEGLIGIBLE)

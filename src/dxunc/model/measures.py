@@ -3,8 +3,10 @@
 They are arranged so that neither a value nor its derivative subtracts two nearly equal numbers.
 """
 
+import difflib
 import math
-from collections.abc import Callable, Iterable
+import re
+from collections.abc import Callable, Collection, Iterable
 from dataclasses import dataclass
 from typing import Any
 
@@ -141,8 +143,36 @@ BUILT_IN = {
     "accuracy": {measure.name: measure for measure in PUBLISHED + FURTHER},
     "posterior": {measure.name: measure for measure in POSTERIORS},
 }
+_SHORT = {
+    "accuracy": "ODA",
+    "diagnostic accuracy": "ODA",
+    "youden": "J",
+    "youden index": "J",
+    "posterior probability": "posterior",
+}
 MeasureLike = str | Measure | Function
 Measures = MeasureLike | Iterable[MeasureLike] | None
+
+
+def _words(name: str) -> str:
+    return " ".join(re.split(r"[\s_-]+", name.casefold().replace("'", "").replace("\u2019", "").strip()))
+
+
+_SPELT_OUT = _SHORT | {_words(own.label): own.name for own in PUBLISHED + FURTHER + POSTERIORS}
+
+
+def symbol(name: str) -> str:
+    """The symbol of a built-in measure that is spelt out, such as "sensitivity". Any other name stays as it is."""
+    return _SPELT_OUT.get(_words(name), name) if isinstance(name, str) else name
+
+
+def _known(name: str, known: Collection[str]) -> str:
+    """The symbol for a name, or an error that suggests symbols and, for a long name, their words."""
+    if symbol(name) not in known:
+        words = [own for own, short in _SPELT_OUT.items() if short in known]
+        near = difflib.get_close_matches(_words(name), words, 1, 0.8) if len(name) > 5 else []
+        raise ValueError(checks.unknown("measure", name, [*known, *near]))
+    return symbol(name)
 
 
 def select(verb: str, measures: Measures) -> tuple[Measure, ...]:
@@ -155,7 +185,7 @@ def select(verb: str, measures: Measures) -> tuple[Measure, ...]:
         if item == "all":
             chosen.extend(known.values())
         elif isinstance(item, str):
-            chosen.append(known[checks.choice("measure", item, known)])
+            chosen.append(known[_known(item, known)])
         else:
             chosen.append(item if isinstance(item, Measure) else Measure(item))
     names = [measure.name for measure in chosen]
@@ -170,5 +200,5 @@ def select(verb: str, measures: Measures) -> tuple[Measure, ...]:
 def verb_of(measure: MeasureLike) -> str:
     """The verb that computes a measure. A user's function counts as an accuracy measure."""
     if isinstance(measure, str):
-        checks.choice("measure", measure, [*BUILT_IN["accuracy"], *BUILT_IN["posterior"]])
+        measure = _known(measure, [*BUILT_IN["accuracy"], *BUILT_IN["posterior"]])
     return "posterior" if measure in POSTERIORS or measure in BUILT_IN["posterior"] else "accuracy"

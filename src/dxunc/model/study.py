@@ -1,6 +1,7 @@
 """A study: the two groups, the assay, the direction of the test and the prevalence."""
 
 import dataclasses
+from collections.abc import Iterable
 from typing import TYPE_CHECKING, Any, Self
 
 import equinox as eqx
@@ -13,12 +14,15 @@ from dxunc.model.distribution import Distribution
 from dxunc.model.empirical import Empirical, categories, whole_counts
 from dxunc.model.transform import BoxCox
 from dxunc.propagation.autodiff import Real
+from dxunc.text.doubt import Doubt
+from dxunc.text.wording import phrase
 
 if TYPE_CHECKING:
     from dxunc.fitting.diagnostics import Fit
 
 DIRECTIONS = ("higher", "lower")
 GROUPS = ("diseased", "nondiseased")
+_SKEWED_CV = 0.5
 
 
 def _fraction(value: Real) -> Real:
@@ -49,6 +53,45 @@ def _prevalence(value: Real) -> Real:
     return value if value is None or isinstance(value, Prevalence) else _fraction(value)
 
 
+@dataclasses.dataclass(frozen=True)
+class PoorFit:
+    """The family from which each group's results clearly departed, if they did, and their counted AUC.
+
+    `auc` is the share of pairs whose diseased result was the higher.
+    """
+
+    auc: float
+    diseased: str | None = None
+    nondiseased: str | None = None
+
+    def __post_init__(self) -> None:
+        checks.number("auc", self.auc, least=0, below=1 + 1e-9)
+        for name in GROUPS:
+            if not isinstance(getattr(self, name), str | None):
+                raise TypeError(f"{name} must be the name of a family, but is {checks.brief(getattr(self, name))}.")
+
+
+def _same_moments(old: object, new: object) -> bool:
+    if not (isinstance(old, Distribution) and isinstance(new, Distribution)):
+        return False
+    numbers = old.mean, old.sd, new.mean, new.sd
+    return all(isinstance(number, float) for number in numbers) and numbers[:2] == numbers[2:]
+
+
+def reused_moments(study: "Study", names: Iterable[str]) -> list[Doubt]:
+    """A warning if these groups are too skewed to keep their mean and SD under another family."""
+    groups = {name: getattr(study, name) for name in names}
+    skewed = [f"the {n} group (CV {g.sd / g.mean:.2g})" for n, g in groups.items() if g.sd > _SKEWED_CV * g.mean > 0]
+    if not skewed:
+        return []
+    finding = (
+        f"Another family takes over the mean and SD of {' and '.join(skewed)}. With so wide a spread, that can be far "
+        "from what the family would give if it were fitted to the results."
+    )
+    how = phrase(python="with dx.fit", command="with --data and --family", page="by uploading them")
+    return [Doubt("reused_moments", finding, f"Fit it to the results {how}.")]
+
+
 class Study(eqx.Module):
     """All that the measures depend on.
 
@@ -56,7 +99,8 @@ class Study(eqx.Module):
     `prevalence` is None (from the group sizes), a number (exact) or a `Prevalence`. `threshold` is
     the threshold or result used when a call gives none. `measurand` and `unit` label plots and
     tables. With a `transform` the groups are on its scale. `fit` holds the data and checks of a
-    study that `dx.fit` made. Empirical groups have no parameters, so their assay acts on the value.
+    study that `dx.fit` made, and `poor_fit` remembers, even in a file, that they did not follow its
+    families. Empirical groups have no parameters, so their assay acts on the value.
     """
 
     diseased: Distribution | Empirical
@@ -69,8 +113,11 @@ class Study(eqx.Module):
     unit: str | None = eqx.field(default=None, static=True)
     transform: BoxCox | None = None
     fit: "Fit | None" = eqx.field(default=None, static=True, repr=False)
+    poor_fit: PoorFit | None = eqx.field(default=None, static=True, repr=False)
 
     def __post_init__(self) -> None:
+        if self.fit is not None and not self.is_empirical:
+            self.poor_fit = self.fit.verdict(self.transform)
         if self.is_empirical and isinstance(self.assay, Assay):
             self.assay = dataclasses.replace(self.assay, acts_on="value")
         if self.is_table and self.threshold is None:
@@ -85,6 +132,7 @@ class Study(eqx.Module):
             "transform": (BoxCox | None, "a dx.BoxCox"),
             "measurand": (str | None, "text"),
             "unit": (str | None, "text"),
+            "poor_fit": (PoorFit | None, "None, to forget that a fit was poor"),
         }
         for name, (kind, words) in expected.items():
             if not isinstance(getattr(self, name), kind):
@@ -129,9 +177,7 @@ class Study(eqx.Module):
         """The empirical study of the same data, or None if the study has no data."""
         if self.is_empirical or self.fit is None:
             return self if self.is_empirical else None
-        samples = {name: getattr(self.fit.data, name) for name in GROUPS}
-        groups = {name: Empirical(sample.values, censored=sample.censored) for name, sample in samples.items()}
-        return self.replace(**groups, transform=None)
+        return self.replace(**self.fit.groups, transform=None)
 
     def replace(self, **changes: Any) -> Self:
         """A checked copy with other fields. Changing a group or the transform drops `fit`."""
@@ -140,7 +186,19 @@ class Study(eqx.Module):
             checks.choice("field of a study", name, names)
         if changes.keys() & {*GROUPS, "transform"}:
             changes.setdefault("fit", None)
+            changes.setdefault("poor_fit", None if "transform" in changes else self._still_poor(changes))
+            matched = (name for name in GROUPS if _same_moments(getattr(self, name), changes.get(name)))
+            for doubt in reused_moments(self, (n for n in matched if changes[n].family() != getattr(self, n).family())):
+                checks.warn(doubt)
         return dataclasses.replace(self, **changes)
+
+    def _still_poor(self, changes: dict[str, Any]) -> PoorFit | None:
+        """The memory of a poor fit, for the groups that keep their mean and SD."""
+        if self.poor_fit is None:
+            return None
+        gone = (name for name in GROUPS if name in changes and not _same_moments(getattr(self, name), changes[name]))
+        left = dataclasses.replace(self.poor_fit, **dict.fromkeys(gone))
+        return left if left.diseased or left.nondiseased else None
 
 
 def not_for_a_table(name: str) -> str:

@@ -22,7 +22,7 @@ def printable(text: str) -> str:
 class Table:
     """Rounded cells for reading, and the unrounded `data` behind them.
 
-    The first `labels` columns hold words and the rest numbers.
+    The first `labels` columns hold words and the rest numbers. `marks` are words that stand after a row, by its index.
     """
 
     title: str
@@ -32,6 +32,7 @@ class Table:
     notes: Sequence[str] = ()
     labels: int = 1
     data: Mapping[str, Any] = field(default_factory=dict)
+    marks: Mapping[int, str] = field(default_factory=dict)
 
     def to_frame(self) -> "pd.DataFrame":
         """The unrounded numbers."""
@@ -50,6 +51,8 @@ class Table:
             ).rstrip()
             for row in cells
         ]
+        for index, words in self.marks.items():
+            body[index + 2] += f"  <- {printable(words)}"
         head = [printable(self.title), *(_wrap(line, "  ") for line in self.caption)]
         foot = [_wrap(f"Note: {note}", "") for note in self.notes if notes]
         return "\n\n".join("\n".join(block) for block in (head, body, foot) if any(block))
@@ -63,10 +66,14 @@ class Table:
             )
             return f"<tr>{''.join(marked)}</tr>"
 
+        body = (
+            row("td", [*cells, f"← {self.marks[index]}"] if index in self.marks else cells)
+            for index, cells in enumerate(self.rows)
+        )
         caption = "<br>".join([f"<strong>{html.escape(self.title)}</strong>", *map(html.escape, self.caption)])
         return (
             f'<div class="dxunc-table"><p>{caption}</p><table><thead>{row("th", self.columns)}</thead>'
-            f"<tbody>{''.join(row('td', cells) for cells in self.rows)}</tbody></table>"
+            f"<tbody>{''.join(body)}</tbody></table>"
             + "".join(f'<p class="note">{html.escape(note)}</p>' for note in self.notes if notes)
             + "</div>"
         )

@@ -7,14 +7,15 @@ The `Result` of `verbs.compute` does the asking itself, when its `.warnings` or 
 from collections.abc import Callable, Iterable, Mapping, Sequence
 
 from dxunc import checks
+from dxunc.analyses.doubts import counting, inputs, misfit, position
 from dxunc.analyses.doubts.numbers import (
-    direction,
     invalid_draws,
     no_assay,
     numerical_error,
     published_interval,
     undefined,
 )
+from dxunc.analyses.doubts.question import Question
 from dxunc.analyses.estimate import Estimate
 from dxunc.grid.axes import Grid
 from dxunc.model.study import Study
@@ -27,6 +28,7 @@ __all__ = [
     "no_assay",
     "notes",
     "numerical_error",
+    "of_study",
     "published_interval",
     "undefined",
     "warnings",
@@ -49,14 +51,56 @@ def warnings(
         counted: Words for the same answer from the empirical study that it is given, such as "the best threshold
             is 7.1". It is called only if the family does not fit.
     """
-    return tuple(dict.fromkeys([*direction(grid), *map(Doubt.of, found)]))
+    question, own = Question(grid, whole_curve), [Doubt.of(message) for message in found]
+    strays = inputs.stray_results(question)
+    # A cause is told, and its effects are not: a code for a missing result spoils any fit. A 0 may be real, though.
+    spoilt = any(doubt.mend and doubt.mend.changes["missing"] != "0" for doubt in strays)
+    assay = (
+        inputs.per_cent_as_fraction(question)
+        or inputs.assay_exceeds_results(question)
+        or inputs.assay_breaks_model(question)
+    )
+    said = [
+        *strays,
+        *inputs.direction(question, clear=True),
+        *([] if spoilt else misfit.misfit(question, counted)),
+        *position.outside(question, undefined=any(doubt.kind == "undefined" for doubt in own)),
+        *position.turns_back(question, borne_out=False),
+        *counting.undecided(question),
+        *counting.not_a_category(question),
+        *assay,
+    ]
+    if any(doubt.kind == "category" for doubt in said):
+        own = [doubt for doubt in own if doubt.kind != "undefined"]
+    return tuple(dict.fromkeys([*said, *own]))
+
+
+def of_study(study: Study) -> tuple[Doubt, ...]:
+    """The warnings about a study before any question: at its own threshold if it has one, and else as a whole."""
+    grid = Grid("accuracy", study, {} if study.threshold is None else {"threshold": float(study.threshold)}, {})
+    return warnings(grid, whole_curve=study.threshold is None)
+
+
+def direction(grid: Grid) -> list[Doubt]:
+    return inputs.direction(Question(grid), clear=True)
 
 
 def notes(
     grid: Grid, method: str, estimates: Mapping[str, Estimate], *, whole_curve: bool = False
 ) -> tuple[Doubt, ...]:
     """All the notes about a question. `estimates` may be empty."""
-    return *no_assay(grid), *published_interval(grid, method, estimates)
+    question = Question(grid, whole_curve)
+    return (
+        *no_assay(grid),
+        *inputs.direction(question, clear=False),
+        *position.extrapolated(question),
+        *position.turns_back(question, borne_out=True),
+        *counting.empty_cells(question),
+        *counting.assay_left_out(question),
+        *inputs.missing_results(question),
+        *inputs.resplit_prevalence(question),
+        *published_interval(grid, method, estimates),
+    )
 
 
 def announce(found: Iterable[Doubt]) -> tuple[Doubt, ...]:

@@ -1,10 +1,11 @@
-"""What a result says about itself: warnings where it may be wrong, notes where it is limited."""
+"""Doubts about the computed numbers: undefined points, lost draws, and intervals that cover too little."""
 
 from collections.abc import Mapping
 
 import numpy as np
 
 from dxunc import checks
+from dxunc.analyses.doubts.question import Question
 from dxunc.analyses.estimate import Estimate
 from dxunc.grid.axes import Grid
 from dxunc.model.study import GROUPS
@@ -17,27 +18,10 @@ LARGE_RELATIVE = 0.3
 SKEWED_CV = 0.3
 
 
-def direction(grid: Grid) -> list[Doubt]:
-    """A warning if the means contradict the direction at every point."""
-    study = grid.study
-    if getattr(study, "is_empirical", False):
-        return []
-    diseased, nondiseased = (
-        np.asarray({**grid.fixed, **grid.axes}.get(f"{name}_mean", getattr(study, name).mean)) for name in GROUPS
-    )
-    higher = study.direction == "higher"
-    contradicted = diseased.max() < nondiseased.min() if higher else diseased.min() > nondiseased.max()
-    if grid.verb != "accuracy" or not contradicted:
-        return []
-    other = "lower" if higher else "higher"
-    finding = f"The direction is {study.direction!r}, but the diseased results tend to be {other}."
-    advice = f"Check which label means disease, or use {option('direction', other)}."
-    return [Doubt("direction", finding, advice, mend=Mend(f"Call {other} results positive", {"direction": other}))]
-
-
 def undefined(grid: Grid, fields: Mapping[str, Fields]) -> list[Doubt]:
-    """One warning for all points at which a measure or its uncertainty is NaN."""
-    found = {name: mask for name, own in fields.items() if (mask := np.isnan(own.u_sampling)).any()}
+    """One warning for all points at which a measure or its uncertainty is NaN. Of counts, only a value's is news."""
+    watched = "value" if grid.study.is_empirical else "u_sampling"
+    found = {name: mask for name, own in fields.items() if (mask := np.isnan(getattr(own, watched))).any()}
     if not found:
         return []
     anywhere = np.zeros(grid.shape, bool)
@@ -52,7 +36,9 @@ def undefined(grid: Grid, fields: Mapping[str, Fields]) -> list[Doubt]:
 
 def undefined_message(grid: Grid, names: list[str], where: str) -> str:
     """Say which measures are undefined and why."""
-    bounded = any(getattr(getattr(grid.study, name), "positive", False) for name in GROUPS)
+    if grid.study.is_empirical:
+        return f"{', '.join(names)} {'are' if names[1:] else 'is'} undefined (NaN) at {where}: a count of 0 is divided by 0."
+    bounded = any(getattr(grid.study, name).positive for name in GROUPS)
     if grid.verb == "posterior":
         cause = "both densities are 0 there, or a measure divides by one that is"
     else:
@@ -89,7 +75,9 @@ def numerical_error(estimates: Mapping[str, Estimate]) -> str:
 
 
 def no_assay(grid: Grid) -> list[Doubt]:
-    if grid.study.assay is not None or {*grid.fixed, *grid.axes} & {"u_m", "b0", "b1"}:
+    """A note that no assay was given, unless none could enter."""
+    question = Question(grid)
+    if question.has_assay or grid.study.is_table or question.categories is not None:
         return []
     return [Doubt("no_assay", "Measurement uncertainty was not given, so the intervals hold sampling only.")]
 

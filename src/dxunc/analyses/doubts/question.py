@@ -1,0 +1,138 @@
+"""A question as the checks see it, and the words that they share."""
+
+import itertools
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from numpy.typing import NDArray
+
+from dxunc import checks
+from dxunc.analyses.describe import with_unit
+from dxunc.analyses.doubts.observed import Observed, observed
+from dxunc.analyses.doubts.shape import Shape, shape_of
+from dxunc.checks import Floats
+from dxunc.grid.axes import Grid
+from dxunc.model.setting import POSITION
+from dxunc.model.study import GROUPS, Study
+from dxunc.text.doubt import Doubt, Mend, Span
+from dxunc.text.rounding import plain
+
+_PARAMETERS = tuple(f"{group}_{field}" for group in GROUPS for field in ("mean", "sd"))
+
+
+@dataclass(frozen=True)
+class Question:
+    """A grid, or with `whole_curve` an answer about its study that belongs to no one threshold."""
+
+    grid: Grid
+    whole_curve: bool = False
+
+    @property
+    def study(self) -> Study:
+        return self.grid.study
+
+    @property
+    def position(self) -> str:
+        """The name of the threshold or result."""
+        return POSITION[self.grid.verb]
+
+    def given(self, name: str) -> Floats | None:
+        """The values of an override, whether it is an axis or one number."""
+        if name in self.grid.fixed:
+            return np.array([self.grid.fixed[name]])
+        return self.grid.axes.get(name)
+
+    @cached_property
+    def points(self) -> Floats:
+        """The thresholds or results that are asked about, other than missing ones."""
+        values = self.given(self.position)
+        return np.empty(0) if values is None or self.whole_curve else values[~np.isnan(values)]
+
+    @cached_property
+    def hypothetical(self) -> bool:
+        """Whether a mean or SD is overridden, so that the groups are no longer those of the data."""
+        return any(name in self.grid.fixed or name in self.grid.axes for name in _PARAMETERS)
+
+    @cached_property
+    def data(self) -> Observed | None:
+        return None if self.hypothetical else observed(self.study)
+
+    @property
+    def poor(self) -> list[str]:
+        """The groups whose results did not follow the family that they have."""
+        return [
+            name for name in GROUPS if getattr(self.study.poor_fit, name, None) == getattr(self.study, name).family()
+        ]
+
+    @property
+    def has_assay(self) -> bool:
+        return self.study.assay is not None or any(self.given(name) is not None for name in ("u_m", "b0", "b1"))
+
+    @cached_property
+    def categories(self) -> Floats | None:
+        """The values of a short scale, if the question is for the posterior of one of them."""
+        return self.study.categories if self.grid.verb == "posterior" else None
+
+    @cached_property
+    def shapes(self) -> list[Shape]:
+        """The groups at each corner of any axes over their means and SDs. Empirical groups have none."""
+        if self.study.is_empirical:
+            return []
+        ends = {name: {v.min(), v.max()} for name in _PARAMETERS if (v := self.given(name)) is not None}
+        study = self.grid.families.hold(self.study)
+        return [shape_of(study, dict(zip(ends, own, strict=True))) for own in itertools.product(*ends.values())]
+
+    @cached_property
+    def prevalence(self) -> float:
+        """The prevalence, or the middle of an axis of it."""
+        study = self.study
+        if (given := self.given("prevalence")) is not None:
+            return float(np.median(given))
+        if study.prevalence is None:
+            return float(study.diseased.n / (study.diseased.n + study.nondiseased.n))
+        return float(getattr(study.prevalence, "value", study.prevalence))
+
+    def between(self, span: Span) -> str:
+        return f"{span[0]:.4g} to {with_unit(float(f'{span[1]:.4g}'), self.study.unit)}"
+
+    def subject(self, concerned: NDArray[np.bool_]) -> str:
+        """The points concerned and a verb, such as "The results 2.5, 48 lie"."""
+        noun, values = "threshold" if self.grid.verb == "accuracy" else "result", np.unique(self.points[concerned])
+        if len(values) == 1:
+            return f"The {noun} {with_unit(values[0], self.study.unit)} lies"
+        if len(values) <= 4:
+            return f"The {noun}s {checks.listing(map(plain, values[:-1]))} and {plain(values[-1])} lie"
+        parts = [f"{a:.4g}" if a == b else f"{a:.4g} to {b:.4g}" for a, b in runs(self.points, concerned)]
+        return f"{concerned.sum():,} of the {len(concerned):,} {noun}s ({checks.listing(parts, 3)}) lie"
+
+    def doubt(
+        self, kind: str, finding: str, advice: str, spans: Sequence[Span], axis: str = "", mend: Mend | None = None
+    ) -> Doubt:
+        """A doubt about the spans of an axis, by default the position's. Off an axis it concerns the whole answer."""
+        axis = axis or self.position
+        if axis not in self.grid.axes:
+            return Doubt(kind, finding, advice, mend=mend)
+        low, high = float(np.nanmin(self.grid.axes[axis])), float(np.nanmax(self.grid.axes[axis]))
+        shown = [(max(a, low), min(b, high)) for a, b in spans if a <= high and b >= low]
+        return Doubt(kind, finding, advice, axis, shown, mend)
+
+
+def within(points: Floats, spans: Sequence[Span]) -> NDArray[np.bool_]:
+    """Which points lie strictly inside any of the spans."""
+    inside = np.zeros(len(points), bool)
+    for low, high in spans:
+        inside |= (points > low) & (points < high)
+    return inside
+
+
+def beyond(span: Span) -> list[Span]:
+    return [(-np.inf, span[0]), (span[1], np.inf)]
+
+
+def runs(points: Floats, concerned: NDArray[np.bool_]) -> list[Span]:
+    """The first and last point of each unbroken stretch of concerned points."""
+    order = np.argsort(points)
+    edges = np.flatnonzero(np.diff(np.r_[False, concerned[order], False]))
+    return list(zip(points[order[edges[::2]]].tolist(), points[order[edges[1::2] - 1]].tolist(), strict=True))

@@ -1,0 +1,51 @@
+"""Values that are surely no results: codes for a missing one, such as -999, and slips of a decimal point."""
+
+import re
+
+import numpy as np
+
+from dxunc.checks import Floats
+
+_CODE = re.compile(r"-?(9+[789]?|888+|777+)(\.9+)?|-[1-9]|0")
+_MOST_AT_AN_END = 3
+_FEW, _MANY = 5, 15
+
+
+def is_code(value: float) -> bool:
+    """Whether people use this number for a missing result."""
+    return _CODE.fullmatch(f"{value + 0.0:.15g}") is not None
+
+
+def _stands_apart(value: float, times: float, others: Floats, count: float) -> bool:
+    """`others` are the distinct values of the `count` results on the inner side of `value`, the nearest first."""
+    near, far = others[0], others[-1]
+    gap, span = abs(value - near), abs(far - near)
+    if not is_code(value):
+        # On the log scale too, or the tail of a skewed marker would count.
+        by_ratio = min(value, near, far) <= 0 or abs(np.log(value / near)) > 2 * abs(np.log(far / near))
+        return bool(len(others) >= _MANY and by_ratio and (gap > 3 * span or 0 < value < near / 8))
+    if value > 0 or near < 0:
+        return bool(abs(value) >= 9 and gap > span * (1 if count >= _MANY else 3))
+    # Below results that are never negative, a gap of many of their steps is enough.
+    apart = len(others) >= _MANY and gap > others[10] - near
+    if value == 0:
+        return bool(apart and gap > np.median(others) / (4 if times > 1 else 2))
+    return bool(apart or value <= -9)
+
+
+def find(values: Floats, counts: Floats) -> list[float]:
+    """The strays among the distinct measured results of both groups, which are sorted.
+
+    At each end the innermost candidate is tried first, so that -99 cannot hide -999. The low end is tried again
+    last, as a stray at the high end may have hidden its own.
+    """
+    found: list[float] = []
+    for step in (1, -1, 1):
+        own, times = values[::step], counts[::step]
+        for end in range(min(_MOST_AT_AN_END, len(own) - 2), 0, -1):
+            count = times[end:].sum()
+            if count >= _FEW and _stands_apart(own[end - 1], times[end - 1], own[end:], count):
+                found += own[:end].tolist()
+                values, counts = own[end:][::step], times[end:][::step]
+                break
+    return sorted(found)

@@ -1,0 +1,60 @@
+"""The same study under other families."""
+
+import dataclasses
+from collections.abc import Sequence
+
+import numpy as np
+
+from dxunc import checks
+from dxunc.fitting.sample import Groups, Sample
+from dxunc.fitting.study import fit_groups
+from dxunc.model.attributes import replace
+from dxunc.model.empirical import Empirical
+from dxunc.model.families import FAMILIES
+from dxunc.model.study import GROUPS, Study
+from dxunc.text.wording import phrase
+
+_KEPT = ("assay", "direction", "prevalence", "threshold", "measurand", "unit")
+
+
+def _sample(group: Empirical) -> Sample:
+    times = group.counts.astype(int)
+    return Sample(np.repeat(group.values, times), np.repeat(group.censored, times))
+
+
+def _fitted_again(study: Study, data: Groups, families: Sequence[str]) -> Study:
+    """The new fit keeps any change of the groups' sizes, and takes the assay's variance out if the old one did."""
+    tried = {} if study.fit is None else study.fit.candidates
+    narrowed = any(own[0].group.sd != getattr(study, name).sd for name, own in tried.items())
+    narrowed = narrowed and study.assay is not None and "empirical" not in families
+    found = fit_groups(data, tuple(families), None, narrowed, **{name: getattr(study, name) for name in _KEPT})
+    resized = {name: replace(getattr(found, name), n=getattr(study, name).n) for name in GROUPS}
+    return found.replace(**resized, fit=found.fit)
+
+
+def with_families(study: Study, families: Sequence[str | None], *, warn: bool = True) -> Study:
+    """The study with these (diseased, nondiseased) families, by name. None leaves a group's as it is.
+
+    A study that holds its results is fitted again, without any transform. Any other keeps its means and SDs, with
+    a warning if that matters.
+    """
+    own = [getattr(study, name).family() for name in GROUPS]
+    chosen = [new or old for new, old in zip(families, own, strict=True)]
+    if chosen == own:
+        return study
+    if study.is_table:
+        raise ValueError(f"The family is {chosen[0]!r}, but a 2 x 2 table has no results to fit it to. Leave it out.")
+    if study.fit is not None:
+        return _fitted_again(study, study.fit.data, chosen)
+    if study.is_empirical:
+        return _fitted_again(study, Groups(*(_sample(getattr(study, name)) for name in GROUPS)), chosen)
+    if needs_data := {"empirical", "auto"} & set(chosen):
+        remedy = phrase(python="Give them to dx.fit", command="Give them with --data", page="Upload them")
+        raise ValueError(f"The family {min(needs_data)!r} needs the results themselves. {remedy}.")
+    groups = {}
+    for name, new, old in zip(GROUPS, chosen, own, strict=True):
+        if new != old:
+            family, group = FAMILIES[checks.choice("family", new, FAMILIES)], getattr(study, name)
+            family.check_mean(f"The {name} mean", group.mean)
+            groups[name] = family(group.mean, group.sd, group.n)
+    return study.replace(**groups) if warn else dataclasses.replace(study, **groups, poor_fit=None)
