@@ -25,7 +25,7 @@ class Point(NDArray[np.float64]):
     """The array of a single point. It is a plain NumPy array in all but that `round` works on it."""
 
     def __round__(self, digits: int | None = None) -> float | Floats:
-        return np.round(self.view(np.ndarray), digits or 0) if self.ndim else round(float(self), digits)
+        return np.asarray(self, float).round(digits or 0) if self.ndim else round(float(self), digits)
 
     def __array_wrap__(self, array: Any, context: Any = None, return_scalar: bool = False, /) -> Any:
         return array[()] if return_scalar else array.view(np.ndarray)

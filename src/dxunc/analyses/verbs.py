@@ -80,7 +80,7 @@ def posterior(
     >>> dx.posterior(dx.examples.fpg, x=126)["posterior"]
     posterior = 0.49, u = 0.13, 95 % interval 0.23 to 0.76
     """
-    given = dict(_named("posterior", at, axes))
+    given: dict[str, Any] = dict(_named("posterior", at, axes))
     given["x"], missing = fill_gaps(given.get("x"))
     result = compute(make_request("posterior", study, given, measures, level, method, draws, seed))
     return announce(result if missing is None else with_gaps(result, missing))

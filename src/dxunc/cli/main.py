@@ -9,7 +9,7 @@ from collections.abc import Sequence
 from dxunc._version import __version__
 from dxunc.cli import cache, compute, design, draw, lab
 from dxunc.cli.console import Console
-from dxunc.cli.options import Parser
+from dxunc.cli.options import Parser, comma_notes
 from dxunc.text import wording
 
 _EPILOG = """\
@@ -56,6 +56,7 @@ def main(argv: Sequence[str] | None = None) -> int:
         with warnings.catch_warnings(record=True) as caught, wording.speaking(wording.COMMAND):
             warnings.filterwarnings("always", category=UserWarning)
             console.check_output()
+            console.note(comma_notes(arguments, "threshold", "x"))
             arguments.run(arguments, console)
             sys.stdout.flush()
     except BrokenPipeError:

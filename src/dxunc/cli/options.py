@@ -1,6 +1,7 @@
 """The flags that commands share, and how their text is read."""
 
 import argparse
+import re
 from argparse import Namespace
 from collections.abc import Callable
 from typing import Any, NoReturn
@@ -22,6 +23,10 @@ class Parser(argparse.ArgumentParser):
     def __init__(self, **options: Any) -> None:
         super().__init__(allow_abbrev=False, formatter_class=argparse.RawDescriptionHelpFormatter, **options)
 
+    def add_argument(self, *names: str, **options: Any) -> argparse.Action:
+        """--result serves for --x wherever that is taken."""
+        return super().add_argument(*names, *["--result"] * ("--x" in names), **options)
+
     def error(self, message: str) -> NoReturn:
         self.exit(2, f"dxunc: error: {message}. See: {self.prog} --help\n")
 
@@ -34,6 +39,21 @@ def command(commands: Any, name: str, run: Callable[..., None], summary: str, *e
     )
     parser.set_defaults(run=run)
     return parser
+
+
+def _per_cent(text: str) -> float:
+    """A fraction, from a number with a per cent sign."""
+    if match := re.fullmatch(r"\s*(\d+\.?\d*|\.\d+)\s*%\s*", text):
+        return float(f"{match[1]}e-2")
+    raise argparse.ArgumentTypeError(f"{text!r} is not in per cent. Write it as 1.1%, with a point and the sign")
+
+
+def _fraction(text: str) -> float:
+    """A number, which may be in per cent if it says so."""
+    try:
+        return _per_cent(text) if "%" in text else float(text)
+    except ValueError:
+        raise argparse.ArgumentTypeError(f"{text!r} is not a number. Write a CV of 1.1 % as 0.011") from None
 
 
 def add_study(parser: Parser) -> None:
@@ -60,10 +80,13 @@ def add_study(parser: Parser) -> None:
     add("--prevalence-u", type=float, metavar="U", help="or its standard uncertainty")
     add("--measurand", metavar="TEXT", help="the name of what is measured, for labels")
     add("--unit", metavar="TEXT", help="its unit")
-    add = parser.add_argument_group("assay").add_argument
+    assay = parser.add_argument_group("assay")
+    add = assay.add_argument
     add("--u-m", type=float, metavar="U", help="a constant standard measurement uncertainty")
     add("--b0", type=float, help="its constant part, in the results' unit")
-    add("--b1", type=float, help="its proportional part, as a fraction")
+    either = assay.add_mutually_exclusive_group().add_argument
+    either("--b1", type=_fraction, help="its proportional part: the CV as a fraction, such as 0.011")
+    either("--cv", dest="b1", type=_per_cent, metavar="PERCENT", help="or the same in per cent, such as 1.1%%")
     add("--n-qc", type=float, metavar="N", help="the number of control results behind it (default: known exactly)")
     add("--form", choices=("quadrature", "linear"), help="sqrt(b0^2 + b1^2 x^2), the default, or b0 + b1 |x|")
     add(
@@ -135,6 +158,20 @@ def values(name: str, text: str) -> Any:
     return (np.geomspace if log else np.linspace)(
         start, stop, checks.whole(f"The count of {name}", count, 1, LONGEST_AXIS)
     )
+
+
+def comma_notes(arguments: Namespace, *names: str) -> list[str]:
+    """A note for each of these flags whose list of two, such as 6,5, may be one number with a decimal comma."""
+    notes = []
+    for name, text in given(arguments, *names).items():
+        if isinstance(text, str) and (pair := re.fullmatch(r"(-?\d+),(\d{1,3})", text)):
+            whole, part = pair.groups()
+            if len(part) == 1 or part[0] == "0" or (len(part) == 2 and (int(part) < int(whole) or len(whole) == 1)):
+                notes.append(
+                    f"--{name.replace('_', '-')} {text} is read as two values, {whole} and {int(part)}. If you meant "
+                    f"{whole}.{part}, write it with a point."
+                )
+    return notes
 
 
 def axes(arguments: Namespace) -> dict[str, Any]:

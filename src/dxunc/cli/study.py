@@ -25,11 +25,12 @@ def has_study(arguments: Namespace) -> bool:
     return bool(given(arguments, "study", "example", "data", "counts", *_GROUP_FLAGS))
 
 
-def _assay(arguments: Namespace, base: Assay | None) -> Assay | None:
+def assay_of(arguments: Namespace, base: Assay | None) -> Assay | None:
+    """The assay that the flags lay over another."""
     changes = given(arguments, "b0", "b1", "form", "acts_on")
     if arguments.u_m is not None:
         if changes.keys() & {"b0", "b1"}:
-            raise ValueError("--u-m replaces --b0 and --b1. Give either it or them.")
+            raise ValueError("--u-m replaces --b0 and --b1 (or --cv). Give either it or them.")
         changes |= {"b0": checks.number("u_m", arguments.u_m, least=0, remedy=U_REMEDY), "b1": 0.0}
     if arguments.n_qc is not None:
         changes["n"] = checks.number("--n-qc", arguments.n_qc, least=2, remedy="Give the number of control results.")
@@ -72,11 +73,8 @@ def _groups(arguments: Namespace, base: Study | None, families: list[Any]) -> di
         if old is not None and not flags and family in (None, old.family()):
             continue
         if isinstance(old, Empirical):
-            if flags.keys() != {"n"} or family not in (None, "empirical"):
-                raise ValueError(
-                    f"The {name} group is empirical, and has no family, mean or SD to change. Fit a family to the "
-                    "results instead: --data FILE --family NAME."
-                )
+            if flags.keys() != {"n"}:
+                raise ValueError(f"The {name} group is empirical, and has no mean or SD to change. Give it a --family.")
             changed[name] = replace(old, n=checks.number(_flag(f"{name}_n"), flags["n"], least=2))
             continue
         if family == "empirical":
@@ -104,7 +102,7 @@ def _fitted(arguments: Namespace, console: Console) -> Study:
     power = None if arguments.transform is None else read_number(arguments.transform)
     families = [name or "normal" for name in _families(arguments)]
     transform = arguments.transform if power is None else power
-    study = fit_groups(data, families, transform, arguments.remove_assay_variance, assay=_assay(arguments, None))
+    study = fit_groups(data, families, transform, arguments.remove_assay_variance, assay=assay_of(arguments, None))
     console.note(study.fit.notes)
     for message in data.warnings:
         checks.warn(message)
@@ -145,9 +143,15 @@ def build(arguments: Namespace, console: Console) -> Study:
         from dxunc.files.study_file import load_study
 
         base = load_study(arguments.study)
+    if base is not None and base.is_empirical and arguments.data is None and arguments.family is not None:
+        from dxunc.fitting.refit import with_families
+
+        base, families = with_families(base, families), [None, None]
     changes = _groups(arguments, base, families) | given(arguments, "direction", "measurand", "unit")
-    changes["assay"] = _assay(arguments, getattr(base, "assay", None))
+    changes["assay"] = assay_of(arguments, getattr(base, "assay", None))
     changes["prevalence"] = _prevalence(arguments, getattr(base, "prevalence", None))
+    if base is not None and not given(arguments, *(flag for flag in _GROUP_FLAGS if not flag.endswith("_n"))):
+        changes["fit"] = base.fit  # other sizes leave the data, and the doubts about them, as they are
     study = Study(**changes) if base is None else base.replace(**changes)
     if study.is_empirical and arguments.acts_on == "parameters":
         raise ValueError("--acts-on is parameters, but an empirical study has none. Leave it out, or fit a family.")
@@ -156,4 +160,5 @@ def build(arguments: Namespace, console: Console) -> Study:
     from dxunc.grid.axes import make_grid
 
     resized = make_grid("accuracy", study, {"threshold": 1.0, "n": arguments.n}).setting()
-    return study.replace(**{name: replace(getattr(study, name), n=getattr(resized, name).n) for name in GROUPS})
+    groups = {name: replace(getattr(study, name), n=getattr(resized, name).n) for name in GROUPS}
+    return study.replace(**groups, fit=study.fit)

@@ -9,7 +9,6 @@ import numpy as np
 from scipy import special
 
 from dxunc import checks
-from dxunc.analyses import doubts
 from dxunc.analyses.doubts.observed import Observed, observed
 from dxunc.fitting import goodness
 from dxunc.fitting.sample import Groups, Sample
@@ -148,11 +147,6 @@ def counts(study: Study, threshold: float | None = None, level: float = 0.95) ->
             model = float(tails.sf if (measure == "Se") == (study.direction == "higher") else tails.cdf)
         found.append(Count(measure, model, counted, limits[0], limits[1], correct, n))
     return found[0], found[1]
-
-
-def fit_doubts(study: Study) -> list[Doubt]:
-    """The doubts about a fitted study's data and families, judged at its own threshold."""
-    return [doubt for doubt in doubts.of_study(study) if doubt.kind in ("misfit", "missing_code", "stray")]
 
 
 def disagreements(found: Sequence[Count]) -> list[str]:

@@ -2,6 +2,7 @@
 
 import dataclasses
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 
@@ -46,12 +47,12 @@ def with_families(study: Study, families: Sequence[str | None], *, warn: bool = 
         raise ValueError(f"The family is {chosen[0]!r}, but a 2 x 2 table has no results to fit it to. Leave it out.")
     if study.fit is not None:
         return _fitted_again(study, study.fit.data, chosen)
-    if study.is_empirical:
-        return _fitted_again(study, Groups(*(_sample(getattr(study, name)) for name in GROUPS)), chosen)
+    if isinstance(study.diseased, Empirical) and isinstance(study.nondiseased, Empirical):
+        return _fitted_again(study, Groups(_sample(study.diseased), _sample(study.nondiseased)), chosen)
     if needs_data := {"empirical", "auto"} & set(chosen):
         remedy = phrase(python="Give them to dx.fit", command="Give them with --data", page="Upload them")
         raise ValueError(f"The family {min(needs_data)!r} needs the results themselves. {remedy}.")
-    groups = {}
+    groups: dict[str, Any] = {}
     for name, new, old in zip(GROUPS, chosen, own, strict=True):
         if new != old:
             family, group = FAMILIES[checks.choice("family", new, FAMILIES)], getattr(study, name)

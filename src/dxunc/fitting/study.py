@@ -8,9 +8,10 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from dxunc import checks
-from dxunc.analyses import describe
-from dxunc.fitting import boxcox, diagnostics, estimators
-from dxunc.fitting.diagnostics import Candidate, Fit, disagreements
+from dxunc.analyses import describe, doubts
+from dxunc.fitting import boxcox, estimators
+from dxunc.fitting.data.labels import remedy
+from dxunc.fitting.diagnostics import Candidate, Fit
 from dxunc.fitting.estimators import Family
 from dxunc.fitting.sample import Groups, Sample, from_arrays
 from dxunc.model.assay import Assay
@@ -20,6 +21,7 @@ from dxunc.model.empirical import Empirical
 from dxunc.model.families import FAMILIES, Normal
 from dxunc.model.study import GROUPS, Study
 from dxunc.model.transform import BoxCox
+from dxunc.text.wording import option, phrase
 
 FamilyLike = str | Family
 
@@ -58,7 +60,7 @@ def fit(
         transform: "log", "boxcox" or a fixed power. The groups are then normal on that scale.
         remove_assay_variance: Take the assay's mean variance out of the fitted SDs, as TR26 does.
         fields: Other fields of the study: `assay`, `direction`, `prevalence`, `threshold`, `measurand`,
-            `unit`. With a threshold, a warning says if the model's Se or Sp disagrees with the counts.
+            `unit`. With a threshold, a warning says if the families do not fit, or a result is a stray.
     """
     if isinstance(values, Groups):
         if any(given is not None for given in (labels, diseased, nondiseased, censored, value, label, counts)):
@@ -79,9 +81,8 @@ def fit(
     for message in data.warnings:
         checks.warn(message)
     study = fit_groups(data, family, transform, remove_assay_variance, **fields)
-    if study.threshold is not None and not study.is_empirical:
-        for message in disagreements(diagnostics.counts(study)):
-            checks.warn(message)
+    if study.threshold is not None:
+        doubts.announce(own for own in doubts.of_study(study) if own.kind in ("misfit", "missing_code", "stray"))
     return study
 
 
@@ -133,13 +134,12 @@ def _empirical(
         raise ValueError(f"family is {pair!r}, but both groups are empirical or neither is. Give 'empirical' alone.")
     if transform is not None or remove_assay_variance:
         name = "remove_assay_variance" if transform is None else "transform"
-        raise ValueError(f"{name} applies to a fitted family, and an empirical study has none. Leave it out.")
-    groups = []
+        raise ValueError(f"{option(name)} applies to a fitted family, and an empirical study has none. Leave it out.")
     for name in GROUPS:
-        if not len(sample := getattr(data, name)):
+        if not len(getattr(data, name)):
             raise ValueError(f"The {name} group has no results. Check the labels and filters.")
-        groups.append(Empirical(sample.values, censored=sample.censored))
-    return Study(groups[0], groups[1], fit=Fit(data, {}, tuple(data.notes)), **fields)
+    found = Fit(data, {}, tuple(data.notes))
+    return Study(found.groups["diseased"], found.groups["nondiseased"], fit=found, **fields)
 
 
 def _check_sample(name: str, sample: Sample) -> None:
@@ -165,8 +165,9 @@ def _check_positive(name: str, sample: Sample, what: str) -> None:
     if count := int((sample.values <= 0).sum()):
         raise ValueError(
             f"The {name} group has {count:,} zero or negative result{'s' * (count > 1)} (the lowest is "
-            f"{sample.values.min():g}), but {what} needs results above 0. If 0 stands for missing, say so "
-            "(--missing 0); if for a result below the range, write it as censored (<0.5); or use the normal family."
+            f"{sample.values.min():g}), but {what} needs results above 0. If 0 stands for missing, say so with "
+            f"{remedy('missing', 0)}; if for a result below the range, write it as censored (<0.5); or use "
+            f"{option('family', 'empirical')}."
         )
 
 
@@ -204,7 +205,8 @@ def _compare(name: str, family: FamilyLike, sample: Sample, scale: BoxCox | None
 
 def _without_assay(name: str, group: Distribution, sample: Sample, assay: Any, scale: BoxCox | None) -> Distribution:
     if not isinstance(assay, Assay):
-        raise ValueError("remove_assay_variance needs the assay. Give assay= (--u-m, or --b0 and --b1).")
+        how = phrase(python="Give assay=", command="Give --u-m, or --b0 and --b1", page="Enter it first")
+        raise ValueError(f"{option('remove_assay_variance')} needs the assay. {how}.")
     x = sample.values
     u = assay.b0 + assay.b1 * abs(x) if assay.form == "linear" else np.hypot(assay.b0, assay.b1 * x)
     variance = np.mean((u if scale is None else u * (x / scale.scale) ** scale.power / x) ** 2)

@@ -196,9 +196,9 @@ class Study(eqx.Module):
         """The memory of a poor fit, for the groups that keep their mean and SD."""
         if self.poor_fit is None:
             return None
-        gone = (name for name in GROUPS if name in changes and not _same_moments(getattr(self, name), changes[name]))
-        left = dataclasses.replace(self.poor_fit, **dict.fromkeys(gone))
-        return left if left.diseased or left.nondiseased else None
+        kept = (name for name in GROUPS if name not in changes or _same_moments(getattr(self, name), changes[name]))
+        families = {name: getattr(self.poor_fit, name) for name in kept}
+        return PoorFit(self.poor_fit.auc, **families) if any(families.values()) else None
 
 
 def not_for_a_table(name: str) -> str:

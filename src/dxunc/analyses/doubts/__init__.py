@@ -8,6 +8,7 @@ from collections.abc import Callable, Iterable, Mapping, Sequence
 
 from dxunc import checks
 from dxunc.analyses.doubts import counting, inputs, misfit, position
+from dxunc.analyses.doubts.inputs import slipped_b1
 from dxunc.analyses.doubts.numbers import (
     invalid_draws,
     no_assay,
@@ -16,6 +17,7 @@ from dxunc.analyses.doubts.numbers import (
     undefined,
 )
 from dxunc.analyses.doubts.question import Question
+from dxunc.analyses.doubts.strays import among as strays_among
 from dxunc.analyses.estimate import Estimate
 from dxunc.grid.axes import Grid
 from dxunc.model.study import Study
@@ -30,6 +32,8 @@ __all__ = [
     "numerical_error",
     "of_study",
     "published_interval",
+    "slipped_b1",
+    "strays_among",
     "undefined",
     "warnings",
 ]

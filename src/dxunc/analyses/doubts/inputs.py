@@ -2,7 +2,6 @@
 
 import numpy as np
 
-from dxunc import checks
 from dxunc.analyses.doubts import strays
 from dxunc.analyses.doubts.question import Question, runs
 from dxunc.checks import Floats
@@ -18,30 +17,24 @@ _LARGE_PART = 0.5
 """With u_m at this part of an SD, the SD's own 95 % interval reaches 0."""
 
 
-def _places(study: Study, value: float) -> str:
-    """Where a value stands in the user's file, if that is known, or else how often it occurs."""
-    groups = [getattr(study if study.fit is None else study.fit.data, name) for name in GROUPS]
-    if all(getattr(group, "rows", None) is not None for group in groups):
-        rows = np.sort(np.concatenate([group.rows[group.values == value] for group in groups]))
-        return f"{plain(value)} (row{'s' * (len(rows) > 1)} {checks.listing(rows, 5)})"
-    names = [name for name, group in zip(GROUPS, groups, strict=True) if (group.values == value).any()]
-    return f"{plain(value)} (in {'both groups' if len(names) > 1 else f'the {names[0]} group'})"
+def _place(study: Study, value: float) -> str:
+    """Where a value stands in the user's data, or else in which group."""
+    if study.fit is not None and study.fit.data.origin is not None:
+        samples = study.fit.data.diseased, study.fit.data.nondiseased
+        rows = [own.rows[own.values == value] for own in samples if own.rows is not None]
+        if len(rows) == 2:
+            return strays.rows_text(np.concatenate(rows), study.fit.data.origin.word)
+    source = study if study.fit is None else study.fit.data
+    names = [name for name in GROUPS if (getattr(source, name).values == value).any()]
+    return "in both groups" if len(names) > 1 else f"in the {names[0]} group"
 
 
 def stray_results(question: Question) -> list[Doubt]:
     """One warning for values that stand far apart from all other results."""
     if question.data is None or not (found := question.data.summary.strays):
         return []
-    finding = (
-        f"The results hold {' and '.join(_places(question.study, value) for value in found)}, far from all the "
-        f"others ({question.between(question.data.summary.extent)})."
-    )
-    if not (codes := [value for value in found if strays.is_code(value)]):
-        return [Doubt("stray", finding, "Check for a slip in typing or another unit.")]
-    code = plain(codes[0])
-    how = option("missing", codes[0], python=f"dx.read_groups(..., missing={code})")
-    advice = f"If {code} stands for a missing result, leave it out with {how}."
-    return [Doubt("missing_code", finding, advice, mend=Mend(f"Treat {code} as missing", {"missing": code}))]
+    places = {value: _place(question.study, value) for value in found}
+    return [strays.doubt(places, question.between(question.data.summary.extent))]
 
 
 def direction(question: Question, clear: bool) -> list[Doubt]:
@@ -79,18 +72,25 @@ def _coefficients(question: Question) -> dict[str, Floats]:
     return {name: np.array([getattr(assay, name, 0.0)]) if own is None else own for name, own in given.items()}
 
 
-def per_cent_as_fraction(question: Question) -> list[Doubt]:
+def slipped_b1(b1: float, verb: str = "is") -> list[Doubt]:
     """A warning for a b1 that no assay has, and that was surely meant in per cent."""
-    b1 = _coefficients(question).get("b1")
-    if b1 is None or not (concerned := b1 >= _SLIPPED_B1).any():
+    if b1 < _SLIPPED_B1:
         return []
-    size = float(b1.max())
-    finding = f"b1 {'is' if len(b1) == 1 else 'reaches'} {plain(size)}, which is a CV of {plain(100 * size)} %."
-    fraction = float(f"{size / 100:.12g}")
-    advice = f"b1 is the CV as a fraction: for {plain(size)} %, give {option('b1', fraction)}"
-    advice += phrase(python=".", command=f" or --cv {plain(size)}%.", page=".")
-    mend = Mend(f"Read it as {plain(size)} %", {"b1": fraction}) if len(b1) == 1 else None
-    return [question.doubt("b1", finding, advice, runs(b1, concerned), "b1", mend)]
+    fraction = float(f"{b1 / 100:.12g}")
+    finding = f"b1 {verb} {plain(b1)}, which is a CV of {plain(100 * b1)} %."
+    advice = f"b1 is the CV as a fraction: for {plain(b1)} %, give {option('b1', fraction)}"
+    advice += phrase(python=".", command=f" or --cv {plain(b1)}%.", page=".")
+    return [Doubt("b1", finding, advice, mend=Mend(f"Read it as {plain(b1)} %", {"b1": fraction}))]
+
+
+def per_cent_as_fraction(question: Question) -> list[Doubt]:
+    """`slipped_b1` for the study's b1, or for the part of an axis of it."""
+    if (b1 := _coefficients(question).get("b1")) is None:
+        return []
+    if "b1" not in question.grid.axes:
+        return slipped_b1(float(b1[0]))
+    found = slipped_b1(float(b1.max()), "reaches")
+    return [question.doubt(own.kind, own.finding, own.advice, runs(b1, b1 >= _SLIPPED_B1), "b1") for own in found]
 
 
 def _u_m(assay: Assay | None, sizes: dict[str, Floats], x: Floats) -> Floats:

@@ -59,7 +59,8 @@ def _rates(question: Question, data: Observed) -> str:
     study, x = question.study, _some_points(question)
     ill, well = (getattr(data, name).decided(x, study.direction) for name in GROUPS)
     correct, decided = np.array([ill[0], well[1]]), np.array([np.add(*ill), np.add(*well)])
-    model = np.array([_positive_rate(study, study.diseased, x), 1 - _positive_rate(study, study.nondiseased, x)])
+    shape = question.shapes[0]
+    model = np.array([_positive_rate(study, shape.diseased, x), 1 - _positive_rate(study, shape.nondiseased, x)])
     counted = correct / np.maximum(decided, 1)
     i = np.where(decided > 0, abs(model - counted), 0).max(axis=0).argmax()
     parts = [

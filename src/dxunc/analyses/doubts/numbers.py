@@ -37,7 +37,8 @@ def undefined(grid: Grid, fields: Mapping[str, Fields]) -> list[Doubt]:
 def undefined_message(grid: Grid, names: list[str], where: str) -> str:
     """Say which measures are undefined and why."""
     if grid.study.is_empirical:
-        return f"{', '.join(names)} {'are' if names[1:] else 'is'} undefined (NaN) at {where}: a count of 0 is divided by 0."
+        verb = "are" if names[1:] else "is"
+        return f"{', '.join(names)} {verb} undefined (NaN) at {where}: a count of 0 is divided by 0."
     bounded = any(getattr(grid.study, name).positive for name in GROUPS)
     if grid.verb == "posterior":
         cause = "both densities are 0 there, or a measure divides by one that is"

@@ -44,7 +44,7 @@ def rounding_step(group: Empirical) -> float:
             gaps = np.diff(values)
             between_ties = gaps[(counts[1:] > 1) & (counts[:-1] > 1)]
             sd = np.sqrt(np.cov(values, aweights=counts, ddof=0))
-            step = min(np.median(between_ties) if len(between_ties) > 2 else gaps.min(), sd / 2)
+            step = min(float(np.median(between_ties) if len(between_ties) > 2 else gaps.min()), float(sd / 2))
         group.results.tables[("step",)] = step
     return float(group.results.tables[("step",)])
 

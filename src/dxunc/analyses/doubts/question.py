@@ -15,7 +15,7 @@ from dxunc.analyses.doubts.shape import Shape, shape_of
 from dxunc.checks import Floats
 from dxunc.grid.axes import Grid
 from dxunc.model.setting import POSITION
-from dxunc.model.study import GROUPS, Study
+from dxunc.model.study import GROUPS, Prevalence, Study
 from dxunc.text.doubt import Doubt, Mend, Span
 from dxunc.text.rounding import plain
 
@@ -92,7 +92,7 @@ class Question:
             return float(np.median(given))
         if study.prevalence is None:
             return float(study.diseased.n / (study.diseased.n + study.nondiseased.n))
-        return float(getattr(study.prevalence, "value", study.prevalence))
+        return float(study.prevalence.value if isinstance(study.prevalence, Prevalence) else study.prevalence)
 
     def between(self, span: Span) -> str:
         return f"{span[0]:.4g} to {with_unit(float(f'{span[1]:.4g}'), self.study.unit)}"

@@ -94,7 +94,7 @@ class Shape:
 
 
 @lru_cache(maxsize=32)
-def _built_in(transform: tuple[float, float] | None, *groups: tuple[type[Distribution], float, float, float]) -> Shape:
+def _built_in(transform: tuple[float, float] | None, groups: tuple[tuple[type, float, float, float], ...]) -> Shape:
     diseased, nondiseased = (family(mean, sd, n) for family, mean, sd, n in groups)
     return Shape(diseased, nondiseased, None if transform is None else BoxCox(*transform))
 
@@ -108,5 +108,5 @@ def shape_of(study: Study, overrides: dict[str, float]) -> Shape:
     scale = study.transform
     if any(type(group) not in FAMILIES.values() for group in groups):
         return Shape(groups[0], groups[1], scale)
-    keys = ((type(group), float(group.mean), float(group.sd), float(group.n)) for group in groups)
-    return _built_in(None if scale is None else (float(scale.power), float(scale.scale)), *keys)
+    keys = tuple((type(group), float(group.mean), float(group.sd), float(group.n)) for group in groups)
+    return _built_in(None if scale is None else (float(scale.power), float(scale.scale)), keys)

@@ -1,10 +1,16 @@
 """Values that are surely no results: codes for a missing one, such as -999, and slips of a decimal point."""
 
 import re
+from collections.abc import Mapping
 
 import numpy as np
+from numpy.typing import ArrayLike
 
+from dxunc import checks
 from dxunc.checks import Floats
+from dxunc.text.doubt import Doubt, Mend
+from dxunc.text.rounding import plain
+from dxunc.text.wording import option
 
 _CODE = re.compile(r"-?(9+[789]?|888+|777+)(\.9+)?|-[1-9]|0")
 _MOST_AT_AN_END = 3
@@ -22,7 +28,8 @@ def _stands_apart(value: float, times: float, others: Floats, count: float) -> b
     gap, span = abs(value - near), abs(far - near)
     if not is_code(value):
         # On the log scale too, or the tail of a skewed marker would count.
-        by_ratio = min(value, near, far) <= 0 or abs(np.log(value / near)) > 2 * abs(np.log(far / near))
+        alike = np.log(abs(others[others * np.sign(value) > 0]))
+        by_ratio = not len(alike) or abs(np.log(abs(value)) - alike[0]) > 2 * np.ptp(alike)
         return bool(len(others) >= _MANY and by_ratio and (gap > 3 * span or 0 < value < near / 8))
     if value > 0 or near < 0:
         return bool(abs(value) >= 9 and gap > span * (1 if count >= _MANY else 3))
@@ -49,3 +56,31 @@ def find(values: Floats, counts: Floats) -> list[float]:
                 values, counts = own[end:][::step], times[end:][::step]
                 break
     return sorted(found)
+
+
+def rows_text(rows: ArrayLike, word: str) -> str:
+    distinct = np.unique(rows) if np.asarray(rows).dtype.kind in "iu" else list(dict.fromkeys(np.asarray(rows)))
+    return f"{word}{'s' * (len(distinct) > 1)} {checks.listing(distinct, 5)}"
+
+
+def doubt(places: Mapping[float, str], others: str) -> Doubt:
+    """The warning for strays, given where each stands and the range of the other results."""
+    found = " and ".join(f"{plain(value)} ({place})" for value, place in places.items())
+    finding = f"The results hold {found}, far from all the others ({others})."
+    if not (codes := sorted(filter(is_code, places), key=abs)):
+        return Doubt("stray", finding, "Check for a slip in typing or another unit.")
+    code = plain(codes[-1])
+    how = option("missing", codes[-1], python=f"missing={code} where the file is read, or with NaN in its place")
+    advice = f"If {code} stands for a missing result, leave it out with {how}."
+    return Doubt("missing_code", finding, advice, mend=Mend(f"Treat {code} as missing", {"missing": code}))
+
+
+def among(values: Floats, rows: ArrayLike | None = None, word: str = "row") -> list[Doubt]:
+    """The warning, if any, for one array of results. Without `rows` a stray is named by its position."""
+    distinct, counts = np.unique(values[np.isfinite(values)], return_counts=True)
+    if not (found := find(distinct, counts.astype(float))):
+        return []
+    names, word = (np.arange(len(values)), "position") if rows is None else (np.asarray(rows), word)
+    others = distinct[~np.isin(distinct, found)]
+    places = {value: rows_text(names[values == value], word) for value in found}
+    return [doubt(places, f"{others[0]:.4g} to {others[-1]:.4g}")]
