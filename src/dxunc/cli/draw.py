@@ -1,10 +1,9 @@
-"""The commands plot, report and explore."""
+"""The commands plot and report."""
 
 from argparse import Namespace
 from typing import Any
 
 import dxunc as dx
-from dxunc import checks
 from dxunc.cli import options
 from dxunc.cli.console import Console
 
@@ -61,23 +60,8 @@ def register(commands: Any) -> None:
     add("--threshold", type=float, metavar="X", help="the threshold (default: the study's)")
     add("--x", type=float, help="the result for the posterior (default: the threshold)")
     add("--measure", "--measures", action="append", metavar="NAMES", help=f"of {options.MEASURES}")
-
-    explore = options.command(
-        commands,
-        "explore",
-        _explore,
-        "open the interactive explorer in the browser",
-        "explore",
-        "explore study.toml --port 8050",
-    )
-    add = explore.add_argument
-    add("--port", type=int, default=0, help="(default: a free one)")
-    add("--host", default="127.0.0.1", help="the address to listen on; any other than loopback lets other machines in")
-    add("--no-browser", action="store_true", help="only print the address")
-    add("--threshold", "--x", type=float, metavar="X", help="the threshold and result to start at")
-    for parser in (report, explore):
-        options.add_digits(parser)
-    for parser in (plot, report, explore):
+    options.add_digits(report)
+    for parser in (plot, report):
         options.add_study(parser)
         options.add_method(parser)
 
@@ -121,25 +105,3 @@ def _report(arguments: Namespace, console: Console) -> None:
     settings = options.given(arguments, "threshold", "x", "digits") | options.method_of(arguments)
     dx.report(build(arguments, console), arguments.output, measures=options.names(arguments.measure), **settings)
     console.note([f"Wrote {arguments.output}."])
-
-
-def _explore(arguments: Namespace, console: Console) -> None:
-    from dxunc.cli.study import build, has_study
-
-    checks.optional_module("shiny", "app", "The explorer")
-    from dxunc.explorer.serve import Start, serve
-
-    if not has_study(arguments):
-        arguments.example = "ogtt"
-    study = build(arguments, console).replace(**options.given(arguments, "threshold"))
-    console.finish([])
-    start = Start(
-        study,
-        arguments.example,
-        checks.level(arguments.level),
-        arguments.method,
-        arguments.digits,
-        arguments.seed,
-        arguments.draws,
-    )
-    serve(start, arguments.host, checks.whole("--port", arguments.port, 0, 65535), not arguments.no_browser)
