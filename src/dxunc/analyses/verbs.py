@@ -42,7 +42,8 @@ def accuracy(
     Args:
         study: The groups, assay, direction and prevalence.
         at: The threshold, if it is not given by name. Without either, the study's own is used.
-        measures: Names, functions of `dx.Rates`, or `dx.Measure`s. The default is TR28's eleven.
+        measures: Symbols or words ("Se", "sensitivity"), functions of `dx.Rates`, or `dx.Measure`s. The default
+            is TR28's eleven.
         level: The coverage probability of the intervals.
         method: "published", "calibrated" or "montecarlo". The default is "published" for families, and
             "calibrated" for an empirical study.
@@ -50,7 +51,7 @@ def accuracy(
         seed: Their seed.
         axes: `threshold`, `u_m`, `b0`, `b1`, `n`, `prevalence`, `diseased_mean`, `diseased_sd`,
             `diseased_n`, and the same for `nondiseased`. A scalar overrides the study's value;
-            a 1-D array is an axis of the grid, in the order written.
+            a 1-D array is an axis of the grid, in the order written. `b1` is the CV as a fraction.
 
     >>> import dxunc as dx
     >>> dx.accuracy(dx.examples.ogtt, threshold=2.26)["PPV"]
