@@ -5,7 +5,7 @@ from functools import partial
 from typing import Any
 
 import dxunc as dx
-from dxunc.cli import options, sweep
+from dxunc.cli import options
 from dxunc.cli.console import Console
 
 _DATA = "--data results.csv --value glucose --label diabetes --diseased 1"
@@ -80,7 +80,6 @@ def register(commands: Any) -> None:
     )
     options.add_format(fit)
 
-    sweep.register(commands)
     for parser in (accuracy, posterior, fit):
         options.add_study(parser)
         if parser is not fit:
