@@ -13,7 +13,24 @@ _AMOUNT = "with its kind: 1.5%% or 0.02abs"
 def _run(name: str, arguments: Namespace, console: Console) -> None:
     from dxunc.cli import lab_methods
 
-    lab_methods.run(name, arguments, console)
+    getattr(lab_methods, name)(arguments, console)
+
+
+def _add_misclassification(parser: options.Parser) -> None:
+    sources = "Give the results (--data and --value, or --values), which are taken as true, or a study."
+    parser.description = f"{parser.description}\n{sources}"
+    add = parser.add_argument
+    add("--values", metavar="A,B,C", help="the results, with decimal points")
+    add("--limits", metavar="A,B", help="the decision limits (default: a study's threshold)")
+    add("--resolution", type=float, metavar="STEP", help="the step to which results are rounded, such as 1 or 0.1")
+    add("--bias", metavar="B", help="the bias, with its kind: 2%% or -0.1abs")
+    add("--agreement", metavar="SHARE", help="find the largest imprecision and bias that keep this share, such as 95%%")
+    add("--absolute", action="store_true", help="give those, and the plot's axes, in the results' unit")
+    words = "a grid: START:STOP:COUNT or A,B,C for cv_percent or sd, and for bias_percent or bias_absolute"
+    add("--axis", action="append", default=[], metavar="NAME=VALUES", help=words)
+    add("--plot", metavar="FILE", help="draw the agreement over imprecision and bias")
+    options.add_format(parser)
+    options.add_study(parser)
 
 
 def register(commands: Any) -> None:
@@ -91,14 +108,13 @@ def register(commands: Any) -> None:
     budget = method(
         "budget", "a bottom-up budget with stated sensitivity coefficients (GUM)", "--data budget.csv --result percent"
     )
-    budget.description = (
-        f"{budget.description}\nColumns: input, uncertainty, coefficient; optionally distribution, per, k, dof."
-    )
+    columns = "Columns: input, uncertainty, coefficient; optionally distribution, divisor, per, k, dof."
+    budget.description = f"{budget.description}\n{columns}"
     budget.add_argument("--result", choices=("percent", "absolute"), required=True, help="what the coefficients give")
 
     profile = method(
         "profile",
-        "b0 and b1 from replicates at several levels, their summaries, or pairs",
+        "b0 and b1 (the CV as a fraction) from replicates at several levels, their summaries, or pairs",
         "--data qc.csv --value result --levels material --plot profile.png",
         "--data summary.csv --mean Mean --sd SD --count N",
     )
@@ -114,12 +130,43 @@ def register(commands: Any) -> None:
     add("--form", choices=("quadrature", "linear"), default="quadrature", help="(default: quadrature)")
     add("--plot", metavar="FILE", help="draw the profile")
 
+    precision = method(
+        "precision",
+        "variance components of a nested design, and a maker's claim verified (CLSI EP05, EP15)",
+        "--data ep05.csv --value result --factors day,run --plot days.png --study study.toml",
+        "--data ep15.csv --value result --factors run --claimed-repeatability 1.0% --claimed-total 1.4%",
+        "--data sites.csv --value result --factors site,day --levels sample",
+    )
+    add = precision.add_argument
+    add("--value", metavar="COLUMN", required=True, help="the column of results")
+    add("--levels", metavar="COLUMN", help="the column that names each result's material, if there are several")
+    claim = f"{_AMOUNT}; for one of several materials, L1=1.5%%"
+    add("--claimed-repeatability", action="append", metavar="U", help=f"a maker's CV or SD, {claim}")
+    add("--claimed-total", action="append", metavar="U", help="likewise the total, or within-laboratory, one")
+    add("--samples", type=int, metavar="N", help="how many materials the verification covers (default: those here)")
+    add("--absolute", action="store_true", help="the assay of one material carries its SD, not its CV")
+    add("--form", choices=("quadrature", "linear"), help="that of several materials' profile (default: quadrature)")
+    add("--plot", metavar="FILE", help="draw the results by their factors")
+
+    _add_misclassification(
+        method(
+            "misclassification",
+            "the share of patients' results that an assay's error moves across decision limits",
+            "--data patients.csv --value glucose --limits 100,126 --resolution 1 --cv 2% --bias -1%",
+            "--data patients.csv --value glucose --limits 100,126 --resolution 1 --agreement 95% --plot map.png",
+            "--example fpg --limits 126 --axis cv_percent=1:5:5 --axis bias_percent=-4:4:5",
+        )
+    )
+
+    for parser in (precision, top, profile):
+        words = "one to three columns that group the results, from the outermost in, such as day,run"
+        parser.add_argument("--factors", action="append", metavar="A,B", required=parser is precision, help=words)
     for parser in (duplicates, profile):
         parser.add_argument(
             "--first", metavar="COLUMN", required=parser is duplicates, help="the first reading of each pair"
         )
         parser.add_argument("--second", metavar="COLUMN", required=parser is duplicates, help="the second")
-    for parser in (duplicates, trueness):
+    for parser in (duplicates, trueness, precision):
         parser.add_argument(
             "--level", type=float, default=0.95, metavar="P", help="the coverage probability (default: 0.95)"
         )
@@ -128,8 +175,8 @@ def register(commands: Any) -> None:
         parser.add_argument("--value", metavar="COLUMN", help="or their column in --data")
     for parser in (control, top, budget):
         parser.add_argument("--k", type=float, default=2.0, help="the coverage factor (default: 2)")
-    for parser in (control, duplicates, trueness, bias, top, budget, profile):
+    for parser in (control, duplicates, trueness, bias, top, budget, profile, precision):
         if parser is not bias:
             parser.add_argument("--study", metavar="STUDY.toml", help="write the assay into this study file")
         options.add_format(parser)
-        options.add_reader(parser, required=parser in (duplicates, budget, profile))
+        options.add_reader(parser, required=parser in (duplicates, budget, profile, precision))

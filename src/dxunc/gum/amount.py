@@ -1,5 +1,7 @@
 """An uncertainty that knows whether it is relative or absolute."""
 
+from __future__ import annotations
+
 import math
 from dataclasses import dataclass, replace
 
@@ -35,7 +37,7 @@ class Amount:
     def absolute(self) -> float:
         return self._need(False)
 
-    def at(self, level: float, relative: bool = False) -> "Amount":
+    def at(self, level: float, relative: bool = False) -> Amount:
         """The same amount for a result of this level, as an absolute one (or as a relative one)."""
         level = abs(checks.number("level", level))
         if relative == self.is_relative:
@@ -44,16 +46,16 @@ class Amount:
             raise ValueError(f"{self} cannot be converted at a level of 0. Give it as an absolute amount.")
         return Amount(self.size / level if relative else self.size * level, relative, self.dof)
 
-    def __mul__(self, factor: float) -> "Amount":
+    def __mul__(self, factor: float) -> Amount:
         return replace(self, size=self.size * checks.number("factor", factor, least=0))
 
     __rmul__ = __mul__
 
-    def __neg__(self) -> "Amount":
+    def __neg__(self) -> Amount:
         """A negative bias, as in `-percent(2)`. No uncertainty may be negative."""
         return replace(self, size=-self.size)
 
-    def __truediv__(self, k: float) -> "Amount":
+    def __truediv__(self, k: float) -> Amount:
         """An expanded uncertainty over its coverage factor."""
         return replace(self, size=self.size / checks.number("k", k, above=0))
 

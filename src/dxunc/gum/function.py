@@ -66,7 +66,7 @@ class Function:
         """The outputs, along the first axis, from one call for each draw."""
         points = (dict(zip(drawn, point, strict=True)) for point in zip(*drawn.values(), strict=True))
         with np.errstate(all="ignore"):
-            return np.array([[np.float64(own) for own in self._outputs(point)] for point in points]).T
+            return np.array([np.array(self._outputs(point), float) for point in points]).T
 
 
 def _by_key(result: ArrayLike | Several) -> dict[Key | None, ArrayLike]:

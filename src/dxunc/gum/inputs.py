@@ -3,11 +3,13 @@
 from __future__ import annotations
 
 import math
+import re
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
 import numpy as np
+import pandas as pd
 from numpy.typing import ArrayLike
 from scipy import special
 from scipy.sparse.csgraph import connected_components
@@ -20,11 +22,53 @@ from dxunc.model.assay import U_REMEDY
 DIVISORS = {"normal": 1.0, "rectangular": math.sqrt(3), "triangular": math.sqrt(6), "arcsine": math.sqrt(2)}
 """What a half-width is divided by to give a standard uncertainty."""
 
+_OTHER_NAMES = {
+    "normal": ("gaussian", "gauss", "norm", "n", "normale", "gaussienne", "gaussiana", "normaal"),
+    "rectangular": (
+        "uniform",
+        "rectangle",
+        "rect",
+        "r",
+        "square",
+        "flat",
+        "uniforme",
+        "rectangulaire",
+        "rechteck",
+        "gleich",
+    ),
+    "triangular": ("triangle", "tri", "triang", "simpson", "triangulaire", "dreieck", "dreiecks"),
+    "arcsine": ("ushaped", "ushape", "arcsin", "arcsinus", "uförmig"),
+}
+
+
+def distribution_of(name: str) -> str:
+    """One of `DIVISORS`, from any of its usual names. A near name is not offered: "lognormal" is not "normal"."""
+    key = re.sub(r"[\W_]|distribution|verteilung", "", str(name).casefold())
+    for shape, others in _OTHER_NAMES.items():
+        if key in (shape, *others):
+            return shape
+    raise ValueError(
+        f"Unknown distribution {checks.brief(name)}. Choose from: normal (Gaussian), rectangular (uniform), "
+        "triangular, arcsine (U-shaped). For Student's t give normal with its dof, and for any other give normal "
+        "with its standard uncertainty."
+    )
+
 
 def _size(name: str, size: float | Amount, value: float) -> float:
     if isinstance(size, Amount):
         return check_amount(name, size).at(value).absolute
     return checks.number(name, size, least=0, remedy=U_REMEDY)
+
+
+def _unmasked(readings: Mapping[str, ArrayLike]) -> Mapping[str, ArrayLike]:
+    """Readings that were taken together, without those where any is masked."""
+    indexes = [own.index for own in readings.values() if isinstance(own, pd.Series)]
+    if not all(index.equals(indexes[0]) for index in indexes):
+        raise ValueError("Joint readings are Series with different indexes. Take them from one DataFrame.")
+    masks = [np.ma.getmaskarray(own) for own in readings.values() if isinstance(own, np.ma.MaskedArray)]
+    if not masks or {np.shape(own) for own in readings.values()} != {masks[0].shape[:1]}:
+        return readings
+    return {name: np.asarray(own)[~np.any(masks, axis=0)] for name, own in readings.items()}
 
 
 @dataclass(frozen=True, init=False)
@@ -45,14 +89,14 @@ class Input:
             value=value,
             u=_size("u", u, value),
             dof=check_dof(u.dof if dof is None and isinstance(u, Amount) else dof),
-            distribution=checks.choice("distribution", distribution, DIVISORS),
+            distribution=distribution_of(distribution),
             series=None,
         )
 
     @classmethod
     def within(cls, distribution: str, value: float, half_width: float | Amount, dof: float | None = None) -> Input:
         """Type B: limits of ± half_width, with the named distribution between them."""
-        divisor = DIVISORS[checks.choice("distribution", distribution, DIVISORS)]
+        divisor = DIVISORS[distribution_of(distribution)]
         return cls(value, _size("half_width", half_width, value) / divisor, dof, distribution)
 
     @classmethod
@@ -87,13 +131,13 @@ class Input:
     @classmethod
     def readings(cls, values: ArrayLike) -> Input:
         """Type A: the mean of repeated readings, with u = SD / sqrt(n) and n - 1 degrees of freedom."""
-        x = checks.vector("values", values, 2, "readings")
+        x = checks.vector("values", _unmasked({"values": values})["values"], 2, "readings")
         return cls(x.mean(), x.std(ddof=1) / math.sqrt(x.size), x.size - 1)
 
     @classmethod
     def joint(cls, **readings: ArrayLike) -> dict[str, Input]:
         """Type A inputs that were read together. They carry their correlations, and count as one estimate."""
-        arrays = {name: checks.vector(name, values, 2, "readings") for name, values in readings.items()}
+        arrays = {name: checks.vector(name, values, 2, "readings") for name, values in _unmasked(readings).items()}
         if len({x.size for x in arrays.values()}) > 1:
             sizes = ", ".join(f"{name} {x.size}" for name, x in arrays.items())
             raise ValueError(f"Joint readings must be equally many, but there are: {sizes}.")

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Mapping, Sequence
+from typing import overload
 
 import jax
 import jax.numpy as jnp
@@ -20,6 +21,36 @@ from dxunc.propagation.autodiff import linearise
 from dxunc.propagation.combine import Term, combine, effect, shares
 from dxunc.propagation.intervals import clipped_limits
 from dxunc.propagation.student import fit_quantile
+
+
+@overload
+def propagate(
+    function: Callable[..., ArrayLike],
+    inputs: Mapping[str, InputLike] | None = ...,
+    /,
+    *,
+    correlations: Correlations | None = ...,
+    level: float = ...,
+    method: str = ...,
+    draws: int | None = ...,
+    seed: int = ...,
+    **named: InputLike,
+) -> Output: ...
+
+
+@overload
+def propagate(
+    function: Callable[..., Several],
+    inputs: Mapping[str, InputLike] | None = ...,
+    /,
+    *,
+    correlations: Correlations | None = ...,
+    level: float = ...,
+    method: str = ...,
+    draws: int | None = ...,
+    seed: int = ...,
+    **named: InputLike,
+) -> Outputs: ...
 
 
 def propagate(

@@ -11,6 +11,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
+from numpy.typing import NDArray
 from scipy import special
 
 from dxunc.checks import Floats
@@ -54,7 +55,7 @@ def _batches(function: Function, sets: Sequence[Block], count: int, branches: bo
     return jax.jit(lambda seed: batched(draw(seed)))
 
 
-def _too_heavy(function: Function, name: str, dof: float, unsettled: Floats) -> Floats:
+def _too_heavy(function: Function, name: str, dof: float, unsettled: NDArray[np.bool_]) -> NDArray[np.bool_]:
     """For each output, whether this input's t distribution leaves it without a variance.
 
     That is so if the squared change, times its probability, does not fall off in the tail. A pole, as of 1 / x,

@@ -2,11 +2,12 @@
 
 from dxunc.gum.amount import Amount, absolute, percent
 from dxunc.gum.inputs import Input
-from dxunc.lab.bottomup import Budget, Item, budget
+from dxunc.lab.bottomup import Budget, budget
 from dxunc.lab.claims import Verification
 from dxunc.lab.classes import AgreementGrid, Misclassification
 from dxunc.lab.control import ControlSample, control_sample, percent_inhibition
 from dxunc.lab.crossing import class_shares
+from dxunc.lab.items import Item
 from dxunc.lab.nested import nested_precision
 from dxunc.lab.patients import misclassification
 from dxunc.lab.precision import Precision, PrecisionLevels, Variance

@@ -4,6 +4,8 @@ The mean squares are equated to their expectations. Every variance, and every su
 weighted sum of mean squares, and its degrees of freedom and interval follow from those weights.
 """
 
+from __future__ import annotations
+
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -48,7 +50,8 @@ class Anova:
     def variances(self) -> Floats:
         return np.maximum(self.estimates, 0)
 
-    def _weights(self, wanted: Floats) -> Floats:
+    def weights(self, wanted: Floats) -> Floats:
+        """Those of the mean squares in a sum of variances."""
         return linalg.solve_triangular(self.expectation, wanted, trans="T")
 
     def satterthwaite(self, wanted: Floats, variances: Floats | None = None) -> float:
@@ -56,7 +59,7 @@ class Anova:
         variances = self.variances if variances is None else variances
         if not (total := wanted @ variances):
             return math.nan
-        shares = self._weights(wanted) * (self.expectation @ variances) / total
+        shares = self.weights(wanted) * (self.expectation @ variances) / total
         return float(1 / np.sum(shares**2 / self.dofs))
 
     def large_sample_interval(self, wanted: Floats, level: float) -> tuple[float, float]:
@@ -64,7 +67,7 @@ class Anova:
 
         Unlike Satterthwaite's it holds for a difference of mean squares, and for a factor with few levels.
         """
-        terms, tail = self._weights(wanted) * self.mean_squares, (1 - level) / 2
+        terms, tail = self.weights(wanted) * self.mean_squares, (1 - level) / 2
         down = 1 - self.dofs / special.chdtri(self.dofs, tail)
         up = self.dofs / special.chdtri(self.dofs, 1 - tail) - 1
         added, taken, ends = terms > 0, terms < 0, []
@@ -73,7 +76,21 @@ class Anova:
             cross = ((f - 1) ** 2 - (own[added, None] * f) ** 2 - other[taken] ** 2) / f
             square = np.sum((np.where(added, own, other) * terms) ** 2) - terms[added] @ cross @ terms[taken]
             ends.append(math.sqrt(max(terms.sum() + sign * math.sqrt(max(square, 0)), 0)))
-        return ends[0], ends[1]
+        return (ends[0], ends[1]) if ends[1] else (math.nan, math.nan)  # no variance explains so negative an estimate
+
+
+def overlap(designs: Sequence[Anova], dofs: Floats) -> float:
+    """How many times the variance of several materials' pooled total exceeds that for independent materials.
+
+    They are taken to share their runs fully: a day that is high for one material is as high for the others.
+    """
+    own, shared = [], []
+    for anova, dof in zip(designs, dofs, strict=True):
+        expected = anova.expectation @ anova.variances
+        scatter = dof * anova.weights(np.ones(len(expected))) * expected / anova.variances.sum() / np.sqrt(anova.dofs)
+        own.append(scatter)
+        shared.append(scatter * (1 - expected[-1] / np.where(expected > 0, expected, 1)))
+    return float(1 + (np.sum(np.sum(shared, axis=0) ** 2) - np.sum(np.square(shared))) / np.sum(np.square(own)))
 
 
 def analyse(results: Floats, groups: Sequence[Codes]) -> Anova:

@@ -1,43 +1,36 @@
 """A bottom-up budget whose sensitivity coefficients are stated, not derived from a function."""
 
+from __future__ import annotations
+
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+
+import pandas as pd
 
 from dxunc import checks
+from dxunc.fitting.data.table import DataTable
 from dxunc.gum.amount import Amount
-from dxunc.gum.inputs import Input
+from dxunc.gum.inputs import Correlations
 from dxunc.gum.outputs import Component, Output
 from dxunc.gum.propagate import propagate
+from dxunc.lab import doubts
+from dxunc.lab.budget_table import read_items
+from dxunc.lab.columns import FromData, whole_table
+from dxunc.lab.common import announce
+from dxunc.lab.items import Item
 from dxunc.model.assay import Assay
 from dxunc.text import rounding
-from dxunc.text.table import Table, Tabular, by_column
-
-
-class Item(NamedTuple):
-    """One row of a budget.
-
-    `uncertainty` is in the input's own unit: a half-width for a rectangular, triangular or arcsine
-    distribution; for a normal one a standard uncertainty, or an expanded one with its `k`. The result
-    changes by `coefficient` for every `per` units of the input.
-    """
-
-    input: str
-    uncertainty: float
-    distribution: str = "normal"
-    coefficient: float = 1.0
-    per: float = 1.0
-    k: float = 1.0
-    dof: float | None = None
+from dxunc.text.table import Table, by_column
 
 
 @dataclass(frozen=True, repr=False)
-class Budget(Tabular):
+class Budget(FromData):
     """The combined uncertainty and its components, ranked."""
 
     u_combined: Amount
     k: float
     components: tuple[Component, ...]
+    warnings: tuple[str, ...] = ()
 
     @property
     def expanded(self) -> Amount:
@@ -50,7 +43,7 @@ class Budget(Tabular):
     def table(self, digits: int | None = None) -> Table:
         u, unit = self.u_combined, "_percent" * self.u_combined.is_relative
         columns = ("input", "u", "dof", "coefficient", f"contribution{unit}", "share")
-        records: list[Any] = [(c.input, c.u, c.dof, c.coefficient, c.contribution, c.share) for c in self.components]
+        records = [(c.input, c.u, c.dof, c.coefficient, c.contribution, c.share) for c in self.components]
         rows = [
             [name, rounding.significant(own, 3), rounding.degrees(dof), rounding.plain(slope),
              rounding.Rounding(u.shown / 10, digits).uncertainty(size), f"{100 * share:.1f} %"]
@@ -63,32 +56,52 @@ class Budget(Tabular):
         ]
         expanded = f"U = {self.expanded.text(digits)} (k = {self.k:g})"
         title = f"Budget: u_c = {u.text(digits)}, {expanded}, dof {rounding.degrees(u.dof)}"
-        return Table(title, columns, rows, data=by_column(columns, records))
+        return Table(title, columns, rows, notes=(*self.warnings, *self.notes), data=by_column(columns, records))
 
 
-def _linear(items: Sequence[Item], correlations: Any = None) -> Output:
+def _linear(items: Sequence[Item], correlations: Correlations | None = None) -> Output:
     inputs, slopes = {}, {}
     for item in items:
-        try:
-            if item.input in inputs:
-                raise ValueError("the name stands twice. Rename one.")
-            if item.distribution != "normal" and item.k != 1:
-                raise ValueError(f"k is {item.k:g}, but only a normal input has a coverage factor. Leave it empty.")
-            size = checks.number("uncertainty", item.uncertainty, least=0) / checks.number("k", item.k, above=0)
-            inputs[item.input] = Input.within(item.distribution, 0.0, size, item.dof)
-            slopes[item.input] = checks.number("coefficient", item.coefficient) / checks.number(
-                "per", item.per, above=0
-            )
-        except (TypeError, ValueError) as error:
-            raise type(error)(f"Budget input {item.input!r}: {error}") from None
+        if item.input in inputs:
+            raise ValueError(f"Budget input {item.input!r}: the name stands twice. Rename one.")
+        inputs[item.input], slopes[item.input] = item.standard()
     return propagate(lambda **x: sum(slopes[name] * x[name] for name in slopes), inputs, correlations=correlations)
 
 
-def budget(items: Iterable[Item], *, relative: bool, k: float = 2.0, correlations: Any = None) -> Budget:
-    """Combine a budget. `relative` says whether the coefficients give per cent of the result, or its unit."""
-    output = _linear([Item(*item) for item in items], correlations)
+def budget(
+    items: Iterable[Item] | pd.DataFrame | DataTable,
+    *,
+    relative: bool,
+    k: float = 2.0,
+    correlations: Correlations | None = None,
+    find_sums: bool = True,
+) -> Budget:
+    """Combine a budget.
+
+    Args:
+        items: `Item`s, or a table whose columns are named as their fields. A table's rows that state the combined
+            or expanded uncertainty of the others are left out, with a note.
+        relative: Whether the coefficients give per cent of the result, or its unit.
+        k: The coverage factor.
+        correlations: As for `dx.propagate`.
+        find_sums: False takes every row of a table as an input.
+    """
+    k, table = checks.number("k", k, above=0), None
+    if isinstance(items, pd.DataFrame | DataTable):
+        table = whole_table(items)
+        rows, warnings = read_items(table, find_sums)
+    else:
+        rows, warnings = [Item(*item) for item in items], []
+    if not rows:
+        raise ValueError("The budget has no inputs. Give a row for each.")
+    output = _linear(rows, correlations)
     u = Amount(output.u / 100 if relative else output.u, relative, output.dof)
-    return Budget(u, checks.number("k", k, above=0), output.components)
+    warnings += [*(doubt for row in rows for doubt in row.doubts()), *doubts.coverage_factor(k)]
+    if relative:
+        advice = f"Check the size of {output.components[0].input!r}, which adds most."
+        warnings += doubts.too_large("The combined uncertainty", u.size, advice)
+    origin, notes = (None, ()) if table is None else (table.origin, table.notes)
+    return Budget(u, k, output.components, announce(warnings), origin=origin, notes=notes)
 
 
 def root_sum(amounts: Sequence[Amount]) -> Amount:

@@ -1,5 +1,7 @@
 """Verifying a maker's claimed imprecision, as CLSI EP15 does."""
 
+from __future__ import annotations
+
 import math
 from typing import NamedTuple
 

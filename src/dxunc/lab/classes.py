@@ -1,5 +1,7 @@
 """What `misclassification` returns: the shares of the classes, and other errors tried on the same patients."""
 
+from __future__ import annotations
+
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -11,8 +13,9 @@ from dxunc import checks
 from dxunc.analyses.describe import assay_text
 from dxunc.checks import Floats
 from dxunc.gum.amount import Amount
+from dxunc.lab.columns import FromData
 from dxunc.lab.common import sd_interval
-from dxunc.lab.crossing import Patients
+from dxunc.lab.crossing import Patients, parts
 from dxunc.lab.specification import Specification, largest
 from dxunc.model.assay import U_REMEDY, Assay
 from dxunc.text import rounding
@@ -21,12 +24,6 @@ from dxunc.text.wording import option
 
 _NO_ERROR = Assay()
 LARGEST_GRID = 1_000_000
-
-
-def _parts(size: ArrayLike, relative: bool) -> tuple[Floats, Floats]:
-    """An error as its absolute and its relative part."""
-    own = np.asarray(size, float)
-    return (0 * own, own) if relative else (own, 0 * own)
 
 
 def _percent(share: float, digits: int | None) -> str:
@@ -50,7 +47,7 @@ class AgreementGrid(Tabular):
 
 
 @dataclass(frozen=True, repr=False, eq=False)
-class Misclassification(Tabular):
+class Misclassification(FromData):
     """`shares[i, j]` is the fraction of all results that is truly in class i and is reported in class j."""
 
     shares: Floats
@@ -61,7 +58,6 @@ class Misclassification(Tabular):
     bias: Amount
     patients: Patients
     description: str
-    notes: tuple[str, ...]
     warnings: tuple[str, ...]
 
     @property
@@ -97,7 +93,7 @@ class Misclassification(Tabular):
 
     @property
     def _bias(self) -> tuple[Floats, Floats]:
-        return _parts(self.bias.size, self.bias.is_relative)
+        return parts(self.bias.size, self.bias.is_relative)
 
     def grid(
         self,
@@ -134,10 +130,10 @@ class Misclassification(Tabular):
         scale = 1.0 if relative else float(np.ptp([*patients.values[[0, -1]], *patients.edges])) or 1.0
 
         def with_imprecision(size: Floats) -> Floats:
-            return patients.agreement(assay.form, *_parts(size, relative), *self._bias)
+            return patients.agreement(assay.form, *parts(size, relative), *self._bias)
 
         def with_bias(size: Floats) -> Floats:
-            return patients.agreement(assay.form, assay.b0, assay.b1, *_parts(size, relative))
+            return patients.agreement(assay.form, assay.b0, assay.b1, *parts(size, relative))
 
         spread = largest(with_imprecision, wanted, scale)
         down, up = largest(lambda size: with_bias(-size), wanted, scale), largest(with_bias, wanted, scale)
@@ -188,5 +184,5 @@ def _axis(ways: dict[str, ArrayLike | None], least: float | None) -> dict[str, F
 
 def _error(axis: dict[str, Floats]) -> tuple[Floats, Floats] | None:
     for name, values in axis.items():
-        return _parts(values / 100, True) if name.endswith("_percent") else _parts(values, False)
+        return parts(values / 100, True) if name.endswith("_percent") else parts(values, False)
     return None

@@ -1,19 +1,20 @@
 """What the laboratory methods share."""
 
+from __future__ import annotations
+
 from collections.abc import Iterable
-from typing import Any
 
 import numpy as np
-import pandas as pd
-from numpy.typing import ArrayLike
 from scipy import special
 
 from dxunc import checks
 from dxunc.checks import Floats
 from dxunc.gum.amount import Amount
+from dxunc.lab.columns import Columns
 from dxunc.text import rounding
+from dxunc.text.wording import option
 
-Line = tuple[str, str, Any, str]
+Line = tuple[str, str, float | None, str]
 
 
 def line(key: str, description: str, number: float | Amount, digits: int | None, unit: str = "") -> Line:
@@ -26,33 +27,30 @@ def line(key: str, description: str, number: float | Amount, digits: int | None,
     return key, description, number, text + unit
 
 
-def announce(warnings: Iterable[str]) -> tuple[str, ...]:
-    """Issue warnings, and return them to be kept with the result."""
+def announce(warnings: Iterable[str], columns: Columns | None = None) -> tuple[str, ...]:
+    """Issue warnings, and return them to be kept with the result, after those of reading its columns."""
     kept = tuple(warnings)
     for message in kept:
         checks.warn(message)
-    return kept
+    return (*(columns.table.warnings if columns else ()), *kept)
 
 
-def same_length(least: int, what: str, **arrays: ArrayLike) -> list[Floats]:
-    """Finite 1-D arrays, all of one length."""
-    checked = {name: checks.vector(name, values, least, what) for name, values in arrays.items()}
-    if len({len(x) for x in checked.values()}) > 1:
-        sizes = ", ".join(f"{name} has {len(x)}" for name, x in checked.items())
-        raise ValueError(f"The columns must be equally long, but {sizes}.")
-    return list(checked.values())
-
-
-def by_group(values: ArrayLike, name: str, groups: Any) -> tuple[Floats, Floats, Floats]:
-    """The mean, SD and size of each group, each of which needs two results."""
-    x = checks.vector("values", values, 2, "replicates")
-    labels = np.zeros(len(x)) if groups is None else np.asarray(groups, object)
-    if labels.shape != x.shape or pd.isna(labels).any():
-        raise ValueError(f"{name} must hold one label for each of the {len(x)} values, and none missing.")
-    table = pd.Series(x).groupby(labels, sort=False).agg(["mean", "std", "count"])
-    if len(single := table.index[table["count"] < 2]):
+def summaries(columns: Columns, name: str) -> tuple[Floats, Floats, Floats]:
+    """The mean, SD and size of the results of each label in a column. Each needs two results."""
+    groups = {label: columns.numbers[0][rows] for label, rows in columns.groups(name).items()}
+    if single := [label for label, own in groups.items() if len(own) < 2]:
         raise ValueError(f"{name} has only one result at {checks.listing(single)}. An SD needs at least 2 replicates.")
-    return table["mean"].to_numpy(), table["std"].to_numpy(), table["count"].to_numpy(float)
+    means, sds, counts = np.transpose([(own.mean(), sd_of(own), len(own)) for own in groups.values()])
+    return means, sds, counts
+
+
+def sd_of(x: Floats) -> float:
+    """The SD, which for equal results is exactly 0."""
+    return float(x.std(ddof=1) * (x.min() < x.max()))
+
+
+def absolute_option() -> str:
+    return option("relative", False, flag="--absolute")
 
 
 def check_nonzero_mean(mean: float, spread: float, remedy: str) -> None:

@@ -1,18 +1,23 @@
 """The control-sample approach of the WOAH Terrestrial Manual: a grey zone around the threshold."""
 
+from __future__ import annotations
+
 import math
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
+import pandas as pd
 from numpy.typing import ArrayLike, NDArray
 
 from dxunc import checks
 from dxunc.checks import Floats
-from dxunc.lab.common import announce, check_nonzero_mean, line
+from dxunc.lab import doubts
+from dxunc.lab.columns import Column, Data, FromData, as_table, frame_first, read, with_gaps
+from dxunc.lab.common import absolute_option, announce, check_nonzero_mean, line, sd_of
 from dxunc.model.assay import Assay
 from dxunc.model.study import DIRECTIONS
-from dxunc.text.table import Table, Tabular, quantities
+from dxunc.text.table import Table, quantities
+from dxunc.text.wording import option
 
 FEW_REPLICATES = 10
 FAR = 0.3  # of the threshold
@@ -22,7 +27,7 @@ _TITRE_REMEDY = "Give reciprocal titres, such as 64 for 1:64."
 
 
 @dataclass(frozen=True, repr=False)
-class ControlSample(Tabular):
+class ControlSample(FromData):
     """`lower` to `upper` is the reference interval at the threshold, in the results' unit.
 
     `rsd` and `relative_expanded` are fractions. For titres `mean`, `sd`, `u` and `expanded` are on the log2 scale.
@@ -57,16 +62,22 @@ class ControlSample(Tabular):
         """The geometric mean titre; NaN for other results."""
         return 2**self.mean if self.titres else math.nan
 
-    def classify(self, results: ArrayLike, direction: str | None = None) -> NDArray[Any]:
-        """Call each result "positive", "negative" or "grey zone". The zone includes its limits."""
+    def classify(self, results: ArrayLike, direction: str | None = None) -> NDArray[np.str_]:
+        """Call each result "positive", "negative" or "grey zone". The zone includes its limits.
+
+        A result that is NaN or masked is called "missing".
+        """
         direction = direction or self.direction
         if direction is None:
-            raise ValueError("direction is missing. Give 'higher' if a high result is positive, 'lower' for a Ct.")
-        x = checks.in_range("results", results)
+            raise ValueError(
+                f"The direction is missing. Give {option('direction', 'higher')} if a high result is positive, or "
+                f"{option('direction', 'lower')} for a Ct."
+            )
+        x = with_gaps("results", results)
         high, low = ("positive", "negative")[
             :: 1 if checks.choice("direction", direction, DIRECTIONS) == "higher" else -1
         ]
-        return np.where(x > self.upper, high, np.where(x < self.lower, low, "grey zone"))
+        return np.select([np.isnan(x), x > self.upper, x < self.lower], ["missing", high, low], "grey zone")
 
     def table(self, digits: int | None = None) -> Table:
         scale = " (log2)" * self.titres
@@ -81,20 +92,29 @@ class ControlSample(Tabular):
             line("upper", "Grey zone to", self.upper, digits),
         ]
         caption = ["The grey zone is a reference interval for single results, not a confidence interval."]
-        return quantities(f"Control sample at the threshold {self.threshold:g}", lines, caption, self.warnings)
+        return quantities(
+            f"Control sample at the threshold {self.threshold:g}", lines, caption, (*self.warnings, *self.notes)
+        )
 
 
-def percent_inhibition(optical_densities: ArrayLike, negative_control: ArrayLike) -> Floats:
-    """100 (1 - OD / OD of the negative control), for a competitive ELISA."""
-    x = checks.in_range("optical_densities", optical_densities)
-    negative = checks.in_range("negative_control", negative_control, above=0)
+@frame_first
+def percent_inhibition(optical_densities: Column, negative_control: Column, *, data: Data = None) -> Floats:
+    """100 (1 - OD / OD of the negative control), for a competitive ELISA. A missing OD gives NaN."""
+    given = {"optical_densities": optical_densities, "negative_control": negative_control}
+    named = {name: own for name, own in given.items() if isinstance(own, str | pd.Series)}
+    if named:
+        table, keys = as_table(data, named)
+        given |= {name: table.numbers(key) for name, key in keys.items()}
+    x, negative = (with_gaps(name, own) for name, own in given.items())
+    checks.in_range("negative_control", negative[~np.isnan(negative)] if negative.ndim else negative, above=0)
     if negative.size > 1 and negative.shape != x.shape:
         raise ValueError(f"negative_control has {negative.size} values. Give one, or one for each of the {x.size}.")
     return 100 * (1 - x / negative)
 
 
+@frame_first
 def control_sample(
-    values: ArrayLike,
+    values: Column,
     threshold: float,
     *,
     k: float = 2.0,
@@ -102,6 +122,7 @@ def control_sample(
     titres: bool = False,
     robust: bool = False,
     relative: bool = True,
+    data: Data = None,
 ) -> ControlSample:
     """Carry a control's imprecision to the threshold.
 
@@ -113,8 +134,10 @@ def control_sample(
         titres: Work on log2 of the values, and transform the zone back.
         robust: Use the median and the scaled median absolute deviation.
         relative: Carry the relative SD to the threshold, as WOAH does. False carries the SD itself.
+        data: A DataFrame, or what `dx.read_table` returns, whose columns the other arguments name.
     """
-    x, threshold = checks.vector("values", values, 2, "replicates"), checks.number("threshold", threshold)
+    columns = read(data, {"values": values}, least=2, what="replicates")
+    x, threshold = columns.numbers[0], checks.number("threshold", threshold)
     k, at = checks.number("k", k, above=0), threshold
     if direction is not None:
         checks.choice("direction", direction, DIRECTIONS)
@@ -122,15 +145,18 @@ def control_sample(
         x = np.log2(checks.in_range("A titre in values", x, above=0, remedy=_TITRE_REMEDY))
         at = math.log2(checks.number("threshold", threshold, above=0, remedy=_TITRE_REMEDY))
     mean = float(np.median(x) if robust else x.mean())
-    sd = float(_MAD_TO_SD * np.median(abs(x - mean)) if robust else x.std(ddof=1) * (x.min() < x.max()))
+    sd = float(_MAD_TO_SD * np.median(abs(x - mean)) if robust else sd_of(x))
     if relative:
-        remedy = "Carry the SD itself to the threshold with relative=False (--absolute)."
+        remedy = f"Carry the SD itself to the threshold with {absolute_option()}."
         check_nonzero_mean(mean, abs(x).max(), remedy)
         if at == 0:
             raise ValueError(f"threshold is {threshold:g}, where a relative SD gives no zone. {remedy}")
     rsd = sd / abs(mean) if mean else math.nan
     u = rsd * abs(at) if relative else sd
-    warnings = []
+    warnings = [] if titres else doubts.replicates(columns, robust=robust)
+    if relative and not warnings:
+        warnings += doubts.too_large("The control's SD", rsd, f"Check the results; near 0, use {absolute_option()}.")
+    warnings += doubts.coverage_factor(k)
     if len(x) < FEW_REPLICATES:
         warnings.append(f"Only {len(x)} replicates: use at least {FEW_REPLICATES}, from several runs.")
     if abs(mean - at) > max(FAR * abs(at), 0 if relative else 5 * sd):
@@ -145,6 +171,7 @@ def control_sample(
     assay = Assay(b1=rsd, n=n) if relative else Assay(b0=sd, n=n)
     if titres:
         lower, upper, assay = 2**lower, 2**upper, Assay(b1=math.log(2) * u, n=n)
+    numbers = len(x), mean, sd, rsd, u, k, threshold, lower, upper
     return ControlSample(
-        len(x), mean, sd, rsd, u, k, threshold, lower, upper, direction, bool(titres), robust, assay, announce(warnings)
+        *numbers, direction, bool(titres), robust, assay, announce(warnings, columns), **columns.account
     )

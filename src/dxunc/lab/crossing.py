@@ -1,5 +1,7 @@
 """The normal integral that says how often an error carries a result across a decision limit."""
 
+from __future__ import annotations
+
 from dataclasses import dataclass
 
 import jax
@@ -41,6 +43,12 @@ def class_shares(
 
 
 _TASK = Task(class_shares, jax.vmap(class_shares, (None, None, None, 0, 0, 0)))
+
+
+def parts(size: ArrayLike, relative: bool) -> tuple[Floats, Floats]:
+    """An error as its absolute and its relative part."""
+    own = np.asarray(size, float)
+    return (0 * own, own) if relative else (own, 0 * own)
 
 
 def class_edges(limits: Floats, resolution: float | None, direction: str) -> Floats:

@@ -1,34 +1,57 @@
 """`nested_precision`: from a precision study's results to its variance components."""
 
+from __future__ import annotations
+
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
+from typing import TypedDict, Unpack, overload
 
 import numpy as np
-import pandas as pd
-from numpy.typing import ArrayLike, NDArray
 
 from dxunc import checks
 from dxunc.checks import Floats
 from dxunc.fitting.data.labels import label_key, label_keys
 from dxunc.gum.amount import Amount, check_amount
-from dxunc.lab import claims
-from dxunc.lab.anova import Anova, Codes, analyse, nest
+from dxunc.lab import claims, doubts
+from dxunc.lab.anova import Anova, Codes, analyse, nest, overlap
+from dxunc.lab.columns import Column, Columns, Data, Labels, frame_first, read
 from dxunc.lab.common import announce, sd_interval
 from dxunc.lab.precision import Precision, PrecisionLevels, Variance
-from dxunc.lab.profile import profile_from_summaries
+from dxunc.lab.profile import fit_profile
+from dxunc.text.doubt import Doubt
 from dxunc.text.rounding import significant
 from dxunc.text.wording import option
 
 Claim = Amount | Mapping[object, Amount] | None
-Labels = NDArray[np.object_]
 MOST_FACTORS = 3
+_FEW = "few_levels"
 
 
+class _Options(TypedDict, total=False):
+    names: Sequence[str] | None
+    level: float
+    relative: bool
+    form: str
+    claimed_repeatability: Claim
+    claimed_total: Claim
+    samples: int | None
+    data: Data
+
+
+@overload
 def nested_precision(
-    values: ArrayLike,
-    *factors: ArrayLike,
-    levels: ArrayLike | None = None,
+    values: Column, *factors: Column, levels: None = ..., **options: Unpack[_Options]
+) -> Precision: ...
+@overload
+def nested_precision(
+    values: Column, *factors: Column, levels: Column | None, **options: Unpack[_Options]
+) -> Precision | PrecisionLevels: ...
+@frame_first
+def nested_precision(
+    values: Column,
+    *factors: Column,
+    levels: Column | None = None,
     names: Sequence[str] | None = None,
     level: float = 0.95,
     relative: bool = True,
@@ -36,6 +59,7 @@ def nested_precision(
     claimed_repeatability: Claim = None,
     claimed_total: Claim = None,
     samples: int | None = None,
+    data: Data = None,
 ) -> Precision | PrecisionLevels:
     """Split the variance of a precision study among its nested factors, as CLSI EP05 and EP15 do.
 
@@ -51,47 +75,45 @@ def nested_precision(
         claimed_repeatability: A maker's CV (`percent`) or SD (`absolute`) to verify, or one for each material.
         claimed_total: Likewise for the total, or within-laboratory, imprecision.
         samples: How many materials the verification covers. The default is those given here.
+        data: A DataFrame, or what `dx.read_table` returns, whose columns the other arguments name.
 
     Returns:
-        A `Precision`, or with `levels` a `PrecisionLevels`, which maps each material to its own.
+        A `Precision`, or for several materials a `PrecisionLevels`, which maps each to its own.
     """
     if not 1 <= len(factors) <= MOST_FACTORS:
         raise ValueError(
             f"{len(factors)} factors were given, but a nested design has 1 to {MOST_FACTORS}. Give them from the "
             "outermost in, such as day and run, and none for the replicates."
         )
-    x = checks.vector("values", values, 3)
-    labels = {name: np.asarray(own, object) for name, own in zip(_names(factors, names), factors, strict=True)}
-    materials = {None: np.ones(len(x), bool)} if levels is None else _materials(np.asarray(levels, object))
+    arguments = {f"factor {number}": factor for number, factor in enumerate(factors, 1)}
+    columns = read(data, {"values": values}, {**arguments, "levels": levels}, least=3, what="results")
+    labels = dict(zip(_names(columns, list(arguments), names), map(columns.spelt, arguments), strict=True))
+    designs = [
+        _Design.of(material, columns.numbers[0][rows], {name: own[rows] for name, own in labels.items()})
+        for material, rows in columns.groups("levels").items()
+    ]
     given = {"claimed_repeatability": claimed_repeatability, "claimed_total": claimed_total}
-    claimed = [_by_material(name, claim, list(materials)) for name, claim in given.items()]
-    count = len(materials) if samples is None else checks.whole("samples", samples, 1)
-    found = []
-    for (material, rows), *own_claims in zip(materials.items(), *claimed, strict=True):
-        design = _Design.of(material, x[rows], {name: own[rows] for name, own in labels.items()})
-        checked = claims.verify(design.anova, float(x[rows].mean()), own_claims[0], own_claims[1], count)
+    claimed = {name: _by_material(name, claim, [own.material for own in designs]) for name, claim in given.items()}
+    count = len(designs) if samples is None else checks.whole("samples", samples, 1)
+    found, warnings = [], doubts.replicates(columns, "levels", nest(list(columns.labels.values()))[-1])
+    for design, repeatability, total in zip(designs, *claimed.values(), strict=True):
+        mean = float(design.results.mean())
+        checked = claims.verify(design.anova, mean, repeatability, total, count)
         found.append(design.precision(checks.level(level), relative, checked))
-    if len(found) == 1:
-        announce(found[0].warnings)
-        return found[0]
-    return _several(found, form)
+        warnings += doubts.amounts(dict(zip(given, (repeatability, total), strict=True)), mean, small=given)
+    result = found[0] if len(found) == 1 else _several(found, [own.anova for own in designs], form)
+    kept = announce(dict.fromkeys([*warnings, *result.warnings]), columns)
+    return replace(result, warnings=kept, origin=columns.table.origin, notes=(*columns.table.notes, *result.notes))
 
 
-def _names(factors: Sequence[ArrayLike], names: Sequence[str] | None) -> list[str]:
+def _names(columns: Columns, arguments: Sequence[str], names: Sequence[str] | None) -> list[str]:
     if names is None:
-        own = [getattr(factor, "name", None) for factor in factors]
-        named = all(isinstance(name, str) for name in own) and len(set(own)) == len(own)
-        return [str(name) for name in own] if named else [f"factor {i + 1}" for i in range(len(factors))]
+        headings = [columns.heading(argument) for argument in arguments]
+        return headings if len(set(headings)) == len(headings) else list(arguments)
     names = [names] if isinstance(names, str) else [str(name) for name in names]
-    if len(set(names)) != len(factors) or len(names) != len(factors):
-        raise ValueError(f"names is {names!r}. Give a different name for each of the {len(factors)} factors.")
+    if not len(set(names)) == len(names) == len(arguments):
+        raise ValueError(f"names is {names!r}. Give a different name for each of the {len(arguments)} factors.")
     return names
-
-
-def _materials(levels: Labels) -> dict[str | None, NDArray[np.bool_]]:
-    """Each material's rows, under its label as it is first spelt."""
-    codes, keys = pd.factorize(label_keys(levels))
-    return {str(levels[codes == code][0]).strip(): codes == code for code in range(len(keys))}
 
 
 def _by_material(name: str, claim: Claim, materials: Sequence[str | None]) -> list[Amount | None]:
@@ -112,16 +134,34 @@ def _check_claim(name: str, claim: Amount) -> Amount:
     return claim
 
 
-def _several(materials: Sequence[Precision], form: str) -> PrecisionLevels:
-    warnings = announce(f"{own.material}: {message}" for own in materials for message in own.warnings)
+def _several(materials: Sequence[Precision], anovas: Sequence[Anova], form: str) -> PrecisionLevels:
+    warnings = [Doubt.of(doubt).prefixed(f"{own.material}: ") for own in materials for doubt in own.warnings]
     means, sds, dofs = np.transpose([(own.mean, own.total, own.u_imp.dof) for own in materials])
-    profile = profile_from_summaries(means, sds, dofs + 1, form=form)
-    notes = [f"{own.material}: {note}" for own in materials for note in own.notes]
-    notes.append(
-        "The profile takes the materials as independent. If they shared their runs, its degrees of freedom are "
-        "on the high side."
+    outermost = [set(label_keys(next(iter(own.labels.values())))) for own in materials]
+    share_runs = len(set.union(*outermost)) < sum(map(len, outermost))
+    profile = fit_profile(means, sds, dofs, form, max(overlap(anovas, dofs), 1) if share_runs else 1)
+    notes = [f"{own.material}: {note}" for own in materials for note in own.notes if Doubt.of(note).kind != _FEW]
+    notes += _few_levels([own for own in materials if any(Doubt.of(note).kind == _FEW for note in own.notes)])
+    if share_runs and profile.assay.n < 0.8 * dofs.sum():
+        notes.append(
+            f"The materials were measured side by side, so their errors are not independent: the profile has about "
+            f"{profile.assay.n:g} degrees of freedom, and not their sum of {dofs.sum():.0f}."
+        )
+    return PrecisionLevels(tuple(materials), profile, (*warnings, *profile.warnings), notes=tuple(notes))
+
+
+def _few_levels(materials: Sequence[Precision]) -> list[Doubt]:
+    if not materials:
+        return []
+    spans = (
+        " to ".join(significant(end, 3) for end in own.total_interval_mls) + f" for {own.material}" * bool(own.material)
+        for own in materials
     )
-    return PrecisionLevels(tuple(materials), profile, tuple(notes), (*warnings, *profile.warnings))
+    finding = (
+        f"With so few levels of {next(iter(materials[0].labels))!r}, Satterthwaite's interval of the total SD is often "
+        f"too narrow. The modified large-sample interval is {checks.listing(spans, 20)}."
+    )
+    return [Doubt(_FEW, finding)]
 
 
 def _check_design(names: Sequence[str], counts: Sequence[int], where: str) -> None:
@@ -156,7 +196,7 @@ class _Design:
     anova: Anova
 
     @classmethod
-    def of(cls, material: str | None, results: Floats, labels: Mapping[str, Labels]) -> "_Design":
+    def of(cls, material: str | None, results: Floats, labels: Mapping[str, Labels]) -> _Design:
         groups, where = nest([label_keys(own) for own in labels.values()]), f" for {material}" * (material is not None)
         _check_design(list(labels), [*(codes.max() + 1 for codes in groups), len(results)], where)
         if results.min() == results.max():
@@ -197,7 +237,6 @@ class _Design:
             level,
             relative and not self.results.min() <= 0 <= self.results.max(),
             (),
-            (),
         )
         return replace(found, notes=self._notes(found, relative), warnings=self._warnings(found))
 
@@ -208,11 +247,7 @@ class _Design:
             if estimate < 0
         ]
         if found.total_interval_mls[1] > 1.25 * found.total_interval[1] and self.anova.dofs[0] < 4:
-            lower, upper = (significant(end, 3) for end in found.total_interval_mls)
-            notes.append(
-                f"With only {self.anova.dofs[0] + 1:g} levels of {next(iter(self.labels))!r}, Satterthwaite's interval "
-                f"of the total SD is often too narrow. The modified large-sample one is {lower} to {upper}."
-            )
+            notes += _few_levels([found])
         if relative and not found.relative:
             notes.append("The results reach 0, where a CV means nothing, so the assay carries the SD.")
         return tuple(notes)

@@ -1,32 +1,59 @@
 """`misclassification`: from patients' results, or a study, to the share that an assay's error misclassifies."""
 
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+
 import numpy as np
 from numpy.typing import ArrayLike
 
 from dxunc import checks
+from dxunc.analyses.doubts import slipped_b1, strays_among, warnings
 from dxunc.checks import Floats
-from dxunc.fitting.sample import Sample
+from dxunc.fitting.data.origin import Origin
+from dxunc.fitting.data.table import NO_VALUE, DataTable
+from dxunc.grid.axes import make_grid
 from dxunc.grid.curves import curves, landmarks
 from dxunc.gum.amount import Amount, check_amount
+from dxunc.lab import doubts
 from dxunc.lab.classes import Misclassification
+from dxunc.lab.columns import Column, Data, as_table, frame_first
 from dxunc.lab.common import announce
-from dxunc.lab.crossing import Patients, class_edges
+from dxunc.lab.crossing import Patients, class_edges, parts
 from dxunc.model.assay import Assay
-from dxunc.model.study import DIRECTIONS, Study
+from dxunc.model.distribution import Distribution
+from dxunc.model.empirical import Empirical
+from dxunc.model.study import DIRECTIONS, Prevalence, Study, not_for_a_table
+from dxunc.text.doubt import Doubt
 from dxunc.text.wording import option
 
 MOST_LIMITS = 20
 FEW_RESULTS = 100
+Error = tuple[str, float, float, Floats, Floats]  # the arguments of `Patients.shares`
 
 
+@dataclass
+class _Source:
+    """The true values, and what there is to say about them."""
+
+    patients: Patients
+    description: str
+    notes: list[str] = field(default_factory=list)
+    warnings: list[str] = field(default_factory=list)
+    origin: Origin | None = None
+
+
+@frame_first
 def misclassification(
-    values: ArrayLike | Sample | Study,
+    values: Column | Study,
     limits: ArrayLike | None = None,
     assay: Assay | None = None,
     *,
     bias: Amount | None = None,
     resolution: float | None = None,
     direction: str | None = None,
+    data: Data = None,
 ) -> Misclassification:
     """How many patients' results keep their class when an assay's error is added to them.
 
@@ -40,12 +67,15 @@ def misclassification(
         resolution: The step to which results are rounded before they meet a limit, such as 1 or 0.1.
         direction: "higher" (the default, or a study's own) puts a result on a limit in the class above it,
             and "lower" in the class below.
+        data: A DataFrame, or what `dx.read_table` returns, whose column `values` names.
 
     Returns:
         The `.agreement` and the `.shares` from each class to each other. Its `.grid` tries other errors, and
         its `.permissible` finds the largest that keep a stated agreement.
     """
     if isinstance(values, Study):
+        if values.is_table:
+            raise ValueError(not_for_a_table("assay"))
         limits = values.threshold if limits is None else limits
         assay, direction = values.assay if assay is None else assay, direction or values.direction
     if not isinstance(assay, Assay | None):
@@ -58,17 +88,22 @@ def misclassification(
     limits = _check_limits(limits)
     edges = class_edges(limits, resolution, direction)
     if isinstance(values, Study):
-        patients, description, notes = *_of_study(values, edges), []
+        source = _of_study(values, limits, edges)
     else:
-        patients, description, notes = _of_results(values, edges)
-    if assay is None:
-        notes.append("Measurement uncertainty was not given, so only a bias moves results here.")
-    error = assay or Assay()
-    biases = (0.0, bias.size) if bias.is_relative else (bias.size, 0.0)
-    shares = patients.shares(error.form, error.b0, error.b1, *biases)
-    warnings = announce(_warnings(patients, limits, resolution))
+        table, keys = as_table(data, {"values": values})
+        source = _of_results(table, keys["values"], limits, edges)
+    notes = source.notes + ["Measurement uncertainty was not given, so only a bias moves results."] * (assay is None)
+    spread, patients = assay or Assay(), source.patients
+    error = spread.form, spread.b0, spread.b1, *parts(bias.size, bias.is_relative)
+    shares = patients.shares(*error)
+    found = _out_of_reach(patients, limits) or _rounding(patients, limits, resolution)
+    found += _slips(spread, bias, limits)
+    if isinstance(values, Study):
+        found += _of_groups(values, limits, edges, error)
+    said = announce([*source.warnings, *found])
+    settings = limits, direction, resolution, assay, bias
     return Misclassification(
-        shares, limits, direction, resolution, assay, bias, patients, description, tuple(notes), warnings
+        shares, *settings, patients, source.description, said, origin=source.origin, notes=tuple(notes)
     )
 
 
@@ -83,42 +118,112 @@ def _check_limits(limits: ArrayLike | None) -> Floats:
     return ordered
 
 
-def _of_results(values: ArrayLike | Sample, edges: Floats) -> tuple[Patients, str, list[str]]:
-    x = checks.vector("values", values, 1)
-    distinct, counts = np.unique(x, return_counts=True)
-    notes = [f"Only {len(x)} results: few lie near a limit, so the shares are rough."] * (len(x) < FEW_RESULTS)
-    return Patients(distinct, counts.astype(float), edges), f"{len(x):,} results", notes
+def _observed(groups: Sequence[tuple[Empirical, float]], limits: Floats, edges: Floats, description: str) -> _Source:
+    """Groups of results, each with its share of the patients.
+
+    A censored result stands as near to the other classes as it can be, unless even its class is not known.
+    """
+    values, censored, counts = (
+        np.concatenate([getattr(g, name) for g, _ in groups]) for name in ("values", "censored", "counts")
+    )
+    weights = np.concatenate([share * group.counts / group.counts.sum() for group, share in groups])
+    unknown = ((censored < 0) & (values > limits[0])) | ((censored > 0) & (values < limits[-1]))
+    if unknown.all():
+        raise ValueError("Every result is censored, and none has a known class. Check the limits and their unit.")
+    nearest = edges[[0, -1]] + np.array([-1, 1]) * (1e-9 * abs(edges[[0, -1]]) + 1e-200)
+    placed = np.select(
+        [censored < 0, censored > 0], [np.minimum(values, nearest[0]), np.maximum(values, nearest[1])], values
+    )
+    distinct, index = np.unique(placed[~unknown], return_inverse=True)
+    source = _Source(Patients(distinct, np.bincount(index, weights[~unknown]).astype(float), edges), description)
+    if count := counts[(censored != 0) & ~unknown].sum():
+        note = (
+            f"{count:,.0f} censored results were taken at their limits, which can only overstate how many change class."
+        )
+        (source.warnings if np.isin(values[censored != 0], limits).any() else source.notes).append(note)
+    if unknown.any():
+        note = f"Left out {counts[unknown].sum():,.0f} censored results that could be in either of two classes."
+        (source.warnings if weights[unknown].sum() > 0.01 else source.notes).append(note)
+    if counts.sum() < FEW_RESULTS:
+        source.notes.append(f"Only {counts.sum():.0f} results: few lie near a limit, so the shares are rough.")
+    return source
 
 
-def _of_study(study: Study, edges: Floats) -> tuple[Patients, str]:
-    """The groups' probabilities in narrow cells, which meet at each edge and are narrowest there."""
-    sizes = study.diseased.n, study.nondiseased.n
-    prevalence = getattr(study.prevalence, "value", study.prevalence) or sizes[0] / sum(sizes)
+def _of_results(table: DataTable, column: str, limits: Floats, edges: Floats) -> _Source:
+    sample = table.results(column)
+    absent = np.isnan(sample.values)
+    table.drop(absent, NO_VALUE)
+    group = Empirical(sample.values[~absent], censored=sample.censored[~absent])
+    source = _observed([(group, 1.0)], limits, edges, f"{len(table):,} results")
+    source.notes[:0], source.origin = table.notes, table.origin
+    source.warnings += [*table.warnings, *strays_among(sample.values[~absent], table.rows, table.word)]
+    return source
+
+
+def _of_study(study: Study, limits: Floats, edges: Floats) -> _Source:
+    """An empirical study's results, or else the groups' probabilities in cells that are narrowest at each edge."""
+    ill, well = study.diseased, study.nondiseased
+    outside = study.prevalence.value if isinstance(study.prevalence, Prevalence) else study.prevalence
+    prevalence = float(outside or ill.n / (ill.n + well.n))
+    description = f"The study's two groups at a prevalence of {prevalence:.3g}"
+    if isinstance(ill, Empirical) and isinstance(well, Empirical):
+        return _observed([(ill, prevalence), (well, 1 - prevalence)], limits, edges, description)
+    assert isinstance(ill, Distribution) and isinstance(well, Distribution)
     cuts = landmarks(study, np.linspace(-6, 6, 1001))
-    offsets = np.subtract(*np.quantile(cuts, [0.6, 0.4])) * np.geomspace(1e-5, 0.3, 150)
+    offsets = np.ptp(np.quantile(cuts, [0.4, 0.6])) * np.geomspace(1e-5, 0.3, 150)
     near = (edges[:, None] + np.concatenate([-offsets, [0], offsets])).ravel()
     cuts = np.union1d(cuts, near[(near > cuts[0]) & (near < cuts[-1])])
-    ill, well = (curves(group, cuts, study.transform).cdf for group in (study.diseased, study.nondiseased))
-    below = prevalence * ill + (1 - prevalence) * well
-    patients = Patients((cuts[1:] + cuts[:-1]) / 2, np.diff([0, *below[1:-1], 1]).clip(0), edges)
-    return patients, f"The study's two groups at a prevalence of {prevalence:.3g}"
+    below = (
+        prevalence * curves(ill, cuts, study.transform).cdf + (1 - prevalence) * curves(well, cuts, study.transform).cdf
+    )
+    return _Source(Patients((cuts[1:] + cuts[:-1]) / 2, np.diff([0, *below[1:-1], 1]).clip(0), edges), description)
 
 
-def _warnings(patients: Patients, limits: Floats, resolution: float | None) -> list[str]:
-    values, warnings = patients.values, []
-    low, high = values[[0, -1]]
-    if len(outside := limits[(limits < low) | (limits > high)]):
-        warnings.append(
-            f"The results run from {low:.4g} to {high:.4g}, and do not reach the limit "
-            f"{checks.listing(f'{limit:g}' for limit in outside)}. Is it in another unit?"
-        )
-    on_limit = patients.weights[np.isin(values, limits)].sum() / patients.weights.sum()
-    if resolution is None and on_limit and len(values) > 1:
+def _of_groups(study: Study, limits: Floats, edges: Floats, error: Error) -> list[str]:
+    """Those of a study's doubts that concern the spread of its results, and not the diagnosis."""
+
+    def counted(empirical: Study) -> str:
+        return f"{100 * float(_of_study(empirical, limits, edges).patients.agreement(*error)):.1f} % keep their class"
+
+    found = warnings(make_grid("accuracy", study, {"threshold": limits}), counted=counted)
+    return [doubt for doubt in found if doubt.kind in ("misfit", "stray", "missing_code")]
+
+
+def _out_of_reach(patients: Patients, limits: Floats) -> list[str]:
+    low, high = patients.values[[0, -1]]
+    if not len(outside := limits[(limits < low) | (limits > high)]):
+        return []
+    named = checks.listing(f"{limit:g}" for limit in outside)
+    finding = f"The results run from {low:.4g} to {high:.4g}, and do not reach the limit {named}."
+    return [Doubt("outside", finding, "Is it in another unit?")]
+
+
+def _rounding(patients: Patients, limits: Floats, resolution: float | None) -> list[str]:
+    values, weights = patients.values, patients.weights / patients.weights.sum()
+    if len(values) < 2:
+        return []
+    if resolution is None:
         step = float(f"{np.diff(values).min():.6g}")
-        warnings.append(
-            f"{100 * on_limit:.2g} % of the results lie exactly on a limit, and the smallest error moves half of "
-            f"those. If results are reported in steps of {step:g}, give {option('resolution', step)}."
-        )
-    if resolution is not None and (np.diff(patients.edges) == 0).any():
-        warnings.append(f"No result that is rounded to {resolution:g} lies between two of the limits. Check both.")
-    return warnings
+        if not (on_limit := weights[np.isin(values, limits)].sum()):
+            return []
+        finding = f"{100 * on_limit:.2g} % of the results lie exactly on a limit, and any error moves half of those."
+        return [
+            Doubt(
+                "resolution", finding, f"If they are reported in steps of {step:g}, give {option('resolution', step)}."
+            )
+        ]
+    quartiles = values[np.searchsorted(np.cumsum(weights), [0.25, 0.75])]
+    is_finer = not np.allclose(values / resolution, np.round(values / resolution))
+    if (is_finer and resolution > np.ptp(quartiles)) or (np.diff(patients.edges) == 0).any():
+        finding = f"The resolution is {resolution:g}, which is too coarse for these results and limits."
+        return [Doubt("size", finding, "Give the step of the reported results, such as 0.1 for one decimal.")]
+    return []
+
+
+def _slips(assay: Assay, bias: Amount, limits: Floats) -> list[str]:
+    at = float(abs(limits).max())
+    spread = list(slipped_b1(float(assay.b1)))
+    return [
+        *(spread or doubts.too_large("The assay's b0", assay.b0 / at if at else 0)),
+        *doubts.amounts({"bias": bias}, at),
+    ]

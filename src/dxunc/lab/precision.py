@@ -1,5 +1,7 @@
 """Precision from a nested design, such as CLSI EP05's days, runs and replicates, and EP15's check of a claim."""
 
+from __future__ import annotations
+
 import math
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
@@ -14,10 +16,11 @@ from dxunc.fitting.data.labels import label_key
 from dxunc.gum.amount import Amount
 from dxunc.lab.anova import Codes
 from dxunc.lab.claims import Verification
+from dxunc.lab.columns import FromData
 from dxunc.lab.profile import Profile
 from dxunc.model.assay import Assay
 from dxunc.text import rounding
-from dxunc.text.table import Table, Tabular, by_column
+from dxunc.text.table import Table, by_column
 
 
 class Variance(NamedTuple):
@@ -34,7 +37,7 @@ class Variance(NamedTuple):
 
 
 @dataclass(frozen=True, repr=False, eq=False)
-class Precision(Tabular):
+class Precision(FromData):
     """One material's precision. `repeatability` and `total` are SDs, and `dof` is that of the total.
 
     `components` holds each factor from the outermost in, then repeatability; `sums` holds the precision
@@ -53,7 +56,6 @@ class Precision(Tabular):
     design: str
     level: float
     relative: bool
-    notes: tuple[str, ...]
     warnings: tuple[str, ...]
 
     @property
@@ -114,7 +116,7 @@ class Precision(Tabular):
         return self.u_imp.assay
 
     @property
-    def materials(self) -> tuple["Precision", ...]:
+    def materials(self) -> tuple[Precision, ...]:
         """This result alone, so that one level and several can be treated alike."""
         return (self,)
 
@@ -123,12 +125,11 @@ class Precision(Tabular):
 
 
 @dataclass(frozen=True, repr=False, eq=False)
-class PrecisionLevels(Tabular, Mapping[object, Precision]):
+class PrecisionLevels(FromData, Mapping[object, Precision]):
     """Each material's `Precision` by its label, and the precision profile through their total SDs."""
 
     materials: tuple[Precision, ...]
     profile: Profile
-    notes: tuple[str, ...]
     warnings: tuple[str, ...]
 
     def __getitem__(self, label: object) -> Precision:
@@ -159,8 +160,18 @@ class PrecisionLevels(Tabular, Mapping[object, Precision]):
         return _table(self.materials, [profile], (*self.warnings, *self.notes), digits)
 
 
-_FIELDS = ("component", "variance", "share", "sd", "cv_percent", "dof", "lower", "upper")
-_FIELDS += ("cv_lower_percent", "cv_upper_percent")
+_FIELDS = (
+    "component",
+    "variance",
+    "share",
+    "sd",
+    "cv_percent",
+    "dof",
+    "lower",
+    "upper",
+    "cv_lower_percent",
+    "cv_upper_percent",
+)
 _CLAIM_FIELDS = ("claimed_sd", "verification_limit_sd", "verified")
 
 
@@ -180,7 +191,7 @@ def _cells(own: Variance, digits: int | None) -> list[str]:
         return rounding.significant(number, significant) if digits is None else f"{number:.{digits}f}"
 
     dof = rounding.degrees(own.dof) if math.isfinite(own.dof) else ""
-    interval = f"{shown(own.lower, 3)} to {shown(own.upper, 3)}"
+    interval = f"{shown(own.lower, 3)} to {shown(own.upper, 3)}" if math.isfinite(own.upper) else ""
     share = f"{100 * own.share:.1f} %"
     return [own.component, shown(own.variance), share, shown(own.sd), interval, shown(100 * own.cv, 3), dof]
 

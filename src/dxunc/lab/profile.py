@@ -4,9 +4,10 @@ A level's variance is a scaled chi-square, so b0 and b1 are fitted by that likel
 squares on the variances, reweighted by dof over the fitted (not the observed) variance squared.
 """
 
+from __future__ import annotations
+
 from collections.abc import Callable
-from dataclasses import dataclass
-from typing import Any
+from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -14,18 +15,22 @@ from scipy import optimize, special
 
 from dxunc import checks
 from dxunc.checks import Floats
-from dxunc.lab.common import announce, by_group, line, same_length
+from dxunc.lab import doubts
+from dxunc.lab.columns import Column, Columns, Data, FromData, frame_first, read
+from dxunc.lab.common import announce, line, summaries
 from dxunc.model.assay import FORMS, Assay
-from dxunc.text.table import Table, Tabular, quantities
+from dxunc.text.doubt import Doubt
+from dxunc.text.table import Table, quantities
+from dxunc.text.wording import phrase
 
 
-def _sd(form: str, b0: Any, b1: Any, x: Any) -> Any:
+def _sd(form: str, b0: float, b1: float, x: Floats) -> Floats:
     return b0 + b1 * abs(x) if form == "linear" else np.hypot(b0, b1 * x)
 
 
 @dataclass(frozen=True, repr=False, eq=False)
-class Profile(Tabular):
-    """b0 in the results' unit and b1 as a fraction; `means`, `sds` and `dofs` are the levels fitted.
+class Profile(FromData):
+    """b0 is in the results' unit, and b1 is the CV as a fraction. `means`, `sds` and `dofs` are the levels fitted.
 
     Intervals are 95 % profile-likelihood ones, and each u is half the 68 % one, so both hold at the bound 0.
     """
@@ -53,7 +58,7 @@ class Profile(Tabular):
 
     def table(self, digits: int | None = None) -> Table:
         lines = [line("levels", "Levels", len(self.means), digits)]
-        for name, words in (("b0", "b0, in the results' unit"), ("b1", "b1, a fraction")):
+        for name, words in (("b0", "b0, in the results' unit"), ("b1", "b1, the CV as a fraction")):
             lower, upper = getattr(self, f"{name}_interval")
             lines += [
                 line(name, words, getattr(self, name), digits),
@@ -63,47 +68,72 @@ class Profile(Tabular):
             ]
         formula = "b0 + b1 |x|" if self.form == "linear" else "sqrt(b0^2 + b1^2 x^2)"
         bound = [f"{name} is at its bound of 0." for name in ("b0", "b1") if getattr(self, name) == 0]
-        return quantities(f"Precision profile: u_m(x) = {formula}", lines, notes=(*self.warnings, *bound))
+        return quantities(f"Precision profile: u_m(x) = {formula}", lines, notes=(*self.warnings, *self.notes, *bound))
 
 
-def precision_profile(values: ArrayLike, levels: Any, *, form: str = "quadrature") -> Profile:
-    """Fit b0 and b1 to replicates. `levels` labels the material of each value; its level is its mean."""
-    return profile_from_summaries(*by_group(values, "levels", levels), form=form)
+@frame_first
+def precision_profile(values: Column, levels: Column, *, form: str = "quadrature", data: Data = None) -> Profile:
+    """Fit b0 and b1 to independent replicates. `levels` labels the material of each value; its level is its mean.
+
+    With `data`, a DataFrame, both name its columns. For results grouped by day or run, use `nested_precision`.
+    """
+    columns = read(data, {"values": values}, {"levels": levels}, least=2, what="replicates")
+    means, sds, counts = summaries(columns, "levels")
+    return _of_columns(columns, fit_profile(means, sds, counts - 1, form), doubts.replicates(columns, "levels"))
 
 
-def profile_from_pairs(first: ArrayLike, second: ArrayLike, *, form: str = "quadrature") -> Profile:
+@frame_first
+def profile_from_pairs(first: Column, second: Column, *, form: str = "quadrature", data: Data = None) -> Profile:
     """Fit b0 and b1 to duplicate pairs, each a level with one degree of freedom."""
-    a, b = same_length(2, "pairs", first=first, second=second)
-    return profile_from_summaries((a + b) / 2, abs(a - b) / np.sqrt(2), 2, form=form)
+    columns = read(data, {"first": first, "second": second}, least=2, what="pairs")
+    a, b = columns.numbers
+    profile = fit_profile((a + b) / 2, abs(a - b) / np.sqrt(2), np.ones(len(a)), form)
+    return _of_columns(columns, profile, doubts.pairs(columns))
 
 
-def profile_from_summaries(means: ArrayLike, sds: ArrayLike, counts: ArrayLike, *, form: str = "quadrature") -> Profile:
+@frame_first
+def profile_from_summaries(
+    means: Column, sds: Column, counts: Column, *, form: str = "quadrature", data: Data = None
+) -> Profile:
     """Fit b0 and b1 to each level's mean, SD and number of replicates."""
-    checks.choice("form", form, FORMS)
-    counts = counts if np.ndim(counts) else np.full(np.size(means), counts)
-    x, s, n = same_length(1, "levels", means=means, sds=sds, counts=counts)
+    given = {"means": means, "sds": sds, "counts": counts}
+    columns = read(data, given, least=1, what="levels", constant=["counts"])
+    x, s, n = columns.numbers
     dof = checks.in_range("counts", n, least=2, remedy="An SD needs at least 2 replicates.") - 1
+    return _of_columns(columns, fit_profile(x, s, dof, form), [])
+
+
+def _of_columns(columns: Columns, profile: Profile, found: list[str]) -> Profile:
+    """The profile with its data's account. Pooled or stray results explain any doubt about the fit, and replace it."""
+    explained = any(Doubt.of(doubt).kind != "not_independent" for doubt in found)
+    warnings = announce(found if explained else [*found, *profile.warnings], columns)
+    return replace(profile, warnings=warnings, **columns.account)
+
+
+def fit_profile(x: Floats, s: Floats, dof: Floats, form: str, dispersion: float = 1.0) -> Profile:
+    """The profile through these levels. `dispersion` divides the information of levels that are not independent."""
     if len(np.unique(abs(x))) < 2:
-        raise ValueError("There is one level, and b0 and b1 need at least 2. For one control use control_sample.")
+        way = phrase(python="control_sample", command="lab control", page="a control sample")
+        raise ValueError(f"There is one level, and b0 and b1 need at least 2. For one control use {way}.")
     if not checks.in_range("sds", s, least=0).any():
         raise ValueError("Every level has an SD of 0. Use results with more digits.")
     if np.any((x == 0) & (s == 0)) and not np.any((x == 0) & (s > 0)):
         raise ValueError("A level has all its results at 0, as if cut off there. Leave it out, or use raw results.")
-    model = _Likelihood(form, x, s, dof)
+    model = _Likelihood(checks.choice("form", form, FORMS), x, s, dof)
     b = model.best()
     pearson = np.sum(dof / 2 * ((s / _sd(form, b[0], b[1], x)) ** 2 - 1) ** 2)
-    spare, dispersion, warnings = len(x) - 2, 1.0, []
+    spare, warnings = len(x) - 2, doubts.too_large("The fitted CV, b1,", b[1], "Check the results and their levels.")
     # The statistic's variance exceeds a chi-square's where the levels have few degrees of freedom.
     excess = 1 + np.mean(6 / dof)
     if spare and special.chdtrc(spare / excess, pearson / excess) < 0.01:
-        dispersion = float(pearson / spare)
+        dispersion = max(dispersion, float(pearson / spare))
         warnings.append(
-            f"The levels' SDs scatter around the profile {dispersion**0.5:.1f} times as much as their replicates "
-            "explain, and the uncertainties were widened to match. Look at the plot, or try the other form."
+            f"The levels' SDs scatter around the profile {(pearson / spare) ** 0.5:.1f} times as much as their "
+            "replicates explain, and the uncertainties were widened. Look at the plot, or try the other form."
         )
     near, far = ([model.interval(b, i, drop * dispersion) for i in (0, 1)] for drop in (0.5, 1.920729))
     u = [(upper - lower) / 2 for lower, upper in near]
-    return Profile(b[0], b[1], u[0], u[1], far[0], far[1], form, x, s, dof, dispersion, announce(warnings))
+    return Profile(b[0], b[1], u[0], u[1], far[0], far[1], form, x, s, dof, dispersion, tuple(warnings))
 
 
 def _least(cost: Callable[[float], float], around: float) -> float:

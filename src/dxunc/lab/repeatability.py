@@ -1,20 +1,24 @@
 """Accuracy and repeatability in the terms of ISO 5725, after Ranstam, Ryd and Önsten (1999)."""
 
+from __future__ import annotations
+
 import math
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.typing import ArrayLike
 from scipy import special
 
 from dxunc import checks
-from dxunc.lab.common import Line, announce, line, same_length, sd_interval
+from dxunc.lab import doubts
+from dxunc.lab.columns import Column, Data, FromData, frame_first, read
+from dxunc.lab.common import Line, announce, line, sd_interval
 from dxunc.model.assay import Assay
-from dxunc.text.table import Table, Tabular, quantities
+from dxunc.text.table import Table, quantities
+from dxunc.text.wording import option
 
 
 @dataclass(frozen=True, repr=False)
-class _Precision(Tabular):
+class _Precision(FromData):
     """The SD of one result's random error, in the results' unit."""
 
     n: int
@@ -82,7 +86,7 @@ class Duplicates(_Precision):
             *self._lines(digits),
             line("accuracy_limit", "Accuracy limit", self.accuracy_limit, digits),
         ]
-        return quantities("Duplicate pairs, assuming no bias", lines, notes=self.warnings)
+        return quantities("Duplicate pairs, assuming no bias", lines, notes=(*self.warnings, *self.notes))
 
 
 @dataclass(frozen=True, repr=False)
@@ -113,24 +117,34 @@ class Trueness(_Precision):
             line("bias_upper_t", "  to", self.bias_interval_t[1], digits),
             *self._lines(digits),
         ]
-        return quantities("Results against a true value", lines, notes=self.warnings)
+        return quantities("Results against a true value", lines, notes=(*self.warnings, *self.notes))
 
 
-def duplicates(first: ArrayLike, second: ArrayLike, *, level: float = 0.95) -> Duplicates:
-    """The error SD sqrt(sum d² / 2n) of duplicate pairs, with the accuracy and repeatability limits."""
-    a, b = same_length(2, "pairs", first=first, second=second)
-    d, warnings = a - b, []
+@frame_first
+def duplicates(first: Column, second: Column, *, level: float = 0.95, data: Data = None) -> Duplicates:
+    """The error SD sqrt(sum d² / 2n) of duplicate pairs, with the accuracy and repeatability limits.
+
+    With `data`, a DataFrame, `first` and `second` name its columns.
+    """
+    columns = read(data, {"first": first, "second": second}, least=2, what="pairs")
+    d, warnings = np.subtract(*columns.numbers), doubts.pairs(columns)
     if abs(d.mean()) > special.stdtrit(len(d) - 1, 0.995) * d.std(ddof=1) / math.sqrt(len(d)):
         warnings.append(
             f"The first readings differ from the second by {d.mean():.3g} on average (p < 0.01). The method assumes "
             "no such bias, and counts it as random error."
         )
-    return Duplicates(len(d), float(np.sqrt(np.mean(d**2) / 2)), len(d), checks.level(level), announce(warnings))
+    sd, level = float(np.sqrt(np.mean(d**2) / 2)), checks.level(level)
+    return Duplicates(len(d), sd, len(d), level, announce(warnings, columns), **columns.account)
 
 
-def trueness(values: ArrayLike, true_value: ArrayLike, *, level: float = 0.95) -> Trueness:
-    """Bias and repeatability from results of known true value: one for all, or one for each."""
-    truth = true_value if np.ndim(true_value) else np.full(np.size(values), checks.number("true_value", true_value))
-    x, truth = same_length(2, "results", values=values, true_value=truth)
-    d = x - truth
-    return Trueness(len(d), float(d.std(ddof=1)), len(d) - 1, checks.level(level), (), float(d.mean()))
+@frame_first
+def trueness(values: Column, true_value: Column, *, level: float = 0.95, data: Data = None) -> Trueness:
+    """Bias and repeatability from results of known true value: one for all, or one for each.
+
+    With `data`, a DataFrame, `values` names its column, and so may `true_value`.
+    """
+    columns = read(data, {"values": values, "true_value": true_value}, least=2, what="results", constant=["true_value"])
+    (x, truth), level = columns.numbers, checks.level(level)
+    d, found = x - truth, doubts.pairs(columns) if np.ptp(truth) else doubts.replicates(columns)
+    warnings = announce(found or doubts.against(x, truth, option("true_value")), columns)
+    return Trueness(len(d), float(d.std(ddof=1)), len(d) - 1, level, warnings, float(d.mean()), **columns.account)

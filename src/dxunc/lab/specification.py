@@ -1,5 +1,7 @@
 """An outcome-based performance specification: the largest error that keeps a stated agreement."""
 
+from __future__ import annotations
+
 import math
 from collections.abc import Callable
 from dataclasses import dataclass

@@ -1,37 +1,47 @@
 """Top-down uncertainty: calibrator, bias and imprecision (Infusino 2015; Nordtest TR 537)."""
 
+from __future__ import annotations
+
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 from dxunc import checks
 from dxunc.gum.amount import Amount, check_amount
+from dxunc.lab import doubts
 from dxunc.lab.bottomup import root_sum
-from dxunc.lab.common import by_group, check_nonzero_mean, line, same_length
+from dxunc.lab.columns import Column, Data, FromData, frame_first, read
+from dxunc.lab.common import absolute_option, announce, check_nonzero_mean, line, summaries
 from dxunc.lab.precision import Precision, PrecisionLevels
 from dxunc.lab.specification import Specification
 from dxunc.model.assay import Assay
 from dxunc.text.table import Table, Tabular, quantities
+from dxunc.text.wording import option
 
 NEGLIGIBLE_BIAS = 0.25
 
 
-def imprecision(values: ArrayLike, lots: Any = None, *, relative: bool = True) -> Amount:
-    """u_imp from control results: the relative SD (or the SD), pooled over control lots by degrees of freedom."""
-    means, sds, counts = by_group(values, "lots", lots)
+@frame_first
+def imprecision(values: Column, lots: Column | None = None, *, relative: bool = True, data: Data = None) -> Amount:
+    """u_imp from independent control results: the relative SD (or the SD), pooled over lots by degrees of freedom.
+
+    With `data`, a DataFrame, `values` and `lots` name its columns. For results grouped by day or run, use
+    `nested_precision`.
+    """
+    columns = read(data, {"values": values}, {"lots": lots}, least=2, what="replicates")
+    means, sds, counts = summaries(columns, "lots")
     if relative:
         for mean, sd in zip(means, sds, strict=True):
-            check_nonzero_mean(mean, sd, "Use relative=False (--absolute).")
+            check_nonzero_mean(mean, sd, f"Use {absolute_option()}.")
         sds = sds / abs(means)
+    announce(doubts.replicates(columns, "lots"))
     return Amount(math.sqrt(np.average(sds**2, weights=counts - 1)), relative, float(np.sum(counts - 1)))
 
 
 @dataclass(frozen=True, repr=False)
-class Bias(Tabular):
+class Bias(FromData):
     """u_bias and its parts. `bias` is the size of the bias, or its root mean square over rounds."""
 
     u_bias: Amount
@@ -39,6 +49,7 @@ class Bias(Tabular):
     u_reference: Amount
     u_mean: Amount | None
     source: str
+    warnings: tuple[str, ...] = ()
 
     def table(self, digits: int | None = None) -> Table:
         lines = [
@@ -47,38 +58,53 @@ class Bias(Tabular):
             line("u_reference", "Uncertainty of the reference", self.u_reference, digits),
             line("u_bias", "u_bias", self.u_bias, digits),
         ]
-        return quantities(f"Bias from {self.source}", lines)
+        return quantities(f"Bias from {self.source}", lines, notes=(*self.warnings, *self.notes))
 
 
+@frame_first
 def bias_from_reference(
-    values: ArrayLike, reference: float, u_reference: Amount, *, corrected: bool, relative: bool = True
+    values: Column, reference: float, u_reference: Amount, *, corrected: bool, relative: bool = True, data: Data = None
 ) -> Bias:
     """u_bias from results on a reference material whose value has the standard uncertainty `u_reference`.
 
     If the laboratory's results are `corrected` for the bias, it is sqrt(u_ref² + SD² / n). If they are
-    not, the bias itself is added in quadrature, as Nordtest does.
+    not, the bias itself is added in quadrature, as Nordtest does. With `data`, a DataFrame, `values`
+    names its column.
     """
-    x, reference = checks.vector("values", values, 2, "replicates"), checks.number("reference", reference)
+    columns = read(data, {"values": values}, least=2, what="replicates")
+    x, reference = columns.numbers[0], checks.number("reference", reference)
     bias = Amount(abs(float(x.mean()) - reference), False).at(reference, relative)
     u_mean = Amount(float(x.std(ddof=1)) / math.sqrt(len(x)), False, len(x) - 1).at(reference, relative)
     u_reference = check_amount("u_reference", u_reference).at(reference, relative)
     u_bias = root_sum([u_reference, u_mean, *([] if corrected else [bias])])
-    return Bias(u_bias, bias, u_reference, u_mean, f"a reference material, {'' if corrected else 'not '}corrected")
+    found = doubts.replicates(columns) or doubts.against(x, reference, option("reference"))
+    warnings = announce([*found, *doubts.amounts({"u_reference": u_reference}, reference)], columns)
+    source = f"a reference material, {'' if corrected else 'not '}corrected"
+    return Bias(u_bias, bias, u_reference, u_mean, source, warnings, **columns.account)
 
 
-def bias_from_proficiency(assigned: ArrayLike, results: ArrayLike, sr_percent: ArrayLike, labs: ArrayLike) -> Bias:
+@frame_first
+def bias_from_proficiency(
+    assigned: Column, results: Column, sr_percent: Column, labs: Column, *, data: Data = None
+) -> Bias:
     """Relative u_bias from proficiency rounds, each with its between-laboratory SD in per cent.
 
-    It is sqrt(RMS bias² + u(Cref)²), where u(Cref) is the rounds' mean of sR / sqrt(labs).
+    It is sqrt(RMS bias² + u(Cref)²), where u(Cref) is the rounds' mean of sR / sqrt(labs). With `data`, a
+    DataFrame, the other arguments name its columns.
     """
-    truth, found, spread, count = same_length(
-        1, "rounds", assigned=assigned, results=results, sr_percent=sr_percent, labs=labs
-    )
+    given = {"assigned": assigned, "results": results, "sr_percent": sr_percent, "labs": labs}
+    columns = read(data, given, least=1, what="rounds")
+    truth, found, spread, count = columns.numbers
     checks.in_range("assigned", truth, above=0, remedy="A relative bias needs positive assigned values.")
     errors = checks.in_range("sr_percent", spread, least=0) / 100 / np.sqrt(checks.in_range("labs", count, least=1))
     bias = Amount(float(np.sqrt(np.mean((found / truth - 1) ** 2))), True)
     u_reference = Amount(float(errors.mean()), True)
-    return Bias(root_sum([bias, u_reference]), bias, u_reference, None, f"{len(truth)} proficiency rounds")
+    warnings = doubts.too_large("The bias of one round", float(abs(found / truth - 1).max()))
+    if 0 < spread.max() < 0.3:
+        warnings.append(f"{option('sr_percent')} is at most {spread.max():g}. Give it in per cent, such as 8 for 8 %.")
+    warnings += doubts.too_large(option("sr_percent"), float(spread.max()) / 100)
+    u_bias, source = root_sum([bias, u_reference]), f"{len(truth)} proficiency rounds"
+    return Bias(u_bias, bias, u_reference, None, source, announce(warnings, columns), **columns.account)
 
 
 @dataclass(frozen=True, repr=False)
@@ -93,6 +119,7 @@ class TopDown(Tabular):
     bias_ignored: bool
     limit: Amount | None
     notes: Sequence[str]
+    warnings: tuple[str, ...] = ()
 
     @property
     def expanded(self) -> Amount:
@@ -120,7 +147,7 @@ class TopDown(Tabular):
             lines.append(
                 ("acceptable", "Verdict", self.acceptable, "acceptable" if self.acceptable else "not acceptable")
             )
-        return quantities("Top-down uncertainty", lines, notes=self.notes)
+        return quantities("Top-down uncertainty", lines, notes=(*self.warnings, *self.notes))
 
 
 def top_down(
@@ -155,7 +182,7 @@ def top_down(
         if at is None:
             raise ValueError(
                 f"u_imp ({u_imp}) and {name} ({amount}) are not both relative or both absolute. "
-                "Give the level at which to combine them (at=, --at)."
+                f"Give the level at which to combine them with {option('at')}."
             )
         return amount.at(at, relative)
 
@@ -165,4 +192,8 @@ def top_down(
     notes = [f"u_bias is below {NEGLIGIBLE_BIAS} u_imp and was left out."] if ignored else []
     notes += [f"{name} was not given." for name, own in (("u_bias", bias), ("u_cal", calibrator)) if own is None]
     combined = root_sum([own for own in (u_imp, None if ignored else bias, calibrator) if own is not None])
-    return TopDown(u_imp, bias, calibrator, combined, k, ignored, alike("limit", limit), notes)
+    permitted = alike("limit", limit)
+    sizes = {"u_imp": u_imp, "u_bias": bias, "u_cal": calibrator}
+    warnings = [*doubts.amounts(sizes, at, small=["u_imp"]), *doubts.coverage_factor(k)]
+    warnings += doubts.amounts({"limit": permitted}, at, small=["limit"], most=2 * doubts.TOO_LARGE)
+    return TopDown(u_imp, bias, calibrator, combined, k, ignored, permitted, notes, announce(warnings))

@@ -28,9 +28,10 @@ def misclassification(
     """Contours of the agreement over bias (across) and imprecision (up), with the stated assay as a point.
 
     The contour of a wanted `agreement`, a fraction, is drawn bold. With `relative=False` the axes are in the
-    results' unit. The point is the assay's error at the middle decision limit.
+    results' unit. The point is the assay's error at the limit that most results cross.
     """
-    at = float(result.limits[len(result.limits) // 2])
+    crossings = np.diagonal(result.shares + result.shares.T, 1)
+    at = float(result.limits[np.argmax(crossings)])
     scale = (100 / abs(at) if at else math.nan) if relative else 1.0
     stated_bias = scale * result.bias.size * (at if result.bias.is_relative else 1)
     stated_spread = 0.0 if result.assay is None else scale * float(result.assay.u(at))
@@ -66,8 +67,9 @@ def misclassification(
 def _reach(result: "Misclassification", agreement: float | None, relative: bool) -> float:
     """An error large enough to show the wanted contour, or failing that one which matters."""
     unbiased = replace(result, bias=0 * result.bias)
-    for wanted in (agreement or 0.9, 0.99, 0.999):
+    whole = 1.0 if relative else float(np.ptp(result.patients.values)) or 1.0
+    for wanted in (0.9, 0.99, 0.999) if agreement is None else (agreement, 0.999):
         size = unbiased.permissible(wanted, relative=relative).imprecision
-        if size is not None and 0 < size.size < math.inf:
+        if size is not None and 0 < size.size < whole * (0.2 if agreement is None else 1):
             return 1.6 * size.shown
-    return 10.0 if relative else float(np.ptp(result.patients.values)) or 1.0
+    return 10.0 if relative else whole / 10

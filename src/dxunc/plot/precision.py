@@ -24,7 +24,8 @@ def nested_precision(
     ax, materials = style.axes_or_new(ax), precision.materials
     if material is not None and isinstance(precision, PrecisionLevels):
         materials = (precision[material],)
-    start, ticks = 0.0, []
+    start = 0.0
+    ticks: list[tuple[float, object]] = []
     for own in materials:
         y = own.results if len(materials) == 1 else (own.results - own.mean) / own.total
         x = start + _places(own.groups)

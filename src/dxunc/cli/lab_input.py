@@ -1,0 +1,60 @@
+"""Reading the flags that the methods of the command lab share: amounts, columns and lists of results."""
+
+import re
+from argparse import Namespace
+from collections.abc import Sequence
+
+import numpy as np
+
+from dxunc import lab
+from dxunc.checks import Floats
+from dxunc.cli import options
+from dxunc.files.reader import read_table
+from dxunc.fitting.data.cells import read_number
+from dxunc.fitting.data.table import DataTable
+from dxunc.text.wording import option
+
+
+def amount(name: str, text: str) -> lab.Amount:
+    """1.5% or 0.02abs. It may be negative, which only a bias is allowed to be."""
+    match = re.fullmatch(r"\s*(.+?)\s*(%|abs)\s*", text)
+    if match is None or (size := read_number(match[1])) is None:
+        raise ValueError(
+            f"{option(name)} is {text!r}. Say its kind: 1.5% if relative, 0.02abs if in the results' unit."
+        )
+    if re.fullmatch(r"[+-]?[1-9]\d{0,2},\d{3}", match[1]):
+        ways = " or ".join(match[1].replace(",", mark) + match[2] for mark in (".", ""))
+        raise ValueError(f"{option(name)} is {text!r}, whose comma could be a decimal mark or not. Give {ways}.")
+    if size < 0 and name != "bias":
+        raise ValueError(f"{option(name)} is {text!r}, but an uncertainty cannot be negative. Give its size.")
+    return lab.Amount(size / 100, True) if match[2] == "%" else lab.Amount(size, False)
+
+
+def amounts(arguments: Namespace, *names: str) -> dict[str, lab.Amount]:
+    return {name: amount(name, text) for name, text in options.given(arguments, *names).items()}
+
+
+def need(arguments: Namespace, *names: str) -> list[str]:
+    if absent := [option(name) for name in names if getattr(arguments, name) is None]:
+        raise ValueError(f"{' and '.join(absent)} must be given as well. See --help for examples.")
+    return [getattr(arguments, name) for name in names]
+
+
+def listed(name: str, text: str) -> Floats:
+    return np.atleast_1d(options.values(option(name), text))
+
+
+def table(arguments: Namespace, columns: Sequence[str | None]) -> DataTable:
+    """These columns of --data."""
+    (path,) = need(arguments, "data")
+    return read_table(path, [name for name in columns if name is not None], **options.given(arguments, *options.READER))
+
+
+def results(arguments: Namespace, *labels: str | None) -> tuple[Floats | str, DataTable | None]:
+    """A method's `values` and `data` arguments, from --values or from a column of --data."""
+    if (arguments.values is None) == (arguments.data is None) or (any(labels) and arguments.data is None):
+        raise ValueError("Give the results one way: --values A,B,C, or --data FILE with --value COLUMN.")
+    if arguments.values is not None:
+        return listed("values", arguments.values), None
+    (value,) = need(arguments, "value")
+    return value, table(arguments, [value, *labels])

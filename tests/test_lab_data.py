@@ -1,0 +1,209 @@
+"""The laboratory methods on data as people hold them: frames, masks, untidy budgets, and slips."""
+
+import io
+import json
+import pydoc
+import warnings
+
+import numpy as np
+import pandas as pd
+import pytest
+from numpy.testing import assert_allclose
+
+import dxunc as dx
+from dxunc import lab
+from dxunc.lab import absolute, percent
+
+RNG = np.random.default_rng(0)
+FRAME = pd.DataFrame({"level": np.repeat(["L1", "L2", "L3"], 12), "day": np.tile(np.repeat([1, 2, 3, 4], 3), 3)})
+FRAME["true"] = np.repeat([50.0, 100, 200], 12)
+FRAME["a"], FRAME["b"] = FRAME.true.to_numpy() * RNG.normal(1, 0.02, (2, 36))
+FRAME["one"], FRAME["sd"], FRAME["n"] = RNG.normal(50, 1, 36), 0.02 * FRAME.a, 20.0
+CALLS = {
+    "control_sample": (["one"], {"threshold": 50}),
+    "duplicates": (["a", "b"], {}),
+    "trueness": (["a", "true"], {}),
+    "imprecision": (["a", "level"], {}),
+    "precision_profile": (["a", "level"], {}),
+    "profile_from_pairs": (["a", "b"], {}),
+    "profile_from_summaries": (["a", "sd", "n"], {}),
+    "bias_from_reference": (["one"], {"reference": 50, "u_reference": percent(1), "corrected": False}),
+    "bias_from_proficiency": (["true", "a", "sd", "n"], {}),
+    "nested_precision": (["one", "day"], {}),
+    "misclassification": (["a"], {"limits": 100, "assay": dx.Assay(b1=0.02)}),
+}
+
+
+def numbers(result):
+    return [result.size, result.dof] if isinstance(result, lab.Amount) else result.to_frame().select_dtypes("number")
+
+
+@pytest.mark.parametrize("name", CALLS)
+def test_frames_series_and_masks_give_the_same(name):
+    function, (columns, options) = getattr(lab, name), CALLS[name]
+    expected = numbers(function(*(FRAME[column].drop(5).to_numpy() for column in columns), **options))
+    gap = FRAME.assign(**{columns[0]: FRAME[columns[0]].mask(FRAME.index == 5)})
+    masked = np.ma.masked_equal(gap[columns[0]].fillna(-999).to_numpy(), -999)
+    for found in (
+        function(*columns, data=gap, **options),
+        function(gap.convert_dtypes(), *columns, **options),
+        function(*columns, data=dx.read_table(io.BytesIO(gap.to_csv(index=False).encode())), **options),
+        function(gap[columns[0]], *(gap[column].sample(frac=1, random_state=1) for column in columns[1:]), **options),
+        function(masked, *(FRAME[column].to_numpy() for column in columns[1:]), **options),
+    ):
+        assert_allclose(numbers(found), expected, rtol=1e-6, atol=1e-9)
+        assert name == "imprecision" or (found.origin.rows_used, "dropped 1" in found.notes[0]) == (35, True)
+
+
+def test_a_frame_may_come_first_as_in_fit():
+    expected = lab.nested_precision(FRAME.a, FRAME.day, levels=FRAME.level).assay
+    assert lab.nested_precision(FRAME, value="a", factors=["day"], levels="level").assay == expected
+    assert lab.nested_precision(FRAME, "day", value="a", levels="level").assay == expected
+    assert lab.duplicates(FRAME, first="a", second="b") == lab.duplicates(FRAME.a, FRAME.b)
+    with pytest.raises(TypeError, match="Name its column"):
+        lab.control_sample(FRAME, threshold=50)
+    with pytest.raises(ValueError, match="different indexes"):
+        lab.duplicates(FRAME.a[:10], FRAME.b[10:20])
+
+
+def test_results_that_each_get_an_answer_keep_their_gaps():
+    masked = np.ma.masked_equal([40, -1, 60.0], -1)
+    control = lab.control_sample(FRAME.one, 50, direction="higher")
+    assert list(control.classify(masked)) == ["negative", "missing", "positive"]
+    assert_allclose(lab.percent_inhibition(masked, 80), [50, np.nan, 25])
+    assert dx.Input.readings(masked) == dx.Input.readings([40, 60]) == dx.Input.joint(x=masked, y=[1, 2, 3])["x"]
+
+
+def two_analytes(means):
+    levels = np.repeat(means, 6)
+    results = (levels * np.random.default_rng(1).normal(1, 0.012, 24)).round(2)
+    return pd.DataFrame(
+        {"test": np.repeat(["A", "B"], 12), "level": np.tile(np.repeat([1, 2], 6), 2), "result": results}
+    )
+
+
+@pytest.mark.parametrize("means", [[125, 150, 3.5, 6.2], [125, 150, 100, 118]])
+def test_pooled_analytes_are_named(cli, tmp_path, means):
+    two_analytes(means).to_csv(path := tmp_path / "qc.csv", index=False)
+    for method in ("profile --levels level", "topdown --lot level", "control --where level=1 --threshold 100"):
+        code, _, err = cli("lab", method, "--value result --data", path)
+        assert (code, "column 'test'" in err, "--where test=A" in err) == (0, True, True)
+    assert "warning" not in cli("lab profile --levels level --value result --where test=A --data", path)[2]
+
+
+def test_pooled_analytes_show_without_their_column():
+    data = two_analytes([125, 150, 3.5, 6.2])
+    with pytest.warns(dx.DxuncWarning, match="fall into separate groups"):
+        lab.precision_profile(data.result, data.level)
+
+
+def test_results_that_vary_by_day_are_not_replicates():
+    data = FRAME.assign(one=FRAME.one + 2 * FRAME.day % 3 * 2)
+    with pytest.warns(dx.DxuncWarning, match="vary with the column 'day'.*nested_precision"):
+        lab.imprecision("one", data=data)
+
+
+def test_ordinary_replicates_raise_no_doubt():
+    rng, doubted = np.random.default_rng(2), 0
+    for _ in range(200):
+        n, cv = rng.integers(10, 60), rng.choice([0.01, 0.05, 0.2])
+        a, b = rng.normal(10, 10 * cv, (2, n)).round(1)
+        data = pd.DataFrame(
+            {"a": a, "b": b, "day": np.arange(n) // 2, "flag": np.where(a > 10, "H", "L"), "whole": a.round()}
+        )
+        with warnings.catch_warnings(record=True) as caught:
+            warnings.simplefilter("always")
+            lab.control_sample("a", 10, data=data)
+            lab.duplicates("a", "b", data=data)
+        doubted += bool(caught)
+    assert doubted <= 8
+
+
+@pytest.mark.parametrize(
+    ("call", "message"),
+    [
+        (lambda: lab.top_down(percent(1250)), "u_imp is 1,250 %"),
+        (lambda: lab.top_down(percent(0.02)), "If 2 % was meant"),
+        (lambda: lab.top_down(percent(2), u_cal=absolute(9), at=5.5), "u_cal is 164 %"),
+        (lambda: lab.top_down(percent(2), k=95), "coverage factor"),
+        (lambda: lab.imprecision([*FRAME.one, -999]), "-999"),
+        (lambda: lab.precision_profile([*FRAME.a, 9999], [*FRAME.level, "L2"]), "9999"),
+        (lambda: lab.duplicates([*FRAME.a, 98], [*FRAME.a + RNG.normal(0, 1, 36), 9.8]), "98 and 9.8"),
+        (lambda: lab.trueness(FRAME.one, 2.8), "one unit"),
+        (lambda: lab.bias_from_reference(FRAME.one, 900, percent(1), corrected=True), "one unit"),
+        (lambda: lab.bias_from_proficiency([81], [83], [0.1], [31]), "in per cent"),
+        (lambda: lab.profile_from_summaries([1, 2, 4], [50, 100, 200], 10), "b1"),
+        (lambda: lab.nested_precision(FRAME.one, FRAME.day, claimed_total=percent(0.02)), "If 2 % was meant"),
+        (lambda: lab.budget([("a", 1250)], relative=True), "size of 'a'"),
+        (lambda: lab.budget([lab.Item("a", 1, "uniform", divisor=2)], relative=True), "divisor 2"),
+    ],
+)
+def test_slips_of_size_are_doubted(call, message):
+    with pytest.warns(dx.DxuncWarning) as caught:
+        call()
+    assert message in " ".join(str(own.message) for own in caught)
+
+
+def test_an_amount_with_an_open_comma_is_refused(cli):
+    code, _, err = cli("lab topdown --u-imp 1,250%")
+    assert (code, "1.250% or 1250%" in err) == (2, True)
+    assert "1.25 %" in cli("lab topdown --u-imp 1,25%")[1]
+
+
+def budget(cli, path, text, flags=""):
+    path.write_text(text.replace("/", "\n"), "utf-8")
+    code, out, err = cli("lab budget --result percent --format json --data", path, flags)
+    return (json.loads(out)[-2]["contribution_percent"] if code == 0 else None), err
+
+
+PLAIN, FULL = "input,uncertainty,coefficient/", "input,uncertainty,distribution,divisor,coefficient/"
+
+
+@pytest.mark.parametrize(
+    ("text", "squares", "said"),
+    [
+        (PLAIN + "a,3,1/b,4,1/Combined,5,1", 25, "expanded uncertainty (row 4)"),
+        (PLAIN + "a,3,1/b,4,1/合成,5,/拡張,10,", 25, "(rows 4, 5)"),
+        (PLAIN + "a,3,1/b,4,1/Yhdistetty,5,1/Laajennettu,10,1", 25, "(rows 4, 5)"),
+        (PLAIN + "a,1.2,1/b,0.7,2/Złożona,1.84,1", 3.4, "(row 4)"),
+        (PLAIN + "a,1.2,1/b,0.7,2/U (k=2),3.69,1", 3.4, "(row 4)"),
+        (PLAIN + "a,3,1/b,4,1/razem,5,/k,2,/U,10,", 25, "(rows 4, 5, 6)"),
+        (PLAIN + "Combined,5,1/a,3,1/b,4,1", 25, "(row 2)"),
+        (PLAIN + "a,3,1/b,4,1/subtotal,5,/c,12,1/all,13,", 169, "(rows 4, 6)"),
+        (PLAIN + "a,1,1/b,2,1/c,3,1", 14, "dropped 0"),
+        (PLAIN + "a,0.5,1/b,0.1,1/c,0.5,1", 0.51, "dropped 0"),
+        (PLAIN + "a,3,1/b,4,1/Total protein,2,1", 29, "dropped 0"),
+        (PLAIN + "a,3,1/b,4,1/Combined,7.7,1", 84.29, "counted as an input"),
+        (FULL + "a,2.0,normal,2,1/b,0.5,normal,1,1", 1.25, "dropped 0"),
+        (FULL + "a,3,Uniform,√3,1/b,6,triangle,sqrt(6),1/c,2,U-shaped,,1/d,1,Gaussian,,1", 12, "dropped 0"),
+        (FULL + "a,6,rectangular,2√3,1/b,2,normal,2,1/uc,2,,,", 4, "(row 4)"),
+        ("Source,Uncertainty,Sensitivity coefficient,Coverage factor,df/a,2,3,2,∞/b,4,1,,9", 25, "dropped 0"),
+        ("input,uncertainty,Teiler,coefficient/a,3,2,1/b,4,1.73,1", 25, "seems to hold divisors"),
+    ],
+)
+def test_budget_tables(cli, tmp_path, text, squares, said):
+    found, err = budget(cli, tmp_path / "b.csv", text)
+    assert said in err
+    assert_allclose(found, squares**0.5)
+
+
+def test_an_open_budget_row_is_refused_until_it_is_settled(cli, tmp_path):
+    path, text = tmp_path / "b.csv", PLAIN + "a,3,1/b,4,1/c,5,1"
+    found, err = budget(cli, path, text)
+    assert (found, "--summary-rows 4" in err, "--summary-rows none" in err) == (None, True, True)
+    assert_allclose([budget(cli, path, text, f"--summary-rows {way}")[0] for way in (4, "none")], [5, 50**0.5])
+    assert_allclose(lab.budget(pd.read_csv(path), relative=True, find_sums=False).u_combined.percent, 50**0.5)
+
+
+@pytest.mark.parametrize("name", ["lognormal", "trapezoidal", "U", "t"])
+def test_no_other_distribution_is_suggested(name):
+    with pytest.raises(ValueError, match="Unknown distribution") as error:
+        lab.budget([("a", 1, name)], relative=True)
+    assert "Did you mean" not in str(error.value)
+
+
+def test_help_is_readable():
+    for own in (dx.propagate, dx.Input, *(getattr(lab, name) for name in lab.__all__)):
+        text = pydoc.render_doc(own, renderer=pydoc.plaintext)
+        assert own.__doc__
+        assert not any(word in text for word in ("_SupportsArray", "typing.Any", ": Any")), own

@@ -1,0 +1,171 @@
+"""Nested precision against R's VCA, matrix algebra and simulation."""
+
+import json
+
+import numpy as np
+import pandas as pd
+import pytest
+from numpy.testing import assert_allclose
+from scipy import stats
+
+import dxunc as dx
+from dxunc import lab, plot
+from dxunc.lab import absolute, percent
+
+
+def design(shape, keep=1.0, seed=0):
+    """Labels that repeat under each parent, with some results lost."""
+    labels = np.indices(shape).reshape(len(shape), -1)[:-1] + 1
+    return labels[:, np.random.default_rng(seed).random(labels.shape[1]) < keep]
+
+
+def simulate(labels, sds, rng, mean=100.0):
+    groups = [np.unique(labels[: depth + 1], axis=1, return_inverse=True)[1] for depth in range(len(labels))]
+    groups.append(np.arange(labels.shape[1]))
+    return mean + sum(rng.normal(0, sd, own.max() + 1)[own] for sd, own in zip(sds, groups, strict=True))
+
+
+@pytest.fixture
+def frame():
+    day, run = labels = design((20, 2, 2))
+    return pd.DataFrame({"day": day, "run": run, "result": simulate(labels, (2, 2, 2), np.random.default_rng(1))})
+
+
+def test_ep05_glucose(shared):
+    found = lab.nested_precision("result", "day", "run", data=pd.read_csv(shared("precision/ep05_glucose.csv")))
+    assert_allclose([own.variance for own in found.components], [1.958553, 3.075, 7.9], rtol=1e-6)
+    assert_allclose([found.repeatability, found.total, found.dof], [2.810694, 3.596325, 64.777], rtol=1e-5)
+    assert_allclose(found.repeatability_interval + found.total_interval, [2.30762, 3.59629, 3.06959, 4.34298], 1e-5)
+
+
+def test_ep05_sites_and_levels(shared):
+    data = pd.read_csv(shared("precision/ep05_ca19_9.csv"))
+    found = lab.nested_precision(data.result, data.site, data.day, levels=data["sample"])
+    low = found["P1"]
+    assert_allclose([low.repeatability, low.total, *low.total_interval], [0.724431, 1.04253, 0.74151, 1.75347], 1e-5)
+    assert (round(100 * low.total_cv, 2), round(low.dof, 3)) == (8.63, 11.318)
+    assert_allclose([found.profile.sds[0], found.profile.dofs[0]], [low.total, low.dof])
+    assert "few levels of 'site'" in " ".join(found.notes)
+    assert found.assay.n < 20  # one site is off for all six materials
+
+
+def test_ep15_ferritin(cli, shared):
+    flags = "--value value --factors name --claimed-repeatability 1.5abs --samples 3 --format json"
+    rows = json.loads(cli("lab precision --data", shared("precision/ep15_ferritin.csv"), flags)[1])
+    error, total = rows[-2:]
+    assert_allclose([error["sd"], total["sd"], total["dof"]], [1.777639, 2.387467, 11.461], rtol=1e-4)
+    assert (round(error["verification_limit_sd"] / 1.5, 5), error["verified"]) == (1.33609, True)
+
+
+@pytest.mark.parametrize("shape", [(6, 5), (8, 3, 3), (4, 4, 3, 3)])
+def test_unbalanced_designs_against_projection_matrices(shape):
+    """Henderson's method I from its definition: E[y' A y] is the sum of the variances times tr(A Z Z')."""
+    labels = design(shape, 0.7)
+    y = simulate(labels, np.arange(len(shape), 0, -1), np.random.default_rng(2))
+    same = [np.all(labels[:depth, :, None] == labels[:depth, None], axis=0) * 1.0 for depth in range(len(shape))]
+    same.append(np.eye(len(y)))
+    forms = [own / np.trace(own) for own in np.diff([own @ np.linalg.pinv(own) for own in same], axis=0)]
+    expected = np.linalg.solve([[np.trace(a @ z) for z in same[1:]] for a in forms], [y @ a @ y for a in forms])
+    order = np.random.default_rng(3).permutation(len(y))
+    found = lab.nested_precision(y[order], *labels[:, order])
+    assert_allclose([own.variance for own in found.components], expected.clip(0), rtol=1e-7)
+
+
+@pytest.mark.filterwarnings("ignore::dxunc.DxuncWarning")
+@pytest.mark.parametrize(
+    ("shape", "keep", "sds", "satterthwaite"),
+    [((20, 2, 2), 0.8, (1.4, 1.8, 2.8), 0.95), ((3, 5, 5), 1, (2, 0.4, 0.7), 0.82)],
+)
+def test_coverage(shape, keep, sds, satterthwaite):
+    rng, labels, total, held, variances = np.random.default_rng(4), design(shape, keep), np.linalg.norm(sds), [], []
+    for _ in range(500):
+        found = lab.nested_precision(simulate(labels, sds, rng), *labels)
+        ends = [*((own.lower, own.upper) for own in found.components), found.total_interval_mls, found.total_interval]
+        held.append([low <= truth <= high for (low, high), truth in zip(ends, [*sds, total, total], strict=True)])
+        variances.append(found.total**2)
+    assert_allclose(np.mean(held, axis=0)[:-1], 0.95, atol=0.03)
+    assert_allclose(np.mean(held, axis=0)[-1], satterthwaite, atol=0.05)
+    assert abs(np.mean(variances) - total**2) < 0.02 * total**2 + 3 * stats.sem(variances)
+
+
+def test_a_negative_component_is_zero_with_a_note():
+    found = lab.nested_precision([21, 23, 21, 23.2, 21.1, 23], list("aabbcc"), names=["run"])
+    assert (found.components[0].variance, found.total) == (0, found.repeatability)
+    assert "between run came out negative" in found.notes[0]
+
+
+def test_repeated_labels_are_nested(frame):
+    unique = frame.day.astype(str) + "/" + frame.run.astype(str)
+    one, other = (lab.nested_precision(frame.result, frame.day, run) for run in (frame.run, unique))
+    assert (one.total, one.dof) == (other.total, other.dof)
+    assert one.design == "80 results: 20 (day) x 2 (run) x 2 (replicates)"
+
+
+def test_the_total_and_its_dof_go_on(cli, frame, tmp_path):
+    found = lab.nested_precision(frame.result, frame.day, frame.run)
+    assert found.assay == dx.Assay(b1=found.total / frame.result.mean(), n=found.dof + 1)
+    assert lab.nested_precision(frame.result, frame.day, frame.run, relative=False).assay.b0 == found.total
+    assert_allclose(lab.top_down(found, percent(2)).u_combined.dof, found.dof * (1 + (0.02 / found.total_cv) ** 2) ** 2)
+    data, study = tmp_path / "qc.csv", tmp_path / "study.toml"
+    frame.to_csv(data, index=False)
+    for method in ("precision", "topdown"):
+        dx.save_study(dx.examples.fpg, study)
+        assert cli("lab", method, "--value result --factors day,run --data", data, "--study", study)[0] == 0
+        assay = dx.load_study(study).assay
+        assert_allclose([assay.b0, assay.b1, assay.n], [0, found.total_cv, found.dof + 1])
+
+
+def test_a_profile_has_the_dof_of_materials_that_share_their_runs():
+    rng, labels, means = np.random.default_rng(5), design((10, 4)), np.array([50, 100, 200, 400])
+    run, levels, pooled, dofs = np.tile(labels[0], 4), np.repeat(means, 40), [], []
+    for number in range(400):
+        y = levels * (1 + rng.normal(0, 0.02, 11)[run] + rng.normal(0, 0.01, 160))
+        cube = (y / levels).reshape(4, 10, 4)
+        pooled.append(np.mean(cube.mean(axis=2).var(axis=1, ddof=1) + 0.75 * cube.var(axis=2, ddof=1).mean(axis=1)))
+        if number < 8:
+            dofs.append(lab.nested_precision(y, run, levels=levels).assay.n)
+    assert np.mean(dofs) == pytest.approx(2 * np.mean(pooled) ** 2 / np.var(pooled), rel=0.35)
+    apart = lab.nested_precision(y, run + levels, levels=levels)
+    assert apart.assay.n == round(sum(own.dof for own in apart.values()))
+
+
+def test_claims_are_verified_as_in_ep15():
+    (run,) = labels = design((5, 5))
+    y = simulate(labels, (1, 1), np.random.default_rng(6))
+    found = lab.nested_precision(y, run, claimed_repeatability=percent(0.5), claimed_total=absolute(2), samples=2)
+    within, between = (0.005 * y.mean()) ** 2, 4 - (0.005 * y.mean()) ** 2
+    dof = round(4**2 / ((between + within / 5) ** 2 / 4 + (0.8 * within) ** 2 / 20))
+    assert [(own.dof, own.verified) for own in found.verifications] == [(20, False), (dof, True)]
+    assert_allclose(found.verifications[1].limit.absolute, 2 * np.sqrt(stats.chi2.ppf(0.975, dof) / dof))
+    assert (found.verified, "CV of 0.500 % is not verified" in repr(found)) == (False, True)
+    both = lab.nested_precision([*y, *3 * y], [*run, *run], levels=[1] * 25 + [2] * 25, claimed_total={2: percent(3)})
+    assert (both[1].verified, both[2].verified, both.verified) == (None, True, True)
+
+
+@pytest.mark.parametrize(
+    ("factors", "options", "message"),
+    [
+        ([], {}, "1 to 3"),
+        (["abcdef"], {}, "no replicates"),
+        (["aabbcc", "121212"], {}, "no replicates.*Leave out 'factor 2'"),
+        (["aaaaaa"], {}, "only one level"),
+        (["aabbcc", "112233"], {"names": ["day", "run"]}, "'run' has only one level within each 'day'"),
+        (["aabb"], {}, "equally long"),
+        (["aabbcc"], {"levels": list("xxxxyy")}, "only one level for y"),
+        (["aabbcc"], {"claimed_total": 2}, "could be relative or absolute"),
+        (["aabbcc"], {"claimed_total": percent(1), "claimed_repeatability": percent(2)}, "swapped"),
+    ],
+)
+def test_errors(factors, options, message):
+    with pytest.raises((TypeError, ValueError), match=message):
+        lab.nested_precision([10, 11, 12, 14, 13, 11], *map(list, factors), **options)
+
+
+def test_the_plot_shows_every_result_by_day_and_run(frame):
+    frame["day"] = "$" + frame.day.astype(str) + "^$"
+    ax = plot.nested_precision(lab.nested_precision(frame.result, frame.day, frame.run), ax=plot.style.detached())
+    x, y = ax.lines[0].get_data()
+    assert (list(y), len(set(x)), ax.get_xticklabels()[0].get_text()) == (list(frame.result), 40, "$1^$")
+    days = [segment[0, 1] for segment in ax.collections[0].get_segments()]
+    assert_allclose(days, frame.groupby("day", sort=False).result.mean())
+    assert plot.style.render(ax, ".svg")
