@@ -222,3 +222,12 @@ def test_a_family_has_fields_of_numbers_and_refuses_arrays():
         Stepped(2, 1, 60, np.array([0.25, 0.75]))
     with pytest.raises(TypeError, match="not a number"):
         Stepped(2, 1, 60, "wide")
+
+
+def test_a_family_that_is_not_written_for_jax_is_told_so():
+    class Plain(dx.Normal):
+        def both_tails(self, x):
+            return stats.norm.cdf(x, self.mean, self.sd), stats.norm.sf(x, self.mean, self.sd)
+
+    with pytest.raises(TypeError, match=r"cannot differentiate the family Plain. Write it with jax.numpy"):
+        dx.accuracy(shifted(Plain))

@@ -177,7 +177,14 @@ assert seen == {(3, False), (2, False)}, seen
 
 
 def test_a_cluster_survives_a_killed_worker(tmp_path, expected):
+    class Shifted(dx.Normal):  # sent by value, which Equinox does not expect of a class with fields
+        shift: float = 0.0
+
+        def both_tails(self, x):
+            return super().both_tails(x - self.shift)
+
     weight, path = 1.0, tmp_path / "s.zarr"
+    study = ogtt.replace(nondiseased=Shifted(-1, 1, ogtt.nondiseased.n, 1.0))
     se = dx.Measure(lambda p: weight * p.se, "Se", bounds=(0, 1))
     with (
         LocalCluster(n_workers=2, threads_per_worker=1, host="127.0.0.1", dashboard_address="127.0.0.1:0") as local,
@@ -185,7 +192,9 @@ def test_a_cluster_survives_a_killed_worker(tmp_path, expected):
         ThreadPoolExecutor() as pool,
     ):
         victim = next(iter(client.run(os.getpid).values()))
-        running = pool.submit(sweep, path, measures=["PPV", se], chunk_points=300, scheduler=local.scheduler_address)
+        running = pool.submit(
+            sweep, path, study, measures=["PPV", se], chunk_points=300, scheduler=local.scheduler_address
+        )
         wait_for(lambda: running.done() or len(list(path.glob("upper/1.*"))) > 3)
         assert not running.done()
         os.kill(victim, signal.SIGKILL)

@@ -4,12 +4,11 @@ Their code is traced at each call. Defining a measure again therefore compiles n
 that the code reads gives a new result, and a budget asked for later is that of the code as it was.
 """
 
-import contextlib
 import dataclasses
 from collections.abc import Callable, Hashable, Sequence
 from dataclasses import dataclass, field
 from functools import lru_cache, partial
-from typing import TypeVar
+from typing import TypeGuard, TypeVar
 
 import jax
 from jax.tree_util import PyTreeDef
@@ -22,6 +21,7 @@ from dxunc.model.measures import BUILT_IN, Function, Measure
 from dxunc.model.views import VIEWS, example
 
 T = TypeVar("T")
+_USE_JAX = "Write it with jax.numpy in place of math or numpy, and jnp.where in place of if."
 
 # The methods through which the engine sees a family, and how many numbers each takes.
 _ALWAYS = {"tails": 1, "log_density": 1}
@@ -83,10 +83,7 @@ def _trace_measure(verb: str, name: str, function: Function) -> Program:
         fields = ", ".join(f"p.{field}" for field in vars(p))
         raise TypeError(f"The measure {name!r} failed: {error}. For dx.{verb}, p has {fields}.") from error
     except jax.errors.JAXTypeError as error:
-        raise TypeError(
-            f"JAX cannot differentiate the measure {name!r}. Write it with jax.numpy in place of math or "
-            "numpy, and jnp.where in place of if."
-        ) from error
+        raise TypeError(f"JAX cannot differentiate the measure {name!r}. {_USE_JAX}") from error
     if getattr(program.shapes, "shape", None) != ():
         raise TypeError(f"The measure {name!r} must return one number, but returns {program.shapes}.")
     return program
@@ -100,7 +97,8 @@ class OwnFamilies:
     """
 
     def __init__(self, tree: PyTree) -> None:
-        self._groups = {_kind(own): own for own in jax.tree.leaves(tree, is_leaf=_is_own) if _is_own(own)}
+        self._given = [own for own in jax.tree.leaves(tree, is_leaf=_is_own) if _is_own(own)]
+        self._groups = {_kind(group): group for group in map(_with_all_fields, self._given)}
         self._programs = {kind: _trace_family(group) for kind, group in self._groups.items()}
         self._subclasses = {
             kind: _subclass(type(group), group.positive, tuple(self._programs[kind].items()))
@@ -112,21 +110,20 @@ class OwnFamilies:
         return jax.tree.map(self._held, tree, is_leaf=_is_own) if self._groups else tree
 
     def _held(self, node: object) -> object:
-        if not _is_own(node) or _kind(node) not in self._subclasses:
+        if not _is_own(node):
             return node
-        held = object.__new__(self._subclasses[_kind(node)])
-        vars(held).update(vars(node))
-        return held
+        subclass = self._subclasses.get(_kind(_with_all_fields(node)))
+        return node if subclass is None else _recast(node, subclass)
 
     def digests(self) -> dict[str, list[str]]:
         """The digests of the families' methods, by family."""
         found: dict[str, list[str]] = {}
         for kind, group in self._groups.items():
-            found.setdefault(group.family(), []).extend(own.digest for own in self._programs[kind].values())
+            found.setdefault(group.family(), []).extend(own.digest for own in self._programs[kind].values() if own)
         return found
 
     def __reduce__(self) -> tuple[type["OwnFamilies"], tuple[object, ...]]:
-        return OwnFamilies, (list(self._groups.values()),)
+        return OwnFamilies, (self._given,)
 
 
 def hold_families(tree: T) -> T:
@@ -145,8 +142,30 @@ def _is_own_family(kind: type) -> bool:
     return issubclass(kind, Distribution) and not kind.__module__.startswith("dxunc.")
 
 
-def _is_own(node: object) -> bool:
+def _is_own(node: object) -> TypeGuard[Distribution]:
     return _is_own_family(type(node))
+
+
+def _recast(group: Distribution, family: type[Distribution]) -> Distribution:
+    recast = object.__new__(family)
+    vars(recast).update(vars(group))
+    return recast
+
+
+def _with_all_fields(group: Distribution) -> Distribution:
+    """The group as one that keeps its fields when JAX flattens it.
+
+    Dask and joblib send a class from a script or notebook by value. Equinox then registers it before its own
+    fields have arrived, so that they would fall back to their defaults. A subclass is registered with them all.
+    """
+    kept = vars(jax.tree.map(lambda leaf: leaf, group))
+    is_whole = all(own.name in kept for own in dataclasses.fields(group))
+    return group if is_whole else _recast(group, _registered_again(type(group)))
+
+
+@lru_cache(maxsize=64)
+def _registered_again(family: type[Distribution]) -> type[Distribution]:
+    return type(family.__name__, (family,), {"__module__": family.__module__})
 
 
 def _kind(group: Distribution) -> PyTreeDef:
@@ -154,18 +173,22 @@ def _kind(group: Distribution) -> PyTreeDef:
     return jax.tree.structure(group.shape_only())
 
 
-def _trace_family(group: Distribution) -> dict[str, Program]:
-    family, kind, programs = type(group), _kind(group), {}
+def _trace_family(group: Distribution) -> dict[str, Program | None]:
+    """The programs of the family's methods, with None for one that is not written for JAX."""
+    family, kind, programs = type(group), _kind(group), dict[str, Program | None]()
     for name in (*_ALWAYS, *_IF_OVERRIDDEN, *_OF_THE_SAMPLE):
         if name not in _ALWAYS and getattr(family, name) is getattr(Distribution, name):
             continue
-        # A method that fails is left as it is. Only a computation that needs it will fail, and say why.
-        with contextlib.suppress(Exception):
+        try:
             if name in _OF_THE_SAMPLE:
                 programs[name] = Program(_OF_THE_SAMPLE[name], replace(group, n=2.0, errors=None))
             else:
                 numbers = [0.0] * (_ALWAYS | _IF_OVERRIDDEN)[name]
                 programs[name] = Program(partial(_call_method, kind, name), [0.0] * kind.num_leaves, *numbers)
+        except jax.errors.JAXTypeError:
+            programs[name] = None
+        except Exception:  # the method is left as it is, so that only a computation that needs it fails
+            continue
     return programs
 
 
@@ -174,8 +197,10 @@ def _call_method(kind: PyTreeDef, name: str, parameters: Sequence[jax.Array], *n
     return jax.tree.leaves(result.shape_only()) if name == "from_working" else result
 
 
-def _method(name: str, program: Program) -> Callable[..., PyTree]:
+def _method(name: str, program: Program | None) -> Callable[..., PyTree]:
     def method(self: Distribution, *numbers: jax.Array) -> PyTree:
+        if program is None:
+            raise TypeError(f"JAX cannot differentiate the family {type(self).__name__}. {_USE_JAX}")
         result = program(jax.tree.leaves(self.shape_only()), *numbers)
         if name == "from_working":
             return replace(jax.tree.unflatten(_kind(self), result), n=self.n, errors=self.errors)
@@ -185,6 +210,8 @@ def _method(name: str, program: Program) -> Callable[..., PyTree]:
 
 
 @lru_cache(maxsize=64)
-def _subclass(family: type[Distribution], positive: bool, programs: tuple[tuple[str, Program], ...]) -> type:
+def _subclass(
+    family: type[Distribution], positive: bool, programs: tuple[tuple[str, Program | None], ...]
+) -> type[Distribution]:
     methods = {name: _method(name, program) for name, program in programs if name not in _OF_THE_SAMPLE}
     return type(family.__name__, (family,), {**methods, "positive": positive, "__module__": __name__})

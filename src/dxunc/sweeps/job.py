@@ -86,7 +86,10 @@ def _received(state: dict[str, object]) -> Job:
     vars(job).update(state)
     here = own_code.identify(job.request)
     if own_code.comparable(job.code, here) and (changed := own_code.changed(job.code, here)):
-        raise ValueError(f"On a worker, {changed[0]} computes something else. Update it there and restart the worker.")
+        raise ValueError(
+            f"On a worker, {changed[0]} computes something else. Put it in a module of which every worker has "
+            "the same copy, and restart them."
+        )
     return job
 
 

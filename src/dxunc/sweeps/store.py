@@ -108,7 +108,7 @@ def attributes(path: Path) -> dict[str, object]:
 def _check_same(path: Path, layout: Layout) -> None:
     stored, wanted = attributes(path), layout.attributes
     if stored.get("format") != "dxunc sweep" or not isinstance(version := stored.get("format_version"), int):
-        raise ValueError(f"{path} exists and is not a dxunc sweep store. {ELSEWHERE}")
+        raise ValueError(f"{path} exists and is not a dxunc sweep store. It was left as it is. Choose another output.")
     if version > NEWEST_VERSION:
         raise ValueError(f"{path} has the format version {version}. Upgrade dxunc to go on with it.")
     differing = [key for key in wanted if key not in _NOT_IDENTITY and stored.get(key) != wanted[key]]
