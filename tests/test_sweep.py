@@ -73,6 +73,7 @@ def test_a_version_1_store_opens_and_resumes(tmp_path):
     assert (done.computed, round(float(found.upper), 3), round(float(found.lower), 3)) == (1, 0.923, 0.746)
 
 
+@pytest.mark.extreme
 @pytest.mark.parametrize(("name", "read"), [("s.csv", pd.read_csv), ("s.parquet", pd.read_parquet)])
 def test_small_sweeps_as_tables(tmp_path, name, read):
     dx.sweep(dx.examples.fpg, tmp_path / name, x=[100, 126], b1=[0, 0.1])
@@ -130,11 +131,14 @@ def test_another_sweep_leaves_the_store_intact(tmp_path):
     assert contents(tmp_path) == before
 
 
+@pytest.mark.extreme
 def test_undefined_chunks_count_as_done_and_warn_once(tmp_path):
     options = {"measures": "NPV", "threshold": [-4, -3, -2, -1, 100, 126], "chunk_points": 2, "progress": False}
     with pytest.warns(dx.DxuncWarning, match="In 2 of 3 chunks") as caught:
         dx.sweep(dx.examples.fpg, tmp_path / "s.zarr", **options)
-    assert (len(caught), dx.sweep(dx.examples.fpg, tmp_path / "s.zarr", **options).computed) == (1, 0)
+    assert [dx.Doubt.of(own.message).kind for own in caught] == ["outside", "undefined"]
+    resumed = dx.sweep(dx.examples.fpg, tmp_path / "s.zarr", **options)
+    assert (resumed.computed, [doubt.kind for doubt in resumed.warnings]) == (0, ["outside"])
 
 
 def test_float32_and_monte_carlo(tmp_path, expected):
