@@ -51,13 +51,12 @@ def alarms(population: Population, sizes: tuple[int, int], studies: int, seed: i
     return found
 
 
-def main(studies: int = 2000) -> None:
-    print("| Population | Diseased + nondiseased | One point | Long axis |\n| --- | --- | --- | --- |")
+def main(studies: int = 1000) -> None:
+    print("| Population |", " | ".join(f"{m} + {n}" for m, n in SIZES), "|\n|" + " --- |" * (1 + len(SIZES)))
     for seed, (name, population) in enumerate(POPULATIONS.items()):
-        for sizes in SIZES:
-            found = alarms(population, sizes, studies, seed)
-            shares = " | ".join(f"{100 * found[where] / studies:.1f} %" for where in ("point", "axis"))
-            print(f"| {name} | {sizes[0]} + {sizes[1]} | {shares} |", flush=True)
+        found = (alarms(population, sizes, studies, seed) for sizes in SIZES)
+        cells = (f"{100 * own['point'] / studies:.1f}, {100 * own['axis'] / studies:.1f} %" for own in found)
+        print(f"| {name} | {' | '.join(cells)} |", flush=True)
 
 
 if __name__ == "__main__":

@@ -17,9 +17,9 @@ class Assay(eqx.Module):
     """Standard measurement uncertainty u_m as a function of the result x.
 
     `form="quadrature"` is sqrt(b0² + b1² x²) and `"linear"` is b0 + b1 |x|: b0 is in the measurand's
-    unit and b1 is a fraction. `n` is the number of control results behind them; None means that u_m
-    is known exactly. `acts_on="parameters"` puts u_m on each group's mean and SD, as published;
-    `"value"` puts one error on the measured value.
+    unit and b1 is the CV as a fraction (0.011 for 1.1 %). `n` is the number of control results behind
+    them; None means that u_m is known exactly. `acts_on="parameters"` puts u_m on each group's mean
+    and SD, as published; `"value"` puts one error on the measured value.
     """
 
     b0: Real = eqx.field(default=0.0, converter=checked("b0", least=0, remedy=U_REMEDY))
