@@ -26,6 +26,7 @@ ogtt, fpg = dx.examples.ogtt, dx.examples.fpg
         (5.58e-16, 2.98e-15, None, ("6e-16", "3.0e-15")),
         (1.0, 4.48e-19, None, ("1", "4.5e-19")),
         (1.2345e12, 3.3e10, None, ("1.234e+12", "3.3e+10")),
+        (1.31853004293868e62, 4.123456e63, 3, ("1.319e+62", "4.123e+63")),
         (float("nan"), float("nan"), 2, ("undefined", "undefined")),
     ],
 )

@@ -163,7 +163,7 @@ def dominant(result: Result) -> Table:
             records.append((measure.name, name, part, shares[:, index].max(), assay[index]))
             rows.append([measure.name, name, part, *(f"{100 * share:.0f} %" for share in records[-1][3:])])
     columns = ("measure", "input", "part", "share", "assay_share")
-    notes = _no_budget(result, [row[0] for row in rows])
+    notes = [*result.warnings, *_no_budget(result, [row[0] for row in rows])]
     return Table("The input that dominates each measure", columns, rows, (), notes, 3, by_column(columns, records))
 
 

@@ -5,6 +5,8 @@ from dataclasses import dataclass
 
 from dxunc import checks
 
+_HUGE = 1e10
+
 
 def _place(number: float, significant: int) -> int:
     """The power of ten of the last digit kept. Rounding comes first: 0.0996 has the digits of 0.10."""
@@ -44,28 +46,30 @@ def check_digits(digits: int | None) -> int | None:
 class Rounding:
     """How one estimate is shown: `digits` decimals, or to the second significant digit of `u`.
 
-    Decimals that would show the uncertainty as 0 are not used.
+    Decimals are not used if they would show the uncertainty as 0, or for a number too large to have any.
     """
 
     u: float
     digits: int | None = None
 
-    def _last(self) -> int | None:
+    def _last(self, number: float) -> int | None:
         uncertain = math.isfinite(self.u) and self.u > 0
+        if self.digits is not None and _HUGE <= abs(number) < math.inf:
+            return min(_place(self.u, 2), _place(number, 4)) if uncertain else _place(number, 4)
         if self.digits is not None and not (uncertain and round(self.u, self.digits) == 0):
             return -self.digits
         return _place(self.u, 2) if uncertain else None
 
     def value(self, number: float) -> str:
         """The estimate, or a limit of its interval."""
-        number, place = float(number), self._last()
+        number, place = float(number), self._last(float(number))
         if place is None:
             return f"{number:.12g}" if math.isfinite(number) else _at_place(number, 0)
         return _at_place(number, place)
 
     def uncertainty(self, number: float) -> str:
         """An uncertainty or a part of one. Only 0 shows as 0."""
-        number, place = float(number), self._last()
+        number, place = float(number), self._last(float(number))
         if place is None or not math.isfinite(number) or round(number, -place) == 0:
             return significant(number)
         return _at_place(number, place)
