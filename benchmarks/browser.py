@@ -1,4 +1,4 @@
-"""The explorer in a process of its own, and a headless Chromium to look at it. The tests use this too."""
+"""The explorer in a process of its own, and a headless Chromium to look at it. The tests use the latter too."""
 
 import os
 import re
@@ -10,7 +10,8 @@ import time
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
-from typing import Any
+
+from playwright.sync_api import Browser, sync_playwright
 
 CHROMIUM = os.environ.get("CHROMIUM") or next(
     filter(None, map(shutil.which, ("chromium", "chromium-browser", "google-chrome", "chrome"))), None
@@ -24,6 +25,7 @@ def explorer(folder: Path, *arguments: str, **environment: str) -> Iterator[str]
     log = folder / "explorer.log"
     command = [sys.executable, "-m", "dxunc", "explore", "--no-browser", *arguments]
     variables = os.environ | {"TMPDIR": str(folder), "DXUNC_NO_CACHE": "1"} | environment
+    variables.pop("JAX_COMPILATION_CACHE_DIR", None)
     with log.open("w") as file, subprocess.Popen(command, stdout=file, stderr=file, env=variables) as server:
         try:
             while not (found := re.search(r"http://\S+/", log.read_text())):
@@ -36,9 +38,7 @@ def explorer(folder: Path, *arguments: str, **environment: str) -> Iterator[str]
 
 
 @contextmanager
-def chromium() -> Iterator[Any]:
-    from playwright.sync_api import sync_playwright
-
+def chromium() -> Iterator[Browser]:
     with sync_playwright() as playwright:
         browser = playwright.chromium.launch(executable_path=CHROMIUM, args=_QUIET)
         yield browser

@@ -1,13 +1,19 @@
-"""From a slider's move to the new picture on the screen, timed in the browser.
+"""The explorer's waits, timed in the browser with no compilation cache: each tab's first view, and a slider's move.
 
 Usage: python benchmarks/explorer_latency.py    (needs the extras `app` and `bench`, and Chromium)
 """
 
 import statistics
 import tempfile
+import time
+from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 
 import browser
+import numpy as np
+import pandas as pd
+from playwright.sync_api import Page
 
 MOVE = """async ([name, output, steps]) => {
   const picture = () => document.querySelector(`#${output} img`), frame = () => new Promise(requestAnimationFrame);
@@ -18,24 +24,73 @@ MOVE = """async ([name, output, steps]) => {
   await frame();
   return performance.now() - start;
 }"""
+TABS = ("Accuracy", "Posterior", "ROC", "Design", "Map")
+
+
+def wait_for_view(page: Page, tab: str, act: Callable[[], object]) -> float:
+    """The seconds from an action until the tab has new results."""
+    output = f"#{tab.lower()}_result"
+    page.evaluate("output => document.querySelector(`${output} .pair`)?.remove()", output)
+    start = time.perf_counter()
+    act()
+    page.wait_for_selector(f"{output} .pair > *")
+    return time.perf_counter() - start
+
+
+def first_views(page: Page, address: str, pause: float) -> tuple[dict[str, float], dict[str, float]]:
+    """The waits for the example, and then for 1,000 simulated patients, with a pause to read each view."""
+
+    def visit(tabs: tuple[str, ...]) -> dict[str, float]:
+        waits = {}
+        for tab in tabs:
+            time.sleep(pause)
+            waits[tab] = wait_for_view(page, tab, page.get_by_role("tab", name=tab).click)
+        return waits
+
+    example = {"Accuracy": wait_for_view(page, "Accuracy", partial(page.goto, address))} | visit(TABS[1:])
+    ill = np.arange(1000) < 300
+    table = pd.DataFrame({"marker": np.random.default_rng(0).lognormal(3 + ill, 0.7).round(1), "ill": ill.astype(int)})
+    page.click("#start_data")
+    page.set_input_files("#data_file", {"name": "a.csv", "mimeType": "text/csv", "buffer": table.to_csv().encode()})
+    page.select_option("#data_value", "marker")
+    page.select_option("#data_label", "ill")
+    data = {"Data": wait_for_view(page, "Data", partial(page.select_option, "#data_diseased", "1"))}
+    return example, data | visit(TABS)
+
+
+def slider_moves(page: Page, log: Path) -> None:
+    print("\n| Tab | Median of 30 moves (ms) | Compilations |\n| --- | --- | --- |")
+    page.select_option("#source", "fpg")
+    for section in ("Nondiseased group", "Assay"):
+        page.locator("summary", has_text=section).click()
+    for tab in ("Accuracy", "Posterior", "Map"):
+        wait_for_view(page, tab, page.get_by_role("tab", name=tab).click)
+        compiled, times = log.read_text().count("Compiling"), []
+        for move in range(30):
+            page.wait_for_timeout(200)
+            name = ("diseased_mean", "nondiseased_sd", "b0")[move % 3]
+            times.append(page.evaluate(MOVE, [name, f"{tab.lower()}_plot", 3 if move % 2 else -3]))
+        print(f"| {tab} | {statistics.median(times):.0f} | {log.read_text().count('Compiling') - compiled} |")
+
+
+def main() -> None:
+    tabs = ("Data", *TABS)
+    print(f"| First view (s) | {' | '.join(tabs)} |\n|{' --- |' * (len(tabs) + 1)}")
+    with browser.chromium() as chromium:
+        for pause in (0, 5):
+            with (
+                tempfile.TemporaryDirectory() as folder,
+                browser.explorer(Path(folder), JAX_LOG_COMPILES="1") as address,
+            ):
+                page = chromium.new_page(viewport={"width": 1280, "height": 720})
+                page.set_default_timeout(120_000)
+                for study, waits in zip(("example", "own data"), first_views(page, address, pause), strict=True):
+                    cells = (f"{waits[tab]:.1f}" if tab in waits else "" for tab in tabs)
+                    print(f"| {study}, {pause} s on each tab | {' | '.join(cells)} |")
+                if pause:
+                    slider_moves(page, Path(folder, "explorer.log"))
+                page.close()
+
 
 if __name__ == "__main__":
-    print("| Tab | Median of 30 moves (ms) | Compilations |\n| --- | --- | --- |")
-    with (
-        tempfile.TemporaryDirectory() as folder,
-        browser.explorer(Path(folder), "--example", "fpg", JAX_LOG_COMPILES="1") as address,
-        browser.chromium() as chromium,
-    ):
-        page, log = chromium.new_page(viewport={"width": 1280, "height": 720}), Path(folder, "explorer.log")
-        page.set_default_timeout(120_000)
-        page.goto(address)
-        for tab in ("Accuracy", "Posterior", "Map"):
-            page.get_by_role("tab", name=tab).click()
-            page.wait_for_selector(f"#{tab.lower()}_plot img")
-            page.wait_for_selector("html:not(.shiny-busy)")
-            compiled, times = log.read_text().count("Compiling"), []
-            for move in range(30):
-                page.wait_for_timeout(200)
-                name = ("diseased_mean", "nondiseased_sd", "b0")[move % 3]
-                times.append(page.evaluate(MOVE, [name, f"{tab.lower()}_plot", 3 if move % 2 else -3]))
-            print(f"| {tab} | {statistics.median(times):.0f} | {log.read_text().count('Compiling') - compiled} |")
+    main()

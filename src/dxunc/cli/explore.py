@@ -21,7 +21,8 @@ def register(commands: Any) -> None:
     add("--port", type=int, default=0, help="(default: a free one)")
     add("--host", default="127.0.0.1", help="the address to listen on; any other than loopback lets other machines in")
     add("--no-browser", action="store_true", help="only print the address")
-    add("--threshold", "--x", type=float, metavar="X", help="the threshold and result to start at")
+    add("--threshold", type=float, metavar="X", help="the threshold to start at")
+    add("--x", type=float, metavar="X", help="the patient's result; each of the two defaults to the other")
     options.add_digits(explore)
     options.add_study(explore)
     options.add_method(explore)
@@ -32,18 +33,17 @@ def _explore(arguments: Namespace, console: Console) -> None:
 
     checks.optional_module("shiny", "app", "The explorer")
     from dxunc.explorer.serve import Start, serve
+    from dxunc.model.setting import choose_method
+    from dxunc.text.rounding import check_digits
 
-    if not has_study(arguments):
-        arguments.example = "ogtt"
-    study = build(arguments, console).replace(**options.given(arguments, "threshold"))
+    if not has_study(arguments):  # the published intervals of this example would open under a doubt
+        arguments.example, arguments.method = "fpg", arguments.method or "calibrated"
+    study, x = build(arguments, console), None if arguments.x is None else checks.number("--x", arguments.x)
+    if (threshold := x if arguments.threshold is None else arguments.threshold) is not None:
+        study = study.replace(threshold=threshold)
+    method = choose_method(study, arguments.method, ("published", "calibrated", "montecarlo"))
+    level, digits = checks.level(arguments.level), check_digits(arguments.digits)
+    start = Start(study, arguments.example, level, method, digits, arguments.seed, arguments.draws, x)
+    port = checks.whole("--port", arguments.port, 0, 65535)
     console.finish([])
-    start = Start(
-        study,
-        arguments.example,
-        checks.level(arguments.level),
-        arguments.method,
-        arguments.digits,
-        arguments.seed,
-        arguments.draws,
-    )
-    serve(start, arguments.host, checks.whole("--port", arguments.port, 0, 65535), not arguments.no_browser)
+    serve(start, arguments.host, port, not arguments.no_browser)

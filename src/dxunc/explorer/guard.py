@@ -1,17 +1,16 @@
 """What keeps patients' data on this machine: checks on every request, and headers on every answer."""
 
 import ipaddress
-from collections.abc import Awaitable, Callable
-from typing import Any
 from urllib.parse import urlsplit
 
 from starlette.datastructures import Headers
 from starlette.responses import PlainTextResponse
+from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
 UPLOAD_BYTES = 50 * 2**20
 TOO_LARGE = f"The file is larger than {UPLOAD_BYTES >> 20} MiB. Export fewer columns, or use the command line."
 _POLICY = (
-    "default-src 'self'; script-src 'self' 'unsafe-inline' 'unsafe-eval'; "  # Shiny's conditional panels need eval
+    "default-src 'self'; script-src 'self' 'unsafe-inline'; "
     "style-src 'self' 'unsafe-inline'; img-src 'self' data:; "
     "font-src 'self' data:; frame-ancestors 'none'; form-action 'self'; base-uri 'self'"
 )
@@ -21,7 +20,6 @@ _HEADERS = [
     (b"referrer-policy", b"same-origin"),
     (b"cross-origin-resource-policy", b"same-origin"),
 ]
-App = Callable[..., Awaitable[None]]
 
 
 def is_loopback(host: str) -> bool:
@@ -34,7 +32,7 @@ def is_loopback(host: str) -> bool:
 class Guard:
     """ASGI middleware that refuses other sites' pages and oversized uploads."""
 
-    def __init__(self, app: App, host: str) -> None:
+    def __init__(self, app: ASGIApp, host: str) -> None:
         self.app, self.host = app, host
 
     def _is_ours(self, authority: str) -> bool:
@@ -63,10 +61,10 @@ class Guard:
             return "A request must state its length.", 411
         return (TOO_LARGE, 413) if int(length) > UPLOAD_BYTES else None
 
-    async def __call__(self, scope: dict[str, Any], receive: Any, send: Any) -> None:
-        async def with_headers(message: dict[str, Any]) -> None:
+    async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
+        async def with_headers(message: Message) -> None:
             if message["type"] == "http.response.start":
-                private = [(b"cache-control", b"no-store")] * ("/session/" in scope["path"])
+                private = [(b"cache-control", b"no-store")] * (scope["path"] == "/")  # it holds the study's values
                 message["headers"] = [*message.get("headers", []), *_HEADERS, *private]
             await send(message)
 

@@ -4,22 +4,46 @@ import socket
 import sys
 import threading
 import webbrowser
-from functools import partial
 from pathlib import Path
 
 import uvicorn
-from shiny import App
+from shiny import App, Inputs, Outputs, Session
+from starlette.applications import Starlette
+from starlette.routing import Mount, Route
 
-from dxunc.explorer import page, server
+from dxunc.explorer import page
 from dxunc.explorer.guard import Guard, is_loopback
-from dxunc.explorer.settings import Start
+from dxunc.explorer.server import Connection
+from dxunc.explorer.state import Start, State
+from dxunc.explorer.uploads import Inbox
+from dxunc.explorer.warming import Warmer
 
 __all__ = ["Start", "serve"]
 
 
+def make_server(start: Start, host: str, warmer: Warmer) -> uvicorn.Server:
+    inbox = Inbox()
+
+    def connect(inputs: Inputs, outputs: Outputs, session: Session) -> None:
+        Connection(start, inbox, warmer, inputs, outputs, session)
+
+    shiny = App(page.layout(start), connect, static_assets=Path(__file__).parent / "www")
+    app = Starlette(routes=[Route("/upload/{ticket}", inbox.post, methods=["POST"]), Mount("/", shiny)])
+    # A first compilation may keep the server from answering a ping, which must not end the session.
+    config = uvicorn.Config(
+        Guard(app, host),
+        log_level="error",
+        ws_ping_timeout=None,
+        ws_per_message_deflate=False,
+        timeout_graceful_shutdown=2,
+    )
+    return uvicorn.Server(config)
+
+
 def serve(start: Start, host: str, port: int, browser: bool) -> None:
     """Serve until interrupted."""
-    app = App(page.layout(start), partial(server.connect, start), static_assets=Path(__file__).parent / "www")
+    warmer = Warmer()
+    server = make_server(start, host, warmer)
     try:
         listener = socket.create_server((host, port), family=socket.AF_INET6 if ":" in host else socket.AF_INET)
     except OSError as error:
@@ -31,13 +55,10 @@ def serve(start: Start, host: str, port: int, browser: bool) -> None:
     print(f"dxunc: The explorer is at {address} (Ctrl+C stops it).", file=sys.stderr, flush=True)
     if browser:
         threading.Thread(target=webbrowser.open, args=(address,), daemon=True).start()
-    # A first compilation may keep the server from answering a ping, which must not end the session.
-    config = uvicorn.Config(
-        Guard(app, host),
-        log_level="error",
-        ws_ping_timeout=None,
-        ws_per_message_deflate=False,
-        timeout_graceful_shutdown=2,
-    )
-    with listener:
-        uvicorn.Server(config).run([listener])
+    warmer.ask(State(start))
+    warmer.start()
+    try:
+        with listener:
+            server.run([listener])
+    finally:
+        warmer.stop()

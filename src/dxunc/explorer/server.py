@@ -1,91 +1,88 @@
-"""Wiring one session's inputs to its outputs and downloads."""
+"""Wiring one browser tab to its state: inputs and uploads in; views, values and files out."""
 
-from collections.abc import Callable, Iterator
-from functools import partial
-from typing import Any
+import asyncio
+import base64
+import gc
 
+from htmltools import TagChild
 from shiny import Inputs, Outputs, Session, reactive, render, ui
 
-from dxunc import examples
-from dxunc.explorer import displays, uploads, widgets
-from dxunc.explorer.settings import Start
-from dxunc.explorer.state import State, Upload
-from dxunc.files import output, study_file
-from dxunc.plot import style
-from dxunc.reporting.page import report
+from dxunc.explorer import downloads, panel, view
+from dxunc.explorer.controls import CONTROLS
+from dxunc.explorer.form import File
+from dxunc.explorer.intake import INTAKES
+from dxunc.explorer.messages import attempt
+from dxunc.explorer.state import Start, State
+from dxunc.explorer.tabs import TABS
+from dxunc.explorer.uploads import Inbox
+from dxunc.explorer.warming import Warmer
 
 
-def _show(outputs: Outputs, name: str, make: Callable[[], Any]) -> None:
-    @outputs(id=name)
-    @render.ui
-    def _() -> Any:
-        return widgets.attempt(make)
+class Connection:
+    """Shiny makes one for each browser tab. Only the tab that is on the screen is drawn again after a change."""
 
+    def __init__(
+        self, start: Start, inbox: Inbox, warmer: Warmer, inputs: Inputs, outputs: Outputs, session: Session
+    ) -> None:
+        self._state, self._warmer, self._inputs, self._session = State(start), warmer, inputs, session
+        self._state.news()  # the page came with these
+        self._sent: dict[str, object] = {}
+        self._programs = self._state.programs()
+        self._changes = reactive.Value(0)
+        reactive.effect(priority=1)(self._follow)
+        reactive.effect(reactive.event(inputs.download)(self._download))
+        for tab in TABS:
+            self._add_output(outputs, tab)
+        inbox.serve(session, (panel.STUDY_FILE, *INTAKES), self._receive)
+        session.on_ended(self._close)
 
-def _download(outputs: Outputs, name: str, filename: str, make: Callable[[], str | bytes]) -> None:
-    @outputs(id=name)
-    @render.download(filename=filename)
-    def _() -> Iterator[str | bytes]:
-        try:
-            yield make()
-        except widgets.BAD_INPUT as error:
-            ui.notification_show(f"{filename} was not made. {error}", type="error")
-            raise
+    def _add_output(self, outputs: Outputs, tab: view.Tab) -> None:
+        @outputs(id=f"{tab.key}_result")
+        @render.ui
+        def _() -> TagChild:
+            self._changes()
+            self._warmer.in_use()
+            content = view.render(self._state, tab)
+            self._warmer.in_use()
+            return content
 
+    async def _follow(self) -> None:
+        sent = {name: self._inputs[name]() for name in CONTROLS if self._inputs[name].is_set()}
+        fresh = {name: value for name, value in sent.items() if name not in self._sent or value is not self._sent[name]}
+        self._sent = sent
+        if self._state.change(fresh):
+            await self._changed()
 
-def _connect_tab(state: State, outputs: Outputs, tab: str) -> None:
-    figure, table = partial(displays.figure, state, tab), partial(displays.table, state, tab)
-    if tab != "design":
-        _show(outputs, f"{tab}_plot", lambda: widgets.picture(figure(live=True)))
-        _download(outputs, f"{tab}_png", f"{tab}.png", lambda: style.render(figure(), ".png", 200))
-        _download(outputs, f"{tab}_svg", f"{tab}.svg", lambda: style.render(figure(), ".svg"))
-    if tab != "map":
-        _show(outputs, "design_result" if tab == "design" else f"{tab}_table", lambda: widgets.table(table()))
-        _download(outputs, f"{tab}_csv", f"{tab}.csv", lambda: output.to_csv(table().data))
-    _show(outputs, f"{tab}_command", lambda: ui.TagList(*map(ui.pre, displays.commands(state, tab))))
+    async def _receive(self, place: str, file: File) -> None:
+        if (error := attempt(lambda: self._state.receive(place, file)).error) is not None:
+            ui.notification_show(error, type="error", duration=None)
+        await self._changed()
 
+    async def _changed(self) -> None:
+        self._warmer.in_use()
+        await self._session.send_custom_message("show", self._state.news())
+        with reactive.isolate():
+            self._changes.set(self._changes() + 1)
+        if (programs := self._state.programs()) not in (None, self._programs):
+            self._programs = programs
+            self._warmer.ask(self._state)
 
-def _connect_sources(state: State, outputs: Outputs) -> None:
-    inputs, upload = state.inputs, Upload(state.inputs, "study_file")
-    own = [state.start.study]
-    problem = reactive.Value("")
+    async def _download(self) -> None:
+        button = self._inputs.download()
+        made = attempt(lambda: downloads.make(self._state, button))
+        if made.value is None:
+            ui.notification_show(f"The file was not made. {made.error}", type="error", duration=None)
+            return
+        file, remark = made.value
+        await self._session.send_custom_message(
+            "save", {"name": file.name, "content": base64.b64encode(file.content).decode()}
+        )
+        if remark:
+            ui.notification_show(remark, type="warning", duration=20)
 
-    @reactive.effect
-    @reactive.event(inputs.source, ignore_init=True)
-    async def _switch() -> None:
-        name, base = inputs.source(), state.base()
-        is_own = all(base is not getattr(examples, example) for example in examples.__all__)
-        own[0] = base if is_own else own[0]
-        if name in examples.__all__:
-            await state.load(getattr(examples, name), name)
-        elif not is_own:
-            await state.load(own[0], "own")
-
-    @reactive.effect
-    @reactive.event(upload.content)
-    async def _open() -> None:
-        try:
-            if (file := upload.open()) is not None:
-                await state.load(study_file.load_study(file), "own")
-            problem.set("")
-        except widgets.BAD_INPUT as error:
-            problem.set(str(error))
-
-    _show(
-        outputs,
-        "study_message",
-        lambda: ui.div(problem(), class_="alert alert-danger", role="alert") if problem() else None,
-    )
-
-
-def connect(start: Start, inputs: Inputs, outputs: Outputs, session: Session) -> None:
-    state = State(start, inputs, session)
-    for tab in ("accuracy", "posterior", "map", "design"):
-        _connect_tab(state, outputs, tab)
-    _connect_sources(state, outputs)
-    uploads.connect_data(state)
-    uploads.connect_assay(state)
-    _download(outputs, "save_study", "study.toml", lambda: study_file.dumps(state.study()))
-    _download(
-        outputs, "save_report", "report.html", lambda: report(state.study(), digits=state.digits(), **state.options())
-    )
+    def _close(self) -> None:
+        """Free the user's data now. Figures and Shiny's own objects hold them in cycles, hence the collection."""
+        self._warmer.forget(self._state)
+        self._sent.clear()
+        vars(self._state).clear()
+        asyncio.get_running_loop().call_later(0.1, gc.collect)

@@ -1,67 +1,51 @@
 """Small pieces of the page. Text from users only ever enters as text."""
 
-import html
-import warnings
-from collections.abc import Callable, Iterable, Mapping
-from dataclasses import replace
-from typing import Any
+import json
+from collections.abc import Mapping
 
-from matplotlib.axes import Axes
+from htmltools import Tag, TagChild
 from shiny import ui
 
-from dxunc.checks import DxuncWarning
-from dxunc.plot import style
-from dxunc.reporting.page import data_uri
-from dxunc.text.table import Table
-
-BAD_INPUT = (ValueError, TypeError, OSError, ImportError, MemoryError)
+from dxunc.explorer.controls import Choice, Value
 
 
-def number(name: str, label: str, value: Any = None, **options: Any) -> Any:
-    return ui.input_numeric(name, label, value, **{"step": "any", "width": "100%", **options})
-
-
-def slider(name: str, label: str, value: float | None, span: tuple[float, float, float]) -> Any:
-    """A number box with a slider that writes into it (www/explorer.js)."""
-    low, high, step = span
-    attributes: dict[str, Any] = {"data-for": name, "aria-label": f"{label}, slider", "class": "form-range"}
-    handle = ui.tags.input(attributes, type="range", min=low, max=high, step=step, value=value or 0)
-    return ui.div(number(name, label, value), handle, class_="slider")
-
-
-def select(name: str, label: str, choices: Mapping[str, str] | Iterable[str], selected: str | None = None) -> Any:
-    options: Any = dict(choices) if isinstance(choices, Mapping) else list(choices)
-    return ui.input_select(name, label, options, selected=selected, width="100%")
-
-
-def text(name: str, label: str, value: str = "", placeholder: str | None = None) -> Any:
-    return ui.input_text(name, label, value, placeholder=placeholder, width="100%")
-
-
-def row(*children: Any) -> Any:
+def row(*children: TagChild) -> Tag:
     return ui.div(*children, class_="controls")
 
 
-def hint(words: str) -> Any:
+def wide(child: TagChild) -> Tag:
+    return ui.div(child, class_="wide")
+
+
+def hint(words: str) -> Tag:
     return ui.p(words, class_="hint")
 
 
-def picture(ax: Axes) -> Any:
-    return ui.img(src=data_uri("image/png", style.for_screen(ax)), alt=" ".join(ax.get_title().split()), class_="plot")
+def folded(summary: str, *children: TagChild) -> Tag:
+    return ui.tags.details(ui.tags.summary(summary), *children)
 
 
-def table(own: Table, caption: bool = False) -> Any:
-    return ui.HTML((own if caption else replace(own, caption=())).to_html())
+def needs(trait: str, *children: TagChild) -> Tag:
+    """Shown only for a study with one of `State.traits`."""
+    return ui.div({"data-needs": trait}, *children)
 
 
-def attempt(make: Callable[[], Any]) -> Any:
-    """The content with its warnings above it, or the message of bad input in its place."""
-    with warnings.catch_warnings(record=True) as caught:
-        warnings.filterwarnings("always", category=UserWarning)
-        try:
-            content = make()
-        except BAD_INPUT as error:
-            return ui.div(getattr(error, "strerror", None) or str(error), class_="alert alert-danger", role="alert")
-    said = dict.fromkeys(str(own.message) for own in caught if own.category is DxuncWarning)
-    said = {message: None for message in said if html.escape(message) not in str(content)}  # tables carry their own
-    return ui.TagList(*(ui.div(message, class_="alert alert-warning", role="status") for message in said), content)
+def when(control: Choice, values: str, *children: TagChild, or_else: tuple[Choice, str] | None = None) -> Tag:
+    """Shown only while the control holds one of the values, which spaces part, or else another control its own."""
+    conditions = {own.name: words.split() for own, words in ((control, values), *filter(None, [or_else]))}
+    return ui.div({"data-when": json.dumps(conditions)}, *children)
+
+
+def setter(label: str, values: Mapping[str, Value], name: str | None = None, tab: str | None = None) -> Tag:
+    """A button that gives controls new values, and may then open a tab."""
+    attributes = {"data-set": json.dumps(dict(values)), "data-tab": tab, "id": name}
+    return ui.tags.button(label, dict(attributes), type="button", class_="btn btn-primary")
+
+
+def download(name: str, label: str) -> Tag:
+    return ui.tags.button(label, {"data-download": name}, id=name, type="button", class_="btn btn-default")
+
+
+def alert(kind: str, words: str, *children: TagChild) -> Tag:
+    role = "alert" if kind == "danger" else "status"
+    return ui.div(ui.span(words), *children, class_=f"alert alert-{kind}", role=role)

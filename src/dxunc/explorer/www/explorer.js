@@ -1,5 +1,9 @@
+const settings = JSON.parse(document.currentScript.dataset.settings);
+const all = (selector) => document.querySelectorAll(selector);
+const control = (name) => document.getElementById(name);
+
 // Sliders write into their number boxes. While the server works only the latest move is kept, so drags never queue.
-const settings = document.currentScript.dataset;
+const stops = {};
 const waiting = new Set();
 const sliderOf = (name) => document.querySelector(`input[type=range][data-for="${name}"]`);
 
@@ -9,30 +13,81 @@ function send() {
   waiting.clear();
 }
 
+function place(name) {
+  const slider = sliderOf(name), points = stops[name] ?? [], value = Number(control(name).value);
+  const distances = points.map((point) => Math.abs(point - value));
+  Object.assign(slider, { min: 0, max: Math.max(points.length - 1, 0), step: 1, disabled: !points.length });
+  slider.value = Math.max(distances.indexOf(Math.min(...distances)), 0);
+  slider.setAttribute("aria-valuetext", control(name).value);
+}
+
 document.addEventListener("input", ({ target }) => {
   if (!target.dataset.for) return;
-  const box = document.getElementById(target.dataset.for);
-  box.value = target.value;
+  const box = control(target.dataset.for);
+  box.value = stops[box.id][target.value];
   waiting.add(box);
   send();
 });
 $(document).on("shiny:idle", () => setTimeout(send));
-$(document).on("change input", "input[type=number]", ({ target }) => {
-  if (sliderOf(target.id) && target.value !== "") sliderOf(target.id).value = target.value;
+$(document).on("change input", "input[type=number]", ({ target }) => sliderOf(target.id) && place(target.id));
+
+// A part with data-when shows only for some values of a list.
+function reveal() {
+  all("[data-when]").forEach((part) => {
+    const conditions = Object.entries(JSON.parse(part.dataset.when));
+    part.hidden = !conditions.some(([name, values]) => values.includes(control(name).value));
+  });
+}
+$(document).on("change", "select", reveal);
+$(document).on("change", "#source", ({ target }) => {
+  if (target.value === "summaries") all("details[data-needs=summaries]").forEach((part) => (part.open = true));
 });
 
-// All of a study's values arrive at once, so no half-changed study is ever computed.
-Shiny.addCustomMessageHandler("show", ({ values, ranges }) => {
-  for (const [name, [min, max, step]] of Object.entries(ranges)) Object.assign(sliderOf(name), { min, max, step });
-  for (const [name, value] of Object.entries(values)) $(`#${name}`).val(value ?? "").trigger("change");
-});
+function setValues(values) {
+  for (const [name, value] of Object.entries(values)) {
+    if (control(name).type === "checkbox") control(name).checked = value;
+    else control(name).value = value ?? "";
+  }
+  for (const name of Object.keys(values)) $(control(name)).trigger("change");
+}
 
 // Column names and labels become options as text, never as markup.
-Shiny.addCustomMessageHandler("options", ({ name, options, selected }) => {
-  const list = document.getElementById(name);
-  const kept = options.includes(list.value) ? list.value : selected;
-  list.replaceChildren(new Option("Choose", ""), ...options.map((text) => new Option(text, text)));
-  $(list).val(kept ?? "").trigger("change");
+function show(news) {
+  for (const [name, options] of Object.entries(news.options)) {
+    control(name).replaceChildren(new Option("", ""), ...options.map((text) => new Option(text, text)));
+  }
+  all("[data-needs]").forEach((part) => {
+    part.hidden = !news.traits.includes(part.dataset.needs);
+    if (part.tagName === "OPTION") part.disabled = part.hidden;
+  });
+  Object.assign(stops, news.stops);
+  setValues(news.values);
+  Object.keys(news.stops).forEach(place);
+}
+show(settings.start);
+Shiny.addCustomMessageHandler("show", show);
+
+document.addEventListener("click", ({ target }) => {
+  const { set, tab, download } = target.dataset;
+  if (set) setValues(JSON.parse(set));
+  if (tab) document.querySelector(`#tab a[data-value="${tab}"]`).click();
+  if (download) Shiny.setInputValue("download", download, { priority: "event" });
+});
+
+Shiny.addCustomMessageHandler("save", ({ name, content }) => {
+  const href = URL.createObjectURL(new Blob([Uint8Array.from(atob(content), (letter) => letter.charCodeAt(0))]));
+  Object.assign(document.createElement("a"), { href, download: name }).click();
+  setTimeout(() => URL.revokeObjectURL(href), 60000);
+});
+
+// A view is replaced whole at each change, and its commands stay open if they were.
+$(document).on("shiny:value", ({ target }) => {
+  if (!target.querySelector("details[open]")) return;
+  const reopen = new MutationObserver(() => {
+    target.querySelector("details")?.setAttribute("open", "");
+    reopen.disconnect();
+  });
+  reopen.observe(target, { childList: true });
 });
 
 document.addEventListener("change", (event) => {
@@ -40,7 +95,7 @@ document.addEventListener("change", (event) => {
   if (target.type !== "file") return;
   const holder = target.closest(".shiny-input-container");
   holder.querySelector(".alert")?.remove();
-  if (!(target.files[0]?.size > Number(settings.uploadBytes))) return;
+  if (!(target.files[0]?.size > settings.uploadBytes)) return;
   event.stopImmediatePropagation();
   target.value = "";
   holder.append(Object.assign(document.createElement("div"),

@@ -1,0 +1,171 @@
+"""The kinds of control. Each draws itself, and checks the value that a client sends for it, which may be anything."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Generic, TypeVar
+
+from htmltools import Tag, Tagified
+from shiny import ui
+
+from dxunc import checks
+
+T = TypeVar("T", covariant=True)
+Value = str | float | bool | None
+"""What a control holds on the page."""
+
+CONTROLS: dict[str, "Control[object]"] = {}
+"""All the page's controls by name. Input under any other name is ignored."""
+
+
+class Incomplete(ValueError):
+    """The user has more to enter. This is no fault, so the page shows it as a hint."""
+
+
+@dataclass(frozen=True, eq=False)
+class Control(Generic[T]):
+    """A labelled input, which can stand among the page's tags. `option` is its name in the library's messages."""
+
+    name: str
+    label: str
+    default: Value = None
+    option: str | None = field(default=None, kw_only=True)
+
+    def __post_init__(self) -> None:
+        CONTROLS[self.name] = self
+
+    def __str__(self) -> str:
+        return f"“{self.label}”"
+
+    def draw(self) -> Tag:
+        raise NotImplementedError
+
+    def check(self, sent: object) -> T:
+        raise NotImplementedError
+
+    def tagify(self) -> Tagified:
+        return self.draw().tagify()
+
+    def refusal(self) -> ValueError:
+        return ValueError(f"{self} holds something that it does not take. Set it again, or reload the page.")
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Number(Control[float | None]):
+    """A number box, which may be empty. `owner` names it in messages if its label is not enough."""
+
+    above: float | None = None
+    least: float | None = None
+    below: float | None = None
+    whole: bool = False
+    remedy: str = ""
+    owner: str = ""
+    placeholder: str | None = None
+
+    def __str__(self) -> str:
+        return f"“{self.label}”" + f" of {self.owner}" * bool(self.owner)
+
+    def draw(self) -> Tag:
+        tag = ui.tags.input(
+            id=self.name,
+            type="number",
+            step=1 if self.whole else "any",
+            placeholder=self.placeholder,
+            class_="shiny-input-number form-control",
+        )
+        return ui.div(
+            ui.tags.label(self.label, {"for": self.name}, class_="control-label"), tag, class_="shiny-input-container"
+        )
+
+    def check(self, sent: object) -> float | None:
+        if sent is None:
+            return None
+        if isinstance(sent, bool) or not isinstance(sent, int | float):
+            raise self.refusal()
+        if not abs(sent) < 1e100:
+            raise ValueError(f"{self} is not a number of a usable size. Type it again.")
+        number = checks.number(
+            str(self), float(sent), above=self.above, least=self.least, below=self.below, remedy=self.remedy
+        )
+        if self.whole and number != math.floor(number):
+            raise ValueError(f"{self} must be a whole number, but is {number:g}.")
+        return int(number) if self.whole else number
+
+
+class Slider(Number):
+    """A number box, with a slider that writes into it (www/explorer.js)."""
+
+    def draw(self) -> Tag:
+        attributes = {"data-for": self.name, "aria-label": f"{self.label}, slider", "class": "form-range"}
+        return ui.div(super().draw(), ui.tags.input(dict(attributes), type="range"), class_="slider")
+
+
+@dataclass(frozen=True, eq=False)
+class Text(Control[str]):
+    """A line of text, or a box of several `rows`."""
+
+    default: Value = ""
+    placeholder: str | None = None
+    rows: int = 1
+
+    def draw(self) -> Tag:
+        if self.rows > 1:
+            return ui.input_text_area(self.name, self.label, rows=self.rows, placeholder=self.placeholder, width="100%")
+        return ui.input_text(self.name, self.label, placeholder=self.placeholder, width="100%")
+
+    def check(self, sent: object) -> str:
+        if not isinstance(sent, str):
+            raise self.refusal()
+        if len(sent) > (most := 1000 if self.rows == 1 else 2_000_000):
+            remedy = "Shorten it." if self.rows == 1 else "Upload a file instead."
+            raise ValueError(f"{self} holds {len(sent):,} characters, and takes at most {most:,}. {remedy}")
+        text = sent.encode(errors="replace").decode()  # JSON can carry half of a surrogate pair
+        return text.strip() if self.rows == 1 or text.isspace() else text
+
+    def items(self, text: str) -> list[str]:
+        """The parts of a list whose items are parted by semicolons, since commas may be decimal marks."""
+        return [item.strip() for item in text.split(";") if item.strip()]
+
+
+class Offered(Text):
+    """A list that the server fills with text from a user's file, such as its columns. The reader checks the choice."""
+
+    def draw(self) -> Tag:
+        return ui.input_select(self.name, self.label, {"": ""}, width="100%")
+
+
+@dataclass(frozen=True, eq=False)
+class Choice(Control[str]):
+    """One of `choices`, which maps values to words. Those in `needs` are only for studies with that trait."""
+
+    choices: Mapping[str, str] = field(kw_only=True)
+    needs: Mapping[str, str] = field(default_factory=dict, kw_only=True)
+
+    def draw(self) -> Tag:
+        options = (
+            ui.tags.option(words, {"data-needs": self.needs.get(value)}, value=value)
+            for value, words in self.choices.items()
+        )
+        return ui.div(
+            ui.tags.label(self.label, {"for": self.name}, class_="control-label"),
+            ui.tags.select(*options, id=self.name, class_="shiny-input-select form-select"),
+            class_="shiny-input-container",
+        )
+
+    def check(self, sent: object) -> str:
+        if not isinstance(sent, str) or sent not in self.choices:
+            raise self.refusal()
+        return sent
+
+
+@dataclass(frozen=True, eq=False)
+class Switch(Control[bool]):
+    default: Value = False
+
+    def draw(self) -> Tag:
+        return ui.input_checkbox(self.name, self.label, width="auto")
+
+    def check(self, sent: object) -> bool:
+        if not isinstance(sent, bool):
+            raise self.refusal()
+        return sent

@@ -1,0 +1,28 @@
+"""The files that the page's buttons save."""
+
+from dxunc.explorer.form import File
+from dxunc.explorer.state import State
+from dxunc.explorer.tabs import TABS
+from dxunc.files import output, study_file
+from dxunc.reporting.page import report
+
+
+def make(state: State, button: object) -> tuple[File, str | None]:
+    """The file of a download button, and anything that the user should know of it."""
+    if button == "save_study":
+        holds = study_file.HOLDS_RESULTS if "results" in state.traits() else None
+        return File("study.toml", study_file.dumps(state.study()).encode()), holds
+    if button == "save_report":
+        at = state.position("accuracy") | state.position("posterior")
+        page = report(state.study(), digits=state.digits(), **at, **state.options())
+        return File("report.html", page.encode()), None
+    key, _, kind = str(button).rpartition("_")
+    for tab in (own for own in TABS if own.key == key):
+        view, name = tab.view(state), f"{key}.{kind}"
+        if kind in ("png", "svg") and view.plots:
+            return File(name, view.plots[0].file(f".{kind}")), None
+        if kind == "csv" and view.tables:
+            return File(name, output.to_csv(view.tables[0]().data).encode()), None
+        if kind == "html" and view.report:
+            return File(name, view.report().encode()), None
+    raise ValueError("This view has no such file.")

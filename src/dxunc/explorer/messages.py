@@ -1,0 +1,57 @@
+"""Running a piece of work for the page: its errors and doubts are caught, and worded with the controls' labels."""
+
+import threading
+import traceback
+import warnings
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cache
+from typing import Generic, TypeVar
+
+from dxunc.checks import DxuncWarning
+from dxunc.explorer.controls import CONTROLS, Choice, Incomplete
+from dxunc.text.doubt import Doubt
+from dxunc.text.wording import Interface, speaking
+
+T = TypeVar("T", covariant=True)
+BAD_INPUT = (ValueError, TypeError, OSError, ImportError, MemoryError)
+
+WORKING = threading.RLock()
+"""Held during all work, since Python catches the warnings of every thread in one place."""
+
+
+@dataclass(frozen=True)
+class Outcome(Generic[T]):
+    """A value with the doubts that were raised on the way, or else the message of what went wrong."""
+
+    value: T | None
+    doubts: tuple[Doubt, ...] = ()
+    error: str | None = None
+    incomplete: bool = False
+
+
+@cache
+def _page() -> Interface:
+    labels = {}
+    for control in CONTROLS.values():
+        for option in (control.option or "").split():
+            labels[option] = control.label
+            if isinstance(control, Choice):
+                labels |= {f"{option}={value}": words for value, words in control.choices.items()}
+    return Interface("page", labels)
+
+
+def attempt(make: Callable[[], T]) -> Outcome[T]:
+    """Run `make`. Nothing that it raises ends the user's session."""
+    with WORKING, warnings.catch_warnings(record=True) as caught, speaking(_page()):
+        warnings.filterwarnings("always", category=UserWarning)
+        try:
+            value = make()
+        except BAD_INPUT as error:
+            message = getattr(error, "strerror", None) or str(error) or "Out of memory."
+            return Outcome(None, error=message, incomplete=isinstance(error, Incomplete))
+        except Exception:
+            traceback.print_exc()
+            return Outcome(None, error="This could not be computed. The terminal that runs the explorer has details.")
+    doubts = (Doubt.of(own.message) for own in caught if issubclass(own.category, DxuncWarning))
+    return Outcome(value, tuple(dict.fromkeys(doubts)))

@@ -1,0 +1,64 @@
+"""The values at which each slider stops. A threshold's follow the quantiles of the results, whatever their shape."""
+
+import numpy as np
+from scipy.special import ndtri
+
+from dxunc.checks import Floats
+from dxunc.grid.curves import landmarks
+from dxunc.model.distribution import Distribution
+from dxunc.model.study import GROUPS, Study
+
+Stops = dict[str, list[float]]
+_SCORES = ndtri(np.linspace(0.002, 0.998, 101))
+_PREVALENCES = [n / 1000 for n in (*range(1, 20), *range(20, 100, 5), *range(100, 1000, 10))]
+FIXED: Stops = {
+    "level": [0.5, 0.68, 0.8, 0.85, 0.9, 0.95, 0.975, 0.99, 0.995, 0.999],
+    "prevalence": _PREVALENCES,
+    "b1": [n / 1000 for n in (*range(50), *range(50, 201, 5))],
+}
+
+
+def _tidy(points: Floats) -> list[float]:
+    return sorted({float(f"{point:.10g}") for point in points})
+
+
+def _evenly(low: float, high: float, least_step: float = 0.0) -> list[float]:
+    step = max(10 ** np.floor(np.log10((high - low) / 40)), least_step)
+    return _tidy(np.arange(np.ceil(low / step), np.floor(high / step) + 1) * step)
+
+
+def results(study: Study) -> list[float]:
+    """Both groups' quantiles. Those of data are results that were seen, and a family's are rounded."""
+    if (counted := study.counted()) is not None:
+        return _tidy(landmarks(counted, _SCORES) if counted.categories is None else counted.categories)
+    points = landmarks(study, _SCORES)
+    index = np.arange(len(points))
+    gaps = points.take(index + 5, mode="clip") - points.take(index - 5, mode="clip")
+    steps = 10 ** np.floor(np.log10(gaps / 3))
+    return _tidy(np.round(points / steps) * steps)
+
+
+def middle(study: Study) -> float:
+    """A threshold to start from: amid both groups, and not chosen for the accuracy that it gives."""
+    stops, counted = results(study), study.counted()
+    centre = np.median(landmarks(counted or study, _SCORES))
+    # At the first stop in the test's direction every result would be positive.
+    usable = (stops[1:] if study.direction == "higher" else stops[:-1]) or stops
+    return min(usable, key=lambda stop: abs(stop - centre))
+
+
+def stops_of(study: Study) -> Stops:
+    """The stops of the sliders that are on the study's scale."""
+    if study.is_table:
+        return {}
+    points = results(study)
+    stops = {"threshold": points, "x": points}
+    if spread := points[len(points) // 2] - points[0]:
+        stops["b0"] = _evenly(0, spread / 5)
+    for name in GROUPS:
+        if isinstance(group := getattr(study, name), Distribution):
+            least = max(group.mean - group.sd, group.mean / 2) if group.positive else group.mean - group.sd
+            stops[f"{name}_mean"] = _evenly(least, group.mean + group.sd)
+            stops[f"{name}_sd"] = _evenly(group.sd / 2, 2 * group.sd)
+            stops[f"{name}_n"] = _evenly(2, 5 * group.n, 1)
+    return stops

@@ -1,0 +1,5 @@
+"""The tabs. Each module holds a tab's controls, and the view that they ask for."""
+
+from dxunc.explorer.tabs import assay, curves, data, design, maps
+
+TABS = (curves.ACCURACY, curves.POSTERIOR, maps.ROC, data.TAB, assay.TAB, design.TAB, maps.MAP)

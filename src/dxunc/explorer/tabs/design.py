@@ -1,0 +1,81 @@
+"""The tab Design: one design question at a time."""
+
+from collections.abc import Callable
+from typing import Any
+
+from dxunc import design
+from dxunc.explorer.controls import Choice, Number, Text
+from dxunc.explorer.state import State
+from dxunc.explorer.tabs import axes
+from dxunc.explorer.view import Tab, View
+from dxunc.explorer.widgets import row, when, wide
+from dxunc.model.measures import verb_of
+from dxunc.text.table import Tabular
+
+_ANSWERS: dict[str, Callable[..., Tabular]] = {
+    "threshold": design.best_threshold,
+    "size": design.sample_size,
+    "assay": design.permissible,
+    "ranges": design.decision_ranges,
+}
+QUESTION = Choice(
+    "design_question",
+    "Question",
+    "threshold",
+    choices={
+        "threshold": "Which threshold is best?",
+        "size": "How large a sample is needed?",
+        "assay": "How good must the assay be?",
+        "ranges": "Which results leave a decision open?",
+    },
+    needs=dict.fromkeys(("threshold", "assay", "ranges"), "measured"),
+)
+BEST = Choice("design_best", "Best by", "J", choices=axes.MEASURES["accuracy"] | {"cost": "Expected cost"})
+CONSTRAINT = Text("design_constraint", "Constraint (optional)", placeholder="such as Se>=0.95", option="constraint")
+COST = Number("design_cost", "Cost of a false negative, in false positives", 5, above=0)
+MEASURE = Choice("design_measure", "Measure", "Se", choices=axes.ALL_MEASURES)
+TARGET = Choice(
+    "design_target",
+    "Target",
+    "width",
+    choices={"width": "Interval width", "u": "Combined uncertainty", "relative": "Relative uncertainty"},
+)
+SIZE = Number("design_size", "At most", 0.15, above=0, option="width u")
+PARAMETER = Choice("design_parameter", "Find the largest", "u_m", choices=axes.ASSAY_AXES, option="parameter")
+PROBABILITY = Number(
+    "design_probability",
+    "Decision probability",
+    0.5,
+    above=0,
+    below=1,
+    remedy="Give a fraction, such as 0.2 for 20 %.",
+    option="probability",
+)
+
+
+def _flags(state: State, question: str) -> dict[str, Any]:
+    if question == "ranges":
+        return {"probability": state.need(PROBABILITY)}
+    if question == "threshold":
+        by = {"cost_fn": state.need(COST), "cost_fp": 1} if state[BEST] == "cost" else {"measure": state[BEST]}
+        return {**by, "constraint": state[CONSTRAINT] or None}
+    flags = {"measure": state[MEASURE], state[TARGET]: state.need(SIZE), **state.position(verb_of(state[MEASURE]))}
+    return flags | ({"parameter": state[PARAMETER]} if question == "assay" else {})
+
+
+def _view(state: State) -> View:
+    study, question, digits = state.study(), state[QUESTION], state.digits()
+    arguments = _flags(state, question) | state.options()
+    command = state.command(f"design {question}", arguments | {"digits": digits})
+    if "cost_fn" in arguments:
+        arguments["measure"] = design.expected_cost(arguments.pop("cost_fn"), arguments.pop("cost_fp"))
+    return View(tables=[lambda: _ANSWERS[question](study, **arguments).table(digits)], commands=[command])
+
+
+_CONTROLS = [
+    row(wide(QUESTION)),
+    when(QUESTION, "threshold", row(BEST, CONSTRAINT, when(BEST, "cost", COST))),
+    when(QUESTION, "size assay", row(wide(MEASURE), TARGET, SIZE, when(QUESTION, "assay", PARAMETER))),
+    when(QUESTION, "ranges", row(PROBABILITY)),
+]
+TAB = Tab("Design", _CONTROLS, _view)

@@ -1,0 +1,176 @@
+"""A tab's content as plots, tables and commands, and its drawing on the page with each doubt said once."""
+
+import re
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass, replace
+from functools import partial
+
+from htmltools import TagChild, TagList
+from matplotlib.axes import Axes
+from shiny import ui
+
+from dxunc.explorer import panel, patients
+from dxunc.explorer.controls import Value
+from dxunc.explorer.messages import Outcome, attempt
+from dxunc.explorer.state import State
+from dxunc.explorer.widgets import alert, download, folded, hint, row, setter
+from dxunc.plot import style
+from dxunc.reporting.page import data_uri
+from dxunc.text.doubt import Doubt
+from dxunc.text.table import Table
+
+_HEADINGS = {
+    "u_combined": "u, combined",
+    "u_measurement": "u, assay",
+    "u_sampling": "u, sampling",
+    "relative_combined": "combined",
+    "relative_measurement": "assay",
+    "relative_sampling": "sampling",
+    "p_value": "p-value",
+}
+_LEGEND = "u is a standard uncertainty: from the finite sample, from the assay, and from both combined."
+_NUMBER = re.compile(r"\d+\.\d+(?:e[+-]\d+)?")
+
+
+@dataclass(frozen=True)
+class Plot:
+    """`draw` takes the keyword `ax`. A `steady` plot keeps its margins, so that it is quick and does not jump."""
+
+    draw: Callable[..., Axes]
+    size: tuple[float, float] = (5.8, 4.3)
+    steady: bool = False
+
+    def file(self, file_type: str) -> bytes:
+        return style.render(self.draw(ax=style.detached(self.size)), file_type, 200)
+
+    def picture(self) -> TagChild:
+        ax = self.draw(ax=(style.fixed if self.steady else style.detached)(self.size))
+        source, shape = data_uri("image/png", style.for_screen(ax)), "aspect-ratio: auto {} / {}".format(*self.size)
+        return ui.img(src=source, alt=" ".join(ax.get_title().split()), class_="plot", style=shape)
+
+
+@dataclass(frozen=True)
+class View:
+    """Plots and tables are made only when they are shown, so that one which fails leaves the others.
+
+    The first of each can be downloaded. `all_clear` is said only if there is neither an error nor a warning.
+    """
+
+    plots: Sequence[Plot] = ()
+    tables: Sequence[Callable[[], Table]] = ()
+    commands: Sequence[str] = ()
+    top: TagChild = None
+    all_clear: str = ""
+    notes: Sequence[str] = ()
+    report: Callable[[], str] | None = None
+
+
+@dataclass(frozen=True)
+class Tab:
+    name: str
+    controls: Sequence[TagChild]
+    view: Callable[[State], View]
+
+    @property
+    def key(self) -> str:
+        return self.name.lower()
+
+
+def mended(state: State, doubt: Doubt, tab: str) -> dict[str, Value] | None:
+    """The controls' values that settle a doubt, if the page has controls for all that its mend changes."""
+    if doubt.mend is None:
+        return None
+    values: dict[str, Value] = {}
+    for option, value in doubt.mend.changes.items():
+        if option == "family" and "data" in state.traits():
+            values[panel.FAMILY.name] = value
+        elif option == "missing" and (tab == "assay" or state[panel.SOURCE] == "data"):
+            name = "assay_missing" if tab == "assay" else patients.MISSING.name
+            code = f"{value:.15g}" if isinstance(value, float) else value
+            values[name] = "; ".join(filter(None, (str(state.values[name]).strip(), str(code))))
+        elif option in ("direction", "method", "acts_on", "b1"):
+            values[option] = value
+        else:
+            return None
+    return values
+
+
+def _said(state: State, tab: str, kind: str, doubt: Doubt) -> TagChild:
+    values = mended(state, doubt, tab)
+    return alert(kind, doubt, setter(doubt.mend.label, values) if values and doubt.mend else None)
+
+
+def _once(doubts: Iterable[str], said: Sequence[Doubt] = ()) -> list[Doubt]:
+    """Each text once. A check that has spoken of the table's point does not speak again of the plot's whole axis."""
+    kept: list[Doubt] = []
+    for doubt in map(Doubt.of, doubts):
+        if doubt not in kept and not any(doubt == own or doubt.kind == own.kind != "other" for own in said):
+            kept.append(doubt)
+    return kept
+
+
+def _short(cell: str, digits: int | None) -> str:
+    """The cell with four digits for any number that would crowd the table. The saved table keeps them all."""
+    most = 9 + max(digits or 0, 3)
+    return _NUMBER.sub(lambda found: found[0] if len(found[0]) <= most else f"{float(found[0]):.4g}", cell)
+
+
+def _table(table: Table, later: Sequence[Table], digits: int | None) -> TagChild:
+    """The table over its caption, less the lines that a later table has too."""
+    caption = [line for line in table.caption if not any(line in other.caption for other in later)]
+    rows = [[*own[: table.labels], *(_short(cell, digits) for cell in own[table.labels :])] for own in table.rows]
+    columns = [_HEADINGS.get(name, name) for name in table.columns]
+    html = replace(table, columns=columns, rows=rows, caption=()).to_html(notes=False)
+    return TagList(ui.HTML(html), ui.div(*map(ui.div, caption), class_="hint caption"))
+
+
+def _failure(outcome: Outcome[object]) -> TagChild:
+    return alert("info" if outcome.incomplete else "danger", str(outcome.error))
+
+
+def render(state: State, tab: Tab) -> TagChild:
+    """The tab's content: warnings first, then the plots beside the tables, then notes, downloads and commands."""
+    asked = attempt(partial(tab.view, state))
+    if (view := asked.value) is None:
+        return _failure(asked)
+    tables = [attempt(make) for make in view.tables]
+    pictures = [attempt(plot.picture) for plot in view.plots]
+    warnings = _once([*asked.doubts, *(doubt for own in tables for doubt in own.doubts)])
+    of_plots = _once((doubt for own in pictures for doubt in own.doubts), warnings)
+    warnings += [doubt for doubt in of_plots if not doubt.spans]  # the rest concern only what the plot shades
+    made = [own.value for own in tables if own.value]
+    of_tables = (note for own in made for note in own.notes)
+    notes = _once([*view.notes, *of_tables, *(doubt for doubt in of_plots if doubt.spans)], warnings)
+    outcomes: list[Outcome[object]] = [*tables, *pictures]
+    failures = {own.error: _failure(own) for own in outcomes if own.error}
+    shown = [
+        ui.div(*parts, id=f"{tab.key}_{kind}")
+        for kind, parts in (
+            ("plot", [own.value for own in pictures if own.value]),
+            ("table", [_table(own, made[index + 1 :], attempt(state.digits).value) for index, own in enumerate(made)]),
+        )
+        if parts
+    ]
+    files = {"png": "Plot (PNG)", "svg": "Plot (SVG)"} if pictures and pictures[0].value else {}
+    files |= {"csv": "Table (CSV)"} if tables and tables[0].value else {}
+    files |= {"html": "Report of this"} if view.report and not failures else {}
+    return TagList(
+        *failures.values(),
+        *(_said(state, tab.key, "warning", doubt) for doubt in warnings),
+        alert("success", view.all_clear) if view.all_clear and not (warnings or failures) else None,
+        view.top,
+        ui.div(*shown, class_="pair"),
+        *(_said(state, tab.key, "light", note) for note in notes),
+        row(*(download(f"{tab.key}_{kind}", label) for kind, label in files.items())),
+        _commands(tab.key, view.commands) if view.commands and shown else None,
+        hint(_LEGEND) if any("u_combined" in own.columns for own in made) else None,
+    )
+
+
+def _commands(tab: str, lines: Sequence[str]) -> TagChild:
+    words = {
+        "study.toml": "study.toml is what “Save the study” gives.",
+        "pasted.txt": "First save the pasted text as pasted.txt.",
+    }
+    hints = (hint(text) for name, text in words.items() if any(name in line for line in lines))
+    return folded("The command for this view", ui.div(*map(ui.pre, lines), *hints, id=f"{tab}_command"))
