@@ -15,7 +15,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 import dxunc as dx
 from dxunc.analyses.estimate import FIELDS
-from dxunc.grid import kernel, padding
+from dxunc.grid import free_memory, kernel, padding
 
 ogtt, fpg = dx.examples.ogtt, dx.examples.fpg
 LARGE = {"threshold": np.linspace(0, 4, 47), "u_m": np.linspace(0, 0.15, 45), "n": np.linspace(100, 5000, 38)}
@@ -222,3 +222,76 @@ def test_the_kernel_lowers_for_cuda_without_callbacks(method):
     assert "f64" in text
     assert "callback" not in text
     assert "custom_call" not in text
+
+
+def empirical():
+    rng = np.random.default_rng(0)
+    values, labels = np.append(rng.normal(3, 0.75, 200), rng.normal(1, 1, 900)), np.arange(1100) < 200
+    return dx.fit(values, labels, diseased=True, family="empirical").replace(assay=ogtt.assay)
+
+
+@pytest.mark.parametrize(
+    ("fields", "options"),
+    [
+        (["upper"], {}),
+        (["value"], {}),
+        (["relative_combined", "u_sampling"], {}),
+        (["lower"], {"measures": "PPV"}),
+        (["dof"], {"method": "calibrated"}),
+    ],
+)
+def test_fields_are_those_of_the_whole_result_and_no_others(fields, options):
+    part = dx.accuracy(ogtt, **LARGE, fields=fields, **options)
+    whole = dx.accuracy(ogtt, **LARGE, method=options.get("method"))
+    for name, estimate in part.items():
+        assert set(estimate.computed) == set(estimate.fields) != set(FIELDS)
+        for field in fields:
+            assert_allclose(getattr(estimate, field), getattr(whole[name], field), rtol=1e-11, atol=1e-15)
+    assert list(part.to_xarray()) == fields
+    assert part.table(most=2).columns[-len(fields) :] == fields
+    with pytest.raises(ValueError, match=r"u_measurement of PPV was not asked for.*Add 'u_measurement' to fields"):
+        part["PPV"].u_measurement  # noqa: B018
+
+
+@pytest.mark.extreme
+def test_a_large_empirical_grid_equals_scalar_calls():
+    axes, study = LARGE | {"threshold": np.linspace(1.5, 3, 47)}, empirical()
+    assert_points_equal_scalar_calls(dx.accuracy, study, axes, measures=["Se", "PPV"])
+    whole, part = (dx.accuracy(study, **axes, measures=["Se", "PPV"], fields=own) for own in (None, "u_combined"))
+    assert_allclose(part["PPV"].u_combined, whole["PPV"].u_combined, rtol=1e-12)
+
+
+@pytest.mark.parametrize("method", ["published", "montecarlo"])
+def test_fields_at_one_point_print_as_in_the_whole_result(cli, method):
+    options = {"method": method, "measures": "PPV", "draws": 20_000}
+    part, whole = (dx.accuracy(ogtt, **options, fields=own) for own in (["upper", "expanded"], None))
+    assert part.table().rows == whole.table(fields=["upper", "expanded"]).rows
+    assert part.notes == whole.notes
+    assert list(part.to_frame()) == ["measure", "upper", "expanded"]
+    assert f"upper = {whole['PPV'].shown('upper')}" in repr(part["PPV"])
+    with pytest.raises(ValueError, match="value of PPV was not asked for"):
+        part.to_frame(["value"])
+    command = "accuracy --example ogtt --measure PPV --field upper --format csv --method"
+    assert cli(command, method, "--draws 20000" * (method == "montecarlo"))[1].startswith("measure,upper")
+
+
+def test_doubts_need_no_particular_field():
+    x = np.linspace(-1, 130, 40_000)
+    with pytest.warns(dx.DxuncWarning) as caught:
+        part = dx.posterior(fpg, np.append(x, np.nan), fields="lower")
+    assert any(f"{(x <= 0).sum()} of 40,001 points" in str(own.message) for own in caught)
+    assert "clipped" in repr(part)
+
+
+def test_fewer_fields_fit_in_less_memory(monkeypatch):
+    monkeypatch.setattr(free_memory, "on_host", lambda: 2**28)
+    axes = {name: np.linspace(values[0], values[-1], 100) for name, values in LARGE.items()}
+    with pytest.raises(MemoryError, match="fewer fields"):
+        dx.accuracy(ogtt, **axes)
+    assert dx.accuracy(ogtt, **axes, fields=["upper"])["J"].upper.shape == (100, 100, 100)
+
+
+@pytest.mark.parametrize("fields", [[], ["uper"], 3, ["error_lower"]])
+def test_bad_fields_are_named(fields):
+    with pytest.raises(ValueError, match=r"field.*upper"):
+        dx.accuracy(ogtt, fields=fields)

@@ -1,24 +1,28 @@
 """One quantity's estimate with its uncertainty, as NumPy arrays."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import NDArray
 
+from dxunc.analyses.columns import DERIVED, FIELDS
 from dxunc.checks import Floats
 from dxunc.model.measures import RATIO, Measure
 from dxunc.propagation.intervals import Fields
-from dxunc.text.rounding import Rounding
+from dxunc.text.rounding import Rounding, degrees
+from dxunc.text.wording import option
 
 if TYPE_CHECKING:
     import pandas as pd
 
-FIELDS = Fields._fields
-RELATIVE = ("relative_sampling", "relative_measurement", "relative_combined")
-DERIVED = (*RELATIVE, "coverage_factor", "expanded", "relative_expanded", "clipped")
+__all__ = ["DERIVED", "FIELDS", "Estimate", "FieldNotAskedForError", "roundable"]
+
+
+class FieldNotAskedForError(ValueError, AttributeError):
+    """A field was read that `fields=` had left out."""
 
 
 class Point(NDArray[np.float64]):
@@ -43,23 +47,68 @@ def roundable(array: Floats) -> Floats:
 class Estimate:
     """The seven fields of one measure, each a read-only float64 array of the grid's shape.
 
-    A Monte Carlo estimate also has `numerical_error`, the standard error of each field from the finite
-    number of draws, and `invalid_draws`, the number of draws that gave no value.
+    `fields` names those that may be read: all, unless the verb was asked for fewer. A Monte Carlo estimate also has
+    `numerical_error`, the standard error of each field from the finite number of draws, and `invalid_draws`, the
+    number of draws that gave no value.
     """
 
-    value: Floats
-    u_sampling: Floats
-    u_measurement: Floats
-    u_combined: Floats
-    dof: Floats
-    lower: Floats
-    upper: Floats
+    computed: Mapping[str, Floats]  # on a small grid more than was asked for, which rounding and doubts make use of
+    fields: tuple[str, ...]
     measure: Measure
     level: float
     method: str
     _budget: Callable[[], "pd.DataFrame"]
-    numerical_error: Fields | None = None
+    numerical_error: Fields[Floats] | None = None
     invalid_draws: Floats | None = None
+
+    def _field(self, name: str) -> Floats:
+        if name not in self.fields:
+            present = ", ".join(self.fields) or "no field"
+            raise FieldNotAskedForError(
+                f"{name} of {self.measure.name} was not asked for: this result has {present}. "
+                f"Add {name!r} to {option('fields', flag='--field')}, or leave that out to get all seven."
+            )
+        return self.computed[name]
+
+    @property
+    def value(self) -> Floats:
+        """The estimate itself."""
+        return self._field("value")
+
+    @property
+    def u_sampling(self) -> Floats:
+        """The standard uncertainty that comes from the sizes of the groups."""
+        return self._field("u_sampling")
+
+    @property
+    def u_measurement(self) -> Floats:
+        """The standard uncertainty that comes from the assay."""
+        return self._field("u_measurement")
+
+    @property
+    def u_combined(self) -> Floats:
+        """The standard uncertainty from both."""
+        return self._field("u_combined")
+
+    @property
+    def dof(self) -> Floats:
+        """The effective degrees of freedom of `u_combined`."""
+        return self._field("dof")
+
+    @property
+    def lower(self) -> Floats:
+        """The lower limit of the interval."""
+        return self._field("lower")
+
+    @property
+    def upper(self) -> Floats:
+        """The upper limit of the interval."""
+        return self._field("upper")
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        """The grid's shape."""
+        return next(iter(self.computed.values())).shape
 
     def _relative(self, u: Floats) -> Floats:
         with np.errstate(all="ignore"):
@@ -103,7 +152,7 @@ class Estimate:
     def clipped(self) -> NDArray[np.bool_]:
         """Where the published interval was cut at a bound of the measure."""
         if self.method != "published":
-            return np.zeros(self.value.shape, bool)
+            return np.zeros(self.shape, bool)
         low, high = self.measure.bounds
         return np.asarray(((self.lower == low) | (self.upper == high)) & (self.u_combined > 0))
 
@@ -115,25 +164,37 @@ class Estimate:
         return self._budget()
 
     def shown(self, name: str, index: tuple[int, ...] = (), digits: int | None = None) -> str:
-        """The value, a limit or an uncertainty at one point, rounded to match the standard uncertainty.
+        """A field at one point, rounded to match the standard uncertainty.
 
-        Where that is 0, infinite or far too small, as a count of 0 makes it, the interval sets the digits.
+        Where that is 0, infinite or far too small, as a count of 0 makes it, the interval sets the digits. Where
+        neither was computed, the number has about five of its own.
         """
-        value, u, lower, upper = (float(own[index]) for own in (self.value, self.u_combined, self.lower, self.upper))
-        reach = min((own for own in (value - lower, upper - value) if 0 < own < math.inf), default=0.0)
-        if math.isinf(value):
-            reach = min((abs(own) for own in (lower, upper) if math.isfinite(own)), default=0.0)
-        if not (0 < u < math.inf and u >= reach / 20):
-            u = (upper - lower) / 4 if math.isfinite(upper - lower) else reach / 2
-        rounding = Rounding(u, digits)
         number = float(getattr(self, name)[index])
+        if name == "dof":
+            return degrees(number)
+        u = self._rounding_u(index)
+        rounding = Rounding(abs(number) / 1000 if u is None else u, digits)
         if name not in ("value", "lower", "upper"):
             return rounding.uncertainty(number)
         # A ratio's lower limit can be far below its uncertainty, and is not 0 for that.
         return (rounding.uncertainty if self.measure.bounds == RATIO and name == "lower" else rounding.value)(number)
 
+    def _rounding_u(self, index: tuple[int, ...]) -> float | None:
+        at = {name: float(array[index]) for name, array in self.computed.items()}
+        if not at.keys() >= {"value", "u_combined", "lower", "upper"}:
+            return at.get("u_combined")
+        value, u, lower, upper = at["value"], at["u_combined"], at["lower"], at["upper"]
+        reach = min((own for own in (value - lower, upper - value) if 0 < own < math.inf), default=0.0)
+        if math.isinf(value):
+            reach = min((abs(own) for own in (lower, upper) if math.isfinite(own)), default=0.0)
+        if 0 < u < math.inf and u >= reach / 20:
+            return u
+        return (upper - lower) / 4 if math.isfinite(upper - lower) else reach / 2
+
     def __repr__(self) -> str:
-        if self.value.ndim:
-            return f"<Estimate of {self.measure.name}, shape {self.value.shape}>"
+        if self.shape:
+            return f"<Estimate of {self.measure.name}, shape {self.shape}>"
+        if self.fields != FIELDS:
+            return f"{self.measure.name}: {', '.join(f'{name} = {self.shown(name)}' for name in self.fields)}"
         value, u, lower, upper = map(self.shown, ("value", "u_combined", "lower", "upper"))
         return f"{self.measure.name} = {value}, u = {u}, {100 * self.level:g} % interval {lower} to {upper}"

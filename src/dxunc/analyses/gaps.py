@@ -3,16 +3,17 @@
 from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from dxunc import checks
 from dxunc.analyses import doubts
-from dxunc.analyses.estimate import FIELDS, Estimate
+from dxunc.analyses.estimate import Estimate
 from dxunc.analyses.result import Result
 from dxunc.checks import Floats
+from dxunc.grid.evaluate import watched
 from dxunc.model.attributes import is_traced
 from dxunc.propagation.intervals import Fields
 
@@ -48,12 +49,16 @@ def _budget(whole: Callable[[], "pd.DataFrame"], blank: Mask) -> "pd.DataFrame":
 
 
 def _blanked(estimate: Estimate, blank: Mask) -> Estimate:
-    changes: dict[str, Any] = {name: _blank(blank, getattr(estimate, name)) for name in FIELDS}
-    estimate = replace(estimate, **changes, _budget=partial(_budget, estimate.budget, blank))
+    computed = {name: _blank(blank, array) for name, array in estimate.computed.items()}
+    estimate = replace(estimate, computed=computed, _budget=partial(_budget, estimate.budget, blank))
     if estimate.numerical_error is None or estimate.invalid_draws is None:
         return estimate
     errors = Fields(*(_blank(blank, own) for own in estimate.numerical_error))
     return replace(estimate, numerical_error=errors, invalid_draws=_blank(blank, estimate.invalid_draws))
+
+
+def _first(estimate: Estimate, *fields: str) -> Floats:
+    return next(estimate.computed[name] for name in fields if name in estimate.computed)
 
 
 def with_gaps(result: Result, missing: Mask) -> Result:
@@ -62,6 +67,6 @@ def with_gaps(result: Result, missing: Mask) -> Result:
     along = missing.reshape([-1 if name == "x" else 1 for name in grid.axes])
     grid = replace(grid, axes={**grid.axes, "x": np.where(missing, np.nan, grid.axes["x"])})
     estimates = {name: _blanked(own, np.broadcast_to(along, grid.shape)) for name, own in result.items()}
-    fields = {name: Fields(*(np.where(along, 0, getattr(own, f)) for f in FIELDS)) for name, own in result.items()}
-    found = [*doubts.undefined(grid, fields), *(doubt for doubt in result.found if doubt.kind != "undefined")]
+    masks = {name: np.isnan(_first(own, watched(grid), *own.fields)) & ~along for name, own in result.items()}
+    found = [*doubts.undefined(grid, masks), *(doubt for doubt in result.found if doubt.kind != "undefined")]
     return Result(replace(result.request, grid=grid), estimates, found)

@@ -1,12 +1,13 @@
-"""All that defines a computation, checked: the grid, the measures, the level and the method."""
+"""All that defines a computation, checked: the grid, the measures, the level, the method and the columns."""
 
 import json
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from typing import Any
 
 from dxunc import checks
 from dxunc._version import __version__
+from dxunc.analyses.columns import FIELDS, check_fields, fields_behind
 from dxunc.analyses.study_format import to_record
 from dxunc.grid.axes import Grid, make_grid
 from dxunc.grid.fingerprint import Selection
@@ -28,6 +29,12 @@ class Request:
     level: float
     method: str
     simulation: montecarlo.Simulation | None
+    columns: tuple[str, ...] | None = None  # what `fields=` asked for
+
+    @property
+    def fields(self) -> tuple[str, ...]:
+        """Those of the seven fields that the columns need."""
+        return FIELDS if self.columns is None else fields_behind(self.columns, self.method)
 
     @property
     def names(self) -> list[str]:
@@ -65,10 +72,14 @@ def make_request(
     method: str | None = None,
     draws: int = montecarlo.DEFAULT_DRAWS,
     seed: int = 0,
+    fields: Iterable[str] | None = None,
 ) -> Request:
     if "measure" in axes:
         raise TypeError("Unknown argument 'measure'. Give measures=[...].")
+    if "field" in axes:
+        raise TypeError("Unknown argument 'field'. Give fields=[...].")
     grid = make_grid(verb, study, axes)
     level, method = checks.level(level), choose_method(study, method, METHODS)
     run = montecarlo.plan(draws, seed, level) if method == "montecarlo" else None
-    return Request(grid, Selection.of(verb, select(verb, measures)), level, method, run)
+    columns = None if fields is None else tuple(check_fields(fields, method))
+    return Request(grid, Selection.of(verb, select(verb, measures)), level, method, run, columns)

@@ -9,7 +9,8 @@ import numpy as np
 
 from dxunc import checks
 from dxunc.analyses import describe, doubts
-from dxunc.analyses.estimate import DERIVED, FIELDS, Estimate
+from dxunc.analyses.columns import FIELDS, check_fields
+from dxunc.analyses.estimate import Estimate
 from dxunc.analyses.request import Request
 from dxunc.checks import Floats
 from dxunc.grid import memory
@@ -23,8 +24,6 @@ if TYPE_CHECKING:
     import pandas as pd
     import xarray as xr
 
-SIMULATED = ("error_u_combined", "error_lower", "error_upper", "invalid_draws")
-
 
 def column(estimate: Estimate, name: str) -> Any:
     """A field, a derived form, or one of the Monte Carlo columns."""
@@ -33,18 +32,9 @@ def column(estimate: Estimate, name: str) -> Any:
     return getattr(estimate, name)
 
 
-def check_fields(fields: Iterable[str] | None, method: str, default: Sequence[str] = FIELDS) -> list[str]:
-    """The chosen columns, once each."""
-    valid = (*FIELDS, *DERIVED, *(SIMULATED if method == "montecarlo" else ()))
-    chosen = default if fields is None else [fields] if isinstance(fields, str) else list(fields)
-    if not chosen:
-        raise ValueError(f"fields is empty. Choose from: {', '.join(valid)}.")
-    return list(dict.fromkeys(checks.choice("field", name, valid) for name in chosen))
-
-
 def cells(estimate: Estimate, fields: Sequence[str], index: tuple[int, ...], digits: int | None) -> list[str]:
     """The fields at one point, rounded for reading."""
-    special = {"dof": rounding.degrees, "clipped": lambda flag: "yes" if flag else "no",
+    special = {"clipped": lambda flag: "yes" if flag else "no",
                "coverage_factor": "{:.3f}".format, "invalid_draws": "{:,.0f}".format}  # fmt: skip
 
     def cell(name: str) -> str:
@@ -112,9 +102,12 @@ class Result(Mapping[str, Estimate]):
         """How the result is limited, such as that measurement uncertainty was not given."""
         return doubts.notes(self.request.grid, self.method, self)
 
+    def _chosen(self, fields: Iterable[str] | None, default: Sequence[str] = FIELDS) -> list[str]:
+        return check_fields(fields, self.method, self.request.columns or default)
+
     def columns(self, fields: Iterable[str] | None = None) -> dict[str, Any]:
         """The columns of `to_frame` as NumPy arrays."""
-        grid, chosen = self.request.grid, check_fields(fields, self.method)
+        grid, chosen = self.request.grid, self._chosen(fields)
         memory.check_fits(grid, 16 * grid.size * len(self) * (len(grid.axes) + 1 + len(chosen)), "a table")
         points = np.meshgrid(*grid.axes.values(), indexing="ij", copy=False)
         return {
@@ -124,7 +117,7 @@ class Result(Mapping[str, Estimate]):
         }
 
     def to_frame(self, fields: Iterable[str] | None = None) -> "pd.DataFrame":
-        """A tidy table: the axes, `measure`, and one column for each of `fields` (the seven, by default)."""
+        """A tidy table: the axes, `measure`, and one column for each of `fields` (by default, those asked for)."""
         import pandas as pd
 
         return pd.DataFrame(self.columns(fields))
@@ -133,7 +126,7 @@ class Result(Mapping[str, Estimate]):
         """One variable a field, over `measure` and the axes: the layout of a sweep store."""
         import xarray as xr
 
-        grid, chosen = self.request.grid, check_fields(fields, self.method)
+        grid, chosen = self.request.grid, self._chosen(fields)
         memory.check_fits(grid, 8 * grid.size * len(self) * len(chosen), "a dataset")
         variables = {
             name: (("measure", *grid.axes), np.stack([column(e, name) for e in self.values()], dtype=float))
@@ -146,7 +139,7 @@ class Result(Mapping[str, Estimate]):
         grid, digits = self.request.grid, rounding.check_digits(digits)
         simulated = self.method == "montecarlo"
         default = [*FIELDS[:4], "lower", "upper", "error_lower", "error_upper"] if simulated else FIELDS
-        chosen = check_fields(fields, self.method, default)
+        chosen = self._chosen(fields, default)
         everything = ((name, index) for name in self for index in np.ndindex(grid.shape))
         rows = [
             [name, *(rounding.plain(v[i]) for v, i in zip(grid.axes.values(), index, strict=True)),

@@ -1,6 +1,7 @@
 """The two verbs: `accuracy` and `posterior`."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
+from dataclasses import replace
 from functools import partial
 from typing import TYPE_CHECKING, Any
 
@@ -12,15 +13,16 @@ from dxunc.analyses.estimate import Estimate, roundable
 from dxunc.analyses.gaps import fill_gaps, with_gaps
 from dxunc.analyses.request import Request, make_request
 from dxunc.analyses.result import Result
+from dxunc.checks import Floats
 from dxunc.grid import evaluate, memory
 from dxunc.grid.axes import Grid
+from dxunc.grid.devices import Devices
 from dxunc.grid.fingerprint import Selection
 from dxunc.grid.simulate import simulate
 from dxunc.model.budget import Line
-from dxunc.model.measures import Measure, Measures
+from dxunc.model.measures import Measures
 from dxunc.model.setting import POSITION
 from dxunc.model.study import Study
-from dxunc.propagation.intervals import Fields
 from dxunc.propagation.montecarlo import DEFAULT_DRAWS
 
 if TYPE_CHECKING:
@@ -35,6 +37,7 @@ def accuracy(
     method: str | None = None,
     draws: int = DEFAULT_DRAWS,
     seed: int = 0,
+    fields: Iterable[str] | None = None,
     **axes: ArrayLike,
 ) -> Result:
     """Accuracy measures at `threshold`, with their sampling and measurement uncertainty.
@@ -49,6 +52,8 @@ def accuracy(
             "calibrated" for an empirical study.
         draws: The number of Monte Carlo draws.
         seed: Their seed.
+        fields: The fields or derived forms to compute, such as ["upper"] or ["relative_combined"]. On a large grid
+            this saves time and memory. The default is all.
         axes: `threshold`, `u_m`, `b0`, `b1`, `n`, `prevalence`, `diseased_mean`, `diseased_sd`,
             `diseased_n`, and the same for `nondiseased`. A scalar overrides the study's value;
             a 1-D array is an axis of the grid, in the order written. `b1` is the CV as a fraction.
@@ -57,8 +62,8 @@ def accuracy(
     >>> dx.accuracy(dx.examples.ogtt, threshold=2.26)["PPV"]
     PPV = 0.835, u = 0.045, 95 % interval 0.746 to 0.923
     """
-    request = make_request("accuracy", study, _named("accuracy", at, axes), measures, level, method, draws, seed)
-    return announce(compute(request))
+    given = _named("accuracy", at, axes)
+    return announce(compute(make_request("accuracy", study, given, measures, level, method, draws, seed, fields)))
 
 
 def posterior(
@@ -69,6 +74,7 @@ def posterior(
     method: str | None = None,
     draws: int = DEFAULT_DRAWS,
     seed: int = 0,
+    fields: Iterable[str] | None = None,
     **axes: ArrayLike,
 ) -> Result:
     """The posterior probability of disease at the result `x`, with its uncertainty.
@@ -83,7 +89,7 @@ def posterior(
     """
     given: dict[str, Any] = dict(_named("posterior", at, axes))
     given["x"], missing = fill_gaps(given.get("x"))
-    result = compute(make_request("posterior", study, given, measures, level, method, draws, seed))
+    result = compute(make_request("posterior", study, given, measures, level, method, draws, seed, fields))
     return announce(result if missing is None else with_gaps(result, missing))
 
 
@@ -99,36 +105,42 @@ def announce(result: Result) -> Result:
     return result
 
 
-def compute(request: Request, **where: Any) -> Result:
-    """Run a request without issuing warnings. `where` holds the dtype, devices and block of a sweep."""
-    grid, selection, run = request.grid, request.selection, request.simulation
+def compute(
+    request: Request, dtype: str = "float64", devices: Devices = (), block: tuple[int, ...] | None = None
+) -> Result:
+    """Run a request without issuing warnings. A sweep may choose the precision, the devices and the padded shape."""
+    grid, selection, method, run = request.grid, request.selection, request.method, request.simulation
     count = len(selection.measures)
-    each = memory.bytes_per_point(grid, count, request.method)
+    each = memory.bytes_per_point(grid, count, method, request.fields)
     memory.check_fits(grid, each * grid.size, f"{count} measure{'s' * (count > 1)}", on_device=run is None)
-    extras: list[dict[str, Any]] = [{}] * count
     if run is None:
-        fields = evaluate.estimate(grid, selection, request.method, request.level, **where)
+        wanted = (*request.fields, evaluate.UNDEFINED)
+        found = evaluate.estimate(grid, selection, method, request.level, wanted, dtype, devices, block)
+        masks = [own.pop(evaluate.UNDEFINED) for own in found]
+        estimates, lost = _estimates(request, found), []
     else:
         summaries = simulate(grid, selection, request.level, run)
-        fields = [summary.fields for summary in summaries]
-        extras = [{"numerical_error": summary.error, "invalid_draws": summary.invalid} for summary in summaries]
-    estimates = {
-        measure.name: _wrap(own, grid.shape, measure, request, partial(_budget, grid, one, request.method), **extra)
-        for measure, one, own, extra in zip(selection.given, selection.split(), fields, extras, strict=True)
-    }
-    warnings = doubts.undefined(grid, dict(zip(estimates, fields, strict=True)))
-    return Result(request, estimates, warnings + (doubts.invalid_draws(estimates, run.draws) if run else []))
+        masks = [np.isnan(getattr(own.fields, evaluate.watched(grid))) for own in summaries]
+        plain = _estimates(request, [own.fields._asdict() for own in summaries])
+        estimates = {
+            name: replace(estimate, numerical_error=own.error, invalid_draws=own.invalid)
+            for (name, estimate), own in zip(plain.items(), summaries, strict=True)
+        }
+        lost = doubts.invalid_draws(estimates, run.draws)
+    return Result(request, estimates, doubts.undefined(grid, dict(zip(estimates, masks, strict=True))) + lost)
 
 
-def _wrap(
-    fields: Fields, shape: tuple[int, ...], measure: Measure, request: Request, budget: Any, **extra: Any
-) -> Estimate:
-    """An estimate whose arrays are read-only and have the grid's shape."""
-    arrays: dict[str, Any] = {
-        name: roundable(array if array.shape == shape and not array.flags.writeable else np.broadcast_to(array, shape))
-        for name, array in fields._asdict().items()
-    }
-    return Estimate(**arrays, measure=measure, level=request.level, method=request.method, _budget=budget, **extra)
+def _estimates(request: Request, found: Iterable[Mapping[str, Floats]]) -> dict[str, Estimate]:
+    grid, fields, estimates = request.grid, request.fields, {}
+    for measure, one, arrays in zip(request.selection.given, request.selection.split(), found, strict=True):
+        computed = {name: _read_only(array, grid.shape) for name, array in arrays.items()}
+        budget = partial(_budget, grid, one, request.method)
+        estimates[measure.name] = Estimate(computed, fields, measure, request.level, request.method, budget)
+    return estimates
+
+
+def _read_only(array: Floats, shape: tuple[int, ...]) -> Floats:
+    return roundable(array if array.shape == shape and not array.flags.writeable else np.broadcast_to(array, shape))
 
 
 def _budget(grid: Grid, selection: Selection, method: str) -> "pd.DataFrame":

@@ -97,8 +97,8 @@ def _verb(verb: str, arguments: Namespace, console: Console) -> None:
             raise ValueError(f"--pairs goes with --table {', '.join(_TABLES)}, and not with --field or the budget.")
         console.show(dx.tables.posterior(study, arguments.table or "uncertainty", digits=arguments.digits, **settings))
         return
-    result = getattr(dx, verb)(study, **settings)
     fields = dx.tables.KINDS[arguments.table] if arguments.table in _TABLES else options.names(arguments.field)
+    result = getattr(dx, verb)(study, fields=fields, **settings)
     if arguments.table == "budget":
         console.show(dx.tables.budget(result, arguments.digits))
     else:

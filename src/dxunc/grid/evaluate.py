@@ -1,37 +1,45 @@
-"""First-order results and budgets on a grid.
+"""Running the first-order pipeline on a grid.
 
-A small grid is one program with the measures stacked. A large one runs in stages: the shared work,
-the measures' derivatives, the combination, and the limits. The stages keep XLA from moving small work
-into the full-size loops or making full-size temporaries, so each field is written in a single pass.
+A small grid is one program with the measures stacked, which compiles soonest. On a large grid each step is a stage
+of its own. Measures then share the compiled last stage, and each of their arrays has only the axes it depends on.
 """
 
 import dataclasses
 import math
-from collections.abc import Iterable, Sequence
-from concurrent.futures import ThreadPoolExecutor
+from collections.abc import Collection
 from functools import partial
-from typing import Any
+from typing import Any, NamedTuple
 
 import jax
+import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
+from dxunc.checks import Floats
 from dxunc.grid import devices as placement
-from dxunc.grid import padding
-from dxunc.grid.axes import Grid, Region, block_shape, regions
+from dxunc.grid import padding, region
+from dxunc.grid.axes import Grid
 from dxunc.grid.fingerprint import Selection
 from dxunc.grid.kernel import Runner, Task, call
 from dxunc.model import budget, first_order
 from dxunc.model.attributes import replace
-from dxunc.model.measures import Measure
+from dxunc.model.first_order import Prepared
+from dxunc.model.rules import Counted, ScoreRegion
 from dxunc.model.setting import Setting
 from dxunc.model.views import VIEWS
-from dxunc.propagation import intervals
-from dxunc.propagation.combine import combine
 from dxunc.propagation.intervals import Expansion, Fields
-from dxunc.propagation.student import Quantile, coverage_factors, fit_quantile
+from dxunc.propagation.student import Quantile, fit_quantile
 
-_SMALL, _TINY, _BLOCK = 2**15, 2**10, 2**11
+FIELDS: tuple[str, ...] = Fields._fields
+UNDEFINED = "undefined"
+"""May be asked for like a field: a mask of the points at which the `watched` field is NaN."""
+
+Arrays = dict[str, Array]
+"""One measure's fields by name."""
+
+_LIMITS, _OF_THE_VALUE = {"lower", "upper"}, {"value", UNDEFINED}
+_SMALL, _TINY = 2**15, 2**10
+_SMALL_REGION = 2**11  # beyond this, a search of the score region in one program leaves the cache
 
 
 def _padded(grid: Grid, shape: tuple[int, ...]) -> Setting:
@@ -45,116 +53,137 @@ def on_grid(task: Task, grid: Grid, *shared: Any, block: tuple[int, ...] | None 
     return jax.tree.map(partial(padding.trim, shape=grid.shape), outputs)
 
 
+class _Plan(NamedTuple):
+    """All that is known of a computation before it is compiled."""
+
+    selection: Selection
+    method: str
+    fields: frozenset[str]
+    watched: str
+
+
+def watched(grid: Grid) -> str:
+    """The field whose NaN makes a point undefined. At a count of 0, an interval may exist where u does not."""
+    return "value" if grid.study.is_empirical else "u_sampling"
+
+
+def _plan(grid: Grid, selection: Selection, method: str, fields: Collection[str]) -> _Plan:
+    return _Plan(selection, method, frozenset(fields), "value" if {*fields} <= _OF_THE_VALUE else watched(grid))
+
+
 def estimate(
     grid: Grid,
     selection: Selection,
     method: str,
     level: float,
+    fields: Collection[str] = FIELDS,
     dtype: str = "float64",
     devices: placement.Devices = (),
     block: tuple[int, ...] | None = None,
-) -> list[Fields]:
-    """Each measure's fields, with length 1 along axes that they do not depend on."""
-    if grid.study.is_empirical and math.prod(block or padding.padded_shape(grid.shape)) > _BLOCK:
-        return _in_blocks(grid, selection, method, level, dtype, devices)
-    axis, shape = placement.split(block or padding.padded_shape(grid.shape), devices)
-    setting, quantile = _padded(grid, shape), fit_quantile(level)
+) -> list[dict[str, Floats]]:
+    """At least these fields of each measure, with length 1 along axes that they do not depend on."""
     with Runner(dtype) as run:
-        setting = replace(run.place(replace(setting, tables={}), axis, devices), tables=setting.tables)
-        if math.prod(shape) <= _SMALL:
-            function = partial(first_order.estimate_stacked, VIEWS[selection.verb], selection.measures, method)
-            stacked = run.fetch(
-                run(Task(("stacked", selection, method), function, math.prod(shape) <= _TINY), setting, quantile)
-            )
-            whole = [padding.trim(field, (len(field), *grid.shape)) for field in stacked]
-            return [Fields(*(field[i, ...] for field in whole)) for i in range(len(selection.measures))]
-        stages = partial(_in_stages, selection=selection, method=method, quantile=quantile)
-        run.compile_ahead(Task((selection, method, len(quantile.above)), stages), setting)
-        fields = run.fetch(stages(run, setting))
-    return jax.tree.map(partial(padding.trim, shape=grid.shape), fields)
+        found = run.fetch(_start(run, grid, _plan(grid, selection, method, fields), level, devices, block))
+    if isinstance(found, list):
+        return jax.tree.map(partial(padding.trim, shape=grid.shape), found)
+    count = len(selection.measures)
+    return _rows({name: padding.trim(own, (count, *grid.shape)) for name, own in found.items()}, count)
 
 
-def _in_blocks(
-    grid: Grid, selection: Selection, method: str, level: float, dtype: str, devices: placement.Devices
-) -> list[Fields]:
-    """`estimate` a block at a time, so that the search for a score region's extremes stays in the cache."""
-    block = block_shape(grid.shape, _BLOCK)
-    whole = Fields(*np.empty((len(Fields._fields), len(selection.measures), *grid.shape), dtype))
-
-    def fill(region: Region) -> None:
-        for index, fields in enumerate(estimate(grid.part(region), selection, method, level, dtype, devices, block)):
-            for target, source in zip(whole, fields, strict=True):
-                target[(index, *region)] = source
-
-    first, *rest = regions(grid.shape, block)
-    fill(first)
-    with ThreadPoolExecutor(2) as threads:
-        list(threads.map(fill, rest))
-    return [Fields(*(field[i] for field in whole)) for i in range(len(selection.measures))]
-
-
-def _expand(selection: Selection, method: str, *shared: Any) -> list[Expansion]:
-    return [first_order.expand(VIEWS[selection.verb], m, method, *shared) for m in selection.measures]
-
-
-def _each(functions: Sequence[Task], rows: list[Any], *shared: Any) -> list[Any]:
-    jitted = {task: jax.jit(partial(task.function)) for task in functions}  # traced once for all its rows
-    return [jitted[task](*row, *shared) for task, row in zip(functions, rows, strict=True)]
-
-
-def _factor(dof: Array, quantile: Quantile) -> Array:
-    return coverage_factors(quantile, dof)[1]
-
-
-def _limits(
+def on_device(
     run: Runner,
-    measures: Sequence[Measure],
-    outputs: list[Expansion],
-    combined: list[Any],
-    spread: Any,
-    quantile: Quantile,
-) -> list[Any]:
-    """`first_order.limits` step by step, each step for all the measures at once."""
-
-    def step(function: Any, rows: Iterable[Any], *shared: Any, scaled: bool = False) -> list[Any]:
-        scales = [(first_order.scale(measure, "calibrated"),) * scaled for measure in measures]
-        tasks = tuple(Task((function, scale), partial(function, *scale)) for scale in scales)
-        return run(Task(tasks, partial(_each, tasks)), list(rows), *shared)
-
-    values, bounds = [output.value for output in outputs], [measure.bounds for measure in measures]
-    if spread is None:
-        rows = ((value, own, u.u_combined, u.dof) for value, own, u in zip(values, bounds, combined, strict=True))
-        return step(intervals.clipped_limits, rows, quantile)
-    linked = step(intervals.link, zip(outputs, bounds, strict=True), quantile, scaled=True)
-    factors = step(_factor, ([u.dof] for u in combined), quantile)
-    reaches = step(intervals.reaches, zip(linked, factors, strict=True), spread)
-    run.release(factors)
-    places = ((v, own.centre, b, *r) for v, own, b, r in zip(values, linked, bounds, reaches, strict=True))
-    ends = step(intervals.unlink, places, scaled=True)
-    run.release((linked, reaches))
-    return ends
+    grid: Grid,
+    selection: Selection,
+    method: str,
+    level: float,
+    fields: Collection[str] = FIELDS,
+    devices: placement.Devices = (),
+    block: tuple[int, ...] | None = None,
+) -> list[Arrays]:
+    """`estimate` as inputs for further tasks of the runner: still padded, and for the caller to release."""
+    found = _start(run, grid, _plan(grid, selection, method, fields), level, devices, block)
+    return found if isinstance(found, list) else _rows(run.fetch(found), len(selection.measures))
 
 
-def _in_stages(run: Runner, setting: Setting, selection: Selection, method: str, quantile: Quantile) -> list[Fields]:
-    view = VIEWS[selection.verb]
-    prepared = run(Task(("prepare", view, method), partial(first_order.prepare, view, method)), setting, quantile)
-    p, units, terms, bends, spread = prepared
-    shape = np.broadcast_shapes(*(leaf.shape for leaf in jax.tree.leaves(p)))
-    # Large derivatives are taken one measure at a time, which keeps them in the cache. Small ones are
-    # filled up with zeros, so that all measures' loops are the same and XLA compiles them once.
-    small = math.prod(shape) <= _SMALL
-    zeros = dict.fromkeys(units, np.zeros(shape)) if small else {}
-    results = []
-    for batch in [selection] if small else selection.split():
-        outputs = run(Task(("expand", batch, method), partial(_expand, batch, method)), p, units, bends)
-        filled = [(o.value, zeros | o.coefficients if o.value.shape == shape else o.coefficients) for o in outputs]
-        tasks = (Task(combine, combine),) * len(outputs)
-        combined = run(Task(tasks, partial(_each, tasks)), filled, terms)
-        ends = _limits(run, batch.measures, outputs, combined, spread, quantile)
-        results += [Fields(o.value, *u, *pair) for o, u, pair in zip(outputs, combined, ends, strict=True)]
-        run.release([output[1:] for output in outputs])
+def _rows(stacked: dict[str, Any], count: int) -> list[dict[str, Any]]:
+    return [{name: own[row, ...] for name, own in stacked.items()} for row in range(count)]
+
+
+def _start(
+    run: Runner, grid: Grid, plan: _Plan, level: float, devices: placement.Devices, block: tuple[int, ...] | None
+) -> Arrays | list[Arrays]:
+    """The fields of a small grid, stacked; or those of a large one, measure by measure."""
+    axis, shape = placement.split(block or padding.padded_shape(grid.shape), devices)
+    setting, size = _padded(grid, shape), math.prod(shape)
+    setting = replace(run.place(replace(setting, tables={}), axis, devices), tables=setting.tables)
+    searched = bool(setting.tables and plan.fields & _LIMITS)
+    if size <= _SMALL:  # one compilation serves every choice of fields, unless it would need a search for limits
+        spared = _LIMITS if setting.tables and not searched else ()
+        plan = _plan(grid, plan.selection, plan.method, {*FIELDS, UNDEFINED}.difference(spared))
+    quantile = fit_quantile(level) if plan.fields & _LIMITS else None
+    if size <= (_SMALL_REGION if searched else _SMALL):
+        return run(Task(("stacked", plan), partial(_stacked, plan), brief=size <= _TINY), setting, quantile)
+    if not searched and (len(plan.selection.measures) == 1 or plan.fields <= _OF_THE_VALUE):  # nothing to share
+        return run(Task(("direct", plan), partial(_direct, plan), in_loops=True), setting, quantile)
+    if searched:
+        plan = plan._replace(fields=plan.fields - _LIMITS | {"value"})
+    run.compile_ahead(Task(plan, partial(_in_stages, plan)), setting, quantile)
+    found, prepared = _in_stages(plan, run, setting, quantile)
+    if isinstance(prepared.rule, ScoreRegion):
+        with jax.default_device(devices[0] if devices else None):
+            ends = region.limits(run, plan.selection, [own["value"] for own in found], prepared.rule.region)
+        found = [own | {"lower": lower, "upper": upper} for own, (lower, upper) in zip(found, ends, strict=True)]
     run.release(prepared)
-    return results
+    return found
+
+
+def _only(plan: _Plan, fields: Fields[Array]) -> Arrays:
+    """The plan's fields. Whatever only the others need is never computed."""
+    arrays = fields._asdict() | {UNDEFINED: jnp.isnan(getattr(fields, plan.watched))}
+    return {name: arrays[name] for name in plan.fields}
+
+
+def _stacked(plan: _Plan, setting: Setting, quantile: Quantile | None) -> Arrays:
+    view, measures = VIEWS[plan.selection.verb], plan.selection.measures
+    return _only(plan, first_order.estimate_stacked(view, measures, plan.method, setting, quantile))
+
+
+def _direct(plan: _Plan, setting: Setting, quantile: Quantile | None) -> list[Arrays]:
+    view, measures = VIEWS[plan.selection.verb], plan.selection.measures
+    return [_only(plan, own) for own in first_order.estimate(view, measures, plan.method, setting, quantile)]
+
+
+def _in_stages(plan: _Plan, run: Runner, setting: Setting, quantile: Quantile | None) -> tuple[list[Arrays], Prepared]:
+    """The fields but for a score region's limits, and what was prepared for them."""
+    selection, view = plan.selection, VIEWS[plan.selection.verb]
+    prepare = Task(("prepare", view, plan.method), partial(first_order.prepare, view, plan.method), in_loops=True)
+    prepared: Prepared = run(prepare, setting, quantile)
+    shared = prepared._replace(rule=Counted()) if setting.tables else prepared
+    shape = np.broadcast_shapes(*(leaf.shape for leaf in jax.tree.leaves(prepared.p)))
+    if math.prod(shape) > _SMALL:  # storing this many coefficients would take longer than computing them
+        plans = (plan._replace(selection=one) for one in selection.split())
+        return [run(Task(("finish", own), partial(_finish, own), in_loops=True), shared) for own in plans], prepared
+    outputs = run(Task(("expand", selection), partial(_expand, selection), in_loops=True), shared)
+    # With zeros for the coefficients that a measure lacks, all measures' last stages are alike and compile once.
+    zeros = dict.fromkeys(prepared.units, np.zeros(shape))
+    conclude = Task(("conclude", plan.fields, plan.watched), partial(_conclude, plan), in_loops=True)
+    found = []
+    for output in outputs:
+        filled = zeros | output.coefficients if output.value.shape == shape else output.coefficients
+        found.append(run(conclude, dataclasses.replace(output, coefficients=filled), shared))
+    return found, prepared
+
+
+def _expand(selection: Selection, prepared: Prepared) -> list[Expansion]:
+    return [first_order.expand(VIEWS[selection.verb], measure, prepared) for measure in selection.measures]
+
+
+def _conclude(plan: _Plan, output: Expansion, prepared: Prepared) -> Arrays:
+    return _only(plan, first_order.conclude((), output, prepared))  # only a score region evaluates measures again
+
+
+def _finish(plan: _Plan, prepared: Prepared) -> Arrays:
+    return _conclude(plan, _expand(plan.selection, prepared)[0], prepared)
 
 
 def budget_lines(grid: Grid, selection: Selection, method: str) -> dict[tuple[str, str], budget.Line]:

@@ -3,7 +3,7 @@
 from collections.abc import Callable, Hashable, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
 from dataclasses import dataclass, field
-from functools import lru_cache
+from functools import lru_cache, partial
 from typing import Any, Self
 
 import jax
@@ -12,7 +12,7 @@ import numpy as np
 from jax import Array
 
 from dxunc.grid import devices as placement
-from dxunc.grid import memory
+from dxunc.grid import loops, memory
 from dxunc.grid.fingerprint import has_own_family, hold_families
 from dxunc.grid.recycle import SMALLEST_BYTES, Pool
 
@@ -26,12 +26,14 @@ if jax.__version_info__ < (0, 11):  # its older emitters compile in half the tim
 class Task:
     """A pure function of pytrees. Tasks with equal keys share their compilations.
 
-    A `brief` task does so little that optimising its machine code takes longer than it would ever save.
+    A `brief` task does so little that optimising its machine code takes longer than it would ever save. A task
+    `in_loops` is rewritten by `grid.loops` where it runs on one CPU.
     """
 
     key: Hashable
     function: Callable[..., Any] = field(compare=False)
     brief: bool = False
+    in_loops: bool = False
 
 
 @lru_cache(maxsize=128)
@@ -43,7 +45,9 @@ class _Kernel:
             outputs, self.structure = jax.tree.flatten(task.function(*jax.tree.unflatten(structure, leaves)))
             return [jnp.asarray(output, jnp.result_type(output)) for output in outputs]
 
-        inner, self.inputs = jax.jit(flat), [jax.ShapeDtypeStruct(*shape) for shape in shapes]
+        in_loops = recycle and task.in_loops
+        inner = jax.jit(partial(loops.in_loops, flat) if in_loops else flat)
+        self.inputs = [jax.ShapeDtypeStruct(*shape) for shape in shapes]
         self.outputs = inner.eval_shape(*self.inputs) if recycle else []
         self.large = {i: o for i, o in enumerate(self.outputs) if o.size * o.dtype.itemsize >= SMALLEST_BYTES}
 
@@ -51,7 +55,7 @@ class _Kernel:
             return inner(*leaves)
 
         brief = recycle and (task.brief or max(own.size for own in (*self.inputs, *self.outputs)) <= 256)
-        options = _UNOPTIMISED if brief else None
+        options = (_UNOPTIMISED if brief else {}) | (loops.COMPILER_OPTIONS if in_loops else {})
         self.run: Any = jax.jit(dxunc_kernel, donate_argnums=0, keep_unused=True, compiler_options=options)
         self.compiling: Future[Any] | None = None
 

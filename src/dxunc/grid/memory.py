@@ -2,9 +2,12 @@
 
 import math
 import re
+from collections.abc import Collection
 
 from dxunc.grid import free_memory
 from dxunc.grid.axes import Grid
+from dxunc.grid.padding import MOST_WASTE, padded_shape
+from dxunc.propagation.intervals import Fields
 from dxunc.text.wording import option, phrase
 
 _ALWAYS_FITS = 2**28
@@ -21,13 +24,22 @@ def human_bytes(count: float) -> str:
     return f"{count / 1024**power:,.1f} {units[power]}"
 
 
-def bytes_per_point(grid: Grid, measures: int, method: str) -> float:
-    """An upper estimate, padding included: the full-size arrays, and those that vary only with the value."""
+def bytes_per_point(grid: Grid, measures: int, method: str, fields: Collection[str] = Fields._fields) -> float:
+    """An upper estimate, padding included: the fields of each measure, and the arrays that the measures share."""
     if method == "montecarlo":
         return 8 * 17 * measures
-    only_uncertainty = ("u_m", "b0", "b1", "n", "diseased_n", "nondiseased_n")
-    repeats = math.prod(len(values) for name, values in grid.axes.items() if name in only_uncertainty)
-    return 8 * (measures * (6 if method == "published" else 9) + 4 + (measures * 6 + 40) / repeats)
+    # The size of an array that has none of the assay's axes, that has not the axis n, or neither, over the grid's.
+    sampling = 1 / math.prod(len(grid.axes[name]) for name in ("u_m", "b0", "b1") if name in grid.axes)
+    measurement = 1 / len(grid.axes.get("n", [0]))
+    value = sampling * measurement
+    sizes = {"value": value, "u_sampling": sampling, "u_measurement": measurement}
+    own = sum(sizes.get(name, 1) for name in fields) + sampling / 8
+    shared = 16 * value
+    if {*fields} != {"value"}:
+        shared += 8 * value + 6 * sampling + 4 * measurement
+    if method == "calibrated" and {*fields} & {"lower", "upper"}:
+        shared += 12 * measures * sampling + 12 * measurement + 2 * measures if grid.study.is_empirical else 4
+    return 8 * (measures * own + shared) * min(math.prod(padded_shape(grid.shape)) / grid.size, MOST_WASTE)
 
 
 def check_fits(grid: Grid, needed: float, what: str, on_device: bool = False) -> None:
@@ -39,7 +51,8 @@ def check_fits(grid: Grid, needed: float, what: str, on_device: bool = False) ->
         if free is not None and needed > free:
             raise GridTooLargeError(
                 f"The {grid.describe_size()} needs about {human_bytes(needed)} for {what}, and {human_bytes(free)} "
-                f"of {place} is free. Use shorter axes or fewer measures, or compute it in chunks with {_sweep()}."
+                f"of {place} is free. Use shorter axes, fewer measures or fewer fields, or compute it in chunks "
+                f"with {_sweep()}."
             )
 
 

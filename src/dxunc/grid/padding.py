@@ -9,7 +9,7 @@ from dxunc.checks import Floats
 # (base, the most points worth padding to): the smaller the grid, the coarser its ladder of lengths.
 _COARSE = ((1024, 2**10), (32, 2**15), (4, 2**16), (2, 2**17))
 _PREFERRED = (10, 12, 16, 20, 25, 32, 40, 50, 64, 80, 100)  # round lengths are met exactly
-_MOST_WASTE = 1.7
+MOST_WASTE = 1.7
 
 
 def padded_shape(shape: tuple[int, ...]) -> tuple[int, ...]:
@@ -21,7 +21,7 @@ def padded_shape(shape: tuple[int, ...]) -> tuple[int, ...]:
     padded = list(shape)
     for axis in np.argsort(shape)[::-1]:
         trial = [*padded[:axis], _preferred(shape[axis]), *padded[axis + 1 :]]
-        if math.prod(trial) <= _MOST_WASTE * math.prod(shape):
+        if math.prod(trial) <= MOST_WASTE * math.prod(shape):
             padded = trial
     return tuple(padded)
 

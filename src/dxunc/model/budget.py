@@ -8,8 +8,8 @@ import jax.numpy as jnp
 
 from dxunc.model import counts
 from dxunc.model.error_sources import error_terms
-from dxunc.model.first_order import differentiate, summarise
 from dxunc.model.setting import Setting
+from dxunc.model.summaries import differentiate, summarise
 from dxunc.model.views import View
 from dxunc.propagation.autodiff import Real
 from dxunc.propagation.combine import effect, shares
@@ -30,6 +30,7 @@ def budget(view: View, function: Callable[[Any], Real], method: str, setting: Se
     """The lines by (part, input). With a transform, inputs are on its scale."""
     p, slopes, _ = summarise(view, setting)
     value, by_summary, _ = differentiate(function, view, p)
+    value = jnp.where(jnp.isfinite(value), value, jnp.nan)
     coefficients = dict.fromkeys([*(name for own in slopes.values() for name in own), "x"], 0 * value)
     for summary, outer in by_summary.items():
         for name, slope in slopes[summary].items():

@@ -11,8 +11,9 @@ import equinox as eqx
 import jax.numpy as jnp
 from jax import Array
 
+from dxunc.model.attributes import replace
 from dxunc.model.distribution import Distribution
-from dxunc.propagation.autodiff import Real, leaves_used, linearise
+from dxunc.propagation.autodiff import Real, leaves_used, linearise, pointwise
 from dxunc.propagation.normal import normal_pdf, normal_score
 
 # A log density is not monotone in its parameters, so its full curvature overcorrects. Chosen by simulation.
@@ -143,3 +144,8 @@ def example(view: View) -> Argument:
 def unused_fields(function: Callable[[Any], Real], view: View) -> dict[str, float]:
     """Constants for the fields that a function does not read, so that it does not take on their axes."""
     return {field: 0.5 for field, used in vars(leaves_used(function, example(view))).items() if not used}
+
+
+def evaluate(function: Callable[[Any], Real], view: View, p: Argument) -> Array:
+    """A function of p at every point, with only the axes of the fields that it reads."""
+    return jnp.asarray(pointwise(function, replace(p, **unused_fields(function, view))), float)

@@ -1,5 +1,6 @@
 """Quantities of a whole study rather than of one threshold: the area under the ROC curve, a best threshold."""
 
+import dataclasses
 from collections.abc import Callable, Mapping
 from functools import partial
 
@@ -7,17 +8,18 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
-from dxunc.model import first_order, simulation
+from dxunc.model import simulation
 from dxunc.model.attributes import replace
 from dxunc.model.distribution import Distribution
 from dxunc.model.error_sources import error_terms
 from dxunc.model.measures import Function
 from dxunc.model.setting import Setting
 from dxunc.model.study import GROUPS
+from dxunc.model.summaries import differentiate
 from dxunc.model.views import Rates
 from dxunc.propagation.autodiff import Real, linearise, pointwise
 from dxunc.propagation.combine import Term, combine, covariance_of
-from dxunc.propagation.intervals import Bounds, Expansion, Fields, scale_of
+from dxunc.propagation.intervals import Expansion, Fields, calibrated_limits, clipped_limits, scale_of
 from dxunc.propagation.student import Quantile
 
 
@@ -37,18 +39,19 @@ def _slopes(function: Callable[[Setting], Array], setting: Setting) -> tuple[Arr
     return function(replace(setting, x=setting.position(), transform=None)), jax.jacfwd(moved)(_inputs(setting))
 
 
-def _fields(output: Expansion, bounds: Bounds, method: str, setting: Setting, quantile: Quantile) -> Fields:
+def _fields(output: Expansion, method: str, setting: Setting, quantile: Quantile) -> Fields:
     units = {name: 1.0 if name == "prevalence" else setting.nondiseased.sd for name in output.coefficients}
-    output = output._replace(coefficients={name: c * units[name] for name, c in output.coefficients.items()})
+    coefficients = {name: c * units[name] for name, c in output.coefficients.items()}
     terms = [
         Term(term.part, term.dof, [{name: shift / units[name] for name, shift in s.items()} for s in term.sources])
         for term in error_terms(setting, method)
     ]
-    u = combine(output.value, output.coefficients, terms)
-    spread = None if method == "published" else covariance_of(terms)
-    moved = {name: c for name, c in output.coefficients.items() if spread is None or name in spread.u}
-    ends = first_order.limits(scale_of(bounds), output._replace(coefficients=moved), bounds, u, spread, quantile)
-    return Fields(output.value, *u, *ends)
+    u = combine(output.value, coefficients, terms)
+    if method == "published":
+        return Fields(output.value, *u, *clipped_limits(output.value, output.bounds, u.u_combined, u.dof, quantile))
+    covariance = covariance_of(terms)
+    moved = dataclasses.replace(output, coefficients={name: coefficients[name] for name in covariance.u})
+    return Fields(output.value, *u, *calibrated_limits(scale_of(output.bounds), moved, covariance, u.dof, quantile))
 
 
 def _areas(diseased: Distribution, nondiseased: Distribution, sign: Array, nodes: Array, weights: Array) -> Array:
@@ -73,7 +76,7 @@ def area(setting: Setting, nodes: Array, weights: Array) -> Array:
 def area_fields(method: str, setting: Setting, quantile: Quantile, nodes: Array, weights: Array) -> Fields:
     value, slopes = _slopes(partial(area, nodes=nodes, weights=weights), setting)
     complement = _areas(setting.diseased, setting.nondiseased, setting.sign, nodes, weights)[1]
-    return _fields(Expansion(value, slopes, {}, complement), (0.0, 1.0), method, setting, quantile)
+    return _fields(Expansion(value, slopes, (0.0, 1.0), complement=complement), method, setting, quantile)
 
 
 def value_at(function: Function, setting: Setting) -> Array:
@@ -86,7 +89,7 @@ def gradient_at(function: Function, setting: Setting) -> Array:
     A rate's derivative is its group's density, so differentiating this again takes only first
     derivatives of the tails. JAX's own incomplete gamma function has no second one in its shape.
     """
-    _, slopes, _ = first_order.differentiate(function, Rates, simulation.observe(Rates, setting))
+    _, slopes, _ = differentiate(function, Rates, simulation.observe(Rates, setting))
     x = setting.position()
     density = {name: jnp.exp(getattr(setting, name).log_density(x)) for name in GROUPS}
     return -setting.sign * sum((slopes[name] * density[name] for name in GROUPS if name in slopes), 0 * x)
@@ -97,4 +100,4 @@ def root_fields(condition: Callable[[Setting], Array], method: str, setting: Set
     _, slopes = _slopes(condition, setting)
     stretch = 1.0 if setting.transform is None else linearise(setting.transform, {"x": setting.x})[1]["x"]
     coefficients = {name: -slope / (slopes["x"] * stretch) for name, slope in slopes.items()}
-    return _fields(Expansion(setting.x, coefficients, {}, None), (-jnp.inf, jnp.inf), method, setting, quantile)
+    return _fields(Expansion(setting.x, coefficients, (-jnp.inf, jnp.inf)), method, setting, quantile)

@@ -1,10 +1,13 @@
 """Coverage intervals: symmetric and clipped, or calibrated."""
 
 import math
-from collections.abc import Mapping
-from typing import NamedTuple
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Generic, NamedTuple, TypeVar
 
+import jax
 import jax.numpy as jnp
+import numpy as np
 from jax import Array
 
 from dxunc.propagation.autodiff import Real, safe_sqrt
@@ -12,6 +15,8 @@ from dxunc.propagation.combine import Covariance
 from dxunc.propagation.normal import exp, normal_cdf, normal_pdf, normal_score
 from dxunc.propagation.student import Quantile, coverage_factors
 
+A = TypeVar("A")
+Key = TypeVar("Key", str, tuple[str, str])
 Bounds = tuple[Real, Real]
 
 # Weights of the second derivatives. Inputs do not all reach their limits at once, so an input's own
@@ -19,29 +24,57 @@ Bounds = tuple[Real, Real]
 _OWN, _MIXED = 0.8, 1.0
 
 
-class Fields(NamedTuple):
+class Fields(NamedTuple, Generic[A]):
     """An estimate with its uncertainty. The arrays broadcast together."""
 
-    value: Real
-    u_sampling: Real
-    u_measurement: Real
-    u_combined: Real
-    dof: Real
-    lower: Real
-    upper: Real
+    value: A
+    u_sampling: A
+    u_measurement: A
+    u_combined: A
+    dof: A
+    lower: A
+    upper: A
 
 
-class Expansion(NamedTuple):
-    """An output around its estimate.
+@jax.tree_util.register_dataclass
+@dataclass(frozen=True)
+class Expansion:
+    """An output around its estimate, or several of them stacked along a first axis.
 
-    `curvatures` are second derivatives by pairs of inputs, along coordinates in which those
-    are normal. `complement` is the upper bound less the value. Only calibrated limits use them.
+    Only calibrated limits use the last three fields. `curvatures` are second derivatives by pairs of inputs, along
+    coordinates in which those are normal. `complement` is the upper bound less the value. `scales` has each output's
+    `scale_of`.
     """
 
     value: Array
     coefficients: Mapping[str, Real]
-    curvatures: Mapping[tuple[str, str], Real]
-    complement: Real | None
+    bounds: Bounds
+    curvatures: Mapping[tuple[str, str], Real] = field(default_factory=dict)
+    complement: Real | None = None
+    scales: tuple[str, ...] = field(default=(), metadata={"static": True})
+
+
+def stack(outputs: Sequence[Expansion], ndim: int) -> Expansion:
+    """The outputs along a new first axis, in front of `ndim` others. What an output lacks is 0."""
+    shape = jnp.broadcast_shapes((1,) * ndim, *map(jnp.shape, jax.tree.leaves(outputs)))
+    low, high = np.transpose([own.bounds for own in outputs]).reshape(2, -1, *(1,) * ndim)
+    return Expansion(
+        _stack([own.value for own in outputs], shape),
+        _stack_by_key([own.coefficients for own in outputs], shape),
+        (low, high),
+        _stack_by_key([own.curvatures for own in outputs], shape),
+        _stack([own.complement for own in outputs], shape),
+        tuple(scale for own in outputs for scale in own.scales),
+    )
+
+
+def _stack(rows: Sequence[Real | None], shape: tuple[int, ...]) -> Array:
+    return jnp.stack([jnp.broadcast_to(0.0 if row is None else row, shape) for row in rows])
+
+
+def _stack_by_key(rows: Sequence[Mapping[Key, Real]], shape: tuple[int, ...]) -> dict[Key, Array]:
+    keys = sorted({key for row in rows for key in row})
+    return {key: _stack([row.get(key) for row in rows], shape) for key in keys}
 
 
 def clipped_limits(value: Array, bounds: Bounds, u: Array, dof: Array, quantile: Quantile) -> tuple[Array, Array]:
@@ -58,11 +91,11 @@ def scale_of(bounds: Bounds, logit: bool = False) -> str:
     return "log above" if has_low else "log below" if has_high else "plain"
 
 
-def _link(scale: str, output: Expansion, bounds: Bounds) -> tuple[Real, Real, Real]:
+def _link(scale: str, output: Expansion) -> tuple[Real, Real, Real]:
     """The value on the scale, the scale's slope, and its second derivative over the squared slope."""
     if scale == "plain":
         return output.value, 1.0, 0.0
-    tiny = 1e4 * jnp.finfo(output.value.dtype).tiny
+    bounds, tiny = output.bounds, 1e4 * jnp.finfo(output.value.dtype).tiny
     above_low = jnp.maximum(output.value - bounds[0], tiny)
     if scale == "log above":
         return above_low, 1 / above_low, -1.0
@@ -76,67 +109,44 @@ def _link(scale: str, output: Expansion, bounds: Bounds) -> tuple[Real, Real, Re
     return centre, 1 / (width * normal_pdf(centre)), centre
 
 
-class Linked(NamedTuple):
-    """An output on its scale: its place, its slopes, and how each changes per unit of each input's u."""
+def _unlink(scale: str, centre: Real, step: Array, bounds: Bounds) -> Array:
+    """The value one step from the centre on the scale. The log and logit scales keep `centre` as a factor."""
+    low, high = bounds
+    if scale == "probit":
+        return low + (high - low) * normal_cdf(centre + step)
+    if scale == "logit":
+        return low + (high - low) / (1 + centre * exp(-step))
+    if scale == "plain":
+        return centre + step
+    return low + centre * exp(step) if scale == "log above" else high - centre * exp(-step)
 
-    centre: Real
-    slopes: Mapping[str, Array]
-    changes: Mapping[tuple[str, str], Array]
 
-
-def link(scale: str, output: Expansion, bounds: Bounds, quantile: Quantile) -> Linked:
-    """The first step of `calibrated_limits`, which has only the value's axes."""
-    centre, slope, bend = _link(scale, output, bounds)
-    g = {name: coefficient * slope for name, coefficient in output.coefficients.items()}
-    changes = {}
+def _half_changes(
+    output: Expansion, g: Mapping[str, Array], slope: Real, bend: Real, covariance: Covariance, z: Real
+) -> dict[str, Array]:
+    """Half the change of each slope g on the scale, when all inputs move z standard uncertainties upwards on it."""
+    halves: dict[str, Array] = {}
     for (i, j), curvature in output.curvatures.items():
         second = curvature * slope + bend * g[i] * g[j]
         weight = _OWN if i == j else jnp.where((g[i] < 0) == (g[j] < 0), _MIXED, -_MIXED)
-        changes[i, j] = jnp.where(jnp.isfinite(second), second, 0) * weight * (quantile.above[0] / 2)
-    return Linked(centre, g, changes)
-
-
-def reaches(linked: Linked, t: Array, spread: Covariance) -> tuple[Array, Array]:
-    """The second step: how far the interval reaches below and above, on the scale."""
-    halves: dict[str, Array] = {}
-    for (i, j), change in linked.changes.items():
+        change = jnp.where(jnp.isfinite(second), second, 0) * weight * (z / 2)
         for name, other in {i: j, j: i}.items():
-            halves[name] = halves.get(name, 0) + change * spread.u[other]
-
-    def reach(side: int) -> Array:
-        secants = dict(linked.slopes)
-        for name, half in halves.items():
-            g, a = linked.slopes[name], side * half
-            secants[name] = safe_sqrt(g * g + a * a) + a
-            if spread.covariances:
-                secants[name] *= jnp.where(g < 0, -1, 1)
-        return t * safe_sqrt(spread.variance(secants))
-
-    return reach(-1), reach(1)
+            halves[name] = halves.get(name, 0) + change * covariance.u[other]
+    return halves
 
 
-def unlink(scale: str, value: Array, centre: Real, bounds: Bounds, below: Array, above: Array) -> tuple[Array, Array]:
-    """The last step: map back. The log and logit scales keep `centre` as a factor."""
-    low, high = bounds
-
-    def back(step: Array) -> Array:
-        if scale == "probit":
-            return low + (high - low) * normal_cdf(centre + step)
-        if scale == "logit":
-            return low + (high - low) / (1 + centre * exp(-step))
-        if scale == "plain":
-            return centre + step
-        return low + centre * exp(step) if scale == "log above" else high - centre * exp(-step)
-
-    # Rounding in the round trip must not give an exact value an interval, or put a limit past the value.
-    lower, upper = back(-below), back(above)
-    return jnp.where((below == 0) | (lower > value), value, lower), jnp.where(
-        (above == 0) | (upper < value), value, upper
-    )
+def _secant_u(g: Mapping[str, Array], halves: Mapping[str, Array], side: int, covariance: Covariance) -> Array:
+    """The standard uncertainty on the scale, towards the lower (-1) or upper (1) limit."""
+    secants = dict(g)
+    for name, half in halves.items():
+        secants[name] = safe_sqrt(g[name] * g[name] + half * half) + side * half
+        if covariance.covariances:
+            secants[name] *= jnp.where(g[name] < 0, -1, 1)
+    return safe_sqrt(covariance.variance(secants))
 
 
 def calibrated_limits(
-    scale: str, output: Expansion, bounds: Bounds, spread: Covariance, dof: Array, quantile: Quantile
+    scale: str, output: Expansion, covariance: Covariance, dof: Array, quantile: Quantile
 ) -> tuple[Array, Array]:
     """A t interval on the scale, with each side's own standard uncertainty, mapped back.
 
@@ -145,7 +155,12 @@ def calibrated_limits(
     sqrt(g² + a²) ± a, where a is half the change of the slope when all inputs move to their limits.
     That is never negative, and needs no further evaluation of the function.
     """
-    linked = link(scale, output, bounds, quantile)
-    return unlink(
-        scale, output.value, linked.centre, bounds, *reaches(linked, coverage_factors(quantile, dof)[1], spread)
-    )
+    centre, slope, bend = _link(scale, output)
+    g = {name: coefficient * slope for name, coefficient in output.coefficients.items()}
+    halves = _half_changes(output, g, slope, bend, covariance, quantile.above[0])
+    t, value = coverage_factors(quantile, dof)[1], output.value
+    below, above = (t * _secant_u(g, halves, side, covariance) for side in (-1, 1))
+    lower, upper = _unlink(scale, centre, -below, output.bounds), _unlink(scale, centre, above, output.bounds)
+    # Rounding in the round trip must not give an exact value an interval, or put a limit past the value.
+    lower = jnp.where((below == 0) | (lower > value), value, lower)
+    return lower, jnp.where((above == 0) | (upper < value), value, upper)

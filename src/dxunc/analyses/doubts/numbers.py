@@ -3,13 +3,13 @@
 from collections.abc import Mapping
 
 import numpy as np
+from numpy.typing import NDArray
 
 from dxunc import checks
 from dxunc.analyses.doubts.question import Question
 from dxunc.analyses.estimate import Estimate
 from dxunc.grid.axes import Grid
 from dxunc.model.study import GROUPS
-from dxunc.propagation.intervals import Fields
 from dxunc.text.doubt import Doubt, Mend
 from dxunc.text.wording import option
 
@@ -18,10 +18,9 @@ LARGE_RELATIVE = 0.3
 SKEWED_CV = 0.3
 
 
-def undefined(grid: Grid, fields: Mapping[str, Fields]) -> list[Doubt]:
-    """One warning for all points at which a measure or its uncertainty is NaN. Of counts, only a value's is news."""
-    watched = "value" if grid.study.is_empirical else "u_sampling"
-    found = {name: mask for name, own in fields.items() if (mask := np.isnan(getattr(own, watched))).any()}
+def undefined(grid: Grid, masks: Mapping[str, NDArray[np.generic]]) -> list[Doubt]:
+    """One warning for all points at which a measure or its uncertainty is NaN, given each measure's mask of them."""
+    found = {name: mask.astype(bool) for name, mask in masks.items() if mask.any()}
     if not found:
         return []
     anywhere = np.zeros(grid.shape, bool)
@@ -52,7 +51,7 @@ def undefined_message(grid: Grid, names: list[str], where: str) -> str:
 def invalid_draws(estimates: Mapping[str, Estimate], draws: int) -> list[Doubt]:
     """One warning for Monte Carlo draws that gave no value."""
     most = max(
-        float(np.max(e.invalid_draws, where=~np.isnan(e.value), initial=0))
+        float(np.max(e.invalid_draws, where=~np.isnan(e.computed["value"]), initial=0))
         for e in estimates.values()
         if e.invalid_draws is not None
     )
@@ -71,7 +70,8 @@ def numerical_error(estimates: Mapping[str, Estimate]) -> str:
     for e in estimates.values():
         assert e.numerical_error is not None
         error = np.fmax(e.numerical_error.lower, e.numerical_error.upper)
-        worst = np.nanmax(error / np.where(e.upper > e.lower, e.upper - e.lower, 1), initial=worst)
+        width = e.computed["upper"] - e.computed["lower"]
+        worst = np.nanmax(error / np.where(width > 0, width, 1), initial=worst)
     return f"The limits' numerical error is at most {100 * worst:.2g} % of an interval's width (--field error_lower)."
 
 
@@ -83,19 +83,27 @@ def no_assay(grid: Grid) -> list[Doubt]:
     return [Doubt("no_assay", "Measurement uncertainty was not given, so the intervals hold sampling only.")]
 
 
+def _is_clipped(estimate: Estimate) -> bool:
+    """Whether an uncertain limit lies on its bound, as far as the fields that were computed can tell."""
+    found, bounds = estimate.computed, zip(("lower", "upper"), estimate.measure.bounds, strict=True)
+    uncertain = found.get("u_combined", np.ones(())) > 0
+    return any(np.any((found[name] == bound) & uncertain) for name, bound in bounds if name in found)
+
+
+def _is_vague(estimate: Estimate) -> bool:
+    found = estimate.computed
+    known = estimate.measure.bounds[0] == 0 and found.keys() >= {"value", "u_combined"}
+    return known and bool(np.any(found["u_combined"] > LARGE_RELATIVE * found["value"]))
+
+
 def published_interval(grid: Grid, method: str, estimates: Mapping[str, Estimate]) -> list[Doubt]:
     """One note if the interval is the published one, and may cover much less than its level."""
     if method != "published":
         return []
     reasons = []
-    if clipped := [name for name, estimate in estimates.items() if estimate.clipped.any()]:
+    if clipped := [name for name, estimate in estimates.items() if _is_clipped(estimate)]:
         reasons.append(f"it is clipped for {checks.listing(clipped, 11)}")
-    large = [
-        name
-        for name, estimate in estimates.items()
-        if estimate.measure.bounds[0] == 0 and np.any(estimate.u_combined > LARGE_RELATIVE * estimate.value)
-    ]
-    if large:
+    if large := [name for name, estimate in estimates.items() if _is_vague(estimate)]:
         reasons.append(f"the relative uncertainty is above {LARGE_RELATIVE * 100:g} % for {checks.listing(large, 11)}")
     setting = grid.corners().setting()
     for name in GROUPS:
