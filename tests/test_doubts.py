@@ -183,6 +183,12 @@ def test_another_unit_lies_outside_the_data(family):
     assert ("outside" in warned(study, x=9.2)) == (family == "empirical") != ("extrapolated" in noted(study, x=9.2))
 
 
+def test_a_result_between_distant_groups():
+    apart = dx.Study(dx.Normal(20, 1, 50), dx.Normal(0, 1, 50))
+    assert_allclose(warned(apart, x=np.arange(21.0))["between_groups"].spans, [(4, 16)])
+    assert not warned(apart, threshold=10) | warned(apart, x=[3, 17])
+
+
 def test_the_posterior_turns_back():
     assert [list(warned(fpg, x=x)) for x in (7, 45, 70, 85, 200)] == [["outside"], ["outside"], ["turns_back"], [], []]
     x = np.linspace(67, 126, 300)

@@ -69,6 +69,7 @@ def warnings(
         *inputs.direction(question, clear=True),
         *([] if spoilt else misfit.misfit(question, counted)),
         *position.outside(question, undefined=any(doubt.kind == "undefined" for doubt in own)),
+        *position.between_groups(question),
         *position.turns_back(question, borne_out=False),
         *counting.undecided(question),
         *counting.not_a_category(question),

@@ -5,7 +5,6 @@ import numpy as np
 from dxunc.analyses.doubts import strays
 from dxunc.analyses.doubts.question import Question, runs
 from dxunc.checks import Floats
-from dxunc.grid import quick
 from dxunc.model.assay import Assay
 from dxunc.model.study import GROUPS, Study
 from dxunc.text.doubt import Doubt, Mend
@@ -143,10 +142,7 @@ def assay_exceeds_results(question: Question) -> list[Doubt]:
     if question.categories is not None or not (least := sizes["u_m" if "u_m" in sizes else "b0"].min()):
         return []
     if question.shapes:
-        shape = question.shapes[0]
-        scores = (quick.at_scores(getattr(shape, group), np.array([-2.0, 2.0])) for group in GROUPS)
-        ends = quick.restored(list(scores), shape.transform)
-        span = float(ends.min()), float(ends.max())
+        span = question.shapes[0].span(2, 2)
     else:
         assert question.data is not None
         span = question.data.summary.extent

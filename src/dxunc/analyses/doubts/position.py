@@ -55,6 +55,19 @@ def outside(question: Question, undefined: bool) -> list[Doubt]:
     return [question.doubt("outside", finding, "Check that it is in the study's unit.", spans)]
 
 
+def between_groups(question: Question) -> list[Doubt]:
+    """A warning for a patient's result in the gap between two groups. A threshold is well placed there."""
+    if question.grid.verb != "posterior" or len(question.shapes) != 1:
+        return []
+    if not (concerned := within(question.points, gap := question.shapes[0].gap)).any():
+        return []
+    finding = (
+        f"{question.subject(concerned)} between the groups, more than {FARTHEST:g} SD from both. The answer there "
+        "rests on the families' tails alone."
+    )
+    return [question.doubt("between_groups", finding, "Take such a result as typical of neither group.", gap)]
+
+
 def extrapolated(question: Question) -> list[Doubt]:
     """A note for points a little beyond the data of families that fit."""
     if question.data is None or not question.shapes:

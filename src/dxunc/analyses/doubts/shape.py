@@ -30,15 +30,26 @@ class Shape:
     nondiseased: Distribution
     transform: BoxCox | None
 
-    def _reach(self, diseased: float, nondiseased: float) -> Span:
+    def _ends(self, diseased: float, nondiseased: float) -> Floats:
+        """Each group's quantiles at its score below and above the median."""
         pairs = (self.diseased, diseased), (self.nondiseased, nondiseased)
-        ends = quick.restored([quick.at_scores(group, np.array([-z, z])) for group, z in pairs], self.transform)
+        return quick.restored([quick.at_scores(group, np.array([-z, z])) for group, z in pairs], self.transform)
+
+    def span(self, diseased: float, nondiseased: float) -> Span:
+        """The results within these normal scores of either group."""
+        ends = self._ends(diseased, nondiseased)
         return float(ends.min()), float(ends.max())
+
+    @cached_property
+    def gap(self) -> list[Span]:
+        """The results between groups that lie so far apart that neither reaches them, if there are any."""
+        low, high = self._ends(FARTHEST, FARTHEST).T
+        return [(float(high.min()), float(low.max()))] if high.min() < low.max() else []
 
     @cached_property
     def reach(self) -> Span:
         """The results within `FARTHEST` of either group."""
-        return self._reach(FARTHEST + 1e-6, FARTHEST + 1e-6)
+        return self.span(FARTHEST + 1e-6, FARTHEST + 1e-6)
 
     @cached_property
     def expected(self) -> Span:
@@ -47,7 +58,7 @@ class Shape:
         The formula is close to the 99.5 % tolerance limit for 2.5 SD.
         """
         sizes = np.array([self.diseased.n, self.nondiseased.n])
-        return self._reach(*np.clip(2.5 + 9 / np.sqrt(sizes - 1), 3, 6))
+        return self.span(*np.clip(2.5 + 9 / np.sqrt(sizes - 1), 3, 6))
 
     @cached_property
     def _landmarks(self) -> Floats:
