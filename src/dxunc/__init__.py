@@ -14,6 +14,9 @@ if TYPE_CHECKING:
     from dxunc.analyses.result import Result
     from dxunc.analyses.verbs import accuracy, posterior
     from dxunc.checks import DxuncWarning
+    from dxunc.comparison.comparing import compare
+    from dxunc.comparison.result import Comparison
+    from dxunc.comparison.screening import Screen, screen
     from dxunc.files.data import read_groups
     from dxunc.files.reader import read_table
     from dxunc.files.study_file import load_study, save_study
@@ -35,6 +38,7 @@ if TYPE_CHECKING:
 __all__ = [
     "Assay",
     "BoxCox",
+    "Comparison",
     "Distribution",
     "Doubt",
     "DxuncWarning",
@@ -50,9 +54,11 @@ __all__ = [
     "Prevalence",
     "Rates",
     "Result",
+    "Screen",
     "Study",
     "__version__",
     "accuracy",
+    "compare",
     "design",
     "examples",
     "fit",
@@ -67,6 +73,7 @@ __all__ = [
     "read_table",
     "report",
     "save_study",
+    "screen",
     "sweep",
     "tables",
 ]
@@ -78,6 +85,9 @@ _HOMES = {
     "analyses.result": ("Result",),
     "analyses.verbs": ("accuracy", "posterior"),
     "checks": ("DxuncWarning",),
+    "comparison.comparing": ("compare",),
+    "comparison.result": ("Comparison",),
+    "comparison.screening": ("Screen", "screen"),
     "files.data": ("read_groups",),
     "files.reader": ("read_table",),
     "files.study_file": ("load_study", "save_study"),

@@ -7,7 +7,7 @@ import warnings
 from collections.abc import Sequence
 
 from dxunc._version import __version__
-from dxunc.cli import cache, compute, design, draw, explore, lab, sweep
+from dxunc.cli import cache, compare, compute, design, draw, explore, lab, sweep
 from dxunc.cli.console import Console
 from dxunc.cli.options import Parser, comma_notes
 from dxunc.text import wording
@@ -31,7 +31,7 @@ def build_parser() -> Parser:
     )
     parser.add_argument("--version", action="version", version=f"dxunc {__version__}")
     commands = parser.add_subparsers(title="commands", metavar="COMMAND", required=True)
-    for module in (compute, sweep, draw, explore, lab, design):
+    for module in (compute, sweep, draw, explore, lab, design, compare):
         module.register(commands)
     return parser
 

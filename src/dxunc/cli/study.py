@@ -45,7 +45,7 @@ def assay_of(arguments: Namespace, base: Assay | None) -> Assay | None:
     return Assay(**({} if base is None else vars(base)) | changes)
 
 
-def _prevalence(arguments: Namespace, base: Any) -> Any:
+def prevalence_of(arguments: Namespace, base: Any) -> Any:
     known = {
         name.removeprefix("prevalence_"): v for name, v in given(arguments, "prevalence_n", "prevalence_u").items()
     }
@@ -149,7 +149,7 @@ def build(arguments: Namespace, console: Console) -> Study:
         base, families = with_families(base, families), [None, None]
     changes = _groups(arguments, base, families) | given(arguments, "direction", "measurand", "unit")
     changes["assay"] = assay_of(arguments, getattr(base, "assay", None))
-    changes["prevalence"] = _prevalence(arguments, getattr(base, "prevalence", None))
+    changes["prevalence"] = prevalence_of(arguments, getattr(base, "prevalence", None))
     if base is not None and not given(arguments, *(flag for flag in _GROUP_FLAGS if not flag.endswith("_n"))):
         changes["fit"] = base.fit  # other sizes leave the data, and the doubts about them, as they are
     study = Study(**changes) if base is None else base.replace(**changes)

@@ -2,6 +2,7 @@
 
 from dxunc.plot.agreement import misclassification
 from dxunc.plot.bars import budget, relative_bars
+from dxunc.plot.comparisons import forest, rocs
 from dxunc.plot.curves import curve, interval, posterior, relative, uncertainty
 from dxunc.plot.data import densities, precision_profile, qq
 from dxunc.plot.maps import heatmap
@@ -15,6 +16,7 @@ __all__ = [
     "curve",
     "default_range",
     "densities",
+    "forest",
     "heatmap",
     "interval",
     "misclassification",
@@ -25,6 +27,7 @@ __all__ = [
     "relative",
     "relative_bars",
     "roc",
+    "rocs",
     "save",
     "uncertainty",
 ]

@@ -84,3 +84,11 @@ def percent(fraction: float, digits: int | None = None) -> str:
 def degrees(dof: float) -> str:
     """Degrees of freedom."""
     return _at_place(float(dof), -1 if dof < 100 else 0)
+
+
+def p_value(p: float) -> str:
+    """A p-value, with enough digits to show on which side of 0.05 or 0.01 it lies."""
+    if p < 1e-4:
+        return "<0.0001"
+    text = significant(p)
+    return significant(p, 4) if float(p) != round(p, 2) and text in ("0.050", "0.010") else text

@@ -1,0 +1,293 @@
+"""`dx.screen`: every marker of a table against one label."""
+
+import re
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+from scipy.special import ndtr, ndtri
+from tqdm.auto import tqdm
+
+from dxunc import checks
+from dxunc.analyses import doubts
+from dxunc.analyses.doubts import strays
+from dxunc.comparison.markers import Block, Markers
+from dxunc.fitting.at_specificity import sensitivity_at
+from dxunc.fitting.data.origin import Origin
+from dxunc.fitting.data.table import DataTable, keep_censored
+from dxunc.fitting.ranks import rank
+from dxunc.text import rounding
+from dxunc.text.doubt import Doubt, Mend
+from dxunc.text.table import Table, Tabular
+from dxunc.text.wording import option, phrase
+
+ADJUSTMENTS = {"holm": "Holm", "bh": "Benjamini and Hochberg"}
+DIRECTIONS = ("higher", "lower", "auto")
+_MUCH_UNDECIDED, _MUCH_MISSING = 0.05, 0.15
+_IDENTIFIER = re.compile(r"(?i:(^|[ _.])(id|nr|no|mrn|seqn|index)\.?$|^unnamed: 0$)|[a-z]I[Dd]$")
+Columns = dict[str, NDArray[Any]]
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Screen(Tabular):
+    """The markers of a screen, from the highest AUC to the lowest.
+
+    Attributes:
+        columns: The columns of `to_frame()`: a row for each marker's AUC, then one for each marker's Se.
+        left_out: The reason for each column that was not screened.
+        origin: Where the data came from.
+    """
+
+    columns: Mapping[str, NDArray[Any]]
+    left_out: Mapping[str, str]
+    label: str
+    direction: str
+    specificity: float
+    adjust: str
+    level: float
+    origin: Origin
+    warnings: tuple[str, ...]
+    notes: tuple[str, ...]
+
+    def __len__(self) -> int:
+        return len(self.columns["marker"]) // 2
+
+    def to_frame(self) -> pd.DataFrame:
+        """A tidy table: `marker`, `measure`, the seven fields, the p-values, directions, threshold and rows used."""
+        return pd.DataFrame(dict(self.columns))
+
+    def best(self, count: int) -> NDArray[np.intp]:
+        """The rows of the `count` markers whose AUC lies furthest from 0.5, on either side, in the table's order."""
+        distance = abs(self.columns["value"][: len(self)] - 0.5)
+        return np.sort(np.argsort(-distance, kind="stable")[: checks.whole("the number of markers", count, 1)])
+
+    def table(self, digits: int | None = None, most: int = 40) -> Table:
+        """The `most` best markers, one to a row. Its `data` hold them all."""
+        own, digits = self.columns, rounding.check_digits(digits)
+
+        def interval(row: int) -> list[str]:
+            shown = rounding.Rounding((own["upper"][row] - own["lower"][row]) / 4, digits)
+            value, lower, upper = (shown.value(own[field][row]) for field in ("value", "lower", "upper"))
+            return [value, f"{lower} to {upper}"]
+
+        rows = [
+            [own["marker"][i], own["direction"][i], *interval(i), rounding.p_value(own["p_adjusted"][i]),
+             *interval(i + len(self)), f"{own['n_diseased'][i]:,} + {own['n_nondiseased'][i]:,}"]
+            for i in self.best(most)
+        ]  # fmt: skip
+        rule = "each marker's own direction" if self.direction == "auto" else f"{self.direction} results as positive"
+        caption = [
+            f"AUC, and Se at an Sp of at least {self.specificity:g}, with {rule}; {100 * self.level:g} % intervals",
+            f"p: rank-sum test, adjusted for {len(self):,} marker{'s' * (len(self) > 1)} ({ADJUSTMENTS[self.adjust]})",
+            "Direction: where the diseased results lie. Rows: diseased + nondiseased",
+        ]
+        if len(self) > most:
+            caption.append(f"The {most:,} of {len(self):,} markers whose AUC is furthest from 0.5")
+        headings = ["marker", "direction", "AUC", "interval", "p adjusted", "Se", "interval", "rows"]
+        return Table(f"Markers against {self.label}", headings, rows, caption, (*self.warnings, *self.notes), 2, own)
+
+
+def screen(
+    data: pd.DataFrame | DataTable,
+    values: str | Iterable[str] | None = None,
+    label: str | None = None,
+    diseased: object = None,
+    *,
+    nondiseased: object = None,
+    direction: str = "higher",
+    specificity: float = 0.9,
+    adjust: str = "holm",
+    level: float = 0.95,
+    progress: bool = True,
+) -> Screen:
+    """The AUC, its p-value, and Se at a stated Sp for each marker of a table. Each has its own missing rows.
+
+    Args:
+        data: A DataFrame, or a file's table from `dx.read_table`.
+        values: The markers' columns. The default is every numeric column but the label.
+        label: The column of labels.
+        diseased: The label (or labels) of the diseased group.
+        nondiseased: That of the other group, if further labels are to be left out.
+        direction: Whether "higher" or "lower" results are positive. "auto" takes for each marker the one that gives
+            an AUC of at least 0.5.
+        specificity: The Sp at which Se is given.
+        adjust: "holm" limits the chance of any false finding, "bh" the expected share of false findings.
+        level: The coverage probability of each interval.
+        progress: Show a bar on stderr if the screen takes more than two seconds.
+    """
+    direction, adjust = checks.choice("direction", direction, DIRECTIONS), checks.choice("adjust", adjust, ADJUSTMENTS)
+    specificity, level = (
+        checks.number("specificity", checks.probability("specificity", specificity)),
+        checks.level(level),
+    )
+    markers = Markers(data, values, label, diseased, nondiseased)
+    parts: list[Columns] = []
+    codes: dict[str, float] = {}
+    with tqdm(total=len(markers.names), unit=" markers", delay=2, leave=False, disable=not progress) as bar:
+        for count, whole in markers.blocks():
+            if len((block := _usable(whole, markers)).names):
+                parts.append(_measure(block, markers.ill, direction, specificity, level))
+                codes |= _missing_codes(block)
+            bar.update(count)
+    if not parts:
+        raise ValueError(
+            f"{markers.table.name} has no marker to screen. {' '.join([*markers.errors[:1], *_left_out(markers)])} "
+            "A marker is a numeric column with results in both groups."
+        )
+    found = {name: np.concatenate([part[name] for part in parts], axis=-1) for name in parts[0]}
+    found["p_adjusted"] = _adjusted(found["p_value"], adjust)
+    warnings = doubts.announce(_warnings(found, markers, codes))
+    notes = *markers.table.notes, *_left_out(markers), *_notes(found, direction, level)
+    heading, origin = markers.table.heading(markers.label), markers.table.origin
+    return Screen(
+        _tidy(found), markers.left_out, heading, direction, specificity, adjust, level, origin, warnings, notes
+    )
+
+
+def _usable(block: Block, markers: Markers) -> Block:
+    """The block without the markers that cannot be ranked, which are added to those left out."""
+    present = ~np.isnan(block.values)
+    same = np.fmin.reduce(block.values, axis=1) == np.fmax.reduce(block.values, axis=1)
+    sides = np.where(present, block.censored, np.nan) if same.any() else block.censored[:, :1]
+    reasons = {
+        "empty": ~present.any(axis=1),
+        "no result in one group": ~(present[:, markers.ill].any(axis=1) & present[:, ~markers.ill].any(axis=1)),
+        "constant": same & (np.fmin.reduce(sides, axis=1) == np.fmax.reduce(sides, axis=1)),
+    }
+    usable = np.ones(len(block.names), bool)
+    for reason, which in reasons.items():
+        markers.left_out |= dict.fromkeys(block.names[which & usable], reason)
+        usable &= ~which
+    return block if usable.all() else Block(*(own[usable] for own in block))
+
+
+def _measure(block: Block, ill: NDArray[np.bool_], direction: str, specificity: float, level: float) -> Columns:
+    """A block's numbers. Those that differ between the AUC and Se have a row for each."""
+    sign = np.full(len(block.names), -1 if direction == "lower" else 1, np.int8)
+    if direction == "auto":
+        sign[rank(block.values, block.censored, ill, ~ill).area().value < 0.5] = -1
+    ranking = rank(block.values * sign[:, None], block.censored * sign[:, None], ill, ~ill)
+    area, se = ranking.area(), sensitivity_at(ranking, specificity, level)
+    lower, upper = area.limits(level)
+    return {
+        "marker": block.names,
+        "value": np.stack([area.value, se.value]),
+        "u": np.stack([area.u, se.u]),
+        "lower": np.stack([lower, se.lower]),
+        "upper": np.stack([upper, se.upper]),
+        "p_value": 2 * ndtr(-abs(ranking.null_score())),
+        "direction": np.where((area.value - 0.5) * sign < 0, "lower", "higher").astype(object),
+        "positive": np.where(sign < 0, "lower", "higher").astype(object),
+        "threshold": se.threshold * sign,
+        "n_diseased": area.n_diseased.astype(int),
+        "n_nondiseased": area.n_nondiseased.astype(int),
+        "undecided": area.undecided,
+    }
+
+
+def _adjusted(p: NDArray[np.float64], adjust: str) -> NDArray[np.float64]:
+    order, adjusted = np.argsort(p), np.empty(len(p))
+    if adjust == "holm":
+        adjusted[order] = np.maximum.accumulate(p[order] * np.arange(len(p), 0, -1))
+    else:
+        adjusted[order[::-1]] = np.minimum.accumulate((p[order] * len(p) / np.arange(1, len(p) + 1))[::-1])
+    return np.minimum(adjusted, 1)
+
+
+def _tidy(found: Columns) -> Columns:
+    """The columns of the frame, by falling AUC."""
+    order = np.argsort(-found["value"][0], kind="stable")
+    absent = np.full(len(order), np.nan)
+    wide = {
+        "marker": found["marker"],
+        "measure": np.array([["AUC"], ["Se"]], object),
+        "value": found["value"],
+        "u_sampling": found["u"],
+        "u_measurement": 0.0,
+        "u_combined": found["u"],
+        "dof": np.inf,
+        "lower": found["lower"],
+        "upper": found["upper"],
+        "p_value": [found["p_value"], absent],
+        "p_adjusted": [found["p_adjusted"], absent],
+        "direction": found["direction"],
+        "positive": found["positive"],
+        "threshold": [absent, found["threshold"]],
+        "n": found["n_diseased"] + found["n_nondiseased"],
+        "n_diseased": found["n_diseased"],
+        "n_nondiseased": found["n_nondiseased"],
+    }
+    return {name: np.broadcast_to(own, (2, len(order)))[:, order].ravel() for name, own in wide.items()}
+
+
+def _missing_codes(block: Block) -> dict[str, float]:
+    """The markers that end in a code for a missing result, such as -999, which stands apart from the rest."""
+    found = {}
+    ends = np.stack([np.fmin.reduce(block.values, axis=1), np.fmax.reduce(block.values, axis=1)], axis=1)
+    for name, values, censored, own in zip(*block, ends.tolist(), strict=True):
+        if any(map(strays.is_code, own)):
+            measured = np.unique(values[(censored == 0) & ~np.isnan(values)], return_counts=True)
+            if codes := list(filter(strays.is_code, strays.find(*measured))):
+                found[name] = codes[0]
+    return found
+
+
+def _left_out(markers: Markers) -> list[str]:
+    by_reason: dict[str, list[str]] = {}
+    for name, reason in markers.left_out.items():
+        by_reason.setdefault(reason, []).append(repr(name))
+    return [f"Columns left out ({reason}): {checks.listing(names, 20)}." for reason, names in by_reason.items()]
+
+
+def _uneven(lost: Sequence[NDArray[np.int_]], sizes: Sequence[int]) -> NDArray[np.bool_]:
+    """Whose shares of missing results differ between the groups by much, and by more than chance among so many."""
+    share, gap = (lost[0] + lost[1]) / sum(sizes), abs(lost[0] / sizes[0] - lost[1] / sizes[1])
+    chance = -ndtri(0.01 / len(gap)) * np.sqrt(share * (1 - share) * (1 / sizes[0] + 1 / sizes[1]))
+    return np.asarray((gap >= _MUCH_MISSING) & (gap > chance))
+
+
+def _warnings(found: Columns, markers: Markers, codes: Mapping[str, float]) -> Iterable[Doubt]:
+    yield from map(Doubt.of, markers.table.warnings)
+    for error in markers.errors[:3]:
+        yield Doubt("unreadable", f"A column that holds numbers was left out. {error}")
+    if codes:
+        where, code = (
+            checks.listing(f"{code:g} in {name!r}" for name, code in codes.items()),
+            next(iter(codes.values())),
+        )
+        remedy = option("missing", code, python=f"dx.read_table(data, missing={code:g})")
+        finding = f"Some results stand far from the rest, and may be codes for a missing one: {where}."
+        yield Doubt("missing_code", finding, f"If they are, leave them out with {remedy}.")
+    sizes = markers.ill.sum(), (~markers.ill).sum()
+    lost = sizes[0] - found["n_diseased"], sizes[1] - found["n_nondiseased"]
+    if len(names := found["marker"][_uneven(lost, sizes)]):
+        finding = f"The missing results fall mostly in one group for {checks.listing(map(repr, names))}."
+        yield Doubt("dropped", f"{finding} That can bias the AUC.", keep_censored())
+    if len(names := found["marker"][found["undecided"] > _MUCH_UNDECIDED]):
+        yield Doubt(
+            "undecided",
+            f"Censoring leaves the order of up to {100 * found['undecided'].max():.0f} % of the pairs open for "
+            f"{checks.listing(map(repr, names))}. They count as ties, which draws the AUC towards 0.5.",
+        )
+
+
+def _notes(found: Columns, direction: str, level: float) -> Iterable[str]:
+    if direction == "auto":
+        yield "Each direction was chosen from the data, which flatters the AUC of a weak marker but not its p-value."
+    elif len(names := found["marker"][(found["value"][0] < 0.5) & (found["p_adjusted"] < 1 - level)]):
+        other = "lower" if direction == "higher" else "higher"
+        yield Doubt(
+            "direction",
+            f"The diseased results are clearly {other} for {checks.listing(map(repr, names))}: the AUC is below 0.5.",
+            f"To take each marker in its own direction, give {option('direction', 'auto')}.",
+            mend=Mend("Take each marker in its own direction", {"direction": "auto"}),
+        )
+    if names := [name for name in found["marker"] if _IDENTIFIER.search(name)]:
+        yield f"{checks.listing(map(repr, names))} may identify patients, and was screened as if it were a marker."
+    if len(found["marker"]) > 1:
+        yield "The intervals are not adjusted: the best of many markers tends to do less well in new patients."
+    compare = phrase(python="dx.compare", command="dxunc compare", page="A comparison")
+    yield f"A screen takes no assay, so u_measurement is 0. {compare} takes one for each of two tests."

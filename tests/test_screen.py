@@ -1,0 +1,125 @@
+"""dx.screen and its command, against scikit-learn and SciPy."""
+
+import io
+import json
+
+import numpy as np
+import pandas as pd
+import pytest
+from scipy import stats
+from sklearn.metrics import roc_auc_score, roc_curve
+
+import dxunc as dx
+from dxunc.comparison import markers
+from dxunc.plot import style
+
+
+@pytest.fixture
+def frame():
+    """Simulated markers with ties and gaps. The last two are lower in disease."""
+    rng = np.random.default_rng(0)
+    status = rng.permutation(np.arange(120) < 50)
+    values = np.round(10 + rng.normal(size=(120, 8)) + np.outer(status, [2, 0, 1, 0.5, 0, 1.5, -1.2, -3]), 1)
+    values[rng.random(values.shape) < 0.08] = np.nan
+    return pd.DataFrame(values).add_prefix("m").assign(status=np.where(status, "case", "control"))
+
+
+def screened(data, measure="AUC", **options):
+    found = dx.screen(data, label="status", diseased="case", **options).to_frame()
+    return found[found["measure"] == measure].set_index("marker")
+
+
+def test_each_marker_matches_the_peers_on_its_own_rows(frame, monkeypatch):
+    monkeypatch.setattr(markers, "_BLOCK", 400)  # three markers at a time
+    areas, sensitivities = screened(frame), screened(frame, "Se", specificity=0.8)
+    assert areas["value"].is_monotonic_decreasing
+    assert len(areas) == 8
+    for name, row in areas.iterrows():
+        own = frame.dropna(subset=name)
+        ill = own["status"] == "case"
+        assert row["value"] == pytest.approx(roc_auc_score(ill, own[name]))
+        assert row["p_value"] == pytest.approx(stats.mannwhitneyu(own[name][ill], own[name][~ill], False).pvalue)
+        assert (row["n"], row["n_diseased"]) == (len(own), ill.sum())
+        assert row["direction"] == ("lower" if row["value"] < 0.5 else "higher")
+        false, true, _ = roc_curve(ill, own[name], drop_intermediate=False)
+        assert sensitivities.loc[name, "value"] == pytest.approx(true[false <= 0.2 + 1e-12].max())
+
+
+def test_adjusted_p_values(frame):
+    holm, bh = screened(frame).sort_values("p_value"), screened(frame, adjust="bh")
+    steps = [max(min(1, (8 - j) * p) for j, p in enumerate(holm["p_value"][: i + 1])) for i in range(8)]
+    assert holm["p_adjusted"].to_numpy() == pytest.approx(steps)
+    assert bh["p_adjusted"].to_numpy() == pytest.approx(stats.false_discovery_control(bh["p_value"]))
+
+
+def test_a_direction_is_turned_only_on_request(frame):
+    plain, auto, lower = (screened(frame, direction=own) for own in ("higher", "auto", "lower"))
+    assert "'m6', 'm7'" in " ".join(dx.screen(frame, label="status", diseased="case").notes)
+    assert auto["value"].to_dict() == pytest.approx(np.maximum(plain["value"], 1 - plain["value"]).to_dict())
+    assert lower["value"].to_dict() == pytest.approx((1 - plain["value"]).to_dict())
+    assert auto["direction"].to_dict() == auto["positive"].to_dict() == plain["direction"].to_dict()
+    row = screened(frame, "Se", direction="auto").loc["m7"]
+    assert np.mean(frame.query("status == 'case'")["m7"].dropna() <= row["threshold"]) == pytest.approx(row["value"])
+
+
+def test_columns_that_are_left_out_are_named(frame):
+    ill = frame["status"] == "case"
+    frame = frame.assign(site="A", batch=1.0, blank=np.nan, stage=frame["m0"].where(ill), patient_id=range(120))
+    found = dx.screen(frame, label="status", diseased="case")
+    assert found.left_out == {"site": "text", "batch": "constant", "blank": "empty", "stage": "no result in one group"}
+    assert all(repr(name) in str(found) for name in (*found.left_out, "patient_id"))
+    with pytest.raises(ValueError, match="'site' holds cells that are not numbers"):
+        dx.screen(frame, ["m0", "site"], "status", "case")
+    with pytest.raises(ValueError, match=r"no marker to screen.*'batch'"):
+        dx.screen(frame, "batch", "status", "case")
+
+
+def test_spoilt_columns_warn(frame):
+    frame.loc[3, "m0"] = -999
+    with pytest.warns(dx.DxuncWarning, match="-999 in 'm0'"):
+        screened(frame)
+    frame["m0"] = [*frame["m1"][:-1], "haemolysed"]
+    with pytest.warns(dx.DxuncWarning, match="'m0' holds cells that are not numbers"):
+        assert "m0" not in screened(frame).index
+    frame["m0"] = frame["m1"].where(frame["status"] == "case", frame["m1"].where(frame.index % 3 == 0))
+    with pytest.warns(dx.DxuncWarning, match="mostly in one group for 'm0'"):
+        screened(frame)
+
+
+def test_a_file_a_frame_and_other_types_agree(frame):
+    frame.loc[:4, "status"] = None
+    expected = screened(frame)
+    table = dx.read_table(io.StringIO(frame.to_csv(index=False, sep=";", decimal=",")))
+    for data in (table, frame.convert_dtypes(), frame.astype(object).set_axis([7] * 120)):
+        pd.testing.assert_frame_equal(screened(data), expected)
+    assert len(table) == 120
+
+
+def test_censored_results_are_ranked(frame):
+    limited = frame.assign(m0=frame["m0"].astype(object).mask(frame["m0"] < 9.5, "<9.5"))
+    floored = frame.assign(m0=frame["m0"].mask(frame["m0"] < 9.5, 9.4))
+    pd.testing.assert_frame_equal(screened(limited), screened(floored))
+
+
+def test_the_forest_has_the_best_on_either_side(frame):
+    found = dx.screen(frame.rename(columns={"m0": "$a$"}), label="status", diseased="case")
+    ax = dx.plot.forest(found, 3, ax=style.detached())
+    assert [own.get_text() for own in ax.get_yticklabels()] == ["$a$", "m5", "m7"]
+    drawn = np.array(ax.collections[0].get_segments())[:, :, 0]
+    assert drawn == pytest.approx(screened(frame).loc[["m0", "m5", "m7"], ["lower", "upper"]].to_numpy())
+
+
+def test_the_command(frame, cli, tmp_path):
+    frame.to_csv(data := tmp_path / "markers.csv", index=False)
+    common = "screen --label status --diseased case --data", data
+    code, out, _ = cli(*common, "--format json --plot", tmp_path / "best.svg")
+    assert (code, (tmp_path / "best.svg").exists()) == (0, True)
+    assert [row["value"] for row in json.loads(out)[:8]] == pytest.approx(list(screened(frame)["value"]))
+    assert "adjusted for 2 markers" in cli(*common, "--values m1,m2")[1]
+    for flags, words in (
+        ("--specificity 90", "fraction"),
+        ("--values m9", "Unknown column"),
+        ("--top 0", "at least 1"),
+    ):
+        code, out, err = cli(*common, flags)
+        assert (code, out, words in err) == (2, "", True)
