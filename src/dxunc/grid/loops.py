@@ -114,6 +114,8 @@ def _in_one_loop(values: Iterable[_Value]) -> None:
     for value in values:
         by_shape.setdefault(jnp.shape(value.array), []).append(value)
     for shape, alike in by_shape.items():
+        if len(alike) == 1:  # it has its own loop anyway, and XLA would hand a plain sum to a library
+            continue
         arrays = [jnp.reshape(value.array, (1, *shape)) for value in alike]
         zeros = [np.array(-0.0).astype(array.dtype) for array in arrays]
         for value, array in zip(alike, jax.lax.reduce(arrays, zeros, _add, [0]), strict=True):
