@@ -128,6 +128,15 @@ def test_a_sentinel_and_a_cv_in_per_cent_have_their_buttons():
     assert Shown(state, "data").alerts("warning") == []
 
 
+def test_a_comparisons_buttons_mend_the_test_that_is_in_doubt():
+    state = with_data(b1=0.03, data_second="falls", compare_b1=2)
+    for mend in Shown(state, "compare").buttons:
+        state.change(mend)
+    names = ("direction", "compare_direction", "b1", "compare_b1")
+    assert [state.values[name] for name in names] == ["higher", "lower", 0.03, 0.02]
+    assert Shown(state, "compare").alerts("warning") == []
+
+
 def test_the_readers_options_have_controls():
     rows = "Ct,n,ref\n25,30,pos\n38,4,pos\nUndetermined,1,pos\n30,2,neg\nUndetermined,50,neg\n"
     state = entered(data_text=rows)
@@ -186,6 +195,9 @@ ROUTES = [
     ("posterior", lambda: with_data(x=50)),
     ("posterior", lambda: entered(**TABLE)),
     ("roc", entered),
+    ("compare", lambda: with_data(b1=0.03, data_second="falls", compare_direction="lower", compare_b0=0.2)),
+    ("compare", lambda: with_data(compare_mode="groups", data_by="site", compare_at_threshold=True)),
+    ("compare", lambda: with_data(compare_mode="screen", compare_sides="auto")),
     ("data", lambda: with_data(data_family="lognormal")),
     ("design", lambda: entered(design_question="size", design_size=0.1)),
     ("assay", lambda: entered(assay_text="124, 126, 128, 125", assay_robust=True)),

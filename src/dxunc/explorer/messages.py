@@ -1,5 +1,6 @@
 """Running a piece of work for the page: its errors and doubts are caught, and worded with the controls' labels."""
 
+import itertools
 import threading
 import traceback
 import warnings
@@ -10,6 +11,7 @@ from typing import Generic, TypeVar
 
 from dxunc.checks import DxuncWarning
 from dxunc.explorer.controls import CONTROLS, Choice, Incomplete
+from dxunc.model.study import DIRECTIONS
 from dxunc.text.doubt import Doubt
 from dxunc.text.wording import Interface, speaking
 
@@ -32,8 +34,12 @@ class Outcome(Generic[T]):
 
 @cache
 def _page() -> Interface:
-    labels = {}
-    for control in CONTROLS.values():
+    """Where controls share an option, the first to be made names it."""
+    labels = {
+        f"direction={first},{second}": f"{first} for the first test, and {second} for the other"
+        for first, second in itertools.product(DIRECTIONS, repeat=2)
+    }
+    for control in reversed(CONTROLS.values()):
         for option in (control.option or "").split():
             labels[option] = control.label
             if isinstance(control, Choice):

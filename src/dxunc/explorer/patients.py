@@ -23,7 +23,6 @@ VALUE = TABLE.column("value", "Results")
 LABEL = TABLE.column("label", "Diagnosis")
 COUNT = TABLE.column("count", "Counts (frequency table)")
 APART = TABLE.column("diseased_column", "Diseased results"), TABLE.column("nondiseased_column", "Nondiseased results")
-MISSING = TABLE.missing
 DISEASED = Offered("data_diseased", "Diseased label", option="diseased")
 NONDISEASED = Offered("data_nondiseased", "Nondiseased label (optional)", option="nondiseased")
 CONTROLS = (TABLE.text, SHAPE, VALUE, LABEL, COUNT, *APART, DISEASED, NONDISEASED)

@@ -4,7 +4,7 @@ import numpy as np
 from scipy.special import ndtri
 
 from dxunc.checks import Floats
-from dxunc.grid.curves import landmarks
+from dxunc.grid.curves import landmarks, quantiles
 from dxunc.model.distribution import Distribution
 from dxunc.model.study import GROUPS, Study
 
@@ -41,7 +41,8 @@ def results(study: Study) -> list[float]:
 def middle(study: Study) -> float:
     """A threshold to start from: amid both groups, and not chosen for the accuracy that it gives."""
     stops, counted = results(study), study.counted()
-    centre = np.median(landmarks(counted or study, _SCORES))
+    own = counted or study
+    centre = np.nanmedian([quantiles(getattr(own, name), _SCORES, own.transform) for name in GROUPS])
     # At the first stop in the test's direction every result would be positive.
     usable = (stops[1:] if study.direction == "higher" else stops[:-1]) or stops
     return min(usable, key=lambda stop: abs(stop - centre))

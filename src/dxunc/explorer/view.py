@@ -9,8 +9,7 @@ from htmltools import TagChild, TagList
 from matplotlib.axes import Axes
 from shiny import ui
 
-from dxunc.explorer import panel, patients
-from dxunc.explorer.controls import Value
+from dxunc.explorer import mends
 from dxunc.explorer.messages import Outcome, attempt
 from dxunc.explorer.state import State
 from dxunc.explorer.widgets import alert, download, folded, hint, row, setter
@@ -70,33 +69,15 @@ class Tab:
     name: str
     controls: Sequence[TagChild]
     view: Callable[[State], View]
+    mend: mends.Translator = mends.of_the_study
 
     @property
     def key(self) -> str:
         return self.name.lower()
 
 
-def mended(state: State, doubt: Doubt, tab: str) -> dict[str, Value] | None:
-    """The controls' values that settle a doubt, if the page has controls for all that its mend changes."""
-    if doubt.mend is None:
-        return None
-    values: dict[str, Value] = {}
-    for option, value in doubt.mend.changes.items():
-        if option == "family" and "data" in state.traits():
-            values[panel.FAMILY.name] = value
-        elif option == "missing" and (tab == "assay" or state[panel.SOURCE] == "data"):
-            name = "assay_missing" if tab == "assay" else patients.MISSING.name
-            code = f"{value:.15g}" if isinstance(value, float) else value
-            values[name] = "; ".join(filter(None, (str(state.values[name]).strip(), str(code))))
-        elif option in ("direction", "method", "acts_on", "b1"):
-            values[option] = value
-        else:
-            return None
-    return values
-
-
-def _said(state: State, tab: str, kind: str, doubt: Doubt) -> TagChild:
-    values = mended(state, doubt, tab)
+def _said(state: State, tab: Tab, kind: str, doubt: Doubt) -> TagChild:
+    values = attempt(lambda: mends.values_for(state, doubt, tab.mend)).value
     return alert(kind, doubt, setter(doubt.mend.label, values) if values and doubt.mend else None)
 
 
@@ -156,11 +137,11 @@ def render(state: State, tab: Tab) -> TagChild:
     files |= {"html": "Report of this"} if view.report and not failures else {}
     return TagList(
         *failures.values(),
-        *(_said(state, tab.key, "warning", doubt) for doubt in warnings),
+        *(_said(state, tab, "warning", doubt) for doubt in warnings),
         alert("success", view.all_clear) if view.all_clear and not (warnings or failures) else None,
         view.top,
         ui.div(*shown, class_="pair"),
-        *(_said(state, tab.key, "light", note) for note in notes),
+        *(_said(state, tab, "light", note) for note in notes),
         row(*(download(f"{tab.key}_{kind}", label) for kind, label in files.items())),
         _commands(tab.key, view.commands) if view.commands and shown else None,
         hint(_LEGEND) if any("u_combined" in own.columns for own in made) else None,

@@ -7,7 +7,7 @@ from typing import Any
 from htmltools import TagChild
 
 from dxunc import lab, plot
-from dxunc.explorer import commands, panel, settings
+from dxunc.explorer import commands, mends, panel, settings
 from dxunc.explorer.controls import Choice, Incomplete, Number, Offered, Switch, Text
 from dxunc.explorer.intake import Intake
 from dxunc.explorer.state import State
@@ -132,6 +132,12 @@ def _classes(state: State) -> View:
     return View([Plot(drawn, _SIZE)], made, [command])
 
 
+def _mend(state: State, option: str, value: str | float) -> mends.Values | None:
+    if option == "missing" and (state[MODE], state[WHOSE]) != ("classes", "study"):
+        return mends.one_more(state, TABLE.missing, value)
+    return mends.of_the_study(state, option, value) if state[MODE] == "classes" else None
+
+
 _VIEWS = {"control": _control, "profile": _profile, "precision": _precision, "classes": _classes}
 _CONTROLS = [
     row(wide(MODE), when(MODE, "classes", WHOSE)),
@@ -154,4 +160,4 @@ _CONTROLS = [
         when(MODE, "control", ROBUST), when(MODE, "control", TITRES), when(MODE, "control precision classes", ABSOLUTE)
     ),
 ]
-TAB = Tab("Assay", _CONTROLS, lambda state: _VIEWS[state[MODE]](state))
+TAB = Tab("Assay", _CONTROLS, lambda state: _VIEWS[state[MODE]](state), _mend)

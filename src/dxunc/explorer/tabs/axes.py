@@ -21,12 +21,12 @@ _GROUP_AXES = {
 }
 
 
-def axis(name: str, label: str, position: str, default: str = "position", option: str | None = None) -> Choice:
+def axis(name: str, label: str, position: str, default: str = "position") -> Choice:
     """A list of the axes. `position` are the words for the threshold or result."""
     choices = {"position": position, "prevalence": "Prevalence", "n": "Total sample size", **ASSAY_AXES, **_GROUP_AXES}
     needs = dict.fromkeys(("position", *ASSAY_AXES), "measured")
     needs |= {name: "family" for name in _GROUP_AXES if not name.endswith("_n")}
-    return Choice(name, label, default, choices=choices, needs=needs, option=option)
+    return Choice(name, label, default, choices=choices, needs=needs)
 
 
 class Span:

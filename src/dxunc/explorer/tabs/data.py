@@ -14,7 +14,7 @@ from dxunc.explorer.widgets import hint, row, setter, when
 def _view(state: State) -> View:
     if "rows" not in state.traits():
         patients.groups(state)
-        raise Incomplete("The side panel names another study. Press “Use these data” to go back to them.")
+        raise Incomplete("The side panel names another study. Choose “My data” there to go back to these.")
     study, digits = state.study(), state.digits()
     assert study.fit is not None
     made, command = accuracy_tables(state, "interval", ["Se", "Sp"])
@@ -36,7 +36,7 @@ _CONTROLS = [
     row(
         *(when(patients.SHAPE, "labelled", own) for own in (patients.VALUE, patients.LABEL, patients.DISEASED)),
         *(when(patients.SHAPE, "apart", column) for column in patients.APART),
-        setter("Use these data", {panel.SOURCE.name: "data"}, "data_use", tab="Accuracy"),
+        setter("Go on to the results", {panel.SOURCE.name: "data"}, "data_use", tab="Accuracy"),
     ),
     patients.TABLE.more(
         row(patients.SHAPE, *(when(patients.SHAPE, "labelled", own) for own in (patients.NONDISEASED, patients.COUNT)))
