@@ -114,6 +114,7 @@ def test_permissible_uncertainty_has_its_closed_form():
     assert design.permissible(fpg, "posterior", width=1.5).value == np.inf
 
 
+@pytest.mark.extreme
 @pytest.mark.parametrize(("method", "count"), [("published", 2), ("calibrated", 3)])
 def test_decision_ranges_against_brute_force(method, count):
     """Far above both groups, the assay's error on the SDs makes the log-odds uncertain enough for a third range."""
@@ -152,6 +153,45 @@ def test_skewed_auc_against_quadrature(pair):
     study = dx.Study(FAMILIES[pair[0]](180, 400, 60), FAMILIES[pair[1]](20, 45, 120))
     expected = integrate.quad(lambda p: frozen(study.diseased).sf(frozen(study.nondiseased).ppf(p)), 0, 1, limit=500)[0]
     assert_allclose(design.auc(study).value, expected, rtol=1e-7)
+
+
+def binormal_sensitivity(parameters, fpr):
+    md, sd, mn, sn = parameters
+    return stats.norm(md, sd).sf(stats.norm(mn, sn).isf(fpr))
+
+
+@pytest.mark.parametrize(
+    ("question", "closed"),
+    [
+        (design.partial_auc, lambda at: integrate.quad(lambda f: binormal_sensitivity(at, f), 0, 0.1, epsabs=1e-12)[0]),
+        (design.sensitivity_at, lambda at: binormal_sensitivity(at, 0.1)),
+    ],
+)
+def test_parts_of_a_binormal_curve(question, closed):
+    at, u = np.array([2.0, 1, 0, 1]), 1 / np.sqrt([100, 198, 300, 598])
+    slopes = np.array([closed(at + step) - closed(at - step) for step in 1e-4 * np.eye(4)]) / 2e-4
+    found = question(EQUAL)
+    expected = [closed(at), np.hypot.reduce(slopes * u), 0.05 * np.hypot.reduce(slopes)]
+    assert_allclose([found.value, found.u_sampling, found.u_measurement], expected, rtol=1e-6)
+    mirrored = question(EQUAL.replace(diseased=dx.Normal(-2, 1, 100), direction="lower"))
+    assert_allclose([mirrored.value, mirrored.lower], [found.value, found.lower])
+    drawn = question(EQUAL, method="montecarlo", draws=4000)
+    assert_allclose([drawn.lower, drawn.upper], [found.lower, found.upper], atol=0.4 * found.u_combined)
+
+
+def test_a_best_threshold_has_its_rates():
+    best = design.best_threshold(EQUAL)
+    assert_allclose([best.se, best.sp], stats.norm.cdf(1))
+    assert best.table().columns[-2:] == ["Se", "Sp"]
+
+
+@pytest.mark.parametrize("measure", ["Se", "Sp"])
+def test_a_sample_sizes_groups_add_up_and_meet_the_target(measure):
+    study = dx.Study(dx.Normal(2, 1, 70), dx.Normal(0, 1, 330), threshold=1)
+    found = design.sample_size(study, measure, u=0.02)
+    assert (found.diseased_n + found.nondiseased_n, found.floor) == (found.n, 0)
+    sizes = {"diseased_n": found.diseased_n, "nondiseased_n": found.nondiseased_n}
+    assert dx.accuracy(study, measures=measure, **sizes)[measure].u_combined <= 0.02
 
 
 @pytest.mark.parametrize(

@@ -11,9 +11,11 @@ from numpy.testing import assert_allclose
 from scipy import stats
 
 import dxunc as dx
+from dxunc.analyses.columns import DERIVED, FIELDS
 from dxunc.model.measures import PUBLISHED
 from dxunc.model.setting import STUDY_AXES
 from dxunc.plot import style
+from dxunc.plot.maps import MAP_FIELDS
 from dxunc.plot.style import detached
 
 ogtt, fpg = dx.examples.ogtt, dx.examples.fpg
@@ -76,6 +78,7 @@ def test_an_own_measure_against_any_axis():
     plt.close(ax.figure)
 
 
+@pytest.mark.extreme
 def test_singular_points_are_left_out_and_ratios_get_a_log_axis():
     y = lines(dx.plot.uncertainty(fpg, "NPV", span=(-50, 150), ax=detached()))["combined"].get_ydata()
     assert np.isnan(y[:75]).all()
@@ -144,3 +147,26 @@ def test_the_command(cli, tmp_path, flags):
 def test_a_picture_for_the_screen_cuts_off_no_label(unit, grows):
     ax = dx.plot.uncertainty(fpg.replace(unit=unit), "PPV", "n", ax=style.fixed((5, 4)))
     assert (plt.imread(io.BytesIO(style.for_screen(ax))).shape[0] > 440) == grows
+
+
+@pytest.mark.extreme
+def test_only_the_doubtful_part_is_hatched():
+    ax = dx.plot.posterior(fpg, span=(20, 150), x=126, ax=detached())
+    hatched = {patch.get_label(): (patch.get_x(), patch.get_x() + patch.get_width()) for patch in ax.patches}
+    x, y = lines(ax)["estimate"].get_data()
+    assert x[(y > 0.5) & (x < 100)].max() < hatched["the posterior turns back"][1] <= x[y.argmin()]
+    assert hatched["far from both groups"][0] == 20
+    assert lines(ax)["result 126"].get_xdata()[0] == 126
+    assert not dx.plot.posterior(fpg, span=(100, 150), ax=detached()).patches
+
+
+def test_a_default_range_is_no_fault_of_the_user():
+    assert dx.plot.posterior(fpg, span="full", ax=detached()).patches
+    with pytest.warns(dx.DxuncWarning, match="turns back"):
+        dx.plot.posterior(fpg, span=(70, 150), ax=detached())
+
+
+def test_fields_are_named_in_words():
+    assert set(MAP_FIELDS) == {*FIELDS, *DERIVED, "width"} - {"clipped"}
+    ax = dx.plot.heatmap(ogtt, "PPV", "u_m", "n", ax=detached(), n=[100, 500, 900], u_m=[0, 0.1])
+    assert ax.get_title().startswith("Positive predictive value: combined uncertainty")

@@ -1,15 +1,17 @@
 """The command design."""
 
 from argparse import Namespace
+from collections.abc import Callable
 from typing import Any
 
 import dxunc as dx
 from dxunc.cli import options
 from dxunc.cli.console import Console
+from dxunc.text.table import Tabular
 
 
 def register(commands: Any) -> None:
-    summary = "design questions: best threshold, sample size, permissible assay, decision ranges, AUC"
+    summary = "design questions: best threshold, sample size, permissible assay, decision ranges, AUC and more"
     design = commands.add_parser("design", help=summary, description=summary.capitalize().replace("auc", "AUC") + ".")
     questions = design.add_subparsers(title="questions", metavar="QUESTION", required=True, prog="dxunc design")
 
@@ -17,7 +19,7 @@ def register(commands: Any) -> None:
         questions,
         "threshold",
         _threshold,
-        "the best threshold, with its own uncertainty",
+        "the best threshold, with its own uncertainty, its Se and its Sp",
         "design threshold --example fpg",
         "design threshold --example fpg --measure Sp --constraint 'Se>=0.95'",
         "design threshold --example fpg --cost-fn 5 --cost-fp 1",
@@ -63,19 +65,39 @@ def register(commands: Any) -> None:
     ranges.add_argument("--probability", type=float, default=0.5, metavar="P", help="(default: 0.5)")
     for parser in (threshold, ranges):
         parser.add_argument(
-            "--within", metavar="LOW:HIGH", help="the range to search (default: 6 SD beyond both groups)"
+            "--within",
+            metavar="LOW:HIGH",
+            help="the range to search (default: all results, or 6 SD beyond both families)",
         )
     auc = options.command(
         questions, "auc", _auc, "the area under the ROC curve, with its uncertainty", "design auc --example fpg"
     )
-    auc.add_argument("--at", type=float, metavar="X", help="the result at which u_m is taken (default: the threshold)")
-    for parser in (threshold, size, assay, ranges, auc):
+    part = options.command(
+        questions,
+        "partial-auc",
+        _partial_auc,
+        "the area under the ROC curve between two specificities",
+        "design partial-auc --example fpg --specificity 0.9:1",
+    )
+    part.add_argument("--specificity", metavar="LOW:HIGH", help="the range, as fractions (default: 0.9:1)")
+    for parser in (auc, part):
+        words = "the result at which u_m is taken (default: the threshold)"
+        parser.add_argument("--at", type=float, metavar="X", help=words)
+    sensitivity = options.command(
+        questions,
+        "sensitivity",
+        _sensitivity,
+        "the sensitivity at a stated specificity, and the threshold that gives it",
+        "design sensitivity --example fpg --specificity 0.95",
+    )
+    sensitivity.add_argument("--specificity", type=float, metavar="P", help="as a fraction (default: 0.9)")
+    for parser in (threshold, size, assay, ranges, auc, part, sensitivity):
         options.add_format(parser)
         options.add_study(parser)
         options.add_method(parser)
 
 
-def _ask(question: Any, arguments: Namespace, console: Console, *names: str, **more: Any) -> None:
+def _ask(question: Callable[..., Tabular], arguments: Namespace, console: Console, *names: str, **more: object) -> None:
     from dxunc.cli.study import build
 
     answer = question(
@@ -115,3 +137,15 @@ def _ranges(arguments: Namespace, console: Console) -> None:
 
 def _auc(arguments: Namespace, console: Console) -> None:
     _ask(dx.design.auc, arguments, console, "at")
+
+
+def _partial_auc(arguments: Namespace, console: Console) -> None:
+    try:
+        ends = tuple(map(float, (arguments.specificity or "0.9").split(":")))
+    except ValueError:
+        raise ValueError(f"--specificity is {arguments.specificity!r}. Give LOW:HIGH, such as 0.9:1.") from None
+    _ask(dx.design.partial_auc, arguments, console, "at", specificity=ends if len(ends) > 1 else ends[0])
+
+
+def _sensitivity(arguments: Namespace, console: Console) -> None:
+    _ask(dx.design.sensitivity_at, arguments, console, "specificity")

@@ -1,7 +1,7 @@
-"""A study designer's questions, answered by the same differentiable model."""
+"""A study designer's questions, answered from the families or from the counts."""
 
 from dxunc.design.answer import Answer
-from dxunc.design.area import auc
+from dxunc.design.area import PartialArea, SensitivityAt, auc, partial_auc, sensitivity_at
 from dxunc.design.ranges import DecisionRanges, decision_ranges
 from dxunc.design.targets import Permissible, SampleSize, permissible, sample_size
 from dxunc.design.threshold import BestThreshold, best_threshold, expected_cost
@@ -10,12 +10,16 @@ __all__ = [
     "Answer",
     "BestThreshold",
     "DecisionRanges",
+    "PartialArea",
     "Permissible",
     "SampleSize",
+    "SensitivityAt",
     "auc",
     "best_threshold",
     "decision_ranges",
     "expected_cost",
+    "partial_auc",
     "permissible",
     "sample_size",
+    "sensitivity_at",
 ]

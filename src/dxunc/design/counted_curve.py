@@ -106,13 +106,13 @@ class CountedCurve(NamedTuple):
         """
         se, fpr, width = self.diseased.rate, self.nondiseased.rate, high - low
         placements = (high - _clipped_means(fpr, low, high)) / width, _clipped_means(se, *self._ends(low, high)) / width
-        value, variance = np.clip(np.diff(se) @ placements[0], 0, 1), 0.0
+        value, variance = np.round(np.diff(se) @ placements[0], 12), 0.0  # so that a whole area is exactly 1
         for group, own in zip(self, placements, strict=True):
             shares = np.diff(group.rate)
             variance += shares @ (own - shares @ own) ** 2 / max(group.n - 1, 1)
         # Only the nondiseased within the range tell how the curve runs there.
         sizes = np.array([self.diseased.n, self.nondiseased.n * width])
-        return Area(value, np.sqrt(variance), 0 * value, *sizes)
+        return Area(value, np.sqrt(variance) * (0 < value < 1), 0 * value, *sizes)
 
     def _ends(self, low: float, high: float) -> tuple[float, float]:
         """Se at two false-positive rates; where the curve rises straight up there, the outer end of the rise."""

@@ -2,15 +2,13 @@
 
 import dataclasses
 from collections.abc import Callable, Mapping
-from functools import partial
 
 import jax
 import jax.numpy as jnp
 from jax import Array
 
-from dxunc.model import simulation
+from dxunc.model import roc, simulation
 from dxunc.model.attributes import replace
-from dxunc.model.distribution import Distribution
 from dxunc.model.error_sources import error_terms
 from dxunc.model.measures import Function
 from dxunc.model.setting import Setting
@@ -54,28 +52,10 @@ def _fields(output: Expansion, method: str, setting: Setting, quantile: Quantile
     return Fields(output.value, *u, *calibrated_limits(scale_of(output.bounds), moved, covariance, u.dof, quantile))
 
 
-def _areas(diseased: Distribution, nondiseased: Distribution, sign: Array, nodes: Array, weights: Array) -> Array:
-    """The areas under and over the ROC curve. The first node stands for all the mass below it."""
-    lower, upper = jax.vmap(diseased.tails)(nodes)
-    mass = (weights * jnp.exp(jax.vmap(nondiseased.log_density)(nodes))).at[0].set(nondiseased.tails(nodes[0])[0])
-    above, below = mass @ upper, mass @ lower
-    return jnp.where(sign > 0, jnp.stack([above, below]), jnp.stack([below, above]))
-
-
-def area(setting: Setting, nodes: Array, weights: Array) -> Array:
-    """The area under the ROC curve by quadrature, on the groups' scale."""
-    groups = setting.diseased.shape_only(), setting.nondiseased.shape_only()
-
-    def one(diseased: Distribution, nondiseased: Distribution, sign: Array) -> Array:
-        under, over = _areas(diseased, nondiseased, sign, nodes, weights)
-        return jnp.where(under < over, under, 1 - over)
-
-    return jnp.where(simulation.is_possible(setting), pointwise(one, *groups, setting.sign), jnp.nan)
-
-
-def area_fields(method: str, setting: Setting, quantile: Quantile, nodes: Array, weights: Array) -> Fields:
-    value, slopes = _slopes(partial(area, nodes=nodes, weights=weights), setting)
-    complement = _areas(setting.diseased, setting.nondiseased, setting.sign, nodes, weights)[1]
+def share_fields(share: roc.Share, method: str, setting: Setting, quantile: Quantile, *shared: Array) -> Fields:
+    """The fields of a summary of the ROC curve."""
+    value, slopes = _slopes(lambda moved: roc.share_value(share, moved, *shared), setting)
+    complement = roc.share_and_rest(share, setting, *shared)[1]
     return _fields(Expansion(value, slopes, (0.0, 1.0), complement=complement), method, setting, quantile)
 
 

@@ -33,7 +33,7 @@ def _input_words(name: str) -> str:
 
 def relative_bars(study: Study, measures: Measures = None, *, ax: Axes | None = None, **options: Option) -> Axes:
     """The relative combined, sampling and measurement uncertainty of each measure (TR28, figure 22)."""
-    result = question.evaluate("accuracy", study, measures, options)
+    result = question.evaluate("accuracy", study, measures, [f"relative_{part}" for part in style.PARTS], options)
     question.announce(result.warnings)
     ax, places = style.axes_or_new(ax), np.arange(len(result))
     for offset, part in zip((-0.27, 0, 0.27), style.PARTS, strict=True):
@@ -65,7 +65,7 @@ def relative_bars(study: Study, measures: Measures = None, *, ax: Axes | None = 
 
 def budget(study: Study, measure: MeasureLike, *, ax: Axes | None = None, **options: Option) -> Axes:
     """Each input's contribution |coefficient| u to one measure, the largest on top."""
-    result = question.evaluate(question.choose_verb(measure, options), study, [measure], options)
+    result = question.evaluate(question.choose_verb(measure, options), study, [measure], ["value"], options)
     question.announce(result.warnings)
     (estimate,) = result.values()
     lines = estimate.budget().query("0 < contribution < inf and share > 0").reset_index()

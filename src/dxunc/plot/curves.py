@@ -42,14 +42,17 @@ def curve(
         span: "partial", "full" or (low, high). Unless it is "full", a far-out spike may leave the frame.
         log: Whether the vertical axis is logarithmic; by default where a ratio spans decades.
         ax: The axes to draw on.
-        options: `level`, `method` and overrides, as for the verbs. An array for `vs` gives its points.
+        options: `level`, `method` and overrides, as for the verbs. An array for `vs` gives its points, and one
+            threshold or x on that axis is marked.
     """
     checks.choice("kind", kind, KINDS)
     verb = question.choose_verb(measure, [vs, *options])
     vs = question.choose_axis(study, verb, measure, vs)
     count = 64 if options.get("method") == "montecarlo" else 300
     points = ranges.axis_points(study, vs, span, count, options, steps=True)
-    result = question.evaluate(verb, study, [measure], options, {vs: points.values})
+    parts = [f"{'u' if kind == 'uncertainty' else 'relative'}_{part}" for part in style.PARTS]
+    fields = question.INTERVAL if kind == "interval" else parts
+    result = question.evaluate(verb, study, [measure], fields, options, {vs: points.values})
     question.announce(result.warnings, [vs] * points.is_default)
     (estimate,) = result.values()
     own, ax = estimate.measure, style.axes_or_new(ax)
@@ -62,13 +65,14 @@ def curve(
         _draw_interval(ax, estimate, points, study)
         title, y_label = f"{own.label} with its interval", own.label
     else:
-        prefix = "u" if kind == "uncertainty" else "relative"
-        main, *others = curves = [getattr(estimate, f"{prefix}_{part}") for part in style.PARTS]
+        main, *others = curves = [getattr(estimate, field) for field in parts]
         for y, part in zip(curves, style.PARTS, strict=True):
             ax.plot(points.values, y, label=part, **_line(part, points, study))
         _frame(ax, main, others, kind, log, is_ratio, whole)
         title = f"{own.label}: {'relative ' * (kind == 'relative')}standard uncertainty"
         y_label = "Standard uncertainty" + " over the value" * (kind == "relative")
+    if vs in ("threshold", "x") and (mark := options.get(vs)) is not None and np.ndim(mark) == 0:
+        style.mark(ax, checks.number(vs, mark), "threshold" if vs == "threshold" else "result")
     question.shade(ax, result, vs)
     entries = len(ax.get_legend_handles_labels()[1])
     style.legend(ax, **{"loc": "upper center", "ncols": 3 if entries == 3 else 2} if kind == "interval" else {})
@@ -126,7 +130,7 @@ def _draw_data(ax: Axes, result: Result, vs: str, points: Points, options: dict[
     if vs == "x" or not any(doubt.kind == "misfit" for doubt in result.warnings):
         return []
     kept = {name: value for name, value in options.items() if name not in question.VERB_OPTIONS}
-    (counted,) = question.evaluate("accuracy", data, [estimate.measure], kept, {vs: points.values}).values()
+    (counted,) = question.evaluate("accuracy", data, [estimate.measure], ["value"], kept, {vs: points.values}).values()
     line = {"drawstyle": f"steps-{_step(data)}", "color": style.ORANGE, "linewidth": 1.4}
     ax.plot(points.values, counted.value, label="counted", **line)
     return [counted.value]

@@ -78,7 +78,7 @@ def densities(study: Study, threshold: float | None = None, *, span: Span = "par
     """
     points = ranges.axis_points(study, "x", span, 600, {"x": threshold})
     threshold = study.threshold if threshold is None else checks.number("threshold", threshold)
-    warnings = doubts.warnings(question.grid_of(study, {}), whole_curve=True)
+    warnings = doubts.of_study(study.replace(threshold=threshold))
     question.announce(warnings)
     ax, x, data, tops = style.axes_or_new(ax), points.values, study.counted(), []
     if points.form == "categories":
@@ -94,7 +94,7 @@ def densities(study: Study, threshold: float | None = None, *, span: Span = "par
             tops.append(min(np.nanmax(y), 3 * np.nanmax(y[6:])))  # a gamma density may be infinite at 0
     if threshold is not None and not study.is_table:
         place = _between(x, threshold, study.direction) if points.form == "categories" else threshold
-        ax.axvline(place, color=style.BLACK, linestyle=":", linewidth=1.3, label=f"threshold {threshold:g}")
+        style.mark(ax, threshold, "threshold", place)
     style.set_scale(ax, "x", points, study)
     ax.set_ylim(0, 1.25 * max(tops) or 1)
     style.legend(ax)
@@ -117,7 +117,7 @@ def qq(study: Study, *, ax: Axes | None = None) -> Axes:
     if not isinstance(study, Study) or study.fit is None:
         how = phrase(python="Make it with dx.fit.", command="Give --data.", page="Upload your data.")
         raise ValueError(f"A Q-Q plot needs data, and the study holds none. {how}")
-    question.announce(doubts.warnings(question.grid_of(study, {}), whole_curve=True))
+    question.announce(doubts.of_study(study))
     ax, drawn = style.axes_or_new(ax), []
     for name, marker in zip(GROUPS, "o+", strict=True):
         sample, group = getattr(study.fit.data, name), study.fit.candidates[name][0].group

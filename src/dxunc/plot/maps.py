@@ -79,7 +79,10 @@ def heatmap(
     points = {name: ranges.axis_points(study, name, own, count, options) for name, own in spans.items()}
     if points.keys() == {"n", "prevalence"} and study.prevalence is None and np.ndim(options.get("n", 0)) == 0:
         points["n"] = _with_two_in_each_group(points["n"], points["prevalence"].values)
-    result = question.evaluate(verb, study, [measure], options, {name: own.values for name, own in points.items()})
+    fields = ["lower", "upper"] if field == "width" else [field]
+    result = question.evaluate(
+        verb, study, [measure], fields, options, {name: own.values for name, own in points.items()}
+    )
     question.announce(result.warnings, [name for name, own in points.items() if own.is_default])
     (estimate,) = result.values()
     z = np.ma.masked_invalid(estimate.upper - estimate.lower if field == "width" else getattr(estimate, field))

@@ -23,6 +23,7 @@ from dxunc.text.wording import option
 DRAWS = 20_000
 VERB_OPTIONS = ("level", "method", "draws", "seed")
 
+INTERVAL = ("value", "lower", "upper")
 _OF_THE_RANGE = ("outside", "turns_back")
 _SHADED = {
     "outside": "outside the data",
@@ -65,14 +66,15 @@ def evaluate(
     verb: str,
     study: Study,
     measures: Measures,
+    fields: Iterable[str],
     options: Mapping[str, ranges.Option],
     axes: Mapping[str, ArrayLike] | None = None,
 ) -> Result:
-    """Run the engine with the axes in their order."""
+    """Run the engine for the fields that the plot draws, with the axes in their order."""
     axes = dict(axes or {})
     settings: dict[str, Any] = {"draws": DRAWS} | {name: options[name] for name in VERB_OPTIONS if name in options}
     fixed = {name: value for name, value in options.items() if name not in VERB_OPTIONS and name not in axes}
-    request = make_request(verb, study, {**axes, **fixed}, measures, **settings)
+    request = make_request(verb, study, {**axes, **fixed}, measures, fields=fields, **settings)
     if extra := [name for name in request.grid.axes if name not in axes]:
         raise ValueError(f"{extra[0]} must be one number in this plot, as it is not one of its axes.")
     return compute(request)

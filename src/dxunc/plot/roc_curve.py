@@ -79,7 +79,7 @@ def roc(study: Study, threshold: ArrayLike | None = None, *, ax: Axes | None = N
     data = ranges.observed(study, options)
     chosen = study.threshold if threshold is None else threshold
     marks = _default_marks(study, data, options) if chosen is None else checks.vector("threshold", chosen, 1)
-    result = question.evaluate("accuracy", study, ["Se", "Sp"], options, {"threshold": marks})
+    result = question.evaluate("accuracy", study, ["Se", "Sp"], question.INTERVAL, options, {"threshold": marks})
     grid, ax = result.request.grid, style.axes_or_new(ax)
     warnings = doubts.warnings(grid, result.found, whole_curve=chosen is None)
     question.announce(warnings)

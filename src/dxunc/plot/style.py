@@ -129,6 +129,13 @@ def doubtful(kind: str) -> dict[str, Any]:
     return {"facecolor": (GREY, 0.12), "edgecolor": (GREY, 0.45), "hatch": hatch, "linewidth": 0, "zorder": 1.2}
 
 
+def mark(ax: Axes, value: float, noun: str, place: float | None = None) -> None:
+    """A dotted line at a threshold or result, or at another `place` that stands for it."""
+    limits, where = ax.get_xlim(), value if place is None else place
+    ax.axvline(where, color=BLACK, linestyle=":", linewidth=1.3, label=f"{noun} {value:g}")
+    ax.set_xlim(limits)
+
+
 def say(ax: Axes, words: str) -> None:
     """Say in the middle of the frame why there is nothing to draw."""
     ax.text(0.5, 0.5, textwrap.fill(printable(words), 50), ha="center", transform=ax.transAxes, parse_math=False)
