@@ -12,7 +12,7 @@ import numpy as np
 from jax import Array
 
 from dxunc.checks import Floats
-from dxunc.model import smoothing
+from dxunc.model import likelihood_ratio, smoothing
 from dxunc.model.empirical import Empirical, Results, categories
 from dxunc.propagation.autodiff import Real, safe_sqrt
 from dxunc.propagation.region import inward, wilson
@@ -101,22 +101,23 @@ class Category(NamedTuple):
 
 
 class Density(NamedTuple):
-    """A smooth log density with a normal error."""
+    """A smooth log density with a normal error, whose SD differs between its two sides."""
 
     value: Real
-    error: Real
+    upward: Real
+    downward: Real
 
     def observed(self) -> Observed:
         return (self.value,)
 
     def u(self) -> Array:
-        return jnp.asarray(self.error)
+        return jnp.asarray(self.upward)
 
     def centre(self) -> Real:
         return 0.0
 
     def at(self, score: Real) -> Observed:
-        return (self.value + score * self.error,)
+        return (self.value + score * jnp.where(score < 0, self.downward, self.upward),)
 
     def shift(self, move: Real) -> DensityShift:
         return DensityShift(move)
@@ -167,13 +168,14 @@ class CategoryTable(NamedTuple):
 
 
 class DensityTable(NamedTuple):
-    variance: Real
+    upward: Real
+    downward: Real
     ignorance: Real
     curve: Curve
 
     def read(self, x: Real, n: Real) -> Density:
-        variance, ignorance = (jnp.interp(x, self.curve.x, own) for own in (self.variance, self.ignorance))
-        return Density(self.curve.value(x), safe_sqrt(variance / n + ignorance))
+        upward, downward, ignorance = (jnp.interp(x, self.curve.x, own) for own in self[:3])
+        return Density(self.curve.value(x), safe_sqrt(upward / n + ignorance), safe_sqrt(downward / n + ignorance))
 
 
 Table = RateTable | CategoryTable | DensityTable
@@ -206,8 +208,10 @@ def _tables(verb: str, diseased: Empirical, nondiseased: Empirical, direction: s
         return tuple(_rate_table(own, direction, length) for own in both)
     if categories(diseased, nondiseased) is not None:
         return tuple(map(_category_table, both))
-    curves = smoothing.log_densities(*both)
-    return tuple(DensityTable(own.variance, own.ignorance, Curve(own.x, own.value, own.slope)) for own in curves)
+    curves = likelihood_ratio.log_densities(*both)
+    return tuple(
+        DensityTable(own.upward, own.downward, own.ignorance, Curve(own.x, own.value, own.slope)) for own in curves
+    )
 
 
 def tables(verb: str, diseased: Empirical, nondiseased: Empirical, direction: str) -> tuple[Table, ...]:

@@ -13,7 +13,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from dxunc.propagation.autodiff import Real, linearise, safe_sqrt
+from dxunc.propagation.autodiff import Real, safe_sqrt
 
 Scores = Mapping[str, Real]
 P = TypeVar("P")
@@ -73,57 +73,64 @@ class Path(NamedTuple):
         return score * (self.linear + score * (square + score * cube))
 
 
-def _dot(a: Scores, b: Scores) -> Array:
-    return reduce(jnp.add, (a[name] * b[name] for name in a))
+def _dot(a: Array, b: Array) -> Array:
+    return reduce(jnp.add, a * b)
 
 
-def _towards(direction: Scores, radius: Real) -> dict[str, Array]:
+def _towards(direction: Array, radius: Real) -> Array:
     """The point of the sphere in a direction. Components that are not finite count as 0."""
-    finite = {name: jnp.where(jnp.isfinite(own), own, 0) for name, own in direction.items()}
+    finite = jnp.where(jnp.isfinite(direction), direction, 0)
     length = _dot(finite, finite)
-    factor = jnp.where(length > 0, radius * jax.lax.rsqrt(length), 0)
-    return {name: own * factor for name, own in finite.items()}
+    return finite * jnp.where(length > 0, radius * jax.lax.rsqrt(length), 0)
+
+
+def _with_gradient(function: Callable[[Array], Array], scores: Array) -> tuple[Array, Array]:
+    """By forward mode, like every other derivative of a measure."""
+
+    def along(unit: Array) -> tuple[Array, Array]:
+        return jax.jvp(function, (scores,), (jnp.broadcast_to(unit, scores.shape),))
+
+    units = jnp.eye(len(scores), dtype=scores.dtype).reshape(len(scores), len(scores), *[1] * (scores.ndim - 1))
+    return jax.vmap(along, out_axes=(None, 0))(units)
 
 
 class _Climb(NamedTuple):
     """The best scores so far, the way from them to where the gradient points, and how much of it to go."""
 
-    scores: Scores
+    scores: Array
     height: Array
-    way: Scores
+    way: Array
     length: Array
 
 
-def _step(height_of: Callable[[Scores], Array], radius: Real, climb: _Climb) -> _Climb:
+def _step(height_of: Callable[[Array], Array], radius: Real, climb: _Climb) -> _Climb:
     """Try one step. Its length is the secant estimate of Barzilai and Borwein, and halves if it fails."""
     scores, best, way, length = climb
-    trial = {name: scores[name] + length * way[name] for name in scores}
+    trial = scores + length * way
     size, old_size = _dot(trial, trial), _dot(scores, scores)
     pressing = (old_size > 0.999 * radius**2) & (_dot(way, scores) > -old_size)  # the gradient points out of the ball
-    factor = jnp.where(pressing | (size > radius**2), radius * jax.lax.rsqrt(size), 1)
-    trial = {name: own * factor for name, own in trial.items()}
-    height, gradient = linearise(lambda **at: height_of(at), trial)
-    target = _towards(gradient, radius)
-    new_way = {name: target[name] - trial[name] for name in trial}
-    turn = {name: way[name] - new_way[name] for name in way}
-    secant = _dot({name: trial[name] - scores[name] for name in trial}, turn) / _dot(turn, turn)
+    trial *= jnp.where(pressing | (size > radius**2), radius * jax.lax.rsqrt(size), 1)
+    height, gradient = _with_gradient(height_of, trial)
+    new_way = _towards(gradient, radius) - trial
+    turn = way - new_way
+    secant = _dot(trial - scores, turn) / _dot(turn, turn)
     secant = jnp.where(secant > 0, secant, jnp.inf)
     better = (height > best) & (length > 0)
     length = jnp.where(better, jnp.clip(secant, 0.1, 4), jnp.clip(secant, length / 8, length / 2))
-    scores, best, way = jax.tree.map(partial(jnp.where, better), (trial, height, new_way), (scores, best, way))
+    scores, best, way = map(partial(jnp.where, better), (trial, height, new_way), (scores, best, way))
     far = (_dot(way, way) * jnp.minimum(length, 1) ** 2 > (_TOLERANCE * radius) ** 2) & jnp.isfinite(best)
     return _Climb(scores, best, way, jnp.where(far, length, 0))
 
 
-def _search(height_of: Callable[[Scores], Array], first: Scores, radius: Real) -> tuple[Scores, Array]:
-    """The highest scores in the ball, and their height. Each point stops on its own, whatever its neighbours do."""
-    zero = jnp.zeros_like(next(iter(first.values())))
+def _search(height_of: Callable[[Array], Array], first: Array, radius: Real) -> _Climb:
+    """Climb from `first`, whose first axis is that of the scores. Each point stops whatever its neighbours do."""
+    zero = jnp.zeros_like(first[0])
     _, climb = jax.lax.while_loop(
         lambda state: (state[0] < _MOST_STEPS) & jnp.any(state[1].length > 0),
         lambda state: (state[0] + 1, _step(height_of, radius, state[1])),
-        (0, _Climb(dict.fromkeys(first, zero), zero - jnp.inf, first, zero + 1)),
+        (0, _Climb(jnp.zeros_like(first), zero - jnp.inf, first, zero + 1)),
     )
-    return climb.scores, climb.height
+    return climb
 
 
 def extreme_scores(
@@ -138,28 +145,26 @@ def extreme_scores(
     The scores have no derivative. By the envelope theorem, the function's extremes need none of them.
     """
     parameters, centre, radius = jax.lax.stop_gradient((parameters, dict(centre), radius))
-    names = list(centre)
-    column = (-1,) + (1,) * ndim
-    signs = {name: np.reshape([0] + [s * (own == name) for own in names for s in (-1, 1)], column) for name in names}
-    probes = {name: jnp.where(signs[name] == 0, centre[name], signs[name] * radius) for name in names}
-    probed = function(parameters, probes)
-    side = jnp.reshape(jnp.array([-1, 1], probed.dtype), column)
-    secants = {}
-    for index, name in enumerate(names):
-        down, up = (jnp.fmax(side * (probed[2 * index + end] - probed[0]), 0) for end in (1, 2))
-        secants[name] = jnp.where(up > down, up, -down)
-    unit = side / (sum(map(jnp.abs, secants.values())) + jnp.finfo(probed.dtype).tiny)
-    first = _towards({name: secant * jnp.abs(unit) for name, secant in secants.items()}, radius)
-    scores, best = _search(lambda at: function(parameters, at) * unit, first, radius)
-    best = jnp.where(jnp.isfinite(best) & (unit != 0), best / jnp.abs(unit), -jnp.inf)
-    heights = side[:, None] * probed
-    winner = jnp.argmax(jnp.where(jnp.isnan(heights), -jnp.inf, heights), axis=1)
-    beaten = ~(best >= jnp.nanmax(heights, axis=1))
-    found = {}
-    for name in names:
-        sign = jnp.asarray(signs[name].ravel())[winner]
-        found[name] = jnp.where(beaten, jnp.where(sign == 0, centre[name], sign * radius), scores[name])
-    return found
+    count, column = len(centre), (-1,) + (1,) * ndim
+
+    def at(scores: Array) -> Array:
+        return function(parameters, dict(zip(centre, scores, strict=True)))
+
+    signs = jnp.hstack([jnp.zeros((count, 1)), -jnp.eye(count), jnp.eye(count)])  # by score and probe
+    middle = jnp.stack(jnp.broadcast_arrays(*centre.values(), jnp.zeros((1,) * (ndim + 1)))[:-1])
+
+    def probe(sign: Array) -> Array:
+        return jnp.where(sign == 0, middle, sign * radius)
+
+    probed, side = at(probe(signs.reshape(count, *column))), jnp.array([-1.0, 1.0]).reshape(column)
+    down, up = jnp.split(jnp.fmax(side * (probed[1:] - probed[0])[:, None], 0), 2)
+    secants = jnp.where(up > down, up, -down)
+    scale = reduce(jnp.add, jnp.abs(secants)) + jnp.finfo(probed.dtype).tiny
+    climb = _search(lambda scores: at(scores) * (side / scale), _towards(secants / scale, radius), radius)
+    # A probe wins where the function is infinite there, or has a second summit.
+    heights = jnp.where(jnp.isnan(probed), -jnp.inf, side[:, None] * probed)
+    holds = jnp.isfinite(scale) & (climb.height * scale >= heights.max(axis=1))
+    return dict(zip(centre, jnp.where(holds, climb.scores, probe(signs[:, heights.argmax(axis=1)])), strict=True))
 
 
 def extremes(
