@@ -129,9 +129,7 @@ def width(populations: Populations, studies: int) -> None:
         family, counted = np.median(np.array(found)[:, :, 1] - np.array(found)[:, :, 0], axis=0)
         ratios = family / counted
         accuracy, posteriors = np.median(ratios[: len(NAMES)]), np.median(ratios[-1])
-        print(
-            f"{sizes}: the right family's median width over the empirical one is {accuracy:.2f}, {posteriors:.2f} for the posterior"
-        )
+        print(f"{sizes}: the right family's width over the empirical: {accuracy:.2f}; posterior {posteriors:.2f}")
 
 
 PARTS: dict[str, Callable[[Populations, int], None]] = {

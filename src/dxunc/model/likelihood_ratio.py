@@ -15,10 +15,12 @@ from dxunc.model.empirical import Results
 from dxunc.model.smoothing import KNOTS, Warp, binned, measured
 
 # Stiffer penalties often have more evidence, but their bias is in no variance, and the intervals then miss.
-_PENALTIES = np.geomspace(2, 0.03, 4)
+_PENALTIES = np.geomspace(4, 0.03, 4)
+_SPLINES = 16  # where the smaller group has 300 results
 _WIDEST_LOG_ODDS = 10.0  # the prior SD of the mean log-odds, which keeps a perfect separation finite
-_SKEW = 0.35  # the log of a count of k is less sure downwards than upwards, by about this over sqrt(k)
-_NODES, _WEIGHTS = special.roots_hermitenorm(31)
+_SKEW = 0.2  # the log of a count of k is less sure downwards than upwards, by about this over sqrt(k)
+_WINDOW, _SPARSE = 0.25, 0.6  # a kernel's SD in knot intervals, and the count under it that adds 1 to the variance
+_NODES, _WEIGHTS = special.roots_hermitenorm(21)
 _WEIGHTS = _WEIGHTS / _WEIGHTS.sum()
 
 
@@ -76,7 +78,7 @@ class _Regression(NamedTuple):
             covariance = self._covariance(weights, precision)
             gradient = self.basis.T @ (self.ill - self.total * (p @ _WEIGHTS)) - precision @ mean
             step = covariance @ gradient
-            if step @ gradient < 1e-5 and np.allclose(_variances(self.basis, covariance), sd**2, rtol=3e-3):
+            if step @ gradient < 1e-4 and np.allclose(_variances(self.basis, covariance), sd**2, rtol=1e-2):
                 break
             here = self._objective(mean, sd, precision)
             while step @ gradient > 1e-3 and self._objective(mean + step, sd, precision) < here:
@@ -136,8 +138,8 @@ def log_densities(diseased: Results, nondiseased: Results) -> tuple[LogDensity, 
     balanced = np.concatenate([counts / size for (_, counts), size in zip(groups, sizes, strict=True)])
     warp = Warp.to_normal(values[order], balanced[order], 2)
     low, high = warp(values[order[[0, -1]]])
-    count = round(np.clip(16 * (min(sizes) / 500) ** 0.2, 16, 48))  # or the bias would outlast the variance
-    bins = [binned((warp(x) - low) / (high - low), n, 0.1 / count) if len(x) else (x, n) for x, n in groups]
+    count = round(np.clip(_SPLINES * (min(sizes) / 300) ** 0.2, 16, 60))  # or the bias would outlast the variance
+    bins = [binned((warp(x) - low) / (high - low), n, 0.2 / count) if len(x) else (x, n) for x, n in groups]
     t, total = (np.concatenate(own) for own in zip(*bins, strict=True))
     ill, offset = total * (np.arange(len(t)) < len(bins[0][0])), float(np.log(sizes[0] / sizes[1]))
     mean, *covariances = _Regression(_splines(t, count), ill, total, offset).averaged()
@@ -149,12 +151,15 @@ def log_densities(diseased: Results, nondiseased: Results) -> tuple[LogDensity, 
     inward, outward = (_variances(basis, covariance) for covariance in covariances)
     outward = np.maximum(inward, outward) * (1 + _SKEW * np.abs(np.tanh(log_odds / 2)) * np.sqrt(inward)) ** 2
     found = []
-    for sign, size in zip((1, -1), sizes, strict=True):
+    for sign, size, (places, counts) in zip((1, -1), sizes, bins, strict=True):
         value = special.log_expit(sign * log_odds) - np.log(size / sum(sizes))
         # The rarer group at a result bears the larger part of the variance. The regression takes the groups'
         # sizes for chance, which adds 1 / n that a likelihood ratio does not have (Prentice and Pyke, 1979).
         parts = (variance * special.expit(-sign * log_odds) * size for variance in (inward, outward))
         upward, downward = (np.maximum(part - 1, part / 2) for part in parts)
+        # A group may end more sharply than a spline can follow. Where it has next to no results, it may have none.
+        nearby = np.exp(-0.5 * ((t[:, None] - places) * (count - 3) / _WINDOW) ** 2) @ counts
+        downward = downward + size / ((nearby / _SPARSE) ** 4 + _WIDEST_LOG_ODDS**-2)
         slope = np.gradient(value, y) * warp.slope(y)
         found.append(LogDensity(warp.inverse(y), value, slope, upward, downward, ignorance))
     return found[0], found[1]
