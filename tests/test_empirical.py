@@ -112,9 +112,7 @@ def test_ties_and_censored_results_are_counted_as_by_hand(direction):
         calls = [x >= t if direction == "higher" else x <= t for x in (near, far)]
         surely, possibly = np.sum(calls[0] & calls[1]), np.sum(calls[0] | calls[1])
         assert se.value[i] == pytest.approx(surely / (200 - possibly + surely))
-        assert [se.lower[i], se.upper[i]] == pytest.approx(
-            [wilson(surely, 200, -Z), wilson(possibly, 200, Z)], abs=1e-3
-        )
+        assert ends(se)[:, i] == pytest.approx([wilson(surely, 200, -Z), wilson(possibly, 200, Z)], abs=1e-3)
 
 
 def test_a_whole_group_may_be_censored():

@@ -133,6 +133,18 @@ def _search(height_of: Callable[[Array], Array], first: Array, radius: Real) -> 
     return climb
 
 
+def _first_direction(down: Array, up: Array) -> tuple[Array, Array]:
+    """Where to start, from what each score gains alone at its two ends; and the size of those gains."""
+    gain = jnp.fmax(jnp.fmax(down, up), 0)
+    # Where both ends lose, the summit may lie between them.
+    secants = jnp.where(
+        gain > 0, jnp.where(gain == up, gain, -gain), 1e-6 * jnp.where(jnp.isfinite(up - down), up - down, 0)
+    )
+    scale = reduce(jnp.add, jnp.abs(secants)) + jnp.finfo(gain.dtype).tiny
+    # A score that gains next to nothing alone may gain with the others, and at a zero cell its gradient is 0.
+    return jnp.where(jnp.abs(secants) < 1e-3 * scale, 0.2 * jnp.sign(secants), secants / scale), scale
+
+
 def extreme_scores(
     function: Callable[[P, Scores], Array], parameters: P, centre: Scores, radius: Real, ndim: int
 ) -> Scores:
@@ -157,10 +169,8 @@ def extreme_scores(
         return jnp.where(sign == 0, middle, sign * radius)
 
     probed, side = at(probe(signs.reshape(count, *column))), jnp.array([-1.0, 1.0]).reshape(column)
-    down, up = jnp.split(jnp.fmax(side * (probed[1:] - probed[0])[:, None], 0), 2)
-    secants = jnp.where(up > down, up, -down)
-    scale = reduce(jnp.add, jnp.abs(secants)) + jnp.finfo(probed.dtype).tiny
-    climb = _search(lambda scores: at(scores) * (side / scale), _towards(secants / scale, radius), radius)
+    first, scale = _first_direction(*jnp.split(side * (probed[1:] - probed[0])[:, None], 2))
+    climb = _search(lambda scores: at(scores) * (side / scale), _towards(first, radius), radius)
     # A probe wins where the function is infinite there, or has a second summit.
     heights = jnp.where(jnp.isnan(probed), -jnp.inf, side[:, None] * probed)
     holds = jnp.isfinite(scale) & (climb.height * scale >= heights.max(axis=1))
