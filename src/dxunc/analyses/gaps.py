@@ -28,7 +28,7 @@ def fill_gaps(x: ArrayLike | None) -> tuple[ArrayLike | None, Mask | None]:
     if x is None or is_traced(x):
         return x, None
     values = checks.numbers("x", x)
-    missing = np.isnan(values) | np.ma.getmask(x)
+    missing = np.isnan(values) | np.ma.getmaskarray(x) if np.ma.isMaskedArray(x) else np.isnan(values)
     if not missing.any():
         return x, None
     if values.ndim != 1:

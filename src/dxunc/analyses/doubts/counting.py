@@ -33,24 +33,26 @@ def undecided(question: Question) -> list[Doubt]:
         return []
     worst = left[:, left.sum(axis=0).argmax()]
     counts = " and ".join(f"{count:,.0f} {name}" for count, name in zip(worst, GROUPS, strict=True) if count)
+    points, spans = question.points[concerned], runs(question.points, concerned)
     finding = (
-        f"{question.subject(concerned)} beyond the measuring range: {'up to ' * int(concerned.sum() > 1)}{counts} "
+        f"{question.subject(points, spans)} beyond the measuring range: {'up to ' * (len(points) > 1)}{counts} "
         f"censored result{'s' * int(worst.sum() > 1)} could be positive or negative there. The value counts only the "
         "other results, and the interval allows for both extremes."
     )
     advice = "Choose a threshold within the measuring range."
-    return [question.doubt("undecided", finding, advice, runs(question.points, concerned))]
+    return [question.doubt("undecided", finding, advice, spans)]
 
 
 def not_a_category(question: Question) -> list[Doubt]:
     """A warning for a result that is none of the values of a short scale."""
     if (known := question.categories) is None or (seen := np.isin(question.points, known)).all():
         return []
+    spans, scale = runs(question.points, ~seen), checks.listing(map(plain, known), 12)
     finding = (
-        f"{question.subject(~seen)} off the study's scale ({checks.listing(map(plain, known), 12)}). Nobody had such "
-        "a result, so it has no likelihood ratio."
+        f"{question.subject(question.points[~seen], spans)} off the study's scale ({scale}). Nobody had such a "
+        "result, so it has no likelihood ratio."
     )
-    return [question.doubt("category", finding, "Give one of those values.", runs(question.points, ~seen))]
+    return [question.doubt("category", finding, "Give one of those values.", spans)]
 
 
 def assay_left_out(question: Question) -> list[Doubt]:

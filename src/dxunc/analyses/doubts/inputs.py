@@ -98,34 +98,32 @@ def _u_m(assay: Assay | None, sizes: dict[str, Floats], x: Floats) -> Floats:
 
 
 def _parts_of_sd(question: Question, sd: float, values: dict[str, Floats]) -> Floats:
-    """u_m over an SD, on the groups' scale."""
+    """u_m over an SD, on the groups' scale. Along any axis it is greatest at an end."""
     x, scale = values[question.position], question.study.transform
     slope = 1.0 if scale is None else (x / scale.scale) ** scale.power / x
-    return _u_m(question.study.assay, values, x) * slope / sd
+    return _u_m(question.study.assay, values, x) * (slope / sd)
 
 
 def assay_breaks_model(question: Question) -> list[Doubt]:
     """A warning where u_m, put on a group's mean and SD as published, is a large part of that SD."""
-    study, sizes = question.study, _coefficients(question)
-    if not question.shapes or getattr(study.assay, "acts_on", "parameters") != "parameters":
-        return []
-    x = question.given(question.position)
-    if x is None or not any(own.any() for own in sizes.values()) or np.isnan(x).all():
+    study, sizes, position = question.study, _coefficients(question), question.position
+    if not question.shapes or getattr(study.assay, "acts_on", "parameters") != "parameters" or not question.ends.size:
         return []
     sd, name = min((float(getattr(shape, name).sd), name) for shape in question.shapes for name in GROUPS)
-    values = {question.position: x[~np.isnan(x)], **sizes}
-    worst = {key: own[[own.argmax()]] for key, own in sizes.items()}
-    parts = _parts_of_sd(question, sd, values | worst)
+    worst = {key: own.max(keepdims=True) for key, own in sizes.items()}
+    parts = _parts_of_sd(question, sd, worst | {position: question.ends})
     if (part := parts.max()) <= _LARGE_PART:
         return []
-    worst[question.position] = values[question.position][[parts.argmax()]]
+    worst[position] = question.ends[[parts.argmax()]]
     # The part concerned is told along the first axis that matters, with the others at their worst.
-    axis = next((key for key in question.grid.axes if key in sizes or (key in values and np.ptp(parts))), "")
+    varies = study.transform is not None or ("b1" in worst and worst["b1"].any())
+    values = sizes | ({position: question.positions} if varies else {})
+    axis = next((key for key in question.grid.axes if key in values), "")
     spans = runs(values[axis], _parts_of_sd(question, sd, worst | {axis: values[axis]}) > _LARGE_PART) if axis else []
-    u_m = float(_u_m(study.assay, worst, worst[question.position])[0])
+    u_m = float(_u_m(study.assay, worst, worst[position])[0])
     where = "".join(f" Along {axis} that holds from {low:.4g} to {high:.4g}." for low, high in spans[:2])
     finding = (
-        f"u_m {'reaches' if axis else 'is'} {u_m:.3g} at {plain(worst[question.position][0])}, which is {part:.2g} "
+        f"u_m {'reaches' if axis else 'is'} {u_m:.3g} at {plain(worst[position][0])}, which is {part:.2g} "
         f"times the {name} group's SD. The published model puts u_m on each group's mean and SD, and breaks down "
         f"beyond {_LARGE_PART:g} SD.{where}"
     )
@@ -155,7 +153,7 @@ def assay_exceeds_results(question: Question) -> list[Doubt]:
 def missing_results(question: Question) -> list[Doubt]:
     """A note of the patients who have no result."""
     x = question.grid.axes.get("x")
-    if x is None or not (count := int(np.isnan(x).sum())):
+    if x is None or not (count := len(x) - len(question.positions)):
         return []
     return [Doubt("no_result", f"{count:,} of the {len(x):,} results are missing, so their rows are undefined.")]
 

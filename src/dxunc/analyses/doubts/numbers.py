@@ -11,7 +11,7 @@ from dxunc.analyses.estimate import Estimate
 from dxunc.grid.axes import Grid
 from dxunc.model.study import GROUPS
 from dxunc.text.doubt import Doubt, Mend
-from dxunc.text.wording import option
+from dxunc.text.wording import option, phrase
 
 SMALL_GROUP = 30
 LARGE_RELATIVE = 0.3
@@ -61,7 +61,8 @@ def invalid_draws(estimates: Mapping[str, Estimate], draws: int) -> list[Doubt]:
         f"{most:,.0f} of {draws:,} draws ({100 * most / draws:.2g} %, at the worst point) made a parameter "
         "impossible, such as an SD not above 0, or a measure infinite. The results are those of the other draws."
     )
-    return [Doubt("invalid_draws", finding)]
+    advice = phrase(python=".invalid_draws has the counts.", command="--field invalid_draws shows the counts.", page="")
+    return [Doubt("invalid_draws", finding, advice)]
 
 
 def numerical_error(estimates: Mapping[str, Estimate]) -> str:

@@ -1,7 +1,7 @@
 """Doubts about where a threshold or result lies: outside the data or both groups, or where the posterior turns back."""
 
 from dxunc.analyses.doubts.observed import Observed
-from dxunc.analyses.doubts.question import Question, beyond, within
+from dxunc.analyses.doubts.question import Question, beyond, overlap
 from dxunc.analyses.doubts.shape import FARTHEST
 from dxunc.model.study import GROUPS
 from dxunc.text.doubt import Doubt, Span
@@ -40,18 +40,19 @@ def outside(question: Question, undefined: bool) -> list[Doubt]:
     if not question.points.size or question.categories is not None or question.study.is_table:
         return []
     spans, study = beyond(_supported(question)), question.study
-    concerned = within(question.points, spans)
+    concerned = question.inside(spans)
     if undefined and question.shapes and all(getattr(study, name).positive for name in GROUPS):
-        concerned &= question.points > 0
-    if not concerned.any():
+        concerned = concerned[concerned > 0]
+    if not concerned.size:
         return []
     if question.data is None:
         where = f"more than {FARTHEST:g} SD from both groups, which span {question.between(_supported(question))}"
     else:
         where = f"outside the observed results ({question.between(_extent(question, question.data))})"
     basis = "rests on the families' tails alone" if question.shapes else "has no data behind it"
-    turned = ", and the posterior turns back" if within(question.points[concerned], _turned(question)).any() else ""
-    finding = f"{question.subject(concerned)} {where}. The answer there {basis}{turned}."
+    both = (part for span in spans for part in overlap(_turned(question), span))
+    turned = ", and the posterior turns back" if question.inside(list(both)).size else ""
+    finding = f"{question.subject(concerned, spans)} {where}. The answer there {basis}{turned}."
     return [question.doubt("outside", finding, "Check that it is in the study's unit.", spans)]
 
 
@@ -59,13 +60,13 @@ def between_groups(question: Question) -> list[Doubt]:
     """A warning for a patient's result in the gap between two groups. A threshold is well placed there."""
     if question.grid.verb != "posterior" or len(question.shapes) != 1:
         return []
-    if not (concerned := within(question.points, gap := question.shapes[0].gap)).any():
+    if not (concerned := question.inside(spans := question.shapes[0].gap)).size:
         return []
     finding = (
-        f"{question.subject(concerned)} between the groups, more than {FARTHEST:g} SD from both. The answer there "
-        "rests on the families' tails alone."
+        f"{question.subject(concerned, spans)} between the groups, more than {FARTHEST:g} SD from both. The answer "
+        "there rests on the families' tails alone."
     )
-    return [question.doubt("between_groups", finding, "Take such a result as typical of neither group.", gap)]
+    return [question.doubt("between_groups", finding, "Take such a result as typical of neither group.", spans)]
 
 
 def extrapolated(question: Question) -> list[Doubt]:
@@ -74,11 +75,11 @@ def extrapolated(question: Question) -> list[Doubt]:
         return []
     (least, most), (low, high) = _supported(question), _extent(question, question.data)
     spans = [(least, low), (high, most)]
-    if not (concerned := within(question.points, spans)).any():
+    if not (concerned := question.inside(spans)).size:
         return []
     finding = (
-        f"{question.subject(concerned)} a little outside the observed results ({question.between((low, high))}), "
-        "so the answer there rests on the families' tails."
+        f"{question.subject(concerned, spans)} a little outside the observed results "
+        f"({question.between((low, high))}), so the answer there rests on the families' tails."
     )
     return [question.doubt("extrapolated", finding, "", spans)]
 
@@ -90,12 +91,11 @@ def turns_back(question: Question, borne_out: bool) -> list[Doubt]:
     """
     if borne_out != (question.data is not None and not question.poor) or not (spans := _turned(question)):
         return []
-    concerned = within(question.points, spans) & ~within(question.points, beyond(_supported(question)))
-    if not concerned.any():
+    if not (concerned := question.inside(overlap(spans, _supported(question)))).size:
         return []
     shape = question.shapes[0]
     finding = (
-        f"{question.subject(concerned)} where the posterior turns back: it rises with "
+        f"{question.subject(concerned, spans)} where the posterior turns back: it rises with "
         f"{'lower' if shape.area > 0.5 else 'higher'} results there, because one group's curve has the longer tail."
     )
     advice = "Do not take that as evidence unless both extremes can mean the same."

@@ -45,10 +45,36 @@ class Question:
         return self.grid.axes.get(name)
 
     @cached_property
-    def points(self) -> Floats:
-        """The thresholds or results that are asked about, other than missing ones."""
+    def _positions(self) -> tuple[Floats, Floats]:
+        """The values of the threshold or result, other than missing ones, and their least and greatest."""
         values = self.given(self.position)
-        return np.empty(0) if values is None or self.whole_curve else values[~np.isnan(values)]
+        if values is not None and np.isnan(least := values.min()):
+            values = values[~np.isnan(values)]
+            least = values.min(initial=np.inf)
+        if values is None or not values.size:
+            return np.empty(0), np.empty(0)
+        return values, np.array([least, values.max()])
+
+    @property
+    def positions(self) -> Floats:
+        """Where u_m is taken, even for a whole curve."""
+        return self._positions[0]
+
+    @property
+    def ends(self) -> Floats:
+        """The least and greatest of the positions. Most checks need no more of a long axis."""
+        return self._positions[1]
+
+    @property
+    def points(self) -> Floats:
+        """The thresholds or results that are asked about."""
+        return np.empty(0) if self.whole_curve else self.positions
+
+    def inside(self, spans: Sequence[Span]) -> Floats:
+        """The points that lie strictly inside any of the spans, which are apart and in order."""
+        x = self.points
+        met = [(low, high) for low, high in spans if x.size and low < self.ends[1] and high > self.ends[0]]
+        return np.concatenate([np.empty(0), *(x[(x > low) & (x < high)] for low, high in met)])
 
     @cached_property
     def hypothetical(self) -> bool:
@@ -97,15 +123,18 @@ class Question:
     def between(self, span: Span) -> str:
         return f"{span[0]:.4g} to {with_unit(float(f'{span[1]:.4g}'), self.study.unit)}"
 
-    def subject(self, concerned: NDArray[np.bool_]) -> str:
-        """The points concerned and a verb, such as "The results 2.5, 48 lie"."""
-        noun, values = "threshold" if self.grid.verb == "accuracy" else "result", np.unique(self.points[concerned])
-        if len(values) == 1:
-            return f"The {noun} {with_unit(values[0], self.study.unit)} lies"
-        if len(values) <= 4:
+    def subject(self, concerned: Floats, spans: Sequence[Span]) -> str:
+        """The points concerned, which lie in the spans, and a verb: "The results 2.5 and 48 lie"."""
+        noun = "threshold" if self.grid.verb == "accuracy" else "result"
+        values = np.unique(concerned[:1000])
+        if len(values) <= 4 and np.isin(concerned, values).all():
+            if len(values) == 1:
+                return f"The {noun} {with_unit(values[0], self.study.unit)} lies"
             return f"The {noun}s {checks.listing(map(plain, values[:-1]))} and {plain(values[-1])} lie"
-        parts = [f"{a:.4g}" if a == b else f"{a:.4g} to {b:.4g}" for a, b in runs(self.points, concerned)]
-        return f"{concerned.sum():,} of the {len(concerned):,} {noun}s ({checks.listing(parts, 3)}) lie"
+        held = (concerned[(concerned >= low) & (concerned <= high)] for low, high in spans[:4])
+        parts = [" to ".join(dict.fromkeys(f"{end:.4g}" for end in (x.min(), x.max()))) for x in held if x.size]
+        parts = [*parts[:3], "and others"] if len(spans) > 3 else parts
+        return f"{len(concerned):,} of the {len(self.points):,} {noun}s ({', '.join(parts)}) lie"
 
     def doubt(
         self, kind: str, finding: str, advice: str, spans: Sequence[Span], axis: str = "", mend: Mend | None = None
@@ -114,17 +143,15 @@ class Question:
         axis = axis or self.position
         if axis not in self.grid.axes:
             return Doubt(kind, finding, advice, mend=mend)
-        low, high = float(np.nanmin(self.grid.axes[axis])), float(np.nanmax(self.grid.axes[axis]))
+        values = self.ends if axis == self.position else self.grid.axes[axis]
+        low, high = float(values.min()), float(values.max())
         shown = [(max(a, low), min(b, high)) for a, b in spans if a <= high and b >= low]
         return Doubt(kind, finding, advice, axis, shown, mend)
 
 
-def within(points: Floats, spans: Sequence[Span]) -> NDArray[np.bool_]:
-    """Which points lie strictly inside any of the spans."""
-    inside = np.zeros(len(points), bool)
-    for low, high in spans:
-        inside |= (points > low) & (points < high)
-    return inside
+def overlap(spans: Sequence[Span], other: Span) -> list[Span]:
+    """The parts of the spans that lie within another."""
+    return [(max(low, other[0]), min(high, other[1])) for low, high in spans if low < other[1] and high > other[0]]
 
 
 def beyond(span: Span) -> list[Span]:
@@ -133,6 +160,8 @@ def beyond(span: Span) -> list[Span]:
 
 def runs(points: Floats, concerned: NDArray[np.bool_]) -> list[Span]:
     """The first and last point of each unbroken stretch of concerned points."""
-    order = np.argsort(points)
-    edges = np.flatnonzero(np.diff(np.r_[False, concerned[order], False]))
-    return list(zip(points[order[edges[::2]]].tolist(), points[order[edges[1::2] - 1]].tolist(), strict=True))
+    if (points[1:] < points[:-1]).any():
+        order = np.argsort(points)
+        points, concerned = points[order], concerned[order]
+    edges = np.flatnonzero(np.diff(concerned, prepend=False, append=False))
+    return list(zip(points[edges[::2]].tolist(), points[edges[1::2] - 1].tolist(), strict=True))
