@@ -25,7 +25,7 @@ from dxunc.model.views import VIEWS
 
 _ROW, _BLOCK = 512, 2**15
 _THREADS = min(os.cpu_count() or 1, 8)
-_CIRCLE = Task("circle", counted_limits.circle)
+_CIRCLE = Task("circle", counted_limits.circle, in_loops=True)
 
 
 def _search(
@@ -75,7 +75,9 @@ def limits(
     found = np.empty((len(values), 2, *shape), values[0].dtype)
 
     def fill(row: int, one: Selection) -> None:
-        task = Task(("limits on circle", one), partial(counted_limits.measure_limits, view, one.measures[0]))
+        task = Task(
+            ("limits on circle", one), partial(counted_limits.measure_limits, view, one.measures[0]), in_loops=True
+        )
         value = np.broadcast_to(values[row], np.broadcast_shapes(values[row].shape, (1,) * len(shape)))
         with Runner(found.dtype.name) as own:
             for where in regions(shape, block):
