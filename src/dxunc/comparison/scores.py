@@ -72,8 +72,8 @@ class _Counted:
 class _Modelled:
     """A study of families. Each source of error has a score, and moves the rates on the probit scale."""
 
-    def __init__(self, setting: Setting, method: str, radius: Real) -> None:
-        prepared = first_order.prepare(Rates, method, setting, _constant(radius))
+    def __init__(self, setting: Setting, method: str) -> None:
+        prepared = first_order.prepare(Rates, method, setting, None)
         self.observed, self.units = prepared.p, prepared.units
         self.sources: dict[str, Source] = {}
         self.terms = []
@@ -105,7 +105,7 @@ class Unpaired:
 
     def __init__(self, settings: Sequence[Setting], design: Design, radius: Real) -> None:
         self.arms = [
-            _Counted(own, design.assayed, radius) if own.tables else _Modelled(own, method, radius)
+            _Counted(own, design.assayed, radius) if own.tables else _Modelled(own, method)
             for own, method in zip(settings, design.methods, strict=True)
         ]
         self.observed = [arm.observed for arm in self.arms]
