@@ -22,8 +22,11 @@ from dxunc.propagation.combine import Uncertainty
 _BLOCK = 64
 """All grids are cut into blocks of this many points, so that they share one compilation."""
 
+_BRIEF = 2000
+"""Up to this many points, optimising the machine code takes longer than it saves."""
+
 _UNBOUNDED = 20
-"""The search steps just off a cell of 0. Where that leaves a ratio 0 / 0, a limit beyond e to this power is none."""
+"""The search steps just off a cell of 0. A ratio of such cells whose limit is beyond e to this power has none."""
 
 
 def _kernel(
@@ -90,7 +93,7 @@ class AtThresholds:
         """The contrasts at the points where any measure is wanted, and NaN elsewhere."""
         grids, length = [own.grid for own in self._requests], 1 if radius.shape[1] == 1 else _BLOCK
         key = "compare", self._requests[0].selection, self._design
-        task = Task(key, partial(_kernel, self._measures, self._design), brief=length == 1)
+        task = Task(key, partial(_kernel, self._measures, self._design), brief=radius.shape[1] <= _BRIEF)
         whole = np.full((7, *radius.shape), np.nan)
         points = np.flatnonzero(wanted.any(axis=0))
         for start in range(0, len(points), length):
@@ -102,6 +105,6 @@ class AtThresholds:
             found = call(task, settings, None if self._cells is None else self._cells[..., block], radius[:, block])
             whole[..., block] = np.broadcast_arrays(*jax.tree.leaves(found))
         ends = whole[5:]  # a view
-        unbounded = np.isnan(whole[0]) & (abs(ends) > _UNBOUNDED)
+        unbounded = ~np.isfinite(whole[0]) & (abs(ends) > _UNBOUNDED)
         ends[unbounded] *= np.inf
         return scores.Contrasts(whole[0], Uncertainty(*whole[1:5]), whole[5], whole[6])
