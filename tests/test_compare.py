@@ -233,6 +233,8 @@ def test_doubts_name_their_test():
     frame = simulated()
     with pytest.warns(dx.DxuncWarning, match=r"^b: The direction.*directions=\['higher', 'lower'\]"):
         paired(frame.assign(b=-frame["b"]), None)
+    with pytest.warns(dx.DxuncWarning, match="seem to come from the same rows"):
+        dx.compare(*(dx.fit(frame, value=own, label="status", diseased=1, family="empirical") for own in "ab"))
     with pytest.warns(dx.DxuncWarning, match=r"^a: .*-999.*row 3"):
         paired(frame.assign(a=frame["a"].mask(frame.index == 3, -999)), None)
 

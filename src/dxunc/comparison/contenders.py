@@ -5,13 +5,13 @@ from dataclasses import dataclass, replace
 from typing import Any, Self
 
 import numpy as np
+import pandas as pd
 from numpy.typing import NDArray
 
 from dxunc import checks
-from dxunc.comparison.data import as_table
+from dxunc.comparison.data import as_table, column_name
 from dxunc.comparison.pairs import Pairs
 from dxunc.fitting import sample
-from dxunc.fitting.data.columns import name_of
 from dxunc.fitting.data.labels import several
 from dxunc.fitting.data.origin import Origin
 from dxunc.fitting.data.results import Sample
@@ -19,6 +19,7 @@ from dxunc.fitting.data.table import NO_VALUE, DataTable
 from dxunc.fitting.sample import Groups
 from dxunc.fitting.study import fit_groups
 from dxunc.model.study import GROUPS, Prevalence, Study
+from dxunc.text.doubt import Doubt
 from dxunc.text.wording import option
 
 
@@ -89,31 +90,36 @@ def from_studies(studies: Sequence[object]) -> Contenders:
     )
 
 
-def _same_patients(first: Study, second: Study) -> tuple[str, ...]:
-    """A warning if two studies were read from the same rows of one file."""
-    origins = [own.fit and own.fit.data.origin for own in (first, second)]
-    if not origins[0] or not origins[1] or not origins[0].sha256:
+def _same_patients(first: Study, second: Study) -> tuple[Doubt, ...]:
+    """A warning if the studies seem to be two columns of the same rows."""
+    if first.fit is None or second.fit is None:
         return ()
-    if len({(own.sha256, own.filters, str(own.options)) for own in origins if own}) > 1:
+    one, other = first.fit.data, second.fit.data
+    if not (one.origin and other.origin and one.measurand and other.measurand) or one.measurand == other.measurand:
         return ()
-    return (
-        f"Both studies come from the same rows of {origins[0].name}, but two studies are compared as if their "
-        f"patients were different. For two tests on the same patients, give the table and {option('values')}.",
-    )
+    if one.origin.word != "row" or one.origin.sha256 != other.origin.sha256:
+        return ()
+    for group in GROUPS:
+        rows, others = (getattr(own, group).rows for own in (one, other))
+        if rows is None or others is None or pd.Index(rows).isin(others).sum() < 0.8 * max(len(rows), len(others)):
+            return ()
+    finding = "The two studies seem to come from the same rows, but are compared as if their patients were different."
+    advice = f"For two tests on the same patients, give the table itself and {option('values')}."
+    return (Doubt("same_patients", finding, advice),)
 
 
 def from_table(
     data: object, values: object, label: str | None, diseased: object, nondiseased: object, by: str | None
 ) -> Contenders:
     """Two columns of a table, or one column in two sets of rows."""
-    columns = [name_of(own) for own in several(values)]
+    columns = [column_name("values", own) for own in several(values)]
     if label is None or len(columns) != (2 if by is None else 1):
         raise ValueError(
             f"Name the columns of the data: {option('label')}, and in {option('values')} two tests on the same "
             f"patients; or one test, with the column that divides the patients ({option('by')}). "
             f"The values named are: {checks.listing(map(repr, columns)) or 'none'}."
         )
-    label, by = name_of(label), None if by is None else name_of(by)
+    label, by = column_name("label", label), None if by is None else column_name("by", by)
     table = as_table(data, [*columns, label, *several(by)])
     if table.heading(label) in map(table.heading, [*columns, *several(by)]):
         raise ValueError(f"The column {label!r} is the label. Name other columns for the tests.")

@@ -2,12 +2,19 @@
 
 from collections.abc import Iterable
 
+import numpy as np
 import pandas as pd
 
-from dxunc import checks
 from dxunc.fitting.data import columns
 from dxunc.fitting.data.results import Conventions
 from dxunc.fitting.data.table import DataTable
+
+
+def column_name(argument: str, given: object) -> str:
+    """The name of a column, as the reader looks it up."""
+    if isinstance(given, list | np.ndarray | pd.Series):
+        raise TypeError(f"{argument} must name columns of the table, but holds data. Put those in the DataFrame first.")
+    return columns.name_of(given)
 
 
 def as_table(data: object, names: Iterable[object]) -> DataTable:
@@ -16,7 +23,7 @@ def as_table(data: object, names: Iterable[object]) -> DataTable:
         return DataTable(columns.FRAME, columns.from_frame(data, names), Conventions())
     if not isinstance(data, DataTable):
         raise TypeError(
-            f"data must be a DataFrame or a table from dx.read_table, but is {checks.brief(data)}. For a file, give "
+            f"data must be a DataFrame or a table from dx.read_table, but is of type {type(data).__name__}. For a file, give "
             "dx.read_table(path)."
         )
     return data.copy()

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from dxunc import checks
 from dxunc.checks import Floats
-from dxunc.comparison.data import as_table
+from dxunc.comparison.data import as_table, column_name
 from dxunc.fitting.data import cells, columns
 from dxunc.fitting.data.labels import Header, several
 from dxunc.fitting.data.table import DataTable
@@ -43,14 +43,14 @@ class Markers:
         if label is None:
             raise ValueError(f"The column of labels is missing. Give {option('label')}.")
         self._named, self._frame = values is not None, data if isinstance(data, pd.DataFrame) else None
-        self.label = columns.name_of(label)
+        self.label = column_name("label", label)
         self._plain: dict[str, int] = {}  # a DataFrame's numeric columns need no parsing, and are taken in bulk
         if self._frame is None:
             self.table = as_table(data, ())
-            names = [self.table.heading(columns.name_of(own)) for own in several(values)] or self.table.columns
+            names = [self.table.heading(column_name("values", own)) for own in several(values)] or self.table.columns
         else:
             header = Header([columns.name_of(own) for own in self._frame.columns])
-            places = [header.locate(columns.FRAME, columns.name_of(own)) for own in several(values)]
+            places = [header.locate(columns.FRAME, column_name("values", own)) for own in several(values)]
             kinds = [own.kind for own in self._frame.dtypes]
             chosen = {header.names[i]: i for i in places or range(len(header)) if header.names[i]}
             names, self._plain = list(chosen), {name: i for name, i in chosen.items() if kinds[i] in "iufb"}
@@ -86,7 +86,7 @@ class Markers:
             try:
                 sample = self.table.results(names[row])
                 values[row], censored[row] = sample.values, sample.censored
-            except ValueError as error:
+            except (ValueError, TypeError) as error:
                 filled = [text for text in map(cells.text_of, self.table.cells(names[row])[:200]) if text]
                 self._refuse(names[row], str(error), numeric=sum(map(cells.is_number, filled)) > len(filled) / 2)
                 readable[row] = False

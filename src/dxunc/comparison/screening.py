@@ -133,10 +133,8 @@ def screen(
                 codes |= _missing_codes(block)
             bar.update(count)
     if not parts:
-        raise ValueError(
-            f"{markers.table.name} has no marker to screen. {' '.join([*markers.errors[:1], *_left_out(markers)])} "
-            "A marker is a numeric column with results in both groups."
-        )
+        said = [f"There is no marker to screen in {markers.table.name}.", *markers.errors[:1], *_left_out(markers)]
+        raise ValueError(" ".join([*said, "A marker is a numeric column with results in both groups."]))
     found = {name: np.concatenate([part[name] for part in parts], axis=-1) for name in parts[0]}
     found["p_adjusted"] = _adjusted(found["p_value"], adjust)
     warnings = doubts.announce(_warnings(found, markers, codes))
