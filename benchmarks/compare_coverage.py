@@ -33,7 +33,7 @@ def counted_coverage(
     assert truth.pairs is not None
     drawn = [rng.multinomial(n, own / own.sum(), studies).T for n, own in zip(sizes, truth.pairs, strict=True)]
     request = make_request("accuracy", dx.from_counts(tp=1, fp=1, fn=1, tn=1, prevalence=PREVALENCE), {}, measures)
-    found = AtThresholds([request] * 2, [np.ones(studies)] * 2, np.array(drawn, float))
+    found = AtThresholds([request] * 2, [np.ones(studies)] * 2, np.array(drawn, float)).fields
     coverage = {}
     for measure, lower, upper in zip(request.selection.measures, found.lower, found.upper, strict=True):
         value = np.log(truth[measure.name].value) if is_ratio(measure) else truth[measure.name].value

@@ -151,6 +151,7 @@ def _compare(arguments: Namespace, console: Console) -> None:
     if len(arguments.studies) != (2 if arguments.data is None else 0):
         raise ValueError("Give two study files, or else a table (--data) and its columns (--values, --label).")
     columns = options.given(arguments, *_LABELS, "by")
+    data: list[dx.Study] | DataTable
     if arguments.data is None:
         if stray := list(options.given(arguments, "values", *columns, *options.READER)):
             raise ValueError(f"--{stray[0].replace('_', '-')} applies to raw data. Give --data, or leave it out.")
@@ -159,7 +160,7 @@ def _compare(arguments: Namespace, console: Console) -> None:
     else:
         values, bases = _items(arguments.values), [None, None]
         data = _read(arguments, [*(values or ()), *options.given(arguments, "label", "by").values()])
-    thresholds = [text and options.values("threshold", text) for text in _each(arguments, "threshold")]
+    thresholds = [None if text is None else options.values("threshold", text) for text in _each(arguments, "threshold")]
     comparison = dx.compare(
         data,
         values,

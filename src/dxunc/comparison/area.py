@@ -2,39 +2,13 @@
 
 from collections.abc import Callable
 from functools import partial
-from typing import NamedTuple
 
 import numpy as np
 
-from dxunc.analyses.request import Request
 from dxunc.checks import Floats
 from dxunc.comparison import inference
 from dxunc.comparison.pairs import Pairs
-from dxunc.design.area import auc
-from dxunc.fitting.ranks import rank_groups
-from dxunc.model.empirical import Empirical
 from dxunc.propagation.intervals import Fields
-from dxunc.text.doubt import Doubt
-
-
-class OwnArea(NamedTuple):
-    """One test's AUC and the warnings about it, of which those `issued` need not be issued again."""
-
-    fields: Fields
-    warnings: tuple[Doubt, ...] = ()
-    issued: tuple[Doubt, ...] = ()
-
-
-def own_area(request: Request, whole_curve: bool) -> OwnArea:
-    """A study's AUC. An assay that acts on the parameters has its u_m taken at the threshold, if there is one."""
-    study = request.grid.study
-    if isinstance(study.diseased, Empirical) and isinstance(study.nondiseased, Empirical):
-        area = rank_groups(study.diseased, study.nondiseased, study.direction).area()
-        return OwnArea(Fields(area.value, area.u, 0.0, area.u, np.inf, *area.limits(request.level)))
-    at = None if whole_curve else request.grid.fixed.get("threshold")
-    answer = auc(study, at=at, level=request.level, method=request.method)
-    fields = Fields(*(getattr(answer, name) for name in Fields._fields))
-    return OwnArea(fields, issued=tuple(map(Doubt.of, answer.warnings)))
 
 
 def difference(

@@ -4,7 +4,6 @@ import dataclasses
 from collections.abc import Sequence
 from functools import cached_property, partial
 
-import jax
 import numpy as np
 from jax import Array
 from numpy.typing import NDArray
@@ -12,12 +11,11 @@ from numpy.typing import NDArray
 from dxunc.analyses.request import Request
 from dxunc.checks import Floats
 from dxunc.comparison import inference, scores
-from dxunc.grid import padding
 from dxunc.grid.kernel import Task, call
 from dxunc.model.measures import Measure
 from dxunc.model.setting import Setting
 from dxunc.propagation.autodiff import Real
-from dxunc.propagation.combine import Uncertainty
+from dxunc.propagation.intervals import Fields
 
 _BLOCK = 64
 """All grids are cut into blocks of this many points, so that they share one compilation."""
@@ -35,7 +33,7 @@ def _kernel(
     settings: Sequence[Setting],
     cells: Real | None,
     radius: Array,
-) -> scores.Contrasts:
+) -> Fields[Array]:
     tests = (
         scores.Unpaired(settings, design, radius) if cells is None else scores.Paired(settings, cells, design, radius)
     )
@@ -43,7 +41,7 @@ def _kernel(
 
 
 class AtThresholds:
-    """Contrasts with a row for each measure and a column for each point.
+    """Contrasts, as `fields` and `p_value` with a row for each measure and a column for each point.
 
     Args:
         requests: Each test's own question, with the same measures and level.
@@ -61,50 +59,51 @@ class AtThresholds:
             cells is None and first.prevalence is not None and bool(first.prevalence == second.prevalence),
         )
         shape = len(self._measures), len(thresholds[0])
-        everywhere = np.ones(shape, bool)
-        found = self._run(inference.radius_of(self._level, np.full(shape, np.inf)), everywhere)
-        self.value, self.u = self._at_zero_cells(found.value, found.u)
-        stretched = np.isfinite(self.u.dof)
-        ends = self._limits(inference.radius_of(self._level, self.u.dof), stretched)
-        self.lower, self.upper = np.where(stretched, ends, (found.lower, found.upper))
+        normal = inference.radius_of(self._level, np.full(shape, np.inf))
+        found = self._at_zero_cells(self._run(normal, np.ones(shape, bool)))
+        stretched = np.isfinite(found.dof)
+        ends = self._limits(inference.radius_of(self._level, found.dof), stretched)
+        lower, upper = np.where(stretched, ends, (found.lower, found.upper))
+        self.fields = found._replace(lower=lower, upper=upper)
 
     @cached_property
     def p_value(self) -> Floats:
-        p = inference.p_values(self._limits, self.value, self.u.dof, self._level)
-        return np.where(np.isnan(self.lower), np.nan, p)
+        p = inference.p_values(self._limits, self.fields.value, self.fields.dof, self._level)
+        return np.where(np.isnan(self.fields.lower), np.nan, p)
 
-    def _at_zero_cells(self, value: Floats, u: Uncertainty) -> tuple[Floats, Uncertainty]:
-        """A ratio of 0 or infinity is infinitely uncertain; but tests that never disagree do not differ."""
+    def _at_zero_cells(self, found: Fields[Floats]) -> Fields[Floats]:
+        """Tests that never disagree do not differ. Otherwise a ratio of 0 or infinity is infinitely uncertain."""
         if self._cells is not None:
             alike = (self._cells[:, 1:3].sum(axis=(0, 1)) == 0) & self._cells.sum(axis=1).all(axis=0)
-            measured = np.nan_to_num(u.u_measurement)
-            there = zip((0, 0, measured, measured), (value, *u[:3]), strict=True)
-            value, *parts = (np.where(alike, *pair) for pair in there)
-            u = Uncertainty(*parts, u.dof)
+            measured = np.nan_to_num(found.u_measurement)
+            found = _where(alike, found, value=0, u_sampling=0, u_measurement=measured, u_combined=measured)
         assay = np.inf if self._design.assayed else 0
-        parts = [np.where(np.isinf(value), *pair) for pair in zip((np.inf, assay, np.inf), u[:3], strict=True)]
-        return value, Uncertainty(*parts, np.where(u.dof > 0, u.dof, np.inf))
+        found = _where(np.isinf(found.value), found, u_sampling=np.inf, u_measurement=assay, u_combined=np.inf)
+        return _where(~(found.dof > 0), found, dof=np.inf)
 
     def _limits(self, radius: Floats, wanted: NDArray[np.bool_]) -> tuple[Floats, Floats]:
         found = self._run(radius, wanted)
         return found.lower, found.upper
 
-    def _run(self, radius: Floats, wanted: NDArray[np.bool_]) -> scores.Contrasts:
+    def _run(self, radius: Floats, wanted: NDArray[np.bool_]) -> Fields[Floats]:
         """The contrasts at the points where any measure is wanted, and NaN elsewhere."""
-        grids, length = [own.grid for own in self._requests], 1 if radius.shape[1] == 1 else _BLOCK
-        key = "compare", self._requests[0].selection, self._design
+        length, key = 1 if radius.shape[1] == 1 else _BLOCK, ("compare", self._requests[0].selection, self._design)
         task = Task(key, partial(_kernel, self._measures, self._design), brief=radius.shape[1] <= _BRIEF)
-        whole = np.full((7, *radius.shape), np.nan)
-        points = np.flatnonzero(wanted.any(axis=0))
+        whole, points = np.full((len(Fields._fields), *radius.shape), np.nan), np.flatnonzero(wanted.any(axis=0))
         for start in range(0, len(points), length):
-            block = padding.pad(points[start : start + length], length)
+            block = points.take(start + np.arange(length), mode="clip")
             settings = [
-                dataclasses.replace(grid, fixed={}, axes={"threshold": own[block]}).setting()
-                for grid, own in zip(grids, self._thresholds, strict=True)
+                dataclasses.replace(request.grid, fixed={}, axes={"threshold": own[block]}).setting()
+                for request, own in zip(self._requests, self._thresholds, strict=True)
             ]
-            found = call(task, settings, None if self._cells is None else self._cells[..., block], radius[:, block])
-            whole[..., block] = np.broadcast_arrays(*jax.tree.leaves(found))
-        ends = whole[5:]  # a view
-        unbounded = ~np.isfinite(whole[0]) & (abs(ends) > _UNBOUNDED)
-        ends[unbounded] *= np.inf
-        return scores.Contrasts(whole[0], Uncertainty(*whole[1:5]), whole[5], whole[6])
+            cells = None if self._cells is None else self._cells[..., block]
+            whole[..., block] = np.broadcast_arrays(*call(task, settings, cells, radius[:, block]))
+        found = Fields(*whole)
+        for limit in (found.lower, found.upper):
+            limit[~np.isfinite(found.value) & (abs(limit) > _UNBOUNDED)] *= np.inf
+        return found
+
+
+def _where(which: NDArray[np.bool_], found: Fields[Floats], **there: float | Floats) -> Fields[Floats]:
+    """The fields, with other values for some of them at some points."""
+    return found._replace(**{name: np.where(which, own, getattr(found, name)) for name, own in there.items()})

@@ -17,10 +17,12 @@ from dxunc.comparison.at_thresholds import AtThresholds
 from dxunc.comparison.contenders import Contenders, from_studies, from_table, two
 from dxunc.comparison.result import Comparison, Difference
 from dxunc.comparison.scores import is_ratio
+from dxunc.design.answer import Solution
+from dxunc.design.area import area_request, solve_area
 from dxunc.fitting.data.labels import several
 from dxunc.fitting.data.table import DataTable
 from dxunc.model.assay import Assay
-from dxunc.model.measures import Measures
+from dxunc.model.measures import MeasureLike, Measures
 from dxunc.model.study import Prevalence, Study
 from dxunc.propagation.intervals import Fields
 from dxunc.text.doubt import Doubt, Mend
@@ -37,8 +39,8 @@ def compare(
     *,
     nondiseased: object = None,
     by: str | None = None,
-    thresholds: float | Sequence[ArrayLike] | None = None,
-    directions: str | Sequence[str] | None = None,
+    thresholds: float | Sequence[ArrayLike | None] | None = None,
+    directions: str | Sequence[str | None] | None = None,
     assays: Assay | Sequence[Assay | None] | None = None,
     prevalence: float | Prevalence | None = None,
     measures: Measures = None,
@@ -88,7 +90,11 @@ def compare(
         for i, study in enumerate(tests.studies)
     ]
     shape = () if at is None else at[0].shape + at[1].shape
-    areas = [area.own_area(own, whole_curve=at is None) for own in requests]
+    curves = [
+        area_request(own.grid.study, None if at is None else own.grid.fixed.get("threshold"), level, method)
+        for own in requests
+    ]
+    areas = [solve_area(own) for own in curves]
     differences = {"AUC": _area_difference(tests, areas, shape, level)}
     results, cells = [], None
     if at is not None:
@@ -96,15 +102,13 @@ def compare(
         if tests.pairs is not None:
             cells = tests.pairs.cells((np.atleast_1d(at[0]), np.atleast_1d(at[1]))).reshape(2, 4, *shape)
         differences |= _at_thresholds(results, at, cells)
-    warnings, notes = _doubts(tests, requests, results, areas)
+    warnings, notes = _doubts(tests, curves, areas, results)
     warnings += _own_warnings(tests, differences, cells)
-    issued = {own.prefixed(f"{name}: ") for name, found in zip(tests.names, areas, strict=True) for own in found.issued}
-    doubts.announce(own for own in warnings if own not in issued)
-    paired, said = tests.pairs is not None, (tuple(dict.fromkeys(own)) for own in (warnings, notes))
+    paired, said = tests.pairs is not None, (doubts.announce(warnings), tuple(dict.fromkeys(notes)))
     return Comparison(differences, tests.names, tests.studies, paired, at, cells, level, tests.origin, *said)
 
 
-def _measures(measures: Measures) -> list[object] | None:
+def _measures(measures: Measures) -> list[MeasureLike] | None:
     """The measures other than the AUC, which is always compared."""
     return None if measures is None else [own for own in several(measures) if own != "AUC"]
 
@@ -132,9 +136,7 @@ def _spread(fields: Iterable[ArrayLike], shape: tuple[int, ...]) -> Fields:
     return Fields(*(np.broadcast_to(np.asarray(own, float), shape) for own in fields))
 
 
-def _area_difference(
-    tests: Contenders, areas: Sequence[area.OwnArea], shape: tuple[int, ...], level: float
-) -> Difference:
+def _area_difference(tests: Contenders, areas: Sequence[Solution], shape: tuple[int, ...], level: float) -> Difference:
     smallest = min(min(study.diseased.n, study.nondiseased.n) for study in tests.studies)
     fields, p = area.difference(areas[0].fields, areas[1].fields, tests.pairs, smallest, level)
     first, second = (_spread(own.fields, shape) for own in areas)
@@ -151,7 +153,7 @@ def _at_thresholds(results: Sequence[Result], at: tuple[Floats, Floats], cells: 
     places = at[0].shape + (1,) * at[1].ndim, at[1].shape
     differences = {}
     for row, measure in enumerate(results[0].request.selection.measures):
-        value, *parts, dof, lower, upper = (own[row] for own in (found.value, *found.u, found.lower, found.upper))
+        value, *parts, dof, lower, upper = (own[row] for own in found.fields)
         if is_ratio(measure):
             value, lower, upper = np.exp([value, lower, upper])
             parts = [own * np.where(np.isinf(own) | (own == 0), 1, value) for own in parts]
@@ -166,16 +168,18 @@ def _at_thresholds(results: Sequence[Result], at: tuple[Floats, Floats], cells: 
 
 
 def _doubts(
-    tests: Contenders, requests: Sequence[Request], results: Sequence[Result], areas: Sequence[area.OwnArea]
+    tests: Contenders, curves: Sequence[Request], areas: Sequence[Solution], results: Sequence[Result]
 ) -> tuple[list[Doubt], list[Doubt]]:
-    """The warnings and notes about the data and about each test. One that holds for both tests names neither."""
-    own = [(result.warnings, result.notes) for result in results] or [
-        (doubts.warnings(r.grid, whole_curve=True), doubts.notes(r.grid, r.method, {}, whole_curve=True))
-        for r in requests
-    ]
-    each = [[*warnings, *found.issued, *found.warnings] for (warnings, _), found in zip(own, areas, strict=True)]
-    warnings = [*map(Doubt.of, tests.warnings), *_named(tests, each)]
-    notes = [*map(Doubt.of, tests.notes), *_named(tests, [notes for _, notes in own])]
+    """The warnings and notes about the data, each test's whole curve, and each test at its thresholds."""
+    own_warnings = [[*doubts.warnings(own.grid, whole_curve=True)] for own in curves]
+    own_notes = [[*doubts.notes(own.grid, own.method, {}, whole_curve=True)] for own in curves]
+    for index, result in enumerate(results):
+        own_warnings[index] += result.warnings
+        own_notes[index] = [*result.notes]
+    for said, found in zip(own_notes, areas, strict=True):
+        said += (Doubt.of(note).prefixed("AUC: ") for note in found.notes)
+    warnings = [*map(Doubt.of, tests.warnings), *_named(tests, own_warnings)]
+    notes = [*map(Doubt.of, tests.notes), *_named(tests, own_notes)]
     if results and tests.pairs is None and tests.prevalences_differ():
         finding = "The two prevalences differ, and with them PPV, NPV and ODA, even if the tests are equally good."
         notes.append(Doubt("prevalence", finding, f"To compare them at one prevalence, give {option('prevalence')}."))
@@ -183,6 +187,7 @@ def _doubts(
 
 
 def _named(tests: Contenders, each: Sequence[Sequence[str]]) -> Iterator[Doubt]:
+    """Each test's doubts after its name. One that holds for both tests names neither."""
     for index, name in enumerate(tests.names):
         for doubt in map(Doubt.of, each[index]):
             if doubt.kind == "direction" and doubt.mend:

@@ -127,7 +127,7 @@ def from_table(
         table.drop(table.labels(by) == "", f"with no {table.heading(by)}")
     ill = sample.split_labels(table, label, diseased, nondiseased)
     results = [table.results(column) for column in columns]
-    absent = np.isnan([own.values for own in results]).any(axis=0)
+    absent = np.isnan(results[0].values) | np.isnan(results[-1].values)
     table.drop(absent, NO_VALUE)
     warnings = sample.lopsided(table, absent, ill) or table.warnings
     results, ill = [own[~absent] for own in results], ill[~absent]

@@ -23,7 +23,7 @@ def as_table(data: object, names: Iterable[object]) -> DataTable:
         return DataTable(columns.FRAME, columns.from_frame(data, names), Conventions())
     if not isinstance(data, DataTable):
         raise TypeError(
-            f"data must be a DataFrame or a table from dx.read_table, but is of type {type(data).__name__}. For a file, give "
-            "dx.read_table(path)."
+            f"data must be a DataFrame or a table from dx.read_table, but is of type {type(data).__name__}. "
+            "For a file, give dx.read_table(path)."
         )
     return data.copy()

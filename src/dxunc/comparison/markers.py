@@ -1,6 +1,6 @@
 """A table's markers, read a block at a time."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -72,7 +72,7 @@ class Markers:
             names = self.names[start : start + step]
             yield len(names), self._read(names)
 
-    def _read(self, names: Sequence[str]) -> Block:
+    def _read(self, names: list[str]) -> Block:
         values, readable = np.empty((len(names), len(self.ill))), np.ones(len(names), bool)
         censored = np.zeros(values.shape, np.int8)
         plain = np.array([name in self._plain for name in names])

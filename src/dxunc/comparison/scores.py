@@ -17,9 +17,10 @@ from dxunc.model.lookup import Observed
 from dxunc.model.measures import RATIO, Measure
 from dxunc.model.setting import Setting
 from dxunc.model.study import GROUPS
-from dxunc.model.views import Rates
+from dxunc.model.views import Argument, Rates
 from dxunc.propagation.autodiff import Real, pointwise, safe_sqrt
-from dxunc.propagation.combine import Source, Term, Uncertainty, combine
+from dxunc.propagation.combine import Source, Term, combine
+from dxunc.propagation.intervals import Fields
 from dxunc.propagation.normal import normal_cdf, normal_pdf, normal_score
 from dxunc.propagation.region import Scores, extremes, inward
 from dxunc.propagation.student import Quantile
@@ -61,10 +62,10 @@ class _Counted:
             Term("measurement", setting.assay.n - 1, _unit_sources(["assay"] * assayed)),
         ]
 
-    def at(self, scores: Scores) -> Rates:
+    def at(self, scores: Scores) -> Argument:
         return self.region.at(Rates, scores)
 
-    def with_rates(self, rates: Sequence[Observed], scores: Scores) -> Rates:
+    def with_rates(self, rates: Sequence[Observed], scores: Scores) -> Argument:
         """`at`, where the groups' rates already stand at their sampling scores."""
         return self.region.place(scores)._replace(sampled=dict(zip(GROUPS, rates, strict=True))).argument(Rates)
 
@@ -93,6 +94,7 @@ class _Modelled:
 
     def at(self, scores: Scores) -> Rates:
         p = self.observed
+        assert isinstance(p, Rates)
         return Rates.of(
             self._moved("diseased", p.se, p.fnr, scores),
             self._moved("nondiseased", p.fpr, p.sp, scores),
@@ -121,7 +123,7 @@ class Unpaired:
                 self.terms.append(replace(term, sources=_unit_sources([n for n in own if n not in self.centre])))
             self.centre |= {names[name]: centre for name, centre in arm.centre.items()}
 
-    def at(self, scores: Scores) -> list[Rates]:
+    def at(self, scores: Scores) -> list[Argument]:
         return [
             arm.at({own: scores[name] for own, name in names.items()})
             for arm, names in zip(self.arms, self.names, strict=True)
@@ -154,7 +156,7 @@ class Paired:
             self.terms.append(Term("measurement", setting.assay.n - 1, _unit_sources([f"{index} assay"])))
         self.observed = self.at(dict.fromkeys(self.centre, jnp.zeros_like(radius)))
 
-    def at(self, scores: Scores) -> list[Rates]:
+    def at(self, scores: Scores) -> list[Argument]:
         stacked = jnp.stack(jnp.broadcast_arrays(*(scores[name] for name in self.names)), axis=-1)
         cells = jnp.moveaxis(self.cells, -1, 0)
         positive, negative = _rates(cells, stacked.reshape(*stacked.shape[:-1], *cells.shape[1:]))
@@ -167,7 +169,7 @@ class Paired:
         ]
 
 
-def _contrasts(measures: Sequence[Measure], rates: Sequence[Rates], shape: tuple[int, ...]) -> Array:
+def _contrasts(measures: Sequence[Measure], rates: Sequence[Argument], shape: tuple[int, ...]) -> Array:
     """Each measure's contrast, from its own row of the rates. The last two axes are the measures and the points."""
     shape = jnp.broadcast_shapes(shape, *map(jnp.shape, jax.tree.leaves(rates)))
     both = jax.tree.map(lambda *pair: jnp.stack([jnp.broadcast_to(own, shape) for own in pair]), *rates)
@@ -179,17 +181,8 @@ def _contrasts(measures: Sequence[Measure], rates: Sequence[Rates], shape: tuple
     return jnp.concatenate(rows, axis=-2)
 
 
-class Contrasts(NamedTuple):
-    """Each measure's contrast at each point, with its uncertainty and its extremes over the region."""
-
-    value: Real
-    u: Uncertainty
-    lower: Real
-    upper: Real
-
-
-def contrasts(measures: Sequence[Measure], tests: Paired | Unpaired, radius: Array) -> Contrasts:
-    """The contrasts over regions whose `radius` has a row for each measure and a column for each point."""
+def contrasts(measures: Sequence[Measure], tests: Paired | Unpaired, radius: Array) -> Fields[Array]:
+    """The contrasts, with their extremes over regions whose `radius` has a row a measure and a column a point."""
     names = list(tests.centre)
 
     def at(_: None, scores: Scores) -> Array:
@@ -199,4 +192,4 @@ def contrasts(measures: Sequence[Measure], tests: Paired | Unpaired, radius: Arr
     slopes = jax.jacfwd(lambda steps: at(None, dict(zip(names, steps, strict=True))))(jnp.zeros(len(names)))
     u = combine(value, {name: slopes[..., i] for i, name in enumerate(names)}, tests.terms)
     lower, upper = extremes(at, None, tests.centre, radius, radius.ndim)
-    return Contrasts(value, u, jnp.fmin(lower, value), jnp.fmax(upper, value))
+    return Fields(value, *u, jnp.fmin(lower, value), jnp.fmax(upper, value))

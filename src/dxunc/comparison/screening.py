@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 from scipy.special import ndtr, ndtri
 from tqdm.auto import tqdm
 
@@ -159,7 +159,7 @@ def _usable(block: Block, markers: Markers) -> Block:
     for reason, which in reasons.items():
         markers.left_out |= dict.fromkeys(block.names[which & usable], reason)
         usable &= ~which
-    return block if usable.all() else Block(*(own[usable] for own in block))
+    return block if usable.all() else Block(block.names[usable], block.values[usable], block.censored[usable])
 
 
 def _measure(block: Block, ill: NDArray[np.bool_], direction: str, specificity: float, level: float) -> Columns:
@@ -199,7 +199,7 @@ def _tidy(found: Columns) -> Columns:
     """The columns of the frame, by falling AUC."""
     order = np.argsort(-found["value"][0], kind="stable")
     absent = np.full(len(order), np.nan)
-    wide = {
+    wide: dict[str, ArrayLike] = {
         "marker": found["marker"],
         "measure": np.array([["AUC"], ["Se"]], object),
         "value": found["value"],
@@ -227,8 +227,8 @@ def _missing_codes(block: Block) -> dict[str, float]:
     ends = np.stack([np.fmin.reduce(block.values, axis=1), np.fmax.reduce(block.values, axis=1)], axis=1)
     for name, values, censored, own in zip(*block, ends.tolist(), strict=True):
         if any(map(strays.is_code, own)):
-            measured = np.unique(values[(censored == 0) & ~np.isnan(values)], return_counts=True)
-            if codes := list(filter(strays.is_code, strays.find(*measured))):
+            distinct, counts = np.unique(values[(censored == 0) & ~np.isnan(values)], return_counts=True)
+            if codes := [code for code in strays.find(distinct, counts.astype(float)) if strays.is_code(code)]:
                 found[name] = codes[0]
     return found
 

@@ -8,7 +8,7 @@ from matplotlib.axes import Axes
 
 from dxunc import checks
 from dxunc.checks import Floats
-from dxunc.comparison.result import Comparison
+from dxunc.comparison.result import SIDES, Comparison
 from dxunc.comparison.screening import Screen
 from dxunc.design.counted_curve import CountedCurve
 from dxunc.grid.curves import curves, landmarks
@@ -17,7 +17,7 @@ from dxunc.plot import style
 from dxunc.text import rounding
 from dxunc.text.table import printable
 
-_TESTS = ({"color": style.BLUE, "linestyle": "-"}, {"color": style.ORANGE, "linestyle": "--"})
+_TESTS = ((style.BLUE, "-"), (style.ORANGE, "--"))
 _LONGEST_NAME = 32
 
 
@@ -31,7 +31,7 @@ def _curve(study: Study) -> tuple[Floats, Floats]:
         curve = CountedCurve.of(study).thinned(2000)
         return curve.nondiseased.rate, curve.diseased.rate
     x = landmarks(study, np.linspace(-5, 5, 200))
-    tails = (curves(group, x, study.transform) for group in (study.nondiseased, study.diseased))
+    tails = (curves(getattr(study, name), x, study.transform) for name in ("nondiseased", "diseased"))
     false, true = (own.sf if study.direction == "higher" else own.cdf for own in tails)
     return false, true
 
@@ -42,13 +42,13 @@ def rocs(comparison: Comparison, *, ax: Axes | None = None) -> Axes:
         raise TypeError(f"comparison must be what dx.compare returns, but is {checks.brief(comparison)}.")
     ax, area = style.axes_or_new(ax), comparison["AUC"].cells((0,) * len(comparison.shape))
     ax.plot([0, 1], [0, 1], color=style.GREY, linestyle=":", linewidth=1)
-    for side, name, study, look in zip(("first", "second"), comparison.names, comparison.studies, _TESTS, strict=True):
-        ax.plot(*_curve(study), label=f"AUC {area[side]}: {_short(name)}", linewidth=1.8, **look)
+    for side, name, study, (color, dashes) in zip(SIDES, comparison.names, comparison.studies, _TESTS, strict=True):
+        ax.plot(*_curve(study), label=f"AUC {area[side]}: {_short(name)}", linewidth=1.8, color=color, linestyle=dashes)
         if "Se" in comparison and "Sp" in comparison and not comparison.shape:
             se, sp = (getattr(comparison[measure], side) for measure in ("Se", "Sp"))
-            ax.hlines(se.value, 1 - sp.upper, 1 - sp.lower, color=look["color"], linewidth=1)
-            ax.vlines(1 - sp.value, se.lower, se.upper, color=look["color"], linewidth=1)
-            ax.plot(1 - sp.value, se.value, "o", color=look["color"], markeredgecolor="white", markersize=7)
+            ax.hlines(se.value, 1 - sp.upper, 1 - sp.lower, color=color, linewidth=1)
+            ax.vlines(1 - sp.value, se.lower, se.upper, color=color, linewidth=1)
+            ax.plot(1 - sp.value, se.value, "o", color=color, markeredgecolor="white", markersize=7)
     ax.set(xlim=(-0.02, 1.02), ylim=(-0.02, 1.02))
     style.legend(ax, loc="lower right")
     summary = "AUC difference {value} ({lower} to {upper}), p {p_value}".format(**area)
