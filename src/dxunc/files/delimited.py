@@ -63,7 +63,7 @@ def _find_delimiter(text: str, wanted: Sequence[str], header_row: int | None) ->
         if holding and holding[-1] >= header.HEAD - 20:
             starts = ["".join(lines[i : i + header.HEAD]) for i in holding[:5] if i >= header.HEAD - 20]
             trials = itertools.product([start, *starts], _DELIMITERS)
-            return max(trials, key=lambda trial: _score(*trial, wanted, None))[1]
+            return max(trials, key=lambda trial: _score(trial[0], trial[1], wanted, None))[1]
     return max(_DELIMITERS, key=lambda own: _score(start[: 2**19], own, wanted, header_row))
 
 

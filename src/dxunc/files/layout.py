@@ -15,8 +15,9 @@ from dxunc.files.blocks import Block
 from dxunc.fitting.data import cells
 from dxunc.fitting.data.labels import name_rows, remedy
 from dxunc.fitting.data.likeness import NUMBER, Row, describe, filled
-from dxunc.fitting.data.summaries import FIRST, Examiner, Places
+from dxunc.fitting.data.summaries import FIRST, examine
 from dxunc.fitting.data.table import RawTable, first_cells
+from dxunc.fitting.data.verdicts import Places, Rows
 from dxunc.text.wording import option
 
 
@@ -104,8 +105,8 @@ class _Layout:
     def _drop(self, block: Block, places: Any, reason: str) -> None:
         self.dropped[reason] += self.numbers[block][places].tolist()
 
-    def _examiner(self, block: Block) -> Examiner:
-        return Examiner(block.whole, self.columns[block], self.request.columns is not None, self.numbers[block])
+    def _rows(self, block: Block) -> Rows:
+        return Rows(block.whole, self.columns[block], self.request.columns is not None, self.numbers[block])
 
     def _part(self, block: Block, last: bool) -> None:
         """Add the block's sections: it is parted at titles, and ends at the title of the next block."""
@@ -157,7 +158,7 @@ class _Layout:
         """Whether the rows under a title are only the summaries of the section before it."""
         if len(places) > 24 or self.request.summary_rows == ():
             return False
-        found = self._examiner(section.block).examine(np.r_[section.places, places[1:]])
+        found = examine(self._rows(section.block), np.r_[section.places, places[1:]])
         return set(places[1:].tolist()) <= {*found.summaries, *found.remarks}
 
     def results(self, name: str, section: Section, notes: list[str]) -> Places:
@@ -166,22 +167,22 @@ class _Layout:
         numbers = self.numbers[block]
         stated = np.isin(numbers[places], given or ())
         self._drop(block, places[stated], "summary")
-        found = self._examiner(block).examine(places := places[~stated], summaries=given is None)
+        found = examine(self._rows(block), places := places[~stated], summaries=given is None)
         if found.open:
             rows = ",".join(map(str, numbers[found.open]))
             raise ValueError(
                 f"In {name}, {name_rows(numbers[found.open])} (from {_text(block.whole[found.open[0]])[:40]!r}) could "
-                f"hold results, or summaries of the rows above. Name the rows that are not results "
+                f"hold results, or summaries of the rows above. Name those that are not results "
                 f"({remedy('summary_rows', rows)}), or say that there are none ({remedy('summary_rows', 'none')})."
             )
         for place in found.possible:
             notes.append(
-                f"Row {numbers[place]} equals the mean of the rows above it, and was taken for a result. If it is "
-                f"not one, give {option('summary_rows', int(numbers[place]))}."
+                f"Row {numbers[place]} equals the mean or the sum of the rows above it, and was taken for a "
+                f"result. If it is not one, give {option('summary_rows', int(numbers[place]))}."
             )
         self._drop(block, found.summaries, "summary")
         self._drop(block, found.remarks, "footer")
-        places = places[~np.isin(places, found.summaries + found.remarks)]
+        places = found.others(places)
         if len(overlong := np.intersect1d(places, block.overlong).astype(int) if block.overlong else ()):
             raise ValueError(
                 f"{name} has more cells than column names in {name_rows(numbers[overlong])}. Quote numbers that hold "

@@ -52,9 +52,9 @@ def whole_file(path: PathLike) -> Iterator[Path]:
             temporary.unlink()
 
 
-def write_text(path: PathLike, text: str) -> None:
+def write_text(path: PathLike, text: str, encoding: str = "utf-8") -> None:
     with whole_file(path) as temporary:
-        temporary.write_bytes(text.encode())
+        temporary.write_bytes(text.encode(encoding))
 
 
 def _rows(columns: Mapping[str, Any]) -> Iterator[tuple[Any, ...]]:

@@ -3,6 +3,7 @@
 import codecs
 import io
 import os
+import re
 import sys
 from collections.abc import Iterable
 from pathlib import Path
@@ -95,8 +96,14 @@ def decode(name: str, data: bytes, encoding: str | None = None, expected: Iterab
                 f"{name} is not valid {encoding or marked} ({error}). Give its encoding ({remedy('encoding')})."
             ) from None
     words = [word.casefold() for word in expected if not word.isascii()]
-    for page in _CODE_PAGES:
+    for page in _CODE_PAGES if not _looks_cyrillic(data[: 2**16]) else ("cp1251", *_CODE_PAGES):
         start = data[: 2**20].decode(page, "replace").casefold()
         if all(word in start for word in words):
             return data.decode(page, "replace"), page
     return data.decode("cp1252", "replace"), "cp1252"
+
+
+def _looks_cyrillic(data: bytes) -> bool:
+    """Whether the bytes past ASCII mostly make whole words in cp1251. A Western language has them singly."""
+    words = re.findall(rb"(?<![\x80-\xffA-Za-z])[\xc0-\xff][\xe0-\xff\xb8]{2,}(?![\x80-\xffA-Za-z])", data)
+    return sum(map(len, words)) > len(re.findall(rb"[\x80-\xff]", data)) / 2

@@ -1,5 +1,6 @@
 """The study file: versioned TOML."""
 
+import re
 import tomllib
 from collections.abc import Iterable
 
@@ -18,9 +19,11 @@ HOLDS_RESULTS = (
 )
 
 
-def _text(path: source.Source) -> tuple[str, str]:
+def _text(path: source.Source) -> tuple[str, str, str | None]:
+    """The file's name, its text, and the legacy code page if one had to be assumed."""
     name, data = source.load(path)
-    return name, source.decode(name, data)[0].replace("\r\n", "\n").replace("\r", "\n")
+    text, page = source.decode(name, data)
+    return name, text.replace("\r\n", "\n").replace("\r", "\n"), page
 
 
 def _parse(name: str, text: str, families: Iterable[type[Distribution]] = ()) -> Study:
@@ -37,7 +40,16 @@ def _parse(name: str, text: str, families: Iterable[type[Distribution]] = ()) ->
 
 def load_study(path: source.Source, families: Iterable[type[Distribution]] = ()) -> Study:
     """Open a study file. `families` are the user's own that it names."""
-    return _parse(*_text(path), families)
+    name, text, page = _text(path)
+    study = _parse(name, text, families)
+    words = [word for word in (study.measurand, study.unit) if word and not word.isascii()]
+    # A lone accent or a µ is what a Western code page holds; the letters of another script come out in runs.
+    if page is not None and words and (page != "cp1252" or re.search(r"[^\x00-\x7f]{2}|\w[¡-¿]\w", " ".join(words))):
+        checks.warn(
+            f"{name} is not UTF-8 and was read as {page}, which gives {' and '.join(map(repr, words))}. If that is "
+            "misspelled, save the file as UTF-8."
+        )
+    return study
 
 
 def _array(key: str, numbers: list[float]) -> str:
@@ -75,11 +87,13 @@ def set_assay(path: PathLike, assay: Assay) -> None:
     """Replace the assay's numbers in an existing study file, keeping its `acts_on`, comments and all else."""
     import tomlkit
 
-    name, text = _text(path)
+    name, text, page = _text(path)
     record = to_record(_parse(name, text).replace(assay=assay), results=False)["assay"]
     document = tomlkit.parse(text)
     section = document.setdefault("assay", tomlkit.table())
     if "n" not in record:
         section.pop("n", None)
     section.update(record | {"acts_on": section.get("acts_on", assay.acts_on)})
-    write_text(path, tomlkit.dumps(document))
+    if page is not None and "\ufffd" in text:
+        raise ValueError(f"{name} is neither UTF-8 nor {page}, and writing it would spoil its text. Save it as UTF-8.")
+    write_text(path, tomlkit.dumps(document), page or "utf-8")  # if the page was a wrong guess, no letter is lost

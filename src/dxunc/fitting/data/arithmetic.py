@@ -1,11 +1,11 @@
 """Whether a number is a statistic of some results, and how easily a further result would be so by chance."""
 
 import re
-from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
 
 from dxunc.checks import Floats
 from dxunc.fitting.data import cells
@@ -35,9 +35,9 @@ def written(cell: Any, mark: str) -> Written | None:
     return Written(read.value(mark), len(re.split("e", read.digits.partition(mark)[2])[0]))
 
 
-def floats(column: Sequence[Any], mark: str) -> Floats:
+def floats(column: NDArray[Any], mark: str) -> Floats:
     """A column's numbers; NaN for any other cell."""
-    codes, distinct = pd.factorize(np.asarray(column, object))
+    codes, distinct = pd.factorize(column)
     values = np.append(pd.to_numeric(distinct, errors="coerce").astype(float), np.nan)
     for index in np.flatnonzero(np.isnan(values[:-1]) | (mark == ","))[:100_000]:
         values[index] = own.value if (own := written(distinct[index], mark)) else np.nan

@@ -145,7 +145,7 @@ def text_of(cell: Any) -> str:
 def censoring_rules(censored: Any) -> dict[str, Shown]:
     """What each word stands for, from "Undetermined=>40", several of those, or {"Undetermined": ">40"}."""
     texts = [f"{word}={limit}" for word, limit in censored.items()] if isinstance(censored, Mapping) else censored
-    rules = {}
+    rules: dict[str, Shown] = {}
     for text in several(texts):
         found = re.fullmatch(r"(.*?)=\s*([<>≤≥][^<>]+)", str(text).strip())
         limit = read_cell(found[2]) if found else None

@@ -28,8 +28,8 @@ def cells_of(column: Any) -> NDArray[Any]:
             codes, distinct = pd.factorize(column)  # equal texts become one object, which is quicker from here on
             column = np.append(np.asarray(distinct, object), np.array([None]))[codes]
     elif np.ma.isMaskedArray(column):
-        numeric = column.dtype.kind in "iufb"
-        column = np.where(np.ma.getmaskarray(column), np.nan if numeric else None, column.data)
+        kind = float if column.dtype.kind in "iub" else column.dtype if column.dtype.kind == "f" else object
+        column = np.where(np.ma.getmaskarray(column), np.nan, column.data.astype(kind))
     array = np.asarray(column, object if isinstance(column, list | tuple) else None)
     if array.dtype == np.float32:  # 0.205 must stay equal to a threshold of 0.205
         distinct, places = np.unique(array, return_inverse=True)
@@ -66,7 +66,8 @@ def from_frame(frame: pd.DataFrame, columns: Iterable[object] | None = None) -> 
 
 def _first_cells(frame: pd.DataFrame, header: Header) -> dict[str, NDArray[Any]]:
     corner = frame.iloc[: FIRST if len(header) < 50 else 200, :WIDEST]
-    whole = np.where(corner.isna(), None, corner.to_numpy(object))
+    whole = corner.to_numpy(object, copy=True)
+    whole[corner.isna().to_numpy(bool)] = None
     return {name: whole[:, i] for i, name in enumerate(header.names[:WIDEST]) if name}
 
 

@@ -12,6 +12,7 @@ from dxunc.fitting.data.labels import fold
 
 Row = Sequence[Any]
 NUMBER, WORD = "0", "a"
+ALSO_NAMES = ("min", "max")
 # These words only hasten a verdict that form and arithmetic would reach, or leave open, in another language.
 _STATISTIC = re.compile(
     r"(grand |sub)?(total|sum|summe|gesamt|mean|average|avg|median|r?sd|std|stdev|% ?cv|cv ?%?|count|minimum|maximum"
@@ -28,6 +29,8 @@ def _describe(text: str) -> tuple[str, str]:
     word = fold(text)
     if word in cells.MISSING and text != "Na":
         return "", ""
+    if names_a_statistic(word):
+        return word, WORD
     if cells.is_result(text):
         return word, NUMBER
     return word, re.sub(r"[^\W\d]+", WORD, re.sub(r"\d+", NUMBER, word)) if re.search(r"\d", word) else WORD
@@ -58,6 +61,12 @@ class _Column:
         few = len(self.texts) <= 0.67 * len(texts)
         self.coded = WORD not in self.forms and (len(self.texts) > 3 or not few)  # dates, ids and other numbers
         self.category = few and not self.coded
+
+    def is_like(self, text: str, form: str) -> bool:
+        """Whether a key has the form of these, as "2024-03-12 rerun" has among dates and "2s" has not among numbers."""
+        if form == NUMBER:
+            return NUMBER in self.forms and (cells.is_number(text) or not self.whole)
+        return any(form.startswith(own) for own in self.forms - {NUMBER})
 
 
 @dataclass
@@ -93,7 +102,8 @@ class Profile:
         self.measures = [i for i in numeric if not self.columns[i].category] or numeric
         leading = [i for i, own in self.columns.items() if own.full][:3]
         self.keys = [i for i in leading if self._is_key(i, i == leading[0], named)]
-        self.groups = [i for i, own in self.columns.items() if own.category and own.full and len(own.texts) > 1]
+        grouping = (i for i, own in self.columns.items() if own.category and own.full and len(own.texts) > 1)
+        self.groups = [i for i in grouping if i not in self.measures[:1]]
 
     def _is_key(self, index: int, first: bool, named: bool) -> bool:
         own = self.columns[index]
@@ -106,23 +116,23 @@ class Profile:
         for index, own in self.columns.items():
             text, form = describe(row, index)
             called = form != NUMBER and text not in own.texts and names_a_statistic(text)
+            called &= text not in ALSO_NAMES or WORD not in own.forms
             if index in self.keys:
-                like = form in own.forms or (not called and any(form.startswith(other) for other in own.forms))
+                like = own.is_like(text, form)
                 look.wordy |= form == WORD and not look.keyed
                 look.uneven |= not like
                 look.keyed |= like and not look.odd and not own.category
-                look.keyed &= not called
-            elif own.category and own.full and text not in own.texts and (index not in self.measures or text):
+            elif own.category and own.full and text not in own.texts and index not in self.measures:
                 stranger |= index in self.groups
                 look.uneven |= form not in own.forms
                 look.unusable |= not text and index in self.read
-                look.new_word = look.new_word or (text if form == WORD and index not in self.measures else "")
-            elif index in self.measures:
+                look.new_word = look.new_word or (text if form == WORD else "")
+            elif index in self.measures and index not in self.groups:
                 look.new_word = look.new_word or (text if called else "")
             else:
                 look.labelled |= index in self.groups
                 if not own.category and not own.numeric and form not in ("", NUMBER):
-                    look.name = text if called else look.name or text
+                    look.name = text if names_a_statistic(text) else look.name or text
                 look.uneven |= own.full and not text and index < min(self.measures, default=0) and not own.numeric
                 continue
             look.called |= called

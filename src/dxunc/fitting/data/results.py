@@ -213,7 +213,7 @@ class _Column:
     def _read_text(self, index: int, text: str) -> Cell | None:
         """The result that a cell writes out. One that stands for a censored result is stored instead."""
         rules, codes = self.conventions.censored, self.conventions.missing
-        word = fold(text) if rules or codes else None
+        word = fold(text) if rules or codes else text
         if word in rules and (not cells.is_number(text) or text.lstrip()[0] in "<>"):
             self.numbers[index], self.sides[index] = rules[word].number, rules[word].side
             self.notes += _censoring_note(self.name, text.strip(), rules[word], int((self.codes == index).sum()))
