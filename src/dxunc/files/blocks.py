@@ -46,6 +46,8 @@ class Block:
         others = [[describe(other, i) for other in above if len(filled(other)) > 1] for i, _, _ in described]
         if described[0][1] in titles and all(text != described[0][1] for text, _ in others[0][1:]):
             return True
+        if len(self.header) > 1 and described[0][1].endswith((":", "=")) and described[0][2] == WORD:
+            return True
         if len(self.header) < 2 or any(form in ("", NUMBER) for _, _, form in described):
             return False
         if any(cells.is_beyond_range(cell) or cells.is_error(cell) for cell in row):

@@ -14,6 +14,7 @@ from dxunc.text.wording import option
 
 _NAMES = {"tab": "\t", "\\t": "\t", "space": " ", "comma": ",", "semicolon": ";"}
 _NONE = "\x1f"  # for a single column, whose cells may hold decimal commas
+_R_ROW = re.compile(r'"[^\r\n]*"\r?\n"\d+"([ \t,;])')
 _DELIMITERS = ("\t", ";", ",", "|", _NONE, " ")
 
 
@@ -35,6 +36,11 @@ def _rows(text: str, delimiter: str) -> Iterator[Row]:
     return csv.reader(lines, delimiter=delimiter, skipinitialspace=True)
 
 
+def _could_split_numbers(text: str, delimiter: str) -> bool:
+    """Whether a cell too many in every row may come from decimal commas. R quotes its row numbers, which shows them."""
+    return delimiter == "," and not _R_ROW.match(text)
+
+
 def _score(text: str, delimiter: str, wanted: Sequence[str], header_row: int | None) -> tuple[float, ...]:
     """Higher is better: wanted names in the header, then rows as wide as a header of words."""
     try:
@@ -45,7 +51,7 @@ def _score(text: str, delimiter: str, wanted: Sequence[str], header_row: int | N
         return (-1,)
     at = header.guess(head, wanted) if header_row is None else min(header_row, len(head)) - 1
     names, body = head[at], [row for row in head[at + 1 :] if filled(row)]
-    width = len(names) + (len(names) > 1 and header.names_rows(names, body, delimiter == ","))
+    width = len(names) + (len(names) > 1 and header.names_rows(names, body, _could_split_numbers(text, delimiter)))
     even = sum(len(row) == width for row in body) / max(len(body), 1)
     worded = not any(map(cells.is_number, names))
     parted = len(names) > 1 and (even > 0.6 or (delimiter != " " and even > 0))
@@ -56,6 +62,8 @@ def _score(text: str, delimiter: str, wanted: Sequence[str], header_row: int | N
 def _find_delimiter(text: str, wanted: Sequence[str], header_row: int | None) -> str:
     """The delimiter of the first rows; or of those from a line far down, if that alone has all the wanted names."""
     start = text[: 2**21]
+    if (by_r := _R_ROW.match(start)) and start[: by_r.start(1)].count('"') == 4:  # one column, and its row names
+        return by_r[1]
     if wanted and header_row is None:
         words = [name.partition("#")[0].casefold().rpartition(" ")[2] for name in wanted[:20]]
         lines = start.splitlines(keepends=True)[: header.DEEP]
@@ -98,7 +106,7 @@ def _read_text(name: str, text: str, request: layout.Request, delimiter: str | N
     if (count := text.count(delimiter) if delimiter != " " else 0) > source.MOST_CELLS:
         raise source.too_large(name, f"has {count:,} cells")
     try:
-        table = layout.extract(name, _rows(text, delimiter), request, commas=delimiter == ",")
+        table = layout.extract(name, _rows(text, delimiter), request, commas=_could_split_numbers(text, delimiter))
         if '"' in text and request.columns != []:
             _check_quotes(name, text, delimiter, len(table.header))
     except csv.Error as error:

@@ -10,7 +10,7 @@ import numpy as np
 from dxunc.fitting.data import cells
 from dxunc.fitting.data.cells import text_of
 from dxunc.fitting.data.labels import Header, fold, remedy
-from dxunc.fitting.data.likeness import NUMBER, Row, describe, filled
+from dxunc.fitting.data.likeness import NUMBER, WORD, Row, describe, filled
 
 HEAD, DEEP = 200, 20_000
 """The header is looked for in the first rows, and if the named columns are not there, much further down."""
@@ -131,16 +131,24 @@ def at_row(head: list[Row], at: int, wanted: Sequence[str], commas: bool) -> Fou
     for upper in (at, at - 1) if spans else (at - 1, at):
         if unclear and 0 <= upper < len(head) - 1 and _is_pair(head[upper], head[upper + 1]):
             double = _two_rows(head[upper], head[upper + 1])
-            distinct = len(set(map(fold, filter(None, double.names)))) == len(
-                set(map(_plain, filter(None, double.names)))
-            )
-            if all(map(double.places, wanted)) and (distinct or not all(map(single.places, wanted))):
+            tells_apart = all(_plain(own) == fold(own) for own in double.names)
+            if all(map(double.places, wanted)) and (tells_apart or not all(map(single.places, wanted))):
                 return Found(head, upper + 1, double, [f"The header stands on rows {upper + 1} and {upper + 2}."])
     return Found(head, at, single, [])
 
 
 def _is_pair(upper: Row, lower: Row) -> bool:
-    return len(filled(upper)) > 1 and len(filled(lower)) > 1 and not any(map(cells.is_result, lower))
+    """Whether two rows could be one header: the lower holds words, or numbers the replicates as in 1, 2, 1, 2."""
+    numbers = [text_of(cell) for cell in lower if cells.is_result(cell)]
+    period = [str(own) for own in range(1, len(set(numbers)) + 1)]
+    counts = len(period) > 1 and len(numbers) > len(period) and numbers == period * (len(numbers) // len(period))
+    return min(len(filled(upper)), len(filled(lower))) > 1 and (
+        not numbers or (counts and len(filled(upper)) < len(filled(lower)))
+    )
+
+
+def _is_unit(cell: object) -> bool:
+    return bool(re.search(r"[/%\[(]", text_of(cell)))
 
 
 def _spans(upper: Row, lower: Row) -> list[int]:
@@ -148,16 +156,20 @@ def _spans(upper: Row, lower: Row) -> list[int]:
     if not _is_pair(upper, lower):
         return []
     above, below = ([bool(describe(row, i)[0]) for i in range(len(lower))] for row in (upper, lower))
-    return [i for i in range(len(lower) - 1) if above[i] and below[i] and not above[i + 1] and below[i + 1]]
+    reaching = (i for i in range(len(lower) - 1) if above[i] and below[i] and not above[i + 1] and below[i + 1])
+    return [i for i in reaching if _is_unit(lower[i + 1]) or not _is_unit(lower[i])]
 
 
 def _two_rows(upper: Row, lower: Row) -> Header:
-    """Each column goes by its lower name if that is its own, and else by both."""
+    """Each column goes by its lower name if that is its own and no unit, and else by both."""
     pairs = [(text_of(a), text_of(b)) for a, b in itertools.zip_longest(upper, lower)]
     tops = list(itertools.accumulate(pairs, lambda last, own: (own[0] or (last[0] if own[1] else ""), own[1])))
     lows = [fold(low) for _, low in pairs]
     both = [top if fold(top) == fold(low) else f"{top} {low}".strip() for top, low in tops]
-    names = [low if low and lows.count(fold(low)) == 1 else full for (_, low), full in zip(tops, both, strict=True)]
+    names = [
+        low if low and lows.count(fold(low)) == 1 and not _is_unit(low) else full
+        for (_, low), full in zip(tops, both, strict=True)
+    ]
     return Header(names, [(top, low, full) for (top, low), full in zip(tops, both, strict=True)])
 
 
@@ -167,28 +179,18 @@ def names_rows(names: Row, body: Sequence[Row], commas: bool = False) -> bool:
     if len(rows) < 2 or any(len(row) != len(names) + 1 for row in rows) or not all(filled(row[-1:]) for row in rows):
         return False
     first = [text_of(row[0]) for row in rows]
-    if commas and any(
-        all(f"{row[i]}".lstrip("-").isdecimal() and f"{row[i + 1]}".isdecimal() for row in rows)
-        for i in range(1, len(names))
-    ):
-        return False
     counted = all(text.isdecimal() for text in first)
-    if counted and commas:
-        return first == [str(number) for number in range(1, len(rows) + 1)] and not all(
-            f"{row[1]}".isdecimal() for row in rows
-        )
-    return len(set(first)) == len(first) and (counted or not any(map(cells.is_number, first)))
+    if len(set(first)) < len(first) or not (counted or not any(map(cells.is_number, first))):
+        return False
+    digits = [all(text_of(row[i]).lstrip("-").isdecimal() for row in rows) for i in range(len(names) + 1)]
+    return not (commas and any(map(all, itertools.pairwise(digits))))  # which could be the halves of 7,25
 
 
 def metadata(body: Sequence[Row]) -> int:
     """How many rows under the header describe the columns: units, or sparse rows of an instrument's export."""
-    rows = (
-        [row for row in body[:20] if filled(row)]
-        if len(body) and len(body[0]) > 100
-        else [row for row in body if filled(row)]
-    )
+    rows = [row[:200] for row in body if filled(row)]
     typical = np.median([len(filled(row)) for row in rows] or [0])
-    numeric = np.median([sum(map(cells.is_result, row[:100])) for row in rows] or [0])
+    numeric = np.median([sum(map(cells.is_result, row)) for row in rows[:50]] or [0])
 
     def describes(index: int) -> bool:
         row, later = body[index], body[index + 1 :]
@@ -203,7 +205,10 @@ def metadata(body: Sequence[Row]) -> int:
             for i, word in words
         ]
         sparse = typical >= 6 and len(filled(row)) < typical / 2 and not filled(row[:1]) and any(unique)
-        unit = len(words) > 1 or any(re.search(r"[/%\[(]", word) for _, word in words)
+        # Under a column of names, a name and a word such as ND are a patient.
+        named = form == WORD == describe(later[0], 0)[1]
+        over_numbers = {word for i, word in words if any(describe(other, i)[1] == NUMBER for other in later[:5])}
+        unit = len(over_numbers if named else words) > 1 or any(_is_unit(word) for _, word in words)
         return not filled(row) or sparse or (numeric > 0 and len(words) == len(filled(row)) and all(unique) and unit)
 
     return sum(1 for _ in itertools.takewhile(describes, range(min(10, len(body) // 2))))

@@ -167,19 +167,15 @@ class _Layout:
         numbers = self.numbers[block]
         stated = np.isin(numbers[places], given or ())
         self._drop(block, places[stated], "summary")
-        found = examine(self._rows(block), places := places[~stated], summaries=given is None)
+        rows, places = self._rows(block), places[~stated]
+        found = examine(rows, places, summaries=given is None)
         if found.open:
-            rows = ",".join(map(str, numbers[found.open]))
             raise ValueError(
-                f"In {name}, {name_rows(numbers[found.open])} (from {_text(block.whole[found.open[0]])[:40]!r}) could "
-                f"hold results, or summaries of the rows above. Name those that are not results "
-                f"({remedy('summary_rows', rows)}), or say that there are none ({remedy('summary_rows', 'none')})."
+                f"{found.question(name, rows)} Name those that are not results "
+                f"({remedy('summary_rows', rows.listed(found.open))}), or say that there are none "
+                f"({remedy('summary_rows', 'none')})."
             )
-        for place in found.possible:
-            notes.append(
-                f"Row {numbers[place]} equals the mean or the sum of the rows above it, and was taken for a "
-                f"result. If it is not one, give {option('summary_rows', int(numbers[place]))}."
-            )
+        notes += [f"{said} To leave them out, give {option('summary_rows', own)}." for said, own in found.notes(rows)]
         self._drop(block, found.summaries, "summary")
         self._drop(block, found.remarks, "footer")
         places = found.others(places)

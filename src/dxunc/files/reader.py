@@ -74,6 +74,8 @@ def read_table(
     if isinstance(source, pd.DataFrame):
         _refuse(frames.FRAME, options, "sheet", "delimiter", "encoding", "header_row", "section")
         name, raw = frames.FRAME, frames.from_frame(source, wanted)
+        if summary_rows is None and wanted != []:
+            raw = frames.without_summaries(raw, source, wanted and [raw.header.names[place] for place in raw.cells])
     else:
         name, data = load(source)
         digest = hashlib.sha256(data).hexdigest()

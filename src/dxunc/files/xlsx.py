@@ -44,6 +44,8 @@ class Workbook:
         self._shared = parts.get("sharedStrings")
         from_1904 = any(own.get("date1904") in ("1", "true") for own in book.iterfind("{*}workbookPr"))
         self._formats = self._read_formats(parts["styles"], from_1904) if "styles" in parts else {}
+        # A program that writes formulas without computing them stores 0, and asks for all to be computed on opening.
+        self._uncomputed = any(own.get("fullCalcOnLoad") in ("1", "true") for own in book.iterfind("{*}calcPr"))
         self._read = [self._shared] if self._shared else []
 
     def _relations(self, part: str) -> dict[str, tuple[str, str]]:
@@ -106,6 +108,8 @@ class Workbook:
             if not len(cell):
                 continue
             kind, text = cell.get("t", "n"), cell.findtext(value_tag)
+            if text == "0" and self._uncomputed and local(cell[0].tag) == "f":
+                text = None
             if kind == "n" and text:
                 style = self._formats.get(cell.get("s", "0"))
                 value = float(text) if style is None else style(float(text))

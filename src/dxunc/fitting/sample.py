@@ -63,7 +63,8 @@ def split(
     counts = None if count is None else _counts(table, count)
     absent = np.isnan(sample.values)
     table.drop(absent, NO_VALUE)
-    warnings = lopsided(table, absent, ill, counts) or table.warnings
+    uneven = lopsided(table, absent, ill, counts)
+    warnings = (*(own for own in table.warnings if not (uneven and Doubt.of(own).kind == "dropped")), *uneven)
     if counts is None:
         _note_counts(table, value, label)
     places = [np.flatnonzero(own & ~absent) for own in (ill, ~ill)]

@@ -8,11 +8,13 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from dxunc import checks
+from dxunc.fitting.data import summaries
 from dxunc.fitting.data.cells import censoring_rules, text_of
 from dxunc.fitting.data.labels import Header
 from dxunc.fitting.data.results import Conventions
-from dxunc.fitting.data.summaries import FIRST
 from dxunc.fitting.data.table import WIDEST, DataTable, RawTable
+from dxunc.fitting.data.verdicts import Rows
+from dxunc.text.doubt import Doubt
 
 FRAME, ARRAYS = "the DataFrame", "the arrays"
 
@@ -54,7 +56,7 @@ def _texts(array: NDArray[Any]) -> NDArray[Any]:
 
 def from_frame(frame: pd.DataFrame, columns: Iterable[object] | None = None) -> RawTable:
     """The named columns of a DataFrame, or all. Rows go by its index, and a level of that may be named as a column."""
-    rows = frame.index.to_numpy()
+    rows = _row_names(frame.index)
     levels = [level for level in frame.index.names if level is not None and level not in frame.columns]
     frame = frame.reset_index(levels) if levels and columns is not None else frame
     header = Header([name_of(column) for column in frame.columns])
@@ -64,11 +66,41 @@ def from_frame(frame: pd.DataFrame, columns: Iterable[object] | None = None) -> 
     return RawTable(header, {i: cells_of(frame.iloc[:, i]) for i in places}, rows, first, asked=asked)
 
 
+def without_summaries(raw: RawTable, frame: pd.DataFrame, columns: Iterable[str] | None) -> RawTable:
+    """The table without rows that plainly summarise the others, as `frame.loc["mean"] = ...` or a sheet's footer do.
+
+    `columns` are the names of those in use. A frame's rows are easily chosen by hand, so an open one gets a warning.
+    """
+    if not 2 < len(frame) <= min(map(len, raw.first.values()), default=0):
+        return raw
+    keys = [] if frame.index.dtype.kind in "iu" else [np.array([name_of(own) for own in frame.index], object)]
+    names, arrays = list(raw.first), [*keys, *raw.first.values()]
+    read = [len(keys) + names.index(name) for name in (names if columns is None else columns) if name in names]
+    whole = dict(enumerate(zip(*arrays[: max([12, *read]) + 1], strict=True)))
+    rows = Rows(whole, {i: arrays[i] for i in read[:12]}, columns is not None, np.arange(len(frame)))
+    found = summaries.examine(rows, np.arange(len(frame)))
+    rows.numbers = raw.rows
+    if found.open:
+        raw.warnings.append(
+            Doubt("summary", found.question(FRAME, rows), "They were used: drop any that are not results.")
+        )
+    if len(kept := found.others(np.arange(len(frame)))) < len(frame):
+        raw.dropped = {"summary": raw.rows[found.summaries], "footer": raw.rows[found.remarks]}
+        raw.cells, raw.rows = {place: own[kept] for place, own in raw.cells.items()}, raw.rows[kept]
+        raw.first = {name: own[kept] for name, own in raw.first.items()}
+    return raw
+
+
 def _first_cells(frame: pd.DataFrame, header: Header) -> dict[str, NDArray[Any]]:
-    corner = frame.iloc[: FIRST if len(header) < 50 else 200, :WIDEST]
+    corner = frame.iloc[: summaries.FIRST if len(header) < 50 else 200, :WIDEST]
     whole = corner.to_numpy(object, copy=True)
     whole[corner.isna().to_numpy(bool)] = None
     return {name: whole[:, i] for i, name in enumerate(header.names[:WIDEST]) if name}
+
+
+def _row_names(index: pd.Index) -> NDArray[Any]:
+    dated = isinstance(index, pd.DatetimeIndex) and index.tz is None and index.is_normalized
+    return np.asarray(index.to_numpy("datetime64[D]" if dated else None))
 
 
 def name_of(column: object) -> str:
@@ -109,7 +141,7 @@ def align(columns: Mapping[str, Any], frame: pd.DataFrame | None = None, censore
     if len({len(array) for array in arrays.values()}) > 1:
         sizes = ", ".join(f"{name} has {len(array):,}" for name, array in arrays.items())
         raise ValueError(f"The columns must be equally long, but {sizes}. Give one label for each value.")
-    rows = np.arange(len(next(iter(arrays.values()), ()))) if index is None else index.to_numpy()
+    rows = np.arange(len(next(iter(arrays.values()), ()))) if index is None else _row_names(index)
     names = [name if headings[name] is None else name_of(headings[name]) for name in arrays]
     raw = RawTable(
         Header.of_arguments(dict(zip(arrays, names, strict=True))),
@@ -119,6 +151,7 @@ def align(columns: Mapping[str, Any], frame: pd.DataFrame | None = None, censore
     )
     if picked is not None and frame is not None and frame.index.equals(index):
         raw.first = picked.first
+        raw = without_summaries(raw, frame, names)
     conventions = Conventions(censored=censoring_rules(censored), word="position" if index is None else "row")
     return DataTable(FRAME if frame is not None else ARRAYS if index is None else "the Series", raw, conventions)
 

@@ -131,6 +131,8 @@ class Profile:
                 look.new_word = look.new_word or (text if called else "")
             else:
                 look.labelled |= index in self.groups
+                if not own.texts and form == WORD and index < min(self.measures, default=0):
+                    look.new_word = look.new_word or text
                 if not own.category and not own.numeric and form not in ("", NUMBER):
                     look.name = text if names_a_statistic(text) else look.name or text
                 look.uneven |= own.full and not text and index < min(self.measures, default=0) and not own.numeric

@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from dxunc.fitting.data import cells, likeness
+from dxunc.fitting.data.labels import name_rows
 from dxunc.fitting.data.likeness import NUMBER, WORD, Profile, describe, filled
 from dxunc.fitting.data.verdicts import LONGEST_UNMARKED, Match, Places, Rows, Verdict, judge
 
@@ -17,12 +18,32 @@ _LONGEST = 24  # rows in a run of summaries
 
 @dataclass
 class Findings:
-    """The places of summaries, of remarks, of rows that are open, and of a last result that is in doubt."""
+    """The places of summaries, of remarks, and of rows that are open.
+
+    Two kinds of result are in some doubt: a last one that is `possible`, and others whose key is `unlike` the rest.
+    """
 
     summaries: list[int] = field(default_factory=list)
     remarks: list[int] = field(default_factory=list)
     open: list[int] = field(default_factory=list)
     possible: list[int] = field(default_factory=list)
+    unlike: list[int] = field(default_factory=list)
+
+    def question(self, name: str, rows: Rows) -> str:
+        """What to say of the rows that are open."""
+        numbers, start = rows.numbers[self.open], " ".join(map(cells.text_of, filled(rows.whole[self.open[0]])))
+        return (
+            f"In {name}, {name_rows(numbers)} (from {start[:40]!r}) could hold results, or summaries of the rows above."
+        )
+
+    def notes(self, rows: Rows) -> list[tuple[str, str]]:
+        """What to say of the results that are in doubt, each time with their rows as an option lists them."""
+        doubts = ((self.possible, "the mean or the sum of the rows above"), (self.unlike, "a word for a date or an id"))
+        return [
+            (f"Taken as results, though holding {what}: {name_rows(rows.numbers[places])}.", rows.listed(places))
+            for places, what in doubts
+            if places
+        ]
 
     def others(self, places: Places) -> Places:
         """The places that hold neither summaries nor remarks."""
@@ -43,6 +64,7 @@ def examine(rows: Rows, places: Places, summaries: bool = True) -> Findings:
             _at_end(rows, found.others(places), found)
         _remarks(rows, found.others(places), found)
         _at_top(rows, found.others(places), found)
+        _unlike(rows, found.others(places), found)
     return found
 
 
@@ -107,6 +129,18 @@ def _at_top(rows: Rows, places: Places, found: Findings) -> None:
     count = next((index for index, look in enumerate(looks) if not look.wordy), 0)
     if count and (own := judge(rows, places[count:][::-1], places[:count])).verdict is Verdict.SUMMARY:
         found.summaries += own.run
+
+
+def _unlike(rows: Rows, places: Places, found: Findings) -> None:
+    """A few rows with a word for a key and no label, such as a target among dated results."""
+    if not 6 <= len(places) <= FIRST:
+        return
+    forms = [describe(rows.whole.get(place, ()), 0)[1] for place in places.tolist()]
+    worded = places[np.array(forms) == WORD]
+    if 0 < len(worded) <= min(10, len(places) / 5):
+        profile = rows.profile(np.setdiff1d(places, worded))
+        looks = {place: profile.look(rows.whole[place]) for place in worded.tolist() if rows.has_number(place, profile)}
+        found.unlike += [place for place, look in looks.items() if look.wordy and not look.labelled]
 
 
 def _between_groups(rows: Rows, places: Places, found: Findings) -> None:

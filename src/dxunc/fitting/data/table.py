@@ -35,6 +35,7 @@ class RawTable:
     notes: list[str] = field(default_factory=list)
     value_labels: dict[int, dict[str, str]] = field(default_factory=dict)  # a statistics package's text for each code
     merged: dict[int, list[int]] = field(default_factory=dict)  # the rows that only continue a merged cell
+    warnings: list[str] = field(default_factory=list)
     hidden: list[int] = field(default_factory=list)
     point_is_decimal: bool = True
     asked: list[str] = field(default_factory=list)  # the columns that were read, as the caller spelled them
@@ -147,7 +148,7 @@ class DataTable:
             codes = tuple(code for code in conventions.missing if not cells.is_number(str(code)))
             rules = {w: v for w, v in conventions.censored.items() if w not in cells.MISSING and not cells.is_number(w)}
             conventions = replace(conventions, missing=codes, censored=rules)
-        sample, notes, unit = results.parse(column, self.cells(column), self.rows, conventions)
+        sample, notes, unit = results.parse(self.heading(column), self.cells(column), self.rows, conventions)
         if missing and place in self._raw.merged and (again := np.isin(self.rows, self._raw.merged[place])).any():
             sample.values[again], sample.censored[again] = np.nan, 0
             notes.append(
@@ -224,10 +225,16 @@ class DataTable:
     @property
     def warnings(self) -> tuple[str, ...]:
         """Whether so much is missing, or declared missing, that the rows in use may not stand for all."""
-        found, lost = [], sum(len(self._dropped.get(reason, ())) for reason in (NO_VALUE, NO_LABEL))
+        found, lost = (
+            list(self._raw.warnings),
+            sum(len(self._dropped.get(reason, ())) for reason in (NO_VALUE, NO_LABEL)),
+        )
         if lost >= 3 and lost > 0.2 * (lost + len(self)):
             finding = f"{lost:,} of {lost + len(self):,} rows lack a result or a label, and were dropped."
-            found.append(Doubt("dropped", finding, keep_censored()))
+            unlabelled = len(self._dropped.get(NO_LABEL, ())) > lost / 2
+            found.append(
+                Doubt("dropped", finding, "Check that the rest stand for all." if unlabelled else keep_censored())
+            )
         elif lost and (word := next(filter(cells.is_beyond_range, self._conventions.missing), None)):
             finding = f"{word!r} is treated as missing, but it usually stands for a result beyond the measuring range."
             found.append(Doubt("dropped", finding, f"Keep those results with {option('censored')} instead."))

@@ -14,6 +14,10 @@ from dxunc.fitting.data.arithmetic import TELLING, Statistics
 from dxunc.fitting.data.likeness import NUMBER, Profile, Row, describe
 
 Places = NDArray[np.intp]
+Group = tuple[int, Any]
+"""The rows that have this label in this column."""
+
+ALL: Group = (-1, None)
 LONGEST_UNMARKED = 8
 """The most rows in a run of summaries that only arithmetic shows."""
 
@@ -35,7 +39,7 @@ class Match(NamedTuple):
     """A statistic that a row equals, of all the rows above or of its `group`, and the chance that a result would."""
 
     statistic: str
-    group: str
+    group: Group
     chance: float
 
 
@@ -65,6 +69,10 @@ class Rows:
         self.mark = "," if cells.evidence(first) == {","} else "."
         self._floats: dict[int, Floats] = {}
 
+    def listed(self, places: Sequence[int]) -> str:
+        """The rows' numbers, as the option `summary_rows` takes them."""
+        return ",".join(str(self.numbers[place]) for place in places)
+
     def profile(self, places: Places) -> Profile:
         chosen = places if len(places) <= 60 else [*places[:30], *places[-30:]]
         return Profile([self.whole[place] for place in chosen if place in self.whole], self.columns, self.named)
@@ -90,31 +98,38 @@ class _Candidates:
         self.rows, self.above, self.profile = rows, above, rows.profile(above)
         self.run = [place for place in rest.tolist() if rows.has_number(place, self.profile)]
         self.looks = [self.profile.look(rows.whole[place]) for place in self.run]
-        self._known: dict[tuple[int, str], Statistics | None] = {}
+        self._known: dict[tuple[int, Group], Statistics | None] = {}
 
-    def _statistics(self, column: int, row: Row, grouping: int | None) -> tuple[str, Statistics | None]:
-        group = "" if grouping is None else f"{grouping} {row[grouping]}"
+    def _groups(self, index: int) -> list[Group]:
+        """The rows that a row may summarise: all, and its own group, or any group if it has a word of its own."""
+        row, look, groups = self.rows.whole[self.run[index]], self.looks[index], [ALL]
+        for column in self.profile.groups:
+            if column not in self.rows.columns or column in self.profile.measures or column >= len(row):
+                continue
+            if look.labelled:
+                groups.append((column, row[column]))
+            elif look.odd and len(labels := dict.fromkeys(self.rows.columns[column][self.above[:_MANY]])) <= 8:
+                groups += [(column, label) for label in labels]
+        return groups
+
+    def _statistics(self, column: int, group: Group) -> Statistics | None:
         if (column, group) not in self._known:
-            above = self.above
-            if grouping is not None:
-                above = above[self.rows.columns[grouping][above] == row[grouping]]
-            self._known[column, group] = self.rows.statistics(column, above)
-        return group, self._known[column, group]
+            members = self.above if group == ALL else self.above[self.rows.columns[group[0]][self.above] == group[1]]
+            self._known[column, group] = self.rows.statistics(column, members)
+        return self._known[column, group]
 
     def matches(self, index: int) -> list[Match]:
         """The statistics that at least half of a row's numbers equal, the most telling first."""
         row, look, found = self.rows.whole[self.run[index]], self.looks[index], []
         numbers = {i: arithmetic.written(row[i], self.rows.mark) for i in self.profile.measures if i < len(row)}
         present = {i: number for i, number in numbers.items() if number is not None}
-        groupings = [i for i in self.profile.groups if i in self.rows.columns and i not in numbers and i < len(row)]
-        for grouping in (None, *groupings * look.labelled):
-            chances: dict[tuple[str, str], list[float]] = {}
+        for group in self._groups(index):
+            chances: dict[str, list[float]] = {}
             for column, number in present.items():
-                group, statistics = self._statistics(column, row, grouping)
+                statistics = self._statistics(column, group)
                 for name, chance in (statistics.matches(number) if statistics else {}).items():
-                    own = chance if name in TELLING else 0.05 if name == look.name else 1
-                    chances.setdefault((name, group), []).append(own)
-            found += [Match(*key, min(own)) for key, own in chances.items() if 2 * len(own) >= len(present)]
+                    chances.setdefault(name, []).append(chance if name in TELLING else 0.05 if name == look.name else 1)
+            found += [Match(name, group, min(own)) for name, own in chances.items() if 2 * len(own) >= len(present)]
         return sorted(found, key=lambda match: match.chance)
 
     def telling(self, index: int) -> Match | None:
