@@ -98,15 +98,12 @@ def _fill(name: str, block: Block, rows: Iterable[Row], wanted: Sequence[str], r
             block.empty.append(block.first_number + count + len(block.empty))
             gap = True
             continue
-        if (gap or not spellings.isdisjoint(row)) and block.is_header(row, wanted):
+        if (not spellings.isdisjoint(row) or (gap and _has_no_number(row, block.read))) and block.is_header(
+            row, wanted
+        ):
             again = row
             break
-        if (
-            (gap or not any(row[1:3]))
-            and width > 1
-            and len(block.breaks) < source.MOST_TABLES
-            and _may_be_title(row, gap)
-        ):
+        if width > 1 and (gap or not any(row[1:3])) and _may_be_title(block, row, gap):
             block.breaks.append(count)
             whole.update(zip(range(count - len(tail), count), tail, strict=True))
             until = max(until, count + header.HEAD)
@@ -130,6 +127,13 @@ def _fill(name: str, block: Block, rows: Iterable[Row], wanted: Sequence[str], r
     return again
 
 
-def _may_be_title(row: Row, gap: bool) -> bool:
-    first = filled(row)[0]
-    return isinstance(first, str) and not cells.is_number(first) and (gap or len(filled(row)) == 1)
+def _has_no_number(row: Row, columns: Sequence[int]) -> bool:
+    """A quick look, which spares the careful one in a file with an empty line after every row."""
+    return not any(cells.text_of(row[i])[:1].isdigit() for i in columns[:3] if i < len(row))
+
+
+def _may_be_title(block: Block, row: Row, gap: bool) -> bool:
+    if len(block.breaks) >= source.MOST_TABLES:
+        return False
+    first, *others = filled(row)
+    return (gap or not others) and isinstance(first, str) and not first.replace(".", "").isdigit()

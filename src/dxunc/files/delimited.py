@@ -24,6 +24,8 @@ def _lines(text: str) -> Iterator[str]:
     while start < len(text):
         found = re.compile(r"\r\n?|\n").search(text, start + 2**22)
         end = found.end() if found else len(text)
+        if end - start > 2**23:
+            raise csv.Error("a line has millions of characters")
         yield from io.StringIO(text[start:end], newline="")
         start = end
 
@@ -103,8 +105,9 @@ def _read_text(name: str, text: str, request: layout.Request, delimiter: str | N
     if headless.applies(text, request, delimiter):
         return headless.read(name, text, request, delimiter)
     delimiter = delimiter or _find_delimiter(text, request.columns or (), request.header_row)
-    if (count := text.count(delimiter) if delimiter != " " else 0) > source.MOST_CELLS:
-        raise source.too_large(name, f"has {count:,} cells")
+    most = source.MOST_READ if request.columns is None else source.MOST_CELLS
+    if (count := text.count(delimiter) if delimiter != " " else 0) > most:
+        raise source.too_large(name, f"has {count:,} cells", f"{most:,}")
     try:
         table = layout.extract(name, _rows(text, delimiter), request, commas=_could_split_numbers(text, delimiter))
         if '"' in text and request.columns != []:

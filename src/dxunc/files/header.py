@@ -1,5 +1,6 @@
 """Finding a table's header: far down, on two rows, or short of R's column of row names."""
 
+import functools
 import itertools
 import re
 from collections.abc import Iterator, Sequence
@@ -7,6 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from dxunc.files import source
 from dxunc.fitting.data import cells
 from dxunc.fitting.data.cells import text_of
 from dxunc.fitting.data.labels import Header, fold, remedy
@@ -29,21 +31,31 @@ def _plain(name: str) -> str:
     return fold(re.sub(r"(?<=.)#\d+$", "", name))
 
 
-def matches(row: Row, wanted: Sequence[str]) -> int:
-    """How many of the wanted names the row holds. Of a name on two rows, such as "Drug A Conc", it holds a half."""
-    return int(_score(row, wanted))
+def matches(row: Row, wanted: Sequence[str]) -> float:
+    """How many of the wanted names the row holds. The end of a name on two rows, "Drug A Conc", counts a half."""
+    if not wanted:
+        return 0
+    words, numeric = _words(tuple(wanted))
+    texts = row if numeric else (cell for cell in row if isinstance(cell, str) and not cell[:1].isdigit())
+    held = (hit for cell in texts if cell for hit in words.get(fold(text_of(cell)), ()))
+    return sum(dict(sorted(held)).values())
 
 
-def _score(row: Row, wanted: Sequence[str]) -> float:
-    names = {fold(text_of(cell)) for cell in row} - {""} if wanted else set()
-    whole = [fold(name) in names or _plain(name) in names for name in wanted]
-    parts = (fold(name) for name, found in zip(wanted, whole, strict=True) if not found and " " in name)
-    return sum(whole) + sum(any(name.endswith(" " + own) for own in names) for name in parts) / 2
+@functools.lru_cache(2)
+def _words(wanted: tuple[str, ...]) -> tuple[dict[str, list[tuple[int, float]]], bool]:
+    """For each text that a cell may hold, which names it stands for and how far; and whether any begins with a digit."""
+    words: dict[str, list[tuple[int, float]]] = {}
+    for index, name in enumerate(wanted):
+        parts = fold(name).split()
+        ends = {" ".join(parts[i:]): 0.5 for i in range(1, len(parts)) if not parts[i].isdigit()}
+        for text, weight in (ends | {fold(name): 1.0, _plain(name): 1.0}).items():
+            words.setdefault(text, []).append((index, weight))
+    return words, any(text[:1].isdigit() for text in words)
 
 
 def guess(head: Sequence[Row], wanted: Sequence[str]) -> int:
     """The first wide row with the most wanted names; without any, the first row of text about as wide as the data."""
-    scores, widths = [_score(row, wanted) for row in head], [len(filled(row)) for row in head]
+    scores, widths = [matches(row, wanted) for row in head], [len(filled(row)) for row in head]
     if best := max(scores):
         rows = [i for i, score in enumerate(scores) if score == best]
         widest = max(widths[i] for i in rows)
@@ -70,20 +82,20 @@ def _has_results_below(head: Sequence[Row], at: int) -> bool:
 def search(rows: Iterator[Row], wanted: Sequence[str]) -> list[Row]:
     """The first rows, up to some way past the one that holds all the wanted names if there is one."""
     head = list(itertools.islice(rows, HEAD if wanted else 5 * HEAD))
-    if not wanted or any(_score(row, wanted) > len(wanted) - 1 for row in head):
-        return head + list(itertools.islice(rows, HEAD))
+    if not wanted or any(matches(row, wanted) > len(wanted) - 1 for row in head):
+        return head + list(itertools.islice(rows, HEAD if max(map(len, head), default=0) < 1000 else 0))
     endings = tuple({word for name in wanted for word in _plain(name).split()[-1:]})
     for row in itertools.islice(rows, min(DEEP, 100 * DEEP // max(1, *map(len, head), 1))):
         head.append(row)
         likely = any(isinstance(cell, str) and cell.strip().casefold().endswith(endings) for cell in row)
-        if likely and _score(row, wanted) > len(wanted) - 1:
+        if likely and matches(row, wanted) > len(wanted) - 1:
             return [*head, *itertools.islice(rows, HEAD)]
     return head
 
 
 def best_score(head: Sequence[Row], wanted: Sequence[str]) -> float:
     """How well some rows from `search` hold the wanted names."""
-    return max((_score(row, wanted) for row in _likely(head)), default=0)
+    return max((matches(row, wanted) for row in _likely(head)), default=0)
 
 
 def _likely(head: Sequence[Row]) -> list[Row]:
@@ -94,6 +106,8 @@ def _likely(head: Sequence[Row]) -> list[Row]:
 def find(name: str, rows: Iterator[Row], wanted: Sequence[str], header_row: int | None, commas: bool) -> Found:
     """The header. `commas` says that they part the cells, so that a decimal comma makes a row too long."""
     head = search(rows, wanted) if header_row is None else list(itertools.islice(rows, HEAD + header_row))
+    if (widest := max(map(len, head), default=0)) > source.MOST_COLUMNS:
+        raise source.too_large(name, f"has {widest:,} columns", f"{source.MOST_COLUMNS:,}")
     if not any(map(filled, head)):
         raise ValueError(f"{name} is empty. Give a table with a header row.")
     if header_row is not None and header_row > len(head):

@@ -8,7 +8,7 @@ from xml.etree.ElementTree import Element
 
 from dxunc.files import source
 
-_TAGS_A_CELL = 2
+_ELEMENTS_A_CELL = 2.5  # the cell, its value, and a share of its row
 
 
 def local(name: str) -> str:
@@ -40,11 +40,11 @@ class Archive:
                 yield block
 
     def check_size(self, paths: list[str]) -> None:
-        """Refuse parts of more elements than the most cells would have."""
-        room = _TAGS_A_CELL * source.MOST_SHEET_CELLS * 1.25
+        """Refuse parts of more elements than the most cells would have. An empty one costs half as much."""
+        room = _ELEMENTS_A_CELL * source.MOST_SHEET_CELLS
         for path in filter(self.__contains__, paths):
             for block in self.blocks(path, 2**22):
-                if (room := room - block.count(b"<") + block.count(b"</")) < 0:
+                if (room := room - block.count(b"<") + block.count(b"</") + block.count(b"/>") / 2) < 0:
                     raise source.too_many_cells(self.name)
 
     def tree(self, path: str) -> Element:

@@ -14,6 +14,7 @@ from dxunc.fitting.data.labels import remedy
 # Whatever is within these limits is read in a minute and 4 GiB.
 MOST_BYTES = 2**28  # of any file, unpacked
 MOST_ROWS = 10_000_000
+MOST_COLUMNS = 50_000
 MOST_CELLS = 100_000_000  # in a file of text
 MOST_READ = 20_000_000  # cells in the columns that are read
 MOST_SHEET_CELLS = 5_000_000  # in a workbook
