@@ -25,7 +25,7 @@ class Block:
         self.empty: list[int] = []  # row numbers
         self.metadata: list[int] = []  # row numbers
         self.overlong: list[int] = []  # places
-        self.breaks: list[int] = []  # places of the rows after a gap, and of those with one cell
+        self.breaks: list[int] = []  # places of the rows that may be titles or other tables' headers
         self.whole: dict[int, Row] = {}
         self.first_whole = max(header.HEAD, min(summaries.FIRST, _WHOLE_CELLS // max(len(names), 1)))
 
@@ -90,7 +90,7 @@ def _fill(name: str, block: Block, rows: Iterable[Row], wanted: Sequence[str], r
     """Add rows to the block until the header recurs, which is returned. This loop runs millions of times."""
     width, count, gap = len(block.header), 0, False
     takers = [(column.append, index) for index, column in block.columns.items()]
-    spellings = {own for index in block.read[:2] for own in block.header.spellings(index)}
+    spellings = {own for index in (0, *block.read[:2]) for own in block.header.spellings(index)}
     tail: deque[Row] = deque(maxlen=summaries.LAST + 30)
     whole, until, again = block.whole, block.first_whole, None
     for row in rows:
@@ -98,12 +98,11 @@ def _fill(name: str, block: Block, rows: Iterable[Row], wanted: Sequence[str], r
             block.empty.append(block.first_number + count + len(block.empty))
             gap = True
             continue
-        if (not spellings.isdisjoint(row) or (gap and _has_no_number(row, block.read))) and block.is_header(
-            row, wanted
-        ):
+        echoes = not spellings.isdisjoint(row)
+        if (echoes or (gap and _has_no_number(row, block.read))) and block.is_header(row, wanted):
             again = row
             break
-        if width > 1 and (gap or not any(row[1:3])) and _may_be_title(block, row, gap):
+        if width > 1 and (gap or echoes or not any(row[1:3])) and _may_be_title(block, row, gap or echoes):
             block.breaks.append(count)
             whole.update(zip(range(count - len(tail), count), tail, strict=True))
             until = max(until, count + header.HEAD)
@@ -132,8 +131,8 @@ def _has_no_number(row: Row, columns: Sequence[int]) -> bool:
     return not any(cells.text_of(row[i])[:1].isdigit() for i in columns[:3] if i < len(row))
 
 
-def _may_be_title(block: Block, row: Row, gap: bool) -> bool:
+def _may_be_title(block: Block, row: Row, set_off: bool) -> bool:
     if len(block.breaks) >= source.MOST_TABLES:
         return False
     first, *others = filled(row)
-    return (gap or not others) and isinstance(first, str) and not first.replace(".", "").isdigit()
+    return (set_off or not others) and isinstance(first, str) and not first.replace(".", "").isdigit()

@@ -179,6 +179,8 @@ def _two_rows(upper: Row, lower: Row) -> Header:
     pairs = [(text_of(a), text_of(b)) for a, b in itertools.zip_longest(upper, lower)]
     tops = list(itertools.accumulate(pairs, lambda last, own: (own[0] or (last[0] if own[1] else ""), own[1])))
     lows = [fold(low) for _, low in pairs]
+    if any(not top and lows.count(fold(low)) > 1 for top, low in tops if low):
+        tops = pairs  # the upper names do not begin their spans, so it is open how far each reaches
     both = [top if fold(top) == fold(low) else f"{top} {low}".strip() for top, low in tops]
     names = [
         low if low and lows.count(fold(low)) == 1 and not _is_unit(low) else full

@@ -113,7 +113,11 @@ class _Layout:
         numbers = self.numbers[block]
         starts = [place for place in block.breaks if block.starts_a_table(place, self._openers)]
         # Without a gap, a lone phrase is a title only if the first rows have one too.
-        starts = [place for place in starts if starts[0] == 0 or numbers[place] - numbers[place - 1] > 1]
+        starts = [
+            place
+            for place in starts
+            if starts[0] == 0 or numbers[place] - numbers[place - 1] > 1 or _shares_names(block, block.whole[place])
+        ]
         end = block.count if last else self._end_before_title(block, starts)
         bounds = sorted({0, *(place for place in starts if place < end), end})
         for begin, stop in itertools.pairwise(bounds):
@@ -202,6 +206,10 @@ def _text(row: Row) -> str:
     return " ".join(map(cells.text_of, filled(row)))
 
 
+def _shares_names(block: Block, row: Row) -> bool:
+    return any(block.header.places(cells.text_of(cell)) for cell in row)
+
+
 def _is_other_header(block: Block, row: Row, below: Sequence[Row]) -> bool:
     """Whether a row of words heads a table of other columns, and is not the title of more rows like the block's."""
     widths = [len(filled(own)) for own in below[:5]]
@@ -209,8 +217,7 @@ def _is_other_header(block: Block, row: Row, below: Sequence[Row]) -> bool:
         return len(filled(below[0])) > 1 and _is_other_header(block, below[0], below[1:])  # under a title of its own
     if len(filled(row)) < 2 or not widths or max(widths) > len(filled(row)) + 1 or any(map(cells.is_result, row)):
         return False
-    shares_names = any(block.header.places(cells.text_of(cell)) for cell in row)
-    return shares_names or max(widths) == len(filled(row)) != len(filled(block.header.names))
+    return _shares_names(block, row) or max(widths) == len(filled(row)) != len(filled(block.header.names))
 
 
 def _choose(name: str, sections: list[Section], choice: int | str | None) -> list[Section]:

@@ -28,7 +28,7 @@ def label_key(label: object) -> str:
     text = "" if label is None else fold(label)
     if text == "na" and str(label).strip() == "Na":  # sodium
         return text
-    if re.fullmatch(r"[+-]?\d+([.,]\d*)?", text) and math.isfinite(number := float(text.replace(",", "."))):
+    if re.fullmatch(r"[+-]?\d+([.,]\d*(e[+-]\d+)?)?", text) and math.isfinite(number := float(text.replace(",", "."))):
         return f"{number + 0.0:.15g}"
     return {"true": "1", "false": "0"}.get(text, "" if text in _NO_LABEL else text)
 
