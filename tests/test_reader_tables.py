@@ -62,7 +62,7 @@ def test_results_that_resemble_summaries_stay():
     assert values("name,v\n" + twice) == QC
     for last in ("2024-03-13,5.49", "2024-03-12 rerun,5.49", ",5.57"):
         assert len(table(SHEET + last)) == 13
-    assert "row 2. To leave them out" in table("date,v\nTarget,5.5\n" + DATED).notes[1]
+    assert "row 2. To leave them out" in table("date,v\nTarget,6.1\n" + DATED).notes[1]
 
 
 def test_an_open_row_is_settled_by_the_option():

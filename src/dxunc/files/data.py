@@ -8,11 +8,8 @@ from dxunc.files.reader import read_table
 from dxunc.files.source import Source
 from dxunc.fitting.data.columns import name_of
 from dxunc.fitting.data.labels import several
-from dxunc.fitting.data.table import complete_rows
 from dxunc.fitting.sample import Groups, side_by_side, split
 from dxunc.text.wording import option
-
-__all__ = ["complete_rows", "read_groups"]
 
 
 def read_groups(

@@ -43,7 +43,7 @@ def matches(row: Row, wanted: Sequence[str]) -> float:
 
 @functools.lru_cache(2)
 def _words(wanted: tuple[str, ...]) -> tuple[dict[str, list[tuple[int, float]]], bool]:
-    """For each text that a cell may hold, which names it stands for and how far; and whether any begins with a digit."""
+    """For each text that a cell may hold, which names it stands for and how far; and if any begins with a digit."""
     words: dict[str, list[tuple[int, float]]] = {}
     for index, name in enumerate(wanted):
         parts = fold(name).split()

@@ -18,6 +18,7 @@ from dxunc.fitting.data.labels import fold, several
 from dxunc.fitting.data.origin import Origin
 from dxunc.fitting.data.results import Conventions
 from dxunc.fitting.data.table import DataTable, RawTable
+from dxunc.text.wording import option, phrase
 
 __all__ = ["DataTable", "read_table"]
 
@@ -104,13 +105,14 @@ def _read_file(
 ) -> RawTable:
     kind = binary.kind_of(data)
     if kind == "archive":
-        raise ValueError(f"{name} is compressed. Unpack it first, or pipe it to standard input (--data -).")
+        piped = phrase(python="", command=", or pipe it to standard input (--data -)", page="")
+        raise ValueError(f"{name} is compressed. Unpack it first{piped}.")
     if kind is not None and request.header_row == 0:
-        raise ValueError(f"header_row is 0, but only text may lack a header. Name the columns in {name}.")
+        raise ValueError(f"{option('header_row')} is 0, but only text may lack a header. Name the columns in {name}.")
     if kind == "workbook":
         return workbook.read(name, data, request, sheet)
     if sheet is not None:
-        raise ValueError(f"sheet is {sheet!r}, but {name} is not a workbook. Leave it out.")
+        raise ValueError(f"{name} is not a workbook, and has no sheets. Leave out {option('sheet', sheet)}.")
     if kind is None:
         return delimited.read(name, data, request, delimiter, encoding, words)
     if isinstance(request.section, int):
@@ -139,7 +141,7 @@ def _section(section: int | str | None) -> int | Literal["all"] | None:
     if fold(section) == "all":
         return "all"
     if not section.strip().isdecimal():
-        raise ValueError(f"section is {section!r}. Give a table's number, from 1, or 'all'.")
+        raise ValueError(f"{option('section')} is {section!r}. Give a table's number, from 1, or 'all'.")
     return int(section)
 
 
@@ -152,5 +154,7 @@ def _summary_rows(rows: int | str | Iterable[int] | None) -> tuple[int, ...] | N
         if ends := re.fullmatch(r"\s*(\d{1,8})\s*(?:(?:\.\.|-)\s*(\d{1,8})\s*)?", part):
             found += range(int(ends[1]), min(int(ends[2] or ends[1]), int(ends[1]) + 10_000) + 1)
         elif fold(part) not in ("none", ""):
-            raise ValueError(f"summary_rows is {rows!r}. Give row numbers, such as 14,15 or 14..16, or 'none'.")
+            raise ValueError(
+                f"{option('summary_rows')} is {rows!r}. Give row numbers, such as 14,15 or 14..16, or 'none'."
+            )
     return tuple(found)

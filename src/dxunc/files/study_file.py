@@ -11,6 +11,7 @@ from dxunc.files.output import PathLike, write_text
 from dxunc.model.assay import Assay
 from dxunc.model.distribution import Distribution
 from dxunc.model.study import GROUPS, Study
+from dxunc.text.wording import phrase
 
 _HEADING = "# This file holds the results themselves, as distinct values with counts.\n"
 HOLDS_RESULTS = (
@@ -32,7 +33,7 @@ def _parse(name: str, text: str, families: Iterable[type[Distribution]] = ()) ->
     except tomllib.TOMLDecodeError as error:
         raise ValueError(
             f"{name} is not a TOML study file: {error}. Text needs straight quotes and numbers a decimal point; "
-            "raw data go with --data."
+            f"raw data go {phrase(python='to dx.read_groups', command='with --data', page='to the upload for data')}."
         ) from None
     except (TypeError, ValueError) as error:
         raise type(error)(f"{name}: {error}") from None

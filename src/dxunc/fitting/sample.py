@@ -60,13 +60,13 @@ def split(
     sample = table.results(value)
     if sides is not None:
         sample = replace(sample, censored=_sides(table, sides, sample))
-    counts = None if count is None else _counts(table, count)
+    counts = None if count is None else counts_of(table, count)
     absent = np.isnan(sample.values)
     table.drop(absent, NO_VALUE)
     uneven = lopsided(table, absent, ill, counts)
     warnings = (*(own for own in table.warnings if not (uneven and Doubt.of(own).kind == "dropped")), *uneven)
     if counts is None:
-        _note_counts(table, value, label)
+        note_counts(table, value, label)
     places = [np.flatnonzero(own & ~absent) for own in (ill, ~ill)]
     if counts is not None:
         places = [np.repeat(own, counts[own]) for own in places]
@@ -144,7 +144,8 @@ def _sides(table: DataTable, column: str, sample: Sample) -> NDArray[np.int8]:
     return np.where(sample.censored, sample.censored, np.nan_to_num(flags.values)).astype(np.int8)
 
 
-def _counts(table: DataTable, column: str) -> NDArray[np.int64]:
+def counts_of(table: DataTable, column: str) -> NDArray[np.int64]:
+    """The counts of a frequency table."""
     counts = table.results(column, missing=False)
     bad = ~(counts.values >= 0) | (counts.values != np.floor(counts.values)) | (counts.censored != 0)
     if bad.any():
@@ -210,7 +211,7 @@ def _check_same_rows(table: DataTable, value: str, label: str) -> None:
             )
 
 
-def _note_counts(table: DataTable, value: str, label: str) -> None:
+def note_counts(table: DataTable, value: str, label: str) -> None:
     """Note a column of whole numbers in a table that lists each result once a group, as a frequency table does."""
     if not 3 <= len(table) <= 2000:
         return

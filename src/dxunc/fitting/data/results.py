@@ -19,6 +19,11 @@ MOST_UNUSUAL = 2_000_000
 """Distinct cells that are more than plain numbers are read one by one, so a column may have only this many."""
 
 _PLAIN = re.compile(r"[-+0-9.eE\n]*")
+_ENDS = frozenset("0123456789-")
+_SETTLING = {
+    mark: re.compile(rf"^-?(?:(?:0|\d{{4,}})[{mark}]\d+|\d+[{mark}](?:\d\d?|\d{{4,}}))$", re.MULTILINE) for mark in ".,"
+}
+_UNMARKED = re.compile(r"^[^.,\n]{3,}$", re.MULTILINE)
 _ANSWERS = (
     *(("pos", "neg"), ("positive", "negative"), ("positiv", "negativ"), ("+", "-"), ("yes", "no"), ("y", "n")),
     *(("true", "false"), ("reactive", "non-reactive"), ("reactive", "nonreactive"), ("detected", "not detected")),
@@ -157,27 +162,32 @@ class _Column:
         return False
 
     def _read_plain(self) -> list[int]:
-        """Read in bulk the cells of digits and the mark that the first cells settle. Returns the others' indices."""
-        decimal, first = self.conventions.decimal, self.distinct[:2000]
-        marks = {decimal} if decimal else cells.evidence(first)
-        whole = not marks and not any(sign in cell for cell in first if isinstance(cell, str) for sign in ".,")
-        self.settled = marks.pop() if len(marks) == 1 and len(self.distinct) > len(first) else None
-        if self.settled is None and not (whole and len(self.distinct) > len(first)):
-            return list(range(len(self.distinct)))
-        rest: list[int] = []
-        for start in range(0, len(self.distinct), 500):
-            block = self.distinct[start : start + 500]
+        """Read in bulk the cells of digits and a decimal mark that they settle. Returns the others' indices."""
+        plain = np.array([type(c) is str and c[:1] in _ENDS and c[-1:] in _ENDS for c in self.distinct], bool)
+        indices, rest = np.flatnonzero(plain), np.flatnonzero(~plain).tolist()
+        blocks = [indices[start : start + 500] for start in range(0, len(indices), 500)]
+        texts = ["\n".join(self.distinct[block]) for block in blocks]
+        self.settled = self.conventions.decimal or self._plain_mark(texts, self.distinct[~plain])
+        for block, text in zip(blocks, texts, strict=True):
+            pointed = text.replace(",", ".") if self.settled == "," else text
             try:
-                text = "\n".join(block)
-                if self.settled != "." and "." in text:
+                if (self.settled != "." and "." in text) or not _PLAIN.fullmatch(pointed):
                     raise ValueError
-                text = text.replace(",", ".") if self.settled == "," else text
-                if not _PLAIN.fullmatch(text):
-                    raise ValueError
-                self.numbers[start : start + len(block)] = np.array(text.split("\n"), float)
-            except (TypeError, ValueError):
-                rest += range(start, start + len(block))
-        return rest
+                self.numbers[block] = np.array(pointed.split("\n"), float)
+            except ValueError:
+                rest += block.tolist()
+        return sorted(rest)
+
+    def _plain_mark(self, texts: list[str], others: NDArray[Any]) -> str | None:
+        """The decimal mark, if the plain cells have only one, and it cannot be a thousands separator."""
+        marks = [mark for mark in ".," if any(mark in text for text in texts)]
+        if len(marks) != 1:
+            return None
+        if any(_SETTLING[marks[0]].search(text) for text in texts):
+            return marks[0]
+        usual = self.conventions.elsewhere or ("." if self.conventions.point_is_decimal else None)
+        alike = not any(map(cells.is_result, others)) and not any(_UNMARKED.search(text) for text in texts)
+        return usual if marks == [usual] and alike else None
 
     def _read_rest(self, indices: list[int]) -> None:
         written: dict[int, Cell] = {}
@@ -200,7 +210,7 @@ class _Column:
                 )
         if words:
             raise self._not_numbers(words)
-        mark = self.conventions.decimal or self.settled or self._settle(written)
+        mark = self.conventions.decimal or self._settle(written)
         if bad := [index for index, cell in written.items() if mark not in cell.marks]:
             raise ValueError(
                 f"Column {self.name!r} has the decimal mark {mark!r}, which does not fit {self._where(bad)}. "
@@ -243,7 +253,7 @@ class _Column:
         """The decimal mark."""
         damaged = {index for index, cell in written.items() if cell.marks == "," and cells.is_damaged(cell.digits)}
         settling = [cell.marks for index, cell in written.items() if len(cell.marks) == 1 and index not in damaged]
-        mark = max(".,", key=settling.count) if settling else None
+        mark = self.settled or (max(".,", key=settling.count) if settling else None)
         if damaged and mark != ",":
             raise ValueError(
                 f"Column {self.name!r} holds cells with several points: {self._where(damaged)}. A spreadsheet "

@@ -44,7 +44,7 @@ class Match(NamedTuple):
 
 
 class Judgement(NamedTuple):
-    """The verdict, the places of the rows with numbers that it is about, and their matches if those decided it."""
+    """The verdict, the places of the rows with numbers that it is about, and their matches if only those show it."""
 
     verdict: Verdict = Verdict.RESULTS
     run: Sequence[int] = ()
@@ -200,14 +200,15 @@ class _Candidates:
         alone, first, name = len(self.run) == 1, matches[0], self.looks[0].name
         chance = first.chance if alone else math.prod(min(1, 5 * own.chance) for own in matches)
         named = bool(name) and len(matches) == len(self.run) and first.statistic in ("mean", name)
+        usual = first.statistic in ("mean", "sum")  # the only statistics that often stand alone
         if ordinary:
             verdict = Verdict.OPEN if chance < _OPEN_ORDINARY else Verdict.RESULTS
-        elif chance < (_OPEN_ODD if odd or named else _OPEN_PLAIN):
+        elif chance < (_OPEN_ODD if named or (odd and (usual or not alone)) else _OPEN_PLAIN):
             verdict = Verdict.SUMMARY if chance < _SURE else Verdict.OPEN
         else:
-            noted = alone and first.statistic in ("mean", "sum") and (named or chance < _OPEN_ODD)
+            noted = alone and usual and (named or chance < _OPEN_ODD)
             verdict = Verdict.POSSIBLE if noted else Verdict.RESULTS
-        return Judgement(verdict, self.run, matches)
+        return Judgement(verdict, self.run, () if odd and first.statistic in TELLING else matches)
 
 
 def judge(rows: Rows, above: Places, rest: Places) -> Judgement:
