@@ -179,8 +179,8 @@ class Estimate:
         rounding = Rounding(abs(number) / 1000 if u is None else u, digits)
         if name not in ("value", "lower", "upper"):
             return rounding.uncertainty(number)
-        # A ratio's lower limit can be far below its uncertainty, and is not 0 for that.
-        return (rounding.uncertainty if self.measure.bounds == RATIO and name == "lower" else rounding.value)(number)
+        # A ratio or its limit can be far below its uncertainty, and is not 0 for that.
+        return (rounding.uncertainty if self.measure.bounds == RATIO and number else rounding.value)(number)
 
     def _rounding_u(self, index: tuple[int, ...]) -> float | None:
         at = {name: float(array[index]) for name, array in self.computed.items()}

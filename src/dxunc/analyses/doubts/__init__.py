@@ -25,7 +25,6 @@ from dxunc.text.doubt import Doubt
 
 __all__ = [
     "announce",
-    "direction",
     "invalid_draws",
     "no_assay",
     "notes",
@@ -84,10 +83,6 @@ def of_study(study: Study) -> tuple[Doubt, ...]:
     """The warnings about a study before any question: at its own threshold if it has one, and else as a whole."""
     grid = Grid("accuracy", study, {} if study.threshold is None else {"threshold": float(study.threshold)}, {})
     return warnings(grid, whole_curve=study.threshold is None)
-
-
-def direction(grid: Grid) -> list[Doubt]:
-    return inputs.direction(Question(grid), clear=True)
 
 
 def notes(
