@@ -103,7 +103,7 @@ def _fitted(arguments: Namespace, console: Console) -> Study:
     families = [name or "normal" for name in _families(arguments)]
     transform = arguments.transform if power is None else power
     study = fit_groups(data, families, transform, arguments.remove_assay_variance, assay=assay_of(arguments, None))
-    console.note(study.fit.notes)
+    console.note(study.fit.notes if study.fit else ())
     for message in data.warnings:
         checks.warn(message)
     return study

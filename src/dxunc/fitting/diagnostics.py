@@ -20,7 +20,7 @@ from dxunc.model.transform import BoxCox
 from dxunc.text import rounding
 from dxunc.text.doubt import Doubt
 from dxunc.text.table import Table, Tabular, by_column
-from dxunc.text.wording import phrase
+from dxunc.text.wording import option, phrase
 
 POOR_FIT = 0.01
 
@@ -134,7 +134,7 @@ def counts(study: Study, threshold: float | None = None, level: float = 0.95) ->
         remedy = phrase(python="Make it with dx.fit", command="Give --data", page="Upload the results")
         raise ValueError(f"The study holds no data to count. {remedy}.")
     if threshold is None and study.threshold is None:
-        raise TypeError("threshold is missing, and the study has no default. Give threshold.")
+        raise TypeError(f"threshold is missing, and the study has no default. Give {option('threshold')}.")
     threshold = checks.number("threshold", study.threshold if threshold is None else threshold)
     found, level = [], checks.level(level)
     for measure, name in zip(("Se", "Sp"), GROUPS, strict=True):

@@ -18,6 +18,7 @@ from dxunc.model.empirical import Empirical
 from dxunc.model.study import GROUPS, Prevalence, Study, not_for_a_table
 from dxunc.model.transform import BoxCox
 from dxunc.propagation.autodiff import Real, safe_sqrt
+from dxunc.text.wording import option
 
 POSITION = {"accuracy": "threshold", "posterior": "x"}
 """What each verb calls its position on the measurand's scale."""
@@ -85,7 +86,7 @@ def check_names(verb: str, study: Study, names: Iterable[str]) -> None:
             if name in given and other in given:
                 raise ValueError(f"{name} and {other} were both given, but {name} sets {other}. Leave one out.")
     if POSITION[verb] not in given and study.threshold is None:
-        raise TypeError(f"{POSITION[verb]} is missing, and the study has no default. Give {POSITION[verb]}.")
+        raise TypeError(f"{POSITION[verb]} is missing, and the study has no default. Give {option(POSITION[verb])}.")
 
 
 def resolve(study: Study, overrides: Mapping[str, Real], verb: str = "accuracy") -> Setting:

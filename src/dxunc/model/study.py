@@ -15,7 +15,7 @@ from dxunc.model.empirical import Empirical, categories, whole_counts
 from dxunc.model.transform import BoxCox
 from dxunc.propagation.autodiff import Real
 from dxunc.text.doubt import Doubt
-from dxunc.text.wording import phrase
+from dxunc.text.wording import option, phrase
 
 if TYPE_CHECKING:
     from dxunc.fitting.diagnostics import Fit
@@ -204,8 +204,8 @@ class Study(eqx.Module):
 def not_for_a_table(name: str) -> str:
     """The message for a setting that needs measured results."""
     return (
-        f"A 2 x 2 table takes no {name}: its results are already positive or negative. Leave {name} out, or make "
-        "an empirical study from the measured results."
+        f"A 2 x 2 table takes no {name}: its results are already positive or negative. Leave {option(name)} out, "
+        "or make an empirical study from the measured results."
     )
 
 

@@ -119,5 +119,7 @@ def shape_of(study: Study, overrides: dict[str, float]) -> Shape:
     scale = study.transform
     if any(type(group) not in FAMILIES.values() for group in groups):
         return Shape(groups[0], groups[1], scale)
-    keys = tuple((type(group), float(group.mean), float(group.sd), float(group.n)) for group in groups)
+    keys: tuple[tuple[type, float, float, float], ...] = tuple(
+        (type(group), float(group.mean), float(group.sd), float(group.n)) for group in groups
+    )
     return _built_in(None if scale is None else (float(scale.power), float(scale.scale)), keys)
