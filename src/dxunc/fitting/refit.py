@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from dxunc import checks
-from dxunc.fitting.sample import Groups, Sample
+from dxunc.fitting.sample import MOST_RESULTS, Groups, Sample
 from dxunc.fitting.study import fit_groups
 from dxunc.model.attributes import replace
 from dxunc.model.empirical import Empirical
@@ -19,6 +19,10 @@ _KEPT = ("assay", "direction", "prevalence", "threshold", "measurand", "unit")
 
 
 def _sample(group: Empirical) -> Sample:
+    if (total := group.results.total) > MOST_RESULTS:
+        raise ValueError(
+            f"A group has {total:,.0f} results, and a family takes at most {MOST_RESULTS:,}. Keep it empirical."
+        )
     times = group.counts.astype(int)
     return Sample(np.repeat(group.values, times), np.repeat(group.censored, times))
 
