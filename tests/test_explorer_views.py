@@ -3,19 +3,23 @@
 import io
 import re
 import shlex
+import threading
 import time
+from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 import pandas as pd
 import pytest
-from explorer_tools import START, TAB, Shown, simulated, with_data
+from explorer_tools import START, Shown, simulated, with_data
 
 import dxunc as dx
+from dxunc import checks
 from dxunc.cli.main import main
 from dxunc.explorer import downloads, messages, warming
 from dxunc.explorer.controls import CONTROLS, Choice, Number, Switch
 from dxunc.explorer.form import File
 from dxunc.explorer.state import Start, State
+from dxunc.files import study_file
 
 pytestmark = pytest.mark.xdist_group("explorer")
 TABLE = {"source": "counts", "tp": 670, "fp": 202, "fn": 74, "tn": 640}
@@ -194,7 +198,8 @@ ROUTES = [
     ("accuracy", lambda: entered(**TABLE)),
     ("posterior", lambda: with_data(x=50)),
     ("posterior", lambda: entered(**TABLE)),
-    ("roc", entered),
+    ("roc", lambda: with_data("falls", direction="lower")),
+    ("design", lambda: with_data(design_question="partial-auc", design_specificity=0.8)),
     ("compare", lambda: with_data(b1=0.03, data_second="falls", compare_direction="lower", compare_b0=0.2)),
     ("compare", lambda: with_data(compare_mode="groups", data_by="site", compare_at_threshold=True)),
     ("compare", lambda: with_data(compare_mode="screen", compare_sides="auto")),
@@ -266,14 +271,33 @@ def test_bad_input_is_named_in_the_pages_own_words(tab, values, named):
     assert not SYNTAX.search(message)
 
 
-def test_the_warm_up_goes_through_every_tab_of_the_study_as_it_was(monkeypatch):
-    made, warmer, state = [], warming.Warmer(), State(START)
-    monkeypatch.setattr(warming, "render", lambda own, tab: made.append((tab.key, own.values["threshold"])))
+def test_the_warm_up_compiles_for_data_that_are_still_being_chosen(compilations):
+    warmer, state = warming.Warmer(), entered(source="data")
     warmer.ask(state)
-    state.change({"threshold": 1})
     warmer.start()
-    deadline = time.monotonic() + 20
-    while len(made) < len(TAB) and time.monotonic() < deadline:
-        time.sleep(0.01)
+    deadline = time.monotonic() + 300
+    while warmer._job is not None and time.monotonic() < deadline:
+        time.sleep(0.05)
     warmer.stop()
-    assert made == [(key, 126) for key in TAB]
+    with_data(state=state, frame=simulated(seed=1))
+    compilations.clear()
+    for tab in ("data", "accuracy", "posterior", "roc", "design", "map"):
+        assert Shown(state, tab).alerts("danger") == []
+    assert compilations == []
+
+
+def test_each_thread_keeps_its_own_doubts():
+    both = threading.Barrier(2)
+
+    def doubting(words):
+        return messages.attempt(lambda: (both.wait(), checks.warn(words), both.wait())).doubts
+
+    with ThreadPoolExecutor(2) as threads:
+        assert list(threads.map(doubting, "ab")) == [("a",), ("b",)]
+
+
+def test_a_study_file_of_vast_counts_is_not_spread_out_for_a_fit():
+    state, groups = State(START), (dx.Empirical([1, 2, 3], [1e11] * 3), dx.Empirical([1, 2, 3]))
+    state.receive("study_file", File("a.toml", study_file.dumps(dx.Study(*groups)).encode()))
+    state.change({"data_family": "normal"})
+    assert "at most 20,000,000" in Shown(state, "accuracy").alerts("danger")[0]

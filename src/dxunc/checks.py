@@ -6,7 +6,9 @@ import math
 import os
 import sys
 import warnings
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
 from types import ModuleType
 from typing import Any
 
@@ -20,8 +22,23 @@ class DxuncWarning(UserWarning):
     """A result was computed, but something about it needs the user's attention."""
 
 
+_COLLECTED: ContextVar[list[str] | None] = ContextVar("collected", default=None)
+
+
+@contextmanager
+def collecting() -> Iterator[list[str]]:
+    """Gather this thread's warnings in a list, and issue none. `warnings.catch_warnings` would mix up threads."""
+    token = _COLLECTED.set(messages := list[str]())
+    try:
+        yield messages
+    finally:
+        _COLLECTED.reset(token)
+
+
 def warn(message: str) -> None:
     """Issue a `DxuncWarning` that points at the first caller outside this package."""
+    if (collected := _COLLECTED.get()) is not None:
+        return collected.append(message)
     package, level, frame = os.path.dirname(__file__) + os.sep, 2, sys._getframe(1)
     while frame.f_back is not None and frame.f_code.co_filename.startswith(package):
         level, frame = level + 1, frame.f_back

@@ -1,15 +1,13 @@
 """Running a piece of work for the page: its errors and doubts are caught, and worded with the controls' labels."""
 
 import itertools
-import threading
 import traceback
-import warnings
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cache
 from typing import Generic, TypeVar
 
-from dxunc.checks import DxuncWarning
+from dxunc import checks
 from dxunc.explorer.controls import CONTROLS, Choice, Incomplete
 from dxunc.model.study import DIRECTIONS
 from dxunc.text.doubt import Doubt
@@ -17,9 +15,6 @@ from dxunc.text.wording import Interface, speaking
 
 T = TypeVar("T", covariant=True)
 BAD_INPUT = (ValueError, TypeError, OSError, ImportError, MemoryError)
-
-WORKING = threading.RLock()
-"""Held during all work, since Python catches the warnings of every thread in one place."""
 
 
 @dataclass(frozen=True)
@@ -49,8 +44,7 @@ def _page() -> Interface:
 
 def attempt(make: Callable[[], T]) -> Outcome[T]:
     """Run `make`. Nothing that it raises ends the user's session."""
-    with WORKING, warnings.catch_warnings(record=True) as caught, speaking(_page()):
-        warnings.filterwarnings("always", category=UserWarning)
+    with checks.collecting() as caught, speaking(_page()):
         try:
             value = make()
         except BAD_INPUT as error:
@@ -59,5 +53,4 @@ def attempt(make: Callable[[], T]) -> Outcome[T]:
         except Exception:
             traceback.print_exc()
             return Outcome(None, error="This could not be computed. The terminal that runs the explorer has details.")
-    doubts = (Doubt.of(own.message) for own in caught if issubclass(own.category, DxuncWarning))
-    return Outcome(value, tuple(dict.fromkeys(doubts)))
+    return Outcome(value, tuple(dict.fromkeys(map(Doubt.of, caught))))

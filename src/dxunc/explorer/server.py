@@ -3,6 +3,7 @@
 import asyncio
 import base64
 import gc
+import math
 
 from htmltools import TagChild
 from shiny import Inputs, Outputs, Session, reactive, render, ui
@@ -41,10 +42,11 @@ class Connection:
         @render.ui
         def _() -> TagChild:
             self._changes()
-            self._warmer.in_use()
-            content = view.render(self._state, tab)
-            self._warmer.in_use()
-            return content
+            self._warmer.make_way(math.inf)
+            try:
+                return view.render(self._state, tab)
+            finally:
+                self._warmer.make_way()
 
     async def _follow(self) -> None:
         sent = {name: self._inputs[name]() for name in CONTROLS if self._inputs[name].is_set()}
@@ -59,11 +61,11 @@ class Connection:
         await self._changed()
 
     async def _changed(self) -> None:
-        self._warmer.in_use()
+        self._warmer.make_way()
         await self._session.send_custom_message("show", self._state.news())
         with reactive.isolate():
             self._changes.set(self._changes() + 1)
-        if (programs := self._state.programs()) not in (None, self._programs):
+        if (programs := self._state.programs()) != self._programs:
             self._programs = programs
             self._warmer.ask(self._state)
 
@@ -85,4 +87,5 @@ class Connection:
         self._warmer.forget(self._state)
         self._sent.clear()
         vars(self._state).clear()
-        asyncio.get_running_loop().call_later(0.1, gc.collect)
+        for delay in (0.1, 10):  # the second is for what a step of the warm-up still held
+            asyncio.get_running_loop().call_later(delay, gc.collect)

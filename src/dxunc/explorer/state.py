@@ -135,10 +135,10 @@ class State(Form):
         return set() if self._source == "own" and held is None else {"measured", "family", "summaries"}
 
     def programs(self) -> Hashable:
-        """Changes when the views need other compiled programs. It is None while there is no study."""
-        if (study := attempt(self.study).value) is None or self.values[panel.METHOD.name] == "montecarlo":
-            return None
-        groups = (getattr(own, "digest", own.family()) for own in (study.diseased, study.nondiseased))
+        """Changes when the views need other compiled programs."""
+        if (study := attempt(self.study).value) is None:
+            return self._source
+        groups = (study.is_table or getattr(own, "digest", own.family()) for own in (study.diseased, study.nondiseased))
         assay = study.assay and (study.assay.form, study.assay.acts_on)
         return *groups, study.transform is None, assay, self.values[panel.METHOD.name]
 

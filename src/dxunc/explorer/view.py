@@ -1,7 +1,9 @@
 """A tab's content as plots, tables and commands, and its drawing on the page with each doubt said once."""
 
 import re
+import threading
 from collections.abc import Callable, Iterable, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, replace
 from functools import partial
 
@@ -28,6 +30,7 @@ _HEADINGS = {
     "p_value": "p-value",
 }
 _LEGEND = "u is a standard uncertainty: from the finite sample, from the assay, and from both combined."
+_DRAWING = threading.Lock()  # matplotlib shares its text layout between threads
 _NUMBER = re.compile(r"\d+\.\d+(?:e[+-]\d+)?")
 
 
@@ -40,11 +43,15 @@ class Plot:
     steady: bool = False
 
     def file(self, file_type: str) -> bytes:
-        return style.render(self.draw(ax=style.detached(self.size)), file_type, 200)
+        ax = self.draw(ax=style.detached(self.size))
+        with _DRAWING:
+            return style.render(ax, file_type, 200)
 
     def picture(self) -> TagChild:
         ax = self.draw(ax=(style.fixed if self.steady else style.detached)(self.size))
-        source, shape = data_uri("image/png", style.for_screen(ax)), "aspect-ratio: auto {} / {}".format(*self.size)
+        with _DRAWING:
+            source = data_uri("image/png", style.for_screen(ax))
+        shape = "aspect-ratio: auto {} / {}".format(*self.size)
         return ui.img(src=source, alt=" ".join(ax.get_title().split()), class_="plot", style=shape)
 
 
@@ -60,7 +67,6 @@ class View:
     commands: Sequence[str] = ()
     top: TagChild = None
     all_clear: str = ""
-    notes: Sequence[str] = ()
     report: Callable[[], str] | None = None
 
 
@@ -114,14 +120,15 @@ def render(state: State, tab: Tab) -> TagChild:
     asked = attempt(partial(tab.view, state))
     if (view := asked.value) is None:
         return _failure(asked)
-    tables = [attempt(make) for make in view.tables]
-    pictures = [attempt(plot.picture) for plot in view.plots]
+    with ThreadPoolExecutor(2) as threads:  # a first view is mostly compilation, which runs side by side
+        started = threads.map(attempt, view.tables), threads.map(attempt, [plot.picture for plot in view.plots])
+        tables, pictures = list(started[0]), list(started[1])
     warnings = _once([*asked.doubts, *(doubt for own in tables for doubt in own.doubts)])
     of_plots = _once((doubt for own in pictures for doubt in own.doubts), warnings)
     warnings += [doubt for doubt in of_plots if not doubt.spans]  # the rest concern only what the plot shades
     made = [own.value for own in tables if own.value]
     of_tables = (note for own in made for note in own.notes)
-    notes = _once([*view.notes, *of_tables, *(doubt for doubt in of_plots if doubt.spans)], warnings)
+    notes = _once([*of_tables, *(doubt for doubt in of_plots if doubt.spans)], warnings)
     outcomes: list[Outcome[object]] = [*tables, *pictures]
     failures = {own.error: _failure(own) for own in outcomes if own.error}
     shown = [

@@ -1,23 +1,57 @@
-"""Making the tabs that are not on the screen while the user reads, so that their programs are compiled in advance."""
+"""Making the views that are not on the screen while the user reads, so that their programs are compiled in advance."""
 
 import threading
 import time
+from collections.abc import Callable, Iterator
+from functools import partial
 
-from dxunc.explorer.state import State
+import numpy as np
+from scipy.special import ndtri
+
+from dxunc.explorer import panel
+from dxunc.explorer.messages import attempt
+from dxunc.explorer.state import Start, State
 from dxunc.explorer.tabs import TABS
-from dxunc.explorer.view import render
+from dxunc.model.empirical import Empirical
+from dxunc.model.families import Normal
+from dxunc.model.study import Study, from_counts
 
-_QUIET_SECONDS = 0.7
+_QUIET_SECONDS = 0.5
+_AHEAD = ("accuracy", "posterior", "roc", "design", "map")
+"""The tabs that compile. The Assay and Compare tabs hold no view until the user has said what they should be."""
+
+Step = Callable[[], object]
+
+
+def _stand_in(source: str) -> Study | None:
+    """A study that needs the same programs as the one which the user is still entering."""
+    if source == "counts":
+        return from_counts(tp=80, fp=30, fn=20, tn=70)
+    if source == "summaries":
+        return Study(Normal(2, 1, 100), Normal(0, 1, 100), threshold=1)
+    scores = ndtri(np.linspace(0.01, 0.99, 100))
+    return Study(Empirical(scores + 2), Empirical(scores), threshold=1) if source == "data" else None
+
+
+def _steps(state: State) -> Iterator[Step]:
+    if state.values[panel.METHOD.name] not in ("published", "calibrated"):  # Monte Carlo is too costly for a guess
+        return
+    if attempt(state.study).value is None:
+        if (study := attempt(lambda: _stand_in(state[panel.SOURCE])).value) is None:
+            return
+        state = State(Start(study, method="calibrated" if study.is_empirical else str(state.values[panel.METHOD.name])))
+    for tab in (own for own in TABS if own.key in _AHEAD):
+        if (view := attempt(partial(tab.view, state)).value) is not None:
+            yield from (*view.tables, *(plot.picture for plot in view.plots))
 
 
 class Warmer:
-    """Goes through the tabs of the latest study in a thread, one at a time, whenever the user has paused."""
+    """Goes through the views of the latest study in a thread, a plot or table at a time, while the user pauses."""
 
     def __init__(self) -> None:
         self._changed = threading.Condition()
-        self._owner: State | None = None
-        self._waiting: list[tuple[State, int]] = []
-        self._last_use = 0.0
+        self._job: tuple[State, Iterator[Step]] | None = None
+        self._busy_until = 0.0
         self._stopped = False
         self._thread = threading.Thread(target=self._work, name="dxunc warm-up", daemon=True)
 
@@ -31,21 +65,20 @@ class Warmer:
             self._changed.notify()
         self._thread.join()
 
-    def in_use(self) -> None:
-        """Say that the user is being served."""
-        self._last_use = time.monotonic()
+    def make_way(self, seconds: float = _QUIET_SECONDS) -> None:
+        """Begin nothing for so long, as the user is being served."""
+        self._busy_until = time.monotonic() + seconds
 
     def ask(self, state: State) -> None:
         with self._changed:
-            snapshot = state.snapshot()
-            self._owner, self._waiting = state, [(snapshot, index) for index in range(len(TABS))]
+            self._job = state, _steps(state.snapshot())
             self._changed.notify()
 
     def forget(self, state: State) -> None:
-        """Let go of a closed tab's data."""
+        """Let go of a tab's data."""
         with self._changed:
-            if self._owner is state:
-                self._owner, self._waiting = None, []
+            if self._job is not None and self._job[0] is state:
+                self._job = None
 
     def _work(self) -> None:
         while not self._stopped:
@@ -53,8 +86,11 @@ class Warmer:
 
     def _step(self) -> None:
         with self._changed:
-            if self._stopped or not self._waiting or time.monotonic() < self._last_use + _QUIET_SECONDS:
-                self._changed.wait(_QUIET_SECONDS / 4 if self._waiting or self._stopped else None)
+            if (job := self._job) is None or time.monotonic() < self._busy_until:
+                self._changed.wait(None if job is None and not self._stopped else _QUIET_SECONDS / 4)
                 return
-            state, index = self._waiting.pop(0)
-        render(state, TABS[index])
+        if (step := next(job[1], None)) is not None:
+            attempt(step)
+        with self._changed:
+            if step is None and self._job is job:
+                self._job = None

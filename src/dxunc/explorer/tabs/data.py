@@ -1,12 +1,14 @@
 """The tab Data: choosing a table's columns, and seeing the two groups with all that is doubtful about them."""
 
+from collections.abc import Callable
 from functools import partial
 
-from dxunc import plot
+from matplotlib.axes import Axes
+
+from dxunc import plot, tables
 from dxunc.explorer import panel, patients
 from dxunc.explorer.controls import Incomplete
 from dxunc.explorer.state import State
-from dxunc.explorer.tabs.curves import accuracy_tables
 from dxunc.explorer.view import Plot, Tab, View
 from dxunc.explorer.widgets import hint, row, setter, when
 
@@ -17,17 +19,16 @@ def _view(state: State) -> View:
         raise Incomplete("The side panel names another study. Choose “My data” there to go back to these.")
     study, digits = state.study(), state.digits()
     assert study.fit is not None
-    made, command = accuracy_tables(state, "interval", ["Se", "Sp"])
-    plots, lines = [Plot(partial(plot.densities, study), (5.8, 3.4))], [command]
-    if not study.is_empirical:
-        plots.append(Plot(partial(plot.qq, study), (5.8, 3.4)))
-        made.append(partial(study.fit.table, digits))
-        if state[panel.SOURCE] == "data":
-            lines.append(state.command("fit", {**state.position("accuracy"), "digits": digits, "plot": "fit.png"}))
+    at = state.position("accuracy")
+    made = [partial(study.fit.table, digits), partial(tables.counted, study, digits=digits)]
+    kinds: list[Callable[..., Axes]] = [plot.densities] if study.is_empirical else [plot.densities, plot.qq]
+    plots = [Plot(partial(draw, study), (5.8, 3.4)) for draw in kinds]
+    # A study's file does not hold the checks of its fit.
+    lines = [state.command("fit", {**at, "digits": digits, "plot": "fit.png"})] * (state[panel.SOURCE] == "data")
     clear = "These data are in use."
     if state.threshold_is_suggested():
         clear += " The threshold starts amid the results: set your own in the side panel."
-    return View(plots, made, lines, all_clear=clear, notes=study.fit.notes)
+    return View(plots, made, lines, all_clear=clear)
 
 
 _CONTROLS = [

@@ -4,6 +4,7 @@ from collections.abc import Callable
 from typing import Any
 
 from dxunc import design
+from dxunc.explorer import panel
 from dxunc.explorer.controls import Choice, Number, Text
 from dxunc.explorer.state import State
 from dxunc.explorer.tabs import axes
@@ -17,6 +18,8 @@ _ANSWERS: dict[str, Callable[..., Tabular]] = {
     "size": design.sample_size,
     "assay": design.permissible,
     "ranges": design.decision_ranges,
+    "sensitivity": design.sensitivity_at,
+    "partial-auc": design.partial_auc,
 }
 QUESTION = Choice(
     "design_question",
@@ -27,8 +30,10 @@ QUESTION = Choice(
         "size": "How large a sample is needed?",
         "assay": "How good must the assay be?",
         "ranges": "Which results leave a decision open?",
+        "sensitivity": "What is the sensitivity at a stated specificity?",
+        "partial-auc": "What is the AUC above a stated specificity?",
     },
-    needs=dict.fromkeys(("threshold", "assay", "ranges"), "measured"),
+    needs=dict.fromkeys(("threshold", "assay", "sensitivity", "partial-auc"), "measured"),
 )
 BEST = Choice("design_best", "Best by", "J", choices=axes.MEASURES["accuracy"] | {"cost": "Expected cost"})
 CONSTRAINT = Text("design_constraint", "Constraint (optional)", placeholder="such as Se>=0.95", option="constraint")
@@ -51,9 +56,14 @@ PROBABILITY = Number(
     remedy="Give a fraction, such as 0.2 for 20 %.",
     option="probability",
 )
+SPECIFICITY = Number("design_specificity", "Specificity", 0.9, above=0, below=1, remedy="Give 0.9 for 90 %.")
 
 
 def _flags(state: State, question: str) -> dict[str, Any]:
+    if question == "sensitivity":
+        return {"specificity": state.need(SPECIFICITY)}
+    if question == "partial-auc":
+        return {"specificity": state.need(SPECIFICITY), "at": state[panel.THRESHOLD]}
     if question == "ranges":
         return {"probability": state.need(PROBABILITY)}
     if question == "threshold":
@@ -77,5 +87,6 @@ _CONTROLS = [
     when(QUESTION, "threshold", row(BEST, CONSTRAINT, when(BEST, "cost", COST))),
     when(QUESTION, "size assay", row(wide(MEASURE), TARGET, SIZE, when(QUESTION, "assay", PARAMETER))),
     when(QUESTION, "ranges", row(PROBABILITY)),
+    when(QUESTION, "sensitivity partial-auc", row(SPECIFICITY)),
 ]
 TAB = Tab("Design", _CONTROLS, _view)

@@ -1,5 +1,6 @@
 """The tabs ROC and Map, whose plots have two dimensions."""
 
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -12,6 +13,7 @@ from dxunc.explorer.view import Plot, Tab, View
 from dxunc.explorer.widgets import row, wide
 from dxunc.model.measures import verb_of
 from dxunc.model.setting import POSITION
+from dxunc.text.table import Table
 
 _FIELDS = {
     "u_combined": "Combined u",
@@ -30,11 +32,15 @@ SPAN = axes.Span("map")
 
 def _roc(state: State) -> View:
     study, at, options, digits = state.study(), state.position("accuracy"), state.options(), state.digits()
-    made, command = accuracy_tables(state, "interval", ["Se", "Sp"])
-    lines = [command, state.command("plot", {"kind": "roc", **at, **options, "output": "roc.png"})]
-    if not study.is_table:
-        made.insert(0, lambda: design.auc(study, at=at["threshold"], **options).table(digits))
-        lines.insert(0, state.command("design auc", {"at": at["threshold"], **options, "digits": digits}))
+    (measures, *counted), command = accuracy_tables(state, "interval", None)
+
+    def rates() -> Table:
+        """The first two of all the measures, whose program the Accuracy tab has already compiled."""
+        return replace(table := measures(), rows=table.rows[:2], notes=())
+
+    made = [lambda: design.auc(study, at=at.get("threshold"), **options).table(digits), rates, *counted]
+    lines = [state.command("design auc", {"at": at.get("threshold"), **options, "digits": digits}), command]
+    lines.append(state.command("plot", {"kind": "roc", **at, **options, "output": "roc.png"}))
     return View([Plot(partial(plot.roc, study, **at, **options), (5.4, 4.8))], made, lines)
 
 
