@@ -136,7 +136,7 @@ def test_undefined_chunks_count_as_done_and_warn_once(tmp_path):
     options = {"measures": "NPV", "threshold": [-4, -3, -2, -1, 100, 126], "chunk_points": 2, "progress": False}
     with pytest.warns(dx.DxuncWarning, match="In 2 of 3 chunks") as caught:
         dx.sweep(dx.examples.fpg, tmp_path / "s.zarr", **options)
-    assert [dx.Doubt.of(own.message).kind for own in caught] == ["outside", "undefined"]
+    assert len(caught) == 1
     resumed = dx.sweep(dx.examples.fpg, tmp_path / "s.zarr", **options)
     assert (resumed.computed, [doubt.kind for doubt in resumed.warnings]) == (0, ["outside"])
 

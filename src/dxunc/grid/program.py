@@ -8,7 +8,7 @@ from functools import partial
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jax.extend.core import ClosedJaxpr, Literal, jaxpr_as_fun
+from jax.extend.core import ClosedJaxpr, Jaxpr, Literal, jaxpr_as_fun
 from jaxtyping import PyTree
 
 _ORDERS = 3  # calibrated limits of a best threshold differentiate a group three times
@@ -68,8 +68,7 @@ def _parts(part: object) -> Iterator[object]:
         return
     yield part
     yield from getattr(part, "consts", ())
-    if hasattr(part, "eqns"):
-        jaxpr = getattr(part, "jaxpr", part)
+    if isinstance(jaxpr := getattr(part, "jaxpr", part), Jaxpr):
         variables = [*jaxpr.outvars, *(variable for equation in jaxpr.eqns for variable in equation.invars)]
         yield from (own.val for own in variables if isinstance(own, Literal))
         for equation in jaxpr.eqns:
@@ -107,7 +106,8 @@ def _digest(traces: list[ClosedJaxpr]) -> str:
     for traced in traces:
         digest.update(printed(traced))
         for part in _parts(traced):
+            if isinstance(part, jax.Array) and jnp.issubdtype(part.dtype, jax.dtypes.prng_key):
+                part = jax.random.key_data(part)
             if hasattr(part, "__array__") and not isinstance(part, type):
-                is_key = isinstance(part, jax.Array) and jnp.issubdtype(part.dtype, jax.dtypes.prng_key)
-                digest.update(np.asarray(jax.random.key_data(part) if is_key else part).tobytes())
+                digest.update(np.asarray(part).tobytes())
     return digest.hexdigest()

@@ -10,7 +10,7 @@ import time
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import ExitStack, contextmanager
 from functools import partial
-from typing import TYPE_CHECKING, Protocol, TypeVar
+from typing import TYPE_CHECKING, Protocol, TypeVar, cast
 
 from tqdm.auto import tqdm
 
@@ -41,7 +41,6 @@ def mapper(scheduler: "str | Client | None", workers: int | None) -> Iterator[Ma
         return
     distributed = checks.optional_module("distributed", "cluster", "A cluster")
     with ExitStack() as stack:
-        client = scheduler
         if scheduler is None:
             # By default each JAX process claims three quarters of a GPU's memory when it starts.
             preallocate = "XLA_PYTHON_CLIENT_PREALLOCATE"
@@ -52,6 +51,7 @@ def mapper(scheduler: "str | Client | None", workers: int | None) -> Iterator[Ma
                     silence_logs=logging.CRITICAL, env={preallocate: os.environ.get(preallocate, "false")},
                 )
             )  # fmt: skip
+        client = cast("Client", scheduler)
         if not isinstance(scheduler, distributed.Client):
             try:
                 client = stack.enter_context(distributed.Client(scheduler, timeout=10, set_as_default=False))
@@ -93,7 +93,7 @@ def _on_cluster(client: "Client", function: Callable[[J], T], jobs: Iterable[J])
                 return
             future = _next_finished(client, finished)
             del running[future]
-            yield future.result()
+            yield cast(T, future.result())
     except (distributed.KilledWorker, distributed.CancelledError) as error:
         raise ValueError(f"The cluster lost a job ({error}). Run the sweep again to resume it.") from None
     finally:

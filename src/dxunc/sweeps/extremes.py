@@ -94,7 +94,7 @@ class Reduction:
 
     def arrays(self, found: Extremes, fields: Sequence[str], axes: Mapping[str, Floats]) -> dict[str, Floats]:
         """The variables of finished extremes, each over the measures and the axes that are kept."""
-        arrays = {}
+        arrays: dict[str, Floats] = {}
         for field, extreme, place, nan_points in zip(fields, *found, strict=True):
             indices = zip(self.over, np.unravel_index(place, self.reduced(self.shape)), strict=True)
             places = [np.where(np.isnan(extreme), np.nan, axes[name][index]) for name, index in indices]

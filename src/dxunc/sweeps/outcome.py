@@ -99,7 +99,8 @@ class ReducedSweep(Sweep, Tabular):
 
     @classmethod
     def of(cls, done: Sweep, whole: Job, reduction: Reduction, in_memory: Mapping[str, Floats] | None) -> Self:
-        return cls(*vars(done).values(), whole.request, reduction, reduction.layout(whole), in_memory)
+        layout = reduction.layout(whole)
+        return cls(**vars(done), _request=whole.request, _reduction=reduction, _layout=layout, _in_memory=in_memory)
 
     @property
     def attributes(self) -> Mapping[str, object]:

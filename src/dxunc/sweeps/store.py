@@ -11,12 +11,14 @@ import shutil
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
+from typing import cast
 
 import numpy as np
 import zarr
 from numcodecs import Blosc
 from numpy.typing import ArrayLike, NDArray
 from zarr.core.buffer import Buffer
+from zarr.core.metadata import ArrayV2Metadata
 from zarr.storage import MemoryStore
 
 from dxunc.checks import Floats
@@ -155,9 +157,11 @@ def write(path: Path, region: Region, arrays: Mapping[str, Sequence[ArrayLike] |
     for name, per_measure in arrays.items():
         opened = _open(path, name)
         # A chunk of NaN must be written too. Zarr's own setting for that would hold in all threads.
-        variable = zarr.Array(zarr.AsyncArray(opened.metadata, opened.store_path, {"write_empty_chunks": True}))
+        metadata = cast(ArrayV2Metadata, opened.metadata)
+        variable = zarr.Array(zarr.AsyncArray(metadata, opened.store_path, {"write_empty_chunks": True}))
         for index, array in enumerate(per_measure):
-            variable[(index, *region)] = np.asarray(array, variable.dtype, order="C")
+            place: tuple[int | slice, ...] = (index, *region)
+            variable[place] = np.asarray(array, variable.dtype, order="C")
 
 
 def replace_file(path: Path, content: bytes) -> None:
