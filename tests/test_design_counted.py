@@ -259,3 +259,19 @@ def test_the_commands(cli, tmp_path):
     assert list(best := row("threshold"))[8:14] == ["optimum", "at_edge", "binding", "unique", "Se", "Sp"]
     assert best["corrected"] == design.best_threshold(study).corrected
     assert cli("design partial-auc --specificity 90:100", path)[0] == 2
+
+
+def test_a_constraint_in_per_cent():
+    study = counted(*simulated())
+    assert design.best_threshold(study, "Sp", constraint="Se >= 90 %", draws=400).title.count("at least 0.9:") == 1
+    with pytest.raises(ValueError, match="Give a fraction"):
+        design.best_threshold(study, "Sp", constraint="Se>=90")
+
+
+def test_a_threshold_that_censoring_hides_is_named():
+    ill = dx.Empirical([3, 4, 5, 6], [15, 15, 10, 10], [0, 0, -1, 0])
+    study = dx.Study(ill, dx.Empirical([1, 2, 5], [20, 20, 10], [0, 0, -1]))
+    with pytest.warns(dx.DxuncWarning, match="threshold of 3 may be better"):
+        assert design.best_threshold(study).threshold == 6
+    with pytest.raises(ValueError, match="passed over"):
+        design.best_threshold(study, "Sp", constraint="Se>=0.9")

@@ -95,8 +95,9 @@ def _plot(arguments: Namespace, console: Console) -> None:
     dx.plot.save(ax, arguments.output)
     if kind in ("interval", "roc", "posterior"):
         method = choose_method(study, arguments.method, METHODS)
-        console.note(doubts.published_interval(make_grid("accuracy", study, {"threshold": 1.0}), method, {}))
-    console.note([f"Wrote {arguments.output}."])
+        notes = doubts.notes(make_grid("accuracy", study, {"threshold": 1.0}), method, {}, whole_curve=True)
+        console.note(note for note in notes if note.kind != "no_assay")  # the title says that
+    console.note([*options.comma_notes(arguments, "threshold", "x"), f"Wrote {arguments.output}."])
 
 
 def _report(arguments: Namespace, console: Console) -> None:

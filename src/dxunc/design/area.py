@@ -125,6 +125,8 @@ def _counted(
     request: Request, value: Floats, u: Floats, limits: tuple[Floats, Floats], method: str, *notes: str
 ) -> Solution:
     """The fields of a summary of the counted curve, and the notes that all of them share."""
+    if u == 0:
+        notes += ("The standard uncertainty is 0 only because the counts show no scatter here. Use the interval.",)
     if request.grid.study.assay is not None:
         notes += ("The assay adds nothing: its scatter is in the results, and an offset moves both groups alike.",)
     if request.simulation is not None:
@@ -136,8 +138,8 @@ def _few_beyond(study: Study, specificity: float) -> str:
     if (beyond := study.nondiseased.n * (1 - specificity)) >= _FEWEST_BEYOND - 1e-9:
         return ""
     return (
-        f"Only about {beyond:.2g} of the {study.nondiseased.n:,.0f} nondiseased results lie beyond a specificity of "
-        f"{specificity:g}, so the data say little about the curve there."
+        f"At a specificity of {specificity:g}, only {beyond:.2g} of the {study.nondiseased.n:,.0f} nondiseased are "
+        "false positives, so the data say little about the curve there."
     )
 
 
@@ -158,10 +160,10 @@ def solve_area(request: Request) -> Solution:
     if not study.is_empirical:
         return _modelled(roc.area, request, partial(_quadrature, study, np.empty(0)))
     area = _ranking(study).area()
+    undecided = rounding.percent(float(area.undecided))
     notes = (
         "A yes/no test has one point on its ROC curve, so the area is the mean of Se and Sp." * study.is_table,
-        f"Censoring leaves the order of {rounding.percent(area.undecided)} of the pairs open; they count as ties."
-        * bool(area.undecided > 0),
+        f"Censoring leaves the order of {undecided} of the pairs open; they count as ties." * bool(area.undecided > 0),
     )
     return _counted(request, area.value, area.u, area.limits(request.level), _DELONG, *notes)
 

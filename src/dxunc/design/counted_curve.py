@@ -106,7 +106,8 @@ class CountedCurve(NamedTuple):
         """
         se, fpr, width = self.diseased.rate, self.nondiseased.rate, high - low
         placements = (high - _clipped_means(fpr, low, high)) / width, _clipped_means(se, *self._ends(low, high)) / width
-        value, variance = np.round(np.diff(se) @ placements[0], 12), 0.0  # so that a whole area is exactly 1
+        value = np.round(np.diff(se) @ placements[0], 12)  # so that a whole area is exactly 1
+        variance = 0 * value
         for group, own in zip(self, placements, strict=True):
             shares = np.diff(group.rate)
             variance += shares @ (own - shares @ own) ** 2 / max(group.n - 1, 1)

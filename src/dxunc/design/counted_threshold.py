@@ -36,6 +36,7 @@ Mask = NDArray[np.bool_]
 _ROUNDING = 1e-12
 _MOST_OPEN = 0.05
 """A threshold is passed over if censoring leaves more than this share of a group undecided there."""
+_FEWEST_TO_RESAMPLE = 20
 _MOST_THRESHOLDS = 1024
 _MOST_WORK = 2**21
 """Resamples times thresholds. With the most thresholds, that is still 2,048 resamples."""
@@ -46,7 +47,7 @@ def _cells(group: Empirical, keys: Floats, sign: int) -> Floats:
     index = np.searchsorted(keys, own, "right")
     index[side < 0] = np.searchsorted(keys, own[side < 0], "left")  # "<5" is negative at a threshold of 5
     counts = group.counts * (group.n / group.results.total)
-    return np.bincount((side + 1) * (len(keys) + 1) + index, counts, 3 * (len(keys) + 1)).reshape(3, -1)
+    return np.bincount((side + 1) * (len(keys) + 1) + index, counts, 3 * (len(keys) + 1)).reshape(3, -1).astype(float)
 
 
 def _decided(cells: Floats) -> Floats:
@@ -61,7 +62,7 @@ def _rate(counts: Floats, row: int) -> Floats:
         return np.asarray(counts[row] / (counts[0] + counts[1]))
 
 
-def _judge(selection: Selection, se: Array, sp: Array, prevalence: Array, *problem: Array) -> tuple[Array, Array]:
+def _judge(selection: Selection, se: Array, sp: Array, prevalence: Array, *problem: float) -> tuple[Array, Array]:
     rates = Rates(se, 1 - se, sp, 1 - sp, prevalence)
     objective, constrained = (pointwise(own.function, rates) + jnp.zeros_like(se) for own in selection.measures)
     return Problem(*problem).judge(objective, constrained)
@@ -113,10 +114,21 @@ class CountedSearch:
         cells = self._groups(self.keys)
         open_share = np.max([1 - _decided(own).sum(axis=0) / own.sum() for own in cells], axis=0)
         self.allowed = open_share <= max(_MOST_OPEN, open_share.min()) + 1e-9
-        self.contest = self._contest(cells, self.allowed, self.setting.prevalence)
+        everywhere = self._contest(cells, np.ones_like(self.allowed), self.setting.prevalence)
+        self.contest = everywhere._replace(running=everywhere.running & self.allowed)
+        # Only the results that a threshold decides can say that it might have been the better one.
+        rivals = everywhere.tied(everywhere.feasible())
+        self.passed_over = "" if (rivals & self.allowed).any() or not rivals.any() else self._rivals(rivals)
         if not self.contest.feasible().any():
-            raise goal.unreachable(self.sign * self.keys, self.contest.slack[self.contest.running])
+            error = goal.unreachable(self.sign * self.keys, self.contest.slack[self.contest.running])
+            raise ValueError(f"{error} {self.passed_over}".strip())
         self.index = int(self.contest.winner())
+
+    def _rivals(self, rivals: Mask) -> str:
+        return (
+            f"A threshold of {with_unit(self.sign * self.keys[rivals][0], self.study.unit)} may be better, but was "
+            f"passed over: censoring leaves more than {100 * _MOST_OPEN:g} % of a group undecided there."
+        )
 
     def _groups(self, keys: Floats) -> list[Floats]:
         return [_cells(group, keys, self.sign) for group in groups_of(self.study)]
@@ -128,7 +140,7 @@ class CountedSearch:
     def _contest(self, cells: list[Floats], allowed: Mask, prevalence: Floats) -> _Contest:
         se, sp = (_rate(_decided(own), row) for row, own in enumerate(cells))
         score, slack = self._judged(se, sp, prevalence)
-        observed = (cells[0] + cells[1])[..., 1:, 1:].any(axis=-2)
+        observed = (cells[0] + cells[1])[..., 1:, 1:].sum(axis=-2) > 0
         observed[..., -1] = True
         return _Contest(se, sp, score, slack, allowed & observed & ~(np.isnan(score) | np.isnan(slack)))
 
@@ -156,7 +168,7 @@ class CountedSearch:
 
     def _resample(
         self, cells: list[Floats], allowed: Mask, count: int, rng: np.random.Generator
-    ) -> tuple[Floats, Floats]:
+    ) -> tuple[NDArray[np.intp], Floats]:
         """Each resample's best threshold, if it has one, and how the results that it left out fall there."""
         drawn = [_drawn(own, count, rng) for own in cells]
         contest = self._contest(drawn, allowed, _prevalences(self.setting, count, rng)[:, None])
@@ -168,7 +180,7 @@ class CountedSearch:
 
     def _before(self, key: float) -> float:
         """The result next below a key. Every threshold in between gives the same counts."""
-        return float(self.results[max(np.searchsorted(self.results, key) - 1, 0)])
+        return float(self.results[max(int(np.searchsorted(self.results, key)) - 1, 0)])
 
     def uncertainty(self, request: Request, draws: int, seed: int) -> tuple[Solution, Corrected]:
         """Repeat the choice in resamples of each group, and try each one's on the results that it left out."""
@@ -184,8 +196,8 @@ class CountedSearch:
         lost += "They are left out, so the range is too narrow and the correction too small."
         return Solution(
             self._fields(chosen, request.level),
-            warnings=(lost,) * (len(chosen) < 0.95 * count),
-            notes=tuple(filter(None, [self._same_counts(), self._passed_over()])),
+            warnings=tuple(filter(None, [self.passed_over, lost * (len(chosen) < 0.95 * count)])),
+            notes=tuple(filter(None, [self._same_counts(), self._few()])),
             method=f"bootstrap ({count:,} resamples, seed {seed})",
         ), Corrected(float(optimum), float(se), float(sp))
 
@@ -215,12 +227,10 @@ class CountedSearch:
             f"{with_unit(self.sign * before, self.study.unit)}, gives the same counts."
         )
 
-    def _passed_over(self) -> str:
-        if self.allowed[:-1].all():
+    def _few(self) -> str:
+        if (fewest := min(group.n for group in groups_of(self.study))) >= _FEWEST_TO_RESAMPLE:
             return ""
-        return (
-            f"Thresholds at which censoring leaves over {100 * _MOST_OPEN:g} % of a group undecided were passed over."
-        )
+        return f"Resamples of a group of only {fewest:g} vary too little, so the threshold's range is too narrow."
 
 
 def _drawn(cells: Floats, count: int, rng: np.random.Generator) -> Floats:

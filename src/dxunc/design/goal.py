@@ -47,11 +47,16 @@ class Problem(NamedTuple):
 def _constraint(constraint: Constraint) -> tuple[Measure, float, float]:
     parts: object = constraint
     if isinstance(constraint, str):
-        found = re.fullmatch(r"\s*(\S+?)\s*(>=|<=)\s*([-+]?\d*\.?\d+(?:e[-+]?\d+)?)\s*", constraint)
-        parts = (found[1], found[2], float(found[3])) if found else ()
+        found = re.fullmatch(r"\s*(\S+?)\s*(>=|<=)\s*([-+]?(?:\d*\.)?\d+(?:e[-+]?\d+)?)\s*(%?)\s*", constraint)
+        parts = (found[1], found[2], float(found[3]) / (100 if found[4] else 1)) if found else ()
     if not isinstance(parts, tuple) or len(parts) != 3 or parts[1] not in (">=", "<="):
         raise ValueError(f"constraint is {constraint!r}. Write it as 'Se>=0.95', or as (measure, '>=', limit).")
-    return select("accuracy", [parts[0]])[0], 1.0 if parts[1] == ">=" else -1.0, checks.number("constraint", parts[2])
+    measure, limit = select("accuracy", [parts[0]])[0], checks.number("constraint", parts[2])
+    if parts[1] == ">=" and limit > measure.bounds[1] == 1:
+        raise ValueError(
+            f"constraint is {constraint!r}, but {measure.name} is at most 1. Give a fraction, such as 0.95."
+        )
+    return measure, 1.0 if parts[1] == ">=" else -1.0, limit
 
 
 @dataclass(frozen=True)

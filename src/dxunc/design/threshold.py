@@ -128,16 +128,16 @@ def best_threshold(
         alternatives=best.alternatives,
         se=best.se,
         sp=best.sp,
-        **dict(zip(("corrected", "corrected_se", "corrected_sp"), corrected, strict=True))
-        if study.is_empirical
-        else {},
+        corrected=corrected.optimum if study.is_empirical else None,
+        corrected_se=corrected.se if study.is_empirical else None,
+        corrected_sp=corrected.sp if study.is_empirical else None,
     )
 
 
 def _cautions(goal: Goal, best: Best, study: Study) -> list[str]:
     name, said = goal.measure.name, []
     if best.kind == "edge":
-        calls = {(0, 1): ", where no result is positive", (1, 0): ", where every result is positive"}
+        calls = {(0.0, 1.0): ", where no result is positive", (1.0, 0.0): ", where every result is positive"}
         said.append(
             f"The best {name} lies at the edge of the search, {best.threshold:.6g}"
             f"{calls.get((best.se, best.sp), '') * study.is_empirical}, so the threshold has no uncertainty to give. "

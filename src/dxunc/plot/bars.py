@@ -6,11 +6,11 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.ticker import PercentFormatter
 
+from dxunc.analyses.estimate import Estimate
 from dxunc.model.measures import MeasureLike, Measures
 from dxunc.model.study import Study
 from dxunc.plot import question, style
 from dxunc.plot.ranges import Option
-from dxunc.text import rounding
 from dxunc.text.table import printable
 
 _INPUTS = {
@@ -25,6 +25,10 @@ _INPUTS = {
 
 def _bar_style(part: str) -> dict[str, Any]:
     return {"color": style.PARTS[part]["color"], "hatch": style.HATCHES[part], "edgecolor": "white", "linewidth": 0}
+
+
+def _value_words(estimate: Estimate) -> str:
+    return f"{float(estimate.value):.3g}".replace("inf", "infinite").replace("nan", "undefined")
 
 
 def _input_words(name: str) -> str:
@@ -46,9 +50,9 @@ def relative_bars(study: Study, measures: Measures = None, *, ax: Axes | None = 
         style.plain_log_ticks(ax.yaxis)
     else:
         ax.yaxis.set_major_formatter(PercentFormatter(1))
-    for place, estimate in zip(places, result.values(), strict=True):
+    for place, estimate in enumerate(result.values()):
         if not drawn[place]:
-            words = f"the value is {rounding.significant(float(estimate.value)).replace('inf', 'infinite')}"
+            words = f"the value is {_value_words(estimate)}"
             ax.text(place, 0.02, words, transform=ax.get_xaxis_transform(), rotation=90, ha="center", fontsize=8)
     names = [printable(estimate.measure.label) for estimate in result.values()]
     crowded = len(names) * (max(map(len, names)) + 1) > 12 * ax.bbox.width / ax.figure.dpi
@@ -79,10 +83,10 @@ def budget(study: Study, measure: MeasureLike, *, ax: Axes | None = None, **opti
     if len(lines):
         style.legend(ax, loc="lower right")
     else:
-        value = rounding.significant(float(estimate.value)).replace("inf", "infinite")
+        value = _value_words(estimate)
         style.say(ax, f"The value is {value} here, and has no budget. Only its interval says how uncertain it is.")
         ax.set_xticks([])
-    across = "Contribution to the standard uncertainty, and share of its square"
+    across = "Standard uncertainty, and share of the variance"
     style.label(ax, f"{estimate.measure.label}: budget", across, "", question.context(result))
     ax.yaxis.grid(False)
     return ax

@@ -74,9 +74,21 @@ def curve(
     if vs in ("threshold", "x") and (mark := options.get(vs)) is not None and np.ndim(mark) == 0:
         style.mark(ax, checks.number(vs, mark), "threshold" if vs == "threshold" else "result")
     question.shade(ax, result, vs)
-    entries = len(ax.get_legend_handles_labels()[1])
-    style.legend(ax, **{"loc": "upper center", "ncols": 3 if entries == 3 else 2} if kind == "interval" else {})
+    if kind == "interval":
+        _legend_on_top(ax)
+    else:
+        style.legend(ax)
     return style.label(ax, title, style.axis_label(study, vs), y_label, question.context(result))
+
+
+def _legend_on_top(ax: Axes) -> None:
+    """The frame has room for one row of the legend, and grows for any further ones."""
+    entries = len(ax.get_legend_handles_labels()[1])
+    columns = 3 if entries == 3 else 2
+    if ax.get_yscale() == "linear":
+        low, high = ax.get_ylim()
+        ax.set_ylim(low, high + 0.08 * (high - low) * ((entries - 1) // columns))
+    style.legend(ax, loc="upper center", ncols=columns)
 
 
 def _step(study: Study) -> str:
@@ -101,15 +113,19 @@ def _draw_interval(ax: Axes, estimate: Estimate, points: Points, study: Study) -
     lower, upper = (np.clip(limit, *far) for limit in (estimate.lower, estimate.upper))
     words = f"{100 * estimate.level:g} % interval"
     if (infinite := np.isposinf(estimate.value)).any():
-        marker = {"marker": "^", "markevery": None if points.form == "categories" else 0.04, "markersize": 5}
-        at = x[infinite], np.full(infinite.sum(), top)
-        ax.plot(*at, linestyle="", color=style.BLACK, clip_on=False, label="infinite", **marker)
+        marker: dict[str, Any] = {
+            "marker": "^",
+            "markevery": None if points.form == "categories" else 0.04,
+            "markersize": 5,
+        }
+        at, edge_of_frame = (x[infinite], np.ones(infinite.sum())), ax.get_xaxis_transform()
+        ax.plot(*at, "k", linestyle="", transform=edge_of_frame, clip_on=False, label="infinite", **marker)
     if points.form == "categories":
         ax.vlines(x, lower, upper, color=style.BLUE, linewidth=1.6, label=words, zorder=1.5)
         return
     step: Any = _step(study) if points.form == "steps" else None
     ax.fill_between(x, lower, upper, step=step, color=style.BLUE, alpha=0.18, linewidth=0, label=words)
-    edge = _line("combined", points, study) | {"color": style.BLUE, "linewidth": 0.8, "zorder": 1.5}
+    edge: dict[str, Any] = _line("combined", points, study) | {"color": style.BLUE, "linewidth": 0.8, "zorder": 1.5}
     for name, limit in (("_lower", estimate.lower), ("_upper", estimate.upper)):
         ax.plot(x, limit, label=name, **edge)
 
@@ -131,8 +147,7 @@ def _draw_data(ax: Axes, result: Result, vs: str, points: Points, options: dict[
         return []
     kept = {name: value for name, value in options.items() if name not in question.VERB_OPTIONS}
     (counted,) = question.evaluate("accuracy", data, [estimate.measure], ["value"], kept, {vs: points.values}).values()
-    line = {"drawstyle": f"steps-{_step(data)}", "color": style.ORANGE, "linewidth": 1.4}
-    ax.plot(points.values, counted.value, label="counted", **line)
+    ax.plot(points.values, counted.value, label="counted", drawstyle=f"steps-{_step(data)}", color=style.ORANGE)
     return [counted.value]
 
 

@@ -43,6 +43,17 @@ def _draw_contours(ax: Axes, x: Floats, y: Floats, z: Floats, levels: list[float
         text.set_path_effects([patheffects.withStroke(linewidth=2, foreground="#222222")])
 
 
+def _colour_range(shown: Floats, whole: bool) -> tuple[float, float, bool]:
+    """The ends of the colour scale, and whether it is logarithmic. A few zeros do not prevent that."""
+    ends = [0, 1] if whole else [0.005, 0.995]
+    if len(shown) and shown.min() >= 0 and np.mean(shown == 0) < 0.2:
+        low, high = np.quantile(shown[shown > 0], ends)
+        if high > 30 * low:
+            return low, high, True
+    low, high = np.quantile(shown, ends) if len(shown) else (0, 1)
+    return low, high, False
+
+
 def _levels(low: float, high: float, log: bool) -> list[float]:
     if high - low <= 1e-9 * abs(high):
         return []
@@ -77,7 +88,7 @@ def heatmap(
     count = 16 if options.get("method") == "montecarlo" else 128
     spans = {by: by_span or (span if isinstance(span, str) else "partial"), vs: span}
     points = {name: ranges.axis_points(study, name, own, count, options) for name, own in spans.items()}
-    if points.keys() == {"n", "prevalence"} and study.prevalence is None and np.ndim(options.get("n", 0)) == 0:
+    if points.keys() == {"n", "prevalence"} and study.prevalence is None and not ranges.is_axis(options.get("n")):
         points["n"] = _with_two_in_each_group(points["n"], points["prevalence"].values)
     fields = ["lower", "upper"] if field == "width" else [field]
     result = question.evaluate(
@@ -87,9 +98,9 @@ def heatmap(
     (estimate,) = result.values()
     z = np.ma.masked_invalid(estimate.upper - estimate.lower if field == "width" else getattr(estimate, field))
     ax, shown, x, y = style.axes_or_new(ax), z.compressed(), points[vs].values, points[by].values
-    low, high = np.quantile(shown, [0, 1] if span == "full" else [0.005, 0.995]) if len(shown) else (0, 1)
-    log = low > 0 and high > 30 * low
+    low, high, log = _colour_range(shown, span == "full")
     norm = (colors.LogNorm if log else colors.Normalize)(low, high)
+    z = np.ma.where(z == 0, low, z) if log else z
     mesh = ax.pcolormesh(x, y, z, cmap="viridis", norm=norm, shading="nearest", rasterized=True)
     for side, name in (("x", vs), ("y", by)):
         style.set_scale(ax, side, points[name], study)

@@ -24,10 +24,13 @@ DRAWS = 20_000
 VERB_OPTIONS = ("level", "method", "draws", "seed")
 
 INTERVAL = ("value", "lower", "upper")
-_OF_THE_RANGE = ("outside", "turns_back")
+_OF_THE_RANGE = ("outside", "between_groups", "turns_back", "undecided")
 _SHADED = {
     "outside": "outside the data",
     "extrapolated": "outside the data",
+    "between_groups": "far from both groups",
+    "undecided": "censored results undecided",
+    "empty_cell": "a count is 0",
     "turns_back": "the posterior turns back",
     "assay_breaks_model": "u_m too large for the model",
     "b1": "b1 of 50 % or more",
@@ -92,8 +95,9 @@ def announce(found: Iterable[Doubt], default_axes: Collection[str] = ()) -> None
 def shade(ax: Axes, result: Result, across: str, up: str | None = None) -> None:
     """Hatch the parts of the axes that a doubt concerns, and name each kind once for the legend."""
     named, limits = set[str](), {"xlim": ax.get_xlim(), "ylim": ax.get_ylim()}
+    shows_u = any(field.startswith("u_") for field in result.request.fields)  # an interval holds at an empty cell
     for doubt in (*result.warnings, *result.notes):
-        if doubt.axis is None or doubt.axis not in (across, up):
+        if doubt.axis is None or doubt.axis not in (across, up) or (doubt.kind == "empty_cell" and not shows_u):
             continue
         words = _SHADED.get(doubt.kind, "doubtful")
         if words == _SHADED["outside"] and result.study.fit is None and not result.study.is_empirical:
@@ -116,12 +120,13 @@ def context(result: Result, warnings: Iterable[Doubt] | None = None) -> str:
     elif position is not None and grid.verb == "posterior":
         parts.append(f"after a {'positive' if position else 'negative'} result")
     if study.is_empirical:
-        parts.append("counted" if grid.verb == "accuracy" or study.categories is not None else "smoothed")
+        counted = grid.verb == "accuracy" or study.categories is not None
+        parts.append("from the counts" if counted else "smoothed from the data")
     if result.method != ("calibrated" if study.is_empirical else "published"):
         parts.append({"montecarlo": "Monte Carlo"}.get(result.method, result.method) + " method")
     if doubts.no_assay(grid) and not study.is_table:
         parts.append("measurement uncertainty not given")
-    return "; ".join([*parts, *cautions(result.warnings if warnings is None else warnings)])
+    return "; ".join([*cautions(result.warnings if warnings is None else warnings), *parts])
 
 
 def cautions(found: Iterable[Doubt]) -> list[str]:

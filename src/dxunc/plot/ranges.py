@@ -27,6 +27,10 @@ _PARAMETERS = tuple(f"{group}_{field}" for group in GROUPS for field in ("mean",
 _MOST_STEPS = 700
 
 
+def is_axis(value: Option) -> bool:
+    return value is not None and np.ndim(value) > 0
+
+
 def observed(study: Study, options: Mapping[str, Option]) -> Study | None:
     """The empirical study of a study's data, unless an overridden mean or SD makes its groups other ones."""
     if not isinstance(study, Study):
@@ -74,9 +78,9 @@ def default_range(study: Study, axis: str, span: str = "partial", **fixed: Optio
     """
     checks.choice("axis", axis, (*POSITION.values(), *STUDY_AXES))
     full, data = checks.choice("span", span, SPANS) == "full", observed(study, fixed)
-    scalars = {name: value for name, value in fixed.items() if name in STUDY_AXES and np.ndim(value) == 0}
+    scalars = {name: value for name, value in fixed.items() if name in STUDY_AXES and not is_axis(value)}
     given = next((own for own in (fixed.get("threshold"), fixed.get("x"), study.threshold) if own is not None), None)
-    at = None if given is None or np.ndim(given) else checks.number("threshold", given)
+    at = None if given is None or is_axis(given) else checks.number("threshold", given)
     check_varies(study, axis)
     setting = make_grid("accuracy", study, {**scalars, "threshold": 1.0}).setting()
     groups = setting.diseased, setting.nondiseased
@@ -138,7 +142,7 @@ class Points(NamedTuple):
         low, high = self.values.min(), self.values.max()
         if self.scale != "symlog":
             return (np.geomspace if self.scale == "log" else np.linspace)(low, high, count)
-        inner = np.sinh(np.linspace(*np.arcsinh(np.array([low, high]) / self.linear_to), count)[1:-1])
+        inner = np.sinh(np.linspace(np.arcsinh(low / self.linear_to), np.arcsinh(high / self.linear_to), count)[1:-1])
         return np.r_[low, inner * self.linear_to, high]
 
 
@@ -165,7 +169,7 @@ def axis_points(
     """
     data = observed(study, options) if axis in POSITION.values() else None
     categories = study.categories if data is not None else None
-    if np.ndim(options.get(axis, 0)) > 0:
+    if is_axis(options.get(axis)):
         points = _scaled(axis, checks.vector(axis, options[axis], 2, "points"), data)
         return points if categories is None else points._replace(form="categories")
     ends = checks.in_range("span", default_range(study, axis, span, **options) if isinstance(span, str) else span)

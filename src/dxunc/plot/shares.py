@@ -57,9 +57,9 @@ def draw_shares(ax: Axes, data: Study, result: Result) -> None:
     x, *shares = observed_shares(data, x.min(), x.max(), prevalence, result.level)
     if not len(x):
         return
-    value, *limits = shares if "posterior" in result else (1 - own for own in shares)
+    value, one_end, other_end = shares if "posterior" in result else (1 - own for own in shares)
     sizes = [group.results.total for group in groups_of(data)]
     rescaled = abs(prevalence - sizes[0] / sum(sizes)) > 1e-9
-    ax.vlines(x, *limits, color=style.ORANGE, linewidth=1, label="_observed")
+    ax.vlines(x, one_end, other_end, color=style.ORANGE, linewidth=1, label="_observed")
     words = "observed share" + f", at prevalence {prevalence:.3g}" * rescaled
     ax.plot(x, value, "o", color=style.ORANGE, markersize=6, markeredgecolor="white", label=words, zorder=2.5)
