@@ -51,7 +51,10 @@ def test_it_opens_on_fasting_glucose_with_intervals_and_no_doubt(monkeypatch):
     assert main(["explore", "--no-browser"]) == main(["explore", "--example", "ogtt", "--x", "2"]) == 0
     assert started[0][1] == ("127.0.0.1", 0, False)
     shown = Shown(State(started[0][0]), "accuracy")
-    assert ("fasting plasma glucose" in shown.text, 'alt="Sensitivity with its interval' in shown.html) == (True, True)
+    assert (
+        "fasting plasma glucose" in shown.text,
+        'alt="Positive predictive value with its interval' in shown.html,
+    ) == (True, True)
     assert "alert" not in shown.html
     assert "gamma" not in Shown(State(started[0][0]), "posterior").text
     assert [State(started[1][0]).values[name] for name in ("method", "threshold", "x")] == ["published", 2, 2]
@@ -64,6 +67,16 @@ def test_a_table_of_counts_is_a_way_in():
     state = entered(method="published", **TABLE)
     assert "(LR+) 3.75 3.33 4.25" in Shown(state, "accuracy").text  # Koopman's interval
     assert "positive 0.768 0.739 0.795" in Shown(state, "posterior").text
+    assert [state.values[name] for name in ("method", "accuracy_vs")] == ["calibrated", "prevalence"]
+    state.change({"source": "fpg"})
+    assert [state.values[name] for name in ("method", "accuracy_vs")] == ["published", "position"]
+
+
+def test_the_best_threshold_can_be_taken_over():
+    state = with_data()
+    state.change(*Shown(state, "design").buttons)
+    assert state.study().threshold == dx.design.best_threshold(state.study()).value
+    assert Shown(state, "design").buttons == []
 
 
 def test_published_summaries_start_empty_and_keep_nothing_of_the_example():
@@ -170,6 +183,7 @@ def test_saving_an_empirical_study_says_that_it_holds_the_results():
     assert other.study() == state.study().replace(fit=None)
     refused = messages.attempt(lambda: other.receive("study_file", File("a.toml", b"version =")))
     assert "a.toml is not a TOML study file" in refused.error
+    assert not SYNTAX.search(refused.error)
     other.change({"data_family": "lognormal"})
     assert other.study().diseased.mean == pytest.approx(with_data(data_family="lognormal").study().diseased.mean)
 
@@ -251,6 +265,8 @@ def test_a_control_refuses_what_it_does_not_take_by_its_label(name, capsys):
     [
         ("accuracy", {"diseased_sd": -1}, "“SD” of the diseased group must be above 0, but is -1"),
         ("accuracy", {"diseased_mean": -1}, "“Mean” of the diseased group must be above 0 for a lognormal"),
+        ("accuracy", {"level": 0.99999, "method": "montecarlo"}, "“Interval level” of at most 0.999"),
+        ("assay", {"assay_text": "1\n2\n3", "assay_summary_rows": "1..99999999999"}, "“Summary rows”"),
         ("accuracy", {"level": 95}, "“Interval level”"),
         ("accuracy", {"prevalence_source": "outside", "prevalence": 5}, "“Prevalence”"),
         ("accuracy", TABLE | {"tp": 0, "fn": 0}, "Nobody in the table is diseased"),
@@ -261,7 +277,7 @@ def test_a_control_refuses_what_it_does_not_take_by_its_label(name, capsys):
             {"data_text": "a,b\n1,x\n2,y\n3,z", "data_value": "a", "data_label": "b", "data_diseased": "x"},
             "“Nond",
         ),
-        ("data", {"data_text": "a,b\n1,x\n2,y", "data_sheet": "2"}, "not a workbook"),
+        ("data", {"data_text": "a,b\n1,x\n2,y", "data_sheet": "2"}, "“Sheet”"),
         ("assay", {"assay_mode": "classes", "assay_limits": "low"}, "“Decision limits”"),
     ],
 )

@@ -82,7 +82,7 @@ class Number(Control[float | None]):
             return None
         if isinstance(sent, bool) or not isinstance(sent, int | float):
             raise self.refusal()
-        if not abs(sent) < 1e100:
+        if sent != 0 and not 1e-100 < abs(sent) < 1e100:
             raise ValueError(f"{self} is not a number of a usable size. Type it again.")
         number = checks.number(
             str(self), float(sent), above=self.above, least=self.least, below=self.below, remedy=self.remedy
@@ -128,10 +128,13 @@ class Text(Control[str]):
 
 
 class Offered(Text):
-    """A list that the server fills with text from a user's file, such as its columns. The reader checks the choice."""
+    """A list that the server fills with text from a user's file, such as its columns. The reader checks the choice.
+
+    Its `placeholder` says what no choice means, if that is allowed.
+    """
 
     def draw(self) -> Tag:
-        return ui.input_select(self.name, self.label, {"": ""}, width="100%")
+        return ui.input_select(self.name, self.label, {"": self.placeholder or "choose"}, width="100%")
 
 
 @dataclass(frozen=True, eq=False)

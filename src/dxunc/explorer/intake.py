@@ -53,7 +53,15 @@ class Intake:
         self._layout: list[Control[Any]] = [
             Text(f"{tab}_sheet", "Sheet", placeholder="name or number", option="sheet"),
             Text(f"{tab}_section", "Section", placeholder="a number, or all", option="section"),
-            Number(f"{tab}_header_row", "Header row", least=0, whole=True, placeholder="0: none", option="header_row"),
+            Number(
+                f"{tab}_header_row",
+                "Header row",
+                least=0,
+                below=1e5,
+                whole=True,
+                placeholder="0: none",
+                option="header_row",
+            ),
             Text(f"{tab}_summary_rows", "Summary rows", placeholder="14,15 or none", option="summary_rows"),
             Text(f"{tab}_join", "Join rows by", placeholder="an id column", option="join"),
             Choice(
@@ -64,9 +72,9 @@ class Intake:
         ]
         INTAKES[self.place] = self
 
-    def column(self, name: str, label: str, option: str | None = None) -> Offered:
-        """A new control that lists the table's columns."""
-        self.columns.append(Offered(f"{self._tab}_{name}", label, option=option or name))
+    def column(self, name: str, label: str, option: str | None = None, blank: str | None = None) -> Offered:
+        """A new control that lists the table's columns. An optional one has words for its `blank`."""
+        self.columns.append(Offered(f"{self._tab}_{name}", label, placeholder=blank, option=option or name))
         return self.columns[-1]
 
     def boxes(self) -> TagChild:

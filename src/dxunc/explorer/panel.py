@@ -114,7 +114,7 @@ METHOD = Choice(
     needs={"published": "family"},
     option="method",
 )
-LEVEL = Slider("level", "Interval level", 0.95, above=0, below=1, remedy="Give 0.95 for 95 %.", option="level")
+LEVEL = Slider("level", "Interval level", 0.95, least=0.01, below=1, remedy="Give 0.95 for 95 %.", option="level")
 DIGITS = Number("digits", "Decimals", least=0, below=16, whole=True, placeholder="to match the uncertainty")
 MEASURAND = Text("measurand", "What is measured", option="measurand")
 UNIT = Text("unit", "Its unit", option="unit")

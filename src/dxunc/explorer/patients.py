@@ -21,10 +21,10 @@ SHAPE = Choice(
 )
 VALUE = TABLE.column("value", "Results")
 LABEL = TABLE.column("label", "Diagnosis")
-COUNT = TABLE.column("count", "Counts (frequency table)")
+COUNT = TABLE.column("count", "Column of counts", blank="none: a row is one patient")
 APART = TABLE.column("diseased_column", "Diseased results"), TABLE.column("nondiseased_column", "Nondiseased results")
 DISEASED = Offered("data_diseased", "Diseased label", option="diseased")
-NONDISEASED = Offered("data_nondiseased", "Nondiseased label (optional)", option="nondiseased")
+NONDISEASED = Offered("data_nondiseased", "Nondiseased label", placeholder="the only other one", option="nondiseased")
 CONTROLS = (TABLE.text, SHAPE, VALUE, LABEL, COUNT, *APART, DISEASED, NONDISEASED)
 _MOST_LABELS = 200
 

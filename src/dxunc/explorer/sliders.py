@@ -23,6 +23,8 @@ def _tidy(points: Floats) -> list[float]:
 
 
 def _evenly(low: float, high: float, least_step: float = 0.0) -> list[float]:
+    if not high - low > 1e-12 * max(abs(low), abs(high)):
+        return []
     step = max(10 ** np.floor(np.log10((high - low) / 40)), least_step)
     return _tidy(np.arange(np.ceil(low / step), np.floor(high / step) + 1) * step)
 
@@ -34,7 +36,7 @@ def results(study: Study) -> list[float]:
     points = landmarks(study, _SCORES)
     index = np.arange(len(points))
     gaps = points.take(index + 5, mode="clip") - points.take(index - 5, mode="clip")
-    steps = 10 ** np.floor(np.log10(gaps / 3))
+    steps = 10 ** np.floor(np.log10(np.maximum(gaps / 3, 1e-200)))
     return _tidy(np.round(points / steps) * steps)
 
 
@@ -54,8 +56,7 @@ def stops_of(study: Study) -> Stops:
         return {}
     points = results(study)
     stops = {"threshold": points, "x": points}
-    if spread := points[len(points) // 2] - points[0]:
-        stops["b0"] = _evenly(0, spread / 5)
+    stops["b0"] = _evenly(0, (points[len(points) // 2] - points[0]) / 5)
     for name in GROUPS:
         if isinstance(group := getattr(study, name), Distribution):
             least = max(group.mean - group.sd, group.mean / 2) if group.positive else group.mean - group.sd

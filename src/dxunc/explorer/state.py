@@ -41,6 +41,7 @@ class State(Form):
         self.start = start
         self._news: dict[str, Any] = {"values": dict(self.values), "stops": dict(sliders.FIXED), "options": {}}
         self._offered: dict[str, list[str]] = {}
+        self._displaced: dict[str, object] = {}
         self._stops: sliders.Stops = {}
         self._scale: Hashable = None  # what the sliders were laid out for
         self._column: Hashable = None  # the results for which the threshold was set
@@ -105,7 +106,10 @@ class State(Form):
         """The level and method, as every analysis takes them."""
         options: dict[str, Any] = {"level": self.need(panel.LEVEL), "method": self[panel.METHOD]}
         if options["method"] == "montecarlo":
-            options |= {"seed": self.start.seed, "draws": self.start.draws or _DRAWS}
+            if options["level"] > 0.999 and self.start.draws is None:
+                raise ValueError(f"Monte Carlo takes an {panel.LEVEL} of at most 0.999 here. Lower it.")
+            draws = self.start.draws or (_DRAWS if options["level"] < 0.99 else 12 * _DRAWS)
+            options |= {"seed": self.start.seed, "draws": draws}
         return options
 
     def digits(self) -> int | None:
@@ -159,6 +163,7 @@ class State(Form):
         self.values |= changes
         for name in changes:
             self._news["values"].pop(name, None)
+            self._displaced.pop(name, None)
         if changes:
             self._settle()
         return bool(changes)
@@ -192,11 +197,13 @@ class State(Form):
         carried += [(panel.THRESHOLD,)] * (self._source in examples.__all__ and source == "data")
         entered = [part for part in carried if any(left[own.name] != self._given[own.name] for own in part)]
         self._source, self._scale, self._given = source, None, settings.values_of(self._held(source))
+        self._displaced.pop(panel.FAMILY.name, None)
         values = {**self._given, **({} if afresh else self._panels.get(source, {}))}
         for part in () if source in examples.__all__ else entered:
             if all(values[own.name] == own.default for own in part):
                 values |= {own.name: left[own.name] for own in part}
         self._show({panel.SOURCE.name: source, **values})
+        self._news["stops"] |= {name: [] for name in self._stops}
         self._start_threshold()
 
     def _start_threshold(self) -> None:
@@ -206,6 +213,14 @@ class State(Form):
 
     def _settle(self) -> None:
         """Bring the lists and sliders into line with the values. The views report whatever fails here."""
+        self._fill_lists()
+        self._restrict_choices()
+        if self._source == "data":
+            attempt(self._follow_data)
+        attempt(self._lay_sliders)
+
+    def _fill_lists(self) -> None:
+        """A table that cannot be read for now leaves its lists, and so the user's choices, as they are."""
         for intake in INTAKES.values():
             header = attempt(partial(intake.header, self))
             if header.value is not None or header.incomplete:
@@ -214,15 +229,17 @@ class State(Form):
         if (labels := attempt(lambda: patients.labels(self))).value is not None or labels.incomplete:
             for control in (patients.DISEASED, patients.NONDISEASED):
                 self._offer(control, labels.value or [])
+
+    def _restrict_choices(self) -> None:
+        """A choice that does not apply to this study gives way, and comes back for one to which it does."""
         traits = self.traits()
-        for choice in CONTROLS.values():
-            if isinstance(choice, Choice) and traits:
-                allowed = [value for value in choice.choices if choice.needs.get(value) in (None, *traits)]
-                if self.values[choice.name] in list(choice.needs) and self.values[choice.name] not in allowed:
-                    self._show({choice.name: allowed[0]})
-        if self._source == "data":
-            attempt(self._follow_data)
-        attempt(self._lay_sliders)
+        for choice in (own for own in CONTROLS.values() if isinstance(own, Choice) and own.needs):
+            allowed = [value for value in choice.choices if choice.needs.get(value) in (None, *traits)]
+            wanted = self._displaced.pop(choice.name, self.values[choice.name])
+            if wanted in list(choice.needs) and wanted not in allowed:
+                self._displaced[choice.name], wanted = wanted, allowed[0]
+            if wanted in allowed and wanted != self.values[choice.name]:
+                self._show({choice.name: wanted})
 
     def _offer(self, control: Offered, options: list[str], if_alone: bool = False) -> None:
         if self._offered.get(control.name, []) != options:

@@ -132,7 +132,7 @@ def render(state: State, tab: Tab) -> TagChild:
     outcomes: list[Outcome[object]] = [*tables, *pictures]
     failures = {own.error: _failure(own) for own in outcomes if own.error}
     shown = [
-        ui.div(*parts, id=f"{tab.key}_{kind}")
+        ui.div(*parts, id=f"{tab.key}_{kind}", class_=f"{kind}s")
         for kind, parts in (
             ("plot", [own.value for own in pictures if own.value]),
             ("table", [_table(own, made[index + 1 :], attempt(state.digits).value) for index, own in enumerate(made)]),

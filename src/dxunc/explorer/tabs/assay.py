@@ -34,10 +34,11 @@ MODE = Choice(
 )
 TABLE = Intake("assay", "124\n126\n128")
 VALUE = TABLE.column("value", "Results")
-MATERIAL = TABLE.column("level", "Material or level", "levels")
+MATERIAL = TABLE.column("level", "Material or level", "levels", "only one")
 FACTORS = [
-    TABLE.column(f"factor_{number}", label, "factors")
-    for number, label in enumerate(("Grouped by (such as day)", "Within that (such as run)", "Within that again"), 1)
+    TABLE.column("factor_1", "Grouped by", "factors", "such as the day"),
+    TABLE.column("factor_2", "Within that", "factors", "such as the run"),
+    TABLE.column("factor_3", "Within that again", "factors", "nothing"),
 ]
 ROBUST = Switch("assay_robust", "Robust (median)", option="robust")
 TITRES = Switch("assay_titres", "Titres (log2 scale)", option="titres")

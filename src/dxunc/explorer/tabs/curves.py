@@ -101,6 +101,6 @@ def _posterior(state: State) -> View:
     return View([drawn], made, [*lines, draw])
 
 
-_ACCURACY, _POSTERIOR = _Curve("accuracy", "Se", "Threshold"), _Curve("posterior", "posterior", "Result")
+_ACCURACY, _POSTERIOR = _Curve("accuracy", "PPV", "Threshold"), _Curve("posterior", "posterior", "Result")
 ACCURACY = Tab("Accuracy", [_ACCURACY.controls()], _accuracy)
 POSTERIOR = Tab("Posterior", [_POSTERIOR.controls(), needs("family", PAIRS)], _posterior)

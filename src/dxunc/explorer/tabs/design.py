@@ -1,6 +1,8 @@
 """The tab Design: one design question at a time."""
 
+import math
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 from dxunc import design
@@ -9,7 +11,7 @@ from dxunc.explorer.controls import Choice, Number, Text
 from dxunc.explorer.state import State
 from dxunc.explorer.tabs import axes
 from dxunc.explorer.view import Tab, View
-from dxunc.explorer.widgets import row, when, wide
+from dxunc.explorer.widgets import row, setter, when, wide
 from dxunc.model.measures import verb_of
 from dxunc.text.table import Tabular
 
@@ -79,7 +81,12 @@ def _view(state: State) -> View:
     command = state.command(f"design {question}", arguments | {"digits": digits})
     if "cost_fn" in arguments:
         arguments["measure"] = design.expected_cost(arguments.pop("cost_fn"), arguments.pop("cost_fp"))
-    return View(tables=[lambda: _ANSWERS[question](study, **arguments).table(digits)], commands=[command])
+    answer, offer = _ANSWERS[question](study, **arguments), None
+    if isinstance(answer, design.BestThreshold) and math.isfinite(answer.value):
+        best = answer.value if study.is_empirical else float(f"{answer.value:.5g}")
+        if best != study.threshold:
+            offer = row(setter("Use this threshold", {panel.THRESHOLD.name: best}))
+    return View(tables=[partial(answer.table, digits)], commands=[command], top=offer)
 
 
 _CONTROLS = [

@@ -25,8 +25,8 @@ _FIELDS = {
 }
 MEASURE = Choice("map_measure", "Measure", "PPV", choices=axes.ALL_MEASURES)
 FIELD = Choice("map_field", "Colour", "u_combined", choices=_FIELDS, needs={"u_measurement": "measured"})
-ACROSS = axes.axis("map_vs", "Across", "Threshold or result")
-UP = axes.axis("map_by", "Up", "Threshold or result", "n")
+ACROSS = axes.axis("map_vs", "Across", "Threshold, result")
+UP = axes.axis("map_by", "Up", "Threshold, result", "n")
 SPAN = axes.Span("map")
 
 

@@ -54,7 +54,7 @@ function setValues(values) {
 // Column names and labels become options as text, never as markup.
 function show(news) {
   for (const [name, options] of Object.entries(news.options)) {
-    control(name).replaceChildren(new Option("", ""), ...options.map((text) => new Option(text, text)));
+    control(name).replaceChildren(control(name).options[0], ...options.map((text) => new Option(text, text)));
   }
   all("[data-needs]").forEach((part) => {
     part.hidden = !news.traits.includes(part.dataset.needs);
@@ -80,14 +80,17 @@ Shiny.addCustomMessageHandler("save", ({ name, content }) => {
   setTimeout(() => URL.revokeObjectURL(href), 60000);
 });
 
-// A view is replaced whole at each change, and its commands stay open if they were.
-$(document).on("shiny:value", ({ target }) => {
-  if (!target.querySelector("details[open]")) return;
-  const reopen = new MutationObserver(() => {
-    target.querySelector("details")?.setAttribute("open", "");
-    reopen.disconnect();
-  });
-  reopen.observe(target, { childList: true });
+// A view is replaced whole at each change. Its commands stay open, and a control that an error names is unfolded.
+all(".shiny-html-output").forEach((output) => {
+  let commandsOpen = false;
+  output.addEventListener("toggle", ({ target }) => (commandsOpen = target.open), true);
+  new MutationObserver(() => {
+    if (commandsOpen) output.querySelector("details")?.setAttribute("open", "");
+    const error = output.querySelector(".alert-danger")?.textContent ?? "";
+    all(".sidebar details label, .tab-pane.active details label").forEach((label) => {
+      if (error.includes(`“${label.textContent}”`)) label.closest("details").open = true;
+    });
+  }).observe(output, { childList: true });
 });
 
 document.addEventListener("change", (event) => {
