@@ -100,3 +100,25 @@ def coverage(study: dx.Study, x: np.ndarray, found: dict, at: np.ndarray, method
         limits = np.asarray(_limits(method, 0.95)(study, at, found))
     true = truth(study, x)[..., None]
     return ((limits[:, 0] <= true) & (true <= limits[:, 1])).mean(axis=-1)
+
+
+def far_results(study: dx.Study, sds: Sequence[float]) -> np.ndarray:
+    """Results so many SDs above the diseased mean, or if negative below the nondiseased one, that both groups allow."""
+    groups = (study.diseased if sd > 0 else study.nondiseased for sd in sds)
+    x = np.array([group.mean + sd * group.sd for group, sd in zip(groups, sds, strict=True)])
+    return np.where((x > 0) | (not study.diseased.positive and not study.nondiseased.positive), x, np.nan)
+
+
+@jax.jit
+def _log_odds_limits(study: dx.Study, x: Any, found: dict) -> Any:
+    odds = dx.Measure(lambda p: p.log_odds, "log_odds")
+    return dx.pure.posterior(study, x, measures=odds, method="calibrated", **found)["log_odds"][-2:]
+
+
+def posterior_coverage(study: dx.Study, x: np.ndarray, found: dict, at: np.ndarray) -> np.ndarray:
+    """`coverage` of the calibrated posterior, judged as log-odds, since far out the probability itself rounds to 1."""
+    odds = np.log(study.diseased.n / study.nondiseased.n)
+    true = (odds + frozen(study.diseased).logpdf(x) - frozen(study.nondiseased).logpdf(x))[:, None]
+    with jax.enable_x64(True):
+        lower, upper = np.asarray(_log_odds_limits(study, at, found))
+    return ((lower <= true) & (true <= upper)).mean(axis=-1)

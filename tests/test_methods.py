@@ -56,6 +56,34 @@ def test_the_calibrated_posterior_is_on_the_logit_scale_even_at_1():
 
 
 @pytest.mark.extreme
+@pytest.mark.extreme
+@pytest.mark.parametrize(
+    ("study", "x"),
+    [
+        (fpg, [60, 100, 126, 150, 200, 227]),
+        (
+            fpg.replace(diseased=dx.LogNormal(120.7, 17.7, 12), nondiseased=dx.LogNormal(102.6, 10.7, 25)),
+            [50, 140, 170],
+        ),
+        (dx.Study(dx.Gamma(180, 170, 20), dx.Normal(40, 17, 40), dx.Assay(6, n=9, acts_on="value")), [20, 40, 75, 140]),
+    ],
+)
+def test_the_calibrated_posterior_has_monte_carlos_limits_in_the_tails(study, x):
+    ours, drawn = (dx.posterior(study, x, method=method)["posterior"] for method in ("calibrated", "montecarlo"))
+    kept = drawn.invalid_draws < 200
+    assert kept.sum() >= 3
+    assert_allclose([ours.lower[kept], ours.upper[kept]], [drawn.lower[kept], drawn.upper[kept]], atol=0.04)
+
+
+@pytest.mark.extreme
+def test_the_calibrated_posterior_is_the_same_on_any_scale_and_grid():
+    x, odds = np.linspace(60, 200, 5000), dx.Measure(lambda p: p.log_odds, "odds")
+    long = dx.posterior(fpg, x, method="calibrated")["posterior"]
+    short = dx.posterior(fpg, x[::100], measures=["posterior_no_disease", odds], method="calibrated")
+    assert_allclose(long.lower[::100], special.expit(short["odds"].lower), rtol=1e-9)
+    assert_allclose(short["posterior_no_disease"].lower, special.expit(-short["odds"].upper), rtol=1e-9)
+
+
 def test_calibrated_limits_stay_within_bounds():
     result = dx.accuracy(SMALL, threshold=np.linspace(-5, 9, 300), measures="all", method="calibrated")
     for estimate in result.values():

@@ -6,7 +6,9 @@ of its own. Measures then share the compiled last stage, and each of their array
 
 import dataclasses
 import math
+import os
 from collections.abc import Collection
+from concurrent.futures import ThreadPoolExecutor
 from functools import partial
 from typing import Any, NamedTuple
 
@@ -18,7 +20,7 @@ from jax import Array
 from dxunc.checks import Floats
 from dxunc.grid import devices as placement
 from dxunc.grid import padding, region
-from dxunc.grid.axes import Grid
+from dxunc.grid.axes import Grid, Region, regions
 from dxunc.grid.fingerprint import Selection
 from dxunc.grid.kernel import Runner, Task, call
 from dxunc.model import budget, first_order
@@ -39,7 +41,7 @@ Arrays = dict[str, Array]
 
 _LIMITS, _OF_THE_VALUE = {"lower", "upper"}, {"value", UNDEFINED}
 _SMALL, _TINY = 2**15, 2**10
-_SMALL_REGION = 2**11  # beyond this, a search of the score region in one program leaves the cache
+_BLOCK = 2**12  # beyond this, a search for limits in one program leaves the cache
 
 
 def _padded(grid: Grid, shape: tuple[int, ...]) -> Setting:
@@ -113,16 +115,21 @@ def _start(
     run: Runner, grid: Grid, plan: _Plan, level: float, devices: placement.Devices, block: tuple[int, ...] | None
 ) -> Arrays | list[Arrays]:
     """The fields of a small grid, stacked; or those of a large one, measure by measure."""
+    searched = _searches(grid, plan.method) and bool(plan.fields & _LIMITS)
+    on_sphere = searched and not grid.study.is_empirical
+    if on_sphere and math.prod(block or padding.padded_shape(grid.shape)) > _BLOCK:
+        return _in_blocks(run.dtype, grid, plan, level, devices)
     axis, shape = placement.split(block or padding.padded_shape(grid.shape), devices)
     setting, size = _padded(grid, shape), math.prod(shape)
     setting = replace(run.place(replace(setting, tables={}), axis, devices), tables=setting.tables)
-    searched = bool(setting.tables and plan.fields & _LIMITS)
     if size <= _SMALL:  # one compilation serves every choice of fields, unless it would need a search for limits
-        spared = _LIMITS if setting.tables and not searched else ()
+        spared = _LIMITS if _searches(grid, plan.method) and not searched else ()
         plan = _plan(grid, plan.selection, plan.method, {*FIELDS, UNDEFINED}.difference(spared))
     quantile = fit_quantile(level) if plan.fields & _LIMITS else None
-    if size <= (_SMALL_REGION if searched else _SMALL):
-        return run(Task(("stacked", plan), partial(_stacked, plan), brief=size <= _TINY), setting, quantile)
+    if on_sphere or size <= (_BLOCK // 2 if searched else _SMALL):
+        return run(
+            Task(("stacked", plan), partial(_stacked, plan), size <= _TINY, in_loops=on_sphere), setting, quantile
+        )
     if not searched and (len(plan.selection.measures) == 1 or plan.fields <= _OF_THE_VALUE):  # nothing to share
         return run(Task(("direct", plan), partial(_direct, plan), in_loops=True), setting, quantile)
     if searched:
@@ -135,6 +142,32 @@ def _start(
         found = [own | {"lower": lower, "upper": upper} for own, (lower, upper) in zip(found, ends, strict=True)]
     run.release(prepared)
     return found
+
+
+def _searches(grid: Grid, method: str) -> bool:
+    """Whether the limits come from a search, which costs many times as much as all the rest."""
+    return method == "calibrated" and (grid.study.is_empirical or grid.verb == "posterior")
+
+
+def _in_blocks(dtype: str, grid: Grid, plan: _Plan, level: float, devices: placement.Devices) -> list[Arrays]:
+    """A large grid as many small ones."""
+    block = padding.standard_block(grid.shape, _BLOCK)
+    whole = [
+        {name: np.empty(grid.shape, bool if name == UNDEFINED else dtype) for name in plan.fields}
+        for _ in plan.selection.measures
+    ]
+
+    def fill(region: Region) -> None:
+        part = estimate(grid.part(region), plan.selection, plan.method, level, plan.fields, dtype, devices, block)
+        for targets, sources in zip(whole, part, strict=True):
+            for name, target in targets.items():
+                target[region] = sources[name]
+
+    first, *rest = regions(grid.shape, block)
+    fill(first)
+    with ThreadPoolExecutor(min(os.cpu_count() or 1, 8)) as threads:
+        list(threads.map(fill, rest))
+    return whole
 
 
 def _only(plan: _Plan, fields: Fields[Array]) -> Arrays:

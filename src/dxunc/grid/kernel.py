@@ -75,7 +75,7 @@ class Runner:
     """Runs tasks in one precision, whatever JAX is set to in this thread, and changes no setting for good."""
 
     def __init__(self, dtype: str = "float64") -> None:
-        self._dtype = np.dtype(dtype)
+        self.dtype, self._dtype = dtype, np.dtype(dtype)
         self._precision = jax.enable_x64(dtype == "float64")
         self._recycle = jax.default_backend() == "cpu"
         self._large: dict[int, Array] = {}

@@ -1,14 +1,16 @@
 """Rewriting a function so that XLA on a CPU computes all its arrays of one shape in one loop.
 
 Left alone, XLA gives each output a loop of its own. It repeats or stores what the outputs share, and it moves work
-on small arrays into the loops over large ones. Its only loop with several outputs is a reduction of several arrays,
-so here arrays are summed together over an axis of length 1. That changes no number: if a later XLA fuses
-otherwise, only time is lost.
+on small arrays into the loops over large ones. Its only loop with several outputs is a reduction of several arrays.
+So elementwise work is given a first axis of length 1, and its results are summed over that axis together. If a
+later XLA fuses otherwise, only time is lost.
 """
 
 import itertools
-from collections.abc import Callable, Iterable, Sequence
-from dataclasses import dataclass
+import math
+from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
+from dataclasses import dataclass, field
+from functools import partial
 from typing import NamedTuple
 
 import jax
@@ -17,15 +19,22 @@ import numpy as np
 from jax import Array
 from jax.extend.core import ClosedJaxpr, JaxprEqn, Literal, Var
 
+from dxunc.propagation import normal
+
 COMPILER_OPTIONS = {"xla_disable_hlo_passes": "algsimp", "xla_cpu_prefer_vector_width": 512}
 """The algebraic simplifier would undo the rewriting. The loops are bound by arithmetic, so wide vectors pay."""
 
+Shape = tuple[int, ...]
+
+_MANY = 2**12  # logarithms, for it to pay to compile a faster one
 _CALLS = {"jit": "jaxpr", "custom_jvp_call": "call_jaxpr", "custom_vjp_call": "call_jaxpr"}
+_BODIES = {"scan": "jaxpr", "while": "body_jaxpr"}
+_SHAPING = {"broadcast_in_dim", "reshape", "squeeze"}
 _COSTLY = {"div", "erf", "exp", "expm1", "integer_pow", "log", "log1p", "logistic", "pow", "rsqrt", "sqrt", "tanh"}
-_ELEMENTWISE = _COSTLY | {
-    "abs", "add", "add_any", "and", "bitcast_convert_type", "broadcast_in_dim", "clamp", "convert_element_type",
-    "copy", "eq", "floor", "ge", "gt", "is_finite", "le", "lt", "max", "min", "mul", "ne", "neg", "not", "or",
-    "reshape", "select_n", "shift_left", "sign", "square", "squeeze", "stop_gradient", "sub",
+_ELEMENTWISE = _SHAPING | _COSTLY | {
+    "abs", "add", "add_any", "and", "bitcast_convert_type", "convert_element_type", "copy", "eq", "floor", "ge", "gt",
+    "is_finite", "le", "lt", "max", "min", "mul", "ne", "neg", "not", "or", "select_n", "shift_left",
+    "shift_right_arithmetic", "sign", "square", "stop_gradient", "sub",
 }  # fmt: skip
 
 
@@ -38,11 +47,25 @@ class _Turn(NamedTuple):
 
 @dataclass(eq=False)
 class _Value:
-    """An array, the last round in which it may be computed, and the last turn that reads it."""
+    """An array, with or without the extra axis; the last round that may compute it; the last turn that reads it."""
 
-    array: Array | None = None
+    shape: Shape
+    forms: dict[Shape, Array] = field(default_factory=dict)
     due: int = 0
     last_read: _Turn | None = None
+
+    def set(self, array: Array) -> "_Value":
+        self.forms = {np.shape(array): array}
+        return self
+
+    def get(self, shape: Shape) -> Array:
+        if shape not in self.forms:
+            self.forms[shape] = jax.lax.reshape(next(iter(self.forms.values())), shape)
+        return self.forms[shape]
+
+
+def _known(array: Array) -> _Value:
+    return _Value(np.shape(array)).set(array)
 
 
 class _Step(NamedTuple):
@@ -53,31 +76,64 @@ class _Step(NamedTuple):
 
 def in_loops(function: Callable[..., list[Array]], *arguments: Array) -> list[Array]:
     """`function(*arguments)`, from its smallest arrays to its largest, and without what its outputs do not need."""
-    steps: list[_Step] = []
-    results = _inline(jax.make_jaxpr(function)(*arguments), [*map(_Value, arguments)], steps)
-    for turn, group in itertools.groupby(_schedule(steps, results), lambda pair: pair[0]):
-        computed = [value for _, step in group for value in _run(step)]
+    return _evaluate(jax.make_jaxpr(function)(*arguments), *arguments)
+
+
+def _evaluate(program: ClosedJaxpr, *arguments: Array) -> list[Array]:
+    flat = _Steps()
+    results = flat.add(program, [*map(_known, arguments)])
+    for turn, pairs in itertools.groupby(_schedule(flat.steps, results), lambda pair: pair[0]):
         if turn.size:
+            computed = [_elementwise(step) for _, step in pairs]
             _in_one_loop(value for value in computed if value.last_read != turn)
-    return [jnp.asarray(value.array) for value in results]
-
-
-def _inline(program: ClosedJaxpr, inputs: Sequence[_Value], steps: list[_Step]) -> list[_Value]:
-    """Append the program's steps, and those of the functions that it calls. Return its outputs."""
-    jaxpr = program.jaxpr
-    known = dict(zip([*jaxpr.constvars, *jaxpr.invars], [*map(_Value, program.consts), *inputs], strict=True))
-
-    def read(variables: Sequence[Var | Literal]) -> list[_Value]:
-        return [_Value(own.val) if isinstance(own, Literal) else known[own] for own in variables]
-
-    for equation in jaxpr.eqns:
-        if equation.primitive.name in _CALLS:
-            outputs = _inline(equation.params[_CALLS[equation.primitive.name]], read(equation.invars), steps)
         else:
-            outputs = [_Value() for _ in equation.outvars]
-            steps.append(_Step(equation, read(equation.invars), outputs))
-        known.update(zip(equation.outvars, outputs, strict=True))
-    return read(jaxpr.outvars)
+            for _, step in pairs:
+                _other(step)
+    return [jnp.asarray(value.get(value.shape)) for value in results]
+
+
+class _Steps:
+    """A program as one list of steps, with the functions that it calls put in, and no elementwise step twice."""
+
+    def __init__(self) -> None:
+        self.steps: list[_Step] = []
+        self._seen: dict[Hashable, list[_Value]] = {}
+
+    def add(self, program: ClosedJaxpr, inputs: Sequence[_Value]) -> list[_Value]:
+        """Append the program's steps, and return its outputs."""
+        jaxpr = program.jaxpr
+        known = dict(zip([*jaxpr.constvars, *jaxpr.invars], [*map(_known, program.consts), *inputs], strict=True))
+        for equation in jaxpr.eqns:
+            known.update(zip(equation.outvars, self._step(equation, self._read(equation.invars, known)), strict=True))
+        return self._read(jaxpr.outvars, known)
+
+    def _read(self, variables: Sequence[Var | Literal], known: Mapping[Var, _Value]) -> list[_Value]:
+        return [self._literal(own) if isinstance(own, Literal) else known[own] for own in variables]
+
+    def _literal(self, literal: Literal) -> _Value:
+        return self._seen.setdefault((literal.aval, np.asarray(literal.val).tobytes()), [_known(literal.val)])[0]
+
+    def _step(self, equation: JaxprEqn, inputs: list[_Value]) -> list[_Value]:
+        name = equation.primitive.name
+        if name in _CALLS:
+            return self.add(equation.params[_CALLS[name]], inputs)
+        if name == "log" and equation.outvars[0].aval.dtype == np.float64 and math.prod(inputs[0].shape) >= _MANY:
+            return self.add(jax.make_jaxpr(normal.log)(equation.outvars[0].aval), inputs)
+        outputs = [_Value(getattr(own.aval, "shape", ())) for own in equation.outvars]
+        if name in _ELEMENTWISE:
+            earlier = self._seen.setdefault((name, *equation.params.items(), *inputs), outputs)
+            if earlier is not outputs:
+                return earlier
+        self.steps.append(_Step(equation, inputs, outputs))
+        return outputs
+
+
+def _is_elementwise(step: _Step) -> bool:
+    name, parameters = step.equation.primitive.name, step.equation.params
+    if name == "bitcast_convert_type":
+        return step.inputs[0].shape == step.outputs[0].shape
+    transposes = name == "reshape" and parameters["dimensions"] is not None
+    return name in _ELEMENTWISE and not transposes and 0 not in step.outputs[0].shape
 
 
 def _schedule(steps: Sequence[_Step], results: Sequence[_Value]) -> list[tuple[_Turn, _Step]]:
@@ -88,38 +144,53 @@ def _schedule(steps: Sequence[_Step], results: Sequence[_Value]) -> list[tuple[_
     for step in reversed(steps):
         if not any(value.last_read for value in step.outputs):
             continue
-        elementwise = step.equation.primitive.name in _ELEMENTWISE
-        size = step.equation.outvars[0].aval.size if elementwise else 0
+        size = math.prod(step.outputs[0].shape) if _is_elementwise(step) else 0
         turn = _Turn(min(value.due for value in step.outputs), size)
         for value in step.inputs:
-            value.due = min(value.due, turn.round if elementwise else turn.round - 1)
+            value.due = min(value.due, turn.round if size else turn.round - 1)
             value.last_read = max(value.last_read or turn, turn)
         needed.append((turn, step))
     return sorted(reversed(needed), key=lambda pair: pair[0])
 
 
-def _run(step: _Step) -> list[_Value]:
-    primitive = step.equation.primitive
-    arrays = primitive.bind(*(value.array for value in step.inputs), **step.equation.params)
-    if primitive.name in _COSTLY:  # XLA stores the result of a costly operation that has several readers
-        arrays = jax.lax.neg(jax.lax.neg(arrays))
+def _elementwise(step: _Step) -> _Value:
+    """Run a step with the extra axis."""
+    primitive, parameters, (output,) = step.equation.primitive, step.equation.params, step.outputs
+    shape = (1, *output.shape)
+    if primitive.name in _SHAPING:
+        (source,) = step.inputs
+        if math.prod(source.shape) == math.prod(shape):
+            return output.set(source.get(shape))
+        axes = [axis + 1 for axis in parameters["broadcast_dimensions"]]
+        return output.set(jax.lax.broadcast_in_dim(source.get(source.shape), shape, axes))
+    operands = [own.get((1, *own.shape) if own.shape or not output.shape else ()) for own in step.inputs]
+    array = primitive.bind(*operands, **parameters)
+    # XLA stores the result of a costly operation that has several readers, but not that of a negation.
+    return output.set(jax.lax.neg(jax.lax.neg(array)) if primitive.name in _COSTLY else array)
+
+
+def _other(step: _Step) -> None:
+    """Run a step as it is, but for the body of a loop."""
+    primitive, parameters = step.equation.primitive, dict(step.equation.params)
+    if name := _BODIES.get(primitive.name):
+        parameters[name] = jax.make_jaxpr(partial(_evaluate, parameters[name]))(*parameters[name].in_avals)
+    arrays = primitive.bind(*(own.get(own.shape) for own in step.inputs), **parameters)
     for value, array in zip(step.outputs, arrays if primitive.multiple_results else [arrays], strict=True):
-        value.array = array
-    return step.outputs
+        value.set(array)
 
 
 def _in_one_loop(values: Iterable[_Value]) -> None:
     """Pass the values of each shape through one reduction."""
-    by_shape: dict[tuple[int, ...], list[_Value]] = {}
+    by_shape: dict[Shape, list[_Value]] = {}
     for value in values:
-        by_shape.setdefault(jnp.shape(value.array), []).append(value)
+        by_shape.setdefault(value.shape, []).append(value)
     for shape, alike in by_shape.items():
         if len(alike) == 1:  # it has its own loop anyway, and XLA would hand a plain sum to a library
             continue
-        arrays = [jnp.reshape(value.array, (1, *shape)) for value in alike]
+        arrays = [value.get((1, *shape)) for value in alike]
         zeros = [np.array(-0.0).astype(array.dtype) for array in arrays]
         for value, array in zip(alike, jax.lax.reduce(arrays, zeros, _add, [0]), strict=True):
-            value.array = array
+            value.set(array)
 
 
 def _add(totals: Sequence[Array], terms: Sequence[Array]) -> list[Array]:

@@ -33,6 +33,14 @@ def _preferred(length: int) -> int:
     return next(step * unit for step in _PREFERRED if step * unit >= length)
 
 
+def standard_block(shape: tuple[int, ...], most: int) -> tuple[int, ...]:
+    """A block of at most `most` points whose sides are powers of two. The longest side is halved first."""
+    sides = [1 << (length - 1).bit_length() for length in shape]
+    while math.prod(sides) > max(most, 1):
+        sides[sides.index(max(sides))] //= 2
+    return tuple(sides)
+
+
 def pad(values: Floats, length: int) -> Floats:
     """Lengthen an axis by repeating its last value."""
     return values if len(values) == length else values.take(np.arange(length), mode="clip")

@@ -7,10 +7,11 @@ import jax
 import numpy as np
 from jax import Array
 
-from dxunc.grid.axes import Grid, block_shape, regions
+from dxunc.grid.axes import Grid, regions
 from dxunc.grid.evaluate import on_grid
 from dxunc.grid.fingerprint import Selection
 from dxunc.grid.kernel import Task
+from dxunc.grid.padding import standard_block
 from dxunc.model import simulation
 from dxunc.model.setting import Setting
 from dxunc.model.views import VIEWS
@@ -29,9 +30,7 @@ def simulate(grid: Grid, selection: Selection, level: float, run: Simulation) ->
     """Each measure's summary, as arrays of the grid's shape."""
     task = Task(("simulate", selection, run.batch_size), partial(_batch, selection, run.batch_size))
     most = _VALUES_AT_ONCE // (run.batch_size * (3 * len(selection.measures) + 12))
-    # Sides are powers of two, so that grids of many lengths share a compilation.
-    block = block_shape(tuple(1 << (length - 1).bit_length() for length in grid.shape), most)
-    block = tuple(1 << (side.bit_length() - 1) for side in block)
+    block = standard_block(grid.shape, most)
     whole: list[Summary] = []
     for region in regions(grid.shape, block):
         part = grid.part(region)

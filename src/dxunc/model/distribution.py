@@ -2,7 +2,7 @@
 
 import abc
 import dataclasses
-from typing import ClassVar, Self
+from typing import ClassVar, NamedTuple, Self
 
 import equinox as eqx
 import jax
@@ -29,6 +29,25 @@ class FitErrors(eqx.Module):
     location: Real = eqx.field(converter=checked("errors.location", above=0))
     spread: Real = eqx.field(converter=checked("errors.spread", above=0))
     correlation: Real = eqx.field(converter=checked("errors.correlation", above=-1, below=1))
+
+
+class Pivot(NamedTuple):
+    """A group's estimates in working coordinates, their standard errors, and their correlation."""
+
+    location: Real
+    spread: Real
+    u_location: Real
+    u_spread: Real
+    correlation: Real
+
+    @property
+    def dof(self) -> Real:
+        """Those of the chi-square that has the spread's error."""
+        return 1 / (2 * self.u_spread**2)
+
+    def location_error(self, ratio: Array, log_ratio: Array, score: Array) -> Array:
+        """In standard errors, at a normal score, given that the true spread is `ratio` times the estimate."""
+        return log_ratio * (self.correlation / self.u_spread) + jnp.sqrt(1 - self.correlation**2) * ratio * score
 
 
 def _check_own_field(family: str, field: dataclasses.Field[object], value: object) -> None:
@@ -167,17 +186,22 @@ class Distribution(eqx.Module):
         """The distribution without its sample, so that a grid over n does not repeat work on it."""
         return replace(self, n=None, errors=None)
 
+    def pivot(self) -> Pivot:
+        """The estimates in working coordinates, with their errors."""
+        location, spread = pointwise(type(self).working, self.shape_only())
+        return Pivot(location, spread, *self.standard_errors())
+
+    def moved(self, pivot: Pivot, ratio: Array, log_ratio: Array, score: Array) -> Self:
+        """The group whose true spread is `ratio` times the estimate, and whose location is then at a normal score."""
+        location = pivot.location + pivot.u_location * pivot.location_error(ratio, log_ratio, score)
+        return pointwise(type(self).from_working, self.shape_only(), location, pivot.spread + log_ratio)
+
     def draw(self, key: Array, count: int) -> Self:
         """The group with `count` draws of its true mean and SD along a last axis.
 
         The spread comes from a chi-square, then the location given it. That is the exact pivot for
         normal and lognormal groups; for others the chi-square's dof match the spread's standard error.
         """
-        first, second = jax.random.split(key)
-        u_location, u_spread, correlation = self.standard_errors()
-        location, spread = pointwise(type(self).working, self.shape_only())
-        ratio = variates.spread_ratio(first, 1 / (2 * u_spread**2), count)
-        step = jnp.log(ratio)
-        own = jnp.sqrt(1 - correlation**2) * ratio * variates.normal(second, count)
-        location = location + u_location * (correlation * step / u_spread + own)
-        return pointwise(type(self).from_working, self.shape_only(), location, spread + step)
+        (first, second), pivot = jax.random.split(key), self.pivot()
+        ratio = variates.spread_ratio(first, pivot.dof, count)
+        return self.moved(pivot, ratio, jnp.log(ratio), variates.normal(second, count))

@@ -1,7 +1,5 @@
 """The sources of error in a study's inputs, as each first-order method states them."""
 
-from functools import partial
-
 import jax.numpy as jnp
 from jax import Array
 
@@ -9,21 +7,14 @@ from dxunc.model.attributes import replace
 from dxunc.model.distribution import Distribution
 from dxunc.model.setting import Setting
 from dxunc.model.study import GROUPS
-from dxunc.model.transform import PARAMETERS
+from dxunc.model.transform import PARAMETERS, BoxCox
 from dxunc.propagation.autodiff import Real, linearise, pointwise
 from dxunc.propagation.combine import Source, Term
 
 
 def error_terms(setting: Setting, method: str) -> list[Term]:
     """The sources of error in the study's inputs, grouped as the method's Welch-Satterthwaite terms."""
-    u_m = setting.assay.u(setting.x)
-    transform, moves = setting.transform, {}
-    if transform is not None:
-        at = {"x": setting.x, "power": transform.power}
-        _, moves = pointwise(partial(linearise, lambda x, power: replace(transform, power=power)(x)), at)
-        u_m = u_m * moves["x"]
-    targets = PARAMETERS if setting.assay.acts_on == "parameters" else ("x",)
-    assay = Term("measurement", setting.assay.n - 1, [{name: u_m} for name in targets])
+    assay = Term("measurement", setting.assay.n - 1, list(assay_sources(setting).values()))
     prevalence = {"prevalence": setting.u_prevalence()}
     groups = {name: getattr(setting, name) for name in GROUPS}
     total = setting.diseased.n + setting.nondiseased.n
@@ -32,10 +23,35 @@ def error_terms(setting: Setting, method: str) -> list[Term]:
         return [Term("sampling", total - 2, [*sources, prevalence]), assay]
     terms = [term for name, group in groups.items() for term in _fisher_terms(name, group)]
     terms.append(Term("sampling", setting.prevalence_n - 1, [prevalence]))
-    if transform is not None:
-        drift = {"x": moves["power"], **dict(zip(PARAMETERS, transform.drift, strict=True))}
-        terms.append(Term("sampling", total - 3, [{k: v * transform.u_power for k, v in drift.items()}]))
+    if setting.transform is not None:
+        terms.append(Term("sampling", total - 3, [power_source(setting)]))
     return [*terms, assay]
+
+
+def targets(setting: Setting) -> tuple[str, ...]:
+    """The inputs that the assay's error acts on."""
+    return PARAMETERS if setting.assay.acts_on == "parameters" else ("x",)
+
+
+def assay_sources(setting: Setting) -> dict[str, Source]:
+    """The assay's source of error in each of its targets, on the groups' scale."""
+    u_m = setting.assay.u(setting.x)
+    if setting.transform is not None:
+        u_m = u_m * pointwise(_transform_slopes, setting.transform, setting.x)["x"]
+    return {name: {name: u_m} for name in targets(setting)}
+
+
+def power_source(setting: Setting) -> Source:
+    """The error in a transform's power moves x on its scale, and the groups that were fitted there."""
+    transform = setting.transform
+    assert transform is not None
+    slopes = {"x": pointwise(_transform_slopes, transform, setting.x)["power"]}
+    slopes |= zip(PARAMETERS, transform.drift, strict=True)
+    return {name: slope * transform.u_power for name, slope in slopes.items()}
+
+
+def _transform_slopes(transform: BoxCox, x: Array) -> dict[str, Array]:
+    return linearise(lambda x, power: replace(transform, power=power)(x), {"x": x, "power": transform.power})[1]
 
 
 def _published_sources(name: str, group: Distribution) -> list[Source]:

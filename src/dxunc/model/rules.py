@@ -1,22 +1,25 @@
-"""The three rules that give a first-order estimate its limits. Each holds what all measures share of that work."""
+"""The rules that give a first-order estimate its limits. Each holds what all measures share of that work."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
-from functools import partial
+from functools import partial, reduce
+from operator import itemgetter
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from dxunc.model import counted_limits, counts
+from dxunc.model import counted_limits, counts, simulation
 from dxunc.model.measures import Measure
+from dxunc.model.scored import Scored, scored
 from dxunc.model.setting import Setting
 from dxunc.model.summaries import Coefficients, Summaries, differentiate
-from dxunc.model.views import Argument, View, evaluate
-from dxunc.propagation.autodiff import pointwise
+from dxunc.model.views import Argument, Evidence, Rates, View, evaluate
+from dxunc.propagation.autodiff import Real, over, pointwise
 from dxunc.propagation.combine import Covariance, Term, Uncertainty, combine, covariance_of, effect
 from dxunc.propagation.intervals import Expansion, calibrated_limits, clipped_limits, scale_of
+from dxunc.propagation.reliability import Scores, quantile_scores
 from dxunc.propagation.student import Quantile
 
 
@@ -101,6 +104,54 @@ def _complement(view: View, measure: Measure, p: Argument, value: Array) -> Arra
 
 @jax.tree_util.register_dataclass
 @dataclass(frozen=True)
+class Sphere(Rule):
+    """The quantiles that Monte Carlo would give a measure of densities, found on a sphere of scores of radius `z`.
+
+    Far out, a log density is too far from linear in its parameters for derivatives at the estimate to give limits.
+    """
+
+    study: Scored
+    units: Coefficients
+    z: Real
+
+    def limits(self, measures: Sequence[Measure], output: Expansion, u: Uncertainty) -> tuple[Array, Array]:
+        grid = jnp.broadcast_shapes(*map(jnp.shape, jax.tree.leaves(self.study)))
+        shape, names = (2, len(measures), *grid), self.study.names()
+        sides = np.reshape([-1, 1], (2,) + (1,) * (1 + len(grid)))
+        weights = {name: sides * weight for name, weight in self._weights(output).items()}
+        scores = quantile_scores(partial(self._height, weights), names, shape, self.z, turning={"x"} & {*names})
+        tried = [scores]
+        if "x" in names:  # The stand-in cannot see that an error in x may leave a group's support.
+            tried += [dict.fromkeys(names, 0.0) | {"x": side * self.z} for side in (-1, 1)]
+        stacked = {name: jnp.stack([jnp.broadcast_to(own[name], shape) for own in tried]) for name in names}
+        found = self._values(measures, stacked)
+        value, undefined = output.value, jnp.isnan(u.u_combined)
+        if value.ndim <= len(grid):
+            found = found[:, :, 0]
+        lower, upper = reduce(jnp.fmin, found[:, 0], value), reduce(jnp.fmax, found[:, 1], value)
+        return jnp.where(undefined, jnp.nan, lower), jnp.where(undefined, jnp.nan, upper)
+
+    def _weights(self, output: Expansion) -> Coefficients:
+        """The measure's slopes by the two log densities and the prevalence's log-odds, up to a common factor."""
+        size = sum(jnp.abs(own) for own in output.coefficients.values())
+        units = self.units | {"prevalence": 1.0}
+        return {name: over(over(own, size), units[name]) for name, own in output.coefficients.items()}
+
+    def _height(self, weights: Coefficients, scores: Scores) -> Array:
+        changes = self.study.changes(scores)
+        return sum((weight * changes[name] for name, weight in weights.items()), 0 * scores["u_m"])
+
+    def _values(self, measures: Sequence[Measure], scores: Scores) -> Array:
+        """The measures at scores whose third axis runs over them."""
+        p = simulation.observe(Evidence, self.study.at(scores))
+        rows = [jax.tree.map(itemgetter(np.s_[:, :, row]), p) for row in range(len(measures))]
+        return jnp.stack(
+            [pointwise(own.function, row) for own, row in zip(measures, rows, strict=True)], 2, dtype=float
+        )
+
+
+@jax.tree_util.register_dataclass
+@dataclass(frozen=True)
 class Counted(Rule):
     """No limits, for counts. A zero cell may make a ratio, and its uncertainty, truly infinite."""
 
@@ -143,8 +194,7 @@ def choose(
         return ScoreRegion(counts.region(setting, quantile), view, setting.ndim)
     if method == "published":
         return Clipped(quantile)
-    bends = {
-        name: pointwise(view.bend, getattr(setting, name).shape_only(), setting.position(), seen) * units[name]
-        for name, seen in summaries.observed.items()
-    }
+    if view is Evidence:
+        return Sphere(scored(setting), units, quantile.above[0])
+    bends = {name: Rates.bend(seen) * units[name] for name, seen in summaries.observed.items()}
     return Calibrated(quantile, covariance_of(terms), bends)

@@ -1,6 +1,6 @@
 """One batch of Monte Carlo draws of the measures."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import jax
@@ -9,12 +9,13 @@ from jax import Array
 
 from dxunc.model import counts
 from dxunc.model.attributes import replace
+from dxunc.model.error_sources import assay_sources, targets
 from dxunc.model.measures import Measure
 from dxunc.model.setting import Setting
 from dxunc.model.study import GROUPS
 from dxunc.model.views import Argument, View
 from dxunc.propagation import variates
-from dxunc.propagation.autodiff import Real, linearise, pointwise
+from dxunc.propagation.autodiff import Real, pointwise
 
 
 def observe(view: View, setting: Setting) -> Any:
@@ -54,11 +55,22 @@ def draw_sample(setting: Setting, key: Array, count: int) -> Setting:
     keys = jax.random.split(key, 4)
     groups = {name: getattr(setting, name).draw(own, count) for name, own in zip(GROUPS, keys, strict=False)}
     drawn = replace(setting, prevalence=_draw_prevalence(setting, keys[2], count), **groups)
-    if setting.transform is None:
-        return drawn
-    step = setting.transform.u_power * variates.normal(keys[3], count)
+    return drawn if setting.transform is None else with_power(drawn, variates.normal(keys[3], count))
+
+
+def with_power(setting: Setting, score: Array) -> Setting:
+    """The setting with its transform's power at a normal score, and the groups as they would then have been fitted."""
+    assert setting.transform is not None
+    step = setting.transform.u_power * score
     transform = replace(setting.transform, power=setting.transform.power + step)
-    return _shifted(replace(drawn, transform=transform), [slope * step for slope in transform.drift])
+    return _shifted(replace(setting, transform=transform), [slope * step for slope in transform.drift])
+
+
+def with_errors(setting: Setting, original: Setting, sizes: Mapping[str, Array]) -> Setting:
+    """The setting with the assay's errors on its targets, each so many times the original setting's u_m."""
+    if setting.assay.acts_on == "value":
+        return replace(setting, x=setting.x + original.assay.u(original.x) * sizes["x"])
+    return _shifted(setting, [source[name] * sizes[name] for name, source in assay_sources(original).items()])
 
 
 def _draw_prevalence(setting: Setting, key: Array, count: int) -> Array:
@@ -89,14 +101,9 @@ def draw_parts(setting: Setting, key: Array, count: int) -> tuple[Setting, Setti
     setting = _with_last_axis(setting)
     keys = jax.random.split(key, 6)
     sampled = draw_sample(setting, keys[0], count)
-    u_m = setting.assay.u(setting.x) * variates.spread_ratio(keys[1], setting.assay.n - 1, count)
-    if setting.assay.acts_on == "value":
-        x = setting.x + u_m * variates.normal(keys[2], count)
-        return sampled, replace(setting, x=x), replace(sampled, x=x)
-    if setting.transform is not None:
-        u_m *= pointwise(lambda transform, x: linearise(transform, {"x": x})[1]["x"], setting.transform, setting.x)
-    steps = [u_m * variates.normal(own, count) for own in keys[2:]]
-    return sampled, _shifted(setting, steps), _shifted(sampled, steps)
+    ratio = variates.spread_ratio(keys[1], setting.assay.n - 1, count)
+    sizes = {name: ratio * variates.normal(own, count) for name, own in zip(targets(setting), keys[2:], strict=False)}
+    return sampled, with_errors(setting, setting, sizes), with_errors(sampled, setting, sizes)
 
 
 def simulate(view: View, measures: Sequence[Measure], count: int, setting: Setting, key: Array) -> list[Any]:

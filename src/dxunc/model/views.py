@@ -13,11 +13,8 @@ from jax import Array
 
 from dxunc.model.attributes import replace
 from dxunc.model.distribution import Distribution
-from dxunc.propagation.autodiff import Real, leaves_used, linearise, pointwise
+from dxunc.propagation.autodiff import Real, leaves_used, pointwise
 from dxunc.propagation.normal import normal_pdf, normal_score
-
-# A log density is not monotone in its parameters, so its full curvature overcorrects. Chosen by simulation.
-_DENSITY_BEND = 0.75
 
 
 class Rates(eqx.Module):
@@ -48,7 +45,7 @@ class Rates(eqx.Module):
         return jnp.where(observed[0] < observed[1], slopes[0], -slopes[1])
 
     @staticmethod
-    def bend(group: Distribution, x: Array, observed: tuple[Array, ...]) -> Array:
+    def bend(observed: tuple[Array, ...]) -> Array:
         """The summary's second derivative over its squared first, along a coordinate whose error is normal.
 
         For a rate that coordinate is its normal score.
@@ -101,21 +98,6 @@ class Evidence(eqx.Module):
     @staticmethod
     def slope(observed: tuple[Array, ...], slopes: tuple[Array, ...]) -> Array:
         return slopes[0]
-
-    @staticmethod
-    def bend(group: Distribution, x: Array, observed: tuple[Array, ...]) -> Array:
-        """For a log density it is the line through the working coordinates along which it is least certain."""
-        location, spread = group.working()
-        u_location, u_spread, correlation = group.inverse_information()
-
-        def log_density(a: Array, b: Array) -> Array:
-            step = u_location * (a * jnp.sqrt(1 - correlation**2) + b * correlation)
-            return group.from_working(location + step, spread + u_spread * b).log_density(x)
-
-        # The whole Hessian is cheaper than one direction: it moves the parameters alike at every x.
-        g, h = linearise(lambda **at: linearise(log_density, at)[1], {"a": 0.0, "b": 0.0})
-        along = h["a"]["a"] * g["a"] ** 2 + 2 * h["a"]["b"] * g["a"] * g["b"] + h["b"]["b"] * g["b"] ** 2
-        return _DENSITY_BEND * along / (g["a"] ** 2 + g["b"] ** 2) ** 2
 
     @classmethod
     def of(cls, diseased: tuple[Real, ...], nondiseased: tuple[Real, ...], prevalence: Real) -> Self:

@@ -62,6 +62,11 @@ def leaves_used(function: Callable[[Any], Any], example: Any) -> Any:
     return jax.tree.unflatten(jax.tree.structure(example), [id(v) in needed for v in jaxpr.invars])
 
 
+def over(a: Real, size: Real) -> Array:
+    """a / size, or 0 where the size is not above 0."""
+    return jnp.where(size > 0, a / jnp.where(size > 0, size, 1), 0)
+
+
 def safe_sqrt(x: Real) -> Array:
     """A square root whose derivative at 0 is 0 and not NaN."""
     return _safe_sqrt(jnp.asarray(x))

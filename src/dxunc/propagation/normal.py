@@ -93,6 +93,18 @@ def exp(x: Array) -> Array:
 exp.defjvps(lambda tangent, value, _: tangent * value)
 
 
+def log(x: Array) -> Array:
+    """`jnp.log` of float64 in plain arithmetic. XLA on a CPU calls the C library for each element."""
+    shifted = jax.lax.bitcast_convert_type(x, jnp.int64) + (0x3FF0000000000000 - 0x3FE6A09E667F3BCD)
+    fraction = jax.lax.bitcast_convert_type((shifted & (2**52 - 1)) + 0x3FE6A09E667F3BCD, x.dtype)  # within √2 of 1
+    n = jax.lax.bitcast_convert_type((shifted >> 52) | 0x4330000000000000, x.dtype) - (2.0**52 + 1023)
+    f = fraction - 1
+    s = f / (2 + f)  # the log of the fraction is 2 atanh(s)
+    series = s * s * horner([2 / k for k in range(21, 1, -2)], s * s)
+    found = n * 0.6931471803691238 + (f - (s * (f - series) - n * 1.9082149292705877e-10))
+    return jnp.where(x > 0, jnp.where(x < jnp.inf, found, x), jnp.where(x == 0, -jnp.inf, jnp.nan))
+
+
 def normal_pdf(z: Array) -> Array:
     return jnp.exp(-0.5 * z * z) * (1 / math.sqrt(2 * math.pi))
 
