@@ -56,7 +56,7 @@ def test_the_calibrated_posterior_is_on_the_logit_scale_even_at_1():
 
 
 @pytest.mark.extreme
-@pytest.mark.extreme
+@pytest.mark.filterwarnings("ignore::dxunc.checks.DxuncWarning")
 @pytest.mark.parametrize(
     ("study", "x"),
     [

@@ -63,7 +63,10 @@ def moments(draws: Floats) -> tuple[Floats, Floats]:
         # Taking out the mean's own rounding error makes the SD of equal draws exactly 0.
         squares = np.einsum("...i,...i", deviations, deviations) - deviations.sum(axis=-1) ** 2 / count[..., 0]
         sd = np.sqrt(np.maximum(squares, 0) / (count[..., 0] - 1))
-        return mean[..., 0], np.where(np.isinf(mean[..., 0]), np.inf, sd)
+        if np.isinf(mean).any():  # draws that are all the same infinity do not vary
+            varies = np.isfinite(draws).any(axis=-1)
+            sd = np.where(np.isinf(mean[..., 0]), np.where(varies, np.inf, 0), sd)
+        return mean[..., 0], sd
 
 
 def limits(draws: Floats, level: float) -> tuple[Floats, Floats, Floats]:
