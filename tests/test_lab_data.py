@@ -66,6 +66,10 @@ def test_a_frame_may_come_first_as_in_fit():
         lab.duplicates(FRAME.a[:10], FRAME.b[10:20])
 
 
+def test_one_number_for_all_rows_may_be_an_array():
+    assert lab.trueness(FRAME.one, np.array(50.0)) == lab.trueness("one", 50, data=FRAME[["one"]])
+
+
 def test_results_that_each_get_an_answer_keep_their_gaps():
     masked = np.ma.masked_equal([40, -1, 60.0], -1)
     control = lab.control_sample(FRAME.one, 50, direction="higher")

@@ -46,6 +46,14 @@ def test_no_error_moves_nothing(direction, resolution):
     assert (found.agreement, "not given" in found.notes[0]) == (1, True)
 
 
+def test_very_many_distinct_results_keep_their_integral():
+    x = np.random.default_rng(3).normal(100, 10, 200_000)
+    found = lab.misclassification(x, 110, dx.Assay(b1=0.02), bias=percent(1))
+    expected = stats.norm.cdf(np.sign(x - 110) * (1.01 * x - 110) / (0.02 * x)).mean()
+    assert len(found.patients.values) < 5000
+    assert found.agreement == pytest.approx(expected, abs=1e-7)
+
+
 def test_a_study_against_quadrature():
     study = dx.Study(dx.Normal(130, 20, 50), dx.Normal(100, 10, 150), dx.Assay(1, 0.01), prevalence=0.1, threshold=115)
 

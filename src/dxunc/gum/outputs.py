@@ -97,7 +97,7 @@ class Output(Tabular):
         # Extreme draws can make u far larger than the interval, whose digits must still show.
         half = (self.upper - self.lower) / 2
         shown = rounding.Rounding(half / 2 if self.first_order and half > 0 and not self.u <= half else self.u, digits)
-        u = "u does not exist" if self.first_order and math.isnan(self.u) else f"u = {shown.uncertainty(self.u)}"
+        u = "u does not exist" if math.isnan(self.u) and math.isfinite(half) else f"u = {shown.uncertainty(self.u)}"
         how = "Monte Carlo" if self.first_order else f"dof {rounding.degrees(self.dof)}"
         return (
             f"{self.name} = {shown.value(self.value)}, {u}, {how}, "

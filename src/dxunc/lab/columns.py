@@ -119,7 +119,7 @@ def with_gaps(name: str, values: ArrayLike) -> Floats:
 
 
 def _is_number(column: Column) -> bool:
-    return not isinstance(column, str) and not hasattr(column, "__len__")
+    return not isinstance(column, str | list | tuple) and np.ndim(column) == 0
 
 
 def read(

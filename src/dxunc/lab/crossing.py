@@ -17,6 +17,7 @@ from dxunc.model.assay import Assay
 from dxunc.model.attributes import replace
 from dxunc.propagation.normal import normal_cdf
 
+_MOST_VALUES = 2**14
 _MOST_AT_ONCE = 2**21  # results times settings of the error
 
 
@@ -63,11 +64,22 @@ def class_edges(limits: Floats, resolution: float | None, direction: str) -> Flo
 
 @dataclass(frozen=True, eq=False)
 class Patients:
-    """True values with their weights, and the edges of their classes."""
+    """Ascending true values with their weights, and the edges of their classes."""
 
     values: Floats
     weights: Floats
     edges: Floats
+
+    def condensed(self) -> Patients:
+        """Very many distinct values merged into narrow cells, each at its mean. No cell spans an edge."""
+        if len(self.values) <= _MOST_VALUES:
+            return self
+        steps = np.unique(np.geomspace(1, len(self.values), 400).astype(int))
+        near = np.searchsorted(self.values, self.edges)[:, None] + np.concatenate([-steps, [0], steps])
+        starts = np.union1d(np.linspace(0, len(self.values), _MOST_VALUES // 4).astype(int), near)
+        starts = starts[(starts >= 0) & (starts < len(self.values))]
+        weights = np.add.reduceat(self.weights, starts)
+        return Patients(np.add.reduceat(self.values * self.weights, starts) / weights, weights, self.edges)
 
     def shares(self, form: str, b0: ArrayLike, b1: ArrayLike, bias: ArrayLike, relative_bias: ArrayLike) -> Floats:
         """`class_shares` over errors that broadcast together, in blocks that share one compilation."""

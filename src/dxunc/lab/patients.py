@@ -135,7 +135,9 @@ def _observed(groups: Sequence[tuple[Empirical, float]], limits: Floats, edges: 
         [censored < 0, censored > 0], [np.minimum(values, nearest[0]), np.maximum(values, nearest[1])], values
     )
     distinct, index = np.unique(placed[~unknown], return_inverse=True)
-    source = _Source(Patients(distinct, np.bincount(index, weights[~unknown]).astype(float), edges), description)
+    source = _Source(
+        Patients(distinct, np.bincount(index, weights[~unknown]).astype(float), edges).condensed(), description
+    )
     if count := counts[(censored != 0) & ~unknown].sum():
         note = (
             f"{count:,.0f} censored results were taken at their limits, which can only overstate how many change class."

@@ -41,7 +41,7 @@ def misclassification(
     grid = result.grid(cv_percent=spread, bias_percent=bias) if relative else result.grid(sd=spread, bias_absolute=bias)
     ax, z = style.axes_or_new(ax), 100 * grid.agreement
     levels = _CONTOURS[min(np.searchsorted(_CONTOURS, z.min(), side="right") - 1, len(_CONTOURS) - 2) :]
-    levels = levels if len(levels) <= 7 else np.append(levels[(levels <= 99) | (levels == levels[0])], 100)
+    levels = np.union1d(levels[: max(5, np.searchsorted(levels, 99, side="right"))], 100)
     ax.contourf(bias, spread, z, levels, colors=colormaps["viridis"](np.linspace(0.15, 0.9, len(levels) - 1)))
     inner = [level for level in levels if z.min() < level < min(z.max(), 100)]
     if inner:
@@ -58,8 +58,9 @@ def misclassification(
         style.legend(ax, loc="upper right")
     suffix = " (%)" if relative else f" ({unit})" * bool(unit)
     limits = ", ".join(f"{limit:g}" for limit in result.limits)
+    subtitle = f"Decision limit{'s' * (len(result.limits) > 1)} {limits}; {z.min():.1f} to {z.max():.1f} % on this map"
     y = f"Imprecision, {'CV' if relative else 'SD'}{suffix}"
-    style.label(ax, "Share of results that keep their class", f"Bias{suffix}", y, f"Decision limits: {limits}")
+    style.label(ax, "Share of results that keep their class", f"Bias{suffix}", y, subtitle)
     ax.grid(False)
     return ax
 

@@ -46,7 +46,8 @@ def nested_precision(
     low, high = ax.get_ylim()
     ax.set_ylim(low, high + 0.15 * (high - low))
     style.legend(ax, loc="upper center", ncols=5, columnspacing=1.2, handlelength=1.4)
-    title = f"Results by {' and '.join(first.labels)}"
+    *outer_names, innermost = first.labels
+    title = f"Results by {', '.join(outer_names)}{' and ' * bool(outer_names)}{innermost}"
     if len(materials) > 1:
         style.label(ax, title, "Material", "Total SDs from the material's mean")
     else:
