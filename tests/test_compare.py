@@ -38,8 +38,8 @@ def paired(frame, thresholds=(11, 10.5), values=("a", "b"), **options):
 def from_cells(diseased, nondiseased, **options):
     """Two yes/no tests, from the numbers positive by both, the first, the second and neither."""
     rows = [(*calls, status) for status in (1, 0) for calls in ((1, 1), (1, 0), (0, 1), (0, 0))]
-    frame = pd.DataFrame(np.repeat(rows, [*diseased, *nondiseased], axis=0), columns=["a", "b", "status"])
-    return dx.compare(frame, ["a", "b"], "status", 1, measures=MEASURES, **options)
+    frame = pd.DataFrame(rows, columns=["a", "b", "status"]).assign(n=[*diseased, *nondiseased])
+    return dx.compare(frame, ["a", "b"], "status", 1, counts="n", measures=MEASURES, **options)
 
 
 def tango(first, second, n):
@@ -289,6 +289,9 @@ def test_the_command(cli, tmp_path):
     for flags, words in (("--thresholds 1,2,3", "repeat the flag"), ("--b1 x", "a number"), ("--cv 2", "the sign")):
         code, out, err = cli(*common, "--values a,b", flags)
         assert (code, out, words in err) == (2, "", True)
+    simulated().value_counts().to_csv(data)
+    out = cli(*common, "--values a,b --count count --format json")[1]
+    assert json.loads(out)[0]["u_sampling"] == pytest.approx(paired(simulated(), None)["AUC"].u_sampling)
     for name, tp in (("men", 56), ("women", 48)):
         dx.save_study(dx.from_counts(tp=tp, fn=14, fp=9, tn=51), tmp_path / f"{name}.toml")
     assert "men against women" in cli("compare", tmp_path / "men.toml", tmp_path / "women.toml", "--measure AUC")[1]

@@ -54,9 +54,9 @@ def register(commands: Any) -> None:
     add("--prevalence", type=float, metavar="R", help="a prevalence from outside, as a fraction, for both tests")
     add("--prevalence-n", type=float, metavar="N", help="the size of the survey behind it")
     add("--prevalence-u", type=float, metavar="U", help="or its standard uncertainty")
-    _add_columns(compare, "the two tests' columns", required=False).add_argument(
-        "--by", metavar="COLUMN", help="with one test: the column, such as site or sex, that divides the patients"
-    )
+    add = _add_columns(compare, "the two tests' columns", required=False).add_argument
+    add("--by", metavar="COLUMN", help="with one test: the column, such as site or sex, that divides the patients")
+    add("--count", metavar="COLUMN", help="in a frequency table, the number of patients that each row stands for")
 
     screen = options.command(
         commands,
@@ -153,18 +153,19 @@ def _compare(arguments: Namespace, console: Console) -> None:
     columns = options.given(arguments, *_LABELS, "by")
     data: list[dx.Study] | DataTable
     if arguments.data is None:
-        if stray := list(options.given(arguments, "values", *columns, *options.READER)):
+        if stray := list(options.given(arguments, "values", "count", *columns, *options.READER)):
             raise ValueError(f"--{stray[0].replace('_', '-')} applies to raw data. Give --data, or leave it out.")
         studies = [dx.load_study(path) for path in arguments.studies]
         data, values, bases = studies, None, [study.assay for study in studies]
     else:
         values, bases = _items(arguments.values), [None, None]
-        data = _read(arguments, [*(values or ()), *options.given(arguments, "label", "by").values()])
+        data = _read(arguments, [*(values or ()), *options.given(arguments, "label", "by", "count").values()])
     thresholds = [None if text is None else options.values("threshold", text) for text in _each(arguments, "threshold")]
     comparison = dx.compare(
         data,
         values,
         **columns,
+        counts=arguments.count,
         thresholds=thresholds if arguments.threshold else None,
         directions=_each(arguments, "direction"),
         assays=[_assay(arguments, index, base) for index, base in enumerate(bases)],

@@ -39,6 +39,7 @@ def compare(
     *,
     nondiseased: object = None,
     by: str | None = None,
+    counts: str | None = None,
     thresholds: float | Sequence[ArrayLike | None] | None = None,
     directions: str | Sequence[str | None] | None = None,
     assays: Assay | Sequence[Assay | None] | None = None,
@@ -61,6 +62,7 @@ def compare(
         diseased: The label (or labels) of the diseased group.
         nondiseased: That of the other group, if further labels are to be left out.
         by: A column with two labels, such as the site or sex, that divides the patients.
+        counts: In a frequency table, the column that says how many patients each row stands for.
         thresholds: Either of the pair may be a 1-D array, which is an axis of the grid. Yes/no tests need none.
         directions: "higher" (the default) or "lower".
         assays: Each test's `dx.Assay`. Their errors are taken as independent.
@@ -74,12 +76,12 @@ def compare(
     if method is not None:
         checks.choice("method of comparison", method, ("published", "calibrated"))
     if isinstance(data, Study | list | tuple):
-        columns = {"label": label, "diseased": diseased, "nondiseased": nondiseased, "by": by}
+        columns = {"label": label, "diseased": diseased, "nondiseased": nondiseased, "by": by, "counts": counts}
         if stray := [name for name, own in columns.items() if own is not None]:
             raise ValueError(f"{option(stray[0])} applies to a table, but two studies were given. Leave it out.")
         tests = from_studies([*several(data), *several(values)])
     else:
-        tests = from_table(data, values, label, diseased, nondiseased, by)
+        tests = from_table(data, values, label, diseased, nondiseased, by, counts)
     tests = tests.changed(directions, assays, prevalence, names)
     at, chosen = _thresholds(tests, thresholds), _measures(measures)
     if at is None and chosen:
@@ -174,7 +176,8 @@ def _doubts(
     own_warnings = [[*doubts.warnings(own.grid, whole_curve=True)] for own in curves]
     own_notes = [[*doubts.notes(own.grid, own.method, {}, whole_curve=True)] for own in curves]
     for index, result in enumerate(results):
-        own_warnings[index] += result.warnings
+        kinds = {Doubt.of(own).kind for own in result.warnings}
+        own_warnings[index] = [*result.warnings, *(own for own in own_warnings[index] if own.kind not in kinds)]
         own_notes[index] = [*result.notes]
     for said, found in zip(own_notes, areas, strict=True):
         said += (Doubt.of(note).prefixed("AUC: ") for note in found.notes)

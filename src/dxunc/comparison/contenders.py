@@ -109,7 +109,13 @@ def _same_patients(first: Study, second: Study) -> tuple[Doubt, ...]:
 
 
 def from_table(
-    data: object, values: object, label: str | None, diseased: object, nondiseased: object, by: str | None
+    data: object,
+    values: object,
+    label: str | None,
+    diseased: object,
+    nondiseased: object,
+    by: str | None,
+    count: str | None,
 ) -> Contenders:
     """Two columns of a table, or one column in two sets of rows."""
     columns = [column_name("values", own) for own in several(values)]
@@ -119,26 +125,32 @@ def from_table(
             f"patients; or one test, with the column that divides the patients ({option('by')}). "
             f"The values named are: {checks.listing(map(repr, columns)) or 'none'}."
         )
-    label, by = column_name("label", label), None if by is None else column_name("by", by)
-    table = as_table(data, [*columns, label, *several(by)])
-    if table.heading(label) in map(table.heading, [*columns, *several(by)]):
-        raise ValueError(f"The column {label!r} is the label. Name other columns for the tests.")
+    given = dict(zip(("first", "second") if by is None else ("value",), columns, strict=True))
+    others = {"label": label, "by": by, "count": count}
+    roles = given | {role: column_name(role, own) for role, own in others.items() if own is not None}
+    table = as_table(data, roles.values())
+    headings, by = {role: table.heading(own) for role, own in roles.items()}, roles.get("by")
+    if list(headings.values()).count(headings["label"]) > 1:
+        raise ValueError(f"The column {label!r} is the label. Name other columns for the rest.")
     if by is not None:
-        table.drop(table.labels(by) == "", f"with no {table.heading(by)}")
-    ill = sample.split_labels(table, label, diseased, nondiseased)
+        table.drop(table.labels(by) == "", f"with no {headings['by']}")
+    ill = sample.split_labels(table, roles["label"], diseased, nondiseased)
     results = [table.results(column) for column in columns]
+    counts = None if count is None else sample.counts_of(table, roles["count"])
     absent = np.isnan(results[0].values) | np.isnan(results[-1].values)
     table.drop(absent, NO_VALUE)
-    warnings = sample.lopsided(table, absent, ill) or table.warnings
-    results, ill = [own[~absent] for own in results], ill[~absent]
-    roles = dict(zip(("first", "second") if by is None else ("value", "by"), [*columns, *several(by)], strict=True))
-    headings = {role: table.heading(own) for role, own in (roles | {"label": label}).items()}
+    uneven = sample.lopsided(table, absent, ill, counts)
+    warnings = *(own for own in table.warnings if not (uneven and Doubt.of(own).kind == "dropped")), *uneven
+    times = 1 if counts is None else counts[~absent]
+    patients = np.repeat(np.flatnonzero(~absent), times)
+    results, ill = [own[patients] for own in results], ill[patients]
     origin = replace(table.origin, columns=headings)
     if by is None:
         names = table.heading(columns[0]), table.heading(columns[1])
         first, second = (_groups(table, column, own, ill, origin) for column, own in zip(columns, results, strict=True))
     else:
-        names, rows = _halves(table, by)
+        names, half = _halves(table, by)
+        rows = np.repeat(half, times)
         first, second = (_groups(table, columns[0], results[0][own], ill[own], origin) for own in (rows, ~rows))
     studies = _study(first, names[0]), _study(second, names[1])
     return Contenders(studies, names, (first, second) if by is None else None, origin, warnings, table.notes)
