@@ -155,7 +155,7 @@ def _sums(rows: Sequence[_Row]) -> list[_Row]:
             verdict = _verdict(row, below, True, False)
         else:
             verdict = _verdict(row, inputs, at_end, after_sum and not rest)
-        if (verdict == "open" and expanded_follows) or (after_sum and "coefficient" in row.lacks):
+        if (verdict == "open" and expanded_follows) or (after_sum and at_end and "coefficient" in row.lacks):
             verdict = "sum"
         if verdict == "open":
             drop = phrase(python="delete it", command=f"give --summary-rows {row.number}", page="delete it")

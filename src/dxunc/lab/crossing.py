@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass
 
 import jax
@@ -18,7 +19,7 @@ from dxunc.model.attributes import replace
 from dxunc.propagation.normal import normal_cdf
 
 _MOST_VALUES = 2**14
-_MOST_AT_ONCE = 2**21  # results times settings of the error
+_BLOCK = 32  # settings of the error in one call
 
 
 def class_shares(
@@ -36,14 +37,25 @@ def class_shares(
     for `jax.jit`, `jax.vmap` and `jax.grad`, in the precision that JAX is set to.
     """
     x, edges = jnp.asarray(values), jnp.asarray(edges)[:, None]
-    gap, u = edges - (x + x * relative_bias + bias), assay.u(x)
-    measured_below = jnp.where(u > 0, normal_cdf(gap / jnp.where(u > 0, u, 1)), gap > 0)
-    truly_below = (x < edges).astype(gap.dtype)
+    measured_below = _below(edges, x + x * relative_bias + bias, assay.u(x))
+    truly_below = (x < edges).astype(measured_below.dtype)
     truly, measured = (jnp.diff(own, axis=0, prepend=0.0, append=1.0) for own in (truly_below, measured_below))
     return (truly * weights / jnp.sum(weights)) @ measured.T
 
 
-_TASK = Task(class_shares, jax.vmap(class_shares, (None, None, None, 0, 0, 0)))
+def _below(edge: Array, mean: Array, u: Array) -> Array:
+    """The chance that a result of this mean and SD is measured below the edge."""
+    return jnp.where(u > 0, normal_cdf((edge - mean) / jnp.where(u > 0, u, 1)), mean < edge)
+
+
+def _agreement(x: Array, weights: Array, ends: Array, assay: Assay, bias: Array, relative_bias: Array) -> Array:
+    """The trace of `class_shares`, from the two `ends` of each value's own class, whatever the number of classes."""
+    mean, u = x + x * relative_bias + bias, assay.u(x)
+    return 1 - (_below(ends[0], mean, u) + (1 - _below(ends[1], mean, u))) @ weights / jnp.sum(weights)
+
+
+_SHARES = Task(class_shares, class_shares)
+_AGREEMENT = Task(_agreement, jax.vmap(_agreement, (None, None, None, 0, 0, 0)))
 
 
 def parts(size: ArrayLike, relative: bool) -> tuple[Floats, Floats]:
@@ -81,18 +93,20 @@ class Patients:
         weights = np.add.reduceat(self.weights, starts)
         return Patients(np.add.reduceat(self.values * self.weights, starts) / weights, weights, self.edges)
 
-    def shares(self, form: str, b0: ArrayLike, b1: ArrayLike, bias: ArrayLike, relative_bias: ArrayLike) -> Floats:
-        """`class_shares` over errors that broadcast together, in blocks that share one compilation."""
-        errors = np.array(np.broadcast_arrays(b0, b1, bias, relative_bias), float)
-        flat, (length,) = errors.reshape(4, -1), padding.padded_shape((max(len(self.values), 2),))
-        data = padding.pad(self.values, length), np.pad(self.weights, (0, length - len(self.weights))), self.edges
-        size, assay, blocks = int(np.clip(_MOST_AT_ONCE // length, 1, 64)), Assay(form=form), []
-        for start in range(0, flat.shape[1], size):
-            own_b0, own_b1, *biases = (padding.pad(row, size) for row in flat[:, start : start + size])
-            blocks.append(call(_TASK, *data, replace(assay, b0=own_b0, b1=own_b1), *biases))
-        classes = len(self.edges) + 1
-        return np.concatenate(blocks)[: flat.shape[1]].clip(0, 1).reshape(*errors.shape[1:], classes, classes)
+    def _padded(self) -> tuple[Floats, Floats]:
+        length = max(4 ** math.ceil(math.log(len(self.values), 4)), 1024)  # few lengths, so few compilations
+        return padding.pad(self.values, length), np.pad(self.weights, (0, length - len(self.weights)))
+
+    def shares(self, form: str, b0: float, b1: float, bias: ArrayLike, relative_bias: ArrayLike) -> Floats:
+        """`class_shares` in float64."""
+        return call(_SHARES, *self._padded(), self.edges, Assay(b0, b1, form=form), bias, relative_bias).clip(0, 1)
 
     def agreement(self, form: str, b0: ArrayLike, b1: ArrayLike, bias: ArrayLike, relative_bias: ArrayLike) -> Floats:
-        shares = self.shares(form, b0, b1, bias, relative_bias)
-        return 1 - np.sum(shares * (1 - np.eye(shares.shape[-1])), axis=(-2, -1))
+        """The agreement over errors that broadcast together, in blocks that share one compilation."""
+        errors, (x, weights) = np.array(np.broadcast_arrays(b0, b1, bias, relative_bias), float), self._padded()
+        own_class, all_edges = np.searchsorted(self.edges, x, "right"), np.array([-np.inf, *self.edges, np.inf])
+        ends, flat, blocks = all_edges[[own_class, own_class + 1]], errors.reshape(4, -1), []
+        for start in range(0, flat.shape[1], _BLOCK):
+            own_b0, own_b1, *biases = (padding.pad(row, _BLOCK) for row in flat[:, start : start + _BLOCK])
+            blocks.append(call(_AGREEMENT, x, weights, ends, replace(Assay(form=form), b0=own_b0, b1=own_b1), *biases))
+        return np.concatenate(blocks)[: flat.shape[1]].clip(0, 1).reshape(errors.shape[1:])

@@ -209,11 +209,8 @@ def _rounding(patients: Patients, limits: Floats, resolution: float | None) -> l
         if not (on_limit := weights[np.isin(values, limits)].sum()):
             return []
         finding = f"{100 * on_limit:.2g} % of the results lie exactly on a limit, and any error moves half of those."
-        return [
-            Doubt(
-                "resolution", finding, f"If they are reported in steps of {step:g}, give {option('resolution', step)}."
-            )
-        ]
+        advice = f"If they are reported in steps of {step:g}, give {option('resolution', step)}."
+        return [Doubt("resolution", finding, advice)]
     quartiles = values[np.searchsorted(np.cumsum(weights), [0.25, 0.75])]
     is_finer = not np.allclose(values / resolution, np.round(values / resolution))
     if (is_finer and resolution > np.ptp(quartiles)) or (np.diff(patients.edges) == 0).any():
