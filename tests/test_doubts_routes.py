@@ -59,11 +59,6 @@ def commands(parser, words=()):
             yield " ".join(words)
 
 
-def cases(names):
-    repeats = pytest.mark.xfail(reason="the report repeats the warning for each of its parts", strict=True)
-    return [pytest.param(name, marks=[repeats] * (name == "report")) for name in names]
-
-
 @pytest.fixture(scope="module")
 def study():
     return fitted(*SKEWED).replace(threshold=8)
@@ -75,7 +70,7 @@ def test_the_walk_finds_the_routes():
     assert {"fit", "design auc"} <= set(commands(build_parser()))
 
 
-@pytest.mark.parametrize("name", cases(functions(dx.Study)))
+@pytest.mark.parametrize("name", functions(dx.Study))
 def test_a_function_warns_once(name, study, tmp_path):
     function = functions(dx.Study)[name]
     parameters, options = inspect.signature(function).parameters, dict(ARGUMENTS.get(name, {}))
@@ -103,7 +98,7 @@ def test_a_table_of_a_result_keeps_its_warnings(name, study):
     assert " ".join(functions(dx.Result)[name](result).notes).count(MISFIT) == 1
 
 
-@pytest.mark.parametrize("words", cases(commands(build_parser())))
+@pytest.mark.parametrize("words", list(commands(build_parser())))
 def test_a_command_warns_once_in_its_own_terms(words, cli, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     code, _, err = cli(words, *as_file(tmp_path / "d.csv", *SKEWED), FLAGS.get(words, ""))

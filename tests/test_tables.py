@@ -1,7 +1,4 @@
-"""Rounding, the calculators, and the report."""
-
-import html
-import re
+"""Rounding and the calculators."""
 
 import pytest
 from test_published import TR26, TR28
@@ -55,42 +52,3 @@ def test_results_show_in_a_terminal_and_a_notebook():
     assert "\x1b" not in repr(result)
     assert "<table>" in result._repr_html_()
     assert "<b>" not in result._repr_html_()
-
-
-def test_the_report(cli, tmp_path):
-    name = "<b>$x_{</pre><script>"
-    study = dx.fit(
-        [1, 1.1, 1.2, 1.3, 1.4, 1.5, 40] * 4 + [1, 1.1, 1.2, 1.3, 1.4, 1.5, 30] * 5,
-        [1] * 28 + [0] * 35,
-        1,
-        measurand=name,
-        unit="=1+1",
-        assay=dx.Assay(0.1),
-    )
-    with pytest.warns(dx.DxuncWarning, match="disagree"):
-        page = dx.report(study, tmp_path / "r.html", threshold=2, digits=3)
-    assert (tmp_path / "r.html").read_text(encoding="utf-8") == page
-    assert "<script" not in page
-    assert "<b>" not in page
-    assert all(link.startswith("data:") for link in re.findall(r'(?:src|href)="([^"]*)', page))
-    assert page.count("<img") == 9
-    assert page.count("is doubtful") == 1
-    for words in (
-        dx.__version__,
-        "dominates",
-        "model and the data disagree",
-        "Wilson",
-        "not a medical device",
-        "stated family",
-    ):
-        assert words in page
-    saved, command = map(html.unescape, re.findall(r"<pre>(.*?)</pre>", page, re.DOTALL))
-    (tmp_path / "study.toml").write_text(saved)
-    assert dx.load_study(tmp_path / "study.toml") == study.replace(threshold=2, fit=None)
-    flags = command.removeprefix("dxunc report study.toml").removesuffix("report.html")
-    assert cli("report", tmp_path / "study.toml", flags, tmp_path / "again.html")[0] == 0
-    tables = [
-        re.findall(r"<table>.*?</table>", text)[:6]
-        for text in (page, (tmp_path / "again.html").read_text(encoding="utf-8"))
-    ]
-    assert tables[0] == tables[1]

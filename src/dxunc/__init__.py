@@ -32,6 +32,7 @@ if TYPE_CHECKING:
     from dxunc.model.transform import BoxCox
     from dxunc.model.views import Evidence, Rates
     from dxunc.reporting.page import report
+    from dxunc.reporting.sentences import summary
     from dxunc.sweeps.runner import sweep
     from dxunc.text.doubt import Doubt
 
@@ -74,6 +75,7 @@ __all__ = [
     "report",
     "save_study",
     "screen",
+    "summary",
     "sweep",
     "tables",
 ]
@@ -103,6 +105,7 @@ _HOMES = {
     "model.views": ("Evidence", "Rates"),
     "text.doubt": ("Doubt",),
     "reporting.page": ("report",),
+    "reporting.sentences": ("summary",),
 }
 
 

@@ -1,4 +1,4 @@
-"""The commands plot and report."""
+"""The command plot."""
 
 from argparse import Namespace
 from typing import Any
@@ -51,19 +51,8 @@ def register(commands: Any) -> None:
     add("--field", metavar="NAME", help="what a heat map shows: u_combined (the default), value, width, ...")
     add("--threshold", metavar="X", help="the threshold (default: the study's); a list for roc")
     add("--x", help="the result, for the posterior")
-
-    report = options.command(
-        commands, "report", _report, "write one self-contained HTML page", "report --example fpg -o report.html"
-    )
-    add = report.add_argument
-    add("-o", "--output", required=True, metavar="FILE.html", help="the page")
-    add("--threshold", type=float, metavar="X", help="the threshold (default: the study's)")
-    add("--x", type=float, help="the result for the posterior (default: the threshold)")
-    add("--measure", "--measures", action="append", metavar="NAMES", help=f"of {options.MEASURES}")
-    options.add_digits(report)
-    for parser in (plot, report):
-        options.add_study(parser)
-        options.add_method(parser)
+    options.add_study(plot)
+    options.add_method(plot)
 
 
 def _plot(arguments: Namespace, console: Console) -> None:
@@ -98,11 +87,3 @@ def _plot(arguments: Namespace, console: Console) -> None:
         notes = doubts.notes(make_grid("accuracy", study, {"threshold": 1.0}), method, {}, whole_curve=True)
         console.note(note for note in notes if note.kind != "no_assay")  # the title says that
     console.note([*options.comma_notes(arguments, "threshold", "x"), f"Wrote {arguments.output}."])
-
-
-def _report(arguments: Namespace, console: Console) -> None:
-    from dxunc.cli.study import build
-
-    settings = options.given(arguments, "threshold", "x", "digits") | options.method_of(arguments)
-    dx.report(build(arguments, console), arguments.output, measures=options.names(arguments.measure), **settings)
-    console.note([f"Wrote {arguments.output}."])

@@ -7,7 +7,7 @@ import warnings
 from collections.abc import Sequence
 
 from dxunc._version import __version__
-from dxunc.cli import cache, compare, compute, design, draw, explore, lab, sweep
+from dxunc.cli import cache, compare, compute, design, draw, explore, lab, report, sweep
 from dxunc.cli.console import Console
 from dxunc.cli.options import Parser, comma_notes
 from dxunc.text import wording
@@ -31,7 +31,7 @@ def build_parser() -> Parser:
     )
     parser.add_argument("--version", action="version", version=f"dxunc {__version__}")
     commands = parser.add_subparsers(title="commands", metavar="COMMAND", required=True)
-    for module in (compute, sweep, draw, explore, lab, design, compare):
+    for module in (compute, sweep, draw, report, explore, lab, design, compare):
         module.register(commands)
     return parser
 
@@ -51,6 +51,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     """Run the command in this process, and return its exit code."""
     parser, words = build_parser(), sys.argv[1:] if argv is None else argv
     arguments = parser.parse_args(_join_negatives(words) or ["--help"])
+    arguments.words = list(words)
     console = Console(arguments)
     try:
         with warnings.catch_warnings(record=True) as caught, wording.speaking(wording.COMMAND):

@@ -147,12 +147,3 @@ def counts(study: Study, threshold: float | None = None, level: float = 0.95) ->
             model = float(tails.sf if (measure == "Se") == (study.direction == "higher") else tails.cdf)
         found.append(Count(measure, model, counted, limits[0], limits[1], correct, n))
     return found[0], found[1]
-
-
-def disagreements(found: Sequence[Count]) -> list[str]:
-    parts = [
-        f"{c.measure} is {c.model:.3f} by the model but {c.counted:.3f} counted ({c.lower:.3f} to {c.upper:.3f})"
-        for c in found
-        if c.n > 0 and not c.lower <= c.model <= c.upper
-    ]
-    return [f"The model and the data disagree: {'; '.join(parts)}."] if parts else []

@@ -1,5 +1,50 @@
-"""The report's account of the methods and their assumptions."""
+"""The report's fixed words: names of columns, the methods and their assumptions, and the STARD items."""
 
+DISCLAIMER = "dxunc is a research and quality-management tool, not a medical device."
+
+COLUMNS = {
+    "value": "Estimate",
+    "u_sampling": "Sampling uncertainty",
+    "u_measurement": "Assay uncertainty",
+    "u_combined": "Combined uncertainty",
+    "dof": "Degrees of freedom",
+    "lower": "Lower limit",
+    "upper": "Upper limit",
+    "p_value": "p",
+    "n": "n",
+    "sd": "SD",
+    "aic": "AIC",
+    "cvm": "Cramér-von Mises",
+    "q1": "First quartile",
+    "q3": "Third quartile",
+    "distinct": "Distinct values",
+    "model": "By the model",
+    "threshold_1": "First threshold",
+    "threshold_2": "Second threshold",
+}
+INPUTS = {
+    "mean": "the {} group's mean",
+    "sd": "the {} group's SD",
+    "rate": "the {} group's count",
+    "log_density": "the {} results near this one",
+    "prevalence": "the prevalence",
+    "threshold": "the measured value",
+    "x": "the measured value",
+}
+REMEDIES = {
+    "misfit": "Report an empirical study instead, which counts the results and assumes no family.",
+    "direction": "Check the direction, and which label means disease.",
+    "published": "The calibrated method covers better.",
+    "assay_breaks_model": "Let the assay's uncertainty act on the measured value instead.",
+    "outside": "Check the unit.",
+}
+
+IN_BRIEF = {
+    "published": "first-order propagation of uncertainty, as published by Chatzimichail and Hatjimihail",
+    "calibrated": "calibrated propagation of uncertainty",
+    "montecarlo": "Monte Carlo propagation of distributions",
+    "counted": "the score method (Wilson's interval, extended to every measure)",
+}
 METHODS = {
     "published": (
         "First-order propagation of uncertainty (JCGM 100) with normal-theory sampling terms, Welch-Satterthwaite "
@@ -15,18 +60,55 @@ METHODS = {
         "Propagation of distributions (JCGM 101): seeded draws of each group's parameters from their pivots, of "
         "the prevalence from a beta distribution, and of measurement errors from a scaled t distribution."
     ),
+    "counted": (
+        "Sensitivity and specificity are counted, and a result equal to the threshold is positive. Each count, a "
+        "counted prevalence and any error of the assay has a normal score. An interval holds the measure's extremes "
+        "over all scores within the level, or under Monte Carlo its quantiles over random scores. That is Wilson's "
+        "interval for a rate and Koopman's for a likelihood ratio. The AUC has DeLong's interval on the logit scale."
+    ),
 }
+SMOOTHED = "The probability of disease comes from a penalised-spline estimate of the likelihood ratio."
 READINGS = {
     "parameters": "The assay's uncertainty at the threshold or result acts on each mean and SD independently.",
     "value": "The assay's uncertainty acts as one error on the measured value.",
 }
-ASSUMPTIONS = (
-    "Each group follows its stated family. No interval here allows for a wrong family.",
-    "The reference standard classifies every subject correctly, and subjects are independent.",
-)
+STATED_FAMILY = "Each group follows its stated family. No interval here allows for a wrong family."
+REFERENCE = "The reference standard classifies every subject correctly, and subjects are independent."
 SAMPLED_PREVALENCE = "The prevalence is the sample's. In a case-control study it must be given from outside instead."
-SYMBOLS = (
-    "u is a standard uncertainty: u_sampling from the finite sample, u_measurement from the assay, and "
-    "u_combined from both. dof is the effective degrees of freedom; lower and upper are the interval's limits."
+UNCERTAINTIES = (
+    "Uncertainties are standard uncertainties, that is, SDs. That of sampling comes from the finite number of "
+    "subjects, and the combined one from both sources. The assay's share is its part of the combined variance."
 )
-DISCLAIMER = "dxunc is a research and quality-management tool, not a medical device."
+COMPARISON = (
+    "Each difference is the first test's value less the second's, and a likelihood or odds ratio is compared by "
+    "their ratio. Counted AUCs are compared by DeLong's method. At thresholds, counts have score intervals, which for "
+    "the same patients allow for the agreement of the two tests. A p-value is two-sided, agrees with its interval, "
+    "and is not adjusted for the number of measures."
+)
+PRECISION = (
+    "Variance components come from a nested analysis of variance, and a negative one is set to 0. Their sums have "
+    "Satterthwaite's degrees of freedom and chi-square intervals, as in CLSI EP05. A claim is verified as in CLSI "
+    "EP15. The results are taken to be normal, with the same imprecision throughout the study."
+)
+
+STARD_SOURCE = "The numbers are those of the STARD 2015 checklist (Bossuyt and others, BMJ 2015; 351: h5527)."
+STARD_SUPPLIED = {
+    "threshold": "12a, in part: the threshold, and which results are positive",
+    "methods": "14: the methods for estimating accuracy",
+    "flow": "16 and 19, in part: the rows left out, and the flow from rows read to rows used",
+    "cross": "23: the cross-table of the test against the reference standard",
+    "estimates": "24: the estimates of accuracy with their precision",
+}
+STARD_TO_ADD = (
+    "5 to 9: the design, who was eligible, and where, when and how participants were recruited",
+    "10 and 11: the test and the reference standard, in enough detail to repeat them",
+    "12: whether the threshold was chosen beforehand; one chosen from these data flatters the test",
+    "13: whether those who read each test knew the other's result",
+    "15 and 18: what was done with indeterminate results, and how the sample size was decided",
+    "19 to 22: who never entered the data, the participants' characteristics, and the time between the tests",
+    "25 to 30: adverse events, limitations, implications, registration, protocol and funding",
+)
+STARD_IF_ABSENT = {
+    "flow": "16: what was done with missing results",
+    "cross": "23: the cross-table of the test against the reference standard",
+}

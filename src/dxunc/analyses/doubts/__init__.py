@@ -4,7 +4,9 @@ A route asks `warnings` and `notes` once about the whole of its question, and gi
 The `Result` of `verbs.compute` does the asking itself, when its `.warnings` or `.notes` are first read.
 """
 
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from contextvars import ContextVar
 
 from dxunc import checks
 from dxunc.analyses.doubts import counting, inputs, misfit, position
@@ -25,6 +27,7 @@ from dxunc.text.doubt import Doubt
 
 __all__ = [
     "announce",
+    "held_back",
     "invalid_draws",
     "no_assay",
     "notes",
@@ -36,6 +39,8 @@ __all__ = [
     "undefined",
     "warnings",
 ]
+
+_HELD_BACK = ContextVar("held back", default=False)
 
 
 def warnings(
@@ -106,6 +111,16 @@ def notes(
 def announce(found: Iterable[Doubt]) -> tuple[Doubt, ...]:
     """Issue each doubt once as a `DxuncWarning`, and return them."""
     once = tuple(dict.fromkeys(found))
-    for doubt in once:
+    for doubt in () if _HELD_BACK.get() else once:
         checks.warn(doubt)
     return once
+
+
+@contextmanager
+def held_back() -> Iterator[None]:
+    """Announce nothing in this block: its plots and tables are parts of one answer, which has its own doubts."""
+    token = _HELD_BACK.set(True)
+    try:
+        yield
+    finally:
+        _HELD_BACK.reset(token)

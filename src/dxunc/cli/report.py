@@ -1,0 +1,76 @@
+"""The command report, and the --report of other commands."""
+
+from argparse import Namespace, _SubParsersAction
+from pathlib import PurePath
+from typing import Any
+
+import dxunc as dx
+from dxunc.cli import options
+from dxunc.cli.console import Console
+
+_PATHS = ("data", "study", "studies", "plot", "forest")
+
+
+def register(commands: "_SubParsersAction[options.Parser]") -> None:
+    report = options.command(
+        commands,
+        "report",
+        _report,
+        "write one self-contained HTML page, with a summary for a paper",
+        "report --example fpg -o report.html",
+        "report --data results.csv --value glucose --label diabetes --diseased 1 --family empirical \\\n"
+        "        --threshold 126 --cv 1.1% -o report.html",
+    )
+    add = report.add_argument
+    add("-o", "--output", required=True, metavar="FILE.html", help="the page")
+    add("--threshold", type=float, metavar="X", help="the threshold (default: the study's)")
+    add("--x", type=float, help="the result for the posterior (default: the threshold)")
+    add("--measure", "--measures", action="append", metavar="NAMES", help=f"of {options.MEASURES}")
+    _add_date(report)
+    options.add_digits(report)
+    options.add_study(report)
+    options.add_method(report)
+
+
+def _add_date(parser: options.Parser) -> None:
+    parser.add_argument("--date", metavar="YYYY-MM-DD", help="the date on the report (default: today's)")
+
+
+def add_flags(parser: options.Parser) -> None:
+    """Let another command write its result as a report too."""
+    parser.add_argument("--report", metavar="FILE.html", help="also write one self-contained HTML page")
+    _add_date(parser)
+
+
+def _own_command(arguments: Namespace, page: str, date: str) -> list[str]:
+    """The command as it was typed, with files named without their folders, and the date fixed."""
+    paths = [own for name in _PATHS if (own := getattr(arguments, name, None))]
+    names = {path: PurePath(path).name for own in paths for path in (own if isinstance(own, list) else [own])}
+    names[page] = "report.html"
+    words = []
+    for word in arguments.words:
+        flag, equals, value = word.partition("=") if word.startswith("-") else ("", "", word)
+        words.append(f"-o{names[page]}" if word == f"-o{page}" else flag + equals + names.get(value, value))
+    return words + ["--date", date] * (arguments.date is None)
+
+
+def write(result: Any, path: str | None, arguments: Namespace, console: Console, **settings: Any) -> None:
+    """Write the report of a study, a comparison or a precision study, if a path was given."""
+    if path is None:
+        return
+    from dxunc.reporting.page import day
+
+    date = day(arguments.date)
+    # A study that needs no data file is better served by a report that holds it whole.
+    typed = arguments.data is not None or not isinstance(result, dx.Study)
+    command = _own_command(arguments, path, date) if typed else None
+    dx.report(result, path, digits=arguments.digits, date=date, command=command, **settings)
+    console.note([f"Wrote {path}."])
+
+
+def _report(arguments: Namespace, console: Console) -> None:
+    from dxunc.cli.study import build
+
+    settings = options.given(arguments, "threshold", "x") | options.method_of(arguments)
+    measures = options.names(arguments.measure)
+    write(build(arguments, console), arguments.output, arguments, console, measures=measures, **settings)

@@ -1,0 +1,137 @@
+"""Where a report's data came from, which reporting items it meets, and how to make it again."""
+
+import shlex
+from collections.abc import Iterable, Sequence
+
+from dxunc.files import study_file
+from dxunc.fitting.data.origin import Origin
+from dxunc.model.empirical import Empirical
+from dxunc.model.families import FAMILIES
+from dxunc.model.study import GROUPS, Prevalence, Study
+from dxunc.reporting import markup, wording
+from dxunc.text.table import Table
+
+_ROLES = {"value": "results", "label": "reference standard", "count": "number of patients"}
+_REPEATED = ("missing", "censored")
+
+
+def origin_of(study: Study) -> Origin | None:
+    return None if study.fit is None else study.fit.data.origin
+
+
+def data(origin: Origin | None) -> str:
+    """The source, what was asked of the reader, and the flow from rows read to rows used."""
+    if origin is None:
+        return ""
+    about = {
+        "Source": origin.name,
+        "SHA-256 of the file": origin.sha256 or "",
+        "Columns": "; ".join(f"{name} ({_ROLES.get(role, role)})" for role, name in origin.columns.items()),
+        "Label that means disease": ", ".join(origin.diseased),
+        "Label that means no disease": ", ".join(origin.nondiseased),
+        "Filters": "; ".join(origin.filters) or "none",
+        "Read with": "; ".join(f"{name.replace('_', ' ')} {text}" for name, text in origin.options.items()),
+    }
+    rows = [
+        ("Read", f"{origin.rows_read:,}"),
+        *((f"Left out: {step.reason}", f"{step.rows:,}") for step in origin.dropped),
+        ("Used", f"{origin.rows_used:,}"),
+    ]
+    return markup.facts(about) + markup.table(Table("From rows read to rows used", ("step", "rows"), rows))
+
+
+def digests(study: Study) -> str:
+    """An empirical study's results, named but not given."""
+    groups = {name: getattr(study, name) for name in GROUPS} if study.is_empirical and not study.is_table else {}
+    return markup.facts({f"SHA-256 of the {name} results": group.digest for name, group in groups.items()}, "digests")
+
+
+def _item(text: str) -> int:
+    return int(text.replace(":", " ").split()[0])
+
+
+def stard(supplied: Iterable[str]) -> str:
+    """The items of STARD 2015 that the report supplies, by their keys in `STARD_SUPPLIED`, and the rest."""
+    keys = set(supplied)
+    lacking = sorted(
+        [*wording.STARD_TO_ADD, *(text for key, text in wording.STARD_IF_ABSENT.items() if key not in keys)], key=_item
+    )
+    return (
+        markup.paragraph(wording.STARD_SOURCE, "small")
+        + "<h3>This report supplies</h3>"
+        + markup.items(text for key, text in wording.STARD_SUPPLIED.items() if key in keys)
+        + "<h3>The author must add</h3>"
+        + markup.items(lacking)
+    )
+
+
+def command(words: Sequence[str], origin: Origin | None) -> str:
+    """A command line, and where to run it."""
+    needs_file = origin is not None and origin.sha256 is not None
+    where = "Run this in the folder that holds the data file." if needs_file else ""
+    return markup.paragraph(where) + markup.code(shlex.join(["dxunc", *words]))
+
+
+def _flags(**values: object) -> list[str]:
+    texts = {name: f"{own:.17g}" if isinstance(own, float) and own % 1 == 0 else own for name, own in values.items()}
+    return [f"--{name.replace('_', '-')}={text}" for name, text in texts.items() if text is not None]
+
+
+def _study_flags(study: Study) -> list[str]:
+    """All of a study but its results."""
+    prevalence = study.prevalence
+    if isinstance(prevalence, Prevalence):
+        words = _flags(prevalence=prevalence.value, prevalence_n=prevalence.n, prevalence_u=prevalence.u)
+    else:
+        words = _flags(prevalence=prevalence)
+    if (assay := study.assay) is not None:
+        words += _flags(b0=assay.b0, b1=assay.b1, n_qc=assay.n, form=assay.form, acts_on=assay.acts_on)
+    for name in GROUPS:
+        if isinstance(group := getattr(study, name), Empirical) and group.n != group.results.total:
+            words += _flags(**{f"{name}_n": group.n})
+    if not study.is_table:
+        words += _flags(direction=study.direction, threshold=study.threshold)
+    return words + _flags(measurand=study.measurand, unit=study.unit)
+
+
+def _reading_flags(origin: Origin) -> list[str]:
+    columns = {(f"{role}_column" if role in GROUPS else role): name for role, name in origin.columns.items()}
+    repeated = {name: origin.options[name].split(", ") for name in _REPEATED if name in origin.options}
+    repeated |= {"diseased": [*origin.diseased], "nondiseased": [*origin.nondiseased], "where": [*origin.filters]}
+    once = {name: text for name, text in origin.options.items() if name not in _REPEATED}
+    several = [word for name, texts in repeated.items() for text in texts for word in _flags(**{name: text})]
+    return _flags(data=origin.name, **columns, **once) + several
+
+
+def _is_plain_fit(study: Study) -> bool:
+    """Whether naming its families is enough to fit the study again."""
+    if study.is_empirical or study.fit is None or study.transform is not None:
+        return study.is_empirical
+    groups = {name: getattr(study, name) for name in GROUPS}
+    return all(type(g) in FAMILIES.values() and g == study.fit.candidates[name][0].group for name, g in groups.items())
+
+
+def reproduce(study: Study, settings: Sequence[str]) -> str:
+    """The command that makes a study's report again: from its counts, its data file or its study file."""
+    origin, rest = origin_of(study), [*settings, "-o", "report.html"]
+    if isinstance(study.diseased, Empirical) and isinstance(study.nondiseased, Empirical) and study.is_table:
+        cells = "tp={:.0f},fn={:.0f},fp={:.0f},tn={:.0f}".format(
+            *study.diseased.decided(1), *study.nondiseased.decided(1)
+        )
+        return command(["report", "--counts", cells, *_study_flags(study), *rest], None)
+    if origin is not None and origin.sha256 is not None and _is_plain_fit(study):
+        family = ",".join(dict.fromkeys(getattr(study, name).family() for name in GROUPS))
+        return command(["report", *_reading_flags(origin), "--family", family, *_study_flags(study), *rest], origin)
+    if study.is_empirical:
+        words = "This report does not carry the results. Keep them in a study file, study.toml, with the digests above."
+        return markup.paragraph(words) + command(
+            ["report", "study.toml", *_flags(threshold=study.threshold), *rest], None
+        )
+    text = study_file.dumps(study)
+    link = markup.data_uri("application/toml", text.encode())
+    return (
+        "<p>Save this as study.toml. It holds the study's numbers and no raw data. "
+        f'<a class="screen" download="study.toml" href="{link}">Download it.</a></p>'
+        + markup.code(text)
+        + command(["report", "study.toml", *rest], None)
+    )
