@@ -155,11 +155,12 @@ def log_densities(diseased: Results, nondiseased: Results) -> tuple[LogDensity, 
         value = special.log_expit(sign * log_odds) - np.log(size / sum(sizes))
         # The rarer group at a result bears the larger part of the variance. The regression takes the groups'
         # sizes for chance, which adds 1 / n that a likelihood ratio does not have (Prentice and Pyke, 1979).
-        parts = (variance * special.expit(-sign * log_odds) * size for variance in (inward, outward))
+        rarity = special.expit(-sign * log_odds)
+        parts = (variance * rarity * size for variance in (inward, outward))
         upward, downward = (np.maximum(part - 1, part / 2) for part in parts)
-        # A group may end more sharply than a spline can follow. Where it has next to no results, it may have none.
+        # The rarer group may end more sharply than a spline can follow: with next to no results, it may have none.
         nearby = np.exp(-0.5 * ((t[:, None] - places) * (count - 3) / _WINDOW) ** 2) @ counts
-        downward = downward + size / ((nearby / _SPARSE) ** 4 + _WIDEST_LOG_ODDS**-2)
+        downward = downward + size * np.minimum(2 * rarity, 1) ** 2 / ((nearby / _SPARSE) ** 4 + _WIDEST_LOG_ODDS**-2)
         slope = np.gradient(value, y) * warp.slope(y)
         found.append(LogDensity(warp.inverse(y), value, slope, upward, downward, ignorance))
     return found[0], found[1]
