@@ -103,6 +103,14 @@ def test_uploads_start_as_empirical_and_keep_the_users_assay_but_not_the_example
     assert (state.study().measurand, 8 < state.study().threshold < 17) == ("falls", True)
 
 
+def test_another_file_starts_afresh_and_a_yes_no_test_follows_its_direction():
+    state = with_data(data_family="normal", data_missing="0", data_where="site=north")
+    state.receive("data_file", File("other.csv", b"marker,status\n0,case\n0,case\n1,case\n1,control\n1,control\n"))
+    assert (state.study().diseased, state.study().threshold) == (dx.Empirical([0, 0, 1]), 1)
+    state.change({"direction": "lower"})
+    assert state.study().threshold == 0
+
+
 def test_the_threshold_and_the_patients_result_are_separate():
     state = entered(threshold=120, x=140)
     assert "at or above 120 mg/dL" in Shown(state, "accuracy").text

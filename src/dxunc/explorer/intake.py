@@ -50,7 +50,7 @@ class Intake:
             )
         ]
         self.missing = self._lists[1]
-        self._layout: list[Control[Any]] = [
+        self._layout: list[Control[object]] = [
             Text(f"{tab}_sheet", "Sheet", placeholder="name or number", option="sheet"),
             Text(f"{tab}_section", "Section", placeholder="a number, or all", option="section"),
             Number(
@@ -70,6 +70,7 @@ class Intake:
             Choice(f"{tab}_delimiter", "Separator", "", choices=_FOUND | _DELIMITERS, option="delimiter"),
             Choice(f"{tab}_encoding", "Encoding", "", choices=_FOUND | _ENCODINGS, option="encoding"),
         ]
+        self.reading: list[Control[object]] = [*self._lists, *self._layout]
         INTAKES[self.place] = self
 
     def column(self, name: str, label: str, option: str | None = None, blank: str | None = None) -> Offered:
@@ -102,7 +103,7 @@ class Intake:
 
     def options(self, form: Form) -> dict[str, Any]:
         """The reader's options that are set."""
-        given = {str(own.option): own.items(form[own]) for own in self._lists}
+        given: dict[str, object] = {str(own.option): own.items(form[own]) for own in self._lists}
         given |= {str(own.option): form[own] for own in self._layout}
         return {name: value for name, value in given.items() if value not in (None, "", [])}
 

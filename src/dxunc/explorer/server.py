@@ -62,7 +62,7 @@ class Connection:
 
     async def _changed(self) -> None:
         self._warmer.make_way()
-        await self._session.send_custom_message("show", self._state.news())
+        await self._session.send_custom_message("show", dict(self._state.news()))
         with reactive.isolate():
             self._changes.set(self._changes() + 1)
         if (programs := self._state.programs()) != self._programs:

@@ -1,56 +1,44 @@
-"""One browser tab's study, and how the controls follow it. Nothing here is shared between tabs."""
+"""How one browser tab's controls follow what is entered and uploaded. Nothing here is shared between tabs."""
 
 import copy
 from collections.abc import Hashable, Mapping, Sequence
-from dataclasses import dataclass
 from functools import partial
-from typing import Any, Self
+from typing import Self, TypedDict
 
 from dxunc import examples
-from dxunc.explorer import commands, panel, patients, settings, sliders
-from dxunc.explorer.controls import CONTROLS, Choice, Control, Incomplete, Offered
-from dxunc.explorer.form import File, Form
+from dxunc.explorer import panel, patients, settings, sliders
+from dxunc.explorer.controls import CONTROLS, Choice, Control, Offered
+from dxunc.explorer.form import File
 from dxunc.explorer.intake import INTAKES
 from dxunc.explorer.messages import attempt
+from dxunc.explorer.sources import Sources, Start
 from dxunc.files.study_file import load_study
-from dxunc.fitting.refit import with_families
-from dxunc.model.study import Study, from_counts
 
-_DRAWS = 20_000
+__all__ = ["Start", "State"]
 
 
-@dataclass(frozen=True)
-class Start:
-    """What the command line asked for."""
+class News(TypedDict):
+    """What the page must change: controls' values, sliders' stops, lists' options, and the study's traits."""
 
-    study: Study
-    example: str | None = None
-    level: float = 0.95
-    method: str = "published"
-    digits: int | None = None
-    seed: int = 0
-    draws: int | None = None
-    x: float | None = None
+    values: dict[str, object]
+    stops: sliders.Stops
+    options: dict[str, list[str]]
+    traits: list[str]
 
 
-class State(Form):
-    """The study that the "Study" list names, with the side panel laid over it."""
-
+class State(Sources):
     def __init__(self, start: Start) -> None:
-        super().__init__()
-        self.start = start
-        self._news: dict[str, Any] = {"values": dict(self.values), "stops": dict(sliders.FIXED), "options": {}}
+        values = self._given = settings.values_of(start.study)  # before the user changed any
+        is_example = start.example is not None and values == settings.values_of(getattr(examples, start.example))
+        super().__init__(start, None if is_example else start.study, str(start.example) if is_example else "own")
+        self._news = News(values=dict(self.values), stops=dict(sliders.FIXED), options={}, traits=[])
         self._offered: dict[str, list[str]] = {}
-        self._displaced: dict[str, object] = {}
+        self._displaced: dict[str, object] = {}  # choices that this study rules out
         self._stops: sliders.Stops = {}
         self._scale: Hashable = None  # what the sliders were laid out for
         self._column: Hashable = None  # the results for which the threshold was set
         self._suggested: float | None = None
         self._panels: dict[str, dict[str, object]] = {}  # as each source was left
-        values = self._given = settings.values_of(start.study)
-        is_example = start.example is not None and values == settings.values_of(getattr(examples, start.example))
-        self._own = None if is_example else start.study
-        self._source = str(start.example) if is_example else "own"
         self._show(
             values | {"source": self._source, "level": start.level, "method": start.method, "digits": start.digits}
         )
@@ -63,90 +51,6 @@ class State(Form):
         other = copy.copy(self)
         other.values, other.files, other.remembered = dict(self.values), dict(self.files), dict(self.remembered)
         return other
-
-    # What the tabs ask
-
-    def base(self) -> Study:
-        """The source's own groups."""
-        source = self[panel.SOURCE]
-        if source == "data":
-            return patients.fitted(self, patients.groups(self))
-        if source == "counts":
-            if None in (self[cell] for cell in panel.CELLS.values()):
-                raise Incomplete("Type the four cells of your table in the side panel.")
-            tp, fp, fn, tn = (int(self.need(cell)) for cell in panel.CELLS.values())
-            if not (tp + fn and fp + tn):
-                raise ValueError(f"Nobody in the table is {'non' * bool(tp + fn)}diseased. A study needs both groups.")
-            return from_counts(tp=tp, fp=fp, fn=fn, tn=tn)
-        held = self._held(source)
-        if held is None and source == "own":
-            raise Incomplete("Open a study file in the side panel.")
-        if held is None or not (held.fit or held.is_empirical):
-            return settings.with_groups(self, held)
-        if held.is_table or (family := self[panel.FAMILY]) == settings.family_value(held):
-            return held
-        if held.fit is not None:
-            return patients.fitted(self, held.fit.data)
-        return self.remember("refit", (held, family), lambda: with_families(held, [family, family]))
-
-    def _held(self, source: str) -> Study | None:
-        """The study of a source that is not made from the controls."""
-        return getattr(examples, source) if source in examples.__all__ else self._own if source == "own" else None
-
-    def study(self) -> Study:
-        return settings.overlaid(self, self.base())
-
-    def position(self, verb: str) -> dict[str, Any]:
-        """The threshold, or the patient's result, under the name that the verb gives it."""
-        if "measured" not in self.traits():
-            return {} if verb == "accuracy" else {"x": 1.0}
-        return {"threshold": self.need(panel.THRESHOLD)} if verb == "accuracy" else {"x": self.need(panel.RESULT)}
-
-    def options(self) -> dict[str, Any]:
-        """The level and method, as every analysis takes them."""
-        options: dict[str, Any] = {"level": self.need(panel.LEVEL), "method": self[panel.METHOD]}
-        if options["method"] == "montecarlo":
-            if options["level"] > 0.999 and self.start.draws is None:
-                raise ValueError(f"Monte Carlo takes an {panel.LEVEL} of at most 0.999 here. Lower it.")
-            draws = self.start.draws or (_DRAWS if options["level"] < 0.99 else 12 * _DRAWS)
-            options |= {"seed": self.start.seed, "draws": draws}
-        return options
-
-    def digits(self) -> int | None:
-        return None if (digits := self[panel.DIGITS]) is None else int(digits)
-
-    def command(self, words: str, flags: commands.Flags) -> str:
-        """The command line with this study and further flags."""
-        study = self.study()
-        groups = patients.flags(self) if self[panel.SOURCE] == "data" else commands.group_flags(study)
-        own = {"study": commands.STUDY_FILE} if groups is None else {**groups, **commands.panel_flags(study)}
-        return commands.line(words, {**own, **flags})
-
-    def traits(self) -> set[str]:
-        """What kind of study this is, even while it is incomplete. Controls that do not apply to it are hidden.
-
-        Its results are "measured" unless it is a 2 x 2 "table". It has a "family" or holds its "results". Its groups
-        come from "summaries" that can be edited, or from "data" that can be fitted again, whose "rows" may be known.
-        """
-        held = self._held(self._source)
-        if self._source == "counts" or (held is not None and held.is_table):
-            return {"table"}
-        kind = "results" if self.values[panel.FAMILY.name] == "empirical" else "family"
-        if self._source == "data" or (held is not None and held.fit is not None):
-            return {"measured", "data", "rows", kind}
-        if held is not None and held.is_empirical:
-            return {"measured", "data", kind}
-        return set() if self._source == "own" and held is None else {"measured", "family", "summaries"}
-
-    def programs(self) -> Hashable:
-        """Changes when the views need other compiled programs."""
-        if (study := attempt(self.study).value) is None:
-            return self._source
-        groups = (study.is_table or getattr(own, "digest", own.family()) for own in (study.diseased, study.nondiseased))
-        assay = study.assay and (study.assay.form, study.assay.acts_on)
-        return *groups, study.transform is None, assay, self.values[panel.METHOD.name]
-
-    # What the page tells
 
     def change(self, sent: Mapping[str, object]) -> bool:
         """Take a client's values. Returns whether any of them is new."""
@@ -174,15 +78,19 @@ class State(Form):
             self._own = load_study(file.open())
             self._enter("own", afresh=True)
         else:
-            self.files[place] = file
-            self._show({INTAKES[place].text.name: ""})
-            self._enter("data" if place == patients.TABLE.place else self._source)
+            intake, old, self.files[place] = INTAKES[place], self.files.get(place, file), file
+            self._show({intake.text.name: ""})
+            self._enter("data" if intake is patients.TABLE else self._source)
+            if old.name != file.name:  # another file's missing codes or family must not apply unseen
+                stale = [*intake.reading, *[panel.FAMILY, patients.COUNT] * (intake is patients.TABLE)]
+                self._show({control.name: control.default for control in stale})
         self._settle()
 
-    def news(self) -> dict[str, Any]:
-        """What the page must change since it last asked: values, sliders' stops, lists' options, and the traits."""
-        news, self._news = self._news, {"values": {}, "stops": {}, "options": {}}
-        return news | {"traits": sorted(self.traits())}
+    def news(self) -> News:
+        """What has changed since the page last asked."""
+        news, self._news = self._news, News(values={}, stops={}, options={}, traits=[])
+        news["traits"] = sorted(self.traits())
+        return news
 
     def _show(self, values: Mapping[str, object]) -> None:
         self.values |= values
@@ -193,7 +101,7 @@ class State(Form):
         if source == self._source and not afresh:
             return
         left = self._panels[self._source] = {own.name: self.values[own.name] for own in panel.OF_A_STUDY}
-        carried: list[Sequence[Control[Any]]] = [panel.ASSAY, panel.OUTSIDE]
+        carried: list[Sequence[Control[object]]] = [panel.ASSAY, panel.OUTSIDE]
         carried += [(panel.THRESHOLD,)] * (self._source in examples.__all__ and source == "data")
         entered = [part for part in carried if any(left[own.name] != self._given[own.name] for own in part)]
         self._source, self._scale, self._given = source, None, settings.values_of(self._held(source))
@@ -207,6 +115,7 @@ class State(Form):
         self._start_threshold()
 
     def _start_threshold(self) -> None:
+        """A saved study need not have one."""
         if self._source == "own" and self.values[panel.THRESHOLD.name] is None:
             middle = attempt(lambda: sliders.middle(self.base())).value
             self._show({panel.THRESHOLD.name: middle, panel.RESULT.name: middle})
@@ -254,9 +163,12 @@ class State(Form):
         chosen = patients.columns(self)
         names = [chosen.get(name) for name in ("value", "diseased_column")]
         column = patients.TABLE.need(self), *names
-        if column == self._column:
-            return
         study = self.base().replace(direction=self[panel.DIRECTION])
+        if column == self._column:
+            if self.threshold_is_suggested() and study.categories is not None:  # it depends on the direction
+                self._suggested = sliders.middle(study)
+                self._show({panel.THRESHOLD.name: self._suggested})
+            return
         stops, threshold = sliders.results(study), attempt(lambda: self[panel.THRESHOLD]).value
         is_new = not isinstance(self._column, tuple) or list(self._column[1:]) != names
         if threshold in (None, self._suggested) or not stops[0] <= threshold <= stops[-1] or (is_new and self._column):

@@ -87,12 +87,13 @@ def _said(state: State, tab: Tab, kind: str, doubt: Doubt) -> TagChild:
     return alert(kind, doubt, setter(doubt.mend.label, values) if values and doubt.mend else None)
 
 
-def _once(doubts: Iterable[str], said: Sequence[Doubt] = ()) -> list[Doubt]:
-    """Each text once. A check that has spoken of the table's point does not speak again of the plot's whole axis."""
+def _once(sources: Iterable[Iterable[str]], said: Sequence[Doubt] = ()) -> list[Doubt]:
+    """The doubts of several plots or tables. A check that has spoken of one does not speak again of the next."""
     kept: list[Doubt] = []
-    for doubt in map(Doubt.of, doubts):
-        if doubt not in kept and not any(doubt == own or doubt.kind == own.kind != "other" for own in said):
-            kept.append(doubt)
+    for source in sources:
+        kinds = {own.kind for own in (*said, *kept)} - {"other"}
+        doubts = dict.fromkeys(map(Doubt.of, source))
+        kept += [own for own in doubts if own.kind not in kinds and own not in (*said, *kept)]
     return kept
 
 
@@ -123,12 +124,11 @@ def render(state: State, tab: Tab) -> TagChild:
     with ThreadPoolExecutor(2) as threads:  # a first view is mostly compilation, which runs side by side
         started = threads.map(attempt, view.tables), threads.map(attempt, [plot.picture for plot in view.plots])
         tables, pictures = list(started[0]), list(started[1])
-    warnings = _once([*asked.doubts, *(doubt for own in tables for doubt in own.doubts)])
-    of_plots = _once((doubt for own in pictures for doubt in own.doubts), warnings)
+    warnings = _once([asked.doubts, *(own.doubts for own in tables)])
+    of_plots = _once((own.doubts for own in pictures), warnings)
     warnings += [doubt for doubt in of_plots if not doubt.spans]  # the rest concern only what the plot shades
     made = [own.value for own in tables if own.value]
-    of_tables = (note for own in made for note in own.notes)
-    notes = _once([*of_tables, *(doubt for doubt in of_plots if doubt.spans)], warnings)
+    notes = _once([*(own.notes for own in made), [doubt for doubt in of_plots if doubt.spans]], warnings)
     outcomes: list[Outcome[object]] = [*tables, *pictures]
     failures = {own.error: _failure(own) for own in outcomes if own.error}
     shown = [

@@ -69,7 +69,10 @@ Shiny.addCustomMessageHandler("show", show);
 
 document.addEventListener("click", ({ target }) => {
   const { set, tab, download } = target.dataset;
-  if (set) setValues(JSON.parse(set));
+  if (set) {
+    setValues(JSON.parse(set));
+    for (const name of Object.keys(JSON.parse(set))) control(name).closest("details")?.setAttribute("open", "");
+  }
   if (tab) document.querySelector(`#tab a[data-value="${tab}"]`).click();
   if (download) Shiny.setInputValue("download", download, { priority: "event" });
 });
