@@ -60,6 +60,8 @@ def test_results_that_resemble_summaries_stay():
         f"{name},{v}\n" for name, v in zip(sorted(["Al", "Bo", "Cy", "Di", "Ed", "Max"] * 2), QC, strict=True)
     )
     assert values("name,v\n" + twice) == QC
+    for analytes in (["Free"] * 6 + ["Total"] * 6, ["Free", "Bound", "Total"] * 4):
+        assert values("analyte,v\n" + "".join(f"{name},{v}\n" for name, v in zip(analytes, QC, strict=True))) == QC
     for last in ("2024-03-13,5.49", "2024-03-12 rerun,5.49", ",5.57"):
         assert len(table(SHEET + last)) == 13
     assert "row 2. To leave them out" in table("date,v\nTarget,6.1\n" + DATED).notes[1]

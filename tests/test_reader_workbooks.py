@@ -123,6 +123,18 @@ def test_a_merged_label_names_each_row_and_a_merged_result_counts_once(write):
 
 
 @every_format
+def test_a_header_of_merged_cells(write):
+    rows = [
+        ["v", "d", "Kit A", "", "Kit B", ""],
+        ["", "", *["Area", "Conc"] * 2],
+        *([i, i % 2, 0, 0, 0, 7 + i] for i in range(3)),
+    ]
+    content = write(rows, merged=[(0, 1, 0), (0, 1, 1)])
+    assert list(read(content).nondiseased.values) == [0, 2]
+    assert list(dx.read_groups(io.BytesIO(content), "Kit B Conc", "d", 1).nondiseased.values) == [7, 9]
+
+
+@every_format
 def test_hidden_rows_get_a_note(write):
     assert "hidden rows, and they were used: row 3" in read(write(PLAIN, hidden=[2])).notes[1]
 

@@ -9,12 +9,10 @@ from dxunc.fitting.data.table import RawTable
 
 
 def is_markup(text: str) -> bool:
-    return bool(
-        re.match(
-            r"\s*(<(!doctype|!--|\?xml|(html|head|body|meta|table|style|div|h\d|p)[\s>])|MIME-Version:)",
-            text[:2000],
-            re.IGNORECASE,
-        )
+    """Whether the text is HTML, XML or a web archive. A first cell such as <LOD does not make it so."""
+    start = text[:100_000].lstrip().lower()
+    return start.startswith("mime-version:") or (
+        start.startswith("<") and bool(re.search(r"<(table|html|\?xml)", start))
     )
 
 

@@ -25,28 +25,28 @@ def _text(element: Element) -> str:
     return "".join(parts)
 
 
+def _number(number: float, percent: bool, shown: str) -> Any:
+    """A number with what its format adds, which the file also holds as the text that is shown."""
+    if not percent and (not shown or (shown[0].isdigit() and shown[-1].isdigit())):
+        return number
+    if shown.startswith(("#", "Err:")) and shown.strip("#"):  # signs alone only say that the column is narrow
+        return shown
+    number, read = sheet.per_cent(number) if percent else number, read_cell(shown)
+    if read is None:
+        return Shown(number, 0, "%") if percent else number
+    if read.side and read.marks != ".," and abs(read.value(read.marks) - number) > 0.1 * abs(number):
+        number = read.value(read.marks)  # the format shows a limit in place of the number
+    unit = "%" if percent else read.unit if "/" in read.unit or read.unit == "%" else ""
+    return Shown(number, read.side, unit) if read.side or unit else number
+
+
 def _value(cell: Element) -> Any:
-    """A cell's value. The file also holds the text that its format makes of it, which shows a < or a unit."""
     kind = cell.get(_TYPE)
     shown = "\n".join(_text(own) if len(own) else own.text or "" for own in cell.findall(_PARAGRAPH))
     if cell.get(_CALC_TYPE) == "error":
         return shown or "#VALUE!"
     if kind in ("float", "percentage", "currency") and (text := cell.get(_VALUE)):
-        number = sheet.per_cent(float(text)) if kind == "percentage" else float(text)
-        if kind != "percentage" and (not shown or (shown[0].isdigit() and shown[-1].isdigit())):
-            return number
-        read = read_cell(shown)
-        side, unit = (read.side, read.unit) if read else (-shown.startswith("<") + shown.startswith(">"), "")
-        if read and side and read.marks != ".," and abs(read.value(read.marks) - number) > 0.1 * abs(number):
-            number = read.value(read.marks)  # the format shows a limit in place of the number
-        unit = "%" if kind == "percentage" else unit if "/" in unit or unit == "%" else ""
-        return (
-            shown
-            if shown.startswith(("#", "Err:")) and shown.strip("#")
-            else Shown(number, side, unit)
-            if side or unit
-            else number
-        )
+        return _number(float(text), kind == "percentage", shown)
     if kind == "boolean":
         return cell.get(_OFFICE + "boolean-value") == "true"
     if kind == "date":

@@ -41,7 +41,7 @@ def _open(name: str, data: bytes) -> Workbook:
         return ods.Workbook(archive)
     if "xl/workbook.bin" in archive:
         return xls.BinaryWorkbook(name, data, archive.size)
-    if "_rels/.rels" not in archive:
+    if xlsx.MAIN not in archive and "_rels/.rels" not in archive:
         raise ValueError(f"{name} is a zip archive, and cannot be read as a workbook. Unpack it first.")
     return xlsx.Workbook(archive)
 

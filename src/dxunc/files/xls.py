@@ -1,7 +1,10 @@
 """Excel's binary files: xls, and xlsb."""
 
 import io
+from collections.abc import Callable
 from typing import Any
+
+import xlrd
 
 from dxunc.files import sheet, source
 from dxunc.files.sheet import Merge, Sheet
@@ -18,8 +21,6 @@ class Workbook:
     """An xls file."""
 
     def __init__(self, name: str, data: bytes) -> None:
-        import xlrd
-
         _check_size(name, len(data))
         self._name = name
         options = {"formatting_info": True, "on_demand": True, "ragged_rows": True, "ignore_workbook_corruption": True}
@@ -31,7 +32,7 @@ class Workbook:
         formats = {key: sheet.number_format(code, from_1904) for key, code in codes.items()}
         self._formats = {index: formats[key] for index, key in enumerate(keys)}
 
-    def _attempt(self, step: Any) -> Any:
+    def _attempt(self, step: Callable[[], Any]) -> Any:
         try:
             return step()
         except MemoryError:
@@ -46,8 +47,6 @@ class Workbook:
         return Sheet(rows, merges, [index + 1 for index, own in cells.rowinfo_map.items() if own.hidden])
 
     def _value(self, cell: Any) -> Any:
-        import xlrd
-
         if cell.ctype in (xlrd.XL_CELL_NUMBER, xlrd.XL_CELL_DATE):
             style = self._formats.get(cell.xf_index)
             return cell.value if style is None else style(cell.value)

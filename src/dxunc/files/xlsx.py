@@ -12,6 +12,7 @@ from dxunc.files.packed import Archive, attributes, local
 from dxunc.files.sheet import Format, Merge, Sheet
 from dxunc.fitting.data.cells import UNCOMPUTED
 
+MAIN = "xl/workbook.xml"
 _DIGITS = "0123456789"
 _MOST_ROWS = 2**20
 
@@ -35,12 +36,13 @@ def _string(element: Element) -> str:
 class Workbook:
     def __init__(self, archive: Archive) -> None:
         self._archive = archive
-        main = next(path for kind, path in self._relations("").values() if kind == "officeDocument")
+        main = MAIN if MAIN in archive else dict(self._relations("").values())["officeDocument"]
         related, book = self._relations(main), archive.tree(main)
         listed = (attributes(own) for own in book.iterfind("{*}sheets/{*}sheet"))
         self._paths = {own["name"]: related[own["id"]][1] for own in listed if related[own["id"]][0] == "worksheet"}
         self.sheet_names = list(self._paths)
-        parts = {kind: path for kind, path in related.values() if path in archive}
+        usual = [(kind, f"xl/{kind}.xml") for kind in ("sharedStrings", "styles")]
+        parts = {kind: path for kind, path in (*usual, *related.values()) if path in archive}
         self._shared = parts.get("sharedStrings")
         from_1904 = any(own.get("date1904") in ("1", "true") for own in book.iterfind("{*}workbookPr"))
         self._formats = self._read_formats(parts["styles"], from_1904) if "styles" in parts else {}

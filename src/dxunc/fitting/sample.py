@@ -10,13 +10,14 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from dxunc.fitting.data import cells, columns
-from dxunc.fitting.data.labels import Mask, classify, fold, label_key, name_rows, remedy
+from dxunc.fitting.data.labels import Mask, classify, fold, label_keys, name_rows, remedy
 from dxunc.fitting.data.origin import Origin
 from dxunc.fitting.data.results import Sample, name_cells
 from dxunc.fitting.data.table import NO_LABEL, NO_VALUE, DataTable, keep_censored
 from dxunc.text.doubt import Doubt
 from dxunc.text.wording import option
 
+_EMPTY = ("", " ", "NA", "N/A", "NaN", "NULL", ".")
 MOST_RESULTS = 20_000_000
 """A frequency table is expanded to single results, so its counts may add up to only this many."""
 
@@ -191,24 +192,29 @@ def lopsided(table: DataTable, absent: Mask, ill: Mask, counts: NDArray[np.int64
 
 def _check_same_rows(table: DataTable, value: str, label: str) -> None:
     """Refuse an export in which a patient's label and result stand on separate rows."""
-    first, named = (
-        {name: column[:200] for name, column in table.first_rows().items()},
-        (table.heading(value), table.heading(label)),
+    column = table.cells(value)
+    has_value = ~pd.isna(column) & (
+        ~pd.Series(column, dtype=object).isin(_EMPTY).to_numpy() if column.dtype == object else True
     )
-    if not all(len(first.get(name, ())) for name in named):
+    if has_value.sum() > 0.98 * len(table) or "join" in table.origin.options:
         return
-    has_value, has_label = (np.array([bool(label_key(cell)) for cell in first[name]]) for name in named)
+    has_label = table.labels(label) != ""
     orphans, donors = has_value & ~has_label, has_label & ~has_value
-    if orphans.sum() < max(2, has_value.sum() / 2) or not donors.any() or "join" in table.origin.options:
+    if orphans.sum() < max(2, has_value.sum() / 2) or not donors.any():
         return
-    for name, column in first.items():
-        keys = np.array([label_key(cell) for cell in column], object)
-        known = set(keys[donors]) - {""}
-        if len(known) > donors.sum() / 2 and sum(key in known for key in keys[orphans]) > orphans.sum() / 2:
-            raise ValueError(
-                f"In {table.name} the label {label!r} and the result {value!r} stand on separate rows. Join the rows "
-                f"of each patient by their id as they are read ({remedy('join', name)})."
-            )
+    ids = (name for name, keys in table.first_rows().items() if _links(label_keys(keys), orphans, donors))
+    if (key := next(ids, None)) is not None or not (has_value & has_label).any():
+        raise ValueError(
+            f"In {table.name} the label {table.heading(label)!r} and the result {table.heading(value)!r} stand on "
+            f"separate rows. Join each patient's rows by their id as they are read ({remedy('join', key or 'ID')})."
+        )
+
+
+def _links(keys: NDArray[Any], orphans: Mask, donors: Mask) -> bool:
+    """Whether the first cells of a column are ids, which the rows of results share with the rows of labels."""
+    orphans, donors = orphans[: len(keys)], donors[: len(keys)]
+    known = set(keys[donors]) - {""}
+    return len(known) > donors.sum() / 2 and sum(key in known for key in keys[orphans]) > orphans.sum() / 2
 
 
 def note_counts(table: DataTable, value: str, label: str) -> None:

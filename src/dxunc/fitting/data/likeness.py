@@ -53,7 +53,9 @@ class _Column:
         texts, forms = [text for text, _ in described], [form for _, form in described]
         self.texts, self.forms = set(texts), set(forms)
         self.full = len(texts) >= 0.9 * len(rows)
-        self.numeric = forms.count(NUMBER) > len(forms) / 2
+        numbers = {text for text, form in described if form == NUMBER}
+        mostly_undetected = len(numbers) > 3 >= len(self.texts - numbers)
+        self.numeric = forms.count(NUMBER) > len(forms) / 2 or mostly_undetected
         whole = [int(text) for text in texts if text.isdecimal() and len(text) < 19]
         self.whole = len(whole) == len(texts)
         steps = {b - a for a, b in itertools.pairwise(whole)}
@@ -80,7 +82,7 @@ class Look:
     uneven: bool = False  # it lacks, or has in another form, a key or a label that they all have
     unusable: bool = False  # what it lacks is in a column that is read
     name: str = ""  # its word where they have any word, or nothing
-    called: bool = False  # the word that is unlike theirs names a statistic
+    called: str = ""  # its word that is unlike theirs, if that names a statistic
 
     @property
     def odd(self) -> bool:
@@ -137,6 +139,6 @@ class Profile:
                     look.name = text if names_a_statistic(text) else look.name or text
                 look.uneven |= own.full and not text and index < min(self.measures, default=0) and not own.numeric
                 continue
-            look.called |= called
+            look.called = look.called or text * called
         look.labelled &= not stranger
         return look

@@ -90,13 +90,13 @@ def name_cells(column: NDArray[Any], rows: NDArray[Any], which: Mask, word: str 
     return shown + (f" and {len(found) - most:,} more" if len(found) > most else "")
 
 
-def spreadsheet_errors(name: str, where: str) -> ValueError:
+def spreadsheet_errors(name: str, where: str) -> str:
     if cells.UNCOMPUTED in where:
-        return ValueError(
+        return (
             f"Column {name!r} holds formulas that were never computed: {where}. Open the workbook in a spreadsheet "
             "program and save it again."
         )
-    return ValueError(f"Column {name!r} holds a spreadsheet's errors: {where}. Correct them in the sheet.")
+    return f"Column {name!r} holds a spreadsheet's errors: {where}. Correct them in the sheet."
 
 
 def parse(name: str, column: NDArray[Any], rows: NDArray[Any], conventions: Conventions) -> Parsed:
@@ -233,7 +233,7 @@ class _Column:
     def _not_numbers(self, words: list[int]) -> ValueError:
         """The advice never names a word as missing: it may stand for a result, and those are seldom lost at random."""
         if errors := [index for index in words if cells.is_error(self.distinct[index])]:
-            return spreadsheet_errors(self.name, self._where(errors))
+            return ValueError(spreadsheet_errors(self.name, self._where(errors)))
         start = f"Column {self.name!r} holds cells that are not numbers: {self._where(words)}."
         beyond = [index for index in words if cells.is_beyond_range(self.distinct[index])]
         word = str(self.distinct[(beyond or words)[0]]).strip()[:30]

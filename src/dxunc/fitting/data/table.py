@@ -114,10 +114,18 @@ class DataTable:
         # A missing code such as 0 is for results, and may be a real label.
         missing = [label_key(code) for code in self._conventions.missing if cells.read_number(code) is None]
         codes, keys = label_codes(self.cells(column), missing)
-        if errors := [index for index, key in enumerate(keys) if cells.is_error(key)]:
-            where = results.name_cells(self.cells(column), self.rows, np.isin(codes, errors), self.word)
-            raise results.spreadsheet_errors(column, where)
+        if any(map(cells.is_error, keys)):
+            raise ValueError(" ".join(filter(None, map(self._errors, self._raw.cells))))
         return codes, keys
+
+    def _errors(self, place: int) -> str | None:
+        """What to say of a spreadsheet's errors in a column."""
+        column = self._raw.cells[place][self._kept]
+        if column.dtype != object or not (errors := np.array([cells.is_error(cell) for cell in column], bool)).any():
+            return None
+        return results.spreadsheet_errors(
+            self._raw.header.names[place], results.name_cells(column, self.rows, errors, self.word)
+        )
 
     def labels(self, column: str) -> NDArray[Any]:
         """The cells as labels that compare whatever their case, spacing or number format; "" if missing."""

@@ -68,6 +68,7 @@ class Rows:
         first = [cell for column in list(columns.values())[:12] for cell in column[:100]]
         self.mark = "," if cells.evidence(first) == {","} else "."
         self._floats: dict[int, Floats] = {}
+        self._counts: dict[str, int] = {}
 
     def listed(self, places: Sequence[int]) -> str:
         """The rows' numbers, as the option `summary_rows` takes them."""
@@ -80,6 +81,12 @@ class Rows:
     def has_number(self, place: int, profile: Profile) -> bool:
         row = self.whole.get(place, ())
         return any(describe(row, i)[1] == NUMBER for i in profile.measures or profile.columns)
+
+    def count(self, word: str) -> int:
+        """How many rows hold the word in one of their first cells."""
+        if word not in self._counts:
+            self._counts[word] = sum(any(describe(row, i)[0] == word for i in range(4)) for row in self.whole.values())
+        return max(1, self._counts[word])
 
     def statistics(self, column: int, places: Places) -> Statistics | None:
         if column not in self._floats:
@@ -140,9 +147,14 @@ class _Candidates:
         look = self.looks[index]
         if look.labelled:
             matches = self.matches(index) if look.called or look.wordy else []
-            return bool(matches) and (look.called or matches[0].chance < 0.05)
-        if look.called or look.keyed:
-            return look.called
+            return bool(matches) and (bool(look.called) or matches[0].chance < 0.05)
+        if look.called:
+            # Among other words, "Total" may be an analyte, which then stands on many rows.
+            return (
+                look.wordy or self.rows.count(look.called) == 1 or (len(self.above) > 2 and bool(self.matches(index)))
+            )
+        if look.keyed:
+            return False
         if look.wordy:
             return bool(self.matches(index))
         hinted = likeness.names_a_statistic(look.name) and look.name not in likeness.ALSO_NAMES
@@ -158,7 +170,10 @@ class _Candidates:
         if not (marked[0] or first.wordy):
             return Verdict.RESULTS
         backed = [marked[i] or bool(self.matches(i)) for i in indices]
-        apart = [self._stands_apart(i, marked[i], backed[i] and any(marked[i:])) for i in indices]
+        apart = [
+            self._stands_apart(i, marked[i], backed[i] and (any(marked[i:]) or (marked[0] and all(backed))))
+            for i in indices
+        ]
         if all(apart) and any(marked) and 2 * sum(backed) >= len(backed) - 2 * (len(self.above) >= 4):
             return Verdict.SUMMARY
         if not first.wordy or len(self.above) < 4:
@@ -217,7 +232,8 @@ def judge(rows: Rows, above: Places, rest: Places) -> Judgement:
     if not candidates.run or candidates.run[0] != rest[0]:
         return Judgement()
     first, looks = candidates.looks[0], candidates.looks
-    if first.new_word and not first.called and [look.new_word for look in looks].count(first.new_word) > 1:
+    again = [index for index, look in enumerate(looks) if look.new_word == first.new_word]
+    if first.new_word and len(again) > 1 and not (first.called and all(map(candidates.telling, again))):
         return Judgement()  # a further group
     if first.ordinary and not first.odd and any(look.odd for look in looks):
         return Judgement()  # any summaries begin further down
