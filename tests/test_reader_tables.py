@@ -75,6 +75,8 @@ def test_an_open_row_is_settled_by_the_option():
     assert values(SHEET, summary_rows="12..13,2") == QC[1:-2]
     with pytest.raises(ValueError, match="summary_rows is 'last'"):
         table(SHEET, summary_rows="last")
+    with pytest.raises(ValueError, match="names row 99"):
+        table(SHEET, summary_rows=99)
 
 
 @pytest.mark.parametrize(
@@ -101,6 +103,11 @@ def test_stacked_tables_are_never_pooled_unasked(between):
 )
 def test_the_table_is_found(text):
     assert values(text) == QC
+
+
+def test_the_last_patient_of_a_table_is_no_title():
+    text = "name,v\nAl,3.1\nBo,4.2\nCy,ND\nname,v\nDi,7\n"
+    assert values(text, section=1, censored="ND=<1") == [3.1, 4.2, 1]
 
 
 def test_a_later_header_may_order_its_columns_anew():

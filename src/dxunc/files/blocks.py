@@ -11,7 +11,7 @@ from dxunc.fitting.data import cells, summaries
 from dxunc.fitting.data.labels import Header, fold
 from dxunc.fitting.data.likeness import NUMBER, WORD, Row, describe, filled
 
-_WHOLE_CELLS = 500_000
+_WHOLE_CELLS = 500_000  # in the first rows that are kept whole, of all the blocks together
 
 
 class Block:
@@ -27,7 +27,6 @@ class Block:
         self.overlong: list[int] = []  # places
         self.breaks: list[int] = []  # places of the rows that may be titles or other tables' headers
         self.whole: dict[int, Row] = {}
-        self.first_whole = max(header.HEAD, min(summaries.FIRST, _WHOLE_CELLS // max(len(names), 1)))
 
     def is_header(self, row: Row, wanted: Sequence[str]) -> bool:
         """Whether a row names the wanted columns again."""
@@ -75,7 +74,9 @@ def scan(name: str, found: Found, rest: Iterator[Row], wanted: Sequence[str], st
         blocks.append(block := Block(name, names, wanted, number, number + 1 + skipped))
         block.metadata = [number + 1 + i for i in range(skipped) if filled(first[i])]
         ahead = iter(first[skipped:])
-        if (again := _fill(name, block, itertools.chain(ahead, rest), wanted, room)) is None:
+        spare = _WHOLE_CELLS // max(len(names), 1) - sum(len(own.whole) for own in blocks)
+        until = min(summaries.FIRST, max(spare, 60 if len(blocks) > 1 else header.HEAD))
+        if (again := _fill(name, block, itertools.chain(ahead, rest), wanted, room, until)) is None:
             return blocks
         room, number = room - block.count, block.first_number + block.count + len(block.empty)
         names = found.header if _spelling(again) == spelled else Header([cells.text_of(cell) for cell in again])
@@ -86,13 +87,16 @@ def _spelling(row: Row) -> list[str]:
     return [fold(cells.text_of(cell)) for cell in row]
 
 
-def _fill(name: str, block: Block, rows: Iterable[Row], wanted: Sequence[str], room: int) -> Row | None:
-    """Add rows to the block until the header recurs, which is returned. This loop runs millions of times."""
+def _fill(name: str, block: Block, rows: Iterable[Row], wanted: Sequence[str], room: int, until: int) -> Row | None:
+    """Add rows to the block until the header recurs, which is returned. This loop runs millions of times.
+
+    The rows before the place `until` are kept whole, as are the last ones and those around a break.
+    """
     width, count, gap = len(block.header), 0, False
     takers = [(column.append, index) for index, column in block.columns.items()]
     spellings = {own for index in (0, *block.read[:2]) for own in block.header.spellings(index)}
     tail: deque[Row] = deque(maxlen=summaries.LAST + 30)
-    whole, until, again = block.whole, block.first_whole, None
+    whole, again = block.whole, None
     for row in rows:
         if not (row and row[0] and row[0] != " ") and not filled(row):
             block.empty.append(block.first_number + count + len(block.empty))
@@ -135,4 +139,5 @@ def _may_be_title(block: Block, row: Row, set_off: bool) -> bool:
     if len(block.breaks) >= source.MOST_TABLES:
         return False
     first, *others = filled(row)
-    return (set_off or not others) and isinstance(first, str) and not first.replace(".", "").isdigit()
+    short = len(others) < 3 or _has_no_number(row, block.read)
+    return (set_off or not others) and short and isinstance(first, str) and not first.replace(".", "").isdigit()

@@ -147,16 +147,21 @@ class _Layout:
 
     def _end_before_title(self, block: Block, starts: Sequence[int]) -> int:
         """Where the rows begin that head the next block: they have no result, or begin as the file's title does."""
-        end = block.count
-        while end > max(0, block.count - 20):
-            row = block.whole[end - 1]
-            if end - 1 in starts or block.starts_a_table(end - 1, self._openers):
-                end -= 1
-            elif len(filled(row)) == 1 and len(block.header) == 1 and not cells.is_result(filled(row)[0]):
-                return end - (not cells.is_beyond_range(filled(row)[0]) and bool(describe(row, 0)[0]))
-            else:
-                break
-        return end
+        end, numbers = block.count, self.numbers[block]
+        while end > max(0, block.count - 20) and (end - 1 in starts or self._may_head(block, end - 1)):
+            end -= 1
+        for place in range(end, block.count):  # a name and a word such as ND are still a patient, unless set off
+            row = filled(block.whole[place])
+            opens = describe(row, 0)[0] in self._openers or describe(row, 0)[0].endswith((":", "="))
+            if opens or not place or numbers[place] - numbers[place - 1] > 1 or len(row) == 1 < len(block.header):
+                return place
+        return block.count
+
+    def _may_head(self, block: Block, place: int) -> bool:
+        if len(block.header) > 1:
+            return block.starts_a_table(place, self._openers)
+        row = filled(block.whole[place])
+        return describe(row, 0)[1] not in ("", NUMBER) and not cells.is_beyond_range(row[0])
 
     def _closes(self, section: Section, places: Places) -> bool:
         """Whether the rows under a title are only the summaries of the section before it."""

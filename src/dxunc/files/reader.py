@@ -14,7 +14,7 @@ from dxunc.files import binary, delimited, filters, layout, workbook
 from dxunc.files.source import Source, load
 from dxunc.fitting.data import columns as frames
 from dxunc.fitting.data.cells import censoring_rules
-from dxunc.fitting.data.labels import fold, several
+from dxunc.fitting.data.labels import fold, name_rows, several
 from dxunc.fitting.data.origin import Origin
 from dxunc.fitting.data.results import Conventions
 from dxunc.fitting.data.table import DataTable, RawTable
@@ -86,6 +86,10 @@ def read_table(
     origin = Origin(PurePath(name).name, digest, filters=tuple(map(str, several(where))), options=options)
     table = DataTable(name, raw, conventions, origin)
     if request.summary_rows:
+        present = np.isin(request.summary_rows, np.concatenate([raw.rows, *raw.dropped.values()]))
+        if not present.all():
+            absent = name_rows(np.array(request.summary_rows)[~present])
+            raise ValueError(f"{option('summary_rows')} names {absent}, which the table of {name} does not have.")
         table.drop(np.isin(table.rows, request.summary_rows), "summary")
     if join is not None and named != []:
         filters.join(table, join, table.columns if named is None else named, conditions)
