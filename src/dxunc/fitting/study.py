@@ -166,8 +166,8 @@ def _check_positive(name: str, sample: Sample, what: str) -> None:
         raise ValueError(
             f"The {name} group has {count:,} zero or negative result{'s' * (count > 1)} (the lowest is "
             f"{sample.values.min():g}), but {what} needs results above 0. If 0 stands for missing, say so with "
-            f"{remedy('missing', 0)}; if for a result below the range, write it as censored (<0.5); or use "
-            f"{option('family', 'empirical')}."
+            f"{remedy('missing', 0)}; if for a result below the range, give its limit, as in "
+            f"{option('censored', '0=<0.5')}; or use {option('family', 'empirical')}."
         )
 
 
