@@ -5,6 +5,7 @@ Usage: python examples/tr26_figures.py [FOLDER]
 
 import itertools
 import sys
+import warnings
 from pathlib import Path
 
 import matplotlib.pyplot as plt
@@ -19,7 +20,9 @@ folder = Path(sys.argv[1] if len(sys.argv) > 1 else "figures")
 folder.mkdir(parents=True, exist_ok=True)
 for number, (vs, kind) in enumerate(itertools.product(SPANS, ("uncertainty", "relative", "interval")), 5):
     fixed = {"prevalence": 0.158} if vs == "n" else {}
-    ax = dx.plot.curve(study, "posterior", vs, kind, span=SPANS[vs], **fixed)
+    # The report's ranges reach far below both groups, and to a very poor assay. The plots hatch those parts.
+    with warnings.catch_warnings(action="ignore", category=dx.DxuncWarning):
+        ax = dx.plot.curve(study, "posterior", vs, kind, span=SPANS[vs], **fixed)
     dx.plot.save(ax, folder / f"tr26_{number:02}.png")
     plt.close()
 print(f"Wrote 12 figures to {folder}")
