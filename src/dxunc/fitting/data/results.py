@@ -127,7 +127,7 @@ def parse(name: str, column: NDArray[Any], rows: NDArray[Any], conventions: Conv
 
 
 def _censoring_note(name: str, word: str, limit: Shown, count: int) -> list[str]:
-    return [f"Read {word!r} in column {name!r} as {limit} ({count:,} censored results)."] if count else []
+    return [f"Read {word!r} in column {name!r} as {limit} ({count:,} censored)."] if count else []
 
 
 class _Column:
