@@ -108,3 +108,11 @@ def test_the_interval_of_se_at_a_stated_sp_covers(m, n, specificity):
     truth = stats.norm.sf(stats.norm.ppf(specificity) - 1.5)
     assert 0.93 < np.mean((found.lower <= truth) & (truth <= found.upper)) < 0.99
     assert np.mean(found.u) == pytest.approx(np.std(found.value), rel=0.15)
+
+
+def test_the_interval_of_se_covers_on_an_ordinal_scale():
+    ill, normal = np.arange(150) < 50, np.random.default_rng(4).normal(size=(2000, 150))
+    scores = np.clip(np.round(np.where(ill, 3.4 + 1.5 * normal, 1 + 1.3 * normal)), 0, 6)
+    found = sensitivity_at(rank(scores, np.zeros(scores.shape, np.int8), ill, ~ill), 0.9, 0.95)
+    truth = stats.norm.sf(3.5, 3.4, 1.5)  # a threshold of 3 has an Sp of 0.876, so it takes 4
+    assert np.mean((found.lower <= truth) & (truth <= found.upper)) > 0.93
