@@ -20,6 +20,7 @@ NO_ANSWER = {
     "explore": "starts a server; its tabs are tested below",
 }
 ARGUMENTS = {
+    "compare": {"values": dx.examples.fpg, "measures": "AUC"},
     "lab.misclassification": {"assay": dx.Assay(b1=0.05)},
     "sweep": {"threshold": [4, 8], "progress": False},
     "design.permissible": {"u": 0.1},

@@ -5,7 +5,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import dxunc as dx
-from dxunc.cli import options
+from dxunc.cli import options, report
 from dxunc.cli.console import Console
 
 if TYPE_CHECKING:
@@ -38,6 +38,7 @@ def register(commands: Any) -> None:
     compare.add_argument("--measure", "--measures", action="append", metavar="NAMES", help=f"of {options.MEASURES}")
     compare.add_argument("--plot", metavar="FILE", help="draw both ROC curves, as PNG, SVG or PDF")
     compare.add_argument("--forest", metavar="FILE", help="draw the differences with their intervals")
+    report.add_flags(compare)
     compare.add_argument("--method", choices=("published", "calibrated"), help="for families (default: published)")
     add = compare.add_argument_group(
         "each test", "Give FIRST,SECOND or repeat the flag. One value serves both tests, and - stands for none."
@@ -176,6 +177,7 @@ def _compare(arguments: Namespace, console: Console) -> None:
     )
     _draw("forest", comparison, arguments.forest, console, len(comparison) + 4)
     _draw("rocs", comparison, arguments.plot, console, 20)
+    report.write(comparison, arguments.report, arguments, console)
     console.show(comparison.table(arguments.digits), None if console.format == "table" else comparison.columns())
 
 

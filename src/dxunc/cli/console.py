@@ -22,7 +22,7 @@ class Console:
     def check_output(self) -> None:
         """Refuse to write over the data."""
         data = getattr(self._arguments, "data", None)
-        for path in filter(None, (getattr(self._arguments, name, None) for name in ("output", "plot"))):
+        for path in filter(None, (getattr(self._arguments, name, None) for name in ("output", "plot", "report"))):
             if data and os.path.exists(path) and os.path.exists(data) and os.path.samefile(path, data):
                 raise ValueError(f"The output {path} is the data file. Choose another name.")
 

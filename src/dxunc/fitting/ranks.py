@@ -146,7 +146,7 @@ class Ranking:
         rows = np.arange(self.keys.size // length).reshape(*self.keys.shape[:-1], 1)
         shift = rows * (self.sizes[1].max() + 1)  # one rising sequence through all the rows
         passed = np.cumsum(self.nondiseased * (self.censored <= 0), axis=-1) + shift
-        last = np.minimum(np.searchsorted(passed.ravel(), negatives + shift) - rows * length, length - 1)
+        last = np.clip(np.searchsorted(passed.ravel(), negatives + shift) - rows * length, 0, length - 1)
         beyond = self._over(self.diseased * (self.censored >= 0))
         following = np.full(self.keys.shape, np.inf)
         np.copyto(following[..., :-1], self.keys[..., 1:], where=self._steps)
