@@ -179,6 +179,16 @@ def test_parts_of_a_binormal_curve(question, closed):
     assert_allclose([drawn.lower, drawn.upper], [found.lower, found.upper], atol=0.4 * found.u_combined)
 
 
+def test_parts_of_a_skewed_curve_against_quadrature():
+    study = dx.Study(dx.LogNormal(180, 400, 60), dx.Gamma(20, 45, 120))
+
+    def sensitivity(sp):
+        return frozen(study.diseased).sf(frozen(study.nondiseased).ppf(sp))
+
+    assert_allclose(design.partial_auc(study, (0.7, 0.95)).value, integrate.quad(sensitivity, 0.7, 0.95)[0], rtol=1e-7)
+    assert_allclose(design.sensitivity_at(study, 0.8).value, sensitivity(0.8), rtol=1e-9)
+
+
 def test_a_best_threshold_has_its_rates():
     best = design.best_threshold(EQUAL)
     assert_allclose([best.se, best.sp], stats.norm.cdf(1))
