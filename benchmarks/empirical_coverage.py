@@ -108,7 +108,7 @@ def posterior(populations: Populations, studies: int) -> None:
     for sizes in SIZES:
         rng, cells, widths = np.random.default_rng(3), {}, {}
         for name, own in populations.items():
-            fits = (fit(own.draw(sizes, rng, jittered=True), family="empirical") for _ in range(studies // 3))
+            fits = (fit(own.draw(sizes, rng, jittered=True), family="empirical") for _ in range(studies // 6))
             found = np.array([limits(dx.posterior(study, own.results)) for study in fits])[:, :, 0]
             cells[name], widths[name] = covered(found, own.posterior()), np.median(found[:, 1] - found[:, 0], axis=0)
         width = f" median width at 126 mg/dL {widths['fasting glucose'][3]:.2f}"
@@ -144,7 +144,7 @@ if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("folder", type=Path)
     parser.add_argument("--only", nargs="+", choices=PARTS, default=list(PARTS))
-    parser.add_argument("--studies", type=int, default=1200, help="an eighth for families, a third for the posterior")
+    parser.add_argument("--studies", type=int, default=1200, help="an eighth for families, a sixth for the posterior")
     arguments = parser.parse_args()
     warnings.simplefilter("ignore", dx.DxuncWarning)
     print("| Study | Diseased + nondiseased | Cells | Lowest (%) | Median (%) | Highest (%) |\n" + "| --- " * 6 + "|")

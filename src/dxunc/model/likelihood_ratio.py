@@ -14,12 +14,11 @@ from dxunc.checks import Floats
 from dxunc.model.empirical import Results
 from dxunc.model.smoothing import KNOTS, Warp, binned, measured
 
-# Stiffer penalties often have more evidence, but their bias is in no variance, and the intervals then miss.
-_PENALTIES = np.geomspace(4, 0.03, 4)
-_SPLINES = 16  # where the smaller group has 300 results
+# For each spline. Stiffer penalties often have more evidence, but no variance holds their bias.
+_PENALTIES = np.geomspace(0.25, 0.001, 4)
 _WIDEST_LOG_ODDS = 10.0  # the prior SD of the mean log-odds, which keeps a perfect separation finite
 _SKEW = 0.2  # the log of a count of k is less sure downwards than upwards, by about this over sqrt(k)
-_WINDOW, _SPARSE = 0.25, 0.6  # a kernel's SD in knot intervals, and the count under it that adds 1 to the variance
+_WINDOW, _SPARSE = 0.35, 1.0  # a kernel's SD in knot intervals, and the count under it that adds 1 to the variance
 _NODES, _WEIGHTS = special.roots_hermitenorm(21)
 _WEIGHTS = _WEIGHTS / _WEIGHTS.sum()
 
@@ -94,7 +93,7 @@ class _Regression(NamedTuple):
         identity = np.eye(self.basis.shape[1])
         differences, ridge = np.diff(identity, 2, axis=0), identity / (len(identity) * _WIDEST_LOG_ODDS**2)
         fits: list[_Fit] = []
-        for penalty in _PENALTIES:
+        for penalty in _PENALTIES * len(identity):
             fits.append(self.fit(penalty * differences.T @ differences + ridge, fits[-1] if fits else None))
         means, covariances, outward, evidences = map(np.array, zip(*fits, strict=True))
         weights = special.softmax(evidences)
@@ -138,7 +137,7 @@ def log_densities(diseased: Results, nondiseased: Results) -> tuple[LogDensity, 
     balanced = np.concatenate([counts / size for (_, counts), size in zip(groups, sizes, strict=True)])
     warp = Warp.to_normal(values[order], balanced[order], 2)
     low, high = warp(values[order[[0, -1]]])
-    count = round(np.clip(_SPLINES * (min(sizes) / 300) ** 0.2, 16, 60))  # or the bias would outlast the variance
+    count = round(np.clip(32 * (min(sizes) / 300) ** 0.4, 16, 64))  # more, or their bias would outlast the variance
     bins = [binned((warp(x) - low) / (high - low), n, 0.2 / count) if len(x) else (x, n) for x, n in groups]
     t, total = (np.concatenate(own) for own in zip(*bins, strict=True))
     ill, offset = total * (np.arange(len(t)) < len(bins[0][0])), float(np.log(sizes[0] / sizes[1]))
