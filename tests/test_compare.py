@@ -139,6 +139,8 @@ def test_zero_cells_and_perfect_separation():
     with pytest.warns(dx.DxuncWarning, match=r"LR\+ is undefined"):
         ratio = from_cells((10, 5, 2, 3), (0, 0, 0, 40))["LR+"]
     assert (ratio.lower, ratio.upper, ratio.p_value) == (0, np.inf, 1)
+    se = from_cells((0, 142, 0, 0), (0, 2, 1, 340))["Se"]
+    assert (se.value, se.u_sampling, se.cells()["lower"]) == (1, 0, "0.956")
     area = paired(pd.DataFrame({"a": [1, 2, 3, 4, 5, 6], "b": 2.5, "status": [0, 0, 0, 1, 1, 1]}), None)["AUC"]
     assert (area.value, area.u_sampling, area.lower < 0, area.p_value > 0.05) == (0.5, 0, True, True)
 

@@ -77,6 +77,9 @@ class AtThresholds:
             alike = (self._cells[:, 1:3].sum(axis=(0, 1)) == 0) & self._cells.sum(axis=1).all(axis=0)
             measured = np.nan_to_num(found.u_measurement)
             found = _where(alike, found, value=0, u_sampling=0, u_measurement=measured, u_combined=measured)
+        width = np.nan_to_num(found.upper, posinf=0) - np.nan_to_num(found.lower, neginf=0)
+        noise = found.u_sampling < 1e-12 * width  # what rounding leaves of 0 when one cell holds a whole group
+        found = _where(noise, found, u_sampling=0, u_combined=found.u_measurement)
         assay = np.inf if self._design.assayed else 0
         found = _where(np.isinf(found.value), found, u_sampling=np.inf, u_measurement=assay, u_combined=np.inf)
         return _where(~(found.dof > 0), found, dof=np.inf)
