@@ -53,8 +53,9 @@ METHODS = {
         "skewed studies this interval covers less often than its level says."
     ),
     "calibrated": (
-        "Propagation of uncertainty with each fitted family's own covariance. Intervals are formed on a probit, "
-        "logit or log scale, allow for the measure's curvature, and are mapped back."
+        "Propagation of uncertainty with each fitted family's own covariance. An accuracy measure's interval is "
+        "formed on a probit or log scale, allows for the measure's curvature, and is mapped back. That of the "
+        "probability of disease comes from the second-order reliability method."
     ),
     "montecarlo": (
         "Propagation of distributions (JCGM 101): seeded draws of each group's parameters from their pivots, of "
