@@ -133,7 +133,8 @@ def _is_elementwise(step: _Step) -> bool:
     if name == "bitcast_convert_type":
         return step.inputs[0].shape == step.outputs[0].shape
     transposes = name == "reshape" and parameters["dimensions"] is not None
-    return name in _ELEMENTWISE and not transposes and 0 not in step.outputs[0].shape
+    of_keys = name in _SHAPING and jax.dtypes.issubdtype(step.equation.outvars[0].aval.dtype, jax.dtypes.prng_key)
+    return name in _ELEMENTWISE and not (transposes or of_keys) and 0 not in step.outputs[0].shape
 
 
 def _schedule(steps: Sequence[_Step], results: Sequence[_Value]) -> list[tuple[_Turn, _Step]]:

@@ -28,7 +28,7 @@ def _batch(selection: Selection, count: int, setting: Setting, seed: Array) -> A
 
 def simulate(grid: Grid, selection: Selection, level: float, run: Simulation) -> list[Summary]:
     """Each measure's summary, as arrays of the grid's shape."""
-    task = Task(("simulate", selection, run.batch_size), partial(_batch, selection, run.batch_size))
+    task = Task(("simulate", selection, run.batch_size), partial(_batch, selection, run.batch_size), in_loops=True)
     most = _VALUES_AT_ONCE // (run.batch_size * (3 * len(selection.measures) + 12))
     block = standard_block(grid.shape, most)
     whole: list[Summary] = []

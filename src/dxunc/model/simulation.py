@@ -1,7 +1,7 @@
 """One batch of Monte Carlo draws of the measures."""
 
 from collections.abc import Mapping, Sequence
-from typing import Any
+from functools import partial
 
 import jax
 import jax.numpy as jnp
@@ -9,6 +9,7 @@ from jax import Array
 
 from dxunc.model import counts
 from dxunc.model.attributes import replace
+from dxunc.model.distribution import Distribution
 from dxunc.model.error_sources import assay_sources, targets
 from dxunc.model.measures import Measure
 from dxunc.model.setting import Setting
@@ -18,7 +19,7 @@ from dxunc.propagation import variates
 from dxunc.propagation.autodiff import Real, pointwise
 
 
-def observe(view: View, setting: Setting) -> Any:
+def observe(view: View, setting: Setting) -> Argument:
     """The measures' argument at a setting."""
     if setting.tables:
         return counts.count(setting).observed(view)
@@ -50,14 +51,6 @@ def values(view: View, measures: Sequence[Measure], setting: Setting) -> list[Ar
     return [jnp.where(possible & jnp.isfinite(result), result, jnp.nan) for result in results]
 
 
-def draw_sample(setting: Setting, key: Array, count: int) -> Setting:
-    """The setting with draws of all that the study estimated."""
-    keys = jax.random.split(key, 4)
-    groups = {name: getattr(setting, name).draw(own, count) for name, own in zip(GROUPS, keys, strict=False)}
-    drawn = replace(setting, prevalence=_draw_prevalence(setting, keys[2], count), **groups)
-    return drawn if setting.transform is None else with_power(drawn, variates.normal(keys[3], count))
-
-
 def with_power(setting: Setting, score: Array) -> Setting:
     """The setting with its transform's power at a normal score, and the groups as they would then have been fitted."""
     assert setting.transform is not None
@@ -73,14 +66,14 @@ def with_errors(setting: Setting, original: Setting, sizes: Mapping[str, Array])
     return _shifted(setting, [source[name] * sizes[name] for name, source in assay_sources(original).items()])
 
 
-def _draw_prevalence(setting: Setting, key: Array, count: int) -> Array:
+def _beta_shapes(setting: Setting) -> list[Array]:
     """Jeffreys' beta for a counted prevalence; a beta with the stated SD otherwise."""
     r, n, u = setting.prevalence, setting.prevalence_n, setting.prevalence_u
     counted = jnp.isfinite(n)
     size = jnp.where(counted, n, r * (1 - r) / u**2 - 1)
     prior = jnp.where(counted, 0.5, 0)
     size = jnp.where(size > 0, size, jnp.nan)
-    return jnp.where(counted | (u > 0), variates.beta(key, r * size + prior, (1 - r) * size + prior, count), r)
+    return [r * size + prior, (1 - r) * size + prior]
 
 
 def _shifted(setting: Setting, steps: Sequence[Real]) -> Setting:
@@ -99,14 +92,35 @@ def _with_last_axis(setting: Setting) -> Setting:
 def draw_parts(setting: Setting, key: Array, count: int) -> tuple[Setting, Setting, Setting]:
     """Settings with sampling errors, with measurement errors, and with both, along a new last axis."""
     setting = _with_last_axis(setting)
-    keys = jax.random.split(key, 6)
-    sampled = draw_sample(setting, keys[0], count)
-    ratio = variates.spread_ratio(keys[1], setting.assay.n - 1, count)
-    sizes = {name: ratio * variates.normal(own, count) for name, own in zip(targets(setting), keys[2:], strict=False)}
+    pivots = [getattr(setting, name).pivot() for name in GROUPS]
+    shapes = [variates.half_dof(dof) for dof in (pivots[0].dof, pivots[1].dof, setting.assay.n - 1)]
+    group_keys, gamma_keys, normal_keys = _keys(key)
+    *halves, ill, well = variates.gammas(gamma_keys, shapes + _beta_shapes(setting), count)
+    *ratios, assay_ratio = map(variates.ratio_of, shapes, halves)
+    scores = jax.vmap(partial(variates.normal, count=count))(normal_keys)
+    groups = {}
+    for name, pivot, ratio, score, own_key in zip(GROUPS, pivots, ratios, scores[:2], group_keys, strict=True):
+        group = getattr(setting, name)
+        draws_itself = type(group).draw is not Distribution.draw
+        groups[name] = group.draw(own_key, count) if draws_itself else group.moved(pivot, ratio, jnp.log(ratio), score)
+    uncertain = jnp.isfinite(setting.prevalence_n) | (setting.prevalence_u > 0)
+    sampled = replace(setting, prevalence=jnp.where(uncertain, ill / (ill + well), setting.prevalence), **groups)
+    if setting.transform is not None:
+        sampled = with_power(sampled, scores[2])
+    sizes = {name: assay_ratio * score for name, score in zip(targets(setting), scores[3:], strict=False)}
     return sampled, with_errors(setting, setting, sizes), with_errors(sampled, setting, sizes)
 
 
-def simulate(view: View, measures: Sequence[Measure], count: int, setting: Setting, key: Array) -> list[Any]:
+def _keys(key: Array) -> tuple[Array, Array, Array]:
+    """Keys for the groups, for the gamma variates and for the normal ones. A seed's draws depend on their order."""
+    whole = jax.random.split(key, 6)
+    sample = jax.random.split(whole[0], 4)
+    pairs = jax.vmap(jax.random.split)(sample[:3])
+    gamma = jnp.concatenate([pairs[:2, 0], whole[1:2], pairs[2]])
+    return sample[:2], gamma, jnp.concatenate([pairs[:2, 1], sample[3:], whole[2:]])
+
+
+def simulate(view: View, measures: Sequence[Measure], count: int, setting: Setting, key: Array) -> list[tuple[Array, ...]]:
     """For each measure, `count` draws of its sampling part, its measurement part and the whole."""
     if setting.tables:
         drawn = counts.draw(view, _with_last_axis(setting), key, count)
