@@ -1,8 +1,11 @@
 """dxunc beside its peers, in one run. Each peer's numbers are checked first.
 
-Usage: python benchmarks/speed.py    (needs the extra `bench`; about four minutes)
+Usage: python benchmarks/speed.py [--device gpu] [SECTION ...]    (needs the extra `bench`; about five minutes)
+
+It prints Markdown tables. The peers always run on the CPU.
 """
 
+import argparse
 import itertools
 import os
 import platform
@@ -10,8 +13,9 @@ import subprocess
 import sys
 import tempfile
 import time
+import warnings
 from collections.abc import Callable
-from functools import partial
+from functools import cache, partial
 from typing import Any, NamedTuple
 
 import jax
@@ -19,9 +23,10 @@ import numba
 import numpy as np
 import peers
 import psutil
-from numba_peer import numba_accuracy
+from numba_peer import numba_accuracy, numba_posterior, numba_thresholds
 
 import dxunc as dx
+from dxunc.grid import devices
 
 ogtt, fpg = dx.examples.ogtt, dx.examples.fpg
 gamma = fpg.replace(diseased=dx.Gamma(120.7, 17.7, 154), nondiseased=dx.Gamma(102.6, 10.7, 822))
@@ -95,14 +100,55 @@ def heading(*cells: str) -> None:
     row(*["---"] * len(cells))
 
 
-def main_workload() -> None:
+@cache
+def simulated_results(count: int) -> tuple[np.ndarray, np.ndarray]:
+    """Results like those of `ogtt`, and which are of diseased people."""
+    rng = np.random.default_rng(count)
+    ill = rng.random(count) < 179 / 2667
+    return np.where(ill, rng.normal(2.99, 0.75, count), rng.normal(0, 1, count)), ill
+
+
+def fit_empirical(count: int) -> dx.Study:
+    return dx.fit(*simulated_results(count), diseased=True, family="empirical", assay=ogtt.assay, threshold=2.26)
+
+
+def against_numba() -> None:
+    heading("Workload", "Numba, into a buffer that it keeps (s)", "dxunc (s)", "dxunc over Numba")
+    for name, peer, shape in (
+        ("Main workload", numba_accuracy, (4, 11, 100, 100, 100)),
+        ("A million thresholds", numba_thresholds, (11, 7, 10**6)),
+        ("Posterior, a million results", numba_posterior, (1, 7, 10**6)),
+    ):
+        workload = WORKLOADS[name]
+        fused = partial(peer, workload.study, **workload.axes, full=np.empty(shape))
+        check(workload.run(), fused())
+        own, theirs = side_by_side(workload.run, fused, rounds=7)
+        row(name, theirs, own, own / theirs)
+
+
+def one_field() -> None:
+    heading("Main workload, `fields=`", "dxunc (s)", "Over all seven")
+    calls = {name: partial(WORKLOADS["Main workload"].run, fields=[name]) for name in ("value", "u_combined", "upper")}
+    whole, *parts = side_by_side(WORKLOADS["Main workload"].run, *calls.values())
+    for name, seconds in zip(calls, parts, strict=True):
+        row(f"`{name}`", seconds, seconds / whole)
+
+
+def empirical() -> None:
+    heading("Empirical study", "dxunc (s)", "Over")
+    grid = partial(dx.accuracy, fit_empirical(2667), **MAIN)
+    own, families = side_by_side(grid, partial(dx.accuracy, ogtt, **MAIN, method="calibrated"), rounds=2, calls=2)
+    row("The main workload's grid", own, f"{own / families:.1f} x `calibrated` of families")
+    areas = [lambda count=count: dx.design.auc(fit_empirical(count)) for count in (10**5, 10**6)]
+    tenth, whole = side_by_side(*areas, rounds=2, calls=2)
+    row("A million results, fitted, with their AUC", whole, f"{whole / tenth:.1f} x a tenth as many")
+
+
+def other_tools() -> None:
     ours, fused = partial(dx.accuracy, ogtt, **MAIN), partial(numba_accuracy, ogtt, **MAIN)
-    check(ours(), fused())
     heading("Peer", "Its time (s)", "dxunc (s)", "dxunc's speed over the peer's")
-    reused = partial(fused, full=np.empty((4, 11, 100, 100, 100)))
-    own, *theirs = side_by_side(ours, fused, reused, rounds=9)
-    for name, seconds in zip(("Numba", "Numba, into a buffer that it keeps"), theirs, strict=True):
-        row(name, seconds, own, seconds / own)
+    own, seconds = side_by_side(ours, fused)
+    row("Numba, into fresh memory", seconds, own, seconds / own)
     rng = np.random.default_rng(0)
     points = [{name: float(rng.choice(values[1:])) for name, values in MAIN.items()} for _ in range(1000)]
     for name, peer in (("GTC", peers.gtc_point), ("uncertainties", peers.uncertainties_point)):
@@ -115,7 +161,7 @@ def main_workload() -> None:
 def other_workloads() -> None:
     heading("Workload", "NumPy and SciPy (s)", "dxunc (s)", "Speed-up", "`calibrated` over `published`")
     for name, workload in WORKLOADS.items():
-        own, calibrated = side_by_side(workload.run, partial(workload.run, method="calibrated"), rounds=3, calls=3)
+        own, calibrated = side_by_side(workload.run, partial(workload.run, method="calibrated"), rounds=2, calls=2)
         start, theirs = time.perf_counter(), workload.peer(workload.study, **crossed(workload.axes))
         seconds = time.perf_counter() - start
         check(workload.run(), theirs, workload.tolerance)
@@ -146,7 +192,9 @@ def first_calls() -> None:
         "Posterior, one point": partial(dx.posterior, fpg),
         "Gamma groups, one point": partial(dx.accuracy, gamma),
         "`calibrated`, one point": partial(dx.accuracy, ogtt, method="calibrated"),
-        "`montecarlo`, one point": partial(dx.accuracy, ogtt, method="montecarlo", draws=10**6),
+        "`montecarlo`, one point": partial(dx.accuracy, ogtt, method="montecarlo"),
+        "`calibrated` posterior, one point": partial(dx.posterior, fpg, method="calibrated"),
+        "Empirical study, one point": partial(dx.accuracy, fit_empirical(2667)),
     }
     for name, call in cases.items():
         row(name, once(call))
@@ -180,8 +228,35 @@ def waiting() -> None:
     row("`dxunc --help`", f"{help_:.2f} s")
 
 
+SECTIONS = {
+    "first": first_calls,
+    "numba": against_numba,
+    "fields": one_field,
+    "empirical": empirical,
+    "tools": other_tools,
+    "numpy": other_workloads,
+    "scaling": scaling,
+    "waiting": waiting,
+}
+
 if __name__ == "__main__":
-    numba.set_num_threads(min(2, numba.get_num_threads()))
-    print(f"{platform.machine()}, {os.cpu_count()} cores, Python {platform.python_version()}, JAX {jax.__version__}")
-    for section in (first_calls, main_workload, other_workloads, scaling, waiting):
-        section()
+    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
+    parser.add_argument("sections", nargs="*", metavar="SECTION", help=f"of {', '.join(SECTIONS)} (default: all)")
+    parser.add_argument("--device", default="cpu", help="cpu (the default), gpu, or one such as gpu:1")
+    arguments = parser.parse_args()
+    if unknown := set(arguments.sections) - set(SECTIONS):
+        parser.error(f"unknown section {unknown.pop()!r}. Choose from: {', '.join(SECTIONS)}.")
+    try:
+        device = devices.select(arguments.device)[0]
+    except ValueError as error:
+        parser.error(str(error))
+    jax.config.update("jax_default_device", device)
+    jax.config.update("jax_enable_compilation_cache", False)
+    warnings.simplefilter("ignore", dx.DxuncWarning)  # the axes reach into the tails on purpose
+    print(
+        f"dxunc {dx.__version__} on {device.device_kind}; {platform.system()} {platform.machine()}, "
+        f"{numba.get_num_threads()} cores, Python {platform.python_version()}, JAX {jax.__version__}"
+    )
+    for name, section in SECTIONS.items():
+        if name in (arguments.sections or SECTIONS):
+            section()

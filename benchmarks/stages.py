@@ -13,16 +13,11 @@ import jax
 import numpy as np
 from speed import WORKLOADS, heading, row
 
+import dxunc as dx
 from dxunc.grid.kernel import Runner, Task
 
-STAGES = ("prepare", "expand", "combine", "clipped_limits", "link", "_factor", "reaches", "unlink")
+STAGES = ("prepare", "expand", "conclude", "finish", "direct")
 PHASES = {"jaxpr_trace": "Tracing", "jaxpr_to_mlir_module": "Lowering", "backend_compile": "XLA"}
-
-
-def name_of(key: Any) -> str:
-    while isinstance(key, tuple | Task):
-        key = key.key if isinstance(key, Task) else key[0]
-    return getattr(key, "__name__", key)
 
 
 def stage_times(call: Callable[[], Any]) -> Counter[str]:
@@ -33,7 +28,7 @@ def stage_times(call: Callable[[], Any]) -> Counter[str]:
     def timed(runner: Runner, task: Task, *arguments: Any) -> Any:
         start = time.perf_counter()
         outputs = jax.block_until_ready(start_stage(runner, task, *arguments))
-        seconds[name_of(task.key)] += time.perf_counter() - start
+        seconds[task.key[0]] += time.perf_counter() - start
         return outputs
 
     with mock.patch.object(Runner, "__call__", timed):
@@ -64,7 +59,7 @@ if __name__ == "__main__":
         row(name, *first_call(workload.run))
     heading("Warm call (ms)", "Method", *STAGES)
     for name, workload in WORKLOADS.items():
-        for method in ("published", "calibrated"):
+        for method in ("published", "calibrated") if workload.verb is dx.accuracy else ("published",):
             workload.run(method=method)
             runs = [stage_times(lambda: workload.run(method=method)) for _ in range(7)]  # noqa: B023
             row(name, method, *(f"{1e3 * np.median([own[stage] for own in runs]):.0f}" for stage in STAGES))

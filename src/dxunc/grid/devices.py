@@ -25,6 +25,12 @@ def select(name: str | None) -> Devices:
     return tuple(found[index] for index in sorted(wanted))
 
 
+def default_is_cpu() -> bool:
+    """Whether arrays that are given no device go to the CPU. `jax.default_device` overrides the default backend."""
+    chosen = jax.config.jax_default_device
+    return getattr(chosen, "platform", chosen or jax.default_backend()) == "cpu"
+
+
 def split(shape: tuple[int, ...], devices: Devices) -> tuple[int | None, tuple[int, ...]]:
     """The axis to shard (the longest), and the shape with that axis a multiple of the device count."""
     if len(devices) < 2 or max(shape, default=1) < 2:

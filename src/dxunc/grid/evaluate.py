@@ -128,7 +128,7 @@ def _start(
     quantile = fit_quantile(level) if plan.fields & _LIMITS else None
     if on_sphere or size <= (_BLOCK // 2 if searched else _SMALL):
         return run(
-            Task(("stacked", plan), partial(_stacked, plan), size <= _TINY, in_loops=on_sphere), setting, quantile
+            Task(("stacked", plan), partial(_stacked, plan), size <= _TINY, in_loops=searched), setting, quantile
         )
     if not searched and (len(plan.selection.measures) == 1 or plan.fields <= _OF_THE_VALUE):  # nothing to share
         return run(Task(("direct", plan), partial(_direct, plan), in_loops=True), setting, quantile)

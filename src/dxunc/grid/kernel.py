@@ -17,7 +17,7 @@ from dxunc.grid.fingerprint import has_own_family, hold_families
 from dxunc.grid.recycle import SMALLEST_BYTES, Pool
 
 _POOL = Pool()
-_UNOPTIMISED: dict[str, Any] = {"xla_backend_optimization_level": 0}
+_UNOPTIMISED: dict[str, Any] = {"xla_backend_optimization_level": 0, "xla_llvm_disable_expensive_passes": True}
 if jax.__version_info__ < (0, 11):  # its older emitters compile in half the time; later releases lack the option
     _UNOPTIMISED["xla_cpu_use_fusion_emitters"] = False
 
@@ -77,7 +77,7 @@ class Runner:
     def __init__(self, dtype: str = "float64") -> None:
         self.dtype, self._dtype = dtype, np.dtype(dtype)
         self._precision = jax.enable_x64(dtype == "float64")
-        self._recycle = jax.default_backend() == "cpu"
+        self._recycle = placement.default_is_cpu()
         self._large: dict[int, Array] = {}
         self._shapes: set[tuple[int, ...]] = set()
 

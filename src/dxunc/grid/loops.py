@@ -34,7 +34,7 @@ _COSTLY = {"div", "erf", "exp", "expm1", "integer_pow", "log", "log1p", "logisti
 _ELEMENTWISE = _SHAPING | _COSTLY | {
     "abs", "add", "add_any", "and", "bitcast_convert_type", "convert_element_type", "copy", "eq", "floor", "ge", "gt",
     "is_finite", "le", "lt", "max", "min", "mul", "ne", "neg", "not", "or", "select_n", "shift_left",
-    "shift_right_arithmetic", "sign", "square", "stop_gradient", "sub",
+    "shift_right_arithmetic", "shift_right_logical", "sign", "square", "stop_gradient", "sub",
 }  # fmt: skip
 
 
@@ -93,7 +93,7 @@ def _evaluate(program: ClosedJaxpr, *arguments: Array) -> list[Array]:
 
 
 class _Steps:
-    """A program as one list of steps, with the functions that it calls put in, and no elementwise step twice."""
+    """A program as one list of steps, with the functions that it calls put in, and no step twice."""
 
     def __init__(self) -> None:
         self.steps: list[_Step] = []
@@ -120,7 +120,7 @@ class _Steps:
         if name == "log" and equation.outvars[0].aval.dtype == np.float64 and math.prod(inputs[0].shape) >= _MANY:
             return self.add(jax.make_jaxpr(normal.log)(equation.outvars[0].aval), inputs)
         outputs = [_Value(getattr(own.aval, "shape", ())) for own in equation.outvars]
-        if name in _ELEMENTWISE:
+        if not equation.effects:
             earlier = self._seen.setdefault((name, *equation.params.items(), *inputs), outputs)
             if earlier is not outputs:
                 return earlier

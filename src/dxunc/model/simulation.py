@@ -120,7 +120,9 @@ def _keys(key: Array) -> tuple[Array, Array, Array]:
     return sample[:2], gamma, jnp.concatenate([pairs[:2, 1], sample[3:], whole[2:]])
 
 
-def simulate(view: View, measures: Sequence[Measure], count: int, setting: Setting, key: Array) -> list[tuple[Array, ...]]:
+def simulate(
+    view: View, measures: Sequence[Measure], count: int, setting: Setting, key: Array
+) -> list[tuple[Array, ...]]:
     """For each measure, `count` draws of its sampling part, its measurement part and the whole."""
     if setting.tables:
         drawn = counts.draw(view, _with_last_axis(setting), key, count)
