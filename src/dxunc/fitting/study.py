@@ -147,7 +147,7 @@ def _check_sample(name: str, sample: Sample) -> None:
     if len(x) < 2 <= len(sample):
         raise ValueError(
             f"The {name} group has {len(sample) - len(x):,} censored results and {len(x)} measured, and a family "
-            "needs at least 2 measured ones. The empirical family counts censored results: choose that."
+            f"needs at least 2 measured ones. Use {option('family', 'empirical')}, which counts censored results too."
         )
     if len(x) < 2:
         raise ValueError(
@@ -157,7 +157,7 @@ def _check_sample(name: str, sample: Sample) -> None:
     if x.min() == x.max():
         raise ValueError(
             f"The {name} group is constant: all its measured results are {x[0]:g}, so its SD is 0. "
-            "Check the column, use results with more digits, or choose the empirical family."
+            f"Check the column, use results with more digits, or count them with {option('family', 'empirical')}."
         )
 
 
