@@ -108,7 +108,8 @@ def test_a_command_warns_once_in_its_own_terms(words, cli, tmp_path, monkeypatch
     assert '="' not in err
 
 
-@pytest.mark.parametrize("tab", [key for key in TAB if key != "assay"])  # that tab is about controls, not the study
+# The Assay tab is about controls, and the Compare tab always counts.
+@pytest.mark.parametrize("tab", [key for key in TAB if key not in ("assay", "compare")])
 def test_the_explorer_warns_once_and_offers_the_mend(tab):
     shown = Shown(with_data(data_family="normal"), tab)
     (alert,) = (text for text in shown.alerts("warning") if MISFIT in text)

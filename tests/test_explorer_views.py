@@ -1,5 +1,6 @@
 """What the explorer's tabs show for what was entered, without a server or a browser."""
 
+import html
 import io
 import re
 import shlex
@@ -251,6 +252,16 @@ def test_the_commands_reproduce_the_view(tab, make, tmp_path, monkeypatch, capsy
     )
     pd.testing.assert_frame_equal(printed[on_page.columns], on_page, rtol=1e-12)
     assert [main(words) for words in others] == [0] * len(others)
+
+
+def test_a_comparison_from_a_frequency_table_has_a_report_that_its_command_makes_again(tmp_path, monkeypatch):
+    state = with_data(frame=simulated().assign(n=2), data_count="n", data_second="falls", compare_direction="lower")
+    assert ("n 160" in (shown := Shown(state, "compare")).text, "Report of this" in shown.text) == (True, True)
+    page = saved(state, "compare_html")[0].content.decode()
+    monkeypatch.chdir(tmp_path)
+    (tmp_path / "my data.csv").write_bytes(state.files["data_file"].content)
+    assert main(shlex.split(html.unescape(re.search(r"<pre>dxunc (.*?)</pre>", page)[1]))) == 0
+    assert (tmp_path / "report.html").read_text("utf-8") == page
 
 
 NONSENSE = [None, True, -1, 1e308, 10**400, float("nan"), "\ud800", "x" * 2_000_001, ["fpg"], {"a": 1}]

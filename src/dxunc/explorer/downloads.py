@@ -1,5 +1,8 @@
 """The files that the page's buttons save."""
 
+import datetime
+import shlex
+
 from dxunc.explorer.form import File
 from dxunc.explorer.state import State
 from dxunc.explorer.tabs import TABS
@@ -23,6 +26,8 @@ def make(state: State, button: object) -> tuple[File, str | None]:
             return File(name, view.plots[0].file(f".{kind}")), None
         if kind == "csv" and view.tables:
             return File(name, output.to_csv(view.tables[0]().data).encode()), None
-        if kind == "html" and view.report:
-            return File(name, view.report().encode()), None
+        if kind == "html" and view.reported is not None:
+            today = datetime.date.today().isoformat()
+            words = [*shlex.split(view.commands[0])[1:], "--report=report.html", f"--date={today}"]
+            return File(name, report(view.reported, digits=state.digits(), date=today, command=words).encode()), None
     raise ValueError("This view has no such file.")

@@ -11,12 +11,14 @@ from htmltools import TagChild, TagList
 from matplotlib.axes import Axes
 from shiny import ui
 
+from dxunc.comparison.result import Comparison
 from dxunc.explorer import mends
 from dxunc.explorer.messages import Outcome, attempt
 from dxunc.explorer.state import State
 from dxunc.explorer.widgets import alert, download, folded, hint, row, setter
+from dxunc.lab import Precision, PrecisionLevels
 from dxunc.plot import style
-from dxunc.reporting.page import data_uri
+from dxunc.reporting.markup import data_uri
 from dxunc.text.doubt import Doubt
 from dxunc.text.table import Table
 
@@ -60,6 +62,7 @@ class View:
     """Plots and tables are made only when they are shown, so that one which fails leaves the others.
 
     The first of each can be downloaded. `all_clear` is said only if there is neither an error nor a warning.
+    A result that is `reported` has a report of its own, which the first command can write too.
     """
 
     plots: Sequence[Plot] = ()
@@ -67,7 +70,7 @@ class View:
     commands: Sequence[str] = ()
     top: TagChild = None
     all_clear: str = ""
-    report: Callable[[], str] | None = None
+    reported: Comparison | Precision | PrecisionLevels | None = None
 
 
 @dataclass(frozen=True)
@@ -141,7 +144,7 @@ def render(state: State, tab: Tab) -> TagChild:
     ]
     files = {"png": "Plot (PNG)", "svg": "Plot (SVG)"} if pictures and pictures[0].value else {}
     files |= {"csv": "Table (CSV)"} if tables and tables[0].value else {}
-    files |= {"html": "Report of this"} if view.report and not failures else {}
+    files |= {"html": "Report of this"} if view.reported is not None and not failures else {}
     return TagList(
         *failures.values(),
         *(_said(state, tab, "warning", doubt) for doubt in warnings),

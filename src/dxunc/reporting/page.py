@@ -11,7 +11,6 @@ from dxunc.model.measures import Measures
 from dxunc.model.study import Study
 from dxunc.propagation.montecarlo import DEFAULT_DRAWS
 from dxunc.reporting import markup, of_study
-from dxunc.reporting.markup import data_uri  # noqa: F401
 from dxunc.text import rounding
 from dxunc.text.doubt import Doubt
 

@@ -103,7 +103,7 @@ def _precision(state: State) -> View:
     found = lab.nested_precision(state[VALUE], *names, relative=not absolute, data=data, **options)
     drawn = Plot(partial(plot.nested_precision, found, unit=state[panel.UNIT]), _SIZE)
     command = _command(state, "precision", flags | {"plot": "precision.png"})
-    return View([drawn], [partial(found.table, state.digits())], [command], _offer(state, found.assay))
+    return View([drawn], [partial(found.table, state.digits())], [command], _offer(state, found.assay), reported=found)
 
 
 def _limits(state: State) -> list[float]:

@@ -45,8 +45,8 @@ SPECIFICITY = Number("compare_specificity", "Se at this Sp", 0.9, above=0, below
 
 
 def _labels(state: State) -> dict[str, str]:
-    if state[panel.SOURCE] != "data" or state[patients.SHAPE] != "labelled" or state[patients.COUNT]:
-        raise Incomplete("A comparison needs your own table, with a row for each patient. Give it in the Data tab.")
+    if state[panel.SOURCE] != "data" or state[patients.SHAPE] != "labelled":
+        raise Incomplete("A comparison needs your own table, with a column of diagnoses. Give it in the Data tab.")
     patients.TABLE.chosen(state, patients.LABEL, patients.DISEASED)
     chosen = (patients.LABEL, patients.DISEASED, patients.NONDISEASED)
     return {str(control.option): state[control] for control in chosen if state[control]}
@@ -57,6 +57,8 @@ def _command(state: State, words: str, flags: commands.Flags) -> str:
 
 
 def _screen(state: State) -> View:
+    if state[patients.COUNT]:
+        raise Incomplete(f"A screen needs a row for each patient, but the Data tab names a {patients.COUNT}.")
     options: dict[str, Any] = {"direction": state[SIDES], "specificity": state.need(SPECIFICITY)}
     options["level"] = state.need(panel.LEVEL)
     labels: dict[str, Any] = _labels(state)
@@ -82,8 +84,9 @@ def _two(state: State) -> View:
     directions, assays, prevalence = [own[1], others[1]], [own[2], others[2]], settings.prevalence_of(state)
     options: dict[str, Any] = {"values": [first, other]} if paired else {"values": [first], "by": other}
     options |= {"thresholds": thresholds, "directions": directions, "level": state.need(panel.LEVEL)}
-    data = patients.TABLE.read(state, [first, other, labels["label"]])
-    found = compare(data, **labels, **options, assays=assays, prevalence=prevalence)
+    count = state[patients.COUNT] or None
+    data = patients.TABLE.read(state, filter(None, [first, other, labels["label"], count]))
+    found = compare(data, **labels, **options, counts=count, assays=assays, prevalence=prevalence)
     each = [commands.assay_flags(assay) for assay in assays]
     flags = {
         name: ["-" if flags.get(name) is None else flags[name] for flags in each]
@@ -91,10 +94,12 @@ def _two(state: State) -> View:
         if any(flags.get(name) is not None for flags in each)
     }
     pictures = {"plot": "rocs.png", "forest": "differences.png"}
-    command = _command(state, "compare", {**options, **flags, **commands.prevalence_flags(prevalence), **pictures})
+    command = _command(
+        state, "compare", {**options, "count": count, **flags, **commands.prevalence_flags(prevalence), **pictures}
+    )
     plots = [Plot(partial(plot.rocs, found), (5.4, 4.8))]
     plots += [Plot(partial(plot.forest, found), (5.8, 2 + 0.2 * len(found)))] * (thresholds is not None)
-    return View(plots, [partial(found.table, state.digits())], [command])
+    return View(plots, [partial(found.table, state.digits())], [command], reported=found)
 
 
 def _mend(state: State, option: str, value: str | float) -> mends.Values | None:
