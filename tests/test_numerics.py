@@ -94,7 +94,7 @@ def test_t_quantile(level, tolerance):
 def test_t_quantile_at_random_levels():
     w = np.linspace(1e-9, 1, 997)
     for level in np.random.default_rng(0).uniform(0.01, 0.9999, 150):
-        _, top, bottom = fit_quantile(level)
+        top, bottom = fit_quantile(level)
         found = np.polyval(top[::-1], w) / np.polyval(bottom[::-1], w)
         assert_allclose(found, -special.stdtrit(1 / w, (1 - level) / 2), rtol=2e-10)
 

@@ -10,6 +10,7 @@ from collections.abc import Mapping
 import jax
 import jax.numpy as jnp
 from jax import Array
+from jax.typing import ArrayLike
 
 from dxunc import checks
 from dxunc.model import first_order, simulation
@@ -17,22 +18,26 @@ from dxunc.model.measures import Measures, select
 from dxunc.model.setting import Setting, check_names, choose_method, resolve
 from dxunc.model.study import Study
 from dxunc.model.views import VIEWS, Evidence, Rates
-from dxunc.propagation.autodiff import Real
 from dxunc.propagation.intervals import Fields
 from dxunc.propagation.student import fit_quantile
 
 __all__ = ["Fields", "accuracy", "draws", "evidence", "posterior", "rates"]
 
 
-def _setting(verb: str, study: Study, overrides: Mapping[str, Real]) -> Setting:
+def _setting(verb: str, study: Study, overrides: Mapping[str, ArrayLike | None]) -> Setting:
     given = {name: jnp.asarray(value, float) for name, value in overrides.items() if value is not None}
     check_names(verb, study, given)
     return jax.tree.map(lambda leaf: jnp.asarray(leaf, float), resolve(study, given, verb))
 
 
 def _estimate(
-    verb: str, study: Study, overrides: Mapping[str, Real], measures: Measures, level: float, method: str | None
-) -> dict[str, Fields]:
+    verb: str,
+    study: Study,
+    overrides: Mapping[str, ArrayLike | None],
+    measures: Measures,
+    level: float,
+    method: str | None,
+) -> dict[str, Fields[Array]]:
     setting = _setting(verb, study, overrides)
     chosen, method = select(verb, measures), choose_method(study, method, ("published", "calibrated"))
     quantile = jax.tree.map(jnp.asarray, fit_quantile(checks.level(level)))
@@ -42,42 +47,42 @@ def _estimate(
 
 def accuracy(
     study: Study,
-    threshold: Real = None,
+    threshold: ArrayLike | None = None,
     *,
     measures: Measures = None,
     level: float = 0.95,
     method: str | None = None,
-    **overrides: Real,
-) -> dict[str, Fields]:
+    **overrides: ArrayLike,
+) -> dict[str, Fields[Array]]:
     """The fields of each accuracy measure."""
     return _estimate("accuracy", study, {"threshold": threshold, **overrides}, measures, level, method)
 
 
 def posterior(
     study: Study,
-    x: Real = None,
+    x: ArrayLike | None = None,
     *,
     measures: Measures = None,
     level: float = 0.95,
     method: str | None = None,
-    **overrides: Real,
-) -> dict[str, Fields]:
+    **overrides: ArrayLike,
+) -> dict[str, Fields[Array]]:
     """The fields of the posterior probability."""
     return _estimate("posterior", study, {"x": x, **overrides}, measures, level, method)
 
 
-def rates(study: Study, threshold: Real = None, **overrides: Real) -> Rates:
+def rates(study: Study, threshold: ArrayLike | None = None, **overrides: ArrayLike) -> Rates:
     """The argument of an accuracy measure."""
     return simulation.observe(Rates, _setting("accuracy", study, {"threshold": threshold, **overrides}))
 
 
-def evidence(study: Study, x: Real = None, **overrides: Real) -> Evidence:
+def evidence(study: Study, x: ArrayLike | None = None, **overrides: ArrayLike) -> Evidence:
     """The argument of a posterior measure."""
     return simulation.observe(Evidence, _setting("posterior", study, {"x": x, **overrides}))
 
 
 def draws(
-    study: Study, key: Array, count: int, *, verb: str = "accuracy", measures: Measures = None, **overrides: Real
+    study: Study, key: Array, count: int, *, verb: str = "accuracy", measures: Measures = None, **overrides: ArrayLike
 ) -> dict[str, tuple[Array, Array, Array]]:
     """`count` Monte Carlo draws of each measure: with sampling errors, measurement errors, and both."""
     chosen = select(checks.choice("verb", verb, VIEWS), measures)

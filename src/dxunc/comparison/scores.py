@@ -43,7 +43,7 @@ def is_ratio(measure: Measure) -> bool:
 
 def _constant(radius: Real) -> Quantile:
     """A quantile that is the radius at any degrees of freedom: the contrast's own stretch the whole region."""
-    return Quantile([-radius, 0.0], [radius, 0.0], [1.0, 0.0])
+    return Quantile([radius, 0.0], [1.0, 0.0])
 
 
 def _unit_sources(names: Sequence[str]) -> list[Source]:
@@ -59,7 +59,7 @@ class _Counted:
         self.observed, self.centre = self.region.counts.observed(Rates), self.region.centre()
         self.terms = [
             Term("sampling", jnp.inf, _unit_sources([*GROUPS, "prevalence"])),
-            Term("measurement", setting.assay.n - 1, _unit_sources(["assay"] * assayed)),
+            Term("measurement", setting.assay.dof, _unit_sources(["assay"] * assayed)),
         ]
 
     def at(self, scores: Scores) -> Argument:
@@ -85,7 +85,7 @@ class _Modelled:
             self.terms.append(replace(term, sources=_unit_sources(names)))
         self.centre = dict.fromkeys(self.sources, 0.0)
 
-    def _moved(self, summary: str, share: Real, rest: Real, scores: Scores) -> tuple[Array, Array]:
+    def _moved(self, summary: str, share: Array, rest: Array, scores: Scores) -> tuple[Array, Array]:
         start = normal_score(share, rest)
         shift = sum(own[summary] * scores[name] for name, own in self.sources.items() if summary in own)
         end = start + shift * (self.units[summary] / normal_pdf(start))
@@ -153,7 +153,7 @@ class Paired:
         self.terms = [Term("sampling", jnp.inf, _unit_sources(list(self.centre)))]
         for index, setting in enumerate(settings if design.assayed else ()):
             self.centre[f"{index} assay"] = 0.0
-            self.terms.append(Term("measurement", setting.assay.n - 1, _unit_sources([f"{index} assay"])))
+            self.terms.append(Term("measurement", setting.assay.dof, _unit_sources([f"{index} assay"])))
         self.observed = self.at(dict.fromkeys(self.centre, jnp.zeros_like(radius)))
 
     def at(self, scores: Scores) -> list[Argument]:

@@ -28,7 +28,7 @@ from dxunc.model.assay import Assay
 from dxunc.model.empirical import Empirical
 from dxunc.model.setting import Setting
 from dxunc.model.views import Rates
-from dxunc.propagation.autodiff import pointwise
+from dxunc.propagation.autodiff import Real, pointwise
 from dxunc.propagation.intervals import Fields
 
 Mask = NDArray[np.bool_]
@@ -133,11 +133,11 @@ class CountedSearch:
     def _groups(self, keys: Floats) -> list[Floats]:
         return [_cells(group, keys, self.sign) for group in groups_of(self.study)]
 
-    def _judged(self, se: Floats, sp: Floats, prevalence: Floats) -> list[Floats]:
+    def _judged(self, se: Floats, sp: Floats, prevalence: Floats | Real) -> list[Floats]:
         task = Task(("counted", self.goal.selection), partial(_judge, self.goal.selection))
         return elementwise(task, se, sp, prevalence, *self.goal.problem)
 
-    def _contest(self, cells: list[Floats], allowed: Mask, prevalence: Floats) -> _Contest:
+    def _contest(self, cells: list[Floats], allowed: Mask, prevalence: Floats | Real) -> _Contest:
         se, sp = (_rate(_decided(own), row) for row, own in enumerate(cells))
         score, slack = self._judged(se, sp, prevalence)
         observed = (cells[0] + cells[1])[..., 1:, 1:].sum(axis=-2) > 0
@@ -208,11 +208,11 @@ class CountedSearch:
         low, high = np.quantile(chosen, [(1 - level) / 2, (1 + level) / 2], method="inverted_cdf")
         low = low if self.study.categories is not None else self._before(low)
         u_m = float(call(Task("u_m", Assay.u, brief=True), assay, self.sign * key))
-        offset, u = stdtrit(assay.n - 1, (1 + level) / 2) * u_m, float(np.std(chosen - key))
+        offset, u = stdtrit(assay.dof, (1 + level) / 2) * u_m, float(np.std(chosen - key))
         low, high = min(low, key), max(high, key)
         if offset:
             low, high = key - math.hypot(key - low, offset), key + math.hypot(high - key, offset)
-        dof = (assay.n - 1) * (1 + (u / u_m) ** 2) ** 2 if u_m else math.inf
+        dof = assay.dof * (1 + (u / u_m) ** 2) ** 2 if u_m else math.inf
         return Fields(
             self.sign * key + 0.0, u, u_m, math.hypot(u, u_m), dof, *np.sort(self.sign * np.r_[low, high]) + 0.0
         )

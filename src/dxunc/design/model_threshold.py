@@ -109,4 +109,4 @@ class ModelSearch:
         near = setting.x + found.u_combined * np.sinh(np.linspace(-2.8, 2.8, 256))
         points = np.clip(np.append(near, np.quantile(x, np.linspace(0, 1, 64))), x[0], x[-1])
         draw = partial(_best_of, selection)
-        return simulated(("best", selection), draw, request, setting.x, self.goal.problem, setting.x, points)
+        return simulated(("best", selection), draw, request, float(setting.x), self.goal.problem, setting.x, points)

@@ -258,7 +258,7 @@ def sample_size(
 
 
 def _search_span(target: _Target) -> tuple[float, float]:
-    x = abs(target.request.grid.setting().x)
+    x = abs(float(target.request.grid.setting().x))
     scale = (np.ptp(search_points(target.study, None)) or x or 1) / (x if target.axis == "b1" and x else 1)
     return 1e-16 * scale, 1e4 * scale
 

@@ -1,12 +1,14 @@
 """A group's density, distribution function and quantiles as float64 NumPy arrays, in the results' own unit."""
 
 from collections.abc import Callable
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
+from jaxtyping import PyTree
+from numpy.typing import ArrayLike
 
 from dxunc.checks import Floats
 from dxunc.grid import padding
@@ -24,7 +26,7 @@ class Curves(NamedTuple):
     sf: Floats
 
 
-def _curves(group: Distribution, transform: BoxCox | None, x: Array) -> Any:
+def _curves(group: Distribution, transform: BoxCox | None, x: Array) -> tuple[Array, ...]:
     y, slope = (x, {"x": 1.0}) if transform is None else linearise(transform, {"x": x})
     return jnp.exp(group.log_density(y)) * slope["x"], *group.tails(y)
 
@@ -33,19 +35,19 @@ def _quantile(group: Distribution, transform: BoxCox | None, z: Array) -> Array:
     return group.at_score(z) if transform is None else transform.inverse(group.at_score(z))
 
 
-def _along(function: Callable[..., Any], group: Distribution, transform: BoxCox | None, points: Any) -> Any:
+def _along(function: Callable[..., PyTree], group: Distribution, transform: BoxCox | None, points: ArrayLike) -> PyTree:
     flat = np.ravel(np.asarray(points, float))
     padded = padding.pad(flat, padding.padded_shape((max(flat.size, 2),))[0])
     outputs = call(Task(function, jax.vmap(function, (None, None, 0))), group.shape_only(), transform, padded)
     return jax.tree.map(lambda output: output[: flat.size].reshape(np.shape(points)), outputs)
 
 
-def curves(group: Distribution, x: Any, transform: BoxCox | None = None) -> Curves:
+def curves(group: Distribution, x: ArrayLike, transform: BoxCox | None = None) -> Curves:
     """The density and the two tails at x."""
     return Curves(*_along(_curves, group, transform, x))
 
 
-def quantiles(group: Distribution | Empirical, scores: Any, transform: BoxCox | None = None) -> Floats:
+def quantiles(group: Distribution | Empirical, scores: ArrayLike, transform: BoxCox | None = None) -> Floats:
     """The quantiles at normal scores; NaN where a transform has no inverse."""
     if isinstance(group, Empirical):
         from scipy.special import ndtr
@@ -54,7 +56,7 @@ def quantiles(group: Distribution | Empirical, scores: Any, transform: BoxCox | 
     return _along(_quantile, group, transform, scores)
 
 
-def landmarks(study: Study, scores: Any) -> Floats:
+def landmarks(study: Study, scores: ArrayLike) -> Floats:
     """Both groups' quantiles at normal scores, sorted: points as dense as the distributions are."""
     groups = study.diseased, study.nondiseased
     points = np.concatenate([quantiles(group, scores, study.transform) for group in groups])

@@ -27,7 +27,7 @@ def select(name: str | None) -> Devices:
 
 def default_is_cpu() -> bool:
     """Whether arrays that are given no device go to the CPU. `jax.default_device` overrides the default backend."""
-    chosen = jax.config.jax_default_device
+    chosen = jax.default_device.value
     return getattr(chosen, "platform", chosen or jax.default_backend()) == "cpu"
 
 

@@ -7,15 +7,16 @@ of its own. Measures then share the compiled last stage, and each of their array
 import dataclasses
 import math
 import os
-from collections.abc import Collection
+from collections.abc import Collection, Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from functools import partial
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
+from jaxtyping import PyTree
 
 from dxunc.checks import Floats
 from dxunc.grid import devices as placement
@@ -36,8 +37,8 @@ FIELDS: tuple[str, ...] = Fields._fields
 UNDEFINED = "undefined"
 """May be asked for like a field: a mask of the points at which the `watched` field is NaN."""
 
-Arrays = dict[str, Array]
-"""One measure's fields by name."""
+Arrays = Mapping[str, Array | Floats]
+"""One measure's fields by name. Limits that were searched for a block at a time are already on the host."""
 
 _LIMITS, _OF_THE_VALUE = {"lower", "upper"}, {"value", UNDEFINED}
 _SMALL, _TINY = 2**15, 2**10
@@ -49,7 +50,7 @@ def _padded(grid: Grid, shape: tuple[int, ...]) -> Setting:
     return dataclasses.replace(grid, axes=axes).setting()
 
 
-def on_grid(task: Task, grid: Grid, *shared: Any, block: tuple[int, ...] | None = None) -> Any:
+def on_grid(task: Task, grid: Grid, *shared: PyTree, block: tuple[int, ...] | None = None) -> PyTree:
     """Run `task(setting, *shared)`, padded to `block` or to a standard shape."""
     outputs = call(task, _padded(grid, block or padding.padded_shape(grid.shape)), *shared)
     return jax.tree.map(partial(padding.trim, shape=grid.shape), outputs)
@@ -101,24 +102,24 @@ def on_device(
     fields: Collection[str] = FIELDS,
     devices: placement.Devices = (),
     block: tuple[int, ...] | None = None,
-) -> list[Arrays]:
+) -> Sequence[Arrays]:
     """`estimate` as inputs for further tasks of the runner: still padded, and for the caller to release."""
     found = _start(run, grid, _plan(grid, selection, method, fields), level, devices, block)
     return found if isinstance(found, list) else _rows(run.fetch(found), len(selection.measures))
 
 
-def _rows(stacked: dict[str, Any], count: int) -> list[dict[str, Any]]:
+def _rows(stacked: dict[str, Floats], count: int) -> list[dict[str, Floats]]:
     return [{name: own[row, ...] for name, own in stacked.items()} for row in range(count)]
 
 
 def _start(
     run: Runner, grid: Grid, plan: _Plan, level: float, devices: placement.Devices, block: tuple[int, ...] | None
-) -> Arrays | list[Arrays]:
+) -> Arrays | Sequence[Arrays]:
     """The fields of a small grid, stacked; or those of a large one, measure by measure."""
     searched = _searches(grid, plan.method) and bool(plan.fields & _LIMITS)
     on_sphere = searched and not grid.study.is_empirical
     if on_sphere and math.prod(block or padding.padded_shape(grid.shape)) > _BLOCK:
-        return _in_blocks(run.dtype, grid, plan, level, devices)
+        return _in_blocks(run.dtype.name, grid, plan, level, devices)
     axis, shape = placement.split(block or padding.padded_shape(grid.shape), devices)
     setting, size = _padded(grid, shape), math.prod(shape)
     setting = replace(run.place(replace(setting, tables={}), axis, devices), tables=setting.tables)
@@ -138,8 +139,10 @@ def _start(
     found, prepared = _in_stages(plan, run, setting, quantile)
     if isinstance(prepared.rule, ScoreRegion):
         with jax.default_device(devices[0] if devices else None):
-            ends = region.limits(run, plan.selection, [own["value"] for own in found], prepared.rule.region)
-        found = [own | {"lower": lower, "upper": upper} for own, (lower, upper) in zip(found, ends, strict=True)]
+            ends = region.limits(
+                run, plan.selection, [jnp.asarray(own["value"]) for own in found], prepared.rule.region
+            )
+        found = [{**own, "lower": lower, "upper": upper} for own, (lower, upper) in zip(found, ends, strict=True)]
     run.release(prepared)
     return found
 
@@ -149,7 +152,7 @@ def _searches(grid: Grid, method: str) -> bool:
     return method == "calibrated" and (grid.study.is_empirical or grid.verb == "posterior")
 
 
-def _in_blocks(dtype: str, grid: Grid, plan: _Plan, level: float, devices: placement.Devices) -> list[Arrays]:
+def _in_blocks(dtype: str, grid: Grid, plan: _Plan, level: float, devices: placement.Devices) -> Sequence[Arrays]:
     """A large grid as many small ones."""
     block = padding.standard_block(grid.shape, _BLOCK)
     whole = [
@@ -181,12 +184,14 @@ def _stacked(plan: _Plan, setting: Setting, quantile: Quantile | None) -> Arrays
     return _only(plan, first_order.estimate_stacked(view, measures, plan.method, setting, quantile))
 
 
-def _direct(plan: _Plan, setting: Setting, quantile: Quantile | None) -> list[Arrays]:
+def _direct(plan: _Plan, setting: Setting, quantile: Quantile | None) -> Sequence[Arrays]:
     view, measures = VIEWS[plan.selection.verb], plan.selection.measures
     return [_only(plan, own) for own in first_order.estimate(view, measures, plan.method, setting, quantile)]
 
 
-def _in_stages(plan: _Plan, run: Runner, setting: Setting, quantile: Quantile | None) -> tuple[list[Arrays], Prepared]:
+def _in_stages(
+    plan: _Plan, run: Runner, setting: Setting, quantile: Quantile | None
+) -> tuple[Sequence[Arrays], Prepared]:
     """The fields but for a score region's limits, and what was prepared for them."""
     selection, view = plan.selection, VIEWS[plan.selection.verb]
     prepare = Task(("prepare", view, plan.method), partial(first_order.prepare, view, plan.method), in_loops=True)

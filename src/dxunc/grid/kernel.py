@@ -4,20 +4,28 @@ from collections.abc import Callable, Hashable, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
 from dataclasses import dataclass, field
 from functools import lru_cache, partial
-from typing import Any, Self
+from types import TracebackType
+from typing import Self, TypeVar
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
+from jax.tree_util import PyTreeDef
+from jaxtyping import PyTree
+from numpy.typing import NDArray
 
 from dxunc.grid import devices as placement
 from dxunc.grid import loops, memory
 from dxunc.grid.fingerprint import has_own_family, hold_families
 from dxunc.grid.recycle import SMALLEST_BYTES, Pool
 
+T = TypeVar("T")
+Leaf = Array | NDArray[np.generic] | jax.ShapeDtypeStruct
+Signature = tuple[tuple[tuple[int, ...], np.dtype], ...]
+
 _POOL = Pool()
-_UNOPTIMISED: dict[str, Any] = {"xla_backend_optimization_level": 0, "xla_llvm_disable_expensive_passes": True}
+_UNOPTIMISED: dict[str, object] = {"xla_backend_optimization_level": 0, "xla_llvm_disable_expensive_passes": True}
 if jax.__version_info__ < (0, 11):  # its older emitters compile in half the time; later releases lack the option
     _UNOPTIMISED["xla_cpu_use_fusion_emitters"] = False
 
@@ -31,7 +39,7 @@ class Task:
     """
 
     key: Hashable
-    function: Callable[..., Any] = field(compare=False)
+    function: Callable[..., PyTree] = field(compare=False)
     brief: bool = False
     in_loops: bool = False
 
@@ -40,7 +48,7 @@ class Task:
 class _Kernel:
     """A task for one structure of arguments. Dropping it from the cache frees its executable."""
 
-    def __init__(self, task: Task, structure: Any, shapes: tuple[Any, ...], recycle: bool) -> None:
+    def __init__(self, task: Task, structure: PyTreeDef, shapes: Signature, recycle: bool) -> None:
         def flat(*leaves: Array) -> list[Array]:
             outputs, self.structure = jax.tree.flatten(task.function(*jax.tree.unflatten(structure, leaves)))
             return [jnp.asarray(output, jnp.result_type(output)) for output in outputs]
@@ -56,16 +64,16 @@ class _Kernel:
 
         brief = recycle and (task.brief or max(own.size for own in (*self.inputs, *self.outputs)) <= 256)
         options = (_UNOPTIMISED if brief else {}) | (loops.COMPILER_OPTIONS if in_loops else {})
-        self.run: Any = jax.jit(dxunc_kernel, donate_argnums=0, keep_unused=True, compiler_options=options)
-        self.compiling: Future[Any] | None = None
+        self.run = jax.jit(dxunc_kernel, donate_argnums=0, keep_unused=True, compiler_options=options)
+        self.compiling: Future[jax.stages.Compiled] | None = None
 
 
-def _signature(leaves: Sequence[Any]) -> tuple[Any, ...]:
+def _signature(leaves: Sequence[Leaf]) -> Signature:
     return tuple((leaf.shape, leaf.dtype) for leaf in leaves)
 
 
 @lru_cache(maxsize=64)
-def _rehearse(task: Task, structure: Any, shapes: tuple[Any, ...], dtype: str) -> None:
+def _rehearse(task: Task, structure: PyTreeDef, shapes: Signature, dtype: str) -> None:
     with ThreadPoolExecutor(2) as threads:
         arguments = jax.tree.unflatten(structure, [jax.ShapeDtypeStruct(*shape) for shape in shapes])
         task.function(_Rehearsal(dtype, threads), *arguments)
@@ -75,7 +83,7 @@ class Runner:
     """Runs tasks in one precision, whatever JAX is set to in this thread, and changes no setting for good."""
 
     def __init__(self, dtype: str = "float64") -> None:
-        self.dtype, self._dtype = dtype, np.dtype(dtype)
+        self.dtype = np.dtype(dtype)
         self._precision = jax.enable_x64(dtype == "float64")
         self._recycle = placement.default_is_cpu()
         self._large: dict[int, Array] = {}
@@ -85,18 +93,20 @@ class Runner:
         self._precision.__enter__()
         return self
 
-    def __exit__(self, *error: Any) -> None:
-        self._precision.__exit__(*error)
+    def __exit__(
+        self, kind: type[BaseException] | None, error: BaseException | None, trace: TracebackType | None
+    ) -> None:
+        self._precision.__exit__(kind, error, trace)
         if self._shapes:
             _POOL.settle(self._shapes)
-        memory.explain_exhaustion(error[1])
+        memory.explain_exhaustion(error)
 
-    def _array(self, leaf: Any) -> Any:
+    def _array(self, leaf: Leaf) -> Leaf:
         """Numbers take the precision; unsigned integers, which are seeds, stay as they are."""
         kind = getattr(leaf, "dtype", None)
-        return leaf if kind is not None and kind in (self._dtype, np.uint32) else np.asarray(leaf, self._dtype)
+        return leaf if kind is not None and kind in (self.dtype, np.uint32) else np.asarray(leaf, self.dtype)
 
-    def place(self, tree: Any, axis: int | None, devices: placement.Devices) -> Any:
+    def place(self, tree: T, axis: int | None, devices: placement.Devices) -> T:
         """Put arrays on the devices, split along the axis. Without devices they stay where they are."""
         if not devices:
             return tree
@@ -104,19 +114,19 @@ class Runner:
         arrays = jax.tree.map(self._array, tree)
         return jax.device_put(arrays, jax.tree.map(lambda a: placement.sharding(a.shape, axis, devices), arrays))
 
-    def _flatten(self, arguments: Any) -> tuple[list[Any], Any]:
+    def _flatten(self, arguments: PyTree) -> tuple[list[Leaf], PyTreeDef]:
         leaves, structure = jax.tree.flatten(arguments)
         if has_own_family(structure):
             structure = jax.tree.structure(hold_families(arguments))
         return [self._array(leaf) for leaf in leaves], structure
 
-    def compile_ahead(self, stages: Task, *arguments: Any) -> None:
+    def compile_ahead(self, stages: Task, *arguments: PyTree) -> None:
         """Compile all that `stages(runner, *arguments)` will run, side by side and not one after another."""
         if self._recycle:
             leaves, structure = self._flatten(arguments)
-            _rehearse(stages, structure, _signature(leaves), self._dtype.name)
+            _rehearse(stages, structure, _signature(leaves), self.dtype.name)
 
-    def __call__(self, task: Task, *arguments: Any) -> Any:
+    def __call__(self, task: Task, *arguments: PyTree) -> PyTree:
         """Start the task, and return its outputs as JAX arrays."""
         leaves, structure = self._flatten(arguments)
         kernel = _Kernel(task, structure, _signature(leaves), self._recycle)
@@ -125,16 +135,16 @@ class Runner:
         self._large |= {id(outputs[index]): outputs[index] for index in kernel.large}
         return jax.tree.unflatten(kernel.structure, outputs)
 
-    def _spare(self, like: Any) -> Array:
+    def _spare(self, like: jax.ShapeDtypeStruct) -> Array:
         self._shapes.add(like.shape)
         buffer = _POOL.take(like)
         return jnp.zeros(like.shape, like.dtype) if buffer is None else buffer
 
-    def release(self, tree: Any) -> None:
+    def release(self, tree: PyTree) -> None:
         """Say that no further task reads these outputs."""
         _POOL.give((leaf, None) for leaf in jax.tree.leaves(tree) if self._large.pop(id(leaf), None) is not None)
 
-    def fetch(self, tree: Any) -> Any:
+    def fetch(self, tree: PyTree) -> PyTree:
         """The outputs as read-only NumPy arrays, which on a CPU share their memory."""
         leaves, structure = jax.tree.flatten(tree)
         views = [np.asarray(leaf) for leaf in leaves]
@@ -149,7 +159,7 @@ class _Rehearsal(Runner):
         super().__init__(dtype)
         self._threads = threads
 
-    def __call__(self, task: Task, *arguments: Any) -> Any:
+    def __call__(self, task: Task, *arguments: PyTree) -> PyTree:
         leaves, structure = self._flatten(arguments)
         kernel = _Kernel(task, structure, _signature(leaves), True)
         if kernel.compiling is None:
@@ -157,7 +167,7 @@ class _Rehearsal(Runner):
         return jax.tree.unflatten(kernel.structure, kernel.outputs)
 
 
-def call(task: Task, *arguments: Any) -> Any:
+def call(task: Task, *arguments: PyTree) -> PyTree:
     """Run one task in float64, to NumPy arrays."""
     with Runner() as run:
         return run.fetch(run(task, *arguments))

@@ -18,6 +18,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 from jax.extend.core import ClosedJaxpr, JaxprEqn, Literal, Var
+from jax.typing import DTypeLike
 
 from dxunc.propagation import normal
 
@@ -117,7 +118,7 @@ class _Steps:
         name = equation.primitive.name
         if name in _CALLS:
             return self.add(equation.params[_CALLS[name]], inputs)
-        if name == "log" and equation.outvars[0].aval.dtype == np.float64 and math.prod(inputs[0].shape) >= _MANY:
+        if name == "log" and _dtype(equation) == np.float64 and math.prod(inputs[0].shape) >= _MANY:
             return self.add(jax.make_jaxpr(normal.log)(equation.outvars[0].aval), inputs)
         outputs = [_Value(getattr(own.aval, "shape", ())) for own in equation.outvars]
         if not equation.effects:
@@ -128,12 +129,16 @@ class _Steps:
         return outputs
 
 
+def _dtype(equation: JaxprEqn) -> DTypeLike:
+    return getattr(equation.outvars[0].aval, "dtype", bool)
+
+
 def _is_elementwise(step: _Step) -> bool:
     name, parameters = step.equation.primitive.name, step.equation.params
     if name == "bitcast_convert_type":
         return step.inputs[0].shape == step.outputs[0].shape
     transposes = name == "reshape" and parameters["dimensions"] is not None
-    of_keys = name in _SHAPING and jax.dtypes.issubdtype(step.equation.outvars[0].aval.dtype, jax.dtypes.prng_key)
+    of_keys = name in _SHAPING and jax.dtypes.issubdtype(_dtype(step.equation), jax.dtypes.prng_key)
     return name in _ELEMENTWISE and not (transposes or of_keys) and 0 not in step.outputs[0].shape
 
 

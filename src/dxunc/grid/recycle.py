@@ -8,10 +8,9 @@ the next kernel that needs its shape.
 import threading
 import weakref
 from collections.abc import Iterable
-from typing import Any
 
 import numpy as np
-from jax import Array
+from jax import Array, ShapeDtypeStruct
 
 SMALLEST_BYTES = 2**19
 _MOST_BYTES = 3 * 2**29
@@ -26,7 +25,7 @@ class Pool:
         self._entries: list[tuple[Array, weakref.ref[np.ndarray] | None]] = []
         self._timer: threading.Timer | None = None
 
-    def take(self, like: Any) -> Array | None:
+    def take(self, like: ShapeDtypeStruct) -> Array | None:
         """A free buffer of that shape and type."""
         with self._lock:
             for index in reversed(range(len(self._entries))):

@@ -9,6 +9,7 @@ import os
 from collections.abc import Sequence
 from concurrent.futures import ThreadPoolExecutor
 from functools import partial
+from typing import TypeVar
 
 import jax
 import numpy as np
@@ -22,6 +23,8 @@ from dxunc.grid.fingerprint import Selection
 from dxunc.grid.kernel import Runner, Task
 from dxunc.model import counted_limits, counts
 from dxunc.model.views import VIEWS
+
+Number = TypeVar("Number", bound=np.generic)
 
 _ROW, _BLOCK = 512, 2**15
 _THREADS = min(os.cpu_count() or 1, 8)
@@ -46,7 +49,7 @@ def _search(
     return scores, (np.cumsum(new) - 1).reshape(shape)
 
 
-def _cut(where: Region, block: tuple[int, ...], array: Floats) -> Floats:
+def _cut(where: Region, block: tuple[int, ...], array: NDArray[Number]) -> NDArray[Number]:
     """An array's part of a block, padded to the whole block along the axes in which it varies."""
     if not np.ndim(array):
         return array
@@ -82,7 +85,7 @@ def limits(
         with Runner(found.dtype.name) as own:
             for where in regions(shape, block):
                 cut = partial(_cut, where, block)
-                turned = {name: by_measure[:, row, cut(index)] for name, by_measure in scores.items()}
+                turned = {name: by_measure[:, row, _cut(where, block, index)] for name, by_measure in scores.items()}
                 circle = own(_CIRCLE, jax.tree.map(cut, region), turned)
                 ends = own(task, cut(value), circle)
                 for target, end in zip(found[row], ends, strict=True):

@@ -1,7 +1,6 @@
 """Monte Carlo on a grid, a block of points and a batch of draws at a time."""
 
 from functools import partial
-from typing import Any
 
 import jax
 import numpy as np
@@ -20,7 +19,9 @@ from dxunc.propagation.montecarlo import Simulation, Summary, Tally, batch_key, 
 _VALUES_AT_ONCE = 8_000_000
 
 
-def _batch(selection: Selection, count: int, setting: Setting, seed: Array) -> Any:
+def _batch(
+    selection: Selection, count: int, setting: Setting, seed: Array
+) -> tuple[list[Array], list[simulation.Parts]]:
     view = VIEWS[selection.verb]
     draws = simulation.simulate(view, selection.measures, count, setting, batch_key(seed))
     return simulation.values(view, selection.measures, setting), draws

@@ -129,7 +129,7 @@ def _first_order(vector: Function, sets: Sequence[Block], level: float) -> tuple
     u, dof = (np.asarray(field) for field in combine(jnp.asarray(value), effects, terms)[2:])
     limits = clipped_limits(value, (-math.inf, math.inf), jnp.asarray(u), jnp.asarray(dof), fit_quantile(level))
     lower, upper = map(np.asarray, limits)
-    fractions = jax.tree.map(np.asarray, shares(effects, sources, u))
+    fractions = jax.tree.map(np.asarray, shares(effects, sources, jnp.asarray(u)))
     outputs = []
     for i, key in enumerate(keys):
         name, zero = key if isinstance(key, str) else f"y[{key}]", np.zeros(len(keys))

@@ -1,5 +1,7 @@
 """The assay's measurement uncertainty."""
 
+import math
+
 import equinox as eqx
 import jax.numpy as jnp
 from jax import Array
@@ -22,9 +24,9 @@ class Assay(eqx.Module):
     and SD, as published; `"value"` puts one error on the measured value.
     """
 
-    b0: Real = eqx.field(default=0.0, converter=checked("b0", least=0, remedy=U_REMEDY))
-    b1: Real = eqx.field(default=0.0, converter=checked("b1", least=0, remedy=U_REMEDY))
-    n: Real = eqx.field(
+    b0: float = eqx.field(default=0.0, converter=checked("b0", least=0, remedy=U_REMEDY))
+    b1: float = eqx.field(default=0.0, converter=checked("b1", least=0, remedy=U_REMEDY))
+    n: float | None = eqx.field(
         default=None,
         converter=checked(
             "assay n", optional=True, least=2, remedy="Give the number of control results, or leave it out."
@@ -36,6 +38,11 @@ class Assay(eqx.Module):
     def __check_init__(self) -> None:
         checks.choice("form", self.form, FORMS)
         checks.choice("acts_on", self.acts_on, READINGS)
+
+    @property
+    def dof(self) -> float:
+        """The degrees of freedom of u_m."""
+        return math.inf if self.n is None else self.n - 1
 
     def u(self, x: Real) -> Array:
         """u_m at the result x, in the precision that JAX is set to."""

@@ -1,6 +1,7 @@
 """Numeric fields of Equinox modules: checked when concrete, left alone when traced."""
 
 import copy
+from collections.abc import Callable
 from functools import partial
 from typing import Any, TypeVar
 
@@ -25,12 +26,12 @@ def scalar(name: str, value: Real, optional: bool = False, **limits: Any) -> Rea
     return checks.number(name, value, **limits)
 
 
-def checked(name: str, **limits: Any) -> Any:
+def checked(name: str, **limits: Any) -> Callable[[Any], Any]:
     """A converter for `eqx.field` that applies `scalar`."""
     return partial(scalar, name, **limits)
 
 
-def replace(module: M, **changes: Any) -> M:
+def replace(module: M, **changes: object) -> M:
     """A copy with other field values and no checks, so that they may be arrays."""
     result = copy.copy(module)
     for name, value in changes.items():

@@ -1,8 +1,7 @@
 """The first-order budget of one measure, input by input."""
 
-from collections.abc import Callable
 from functools import reduce
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import jax.numpy as jnp
 
@@ -10,7 +9,7 @@ from dxunc.model import counts
 from dxunc.model.error_sources import error_terms
 from dxunc.model.setting import Setting
 from dxunc.model.summaries import differentiate, summarise
-from dxunc.model.views import View
+from dxunc.model.views import Function, View
 from dxunc.propagation.autodiff import Real
 from dxunc.propagation.combine import effect, shares
 
@@ -26,7 +25,7 @@ class Line(NamedTuple):
     share: Real
 
 
-def budget(view: View, function: Callable[[Any], Real], method: str, setting: Setting) -> dict[tuple[str, str], Line]:
+def budget(view: View, function: Function, method: str, setting: Setting) -> dict[tuple[str, str], Line]:
     """The lines by (part, input). With a transform, inputs are on its scale."""
     p, slopes, _ = summarise(view, setting)
     value, by_summary, _ = differentiate(function, view, p)

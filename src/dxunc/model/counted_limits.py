@@ -44,7 +44,7 @@ def _stacked(view: View, measures: Sequence[Measure], p: Argument, shape: tuple[
 
 
 def _without_assay(view: View, measures: Sequence[Measure], ndim: int, counted: counts.Counts, scores: Scores) -> Array:
-    shape = jnp.broadcast_shapes(*(own.shape for own in scores.values()))
+    shape = jnp.broadcast_shapes(*map(jnp.shape, scores.values()))
     return _stacked(view, measures, counted.place(scores, {}).argument(view), shape, -ndim)
 
 
@@ -56,8 +56,8 @@ def sampling_scores(view: View, measures: Sequence[Measure], ndim: int, counted:
 
 def circle(region: counts.Region, scores: Scores) -> counts.Place:
     """The inputs at each of the `ANGLES`, from the sampling `scores` towards the assay's poles."""
-    angles = np.reshape(ANGLES, (-1,) + (1,) * next(iter(scores.values())).ndim)
-    turned = {name: own * np.cos(angles).astype(own.dtype) for name, own in scores.items()}
+    angles = np.reshape(ANGLES, (-1,) + (1,) * jnp.ndim(next(iter(scores.values()))))
+    turned = {name: own * np.cos(angles).astype(jnp.result_type(own)) for name, own in scores.items()}
     return region.place(turned | {"assay": region.radius * np.sin(angles).astype(jnp.result_type(region.radius))})
 
 

@@ -91,7 +91,7 @@ def error_terms(view: View, setting: Setting) -> list[Term]:
     sampling = [{_input(view, name): reading.u()} for name, reading in groups.items()]
     return [
         Term("sampling", jnp.inf, [*sampling, {"prevalence": safe_sqrt(r * (1 - r) * weight)}]),
-        Term("measurement", setting.assay.n - 1, [{"x": setting.assay.u(setting.x)}]),
+        Term("measurement", setting.assay.dof, [{"x": setting.assay.u(setting.x)}]),
     ]
 
 
@@ -123,7 +123,7 @@ class Region(NamedTuple):
 def region(setting: Setting, quantile: Quantile) -> Region:
     """The score region. The assay's degrees of freedom stretch its score to Student's t."""
     x, u_m = setting.x, setting.assay.u(setting.x)
-    z, t = quantile.above[0], coverage_factors(quantile, jnp.asarray(setting.assay.n - 1))[1]
+    z, t = quantile.above[0], coverage_factors(quantile, jnp.asarray(setting.assay.dof))[1]
     paths = {
         name: Path.along(partial(_move, curve, x), partial(_slope, curve, x), u_m, z, t)
         for name, curve in _curves(setting).items()
@@ -138,7 +138,7 @@ def draw(view: View, setting: Setting, key: Array, size: int) -> list[Argument]:
     """
     counts, keys = count(setting), jax.random.split(key, 5)
     scores = {name: variates.normal(own, size) for name, own in zip((*GROUPS, "prevalence"), keys, strict=False)}
-    scale = setting.assay.u(setting.x) * variates.spread_ratio(keys[3], setting.assay.n - 1, size)
+    scale = setting.assay.u(setting.x) * variates.spread_ratio(keys[3], setting.assay.dof, size)
     error = scale * variates.normal(keys[4], size)
     moves = {name: _move(curve, setting.x, error) for name, curve in _curves(setting).items()}
     return [counts.place(*errors).argument(view) for errors in ((scores, {}), ({}, moves), (scores, moves))]

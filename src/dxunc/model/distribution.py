@@ -26,9 +26,9 @@ class FitErrors(eqx.Module):
     size would give in the family's working coordinates. `correlation` is that of the two estimates.
     """
 
-    location: Real = eqx.field(converter=checked("errors.location", above=0))
-    spread: Real = eqx.field(converter=checked("errors.spread", above=0))
-    correlation: Real = eqx.field(converter=checked("errors.correlation", above=-1, below=1))
+    location: float = eqx.field(converter=checked("errors.location", above=0))
+    spread: float = eqx.field(converter=checked("errors.spread", above=0))
+    correlation: float = eqx.field(converter=checked("errors.correlation", above=-1, below=1))
 
 
 class Pivot(NamedTuple):
@@ -69,9 +69,9 @@ class Distribution(eqx.Module):
     only there.
     """
 
-    mean: Real = eqx.field(converter=checked("mean"))
-    sd: Real = eqx.field(converter=checked("sd", above=0, remedy="Give the group's standard deviation."))
-    n: Real = eqx.field(converter=checked("n", least=2, remedy=SIZE_REMEDY))
+    mean: float = eqx.field(converter=checked("mean"))
+    sd: float = eqx.field(converter=checked("sd", above=0, remedy="Give the group's standard deviation."))
+    n: float = eqx.field(converter=checked("n", least=2, remedy=SIZE_REMEDY))
     errors: FitErrors | None = eqx.field(default=None, kw_only=True)
 
     positive: ClassVar[bool] = False
@@ -113,7 +113,7 @@ class Distribution(eqx.Module):
     def tails(self, x: Real) -> tuple[Array, Array]:
         """`both_tails` at any real x."""
         if not self.positive:
-            return self.both_tails(x)
+            return self.both_tails(jnp.asarray(x))
         inside = x > 0
         lower, upper = self.both_tails(jnp.where(inside, x, self.mean))
         return jnp.where(inside, lower, 0), jnp.where(inside, upper, 1)
@@ -121,7 +121,7 @@ class Distribution(eqx.Module):
     def log_density(self, x: Real) -> Array:
         """`logpdf` at any real x."""
         if not self.positive:
-            return self.logpdf(x)
+            return self.logpdf(jnp.asarray(x))
         return jnp.where(x > 0, self.logpdf(jnp.where(x > 0, x, self.mean)), -jnp.inf)
 
     def at_score(self, z: Real) -> Array:
@@ -163,7 +163,7 @@ class Distribution(eqx.Module):
         scores, weights = np.polynomial.hermite_e.hermegauss(32)
         kept = abs(scores) < 7
         weights = weights[kept] / weights[kept].sum()
-        x = jax.vmap(self.at_score)(scores[kept])
+        x = jax.vmap(self.at_score)(jnp.asarray(scores[kept]))
 
         def log_densities(location: Array, spread: Array) -> Array:
             return jax.vmap(self.from_working(location, spread).log_density)(x)

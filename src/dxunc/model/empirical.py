@@ -10,7 +10,6 @@ from numpy.typing import ArrayLike, NDArray
 
 from dxunc import checks
 from dxunc.checks import Floats
-from dxunc.propagation.autodiff import Real
 
 MOST_CATEGORIES = 12
 
@@ -109,7 +108,7 @@ class Empirical(eqx.Module):
     """
 
     results: Results = eqx.field(static=True)
-    n: Real
+    n: float
     qualitative: bool = eqx.field(static=True)
 
     def __init__(

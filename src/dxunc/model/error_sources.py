@@ -14,7 +14,7 @@ from dxunc.propagation.combine import Source, Term
 
 def error_terms(setting: Setting, method: str) -> list[Term]:
     """The sources of error in the study's inputs, grouped as the method's Welch-Satterthwaite terms."""
-    assay = Term("measurement", setting.assay.n - 1, list(assay_sources(setting).values()))
+    assay = Term("measurement", setting.assay.dof, list(assay_sources(setting).values()))
     prevalence = {"prevalence": setting.u_prevalence()}
     groups = {name: getattr(setting, name) for name in GROUPS}
     total = setting.diseased.n + setting.nondiseased.n
@@ -45,7 +45,7 @@ def power_source(setting: Setting) -> Source:
     """The error in a transform's power moves x on its scale, and the groups that were fitted there."""
     transform = setting.transform
     assert transform is not None
-    slopes = {"x": pointwise(_transform_slopes, transform, setting.x)["power"]}
+    slopes: dict[str, Real] = {"x": pointwise(_transform_slopes, transform, setting.x)["power"]}
     slopes |= zip(PARAMETERS, transform.drift, strict=True)
     return {name: slope * transform.u_power for name, slope in slopes.items()}
 
@@ -65,7 +65,7 @@ def _fisher_terms(name: str, group: Distribution) -> list[Term]:
     error of the log spread depends on n alone; giving it n - 1 too makes small studies cover too much.
     """
 
-    def jacobian(group: Distribution) -> dict[str, Real]:
+    def jacobian(group: Distribution) -> dict[str, dict[str, Real]]:
         def parameters(location: Array, spread: Array) -> dict[str, Real]:
             moved = group.from_working(location, spread)
             return {f"{name}_mean": moved.mean, f"{name}_sd": moved.sd}

@@ -17,6 +17,9 @@ from dxunc.model.empirical import Empirical, Results, categories
 from dxunc.propagation.autodiff import Real, safe_sqrt
 from dxunc.propagation.region import inward, wilson
 
+Column = Floats | Array
+"""A column of a table: made on the host, and read in a kernel."""
+
 Observed = tuple[Real, ...]
 """What a view observes of a group: its rates of positive and negative results, or its log density."""
 
@@ -129,9 +132,9 @@ Reading = Rate | Category | Density
 class Curve(NamedTuple):
     """A smooth function of the result, constant beyond its ends."""
 
-    x: Real
-    values: Real
-    slopes: Real
+    x: Column
+    values: Column
+    slopes: Column
 
     def value(self, x: Real) -> Array:
         return jnp.interp(x, self.x, self.values)
@@ -140,16 +143,16 @@ class Curve(NamedTuple):
         return jnp.interp(x, self.x, self.slopes)
 
 
-def _step(values: Real, x: Real) -> Array:
+def _step(values: Column, x: Real) -> Array:
     """The index of x in the tables of `Results.steps`."""
     index = jnp.searchsorted(values, x)
     return 2 * index + (jnp.asarray(values)[index] == x)
 
 
 class RateTable(NamedTuple):
-    values: Real
-    least: Real
-    most: Real
+    values: Column
+    least: Column
+    most: Column
     curve: Curve
 
     def read(self, x: Real, n: Real) -> Rate:
@@ -159,8 +162,8 @@ class RateTable(NamedTuple):
 
 
 class CategoryTable(NamedTuple):
-    values: Real
-    shares: Real
+    values: Column
+    shares: Column
     curve: None = None  # there is nothing between two categories for the assay's error to move along
 
     def read(self, x: Real, n: Real) -> Category:
@@ -168,9 +171,9 @@ class CategoryTable(NamedTuple):
 
 
 class DensityTable(NamedTuple):
-    upward: Real
-    downward: Real
-    ignorance: Real
+    upward: Column
+    downward: Column
+    ignorance: Column
     curve: Curve
 
     def read(self, x: Real, n: Real) -> Density:

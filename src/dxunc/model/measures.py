@@ -8,16 +8,15 @@ import math
 import re
 from collections.abc import Callable, Collection, Iterable
 from dataclasses import dataclass
-from typing import Any
+from typing import SupportsIndex
 
 import jax.numpy as jnp
 from jax import Array
 
 from dxunc import checks
-from dxunc.model.views import Evidence, Rates
+from dxunc.model.views import Argument, Evidence, Function, Rates
 from dxunc.propagation.autodiff import Real, hypot
 
-Function = Callable[[Any], Real]
 UNIT, SIGNED, RATIO = (0.0, 1.0), (-1.0, 1.0), (0.0, math.inf)
 
 
@@ -52,10 +51,10 @@ class Measure:
         for field, value in (("name", name), ("label", self.label or name), ("bounds", bounds)):
             object.__setattr__(self, field, value)
 
-    def __call__(self, p: Any) -> Real:
+    def __call__(self, p: Argument) -> Real:
         return self.function(p)
 
-    def __reduce_ex__(self, protocol: Any) -> Any:
+    def __reduce_ex__(self, protocol: SupportsIndex) -> str | tuple[object, ...]:
         """A built-in measure pickles by its name, so that results can cross between processes."""
         built_in = any(known.get(self.name) is self for known in BUILT_IN.values())
         return (_built_in, (self.name,)) if built_in else super().__reduce_ex__(protocol)
@@ -72,7 +71,7 @@ def share(part: Array, rest: Array) -> Array:
     return jnp.where(minor, smaller, 1 - smaller)
 
 
-def _proportion(name: str, label: str, split: Callable[[Any], tuple[Array, Array]], logit: bool = False) -> Measure:
+def _proportion(name: str, label: str, split: Callable[..., tuple[Array, Array]], logit: bool = False) -> Measure:
     """The measure a / (a + b), where `split` gives a and b."""
     return Measure(lambda p: share(*split(p)), name, label, UNIT, lambda p: share(*split(p)[::-1]), logit)
 

@@ -196,5 +196,5 @@ def choose(
         return Clipped(quantile)
     if view is Evidence:
         return Sphere(scored(setting), units, quantile.above[0])
-    bends = {name: Rates.bend(seen) * units[name] for name, seen in summaries.observed.items()}
+    bends: Coefficients = {name: Rates.bend(seen) * units[name] for name, seen in summaries.observed.items()}
     return Calibrated(quantile, covariance_of(terms), bends)

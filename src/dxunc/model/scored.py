@@ -31,7 +31,7 @@ class _StandIn(NamedTuple):
 
     slopes: dict[str, Array]
     curvatures: dict[str, dict[str, Array]]
-    shifts: dict[str, dict[str, Array]]
+    shifts: dict[str, dict[str, Real]]
 
     def change(self, location: Array, ratio: Array, sizes: Scores) -> Array:
         """The change when the sample has moved the location and multiplied the spread, and the sources have sizes."""
@@ -50,7 +50,7 @@ def _stand_in(name: str, group: Distribution, pivot: Pivot, x: Array, sources: M
     by_x = any("x" in source for source in sources.values())
     slopes, curvatures = pointwise(partial(_derivatives, by_x), group.shape_only(), pivot, x)
     jacobian = pointwise(_working_slopes, group.shape_only())
-    shifts: dict[str, dict[str, Array]] = {score: {} for score in sources}
+    shifts: dict[str, dict[str, Real]] = {score: {} for score in sources}
     for score, source in sources.items():
         own = {key: source[f"{name}_{key}"] for key in jacobian if f"{name}_{key}" in source}
         if own:
@@ -91,7 +91,7 @@ class Scored(NamedTuple):
 
     def _sizes(self, scores: Scores) -> dict[str, Array]:
         """The error of the power and of each thing that the assay acts on, over its estimated uncertainty."""
-        ratio = jnp.exp(_log_spread_ratio(self.setting.assay.n - 1, scores["u_m"]))
+        ratio = jnp.exp(_log_spread_ratio(self.setting.assay.dof, scores["u_m"]))
         return {name: scores[name] * (1 if name == "power" else ratio) for name in self.stand_ins["diseased"].shifts}
 
     def changes(self, scores: Scores) -> dict[str, Array]:

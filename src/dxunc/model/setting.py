@@ -25,6 +25,9 @@ POSITION = {"accuracy": "threshold", "posterior": "x"}
 
 GROUP_AXES = tuple(f"{group}_{name}" for group in GROUPS for name in ("mean", "sd", "n"))
 STUDY_AXES = ("u_m", "b0", "b1", "n", "prevalence", *GROUP_AXES)
+Overrides = Mapping[str, Any]
+"""Numbers, or NumPy or JAX arrays that broadcast together, by axis."""
+
 _NO_ASSAY = Assay()
 
 
@@ -89,8 +92,8 @@ def check_names(verb: str, study: Study, names: Iterable[str]) -> None:
         raise TypeError(f"{POSITION[verb]} is missing, and the study has no default. Give {option(POSITION[verb])}.")
 
 
-def resolve(study: Study, overrides: Mapping[str, Real], verb: str = "accuracy") -> Setting:
-    """Apply overrides, which may be NumPy or JAX arrays that broadcast together."""
+def resolve(study: Study, overrides: Overrides, verb: str = "accuracy") -> Setting:
+    """Apply the overrides to the study."""
     diseased, nondiseased = (_group(study, name, overrides) for name in GROUPS)
     total = diseased.n + nondiseased.n
     share = diseased.n / total
@@ -132,7 +135,7 @@ def resolve(study: Study, overrides: Mapping[str, Real], verb: str = "accuracy")
     )
 
 
-def _group(study: Study, group: str, overrides: Mapping[str, Real]) -> Distribution | Empirical:
+def _group(study: Study, group: str, overrides: Overrides) -> Distribution | Empirical:
     changes = {f: overrides[f"{group}_{f}"] for f in ("mean", "sd", "n") if f"{group}_{f}" in overrides}
     return replace(getattr(study, group), **changes) if changes else getattr(study, group)
 

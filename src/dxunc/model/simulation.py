@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from functools import partial
+from typing import TypeVar, cast
 
 import jax
 import jax.numpy as jnp
@@ -18,14 +19,19 @@ from dxunc.model.views import Argument, View
 from dxunc.propagation import variates
 from dxunc.propagation.autodiff import Real, pointwise
 
+Parts = tuple[Array, Array, Array]
+"""Draws with sampling errors, with measurement errors, and with both."""
 
-def observe(view: View, setting: Setting) -> Argument:
+P = TypeVar("P", bound=Argument)
+
+
+def observe(view: type[P], setting: Setting) -> P:
     """The measures' argument at a setting."""
     if setting.tables:
-        return counts.count(setting).observed(view)
+        return cast(P, counts.count(setting).observed(cast(View, view)))
     x, sign = setting.position(), setting.sign
     seen = [pointwise(view.observe, getattr(setting, name).shape_only(), x, sign) for name in GROUPS]
-    return view.of(seen[0], seen[1], setting.prevalence)
+    return cast(P, view.of(seen[0], seen[1], setting.prevalence))
 
 
 def is_possible(setting: Setting) -> Array:
@@ -93,7 +99,7 @@ def draw_parts(setting: Setting, key: Array, count: int) -> tuple[Setting, Setti
     """Settings with sampling errors, with measurement errors, and with both, along a new last axis."""
     setting = _with_last_axis(setting)
     pivots = [getattr(setting, name).pivot() for name in GROUPS]
-    shapes = [variates.half_dof(dof) for dof in (pivots[0].dof, pivots[1].dof, setting.assay.n - 1)]
+    shapes = [variates.half_dof(dof) for dof in (pivots[0].dof, pivots[1].dof, setting.assay.dof)]
     group_keys, gamma_keys, normal_keys = _keys(key)
     *halves, ill, well = variates.gammas(gamma_keys, shapes + _beta_shapes(setting), count)
     *ratios, assay_ratio = map(variates.ratio_of, shapes, halves)
@@ -120,9 +126,7 @@ def _keys(key: Array) -> tuple[Array, Array, Array]:
     return sample[:2], gamma, jnp.concatenate([pairs[:2, 1], sample[3:], whole[2:]])
 
 
-def simulate(
-    view: View, measures: Sequence[Measure], count: int, setting: Setting, key: Array
-) -> list[tuple[Array, ...]]:
+def simulate(view: View, measures: Sequence[Measure], count: int, setting: Setting, key: Array) -> list[Parts]:
     """For each measure, `count` draws of its sampling part, its measurement part and the whole."""
     if setting.tables:
         drawn = counts.draw(view, _with_last_axis(setting), key, count)

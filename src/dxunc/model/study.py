@@ -32,9 +32,11 @@ def _fraction(value: Real) -> Real:
 class Prevalence(eqx.Module):
     """A prevalence from outside the study, with the size `n` of its survey or its standard uncertainty `u`."""
 
-    value: Real = eqx.field(converter=_fraction)
-    n: Real = eqx.field(default=None, converter=checked("prevalence n", optional=True, least=2))
-    u: Real = eqx.field(default=None, converter=checked("prevalence u", optional=True, least=0, remedy=U_REMEDY))
+    value: float = eqx.field(converter=_fraction)
+    n: float | None = eqx.field(default=None, converter=checked("prevalence n", optional=True, least=2))
+    u: float | None = eqx.field(
+        default=None, converter=checked("prevalence u", optional=True, least=0, remedy=U_REMEDY)
+    )
 
     def __check_init__(self) -> None:
         if self.n is not None and self.u is not None:
@@ -107,8 +109,8 @@ class Study(eqx.Module):
     nondiseased: Distribution | Empirical
     assay: Assay | None = None
     direction: str = eqx.field(default="higher", static=True)
-    prevalence: Real | Prevalence | None = eqx.field(default=None, converter=_prevalence)
-    threshold: Real = eqx.field(default=None, converter=checked("threshold", optional=True))
+    prevalence: float | Prevalence | None = eqx.field(default=None, converter=_prevalence)
+    threshold: float | None = eqx.field(default=None, converter=checked("threshold", optional=True))
     measurand: str | None = eqx.field(default=None, static=True)
     unit: str | None = eqx.field(default=None, static=True)
     transform: BoxCox | None = None

@@ -73,7 +73,7 @@ def errors(view: View, method: str, setting: Setting, summaries: Summaries) -> t
     return units, [_carry(term, in_units) for term in error_terms(setting, method)]
 
 
-def _carry(term: Term, slopes: Mapping[str, Coefficients]) -> Term:
+def _carry(term: Term, slopes: Mapping[str, Mapping[str, Real]]) -> Term:
     """The same term as sources of error in the summaries. Those that move one summary merge into one."""
     shared: list[Source] = []
     squares: Coefficients = {}
@@ -103,9 +103,10 @@ def _derivatives(
     function: Function, used: Collection[str], twice: Collection[str], p: Argument
 ) -> tuple[Array, Coefficients, Curvatures]:
     moved = partial(_moved, function, p)
+    value, first = linearise(moved, dict.fromkeys(used, 0.0))
     pairs = itertools.combinations_with_replacement([name for name in used if name in twice], 2)
-    second = {(i, j): linearise(partial(_slope, moved, i), {j: 0.0})[1][j] for i, j in pairs}
-    return *linearise(moved, dict.fromkeys(used, 0.0)), second
+    second: Curvatures = {(i, j): linearise(partial(_slope, moved, i), {j: 0.0})[1][j] for i, j in pairs}
+    return value, dict(first), second
 
 
 def _moved(function: Function, p: Argument, **steps: Array) -> Array:

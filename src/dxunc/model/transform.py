@@ -26,10 +26,10 @@ class BoxCox(eqx.Module):
     diseased mean and SD and nondiseased mean and SD change with it.
     """
 
-    power: Real = eqx.field(default=0.0, converter=checked("power"))
-    scale: Real = eqx.field(default=1.0, converter=checked("scale", above=0))
-    u_power: Real = eqx.field(default=0.0, converter=checked("u_power", least=0))
-    drift: tuple[Real, ...] = eqx.field(default=(0.0, 0.0, 0.0, 0.0), converter=_drift)
+    power: float = eqx.field(default=0.0, converter=checked("power"))
+    scale: float = eqx.field(default=1.0, converter=checked("scale", above=0))
+    u_power: float = eqx.field(default=0.0, converter=checked("u_power", least=0))
+    drift: tuple[float, ...] = eqx.field(default=(0.0, 0.0, 0.0, 0.0), converter=_drift)
 
     def __call__(self, x: Real) -> Array:
         log = jnp.log(x / self.scale)

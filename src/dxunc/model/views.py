@@ -5,7 +5,7 @@ summaries once, and from there to every measure.
 """
 
 from collections.abc import Callable
-from typing import Any, ClassVar, Self
+from typing import ClassVar, Self, cast
 
 import equinox as eqx
 import jax.numpy as jnp
@@ -20,11 +20,11 @@ from dxunc.propagation.normal import normal_pdf, normal_score
 class Rates(eqx.Module):
     """The argument of an accuracy measure. `fnr` and `fpr` are exact where 1 - se and 1 - sp are not."""
 
-    se: Real
-    fnr: Real
-    sp: Real
-    fpr: Real
-    prevalence: Real
+    se: Array
+    fnr: Array
+    sp: Array
+    fpr: Array
+    prevalence: Array
 
     moves: ClassVar[dict[str, dict[str, int]]] = {
         "diseased": {"se": 1, "fnr": -1},
@@ -55,7 +55,7 @@ class Rates(eqx.Module):
 
     @classmethod
     def of(cls, diseased: tuple[Real, ...], nondiseased: tuple[Real, ...], prevalence: Real) -> Self:
-        return cls(diseased[0], diseased[1], nondiseased[1], nondiseased[0], prevalence)
+        return cls(*cast(list[Array], [diseased[0], diseased[1], nondiseased[1], nondiseased[0], prevalence]))
 
     @property
     def tp(self) -> Array:
@@ -81,9 +81,9 @@ class Evidence(eqx.Module):
     A smooth empirical study estimates only the densities' ratio: each is then over that of both groups together.
     """
 
-    log_density_diseased: Real
-    log_density_nondiseased: Real
-    prevalence: Real
+    log_density_diseased: Array
+    log_density_nondiseased: Array
+    prevalence: Array
 
     moves: ClassVar[dict[str, dict[str, int]]] = {
         "diseased": {"log_density_diseased": 1},
@@ -101,7 +101,7 @@ class Evidence(eqx.Module):
 
     @classmethod
     def of(cls, diseased: tuple[Real, ...], nondiseased: tuple[Real, ...], prevalence: Real) -> Self:
-        return cls(diseased[0], nondiseased[0], prevalence)
+        return cls(*cast(list[Array], [diseased[0], nondiseased[0], prevalence]))
 
     @property
     def log_likelihood_ratio(self) -> Array:
@@ -115,6 +115,9 @@ class Evidence(eqx.Module):
 
 Argument = Rates | Evidence
 View = type[Rates] | type[Evidence]
+Function = Callable[..., Real]
+"""A measure: a function of `Rates` or of `Evidence`."""
+
 VIEWS: dict[str, View] = {"accuracy": Rates, "posterior": Evidence}
 
 
@@ -123,11 +126,11 @@ def example(view: View) -> Argument:
     return view.of((0.5, 0.5), (0.5, 0.5), 0.5)
 
 
-def unused_fields(function: Callable[[Any], Real], view: View) -> dict[str, float]:
+def unused_fields(function: Function, view: View) -> dict[str, float]:
     """Constants for the fields that a function does not read, so that it does not take on their axes."""
     return {field: 0.5 for field, used in vars(leaves_used(function, example(view))).items() if not used}
 
 
-def evaluate(function: Callable[[Any], Real], view: View, p: Argument) -> Array:
+def evaluate(function: Function, view: View, p: Argument) -> Array:
     """A function of p at every point, with only the axes of the fields that it reads."""
     return jnp.asarray(pointwise(function, replace(p, **unused_fields(function, view))), float)

@@ -80,4 +80,4 @@ def root_fields(condition: Callable[[Setting], Array], method: str, setting: Set
     _, slopes = _slopes(condition, setting)
     stretch = 1.0 if setting.transform is None else linearise(setting.transform, {"x": setting.x})[1]["x"]
     coefficients = {name: -slope / (slopes["x"] * stretch) for name, slope in slopes.items()}
-    return _fields(Expansion(setting.x, coefficients, (-jnp.inf, jnp.inf)), method, setting, quantile)
+    return _fields(Expansion(jnp.asarray(setting.x), coefficients, (-jnp.inf, jnp.inf)), method, setting, quantile)

@@ -101,7 +101,8 @@ def default_range(study: Study, axis: str, span: str = "partial", **fixed: Optio
         return float(max(fewest, 20)), float(max((10 if full else 5) * max(fewest, 1000), total))
     if axis == "prevalence":
         least = 0.001 if study.prevalence is not None else min(max(0.001, 2 / total), 0.5)
-        return (least, 1 - least) if full else (min(max(least, 0.01), setting.prevalence), max(0.5, setting.prevalence))
+        prevalence = float(setting.prevalence)
+        return (least, 1 - least) if full else (min(max(least, 0.01), prevalence), max(0.5, prevalence))
     name, _, field = axis.partition("_")
     group, factor = getattr(setting, name), 2.0 if full else 1.5
     if field == "n":

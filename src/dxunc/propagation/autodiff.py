@@ -2,17 +2,20 @@
 
 from collections.abc import Callable, Mapping
 from functools import partial
-from typing import Any, TypeAlias
+from typing import TypeAlias, TypeVar
 
 import jax
 import jax.numpy as jnp
 from jax import Array
+from jaxtyping import PyTree
 
-Real: TypeAlias = Any
-"""A float, a NumPy array, or a JAX array or tracer."""
+Real: TypeAlias = float | Array
+"""What a kernel computes on: a number, or a JAX array or tracer."""
+
+T = TypeVar("T")
 
 
-def pointwise(function: Callable[..., Any], *arguments: Any) -> Any:
+def pointwise(function: Callable[..., T], *arguments: PyTree) -> T:
     """Apply a function of scalars to pytrees of arrays that broadcast together.
 
     Each leaf is mapped only over the axes in which it varies, so work that depends on one axis of a
@@ -24,10 +27,10 @@ def pointwise(function: Callable[..., Any], *arguments: Any) -> Any:
         return function(*arguments)
     shapes = [(1,) * (len(shape) - jnp.ndim(leaf)) + jnp.shape(leaf) for leaf in leaves]
 
-    def flat(*scalars: Array) -> Any:
+    def flat(*scalars: Array) -> T:
         return function(*jax.tree.unflatten(structure, scalars))
 
-    mapped: Callable[..., Any] = flat
+    mapped: Callable[..., T] = flat
     for axis in reversed(range(len(shape))):
         if shape[axis] != 1:
             mapped = jax.vmap(mapped, in_axes=tuple(None if own[axis] == 1 else 0 for own in shapes))
@@ -35,24 +38,26 @@ def pointwise(function: Callable[..., Any], *arguments: Any) -> Any:
     return jax.tree.map(lambda output: jnp.reshape(output, shape), outputs)
 
 
-def linearise(function: Callable[..., Any], at: Mapping[str, Real]) -> tuple[Any, dict[str, Any]]:
+def linearise(function: Callable[..., T], at: Mapping[str, Real]) -> tuple[T, dict[str, T]]:
     """Return `function(**at)` and its derivative with respect to each named scalar.
 
     One input moves at a time and the others are constants, so an infinite slope in one input cannot
     turn another's coefficient into NaN.
     """
 
-    def moving(name: str, value: Array) -> Any:
+    def moving(name: str, value: Array) -> T:
         return function(**{**at, name: value})
 
-    result, coefficients = None, {}
+    if not at:
+        return function(), {}
+    coefficients = {}
     for name, value in at.items():
         start = jnp.asarray(value)
         result, coefficients[name] = jax.jvp(partial(moving, name), (start,), (jnp.ones_like(start),))
-    return (result if at else function()), coefficients
+    return result, coefficients
 
 
-def leaves_used(function: Callable[[Any], Any], example: Any) -> Any:
+def leaves_used(function: Callable[[T], object], example: T) -> T:
     """A tree like `example` that says, for each leaf, whether the function's output depends on it."""
     jaxpr = jax.make_jaxpr(lambda tree: function(tree))(example).jaxpr
     needed = {id(variable) for variable in jaxpr.outvars}

@@ -56,7 +56,7 @@ def combine(value: Array, coefficients: Mapping[str, Real], terms: Sequence[Term
     inverse = 1 / jnp.where(scale == 0, 1, scale)
     scaled = {name: c * inverse for name, c in coefficients.items()}
     variance = {"sampling": 0 * scale, "measurement": 0 * scale}
-    fourth = {"sampling": 0.0, "measurement": 0.0}
+    fourth: dict[Part, Real] = {"sampling": 0.0, "measurement": 0.0}
     for term in terms:
         own = sum(
             sum(scaled[name] * shift for name, shift in source.items() if name in scaled) ** 2
@@ -78,11 +78,11 @@ class Covariance(NamedTuple):
     """The inputs' combined standard uncertainties, and the covariances of those that share a source."""
 
     u: Mapping[str, Array]
-    covariances: Mapping[tuple[str, str], Array]
+    covariances: Mapping[tuple[str, str], Real]
 
     def variance(self, coefficients: Mapping[str, Real]) -> Real:
         """The variance of a linear function of the inputs."""
-        total = sum((c * self.u[name]) ** 2 for name, c in coefficients.items())
+        total: Real = sum((c * self.u[name]) ** 2 for name, c in coefficients.items())
         for (first, second), covariance in self.covariances.items():
             if first in coefficients and second in coefficients:
                 total += 2 * coefficients[first] * coefficients[second] * covariance

@@ -122,7 +122,7 @@ def _unlink(scale: str, centre: Real, step: Array, bounds: Bounds) -> Array:
 
 
 def _half_changes(
-    output: Expansion, g: Mapping[str, Array], slope: Real, bend: Real, covariance: Covariance, z: Real
+    output: Expansion, g: Mapping[str, Real], slope: Real, bend: Real, covariance: Covariance, z: Real
 ) -> dict[str, Array]:
     """Half the change of each slope g on the scale, when all inputs move z standard uncertainties upwards on it."""
     halves: dict[str, Array] = {}
@@ -135,7 +135,7 @@ def _half_changes(
     return halves
 
 
-def _secant_u(g: Mapping[str, Array], halves: Mapping[str, Array], side: int, covariance: Covariance) -> Array:
+def _secant_u(g: Mapping[str, Real], halves: Mapping[str, Array], side: int, covariance: Covariance) -> Array:
     """The standard uncertainty on the scale, towards the lower (-1) or upper (1) limit."""
     secants = dict(g)
     for name, half in halves.items():

@@ -117,7 +117,7 @@ def _step(height_of: Callable[[Array], Array], radius: Real, climb: _Climb) -> _
     secant = jnp.where(secant > 0, secant, jnp.inf)
     better = (height > best) & (length > 0)
     length = jnp.where(better, jnp.clip(secant, 0.1, 4), jnp.clip(secant, length / 8, length / 2))
-    scores, best, way = map(partial(jnp.where, better), (trial, height, new_way), (scores, best, way))
+    scores, best, way = jax.tree.map(partial(jnp.where, better), (trial, height, new_way), (scores, best, way))
     far = (_dot(way, way) * jnp.minimum(length, 1) ** 2 > (_TOLERANCE * radius) ** 2) & jnp.isfinite(best)
     return _Climb(scores, best, way, jnp.where(far, length, 0))
 
@@ -193,7 +193,9 @@ def peak(heights: Sequence[Array], value: Array, bound: Real) -> Array:
     """
     before = top = after = jnp.full_like(heights[0], -jnp.inf)
     for neighbours in zip(heights, heights[1:], heights[2:], strict=False):
-        before, top, after = map(partial(jnp.where, neighbours[1] > top), neighbours, (before, top, after))
+        before, top, after = jax.tree.map(
+            partial(jnp.where, neighbours[1] > top), tuple(neighbours), (before, top, after)
+        )
     bend = 8 * (2 * top - before - after)
     smooth = (bend > 0) & (bend < jnp.inf) & (top > value)
     # The quotient is used once, or XLA would write it to memory and find the highest point again.

@@ -101,6 +101,6 @@ def quantile_scores(
     centre = _Climb(dict.fromkeys(names, zero), zero, dict.fromkeys(names, zero), zero + 1)
     top, _ = jax.lax.scan(partial(_step, height, z), centre, starts)
     # The tail's probability is 1 / sqrt(1 - hazard curvature) times a flat surface's. Two tops make it twice that.
-    hazard = normal_pdf(z) / normal_cdf(-z)
+    hazard = normal_pdf(jnp.asarray(z)) / normal_cdf(jnp.asarray(-z))
     radius = z - jnp.log(jnp.clip(1 - hazard * _curvature(height, top), 1 / 4, 4)) / (2 * hazard)
     return _scaled(top.scores, jnp.maximum(radius, 0))

@@ -16,17 +16,14 @@ from dxunc.checks import Floats
 from dxunc.propagation.autodiff import Real
 from dxunc.propagation.normal import horner
 
+Polynomial = Floats | Array | list[Real]
+
 
 class Quantile(NamedTuple):
-    """Coefficients of the two-sided t quantile at one level, by ascending power of 1 / dof.
+    """Coefficients of the two-sided t quantile at one level, by ascending power of 1 / dof."""
 
-    The lower limit has its own, negated numerator. With a shared one XLA would write the half-width
-    to memory and read it back, which costs more than computing it twice.
-    """
-
-    below: Real
-    above: Real
-    denominator: Real
+    above: Polynomial  # the numerator of the upper quantile
+    denominator: Polynomial
 
 
 @lru_cache(maxsize=256)
@@ -47,7 +44,7 @@ def fit_quantile(level: float) -> Quantile:
         return float(np.max(abs(polyval(w, fit[0]) / denominator / exact - 1)))
 
     numerator, denominator = (np.pad(c, (0, most + 1 - c.size)) for c in min(fits, key=error))
-    return Quantile(-numerator, numerator, denominator)
+    return Quantile(numerator, denominator)
 
 
 def _rational(w: Floats, y: Floats, degree: int) -> tuple[Floats, Floats]:
@@ -69,5 +66,6 @@ def coverage_factors(quantile: Quantile, dof: Array, times: Real = 1.0) -> tuple
         x, order = jnp.where(dof > 1e17, 1e17, dof), 1
     else:
         x, order = 1 / dof, -1
-    below, above, denominator = (horner(c[::order], x) for c in quantile)
-    return below / denominator * times, above / denominator * times
+    above, denominator = (horner(list(c[::order]), x) for c in quantile)
+    upper = above / denominator * times
+    return -upper, upper

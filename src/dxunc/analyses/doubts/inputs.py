@@ -163,8 +163,8 @@ def resplit_prevalence(question: Question) -> list[Doubt]:
     given = question.given("prevalence")
     if question.grid.verb != "posterior" or given is None or len(given) > 1 or question.study.prevalence is not None:
         return []
-    value, total = float(given[0]), question.given("n")
-    total = question.study.diseased.n + question.study.nondiseased.n if total is None else total.max()
+    value, sizes = float(given[0]), question.given("n")
+    total = question.study.diseased.n + question.study.nondiseased.n if sizes is None else sizes.max()
     finding = (
         f"This prevalence re-splits the study, as if {value * total:,.0f} of its {total:,.0f} members had been "
         "diseased, and so changes the sampling uncertainty."
