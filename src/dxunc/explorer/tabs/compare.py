@@ -97,7 +97,7 @@ def _two(state: State) -> View:
     command = _command(
         state, "compare", {**options, "count": count, **flags, **commands.prevalence_flags(prevalence), **pictures}
     )
-    plots = [Plot(partial(plot.rocs, found), (5.4, 4.8))]
+    plots = [Plot(partial(plot.rocs, found), (4.8, 4.4))]
     plots += [Plot(partial(plot.forest, found), (5.8, 2 + 0.2 * len(found)))] * (thresholds is not None)
     return View(plots, [partial(found.table, state.digits())], [command], reported=found)
 

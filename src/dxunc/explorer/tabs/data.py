@@ -22,7 +22,7 @@ def _view(state: State) -> View:
     at = state.position("accuracy")
     made = [partial(study.fit.table, digits), partial(tables.counted, study, digits=digits)]
     kinds: list[Callable[..., Axes]] = [plot.densities] if study.is_empirical else [plot.densities, plot.qq]
-    plots = [Plot(partial(draw, study), (5.8, 3.4)) for draw in kinds]
+    plots = [Plot(partial(draw, study), (4.8, 3.3)) for draw in kinds]
     # A study's file does not hold the checks of its fit.
     lines = [state.command("fit", {**at, "digits": digits, "plot": "fit.png"})] * (state[panel.SOURCE] == "data")
     clear = "These data are in use."
