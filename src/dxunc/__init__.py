@@ -23,6 +23,7 @@ if TYPE_CHECKING:
     from dxunc.fitting.study import fit
     from dxunc.gum.inputs import Input
     from dxunc.gum.propagate import propagate
+    from dxunc.model.arguments import Evidence, Rates
     from dxunc.model.assay import Assay
     from dxunc.model.distribution import Distribution, FitErrors
     from dxunc.model.empirical import Empirical
@@ -30,7 +31,6 @@ if TYPE_CHECKING:
     from dxunc.model.measures import Measure
     from dxunc.model.study import Prevalence, Study, from_counts
     from dxunc.model.transform import BoxCox
-    from dxunc.model.views import Evidence, Rates
     from dxunc.reporting.page import report
     from dxunc.reporting.sentences import summary
     from dxunc.sweeps.runner import sweep
@@ -102,7 +102,7 @@ _HOMES = {
     "model.measures": ("Measure",),
     "model.study": ("Prevalence", "Study", "from_counts"),
     "model.transform": ("BoxCox",),
-    "model.views": ("Evidence", "Rates"),
+    "model.arguments": ("Evidence", "Rates"),
     "text.doubt": ("Doubt",),
     "reporting.page": ("report",),
     "reporting.sentences": ("summary",),

@@ -14,10 +14,10 @@ from jax.typing import ArrayLike
 
 from dxunc import checks
 from dxunc.model import first_order, simulation
+from dxunc.model.arguments import ARGUMENT_TYPES, Evidence, Rates
 from dxunc.model.measures import Measures, select
 from dxunc.model.setting import Setting, check_names, choose_method, resolve
 from dxunc.model.study import Study
-from dxunc.model.views import VIEWS, Evidence, Rates
 from dxunc.propagation.intervals import Fields
 from dxunc.propagation.student import fit_quantile
 
@@ -41,7 +41,7 @@ def _estimate(
     setting = _setting(verb, study, overrides)
     chosen, method = select(verb, measures), choose_method(study, method, ("published", "calibrated"))
     quantile = jax.tree.map(jnp.asarray, fit_quantile(checks.level(level)))
-    fields = first_order.estimate(VIEWS[verb], chosen, method, setting, quantile)
+    fields = first_order.estimate(ARGUMENT_TYPES[verb], chosen, method, setting, quantile)
     return {measure.name: own for measure, own in zip(chosen, fields, strict=True)}
 
 
@@ -85,6 +85,6 @@ def draws(
     study: Study, key: Array, count: int, *, verb: str = "accuracy", measures: Measures = None, **overrides: ArrayLike
 ) -> dict[str, tuple[Array, Array, Array]]:
     """`count` Monte Carlo draws of each measure: with sampling errors, measurement errors, and both."""
-    chosen = select(checks.choice("verb", verb, VIEWS), measures)
-    parts = simulation.simulate(VIEWS[verb], chosen, count, _setting(verb, study, overrides), key)
+    chosen = select(checks.choice("verb", verb, ARGUMENT_TYPES), measures)
+    parts = simulation.simulate(ARGUMENT_TYPES[verb], chosen, count, _setting(verb, study, overrides), key)
     return {measure.name: own for measure, own in zip(chosen, parts, strict=True)}

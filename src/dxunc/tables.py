@@ -21,10 +21,10 @@ from dxunc.grid.axes import make_grid
 from dxunc.grid.evaluate import on_grid
 from dxunc.grid.kernel import Task
 from dxunc.model import budget as budgets
+from dxunc.model.arguments import ARGUMENT_TYPES
 from dxunc.model.families import FAMILIES
 from dxunc.model.setting import POSITION
 from dxunc.model.study import GROUPS, Study, reused_moments
-from dxunc.model.views import VIEWS
 from dxunc.text import rounding
 from dxunc.text.table import Table, by_column
 from dxunc.text.wording import option
@@ -151,7 +151,9 @@ def dominant(result: Result) -> Table:
     """For each measure, the input with the largest share of its variance, and the assay's whole share."""
     request = _one_point(result).request
     measures, method = request.selection.measures, "published" if request.method == "published" else "calibrated"
-    together = partial(budgets.budget, VIEWS[request.grid.verb], lambda p: jnp.stack([m(p) for m in measures]), method)
+    together = partial(
+        budgets.budget, ARGUMENT_TYPES[request.grid.verb], lambda p: jnp.stack([m(p) for m in measures]), method
+    )
     lines = on_grid(Task(("budgets", request.selection, method), together), request.grid)
     shares = np.array([line.share for line in lines.values()])
     assay = shares[[part == "measurement" for part, _ in lines]].sum(axis=0)

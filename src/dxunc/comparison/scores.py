@@ -13,11 +13,11 @@ import jax.numpy as jnp
 from jax import Array
 
 from dxunc.model import counts, first_order
+from dxunc.model.arguments import Argument, Rates
 from dxunc.model.lookup import Observed
 from dxunc.model.measures import RATIO, Measure
 from dxunc.model.setting import Setting
 from dxunc.model.study import GROUPS
-from dxunc.model.views import Argument, Rates
 from dxunc.propagation.autodiff import Real, pointwise, safe_sqrt
 from dxunc.propagation.combine import Source, Term, combine
 from dxunc.propagation.intervals import Fields

@@ -24,10 +24,10 @@ from dxunc.design.counted_curve import distinct_results, elementwise, groups_of
 from dxunc.design.goal import Best, Goal, Problem
 from dxunc.grid.fingerprint import Selection
 from dxunc.grid.kernel import Task, call
+from dxunc.model.arguments import Rates
 from dxunc.model.assay import Assay
 from dxunc.model.empirical import Empirical
 from dxunc.model.setting import Setting
-from dxunc.model.views import Rates
 from dxunc.propagation.autodiff import Real, pointwise
 from dxunc.propagation.intervals import Fields
 

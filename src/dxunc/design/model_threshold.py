@@ -15,8 +15,8 @@ from dxunc.grid import padding
 from dxunc.grid.fingerprint import Selection
 from dxunc.grid.kernel import Task, call
 from dxunc.model import attributes, simulation, whole_curve
+from dxunc.model.arguments import Rates
 from dxunc.model.setting import Setting
-from dxunc.model.views import Rates
 from dxunc.propagation.intervals import Fields
 from dxunc.propagation.student import fit_quantile
 

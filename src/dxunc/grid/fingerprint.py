@@ -15,10 +15,10 @@ from jax.tree_util import PyTreeDef
 from jaxtyping import PyTree
 
 from dxunc.grid.program import Program
+from dxunc.model.arguments import ARGUMENT_TYPES, example
 from dxunc.model.attributes import replace
 from dxunc.model.distribution import Distribution
 from dxunc.model.measures import BUILT_IN, Function, Measure
-from dxunc.model.views import VIEWS, example
 
 T = TypeVar("T")
 _USE_JAX = "Write it with jax.numpy in place of math or numpy, and jnp.where in place of if."
@@ -76,7 +76,7 @@ def _fixed_measure(verb: str, measure: Measure) -> Measure:
 
 
 def _trace_measure(verb: str, name: str, function: Function) -> Program:
-    p = example(VIEWS[verb])
+    p = example(ARGUMENT_TYPES[verb])
     try:
         program = function if isinstance(function, Program) else Program(function, p)
     except AttributeError as error:

@@ -33,11 +33,14 @@ def bytes_per_point(grid: Grid, measures: int, method: str, fields: Collection[s
     measurement = 1 / len(grid.axes.get("n", [0]))
     value = sampling * measurement
     sizes = {"value": value, "u_sampling": sampling, "u_measurement": measurement}
+    calibrated_limits = method == "calibrated" and {*fields} & {"lower", "upper"}
+    if calibrated_limits and grid.verb == "posterior":  # computed in blocks, which fill whole arrays
+        sizes = {}
     own = sum(sizes.get(name, 1) for name in fields) + sampling / 8
     shared = 16 * value
     if {*fields} != {"value"}:
         shared += 8 * value + 6 * sampling + 4 * measurement
-    if method == "calibrated" and {*fields} & {"lower", "upper"}:
+    if calibrated_limits:
         shared += 12 * measures * sampling + 12 * measurement + 2 * measures if grid.study.is_empirical else 4
     return 8 * (measures * own + shared) * min(math.prod(padded_shape(grid.shape)) / grid.size, MOST_WASTE)
 

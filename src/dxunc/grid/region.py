@@ -22,7 +22,7 @@ from dxunc.grid.axes import Region, block_shape, regions
 from dxunc.grid.fingerprint import Selection
 from dxunc.grid.kernel import Runner, Task
 from dxunc.model import counted_limits, counts
-from dxunc.model.views import VIEWS
+from dxunc.model.arguments import ARGUMENT_TYPES
 
 Number = TypeVar("Number", bound=np.generic)
 
@@ -40,7 +40,7 @@ def _search(
     flat = [np.broadcast_to(leaf, shape).ravel() for leaf in leaves]
     new = np.append(True, np.any([own[1:] != own[:-1] for own in flat], axis=0))
     flat = [own[new] for own in flat]
-    function = partial(counted_limits.sampling_scores, VIEWS[selection.verb], selection.measures, 1)
+    function = partial(counted_limits.sampling_scores, ARGUMENT_TYPES[selection.verb], selection.measures, 1)
     task, rows = Task(("sampling scores", selection), function), []
     for start in range(0, len(flat[0]), _ROW):
         row = jax.tree.unflatten(structure, [padding.pad(own[start : start + _ROW], _ROW) for own in flat])
@@ -74,12 +74,12 @@ def limits(
     region = jax.tree.map(np.asarray, region)
     shape = np.broadcast_shapes(*(leaf.shape for leaf in jax.tree.leaves(region)))
     scores, index = _search(run, selection, region, len(shape))
-    block, view = _block(shape), VIEWS[selection.verb]
+    block, p_type = _block(shape), ARGUMENT_TYPES[selection.verb]
     found = np.empty((len(values), 2, *shape), values[0].dtype)
 
     def fill(row: int, one: Selection) -> None:
         task = Task(
-            ("limits on circle", one), partial(counted_limits.measure_limits, view, one.measures[0]), in_loops=True
+            ("limits on circle", one), partial(counted_limits.measure_limits, p_type, one.measures[0]), in_loops=True
         )
         value = np.broadcast_to(values[row], np.broadcast_shapes(values[row].shape, (1,) * len(shape)))
         with Runner(found.dtype.name) as own:

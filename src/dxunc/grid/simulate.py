@@ -12,8 +12,8 @@ from dxunc.grid.fingerprint import Selection
 from dxunc.grid.kernel import Task
 from dxunc.grid.padding import standard_block
 from dxunc.model import simulation
+from dxunc.model.arguments import ARGUMENT_TYPES
 from dxunc.model.setting import Setting
-from dxunc.model.views import VIEWS
 from dxunc.propagation.montecarlo import Simulation, Summary, Tally, batch_key, batch_seed
 
 _VALUES_AT_ONCE = 8_000_000
@@ -22,9 +22,9 @@ _VALUES_AT_ONCE = 8_000_000
 def _batch(
     selection: Selection, count: int, setting: Setting, seed: Array
 ) -> tuple[list[Array], list[simulation.Parts]]:
-    view = VIEWS[selection.verb]
-    draws = simulation.simulate(view, selection.measures, count, setting, batch_key(seed))
-    return simulation.values(view, selection.measures, setting), draws
+    p_type = ARGUMENT_TYPES[selection.verb]
+    draws = simulation.simulate(p_type, selection.measures, count, setting, batch_key(seed))
+    return simulation.values(p_type, selection.measures, setting), draws
 
 
 def simulate(grid: Grid, selection: Selection, level: float, run: Simulation) -> list[Summary]:

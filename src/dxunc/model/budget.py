@@ -6,10 +6,10 @@ from typing import NamedTuple
 import jax.numpy as jnp
 
 from dxunc.model import counts
+from dxunc.model.arguments import ArgumentType, Function
 from dxunc.model.error_sources import error_terms
 from dxunc.model.setting import Setting
 from dxunc.model.summaries import differentiate, summarise
-from dxunc.model.views import Function, View
 from dxunc.propagation.autodiff import Real
 from dxunc.propagation.combine import effect, shares
 
@@ -25,16 +25,16 @@ class Line(NamedTuple):
     share: Real
 
 
-def budget(view: View, function: Function, method: str, setting: Setting) -> dict[tuple[str, str], Line]:
+def budget(p_type: ArgumentType, function: Function, method: str, setting: Setting) -> dict[tuple[str, str], Line]:
     """The lines by (part, input). With a transform, inputs are on its scale."""
-    p, slopes, _ = summarise(view, setting)
-    value, by_summary, _ = differentiate(function, view, p)
+    p, slopes, _ = summarise(p_type, setting)
+    value, by_summary, _ = differentiate(function, p_type, p)
     value = jnp.where(jnp.isfinite(value), value, jnp.nan)
     coefficients = dict.fromkeys([*(name for own in slopes.values() for name in own), "x"], 0 * value)
     for summary, outer in by_summary.items():
         for name, slope in slopes[summary].items():
             coefficients[name] += effect({summary: outer}, {summary: slope})
-    terms = counts.error_terms(view, setting) if setting.tables else error_terms(setting, method)
+    terms = counts.error_terms(p_type, setting) if setting.tables else error_terms(setting, method)
     u_combined = reduce(jnp.hypot, [effect(coefficients, s) for term in terms for s in term.sources])
     lines = {}
     for part in PARTS:

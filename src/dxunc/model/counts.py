@@ -8,10 +8,10 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
+from dxunc.model.arguments import Argument, ArgumentType, Rates
 from dxunc.model.lookup import Curve, DensityShift, Observed, Rate, RateShift, Reading
 from dxunc.model.setting import Setting
 from dxunc.model.study import GROUPS
-from dxunc.model.views import Argument, Rates, View
 from dxunc.propagation import variates
 from dxunc.propagation.autodiff import Real, safe_sqrt
 from dxunc.propagation.combine import Term
@@ -26,9 +26,9 @@ class Place(NamedTuple):
     shifts: dict[str, RateShift | DensityShift]
     prevalence: Real
 
-    def argument(self, view: View) -> Argument:
+    def argument(self, p_type: ArgumentType) -> Argument:
         moved = self.sampled | {name: shift(self.sampled[name]) for name, shift in self.shifts.items()}
-        return view.of(moved["diseased"], moved["nondiseased"], self.prevalence)
+        return p_type.of(moved["diseased"], moved["nondiseased"], self.prevalence)
 
 
 class Counts(NamedTuple):
@@ -38,10 +38,10 @@ class Counts(NamedTuple):
     prevalence: Real
     prevalence_weight: Real
 
-    def observed(self, view: View) -> Argument:
+    def observed(self, p_type: ArgumentType) -> Argument:
         """The measures' argument."""
         diseased, nondiseased = (self.groups[name].observed() for name in GROUPS)
-        return view.of(diseased, nondiseased, self.prevalence)
+        return p_type.of(diseased, nondiseased, self.prevalence)
 
     def centre(self) -> dict[str, Real]:
         """Where a search of the sampling scores starts."""
@@ -73,22 +73,22 @@ def _curves(setting: Setting) -> dict[str, Curve]:
     return {name: table.curve for name, table in setting.tables.items() if table.curve is not None}
 
 
-def _input(view: View, group: str) -> str:
-    return f"{group}_{'rate' if view is Rates else 'log_density'}"
+def _input(p_type: ArgumentType, group: str) -> str:
+    return f"{group}_{'rate' if p_type is Rates else 'log_density'}"
 
 
-def slopes(view: View, setting: Setting) -> dict[str, dict[str, Real]]:
+def slopes(p_type: ArgumentType, setting: Setting) -> dict[str, dict[str, Real]]:
     """Each summary's derivatives by the inputs. A group's own input is its summary; x moves it along its curve."""
-    found: dict[str, dict[str, Real]] = {name: {_input(view, name): 1.0} for name in GROUPS}
+    found: dict[str, dict[str, Real]] = {name: {_input(p_type, name): 1.0} for name in GROUPS}
     for name, curve in _curves(setting).items():
         found[name]["x"] = curve.slope(setting.x)
     return found | {"prevalence": {"prevalence": 1.0}}
 
 
-def error_terms(view: View, setting: Setting) -> list[Term]:
+def error_terms(p_type: ArgumentType, setting: Setting) -> list[Term]:
     """Binomial sampling errors, whose variance follows from the rate itself, and the assay's error on the value."""
     groups, r, weight = count(setting)
-    sampling = [{_input(view, name): reading.u()} for name, reading in groups.items()]
+    sampling = [{_input(p_type, name): reading.u()} for name, reading in groups.items()]
     return [
         Term("sampling", jnp.inf, [*sampling, {"prevalence": safe_sqrt(r * (1 - r) * weight)}]),
         Term("measurement", setting.assay.dof, [{"x": setting.assay.u(setting.x)}]),
@@ -116,8 +116,8 @@ class Region(NamedTuple):
     def place(self, scores: Scores) -> Place:
         return self.counts.place(scores, {name: path.at(scores["assay"]) for name, path in self.paths.items()})
 
-    def at(self, view: View, scores: Scores) -> Argument:
-        return self.place(scores).argument(view)
+    def at(self, p_type: ArgumentType, scores: Scores) -> Argument:
+        return self.place(scores).argument(p_type)
 
 
 def region(setting: Setting, quantile: Quantile) -> Region:
@@ -131,7 +131,7 @@ def region(setting: Setting, quantile: Quantile) -> Region:
     return Region(count(setting), paths, z)
 
 
-def draw(view: View, setting: Setting, key: Array, size: int) -> list[Argument]:
+def draw(p_type: ArgumentType, setting: Setting, key: Array, size: int) -> list[Argument]:
     """The measures' argument at random scores: with sampling errors, with the assay's, and with both.
 
     The setting's numbers have a last axis of length 1, along which the draws run.
@@ -141,4 +141,4 @@ def draw(view: View, setting: Setting, key: Array, size: int) -> list[Argument]:
     scale = setting.assay.u(setting.x) * variates.spread_ratio(keys[3], setting.assay.dof, size)
     error = scale * variates.normal(keys[4], size)
     moves = {name: _move(curve, setting.x, error) for name, curve in _curves(setting).items()}
-    return [counts.place(*errors).argument(view) for errors in ((scores, {}), ({}, moves), (scores, moves))]
+    return [counts.place(*errors).argument(p_type) for errors in ((scores, {}), ({}, moves), (scores, moves))]

@@ -21,7 +21,7 @@ Column = Floats | Array
 """A column of a table: made on the host, and read in a kernel."""
 
 Observed = tuple[Real, ...]
-"""What a view observes of a group: its rates of positive and negative results, or its log density."""
+"""What is observed of a group: its rates of positive and negative results, or its log density."""
 
 
 class Rate(NamedTuple):

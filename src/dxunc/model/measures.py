@@ -14,7 +14,7 @@ import jax.numpy as jnp
 from jax import Array
 
 from dxunc import checks
-from dxunc.model.views import Argument, Evidence, Function, Rates
+from dxunc.model.arguments import Argument, Evidence, Function, Rates
 from dxunc.propagation.autodiff import Real, hypot
 
 UNIT, SIGNED, RATIO = (0.0, 1.0), (-1.0, 1.0), (0.0, math.inf)

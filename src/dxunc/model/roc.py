@@ -7,9 +7,9 @@ import jax.numpy as jnp
 from jax import Array
 
 from dxunc.model import simulation
+from dxunc.model.arguments import Rates
 from dxunc.model.distribution import Distribution
 from dxunc.model.setting import Setting
-from dxunc.model.views import Rates
 
 Share = Callable[..., Array]
 """A function of (diseased, nondiseased, sign, ...) on the groups' scale: a share from 0 to 1, and 1 less it."""

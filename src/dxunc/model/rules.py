@@ -11,11 +11,11 @@ import numpy as np
 from jax import Array
 
 from dxunc.model import counted_limits, counts, simulation
+from dxunc.model.arguments import Argument, ArgumentType, Evidence, Rates, evaluate
 from dxunc.model.measures import Measure
 from dxunc.model.scored import Scored, scored
 from dxunc.model.setting import Setting
 from dxunc.model.summaries import Coefficients, Summaries, differentiate
-from dxunc.model.views import Argument, Evidence, Rates, View, evaluate
 from dxunc.propagation.autodiff import Real, over, pointwise
 from dxunc.propagation.combine import Covariance, Term, Uncertainty, combine, covariance_of, effect
 from dxunc.propagation.intervals import Expansion, calibrated_limits, clipped_limits, scale_of
@@ -28,9 +28,9 @@ from dxunc.propagation.student import Quantile
 class Rule:
     """What a method needs to know of a measure, and how it forms the limits from that. This one forms none."""
 
-    def expand(self, view: View, measure: Measure, p: Argument, units: Coefficients) -> Expansion:
+    def expand(self, p_type: ArgumentType, measure: Measure, p: Argument, units: Coefficients) -> Expansion:
         """The measure's value, and its sensitivity coefficients per unit of each summary."""
-        value, slopes, _ = differentiate(measure.function, view, p)
+        value, slopes, _ = differentiate(measure.function, p_type, p)
         return Expansion(self.defined(value), _per_unit(slopes, units), measure.bounds)
 
     def defined(self, value: Array) -> Array:
@@ -72,15 +72,17 @@ class Calibrated(Rule):
     covariance: Covariance
     bends: Coefficients
 
-    def expand(self, view: View, measure: Measure, p: Argument, units: Coefficients) -> Expansion:
-        value, slopes, second = differentiate(measure.function, view, p, twice=self.bends)
+    def expand(self, p_type: ArgumentType, measure: Measure, p: Argument, units: Coefficients) -> Expansion:
+        value, slopes, second = differentiate(measure.function, p_type, p, twice=self.bends)
         value, coefficients = self.defined(value), _per_unit(slopes, units)
         curvatures = {
             (i, j): own * units[i] * units[j] + (self.bends[i] * coefficients[i] if i == j else 0)
             for (i, j), own in second.items()
         }
         scales = (scale_of(measure.bounds, measure.logit),)
-        return Expansion(value, coefficients, measure.bounds, curvatures, _complement(view, measure, p, value), scales)
+        return Expansion(
+            value, coefficients, measure.bounds, curvatures, _complement(p_type, measure, p, value), scales
+        )
 
     def limits(self, measures: Sequence[Measure], output: Expansion, u: Uncertainty) -> tuple[Array, Array]:
         first, *others = dict.fromkeys(output.scales)
@@ -92,13 +94,13 @@ class Calibrated(Rule):
         return ends
 
 
-def _complement(view: View, measure: Measure, p: Argument, value: Array) -> Array | None:
+def _complement(p_type: ArgumentType, measure: Measure, p: Argument, value: Array) -> Array | None:
     """The upper bound less the value, if there is one."""
     high = measure.bounds[1]
     if high == np.inf:
         return None
     if measure.complement is not None:
-        return evaluate(measure.complement, view, p)
+        return evaluate(measure.complement, p_type, p)
     return jnp.maximum(high - value, abs(high) * jnp.finfo(value.dtype).eps / 2)
 
 
@@ -168,18 +170,18 @@ class ScoreRegion(Counted):
     """The measure's extremes over the score region of counts, on a grid of `ndim` axes."""
 
     region: counts.Region
-    view: View = field(metadata={"static": True})
+    p_type: ArgumentType = field(metadata={"static": True})
     ndim: int = field(metadata={"static": True})
 
     def limits(self, measures: Sequence[Measure], output: Expansion, u: Uncertainty) -> tuple[Array, Array]:
         missing = self.ndim + 1 - output.value.ndim
         values = jnp.expand_dims(output.value, range(missing))
-        lower, upper = counted_limits.region_limits(self.view, measures, values, self.region)
+        lower, upper = counted_limits.region_limits(self.p_type, measures, values, self.region)
         return (lower[0], upper[0]) if missing else (lower, upper)
 
 
 def choose(
-    view: View,
+    p_type: ArgumentType,
     method: str,
     setting: Setting,
     quantile: Quantile | None,
@@ -191,10 +193,10 @@ def choose(
     if quantile is None:
         return Counted() if setting.tables else Rule()
     if setting.tables:
-        return ScoreRegion(counts.region(setting, quantile), view, setting.ndim)
+        return ScoreRegion(counts.region(setting, quantile), p_type, setting.ndim)
     if method == "published":
         return Clipped(quantile)
-    if view is Evidence:
+    if p_type is Evidence:
         return Sphere(scored(setting), units, quantile.above[0])
     bends: Coefficients = {name: Rates.bend(seen) * units[name] for name, seen in summaries.observed.items()}
     return Calibrated(quantile, covariance_of(terms), bends)

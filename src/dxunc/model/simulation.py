@@ -9,13 +9,13 @@ import jax.numpy as jnp
 from jax import Array
 
 from dxunc.model import counts
+from dxunc.model.arguments import Argument, ArgumentType
 from dxunc.model.attributes import replace
 from dxunc.model.distribution import Distribution
 from dxunc.model.error_sources import assay_sources, targets
 from dxunc.model.measures import Measure
 from dxunc.model.setting import Setting
 from dxunc.model.study import GROUPS
-from dxunc.model.views import Argument, View
 from dxunc.propagation import variates
 from dxunc.propagation.autodiff import Real, pointwise
 
@@ -25,13 +25,13 @@ Parts = tuple[Array, Array, Array]
 P = TypeVar("P", bound=Argument)
 
 
-def observe(view: type[P], setting: Setting) -> P:
+def observe(p_type: type[P], setting: Setting) -> P:
     """The measures' argument at a setting."""
     if setting.tables:
-        return cast(P, counts.count(setting).observed(cast(View, view)))
+        return cast(P, counts.count(setting).observed(cast(ArgumentType, p_type)))
     x, sign = setting.position(), setting.sign
-    seen = [pointwise(view.observe, getattr(setting, name).shape_only(), x, sign) for name in GROUPS]
-    return cast(P, view.of(seen[0], seen[1], setting.prevalence))
+    seen = [pointwise(p_type.observe, getattr(setting, name).shape_only(), x, sign) for name in GROUPS]
+    return cast(P, p_type.of(seen[0], seen[1], setting.prevalence))
 
 
 def is_possible(setting: Setting) -> Array:
@@ -46,14 +46,14 @@ def _apply(measures: Sequence[Measure], p: Argument) -> list[Array]:
     return [jnp.asarray(pointwise(measure.function, p), float) for measure in measures]
 
 
-def values(view: View, measures: Sequence[Measure], setting: Setting) -> list[Array]:
+def values(p_type: ArgumentType, measures: Sequence[Measure], setting: Setting) -> list[Array]:
     """The measures at a setting: NaN where one is not finite or a parameter is impossible.
 
     Counts are always possible, and a zero cell may make a measure truly infinite.
     """
     if setting.tables:
-        return _apply(measures, observe(view, setting))
-    results, possible = _apply(measures, observe(view, setting)), is_possible(setting)
+        return _apply(measures, observe(p_type, setting))
+    results, possible = _apply(measures, observe(p_type, setting)), is_possible(setting)
     return [jnp.where(possible & jnp.isfinite(result), result, jnp.nan) for result in results]
 
 
@@ -126,12 +126,14 @@ def _keys(key: Array) -> tuple[Array, Array, Array]:
     return sample[:2], gamma, jnp.concatenate([pairs[:2, 1], sample[3:], whole[2:]])
 
 
-def simulate(view: View, measures: Sequence[Measure], count: int, setting: Setting, key: Array) -> list[Parts]:
+def simulate(
+    p_type: ArgumentType, measures: Sequence[Measure], count: int, setting: Setting, key: Array
+) -> list[Parts]:
     """For each measure, `count` draws of its sampling part, its measurement part and the whole."""
     if setting.tables:
-        drawn = counts.draw(view, _with_last_axis(setting), key, count)
+        drawn = counts.draw(p_type, _with_last_axis(setting), key, count)
         wide = jnp.zeros(count)  # a part that nothing moves still has a value for each draw
         parts = [[own + wide for own in _apply(measures, p)] for p in drawn]
     else:
-        parts = [values(view, measures, part) for part in draw_parts(setting, key, count)]
+        parts = [values(p_type, measures, part) for part in draw_parts(setting, key, count)]
     return list(zip(*parts, strict=True))

@@ -9,13 +9,13 @@ import jax.numpy as jnp
 from jax import Array
 
 from dxunc.model import counts
+from dxunc.model.arguments import Argument, ArgumentType, unused_fields
 from dxunc.model.attributes import replace
 from dxunc.model.distribution import Distribution
 from dxunc.model.error_sources import error_terms
 from dxunc.model.measures import Function
 from dxunc.model.setting import Setting
 from dxunc.model.study import GROUPS
-from dxunc.model.views import Argument, View, unused_fields
 from dxunc.propagation.autodiff import Real, linearise, pointwise, safe_sqrt
 from dxunc.propagation.combine import Source, Term
 
@@ -31,35 +31,37 @@ class Summaries(NamedTuple):
     observed: dict[str, tuple[Array, ...]]
 
 
-def summarise(view: View, setting: Setting) -> Summaries:
+def summarise(p_type: ArgumentType, setting: Setting) -> Summaries:
     """Evaluate and differentiate the two groups at the setting's x."""
     if setting.tables:
-        return Summaries(counts.count(setting).observed(view), counts.slopes(view, setting), {})
+        return Summaries(counts.count(setting).observed(p_type), counts.slopes(p_type, setting), {})
     by_x = setting.assay.acts_on == "value" or setting.transform is not None
     observed = {}
     slopes: dict[str, Coefficients] = {"prevalence": {"prevalence": 1.0}}
     for name in GROUPS:
         group = getattr(setting, name).shape_only()
-        observed[name], own = pointwise(partial(_observe, view, by_x), group, setting.position(), setting.sign)
+        observed[name], own = pointwise(partial(_observe, p_type, by_x), group, setting.position(), setting.sign)
         slopes[name] = {key if key == "x" else f"{name}_{key}": slope for key, slope in own.items()}
-    return Summaries(view.of(observed["diseased"], observed["nondiseased"], setting.prevalence), slopes, observed)
+    return Summaries(p_type.of(observed["diseased"], observed["nondiseased"], setting.prevalence), slopes, observed)
 
 
 def _observe(
-    view: View, by_x: bool, group: Distribution, x: Array, sign: Real
+    p_type: ArgumentType, by_x: bool, group: Distribution, x: Array, sign: Real
 ) -> tuple[tuple[Array, ...], Coefficients]:
     def observe(mean: Array, sd: Array, x: Array = x) -> tuple[Array, ...]:
-        return view.observe(replace(group, mean=mean, sd=sd), x, sign)
+        return p_type.observe(replace(group, mean=mean, sd=sd), x, sign)
 
     seen, slopes = linearise(observe, {"mean": group.mean, "sd": group.sd} | ({"x": x} if by_x else {}))
-    return seen, {name: view.slope(seen, slope) for name, slope in slopes.items()}
+    return seen, {name: p_type.slope(seen, slope) for name, slope in slopes.items()}
 
 
-def errors(view: View, method: str, setting: Setting, summaries: Summaries) -> tuple[Coefficients, list[Term]]:
+def errors(
+    p_type: ArgumentType, method: str, setting: Setting, summaries: Summaries
+) -> tuple[Coefficients, list[Term]]:
     """A unit for each summary, near the size of its error, and the study's sources of error in those units."""
     slopes = summaries.slopes
     if setting.tables:
-        return dict.fromkeys(slopes, 1.0), [_carry(term, slopes) for term in counts.error_terms(view, setting)]
+        return dict.fromkeys(slopes, 1.0), [_carry(term, slopes) for term in counts.error_terms(p_type, setting)]
     r = setting.prevalence
     known = jnp.isinf(jnp.ravel(setting.prevalence_n)[0]) & (setting.prevalence_u == 0)
     units: Coefficients = {"prevalence": jnp.where(known, 0, r * (1 - r))}
@@ -91,11 +93,11 @@ def _carry(term: Term, slopes: Mapping[str, Mapping[str, Real]]) -> Term:
 
 
 def differentiate(
-    function: Function, view: View, p: Argument, twice: Collection[str] = ()
+    function: Function, p_type: ArgumentType, p: Argument, twice: Collection[str] = ()
 ) -> tuple[Array, Coefficients, Curvatures]:
     """A measure's value, its derivatives by the summaries that it uses, and second ones by those in `twice`."""
-    unused = unused_fields(function, view)
-    used = [name for name, fields in view.moves.items() if fields.keys() - unused.keys()]
+    unused = unused_fields(function, p_type)
+    used = [name for name, fields in p_type.moves.items() if fields.keys() - unused.keys()]
     return pointwise(partial(_derivatives, function, used, twice), replace(p, **unused))
 
 

@@ -8,13 +8,13 @@ import jax.numpy as jnp
 from jax import Array
 
 from dxunc.model import roc, simulation
+from dxunc.model.arguments import Rates
 from dxunc.model.attributes import replace
 from dxunc.model.error_sources import error_terms
 from dxunc.model.measures import Function
 from dxunc.model.setting import Setting
 from dxunc.model.study import GROUPS
 from dxunc.model.summaries import differentiate
-from dxunc.model.views import Rates
 from dxunc.propagation.autodiff import Real, linearise, pointwise
 from dxunc.propagation.combine import Term, combine, covariance_of
 from dxunc.propagation.intervals import Expansion, Fields, calibrated_limits, clipped_limits, scale_of

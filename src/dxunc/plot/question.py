@@ -12,10 +12,10 @@ from dxunc.analyses.request import make_request
 from dxunc.analyses.result import Result
 from dxunc.analyses.verbs import compute
 from dxunc.grid.axes import Grid, make_grid
+from dxunc.model.arguments import Rates, unused_fields
 from dxunc.model.measures import MeasureLike, Measures, select, verb_of
 from dxunc.model.setting import POSITION, STUDY_AXES
 from dxunc.model.study import Study
-from dxunc.model.views import Rates, unused_fields
 from dxunc.plot import ranges, style
 from dxunc.text.doubt import Doubt
 from dxunc.text.wording import option

@@ -11,8 +11,8 @@ from dxunc._version import __version__
 from dxunc.analyses.request import Request
 from dxunc.grid.fingerprint import Selection, is_built_in
 from dxunc.grid.program import printed
+from dxunc.model.arguments import ARGUMENT_TYPES, example
 from dxunc.model.measures import Measure
-from dxunc.model.views import VIEWS, example
 
 Code = Mapping[str, str]
 _TRACED_BY = "traced by"
@@ -52,6 +52,6 @@ def _outer_digest(verb: str, measure: Measure) -> str:
     digest = hashlib.sha256(repr((measure.bounds, measure.logit)).encode())
     for function in filter(None, (measure.function, measure.complement)):
         with jax.enable_x64(True):
-            traced = jax.make_jaxpr(partial(function))(example(VIEWS[verb]))
+            traced = jax.make_jaxpr(partial(function))(example(ARGUMENT_TYPES[verb]))
         digest.update(printed(traced) + b"".join(np.asarray(constant).tobytes() for constant in traced.consts))
     return digest.hexdigest()

@@ -114,23 +114,23 @@ class Evidence(eqx.Module):
 
 
 Argument = Rates | Evidence
-View = type[Rates] | type[Evidence]
+ArgumentType = type[Rates] | type[Evidence]
 Function = Callable[..., Real]
 """A measure: a function of `Rates` or of `Evidence`."""
 
-VIEWS: dict[str, View] = {"accuracy": Rates, "posterior": Evidence}
+ARGUMENT_TYPES: dict[str, ArgumentType] = {"accuracy": Rates, "posterior": Evidence}
 
 
-def example(view: View) -> Argument:
+def example(p_type: ArgumentType) -> Argument:
     """An instance to trace a measure with."""
-    return view.of((0.5, 0.5), (0.5, 0.5), 0.5)
+    return p_type.of((0.5, 0.5), (0.5, 0.5), 0.5)
 
 
-def unused_fields(function: Function, view: View) -> dict[str, float]:
+def unused_fields(function: Function, p_type: ArgumentType) -> dict[str, float]:
     """Constants for the fields that a function does not read, so that it does not take on their axes."""
-    return {field: 0.5 for field, used in vars(leaves_used(function, example(view))).items() if not used}
+    return {field: 0.5 for field, used in vars(leaves_used(function, example(p_type))).items() if not used}
 
 
-def evaluate(function: Function, view: View, p: Argument) -> Array:
+def evaluate(function: Function, p_type: ArgumentType, p: Argument) -> Array:
     """A function of p at every point, with only the axes of the fields that it reads."""
-    return jnp.asarray(pointwise(function, replace(p, **unused_fields(function, view))), float)
+    return jnp.asarray(pointwise(function, replace(p, **unused_fields(function, p_type))), float)

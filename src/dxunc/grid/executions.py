@@ -1,0 +1,119 @@
+"""Three ways to run the first-order pipeline as compiled tasks: stacked, direct, and in stages."""
+
+import dataclasses
+import math
+from collections.abc import Mapping, Sequence
+from functools import partial
+from typing import NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from dxunc.checks import Floats
+from dxunc.grid import region
+from dxunc.grid.fingerprint import Selection
+from dxunc.grid.kernel import Runner, Task
+from dxunc.model import first_order
+from dxunc.model.arguments import ARGUMENT_TYPES
+from dxunc.model.first_order import Prepared
+from dxunc.model.rules import Counted, ScoreRegion
+from dxunc.model.setting import Setting
+from dxunc.propagation.intervals import Expansion, Fields
+from dxunc.propagation.student import Quantile
+
+UNDEFINED = "undefined"
+"""May be asked for like a field: a mask of the points at which the plan's `watched` field is NaN."""
+
+LIMITS = frozenset({"lower", "upper"})
+SMALL = 2**15
+"""Up to so many points, compiling takes far longer than computing."""
+
+Arrays = Mapping[str, Array | Floats]
+"""Fields by name. Limits that were searched for a block at a time are already on the host."""
+
+
+class Plan(NamedTuple):
+    """All that is known of a computation before it is compiled."""
+
+    selection: Selection
+    method: str
+    fields: frozenset[str]
+    watched: str
+
+
+def stacked(
+    run: Runner, plan: Plan, setting: Setting, quantile: Quantile | None, *, brief: bool, in_loops: bool
+) -> Arrays:
+    """One program with the measures along a first axis, which compiles soonest."""
+    return run(Task(("stacked", plan), partial(_stacked, plan), brief, in_loops), setting, quantile)
+
+
+def direct(run: Runner, plan: Plan, setting: Setting, quantile: Quantile | None) -> Sequence[Arrays]:
+    """One program that stores nothing between its steps. It is the fastest for one measure, or for values alone."""
+    return run(Task(("direct", plan), partial(_direct, plan), in_loops=True), setting, quantile)
+
+
+def staged(run: Runner, plan: Plan, setting: Setting, quantile: Quantile | None) -> Sequence[Arrays]:
+    """A program for what the measures share, then one for each. A score region is searched outside them."""
+    if setting.tables and quantile is not None:
+        plan = plan._replace(fields=plan.fields - LIMITS | {"value"})
+    run.compile_ahead(Task(plan, partial(_in_stages, plan)), setting, quantile)
+    found, prepared = _in_stages(plan, run, setting, quantile)
+    if isinstance(prepared.rule, ScoreRegion):
+        ends = region.limits(run, plan.selection, [jnp.asarray(own["value"]) for own in found], prepared.rule.region)
+        found = [{**own, "lower": lower, "upper": upper} for own, (lower, upper) in zip(found, ends, strict=True)]
+    run.release(prepared)
+    return found
+
+
+def _only(plan: Plan, fields: Fields[Array]) -> Arrays:
+    """The plan's fields. Whatever only the others need is never computed."""
+    arrays = fields._asdict() | {UNDEFINED: jnp.isnan(getattr(fields, plan.watched))}
+    return {name: arrays[name] for name in plan.fields}
+
+
+def _stacked(plan: Plan, setting: Setting, quantile: Quantile | None) -> Arrays:
+    p_type, measures = ARGUMENT_TYPES[plan.selection.verb], plan.selection.measures
+    return _only(plan, first_order.estimate_stacked(p_type, measures, plan.method, setting, quantile))
+
+
+def _direct(plan: Plan, setting: Setting, quantile: Quantile | None) -> Sequence[Arrays]:
+    p_type, measures = ARGUMENT_TYPES[plan.selection.verb], plan.selection.measures
+    return [_only(plan, own) for own in first_order.estimate(p_type, measures, plan.method, setting, quantile)]
+
+
+def _in_stages(
+    plan: Plan, run: Runner, setting: Setting, quantile: Quantile | None
+) -> tuple[Sequence[Arrays], Prepared]:
+    """The fields but for a score region's limits, and what was prepared for them."""
+    selection, p_type = plan.selection, ARGUMENT_TYPES[plan.selection.verb]
+    prepare = Task(("prepare", p_type, plan.method), partial(first_order.prepare, p_type, plan.method), in_loops=True)
+    prepared: Prepared = run(prepare, setting, quantile)
+    shared = prepared._replace(rule=Counted()) if setting.tables else prepared
+    shape = np.broadcast_shapes(*(leaf.shape for leaf in jax.tree.leaves(prepared.p)))
+    if math.prod(shape) > SMALL:  # storing this many coefficients would take longer than computing them
+        plans = (plan._replace(selection=one) for one in selection.split())
+        return [run(Task(("finish", own), partial(_finish, own), in_loops=True), shared) for own in plans], prepared
+    outputs = run(Task(("expand", selection), partial(_expand, selection), in_loops=True), shared)
+    # With zeros for the coefficients that a measure lacks, all measures' last stages are alike and compile once.
+    zeros = dict.fromkeys(prepared.units, np.zeros(shape))
+    conclude = Task(("conclude", plan.fields, plan.watched), partial(_conclude, plan), in_loops=True)
+    found = []
+    for output in outputs:
+        filled = zeros | output.coefficients if output.value.shape == shape else output.coefficients
+        found.append(run(conclude, dataclasses.replace(output, coefficients=filled), shared))
+    return found, prepared
+
+
+def _expand(selection: Selection, prepared: Prepared) -> list[Expansion]:
+    return [first_order.expand(ARGUMENT_TYPES[selection.verb], measure, prepared) for measure in selection.measures]
+
+
+def _conclude(plan: Plan, output: Expansion, prepared: Prepared) -> Arrays:
+    return _only(plan, first_order.conclude((), output, prepared))  # only a score region evaluates measures again
+
+
+def _finish(plan: Plan, prepared: Prepared) -> Arrays:
+    return _conclude(plan, _expand(plan.selection, prepared)[0], prepared)
