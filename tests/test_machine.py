@@ -37,7 +37,7 @@ def test_what_a_container_or_batch_job_has_left(own, job, names, tmp_path, monke
     limit, use, cached = names
     write(tmp_path, {"cgroup": own})
     write(tmp_path / "slurm/job/step", {"memory.max": "max", "memory.current": 0, "memory.stat": ""})
-    write(tmp_path / job, {limit: 4000 * MIB, use: 3950 * MIB, "memory.stat": f"anon 1\n{cached} {50 * MIB}\n"})
+    write(tmp_path / job, {limit: 1000 * MIB, use: 950 * MIB, "memory.stat": f"anon 1\n{cached} {50 * MIB}\n"})
     monkeypatch.setattr(free_memory, "_OWN_GROUPS", tmp_path / "cgroup")
     monkeypatch.setattr(free_memory, "_GROUPS", tmp_path)
     with pytest.raises(MemoryError, match=r"100\.0 MiB of memory is free"):

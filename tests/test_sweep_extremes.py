@@ -13,7 +13,7 @@ import xarray as xr
 from numpy.testing import assert_allclose, assert_array_equal
 
 import dxunc as dx
-from dxunc.analyses.estimate import DERIVED, FIELDS
+from dxunc.analyses.columns import DERIVED, FIELDS
 from dxunc.sweeps import reducing
 
 ogtt = dx.examples.ogtt
@@ -58,6 +58,14 @@ def test_extremes_and_their_places(whole, kind, over):
 def test_every_field_and_derived_form(whole):
     fields = [*FIELDS, *DERIVED]
     check(sweep(fields=fields, max_over="u_m").to_xarray(), whole.to_xarray(fields), "max", ["u_m"])
+
+
+def test_large_blocks_and_the_note_on_a_clipped_extreme():
+    axes = {"threshold": np.linspace(0, 4, 101), "u_m": np.linspace(0, 0.1, 40), "n": np.linspace(99, 999, 40)}
+    done = dx.sweep(ogtt, measures="PPV", fields="upper", max_over=["u_m", "n"], chunk_points=90_000, **axes)
+    every = dx.accuracy(ogtt, measures="PPV", fields="upper", **axes).to_xarray()
+    check(done.to_xarray(), every, "max", ["u_m", "n"])
+    assert sum("clipped for PPV" in note for note in done.notes) == 1
 
 
 def test_of_equal_extremes_the_first_is_kept():

@@ -1,7 +1,8 @@
 """How much memory this process can still take, on the host and on its device."""
 
 import contextlib
-from collections.abc import Iterator
+import math
+from functools import cache
 from pathlib import Path, PurePosixPath
 
 import jax
@@ -18,7 +19,8 @@ def on_host() -> int:
     """The least of what the machine, a container or batch job, and a limit on the address space have left."""
     import psutil
 
-    left = [psutil.virtual_memory().available, *_left_in_groups()]
+    machine = psutil.virtual_memory()
+    left = [machine.available, *map(_left_in, _limited_groups(_OWN_GROUPS, _GROUPS, machine.total))]
     if hasattr(psutil, "RLIMIT_AS") and (limit := psutil.Process().rlimit(psutil.RLIMIT_AS)[0]) > 0:
         left.append(limit - psutil.Process().memory_info().vms)
     return max(int(min(left)), 0)
@@ -32,15 +34,26 @@ def on_device() -> int | None:
     return stats["bytes_limit"] - stats.get("bytes_in_use", 0) if stats.get("bytes_limit") else None
 
 
-def _left_in_groups() -> Iterator[int]:
-    """What is left in this process's control group, and in each that holds it. The file cache counts as free."""
-    lines = _OWN_GROUPS.read_text().splitlines() if _OWN_GROUPS.exists() else []
+@cache
+def _limited_groups(own_groups: Path, root: Path, total: int) -> list[tuple[Path, str]]:
+    """Of this process's control group and those that hold it, the ones with a limit below the machine's memory."""
+    lines, limited = own_groups.read_text().splitlines() if own_groups.exists() else [], []
     for _, controllers, group in (line.split(":", 2) for line in lines):
         for controller in _FILES.keys() & controllers.split(","):
-            limit, use, cached = _FILES[controller]
             own = PurePosixPath(group.lstrip("/"))
-            for folder in (_GROUPS / controller / part for part in (own, *own.parents)):
+            for folder in (root / controller / part for part in (own, *own.parents)):
                 with contextlib.suppress(OSError, ValueError):  # a container hides groups, and "max" is no limit
-                    stats = dict(line.split() for line in (folder / "memory.stat").read_text().splitlines())
-                    used = int((folder / use).read_text()) - sum(int(stats.get(name, 0)) for name in cached)
-                    yield int((folder / limit).read_text()) - used
+                    if int((folder / _FILES[controller][0]).read_text()) < total:
+                        limited.append((folder, controller))
+    return limited
+
+
+def _left_in(group: tuple[Path, str]) -> float:
+    """What is left in a control group. The file cache counts as free."""
+    folder, (limit, use, cached) = group[0], _FILES[group[1]]
+    try:
+        stats = dict(line.split() for line in (folder / "memory.stat").read_text().splitlines())
+        used = int((folder / use).read_text()) - sum(int(stats.get(name, 0)) for name in cached)
+        return int((folder / limit).read_text()) - used
+    except (OSError, ValueError):
+        return math.inf

@@ -1,6 +1,5 @@
 """The greatest or least value of each field over some axes of a block, found on the device."""
 
-import math
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import partial
@@ -13,16 +12,26 @@ from jax import Array
 from numpy.typing import NDArray
 
 from dxunc import checks
+from dxunc.analyses.columns import DERIVED
 from dxunc.analyses.result import column
 from dxunc.checks import Floats
 from dxunc.grid import padding
 from dxunc.grid.axes import Grid
+from dxunc.grid.evaluate import on_device
 from dxunc.grid.kernel import Runner, Task
+from dxunc.propagation.intervals import Bounds
+from dxunc.propagation.student import Quantile, coverage_factors, fit_quantile
 from dxunc.sweeps.job import Done, Job
 from dxunc.sweeps.store import Layout
 from dxunc.text.wording import option
 
 T = TypeVar("T")
+_ABSOLUTE = {
+    "relative_sampling": "u_sampling",
+    "relative_measurement": "u_measurement",
+    "relative_combined": "u_combined",
+    "relative_expanded": "expanded",
+}
 
 
 class Extremes(NamedTuple):
@@ -79,7 +88,7 @@ class Reduction:
         beyond = other.extreme > one.extreme if self.kind == "max" else other.extreme < one.extreme
         taken = beyond | np.isnan(one.extreme) | ((other.extreme == one.extreme) & (other.place < one.place))
         extreme, place = np.where(taken, other.extreme, one.extreme), np.where(taken, other.place, one.place)
-        return Extremes(extreme, place, one.nan_points + other.nan_points)
+        return Extremes(extreme, place, np.add(one.nan_points, other.nan_points, dtype=np.int64))
 
     def variables(self, field: str) -> list[str]:
         """The names of a field's extreme, of its place on each reduced axis, and of its count of NaN."""
@@ -110,11 +119,11 @@ class _OfOneArray(NamedTuple):
     nan_points: Array
 
 
-def _extremes(kind: str, axes: tuple[int, ...], array: Array, lengths: Array) -> _OfOneArray:
+def _extremes(kind: str, axes: tuple[int, ...], array: Array, lengths: Sequence[Array]) -> _OfOneArray:
     """Reduce one axis after another, and then walk back to the place.
 
-    Only the first step reads the whole array. On a CPU that is ten times faster than `argmax`. Padding, which
-    lies beyond `lengths`, repeats the last value, so it matters only to the count.
+    On a CPU that is several times faster than `argmax`. Padding, which lies beyond `lengths`, repeats the last
+    value, so it matters only to the count.
     """
 
     def step(one: tuple[Array, Array], other: tuple[Array, Array]) -> tuple[Array, Array]:
@@ -123,47 +132,85 @@ def _extremes(kind: str, axes: tuple[int, ...], array: Array, lengths: Array) ->
 
     stages, count = [array], jnp.isnan(array).astype(jnp.int32)
     for axis in reversed(axes):
-        real = jax.lax.broadcasted_iota(jnp.int32, count.shape, axis) < lengths[axis].astype(jnp.int32)
+        length = lengths[axis].astype(jnp.int32)
+        if array.shape[axis] == 1:  # the array does not vary along it
+            count *= length
+        else:
+            count = jnp.where(jax.lax.broadcasted_iota(jnp.int32, count.shape, axis) < length, count, 0)
         start = jnp.array(jnp.nan, array.dtype), jnp.int32(0)
-        reduced = jax.lax.reduce((stages[-1], jnp.where(real, count, 0)), start, step, (axis,))
+        reduced = jax.lax.reduce((stages[-1], count), start, step, (axis,))
         stage, count = (jnp.expand_dims(own, axis) for own in reduced)
         stages.append(stage)
     extreme, indices = stages.pop(), list[Array]()
     for axis, line in zip(axes, reversed(stages), strict=True):
         for earlier, index in zip(axes, indices, strict=False):
             line = jnp.take_along_axis(line, index, earlier, mode="promise_in_bounds")
-        indices.append(jnp.argmax(line == extreme, axis, keepdims=True))
+        along = jax.lax.broadcasted_iota(jnp.int32, line.shape, axis)
+        first = jnp.where(line == extreme, along, line.shape[axis]).min(axis, keepdims=True)
+        indices.append(first % line.shape[axis])  # 0 where all are NaN
     return _OfOneArray(extreme, indices, count)
 
 
-def _of_each(kind: str, axes: tuple[int, ...], arrays: list[Array], lengths: Array) -> list[_OfOneArray]:
-    return [_extremes(kind, axes, array, lengths) for array in arrays]
+def _column(name: str, fields: Mapping[str, Array], clipped_at: Bounds | None, quantile: Quantile | None) -> Array:
+    """A field, or a form that `Estimate` derives from the fields on the host."""
+    if name in fields:
+        return fields[name]
+    if name.startswith("relative_"):
+        u = _column(_ABSOLUTE[name], fields, clipped_at, quantile)
+        return jnp.where(fields["value"] == 0, jnp.nan, u / abs(fields["value"]))
+    if name == "clipped":
+        low, high = clipped_at or (jnp.nan, jnp.nan)
+        at_a_bound = (fields["lower"] == low) | (fields["upper"] == high)
+        return (at_a_bound & (fields["u_combined"] > 0)).astype(fields["lower"].dtype)
+    assert quantile is not None
+    return coverage_factors(quantile, fields["dof"], fields["u_combined"] if name == "expanded" else 1.0)[1]
+
+
+def _of_columns(
+    kind: str,
+    axes: tuple[int, ...],
+    names: Sequence[str],
+    fields: Mapping[str, Array],
+    clipped_at: Bounds | None,
+    quantile: Quantile | None,
+    lengths: Sequence[Array],
+) -> list[_OfOneArray]:
+    return [_extremes(kind, axes, _column(name, fields, clipped_at, quantile), lengths) for name in names]
 
 
 def reduce_block(reduction: Reduction, job: Job) -> tuple[Done, Extremes]:
     """Compute the job's region and reduce it. Only the extremes leave the device."""
-    grid, axes = job.request.grid, reduction.reduced(range(len(reduction.axes)))
-    task = Task(("extremes", reduction.kind, axes), partial(_of_each, reduction.kind, axes))
+    request, grid, names = job.request, job.request.grid, tuple(job.fields)
+    axes = reduction.reduced(range(len(reduction.axes)))
+    task = Task(("extremes", reduction.kind, axes, names), partial(_of_columns, reduction.kind, axes, names))
+    quantile = fit_quantile(request.level) if any("dof" in DERIVED.get(name, ()) for name in names) else None
+    bounds = [own.bounds if request.method == "published" else None for own in request.selection.measures]
     with Runner(job.dtype) as run:
-        arrays, done = _fields(run, job)
-        found = run.fetch(run(task, arrays, grid.shape))
-        run.release(arrays)
-    kept, starts = reduction.kept(grid.shape), reduction.reduced([cut.start for cut in job.region])
-    rows = []
-    for array, (extreme, indices, nan_points) in zip(arrays, found, strict=True):
-        lengths = zip(reduction.reduced(grid.shape), reduction.reduced(array.shape), strict=True)
-        repeats = math.prod(length for length, own in lengths if own == 1)
-        indices = [index + start for index, start in zip(indices, starts, strict=True)]
-        place = np.ravel_multi_index(indices, reduction.reduced(reduction.shape))
-        parts = extreme, place, repeats * nan_points.astype(np.int64)
-        rows.append([np.broadcast_to(padding.trim(part.squeeze(axes), kept), kept) for part in parts])
-    return done, Extremes(*(np.reshape(own, (len(job.fields), -1, *kept)) for own in zip(*rows, strict=True)))
+        by_measure, done = _fields(run, job)
+        found = run.fetch([run(task, *own, quantile, grid.shape) for own in zip(by_measure, bounds, strict=True)])
+        run.release(by_measure)
+    rows = [_in_the_grid(reduction, job, own) for of_field in zip(*found, strict=True) for own in of_field]
+    shape = (len(names), len(found), *reduction.kept(grid.shape))
+    return done, Extremes(*(np.reshape(own, shape) for own in zip(*rows, strict=True)))
 
 
-def _fields(run: Runner, job: Job) -> tuple[list[Floats], Done]:
-    """Each field of each measure, padded to the job's block."""
-    assert job.block is not None
+def _fields(run: Runner, job: Job) -> tuple[Sequence[Mapping[str, Array | Floats]], Done]:
+    """Each measure's fields, padded to the job's block. Monte Carlo forms its own on the host."""
+    request, block = job.request, job.block or ()
+    if request.simulation is None:
+        where = job.devices(), block
+        found = on_device(run, request.grid, request.selection, request.method, request.level, request.fields, *where)
+        return found, Done(job.region)
     result = job.compute()
-    widths = [(0, side - length) for side, length in zip(job.block, result.shape, strict=True)]
-    arrays = [np.pad(column(own, name), widths, "edge") for name in job.fields for own in result.values()]
-    return arrays, job.done(result)
+    widths = [(0, side - length) for side, length in zip(block, result.shape, strict=True)]
+    padded = [{name: np.pad(column(own, name), widths, "edge") for name in job.fields} for own in result.values()]
+    return padded, Done(job.region, tuple(doubt for doubt in result.found if doubt.kind != "undefined"))
+
+
+def _in_the_grid(reduction: Reduction, job: Job, found: _OfOneArray) -> list[Floats]:
+    """An array's extreme, place and count over the kept axes of the job's region, without the padding."""
+    kept, starts = reduction.kept(job.request.grid.shape), reduction.reduced([cut.start for cut in job.region])
+    indices = [np.asarray(index, np.int64) + start for index, start in zip(found.indices, starts, strict=True)]
+    parts = found.extreme, np.ravel_multi_index(indices, reduction.reduced(reduction.shape)), found.nan_points
+    squeezed = (np.reshape(part, reduction.kept(np.shape(part))) for part in parts)
+    return [np.broadcast_to(padding.trim(part, kept), kept) for part in squeezed]

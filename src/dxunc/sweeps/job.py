@@ -2,14 +2,16 @@
 
 import dataclasses
 import json
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
+from functools import partial
 from typing import NamedTuple, Self
 
 import jax
 import numpy as np
 
 from dxunc.analyses import doubts
+from dxunc.analyses.estimate import Estimate
 from dxunc.analyses.request import Request
 from dxunc.analyses.result import Result
 from dxunc.analyses.verbs import compute
@@ -33,15 +35,14 @@ class Job:
     code: own_code.Code
     interface: wording.Interface
     region: Region = ()
-    with_notes: bool = False
 
-    def part(self, region: Region, with_notes: bool = False) -> Self:
+    def part(self, region: Region) -> Self:
         """The job of one region. The data behind a fitted study stay here."""
         grid = self.request.grid.part(region)
         if grid.study.fit is not None:
             grid = dataclasses.replace(grid, study=grid.study.replace(fit=None))
         request = dataclasses.replace(self.request, grid=grid)
-        return dataclasses.replace(self, request=request, region=region, with_notes=with_notes)
+        return dataclasses.replace(self, request=request, region=region)
 
     def devices(self) -> devices.Devices:
         """The devices to shard over, or none if there is no choice."""
@@ -54,14 +55,11 @@ class Job:
             with jax.default_device(devices.select(self.device)[0]):
                 return compute(self.request)
 
-    def done(self, result: Result) -> "Done":
-        """The job's report. Of the notes it has those that only the computed numbers give rise to."""
-        notes: tuple[Doubt, ...] = ()
-        if self.with_notes:
-            with wording.speaking(self.interface):
-                regardless = doubts.notes(result.request.grid, result.method, {})
-                notes = tuple(note for note in result.notes if note not in regardless)
-        return Done(self.region, result.found, notes)
+    def notes(self, estimates: Mapping[str, Estimate]) -> tuple[Doubt, ...]:
+        """The notes that only computed numbers give rise to. All others are asked of the whole grid."""
+        with wording.speaking(self.interface):
+            ask = partial(doubts.published_interval, self.request.grid, self.request.method)
+            return tuple(set(ask(estimates)) - set(ask({})))
 
     def layout(self) -> Layout:
         """The layout of a store of every point."""

@@ -9,10 +9,12 @@ import zipfile
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from functools import partial
 from pathlib import Path
+from typing import NoReturn
 
 import numpy as np
 
 from dxunc import checks
+from dxunc.analyses.estimate import Estimate
 from dxunc.checks import Floats
 from dxunc.grid import memory
 from dxunc.grid.axes import Region, regions
@@ -98,10 +100,27 @@ def _gather(
                     yield whole.part(region)
 
     for done, found in each(partial(reduce_block, reduction), jobs()):
+        arrays: dict[str, Floats] = {}
+        if (final := gathering.add(done.region, found)) is not None:
+            arrays = reduction.arrays(final, whole.fields, whole.request.grid.axes)
+            done = done._replace(notes=whole.part(done.region).notes(_limits(whole, arrays)))
         tally.add(done)
-        final = gathering.add(done.region, found)
-        arrays = {} if final is None else reduction.arrays(final, whole.fields, whole.request.grid.axes)
         yield reduction.kept(done.region), arrays
+
+
+def _limits(whole: Job, arrays: Mapping[str, Floats]) -> dict[str, Estimate]:
+    """The extreme limits as estimates, so that one that was clipped gets its note."""
+    request, names = whole.request, tuple(name for name in ("lower", "upper") if name in arrays)
+    return {
+        measure.name: Estimate(
+            {name: arrays[name][row] for name in names}, names, measure, request.level, request.method, _no_budget
+        )
+        for row, measure in enumerate(request.selection.given)
+    }
+
+
+def _no_budget() -> NoReturn:
+    raise TypeError("An extreme has no budget.")
 
 
 def in_memory(whole: Job, reduction: Reduction, each: Mapper, tally: Tally) -> dict[str, Floats]:

@@ -13,8 +13,8 @@ from numpy.typing import ArrayLike, NDArray
 
 from dxunc import checks
 from dxunc.analyses import doubts
+from dxunc.analyses.columns import check_fields
 from dxunc.analyses.request import Request, make_request
-from dxunc.analyses.result import check_fields
 from dxunc.files import output
 from dxunc.grid import devices, memory
 from dxunc.grid.axes import block_shape
@@ -35,6 +35,8 @@ if TYPE_CHECKING:
 LONGEST_AXIS = 10_000_000
 MOST_ROWS = 2_000_000
 _CHUNK_BYTES = 2**27
+_WRITTEN_POINTS, _REDUCED_POINTS = 2**21, 2**23  # a chunk that is only reduced is done sooner, so it is larger
+_INDEXABLE = 2**30  # a block's points are counted in 32 bits
 _SIMULATED_POINTS = 256
 _TABLES = (".csv", ".parquet")
 
@@ -74,7 +76,7 @@ def sweep(
         device: "cpu", "gpu" or "gpu:0,1". By default chunks are sharded over all local devices.
         scheduler: The address of a Dask scheduler, or a client. Workers write their own chunks.
         workers: Start a local cluster of this many processes instead.
-        chunk_points: The most points in a chunk. The default keeps a chunk near 128 MiB.
+        chunk_points: The most points in a chunk. The default keeps a chunk within 128 MiB.
         progress: Show a progress bar on stderr.
     """
     verb, measures = _verb(measures, axes)
@@ -85,6 +87,7 @@ def sweep(
             )
     request = make_request(verb, study, axes, measures, level, method, draws, seed)
     chosen, reduction = check_fields(fields, request.method), Reduction.of(request.grid, max_over, min_over)
+    request = dataclasses.replace(request, columns=tuple(chosen))
     kind = _output_kind(path, request, reduction)
     if checks.choice("dtype", dtype, ("float64", "float32")) == "float32" and request.simulation:
         raise ValueError(f"Monte Carlo runs in float64 only. Leave out {option('dtype', 'float32')}.")
@@ -96,7 +99,7 @@ def sweep(
     elif in_one_piece:
         raise ValueError(f"The output is a {kind} file, but workers write only to a .zarr store.")
     workers = None if workers is None else checks.whole("workers", workers, 1)
-    block = _block(request, chunk_points)
+    block = _block(request, chunk_points, reduction is not None)
     whole = Job(request, chosen, dtype, device, block, own_code.identify(request), wording.in_use())
     if path is not None and in_one_piece:
         done = _at_once(whole, Path(path))
@@ -143,14 +146,15 @@ def _output_kind(path: output.PathLike | None, request: Request, reduction: Redu
     return kind
 
 
-def _block(request: Request, chunk_points: int | None) -> tuple[int, ...]:
+def _block(request: Request, chunk_points: int | None, reduced: bool) -> tuple[int, ...]:
     if chunk_points is not None:
         most = checks.whole("chunk_points", chunk_points, 1)
     elif request.simulation:
         most = _SIMULATED_POINTS
     else:
-        most = int(_CHUNK_BYTES / memory.bytes_per_point(request.grid, len(request.names), request.method))
-    return block_shape(request.grid.shape, most)
+        each = memory.bytes_per_point(request.grid, len(request.names), request.method, request.fields)
+        most = min(int(_CHUNK_BYTES / each), _REDUCED_POINTS if reduced else _WRITTEN_POINTS)
+    return block_shape(request.grid.shape, min(most, _INDEXABLE))
 
 
 def _at_once(whole: Job, path: Path) -> Sweep:

@@ -47,7 +47,7 @@ def to_store(whole: Job, path: Path, each: Mapper, tally: Tally) -> None:
             if is_written(region):
                 tally.count(region)
             else:
-                yield whole.part(region, with_notes=not tally.notes)
+                yield whole.part(region)
 
     for done in each(partial(_write, path), jobs()):
         tally.add(done)
@@ -57,7 +57,7 @@ def to_store(whole: Job, path: Path, each: Mapper, tally: Tally) -> None:
 def _write(path: Path, job: Job) -> Done:
     result = job.compute()
     store.write(path, job.region, {name: [column(e, name) for e in result.values()] for name in job.fields})
-    return job.done(result)
+    return Done(job.region, result.found, job.notes(result))
 
 
 def _recheck(whole: Job, path: Path, written: list[Region], each: Mapper) -> list[Doubt]:
