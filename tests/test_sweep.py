@@ -159,18 +159,22 @@ def test_float32_and_monte_carlo(tmp_path, expected):
 
 def test_chunks_are_sharded_over_forced_host_devices(tmp_path):
     script = """
-import sys, numpy as np, dxunc as dx
+import sys, jax, numpy as np, dxunc as dx
 from dxunc.grid.kernel import Runner
 seen, fetch = set(), Runner.fetch
 def spy(self, tree):
-    upper = (tree if hasattr(tree, "upper") else tree[0]).upper
-    seen.add((len(upper.devices()), upper.is_fully_replicated))
+    largest = max(jax.tree.leaves(tree), key=np.size)
+    seen.add((len(largest.devices()), largest.is_fully_replicated))
     return fetch(self, tree)
 Runner.fetch = spy
 axes = dict(threshold=np.linspace(0, 4, 101), u_m=np.linspace(0, 0.1, 40), n=np.linspace(99, 999, 40))
 dx.sweep(dx.examples.ogtt, sys.argv[1] + "/all.zarr", measures="PPV", chunk_points=90_000, **axes)
 dx.sweep(dx.examples.ogtt, sys.argv[1] + "/two.zarr", measures="PPV", chunk_points=30_000, device="cpu:1,2", **axes)
 assert seen == {(3, False), (2, False)}, seen
+seen.clear()
+options = dict(measures="PPV", chunk_points=90_000, max_over=["threshold", "n"])
+dx.sweep(dx.examples.ogtt, sys.argv[1] + "/worst.zarr", **options, **axes)
+assert {count for count, _ in seen} == {3}, seen
 """
     environment = os.environ | {"XLA_FLAGS": "--xla_force_host_platform_device_count=3"}
     subprocess.run([sys.executable, "-c", script, tmp_path], check=True, env=environment)
@@ -178,6 +182,9 @@ assert seen == {(3, False), (2, False)}, seen
         found = opened(tmp_path / name)
         axes = {axis: found[axis].values for axis in found.attrs["axes"]}
         xr.testing.assert_allclose(found, dx.accuracy(ogtt, measures="PPV", **axes).to_xarray(), rtol=1e-11, atol=1e-14)
+    worst, places = opened(tmp_path / "worst.zarr"), found.u_combined.argmax(["threshold", "n"])
+    assert_allclose(worst.u_combined, found.u_combined.max(["threshold", "n"]), rtol=1e-11)
+    assert_allclose(worst.u_combined_at_threshold, found.threshold[places["threshold"]])
 
 
 def test_a_cluster_survives_a_killed_worker(tmp_path, expected):
