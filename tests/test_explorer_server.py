@@ -82,6 +82,12 @@ def test_a_path_that_a_client_sends_is_neither_read_nor_deleted(client, tmp_path
     assert ("uploaded_column" in tab.heard, "secret_column" in tab.heard, path.exists()) == (True, False, True)
 
 
+def test_an_upload_never_touches_the_disk(client, tmp_path, monkeypatch):
+    monkeypatch.setattr("tempfile.tempdir", str(tmp_path))
+    client().post(b"a,b\n1,2\n")
+    assert [path for path in tmp_path.rglob("*") if path.is_file()] == []
+
+
 def test_an_upload_belongs_to_the_tab_that_announced_it(client, address):
     owner, other = client(), client()
     ticket = owner.post(b"owners_column,b\n1,2\n")

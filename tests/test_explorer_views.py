@@ -204,6 +204,11 @@ def test_a_study_from_the_command_line_is_fitted_again_for_another_family():
     assert state.study().diseased == dx.fit(frame.marker, frame.status, "case", family="gamma").diseased
 
 
+def test_the_nine_pairs_come_when_asked_for():
+    shown = Shown(entered(posterior_pairs=True, method="published", digits=3), "posterior")
+    assert ("gamma gamma 0.505" in shown.text, "--pairs" in shown.commands[0]) == (True, True)
+
+
 def test_a_huge_number_stays_short():
     state = entered(threshold=600, digits=3)
     cells = re.findall(r'<td style="text-align:right">(.*?)</td>', Shown(state, "accuracy").html)

@@ -52,10 +52,10 @@ def assay_flags(assay: Assay | None) -> Flags:
     return {} if assay is None else {"b0": assay.b0, "b1": assay.b1, "n_qc": assay.n, "form": assay.form}
 
 
-def prevalence_flags(outside: Prevalence | None) -> Flags:
-    return (
-        {} if outside is None else {"prevalence": outside.value, "prevalence_n": outside.n, "prevalence_u": outside.u}
-    )
+def prevalence_flags(outside: Prevalence | float | None) -> Flags:
+    if not isinstance(outside, Prevalence):
+        return {"prevalence": outside}
+    return {"prevalence": outside.value, "prevalence_n": outside.n, "prevalence_u": outside.u}
 
 
 def panel_flags(study: Study) -> Flags:
