@@ -15,7 +15,7 @@ import dxunc as dx
 from dxunc.analyses.estimate import FIELDS
 from dxunc.model.families import FAMILIES
 from dxunc.model.incomplete_gamma import gamma_tails
-from dxunc.propagation.normal import normal_cdf, normal_score
+from dxunc.propagation.normal import log, normal_cdf, normal_score
 from dxunc.propagation.student import coverage_factors, fit_quantile
 
 PAIRS = list(itertools.product(FAMILIES, repeat=2))
@@ -133,3 +133,13 @@ def test_a_gamma_of_huge_shape_is_normal():
         for family in (dx.Gamma, dx.Normal)
     ]
     assert_allclose(*([r.value, r.u_combined] for r in results), rtol=1e-6)
+
+
+def test_the_plain_logarithm():
+    x = np.concatenate(
+        [np.geomspace(1e-300, 1e300, 400), 1 + np.geomspace(1e-15, 1, 200), 1 - np.geomspace(1e-15, 0.5, 200)]
+    )
+    with jax.enable_x64(True):
+        assert_allclose(jax.jit(log)(x), [float(mp.log(own)) for own in x], rtol=5e-16)
+        edges = jax.jit(log)(np.array([0, 1, np.inf, -1, -np.inf, np.nan]))
+    assert_allclose(edges, [-np.inf, 0, np.inf, np.nan, np.nan, np.nan])

@@ -25,7 +25,7 @@ class FieldNotAskedForError(ValueError, AttributeError):
     """A field was read that `fields=` had left out."""
 
 
-class Point(NDArray[np.float64]):
+class Point(np.ndarray):
     """The array of a single point. It is a plain NumPy array in all but that `round` works on it."""
 
     def __round__(self, digits: int | None = None) -> float | Floats:

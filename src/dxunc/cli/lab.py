@@ -4,7 +4,7 @@ from argparse import Namespace
 from functools import partial
 from typing import Any
 
-from dxunc.cli import options
+from dxunc.cli import options, report
 from dxunc.cli.console import Console
 
 _AMOUNT = "with its kind: 1.5%% or 0.02abs"
@@ -147,6 +147,7 @@ def register(commands: Any) -> None:
     add("--absolute", action="store_true", help="the assay of one material carries its SD, not its CV")
     add("--form", choices=("quadrature", "linear"), help="that of several materials' profile (default: quadrature)")
     add("--plot", metavar="FILE", help="draw the results by their factors")
+    report.add_flags(precision)
 
     _add_misclassification(
         method(

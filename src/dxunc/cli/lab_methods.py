@@ -7,7 +7,7 @@ from typing import Protocol
 
 from dxunc import checks, lab
 from dxunc.analyses.describe import assay_text
-from dxunc.cli import options, study
+from dxunc.cli import options, report, study
 from dxunc.cli.console import Console
 from dxunc.cli.lab_input import amount, amounts, listed, need, results, table
 from dxunc.files.reader import read_table
@@ -157,6 +157,7 @@ def _nested(arguments: Namespace) -> lab.Precision | lab.PrecisionLevels:
 def precision(arguments: Namespace, console: Console) -> None:
     result = _nested(arguments)
     _draw("nested_precision", arguments, result)
+    report.write(result, arguments.report, arguments, console)
     _finish(result, arguments, console)
 
 
