@@ -74,7 +74,7 @@ def choice(name: str, value: object, valid: Iterable[str]) -> str:
     return value
 
 
-def numbers(name: str, value: Any) -> Floats:
+def numbers(name: str, value: object) -> Floats:
     """Convert to a float64 array, refusing text, booleans and complex numbers."""
     try:
         array = np.asarray(value)
@@ -89,7 +89,7 @@ def numbers(name: str, value: Any) -> Floats:
 
 def in_range(
     name: str,
-    value: Any,
+    value: object,
     *,
     above: float | None = None,
     least: float | None = None,
@@ -115,7 +115,7 @@ def in_range(
     return array
 
 
-def number(name: str, value: Any, **limits: Any) -> float:
+def number(name: str, value: object, **limits: Any) -> float:
     """`in_range` for one number."""
     array = in_range(name, value, **limits)
     if array.ndim:
@@ -132,17 +132,17 @@ def whole(name: str, value: Any, least: int, most: int | None = None) -> int:
     return int(value)
 
 
-def probability(name: str, value: Any) -> Floats:
+def probability(name: str, value: object) -> Floats:
     """Return fractions strictly between 0 and 1."""
     return in_range(name, value, above=0, below=1, remedy="Give a fraction, such as 0.95 for 95 %.")
 
 
-def level(value: Any) -> float:
+def level(value: object) -> float:
     """Return one coverage probability."""
     return number("level", probability("level", value))
 
 
-def vector(name: str, value: Any, least: int, what: str = "results") -> Floats:
+def vector(name: str, value: object, least: int, what: str = "results") -> Floats:
     """Return a finite 1-D array of at least `least` elements."""
     array = np.atleast_1d(in_range(name, value))
     if array.ndim != 1:

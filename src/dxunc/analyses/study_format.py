@@ -21,7 +21,7 @@ _TOP = ("measurand", "unit", "direction", "threshold")
 _SECTIONS = {"assay": Assay, "prevalence": Prevalence, "transform": BoxCox, "poor_fit": PoorFit}
 
 
-def _plain(value: Any) -> Any:
+def _plain(value: object) -> Any:
     if dataclasses.is_dataclass(value):
         fields = ((field.name, getattr(value, field.name)) for field in dataclasses.fields(value))
         return {name: _plain(own) for name, own in fields if own is not None}
@@ -82,7 +82,7 @@ def from_record(record: Mapping[str, Any], families: Iterable[type[Distribution]
     return Study(**fields)
 
 
-def _section(name: str, section: Any) -> Mapping[str, Any]:
+def _section(name: str, section: object) -> Mapping[str, Any]:
     if not isinstance(section, Mapping):
         found = "missing" if section is None else checks.brief(section)
         raise ValueError(f"[{name}] must be a section of keys, but is {found}. Add it under a line [{name}].")

@@ -23,7 +23,7 @@ _ASSAY = {
 }
 
 
-def register(commands: Any) -> None:
+def register(commands: options.Commands) -> None:
     compare = options.command(
         commands,
         "compare",

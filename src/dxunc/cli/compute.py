@@ -2,7 +2,6 @@
 
 from argparse import Namespace
 from functools import partial
-from typing import Any
 
 import dxunc as dx
 from dxunc.cli import options
@@ -13,7 +12,7 @@ _TABLES = ("uncertainty", "relative", "interval")
 _FIELDS = "value, u_sampling, u_measurement, u_combined, dof, lower, upper, relative_combined, expanded, clipped, ..."
 
 
-def register(commands: Any) -> None:
+def register(commands: options.Commands) -> None:
     accuracy = options.command(
         commands,
         "accuracy",

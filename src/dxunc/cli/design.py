@@ -2,7 +2,6 @@
 
 from argparse import Namespace
 from collections.abc import Callable
-from typing import Any
 
 import dxunc as dx
 from dxunc.cli import options
@@ -10,7 +9,7 @@ from dxunc.cli.console import Console
 from dxunc.text.table import Tabular
 
 
-def register(commands: Any) -> None:
+def register(commands: options.Commands) -> None:
     summary = "design questions: best threshold, sample size, permissible assay, decision ranges, AUC and more"
     design = commands.add_parser("design", help=summary, description=summary.capitalize().replace("auc", "AUC") + ".")
     questions = design.add_subparsers(title="questions", metavar="QUESTION", required=True, prog="dxunc design")

@@ -1,7 +1,6 @@
 """The command plot."""
 
 from argparse import Namespace
-from typing import Any
 
 import dxunc as dx
 from dxunc.cli import options
@@ -23,7 +22,7 @@ KINDS = {
 }
 
 
-def register(commands: Any) -> None:
+def register(commands: options.Commands) -> None:
     plot = options.command(
         commands,
         "plot",

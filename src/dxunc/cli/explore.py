@@ -1,14 +1,13 @@
 """The command explore."""
 
 from argparse import Namespace
-from typing import Any
 
 from dxunc import checks
 from dxunc.cli import options
 from dxunc.cli.console import Console
 
 
-def register(commands: Any) -> None:
+def register(commands: options.Commands) -> None:
     explore = options.command(
         commands,
         "explore",

@@ -2,7 +2,6 @@
 
 from argparse import Namespace
 from functools import partial
-from typing import Any
 
 from dxunc.cli import options, report
 from dxunc.cli.console import Console
@@ -33,7 +32,7 @@ def _add_misclassification(parser: options.Parser) -> None:
     options.add_study(parser)
 
 
-def register(commands: Any) -> None:
+def register(commands: options.Commands) -> None:
     summary = "measurement uncertainty from a laboratory's own data"
     lab = commands.add_parser("lab", help=summary, description=summary.capitalize() + ".")
     methods = lab.add_subparsers(title="methods", metavar="METHOD", required=True, prog="dxunc lab")

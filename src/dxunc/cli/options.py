@@ -4,7 +4,7 @@ import argparse
 import re
 from argparse import Namespace
 from collections.abc import Callable
-from typing import Any, NoReturn
+from typing import Any, NoReturn, TypeAlias
 
 import numpy as np
 
@@ -31,10 +31,13 @@ class Parser(argparse.ArgumentParser):
         self.exit(2, f"dxunc: error: {message}. See: {self.prog} --help\n")
 
 
-def command(commands: Any, name: str, run: Callable[..., None], summary: str, *examples: str) -> Parser:
+Commands: TypeAlias = "argparse._SubParsersAction[Parser]"
+
+
+def command(commands: Commands, name: str, run: Callable[..., None], summary: str, *examples: str) -> Parser:
     epilog = "examples:\n" + "\n".join(f"  dxunc {example}" for example in examples)
     usage = "%(prog)s [options]"
-    parser: Parser = commands.add_parser(
+    parser = commands.add_parser(
         name, help=summary, description=f"{summary[0].upper()}{summary[1:]}.", epilog=epilog, usage=usage
     )
     parser.set_defaults(run=run)

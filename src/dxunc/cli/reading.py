@@ -1,7 +1,6 @@
 """The flags that say how a data file is read."""
 
-from argparse import ArgumentParser
-from typing import Any
+from argparse import ArgumentParser, _ArgumentGroup
 
 READER = (
     *("where", "missing", "censored", "sheet", "decimal", "delimiter", "encoding"),
@@ -10,7 +9,7 @@ READER = (
 COLUMNS = ("value", "label", "diseased", "nondiseased", "count", "diseased_column", "nondiseased_column")
 
 
-def add_reader(parser: ArgumentParser, required: bool = False) -> Any:
+def add_reader(parser: ArgumentParser, required: bool = False) -> _ArgumentGroup:
     """The flags of `READER`, and --data. Returns their group."""
     group = parser.add_argument_group("raw data")
     add = group.add_argument
@@ -39,7 +38,7 @@ def add_reader(parser: ArgumentParser, required: bool = False) -> Any:
     return group
 
 
-def add_columns(group: Any) -> None:
+def add_columns(group: _ArgumentGroup) -> None:
     """The flags of `COLUMNS`, which make the two groups."""
     add = group.add_argument
     add("--value", metavar="COLUMN", help="the column of results; NAME#2 is the second column of that name")

@@ -1,6 +1,6 @@
 """The command report, and the --report of other commands."""
 
-from argparse import Namespace, _SubParsersAction
+from argparse import Namespace
 from pathlib import PurePath
 from typing import Any
 
@@ -11,7 +11,7 @@ from dxunc.cli.console import Console
 _PATHS = ("data", "study", "studies", "plot", "forest")
 
 
-def register(commands: "_SubParsersAction[options.Parser]") -> None:
+def register(commands: options.Commands) -> None:
     report = options.command(
         commands,
         "report",
@@ -54,7 +54,13 @@ def _own_command(arguments: Namespace, page: str, date: str) -> list[str]:
     return words + ["--date", date] * (arguments.date is None)
 
 
-def write(result: Any, path: str | None, arguments: Namespace, console: Console, **settings: Any) -> None:
+def write(
+    result: "dx.Study | dx.Comparison | dx.lab.Precision | dx.lab.PrecisionLevels",
+    path: str | None,
+    arguments: Namespace,
+    console: Console,
+    **settings: Any,
+) -> None:
     """Write the report of a study, a comparison or a precision study, if a path was given."""
     if path is None:
         return

@@ -45,26 +45,27 @@ def assay_of(arguments: Namespace, base: Assay | None) -> Assay | None:
     return Assay(**({} if base is None else vars(base)) | changes)
 
 
-def prevalence_of(arguments: Namespace, base: Any) -> Any:
+def prevalence_of(arguments: Namespace, base: float | Prevalence | None) -> float | Prevalence | None:
     known = {
         name.removeprefix("prevalence_"): v for name, v in given(arguments, "prevalence_n", "prevalence_u").items()
     }
     if not known:
         return base if arguments.prevalence is None else arguments.prevalence
-    value = getattr(base, "value", base) if arguments.prevalence is None else arguments.prevalence
+    own = base.value if isinstance(base, Prevalence) else base
+    value = own if arguments.prevalence is None else arguments.prevalence
     if value is None:
         raise ValueError("--prevalence-n and --prevalence-u describe an outside prevalence. Give it with --prevalence.")
     return Prevalence(value, **known)
 
 
-def _families(arguments: Namespace) -> list[Any]:
+def _families(arguments: Namespace) -> list[str | None]:
     names = [None] if arguments.family is None else [name.strip().lower() for name in arguments.family.split(",")]
     if len(names) > 2:
         raise ValueError(f"--family is {arguments.family!r}. Give one name, or DISEASED,NONDISEASED.")
     return [names[0], names[-1]]
 
 
-def _groups(arguments: Namespace, base: Study | None, families: list[Any]) -> dict[str, Any]:
+def _groups(arguments: Namespace, base: Study | None, families: list[str | None]) -> dict[str, Any]:
     """The groups that flags change."""
     changed: dict[str, Distribution | Empirical] = {}
     for name, family in zip(GROUPS, families, strict=True):

@@ -1,6 +1,6 @@
 """The command sweep."""
 
-from argparse import Namespace, _SubParsersAction
+from argparse import Namespace
 
 import dxunc as dx
 from dxunc.cli import options
@@ -9,7 +9,7 @@ from dxunc.cli.console import Console
 _FIELDS = "value, u_sampling, u_measurement, u_combined, dof, lower, upper, relative_combined, expanded, ..."
 
 
-def register(commands: "_SubParsersAction[options.Parser]") -> None:
+def register(commands: options.Commands) -> None:
     grid = "sweep --example ogtt --measure PPV --axis threshold=0:4:1000 --axis n=100:5000:200:log"
     parser = options.command(
         commands,

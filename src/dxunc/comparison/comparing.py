@@ -19,7 +19,7 @@ from dxunc.comparison.result import Comparison, Difference
 from dxunc.comparison.scores import is_ratio
 from dxunc.design.answer import Solution
 from dxunc.design.area import area_request, solve_area
-from dxunc.fitting.data.labels import several
+from dxunc.fitting.data.labels import Labels, several
 from dxunc.fitting.data.table import DataTable
 from dxunc.model.assay import Assay
 from dxunc.model.measures import MeasureLike, Measures
@@ -35,9 +35,9 @@ def compare(
     data: pd.DataFrame | DataTable | Study | Sequence[Study],
     values: str | Sequence[str] | Study | None = None,
     label: str | None = None,
-    diseased: object = None,
+    diseased: Labels = None,
     *,
-    nondiseased: object = None,
+    nondiseased: Labels = None,
     by: str | None = None,
     counts: str | None = None,
     thresholds: float | Sequence[ArrayLike | None] | None = None,

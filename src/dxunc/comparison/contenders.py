@@ -12,7 +12,7 @@ from dxunc import checks
 from dxunc.comparison.data import as_table, column_name
 from dxunc.comparison.pairs import Pairs
 from dxunc.fitting import sample
-from dxunc.fitting.data.labels import several
+from dxunc.fitting.data.labels import Labels, several
 from dxunc.fitting.data.origin import Origin
 from dxunc.fitting.data.results import Sample
 from dxunc.fitting.data.table import NO_VALUE, DataTable
@@ -112,8 +112,8 @@ def from_table(
     data: object,
     values: object,
     label: str | None,
-    diseased: object,
-    nondiseased: object,
+    diseased: Labels,
+    nondiseased: Labels,
     by: str | None,
     count: str | None,
 ) -> Contenders:

@@ -11,7 +11,7 @@ from dxunc import checks
 from dxunc.checks import Floats
 from dxunc.comparison.data import as_table, column_name
 from dxunc.fitting.data import cells, columns
-from dxunc.fitting.data.labels import Header, several
+from dxunc.fitting.data.labels import Header, Labels, several
 from dxunc.fitting.data.table import DataTable
 from dxunc.fitting.sample import split_labels
 from dxunc.text.wording import option
@@ -38,7 +38,7 @@ class Markers:
     """
 
     def __init__(
-        self, data: pd.DataFrame | DataTable, values: object, label: object, diseased: object, nondiseased: object
+        self, data: pd.DataFrame | DataTable, values: object, label: object, diseased: Labels, nondiseased: Labels
     ) -> None:
         if label is None:
             raise ValueError(f"The column of labels is missing. Give {option('label')}.")

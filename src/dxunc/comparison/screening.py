@@ -16,6 +16,7 @@ from dxunc.analyses import doubts
 from dxunc.analyses.doubts import strays
 from dxunc.comparison.markers import Block, Markers
 from dxunc.fitting.at_specificity import sensitivity_at
+from dxunc.fitting.data.labels import Labels
 from dxunc.fitting.data.origin import Origin
 from dxunc.fitting.data.table import DataTable, keep_censored
 from dxunc.fitting.ranks import rank
@@ -94,9 +95,9 @@ def screen(
     data: pd.DataFrame | DataTable,
     values: str | Iterable[str] | None = None,
     label: str | None = None,
-    diseased: object = None,
+    diseased: Labels = None,
     *,
-    nondiseased: object = None,
+    nondiseased: Labels = None,
     direction: str = "higher",
     specificity: float = 0.9,
     adjust: str = "holm",

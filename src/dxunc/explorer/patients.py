@@ -1,5 +1,7 @@
 """The Data tab's table: the controls that split it into two groups, and the study of those groups."""
 
+from typing import Any
+
 from dxunc.analyses.doubts import announce
 from dxunc.explorer import panel
 from dxunc.explorer.commands import Flags
@@ -48,7 +50,7 @@ def columns(form: Form) -> dict[str, str]:
 
 
 def groups(form: Form) -> Groups:
-    chosen = columns(form)
+    chosen: dict[str, Any] = columns(form)
     data = form.remember(
         "groups",
         TABLE.key(form, chosen),

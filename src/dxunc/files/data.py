@@ -1,13 +1,13 @@
 """A file's columns as the two groups of a study."""
 
-from typing import Any
+from typing import Unpack
 
 import pandas as pd
 
-from dxunc.files.reader import read_table
+from dxunc.files.reader import Reading, read_table
 from dxunc.files.source import Source
 from dxunc.fitting.data.columns import name_of
-from dxunc.fitting.data.labels import several
+from dxunc.fitting.data.labels import Labels, several
 from dxunc.fitting.sample import Groups, side_by_side, split
 from dxunc.text.wording import option
 
@@ -16,13 +16,13 @@ def read_groups(
     source: Source | pd.DataFrame,
     value: str | None = None,
     label: str | None = None,
-    diseased: Any = None,
+    diseased: Labels = None,
     *,
-    nondiseased: Any = None,
+    nondiseased: Labels = None,
     diseased_column: str | None = None,
     nondiseased_column: str | None = None,
     count: str | None = None,
-    **options: Any,
+    **options: Unpack[Reading],
 ) -> Groups:
     """Read the two groups' results for `dx.fit`, from a file or a DataFrame. `options` are those of `read_table`.
 

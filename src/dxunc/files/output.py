@@ -65,7 +65,7 @@ def _rows(columns: Mapping[str, Any]) -> Iterator[tuple[Any, ...]]:
     return zip(*lists, strict=True)
 
 
-def _cell(value: Any) -> Any:
+def _cell(value: object) -> Any:
     """A leading apostrophe keeps a spreadsheet from running text as a formula."""
     if isinstance(value, str):
         return "'" + value if value.lstrip()[:1] in ("=", "+", "-", "@") or value[:1] in ("\t", "\r") else value

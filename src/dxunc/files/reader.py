@@ -4,7 +4,7 @@ import hashlib
 import re
 from collections.abc import Iterable, Mapping, Sequence
 from pathlib import PurePath
-from typing import Any, Literal
+from typing import Literal, TypedDict
 
 import numpy as np
 import pandas as pd
@@ -14,7 +14,7 @@ from dxunc.files import binary, delimited, filters, layout, workbook
 from dxunc.files.source import Source, load
 from dxunc.fitting.data import columns as frames
 from dxunc.fitting.data.cells import censoring_rules
-from dxunc.fitting.data.labels import fold, name_rows, several
+from dxunc.fitting.data.labels import Labels, fold, name_rows, several
 from dxunc.fitting.data.origin import Origin
 from dxunc.fitting.data.results import Conventions
 from dxunc.fitting.data.table import DataTable, RawTable
@@ -23,12 +23,28 @@ from dxunc.text.wording import option, phrase
 __all__ = ["DataTable", "read_table"]
 
 
+class Reading(TypedDict, total=False):
+    """The options of `read_table`, for the functions that pass them on."""
+
+    where: str | Iterable[str] | None
+    missing: Labels
+    sheet: str | int | None
+    decimal: str | None
+    delimiter: str | None
+    encoding: str | None
+    header_row: int | None
+    section: int | str | None
+    censored: str | Iterable[str] | Mapping[str, str] | None
+    summary_rows: int | str | Iterable[int] | None
+    join: str | None
+
+
 def read_table(
     source: Source | pd.DataFrame,
     columns: Iterable[str] | None = None,
     *,
     where: str | Iterable[str] | None = None,
-    missing: Any = None,
+    missing: Labels = None,
     sheet: str | int | None = None,
     decimal: str | None = None,
     delimiter: str | None = None,
@@ -134,7 +150,7 @@ def _refuse(name: str, options: Mapping[str, str], *unfit: str) -> None:
             )
 
 
-def _as_text(value: Any) -> str:
+def _as_text(value: object) -> str:
     items = [f"{word}={limit}" for word, limit in value.items()] if isinstance(value, Mapping) else several(value)
     return ", ".join(map(str, items))
 

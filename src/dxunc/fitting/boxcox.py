@@ -1,7 +1,5 @@
 """Choosing the one Box-Cox power under which both groups are most nearly normal."""
 
-from typing import Any
-
 import numpy as np
 from scipy import optimize, special
 
@@ -20,7 +18,7 @@ def transformed(sample: Sample, transform: BoxCox | None) -> Sample:
     return Sample(special.boxcox(sample.values / transform.scale, transform.power), sample.censored)
 
 
-def choose(data: Groups, transform: Any) -> BoxCox:
+def choose(data: Groups, transform: object) -> BoxCox:
     """The transform for "log", a fixed power, or "boxcox": the power of greatest profile likelihood."""
     if isinstance(transform, BoxCox):
         return transform

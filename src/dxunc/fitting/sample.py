@@ -10,7 +10,7 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from dxunc.fitting.data import cells, columns
-from dxunc.fitting.data.labels import Mask, classify, fold, label_keys, name_rows, remedy
+from dxunc.fitting.data.labels import Labels, Mask, classify, fold, label_keys, name_rows, remedy
 from dxunc.fitting.data.origin import Origin
 from dxunc.fitting.data.results import Sample, name_cells
 from dxunc.fitting.data.table import NO_LABEL, NO_VALUE, DataTable, keep_censored
@@ -35,7 +35,7 @@ class Groups:
     unit: str | None = None
 
 
-def split_labels(table: DataTable, label: str, diseased: Any, nondiseased: Any = None) -> Mask:
+def split_labels(table: DataTable, label: str, diseased: Labels, nondiseased: Labels = None) -> Mask:
     """Drop the rows with no label, or with one of neither group, and say which of the rest are diseased."""
     codes, keys = table.label_codes(label)
     groups = classify(codes, keys, diseased, nondiseased, table.rows, table.word, table.value_labels(label))
@@ -50,8 +50,8 @@ def split(
     table: DataTable,
     value: str,
     label: str,
-    diseased: Any,
-    nondiseased: Any = None,
+    diseased: Labels,
+    nondiseased: Labels = None,
     count: str | None = None,
     sides: str | None = None,
 ) -> Groups:
@@ -96,12 +96,12 @@ def side_by_side(table: DataTable, diseased: str, nondiseased: str) -> Groups:
 
 
 def from_arrays(
-    values: Any,
-    labels: Any,
-    diseased: Any,
-    nondiseased: Any = None,
-    censored: Any = None,
-    counts: Any = None,
+    values: object,
+    labels: object,
+    diseased: Labels,
+    nondiseased: Labels = None,
+    censored: object = None,
+    counts: object = None,
     frame: pd.DataFrame | None = None,
 ) -> Groups:
     """Split results by label. With a `frame`, the other arguments may name its columns.
@@ -124,7 +124,7 @@ def from_arrays(
     return replace(groups, measurand=None) if groups.measurand == "values" else groups
 
 
-def _check_plain(table: DataTable, name: str, given: Any) -> None:
+def _check_plain(table: DataTable, name: str, given: object) -> None:
     """Mistakes in a bare list or array, which are better named by position than as the cells of a column."""
     column = table.cells(name)
     if name == "values" and column.dtype.kind == "f" and np.isinf(column).any():

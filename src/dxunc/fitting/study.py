@@ -1,7 +1,7 @@
 """`dx.fit`: from raw results to a study."""
 
-from collections.abc import Mapping
-from typing import Any
+from collections.abc import Mapping, Sequence
+from typing import Unpack
 
 import numpy as np
 import pandas as pd
@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 from dxunc import checks
 from dxunc.analyses import describe, doubts
 from dxunc.fitting import boxcox, estimators
-from dxunc.fitting.data.labels import remedy
+from dxunc.fitting.data.labels import Labels, remedy
 from dxunc.fitting.diagnostics import Candidate, Fit
 from dxunc.fitting.estimators import Family
 from dxunc.fitting.sample import Groups, Sample, from_arrays
@@ -19,27 +19,29 @@ from dxunc.model.attributes import replace
 from dxunc.model.distribution import Distribution, FitErrors
 from dxunc.model.empirical import Empirical
 from dxunc.model.families import FAMILIES, Normal
-from dxunc.model.study import GROUPS, Study
+from dxunc.model.study import GROUPS, Circumstances, Study
 from dxunc.model.transform import BoxCox
 from dxunc.text.wording import option, phrase
 
 FamilyLike = str | Family
+Families = FamilyLike | Sequence[FamilyLike]
+Transform = str | float | BoxCox | None
 
 
 def fit(
     values: ArrayLike | pd.DataFrame | Groups,
     labels: ArrayLike | None = None,
-    diseased: Any = None,
+    diseased: Labels = None,
     *,
-    nondiseased: Any = None,
-    family: FamilyLike | tuple[FamilyLike, FamilyLike] = "normal",
+    nondiseased: Labels = None,
+    family: Families = "normal",
     value: str | None = None,
     label: str | None = None,
     counts: ArrayLike | None = None,
     censored: ArrayLike | Mapping[str, str] | None = None,
-    transform: str | float | BoxCox | None = None,
+    transform: Transform = None,
     remove_assay_variance: bool = False,
-    **fields: Any,
+    **fields: Unpack[Circumstances],
 ) -> Study:
     """Fit a study to raw results. `study.fit` then holds the data, AICs and goodness of fit.
 
@@ -86,15 +88,17 @@ def fit(
     return study
 
 
-def fit_groups(data: Groups, family: Any, transform: Any, remove_assay_variance: bool, **fields: Any) -> Study:
+def fit_groups(
+    data: Groups, family: Families, transform: Transform, remove_assay_variance: bool, **fields: Unpack[Circumstances]
+) -> Study:
     """`fit` without warnings."""
     for name in fields:
-        if name not in (valid := ("assay", "direction", "prevalence", "threshold", "measurand", "unit")):
+        if name not in (valid := tuple(Circumstances.__annotations__)):
             raise TypeError(checks.unknown("argument", name, valid))
-    pair = tuple(family) if isinstance(family, tuple | list) else (family, family)
+    pair = tuple(family) if isinstance(family, Sequence) and not isinstance(family, str) else (family, family)
     if len(pair) != 2:
         raise ValueError(f"family is {family!r}. Give one family, or a (diseased, nondiseased) pair.")
-    fields = {"measurand": data.measurand, "unit": data.unit} | fields
+    fields = Circumstances(measurand=data.measurand, unit=data.unit) | fields
     if "empirical" in pair or Empirical in pair:
         return _empirical(data, pair, transform, remove_assay_variance, fields)
     for name in GROUPS:
@@ -128,7 +132,7 @@ def fit_groups(data: Groups, family: Any, transform: Any, remove_assay_variance:
 
 
 def _empirical(
-    data: Groups, pair: tuple[Any, ...], transform: Any, remove_assay_variance: bool, fields: dict[str, Any]
+    data: Groups, pair: tuple[FamilyLike, ...], transform: Transform, remove_assay_variance: bool, fields: Circumstances
 ) -> Study:
     if any(own not in ("empirical", Empirical) for own in pair):
         raise ValueError(f"family is {pair!r}, but both groups are empirical or neither is. Give 'empirical' alone.")
@@ -203,7 +207,9 @@ def _compare(name: str, family: FamilyLike, sample: Sample, scale: BoxCox | None
     return found
 
 
-def _without_assay(name: str, group: Distribution, sample: Sample, assay: Any, scale: BoxCox | None) -> Distribution:
+def _without_assay(
+    name: str, group: Distribution, sample: Sample, assay: Assay | None, scale: BoxCox | None
+) -> Distribution:
     if not isinstance(assay, Assay):
         how = phrase(python="Give assay=", command="Give --u-m, or --b0 and --b1", page="Enter it first")
         raise ValueError(f"{option('remove_assay_variance')} needs the assay. {how}.")

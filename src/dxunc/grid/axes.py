@@ -83,7 +83,7 @@ def make_grid(verb: str, study: Study, given: Mapping[str, Any]) -> Grid:
     return grid
 
 
-def _checked(study: Study, name: str, value: Any) -> Floats:
+def _checked(study: Study, name: str, value: object) -> Floats:
     group, _, field = name.rpartition("_")
     if name == "prevalence":
         return checks.probability(name, value)

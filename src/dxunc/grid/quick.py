@@ -3,9 +3,8 @@
 Fitting and the checks of every call use these. Results come from the engine, whose tails are more exact.
 """
 
-from typing import Any
-
 import numpy as np
+from numpy.typing import ArrayLike
 from scipy import special
 
 from dxunc.checks import Floats
@@ -15,11 +14,11 @@ from dxunc.model.families import Gamma, LogNormal, Normal
 from dxunc.model.transform import BoxCox
 
 
-def _sigma(mean: Any, sd: Any) -> Floats:
+def _sigma(mean: Floats | float, sd: Floats | float) -> Floats:
     return np.sqrt(np.log1p((sd / mean) ** 2))
 
 
-def cdf(family: type[Distribution], mean: Any, sd: Any, x: Any) -> Floats:
+def cdf(family: type[Distribution], mean: Floats | float, sd: Floats | float, x: Floats | float) -> Floats:
     """The distribution function. For built-in families the parameters may be arrays."""
     if family is Normal:
         return special.ndtr((x - mean) / sd)
@@ -28,10 +27,10 @@ def cdf(family: type[Distribution], mean: Any, sd: Any, x: Any) -> Floats:
         return special.ndtr(np.log(np.maximum(x / mean, 1e-300)) / sigma + sigma / 2)
     if family is Gamma:
         return special.gammainc((mean / sd) ** 2, np.maximum(x, 0) * mean / sd**2)
-    return curves(family(mean, sd, 2), x).cdf
+    return curves(family(float(mean), float(sd), 2), x).cdf
 
 
-def below(group: Distribution, y: Any) -> Floats:
+def below(group: Distribution, y: Floats | float) -> Floats:
     """The share of a group below y."""
     if type(group) in (Normal, LogNormal, Gamma):
         return cdf(type(group), group.mean, group.sd, y)
@@ -68,14 +67,14 @@ def log_density(group: Distribution, y: Floats) -> Floats:
     return np.where(y > 0, own, -np.inf)
 
 
-def transformed(x: Any, transform: BoxCox | None) -> Floats:
+def transformed(x: Floats | float, transform: BoxCox | None) -> Floats:
     """Results on the groups' scale. Those that a transform cannot take go to its low end."""
     if transform is None:
         return np.asarray(x, float)
     return special.boxcox(np.maximum(x, 0) / transform.scale, transform.power)
 
 
-def restored(y: Any, transform: BoxCox | None) -> Floats:
+def restored(y: ArrayLike, transform: BoxCox | None) -> Floats:
     """The inverse of `transformed`, with 0 or infinity beyond the transform's range."""
     if transform is None:
         return np.asarray(y, float)

@@ -58,7 +58,7 @@ class _Regression(NamedTuple):
         return float(self.ill @ (self.basis @ mean + self.offset) - normaliser - mean @ precision @ mean / 2)
 
     def _covariance(self, weights: Floats, precision: Floats) -> Floats:
-        return np.linalg.inv((self.basis.T * (self.total * weights)) @ self.basis + precision)
+        return np.asarray(np.linalg.inv((self.basis.T * (self.total * weights)) @ self.basis + precision), float)
 
     def fit(self, precision: Floats, start: _Fit | None) -> _Fit:
         """The normal distribution closest to the coefficients' posterior (Opper and Archambeau, 2009).

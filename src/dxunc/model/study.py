@@ -2,7 +2,7 @@
 
 import dataclasses
 from collections.abc import Iterable
-from typing import TYPE_CHECKING, Any, Self
+from typing import TYPE_CHECKING, Any, Self, TypedDict
 
 import equinox as eqx
 
@@ -92,6 +92,17 @@ def reused_moments(study: "Study", names: Iterable[str]) -> list[Doubt]:
     )
     how = phrase(python="with dx.fit", command="with --data and --family", page="by uploading them")
     return [Doubt("reused_moments", finding, f"Fit it to the results {how}.")]
+
+
+class Circumstances(TypedDict, total=False):
+    """The fields of a study that its results do not give."""
+
+    assay: Assay | None
+    direction: str
+    prevalence: float | Prevalence | None
+    threshold: float | None
+    measurand: str | None
+    unit: str | None
 
 
 class Study(eqx.Module):

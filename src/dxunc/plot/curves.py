@@ -91,11 +91,6 @@ def _legend_on_top(ax: Axes) -> None:
     style.legend(ax, loc="upper center", ncols=columns)
 
 
-def _step(study: Study) -> str:
-    """A result equal to the threshold is positive, so a count holds up to a result, or from it on."""
-    return "pre" if study.direction == "higher" else "post"
-
-
 def _line(part: str, points: Points, study: Study) -> dict[str, Any]:
     if points.form == "categories":
         return style.PARTS[part] | {
@@ -103,7 +98,9 @@ def _line(part: str, points: Points, study: Study) -> dict[str, Any]:
             "marker": _MARKERS[part],
             "markersize": 5 + 3 * (part != "combined"),
         }
-    return style.PARTS[part] | ({"drawstyle": f"steps-{_step(study)}"} if points.form == "steps" else {})
+    return style.PARTS[part] | (
+        {"drawstyle": f"steps-{style.STEPS[study.direction]}"} if points.form == "steps" else {}
+    )
 
 
 def _draw_interval(ax: Axes, estimate: Estimate, points: Points, study: Study) -> None:
@@ -123,7 +120,7 @@ def _draw_interval(ax: Axes, estimate: Estimate, points: Points, study: Study) -
     if points.form == "categories":
         ax.vlines(x, lower, upper, color=style.BLUE, linewidth=1.6, label=words, zorder=1.5)
         return
-    step: Any = _step(study) if points.form == "steps" else None
+    step = style.STEPS[study.direction] if points.form == "steps" else None
     ax.fill_between(x, lower, upper, step=step, color=style.BLUE, alpha=0.18, linewidth=0, label=words)
     edge: dict[str, Any] = _line("combined", points, study) | {"color": style.BLUE, "linewidth": 0.8, "zorder": 1.5}
     for name, limit in (("_lower", estimate.lower), ("_upper", estimate.upper)):
@@ -147,7 +144,13 @@ def _draw_data(ax: Axes, result: Result, vs: str, points: Points, options: dict[
         return []
     kept = {name: value for name, value in options.items() if name not in question.VERB_OPTIONS}
     (counted,) = question.evaluate("accuracy", data, [estimate.measure], ["value"], kept, {vs: points.values}).values()
-    ax.plot(points.values, counted.value, label="counted", drawstyle=f"steps-{_step(data)}", color=style.ORANGE)
+    ax.plot(
+        points.values,
+        counted.value,
+        label="counted",
+        drawstyle=f"steps-{style.STEPS[data.direction]}",
+        color=style.ORANGE,
+    )
     return [counted.value]
 
 

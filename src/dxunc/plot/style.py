@@ -3,7 +3,7 @@
 import io
 import textwrap
 from functools import partial
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 from matplotlib import ticker
@@ -26,6 +26,8 @@ PARTS: dict[str, dict[str, Any]] = {
 }
 HATCHES = {"combined": "", "sampling": "", "measurement": "////"}
 GROUP_STYLES = {"diseased": PARTS["measurement"] | {"linestyle": "-"}, "nondiseased": PARTS["sampling"]}
+# A result equal to the threshold is positive, so a count holds up to a result, or from it on.
+STEPS: dict[str, Literal["pre", "post"]] = {"higher": "pre", "lower": "post"}
 SIZE = (7.0, 4.4)
 FILE_TYPES = (".png", ".svg", ".pdf")
 _SCREEN_DPI = 110

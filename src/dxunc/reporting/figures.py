@@ -15,7 +15,7 @@ def rates(study: Study, *, ax: Axes, **options: ranges.Option) -> Axes:
     count = 64 if options["method"] == "montecarlo" else 300
     axis = ranges.axis_points(study, "threshold", "partial", count, {}, steps=True)
     result = question.evaluate("accuracy", study, ["Se", "Sp"], question.INTERVAL, options, {"threshold": axis.values})
-    step = {"higher": "pre", "lower": "post"}[study.direction] if study.is_empirical else None
+    step = style.STEPS[study.direction] if study.is_empirical else None
     for estimate, look in zip(result.values(), style.GROUP_STYLES.values(), strict=True):
         ax.plot(
             axis.values,
@@ -28,7 +28,8 @@ def rates(study: Study, *, ax: Axes, **options: ranges.Option) -> Axes:
             axis.values, estimate.lower, estimate.upper, step=step, color=look["color"], alpha=0.2, linewidth=0
         )
     style.set_scale(ax, "x", axis, study)
-    style.mark(ax, study.threshold, "threshold")
+    if study.threshold is not None:
+        style.mark(ax, study.threshold, "threshold")
     ax.set_ylim(-0.02, 1.02)
     ax.yaxis.set_major_formatter(PercentFormatter(1))
     question.shade(ax, result, "threshold")

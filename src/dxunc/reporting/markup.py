@@ -18,6 +18,9 @@ from dxunc.text.table import Table
 
 _POLICY = "default-src 'none'; img-src data:; style-src 'unsafe-inline'"
 
+Size = tuple[float, float]
+SIZE = (6, 4)
+
 
 class Content(NamedTuple):
     """A report's title, and the HTML of its sections by heading. The first section is the summary."""
@@ -62,7 +65,7 @@ def table(own: Table, title: str | None = None, caption: Iterable[str] = ()) -> 
     return replace(own, title=title or own.title, columns=columns, caption=tuple(caption)).to_html(notes=False)
 
 
-def figure(draw: Callable[..., Axes], *arguments: object, size: tuple[float, float] = (6, 4), **options: object) -> str:
+def figure(draw: Callable[..., Axes], *arguments: object, size: Size = SIZE, **options: object) -> str:
     ax = draw(*arguments, ax=style.detached(size), **options)
     picture = style.render(ax, ".svg")
     # Matplotlib salts its ids at random, and the same report should be the same file.

@@ -1,12 +1,13 @@
 """The report of one study at one threshold."""
 
 import contextlib
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
+from matplotlib.axes import Axes
 
 from dxunc import plot, tables
 from dxunc.analyses import describe, doubts
@@ -19,7 +20,6 @@ from dxunc.model.measures import Measures, select
 from dxunc.model.study import GROUPS, Study
 from dxunc.reporting import figures, markup, provenance, wording
 from dxunc.reporting.sentences import Findings, assay_share, find, sentences
-from dxunc.text import rounding
 from dxunc.text.doubt import Doubt
 from dxunc.text.table import Table
 
@@ -37,6 +37,11 @@ class Settings(NamedTuple):
     method: str | None
     draws: int
     seed: int
+
+    @property
+    def computation(self) -> tuple[float, str | None, int, int]:
+        """The arguments that follow the measures in a request."""
+        return self.level, self.method, self.draws, self.seed
 
 
 def _row(estimate: Estimate, digits: int | None, index: tuple[int, ...] = ()) -> list[str]:
@@ -92,7 +97,7 @@ def _posterior(study: Study, settings: Settings) -> tuple[str, Sequence[Doubt], 
     asked = next(own for own in (settings.x, study.categories, study.threshold) if own is not None)
     x = np.atleast_1d(asked)
     # As an axis, even one result shares its compilation with the curve.
-    result = compute(make_request("posterior", study, {"x": np.append(x, x[-1])}, None, *settings[4:]))
+    result = compute(make_request("posterior", study, {"x": np.append(x, x[-1])}, None, *settings.computation))
     rows = [
         [describe.with_unit(at, study.unit), *_row(result["posterior"], settings.digits, (i,))]
         for i, at in enumerate(x)
@@ -148,68 +153,84 @@ def _compile_curves(study: Study, settings: Settings) -> None:
     at = [study.threshold] * 2
     with contextlib.suppress(ValueError, TypeError):
         if not study.is_table and settings.method != "montecarlo":
-            compute(make_request("posterior", study, {"x": at}, None, *settings[4:]))
-            compute(make_request("accuracy", study, {"threshold": at}, ["Se", "Sp"], *settings[4:]))
+            compute(make_request("posterior", study, {"x": at}, None, *settings.computation))
+            compute(make_request("accuracy", study, {"threshold": at}, ["Se", "Sp"], *settings.computation))
 
 
 def _findings(study: Study, settings: Settings, measures: Measures) -> tuple[Findings, str]:
     with ThreadPoolExecutor(1) as beside:
         beside.submit(_compile_curves, study, settings)
-        findings = find(study, None, measures, *settings[4:])
+        findings = find(study, None, measures, *settings.computation)
         return findings, _dominant(findings.accuracy, [measure.name for measure in select("accuracy", measures)])
+
+
+def _once(findings: Findings, settings: Settings, more: Sequence[Doubt]) -> list[Doubt]:
+    """The posterior's doubts that the accuracy did not raise. The threshold and the result are usually one number."""
+    said = {Doubt.of(own).kind for own in (*findings.warnings, *findings.accuracy.notes)} - {"other"}
+    if settings.x not in (None, findings.accuracy.study.threshold):
+        said -= {"outside", "extrapolated", "undefined"}
+    return [own for own in more if own.kind not in said]
+
+
+def _data(study: Study, notes: Sequence[Doubt]) -> str:
+    return (
+        provenance.data(provenance.origin_of(study))
+        + provenance.digests(study)
+        + markup.items([*describe.study_lines(study), f"Results are {describe.rule(study, study.threshold)}"])
+        + markup.findings([*(() if study.fit is None else study.fit.notes), *notes], "notes")
+    )
+
+
+def _figure(draw: Callable[..., Axes], accuracy: Result, settings: Settings, size: markup.Size, **more: object) -> str:
+    """A plot of the study, by the method of its tables."""
+    level, method = accuracy.level, accuracy.method
+    return markup.figure(draw, accuracy.study, size=size, level=level, method=method, seed=settings.seed, **more)
+
+
+def _accuracy(accuracy: Result, estimates: Sequence[Estimate], settings: Settings) -> str:
+    study, title = accuracy.study, f"Estimates with {100 * accuracy.level:g} % intervals"
+    rows = [[own.measure.label, *_row(own, settings.digits)] for own in estimates]
+    curves = []
+    if not study.is_table:
+        curves = [markup.figure(plot.densities, study), _figure(figures.rates, accuracy, settings, markup.SIZE)]
+    return (
+        _estimates(title, "measure", rows, study.assay is not None)
+        + markup.paragraph(wording.UNCERTAINTIES, "small")
+        + markup.side_by_side(*curves)
+    )
+
+
+def _checklist(study: Study) -> str:
+    flow, cross = provenance.origin_of(study) is not None, study.counted() is not None
+    return provenance.stard(["threshold", "methods", "estimates", *["flow"] * flow, *["cross"] * cross])
 
 
 def content(study: Study, settings: Settings, date: str, command: Sequence[str] | None) -> markup.Content:
     """The sections of a study's report."""
     threshold = next((own for own in (settings.threshold, study.threshold, settings.x) if own is not None), None)
-    study = study.replace(threshold=threshold)
-    chosen, digits = select("accuracy", settings.measures), rounding.check_digits(settings.digits)
+    study, chosen = study.replace(threshold=threshold), select("accuracy", settings.measures)
     findings, dominant = _findings(study, settings, chosen)
-    accuracy, names, origin = findings.accuracy, [measure.name for measure in chosen], provenance.origin_of(study)
+    accuracy, names = findings.accuracy, [measure.name for measure in chosen]
+    estimates = [accuracy[name] for name in names]
     posterior, more_warnings, more_notes = _posterior(study, settings)
     read = () if study.fit is None else study.fit.data.warnings
-    # The threshold and the result are usually one number, so a doubt about both is said once.
-    kinds = {Doubt.of(own).kind for own in (*findings.warnings, *accuracy.notes)} - {"other"}
-    same = kinds if settings.x in (None, threshold) else kinds - {"outside", "extrapolated", "undefined"}
-    warnings = (*read, *findings.warnings, *(own for own in more_warnings if own.kind not in same))
-    notes = [Doubt.of(note) for note in (*accuracy.notes, *(note for note in more_notes if note.kind not in same))]
+    warnings = (*read, *findings.warnings, *_once(findings, settings, more_warnings))
+    notes = [*map(Doubt.of, accuracy.notes), *_once(findings, settings, more_notes)]
     weighty = [note for note in notes if note.kind in ("published", "direction")]
-    options = {"level": accuracy.level, "method": accuracy.method, "seed": settings.seed}
-    estimates = [accuracy[name] for name in names]
-    rows = [[own.measure.label, *_row(own, digits)] for own in estimates]
-    curves = (
-        [] if study.is_table else [markup.figure(plot.densities, study), markup.figure(figures.rates, study, **options)]
-    )
-    supplied = [
-        "threshold",
-        "methods",
-        "estimates",
-        *["flow"] * (origin is not None),
-        *["cross"] * (study.counted() is not None),
-    ]
     sections = {
-        "Summary": markup.paragraph(sentences(findings, digits), "summary")
+        "Summary": markup.paragraph(sentences(findings, settings.digits), "summary")
         + markup.findings((*warnings, *weighty), "warnings")
-        + markup.side_by_side(markup.figure(plot.roc, study, size=(5, 4.6), **options), _cross_table(study)),
-        "Data": provenance.data(origin)
-        + provenance.digests(study)
-        + markup.items([*describe.study_lines(study), f"Results are {describe.rule(study, threshold)}"])
-        + markup.findings(
-            [*(() if study.fit is None else study.fit.notes), *(n for n in notes if n not in weighty)], "notes"
-        ),
-        "Accuracy": _estimates(
-            f"Estimates with {100 * accuracy.level:g} % intervals", "measure", rows, study.assay is not None
-        )
-        + markup.paragraph(wording.UNCERTAINTIES, "small")
-        + markup.side_by_side(*curves),
+        + markup.side_by_side(_figure(plot.roc, accuracy, settings, (5, 4.6)), _cross_table(study)),
+        "Data": _data(study, [note for note in notes if note not in weighty]),
+        "Accuracy": _accuracy(accuracy, estimates, settings),
         "Probability of disease": posterior
-        and posterior + markup.figure(plot.posterior, study, size=(9, 3.8), x=settings.x, **options),
+        and posterior + _figure(plot.posterior, accuracy, settings, (9, 3.8), x=settings.x),
         "Which input dominates": dominant
         + ("" if study.assay is None else markup.side_by_side(markup.figure(figures.shares, estimates))),
         "Checks of the fit": _fit(study, settings),
         "Method and assumptions": _method(accuracy),
-        "Reporting checklist (STARD 2015)": provenance.stard(supplied),
-        "To reproduce this report": provenance.command(command, origin)
+        "Reporting checklist (STARD 2015)": _checklist(study),
+        "To reproduce this report": provenance.command(command, provenance.origin_of(study))
         if command
         else provenance.reproduce(study, _words(accuracy, settings, names, date)),
     }

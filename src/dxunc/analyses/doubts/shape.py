@@ -96,6 +96,8 @@ class Shape:
         if abs(self.area - 0.5) < _CLEAR_TENDENCY:
             return []
         x, ratio, steady = self._rising
+        if not len(x):  # groups so narrow that both densities underflow
+            return []
         prior = special.logit(prevalence)
         with np.errstate(invalid="ignore"):
             back = abs(ratio - steady) > np.log(_TURNED_ODDS)

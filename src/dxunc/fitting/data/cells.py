@@ -98,29 +98,29 @@ def is_known_flag(flag: str) -> bool:
     return bool(re.fullmatch(rf"(?:{_KNOWN_FLAG})(?:{_SIGNS})?", flag))
 
 
-def is_number(cell: Any) -> bool:
+def is_number(cell: object) -> bool:
     """Whether a cell is a number and no more, censored or not."""
     if isinstance(cell, str):
         return _bare(_tidy(cell)) is not None
     return isinstance(cell, int | float | Shown) and not isinstance(cell, bool)
 
 
-def is_result(cell: Any) -> bool:
+def is_result(cell: object) -> bool:
     """Whether a cell is a number, with or without a flag or a unit."""
     return read_cell(cell) is not None if isinstance(cell, str) else is_number(cell)
 
 
-def is_damaged(cell: Any) -> bool:
+def is_damaged(cell: object) -> bool:
     """Whether a cell looks like 467.408.667: a decimal that a spreadsheet read as a grouped integer."""
     return isinstance(cell, str) and bool(_DAMAGED.fullmatch(cell.strip()))
 
 
-def is_error(cell: Any) -> bool:
+def is_error(cell: object) -> bool:
     """Whether a cell holds a spreadsheet's error, such as #DIV/0!, or a formula that was never computed."""
     return isinstance(cell, str) and bool(_ERROR.fullmatch(cell.strip()))
 
 
-def is_beyond_range(cell: Any) -> bool:
+def is_beyond_range(cell: object) -> bool:
     """Whether a word is a usual one for a result outside the measuring range. It only ever shapes advice."""
     return isinstance(cell, str) and not is_result(cell) and bool(_BEYOND.fullmatch(_tidy(cell)))
 
@@ -131,18 +131,18 @@ def evidence(cells: Iterable[Any]) -> set[str]:
     return {own.marks for own in read if own is not None and len(own.marks) == 1}
 
 
-def read_number(text: Any) -> float | None:
+def read_number(text: object) -> float | None:
     """A number typed in an option, with a decimal point or comma."""
     cell = _bare(_tidy(str(text)))
     return None if cell is None else cell.value(cell.marks[0])
 
 
-def text_of(cell: Any) -> str:
+def text_of(cell: object) -> str:
     """A cell as trimmed text."""
     return f"{cell:.15g}" if isinstance(cell, float) else "" if cell is None else str(cell).strip()
 
 
-def censoring_rules(censored: Any) -> dict[str, Shown]:
+def censoring_rules(censored: object) -> dict[str, Shown]:
     """What each word stands for, from "Undetermined=>40", several of those, or {"Undetermined": ">40"}."""
     texts = [f"{word}={limit}" for word, limit in censored.items()] if isinstance(censored, Mapping) else censored
     rules: dict[str, Shown] = {}

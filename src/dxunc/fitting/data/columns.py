@@ -19,7 +19,7 @@ from dxunc.text.doubt import Doubt
 FRAME, ARRAYS = "the DataFrame", "the arrays"
 
 
-def cells_of(column: Any) -> NDArray[Any]:
+def cells_of(column: object) -> NDArray[Any]:
     """A Series, array or list as numbers with NaN, or as objects with None, wherever it is missing or masked."""
     if isinstance(column, pd.Series | pd.Index | pd.api.extensions.ExtensionArray):
         if column.dtype.kind == "f":
@@ -108,7 +108,7 @@ def name_of(column: object) -> str:
     return " ".join(map(text_of, column)).strip() if isinstance(column, tuple) else text_of(column)
 
 
-def align(columns: Mapping[str, Any], frame: pd.DataFrame | None = None, censored: Any = None) -> DataTable:
+def align(columns: Mapping[str, Any], frame: pd.DataFrame | None = None, censored: object = None) -> DataTable:
     """A function's data arguments as one table, whose columns go by the arguments' names.
 
     Args:
@@ -156,7 +156,7 @@ def align(columns: Mapping[str, Any], frame: pd.DataFrame | None = None, censore
     return DataTable(FRAME if frame is not None else ARRAYS if index is None else "the Series", raw, conventions)
 
 
-def _is_column_label(column: Any, frame: pd.DataFrame | None) -> bool:
+def _is_column_label(column: object, frame: pd.DataFrame | None) -> bool:
     return isinstance(column, tuple) and frame is not None and frame.columns.nlevels > 1
 
 
@@ -184,5 +184,5 @@ def _common_index(given: Mapping[str, Any]) -> pd.Index | None:
     return index
 
 
-def _in_order(column: Any, index: pd.Index | None) -> Any:
+def _in_order(column: object, index: pd.Index | None) -> Any:
     return column.reindex(index) if isinstance(column, pd.Series) and not column.index.equals(index) else column

@@ -15,6 +15,8 @@ from dxunc import checks
 from dxunc.text import wording
 
 Mask = NDArray[np.bool_]
+Labels = str | float | Iterable[str | float] | None
+"""One label or code, or several."""
 _NO_LABEL = {"", "na", "n/a", "nan", "#n/a", "<na>", "nat", ".", "?"}
 
 
@@ -42,13 +44,13 @@ def label_codes(labels: NDArray[Any], missing: Iterable[str] = ()) -> tuple[NDAr
     return merged[codes], unique
 
 
-def label_keys(labels: Any) -> NDArray[Any]:
+def label_keys(labels: object) -> NDArray[Any]:
     """`label_key` of each label."""
     codes, keys = label_codes(np.asarray(labels, object))
     return keys[codes]
 
 
-def several(value: Any) -> list[Any]:
+def several(value: object) -> list[Any]:
     """One item or many, as a list."""
     if value is None:
         return []
@@ -127,8 +129,8 @@ def meant(label: object, value_labels: Mapping[str, str]) -> list[str]:
 def classify(
     codes: NDArray[np.intp],
     keys: NDArray[Any],
-    diseased: Any,
-    nondiseased: Any,
+    diseased: Labels,
+    nondiseased: Labels,
     rows: NDArray[Any],
     word: str,
     value_labels: Mapping[str, str],
@@ -139,7 +141,7 @@ def classify(
     words = {code: f" = {text}" for code, text in value_labels.items()}
     found = checks.listing(f"{key!r}{words.get(key, '')} ({count:,})" for key, count in counts.items()) or "none"
 
-    def chosen(name: str, labels: Any) -> list[str]:
+    def chosen(name: str, labels: object) -> list[str]:
         given = {label: [key for key in meant(label, value_labels) if key in counts] for label in several(labels)}
         for label, present in given.items():
             if not present:
