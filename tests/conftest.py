@@ -1,10 +1,24 @@
+import gc
 import os
+import tempfile
 from pathlib import Path
 
 import pytest
 
 os.environ.setdefault("MPLBACKEND", "Agg")
 SHARED = Path(__file__).parents[2] / "shared" / "data"
+
+
+def pytest_configure(config):
+    """Compiling takes most of the tests' time, so all their processes share a cache that lasts for this run."""
+    gc.set_threshold(50_000)
+    # One process may read an entry that another is still writing, and then compiles for itself.
+    config.addinivalue_line("filterwarnings", "ignore:Error reading persistent compilation cache")
+    if not hasattr(config, "workerinput"):
+        folder = tempfile.TemporaryDirectory(ignore_cleanup_errors=True)
+        config.add_cleanup(folder.cleanup)
+        os.environ["JAX_COMPILATION_CACHE_DIR"] = folder.name
+        os.environ["JAX_PERSISTENT_CACHE_MIN_COMPILE_TIME_SECS"] = "0.1"
 
 
 @pytest.fixture
@@ -55,7 +69,7 @@ def cli(capsys):
 
 def pytest_collection_modifyitems(items):
     """A test marked `extreme` goes to far tails or huge assays on purpose, and may be warned of that."""
-    expected = "SD from both groups|outside the observed results|posterior turns back|breaks down|nearly all results"
+    expected = "SD from both|outside the observed results|posterior turns back|breaks down|nearly all results"
     for item in items:
         if item.get_closest_marker("extreme"):
             item.add_marker(pytest.mark.filterwarnings(f"ignore:.*({expected}):dxunc.DxuncWarning"))

@@ -128,7 +128,8 @@ def test_help_does_not_import_jax():
 def test_a_damaged_or_unwritable_cache_only_costs_time(tmp_path):
     def run(folder):
         command = [sys.executable, "-m", "dxunc", "posterior", "--example", "fpg", "--format", "csv"]
-        environment = os.environ | {"DXUNC_CACHE_DIR": str(folder), "DXUNC_NO_CACHE": ""}
+        environment = {name: value for name, value in os.environ.items() if not name.startswith("JAX_")}
+        environment |= {"DXUNC_CACHE_DIR": str(folder), "DXUNC_NO_CACHE": ""}
         done = subprocess.run(command, capture_output=True, text=True, env=environment)
         assert (done.returncode, done.stderr) == (0, "")
         return done.stdout

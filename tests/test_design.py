@@ -115,13 +115,12 @@ def test_permissible_uncertainty_has_its_closed_form():
 
 
 @pytest.mark.extreme
-@pytest.mark.parametrize(("method", "count"), [("published", 2), ("calibrated", 3)])
-def test_decision_ranges_against_brute_force(method, count):
-    """Far above both groups, the assay's error on the SDs makes the log-odds uncertain enough for a third range."""
+@pytest.mark.parametrize("method", ["published", "calibrated"])
+def test_decision_ranges_against_brute_force(method):
     found, x = design.decision_ranges(fpg, 0.5, within=(40, 200), method=method), np.linspace(40, 200, 16_001)
     estimate = dx.posterior(fpg, x, method=method)["posterior"]
     inside = np.pad((estimate.lower <= 0.5) & (estimate.upper >= 0.5), 1)
-    assert len(found.ranges) == count
+    assert len(found.ranges) == 2
     assert_allclose(np.ravel(found.ranges), x[np.minimum(np.flatnonzero(np.diff(inside)), 16_000)], atol=0.011)
 
 

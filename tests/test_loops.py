@@ -42,8 +42,13 @@ def with_loops(a, b):
     )
 
 
+def with_other_types(a, b):
+    single = (a * b).astype("float32")
+    return a * b, single * 2, (b * 100).astype("uint32") + (a > 0), (a * b).astype("float16"), b * 1j, b + 2
+
+
 @pytest.mark.parametrize("dtype", ["float64", "float32"])
-@pytest.mark.parametrize("function", [arithmetic, with_other_steps, with_loops])
+@pytest.mark.parametrize("function", [arithmetic, with_other_steps, with_loops, with_other_types])
 def test_the_numbers_stay(function, dtype):
     with Runner(dtype) as run:
         plain, joint = (run.fetch(run(Task(function, function, in_loops=own), ROWS, COLUMNS)) for own in (False, True))

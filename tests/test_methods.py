@@ -84,6 +84,7 @@ def test_the_calibrated_posterior_is_the_same_on_any_scale_and_grid():
     assert_allclose(short["posterior_no_disease"].lower, special.expit(-short["odds"].upper), rtol=1e-9)
 
 
+@pytest.mark.extreme
 def test_calibrated_limits_stay_within_bounds():
     result = dx.accuracy(SMALL, threshold=np.linspace(-5, 9, 300), measures="all", method="calibrated")
     for estimate in result.values():
@@ -144,6 +145,7 @@ def test_gamma_variates(shape):
     assert stats.kstest(draws, stats.gamma(shape).cdf).statistic < 0.006
 
 
+@pytest.mark.extreme
 def test_a_doubtful_interval_is_said_once(cli, tmp_path):
     skewed = dx.Study(dx.LogNormal(180, 220, 20), dx.LogNormal(40, 10, 40), dx.Assay(1), threshold=60)
     (note,) = dx.accuracy(skewed).notes

@@ -154,7 +154,7 @@ def dominant(result: Result) -> Table:
     together = partial(
         budgets.budget, ARGUMENT_TYPES[request.grid.verb], lambda p: jnp.stack([m(p) for m in measures]), method
     )
-    lines = on_grid(Task(("budgets", request.selection, method), together), request.grid)
+    lines = on_grid(Task(("budgets", request.selection, method), together, in_loops=True), request.grid)
     shares = np.array([line.share for line in lines.values()])
     assay = shares[[part == "measurement" for part, _ in lines]].sum(axis=0)
     records, rows = [], []

@@ -174,7 +174,7 @@ class Estimate:
             return degrees(number)
         u = self._rounding_u(index)
         if u is not None and name in ("lower", "upper") and "value" in self.computed:
-            distance = abs(number - float(self.value[index]))
+            distance = abs(number - float(self.computed["value"][index]))
             u = max(u, distance / 100) if math.isfinite(distance) else u  # a far limit needs fewer digits
         rounding = Rounding(abs(number) / 1000 if u is None else u, digits)
         if name not in ("value", "lower", "upper"):

@@ -1,5 +1,6 @@
 """The entry point: parsing, and turning bad input into one message."""
 
+import gc
 import os
 import re
 import sys
@@ -76,7 +77,10 @@ def main(argv: Sequence[str] | None = None) -> int:
 def run() -> None:
     """The console script, which may also keep compiled code between runs."""
     cache.enable()
+    gc.set_threshold(50_000)  # importing and tracing make many objects and free few, so looking often is wasted
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):
             stream.reconfigure(errors="backslashreplace")
-    sys.exit(main())
+    code = main()
+    gc.freeze()  # or the interpreter would go through them all once more as it ends
+    sys.exit(code)

@@ -177,10 +177,8 @@ def simulated(
     """Monte Carlo of `function(drawn setting, *shared)`."""
     run = request.simulation
     assert run is not None
-    tally, task = (
-        montecarlo.Tally(request.level),
-        Task((key, run.batch_size), partial(_batch, function, run.batch_size)),
-    )
+    tally = montecarlo.Tally(request.level)
+    task = Task((key, run.batch_size), partial(_batch, function, run.batch_size), in_loops=True, hasty=True)
     for number in range(run.batches):
         tally.add(*call(task, request.grid.setting(), montecarlo.batch_seed(run.seed, number), *shared))
     fields, error, _, invalid = jax.tree.map(float, tally.summary(np.asarray(value)))

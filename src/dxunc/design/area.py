@@ -97,7 +97,7 @@ def _quadrature(study: Study, corners: Floats, fine: bool) -> tuple[Floats, Floa
 def _modelled(share: roc.Share, request: Request, shared: Callable[[bool], tuple[object, ...]]) -> Solution:
     """A share of the families' curve. `shared(fine)` gives its further arguments."""
     method = "calibrated" if request.simulation else request.method
-    task = Task((share, method), partial(whole_curve.share_fields, share, method))
+    task = Task((share, method), partial(whole_curve.share_fields, share, method), in_loops=True)
     fields = call(task, request.grid.setting(), fit_quantile(request.level), *shared(True))
     if request.simulation is None:
         return Solution(fields)

@@ -102,7 +102,9 @@ class ModelSearch:
         condition = partial(whole_curve.gradient_at, objective)
         if best.kind == "binding":
             condition = partial(whole_curve.value_at, constrained)
-        task = Task(("root", selection, best.kind, method), partial(whole_curve.root_fields, condition, method))
+        task = Task(
+            ("root", selection, best.kind, method), partial(whole_curve.root_fields, condition, method), in_loops=True
+        )
         found: Fields = call(task, setting, fit_quantile(request.level))
         if request.simulation is None:
             return Solution(found)

@@ -155,4 +155,4 @@ def _in_blocks(dtype: str, grid: Grid, plan: Plan, level: float, devices: placem
 def budget_lines(grid: Grid, selection: Selection, method: str) -> dict[tuple[str, str], budget.Line]:
     """The budget of the selection's one measure."""
     function = partial(budget.budget, ARGUMENT_TYPES[selection.verb], selection.measures[0].function, method)
-    return on_grid(Task(("budget", selection, method), function), grid)
+    return on_grid(Task(("budget", selection, method), function, in_loops=True), grid)

@@ -25,9 +25,9 @@ Leaf = Array | NDArray[np.generic] | jax.ShapeDtypeStruct
 Signature = tuple[tuple[tuple[int, ...], np.dtype], ...]
 
 _POOL = Pool()
-_UNOPTIMISED: dict[str, object] = {"xla_backend_optimization_level": 0, "xla_llvm_disable_expensive_passes": True}
-if jax.__version_info__ < (0, 11):  # its older emitters compile in half the time; later releases lack the option
-    _UNOPTIMISED["xla_cpu_use_fusion_emitters"] = False
+# XLA's older emitters compile in half the time. From JAX 0.11 it lacks the option.
+_OLD_EMITTERS: dict[str, object] = {"xla_cpu_use_fusion_emitters": False} if jax.__version_info__ < (0, 11) else {}
+_UNOPTIMISED = _OLD_EMITTERS | {"xla_backend_optimization_level": 0, "xla_llvm_disable_expensive_passes": True}
 
 
 @dataclass(frozen=True)
@@ -35,13 +35,15 @@ class Task:
     """A pure function of pytrees. Tasks with equal keys share their compilations.
 
     A `brief` task does so little that optimising its machine code takes longer than it would ever save. A task
-    `in_loops` is rewritten by `grid.loops` where it runs on one CPU.
+    `in_loops` is rewritten by `grid.loops` where it runs on one CPU. A `hasty` one is still optimised, but by XLA's
+    older emitters, whose code for a large grid is slower.
     """
 
     key: Hashable
     function: Callable[..., PyTree] = field(compare=False)
     brief: bool = False
     in_loops: bool = False
+    hasty: bool = False
 
 
 @lru_cache(maxsize=128)
@@ -63,7 +65,8 @@ class _Kernel:
             return inner(*leaves)
 
         brief = recycle and (task.brief or max(own.size for own in (*self.inputs, *self.outputs)) <= 256)
-        options = (_UNOPTIMISED if brief else {}) | (loops.COMPILER_OPTIONS if in_loops else {})
+        options = _UNOPTIMISED if brief else _OLD_EMITTERS if recycle and task.hasty else {}
+        options = options | (loops.COMPILER_OPTIONS if in_loops else {})
         self.run = jax.jit(dxunc_kernel, donate_argnums=0, keep_unused=True, compiler_options=options)
         self.compiling: Future[jax.stages.Compiled] | None = None
 

@@ -186,11 +186,13 @@ def _other(step: _Step) -> None:
 
 
 def _in_one_loop(values: Iterable[_Value]) -> None:
-    """Pass the values of each shape through one reduction."""
-    by_shape: dict[Shape, list[_Value]] = {}
+    """Pass the values of each shape through one reduction. XLA refuses floats of two precisions in one."""
+    groups: dict[tuple[Shape, np.dtype], list[_Value]] = {}
     for value in values:
-        by_shape.setdefault(value.shape, []).append(value)
-    for shape, alike in by_shape.items():
+        dtype = value.get((1, *value.shape)).dtype
+        precision = dtype if jnp.issubdtype(dtype, jnp.inexact) else jnp.result_type(float)
+        groups.setdefault((value.shape, precision), []).append(value)
+    for (shape, _), alike in groups.items():
         if len(alike) == 1:  # it has its own loop anyway, and XLA would hand a plain sum to a library
             continue
         arrays = [value.get((1, *shape)) for value in alike]

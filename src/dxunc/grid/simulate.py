@@ -29,7 +29,8 @@ def _batch(
 
 def simulate(grid: Grid, selection: Selection, level: float, run: Simulation) -> list[Summary]:
     """Each measure's summary, as arrays of the grid's shape."""
-    task = Task(("simulate", selection, run.batch_size), partial(_batch, selection, run.batch_size), in_loops=True)
+    batch = partial(_batch, selection, run.batch_size)
+    task = Task(("simulate", selection, run.batch_size), batch, in_loops=True, hasty=grid.size == 1)
     most = _VALUES_AT_ONCE // (run.batch_size * (3 * len(selection.measures) + 12))
     block = standard_block(grid.shape, most)
     whole: list[Summary] = []
