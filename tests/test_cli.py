@@ -125,6 +125,7 @@ def test_help_does_not_import_jax():
     assert not re.search(r"\| +(jax|pandas|scipy|matplotlib)\b", done.stderr)
 
 
+@pytest.mark.slow
 def test_a_damaged_or_unwritable_cache_only_costs_time(tmp_path):
     def run(folder):
         command = [sys.executable, "-m", "dxunc", "posterior", "--example", "fpg", "--format", "csv"]

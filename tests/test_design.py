@@ -54,6 +54,7 @@ def test_a_gamma_threshold_against_brute_force_and_refitting():
     assert_allclose(best.u_combined, variance**0.5, rtol=1e-6)
 
 
+@pytest.mark.slow
 def test_the_three_methods_agree_on_a_threshold():
     found = [design.best_threshold(fpg, method=method) for method in ("published", "calibrated", "montecarlo")]
     assert_allclose([own.u_combined for own in found], found[0].u_combined, rtol=0.1)
@@ -166,6 +167,7 @@ def binormal_sensitivity(parameters, fpr):
         (design.sensitivity_at, lambda at: binormal_sensitivity(at, 0.1)),
     ],
 )
+@pytest.mark.slow
 def test_parts_of_a_binormal_curve(question, closed):
     at, u = np.array([2.0, 1, 0, 1]), 1 / np.sqrt([100, 198, 300, 598])
     slopes = np.array([closed(at + step) - closed(at - step) for step in 1e-4 * np.eye(4)]) / 2e-4

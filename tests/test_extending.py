@@ -41,7 +41,7 @@ OWN, BUILT_IN = (
 )
 
 
-@pytest.mark.parametrize("method", ["published", "calibrated", "montecarlo"])
+@pytest.mark.parametrize("method", ["published", "calibrated", pytest.param("montecarlo", marks=pytest.mark.slow)])
 def test_an_own_family_equals_the_built_in_one(method):
     frames = [
         dx.accuracy(s, n=[120, 500], measures="PPV", method=method, draws=4000).to_frame() for s in (OWN, BUILT_IN)

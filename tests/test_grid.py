@@ -196,6 +196,7 @@ def test_budget_and_derived_forms():
     assert dx.accuracy(ogtt, n=[40, 4000], measures="Se")["Se"].clipped.tolist() == [True, False]
 
 
+@pytest.mark.slow
 def test_pure_functions_compose():
     def lower(threshold, mean):
         study = ogtt.replace(diseased=dx.Normal(mean, 0.75, 179), assay=None)
@@ -254,6 +255,7 @@ def test_fields_are_those_of_the_whole_result_and_no_others(fields, options):
 
 
 @pytest.mark.extreme
+@pytest.mark.slow
 def test_a_large_empirical_grid_equals_scalar_calls():
     axes, study = LARGE | {"threshold": np.linspace(1.5, 3, 47)}, empirical()
     assert_points_equal_scalar_calls(dx.accuracy, study, axes, measures=["Se", "PPV"])

@@ -23,6 +23,7 @@ SMALL = dx.Study(dx.Normal(2.99, 0.75, 20), dx.Normal(0, 1, 40), threshold=2.26)
         ((dx.Gamma(180, 170, 20), dx.Gamma(40, 17, 40)), 60, 1, "value"),
     ],
 )
+@pytest.mark.slow
 def test_calibrated_covers_in_simulated_studies(groups, x, u_m, acts_on):
     study, rng, x = (
         dx.Study(*groups, dx.Assay(n=simulated.N_QC, acts_on=acts_on)),
@@ -68,6 +69,7 @@ def test_the_calibrated_posterior_is_on_the_logit_scale_even_at_1():
         (dx.Study(dx.Gamma(180, 170, 20), dx.Normal(40, 17, 40), dx.Assay(6, n=9, acts_on="value")), [20, 40, 75, 140]),
     ],
 )
+@pytest.mark.slow
 def test_the_calibrated_posterior_has_monte_carlos_limits_in_the_tails(study, x):
     ours, drawn = (dx.posterior(study, x, method=method)["posterior"] for method in ("calibrated", "montecarlo"))
     kept = drawn.invalid_draws < 200
@@ -106,6 +108,7 @@ def test_monte_carlo_sensitivity_is_the_noncentral_t_interval():
 
 
 @pytest.mark.parametrize("acts_on", ["parameters", "value"])
+@pytest.mark.slow
 def test_monte_carlo_parts_approach_first_order(acts_on):
     study = dx.Study(
         dx.Gamma(120, 17, 5e4),
