@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
+from dxunc.grid import loops
 from dxunc.grid.kernel import Runner, Task
 
 ROWS = np.array([0.0, -0.0, 0.3, -2, 7, np.inf, np.nan, 1e-200] * 8)[:, None]
@@ -54,3 +55,18 @@ def test_the_numbers_stay(function, dtype):
         plain, joint = (run.fetch(run(Task(function, function, in_loops=own), ROWS, COLUMNS)) for own in (False, True))
     for found, expected in zip(joint, plain, strict=True):
         assert_allclose(found, expected, rtol=20 * np.finfo(dtype).eps, strict=True)
+
+
+def test_a_task_that_xla_refuses_in_loops_runs_as_written(monkeypatch):
+    def two_precisions(function, *arguments):
+        arrays = [arguments[0], arguments[0].astype("float32")]
+        zeros = [np.zeros((), own.dtype) for own in arrays]
+        return jax.lax.reduce([own[None] for own in arrays], zeros, loops._add, [0])
+
+    def both(b):
+        return [b + 1, b.astype("float32")]
+
+    monkeypatch.setattr(loops, "in_loops", two_precisions)
+    with Runner() as run:
+        for _ in range(2):
+            assert_allclose(run.fetch(run(Task(both, both, in_loops=True), COLUMNS))[0], COLUMNS + 1)

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Hashable, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import lru_cache, partial
 from types import TracebackType
 from typing import Self, TypeVar
@@ -69,6 +69,7 @@ class _Kernel:
         options = options | (loops.COMPILER_OPTIONS if in_loops else {})
         self.run = jax.jit(dxunc_kernel, donate_argnums=0, keep_unused=True, compiler_options=options)
         self.compiling: Future[jax.stages.Compiled] | None = None
+        self.refused = False  # XLA could not compile the rewritten task, so it runs as it was written
 
 
 def _signature(leaves: Sequence[Leaf]) -> Signature:
@@ -133,8 +134,16 @@ class Runner:
         """Start the task, and return its outputs as JAX arrays."""
         leaves, structure = self._flatten(arguments)
         kernel = _Kernel(task, structure, _signature(leaves), self._recycle)
+        if kernel.refused:
+            return self(replace(task, in_loops=False), *arguments)
         spare = [self._spare(like) for like in kernel.large.values()]
-        outputs = (kernel.run if kernel.compiling is None else kernel.compiling.result())(spare, leaves)
+        try:
+            outputs = (kernel.run if kernel.compiling is None else kernel.compiling.result())(spare, leaves)
+        except jax.errors.JaxRuntimeError as error:
+            if not (task.in_loops and str(error).startswith(("INTERNAL", "UNIMPLEMENTED"))):
+                raise
+            kernel.refused = True
+            return self(task, *arguments)
         self._large |= {id(outputs[index]): outputs[index] for index in kernel.large}
         return jax.tree.unflatten(kernel.structure, outputs)
 

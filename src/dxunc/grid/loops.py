@@ -3,7 +3,7 @@
 Left alone, XLA gives each output a loop of its own. It repeats or stores what the outputs share, and it moves work
 on small arrays into the loops over large ones. Its only loop with several outputs is a reduction of several arrays.
 So elementwise work is given a first axis of length 1, and its results are summed over that axis together. If a
-later XLA fuses otherwise, only time is lost.
+later XLA fuses otherwise, or refuses the result, only time is lost.
 """
 
 import itertools
@@ -195,7 +195,9 @@ def _in_one_loop(values: Iterable[_Value]) -> None:
     for (shape, _), alike in groups.items():
         if len(alike) == 1:  # it has its own loop anyway, and XLA would hand a plain sum to a library
             continue
-        arrays = [value.get((1, *shape)) for value in alike]
+        # XLA lays out axes of length 1 as it pleases, and then refuses outputs that differ in layout.
+        axes = [length for length in shape if length != 1]
+        arrays = [value.get((1, *axes)) for value in alike]
         zeros = [np.array(-0.0).astype(array.dtype) for array in arrays]
         for value, array in zip(alike, jax.lax.reduce(arrays, zeros, _add, [0]), strict=True):
             value.set(array)
