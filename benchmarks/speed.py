@@ -228,6 +228,20 @@ def waiting() -> None:
     row("`dxunc --help`", f"{help_:.2f} s")
 
 
+def first_reports() -> None:
+    heading("With no cache", "Time (s)", "Over `dxunc accuracy --example ogtt`")
+    with tempfile.TemporaryDirectory() as folder:
+        np.savetxt(f"{folder}/d.csv", np.column_stack(simulated_results(2667)), "%g", ",", header="x,ill", comments="")
+        report = "report --data d.csv --value x --label ill --diseased 1 --threshold 2.26 --b0 0.046 -o r.html --family"
+        families, environment = ("normal", "empirical"), os.environ | {"DXUNC_NO_CACHE": "1"}
+        run = partial(subprocess.run, check=True, capture_output=True, env=environment, cwd=folder)
+        commands = ["accuracy --example ogtt", *(f"{report} {family}" for family in families)]
+        calls = (partial(run, [sys.executable, "-m", "dxunc", *words.split()]) for words in commands)
+        floor, *reports = side_by_side(*calls, rounds=1, calls=3)
+    for family, seconds in zip(families, reports, strict=True):
+        row(f"A report from data, `--family {family}`", seconds, seconds / floor)
+
+
 SECTIONS = {
     "first": first_calls,
     "numba": against_numba,
@@ -237,6 +251,7 @@ SECTIONS = {
     "numpy": other_workloads,
     "scaling": scaling,
     "waiting": waiting,
+    "reports": first_reports,
 }
 
 if __name__ == "__main__":

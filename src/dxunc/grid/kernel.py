@@ -1,5 +1,6 @@
 """Compiling a pure function once for each structure of its arguments, and running it to NumPy arrays."""
 
+import atexit
 from collections.abc import Callable, Hashable, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
 from dataclasses import dataclass, field, replace
@@ -25,6 +26,7 @@ Leaf = Array | NDArray[np.generic] | jax.ShapeDtypeStruct
 Signature = tuple[tuple[tuple[int, ...], np.dtype], ...]
 
 _POOL = Pool()
+atexit.register(_POOL.close)
 # XLA's older emitters compile in half the time. From JAX 0.11 it lacks the option.
 _OLD_EMITTERS: dict[str, object] = {"xla_cpu_use_fusion_emitters": False} if jax.__version_info__ < (0, 11) else {}
 _UNOPTIMISED = _OLD_EMITTERS | {"xla_backend_optimization_level": 0, "xla_llvm_disable_expensive_passes": True}

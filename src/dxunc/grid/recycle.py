@@ -52,6 +52,12 @@ class Pool:
             self._timer.daemon = True
             self._timer.start()
 
+    def close(self) -> None:
+        """Stop the timer. If it freed a buffer while the interpreter ends, the process would abort."""
+        if (timer := self._timer) is not None:
+            timer.cancel()
+            timer.join()
+
     def clear(self) -> None:
         with self._lock:
             self._entries = []
