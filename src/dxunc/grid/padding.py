@@ -13,7 +13,9 @@ MOST_WASTE = 1.7
 
 
 def padded_shape(shape: tuple[int, ...]) -> tuple[int, ...]:
-    """The shape that is computed in place of `shape`."""
+    """The shape that is computed in place of `shape`. A lone axis of one point shares the program of a longer one."""
+    if shape == (1,):
+        shape = (2,)
     for base, most in _COARSE:
         candidate = tuple(base ** math.ceil(math.log(length, base) - 1e-9) for length in shape)
         if math.prod(candidate) <= most:

@@ -17,6 +17,7 @@ from dxunc.analyses.result import Result
 from dxunc.analyses.verbs import compute
 from dxunc.grid.axes import make_grid
 from dxunc.model.measures import Measures, select
+from dxunc.model.setting import POSITION
 from dxunc.model.study import GROUPS, Study
 from dxunc.reporting import figures, markup, provenance, wording
 from dxunc.reporting.sentences import Findings, assay_share, find, sentences
@@ -97,7 +98,7 @@ def _posterior(study: Study, settings: Settings) -> tuple[str, Sequence[Doubt], 
     asked = next(own for own in (settings.x, study.categories, study.threshold) if own is not None)
     x = np.atleast_1d(asked)
     # As an axis, even one result shares its compilation with the curve.
-    result = compute(make_request("posterior", study, {"x": np.append(x, x[-1])}, None, *settings.computation))
+    result = compute(make_request("posterior", study, {"x": x}, None, *settings.computation))
     rows = [
         [describe.with_unit(at, study.unit), *_row(result["posterior"], settings.digits, (i,))]
         for i, at in enumerate(x)
@@ -148,18 +149,17 @@ def _words(accuracy: Result, settings: Settings, names: Sequence[str], date: str
     return words + ([] if settings.measures is None else ["--measure", ",".join(names)]) + ["--date", date]
 
 
-def _compile_curves(study: Study, settings: Settings) -> None:
-    """Compile what the figures will run, beside the main computation. That reports any error."""
-    at = [study.threshold] * 2
+def _compile_curve(verb: str, measures: Measures, study: Study, settings: Settings) -> None:
+    """Compile what a figure will run, beside the main computation. That reports any error."""
     with contextlib.suppress(ValueError, TypeError):
         if not study.is_table and settings.method != "montecarlo":
-            compute(make_request("posterior", study, {"x": at}, None, *settings.computation))
-            compute(make_request("accuracy", study, {"threshold": at}, ["Se", "Sp"], *settings.computation))
+            compute(make_request(verb, study, {POSITION[verb]: [study.threshold]}, measures, *settings.computation))
 
 
 def _findings(study: Study, settings: Settings, measures: Measures) -> tuple[Findings, str]:
-    with ThreadPoolExecutor(1) as beside:
-        beside.submit(_compile_curves, study, settings)
+    with ThreadPoolExecutor(2) as beside:
+        beside.submit(_compile_curve, "accuracy", ["Se", "Sp"], study, settings)
+        beside.submit(_compile_curve, "posterior", None, study, settings)
         findings = find(study, None, measures, *settings.computation)
         return findings, _dominant(findings.accuracy, [measure.name for measure in select("accuracy", measures)])
 
