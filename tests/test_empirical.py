@@ -156,7 +156,9 @@ def test_a_large_grid_a_sweep_and_a_point_agree(tmp_path):
     grid = dx.accuracy(study, measures=names, **axes)
     dx.sweep(study, tmp_path / "s.zarr", measures=names, progress=False, **axes)
     store = xr.open_zarr(tmp_path / "s.zarr")
-    assert store.to_dataarray().values == pytest.approx(grid.to_xarray()[list(store)].to_dataarray().values, nan_ok=True)
+    assert store.to_dataarray().values == pytest.approx(
+        grid.to_xarray()[list(store)].to_dataarray().values, nan_ok=True
+    )
     assert study.diseased.digest in store.attrs["study"]
     assert "values" not in store.attrs["study"]
     for index in [(0, 0, 0), (17, 29, 3), (24, 11, 29), (40, 5, 5)]:
