@@ -54,6 +54,7 @@ class _Value:
     forms: dict[Shape, Array] = field(default_factory=dict)
     due: int = 0
     last_read: _Turn | None = None
+    constant: bool = False
 
     def set(self, array: Array) -> "_Value":
         self.forms = {np.shape(array): array}
@@ -65,8 +66,8 @@ class _Value:
         return self.forms[shape]
 
 
-def _known(array: Array) -> _Value:
-    return _Value(np.shape(array)).set(array)
+def _known(array: Array, constant: bool = False) -> _Value:
+    return _Value(np.shape(array), constant=constant).set(array)
 
 
 class _Step(NamedTuple):
@@ -86,7 +87,8 @@ def _evaluate(program: ClosedJaxpr, *arguments: Array) -> list[Array]:
     for turn, pairs in itertools.groupby(_schedule(flat.steps, results), lambda pair: pair[0]):
         if turn.size:
             computed = [_elementwise(step) for _, step in pairs]
-            _in_one_loop(value for value in computed if value.last_read != turn)
+            # XLA would take seconds to work out a reduction of constants while it compiles.
+            _in_one_loop(value for value in computed if value.last_read != turn and not value.constant)
         else:
             for _, step in pairs:
                 _other(step)
@@ -103,7 +105,8 @@ class _Steps:
     def add(self, program: ClosedJaxpr, inputs: Sequence[_Value]) -> list[_Value]:
         """Append the program's steps, and return its outputs."""
         jaxpr = program.jaxpr
-        known = dict(zip([*jaxpr.constvars, *jaxpr.invars], [*map(_known, program.consts), *inputs], strict=True))
+        constants = [_known(own, True) for own in program.consts]
+        known = dict(zip([*jaxpr.constvars, *jaxpr.invars], [*constants, *inputs], strict=True))
         for equation in jaxpr.eqns:
             known.update(zip(equation.outvars, self._step(equation, self._read(equation.invars, known)), strict=True))
         return self._read(jaxpr.outvars, known)
@@ -112,7 +115,7 @@ class _Steps:
         return [self._literal(own) if isinstance(own, Literal) else known[own] for own in variables]
 
     def _literal(self, literal: Literal) -> _Value:
-        return self._seen.setdefault((literal.aval, np.asarray(literal.val).tobytes()), [_known(literal.val)])[0]
+        return self._seen.setdefault((literal.aval, np.asarray(literal.val).tobytes()), [_known(literal.val, True)])[0]
 
     def _step(self, equation: JaxprEqn, inputs: list[_Value]) -> list[_Value]:
         name = equation.primitive.name
@@ -120,7 +123,8 @@ class _Steps:
             return self.add(equation.params[_CALLS[name]], inputs)
         if name == "log" and _dtype(equation) == np.float64 and math.prod(inputs[0].shape) >= _MANY:
             return self.add(jax.make_jaxpr(normal.log)(equation.outvars[0].aval), inputs)
-        outputs = [_Value(getattr(own.aval, "shape", ())) for own in equation.outvars]
+        constant = all(own.constant for own in inputs)
+        outputs = [_Value(getattr(own.aval, "shape", ()), constant=constant) for own in equation.outvars]
         if not equation.effects:
             earlier = self._seen.setdefault((name, *equation.params.items(), *inputs), outputs)
             if earlier is not outputs:
