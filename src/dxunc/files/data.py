@@ -4,7 +4,7 @@ from typing import Unpack
 
 import pandas as pd
 
-from dxunc.files.reader import Reading, read_table
+from dxunc.files.reader import ReaderOptions, read_table
 from dxunc.files.source import Source
 from dxunc.fitting.data.columns import name_of
 from dxunc.fitting.data.labels import Labels, several
@@ -22,7 +22,7 @@ def read_groups(
     diseased_column: str | None = None,
     nondiseased_column: str | None = None,
     count: str | None = None,
-    **options: Unpack[Reading],
+    **options: Unpack[ReaderOptions],
 ) -> Groups:
     """Read the two groups' results for `dx.fit`, from a file or a DataFrame. `options` are those of `read_table`.
 

@@ -23,7 +23,7 @@ from dxunc.text.wording import option, phrase
 __all__ = ["DataTable", "read_table"]
 
 
-class Reading(TypedDict, total=False):
+class ReaderOptions(TypedDict, total=False):
     """The options of `read_table`, for the functions that pass them on."""
 
     where: str | Iterable[str] | None

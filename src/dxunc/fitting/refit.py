@@ -12,10 +12,10 @@ from dxunc.fitting.study import fit_groups
 from dxunc.model.attributes import replace
 from dxunc.model.empirical import Empirical
 from dxunc.model.families import FAMILIES
-from dxunc.model.study import GROUPS, Study
+from dxunc.model.study import GROUPS, Circumstances, Study
 from dxunc.text.wording import phrase
 
-_KEPT = ("assay", "direction", "prevalence", "threshold", "measurand", "unit")
+_KEPT = tuple(Circumstances.__annotations__)
 
 
 def _sample(group: Empirical) -> Sample:
