@@ -14,10 +14,10 @@ import numpy as np
 import pandas as pd
 
 import dxunc as dx
-from dxunc.analyses.request import make_request
 from dxunc.comparison.at_thresholds import AtThresholds
 from dxunc.comparison.scores import is_ratio
 from dxunc.model.measures import Measures
+from dxunc.results.request import make_request
 
 PREVALENCE = 0.2
 POPULATIONS = {

@@ -23,7 +23,8 @@ import dxunc as dx
 from dxunc.grid import region
 from dxunc.grid.fingerprint import Selection
 from dxunc.grid.kernel import Runner
-from dxunc.model import counts, lookup, measures
+from dxunc.model import measures
+from dxunc.model.counted import counts, lookup
 
 SIZES = ((50, 100), (300, 700))
 OFFSETS = {"fasting glucose": 1.6, "HbA1c": 0.08}

@@ -14,7 +14,7 @@ import numpy as np
 from scipy import stats
 
 import dxunc as dx
-from dxunc.analyses import doubts
+from dxunc import doubts
 from dxunc.grid.axes import make_grid
 
 

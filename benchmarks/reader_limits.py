@@ -16,7 +16,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from dxunc.files import source
+from dxunc.reading import source
 
 CAP = 4 * 2**30
 _CHILD = """
@@ -78,7 +78,7 @@ def text(path: Path, share: float) -> int:
 
 
 def flagged(path: Path, share: float) -> int:
-    from dxunc.fitting.data.results import MOST_UNUSUAL
+    from dxunc.reading.results import MOST_UNUSUAL
 
     _write(path, "v,d\n", _batches(rows := int(share * MOST_UNUSUAL), "{:.4f} mmol/L H,{}\n".format))
     return rows

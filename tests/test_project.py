@@ -19,13 +19,15 @@ from dxunc.cli.main import main
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 LAYERS = [
-    {"checks", "text", "_version"},
+    {"checks", "text", "_version", "_former_modules"},
+    {"reading"},
     {"propagation"},
     {"model", "examples", "pure"},
     {"grid"},
-    {"analyses", "gum"},
-    {"fitting", "lab", "design", "comparison"},
-    {"files"},
+    {"results", "doubts"},
+    {"verbs", "gum"},
+    {"fitting", "storage"},
+    {"lab", "design", "comparison"},
     {"sweeps"},
     {"plot", "tables", "reporting"},
     {"cli", "explorer", "__main__", "__init__"},
@@ -54,7 +56,7 @@ def test_a_page_runs(page, tmp_path, monkeypatch):
         assert (page.parent / link).exists(), link
 
 
-@pytest.mark.parametrize("module", ["dxunc.analyses.verbs", "dxunc.gum.propagate"])
+@pytest.mark.parametrize("module", ["dxunc.verbs.calls", "dxunc.gum.propagate"])
 def test_docstrings(module):
     failed, tried = doctest.testmod(importlib.import_module(module))
     assert (failed, tried > 0) == (0, True)
@@ -83,8 +85,6 @@ def test_imports_point_down_the_layers():
     for path in package.rglob("*.py"):
         own = path.relative_to(package).parts[0].removesuffix(".py")
         tree = ast.parse(path.read_text("utf-8"))
-        # An import for annotations alone never runs.
-        tree.body = [n for n in tree.body if not (isinstance(n, ast.If) and ast.unparse(n.test) == "TYPE_CHECKING")]
         for node in ast.walk(tree):
             if isinstance(node, ast.ImportFrom) and node.module.startswith("dxunc"):
                 for name in node.module.split(".")[1:2] or [alias.name for alias in node.names]:

@@ -6,21 +6,16 @@ Names load on first use, so that `dxunc --help` does not wait for JAX.
 import importlib
 from typing import TYPE_CHECKING, Any
 
+from dxunc import _former_modules
 from dxunc._version import __version__
 
 if TYPE_CHECKING:
     from dxunc import design, examples, lab, plot, pure, tables
-    from dxunc.analyses.estimate import Estimate
-    from dxunc.analyses.result import Result
-    from dxunc.analyses.verbs import accuracy, posterior
     from dxunc.checks import DxuncWarning
     from dxunc.comparison.comparing import compare
     from dxunc.comparison.result import Comparison
     from dxunc.comparison.screening import Screen, screen
-    from dxunc.files.data import read_groups
-    from dxunc.files.reader import read_table
-    from dxunc.files.study_file import load_study, save_study
-    from dxunc.fitting.study import fit
+    from dxunc.fitting.fit import fit
     from dxunc.gum.inputs import Input
     from dxunc.gum.propagate import propagate
     from dxunc.model.arguments import Evidence, Rates
@@ -31,10 +26,16 @@ if TYPE_CHECKING:
     from dxunc.model.measures import Measure
     from dxunc.model.study import Prevalence, Study, from_counts
     from dxunc.model.transform import BoxCox
+    from dxunc.reading.read_groups import read_groups
+    from dxunc.reading.reader import read_table
     from dxunc.reporting.page import report
     from dxunc.reporting.sentences import summary
+    from dxunc.results.estimate import Estimate
+    from dxunc.results.result import Result
+    from dxunc.storage.study_file import load_study, save_study
     from dxunc.sweeps.runner import sweep
     from dxunc.text.doubt import Doubt
+    from dxunc.verbs.calls import accuracy, posterior
 
 __all__ = [
     "Assay",
@@ -81,20 +82,20 @@ __all__ = [
 ]
 
 _HOMES = {
-    "analyses.estimate": ("Estimate",),
+    "results.estimate": ("Estimate",),
     "gum.inputs": ("Input",),
     "gum.propagate": ("propagate",),
-    "analyses.result": ("Result",),
-    "analyses.verbs": ("accuracy", "posterior"),
+    "results.result": ("Result",),
+    "verbs.calls": ("accuracy", "posterior"),
     "checks": ("DxuncWarning",),
     "comparison.comparing": ("compare",),
     "comparison.result": ("Comparison",),
     "comparison.screening": ("Screen", "screen"),
-    "files.data": ("read_groups",),
-    "files.reader": ("read_table",),
-    "files.study_file": ("load_study", "save_study"),
+    "reading.read_groups": ("read_groups",),
+    "reading.reader": ("read_table",),
+    "storage.study_file": ("load_study", "save_study"),
     "sweeps.runner": ("sweep",),
-    "fitting.study": ("fit",),
+    "fitting.fit": ("fit",),
     "model.assay": ("Assay",),
     "model.distribution": ("Distribution", "FitErrors"),
     "model.empirical": ("Empirical",),
@@ -107,6 +108,8 @@ _HOMES = {
     "reporting.page": ("report",),
     "reporting.sentences": ("summary",),
 }
+
+_former_modules.install()
 
 
 def __getattr__(name: str) -> Any:

@@ -45,7 +45,7 @@ def warn(message: str) -> None:
     warnings.warn(message, DxuncWarning, stacklevel=level)
 
 
-def brief(value: object) -> str:
+def short_repr(value: object) -> str:
     """`repr`, cut to a length that fits in a message."""
     text = repr(value.item() if isinstance(value, np.generic) else value)
     return text if len(text) <= 60 else text[:57] + "..."
@@ -63,7 +63,7 @@ def unknown(name: str, value: object, valid: Iterable[str]) -> str:
     folded = {option.casefold(): option for option in options}
     near = difflib.get_close_matches(str(value).casefold(), folded, n=3, cutoff=0.6)
     hint = f" Did you mean {' or '.join(repr(folded[match]) for match in near)}?" if near else ""
-    return f"Unknown {name} {brief(value)}.{hint} Choose from: {listing(options, 40)}."
+    return f"Unknown {name} {short_repr(value)}.{hint} Choose from: {listing(options, 40)}."
 
 
 def choice(name: str, value: object, valid: Iterable[str]) -> str:
@@ -83,7 +83,7 @@ def numbers(name: str, value: object) -> Floats:
     except (TypeError, ValueError):
         array = np.asarray(None)
     if array.dtype.kind not in "iuf":
-        raise TypeError(f"{name} must be numeric, but is {brief(value)}. Give numbers, without quotes.")
+        raise TypeError(f"{name} must be numeric, but is {short_repr(value)}. Give numbers, without quotes.")
     return array.astype(np.float64, copy=False)
 
 

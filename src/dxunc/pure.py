@@ -13,9 +13,9 @@ from jax import Array
 from jax.typing import ArrayLike
 
 from dxunc import checks
-from dxunc.model import first_order, simulation
 from dxunc.model.arguments import ARGUMENT_TYPES, Evidence, Rates
 from dxunc.model.measures import Measures, select
+from dxunc.model.pipeline import first_order, simulation
 from dxunc.model.setting import Setting, check_names, choose_method, resolve
 from dxunc.model.study import Study
 from dxunc.propagation.intervals import Fields

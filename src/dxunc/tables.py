@@ -13,21 +13,22 @@ from typing import Any
 import jax.numpy as jnp
 import numpy as np
 
-from dxunc import checks
-from dxunc.analyses import describe, doubts, verbs
-from dxunc.analyses.request import Request
-from dxunc.analyses.result import Result, cells, column
+from dxunc import checks, doubts
 from dxunc.grid.axes import make_grid
 from dxunc.grid.evaluate import on_grid
 from dxunc.grid.kernel import Task
-from dxunc.model import budget as budgets
 from dxunc.model.arguments import ARGUMENT_TYPES
 from dxunc.model.families import FAMILIES
+from dxunc.model.pipeline import budget as budgets
 from dxunc.model.setting import POSITION
 from dxunc.model.study import GROUPS, Study, reused_moments
+from dxunc.results import describe
+from dxunc.results.request import Request
+from dxunc.results.result import Result, cells, column
 from dxunc.text import rounding
 from dxunc.text.table import Table, by_column
 from dxunc.text.wording import option
+from dxunc.verbs import calls
 
 __all__ = ["KINDS", "Table", "accuracy", "budget", "calculator", "counted", "dominant", "posterior"]
 
@@ -56,7 +57,7 @@ def calculator(result: Result, kind: str = "uncertainty", digits: int | None = N
 def accuracy(study: Study, kind: str = "uncertainty", *, digits: int | None = None, **options: Any) -> Table:
     """One of TR28's three calculators."""
     _fields(kind)
-    return calculator(verbs.accuracy(study, **options), kind, digits)
+    return calculator(calls.accuracy(study, **options), kind, digits)
 
 
 def _under(request: Request, pair: tuple[str, ...]) -> Study | None:
@@ -100,7 +101,7 @@ def posterior(study: Study, kind: str = "uncertainty", *, digits: int | None = N
     if isinstance(study, Study) and study.is_empirical:
         remedy = "" if study.is_table else f", or use {option('family', 'auto')}"
         raise ValueError(f"The nine pairs compare families, and an empirical study has none. Leave them out{remedy}.")
-    own = _one_point(verbs.posterior(study, **options))
+    own = _one_point(calls.posterior(study, **options))
     if len(own) > 1:
         raise ValueError(f"The table of pairs takes one measure, but {len(own)} were given.")
     request, pairs = own.request, list(itertools.product(FAMILIES, repeat=2))
@@ -111,7 +112,7 @@ def posterior(study: Study, kind: str = "uncertainty", *, digits: int | None = N
             rows.append([*pair, *["-"] * len(fields)])
             records.append((*pair, *[np.nan] * len(fields)))
             continue
-        result = own if other is study else verbs.compute(replace(request, grid=replace(request.grid, study=other)))
+        result = own if other is study else calls.compute(replace(request, grid=replace(request.grid, study=other)))
         (estimate,) = result.values()
         rows.append([*pair, *cells(estimate, fields, (), digits)])
         records.append((*pair, *(float(column(estimate, name)) for name in fields)))

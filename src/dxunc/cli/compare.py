@@ -9,8 +9,8 @@ from dxunc.cli import options, report
 from dxunc.cli.console import Console
 
 if TYPE_CHECKING:
-    from dxunc.fitting.data.table import DataTable
     from dxunc.model.assay import Assay
+    from dxunc.reading.table import DataTable
 
 _LABELS = ("label", "diseased", "nondiseased")
 _ASSAY = {
@@ -113,7 +113,7 @@ def _number(name: str, text: str) -> float:
 
 
 def _assay(arguments: Namespace, index: int, base: "Assay | None") -> "Assay | None":
-    from dxunc.cli.study import assay_of
+    from dxunc.cli.study_flags import assay_of
 
     own = {name: _each(arguments, name)[index] for name in _ASSAY}
     if (cv := own.pop("cv")) is not None:
@@ -130,7 +130,7 @@ def _read(arguments: Namespace, columns: list[str] | None) -> "DataTable":
 
 
 def _check_plots(*paths: str | None) -> None:
-    from dxunc.files.output import file_type
+    from dxunc.storage.output import file_type
 
     for path in filter(None, paths):
         file_type(path, (".png", ".svg", ".pdf"))
@@ -146,7 +146,7 @@ def _draw(kind: str, result: object, path: str | None, console: Console, rows: i
 
 
 def _compare(arguments: Namespace, console: Console) -> None:
-    from dxunc.cli.study import prevalence_of
+    from dxunc.cli.study_flags import prevalence_of
 
     _check_plots(arguments.plot, arguments.forest)
     if len(arguments.studies) != (2 if arguments.data is None else 0):

@@ -86,8 +86,8 @@ def register(commands: options.Commands) -> None:
 
 
 def _verb(verb: str, arguments: Namespace, console: Console) -> None:
-    from dxunc.analyses import doubts
-    from dxunc.cli.study import build
+    from dxunc import doubts
+    from dxunc.cli.study_flags import build
 
     study, axes = build(arguments, console), options.axes(arguments)
     settings = {"measures": options.names(arguments.measure), **options.method_of(arguments), **axes}
@@ -115,11 +115,12 @@ def _verb(verb: str, arguments: Namespace, console: Console) -> None:
 
 
 def _fit(arguments: Namespace, console: Console) -> None:
-    from dxunc.analyses import describe, doubts
-    from dxunc.cli.study import build
-    from dxunc.files.output import file_type
+    from dxunc import doubts
+    from dxunc.cli.study_flags import build
     from dxunc.fitting.diagnostics import results_table
     from dxunc.model.study import GROUPS
+    from dxunc.results import describe
+    from dxunc.storage.output import file_type
 
     study = build(arguments, console).replace(**options.given(arguments, "threshold"))
     has_data = study.fit is not None or study.is_empirical

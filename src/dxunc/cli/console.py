@@ -6,7 +6,7 @@ from argparse import Namespace
 from collections.abc import Iterable, Mapping
 from typing import Any
 
-from dxunc.files import output
+from dxunc.storage import output
 from dxunc.text.doubt import Doubt
 from dxunc.text.table import Table, printable
 

@@ -97,7 +97,7 @@ def register(commands: options.Commands) -> None:
 
 
 def _ask(question: Callable[..., Tabular], arguments: Namespace, console: Console, *names: str, **more: object) -> None:
-    from dxunc.cli.study import build
+    from dxunc.cli.study_flags import build
 
     answer = question(
         build(arguments, console), **options.given(arguments, *names) | options.method_of(arguments) | more

@@ -55,13 +55,13 @@ def register(commands: options.Commands) -> None:
 
 
 def _plot(arguments: Namespace, console: Console) -> None:
-    from dxunc.analyses import doubts
-    from dxunc.analyses.request import METHODS
-    from dxunc.cli.study import build
-    from dxunc.files.output import file_type
+    from dxunc import doubts
+    from dxunc.cli.study_flags import build
     from dxunc.grid.axes import make_grid
     from dxunc.model.setting import choose_method
     from dxunc.plot import style
+    from dxunc.results.request import METHODS
+    from dxunc.storage.output import file_type
 
     file_type(arguments.output, style.FILE_TYPES)
     kind, flags = arguments.kind, options.given(arguments, *KINDS["heatmap"], "log")

@@ -28,7 +28,7 @@ def register(commands: options.Commands) -> None:
 
 
 def _explore(arguments: Namespace, console: Console) -> None:
-    from dxunc.cli.study import build, has_study
+    from dxunc.cli.study_flags import build, has_study
 
     checks.optional_module("shiny", "app", "The explorer")
     from dxunc.explorer.serve import Start, serve

@@ -9,9 +9,9 @@ import numpy as np
 from dxunc import lab
 from dxunc.checks import Floats
 from dxunc.cli import options
-from dxunc.files.reader import read_table
-from dxunc.fitting.data.cells import read_number
-from dxunc.fitting.data.table import DataTable
+from dxunc.reading.cells import read_number
+from dxunc.reading.reader import read_table
+from dxunc.reading.table import DataTable
 from dxunc.text.wording import option
 
 

@@ -6,16 +6,16 @@ from dataclasses import replace
 from typing import Protocol
 
 from dxunc import checks, lab
-from dxunc.analyses.describe import assay_text
-from dxunc.cli import options, report, study
+from dxunc.cli import options, report, study_flags
 from dxunc.cli.console import Console
 from dxunc.cli.lab_input import amount, amounts, listed, need, results, table
-from dxunc.files.reader import read_table
-from dxunc.files.study_file import load_study, set_assay
-from dxunc.fitting.data.cells import read_number
-from dxunc.fitting.data.table import complete_rows
 from dxunc.lab.nested import Claim
 from dxunc.model.assay import Assay
+from dxunc.reading.cells import read_number
+from dxunc.reading.reader import read_table
+from dxunc.reading.table import complete_rows
+from dxunc.results.describe import assay_text
+from dxunc.storage.study_file import load_study, set_assay
 from dxunc.text.table import Table
 
 
@@ -174,9 +174,9 @@ def _misclassified(arguments: Namespace, console: Console) -> lab.Misclassificat
     if options.given(arguments, "study", "example", "counts", "label", "diseased_column", "diseased_mean"):
         if arguments.values is not None:
             raise ValueError("Both --values and a study are given. Keep one.")
-        return lab.misclassification(study.build(arguments, console), limits, **settings)
+        return lab.misclassification(study_flags.build(arguments, console), limits, **settings)
     values, data = results(arguments)
-    return lab.misclassification(values, limits, study.assay_of(arguments, None), data=data, **settings)
+    return lab.misclassification(values, limits, study_flags.assay_of(arguments, None), data=data, **settings)
 
 
 def misclassification(arguments: Namespace, console: Console) -> None:

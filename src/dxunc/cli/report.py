@@ -75,7 +75,7 @@ def write(
 
 
 def _report(arguments: Namespace, console: Console) -> None:
-    from dxunc.cli.study import build
+    from dxunc.cli.study_flags import build
 
     settings = options.given(arguments, "threshold", "x") | options.method_of(arguments)
     measures = options.names(arguments.measure)

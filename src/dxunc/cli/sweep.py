@@ -45,7 +45,7 @@ def _axis_names(lists: list[str] | None) -> list[str] | None:
 
 
 def _sweep(arguments: Namespace, console: Console) -> None:
-    from dxunc.cli.study import build
+    from dxunc.cli.study_flags import build
     from dxunc.sweeps.outcome import ReducedSweep
 
     if not arguments.axis:

@@ -8,7 +8,6 @@ import numpy as np
 from jax import Array
 from numpy.typing import NDArray
 
-from dxunc.analyses.request import Request
 from dxunc.checks import Floats
 from dxunc.comparison import inference, scores
 from dxunc.grid.kernel import Task, call
@@ -16,11 +15,12 @@ from dxunc.model.measures import Measure
 from dxunc.model.setting import Setting
 from dxunc.propagation.autodiff import Real
 from dxunc.propagation.intervals import Fields
+from dxunc.results.request import Request
 
 _BLOCK = 64
 """All grids are cut into blocks of this many points, so that they share one compilation."""
 
-_BRIEF = 2000
+_FEW_POINTS = 2000
 """Up to this many points, optimising the machine code takes longer than it saves."""
 
 _UNBOUNDED = 20
@@ -91,7 +91,7 @@ class AtThresholds:
     def _run(self, radius: Floats, wanted: NDArray[np.bool_]) -> Fields[Floats]:
         """The contrasts at the points where any measure is wanted, and NaN elsewhere."""
         length, key = 1 if radius.shape[1] == 1 else _BLOCK, ("compare", self._requests[0].selection, self._design)
-        task = Task(key, partial(_kernel, self._measures, self._design), brief=radius.shape[1] <= _BRIEF)
+        task = Task(key, partial(_kernel, self._measures, self._design), unoptimised=radius.shape[1] <= _FEW_POINTS)
         whole, points = np.full((len(Fields._fields), *radius.shape), np.nan), np.flatnonzero(wanted.any(axis=0))
         for start in range(0, len(points), length):
             block = points.take(start + np.arange(length), mode="clip")

@@ -7,26 +7,26 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from dxunc import checks
-from dxunc.analyses import doubts, verbs
-from dxunc.analyses.request import Request, make_request
-from dxunc.analyses.result import Result
+from dxunc import checks, doubts
 from dxunc.checks import Floats
 from dxunc.comparison import area
 from dxunc.comparison.at_thresholds import AtThresholds
-from dxunc.comparison.contenders import Contenders, from_studies, from_table, two
 from dxunc.comparison.result import Comparison, Difference
 from dxunc.comparison.scores import is_ratio
+from dxunc.comparison.two_tests import Contenders, from_studies, from_table, two
 from dxunc.design.answer import Solution
 from dxunc.design.area import area_request, solve_area
-from dxunc.fitting.data.labels import Labels, several
-from dxunc.fitting.data.table import DataTable
 from dxunc.model.assay import Assay
 from dxunc.model.measures import MeasureLike, Measures
 from dxunc.model.study import Prevalence, Study
 from dxunc.propagation.intervals import Fields
+from dxunc.reading.labels import Labels, several
+from dxunc.reading.table import DataTable
+from dxunc.results.request import Request, make_request
+from dxunc.results.result import Result
 from dxunc.text.doubt import Doubt, Mend
 from dxunc.text.wording import option
+from dxunc.verbs import calls
 
 MOST_POINTS = 250_000
 
@@ -100,7 +100,7 @@ def compare(
     differences = {"AUC": _area_difference(tests, areas, shape, level)}
     results, cells = [], None
     if at is not None:
-        results = [verbs.compute(request) for request in requests]
+        results = [calls.compute(request) for request in requests]
         if tests.pairs is not None:
             cells = tests.pairs.cells((np.atleast_1d(at[0]), np.atleast_1d(at[1]))).reshape(2, 4, *shape)
         differences |= _at_thresholds(results, at, cells)
@@ -124,7 +124,7 @@ def _thresholds(tests: Contenders, given: object) -> tuple[Floats, Floats] | Non
     if any(own is None for own in chosen):
         if given is None:
             return None
-        raise ValueError(f"{option('thresholds')} is {checks.brief(given)}. Give a threshold for each test.")
+        raise ValueError(f"{option('thresholds')} is {checks.short_repr(given)}. Give a threshold for each test.")
     first, second = (checks.in_range("thresholds", own).copy() for own in chosen)
     if first.size * second.size > MOST_POINTS:
         raise ValueError(

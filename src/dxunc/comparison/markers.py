@@ -9,11 +9,11 @@ from numpy.typing import NDArray
 
 from dxunc import checks
 from dxunc.checks import Floats
-from dxunc.comparison.data import as_table, column_name
-from dxunc.fitting.data import cells, columns
-from dxunc.fitting.data.labels import Header, Labels, several
-from dxunc.fitting.data.table import DataTable
-from dxunc.fitting.sample import split_labels
+from dxunc.comparison.source_table import as_table, column_name
+from dxunc.reading import cells, frames
+from dxunc.reading.groups import split_labels
+from dxunc.reading.labels import Header, Labels, several
+from dxunc.reading.table import DataTable
 from dxunc.text.wording import option
 
 _BLOCK = 2**15
@@ -49,15 +49,17 @@ class Markers:
             self.table = as_table(data, ())
             names = [self.table.heading(column_name("values", own)) for own in several(values)] or self.table.columns
         else:
-            header = Header([columns.name_of(own) for own in self._frame.columns])
-            places = [header.locate(columns.FRAME, column_name("values", own)) for own in several(values)]
+            header = Header([frames.name_of(own) for own in self._frame.columns])
+            places = [header.locate(frames.FRAME, column_name("values", own)) for own in several(values)]
             kinds = [own.kind for own in self._frame.dtypes]
             chosen = {header.names[i]: i for i in places or range(len(header)) if header.names[i]}
             names, self._plain = list(chosen), {name: i for name, i in chosen.items() if kinds[i] in "iufb"}
             self.table = as_table(data, [self.label, *(name for name in names if name not in self._plain)])
         heading = self.table.heading(self.label)
         if self._named and (heading in names or not several(values)):
-            raise ValueError(f"{option('values')} is {checks.brief(values)}. Name markers, and not the label's column.")
+            raise ValueError(
+                f"{option('values')} is {checks.short_repr(values)}. Name markers, and not the label's column."
+            )
         self.names = [name for name in dict.fromkeys(names) if name != heading]
         keys = self.table.labels(self.label)
         self.ill = split_labels(self.table, self.label, diseased, nondiseased)

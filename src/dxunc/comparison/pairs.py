@@ -7,10 +7,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from dxunc.checks import Floats
-from dxunc.fitting.data.results import Sample
 from dxunc.fitting.ranks import rank_groups
-from dxunc.fitting.sample import Groups
 from dxunc.model.study import GROUPS
+from dxunc.reading.groups import Groups
+from dxunc.reading.results import Sample
 
 
 @dataclass(frozen=True, eq=False)

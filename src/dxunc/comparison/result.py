@@ -12,11 +12,11 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from dxunc import checks
-from dxunc.analyses import describe
 from dxunc.checks import Floats
-from dxunc.fitting.data.origin import Origin
 from dxunc.model.study import Study
 from dxunc.propagation.intervals import Fields
+from dxunc.reading.origin import Origin
+from dxunc.results import describe
 from dxunc.text import rounding
 from dxunc.text.table import Table, Tabular
 

@@ -12,10 +12,11 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
-from dxunc.model import counts, first_order
 from dxunc.model.arguments import Argument, Rates
-from dxunc.model.lookup import Observed
+from dxunc.model.counted import counts
+from dxunc.model.counted.lookup import Observed
 from dxunc.model.measures import RATIO, Measure
+from dxunc.model.pipeline import first_order
 from dxunc.model.setting import Setting
 from dxunc.model.study import GROUPS
 from dxunc.propagation.autodiff import Real, pointwise, safe_sqrt

@@ -11,15 +11,14 @@ from numpy.typing import ArrayLike, NDArray
 from scipy.special import ndtr, ndtri
 from tqdm.auto import tqdm
 
-from dxunc import checks
-from dxunc.analyses import doubts
-from dxunc.analyses.doubts import strays
+from dxunc import checks, doubts
 from dxunc.comparison.markers import Block, Markers
+from dxunc.doubts import strays
 from dxunc.fitting.at_specificity import sensitivity_at
-from dxunc.fitting.data.labels import Labels
-from dxunc.fitting.data.origin import Origin
-from dxunc.fitting.data.table import DataTable, keep_censored
 from dxunc.fitting.ranks import rank
+from dxunc.reading.labels import Labels
+from dxunc.reading.origin import Origin
+from dxunc.reading.table import DataTable, keep_censored
 from dxunc.text import rounding
 from dxunc.text.doubt import Doubt, Mend
 from dxunc.text.table import Table, Tabular

@@ -10,19 +10,19 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from dxunc import checks
-from dxunc.analyses import describe, doubts
-from dxunc.analyses.estimate import FIELDS
-from dxunc.analyses.request import Request
+from dxunc import checks, doubts
 from dxunc.checks import Floats
 from dxunc.design.counted_curve import groups_of
-from dxunc.grid.curves import landmarks
+from dxunc.grid.group_curves import landmarks
 from dxunc.grid.kernel import Task, call
-from dxunc.model import simulation
+from dxunc.model.pipeline import simulation
 from dxunc.model.setting import Setting
 from dxunc.model.study import Study
 from dxunc.propagation import montecarlo
 from dxunc.propagation.intervals import Fields
+from dxunc.results import describe
+from dxunc.results.estimate import FIELDS
+from dxunc.results.request import Request
 from dxunc.text import rounding
 from dxunc.text.doubt import Doubt
 from dxunc.text.table import Table, Tabular
@@ -91,7 +91,7 @@ class Solution(NamedTuple):
 
 def check_study(study: Study) -> None:
     if not isinstance(study, Study):
-        raise TypeError(f"study must be a dx.Study, but is {checks.brief(study)}. Try dx.examples.ogtt.")
+        raise TypeError(f"study must be a dx.Study, but is {checks.short_repr(study)}. Try dx.examples.ogtt.")
 
 
 def refuse_table(study: Study, lacks: str) -> None:
@@ -148,7 +148,7 @@ def answer_fields(
 def search_range(within: tuple[float, float]) -> Floats:
     ends = checks.in_range("within", within)
     if ends.shape != (2,) or ends[0] >= ends[1]:
-        raise ValueError(f"within must be (low, high), but is {checks.brief(within)}.")
+        raise ValueError(f"within must be (low, high), but is {checks.short_repr(within)}.")
     return ends
 
 
@@ -178,7 +178,7 @@ def simulated(
     run = request.simulation
     assert run is not None
     tally = montecarlo.Tally(request.level)
-    task = Task((key, run.batch_size), partial(_batch, function, run.batch_size), in_loops=True, hasty=True)
+    task = Task((key, run.batch_size), partial(_batch, function, run.batch_size), in_loops=True, quick_to_compile=True)
     for number in range(run.batches):
         tally.add(*call(task, request.grid.setting(), montecarlo.batch_seed(run.seed, number), *shared))
     fields, error, _, invalid = jax.tree.map(float, tally.summary(np.asarray(value)))

@@ -11,8 +11,6 @@ from numpy.typing import NDArray
 from scipy.special import ndtri
 
 from dxunc import checks
-from dxunc.analyses.describe import with_unit
-from dxunc.analyses.request import Request, make_request
 from dxunc.checks import Floats
 from dxunc.design.answer import (
     DRAWS,
@@ -29,12 +27,14 @@ from dxunc.design.counted_curve import CountedCurve, groups_of
 from dxunc.fitting import at_specificity
 from dxunc.fitting.ranks import Ranking, rank_groups
 from dxunc.grid import padding
-from dxunc.grid.curves import landmarks, quantiles
+from dxunc.grid.group_curves import landmarks, quantiles
 from dxunc.grid.kernel import Task, call
-from dxunc.model import roc, whole_curve
+from dxunc.model.pipeline import roc, whole_curve
 from dxunc.model.study import Study
 from dxunc.propagation.intervals import Fields
 from dxunc.propagation.student import fit_quantile
+from dxunc.results.describe import with_unit
+from dxunc.results.request import Request, make_request
 from dxunc.text import rounding
 
 _DELONG = "DeLong's, on the logit scale"
@@ -193,7 +193,7 @@ def _specificities(specificity: float | tuple[float, float]) -> tuple[float, flo
     ends = np.append(ends, 1.0) if ends.ndim == 0 else ends
     if ends.shape != (2,) or not 0 <= ends[0] < ends[1] <= 1:
         raise ValueError(
-            f"specificity is {checks.brief(specificity)}. Give a rising pair of fractions, such as 0.9 and 1."
+            f"specificity is {checks.short_repr(specificity)}. Give a rising pair of fractions, such as 0.9 and 1."
         )
     return float(ends[0]), float(ends[1])
 

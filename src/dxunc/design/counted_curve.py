@@ -39,7 +39,7 @@ def elementwise(task: Task, *arrays: ArrayLike) -> list[Floats]:
 
 def rate_at(rate: ArrayLike, n: ArrayLike, score: ArrayLike) -> Floats:
     """Where a rate counted among n stands at a normal score: Wilson's limit."""
-    return elementwise(Task("wilson", wilson, brief=True), rate, 1 / np.asarray(n, float), score)[0]
+    return elementwise(Task("wilson", wilson, unoptimised=True), rate, 1 / np.asarray(n, float), score)[0]
 
 
 class Positives(NamedTuple):

@@ -16,8 +16,6 @@ from numpy.typing import NDArray
 from scipy.special import stdtrit
 
 from dxunc import checks
-from dxunc.analyses.describe import with_unit
-from dxunc.analyses.request import Request
 from dxunc.checks import Floats
 from dxunc.design.answer import Solution, search_range
 from dxunc.design.counted_curve import distinct_results, elementwise, groups_of
@@ -30,6 +28,8 @@ from dxunc.model.empirical import Empirical
 from dxunc.model.setting import Setting
 from dxunc.propagation.autodiff import Real, pointwise
 from dxunc.propagation.intervals import Fields
+from dxunc.results.describe import with_unit
+from dxunc.results.request import Request
 
 Mask = NDArray[np.bool_]
 
@@ -207,7 +207,7 @@ class CountedSearch:
         chosen = np.append(chosen, key)
         low, high = np.quantile(chosen, [(1 - level) / 2, (1 + level) / 2], method="inverted_cdf")
         low = low if self.study.categories is not None else self._before(low)
-        u_m = float(call(Task("u_m", Assay.u, brief=True), assay, self.sign * key))
+        u_m = float(call(Task("u_m", Assay.u, unoptimised=True), assay, self.sign * key))
         offset, u = stdtrit(assay.dof, (1 + level) / 2) * u_m, float(np.std(chosen - key))
         low, high = min(low, key), max(high, key)
         if offset:

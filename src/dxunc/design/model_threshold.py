@@ -7,18 +7,19 @@ import numpy as np
 from jax import Array
 from scipy import optimize
 
-from dxunc.analyses.request import Request
 from dxunc.checks import Floats
 from dxunc.design.answer import Solution, simulated
 from dxunc.design.goal import Best, Goal, Problem
 from dxunc.grid import padding
 from dxunc.grid.fingerprint import Selection
 from dxunc.grid.kernel import Task, call
-from dxunc.model import attributes, simulation, whole_curve
+from dxunc.model import attributes
 from dxunc.model.arguments import Rates
+from dxunc.model.pipeline import simulation, whole_curve
 from dxunc.model.setting import Setting
 from dxunc.propagation.intervals import Fields
 from dxunc.propagation.student import fit_quantile
+from dxunc.results.request import Request
 
 _TIE = 1e-9  # of the measure's range over the search
 

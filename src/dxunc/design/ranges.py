@@ -8,17 +8,16 @@ from functools import partial
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from dxunc import checks
-from dxunc.analyses import doubts
-from dxunc.analyses.request import Request, make_request
-from dxunc.analyses.verbs import compute
+from dxunc import checks, doubts
 from dxunc.checks import Floats
 from dxunc.design.answer import DRAWS, as_found, caption, doubts_of, search_points
 from dxunc.design.targets import narrow
 from dxunc.model.study import Study
+from dxunc.results.request import Request, make_request
 from dxunc.text import rounding
 from dxunc.text.doubt import Span
 from dxunc.text.table import Table, Tabular, by_column
+from dxunc.verbs.calls import compute
 
 Ask = Callable[[ArrayLike], Request]
 _LIMITS = ("lower", "upper")
@@ -80,7 +79,7 @@ def _find(
     if (categories := study.categories) is None:
         return (float(x[0]), float(x[-1])), _along(ask, probability, x, 2 if coarse else 7)
     if within is not None and not len(categories := categories[(categories >= x[0]) & (categories <= x[-1])]):
-        raise ValueError(f"within is {checks.brief(within)}, and holds none of the scale's values. Widen it.")
+        raise ValueError(f"within is {checks.short_repr(within)}, and holds none of the scale's values. Widen it.")
     edges = np.flatnonzero(np.diff(np.r_[False, _holds(ask, probability, categories), False]))
     ranges = zip(categories[edges[::2]].tolist(), categories[edges[1::2] - 1].tolist(), strict=True)
     return (float(categories[0]), float(categories[-1])), tuple(ranges)

@@ -9,18 +9,17 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import NDArray
 
-from dxunc import checks
-from dxunc.analyses import doubts
-from dxunc.analyses.request import Request, make_request
-from dxunc.analyses.verbs import compute
+from dxunc import checks, doubts
 from dxunc.checks import Floats
 from dxunc.design.answer import DRAWS, caption, doubts_of, refuse_table, search_points
 from dxunc.model import attributes
 from dxunc.model.measures import MeasureLike, verb_of
 from dxunc.model.study import GROUPS, Study
+from dxunc.results.request import Request, make_request
 from dxunc.text import rounding
 from dxunc.text.table import Table, Tabular, quantities
 from dxunc.text.wording import option
+from dxunc.verbs.calls import compute
 
 _WORDS = {"u": "combined uncertainty", "relative": "relative uncertainty", "width": "interval width"}
 _FIELDS = {"u": ["u_combined"], "relative": ["relative_combined"], "width": ["lower", "upper"]}

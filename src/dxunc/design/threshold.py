@@ -5,8 +5,6 @@ from dataclasses import dataclass
 from functools import partial
 
 from dxunc import checks
-from dxunc.analyses.describe import with_unit
-from dxunc.analyses.request import make_request
 from dxunc.design.answer import DRAWS, Answer, Solution, answer_fields, rate_column, refuse_table, search_points
 from dxunc.design.counted_threshold import Corrected, CountedSearch
 from dxunc.design.goal import Best, Constraint, Goal, expected_cost
@@ -14,6 +12,8 @@ from dxunc.design.model_threshold import ModelSearch
 from dxunc.model.measures import MeasureLike
 from dxunc.model.study import Study
 from dxunc.propagation.intervals import Fields
+from dxunc.results.describe import with_unit
+from dxunc.results.request import make_request
 from dxunc.text import rounding
 
 __all__ = ["BestThreshold", "best_threshold", "expected_cost"]

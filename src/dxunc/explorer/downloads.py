@@ -6,8 +6,8 @@ import shlex
 from dxunc.explorer.form import File
 from dxunc.explorer.state import State
 from dxunc.explorer.tabs import TABS
-from dxunc.files import output, study_file
 from dxunc.reporting.page import report
+from dxunc.storage import output, study_file
 
 
 def make(state: State, button: object) -> tuple[File, str | None]:

@@ -10,7 +10,7 @@ from dxunc.explorer.commands import Flags
 from dxunc.explorer.controls import Choice, Control, Incomplete, Number, Offered, Text
 from dxunc.explorer.form import File, Form
 from dxunc.explorer.widgets import folded, hint, row
-from dxunc.files.reader import DataTable, read_table
+from dxunc.reading.reader import DataTable, read_table
 
 PASTED = "pasted.txt"
 _FOUND = {"": "from the file"}

@@ -2,16 +2,16 @@
 
 from typing import Any
 
-from dxunc.analyses.doubts import announce
+from dxunc.doubts import announce
 from dxunc.explorer import panel
 from dxunc.explorer.commands import Flags
 from dxunc.explorer.controls import Choice, Offered
 from dxunc.explorer.form import Form
 from dxunc.explorer.intake import Intake
-from dxunc.files.data import read_groups
-from dxunc.fitting.sample import Groups
-from dxunc.fitting.study import fit_groups
+from dxunc.fitting.fit import fit_groups
 from dxunc.model.study import Study
+from dxunc.reading.groups import Groups
+from dxunc.reading.read_groups import read_groups
 from dxunc.text.doubt import Doubt
 
 TABLE = Intake("data", "glucose\tdiabetes\n131\tyes\n98\tno")

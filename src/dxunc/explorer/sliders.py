@@ -4,7 +4,7 @@ import numpy as np
 from scipy.special import ndtri
 
 from dxunc.checks import Floats
-from dxunc.grid.curves import landmarks, quantiles
+from dxunc.grid.group_curves import landmarks, quantiles
 from dxunc.model.distribution import Distribution
 from dxunc.model.study import GROUPS, Study
 

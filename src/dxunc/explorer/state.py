@@ -12,7 +12,7 @@ from dxunc.explorer.form import File
 from dxunc.explorer.intake import INTAKES
 from dxunc.explorer.messages import attempt
 from dxunc.explorer.sources import Sources, Start
-from dxunc.files.study_file import load_study
+from dxunc.storage.study_file import load_study
 
 __all__ = ["Start", "State"]
 
@@ -184,7 +184,7 @@ class State(Sources):
     def _lay_sliders(self) -> None:
         """Sliders stay put while they are moved, and follow new data or a number typed beyond their ends."""
         study = self.base()
-        scale = self._source, study.fit and study.fit.data
+        scale = self._source, None if study.fit is None else study.fit.data
         inside = (
             stops[0] <= getattr(getattr(study, group), field) <= stops[-1]
             for group in panel.GROUP

@@ -12,7 +12,7 @@ from matplotlib.axes import Axes
 from shiny import ui
 
 from dxunc.comparison.result import Comparison
-from dxunc.explorer import mends
+from dxunc.explorer import remedies
 from dxunc.explorer.messages import Outcome, attempt
 from dxunc.explorer.state import State
 from dxunc.explorer.widgets import alert, download, folded, hint, row, setter
@@ -78,7 +78,7 @@ class Tab:
     name: str
     controls: Sequence[TagChild]
     view: Callable[[State], View]
-    mend: mends.Translator = mends.of_the_study
+    mend: remedies.Translator = remedies.of_the_study
 
     @property
     def key(self) -> str:
@@ -86,7 +86,7 @@ class Tab:
 
 
 def _said(state: State, tab: Tab, kind: str, doubt: Doubt) -> TagChild:
-    values = attempt(lambda: mends.values_for(state, doubt, tab.mend)).value
+    values = attempt(lambda: remedies.values_for(state, doubt, tab.mend)).value
     return alert(kind, doubt, setter(doubt.mend.label, values) if values and doubt.mend else None)
 
 

@@ -5,9 +5,9 @@ from scipy import optimize, special
 
 from dxunc import checks
 from dxunc.fitting.estimators import Estimated, estimate
-from dxunc.fitting.sample import Groups, Sample
 from dxunc.model.families import Normal
 from dxunc.model.transform import BoxCox
+from dxunc.reading.groups import Groups, Sample
 
 _POWERS = (-5.0, 5.0)
 

@@ -9,14 +9,14 @@ import numpy as np
 from scipy import special
 
 from dxunc import checks
-from dxunc.analyses.doubts.observed import Observed, observed
+from dxunc.doubts.observed import Observed, observed
 from dxunc.fitting import goodness
-from dxunc.fitting.sample import Groups, Sample
-from dxunc.grid.curves import curves
+from dxunc.grid.group_curves import curves
 from dxunc.model.distribution import Distribution
 from dxunc.model.empirical import Empirical
 from dxunc.model.study import GROUPS, PoorFit, Study
 from dxunc.model.transform import BoxCox
+from dxunc.reading.groups import Groups, Sample
 from dxunc.text import rounding
 from dxunc.text.doubt import Doubt
 from dxunc.text.table import Table, Tabular, by_column

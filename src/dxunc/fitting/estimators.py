@@ -10,11 +10,11 @@ from jax import Array
 from scipy import optimize, special
 
 from dxunc.checks import Floats
-from dxunc.fitting.sample import Sample
 from dxunc.grid.fingerprint import hold_families
 from dxunc.grid.kernel import Task, call
 from dxunc.model.distribution import Distribution, FitErrors
 from dxunc.model.families import FAMILIES, Gamma, LogNormal, Normal
+from dxunc.reading.groups import Sample
 
 Family = type[Distribution]
 

@@ -8,17 +8,17 @@ from typing import Any
 
 import numpy as np
 
-from dxunc.analyses.doubts.observed import rounding_step
 from dxunc.checks import Floats
+from dxunc.doubts.observed import rounding_step
 from dxunc.fitting import estimators
-from dxunc.fitting.sample import Sample
-from dxunc.grid import quick
-from dxunc.grid.curves import quantiles
+from dxunc.grid import numpy_curves
 from dxunc.grid.fingerprint import hold_families
+from dxunc.grid.group_curves import quantiles
 from dxunc.model.distribution import Distribution
 from dxunc.model.empirical import Empirical
 from dxunc.model.families import FAMILIES, Gamma
 from dxunc.model.transform import BoxCox
+from dxunc.reading.groups import Sample
 
 _LARGEST_RESAMPLE = 400
 _NEGLIGIBLE = 0.01
@@ -39,7 +39,7 @@ def statistic(group: Distribution, sample: Sample) -> float:
     """W² of the sample under the group. Results beyond the innermost limits count as censored there."""
     low, high = sample.below.max(initial=-np.inf), sample.above.min(initial=np.inf)
     x = sample.measured
-    probabilities = quick.cdf(type(group), group.mean, group.sd, np.sort(x[(x >= low) & (x <= high)]))
+    probabilities = numpy_curves.cdf(type(group), group.mean, group.sd, np.sort(x[(x >= low) & (x <= high)]))
     return float(_statistic(probabilities, len(sample.below) + int((x < low).sum()), len(sample)))
 
 
@@ -56,7 +56,7 @@ def p_value(group: Distribution, sample: Sample) -> float:
         simulated = quantiles(group, rng.standard_normal(size))
     if closed_form:
         mean, sd = estimators.parameters(family, simulated)
-        null = _statistic(quick.cdf(family, mean[:, None], sd[:, None], np.sort(simulated)), 0, size[1])
+        null = _statistic(numpy_curves.cdf(family, mean[:, None], sd[:, None], np.sort(simulated)), 0, size[1])
     else:
         limits = sample.below.max(initial=-np.inf), sample.above.min(initial=np.inf)
         null = np.array([_refitted(family, _censor(row, *limits)) for row in simulated])
@@ -80,8 +80,8 @@ def _spread_probabilities(group: Distribution, results: Empirical, transform: Bo
     """
     side, counts = results.censored, results.counts.astype(int)
     half = np.where(side == 0, rounding_step(results) / 2, 0)
-    low = quick.below(group, quick.transformed(results.values - half, transform))
-    high = quick.below(group, quick.transformed(results.values + half, transform)) if half.any() else low
+    low = numpy_curves.below(group, numpy_curves.transformed(results.values - half, transform))
+    high = numpy_curves.below(group, numpy_curves.transformed(results.values + half, transform)) if half.any() else low
     low, high = np.where(side < 0, 0, low), np.where(side > 0, 1, high)
     place = np.arange(counts.sum()) - np.repeat(np.cumsum(counts) - counts, counts) + 0.5
     return np.sort(np.repeat(low, counts) + place * np.repeat((high - low) / counts, counts), kind="stable")

@@ -7,12 +7,12 @@ from typing import Any
 import numpy as np
 
 from dxunc import checks
-from dxunc.fitting.sample import MOST_RESULTS, Groups, Sample
-from dxunc.fitting.study import fit_groups
+from dxunc.fitting.fit import fit_groups
 from dxunc.model.attributes import replace
 from dxunc.model.empirical import Empirical
 from dxunc.model.families import FAMILIES
 from dxunc.model.study import GROUPS, Circumstances, Study
+from dxunc.reading.groups import MOST_RESULTS, Groups, Sample
 from dxunc.text.wording import phrase
 
 _KEPT = tuple(Circumstances.__annotations__)

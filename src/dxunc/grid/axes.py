@@ -61,7 +61,7 @@ class Grid:
 def make_grid(verb: str, study: Study, given: Mapping[str, Any]) -> Grid:
     """Check a call's overrides. A 1-D array is an axis; a scalar replaces the study's value."""
     if not isinstance(study, Study):
-        raise TypeError(f"study must be a dx.Study, but is {checks.brief(study)}. Try dx.examples.ogtt.")
+        raise TypeError(f"study must be a dx.Study, but is {checks.short_repr(study)}. Try dx.examples.ogtt.")
     given = {name: value for name, value in given.items() if value is not None}
     if any(map(is_traced, [*given.values(), *jax.tree.leaves(study)])):
         raise TypeError(f"dx.{verb} returns NumPy arrays. Inside jit, vmap or grad use dx.pure.{verb}.")
@@ -96,7 +96,7 @@ def _checked(study: Study, name: str, value: object) -> Floats:
     if study.is_table and name == "threshold" and np.any(checks.numbers(name, value) != 1):
         raise ValueError(not_for_a_table(name))
     if study.is_table and name == "x" and not np.isin(checks.numbers(name, value), (0, 1)).all():
-        raise ValueError(f"x is {checks.brief(value)}, but a 2 x 2 table has only 1 (positive) and 0 (negative).")
+        raise ValueError(f"x is {checks.short_repr(value)}, but a 2 x 2 table has only 1 (positive) and 0 (negative).")
     if field == "mean":
         getattr(study, group).check_mean(name, value)
     elif study.transform is not None:

@@ -19,9 +19,9 @@ from dxunc.grid.axes import Grid, Region, regions
 from dxunc.grid.executions import LIMITS, SMALL, UNDEFINED, Arrays, Plan
 from dxunc.grid.fingerprint import Selection
 from dxunc.grid.kernel import Runner, Task, call
-from dxunc.model import budget
 from dxunc.model.arguments import ARGUMENT_TYPES
 from dxunc.model.attributes import replace
+from dxunc.model.pipeline import budget
 from dxunc.model.setting import Setting
 from dxunc.propagation.intervals import Fields
 from dxunc.propagation.student import fit_quantile
@@ -124,7 +124,7 @@ def _start(
     setting = _padded(grid, shape)
     setting = replace(run.place(replace(setting, tables={}), axis, devices), tables=setting.tables)
     if size <= most:
-        return executions.stacked(run, plan, setting, quantile, brief=size <= _TINY, in_loops=searched)
+        return executions.stacked(run, plan, setting, quantile, unoptimised=size <= _TINY, in_loops=searched)
     if not searched and (len(selection.measures) == 1 or plan.fields <= _OF_THE_VALUE):
         return executions.direct(run, plan, setting, quantile)
     with jax.default_device(devices[0]) if searched and devices else contextlib.nullcontext():

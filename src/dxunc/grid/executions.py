@@ -15,10 +15,10 @@ from dxunc.checks import Floats
 from dxunc.grid import region
 from dxunc.grid.fingerprint import Selection
 from dxunc.grid.kernel import Runner, Task
-from dxunc.model import first_order
 from dxunc.model.arguments import ARGUMENT_TYPES
-from dxunc.model.first_order import Prepared
-from dxunc.model.rules import Counted, ScoreRegion
+from dxunc.model.pipeline import first_order
+from dxunc.model.pipeline.first_order import Prepared
+from dxunc.model.pipeline.rules import Counted, ScoreRegion
 from dxunc.model.setting import Setting
 from dxunc.propagation.intervals import Expansion, Fields
 from dxunc.propagation.student import Quantile
@@ -44,10 +44,10 @@ class Plan(NamedTuple):
 
 
 def stacked(
-    run: Runner, plan: Plan, setting: Setting, quantile: Quantile | None, *, brief: bool, in_loops: bool
+    run: Runner, plan: Plan, setting: Setting, quantile: Quantile | None, *, unoptimised: bool, in_loops: bool
 ) -> Arrays:
     """One program with the measures along a first axis, which compiles soonest."""
-    return run(Task(("stacked", plan), partial(_stacked, plan), brief, in_loops), setting, quantile)
+    return run(Task(("stacked", plan), partial(_stacked, plan), unoptimised, in_loops), setting, quantile)
 
 
 def direct(run: Runner, plan: Plan, setting: Setting, quantile: Quantile | None) -> Sequence[Arrays]:

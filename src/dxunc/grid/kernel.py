@@ -36,16 +36,16 @@ _UNOPTIMISED = _OLD_EMITTERS | {"xla_backend_optimization_level": 0, "xla_llvm_d
 class Task:
     """A pure function of pytrees. Tasks with equal keys share their compilations.
 
-    A `brief` task does so little that optimising its machine code takes longer than it would ever save. A task
-    `in_loops` is rewritten by `grid.loops` where it runs on one CPU. A `hasty` one is still optimised, but by XLA's
-    older emitters, whose code for a large grid is slower.
+    An `unoptimised` task does so little that optimising its machine code takes longer than it would ever save. A task
+    `in_loops` is rewritten by `grid.loops` where it runs on one CPU. A `quick_to_compile` one is still optimised,
+    but by XLA's older emitters, whose code for a large grid is slower.
     """
 
     key: Hashable
     function: Callable[..., PyTree] = field(compare=False)
-    brief: bool = False
+    unoptimised: bool = False
     in_loops: bool = False
-    hasty: bool = False
+    quick_to_compile: bool = False
 
 
 @lru_cache(maxsize=128)
@@ -66,8 +66,8 @@ class _Kernel:
         def dxunc_kernel(spare: Sequence[Array], leaves: Sequence[Array]) -> list[Array]:
             return inner(*leaves)
 
-        brief = recycle and (task.brief or max(own.size for own in (*self.inputs, *self.outputs)) <= 256)
-        options = _UNOPTIMISED if brief else _OLD_EMITTERS if recycle and task.hasty else {}
+        unoptimised = recycle and (task.unoptimised or max(own.size for own in (*self.inputs, *self.outputs)) <= 256)
+        options = _UNOPTIMISED if unoptimised else _OLD_EMITTERS if recycle and task.quick_to_compile else {}
         options = options | (loops.COMPILER_OPTIONS if in_loops else {})
         self.run = jax.jit(dxunc_kernel, donate_argnums=0, keep_unused=True, compiler_options=options)
         self.compiling: Future[jax.stages.Compiled] | None = None

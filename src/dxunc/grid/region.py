@@ -21,8 +21,8 @@ from dxunc.grid import padding
 from dxunc.grid.axes import Region, block_shape, regions
 from dxunc.grid.fingerprint import Selection
 from dxunc.grid.kernel import Runner, Task
-from dxunc.model import counted_limits, counts
 from dxunc.model.arguments import ARGUMENT_TYPES
+from dxunc.model.counted import counted_limits, counts
 
 Number = TypeVar("Number", bound=np.generic)
 

@@ -11,8 +11,8 @@ from dxunc.grid.evaluate import on_grid
 from dxunc.grid.fingerprint import Selection
 from dxunc.grid.kernel import Task
 from dxunc.grid.padding import standard_block
-from dxunc.model import simulation
 from dxunc.model.arguments import ARGUMENT_TYPES
+from dxunc.model.pipeline import simulation
 from dxunc.model.setting import Setting
 from dxunc.propagation.montecarlo import Simulation, Summary, Tally, batch_key, batch_seed
 
@@ -30,7 +30,7 @@ def _batch(
 def simulate(grid: Grid, selection: Selection, level: float, run: Simulation) -> list[Summary]:
     """Each measure's summary, as arrays of the grid's shape."""
     batch = partial(_batch, selection, run.batch_size)
-    task = Task(("simulate", selection, run.batch_size), batch, in_loops=True, hasty=grid.size == 1)
+    task = Task(("simulate", selection, run.batch_size), batch, in_loops=True, quick_to_compile=grid.size == 1)
     most = _VALUES_AT_ONCE // (run.batch_size * (3 * len(selection.measures) + 12))
     block = standard_block(grid.shape, most)
     whole: list[Summary] = []

@@ -95,7 +95,7 @@ def absolute(value: float, dof: float | None = None) -> Amount:
 def check_amount(name: str, value: object, signed: bool = False) -> Amount:
     if not isinstance(value, Amount):
         raise TypeError(
-            f"{name} is {checks.brief(value)}, which could be relative or absolute. "
+            f"{name} is {checks.short_repr(value)}, which could be relative or absolute. "
             "Wrap it in dx.lab.percent(...) or dx.lab.absolute(...)."
         )
     if value.size < 0 and not signed:

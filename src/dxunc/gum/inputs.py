@@ -48,7 +48,7 @@ def distribution_of(name: str) -> str:
         if key in (shape, *others):
             return shape
     raise ValueError(
-        f"Unknown distribution {checks.brief(name)}. Choose from: normal (Gaussian), rectangular (uniform), "
+        f"Unknown distribution {checks.short_repr(name)}. Choose from: normal (Gaussian), rectangular (uniform), "
         "triangular, arcsine (U-shaped). For Student's t give normal with its dof, and for any other give normal "
         "with its standard uncertainty."
     )

@@ -8,17 +8,17 @@ from dataclasses import dataclass
 import pandas as pd
 
 from dxunc import checks
-from dxunc.fitting.data.table import DataTable
 from dxunc.gum.amount import Amount
 from dxunc.gum.inputs import Correlations
 from dxunc.gum.outputs import Component, Output
 from dxunc.gum.propagate import propagate
 from dxunc.lab import doubts
 from dxunc.lab.budget_table import read_items
-from dxunc.lab.columns import FromData, whole_table
 from dxunc.lab.common import announce
+from dxunc.lab.data_arguments import FromData, whole_table
 from dxunc.lab.items import Item
 from dxunc.model.assay import Assay
+from dxunc.reading.table import DataTable
 from dxunc.text import rounding
 from dxunc.text.table import Table, by_column
 

@@ -11,11 +11,11 @@ import numpy as np
 
 from dxunc import checks
 from dxunc.checks import Floats
-from dxunc.fitting.data.cells import read_number
-from dxunc.fitting.data.labels import fold
-from dxunc.fitting.data.table import DataTable
 from dxunc.gum.inputs import distribution_of
 from dxunc.lab.items import Item
+from dxunc.reading.cells import read_number
+from dxunc.reading.labels import fold
+from dxunc.reading.table import DataTable
 from dxunc.text.doubt import Doubt
 from dxunc.text.wording import option, phrase
 

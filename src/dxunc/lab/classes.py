@@ -10,14 +10,14 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from dxunc import checks
-from dxunc.analyses.describe import assay_text
 from dxunc.checks import Floats
 from dxunc.gum.amount import Amount
-from dxunc.lab.columns import FromData
 from dxunc.lab.common import sd_interval
 from dxunc.lab.crossing import Patients, parts
+from dxunc.lab.data_arguments import FromData
 from dxunc.lab.specification import Specification, largest
 from dxunc.model.assay import U_REMEDY, Assay
+from dxunc.results.describe import assay_text
 from dxunc.text import rounding
 from dxunc.text.table import Table, Tabular
 from dxunc.text.wording import option

@@ -10,7 +10,7 @@ from scipy import special
 from dxunc import checks
 from dxunc.checks import Floats
 from dxunc.gum.amount import Amount
-from dxunc.lab.columns import Columns
+from dxunc.lab.data_arguments import Columns
 from dxunc.text import rounding
 from dxunc.text.wording import option
 

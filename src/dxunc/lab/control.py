@@ -12,8 +12,8 @@ from numpy.typing import ArrayLike, NDArray
 from dxunc import checks
 from dxunc.checks import Floats
 from dxunc.lab import doubts
-from dxunc.lab.columns import Column, Data, FromData, as_table, frame_first, read, with_gaps
 from dxunc.lab.common import absolute_option, announce, check_nonzero_mean, line, sd_of
+from dxunc.lab.data_arguments import Column, Data, FromData, as_table, frame_first, read, with_gaps
 from dxunc.model.assay import Assay
 from dxunc.model.study import DIRECTIONS
 from dxunc.text.table import Table, quantities

@@ -16,7 +16,7 @@ from dxunc.grid import padding
 from dxunc.grid.kernel import Task, call
 from dxunc.model.assay import Assay
 from dxunc.model.attributes import replace
-from dxunc.propagation.normal import normal_cdf
+from dxunc.model.crossing import chance_below
 
 _MOST_VALUES = 2**14
 _BLOCK = 32  # settings of the error in one call
@@ -37,21 +37,16 @@ def class_shares(
     for `jax.jit`, `jax.vmap` and `jax.grad`, in the precision that JAX is set to.
     """
     x, edges = jnp.asarray(values), jnp.asarray(edges)[:, None]
-    measured_below = _below(edges, x + x * relative_bias + bias, assay.u(x))
+    measured_below = chance_below(edges, x + x * relative_bias + bias, assay.u(x))
     truly_below = (x < edges).astype(measured_below.dtype)
     truly, measured = (jnp.diff(own, axis=0, prepend=0.0, append=1.0) for own in (truly_below, measured_below))
     return (truly * weights / jnp.sum(weights)) @ measured.T
 
 
-def _below(edge: Array, mean: Array, u: Array) -> Array:
-    """The chance that a result of this mean and SD is measured below the edge."""
-    return jnp.where(u > 0, normal_cdf((edge - mean) / jnp.where(u > 0, u, 1)), mean < edge)
-
-
 def _agreement(x: Array, weights: Array, ends: Array, assay: Assay, bias: Array, relative_bias: Array) -> Array:
     """The trace of `class_shares`, from the two `ends` of each value's own class, whatever the number of classes."""
     mean, u = x + x * relative_bias + bias, assay.u(x)
-    return 1 - (_below(ends[0], mean, u) + (1 - _below(ends[1], mean, u))) @ weights / jnp.sum(weights)
+    return 1 - (chance_below(ends[0], mean, u) + (1 - chance_below(ends[1], mean, u))) @ weights / jnp.sum(weights)
 
 
 _SHARES = Task(class_shares, class_shares)

@@ -11,11 +11,11 @@ from numpy.typing import NDArray
 from scipy import special
 
 from dxunc import checks
-from dxunc.analyses.doubts import strays_among
 from dxunc.checks import Floats
-from dxunc.fitting.data.labels import label_keys, name_rows
+from dxunc.doubts import strays_among
 from dxunc.gum.amount import Amount
-from dxunc.lab.columns import Columns
+from dxunc.lab.data_arguments import Columns
+from dxunc.reading.labels import label_keys, name_rows
 from dxunc.text.doubt import Doubt
 from dxunc.text.wording import option, phrase
 

@@ -11,14 +11,14 @@ import numpy as np
 
 from dxunc import checks
 from dxunc.checks import Floats
-from dxunc.fitting.data.labels import label_key, label_keys
 from dxunc.gum.amount import Amount, check_amount
 from dxunc.lab import claims, doubts
 from dxunc.lab.anova import Anova, Codes, analyse, nest, overlap
-from dxunc.lab.columns import Column, Columns, Data, Labels, frame_first, read
 from dxunc.lab.common import announce, sd_interval
+from dxunc.lab.data_arguments import Column, Columns, Data, Labels, frame_first, read
 from dxunc.lab.precision import Precision, PrecisionLevels, Variance
 from dxunc.lab.profile import fit_profile
+from dxunc.reading.labels import label_key, label_keys
 from dxunc.text.doubt import Doubt
 from dxunc.text.rounding import significant
 from dxunc.text.wording import option

@@ -9,22 +9,22 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from dxunc import checks
-from dxunc.analyses.doubts import slipped_b1, strays_among, warnings
 from dxunc.checks import Floats
-from dxunc.fitting.data.origin import Origin
-from dxunc.fitting.data.table import NO_VALUE, DataTable
+from dxunc.doubts import slipped_b1, strays_among, warnings
 from dxunc.grid.axes import make_grid
-from dxunc.grid.curves import curves, landmarks
+from dxunc.grid.group_curves import curves, landmarks
 from dxunc.gum.amount import Amount, check_amount
 from dxunc.lab import doubts
 from dxunc.lab.classes import Misclassification
-from dxunc.lab.columns import Column, Data, as_table, frame_first
 from dxunc.lab.common import announce
 from dxunc.lab.crossing import Patients, class_edges, parts
+from dxunc.lab.data_arguments import Column, Data, as_table, frame_first
 from dxunc.model.assay import Assay
 from dxunc.model.distribution import Distribution
 from dxunc.model.empirical import Empirical
 from dxunc.model.study import DIRECTIONS, Prevalence, Study, not_for_a_table
+from dxunc.reading.origin import Origin
+from dxunc.reading.table import NO_VALUE, DataTable
 from dxunc.text.doubt import Doubt
 from dxunc.text.wording import option
 
@@ -79,7 +79,9 @@ def misclassification(
         limits = values.threshold if limits is None else limits
         assay, direction = values.assay if assay is None else assay, direction or values.direction
     if not isinstance(assay, Assay | None):
-        raise TypeError(f"assay is {checks.brief(assay)}. Give a dx.Assay, such as dx.Assay(b1=0.02) for a CV of 2 %.")
+        raise TypeError(
+            f"assay is {checks.short_repr(assay)}. Give a dx.Assay, such as dx.Assay(b1=0.02) for a CV of 2 %."
+        )
     direction = checks.choice("direction", direction or "higher", DIRECTIONS)
     bias = Amount(0.0, True) if bias is None else check_amount("bias", bias, signed=True)
     if resolution is not None:

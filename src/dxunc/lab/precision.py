@@ -12,13 +12,13 @@ from numpy.typing import NDArray
 
 from dxunc import checks
 from dxunc.checks import Floats
-from dxunc.fitting.data.labels import label_key
 from dxunc.gum.amount import Amount
 from dxunc.lab.anova import Codes
 from dxunc.lab.claims import Verification
-from dxunc.lab.columns import FromData
+from dxunc.lab.data_arguments import FromData
 from dxunc.lab.profile import Profile
 from dxunc.model.assay import Assay
+from dxunc.reading.labels import label_key
 from dxunc.text import rounding
 from dxunc.text.table import Table, by_column
 

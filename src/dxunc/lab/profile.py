@@ -16,8 +16,8 @@ from scipy import optimize, special
 from dxunc import checks
 from dxunc.checks import Floats
 from dxunc.lab import doubts
-from dxunc.lab.columns import Column, Columns, Data, FromData, frame_first, read
 from dxunc.lab.common import announce, line, summaries
+from dxunc.lab.data_arguments import Column, Columns, Data, FromData, frame_first, read
 from dxunc.model.assay import FORMS, Assay
 from dxunc.text.doubt import Doubt
 from dxunc.text.table import Table, quantities

@@ -10,8 +10,8 @@ from scipy import special
 
 from dxunc import checks
 from dxunc.lab import doubts
-from dxunc.lab.columns import Column, Data, FromData, frame_first, read
 from dxunc.lab.common import Line, announce, line, sd_interval
+from dxunc.lab.data_arguments import Column, Data, FromData, frame_first, read
 from dxunc.model.assay import Assay
 from dxunc.text.table import Table, quantities
 from dxunc.text.wording import option

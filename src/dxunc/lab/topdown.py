@@ -12,8 +12,8 @@ from dxunc import checks
 from dxunc.gum.amount import Amount, check_amount
 from dxunc.lab import doubts
 from dxunc.lab.bottomup import root_sum
-from dxunc.lab.columns import Column, Data, FromData, frame_first, read
 from dxunc.lab.common import absolute_option, announce, check_nonzero_mean, line, summaries
+from dxunc.lab.data_arguments import Column, Data, FromData, frame_first, read
 from dxunc.lab.precision import Precision, PrecisionLevels
 from dxunc.lab.specification import Specification
 from dxunc.model.assay import Assay

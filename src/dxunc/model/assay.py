@@ -11,7 +11,7 @@ from dxunc.model.attributes import checked
 from dxunc.propagation.autodiff import Real, hypot
 
 FORMS = ("quadrature", "linear")
-READINGS = ("parameters", "value")
+READINGS = ("parameters", "value", "each")
 U_REMEDY = "An uncertainty cannot be negative; give 0 for none."
 
 
@@ -20,8 +20,12 @@ class Assay(eqx.Module):
 
     `form="quadrature"` is sqrt(b0² + b1² x²) and `"linear"` is b0 + b1 |x|: b0 is in the measurand's
     unit and b1 is the CV as a fraction (0.011 for 1.1 %). `n` is the number of control results behind
-    them; None means that u_m is known exactly. `acts_on="parameters"` puts u_m on each group's mean
-    and SD, as published; `"value"` puts one error on the measured value.
+    them; None means that u_m is known exactly.
+
+    `acts_on="each"` takes u_m for imprecision: each result's own error, which is already in the study's results.
+    `"value"` takes it for one error that all results share, and `"parameters"` puts it on each group's mean and SD,
+    as published. `u_cal_percent` and `u_cal_absolute` are the standard uncertainty of the calibration, which all
+    results share. If both are given they add in quadrature.
     """
 
     b0: float = eqx.field(default=0.0, converter=checked("b0", least=0, remedy=U_REMEDY))
@@ -34,6 +38,8 @@ class Assay(eqx.Module):
     )
     form: str = eqx.field(default="quadrature", static=True)
     acts_on: str = eqx.field(default="parameters", static=True)
+    u_cal_percent: float = eqx.field(default=0.0, converter=checked("u_cal_percent", least=0, remedy=U_REMEDY))
+    u_cal_absolute: float = eqx.field(default=0.0, converter=checked("u_cal_absolute", least=0, remedy=U_REMEDY))
 
     def __check_init__(self) -> None:
         checks.choice("form", self.form, FORMS)
@@ -49,3 +55,7 @@ class Assay(eqx.Module):
         if self.form == "linear":
             return self.b0 + self.b1 * jnp.abs(x)
         return hypot(self.b0, self.b1 * x)
+
+    def u_cal(self, x: Real) -> Array:
+        """The calibration's standard uncertainty at the result x."""
+        return hypot(self.u_cal_absolute, self.u_cal_percent / 100 * x)

@@ -58,7 +58,7 @@ def _check_own_field(family: str, field: dataclasses.Field[object], value: objec
             raise TypeError(f"The field {field.name} of {family} is an array of shape {leaf.shape}. {remedy}")
         if not (eqx.is_array_like(leaf) or field.metadata.get("static")):
             remedy = f"Declare it as {field.name} = equinox.field(static=True)."
-            raise TypeError(f"The field {field.name} of {family} is {checks.brief(leaf)}, not a number. {remedy}")
+            raise TypeError(f"The field {field.name} of {family} is {checks.short_repr(leaf)}, not a number. {remedy}")
 
 
 class Distribution(eqx.Module):

@@ -38,7 +38,7 @@ class Measure:
 
     def __post_init__(self) -> None:
         if not callable(self.function):
-            raise TypeError(f"A measure needs a function of p, but got {checks.brief(self.function)}.")
+            raise TypeError(f"A measure needs a function of p, but got {checks.short_repr(self.function)}.")
         try:
             low, high = self.bounds
             bounds = (-math.inf if low is None else float(low), math.inf if high is None else float(high))

@@ -10,9 +10,9 @@ import jax.numpy as jnp
 from jax import Array
 
 from dxunc import checks
-from dxunc.model import lookup
 from dxunc.model.assay import Assay
 from dxunc.model.attributes import replace
+from dxunc.model.counted import lookup
 from dxunc.model.distribution import Distribution
 from dxunc.model.empirical import Empirical
 from dxunc.model.study import GROUPS, Prevalence, Study, not_for_a_table

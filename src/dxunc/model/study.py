@@ -1,8 +1,8 @@
 """A study: the two groups, the assay, the direction of the test and the prevalence."""
 
 import dataclasses
-from collections.abc import Iterable
-from typing import TYPE_CHECKING, Any, Self, TypedDict
+from collections.abc import Iterable, Mapping, Sequence
+from typing import TYPE_CHECKING, Any, Protocol, Self, TypedDict
 
 import equinox as eqx
 
@@ -18,7 +18,8 @@ from dxunc.text.doubt import Doubt
 from dxunc.text.wording import option, phrase
 
 if TYPE_CHECKING:
-    from dxunc.fitting.diagnostics import Fit
+    from dxunc.reading.groups import Groups
+    from dxunc.text.table import Table
 
 DIRECTIONS = ("higher", "lower")
 GROUPS = ("diseased", "nondiseased")
@@ -70,7 +71,29 @@ class PoorFit:
         checks.number("auc", self.auc, least=0, below=1 + 1e-9)
         for name in GROUPS:
             if not isinstance(getattr(self, name), str | None):
-                raise TypeError(f"{name} must be the name of a family, but is {checks.brief(getattr(self, name))}.")
+                raise TypeError(
+                    f"{name} must be the name of a family, but is {checks.short_repr(getattr(self, name))}."
+                )
+
+
+class Fitted(Protocol):
+    """What a study keeps of its data. `fitting.diagnostics.Fit` is the one class of this kind."""
+
+    @property
+    def data(self) -> "Groups": ...
+
+    @property
+    def candidates(self) -> Mapping[str, Sequence[Any]]: ...
+
+    @property
+    def notes(self) -> tuple[str, ...]: ...
+
+    @property
+    def groups(self) -> dict[str, Empirical]: ...
+
+    def verdict(self, transform: BoxCox | None) -> PoorFit | None: ...
+
+    def table(self, digits: int | None = None) -> "Table": ...
 
 
 def _same_moments(old: object, new: object) -> bool:
@@ -113,7 +136,7 @@ class Study(eqx.Module):
     the threshold or result used when a call gives none. `measurand` and `unit` label plots and
     tables. With a `transform` the groups are on its scale. `fit` holds the data and checks of a
     study that `dx.fit` made, and `poor_fit` remembers, even in a file, that they did not follow its
-    families. Empirical groups have no parameters, so their assay acts on the value.
+    families. Empirical groups have no parameters, so an assay that acts on them acts on the value instead.
     """
 
     diseased: Distribution | Empirical
@@ -125,13 +148,13 @@ class Study(eqx.Module):
     measurand: str | None = eqx.field(default=None, static=True)
     unit: str | None = eqx.field(default=None, static=True)
     transform: BoxCox | None = None
-    fit: "Fit | None" = eqx.field(default=None, static=True, repr=False)
+    fit: Fitted | None = eqx.field(default=None, static=True, repr=False)
     poor_fit: PoorFit | None = eqx.field(default=None, static=True, repr=False)
 
     def __post_init__(self) -> None:
         if self.fit is not None and not self.is_empirical:
             self.poor_fit = self.fit.verdict(self.transform)
-        if self.is_empirical and isinstance(self.assay, Assay):
+        if self.is_empirical and isinstance(self.assay, Assay) and self.assay.acts_on == "parameters":
             self.assay = dataclasses.replace(self.assay, acts_on="value")
         if self.is_table and self.threshold is None:
             self.threshold = 1.0
@@ -149,7 +172,7 @@ class Study(eqx.Module):
         }
         for name, (kind, words) in expected.items():
             if not isinstance(getattr(self, name), kind):
-                raise TypeError(f"{name} must be {words}, but is {checks.brief(getattr(self, name))}.")
+                raise TypeError(f"{name} must be {words}, but is {checks.short_repr(getattr(self, name))}.")
         if self.is_empirical or isinstance(self.nondiseased, Empirical):
             self._check_empirical()
 

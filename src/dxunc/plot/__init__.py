@@ -4,8 +4,8 @@ from dxunc.plot.agreement import misclassification
 from dxunc.plot.bars import budget, relative_bars
 from dxunc.plot.comparisons import forest, rocs
 from dxunc.plot.curves import curve, interval, posterior, relative, uncertainty
-from dxunc.plot.data import densities, precision_profile, qq
 from dxunc.plot.maps import heatmap
+from dxunc.plot.model_and_data import densities, precision_profile, qq
 from dxunc.plot.precision import nested_precision
 from dxunc.plot.ranges import default_range
 from dxunc.plot.roc_curve import roc

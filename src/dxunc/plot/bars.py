@@ -6,11 +6,11 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.ticker import PercentFormatter
 
-from dxunc.analyses.estimate import Estimate
 from dxunc.model.measures import MeasureLike, Measures
 from dxunc.model.study import Study
 from dxunc.plot import question, style
 from dxunc.plot.ranges import Option
+from dxunc.results.estimate import Estimate
 from dxunc.text.table import printable
 
 _INPUTS = {

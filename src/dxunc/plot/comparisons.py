@@ -11,7 +11,7 @@ from dxunc.checks import Floats
 from dxunc.comparison.result import SIDES, Comparison
 from dxunc.comparison.screening import Screen
 from dxunc.design.counted_curve import CountedCurve
-from dxunc.grid.curves import curves, landmarks
+from dxunc.grid.group_curves import curves, landmarks
 from dxunc.model.study import Study
 from dxunc.plot import style
 from dxunc.text import rounding
@@ -39,7 +39,7 @@ def _curve(study: Study) -> tuple[Floats, Floats]:
 def rocs(comparison: Comparison, *, ax: Axes | None = None) -> Axes:
     """Both tests' ROC curves. At single thresholds, Se and Sp are marked with their intervals if they were compared."""
     if not isinstance(comparison, Comparison):
-        raise TypeError(f"comparison must be what dx.compare returns, but is {checks.brief(comparison)}.")
+        raise TypeError(f"comparison must be what dx.compare returns, but is {checks.short_repr(comparison)}.")
     ax, area = style.axes_or_new(ax), comparison["AUC"].cells((0,) * len(comparison.shape))
     ax.plot([0, 1], [0, 1], color=style.GREY, linestyle=":", linewidth=1)
     for side, name, study, (color, dashes) in zip(SIDES, comparison.names, comparison.studies, _TESTS, strict=True):
@@ -140,7 +140,7 @@ def _markers(ax: Axes, screen: Screen, most: int) -> None:
 def forest(result: Comparison | Screen, most: int = 20, *, ax: Axes | None = None) -> Axes:
     """A comparison's differences and ratios, or the AUCs of a screen's `most` best markers, with their intervals."""
     if not isinstance(result, Comparison | Screen):
-        raise TypeError(f"result must be what dx.compare or dx.screen returns, but is {checks.brief(result)}.")
+        raise TypeError(f"result must be what dx.compare or dx.screen returns, but is {checks.short_repr(result)}.")
     ax = style.axes_or_new(ax)
     if isinstance(result, Screen):
         _markers(ax, result, most)

@@ -7,14 +7,14 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from dxunc import checks
-from dxunc.analyses.estimate import Estimate
-from dxunc.analyses.result import Result
 from dxunc.checks import Floats
 from dxunc.model.measures import POSTERIORS, RATIO, MeasureLike
 from dxunc.model.study import Study
 from dxunc.plot import question, ranges, style
 from dxunc.plot.ranges import Option, Points, Span
 from dxunc.plot.shares import draw_shares
+from dxunc.results.estimate import Estimate
+from dxunc.results.result import Result
 
 KINDS = ("uncertainty", "relative", "interval")
 _MARKERS = {"combined": "o", "sampling": "+", "measurement": "x"}

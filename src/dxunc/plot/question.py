@@ -6,19 +6,19 @@ from typing import Any
 from matplotlib.axes import Axes
 from numpy.typing import ArrayLike
 
-from dxunc import checks
-from dxunc.analyses import describe, doubts
-from dxunc.analyses.request import make_request
-from dxunc.analyses.result import Result
-from dxunc.analyses.verbs import compute
+from dxunc import checks, doubts
 from dxunc.grid.axes import Grid, make_grid
 from dxunc.model.arguments import Rates, unused_fields
 from dxunc.model.measures import MeasureLike, Measures, select, verb_of
 from dxunc.model.setting import POSITION, STUDY_AXES
 from dxunc.model.study import Study
 from dxunc.plot import ranges, style
+from dxunc.results import describe
+from dxunc.results.request import make_request
+from dxunc.results.result import Result
 from dxunc.text.doubt import Doubt
 from dxunc.text.wording import option
+from dxunc.verbs.calls import compute
 
 DRAWS = 20_000
 VERB_OPTIONS = ("level", "method", "draws", "seed")

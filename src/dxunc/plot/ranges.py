@@ -11,7 +11,7 @@ from dxunc import checks
 from dxunc.checks import Floats
 from dxunc.design.counted_curve import distinct_results
 from dxunc.grid.axes import make_grid
-from dxunc.grid.curves import quantiles
+from dxunc.grid.group_curves import quantiles
 from dxunc.model.distribution import Distribution
 from dxunc.model.empirical import Empirical
 from dxunc.model.setting import POSITION, STUDY_AXES
@@ -34,7 +34,7 @@ def is_axis(value: Option) -> bool:
 def observed(study: Study, options: Mapping[str, Option]) -> Study | None:
     """The empirical study of a study's data, unless an overridden mean or SD makes its groups other ones."""
     if not isinstance(study, Study):
-        raise TypeError(f"study must be a dx.Study, but is {checks.brief(study)}. Try dx.examples.ogtt.")
+        raise TypeError(f"study must be a dx.Study, but is {checks.short_repr(study)}. Try dx.examples.ogtt.")
     return None if any(options.get(name) is not None for name in _PARAMETERS) else study.counted()
 
 

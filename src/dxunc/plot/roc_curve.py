@@ -6,15 +6,14 @@ import numpy as np
 from matplotlib.axes import Axes
 from numpy.typing import ArrayLike
 
-from dxunc import checks
-from dxunc.analyses import doubts
-from dxunc.analyses.result import Result
+from dxunc import checks, doubts
 from dxunc.checks import Floats
 from dxunc.design.counted_curve import CountedCurve, groups_of
-from dxunc.grid.curves import curves, landmarks
+from dxunc.grid.group_curves import curves, landmarks
 from dxunc.model.study import Study
 from dxunc.plot import question, ranges, style
 from dxunc.plot.ranges import Option
+from dxunc.results.result import Result
 
 
 def _default_marks(study: Study, data: Study | None, options: Mapping[str, Option]) -> Floats:

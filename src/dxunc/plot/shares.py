@@ -6,11 +6,11 @@ import numpy as np
 from matplotlib.axes import Axes
 from scipy import special
 
-from dxunc.analyses.result import Result
 from dxunc.checks import Floats
 from dxunc.design.counted_curve import groups_of, rate_at
 from dxunc.model.study import Study
 from dxunc.plot import style
+from dxunc.results.result import Result
 
 
 class Shares(NamedTuple):

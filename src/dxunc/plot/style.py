@@ -11,10 +11,10 @@ from matplotlib.axes import Axes
 from matplotlib.axis import Axis
 from matplotlib.figure import Figure
 
-from dxunc.files import output
 from dxunc.model.empirical import MOST_CATEGORIES
 from dxunc.model.study import Study
 from dxunc.plot.ranges import Points
+from dxunc.storage import output
 from dxunc.text.table import printable
 
 # Okabe and Ito's colours, chosen to differ in lightness; dashes and hatches carry the same distinctions.

@@ -4,10 +4,10 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.ticker import PercentFormatter
 
-from dxunc.analyses.estimate import Estimate
 from dxunc.model.study import Study
 from dxunc.plot import question, ranges, style
 from dxunc.reporting.sentences import assay_share
+from dxunc.results.estimate import Estimate
 
 
 def rates(study: Study, *, ax: Axes, **options: ranges.Option) -> Axes:

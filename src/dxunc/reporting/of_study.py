@@ -9,20 +9,20 @@ from typing import NamedTuple
 import numpy as np
 from matplotlib.axes import Axes
 
-from dxunc import plot, tables
-from dxunc.analyses import describe, doubts
-from dxunc.analyses.estimate import Estimate
-from dxunc.analyses.request import make_request
-from dxunc.analyses.result import Result
-from dxunc.analyses.verbs import compute
+from dxunc import doubts, plot, tables
 from dxunc.grid.axes import make_grid
 from dxunc.model.measures import Measures, select
 from dxunc.model.setting import POSITION
 from dxunc.model.study import GROUPS, Study
 from dxunc.reporting import figures, markup, provenance, wording
 from dxunc.reporting.sentences import Findings, assay_share, find, sentences
+from dxunc.results import describe
+from dxunc.results.estimate import Estimate
+from dxunc.results.request import make_request
+from dxunc.results.result import Result
 from dxunc.text.doubt import Doubt
 from dxunc.text.table import Table
+from dxunc.verbs.calls import compute
 
 _FIELDS = ("value", "lower", "upper", "u_sampling", "u_measurement", "u_combined")
 

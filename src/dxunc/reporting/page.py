@@ -4,13 +4,12 @@ import datetime
 from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
-from dxunc import checks
-from dxunc.analyses import doubts
-from dxunc.files import output
+from dxunc import checks, doubts
 from dxunc.model.measures import Measures
 from dxunc.model.study import Study
 from dxunc.propagation.montecarlo import DEFAULT_DRAWS
 from dxunc.reporting import markup, of_study
+from dxunc.storage import output
 from dxunc.text import rounding
 from dxunc.text.doubt import Doubt
 
@@ -24,7 +23,9 @@ def day(date: datetime.date | str | None) -> str:
     try:
         return datetime.date.fromisoformat(str(datetime.date.today() if date is None else date)[:10]).isoformat()
     except ValueError:
-        raise ValueError(f"date is {checks.brief(date)}. Write it as year-month-day, such as 2026-03-31.") from None
+        raise ValueError(
+            f"date is {checks.short_repr(date)}. Write it as year-month-day, such as 2026-03-31."
+        ) from None
 
 
 def _of_result(result: object, digits: int | None, command: Sequence[str] | None) -> markup.Content:
@@ -32,7 +33,7 @@ def _of_result(result: object, digits: int | None, command: Sequence[str] | None
 
     if not isinstance(result, of_comparison.Comparison | of_precision.Precision | of_precision.PrecisionLevels):
         raise TypeError(
-            f"study must be a dx.Study, a comparison or a precision study, but is {checks.brief(result)}. "
+            f"study must be a dx.Study, a comparison or a precision study, but is {checks.short_repr(result)}. "
             "Try dx.examples.fpg."
         )
     if isinstance(result, of_comparison.Comparison):

@@ -3,12 +3,12 @@
 import shlex
 from collections.abc import Iterable, Sequence
 
-from dxunc.files import study_file
-from dxunc.fitting.data.origin import Origin
 from dxunc.model.empirical import Empirical
 from dxunc.model.families import FAMILIES
 from dxunc.model.study import GROUPS, Prevalence, Study
+from dxunc.reading.origin import Origin
 from dxunc.reporting import markup, wording
+from dxunc.storage import study_file
 from dxunc.text.table import Table
 
 _ROLES = {"value": "results", "label": "reference standard", "count": "number of patients"}

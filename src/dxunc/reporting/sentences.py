@@ -3,20 +3,20 @@
 import math
 from typing import NamedTuple
 
-from dxunc import design
-from dxunc.analyses import describe, doubts
-from dxunc.analyses.estimate import Estimate
-from dxunc.analyses.request import make_request
-from dxunc.analyses.result import Result
-from dxunc.analyses.verbs import compute
+from dxunc import design, doubts
 from dxunc.design.area import area_request, solve_area
 from dxunc.model.measures import Measures, select
 from dxunc.model.study import GROUPS, Study
 from dxunc.propagation.intervals import Fields
 from dxunc.propagation.montecarlo import DEFAULT_DRAWS
 from dxunc.reporting import wording
+from dxunc.results import describe
+from dxunc.results.estimate import Estimate
+from dxunc.results.request import make_request
+from dxunc.results.result import Result
 from dxunc.text import rounding
 from dxunc.text.doubt import Doubt
+from dxunc.verbs.calls import compute
 
 _ALWAYS = ("Se", "Sp", "PPV", "NPV")
 

@@ -12,8 +12,6 @@ from jax import Array
 from numpy.typing import NDArray
 
 from dxunc import checks
-from dxunc.analyses.columns import DERIVED
-from dxunc.analyses.result import column
 from dxunc.checks import Floats
 from dxunc.grid import padding
 from dxunc.grid.axes import Grid
@@ -21,6 +19,8 @@ from dxunc.grid.evaluate import on_device
 from dxunc.grid.kernel import Runner, Task
 from dxunc.propagation.intervals import Bounds
 from dxunc.propagation.student import Quantile, coverage_factors, fit_quantile
+from dxunc.results.fields import DERIVED
+from dxunc.results.result import column
 from dxunc.sweeps.job import Done, Job
 from dxunc.sweeps.store import Layout
 from dxunc.text.wording import option
@@ -67,7 +67,7 @@ class Reduction:
         names = list(given) if isinstance(given, Iterable) and not isinstance(given, str) else [given]
         if not names or not all(isinstance(name, str) and name in grid.axes for name in names):
             raise ValueError(
-                f"{option(f'{kind}_over')} is {checks.brief(given)}, but must name axes of the sweep, which has "
+                f"{option(f'{kind}_over')} is {checks.short_repr(given)}, but must name axes of the sweep, which has "
                 f"{checks.listing(grid.axes, 12) or 'none'}. An axis is a setting that is given a list of values."
             )
         return cls(kind, tuple(name for name in grid.axes if name in names), tuple(grid.axes), grid.shape)

@@ -10,17 +10,17 @@ from typing import NamedTuple, Self
 import jax
 import numpy as np
 
-from dxunc.analyses import doubts
-from dxunc.analyses.estimate import Estimate
-from dxunc.analyses.request import Request
-from dxunc.analyses.result import Result
-from dxunc.analyses.verbs import compute
+from dxunc import doubts
 from dxunc.grid import devices
 from dxunc.grid.axes import Region
+from dxunc.results.estimate import Estimate
+from dxunc.results.request import Request
+from dxunc.results.result import Result
 from dxunc.sweeps import own_code
 from dxunc.sweeps.store import Layout
 from dxunc.text import wording
 from dxunc.text.doubt import Doubt
+from dxunc.verbs.calls import compute
 
 
 @dataclass(frozen=True)

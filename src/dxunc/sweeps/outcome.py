@@ -11,11 +11,12 @@ import numpy as np
 from numpy.typing import NDArray
 from tqdm.auto import tqdm
 
-from dxunc.analyses import describe, doubts
-from dxunc.analyses.request import Request
+from dxunc import doubts
 from dxunc.checks import Floats
 from dxunc.grid import memory
 from dxunc.grid.axes import Region
+from dxunc.results import describe
+from dxunc.results.request import Request
 from dxunc.sweeps import store
 from dxunc.sweeps.extremes import Reduction
 from dxunc.sweeps.job import Done, Job

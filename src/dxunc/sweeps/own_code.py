@@ -8,11 +8,11 @@ import jax
 import numpy as np
 
 from dxunc._version import __version__
-from dxunc.analyses.request import Request
 from dxunc.grid.fingerprint import Selection, is_built_in
 from dxunc.grid.program import printed
 from dxunc.model.arguments import ARGUMENT_TYPES, example
 from dxunc.model.measures import Measure
+from dxunc.results.request import Request
 
 Code = Mapping[str, str]
 _TRACED_BY = "traced by"

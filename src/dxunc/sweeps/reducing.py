@@ -14,10 +14,10 @@ from typing import NoReturn
 import numpy as np
 
 from dxunc import checks
-from dxunc.analyses.estimate import Estimate
 from dxunc.checks import Floats
 from dxunc.grid import memory
 from dxunc.grid.axes import Region, regions
+from dxunc.results.estimate import Estimate
 from dxunc.sweeps import store
 from dxunc.sweeps.cluster import Mapper
 from dxunc.sweeps.extremes import Extremes, Reduction, reduce_block

@@ -11,16 +11,15 @@ from typing import TYPE_CHECKING
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from dxunc import checks
-from dxunc.analyses import doubts
-from dxunc.analyses.columns import check_fields
-from dxunc.analyses.request import Request, make_request
-from dxunc.files import output
+from dxunc import checks, doubts
 from dxunc.grid import devices, memory
 from dxunc.grid.axes import block_shape
 from dxunc.model.measures import Measures, verb_of
 from dxunc.model.study import Study
 from dxunc.propagation.montecarlo import DEFAULT_DRAWS
+from dxunc.results.fields import check_fields
+from dxunc.results.request import Request, make_request
+from dxunc.storage import output
 from dxunc.sweeps import own_code, reducing, writing
 from dxunc.sweeps.cluster import Mapper, mapper
 from dxunc.sweeps.extremes import Reduction

@@ -13,9 +13,9 @@ import numpy as np
 from tqdm.auto import tqdm
 
 from dxunc import checks
-from dxunc.analyses.result import column
 from dxunc.grid import memory
 from dxunc.grid.axes import Region, regions
+from dxunc.results.result import column
 from dxunc.sweeps import store
 from dxunc.sweeps.cluster import Mapper
 from dxunc.sweeps.job import Done, Job

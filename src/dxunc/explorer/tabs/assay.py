@@ -7,15 +7,15 @@ from typing import Any
 from htmltools import TagChild
 
 from dxunc import lab, plot
-from dxunc.explorer import commands, mends, panel, settings
+from dxunc.explorer import commands, panel, remedies, settings
 from dxunc.explorer.controls import Choice, Incomplete, Number, Offered, Switch, Text
 from dxunc.explorer.intake import Intake
 from dxunc.explorer.state import State
 from dxunc.explorer.view import Plot, Tab, View
 from dxunc.explorer.widgets import alert, hint, row, setter, when, wide
-from dxunc.files.reader import DataTable
-from dxunc.fitting.data.cells import read_number
 from dxunc.model.assay import Assay
+from dxunc.reading.cells import read_number
+from dxunc.reading.reader import DataTable
 from dxunc.text.table import Table
 
 _MOST_LIMITS = 10
@@ -133,10 +133,10 @@ def _classes(state: State) -> View:
     return View([Plot(drawn, _SIZE)], made, [command])
 
 
-def _mend(state: State, option: str, value: str | float) -> mends.Values | None:
+def _mend(state: State, option: str, value: str | float) -> remedies.Values | None:
     if option == "missing" and (state[MODE], state[WHOSE]) != ("classes", "study"):
-        return mends.one_more(state, TABLE.missing, value)
-    return mends.of_the_study(state, option, value) if state[MODE] == "classes" else None
+        return remedies.one_more(state, TABLE.missing, value)
+    return remedies.of_the_study(state, option, value) if state[MODE] == "classes" else None
 
 
 _VIEWS = {"control": _control, "profile": _profile, "precision": _precision, "classes": _classes}

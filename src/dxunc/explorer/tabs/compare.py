@@ -7,7 +7,7 @@ from typing import Any
 from dxunc import plot
 from dxunc.comparison.comparing import compare
 from dxunc.comparison.screening import screen
-from dxunc.explorer import commands, mends, panel, patients, settings
+from dxunc.explorer import commands, panel, patients, remedies, settings
 from dxunc.explorer.controls import Choice, Incomplete, Number, Switch
 from dxunc.explorer.state import State
 from dxunc.explorer.view import Plot, Tab, View
@@ -102,7 +102,7 @@ def _two(state: State) -> View:
     return View(plots, [partial(found.table, state.digits())], [command], reported=found)
 
 
-def _mend(state: State, option: str, value: str | float) -> mends.Values | None:
+def _mend(state: State, option: str, value: str | float) -> remedies.Values | None:
     if option == "directions":
         first, second = str(value).split(",")
         if state[MODE] == "tests":
@@ -113,7 +113,7 @@ def _mend(state: State, option: str, value: str | float) -> mends.Values | None:
     if option == "b1":
         boxes = (panel.B1, B1) if state[MODE] == "tests" else (panel.B1,)
         return {box.name: value for box in boxes if math.isclose(state[box] or 0, 100 * float(value))}
-    return mends.of_the_study(state, option, value) if option == "missing" else None
+    return remedies.of_the_study(state, option, value) if option == "missing" else None
 
 
 _CONTROLS = [

@@ -8,7 +8,7 @@ from dxunc import design, plot
 from dxunc.explorer.controls import Choice
 from dxunc.explorer.state import State
 from dxunc.explorer.tabs import axes
-from dxunc.explorer.tabs.curves import accuracy_tables
+from dxunc.explorer.tabs.measures import accuracy_tables
 from dxunc.explorer.view import Plot, Tab, View
 from dxunc.explorer.widgets import row, wide
 from dxunc.model.measures import verb_of

@@ -1,1 +1,0 @@
-"""The two verbs, their results and their doubts."""

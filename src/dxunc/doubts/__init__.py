@@ -1,0 +1,120 @@
+"""The one set of doubts that every answer passes through: warnings where it may be wrong, notes where it is limited.
+
+A route asks `warnings` and `notes` once about the whole of its question, and gives the warnings to `announce`.
+The `Result` of `verbs.compute` does the asking itself, when its `.warnings` or `.notes` are first read.
+"""
+
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from contextvars import ContextVar
+
+from dxunc import checks
+from dxunc.doubts import counting, inputs, misfit, position
+from dxunc.doubts.inputs import slipped_b1
+from dxunc.doubts.numbers import invalid_draws, no_assay, numerical_error, published_interval, undefined
+from dxunc.doubts.question import Question
+from dxunc.doubts.strays import among as strays_among
+from dxunc.grid.axes import Grid
+from dxunc.model.study import Study
+from dxunc.results.estimate import Estimate
+from dxunc.text.doubt import Doubt
+
+__all__ = [
+    "announce",
+    "held_back",
+    "invalid_draws",
+    "no_assay",
+    "notes",
+    "numerical_error",
+    "of_study",
+    "published_interval",
+    "slipped_b1",
+    "strays_among",
+    "undefined",
+    "warnings",
+]
+
+_HELD_BACK = ContextVar("held back", default=False)
+
+
+def warnings(
+    grid: Grid,
+    found: Sequence[str] = (),
+    *,
+    whole_curve: bool = False,
+    counted: Callable[[Study], str] | None = None,
+) -> tuple[Doubt, ...]:
+    """All the warnings about a question, each once.
+
+    Args:
+        grid: The study, and the points at which the answer stands.
+        found: What the route itself found in its numbers. These come last.
+        whole_curve: The answer belongs to no one threshold, as an AUC does, so the grid's is not judged.
+        counted: Words for the same answer from the empirical study that it is given, such as "the best threshold
+            is 7.1". It is called only if the family does not fit.
+    """
+    question, own = Question(grid, whole_curve), [Doubt.of(message) for message in found]
+    strays = inputs.stray_results(question)
+    # A cause is told, and its effects are not: a code for a missing result spoils any fit. A 0 may be real, though.
+    spoilt = any(doubt.mend and doubt.mend.changes["missing"] != "0" for doubt in strays)
+    assay = (
+        inputs.per_cent_as_fraction(question)
+        or inputs.assay_exceeds_results(question)
+        or inputs.assay_breaks_model(question)
+    )
+    said = [
+        *strays,
+        *inputs.direction(question, clear=True),
+        *([] if spoilt else misfit.misfit(question, counted)),
+        *position.outside(question, undefined=any(doubt.kind == "undefined" for doubt in own)),
+        *position.between_groups(question),
+        *position.turns_back(question, borne_out=False),
+        *counting.undecided(question),
+        *counting.not_a_category(question),
+        *assay,
+    ]
+    if any(doubt.kind == "category" for doubt in said):
+        own = [doubt for doubt in own if doubt.kind != "undefined"]
+    return tuple(dict.fromkeys([*said, *own]))
+
+
+def of_study(study: Study) -> tuple[Doubt, ...]:
+    """The warnings about a study before any question: at its own threshold if it has one, and else as a whole."""
+    grid = Grid("accuracy", study, {} if study.threshold is None else {"threshold": float(study.threshold)}, {})
+    return warnings(grid, whole_curve=study.threshold is None)
+
+
+def notes(
+    grid: Grid, method: str, estimates: Mapping[str, Estimate], *, whole_curve: bool = False
+) -> tuple[Doubt, ...]:
+    """All the notes about a question. `estimates` may be empty."""
+    question = Question(grid, whole_curve)
+    return (
+        *no_assay(grid),
+        *inputs.direction(question, clear=False),
+        *position.extrapolated(question),
+        *position.turns_back(question, borne_out=True),
+        *counting.empty_cells(question),
+        *counting.assay_left_out(question),
+        *inputs.missing_results(question),
+        *inputs.resplit_prevalence(question),
+        *published_interval(grid, method, estimates),
+    )
+
+
+def announce(found: Iterable[Doubt]) -> tuple[Doubt, ...]:
+    """Issue each doubt once as a `DxuncWarning`, and return them."""
+    once = tuple(dict.fromkeys(found))
+    for doubt in () if _HELD_BACK.get() else once:
+        checks.warn(doubt)
+    return once
+
+
+@contextmanager
+def held_back() -> Iterator[None]:
+    """Announce nothing in this block: its plots and tables are parts of one answer, which has its own doubts."""
+    token = _HELD_BACK.set(True)
+    try:
+        yield
+    finally:
+        _HELD_BACK.reset(token)

@@ -1,0 +1,120 @@
+"""What the checks need to know of a study's own results, worked out once for each data set."""
+
+from typing import NamedTuple, Self
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from dxunc.checks import Floats
+from dxunc.doubts import strays
+from dxunc.model.empirical import Empirical
+from dxunc.model.study import Study
+from dxunc.text.doubt import Span
+
+_END = 50
+
+
+class Tally(NamedTuple):
+    """A group's distinct measured results, and the number of results before each of them and after the last."""
+
+    values: Floats
+    before: Floats
+
+    @classmethod
+    def of(cls, group: Empirical) -> Self:
+        measured = group.censored == 0
+        return cls(group.values[measured], np.append(0, np.cumsum(group.counts[measured])))
+
+    def between(self, low: ArrayLike, high: ArrayLike) -> Floats:
+        """The number of results from low to high, both included."""
+        first, last = np.searchsorted(self.values, low, "left"), np.searchsorted(self.values, high, "right")
+        return self.before[last] - self.before[first]
+
+    def outline(self) -> Floats:
+        """All the values near the ends, and a thin spread of the rest."""
+        return np.concatenate([self.values[:_END], self.values[:: 1 + len(self.values) // 200], self.values[-_END:]])
+
+
+def rounding_step(group: Empirical) -> float:
+    """The step to which the results were rounded, as their ties show it. It is at most half their SD."""
+    if ("step",) not in group.results.tables:
+        measured = group.censored == 0
+        values, counts, step = group.values[measured], group.counts[measured], 0.0
+        if len(values) > 1 and counts.max() > 1:
+            gaps = np.diff(values)
+            between_ties = gaps[(counts[1:] > 1) & (counts[:-1] > 1)]
+            sd = np.sqrt(np.cov(values, aweights=counts, ddof=0))
+            step = min(float(np.median(between_ties) if len(between_ties) > 2 else gaps.min()), float(sd / 2))
+        group.results.tables[("step",)] = step
+    return float(group.results.tables[("step",)])
+
+
+class Summary(NamedTuple):
+    """Both groups' results in brief.
+
+    `extent` spans the results and censoring limits, and `measured` the measured results, both without the `strays`.
+    `area` is the share of pairs whose diseased result is the higher; ties and undecided pairs count as half. It is
+    `clear` if the rank-sum test tells it from 0.5 at the 5 % level.
+    """
+
+    tallies: tuple[Tally, Tally]
+    strays: list[float]
+    extent: Span
+    measured: Span
+    area: float
+    clear: bool
+
+
+def _tendency(diseased: Empirical, nondiseased: Empirical, tallies: tuple[Tally, Tally]) -> tuple[float, bool]:
+    m, n, x, side = diseased.results.total, nondiseased.results.total, diseased.values, diseased.censored
+    (not_under, under), (not_over, over) = nondiseased.decided(x, "higher"), nondiseased.decided(x, "lower")
+    lead = np.where(side == 0, under - over, np.where(side > 0, not_over, -not_under))
+    area = float(0.5 + diseased.counts @ lead / (2 * m * n))
+    tied = np.union1d(*(own.values[np.diff(own.before) > 1] for own in tallies))
+    sizes = tallies[0].between(tied, tied) + tallies[1].between(tied, tied)
+    variance = (m + n + 1 - np.sum(sizes**3 - sizes) / ((m + n) * (m + n - 1))) / (12 * m * n)
+    return area, bool((area - 0.5) ** 2 > 1.96**2 * variance)
+
+
+def _summarise(diseased: Empirical, nondiseased: Empirical) -> Summary:
+    tallies = Tally.of(diseased), Tally.of(nondiseased)
+    values = np.union1d(tallies[0].outline(), tallies[1].outline())
+    found = strays.find(values, tallies[0].between(values, values) + tallies[1].between(values, values))
+    values = values[~np.isin(values, found)]
+    limits = np.concatenate([values, *(own.values[own.censored != 0] for own in (diseased, nondiseased))])
+    extent = float(limits.min()), float(limits.max())
+    measured = (float(values[0]), float(values[-1])) if len(values) else extent
+    return Summary(tallies, found, extent, measured, *_tendency(diseased, nondiseased, tallies))
+
+
+class Observed(NamedTuple):
+    """A study's own results, whether or not families were fitted to them."""
+
+    diseased: Empirical
+    nondiseased: Empirical
+    summary: Summary
+
+    @classmethod
+    def of(cls, diseased: Empirical, nondiseased: Empirical) -> Self:
+        kept, key = diseased.results.tables, ("summary", nondiseased.digest)
+        if key not in kept:
+            kept[key] = _summarise(diseased, nondiseased)
+        return cls(diseased, nondiseased, kept[key])
+
+    def nearest(self, x: Floats) -> tuple[Floats, Floats]:
+        """How many of each group are among the measured results that rank nearest to x: some 2 sqrt(n) of them."""
+        ill, well = self.summary.tallies
+        values = np.union1d(ill.values, well.values)
+        before = np.append(0, ill.between(-np.inf, values) + well.between(-np.inf, values))
+        half = min(max(5, before[-1] ** 0.5), before[-1] / 2)
+        rank = (before[np.searchsorted(values, x, "left")] + before[np.searchsorted(values, x, "right")]) / 2
+        rank = np.clip(rank, half, before[-1] - half)
+        low, high = (values[np.searchsorted(before, rank + sign * (half - 0.5)) - 1] for sign in (-1, 1))
+        return ill.between(low, high), well.between(low, high)
+
+
+def observed(study: Study) -> Observed | None:
+    """The study's own results, if it holds them."""
+    if isinstance(study.diseased, Empirical) and isinstance(study.nondiseased, Empirical):
+        return Observed.of(study.diseased, study.nondiseased)
+    return None if study.fit is None else Observed.of(**study.fit.groups)

@@ -1,0 +1,104 @@
+"""Doubts about where a threshold or result lies: outside the data or both groups, or where the posterior turns back."""
+
+from dxunc.doubts.observed import Observed
+from dxunc.doubts.question import Question, beyond, overlap
+from dxunc.doubts.shape import FARTHEST
+from dxunc.model.study import GROUPS
+from dxunc.text.doubt import Doubt, Span
+from dxunc.text.wording import option
+
+_MARGIN = 0.2
+
+
+def _extent(question: Question, data: Observed) -> Span:
+    """The range of the data. A counted posterior is known only among the measured ones."""
+    return data.summary.extent if question.shapes or question.grid.verb == "accuracy" else data.summary.measured
+
+
+def _supported(question: Question) -> Span:
+    """The results that the study can speak for. A family that fits, or a counted rate, reaches a little further."""
+    data, shapes = question.data, question.shapes
+    if data is None:
+        return min(shape.reach[0] for shape in shapes), max(shape.reach[1] for shape in shapes)
+    low, high = _extent(question, data)
+    if shapes and not question.poor:
+        return min(low, shapes[0].expected[0]), max(high, shapes[0].expected[1])
+    if shapes or question.grid.verb == "posterior":
+        return low, high
+    if low > 0:
+        return low * (low / high) ** _MARGIN, high * (high / low) ** _MARGIN
+    return low - _MARGIN * (high - low), high + _MARGIN * (high - low)
+
+
+def _turned(question: Question) -> list[Span]:
+    single = question.grid.verb == "posterior" and len(question.shapes) == 1
+    return question.shapes[0].turned(question.prevalence) if single else []
+
+
+def outside(question: Question, undefined: bool) -> list[Doubt]:
+    """A warning for points far from all results. Those that no group can reach are left to a warning of `undefined`."""
+    if not question.points.size or question.categories is not None or question.study.is_table:
+        return []
+    spans, study = beyond(_supported(question)), question.study
+    concerned = question.inside(spans)
+    if undefined and question.shapes and all(getattr(study, name).positive for name in GROUPS):
+        concerned = concerned[concerned > 0]
+    if not concerned.size:
+        return []
+    if question.data is None:
+        where = f"more than {FARTHEST:g} SD from both groups, which span {question.between(_supported(question))}"
+    else:
+        where = f"outside the observed results ({question.between(_extent(question, question.data))})"
+    basis = "rests on the families' tails alone" if question.shapes else "has no data behind it"
+    both = (part for span in spans for part in overlap(_turned(question), span))
+    turned = ", and the posterior turns back" if question.inside(list(both)).size else ""
+    finding = f"{question.subject(concerned, spans)} {where}. The answer there {basis}{turned}."
+    return [question.doubt("outside", finding, "Check that it is in the study's unit.", spans)]
+
+
+def between_groups(question: Question) -> list[Doubt]:
+    """A warning for a patient's result in the gap between two groups. A threshold is well placed there."""
+    if question.grid.verb != "posterior" or len(question.shapes) != 1:
+        return []
+    if not (concerned := question.inside(spans := question.shapes[0].gap)).size:
+        return []
+    finding = (
+        f"{question.subject(concerned, spans)} between the groups, more than {FARTHEST:g} SD from both. The answer "
+        "there rests on the families' tails alone."
+    )
+    return [question.doubt("between_groups", finding, "Take such a result as typical of neither group.", spans)]
+
+
+def extrapolated(question: Question) -> list[Doubt]:
+    """A note for points a little beyond the data of families that fit."""
+    if question.data is None or not question.shapes:
+        return []
+    (least, most), (low, high) = _supported(question), _extent(question, question.data)
+    spans = [(least, low), (high, most)]
+    if not (concerned := question.inside(spans)).size:
+        return []
+    finding = (
+        f"{question.subject(concerned, spans)} a little outside the observed results "
+        f"({question.between((low, high))}), so the answer there rests on the families' tails."
+    )
+    return [question.doubt("extrapolated", finding, "", spans)]
+
+
+def turns_back(question: Question, borne_out: bool) -> list[Doubt]:
+    """Where the posterior runs against the marker's tendency, other than at points that are `outside`.
+
+    That is `borne_out`, and only a note, if there are data and the families fit them. Otherwise it is a warning.
+    """
+    if borne_out != (question.data is not None and not question.poor) or not (spans := _turned(question)):
+        return []
+    if not (concerned := question.inside(overlap(spans, _supported(question)))).size:
+        return []
+    shape = question.shapes[0]
+    finding = (
+        f"{question.subject(concerned, spans)} where the posterior turns back: it rises with "
+        f"{'lower' if shape.area > 0.5 else 'higher'} results there, because one group's curve has the longer tail."
+    )
+    advice = "Do not take that as evidence unless both extremes can mean the same."
+    if question.study.fit is not None:
+        advice += f" Use {option('family', 'empirical')} to see what the data say."
+    return [question.doubt("turns_back", finding, advice, spans)]

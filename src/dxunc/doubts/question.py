@@ -1,0 +1,167 @@
+"""A question as the checks see it, and the words that they share."""
+
+import itertools
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from numpy.typing import NDArray
+
+from dxunc import checks
+from dxunc.checks import Floats
+from dxunc.doubts.observed import Observed, observed
+from dxunc.doubts.shape import Shape, shape_of
+from dxunc.grid.axes import Grid
+from dxunc.model.setting import POSITION
+from dxunc.model.study import GROUPS, Prevalence, Study
+from dxunc.results.describe import with_unit
+from dxunc.text.doubt import Doubt, Mend, Span
+from dxunc.text.rounding import plain
+
+_PARAMETERS = tuple(f"{group}_{field}" for group in GROUPS for field in ("mean", "sd"))
+
+
+@dataclass(frozen=True)
+class Question:
+    """A grid, or with `whole_curve` an answer about its study that belongs to no one threshold."""
+
+    grid: Grid
+    whole_curve: bool = False
+
+    @property
+    def study(self) -> Study:
+        return self.grid.study
+
+    @property
+    def position(self) -> str:
+        """The name of the threshold or result."""
+        return POSITION[self.grid.verb]
+
+    def given(self, name: str) -> Floats | None:
+        """The values of an override, whether it is an axis or one number."""
+        if name in self.grid.fixed:
+            return np.array([self.grid.fixed[name]])
+        return self.grid.axes.get(name)
+
+    @cached_property
+    def _positions(self) -> tuple[Floats, Floats]:
+        """The values of the threshold or result, other than missing ones, and their least and greatest."""
+        values = self.given(self.position)
+        if values is not None and np.isnan(least := values.min()):
+            values = values[~np.isnan(values)]
+            least = values.min(initial=np.inf)
+        if values is None or not values.size:
+            return np.empty(0), np.empty(0)
+        return values, np.array([least, values.max()])
+
+    @property
+    def positions(self) -> Floats:
+        """Where u_m is taken, even for a whole curve."""
+        return self._positions[0]
+
+    @property
+    def ends(self) -> Floats:
+        """The least and greatest of the positions. Most checks need no more of a long axis."""
+        return self._positions[1]
+
+    @property
+    def points(self) -> Floats:
+        """The thresholds or results that are asked about."""
+        return np.empty(0) if self.whole_curve else self.positions
+
+    def inside(self, spans: Sequence[Span]) -> Floats:
+        """The points that lie strictly inside any of the spans, which are apart and in order."""
+        x = self.points
+        met = [(low, high) for low, high in spans if x.size and low < self.ends[1] and high > self.ends[0]]
+        return np.concatenate([np.empty(0), *(x[(x > low) & (x < high)] for low, high in met)])
+
+    @cached_property
+    def hypothetical(self) -> bool:
+        """Whether a mean or SD is overridden, so that the groups are no longer those of the data."""
+        return any(name in self.grid.fixed or name in self.grid.axes for name in _PARAMETERS)
+
+    @cached_property
+    def data(self) -> Observed | None:
+        return None if self.hypothetical else observed(self.study)
+
+    @property
+    def poor(self) -> list[str]:
+        """The groups whose results did not follow the family that they have."""
+        return [
+            name for name in GROUPS if getattr(self.study.poor_fit, name, None) == getattr(self.study, name).family()
+        ]
+
+    @property
+    def has_assay(self) -> bool:
+        return self.study.assay is not None or any(self.given(name) is not None for name in ("u_m", "b0", "b1"))
+
+    @cached_property
+    def categories(self) -> Floats | None:
+        """The values of a short scale, if the question is for the posterior of one of them."""
+        return self.study.categories if self.grid.verb == "posterior" else None
+
+    @cached_property
+    def shapes(self) -> list[Shape]:
+        """The groups at each corner of any axes over their means and SDs. Empirical groups have none."""
+        if self.study.is_empirical:
+            return []
+        ends = {name: {v.min(), v.max()} for name in _PARAMETERS if (v := self.given(name)) is not None}
+        study = self.grid.families.hold(self.study)
+        return [shape_of(study, dict(zip(ends, own, strict=True))) for own in itertools.product(*ends.values())]
+
+    @cached_property
+    def prevalence(self) -> float:
+        """The prevalence, or the middle of an axis of it."""
+        study = self.study
+        if (given := self.given("prevalence")) is not None:
+            return float(np.median(given))
+        if study.prevalence is None:
+            return float(study.diseased.n / (study.diseased.n + study.nondiseased.n))
+        return float(study.prevalence.value if isinstance(study.prevalence, Prevalence) else study.prevalence)
+
+    def between(self, span: Span) -> str:
+        return f"{span[0]:.4g} to {with_unit(float(f'{span[1]:.4g}'), self.study.unit)}"
+
+    def subject(self, concerned: Floats, spans: Sequence[Span]) -> str:
+        """The points concerned, which lie in the spans, and a verb: "The results 2.5 and 48 lie"."""
+        noun = "threshold" if self.grid.verb == "accuracy" else "result"
+        values = np.unique(concerned[:1000])
+        if len(values) <= 4 and np.isin(concerned, values).all():
+            if len(values) == 1:
+                return f"The {noun} {with_unit(values[0], self.study.unit)} lies"
+            return f"The {noun}s {checks.listing(map(plain, values[:-1]))} and {plain(values[-1])} lie"
+        held = (concerned[(concerned >= low) & (concerned <= high)] for low, high in spans[:4])
+        parts = [" to ".join(dict.fromkeys(f"{end:.4g}" for end in (x.min(), x.max()))) for x in held if x.size]
+        parts = [*parts[:3], "and others"] if len(spans) > 3 else parts
+        return f"{len(concerned):,} of the {len(self.points):,} {noun}s ({', '.join(parts)}) lie"
+
+    def doubt(
+        self, kind: str, finding: str, advice: str, spans: Sequence[Span], axis: str = "", mend: Mend | None = None
+    ) -> Doubt:
+        """A doubt about the spans of an axis, by default the position's. Off an axis it concerns the whole answer."""
+        axis = axis or self.position
+        if axis not in self.grid.axes:
+            return Doubt(kind, finding, advice, mend=mend)
+        values = self.ends if axis == self.position else self.grid.axes[axis]
+        low, high = float(values.min()), float(values.max())
+        shown = [(max(a, low), min(b, high)) for a, b in spans if a <= high and b >= low]
+        return Doubt(kind, finding, advice, axis, shown, mend)
+
+
+def overlap(spans: Sequence[Span], other: Span) -> list[Span]:
+    """The parts of the spans that lie within another."""
+    return [(max(low, other[0]), min(high, other[1])) for low, high in spans if low < other[1] and high > other[0]]
+
+
+def beyond(span: Span) -> list[Span]:
+    return [(-np.inf, span[0]), (span[1], np.inf)]
+
+
+def runs(points: Floats, concerned: NDArray[np.bool_]) -> list[Span]:
+    """The first and last point of each unbroken stretch of concerned points."""
+    if (points[1:] < points[:-1]).any():
+        order = np.argsort(points)
+        points, concerned = points[order], concerned[order]
+    edges = np.flatnonzero(np.diff(concerned, prepend=False, append=False))
+    return list(zip(points[edges[::2]].tolist(), points[edges[1::2] - 1].tolist(), strict=True))

@@ -1,0 +1,228 @@
+"""`dx.fit`: from raw results to a study."""
+
+from collections.abc import Mapping, Sequence
+from typing import Unpack
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+
+from dxunc import checks, doubts
+from dxunc.fitting import boxcox, estimators
+from dxunc.fitting.diagnostics import Candidate, Fit
+from dxunc.fitting.estimators import Family
+from dxunc.model.assay import Assay
+from dxunc.model.attributes import replace
+from dxunc.model.distribution import Distribution, FitErrors
+from dxunc.model.empirical import Empirical
+from dxunc.model.families import FAMILIES, Normal
+from dxunc.model.study import GROUPS, Circumstances, Study
+from dxunc.model.transform import BoxCox
+from dxunc.reading.groups import Groups, Sample, from_arrays
+from dxunc.reading.labels import Labels, remedy
+from dxunc.results import describe
+from dxunc.text.wording import option, phrase
+
+FamilyLike = str | Family
+Families = FamilyLike | Sequence[FamilyLike]
+Transform = str | float | BoxCox | None
+
+
+def fit(
+    values: ArrayLike | pd.DataFrame | Groups,
+    labels: ArrayLike | None = None,
+    diseased: Labels = None,
+    *,
+    nondiseased: Labels = None,
+    family: Families = "normal",
+    value: str | None = None,
+    label: str | None = None,
+    counts: ArrayLike | None = None,
+    censored: ArrayLike | Mapping[str, str] | None = None,
+    transform: Transform = None,
+    remove_assay_variance: bool = False,
+    **fields: Unpack[Circumstances],
+) -> Study:
+    """Fit a study to raw results. `study.fit` then holds the data, AICs and goodness of fit.
+
+    Args:
+        values: The results, a DataFrame, or what `dx.read_groups` returned. Missing and masked results are dropped,
+            and `study.fit.notes` says which.
+        labels: A label for each result. Two Series are matched by their indexes.
+        diseased: The label (or labels) of the diseased group.
+        nondiseased: That of the other group, if further labels are to be left out.
+        family: "empirical" keeps the results as they are, and counts them. The rest fit a family:
+            "normal" (mean, and SD with n - 1), "lognormal" or "gamma" (maximum likelihood), "auto"
+            (the lowest AIC), a subclass of `dx.Distribution`, or a (diseased, nondiseased) pair of these.
+        value: The name of a DataFrame's column of results.
+        label: That of its column of labels.
+        counts: For a frequency table, how many patients have each value and label; or the name of that column.
+        censored: For each value, -1 if the result lies below it, 1 if above, and 0 if it was measured; or what a
+            word among the results stands for, such as "Undetermined=>40".
+        transform: "log", "boxcox" or a fixed power. The groups are then normal on that scale.
+        remove_assay_variance: Take the assay's mean variance out of the fitted SDs, as TR26 does.
+        fields: Other fields of the study: `assay`, `direction`, `prevalence`, `threshold`, `measurand`,
+            `unit`. With a threshold, a warning says if the families do not fit, or a result is a stray.
+    """
+    if isinstance(values, Groups):
+        if any(given is not None for given in (labels, diseased, nondiseased, censored, value, label, counts)):
+            raise TypeError("values is already split into groups. Leave out labels, diseased, counts and censored.")
+        data = values
+    elif isinstance(values, pd.DataFrame):
+        if value is None or (label is None) == (labels is None):
+            columns = checks.listing(map(repr, values.columns), 20)
+            raise TypeError(f"values is a DataFrame. Name its columns with value= and label=, from: {columns}.")
+        data = from_arrays(value, labels if label is None else label, diseased, nondiseased, censored, counts, values)
+    elif value is not None or label is not None:
+        raise TypeError(
+            f"value and label name a DataFrame's columns, but values is a {type(values).__name__}. For a file, give "
+            "them to dx.read_groups, and what that returns to dx.fit."
+        )
+    else:
+        data = from_arrays(values, labels, diseased, nondiseased, censored, counts)
+    for message in data.warnings:
+        checks.warn(message)
+    study = fit_groups(data, family, transform, remove_assay_variance, **fields)
+    if study.threshold is not None:
+        doubts.announce(own for own in doubts.of_study(study) if own.kind in ("misfit", "missing_code", "stray"))
+    return study
+
+
+def fit_groups(
+    data: Groups, family: Families, transform: Transform, remove_assay_variance: bool, **fields: Unpack[Circumstances]
+) -> Study:
+    """`fit` without warnings."""
+    for name in fields:
+        if name not in (valid := tuple(Circumstances.__annotations__)):
+            raise TypeError(checks.unknown("argument", name, valid))
+    pair = tuple(family) if isinstance(family, Sequence) and not isinstance(family, str) else (family, family)
+    if len(pair) != 2:
+        raise ValueError(f"family is {family!r}. Give one family, or a (diseased, nondiseased) pair.")
+    fields = Circumstances(measurand=data.measurand, unit=data.unit) | fields
+    if "empirical" in pair or Empirical in pair:
+        return _empirical(data, pair, transform, remove_assay_variance, fields)
+    for name in GROUPS:
+        _check_sample(name, getattr(data, name))
+    scale = None
+    if transform is not None:
+        if any(own not in ("normal", "auto", Normal) for own in pair):
+            raise ValueError(f"family is {family!r}, but transformed results are fitted as normal. Leave it out.")
+        for name in GROUPS:
+            _check_positive(name, getattr(data, name), "a log or Box-Cox transform")
+        pair, scale = (Normal, Normal), boxcox.choose(data, transform)
+    notes, candidates, groups = list(data.notes), {}, {}
+    if scale is not None:
+        notes.append(f"{describe.transform_text(scale)}.")
+    for name, own in zip(GROUPS, pair, strict=True):
+        sample = getattr(data, name)
+        candidates[name] = _compare(name, own, sample, scale, notes)
+        groups[name] = candidates[name][0].group
+        if sample.censored.any():
+            notes.append(
+                f"The {name} group has {len(sample.below):,} results censored below and {len(sample.above):,} "
+                "above the measuring range, fitted by censored likelihood."
+            )
+        if remove_assay_variance:
+            groups[name] = _without_assay(name, groups[name], sample, fields.get("assay"), scale)
+    if remove_assay_variance:
+        notes.append("The assay's variance was taken out of the fitted SDs.")
+    return Study(
+        groups["diseased"], groups["nondiseased"], transform=scale, fit=Fit(data, candidates, tuple(notes)), **fields
+    )
+
+
+def _empirical(
+    data: Groups, pair: tuple[FamilyLike, ...], transform: Transform, remove_assay_variance: bool, fields: Circumstances
+) -> Study:
+    if any(own not in ("empirical", Empirical) for own in pair):
+        raise ValueError(f"family is {pair!r}, but both groups are empirical or neither is. Give 'empirical' alone.")
+    if transform is not None or remove_assay_variance:
+        name = "remove_assay_variance" if transform is None else "transform"
+        raise ValueError(f"{option(name)} applies to a fitted family, and an empirical study has none. Leave it out.")
+    for name in GROUPS:
+        if not len(getattr(data, name)):
+            raise ValueError(f"The {name} group has no results. Check the labels and filters.")
+    found = Fit(data, {}, tuple(data.notes))
+    return Study(found.groups["diseased"], found.groups["nondiseased"], fit=found, **fields)
+
+
+def _check_sample(name: str, sample: Sample) -> None:
+    x = sample.measured
+    if len(x) < 2 <= len(sample):
+        raise ValueError(
+            f"The {name} group has {len(sample) - len(x):,} censored results and {len(x)} measured, and a family "
+            f"needs at least 2 measured ones. Use {option('family', 'empirical')}, which counts censored results too."
+        )
+    if len(x) < 2:
+        raise ValueError(
+            f"The {name} group has {len(x)} measured result{'s' * (len(x) != 1)}, and a fit needs at least 2. "
+            "Add results, or check the labels and filters."
+        )
+    if x.min() == x.max():
+        raise ValueError(
+            f"The {name} group is constant: all its measured results are {x[0]:g}, so its SD is 0. "
+            f"Check the column, use results with more digits, or count them with {option('family', 'empirical')}."
+        )
+
+
+def _check_positive(name: str, sample: Sample, what: str) -> None:
+    if count := int((sample.values <= 0).sum()):
+        raise ValueError(
+            f"The {name} group has {count:,} zero or negative result{'s' * (count > 1)} (the lowest is "
+            f"{sample.values.min():g}), but {what} needs results above 0. If 0 stands for missing, say so with "
+            f"{remedy('missing', 0)}; if for a result below the range, give its limit, as in "
+            f"{option('censored', '0=<0.5')}; or use {option('family', 'empirical')}."
+        )
+
+
+def _compare(name: str, family: FamilyLike, sample: Sample, scale: BoxCox | None, notes: list[str]) -> list[Candidate]:
+    """The fitted families, best first."""
+    if isinstance(family, type) and issubclass(family, Distribution):
+        families = [family]
+    elif checks.choice("family", family, (*FAMILIES, "auto", "empirical")) != "auto":
+        families = [FAMILIES[str(family)]]
+    else:
+        families = [own for own in FAMILIES.values() if not own.positive or sample.values.min() > 0]
+        if len(families) == 1:
+            notes.append(f"The {name} group has zero or negative results, which rules out lognormal and gamma.")
+    fitted, jacobian = boxcox.transformed(sample, scale), 0.0
+    found: list[Candidate] = []
+    if scale is not None:
+        jacobian = np.sum(scale.power * np.log(sample.measured / scale.scale) - np.log(sample.measured))
+    for own in families:
+        if own.positive:
+            _check_positive(name, sample, f"the {own.family()} family")
+        try:
+            group, log_likelihood = estimators.estimate(own, fitted)
+        except ValueError as error:
+            if len(families) == 1 or (own is families[-1] and not found):
+                raise ValueError(f"The {name} group: {error}") from None
+            notes.append(f"The {name} group could not be fitted as {own.family()}.")
+        else:
+            found.append(Candidate(group, fitted, float(4 - 2 * (log_likelihood + jacobian))))
+    found.sort(key=lambda candidate: candidate.aic)
+    if len(found) > 1:
+        aics = ", ".join(f"{c.group.family()} {c.aic:.1f}" for c in found)
+        notes.append(f"The {name} group is {found[0].group.family()}, by AIC: {aics}.")
+    return found
+
+
+def _without_assay(
+    name: str, group: Distribution, sample: Sample, assay: Assay | None, scale: BoxCox | None
+) -> Distribution:
+    if not isinstance(assay, Assay):
+        how = phrase(python="Give assay=", command="Give --u-m, or --b0 and --b1", page="Enter it first")
+        raise ValueError(f"{option('remove_assay_variance')} needs the assay. {how}.")
+    x = sample.values
+    u = assay.b0 + assay.b1 * abs(x) if assay.form == "linear" else np.hypot(assay.b0, assay.b1 * x)
+    variance = np.mean((u if scale is None else u * (x / scale.scale) ** scale.power / x) ** 2)
+    if variance >= group.sd**2:
+        raise ValueError(
+            f"The assay's SD ({variance**0.5:.4g}) is not below the {name} group's ({group.sd:.4g}), so nothing is "
+            "left once it is taken out. Check the assay's unit, or leave remove_assay_variance off."
+        )
+    # The estimates are as uncertain as before, which is more than a sample of the narrower group would be.
+    narrower = replace(group, sd=float(np.sqrt(group.sd**2 - variance)), errors=None)
+    (location, spread, correlation), plain = (estimators.standard_errors(g) for g in (group, narrower))
+    growth = (group.sd / narrower.sd) ** 2
+    return replace(narrower, errors=FitErrors(location / plain[0], spread * growth / plain[1], correlation))

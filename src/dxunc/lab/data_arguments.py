@@ -1,0 +1,143 @@
+"""The data arguments of the laboratory methods: arrays, Series, or the names of a table's columns."""
+
+from __future__ import annotations
+
+import functools
+import inspect
+from collections.abc import Callable, Collection, Mapping
+from dataclasses import dataclass, field
+from typing import ParamSpec, TypeAlias, TypedDict, TypeVar
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike, NDArray
+
+from dxunc import checks
+from dxunc.checks import Floats
+from dxunc.reading.frames import FRAME, align, cells_of, from_frame
+from dxunc.reading.origin import Origin
+from dxunc.reading.results import Conventions
+from dxunc.reading.table import DataTable, complete_rows
+from dxunc.text.table import Tabular
+
+Column: TypeAlias = ArrayLike | str
+Data: TypeAlias = pd.DataFrame | DataTable | None
+Labels = NDArray[np.object_]
+Arguments = ParamSpec("Arguments")
+Returned = TypeVar("Returned")
+
+
+@dataclass(frozen=True, repr=False, eq=False, kw_only=True)
+class FromData(Tabular):
+    """A result that knows where its data came from. Its `notes` begin with the account of the rows."""
+
+    origin: Origin | None = field(default=None, compare=False)
+    notes: tuple[str, ...] = field(default=(), compare=False)
+
+
+class Account(TypedDict):
+    origin: Origin
+    notes: tuple[str, ...]
+
+
+def frame_first(function: Callable[Arguments, Returned]) -> Callable[Arguments, Returned]:
+    """Let a function with a `data` argument be called as `dx.fit` is: `function(frame, value="result", ...)`."""
+    parameters = inspect.signature(function).parameters
+    first = next(iter(parameters))
+
+    @functools.wraps(function)
+    def call(*arguments: Arguments.args, **named: Arguments.kwargs) -> Returned:
+        given = list(arguments)
+        if given and isinstance(given[0], pd.DataFrame | DataTable):
+            named["data"] = given.pop(0)
+            if not given and not named.keys() & {"value", first}:
+                raise TypeError(f'{first} is a table. Name its column too, as in (frame, {first}="result", ...).')
+        for name in named.keys() & {"value", first} if first == "values" else ():
+            given.insert(0, named.pop(name))
+        if "factors" in parameters and "factors" in named:
+            factors = named.pop("factors")
+            given += factors if isinstance(factors, list | tuple) else [factors]
+        return function(*given, **named)  # type: ignore[arg-type]
+
+    return call
+
+
+@dataclass(frozen=True)
+class Columns:
+    """The complete rows: `numbers` in the order asked for, and by argument the `labels`, which compare loosely."""
+
+    numbers: list[Floats]
+    labels: dict[str, Labels]
+    table: DataTable
+    keys: Mapping[str, str]  # each argument's column in the table
+
+    def heading(self, name: str) -> str:
+        return self.table.heading(self.keys[name])
+
+    def spelt(self, name: str) -> Labels:
+        """A label column as the data spell it."""
+        words = self.table.value_labels(self.keys[name])
+        texts = zip(self.labels[name], self.table.texts(self.keys[name]), strict=True)
+        return np.array([words.get(key, text) for key, text in texts], object)
+
+    def groups(self, name: str) -> dict[str | None, NDArray[np.bool_]]:
+        """The rows of each label, under its first spelling. Without that column all rows are one group."""
+        if name not in self.labels:
+            return {None: np.ones(len(self.table), bool)}
+        codes, spelt = pd.factorize(self.labels[name])[0], self.spelt(name)
+        return {spelt[first]: codes == code for code, first in enumerate(np.unique(codes, return_index=True)[1])}
+
+    @property
+    def account(self) -> Account:
+        return Account(origin=self.table.origin, notes=self.table.notes)
+
+
+def as_table(data: Data, given: Mapping[str, Column]) -> tuple[DataTable, dict[str, str]]:
+    """The arguments as one table, and each argument's column in it."""
+    if isinstance(data, DataTable):
+        for name, column in given.items():
+            if not isinstance(column, str):
+                raise TypeError(f"{name} is {checks.short_repr(column)}, but data is a table. Give a column's name.")
+        return data.copy(), {name: str(column) for name, column in given.items()}
+    if not isinstance(data, pd.DataFrame | None):
+        raise TypeError(f"data is {checks.short_repr(data)}. Give a DataFrame, or what dx.read_table returns.")
+    if data is None:
+        given = {name: np.atleast_1d(own) if _is_number(own) else own for name, own in given.items()}
+    return align(given, data), {name: name for name in given}
+
+
+def whole_table(data: pd.DataFrame | DataTable) -> DataTable:
+    """Every column of the data, in a table from which rows may be dropped."""
+    return data.copy() if isinstance(data, DataTable) else DataTable(FRAME, from_frame(data), Conventions())
+
+
+def with_gaps(name: str, values: ArrayLike) -> Floats:
+    """Numbers of any shape that each get an answer of their own, with NaN where one is missing or masked."""
+    x = checks.numbers(name, cells_of(values))
+    checks.in_range(name, x[~np.isnan(x)])
+    return x
+
+
+def _is_number(column: Column) -> bool:
+    return not isinstance(column, str | list | tuple) and np.ndim(column) == 0
+
+
+def read(
+    data: Data,
+    numbers: Mapping[str, Column],
+    labels: Mapping[str, Column | None] | None = None,
+    *,
+    least: int,
+    what: str,
+    constant: Collection[str] = (),
+) -> Columns:
+    """At least `least` complete rows of the arguments. Those named in `constant` may be one number for all rows."""
+    fixed = {name: checks.number(name, numbers[name]) for name in constant if _is_number(numbers[name])}
+    varying = [name for name in numbers if name not in fixed]
+    labelled = {name: column for name, column in (labels or {}).items() if column is not None}
+    table, keys = as_table(data, {name: numbers[name] for name in varying} | labelled)
+    complete = complete_rows(table, [keys[name] for name in varying], [keys[name] for name in labelled])
+    found = dict(zip([*varying, *labelled], complete, strict=True))
+    found |= {name: np.full(len(table), number) for name, number in fixed.items()}
+    checked = [checks.vector(name, found[name], least, what) for name in numbers]
+    return Columns(checked, {name: found[name] for name in labelled}, table, keys)

@@ -1,0 +1,1 @@
+"""Empirical groups: their tables, their smooth curves and their score region."""

@@ -1,0 +1,203 @@
+"""The rules that give a first-order estimate its limits. Each holds what all measures share of that work."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from functools import partial, reduce
+from operator import itemgetter
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from dxunc.model.arguments import Argument, ArgumentType, Evidence, Rates, evaluate
+from dxunc.model.counted import counted_limits, counts
+from dxunc.model.measures import Measure
+from dxunc.model.pipeline import simulation
+from dxunc.model.pipeline.study_at_scores import Scored, scored
+from dxunc.model.pipeline.summaries import Coefficients, Summaries, differentiate
+from dxunc.model.setting import Setting
+from dxunc.propagation.autodiff import Real, over, pointwise
+from dxunc.propagation.combine import Covariance, Term, Uncertainty, combine, covariance_of, effect
+from dxunc.propagation.intervals import Expansion, calibrated_limits, clipped_limits, scale_of
+from dxunc.propagation.reliability import Scores, quantile_scores
+from dxunc.propagation.student import Quantile
+
+
+@jax.tree_util.register_dataclass
+@dataclass(frozen=True)
+class Rule:
+    """What a method needs to know of a measure, and how it forms the limits from that. This one forms none."""
+
+    def expand(self, p_type: ArgumentType, measure: Measure, p: Argument, units: Coefficients) -> Expansion:
+        """The measure's value, and its sensitivity coefficients per unit of each summary."""
+        value, slopes, _ = differentiate(measure.function, p_type, p)
+        return Expansion(self.defined(value), _per_unit(slopes, units), measure.bounds)
+
+    def defined(self, value: Array) -> Array:
+        """NaN in place of an infinite value, which only says that a family's tail has underflowed."""
+        return jnp.where(jnp.isfinite(value), value, jnp.nan)
+
+    def combine(self, output: Expansion, terms: Sequence[Term]) -> Uncertainty:
+        return combine(output.value, output.coefficients, terms)
+
+    def limits(self, measures: Sequence[Measure], output: Expansion, u: Uncertainty) -> tuple[Array, Array]:
+        """The lower and upper limit of one measure's output, or of several that are stacked along a first axis."""
+        return jnp.array(jnp.nan), jnp.array(jnp.nan)
+
+
+def _per_unit(slopes: Coefficients, units: Coefficients) -> Coefficients:
+    return {name: effect(slopes, {name: units[name]}) for name in slopes}
+
+
+@jax.tree_util.register_dataclass
+@dataclass(frozen=True)
+class Clipped(Rule):
+    """value ± t u, cut to the measure's bounds: the published interval."""
+
+    quantile: Quantile
+
+    def limits(self, measures: Sequence[Measure], output: Expansion, u: Uncertainty) -> tuple[Array, Array]:
+        return clipped_limits(output.value, output.bounds, u.u_combined, u.dof, self.quantile)
+
+
+@jax.tree_util.register_dataclass
+@dataclass(frozen=True)
+class Calibrated(Rule):
+    """A t interval on the measure's own scale, each side corrected by second derivatives.
+
+    `bends` has each summary's own second derivative per unit, along a coordinate whose error is normal.
+    """
+
+    quantile: Quantile
+    covariance: Covariance
+    bends: Coefficients
+
+    def expand(self, p_type: ArgumentType, measure: Measure, p: Argument, units: Coefficients) -> Expansion:
+        value, slopes, second = differentiate(measure.function, p_type, p, twice=self.bends)
+        value, coefficients = self.defined(value), _per_unit(slopes, units)
+        curvatures = {
+            (i, j): own * units[i] * units[j] + (self.bends[i] * coefficients[i] if i == j else 0)
+            for (i, j), own in second.items()
+        }
+        scales = (scale_of(measure.bounds, measure.logit),)
+        return Expansion(
+            value, coefficients, measure.bounds, curvatures, _complement(p_type, measure, p, value), scales
+        )
+
+    def limits(self, measures: Sequence[Measure], output: Expansion, u: Uncertainty) -> tuple[Array, Array]:
+        first, *others = dict.fromkeys(output.scales)
+        ends = calibrated_limits(first, output, self.covariance, u.dof, self.quantile)
+        for scale in others:
+            rows = np.reshape([own == scale for own in output.scales], jnp.shape(output.bounds[0]))
+            on_scale = calibrated_limits(scale, output, self.covariance, u.dof, self.quantile)
+            ends = jax.tree.map(partial(jnp.where, rows), on_scale, ends)
+        return ends
+
+
+def _complement(p_type: ArgumentType, measure: Measure, p: Argument, value: Array) -> Array | None:
+    """The upper bound less the value, if there is one."""
+    high = measure.bounds[1]
+    if high == np.inf:
+        return None
+    if measure.complement is not None:
+        return evaluate(measure.complement, p_type, p)
+    return jnp.maximum(high - value, abs(high) * jnp.finfo(value.dtype).eps / 2)
+
+
+@jax.tree_util.register_dataclass
+@dataclass(frozen=True)
+class Sphere(Rule):
+    """The quantiles that Monte Carlo would give a measure of densities, found on a sphere of scores of radius `z`.
+
+    Far out, a log density is too far from linear in its parameters for derivatives at the estimate to give limits.
+    """
+
+    study: Scored
+    units: Coefficients
+    z: Real
+
+    def limits(self, measures: Sequence[Measure], output: Expansion, u: Uncertainty) -> tuple[Array, Array]:
+        grid = jnp.broadcast_shapes(*map(jnp.shape, jax.tree.leaves(self.study)))
+        shape, names = (2, len(measures), *grid), self.study.names()
+        sides = np.reshape([-1, 1], (2,) + (1,) * (1 + len(grid)))
+        weights = {name: sides * weight for name, weight in self._weights(output).items()}
+        scores = quantile_scores(partial(self._height, weights), names, shape, self.z, turning={"x"} & {*names})
+        tried = [scores]
+        if "x" in names:  # The stand-in cannot see that an error in x may leave a group's support.
+            tried += [dict.fromkeys(names, 0.0) | {"x": side * self.z} for side in (-1, 1)]
+        stacked = {name: jnp.stack([jnp.broadcast_to(own[name], shape) for own in tried]) for name in names}
+        found = self._values(measures, stacked)
+        value, undefined = output.value, jnp.isnan(u.u_combined)
+        if value.ndim <= len(grid):
+            found = found[:, :, 0]
+        lower, upper = reduce(jnp.fmin, found[:, 0], value), reduce(jnp.fmax, found[:, 1], value)
+        return jnp.where(undefined, jnp.nan, lower), jnp.where(undefined, jnp.nan, upper)
+
+    def _weights(self, output: Expansion) -> Coefficients:
+        """The measure's slopes by the two log densities and the prevalence's log-odds, up to a common factor."""
+        size = sum(jnp.abs(own) for own in output.coefficients.values())
+        units = self.units | {"prevalence": 1.0}
+        return {name: over(over(own, size), units[name]) for name, own in output.coefficients.items()}
+
+    def _height(self, weights: Coefficients, scores: Scores) -> Array:
+        changes = self.study.changes(scores)
+        return sum((weight * changes[name] for name, weight in weights.items()), 0 * scores["u_m"])
+
+    def _values(self, measures: Sequence[Measure], scores: Scores) -> Array:
+        """The measures at scores whose third axis runs over them."""
+        p = simulation.observe(Evidence, self.study.at(scores))
+        rows = [jax.tree.map(itemgetter(np.s_[:, :, row]), p) for row in range(len(measures))]
+        return jnp.stack(
+            [pointwise(own.function, row) for own, row in zip(measures, rows, strict=True)], 2, dtype=float
+        )
+
+
+@jax.tree_util.register_dataclass
+@dataclass(frozen=True)
+class Counted(Rule):
+    """No limits, for counts. A zero cell may make a ratio, and its uncertainty, truly infinite."""
+
+    def defined(self, value: Array) -> Array:
+        return value
+
+    def combine(self, output: Expansion, terms: Sequence[Term]) -> Uncertainty:
+        return counted_limits.combine_counted(output.value, output.coefficients, terms)
+
+
+@jax.tree_util.register_dataclass
+@dataclass(frozen=True)
+class ScoreRegion(Counted):
+    """The measure's extremes over the score region of counts, on a grid of `ndim` axes."""
+
+    region: counts.Region
+    p_type: ArgumentType = field(metadata={"static": True})
+    ndim: int = field(metadata={"static": True})
+
+    def limits(self, measures: Sequence[Measure], output: Expansion, u: Uncertainty) -> tuple[Array, Array]:
+        missing = self.ndim + 1 - output.value.ndim
+        values = jnp.expand_dims(output.value, range(missing))
+        lower, upper = counted_limits.region_limits(self.p_type, measures, values, self.region)
+        return (lower[0], upper[0]) if missing else (lower, upper)
+
+
+def choose(
+    p_type: ArgumentType,
+    method: str,
+    setting: Setting,
+    quantile: Quantile | None,
+    summaries: Summaries,
+    units: Coefficients,
+    terms: Sequence[Term],
+) -> Rule:
+    """The method's rule for this study. Without a quantile it forms no limits."""
+    if quantile is None:
+        return Counted() if setting.tables else Rule()
+    if setting.tables:
+        return ScoreRegion(counts.region(setting, quantile), p_type, setting.ndim)
+    if method == "published":
+        return Clipped(quantile)
+    if p_type is Evidence:
+        return Sphere(scored(setting), units, quantile.above[0])
+    bends: Coefficients = {name: Rates.bend(seen) * units[name] for name, seen in summaries.observed.items()}
+    return Calibrated(quantile, covariance_of(terms), bends)

@@ -1,0 +1,139 @@
+"""One batch of Monte Carlo draws of the measures."""
+
+from collections.abc import Mapping, Sequence
+from functools import partial
+from typing import TypeVar, cast
+
+import jax
+import jax.numpy as jnp
+from jax import Array
+
+from dxunc.model.arguments import Argument, ArgumentType
+from dxunc.model.attributes import replace
+from dxunc.model.counted import counts
+from dxunc.model.distribution import Distribution
+from dxunc.model.measures import Measure
+from dxunc.model.pipeline.error_sources import assay_sources, targets
+from dxunc.model.setting import Setting
+from dxunc.model.study import GROUPS
+from dxunc.propagation import variates
+from dxunc.propagation.autodiff import Real, pointwise
+
+Parts = tuple[Array, Array, Array]
+"""Draws with sampling errors, with measurement errors, and with both."""
+
+P = TypeVar("P", bound=Argument)
+
+
+def observe(p_type: type[P], setting: Setting) -> P:
+    """The measures' argument at a setting."""
+    if setting.tables:
+        return cast(P, counts.count(setting).observed(cast(ArgumentType, p_type)))
+    x, sign = setting.position(), setting.sign
+    seen = [pointwise(p_type.observe, getattr(setting, name).shape_only(), x, sign) for name in GROUPS]
+    return cast(P, p_type.of(seen[0], seen[1], setting.prevalence))
+
+
+def is_possible(setting: Setting) -> Array:
+    """Where drawn parameters describe a study."""
+    possible = jnp.isfinite(setting.position())
+    for group in (setting.diseased, setting.nondiseased):
+        possible &= (group.sd > 0) & ((group.mean > 0) | (not group.positive))
+    return possible
+
+
+def _apply(measures: Sequence[Measure], p: Argument) -> list[Array]:
+    return [jnp.asarray(pointwise(measure.function, p), float) for measure in measures]
+
+
+def values(p_type: ArgumentType, measures: Sequence[Measure], setting: Setting) -> list[Array]:
+    """The measures at a setting: NaN where one is not finite or a parameter is impossible.
+
+    Counts are always possible, and a zero cell may make a measure truly infinite.
+    """
+    if setting.tables:
+        return _apply(measures, observe(p_type, setting))
+    results, possible = _apply(measures, observe(p_type, setting)), is_possible(setting)
+    return [jnp.where(possible & jnp.isfinite(result), result, jnp.nan) for result in results]
+
+
+def with_power(setting: Setting, score: Array) -> Setting:
+    """The setting with its transform's power at a normal score, and the groups as they would then have been fitted."""
+    assert setting.transform is not None
+    step = setting.transform.u_power * score
+    transform = replace(setting.transform, power=setting.transform.power + step)
+    return _shifted(replace(setting, transform=transform), [slope * step for slope in transform.drift])
+
+
+def with_errors(setting: Setting, original: Setting, sizes: Mapping[str, Array]) -> Setting:
+    """The setting with the assay's errors on its targets, each so many times the original setting's u_m."""
+    if setting.assay.acts_on == "value":
+        return replace(setting, x=setting.x + original.assay.u(original.x) * sizes["x"])
+    return _shifted(setting, [source[name] * sizes[name] for name, source in assay_sources(original).items()])
+
+
+def _beta_shapes(setting: Setting) -> list[Array]:
+    """Jeffreys' beta for a counted prevalence; a beta with the stated SD otherwise."""
+    r, n, u = setting.prevalence, setting.prevalence_n, setting.prevalence_u
+    counted = jnp.isfinite(n)
+    size = jnp.where(counted, n, r * (1 - r) / u**2 - 1)
+    prior = jnp.where(counted, 0.5, 0)
+    size = jnp.where(size > 0, size, jnp.nan)
+    return [r * size + prior, (1 - r) * size + prior]
+
+
+def _shifted(setting: Setting, steps: Sequence[Real]) -> Setting:
+    d, n = setting.diseased, setting.nondiseased
+    return replace(
+        setting,
+        diseased=replace(d, mean=d.mean + steps[0], sd=d.sd + steps[1]),
+        nondiseased=replace(n, mean=n.mean + steps[2], sd=n.sd + steps[3]),
+    )
+
+
+def _with_last_axis(setting: Setting) -> Setting:
+    return setting.map(lambda leaf: jnp.expand_dims(leaf, -1))
+
+
+def draw_parts(setting: Setting, key: Array, count: int) -> tuple[Setting, Setting, Setting]:
+    """Settings with sampling errors, with measurement errors, and with both, along a new last axis."""
+    setting = _with_last_axis(setting)
+    pivots = [getattr(setting, name).pivot() for name in GROUPS]
+    shapes = [variates.half_dof(dof) for dof in (pivots[0].dof, pivots[1].dof, setting.assay.dof)]
+    group_keys, gamma_keys, normal_keys = _keys(key)
+    *halves, ill, well = variates.gammas(gamma_keys, shapes + _beta_shapes(setting), count)
+    *ratios, assay_ratio = map(variates.ratio_of, shapes, halves)
+    scores = jax.vmap(partial(variates.normal, count=count))(normal_keys)
+    groups = {}
+    for name, pivot, ratio, score, own_key in zip(GROUPS, pivots, ratios, scores[:2], group_keys, strict=True):
+        group = getattr(setting, name)
+        draws_itself = type(group).draw is not Distribution.draw
+        groups[name] = group.draw(own_key, count) if draws_itself else group.moved(pivot, ratio, jnp.log(ratio), score)
+    uncertain = jnp.isfinite(setting.prevalence_n) | (setting.prevalence_u > 0)
+    sampled = replace(setting, prevalence=jnp.where(uncertain, ill / (ill + well), setting.prevalence), **groups)
+    if setting.transform is not None:
+        sampled = with_power(sampled, scores[2])
+    sizes = {name: assay_ratio * score for name, score in zip(targets(setting), scores[3:], strict=False)}
+    return sampled, with_errors(setting, setting, sizes), with_errors(sampled, setting, sizes)
+
+
+def _keys(key: Array) -> tuple[Array, Array, Array]:
+    """Keys for the groups, for the gamma variates and for the normal ones. A seed's draws depend on their order."""
+    whole = jax.random.split(key, 6)
+    sample = jax.random.split(whole[0], 4)
+    pairs = jax.vmap(jax.random.split)(sample[:3])
+    gamma = jnp.concatenate([pairs[:2, 0], whole[1:2], pairs[2]])
+    return sample[:2], gamma, jnp.concatenate([pairs[:2, 1], sample[3:], whole[2:]])
+
+
+def simulate(
+    p_type: ArgumentType, measures: Sequence[Measure], count: int, setting: Setting, key: Array
+) -> list[Parts]:
+    """For each measure, `count` draws of its sampling part, its measurement part and the whole."""
+    if setting.tables:
+        drawn = counts.draw(p_type, _with_last_axis(setting), key, count)
+        wide = jnp.zeros(count)  # a part that nothing moves still has a value for each draw
+        parts = [[own + wide for own in _apply(measures, p)] for p in drawn]
+    else:
+        parts = [values(p_type, measures, part) for part in draw_parts(setting, key, count)]
+    return list(zip(*parts, strict=True))

@@ -1,0 +1,123 @@
+"""The one number through which each group enters a measure, its errors, and a measure's derivatives by it."""
+
+import itertools
+from collections.abc import Collection, Mapping
+from functools import partial
+from typing import NamedTuple
+
+import jax.numpy as jnp
+from jax import Array
+
+from dxunc.model.arguments import Argument, ArgumentType, unused_fields
+from dxunc.model.attributes import replace
+from dxunc.model.counted import counts
+from dxunc.model.distribution import Distribution
+from dxunc.model.measures import Function
+from dxunc.model.pipeline.error_sources import error_terms
+from dxunc.model.setting import Setting
+from dxunc.model.study import GROUPS
+from dxunc.propagation.autodiff import Real, linearise, pointwise, safe_sqrt
+from dxunc.propagation.combine import Source, Term
+
+Coefficients = dict[str, Real]
+Curvatures = dict[tuple[str, str], Real]
+
+
+class Summaries(NamedTuple):
+    """The measures' argument, each summary's derivatives by the study's inputs, and what each family shows at x."""
+
+    p: Argument
+    slopes: dict[str, Coefficients]
+    observed: dict[str, tuple[Array, ...]]
+
+
+def summarise(p_type: ArgumentType, setting: Setting) -> Summaries:
+    """Evaluate and differentiate the two groups at the setting's x."""
+    if setting.tables:
+        return Summaries(counts.count(setting).observed(p_type), counts.slopes(p_type, setting), {})
+    by_x = setting.assay.acts_on == "value" or setting.transform is not None
+    observed = {}
+    slopes: dict[str, Coefficients] = {"prevalence": {"prevalence": 1.0}}
+    for name in GROUPS:
+        group = getattr(setting, name).shape_only()
+        observed[name], own = pointwise(partial(_observe, p_type, by_x), group, setting.position(), setting.sign)
+        slopes[name] = {key if key == "x" else f"{name}_{key}": slope for key, slope in own.items()}
+    return Summaries(p_type.of(observed["diseased"], observed["nondiseased"], setting.prevalence), slopes, observed)
+
+
+def _observe(
+    p_type: ArgumentType, by_x: bool, group: Distribution, x: Array, sign: Real
+) -> tuple[tuple[Array, ...], Coefficients]:
+    def observe(mean: Array, sd: Array, x: Array = x) -> tuple[Array, ...]:
+        return p_type.observe(replace(group, mean=mean, sd=sd), x, sign)
+
+    seen, slopes = linearise(observe, {"mean": group.mean, "sd": group.sd} | ({"x": x} if by_x else {}))
+    return seen, {name: p_type.slope(seen, slope) for name, slope in slopes.items()}
+
+
+def errors(
+    p_type: ArgumentType, method: str, setting: Setting, summaries: Summaries
+) -> tuple[Coefficients, list[Term]]:
+    """A unit for each summary, near the size of its error, and the study's sources of error in those units."""
+    slopes = summaries.slopes
+    if setting.tables:
+        return dict.fromkeys(slopes, 1.0), [_carry(term, slopes) for term in counts.error_terms(p_type, setting)]
+    r = setting.prevalence
+    known = jnp.isinf(jnp.ravel(setting.prevalence_n)[0]) & (setting.prevalence_u == 0)
+    units: Coefficients = {"prevalence": jnp.where(known, 0, r * (1 - r))}
+    for name in GROUPS:
+        steepness = jnp.abs(slopes[name][f"{name}_mean"]) + jnp.abs(slopes[name][f"{name}_sd"])
+        units[name] = steepness * getattr(setting, name).sd
+    in_units = {}
+    for name, unit in units.items():
+        inverse = 1 / jnp.where(unit == 0, 1, unit)
+        in_units[name] = {key: slope * inverse for key, slope in slopes[name].items()}
+    return units, [_carry(term, in_units) for term in error_terms(setting, method)]
+
+
+def _carry(term: Term, slopes: Mapping[str, Mapping[str, Real]]) -> Term:
+    """The same term as sources of error in the summaries. Those that move one summary merge into one."""
+    shared: list[Source] = []
+    squares: Coefficients = {}
+    for source in term.sources:
+        moved = {
+            name: sum(own[key] * shift for key, shift in source.items() if key in own)
+            for name, own in slopes.items()
+            if own.keys() & source.keys()
+        }
+        if len(moved) > 1:
+            shared.append(moved)
+        else:
+            squares |= {name: squares.get(name, 0) + shift**2 for name, shift in moved.items()}
+    return Term(term.part, term.dof, shared + [{name: safe_sqrt(square)} for name, square in squares.items()])
+
+
+def differentiate(
+    function: Function, p_type: ArgumentType, p: Argument, twice: Collection[str] = ()
+) -> tuple[Array, Coefficients, Curvatures]:
+    """A measure's value, its derivatives by the summaries that it uses, and second ones by those in `twice`."""
+    unused = unused_fields(function, p_type)
+    used = [name for name, fields in p_type.moves.items() if fields.keys() - unused.keys()]
+    return pointwise(partial(_derivatives, function, used, twice), replace(p, **unused))
+
+
+def _derivatives(
+    function: Function, used: Collection[str], twice: Collection[str], p: Argument
+) -> tuple[Array, Coefficients, Curvatures]:
+    moved = partial(_moved, function, p)
+    value, first = linearise(moved, dict.fromkeys(used, 0.0))
+    pairs = itertools.combinations_with_replacement([name for name in used if name in twice], 2)
+    second: Curvatures = {(i, j): linearise(partial(_slope, moved, i), {j: 0.0})[1][j] for i, j in pairs}
+    return value, dict(first), second
+
+
+def _moved(function: Function, p: Argument, **steps: Array) -> Array:
+    """The measure after each named summary has taken a step."""
+    changes = {
+        field: getattr(p, field) + sign * step for name, step in steps.items() for field, sign in p.moves[name].items()
+    }
+    return jnp.asarray(function(replace(p, **changes)), float)
+
+
+def _slope(moved: partial[Array], by: str, **steps: Array) -> Array:
+    return linearise(partial(moved, **steps), {by: steps.get(by, 0.0)})[1][by]

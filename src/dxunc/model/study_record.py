@@ -1,0 +1,112 @@
+"""A study as plain data: the content of a study file, and of a sweep store's `study` attribute."""
+
+import dataclasses
+from collections.abc import Iterable, Mapping
+from typing import Any
+
+import numpy as np
+
+from dxunc import checks
+from dxunc.model.assay import Assay
+from dxunc.model.distribution import Distribution, FitErrors
+from dxunc.model.empirical import Empirical
+from dxunc.model.families import FAMILIES
+from dxunc.model.study import GROUPS, PoorFit, Prevalence, Study
+from dxunc.model.transform import BoxCox
+
+VERSION = 3
+"""Version 2 adds empirical groups and [poor_fit], and version 3 an assay's imprecision and calibration.
+
+A study is written in the lowest version that can hold it.
+"""
+
+_TOP = ("measurand", "unit", "direction", "threshold")
+_SECTIONS = {"assay": Assay, "prevalence": Prevalence, "transform": BoxCox, "poor_fit": PoorFit}
+
+
+def _plain(value: object) -> Any:
+    if dataclasses.is_dataclass(value):
+        fields = ((field.name, getattr(value, field.name)) for field in dataclasses.fields(value))
+        return {name: _plain(own) for name, own in fields if own is not None}
+    if isinstance(value, float):
+        return int(value) if value.is_integer() and abs(value) < 1e15 else float(value)
+    return value if isinstance(value, str) else np.asarray(value).tolist()
+
+
+def _empirical(group: Empirical, results: bool) -> dict[str, Any]:
+    section: dict[str, Any] = {"qualitative": True} if group.qualitative else {}
+    if not results:
+        return section | {"n": _plain(group.n), "digest": group.digest}
+    section |= {"n": _plain(group.n)} if group.n != group.results.total else {}
+    section |= {"values": group.values.tolist(), "counts": group.counts.astype(np.int64).tolist()}
+    return section | ({"censored": group.censored.tolist()} if group.censored.any() else {})
+
+
+def to_record(study: Study, results: bool = True) -> dict[str, Any]:
+    """Nested dictionaries of numbers and text. Without its `results`, an empirical group is named by their digest."""
+    record: dict[str, Any] = {"version": 2 if study.is_empirical or study.poor_fit else 1}
+    record |= {name: _plain(getattr(study, name)) for name in _TOP if getattr(study, name) is not None}
+    if isinstance(study.prevalence, float):
+        record["prevalence"] = study.prevalence
+    for name in GROUPS:
+        group = getattr(study, name)
+        section = _empirical(group, results) if isinstance(group, Empirical) else _plain(group)
+        record[name] = {"family": group.family(), **section}
+    for name, kind in _SECTIONS.items():
+        if isinstance(getattr(study, name), kind):
+            record[name] = _plain(getattr(study, name))
+    if assay := record.get("assay"):
+        record["assay"] = assay = {key: own for key, own in assay.items() if own or not key.startswith("u_cal")}
+        if assay["acts_on"] == "each" or any(key.startswith("u_cal") for key in assay):
+            record["version"] = 3
+    return record
+
+
+def from_record(record: Mapping[str, Any], families: Iterable[type[Distribution]] = ()) -> Study:
+    """The study that a record describes. `families` are the user's own that it may name."""
+    version = record.get("version")
+    if version is None:
+        raise ValueError("version is missing. Start the file with the line: version = 1")
+    if type(version) is not int or version < 1:
+        raise ValueError(f"version is {version!r}, but must be a whole number without quotes. Write: version = 1")
+    if version > VERSION:
+        raise ValueError(f"version is {version}, but this dxunc reads up to {VERSION}. Upgrade dxunc to open the file.")
+    for key in record:
+        checks.choice("key", key, ("version", *_TOP, *GROUPS, *_SECTIONS))
+    known = {**FAMILIES, "empirical": Empirical, **{family.family(): family for family in families}}
+    fields = {name: record[name] for name in (*_TOP, "prevalence") if name in record}
+    for name in GROUPS:
+        section = dict(_section(name, record.get(name)))
+        family = known[checks.choice(f"family in [{name}]", section.pop("family", None), known)]
+        if family is Empirical and "digest" in section:
+            raise ValueError(f"[{name}] names its results by a digest, and does not hold them. Use the data file.")
+        if "errors" in section:
+            section["errors"] = _build(f"{name}.errors", FitErrors, section["errors"])
+        fields[name] = _build(name, family, section)
+    for name, kind in _SECTIONS.items():
+        if name in record and (name != "prevalence" or isinstance(record[name], Mapping)):
+            fields[name] = _build(name, kind, record[name])
+    return Study(**fields)
+
+
+def _section(name: str, section: object) -> Mapping[str, Any]:
+    if not isinstance(section, Mapping):
+        found = "missing" if section is None else checks.short_repr(section)
+        raise ValueError(f"[{name}] must be a section of keys, but is {found}. Add it under a line [{name}].")
+    return section
+
+
+def _build(name: str, kind: Any, section: Any) -> Any:
+    if kind is Empirical:
+        required = {key: key == "values" for key in ("values", "counts", "censored", "n", "qualitative")}
+    else:
+        required = {field.name: field.default is dataclasses.MISSING for field in dataclasses.fields(kind)}
+    for key in _section(name, section):
+        checks.choice(f"key in [{name}]", key, required)
+    for key in required:
+        if key not in section and required[key]:
+            raise ValueError(f"[{name}] has no {key}. Add a line: {key} = ...")
+    try:
+        return kind(**section)
+    except (TypeError, ValueError) as error:
+        raise type(error)(f"[{name}] {error}") from None

@@ -1,0 +1,97 @@
+"""Choosing rows by filters such as `age>=70` or `level=QC 1|QC 2`, and joining those of one id. No text is code."""
+
+import operator
+import re
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from dxunc import checks
+from dxunc.reading.cells import read_number
+from dxunc.reading.labels import Mask, meant, name_rows, remedy
+from dxunc.reading.table import DataTable
+
+ORDER = {"<": operator.lt, "<=": operator.le, ">": operator.gt, ">=": operator.ge}
+
+
+class Filter(NamedTuple):
+    """A column, and either numeric (relation, limit) pairs or labels to keep or to leave out."""
+
+    column: str
+    limits: tuple[tuple[str, float], ...] = ()
+    labels: tuple[str, ...] = ()
+    negated: bool = False
+
+
+def parse_filter(text: str) -> Filter:
+    found = re.fullmatch(r"\s*(.+?)\s*(<=|>=|==|!=|=|<|>)\s*(.*?)\s*", str(text), re.DOTALL)
+    if found:
+        column, relation, right = found[1].strip("\"'`"), found[2], found[3].strip("\"'")
+        ends = [read_number(end) for end in right.split("..")]
+        numbers = [end for end in ends if end is not None]
+        if relation in ORDER and len(ends) == len(numbers) == 1:
+            return Filter(column, ((relation, numbers[0]),))
+        if relation in ("=", "==") and len(ends) == len(numbers) == 2:
+            return Filter(column, ((">=", numbers[0]), ("<=", numbers[1])))
+        if relation not in ORDER and right:
+            return Filter(column, labels=tuple(right.split("|")), negated=relation == "!=")
+    raise ValueError(
+        f"where is {text!r}, which is not a filter. Write one condition each time, such as 'age>=70', "
+        "'age=70..79', 'level=QC 2' or 'site!=A|B'."
+    )
+
+
+def _passes(table: DataTable, condition: Filter) -> Mask:
+    """The rows that pass a filter. A row with no value in its column does not."""
+    column = condition.column
+    if condition.limits:
+        sample = table.results(column, missing=False)
+        # A censored result compares as just beyond its limit.
+        values = np.where(sample.censored == 0, sample.values, np.nextafter(sample.values, sample.censored * 1e308))
+        passes = np.all([ORDER[relation](values, limit) for relation, limit in condition.limits], axis=0)
+        hint = f"Its values run from {np.nanmin(values, initial=np.inf):g} to {np.nanmax(values, initial=-np.inf):g}."
+    else:
+        codes, keys = table.label_codes(column)
+        named = [key for label in condition.labels for key in meant(label, table.value_labels(column))]
+        passes = ((pd.Index(keys, object).isin(named) != condition.negated) & (keys != ""))[codes]
+        hint = f"Its values are: {checks.listing(filter(None, keys), 15)}."
+    if len(table) and not passes.any():
+        raise ValueError(f"The filter ({remedy('where')}) on {column!r} leaves no row of {table.name}. {hint}")
+    return np.asarray(passes)
+
+
+def keep(table: DataTable, conditions: Sequence[Filter]) -> None:
+    """Drop the rows that fail a filter."""
+    for condition in conditions:
+        table.drop(~_passes(table, condition), "filtered out")
+
+
+def join(table: DataTable, key: str, columns: Sequence[str], conditions: Sequence[Filter]) -> None:
+    """Make one row of each id's rows, which must not disagree in any of the columns.
+
+    A row with no value in a filter's column passes if another row of its id does.
+    """
+    table.drop(table.labels(key) == "", "with no id")
+    for condition in conditions:
+        ids, passes = table.label_codes(key)[0], _passes(table, condition)
+        silent = table.labels(condition.column) == ""
+        table.drop(~(passes | (silent & np.isin(ids, ids[passes]))), "filtered out")
+    ids, names = table.label_codes(key)
+    leading = np.unique(ids, return_index=True)[1]
+    for column in reversed(columns):
+        codes, keys = table.label_codes(column)
+        filled = np.flatnonzero(keys[codes] != "")
+        donor = np.full(len(names), -1)
+        donor[ids[filled[::-1]]] = filled[::-1]
+        if len(clashes := filled[codes[filled] != codes[donor[ids[filled]]]]):
+            rows = table.rows[filled[ids[filled] == ids[clashes[0]]]]
+            raise ValueError(
+                f"The id {names[ids[clashes[0]]]!r} has several values of {column!r}, in {name_rows(rows)}, and a "
+                f"patient counts once. Choose one visit or instance with a filter ({remedy('where')})."
+            )
+        table.fill(column, table.cells(column)[np.where(donor[ids] < 0, np.arange(len(ids)), donor[ids])])
+        leading = np.where(donor[ids[leading]] < 0, leading, donor[ids[leading]])
+    # Each id keeps the row of its first column, the result, so that messages point there.
+    table.drop(~np.isin(np.arange(len(ids)), leading), "joined to another row of their id")

@@ -1,0 +1,1 @@
+"""The file formats: each turns bytes into rows of cells."""

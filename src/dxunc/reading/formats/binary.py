@@ -1,0 +1,89 @@
+"""Telling formats apart by their content, and reading Parquet and the files of SPSS, Stata and SAS."""
+
+import io
+from collections.abc import Sequence
+
+import numpy as np
+import pandas as pd
+
+from dxunc import checks
+from dxunc.reading import source
+from dxunc.reading.frames import cells_of
+from dxunc.reading.labels import Header, label_key
+from dxunc.reading.table import WIDEST, RawTable
+
+_SIGNATURES = {
+    b"PK\x03\x04": "workbook",
+    b"\xd0\xcf\x11\xe0": "workbook",
+    b"PAR1": "parquet",
+    b"$FL2": "sav",
+    b"$FL3": "sav",
+    b"<stata_dta>": "dta",
+    b"HEADER RECORD*******LIB": "xport",
+    b"\x1f\x8b": "archive",
+}
+
+
+def kind_of(data: bytes) -> str | None:
+    """The format that the content declares, whatever the file is called; None for text."""
+    if len(data) > 4 and 102 <= data[0] <= 115 and data[1] in (1, 2) and data[2] == 1:
+        return "dta"
+    return next((kind for signature, kind in _SIGNATURES.items() if data.startswith(signature)), None)
+
+
+def _places(name: str, header: Header, wanted: Sequence[str] | None, rows: int) -> list[int]:
+    places = sorted({header.locate(name, own) for own in (header.names if wanted is None else wanted)})
+    if rows > source.most_rows(len(places)):
+        raise source.too_large(name, f"has {rows:,} rows of {len(places)} columns")
+    return places
+
+
+def _table(header: Header, frame: pd.DataFrame, columns: dict[int, str], wanted: Sequence[str] | None) -> RawTable:
+    cells = {place: cells_of(frame[own]) for place, own in columns.items()}
+    cells = {place: own.astype(float) if own.dtype.kind in "iu" else own for place, own in cells.items()}
+    first = {header.names[place]: cells[place][:200] for place in list(cells)[:WIDEST]}
+    return RawTable(header, cells, np.arange(1, len(frame) + 1), first, asked=list(wanted or ()))
+
+
+def read_parquet(name: str, data: bytes, wanted: Sequence[str] | None) -> RawTable:
+    parquet = checks.optional_module("pyarrow.parquet", "parquet", "Parquet")
+    from pyarrow import ArrowException
+
+    try:
+        names = parquet.read_schema(io.BytesIO(data)).names
+        file = parquet.ParquetFile(io.BytesIO(data), read_dictionary=names)  # a repeated text is then held once
+        header, about = Header(names), file.metadata
+        columns = {place: names[place] for place in _places(name, header, wanted, about.num_rows)}
+        chunks = (about.row_group(i).column(j) for i in range(about.num_row_groups) for j in range(about.num_columns))
+        read = set(columns.values())
+        if (
+            size := sum(own.total_uncompressed_size for own in chunks if own.path_in_schema in read)
+        ) > source.MOST_BYTES:
+            raise source.too_large(name, f"unpacks to {size:,} bytes")
+        return _table(header, file.read(sorted(read)).to_pandas(ignore_metadata=True), columns, wanted)
+    except (ArrowException, OSError) as error:
+        raise source.damaged(name, error) from None
+
+
+def read_package(name: str, data: bytes, wanted: Sequence[str] | None, kind: str, encoding: str | None) -> RawTable:
+    """An SPSS, Stata or SAS transport file. A label may then be named by its code or by its text."""
+    import pyreadstat
+
+    read = getattr(pyreadstat, f"read_{kind}")
+    try:
+        about = read(io.BytesIO(data), metadataonly=True, encoding=encoding)[1]
+        header, rows = Header(about.column_names), about.number_rows or 0
+        if rows * len(header) > source.MOST_CELLS:
+            raise source.too_large(name, f"has {rows * len(header):,} cells", f"{source.MOST_CELLS:,}")
+        columns = {place: about.column_names[place] for place in _places(name, header, wanted, rows)}
+        names = list(columns.values()) or about.column_names[:1]
+        frame = read(io.BytesIO(data), usecols=names, encoding=encoding, row_limit=source.most_rows(len(names)) + 1)[0]
+    except (pyreadstat.ReadstatError, pyreadstat.PyreadstatError, UnicodeError) as error:
+        raise source.damaged(name, error) from None
+    _places(name, header, wanted, len(frame))
+    singles = {own: np.float32 for own in names if about.readstat_variable_types[own] == "float"}
+    table = _table(header, frame.astype(singles), columns, wanted)
+    for place, own in columns.items():
+        labels = about.variable_value_labels.get(own, {})
+        table.value_labels[place] = {label_key(code): label_key(text) for code, text in labels.items()}
+    return table

@@ -1,0 +1,84 @@
+"""Tables of HTML, which many laboratory systems save under the name .xls."""
+
+import re
+from html.parser import HTMLParser
+
+from dxunc.reading import layout, source
+from dxunc.reading.formats.sheet import Merge, Sheet
+from dxunc.reading.table import RawTable
+
+
+def is_markup(text: str) -> bool:
+    """Whether the text is HTML, XML or a web archive. A first cell such as <LOD does not make it so."""
+    start = text[:100_000].lstrip().lower()
+    return start.startswith("mime-version:") or (
+        start.startswith("<") and bool(re.search(r"<(table|html|\?xml)", start))
+    )
+
+
+def read(name: str, text: str, request: layout.Request) -> RawTable:
+    """The rows of all the page's tables, with an empty row after each table."""
+    if len(text) > source.MOST_SLOW_BYTES:
+        raise source.too_large(name, f"is HTML of {len(text):,} characters", f"{source.MOST_SLOW_BYTES >> 20} MiB")
+    parser = _Tables(name)
+    if not text.lstrip().startswith("MIME"):
+        parser.feed(text)
+        parser.close()
+    if not any(parser.sheet.rows):
+        raise ValueError(
+            f"{name} is HTML or XML with no table that can be read. Open it in a spreadsheet program, and save it as "
+            "xlsx or CSV."
+        )
+    table = parser.sheet.extract(name, request)
+    table.notes.append("The file is HTML, and its table was read.")
+    return table
+
+
+class _Tables(HTMLParser):
+    """End tags may be left out, so a cell's text goes straight into its place."""
+
+    def __init__(self, name: str) -> None:
+        super().__init__()
+        self.sheet, self._name, self._room = Sheet(), name, source.MOST_SHEET_CELLS
+        self._cell: int | None = None
+        self._covered: dict[int, int] = {}  # by column, the last row that a cell above reaches
+        self._silent = False
+
+    def handle_starttag(self, tag: str, attrs: list[tuple[str, str | None]]) -> None:
+        rows = self.sheet.rows
+        if tag == "tr":
+            rows.append([])
+            self._cell = None
+        elif tag in ("td", "th") and rows:
+            row, index = rows[-1], len(rows) - 1
+            while self._covered.get(len(row), -1) >= index:
+                row.append("")
+            spans = {
+                key: min(int(own), 1000)
+                for key, own in attrs
+                if key.endswith("span") and (own or "").isdecimal() and own
+            }
+            self._cell, wide, last = len(row), max(1, spans.get("colspan", 1)), index + spans.get("rowspan", 1) - 1
+            row += [""] * wide
+            if (room := self._room - wide * max(1, last + 1 - index)) < 0:
+                raise source.too_many_cells(self._name)
+            self._room = room
+            if last > index:
+                self._covered |= dict.fromkeys(range(self._cell, len(row)), last)
+                self.sheet.merges.append(Merge(index, last, self._cell))
+        elif tag in ("br", "p", "div", "sup"):  # a footnote's or a power's digit must not join the number
+            self.handle_data("^" if tag == "sup" else " ")
+        self._silent = tag in ("script", "style")
+
+    def handle_endtag(self, tag: str) -> None:
+        self._silent = False
+        if tag in ("td", "th", "tr", "table"):
+            self._cell = None
+        if tag == "table":
+            self.sheet.rows.append([])
+            self._covered = {}
+
+    def handle_data(self, data: str) -> None:
+        if self._cell is not None and not self._silent:
+            row = self.sheet.rows[-1]
+            row[self._cell] = re.sub(r"\s+", " ", row[self._cell] + data).lstrip()

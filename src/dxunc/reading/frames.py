@@ -1,0 +1,188 @@
+"""Python's own data as a `DataTable`: a DataFrame's columns by name, or Series, arrays and lists side by side."""
+
+from collections.abc import Iterable, Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from dxunc import checks
+from dxunc.reading import summaries
+from dxunc.reading.cells import censoring_rules, text_of
+from dxunc.reading.labels import Header
+from dxunc.reading.results import Conventions
+from dxunc.reading.table import WIDEST, DataTable, RawTable
+from dxunc.reading.verdicts import Rows
+from dxunc.text.doubt import Doubt
+
+FRAME, ARRAYS = "the DataFrame", "the arrays"
+
+
+def cells_of(column: object) -> NDArray[Any]:
+    """A Series, array or list as numbers with NaN, or as objects with None, wherever it is missing or masked."""
+    if isinstance(column, pd.Series | pd.Index | pd.api.extensions.ExtensionArray):
+        if column.dtype.kind == "f":
+            column = column.to_numpy(np.float32 if column.dtype.itemsize == 4 else float, na_value=np.nan)
+        elif column.dtype.kind in "iub" and not column.isna().any():
+            column = column.to_numpy(getattr(column.dtype, "numpy_dtype", column.dtype))
+        else:
+            codes, distinct = pd.factorize(column)  # equal texts become one object, which is quicker from here on
+            column = np.append(np.asarray(distinct, object), np.array([None]))[codes]
+    elif np.ma.isMaskedArray(column):
+        kind = float if column.dtype.kind in "iub" else column.dtype if column.dtype.kind == "f" else object
+        column = np.where(np.ma.getmaskarray(column), np.nan, column.data.astype(kind))
+    array = np.asarray(column, object if isinstance(column, list | tuple) else None)
+    if array.dtype == np.float32:  # 0.205 must stay equal to a threshold of 0.205
+        distinct, places = np.unique(array, return_inverse=True)
+        return distinct.astype(str).astype(float)[places]
+    if array.dtype.kind in "US" and array.ndim == 1:
+        return _texts(array)
+    if array.dtype.kind == "O" and pd.api.types.infer_dtype(array) in ("floating", "mixed-integer-float", "decimal"):
+        return np.where(pd.isna(array), np.nan, array).astype(float)
+    return array if array.dtype.kind in "iufbO" else array.astype(object)
+
+
+def _texts(array: NDArray[Any]) -> NDArray[Any]:
+    """Fixed-width texts as objects. A few labels are matched in bulk, which is quicker than making each anew."""
+    texts, rest = np.empty(len(array), object), np.ones(len(array), bool)
+    if len(common := set(array[:1000].tolist())) <= 4:
+        for text in common:
+            same = array == text
+            texts[same], rest = text, rest & ~same
+    texts[rest] = array[rest]
+    return np.array([text.decode(errors="replace") for text in texts], object) if array.dtype.kind == "S" else texts
+
+
+def from_frame(frame: pd.DataFrame, columns: Iterable[object] | None = None) -> RawTable:
+    """The named columns of a DataFrame, or all. Rows go by its index, and a level of that may be named as a column."""
+    rows = _row_names(frame.index)
+    levels = [level for level in frame.index.names if level is not None and level not in frame.columns]
+    frame = frame.reset_index(levels) if levels and columns is not None else frame
+    header = Header([name_of(column) for column in frame.columns])
+    asked = [name for name in header.names if name] if columns is None else [name_of(column) for column in columns]
+    places = [header.locate(FRAME, name) for name in asked]
+    first = _first_cells(frame, header)
+    return RawTable(header, {i: cells_of(frame.iloc[:, i]) for i in places}, rows, first, asked=asked)
+
+
+def without_summaries(raw: RawTable, frame: pd.DataFrame, columns: Iterable[str] | None) -> RawTable:
+    """The table without rows that plainly summarise the others, as `frame.loc["mean"] = ...` or a sheet's footer do.
+
+    `columns` are the names of those in use. A frame's rows are easily chosen by hand, so an open one gets a warning.
+    """
+    if not 2 < len(frame) <= min(map(len, raw.first.values()), default=0):
+        return raw
+    keys = [] if frame.index.dtype.kind in "iu" else [np.array([name_of(own) for own in frame.index], object)]
+    names, arrays = list(raw.first), [*keys, *raw.first.values()]
+    read = [len(keys) + names.index(name) for name in (names if columns is None else columns) if name in names]
+    whole = dict(enumerate(zip(*arrays[: max([12, *read]) + 1], strict=True)))
+    rows = Rows(whole, {i: arrays[i] for i in read[:12]}, columns is not None, np.arange(len(frame)))
+    found = summaries.examine(rows, np.arange(len(frame)))
+    rows.numbers = raw.rows
+    if found.open:
+        raw.warnings.append(
+            Doubt("summary", found.question(FRAME, rows), "They were used: drop any that are not results.")
+        )
+    if len(kept := found.others(np.arange(len(frame)))) < len(frame):
+        raw.dropped = {"summary": raw.rows[found.summaries], "footer": raw.rows[found.remarks]}
+        raw.cells, raw.rows = {place: own[kept] for place, own in raw.cells.items()}, raw.rows[kept]
+        raw.first = {name: own[kept] for name, own in raw.first.items()}
+    return raw
+
+
+def _first_cells(frame: pd.DataFrame, header: Header) -> dict[str, NDArray[Any]]:
+    corner = frame.iloc[: summaries.FIRST if len(header) < 50 else 200, :WIDEST]
+    whole = corner.to_numpy(object, copy=True)
+    whole[corner.isna().to_numpy(bool)] = None
+    return {name: whole[:, i] for i, name in enumerate(header.names[:WIDEST]) if name}
+
+
+def _row_names(index: pd.Index) -> NDArray[Any]:
+    dated = isinstance(index, pd.DatetimeIndex) and index.tz is None and index.is_normalized
+    return np.asarray(index.to_numpy("datetime64[D]" if dated else None))
+
+
+def name_of(column: object) -> str:
+    """A DataFrame's column label as text. The levels of a tuple are joined by spaces."""
+    return " ".join(map(text_of, column)).strip() if isinstance(column, tuple) else text_of(column)
+
+
+def align(columns: Mapping[str, Any], frame: pd.DataFrame | None = None, censored: object = None) -> DataTable:
+    """A function's data arguments as one table, whose columns go by the arguments' names.
+
+    Args:
+        columns: By argument name, a Series, an array (masked or not) or a list, or with `frame` the name of one of its
+            columns. None is skipped. Series are matched by index, and refused if their indexes hold different rows.
+        frame: The DataFrame in which names are looked up.
+        censored: Words that stand for censored results, as for `read_table`.
+
+    Cells are read as those of a file are. `complete_rows` then drops the rows with a missing value or label, and
+    the table's `notes` account for them.
+    """
+    given = {name: column for name, column in columns.items() if column is not None}
+    headings = {name: getattr(column, "name", None) for name, column in given.items()}
+    named = {name: own for name, own in given.items() if np.isscalar(own) or _is_column_label(own, frame)}
+    picked = None if frame is None else from_frame(frame, named.values())
+    for name, column in named.items():
+        if frame is not None and picked is not None:
+            place = picked.header.locate(FRAME, name_of(column))
+            cells, headings[name] = picked.cells[place], picked.header.names[place]
+            given[name] = pd.Series(cells, frame.index, cells.dtype)
+        elif isinstance(column, str):
+            raise TypeError(
+                f"{name} is {column!r}, a column's name, but there is no DataFrame. Give one, or the values."
+            )
+    index = _common_index(given)
+    arrays = {name: cells_of(_in_order(column, index)) for name, column in given.items()}
+    for name, array in arrays.items():
+        if array.ndim != 1:
+            raise ValueError(f"{name} must be one-dimensional, but has shape {array.shape}. Give one column.")
+    if len({len(array) for array in arrays.values()}) > 1:
+        sizes = ", ".join(f"{name} has {len(array):,}" for name, array in arrays.items())
+        raise ValueError(f"The columns must be equally long, but {sizes}. Give one label for each value.")
+    rows = np.arange(len(next(iter(arrays.values()), ()))) if index is None else _row_names(index)
+    names = [name if headings[name] is None else name_of(headings[name]) for name in arrays]
+    raw = RawTable(
+        Header.of_arguments(dict(zip(arrays, names, strict=True))),
+        dict(enumerate(arrays.values())),
+        rows,
+        asked=list(arrays),
+    )
+    if picked is not None and frame is not None and frame.index.equals(index):
+        raw.first = picked.first
+        raw = without_summaries(raw, frame, names)
+    conventions = Conventions(censored=censoring_rules(censored), word="position" if index is None else "row")
+    return DataTable(FRAME if frame is not None else ARRAYS if index is None else "the Series", raw, conventions)
+
+
+def _is_column_label(column: object, frame: pd.DataFrame | None) -> bool:
+    return isinstance(column, tuple) and frame is not None and frame.columns.nlevels > 1
+
+
+def _common_index(given: Mapping[str, Any]) -> pd.Index | None:
+    """The index of the first Series, if every other column can be put in its order."""
+    indexes = {name: column.index for name, column in given.items() if isinstance(column, pd.Series)}
+    if not indexes:
+        return None
+    (first, index), *others = indexes.items()
+    for name, other in others:
+        if other.equals(index):
+            continue
+        if not (index.is_unique and other.is_unique):
+            reason = "an index holds a row twice"
+        elif len(unshared := index.symmetric_difference(other, sort=False)):
+            reason = f"only one of them has the rows {checks.listing(unshared, 5)}"
+        elif plain := [own for own in given if own not in indexes]:
+            reason = f"{plain[0]} has no index to say in which order it is"
+        else:
+            continue
+        raise ValueError(
+            f"{first} and {name} are Series with different indexes, and cannot be aligned: {reason}. Take both from "
+            "one DataFrame; or, if they do match by position, give their .to_numpy()."
+        )
+    return index
+
+
+def _in_order(column: object, index: pd.Index | None) -> Any:
+    return column.reindex(index) if isinstance(column, pd.Series) and not column.index.equals(index) else column

@@ -1,0 +1,240 @@
+"""The one table among the rows of a sheet or text file, without its titles, summaries and neighbours."""
+
+import itertools
+from collections import defaultdict
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from typing import Any, Literal, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from dxunc import checks
+from dxunc.reading import blocks, cells, header
+from dxunc.reading.blocks import Block
+from dxunc.reading.labels import name_rows, remedy
+from dxunc.reading.likeness import NUMBER, Row, describe, filled
+from dxunc.reading.summaries import FIRST, examine
+from dxunc.reading.table import RawTable, first_cells
+from dxunc.reading.verdicts import Places, Rows
+from dxunc.text.wording import option
+
+
+@dataclass(frozen=True)
+class Request:
+    """What to take from a file. `columns` is None for all, and `summary_rows` is None to find them."""
+
+    columns: Sequence[str] | None = None
+    header_row: int | None = None
+    section: int | Literal["all"] | None = None
+    summary_rows: Sequence[int] | None = None
+
+
+class Section(NamedTuple):
+    """One of the tables that hold the wanted columns, with its title and the number of the row where it begins."""
+
+    block: Block
+    places: Places
+    title: str
+    number: int
+
+
+Account = defaultdict[str, list[Any]]
+"""Row numbers, by the reason for which they are left out."""
+
+
+def extract(name: str, rows: Iterable[Row], request: Request, commas: bool = False, start: int = 1) -> RawTable:
+    """Read the wanted columns from rows as they stand in the file, the first of which has the number `start`."""
+    rest = iter(rows)
+    found = header.find(name, rest, request.columns or (), request.header_row, commas)
+    wanted = list(filter(None, found.header.names) if request.columns is None else request.columns)
+    if not wanted:  # the column names alone are the same in every section
+        return RawTable(found.header, {}, np.arange(0), notes=found.notes)
+    scanned = blocks.scan(name, found, rest, wanted, start)
+    dropped: Account = defaultdict(list, metadata=[], empty=[])
+    layout = _Layout(scanned, found.head[: found.at], request, dropped)
+    chosen = _choose(name, layout.sections, request.section)
+    for section in layout.sections:
+        if not any(section is own for own in chosen):
+            dropped["in other sections"] += layout.numbers[section.block][section.places].tolist()
+    notes = list(found.notes)
+    kept = [(section.block, layout.results(name, section, notes)) for section in chosen]
+    read = [
+        np.concatenate([layout.columns[own][own.read[i]][places] for own, places in kept]) for i in range(len(wanted))
+    ]
+    numbers = np.concatenate([layout.numbers[block][places] for block, places in kept])
+    block = chosen[0].block
+    alike = all(own.header is block.header for own, _ in kept)
+    whole = (own.whole.get(place) for own, places in kept for place in places[:FIRST].tolist())
+    first = [row or () for row in itertools.takewhile(bool, itertools.islice(whole, FIRST))]
+    account = {reason: np.sort(own) for reason, own in dropped.items()}
+    return RawTable(
+        block.header,
+        dict(zip(block.read, read, strict=True)),
+        numbers,
+        first_cells(block.header, first if alike else ()),
+        account,
+        notes,
+        asked=wanted,
+    )
+
+
+class _Layout:
+    """The sections of a file's blocks. What belongs to none of them goes into `dropped`."""
+
+    def __init__(self, scanned: Sequence[Block], preamble: Sequence[Row], request: Request, dropped: Account) -> None:
+        self.request, self.dropped = request, dropped
+        self.sections: list[Section] = []
+        self.numbers = {block: _numbers(block) for block in scanned}
+        self.columns = {block: _arrays(block) for block in scanned}
+        self._openers = {describe(filled(row), 0)[0] for row in preamble[-20:] if filled(row)} - {""}
+        above = [(number, row) for number, row in enumerate(preamble, 1) if filled(row)]
+        self._title = (_text(above[0][1]), above[0][0]) if above else None
+        if len(scanned) > 1 and len(above) > 1 and above[-1][0] == len(preamble):
+            self._title = _text(above[-1][1]), above[-1][0]
+        for block in scanned:
+            last = block is scanned[-1]
+            dropped["metadata"] += [block.header_number] * (block is not scanned[0]) + block.metadata
+            end = self.numbers[block][-1] if block.count else 0
+            dropped["empty"] += [number for number in block.empty if number < end or not last]
+            self._part(block, last)
+        if not self.sections:
+            self.sections = [Section(scanned[0], np.arange(0), "untitled", 1)]
+
+    def _drop(self, block: Block, places: Any, reason: str) -> None:
+        self.dropped[reason] += self.numbers[block][places].tolist()
+
+    def _rows(self, block: Block) -> Rows:
+        return Rows(block.whole, self.columns[block], self.request.columns is not None, self.numbers[block])
+
+    def _part(self, block: Block, last: bool) -> None:
+        """Add the block's sections: it is parted at titles, and ends at the title of the next block."""
+        numbers = self.numbers[block]
+        starts = [place for place in block.breaks if block.starts_a_table(place, self._openers)]
+        # Without a gap, a lone phrase is a title only if the first rows have one too.
+        starts = [
+            place
+            for place in starts
+            if starts[0] == 0 or numbers[place] - numbers[place - 1] > 1 or _shares_names(block, block.whole[place])
+        ]
+        end = block.count if last else self._end_before_title(block, starts)
+        bounds = sorted({0, *(place for place in starts if place < end), end})
+        for begin, stop in itertools.pairwise(bounds):
+            titled, places = begin in starts, np.arange(begin, stop)
+            rows = [
+                block.whole[place] for place in range(begin + titled, min(stop, begin + 50)) if place in block.whole
+            ]
+            ours = bool(self.sections) and self.sections[-1].block is block
+            if titled and ours and _is_other_header(block, block.whole[begin], rows):
+                self._drop(block, places, "in other tables")
+            elif titled and not any(map(cells.is_result, itertools.chain(*rows))) and (ours or not rows):
+                self._drop(block, places, "footer" if last and stop == end else "metadata")
+                self._title = _text(block.whole[begin]), int(numbers[begin])
+            elif titled and ours and self._closes(self.sections[-1], places):
+                self.sections[-1] = self.sections[-1]._replace(places=np.r_[self.sections[-1].places, places[1:]])
+                self._drop(block, places[:1], "footer")
+            else:
+                if titled:
+                    self._drop(block, places[:1], "metadata")
+                    self._title = _text(block.whole[begin]), int(numbers[begin])
+                title, number = self._title or ("untitled", block.header_number)
+                self.sections.append(Section(block, places[int(titled) :], title, number))
+                self._title = None
+        if end < block.count:
+            self._drop(block, np.arange(end, block.count), "metadata")
+            self._title = _text(block.whole[end]), int(numbers[end])
+
+    def _end_before_title(self, block: Block, starts: Sequence[int]) -> int:
+        """Where the rows begin that head the next block: they have no result, or begin as the file's title does."""
+        end, numbers = block.count, self.numbers[block]
+        while end > max(0, block.count - 20) and (end - 1 in starts or self._may_head(block, end - 1)):
+            end -= 1
+        for place in range(end, block.count):  # a name and a word such as ND are still a patient, unless set off
+            row = filled(block.whole[place])
+            opens = describe(row, 0)[0] in self._openers or describe(row, 0)[0].endswith((":", "="))
+            if opens or not place or numbers[place] - numbers[place - 1] > 1 or len(row) == 1 < len(block.header):
+                return place
+        return block.count
+
+    def _may_head(self, block: Block, place: int) -> bool:
+        if len(block.header) > 1:
+            return block.starts_a_table(place, self._openers)
+        row = filled(block.whole[place])
+        return describe(row, 0)[1] not in ("", NUMBER) and not cells.is_beyond_range(row[0])
+
+    def _closes(self, section: Section, places: Places) -> bool:
+        """Whether the rows under a title are only the summaries of the section before it."""
+        if len(places) > 24 or self.request.summary_rows == ():
+            return False
+        found = examine(self._rows(section.block), np.r_[section.places, places[1:]])
+        return set(places[1:].tolist()) <= {*found.summaries, *found.remarks}
+
+    def results(self, name: str, section: Section, notes: list[str]) -> Places:
+        """The section's places, without its summaries and remarks."""
+        block, places, given = section.block, section.places, self.request.summary_rows
+        numbers = self.numbers[block]
+        stated = np.isin(numbers[places], given or ())
+        self._drop(block, places[stated], "summary")
+        rows, places = self._rows(block), places[~stated]
+        found = examine(rows, places, summaries=given is None)
+        if found.open:
+            raise ValueError(
+                f"{found.question(name, rows)} Name those that are not results "
+                f"({remedy('summary_rows', rows.listed(found.open))}), or say that there are none "
+                f"({remedy('summary_rows', 'none')})."
+            )
+        notes += [f"{said} To leave them out, give {option('summary_rows', own)}." for said, own in found.notes(rows)]
+        self._drop(block, found.summaries, "summary")
+        self._drop(block, found.remarks, "footer")
+        places = found.others(places)
+        if len(overlong := np.intersect1d(places, block.overlong).astype(int) if block.overlong else ()):
+            raise ValueError(
+                f"{name} has more cells than column names in {name_rows(numbers[overlong])}. Quote numbers that hold "
+                f"a decimal comma, name every column, or give the separator ({remedy('delimiter')})."
+            )
+        return places
+
+
+def _numbers(block: Block) -> NDArray[Any]:
+    """The row number of each place."""
+    spanned = np.arange(block.count + len(block.empty))
+    return block.first_number + np.delete(spanned, np.array(block.empty, int) - block.first_number)
+
+
+def _arrays(block: Block) -> dict[int, NDArray[Any]]:
+    """The block's columns as arrays. Its lists are let go, one by one."""
+    return {i: np.fromiter(block.columns.pop(i), object, block.count) for i in list(block.columns)}
+
+
+def _text(row: Row) -> str:
+    return " ".join(map(cells.text_of, filled(row)))
+
+
+def _shares_names(block: Block, row: Row) -> bool:
+    return any(block.header.places(cells.text_of(cell)) for cell in row)
+
+
+def _is_other_header(block: Block, row: Row, below: Sequence[Row]) -> bool:
+    """Whether a row of words heads a table of other columns, and is not the title of more rows like the block's."""
+    widths = [len(filled(own)) for own in below[:5]]
+    if len(filled(row)) < 2 and below and not any(describe(below[0], i)[1] == NUMBER for i in range(len(below[0]))):
+        return len(filled(below[0])) > 1 and _is_other_header(block, below[0], below[1:])  # under a title of its own
+    if len(filled(row)) < 2 or not widths or max(widths) > len(filled(row)) + 1 or any(map(cells.is_result, row)):
+        return False
+    return _shares_names(block, row) or max(widths) == len(filled(row)) != len(filled(block.header.names))
+
+
+def _choose(name: str, sections: list[Section], choice: int | str | None) -> list[Section]:
+    """One of several stacked tables. They may hold different quantities, so they are pooled only on request."""
+    if choice == "all" or (choice is None and len(sections) == 1):
+        return sections
+    if choice is not None:
+        return [sections[checks.whole("section", choice, 1, len(sections)) - 1]]
+    words = zip(*(section.title.split() for section in sections), strict=False)
+    shared = [own[0] for own in itertools.takewhile(lambda own: len(set(own)) == 1, words)]
+    common = len(" ".join(shared)) if min(len(section.title) for section in sections) > 30 else 0
+    listed = (f"{n}: {own.title[common:].strip()[:30]!r} (row {own.number})" for n, own in enumerate(sections, 1))
+    raise ValueError(
+        f"{name} stacks {len(sections)} tables: {checks.listing(listed, 4)}. Choose one ({remedy('section', 1)}); or, "
+        f"if they hold the same quantity, pool them ({remedy('section', 'all')})."
+    )

@@ -1,0 +1,1 @@
+"""The one request and the one result that every question uses."""

@@ -1,0 +1,85 @@
+"""All that defines a computation, checked: the grid, the measures, the level, the method and the columns."""
+
+import json
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+from dxunc import checks
+from dxunc._version import __version__
+from dxunc.grid.axes import Grid, make_grid
+from dxunc.grid.fingerprint import Selection
+from dxunc.model.attributes import replace
+from dxunc.model.measures import Measures, select
+from dxunc.model.setting import choose_method
+from dxunc.model.study import Study
+from dxunc.model.study_record import to_record
+from dxunc.propagation import montecarlo
+from dxunc.results.fields import FIELDS, check_fields, fields_behind
+
+METHODS = ("published", "calibrated", "montecarlo")
+LAYOUT_VERSION = 1
+"""The version of the layout that `Result.to_xarray` and sweep stores share."""
+
+
+@dataclass(frozen=True)
+class Request:
+    grid: Grid
+    selection: Selection
+    level: float
+    method: str
+    simulation: montecarlo.Simulation | None
+    columns: tuple[str, ...] | None = None  # what `fields=` asked for
+
+    @property
+    def fields(self) -> tuple[str, ...]:
+        """Those of the seven fields that the columns need."""
+        return FIELDS if self.columns is None else fields_behind(self.columns, self.method)
+
+    @property
+    def names(self) -> list[str]:
+        return [measure.name for measure in self.selection.measures]
+
+    def method_text(self) -> str:
+        run = self.simulation
+        draws = "" if run is None else f" ({run.draws:,} draws, seed {run.seed})"
+        if run is None and self.grid.study.is_empirical:
+            draws = " (score region)"
+        return f"Method: {self.method}{draws}, {100 * self.level:g} % intervals"
+
+    def attributes(self) -> dict[str, Any]:
+        """The attributes of a dataset or store."""
+        run, study = self.simulation, replace(self.grid.study, poor_fit=None)  # which changes no number
+        return {
+            "format": "dxunc sweep",
+            "format_version": LAYOUT_VERSION,
+            "dxunc_version": __version__,
+            "verb": self.grid.verb,
+            "study": json.dumps(to_record(study, results=False), sort_keys=True),
+            "fixed": json.dumps(dict(self.grid.fixed), sort_keys=True),
+            "level": self.level,
+            "method": self.method,
+            **({} if run is None else {"draws": run.draws, "seed": run.seed}),
+        }
+
+
+def make_request(
+    verb: str,
+    study: Study,
+    axes: Mapping[str, Any],
+    measures: Measures = None,
+    level: float = 0.95,
+    method: str | None = None,
+    draws: int = montecarlo.DEFAULT_DRAWS,
+    seed: int = 0,
+    fields: Iterable[str] | None = None,
+) -> Request:
+    if "measure" in axes:
+        raise TypeError("Unknown argument 'measure'. Give measures=[...].")
+    if "field" in axes:
+        raise TypeError("Unknown argument 'field'. Give fields=[...].")
+    grid = make_grid(verb, study, axes)
+    level, method = checks.level(level), choose_method(study, method, METHODS)
+    run = montecarlo.plan(draws, seed, level) if method == "montecarlo" else None
+    columns = None if fields is None else tuple(check_fields(fields, method))
+    return Request(grid, Selection.of(verb, select(verb, measures)), level, method, run, columns)

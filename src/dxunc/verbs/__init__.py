@@ -1,0 +1,1 @@
+"""The two verbs, `accuracy` and `posterior`."""

@@ -1,0 +1,165 @@
+"""The two verbs: `accuracy` and `posterior`."""
+
+from collections.abc import Iterable, Mapping
+from dataclasses import replace
+from functools import partial
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from dxunc import doubts
+from dxunc.checks import Floats
+from dxunc.grid import evaluate, memory
+from dxunc.grid.axes import Grid
+from dxunc.grid.devices import Devices
+from dxunc.grid.fingerprint import Selection
+from dxunc.grid.simulate import simulate
+from dxunc.model.measures import Measures
+from dxunc.model.pipeline.budget import Line
+from dxunc.model.setting import POSITION
+from dxunc.model.study import Study
+from dxunc.propagation.montecarlo import DEFAULT_DRAWS
+from dxunc.results.estimate import Estimate, roundable
+from dxunc.results.request import Request, make_request
+from dxunc.results.result import Result
+from dxunc.verbs.gaps import fill_gaps, with_gaps
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+
+def accuracy(
+    study: Study,
+    *at: ArrayLike,
+    measures: Measures = None,
+    level: float = 0.95,
+    method: str | None = None,
+    draws: int = DEFAULT_DRAWS,
+    seed: int = 0,
+    fields: Iterable[str] | None = None,
+    **axes: ArrayLike,
+) -> Result:
+    """Accuracy measures at `threshold`, with their sampling and measurement uncertainty.
+
+    Args:
+        study: The groups, assay, direction and prevalence.
+        at: The threshold, if it is not given by name. Without either, the study's own is used.
+        measures: Symbols or words ("Se", "sensitivity"), functions of `dx.Rates`, or `dx.Measure`s. The default
+            is TR28's eleven.
+        level: The coverage probability of the intervals.
+        method: "published", "calibrated" or "montecarlo". The default is "published" for families, and
+            "calibrated" for an empirical study.
+        draws: The number of Monte Carlo draws.
+        seed: Their seed.
+        fields: The fields or derived forms to compute, such as ["upper"] or ["relative_combined"]. On a large grid
+            this saves time and memory. The default is all.
+        axes: `threshold`, `u_m`, `b0`, `b1`, `n`, `prevalence`, `diseased_mean`, `diseased_sd`,
+            `diseased_n`, and the same for `nondiseased`. A scalar overrides the study's value;
+            a 1-D array is an axis of the grid, in the order written. `b1` is the CV as a fraction.
+
+    >>> import dxunc as dx
+    >>> dx.accuracy(dx.examples.ogtt, threshold=2.26)["PPV"]
+    PPV = 0.835, u = 0.045, 95 % interval 0.746 to 0.923
+    """
+    given = _named("accuracy", at, axes)
+    return announce(compute(make_request("accuracy", study, given, measures, level, method, draws, seed, fields)))
+
+
+def posterior(
+    study: Study,
+    *at: ArrayLike,
+    measures: Measures = None,
+    level: float = 0.95,
+    method: str | None = None,
+    draws: int = DEFAULT_DRAWS,
+    seed: int = 0,
+    fields: Iterable[str] | None = None,
+    **axes: ArrayLike,
+) -> Result:
+    """The posterior probability of disease at the result `x`, with its uncertainty.
+
+    The arguments are those of `accuracy`, with `x` in place of `threshold`. `measures` may also hold
+    "posterior_no_disease" and functions of `dx.Evidence`. A NaN or masked entry in a list of
+    results gives NaN for that patient alone.
+
+    >>> import dxunc as dx
+    >>> dx.posterior(dx.examples.fpg, x=126)["posterior"]
+    posterior = 0.49, u = 0.13, 95 % interval 0.23 to 0.76
+    """
+    given: dict[str, Any] = dict(_named("posterior", at, axes))
+    given["x"], missing = fill_gaps(given.get("x"))
+    result = compute(make_request("posterior", study, given, measures, level, method, draws, seed, fields))
+    return announce(result if missing is None else with_gaps(result, missing))
+
+
+def _named(verb: str, at: tuple[ArrayLike, ...], axes: Mapping[str, ArrayLike]) -> Mapping[str, ArrayLike]:
+    if len(at) + (POSITION[verb] in axes) > 1:
+        raise TypeError(f"{verb} takes one {POSITION[verb]}. Give a list for several, and the rest by name.")
+    return {POSITION[verb]: at[0], **axes} if at else axes
+
+
+def announce(result: Result) -> Result:
+    """Issue the result's warnings."""
+    doubts.announce(result.warnings)
+    return result
+
+
+def compute(
+    request: Request, dtype: str = "float64", devices: Devices = (), block: tuple[int, ...] | None = None
+) -> Result:
+    """Run a request without issuing warnings. A sweep may choose the precision, the devices and the padded shape."""
+    grid, selection, method, run = request.grid, request.selection, request.method, request.simulation
+    count = len(selection.measures)
+    each = memory.bytes_per_point(grid, count, method, request.fields)
+    memory.check_fits(grid, each * grid.size, f"{count} measure{'s' * (count > 1)}", on_device=run is None)
+    if run is None:
+        wanted = (*request.fields, evaluate.UNDEFINED)
+        found = evaluate.estimate(grid, selection, method, request.level, wanted, dtype, devices, block)
+        masks = [own.pop(evaluate.UNDEFINED) for own in found]
+        estimates, lost = _estimates(request, found), []
+    else:
+        summaries = simulate(grid, selection, request.level, run)
+        masks = [np.isnan(getattr(own.fields, evaluate.watched(grid))) for own in summaries]
+        plain = _estimates(request, [own.fields._asdict() for own in summaries])
+        estimates = {
+            name: replace(estimate, numerical_error=own.error, invalid_draws=own.invalid)
+            for (name, estimate), own in zip(plain.items(), summaries, strict=True)
+        }
+        lost = doubts.invalid_draws(estimates, run.draws)
+    return Result(request, estimates, doubts.undefined(grid, dict(zip(estimates, masks, strict=True))) + lost)
+
+
+def _estimates(request: Request, found: Iterable[Mapping[str, Floats]]) -> dict[str, Estimate]:
+    grid, fields, estimates = request.grid, request.fields, {}
+    for measure, one, arrays in zip(request.selection.given, request.selection.split(), found, strict=True):
+        computed = {name: _read_only(array, grid.shape) for name, array in arrays.items()}
+        budget = partial(_budget, grid, one, request.method)
+        estimates[measure.name] = Estimate(computed, fields, measure, request.level, request.method, budget)
+    return estimates
+
+
+def _read_only(array: Floats, shape: tuple[int, ...]) -> Floats:
+    return roundable(array if array.shape == shape and not array.flags.writeable else np.broadcast_to(array, shape))
+
+
+def _budget(grid: Grid, selection: Selection, method: str) -> "pd.DataFrame":
+    import pandas as pd
+
+    memory.check_fits(grid, grid.size * 9 * 16 * (len(grid.axes) + 6), "a budget")
+    method = "published" if method == "published" else "calibrated"
+    lines = evaluate.budget_lines(grid, selection, method)
+    points = dict(zip(grid.axes, map(np.ravel, np.meshgrid(*grid.axes.values(), indexing="ij")), strict=True))
+    frames = [
+        pd.DataFrame(
+            {
+                **points,
+                "input": POSITION[grid.verb] if name == "x" else name,
+                "part": part,
+                **{f: np.broadcast_to(getattr(line, f), grid.shape).ravel() for f in Line._fields},
+            }
+        )
+        for (part, name), line in lines.items()
+    ]
+    frame = pd.concat(frames, ignore_index=True)
+    return frame if grid.axes else frame.sort_values("contribution", ascending=False, ignore_index=True)

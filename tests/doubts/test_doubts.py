@@ -1,0 +1,359 @@
+"""Each doubt is raised where it is due, once, and in the terms of the interface in use."""
+
+import json
+import pickle
+import re
+import warnings
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+from false_alarms import POPULATIONS, alarms
+from numpy.testing import assert_allclose, assert_array_equal
+from scipy import stats
+
+import dxunc as dx
+from dxunc import doubts
+from dxunc.fitting import goodness
+from dxunc.fitting.refit import with_families
+from dxunc.grid import numpy_curves
+from dxunc.grid.axes import make_grid
+from dxunc.text import wording
+
+fpg, ogtt = dx.examples.fpg, dx.examples.ogtt
+PAGE = wording.Interface("page", {"family": "Family", "acts_on=value": "the result"})
+
+
+def spread(distribution, n, decimals=1):
+    """A sample with no chance in it."""
+    return distribution.ppf((np.arange(n) + 0.5) / n).round(decimals)
+
+
+def fitted(ill, well, **options):
+    return dx.fit(np.r_[ill, well], np.repeat([1, 0], [len(ill), len(well)]), 1, **options)
+
+
+SKEWED = spread(stats.lognorm(1.2, 0, 30), 40), spread(stats.lognorm(0.7, 0, 3.4), 60)
+HBA1C = spread(stats.norm(7.2, 0.9), 20), spread(stats.norm(5.6, 0.5), 30)
+
+
+def warned(study, **at):
+    """The warnings by kind, with no numbers computed."""
+    return {own.kind: own for own in doubts.warnings(make_grid("posterior" if "x" in at else "accuracy", study, at))}
+
+
+def noted(study, **at):
+    grid = make_grid("posterior" if "x" in at else "accuracy", study, at)
+    return {own.kind: own for own in doubts.notes(grid, "calibrated", {})}
+
+
+def as_file(path, ill, well):
+    pd.DataFrame({"v": np.r_[ill, well], "d": np.repeat([1, 0], [len(ill), len(well)])}).to_csv(path, index=False)
+    return "--data", path, "--value v --label d --diseased 1"
+
+
+def test_a_doubt_is_text_with_facts_and_pickles():
+    with pytest.warns(dx.DxuncWarning) as caught:
+        result = dx.posterior(fpg, x=np.linspace(45, 126, 82))
+    assert [dx.Doubt.of(own.message) for own in caught] == list(result.warnings)
+    outside, turned = pickle.loads(pickle.dumps(result)).warnings
+    assert (outside.kind, outside.axis, turned.kind) == ("outside", "x", "turns_back")
+    assert outside == f"{outside.finding} {outside.advice}" == json.loads(json.dumps(outside))
+    sigma = np.sqrt(np.log1p((17.7 / 120.7) ** 2))
+    assert_allclose(outside.spans, [(45, stats.lognorm(sigma, 0, 120.7 * np.exp(-(sigma**2) / 2)).ppf(3.167e-5))], 1e-4)
+    assert "22 of the 82 results (45 to 66)" in outside
+
+
+def test_options_are_named_as_the_interface_has_them():
+    said = []
+    for interface in (wording.PYTHON, wording.COMMAND, PAGE):
+        with wording.speaking(interface):
+            said.append([wording.option(*own) for own in (("acts_on", "value"), ("family",), ("missing", -99.0))])
+            doubt = warned(fitted(*SKEWED), threshold=4)["misfit"]
+            assert wording.option("family", "empirical") in doubt.advice
+    assert said == [
+        ['acts_on="value"', "family", "missing=-99"],
+        ["--acts-on value", "--family", "--missing -99"],
+        ["“the result” under “acts on”", "“Family”", "“-99” under “missing”"],
+    ]
+    assert doubt.mend.changes == {"family": "empirical"}
+
+
+def test_no_doubt_shows_syntax_on_a_page():
+    with wording.speaking(PAGE):
+        found = [
+            *warned(fitted(np.r_[HBA1C[0], -999], HBA1C[1], direction="lower"), threshold=48, b1=5).values(),
+            *warned(fitted(*SKEWED).replace(fit=None), x=-300, u_m=3).values(),
+            *warned(fitted(*SKEWED), x=0.6).values(),
+            *dx.accuracy(ogtt).notes,
+        ]
+    assert len({own.kind for own in found}) >= 7
+    assert not [own for own in found if re.search(r"--|=|dx\.|\w_\w", own.replace("u_m", ""))]
+
+
+@pytest.mark.parametrize("name", ["normal, unequal SDs, rounded", "lognormal, very skewed", "gamma"])
+def test_few_well_specified_studies_get_any_warning(name):
+    found = alarms(POPULATIONS[name], (30, 50), 250, seed=100)
+    assert max(found["point"], found["axis"]) <= 0.05 * 250
+
+
+def test_the_fit_check_is_anderson_and_darlings():
+    rng = np.random.default_rng(1)
+    for x in rng.gamma(6, size=(150, 80)):
+        n, z = len(x), np.sort(stats.zscore(x, ddof=1))
+        own = -n - np.mean((2 * np.arange(n) + 1) * (stats.norm.logcdf(z) + stats.norm.logsf(z)[::-1]))
+        departs = goodness.departs(dx.Normal(x.mean(), x.std(ddof=1), n), dx.Empirical(x), None)
+        assert departs == (own * (1 + 0.75 / n + 2.25 / n**2) > 1.035)  # D'Agostino and Stephens, table 4.7
+
+
+def test_rounding_and_censoring_are_no_misfit():
+    x = np.random.default_rng(2).normal(np.repeat([6.4, 5.6], 20_000), 0.4).round(1)
+    assert not warned(fitted(x[:20_000], x[20_000:]), threshold=[5.7, 6, 6.5])
+    ill, well = (np.maximum(own, 2.5) for own in SKEWED)
+    assert not warned(fitted(ill, well, family="lognormal", censored=-1 * (np.r_[SKEWED] < 2.5)), threshold=[2, 4])
+
+
+@pytest.mark.parametrize("family", [dx.Normal, dx.LogNormal, dx.Gamma])
+def test_the_checks_curves_are_scipys(family):
+    own = {dx.Normal: stats.norm(4, 2), dx.Gamma: stats.gamma(4)}.get(family)
+    own = own or stats.lognorm(np.sqrt(np.log(1.25)), 0, 4 / np.sqrt(1.25))
+    group, x, z = family(4, 2, 9), np.array([-1, 0.5, 4, 20]), np.array([-4, 0, 3.0])
+    assert_allclose(numpy_curves.below(group, x), own.cdf(x), atol=1e-15)
+    assert_allclose(numpy_curves.log_density(group, x), own.logpdf(x))
+    assert_allclose(numpy_curves.at_scores(group, z), own.ppf(stats.norm.cdf(z)))
+
+
+def test_a_misfit_shows_the_counted_answer():
+    study, (ill, well) = fitted(*SKEWED), SKEWED
+    model = stats.norm(ill.mean(), ill.std(ddof=1)).sf(4)
+    assert (
+        f"Se is {model:.3f} by the model but {np.mean(ill >= 4):.3f} counted"
+        in warned(study, threshold=[4, 400])["misfit"]
+    )
+    assert re.search(
+        r"At 8, the posterior is 0.0\d+ by the model but about 0.[34]\d* counted", warned(study, x=[1, 8])["misfit"]
+    )
+    area = stats.mannwhitneyu(ill, well).statistic / 2400
+    model = stats.norm.cdf((ill.mean() - well.mean()) / np.hypot(ill.std(ddof=1), well.std(ddof=1)))
+    assert f"AUC is {model:.3f} by the model but {area:.3f} counted" in doubts.of_study(study)[0]
+    assert not warned(fitted(*SKEWED, family="lognormal"), threshold=[4, 8])
+    assert not warned(fitted(*SKEWED, transform="log"), x=[4, 8])
+
+
+def test_a_tail_that_disagrees_is_caught_at_its_threshold():
+    study = fitted(spread(stats.norm(4), 200, 3), np.r_[spread(stats.norm(), 1992, 3), np.linspace(3.7, 4, 8)])
+    assert (study.poor_fit, warned(study, threshold=1.5)) == (None, {})
+    assert "Sp is 1.000 by the model but 0.996 counted" in warned(study, threshold=3.6)["misfit"]
+
+
+def test_real_markers_do_not_follow_the_default_family(shared):
+    ca199 = dx.fit(dx.read_groups(shared("studies/wieand_pancreas.csv"), "ca199", "status", 1))
+    assert "AUC is 0.678 by the model but 0.861 counted" in doubts.of_study(ca199)[0]
+    assert "0.013 by the model but about 0.54 counted" in warned(ca199, x=37)["misfit"]
+    assert "assay_breaks_model" in warned(ca199, x=1000, b1=0.05)
+    gamma = with_families(with_families(ca199, ["lognormal"] * 2), ["gamma"] * 2)
+    shape = (gamma.diseased.mean / gamma.diseased.sd) ** 2
+    assert round(stats.gamma(shape, 0, gamma.diseased.mean / shape).sf(37), 2) == 0.78
+    for file, *columns in (("asah", "s100b", "outcome", "Poor"), ("nhanes_fpg_70_80", "fpg_mg_dl", "diabetes", 1)):
+        assert dx.fit(dx.read_groups(shared(f"studies/{file}.csv"), *columns), family="auto").poor_fit
+    pima = dx.fit(dx.read_groups(shared("studies/pima.csv"), "glucose", "diabetes", "pos"))
+    assert warned(pima, x=120)["missing_code"].mend.changes == {"missing": "0"}
+
+
+def test_a_saved_study_remembers_a_poor_fit(tmp_path):
+    study = fitted(*SKEWED)
+    dx.save_study(study, tmp_path / "s.toml")
+    for path in (tmp_path / "s.toml", Path(__file__).parents[1] / "data" / "study_v2_poor_fit.toml"):
+        saved = dx.load_study(path)
+        assert saved.poor_fit == study.poor_fit
+        assert re.search("neither group's results are normal.*counted", warned(saved, threshold=4)["misfit"])
+    assert "nondiseased results are not" in warned(saved.replace(diseased=dx.Normal(9, 3, 40)), x=4)["misfit"]
+    assert not warned(saved.replace(poor_fit=None), threshold=4)
+    dx.save_study(fitted(*HBA1C), tmp_path / "s.toml")
+    assert (tmp_path / "s.toml").read_text().startswith("version = 1")
+
+
+@pytest.mark.parametrize("family", ["normal", "empirical"])
+def test_another_unit_lies_outside_the_data(family):
+    study = fitted(*HBA1C, family=family)
+    assert "results 2.5 and 48 lie outside the observed results (4.5 to 9)" in warned(study, x=[2.5, 6, 48])["outside"]
+    assert list(warned(study, threshold=48)) == ["outside"]
+    assert not warned(study, threshold=[4.4, 9.2])
+    assert ("outside" in warned(study, x=9.2)) == (family == "empirical") != ("extrapolated" in noted(study, x=9.2))
+
+
+def test_a_result_between_distant_groups():
+    apart = dx.Study(dx.Normal(20, 1, 50), dx.Normal(0, 1, 50))
+    assert_allclose(warned(apart, x=np.arange(21.0))["between_groups"].spans, [(4, 16)])
+    assert not warned(apart, threshold=10) | warned(apart, x=[3, 17])
+
+
+def test_the_posterior_turns_back():
+    assert [list(warned(fpg, x=x)) for x in (7, 45, 70, 85, 200)] == [["outside"], ["outside"], ["turns_back"], [], []]
+    x = np.linspace(67, 126, 300)
+    with pytest.warns(dx.DxuncWarning, match="turns back"):
+        result = dx.posterior(fpg, x=x)
+    odds = result["posterior"].value / (1 - result["posterior"].value)
+    assert_allclose(result.warnings[0].spans, [(67, x[np.argmax(odds < 2 * odds.min())])], atol=0.5)
+    mirrored = dx.Study(dx.Normal(-3, 2, 50), dx.Normal(0, 1, 50))
+    assert (list(warned(mirrored, x=3.5)), warned(mirrored, x=-8)) == (["turns_back"], {})
+
+
+CODES = [-999], [9999], [99.9, 999, -9, -9], [0, 0]
+
+
+@pytest.mark.parametrize(
+    ("extra", "kind"), [*((own, "missing_code") for own in CODES), ([650], "stray"), ([0.065], "stray"), ([12.5], None)]
+)
+def test_strays_are_named(extra, kind):
+    found = warned(fitted(np.r_[HBA1C[0], extra], HBA1C[1], family="empirical"), threshold=6.5)
+    assert list(found) == [kind] * bool(kind)
+    assert all(f"{value:g} (position" in found[kind] for value in extra if kind)
+
+
+def test_real_zeros_nines_and_long_tails_are_no_strays():
+    rng = np.random.default_rng(3)
+    for draw in (
+        lambda: rng.poisson(2, 60),
+        lambda: rng.lognormal(3, 2.5, 60).round(),
+        lambda: rng.normal(3, 3, 60).round(),
+    ):
+        assert sum(bool(doubts.strays_among(draw().astype(float))) for _ in range(200)) <= 2
+
+
+def test_a_code_is_named_with_its_row_and_not_blamed_on_the_direction(cli, tmp_path):
+    data = as_file(tmp_path / "d.csv", np.r_[HBA1C[0], -999], HBA1C[1])
+    err = cli("accuracy", *data, "--threshold 6.5 --n 100")[2]
+    assert (err.count("warning"), "-999 (row 22)" in err, "--missing -999" in err) == (1, True, True)
+    assert "warning" not in cli("accuracy", *data, "--threshold 6.5 --missing -999")[2]
+
+
+def test_the_direction_follows_the_tendency_and_not_the_means():
+    ill, well = spread(stats.lognorm(0.5, 0, 2.2), 40, 2), spread(stats.lognorm(2.2, 0, 0.37), 40, 4)
+    assert ill.mean() < well.mean()
+    study = fitted(ill, well, family="lognormal")
+    for own in (study, study.replace(fit=None), study.counted()):
+        assert not warned(own, threshold=1)
+        assert warned(own.replace(direction="lower"), threshold=1)["direction"].mend.changes == {"direction": "higher"}
+    assert not warned(ogtt, diseased_mean=[-1, 3])
+    useless = fitted(HBA1C[1] - 0.05, HBA1C[1])
+    assert (warned(useless, threshold=5.6), "may be chance" in noted(useless, threshold=5.6)["direction"]) == ({}, True)
+
+
+def test_the_assays_size():
+    assert warned(fpg, b1=1.09)["b1"].mend.changes == {"b1": 0.0109}
+    assert warned(fpg, b1=[0.01, 0.1, 1, 5])["b1"].spans == ((1, 5),)
+    assert list(warned(fpg.replace(assay=dx.Assay(50, acts_on="value")))) == ["assay_size"]
+    broken = warned(fpg, u_m=np.arange(11.0))["assay_breaks_model"]
+    assert (broken.axis, broken.spans, 'acts_on="value"' in broken) == ("u_m", ((6, 10),), True)
+    assert warned(fpg, x=[100, 150, 200], b1=0.04)["assay_breaks_model"].spans == ((150, 200),)
+    assert not warned(fpg.replace(assay=dx.Assay(8, acts_on="value")))
+    logs = fitted(*SKEWED, transform="log")
+    assert (warned(logs, x=20, b1=0.3), list(warned(logs, x=20, b1=0.4))) == ({}, ["assay_breaks_model"])
+
+
+def test_one_prevalence_for_a_patient_names_the_other_way():
+    assert "study.replace(prevalence=0.05)" in noted(fpg, x=126, prevalence=0.05)["resplit"]
+    assert not noted(fpg, x=126, prevalence=[0.05, 0.1]) | noted(fpg.replace(prevalence=0.1), x=126, prevalence=0.05)
+
+
+def test_another_family_is_fitted_again_or_doubted():
+    lognormal = fitted(*SKEWED, family="lognormal", unit="U/L", direction="lower")
+    expected = fitted(*SKEWED, family="gamma", unit="U/L", direction="lower")
+    for start in (lognormal, lognormal.counted()):
+        again = with_families(start, ["gamma", "gamma"])
+        assert_allclose([again.diseased.sd, again.nondiseased.sd], [expected.diseased.sd, expected.nondiseased.sd])
+        assert (again.unit, again.direction) == ("U/L", "lower")
+    with pytest.warns(dx.DxuncWarning, match=r"takes over the mean and SD of the diseased group \(CV 1.7\)\."):
+        with_families(lognormal.replace(fit=None), ["gamma", None])
+    with pytest.warns(dx.DxuncWarning, match="takes over"):
+        lognormal.replace(diseased=dx.Gamma(lognormal.diseased.mean, lognormal.diseased.sd, 40))
+    assert with_families(fpg, ["gamma", None]).diseased == dx.Gamma(120.7, 17.7, 154)
+
+
+def test_the_nine_pairs_are_fitted_and_mark_their_own_row():
+    table = dx.tables.posterior(fitted(*SKEWED, family="lognormal"), x=8)
+    with warnings.catch_warnings(action="ignore"):
+        expected = dx.posterior(fitted(*SKEWED, family="gamma"), x=8)["posterior"].value
+    assert_allclose(table.to_frame().value[8], expected)
+    assert re.findall(r"(\w+) +(\w+) +[\d. ]+<- the study's own", repr(table)) == [("lognormal", "lognormal")]
+    assert table.to_html().count("study&#x27;s own") == 1
+    with pytest.raises(ValueError, match="empirical study has none"):
+        dx.tables.posterior(fitted(*SKEWED, family="empirical"), x=8)
+
+
+def test_censored_results_that_a_threshold_leaves_open():
+    study = fitted([3, 5, 8, 9], [2, 2, 1, 3, 4], censored=[0, 0, 0, 1, -1, -1, 0, 0, 0], family="empirical")
+    doubt = warned(study, threshold=[1, 1.5, 2, 4])["undecided"]
+    assert ("2 nondiseased censored results" in doubt, doubt.spans) == (True, ((1, 1.5),))
+    assert not warned(study, threshold=[2, 9])
+
+
+def test_a_short_scale():
+    study = fitted(np.repeat([1, 2, 3], 6), np.repeat([0, 1, 2], 8), family="empirical", assay=dx.Assay(0.2))
+    with pytest.warns(dx.DxuncWarning, match=r"1.5 lies off the study's scale \(0, 1, 2, 3\)") as caught:
+        result = dx.posterior(study, x=[1, 1.5, 3])
+    assert (len(caught), [own.kind for own in result.notes]) == (1, ["empty_cell", "assay_left_out"])
+    assert not noted(study.replace(assay=None), x=1)
+
+
+def test_an_empty_cell_prints_by_its_interval():
+    result = dx.accuracy(dx.from_counts(tp=20, fp=0, fn=3, tn=30))
+    assert repr(result["Sp"]) == "Sp = 1.000, u = 0, 95 % interval 0.886 to 1.000"
+    assert repr(result["LR+"]) == "LR+ = inf, u = inf, 95 % interval 7.6 to inf"
+    assert (result.warnings, [own.kind for own in result.notes]) == ((), ["empty_cell"])
+    for table in (dx.tables.budget(result), dx.tables.dominant(result)):
+        assert "Sp, PPV, DOR, LR+ is 0, infinite or undefined" in table.notes[-1]
+        assert not table.to_frame().isna().any(axis=None)
+    assert dx.tables.counted(result.study).rows[1] == ["Sp", "1.000", "0.886", "1.000", "30", "30"]
+
+
+def test_a_missing_result_blanks_only_its_patient():
+    whole = dx.posterior(fpg, x=[100, 126])["posterior"]
+    for x in ([100, np.nan, 126], np.ma.array([100, 7, 126], mask=[0, 1, 0]), pd.array([100, None, 126], "Int64")):
+        result = dx.posterior(fpg, x=x)
+        assert_array_equal(result["posterior"].upper, [whole.upper[0], np.nan, whole.upper[1]])
+        assert result.to_frame().drop(columns="measure").isna().all(axis=1).tolist() == [False, True, False]
+        assert "1 of the 3 results are missing" in result.notes[0]
+    budget = result["posterior"].budget()
+    assert_array_equal(budget.dropna().contribution, whole.budget().contribution)
+    assert np.isnan(dx.posterior(fpg, x=[np.nan, np.nan])["posterior"].lower).all()
+    with pytest.raises(ValueError, match="x must be finite"):
+        dx.posterior(fpg, x=np.nan)
+
+
+def test_one_point_rounds_and_is_still_an_array():
+    estimate = dx.posterior(fpg)["posterior"]
+    value = estimate.value
+    assert (round(value, 2), round(estimate.upper), round(estimate.relative_combined, 1)) == (0.49, 1, 0.3)
+    assert (isinstance(value, np.ndarray), value.shape, value.flags.writeable) == (True, (), False)
+    assert {type(own) for own in (value * 2, value[()], np.exp(value), value.sum())} == {np.float64}
+    assert (type(value + np.ones(2)), repr(value)[:10], f"{value:.2f}") == (np.ndarray, "array(0.49", "0.49")
+    assert pickle.loads(pickle.dumps(value)) == dx.Normal(value, 1, 5).mean == pd.DataFrame({"a": [1], "b": value}).b[0]
+
+
+def test_the_command_takes_words_and_per_cent(cli):
+    expected = cli("accuracy --example fpg --measure Se,LR+ --b1 0.02")
+    assert cli("accuracy --example fpg --measure Sensitivity,positive_likelihood_ratio --cv 2%") == expected
+    assert cli("posterior --example fpg --result 110") == cli("posterior --example fpg --x 110")
+    assert dx.accuracy(fpg)["specificity"].measure.name == "Sp"
+    for flags, words in (("--cv 1.1", "1.1%"), ("--cv 1,1%", "with a point"), ("--cv 1% --b1 0.01", "not allowed")):
+        code, _, err = cli("accuracy --example fpg", flags)
+        assert (code, words in err) == (2, True)
+    assert "--b1 0.05 or --cv 5%" in cli("accuracy --example fpg --b1 5")[2]
+
+
+def test_a_decimal_comma_in_a_list_gets_a_note(cli):
+    assert "If you meant 2.5, write it with a point" in cli("accuracy --example ogtt --threshold 2,5")[2]
+    assert "point" not in cli("accuracy --example fpg --threshold 100,126")[2]
+
+
+def test_an_empirical_study_is_saved_and_fitted_later(cli, tmp_path):
+    data, path = as_file(tmp_path / "d.csv", *SKEWED), tmp_path / "s.toml"
+    code, out, err = cli("fit", *data, "--family empirical --threshold 8 -o", path)
+    assert (code, "holds the results themselves" in err) == (0, True)
+    assert re.search(rf"diseased +empirical +40 +0 (.|\n)*Se .* {np.sum(SKEWED[0] >= 8)} +40", out)
+    ask = "--family lognormal --threshold 8 --format csv"
+    saved, direct = (cli("accuracy", *start, ask)[1].splitlines()[1].split(",") for start in ([path], data))
+    assert_allclose(np.array(saved[1:], float), np.array(direct[1:], float))

@@ -1,0 +1,202 @@
+"""Workbooks as the sheet shows them, and the size limits."""
+
+import datetime
+import io
+import sys
+import zipfile
+
+import openpyxl
+import pandas as pd
+import pyreadstat
+import pytest
+import reader_limits
+import xlwt
+from odf.opendocument import OpenDocumentSpreadsheet
+from odf.table import CoveredTableCell, Table, TableCell, TableRow
+from odf.text import P
+
+import dxunc as dx
+from dxunc.reading import source
+
+# A cell is a value, or a value with its number format and the text that the format makes of it.
+PLAIN = [["id", "v", "d"], *([i, 5.5 + i, int(i < 2)] for i in range(4))]
+
+
+def xlsx(rows, merged=(), hidden=()):
+    book, file = openpyxl.Workbook(), io.BytesIO()
+    for i, row in enumerate(rows, 1):
+        for j, cell in enumerate(row, 1):
+            value, code, _ = cell if isinstance(cell, tuple) else (cell, "General", "")
+            book.active.cell(i, j, value).number_format = code
+    for first, last, j in merged:
+        book.active.merge_cells(start_row=first + 1, end_row=last + 1, start_column=j + 1, end_column=j + 1)
+    for i in hidden:
+        book.active.row_dimensions[i + 1].hidden = True
+    book.save(file)
+    return file.getvalue()
+
+
+def xls(rows, merged=(), hidden=()):
+    book, file = xlwt.Workbook(), io.BytesIO()
+    sheet = book.add_sheet("a", cell_overwrite_ok=True)
+    for i, row in enumerate(rows):
+        for j, cell in enumerate(row):
+            value, code, _ = cell if isinstance(cell, tuple) else (cell, "General", "")
+            if str(value).startswith("#"):
+                sheet.row(i).set_cell_error(j, value)
+            else:
+                sheet.write(i, j, value, xlwt.easyxf(num_format_str=code))
+    for first, last, j in merged:
+        sheet.write_merge(first, last, j, j, rows[first][j])
+    for i in hidden:
+        sheet.row(i).hidden = True
+    book.save(file)
+    return file.getvalue()
+
+
+def ods(rows, merged=(), hidden=()):
+    book, sheet, file = OpenDocumentSpreadsheet(), Table(name="a"), io.BytesIO()
+    spans = {(first, j): last + 1 - first for first, last, j in merged}
+    covered = {(i, j) for first, last, j in merged for i in range(first + 1, last + 1)}
+    for i, row in enumerate(rows):
+        sheet.addElement(line := TableRow(visibility="collapse" if i in hidden else "visible"))
+        for j, cell in enumerate(row):
+            value, code, shown = cell if isinstance(cell, tuple) else (cell, "", str(cell))
+            kind = {"valuetype": "percentage" if "%" in code else "float", "value": value}
+            if isinstance(value, str):
+                kind = {"formula": f"of:{value}"} if value.startswith("=") else {"valuetype": "string"}
+            own = CoveredTableCell() if (i, j) in covered else TableCell(numberrowsspanned=spans.get((i, j), 1), **kind)
+            if "formula" not in kind:
+                own.addElement(P(text=shown))
+            line.addElement(own)
+        line.addElement(TableCell(numbercolumnsrepeated=16_000))
+    sheet.addElement(rest := TableRow(numberrowsrepeated=1_048_000))
+    rest.addElement(TableCell(numbercolumnsrepeated=16_384))
+    book.spreadsheet.addElement(sheet)
+    book.write(file)
+    return file.getvalue()
+
+
+def changed(**cells):
+    """The plain table with some cells replaced, each named by its column and row, such as v3."""
+    rows = [list(row) for row in PLAIN]
+    for name, cell in cells.items():
+        rows[int(name[-1]) - 1][PLAIN[0].index(name[:-1])] = cell
+    return rows
+
+
+def read(content, **options):
+    return dx.read_groups(io.BytesIO(content), "v", "d", 1, **options)
+
+
+every_format = pytest.mark.parametrize("write", [xlsx, xls, ods])
+
+
+@every_format
+def test_per_cent_formats(write):
+    rows = [
+        ["v", "d", "cv"],
+        *([(v / 100, "0.0%", f"{v}%"), v > 6, (v / 200, "0%", "3%")] for v in (6.5, 7.1, 5.7, 2.9)),
+    ]
+    groups = read(write([[int(c) if isinstance(c, bool) else c for c in row] for row in rows]), where="cv>2")
+    assert (list(groups.diseased.values), list(groups.nondiseased.values), groups.unit) == ([6.5, 7.1], [5.7], "%")
+
+
+@every_format
+def test_a_format_may_censor(write):
+    cells = {
+        "v2": (0.6, '"<"0.0', "<0.6"),
+        "v3": (0.21, '[<0.6]"<0.6";0.0', "<0.6"),
+        "v4": (7.5, '[<0.6]"<0.6";0.0', "7.5"),
+    }
+    groups = read(write(changed(**cells, v5=(90, r"\>0", ">90"))))
+    assert (list(groups.diseased.below), list(groups.nondiseased.measured)) == ([0.6, 0.6], [7.5])
+    assert list(groups.nondiseased.above) == [90]
+
+
+@every_format
+def test_a_merged_label_names_each_row_and_a_merged_result_counts_once(write):
+    groups = read(write(PLAIN, merged=[(1, 2, 2), (3, 4, 2)]))
+    assert (list(groups.diseased.values), list(groups.nondiseased.values)) == ([5.5, 6.5], [7.5, 8.5])
+    groups = read(write(PLAIN, merged=[(1, 2, 1)]))
+    assert (list(groups.diseased.values), "is one result" in groups.notes[1]) == ([5.5], True)
+
+
+@every_format
+def test_a_header_of_merged_cells(write):
+    rows = [
+        ["v", "d", "Kit A", "", "Kit B", ""],
+        ["", "", *["Area", "Conc"] * 2],
+        *([i, i % 2, 0, 0, 0, 7 + i] for i in range(3)),
+    ]
+    content = write(rows, merged=[(0, 1, 0), (0, 1, 1)])
+    assert list(read(content).nondiseased.values) == [0, 2]
+    assert list(dx.read_groups(io.BytesIO(content), "Kit B Conc", "d", 1).nondiseased.values) == [7, 9]
+
+
+@every_format
+def test_hidden_rows_get_a_note(write):
+    assert "hidden rows, and they were used: row 3" in read(write(PLAIN, hidden=[2])).notes[1]
+
+
+@every_format
+def test_errors_matter_only_in_columns_that_are_read(write):
+    for cell in ("v3", "d3"):
+        with pytest.raises(ValueError, match=r"errors: '#DIV/0!' in row 3"):
+            read(write(changed(**{cell: "#DIV/0!"})))
+    assert read(write(changed(id2="#REF!", id3=(12345678901234, "yyyy-mm-dd", "###")))).origin.rows_used == 4
+
+
+def test_formulas_that_were_never_computed():
+    stored_zero = io.BytesIO()
+    with zipfile.ZipFile(io.BytesIO(xlsx(changed(v3="=A3*2")))) as old, zipfile.ZipFile(stored_zero, "w") as new:
+        for name in old.namelist():
+            new.writestr(name, old.read(name).replace(b"</f><v />", b"</f><v>0</v>"))
+    for content in (xlsx(changed(v3="=A3*2")), ods(changed(v3="=A3*2")), stored_zero.getvalue()):
+        with pytest.raises(ValueError, match=r"never computed: .*=A3\*2' in row 3"):
+            read(content)
+
+
+def test_dates_and_far_formatted_cells():
+    book = openpyxl.load_workbook(io.BytesIO(xlsx(changed(id2=(datetime.date(2024, 3, 1), "dd.mm.yyyy", "")))))
+    book.active["XFD1048576"].number_format, book.active["XFD2"] = "0.0", "a stray note"
+    book.save(file := io.BytesIO())
+    assert read(file.getvalue()).origin.rows_used == 4
+    assert list(dx.read_table(io.BytesIO(file.getvalue()), ["v"], where="id=2024-03-01").numbers("v")) == [5.5]
+
+
+def test_a_value_label_names_all_its_codes(tmp_path):
+    frame = pd.DataFrame({"v": range(8), "d": [1, 2, 3, 4] * 2, "site": [1, 2, 3, 3, 1, 2, 1, 2]})
+    labels = {"site": {1: "Clinic", 2: "Clinic", 3: "Ward"}, "d": {1: "Yes", 2: "Yes", 3: "No", 4: "No"}}
+    pyreadstat.write_sav(frame, tmp_path / "a.sav", variable_value_labels=labels)
+    groups = dx.read_groups(tmp_path / "a.sav", "v", "d", "yes", where="site=Clinic")
+    assert (list(groups.diseased.values), list(groups.nondiseased.values)) == ([0, 1, 4, 5], [6, 7])
+
+
+linux = pytest.mark.skipif(sys.platform != "linux", reason="the memory cap needs Linux")
+
+
+@linux
+def test_memory_within_the_limit(tmp_path):
+    """A fortieth of each limit, in a fortieth of 4 GiB. benchmarks/reader_limits.py reads the full sizes."""
+    kinds = ("text", "flagged", "html", "xlsx", "ods", "repeated_ods", "stata")
+    written = [reader_limits.WRITERS[kind](tmp_path / f"{kind}.xlsx", 1 / 40) for kind in kinds]
+    read = reader_limits.read_capped([tmp_path / f"{kind}.xlsx" for kind in kinds], reader_limits.CAP / 40)
+    assert [rows for rows, _, _ in read] == written
+
+
+@linux
+def test_past_the_limit_a_refusal_needs_little_memory(tmp_path):
+    reader_limits.repeated_ods(tmp_path / "rows.ods", 100)
+    (tmp_path / "rows.csv").write_bytes(b"v,d\n" + b"1,0\n" * (source.MOST_ROWS + 1000))
+    (tmp_path / "page.xls").write_bytes(b"<table>" + b"<tr><td>1" * (source.MOST_SLOW_BYTES // 8))
+    (tmp_path / "old.xls").write_bytes(b"\xd0\xcf\x11\xe0" + bytes(8 * source.MOST_SHEET_CELLS))
+    with (
+        zipfile.ZipFile(io.BytesIO(xlsx(PLAIN))) as old,
+        zipfile.ZipFile(tmp_path / "cells.xlsx", "w", zipfile.ZIP_DEFLATED, compresslevel=1) as new,
+    ):
+        many = b"<c><v>1</v></c>" * int(1.3 * source.MOST_SHEET_CELLS) + b"</row>"
+        for name in old.namelist():
+            new.writestr(name, old.read(name).replace(b"</row>", many, 1))
+    for refusal, _, _ in reader_limits.read_capped(sorted(tmp_path.iterdir()), 2**28):
+        assert "past the size limit" in refusal
