@@ -18,9 +18,9 @@ from dxunc.grid.axes import make_grid
 from dxunc.grid.evaluate import on_grid
 from dxunc.grid.kernel import Task
 from dxunc.model.arguments import ARGUMENT_TYPES
+from dxunc.model.axes import POSITION
 from dxunc.model.families import FAMILIES
 from dxunc.model.pipeline import budget as budgets
-from dxunc.model.setting import POSITION
 from dxunc.model.study import GROUPS, Study, reused_moments
 from dxunc.results import describe
 from dxunc.results.request import Request

@@ -179,7 +179,7 @@ def comma_notes(arguments: Namespace, *names: str) -> list[str]:
 
 def axes(arguments: Namespace) -> dict[str, Any]:
     """The grid that --threshold, --x and --axis describe, in that order."""
-    from dxunc.model.setting import POSITION, STUDY_AXES
+    from dxunc.model.axes import POSITION, STUDY_AXES
 
     found = {name: values(name, text) for name, text in given(arguments, "threshold", "x").items()}
     for text in arguments.axis:

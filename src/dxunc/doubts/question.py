@@ -13,7 +13,7 @@ from dxunc.checks import Floats
 from dxunc.doubts.observed import Observed, observed
 from dxunc.doubts.shape import Shape, shape_of
 from dxunc.grid.axes import Grid
-from dxunc.model.setting import POSITION
+from dxunc.model.axes import POSITION
 from dxunc.model.study import GROUPS, Prevalence, Study
 from dxunc.results.describe import with_unit
 from dxunc.text.doubt import Doubt, Mend, Span

@@ -12,11 +12,11 @@ import numpy as np
 from dxunc import checks
 from dxunc.checks import Floats
 from dxunc.grid.fingerprint import OwnFamilies
-from dxunc.model.assay import U_REMEDY
 from dxunc.model.attributes import is_traced
-from dxunc.model.distribution import SIZE_REMEDY
-from dxunc.model.setting import POSITION, Setting, check_names, resolve
-from dxunc.model.study import GROUPS, Study, not_for_a_table
+from dxunc.model.axes import POSITION, check_imprecision, check_names, check_values
+from dxunc.model.parameters import ParameterError
+from dxunc.model.setting import Setting, resolve
+from dxunc.model.study import GROUPS, Study
 
 Region = tuple[slice, ...]
 _NO_FAMILIES = OwnFamilies(())
@@ -31,6 +31,7 @@ class Grid:
     fixed: Mapping[str, float]
     axes: Mapping[str, Floats]
     families: OwnFamilies = _NO_FAMILIES
+    parameters: Mapping[str, ParameterError | None] | None = None  # the names that are for the measures, with errors
 
     @property
     def shape(self) -> tuple[int, ...]:
@@ -42,7 +43,7 @@ class Grid:
 
     def setting(self) -> Setting:
         axes = dict(zip(self.axes, np.ix_(*self.axes.values()), strict=True))
-        return self.families.hold(resolve(self.study, {**self.fixed, **axes}, self.verb))
+        return self.families.hold(resolve(self.study, {**self.fixed, **axes}, self.verb, self.parameters))
 
     def part(self, region: Region) -> "Grid":
         """The block of the grid that the slices select."""
@@ -58,17 +59,19 @@ class Grid:
         return f"{' x '.join(f'{n:,}' for n in self.shape)} grid ({self.size:,} points)"
 
 
-def make_grid(verb: str, study: Study, given: Mapping[str, Any]) -> Grid:
+def make_grid(
+    verb: str, study: Study, given: Mapping[str, Any], parameters: Mapping[str, ParameterError | None] | None = None
+) -> Grid:
     """Check a call's overrides. A 1-D array is an axis; a scalar replaces the study's value."""
     if not isinstance(study, Study):
         raise TypeError(f"study must be a dx.Study, but is {checks.short_repr(study)}. Try dx.examples.ogtt.")
     given = {name: value for name, value in given.items() if value is not None}
     if any(map(is_traced, [*given.values(), *jax.tree.leaves(study)])):
         raise TypeError(f"dx.{verb} returns NumPy arrays. Inside jit, vmap or grad use dx.pure.{verb}.")
-    check_names(verb, study, given)
+    check_names(verb, study, given, parameters or ())
     fixed, axes = {}, {}
     for name, value in given.items():
-        array = _checked(study, name, value)
+        array = check_values(study, name, value)
         if array.ndim > 1 or array.size == 0:
             raise ValueError(f"{name} must be a number or a non-empty 1-D array, but has shape {array.shape}.")
         if array.ndim:
@@ -76,32 +79,14 @@ def make_grid(verb: str, study: Study, given: Mapping[str, Any]) -> Grid:
         else:
             fixed[name] = float(array)
     if POSITION[verb] not in given:
-        fixed[POSITION[verb]] = float(_checked(study, POSITION[verb], study.threshold))
-    grid = Grid(verb, study, fixed, axes, OwnFamilies((study.diseased, study.nondiseased)))
+        fixed[POSITION[verb]] = float(check_values(study, POSITION[verb], study.threshold))
+    grid = Grid(verb, study, fixed, axes, OwnFamilies((study.diseased, study.nondiseased)), parameters)
     if "n" in given or "prevalence" in given:
         _check_group_sizes(grid)
+    if study.assay is not None and study.assay.acts_on == "each":
+        corners = grid.corners()
+        check_imprecision(study, {**fixed, **dict(zip(axes, np.ix_(*corners.axes.values()), strict=True))})
     return grid
-
-
-def _checked(study: Study, name: str, value: object) -> Floats:
-    group, _, field = name.rpartition("_")
-    if name == "prevalence":
-        return checks.probability(name, value)
-    if name in ("u_m", "b0", "b1"):
-        return checks.in_range(name, value, least=0, remedy=U_REMEDY)
-    if field == "n":
-        return checks.in_range(name, value, least=2, remedy=SIZE_REMEDY)
-    if field == "sd":
-        return checks.in_range(name, value, above=0)
-    if study.is_table and name == "threshold" and np.any(checks.numbers(name, value) != 1):
-        raise ValueError(not_for_a_table(name))
-    if study.is_table and name == "x" and not np.isin(checks.numbers(name, value), (0, 1)).all():
-        raise ValueError(f"x is {checks.short_repr(value)}, but a 2 x 2 table has only 1 (positive) and 0 (negative).")
-    if field == "mean":
-        getattr(study, group).check_mean(name, value)
-    elif study.transform is not None:
-        return checks.in_range(name, value, above=0, remedy="The study's transform takes only positive results.")
-    return checks.in_range(name, value)
 
 
 def _check_group_sizes(grid: Grid) -> None:

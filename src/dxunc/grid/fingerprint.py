@@ -15,10 +15,12 @@ from jax.tree_util import PyTreeDef
 from jaxtyping import PyTree
 
 from dxunc.grid.program import Program
-from dxunc.model.arguments import ARGUMENT_TYPES, example
+from dxunc.model.arguments import ARGUMENT_TYPES, example, parameters_of
 from dxunc.model.attributes import replace
+from dxunc.model.axes import POSITION
 from dxunc.model.distribution import Distribution
-from dxunc.model.measures import BUILT_IN, Function, Measure
+from dxunc.model.measures import Function, Measure, is_built_in
+from dxunc.model.parameters import Parameters
 
 T = TypeVar("T")
 _USE_JAX = "Write it with jax.numpy in place of math or numpy, and jnp.where in place of if."
@@ -45,7 +47,7 @@ class Selection:
     @classmethod
     def of(cls, verb: str, measures: Sequence[Measure]) -> "Selection":
         fixed = tuple(own if is_built_in(verb, own) else _fixed_measure(verb, own) for own in measures)
-        keys = tuple(m.name if is_built_in(verb, m) else (m.function, m.complement, m.bounds, m.logit) for m in fixed)
+        keys = tuple(m.name if is_built_in(verb, m) else _key(m) for m in fixed)
         return cls(verb, keys, fixed, tuple(measures))
 
     def split(self) -> list["Selection"]:
@@ -65,8 +67,21 @@ class Selection:
         return Selection.of, (self.verb, self.given)
 
 
-def is_built_in(verb: str, measure: Measure) -> bool:
-    return BUILT_IN[verb].get(measure.name) is measure
+class _MeasureProgram(Program):
+    """A measure's program, which picks its own parameters out of p."""
+
+    @property
+    def parameter_names(self) -> tuple[str, ...]:
+        return tuple(self.example[0].parameters.values)
+
+    def __call__(self, *arguments: PyTree) -> PyTree:
+        (p,) = arguments
+        return super().__call__(replace(p, parameters=Parameters(p.parameters.only(self.parameter_names).values)))
+
+
+def _key(measure: Measure) -> Hashable:
+    names = parameters_of(measure.function), parameters_of(measure.complement)
+    return measure.function, measure.complement, measure.bounds, measure.logit, names
 
 
 def _fixed_measure(verb: str, measure: Measure) -> Measure:
@@ -76,11 +91,11 @@ def _fixed_measure(verb: str, measure: Measure) -> Measure:
 
 
 def _trace_measure(verb: str, name: str, function: Function) -> Program:
-    p = example(ARGUMENT_TYPES[verb])
+    p = example(ARGUMENT_TYPES[verb], parameters_of(function))
     try:
-        program = function if isinstance(function, Program) else Program(function, p)
+        program = function if isinstance(function, Program) else _MeasureProgram(function, p)
     except AttributeError as error:
-        fields = ", ".join(f"p.{field}" for field in vars(p))
+        fields = ", ".join(f"p.{field}" for field in (*vars(p), POSITION[verb]) if field != "parameters")
         raise TypeError(f"The measure {name!r} failed: {error}. For dx.{verb}, p has {fields}.") from error
     except jax.errors.JAXTypeError as error:
         raise TypeError(f"JAX cannot differentiate the measure {name!r}. {_USE_JAX}") from error

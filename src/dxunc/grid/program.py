@@ -1,6 +1,7 @@
 """A user's function as it is at one moment: traced, and known by all that it computes."""
 
 import hashlib
+import itertools
 import re
 from collections.abc import Callable, Iterator
 from functools import partial
@@ -8,10 +9,12 @@ from functools import partial
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jax.extend.core import ClosedJaxpr, Jaxpr, Literal, jaxpr_as_fun
+from jax.extend.core import ClosedJaxpr, Jaxpr, Literal, Primitive, jaxpr_as_fun
 from jaxtyping import PyTree
 
 _ORDERS = 3  # calibrated limits of a best threshold differentiate a group three times
+_REMEMBERING = ("cond", "while", "scan", "checkpoint", "remat", "remat2")
+_TRACE_NUMBER, _NUMBERS = jax.make_user_context(0), itertools.count(1)
 
 
 class Program:
@@ -23,11 +26,10 @@ class Program:
     """
 
     def __init__(self, function: Callable[..., PyTree], *example: PyTree) -> None:
-        self.function, self._example = function, example
+        self.function, self.example = function, example
         scalars = jax.tree.map(lambda _: np.float64(0), example)
         with jax.enable_x64(True):
-            # JAX remembers the trace of a function that it has seen, so it is shown a new one.
-            traced, shapes = jax.make_jaxpr(partial(function), return_shape=True)(*scalars)
+            traced, shapes = _trace_anew(function, scalars)
             self._traced = traced.replace(consts=[_copy(constant) for constant in traced.consts])
             self._traces = list(_with_derivatives(self._traced))
         self.shapes: PyTree[jax.ShapeDtypeStruct] = shapes
@@ -48,7 +50,20 @@ class Program:
         return hash(self._key)
 
     def __reduce__(self) -> tuple[type["Program"], tuple[object, ...]]:
-        return Program, (self.function, *self._example)
+        return type(self), (self.function, *self.example)
+
+
+def _trace_anew(function: Callable[..., PyTree], arguments: tuple[PyTree, ...]) -> tuple[ClosedJaxpr, PyTree]:
+    """The function's trace as it computes at this moment, and the shapes of its outputs.
+
+    JAX remembers the trace of a function that it has seen, so it is shown a new one. It also remembers the named
+    functions in a branch, a loop or a checkpoint, and forgets those only in a context that it has not seen.
+    """
+    traced, shapes = jax.make_jaxpr(partial(function), return_shape=True)(*arguments)
+    if not any(isinstance(part, Primitive) and part.name in _REMEMBERING for part in _parts(traced)):
+        return traced, shapes
+    with _TRACE_NUMBER(next(_NUMBERS)):
+        return jax.make_jaxpr(partial(function), return_shape=True)(*arguments)
 
 
 def printed(traced: ClosedJaxpr) -> bytes:

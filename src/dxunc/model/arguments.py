@@ -4,8 +4,9 @@ Each group enters a measure through one number, its summary. Uncertainty is carr
 summaries once, and from there to every measure.
 """
 
-from collections.abc import Callable
-from typing import ClassVar, Self, cast
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import dataclass
+from typing import Any, ClassVar, Self, cast
 
 import equinox as eqx
 import jax.numpy as jnp
@@ -13,8 +14,19 @@ from jax import Array
 
 from dxunc.model.attributes import replace
 from dxunc.model.distribution import Distribution
+from dxunc.model.parameters import PREFIX, Parameters
 from dxunc.propagation.autodiff import Real, leaves_used, pointwise
 from dxunc.propagation.normal import normal_pdf, normal_score
+
+
+class PositionNeededError(AttributeError):
+    """A measure read the threshold or result, which p holds only for the measures that do."""
+
+
+def _position(parameters: Parameters, name: str) -> Array:
+    if name not in parameters.values:
+        raise PositionNeededError(f"p.{name} is not known here")
+    return cast(Array, parameters.values[name])
 
 
 class Rates(eqx.Module):
@@ -25,6 +37,7 @@ class Rates(eqx.Module):
     sp: Array
     fpr: Array
     prevalence: Array
+    parameters: Parameters = eqx.field(default_factory=Parameters, repr=False)
 
     moves: ClassVar[dict[str, dict[str, int]]] = {
         "diseased": {"se": 1, "fnr": -1},
@@ -55,7 +68,12 @@ class Rates(eqx.Module):
 
     @classmethod
     def of(cls, diseased: tuple[Real, ...], nondiseased: tuple[Real, ...], prevalence: Real) -> Self:
-        return cls(*cast(list[Array], [diseased[0], diseased[1], nondiseased[1], nondiseased[0], prevalence]))
+        return cls(*cast(list[Any], [diseased[0], diseased[1], nondiseased[1], nondiseased[0], prevalence]))
+
+    @property
+    def threshold(self) -> Array:
+        """The threshold, as it was given."""
+        return _position(self.parameters, "threshold")
 
     @property
     def tp(self) -> Array:
@@ -84,6 +102,7 @@ class Evidence(eqx.Module):
     log_density_diseased: Array
     log_density_nondiseased: Array
     prevalence: Array
+    parameters: Parameters = eqx.field(default_factory=Parameters, repr=False)
 
     moves: ClassVar[dict[str, dict[str, int]]] = {
         "diseased": {"log_density_diseased": 1},
@@ -101,7 +120,12 @@ class Evidence(eqx.Module):
 
     @classmethod
     def of(cls, diseased: tuple[Real, ...], nondiseased: tuple[Real, ...], prevalence: Real) -> Self:
-        return cls(*cast(list[Array], [diseased[0], nondiseased[0], prevalence]))
+        return cls(*cast(list[Any], [diseased[0], nondiseased[0], prevalence]))
+
+    @property
+    def x(self) -> Array:
+        """The result, as it was given."""
+        return _position(self.parameters, "x")
 
     @property
     def log_likelihood_ratio(self) -> Array:
@@ -121,16 +145,56 @@ Function = Callable[..., Real]
 ARGUMENT_TYPES: dict[str, ArgumentType] = {"accuracy": Rates, "posterior": Evidence}
 
 
-def example(p_type: ArgumentType) -> Argument:
+@dataclass(frozen=True)
+class WithParameters:
+    """A measure's function of p and `keywords`, as a function of p alone. `position` is set if it reads that from p."""
+
+    function: Function
+    keywords: tuple[str, ...]
+    position: str | None = None
+
+    @property
+    def names(self) -> tuple[str, ...]:
+        """What p must hold for it."""
+        return self.keywords if self.position is None else (*self.keywords, self.position)
+
+    def __call__(self, p: Argument, **given: Real) -> Real:
+        return self.function(p, **{name: given.get(name, p.parameters.values.get(name)) for name in self.keywords})
+
+
+def parameters_of(function: Function | None) -> tuple[str, ...]:
+    """The names that p must hold for a measure's function, or for its traced program."""
+    return function.names if isinstance(function, WithParameters) else getattr(function, "parameter_names", ())
+
+
+def example(p_type: ArgumentType, parameters: Iterable[str] = ()) -> Argument:
     """An instance to trace a measure with."""
-    return p_type.of((0.5, 0.5), (0.5, 0.5), 0.5)
+    return replace(p_type.of((0.5, 0.5), (0.5, 0.5), 0.5), parameters=Parameters(dict.fromkeys(parameters, 0.5)))
 
 
 def unused_fields(function: Function, p_type: ArgumentType) -> dict[str, float]:
     """Constants for the fields that a function does not read, so that it does not take on their axes."""
-    return {field: 0.5 for field, used in vars(leaves_used(function, example(p_type))).items() if not used}
+    used = leaves_used(function, example(p_type, parameters_of(function)))
+    return {field: 0.5 for field, own in vars(used).items() if own is False}
 
 
-def evaluate(function: Function, p_type: ArgumentType, p: Argument) -> Array:
-    """A function of p at every point, with only the axes of the fields that it reads."""
-    return jnp.asarray(pointwise(function, replace(p, **unused_fields(function, p_type))), float)
+def narrowed(function: Function, p: Argument, unused: Mapping[str, float] | None = None) -> Argument:
+    """p with only what the function reads."""
+    unused = unused_fields(function, type(p)) if unused is None else unused
+    return replace(p, parameters=p.parameters.only(parameters_of(function)), **unused)
+
+
+def stepped(p: Argument, steps: Mapping[str, Array]) -> Argument:
+    """p after each named summary or parameter has taken a step."""
+    fields = {
+        field: getattr(p, field) + sign * step
+        for name, step in steps.items()
+        for field, sign in p.moves.get(name, {}).items()
+    }
+    values = {name: own + steps[PREFIX + name] for name, own in p.parameters.values.items() if PREFIX + name in steps}
+    return replace(p, parameters=p.parameters.replace(values), **fields)
+
+
+def evaluate(function: Function, p: Argument) -> Array:
+    """A function of p at every point, with only the axes of what it reads."""
+    return jnp.asarray(pointwise(function, narrowed(function, p)), float)

@@ -14,7 +14,7 @@ import jax.numpy as jnp
 from jax import Array
 
 from dxunc import checks
-from dxunc.model.arguments import Argument, Evidence, Function, Rates
+from dxunc.model.arguments import Argument, Evidence, Function, Rates, WithParameters
 from dxunc.propagation.autodiff import Real, hypot
 
 UNIT, SIGNED, RATIO = (0.0, 1.0), (-1.0, 1.0), (0.0, math.inf)
@@ -24,6 +24,7 @@ UNIT, SIGNED, RATIO = (0.0, 1.0), (-1.0, 1.0), (0.0, math.inf)
 class Measure:
     """A function of `Rates` (or of `Evidence`, for `dx.posterior`) with a name, a label and bounds.
 
+    The function's further arguments are its parameters, which a call gives by name.
     The published interval is clipped to the bounds; the calibrated one takes its scale from them,
     logit instead of probit if `logit` is set. `complement` may give the upper bound less the value,
     for a measure that comes too close to that bound to subtract.
@@ -51,17 +52,21 @@ class Measure:
         for field, value in (("name", name), ("label", self.label or name), ("bounds", bounds)):
             object.__setattr__(self, field, value)
 
-    def __call__(self, p: Argument) -> Real:
-        return self.function(p)
+    def __call__(self, p: Argument, **parameters: Real) -> Real:
+        return self.function(p, **parameters)
 
     def __reduce_ex__(self, protocol: SupportsIndex) -> str | tuple[object, ...]:
         """A built-in measure pickles by its name, so that results can cross between processes."""
-        built_in = any(known.get(self.name) is self for known in BUILT_IN.values())
+        built_in = any(is_built_in(verb, self) for verb in KNOWN)
         return (_built_in, (self.name,)) if built_in else super().__reduce_ex__(protocol)
 
 
 def _built_in(name: str) -> Measure:
-    return BUILT_IN[verb_of(name)][name]
+    return KNOWN[verb_of(name)][name]
+
+
+def is_built_in(verb: str, measure: Measure) -> bool:
+    return KNOWN[verb].get(measure.name) is measure
 
 
 def share(part: Array, rest: Array) -> Array:
@@ -105,6 +110,11 @@ def _pabak(p: Rates) -> Array:
     return _youden(p) + (2 * p.prevalence - 1) * jnp.where(p.se > p.fpr, p.fpr - p.fnr, p.se - p.sp)
 
 
+def _net_benefit(p: Rates, risk: Array) -> Array:
+    """True positives per person, less the false ones weighed by the odds of the risk at which one would treat."""
+    return p.tp - p.fp * (risk / (1 - risk))
+
+
 def _odds(p: Evidence) -> tuple[Array, Array]:
     """The posterior odds as a pair whose larger member is 1."""
     log_odds = p.log_odds
@@ -142,6 +152,12 @@ BUILT_IN = {
     "accuracy": {measure.name: measure for measure in PUBLISHED + FURTHER},
     "posterior": {measure.name: measure for measure in POSTERIORS},
 }
+"""The measures that need no parameter, by verb."""
+
+NET_BENEFIT = Measure(WithParameters(_net_benefit, ("risk",)), "NB", "Net benefit")
+"""Vickers and Elkin, Med. Decis. Making 26, 2006."""
+
+KNOWN = {**BUILT_IN, "accuracy": BUILT_IN["accuracy"] | {"NB": NET_BENEFIT}}
 _SHORT = {
     "accuracy": "ODA",
     "diagnostic accuracy": "ODA",
@@ -157,7 +173,7 @@ def _words(name: str) -> str:
     return " ".join(re.split(r"[\s_-]+", name.casefold().replace("'", "").replace("\u2019", "").strip()))
 
 
-_SPELT_OUT = _SHORT | {_words(own.label): own.name for own in PUBLISHED + FURTHER + POSTERIORS}
+_SPELT_OUT = _SHORT | {_words(own.label): own.name for known in KNOWN.values() for own in known.values()}
 
 
 def symbol(name: str) -> str:
@@ -175,14 +191,14 @@ def _known(name: str, known: Collection[str]) -> str:
 
 
 def select(verb: str, measures: Measures) -> tuple[Measure, ...]:
-    """Turn names and plain functions into measures. "all" stands for every built-in one."""
+    """Turn names and plain functions into measures. "all" stands for every built-in one that needs no parameter."""
     if measures is None:
         return PUBLISHED if verb == "accuracy" else POSTERIORS[:1]
-    known = BUILT_IN[verb]
+    known = KNOWN[verb]
     chosen: list[Measure] = []
     for item in measures if isinstance(measures, Iterable) and not isinstance(measures, str) else [measures]:
         if item == "all":
-            chosen.extend(known.values())
+            chosen.extend(BUILT_IN[verb].values())
         elif isinstance(item, str):
             chosen.append(known[_known(item, known)])
         else:
@@ -199,5 +215,5 @@ def select(verb: str, measures: Measures) -> tuple[Measure, ...]:
 def verb_of(measure: MeasureLike) -> str:
     """The verb that computes a measure. A user's function counts as an accuracy measure."""
     if isinstance(measure, str):
-        measure = _known(measure, [*BUILT_IN["accuracy"], *BUILT_IN["posterior"]])
+        measure = _known(measure, [*KNOWN["accuracy"], *KNOWN["posterior"]])
     return "posterior" if measure in POSTERIORS or measure in BUILT_IN["posterior"] else "accuracy"

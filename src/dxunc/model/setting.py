@@ -10,35 +10,39 @@ import jax.numpy as jnp
 from jax import Array
 
 from dxunc import checks
+from dxunc.model.another_assay import AddedError, AnotherAssay, blurred
 from dxunc.model.assay import Assay
-from dxunc.model.attributes import replace
+from dxunc.model.attributes import is_traced, replace
+from dxunc.model.axes import CALIBRATION_AXES, POSITION
 from dxunc.model.counted import lookup
-from dxunc.model.distribution import Distribution
 from dxunc.model.empirical import Empirical
-from dxunc.model.study import GROUPS, Prevalence, Study, not_for_a_table
+from dxunc.model.parameters import ParameterError, Parameters
+from dxunc.model.study import GROUPS, Prevalence, Study
 from dxunc.model.transform import BoxCox
-from dxunc.propagation.autodiff import Real, safe_sqrt
-from dxunc.text.wording import option
+from dxunc.propagation.autodiff import Real, hypot, over, safe_sqrt
 
-POSITION = {"accuracy": "threshold", "posterior": "x"}
-"""What each verb calls its position on the measurand's scale."""
-
-GROUP_AXES = tuple(f"{group}_{name}" for group in GROUPS for name in ("mean", "sd", "n"))
-STUDY_AXES = ("u_m", "b0", "b1", "n", "prevalence", *GROUP_AXES)
 Overrides = Mapping[str, Any]
 """Numbers, or NumPy or JAX arrays that broadcast together, by axis."""
 
 _NO_ASSAY = Assay()
 
 
-class Setting(eqx.Module):
-    """Numbers that broadcast to a grid. Whatever can be a number is one, so that it never recompiles.
+class CountedGroup(eqx.Module):
+    """What a grid may vary of an empirical group: its size, and for a 2 x 2 table its share of positive results."""
 
-    Of empirical groups only the sizes broadcast. Their results are in `tables`, by group.
+    n: Real
+    rate: Real | None
+
+
+class Setting(eqx.Module):
+    """A study's numbers as arrays that broadcast to a grid.
+
+    Options such as the direction are held as numbers too, so that changing them compiles nothing. What a study does
+    not have, such as a calibration's uncertainty or another assay, is None and costs no time.
     """
 
-    x: Real
-    diseased: Any  # a Distribution, or an Empirical without its results
+    x: Real  # the threshold or result, as it was given
+    diseased: Any  # a Distribution or a CountedGroup
     nondiseased: Any
     assay: Assay
     sign: Real  # 1 where a high result is positive, -1 where a low one is
@@ -46,7 +50,9 @@ class Setting(eqx.Module):
     prevalence_n: Real  # infinite unless it was counted
     prevalence_u: Real  # 0 unless it was stated
     transform: BoxCox | None
-    tables: dict[str, lookup.Table] = eqx.field(default_factory=dict)
+    tables: dict[str, lookup.Table] = eqx.field(default_factory=dict)  # the results of empirical groups, by group
+    another_assay: AnotherAssay | None = None
+    parameters: Parameters = eqx.field(default_factory=Parameters)
 
     def map(self, function: Callable[[Real], Real]) -> "Setting":
         """Apply a function to each number that broadcasts."""
@@ -57,43 +63,55 @@ class Setting(eqx.Module):
         """The number of the grid's axes."""
         return max(jnp.ndim(leaf) for leaf in jax.tree.leaves(replace(self, tables={})))
 
+    def at(self, x: Real) -> "Setting":
+        """The setting at another threshold or result, which the measures that read it see too."""
+        seen = {name: x for name in POSITION.values() if name in self.parameters.values}
+        return replace(self, x=x, parameters=self.parameters.replace(seen))
+
     def u_prevalence(self) -> Array:
         """The stated uncertainty, or sqrt((2 + nD)(2 + nN) / (4 + n)³) after Agresti and Coull."""
         r, w = self.prevalence, 1 / self.prevalence_n
         return self.prevalence_u + safe_sqrt((r + 2 * w) * (1 - r + 2 * w) * w / (1 + 4 * w) ** 3)
 
+    def equivalent(self) -> Real:
+        """x as the study's own assay would report it."""
+        return self.x if self.another_assay is None else self.another_assay.equivalent(self.x)
+
     def position(self) -> Array:
-        """x on the groups' scale."""
-        return jnp.asarray(self.x) if self.transform is None else self.transform(self.x)
+        """That on the groups' scale."""
+        return jnp.asarray(self.equivalent()) if self.transform is None else self.transform(self.equivalent())
+
+    def blur(self) -> AddedError | None:
+        """Another assay's further error, on the scale of the study's own results."""
+        return None if self.another_assay is None else self.another_assay.blur()
+
+    def reported(self, name: str) -> Any:
+        """A family's group without its sample, and with another assay's further error: what `position` is read in."""
+        return blurred(getattr(self, name).shape_only(), self.blur(), self.transform)
+
+    def shared_errors(self) -> dict[str, Array]:
+        """The standard uncertainties of the errors on the value that all results share, by the name of their score."""
+        found = {"x": self.assay.u(self.equivalent())} if self.assay.acts_on == "value" else {}
+        return (
+            found if self.assay.u_cal_percent is None else found | {"calibration": self.assay.u_cal(self.equivalent())}
+        )
+
+    def shared_error(self) -> tuple[Real, Real]:
+        """Those as one standard uncertainty, and its degrees of freedom. The calibration's are infinite."""
+        errors = self.shared_errors()
+        if len(errors) < 2:
+            return next(iter(errors.values()), 0.0), self.assay.dof if "x" in errors else math.inf
+        u = hypot(errors["x"], errors["calibration"])
+        return u, self.assay.dof / over(errors["x"], u) ** 4
 
 
-def check_names(verb: str, study: Study, names: Iterable[str]) -> None:
-    """Refuse unknown axes, and two axes that set the same thing."""
-    given = list(names)
-    for name in given:
-        if name in POSITION.values() and name != POSITION[verb]:
-            raise TypeError(f"{verb} has no axis {name!r}: it takes {POSITION[verb]!r}.")
-        if name not in STUDY_AXES and name != POSITION[verb]:
-            raise TypeError(checks.unknown("axis", name, (POSITION[verb], *STUDY_AXES)))
-        if study.is_empirical and name.endswith(("_mean", "_sd")):
-            raise ValueError(
-                f"{name} has no meaning for an empirical study, whose groups have no parameters. Leave it out, or "
-                "fit a family."
-            )
-        if study.is_table and name in ("u_m", "b0", "b1"):
-            raise ValueError(not_for_a_table(name))
-    sizes = ("diseased_n", "nondiseased_n")
-    clashes = {"u_m": ("b0", "b1"), "n": sizes, "prevalence": sizes if study.prevalence is None else ()}
-    for name, others in clashes.items():
-        for other in others:
-            if name in given and other in given:
-                raise ValueError(f"{name} and {other} were both given, but {name} sets {other}. Leave one out.")
-    if POSITION[verb] not in given and study.threshold is None:
-        raise TypeError(f"{POSITION[verb]} is missing, and the study has no default. Give {option(POSITION[verb])}.")
-
-
-def resolve(study: Study, overrides: Overrides, verb: str = "accuracy") -> Setting:
-    """Apply the overrides to the study."""
+def resolve(
+    study: Study,
+    overrides: Overrides,
+    verb: str = "accuracy",
+    parameters: Mapping[str, ParameterError | None] | None = None,
+) -> Setting:
+    """Apply the overrides to the study. `parameters` names those that are for the measures, each with its error."""
     diseased, nondiseased = (_group(study, name, overrides) for name in GROUPS)
     total = diseased.n + nondiseased.n
     share = diseased.n / total
@@ -102,42 +120,58 @@ def resolve(study: Study, overrides: Overrides, verb: str = "accuracy") -> Setti
     if resplit or "n" in overrides:
         total, share = overrides.get("n", total), overrides["prevalence"] if resplit else share
         diseased, nondiseased = replace(diseased, n=total * share), replace(nondiseased, n=total * (1 - share))
-    if outside is None:
+    if "prior" in overrides:
+        prevalence, count, u = overrides["prior"], math.inf, 0.0
+    elif outside is None:
         prevalence, count, u = share, total, 0.0
     elif isinstance(outside, Prevalence):
         prevalence = outside.value
         count, u = math.inf if outside.n is None else outside.n, 0.0 if outside.u is None else outside.u
     else:
         prevalence, count, u = outside, math.inf, 0.0
-    assay = _NO_ASSAY if study.assay is None else study.assay
-    assay = replace(
-        assay,
-        b0=overrides.get("u_m", overrides.get("b0", assay.b0)),
-        b1=0.0 if "u_m" in overrides else overrides.get("b1", assay.b1),
-        n=math.inf if assay.n is None else assay.n,
-    )
-    tables = {}
-    if isinstance(diseased, Empirical) and isinstance(nondiseased, Empirical):
-        tables = dict(zip(GROUPS, lookup.tables(verb, diseased, nondiseased, study.direction), strict=True))
-        diseased, nondiseased = (replace(own, results=None, qualitative=False) for own in (diseased, nondiseased))
-        assay = replace(assay, acts_on="value")
+    parameters = parameters or {}
+    x, another = overrides.get("threshold", overrides.get("x", study.threshold)), AnotherAssay.of(overrides)
     return Setting(
-        x=overrides.get("threshold", overrides.get("x", study.threshold)),
+        x=x,
         diseased=diseased,
         nondiseased=nondiseased,
-        assay=assay,
+        assay=_assay(study, overrides),
         sign=1.0 if study.direction == "higher" else -1.0,
-        prevalence=overrides.get("prevalence", prevalence),
+        prevalence=overrides.get("prior", overrides.get("prevalence", prevalence)),
         prevalence_n=count,
         prevalence_u=u,
         transform=study.transform,
-        tables=tables,
+        tables=lookup.tables(verb, study, spread=another is not None) if study.is_empirical else {},
+        another_assay=another,
+        parameters=Parameters(
+            {name: x if name in POSITION.values() else overrides[name] for name in parameters},
+            {name: error for name, error in parameters.items() if error is not None},
+        ),
     )
 
 
-def _group(study: Study, group: str, overrides: Overrides) -> Distribution | Empirical:
-    changes = {f: overrides[f"{group}_{f}"] for f in ("mean", "sd", "n") if f"{group}_{f}" in overrides}
-    return replace(getattr(study, group), **changes) if changes else getattr(study, group)
+def _assay(study: Study, overrides: Overrides) -> Assay:
+    assay = _NO_ASSAY if study.assay is None else study.assay
+    calibration = {name: overrides.get(name, getattr(assay, name)) for name in CALIBRATION_AXES}
+    stated = any(name in overrides or is_traced(own) or own for name, own in calibration.items())
+    return replace(
+        assay,
+        b0=overrides.get("u_m", overrides.get("b0", assay.b0)),
+        b1=0.0 if "u_m" in overrides else overrides.get("b1", assay.b1),
+        n=overrides.get("n_qc", math.inf if assay.n is None else assay.n),
+        acts_on="value" if study.is_empirical and study.assay is None else assay.acts_on,
+        **(calibration if stated or assay.acts_on == "each" else dict.fromkeys(calibration)),
+    )
+
+
+def _group(study: Study, name: str, overrides: Overrides) -> Any:
+    """For arrays of 2 x 2 tables, the overrides hold each group's `rate` beside its `n`."""
+    group = getattr(study, name)
+    changes = {f: overrides[f"{name}_{f}"] for f in ("mean", "sd", "n", "rate") if f"{name}_{f}" in overrides}
+    if isinstance(group, Empirical):
+        rate = float(group.counts @ group.values) / group.results.total if group.qualitative else None
+        return CountedGroup(changes.get("n", group.n), changes.get("rate", rate))
+    return replace(group, **changes) if changes else group
 
 
 def choose_method(study: Study, method: str | None, valid: Iterable[str]) -> str:

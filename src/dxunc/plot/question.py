@@ -9,8 +9,8 @@ from numpy.typing import ArrayLike
 from dxunc import checks, doubts
 from dxunc.grid.axes import Grid, make_grid
 from dxunc.model.arguments import Rates, unused_fields
+from dxunc.model.axes import POSITION, STUDY_AXES
 from dxunc.model.measures import MeasureLike, Measures, select, verb_of
-from dxunc.model.setting import POSITION, STUDY_AXES
 from dxunc.model.study import Study
 from dxunc.plot import ranges, style
 from dxunc.results import describe

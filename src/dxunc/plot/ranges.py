@@ -12,9 +12,9 @@ from dxunc.checks import Floats
 from dxunc.design.counted_curve import distinct_results
 from dxunc.grid.axes import make_grid
 from dxunc.grid.group_curves import quantiles
+from dxunc.model.axes import POSITION, STUDY_AXES
 from dxunc.model.distribution import Distribution
 from dxunc.model.empirical import Empirical
-from dxunc.model.setting import POSITION, STUDY_AXES
 from dxunc.model.study import GROUPS, Study, not_for_a_table
 
 SPANS = ("partial", "full")

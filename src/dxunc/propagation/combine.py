@@ -21,12 +21,16 @@ Source = Mapping[str, Real]
 class Term:
     """Sources whose summed variance counts as one term of Welch-Satterthwaite.
 
-    Correlated inputs are several sources, the columns of a square root of their covariance.
+    Correlated inputs are several sources, the columns of a square root of their covariance. A term that is
+    `within_sampling` names a share of variance that the sampling terms already hold: it moves that share to its own
+    part, and changes neither the combined uncertainty nor the limits. A term with a `name` is one line of a budget.
     """
 
     part: Part = field(metadata={"static": True})
     dof: Real
     sources: Sequence[Source]
+    name: str = field(default="", metadata={"static": True})
+    within_sampling: bool = field(default=False, metadata={"static": True})
 
 
 class Uncertainty(NamedTuple):
@@ -57,14 +61,21 @@ def combine(value: Array, coefficients: Mapping[str, Real], terms: Sequence[Term
     scaled = {name: c * inverse for name, c in coefficients.items()}
     variance = {"sampling": 0 * scale, "measurement": 0 * scale}
     fourth: dict[Part, Real] = {"sampling": 0.0, "measurement": 0.0}
+    moved = []
     for term in terms:
         own = sum(
             sum(scaled[name] * shift for name, shift in source.items() if name in scaled) ** 2
             for source in term.sources
         )
-        variance[term.part] += own
-        fourth[term.part] += own * own * (1 / term.dof)
+        if term.within_sampling:
+            moved.append(own)
+        else:
+            variance[term.part] += own
+            fourth[term.part] += own * own * (1 / term.dof)
     total, fourths = (parts["sampling"] + parts["measurement"] for parts in (variance, fourth))
+    if moved:
+        share = jnp.minimum(sum(moved), variance["sampling"])
+        variance = {"sampling": variance["sampling"] - share, "measurement": variance["measurement"] + share}
     known = fourths == 0
     return Uncertainty(
         scale * safe_sqrt(variance["sampling"]),
@@ -92,7 +103,7 @@ class Covariance(NamedTuple):
 def covariance_of(terms: Sequence[Term]) -> Covariance:
     """Sum the terms' sources input by input."""
     products: dict[tuple[str, str], Real] = {}
-    for source in (source for term in terms for source in term.sources):
+    for source in (source for term in terms if not term.within_sampling for source in term.sources):
         for pair in itertools.combinations_with_replacement(sorted(source), 2):
             products[pair] = products.get(pair, 0) + source[pair[0]] * source[pair[1]]
     return Covariance(

@@ -123,6 +123,13 @@ def _cdf_jvp(primals: tuple[Array], tangents: tuple[Array]) -> tuple[Array, Arra
     return normal_cdf(primals[0]), normal_pdf(primals[0]) * tangents[0]
 
 
+def normal_loss(z: Array) -> Array:
+    """The integral of the tail beyond z, for z from 0: the mean of max(Z - z, 0)."""
+    z = jnp.minimum(z, 30)
+    over_density = z * horner(_TAIL_NUMERATOR, z) / horner(_TAIL_DENOMINATOR, z)
+    return exp(-0.5 * z * z) * (1 / math.sqrt(2 * math.pi) - over_density)
+
+
 @jax.custom_jvp
 def _lower_quantile(p: Array) -> Array:
     t = jnp.sqrt(-2 * jnp.log(p)) - math.sqrt(2 * math.log(2))

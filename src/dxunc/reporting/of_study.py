@@ -11,8 +11,8 @@ from matplotlib.axes import Axes
 
 from dxunc import doubts, plot, tables
 from dxunc.grid.axes import make_grid
+from dxunc.model.axes import POSITION
 from dxunc.model.measures import Measures, select
-from dxunc.model.setting import POSITION
 from dxunc.model.study import GROUPS, Study
 from dxunc.reporting import figures, markup, provenance, wording
 from dxunc.reporting.sentences import Findings, assay_share, find, sentences

@@ -6,8 +6,8 @@ import numpy as np
 
 from dxunc.grid.axes import Grid
 from dxunc.model.assay import Assay
+from dxunc.model.axes import POSITION
 from dxunc.model.empirical import Empirical
-from dxunc.model.setting import POSITION
 from dxunc.model.study import GROUPS, Prevalence, Study
 from dxunc.model.transform import BoxCox
 from dxunc.text.rounding import plain

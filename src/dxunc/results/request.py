@@ -12,6 +12,7 @@ from dxunc.grid.fingerprint import Selection
 from dxunc.model.attributes import replace
 from dxunc.model.measures import Measures, select
 from dxunc.model.setting import choose_method
+from dxunc.model.signatures import bind
 from dxunc.model.study import Study
 from dxunc.model.study_record import to_record
 from dxunc.propagation import montecarlo
@@ -78,8 +79,9 @@ def make_request(
         raise TypeError("Unknown argument 'measure'. Give measures=[...].")
     if "field" in axes:
         raise TypeError("Unknown argument 'field'. Give fields=[...].")
-    grid = make_grid(verb, study, axes)
+    chosen, overrides, parameters = bind(verb, select(verb, measures), axes)
+    grid = make_grid(verb, study, overrides, parameters)
     level, method = checks.level(level), choose_method(study, method, METHODS)
     run = montecarlo.plan(draws, seed, level) if method == "montecarlo" else None
     columns = None if fields is None else tuple(check_fields(fields, method))
-    return Request(grid, Selection.of(verb, select(verb, measures)), level, method, run, columns)
+    return Request(grid, Selection.of(verb, chosen), level, method, run, columns)

@@ -8,10 +8,10 @@ import jax
 import numpy as np
 
 from dxunc._version import __version__
-from dxunc.grid.fingerprint import Selection, is_built_in
+from dxunc.grid.fingerprint import Selection
 from dxunc.grid.program import printed
-from dxunc.model.arguments import ARGUMENT_TYPES, example
-from dxunc.model.measures import Measure
+from dxunc.model.arguments import ARGUMENT_TYPES, example, parameters_of
+from dxunc.model.measures import Measure, is_built_in
 from dxunc.results.request import Request
 
 Code = Mapping[str, str]
@@ -52,6 +52,6 @@ def _outer_digest(verb: str, measure: Measure) -> str:
     digest = hashlib.sha256(repr((measure.bounds, measure.logit)).encode())
     for function in filter(None, (measure.function, measure.complement)):
         with jax.enable_x64(True):
-            traced = jax.make_jaxpr(partial(function))(example(ARGUMENT_TYPES[verb]))
+            traced = jax.make_jaxpr(partial(function))(example(ARGUMENT_TYPES[verb], parameters_of(function)))
         digest.update(printed(traced) + b"".join(np.asarray(constant).tobytes() for constant in traced.consts))
     return digest.hexdigest()

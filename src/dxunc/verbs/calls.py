@@ -15,9 +15,9 @@ from dxunc.grid.axes import Grid
 from dxunc.grid.devices import Devices
 from dxunc.grid.fingerprint import Selection
 from dxunc.grid.simulate import simulate
+from dxunc.model.axes import POSITION
 from dxunc.model.measures import Measures
 from dxunc.model.pipeline.budget import Line
-from dxunc.model.setting import POSITION
 from dxunc.model.study import Study
 from dxunc.propagation.montecarlo import DEFAULT_DRAWS
 from dxunc.results.estimate import Estimate, roundable

@@ -11,8 +11,8 @@ from dxunc.explorer.tabs import axes
 from dxunc.explorer.tabs.measures import accuracy_tables
 from dxunc.explorer.view import Plot, Tab, View
 from dxunc.explorer.widgets import row, wide
+from dxunc.model.axes import POSITION
 from dxunc.model.measures import verb_of
-from dxunc.model.setting import POSITION
 from dxunc.text.table import Table
 
 _FIELDS = {

@@ -14,8 +14,8 @@ from dxunc.explorer.state import State
 from dxunc.explorer.tabs import axes
 from dxunc.explorer.view import Plot, Tab, View
 from dxunc.explorer.widgets import needs, row, wide
+from dxunc.model.axes import POSITION
 from dxunc.model.measures import PUBLISHED
-from dxunc.model.setting import POSITION
 from dxunc.model.study import Study
 from dxunc.text.table import Table
 from dxunc.verbs import calls

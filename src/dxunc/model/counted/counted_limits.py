@@ -8,11 +8,10 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from dxunc.model.arguments import Argument, ArgumentType, unused_fields
-from dxunc.model.attributes import replace
+from dxunc.model.arguments import Argument, ArgumentType, evaluate
 from dxunc.model.counted import counts
 from dxunc.model.measures import Measure
-from dxunc.propagation.autodiff import Real, pointwise
+from dxunc.propagation.autodiff import Real
 from dxunc.propagation.combine import Term, Uncertainty, combine
 from dxunc.propagation.region import ANGLES, Scores, extreme_scores, peak
 
@@ -26,22 +25,16 @@ def combine_counted(value: Array, coefficients: Mapping[str, Real], terms: Seque
     return Uncertainty(*(jnp.where(infinite, own, field) for own, field in zip(there, u, strict=True)))
 
 
-def _measure_at(p_type: ArgumentType, measure: Measure, p: Argument) -> Array:
-    return jnp.asarray(pointwise(measure.function, replace(p, **unused_fields(measure.function, p_type))), float)
-
-
-def _stacked(
-    p_type: ArgumentType, measures: Sequence[Measure], p: Argument, shape: tuple[int, ...], axis: int
-) -> Array:
+def _stacked(measures: Sequence[Measure], p: Argument, shape: tuple[int, ...], axis: int) -> Array:
     """The measures along an axis of the shape, counted from its end. Each reads its own row of p."""
 
     def row(index: int, leaf: Array) -> Array:
-        shared = leaf.ndim < -axis or leaf.shape[axis] == 1
+        shared = jnp.ndim(leaf) < -axis or leaf.shape[axis] == 1
         return leaf if shared else jax.lax.slice_in_dim(leaf, index, index + 1, axis=leaf.ndim + axis)
 
     shape = jnp.broadcast_shapes(shape, *(jnp.shape(leaf) for leaf in jax.tree.leaves(p)))
     one = (*shape[:axis], 1, *shape[len(shape) + axis + 1 :])
-    rows = (_measure_at(p_type, own, jax.tree.map(partial(row, i), p)) for i, own in enumerate(measures))
+    rows = (evaluate(own.function, jax.tree.map(partial(row, i), p)) for i, own in enumerate(measures))
     return jnp.concatenate([jnp.broadcast_to(own, one) for own in rows], axis=axis)
 
 
@@ -49,7 +42,7 @@ def _without_assay(
     p_type: ArgumentType, measures: Sequence[Measure], ndim: int, counted: counts.Counts, scores: Scores
 ) -> Array:
     shape = jnp.broadcast_shapes(*map(jnp.shape, scores.values()))
-    return _stacked(p_type, measures, counted.place(scores, {}).argument(p_type), shape, -ndim)
+    return _stacked(measures, counted.place(scores, {}).argument(p_type), shape, -ndim)
 
 
 def sampling_scores(
@@ -74,7 +67,7 @@ def _peaks(heights: Array, value: Array, bounds: tuple[Real, Real]) -> tuple[Arr
 
 def measure_limits(p_type: ArgumentType, measure: Measure, value: Array, circle: counts.Place) -> tuple[Array, Array]:
     """One measure's limits on its `circle`."""
-    heights = _measure_at(p_type, measure, circle.argument(p_type))
+    heights = evaluate(measure.function, circle.argument(p_type))
     shape = jnp.broadcast_shapes(heights.shape, (len(ANGLES), 2, *value.shape))
     return _peaks(jnp.broadcast_to(heights, shape), value, measure.bounds)
 
@@ -89,6 +82,6 @@ def region_limits(
     """
     scores = sampling_scores(p_type, measures, values.ndim - 1, region.counts, region.radius)
     shape = (len(ANGLES), 2, *values.shape)
-    heights = _stacked(p_type, measures, circle(region, scores).argument(p_type), shape, -values.ndim)
+    heights = _stacked(measures, circle(region, scores).argument(p_type), shape, -values.ndim)
     low, high = np.reshape(np.transpose([own.bounds for own in measures]), (2, -1) + (1,) * (values.ndim - 1))
     return _peaks(heights, values, (low.astype(values.dtype), high.astype(values.dtype)))

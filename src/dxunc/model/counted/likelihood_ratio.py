@@ -110,7 +110,8 @@ class LogDensity(NamedTuple):
     """A group's log density over that of both groups together, at the results `x`.
 
     `upward` and `downward` are its sampling variances to either side, times the group's size. `ignorance` is a
-    further variance outside the observed results, which no size of sample lessens.
+    further variance outside the observed results, which no size of sample lessens. `bandwidth` is the SD of the
+    kernel that would smooth as much as the spline does.
     """
 
     x: Floats
@@ -119,6 +120,16 @@ class LogDensity(NamedTuple):
     upward: Floats
     downward: Floats
     ignorance: Floats
+    bandwidth: Floats
+
+
+def _bandwidth(t: Floats, bins: list[tuple[Floats, Floats]], count: int, log_odds: Floats, variance: Floats) -> Floats:
+    """The SD of a normal kernel whose estimate of the log-odds would have this variance, within reason."""
+    places, totals = (np.concatenate(own) for own in zip(*bins, strict=True))
+    interval = 1 / (count - 3)
+    density = np.exp(-0.5 * ((t[:, None] - places) / interval) ** 2) @ totals / (interval * np.sqrt(2 * np.pi))
+    information = density * special.expit(log_odds) * special.expit(-log_odds)
+    return np.clip(1 / np.maximum(2 * np.sqrt(np.pi) * variance * information, 1e-9), 0.3 * interval, 3 * interval)
 
 
 def log_densities(diseased: Results, nondiseased: Results) -> tuple[LogDensity, LogDensity]:
@@ -131,7 +142,7 @@ def log_densities(diseased: Results, nondiseased: Results) -> tuple[LogDensity, 
     values = np.concatenate([own for own, _ in groups])
     if not len(values) or not np.ptp(values):
         zero = np.zeros(KNOTS)
-        unknown = LogDensity(np.arange(KNOTS, dtype=float), zero, zero, zero, zero, zero + 1e4)
+        unknown = LogDensity(np.arange(KNOTS, dtype=float), zero, zero, zero, zero, zero + 1e4, zero + 1)
         return unknown, unknown
     order = np.argsort(values, kind="stable")
     balanced = np.concatenate([counts / size for (_, counts), size in zip(groups, sizes, strict=True)])
@@ -148,6 +159,7 @@ def log_densities(diseased: Results, nondiseased: Results) -> tuple[LogDensity, 
     basis, y = _splines(np.clip(t, 0, 1), count), low + t * (high - low)
     log_odds, ignorance = basis @ mean + offset, (60 * (t - np.clip(t, 0, 1))) ** 2
     inward, outward = (_variances(basis, covariance) for covariance in covariances)
+    bandwidth = _bandwidth(t, bins, count, log_odds, inward) * (high - low) / warp.slope(y)
     outward = np.maximum(inward, outward) * (1 + _SKEW * np.abs(np.tanh(log_odds / 2)) * np.sqrt(inward)) ** 2
     found = []
     for sign, size, (places, counts) in zip((1, -1), sizes, bins, strict=True):
@@ -161,5 +173,5 @@ def log_densities(diseased: Results, nondiseased: Results) -> tuple[LogDensity, 
         nearby = np.exp(-0.5 * ((t[:, None] - places) * (count - 3) / _WINDOW) ** 2) @ counts
         downward = downward + size * np.minimum(2 * rarity, 1) ** 2 / ((nearby / _SPARSE) ** 4 + _WIDEST_LOG_ODDS**-2)
         slope = np.gradient(value, y) * warp.slope(y)
-        found.append(LogDensity(warp.inverse(y), value, slope, upward, downward, ignorance))
+        found.append(LogDensity(warp.inverse(y), value, slope, upward, downward, ignorance, bandwidth))
     return found[0], found[1]

@@ -5,15 +5,20 @@ reading at x, and the reading says where the group's summary stands at any norma
 """
 
 import math
-from typing import NamedTuple
+from collections.abc import Callable
+from typing import NamedTuple, Protocol
 
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
 from dxunc.checks import Floats
+from dxunc.model import imprecision
+from dxunc.model.another_assay import AddedError, AnotherAssay
 from dxunc.model.counted import likelihood_ratio, smoothing
+from dxunc.model.counted.moved_counts import SpreadResults, rounding_step
 from dxunc.model.empirical import Empirical, Results, categories
+from dxunc.model.study import GROUPS, Study
 from dxunc.propagation.autodiff import Real, safe_sqrt
 from dxunc.propagation.region import inward, wilson
 
@@ -24,11 +29,37 @@ Observed = tuple[Real, ...]
 """What is observed of a group: its rates of positive and negative results, or its log density."""
 
 
+_FEW = 4  # under another assay, a rate that rests on about so few results keeps half the width of a plain count
+_BLUR_SCORES, _BLUR_WEIGHTS = np.polynomial.hermite_e.hermegauss(9)
+
+
+class Group(Protocol):
+    """What a table needs of its group in a setting."""
+
+    n: Real
+    rate: Real | None
+
+
+class Where(NamedTuple):
+    """Where a table is read: the threshold or result as it was given, the direction's sign, and the assay there."""
+
+    x: Real
+    sign: Real
+    another_assay: AnotherAssay | None
+
+    def equivalent(self) -> Real:
+        return self.x if self.another_assay is None else self.another_assay.equivalent(self.x)
+
+    def blur(self) -> AddedError | None:
+        return None if self.another_assay is None else self.another_assay.blur()
+
+
 class Rate(NamedTuple):
     """A counted rate of positive results, in a group of 1 / `weight`.
 
     It is `least` if the censored results that the threshold leaves open are all negative, and `most` if they
-    are all positive. `per_positive` and `per_negative` are 1 over the smoothed rates.
+    are all positive. `per_positive` and `per_negative` are 1 over the smoothed rates. Under another assay,
+    `mean_chance` holds the rate and its standard uncertainty.
     """
 
     least: Real
@@ -36,13 +67,18 @@ class Rate(NamedTuple):
     weight: Real
     per_positive: Real
     per_negative: Real
+    mean_chance: tuple[Real, Real] | None = None
 
     def observed(self) -> Observed:
         """The rates among the results that the threshold decides."""
+        if self.mean_chance is not None:
+            return self.mean_chance[0], 1 - self.mean_chance[0]
         decided = self.least + (1 - self.most)
         return self.least / decided, (1 - self.most) / decided
 
     def u(self) -> Array:
+        if self.mean_chance is not None:
+            return jnp.asarray(self.mean_chance[1])
         positive, negative = self.observed()
         return safe_sqrt(positive * negative * self.weight / (self.least + (1 - self.most)))
 
@@ -143,6 +179,29 @@ class Curve(NamedTuple):
         return jnp.interp(x, self.x, self.slopes)
 
 
+class BlurredCurve(NamedTuple):
+    """A smooth rate of positive results, averaged over a further error."""
+
+    curve: Curve
+    error: AddedError
+
+    def _mean(self, function: Callable[[Real], Array], x: Real) -> Array:
+        u = self.error.u(x)
+        z, weights = (jnp.asarray(own, u.dtype) for own in (_BLUR_SCORES, _BLUR_WEIGHTS / _BLUR_WEIGHTS.sum()))
+        return function(jnp.expand_dims(x, -1) + u[..., None] * z) @ weights
+
+    def value(self, x: Real) -> Array:
+        return self._mean(self.curve.value, x)
+
+    def slope(self, x: Real) -> Array:
+        return self._mean(self.curve.slope, x)
+
+
+def curve_at(curve: Curve, where: Where) -> Curve | BlurredCurve:
+    """A table's curve under the assay in use, as a function of the equivalent x."""
+    return curve if (error := where.blur()) is None else BlurredCurve(curve, error)
+
+
 def _step(values: Column, x: Real) -> Array:
     """The index of x in the tables of `Results.steps`."""
     index = jnp.searchsorted(values, x)
@@ -154,11 +213,30 @@ class RateTable(NamedTuple):
     least: Column
     most: Column
     curve: Curve
+    spread: SpreadResults | None = None  # only for another assay
 
-    def read(self, x: Real, n: Real) -> Rate:
-        index, smooth = _step(self.values, x), self.curve.value(x)
-        inverses = (1 / jnp.maximum(rate, 1e-30) for rate in (smooth, 1 - smooth))
-        return Rate(jnp.asarray(self.least)[index], jnp.asarray(self.most)[index], 1 / n, *inverses)
+    def read(self, where: Where, group: Group) -> Rate:
+        index, smooth = _step(self.values, where.x), curve_at(self.curve, where).value(where.equivalent())
+        per_positive, per_negative = (1 / jnp.maximum(rate, 1e-30) for rate in (smooth, 1 - smooth))
+        least, most = jnp.asarray(self.least)[index], jnp.asarray(self.most)[index]
+        counted = Rate(least, most, 1 / group.n, per_positive, per_negative)
+        if self.spread is None or where.another_assay is None:
+            return counted
+        # The value keeps each censored result in its class, and the limits allow for all that it could do.
+        decided = least + (1 - most)
+        moved = self.spread.moved(where.x, where.sign, where.another_assay, least)
+        rate = jnp.clip((least + moved.change) / decided, 0, 1)
+        rarer = group.n * jnp.minimum(rate, 1 - rate)
+        return counted._replace(
+            least=jnp.clip(least + moved.least, 0, 1),
+            most=jnp.clip(most + moved.most, 0, 1),
+            weight=(moved.variance * rarer + _FEW) / (rarer + _FEW) / group.n,
+            mean_chance=(rate, safe_sqrt(rate * (1 - rate) * moved.variance / (group.n * decided))),
+        )
+
+    def imprecision_share(self, where: Where, u: Real) -> Array:
+        curve, x, error = curve_at(self.curve, where), where.equivalent(), where.blur()
+        return imprecision.rate_share(curve.value(x), curve.slope(x), u, 0.0 if error is None else error.u(x))
 
 
 class CategoryTable(NamedTuple):
@@ -166,22 +244,48 @@ class CategoryTable(NamedTuple):
     shares: Column
     curve: None = None  # there is nothing between two categories for the assay's error to move along
 
-    def read(self, x: Real, n: Real) -> Category:
-        return Category(jnp.asarray(self.shares)[_step(self.values, x)], 1 / n)
+    def read(self, where: Where, group: Group) -> Category:
+        return Category(jnp.asarray(self.shares)[_step(self.values, where.x)], 1 / group.n)
 
 
 class DensityTable(NamedTuple):
     upward: Column
     downward: Column
     ignorance: Column
+    bandwidth: Column
     curve: Curve
 
-    def read(self, x: Real, n: Real) -> Density:
+    def read(self, where: Where, group: Group) -> Density:
+        x, n = where.equivalent(), group.n
         upward, downward, ignorance = (jnp.interp(x, self.curve.x, own) for own in self[:3])
         return Density(self.curve.value(x), safe_sqrt(upward / n + ignorance), safe_sqrt(downward / n + ignorance))
 
+    def imprecision_share(self, where: Where, u: Real) -> Array:
+        ignorance, bandwidth = (jnp.interp(where.equivalent(), self.curve.x, own) for own in self[2:4])
+        return imprecision.density_share(bandwidth, u) / (1 + ignorance)
 
-Table = RateTable | CategoryTable | DensityTable
+
+class YesNoRate(NamedTuple):
+    """A row of a 2 x 2 table, whose rate is in the setting so that a grid can hold many tables."""
+
+    curve: None = None
+
+    def read(self, where: Where, group: Group) -> Rate:
+        assert group.rate is not None
+        return Rate(group.rate, group.rate, 1 / group.n, 0.0, 0.0)
+
+
+class YesNoShare(NamedTuple):
+    """The same for the posterior: the share of the row with the result x."""
+
+    curve: None = None
+
+    def read(self, where: Where, group: Group) -> Category:
+        assert group.rate is not None
+        return Category(jnp.where(where.x == 1, group.rate, 1 - group.rate), 1 / group.n)
+
+
+Table = RateTable | CategoryTable | DensityTable | YesNoRate | YesNoShare
 
 
 def _padded(values: Floats, *steps: Floats, length: int) -> list[Floats]:
@@ -206,6 +310,8 @@ def _category_table(results: Results) -> CategoryTable:
 
 def _tables(verb: str, diseased: Empirical, nondiseased: Empirical, direction: str) -> tuple[Table, ...]:
     both = diseased.results, nondiseased.results
+    if diseased.qualitative:
+        return (YesNoRate() if verb == "accuracy" else YesNoShare(),) * 2
     if verb == "accuracy":
         length = 4 ** max(6, math.ceil(math.log(max(len(own.values) for own in both) + 1.5, 4)))
         return tuple(_rate_table(own, direction, length) for own in both)
@@ -213,13 +319,24 @@ def _tables(verb: str, diseased: Empirical, nondiseased: Empirical, direction: s
         return tuple(map(_category_table, both))
     curves = likelihood_ratio.log_densities(*both)
     return tuple(
-        DensityTable(own.upward, own.downward, own.ignorance, Curve(own.x, own.value, own.slope)) for own in curves
+        DensityTable(own.upward, own.downward, own.ignorance, own.bandwidth, Curve(own.x, own.value, own.slope))
+        for own in curves
     )
 
 
-def tables(verb: str, diseased: Empirical, nondiseased: Empirical, direction: str) -> tuple[Table, ...]:
-    """The two groups' tables for a verb. They are made once, and kept with the results."""
-    kept, key = diseased.results.tables, (verb, nondiseased.digest, direction)
+def tables(verb: str, study: Study, spread: bool = False) -> dict[str, Table]:
+    """The two groups' tables for a verb, with `spread` results for another assay. They are made once, and kept."""
+    diseased, nondiseased, direction = study.diseased, study.nondiseased, study.direction
+    assert isinstance(diseased, Empirical) and isinstance(nondiseased, Empirical)
+    kept, key = diseased.results.tables, (verb, nondiseased.digest, direction, str(diseased.qualitative))
     if key not in kept:
         kept[key] = _tables(verb, diseased, nondiseased, direction)
-    return kept[key]
+    if not (spread and verb == "accuracy"):
+        return dict(zip(GROUPS, kept[key], strict=True))
+    if (*key, "spread") not in kept:
+        step = rounding_step(np.concatenate([diseased.values, nondiseased.values]))
+        kept[*key, "spread"] = [
+            table._replace(spread=SpreadResults.of(group.results, direction, step))
+            for table, group in zip(kept[key], (diseased, nondiseased), strict=True)
+        ]
+    return dict(zip(GROUPS, kept[*key, "spread"], strict=True))

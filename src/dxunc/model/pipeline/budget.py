@@ -1,17 +1,17 @@
 """The first-order budget of one measure, input by input."""
 
+from collections.abc import Iterable, Mapping, Sequence
 from functools import reduce
 from typing import NamedTuple
 
 import jax.numpy as jnp
 
 from dxunc.model.arguments import ArgumentType, Function
-from dxunc.model.counted import counts
-from dxunc.model.pipeline.error_sources import error_terms
-from dxunc.model.pipeline.summaries import differentiate, summarise
+from dxunc.model.parameters import PREFIX
+from dxunc.model.pipeline.summaries import differentiate, input_terms, summarise
 from dxunc.model.setting import Setting
-from dxunc.propagation.autodiff import Real
-from dxunc.propagation.combine import effect, shares
+from dxunc.propagation.autodiff import Real, over, safe_sqrt
+from dxunc.propagation.combine import Term, effect, shares
 
 PARTS = ("sampling", "measurement")
 
@@ -27,20 +27,45 @@ class Line(NamedTuple):
 
 def budget(p_type: ArgumentType, function: Function, method: str, setting: Setting) -> dict[tuple[str, str], Line]:
     """The lines by (part, input). With a transform, inputs are on its scale."""
-    p, slopes, _ = summarise(p_type, setting)
-    value, by_summary, _ = differentiate(function, p_type, p)
+    summaries = summarise(p_type, setting)
+    value, by_summary, _ = differentiate(function, p_type, summaries.p)
     value = jnp.where(jnp.isfinite(value), value, jnp.nan)
-    coefficients = dict.fromkeys([*(name for own in slopes.values() for name in own), "x"], 0 * value)
+    coefficients = dict.fromkeys([*(name for own in summaries.slopes.values() for name in own), "x"], 0 * value)
     for summary, outer in by_summary.items():
-        for name, slope in slopes[summary].items():
+        for name, slope in summaries.slopes[summary].items():
             coefficients[name] += effect({summary: outer}, {summary: slope})
-    terms = counts.error_terms(p_type, setting) if setting.tables else error_terms(setting, method)
-    u_combined = reduce(jnp.hypot, [effect(coefficients, s) for term in terms for s in term.sources])
-    lines = {}
+    return lines(coefficients, input_terms(p_type, method, setting, summaries), setting.assay.u(setting.equivalent()))
+
+
+def _root_sum(parts: Iterable[Real]) -> Real:
+    return reduce(jnp.hypot, parts, jnp.zeros(()))
+
+
+def lines(coefficients: Mapping[str, Real], terms: Sequence[Term], imprecision: Real) -> dict[tuple[str, str], Line]:
+    """A line for each input of each part, and one for each named term.
+
+    A term within sampling takes its share out of the sampling lines. Its own line gives the `imprecision` of one
+    result as u, and so its coefficient is the contribution for each unit of that.
+    """
+    added = [term for term in terms if not term.within_sampling]
+    u_combined = _root_sum(effect(coefficients, source) for term in added for source in term.sources)
+    carved = [source for term in terms if term.within_sampling for source in term.sources]
+    taken, found = shares(coefficients, carved, u_combined), {}
     for part in PARTS:
-        sources = [source for term in terms if term.part == part for source in term.sources]
-        for name, fraction in shares(coefficients, sources, u_combined).items():
-            u = reduce(jnp.hypot, [source[name] for source in sources if name in source], jnp.zeros(()))
+        sources = [source for term in added if term.part == part and not term.name for source in term.sources]
+        for name, share in shares(coefficients, sources, u_combined).items():
+            u = _root_sum(source[name] for source in sources if name in source)
+            if part == "sampling" and name in taken:
+                part_taken = over(_root_sum(source[name] for source in carved if name in source), u)
+                u, share = u * safe_sqrt(jnp.maximum(1 - part_taken**2, 0)), share - taken[name]
             contribution = jnp.abs(effect(coefficients, {name: u}))
-            lines[part, name] = Line(u, coefficients[name], contribution, fraction)
-    return lines
+            found[part, name.removeprefix(PREFIX)] = Line(u, coefficients[name], contribution, share)
+    for term in (term for term in terms if term.name):
+        contribution = jnp.asarray(_root_sum(effect(coefficients, source) for source in term.sources))
+        share = sum(shares(coefficients, term.sources, u_combined).values())
+        if term.within_sampling:
+            found[term.part, term.name] = Line(imprecision, over(contribution, imprecision), contribution, share)
+        else:
+            ((name, u),) = term.sources[0].items()
+            found[term.part, term.name] = Line(u, coefficients[name], contribution, share)
+    return found

@@ -3,7 +3,6 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from functools import partial, reduce
-from operator import itemgetter
 
 import jax
 import jax.numpy as jnp
@@ -11,8 +10,10 @@ import numpy as np
 from jax import Array
 
 from dxunc.model.arguments import Argument, ArgumentType, Evidence, Rates, evaluate
+from dxunc.model.attributes import replace
 from dxunc.model.counted import counted_limits, counts
 from dxunc.model.measures import Measure
+from dxunc.model.parameters import PREFIX
 from dxunc.model.pipeline import simulation
 from dxunc.model.pipeline.study_at_scores import Scored, scored
 from dxunc.model.pipeline.summaries import Coefficients, Summaries, differentiate
@@ -81,9 +82,7 @@ class Calibrated(Rule):
             for (i, j), own in second.items()
         }
         scales = (scale_of(measure.bounds, measure.logit),)
-        return Expansion(
-            value, coefficients, measure.bounds, curvatures, _complement(p_type, measure, p, value), scales
-        )
+        return Expansion(value, coefficients, measure.bounds, curvatures, _complement(measure, p, value), scales)
 
     def limits(self, measures: Sequence[Measure], output: Expansion, u: Uncertainty) -> tuple[Array, Array]:
         first, *others = dict.fromkeys(output.scales)
@@ -95,13 +94,13 @@ class Calibrated(Rule):
         return ends
 
 
-def _complement(p_type: ArgumentType, measure: Measure, p: Argument, value: Array) -> Array | None:
+def _complement(measure: Measure, p: Argument, value: Array) -> Array | None:
     """The upper bound less the value, if there is one."""
     high = measure.bounds[1]
     if high == np.inf:
         return None
     if measure.complement is not None:
-        return evaluate(measure.complement, p_type, p)
+        return evaluate(measure.complement, p)
     return jnp.maximum(high - value, abs(high) * jnp.finfo(value.dtype).eps / 2)
 
 
@@ -122,10 +121,10 @@ class Sphere(Rule):
         shape, names = (2, len(measures), *grid), self.study.names()
         sides = np.reshape([-1, 1], (2,) + (1,) * (1 + len(grid)))
         weights = {name: sides * weight for name, weight in self._weights(output).items()}
-        scores = quantile_scores(partial(self._height, weights), names, shape, self.z, turning={"x"} & {*names})
-        tried = [scores]
-        if "x" in names:  # The stand-in cannot see that an error in x may leave a group's support.
-            tried += [dict.fromkeys(names, 0.0) | {"x": side * self.z} for side in (-1, 1)]
+        on_value = list(self.study.setting.shared_errors())
+        tried = [quantile_scores(partial(self._height, weights), names, shape, self.z, turning=on_value)]
+        # The stand-in cannot see that an error in x may leave a group's support.
+        tried += [dict.fromkeys(names, 0.0) | {name: side * self.z} for name in on_value for side in (-1, 1)]
         stacked = {name: jnp.stack([jnp.broadcast_to(own[name], shape) for own in tried]) for name in names}
         found = self._values(measures, stacked)
         value, undefined = output.value, jnp.isnan(u.u_combined)
@@ -147,10 +146,13 @@ class Sphere(Rule):
     def _values(self, measures: Sequence[Measure], scores: Scores) -> Array:
         """The measures at scores whose third axis runs over them."""
         p = simulation.observe(Evidence, self.study.at(scores))
-        rows = [jax.tree.map(itemgetter(np.s_[:, :, row]), p) for row in range(len(measures))]
-        return jnp.stack(
-            [pointwise(own.function, row) for own, row in zip(measures, rows, strict=True)], 2, dtype=float
-        )
+        shape = next(iter(scores.values())).shape
+
+        def row(index: int, measure: Measure) -> Array:
+            own = jax.tree.map(lambda leaf: jnp.broadcast_to(leaf, shape)[:, :, index], p)
+            return jnp.asarray(pointwise(measure.function, own))
+
+        return jnp.stack([row(*own) for own in enumerate(measures)], 2, dtype=float)
 
 
 @jax.tree_util.register_dataclass
@@ -194,10 +196,15 @@ def choose(
     if quantile is None:
         return Counted() if setting.tables else Rule()
     if setting.tables:
-        return ScoreRegion(counts.region(setting, quantile), p_type, setting.ndim)
+        return ScoreRegion(counts.region(setting, quantile, summaries.counted), p_type, setting.ndim)
     if method == "published":
         return Clipped(quantile)
     if p_type is Evidence:
-        return Sphere(scored(setting), units, quantile.above[0])
+        return Sphere(
+            scored(replace(setting, parameters=setting.parameters.stretched(quantile))), units, quantile.above[0]
+        )
     bends: Coefficients = {name: Rates.bend(seen) * units[name] for name, seen in summaries.observed.items()}
+    for name, error in setting.parameters.errors.items():
+        value = jnp.clip(setting.parameters.values[name], 1e-6, 1 - 1e-6)
+        bends[PREFIX + name] = 0.0 if error.trials is None else Rates.bend((value, 1 - value)) * error.u
     return Calibrated(quantile, covariance_of(terms), bends)

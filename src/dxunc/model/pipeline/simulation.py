@@ -11,11 +11,13 @@ from jax import Array
 from dxunc.model.arguments import Argument, ArgumentType
 from dxunc.model.attributes import replace
 from dxunc.model.counted import counts
-from dxunc.model.distribution import Distribution
+from dxunc.model.distribution import Distribution, Pivot
+from dxunc.model.imprecision import Factor, family_factors
 from dxunc.model.measures import Measure
-from dxunc.model.pipeline.error_sources import assay_sources, targets
+from dxunc.model.pipeline.error_sources import assay_sources
 from dxunc.model.setting import Setting
 from dxunc.model.study import GROUPS
+from dxunc.model.transform import PARAMETERS
 from dxunc.propagation import variates
 from dxunc.propagation.autodiff import Real, pointwise
 
@@ -30,8 +32,8 @@ def observe(p_type: type[P], setting: Setting) -> P:
     if setting.tables:
         return cast(P, counts.count(setting).observed(cast(ArgumentType, p_type)))
     x, sign = setting.position(), setting.sign
-    seen = [pointwise(p_type.observe, getattr(setting, name).shape_only(), x, sign) for name in GROUPS]
-    return cast(P, p_type.of(seen[0], seen[1], setting.prevalence))
+    seen = [pointwise(p_type.observe, setting.reported(name), x, sign) for name in GROUPS]
+    return cast(P, replace(p_type.of(seen[0], seen[1], setting.prevalence), parameters=setting.parameters))
 
 
 def is_possible(setting: Setting) -> Array:
@@ -66,10 +68,23 @@ def with_power(setting: Setting, score: Array) -> Setting:
 
 
 def with_errors(setting: Setting, original: Setting, sizes: Mapping[str, Array]) -> Setting:
-    """The setting with the assay's errors on its targets, each so many times the original setting's u_m."""
-    if setting.assay.acts_on == "value":
-        return replace(setting, x=setting.x + original.assay.u(original.x) * sizes["x"])
-    return _shifted(setting, [source[name] * sizes[name] for name, source in assay_sources(original).items()])
+    """The setting with the assay's shared errors, each so many times its uncertainty in the original setting."""
+    gain = 1 if setting.another_assay is None else setting.another_assay.gain
+    for name, u in original.shared_errors().items():
+        setting = replace(setting, x=setting.x + gain * u * sizes[name])
+    if setting.assay.acts_on != "parameters":
+        return setting
+    sources = assay_sources(original)
+    return _shifted(setting, [sources[name][name] * sizes[name] for name in PARAMETERS])
+
+
+def _part_of_draw(group: Distribution, pivot: Pivot, drawn: Distribution, part: Factor) -> Distribution:
+    """The group moved by a part of the errors that gave the drawn one."""
+    location, spread = pointwise(type(drawn).working, drawn.shape_only())
+    location, spread = (location - pivot.location) / pivot.u_location, (spread - pivot.spread) / pivot.u_spread
+    location, spread = part.location * location + part.mixed * spread, part.spread * spread
+    moved = pivot.location + pivot.u_location * location, pivot.spread + pivot.u_spread * spread
+    return pointwise(type(group).from_working, group.shape_only(), *moved)
 
 
 def _beta_shapes(setting: Setting) -> list[Array]:
@@ -111,10 +126,25 @@ def draw_parts(setting: Setting, key: Array, count: int) -> tuple[Setting, Setti
         groups[name] = group.draw(own_key, count) if draws_itself else group.moved(pivot, ratio, jnp.log(ratio), score)
     uncertain = jnp.isfinite(setting.prevalence_n) | (setting.prevalence_u > 0)
     sampled = replace(setting, prevalence=jnp.where(uncertain, ill / (ill + well), setting.prevalence), **groups)
+    sampled = replace(sampled, parameters=setting.parameters.at(setting.parameters.random_scores(key, count)))
     if setting.transform is not None:
         sampled = with_power(sampled, scores[2])
-    sizes = {name: assay_ratio * score for name, score in zip(targets(setting), scores[3:], strict=False)}
-    return sampled, with_errors(setting, setting, sizes), with_errors(sampled, setting, sizes)
+    shared = [name for name in assay_sources(setting) if name != "calibration"]
+    sizes = {name: assay_ratio * score for name, score in zip(shared, scores[3:], strict=False)}
+    if setting.assay.u_cal_percent is not None:
+        sizes["calibration"] = variates.normal(jax.random.fold_in(key, 99), count)
+    both = with_errors(sampled, setting, sizes)
+    if setting.assay.acts_on != "each":
+        return sampled, with_errors(setting, setting, sizes), both
+    of_assay, of_patients = {}, {}
+    for name, pivot in zip(GROUPS, pivots, strict=True):
+        group = getattr(setting, name)
+        parts = family_factors(group, setting.transform, setting.assay)
+        of_assay[name], of_patients[name] = (_part_of_draw(group, pivot, groups[name], part) for part in parts)
+    sampled = replace(sampled, transform=setting.transform, **of_patients)
+    if setting.transform is not None:
+        sampled = with_power(sampled, scores[2])
+    return sampled, with_errors(replace(setting, **of_assay), setting, sizes), both
 
 
 def _keys(key: Array) -> tuple[Array, Array, Array]:

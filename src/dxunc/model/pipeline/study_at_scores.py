@@ -12,6 +12,7 @@ from jax import Array
 
 from dxunc.model.attributes import replace
 from dxunc.model.distribution import Distribution, Pivot
+from dxunc.model.parameters import PREFIX
 from dxunc.model.pipeline import simulation
 from dxunc.model.pipeline.error_sources import assay_sources, power_source
 from dxunc.model.setting import Setting
@@ -87,21 +88,23 @@ class Scored(NamedTuple):
     def names(self) -> list[str]:
         """The scores. That of "u_m" is the error in the assay's own uncertainty."""
         own = [f"{group} {coordinate}" for group in GROUPS for coordinate in ("location", "spread")]
-        return [*own, "prevalence", "u_m", *self.stand_ins["diseased"].shifts]
+        return [*own, "prevalence", "u_m", *self.stand_ins["diseased"].shifts, *self.setting.parameters.centre()]
 
     def _sizes(self, scores: Scores) -> dict[str, Array]:
         """The error of the power and of each thing that the assay acts on, over its estimated uncertainty."""
         ratio = jnp.exp(_log_spread_ratio(self.setting.assay.dof, scores["u_m"]))
-        return {name: scores[name] * (1 if name == "power" else ratio) for name in self.stand_ins["diseased"].shifts}
+        exact = ("power", "calibration")
+        return {name: scores[name] * (1 if name in exact else ratio) for name in self.stand_ins["diseased"].shifts}
 
-    def changes(self, scores: Scores) -> dict[str, Array]:
-        """About how far the two log densities and the prevalence's log-odds move."""
+    def changes(self, scores: Scores) -> dict[str, Real]:
+        """About how far the two log densities, the prevalence's log-odds and the parameters move."""
         found, sizes = {"prevalence": _log_odds_change(self.setting, scores["prevalence"])}, self._sizes(scores)
         for name, pivot in self.pivots.items():
             log_ratio = _log_spread_ratio(pivot.dof, scores[f"{name} spread"])
             location = pivot.location_error(ratio := jnp.exp(log_ratio), log_ratio, scores[f"{name} location"])
             found[name] = self.stand_ins[name].change(location, ratio, sizes)
-        return found
+        before, after = self.setting.parameters, self.setting.parameters.at(scores)
+        return found | {PREFIX + name: after.values[name] - before.values[name] for name in before.errors}
 
     def at(self, scores: Scores) -> Setting:
         setting, groups, sizes = self.setting, {}, self._sizes(scores)
@@ -111,7 +114,8 @@ class Scored(NamedTuple):
                 pivot, jnp.exp(log_ratio), log_ratio, scores[f"{name} location"]
             )
         odds = setting.prevalence * jnp.exp(_log_odds_change(setting, scores["prevalence"]))
-        moved = replace(setting, prevalence=odds / (odds + (1 - setting.prevalence)), **groups)
+        prevalence = odds / (odds + (1 - setting.prevalence))
+        moved = replace(setting, prevalence=prevalence, parameters=setting.parameters.at(scores), **groups)
         if setting.transform is not None:
             moved = simulation.with_power(moved, sizes["power"])
         return simulation.with_errors(moved, setting, sizes)

@@ -1,18 +1,21 @@
 """The one number through which each group enters a measure, its errors, and a measure's derivatives by it."""
 
+import dataclasses
 import itertools
 from collections.abc import Collection, Mapping
 from functools import partial
-from typing import NamedTuple
+from typing import NamedTuple, cast
 
 import jax.numpy as jnp
 from jax import Array
 
-from dxunc.model.arguments import Argument, ArgumentType, unused_fields
+from dxunc.model.another_assay import Blurred
+from dxunc.model.arguments import Argument, ArgumentType, narrowed, stepped, unused_fields
 from dxunc.model.attributes import replace
 from dxunc.model.counted import counts
 from dxunc.model.distribution import Distribution
 from dxunc.model.measures import Function
+from dxunc.model.parameters import PREFIX
 from dxunc.model.pipeline.error_sources import error_terms
 from dxunc.model.setting import Setting
 from dxunc.model.study import GROUPS
@@ -24,55 +27,74 @@ Curvatures = dict[tuple[str, str], Real]
 
 
 class Summaries(NamedTuple):
-    """The measures' argument, each summary's derivatives by the study's inputs, and what each family shows at x."""
+    """The measures' argument, each summary's derivatives by the study's inputs, and what each family shows at x.
+
+    For an empirical study `counted` holds what was looked up.
+    """
 
     p: Argument
     slopes: dict[str, Coefficients]
     observed: dict[str, tuple[Array, ...]]
+    counted: counts.Counts | None = None
 
 
 def summarise(p_type: ArgumentType, setting: Setting) -> Summaries:
     """Evaluate and differentiate the two groups at the setting's x."""
+    slopes: dict[str, Coefficients] = {PREFIX + name: {PREFIX + name: 1.0} for name in setting.parameters.errors}
     if setting.tables:
-        return Summaries(counts.count(setting).observed(p_type), counts.slopes(p_type, setting), {})
-    by_x = setting.assay.acts_on == "value" or setting.transform is not None
+        counted = counts.count(setting)
+        return Summaries(counted.observed(p_type), counts.slopes(p_type, setting) | slopes, {}, counted)
+    by_x = bool(setting.shared_errors()) or setting.transform is not None
     observed = {}
-    slopes: dict[str, Coefficients] = {"prevalence": {"prevalence": 1.0}}
+    slopes["prevalence"] = {"prevalence": 1.0}
     for name in GROUPS:
-        group = getattr(setting, name).shape_only()
+        group = setting.reported(name)
         observed[name], own = pointwise(partial(_observe, p_type, by_x), group, setting.position(), setting.sign)
         slopes[name] = {key if key == "x" else f"{name}_{key}": slope for key, slope in own.items()}
-    return Summaries(p_type.of(observed["diseased"], observed["nondiseased"], setting.prevalence), slopes, observed)
+    p = p_type.of(observed["diseased"], observed["nondiseased"], setting.prevalence)
+    return Summaries(replace(p, parameters=setting.parameters), slopes, observed)
 
 
 def _observe(
-    p_type: ArgumentType, by_x: bool, group: Distribution, x: Array, sign: Real
+    p_type: ArgumentType, by_x: bool, group: Distribution | Blurred, x: Array, sign: Real
 ) -> tuple[tuple[Array, ...], Coefficients]:
     def observe(mean: Array, sd: Array, x: Array = x) -> tuple[Array, ...]:
+        if isinstance(group, Blurred):
+            return p_type.observe(
+                cast(Distribution, replace(group, group=replace(group.group, mean=mean, sd=sd))), x, sign
+            )
         return p_type.observe(replace(group, mean=mean, sd=sd), x, sign)
 
     seen, slopes = linearise(observe, {"mean": group.mean, "sd": group.sd} | ({"x": x} if by_x else {}))
     return seen, {name: p_type.slope(seen, slope) for name, slope in slopes.items()}
 
 
+def input_terms(p_type: ArgumentType, method: str, setting: Setting, summaries: Summaries) -> list[Term]:
+    """The sources of error in the inputs of either kind of study."""
+    if summaries.counted is None:
+        return error_terms(setting, method)
+    return counts.error_terms(p_type, setting, summaries.counted)
+
+
 def errors(
     p_type: ArgumentType, method: str, setting: Setting, summaries: Summaries
 ) -> tuple[Coefficients, list[Term]]:
     """A unit for each summary, near the size of its error, and the study's sources of error in those units."""
-    slopes = summaries.slopes
+    slopes, terms = summaries.slopes, input_terms(p_type, method, setting, summaries)
     if setting.tables:
-        return dict.fromkeys(slopes, 1.0), [_carry(term, slopes) for term in counts.error_terms(p_type, setting)]
+        return dict.fromkeys(slopes, 1.0), [_carry(term, slopes) for term in terms]
     r = setting.prevalence
     known = jnp.isinf(jnp.ravel(setting.prevalence_n)[0]) & (setting.prevalence_u == 0)
     units: Coefficients = {"prevalence": jnp.where(known, 0, r * (1 - r))}
     for name in GROUPS:
         steepness = jnp.abs(slopes[name][f"{name}_mean"]) + jnp.abs(slopes[name][f"{name}_sd"])
         units[name] = steepness * getattr(setting, name).sd
+    units |= {PREFIX + name: error.u for name, error in setting.parameters.errors.items()}
     in_units = {}
     for name, unit in units.items():
         inverse = 1 / jnp.where(unit == 0, 1, unit)
         in_units[name] = {key: slope * inverse for key, slope in slopes[name].items()}
-    return units, [_carry(term, in_units) for term in error_terms(setting, method)]
+    return units, [_carry(term, in_units) for term in terms]
 
 
 def _carry(term: Term, slopes: Mapping[str, Mapping[str, Real]]) -> Term:
@@ -89,7 +111,7 @@ def _carry(term: Term, slopes: Mapping[str, Mapping[str, Real]]) -> Term:
             shared.append(moved)
         else:
             squares |= {name: squares.get(name, 0) + shift**2 for name, shift in moved.items()}
-    return Term(term.part, term.dof, shared + [{name: safe_sqrt(square)} for name, square in squares.items()])
+    return dataclasses.replace(term, sources=shared + [{name: safe_sqrt(own)} for name, own in squares.items()])
 
 
 def differentiate(
@@ -98,7 +120,10 @@ def differentiate(
     """A measure's value, its derivatives by the summaries that it uses, and second ones by those in `twice`."""
     unused = unused_fields(function, p_type)
     used = [name for name, fields in p_type.moves.items() if fields.keys() - unused.keys()]
-    return pointwise(partial(_derivatives, function, used, twice), replace(p, **unused))
+    p = narrowed(function, p, unused)
+    return pointwise(
+        partial(_derivatives, function, [*used, *(PREFIX + name for name in p.parameters.errors)], twice), p
+    )
 
 
 def _derivatives(
@@ -113,10 +138,7 @@ def _derivatives(
 
 def _moved(function: Function, p: Argument, **steps: Array) -> Array:
     """The measure after each named summary has taken a step."""
-    changes = {
-        field: getattr(p, field) + sign * step for name, step in steps.items() for field, sign in p.moves[name].items()
-    }
-    return jnp.asarray(function(replace(p, **changes)), float)
+    return jnp.asarray(function(stepped(p, steps)), float)
 
 
 def _slope(moved: partial[Array], by: str, **steps: Array) -> Array:

@@ -16,7 +16,7 @@ from dxunc.model.pipeline.summaries import differentiate
 from dxunc.model.setting import Setting
 from dxunc.model.study import GROUPS
 from dxunc.propagation.autodiff import Real, linearise, pointwise
-from dxunc.propagation.combine import Term, combine, covariance_of
+from dxunc.propagation.combine import combine, covariance_of
 from dxunc.propagation.intervals import Expansion, Fields, calibrated_limits, clipped_limits, scale_of
 from dxunc.propagation.student import Quantile
 
@@ -41,7 +41,7 @@ def _fields(output: Expansion, method: str, setting: Setting, quantile: Quantile
     units = {name: 1.0 if name == "prevalence" else setting.nondiseased.sd for name in output.coefficients}
     coefficients = {name: c * units[name] for name, c in output.coefficients.items()}
     terms = [
-        Term(term.part, term.dof, [{name: shift / units[name] for name, shift in s.items()} for s in term.sources])
+        dataclasses.replace(term, sources=[{name: own / units[name] for name, own in s.items()} for s in term.sources])
         for term in error_terms(setting, method)
     ]
     u = combine(output.value, coefficients, terms)

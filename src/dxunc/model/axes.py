@@ -1,0 +1,128 @@
+"""The names under which a call overrides a study, as a number or an axis, and the values that each may take."""
+
+from collections.abc import Collection, Iterable, Mapping
+from typing import Any
+
+import numpy as np
+
+from dxunc import checks
+from dxunc.checks import Floats
+from dxunc.model.assay import U_REMEDY
+from dxunc.model.distribution import SIZE_REMEDY
+from dxunc.model.study import GROUPS, Study, not_for_a_table
+from dxunc.text.wording import option
+
+POSITION = {"accuracy": "threshold", "posterior": "x"}
+"""What each verb calls its position on the measurand's scale."""
+
+GROUP_AXES = tuple(f"{group}_{name}" for group in GROUPS for name in ("mean", "sd", "n"))
+CALIBRATION_AXES = ("u_cal_percent", "u_cal_absolute")
+ASSAY_AXES = ("u_m", "b0", "b1", "n_qc", *CALIBRATION_AXES)
+"""These say how uncertain the study's own assay is. They move no value."""
+
+ADDED_AXES = ("added_cv_percent", "added_sd")
+ANOTHER_ASSAY_AXES = ("bias_percent", "bias_absolute", *ADDED_AXES)
+"""These describe another assay than the study's, and move the value."""
+
+STUDY_AXES = (*ASSAY_AXES, *ANOTHER_ASSAY_AXES, "n", "prevalence", "prior", *GROUP_AXES)
+
+MOST_ADDED_CV = 50
+"""In per cent. Near that, a normal error makes so many results negative that it describes no assay."""
+
+
+def check_names(verb: str, study: Study, names: Iterable[str], parameters: Collection[str] = ()) -> None:
+    """Refuse unknown axes, those that mean nothing for the study, and two that set the same thing."""
+    given, position = list(names), POSITION[verb]
+    for name in given:
+        if name in POSITION.values() and name != position:
+            raise TypeError(f"{verb} has no axis {name!r}: it takes {position!r}.")
+        if name not in (*STUDY_AXES, position, *parameters):
+            known = dict.fromkeys((position, *parameters, *STUDY_AXES))
+            hint = ' It is the parameter of the measure "NB".' if name == "risk" else ""
+            raise TypeError(f"{checks.unknown('axis', name, known)} No measure that was asked for takes it.{hint}")
+        _check_meaning(verb, study, name)
+    sizes = ("diseased_n", "nondiseased_n")
+    clashes = {"u_m": ("b0", "b1"), "n": sizes, "prevalence": sizes if study.prevalence is None else ("prior",)}
+    for name, others in clashes.items():
+        for other in others:
+            if name in given and other in given:
+                raise ValueError(f"{name} and {other} were both given, but {name} sets {other}. Leave one out.")
+    if position not in given and study.threshold is None:
+        raise TypeError(f"{position} is missing, and the study has no default. Give {option(position)}.")
+
+
+def _check_meaning(verb: str, study: Study, name: str) -> None:
+    if study.is_empirical and name in GROUP_AXES and not name.endswith("_n"):
+        raise ValueError(
+            f"{name} has no meaning for an empirical study, whose groups have no parameters. Leave it out, or "
+            "fit a family."
+        )
+    if study.is_table and name in (*ASSAY_AXES, *ANOTHER_ASSAY_AXES):
+        raise ValueError(not_for_a_table(name))
+    if verb == "posterior" and name in ADDED_AXES:
+        raise ValueError(
+            f"The posterior takes no {name}: a noisier assay has another curve of measured results, which this study "
+            "does not hold. Leave it out. A bias works here, and added imprecision works for the accuracy measures."
+        )
+    if verb == "posterior" and name in ANOTHER_ASSAY_AXES and study.categories is not None:
+        raise ValueError(
+            f"The posterior of a scale with only a few values takes no {name}: there is no likelihood ratio between "
+            "two of its values. Leave it out."
+        )
+
+
+def check_values(study: Study, name: str, value: object) -> Floats:
+    """The number or numbers of an override, if they are possible."""
+    group, _, field = name.rpartition("_")
+    if name in ("prevalence", "prior"):
+        return checks.probability(name, value)
+    if name == "n_qc":
+        return checks.in_range(name, value, least=2, remedy="Give the number of control results.")
+    if name == "added_cv_percent":
+        return checks.in_range(name, value, least=0, below=MOST_ADDED_CV + 1e-9, remedy="Give the CV in per cent.")
+    if name in (*ASSAY_AXES, "added_sd"):
+        return checks.in_range(name, value, least=0, remedy=U_REMEDY)
+    if name == "bias_percent":
+        return checks.in_range(name, value, above=-100, remedy="Give the bias in per cent, such as -2 or 3.5.")
+    if name == "n" or (name in GROUP_AXES and field == "n"):
+        return checks.in_range(name, value, least=2, remedy=SIZE_REMEDY)
+    if name in GROUP_AXES and field == "sd":
+        return checks.in_range(name, value, above=0)
+    if name in GROUP_AXES:
+        getattr(study, group).check_mean(name, value)
+    return _check_position(study, name, value) if name in POSITION.values() else checks.in_range(name, value)
+
+
+def _check_position(study: Study, name: str, value: object) -> Floats:
+    if study.is_table and name == "threshold" and np.any(checks.numbers(name, value) != 1):
+        raise ValueError(not_for_a_table(name))
+    if study.is_table and name == "x" and not np.isin(checks.numbers(name, value), (0, 1)).all():
+        raise ValueError(f"x is {checks.short_repr(value)}, but a 2 x 2 table has only 1 (positive) and 0 (negative).")
+    if study.transform is not None:
+        return checks.in_range(name, value, above=0, remedy="The study's transform takes only positive results.")
+    return checks.in_range(name, value)
+
+
+def check_imprecision(study: Study, overrides: Mapping[str, Any]) -> None:
+    """Refuse an imprecision that a group's own spread cannot hold. The overrides broadcast together."""
+    assert study.assay is not None
+    b0 = np.max(overrides.get("u_m", overrides.get("b0", study.assay.b0)))
+    b1 = 0.0 if "u_m" in overrides else np.max(overrides.get("b1", study.assay.b1))
+    for name in GROUPS:
+        group, scale = getattr(study, name), study.transform
+        if study.is_empirical:
+            x, weights = group.values, group.counts / group.results.total
+            sd, size = np.sqrt(weights @ (x - weights @ x) ** 2), np.sqrt(weights @ x**2)
+        else:
+            mean, sd = (overrides.get(f"{name}_{field}", getattr(group, field)) for field in ("mean", "sd"))
+            size = np.hypot(mean, sd)
+            if scale is not None:  # on the results' own scale, at the group's median
+                ratio = np.exp(mean) if scale.power == 0 else np.abs(1 + scale.power * mean) ** (1 / scale.power)
+                size, sd = scale.scale * ratio, sd * scale.scale * ratio ** (1 - scale.power)
+        u, sd = np.broadcast_arrays(b0 + b1 * size if study.assay.form == "linear" else np.hypot(b0, b1 * size), sd)
+        if (too_large := u > sd).any() and not (study.is_empirical and group.censored.all()):
+            raise ValueError(
+                f"The imprecision is {u[too_large][0]:.3g} among the {name} group's results, whose whole SD is "
+                f"{sd[too_large][0]:.3g}. Each result's own error is a part of that spread, and cannot exceed it. "
+                f"Check the imprecision's size and unit; for a noisier assay, give {option('added_sd')}."
+            )
