@@ -80,6 +80,7 @@ class Input:
     dof: float
     distribution: str
     series: tuple[object, Floats] | None = field(repr=False, compare=False)  # see `joint`
+    trials: float | None = field(default=None, repr=False)  # see `counted`
 
     def __init__(
         self, value: float, u: float | Amount = 0.0, dof: float | None = None, distribution: str = "normal"
@@ -127,6 +128,15 @@ class Input:
         if k is None:
             k = special.stdtrit(check_dof(dof), (1 + checks.level(level)) / 2)
         return cls(value, _size("expanded", expanded, value) / checks.number("k", k, above=0), dof)
+
+    @classmethod
+    def counted(cls, successes: int, trials: int) -> Input:
+        """A proportion. Its u is the binomial one; limits and draws follow Wilson's score, so 179 of 179 can fall."""
+        n = checks.whole("trials", trials, 1)
+        rate = checks.whole("successes", successes, 0, n) / n
+        made = cls(rate, math.sqrt(rate * (1 - rate) / n))
+        made.__dict__["trials"] = float(n)
+        return made
 
     @classmethod
     def readings(cls, values: ArrayLike) -> Input:
