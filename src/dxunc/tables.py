@@ -24,7 +24,7 @@ from dxunc.model.pipeline import budget as budgets
 from dxunc.model.study import GROUPS, Study, reused_moments
 from dxunc.results import describe
 from dxunc.results.request import Request
-from dxunc.results.result import Result, cells, column
+from dxunc.results.result import Result
 from dxunc.text import rounding
 from dxunc.text.table import Table, by_column
 from dxunc.text.wording import option
@@ -114,8 +114,8 @@ def posterior(study: Study, kind: str = "uncertainty", *, digits: int | None = N
             continue
         result = own if other is study else calls.compute(replace(request, grid=replace(request.grid, study=other)))
         (estimate,) = result.values()
-        rows.append([*pair, *cells(estimate, fields, (), digits)])
-        records.append((*pair, *(float(column(estimate, name)) for name in fields)))
+        rows.append([*pair, *(estimate.shown(name, (), digits) for name in fields)])
+        records.append((*pair, *(float(estimate.column(name)) for name in fields)))
         notes += [doubt.prefixed(f"{' / '.join(pair)}: ") for doubt in result.found if doubt not in own.found]
     columns = (*GROUPS, *fields)
     caption = [*describe.study_lines(study, request.grid), request.method_text(), _pair_basis(study)]

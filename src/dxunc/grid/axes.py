@@ -4,10 +4,11 @@ import itertools
 import math
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import jax
 import numpy as np
+from numpy.typing import NDArray
 
 from dxunc import checks
 from dxunc.checks import Floats
@@ -19,12 +20,29 @@ from dxunc.model.setting import Setting, resolve
 from dxunc.model.study import GROUPS, Study
 
 Region = tuple[slice, ...]
+NUMBERED = ("point", "table")
 _NO_FAMILIES = OwnFamilies(())
+
+
+class Along(NamedTuple):
+    """Values that go with an axis of numbered entries, such as each patient's prior along `point`.
+
+    They are an override, or are `shown` beside the axis in a result, or both.
+    """
+
+    name: str
+    axis: str
+    values: NDArray[Any]
+    overrides: bool = True
+    shown: bool = True
 
 
 @dataclass(frozen=True)
 class Grid:
-    """A study, the scalars that override it, and the axes in the order written."""
+    """A study, the scalars that override it, and the axes in the order written.
+
+    The axes `point` and `table` hold the numbers of entries, and what varies with them is `along`.
+    """
 
     verb: str
     study: Study
@@ -32,6 +50,7 @@ class Grid:
     axes: Mapping[str, Floats]
     families: OwnFamilies = _NO_FAMILIES
     parameters: Mapping[str, ParameterError | None] | None = None  # the names that are for the measures, with errors
+    along: tuple[Along, ...] = ()
 
     @property
     def shape(self) -> tuple[int, ...]:
@@ -41,9 +60,34 @@ class Grid:
     def size(self) -> int:
         return math.prod(self.shape)
 
-    def setting(self) -> Setting:
+    @property
+    def labelled_axes(self) -> dict[str, NDArray[Any]]:
+        """The axes as a result shows them."""
+        return {name: values.astype(int) if name in NUMBERED else values for name, values in self.axes.items()}
+
+    @property
+    def coordinates(self) -> dict[str, tuple[str, NDArray[Any]]]:
+        """What a result shows beside the numbered axes, as (axis, values)."""
+        return {own.name: (own.axis, own.values[self.axes[own.axis].astype(int)]) for own in self.along if own.shown}
+
+    def axis_of(self, name: str) -> str | None:
+        """The axis along which an override varies."""
+        numbered = (own.axis for own in self.along if own.name == name and own.overrides)
+        return name if name in self.axes else next(numbered, None)
+
+    def overrides(self) -> dict[str, Any]:
+        """Each override as a number, or as an array that broadcasts to the grid."""
         axes = dict(zip(self.axes, np.ix_(*self.axes.values()), strict=True))
-        return self.families.hold(resolve(self.study, {**self.fixed, **axes}, self.verb, self.parameters))
+        along = {own.name: own.values[axes[own.axis].astype(int)] for own in self.along if own.overrides}
+        return {**self.fixed, **{name: own for name, own in axes.items() if name not in NUMBERED}, **along}
+
+    def given(self, name: str) -> Floats | None:
+        """The values of an override in one dimension, whether it varies or is one number."""
+        overrides = self.overrides()
+        return np.ravel(overrides[name]) if name in overrides else None
+
+    def setting(self) -> Setting:
+        return self.families.hold(resolve(self.study, self.overrides(), self.verb, self.parameters))
 
     def part(self, region: Region) -> "Grid":
         """The block of the grid that the slices select."""
@@ -51,8 +95,8 @@ class Grid:
         return replace(self, axes=axes)
 
     def corners(self) -> "Grid":
-        """The grid of each axis's least and greatest value."""
-        axes = {name: np.array([values.min(), values.max()]) for name, values in self.axes.items()}
+        """The grid of each axis's least and greatest value, and of all the entries of a numbered one."""
+        axes = {name: v if name in NUMBERED else np.array([v.min(), v.max()]) for name, v in self.axes.items()}
         return replace(self, axes=axes)
 
     def describe_size(self) -> str:

@@ -5,6 +5,7 @@ They are arranged so that neither a value nor its derivative subtracts two nearl
 
 import difflib
 import math
+import pickle
 import re
 from collections.abc import Callable, Collection, Iterable
 from dataclasses import dataclass
@@ -56,9 +57,19 @@ class Measure:
         return self.function(p, **parameters)
 
     def __reduce_ex__(self, protocol: SupportsIndex) -> str | tuple[object, ...]:
-        """A built-in measure pickles by its name, so that results can cross between processes."""
-        built_in = any(is_built_in(verb, self) for verb in KNOWN)
-        return (_built_in, (self.name,)) if built_in else super().__reduce_ex__(protocol)
+        """A built-in measure pickles by its name, and a lambda by its code, so that results cross between processes."""
+        if any(is_built_in(verb, self) for verb in KNOWN):
+            return _built_in, (self.name,)
+        import cloudpickle
+
+        return _unpickled, (cloudpickle.dumps((type(self), vars(self))),)
+
+
+def _unpickled(pickled: bytes) -> Measure:
+    kind, state = pickle.loads(pickled)
+    measure: Measure = object.__new__(kind)
+    vars(measure).update(state)
+    return measure
 
 
 def _built_in(name: str) -> Measure:

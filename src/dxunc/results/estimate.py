@@ -1,24 +1,41 @@
 """One quantity's estimate with its uncertainty, as NumPy arrays."""
 
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NamedTuple, NoReturn, Self
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
 from dxunc.checks import Floats
-from dxunc.model.measures import RATIO, Measure
-from dxunc.propagation.intervals import Fields
 from dxunc.results.fields import DERIVED, FIELDS
+from dxunc.text import rounding
 from dxunc.text.rounding import Rounding, degrees
 from dxunc.text.wording import option
 
 if TYPE_CHECKING:
     import pandas as pd
 
-__all__ = ["DERIVED", "FIELDS", "Estimate", "FieldNotAskedForError", "roundable"]
+    from dxunc.model.measures import Measure
+    from dxunc.propagation.intervals import Fields
+
+__all__ = ["DERIVED", "FIELDS", "Estimate", "FieldNotAskedForError", "Quantity", "roundable"]
+
+
+_OWN_FORMATS: dict[str, Callable[[float], str]] = {
+    "dof": degrees,
+    "clipped": lambda flag: "yes" if flag else "no",
+    "coverage_factor": "{:.3f}".format,
+    "invalid_draws": "{:,.0f}".format,
+}
+
+
+class Quantity(NamedTuple):
+    """What an estimate is of, if that is not a measure: an area, a threshold, a calculated result."""
+
+    name: str
+    bounds: tuple[float, float] = (-math.inf, math.inf)
 
 
 class FieldNotAskedForError(ValueError, AttributeError):
@@ -43,6 +60,16 @@ def roundable(array: Floats) -> Floats:
     return array if array.ndim else array.view(Point)
 
 
+def read_only(values: ArrayLike, shape: tuple[int, ...]) -> Floats:
+    """The values in the grid's shape, without a copy."""
+    array = np.asarray(values)
+    return roundable(array if array.shape == shape and not array.flags.writeable else np.broadcast_to(array, shape))
+
+
+def _no_budget() -> NoReturn:
+    raise TypeError("This estimate has no budget.")
+
+
 @dataclass(frozen=True, eq=False, repr=False)
 class Estimate:
     """The seven fields of one measure, each a read-only float64 array of the grid's shape.
@@ -50,60 +77,69 @@ class Estimate:
     `fields` names those that may be read: all, unless the verb was asked for fewer. A Monte Carlo estimate also has
     `numerical_error`, the standard error of each field from the finite number of draws, and `invalid_draws`, the
     number of draws that gave no value.
+
+    Attributes:
+        value: The estimate itself.
+        u_sampling: The standard uncertainty that comes from the sizes of the groups.
+        u_measurement: That which comes from the assay.
+        u_combined: That from both.
+        dof: The effective degrees of freedom of `u_combined`.
+        lower: The lower limit of the interval.
+        upper: Its upper limit.
     """
 
-    computed: Mapping[str, Floats]  # on a small grid more than was asked for, which rounding and doubts make use of
-    fields: tuple[str, ...]
-    measure: Measure
+    value: Floats
+    u_sampling: Floats
+    u_measurement: Floats
+    u_combined: Floats
+    dof: Floats
+    lower: Floats
+    upper: Floats
+    measure: "Measure"  # or a Quantity
     level: float
     method: str
     _budget: Callable[[], "pd.DataFrame"]
-    numerical_error: Fields[Floats] | None = None
+    numerical_error: "Fields[Floats] | None" = None
     invalid_draws: Floats | None = None
 
-    def _field(self, name: str) -> Floats:
-        if name not in self.fields:
-            present = ", ".join(self.fields) or "no field"
-            raise FieldNotAskedForError(
-                f"{name} of {self.measure.name} was not asked for: this result has {present}. "
-                f"Add {name!r} to {option('fields', flag='--field')}, or leave that out to get all seven."
-            )
-        return self.computed[name]
+    @classmethod
+    def of(
+        cls,
+        arrays: Mapping[str, ArrayLike],
+        measure: "Measure | Quantity",
+        level: float,
+        method: str,
+        shape: tuple[int, ...],
+        budget: Callable[[], "pd.DataFrame"] | None = None,
+        fields: Iterable[str] | None = None,
+        numerical_error: "Fields[Floats] | None" = None,
+        invalid_draws: Floats | None = None,
+    ) -> Self:
+        """The estimate of some or all fields, broadcast to the shape. Only `fields` may be read, by default all."""
+        self = object.__new__(cls)
+        self.__setstate__(
+            {"computed": {name: read_only(own, shape) for name, own in arrays.items()}}
+            | {"fields": tuple(arrays if fields is None else fields), "measure": measure, "level": level}
+            | {"method": method, "_budget": budget or _no_budget}
+            | {"numerical_error": numerical_error, "invalid_draws": invalid_draws}
+        )
+        return self
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        """A state may give the fields as `computed` and `fields`, as pickles of an earlier release do."""
+        if "computed" in state:
+            spare, names = dict(state.pop("computed")), state.pop("fields")
+            state |= {name: spare.pop(name) for name in names} | {"_spare": spare}
+        vars(self).update(state)
 
     @property
-    def value(self) -> Floats:
-        """The estimate itself."""
-        return self._field("value")
+    def fields(self) -> tuple[str, ...]:
+        return tuple(name for name in FIELDS if name in vars(self))
 
     @property
-    def u_sampling(self) -> Floats:
-        """The standard uncertainty that comes from the sizes of the groups."""
-        return self._field("u_sampling")
-
-    @property
-    def u_measurement(self) -> Floats:
-        """The standard uncertainty that comes from the assay."""
-        return self._field("u_measurement")
-
-    @property
-    def u_combined(self) -> Floats:
-        """The standard uncertainty from both."""
-        return self._field("u_combined")
-
-    @property
-    def dof(self) -> Floats:
-        """The effective degrees of freedom of `u_combined`."""
-        return self._field("dof")
-
-    @property
-    def lower(self) -> Floats:
-        """The lower limit of the interval."""
-        return self._field("lower")
-
-    @property
-    def upper(self) -> Floats:
-        """The upper limit of the interval."""
-        return self._field("upper")
+    def computed(self) -> dict[str, Floats]:
+        """The fields by name. On a small grid these are more than were asked for, which rounding and doubts use."""
+        return {**vars(self).get("_spare", {}), **{name: vars(self)[name] for name in self.fields}}
 
     @property
     def shape(self) -> tuple[int, ...]:
@@ -149,6 +185,12 @@ class Estimate:
         return self._relative(self.expanded)
 
     @property
+    def width(self) -> Floats:
+        """The interval's upper limit less its lower."""
+        with np.errstate(invalid="ignore"):
+            return roundable(self.upper - self.lower)
+
+    @property
     def clipped(self) -> NDArray[np.bool_]:
         """Where the published interval was cut at a bound of the measure."""
         if self.method != "published":
@@ -163,24 +205,34 @@ class Estimate:
         """
         return self._budget()
 
+    def column(self, name: str) -> Any:
+        """A field, a derived form, or one of the Monte Carlo columns."""
+        if name.startswith("error_"):
+            return getattr(self.numerical_error, name.removeprefix("error_"))
+        return getattr(self, name)
+
     def shown(self, name: str, index: tuple[int, ...] = (), digits: int | None = None) -> str:
-        """A field at one point, rounded to match the standard uncertainty.
+        """A column at one point, rounded to match the standard uncertainty.
 
         Where that is 0, infinite or far too small, as a count of 0 makes it, the interval sets the digits. Where
         neither was computed, the number has about five of its own.
         """
-        number = float(getattr(self, name)[index])
-        if name == "dof":
-            return degrees(number)
+        number = float(np.asarray(self.column(name))[index])
+        if name in _OWN_FORMATS:
+            return _OWN_FORMATS[name](number)
+        if name.startswith("relative_"):
+            return rounding.percent(number, digits)
+        if name.startswith("error_"):
+            return rounding.significant(number, 1)
         u = self._rounding_u(index)
         if u is not None and name in ("lower", "upper") and "value" in self.computed:
             distance = abs(number - float(self.computed["value"][index]))
             u = max(u, distance / 100) if math.isfinite(distance) else u  # a far limit needs fewer digits
-        rounding = Rounding(abs(number) / 1000 if u is None else u, digits)
+        matched = Rounding(abs(number) / 1000 if u is None else u, digits)
         if name not in ("value", "lower", "upper"):
-            return rounding.uncertainty(number)
+            return matched.uncertainty(number)
         # A ratio or its limit can be far below its uncertainty, and is not 0 for that.
-        return (rounding.uncertainty if self.measure.bounds == RATIO and number else rounding.value)(number)
+        return (matched.uncertainty if self.measure.bounds == (0, math.inf) and number else matched.value)(number)
 
     def _rounding_u(self, index: tuple[int, ...]) -> float | None:
         at = {name: float(array[index]) for name, array in self.computed.items()}
@@ -201,3 +253,23 @@ class Estimate:
             return f"{self.measure.name}: {', '.join(f'{name} = {self.shown(name)}' for name in self.fields)}"
         value, u, lower, upper = map(self.shown, ("value", "u_combined", "lower", "upper"))
         return f"{self.measure.name} = {value}, u = {u}, {100 * self.level:g} % interval {lower} to {upper}"
+
+
+class _NotAskedFor:
+    """Stands on the class for a field, and so is reached only by an estimate that lacks it."""
+
+    def __init__(self, name: str) -> None:
+        self.name = name
+
+    def __get__(self, estimate: Estimate | None, owner: type) -> NoReturn:
+        if estimate is None:
+            raise AttributeError(self.name)
+        raise FieldNotAskedForError(
+            f"{self.name} of {estimate.measure.name} was not asked for: this result has "
+            f"{', '.join(estimate.fields) or 'no field'}. Add {self.name!r} to {option('fields', flag='--field')}, "
+            "or leave that out to get all seven."
+        )
+
+
+for _name in FIELDS:
+    setattr(Estimate, _name, _NotAskedFor(_name))

@@ -3,9 +3,8 @@
 from collections.abc import Iterable, Sequence
 
 from dxunc import checks
-from dxunc.propagation.intervals import Fields
 
-FIELDS: tuple[str, ...] = Fields._fields
+FIELDS: tuple[str, ...] = ("value", "u_sampling", "u_measurement", "u_combined", "dof", "lower", "upper")
 DERIVED = {
     "relative_sampling": ("value", "u_sampling"),
     "relative_measurement": ("value", "u_measurement"),
@@ -13,6 +12,7 @@ DERIVED = {
     "coverage_factor": ("dof",),
     "expanded": ("u_combined", "dof"),
     "relative_expanded": ("value", "u_combined", "dof"),
+    "width": ("lower", "upper"),
     "clipped": ("u_combined", "lower", "upper"),
 }
 """Each derived form, and the fields from which a first-order method derives it."""

@@ -20,7 +20,6 @@ from dxunc.grid.kernel import Runner, Task
 from dxunc.propagation.intervals import Bounds
 from dxunc.propagation.student import Quantile, coverage_factors, fit_quantile
 from dxunc.results.fields import DERIVED
-from dxunc.results.result import column
 from dxunc.sweeps.job import Done, Job
 from dxunc.sweeps.store import Layout
 from dxunc.text.wording import option
@@ -203,7 +202,7 @@ def _fields(run: Runner, job: Job) -> tuple[Sequence[Mapping[str, Array | Floats
         return found, Done(job.region)
     result = job.compute()
     widths = [(0, side - length) for side, length in zip(block, result.shape, strict=True)]
-    padded = [{name: np.pad(column(own, name), widths, "edge") for name in job.fields} for own in result.values()]
+    padded = [{name: np.pad(own.column(name), widths, "edge") for name in job.fields} for own in result.values()]
     return padded, Done(job.region, tuple(doubt for doubt in result.found if doubt.kind != "undefined"))
 
 

@@ -9,7 +9,6 @@ import zipfile
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from functools import partial
 from pathlib import Path
-from typing import NoReturn
 
 import numpy as np
 
@@ -111,16 +110,13 @@ def _gather(
 def _limits(whole: Job, arrays: Mapping[str, Floats]) -> dict[str, Estimate]:
     """The extreme limits as estimates, so that one that was clipped gets its note."""
     request, names = whole.request, tuple(name for name in ("lower", "upper") if name in arrays)
+    shape = arrays[names[0]].shape[1:] if names else ()
     return {
-        measure.name: Estimate(
-            {name: arrays[name][row] for name in names}, names, measure, request.level, request.method, _no_budget
+        measure.name: Estimate.of(
+            {name: arrays[name][row] for name in names}, measure, request.level, request.method, shape
         )
         for row, measure in enumerate(request.selection.given)
     }
-
-
-def _no_budget() -> NoReturn:
-    raise TypeError("An extreme has no budget.")
 
 
 def in_memory(whole: Job, reduction: Reduction, each: Mapper, tally: Tally) -> dict[str, Floats]:

@@ -15,7 +15,6 @@ from tqdm.auto import tqdm
 from dxunc import checks
 from dxunc.grid import memory
 from dxunc.grid.axes import Region, regions
-from dxunc.results.result import column
 from dxunc.sweeps import store
 from dxunc.sweeps.cluster import Mapper
 from dxunc.sweeps.job import Done, Job
@@ -56,7 +55,7 @@ def to_store(whole: Job, path: Path, each: Mapper, tally: Tally) -> None:
 
 def _write(path: Path, job: Job) -> Done:
     result = job.compute()
-    store.write(path, job.region, {name: [column(e, name) for e in result.values()] for name in job.fields})
+    store.write(path, job.region, {name: [e.column(name) for e in result.values()] for name in job.fields})
     return Done(job.region, result.found, job.notes(result))
 
 
@@ -83,6 +82,6 @@ def _differing(path: Path, job: Job) -> set[str]:
     for name in job.fields if job.request.simulation is None else {"value"}.intersection(job.fields):
         for estimate, stored in zip(result.values(), store.read(path, name, job.region), strict=True):
             typical = np.median(abs(finite)) if (finite := stored[np.isfinite(stored)]).size else 0
-            if not np.allclose(column(estimate, name), stored, tolerance, tolerance * typical, equal_nan=True):
+            if not np.allclose(estimate.column(name), stored, tolerance, tolerance * typical, equal_nan=True):
                 found.add(name)
     return found

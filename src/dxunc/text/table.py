@@ -23,6 +23,7 @@ class Table:
     """Rounded cells for reading, and the unrounded `data` behind them.
 
     The first `labels` columns hold words and the rest numbers. `marks` are words that stand after a row, by its index.
+    `notes` holds all the doubts, the `warnings` first.
     """
 
     title: str
@@ -33,6 +34,13 @@ class Table:
     labels: int = 1
     data: Mapping[str, Any] = field(default_factory=dict)
     marks: Mapping[int, str] = field(default_factory=dict)
+    warnings: Sequence[str] = ()
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "notes", tuple(dict.fromkeys([*self.warnings, *self.notes])))
+
+    def _kind(self, doubt: str) -> str:
+        return "Warning" if doubt in self.warnings else "Note"
 
     def to_frame(self) -> "pd.DataFrame":
         """The unrounded numbers."""
@@ -54,7 +62,7 @@ class Table:
         for index, words in self.marks.items():
             body[index + 2] += f"  <- {printable(words)}"
         head = [printable(self.title), *(_wrap(line, "  ") for line in self.caption)]
-        foot = [_wrap(f"Note: {note}", "") for note in self.notes if notes]
+        foot = [_wrap(f"{self._kind(note)}: {note}", "") for note in self.notes if notes]
         return "\n\n".join("\n".join(block) for block in (head, body, foot) if any(block))
 
     def to_html(self, notes: bool = True) -> str:
@@ -71,11 +79,17 @@ class Table:
             for index, cells in enumerate(self.rows)
         )
         caption = "<br>".join([f"<strong>{html.escape(self.title)}</strong>", *map(html.escape, self.caption)])
+        doubts = (
+            f'<p class="warning"><strong>Warning:</strong> {html.escape(doubt)}</p>'
+            if doubt in self.warnings
+            else f'<p class="note">{html.escape(doubt)}</p>'
+            for doubt in self.notes
+            if notes
+        )
         return (
             f'<div class="dxunc-table"><p>{caption}</p><table><thead>{row("th", self.columns)}</thead>'
             f"<tbody>{''.join(body)}</tbody></table>"
-            + "".join(f'<p class="note">{html.escape(note)}</p>' for note in self.notes if notes)
-            + "</div>"
+            f"{''.join(doubts)}</div>"
         )
 
     def __repr__(self) -> str:
@@ -109,11 +123,16 @@ class Tabular:
 
 
 def quantities(
-    title: str, lines: Sequence[tuple[str, str, Any, str]], caption: Sequence[str] = (), notes: Sequence[str] = ()
+    title: str,
+    lines: Sequence[tuple[str, str, Any, str]],
+    caption: Sequence[str] = (),
+    notes: Sequence[str] = (),
+    warnings: Sequence[str] = (),
 ) -> Table:
     """A two-column table of (key, description, number, text) lines. Its frame is one row, by key."""
     rows = [(description, text) for _, description, _, text in lines]
-    return Table(title, ("quantity", "value"), rows, caption, notes, 1, {key: [n] for key, _, n, _ in lines})
+    data = {key: [number] for key, _, number, _ in lines}
+    return Table(title, ("quantity", "value"), rows, caption, notes, 1, data, warnings=warnings)
 
 
 def by_column(columns: Sequence[str], records: Sequence[Sequence[Any]]) -> dict[str, list[Any]]:

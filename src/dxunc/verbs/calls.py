@@ -1,7 +1,6 @@
 """The two verbs: `accuracy` and `posterior`."""
 
-from collections.abc import Iterable, Mapping
-from dataclasses import replace
+from collections.abc import Iterable, Mapping, Sequence
 from functools import partial
 from typing import TYPE_CHECKING, Any
 
@@ -17,10 +16,10 @@ from dxunc.grid.fingerprint import Selection
 from dxunc.grid.simulate import simulate
 from dxunc.model.axes import POSITION
 from dxunc.model.measures import Measures
-from dxunc.model.pipeline.budget import Line
 from dxunc.model.study import Study
 from dxunc.propagation.montecarlo import DEFAULT_DRAWS
-from dxunc.results.estimate import Estimate, roundable
+from dxunc.results.budget import budget_frame
+from dxunc.results.estimate import Estimate
 from dxunc.results.request import Request, make_request
 from dxunc.results.result import Result
 from dxunc.verbs.gaps import fill_gaps, with_gaps
@@ -121,45 +120,27 @@ def compute(
     else:
         summaries = simulate(grid, selection, request.level, run)
         masks = [np.isnan(getattr(own.fields, evaluate.watched(grid))) for own in summaries]
-        plain = _estimates(request, [own.fields._asdict() for own in summaries])
-        estimates = {
-            name: replace(estimate, numerical_error=own.error, invalid_draws=own.invalid)
-            for (name, estimate), own in zip(plain.items(), summaries, strict=True)
-        }
+        fields = [own.fields._asdict() for own in summaries]
+        estimates = _estimates(request, fields, [(own.error, own.invalid) for own in summaries])
         lost = doubts.invalid_draws(estimates, run.draws)
     return Result(request, estimates, doubts.undefined(grid, dict(zip(estimates, masks, strict=True))) + lost)
 
 
-def _estimates(request: Request, found: Iterable[Mapping[str, Floats]]) -> dict[str, Estimate]:
-    grid, fields, estimates = request.grid, request.fields, {}
-    for measure, one, arrays in zip(request.selection.given, request.selection.split(), found, strict=True):
-        computed = {name: _read_only(array, grid.shape) for name, array in arrays.items()}
-        budget = partial(_budget, grid, one, request.method)
-        estimates[measure.name] = Estimate(computed, fields, measure, request.level, request.method, budget)
+def _estimates(
+    request: Request, found: Sequence[Mapping[str, Floats]], simulated: Sequence[tuple[Any, Floats]] = ()
+) -> dict[str, Estimate]:
+    """`simulated` holds each measure's numerical error and invalid draws."""
+    grid, level, method, estimates = request.grid, request.level, request.method, {}
+    for index, (measure, one) in enumerate(zip(request.selection.given, request.selection.split(), strict=True)):
+        budget, own = partial(_budget, grid, one, method), simulated[index] if simulated else (None, None)
+        estimates[measure.name] = Estimate.of(
+            found[index], measure, level, method, grid.shape, budget, request.fields, *own
+        )
     return estimates
 
 
-def _read_only(array: Floats, shape: tuple[int, ...]) -> Floats:
-    return roundable(array if array.shape == shape and not array.flags.writeable else np.broadcast_to(array, shape))
-
-
 def _budget(grid: Grid, selection: Selection, method: str) -> "pd.DataFrame":
-    import pandas as pd
-
     memory.check_fits(grid, grid.size * 9 * 16 * (len(grid.axes) + 6), "a budget")
-    method = "published" if method == "published" else "calibrated"
-    lines = evaluate.budget_lines(grid, selection, method)
-    points = dict(zip(grid.axes, map(np.ravel, np.meshgrid(*grid.axes.values(), indexing="ij")), strict=True))
-    frames = [
-        pd.DataFrame(
-            {
-                **points,
-                "input": POSITION[grid.verb] if name == "x" else name,
-                "part": part,
-                **{f: np.broadcast_to(getattr(line, f), grid.shape).ravel() for f in Line._fields},
-            }
-        )
-        for (part, name), line in lines.items()
-    ]
-    frame = pd.concat(frames, ignore_index=True)
-    return frame if grid.axes else frame.sort_values("contribution", ascending=False, ignore_index=True)
+    lines = evaluate.budget_lines(grid, selection, "published" if method == "published" else "calibrated")
+    named = {(part, POSITION[grid.verb] if name == "x" else name): line for (part, name), line in lines.items()}
+    return budget_frame(grid.labelled_axes, named)

@@ -49,11 +49,11 @@ def _budget(whole: Callable[[], "pd.DataFrame"], blank: Mask) -> "pd.DataFrame":
 
 def _blanked(estimate: Estimate, blank: Mask) -> Estimate:
     computed = {name: _blank(blank, array) for name, array in estimate.computed.items()}
-    estimate = replace(estimate, computed=computed, _budget=partial(_budget, estimate.budget, blank))
-    if estimate.numerical_error is None or estimate.invalid_draws is None:
-        return estimate
-    errors = Fields(*(_blank(blank, own) for own in estimate.numerical_error))
-    return replace(estimate, numerical_error=errors, invalid_draws=_blank(blank, estimate.invalid_draws))
+    errors, invalid = estimate.numerical_error, estimate.invalid_draws
+    if errors is not None and invalid is not None:
+        errors, invalid = Fields(*(_blank(blank, own) for own in errors)), _blank(blank, invalid)
+    budget, about = partial(_budget, estimate.budget, blank), (estimate.measure, estimate.level, estimate.method)
+    return Estimate.of(computed, *about, blank.shape, budget, estimate.fields, errors, invalid)
 
 
 def _first(estimate: Estimate, *fields: str) -> Floats:

@@ -1,0 +1,195 @@
+"""The one result under every question: columns over named axes, with doubts, and all the ways to show them."""
+
+import itertools
+import math
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from dxunc import checks
+from dxunc.results.columns import Column, Index, label
+from dxunc.text import rounding
+from dxunc.text.table import Table, Tabular
+
+if TYPE_CHECKING:
+    import pandas as pd
+    import xarray as xr
+
+MOST_ROWS = 60
+"""A result of more rows than these prints its summary."""
+
+Names = Iterable[str] | None
+
+
+@dataclass(frozen=True)
+class Contents:
+    """What a result holds.
+
+    Attributes:
+        rows: The columns of each measure or other quantity, by its name. Those names stand under the heading `key`.
+        exported: The columns of a frame or a dataset, unless others are asked for.
+        printed: Those of a printed table.
+        coordinates: Values that go with an axis, such as each patient's id, as (axis, values).
+        attributes: Those of a dataset.
+    """
+
+    title: str
+    caption: Sequence[str]
+    rows: Mapping[str, Mapping[str, Column]]
+    exported: Sequence[str]
+    printed: Sequence[str]
+    key: str | None = "measure"
+    coordinates: Mapping[str, tuple[str, NDArray[Any]]] = field(default_factory=dict)
+    attributes: Mapping[str, Any] = field(default_factory=dict)
+
+    def chosen(self, fields: Names, default: Sequence[str]) -> list[str]:
+        """The named columns, once each."""
+        if fields is None:
+            return list(default)
+        valid = next(iter(self.rows.values()))
+        names = list(fields) if isinstance(fields, Iterable) and not isinstance(fields, str) else [fields]
+        if not names:
+            raise ValueError(f"fields is empty. Choose from: {', '.join(valid)}.")
+        return list(dict.fromkeys(checks.choice("field", name, valid) for name in names))
+
+
+class BaseResult(Tabular):
+    """A question's result class gives `axes`, `warnings`, `notes` and `contents()`, and gets the rest from here."""
+
+    axes: Any  # a mapping from each axis's name to its numbers or labels, in order
+    warnings: Any  # sequences of doubts
+    notes: Any
+
+    def contents(self) -> Contents:
+        raise NotImplementedError
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        """The grid's shape."""
+        return tuple(map(len, self.axes.values()))
+
+    def _check_fits(self, needed: float, what: str) -> None:
+        """Refuse an export that needs more bytes than are free. Only the verbs' grids get that large."""
+
+    def _stacked(self, contents: Contents, name: str) -> NDArray[Any]:
+        """One column over the rows' names and the grid."""
+        stack = np.stack([np.broadcast_to(row[name].values(), self.shape) for row in contents.rows.values()])
+        return stack.astype(object) if stack.dtype.kind == "U" else stack
+
+    def _places(self, contents: Contents) -> dict[str, tuple[int, NDArray[Any]]]:
+        """The columns that say where a point is, each with the number of its axis."""
+        found = {}
+        for number, (axis, values) in enumerate(self.axes.items()):
+            found[axis] = number, np.asarray(values)
+            found |= {name: (number, own) for name, (along, own) in contents.coordinates.items() if along == axis}
+        return found
+
+    def columns(self, fields: Names = None) -> dict[str, Any]:
+        """The columns of `to_frame` as NumPy arrays."""
+        contents = self.contents()
+        chosen, places = contents.chosen(fields, contents.exported), self._places(contents)
+        whole = (len(contents.rows), *self.shape)
+        self._check_fits(16 * math.prod(whole) * (len(places) + 1 + len(chosen)), "a table")
+
+        def spread(number: int, values: NDArray[Any]) -> NDArray[Any]:
+            return np.broadcast_to(values.reshape(-1, *[1] * (len(whole) - number - 1)), whole).flatten()
+
+        found = {name: spread(number + 1, values) for name, (number, values) in places.items()}
+        if contents.key is not None:
+            found[contents.key] = spread(0, np.array(list(contents.rows), object))
+        return found | {name: self._stacked(contents, name).ravel() for name in chosen}
+
+    def to_frame(self, fields: Names = None) -> "pd.DataFrame":
+        """A tidy table: the axes, the measure, and one column for each of `fields` (by default, those asked for)."""
+        import pandas as pd
+
+        return pd.DataFrame(self.columns(fields))
+
+    def to_xarray(self, fields: Names = None) -> "xr.Dataset":
+        """One variable a field, over the measures and the axes: the layout of a sweep store."""
+        import xarray as xr
+
+        contents = self.contents()
+        chosen, key = contents.chosen(fields, contents.exported), contents.key
+        self._check_fits(8 * math.prod(self.shape) * len(contents.rows) * len(chosen), "a dataset")
+        variables = {}
+        for name in chosen:
+            stack = self._stacked(contents, name)
+            stack = stack.astype(float, copy=False) if stack.dtype.kind in "biuf" else stack
+            variables[name] = (tuple(self.axes), stack[0]) if key is None else ((key, *self.axes), stack)
+        names = {} if key is None else {key: list(contents.rows)}
+        return xr.Dataset(variables, {**names, **self.axes, **contents.coordinates}, self._attributes(contents))
+
+    def _attributes(self, contents: Contents) -> dict[str, Any]:
+        return dict(contents.attributes)
+
+    def table(self, digits: int | None = None, fields: Names = None, most: int = MOST_ROWS) -> Table:
+        """The first `most` rows, with `digits` decimals, or by default rounded to match the uncertainty."""
+        contents, digits = self.contents(), rounding.check_digits(digits)
+        chosen, places = contents.chosen(fields, contents.printed), self._places(contents)
+        named = contents.key is not None
+        everything = ((name, index) for name in contents.rows for index in np.ndindex(self.shape))
+        rows = [
+            [*[name] * named, *(label(values[index[number]]) for number, values in places.values()),
+             *(contents.rows[name][own].cell(index, digits) for own in chosen)]
+            for name, index in itertools.islice(everything, most)
+        ]  # fmt: skip
+        caption = list(contents.caption)
+        if (total := math.prod(self.shape) * len(contents.rows)) > most:
+            caption.append(f"The first {most} of {total:,} rows")
+        headings = [*filter(None, [contents.key]), *places, *chosen]
+        data = self.columns(self._behind_table(contents, fields)) if total <= most else {}
+        return Table(contents.title, headings, rows, caption, self.notes, int(named), data, warnings=self.warnings)
+
+    def _behind_table(self, contents: Contents, fields: Names) -> Names:
+        """The columns of a table's unrounded data."""
+        return fields
+
+    def summary_table(self, digits: int | None = None, fields: Names = None) -> Table:
+        """Each printed column's least and greatest value on the grid."""
+        contents, digits = self.contents(), rounding.check_digits(digits)
+        chosen, named, rows = contents.chosen(fields, contents.printed), contents.key is not None, []
+        for name, row in contents.rows.items():
+            ends = {own: _extremes(np.broadcast_to(row[own].values(), self.shape)) for own in chosen}
+            for side, word in enumerate(("least", "greatest")):
+                rows.append([*[name] * named, word, *(row[own].cell(ends[own][side], digits) for own in chosen)])
+        caption = [
+            *contents.caption,
+            *(_axis_text(name, np.asarray(values)) for name, values in self.axes.items()),
+            f"Each column's extremes over the {math.prod(self.shape):,} points, which need not lie at the same point",
+        ]
+        headings = [*filter(None, [contents.key]), "over the grid", *chosen]
+        return Table(contents.title, headings, rows, caption, self.notes, 1 + named, warnings=self.warnings)
+
+    def display(self, digits: int | None = None, fields: Names = None, most: int = MOST_ROWS) -> Table:
+        """What is printed: the whole table, or a summary if that has more than `most` rows."""
+        points = math.prod(self.shape)
+        is_large = points > 2 and points * len(self.contents().rows) > most
+        return self.summary_table(digits, fields) if is_large else self.table(digits, fields, max(most, 2**10))
+
+    def __repr__(self) -> str:
+        return self.display().to_text()
+
+    def _repr_html_(self) -> str:
+        return self.display().to_html()
+
+
+def _extremes(values: NDArray[Any]) -> tuple[Index, Index]:
+    """Where the least and the greatest lie. Undefined points count only if all are."""
+    values = values[tuple(slice(None if stride else 1) for stride in values.strides)]
+    if values.dtype.kind not in "biuf" or np.isnan(values).all():
+        return (0,) * values.ndim, (0,) * values.ndim
+    least, greatest = (
+        tuple(map(int, np.unravel_index(np.argmax(values == find(values)), values.shape)))
+        for find in (np.nanmin, np.nanmax)
+    )
+    return least, greatest
+
+
+def _axis_text(name: str, values: NDArray[Any]) -> str:
+    if len(values) <= 4 or values.dtype.kind not in "iuf":
+        return f"Axis {name}: {checks.listing(map(label, values))}"
+    return f"Axis {name}: {len(values):,} values from {label(np.nanmin(values))} to {label(np.nanmax(values))}"

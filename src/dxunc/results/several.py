@@ -1,0 +1,118 @@
+"""One question asked of several studies: their results along a first axis."""
+
+import dataclasses
+import functools
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from typing import Any, TypeVar, cast
+
+import numpy as np
+from numpy.typing import NDArray
+
+from dxunc import checks
+from dxunc.results.base import BaseResult, Contents
+from dxunc.results.columns import Column, Index
+from dxunc.text.doubt import Doubt
+
+Question = TypeVar("Question", bound=Callable[..., Any])
+
+
+class Several(BaseResult):
+    """The results `parts`, by label, along the first axis. A numeric attribute of theirs is here too, stacked."""
+
+    def __init__(self, parts: Mapping[Any, BaseResult], axis: str = "study") -> None:
+        first, *others = parts.values()
+        if any(other.shape != first.shape for other in others):
+            raise ValueError("The studies' results have different axes. Give the threshold or result yourself.")
+        self.parts = dict(parts)
+        labels = np.arange(len(parts)) if axis == "table" else np.fromiter(parts, object, len(parts))
+        self.axes = {axis: labels, **first.axes}
+        self.warnings, self.notes = (self._gathered(kind) for kind in ("warnings", "notes"))
+
+    def _gathered(self, kind: str) -> tuple[Doubt, ...]:
+        """Each doubt once, after the labels of the studies that it concerns, unless it concerns all."""
+        concerned: dict[Doubt, list[Any]] = {}
+        for label, part in self.parts.items():
+            for doubt in getattr(part, kind):
+                concerned.setdefault(Doubt.of(doubt), []).append(label)
+        return tuple(
+            doubt if len(labels) == len(self.parts) else doubt.prefixed(f"{self._named(labels)}: ")
+            for doubt, labels in concerned.items()
+        )
+
+    def _named(self, labels: Iterable[Any]) -> str:
+        return f"{next(iter(self.axes)).capitalize()} {checks.listing(labels)}"
+
+    def __getattr__(self, name: str) -> NDArray[Any]:
+        if name.startswith("_") or name == "parts":
+            raise AttributeError(name)
+        stack = [np.asarray(getattr(part, name)) for part in self.parts.values()]
+        if any(own.dtype.kind not in "biuf" for own in stack):
+            raise AttributeError(f"Each study has its own {name}. Read it from .parts[{next(iter(self.parts))!r}].")
+        return np.stack(stack)
+
+    def contents(self) -> Contents:
+        each = [part.contents() for part in self.parts.values()]
+        first, titles = each[0], [own.title for own in each]
+        shared = [line for line in first.caption if all(line in own.caption for own in each)]
+        caption, alike = [], len(set(titles)) == 1
+        for label, own in zip(self.parts, each, strict=True):
+            lines = [*[own.title] * (not alike), *(line for line in own.caption if line not in shared)]
+            caption += [f"{self._named([label])}: {'; '.join(lines)}"] * bool(lines)
+        rows = {
+            name: {
+                own: _joined([part.rows[name][own] for part in each], self.shape[1:])
+                for own in row
+                if all(own in part.rows[name] for part in each)
+            }
+            for name, row in first.rows.items()
+        }
+        exported, printed = (
+            [own for own in names if own in next(iter(rows.values()))] for names in (first.exported, first.printed)
+        )
+        return dataclasses.replace(
+            first,
+            title=first.title if alike else f"{first.title.partition(':')[0]}, by {next(iter(self.axes))}",
+            caption=[*caption[:12], *[f"and {len(caption) - 12:,} more"] * (len(caption) > 12), *shared],
+            rows=rows,
+            exported=exported,
+            printed=printed,
+            attributes={k: v for k, v in first.attributes.items() if all(own.attributes.get(k) == v for own in each)},
+        )
+
+
+def _joined(columns: Sequence[Column], shape: Index) -> Column:
+    return Column(
+        lambda: np.stack([np.broadcast_to(own.values(), shape) for own in columns]),
+        lambda index, digits: columns[index[0]].cell(index[1:], digits),
+    )
+
+
+def ask_each(studies: Mapping[Any, Any], ask: Callable[[Any], BaseResult]) -> dict[Any, BaseResult]:
+    """Each study's result, with no warning issued. An error says which study it concerns."""
+    if not studies:
+        raise ValueError("The mapping of studies is empty. Give at least one, as in {'men': men}.")
+    parts = {}
+    for label, study in studies.items():
+        try:
+            with checks.collecting():
+                parts[label] = ask(study)
+        except (ValueError, TypeError) as error:
+            error.args = (f"For the {getattr(studies, 'axis', 'study')} {label!r}: {error}",)
+            raise
+    return parts
+
+
+def over_studies(question: Question) -> Question:
+    """Let a question take a mapping of studies, or arrays of 2 x 2 tables, in place of its study."""
+
+    @functools.wraps(question)
+    def ask(study: Any, *arguments: Any, **options: Any) -> Any:
+        if not isinstance(study, Mapping):
+            return question(study, *arguments, **options)
+        parts = ask_each(study, lambda one: question(one, *arguments, **options))
+        several = Several(parts, getattr(study, "axis", "study"))
+        for doubt in several.warnings:
+            checks.warn(doubt)
+        return several
+
+    return cast(Question, ask)
