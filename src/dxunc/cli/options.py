@@ -97,7 +97,7 @@ def add_study(parser: Parser) -> None:
         choices=("parameters", "value"),
         help="each group's mean and SD, the default, or the measured value",
     )
-    add_columns(data := add_reader(parser))
+    add_columns(data := add_reader(parser, design=True))
     add = data.add_argument
     add("--transform", metavar="NAME", help="log, boxcox or a power: fit normal groups on that scale")
     add("--remove-assay-variance", action="store_true", help="take the assay's variance out of the fitted SDs")

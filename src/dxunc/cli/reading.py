@@ -1,16 +1,27 @@
 """The flags that say how a data file is read."""
 
-from argparse import ArgumentParser, _ArgumentGroup
+from argparse import SUPPRESS, Action, ArgumentParser, _ArgumentGroup
 
 READER = (
     *("where", "missing", "censored", "sheet", "decimal", "delimiter", "encoding"),
     *("header_row", "section", "summary_rows", "join"),
 )
-COLUMNS = ("value", "label", "diseased", "nondiseased", "count", "diseased_column", "nondiseased_column")
+DESIGN = ("cluster", "weights", "strata", "verified_by")
+COLUMNS = ("value", "label", "diseased", "nondiseased", "count", "diseased_column", "nondiseased_column", *DESIGN)
 
 
-def add_reader(parser: ArgumentParser, required: bool = False) -> _ArgumentGroup:
-    """The flags of `READER`, and --data. Returns their group."""
+class _NoDesign(Action):
+    """Refuses a flag of `DESIGN`."""
+
+    def __call__(self, parser: ArgumentParser, *_: object, **__: object) -> None:
+        parser.error(
+            f"{self.option_strings[0]} says how the patients of a study of accuracy were sampled, and this command "
+            "cannot allow for that. Leave it out"
+        )
+
+
+def add_reader(parser: ArgumentParser, required: bool = False, design: bool = False) -> _ArgumentGroup:
+    """--data and the flags of `READER`; returns their group. Those of `DESIGN` are refused, unless `design`."""
     group = parser.add_argument_group("raw data")
     add = group.add_argument
     add(
@@ -35,7 +46,25 @@ def add_reader(parser: ArgumentParser, required: bool = False) -> _ArgumentGroup
     add("--section", metavar="N", help="which of several stacked tables, or all to pool them")
     add("--summary-rows", metavar="ROWS", help="the rows that hold a mean, a total or the like, such as 14,15; or none")
     add("--join", metavar="COLUMN", help="the id that joins a patient's rows, if label and result stand apart")
+    _add_design(parser, design)
     return group
+
+
+def _add_design(parser: ArgumentParser, used: bool) -> None:
+    if not used:
+        for name in DESIGN:
+            parser.add_argument("--" + name.replace("_", "-"), action=_NoDesign, help=SUPPRESS)
+        return
+    add = parser.add_argument_group("how the patients were sampled (for counted results)").add_argument
+    add("--cluster", metavar="COLUMN", help="the id shared by results that are not independent, such as a patient's")
+    add("--weights", metavar="COLUMN", help="survey weights")
+    add("--strata", metavar="COLUMN", help="the survey's strata, in which the clusters are nested")
+    add(
+        "--verified-by",
+        action="append",
+        metavar="COLUMN",
+        help="what decided who got the reference standard: a column (may be repeated), or cut-offs such as 4,10",
+    )
 
 
 def add_columns(group: _ArgumentGroup) -> None:
@@ -43,8 +72,13 @@ def add_columns(group: _ArgumentGroup) -> None:
     add = group.add_argument
     add("--value", metavar="COLUMN", help="the column of results; NAME#2 is the second column of that name")
     add("--label", metavar="COLUMN", help="the column of labels")
-    add("--diseased", action="append", metavar="LABEL", help="the label that means disease")
-    add("--nondiseased", action="append", metavar="LABEL", help="the other label, to leave out any further ones")
+    add("--diseased", action="append", metavar="LABEL", help="the label that means disease; may be repeated")
+    add(
+        "--nondiseased",
+        action="append",
+        metavar="LABEL",
+        help="the other group's label, to leave out the rest; may be repeated",
+    )
     add("--count", metavar="COLUMN", help="in a frequency table, the number of patients that each row stands for")
     add("--diseased-column", metavar="COLUMN", help="instead of --value and --label: the diseased results")
     add("--nondiseased-column", metavar="COLUMN", help="and the nondiseased results")

@@ -11,7 +11,7 @@ import pandas as pd
 from dxunc import checks
 from dxunc.reading.cells import read_number
 from dxunc.reading.labels import Mask, meant, name_rows, remedy
-from dxunc.reading.table import DataTable
+from dxunc.reading.table import JOINED, DataTable
 
 ORDER = {"<": operator.lt, "<=": operator.le, ">": operator.gt, ">=": operator.ge}
 
@@ -94,4 +94,4 @@ def join(table: DataTable, key: str, columns: Sequence[str], conditions: Sequenc
         table.fill(column, table.cells(column)[np.where(donor[ids] < 0, np.arange(len(ids)), donor[ids])])
         leading = np.where(donor[ids[leading]] < 0, leading, donor[ids[leading]])
     # Each id keeps the row of its first column, the result, so that messages point there.
-    table.drop(~np.isin(np.arange(len(ids)), leading), "joined to another row of their id")
+    table.drop(~np.isin(np.arange(len(ids)), leading), JOINED)

@@ -2,29 +2,35 @@
 
 import itertools
 import math
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, Unpack
 
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from dxunc.reading import cells, frames
+from dxunc import checks
+from dxunc.reading import cells, frames, survey
 from dxunc.reading.labels import Labels, Mask, classify, fold, label_keys, name_rows, remedy
 from dxunc.reading.origin import Origin
-from dxunc.reading.results import Sample, name_cells
+from dxunc.reading.sample import Codes, Design
+from dxunc.reading.sample import Sample as Sample
+from dxunc.reading.table import MOST_RESULTS as MOST_RESULTS
 from dxunc.reading.table import NO_LABEL, NO_VALUE, DataTable, keep_censored
+from dxunc.reading.table import counts_of as counts_of
 from dxunc.text.doubt import Doubt
 from dxunc.text.wording import option
 
 _EMPTY = ("", " ", "NA", "N/A", "NaN", "NULL", ".")
-MOST_RESULTS = 20_000_000
-"""A frequency table is expanded to single results, so its counts may add up to only this many."""
 
 
 @dataclass(frozen=True, eq=False)
 class Groups:
-    """The two groups' results, with what the reader had to say about the rows. `dx.fit` issues the `warnings`."""
+    """The two groups' results, with what the reader had to say about the rows. `dx.fit` issues the `warnings`.
+
+    With `verified_by`, the results that have no label are `unverified`.
+    """
 
     diseased: Sample
     nondiseased: Sample
@@ -33,17 +39,61 @@ class Groups:
     warnings: tuple[str, ...] = ()
     origin: Origin | None = None
     unit: str | None = None
+    unverified: Sample | None = None
+
+    @property
+    def design(self) -> Design | None:
+        """The design of the diseased results. Its clusters, strata and columns are those of all."""
+        return self.diseased.design
+
+    @property
+    def threshold(self) -> float | None:
+        """1 for a yes/no result, which needs no other threshold; else None."""
+        for own in (self.diseased, self.nondiseased, *filter(None, [self.unverified])):
+            if own.censored.any() or not all(((x == 0) | (x == 1)).all() for x in (own.values[:100], own.values)):
+                return None
+        return 1.0
+
+    def verification_strata(self, direction: str = "higher") -> tuple[Codes, Codes, Codes]:
+        """For the diseased, the nondiseased and the unverified: the stratum that decided on each one's verification.
+
+        A result at a cut-off falls on the side that `direction` calls positive.
+        """
+        if self.design is None or self.unverified is None:
+            raise ValueError(f"The groups were read without {option('verified_by')}. Give it.")
+        samples, cutoffs = (self.diseased, self.nondiseased, self.unverified), self.design.cutoffs
+        names = list(self.design.verified_names)
+        parts = [own.design.verified_by for own in samples if own.design and own.design.verified_by is not None]
+        if cutoffs:
+            edges = [f"{own:g}" for own in cutoffs]
+            between = (f"results from {low} to {high}" for low, high in itertools.pairwise(edges))
+            names = [f"results below {edges[0]}", *between, f"results above {edges[-1]}"]
+            beyond = (np.nextafter(own.values, own.values + own.censored * 1e300) for own in samples)
+            parts = [np.searchsorted(cutoffs, x, "right" if direction == "higher" else "left") for x in beyond]
+        present, codes = np.unique(np.concatenate(parts), return_inverse=True)
+        ill, well, unverified = np.split(codes, np.cumsum([len(own) for own in parts[:2]]))
+        if len(empty := np.setdiff1d(unverified, np.r_[ill, well])):
+            measured = f" For a measured result, give the cut-offs that decided, as in {option('verified_by', 4)}."
+            raise ValueError(
+                f"Nobody was verified among those with {checks.listing((names[i] for i in present[empty]), 4)}, so "
+                "their share of disease is unknown and no correction is possible. Merge that stratum with a similar "
+                f"one.{measured * (len(present) > 10)}"
+            )
+        return ill, well, unverified
 
 
-def split_labels(table: DataTable, label: str, diseased: Labels, nondiseased: Labels = None) -> Mask:
+def split_labels(
+    table: DataTable, label: str, diseased: Labels, nondiseased: Labels = None, keep_unlabelled: bool = False
+) -> Mask:
     """Drop the rows with no label, or with one of neither group, and say which of the rest are diseased."""
     codes, keys = table.label_codes(label)
     groups = classify(codes, keys, diseased, nondiseased, table.rows, table.word, table.value_labels(label))
     ill, well, absent = (pd.Index(keys, object).isin(own)[codes] for own in (*groups, [""]))
     table.record_labels(*([_spelling(table, label, codes, keys, key) for key in own[:20]] for own in groups))
-    table.drop(absent, NO_LABEL)
-    table.drop(~(ill | well)[~absent], "with other labels")
-    return ill[ill | well]
+    unlabelled = absent & (not keep_unlabelled)
+    table.drop(unlabelled, NO_LABEL)
+    table.drop(~(ill | well | absent)[~unlabelled], "with other labels")
+    return ill[(ill | well | absent) & ~unlabelled]
 
 
 def split(
@@ -54,28 +104,44 @@ def split(
     nondiseased: Labels = None,
     count: str | None = None,
     sides: str | None = None,
+    design: Mapping[str, Any] | None = None,
 ) -> Groups:
     """The groups of a table. `count` is the column of a frequency table's counts, `sides` that of the censoring."""
+    design = design or {}
+    partly_verified = design.get("verified_by") is not None
     _check_same_rows(table, value, label)
-    ill = split_labels(table, label, diseased, nondiseased)
+    survey.drop_weightless(table, design)
+    ill = split_labels(table, label, diseased, nondiseased, partly_verified)
+    labelled = table.labels(label) != "" if partly_verified else np.ones(len(table), bool)
     sample = table.results(value)
     if sides is not None:
         sample = replace(sample, censored=_sides(table, sides, sample))
     counts = None if count is None else counts_of(table, count)
     absent = np.isnan(sample.values)
     table.drop(absent, NO_VALUE)
-    uneven = lopsided(table, absent, ill, counts)
+    uneven = lopsided(table, absent[labelled], ill[labelled], None if counts is None else counts[labelled])
     warnings = (*(own for own in table.warnings if not (uneven and Doubt.of(own).kind == "dropped")), *uneven)
     if counts is None:
         note_counts(table, value, label)
-    places = [np.flatnonzero(own & ~absent) for own in (ill, ~ill)]
-    if counts is not None:
-        places = [np.repeat(own, counts[own]) for own in places]
-        table.note(f"By the column {table.heading(count or '')!r} they hold {sum(map(len, places)):,} results.")
+    places = np.repeat(np.flatnonzero(~absent), 1 if counts is None else counts[~absent])
+    sample = replace(sample[places], design=survey.read_design(table, design, count))
+    ill, labelled = ill[places], labelled[places]
+    if count is not None:
+        table.note(f"By the column {table.heading(count)!r} they hold {len(places):,} results.")
     roles = {role: table.heading(own) for role, own in (("value", value), ("label", label), ("count", count)) if own}
-    origin = replace(table.origin, columns=roles)
+    if sample.design is not None:
+        roles |= sample.design.columns
+    if unverified := int((~labelled).sum()):
+        table.note(f"{unverified:,} results have no label, and count as tested but not verified.")
     return Groups(
-        sample[places[0]], sample[places[1]], table.notes, roles["value"], warnings, origin, table.unit(value)
+        sample[ill],
+        sample[labelled & ~ill],
+        table.notes,
+        roles["value"],
+        warnings,
+        replace(table.origin, columns=roles),
+        table.unit(value),
+        sample[~labelled] if partly_verified else None,
     )
 
 
@@ -103,6 +169,8 @@ def from_arrays(
     censored: object = None,
     counts: object = None,
     frame: pd.DataFrame | None = None,
+    order: Labels = None,
+    **design: Unpack[survey.DesignOptions],
 ) -> Groups:
     """Split results by label. With a `frame`, the other arguments may name its columns.
 
@@ -116,11 +184,13 @@ def from_arrays(
         and "=" in str(censored)
     )
     given = {"values": values, "labels": labels, "counts": counts, "censored": None if rules else censored}
-    table = frames.align(given, frame, censored if rules else None)
-    for name, plain in (("values", values), ("labels", labels)):
-        _check_plain(table, name, plain)
-    optional = (name if given[name] is not None else None for name in ("counts", "censored"))
-    groups = split(table, "values", "labels", diseased, nondiseased, *optional)
+    columns, named = survey.as_arguments(design)
+    table = frames.align(given | columns, frame, censored if rules else None)
+    _check_plain(table, "values", values)
+    if design.get("verified_by") is None:
+        _check_plain(table, "labels", labels)
+    sides, count = (name if given[name] is not None else None for name in ("censored", "counts"))
+    groups = split(table, "values", "labels", diseased, nondiseased, count, sides, named)
     return replace(groups, measurand=None) if groups.measurand == "values" else groups
 
 
@@ -143,24 +213,6 @@ def _sides(table: DataTable, column: str, sample: Sample) -> NDArray[np.int8]:
     if flags is None or not np.isin(flags.values[~np.isnan(sample.values)], (-1, 0, 1)).all():
         raise ValueError("censored must hold one of -1 (below the value), 0 (measured) or 1 (above) for each value.")
     return np.where(sample.censored, sample.censored, np.nan_to_num(flags.values)).astype(np.int8)
-
-
-def counts_of(table: DataTable, column: str) -> NDArray[np.int64]:
-    """The counts of a frequency table."""
-    counts = table.results(column, missing=False)
-    bad = ~(counts.values >= 0) | (counts.values != np.floor(counts.values)) | (counts.censored != 0)
-    if bad.any():
-        where = name_cells(table.cells(column), table.rows, bad, table.word)
-        raise ValueError(
-            f"The counts in {table.heading(column)!r} must be whole numbers from 0, but hold {where}. Give numbers of "
-            "patients, not shares or weights, and 0 where there is none."
-        )
-    if (total := counts.values.sum()) > MOST_RESULTS:
-        raise ValueError(
-            f"The counts in {table.heading(column)!r} add up to {total:,.0f}, past the limit of {MOST_RESULTS:,} "
-            "results. Check that this column holds the counts."
-        )
-    return counts.values.astype(np.int64)
 
 
 def _spelling(table: DataTable, label: str, codes: NDArray[np.intp], keys: NDArray[Any], key: str) -> str:

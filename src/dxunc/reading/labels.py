@@ -50,6 +50,15 @@ def label_keys(labels: object) -> NDArray[Any]:
     return keys[codes]
 
 
+def id_codes(ids: NDArray[Any]) -> NDArray[np.intp]:
+    """A code for each distinct id, and -1 for a missing one. Unlike labels, 1.1 and 1.10 are different ids."""
+    codes, distinct = pd.factorize(ids)
+    if ids.dtype.kind != "O":
+        return codes
+    texts = (repr(float(own)).removesuffix(".0") if isinstance(own, float) else fold(own) for own in distinct)
+    return pd.factorize(np.array([*(None if text in _NO_LABEL else text for text in texts), None], object))[0][codes]
+
+
 def several(value: object) -> list[Any]:
     """One item or many, as a list."""
     if value is None:

@@ -19,7 +19,8 @@ class Origin:
     Attributes:
         name: The file's name without its folder, or "the DataFrame" or "the arrays".
         sha256: The digest of the file's bytes; None if there was no file.
-        columns: The columns' names by their role: "value", "label", "count", "diseased" or "nondiseased".
+        columns: The columns' names by their role: "value", "label", "count", "diseased", "nondiseased", or an
+            option of the design.
         diseased: The labels that meant disease, as the data spell them.
         nondiseased: Those of the other group.
         filters: The conditions that rows had to pass.

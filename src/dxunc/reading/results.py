@@ -14,6 +14,7 @@ from dxunc.checks import Floats
 from dxunc.reading import cells
 from dxunc.reading.cells import Cell, Shown
 from dxunc.reading.labels import Mask, fold, remedy
+from dxunc.reading.sample import Sample as Sample
 
 MOST_UNUSUAL = 2_000_000
 """Distinct cells that are more than plain numbers are read one by one, so a column may have only this many."""
@@ -28,36 +29,6 @@ _ANSWERS = (
     *(("pos", "neg"), ("positive", "negative"), ("positiv", "negativ"), ("+", "-"), ("yes", "no"), ("y", "n")),
     *(("true", "false"), ("reactive", "non-reactive"), ("reactive", "nonreactive"), ("detected", "not detected")),
 )
-
-
-@dataclass(frozen=True, eq=False)
-class Sample:
-    """Results, and for each -1 if it lies below its stated limit, 1 if above, and 0 if it was measured.
-
-    `rows` says where each came from: a file's row number, a DataFrame's index, or a position in an array.
-    """
-
-    values: Floats
-    censored: NDArray[np.int8]
-    rows: NDArray[Any] | None = None
-
-    def __len__(self) -> int:
-        return len(self.values)
-
-    def __getitem__(self, rows: Any) -> "Sample":
-        return Sample(self.values[rows], self.censored[rows], None if self.rows is None else self.rows[rows])
-
-    @property
-    def measured(self) -> Floats:
-        return self.values[self.censored == 0]
-
-    @property
-    def below(self) -> Floats:
-        return self.values[self.censored < 0]
-
-    @property
-    def above(self) -> Floats:
-        return self.values[self.censored > 0]
 
 
 @dataclass(frozen=True)

@@ -14,11 +14,15 @@ from dxunc.checks import Floats
 from dxunc.reading import cells, results
 from dxunc.reading.labels import Header, Mask, label_codes, label_key, name_rows
 from dxunc.reading.origin import Dropped, Origin
-from dxunc.reading.results import Conventions, Sample
+from dxunc.reading.results import Conventions
+from dxunc.reading.sample import Sample
 from dxunc.text.doubt import Doubt
 from dxunc.text.wording import option
 
 NO_VALUE, NO_LABEL = "with a missing value", "with no label"
+MOST_RESULTS = 20_000_000
+"""A frequency table is expanded to single results, so its counts may add up to only this many."""
+SUMMARY, JOINED = "summary", "joined to another row of their id"
 WIDEST = 500
 """Of the columns that are not read, only the first so many are looked at."""
 
@@ -48,6 +52,7 @@ class DataTable:
         self.name, self._raw, self._origin = name, raw, origin or Origin(name, word=conventions.word)
         self._kept: NDArray[np.intp] | slice = slice(None)
         self._dropped = {reason: rows for reason, rows in raw.dropped.items() if len(rows)}
+        self._no_patient = np.zeros(len(raw.rows), bool)  # summaries, and rows that were joined to others
         self._notes = list(raw.notes)
         self._parsed: dict[int, tuple[list[str], str | None]] = {}
         self._conventions = replace(conventions, point_is_decimal=raw.point_is_decimal)
@@ -183,6 +188,9 @@ class DataTable:
         """Take rows out of use, for a reason that `notes` reports."""
         if which.any():
             rows = self.rows[which]
+            if reason in (SUMMARY, JOINED):
+                self._no_patient = self._no_patient.copy()
+                self._no_patient[self._kept] = which
             if reason in self._dropped:
                 rows = np.concatenate([self._dropped[reason], rows])
             self._dropped[reason] = np.sort(rows) if rows.dtype.kind == "i" else rows
@@ -199,6 +207,12 @@ class DataTable:
         twin = copy.copy(self)
         twin._dropped, twin._notes, twin._parsed = dict(self._dropped), list(self._notes), dict(self._parsed)
         return twin
+
+    def with_rows_left_out(self) -> tuple["DataTable", Mask]:
+        """The table with the patients who were filtered out or lack a result, and which of its rows are in use here."""
+        whole, used = self.copy(), np.zeros(len(self._raw.rows), bool)
+        whole._kept, used[self._kept] = np.flatnonzero(~self._no_patient), True
+        return whole, used[whole._kept]
 
     def record_labels(self, diseased: Sequence[str], nondiseased: Sequence[str]) -> None:
         """Keep in `origin` which labels made the groups."""
@@ -287,3 +301,21 @@ def complete_rows(table: DataTable, columns: Sequence[str], labels: Sequence[str
     for message in table.warnings:
         checks.warn(message)
     return [*(own[~absent] for own in values), *map(table.labels, labels)]
+
+
+def counts_of(table: DataTable, column: str) -> NDArray[np.int64]:
+    """The counts of a frequency table."""
+    counts = table.results(column, missing=False)
+    bad = ~(counts.values >= 0) | (counts.values != np.floor(counts.values)) | (counts.censored != 0)
+    if bad.any():
+        where = results.name_cells(table.cells(column), table.rows, bad, table.word)
+        raise ValueError(
+            f"The counts in {table.heading(column)!r} must be whole numbers from 0, but hold {where}. Give numbers of "
+            "patients, not shares or weights, and 0 where there is none."
+        )
+    if (total := counts.values.sum()) > MOST_RESULTS:
+        raise ValueError(
+            f"The counts in {table.heading(column)!r} add up to {total:,.0f}, past the limit of {MOST_RESULTS:,} "
+            "results. Check that this column holds the counts."
+        )
+    return counts.values.astype(np.int64)
