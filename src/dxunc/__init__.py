@@ -24,7 +24,8 @@ if TYPE_CHECKING:
     from dxunc.model.empirical import Empirical
     from dxunc.model.families import Gamma, LogNormal, Normal
     from dxunc.model.measures import Measure
-    from dxunc.model.study import Prevalence, Study, from_counts
+    from dxunc.model.study import Prevalence, Study
+    from dxunc.model.tables import from_counts
     from dxunc.model.transform import BoxCox
     from dxunc.reading.read_groups import read_groups
     from dxunc.reading.reader import read_table
@@ -101,7 +102,8 @@ _HOMES = {
     "model.empirical": ("Empirical",),
     "model.families": ("Gamma", "LogNormal", "Normal"),
     "model.measures": ("Measure",),
-    "model.study": ("Prevalence", "Study", "from_counts"),
+    "model.study": ("Prevalence", "Study"),
+    "model.tables": ("from_counts",),
     "model.transform": ("BoxCox",),
     "model.arguments": ("Evidence", "Rates"),
     "text.doubt": ("Doubt",),

@@ -13,9 +13,9 @@ from tqdm.auto import tqdm
 
 from dxunc import checks, doubts
 from dxunc.comparison.markers import Block, Markers
-from dxunc.doubts import strays
 from dxunc.fitting.at_specificity import sensitivity_at
 from dxunc.fitting.ranks import rank
+from dxunc.reading import strays
 from dxunc.reading.labels import Labels
 from dxunc.reading.origin import Origin
 from dxunc.reading.table import DataTable, keep_censored

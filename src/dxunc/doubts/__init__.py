@@ -4,20 +4,17 @@ A route asks `warnings` and `notes` once about the whole of its question, and gi
 The `Result` of `verbs.compute` does the asking itself, when its `.warnings` or `.notes` are first read.
 """
 
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
-from contextlib import contextmanager
-from contextvars import ContextVar
+from collections.abc import Callable, Mapping, Sequence
 
-from dxunc import checks
 from dxunc.doubts import counting, inputs, misfit, position
 from dxunc.doubts.inputs import slipped_b1
 from dxunc.doubts.numbers import invalid_draws, no_assay, numerical_error, published_interval, undefined
 from dxunc.doubts.question import Question
-from dxunc.doubts.strays import among as strays_among
 from dxunc.grid.axes import Grid
 from dxunc.model.study import Study
+from dxunc.reading.strays import among as strays_among
 from dxunc.results.estimate import Estimate
-from dxunc.text.doubt import Doubt
+from dxunc.text.doubt import Doubt, announce, held_back
 
 __all__ = [
     "announce",
@@ -33,8 +30,6 @@ __all__ = [
     "undefined",
     "warnings",
 ]
-
-_HELD_BACK = ContextVar("held back", default=False)
 
 
 def warnings(
@@ -94,27 +89,9 @@ def notes(
         *inputs.direction(question, clear=False),
         *position.extrapolated(question),
         *position.turns_back(question, borne_out=True),
-        *counting.empty_cells(question),
+        *(inputs.empty_cells_of_tables(grid) if "table" in grid.axes else counting.empty_cells(question)),
         *counting.assay_left_out(question),
         *inputs.missing_results(question),
         *inputs.resplit_prevalence(question),
         *published_interval(grid, method, estimates),
     )
-
-
-def announce(found: Iterable[Doubt]) -> tuple[Doubt, ...]:
-    """Issue each doubt once as a `DxuncWarning`, and return them."""
-    once = tuple(dict.fromkeys(found))
-    for doubt in () if _HELD_BACK.get() else once:
-        checks.warn(doubt)
-    return once
-
-
-@contextmanager
-def held_back() -> Iterator[None]:
-    """Announce nothing in this block: its plots and tables are parts of one answer, which has its own doubts."""
-    token = _HELD_BACK.set(True)
-    try:
-        yield
-    finally:
-        _HELD_BACK.reset(token)

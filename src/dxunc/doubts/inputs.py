@@ -1,12 +1,15 @@
 """Doubts about what was entered: stray results, the direction, the assay's size, and the way of giving a prevalence."""
 
 import numpy as np
+from numpy.typing import NDArray
 
+from dxunc import checks
 from dxunc.checks import Floats
-from dxunc.doubts import strays
 from dxunc.doubts.question import Question, runs
+from dxunc.grid.axes import Grid
 from dxunc.model.assay import Assay
 from dxunc.model.study import GROUPS, Study
+from dxunc.reading import strays
 from dxunc.text.doubt import Doubt, Mend
 from dxunc.text.rounding import plain
 from dxunc.text.wording import option, phrase
@@ -44,6 +47,8 @@ def direction(question: Question, clear: bool) -> list[Doubt]:
     study, data = question.study, question.data
     if question.grid.verb != "accuracy":
         return []
+    if "table" in question.grid.axes:
+        return [] if clear else _tables_reversed(question.grid)
     areas = np.array([shape.area for shape in question.shapes] if data is None else [data.summary.area])
     best = float(np.max(areas if study.direction == "higher" else 1 - areas))
     if best > 0.4995:
@@ -60,6 +65,29 @@ def direction(question: Question, clear: bool) -> list[Doubt]:
     )
     advice = f"Check which label means disease, or use {option('direction', other)}."
     return [Doubt("direction", finding, advice, mend=Mend(f"Call {other} results positive", {"direction": other}))]
+
+
+def _tables(concerned: NDArray[np.bool_]) -> str:
+    return f"{concerned.sum():,} of the {len(concerned):,} tables ({checks.listing(np.flatnonzero(concerned))})"
+
+
+def _positive_shares(grid: Grid) -> Floats:
+    return np.array([grid.given(f"{name}_rate") for name in GROUPS])
+
+
+def _tables_reversed(grid: Grid) -> list[Doubt]:
+    if not (concerned := np.less(*_positive_shares(grid))).any():
+        return []
+    finding = f"In {_tables(concerned)}, a positive result is less common among the diseased than among the others."
+    return [Doubt("direction", finding, "Check which count is which.")]
+
+
+def empty_cells_of_tables(grid: Grid) -> list[Doubt]:
+    """A note for those of many 2 x 2 tables that have a count of 0."""
+    if not (concerned := np.logical_or(*np.isin(_positive_shares(grid), (0, 1)))).any():
+        return []
+    finding = f"In {_tables(concerned)}, a count of 0 makes a standard uncertainty 0, infinite or too small."
+    return [Doubt("empty_cell", finding, "Use the interval, which holds there too.")]
 
 
 def _coefficients(question: Question) -> dict[str, Floats]:

@@ -6,9 +6,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from dxunc.checks import Floats
-from dxunc.doubts import strays
 from dxunc.model.empirical import Empirical
 from dxunc.model.study import Study
+from dxunc.reading import strays
 from dxunc.text.doubt import Span
 
 _END = 50

@@ -13,7 +13,7 @@ from dxunc.checks import Floats
 from dxunc.doubts.observed import Observed, observed
 from dxunc.doubts.shape import Shape, shape_of
 from dxunc.grid.axes import Grid
-from dxunc.model.axes import POSITION
+from dxunc.model.axes import ASSAY_SIZES, POSITION
 from dxunc.model.study import GROUPS, Prevalence, Study
 from dxunc.results.describe import with_unit
 from dxunc.text.doubt import Doubt, Mend, Span
@@ -40,9 +40,7 @@ class Question:
 
     def given(self, name: str) -> Floats | None:
         """The values of an override, whether it is an axis or one number."""
-        if name in self.grid.fixed:
-            return np.array([self.grid.fixed[name]])
-        return self.grid.axes.get(name)
+        return self.grid.given(name)
 
     @cached_property
     def _positions(self) -> tuple[Floats, Floats]:
@@ -79,7 +77,7 @@ class Question:
     @cached_property
     def hypothetical(self) -> bool:
         """Whether a mean or SD is overridden, so that the groups are no longer those of the data."""
-        return any(name in self.grid.fixed or name in self.grid.axes for name in _PARAMETERS)
+        return any(self.given(name) is not None for name in _PARAMETERS)
 
     @cached_property
     def data(self) -> Observed | None:
@@ -94,7 +92,7 @@ class Question:
 
     @property
     def has_assay(self) -> bool:
-        return self.study.assay is not None or any(self.given(name) is not None for name in ("u_m", "b0", "b1"))
+        return self.study.assay is not None or any(self.given(name) is not None for name in ASSAY_SIZES)
 
     @cached_property
     def categories(self) -> Floats | None:
@@ -114,8 +112,9 @@ class Question:
     def prevalence(self) -> float:
         """The prevalence, or the middle of an axis of it."""
         study = self.study
-        if (given := self.given("prevalence")) is not None:
-            return float(np.median(given))
+        for name in ("prior", "prevalence"):
+            if (given := self.given(name)) is not None:
+                return float(np.median(given))
         if study.prevalence is None:
             return float(study.diseased.n / (study.diseased.n + study.nondiseased.n))
         return float(study.prevalence.value if isinstance(study.prevalence, Prevalence) else study.prevalence)

@@ -2,7 +2,7 @@
 
 import itertools
 import math
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
@@ -18,6 +18,8 @@ from dxunc.model.axes import POSITION, check_imprecision, check_names, check_val
 from dxunc.model.parameters import ParameterError
 from dxunc.model.setting import Setting, resolve
 from dxunc.model.study import GROUPS, Study
+from dxunc.model.tables import Tables
+from dxunc.text.wording import option
 
 Region = tuple[slice, ...]
 NUMBERED = ("point", "table")
@@ -83,8 +85,10 @@ class Grid:
 
     def given(self, name: str) -> Floats | None:
         """The values of an override in one dimension, whether it varies or is one number."""
-        overrides = self.overrides()
-        return np.ravel(overrides[name]) if name in overrides else None
+        for own in self.along:
+            if own.name == name and own.overrides:
+                return own.values[self.axes[own.axis].astype(int)]
+        return np.array([self.fixed[name]]) if name in self.fixed else self.axes.get(name)
 
     def setting(self) -> Setting:
         return self.families.hold(resolve(self.study, self.overrides(), self.verb, self.parameters))
@@ -104,17 +108,36 @@ class Grid:
 
 
 def make_grid(
-    verb: str, study: Study, given: Mapping[str, Any], parameters: Mapping[str, ParameterError | None] | None = None
+    verb: str,
+    study: Study | Tables,
+    given: Mapping[str, Any],
+    parameters: Mapping[str, ParameterError | None] | None = None,
+    along: Sequence[Along] = (),
 ) -> Grid:
-    """Check a call's overrides. A 1-D array is an axis; a scalar replaces the study's value."""
+    """Check a call's overrides. A 1-D array is an axis; a scalar replaces the study's value.
+
+    The axis of `along` comes last, or where `given` has the name "points".
+    """
+    given = {name: value for name, value in given.items() if value is not None}
+    fixed: dict[str, float] = {}
+    axes: dict[str, Floats] = {}
+    of_tables: list[Along] = []
+    if isinstance(study, Tables):
+        axes["table"] = np.arange(float(len(study)))
+        of_tables = [Along(name, "table", own, shown=False) for name, own in study.overrides().items()]
+        study = study[0]
     if not isinstance(study, Study):
         raise TypeError(f"study must be a dx.Study, but is {checks.short_repr(study)}. Try dx.examples.ogtt.")
-    given = {name: value for name, value in given.items() if value is not None}
     if any(map(is_traced, [*given.values(), *jax.tree.leaves(study)])):
         raise TypeError(f"dx.{verb} returns NumPy arrays. Inside jit, vmap or grad use dx.pure.{verb}.")
-    check_names(verb, study, given, parameters or ())
-    fixed, axes = {}, {}
+    if along:
+        given.setdefault("points", None)
+    names = [*(name for name in given if name != "points" or not along), *(own.name for own in along if own.overrides)]
+    check_names(verb, study, names, parameters or ())
     for name, value in given.items():
+        if name == "points":
+            axes["point"] = np.arange(float(len(along[0].values)))
+            continue
         array = check_values(study, name, value)
         if array.ndim > 1 or array.size == 0:
             raise ValueError(f"{name} must be a number or a non-empty 1-D array, but has shape {array.shape}.")
@@ -122,31 +145,31 @@ def make_grid(
             axes[name] = array.copy()
         else:
             fixed[name] = float(array)
-    if POSITION[verb] not in given:
+    if POSITION[verb] not in names:
         fixed[POSITION[verb]] = float(check_values(study, POSITION[verb], study.threshold))
-    grid = Grid(verb, study, fixed, axes, OwnFamilies((study.diseased, study.nondiseased)), parameters)
-    if "n" in given or "prevalence" in given:
-        _check_group_sizes(grid)
+    along = [own._replace(values=check_values(study, own.name, own.values)) if own.overrides else own for own in along]
+    along += [own for own in of_tables if own.name not in names]
+    grid = Grid(verb, study, fixed, axes, OwnFamilies((study.diseased, study.nondiseased)), parameters, tuple(along))
+    if "n" in names or "prevalence" in names:
+        _check_group_sizes(grid.corners())
     if study.assay is not None and study.assay.acts_on == "each":
-        corners = grid.corners()
-        check_imprecision(study, {**fixed, **dict(zip(axes, np.ix_(*corners.axes.values()), strict=True))})
+        check_imprecision(study, grid.corners().overrides())
     return grid
 
 
-def _check_group_sizes(grid: Grid) -> None:
-    corners = grid.corners()
-    setting = corners.setting()
+def _check_group_sizes(corners: Grid) -> None:
+    setting, given = corners.setting(), corners.overrides()
     for group in GROUPS:
         sizes = np.broadcast_to(getattr(setting, group).n, corners.shape)
         if sizes.min() < 2 - 1e-9:
             index = np.unravel_index(sizes.argmin(), sizes.shape)
-            at = {**grid.fixed, **{name: v[i] for (name, v), i in zip(corners.axes.items(), index, strict=True)}}
+            at = {name: np.broadcast_to(own, corners.shape)[index] for name, own in given.items()}
             where = " and ".join(f"{name} = {at[name]:g}" for name in ("n", "prevalence") if name in at)
             total = np.broadcast_to(setting.diseased.n + setting.nondiseased.n, corners.shape)[index]
             raise ValueError(
                 f"At {where} the {group} group has {sizes.min():.3g} members, and it needs 2. Raise n to "
-                f"{math.ceil(2 * total / sizes.min() - 1e-6):,}, or give the study a prevalence from outside "
-                "if only the prevalence is to change."
+                f"{math.ceil(2 * total / sizes.min() - 1e-6):,}, or give {option('prior')} if only the prevalence "
+                "where the test is used is to change."
             )
 
 

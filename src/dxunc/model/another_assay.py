@@ -117,7 +117,10 @@ class Blurred(eqx.Module):
 
     def tails(self, y: Real) -> tuple[Array, Array]:
         """The shares below and above y: the group's own tails, averaged over the error."""
-        end = jnp.asarray(y) if self.transform is None else self.transform.inverse(y)
+        return self.tails_at(jnp.asarray(y) if self.transform is None else self.transform.inverse(y))
+
+    def tails_at(self, end: Array) -> tuple[Array, Array]:
+        """The same at a result on its own scale, which the further error may have made negative."""
 
         def add(totals: tuple[Array, Array], node: tuple[Array, Array]) -> tuple[tuple[Array, Array], None]:
             z, weight = node
@@ -125,7 +128,7 @@ class Blurred(eqx.Module):
             none_below = z > 0
             if self.transform is not None:
                 none_below, exists = none_below | exists, exists & (start > 0)
-                start = self.transform(jnp.where(exists, start, end))
+                start = self.transform(jnp.where(exists, start, self.transform.scale))
             below, above = self.group.tails(start)
             below, above = jnp.where(exists, below, ~none_below), jnp.where(exists, above, none_below)
             return (totals[0] + weight * below, totals[1] + weight * above), None

@@ -17,7 +17,8 @@ POSITION = {"accuracy": "threshold", "posterior": "x"}
 
 GROUP_AXES = tuple(f"{group}_{name}" for group in GROUPS for name in ("mean", "sd", "n"))
 CALIBRATION_AXES = ("u_cal_percent", "u_cal_absolute")
-ASSAY_AXES = ("u_m", "b0", "b1", "n_qc", *CALIBRATION_AXES)
+ASSAY_SIZES = ("u_m", "b0", "b1", *CALIBRATION_AXES)
+ASSAY_AXES = (*ASSAY_SIZES, "n_qc")
 """These say how uncertain the study's own assay is. They move no value."""
 
 ADDED_AXES = ("added_cv_percent", "added_sd")

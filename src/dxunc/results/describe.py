@@ -6,7 +6,7 @@ import numpy as np
 
 from dxunc.grid.axes import Grid
 from dxunc.model.assay import Assay
-from dxunc.model.axes import POSITION
+from dxunc.model.axes import ASSAY_SIZES, POSITION
 from dxunc.model.empirical import Empirical
 from dxunc.model.study import GROUPS, Prevalence, Study
 from dxunc.model.transform import BoxCox
@@ -17,21 +17,59 @@ def with_unit(number: float, unit: str | None) -> str:
     return f"{plain(number)} {unit}" if unit else plain(number)
 
 
+def method_name(method: str, study: Study) -> str:
+    """A method as readers know it. To a chemist, "calibrated" would be about the assay."""
+    if method == "calibrated":
+        return "score (Wilson's, for a rate)" if study.is_empirical else "transformed-scale"
+    return {"montecarlo": "Monte Carlo"}.get(method, method)
+
+
+def _per_cent(numbers: str) -> str:
+    """A fraction, or a range of them, in per cent."""
+    return " to ".join(plain(100 * float(own)) for own in numbers.split(" to ")) + " %"
+
+
 def assay_text(assay: Assay | None, given: Mapping[str, str] | None = None) -> str:
-    """The assay in a line. `given` holds the text of any u_m, b0 or b1 that overrides it."""
+    """The assay in a line. `given` holds the text of any override."""
     given = given or {}
-    if assay is None and not given.keys() & {"u_m", "b0", "b1"}:
+    if assay is None and given.keys().isdisjoint(ASSAY_SIZES):
         return "measurement uncertainty not given"
     assay = assay or Assay()
-    b0, b1 = given.get("b0", plain(assay.b0)), given.get("b1", plain(assay.b1))
-    size = f"u_m {given.get('u_m', b0)}" if "u_m" in given or b1 == "0" else f"b0 {b0}, b1 {b1}, {assay.form}"
-    source = "taken as exact" if assay.n is None else f"from {plain(assay.n)} control results"
-    target = "the parameters" if assay.acts_on == "parameters" else "the measured value"
-    return f"{size}, {source}, acting on {target}"
+    b0, b1, percent, absolute = (given.get(own, plain(getattr(assay, own))) for own in ASSAY_SIZES[1:])
+    b0, b1 = (given["u_m"], "0") if "u_m" in given else (b0, b1)
+    count = given.get("n_qc", None if assay.n is None else plain(assay.n))
+    source = "taken as exact" if count is None else f"from {count} control results"
+    parts = []
+    if assay.acts_on == "each" and (b0, b1) != ("0", "0"):
+        sizes = [f"SD {b0}"] * (b0 != "0") + [f"CV {_per_cent(b1)}"] * (b1 != "0")
+        size = " plus ".join(sizes) + " in quadrature" * (len(sizes) > 1 and assay.form == "quadrature")
+        parts.append(f"imprecision {size}{f' {source}' if count else ''}, each result's own error")
+    elif (b0, b1) != ("0", "0") or (percent, absolute) == ("0", "0"):
+        size = f"u_m {b0}" if b1 == "0" else f"b0 {b0}, b1 {b1}, {assay.form}"
+        target = "the parameters" if assay.acts_on == "parameters" else "the measured value"
+        parts.append(f"{size}, {source}, acting on {target} as one error that all results share")
+    if sizes := [f"{percent} %"] * (percent != "0") + [absolute] * (absolute != "0"):
+        parts.append(f"calibration u {' and '.join(sizes)}, shared by all results")
+    return "; ".join(parts)
+
+
+def _another_assay_text(given: Mapping[str, str]) -> str:
+    words = {"bias_percent": "bias {} %", "bias_absolute": "bias {}"}
+    words |= {"added_cv_percent": "added CV {} %", "added_sd": "added SD {}"}
+    return ", ".join(text.format(given[name]) for name, text in words.items() if name in given)
+
+
+def _parameters_text(grid: Grid, given: Mapping[str, str]) -> str:
+    named = {name: error for name, error in (grid.parameters or {}).items() if name not in POSITION.values()}
+    return ", ".join(
+        f"{name} {given[name]}" + ("" if error is None else f" (u {error.u:.3g})") for name, error in named.items()
+    )
 
 
 def _prevalence_text(study: Study, given: Mapping[str, str]) -> str:
     outside = study.prevalence
+    if "prior" in given:
+        return f"{given['prior']}, where the test is used, exact"
     if outside is None:
         share = study.diseased.n / (study.diseased.n + study.nondiseased.n)
         resized = given.keys() & {"diseased_n", "nondiseased_n"}
@@ -61,8 +99,9 @@ def study_lines(study: Study, grid: Grid | None = None) -> list[str]:
     """One line each for the groups, the transform, the prevalence and the assay, as a grid overrides them."""
     given = {}
     if grid is not None:
-        given = {name: plain(value) for name, value in grid.fixed.items()}
-        given |= {name: f"{plain(v.min())} to {plain(v.max())}" for name, v in grid.axes.items()}
+        for name, values in grid.overrides().items():
+            ends = np.fmin.reduce(values, axis=None), np.fmax.reduce(values, axis=None)
+            given[name] = " to ".join(dict.fromkeys(map(plain, ends)))
     resplit = "n" in given or ("prevalence" in given and study.prevalence is None)
     lines = []
     for name in GROUPS:
@@ -70,7 +109,9 @@ def study_lines(study: Study, grid: Grid | None = None) -> list[str]:
         n = given.get(f"{name}_n", plain(group.n))
         if resplit:
             n = f"its share of {given.get('n', plain(study.diseased.n + study.nondiseased.n))}"
-        if isinstance(group, Empirical):
+        if f"{name}_rate" in given:
+            shape = "counted in each table"
+        elif isinstance(group, Empirical):
             shape = _results_text(group)
         else:
             mean, sd = (given.get(f"{name}_{f}", plain(getattr(group, f))) for f in ("mean", "sd"))
@@ -80,9 +121,15 @@ def study_lines(study: Study, grid: Grid | None = None) -> list[str]:
         lines.append(transform_text(study.transform))
     lines.append(f"Prevalence: {_prevalence_text(study, given)}")
     assay = study.assay
-    if assay is None and study.is_empirical and given.keys() & {"u_m", "b0", "b1"}:
+    if assay is None and study.is_empirical and not given.keys().isdisjoint(ASSAY_SIZES):
         assay = Assay(acts_on="value")
-    return lines if study.is_table else [*lines, f"Assay: {assay_text(assay, given)}"]
+    further = {
+        "Assay": "" if study.is_table else assay_text(assay, given),
+        "Measured with another assay": _another_assay_text(given),
+        "Parameters": "" if grid is None else _parameters_text(grid, given),
+        "Each point has its own": "" if grid is None else ", ".join(n for n in given if grid.axis_of(n) == "point"),
+    }
+    return [*lines, *(f"{heading}: {text}" for heading, text in further.items() if text)]
 
 
 def rule(study: Study, threshold: float | None) -> str:

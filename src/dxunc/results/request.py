@@ -10,12 +10,15 @@ from dxunc._version import __version__
 from dxunc.grid.axes import Grid, make_grid
 from dxunc.grid.fingerprint import Selection
 from dxunc.model.attributes import replace
+from dxunc.model.axes import POSITION, STUDY_AXES
 from dxunc.model.measures import Measures, select
 from dxunc.model.setting import choose_method
 from dxunc.model.signatures import bind
 from dxunc.model.study import Study
 from dxunc.model.study_record import to_record
+from dxunc.model.tables import Tables
 from dxunc.propagation import montecarlo
+from dxunc.results import describe, points
 from dxunc.results.fields import FIELDS, check_fields, fields_behind
 
 METHODS = ("published", "calibrated", "montecarlo")
@@ -44,13 +47,13 @@ class Request:
     def method_text(self) -> str:
         run = self.simulation
         draws = "" if run is None else f" ({run.draws:,} draws, seed {run.seed})"
-        if run is None and self.grid.study.is_empirical:
-            draws = " (score region)"
-        return f"Method: {self.method}{draws}, {100 * self.level:g} % intervals"
+        name = describe.method_name(self.method, self.grid.study)
+        return f"Method: {name}{draws}, {100 * self.level:g} % intervals"
 
     def attributes(self) -> dict[str, Any]:
         """The attributes of a dataset or store."""
         run, study = self.simulation, replace(self.grid.study, poor_fit=None)  # which changes no number
+        errors = {name: vars(own) for name, own in (self.grid.parameters or {}).items() if own is not None}
         return {
             "format": "dxunc sweep",
             "format_version": LAYOUT_VERSION,
@@ -60,13 +63,14 @@ class Request:
             "fixed": json.dumps(dict(self.grid.fixed), sort_keys=True),
             "level": self.level,
             "method": self.method,
+            **({"uncertain": json.dumps(errors, sort_keys=True)} if errors else {}),
             **({} if run is None else {"draws": run.draws, "seed": run.seed}),
         }
 
 
 def make_request(
     verb: str,
-    study: Study,
+    study: Study | Tables,
     axes: Mapping[str, Any],
     measures: Measures = None,
     level: float = 0.95,
@@ -79,9 +83,14 @@ def make_request(
         raise TypeError("Unknown argument 'measure'. Give measures=[...].")
     if "field" in axes:
         raise TypeError("Unknown argument 'field'. Give fields=[...].")
-    chosen, overrides, parameters = bind(verb, select(verb, measures), axes)
-    grid = make_grid(verb, study, overrides, parameters)
-    level, method = checks.level(level), choose_method(study, method, METHODS)
+    columns = {} if axes.get("points") is None else points.columns_of(axes["points"])
+    filled = {name: points.with_stand_ins(own) for name, own in columns.items()}
+    given = {name: value for name, value in axes.items() if value is not None}
+    chosen, overrides, parameters = bind(verb, select(verb, measures), given | filled | given)
+    along = points.along_points(columns, (POSITION[verb], *STUDY_AXES, *parameters), given) if columns else []
+    overrides = {name: value for name, value in overrides.items() if name in given or name not in filled}
+    grid = make_grid(verb, study, overrides, parameters, along)
+    level, method = checks.level(level), choose_method(grid.study, method, METHODS)
     run = montecarlo.plan(draws, seed, level) if method == "montecarlo" else None
-    columns = None if fields is None else tuple(check_fields(fields, method))
-    return Request(grid, Selection.of(verb, chosen), level, method, run, columns)
+    asked = None if fields is None else tuple(check_fields(fields, method))
+    return Request(grid, Selection.of(verb, chosen), level, method, run, asked)

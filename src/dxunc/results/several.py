@@ -11,9 +11,10 @@ from numpy.typing import NDArray
 from dxunc import checks
 from dxunc.results.base import BaseResult, Contents
 from dxunc.results.columns import Column, Index
-from dxunc.text.doubt import Doubt
+from dxunc.text.doubt import Doubt, announce, held_back
 
 Question = TypeVar("Question", bound=Callable[..., Any])
+Part = TypeVar("Part", bound=BaseResult)
 
 
 class Several(BaseResult):
@@ -87,14 +88,14 @@ def _joined(columns: Sequence[Column], shape: Index) -> Column:
     )
 
 
-def ask_each(studies: Mapping[Any, Any], ask: Callable[[Any], BaseResult]) -> dict[Any, BaseResult]:
+def ask_each(studies: Mapping[Any, Any], ask: Callable[[Any], Part]) -> dict[Any, Part]:
     """Each study's result, with no warning issued. An error says which study it concerns."""
     if not studies:
         raise ValueError("The mapping of studies is empty. Give at least one, as in {'men': men}.")
     parts = {}
     for label, study in studies.items():
         try:
-            with checks.collecting():
+            with held_back():
                 parts[label] = ask(study)
         except (ValueError, TypeError) as error:
             error.args = (f"For the {getattr(studies, 'axis', 'study')} {label!r}: {error}",)
@@ -111,8 +112,7 @@ def over_studies(question: Question) -> Question:
             return question(study, *arguments, **options)
         parts = ask_each(study, lambda one: question(one, *arguments, **options))
         several = Several(parts, getattr(study, "axis", "study"))
-        for doubt in several.warnings:
-            checks.warn(doubt)
+        announce(several.warnings)
         return several
 
     return cast(Question, ask)

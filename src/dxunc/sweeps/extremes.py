@@ -157,6 +157,8 @@ def _column(name: str, fields: Mapping[str, Array], clipped_at: Bounds | None, q
     if name.startswith("relative_"):
         u = _column(_ABSOLUTE[name], fields, clipped_at, quantile)
         return jnp.where(fields["value"] == 0, jnp.nan, u / abs(fields["value"]))
+    if name == "width":
+        return fields["upper"] - fields["lower"]
     if name == "clipped":
         low, high = clipped_at or (jnp.nan, jnp.nan)
         at_a_bound = (fields["lower"] == low) | (fields["upper"] == high)

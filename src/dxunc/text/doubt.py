@@ -1,9 +1,14 @@
 """A doubt about a result: a sentence for people, with the facts that a plot or a page needs to act on it."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import contextmanager
+from contextvars import ContextVar
 from typing import NamedTuple, Self
 
+from dxunc import checks
+
 Span = tuple[float, float]
+_HELD_BACK = ContextVar("held back", default=False)
 
 
 class Mend(NamedTuple):
@@ -53,3 +58,21 @@ class Doubt(str):
     def prefixed(self, words: str) -> "Doubt":
         """The same doubt, after some words that say where it arose."""
         return Doubt(self.kind, words + self.finding, self.advice, self.axis, self.spans, self.mend)
+
+
+def announce(found: Iterable[Doubt]) -> tuple[Doubt, ...]:
+    """Issue each doubt once as a `DxuncWarning`, and return them."""
+    once = tuple(dict.fromkeys(found))
+    for doubt in () if _HELD_BACK.get() else once:
+        checks.warn(doubt)
+    return once
+
+
+@contextmanager
+def held_back() -> Iterator[None]:
+    """Announce nothing in this block: its plots and tables are parts of one answer, which has its own doubts."""
+    token = _HELD_BACK.set(True)
+    try:
+        yield
+    finally:
+        _HELD_BACK.reset(token)

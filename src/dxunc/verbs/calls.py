@@ -1,35 +1,42 @@
 """The two verbs: `accuracy` and `posterior`."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from contextlib import nullcontext
 from functools import partial
 from typing import TYPE_CHECKING, Any
 
+import jax
 import numpy as np
 from numpy.typing import ArrayLike
 
-from dxunc import doubts
+from dxunc import checks, doubts
 from dxunc.checks import Floats
 from dxunc.grid import evaluate, memory
 from dxunc.grid.axes import Grid
-from dxunc.grid.devices import Devices
+from dxunc.grid.devices import Devices, select
 from dxunc.grid.fingerprint import Selection
 from dxunc.grid.simulate import simulate
 from dxunc.model.axes import POSITION
 from dxunc.model.measures import Measures
 from dxunc.model.study import Study
+from dxunc.model.tables import Tables
 from dxunc.propagation.montecarlo import DEFAULT_DRAWS
 from dxunc.results.budget import budget_frame
 from dxunc.results.estimate import Estimate
 from dxunc.results.request import Request, make_request
-from dxunc.results.result import Result
+from dxunc.results.result import Result, ResultOfStudies
+from dxunc.results.several import ask_each
+from dxunc.text.wording import option
 from dxunc.verbs.gaps import fill_gaps, with_gaps
 
 if TYPE_CHECKING:
     import pandas as pd
 
+Studies = Study | Mapping[Any, Study]
+
 
 def accuracy(
-    study: Study,
+    study: Studies,
     *at: ArrayLike,
     measures: Measures = None,
     level: float = 0.95,
@@ -37,12 +44,15 @@ def accuracy(
     draws: int = DEFAULT_DRAWS,
     seed: int = 0,
     fields: Iterable[str] | None = None,
-    **axes: ArrayLike,
+    dtype: str = "float64",
+    device: str | None = None,
+    **axes: Any,
 ) -> Result:
     """Accuracy measures at `threshold`, with their sampling and measurement uncertainty.
 
     Args:
-        study: The groups, assay, direction and prevalence.
+        study: The groups, assay, direction and prevalence. A mapping of studies gives the first axis `study`, and
+            `dx.from_counts` of arrays the first axis `table`.
         at: The threshold, if it is not given by name. Without either, the study's own is used.
         measures: Symbols or words ("Se", "sensitivity"), functions of `dx.Rates`, or `dx.Measure`s. The default
             is TR28's eleven.
@@ -53,20 +63,26 @@ def accuracy(
         seed: Their seed.
         fields: The fields or derived forms to compute, such as ["upper"] or ["relative_combined"]. On a large grid
             this saves time and memory. The default is all.
-        axes: `threshold`, `u_m`, `b0`, `b1`, `n`, `prevalence`, `diseased_mean`, `diseased_sd`,
-            `diseased_n`, and the same for `nondiseased`. A scalar overrides the study's value;
-            a 1-D array is an axis of the grid, in the order written. `b1` is the CV as a fraction.
+        dtype: "float64", or "float32" for GPUs, which keeps about five digits.
+        device: "cpu", "gpu" or "gpu:0,1". The default is JAX's own.
+        axes: A scalar overrides the study's value; a 1-D array is an axis of the grid, in the order written.
+            Of the study: `threshold`, `prior` (the prevalence where the test is used), `n`, `prevalence` (which
+            re-splits the sample), `diseased_mean`, `diseased_sd`, `diseased_n`, and the same for `nondiseased`.
+            Of its assay: `u_m`, `b0`, `b1` (the CV as a fraction), `n_qc`, `u_cal_percent`, `u_cal_absolute`.
+            Of another assay: `bias_percent`, `bias_absolute`, `added_cv_percent`, `added_sd`.
+            Of the measures: their parameters, each of which may also be a `dx.Input`.
+            `points` holds columns of any of these that go together, along the one axis `point`.
 
     >>> import dxunc as dx
     >>> dx.accuracy(dx.examples.ogtt, threshold=2.26)["PPV"]
     PPV = 0.835, u = 0.045, 95 % interval 0.746 to 0.923
     """
     given = _named("accuracy", at, axes)
-    return announce(compute(make_request("accuracy", study, given, measures, level, method, draws, seed, fields)))
+    return announce(_ask("accuracy", study, given, measures, level, method, draws, seed, fields, dtype, device))
 
 
 def posterior(
-    study: Study,
+    study: Studies,
     *at: ArrayLike,
     measures: Measures = None,
     level: float = 0.95,
@@ -74,7 +90,9 @@ def posterior(
     draws: int = DEFAULT_DRAWS,
     seed: int = 0,
     fields: Iterable[str] | None = None,
-    **axes: ArrayLike,
+    dtype: str = "float64",
+    device: str | None = None,
+    **axes: Any,
 ) -> Result:
     """The posterior probability of disease at the result `x`, with its uncertainty.
 
@@ -86,10 +104,44 @@ def posterior(
     >>> dx.posterior(dx.examples.fpg, x=126)["posterior"]
     posterior = 0.49, u = 0.13, 95 % interval 0.23 to 0.76
     """
-    given: dict[str, Any] = dict(_named("posterior", at, axes))
-    given["x"], missing = fill_gaps(given.get("x"))
-    result = compute(make_request("posterior", study, given, measures, level, method, draws, seed, fields))
-    return announce(result if missing is None else with_gaps(result, missing))
+    given = _named("posterior", at, axes)
+    return announce(_ask("posterior", study, given, measures, level, method, draws, seed, fields, dtype, device))
+
+
+def _ask(
+    verb: str,
+    study: Studies,
+    axes: Mapping[str, Any],
+    measures: Measures,
+    level: float,
+    method: str | None,
+    draws: int,
+    seed: int,
+    fields: Iterable[str] | None,
+    dtype: str,
+    device: str | None,
+) -> Result:
+    axes, missing = dict(axes), None
+    if verb == "posterior" and "x" in axes:
+        axes["x"], missing = fill_gaps(axes["x"])
+    measures = list(measures) if isinstance(measures, Iterator) else measures
+    fields = list(fields) if isinstance(fields, Iterator) else fields
+
+    def ask(one: Study | Tables) -> Result:
+        request = make_request(verb, one, axes, measures, level, method, draws, seed, fields)
+        check_dtype(dtype, request)
+        return with_gaps(compute(request, dtype, () if device is None else select(device)), missing)
+
+    if not isinstance(study, Mapping) or isinstance(study, Tables):
+        return ask(study)
+    if method is None and any(getattr(one, "is_empirical", False) for one in study.values()):
+        method = "calibrated"  # the one first-order method that serves families and counts alike
+    return ResultOfStudies(ask_each(study, ask))
+
+
+def check_dtype(dtype: str, request: Request) -> None:
+    if checks.choice("dtype", dtype, ("float64", "float32")) == "float32" and request.simulation:
+        raise ValueError(f"Monte Carlo runs in float64 only. Leave out {option('dtype', 'float32')}.")
 
 
 def _named(verb: str, at: tuple[ArrayLike, ...], axes: Mapping[str, ArrayLike]) -> Mapping[str, ArrayLike]:
@@ -118,7 +170,8 @@ def compute(
         masks = [own.pop(evaluate.UNDEFINED) for own in found]
         estimates, lost = _estimates(request, found), []
     else:
-        summaries = simulate(grid, selection, request.level, run)
+        with jax.default_device(devices[0]) if devices else nullcontext():
+            summaries = simulate(grid, selection, request.level, run)
         masks = [np.isnan(getattr(own.fields, evaluate.watched(grid))) for own in summaries]
         fields = [own.fields._asdict() for own in summaries]
         estimates = _estimates(request, fields, [(own.error, own.invalid) for own in summaries])

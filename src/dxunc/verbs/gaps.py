@@ -1,4 +1,4 @@
-"""Missing entries in a list of patients' results. The engine computes a stand-in, whose numbers are then blanked."""
+"""Missing entries among patients' results or points. The engine computes a stand-in, whose numbers are then blanked."""
 
 from collections.abc import Callable
 from dataclasses import replace
@@ -10,11 +10,14 @@ from numpy.typing import ArrayLike, NDArray
 
 from dxunc import checks, doubts
 from dxunc.checks import Floats
+from dxunc.grid.axes import Grid
 from dxunc.grid.evaluate import watched
 from dxunc.model.attributes import is_traced
 from dxunc.propagation.intervals import Fields
 from dxunc.results.estimate import Estimate
+from dxunc.results.points import is_missing
 from dxunc.results.result import Result
+from dxunc.text.doubt import Doubt
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -35,6 +38,12 @@ def fill_gaps(x: ArrayLike | None) -> tuple[ArrayLike | None, Mask | None]:
     return np.where(missing, 1.0 if missing.all() else values[missing.argmin()], values), missing
 
 
+def incomplete_points(grid: Grid) -> Mask | None:
+    """Which points lack a number that is used, if any do."""
+    gaps = [is_missing(values) for name, (_, values) in grid.coordinates.items() if grid.axis_of(name) == "point"]
+    return np.logical_or.reduce(gaps) if np.any(gaps) else None
+
+
 def _blank(blank: Mask, array: Floats) -> Floats:
     found = np.where(blank, np.nan, array)
     found.flags.writeable = False
@@ -43,7 +52,8 @@ def _blank(blank: Mask, array: Floats) -> Floats:
 
 def _budget(whole: Callable[[], "pd.DataFrame"], blank: Mask) -> "pd.DataFrame":
     frame = whole()
-    frame.loc[np.resize(blank.ravel(), len(frame)), ["x", "u", "coefficient", "contribution", "share"]] = np.nan
+    numbers = frame.columns.intersection(["x", "u", "coefficient", "contribution", "share"])
+    frame.loc[np.resize(blank.ravel(), len(frame)), numbers] = np.nan
     return frame
 
 
@@ -60,12 +70,22 @@ def _first(estimate: Estimate, *fields: str) -> Floats:
     return next(estimate.computed[name] for name in fields if name in estimate.computed)
 
 
-def with_gaps(result: Result, missing: Mask) -> Result:
-    """The result with NaN at the missing entries of its axis x."""
+def with_gaps(result: Result, missing_x: Mask | None) -> Result:
+    """The result with NaN at the missing entries of its axis x, and at its incomplete points."""
     grid = result.request.grid
-    along = missing.reshape([-1 if name == "x" else 1 for name in grid.axes])
-    grid = replace(grid, axes={**grid.axes, "x": np.where(missing, np.nan, grid.axes["x"])})
-    estimates = {name: _blanked(own, np.broadcast_to(along, grid.shape)) for name, own in result.items()}
-    masks = {name: np.isnan(_first(own, watched(grid), *own.fields)) & ~along for name, own in result.items()}
+    gaps = {axis: own for axis, own in (("x", missing_x), ("point", incomplete_points(grid))) if own is not None}
+    if not gaps:
+        return result
+    blank = np.zeros(grid.shape, bool)
+    for axis, missing in gaps.items():
+        blank |= missing.reshape([-1 if name == axis else 1 for name in grid.axes])
+    if missing_x is not None:
+        grid = replace(grid, axes={**grid.axes, "x": np.where(missing_x, np.nan, grid.axes["x"])})
+    estimates = {name: _blanked(own, blank) for name, own in result.items()}
+    masks = {name: np.isnan(_first(own, watched(grid), *own.fields)) & ~blank for name, own in result.items()}
     found = [*doubts.undefined(grid, masks), *(doubt for doubt in result.found if doubt.kind != "undefined")]
-    return Result(replace(result.request, grid=grid), estimates, found)
+    blanked = Result(replace(result.request, grid=grid), estimates, found)
+    if "point" in gaps:
+        finding = f"{gaps['point'].sum():,} of the {len(gaps['point']):,} points lack a number, so they have no answer."
+        blanked.notes = (*blanked.notes, Doubt("no_result", finding))
+    return blanked
