@@ -55,13 +55,13 @@ def _own_command(arguments: Namespace, page: str, date: str) -> list[str]:
 
 
 def write(
-    result: "dx.Study | dx.Comparison | dx.lab.Precision | dx.lab.PrecisionLevels",
+    result: Any,
     path: str | None,
     arguments: Namespace,
     console: Console,
     **settings: Any,
 ) -> None:
-    """Write the report of a study, a comparison or a precision study, if a path was given."""
+    """Write the report of a study or of a computed result, if a path was given."""
     if path is None:
         return
     from dxunc.reporting.page import day

@@ -59,6 +59,11 @@ def findings(found: Iterable[str], kind: str = "") -> str:
     return items(dict.fromkeys(said), kind)
 
 
+def doubts(warnings: Sequence[str], notes: Iterable[str]) -> str:
+    """The warnings, and then the notes that are not among them."""
+    return findings(warnings, "warnings") + findings((note for note in notes if note not in warnings), "notes")
+
+
 def table(own: Table, title: str | None = None, caption: Iterable[str] = ()) -> str:
     """A table with its columns named in words."""
     columns = [wording.COLUMNS.get(name, name[:1].upper() + name[1:]) for name in own.columns]

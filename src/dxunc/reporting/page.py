@@ -14,8 +14,7 @@ from dxunc.text import rounding
 from dxunc.text.doubt import Doubt
 
 if TYPE_CHECKING:
-    from dxunc.comparison.result import Comparison
-    from dxunc.lab.precision import Precision, PrecisionLevels
+    from dxunc.reporting.of_results import Reported
 
 
 def day(date: datetime.date | str | None) -> str:
@@ -28,21 +27,8 @@ def day(date: datetime.date | str | None) -> str:
         ) from None
 
 
-def _of_result(result: object, digits: int | None, command: Sequence[str] | None) -> markup.Content:
-    from dxunc.reporting import of_comparison, of_precision
-
-    if not isinstance(result, of_comparison.Comparison | of_precision.Precision | of_precision.PrecisionLevels):
-        raise TypeError(
-            f"study must be a dx.Study, a comparison or a precision study, but is {checks.short_repr(result)}. "
-            "Try dx.examples.fpg."
-        )
-    if isinstance(result, of_comparison.Comparison):
-        return of_comparison.content(result, digits, command)
-    return of_precision.content(result, digits, command)
-
-
 def report(
-    study: "Study | Comparison | Precision | PrecisionLevels",
+    study: "Study | Reported",
     path: output.PathLike | None = None,
     *,
     threshold: float | None = None,
@@ -80,7 +66,9 @@ def report(
         if isinstance(study, Study):
             content = of_study.content(study, settings, date, command)
         else:
-            content = _of_result(study, settings.digits, command)
+            from dxunc.reporting import of_results
+
+            content = of_results.content(study, settings.digits, command)
     doubts.announce(map(Doubt.of, content.warnings))
     page = markup.page(content, date)
     if path is not None:
