@@ -1,5 +1,6 @@
 """The commands accuracy, posterior and fit."""
 
+import math
 from argparse import Namespace
 from functools import partial
 
@@ -8,8 +9,9 @@ from dxunc.cli import options
 from dxunc.cli.console import Console
 
 _DATA = "--data results.csv --value glucose --label diabetes --diseased 1"
+_MOST_ROWS = 2000
 _TABLES = ("uncertainty", "relative", "interval")
-_FIELDS = "value, u_sampling, u_measurement, u_combined, dof, lower, upper, relative_combined, expanded, clipped, ..."
+_FIELDS = "value, u_sampling, u_measurement, u_combined, dof, lower, upper, relative_combined, expanded, width, ..."
 
 
 def register(commands: options.Commands) -> None:
@@ -20,7 +22,8 @@ def register(commands: options.Commands) -> None:
         "accuracy measures at a threshold, with their uncertainty",
         "accuracy --example ogtt",
         "accuracy study.toml --threshold 126 --method calibrated",
-        f"accuracy {_DATA} --threshold 126",
+        f"accuracy {_DATA} --family empirical \\\n        --threshold 126 --imprecision 2.5% --u-cal 0.8%",
+        "accuracy --counts tp=90,fp=20,fn=10,tn=80 --prior 5% --measure NB --axis risk=1%:30%:30",
     )
     accuracy.add_argument(
         "--threshold", metavar="X", help="a number, a list or START:STOP:COUNT (default: the study's)"
@@ -38,6 +41,7 @@ def register(commands: options.Commands) -> None:
         partial(_verb, "posterior"),
         "the probability of disease at a result, with its uncertainty",
         "posterior --example fpg --x 126",
+        "posterior study.toml --points patients.csv --x glucose --format csv",
         "posterior --example fpg --pairs --table interval",
     )
     posterior.add_argument(
@@ -57,7 +61,15 @@ def register(commands: options.Commands) -> None:
             "--table", choices=(*_TABLES, "budget"), help="one of the papers' tables, or the budget by input"
         )
         shape.add_argument("--field", action="append", metavar="NAMES", help=f"the columns: {_FIELDS}")
+        parser.add_argument(
+            "--points",
+            metavar="FILE",
+            help="a file with a row for each patient. Columns named as axes are used, or those that --x, --threshold "
+            "and --prior name; the rest are kept in the output",
+        )
+        options.add_subgroups(parser)
         options.add_axis(parser)
+        options.add_device(parser)
         options.add_format(parser)
 
     fit = options.command(
@@ -87,30 +99,42 @@ def register(commands: options.Commands) -> None:
 
 def _verb(verb: str, arguments: Namespace, console: Console) -> None:
     from dxunc import doubts
-    from dxunc.cli.study_flags import build
+    from dxunc.cli.study_flags import build_several
+    from dxunc.model.axes import ANOTHER_ASSAY_AXES, POSITION
+    from dxunc.model.measures import select
+    from dxunc.model.signatures import parameter_names
 
-    study, axes = build(arguments, console), options.axes(arguments)
-    settings = {"measures": options.names(arguments.measure), **options.method_of(arguments), **axes}
+    study, measures = build_several(arguments, console), options.measures(arguments.measure)
+    settings = {"measures": measures, **options.method_of(arguments)}
+    if arguments.points is not None:
+        from dxunc.cli import points
+
+        settings["points"] = points.read(arguments, POSITION[verb], parameter_names(select(verb, measures)), console)
+    settings |= options.axes(arguments)
     if getattr(arguments, "pairs", False):
+        if isinstance(study, dict):
+            raise ValueError("--pairs is for one study. Choose a subgroup with --where in place of --subgroups.")
         if arguments.field or arguments.table == "budget":
             raise ValueError(f"--pairs goes with --table {', '.join(_TABLES)}, and not with --field or the budget.")
         console.show(dx.tables.posterior(study, arguments.table or "uncertainty", digits=arguments.digits, **settings))
         return
     fields = dx.tables.KINDS[arguments.table] if arguments.table in _TABLES else options.names(arguments.field)
-    result = getattr(dx, verb)(study, fields=fields, **settings)
+    result = getattr(dx, verb)(study, fields=fields, **options.given(arguments, "dtype", "device"), **settings)
     if arguments.table == "budget":
         console.show(dx.tables.budget(result, arguments.digits))
     else:
         readable = console.format == "table"
-        console.show(
-            result.table(arguments.digits, fields, 2000 if readable else 0),
-            None if readable else result.columns(fields),
-        )
+        table = result.display(arguments.digits, fields, _MOST_ROWS) if readable else result.table(None, fields, 0)
+        console.show(table, None if readable else result.columns(fields))
+        if readable and math.prod(result.shape) * len(result) > _MOST_ROWS:
+            console.note(["For every point, give --format csv."])
     if result.method == "montecarlo" and (fields or console.format != "table"):
         console.note([doubts.numerical_error(result)])
-    if verb == "accuracy" and (study.fit is not None or study.is_empirical) and not (result.axes or study.is_table):
+    if verb != "accuracy" or result.axes or isinstance(study, dict) or settings.keys() & {*ANOTHER_ASSAY_AXES}:
+        return
+    if (study.fit is not None or study.is_empirical) and not study.is_table:
         console.show_also(
-            dx.tables.counted(study, axes.get("threshold"), level=arguments.level, digits=arguments.digits)
+            dx.tables.counted(study, settings.get("threshold"), level=arguments.level, digits=arguments.digits)
         )
 
 

@@ -29,6 +29,10 @@ class Console:
     def note(self, notes: Iterable[str]) -> None:
         self._notes.extend(notes)
 
+    @property
+    def notes(self) -> tuple[str, ...]:
+        return tuple(self._notes)
+
     def say(self, kind: str, message: str) -> None:
         print(f"dxunc: {kind}: {printable(message)}", file=sys.stderr)
 

@@ -3,17 +3,24 @@
 import argparse
 import re
 from argparse import Namespace
-from collections.abc import Callable
+from collections.abc import Callable, Collection
 from typing import Any, NoReturn, TypeAlias
 
 import numpy as np
 
+import dxunc as dx
 from dxunc import checks
+from dxunc.cli import own_code
 from dxunc.cli.reading import READER as READER
 from dxunc.cli.reading import add_columns, add_reader
+from dxunc.text.wording import option
 
-AXES = "threshold, x, u_m, b0, b1, n, prevalence, diseased_mean, diseased_sd, diseased_n, and the same for nondiseased"
-MEASURES = "Se, Sp, ODA, PPV, NPV, DOR, LR+, LR-, J, ED, CZ, BA, F1, MCC, kappa, PABAK, FM"
+AXES = (
+    "threshold, x, prior, n, prevalence (re-splits the sample), u_m, b0, b1, n_qc, u_cal_percent, u_cal_absolute, "
+    "bias_percent, bias_absolute, added_cv_percent, added_sd, diseased_mean, diseased_sd, diseased_n, the same for "
+    "nondiseased, and a measure's parameters"
+)
+MEASURES = "Se, Sp, ODA, PPV, NPV, DOR, LR+, LR-, J, ED, CZ, BA, F1, MCC, kappa, PABAK, FM, NB, FILE.py:NAME"
 LONGEST_AXIS = 10_000_000
 
 
@@ -51,12 +58,41 @@ def _per_cent(text: str) -> float:
     raise argparse.ArgumentTypeError(f"{text!r} is not in per cent. Write it as 1.1%, with a point and the sign")
 
 
-def _fraction(text: str) -> float:
+def fraction(text: str) -> float:
     """A number, which may be in per cent if it says so."""
     try:
         return _per_cent(text) if "%" in text else float(text)
     except ValueError:
-        raise argparse.ArgumentTypeError(f"{text!r} is not a number. Write a CV of 1.1 % as 0.011") from None
+        raise argparse.ArgumentTypeError(f"{text!r} is not a number. Write 1.1 % as 1.1% or 0.011") from None
+
+
+def amount(name: str, text: str) -> tuple[float, bool]:
+    """The size of 1.5% (as a fraction) or 0.02abs, and whether it is relative. Only a bias may be negative."""
+    from dxunc.reading.cells import read_number
+
+    match = re.fullmatch(r"\s*(.+?)\s*(%|abs)\s*", text)
+    if match is None or (size := read_number(match[1])) is None:
+        raise ValueError(
+            f"{option(name)} is {text!r}. Say its kind: 1.5% if relative, 0.02abs if in the results' unit."
+        )
+    if re.fullmatch(r"[+-]?[1-9]\d{0,2},\d{3}", match[1]):
+        ways = " or ".join(match[1].replace(",", mark) + match[2] for mark in (".", ""))
+        raise ValueError(f"{option(name)} is {text!r}, whose comma could be a decimal mark or not. Give {ways}.")
+    if size < 0 and name != "bias":
+        raise ValueError(f"{option(name)} is {text!r}, but an uncertainty cannot be negative. Give its size.")
+    return (float(f"{size / 100:.15g}"), True) if match[2] == "%" else (size, False)
+
+
+def amounts(arguments: Namespace, flag: str, relative: str, absolute: str) -> dict[str, float]:
+    """A flag's amounts, at most one of each kind, under these names. A name that ends in _percent is in per cent."""
+    found: dict[str, float] = {}
+    texts = getattr(arguments, flag, None) or []
+    for text in [texts] if isinstance(texts, str) else texts:
+        size, is_relative = amount(flag, text)
+        if (name := relative if is_relative else absolute) in found:
+            raise ValueError(f"{option(flag)} is given twice. Give at most one in per cent and one in the unit.")
+        found[name] = float(f"{100 * size:.15g}") if name.endswith("_percent") else size
+    return found
 
 
 def add_study(parser: Parser) -> None:
@@ -70,32 +106,40 @@ def add_study(parser: Parser) -> None:
     add(
         "--family",
         metavar="NAME",
-        help="normal, lognormal or gamma, or DISEASED,NONDISEASED; with --data also auto, or empirical to count "
-        "the results as they are (default: normal)",
+        help="normal, lognormal, gamma or FILE.py:CLASS, or DISEASED,NONDISEASED; with --data also auto, or "
+        "empirical to count the results as they are (default: normal)",
     )
     for group in ("diseased", "nondiseased"):
         for field, words in (("mean", "arithmetic mean"), ("sd", "standard deviation"), ("n", "size")):
             add(f"--{group}-{field}", type=float, metavar="X", help=f"the {group} group's {words}")
     add("--n", type=float, help="the total size, split in the groups' proportion")
     add("--direction", choices=("higher", "lower"), help="which results are positive (default: higher)")
-    add("--prevalence", type=float, metavar="R", help="a prevalence from outside the study, as a fraction")
+    add("--prevalence", type=fraction, metavar="R", help="a prevalence from outside the study, such as 0.05 or 5%%")
     add("--prevalence-n", type=float, metavar="N", help="the size of the survey behind it")
-    add("--prevalence-u", type=float, metavar="U", help="or its standard uncertainty")
+    add("--prevalence-u", type=fraction, metavar="U", help="or its standard uncertainty")
     add("--measurand", metavar="TEXT", help="the name of what is measured, for labels")
     add("--unit", metavar="TEXT", help="its unit")
-    assay = parser.add_argument_group("assay")
+    add = parser.add_argument_group("assay", "An AMOUNT is relative, as 2.5%, or in the unit, as 0.5abs.").add_argument
+    add("--imprecision", action="append", metavar="AMOUNT", help="each result's own error, as controls measure it")
+    add("--u-cal", action="append", metavar="AMOUNT", help="the calibration's uncertainty, which all results share")
+    add(
+        "--n-qc",
+        type=float,
+        metavar="N",
+        help="the number of control results behind it (default: known exactly)",
+    )
+    assay = parser.add_argument_group("assay as published", "One error, which all results share.")
     add = assay.add_argument
     add("--u-m", type=float, metavar="U", help="a constant standard measurement uncertainty")
     add("--b0", type=float, help="its constant part, in the results' unit")
     either = assay.add_mutually_exclusive_group().add_argument
-    either("--b1", type=_fraction, help="its proportional part: the CV as a fraction, such as 0.011")
+    either("--b1", type=fraction, help="its proportional part: the CV as a fraction, such as 0.011")
     either("--cv", dest="b1", type=_per_cent, metavar="PERCENT", help="or the same in per cent, such as 1.1%%")
-    add("--n-qc", type=float, metavar="N", help="the number of control results behind it (default: known exactly)")
     add("--form", choices=("quadrature", "linear"), help="sqrt(b0^2 + b1^2 x^2), the default, or b0 + b1 |x|")
     add(
         "--acts-on",
-        choices=("parameters", "value"),
-        help="each group's mean and SD, the default, or the measured value",
+        choices=("parameters", "value", "each"),
+        help="each group's mean and SD, the default; the measured value; or each result by itself",
     )
     add_columns(data := add_reader(parser, design=True))
     add = data.add_argument
@@ -108,9 +152,9 @@ def add_method(parser: Parser) -> None:
     add(
         "--method",
         choices=("published", "calibrated", "montecarlo"),
-        help="(default: published for families, calibrated for an empirical study)",
+        help="calibrated gives score or transformed-scale intervals (default: that for counts, published for families)",
     )
-    add("--level", type=float, default=0.95, metavar="P", help="the intervals' coverage probability (default: 0.95)")
+    add("--level", type=fraction, default=0.95, metavar="P", help="the intervals' coverage probability (default: 0.95)")
     add("--draws", type=int, metavar="N", help="the number of Monte Carlo draws")
     add("--seed", type=int, default=0, metavar="N", help="their seed (default: 0)")
 
@@ -131,6 +175,25 @@ def add_format(parser: Parser) -> None:
 def add_axis(parser: Parser) -> None:
     words = f"START:STOP:COUNT, START:STOP:COUNT:log or a list A,B,C; repeat it for more axes. Names: {AXES}"
     parser.add_argument("--axis", action="append", default=[], metavar="NAME=VALUES", help=words)
+    add_overrides(parser)
+
+
+def add_overrides(parser: Parser) -> None:
+    add = parser.add_argument_group("where and how the test is used").add_argument
+    add("--prior", metavar="R", help="the prevalence there, such as 5%%; the study's groups keep their sizes")
+    add("--bias", action="append", metavar="AMOUNT", help="another assay's bias, such as -2%% or 0.5abs")
+    add("--added-cv", action="append", metavar="AMOUNT", help="its further imprecision, such as 3%% or 0.5abs")
+    words = "a measure's parameter: risk=0.1; or with its uncertainty, 0.1+-0.02; or as counted, 178/179"
+    add("--set", action="append", metavar="NAME=VALUE", help=words)
+
+
+def add_device(parser: Parser) -> None:
+    parser.add_argument("--dtype", choices=("float64", "float32"), help="float32 is for GPUs, and keeps five digits")
+    parser.add_argument("--device", help="cpu, gpu or gpu:0,1 (default: JAX's own; for a sweep, all local devices)")
+
+
+def add_subgroups(parser: Parser) -> None:
+    parser.add_argument("--subgroups", metavar="COLUMN", help="with --data, a study for each value of this column")
 
 
 def given(arguments: Namespace, *names: str) -> dict[str, Any]:
@@ -147,13 +210,27 @@ def names(lists: list[str] | None) -> list[str] | None:
     return None if lists is None else [item.strip() for text in lists for item in text.split(",")]
 
 
-def values(name: str, text: str) -> Any:
-    """A number, a list A,B,C, or START:STOP:COUNT with an optional :log."""
-    parts = text.split(":")
+def measures(lists: list[str] | None) -> list[Any] | None:
+    """The names of measures, with the user's own in place of each FILE.py:NAME."""
+    named = names(lists)
+    return named and [own_code.load("--measure", name) if own_code.is_in_a_file(name) else name for name in named]
+
+
+def is_fraction(name: str) -> bool:
+    """Whether 5% means 0.05 for this axis or parameter. A threshold of 6.5 % is in the results' own unit."""
+    from dxunc.model.axes import POSITION, STUDY_AXES
+
+    return name in ("prior", "prevalence", "b1") or name not in (*POSITION.values(), *STUDY_AXES)
+
+
+def values(name: str, text: str, fractions: bool = False) -> Any:
+    """A number, a list A,B,C, or START:STOP:COUNT with an optional :log. `fractions` may be in per cent."""
+    read = text.replace("%", "") if name.endswith("_percent") else re.sub(r"\s*%", "e-2", text) if fractions else text
+    parts = read.split(":")
     log = len(parts) == 4 and "log" in (parts[0], parts[3])
     try:
         if len(parts) == 1:
-            return [float(part) for part in text.split(",")] if "," in text else float(text)
+            return [float(part) for part in read.split(",")] if "," in read else float(read)
         start, stop, count = (float(part) for part in parts if not (log and part == "log"))
     except ValueError:
         raise ValueError(f"{name} is {text!r}. Give a number, a list A,B,C, or START:STOP:COUNT[:log].") from None
@@ -177,17 +254,42 @@ def comma_notes(arguments: Namespace, *names: str) -> list[str]:
     return notes
 
 
-def axes(arguments: Namespace) -> dict[str, Any]:
-    """The grid that --threshold, --x and --axis describe, in that order."""
-    from dxunc.model.axes import POSITION, STUDY_AXES
+def _named(flag: str, text: str, form: str, taken: Collection[str]) -> tuple[str, str]:
+    from dxunc.model.signatures import OPTIONS
 
+    name, equals, rest = (part.strip() for part in text.partition("="))
+    name = name.replace("-", "_")
+    if not equals or name in taken or name in OPTIONS:
+        raise ValueError(f"{flag} is {text!r}. Give each axis or parameter once, as {form}.")
+    return name, rest
+
+
+def _setting(name: str, text: str) -> Any:
+    """A number or a list; or an uncertain input, as 0.1+-0.02 or 178/179."""
+    if counted := re.fullmatch(r"(\d+)\s*/\s*(\d+)", text):
+        return dx.Input.counted(int(counted[1]), int(counted[2]))
+    value, *u = (values(name, part, is_fraction(name)) for part in re.split(r"\+/?-|±", text, maxsplit=1))
+    return dx.Input(value, u=u[0]) if u else value
+
+
+def overrides(arguments: Namespace) -> dict[str, Any]:
+    """What --prior, --bias, --added-cv and --set give, as arguments of a verb or another question."""
+    found = {name: values("--prior", text, True) for name, text in given(arguments, "prior").items()}
+    found |= amounts(arguments, "bias", "bias_percent", "bias_absolute")
+    found |= amounts(arguments, "added_cv", "added_cv_percent", "added_sd")
+    for text in getattr(arguments, "set", None) or ():
+        name, rest = _named("--set", text, "NAME=VALUE", found)
+        found[name] = _setting(name, rest)
+    return found
+
+
+def axes(arguments: Namespace) -> dict[str, Any]:
+    """The grid that --threshold, --x, the `overrides` and --axis describe, in that order."""
     found = {name: values(name, text) for name, text in given(arguments, "threshold", "x").items()}
+    found |= overrides(arguments)
     for text in arguments.axis:
-        name, equals, spec = text.partition("=")
-        name = name.strip().replace("-", "_")
-        if not equals or name in found:
-            raise ValueError(f"--axis is {text!r}. Give each axis once, as NAME=START:STOP:COUNT or NAME=A,B,C.")
-        found[checks.choice("axis", name, (*POSITION.values(), *STUDY_AXES))] = np.atleast_1d(values(name, spec))
+        name, rest = _named("--axis", text, "NAME=START:STOP:COUNT or NAME=A,B,C", found)
+        found[name] = np.atleast_1d(values(name, rest, is_fraction(name)))
     return found
 
 

@@ -6,7 +6,7 @@ import dxunc as dx
 from dxunc.cli import options
 from dxunc.cli.console import Console
 
-_FIELDS = "value, u_sampling, u_measurement, u_combined, dof, lower, upper, relative_combined, expanded, ..."
+_FIELDS = "value, u_sampling, u_measurement, u_combined, dof, lower, upper, relative_combined, expanded, width, ..."
 
 
 def register(commands: options.Commands) -> None:
@@ -26,8 +26,7 @@ def register(commands: options.Commands) -> None:
     add("--x", help="a fixed result, for the posterior")
     add("--measure", "--measures", action="append", metavar="NAMES", help=f"of {options.MEASURES}, or posterior")
     add("--field", "--fields", action="append", metavar="NAMES", help=f"the variables to keep: {_FIELDS}")
-    add("--dtype", choices=("float64", "float32"), help="float32 is for GPUs, and keeps about five digits")
-    add("--device", help="cpu, gpu or gpu:0,1 (default: all local devices)")
+    options.add_device(parser)
     add("--scheduler", metavar="ADDRESS", help="run on this Dask cluster")
     add("--workers", type=int, metavar="N", help="run on a local Dask cluster of N processes")
     add("--chunk-points", type=int, metavar="N", help="the most points in a chunk")
@@ -55,7 +54,7 @@ def _sweep(arguments: Namespace, console: Console) -> None:
     done = dx.sweep(
         build(arguments, console),
         arguments.output,
-        measures=options.names(arguments.measure),
+        measures=options.measures(arguments.measure),
         fields=options.names(arguments.field),
         max_over=_axis_names(arguments.max_over),
         min_over=_axis_names(arguments.min_over),

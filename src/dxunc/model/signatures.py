@@ -17,8 +17,10 @@ from dxunc.model.parameters import ParameterError, UncertainInput
 from dxunc.text.doubt import Doubt
 from dxunc.text.wording import phrase
 
-_OPTIONS = ("study", "measures", "level", "method", "draws", "seed", "fields", "points", "device", "dtype")
-_TAKEN = frozenset((*POSITION.values(), *STUDY_AXES, *_OPTIONS))
+OPTIONS = ("study", "measures", "level", "method", "draws", "seed", "fields", "points", "device", "dtype")
+"""The verbs' own arguments, which no parameter can be named as."""
+
+_TAKEN = frozenset((*POSITION.values(), *STUDY_AXES, *OPTIONS, "point", "table"))
 _NO_DEFAULT = inspect.Parameter.empty
 
 
@@ -39,6 +41,11 @@ def _defaults(function: Function | None) -> dict[str, Any]:
     except (TypeError, ValueError):
         return {}
     return {own.name: own.default for own in arguments if own.kind in (own.POSITIONAL_OR_KEYWORD, own.KEYWORD_ONLY)}
+
+
+def parameter_names(measures: Sequence[Measure]) -> list[str]:
+    """The parameters that these measures can be given."""
+    return [name for measure in measures for name in _defaults(measure.function) if name not in _TAKEN]
 
 
 def _keywords(verb: str, measure: Measure, function: Function, given: dict[str, Any]) -> tuple[str, ...]:
@@ -90,6 +97,8 @@ def _bound(verb: str, measure: Measure, given: dict[str, Any]) -> Measure:
             if not is_traced(risk):
                 checks.in_range("risk", risk, least=0, below=1, remedy="Give a fraction, such as 0.1 for 10 %.")
         return measure
+    if hasattr(measure.function, "settle"):  # it has axes of its own to add, and bounds that follow from them
+        measure = dataclasses.replace(measure, bounds=measure.function.settle(given))
     functions: dict[str, Any] = {}
     for role in ("function", "complement"):
         function = getattr(measure, role)

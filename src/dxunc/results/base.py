@@ -2,6 +2,7 @@
 
 import itertools
 import math
+import sys
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any
@@ -168,7 +169,9 @@ class BaseResult(Tabular):
         """What is printed: the whole table, or a summary if that has more than `most` rows."""
         points = math.prod(self.shape)
         is_large = points > 2 and points * len(self.contents().rows) > most
-        return self.summary_table(digits, fields) if is_large else self.table(digits, fields, max(most, 2**10))
+        if is_large:
+            return self.summary_table(digits, fields)
+        return self.table(digits, fields=fields, most=sys.maxsize)
 
     def __repr__(self) -> str:
         return self.display().to_text()
