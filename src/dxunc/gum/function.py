@@ -13,10 +13,11 @@ from jax import Array
 from jax.typing import ArrayLike
 
 from dxunc.checks import Floats
-from dxunc.gum.inputs import Input
+from dxunc.gum.inputs import Input, shape_of
 
 Key = str | int
 Several = Mapping[str, ArrayLike] | Sequence[ArrayLike]
+_MOST_OUTPUTS = 100  # for each point of an array
 
 
 @dataclass(frozen=True)
@@ -33,7 +34,14 @@ class Function:
             inspect.signature(call).bind(**inputs)
         except TypeError as error:
             raise TypeError(f"function does not take the inputs {', '.join(inputs)}: {error}.") from None
-        outputs = _by_key(call(**{name: jnp.asarray(own.value) for name, own in inputs.items()}))
+        first = {name: own.value.ravel()[0] if np.ndim(own.value) else own.value for name, own in inputs.items()}
+        result = call(**{name: jnp.asarray(own, float) for name, own in first.items()})
+        if shape_of(inputs) and np.size(result if isinstance(result, Array | np.ndarray) else 0) > _MOST_OUTPUTS:
+            raise TypeError(
+                f"function returns {np.size(result):,} numbers for one point. It is called for each point alone, so "
+                "give every array that it uses as an input."
+            )
+        outputs = _by_key(result)
         if not outputs or any(np.ndim(own) for own in outputs.values()):
             raise TypeError("function must return a number, or a dict, tuple or 1-D array of numbers.")
         return cls(call, inputs, tuple(key for key in outputs if key is not None))
@@ -42,11 +50,18 @@ class Function:
         outputs = _by_key(self.call(**values))
         return [outputs[key] for key in self.keys] or [outputs[None]]
 
-    def __call__(self, **values: ArrayLike) -> Array:
+    def outputs(self, values: Mapping[str, ArrayLike]) -> list[Array]:
+        """The outputs at one point."""
         try:
-            return jnp.stack([jnp.asarray(own, float) for own in self._outputs(values)])
+            return [jnp.asarray(own, float) for own in self._outputs(values)]
         except jax.errors.JAXTypeError as error:
-            raise TypeError("JAX cannot trace function. Write it with jax.numpy in place of math or numpy.") from error
+            raise TypeError(
+                "JAX cannot trace function. Write it with jax.numpy in place of math or numpy. For arrays, or under "
+                "jit, also use jnp.where, jnp.minimum and jnp.maximum in place of if, min and max."
+            ) from error
+
+    def __call__(self, **values: ArrayLike) -> Array:
+        return jnp.stack(self.outputs(values))
 
     def moved(self, steps: Mapping[str, float]) -> Floats:
         """The outputs with some inputs moved by so many of their standard uncertainties."""

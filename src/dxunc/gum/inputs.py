@@ -2,12 +2,14 @@
 
 from __future__ import annotations
 
+import itertools
 import math
 import re
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
+import jax
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
@@ -18,6 +20,9 @@ from dxunc import checks
 from dxunc.checks import Floats
 from dxunc.gum.amount import Amount, check_amount, check_dof
 from dxunc.model.assay import U_REMEDY
+from dxunc.model.attributes import is_traced
+
+Size = ArrayLike | Amount
 
 DIVISORS = {"normal": 1.0, "rectangular": math.sqrt(3), "triangular": math.sqrt(6), "arcsine": math.sqrt(2)}
 """What a half-width is divided by to give a standard uncertainty."""
@@ -54,69 +59,140 @@ def distribution_of(name: str) -> str:
     )
 
 
-def _size(name: str, size: float | Amount, value: float) -> float:
-    if isinstance(size, Amount):
-        return check_amount(name, size).at(value).absolute
-    return checks.number(name, size, least=0, remedy=U_REMEDY)
+def _aligned(shape: tuple[int, ...]) -> Floats:
+    """An empty array that starts on a multiple of 64 bytes, which XLA on a CPU reads without a copy of its own."""
+    memory = np.empty(math.prod(shape) + 7)
+    start = -memory.ctypes.data % 64 // 8
+    return memory[start : start + math.prod(shape)].reshape(shape)
+
+
+def _numbers(name: str, given: Any, **limits: Any) -> Any:
+    """A float, or a copy of an array, in which NaN stands for a missing number. A traced value is left as it is."""
+    if is_traced(given):
+        return given
+    if isinstance(given, pd.Series) and (given.dtype.kind in "biuf"):
+        given = given.to_numpy(float, na_value=np.nan)
+    elif isinstance(given, np.ma.MaskedArray):
+        given = given.astype(float).filled(np.nan)
+    array = np.asarray(given)
+    array = array if array.dtype.kind == "b" else checks.numbers(name, given)  # such as a patient's sex
+    if not array.ndim:
+        return checks.number(name, float(array), **limits)
+    if not array.size:
+        raise ValueError(f"{name} is empty. Give at least one number.")
+    own = _aligned(array.shape)
+    own[...] = array
+    ends = np.array([np.fmin.reduce(own, None), np.fmax.reduce(own, None)])
+    checks.in_range(name, ends[~np.isnan(ends)], **limits)
+    return own
+
+
+def _size(name: str, size: Size, value: Any) -> Any:
+    """An uncertainty in the unit of the value."""
+    if not isinstance(size, Amount):
+        return _numbers(name, size, least=0, remedy=U_REMEDY)
+    if not check_amount(name, size).is_relative:
+        return size.absolute
+    if isinstance(value, np.ndarray):
+        own = np.abs(value, out=_aligned(value.shape))
+        return np.multiply(own, size.fraction, out=own)
+    return size.fraction * abs(value) if is_traced(value) else size.at(value).absolute
+
+
+def _common_index(columns: Iterable[object]) -> pd.Index | None:
+    """Arrays are matched by position, so Series among them must be in one order."""
+    indexes = [own.index for own in columns if isinstance(own, pd.Series | Input) and own.index is not None]
+    if not all(index.equals(indexes[0]) for index in indexes):
+        raise ValueError("The inputs are Series with different indexes. Take them from one DataFrame.")
+    return indexes[0] if indexes else None
+
+
+def _joint_shape(shapes: Mapping[str, tuple[int, ...]]) -> tuple[int, ...]:
+    try:
+        return np.broadcast_shapes(*shapes.values())
+    except ValueError:
+        named = ", ".join(f"{name} {shape}" for name, shape in shapes.items() if shape)
+        raise ValueError(f"The shapes do not broadcast together: {named}. Give arrays of one length.") from None
 
 
 def _unmasked(readings: Mapping[str, ArrayLike]) -> Mapping[str, ArrayLike]:
     """Readings that were taken together, without those where any is masked."""
-    indexes = [own.index for own in readings.values() if isinstance(own, pd.Series)]
-    if not all(index.equals(indexes[0]) for index in indexes):
-        raise ValueError("Joint readings are Series with different indexes. Take them from one DataFrame.")
+    _common_index(readings.values())
     masks = [np.ma.getmaskarray(own) for own in readings.values() if isinstance(own, np.ma.MaskedArray)]
     if not masks or {np.shape(own) for own in readings.values()} != {masks[0].shape[:1]}:
         return readings
     return {name: np.asarray(own)[~np.any(masks, axis=0)] for name, own in readings.items()}
 
 
+@jax.tree_util.register_pytree_node_class
 @dataclass(frozen=True, init=False)
 class Input:
-    """A value with its standard uncertainty `u`, in the value's unit or as `dx.lab.percent(...)`."""
+    """A value with its standard uncertainty `u`, in the value's unit or as `dx.lab.percent(...)`.
 
-    value: float
-    u: float
+    For `dx.propagate` both may be arrays, such as one result for each patient, with NaN where one is missing.
+    """
+
+    value: Any  # a float, or an array
+    u: Any
     dof: float
     distribution: str
-    series: tuple[object, Floats] | None = field(repr=False, compare=False)  # see `joint`
-    trials: float | None = field(default=None, repr=False)  # see `counted`
+    series: tuple[object, tuple[float, ...]] | None = field(repr=False, compare=False)  # see `joint`
+    trials: Any = field(default=None, repr=False)  # see `counted`
+    index: pd.Index | None = field(default=None, repr=False, compare=False)  # if it was made of Series
 
-    def __init__(
-        self, value: float, u: float | Amount = 0.0, dof: float | None = None, distribution: str = "normal"
-    ) -> None:
-        value = checks.number("value", value)
+    def __init__(self, value: ArrayLike, u: Size = 0.0, dof: float | None = None, distribution: str = "normal") -> None:
+        numbers = _numbers("value", value)
         self.__dict__.update(
-            value=value,
-            u=_size("u", u, value),
+            value=numbers,
+            u=_size("u", u, numbers),
             dof=check_dof(u.dof if dof is None and isinstance(u, Amount) else dof),
             distribution=distribution_of(distribution),
             series=None,
+            index=_common_index([value, u]),
         )
+        _ = self.shape  # refuses arrays that do not go together
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        return _joint_shape({"value": np.shape(self.value), "u": np.shape(self.u)})
+
+    @property
+    def is_uncertain(self) -> bool:
+        return is_traced(self.u) or self.trials is not None or bool(np.any(self.u))
+
+    def tree_flatten(self) -> tuple[tuple[Any, ...], tuple[Any, ...]]:
+        return (self.value, self.u, self.trials), (self.dof, self.distribution, self.series)
 
     @classmethod
-    def within(cls, distribution: str, value: float, half_width: float | Amount, dof: float | None = None) -> Input:
+    def tree_unflatten(cls, static: tuple[Any, ...], leaves: tuple[Any, ...]) -> Input:
+        made, names = object.__new__(cls), ("value", "u", "trials", "dof", "distribution", "series")
+        made.__dict__.update(zip(names, (*leaves, *static), strict=True))
+        return made
+
+    @classmethod
+    def within(cls, distribution: str, value: ArrayLike, half_width: Size, dof: float | None = None) -> Input:
         """Type B: limits of ± half_width, with the named distribution between them."""
-        divisor = DIVISORS[distribution_of(distribution)]
-        return cls(value, _size("half_width", half_width, value) / divisor, dof, distribution)
+        _common_index([value, half_width])
+        size = _size("half_width", half_width, _numbers("value", value))
+        return cls(value, size / DIVISORS[distribution_of(distribution)], dof, distribution)
 
     @classmethod
-    def rectangular(cls, value: float, half_width: float | Amount, dof: float | None = None) -> Input:
+    def rectangular(cls, value: ArrayLike, half_width: Size, dof: float | None = None) -> Input:
         return cls.within("rectangular", value, half_width, dof)
 
     @classmethod
-    def triangular(cls, value: float, half_width: float | Amount, dof: float | None = None) -> Input:
+    def triangular(cls, value: ArrayLike, half_width: Size, dof: float | None = None) -> Input:
         return cls.within("triangular", value, half_width, dof)
 
     @classmethod
-    def arcsine(cls, value: float, half_width: float | Amount, dof: float | None = None) -> Input:
+    def arcsine(cls, value: ArrayLike, half_width: Size, dof: float | None = None) -> Input:
         return cls.within("arcsine", value, half_width, dof)
 
     @classmethod
     def expanded(
         cls,
-        value: float,
-        expanded: float | Amount,
+        value: ArrayLike,
+        expanded: Size,
         k: float | None = None,
         *,
         level: float | None = None,
@@ -127,15 +203,21 @@ class Input:
             raise ValueError("An expanded uncertainty needs either its coverage factor k or its level.")
         if k is None:
             k = special.stdtrit(check_dof(dof), (1 + checks.level(level)) / 2)
-        return cls(value, _size("expanded", expanded, value) / checks.number("k", k, above=0), dof)
+        _common_index([value, expanded])
+        return cls(value, _size("expanded", expanded, _numbers("value", value)) / checks.number("k", k, above=0), dof)
 
     @classmethod
-    def counted(cls, successes: int, trials: int) -> Input:
+    def counted(cls, successes: ArrayLike, trials: ArrayLike) -> Input:
         """A proportion. Its u is the binomial one; limits and draws follow Wilson's score, so 179 of 179 can fall."""
-        n = checks.whole("trials", trials, 1)
-        rate = checks.whole("successes", successes, 0, n) / n
-        made = cls(rate, math.sqrt(rate * (1 - rate) / n))
-        made.__dict__["trials"] = float(n)
+        x, n = _numbers("successes", successes, least=0), _numbers("trials", trials, least=1)
+        _joint_shape({"successes": np.shape(x), "trials": np.shape(n)})
+        if not (is_traced(x) or is_traced(n)) and np.any((x > n) | (x % 1 > 0) | (n % 1 > 0)):
+            raise ValueError(
+                f"successes is {checks.short_repr(successes)} and trials is {checks.short_repr(trials)}. Give whole "
+                "numbers with the successes first, as in counted(178, 179)."
+            )
+        made = cls(x / n, (x * (n - x) / n**3) ** 0.5)
+        made.__dict__.update(trials=n, index=_common_index([successes, trials]))
         return made
 
     @classmethod
@@ -153,20 +235,31 @@ class Input:
             raise ValueError(f"Joint readings must be equally many, but there are: {sizes}.")
         token, inputs = object(), {name: cls.readings(x) for name, x in arrays.items()}
         for name, x in arrays.items():
-            inputs[name].__dict__["series"] = token, (x - x.mean()) / (np.linalg.norm(x - x.mean()) or 1)
+            inputs[name].__dict__["series"] = token, tuple((x - x.mean()) / (np.linalg.norm(x - x.mean()) or 1))
         return inputs
 
 
-InputLike = Input | float | tuple[float, float | Amount] | tuple[float, float | Amount, float | None]
+InputLike = Input | ArrayLike | tuple[ArrayLike, Size] | tuple[ArrayLike, Size, float | None]
 Correlations = Mapping[tuple[str, str], float] | ArrayLike
 
 
-def as_input(name: str, given: InputLike) -> Input:
-    """An `Input`, a (value, u) or (value, u, dof) tuple, or an exact number."""
-    try:
-        return given if isinstance(given, Input) else Input(*given) if isinstance(given, tuple) else Input(given)
-    except (TypeError, ValueError) as error:
-        raise type(error)(f"Input {name!r}: {error}") from None
+def as_inputs(given: Mapping[str, Any]) -> dict[str, Input]:
+    """Each is an `Input`, a (value, u) or (value, u, dof) tuple, or an exact number or array."""
+    if not given:
+        raise ValueError("propagate has no inputs. Give them by name, as in x=dx.Input(1.0, u=0.1).")
+    inputs = {}
+    for name, own in given.items():
+        try:
+            inputs[name] = own if isinstance(own, Input) else Input(*own) if isinstance(own, tuple) else Input(own)
+        except (TypeError, ValueError) as error:
+            raise type(error)(f"Input {name!r}: {error}") from None
+    _common_index(inputs.values())
+    shape_of(inputs)
+    return inputs
+
+
+def shape_of(inputs: Mapping[str, Input]) -> tuple[int, ...]:
+    return _joint_shape({name: own.shape for name, own in inputs.items()})
 
 
 class Block(NamedTuple):
@@ -192,7 +285,7 @@ def _matrix(inputs: Mapping[str, Input], correlations: Correlations | None) -> F
     for i, a in enumerate(inputs.values()):
         for j, b in enumerate(inputs.values()):
             if i != j and a.series and b.series and a.series[0] is b.series[0]:
-                matrix[i, j] = a.series[1] @ b.series[1]
+                matrix[i, j] = np.dot(a.series[1], b.series[1])
     correlations = correlations or {}
     for pair, value in correlations.items():
         if not isinstance(pair, tuple) or len(pair) != 2 or pair[0] == pair[1]:
@@ -214,8 +307,8 @@ def blocks(inputs: Mapping[str, Input], correlations: Correlations | None) -> li
             f"correlations is not positive semi-definite (an eigenvalue is {smallest:.3g}), so no inputs can have "
             "them all. Check their signs and sizes."
         )
-    uncertain = [own.u > 0 for own in inputs.values()]
-    names, matrix = [name for name, own in inputs.items() if own.u > 0], matrix[np.ix_(uncertain, uncertain)]
+    uncertain = [own.is_uncertain for own in inputs.values()]
+    names, matrix = list(itertools.compress(inputs, uncertain)), matrix[np.ix_(uncertain, uncertain)]
     series = np.array([(inputs[name].series or [name])[0] for name in names], object)
     count, membership = connected_components((matrix != 0) | np.equal.outer(series, series)) if names else (0, [])
     found = []

@@ -3,32 +3,75 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, NamedTuple
+from functools import cached_property
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+import jax
+import numpy as np
+from scipy import special
 
 from dxunc import checks
+from dxunc.checks import Floats
 from dxunc.gum.amount import Amount
+from dxunc.gum.first_order import effects_of, sources_of
+from dxunc.gum.inputs import Block, Input
 from dxunc.model.assay import Assay
+from dxunc.propagation.combine import shares
 from dxunc.propagation.intervals import Fields
+from dxunc.results.base import MOST_ROWS, BaseResult, Contents, Names
+from dxunc.results.columns import estimate_columns, plain
+from dxunc.results.estimate import Estimate, Quantity
 from dxunc.text import rounding
-from dxunc.text.table import Table, Tabular, by_column
+from dxunc.text.table import Table, by_column
 
 if TYPE_CHECKING:
     import pandas as pd
+
+_FIELDS = ("value", "u_combined", "dof", "lower", "upper")
 
 
 class Component(NamedTuple):
     """A row of a budget. `zero_slope` marks an input that moves the output although its coefficient is about 0."""
 
     input: str
-    value: float
-    u: float
+    value: Any  # a float, or an array of the output's shape
+    u: Any
     dof: float
-    coefficient: float
-    contribution: float
-    share: float
-    zero_slope: bool
+    coefficient: Any
+    contribution: Any
+    share: Any
+    zero_slope: Any
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Components(Sequence[Component]):
+    """An output's budget, ranked by contribution. For a million points it is worked out only if it is read."""
+
+    inputs: Mapping[str, Input]
+    sets: Sequence[Block]
+    slopes: Mapping[str, Floats]
+    u: Floats
+    unseen: Mapping[str, Floats]
+
+    @cached_property
+    def _rows(self) -> list[Component]:
+        with jax.enable_x64(True), np.errstate(all="ignore"):
+            effects = effects_of(self.slopes, self.inputs)
+            fractions, rows = shares(effects, sources_of(self.sets), jax.numpy.asarray(self.u)), []
+            for name in (name for name in self.inputs if name in self.slopes):
+                own, flat = self.inputs[name], self.unseen.get(name, 0) > 0
+                numbers = own.value, own.u, self.slopes[name], abs(effects[name]), fractions.get(name, 0.0), flat
+                value, u, *others = (plain(np.broadcast_to(number, self.u.shape)) for number in numbers)
+                rows.append(Component(name, value, u, own.dof, *others))
+        return sorted(rows, key=lambda row: -np.nansum(row.contribution))
+
+    def __getitem__(self, index: Any) -> Any:
+        return self._rows[index]
+
+    def __len__(self) -> int:
+        return len(self.slopes)
 
 
 class Validation(NamedTuple):
@@ -40,60 +83,95 @@ class Validation(NamedTuple):
     d_upper: float
 
 
-@dataclass(frozen=True, repr=False)
-class Output(Tabular):
-    """One output. Under Monte Carlo `value` is the draws' mean, and the last four fields are set.
+def _contents(outputs: Sequence[Output], key: str | None) -> Contents:
+    first, rows = outputs[0], {}
+    method = "montecarlo" if first.first_order else "published"
+    for own in outputs:
+        arrays = {name: getattr(own, name) for name in _FIELDS} | {"u_sampling": 0.0, "u_measurement": own.u}
+        rows[own.name] = estimate_columns(Estimate.of(arrays, Quantity(own.name), own.level, method, own.shape))
+    title = f"Uncertainty of {checks.listing(rows)}, with {100 * first.level:g} % intervals"
+    return Contents(title, (), rows, _FIELDS, _FIELDS, key, attributes={"level": first.level, "method": method})
 
-    If the draws have no finite variance, `u_combined` is NaN and `value` is their median.
+
+@dataclass(frozen=True, repr=False)
+class Output(BaseResult):
+    """One output. Its numbers are floats, or arrays if an input was one. A single point's table is its budget.
+
+    Under Monte Carlo `value` is the draws' mean, and the fields from `first_order` to `invalid_draws` are set. If the
+    draws have no finite variance, `u_combined` is NaN and `value` is their median.
     """
 
     name: str
-    value: float
-    u_combined: float
-    dof: float
-    lower: float
-    upper: float
+    value: Any
+    u_combined: Any
+    dof: Any
+    lower: Any
+    upper: Any
     level: float
-    components: tuple[Component, ...]
+    components: Sequence[Component]
     warnings: tuple[str, ...] = ()
     first_order: Output | None = None
     validation: Validation | None = None
     numerical_error: Fields | None = None
     invalid_draws: int = 0
+    notes: tuple[str, ...] = ()
 
     @property
-    def u(self) -> float:
+    def axes(self) -> dict[str, Any]:
+        """The positions along each axis of the inputs: `point`, or for several `axis_0`, `axis_1` and so on."""
+        shape = np.shape(self.value)
+        return {f"axis_{i}" if shape[1:] else "point": np.arange(length) for i, length in enumerate(shape)}
+
+    def contents(self) -> Contents:
+        return _contents([self], None)
+
+    @property
+    def u(self) -> Any:
         """`u_combined`, for short."""
         return self.u_combined
 
     @property
-    def expanded(self) -> float:
+    def expanded(self) -> Any:
         return (self.upper - self.lower) / 2 if self.first_order else self.coverage_factor * self.u
 
     @property
-    def coverage_factor(self) -> float:
-        from scipy.special import stdtrit
-
+    def coverage_factor(self) -> Any:
         if self.first_order and self.u != 0:
             return self.expanded / self.u
-        return float(stdtrit(self.dof, (1 + self.level) / 2))
+        return plain(special.stdtrit(self.dof, (1 + self.level) / 2))
 
     @property
-    def relative_combined(self) -> float:
-        return self.u / abs(self.value) if self.value else math.nan
+    def relative_combined(self) -> Any:
+        return plain(self.u / np.where(self.value == 0, np.nan, abs(self.value)))
 
     @property
     def assay(self) -> Assay:
         """This uncertainty as a constant u_m."""
+        if self.axes:
+            raise ValueError(f"{self.name} has a u for each point, and an assay needs one. Propagate a single point.")
         if math.isnan(self.u):
             raise ValueError(f"{self.name} has no standard uncertainty to make an assay of. {' '.join(self.warnings)}")
         return Amount(self.u, False, self.dof).assay
 
     def budget(self) -> pd.DataFrame:
-        """The first-order budget, ranked by contribution."""
-        return self.to_frame()
+        """The first-order budget, ranked by contribution. For arrays it has each uncertain input at each point."""
+        import pandas as pd
+
+        if not self.axes:
+            return self.to_frame()
+        points = self.to_frame("value")[list(self.axes)]
+        lines = [
+            {name: np.ravel(own) if np.ndim(own) else own for name, own in c._asdict().items()} for c in self.components
+        ]
+        return pd.concat([points.assign(**line) for line in lines] or [points[:0]], ignore_index=True)
+
+    def to_frame(self, fields: Names = None) -> pd.DataFrame:
+        """A row for each point of an array, or a single point's budget."""
+        return super().to_frame(fields) if self.axes or fields else self.table().to_frame()
 
     def summary(self, digits: int | None = None) -> str:
+        if self.axes:
+            return self.summary_table(digits).to_text(notes=False)
         # Extreme draws can make u far larger than the interval, whose digits must still show.
         half = (self.upper - self.lower) / 2
         shown = rounding.Rounding(half / 2 if self.first_order and half > 0 and not self.u <= half else self.u, digits)
@@ -104,7 +182,9 @@ class Output(Tabular):
             f"{100 * self.level:g} % interval {shown.value(self.lower)} to {shown.value(self.upper)}"
         )
 
-    def table(self, digits: int | None = None) -> Table:
+    def table(self, digits: int | None = None, fields: Names = None, most: int = MOST_ROWS) -> Table:
+        if self.axes or fields:
+            return super().table(digits, fields, most)
         rows = [
             [c.input, rounding.Rounding(c.u).value(c.value), rounding.significant(c.u, 3), rounding.degrees(c.dof),
              rounding.significant(c.coefficient, 4), rounding.significant(c.contribution, 3),
@@ -118,15 +198,30 @@ class Output(Tabular):
                 f"are {check.d_lower:.2g} and {check.d_upper:.2g} off, at a tolerance of {check.tolerance:.1g}."
             )
         data = by_column(Component._fields, self.components)
-        return Table(self.summary(digits), Component._fields, rows, caption, self.warnings, data=data)
+        return Table(self.summary(digits), Component._fields, rows, caption, data=data, warnings=self.warnings)
 
 
 @dataclass(frozen=True, repr=False, eq=False)
-class Outputs(Mapping[str | int, Output]):
-    """Several outputs, by name or position, and their first-order correlation matrix."""
+class Outputs(BaseResult, Mapping[str | int, Output]):
+    """Several outputs, by name or position, and their first-order correlation matrix, on the last two axes."""
 
     outputs: Mapping[str | int, Output]
-    correlation: checks.Floats
+    correlation: Floats
+
+    @property
+    def axes(self) -> dict[str, Any]:
+        return next(iter(self.values())).axes
+
+    @property
+    def notes(self) -> tuple[str, ...]:
+        return next(iter(self.values())).notes
+
+    @property
+    def warnings(self) -> tuple[str, ...]:
+        return tuple(message for own in self.values() for message in own.warnings)
+
+    def contents(self) -> Contents:
+        return _contents(list(self.values()), "output")
 
     def __getitem__(self, name: str | int) -> Output:
         if name not in self.outputs:
@@ -140,4 +235,4 @@ class Outputs(Mapping[str | int, Output]):
         return len(self.outputs)
 
     def __repr__(self) -> str:
-        return "\n".join(output.summary() for output in self.values())
+        return super().__repr__() if self.axes else "\n".join(output.summary() for output in self.values())

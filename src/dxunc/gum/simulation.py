@@ -20,6 +20,7 @@ from dxunc.gum.inputs import DIVISORS, Block, Input
 from dxunc.gum.outputs import Output, Validation
 from dxunc.propagation import montecarlo, variates
 from dxunc.propagation.normal import normal_cdf
+from dxunc.propagation.region import wilson
 
 DRAWS = 1_000_000
 DRAWS_ONE_BY_ONE = 100_000
@@ -29,6 +30,8 @@ _TAILS = np.array([1e-4, 1e-7])  # the probabilities at which a tail's weight is
 
 def _draw(own: Input, z: Array, ratio: Array) -> Array:
     """An input's draws from normal ones: scaled t, or its own distribution through the normal copula."""
+    if own.trials is not None:
+        return wilson(own.value, 1 / own.trials, z)[0]
     if own.distribution == "normal":
         return own.value + own.u * z * ratio
     tail = 2 * normal_cdf(-jnp.abs(z))
