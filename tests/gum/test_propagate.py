@@ -1,16 +1,22 @@
 """dx.propagate against the standards' examples, GTC, and faults that other libraries have had."""
 
 import math
+import pickle
 
 import GTC
+import jax
 import jax.numpy as jnp
 import numpy as np
+import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
 from scipy import stats
+from uncertainties import unumpy
 
 import dxunc as dx
 from dxunc import Input
+from dxunc.gum.first_order import propagate as pure_propagate
+from dxunc.lab import percent
 
 
 def test_gum_h1():
@@ -179,3 +185,99 @@ def test_pythons_min_max_and_if(method):
         assert_allclose([own.value, own.u, own.lower], [other.value, other.u, other.lower], rtol=1e-12)
     with pytest.raises(TypeError, match=r"jax\.numpy in place of math"):
         dx.propagate(lambda x: math.exp(min(x, 2)), x=(1, 0.1), method=method)
+
+
+def test_a_counted_input_has_wilsons_limits():
+    for successes in (0, 178, 179):
+        wilson = tuple(stats.binomtest(successes, 179).proportion_ci(method="wilson"))
+        found = dx.propagate(lambda p: (p, 1 - p), p=Input.counted(successes, 179))
+        assert (found[0].lower, found[0].upper) == pytest.approx(wilson)
+        assert (1 - found[1].upper, 1 - found[1].lower) == pytest.approx(wilson)
+    drawn = dx.propagate(lambda p: p, p=Input.counted(179, 179), method="montecarlo", draws=100_000)
+    assert (drawn.lower, drawn.upper) == pytest.approx(wilson, abs=0.001)
+    with pytest.raises(ValueError, match="successes first"):
+        Input.counted(179, 178)
+
+
+def _two(a, b, c):
+    return {"ratio": a / b + c, "power": a**b}
+
+
+def test_arrays_equal_their_points_and_export():
+    a, u, b, pairs = np.array([[1.0], [2.0]]), np.array([0.1, 0.0, 0.3]), np.array([1.5, 2.5, 3.5]), {("a", "b"): 0.4}
+    grid = dx.propagate(_two, a=(a, u, 5), b=(b, percent(2)), c=Input.counted([3, 9, 10], 10), correlations=pairs)
+    grid = pickle.loads(pickle.dumps(grid))
+    for i, j in ((0, 0), (1, 2)):
+        c = Input.counted([3, 9, 10][j], 10)
+        point = dx.propagate(_two, a=(a[i, 0], u[j], 5), b=(b[j], percent(2)), c=c, correlations=pairs)
+        assert_allclose(grid.correlation[i, j], point.correlation)
+        for name, own in point.items():
+            assert type(own.u) is float
+            for field in ("value", "u", "dof", "lower", "upper", "expanded", "relative_combined"):
+                assert getattr(grid[name], field)[i, j] == pytest.approx(getattr(own, field), rel=1e-10)
+            lines = grid[name].budget().query(f"axis_0 == {i} and axis_1 == {j}").set_index("input").sort_index()
+            assert_allclose(lines.share, own.budget().set_index("input").sort_index().share, atol=1e-12)
+    assert list(grid.to_frame()) == ["axis_0", "axis_1", "output", "value", "u_combined", "dof", "lower", "upper"]
+    assert_allclose(grid.to_xarray().upper.sel(output="power"), grid["power"].upper)
+
+
+def test_many_patients_against_unumpy_with_missing_results():
+    rng, factor = np.random.default_rng(0), 142
+    x, female = rng.lognormal(0, 0.4, 5000), rng.random(5000) < 0.5
+    expected = 142 * (unumpy.uarray(x, 0.03 * x) / np.where(female, 0.7, 0.9)) ** -1.2
+    x[7] = np.nan
+
+    def egfr(x, female):
+        return factor * (x / jnp.where(female, 0.7, 0.9)) ** -1.2
+
+    found, known = dx.propagate(egfr, x=(pd.Series(x), percent(3)), female=female), np.arange(5000) != 7
+    assert_allclose(found.u[known], unumpy.std_devs(expected)[known], rtol=1e-12)
+    assert np.isnan([found.value[7], found.u[7], found.lower[7]]).all()
+    assert "missing at 1 of 5,000" in repr(found)
+    assert "greatest" in repr(found)
+    factor = 284  # a later call sees the change, and the earlier budget does not
+    assert_allclose(dx.propagate(egfr, x=(x, percent(3)), female=female).u, 2 * found.u)
+    x[:] = 1
+    assert_allclose(found.budget().contribution[known], found.u[known])
+
+
+def test_a_few_bad_points_among_many_are_named():
+    x = np.linspace(5, 9, 5000)
+    x[1234] = 0
+    with pytest.warns(dx.DxuncWarning, match=r"zero slope in x at 1 of 5,000 points \(the first at index 1234"):
+        dx.propagate(lambda x: x**2, x=(x, 0.1))
+    with pytest.warns(dx.DxuncWarning, match="undefined at 1 of 5,000"):
+        dx.propagate(lambda x: jnp.log(x - 1), x=(x, 0.1))
+    assert_allclose(dx.propagate(lambda x, y: jnp.sqrt(x * y), x=[0, 4], y=(1, 0.5)).u, [0, 0.5])
+
+
+@pytest.mark.parametrize(
+    ("function", "inputs", "message"),
+    [
+        (lambda a, b: a + b, {"a": ([1, 2], 0.1), "b": [1, 2, 3]}, r"a \(2,\), b \(3,\)"),
+        (lambda a, b: a + b, {"a": pd.Series([1, 2]), "b": pd.Series([1, 2], [1, 0])}, "different indexes"),
+        (lambda a: a, {"a": ([1, 2], [0.1, -0.1])}, "holds -0.1"),
+        (lambda a: a, {"a": ([1, np.inf], 0.1)}, "finite"),
+        (lambda a: min(a, 1.5), {"a": ([1, 2], 0.1)}, r"jnp\.minimum"),
+        (lambda a: a * np.ones(200), {"a": (np.ones(200), 0.1)}, "every array that it uses"),
+        (lambda a: a, {"a": ([1, 2], 0.1), "method": "montecarlo"}, "one point at a time"),
+    ],
+)
+def test_bad_arrays_are_refused(function, inputs, message):
+    with pytest.raises((TypeError, ValueError), match=message):
+        dx.propagate(function, **inputs)
+
+
+def test_the_pure_form_under_jit_vmap_and_grad():
+    def u(a, u_a):
+        return pure_propagate(lambda a, b: a * b, a=Input(a, u_a, 5), b=(2.0, percent(5))).u_combined
+
+    with jax.enable_x64(True):
+        a = jnp.array([0.0, 3.0])
+        exact = np.hypot(2 * 0.3, 0.1 * a)
+        assert_allclose(jax.jit(jax.vmap(u, (0, None)))(a, 0.3), exact)
+        assert_allclose(jax.jit(jax.grad(u, (0, 1)))(3.0, 0.3), [0.03 / exact[1], 1.2 / exact[1]])
+        upper = jax.jit(jax.grad(lambda x: pure_propagate(lambda x: {"y": x * x}, x=(x, 0.1, 4))["y"].upper))
+        assert upper(3.0) == pytest.approx(6 + 0.2 * stats.t.ppf(0.975, 4))
+        joint = Input.joint(a=[1, 2, 3.5], b=[1, 2, 3.5])
+        assert jax.jit(lambda given: pure_propagate(lambda a, b: a - b, given).u_combined)(joint) < 1e-7

@@ -66,7 +66,7 @@ def _aligned(shape: tuple[int, ...]) -> Floats:
     return memory[start : start + math.prod(shape)].reshape(shape)
 
 
-def _numbers(name: str, given: Any, **limits: Any) -> Any:
+def _numbers(name: str, given: Any, least: float | None = None, remedy: str = "") -> Any:
     """A float, or a copy of an array, in which NaN stands for a missing number. A traced value is left as it is."""
     if is_traced(given):
         return given
@@ -77,13 +77,13 @@ def _numbers(name: str, given: Any, **limits: Any) -> Any:
     array = np.asarray(given)
     array = array if array.dtype.kind == "b" else checks.numbers(name, given)  # such as a patient's sex
     if not array.ndim:
-        return checks.number(name, float(array), **limits)
+        return checks.number(name, float(array), least=least, remedy=remedy)
     if not array.size:
         raise ValueError(f"{name} is empty. Give at least one number.")
     own = _aligned(array.shape)
     own[...] = array
-    ends = np.array([np.fmin.reduce(own, None), np.fmax.reduce(own, None)])
-    checks.in_range(name, ends[~np.isnan(ends)], **limits)
+    if np.isinf(own).any() or (least is not None and np.fmin.reduce(own, None) < least):
+        checks.in_range(name, own[~np.isnan(own)], least=least, remedy=remedy)
     return own
 
 
@@ -93,10 +93,7 @@ def _size(name: str, size: Size, value: Any) -> Any:
         return _numbers(name, size, least=0, remedy=U_REMEDY)
     if not check_amount(name, size).is_relative:
         return size.absolute
-    if isinstance(value, np.ndarray):
-        own = np.abs(value, out=_aligned(value.shape))
-        return np.multiply(own, size.fraction, out=own)
-    return size.fraction * abs(value) if is_traced(value) else size.at(value).absolute
+    return size.at(value).absolute if isinstance(value, float) else size.fraction * abs(value)
 
 
 def _common_index(columns: Iterable[object]) -> pd.Index | None:
@@ -139,12 +136,16 @@ class Input:
     series: tuple[object, tuple[float, ...]] | None = field(repr=False, compare=False)  # see `joint`
     trials: Any = field(default=None, repr=False)  # see `counted`
     index: pd.Index | None = field(default=None, repr=False, compare=False)  # if it was made of Series
+    fraction: Any = field(default=None, repr=False, compare=False)  # an array's relative u, if it was given so
 
     def __init__(self, value: ArrayLike, u: Size = 0.0, dof: float | None = None, distribution: str = "normal") -> None:
         numbers = _numbers("value", value)
+        if isinstance(u, Amount) and check_amount("u", u).is_relative and np.ndim(numbers):
+            self.__dict__["fraction"] = u.fraction
+        else:
+            self.__dict__["u"] = _size("u", u, numbers)
         self.__dict__.update(
             value=numbers,
-            u=_size("u", u, numbers),
             dof=check_dof(u.dof if dof is None and isinstance(u, Amount) else dof),
             distribution=distribution_of(distribution),
             series=None,
@@ -152,21 +153,37 @@ class Input:
         )
         _ = self.shape  # refuses arrays that do not go together
 
+    def __getattr__(self, name: str) -> Any:
+        """An array's relative u is worked out when it is read, which inside a compiled loop costs no memory."""
+        if name == "u" and self.fraction is not None:
+            return self.fraction * abs(self.value)
+        raise AttributeError(f"'Input' object has no attribute {name!r}")
+
+    @property
+    def _stated(self) -> Any:
+        return self.u if self.fraction is None else self.fraction
+
     @property
     def shape(self) -> tuple[int, ...]:
-        return _joint_shape({"value": np.shape(self.value), "u": np.shape(self.u)})
+        return _joint_shape({"value": np.shape(self.value), "u": np.shape(self._stated)})
 
     @property
     def is_uncertain(self) -> bool:
-        return is_traced(self.u) or self.trials is not None or bool(np.any(self.u))
+        return is_traced(self._stated) or self.trials is not None or bool(np.any(self._stated))
 
     def tree_flatten(self) -> tuple[tuple[Any, ...], tuple[Any, ...]]:
-        return (self.value, self.u, self.trials), (self.dof, self.distribution, self.series)
+        return (self.value, self._stated, self.trials), (
+            self.dof,
+            self.distribution,
+            self.series,
+            self.fraction is None,
+        )
 
     @classmethod
     def tree_unflatten(cls, static: tuple[Any, ...], leaves: tuple[Any, ...]) -> Input:
-        made, names = object.__new__(cls), ("value", "u", "trials", "dof", "distribution", "series")
-        made.__dict__.update(zip(names, (*leaves, *static), strict=True))
+        made, (*settings, is_absolute) = object.__new__(cls), static
+        names = "value", "u" if is_absolute else "fraction", "trials", "dof", "distribution", "series"
+        made.__dict__.update(zip(names, (*leaves, *settings), strict=True))
         return made
 
     @classmethod

@@ -3,22 +3,18 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cache
 from typing import TYPE_CHECKING, Any, NamedTuple
 
-import jax
 import numpy as np
 from scipy import special
 
 from dxunc import checks
 from dxunc.checks import Floats
 from dxunc.gum.amount import Amount
-from dxunc.gum.first_order import effects_of, sources_of
-from dxunc.gum.inputs import Block, Input
 from dxunc.model.assay import Assay
-from dxunc.propagation.combine import shares
 from dxunc.propagation.intervals import Fields
 from dxunc.results.base import MOST_ROWS, BaseResult, Contents, Names
 from dxunc.results.columns import estimate_columns, plain
@@ -45,33 +41,20 @@ class Component(NamedTuple):
     zero_slope: Any
 
 
-@dataclass(frozen=True, eq=False, repr=False)
-class Components(Sequence[Component]):
-    """An output's budget, ranked by contribution. For a million points it is worked out only if it is read."""
+class LazyComponents(Sequence[Component]):
+    """The components of an array of points, which are worked out when they are first read or pickled."""
 
-    inputs: Mapping[str, Input]
-    sets: Sequence[Block]
-    slopes: Mapping[str, Floats]
-    u: Floats
-    unseen: Mapping[str, Floats]
-
-    @cached_property
-    def _rows(self) -> list[Component]:
-        with jax.enable_x64(True), np.errstate(all="ignore"):
-            effects = effects_of(self.slopes, self.inputs)
-            fractions, rows = shares(effects, sources_of(self.sets), jax.numpy.asarray(self.u)), []
-            for name in (name for name in self.inputs if name in self.slopes):
-                own, flat = self.inputs[name], self.unseen.get(name, 0) > 0
-                numbers = own.value, own.u, self.slopes[name], abs(effects[name]), fractions.get(name, 0.0), flat
-                value, u, *others = (plain(np.broadcast_to(number, self.u.shape)) for number in numbers)
-                rows.append(Component(name, value, u, own.dof, *others))
-        return sorted(rows, key=lambda row: -np.nansum(row.contribution))
+    def __init__(self, make: Callable[[], tuple[Component, ...]]) -> None:
+        self._rows = cache(make)
 
     def __getitem__(self, index: Any) -> Any:
-        return self._rows[index]
+        return self._rows()[index]
 
     def __len__(self) -> int:
-        return len(self.slopes)
+        return len(self._rows())
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return tuple, (self._rows(),)
 
 
 class Validation(NamedTuple):

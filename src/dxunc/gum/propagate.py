@@ -2,9 +2,8 @@
 
 from __future__ import annotations
 
-import math
 from collections.abc import Callable, Mapping, Sequence
-from functools import partial, reduce
+from functools import cache, partial, reduce
 from operator import itemgetter
 from typing import Any, NamedTuple, overload
 
@@ -18,12 +17,13 @@ from dxunc.checks import Floats
 from dxunc.grid.kernel import Task, call
 from dxunc.grid.program import Program
 from dxunc.gum import doubts
-from dxunc.gum.first_order import correlation_of, effects_of, fields_of, slopes_of
+from dxunc.gum.first_order import correlation_of, effects_of, fields_of, slopes_of, sources_of
 from dxunc.gum.function import Function, Several
 from dxunc.gum.inputs import Block, Correlations, Input, InputLike, as_inputs, blocks, shape_of
-from dxunc.gum.outputs import Components, Output, Outputs
+from dxunc.gum.outputs import Component, LazyComponents, Output, Outputs
 from dxunc.gum.simulation import simulate
 from dxunc.propagation.autodiff import pointwise
+from dxunc.propagation.combine import shares
 from dxunc.propagation.student import Quantile, fit_quantile
 from dxunc.results.columns import plain
 
@@ -111,75 +111,98 @@ def propagate(
     return Outputs(dict(zip(vector.keys, outputs, strict=True)), correlation) if vector.keys else outputs[0]
 
 
-class _Linear(NamedTuple):
-    """The outputs' first-order numbers. A single output has no `correlation`."""
+class _Numbers(NamedTuple):
+    """The outputs' first-order numbers, along a first axis. A single output has no `correlation`."""
 
     value: Any
     u: Any
     dof: Any
     lower: Any
     upper: Any
-    slopes: dict[str, Any]
     correlation: Any
 
 
-def _combined(sets: Sequence[Block], inputs: Mapping[str, Input], t: Quantile, value: Any, slopes: Any) -> _Linear:
+class _Found(NamedTuple):
+    """The numbers; the slopes, on demand; the moves that those miss, if looked for; the points that lack an input."""
+
+    numbers: _Numbers
+    slopes: Callable[[], Mapping[str, Floats]]
+    unseen: Mapping[str, Floats] | None
+    missing: Any = np.False_
+
+
+def _combined(sets: Sequence[Block], inputs: Mapping[str, Input], t: Quantile, value: Any, slopes: Any) -> _Numbers:
     uncertain = {name: slopes[name] for own in sets for name in own.names}
     fields = fields_of(jnp.asarray(value), uncertain, inputs, sets, t)
     correlation = correlation_of(effects_of(uncertain, inputs), sets, fields.u_combined) if len(value) > 1 else None
-    return _Linear(value, *fields[3:], slopes, correlation)
+    return _Numbers(value, fields.u_combined, fields.dof, fields.lower, fields.upper, correlation)
 
 
-def _at_one_point(vector: Function, sets: Sequence[Block], t: Quantile) -> tuple[_Linear, dict[str, Floats], Any]:
-    """The numbers, the moves that their slopes miss, and False. Nothing is compiled, so the function may branch."""
-    value, slopes = jax.tree.map(np.asarray, slopes_of(vector.outputs, vector.inputs, vector.inputs))
-    unseen = doubts.unseen_moves(
-        lambda at: np.asarray(vector(**jax.tree.map(jnp.asarray, at))), vector.inputs, value, slopes
-    )
-    return jax.tree.map(np.asarray, _combined(sets, vector.inputs, t, value, slopes)), unseen, np.False_
+def _at_one_point(vector: Function, sets: Sequence[Block], t: Quantile) -> _Found:
+    """Nothing is compiled, so the function may branch on its inputs."""
+    inputs = vector.inputs
+    value, slopes = jax.tree.map(np.asarray, slopes_of(vector.outputs, inputs, inputs))
+    unseen = doubts.unseen_moves(lambda at: np.asarray(vector(**jax.tree.map(jnp.asarray, at))), inputs, value, slopes)
+    return _Found(jax.tree.map(np.asarray, _combined(sets, inputs, t, value, slopes)), lambda: slopes, unseen)
 
 
-def _over_arrays(vector: Function, sets: Sequence[Block], t: Quantile) -> tuple[_Linear, dict[str, Floats], Any]:
-    """The numbers from one compiled loop, the moves that their slopes miss, and the points that lack an input.
+def _over_arrays(vector: Function, sets: Sequence[Block], t: Quantile) -> _Found:
+    """The numbers come from one compiled loop.
 
-    Finding those moves takes several more evaluations. They are made at every point only if something is amiss at
-    an even sample of the points, or where an output's u is least.
+    The search for zero slopes takes several more evaluations. It is made at every point only if something is amiss
+    at an even sample of the points, or where an output's u is least.
     """
     inputs, shape = vector.inputs, shape_of(vector.inputs)
     program, names = Program(vector.outputs, dict.fromkeys(inputs, 0.0)), [name for own in sets for name in own.names]
     key = program, tuple((tuple(own.names), own.root.tobytes(), own.dof) for own in sets)
-    whole = Task(key, lambda at, t: _combined(sets, at, t, *slopes_of(program, at, names)), in_loops=True)
-    evaluate = partial(call, Task(program, lambda at: jnp.stack(pointwise(program, at))))
-    found, missing = call(whole, inputs, t), np.False_
-    u = found.u.reshape(len(found.u), -1)
-    least = u.argmin(axis=1)  # or the first NaN
-    if amiss := np.isnan(u[np.arange(len(u)), least]).any():
+    whole = Task(
+        ("propagate", key), lambda at, t: _combined(sets, at, t, *slopes_of(program, at, names)), in_loops=True
+    )
+    linear = partial(call, Task(("slopes", key), lambda at: slopes_of(program, at, names)))
+    evaluate = partial(call, Task(("values", program), lambda at: jnp.stack(pointwise(program, at))))
+    numbers, missing = call(whole, inputs, t), np.False_
+    u = numbers.u.reshape(len(numbers.u), -1)
+    if amiss := np.isnan(least := u.min(axis=1, keepdims=True)).any():
         missing = np.broadcast_to(reduce(np.logical_or, map(np.isnan, jax.tree.leaves(inputs))), shape)
-        amiss, least = np.any(np.isnan(found.u) & ~missing), np.where(np.isnan(u), np.inf, u).argmin(axis=1)
-    if not amiss and math.prod(shape) > _SAMPLE:
-        points = np.unravel_index(np.append(np.linspace(0, u.shape[1] - 1, _SAMPLE).astype(int), least), shape)
+        amiss, least = np.any(np.isnan(numbers.u) & ~missing), np.fmin.reduce(u, axis=1, keepdims=True)
+    if not amiss and u.shape[1] > _SAMPLE:
+        sample = np.append(np.linspace(0, u.shape[1] - 1, _SAMPLE).astype(int), np.argmax(u == least, axis=1))
+        points = np.unravel_index(sample, shape)
         some = jax.tree.map(lambda own: np.broadcast_to(own, shape)[points], inputs)
-        value, u, slopes = jax.tree.map(lambda own: own[:, *points], (found.value, found.u, found.slopes))
-        if not any(np.any(own > 0.5 * u) for own in doubts.unseen_moves(evaluate, some, value, slopes).values()):
-            return found, {}, missing
-    everywhere, slopes = jax.tree.map(lambda own: np.broadcast_to(own, shape), inputs), dict(found.slopes)
-    unseen = doubts.unseen_moves(evaluate, everywhere, found.value, slopes)
+        moves = doubts.unseen_moves(evaluate, some, *linear(some))
+        if not any(np.any(own > 0.5 * u[:, sample]) for own in moves.values()):
+            return _Found(numbers, cache(lambda: linear(inputs)[1]), None, missing)
+    value, slopes = linear(inputs)
+    unseen = doubts.unseen_moves(evaluate, jax.tree.map(lambda own: np.broadcast_to(own, shape), inputs), value, slopes)
     if amiss:  # some slopes may have been mended
-        found = jax.tree.map(np.asarray, _combined(sets, inputs, t, found.value, slopes))
-    return found, unseen, missing
+        numbers = jax.tree.map(np.asarray, _combined(sets, inputs, t, value, slopes))
+    return _Found(numbers, lambda: slopes, unseen, missing)
+
+
+def _budget(inputs: Mapping[str, Input], sets: Sequence[Block], found: _Found, output: int) -> tuple[Component, ...]:
+    """One output's components, ranked by contribution. Among arrays the exact inputs have none."""
+    u, slopes, unseen = jax.tree.map(itemgetter(output), (found.numbers.u, found.slopes(), found.unseen or {}))
+    with jax.enable_x64(True):
+        effects = effects_of(slopes, inputs)
+        fractions, rows = shares(effects, sources_of(sets), jnp.asarray(u)), []
+        for name in filter(slopes.__contains__, inputs):
+            own, flat = inputs[name], unseen.get(name, 0) > 0
+            numbers = own.value, own.u, slopes[name], abs(effects[name]), fractions.get(name, 0.0), flat
+            value, own_u, *others = (plain(np.broadcast_to(number, u.shape)) for number in numbers)
+            rows.append(Component(name, value, own_u, own.dof, *others))
+    return tuple(sorted(rows, key=lambda row: -np.nansum(row.contribution)))
 
 
 def _first_order(vector: Function, sets: Sequence[Block], level: float) -> tuple[list[Output], Floats]:
     shape = shape_of(vector.inputs)
-    found, unseen, missing = (_over_arrays if shape else _at_one_point)(vector, sets, fit_quantile(level))
+    found = (_over_arrays if shape else _at_one_point)(vector, sets, fit_quantile(level))
+    (*fields, correlation), missing, outputs = found.numbers, found.missing, []
     notes = (f"An input is missing at {missing.sum():,} of {missing.size:,} points.",) * bool(missing.any())
-    outputs = []
     for i, key in enumerate(vector.keys or ("y",)):
-        name = key if isinstance(key, str) else f"y[{key}]"
-        value, u, *others = (np.broadcast_to(own, found.value.shape)[i] for own in found[:5])
-        slopes, moves = jax.tree.map(itemgetter(i), (found.slopes, unseen))
-        components = Components(vector.inputs, sets, slopes, u, moves)
-        warnings = doubts.warnings_of(name, value, u, moves, missing) if moves or not shape or np.isnan(u.min()) else ()
-        numbers = map(plain, (value, u, *others))
-        outputs.append(Output(name, *numbers, level, components if shape else tuple(components), warnings, notes=notes))
-    return outputs, np.ones((*shape, 1, 1)) if found.correlation is None and vector.keys else found.correlation
+        name, budget = key if isinstance(key, str) else f"y[{key}]", partial(_budget, vector.inputs, sets, found, i)
+        value, u, *others = (np.broadcast_to(own, fields[0].shape)[i] for own in fields)
+        moves = jax.tree.map(itemgetter(i), found.unseen)
+        warnings = () if moves is None else doubts.warnings_of(name, value, u, moves, missing)
+        components = LazyComponents(budget) if shape else budget()
+        outputs.append(Output(name, *map(plain, (value, u, *others)), level, components, warnings, notes=notes))
+    return outputs, np.broadcast_to(1.0, (*shape, 1, 1)) if correlation is None else correlation
