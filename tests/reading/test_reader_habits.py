@@ -3,7 +3,6 @@
 import csv
 import html
 import io
-from collections import Counter
 
 import numpy as np
 import openpyxl
@@ -128,8 +127,6 @@ def outcome(seed):
             groups = dx.read_groups(io.BytesIO(content), **options)
             break
         except ValueError as error:
-            if "--summary-rows" in str(error):
-                return "open"
             asked = [words for words in table.remedies if words in str(error)]
             assert asked, f"seed {seed}: {error}"
             options |= table.remedies.pop(asked[0])
@@ -137,8 +134,8 @@ def outcome(seed):
         assert list(sample.values) == list(table.values[own]), f"seed {seed}: {groups.notes}"
         assert list(sample.censored) == list(table.censored[own]), f"seed {seed}"
     assert not table.remedies, f"seed {seed} was read without {table.remedies}"
-    return "clean"
 
 
 def test_a_dressed_table_gives_the_clean_result_or_a_refusal():
-    assert Counter(map(outcome, range(200)))["clean"] >= 190
+    for seed in range(200):
+        outcome(seed)

@@ -30,10 +30,9 @@ def column(cells):
     [
         SHEET + "Mean,5.49\nSD,0.069\nCV%,1.26\n",
         SHEET + "Keskiarvo,5.49\nHajonta,0.069\n+2s,5.63\n-2s,5.35\nTarkastaja,AB\n",
-        SHEET + "Sollwert,5.50\n",
+        SHEET + "Keskiarvo,5.49\n",
         SHEET + ",5.49\n,0.069\n",
         SHEET + "\nStatistik\nMittel,5.49\nStreuung,0.069\n",
-        "date,v\nMittel,5.49\nStreuung,0.069\n" + DATED,
         "v\n" + "".join(f"{value}\n" for value in QC) + f"{MEAN:.2f}\n{SD:.3f}\n",
         "v\n" + "".join(f"{value}\n" for value in QC) + f"{sum(QC):.2f}\n",
         "name,v\n"
@@ -64,12 +63,25 @@ def test_results_that_resemble_summaries_stay():
         assert values("analyte,v\n" + "".join(f"{name},{v}\n" for name, v in zip(analytes, QC, strict=True))) == QC
     for last in ("2024-03-13,5.49", "2024-03-12 rerun,5.49", ",5.57"):
         assert len(table(SHEET + last)) == 13
-    assert "row 2. To leave them out" in table("date,v\nTarget,6.1\n" + DATED).notes[1]
 
 
-def test_an_open_row_is_settled_by_the_option():
-    with pytest.raises(ValueError, match=r"row 14 .*--summary-rows 14.*--summary-rows none"):
-        table(SHEET + ",5.49\n")
+@pytest.mark.parametrize(
+    ("text", "used", "rows"),
+    [
+        (SHEET + "Sollwert,5.50\n", 13, "14"),
+        (SHEET + "Mean,5.61\n", 13, "14"),
+        (SHEET + "Mean,5.49\nSD,0.069\nTarget,5.7\n", 13, "14,15,16"),
+        ("date,v\nMittel,5.49\nStreuung,0.069\n" + DATED, 14, "2,3"),
+        (SHEET + ",5.49\n", 13, "14"),
+    ],
+)
+def test_a_row_that_only_looks_like_a_summary_is_kept_with_a_warning(text, used, rows):
+    assert len(table(text)) == used
+    assert f'summary_rows="{rows}"' in table(text).warnings[0]
+    assert (values(text, summary_rows=rows), table(text, summary_rows="none").warnings) == (QC, ())
+
+
+def test_summary_rows_may_be_named():
     assert values(SHEET + ",5.49\n", summary_rows=14) == QC
     assert values(SHEET + ",5.49\n", summary_rows="none") == [*QC, 5.49]
     assert values(SHEET, summary_rows="12..13,2") == QC[1:-2]

@@ -8,7 +8,7 @@ from typing import Any
 from dxunc.reading import cells, header, source, summaries
 from dxunc.reading.header import Found
 from dxunc.reading.labels import Header, fold
-from dxunc.reading.likeness import NUMBER, WORD, Row, describe, filled
+from dxunc.reading.row_forms import NUMBER, WORD, Row, describe, filled
 
 _WHOLE_CELLS = 500_000  # in the first rows that are kept whole, of all the blocks together
 

@@ -13,8 +13,6 @@ from dxunc.reading.cells import censoring_rules, text_of
 from dxunc.reading.labels import Header
 from dxunc.reading.results import Conventions
 from dxunc.reading.table import WIDEST, DataTable, RawTable
-from dxunc.reading.verdicts import Rows
-from dxunc.text.doubt import Doubt
 
 FRAME, ARRAYS = "the DataFrame", "the arrays"
 
@@ -69,7 +67,7 @@ def from_frame(frame: pd.DataFrame, columns: Iterable[object] | None = None) -> 
 def without_summaries(raw: RawTable, frame: pd.DataFrame, columns: Iterable[str] | None) -> RawTable:
     """The table without rows that plainly summarise the others, as `frame.loc["mean"] = ...` or a sheet's footer do.
 
-    `columns` are the names of those in use. A frame's rows are easily chosen by hand, so an open one gets a warning.
+    `columns` are the names of those in use.
     """
     if not 2 < len(frame) <= min(map(len, raw.first.values()), default=0):
         return raw
@@ -77,13 +75,9 @@ def without_summaries(raw: RawTable, frame: pd.DataFrame, columns: Iterable[str]
     names, arrays = list(raw.first), [*keys, *raw.first.values()]
     read = [len(keys) + names.index(name) for name in (names if columns is None else columns) if name in names]
     whole = dict(enumerate(zip(*arrays[: max([12, *read]) + 1], strict=True)))
-    rows = Rows(whole, {i: arrays[i] for i in read[:12]}, columns is not None, np.arange(len(frame)))
+    rows = summaries.Rows(whole, {i: arrays[i] for i in read[:12]}, np.arange(len(frame)))
     found = summaries.examine(rows, np.arange(len(frame)))
-    rows.numbers = raw.rows
-    if found.open:
-        raw.warnings.append(
-            Doubt("summary", found.question(FRAME, rows), "They were used: drop any that are not results.")
-        )
+    raw.doubtful, raw.possible = list(raw.rows[found.doubtful]), list(raw.rows[found.possible])
     if len(kept := found.others(np.arange(len(frame)))) < len(frame):
         raw.dropped = {"summary": raw.rows[found.summaries], "footer": raw.rows[found.remarks]}
         raw.cells, raw.rows = {place: own[kept] for place, own in raw.cells.items()}, raw.rows[kept]

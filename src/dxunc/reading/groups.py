@@ -87,6 +87,9 @@ def split_labels(
 ) -> Mask:
     """Drop the rows with no label, or with one of neither group, and say which of the rest are diseased."""
     codes, keys = table.label_codes(label)
+    # A row that looks like a total, with a number that is no other row's label, is not a third group.
+    total = table.looks_like_summary() & (np.bincount(codes) == 1)[codes] & (len(keys) > 3)
+    codes = np.where(total, np.argmax(keys == ""), codes)
     groups = classify(codes, keys, diseased, nondiseased, table.rows, table.word, table.value_labels(label))
     ill, well, absent = (pd.Index(keys, object).isin(own)[codes] for own in (*groups, [""]))
     table.record_labels(*([_spelling(table, label, codes, keys, key) for key in own[:20]] for own in groups))

@@ -11,7 +11,7 @@ import numpy as np
 from dxunc.reading import cells, source
 from dxunc.reading.cells import text_of
 from dxunc.reading.labels import Header, fold, remedy
-from dxunc.reading.likeness import NUMBER, WORD, Row, describe, filled
+from dxunc.reading.row_forms import NUMBER, WORD, Row, describe, filled
 
 HEAD, DEEP = 200, 20_000
 """The header is looked for in the first rows, and if the named columns are not there, much further down."""

@@ -13,11 +13,9 @@ from dxunc import checks
 from dxunc.reading import blocks, cells, header
 from dxunc.reading.blocks import Block
 from dxunc.reading.labels import name_rows, remedy
-from dxunc.reading.likeness import NUMBER, Row, describe, filled
-from dxunc.reading.summaries import FIRST, examine
+from dxunc.reading.row_forms import NUMBER, Row, describe, filled
+from dxunc.reading.summaries import FIRST, Findings, Places, Rows, examine
 from dxunc.reading.table import RawTable, first_cells
-from dxunc.reading.verdicts import Places, Rows
-from dxunc.text.wording import option
 
 
 @dataclass(frozen=True)
@@ -57,8 +55,7 @@ def extract(name: str, rows: Iterable[Row], request: Request, commas: bool = Fal
     for section in layout.sections:
         if not any(section is own for own in chosen):
             dropped["in other sections"] += layout.numbers[section.block][section.places].tolist()
-    notes = list(found.notes)
-    kept = [(section.block, layout.results(name, section, notes)) for section in chosen]
+    kept = [(section.block, layout.results(name, section)) for section in chosen]
     read = [
         np.concatenate([layout.columns[own][own.read[i]][places] for own, places in kept]) for i in range(len(wanted))
     ]
@@ -74,8 +71,10 @@ def extract(name: str, rows: Iterable[Row], request: Request, commas: bool = Fal
         numbers,
         first_cells(block.header, first if alike else ()),
         account,
-        notes,
+        list(found.notes),
         asked=wanted,
+        doubtful=layout.kept.doubtful,
+        possible=layout.kept.possible,
     )
 
 
@@ -85,6 +84,7 @@ class _Layout:
     def __init__(self, scanned: Sequence[Block], preamble: Sequence[Row], request: Request, dropped: Account) -> None:
         self.request, self.dropped = request, dropped
         self.sections: list[Section] = []
+        self.kept = Findings()  # the numbers of the rows that are used, though they may be summaries
         self.numbers = {block: _numbers(block) for block in scanned}
         self.columns = {block: _arrays(block) for block in scanned}
         self._openers = {describe(filled(row), 0)[0] for row in preamble[-20:] if filled(row)} - {""}
@@ -105,7 +105,7 @@ class _Layout:
         self.dropped[reason] += self.numbers[block][places].tolist()
 
     def _rows(self, block: Block) -> Rows:
-        return Rows(block.whole, self.columns[block], self.request.columns is not None, self.numbers[block])
+        return Rows(block.whole, self.columns[block], self.numbers[block])
 
     def _part(self, block: Block, last: bool) -> None:
         """Add the block's sections: it is parted at titles, and ends at the title of the next block."""
@@ -167,9 +167,9 @@ class _Layout:
         if len(places) > 24 or self.request.summary_rows == ():
             return False
         found = examine(self._rows(section.block), np.r_[section.places, places[1:]])
-        return set(places[1:].tolist()) <= {*found.summaries, *found.remarks}
+        return bool(found.summaries) and {*places[1:].tolist()} <= {*found.summaries, *found.remarks, *found.doubtful}
 
-    def results(self, name: str, section: Section, notes: list[str]) -> Places:
+    def results(self, name: str, section: Section) -> Places:
         """The section's places, without its summaries and remarks."""
         block, places, given = section.block, section.places, self.request.summary_rows
         numbers = self.numbers[block]
@@ -177,13 +177,8 @@ class _Layout:
         self._drop(block, places[stated], "summary")
         rows, places = self._rows(block), places[~stated]
         found = examine(rows, places, summaries=given is None)
-        if found.open:
-            raise ValueError(
-                f"{found.question(name, rows)} Name those that are not results "
-                f"({remedy('summary_rows', rows.listed(found.open))}), or say that there are none "
-                f"({remedy('summary_rows', 'none')})."
-            )
-        notes += [f"{said} To leave them out, give {option('summary_rows', own)}." for said, own in found.notes(rows)]
+        self.kept.doubtful += numbers[found.doubtful].tolist()
+        self.kept.possible += numbers[found.possible].tolist()
         self._drop(block, found.summaries, "summary")
         self._drop(block, found.remarks, "footer")
         places = found.others(places)

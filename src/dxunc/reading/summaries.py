@@ -1,178 +1,235 @@
-"""Finding a table's summary rows and remarks: at its end, under each of its groups, and at its top."""
+"""Finding a table's summary rows, and the remarks under it.
 
-from collections.abc import Sequence
+A row is left out only where it closes the table or a block, and its numbers in the columns that are read are, beyond
+chance, statistics of the rows above. The more a row looks like a patient's, the smaller that chance must be. A word
+alone never drops a row: one that only looks like a summary is kept, and named among the `doubtful`.
+"""
+
+import itertools
+import math
+from collections import Counter, defaultdict
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
+from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
-from dxunc.reading import cells, likeness
-from dxunc.reading.labels import name_rows
-from dxunc.reading.likeness import NUMBER, WORD, Profile, describe, filled
-from dxunc.reading.verdicts import LONGEST_UNMARKED, Match, Places, Rows, Verdict, judge
+from dxunc.reading import cells
+from dxunc.reading.row_forms import NUMBER, Look, Profile, Row, describe, filled
+from dxunc.reading.summary_statistics import TELLING, Statistics, floats, named_by, written
 
+Places = NDArray[np.intp]
 FIRST, LAST = 5000, 40
 """So many of a table's first and last rows are needed whole."""
 
-_LONGEST = 24  # rows in a run of summaries
+_LONGEST, _LONGEST_UNMARKED = 24, 8  # rows in a run of summaries, with words and without
+_MOST_TRIES = 100  # of rows in the middle of a table that turn out to be no summaries
+# The greatest chance of so good a match at which a run of rows is left out, by what sets its first row apart.
+_NAMES_ITS_STATISTIC, _WORD_AMONG_IDS, _OTHER_SIGN, _NO_SIGN, _COMMON_WORD = 1.0, 0.5, 2e-3, 1e-4, 1e-6
+_DOUBTFUL = 0.1  # and at which it is kept with a warning
+
+
+class Rows(NamedTuple):
+    """The rows of a table that are not empty, each with its place from 0."""
+
+    whole: Mapping[int, Row]  # by place: at least the first and the last rows of each part that is examined
+    columns: Mapping[int, NDArray[Any]]  # all the cells of the columns that are read
+    numbers: NDArray[Any]  # the rows' numbers in the source, which show the gaps between them
 
 
 @dataclass
 class Findings:
-    """The places of summaries, of remarks, and of rows that are open.
-
-    Two kinds of result are in some doubt: a last one that is `possible`, and others whose key is `unlike` the rest.
-    """
+    """The places of summaries and remarks; of results that look like summaries; and of a bare last one at the mean."""
 
     summaries: list[int] = field(default_factory=list)
     remarks: list[int] = field(default_factory=list)
-    open: list[int] = field(default_factory=list)
+    doubtful: list[int] = field(default_factory=list)
     possible: list[int] = field(default_factory=list)
-    unlike: list[int] = field(default_factory=list)
-
-    def question(self, name: str, rows: Rows) -> str:
-        """What to say of the rows that are open."""
-        numbers, start = rows.numbers[self.open], " ".join(map(cells.text_of, filled(rows.whole[self.open[0]])))
-        return (
-            f"In {name}, {name_rows(numbers)} (from {start[:40]!r}) could hold results, or summaries of the rows above."
-        )
-
-    def notes(self, rows: Rows) -> list[tuple[str, str]]:
-        """What to say of the results that are in doubt, each time with their rows as an option lists them."""
-        doubts = ((self.possible, "the mean or the sum of the rows above"), (self.unlike, "a word for a date or an id"))
-        return [
-            (f"Taken as results, though holding {what}: {name_rows(rows.numbers[places])}.", rows.listed(places))
-            for places, what in doubts
-            if places
-        ]
 
     def others(self, places: Places) -> Places:
         """The places that hold neither summaries nor remarks."""
         return places[~np.isin(places, self.summaries + self.remarks)]
 
 
+class _Run(NamedTuple):
+    """Rows that equal statistics of those above, the chance that results would, and the limit on that chance."""
+
+    places: list[int]
+    chance: float
+    limit: float
+    following: list[int]  # all the rows from its first to the end of its block
+
+
 def examine(rows: Rows, places: Places, summaries: bool = True) -> Findings:
     """Examine one table. With `summaries=False` every row with a number is a result."""
     found = Findings()
-    _remarks(rows, places, found)
-    if summaries and len(found.others(places)) > 2:
-        _at_end(rows, found.others(places), found)
-        at_end = len(found.summaries)
-        if len(places) <= FIRST:
-            _between_groups(rows, found.others(places), found)
-        if len(found.summaries) > at_end:
-            found.open, found.possible = [], []
-            _at_end(rows, found.others(places), found)
-        _remarks(rows, found.others(places), found)
-        _at_top(rows, found.others(places), found)
-        _unlike(rows, found.others(places), found)
+    if len(places) >= 2:
+        table = _Table(rows, places)
+        found.remarks = table.remarks(places)
+        if summaries and len(rest := found.others(places)) > 2:
+            table.judge(list(table.runs(rest)), rest, found)
+            found.remarks += table.remarks(found.others(places)) if found.summaries else []
     return found
 
 
-def _remarks(rows: Rows, places: Places, found: Findings) -> None:
-    """The last rows, if they hold words and no result."""
-    if len(places) < 2:
-        return
-    profile, end = rows.profile(places[: max(len(places) // 2, len(places) - LAST)]), len(places)
-    while end > max(1, len(places) - LAST) and _is_remark(rows, places, end - 1, profile):
-        end -= 1
-    found.remarks += places[end:].tolist()
+class _Table:
+    def __init__(self, rows: Rows, places: Places) -> None:
+        self.rows, self.complete = rows, len(places) <= FIRST and all(own in rows.whole for own in places.tolist())
+        seen = places.tolist() if self.complete else sorted({*places[:200].tolist(), *places[-LAST:].tolist()})
+        self.profile = Profile([rows.whole.get(place, ()) for place in seen], rows.columns)
+        self.looks: dict[int, Look] = dict(zip(seen, self.profile.looks, strict=True))
+        first = [cell for i in self.profile.measures for cell in rows.columns[i][:100]]
+        self.mark = "," if cells.evidence(first) == {","} else "."
+        self._floats: dict[int, NDArray[Any]] = {}
 
+    def _has_number(self, place: int) -> bool:
+        row = self.rows.whole.get(place, ())
+        return any(describe(row, i)[1] == NUMBER for i in self.profile.measures or range(len(row)))
 
-def _is_remark(rows: Rows, places: Places, at: int, profile: Profile) -> bool:
-    row, back = rows.whole.get(places[at], ()), min(at, 3)
-    if not filled(row) or rows.has_number(places[at], profile):
-        return False
-    index, first = next((i, cell) for i, cell in enumerate(row) if filled([cell]))
-    look, (word, form), column = profile.look(row), describe(row, index), profile.columns.get(index)
-    if look.ordinary or form in ("", NUMBER) or (column and word in column.texts) or cells.is_error(first):
-        return False
-    if any(cells.is_beyond_range(row[i]) for i in profile.measures if i < len(row)):
-        return False
-    after_gap = rows.numbers[places[at]] - rows.numbers[places[at - back]] > back
-    width = len(rows.whole.get(places[0], row))
-    # In a single column a gap is only a missing result, and a lone word may stand for one beyond the range.
-    alone = len(filled(row)) == 1 and ((after_gap or " " in word) if width > 1 else (after_gap and " " in word))
-    stated = look.called or word.startswith(("#", "n=", "n ="))
-    return bool(alone or stated or look.wordy or len(row) != width or (after_gap and look.odd))
+    def remarks(self, places: Places) -> list[int]:
+        """The last rows, if they hold words and no result."""
+        last = range(len(places) - 1, max(0, len(places) - LAST), -1)
+        return [int(places[at]) for at in itertools.takewhile(lambda at: self._is_remark(places, at), last)]
 
+    def _is_remark(self, places: Places, at: int) -> bool:
+        row, look, back = self.rows.whole.get(places[at], ()), self.looks.get(places[at]), min(at, 3)
+        if not filled(row) or look is None or look.ordinary or look.labelled or self._has_number(places[at]):
+            return False
+        word, form = describe(filled(row), 0)
+        results = (row[i] for i in self.profile.measures if i < len(row))
+        if form in ("", NUMBER) or cells.is_error(filled(row)[0]) or any(map(cells.is_beyond_range, results)):
+            return False
+        after_gap = self.rows.numbers[places[at]] - self.rows.numbers[places[at - back]] > back
+        width = len(self.rows.whole.get(places[0], row))
+        # In a single column a gap is only a missing result, and a lone word may stand for one beyond the range.
+        alone = len(filled(row)) == 1 and ((after_gap or " " in word) if width > 1 else (after_gap and " " in word))
+        stated = bool(named_by(word)) or word.startswith(("#", "n=", "n ="))
+        return bool(alone or stated or look.misplaced or len(row) != width or (after_gap and look.word is not None))
 
-def _at_end(rows: Rows, places: Places, found: Findings) -> None:
-    """The longest run of summaries that ends the rows."""
-    for cut in range(max(2, len(places) - _LONGEST), len(places)):
-        verdict, run, matches = judge(rows, places[:cut], places[cut:])
-        if verdict is Verdict.RESULTS:
-            continue
-        if verdict is Verdict.POSSIBLE:
-            found.possible += run
-        elif verdict is Verdict.OPEN or (matches and _could_start_later(rows, places, cut, matches[0])):
-            found.open += run
-        else:
-            profile, between = rows.profile(places[:cut]), (own for own in places[cut:].tolist() if own not in run)
-            found.summaries += run
-            found.remarks += [place for place in between if not profile.look(rows.whole.get(place, ())).ordinary]
-        return
+    def runs(self, places: Places) -> Iterator[_Run]:
+        """The best match in each stretch of rows that stand apart, and in the rows that end the table."""
+        looks = [self.looks.get(place) for place in places.tolist()] if self.complete else []
+        apart = [own is not None and own.word is not None and not own.has_id for own in looks]
+        tail = [self.looks.get(place) for place in places[: -_LONGEST - 1 : -1].tolist()]
+        closing = list(itertools.takewhile(lambda own: own is not None and not own.ordinary, tail))
+        marked = max((i for i, own in enumerate(closing, 1) if own and own.word is not None), default=0)
+        unmarked = min(len(closing), _LONGEST_UNMARKED) if closing or not self.complete else _LONGEST_UNMARKED
+        last = max(2, len(places) - max(marked, unmarked))
+        edges = np.flatnonzero(np.diff([0, *apart[:last], 0])).reshape(-1, 2).tolist()
+        start, tries, taken = 0, 0, np.zeros(len(places), bool)
+        for begin, end in [*edges, (last, len(places))]:
+            cuts = range(max(begin, start + 2, end - _LONGEST), end) if tries < _MOST_TRIES or begin == last else ()
+            found = (
+                self._run(places[start:cut], places[:cut][~taken[:cut]], places[cut:end].tolist())
+                for cut in reversed(cuts)
+            )
+            run = min(filter(None, found), key=lambda own: own.chance / max(own.limit, 1e-12), default=None)
+            if run is None:
+                tries += len(cuts)
+            else:
+                yield run
+                start, taken[end - len(run.following) : end] = end, True
 
+    def _run(self, block: Places, above: Places, following: list[int]) -> _Run | None:
+        """How well these rows summarise their block, all the rows above, or a group of those."""
+        known: dict[Any, Statistics | None] = {}
+        first, numbered = self.looks[following[0]], list(filter(self._has_number, following))
+        if numbered[:1] != following[:1] or not (opening := self._matches(following[0], block, above, known)):
+            return None
+        matches = [opening, *(self._matches(place, block, above, known) for place in numbered[1:])]
+        chosen: dict[int, tuple[str, Any]] = {}
+        chances = []
+        for place, own in zip(numbered, matches, strict=True):
+            look = self.looks[place]
+            named = {key: chance for key, chance in own.items() if key[0] in named_by(look.word)}
+            free = {key: chance for key, chance in own.items() if key not in chosen.values()}
+            if place == following[0] and not look.misplaced:  # or else it may be the last result, near the mean
+                free = {key: own[key] for key in own if key[0] in TELLING and not any(key in o for o in matches[1:])}
+            if not (options := named or free or (own if look.word else {})) or (
+                place == following[0] and not (named or free)
+            ):
+                if look.word is None or place == following[0]:
+                    return None
+                continue
+            chosen[place] = key = min(options, key=lambda key: (key[0] not in TELLING, options[key]))
+            # A row could have matched any of several statistics, so that a weak match is no evidence.
+            counted = named or key[0] in TELLING or look.misplaced
+            chances.append(min(1, options[key] * (1 if named or len(numbered) == 1 else 5)) if counted else 1)
+        statistics = [name for name, _ in chosen.values()]
+        names_it = statistics[0] in named_by(first.word)
+        usual = {"mean", "sum"} if len(chosen) == 1 and not (names_it or first.misplaced) else {*TELLING}
+        if not usual.intersection(statistics) and not (names_it and first.misplaced):  # Min and Max are names too
+            return None
+        limit = _NAMES_ITS_STATISTIC if names_it else _WORD_AMONG_IDS if first.misplaced else _OTHER_SIGN
+        limit = 0 if first.ordinary else _NO_SIGN if first.word is None else limit
+        return _Run(list(chosen), math.prod(chances), limit, following)
 
-def _could_start_later(rows: Rows, places: Places, cut: int, first: Match) -> bool:
-    """Whether the first rows of a run that only arithmetic marks may as well be the last results."""
-    later = (judge(rows, places[:own], places[own:]) for own in range(cut + 1, len(places)))
-    runs = [own.matches for own in later if own.verdict is Verdict.SUMMARY]
-    return any(first.statistic != "mean" or not run or "mean" in [own.statistic for own in run] for run in runs)
+    def _matches(self, place: int, block: Places, above: Places, known: dict[Any, Any]) -> dict[tuple[str, Any], float]:
+        """By statistic and set of rows, the chance of each match that at least half of a row's numbers make."""
+        row, look = self.rows.whole[place], self.looks[place]
+        numbers = {i: own for i in self.profile.measures if i < len(row) and (own := written(row[i], self.mark))}
+        sets: dict[Any, tuple[Places, int]] = {"block": (block, 1)} | (
+            {"all": (above, 1)} if len(above) > len(block) else {}
+        )
+        for i in self.profile.groups[:3] if look.word is not None or look.labelled else ():
+            codes = self.rows.columns[i][above]
+            labels = list(row[i : i + 1]) if look.labelled else list(dict.fromkeys(codes[:FIRST]))
+            sets |= {(i, own): (above[codes == own], len(labels)) for own in labels if len(labels) <= 8}
+        found = {}
+        for key, (members, rivals) in sets.items():
+            if key != "block" and np.array_equal(members, block):
+                continue
+            chances = defaultdict(list)
+            for column, number in numbers.items():
+                if (column, key) not in known:
+                    known[column, key] = self._statistics(column, members)
+                for name, chance in known[column, key].matches(number).items() if known[column, key] else ():
+                    chances[name].append(chance)
+            enough = {name: sorted(own)[:3] for name, own in chances.items() if 2 * len(own) >= len(numbers)}
+            found |= {(name, key): min(1, rivals * math.prod(own)) for name, own in enough.items()}
+        return found
 
+    def _statistics(self, column: int, places: Places) -> Statistics | None:
+        if column not in self._floats:
+            self._floats[column] = floats(self.rows.columns[column], self.mark)
+        values = self._floats[column][places]
+        if len(values := values[~np.isnan(values)]) < 2:
+            return None
+        numbers = (written(cell, self.mark) for cell in self.rows.columns[column][places[-60:]])
+        return Statistics(values, max((own.decimals for own in numbers if own), default=0))
 
-def _at_top(rows: Rows, places: Places, found: Findings) -> None:
-    """Summaries straight under the header, with words where the rows below have dates or ids."""
-    if len(places) < 5:
-        return
-    profile = rows.profile(places[min(LONGEST_UNMARKED, len(places) // 2) :][:60])
-    looks = [profile.look(rows.whole.get(place, ())) for place in places[:LONGEST_UNMARKED]]
-    count = next((index for index, look in enumerate(looks) if not look.wordy), 0)
-    if count and (own := judge(rows, places[count:][::-1], places[:count])).verdict is Verdict.SUMMARY:
-        found.summaries += own.run
-
-
-def _unlike(rows: Rows, places: Places, found: Findings) -> None:
-    """A few rows with a word for a key and no label, such as a target among dated results."""
-    if not 6 <= len(places) <= FIRST:
-        return
-    forms = [describe(rows.whole.get(place, ()), 0)[1] for place in places.tolist()]
-    worded = places[np.array(forms) == WORD]
-    if 0 < len(worded) <= min(10, len(places) / 5):
-        profile = rows.profile(np.setdiff1d(places, worded))
-        looks = {place: profile.look(rows.whole[place]) for place in worded.tolist() if rows.has_number(place, profile)}
-        found.unlike += [place for place, look in looks.items() if look.wordy and not look.labelled]
-
-
-def _between_groups(rows: Rows, places: Places, found: Findings) -> None:
-    """Summaries under each group of rows, which a word or a blank in the first columns sets apart."""
-    table = [[describe(rows.whole.get(place, ()), i) for i in range(3)] for place in places.tolist()]
-    start, at, tries = 0, 0, 0
-    seen: list[set[str]] = [set(), set(), set()]
-    while at < len(places) and tries < 100:
-        length = max(_strangers(table, at, i, seen[i]) for i in range(3)) if at - start > 1 else 0
-        if at + length == len(places) and not start:
-            return
-        tries += length
-        for end in range(at + length, at, -1):
-            verdict, run, _ = judge(rows, places[start:at], places[at:end])
-            if verdict is Verdict.SUMMARY:
-                found.summaries += run
-                start, at, seen, tries = end, end, [set(), set(), set()], 0
-                break
-        else:
-            for own, (text, _) in zip(seen, table[at], strict=True):
-                own.add(text)
-            at += 1
-
-
-def _strangers(table: Sequence[Sequence[tuple[str, str]]], at: int, column: int, seen: set[str]) -> int:
-    """How many rows from this one have a word of their own, or a blank, where those above have keys or one label."""
-    (last, form), (before, _) = table[at - 1][column], table[at - 2][column]
-    if not last or (form == WORD and last != before and not likeness.names_a_statistic(table[at][column][0])):
-        return 0
-    for end in range(at, min(len(table), at + _LONGEST)):
-        text, own = table[end][column]
-        repeated = end + 1 < len(table) and text and table[end + 1][column][0] == text
-        if text in seen or repeated or own == NUMBER or own == form != WORD:
-            return end - at
-    return min(len(table) - at, _LONGEST)
+    def judge(self, runs: list[_Run], places: Places, found: Findings) -> None:
+        """Leave out the runs that are beyond chance. Those that begin with the same word are judged together."""
+        words = Counter(look.word for look in self.looks.values())
+        matched = Counter(self.looks[place].word for run in runs for place in run.places)
+        for run in runs:
+            first, closes = self.looks[run.places[0]], run.following[-1] == places[-1]
+            common = first.word is not None and matched[first.word] < 0.75 * words[first.word]
+            alike = [run] if common else [own for own in runs if self.looks[own.places[0]].word == first.word]
+            chance, limit = math.prod(own.chance for own in alike), run.limit
+            if common:
+                limit = min(limit, _COMMON_WORD)
+            elif len(alike) == 1 and not closes and len(run.places) == 1:
+                limit = min(limit, _NO_SIGN)
+            elif (len(alike) == 1 and not closes) or (first.labelled and matched[first.word] == 1):
+                limit = min(limit, _OTHER_SIGN)
+            if chance <= limit:
+                found.summaries += run.places
+                for place in set(run.following) - set(run.places):
+                    (found.doubtful if self._has_number(place) else found.remarks).append(place)
+            elif first.ordinary or common:
+                found.doubtful += run.places if chance < _COMMON_WORD else []
+            elif chance < _DOUBTFUL and (closes or len(alike) > 1 or run.limit == _NAMES_ITS_STATISTIC):
+                bare = len(run.places) == len(filled(self.rows.whole[run.places[0]])) == 1 and first.word is None
+                (found.possible if bare else found.doubtful).extend(run.places)
+        few = sum(look.misplaced for look in self.looks.values()) <= max(4, len(self.looks) / 5)
+        for place in found.others(places if self.complete else np.intersect1d(places, list(self.looks))).tolist():
+            look = self.looks[place]
+            names, last = named_by(look.word), place == places[-1]
+            named = names and (look.misplaced or (words[look.word] == 1 and look.word not in ("min", "max")))
+            resembles = (named and (look.misplaced or last or not look.labelled)) or (
+                look.misplaced and few and not look.labelled
+            )
+            if resembles and not look.has_id and place not in found.doubtful and self._has_number(place):
+                found.doubtful.append(place)

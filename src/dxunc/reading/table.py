@@ -39,7 +39,8 @@ class RawTable:
     notes: list[str] = field(default_factory=list)
     value_labels: dict[int, dict[str, str]] = field(default_factory=dict)  # a statistics package's text for each code
     merged: dict[int, list[int]] = field(default_factory=dict)  # the rows that only continue a merged cell
-    warnings: list[str] = field(default_factory=list)
+    doubtful: list[Any] = field(default_factory=list)  # the rows that look like summaries, and are kept
+    possible: list[Any] = field(default_factory=list)  # a bare last result that equals the mean, as some do
     hidden: list[int] = field(default_factory=list)
     point_is_decimal: bool = True
     asked: list[str] = field(default_factory=list)  # the columns that were read, as the caller spelled them
@@ -214,6 +215,19 @@ class DataTable:
         whole._kept, used[self._kept] = np.flatnonzero(~self._no_patient), True
         return whole, used[whole._kept]
 
+    def _among(self, rows: Sequence[Any]) -> Mask:
+        return pd.Index(self.rows).isin(rows) if len(rows) else np.zeros(len(self), bool)
+
+    def looks_like_summary(self) -> Mask:
+        """Which rows in use look like summaries, though their numbers do not show them to be."""
+        return self._among(self._raw.doubtful)
+
+    def _leave_out(self, rows: NDArray[Any]) -> str:
+        if self._origin.sha256 is None:
+            return "drop it from the DataFrame"
+        every = sorted({*rows.tolist(), *self._dropped.get(SUMMARY, np.arange(0)).tolist()})
+        return f"leave it out with {option('summary_rows', ','.join(map(str, every)))}"
+
     def record_labels(self, diseased: Sequence[str], nondiseased: Sequence[str]) -> None:
         """Keep in `origin` which labels made the groups."""
         self._origin = replace(self._origin, diseased=tuple(diseased), nondiseased=tuple(nondiseased))
@@ -238,6 +252,11 @@ class DataTable:
             notes.append(
                 f"The sheet has hidden rows, and they were used: {name_rows(hidden)}. Delete any that are not data."
             )
+        if len(possible := self.rows[self._among(self._raw.possible)]):
+            notes.append(
+                f"The last result equals the mean or the sum of those above, and was used. If it is no result, "
+                f"{self._leave_out(possible)}."
+            )
         if self.word == "position" and not origin.dropped:
             return tuple(notes)
         reasons = "; ".join(f"{step.rows:,} {step.reason} ({step.where})" for step in origin.dropped)
@@ -246,11 +265,14 @@ class DataTable:
 
     @property
     def warnings(self) -> tuple[str, ...]:
-        """Whether so much is missing, or declared missing, that the rows in use may not stand for all."""
-        found, lost = (
-            list(self._raw.warnings),
-            sum(len(self._dropped.get(reason, ())) for reason in (NO_VALUE, NO_LABEL)),
-        )
+        """Whether rows in use may be summaries, or so much is missing that those in use may not stand for all."""
+        found: list[str] = []
+        if (doubtful := self.looks_like_summary()).any():
+            rows = pd.unique(self.rows[doubtful])
+            finding = f"In {self.name}, {name_rows(rows)} may hold a summary or a target, but was used as results."
+            advice = f"If so, {self._leave_out(rows)}; if not, give {option('summary_rows', 'none')}."
+            found.append(Doubt("summary", finding, advice))
+        lost = sum(len(self._dropped.get(reason, ())) for reason in (NO_VALUE, NO_LABEL))
         if lost >= 3 and lost > 0.2 * (lost + len(self)):
             finding = f"{lost:,} of {lost + len(self):,} rows lack a result or a label, and were dropped."
             unlabelled = len(self._dropped.get(NO_LABEL, ())) > lost / 2

@@ -6,9 +6,9 @@ import itertools
 import re
 from collections.abc import Iterator, Sequence
 
-from dxunc.reading import cells, header, headless, layout, source
-from dxunc.reading.formats import html
-from dxunc.reading.likeness import Row, filled
+from dxunc.reading import cells, header, layout, source
+from dxunc.reading.formats import html, pasted
+from dxunc.reading.row_forms import Row, filled
 from dxunc.reading.table import RawTable
 from dxunc.text.wording import option
 
@@ -102,8 +102,8 @@ def _read_text(name: str, text: str, request: layout.Request, delimiter: str | N
     if declared := re.match(r'"?sep=(.)"?[^\w\r\n]*(?=[\r\n])', text, re.IGNORECASE):
         delimiter, text = delimiter or declared[1], text[declared.end() :]
     delimiter = None if delimiter is None else _check_delimiter(delimiter)
-    if headless.applies(text, request, delimiter):
-        return headless.read(name, text, request, delimiter)
+    if pasted.applies(text, request, delimiter):
+        return pasted.read(name, text, request, delimiter)
     delimiter = delimiter or _find_delimiter(text, request.columns or (), request.header_row)
     most = source.MOST_READ if request.columns is None else source.MOST_CELLS
     if (count := text.count(delimiter) if delimiter != " " else 0) > most:

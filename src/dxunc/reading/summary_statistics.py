@@ -1,5 +1,6 @@
 """Whether a number is a statistic of some results, and how easily a further result would be so by chance."""
 
+import functools
 import re
 from typing import Any, NamedTuple
 
@@ -12,6 +13,26 @@ from dxunc.reading import cells
 
 TELLING = ("mean", "SD", "CV", "sum", "count")
 """A result seldom equals one of these. It often equals an extreme, the median, or one of the many limits."""
+
+# A word tells which statistic to expect, so that a coarser match will do. Other languages are found without one.
+_WORDS = {
+    r"(overall |grand )?(mean|average|avg)( .+)?": "mean",
+    r"(mittel(wert)?|moyenne|m[eé]dia|promedio|gemiddelde|średnia|среднее|平均值?|x̄)( .+)?": "mean",
+    r"(grand |sub)?(total|sum|summe|gesamt|somme|suma|итого|合计|合計)": "sum count",
+    r"sd|s\.d\.|std|st(d\.? ?|andard )?dev(iation|\.)?|[-+±] ?\d ?sd?": "SD",
+    r"% ?(cv|rsd)|(cv|rsd) ?%?": "CV",
+    r"count|n ?[=:]": "count",
+    r"median": "median",
+    r"min(imum)?": "min",
+    r"max(imum)?": "max",
+}
+_NAMES = {re.compile(rf"(?:{word})(?: ?[:(].*| of .*| ?[-+±] ?\d.*)?"): own.split() for word, own in _WORDS.items()}
+
+
+@functools.lru_cache(4096)
+def named_by(word: str | None) -> list[str]:
+    """The statistics that a word in lower case may name."""
+    return next((names for pattern, names in _NAMES.items() if pattern.fullmatch(word or "")), [])
 
 
 class Written(NamedTuple):
@@ -55,8 +76,11 @@ class Statistics:
         for sd in (self.sd, self.sd * ((n - 1) / n) ** 0.5):
             self.known += [("SD", sd), *([("CV", 100 * sd / abs(self.mean))] if self.mean else [])]
         self.known += [("min", low), ("max", high), ("range", high - low), ("variance", self.sd**2)]
-        self.known += [("median", float(np.median(values))), ("SEM", self.sd / n**0.5)]
-        self.known += [("RSD", self.sd / abs(self.mean))] if self.mean else []
+        self.known += [("SEM", self.sd / n**0.5), *([("CV", self.sd / abs(self.mean))] if self.mean else [])]
+        self.known += zip(
+            ("lower quartile", "median", "upper quartile"), np.percentile(values, (25, 50, 75)), strict=True
+        )
+        self.known += [("geometric mean", np.exp(np.log(values).mean()))] if low > 0 else []
         for k in (2, 3, 1, 1.96):
             self.known += [(f"mean {side * k:+} SD", self.mean + side * k * self.sd) for side in (1, -1)]
             self.known += [(f"{k} SD", k * self.sd)] * (k > 1)
@@ -72,7 +96,7 @@ class Statistics:
             for name, value in self.known
             if abs(value - number.value) <= (0 if name == "count" else slack[name] * step + 1e-9 * abs(value))
         ]
-        if not found or self.sd == 0 or len(self.values) < 4:
+        if not found or self.sd == 0:
             return dict.fromkeys(found, 1.0)
         window = max(step, 10.0 ** -max(self.decimals, number.decimals))
         density = 1 / (2.5 * self.sd * (1 + ((number.value - self.mean) / self.sd) ** 2))  # with heavy tails

@@ -8,7 +8,7 @@ from dataclasses import replace
 import numpy as np
 
 from dxunc.reading import cells, layout, source
-from dxunc.reading.likeness import describe
+from dxunc.reading.row_forms import describe
 from dxunc.reading.table import RawTable
 
 
