@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from dxunc import checks
 from dxunc.checks import Floats
+from dxunc.model.attributes import replace
 
 MOST_CATEGORIES = 12
 
@@ -38,12 +39,16 @@ def whole_counts(name: str, counts: ArrayLike) -> Floats:
 class Results:
     """Distinct results in rising order, with their counts. Two are equal if they hold the same.
 
-    `tables` keeps what the engine derives from them, for as long as they live.
+    The counts are whole unless they are `weighted`. `tables` keeps what the engine derives from them, for as long as
+    they live.
     """
 
-    def __init__(self, values: ArrayLike, counts: ArrayLike | None, censored: ArrayLike | None) -> None:
-        x = checks.vector("values", values, 1) + 0.0
-        weights = None if counts is None else np.atleast_1d(whole_counts("counts", counts))
+    def __init__(
+        self, values: ArrayLike, counts: ArrayLike | None, censored: ArrayLike | None, weighted: bool = False
+    ) -> None:
+        x, self.weighted = checks.vector("values", values, 1) + 0.0, weighted
+        check = checks.in_range if weighted else whole_counts
+        weights = None if counts is None else np.atleast_1d(check("counts", counts))
         flags = np.zeros(len(x), np.int8) if censored is None else np.atleast_1d(censored)
         if weights is not None and weights.shape != x.shape:
             raise ValueError(f"values has shape {x.shape} and counts {weights.shape}. Give one count for each value.")
@@ -76,7 +81,7 @@ class Results:
         return hash(self.digest)
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return Results, (self.values, self.counts, self.censored)
+        return Results, (self.values, self.counts, self.censored, self.weighted)
 
     def __repr__(self) -> str:
         return f"<{self.total:,.0f} results from {self.values[0]:g} to {self.values[-1]:g}>"
@@ -105,6 +110,7 @@ class Empirical(eqx.Module):
     `counts` says how often each value occurred. `censored` is -1 for a result below its value, 1 for one
     above it, and 0 for one that was measured. `n` is their number, or the size that a study is supposed to
     have with the same rates. A `qualitative` group is a row of a 2 x 2 table: 1 is positive and 0 negative.
+    In a study with weights or partial verification, the counts are weighted and need not be whole.
     """
 
     results: Results = eqx.field(static=True)
@@ -125,6 +131,18 @@ class Empirical(eqx.Module):
         self.qualitative = bool(qualitative)
         if qualitative and (self.censored.any() or not np.isin(self.values, (0, 1)).all()):
             raise ValueError(f"values must be 0 or 1 in a qualitative group, but are {checks.listing(self.values)}.")
+
+    @classmethod
+    def weighted(cls, values: Floats, weights: Floats, censored: NDArray[np.int8]) -> "Empirical":
+        """A group of a study with a design. Its counts are the weights, scaled to add up to the number of results."""
+        if weights.min() == weights.max():
+            return cls(values, censored=censored)
+        # Multiples of this unit add up without rounding, so that a rate of 1 is exactly 1.
+        unit = 2.0 ** (len(values).bit_length() - 52)
+        counts = np.maximum(np.round(weights / weights.mean() / unit), 1) * unit
+        counts[counts.argmax()] += len(values) - counts.sum()
+        group = cls(values[:1], n=len(values))
+        return replace(group, results=Results(values, counts, censored, weighted=True))
 
     @classmethod
     def family(cls) -> str:

@@ -13,13 +13,14 @@ from dxunc import checks
 from dxunc.model.another_assay import AddedError, AnotherAssay, blurred
 from dxunc.model.assay import Assay
 from dxunc.model.attributes import is_traced, replace
-from dxunc.model.axes import CALIBRATION_AXES, POSITION
-from dxunc.model.counted import lookup
+from dxunc.model.axes import ANOTHER_ASSAY_AXES, CALIBRATION_AXES, POSITION
+from dxunc.model.counted import design_errors, lookup
 from dxunc.model.empirical import Empirical
 from dxunc.model.parameters import ParameterError, Parameters
 from dxunc.model.study import GROUPS, Prevalence, Study
 from dxunc.model.transform import BoxCox
 from dxunc.propagation.autodiff import Real, hypot, over, safe_sqrt
+from dxunc.text.wording import option
 
 Overrides = Mapping[str, Any]
 """Numbers, or NumPy or JAX arrays that broadcast together, by axis."""
@@ -50,7 +51,7 @@ class Setting(eqx.Module):
     prevalence_n: Real  # infinite unless it was counted
     prevalence_u: Real  # 0 unless it was stated
     transform: BoxCox | None
-    tables: dict[str, lookup.Table] = eqx.field(default_factory=dict)  # the results of empirical groups, by group
+    tables: dict[str, Any] = eqx.field(default_factory=dict)  # each empirical group's results, and any "design"
     another_assay: AnotherAssay | None = None
     parameters: Parameters = eqx.field(default_factory=Parameters)
 
@@ -117,13 +118,14 @@ def resolve(
     share = diseased.n / total
     outside = study.prevalence
     resplit = outside is None and "prevalence" in overrides
+    odds = study.mean_weight("diseased") / study.mean_weight("nondiseased")  # of the prevalence, over the share's
     if resplit or "n" in overrides:
-        total, share = overrides.get("n", total), overrides["prevalence"] if resplit else share
+        total, share = overrides.get("n", total), _times_odds(overrides["prevalence"], 1 / odds) if resplit else share
         diseased, nondiseased = replace(diseased, n=total * share), replace(nondiseased, n=total * (1 - share))
     if "prior" in overrides:
         prevalence, count, u = overrides["prior"], math.inf, 0.0
     elif outside is None:
-        prevalence, count, u = share, total, 0.0
+        prevalence, count, u = _times_odds(share, odds), total, 0.0
     elif isinstance(outside, Prevalence):
         prevalence = outside.value
         count, u = math.inf if outside.n is None else outside.n, 0.0 if outside.u is None else outside.u
@@ -141,13 +143,43 @@ def resolve(
         prevalence_n=count,
         prevalence_u=u,
         transform=study.transform,
-        tables=lookup.tables(verb, study, spread=another is not None) if study.is_empirical else {},
+        tables=_tables(verb, study, overrides, another is not None) if study.is_empirical else {},
         another_assay=another,
         parameters=Parameters(
             {name: x if name in POSITION.values() else overrides[name] for name in parameters},
             {name: error for name, error in parameters.items() if error is not None},
         ),
     )
+
+
+def _times_odds(share: Real, factor: float) -> Real:
+    return share if factor == 1 else share * factor / (share * factor + (1 - share))
+
+
+def _tables(verb: str, study: Study, overrides: Overrides, another_assay: bool) -> dict[str, Any]:
+    groups = lookup.tables(verb, study, spread=another_assay)
+    if study.design is None:
+        return groups
+    if study.design.tested is not None:
+        _check_verified(verb, study, overrides)
+    design = design_errors.table(verb, study, groups)
+    outside = study.prevalence is not None or "prior" in overrides
+    return {**groups, "design": design.with_outside_prevalence() if outside else design}
+
+
+def _check_verified(verb: str, study: Study, overrides: Overrides) -> None:
+    """Refuse what has no meaning, or is not built, where only some patients were verified."""
+    for name in overrides:
+        if name in ("diseased_n", "nondiseased_n") or (name == "prevalence" and study.prevalence is None):
+            raise ValueError(
+                f"A study with {option('verified_by')} takes no {name}: who is diseased is not known when its patients "
+                f"are chosen. Give {option('n')} for another size, or {option('prior')} for the prevalence in use."
+            )
+        if name in ANOTHER_ASSAY_AXES and verb == "accuracy":
+            raise ValueError(
+                f"A study with {option('verified_by')} takes no {name}: another assay would move patients across the "
+                "strata that decided on verification, and the intervals do not allow for that. Leave it out."
+            )
 
 
 def _assay(study: Study, overrides: Overrides) -> Assay:

@@ -2,7 +2,7 @@
 
 import dataclasses
 from collections.abc import Iterable, Mapping, Sequence
-from typing import TYPE_CHECKING, Any, Protocol, Self, TypedDict
+from typing import TYPE_CHECKING, Any, Protocol, Self, TypedDict, cast
 
 import equinox as eqx
 
@@ -11,7 +11,8 @@ from dxunc.checks import Floats
 from dxunc.model.assay import U_REMEDY, Assay
 from dxunc.model.attributes import checked, is_traced, scalar
 from dxunc.model.distribution import Distribution
-from dxunc.model.empirical import Empirical, categories, whole_counts
+from dxunc.model.empirical import Empirical, Results, categories, whole_counts
+from dxunc.model.sampled import SampledResults
 from dxunc.model.transform import BoxCox
 from dxunc.propagation.autodiff import Real
 from dxunc.text.doubt import Doubt
@@ -89,6 +90,9 @@ class Fitted(Protocol):
     def notes(self) -> tuple[str, ...]: ...
 
     @property
+    def family_named(self) -> bool: ...
+
+    @property
     def groups(self) -> dict[str, Empirical]: ...
 
     def verdict(self, transform: BoxCox | None) -> PoorFit | None: ...
@@ -137,6 +141,7 @@ class Study(eqx.Module):
     tables. With a `transform` the groups are on its scale. `fit` holds the data and checks of a
     study that `dx.fit` made, and `poor_fit` remembers, even in a file, that they did not follow its
     families. Empirical groups have no parameters, so an assay that acts on them acts on the value instead.
+    `design` says how the patients of an empirical study were sampled, if not independently; `dx.fit` makes it.
     """
 
     diseased: Distribution | Empirical
@@ -150,6 +155,7 @@ class Study(eqx.Module):
     transform: BoxCox | None = None
     fit: Fitted | None = eqx.field(default=None, static=True, repr=False)
     poor_fit: PoorFit | None = eqx.field(default=None, static=True, repr=False)
+    design: SampledResults | None = eqx.field(default=None, static=True)
 
     def __post_init__(self) -> None:
         if self.fit is not None and not self.is_empirical:
@@ -169,12 +175,25 @@ class Study(eqx.Module):
             "measurand": (str | None, "text"),
             "unit": (str | None, "text"),
             "poor_fit": (PoorFit | None, "None, to forget that a fit was poor"),
+            "design": (SampledResults | None, "None, or the design of a study that dx.fit made"),
         }
         for name, (kind, words) in expected.items():
             if not isinstance(getattr(self, name), kind):
                 raise TypeError(f"{name} must be {words}, but is {checks.short_repr(getattr(self, name))}.")
         if self.is_empirical or isinstance(self.nondiseased, Empirical):
             self._check_empirical()
+        self._check_design()
+
+    def _check_design(self) -> None:
+        for name in GROUPS:
+            results = getattr(getattr(self, name), "results", None)
+            if self.design is None and isinstance(results, Results) and results.weighted:
+                raise ValueError(f"The {name} group is weighted, and needs its design. Give design=study.design too.")
+            if self.design is not None and results != self.design.groups[name].results:
+                raise ValueError(
+                    f"The design is that of other results than the {name} group's. Fit the new results with their own "
+                    "design, or first make the rows independent with study.replace(design=None)."
+                )
 
     def _check_empirical(self) -> None:
         kinds = [getattr(group, "qualitative", None) for group in (self.diseased, self.nondiseased)]
@@ -203,6 +222,19 @@ class Study(eqx.Module):
         return isinstance(self.diseased, Empirical) and self.diseased.qualitative
 
     @property
+    def sample_prevalence(self) -> float:
+        """The diseased share of the sample, weighted if it has a design."""
+        ill, well = (getattr(self, name).n * self.mean_weight(name) for name in GROUPS)
+        return cast(float, ill / (ill + well))
+
+    def mean_weight(self, group: str) -> float:
+        """The mean weight of a group's results, over that of all results."""
+        if self.design is None:
+            return 1.0
+        share = self.design.prevalence if group == "diseased" else 1 - self.design.prevalence
+        return share * self.design.n_results / self.design.groups[group].n
+
+    @property
     def categories(self) -> Floats | None:
         """The values of an empirical study's yes/no or short ordinal scale, each with its own likelihood ratio."""
         if isinstance(self.diseased, Empirical) and isinstance(self.nondiseased, Empirical):
@@ -216,10 +248,15 @@ class Study(eqx.Module):
         return self.replace(**self.fit.groups, transform=None)
 
     def replace(self, **changes: Any) -> Self:
-        """A checked copy with other fields. Changing a group or the transform drops `fit`."""
+        """A checked copy with other fields. Changing a group or the transform drops `fit`.
+
+        `design=None` gives the same results as independent rows, each counted once.
+        """
         names = [field.name for field in dataclasses.fields(self)]
         for name in changes:
             checks.choice("field of a study", name, names)
+        if self.design is not None and changes.get("design", self.design) is None:
+            changes = self.design.unweighted() | changes
         if changes.keys() & {*GROUPS, "transform"}:
             changes.setdefault("fit", None)
             changes.setdefault("poor_fit", None if "transform" in changes else self._still_poor(changes))

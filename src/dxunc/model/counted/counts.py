@@ -10,8 +10,10 @@ from jax import Array
 
 from dxunc.model.arguments import Argument, ArgumentType, Rates
 from dxunc.model.attributes import replace
+from dxunc.model.counted.design_errors import DesignErrors, DesignTable
 from dxunc.model.counted.lookup import (
     BlurredCurve,
+    Category,
     Curve,
     DensityShift,
     DensityTable,
@@ -27,7 +29,7 @@ from dxunc.model.parameters import Parameters
 from dxunc.model.setting import Setting
 from dxunc.model.study import GROUPS
 from dxunc.propagation import variates
-from dxunc.propagation.autodiff import Real, safe_sqrt
+from dxunc.propagation.autodiff import Real, over, safe_sqrt
 from dxunc.propagation.combine import Term
 from dxunc.propagation.region import Path, Scores, wilson
 from dxunc.propagation.student import Quantile, coverage_factors
@@ -47,12 +49,16 @@ class Place(NamedTuple):
 
 
 class Counts(NamedTuple):
-    """What the two groups show at x, the prevalence, counted among 1 / `prevalence_weight`, and the parameters."""
+    """What the two groups show at x, the prevalence, counted among 1 / `prevalence_weight`, and the parameters.
+
+    Under a `design` the sizes are effective ones.
+    """
 
     groups: dict[str, Reading]
     prevalence: Real
     prevalence_weight: Real
     parameters: Parameters
+    design: DesignErrors | None = None
 
     def observed(self, p_type: ArgumentType) -> Argument:
         """The measures' argument."""
@@ -61,6 +67,9 @@ class Counts(NamedTuple):
 
     def centre(self) -> dict[str, Real]:
         """Where a search of the sampling scores starts."""
+        if self.design is not None and self.design.strata is not None:
+            outside = {} if "prevalence" in self.design.mixing else {"prevalence": 0.0}
+            return self.design.strata.centre() | outside | self.parameters.centre()
         groups = {name: reading.centre() for name, reading in self.groups.items()}
         return groups | {"prevalence": 0.0} | self.parameters.centre()
 
@@ -72,12 +81,22 @@ class Counts(NamedTuple):
 
     def place(self, scores: Scores, moves: Mapping[str, Real]) -> Place:
         """The inputs at the sampling scores, and the assay's `moves` of the groups' smooth curves."""
-        return Place(
-            {name: reading.at(scores.get(name, 0.0)) for name, reading in self.groups.items()},
-            {name: self.groups[name].shift(move) for name, move in moves.items()},
-            wilson(self.prevalence, self.prevalence_weight, scores.get("prevalence", 0.0))[0],
-            self.parameters.at(scores),
-        )
+        design, own = self.design, {**scores}
+        if design is not None and design.strata is None:
+            own |= design.correlated(scores)
+        sampled = {name: reading.at(own.get(name, 0.0)) for name, reading in self.groups.items()}
+        prevalence: Real = wilson(self.prevalence, self.prevalence_weight, own.get("prevalence", 0.0))[0]
+        if design is not None and design.strata is not None:
+            rates, of_strata = design.strata.at(scores)
+            prevalence = of_strata if "prevalence" in design.mixing else prevalence
+            for name, rate in rates.items():
+                sampled[name] = (jnp.log(rate[0]),) if isinstance(self.groups[name], Category) else rate
+        shifts = {name: self.groups[name].shift(move) for name, move in moves.items()}
+        return Place(sampled, shifts, prevalence, self.parameters.at(scores))
+
+    def stretched(self, ratio: Real) -> "Counts":
+        """With a design's scores so many times as long."""
+        return self if self.design is None else self._replace(design=self.design._replace(stretch=ratio))
 
 
 def _where(setting: Setting) -> Where:
@@ -87,26 +106,56 @@ def _where(setting: Setting) -> Where:
 def count(setting: Setting) -> Counts:
     """Look the groups up at the setting's x. A stated uncertainty of the prevalence becomes a size of survey."""
     r = setting.prevalence
-    groups = {name: table.read(_where(setting), getattr(setting, name)) for name, table in setting.tables.items()}
-    return Counts(groups, r, 1 / setting.prevalence_n + setting.prevalence_u**2 / (r * (1 - r)), setting.parameters)
+    weight = 1 / setting.prevalence_n + setting.prevalence_u**2 / (r * (1 - r))
+    if "design" in setting.tables:
+        return _count_with_design(setting, setting.tables["design"], weight)
+    groups = {name: setting.tables[name].read(_where(setting), getattr(setting, name)) for name in GROUPS}
+    return Counts(groups, r, weight, setting.parameters)
+
+
+def _count_with_design(setting: Setting, table: DesignTable, prevalence_weight: Real) -> Counts:
+    """Each group is read at its effective size. A study of another size has the same design effects."""
+    effects, mixing = table.effects(setting.equivalent())
+    groups, plain, own_errors = {}, dict[str, Real](), dict[str, Real]()
+    for name, effect in effects.items():
+        group = getattr(setting, name)
+        size = group.n / effect.guarded
+        groups[name] = reading = setting.tables[name].read(_where(setting), replace(group, n=size))
+        plain[name] = safe_sqrt(effect.plain / effect.guarded)
+        own_errors[name] = over(effect.of_weights, effect.plain)
+        if isinstance(reading, Rate) and reading.mean_chance is not None:
+            # Another assay's error averages out only what each result adds by itself, and not what a cluster shares.
+            kept = reading.weight * size
+            factor = (1 - (1 - kept) * jnp.minimum(own_errors[name], 1)) / kept
+            groups[name], plain[name] = reading._replace(weight=reading.weight * factor), plain[name] * jnp.sqrt(factor)
+    if table.prevalence is not None:
+        prevalence_weight *= table.prevalence[1]
+        plain["prevalence"] = safe_sqrt(table.prevalence[0] / table.prevalence[1])
+    growth = (setting.diseased.n + setting.nondiseased.n) / table.n
+    strata = None if table.strata is None else table.strata.read(setting.equivalent(), growth)
+    design = DesignErrors(mixing, plain, own_errors, jnp.maximum(table.dof * growth, 1), 1.0, strata)
+    return Counts(groups, setting.prevalence, prevalence_weight, setting.parameters, design)
 
 
 def _curves(setting: Setting) -> dict[str, Curve | BlurredCurve]:
-    curves = {name: table.curve for name, table in setting.tables.items()}
+    curves = {name: setting.tables[name].curve for name in GROUPS}
     return {name: curve_at(curve, _where(setting)) for name, curve in curves.items() if curve is not None}
 
 
-def imprecision_shares(setting: Setting) -> dict[str, Array]:
+def imprecision_shares(setting: Setting, counts: Counts) -> dict[str, Array]:
     """For each group that has one, the share of its sampling variance that is the assay's imprecision."""
     if setting.assay.acts_on != "each":
         return {}
     u = setting.assay.u(setting.equivalent())
     smooth = {name: table for name, table in setting.tables.items() if isinstance(table, RateTable | DensityTable)}
-    return {name: table.imprecision_share(_where(setting), u) for name, table in smooth.items()}
+    shares = {name: table.imprecision_share(_where(setting), u) for name, table in smooth.items()}
+    if counts.design is None:
+        return shares
+    return {name: jnp.minimum(share * counts.design.own_errors[name], 1) for name, share in shares.items()}
 
 
 def _input(p_type: ArgumentType, group: str) -> str:
-    return f"{group}_{'rate' if p_type is Rates else 'log_density'}"
+    return group if group == "prevalence" else f"{group}_{'rate' if p_type is Rates else 'log_density'}"
 
 
 def slopes(p_type: ArgumentType, setting: Setting) -> dict[str, dict[str, Real]]:
@@ -120,11 +169,19 @@ def slopes(p_type: ArgumentType, setting: Setting) -> dict[str, dict[str, Real]]
 def error_terms(p_type: ArgumentType, setting: Setting, counts: Counts) -> list[Term]:
     """Binomial sampling errors, whose variance follows from the rate itself, and the assay's errors."""
     r, u = counts.prevalence, {name: reading.u() for name, reading in counts.groups.items()}
-    sampling = [{_input(p_type, name): own} for name, own in u.items()]
-    terms = [Term("sampling", jnp.inf, [*sampling, {"prevalence": safe_sqrt(r * (1 - r) * counts.prevalence_weight)}])]
+    u["prevalence"] = safe_sqrt(r * (1 - r) * counts.prevalence_weight)
+    terms, independent = [], list(u)
+    if (design := counts.design) is not None:
+        u |= {name: u[name] * factor for name, factor in design.plain.items()}
+        correlated = [
+            {_input(p_type, name): u[name] * row[score] for name, row in design.mixing.items() if score in row}
+            for score in design.mixing
+        ]
+        terms, independent = [Term("sampling", design.dof, correlated)], [name for name in u if name not in design.mixing]
+    terms.append(Term("sampling", jnp.inf, [{_input(p_type, name): u[name]} for name in independent]))
     for name, own in setting.shared_errors().items():
         terms.append(Term("measurement", setting.assay.dof if name == "x" else jnp.inf, [{"x": own}], name))
-    if shares := imprecision_shares(setting):
+    if shares := imprecision_shares(setting, counts):
         sources = [{_input(p_type, name): u[name] * safe_sqrt(share)} for name, share in shares.items()]
         terms.append(Term("measurement", jnp.inf, sources, "imprecision", within_sampling=True))
     return terms + setting.parameters.terms()
@@ -156,29 +213,47 @@ class Region(NamedTuple):
 
 
 def region(setting: Setting, quantile: Quantile, counts: Counts | None = None) -> Region:
-    """The score region. Degrees of freedom stretch the assay's score, and a parameter's, to Student's t."""
+    """The score region. Degrees of freedom stretch the scores of the assay, a design and a parameter to Student's t."""
     counts, x, (u, dof) = counts or count(setting), setting.equivalent(), setting.shared_error()
     z, t = quantile.above[0], coverage_factors(quantile, jnp.asarray(dof))[1]
     paths = {
         name: Path.along(partial(_move, curve, x), partial(_slope, curve, x), u, z, t)
         for name, curve in _curves(setting).items()
     }
+    if counts.design is not None:
+        counts = counts.stretched(coverage_factors(quantile, jnp.asarray(counts.design.dof))[1] / z)
     return Region(counts._replace(parameters=counts.parameters.stretched(quantile)), paths, z)
 
 
-def draw(p_type: ArgumentType, setting: Setting, key: Array, size: int) -> list[Argument]:
-    """The measures' argument at random scores: with sampling errors, with the assay's, and with both.
+def draw_places(setting: Setting, key: Array, size: int) -> list[Place]:
+    """The inputs at random scores: with sampling errors, with the assay's, and with both.
 
     The setting's numbers have a last axis of length 1, along which the draws run. The imprecision's share of a
     group's score goes with the assay's errors.
     """
     counts, keys, (u, dof) = count(setting), jax.random.split(key, 5), setting.shared_error()
     scores = {name: variates.normal(own, size) for name, own in zip((*GROUPS, "prevalence"), keys, strict=False)}
+    if counts.design is not None:
+        counts = counts.stretched(variates.spread_ratio(jax.random.fold_in(key, 98), counts.design.dof, size))
+        if counts.design.strata is not None:
+            names = list(counts.design.strata.centre())
+            drawn = variates.normal(jax.random.fold_in(key, 97), len(names) * size).reshape(len(names), size)
+            scores |= zip(names, drawn, strict=True)
     scores |= setting.parameters.random_scores(key, size)
     error = u * variates.spread_ratio(keys[3], dof, size) * variates.normal(keys[4], size)
     moves = {name: _move(curve, setting.equivalent(), error) for name, curve in _curves(setting).items()}
-    shares = imprecision_shares(setting)
-    of_patients = scores | {name: scores[name] * safe_sqrt(1 - share) for name, share in shares.items()}
-    of_assay = {name: scores[name] * safe_sqrt(share) for name, share in shares.items()}
-    parts: tuple[tuple[Scores, Scores], ...] = (of_patients, {}), (of_assay, moves), (scores, moves)
-    return [counts.place(*errors).argument(p_type) for errors in parts]
+    shares = imprecision_shares(setting, counts)
+
+    def with_shares(place: Place, shares: Mapping[str, Array]) -> Place:
+        """The place with each of these groups moved by only a share of its variance."""
+        parts = {name: {key: own * safe_sqrt(share) for key, own in scores.items()} for name, share in shares.items()}
+        moved = {name: counts.place(own, {}).sampled[name] for name, own in parts.items()}
+        return place._replace(sampled=place.sampled | moved)
+
+    of_patients = with_shares(counts.place(scores, {}), {name: 1 - share for name, share in shares.items()})
+    return [of_patients, with_shares(counts.place({}, moves), shares), counts.place(scores, moves)]
+
+
+def draw(p_type: ArgumentType, setting: Setting, key: Array, size: int) -> list[Argument]:
+    """The measures' argument at each of the `draw_places`."""
+    return [place.argument(p_type) for place in draw_places(setting, key, size)]
