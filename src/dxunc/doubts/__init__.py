@@ -6,7 +6,7 @@ The `Result` of `verbs.compute` does the asking itself, when its `.warnings` or 
 
 from collections.abc import Callable, Mapping, Sequence
 
-from dxunc.doubts import counting, inputs, misfit, position
+from dxunc.doubts import counting, inputs, misfit, position, sampling
 from dxunc.doubts.inputs import slipped_b1
 from dxunc.doubts.numbers import invalid_draws, no_assay, numerical_error, published_interval, undefined
 from dxunc.doubts.question import Question
@@ -66,6 +66,7 @@ def warnings(
         *position.turns_back(question, borne_out=False),
         *counting.undecided(question),
         *counting.not_a_category(question),
+        *sampling.too_few(question),
         *assay,
     ]
     if any(doubt.kind == "category" for doubt in said):
@@ -91,6 +92,7 @@ def notes(
         *position.turns_back(question, borne_out=True),
         *(inputs.empty_cells_of_tables(grid) if "table" in grid.axes else counting.empty_cells(question)),
         *counting.assay_left_out(question),
+        *sampling.design_effect(question),
         *inputs.missing_results(question),
         *inputs.resplit_prevalence(question),
         *published_interval(grid, method, estimates),

@@ -116,7 +116,7 @@ class Question:
             if (given := self.given(name)) is not None:
                 return float(np.median(given))
         if study.prevalence is None:
-            return float(study.diseased.n / (study.diseased.n + study.nondiseased.n))
+            return float(study.sample_prevalence)
         return float(study.prevalence.value if isinstance(study.prevalence, Prevalence) else study.prevalence)
 
     def between(self, span: Span) -> str:

@@ -14,13 +14,16 @@ from dxunc.fitting import goodness
 from dxunc.grid.group_curves import curves
 from dxunc.model.distribution import Distribution
 from dxunc.model.empirical import Empirical
+from dxunc.model.sampled import SampledResults
 from dxunc.model.study import GROUPS, PoorFit, Study
 from dxunc.model.transform import BoxCox
 from dxunc.reading.groups import Groups, Sample
+from dxunc.results.request import make_request
 from dxunc.text import rounding
 from dxunc.text.doubt import Doubt
 from dxunc.text.table import Table, Tabular, by_column
 from dxunc.text.wording import option, phrase
+from dxunc.verbs.calls import compute
 
 POOR_FIT = 0.01
 
@@ -46,16 +49,23 @@ class Candidate:
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Fit(Tabular):
-    """`study.fit`: the data, and for each group the families tried, the chosen one first."""
+    """`study.fit`: the data, and for each group the families tried, the chosen one first.
+
+    `family_named` is False if the family is the default one.
+    """
 
     data: Groups
     candidates: Mapping[str, Sequence[Candidate]]
     notes: tuple[str, ...]
+    family_named: bool = True
+    design: SampledResults | None = None
     _verdicts: dict[str, PoorFit | None] = field(default_factory=dict, init=False)
 
     @cached_property
     def groups(self) -> dict[str, Empirical]:
         """The data as empirical groups, by name."""
+        if self.design is not None:
+            return self.design.groups
         samples = {name: getattr(self.data, name) for name in GROUPS}
         return {name: Empirical(sample.values, censored=sample.censored) for name, sample in samples.items()}
 
@@ -70,7 +80,7 @@ class Fit(Tabular):
 
     def table(self, digits: int | None = None) -> Table:
         if not self.candidates:
-            return results_table(self.groups, self.notes)
+            return results_table(self.groups, self.notes, self.design)
         rows, records, poor = [], [], []
         for name, tried in self.candidates.items():
             for own in tried:
@@ -93,22 +103,30 @@ class Fit(Tabular):
         return Table("Fitted families", columns, rows, caption, notes, 3, by_column(columns, records))
 
 
-def results_table(groups: Mapping[str, Empirical], notes: Sequence[str] = ()) -> Table:
+def results_table(
+    groups: Mapping[str, Empirical], notes: Sequence[str] = (), design: SampledResults | None = None
+) -> Table:
     """Each empirical group's size and quartiles."""
     columns = ("group", "family", "n", "censored", "distinct", "lowest", "q1", "median", "q3", "highest")
     rows, records = [], []
-    for name, group in groups.items():
-        sizes = int(group.results.total), int(group.counts[group.censored != 0].sum()), len(group.values)
+    for (name, group), seen in zip(groups.items(), (design.unweighted() if design else groups).values(), strict=True):
+        sizes = int(seen.results.total), round(seen.counts[seen.censored != 0].sum()), len(seen.values)
         quartiles = group.quantile(np.linspace(0, 1, 5)).tolist()
         records.append((name, group.family(), *sizes, *quartiles))
         rows.append([name, group.family(), *(f"{size:,}" for size in sizes), *map(rounding.plain, quartiles)])
     caption = ["No family is fitted: the results are counted as they are."]
     caption += ["A censored result stands at its limit here."] * any(own.censored.any() for own in groups.values())
+    if design is not None:
+        weighted = any(own.results.weighted for own in groups.values())
+        caption.append(f"Design: {design.text()}." + " The quartiles are weighted." * weighted)
     return Table("The results", columns, rows, caption, notes, 2, by_column(columns, records))
 
 
 class Count(NamedTuple):
-    """A rate by the model and by counting, with the Wilson interval of the count."""
+    """A rate by the model and by counting, with the Wilson interval of the count.
+
+    Under a design the rate and its interval are the design's, while `correct` and `n` are plain numbers of results.
+    """
 
     measure: str
     model: float
@@ -137,10 +155,17 @@ def counts(study: Study, threshold: float | None = None, level: float = 0.95) ->
         raise TypeError(f"threshold is missing, and the study has no default. Give {option('threshold')}.")
     threshold = checks.number("threshold", study.threshold if threshold is None else threshold)
     found, level = [], checks.level(level)
+    seen, designed = data._asdict(), None
+    if study.design is not None:
+        as_sampled = study.replace(**study.design.groups, assay=None)
+        request = make_request("accuracy", as_sampled, {"threshold": threshold}, ["Se", "Sp"], level)
+        seen, designed = study.design.unweighted(), compute(request)
     for measure, name in zip(("Se", "Sp"), GROUPS, strict=True):
-        positive, negative = map(int, getattr(data, name).decided(threshold, study.direction))
+        positive, negative = map(int, seen[name].decided(threshold, study.direction))
         correct, n = positive if measure == "Se" else negative, positive + negative
         model, *limits = _wilson(correct, n, level)
+        if designed is not None:
+            model, *limits = (float(getattr(designed[measure], own)) for own in ("value", "lower", "upper"))
         counted = model
         if not study.is_empirical:
             tails = curves(getattr(study, name), threshold, study.transform)

@@ -1,6 +1,6 @@
 """`dx.fit`: from raw results to a study."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Unpack
 
 import numpy as np
@@ -16,10 +16,12 @@ from dxunc.model.attributes import replace
 from dxunc.model.distribution import Distribution, FitErrors
 from dxunc.model.empirical import Empirical
 from dxunc.model.families import FAMILIES, Normal
-from dxunc.model.study import GROUPS, Circumstances, Study
+from dxunc.model.sampled import SampledResults
+from dxunc.model.study import DIRECTIONS, GROUPS, Circumstances, Study
 from dxunc.model.transform import BoxCox
 from dxunc.reading.groups import Groups, Sample, from_arrays
 from dxunc.reading.labels import Labels, remedy
+from dxunc.reading.survey import DesignOptions
 from dxunc.results import describe
 from dxunc.text.wording import option, phrase
 
@@ -28,19 +30,31 @@ Families = FamilyLike | Sequence[FamilyLike]
 Transform = str | float | BoxCox | None
 
 
+class _NotNamed(str):
+    """The default family, which a fit can tell from the same one given by name."""
+
+
+NOT_NAMED = _NotNamed("normal")
+
+
 def fit(
     values: ArrayLike | pd.DataFrame | Groups,
     labels: ArrayLike | None = None,
     diseased: Labels = None,
     *,
     nondiseased: Labels = None,
-    family: Families = "normal",
+    family: Families | None = NOT_NAMED,
     value: str | None = None,
     label: str | None = None,
     counts: ArrayLike | None = None,
     censored: ArrayLike | Mapping[str, str] | None = None,
     transform: Transform = None,
     remove_assay_variance: bool = False,
+    cluster: ArrayLike | None = None,
+    weights: ArrayLike | None = None,
+    strata: ArrayLike | None = None,
+    verified_by: ArrayLike | None = None,
+    order: Labels = None,
     **fields: Unpack[Circumstances],
 ) -> Study:
     """Fit a study to raw results. `study.fit` then holds the data, AICs and goodness of fit.
@@ -54,6 +68,7 @@ def fit(
         family: "empirical" keeps the results as they are, and counts them. The rest fit a family:
             "normal" (mean, and SD with n - 1), "lognormal" or "gamma" (maximum likelihood), "auto"
             (the lowest AIC), a subclass of `dx.Distribution`, or a (diseased, nondiseased) pair of these.
+            If none is named, a design and a yes/no result are counted.
         value: The name of a DataFrame's column of results.
         label: That of its column of labels.
         counts: For a frequency table, how many patients have each value and label; or the name of that column.
@@ -61,46 +76,68 @@ def fit(
             word among the results stands for, such as "Undetermined=>40".
         transform: "log", "boxcox" or a fixed power. The groups are then normal on that scale.
         remove_assay_variance: Take the assay's mean variance out of the fitted SDs, as TR26 does.
+        cluster: Each result's patient or sampling unit, where one has several. This and the next three are arrays, or
+            the names of a DataFrame's columns.
+        weights: Each result's sampling weight.
+        strata: The strata within which the clusters were drawn.
+        verified_by: What decided who got the reference standard, or the cut-offs of the result that did. Results
+            without a label then count.
+        order: The grades of a result in words, lowest first, such as "neg,1+,2+,3+".
         fields: Other fields of the study: `assay`, `direction`, `prevalence`, `threshold`, `measurand`,
             `unit`. With a threshold, a warning says if the families do not fit, or a result is a stray.
     """
+    design = DesignOptions(cluster=cluster, weights=weights, strata=strata, verified_by=verified_by)
     if isinstance(values, Groups):
         if any(given is not None for given in (labels, diseased, nondiseased, censored, value, label, counts)):
             raise TypeError("values is already split into groups. Leave out labels, diseased, counts and censored.")
+        for name in (name for name, given in {**design, "order": order}.items() if given is not None):
+            raise TypeError(f"values is already split into groups. Give {name} to dx.read_groups.")
         data = values
     elif isinstance(values, pd.DataFrame):
         if value is None or (label is None) == (labels is None):
             columns = checks.listing(map(repr, values.columns), 20)
             raise TypeError(f"values is a DataFrame. Name its columns with value= and label=, from: {columns}.")
-        data = from_arrays(value, labels if label is None else label, diseased, nondiseased, censored, counts, values)
+        labels = labels if label is None else label
+        data = from_arrays(value, labels, diseased, nondiseased, censored, counts, values, order, **design)
     elif value is not None or label is not None:
         raise TypeError(
             f"value and label name a DataFrame's columns, but values is a {type(values).__name__}. For a file, give "
             "them to dx.read_groups, and what that returns to dx.fit."
         )
     else:
-        data = from_arrays(values, labels, diseased, nondiseased, censored, counts)
+        data = from_arrays(values, labels, diseased, nondiseased, censored, counts, None, order, **design)
     for message in data.warnings:
         checks.warn(message)
     study = fit_groups(data, family, transform, remove_assay_variance, **fields)
+    if study.design is not None:
+        doubts.announce(study.design.doubts())
     if study.threshold is not None:
         doubts.announce(own for own in doubts.of_study(study) if own.kind in ("misfit", "missing_code", "stray"))
     return study
 
 
 def fit_groups(
-    data: Groups, family: Families, transform: Transform, remove_assay_variance: bool, **fields: Unpack[Circumstances]
+    data: Groups,
+    family: Families | None,
+    transform: Transform,
+    remove_assay_variance: bool,
+    **fields: Unpack[Circumstances],
 ) -> Study:
-    """`fit` without warnings."""
+    """`fit` without warnings. A family of None is one that was not named."""
     for name in fields:
         if name not in (valid := tuple(Circumstances.__annotations__)):
             raise TypeError(checks.unknown("argument", name, valid))
+    named, plain = family is not None and family is not NOT_NAMED, transform is None and not remove_assay_variance
+    if family is None or not named:
+        family = "empirical" if plain and (data.design is not None or data.threshold is not None) else "normal"
     pair = tuple(family) if isinstance(family, Sequence) and not isinstance(family, str) else (family, family)
     if len(pair) != 2:
         raise ValueError(f"family is {family!r}. Give one family, or a (diseased, nondiseased) pair.")
     fields = Circumstances(measurand=data.measurand, unit=data.unit) | fields
     if "empirical" in pair or Empirical in pair:
-        return _empirical(data, pair, transform, remove_assay_variance, fields)
+        return _empirical(data, pair, transform, remove_assay_variance, named, fields)
+    if data.design is not None:
+        raise ValueError(needs_counting(data.design.columns, family))
     for name in GROUPS:
         _check_sample(name, getattr(data, name))
     scale = None
@@ -127,12 +164,30 @@ def fit_groups(
     if remove_assay_variance:
         notes.append("The assay's variance was taken out of the fitted SDs.")
     return Study(
-        groups["diseased"], groups["nondiseased"], transform=scale, fit=Fit(data, candidates, tuple(notes)), **fields
+        groups["diseased"],
+        groups["nondiseased"],
+        transform=scale,
+        fit=Fit(data, candidates, tuple(notes), named),
+        **fields,
+    )
+
+
+def needs_counting(options: Iterable[str], family: Families) -> str:
+    """The message for a family that is asked of a design with these options."""
+    name = family if isinstance(family, str) else "a fitted one"
+    return (
+        f"The family is {name}, but a family's errors are those of independent results drawn at random, and would "
+        f"ignore {' and '.join(map(option, options))}. Use {option('family', 'empirical')}, which allows for that."
     )
 
 
 def _empirical(
-    data: Groups, pair: tuple[FamilyLike, ...], transform: Transform, remove_assay_variance: bool, fields: Circumstances
+    data: Groups,
+    pair: tuple[FamilyLike, ...],
+    transform: Transform,
+    remove_assay_variance: bool,
+    named: bool,
+    fields: Circumstances,
 ) -> Study:
     if any(own not in ("empirical", Empirical) for own in pair):
         raise ValueError(f"family is {pair!r}, but both groups are empirical or neither is. Give 'empirical' alone.")
@@ -142,8 +197,12 @@ def _empirical(
     for name in GROUPS:
         if not len(getattr(data, name)):
             raise ValueError(f"The {name} group has no results. Check the labels and filters.")
-    found = Fit(data, {}, tuple(data.notes))
-    return Study(found.groups["diseased"], found.groups["nondiseased"], fit=found, **fields)
+    direction = checks.choice("direction", fields.get("direction", "higher"), DIRECTIONS)
+    if fields.get("threshold") is None and data.threshold is not None:
+        fields = fields | Circumstances(threshold=data.threshold if direction == "higher" else 0.0)
+    design = SampledResults.from_groups(data, direction)
+    found = Fit(data, {}, tuple(data.notes), named, design)
+    return Study(found.groups["diseased"], found.groups["nondiseased"], fit=found, design=design, **fields)
 
 
 def _check_sample(name: str, sample: Sample) -> None:

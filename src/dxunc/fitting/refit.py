@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from dxunc import checks
-from dxunc.fitting.fit import fit_groups
+from dxunc.fitting.fit import fit_groups, needs_counting
 from dxunc.model.attributes import replace
 from dxunc.model.empirical import Empirical
 from dxunc.model.families import FAMILIES
@@ -49,6 +49,8 @@ def with_families(study: Study, families: Sequence[str | None], *, warn: bool = 
         return study
     if study.is_table:
         raise ValueError(f"The family is {chosen[0]!r}, but a 2 x 2 table has no results to fit it to. Leave it out.")
+    if study.design is not None:
+        raise ValueError(needs_counting(study.design.columns, chosen[0]))
     if study.fit is not None:
         return _fitted_again(study, study.fit.data, chosen)
     if isinstance(study.diseased, Empirical) and isinstance(study.nondiseased, Empirical):

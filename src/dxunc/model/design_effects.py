@@ -135,7 +135,9 @@ def at_thresholds(survey: Survey, x: Floats) -> Effects:
         spread, rarer = survey.spread(among), _rarer(survey, among, cuts)
         shares = survey.weights * among / survey.weights[among].sum()
         rate = running.sums(shares)
-        both = [_Rates(rate, own, running.halfway(own), running.whole(own)) for own in (shares, shares * spread.leverage)]
+        both = [
+            _Rates(rate, own, running.halfway(own), running.whole(own)) for own in (shares, shares * spread.leverage)
+        ]
         plain, levered = (np.maximum(own.covariance(own, running), 0) * (rarer > 0) for own in both)
         inverse_size = np.where(rarer > 0, ratio(plain, rate * (1 - rate)), np.nan)
         guarded = spread.guarded(ratio(levered, rate * (1 - rate)), rarer)

@@ -1,13 +1,15 @@
 """A study as plain data: the content of a study file, and of a sweep store's `study` attribute."""
 
 import dataclasses
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from typing import Any
 
 import numpy as np
 
 from dxunc import checks
+from dxunc.model import design_record
 from dxunc.model.assay import Assay
+from dxunc.model.attributes import replace
 from dxunc.model.distribution import Distribution, FitErrors
 from dxunc.model.empirical import Empirical
 from dxunc.model.families import FAMILIES
@@ -15,7 +17,7 @@ from dxunc.model.study import GROUPS, PoorFit, Prevalence, Study
 from dxunc.model.transform import BoxCox
 
 VERSION = 3
-"""Version 2 adds empirical groups and [poor_fit], and version 3 an assay's imprecision and calibration.
+"""Version 2 adds empirical groups and [poor_fit], and version 3 [design] and an assay's imprecision and calibration.
 
 A study is written in the lowest version that can hold it.
 """
@@ -33,11 +35,14 @@ def _plain(value: object) -> Any:
     return value if isinstance(value, str) else np.asarray(value).tolist()
 
 
-def _empirical(group: Empirical, results: bool) -> dict[str, Any]:
+def _empirical(group: Empirical, results: bool, own: bool) -> dict[str, Any]:
+    """A group's section. It holds its `own` results unless [design] does."""
     section: dict[str, Any] = {"qualitative": True} if group.qualitative else {}
     if not results:
         return section | {"n": _plain(group.n), "digest": group.digest}
     section |= {"n": _plain(group.n)} if group.n != group.results.total else {}
+    if not own:
+        return section
     section |= {"values": group.values.tolist(), "counts": group.counts.astype(np.int64).tolist()}
     return section | ({"censored": group.censored.tolist()} if group.censored.any() else {})
 
@@ -50,11 +55,14 @@ def to_record(study: Study, results: bool = True) -> dict[str, Any]:
         record["prevalence"] = study.prevalence
     for name in GROUPS:
         group = getattr(study, name)
-        section = _empirical(group, results) if isinstance(group, Empirical) else _plain(group)
+        section = _empirical(group, results, study.design is None) if isinstance(group, Empirical) else _plain(group)
         record[name] = {"family": group.family(), **section}
     for name, kind in _SECTIONS.items():
         if isinstance(getattr(study, name), kind):
             record[name] = _plain(getattr(study, name))
+    if study.design is not None:
+        record["version"] = 3
+        record["design"] = design_record.to_section(study.design) if results else {"digest": study.design.digest}
     if assay := record.get("assay"):
         record["assay"] = assay = {key: own for key, own in assay.items() if own or not key.startswith("u_cal")}
         if assay["acts_on"] == "each" or any(key.startswith("u_cal") for key in assay):
@@ -72,14 +80,22 @@ def from_record(record: Mapping[str, Any], families: Iterable[type[Distribution]
     if version > VERSION:
         raise ValueError(f"version is {version}, but this dxunc reads up to {VERSION}. Upgrade dxunc to open the file.")
     for key in record:
-        checks.choice("key", key, ("version", *_TOP, *GROUPS, *_SECTIONS))
+        checks.choice("key", key, ("version", *_TOP, *GROUPS, *_SECTIONS, "design"))
     known = {**FAMILIES, "empirical": Empirical, **{family.family(): family for family in families}}
     fields = {name: record[name] for name in (*_TOP, "prevalence") if name in record}
+    if "design" in record:
+        fields["design"] = _in_section("design", design_record.from_section, _section("design", record["design"]))
     for name in GROUPS:
         section = dict(_section(name, record.get(name)))
         family = known[checks.choice(f"family in [{name}]", section.pop("family", None), known)]
         if family is Empirical and "digest" in section:
             raise ValueError(f"[{name}] names its results by a digest, and does not hold them. Use the data file.")
+        if "design" in fields:
+            if family is not Empirical or section.keys() - {"n"}:
+                raise ValueError(f'[design] holds the results, so [{name}] takes only family = "empirical", and n.')
+            group = fields["design"].groups[name]
+            fields[name] = replace(group, n=checks.number(f"[{name}] n", section.get("n", group.n), least=1))
+            continue
         if "errors" in section:
             section["errors"] = _build(f"{name}.errors", FitErrors, section["errors"])
         fields[name] = _build(name, family, section)
@@ -106,7 +122,12 @@ def _build(name: str, kind: Any, section: Any) -> Any:
     for key in required:
         if key not in section and required[key]:
             raise ValueError(f"[{name}] has no {key}. Add a line: {key} = ...")
+    return _in_section(name, kind, **section)
+
+
+def _in_section(name: str, make: Callable[..., Any], /, *arguments: Any, **keywords: Any) -> Any:
+    """Call `make`, and put the section's name before any error."""
     try:
-        return kind(**section)
+        return make(*arguments, **keywords)
     except (TypeError, ValueError) as error:
         raise type(error)(f"[{name}] {error}") from None

@@ -71,7 +71,7 @@ def _prevalence_text(study: Study, given: Mapping[str, str]) -> str:
     if "prior" in given:
         return f"{given['prior']}, where the test is used, exact"
     if outside is None:
-        share = study.diseased.n / (study.diseased.n + study.nondiseased.n)
+        share = study.sample_prevalence
         resized = given.keys() & {"diseased_n", "nondiseased_n"}
         return "from the sample" if resized else f"{given.get('prevalence', f'{share:.3g}')}, from the sample"
     outside = outside if isinstance(outside, Prevalence) else Prevalence(outside)
@@ -92,6 +92,9 @@ def _results_text(group: Empirical) -> str:
     index = np.searchsorted(np.cumsum(group.counts), np.array([0, 0.5, 1]) * group.results.total)
     low, median, high = (marks[group.censored[i]] + plain(group.values[i]) for i in index)
     censored = group.counts[group.censored != 0].sum()
+    if group.results.weighted:
+        share = f", {100 * censored / group.results.total:.2g} % censored" * bool(censored)
+        return f"empirical, weighted median {median}, range {low} to {high}{share}"
     return f"empirical, median {median}, range {low} to {high}" + f", {censored:,.0f} censored" * bool(censored)
 
 
@@ -124,6 +127,7 @@ def study_lines(study: Study, grid: Grid | None = None) -> list[str]:
     if assay is None and study.is_empirical and not given.keys().isdisjoint(ASSAY_SIZES):
         assay = Assay(acts_on="value")
     further = {
+        "Design": "" if study.design is None else study.design.text(),
         "Assay": "" if study.is_table else assay_text(assay, given),
         "Measured with another assay": _another_assay_text(given),
         "Parameters": "" if grid is None else _parameters_text(grid, given),

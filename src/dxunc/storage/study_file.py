@@ -13,11 +13,13 @@ from dxunc.reading import source
 from dxunc.storage.output import PathLike, write_text
 from dxunc.text.wording import phrase
 
-_HEADING = "# This file holds the results themselves, as distinct values with counts.\n"
+_AS_COUNTS = "as distinct values with counts"
+_AS_ROWS = "each with its weight and the number of its cluster, and no patient's id"
 HOLDS_RESULTS = (
-    "The study file holds the results themselves, as distinct values with counts, and nothing else of a patient. "
+    f"The study file holds the results themselves, {_AS_COUNTS}, and nothing else of a patient. "
     "Share it only as you would share those."
 )
+HOLDS_DESIGN = f"The study file holds the results themselves, {_AS_ROWS}. Share it only as you would share those."
 
 
 def _text(path: source.Source) -> tuple[str, str, str | None]:
@@ -61,7 +63,7 @@ def _array(key: str, numbers: list[float]) -> str:
 def dumps(study: Study) -> str:
     """The text of a study file, with every digit of the study.
 
-    That of an empirical study holds its results, as distinct values with counts. Any other holds no raw data.
+    That of an empirical study holds its results, and any design. Any other holds no raw data.
     """
     import tomlkit
 
@@ -70,31 +72,39 @@ def dumps(study: Study) -> str:
     record = to_record(study)
     if not study.is_empirical:
         return tomlkit.dumps(record)
-    sections, groups = [], {name: record.pop(name) for name in GROUPS}
-    for name, group in groups.items():  # the long arrays go last; tomlkit would take minutes over a million numbers
-        arrays = {key: group.pop(key) for key in list(group) if isinstance(group[key], list)}
-        sections.append(tomlkit.dumps({name: group}) + "".join(_array(*pair) for pair in arrays.items()))
-    return "\n".join([_HEADING * (not study.is_table) + tomlkit.dumps(record), *sections])
+    sections = []
+    for name in (name for name in (*GROUPS, "design") if name in record):
+        # The long arrays go last, and are written here: tomlkit would take minutes over a million numbers.
+        section = record.pop(name)
+        arrays = {key: section.pop(key) for key in list(section) if isinstance(section[key], list)}
+        if "columns" in section:
+            columns, section["columns"] = section["columns"], tomlkit.inline_table()
+            section["columns"].update(columns)
+        sections.append(tomlkit.dumps({name: section}) + "".join(_array(*pair) for pair in arrays.items()))
+    heading = f"# This file holds the results themselves, {_AS_COUNTS if study.design is None else _AS_ROWS}.\n"
+    return "\n".join([heading * (not study.is_table) + tomlkit.dumps(record), *sections])
 
 
 def save_study(study: Study, path: PathLike) -> None:
     """Write a study file, whole or not at all. An empirical study's holds its results, and a warning says so."""
     write_text(path, dumps(study))
     if study.is_empirical and not study.is_table:
-        checks.warn(HOLDS_RESULTS)
+        checks.warn(HOLDS_RESULTS if study.design is None else HOLDS_DESIGN)
 
 
 def set_assay(path: PathLike, assay: Assay) -> None:
-    """Replace the assay's numbers in an existing study file, keeping its `acts_on`, comments and all else."""
+    """Replace the assay in an existing study file, keeping its comments and all else. Its version rises if it must."""
     import tomlkit
 
     name, text, page = _text(path)
-    record = to_record(_parse(name, text).replace(assay=assay), results=False)["assay"]
+    record = to_record(_parse(name, text).replace(assay=assay), results=False)
     document = tomlkit.parse(text)
     section = document.setdefault("assay", tomlkit.table())
-    if "n" not in record:
-        section.pop("n", None)
-    section.update(record | {"acts_on": section.get("acts_on", assay.acts_on)})
+    for key in section.keys() - record["assay"].keys():
+        del section[key]
+    section.update(record["assay"])
+    if record["version"] > document.unwrap()["version"]:
+        document["version"] = record["version"]
     if page is not None and "\ufffd" in text:
         raise ValueError(f"{name} is neither UTF-8 nor {page}, and writing it would spoil its text. Save it as UTF-8.")
     write_text(path, tomlkit.dumps(document), page or "utf-8")  # if the page was a wrong guess, no letter is lost

@@ -177,7 +177,10 @@ def error_terms(p_type: ArgumentType, setting: Setting, counts: Counts) -> list[
             {_input(p_type, name): u[name] * row[score] for name, row in design.mixing.items() if score in row}
             for score in design.mixing
         ]
-        terms, independent = [Term("sampling", design.dof, correlated)], [name for name in u if name not in design.mixing]
+        terms, independent = (
+            [Term("sampling", design.dof, correlated)],
+            [name for name in u if name not in design.mixing],
+        )
     terms.append(Term("sampling", jnp.inf, [{_input(p_type, name): u[name]} for name in independent]))
     for name, own in setting.shared_errors().items():
         terms.append(Term("measurement", setting.assay.dof if name == "x" else jnp.inf, [{"x": own}], name))

@@ -116,7 +116,9 @@ def _table(verb: str, study: Study, design: SampledResults, of_diseased: Table) 
     strata = None
     if design.tested is not None and (verb == "accuracy" or values is not None):
         strata = verification.StrataTable.of(design, study.direction if verb == "accuracy" else None)
-    return DesignTable(sign, edges, groups, design.prevalence_effects, mixing, float(design.n_results), design.dof, strata)
+    return DesignTable(
+        sign, edges, groups, design.prevalence_effects, mixing, float(design.n_results), design.dof, strata
+    )
 
 
 def table(verb: str, study: Study, groups: Mapping[str, Table]) -> DesignTable:

@@ -38,7 +38,7 @@ Stratum = dict[str, dict[str, Proportion]]
 
 
 class Strata(NamedTuple):
-    """The strata at a threshold. Each one's share is of those who are in no earlier one, which makes them independent."""
+    """The strata at a threshold. Each one's share is of those in no earlier one, so the shares are independent."""
 
     strata: tuple[Stratum, ...]
 

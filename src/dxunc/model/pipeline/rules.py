@@ -141,7 +141,7 @@ class Sphere(Rule):
 
     def _height(self, weights: Coefficients, scores: Scores) -> Array:
         changes = self.study.changes(scores)
-        return sum((weight * changes[name] for name, weight in weights.items()), 0 * scores["u_m"])
+        return jnp.asarray(sum((weight * changes[name] for name, weight in weights.items()), 0 * scores["u_m"]))
 
     def _values(self, measures: Sequence[Measure], scores: Scores) -> Array:
         """The measures at scores whose third axis runs over them."""

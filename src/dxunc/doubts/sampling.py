@@ -1,0 +1,39 @@
+"""Doubts of a study with a sampling design: few clusters, and what the design costs."""
+
+import numpy as np
+
+from dxunc.checks import Floats
+from dxunc.doubts.question import Question
+from dxunc.text.doubt import Doubt
+
+
+def too_few(question: Question) -> list[Doubt]:
+    """A warning for few clusters; and for few verified patients, where the interval does not allow for that."""
+    if (design := question.study.design) is None:
+        return []
+    smooth_posterior = question.grid.verb == "posterior" and question.categories is None
+    return design.doubts(linearised=question.whole_curve or smooth_posterior)
+
+
+def design_effect(question: Question) -> list[Doubt]:
+    """A note of the design effects and effective sizes at the thresholds, or for a posterior of the prevalence."""
+    study, points = question.study, question.points
+    if study.design is None or not points.size:
+        return []
+    effects = study.design.effects(points[:: 1 + len(points) // 10_000], study.direction)
+    if question.grid.verb == "posterior":
+        effects = {"prevalence": effects["prevalence"]}
+    if study.prevalence is not None or question.given("prior") is not None:
+        del effects["prevalence"]
+    parts = [
+        f"{name} {_span(own.design_effect, '.2f')} "
+        f"({own.results:,} results count as {_span(own.effective_size, ',.0f')})"
+        for name, own in effects.items()
+    ]
+    finding = f"Design effect, the variance over that of as many independent results: {', '.join(parts)}."
+    return [Doubt("design_effect", finding)] if parts else []
+
+
+def _span(numbers: Floats, form: str) -> str:
+    ends = ("any number" if np.isinf(end) else format(end, form) for end in (np.min(numbers), np.max(numbers)))
+    return " to ".join(dict.fromkeys(ends))
