@@ -166,6 +166,6 @@ def _fit(arguments: Namespace, console: Console) -> None:
     if study.fit is not None:
         console.show(study.fit.table(arguments.digits))
     elif study.is_empirical and not study.is_table:
-        console.show(results_table({name: getattr(study, name) for name in GROUPS}))
+        console.show(results_table({name: getattr(study, name) for name in GROUPS}, design=study.design))
     if has_data and study.threshold is not None:
         (console.show if study.is_table else console.show_also)(dx.tables.counted(study, digits=arguments.digits))

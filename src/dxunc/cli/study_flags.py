@@ -135,9 +135,10 @@ def _fitted(arguments: Namespace, console: Console) -> Study:
 
     data = read_groups(arguments.data, **given(arguments, *COLUMNS, *READER))
     power = None if arguments.transform is None else read_number(arguments.transform)
-    families = [name or "normal" for name in _families(arguments)]
+    families = None if arguments.family is None else [name or "normal" for name in _families(arguments)]
     transform = arguments.transform if power is None else power
-    study = fit_groups(data, families, transform, arguments.remove_assay_variance, assay=assay_of(arguments, None))
+    fields = {"assay": assay_of(arguments, None), **given(arguments, "direction")}
+    study = fit_groups(data, families, transform, arguments.remove_assay_variance, **fields)
     console.note(study.fit.notes if study.fit else ())
     for message in data.warnings:
         checks.warn(message)

@@ -137,7 +137,7 @@ def fit_groups(
     if "empirical" in pair or Empirical in pair:
         return _empirical(data, pair, transform, remove_assay_variance, named, fields)
     if data.design is not None:
-        raise ValueError(needs_counting(data.design.columns, family))
+        raise ValueError(needs_counting(data.design.columns))
     for name in GROUPS:
         _check_sample(name, getattr(data, name))
     scale = None
@@ -172,12 +172,11 @@ def fit_groups(
     )
 
 
-def needs_counting(options: Iterable[str], family: Families) -> str:
+def needs_counting(options: Iterable[str]) -> str:
     """The message for a family that is asked of a design with these options."""
-    name = family if isinstance(family, str) else "a fitted one"
     return (
-        f"The family is {name}, but a family's errors are those of independent results drawn at random, and would "
-        f"ignore {' and '.join(map(option, options))}. Use {option('family', 'empirical')}, which allows for that."
+        f"A fitted family cannot be combined with {' and '.join(map(option, options))}: its errors are those of "
+        f"independent results drawn at random. Use {option('family', 'empirical')}, which allows for the design."
     )
 
 

@@ -50,7 +50,7 @@ def with_families(study: Study, families: Sequence[str | None], *, warn: bool = 
     if study.is_table:
         raise ValueError(f"The family is {chosen[0]!r}, but a 2 x 2 table has no results to fit it to. Leave it out.")
     if study.design is not None:
-        raise ValueError(needs_counting(study.design.columns, chosen[0]))
+        raise ValueError(needs_counting(study.design.columns))
     if study.fit is not None:
         return _fitted_again(study, study.fit.data, chosen)
     if isinstance(study.diseased, Empirical) and isinstance(study.nondiseased, Empirical):

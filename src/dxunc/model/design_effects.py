@@ -4,13 +4,16 @@ These tables are made once, with NumPy. A design effect is a variance over that 
 """
 
 from collections.abc import Iterable
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from dxunc.checks import Floats
 from dxunc.model.survey import Mask, Survey, ratio
 from dxunc.reading.sample import Codes
+
+Column = Any
+"""A NumPy array of a table, or what a kernel reads from it."""
 
 MOST_EDGES = 2**16 - 1
 _NEIGHBOURS = 10  # the fewest results on each side of a point that say how heavy the results there are
@@ -22,9 +25,9 @@ class Effect(NamedTuple):
     `of_weights` is the one that an error of each result's own has, which only the weights near that point raise.
     """
 
-    plain: Floats
-    guarded: Floats
-    of_weights: Floats
+    plain: Column
+    guarded: Column
+    of_weights: Column
 
 
 class Effects(NamedTuple):
@@ -164,6 +167,6 @@ def of_shares(survey: Survey, x: Floats, points: Floats, memberships: Iterable[F
         _effect(survey, among, x, points, np.array(plain)[:, i], np.array(guarded)[:, i])
         for i, among in enumerate(groups)
     )
-    matrix = np.moveaxis(matrices, 0, -1)
+    matrix = np.moveaxis(np.array(matrices), 0, -1)
     correlations = _correlations([matrix[i, i] for i in range(3)], [matrix[0, 1], matrix[0, 2], matrix[1, 2]])
     return Effects(points, ill, well, correlations)

@@ -236,10 +236,10 @@ def draw_places(setting: Setting, key: Array, size: int) -> list[Place]:
     """
     counts, keys, (u, dof) = count(setting), jax.random.split(key, 5), setting.shared_error()
     scores = {name: variates.normal(own, size) for name, own in zip((*GROUPS, "prevalence"), keys, strict=False)}
-    if counts.design is not None:
-        counts = counts.stretched(variates.spread_ratio(jax.random.fold_in(key, 98), counts.design.dof, size))
-        if counts.design.strata is not None:
-            names = list(counts.design.strata.centre())
+    if (design := counts.design) is not None:
+        counts = counts.stretched(variates.spread_ratio(jax.random.fold_in(key, 98), design.dof, size))
+        if design.strata is not None:
+            names = list(design.strata.centre())
             drawn = variates.normal(jax.random.fold_in(key, 97), len(names) * size).reshape(len(names), size)
             scores |= zip(names, drawn, strict=True)
     scores |= setting.parameters.random_scores(key, size)

@@ -16,7 +16,7 @@ from dxunc.checks import Floats
 from dxunc.model import design_effects
 from dxunc.model.counted import verification
 from dxunc.model.counted.lookup import DensityTable, Table
-from dxunc.model.design_effects import MOST_EDGES, Effect, Effects
+from dxunc.model.design_effects import MOST_EDGES, Column, Effect, Effects
 from dxunc.model.sampled import SampledResults
 from dxunc.model.study import GROUPS, Study
 from dxunc.model.survey import ratio
@@ -24,7 +24,7 @@ from dxunc.propagation.autodiff import Real
 from dxunc.propagation.region import Scores
 
 _SMOOTH_POINTS = 40
-Mixing = dict[str, dict[str, Real]]
+Mixing = dict[str, dict[str, Column]]
 """A square root of a correlation matrix: for each summary, its loading on each independent score."""
 
 

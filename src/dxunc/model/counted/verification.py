@@ -13,9 +13,11 @@ import numpy as np
 from jax import Array
 
 from dxunc.checks import Floats
+from dxunc.model.design_effects import Column
 from dxunc.model.empirical import Empirical
 from dxunc.model.sampled import SampledResults
 from dxunc.model.study import GROUPS
+from dxunc.model.survey import Mask
 from dxunc.propagation.autodiff import Real
 from dxunc.propagation.region import Scores, inward, wilson
 
@@ -25,9 +27,9 @@ _SHARE, _DISEASE = "share of stratum", "disease in stratum"
 class Proportion(NamedTuple):
     """A proportion counted among 1 / `weight`. Censored results may leave it open from `least` to `most`."""
 
-    least: Real
-    most: Real
-    weight: Real
+    least: Column
+    most: Column
+    weight: Column
 
     def at(self, score: Real) -> tuple[Array, Array]:
         return wilson(jnp.where(score < 0, self.least, self.most), self.weight, score)
@@ -81,7 +83,7 @@ class StrataTable(NamedTuple):
         points = np.repeat(np.append(values, np.inf), 2)[:-1]  # below each value, at it, and above the last
         points[:-1:2] = np.append(-np.inf, (values[1:] + values[:-1]) / 2)
         points = np.pad(points, (0, 2 * length - len(points)), mode="edge")
-        strata, left = [], int(design.tested.sum())
+        strata, left = list[Stratum](), int(design.tested.sum())
         for block in _blocks(ends):
             varies = _varies(ends, block, points, direction)
             for rank, index in enumerate(block):
@@ -139,7 +141,7 @@ def _varies(extents: Floats, block: list[int], points: Floats, direction: str | 
     return 1.0 * ((first | (low <= points)) & (last | (points < high)))
 
 
-def _shares(design: SampledResults, among: np.ndarray, points: Floats, direction: str | None) -> tuple[Floats, Floats]:
+def _shares(design: SampledResults, among: Mask, points: Floats, direction: str | None) -> tuple[Floats, Floats]:
     """The least and the greatest share of these results that is positive at each point, or equal to it."""
     if direction is None:
         x = np.sort(design.values[among])
