@@ -11,6 +11,7 @@ from dxunc._version import __version__
 from dxunc.cli import cache, compare, compute, design, draw, explore, lab, report, sweep
 from dxunc.cli.console import Console
 from dxunc.cli.options import Parser, comma_notes
+from dxunc.cli.working import Working
 from dxunc.text import wording
 
 _EPILOG = """\
@@ -41,7 +42,7 @@ def _join_negatives(words: Sequence[str]) -> list[str]:
     """argparse takes -1e-3 or -4:4:9 for an option, so such a value is joined to its flag."""
     joined: list[str] = []
     for word in words:
-        if joined and re.match(r"-\.?\d", word) and re.fullmatch(r"--[\w-]+", joined[-1]):
+        if joined and re.match(r"-(\.?\d|,)", word) and re.fullmatch(r"--[\w-]+", joined[-1]):
             joined[-1] += f"={word}"
         else:
             joined.append(word)
@@ -53,9 +54,9 @@ def main(argv: Sequence[str] | None = None) -> int:
     parser, words = build_parser(), sys.argv[1:] if argv is None else argv
     arguments = parser.parse_args(_join_negatives(words) or ["--help"])
     arguments.words = list(words)
-    console = Console(arguments)
+    console, working = Console(arguments), Working(serves=arguments.run.__module__ == explore.__name__)
     try:
-        with warnings.catch_warnings(record=True) as caught, wording.speaking(wording.COMMAND):
+        with warnings.catch_warnings(record=True) as caught, wording.speaking(wording.COMMAND), working:
             warnings.filterwarnings("always", category=UserWarning)
             console.check_output()
             console.note(comma_notes(arguments, "threshold", "x"))

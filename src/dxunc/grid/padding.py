@@ -5,6 +5,7 @@ import math
 import numpy as np
 
 from dxunc.checks import Floats
+from dxunc.grid import devices
 
 # (base, the most points worth padding to): the smaller the grid, the coarser its ladder of lengths.
 _COARSE = ((1024, 2**10), (32, 2**15), (4, 2**16), (2, 2**17))
@@ -41,6 +42,11 @@ def standard_block(shape: tuple[int, ...], most: int) -> tuple[int, ...]:
     while math.prod(sides) > max(most, 1):
         sides[sides.index(max(sides))] //= 2
     return tuple(sides)
+
+
+def block_length(count: int, on_cpu: int) -> int:
+    """How many of a list of points go into one launch: `on_cpu` on a CPU, and elsewhere all, within reason."""
+    return on_cpu if devices.default_is_cpu() else max(on_cpu, standard_block((count,), 2**16)[0])
 
 
 def pad(values: Floats, length: int) -> Floats:

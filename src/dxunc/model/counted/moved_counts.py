@@ -35,6 +35,13 @@ def rounding_step(values: Floats) -> float:
     return 0.0
 
 
+def edge(threshold: Real, sign: Real, step: Real) -> Array:
+    """Where an unrounded result, times the sign, becomes positive: half a step below the first positive result."""
+    at = jnp.asarray(sign * threshold)
+    slack = 16 * jnp.finfo(at.dtype).eps * jnp.abs(at) + 1e-35
+    return jnp.where(step > 0, (jnp.ceil(over(at - slack, step) - 1e-6) - 0.5) * step, at - slack)
+
+
 class Cells(NamedTuple):
     """Shares of a group, each spread evenly over a width. They are padded with empty ones to a standard length."""
 
@@ -113,13 +120,11 @@ class SpreadResults(NamedTuple):
 
     def moved(self, threshold: Real, sign: Real, assay: AnotherAssay, rate: Array) -> Moved:
         """The effect at a threshold, where the study's own assay has the `rate`."""
-        at, step = jnp.asarray(sign * threshold), self.step
-        slack = 16 * jnp.finfo(at.dtype).eps * jnp.abs(at) + 1e-35
-        edge = jnp.where(step > 0, (jnp.ceil(over(at - slack, step) - 1e-6) - 0.5) * step, at - slack)
-        change, averaged = self.measured.change(edge, sign, assay)
+        at = edge(threshold, sign, self.step)
+        change, averaged = self.measured.change(at, sign, assay)
         least = most = change
         if self.limits is not None:
-            above, below = (cells.change(edge, sign, assay)[0] for cells in self.limits)
+            above, below = (cells.change(at, sign, assay)[0] for cells in self.limits)
             least, most = change + jnp.minimum(above, 0), change + jnp.maximum(below, 0)
         binomial = (rate + change) * (1 - rate - change)
         return Moved(change, least, most, jnp.clip(1 - over(averaged, binomial), 0, 1))
