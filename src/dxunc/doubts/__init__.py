@@ -6,9 +6,10 @@ The `Result` of `verbs.compute` does the asking itself, when its `.warnings` or 
 
 from collections.abc import Callable, Mapping, Sequence
 
-from dxunc.doubts import counting, inputs, misfit, position, sampling
-from dxunc.doubts.inputs import slipped_b1
+from dxunc.doubts import assay, counting, inputs, misfit, position, sampling
+from dxunc.doubts.assay import slipped_b1
 from dxunc.doubts.numbers import invalid_draws, no_assay, numerical_error, published_interval, undefined
+from dxunc.doubts.poles import poles
 from dxunc.doubts.question import Question
 from dxunc.grid.axes import Grid
 from dxunc.model.study import Study
@@ -24,6 +25,7 @@ __all__ = [
     "notes",
     "numerical_error",
     "of_study",
+    "poles",
     "published_interval",
     "slipped_b1",
     "strays_among",
@@ -52,22 +54,23 @@ def warnings(
     strays = inputs.stray_results(question)
     # A cause is told, and its effects are not: a code for a missing result spoils any fit. A 0 may be real, though.
     spoilt = any(doubt.mend and doubt.mend.changes["missing"] != "0" for doubt in strays)
-    assay = (
-        inputs.per_cent_as_fraction(question)
-        or inputs.assay_exceeds_results(question)
-        or inputs.assay_breaks_model(question)
+    of_assay = (
+        assay.per_cent_as_fraction(question)
+        or assay.assay_exceeds_results(question)
+        or assay.assay_breaks_model(question)
     )
     said = [
         *strays,
+        *inputs.below_zero(question),
         *inputs.direction(question, clear=True),
         *([] if spoilt else misfit.misfit(question, counted)),
         *position.outside(question, undefined=any(doubt.kind == "undefined" for doubt in own)),
         *position.between_groups(question),
         *position.turns_back(question, borne_out=False),
-        *counting.undecided(question),
+        *(counting.undecided(question) or assay.censored_under_another_assay(question)),
         *counting.not_a_category(question),
         *sampling.too_few(question),
-        *assay,
+        *of_assay,
     ]
     if any(doubt.kind == "category" for doubt in said):
         own = [doubt for doubt in own if doubt.kind != "undefined"]
@@ -87,6 +90,7 @@ def notes(
     question = Question(grid, whole_curve)
     return (
         *no_assay(grid),
+        *assay.taken_as_shared(question),
         *inputs.direction(question, clear=False),
         *position.extrapolated(question),
         *position.turns_back(question, borne_out=True),

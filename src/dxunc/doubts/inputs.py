@@ -1,22 +1,19 @@
-"""Doubts about what was entered: stray results, the direction, the assay's size, and the way of giving a prevalence."""
+"""Doubts about what was entered: stray results, the direction, a group's spread, and the way of giving a prevalence."""
+
+import math
 
 import numpy as np
 from numpy.typing import NDArray
 
 from dxunc import checks
 from dxunc.checks import Floats
-from dxunc.doubts.question import Question, runs
+from dxunc.doubts.question import Question
 from dxunc.grid.axes import Grid
-from dxunc.model.assay import Assay
 from dxunc.model.study import GROUPS, Study
 from dxunc.reading import strays
 from dxunc.text.doubt import Doubt, Mend
 from dxunc.text.rounding import plain
-from dxunc.text.wording import option, phrase
-
-_SLIPPED_B1 = 0.5
-_LARGE_PART = 0.5
-"""With u_m at this part of an SD, the SD's own 95 % interval reaches 0."""
+from dxunc.text.wording import option
 
 
 def _place(study: Study, value: float) -> str:
@@ -90,94 +87,6 @@ def empty_cells_of_tables(grid: Grid) -> list[Doubt]:
     return [Doubt("empty_cell", finding, "Use the interval, which holds there too.")]
 
 
-def _coefficients(question: Question) -> dict[str, Floats]:
-    """The values of b0 and b1, or of u_m in their place, by the names that the question has for them."""
-    if (u_m := question.given("u_m")) is not None:
-        return {"u_m": u_m}
-    assay = question.study.assay
-    given = {name: question.given(name) for name in ("b0", "b1")}
-    return {name: np.array([getattr(assay, name, 0.0)]) if own is None else own for name, own in given.items()}
-
-
-def slipped_b1(b1: float, verb: str = "is") -> list[Doubt]:
-    """A warning for a b1 that no assay has, and that was surely meant in per cent."""
-    if b1 < _SLIPPED_B1:
-        return []
-    fraction = float(f"{b1 / 100:.12g}")
-    finding = f"b1 {verb} {plain(b1)}, which is a CV of {plain(100 * b1)} %."
-    advice = f"b1 is the CV as a fraction: for {plain(b1)} %, give {option('b1', fraction)}"
-    advice += phrase(python=".", command=f" or --cv {plain(b1)}%.", page=".")
-    return [Doubt("b1", finding, advice, mend=Mend(f"Read it as {plain(b1)} %", {"b1": fraction}))]
-
-
-def per_cent_as_fraction(question: Question) -> list[Doubt]:
-    """`slipped_b1` for the study's b1, or for the part of an axis of it."""
-    if (b1 := _coefficients(question).get("b1")) is None:
-        return []
-    if "b1" not in question.grid.axes:
-        return slipped_b1(float(b1[0]))
-    found = slipped_b1(float(b1.max()), "reaches")
-    return [question.doubt(own.kind, own.finding, own.advice, runs(b1, b1 >= _SLIPPED_B1), "b1") for own in found]
-
-
-def _u_m(assay: Assay | None, sizes: dict[str, Floats], x: Floats) -> Floats:
-    constant, proportional = sizes.get("u_m", sizes.get("b0", 0.0)), sizes.get("b1", 0.0) * abs(x)
-    return constant + proportional if getattr(assay, "form", "") == "linear" else np.hypot(constant, proportional)
-
-
-def _parts_of_sd(question: Question, sd: float, values: dict[str, Floats]) -> Floats:
-    """u_m over an SD, on the groups' scale. Along any axis it is greatest at an end."""
-    x, scale = values[question.position], question.study.transform
-    slope = 1.0 if scale is None else (x / scale.scale) ** scale.power / x
-    return _u_m(question.study.assay, values, x) * (slope / sd)
-
-
-def assay_breaks_model(question: Question) -> list[Doubt]:
-    """A warning where u_m, put on a group's mean and SD as published, is a large part of that SD."""
-    study, sizes, position = question.study, _coefficients(question), question.position
-    if not question.shapes or getattr(study.assay, "acts_on", "parameters") != "parameters" or not question.ends.size:
-        return []
-    sd, name = min((float(getattr(shape, name).sd), name) for shape in question.shapes for name in GROUPS)
-    worst = {key: own.max(keepdims=True) for key, own in sizes.items()}
-    parts = _parts_of_sd(question, sd, worst | {position: question.ends})
-    if (part := parts.max()) <= _LARGE_PART:
-        return []
-    worst[position] = question.ends[[parts.argmax()]]
-    # The part concerned is told along the first axis that matters, with the others at their worst.
-    varies = study.transform is not None or ("b1" in worst and worst["b1"].any())
-    values = sizes | ({position: question.positions} if varies else {})
-    axis = next((key for key in question.grid.axes if key in values), "")
-    spans = runs(values[axis], _parts_of_sd(question, sd, worst | {axis: values[axis]}) > _LARGE_PART) if axis else []
-    u_m = float(_u_m(study.assay, worst, worst[position])[0])
-    where = "".join(f" Along {axis} that holds from {low:.4g} to {high:.4g}." for low, high in spans[:2])
-    finding = (
-        f"u_m {'reaches' if axis else 'is'} {u_m:.3g} at {plain(worst[position][0])}, which is {part:.2g} "
-        f"times the {name} group's SD. The published model puts u_m on each group's mean and SD, and breaks down "
-        f"beyond {_LARGE_PART:g} SD.{where}"
-    )
-    advice = f"Give the assay {option('acts_on', 'value')}, which puts its error on the result."
-    mend = Mend("Put the assay's error on the result", {"acts_on": "value"})
-    if not axis:
-        return [Doubt("assay_breaks_model", finding, advice, mend=mend)]
-    return [question.doubt("assay_breaks_model", finding, advice, spans, axis, mend)]
-
-
-def assay_exceeds_results(question: Question) -> list[Doubt]:
-    """A warning for a constant uncertainty that is wider than the results, whose own scatter includes the assay's."""
-    sizes = _coefficients(question)
-    if question.categories is not None or not (least := sizes["u_m" if "u_m" in sizes else "b0"].min()):
-        return []
-    if question.shapes:
-        span = question.shapes[0].span(2, 2)
-    else:
-        assert question.data is not None
-        span = question.data.summary.extent
-    if least <= (span[1] - span[0]) / 2:
-        return []
-    finding = f"The assay's uncertainty is {plain(least)}, yet nearly all results lie within {question.between(span)}."
-    return [Doubt("assay_size", finding, "Give it as an SD in the unit of the results.")]
-
-
 def missing_results(question: Question) -> list[Doubt]:
     """A note of the patients who have no result."""
     x = question.grid.axes.get("x")
@@ -187,15 +96,40 @@ def missing_results(question: Question) -> list[Doubt]:
 
 
 def resplit_prevalence(question: Question) -> list[Doubt]:
-    """A note for one prevalence that re-splits the sample, where a patient's own prior was probably meant."""
+    """A note for a prevalence that re-splits the sample, where the prevalence in use may have been meant."""
     given = question.given("prevalence")
-    if question.grid.verb != "posterior" or given is None or len(given) > 1 or question.study.prevalence is not None:
+    if given is None or question.study.prevalence is not None:
         return []
-    value, sizes = float(given[0]), question.given("n")
+    value, sizes = float(given.min()), question.given("n")
     total = question.study.diseased.n + question.study.nondiseased.n if sizes is None else sizes.max()
     finding = (
-        f"This prevalence re-splits the study, as if {value * total:,.0f} of its {total:,.0f} members had been "
-        "diseased, and so changes the sampling uncertainty."
+        f"This prevalence re-splits the study{f': at {plain(value)} it is' if len(given) > 1 else ','} as if "
+        f"{value * total:,.0f} of its {total:,.0f} members had been diseased. That changes the uncertainty of Se, Sp "
+        "and all that rests on them."
     )
-    how = option("prevalence", value, python=f"study.replace(prevalence={plain(value)})")
-    return [Doubt("resplit", finding, f"For a patient's own prior probability, use {how}.")]
+    how = option("prior", value) if len(given) == 1 else option("prior", flag="--axis prior=...")
+    return [Doubt("resplit", finding, f"For the prevalence where the test is used, or a patient's own, give {how}.")]
+
+
+def below_zero(question: Question) -> list[Doubt]:
+    """A warning for a normal group, typed in, whose SD exceeds its mean although both groups' means are positive.
+
+    Standardised and logarithmic scales rightly have such groups, and are known by SDs near 1.
+    """
+    study = question.study
+    groups = {name: getattr(study, name) for name in GROUPS}
+    if study.is_empirical or study.transform is not None or question.data is not None or question.hypothetical:
+        return []
+    if min(own.mean for own in groups.values()) <= 0 or all(0.3 <= own.sd <= 3 for own in groups.values()):
+        return []
+    return [
+        Doubt(
+            "below_zero",
+            f"The {name} group is normal with mean {plain(own.mean)} and SD {plain(own.sd)}, so "
+            f"{50 * math.erfc(own.mean / own.sd / math.sqrt(2)):.0f} % of its results would be below 0.",
+            "If results cannot be negative, check that the SD is not a variance or a slip, or use "
+            f"{option('family', 'lognormal', python='dx.LogNormal')}.",
+        )
+        for name, own in groups.items()
+        if own.family() == "normal" and own.sd > own.mean
+    ]

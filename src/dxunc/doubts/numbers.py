@@ -26,11 +26,15 @@ def undefined(grid: Grid, masks: Mapping[str, NDArray[np.generic]]) -> list[Doub
     anywhere = np.zeros(grid.shape, bool)
     for mask in found.values():
         anywhere |= mask
-    index = np.unravel_index(anywhere.argmax(), grid.shape)
+    return [Doubt("undefined", undefined_message(grid, list(found), where_on_grid(grid, anywhere)))]
+
+
+def where_on_grid(grid: Grid, concerned: NDArray[np.bool_]) -> str:
+    """How many points are concerned, and the first of them."""
+    index = np.unravel_index(concerned.argmax(), grid.shape)
     point = {name: values[i] for (name, values), i in zip(grid.axes.items(), index, strict=True)} or grid.fixed
     where = ", ".join(f"{name} = {value:g}" for name, value in point.items())
-    count = f"{anywhere.sum():,} of {grid.size:,} points, first at " if grid.axes else ""
-    return [Doubt("undefined", undefined_message(grid, list(found), count + where))]
+    return f"{concerned.sum():,} of {grid.size:,} points, first at {where}" if grid.axes else where
 
 
 def undefined_message(grid: Grid, names: list[str], where: str) -> str:
@@ -119,4 +123,4 @@ def published_interval(grid: Grid, method: str, estimates: Mapping[str, Estimate
         return []
     finding = f"The published interval is doubtful here: {'; '.join(reasons)}."
     advice = f"Use {option('method', 'calibrated')}, which covers better."
-    return [Doubt("published", finding, advice, mend=Mend("Use the calibrated interval", {"method": "calibrated"}))]
+    return [Doubt("published", finding, advice, mend=Mend("Use the better interval", {"method": "calibrated"}))]

@@ -176,7 +176,10 @@ def compute(
         fields = [own.fields._asdict() for own in summaries]
         estimates = _estimates(request, fields, [(own.error, own.invalid) for own in summaries])
         lost = doubts.invalid_draws(estimates, run.draws)
-    return Result(request, estimates, doubts.undefined(grid, dict(zip(estimates, masks, strict=True))) + lost)
+    said = doubts.undefined(grid, dict(zip(estimates, masks, strict=True))) + lost
+    if request.fields != ("value",):
+        said += doubts.poles(grid, selection, method, request.level)
+    return Result(request, estimates, said)
 
 
 def _estimates(

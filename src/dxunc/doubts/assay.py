@@ -1,0 +1,150 @@
+"""Doubts about the assay: its size, the way it is read, and what another assay does to censored results."""
+
+import numpy as np
+
+from dxunc.checks import Floats
+from dxunc.doubts.question import Question, runs
+from dxunc.model.another_assay import AnotherAssay
+from dxunc.model.assay import Assay
+from dxunc.model.axes import ANOTHER_ASSAY_AXES
+from dxunc.model.study import GROUPS
+from dxunc.text.doubt import Doubt, Mend
+from dxunc.text.rounding import plain
+from dxunc.text.wording import option, phrase
+
+_EACH = {"acts_on": "each"}
+_REACH = 2  # SDs of another assay's further error
+_SLIPPED_B1 = 0.5
+_LARGE_PART = 0.5
+"""With u_m at this part of an SD, the SD's own 95 % interval reaches 0."""
+
+
+def _coefficients(question: Question) -> dict[str, Floats]:
+    """The values of b0 and b1, or of u_m in their place, by the names that the question has for them."""
+    if (u_m := question.given("u_m")) is not None:
+        return {"u_m": u_m}
+    assay = question.study.assay
+    given = {name: question.given(name) for name in ("b0", "b1")}
+    return {name: np.array([getattr(assay, name, 0.0)]) if own is None else own for name, own in given.items()}
+
+
+def slipped_b1(b1: float, verb: str = "is") -> list[Doubt]:
+    """A warning for a b1 that no assay has, and that was surely meant in per cent."""
+    if b1 < _SLIPPED_B1:
+        return []
+    fraction = float(f"{b1 / 100:.12g}")
+    finding = f"b1 {verb} {plain(b1)}, which is a CV of {plain(100 * b1)} %."
+    advice = f"b1 is the CV as a fraction: for {plain(b1)} %, give {option('b1', fraction)}"
+    advice += phrase(python=".", command=f" or --cv {plain(b1)}%.", page=".")
+    return [Doubt("b1", finding, advice, mend=Mend(f"Read it as {plain(b1)} %", {"b1": fraction}))]
+
+
+def per_cent_as_fraction(question: Question) -> list[Doubt]:
+    """`slipped_b1` for the study's b1, or for the part of an axis of it."""
+    if (b1 := _coefficients(question).get("b1")) is None:
+        return []
+    if "b1" not in question.grid.axes:
+        return slipped_b1(float(b1[0]))
+    found = slipped_b1(float(b1.max()), "reaches")
+    return [question.doubt(own.kind, own.finding, own.advice, runs(b1, b1 >= _SLIPPED_B1), "b1") for own in found]
+
+
+def _u_m(assay: Assay | None, sizes: dict[str, Floats], x: Floats) -> Floats:
+    constant, proportional = sizes.get("u_m", sizes.get("b0", 0.0)), sizes.get("b1", 0.0) * abs(x)
+    return constant + proportional if getattr(assay, "form", "") == "linear" else np.hypot(constant, proportional)
+
+
+def _parts_of_sd(question: Question, sd: float, values: dict[str, Floats]) -> Floats:
+    """u_m over an SD, on the groups' scale. Along any axis it is greatest at an end."""
+    x, scale = values[question.position], question.study.transform
+    slope = 1.0 if scale is None else (x / scale.scale) ** scale.power / x
+    return _u_m(question.study.assay, values, x) * (slope / sd)
+
+
+def assay_breaks_model(question: Question) -> list[Doubt]:
+    """A warning where u_m, put on a group's mean and SD as published, is a large part of that SD."""
+    study, sizes, position = question.study, _coefficients(question), question.position
+    if not question.shapes or getattr(study.assay, "acts_on", "parameters") != "parameters" or not question.ends.size:
+        return []
+    sd, name = min((float(getattr(shape, name).sd), name) for shape in question.shapes for name in GROUPS)
+    worst = {key: own.max(keepdims=True) for key, own in sizes.items()}
+    parts = _parts_of_sd(question, sd, worst | {position: question.ends})
+    if (part := parts.max()) <= _LARGE_PART:
+        return []
+    worst[position] = question.ends[[parts.argmax()]]
+    # The part concerned is told along the first axis that matters, with the others at their worst.
+    varies = study.transform is not None or ("b1" in worst and worst["b1"].any())
+    values = sizes | ({position: question.positions} if varies else {})
+    axis = next((key for key in question.grid.axes if key in values), "")
+    spans = runs(values[axis], _parts_of_sd(question, sd, worst | {axis: values[axis]}) > _LARGE_PART) if axis else []
+    u_m = float(_u_m(study.assay, worst, worst[position])[0])
+    where = "".join(f" Along {axis} that holds from {low:.4g} to {high:.4g}." for low, high in spans[:2])
+    finding = (
+        f"u_m {'reaches' if axis else 'is'} {u_m:.3g} at {plain(worst[position][0])}, which is {part:.2g} "
+        f"times the {name} group's SD. The published model puts u_m on each group's mean and SD, and breaks down "
+        f"beyond {_LARGE_PART:g} SD.{where}"
+    )
+    advice = (
+        f"Give the assay {option('acts_on', 'each')} if it is an imprecision, or {option('acts_on', 'value')} if all "
+        "results share it."
+    )
+    mend = Mend("Put the assay's error on the result", {"acts_on": "value"})
+    if not axis:
+        return [Doubt("assay_breaks_model", finding, advice, mend=mend)]
+    return [question.doubt("assay_breaks_model", finding, advice, spans, axis, mend)]
+
+
+def assay_exceeds_results(question: Question) -> list[Doubt]:
+    """A warning for a constant uncertainty that is wider than the results, whose own scatter includes the assay's."""
+    sizes = _coefficients(question)
+    if question.categories is not None or not (least := sizes["u_m" if "u_m" in sizes else "b0"].min()):
+        return []
+    if question.shapes:
+        span = question.shapes[0].span(2, 2)
+    else:
+        assert question.data is not None
+        span = question.data.summary.extent
+    if least <= (span[1] - span[0]) / 2:
+        return []
+    finding = f"The assay's uncertainty is {plain(least)}, yet nearly all results lie within {question.between(span)}."
+    return [Doubt("assay_size", finding, "Give it as an SD in the unit of the results.")]
+
+
+def taken_as_shared(question: Question) -> list[Doubt]:
+    """A note where counted results get an error that all of them share, and an imprecision was probably meant."""
+    study = question.study
+    if not study.is_empirical or study.is_table or question.categories is not None:
+        return []
+    if getattr(study.assay, "acts_on", "value") == "each" or not any(map(np.any, _coefficients(question).values())):
+        return []
+    finding = (
+        "The assay's uncertainty is taken as one error that all results share, as a calibration's is. An imprecision "
+        "from controls is each result's own error instead, and would give narrower intervals."
+    )
+    how = option("acts_on", "each", flag="--imprecision")
+    return [Doubt("shared", finding, f"If that is what it is, give {how}.", mend=Mend("Read it as imprecision", _EACH))]
+
+
+def censored_under_another_assay(question: Question) -> list[Doubt]:
+    """A warning where another assay could carry censored results across a threshold. Their sizes are not known."""
+    given = {name: own for name in ANOTHER_ASSAY_AXES if (own := question.given(name)) is not None}
+    groups = [getattr(question.study, name) for name in GROUPS]
+    if not (given and question.study.is_empirical and question.points.size and question.grid.verb == "accuracy"):
+        return []
+    ends = [[own.min(), own.max()] for own in (*given.values(), question.points)]
+    *corners, threshold = np.ix_(*ends)
+    another = AnotherAssay.of(dict(zip(given, corners, strict=True)))
+    assert another is not None
+    x, error = np.asarray(another.equivalent(threshold)), another.blur()
+    reach = 0.0 if error is None else _REACH * np.hypot(error.sd, error.cv * x)
+    lowest, highest = np.min(x - reach), np.max(x + reach)
+    count = sum(
+        g.counts @ np.where(g.censored < 0, g.values > lowest, (g.censored > 0) & (g.values < highest)) for g in groups
+    )
+    if not count:
+        return []
+    finding = (
+        f"With the other assay, {count:,.0f} censored results could fall on either side of a threshold, as nobody "
+        "knows how far beyond the measuring range they lie. The interval allows for both extremes."
+    )
+    return [Doubt("undecided", finding, "Choose a threshold further within the measuring range.")]

@@ -1,0 +1,127 @@
+"""A user's measure that has a pole within the uncertainty, as 1 / J has where J may be 0.
+
+Each number that the measure forms on its way is followed between random arguments to where it changes sign. If the
+measure is infinite there, that number is a divisor. The engine then gives the divisor's own interval.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import partial
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+from jax.extend.core import ClosedJaxpr, jaxpr_as_fun
+
+from dxunc.checks import Floats
+from dxunc.doubts.numbers import where_on_grid
+from dxunc.grid import evaluate
+from dxunc.grid.axes import Grid
+from dxunc.grid.fingerprint import Selection
+from dxunc.grid.kernel import Task, call
+from dxunc.model.arguments import ARGUMENT_TYPES, Argument, Evidence, Rates, example, parameters_of
+from dxunc.model.attributes import replace
+from dxunc.model.measures import Function, Measure, is_built_in
+from dxunc.model.parameters import Parameters
+from dxunc.text.doubt import Doubt
+
+_DIVIDING = frozenset({"div", "pow", "integer_pow", "rsqrt"})
+_PROBES, _PAIRS, _HALVINGS = 256, 8, 55
+_HUGE = 1e9  # times the measure's usual size
+
+
+def _laid_open(verb: str, function: Function) -> ClosedJaxpr | None:
+    """A measure's trace, whose outputs are its value and then each number on the way. None if it never divides."""
+    p = jax.tree.map(np.float64, example(ARGUMENT_TYPES[verb], parameters_of(function)))
+    with jax.enable_x64(True):
+        try:
+            with jax.disable_jit():
+                traced = jax.make_jaxpr(partial(function))(p)
+        except jax.errors.JAXTypeError:  # a branch or a loop, which cannot be laid open
+            traced = jax.make_jaxpr(partial(function))(p)
+    equations = traced.jaxpr.eqns
+    if _DIVIDING.isdisjoint(own.primitive.name for own in equations):
+        return None
+    made = [variable for own in equations for variable in own.outvars if str(variable.aval) == "float64[]"]
+    outputs = [*traced.jaxpr.outvars, *traced.jaxpr.invars, *made]
+    return traced.replace(jaxpr=traced.jaxpr.replace(outvars=outputs))
+
+
+@dataclass(frozen=True, eq=False)
+class _Divisor:
+    """One of those numbers as a measure of its own."""
+
+    traced: ClosedJaxpr
+    index: int
+    parameter_names: tuple[str, ...]
+
+    def __call__(self, p: Argument) -> Array:
+        leaves = (jnp.asarray(leaf, np.float64) for leaf in jax.tree.leaves(p))
+        return jnp.asarray(jaxpr_as_fun(self.traced)(*leaves)[self.index])
+
+
+def _probes(grid: Grid, names: Sequence[str]) -> Floats:
+    """Random arguments, a row for each of their numbers. A parameter ranges over its values and their uncertainty."""
+    random, values = np.random.default_rng(0), dict[str, Any]()
+    first, second, prevalence = random.beta(0.5, 0.5, (3, _PROBES))
+    p: Argument = Rates.of((first, 1 - first), (second, 1 - second), prevalence)
+    if grid.verb == "posterior":
+        p = Evidence.of((np.log(first),), (np.log(second),), prevalence)
+    for name in names:
+        error = (grid.parameters or {}).get(name)
+        given, reach = np.asarray(grid.given(name)), 0.0 if error is None else 4 * float(error.u)
+        values[name] = random.uniform(given.min() - reach, given.max() + reach, _PROBES)
+    return np.array(jax.tree.leaves(replace(p, parameters=Parameters(values))))
+
+
+def _at_roots(traced: ClosedJaxpr, probes: Array) -> tuple[Array, Array]:
+    """Each number's sign at the probes, and whether the measure is huge at some place where that changes."""
+    outputs = jax.vmap(lambda numbers: jnp.stack(jaxpr_as_fun(traced)(*numbers)))
+    found = outputs(probes.T).T
+    usual = jnp.nanmedian(jnp.abs(found[0]))
+
+    def is_divisor(index: Array) -> Array:
+        def halve(_: int, ends: tuple[Array, Array]) -> tuple[Array, Array]:
+            middle = (ends[0] + ends[1]) / 2
+            above = outputs(middle)[:, index, None] > 0
+            return jnp.where(above, middle, ends[0]), jnp.where(above, ends[1], middle)
+
+        sides = found[index] > 0, found[index] < 0
+        above, below = (probes.T[jnp.argsort(~side)[:_PAIRS]] for side in sides)
+        size = jnp.abs(outputs(jax.lax.fori_loop(0, _HALVINGS, halve, (above, below))[0])[:, 0])
+        return sides[0].any() & sides[1].any() & (size > _HUGE * usual).any() & (usual > 0)
+
+    return jnp.sign(found), jax.vmap(is_divisor)(jnp.arange(len(found)))
+
+
+def _divisors(grid: Grid, key: object, function: Function) -> list[_Divisor]:
+    """The measure's divisors that can be 0. Of those that change sign together, the first stands for all."""
+    if (traced := _laid_open(grid.verb, function)) is None:
+        return []
+    names, first = parameters_of(function), dict[bytes, int]()
+    signs, dividing = call(Task(("poles", key), partial(_at_roots, traced), unoptimised=True), _probes(grid, names))
+    for index in np.flatnonzero(dividing[1:]) + 1:
+        first.setdefault((signs[index] * signs[index, 0]).tobytes(), int(index))
+    return [_Divisor(traced, index, names) for index in first.values()]
+
+
+def poles(grid: Grid, selection: Selection, method: str, level: float) -> list[Doubt]:
+    """A warning for each of the user's measures whose divisor may be 0."""
+    found = []
+    for key, measure in zip(selection.keys, selection.given, strict=True):
+        if is_built_in(grid.verb, measure) or not (divisors := _divisors(grid, key, measure.function)):
+            continue
+        asked = Selection.of(grid.verb, [Measure(own, str(own.index)) for own in divisors])
+        limits = evaluate.estimate(grid, asked, method.replace("montecarlo", "calibrated"), level, ("lower", "upper"))
+        concerned = np.zeros(grid.shape, bool)
+        for own in limits:
+            concerned |= (own["lower"] < 0) & (own["upper"] > 0)
+        if concerned.any():
+            finding = (
+                f"{measure.name} has a pole within its uncertainty at {where_on_grid(grid, concerned)}: it divides by "
+                "a number whose own interval includes 0. Its uncertainty and limits mean nothing there."
+            )
+            found.append(Doubt("pole", finding, "Report the divisor or the reciprocal instead, or get more data."))
+    return found
