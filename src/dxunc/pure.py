@@ -14,6 +14,7 @@ from jax import Array
 from jax.typing import ArrayLike
 
 from dxunc import checks
+from dxunc.gum.first_order import propagate
 from dxunc.model.arguments import ARGUMENT_TYPES, Evidence, Rates
 from dxunc.model.axes import check_names
 from dxunc.model.measures import Measures, select
@@ -25,7 +26,7 @@ from dxunc.model.study import Study
 from dxunc.propagation.intervals import Fields
 from dxunc.propagation.student import fit_quantile
 
-__all__ = ["Fields", "accuracy", "draws", "evidence", "posterior", "rates"]
+__all__ = ["Fields", "accuracy", "draws", "evidence", "posterior", "propagate", "rates"]
 
 
 def _setting(

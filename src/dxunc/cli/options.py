@@ -220,12 +220,14 @@ def is_fraction(name: str) -> bool:
     """Whether 5% means 0.05 for this axis or parameter. A threshold of 6.5 % is in the results' own unit."""
     from dxunc.model.axes import POSITION, STUDY_AXES
 
+    name = re.sub(r"_[12]$", "", name)  # in a comparison, one test's own
     return name in ("prior", "prevalence", "b1") or name not in (*POSITION.values(), *STUDY_AXES)
 
 
 def values(name: str, text: str, fractions: bool = False) -> Any:
     """A number, a list A,B,C, or START:STOP:COUNT with an optional :log. `fractions` may be in per cent."""
-    read = text.replace("%", "") if name.endswith("_percent") else re.sub(r"\s*%", "e-2", text) if fractions else text
+    read = text.replace("%", "") if re.search(r"_percent(_[12])?$", name) else text
+    read = re.sub(r"\s*%", "e-2", read) if fractions else read
     parts = read.split(":")
     log = len(parts) == 4 and "log" in (parts[0], parts[3])
     try:

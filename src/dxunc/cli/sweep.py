@@ -22,6 +22,7 @@ def register(commands: options.Commands) -> None:
     add = parser.add_argument
     add("-o", "--output", metavar="PATH", help="a .zarr store; for small results also .csv or .parquet")
     options.add_axis(parser)
+    options.add_subgroups(parser)
     add("--threshold", metavar="X", help="a fixed threshold (default: the study's)")
     add("--x", help="a fixed result, for the posterior")
     add("--measure", "--measures", action="append", metavar="NAMES", help=f"of {options.MEASURES}, or posterior")
@@ -44,7 +45,7 @@ def _axis_names(lists: list[str] | None) -> list[str] | None:
 
 
 def _sweep(arguments: Namespace, console: Console) -> None:
-    from dxunc.cli.study_flags import build
+    from dxunc.cli.study_flags import build_several
     from dxunc.sweeps.outcome import ReducedSweep
 
     if not arguments.axis:
@@ -52,7 +53,7 @@ def _sweep(arguments: Namespace, console: Console) -> None:
     if arguments.output is not None and console.format != "table":
         raise ValueError("--format is for extremes that are printed. With -o, the file's name sets its type.")
     done = dx.sweep(
-        build(arguments, console),
+        build_several(arguments, console),
         arguments.output,
         measures=options.measures(arguments.measure),
         fields=options.names(arguments.field),
@@ -65,7 +66,8 @@ def _sweep(arguments: Namespace, console: Console) -> None:
     )
     if isinstance(done, ReducedSweep) and done.path is None:
         readable = console.format == "table"
-        console.show(done.table(arguments.digits, 2000 if readable else 1), None if readable else done.columns())
+        table = done.display(arguments.digits, most=2000) if readable else done.table(most=0)
+        console.show(table, None if readable else done.columns())
         return
     kept = f", {done.chunks - done.computed:,} of them from an earlier run" * (done.computed < done.chunks)
     chunks = f"{done.chunks:,} chunk{'s' * (done.chunks > 1)}"

@@ -22,7 +22,7 @@ from dxunc.model.tables import Tables
 from dxunc.text.wording import option
 
 Region = tuple[slice, ...]
-NUMBERED = ("point", "table")
+NUMBERED = ("point", "table", "study")
 _NO_FAMILIES = OwnFamilies(())
 
 
@@ -43,7 +43,8 @@ class Along(NamedTuple):
 class Grid:
     """A study, the scalars that override it, and the axes in the order written.
 
-    The axes `point` and `table` hold the numbers of entries, and what varies with them is `along`.
+    The axes `point` and `table` hold the numbers of entries, and what varies with them is `along`. In a sweep of
+    several studies, so does `study`.
     """
 
     verb: str

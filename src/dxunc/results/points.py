@@ -13,7 +13,7 @@ from dxunc.results.fields import DERIVED, FIELDS, SIMULATED
 from dxunc.text.doubt import Doubt
 
 Columns = dict[str, NDArray[Any]]
-_OWN_COLUMNS = frozenset((*NUMBERED, "study", "measure", *FIELDS, *DERIVED, *SIMULATED))
+_OWN_COLUMNS = frozenset((*NUMBERED, "measure", *FIELDS, *DERIVED, *SIMULATED))
 _EXAMPLE = 'as in points={"x": results, "prior": priors}'
 
 

@@ -1,5 +1,6 @@
 """All that defines a computation, checked: the grid, the measures, the level, the method and the columns."""
 
+import hashlib
 import json
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
@@ -7,7 +8,7 @@ from typing import Any
 
 from dxunc import checks
 from dxunc._version import __version__
-from dxunc.grid.axes import Grid, make_grid
+from dxunc.grid.axes import Along, Grid, make_grid
 from dxunc.grid.fingerprint import Selection
 from dxunc.model.attributes import replace
 from dxunc.model.axes import POSITION, STUDY_AXES
@@ -64,8 +65,15 @@ class Request:
             "level": self.level,
             "method": self.method,
             **({"uncertain": json.dumps(errors, sort_keys=True)} if errors else {}),
+            **({"entries": _digest(self.grid.along)} if self.grid.along else {}),
             **({} if run is None else {"draws": run.draws, "seed": run.seed}),
         }
+
+
+def _digest(along: Iterable[Along]) -> str:
+    """What tells one set of points or tables from another."""
+    used = (own.name.encode() + own.values.tobytes() for own in along if own.overrides)
+    return hashlib.sha256(b"".join(used)).hexdigest()
 
 
 def make_request(

@@ -14,7 +14,23 @@ from dxunc.results.columns import Column, Index
 from dxunc.text.doubt import Doubt, announce, held_back
 
 Question = TypeVar("Question", bound=Callable[..., Any])
-Part = TypeVar("Part", bound=BaseResult)
+Part = TypeVar("Part")
+
+
+def _named(axis: str, labels: Iterable[Any]) -> str:
+    return f"{axis.capitalize()} {checks.listing(labels)}"
+
+
+def gathered(doubts: Mapping[Any, Iterable[str]], axis: str = "study") -> tuple[Doubt, ...]:
+    """Several studies' doubts, each once, after the labels of those that it concerns, unless it concerns all."""
+    concerned: dict[Doubt, list[Any]] = {}
+    for label, own in doubts.items():
+        for doubt in own:
+            concerned.setdefault(Doubt.of(doubt), []).append(label)
+    return tuple(
+        doubt if len(labels) == len(doubts) else doubt.prefixed(f"{_named(axis, labels)}: ")
+        for doubt, labels in concerned.items()
+    )
 
 
 class Several(BaseResult):
@@ -27,21 +43,10 @@ class Several(BaseResult):
         self.parts = dict(parts)
         labels = np.arange(len(parts)) if axis == "table" else np.fromiter(parts, object, len(parts))
         self.axes = {axis: labels, **first.axes}
-        self.warnings, self.notes = (self._gathered(kind) for kind in ("warnings", "notes"))
-
-    def _gathered(self, kind: str) -> tuple[Doubt, ...]:
-        """Each doubt once, after the labels of the studies that it concerns, unless it concerns all."""
-        concerned: dict[Doubt, list[Any]] = {}
-        for label, part in self.parts.items():
-            for doubt in getattr(part, kind):
-                concerned.setdefault(Doubt.of(doubt), []).append(label)
-        return tuple(
-            doubt if len(labels) == len(self.parts) else doubt.prefixed(f"{self._named(labels)}: ")
-            for doubt, labels in concerned.items()
+        self.warnings, self.notes = (
+            gathered({label: getattr(part, kind) for label, part in parts.items()}, axis)
+            for kind in ("warnings", "notes")
         )
-
-    def _named(self, labels: Iterable[Any]) -> str:
-        return f"{next(iter(self.axes)).capitalize()} {checks.listing(labels)}"
 
     def __getattr__(self, name: str) -> NDArray[Any]:
         if name.startswith("_") or name == "parts":
@@ -58,7 +63,7 @@ class Several(BaseResult):
         caption, alike = [], len(set(titles)) == 1
         for label, own in zip(self.parts, each, strict=True):
             lines = [*[own.title] * (not alike), *(line for line in own.caption if line not in shared)]
-            caption += [f"{self._named([label])}: {'; '.join(lines)}"] * bool(lines)
+            caption += [f"{_named(next(iter(self.axes)), [label])}: {'; '.join(lines)}"] * bool(lines)
         rows = {
             name: {
                 own: _joined([part.rows[name][own] for part in each], self.shape[1:])
@@ -89,7 +94,7 @@ def _joined(columns: Sequence[Column], shape: Index) -> Column:
 
 
 def ask_each(studies: Mapping[Any, Any], ask: Callable[[Any], Part]) -> dict[Any, Part]:
-    """Each study's result, with no warning issued. An error says which study it concerns."""
+    """Each study's answer, with no warning issued. An error says which study it concerns."""
     if not studies:
         raise ValueError("The mapping of studies is empty. Give at least one, as in {'men': men}.")
     parts = {}

@@ -98,7 +98,9 @@ class Reduction:
         plain = whole.layout()
         attributes = {**plain.attributes, "format_version": 2, "reduction": self.kind, "over": list(self.over)}
         variables = {name: "float64" for field in whole.fields for name in self.variables(field)}
-        return Layout(attributes, plain.coordinates, {**variables, **plain.variables}, self.kept(self.axes))
+        return Layout(
+            attributes, plain.coordinates, {**variables, **plain.variables}, self.kept(self.axes), plain.beside
+        )
 
     def arrays(self, found: Extremes, fields: Sequence[str], axes: Mapping[str, Floats]) -> dict[str, Floats]:
         """The variables of finished extremes, each over the measures and the axes that are kept."""

@@ -5,7 +5,7 @@ import json
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import partial
-from typing import NamedTuple, Self
+from typing import Any, NamedTuple, Self
 
 import jax
 import numpy as np
@@ -25,7 +25,11 @@ from dxunc.verbs.calls import compute
 
 @dataclass(frozen=True)
 class Job:
-    """A region of a sweep's grid, or all of it. Each region is padded to `block`, so that all share a compilation."""
+    """A region of a sweep's grid, or all of it. Each region is padded to `block`, so that all share a compilation.
+
+    A sweep of several `studies` has each one's request. Its own has the first axis `study`, and a region
+    holds one.
+    """
 
     request: Request
     fields: Sequence[str]
@@ -35,14 +39,18 @@ class Job:
     code: own_code.Code
     interface: wording.Interface
     region: Region = ()
+    studies: Mapping[Any, Request] = dataclasses.field(default_factory=dict)
 
     def part(self, region: Region) -> Self:
         """The job of one region. The data behind a fitted study stay here."""
         grid = self.request.grid.part(region)
+        if self.studies:
+            grid = dataclasses.replace(list(self.studies.values())[region[0].start].grid, axes=grid.axes)
         if grid.study.fit is not None:
             grid = dataclasses.replace(grid, study=grid.study.replace(fit=None))
         request = dataclasses.replace(self.request, grid=grid)
-        return dataclasses.replace(self, request=request, region=region)
+        code = own_code.identify(request) if self.studies else self.code
+        return dataclasses.replace(self, request=request, code=code, region=region, studies={})
 
     def devices(self) -> devices.Devices:
         """The devices to shard over, or none if there is no choice."""
@@ -50,10 +58,7 @@ class Job:
 
     def compute(self) -> Result:
         with wording.speaking(self.interface):
-            if self.request.simulation is None:
-                return compute(self.request, dtype=self.dtype, devices=self.devices(), block=self.block)
-            with jax.default_device(devices.select(self.device)[0]):
-                return compute(self.request)
+            return compute(self.request, self.dtype, self.devices(), self.block)
 
     def notes(self, estimates: Mapping[str, Estimate]) -> tuple[Doubt, ...]:
         """The notes that only computed numbers give rise to. All others are asked of the whole grid."""
@@ -71,8 +76,13 @@ class Job:
             "measure_digests": own_code.measure_digests(request.selection),
             **({"own_code": json.dumps(self.code)} if self.code else {}),
         }
-        coordinates = {"measure": np.array(request.names), **request.grid.axes}
-        return Layout(attributes, coordinates, dict.fromkeys(self.fields, self.dtype), list(request.grid.axes))
+        coordinates = {"measure": np.array(request.names), **request.grid.labelled_axes}
+        if self.studies:
+            coordinates["study"] = np.array(list(map(str, self.studies)))
+            each = [own.attributes() for own in self.studies.values()]
+            attributes |= {name: f"[{', '.join(own[name] for own in each)}]" for name in ("study", "fixed")}
+        variables = dict.fromkeys(self.fields, self.dtype)
+        return Layout(attributes, coordinates, variables, list(request.grid.axes), request.grid.coordinates)
 
     def __reduce__(self) -> tuple[Callable[..., "Job"], tuple[object, ...]]:
         return _received, (vars(self),)

@@ -1,13 +1,12 @@
 """The tally of a running sweep, and what `dx.sweep` returns."""
 
-import itertools
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field
+from functools import partial
 from pathlib import Path
-from typing import TYPE_CHECKING, Self
+from typing import TYPE_CHECKING, Any, Self
 
-import numpy as np
 from numpy.typing import NDArray
 from tqdm.auto import tqdm
 
@@ -16,16 +15,18 @@ from dxunc.checks import Floats
 from dxunc.grid import memory
 from dxunc.grid.axes import Region
 from dxunc.results import describe
+from dxunc.results.base import MOST_ROWS, BaseResult, Contents, Names
+from dxunc.results.columns import column
 from dxunc.results.request import Request
+from dxunc.results.several import gathered
 from dxunc.sweeps import store
 from dxunc.sweeps.extremes import Reduction
 from dxunc.sweeps.job import Done, Job
 from dxunc.text import rounding
 from dxunc.text.doubt import Doubt
-from dxunc.text.table import Table, Tabular
+from dxunc.text.table import Table
 
 if TYPE_CHECKING:
-    import pandas as pd
     import xarray as xr
 
 
@@ -44,9 +45,9 @@ class Sweep:
 class Tally:
     """The progress of a sweep, and one example of each kind of doubt that its chunks raise."""
 
-    def __init__(self, request: Request, progress: bool) -> None:
-        self._request = request
-        self.bar = tqdm(total=request.grid.size, unit=" points", unit_scale=True, disable=not progress)
+    def __init__(self, whole: Job, progress: bool) -> None:
+        self._request, self._each = whole.request, whole.studies or {None: whole.request}
+        self.bar = tqdm(total=whole.request.grid.size, unit=" points", unit_scale=True, disable=not progress)
         self.chunks = self.computed = 0
         self.found: list[Doubt] = []
         self.notes: dict[str, Doubt] = {}
@@ -78,13 +79,15 @@ class Tally:
             doubt.prefixed(f"In {count:,} {where}") if self.chunks > 1 else doubt
             for doubt, count in self._examples.values()
         ]
-        notes = [own for own in doubts.notes(grid, self._request.method, {}) if own.kind not in self.notes]
-        warnings = doubts.warnings(grid, in_chunks + self.found)
+        notes = list(gathered({label: doubts.notes(own.grid, own.method, {}) for label, own in self._each.items()}))
+        notes = [own for own in notes if own.kind not in self.notes]
+        found = in_chunks + self.found
+        warnings = gathered({label: doubts.warnings(own.grid, found) for label, own in self._each.items()})
         return Sweep(path, grid.size, self.chunks, self.computed, warnings, (*notes, *self.notes.values()))
 
 
 @dataclass(frozen=True, repr=False)
-class ReducedSweep(Sweep, Tabular):
+class ReducedSweep(Sweep, BaseResult):
     """A sweep with `max_over` or `min_over`. It prints as a table, and gives a frame or a dataset.
 
     For each field there is the extreme under the field's name, its place in `FIELD_at_AXIS`, and the number of
@@ -96,7 +99,7 @@ class ReducedSweep(Sweep, Tabular):
     _layout: store.Layout = field(compare=False)
     _in_memory: Mapping[str, Floats] | None = field(compare=False)
 
-    __repr__ = Tabular.__repr__
+    __repr__ = BaseResult.__repr__
 
     @classmethod
     def of(cls, done: Sweep, whole: Job, reduction: Reduction, in_memory: Mapping[str, Floats] | None) -> Self:
@@ -108,58 +111,44 @@ class ReducedSweep(Sweep, Tabular):
         """What was computed, as a store's attributes say it."""
         return self._layout.attributes
 
-    def _variables(self, region: Region = ()) -> dict[str, Floats]:
-        if self._in_memory is not None:
-            return {name: array[(slice(None), *region)] for name, array in self._in_memory.items()}
-        assert self.path is not None
-        return {name: store.read(self.path, name, region) for name in self._layout.variables}
+    @property
+    def axes(self) -> dict[str, NDArray[Any]]:
+        """The axes that were kept."""
+        return {name: self._layout.coordinates[name] for name in self._layout.axes}
 
-    def _check_fits(self, bytes_each: int, what: str) -> None:
-        columns = len(self._layout.variables) + len(self._layout.dimensions)
-        memory.check_fits(self._request.grid, bytes_each * columns * math.prod(self._layout.shape), what)
+    def _of_measure(self, name: str, row: int) -> NDArray[Any]:
+        self._check_fits(8 * math.prod(self._layout.shape), "its extremes")
+        if self._in_memory is None:
+            assert self.path is not None
+            found = store.read(self.path, name, (), slice(row, row + 1))[0]
+        else:
+            found = self._in_memory[name][row]
+        return found.astype(int) if name.endswith("_nan_points") else found
 
-    def to_xarray(self) -> "xr.Dataset":
-        """The variables over `measure` and the axes that were kept: the layout of the store."""
-        import xarray as xr
+    def _check_fits(self, needed: float, what: str) -> None:
+        memory.check_fits(self._request.grid, needed, what)
 
-        self._check_fits(8, "a dataset of its extremes")
-        variables = {name: (self._layout.dimensions, array) for name, array in self._variables().items()}
-        return xr.Dataset(variables, self._layout.coordinates, self._layout.attributes)
-
-    def columns(self) -> dict[str, NDArray[np.generic]]:
-        """The columns of `to_frame` as NumPy arrays."""
-        self._check_fits(24, "a table of its extremes")
-        names = self._layout.dimensions
-        measures, *points = np.meshgrid(*(self._layout.coordinates[name] for name in names), indexing="ij")
-        columns = {**dict(zip(names[1:], points, strict=True)), "measure": measures.astype(object), **self._variables()}
-        return {
-            name: np.ravel(own.astype(int) if name.endswith("_nan_points") else own) for name, own in columns.items()
+    def contents(self) -> Contents:
+        request, names = self._request, list(self._layout.variables)
+        rows = {
+            measure: {name: column(partial(self._of_measure, name, row), partial(_cell, name)) for name in names}
+            for row, measure in enumerate(request.names)
         }
-
-    def to_frame(self) -> "pd.DataFrame":
-        """A tidy table: the axes that were kept, `measure`, and the variables."""
-        import pandas as pd
-
-        return pd.DataFrame(self.columns())
-
-    def table(self, digits: int | None = None, most: int = 60) -> Table:
-        """The first `most` rows, with `digits` decimals, or by default four significant digits."""
-        request, layout, digits = self._request, self._layout, rounding.check_digits(digits)
-        indices = list(itertools.islice(np.ndindex(layout.shape), most))
-        variables = self._variables(tuple(slice(1 + max(own)) for own in zip(*indices, strict=True))[1:])
-        coordinates = [layout.coordinates[name] for name in layout.axes]
-        rows = [
-            [request.names[index[0]], *(rounding.plain(own[i]) for own, i in zip(coordinates, index[1:], strict=True)),
-             *(_cell(name, float(array[index]), digits) for name, array in variables.items())]
-            for index in indices
-        ]  # fmt: skip
         extreme = "greatest" if self._reduction.kind == "max" else "least"
-        caption = [*describe.study_lines(request.grid.study, request.grid), request.method_text()]
-        if (total := math.prod(layout.shape)) > most:
-            caption.append(f"The first {most} of {total:,} rows")
         title = f"{describe.title(request.grid)}: the {extreme} over {', '.join(self._reduction.over)}"
-        data = self.columns() if total <= most else {}
-        return Table(title, [*layout.dimensions, *variables], rows, caption, (*self.warnings, *self.notes), data=data)
+        studies = [] if "study" in request.grid.axes else describe.study_lines(request.grid.study, request.grid)
+        beside = {name: own for name, own in request.grid.coordinates.items() if own[0] in self.axes}
+        return Contents(
+            title, [*studies, request.method_text()], rows, names, names, "measure", beside, self.attributes
+        )
+
+    def to_xarray(self, fields: Names = None) -> "xr.Dataset":
+        """The layout of the store, in which the reduced axes remain as coordinates."""
+        return super().to_xarray(fields).assign_coords(self._layout.coordinates)
+
+    def table(self, digits: int | None = None, most: int = MOST_ROWS, fields: Names = None) -> Table:  # type: ignore[override]
+        """The first `most` rows, with `digits` decimals, or by default four significant digits."""
+        return super().table(digits, fields, most)
 
 
 def _cell(name: str, number: float, digits: int | None) -> str:

@@ -4,9 +4,10 @@ import dataclasses
 import errno
 import math
 import os
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping
+from functools import partial
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -15,10 +16,13 @@ from dxunc import checks, doubts
 from dxunc.grid import devices, memory
 from dxunc.grid.axes import block_shape
 from dxunc.model.measures import Measures, verb_of
-from dxunc.model.study import Study
+from dxunc.model.tables import Tables
 from dxunc.propagation.montecarlo import DEFAULT_DRAWS
-from dxunc.results.fields import check_fields
+from dxunc.results.fields import FIELDS
+from dxunc.results.points import columns_of
 from dxunc.results.request import Request, make_request
+from dxunc.results.result import ResultOfStudies
+from dxunc.results.several import ask_each
 from dxunc.storage import output
 from dxunc.sweeps import own_code, reducing, writing
 from dxunc.sweeps.cluster import Mapper, mapper
@@ -27,6 +31,8 @@ from dxunc.sweeps.job import Job
 from dxunc.sweeps.outcome import ReducedSweep, Sweep, Tally
 from dxunc.text import wording
 from dxunc.text.wording import option
+from dxunc.verbs.calls import Studies, check_dtype, common_method
+from dxunc.verbs.gaps import incomplete_points
 
 if TYPE_CHECKING:
     from distributed import Client
@@ -41,7 +47,7 @@ _TABLES = (".csv", ".parquet")
 
 
 def sweep(
-    study: Study,
+    study: Studies,
     path: output.PathLike | None = None,
     *,
     measures: Measures = None,
@@ -58,7 +64,7 @@ def sweep(
     workers: int | None = None,
     chunk_points: int | None = None,
     progress: bool = True,
-    **axes: ArrayLike,
+    **axes: Any,
 ) -> Sweep:
     """Compute a grid in chunks and write it to a `.zarr` store, or if small to `.csv` or `.parquet`.
 
@@ -80,16 +86,25 @@ def sweep(
     """
     verb, measures = _verb(measures, axes)
     for name, values in axes.items():
-        if (length := np.size(values)) > LONGEST_AXIS:
+        if name != "points" and (length := np.size(values)) > LONGEST_AXIS:
             raise ValueError(
                 f"The axis {name} has {length:,} points, and the most is {LONGEST_AXIS:,}. Split the sweep."
             )
-    request = make_request(verb, study, axes, measures, level, method, draws, seed)
-    chosen, reduction = check_fields(fields, request.method), Reduction.of(request.grid, max_over, min_over)
-    request = dataclasses.replace(request, columns=tuple(chosen))
+    fields = list(fields) if isinstance(fields, Iterator) else FIELDS if fields is None else fields
+    if isinstance(study, Mapping) and not isinstance(study, Tables):
+        ask = partial(make_request, verb, axes=axes, measures=measures, level=level, draws=draws, seed=seed)
+        studies = ask_each(study, partial(ask, method=common_method(study, method), fields=fields))
+        first = next(iter(studies.values()))
+        grid = dataclasses.replace(first.grid, axes={"study": np.arange(float(len(studies))), **first.grid.axes})
+        request = dataclasses.replace(first, grid=grid)
+    else:
+        studies, first = {}, make_request(verb, study, axes, measures, level, method, draws, seed, fields)
+        request = first
+    if (gaps := incomplete_points(request.grid)) is not None:
+        raise ValueError(f"Point {gaps.argmax()} lacks a number, and a sweep takes none that do. Leave those out.")
+    reduction = Reduction.of(request.grid, max_over, min_over)
     kind = _output_kind(path, request, reduction)
-    if checks.choice("dtype", dtype, ("float64", "float32")) == "float32" and request.simulation:
-        raise ValueError(f"Monte Carlo runs in float64 only. Leave out {option('dtype', 'float32')}.")
+    check_dtype(dtype, request)
     if scheduler is not None and workers is not None:
         raise ValueError(f"{option('scheduler')} and {option('workers')} were both given. Use one cluster.")
     in_one_piece = kind in _TABLES and reduction is None
@@ -98,12 +113,13 @@ def sweep(
     elif in_one_piece:
         raise ValueError(f"The output is a {kind} file, but workers write only to a .zarr store.")
     workers = None if workers is None else checks.whole("workers", workers, 1)
-    block = _block(request, chunk_points, reduction is not None)
-    whole = Job(request, chosen, dtype, device, block, own_code.identify(request), wording.in_use())
+    block = (1,) * bool(studies) + _block(first, chunk_points, reduction is not None)
+    code = {name: own for one in studies.values() or [first] for name, own in own_code.identify(one).items()}
+    whole = Job(request, request.columns or FIELDS, dtype, device, block, code, wording.in_use(), (), studies)
     if path is not None and in_one_piece:
         done = _at_once(whole, Path(path))
     else:
-        with mapper(scheduler, workers) as each, Tally(request, progress) as tally:
+        with mapper(scheduler, workers) as each, Tally(whole, progress) as tally:
             if path is not None and kind == ".zarr":
                 done = _to_store(whole, reduction, Path(path).resolve(), each, tally)
             else:
@@ -117,8 +133,11 @@ def _verb(measures: Measures, axes: Mapping[str, ArrayLike]) -> tuple[str, Measu
     """The verb that is swept, and the measures as a list."""
     if measures is not None:
         measures = list(measures) if isinstance(measures, Iterable) and not isinstance(measures, str) else [measures]
+    columns = () if axes.get("points") is None else columns_of(axes["points"])
     named = [own for own in measures or () if own != "all"]
-    return "posterior" if "x" in axes or (named and verb_of(named[0]) == "posterior") else "accuracy", measures
+    return "posterior" if "x" in (*axes, *columns) or (
+        named and verb_of(named[0]) == "posterior"
+    ) else "accuracy", measures
 
 
 def _output_kind(path: output.PathLike | None, request: Request, reduction: Reduction | None) -> str | None:
@@ -157,7 +176,11 @@ def _block(request: Request, chunk_points: int | None, reduced: bool) -> tuple[i
 
 
 def _at_once(whole: Job, path: Path) -> Sweep:
-    result = dataclasses.replace(whole, block=None).compute()
+    parts = {
+        label: dataclasses.replace(whole, request=request, block=None).compute()
+        for label, request in (whole.studies or {None: whole.request}).items()
+    }
+    result = ResultOfStudies(parts) if whole.studies else parts[None]
     _write_table(path, result.columns(whole.fields), whole.request.attributes())
     return Sweep(path, whole.request.grid.size, 1, 1, result.warnings, result.notes)
 

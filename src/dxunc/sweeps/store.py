@@ -9,7 +9,7 @@ import os
 import secrets
 import shutil
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import cast
 
@@ -31,6 +31,7 @@ NEWEST_VERSION = 2
 ELSEWHERE = "It was left as it is. Choose another output, or delete it to start again."
 _NOT_IDENTITY = ("dxunc_version", "complete", "block", "own_code")
 _WORDS = {"fixed": "settings", "measure_digests": "measures", "format_version": "reduction", "over": "reduction"}
+_WORDS |= {"entries": "points or tables", "uncertain": "uncertain parameters"}
 _BEING_MADE = ".dxunc-being-made"
 # What systems put on a volume or in a folder that a person would call empty.
 _CLUTTER = {
@@ -41,12 +42,16 @@ _CLUTTER = {
 
 @dataclass(frozen=True)
 class Layout:
-    """What a store holds. Each variable has a type, and lies over `measure` and the `axes`."""
+    """What a store holds. Each variable has a type, and lies over `measure` and the `axes`.
+
+    `beside` holds the further columns of `points`, as (axis, values).
+    """
 
     attributes: Mapping[str, object]
     coordinates: Mapping[str, NDArray[np.generic]]
     variables: Mapping[str, str]
     axes: Sequence[str]
+    beside: Mapping[str, tuple[str, NDArray[np.generic]]] = field(default_factory=dict)
 
     @property
     def dimensions(self) -> list[str]:
@@ -74,10 +79,14 @@ def _create(path: Path, layout: Layout, chunk: tuple[int, ...]) -> None:
     """Build the empty store in memory and copy it. A marker says that it is half made until then."""
     files: dict[str, Buffer] = {}
     draft = MemoryStore(files)
-    group = zarr.create_group(draft, zarr_format=2, attributes={**layout.attributes, "complete": False})
-    for name, values in layout.coordinates.items():
+    # A column of points is stored if its name can be a folder's on any system.
+    beside = {name: own for name, own in layout.beside.items() if name.isascii() and name.isidentifier()}
+    named = {"coordinates": " ".join(beside)} if beside else {}
+    group = zarr.create_group(draft, zarr_format=2, attributes={**layout.attributes, **named, "complete": False})
+    for name, (axis, values) in ({name: (name, own) for name, own in layout.coordinates.items()} | beside).items():
+        values = np.array(values.tolist(), str) if values.dtype.kind not in "biuf" else values
         group.create_array(
-            name, data=values, fill_value=None, attributes={"_ARRAY_DIMENSIONS": [name]},
+            name, data=values, fill_value=None, attributes={"_ARRAY_DIMENSIONS": [axis]},
             config={"write_empty_chunks": True},
         )  # fmt: skip
     for name, dtype in layout.variables.items():
@@ -92,7 +101,7 @@ def _create(path: Path, layout: Layout, chunk: tuple[int, ...]) -> None:
         )
     zarr.consolidate_metadata(draft, zarr_format=2)
     path.mkdir(exist_ok=True)
-    (path / _BEING_MADE).write_text("\n".join([*layout.coordinates, *layout.variables]))
+    (path / _BEING_MADE).write_text("\n".join([*layout.coordinates, *beside, *layout.variables]))
     for name, content in files.items():
         (path / name).parent.mkdir(exist_ok=True)
         (path / name).write_bytes(content.to_bytes())
@@ -113,7 +122,9 @@ def _check_same(path: Path, layout: Layout) -> None:
         raise ValueError(f"{path} exists and is not a dxunc sweep store. It was left as it is. Choose another output.")
     if version > NEWEST_VERSION:
         raise ValueError(f"{path} has the format version {version}. Upgrade dxunc to go on with it.")
-    differing = [key for key in wanted if key not in _NOT_IDENTITY and stored.get(key) != wanted[key]]
+    differing = [
+        key for key in (*wanted, "uncertain") if key not in _NOT_IDENTITY and stored.get(key) != wanted.get(key)
+    ]
     before, now = (json.loads(str(own.get("own_code", "{}"))) for own in (stored, wanted))
     if version == 1 and not own_code.comparable(before, now):  # finished chunks are computed again instead
         differing = [key for key in differing if key != "measure_digests"]
@@ -145,9 +156,9 @@ def is_written(path: Path, layout: Layout, chunk: tuple[int, ...], region: Regio
     return True
 
 
-def read(path: Path, name: str, region: Region) -> Floats:
-    """A variable in the region, for all measures."""
-    return np.asarray(_open(path, name)[(slice(None), *region)])
+def read(path: Path, name: str, region: Region, measures: slice = slice(None)) -> Floats:
+    """A variable in the region, by default for all measures."""
+    return np.asarray(_open(path, name)[(measures, *region)])
 
 
 def write(path: Path, region: Region, arrays: Mapping[str, Sequence[ArrayLike] | Floats]) -> None:

@@ -134,9 +134,14 @@ def _ask(
 
     if not isinstance(study, Mapping) or isinstance(study, Tables):
         return ask(study)
-    if method is None and any(getattr(one, "is_empirical", False) for one in study.values()):
-        method = "calibrated"  # the one first-order method that serves families and counts alike
+    method = common_method(study, method)
     return ResultOfStudies(ask_each(study, ask))
+
+
+def common_method(studies: Mapping[Any, Study], method: str | None) -> str | None:
+    """If any study is counted, the default is the one first-order method that serves families and counts alike."""
+    counted = any(getattr(one, "is_empirical", False) for one in studies.values())
+    return "calibrated" if method is None and counted else method
 
 
 def check_dtype(dtype: str, request: Request) -> None:
