@@ -14,8 +14,9 @@ import numpy as np
 import pandas as pd
 
 import dxunc as dx
-from dxunc.comparison.at_thresholds import AtThresholds
-from dxunc.comparison.scores import is_ratio
+from dxunc.comparison.joint_errors import Relation
+from dxunc.comparison.on_grid import Contrasts
+from dxunc.comparison.pairs import independent_cells
 from dxunc.model.measures import Measures
 from dxunc.results.request import make_request
 
@@ -31,12 +32,13 @@ def counted_coverage(
 ) -> dict[str, float]:
     """Without an assay a study is its two tables of pairs, so all studies go through the kernel as one grid."""
     assert truth.pairs is not None
-    drawn = [rng.multinomial(n, own / own.sum(), studies).T for n, own in zip(sizes, truth.pairs, strict=True)]
+    drawn = [rng.multinomial(n, own / own.sum(), studies) for n, own in zip(sizes, truth.pairs, strict=True)]
     request = make_request("accuracy", dx.from_counts(tp=1, fp=1, fn=1, tn=1, prevalence=PREVALENCE), {}, measures)
-    found = AtThresholds([request] * 2, [np.ones(studies)] * 2, np.array(drawn, float)).fields
+    at, relation = [{"threshold": np.ones(studies)}] * 2, Relation(("calibrated",) * 2, False, True, True, False)
+    found = Contrasts([request] * 2, at, independent_cells(np.stack(drawn, axis=1, dtype=float)), relation).fields
     coverage = {}
     for measure, lower, upper in zip(request.selection.measures, found.lower, found.upper, strict=True):
-        value = np.log(truth[measure.name].value) if is_ratio(measure) else truth[measure.name].value
+        value = truth[measure.name].value
         coverage[measure.name] = float(np.mean((lower <= value) & (value <= upper)))
     return coverage
 

@@ -12,7 +12,7 @@ from dxunc._version import __version__
 if TYPE_CHECKING:
     from dxunc import design, examples, lab, plot, pure, tables
     from dxunc.checks import DxuncWarning
-    from dxunc.comparison.comparing import compare
+    from dxunc.comparison.compare import compare
     from dxunc.comparison.result import Comparison
     from dxunc.comparison.screening import Screen, screen
     from dxunc.fitting.fit import fit
@@ -89,7 +89,7 @@ _HOMES = {
     "results.result": ("Result",),
     "verbs.calls": ("accuracy", "posterior"),
     "checks": ("DxuncWarning",),
-    "comparison.comparing": ("compare",),
+    "comparison.compare": ("compare",),
     "comparison.result": ("Comparison",),
     "comparison.screening": ("Screen", "screen"),
     "reading.read_groups": ("read_groups",),

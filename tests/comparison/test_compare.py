@@ -175,7 +175,8 @@ def test_a_grid_holds_each_pair_of_thresholds():
     rows = grid.to_frame().set_index(["threshold_1", "threshold_2"]).sort_index(kind="stable")
     for at in ((11.5, 9.5), (11, 11.5), (10, 10.5)):
         pd.testing.assert_frame_equal(rows.loc[at].reset_index(drop=True), paired(frame, at).to_frame(), rtol=1e-3)
-    assert "The first 60 of 226 rows" in str(grid)
+    assert [row[0] for row in grid.table(most=3).rows] == ["AUC", "Se", "Se"]
+    assert "extremes over the 75 points" in str(grid)
 
 
 def test_censored_results_count_where_the_thresholds_decide_them():
@@ -255,7 +256,7 @@ def test_doubts_name_their_test():
         ({"measures": ["Se"]}, "need a threshold"),
         ({"directions": "up"}, "Unknown direction"),
         ({"assays": [0.1, 0.2]}, "must be a dx.Assay"),
-        ({"method": "montecarlo"}, "Unknown method"),
+        ({"method": "bootstrap"}, "Unknown method"),
         ({"data": "study.csv"}, "dx.read_table"),
         ({"data": dx.examples.fpg}, "applies to a table"),
     ],

@@ -1,49 +1,87 @@
 """The result of `dx.compare`: a difference for each measure."""
 
-import itertools
 from collections.abc import Callable, Iterator, Mapping
-from dataclasses import dataclass
-from functools import cached_property
-from operator import attrgetter
-from typing import Any
+from dataclasses import dataclass, field, replace
+from functools import cached_property, partial
+from typing import Any, Self
 
 import numpy as np
 import pandas as pd
-from numpy.typing import NDArray
 
 from dxunc import checks
 from dxunc.checks import Floats
+from dxunc.comparison.cells import SIDES
+from dxunc.model.axes import ANOTHER_ASSAY_AXES
+from dxunc.model.measures import RATIO, symbol
+from dxunc.model.pipeline.budget import Line
 from dxunc.model.study import Study
 from dxunc.propagation.intervals import Fields
 from dxunc.reading.origin import Origin
 from dxunc.results import describe
+from dxunc.results.base import MOST_ROWS, BaseResult, Contents, Names
+from dxunc.results.budget import budget_frame
+from dxunc.results.columns import Column, column, estimate_columns
+from dxunc.results.estimate import FIELDS, Estimate, Quantity
+from dxunc.results.request import Request
 from dxunc.text import rounding
-from dxunc.text.table import Table, Tabular
+from dxunc.text.table import Table
 
-AXES = ("threshold_1", "threshold_2")
-SIDES = ("first", "second")
+Budget = Callable[[], Mapping[tuple[str, str], Line]]
+_OWN = {side + end: (side, end[1:] or "value") for side in SIDES for end in ("", "_lower", "_upper")}
+_PRINTED = (*SIDES, "value", "u_sampling", "u_measurement", "lower", "upper", "p_value")
 
 
-@dataclass(frozen=True, eq=False, repr=False)
-class Difference:
+def _budget_frame(axes: Mapping[str, Floats], budget: Budget) -> pd.DataFrame:
+    return budget_frame(
+        axes,
+        {
+            (part, name.replace(" x", " threshold") if name.endswith(" x") else name): line
+            for (part, name), line in budget().items()
+        },
+    )
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class Difference(Estimate):
     """One measure of the first test less that of the second; or over it, if `contrast` is "ratio".
 
-    The seven fields are read-only arrays of the grid's shape. `first` and `second` hold the tests' own.
+    It is a `dx.Estimate`, with the seven fields and a `budget()`. `first` and `second` hold the tests' own fields.
     """
 
-    value: Floats
-    u_sampling: Floats
-    u_measurement: Floats
-    u_combined: Floats
-    dof: Floats
-    lower: Floats
-    upper: Floats
     first: Fields
     second: Fields
     name: str
     contrast: str
-    level: float
     _p_value: Callable[[], Floats]
+
+    @classmethod
+    def on_grid(
+        cls,
+        axes: Mapping[str, Floats],
+        fields: Fields,
+        first: Fields,
+        second: Fields,
+        name: str,
+        contrast: str,
+        level: float,
+        p_value: Callable[[], Floats],
+        budget: Budget,
+        *simulated: Any,
+    ) -> Self:
+        """The difference with its fields broadcast. Under Monte Carlo come their errors and the invalid draws."""
+        quantity = Quantity(name, RATIO) if contrast == "ratio" else Quantity(name)
+        shape, method = tuple(map(len, axes.values())), "montecarlo" if simulated else "calibrated"
+        self = cls.of(
+            fields._asdict(), quantity, level, method, shape, partial(_budget_frame, axes, budget), None, *simulated
+        )
+        vars(self).update(first=first, second=second, name=name, contrast=contrast, _p_value=p_value)
+        return self
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        """A pickle of an earlier release has only the fields."""
+        if "measure" not in state:
+            state = vars(Estimate.of({}, Quantity(state["name"]), state["level"], "calibrated", ())) | state
+        super().__setstate__(state)
 
     @cached_property
     def p_value(self) -> Floats:
@@ -83,17 +121,32 @@ def _rounding(fields: Fields | Difference, index: tuple[int, ...], digits: int |
     return rounding.Rounding(next((own for own in sizes if 0 < own < np.inf), 0.0), digits)
 
 
+def _columns(own: Difference) -> dict[str, Column]:
+    def printed(name: str, values: Callable[[], Any]) -> Column:
+        return Column(values, lambda index, digits: own.cells(index, digits)[name])
+
+    found = estimate_columns(own) | {"contrast": column(own.contrast)}
+    for name, (side, end) in _OWN.items():
+        found[name] = column(getattr(getattr(own, side), end), lambda number, _: rounding.significant(number, 3))
+    found["p_value"] = column(lambda: own.p_value)
+    return found | {name: printed(name, found[name].values) for name in _PRINTED}
+
+
 @dataclass(frozen=True, eq=False, repr=False)
-class Comparison(Tabular, Mapping[str, Difference]):
+class Comparison(BaseResult, Mapping[str, Difference]):
     """Differences by measure: "AUC", and given thresholds the others.
+
+    Its frame has the axes, `measure`, `contrast`, the seven fields, `p_value`, and the tests' own values and limits.
 
     Attributes:
         names: The two tests' names.
         studies: Each test's own study, with its direction and assay.
+        paired: Whether both tests were made on the same patients.
         thresholds: Each test's threshold or thresholds; None if only the AUCs are compared.
-        pairs: For tests on the same patients at thresholds, the numbers of patients. The axes are the group
-            (diseased, nondiseased), who is positive (both, the first alone, the second alone, neither), and the grid's.
+        pairs: For counts of the same patients, the numbers of results as measured. The axes are the group (diseased,
+            nondiseased), who is positive (both, the first alone, the second alone, neither), and the thresholds'.
         origin: Where the data came from, if they were one table.
+        requests: What was asked of each test.
     """
 
     _differences: Mapping[str, Difference]
@@ -106,12 +159,19 @@ class Comparison(Tabular, Mapping[str, Difference]):
     origin: Origin | None
     warnings: tuple[str, ...]
     notes: tuple[str, ...]
+    axes: dict[str, Floats] = field(default_factory=dict)
+    requests: tuple[Request, ...] = ()
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        """In a pickle of an earlier release the thresholds are the only axes."""
+        axes = {f"threshold_{i}": own for i, own in enumerate(state["thresholds"] or (), 1) if own.ndim}
+        vars(self).update({"axes": axes} | state)
 
     def __getitem__(self, name: str) -> Difference:
-        if name not in self._differences:
+        if (key := name if name in self._differences else symbol(name)) not in self._differences:
             hint = " Measures other than the AUC need thresholds." * (self.thresholds is None)
             raise KeyError(checks.unknown("measure", name, self._differences) + hint)
-        return self._differences[name]
+        return self._differences[key]
 
     def __iter__(self) -> Iterator[str]:
         return iter(self._differences)
@@ -120,42 +180,21 @@ class Comparison(Tabular, Mapping[str, Difference]):
         return len(self._differences)
 
     @property
-    def axes(self) -> dict[str, Floats]:
-        """The thresholds that were given as arrays."""
-        return {name: own for name, own in zip(AXES, self.thresholds or (), strict=False) if own.ndim}
-
-    @property
-    def shape(self) -> tuple[int, ...]:
-        return tuple(map(len, self.axes.values()))
-
-    @property
     def title(self) -> str:
         return f"{self.names[0]} against {self.names[1]}, in {'the same' if self.paired else 'different'} patients"
 
-    def columns(self) -> dict[str, NDArray[Any]]:
-        """The columns of `to_frame` as NumPy arrays."""
-
-        def stacked(read: Callable[[Difference], Any]) -> NDArray[Any]:
-            return np.concatenate([np.broadcast_to(read(own), self.shape).ravel() for own in self.values()])
-
-        points = np.meshgrid(*self.axes.values(), indexing="ij")
-        found = {name: np.tile(own.ravel(), len(self)) for name, own in zip(self.axes, points, strict=True)}
-        found["measure"] = stacked(attrgetter("name")).astype(object)
-        found["contrast"] = stacked(attrgetter("contrast")).astype(object)
-        found |= {name: stacked(attrgetter(name)) for name in (*Fields._fields, "p_value")}
-        for side in SIDES:
-            found[side] = stacked(attrgetter(f"{side}.value"))
-            found |= {f"{side}_{end}": stacked(attrgetter(f"{side}.{end}")) for end in ("lower", "upper")}
-        return found
-
-    def to_frame(self) -> pd.DataFrame:
-        """A tidy table: the axes, `measure`, `contrast`, the seven fields, `p_value`, and the tests' own values."""
-        return pd.DataFrame(self.columns())
+    @property
+    def as_measured(self) -> bool:
+        """Whether both tests are those of the studies, and not another assay."""
+        return all(own.grid.overrides().keys().isdisjoint(ANOTHER_ASSAY_AXES) for own in self.requests)
 
     def caption(self) -> list[str]:
         """The tests, the patients and the method, in words."""
-        about = [describe.study_lines(study) for study in self.studies]
-        shared, lines = [own for own in about[0] if own in about[1] and own.startswith(("Prevalence", "Assay"))], []
+        grids = [self.requests[test].grid if self.requests else None for test in (0, 1)]
+        about, lines = list(map(describe.study_lines, self.studies, grids)), []
+        shared = [
+            own for own in about[0] if own in about[1] and (self.paired or not own.startswith(("Dis", "Nondis", "Des")))
+        ]
         for index, (side, name, study) in enumerate(zip(SIDES, self.names, self.studies, strict=True)):
             at = None if self.thresholds is None or self.thresholds[index].ndim else float(self.thresholds[index])
             rule = f"{study.direction} results are positive" if self.thresholds is None else describe.rule(study, at)
@@ -164,23 +203,26 @@ class Comparison(Tabular, Mapping[str, Difference]):
                 *(f"  {own}" for own in about[index] if own not in shared),
             ]
         lines += shared
-        if self.pairs is not None and not self.shape:
+        if self.pairs is not None and self.pairs.ndim == 2 and self.as_measured:
             first, second = ("{:,.0f} diseased and {:,.0f} nondiseased".format(*own) for own in self.pairs.T[1:3])
-            lines.append(f"Positive by the first alone: {first}; by the second alone: {second}")
+            lines += [f"Positive by the first alone: {first}", f"Positive by the second alone: {second}"]
         ratio = ", or over it for a ratio" * any(own.contrast == "ratio" for own in self.values())
-        return [*lines, f"The first less the second{ratio}, with {100 * self.level:g} % intervals"]
+        run = self.requests[0].simulation if self.requests else None
+        draws = "" if run is None else f" by Monte Carlo ({run.draws:,} draws, seed {run.seed}) but for the AUC"
+        return [*lines, f"The first less the second{ratio}, with {100 * self.level:g} % intervals{draws}"]
 
-    def table(self, digits: int | None = None, most: int = 60) -> Table:
+    def contents(self) -> Contents:
+        rows = {name: _columns(own) for name, own in self.items()}
+        attributes = {"first": self.names[0], "second": self.names[1], "paired": int(self.paired), "level": self.level}
+        exported = "contrast", *FIELDS, "p_value", *_OWN
+        return Contents(self.title, self.caption(), rows, exported, ("contrast", *_PRINTED), attributes=attributes)
+
+    def table(self, digits: int | None = None, most: int = MOST_ROWS, fields: Names = None) -> Table:  # type: ignore[override]
         """The first `most` rows, with `digits` decimals, or by default rounded to match the uncertainty."""
-        digits, area = rounding.check_digits(digits), self["AUC"].cells((0,) * len(self.shape), digits)
-        rows = [["AUC", "difference", *[""] * len(self.axes), *area.values()]]
-        everything = ((own, index) for own in list(self.values())[1:] for index in np.ndindex(self.shape))
-        for own, index in itertools.islice(everything, most - 1):
-            at = (rounding.plain(values[i]) for values, i in zip(self.axes.values(), index, strict=True))
-            rows.append([own.name, own.contrast, *at, *own.cells(index, digits).values()])
-        caption, total = self.caption(), 1 + (len(self) - 1) * self["AUC"].value.size
-        if total > most:
-            caption.append(f"The first {most} of {total:,} rows")
-        data = self.columns() if total <= most else {}
-        headings = ["measure", "contrast", *self.axes, *area]
-        return Table(self.title, headings, rows, caption, (*self.warnings, *self.notes), 2, data)
+        if not self.shape or len(self) == 1 or any(np.ptp(getattr(self["AUC"], name)) for name in FIELDS[:4]):
+            return replace(super().table(digits, fields, most), labels=1 if self.shape else 2)
+        # An AUC that is the same all over the grid gets one row.
+        others = replace(self, _differences=dict(list(self.items())[1:]))
+        table, (area,) = BaseResult.table(others, digits, fields, most - 1), super().table(digits, fields, 1).rows
+        rows = [["AUC", *[""] * len(self.axes), *area[1 + len(self.axes) :]], *table.rows]
+        return replace(table, rows=rows, data=table.data and self.columns(fields))

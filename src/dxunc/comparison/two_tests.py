@@ -1,23 +1,27 @@
-"""The two tests of a comparison, from a table or from two studies."""
+"""The two tests of a comparison, from a table or from two studies, and what their patients have in common."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any, Self
 
+import equinox as eqx
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
 from dxunc import checks
 from dxunc.comparison.pairs import Pairs
-from dxunc.comparison.source_table import as_table, column_name
+from dxunc.comparison.source_table import as_table, column_name, design_columns
 from dxunc.fitting.fit import fit_groups
+from dxunc.model.empirical import Empirical
 from dxunc.model.study import GROUPS, Prevalence, Study
-from dxunc.reading.groups import Groups, counts_of, lopsided, split_labels
+from dxunc.model.survey import Survey
+from dxunc.reading import survey
+from dxunc.reading.groups import Groups, lopsided, split_labels
 from dxunc.reading.labels import Labels, several
 from dxunc.reading.origin import Origin
-from dxunc.reading.results import Sample
-from dxunc.reading.table import NO_VALUE, DataTable
+from dxunc.reading.sample import Sample
+from dxunc.reading.table import NO_VALUE, DataTable, counts_of
 from dxunc.text.doubt import Doubt
 from dxunc.text.wording import option
 
@@ -32,26 +36,23 @@ def two(name: str, given: object) -> list[Any]:
 
 
 @dataclass(frozen=True, eq=False)
-class Contenders:
-    """Two studies. `groups` are their results in one order of patients, if those are the same."""
+class TwoTests:
+    """Two studies. `pairs` holds their rows if they were counted in the same patients, or in one survey.
+
+    Under `same_results` they are one set of results from one assay, which may be read at two thresholds.
+    """
 
     studies: tuple[Study, Study]
     names: tuple[str, str]
-    groups: tuple[Groups, Groups] | None = None
+    pairs: Pairs | None = None
+    same_patients: bool = False
+    same_results: bool = False
     origin: Origin | None = None
     warnings: tuple[str, ...] = ()
     notes: tuple[str, ...] = ()
 
-    @property
-    def pairs(self) -> Pairs | None:
-        first, second = self.studies
-        return None if self.groups is None else Pairs(self.groups, (first.direction, second.direction))
-
     def prevalences_differ(self) -> bool:
-        first, second = (
-            own.diseased.n / (own.diseased.n + own.nondiseased.n) if own.prevalence is None else own.prevalence
-            for own in self.studies
-        )
+        first, second = (own.sample_prevalence if own.prevalence is None else own.prevalence for own in self.studies)
         return bool(getattr(first, "value", first) != getattr(second, "value", second))
 
     def changed(self, directions: object, assays: object, prevalence: float | Prevalence | None, names: object) -> Self:
@@ -65,7 +66,8 @@ class Contenders:
             studies.append(_with_yes_no_threshold(study))
         first, second = self.names if names is None else map(str, two("names", names))
         distinct = (first, second) if first != second else (f"{first} (1)", f"{second} (2)")
-        return replace(self, studies=(studies[0], studies[1]), names=distinct)
+        one_assay = self.same_results and bool(studies[0].assay == studies[1].assay)
+        return replace(self, studies=(studies[0], studies[1]), names=distinct, same_results=one_assay)
 
 
 def _with_yes_no_threshold(study: Study) -> Study:
@@ -76,35 +78,68 @@ def _with_yes_no_threshold(study: Study) -> Study:
     return study.replace(threshold=float(study.direction == "higher"))
 
 
-def from_studies(studies: Sequence[object]) -> Contenders:
-    """Two studies of different patients."""
+def from_studies(studies: Sequence[object], *changes: Any) -> TwoTests:
+    """Two studies, with the arguments of `TwoTests.changed`. Those with the same groups are paired."""
     if len(studies) != 2 or not isinstance(studies[0], Study) or not isinstance(studies[1], Study):
         kinds = checks.listing(type(own).__name__ for own in studies) or "nothing"
         raise TypeError(f"dx.compare takes two studies, or a table and its columns, but was given: {kinds}.")
-    first, second = studies[0], studies[1]
-    return Contenders(
-        (first, second),
-        (first.measurand or "first", second.measurand or "second"),
-        warnings=_same_patients(first, second),
-    )
+    names = studies[0].measurand or "first", studies[1].measurand or "second"
+    tests = TwoTests((studies[0], studies[1]), names, same_results=True).changed(*changes)
+    first, second = tests.studies
+    same = (eqx.tree_equal(getattr(first, own), getattr(second, own)) for own in (*GROUPS, "transform", "prevalence"))
+    if all(same) and not first.is_table and first.design == second.design:
+        pairs = _one_study(first) if first.is_empirical else None
+        if pairs is not None or (tests.same_results and not first.is_empirical):
+            note = "The two studies have the same groups, and are compared as the same patients."
+            return replace(tests, pairs=pairs, same_patients=True, notes=(note,))
+    return replace(tests, same_results=False, warnings=_shared_patients(first, second))
 
 
-def _same_patients(first: Study, second: Study) -> tuple[Doubt, ...]:
-    """A warning if the studies seem to be two columns of the same rows."""
-    if first.fit is None or second.fit is None:
+def _one_study(study: Study) -> Pairs | None:
+    """An empirical study's results as those of both tests. Partly verified ones cannot be paired."""
+    if (design := study.design) is not None:
+        results = Sample(design.values, design.censored)
+        return (
+            Pairs((results, results), design.diseased, np.ones(len(results)), design) if design.tested is None else None
+        )
+    ill, well = (getattr(study, name) for name in GROUPS)
+    results = Sample(np.append(ill.values, well.values), np.append(ill.censored, well.censored))
+    return Pairs((results, results), np.arange(len(results)) < len(ill.values), np.append(ill.counts, well.counts))
+
+
+def _shared_patients(first: Study, second: Study) -> tuple[Doubt, ...]:
+    """A warning if two studies that are compared as independent seem to have patients in common."""
+    if not (_same_rows(first, second) or _same_group(first, second)):
         return ()
-    one, other = first.fit.data, second.fit.data
-    if not (one.origin and other.origin and one.measurand and other.measurand) or one.measurand == other.measurand:
-        return ()
-    if one.origin.word != "row" or one.origin.sha256 != other.origin.sha256:
-        return ()
-    for group in GROUPS:
-        rows, others = (getattr(own, group).rows for own in (one, other))
-        if rows is None or others is None or pd.Index(rows).isin(others).sum() < 0.8 * max(len(rows), len(others)):
-            return ()
     finding = "The two studies seem to come from the same rows, but are compared as if their patients were different."
     advice = f"For two tests on the same patients, give the table itself and {option('values')}."
     return (Doubt("same_patients", finding, advice),)
+
+
+def _same_group(first: Study, second: Study) -> bool:
+    """Whether they have the same fitted groups, or one group's results, too many to be alike by chance."""
+    if not first.is_empirical and all(eqx.tree_equal(getattr(first, own), getattr(second, own)) for own in GROUPS):
+        return True
+    one, other = first.counted(), second.counted()
+    groups = [(getattr(one, name, None), getattr(other, name, None)) for name in GROUPS]
+    alike = [a for a, b in groups if isinstance(a, Empirical) and isinstance(b, Empirical) and a.results == b.results]
+    return any(len(own.values) >= 5 for own in alike) or (len(alike) == 2 and not first.is_table)
+
+
+def _same_rows(first: Study, second: Study) -> bool:
+    """Whether they were fitted to two columns in the same rows of one file or DataFrame."""
+    if first.fit is None or second.fit is None:
+        return False
+    one, other = first.fit.data, second.fit.data
+    if not (one.origin and other.origin and one.measurand and other.measurand) or one.measurand == other.measurand:
+        return False
+    if one.origin.word != "row" or one.origin.sha256 != other.origin.sha256:
+        return False
+    for group in GROUPS:
+        rows, others = (getattr(own, group).rows for own in (one, other))
+        if rows is None or others is None or pd.Index(rows).isin(others).sum() < 0.8 * max(len(rows), len(others)):
+            return False
+    return True
 
 
 def from_table(
@@ -114,9 +149,10 @@ def from_table(
     diseased: Labels,
     nondiseased: Labels,
     by: str | None,
-    count: str | None,
-) -> Contenders:
-    """Two columns of a table, or one column in two sets of rows."""
+    counts: str | None,
+    design: Mapping[str, Any],
+) -> TwoTests:
+    """Two columns of a table, or one column in two sets of rows. `design` names the columns of the sampling."""
     columns = [column_name("values", own) for own in several(values)]
     if label is None or len(columns) != (2 if by is None else 1):
         raise ValueError(
@@ -125,34 +161,42 @@ def from_table(
             f"The values named are: {checks.listing(map(repr, columns)) or 'none'}."
         )
     given = dict(zip(("first", "second") if by is None else ("value",), columns, strict=True))
-    others = {"label": label, "by": by, "count": count}
+    others = {"label": label, "by": by, "count": counts}
     roles = given | {role: column_name(role, own) for role, own in others.items() if own is not None}
-    table = as_table(data, roles.values())
-    headings, by = {role: table.heading(own) for role, own in roles.items()}, roles.get("by")
+    table = as_table(data, [*roles.values(), *design_columns(design)])
+    headings, by, count = {role: table.heading(own) for role, own in roles.items()}, roles.get("by"), roles.get("count")
     if list(headings.values()).count(headings["label"]) > 1:
         raise ValueError(f"The column {label!r} is the label. Name other columns for the rest.")
     if by is not None:
         table.drop(table.labels(by) == "", f"with no {headings['by']}")
+    survey.drop_weightless(table, design)
     ill = split_labels(table, roles["label"], diseased, nondiseased)
     results = [table.results(column) for column in columns]
-    counts = None if count is None else counts_of(table, roles["count"])
+    numbers = None if count is None else counts_of(table, count)
     absent = np.isnan(results[0].values) | np.isnan(results[-1].values)
     table.drop(absent, NO_VALUE)
-    uneven = lopsided(table, absent, ill, counts)
+    uneven = lopsided(table, absent, ill, numbers)
     warnings = *(own for own in table.warnings if not (uneven and Doubt.of(own).kind == "dropped")), *uneven
-    times = 1 if counts is None else counts[~absent]
+    times, sampled = 1 if numbers is None else numbers[~absent], survey.read_design(table, design, count)
     patients = np.repeat(np.flatnonzero(~absent), times)
-    results, ill = [own[patients] for own in results], ill[patients]
-    origin = replace(table.origin, columns=headings)
+    results, ill = [replace(own[patients], design=sampled) for own in results], ill[patients]
+    origin = replace(table.origin, columns=headings | ({} if sampled is None else sampled.columns))
     if by is None:
-        names = table.heading(columns[0]), table.heading(columns[1])
-        first, second = (_groups(table, column, own, ill, origin) for column, own in zip(columns, results, strict=True))
+        names, rows = (headings["first"], headings["second"]), [np.ones(len(ill), bool)] * 2
     else:
         names, half = _halves(table, by)
-        rows = np.repeat(half, times)
-        first, second = (_groups(table, columns[0], results[0][own], ill[own], origin) for own in (rows, ~rows))
-    studies = _study(first, names[0]), _study(second, names[1])
-    return Contenders(studies, names, (first, second) if by is None else None, origin, warnings, table.notes)
+        columns, results, rows = columns * 2, results * 2, [np.repeat(own, times) for own in (half, ~half)]
+    first, second = (
+        _study(name, _groups(table, column, own[kept], ill[kept], origin))
+        for name, column, own, kept in zip(names, columns, results, rows, strict=True)
+    )
+    pairs = None
+    if by is None or sampled is not None:
+        one, other = (
+            replace(own, values=np.where(kept, own.values, np.nan)) for own, kept in zip(results, rows, strict=True)
+        )
+        pairs = Pairs((one, other), ill, np.ones(len(ill)), None if sampled is None else Survey.of(sampled, ill))
+    return TwoTests((first, second), names, pairs, by is None, names[0] == names[1], origin, warnings, table.notes)
 
 
 def _halves(table: DataTable, by: str) -> tuple[tuple[str, str], NDArray[np.bool_]]:
@@ -175,7 +219,7 @@ def _groups(table: DataTable, column: str, results: Sample, ill: NDArray[np.bool
     return Groups(results[ill], results[~ill], measurand=heading, origin=origin, unit=table.unit(column))
 
 
-def _study(groups: Groups, name: str) -> Study:
+def _study(name: str, groups: Groups) -> Study:
     for group in GROUPS:
         if (size := len(getattr(groups, group))) < 2:
             raise ValueError(

@@ -5,7 +5,7 @@ from functools import partial
 from typing import Any
 
 from dxunc import plot
-from dxunc.comparison.comparing import compare
+from dxunc.comparison.compare import compare
 from dxunc.comparison.screening import screen
 from dxunc.explorer import commands, panel, patients, remedies, settings
 from dxunc.explorer.controls import Choice, Incomplete, Number, Switch
