@@ -23,13 +23,28 @@ def _add_misclassification(parser: options.Parser) -> None:
     add("--limits", metavar="A,B", help="the decision limits (default: a study's threshold)")
     add("--resolution", type=float, metavar="STEP", help="the step to which results are rounded, such as 1 or 0.1")
     add("--bias", metavar="B", help="the bias, with its kind: 2%% or -0.1abs")
-    add("--agreement", metavar="SHARE", help="find the largest imprecision and bias that keep this share, such as 95%%")
+    add(
+        "--agreement",
+        type=options.fraction,
+        metavar="SHARE",
+        help="find the largest imprecision and bias that keep this share, such as 95%%",
+    )
     add("--absolute", action="store_true", help="give those, and the plot's axes, in the results' unit")
     words = "a grid: START:STOP:COUNT or A,B,C for cv_percent or sd, and for bias_percent or bias_absolute"
     add("--axis", action="append", default=[], metavar="NAME=VALUES", help=words)
     add("--plot", metavar="FILE", help="draw the agreement over imprecision and bias")
+    report.add_flags(parser)
     options.add_format(parser)
     options.add_study(parser)
+
+
+def _add_study_file(parser: options.Parser, has_u_cal: bool) -> None:
+    add = parser.add_argument
+    add("--study", metavar="STUDY.toml", help="write the assay into this study file")
+    words = "write it with imprecision as each result's own error, or as one that all share (default: as in the file)"
+    add("--acts-on", choices=("each", "value", "parameters"), help=words)
+    if not has_u_cal:
+        add("--u-cal", metavar="U", help=f"and with the calibration's standard uncertainty, {_AMOUNT}")
 
 
 def register(commands: options.Commands) -> None:
@@ -110,6 +125,8 @@ def register(commands: options.Commands) -> None:
     columns = "Columns: input, uncertainty, coefficient; optionally distribution, divisor, per, k, dof."
     budget.description = f"{budget.description}\n{columns}"
     budget.add_argument("--result", choices=("percent", "absolute"), required=True, help="what the coefficients give")
+    words = "for --acts-on each: an input that varies from result to result; repeat it for more"
+    budget.add_argument("--each", action="append", metavar="INPUT", help=words)
 
     profile = method(
         "profile",
@@ -132,7 +149,7 @@ def register(commands: options.Commands) -> None:
     precision = method(
         "precision",
         "variance components of a nested design, and a maker's claim verified (CLSI EP05, EP15)",
-        "--data ep05.csv --value result --factors day,run --plot days.png --study study.toml",
+        "--data ep05.csv --value result --factors day,run --study study.toml --acts-on each",
         "--data ep15.csv --value result --factors run --claimed-repeatability 1.0% --claimed-total 1.4%",
         "--data sites.csv --value result --factors site,day --levels sample",
     )
@@ -146,7 +163,8 @@ def register(commands: options.Commands) -> None:
     add("--absolute", action="store_true", help="the assay of one material carries its SD, not its CV")
     add("--form", choices=("quadrature", "linear"), help="that of several materials' profile (default: quadrature)")
     add("--plot", metavar="FILE", help="draw the results by their factors")
-    report.add_flags(precision)
+    for parser in (precision, top):
+        report.add_flags(parser)
 
     _add_misclassification(
         method(
@@ -159,8 +177,8 @@ def register(commands: options.Commands) -> None:
     )
 
     for parser in (precision, top, profile):
-        words = "one to three columns that group the results, from the outermost in, such as day,run"
-        parser.add_argument("--factors", action="append", metavar="A,B", required=parser is precision, help=words)
+        words = "up to three columns that group the results, from the outermost in, such as day,run"
+        parser.add_argument("--factors", action="append", metavar="A,B", help=words)
     for parser in (duplicates, profile):
         parser.add_argument(
             "--first", metavar="COLUMN", required=parser is duplicates, help="the first reading of each pair"
@@ -168,7 +186,7 @@ def register(commands: options.Commands) -> None:
         parser.add_argument("--second", metavar="COLUMN", required=parser is duplicates, help="the second")
     for parser in (duplicates, trueness, precision):
         parser.add_argument(
-            "--level", type=float, default=0.95, metavar="P", help="the coverage probability (default: 0.95)"
+            "--level", type=options.fraction, default=0.95, metavar="P", help="the coverage probability (default: 0.95)"
         )
     for parser in (control, trueness, bias, top):
         parser.add_argument("--values", metavar="A,B,C", help="the results, with decimal points")
@@ -177,6 +195,8 @@ def register(commands: options.Commands) -> None:
         parser.add_argument("--k", type=float, default=2.0, help="the coverage factor (default: 2)")
     for parser in (control, duplicates, trueness, bias, top, budget, profile, precision):
         if parser is not bias:
-            parser.add_argument("--study", metavar="STUDY.toml", help="write the assay into this study file")
+            _add_study_file(parser, has_u_cal=parser is top)
+        parser.add_argument("--measurand", metavar="TEXT", help="the name of what is measured, for labels")
+        parser.add_argument("--unit", metavar="TEXT", help="its unit")
         options.add_format(parser)
         options.add_reader(parser, required=parser in (duplicates, budget, profile, precision))

@@ -1,6 +1,5 @@
 """Reading the flags that the methods of the command lab share: amounts, columns and lists of results."""
 
-import re
 from argparse import Namespace
 from collections.abc import Sequence
 
@@ -9,7 +8,6 @@ import numpy as np
 from dxunc import lab
 from dxunc.checks import Floats
 from dxunc.cli import options
-from dxunc.reading.cells import read_number
 from dxunc.reading.reader import read_table
 from dxunc.reading.table import DataTable
 from dxunc.text.wording import option
@@ -17,17 +15,7 @@ from dxunc.text.wording import option
 
 def amount(name: str, text: str) -> lab.Amount:
     """1.5% or 0.02abs. It may be negative, which only a bias is allowed to be."""
-    match = re.fullmatch(r"\s*(.+?)\s*(%|abs)\s*", text)
-    if match is None or (size := read_number(match[1])) is None:
-        raise ValueError(
-            f"{option(name)} is {text!r}. Say its kind: 1.5% if relative, 0.02abs if in the results' unit."
-        )
-    if re.fullmatch(r"[+-]?[1-9]\d{0,2},\d{3}", match[1]):
-        ways = " or ".join(match[1].replace(",", mark) + match[2] for mark in (".", ""))
-        raise ValueError(f"{option(name)} is {text!r}, whose comma could be a decimal mark or not. Give {ways}.")
-    if size < 0 and name != "bias":
-        raise ValueError(f"{option(name)} is {text!r}, but an uncertainty cannot be negative. Give its size.")
-    return lab.Amount(size / 100, True) if match[2] == "%" else lab.Amount(size, False)
+    return lab.Amount(*options.amount(name, text))
 
 
 def amounts(arguments: Namespace, *names: str) -> dict[str, lab.Amount]:

@@ -3,35 +3,58 @@
 from argparse import Namespace
 from collections.abc import Callable
 from dataclasses import replace
-from typing import Protocol
+from typing import Any, TypeVar
 
 from dxunc import checks, lab
-from dxunc.cli import options, report, study_flags
+from dxunc.cli import options, report
 from dxunc.cli.console import Console
 from dxunc.cli.lab_input import amount, amounts, listed, need, results, table
 from dxunc.lab.nested import Claim
-from dxunc.model.assay import Assay
-from dxunc.reading.cells import read_number
+from dxunc.lab.result import Imprecision, LabResult, announce
 from dxunc.reading.reader import read_table
 from dxunc.reading.table import complete_rows
-from dxunc.results.describe import assay_text
-from dxunc.storage.study_file import load_study, set_assay
 from dxunc.text.table import Table
 
-
-class _HasAssay(Protocol):
-    @property
-    def assay(self) -> Assay: ...
-
-    def table(self, digits: int | None = None) -> Table: ...
+Result = TypeVar("Result", bound=LabResult)
 
 
-def _finish(result: _HasAssay, arguments: Namespace, console: Console) -> None:
-    """Write the result's assay into --study, and show its table."""
+def _named(result: Result, arguments: Namespace) -> Result:
+    return result.named(arguments.measurand, arguments.unit)
+
+
+def _write_assay(result: Any, arguments: Namespace, console: Console) -> None:
+    """Write the result's assay into --study, in the reading that is asked for, or else in the file's own."""
+    from dxunc.results.describe import assay_text
+    from dxunc.storage.study_file import load_study, set_assay
+
+    path, study = arguments.study, load_study(arguments.study)
+    reading = arguments.acts_on or ("parameters" if study.assay is None else study.assay.acts_on)
+    further = {} if isinstance(result, lab.TopDown) else amounts(arguments, "u_cal") | options.given(arguments, "each")
+    if further and reading != "each":
+        raise ValueError(f"--{next(iter(further)).replace('_', '-')} sets the two errors apart. Give --acts-on each.")
+    assay = result.two_errors(**further) if reading == "each" else replace(result.assay, acts_on=reading)
+    # The file's calibration stays if the result says nothing of one.
+    is_imprecision = isinstance(result, Imprecision) or (isinstance(result, lab.TopDown) and not result.u_shared.size)
+    if study.assay is not None and is_imprecision and not (assay.u_cal_percent or assay.u_cal_absolute or further):
+        assay = replace(assay, u_cal_percent=study.assay.u_cal_percent, u_cal_absolute=study.assay.u_cal_absolute)
+    if result.unit and study.unit and result.unit.casefold() != study.unit.casefold():
+        checks.warn(f"The results are in {result.unit}, but the study is in {study.unit}. Nothing was converted.")
+    set_assay(path, assay)
+    console.note([f"Wrote the assay into {path}: {assay_text(assay)}."])
+    if reading != "each" and arguments.acts_on is None:
+        console.note(["To take imprecision as each result's own error, which averages out, give --acts-on each."])
+
+
+def _finish(result: LabResult, arguments: Namespace, console: Console) -> None:
+    """Write the report and the study file, if they are asked for, and show the result's table."""
+    result = _named(result, arguments)
     shown = result.table(arguments.digits)
-    if (path := arguments.study) is not None:
-        set_assay(path, result.assay)
-        console.note([f"Wrote the assay into {path}: {assay_text(load_study(path).assay)}."])
+    for_study = options.given(arguments, "acts_on", "each", *["u_cal"] * (not isinstance(result, lab.TopDown)))
+    if for_study and arguments.study is None:
+        raise ValueError(f"--{next(iter(for_study)).replace('_', '-')} says how to write the assay. Give --study too.")
+    report.write(result, getattr(arguments, "report", None), arguments, console)
+    if arguments.study is not None:
+        _write_assay(result, arguments, console)
     console.show(shown)
 
 
@@ -78,26 +101,35 @@ def bias(arguments: Namespace, console: Console) -> None:
         _, text, corrected = need(arguments, "reference", "u_reference", "corrected")
         (values, data), u = results(arguments), amount("u_reference", text)
         result = lab.bias_from_reference(values, arguments.reference, u, corrected=corrected == "yes", data=data)
-    console.show(result.table(arguments.digits))
+    console.show(_named(result, arguments).table(arguments.digits))
 
 
 def topdown(arguments: Namespace, console: Console) -> None:
-    given = amounts(arguments, "u_imp", "u_bias", "u_cal", "limit")
+    given: dict[str, Any] = amounts(arguments, "u_imp", "u_bias", "u_cal", "limit")
+    data, doubts = None, list[str]()
     if ("u_imp" in given) == bool(options.given(arguments, "values", "data", "factors")):
         raise ValueError("Give the imprecision one way: --u-imp, or control results with --values or --data.")
     if arguments.factors is not None:
         if arguments.lot is not None:
             raise ValueError("--lot and --factors do not go together. Choose one control lot with --where.")
         (nested,) = _nested(arguments).materials
-        console.note([*nested.notes, f"u_imp is the total imprecision, with {nested.dof:.1f} degrees of freedom."])
-        given["u_imp"] = nested.u_imp
+        console.note(
+            [
+                *nested.notes,
+                f"u_imp is the {nested.widest.component} imprecision, with {nested.widest.dof:.1f} degrees of freedom.",
+            ]
+        )
+        given["u_imp"] = nested
     elif "u_imp" not in given:
         values, data = results(arguments, arguments.lot)
         if data is not None:
             complete_rows(data, [arguments.value], [arguments.lot] if arguments.lot else [])
-            console.note(data.notes)
-        given["u_imp"] = lab.imprecision(values, arguments.lot, relative=not arguments.absolute, data=data)
+        with checks.collecting() as doubts:
+            given["u_imp"] = lab.imprecision(values, arguments.lot, relative=not arguments.absolute, data=data)
     result = lab.top_down(k=arguments.k, at=arguments.at, ignore_small_bias=not arguments.keep_bias, **given)
+    result = replace(result, warnings=(*announce(doubts), *result.warnings))
+    if data is not None:
+        result = replace(result, origin=data.origin, notes=(*data.notes, *result.notes))
     _finish(result, arguments, console)
 
 
@@ -128,7 +160,7 @@ def profile(arguments: Namespace, console: Console) -> None:
         if not isinstance(nested := _nested(arguments), lab.PrecisionLevels):
             raise ValueError("There is one level, and b0 and b1 need at least 2. For one material use lab precision.")
         result = replace(nested.profile, notes=nested.notes)
-    _draw("precision_profile", arguments, result)
+    _draw("precision_profile", arguments, result, unit=arguments.unit)
     _finish(result, arguments, console)
 
 
@@ -155,19 +187,14 @@ def _nested(arguments: Namespace) -> lab.Precision | lab.PrecisionLevels:
 
 
 def precision(arguments: Namespace, console: Console) -> None:
-    result = _nested(arguments)
+    result = _named(_nested(arguments), arguments)
     _draw("nested_precision", arguments, result)
-    report.write(result, arguments.report, arguments, console)
     _finish(result, arguments, console)
 
 
-def _agreement(text: str) -> float:
-    if (number := read_number(text.strip().removesuffix("%"))) is None:
-        raise ValueError(f"--agreement is {text!r}. Give a share, such as 95% or 0.95.")
-    return number / 100 if "%" in text else number
-
-
 def _misclassified(arguments: Namespace, console: Console) -> lab.Misclassification:
+    from dxunc.cli import study_flags
+
     settings = options.given(arguments, "resolution", "direction")
     settings.update(amounts(arguments, "bias"))
     limits = None if arguments.limits is None else listed("limits", arguments.limits)
@@ -180,19 +207,26 @@ def _misclassified(arguments: Namespace, console: Console) -> lab.Misclassificat
 
 
 def misclassification(arguments: Namespace, console: Console) -> None:
-    result, relative = _misclassified(arguments, console), not arguments.absolute
+    if arguments.report is not None and arguments.agreement is None:
+        raise ValueError("--report writes a performance specification. Give --agreement too, such as 95%.")
+    result, relative = _named(_misclassified(arguments, console), arguments), not arguments.absolute
     axes = {}
     for name, _, text in (own.partition("=") for own in arguments.axis):
         name = checks.choice(
             "axis", name.strip().replace("-", "_"), ("cv_percent", "sd", "bias_percent", "bias_absolute")
         )
         axes[name] = listed("axis", text)
-    agreement = None if arguments.agreement is None else _agreement(arguments.agreement)
-    limit = None if agreement is None else result.permissible(agreement, relative=relative).table(arguments.digits)
-    shown = (result.grid(**axes) if axes else result).table(arguments.digits)
-    _draw("misclassification", arguments, result, agreement, relative=relative, unit=arguments.unit)
-    console.note([*result.notes, *options.comma_notes(arguments, "limits")])
-    rows = len(shown.data["agreement"])
-    console.show(shown, {**shown.data, **{name: own * rows for name, own in (limit.data if limit else {}).items()}})
+    agreement, limit = arguments.agreement, None
+    if agreement is not None:
+        specification = result.permissible(agreement, relative=relative)
+        limit = specification.table(arguments.digits)
+        report.write(specification, arguments.report, arguments, console)
+    grid = result.grid(**axes) if axes else None
+    shown = result.table(arguments.digits) if grid is None else grid.display(arguments.digits, most=1000)
+    data = shown.data if grid is None else grid.columns()
+    _draw("misclassification", arguments, result, agreement, relative=relative)
+    console.note(options.comma_notes(arguments, "limits"))
+    rows = len(data["agreement"])
+    console.show(shown, {**data, **{name: own * rows for name, own in (limit.data if limit else {}).items()}})
     if limit is not None and console.format == "table":
         console.show_also(limit)

@@ -3,12 +3,17 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING, Any
 
 from dxunc import checks
-from dxunc.model.assay import U_REMEDY, Assay
 from dxunc.text.rounding import significant
 
+if TYPE_CHECKING:
+    from dxunc.model.assay import Assay
+
+U_REMEDY = "An uncertainty cannot be negative; give 0 for none."
 _SIGN = U_REMEDY + " For a negative bias put the sign in front, as in -{}(2)."
 
 
@@ -63,7 +68,11 @@ class Amount:
     def assay(self) -> Assay:
         """This standard uncertainty as an assay: b1 if relative, b0 if absolute."""
         n = None if math.isinf(self.dof) else self.dof + 1
-        return Assay(b1=self.size, n=n) if self.is_relative else Assay(b0=self.size, n=n)
+        return make_assay(b1=self.size, n=n) if self.is_relative else make_assay(b0=self.size, n=n)
+
+    def two_errors(self, u_cal: Amount | None = None) -> Assay:
+        """The assay with this imprecision as each result's own error, and `u_cal` as the error that all share."""
+        return two_errors(self.assay, u_cal)
 
     @property
     def shown(self) -> float:
@@ -76,6 +85,29 @@ class Amount:
 
     def __repr__(self) -> str:
         return self.text()
+
+
+def make_assay(**fields: Any) -> Assay:
+    """A `dx.Assay`. It needs JAX, which a laboratory's statistics do not, so it is imported only when one is made."""
+    from dxunc.model.assay import Assay
+
+    return Assay(**fields)
+
+
+def two_errors(imprecision: Assay, *shared: Amount | None) -> Assay:
+    """An assay whose `imprecision` is each result's own error, while all results share the other amounts."""
+    given = [check_amount("u_cal", own) for own in shared if own is not None]
+    relative, constant = (
+        math.hypot(*(own.shown for own in given if own.is_relative == kind)) for kind in (True, False)
+    )
+    return replace(imprecision, acts_on="each", u_cal_percent=relative, u_cal_absolute=constant)
+
+
+def root_sum(amounts: Sequence[Amount]) -> Amount:
+    """Independent amounts of one kind in quadrature, with Welch-Satterthwaite's degrees of freedom."""
+    size = math.hypot(*(own.size for own in amounts))
+    inverse = sum((own.size / size) ** 4 / own.dof for own in amounts) if size else 0
+    return Amount(size, amounts[0].is_relative, 1 / inverse if inverse else math.inf)
 
 
 def check_dof(dof: float | None) -> float:

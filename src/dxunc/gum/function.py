@@ -36,9 +36,9 @@ class Function:
             raise TypeError(f"function does not take the inputs {', '.join(inputs)}: {error}.") from None
         first = {name: own.value.ravel()[0] if np.ndim(own.value) else own.value for name, own in inputs.items()}
         result = call(**{name: jnp.asarray(own, float) for name, own in first.items()})
-        if shape_of(inputs) and np.size(result if isinstance(result, Array | np.ndarray) else 0) > _MOST_OUTPUTS:
+        if shape_of(inputs) and isinstance(result, Array | np.ndarray) and result.size > _MOST_OUTPUTS:
             raise TypeError(
-                f"function returns {np.size(result):,} numbers for one point. It is called for each point alone, so "
+                f"function returns {result.size:,} numbers for one point. It is called for each point alone, so "
                 "give every array that it uses as an input."
             )
         outputs = _by_key(result)

@@ -73,7 +73,7 @@ def _numbers(name: str, given: Any, least: float | None = None, remedy: str = ""
     if isinstance(given, pd.Series) and (given.dtype.kind in "biuf"):
         given = given.to_numpy(float, na_value=np.nan)
     elif isinstance(given, np.ma.MaskedArray):
-        given = given.astype(float).filled(np.nan)
+        given = np.ma.filled(given.astype(float), np.nan)
     array = np.asarray(given)
     array = array if array.dtype.kind == "b" else checks.numbers(name, given)  # such as a patient's sex
     if not array.ndim:

@@ -160,7 +160,7 @@ def _over_arrays(vector: Function, sets: Sequence[Block], t: Quantile) -> _Found
     )
     linear = partial(call, Task(("slopes", key), lambda at: slopes_of(program, at, names)))
     evaluate = partial(call, Task(("values", program), lambda at: jnp.stack(pointwise(program, at))))
-    numbers, missing = call(whole, inputs, t), np.False_
+    numbers, missing = call(whole, inputs, t), np.zeros((), bool)
     u = numbers.u.reshape(len(numbers.u), -1)
     if amiss := np.isnan(least := u.min(axis=1, keepdims=True)).any():
         missing = np.broadcast_to(reduce(np.logical_or, map(np.isnan, jax.tree.leaves(inputs))), shape)
@@ -187,7 +187,7 @@ def _budget(inputs: Mapping[str, Input], sets: Sequence[Block], found: _Found, o
         fractions, rows = shares(effects, sources_of(sets), jnp.asarray(u)), []
         for name in filter(slopes.__contains__, inputs):
             own, flat = inputs[name], unseen.get(name, 0) > 0
-            numbers = own.value, own.u, slopes[name], abs(effects[name]), fractions.get(name, 0.0), flat
+            numbers: list[Any] = [own.value, own.u, slopes[name], abs(effects[name]), fractions.get(name, 0.0), flat]
             value, own_u, *others = (plain(np.broadcast_to(number, u.shape)) for number in numbers)
             rows.append(Component(name, value, own_u, own.dof, *others))
     return tuple(sorted(rows, key=lambda row: -np.nansum(row.contribution)))
@@ -200,9 +200,10 @@ def _first_order(vector: Function, sets: Sequence[Block], level: float) -> tuple
     notes = (f"An input is missing at {missing.sum():,} of {missing.size:,} points.",) * bool(missing.any())
     for i, key in enumerate(vector.keys or ("y",)):
         name, budget = key if isinstance(key, str) else f"y[{key}]", partial(_budget, vector.inputs, sets, found, i)
-        value, u, *others = (np.broadcast_to(own, fields[0].shape)[i] for own in fields)
+        value, u, dof, lower, upper = (np.broadcast_to(own, fields[0].shape)[i] for own in fields)
         moves = jax.tree.map(itemgetter(i), found.unseen)
         warnings = () if moves is None else doubts.warnings_of(name, value, u, moves, missing)
         components = LazyComponents(budget) if shape else budget()
-        outputs.append(Output(name, *map(plain, (value, u, *others)), level, components, warnings, notes=notes))
+        numbers = plain(value), plain(u), plain(dof), plain(lower), plain(upper)
+        outputs.append(Output(name, *numbers, level, components, warnings, notes=notes))
     return outputs, np.broadcast_to(1.0, (*shape, 1, 1)) if correlation is None else correlation

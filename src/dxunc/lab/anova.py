@@ -22,7 +22,7 @@ Codes = NDArray[np.intp]
 
 def nest(factors: Sequence[NDArray[np.generic]]) -> list[Codes]:
     """Number each factor's groups from 0. A label that repeats under another parent is another group."""
-    codes = [np.zeros(len(factors[0]), np.intp)]
+    codes: list[Codes] = [np.zeros(1, np.intp)]
     for labels in factors:
         own, distinct = pd.factorize(labels)
         codes.append(pd.factorize(codes[-1] * len(distinct) + own)[0])

@@ -8,19 +8,20 @@ from dataclasses import dataclass
 import pandas as pd
 
 from dxunc import checks
-from dxunc.gum.amount import Amount
+from dxunc.gum.amount import Amount, root_sum, two_errors
 from dxunc.gum.inputs import Correlations
 from dxunc.gum.outputs import Component, Output
 from dxunc.gum.propagate import propagate
 from dxunc.lab import doubts
 from dxunc.lab.budget_table import read_items
-from dxunc.lab.common import announce
-from dxunc.lab.data_arguments import FromData, whole_table
+from dxunc.lab.data_arguments import whole_table
 from dxunc.lab.items import Item
+from dxunc.lab.result import FromData, announce
 from dxunc.model.assay import Assay
 from dxunc.reading.table import DataTable
 from dxunc.text import rounding
 from dxunc.text.table import Table, by_column
+from dxunc.text.wording import option
 
 
 @dataclass(frozen=True, repr=False)
@@ -40,7 +41,23 @@ class Budget(FromData):
     def assay(self) -> Assay:
         return self.u_combined.assay
 
-    def table(self, digits: int | None = None) -> Table:
+    def two_errors(self, u_cal: Amount | None = None, *, each: str | Sequence[str] = ()) -> Assay:
+        """The assay in which the inputs named in `each` vary from result to result. All results share the others."""
+        total, names = self.u_combined, [own.input for own in self.components]
+        each = [checks.choice("budget input", name, names) for name in ([each] if isinstance(each, str) else each)]
+        if not each:
+            raise ValueError(
+                f"A budget does not say which inputs vary from result to result. Name them with {option('each')}, "
+                f"from: {checks.listing(names, 40)}."
+            )
+        varying = [own for own in self.components if own.input in each]
+        share = min(max(sum(own.share for own in varying), 0), 1)
+        dof = root_sum([Amount(own.contribution, False, own.dof) for own in varying]).dof
+        return two_errors(
+            Amount(total.size * share**0.5, total.is_relative, dof).assay, total * (1 - share) ** 0.5, u_cal
+        )
+
+    def _table(self, digits: int | None) -> Table:
         u, unit = self.u_combined, "_percent" * self.u_combined.is_relative
         columns = ("input", "u", "dof", "coefficient", f"contribution{unit}", "share")
         records = [(c.input, c.u, c.dof, c.coefficient, c.contribution, c.share) for c in self.components]
@@ -56,7 +73,7 @@ class Budget(FromData):
         ]
         expanded = f"U = {self.expanded.text(digits)} (k = {self.k:g})"
         title = f"Budget: u_c = {u.text(digits)}, {expanded}, dof {rounding.degrees(u.dof)}"
-        return Table(title, columns, rows, notes=(*self.warnings, *self.notes), data=by_column(columns, records))
+        return Table(title, columns, rows, data=by_column(columns, records))
 
 
 def _linear(items: Sequence[Item], correlations: Correlations | None = None) -> Output:
@@ -101,10 +118,4 @@ def budget(
         advice = f"Check the size of {output.components[0].input!r}, which adds most."
         warnings += doubts.too_large("The combined uncertainty", u.size, advice)
     origin, notes = (None, ()) if table is None else (table.origin, table.notes)
-    return Budget(u, k, output.components, announce(warnings), origin=origin, notes=notes)
-
-
-def root_sum(amounts: Sequence[Amount]) -> Amount:
-    """Independent amounts of one kind in quadrature, with their effective degrees of freedom."""
-    output = _linear([Item(f"u{index}", own.size, dof=own.dof) for index, own in enumerate(amounts)])
-    return Amount(output.u, amounts[0].is_relative, output.dof)
+    return Budget(u, k, tuple(output.components), announce(warnings), origin=origin, notes=notes)

@@ -1,4 +1,4 @@
-"""Verifying a maker's claimed imprecision, as CLSI EP15 does."""
+"""Verifying a maker's claimed imprecision, and screening the results for an outlier, as CLSI EP15 does."""
 
 from __future__ import annotations
 
@@ -8,10 +8,12 @@ from typing import NamedTuple
 import numpy as np
 from scipy import special
 
+from dxunc.checks import Floats
 from dxunc.gum.amount import Amount
 from dxunc.lab.anova import Anova
 
 FALSE_REJECTION = 0.05
+FALSE_OUTLIER = 0.01
 
 
 class Verification(NamedTuple):
@@ -27,12 +29,24 @@ class Verification(NamedTuple):
     def verified(self) -> bool:
         return self.observed.size <= self.limit.size
 
+    @property
+    def verdict(self) -> str:
+        return "verified" if self.verified else "not verified"
+
     def text(self, digits: int | None = None) -> str:
         return (
             f"The claimed {self.component} {'CV' if self.claim.is_relative else 'SD'} of {self.claim.text(digits)} is "
-            f"{'verified' if self.verified else 'not verified'}: {self.observed.text(digits)} was found, and the "
+            f"{self.verdict}: {self.observed.text(digits)} was found, and the "
             f"verification limit is {self.limit.text(digits)} ({self.dof:g} dof)."
         )
+
+
+def grubbs_limits(results: Floats) -> tuple[float, float]:
+    """The mean ± G SD of all the results, for Grubbs' two-sided critical value G (Technometrics 11, 1969)."""
+    n = len(results)
+    t = special.stdtrit(n - 2, FALSE_OUTLIER / (2 * n))
+    reach = (n - 1) / math.sqrt(n * (1 + (n - 2) / t**2)) * results.std(ddof=1)
+    return float(results.mean() - reach), float(results.mean() + reach)
 
 
 def _total_dof(anova: Anova, repeatability: float, total: float) -> float:

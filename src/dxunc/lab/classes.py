@@ -12,14 +12,15 @@ from numpy.typing import ArrayLike
 from dxunc import checks
 from dxunc.checks import Floats
 from dxunc.gum.amount import Amount
-from dxunc.lab.common import sd_interval
 from dxunc.lab.crossing import Patients, parts
-from dxunc.lab.data_arguments import FromData
+from dxunc.lab.result import FromData
 from dxunc.lab.specification import Specification, largest
+from dxunc.lab.spread import sd_interval
 from dxunc.model.assay import U_REMEDY, Assay
+from dxunc.results.base import BaseResult, Contents
+from dxunc.results.columns import column
 from dxunc.results.describe import assay_text
-from dxunc.text import rounding
-from dxunc.text.table import Table, Tabular
+from dxunc.text.table import Table
 from dxunc.text.wording import option
 
 _NO_ERROR = Assay()
@@ -31,19 +32,17 @@ def _percent(share: float, digits: int | None) -> str:
 
 
 @dataclass(frozen=True, repr=False, eq=False)
-class AgreementGrid(Tabular):
+class AgreementGrid(BaseResult):
     """The agreement over `axes`, in their order."""
 
     axes: dict[str, Floats]
     agreement: Floats
+    warnings: tuple[str, ...] = ()
+    notes: tuple[str, ...] = ()
 
-    def table(self, digits: int | None = None) -> Table:
-        points = [own.ravel() for own in np.meshgrid(*self.axes.values(), indexing="ij")]
-        data = dict(zip(self.axes, points, strict=True)) | {"agreement": self.agreement.ravel()}
-        shown = zip(*(column[:1000] for column in data.values()), strict=True)
-        rows = [[*map(rounding.plain, point), _percent(share, digits)] for *point, share in shown]
-        caption = [f"The first {len(rows):,} of {self.agreement.size:,} points."] * (len(rows) < self.agreement.size)
-        return Table("Share of results that keep their class", list(data), rows, caption, labels=0, data=data)
+    def contents(self) -> Contents:
+        rows = {"agreement": {"agreement": column(self.agreement, _percent)}}
+        return Contents("Share of results that keep their class", (), rows, ["agreement"], ["agreement"], None)
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -67,11 +66,17 @@ class Misclassification(FromData):
 
     @property
     def agreement_interval(self) -> tuple[float, float] | None:
-        """The agreement at the two ends of the 95 % interval of the assay's SD; None if that is known exactly."""
-        if self.assay is None or self.assay.n is None:
+        """The least and greatest agreement over the 95 % intervals of the assay's SD and of its calibration.
+
+        It is None if both are known exactly.
+        """
+        own = self.assay
+        if own is None or (own.n is None and not (own.u_cal_percent or own.u_cal_absolute)):
             return None
-        factors, own = np.array([1, *sd_interval(1, self.assay.n - 1, 0.95)]), self.assay
-        ends = self.patients.agreement(own.form, own.b0 * factors, own.b1 * factors, *self._bias)
+        factors = np.array([1, *(() if own.n is None else sd_interval(1, own.n - 1, 0.95))])[:, None]
+        z, (offset, gain) = np.linspace(-1.96, 1.96, 9), self._bias
+        biases = offset + z * own.u_cal_absolute, gain + z * own.u_cal_percent / 100
+        ends = self.patients.agreement(own.form, own.b0 * factors, own.b1 * factors, *biases)
         return float(ends.min()), float(ends.max())
 
     @property
@@ -117,7 +122,7 @@ class Misclassification(FromData):
             raise ValueError(f"The grid has {math.prod(shape):,} points, over {LARGEST_GRID:,}. Use shorter axes.")
         (b0, b1), bias = _error(spread) or (assay.b0, assay.b1), _error(shift) or self._bias
         found = self.patients.agreement(assay.form, np.reshape(b0, (-1, 1)), np.reshape(b1, (-1, 1)), *bias)
-        return AgreementGrid(axes, found.reshape(shape))
+        return AgreementGrid(axes, found.reshape(shape), self.warnings, self.notes)
 
     def permissible(self, agreement: float, *, relative: bool = True) -> Specification:
         """The largest imprecision, and the largest bias, that keep this fraction of results in their class.
@@ -143,7 +148,8 @@ class Misclassification(FromData):
         caption = [f"The imprecision is that with {bias}, and each bias is that with {held}."]
         caption += ["The stated bias alone moves too many results."] * (spread is None)
         caption += ["The stated imprecision alone moves too many results."] * (up is None)
-        return Specification(wanted, sizes[0], sizes[1], sizes[2], relative, tuple(caption))
+        found = Specification(wanted, sizes[0], sizes[1], sizes[2], relative, tuple(caption), self.warnings, self)
+        return found.named(self.measurand, self.unit)
 
     def _caption(self, digits: int | None) -> Sequence[str]:
         assay = assay_text(self.assay).partition(", acting on")[0]
@@ -151,10 +157,10 @@ class Misclassification(FromData):
         lines = [f"{self.description}, taken as true.", f"Assay: {assay}; bias {self.bias}; results {reported}."]
         if (ends := self.agreement_interval) is not None:
             lower, upper = (_percent(end, digits) for end in ends)
-            lines.append(f"Over the 95 % interval of the assay's SD, the agreement runs from {lower} to {upper}.")
+            lines.append(f"Within the assay's own 95 % limits, the agreement runs from {lower} to {upper}.")
         return [*lines, "Each row says where the results of one true class are reported."]
 
-    def table(self, digits: int | None = None) -> Table:
+    def _table(self, digits: int | None) -> Table:
         names, count = self.classes, len(self.classes)
         rows = [
             [name, *(_percent(share, digits) for share in (own.sum(), *moves))]
@@ -169,7 +175,7 @@ class Misclassification(FromData):
         }
         title = f"Misclassification: {_percent(self.agreement, digits)} of results keep their class"
         columns = ("true class", "of all results", *(f"as {name}" for name in names))
-        return Table(title, columns, rows, self._caption(digits), (*self.warnings, *self.notes), data=data)
+        return Table(title, columns, rows, self._caption(digits), data=data)
 
 
 def _axis(ways: dict[str, ArrayLike | None], least: float | None) -> dict[str, Floats]:

@@ -12,8 +12,9 @@ from numpy.typing import ArrayLike, NDArray
 from dxunc import checks
 from dxunc.checks import Floats
 from dxunc.lab import doubts
-from dxunc.lab.common import absolute_option, announce, check_nonzero_mean, line, sd_of
-from dxunc.lab.data_arguments import Column, Data, FromData, as_table, frame_first, read, with_gaps
+from dxunc.lab.data_arguments import Column, Data, as_table, frame_first, read, with_gaps
+from dxunc.lab.result import Imprecision, announce, line
+from dxunc.lab.spread import absolute_option, check_nonzero_mean, sd_of
 from dxunc.model.assay import Assay
 from dxunc.model.study import DIRECTIONS
 from dxunc.text.table import Table, quantities
@@ -27,7 +28,7 @@ _TITRE_REMEDY = "Give reciprocal titres, such as 64 for 1:64."
 
 
 @dataclass(frozen=True, repr=False)
-class ControlSample(FromData):
+class ControlSample(Imprecision):
     """`lower` to `upper` is the reference interval at the threshold, in the results' unit.
 
     `rsd` and `relative_expanded` are fractions. For titres `mean`, `sd`, `u` and `expanded` are on the log2 scale.
@@ -79,7 +80,7 @@ class ControlSample(FromData):
         ]
         return np.select([np.isnan(x), x > self.upper, x < self.lower], ["missing", high, low], "grey zone")
 
-    def table(self, digits: int | None = None) -> Table:
+    def _table(self, digits: int | None) -> Table:
         scale = " (log2)" * self.titres
         lines = [
             line("n", "Replicates", self.n, digits),
@@ -92,9 +93,7 @@ class ControlSample(FromData):
             line("upper", "Grey zone to", self.upper, digits),
         ]
         caption = ["The grey zone is a reference interval for single results, not a confidence interval."]
-        return quantities(
-            f"Control sample at the threshold {self.threshold:g}", lines, caption, (*self.warnings, *self.notes)
-        )
+        return quantities(f"Control sample at the threshold {self.threshold:g}", lines, caption)
 
 
 @frame_first

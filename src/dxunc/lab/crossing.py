@@ -103,5 +103,6 @@ class Patients:
         ends, flat, blocks = all_edges[[own_class, own_class + 1]], errors.reshape(4, -1), []
         for start in range(0, flat.shape[1], _BLOCK):
             own_b0, own_b1, *biases = (padding.pad(row, _BLOCK) for row in flat[:, start : start + _BLOCK])
-            blocks.append(call(_AGREEMENT, x, weights, ends, replace(Assay(form=form), b0=own_b0, b1=own_b1), *biases))
+            assays = replace(Assay(form=form), b0=own_b0, b1=own_b1, u_cal_percent=None, u_cal_absolute=None)
+            blocks.append(call(_AGREEMENT, x, weights, ends, assays, *biases))
         return np.concatenate(blocks)[: flat.shape[1]].clip(0, 1).reshape(errors.shape[1:])

@@ -5,7 +5,7 @@ from __future__ import annotations
 import functools
 import inspect
 from collections.abc import Callable, Collection, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from typing import ParamSpec, TypeAlias, TypedDict, TypeVar
 
 import numpy as np
@@ -18,21 +18,12 @@ from dxunc.reading.frames import FRAME, align, cells_of, from_frame
 from dxunc.reading.origin import Origin
 from dxunc.reading.results import Conventions
 from dxunc.reading.table import DataTable, complete_rows
-from dxunc.text.table import Tabular
 
 Column: TypeAlias = ArrayLike | str
 Data: TypeAlias = pd.DataFrame | DataTable | None
 Labels = NDArray[np.object_]
 Arguments = ParamSpec("Arguments")
 Returned = TypeVar("Returned")
-
-
-@dataclass(frozen=True, repr=False, eq=False, kw_only=True)
-class FromData(Tabular):
-    """A result that knows where its data came from. Its `notes` begin with the account of the rows."""
-
-    origin: Origin | None = field(default=None, compare=False)
-    notes: tuple[str, ...] = field(default=(), compare=False)
 
 
 class Account(TypedDict):

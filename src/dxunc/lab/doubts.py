@@ -12,10 +12,10 @@ from scipy import special
 
 from dxunc import checks
 from dxunc.checks import Floats
-from dxunc.doubts import strays_among
 from dxunc.gum.amount import Amount
 from dxunc.lab.data_arguments import Columns
 from dxunc.reading.labels import label_keys, name_rows
+from dxunc.reading.strays import among as strays_among
 from dxunc.text.doubt import Doubt
 from dxunc.text.wording import option, phrase
 

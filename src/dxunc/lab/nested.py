@@ -4,8 +4,9 @@ from __future__ import annotations
 
 import math
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, replace
-from typing import TypedDict, Unpack, overload
+from typing import NamedTuple, TypedDict, Unpack, overload
 
 import numpy as np
 
@@ -14,11 +15,13 @@ from dxunc.checks import Floats
 from dxunc.gum.amount import Amount, check_amount
 from dxunc.lab import claims, doubts
 from dxunc.lab.anova import Anova, Codes, analyse, nest, overlap
-from dxunc.lab.common import announce, sd_interval
 from dxunc.lab.data_arguments import Column, Columns, Data, Labels, frame_first, read
-from dxunc.lab.precision import Precision, PrecisionLevels, Variance
+from dxunc.lab.precision import UNGROUPED, Outlier, Precision, PrecisionLevels, Variance
 from dxunc.lab.profile import fit_profile
-from dxunc.reading.labels import label_key, label_keys
+from dxunc.lab.result import announce
+from dxunc.lab.spread import sd_interval
+from dxunc.reading.labels import label_key, label_keys, name_rows
+from dxunc.reading.table import DataTable
 from dxunc.text.doubt import Doubt
 from dxunc.text.rounding import significant
 from dxunc.text.wording import option
@@ -65,8 +68,8 @@ def nested_precision(
 
     Args:
         values: The results.
-        factors: One to three labels for each result, from the outermost in, such as day and run. Labels that
-            repeat under each parent (run 1 and 2 of each day) name different groups.
+        factors: Up to three labels for each result, from the outermost in, such as day and run. Labels that
+            repeat under each parent (run 1 and 2 of each day) name different groups. With none there is one SD.
         levels: The material of each result, if there are several. Each is analysed alone.
         names: The factors' names, where they are not named columns.
         level: The coverage probability of the intervals.
@@ -80,30 +83,76 @@ def nested_precision(
     Returns:
         A `Precision`, or for several materials a `PrecisionLevels`, which maps each to its own.
     """
-    if not 1 <= len(factors) <= MOST_FACTORS:
+    if len(factors) > MOST_FACTORS:
         raise ValueError(
-            f"{len(factors)} factors were given, but a nested design has 1 to {MOST_FACTORS}. Give them from the "
+            f"{len(factors)} factors were given, but a nested design has at most {MOST_FACTORS}. Give them from the "
             "outermost in, such as day and run, and none for the replicates."
         )
     arguments = {f"factor {number}": factor for number, factor in enumerate(factors, 1)}
     columns = read(data, {"values": values}, {**arguments, "levels": levels}, least=3, what="results")
     labels = dict(zip(_names(columns, list(arguments), names), map(columns.spelt, arguments), strict=True))
+    groups, table = columns.groups("levels"), columns.table
     designs = [
-        _Design.of(material, columns.numbers[0][rows], {name: own[rows] for name, own in labels.items()})
-        for material, rows in columns.groups("levels").items()
+        _Design.of(material, columns.numbers[0], labels, np.flatnonzero(rows)) for material, rows in groups.items()
     ]
     given = {"claimed_repeatability": claimed_repeatability, "claimed_total": claimed_total}
-    claimed = {name: _by_material(name, claim, [own.material for own in designs]) for name, claim in given.items()}
+    claimed = {name: _by_material(name, claim, list(groups)) for name, claim in given.items()}
     count = len(designs) if samples is None else checks.whole("samples", samples, 1)
-    found, warnings = [], doubts.replicates(columns, "levels", nest(list(columns.labels.values()))[-1])
+    cells = np.zeros(len(table), np.intp)
+    for design in designs:
+        cells[design.rows] = cells.max() + 1 + (design.groups[-1] if design.groups else 0)
+    found, warnings = [], doubts.replicates(columns, "levels", cells - 1)
+    explained = any(Doubt.of(doubt).kind != "not_independent" for doubt in warnings)
     for design, repeatability, total in zip(designs, *claimed.values(), strict=True):
-        mean = float(design.results.mean())
-        checked = claims.verify(design.anova, mean, repeatability, total, count)
-        found.append(design.precision(checks.level(level), relative, checked))
-        warnings += doubts.amounts(dict(zip(given, (repeatability, total), strict=True)), mean, small=given)
+        settings = _Settings(checks.level(level), relative, repeatability, total, count)
+        own = _screened(design, settings, columns.numbers[0], labels, table)
+        found.append(own if explained else _with_outlier_doubt(own))
+        warnings += doubts.amounts(dict(zip(given, (repeatability, total), strict=True)), own.mean, small=given)
     result = found[0] if len(found) == 1 else _several(found, [own.anova for own in designs], form)
     kept = announce(dict.fromkeys([*warnings, *result.warnings]), columns)
-    return replace(result, warnings=kept, origin=columns.table.origin, notes=(*columns.table.notes, *result.notes))
+    return replace(result, warnings=kept, origin=table.origin, notes=(*table.notes, *result.notes))
+
+
+class _Settings(NamedTuple):
+    """How one material is analysed, with its two claims."""
+
+    level: float
+    relative: bool
+    repeatability: Amount | None
+    total: Amount | None
+    samples: int
+
+
+def _screened(
+    design: _Design, settings: _Settings, values: Floats, labels: Mapping[str, Labels], table: DataTable, most: int = 1
+) -> Precision:
+    """The precision with its outlier, if any. The other results are screened again, but only `most` are dropped."""
+    found, x = design.precision(settings), design.results
+    if len(x) < 4:
+        return found
+    (low, high), farthest, without = claims.grubbs_limits(x), np.argmax(abs(x - x.mean())), None
+    if low <= x[farthest] <= high:
+        return found
+    if most:
+        with suppress(ValueError):  # the rest may all be equal, or no longer make this design
+            rest = _Design.of(design.material, values, labels, np.delete(design.rows, farthest))
+            without = _screened(rest, settings, values, labels, table, most - 1)
+    place = name_rows(table.rows[design.rows[[farthest]]], table.word)
+    return replace(found, outlier=Outlier(float(x[farthest]), place, (low, high), without))
+
+
+def _with_outlier_doubt(found: Precision) -> Precision:
+    """An outlier gets a warning if it turns a verdict or swells the SD by a quarter, and otherwise a note."""
+    if found.outlier is None:
+        return found
+    value, place, _, without = found.outlier
+    finding = f"The result {value:g} ({place}) is an outlier by Grubbs' test, and was kept."
+    if without and [own.verified for own in without.verifications] != [own.verified for own in found.verifications]:
+        finding += " It turns a verdict."
+    elif without and found.widest.sd < 1.25 * without.widest.sd:
+        return replace(found, notes=(*found.notes, Doubt("outlier", finding)))
+    doubt = Doubt("outlier", finding, "Look for its cause before you leave it out.")
+    return replace(found, warnings=(*found.warnings, doubt))
 
 
 def _names(columns: Columns, arguments: Sequence[str], names: Sequence[str] | None) -> list[str]:
@@ -136,16 +185,23 @@ def _check_claim(name: str, claim: Amount) -> Amount:
 
 def _several(materials: Sequence[Precision], anovas: Sequence[Anova], form: str) -> PrecisionLevels:
     warnings = [Doubt.of(doubt).prefixed(f"{own.material}: ") for own in materials for doubt in own.warnings]
-    means, sds, dofs = np.transpose([(own.mean, own.total, own.u_imp.dof) for own in materials])
-    outermost = [set(label_keys(next(iter(own.labels.values())))) for own in materials]
-    share_runs = len(set.union(*outermost)) < sum(map(len, outermost))
+    means, sds, dofs = np.transpose([(own.mean, own.widest.sd, own.u_imp.dof) for own in materials])
+    outermost = [set(label_keys(labels)) for own in materials for labels in list(own.labels.values())[:1]]
+    share_runs = len(set().union(*outermost)) < sum(map(len, outermost)) and len({len(own.dofs) for own in anovas}) == 1
     profile = fit_profile(means, sds, dofs, form, max(overlap(anovas, dofs), 1) if share_runs else 1)
-    notes = [f"{own.material}: {note}" for own in materials for note in own.notes if Doubt.of(note).kind != _FEW]
+    common = [note for note in materials[0].notes if all(note in own.notes for own in materials)]
+    apart = [(own.material, note) for own in materials for note in own.notes if note not in common]
+    notes = [
+        *common,
+        *(Doubt.of(note).prefixed(f"{material}: ") for material, note in apart if Doubt.of(note).kind != _FEW),
+    ]
+    if (count := sum(own.outlier is not None for own in materials)) > 2:
+        warnings.append(Doubt("outliers", f"{count} materials have an outlier, and EP15 allows two in one study."))
     notes += _few_levels([own for own in materials if any(Doubt.of(note).kind == _FEW for note in own.notes)])
-    if share_runs and profile.assay.n < 0.8 * dofs.sum():
+    if share_runs and profile.n < 0.8 * dofs.sum():
         notes.append(
             f"The materials were measured side by side, so their errors are not independent: the profile has about "
-            f"{profile.assay.n:g} degrees of freedom, and not their sum of {dofs.sum():.0f}."
+            f"{profile.n:g} degrees of freedom, and not their sum of {dofs.sum():.0f}."
         )
     return PrecisionLevels(tuple(materials), profile, (*warnings, *profile.warnings), notes=tuple(notes))
 
@@ -164,44 +220,66 @@ def _few_levels(materials: Sequence[Precision]) -> list[Doubt]:
     return [Doubt(_FEW, finding)]
 
 
-def _check_design(names: Sequence[str], counts: Sequence[int], where: str) -> None:
-    """`counts` holds the number of groups of each factor, then that of the results."""
-    if counts[0] == 1:
-        raise ValueError(
-            f"The factor {names[0]!r} has only one level{where}, so its variance cannot be estimated. Leave it out, "
-            "or add results from other levels."
+def _usable(names: list[str], counts: list[int], results: int, where: str) -> tuple[list[str], str, list[str]]:
+    """The factors whose variance can be estimated, the name of the scatter within them, and notes on what is lost.
+
+    `counts` holds the number of groups of each factor.
+    """
+    if not names:
+        note = (
+            "No factors were given, so there is one SD: the repeatability if the results are of one run, and the "
+            "total imprecision if each is of another day."
         )
+        return [], UNGROUPED, [note]
+    constant = counts.count(1)
+    notes = [f"All results are of one {name!r}, so its variance is in none of the SDs." for name in names[:constant]]
+    names, counts = names[constant:], counts[constant:]
     for outer, inner, before, after in zip(names, names[1:], counts, counts[1:], strict=False):
         if before == after:
             raise ValueError(
                 f"The factor {inner!r} has only one level within each {outer!r}{where}, so their variances cannot be "
                 "told apart. Give the factors from the outermost in, or leave one of the two out."
             )
-    if counts[-2] == counts[-1]:
-        remedy = f"Leave out {names[-1]!r}, whose results then count as replicates."
-        raise ValueError(
-            f"There are no replicates{where}: each {names[-1]!r} holds one result, so repeatability cannot be "
-            f"estimated. {remedy if names[1:] else 'Measure at least some of them twice.'}"
-        )
+    if results not in counts:
+        return names, "repeatability", notes
+    notes.append(f"Each {names[-1]!r} holds one result, so the total includes repeatability but cannot show it apart.")
+    return names[:-1], f"within {names[-2]}" if names[1:] else "total", notes
 
 
 @dataclass(frozen=True)
 class _Design:
-    """One material's results, grouped and analysed."""
+    """One material's results, grouped and analysed. `innermost` names the scatter within the innermost groups."""
 
     material: str | None
+    rows: Codes
     results: Floats
     labels: Mapping[str, Labels]
     groups: Sequence[Codes]
     anova: Anova
+    innermost: str
+    notes: Sequence[str]
 
     @classmethod
-    def of(cls, material: str | None, results: Floats, labels: Mapping[str, Labels]) -> _Design:
-        groups, where = nest([label_keys(own) for own in labels.values()]), f" for {material}" * (material is not None)
-        _check_design(list(labels), [*(codes.max() + 1 for codes in groups), len(results)], where)
+    def of(cls, material: str | None, values: Floats, labels: Mapping[str, Labels], rows: Codes) -> _Design:
+        results, where = values[rows], f" for {material}" * (material is not None)
+        if len(results) == 1:
+            raise ValueError(f"There is only one result{where}. An SD needs at least 2.")
         if results.min() == results.max():
             raise ValueError(f"Every result{where} is {results[0]:g}, so no imprecision shows. Use more digits.")
-        return cls(material, results, labels, groups, analyse(results, groups))
+        codes = dict(zip(labels, nest([label_keys(own[rows]) for own in labels.values()]), strict=True))
+        names, innermost, notes = _usable(list(codes), [own.max() + 1 for own in codes.values()], len(rows), where)
+        groups, kept = [codes[name] for name in names], {name: labels[name][rows] for name in names}
+        return cls(material, rows, results, kept, groups, analyse(results, groups), innermost, notes)
+
+    def _verify(self, settings: _Settings) -> tuple[claims.Verification, ...]:
+        repeatability, total = settings.repeatability, settings.total
+        if repeatability and total and self.innermost == UNGROUPED:
+            raise ValueError(f"One SD cannot verify two claims. Give the one that it is, or {option('factors')}.")
+        if repeatability and self.innermost not in ("repeatability", UNGROUPED):
+            raise ValueError(f"Without replicates no repeatability shows. Leave out {option('claimed_repeatability')}.")
+        if total and self.innermost == "repeatability" and not self.groups:
+            raise ValueError(f"A single run shows no total imprecision. Leave out {option('claimed_total')}.")
+        return claims.verify(self.anova, float(self.results.mean()), repeatability, total, settings.samples)
 
     def _text(self) -> str:
         """Such as '80 results: 20 (day) x 2 (run) x 2 (replicates)'."""
@@ -210,7 +288,7 @@ class _Design:
         for name, parents, children in zip([*self.labels, "replicates"], strata, strata[1:], strict=False):
             sizes = np.bincount(parents[np.unique(children, return_index=True)[1]])
             parts.append(f"{sizes.min()}{f' to {sizes.max()}' * int(sizes.max() > sizes.min())} ({name})")
-        return f"{len(self.results):,} results: {' x '.join(parts)}"
+        return f"{len(self.results):,} results" + f": {' x '.join(parts)}" * bool(self.groups)
 
     def _variance(self, name: str, wanted: Floats, level: float) -> Variance:
         variance, dof = float(wanted @ self.anova.variances), self.anova.satterthwaite(wanted)
@@ -220,16 +298,17 @@ class _Design:
         cv = sd / mean if mean > 1e-12 * abs(self.results).max() else math.nan
         return Variance(name, variance, variance / float(self.anova.variances.sum()), sd, cv, dof, *ends)
 
-    def precision(self, level: float, relative: bool, checked: tuple[claims.Verification, ...]) -> Precision:
+    def precision(self, settings: _Settings) -> Precision:
+        level, relative = settings.level, settings.relative
         names, lines = list(self.labels), len(self.labels) + 1
-        parts = [*(f"between {name}" for name in names), "repeatability"]
-        sums = ["total", *(f"within {name}" for name in names[:-1])]
+        parts = [*(f"between {name}" for name in names), self.innermost]
+        sums = ["total", *(f"within {name}" for name in names[:-1])] if names else []
         found = Precision(
             self.material,
             tuple(self._variance(name, own, level) for name, own in zip(parts, np.eye(lines), strict=True)),
             tuple(self._variance(name, own, level) for name, own in zip(sums, np.tri(lines).T, strict=False))[::-1],
             self.anova.large_sample_interval(np.ones(lines), level),
-            checked,
+            self._verify(settings),
             self.results,
             self.labels,
             tuple(self.groups),
@@ -246,11 +325,11 @@ class _Design:
             for own, estimate in zip(found.components, self.anova.estimates, strict=True)
             if estimate < 0
         ]
-        if found.total_interval_mls[1] > 1.25 * found.total_interval[1] and self.anova.dofs[0] < 4:
+        if self.groups and found.total_interval_mls[1] > 1.25 * found.total_interval[1] and self.anova.dofs[0] < 4:
             notes += _few_levels([found])
         if relative and not found.relative:
             notes.append("The results reach 0, where a CV means nothing, so the assay carries the SD.")
-        return tuple(notes)
+        return (*self.notes, *notes)
 
     def _warnings(self, found: Precision) -> tuple[str, ...]:
         if found.repeatability == 0:

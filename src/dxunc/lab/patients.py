@@ -16,9 +16,9 @@ from dxunc.grid.group_curves import curves, landmarks
 from dxunc.gum.amount import Amount, check_amount
 from dxunc.lab import doubts
 from dxunc.lab.classes import Misclassification
-from dxunc.lab.common import announce
 from dxunc.lab.crossing import Patients, class_edges, parts
 from dxunc.lab.data_arguments import Column, Data, as_table, frame_first
+from dxunc.lab.result import announce
 from dxunc.model.assay import Assay
 from dxunc.model.distribution import Distribution
 from dxunc.model.empirical import Empirical
@@ -104,9 +104,10 @@ def misclassification(
         found += _of_groups(values, limits, edges, error)
     said = announce([*source.warnings, *found])
     settings = limits, direction, resolution, assay, bias
-    return Misclassification(
+    result = Misclassification(
         shares, *settings, patients, source.description, said, origin=source.origin, notes=tuple(notes)
     )
+    return result.named(values.measurand, values.unit) if isinstance(values, Study) else result
 
 
 def _check_limits(limits: ArrayLike | None) -> Floats:

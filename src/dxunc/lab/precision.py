@@ -4,8 +4,8 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass
-from typing import NamedTuple
+from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING, NamedTuple, Self
 
 import numpy as np
 from numpy.typing import NDArray
@@ -15,12 +15,14 @@ from dxunc.checks import Floats
 from dxunc.gum.amount import Amount
 from dxunc.lab.anova import Codes
 from dxunc.lab.claims import Verification
-from dxunc.lab.data_arguments import FromData
 from dxunc.lab.profile import Profile
-from dxunc.model.assay import Assay
+from dxunc.lab.result import Imprecision
 from dxunc.reading.labels import label_key
 from dxunc.text import rounding
 from dxunc.text.table import Table, by_column
+
+if TYPE_CHECKING:
+    from dxunc.model.assay import Assay
 
 
 class Variance(NamedTuple):
@@ -36,13 +38,27 @@ class Variance(NamedTuple):
     upper: float
 
 
+UNGROUPED = "all results"
+"""The one component of results with no factors. It may be a repeatability or a total, and stands for both."""
+
+
+class Outlier(NamedTuple):
+    """A result beyond the Grubbs limits, its `place` in the data, and the precision `without` it, if any is left."""
+
+    value: float
+    place: str
+    limits: tuple[float, float]
+    without: Precision | None
+
+
 @dataclass(frozen=True, repr=False, eq=False)
-class Precision(FromData):
+class Precision(Imprecision):
     """One material's precision. `repeatability` and `total` are SDs, and `dof` is that of the total.
 
     `components` holds each factor from the outermost in, then repeatability; `sums` holds the precision
     within each factor but the innermost, then the total. `results` are the data, and for each
-    factor `labels` holds their labels and `groups` their groups' numbers.
+    factor `labels` holds their labels and `groups` their groups' numbers. What the design cannot show is NaN: the
+    total of a single run, or the repeatability without replicates. An `outlier` is flagged, and stays in.
     """
 
     material: str | None
@@ -57,6 +73,16 @@ class Precision(FromData):
     level: float
     relative: bool
     warnings: tuple[str, ...]
+    outlier: Outlier | None = None
+
+    def _line(self, name: str) -> Variance:
+        found = (own for own in (*self.sums[::-1], *self.components[::-1]) if own.component in (name, UNGROUPED))
+        return next(found, Variance(name, *[math.nan] * 7))
+
+    @property
+    def widest(self) -> Variance:
+        """The total, or of a single run its repeatability."""
+        return (*self.components, *self.sums)[-1]
 
     @property
     def n(self) -> int:
@@ -68,38 +94,38 @@ class Precision(FromData):
 
     @property
     def repeatability(self) -> float:
-        return self.components[-1].sd
+        return self._line("repeatability").sd
 
     @property
     def repeatability_cv(self) -> float:
         """As a fraction."""
-        return self.components[-1].cv
+        return self._line("repeatability").cv
 
     @property
     def repeatability_dof(self) -> float:
-        return self.components[-1].dof
+        return self._line("repeatability").dof
 
     @property
     def repeatability_interval(self) -> tuple[float, float]:
-        return self.components[-1].lower, self.components[-1].upper
+        return self._line("repeatability")[-2:]
 
     @property
     def total(self) -> float:
-        return self.sums[-1].sd
+        return self._line("total").sd
 
     @property
     def total_cv(self) -> float:
         """As a fraction."""
-        return self.sums[-1].cv
+        return self._line("total").cv
 
     @property
     def dof(self) -> float:
-        return self.sums[-1].dof
+        return self._line("total").dof
 
     @property
     def total_interval(self) -> tuple[float, float]:
         """With Satterthwaite's dof, as EP05 has it. `total_interval_mls` is safer for a factor with few levels."""
-        return self.sums[-1].lower, self.sums[-1].upper
+        return self._line("total")[-2:]
 
     @property
     def verified(self) -> bool | None:
@@ -108,8 +134,8 @@ class Precision(FromData):
 
     @property
     def u_imp(self) -> Amount:
-        """The total CV, or with `relative=False` the total SD, with its degrees of freedom."""
-        return Amount(self.total_cv if self.relative else self.total, self.relative, max(self.dof, 1))
+        """The `widest` CV, or with `relative=False` that SD, with its degrees of freedom."""
+        return Amount(self.widest.cv if self.relative else self.widest.sd, self.relative, max(self.widest.dof, 1))
 
     @property
     def assay(self) -> Assay:
@@ -120,12 +146,30 @@ class Precision(FromData):
         """This result alone, so that one level and several can be treated alike."""
         return (self,)
 
-    def table(self, digits: int | None = None) -> Table:
-        return _table(self.materials, [], (*self.warnings, *self.notes), digits)
+    def outlier_text(self, digits: int | None = None) -> str:
+        """What the Grubbs screen found, and what becomes of the SDs and the verdict without it."""
+        if self.outlier is None:
+            return ""
+        value, place, limits, without = self.outlier
+        span = " to ".join(map(rounding.Rounding(self.widest.sd).value, limits))
+        text = f"The result {value:g} ({place}) is an outlier, beyond the Grubbs limits of {span}."
+        if without is None:
+            return text
+        sds = (rounding.significant(own.widest.sd, 3) for own in (without, self))
+        text += " Without it the {}SD is {}, in place of {}.".format("total " * bool(self.sums), *sds)
+        for kept, dropped in zip(self.verifications, without.verifications, strict=True):
+            text += f" The {kept.component} claim is {kept.verdict} with it, and {dropped.verdict} without"
+            text += f" ({dropped.observed.text(digits)} against a limit of {dropped.limit.text(digits)})."
+        if without.outlier is not None:
+            text += f" Then {without.outlier.value:g} is an outlier too, and EP15 allows only one: repeat the study."
+        return text
+
+    def _table(self, digits: int | None) -> Table:
+        return _table(self.materials, [], digits)
 
 
 @dataclass(frozen=True, repr=False, eq=False)
-class PrecisionLevels(FromData, Mapping[object, Precision]):
+class PrecisionLevels(Imprecision, Mapping[object, Precision]):
     """Each material's `Precision` by its label, and the precision profile through their total SDs."""
 
     materials: tuple[Precision, ...]
@@ -137,6 +181,10 @@ class PrecisionLevels(FromData, Mapping[object, Precision]):
             if label_key(own.material) == label_key(label):
                 return own
         raise KeyError(checks.unknown("material", label, map(str, self)))
+
+    def named(self, measurand: str | None = None, unit: str | None = None) -> Self:
+        materials = tuple(own.named(measurand, unit) for own in self.materials)
+        return replace(super().named(measurand, unit), materials=materials, profile=self.profile.named(measurand, unit))
 
     def __iter__(self) -> Iterator[str]:
         return (str(own.material) for own in self.materials)
@@ -154,10 +202,10 @@ class PrecisionLevels(FromData, Mapping[object, Precision]):
     def assay(self) -> Assay:
         return self.profile.assay
 
-    def table(self, digits: int | None = None) -> Table:
+    def _table(self, digits: int | None) -> Table:
         b0, b1 = (rounding.significant(b, 4) for b in (self.profile.b0, self.profile.b1))
         profile = f"Profile of the total SD ({self.profile.form}): b0 = {b0}, b1 = {b1} (the CV as a fraction)."
-        return _table(self.materials, [profile], (*self.warnings, *self.notes), digits)
+        return _table(self.materials, [profile], digits)
 
 
 _FIELDS = (
@@ -172,16 +220,18 @@ _FIELDS = (
     "cv_lower_percent",
     "cv_upper_percent",
 )
-_CLAIM_FIELDS = ("claimed_sd", "verification_limit_sd", "verified")
+_CLAIM_FIELDS = ("claimed_sd", "verification_limit_sd", "verified", "verified_without_outlier")
 
 
 def _record(precision: Precision, own: Variance) -> list[object]:
     per_cent = 100 / abs(precision.mean) if math.isfinite(own.cv) else math.nan
     record = [precision.n, precision.mean, *own._replace(cv=100 * own.cv), per_cent * own.lower, per_cent * own.upper]
-    for check in precision.verifications:
-        if check.component == own.component:
-            return [*record, check.claim.at(precision.mean).size, check.limit.at(precision.mean).size, check.verified]
-    return [*record, math.nan, math.nan, None]
+    without = (precision.outlier and precision.outlier.without) or precision
+    for check, screened in zip(precision.verifications, without.verifications, strict=True):
+        if own.component in (check.component, UNGROUPED):
+            sds = (amount.at(precision.mean).size for amount in (check.claim, check.limit))
+            return [*record, *sds, check.verified, screened.verified]
+    return [*record, math.nan, math.nan, None, None]
 
 
 def _cells(own: Variance, digits: int | None) -> list[str]:
@@ -196,7 +246,7 @@ def _cells(own: Variance, digits: int | None) -> list[str]:
     return [own.component, shown(own.variance), share, shown(own.sd), interval, shown(100 * own.cv, 3), dof]
 
 
-def _table(materials: Sequence[Precision], more: Sequence[str], notes: Sequence[str], digits: int | None) -> Table:
+def _table(materials: Sequence[Precision], more: Sequence[str], digits: int | None) -> Table:
     named = materials[0].material is not None
     rows, records, caption = [], [], []
     for precision in materials:
@@ -206,11 +256,14 @@ def _table(materials: Sequence[Precision], more: Sequence[str], notes: Sequence[
             records.append([*label, *_record(precision, own)])
         caption.append(f"{prefix}{precision.design}; mean {rounding.significant(precision.mean, 4)}.")
         caption += [prefix + check.text(digits) for check in precision.verifications]
+        caption += [prefix + precision.outlier_text(digits)] * (precision.outlier is not None)
     first = ("material",) * named
     data = by_column((*first, "n", "mean", *_FIELDS, *_CLAIM_FIELDS), records)
     if not any(precision.verifications for precision in materials):
         data = {name: column for name, column in data.items() if name not in _CLAIM_FIELDS}
+    elif not any(precision.outlier for precision in materials):
+        del data[_CLAIM_FIELDS[-1]]
     interval = f"{100 * materials[0].level:g} % interval"
     columns = (*first, "component", "variance", "share", "SD", interval, "CV %", "dof")
-    title = f"Nested precision by {', '.join(materials[0].labels)}"
-    return Table(title, columns, rows, [*caption, *more], notes, 1 + named, data)
+    title = f"Nested precision by {', '.join(materials[0].labels)}" if materials[0].labels else "Precision"
+    return Table(title, columns, rows, [*caption, *more], (), 1 + named, data)

@@ -8,6 +8,7 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -15,13 +16,17 @@ from scipy import optimize, special
 
 from dxunc import checks
 from dxunc.checks import Floats
+from dxunc.gum.amount import make_assay
 from dxunc.lab import doubts
-from dxunc.lab.common import announce, line, summaries
-from dxunc.lab.data_arguments import Column, Columns, Data, FromData, frame_first, read
-from dxunc.model.assay import FORMS, Assay
+from dxunc.lab.data_arguments import Column, Columns, Data, frame_first, read
+from dxunc.lab.result import Imprecision, announce, line
+from dxunc.lab.spread import summaries
 from dxunc.text.doubt import Doubt
 from dxunc.text.table import Table, quantities
 from dxunc.text.wording import phrase
+
+if TYPE_CHECKING:
+    from dxunc.model.assay import Assay
 
 
 def _sd(form: str, b0: float, b1: float, x: Floats) -> Floats:
@@ -29,7 +34,7 @@ def _sd(form: str, b0: float, b1: float, x: Floats) -> Floats:
 
 
 @dataclass(frozen=True, repr=False, eq=False)
-class Profile(FromData):
+class Profile(Imprecision):
     """b0 is in the results' unit, and b1 is the CV as a fraction. `means`, `sds` and `dofs` are the levels fitted.
 
     Intervals are 95 % profile-likelihood ones, and each u is half the 68 % one, so both hold at the bound 0.
@@ -53,10 +58,15 @@ class Profile(FromData):
         return _sd(self.form, self.b0, self.b1, np.asarray(x, float))
 
     @property
-    def assay(self) -> Assay:
-        return Assay(self.b0, self.b1, max(2, round(self.dofs.sum() / self.dispersion)), self.form)
+    def n(self) -> int:
+        """The number of independent results that the profile is worth."""
+        return max(2, round(self.dofs.sum() / self.dispersion))
 
-    def table(self, digits: int | None = None) -> Table:
+    @property
+    def assay(self) -> Assay:
+        return make_assay(b0=self.b0, b1=self.b1, n=self.n, form=self.form)
+
+    def _table(self, digits: int | None) -> Table:
         lines = [line("levels", "Levels", len(self.means), digits)]
         for name, words in (("b0", "b0, in the results' unit"), ("b1", "b1, the CV as a fraction")):
             lower, upper = getattr(self, f"{name}_interval")
@@ -68,7 +78,7 @@ class Profile(FromData):
             ]
         formula = "b0 + b1 |x|" if self.form == "linear" else "sqrt(b0^2 + b1^2 x^2)"
         bound = [f"{name} is at its bound of 0." for name in ("b0", "b1") if getattr(self, name) == 0]
-        return quantities(f"Precision profile: u_m(x) = {formula}", lines, notes=(*self.warnings, *self.notes, *bound))
+        return quantities(f"Precision profile: u_m(x) = {formula}", lines, notes=bound)
 
 
 @frame_first
@@ -119,7 +129,7 @@ def fit_profile(x: Floats, s: Floats, dof: Floats, form: str, dispersion: float 
         raise ValueError("Every level has an SD of 0. Use results with more digits.")
     if np.any((x == 0) & (s == 0)) and not np.any((x == 0) & (s > 0)):
         raise ValueError("A level has all its results at 0, as if cut off there. Leave it out, or use raw results.")
-    model = _Likelihood(checks.choice("form", form, FORMS), x, s, dof)
+    model = _Likelihood(checks.choice("form", form, ("quadrature", "linear")), x, s, dof)
     b = model.best()
     pearson = np.sum(dof / 2 * ((s / _sd(form, b[0], b[1], x)) ** 2 - 1) ** 2)
     spare, warnings = len(x) - 2, doubts.too_large("The fitted CV, b1,", b[1], "Check the results and their levels.")

@@ -4,21 +4,26 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass
+from typing import TYPE_CHECKING
 
 import numpy as np
 from scipy import special
 
 from dxunc import checks
+from dxunc.gum.amount import Amount, two_errors
 from dxunc.lab import doubts
-from dxunc.lab.common import Line, announce, line, sd_interval
-from dxunc.lab.data_arguments import Column, Data, FromData, frame_first, read
-from dxunc.model.assay import Assay
+from dxunc.lab.data_arguments import Column, Data, frame_first, read
+from dxunc.lab.result import Imprecision, Line, announce, line
+from dxunc.lab.spread import sd_interval
 from dxunc.text.table import Table, quantities
 from dxunc.text.wording import option
 
+if TYPE_CHECKING:
+    from dxunc.model.assay import Assay
+
 
 @dataclass(frozen=True, repr=False)
-class _Precision(FromData):
+class _Precision(Imprecision):
     """The SD of one result's random error, in the results' unit."""
 
     n: int
@@ -47,7 +52,7 @@ class _Precision(FromData):
     @property
     def assay(self) -> Assay:
         """The random error as a constant u_m."""
-        return Assay(b0=self.error_sd, n=self.dof + 1)
+        return Amount(self.error_sd, False, self.dof).assay
 
     def _ranged(
         self, key: str, description: str, value: float, ends: tuple[float, float], digits: int | None
@@ -79,14 +84,14 @@ class Duplicates(_Precision):
         """What a result differs from the true value by at most, with probability `level`."""
         return self._z * self.error_sd
 
-    def table(self, digits: int | None = None) -> Table:
+    def _table(self, digits: int | None) -> Table:
         lines = [
             line("n", "Pairs", self.n, digits),
             line("sd_differences", "SD of differences", self.sd_differences, digits),
             *self._lines(digits),
             line("accuracy_limit", "Accuracy limit", self.accuracy_limit, digits),
         ]
-        return quantities("Duplicate pairs, assuming no bias", lines, notes=(*self.warnings, *self.notes))
+        return quantities("Duplicate pairs, assuming no bias", lines)
 
 
 @dataclass(frozen=True, repr=False)
@@ -94,6 +99,10 @@ class Trueness(_Precision):
     """Bias and precision against a true value. `.assay` leaves the bias out: correct it, or use `top_down`."""
 
     bias: float
+
+    def two_errors(self, u_cal: Amount | None = None) -> Assay:
+        """The assay with the error SD as each result's own error. All share the uncorrected bias, and `u_cal`."""
+        return two_errors(self.assay, Amount(math.hypot(self.bias, self.error_sd / math.sqrt(self.n)), False), u_cal)
 
     def _around(self, factor: float) -> tuple[float, float]:
         half = factor * self.error_sd / math.sqrt(self.n)
@@ -109,7 +118,7 @@ class Trueness(_Precision):
         """With Student's t, which keeps its level in a short series."""
         return self._around(float(special.stdtrit(self.dof, (1 + self.level) / 2)))
 
-    def table(self, digits: int | None = None) -> Table:
+    def _table(self, digits: int | None) -> Table:
         lines = [
             line("n", "Results", self.n, digits),
             *self._ranged("bias", "Bias", self.bias, self.bias_interval, digits),
@@ -117,7 +126,7 @@ class Trueness(_Precision):
             line("bias_upper_t", "  to", self.bias_interval_t[1], digits),
             *self._lines(digits),
         ]
-        return quantities("Results against a true value", lines, notes=(*self.warnings, *self.notes))
+        return quantities("Results against a true value", lines)
 
 
 @frame_first

@@ -4,23 +4,24 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 from scipy import optimize
 
 from dxunc.checks import Floats
 from dxunc.gum.amount import Amount
-from dxunc.lab.common import Line, line
-from dxunc.text.table import Table, Tabular, quantities
+from dxunc.lab.result import FromData, Line, line
+from dxunc.text.table import Table, quantities
 
 
 @dataclass(frozen=True, repr=False)
-class Specification(Tabular):
+class Specification(FromData):
     """The largest errors that keep `agreement`. Give it to `top_down` as its `limit`.
 
     `imprecision` is a standard uncertainty, with the stated bias held. The two biases hold the stated
-    assay. Each is None if the held error alone is too large, and infinite if no size is too large.
+    assay. Each is None if the held error alone is too large, and infinite if no size is too large. `basis` is
+    the `Misclassification` that it was worked out from.
     """
 
     agreement: float
@@ -29,6 +30,8 @@ class Specification(Tabular):
     positive_bias: Amount | None
     relative: bool
     caption: tuple[str, ...]
+    warnings: tuple[str, ...] = ()
+    basis: FromData | None = field(default=None, compare=False)
 
     @property
     def bias(self) -> Amount | None:
@@ -46,7 +49,7 @@ class Specification(Tabular):
         key, words, number, text = line(f"permissible_{key}", words, amount or Amount(math.nan, self.relative), digits)
         return key, words, number, "none" if amount is None else "no limit" if math.isinf(amount.size) else text
 
-    def table(self, digits: int | None = None) -> Table:
+    def _table(self, digits: int | None) -> Table:
         lines = [
             self._line("imprecision", f"Largest {'CV' if self.relative else 'SD'}", self.imprecision, digits),
             self._line("expanded", "  as an expanded uncertainty, k = 2", self.expanded, digits),

@@ -4,21 +4,25 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from dxunc import checks
-from dxunc.gum.amount import Amount, check_amount
+from dxunc.gum.amount import Amount, check_amount, make_assay, root_sum, two_errors
 from dxunc.lab import doubts
-from dxunc.lab.bottomup import root_sum
-from dxunc.lab.common import absolute_option, announce, check_nonzero_mean, line, summaries
-from dxunc.lab.data_arguments import Column, Data, FromData, frame_first, read
+from dxunc.lab.data_arguments import Column, Data, frame_first, read
 from dxunc.lab.precision import Precision, PrecisionLevels
+from dxunc.lab.result import FromData, LabResult, announce, line
 from dxunc.lab.specification import Specification
-from dxunc.model.assay import Assay
+from dxunc.lab.spread import absolute_option, check_nonzero_mean, summaries
 from dxunc.text.table import Table, Tabular, quantities
 from dxunc.text.wording import option
+
+if TYPE_CHECKING:
+    from dxunc.design.targets import Permissible
+    from dxunc.model.assay import Assay
 
 NEGLIGIBLE_BIAS = 0.25
 
@@ -51,14 +55,18 @@ class Bias(FromData):
     source: str
     warnings: tuple[str, ...] = ()
 
-    def table(self, digits: int | None = None) -> Table:
+    def two_errors(self, u_cal: Amount | None = None) -> Assay:
+        """An assay with no imprecision, whose results all share this error, and `u_cal`."""
+        return two_errors(make_assay(), self.u_bias, u_cal)
+
+    def _table(self, digits: int | None) -> Table:
         lines = [
             line("bias", "Size of the bias" if self.u_mean else "RMS bias", self.bias, digits),
             *([line("u_mean", "SD of the mean", self.u_mean, digits)] if self.u_mean else []),
             line("u_reference", "Uncertainty of the reference", self.u_reference, digits),
             line("u_bias", "u_bias", self.u_bias, digits),
         ]
-        return quantities(f"Bias from {self.source}", lines, notes=(*self.warnings, *self.notes))
+        return quantities(f"Bias from {self.source}", lines)
 
 
 @frame_first
@@ -108,8 +116,12 @@ def bias_from_proficiency(
 
 
 @dataclass(frozen=True, repr=False)
-class TopDown(Tabular):
-    """The combined uncertainty. `limit` is the permissible expanded uncertainty, if one was given."""
+class TopDown(LabResult):
+    """The combined uncertainty. `limit` is the permissible expanded uncertainty, if one was given.
+
+    A permissible bias sets `limits_shared`: the limit is then for the errors that all results share. `basis` holds
+    the results that gave the imprecision, the bias and the limit, where those were not plain amounts.
+    """
 
     u_imp: Amount
     u_bias: Amount | None
@@ -120,34 +132,68 @@ class TopDown(Tabular):
     limit: Amount | None
     notes: Sequence[str]
     warnings: tuple[str, ...] = ()
+    limits_shared: bool = False
+    basis: tuple[Tabular, ...] = field(default=(), compare=False)
 
     @property
     def expanded(self) -> Amount:
         return self.k * self.u_combined
 
     @property
+    def u_shared(self) -> Amount:
+        """The calibrator and the bias. A small bias counts here, since unlike imprecision it never averages out."""
+        return root_sum([own or 0 * self.u_imp for own in (self.u_cal, self.u_bias)])
+
+    @property
+    def judged(self) -> Amount:
+        """The expanded uncertainty that the limit is for."""
+        return self.k * self.u_shared if self.limits_shared else self.expanded
+
+    @property
     def acceptable(self) -> bool | None:
-        return None if self.limit is None else self.expanded.size <= self.limit.size * (1 + 1e-12)
+        return None if self.limit is None else self.judged.size <= self.limit.size * (1 + 1e-12)
 
     @property
     def assay(self) -> Assay:
         return self.u_combined.assay
 
-    def table(self, digits: int | None = None) -> Table:
+    def two_errors(self, u_cal: Amount | None = None) -> Assay:
+        """The assay with `u_imp` as each result's own error. All results share `u_shared`, and a further `u_cal`."""
+        return two_errors(self.u_imp.assay, self.u_shared, u_cal)
+
+    def _table(self, digits: int | None) -> Table:
+        shared = self.limits_shared
         amounts = (
             ("u_cal", "Calibrator, u_cal", self.u_cal),
             ("u_bias", "Bias, u_bias", self.u_bias),
             ("u_imp", "Imprecision, u_imp", self.u_imp),
             ("u_combined", "Combined, u_c", self.u_combined),
             ("expanded", f"Expanded, k = {self.k:g}", self.expanded),
-            ("limit", "Permissible expanded uncertainty", self.limit),
+            ("expanded_shared", "  of calibrator and bias alone", self.judged if shared else None),
+            ("limit", "Permissible bias" if shared else "Permissible expanded uncertainty", self.limit),
         )
         lines = [line(key, words, amount, digits) for key, words, amount in amounts if amount is not None]
         if self.limit is not None:
             lines.append(
                 ("acceptable", "Verdict", self.acceptable, "acceptable" if self.acceptable else "not acceptable")
             )
-        return quantities("Top-down uncertainty", lines, notes=(*self.warnings, *self.notes))
+        return quantities("Top-down uncertainty", lines)
+
+
+def _permitted(limit: Permissible, k: float) -> tuple[Amount, bool]:
+    """The expanded uncertainty that an answer of `dx.design.permissible` allows, and whether it is for a bias."""
+    if limit.parameter not in ("bias_percent", "bias_absolute", "added_cv_percent", "added_sd"):
+        raise ValueError(
+            f"limit is about {limit.parameter}, which sets the width of an interval and not a measure's value. Ask "
+            "for a bias or an added imprecision, with at_least or at_most."
+        )
+    if limit.axes:
+        raise ValueError(f"limit holds an answer for each {' and '.join(limit.axes)}. Ask for a single one.")
+    if not limit.attainable:
+        raise ValueError("limit permits no error: the study's own assay already misses the level.")
+    is_bias, relative = limit.parameter.startswith("bias"), limit.parameter.endswith("percent")
+    size = limit.value if is_bias else k * limit.total
+    return Amount(size / 100 if relative else size, relative), is_bias
 
 
 def top_down(
@@ -156,28 +202,42 @@ def top_down(
     u_cal: Amount | None = None,
     *,
     k: float = 2.0,
-    limit: Amount | Specification | None = None,
+    limit: Amount | Specification | Permissible | None = None,
     at: float | None = None,
     ignore_small_bias: bool = True,
 ) -> TopDown:
     """u_c = sqrt(u_cal² + u_bias² + u_imp²), of the same kind as `u_imp`.
 
     Relative and absolute amounts combine only `at` a stated level. A u_bias below a quarter of u_imp
-    is left out unless `ignore_small_bias` is False. `u_imp` may be a `nested_precision` result. `limit` is the
-    permissible expanded uncertainty, or a `Specification`, which permits k times its imprecision.
+    is left out unless `ignore_small_bias` is False. `u_imp` may be a `nested_precision` result.
+
+    `limit` is the permissible expanded uncertainty, or a performance specification: a `Specification`, or the answer
+    of `dx.design.permissible`, whose threshold is then the default of `at`. A permissible imprecision allows k times
+    itself. A permissible bias is held against the expanded uncertainty of the calibrator and the bias alone.
     """
     k = checks.number("k", k, above=0)
     if isinstance(u_imp, PrecisionLevels):
         raise TypeError(f"u_imp holds several materials. Choose one, as in precision[{next(iter(u_imp))!r}].")
-    u_imp = u_imp.u_imp if isinstance(u_imp, Precision) else u_imp
+    basis, warnings, for_bias = tuple(own for own in (u_imp, u_bias, limit) if isinstance(own, Tabular)), [], False
+    if isinstance(u_imp, Precision):
+        if math.isnan(u_imp.total):
+            warnings.append("u_imp is the repeatability of one run, which is too small. Use results of several days.")
+        u_imp = u_imp.u_imp
     if isinstance(limit, Specification):
         if limit.imprecision is None:
             raise ValueError("limit permits no imprecision: its stated bias alone moves too many results.")
         limit = k * limit.imprecision
+    elif not isinstance(limit, Amount | None) and hasattr(limit, "parameter"):
+        at = limit.threshold if at is None else at
+        limit, for_bias = _permitted(limit, k)
+        if for_bias and u_bias is None and u_cal is None:
+            raise ValueError("limit is a permissible bias, but nothing is held against it. Give u_bias or u_cal.")
     relative = check_amount("u_imp", u_imp).is_relative
 
-    def alike(name: str, amount: Amount | None) -> Amount | None:
-        if amount is None or check_amount(name, amount).is_relative == relative:
+    def alike(name: str, given: object) -> Amount | None:
+        if given is None:
+            return None
+        if (amount := check_amount(name, given)).is_relative == relative:
             return amount
         if at is None:
             raise ValueError(
@@ -189,11 +249,17 @@ def top_down(
     bias = alike("u_bias", u_bias.u_bias if isinstance(u_bias, Bias) else u_bias)
     calibrator = alike("u_cal", u_cal)
     ignored = ignore_small_bias and bias is not None and bias.size < NEGLIGIBLE_BIAS * u_imp.size
-    notes = [f"u_bias is below {NEGLIGIBLE_BIAS} u_imp and was left out."] if ignored else []
+    notes = [f"u_bias is below {NEGLIGIBLE_BIAS} u_imp and was left out of u_c."] if ignored else []
     notes += [f"{name} was not given." for name, own in (("u_bias", bias), ("u_cal", calibrator)) if own is None]
     combined = root_sum([own for own in (u_imp, None if ignored else bias, calibrator) if own is not None])
     permitted = alike("limit", limit)
     sizes = {"u_imp": u_imp, "u_bias": bias, "u_cal": calibrator}
-    warnings = [*doubts.amounts(sizes, at, small=["u_imp"]), *doubts.coverage_factor(k)]
-    warnings += doubts.amounts({"limit": permitted}, at, small=["limit"], most=2 * doubts.TOO_LARGE)
-    return TopDown(u_imp, bias, calibrator, combined, k, ignored, permitted, notes, announce(warnings))
+    warnings += [*doubts.amounts(sizes, at, small=["u_imp"]), *doubts.coverage_factor(k)]
+    if all(isinstance(own, Precision | Bias) for own in basis):  # a limit that was worked out is no slip of the pen
+        warnings += doubts.amounts({"limit": permitted}, at, small=["limit"], most=2 * doubts.TOO_LARGE)
+    found = TopDown(
+        u_imp, bias, calibrator, combined, k, ignored, permitted, notes, announce(warnings), for_bias, basis
+    )
+    for own in basis[::-1]:
+        found = found.named(own.measurand, own.unit) if isinstance(own, LabResult) else found
+    return found

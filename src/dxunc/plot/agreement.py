@@ -56,6 +56,7 @@ def misclassification(
         ax.scatter(stated_bias, stated_spread, 60, style.ORANGE, edgecolors="k", label=name, zorder=5, clip_on=False)
     if ax.get_legend_handles_labels()[0]:
         style.legend(ax, loc="upper right")
+    unit = unit or result.unit
     suffix = " (%)" if relative else f" ({unit})" * bool(unit)
     limits = ", ".join(f"{limit:g}" for limit in result.limits)
     subtitle = f"Decision limit{'s' * (len(result.limits) > 1)} {limits}; {z.min():.1f} to {z.max():.1f} % on this map"

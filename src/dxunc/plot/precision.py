@@ -5,7 +5,7 @@ from matplotlib.axes import Axes
 
 from dxunc.checks import Floats
 from dxunc.lab.anova import Codes
-from dxunc.lab.precision import Precision, PrecisionLevels
+from dxunc.lab.precision import UNGROUPED, Precision, PrecisionLevels
 from dxunc.plot import style
 from dxunc.text.rounding import significant
 from dxunc.text.table import printable
@@ -27,10 +27,12 @@ def nested_precision(
     start = 0.0
     ticks: list[tuple[float, object]] = []
     for own in materials:
-        y = own.results if len(materials) == 1 else (own.results - own.mean) / own.total
-        x = start + _places(own.groups)
+        y = own.results if len(materials) == 1 else (own.results - own.mean) / own.widest.sd
+        x = start + (_places(own.groups) if own.groups else np.arange(float(own.n)))
         _draw(ax, own, x, y, labelled=not ticks)
-        if len(materials) == 1:
+        if len(materials) == 1 and not own.groups:
+            ticks = list(zip(x, range(1, own.n + 1), strict=True))
+        elif len(materials) == 1:
             outer, labels = own.groups[0], next(iter(own.labels.values()))
             ticks = [(x[outer == code].mean(), labels[outer == code][0]) for code in range(outer.max() + 1)]
         else:
@@ -39,21 +41,31 @@ def nested_precision(
                 ax.axvline(start - 2, color=style.GREY, linewidth=0.8)
         start = x.max() + 4
     first = materials[0]
-    centre, sd = (first.mean, first.total) if len(materials) == 1 else (0, 1)
-    ax.axhspan(centre - 2 * sd, centre + 2 * sd, color=style.BLUE, alpha=0.08, linewidth=0, label="± 2 total SD")
+    centre, sd = (first.mean, first.widest.sd) if len(materials) == 1 else (0, 1)
+    ax.axhspan(
+        centre - 2 * sd,
+        centre + 2 * sd,
+        color=style.BLUE,
+        alpha=0.08,
+        linewidth=0,
+        label=f"± 2 {'total ' * bool(first.sums)}SD",
+    )
     ax.axhline(centre, color=style.GREY, linestyle=":", linewidth=1)
     _label_groups(ax, ticks)
     low, high = ax.get_ylim()
     ax.set_ylim(low, high + 0.15 * (high - low))
     style.legend(ax, loc="upper center", ncols=5, columnspacing=1.2, handlelength=1.4)
-    *outer_names, innermost = first.labels
+    *outer_names, innermost = first.labels or ["order"]
     title = f"Results by {', '.join(outer_names)}{' and ' * bool(outer_names)}{innermost}"
     if len(materials) > 1:
         style.label(ax, title, "Material", "Total SDs from the material's mean")
     else:
-        sds = f"Repeatability SD {significant(first.repeatability, 3)}, total SD {significant(first.total, 3)}"
+        lines = (first.components[-1], *first.sums[-1:])
+        sds = ", ".join(f"{own.component} SD {significant(own.sd, 3)}" for own in lines).removeprefix(f"{UNGROUPED} ")
+        unit = unit or precision.unit
+        name = (precision.measurand or "Result") + f" ({unit})" * bool(unit)
         title += f": {first.material}" * (first.material is not None)
-        style.label(ax, title, next(iter(first.labels)), "Result" + f" ({unit})" * bool(unit), sds)
+        style.label(ax, title, next(iter(first.labels), "Result number"), name, sds[0].upper() + sds[1:])
     ax.grid(False, axis="x")
     return ax
 
@@ -68,6 +80,10 @@ def _places(groups: tuple[Codes, ...]) -> Floats:
 def _draw(ax: Axes, precision: Precision, x: Floats, y: Floats, labelled: bool) -> None:
     hidden = "" if labelled else "_"
     ax.plot(x, y, "o", color=style.BLUE, markersize=3.5, alpha=0.65, markeredgewidth=0, label=f"{hidden}result")
+    if precision.outlier is not None:
+        far = precision.results == precision.outlier.value
+        label = "_" * any(own.get_label() == "outlier" for own in ax.lines) + "outlier"
+        ax.plot(x[far], y[far], "o", color=style.BLACK, markersize=9, fillstyle="none", label=label)
     for name, codes, colour in zip(precision.labels, precision.groups, _MEAN_COLOURS, strict=False):
         members = [codes == code for code in range(codes.max() + 1)]
         means, starts, ends = zip(

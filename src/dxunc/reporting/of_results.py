@@ -5,10 +5,13 @@ from typing import TypeAlias
 
 from dxunc import checks
 from dxunc.comparison.result import Comparison
+from dxunc.design.targets import Permissible
 from dxunc.lab.precision import Precision, PrecisionLevels
-from dxunc.reporting import markup, of_comparison, of_precision
+from dxunc.lab.specification import Specification
+from dxunc.lab.topdown import TopDown
+from dxunc.reporting import markup, of_budget, of_comparison, of_precision
 
-Reported: TypeAlias = Comparison | Precision | PrecisionLevels
+Reported: TypeAlias = Comparison | Precision | PrecisionLevels | TopDown | Specification | Permissible
 
 
 def content(result: object, digits: int | None, command: Sequence[str] | None) -> markup.Content:
@@ -17,7 +20,13 @@ def content(result: object, digits: int | None, command: Sequence[str] | None) -
         return of_comparison.content(result, digits, command)
     if isinstance(result, Precision | PrecisionLevels):
         return of_precision.content(result, digits, command)
+    if isinstance(result, TopDown):
+        return of_budget.of_top_down(result, digits, command)
+    if isinstance(result, Specification):
+        return of_budget.of_specification(result, digits, command)
+    if isinstance(result, Permissible):
+        return of_budget.of_permissible(result, digits, command)
     raise TypeError(
-        f"study must be a dx.Study, a comparison or a precision study, but is {checks.short_repr(result)}. "
-        "Try dx.examples.fpg."
+        "study must be a dx.Study, a comparison, a precision study, a top-down budget or a performance "
+        f"specification, but is {checks.short_repr(result)}. Try dx.examples.fpg."
     )

@@ -1,38 +1,14 @@
-"""What the laboratory methods share."""
+"""The spread of replicates: their SD, its interval, and the check that a relative SD exists."""
 
 from __future__ import annotations
-
-from collections.abc import Iterable
 
 import numpy as np
 from scipy import special
 
 from dxunc import checks
 from dxunc.checks import Floats
-from dxunc.gum.amount import Amount
 from dxunc.lab.data_arguments import Columns
-from dxunc.text import rounding
 from dxunc.text.wording import option
-
-Line = tuple[str, str, float | None, str]
-
-
-def line(key: str, description: str, number: float | Amount, digits: int | None, unit: str = "") -> Line:
-    """A line of a result's table. The key of a relative amount says that it is in per cent."""
-    if isinstance(number, Amount):
-        return key + "_percent" * number.is_relative, description, number.shown, number.text(digits)
-    if isinstance(number, int):
-        return key, description, number, f"{number:,}"
-    text = rounding.significant(number, 4) if digits is None else rounding.Rounding(abs(number), digits).value(number)
-    return key, description, number, text + unit
-
-
-def announce(warnings: Iterable[str], columns: Columns | None = None) -> tuple[str, ...]:
-    """Issue warnings, and return them to be kept with the result, after those of reading its columns."""
-    kept = tuple(warnings)
-    for message in kept:
-        checks.warn(message)
-    return (*(columns.table.warnings if columns else ()), *kept)
 
 
 def summaries(columns: Columns, name: str) -> tuple[Floats, Floats, Floats]:
