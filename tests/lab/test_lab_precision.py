@@ -1,6 +1,8 @@
 """Nested precision against R's VCA, matrix algebra and simulation."""
 
 import json
+import subprocess
+import sys
 
 import numpy as np
 import pandas as pd
@@ -11,6 +13,7 @@ from scipy import stats
 import dxunc as dx
 from dxunc import lab, plot
 from dxunc.lab import absolute, percent
+from dxunc.lab.claims import grubbs_limits
 
 
 def design(shape, keep=1.0, seed=0):
@@ -145,13 +148,13 @@ def test_claims_are_verified_as_in_ep15():
 @pytest.mark.parametrize(
     ("factors", "options", "message"),
     [
-        ([], {}, "1 to 3"),
-        (["abcdef"], {}, "no replicates"),
-        (["aabbcc", "121212"], {}, "no replicates.*Leave out 'factor 2'"),
-        (["aaaaaa"], {}, "only one level"),
+        (["aabbcc"] * 4, {}, "at most 3"),
+        ([], {"claimed_total": percent(2), "claimed_repeatability": percent(1)}, "two claims"),
+        (["abcdef"], {"claimed_repeatability": percent(1)}, "Without replicates"),
+        (["aaaaaa"], {"claimed_total": percent(1)}, "single run shows no total"),
         (["aabbcc", "112233"], {"names": ["day", "run"]}, "'run' has only one level within each 'day'"),
         (["aabb"], {}, "equally long"),
-        (["aabbcc"], {"levels": list("xxxxyy")}, "only one level for y"),
+        (["aabbcc"], {"levels": list("xxxxxy")}, "only one result for y"),
         (["aabbcc"], {"claimed_total": 2}, "could be relative or absolute"),
         (["aabbcc"], {"claimed_total": percent(1), "claimed_repeatability": percent(2)}, "swapped"),
     ],
@@ -169,3 +172,67 @@ def test_the_plot_shows_every_result_by_day_and_run(frame):
     days = [segment[0, 1] for segment in ax.collections[0].get_segments()]
     assert_allclose(days, frame.groupby("day", sort=False).result.mean())
     assert plot.style.render(ax, ".svg")
+
+
+def test_a_design_gives_the_precision_that_it_can(frame):
+    y = np.random.default_rng(0).normal(100, 2, 20)
+    sd, ends = y.std(ddof=1), y.std(ddof=1) * np.sqrt(19 / stats.chi2.ppf([0.975, 0.025], 19))
+    bare, run, daily = (lab.nested_precision(y, *factors) for factors in ([], [[1] * 20], [np.arange(20)]))
+    found = [(own.repeatability, own.total) for own in (bare, run, daily)]
+    assert_allclose(found, [(sd, sd), (sd, np.nan), (np.nan, sd)])
+    assert_allclose([run.repeatability_interval, daily.total_interval], [ends, ends])
+    assert [list(own.to_frame().component) for own in (run, daily)] == [["repeatability"], ["total"]]
+    assert len(plot.nested_precision(daily, ax=plot.style.detached()).lines[0].get_xdata()) == 20
+    with pytest.warns(dx.DxuncWarning, match="repeatability of one run"):
+        lab.top_down(run)
+    single = frame.drop_duplicates(["day", "run"])
+    both, by_day = (lab.nested_precision("result", *own, data=single) for own in (["day", "run"], ["day"]))
+    assert (both.total, both.components[-1].component) == (by_day.total, "within day")
+    assert np.isnan(both.repeatability)
+
+
+def test_grubbs_limits_have_the_tabled_factor_and_their_level():
+    """The two-sided 1 % points of Grubbs and Beck (Technometrics 14, 1972)."""
+    rng = np.random.default_rng(0)
+    for n, factor in ((10, 2.482), (25, 3.135)):
+        y = rng.normal(size=n)
+        assert (grubbs_limits(y)[1] - y.mean()) / y.std(ddof=1) == pytest.approx(factor, abs=0.001)
+    flagged = [
+        not low <= y.min() <= y.max() <= high for y in rng.normal(size=(4000, 25)) for low, high in [grubbs_limits(y)]
+    ]
+    assert 0.005 < np.mean(flagged) < 0.015
+
+
+def test_an_outlier_is_named_with_the_verdict_with_and_without(cli, tmp_path):
+    y, run = np.random.default_rng(1).normal(140, 1.5, 25).round(), np.repeat(range(5), 5)
+    assert lab.nested_precision(y, run).outlier is None
+    y[7] = 153
+    with pytest.warns(dx.DxuncWarning, match="153 .* outlier .* turns a verdict"):
+        found = lab.nested_precision(y, run, claimed_total=percent(1.2))
+    assert (found.n, found.verified, found.outlier.without.verified) == (25, False, True)
+    assert found.outlier.without.total == lab.nested_precision(np.delete(y, 7), np.delete(run, 7)).total
+    assert found.to_frame().iloc[-1][["verified", "verified_without_outlier"]].tolist() == [False, True]
+    pd.DataFrame({"run": run, "y": y}).to_csv(data := tmp_path / "ep15.csv", index=False)
+    flags = "--value y --factors run --claimed-total 1.2% --level 90% --measurand <b>Ferritin --unit µg/L --report"
+    code, out, _ = cli("lab precision --data", data, flags, page := tmp_path / "page.html")
+    assert (code, "Ferritin, in µg/L" in out, "90 % interval" in out) == (0, True, True)
+    head, summary = page.read_text("utf-8").split("<h2>Summary</h2>")
+    assert "<h1>Precision study: &lt;b&gt;Ferritin, in µg/L" in head
+    assert summary.startswith('<p class="verdict">Not verified')
+    assert "Without the outlier (153) it is verified" in summary
+    assert "(line 9)" in summary or "(row 9)" in summary
+
+
+def test_commands_without_jax_do_not_import_it(frame, tmp_path):
+    frame.to_csv(tmp_path / "qc.csv", index=False)
+    commands = [
+        "precision --data qc.csv --value result --factors day,run",
+        "topdown --data qc.csv --value result --factors day,run --u-cal 1%",
+        "trueness --values 10.1,10.4,9.9 --true-value 10",
+        "bias --values 10.1,10.4,9.9 --reference 10 --u-reference 1% --corrected no",
+    ]
+    code = (
+        "import sys; from dxunc.cli.main import main\n"
+        f"assert not any(main(['lab', *own.split()]) for own in {commands}); assert 'jax' not in sys.modules"
+    )
+    subprocess.run([sys.executable, "-c", code], cwd=tmp_path, check=True, capture_output=True)
