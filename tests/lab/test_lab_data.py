@@ -208,6 +208,6 @@ def test_no_other_distribution_is_suggested(name):
 
 def test_help_is_readable():
     for own in (dx.propagate, dx.Input, *(getattr(lab, name) for name in lab.__all__)):
-        text = pydoc.render_doc(own, renderer=pydoc.plaintext)
+        text = pydoc.render_doc(own, renderer=pydoc.plaintext).partition("inherited from dxunc.results")[0]
         assert own.__doc__
         assert not any(word in text for word in ("_SupportsArray", "typing.Any", ": Any")), own

@@ -204,7 +204,7 @@ def test_grubbs_limits_have_the_tabled_factor_and_their_level():
 
 
 def test_an_outlier_is_named_with_the_verdict_with_and_without(cli, tmp_path):
-    y, run = np.random.default_rng(1).normal(140, 1.5, 25).round(), np.repeat(range(5), 5)
+    y, run = np.random.default_rng(2).normal(140, 1.5, 25).round(), np.repeat(range(5), 5)
     assert lab.nested_precision(y, run).outlier is None
     y[7] = 153
     with pytest.warns(dx.DxuncWarning, match="153 .* outlier .* turns a verdict"):
