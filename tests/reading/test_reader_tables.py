@@ -70,7 +70,7 @@ def test_results_that_resemble_summaries_stay():
     [
         (SHEET + "Sollwert,5.50\n", 13, "14"),
         (SHEET + "Mean,5.61\n", 13, "14"),
-        (SHEET + "Mean,5.49\nSD,0.069\nTarget,5.7\n", 13, "14,15,16"),
+        (SHEET + "Mean,5.49\nSD,0.069\nTarget,6.1\n", 13, "14,15,16"),
         ("date,v\nMittel,5.49\nStreuung,0.069\n" + DATED, 14, "2,3"),
         (SHEET + ",5.49\n", 13, "14"),
     ],

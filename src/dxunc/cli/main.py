@@ -10,6 +10,7 @@ from collections.abc import Sequence
 from dxunc._version import __version__
 from dxunc.cli import cache, compare, compute, design, draw, explore, lab, report, sweep
 from dxunc.cli.console import Console
+from dxunc.cli.reading import with_ranks
 from dxunc.cli.options import Parser, comma_notes
 from dxunc.cli.working import Working
 from dxunc.text import wording
@@ -52,7 +53,7 @@ def _join_negatives(words: Sequence[str]) -> list[str]:
 def main(argv: Sequence[str] | None = None) -> int:
     """Run the command in this process, and return its exit code."""
     parser, words = build_parser(), sys.argv[1:] if argv is None else argv
-    arguments = parser.parse_args(_join_negatives(words) or ["--help"])
+    arguments = parser.parse_args(_join_negatives(with_ranks(words)) or ["--help"])
     arguments.words = list(words)
     console, working = Console(arguments), Working(serves=arguments.run.__module__ == explore.__name__)
     try:

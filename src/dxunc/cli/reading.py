@@ -1,10 +1,12 @@
 """The flags that say how a data file is read."""
 
+import re
 from argparse import SUPPRESS, Action, ArgumentParser, _ArgumentGroup
+from collections.abc import Sequence
 
 READER = (
     *("where", "missing", "censored", "sheet", "decimal", "delimiter", "encoding"),
-    *("header_row", "section", "summary_rows", "join"),
+    *("header_row", "section", "summary_rows", "join", "stack", "spread", "transpose", "order"),
 )
 DESIGN = ("cluster", "weights", "strata", "verified_by")
 COLUMNS = ("value", "label", "diseased", "nondiseased", "count", "diseased_column", "nondiseased_column", *DESIGN)
@@ -45,7 +47,12 @@ def add_reader(parser: ArgumentParser, required: bool = False, design: bool = Fa
     add("--header-row", type=int, metavar="N", help="the row of the column names, if it is not found; 0 for none")
     add("--section", metavar="N", help="which of several stacked tables, or all to pool them")
     add("--summary-rows", metavar="ROWS", help="the rows that hold a mean, a total or the like, such as 14,15; or none")
-    add("--join", metavar="COLUMN", help="the id that joins a patient's rows, if label and result stand apart")
+    add = parser.add_argument_group("the table's layout").add_argument
+    add("--stack", metavar="COLUMNS", help="make rows of columns, under name and value: 'Day 1..Day 5' or A,B")
+    add("--spread", metavar="TEST=RESULT", help="give each test of a long table a column; needs --join")
+    add("--join", metavar="COLUMN", help="the id that joins a patient's rows into one")
+    add("--transpose", action="store_true", default=None, help="the names stand in the first column")
+    add("--order", metavar="GRADES", help="results that are words, from the lowest: neg,1+,2+; --threshold may be one")
     _add_design(parser, design)
     return group
 
@@ -82,3 +89,24 @@ def add_columns(group: _ArgumentGroup) -> None:
     add("--count", metavar="COLUMN", help="in a frequency table, the number of patients that each row stands for")
     add("--diseased-column", metavar="COLUMN", help="instead of --value and --label: the diseased results")
     add("--nondiseased-column", metavar="COLUMN", help="and the nondiseased results")
+
+
+def with_ranks(words: Sequence[str]) -> list[str]:
+    """The command's words, with each grade of --order in a threshold or result replaced by the number it is read as."""
+    flags, joined = ("--order", "--threshold", "--thresholds", "--x", "--result"), list[str]()
+    if not any(word.partition("=")[0] == "--order" for word in words):
+        return list(words)
+    from dxunc.reading.grades import key_of
+
+    for word in words:  # as --flag=value, a grade may begin with a minus
+        if joined and joined[-1] in flags and not re.match("--[a-z]", word):
+            joined[-1] += f"={word}"
+        else:
+            joined.append(word)
+    pairs = [word.partition("=") for word in joined]
+    order = [key_of(own) for flag, _, text in pairs if flag == "--order" for own in text.split(",")]
+    for index, (flag, _, text) in enumerate(pairs):
+        if flag in flags[1:] and text:
+            items = (str(order.index(key_of(own))) if key_of(own) in order else own for own in text.split(","))
+            joined[index] = f"{flag}={','.join(items)}"
+    return joined

@@ -3,14 +3,16 @@
 import operator
 import re
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
 
 from dxunc import checks
 from dxunc.reading.cells import read_number
 from dxunc.reading.labels import Mask, meant, name_rows, remedy
+from dxunc.reading.sample import Codes
 from dxunc.reading.table import JOINED, DataTable
 
 ORDER = {"<": operator.lt, "<=": operator.le, ">": operator.gt, ">=": operator.ge}
@@ -65,32 +67,51 @@ def _passes(table: DataTable, condition: Filter) -> Mask:
 def keep(table: DataTable, conditions: Sequence[Filter]) -> None:
     """Drop the rows that fail a filter."""
     for condition in conditions:
+        if condition.labels:
+            table.carry_down(condition.column)
         table.drop(~_passes(table, condition), "filtered out")
 
 
-def join(table: DataTable, key: str, columns: Sequence[str], conditions: Sequence[Filter]) -> None:
-    """Make one row of each id's rows, which must not disagree in any of the columns.
-
-    A row with no value in a filter's column passes if another row of its id does.
-    """
-    table.drop(table.labels(key) == "", "with no id")
+def keep_by_id(table: DataTable, key: str, conditions: Sequence[Filter]) -> None:
+    """Drop the rows that fail a filter. One with no value in its column passes if another row of its id does."""
     for condition in conditions:
         ids, passes = table.label_codes(key)[0], _passes(table, condition)
         silent = table.labels(condition.column) == ""
         table.drop(~(passes | (silent & np.isin(ids, ids[passes]))), "filtered out")
-    ids, names = table.label_codes(key)
+
+
+def varies(table: DataTable, key: str, column: str) -> bool:
+    """Whether the rows of some id disagree in the column."""
+    ids, (codes, keys) = table.label_codes(key)[0], table.label_codes(column)
+    filled = (keys != "")[codes]
+    return len(pd.unique((ids * len(keys) + codes)[filled])) > len(pd.unique(ids[filled]))
+
+
+def donors(
+    table: DataTable, ids: Codes, labels: tuple[Codes, NDArray[Any]], key: str, name: str, among: Mask | bool = True
+) -> Codes:
+    """By id, the first of its rows that holds one of a column's `labels`, or -1. The others must agree with it."""
+    codes, keys = labels
+    filled = np.flatnonzero((keys != "")[codes] & among)
+    donor = np.full(ids.max(initial=0) + 1, -1)
+    donor[ids[filled[::-1]]] = filled[::-1]
+    if len(clashes := filled[codes[filled] != codes[donor[ids[filled]]]]):
+        rows = table.rows[filled[ids[filled] == ids[clashes[0]]]]
+        raise ValueError(
+            f"The id {table.texts(key)[clashes[0]]!r} has several values of {name!r}, in {name_rows(rows)}, and a "
+            f"patient counts once. Choose one visit or instance with a filter ({remedy('where')})."
+        )
+    return donor
+
+
+def join(table: DataTable, key: str, columns: Sequence[str], conditions: Sequence[Filter]) -> None:
+    """Make one row of each id's rows, which must not disagree in any of the columns."""
+    table.drop(table.labels(key) == "", "with no id")
+    keep_by_id(table, key, conditions)
+    ids = table.label_codes(key)[0]
     leading = np.unique(ids, return_index=True)[1]
     for column in reversed(columns):
-        codes, keys = table.label_codes(column)
-        filled = np.flatnonzero(keys[codes] != "")
-        donor = np.full(len(names), -1)
-        donor[ids[filled[::-1]]] = filled[::-1]
-        if len(clashes := filled[codes[filled] != codes[donor[ids[filled]]]]):
-            rows = table.rows[filled[ids[filled] == ids[clashes[0]]]]
-            raise ValueError(
-                f"The id {names[ids[clashes[0]]]!r} has several values of {column!r}, in {name_rows(rows)}, and a "
-                f"patient counts once. Choose one visit or instance with a filter ({remedy('where')})."
-            )
+        donor = donors(table, ids, table.label_codes(column), key, column)
         table.fill(column, table.cells(column)[np.where(donor[ids] < 0, np.arange(len(ids)), donor[ids])])
         leading = np.where(donor[ids[leading]] < 0, leading, donor[ids[leading]])
     # Each id keeps the row of its first column, the result, so that messages point there.

@@ -1,5 +1,6 @@
 """Python's own data as a `DataTable`: a DataFrame's columns by name, or Series, arrays and lists side by side."""
 
+import functools
 from collections.abc import Iterable, Mapping
 from typing import Any
 
@@ -8,11 +9,12 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from dxunc import checks
-from dxunc.reading import summaries
+from dxunc.reading import grades, layout_advice, summaries
 from dxunc.reading.cells import censoring_rules, text_of
 from dxunc.reading.labels import Header
 from dxunc.reading.results import Conventions
 from dxunc.reading.table import WIDEST, DataTable, RawTable
+from dxunc.text.wording import phrase
 
 FRAME, ARRAYS = "the DataFrame", "the arrays"
 
@@ -58,10 +60,26 @@ def from_frame(frame: pd.DataFrame, columns: Iterable[object] | None = None) -> 
     levels = [level for level in frame.index.names if level is not None and level not in frame.columns]
     frame = frame.reset_index(levels) if levels and columns is not None else frame
     header = Header([name_of(column) for column in frame.columns])
+    header.advise = functools.partial(_advise, frame)
     asked = [name for name in header.names if name] if columns is None else [name_of(column) for column in columns]
     places = [header.locate(FRAME, name) for name in asked]
     first = _first_cells(frame, header)
     return RawTable(header, {i: cells_of(frame.iloc[:, i]) for i in places}, rows, first, asked=asked)
+
+
+def rows_of(frame: pd.DataFrame) -> list[list[Any]]:
+    """The names and the rows, as a file would hold them. An index of words is the first column."""
+    frame = frame if frame.index.dtype.kind in "iu" else frame.reset_index(allow_duplicates=True)
+    return [
+        [name_of(own) for own in frame.columns],
+        *frame.astype(object).where(frame.notna(), None).to_numpy().tolist(),
+    ]
+
+
+def _advise(frame: pd.DataFrame, name: str) -> str:
+    names, *rows = rows_of(frame.iloc[:20_000, :200])
+    advice = layout_advice.advice(dict(zip(names, zip(*rows, strict=True), strict=False)), name)
+    return advice and advice + phrase(python=" dx.read_table and dx.read_groups take that.", command="", page="")
 
 
 def without_summaries(raw: RawTable, frame: pd.DataFrame, columns: Iterable[str] | None) -> RawTable:
@@ -102,7 +120,9 @@ def name_of(column: object) -> str:
     return " ".join(map(text_of, column)).strip() if isinstance(column, tuple) else text_of(column)
 
 
-def align(columns: Mapping[str, Any], frame: pd.DataFrame | None = None, censored: object = None) -> DataTable:
+def align(
+    columns: Mapping[str, Any], frame: pd.DataFrame | None = None, censored: object = None, order: object = None
+) -> DataTable:
     """A function's data arguments as one table, whose columns go by the arguments' names.
 
     Args:
@@ -110,6 +130,7 @@ def align(columns: Mapping[str, Any], frame: pd.DataFrame | None = None, censore
             columns. None is skipped. Series are matched by index, and refused if their indexes hold different rows.
         frame: The DataFrame in which names are looked up.
         censored: Words that stand for censored results, as for `read_table`.
+        order: The grades of results that are words, likewise.
 
     Cells are read as those of a file are. `complete_rows` then drops the rows with a missing value or label, and
     the table's `notes` account for them.
@@ -144,9 +165,10 @@ def align(columns: Mapping[str, Any], frame: pd.DataFrame | None = None, censore
         asked=list(arrays),
     )
     if picked is not None and frame is not None and frame.index.equals(index):
-        raw.first = picked.first
+        raw.first, raw.source_names = picked.first, picked.header.names
         raw = without_summaries(raw, frame, names)
-    conventions = Conventions(censored=censoring_rules(censored), word="position" if index is None else "row")
+    word = "position" if index is None else "row"
+    conventions = Conventions(censored=censoring_rules(censored), word=word, order=grades.parse_order(order))
     return DataTable(FRAME if frame is not None else ARRAYS if index is None else "the Series", raw, conventions)
 
 

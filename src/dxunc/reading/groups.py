@@ -2,6 +2,7 @@
 
 import itertools
 import math
+import re
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from typing import Any, Unpack
@@ -11,7 +12,7 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from dxunc import checks
-from dxunc.reading import cells, frames, survey
+from dxunc.reading import cells, frames, pooling, survey
 from dxunc.reading.labels import Labels, Mask, classify, fold, label_keys, name_rows, remedy
 from dxunc.reading.origin import Origin
 from dxunc.reading.sample import Codes, Design
@@ -86,6 +87,8 @@ def split_labels(
     table: DataTable, label: str, diseased: Labels, nondiseased: Labels = None, keep_unlabelled: bool = False
 ) -> Mask:
     """Drop the rows with no label, or with one of neither group, and say which of the rest are diseased."""
+    if not keep_unlabelled:
+        table.carry_down(label, once=True)
     codes, keys = table.label_codes(label)
     # A row that looks like a total, with a number that is no other row's label, is not a third group.
     total = table.looks_like_summary() & (np.bincount(codes) == 1)[codes] & (len(keys) > 3)
@@ -123,7 +126,9 @@ def split(
     absent = np.isnan(sample.values)
     table.drop(absent, NO_VALUE)
     uneven = lopsided(table, absent[labelled], ill[labelled], None if counts is None else counts[labelled])
-    warnings = (*(own for own in table.warnings if not (uneven and Doubt.of(own).kind == "dropped")), *uneven)
+    doubts = [*uneven, *(pooling.check_patients(table, value, ill[~absent], design=design) if counts is None else ())]
+    explained = any(Doubt.of(own).kind in ("dropped", "verification") for own in doubts)
+    warnings = (*(own for own in table.warnings if not (explained and Doubt.of(own).kind == "dropped")), *doubts)
     if counts is None:
         note_counts(table, value, label)
     places = np.repeat(np.flatnonzero(~absent), 1 if counts is None else counts[~absent])
@@ -161,7 +166,20 @@ def side_by_side(table: DataTable, diseased: str, nondiseased: str) -> Groups:
     ill, well = ill[~np.isnan(ill.values)], well[~np.isnan(well.values)]
     table.note(f"They hold {len(ill):,} results in {diseased!r} and {len(well):,} results in {nondiseased!r}.")
     origin = replace(table.origin, columns=roles)
-    return Groups(ill, well, table.notes, None, table.warnings, origin, units[0] if units else None)
+    warnings = (*table.warnings, *_tallies(table, roles, ill, well))
+    return Groups(ill, well, table.notes, None, warnings, origin, units[0] if units else None)
+
+
+def _tallies(table: DataTable, roles: Mapping[str, str], *groups: Sample) -> list[Doubt]:
+    """The doubt if the two columns may hold each group's number of patients at each rating."""
+    if not all(len(own) == len(table) <= 12 and (own.values == abs(own.values.round())).all() for own in groups):
+        return []
+    rated = (own for own in table.unnamed() if re.search("rat(ing|e)|score|grade|categ|result|level|rads", own.words))
+    if (column := next((own for own in rated if len(own.labels) == len(table)), None)) is None:
+        return []
+    options = {"value": column.name, "label": "name", "count": "value", "diseased": roles["diseased"]}
+    finding = f"The two columns were read as results, but may be the numbers of patients at each {column.name!r}."
+    return [Doubt("counts", finding, f"If so, stack them ({remedy('stack', ','.join(roles.values()), **options)}).")]
 
 
 def from_arrays(
@@ -188,7 +206,7 @@ def from_arrays(
     )
     given = {"values": values, "labels": labels, "counts": counts, "censored": None if rules else censored}
     columns, named = survey.as_arguments(design)
-    table = frames.align(given | columns, frame, censored if rules else None)
+    table = frames.align(given | columns, frame, censored if rules else None, order)
     _check_plain(table, "values", values)
     if design.get("verified_by") is None:
         _check_plain(table, "labels", labels)

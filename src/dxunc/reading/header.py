@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dxunc.reading import cells, source
+from dxunc.reading import cells, layout_advice, source
 from dxunc.reading.cells import text_of
 from dxunc.reading.labels import Header, fold, remedy
 from dxunc.reading.row_forms import NUMBER, WORD, Row, describe, filled
@@ -118,6 +118,7 @@ def find(name: str, rows: Iterator[Row], wanted: Sequence[str], header_row: int 
             "you may instead ask for 'column 1', 'column 2' and so on."
         )
     found = at_row(head, at, wanted, commas)
+    found.header.advise = functools.partial(_advise, head, header_row)
     for own in wanted:
         try:
             found.header.locate(name, own)
@@ -128,6 +129,14 @@ def find(name: str, rows: Iterator[Row], wanted: Sequence[str], header_row: int 
                 f"{error} (The header is row {found.at + 1}; {remedy('header_row')} chooses another.)"
             ) from None
     return found
+
+
+def _advise(head: list[Row], header_row: int | None, name: str) -> str:
+    """The layout that would give a column. The names that were wanted may have drawn `find` to a row of data."""
+    at = guess(head[:HEAD], ()) if header_row is None else header_row - 1
+    body = [row for row in head[at + 1 :] if filled(row)]
+    names = enumerate(map(text_of, head[at][:200]))
+    return layout_advice.advice({own: [row[i] if i < len(row) else "" for row in body] for i, own in names}, name)
 
 
 def at_row(head: list[Row], at: int, wanted: Sequence[str], commas: bool) -> Found:

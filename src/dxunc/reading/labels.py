@@ -4,7 +4,7 @@ import math
 import re
 import unicodedata
 from collections import Counter
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -29,6 +29,8 @@ def label_key(label: object) -> str:
     """The same key for 1, "1.0", " 1 " and TRUE, and for "Poor" and "poor "; "" for a missing label."""
     text = "" if label is None else fold(label)
     if text == "na" and str(label).strip() == "Na":  # sodium
+        return text
+    if text.isdecimal() and len(text) > 15:  # a long id, whose last digits a float would lose
         return text
     if re.fullmatch(r"[+-]?\d+([.,]\d*(e[+-]\d+)?)?", text) and math.isfinite(number := float(text.replace(",", "."))):
         return f"{number + 0.0:.15g}"
@@ -71,12 +73,13 @@ def name_rows(rows: Sequence[Any] | NDArray[Any], word: str = "row") -> str:
     return f"{word}{'s' * (len(rows) > 1)} {', '.join(str(row) for row in rows[:5])}{more}"
 
 
-def remedy(name: str, value: object = None) -> str:
+def remedy(name: str, value: object = None, **more: object) -> str:
     """The reader's option that settles an error. Python's form has the flag too, as scripts show it to their users."""
-    own = wording.option(name, value)
+    options = {name: value, **more}.items()
+    own = [wording.option(*pair) for pair in options]
     with wording.speaking(wording.COMMAND):
-        flag = wording.option(name, value)
-    return wording.phrase(python=f"{own} or {flag}", command=own, page=own)
+        flags = " ".join(wording.option(*pair) for pair in options)
+    return wording.phrase(python=f"{', '.join(own)} or {flags}", command=flags, page=" and ".join(own))
 
 
 class Header:
@@ -84,6 +87,9 @@ class Header:
 
     Columns of one name are `name#1`, `name#2` and so on. `others` holds further names of each column.
     """
+
+    advise: Callable[[str], str] | None = None
+    """Gives a further sentence for a name that is not found."""
 
     def __init__(self, names: Sequence[str], others: Sequence[Iterable[str]] = ()) -> None:
         counts, seen = Counter(map(fold, names)), Counter[str]()
@@ -120,7 +126,8 @@ class Header:
         """The one column of this name."""
         found = self.places(name)
         if not found:
-            raise ValueError(f"{source}: {checks.unknown('column', name, filter(None, self.names))}")
+            advice = self.advise(name) if self.advise else ""
+            raise ValueError(f"{source}: {checks.unknown('column', name, filter(None, self.names))}{advice}")
         if len(found) > 1:
             raise ValueError(
                 f"{source} has the duplicate column name {name!r}, in {name_rows([i + 1 for i in found], 'column')}. "

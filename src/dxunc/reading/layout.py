@@ -3,7 +3,7 @@
 import itertools
 from collections import defaultdict
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, Literal, NamedTuple
 
 import numpy as np
@@ -26,6 +26,12 @@ class Request:
     header_row: int | None = None
     section: int | Literal["all"] | None = None
     summary_rows: Sequence[int] | None = None
+    transpose: bool = False
+
+    @property
+    def in_header(self) -> Sequence[str]:
+        """The names that the file's own header row is known to hold."""
+        return () if self.transpose else self.columns or ()
 
 
 class Section(NamedTuple):
@@ -43,6 +49,8 @@ Account = defaultdict[str, list[Any]]
 
 def extract(name: str, rows: Iterable[Row], request: Request, commas: bool = False, start: int = 1) -> RawTable:
     """Read the wanted columns from rows as they stand in the file, the first of which has the number `start`."""
+    if request.transpose:
+        return _transposed(name, rows, request)
     rest = iter(rows)
     found = header.find(name, rest, request.columns or (), request.header_row, commas)
     wanted = list(filter(None, found.header.names) if request.columns is None else request.columns)
@@ -76,6 +84,15 @@ def extract(name: str, rows: Iterable[Row], request: Request, commas: bool = Fal
         doubtful=layout.kept.doubtful,
         possible=layout.kept.possible,
     )
+
+
+def _transposed(name: str, rows: Iterable[Row], request: Request) -> RawTable:
+    """The table whose names stand in the first column. Rows of a single cell are titles or remarks."""
+    wide = [row for row in itertools.islice(rows, (request.header_row or 1) - 1, None) if len(filled(row)) > 1]
+    columns = itertools.zip_longest(*wide, fillvalue="")
+    table = extract(name, columns, replace(request, transpose=False, header_row=None))
+    table.notes.append("Rows and columns were exchanged, so a row's number is that of its column in the source.")
+    return table
 
 
 class _Layout:

@@ -1,8 +1,10 @@
 """The one reader of data files."""
 
+import functools
 import hashlib
 import re
 from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import replace
 from pathlib import PurePath
 from typing import Literal, TypedDict
 
@@ -10,7 +12,7 @@ import numpy as np
 import pandas as pd
 
 from dxunc import checks
-from dxunc.reading import filters, layout
+from dxunc.reading import filters, grades, layout, reshape
 from dxunc.reading import frames as frames
 from dxunc.reading.cells import censoring_rules
 from dxunc.reading.formats import binary, delimited, workbook
@@ -18,7 +20,7 @@ from dxunc.reading.labels import Labels, fold, name_rows, several
 from dxunc.reading.origin import Origin
 from dxunc.reading.results import Conventions
 from dxunc.reading.source import Source, load
-from dxunc.reading.table import DataTable, RawTable
+from dxunc.reading.table import SUMMARY, DataTable, RawTable
 from dxunc.text.wording import option, phrase
 
 __all__ = ["DataTable", "read_table"]
@@ -38,6 +40,10 @@ class ReaderOptions(TypedDict, total=False):
     censored: str | Iterable[str] | Mapping[str, str] | None
     summary_rows: int | str | Iterable[int] | None
     join: str | None
+    stack: str | Iterable[str] | None
+    spread: str | tuple[str, str] | None
+    transpose: bool | None
+    order: Labels
 
 
 def read_table(
@@ -56,6 +62,10 @@ def read_table(
     censored: str | Iterable[str] | Mapping[str, str] | None = None,
     summary_rows: int | str | Iterable[int] | None = None,
     join: str | None = None,
+    stack: str | Iterable[str] | None = None,
+    spread: str | tuple[str, str] | None = None,
+    transpose: bool | None = False,
+    order: Labels = None,
 ) -> DataTable:
     """Read a DataFrame, or a text, HTML, workbook, Parquet, SPSS, Stata or SAS file, whatever it is called.
 
@@ -73,12 +83,18 @@ def read_table(
         section: Which of several tables stacked in the file to read, from 1; or "all" to pool them.
         expected: Further words that the file holds, which help to find a legacy code page.
         censored: What words for results beyond the measuring range stand for, such as "Undetermined=>40".
-        summary_rows: The rows that hold summaries and not results, such as "14,15" or "none", where that is open.
+        summary_rows: The rows that hold summaries and not results, such as "14,15", or "none".
         join: The column of an id, where a patient's cells stand on several rows.
+        stack: Columns that become rows, under `name` and `value`: a list, "a,b", or a range such as "Day 1..Day 5".
+        spread: "test=result" gives each test of a long table a column of its results, with a row for each `join`.
+        transpose: Whether the names stand in the first column, and each patient in a column.
+        order: The grades of a result that is a word, from the lowest, such as "neg,1+,2+". They are read as 0, 1, 2.
     """
     given = {"missing": missing, "censored": censored, "sheet": sheet, "decimal": decimal, "delimiter": delimiter}
     given |= {"encoding": encoding, "header_row": header_row, "section": section, "summary_rows": summary_rows}
-    options = {name: _as_text(value) for name, value in (given | {"join": join}).items() if value is not None}
+    stack, order = (own if own is None or isinstance(own, str) else several(own) for own in (stack, order))
+    given |= {"join": join, "stack": stack, "spread": spread, "transpose": transpose or None, "order": order}
+    options = {name: _as_text(value) for name, value in given.items() if value is not None}
     conditions = [filters.parse_filter(text) for text in several(where)]
     named = None if columns is None else [frames.name_of(own) for own in several(columns)]
     wanted = None if named is None else list(dict.fromkeys([*named, *(f.column for f in conditions), *several(join)]))
@@ -86,20 +102,27 @@ def read_table(
         checks.choice("decimal mark", decimal, (".", ","))
     if header_row is not None:
         header_row = checks.whole("header_row", header_row, 0, 100_000)
-    conventions = Conventions(tuple(several(missing)), censoring_rules(censored), decimal)
-    request = layout.Request(wanted, header_row, _section(section), _summary_rows(summary_rows))
+    conventions = Conventions(
+        tuple(several(missing)), censoring_rules(censored), decimal, order=grades.parse_order(order)
+    )
+    request = layout.Request(None, header_row, _section(section), _summary_rows(summary_rows), bool(transpose))
     digest = None
     if isinstance(source, pd.DataFrame):
         _refuse(frames.FRAME, options, "sheet", "delimiter", "encoding", "header_row", "section")
-        name, raw = frames.FRAME, frames.from_frame(source, wanted)
-        if summary_rows is None and wanted != []:
-            raw = frames.without_summaries(raw, source, wanted and [raw.header.names[place] for place in raw.cells])
+        name, read = frames.FRAME, functools.partial(_read_frame, source, request)
     else:
         name, data = load(source)
         digest = hashlib.sha256(data).hexdigest()
         words = [*expected, *(label for own in conditions for label in own.labels), *conventions.censored]
-        raw = _read_file(name, data, request, sheet, delimiter, encoding, words)
+        read = functools.partial(_read_file, name, data, request, sheet, delimiter, encoding, words)
         del data
+    if stack is not None:
+        read = functools.partial(reshape.stacked, name, read, stack)
+    long = [] if spread is None else reshape.spread_columns(spread, join)
+    raw = read(long or wanted)
+    if long and (others := [own for own in wanted or () if raw.header.places(own)]) != [join]:
+        raw = read(None if wanted is None else [*long, *others])
+    del read  # and with it the file's bytes
     origin = Origin(PurePath(name).name, digest, filters=tuple(map(str, several(where))), options=options)
     table = DataTable(name, raw, conventions, origin)
     if request.summary_rows:
@@ -107,7 +130,9 @@ def read_table(
         if not present.all():
             absent = name_rows(np.array(request.summary_rows)[~present])
             raise ValueError(f"{option('summary_rows')} names {absent}, which the table of {name} does not have.")
-        table.drop(np.isin(table.rows, request.summary_rows), "summary")
+        table.drop(np.isin(table.rows, request.summary_rows), SUMMARY)
+    if long:
+        return reshape.spread(table, long, named, conditions)
     if join is not None and named != []:
         filters.join(table, join, table.columns if named is None else named, conditions)
     else:
@@ -123,7 +148,9 @@ def _read_file(
     delimiter: str | None,
     encoding: str | None,
     words: Sequence[str],
+    columns: Sequence[str] | None,
 ) -> RawTable:
+    request = replace(request, columns=columns)
     kind = binary.kind_of(data)
     if kind == "archive":
         piped = phrase(python="", command=", or pipe it to standard input (--data -)", page="")
@@ -138,9 +165,21 @@ def _read_file(
         return delimited.read(name, data, request, delimiter, encoding, words)
     if isinstance(request.section, int):
         checks.whole("section", request.section, 1, 1)
-    if kind == "parquet":
-        return binary.read_parquet(name, data, request.columns)
-    return binary.read_package(name, data, request.columns, kind, encoding)
+    raw = binary.read(name, data, None if request.transpose else columns, kind, encoding)
+    return (
+        layout.extract(name, [raw.header.names, *zip(*raw.cells.values(), strict=True)], request)
+        if request.transpose
+        else raw
+    )
+
+
+def _read_frame(frame: pd.DataFrame, request: layout.Request, columns: Sequence[str] | None) -> RawTable:
+    if request.transpose:
+        return layout.extract(frames.FRAME, frames.rows_of(frame), replace(request, columns=columns))
+    raw = frames.from_frame(frame, columns)
+    if request.summary_rows is not None or columns == []:
+        return raw
+    return frames.without_summaries(raw, frame, columns and [raw.header.names[place] for place in raw.cells])
 
 
 def _refuse(name: str, options: Mapping[str, str], *unfit: str) -> None:

@@ -11,10 +11,11 @@ from numpy.typing import NDArray
 
 from dxunc import checks
 from dxunc.checks import Floats
-from dxunc.reading import cells
+from dxunc.reading import cells, grades
 from dxunc.reading.cells import Cell, Shown
 from dxunc.reading.labels import Mask, fold, remedy
 from dxunc.reading.sample import Sample as Sample
+from dxunc.text.wording import option
 
 MOST_UNUSUAL = 2_000_000
 """Distinct cells that are more than plain numbers are read one by one, so a column may have only this many."""
@@ -25,10 +26,6 @@ _SETTLING = {
     mark: re.compile(rf"^-?(?:(?:0|\d{{4,}})[{mark}]\d+|\d+[{mark}](?:\d\d?|\d{{4,}}))$", re.MULTILINE) for mark in ".,"
 }
 _UNMARKED = re.compile(r"^[^.,\n]{3,}$", re.MULTILINE)
-_ANSWERS = (
-    *(("pos", "neg"), ("positive", "negative"), ("positiv", "negativ"), ("+", "-"), ("yes", "no"), ("y", "n")),
-    *(("true", "false"), ("reactive", "non-reactive"), ("reactive", "nonreactive"), ("detected", "not detected")),
-)
 
 
 @dataclass(frozen=True)
@@ -45,6 +42,8 @@ class Conventions:
     elsewhere: str | None = None
     point_is_decimal: bool = True
     word: str = "row"
+    order: tuple[str, ...] = ()  # grades, from the lowest
+    labels: tuple[tuple[str, ...], ...] = ()  # those of the diseased and of the nondiseased
 
 
 class Parsed(NamedTuple):
@@ -74,7 +73,7 @@ def parse(name: str, column: NDArray[Any], rows: NDArray[Any], conventions: Conv
     """A column as results. Whatever could be read in two ways is an error that names the cells."""
     notes: list[str] = []
     unit, censored = None, np.zeros(len(column), np.int8)
-    if column.dtype.kind in "iufb":
+    if column.dtype.kind in "iufb" and not (conventions.order and len(pd.unique(column)) <= len(conventions.order) + 1):
         values = column.astype(float)
     else:
         read = _Column(name, column, rows, conventions)
@@ -114,23 +113,34 @@ class _Column:
         self.missing = cells.MISSING | {fold(code) for code in conventions.missing}
         if limit := conventions.censored.get(""):
             self.numbers[-1], self.sides[-1] = limit.number, limit.side
-        if not self._read_answers():
+        if not self._read_words():
             self._read_rest(self._read_plain())
 
     def _where(self, indices: Iterable[int], most: int = 4) -> str:
         return name_cells(self.column, self.rows, np.isin(self.codes, list(indices)), self.conventions.word, most)
 
-    def _read_answers(self) -> bool:
-        """Read a yes/no test as 1 and 0."""
-        if len(self.distinct) > 12 or self.conventions.censored:
+    def _read_words(self) -> bool:
+        """Read grades as their places in the order, from 0, and a yes/no test as 1 and 0."""
+        order = self.conventions.order
+        if len(self.distinct) > 12 + 4 * len(order) or (self.conventions.censored and not order):
             return False
-        words = [fold(cell) for cell in self.distinct]
-        for yes, no in _ANSWERS:
-            if {yes, no} <= set(words) <= {yes, no, *self.missing}:
-                self.numbers[:-1] = [{yes: 1.0, no: 0.0}.get(word, np.nan) for word in words]
-                self.notes.append(f"Read {yes!r} in column {self.name!r} as 1 and {no!r} as 0.")
-                return True
-        return False
+        words = [grades.key_of(cell) for cell in self.distinct]
+        strange = [i for i, word in enumerate(words) if word not in order and word not in self.missing]
+        if any(word in order and not (strange and cells.is_number(word)) for word in words):
+            if strange:
+                raise ValueError(
+                    f"Column {self.name!r} holds cells that are not among the grades ({checks.listing(order, 12)}): "
+                    f"{self._where(strange)}. Add them to {option('order')}, or give them as {option('missing')}."
+                )
+            numbers = {word: float(place) for place, word in enumerate(order)}
+        elif not (numbers := grades.yes_no(set(words) - (self.missing - cells.MISSING), self.conventions.labels)):
+            return False
+        self.numbers[:-1] = [numbers.get(word, np.nan) for word in words]
+        first, *others = (
+            f"{word!r}{f' in column {self.name!r}' * (not i)} as {n:g}" for i, (word, n) in enumerate(numbers.items())
+        )
+        self.notes.append(f"Read {', '.join([first, *others[:-1]])}{' and ' * bool(others)}{''.join(others[-1:])}.")
+        return True
 
     def _read_plain(self) -> list[int]:
         """Read in bulk the cells of digits and a decimal mark that they settle. Returns the others' indices."""
@@ -207,6 +217,11 @@ class _Column:
             return ValueError(spreadsheet_errors(self.name, self._where(errors)))
         start = f"Column {self.name!r} holds cells that are not numbers: {self._where(words)}."
         beyond = [index for index in words if cells.is_beyond_range(self.distinct[index])]
+        texts = {grades.key_of(cell): cells.text_of(cell) for cell in self.distinct[:30]}
+        texts = {key: text for key, text in texts.items() if key not in self.missing - {"-", "none"}}
+        if not beyond and 2 <= len(texts) <= 12 and sum(map(cells.is_number, texts)) <= 1:
+            order = remedy("order", grades.likely_order(texts.values()))
+            return ValueError(f"{start} If these are grades, or a yes and a no, name them from the lowest ({order}).")
         word = str(self.distinct[(beyond or words)[0]]).strip()[:30]
         if not beyond and any(sign.isdigit() for sign in word):
             return ValueError(f"{start} Correct them, so that each holds one number.")

@@ -104,7 +104,8 @@ class Profile:
         self.looks = [self._look(row, at) for at, row in enumerate(rows)]
 
     def _look(self, row: Row, at: int) -> Look:
-        apart, dated, has_id = [], False, False
+        apart: list[tuple[bool, str, int]] = []
+        dated = has_id = False
         for index in self._leading:
             column = self._columns[index]
             text, form = column.cells[at]

@@ -176,7 +176,7 @@ class _Table:
             codes = self.rows.columns[i][above]
             labels = list(row[i : i + 1]) if look.labelled else list(dict.fromkeys(codes[:FIRST]))
             sets |= {(i, own): (above[codes == own], len(labels)) for own in labels if len(labels) <= 8}
-        found = {}
+        found: dict[tuple[str, Any], float] = {}
         for key, (members, rivals) in sets.items():
             if key != "block" and np.array_equal(members, block):
                 continue

@@ -109,6 +109,8 @@ def _require(table: DataTable, role: str, column: str, absent: Mask) -> None:
 
 def _clusters(table: DataTable, named: Mapping[str, list[str]], count: str | None) -> tuple[Codes, Codes]:
     """The cluster of each result in use, and the stratum of every cluster in the source."""
+    for column in (*named.get("cluster", ()), *named.get("strata", ())):
+        table.carry_down(column)
     whole, used = table.with_rows_left_out()
     codes = {role: id_codes(whole.cells(named[role][0])) for role in ("cluster", "strata") if role in named}
     for role, own in codes.items():

@@ -1,6 +1,7 @@
 """Columns of cells, from a file or from Python, and the account of which rows are in use."""
 
 import copy
+import itertools
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any
@@ -11,11 +12,12 @@ from numpy.typing import NDArray
 
 from dxunc import checks
 from dxunc.checks import Floats
-from dxunc.reading import cells, results
-from dxunc.reading.labels import Header, Mask, label_codes, label_key, name_rows
+from dxunc.reading import cells, grades, results
+from dxunc.reading.labels import Header, Mask, id_codes, label_codes, label_key, name_rows
 from dxunc.reading.origin import Dropped, Origin
 from dxunc.reading.results import Conventions
 from dxunc.reading.sample import Sample
+from dxunc.reading.unnamed import Unnamed
 from dxunc.text.doubt import Doubt
 from dxunc.text.wording import option
 
@@ -44,6 +46,7 @@ class RawTable:
     hidden: list[int] = field(default_factory=list)
     point_is_decimal: bool = True
     asked: list[str] = field(default_factory=list)  # the columns that were read, as the caller spelled them
+    source_names: list[str] | None = None  # all the source's columns, if the header has only some
 
 
 class DataTable:
@@ -53,7 +56,9 @@ class DataTable:
         self.name, self._raw, self._origin = name, raw, origin or Origin(name, word=conventions.word)
         self._kept: NDArray[np.intp] | slice = slice(None)
         self._dropped = {reason: rows for reason, rows in raw.dropped.items() if len(rows)}
-        self._no_patient = np.zeros(len(raw.rows), bool)  # summaries, and rows that were joined to others
+        self._places: dict[str, NDArray[np.intp]] = {}  # in `raw`, of the rows that were dropped here, by reason
+        self._unnamed: tuple[object, list[Unnamed]] = None, []  # for these rows in use
+        self._named = frozenset[str]()  # the columns whose cells were asked for
         self._notes = list(raw.notes)
         self._parsed: dict[int, tuple[list[str], str | None]] = {}
         self._conventions = replace(conventions, point_is_decimal=raw.point_is_decimal)
@@ -68,7 +73,10 @@ class DataTable:
     @property
     def columns(self) -> list[str]:
         """All the column names in the source."""
-        return [name for name in self._raw.header.names if name]
+        return [name for name in self._raw.source_names or self._raw.header.names if name]
+
+    def has(self, column: str) -> bool:
+        return bool(self._raw.header.places(column))
 
     @property
     def rows(self) -> NDArray[Any]:
@@ -91,6 +99,7 @@ class DataTable:
         place = self._raw.header.locate(self.name, column)
         if place not in self._raw.cells:
             raise ValueError(f"The column {column!r} of {self.name} was not read. Name it among the columns.")
+        self._named |= {self._raw.header.names[place]}
         return place
 
     def cells(self, column: str) -> NDArray[Any]:
@@ -114,6 +123,17 @@ class DataTable:
         """The cells of the columns that were not read; none if the table is longer than `first_rows`."""
         read = {self._raw.header.names[place] for place in self._raw.cells}
         return {name: own for name, own in self.first_rows().items() if name not in read and len(own) == len(self)}
+
+    def unnamed(self, every: bool = False) -> list[Unnamed]:
+        """Of `first_rows`, the first few dozen columns: those that have not been asked for so far, or `every` one."""
+        if self._unnamed[0] is not self._kept:
+            columns = itertools.islice(self.first_rows().items(), 40)
+            self._unnamed = self._kept, [Unnamed(name, column) for name, column in columns if len(column)]
+        return [own for own in self._unnamed[1] if every or own.name not in self._named]
+
+    def as_unnamed(self, column: str) -> Unnamed:
+        """A column that was read, over the same rows as the `unnamed` ones."""
+        return Unnamed(self.heading(column), self.cells(column)[: min(map(len, self.first_rows().values()), default=0)])
 
     def label_codes(self, column: str) -> tuple[NDArray[np.intp], NDArray[Any]]:
         """`labels` as indices into the distinct labels, and those labels."""
@@ -161,8 +181,15 @@ class DataTable:
         if not missing:
             codes = tuple(code for code in conventions.missing if not cells.is_number(str(code)))
             rules = {w: v for w, v in conventions.censored.items() if w not in cells.MISSING and not cells.is_number(w)}
-            conventions = replace(conventions, missing=codes, censored=rules)
-        sample, notes, unit = results.parse(self.heading(column), self.cells(column), self.rows, conventions)
+            conventions = replace(conventions, missing=codes, censored=rules, order=(), labels=())
+        column_cells = self.cells(column)
+        if (
+            conventions.order
+            and (words := self._raw.value_labels.get(place))
+            and {*words.values()} & {*conventions.order}
+        ):
+            column_cells = np.array([words.get(key, key) for key in self.labels(column)], object)
+        sample, notes, unit = results.parse(self.heading(column), column_cells, self.rows, conventions)
         if missing and place in self._raw.merged and (again := np.isin(self.rows, self._raw.merged[place])).any():
             sample.values[again], sample.censored[again] = np.nan, 0
             notes.append(
@@ -189,9 +216,8 @@ class DataTable:
         """Take rows out of use, for a reason that `notes` reports."""
         if which.any():
             rows = self.rows[which]
-            if reason in (SUMMARY, JOINED):
-                self._no_patient = self._no_patient.copy()
-                self._no_patient[self._kept] = which
+            places = np.flatnonzero(which) if isinstance(self._kept, slice) else self._kept[which]
+            self._places = self._places | {reason: np.r_[self._places.get(reason, places[:0]), places]}
             if reason in self._dropped:
                 rows = np.concatenate([self._dropped[reason], rows])
             self._dropped[reason] = np.sort(rows) if rows.dtype.kind == "i" else rows
@@ -212,8 +238,45 @@ class DataTable:
     def with_rows_left_out(self) -> tuple["DataTable", Mask]:
         """The table with the patients who were filtered out or lack a result, and which of its rows are in use here."""
         whole, used = self.copy(), np.zeros(len(self._raw.rows), bool)
-        whole._kept, used[self._kept] = np.flatnonzero(~self._no_patient), True
+        no_patients = [self._places.get(reason, np.arange(0)) for reason in (SUMMARY, JOINED)]
+        whole._kept, used[self._kept] = np.delete(np.arange(len(used)), np.concatenate(no_patients)), True
         return whole, used[whole._kept]
+
+    def rows_dropped(self, reason: str) -> "DataTable":
+        """The table of the rows that were dropped for a reason."""
+        dropped = self.copy()
+        dropped._kept = np.sort(self._places.get(reason, np.arange(0)))
+        return dropped
+
+    def with_columns(
+        self, header: Header, columns: dict[int, NDArray[Any]], labels: dict[int, dict[str, str]], asked: Sequence[str]
+    ) -> "DataTable":
+        """A table of other columns for the rows in use, which carries on this one's account."""
+        raw = RawTable(header, columns, self.rows, {}, self._dropped, self._notes, labels, asked=list(asked))
+        table = DataTable(self.name, raw, self._conventions, self._origin)
+        table._conventions = self._conventions
+        return table
+
+    def carry_down(self, column: str, once: bool = False) -> None:
+        """Fill in a factor that is written only on the first of its rows. With `once`, no label may come again."""
+        if (id_codes(self._raw.cells[self._place(column)][:20]) >= 0).all():
+            return
+        place, whole = self._place(column), self.with_rows_left_out()[0]
+        codes, keys = whole.label_codes(column)
+        starts = np.flatnonzero((keys != "")[codes])
+        if (
+            not 2 <= len(starts) < len(codes)
+            or starts[0]
+            or (sizes := np.diff([*starts, len(codes)]))[:-1].mean() < 1.75
+        ):
+            return
+        anew = len(set(codes[starts])) == len(starts) if once else np.diff(codes[starts]).all() or np.ptp(sizes) == 0
+        if not anew or np.mean(sizes[:-1] > 1) < 0.75:
+            return
+        new = self._raw.cells[place].copy()
+        new[whole._kept] = np.repeat(whole.cells(column)[starts], sizes)
+        self._raw = replace(self._raw, cells=self._raw.cells | {place: new})
+        self.note(f"The column {self.heading(column)!r} is written only where it changes, and was carried down.")
 
     def _among(self, rows: Sequence[Any]) -> Mask:
         return pd.Index(self.rows).isin(rows) if len(rows) else np.zeros(len(self), bool)
@@ -229,7 +292,9 @@ class DataTable:
         return f"leave it out with {option('summary_rows', ','.join(map(str, every)))}"
 
     def record_labels(self, diseased: Sequence[str], nondiseased: Sequence[str]) -> None:
-        """Keep in `origin` which labels made the groups."""
+        """Keep in `origin` which labels made the groups. A yes/no result may then be written in the same words."""
+        own = tuple(tuple(map(grades.key_of, group)) for group in (diseased, nondiseased))
+        self._conventions = replace(self._conventions, labels=own)
         self._origin = replace(self._origin, diseased=tuple(diseased), nondiseased=tuple(nondiseased))
 
     def note(self, note: str) -> None:
@@ -316,6 +381,7 @@ def complete_rows(table: DataTable, columns: Sequence[str], labels: Sequence[str
     Those rows are dropped from the table, and `table.warnings` are issued.
     """
     for label in labels:
+        table.carry_down(label)
         table.drop(table.labels(label) == "", NO_LABEL)
     values = [table.numbers(column) for column in columns]
     absent = np.asarray(np.isnan(values).any(axis=0))

@@ -45,7 +45,7 @@ def _table(header: Header, frame: pd.DataFrame, columns: dict[int, str], wanted:
     return RawTable(header, cells, np.arange(1, len(frame) + 1), first, asked=list(wanted or ()))
 
 
-def read_parquet(name: str, data: bytes, wanted: Sequence[str] | None) -> RawTable:
+def _read_parquet(name: str, data: bytes, wanted: Sequence[str] | None) -> RawTable:
     parquet = checks.optional_module("pyarrow.parquet", "parquet", "Parquet")
     from pyarrow import ArrowException
 
@@ -65,7 +65,7 @@ def read_parquet(name: str, data: bytes, wanted: Sequence[str] | None) -> RawTab
         raise source.damaged(name, error) from None
 
 
-def read_package(name: str, data: bytes, wanted: Sequence[str] | None, kind: str, encoding: str | None) -> RawTable:
+def _read_package(name: str, data: bytes, wanted: Sequence[str] | None, kind: str, encoding: str | None) -> RawTable:
     """An SPSS, Stata or SAS transport file. A label may then be named by its code or by its text."""
     import pyreadstat
 
@@ -87,3 +87,7 @@ def read_package(name: str, data: bytes, wanted: Sequence[str] | None, kind: str
         labels = about.variable_value_labels.get(own, {})
         table.value_labels[place] = {label_key(code): label_key(text) for code, text in labels.items()}
     return table
+
+
+def read(name: str, data: bytes, wanted: Sequence[str] | None, kind: str, encoding: str | None) -> RawTable:
+    return _read_parquet(name, data, wanted) if kind == "parquet" else _read_package(name, data, wanted, kind, encoding)

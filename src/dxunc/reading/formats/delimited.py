@@ -102,15 +102,15 @@ def _read_text(name: str, text: str, request: layout.Request, delimiter: str | N
     if declared := re.match(r'"?sep=(.)"?[^\w\r\n]*(?=[\r\n])', text, re.IGNORECASE):
         delimiter, text = delimiter or declared[1], text[declared.end() :]
     delimiter = None if delimiter is None else _check_delimiter(delimiter)
-    if pasted.applies(text, request, delimiter):
+    if not request.transpose and pasted.applies(text, request, delimiter):
         return pasted.read(name, text, request, delimiter)
-    delimiter = delimiter or _find_delimiter(text, request.columns or (), request.header_row)
+    delimiter = delimiter or _find_delimiter(text, request.in_header, request.header_row)
     most = source.MOST_READ if request.columns is None else source.MOST_CELLS
     if (count := text.count(delimiter) if delimiter != " " else 0) > most:
         raise source.too_large(name, f"has {count:,} cells", f"{most:,}")
     try:
         table = layout.extract(name, _rows(text, delimiter), request, commas=_could_split_numbers(text, delimiter))
-        if '"' in text and request.columns != []:
+        if '"' in text and request.columns != [] and not request.transpose:
             _check_quotes(name, text, delimiter, len(table.header))
     except csv.Error as error:
         raise ValueError(f"{name} cannot be split into cells ({error}). Look for an unclosed quote.") from None

@@ -67,7 +67,8 @@ class Sheet:
             row if len(row) == width or not row else [*row[:width], *[""] * (width - len(row))] for row in self.rows
         )
         table = layout.extract(name, rows, request)
-        table.merged, table.hidden = continued, self.hidden
+        if not request.transpose:
+            table.merged, table.hidden = continued, self.hidden
         return table
 
 

@@ -82,7 +82,7 @@ def read(name: str, data: bytes, request: layout.Request, sheet: str | int | Non
         if sheet is not None:
             chosen = _named(name, names, sheet)
         else:
-            chosen = names[0] if len(names) == 1 else _holding(name, book, request.columns or ())
+            chosen = names[0] if len(names) == 1 else _holding(name, book, request.in_header)
         cells = book.sheet(chosen, header.DEEP if request.columns == [] else None)
     table = cells.extract(name, request)
     if len(names) > 1:

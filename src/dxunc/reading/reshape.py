@@ -1,0 +1,110 @@
+"""The layouts that a user names: columns stacked into rows, and a long table's tests spread into columns."""
+
+import contextlib
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from dxunc import checks
+from dxunc.reading import filters, pooling
+from dxunc.reading.cells import text_of
+from dxunc.reading.frames import name_of
+from dxunc.reading.labels import Header, fold, remedy, several
+from dxunc.reading.table import JOINED, DataTable, RawTable
+from dxunc.text.wording import option
+
+Read = Callable[[Sequence[str] | None], RawTable]
+"""Reads the named columns of the source, or all of them."""
+STACKED = ("name", "value")
+
+
+def _ranges(read: Read, stack: object) -> list[list[str]]:
+    """The option as names, and pairs of names that end a range. A column's own name may hold commas and points."""
+    items, header = [name_of(own) for own in several(stack)], Header([])
+    with contextlib.suppress(ValueError):
+        header = read([]).header
+    if isinstance(stack, str) and not header.places(stack):
+        items = stack.split(",")
+    found = [[own] if header.places(own) else [end.strip() for end in own.split("..", 1)] for own in items]
+    if not found or not all(map(all, found)):
+        raise ValueError(f"{option('stack')} is {stack!r}. Name columns, as in 'cases,controls' or 'Day 1..Day 5'.")
+    return found
+
+
+def stacked(source: str, read: Read, stack: object, wanted: Sequence[str] | None) -> RawTable:
+    """A row for each cell of the stacked columns, with the column's heading in `name` and the cell in `value`."""
+    ranges, others = _ranges(read, stack), [own for own in wanted or () if fold(own) not in STACKED]
+    raw = read(None if wanted is None else [*(end for ends in ranges for end in ends), *others])
+    spans = [sorted(raw.header.locate(source, end) for end in ends) for ends in ranges]
+    places = list(dict.fromkeys(i for span in spans for i in range(span[0], span[-1] + 1) if raw.header.names[i]))
+    names = [raw.header.names[i] for i in places]
+    if gone := [own for own in others if raw.header.locate(source, own) in places]:
+        raise ValueError(f"The column {gone[0]!r} is stacked, and its cells are now in 'value'. Name that instead.")
+    if not set(places) <= set(raw.cells):
+        raw = read([*names, *others])
+    grid = np.stack([raw.cells[i].astype(object) for i in places], axis=1)
+    # The empty cells under a shorter column are no missing results.
+    used = np.array([text_of(cell) not in ("", "nan") for cell in grid.ravel()], bool).reshape(grid.shape)
+    row, column = np.nonzero(np.logical_or.accumulate(used[::-1])[::-1])
+    rest = [i for i, own in enumerate(raw.header.names) if i not in places and fold(own) not in STACKED]
+    header = Header([*(raw.header.names[i] for i in rest), *STACKED])
+    moved = {old: new for new, old in enumerate(rest)}
+    cells = {moved[i]: own[row] for i, own in raw.cells.items() if i in moved}
+    cells |= {len(rest): np.array(names, object)[column], len(rest) + 1: grid[row, column]}
+    seen = row[row < min(map(len, raw.first.values()), default=0)]
+    first = {name: own[seen] for name, own in raw.first.items() if name in header.names[:-2]}
+    first |= {name: cells[len(rest) + i][: len(seen)] for i, name in enumerate(STACKED)}
+    note = f"The columns {checks.listing(map(repr, names), 4)} were stacked, as 'name' and 'value'."
+    raw = replace(raw, header=header, cells=cells, rows=raw.rows[row], first=first, notes=[*raw.notes, note], merged={})
+    raw.value_labels = {moved[i]: own for i, own in raw.value_labels.items() if i in moved}
+    raw.asked = list(filter(None, header.names) if wanted is None else wanted)
+    return raw
+
+
+def spread_columns(spread: object, join: str | None) -> list[str]:
+    """The columns of the tests' names, of their results, and of the ids."""
+    items = [own for pair in spread.items() for own in pair] if isinstance(spread, Mapping) else several(spread)
+    names = [name_of(own) for own in (spread.split("=", 1) if isinstance(spread, str) else items)]
+    if len(names) != 2 or not all(names) or join is None or len({*map(fold, names), fold(join)}) < 3:
+        raise ValueError(
+            f"{option('spread')} needs three columns: that of the tests' names, that of their results, and the "
+            f"patient's id ({remedy('spread', 'test=result', join='patient')})."
+        )
+    return [*names, join]
+
+
+def spread(
+    long: DataTable, columns: Sequence[str], wanted: Sequence[str] | None, conditions: Sequence[filters.Filter]
+) -> DataTable:
+    """A row for each id, with a column for each test. `long` has the three `columns`, and its share of `wanted`."""
+    test, result, key = columns
+    long.drop(long.labels(key) == "", "with no id")
+    # A filter on what differs among an id's rows, such as the visit, chooses rows. Any other chooses patients.
+    early = [own for own in conditions if long.has(own.column) and filters.varies(long, key, own.column)]
+    filters.keep_by_id(long, key, early)
+    ids, (codes, keys), results = long.label_codes(key)[0], long.label_codes(test), long.label_codes(result)
+    leading = np.sort(np.unique(ids, return_index=True)[1])
+    spelled, words = long.texts(test), long.value_labels(test)
+    present, firsts = np.unique(codes, return_index=True)
+    tests = {code: words.get(keys[code], spelled[at]) for code, at in zip(present, firsts, strict=True) if keys[code]}
+    kept = [name for name in long.columns if name not in (long.heading(test), long.heading(result))]
+    if wanted is None:
+        kept = [name for name in kept if not filters.varies(long, key, name)]
+    header, cells = Header([*kept, *tests.values()]), {}
+    late = [own for own in conditions if own not in early]
+    asked = header.names if wanted is None else [*wanted, *(own.column for own in late)]
+    for place in dict.fromkeys(header.locate(long.name, own) for own in (*asked, key)):
+        if place < len(kept):
+            column, donors = kept[place], filters.donors(long, ids, long.label_codes(kept[place]), key, kept[place])
+        else:
+            rows = codes == list(tests)[place - len(kept)]
+            column, donors = result, filters.donors(long, ids, results, key, header.names[place], rows)
+            pooling.check_units(long, result, rows)
+        cells[place] = np.append(long.cells(column).astype(object), np.array([None]))[donors[ids[leading]]]
+    labels = {place: long.value_labels(kept[place] if place < len(kept) else result) for place in cells}
+    long.drop(~np.isin(np.arange(len(ids)), leading), JOINED)
+    long.note(f"Each {long.heading(test)!r} became a column, with a row for each {long.heading(key)!r}.")
+    wide = long.with_columns(header, cells, labels, header.names if wanted is None else wanted)
+    filters.keep(wide, late)
+    return wide
