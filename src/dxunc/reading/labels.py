@@ -73,7 +73,7 @@ def name_rows(rows: Sequence[Any] | NDArray[Any], word: str = "row") -> str:
     return f"{word}{'s' * (len(rows) > 1)} {', '.join(str(row) for row in rows[:5])}{more}"
 
 
-def remedy(name: str, value: object = None, **more: object) -> str:
+def remedy(name: str, value: object = None, /, **more: object) -> str:
     """The reader's option that settles an error. Python's form has the flag too, as scripts show it to their users."""
     options = {name: value, **more}.items()
     own = [wording.option(*pair) for pair in options]
