@@ -115,6 +115,41 @@ def test_a_format_may_censor(write):
 
 
 @every_format
+@pytest.mark.parametrize(
+    ("code", "stored", "shown", "result"),
+    [
+        ('[>5000]">5,000";#,##0', 7200, ">5,000", (5000, 1)),
+        ('[>5000]">5,000";#,##0', 4200, "4,200", (4200, 0)),
+        ('[<1000]"<1,000";#,##0', 300, "<1,000", (1000, -1)),
+        ('[<40]"<1:40";"1:"0', 20, "<1:40", (40, -1)),
+        ('[<40]"<1:40";"1:"0', 160, "1:160", (160, 0)),
+        ('0.0;"<"0.0', -0.6, "<0.6", (0.6, -1)),
+        ('0.0;;"<0.1"', 0, "<0.1", (0.1, -1)),
+        ('0.0;;"<0.1"', 2.34, "2.3", (2.34, 0)),
+        ('0.0" (ref <5.6)"', 7.1, "7.1 (ref <5.6)", (7.1, 0)),
+        ('0.0," mg/L"', 5700, "5.7 mg/L", (5.7, 0)),
+        ("0.0,,", 5_700_000, "5.7", (5.7, 0)),
+        ('[<2]"<2";[>90]">90";0.0', 95, ">90", (90, 1)),
+        ('[<2]"<2";[>90]">90";0.0', 45.25, "45.3", (45.25, 0)),
+        ("#,##0.00;[Red](#,##0.00)", -3.5, "(3.50)", (-3.5, 0)),
+        ("0.0;-0.0", -3.5, "-3.5", (-3.5, 0)),
+        ('_(* #,##0_);_(* (#,##0);_(* "-"??_);_(@_)', 0, "-", (0, 0)),
+        ("0.00E+00", 12345, "1.23E+04", (12345, 0)),
+        ('0.0" years"', 3.25, "3.3 years", (3.25, 0)),
+        ('[<0.5]"ND";0.0', 0.2, "ND", "'ND' in row 2"),
+        ('"<"0.0" or >"0.0', 5, "<5.0 or >0.0", "not numbers"),
+    ],
+)
+def test_a_number_is_what_its_format_shows(write, code, stored, shown, result):
+    table = dx.read_table(io.BytesIO(write([["v"], [(stored, code, shown)]])), ["v"])
+    if isinstance(result, str):
+        with pytest.raises(ValueError, match=result):
+            table.results("v")
+    else:
+        assert (*table.results("v").values, *table.results("v").censored) == result
+
+
+@every_format
 def test_a_merged_label_names_each_row_and_a_merged_result_counts_once(write):
     groups = read(write(PLAIN, merged=[(1, 2, 2), (3, 4, 2)]))
     assert (list(groups.diseased.values), list(groups.nondiseased.values)) == ([5.5, 6.5], [7.5, 8.5])

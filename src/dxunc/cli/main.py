@@ -10,8 +10,8 @@ from collections.abc import Sequence
 from dxunc._version import __version__
 from dxunc.cli import cache, compare, compute, design, draw, explore, lab, report, sweep
 from dxunc.cli.console import Console
-from dxunc.cli.reading import with_ranks
 from dxunc.cli.options import Parser, comma_notes
+from dxunc.cli.reading import with_ranks
 from dxunc.cli.working import Working
 from dxunc.text import wording
 

@@ -71,7 +71,21 @@ def guess(head: Sequence[Row], wanted: Sequence[str]) -> int:
         for i, width in enumerate(widths)
         if width and (width + unnamed[i] >= 0.75 * typical or short[i : i + 1] == [True])
     ]
-    return next((i for i in candidates[:10] if not any(map(cells.is_number, head[i]))), (candidates or [0])[0])
+    return next((i for i in candidates[:10] if is_worded(head[i], head[i + 1 : i + 9])), (candidates or [0])[0])
+
+
+def is_worded(row: Row, below: Sequence[Row]) -> bool:
+    """Whether a row may be names: it has no results, or only a scale of years or steps that the next row lacks."""
+    places = [i for i, cell in enumerate(row) if cells.is_number(cell)]
+    if not places:
+        return sum(cell in ("NA", "NaN") for cell in row) < 2
+    own, next_ = (
+        [cells.read_number(text_of(r[i])) or 0 for i in places if i < len(r)] for r in (row, *(below[:1] or [row]))
+    )
+    if all(1900 <= year <= 2100 for year in own) and len(set(own)) == len(own) > 1:
+        return not any(1500 < number < 2500 for number in next_)
+    even = [len(x) > 3 and x[0] != x[1] and np.allclose(np.diff(x), x[1] - x[0]) for x in (own, next_)]
+    return even[0] and not even[1]
 
 
 def _has_results_below(head: Sequence[Row], at: int) -> bool:
@@ -112,7 +126,10 @@ def find(name: str, rows: Iterator[Row], wanted: Sequence[str], header_row: int 
     if header_row is not None and header_row > len(head):
         raise ValueError(f"header_row is {header_row}, but {name} has {len(head)} rows.")
     at = guess(_likely(head) if wanted else head, wanted) if header_row is None else header_row - 1
-    if header_row is None and not matches(head[at], wanted) and all(map(cells.is_number, filled(head[at]))):
+    if header_row is None and _is_data(head, at, wanted):
+        at = guess(head[:HEAD], ())
+    bare = all(map(cells.is_number, filled(head[at]))) and not is_worded(head[at], head[at + 1 : at + 2])
+    if header_row is None and bare and not matches(head[at], wanted):
         raise ValueError(
             f"{name} starts with numbers in row {at + 1}. Add a header row that names the columns; in text, "
             "you may instead ask for 'column 1', 'column 2' and so on."
@@ -129,6 +146,16 @@ def find(name: str, rows: Iterator[Row], wanted: Sequence[str], header_row: int 
                 f"{error} (The header is row {found.at + 1}; {remedy('header_row')} chooses another.)"
             ) from None
     return found
+
+
+def _is_data(head: list[Row], at: int, wanted: Sequence[str]) -> bool:
+    """Whether a row holds a wanted name only as one of its cells: it has results, and a header of its width above."""
+    if not wanted or any(map(cells.is_number, wanted)) or is_worded(head[at], head[at + 1 : at + 2]):
+        return False
+    above = guess(head[:HEAD], ())
+    rows = head[above : at + 2]
+    forms = {tuple(describe(row, i)[1] for i in range(len(row))) for row in head[at : at + 2]}
+    return above < at and len(forms) == 1 and len({len(filled(row)) for row in rows}) == 1
 
 
 def _advise(head: list[Row], header_row: int | None, name: str) -> str:

@@ -123,6 +123,8 @@ def read_table(
     if long and (others := [own for own in wanted or () if raw.header.places(own)]) != [join]:
         raw = read(None if wanted is None else [*long, *others])
     del read  # and with it the file's bytes
+    if wanted != [] and not len(raw.rows):
+        raise ValueError(f"{name} has column names, but no rows under them. Give a table with results.")
     origin = Origin(PurePath(name).name, digest, filters=tuple(map(str, several(where))), options=options)
     table = DataTable(name, raw, conventions, origin)
     if request.summary_rows:

@@ -219,7 +219,7 @@ class _Column:
         beyond = [index for index in words if cells.is_beyond_range(self.distinct[index])]
         texts = {grades.key_of(cell): cells.text_of(cell) for cell in self.distinct[:30]}
         texts = {key: text for key, text in texts.items() if key not in self.missing - {"-", "none"}}
-        if not beyond and 2 <= len(texts) <= 12 and sum(map(cells.is_number, texts)) <= 1:
+        if not beyond and 2 <= len(texts) <= 12 and sum(map(cells.is_result, texts)) <= (len(texts) > 2):
             order = remedy("order", grades.likely_order(texts.values()))
             return ValueError(f"{start} If these are grades, or a yes and a no, name them from the lowest ({order}).")
         word = str(self.distinct[(beyond or words)[0]]).strip()[:30]

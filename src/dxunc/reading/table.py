@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 from dxunc import checks
 from dxunc.checks import Floats
 from dxunc.reading import cells, grades, results
-from dxunc.reading.labels import Header, Mask, id_codes, label_codes, label_key, name_rows
+from dxunc.reading.labels import Header, Mask, label_codes, label_key, name_rows
 from dxunc.reading.origin import Dropped, Origin
 from dxunc.reading.results import Conventions
 from dxunc.reading.sample import Sample
@@ -259,24 +259,21 @@ class DataTable:
 
     def carry_down(self, column: str, once: bool = False) -> None:
         """Fill in a factor that is written only on the first of its rows. With `once`, no label may come again."""
-        if (id_codes(self._raw.cells[self._place(column)][:20]) >= 0).all():
+        place = self._place(column)
+        if all(text not in ("", "nan") for text in map(cells.text_of, self._raw.cells[place][:20])):
             return
-        place, whole = self._place(column), self.with_rows_left_out()[0]
-        codes, keys = whole.label_codes(column)
-        starts = np.flatnonzero((keys != "")[codes])
-        if (
-            not 2 <= len(starts) < len(codes)
-            or starts[0]
-            or (sizes := np.diff([*starts, len(codes)]))[:-1].mean() < 1.75
-        ):
+        whole = self.with_rows_left_out()[0]
+        written = whole.cells(column)
+        codes, distinct = pd.factorize(written)
+        starts = np.flatnonzero(np.array([*(cells.text_of(own) != "" for own in distinct), False])[codes])
+        if len(starts) < 2 or starts[0] or np.mean((sizes := np.diff([*starts, len(codes)]))[:-1] > 1) < 0.75:
             return
-        anew = len(set(codes[starts])) == len(starts) if once else np.diff(codes[starts]).all() or np.ptp(sizes) == 0
-        if not anew or np.mean(sizes[:-1] > 1) < 0.75:
-            return
-        new = self._raw.cells[place].copy()
-        new[whole._kept] = np.repeat(whole.cells(column)[starts], sizes)
-        self._raw = replace(self._raw, cells=self._raw.cells | {place: new})
-        self.note(f"The column {self.heading(column)!r} is written only where it changes, and was carried down.")
+        changes = np.diff(codes[starts]).all() or np.ptp(sizes) == 0
+        if len(set(codes[starts])) == len(starts) if once else changes:
+            new = self._raw.cells[place].copy()
+            new[whole._kept] = np.repeat(written[starts], sizes)
+            self._raw = replace(self._raw, cells=self._raw.cells | {place: new})
+            self.note(f"The column {self.heading(column)!r} is written only where it changes, and was carried down.")
 
     def _among(self, rows: Sequence[Any]) -> Mask:
         return pd.Index(self.rows).isin(rows) if len(rows) else np.zeros(len(self), bool)

@@ -7,7 +7,7 @@ import re
 from collections.abc import Iterator, Sequence
 
 from dxunc.reading import cells, header, layout, source
-from dxunc.reading.formats import html, pasted
+from dxunc.reading.formats import aligned, html, pasted
 from dxunc.reading.row_forms import Row, filled
 from dxunc.reading.table import RawTable
 from dxunc.text.wording import option
@@ -55,7 +55,8 @@ def _score(text: str, delimiter: str, wanted: Sequence[str], header_row: int | N
     names, body = head[at], [row for row in head[at + 1 :] if filled(row)]
     width = len(names) + (len(names) > 1 and header.names_rows(names, body, _could_split_numbers(text, delimiter)))
     even = sum(len(row) == width for row in body) / max(len(body), 1)
-    worded = not any(map(cells.is_number, names))
+    numbers = sum(map(cells.is_number, names))
+    worded = header.is_worded(names, body) or (0 < numbers < len(names) > 2 and even > 0.9 and delimiter != " ")
     parted = len(names) > 1 and (even > 0.6 or (delimiter != " " and even > 0))
     possible = len(names) > 1 or delimiter == _NONE
     return header.matches(names, wanted), worded, parted, possible, parted and delimiter != " ", even > 0.6
@@ -108,6 +109,7 @@ def _read_text(name: str, text: str, request: layout.Request, delimiter: str | N
     most = source.MOST_READ if request.columns is None else source.MOST_CELLS
     if (count := text.count(delimiter) if delimiter != " " else 0) > most:
         raise source.too_large(name, f"has {count:,} cells", f"{most:,}")
+    text = aligned.with_gaps_marked(name, text) if delimiter == " " else text
     try:
         table = layout.extract(name, _rows(text, delimiter), request, commas=_could_split_numbers(text, delimiter))
         if '"' in text and request.columns != [] and not request.transpose:

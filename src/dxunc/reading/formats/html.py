@@ -7,6 +7,11 @@ from dxunc.reading import layout, source
 from dxunc.reading.formats.sheet import Merge, Sheet
 from dxunc.reading.table import RawTable
 
+_BARE_SIGN = re.compile(
+    r"<(?!(?:t[dhr]|table|span|font|div|img|[abip])\s)(?=[a-z][^<>]{0,80}<|l?lo[dq]\b)", re.IGNORECASE
+)
+"""A less-than sign that should have been escaped, as in <LOD: it opens no tag, since none is closed."""
+
 
 def is_markup(text: str) -> bool:
     """Whether the text is HTML, XML or a web archive. A first cell such as <LOD does not make it so."""
@@ -22,7 +27,7 @@ def read(name: str, text: str, request: layout.Request) -> RawTable:
         raise source.too_large(name, f"is HTML of {len(text):,} characters", f"{source.MOST_SLOW_BYTES >> 20} MiB")
     parser = _Tables(name)
     if not text.lstrip().startswith("MIME"):
-        parser.feed(text)
+        parser.feed(_BARE_SIGN.sub("&lt;", text))
         parser.close()
     if not any(parser.sheet.rows):
         raise ValueError(

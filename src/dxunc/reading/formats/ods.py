@@ -5,8 +5,8 @@ from typing import Any
 from xml.etree.ElementTree import Element
 
 from dxunc.reading import source
-from dxunc.reading.cells import UNCOMPUTED, Shown, read_cell
-from dxunc.reading.formats import sheet
+from dxunc.reading.cells import UNCOMPUTED, Shown
+from dxunc.reading.formats.number_formats import as_shown, scaled
 from dxunc.reading.formats.sheet import Merge, Sheet
 from dxunc.reading.formats.zipped_xml import Archive, attributes, local
 
@@ -28,17 +28,11 @@ def _text(element: Element) -> str:
 
 def _number(number: float, percent: bool, shown: str) -> Any:
     """A number with what its format adds, which the file also holds as the text that is shown."""
-    if not percent and (not shown or (shown[0].isdigit() and shown[-1].isdigit())):
-        return number
     if shown.startswith(("#", "Err:")) and shown.strip("#"):  # signs alone only say that the column is narrow
         return shown
-    number, read = sheet.per_cent(number) if percent else number, read_cell(shown)
-    if read is None:
-        return Shown(number, 0, "%") if percent else number
-    if read.side and read.marks != ".," and abs(read.value(read.marks) - number) > 0.1 * abs(number):
-        number = read.value(read.marks)  # the format shows a limit in place of the number
-    unit = "%" if percent else read.unit if "/" in read.unit or read.unit == "%" else ""
-    return Shown(number, read.side, unit) if read.side or unit else number
+    if percent:
+        return as_shown(shown, scaled(number, 2)) if set(shown) & set("<>≤≥") else Shown(scaled(number, 2), 0, "%")
+    return number if shown.replace(",", ".") == f"{number:.15g}" else as_shown(shown, number)
 
 
 def _value(cell: Element) -> Any:

@@ -7,7 +7,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from dxunc.reading import cells, layout, source
+from dxunc.reading import cells, header, layout, source
+from dxunc.reading.formats import aligned
 from dxunc.reading.row_forms import describe
 from dxunc.reading.table import RawTable
 
@@ -22,6 +23,8 @@ def applies(text: str, request: layout.Request, delimiter: str | None) -> bool:
     first, *rest = [row for row in _cells(start, 1, delimiter) if any(row)] or [[]]
     if not any(map(_is_data, first)) or any(not any(map(_is_data, row)) and len(row) > 1 for row in rest[:3]):
         return False  # a header, or a title above one
+    if header.is_worded(first, rest) and any(map(cells.is_number, first)):
+        return False
     words = [i for i, cell in enumerate(first) if cell and not _is_data(cell)]
     alike = all(any(describe(first, i)[1] == describe(row, i)[1] for row in rest) for i in words)
     return not words or (request.columns is not None and alike)
@@ -37,6 +40,8 @@ def read(name: str, text: str, request: layout.Request, delimiter: str | None) -
     """Columns are never pooled; but numbers on one line, or in a list that runs over several, are one column."""
     if len(text) > source.MOST_SLOW_BYTES:
         raise source.too_large(name, "has no header", f"{source.MOST_SLOW_BYTES >> 20} MiB without one")
+    if delimiter in (None, " ") and re.fullmatch(r"[-+<>\d. \r\n]*", text) and "  " in text:
+        text = aligned.with_gaps_marked(name, text, refuse=False)
     lines, width = text.splitlines(), _highest(request.columns or ())
     rows, numbers = _cells(lines, width, delimiter), None
     if width <= 1 and _is_list(lines, rows):

@@ -7,7 +7,7 @@ from typing import Any
 import xlrd
 
 from dxunc.reading import source
-from dxunc.reading.formats import sheet
+from dxunc.reading.formats.number_formats import builtin_format, number_format
 from dxunc.reading.formats.sheet import Merge, Sheet
 
 _BYTES_A_CELL = 6  # the fewest, in a run of numbers
@@ -29,8 +29,8 @@ class Workbook:
         self.sheet_names: list[str] = self._book.sheet_names()
         known, from_1904 = self._book.format_map, bool(self._book.datemode)
         keys = [own.format_key for own in self._book.xf_list]
-        codes = {key: (known[key].format_str if key in known else None) or sheet.builtin_format(key) for key in keys}
-        formats = {key: sheet.number_format(code, from_1904) for key, code in codes.items()}
+        codes = {key: (known[key].format_str if key in known else None) or builtin_format(key) for key in keys}
+        formats = {key: number_format(code, from_1904) for key, code in codes.items()}
         self._formats = {index: formats[key] for index, key in enumerate(keys)}
 
     def _attempt(self, step: Callable[[], Any]) -> Any:
@@ -62,12 +62,13 @@ class BinaryWorkbook:
     note = "The formats, errors and hidden rows of an xlsb file are not seen: 6.5 % is read as 0.065. Save it as xlsx."
 
     def __init__(self, name: str, data: bytes, unpacked: int) -> None:
-        from python_calamine import CalamineError, CalamineWorkbook
+        from python_calamine import CalamineError, CalamineWorkbook, SheetTypeEnum
 
         _check_size(name, unpacked)
         try:
             book = CalamineWorkbook.from_filelike(io.BytesIO(data))
-            self._sheets = {own: Sheet(book.get_sheet_by_name(own).to_python(False)) for own in book.sheet_names}
+            names = [own.name for own in book.sheets_metadata if own.typ == SheetTypeEnum.WorkSheet]  # and not charts
+            self._sheets = {own: Sheet(book.get_sheet_by_name(own).to_python(False)) for own in names}
         except (CalamineError, OverflowError) as error:
             raise source.damaged(name, error) from None
         self.sheet_names = list(self._sheets)

@@ -9,8 +9,8 @@ from xml.etree.ElementTree import Element
 
 from dxunc.reading import source
 from dxunc.reading.cells import UNCOMPUTED
-from dxunc.reading.formats import sheet
-from dxunc.reading.formats.sheet import Format, Merge, Sheet
+from dxunc.reading.formats.number_formats import Format, builtin_format, number_format
+from dxunc.reading.formats.sheet import Merge, Sheet
 from dxunc.reading.formats.zipped_xml import Archive, attributes, local
 
 MAIN = "xl/workbook.xml"
@@ -68,9 +68,7 @@ class Workbook:
         styles = self._archive.tree(path)
         codes = {own.get("numFmtId"): own.get("formatCode", "") for own in styles.iterfind("{*}numFmts/{*}numFmt")}
         ids = [own.get("numFmtId", "0") for own in styles.iterfind("{*}cellXfs/{*}xf")]
-        formats = {
-            own: sheet.number_format(codes.get(own) or sheet.builtin_format(int(own)), from_1904) for own in set(ids)
-        }
+        formats = {own: number_format(codes.get(own) or builtin_format(int(own)), from_1904) for own in set(ids)}
         return {str(index): found for index, own in enumerate(ids) if (found := formats[own]) is not None}
 
     @functools.cached_property
