@@ -156,6 +156,7 @@ def register(commands: options.Commands) -> None:
     add = precision.add_argument
     add("--value", metavar="COLUMN", required=True, help="the column of results")
     add("--levels", metavar="COLUMN", help="the column that names each result's material, if there are several")
+    add("--names", action="append", metavar="A,B", help="what to call the factors, if not as their columns")
     claim = f"{_AMOUNT}; for one of several materials, L1=1.5%%"
     add("--claimed-repeatability", action="append", metavar="U", help=f"a maker's CV or SD, {claim}")
     add("--claimed-total", action="append", metavar="U", help="likewise the total, or within-laboratory, one")

@@ -180,6 +180,7 @@ def _claim(name: str, texts: list[str]) -> Claim:
 def _nested(arguments: Namespace) -> lab.Precision | lab.PrecisionLevels:
     factors, (value,) = options.names(arguments.factors) or [], need(arguments, "value")
     settings = options.given(arguments, "levels", "level", "form", "samples")
+    settings["names"] = options.names(getattr(arguments, "names", None))
     for name, texts in options.given(arguments, "claimed_repeatability", "claimed_total").items():
         settings[name] = _claim(name, texts)
     data = table(arguments, [value, *factors, settings.get("levels")])

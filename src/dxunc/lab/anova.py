@@ -51,7 +51,7 @@ class Anova:
         return np.maximum(self.estimates, 0)
 
     def weights(self, wanted: Floats) -> Floats:
-        """Those of the mean squares in a sum of variances."""
+        """The weight that each mean square has in a sum of variances."""
         return linalg.solve_triangular(self.expectation, wanted, trans="T")
 
     def satterthwaite(self, wanted: Floats, variances: Floats | None = None) -> float:

@@ -81,7 +81,7 @@ class Misclassification(FromData):
 
     @property
     def classes(self) -> list[str]:
-        """Their names, from the lowest up."""
+        """The classes' names, from the lowest up."""
         limits = [f"{limit:.12g}" for limit in self.limits]
         if self.direction == "higher":
             starts, ends, last = limits, [f"below {own}" for own in limits], f"{limits[-1]} or above"
@@ -145,7 +145,7 @@ class Misclassification(FromData):
         sizes = [None if size is None else Amount(size, relative) for size in (spread, down and -down, up)]
         bias = f"the stated bias of {self.bias}" if self.bias.size else "no bias"
         held = "no imprecision" if self.assay is None else "the stated imprecision"
-        caption = [f"The imprecision is that with {bias}, and each bias is that with {held}."]
+        caption = [f"The largest imprecision assumes {bias}, and the largest biases assume {held}."]
         caption += ["The stated bias alone moves too many results."] * (spread is None)
         caption += ["The stated imprecision alone moves too many results."] * (up is None)
         found = Specification(wanted, sizes[0], sizes[1], sizes[2], relative, tuple(caption), self.warnings, self)
@@ -179,7 +179,7 @@ class Misclassification(FromData):
 
 
 def _axis(ways: dict[str, ArrayLike | None], least: float | None) -> dict[str, Floats]:
-    """The one way, if any, in which an error is given."""
+    """The checked values of whichever of these arguments was given. Giving two is an error."""
     given = {
         name: checks.in_range(name, own, least=least, remedy=U_REMEDY) for name, own in ways.items() if own is not None
     }
@@ -189,6 +189,7 @@ def _axis(ways: dict[str, ArrayLike | None], least: float | None) -> dict[str, F
 
 
 def _error(axis: dict[str, Floats]) -> tuple[Floats, Floats] | None:
+    """The axis as an absolute and a relative part; None if there is no axis."""
     for name, values in axis.items():
         return parts(values / 100, True) if name.endswith("_percent") else parts(values, False)
     return None

@@ -1,4 +1,4 @@
-"""The normal integral that says how often an error carries a result across a decision limit."""
+"""The shares of patients whom an error moves between classes: sums of `model.crossing.chance_below`."""
 
 from __future__ import annotations
 

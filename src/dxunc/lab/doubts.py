@@ -154,7 +154,7 @@ def too_large(
 def amounts(
     given: Mapping[str, Amount | None], at: float | None = None, *, small: Collection[str] = (), most: float = TOO_LARGE
 ) -> list[str]:
-    """Slips of size among amounts, by option. Those in `small` are also doubted if they look like fractions."""
+    """Doubts about options that are implausibly large, or for those in `small`, so small as to look like fractions."""
     found = []
     for name, amount in given.items():
         if amount is None or not (amount.is_relative or at):

@@ -161,7 +161,9 @@ def _names(columns: Columns, arguments: Sequence[str], names: Sequence[str] | No
         return headings if len(set(headings)) == len(headings) else list(arguments)
     names = [names] if isinstance(names, str) else [str(name) for name in names]
     if not len(set(names)) == len(names) == len(arguments):
-        raise ValueError(f"names is {names!r}. Give a different name for each of the {len(arguments)} factors.")
+        raise ValueError(
+            f"{option('names')} is {names!r}. Give a different name for each of the {len(arguments)} factors."
+        )
     return names
 
 

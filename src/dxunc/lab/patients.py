@@ -35,7 +35,7 @@ Error = tuple[str, float, float, Floats, Floats]  # the arguments of `Patients.s
 
 @dataclass
 class _Source:
-    """The true values, and what there is to say about them."""
+    """The patients' true values, with their description and the doubts about them."""
 
     patients: Patients
     description: str
@@ -124,7 +124,8 @@ def _check_limits(limits: ArrayLike | None) -> Floats:
 def _observed(groups: Sequence[tuple[Empirical, float]], limits: Floats, edges: Floats, description: str) -> _Source:
     """Groups of results, each with its share of the patients.
 
-    A censored result stands as near to the other classes as it can be, unless even its class is not known.
+    A censored result is placed at its limit, where it is likeliest to change class. One that could be in either of
+    two classes is left out.
     """
     values, censored, counts = (
         np.concatenate([getattr(g, name) for g, _ in groups]) for name in ("values", "censored", "counts")

@@ -43,10 +43,10 @@ def _verdict(precision: Precision | PrecisionLevels, digits: int | None) -> str:
     materials = precision.materials
     if precision.verified is None:
         return ""
-    verdict = "Verified: the imprecision is within what was claimed."
+    verdict = "Verified: the imprecision is consistent with what was claimed."
     if not precision.verified:
-        verdict = "Not verified: the imprecision exceeds what was claimed."
-    if outliers := [own.outlier for own in materials if own.outlier is not None]:
+        verdict = "Not verified: the imprecision exceeds what was claimed by more than chance allows."
+    if outliers := [own.outlier for own in materials if own.outlier and own.outlier.without]:
         screened = [(own.outlier and own.outlier.without) or own for own in materials]
         named = f"outlier{'s' * (len(outliers) > 1)} ({', '.join(f'{own.value:g}' for own in outliers)})"
         holds = all(own.verified is not False for own in screened)
