@@ -122,7 +122,7 @@ def _groups(arguments: Namespace, base: Study | None, families: list[Any]) -> di
             )
         kind = family if isinstance(family, type) else FAMILIES[checks.choice("family", family, FAMILIES)]
         try:
-            changed[name] = kind(**fields, errors=old.errors if old is not None and type(old) is kind else None)
+            changed[name] = kind(**fields, errors=getattr(old, "errors", None) if type(old) is kind else None)
         except ValueError as error:
             raise ValueError(f"--{name}-{error}") from None
     return changed

@@ -1,0 +1,21 @@
+"""A program written against any release keeps working: its names, arguments, defaults and flags are all still there."""
+
+import dataclasses
+
+import released_names
+
+import dxunc as dx
+
+
+def test_every_released_name_argument_default_and_flag_is_kept():
+    assert len(released_names.stored()) > 1000
+    assert sorted(released_names.stored() - released_names.promises()) == []
+
+
+def test_an_estimate_is_a_dataclass_of_its_seven_fields():
+    estimate = dx.accuracy(dx.examples.ogtt, measures="Se")["Se"]
+    changed = dataclasses.replace(estimate, lower=estimate.value)
+    assert (changed.lower, changed.upper, changed.fields) == (estimate.value, estimate.upper, estimate.fields)
+    assert changed.computed["lower"] == estimate.value
+    assert dataclasses.asdict(estimate)["u_combined"] == estimate.u_combined
+    assert dx.Estimate(*range(7), estimate.measure, 0.95, "published", estimate.budget).upper == 6

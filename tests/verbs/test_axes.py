@@ -1,0 +1,176 @@
+"""Points, several studies and arrays of tables, in the verbs and in sweeps; and the doubts about what is given."""
+
+import warnings
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+import pandas as pd
+import pytest
+import xarray as xr
+from scipy import stats
+
+import dxunc as dx
+
+FPG = dx.examples.fpg
+STUDIES = {"wide": FPG, "narrow": FPG.replace(diseased=dx.LogNormal(125, 12, 60), threshold=120)}
+CELLS = {"tp": [90, 10, 5], "fp": [20, 0, 30], "fn": [10, 3, 20], "tn": [80, 40, 60]}
+PATIENTS = pd.DataFrame({"id": ["a", "b", "c"], "x": [100.0, 110, 126], "prior": [0.1, 0.2, 0.3], "value": [1, 2, 3]})
+
+
+def test_each_patient_has_their_own_prior_by_bayes_rule():
+    frame = dx.posterior(FPG, points=PATIENTS).to_frame()
+
+    def density(group):
+        s = np.sqrt(np.log1p((group.sd / group.mean) ** 2))
+        return stats.lognorm(s, scale=group.mean * np.exp(-(s**2) / 2)).pdf(PATIENTS.x)
+
+    odds = PATIENTS.prior / (1 - PATIENTS.prior) * density(FPG.diseased) / density(FPG.nondiseased)
+    np.testing.assert_allclose(frame["value"], odds / (1 + odds), rtol=1e-10)
+    assert list(frame)[:6] == ["point", "id", "x", "prior", "value_given", "measure"]
+    assert list(frame["id"]) == ["a", "b", "c"]
+
+
+@pytest.mark.parametrize("gap", [{"x": [100, np.nan, 126]}, {"prior": [0.1, None, 0.3]}])
+def test_an_incomplete_point_spoils_no_other(gap):
+    whole, result = (dx.posterior(FPG, points=dict(PATIENTS) | own) for own in ({}, gap))
+    np.testing.assert_array_equal(result["posterior"].upper, whole["posterior"].upper * [1, np.nan, 1])
+    assert "no_result" in [note.kind for note in result.notes]
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        ({"points": {"x": [1, 2], "prior": [0.1]}}, "equally long"),
+        ({"points": {"result": [100, 120]}}, "No column of points"),
+        ({"points": {"x": [100, 120]}, "x": 126}, "both in points and by itself"),
+        ({"points": {"x": [100, 120], "prior": [5, 10]}}, "prior must be above 0 and below 1"),
+        ({"points": [100, 120]}, "DataFrame or columns"),
+        ({"dtype": "float16"}, "Unknown dtype"),
+        ({"device": "tpu"}, "not available"),
+    ],
+)
+def test_bad_points_and_options(arguments, message):
+    with pytest.raises((ValueError, TypeError), match=message):
+        dx.posterior(FPG, **arguments)
+
+
+def test_a_misspelt_column_is_not_passed_over_in_silence():
+    with pytest.warns(dx.DxuncWarning, match="'Priors' of the points is only carried"):
+        dx.posterior(FPG, points={"x": [100, 120], "Priors": [0.1, 0.2]})
+
+
+def test_arrays_of_tables_have_wilsons_limits():
+    result = dx.accuracy(dx.from_counts(**CELLS), measures="Se")
+    for table, (tp, fn) in enumerate(zip(CELLS["tp"], CELLS["fn"], strict=True)):
+        limits = result["Se"].lower[table], result["Se"].upper[table]
+        np.testing.assert_allclose(limits, stats.binomtest(tp, tp + fn).proportion_ci(method="wilson"), atol=1e-7)
+    assert {note.kind: note.finding[:27] for note in result.notes} == {
+        "direction": "In 1 of the 3 tables (2), a",
+        "empty_cell": "In 1 of the 3 tables (1), a",
+    }
+    with pytest.raises(ValueError, match="In table 1, tp and fn are both 0"):
+        dx.from_counts(tp=[1, 0], fn=[1, 0], fp=3, tn=4)
+
+
+def test_several_studies_keep_their_own_thresholds_doubts_and_budgets():
+    with pytest.warns(dx.DxuncWarning, match="Study turned: The direction"):
+        result = dx.accuracy(STUDIES | {"turned": FPG.replace(direction="lower")}, measures="Se")
+    assert list(result.axes["study"]) == ["wide", "narrow", "turned"]
+    assert result["Se"].lower[1] == dx.accuracy(STUDIES["narrow"], threshold=120, measures="Se")["Se"].lower
+    assert set(result["Se"].budget()["study"]) == set(result.parts)
+    with pytest.raises(TypeError, match="For the study 'bad'"):
+        dx.accuracy({"good": FPG, "bad": 3})
+
+
+def test_single_precision_is_close():
+    double, single = (
+        dx.accuracy(FPG, measures="PPV", dtype=own, device="cpu")["PPV"] for own in ("float64", "float32")
+    )
+    assert single.value.dtype == np.float32
+    assert 0 < abs(float(single.lower) / double.lower - 1) < 1e-4
+
+
+@pytest.mark.parametrize(
+    ("verb", "study", "axes"),
+    [
+        (dx.posterior, FPG, {"points": PATIENTS, "n": [500, 1000]}),
+        (dx.accuracy, dx.from_counts(**CELLS), {"prior": [0.1, 0.2], "measures": "PPV"}),
+        (dx.accuracy, STUDIES, {"bias_percent": [-1, 0, 2], "measures": "NB", "risk": dx.Input(0.1, u=0.01)}),
+    ],
+)
+def test_a_sweep_takes_them_too(verb, study, axes, tmp_path):
+    expected, options = verb(study, **axes).to_xarray(), {"chunk_points": 2, "progress": False, **axes}
+    assert [dx.sweep(study, tmp_path / "s.zarr", **options).computed > 0 for _ in "12"] == [True, False]
+    xr.testing.assert_allclose(xr.open_zarr(tmp_path / "s.zarr").load()[["lower"]], expected[["lower"]])
+    last = expected.lower.dims[-1]
+    worst = dx.sweep(study, fields="width", max_over=last, **options)
+    np.testing.assert_allclose(worst.to_xarray().width, (expected.upper - expected.lower).max(last))
+    assert "the greatest over" in repr(worst)
+    dx.sweep(study, tmp_path / "s.csv", **options)
+    np.testing.assert_allclose(pd.read_csv(tmp_path / "s.csv")["upper"], expected.upper.values.ravel())
+
+
+def test_a_store_is_not_resumed_with_other_points_or_another_uncertainty(tmp_path):
+    options = {"measures": "NB", "progress": False, "risk": dx.Input(0.1, u=0.01), "points": {"prior": [0.1, 0.2]}}
+    dx.sweep(FPG, tmp_path / "s.zarr", **options)
+    for change, words in ({"points": {"prior": [0.1, 0.3]}}, "points or tables"), ({"risk": 0.1}, "uncertain param"):
+        with pytest.raises(ValueError, match=words):
+            dx.sweep(FPG, tmp_path / "s.zarr", **options | change)
+
+
+def _doubts(verb, study, **arguments):
+    with warnings.catch_warnings(action="ignore"):
+        result = verb(study, **arguments)
+    return {doubt.kind: doubt for doubt in (*result.warnings, *result.notes)}
+
+
+def _youden(p):
+    return p.se + p.sp - 1
+
+
+@pytest.mark.parametrize(
+    ("measure", "has_a_pole"),
+    [
+        (lambda p: 1 / _youden(p), True),
+        (jax.jit(lambda p: 100 + _youden(p) ** -2), True),
+        (lambda p: jnp.clip((0.4 - p.fpr) / _youden(p), 0, 1), False),
+        (lambda p: (p.se - p.fpr) / p.fpr, False),
+    ],
+)
+@pytest.mark.slow
+def test_a_pole_is_found_only_where_the_divisor_may_be_zero(measure, has_a_pole):
+    found = _doubts(dx.accuracy, dx.from_counts(tp=[90, 12], fp=[20, 10], fn=[10, 8], tn=[80, 12]), measures=measure)
+    assert ("pole" in found) == has_a_pole
+    assert not has_a_pole or "1 of 2 points, first at table = 1" in found["pole"]
+
+
+@pytest.mark.parametrize("prevalence", [0.05, [0.05, 0.2]])
+def test_a_prevalence_that_resplits_the_sample_names_the_prior(prevalence):
+    assert "give prior" in _doubts(dx.accuracy, FPG, prevalence=prevalence, measures="Se")["resplit"]
+    assert "resplit" not in _doubts(dx.accuracy, FPG, prior=prevalence, measures="Se")
+    assert "resplit" not in _doubts(dx.accuracy, FPG.replace(prevalence=0.1), prevalence=prevalence, measures="Se")
+
+
+@pytest.mark.parametrize(
+    ("diseased", "nondiseased", "doubted"),
+    [
+        ((110, 225), (90, 10), True),
+        ((0.5, 1.2), (0.02, 0.01), True),
+        ((3, 0.75), (0.1, 1), False),
+        ((9, 20), (-5, 9), False),
+    ],
+)
+def test_a_normal_group_that_reaches_far_below_zero(diseased, nondiseased, doubted):
+    study = dx.Study(dx.Normal(*diseased, 100), dx.Normal(*nondiseased, 100), threshold=diseased[0])
+    assert ("below_zero" in _doubts(dx.accuracy, study, measures="Se")) == doubted
+
+
+def test_counted_results_with_a_shared_error_or_another_assay():
+    values = np.arange(10.0, 60)
+    groups = dx.Empirical(values + 10), dx.Empirical(values, censored=-(values == 10).astype(int))
+    study = dx.Study(*groups, dx.Assay(b1=0.02), threshold=30)
+    each = study.replace(assay=dx.Assay(b1=0.02, acts_on="each"))
+    assert ["shared" in _doubts(dx.accuracy, own, measures="Sp") for own in (study, each)] == [True, False]
+    near, far = (_doubts(dx.accuracy, each, measures="Sp", threshold=t, added_sd=2) for t in (12, 30))
+    assert ("undecided" in near, "undecided" in far) == (True, False)
