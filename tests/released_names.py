@@ -1,4 +1,4 @@
-"""The public surface of dxunc, one promise a line. Run this file at a release to add its promises to the stored list."""
+"""The public surface of dxunc, one promise a line. At a release, run this file to add to the stored list."""
 
 import argparse
 import dataclasses

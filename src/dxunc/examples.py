@@ -1,10 +1,17 @@
-"""The case studies of the two reports by Chatzimichail and Hatjimihail (2024)."""
+"""The case studies of the two reports by Chatzimichail and Hatjimihail (2024), and simulated patients to practise on."""
+
+from typing import TYPE_CHECKING
+
+import numpy as np
 
 from dxunc.model.assay import Assay
 from dxunc.model.families import LogNormal, Normal
 from dxunc.model.study import Study
 
-__all__ = ["fpg", "ogtt"]
+if TYPE_CHECKING:
+    import pandas as pd
+
+__all__ = ["fpg", "ogtt"]  # the studies
 
 ogtt = Study(
     diseased=Normal(mean=2.99, sd=0.75, n=179),
@@ -24,3 +31,25 @@ fpg = Study(
     unit="mg/dL",
 )
 """TR26: fasting plasma glucose at ages 70 to 79, against the glucose tolerance test."""
+
+
+def simulated_patients() -> "pd.DataFrame":
+    """1,000 simulated patients, the same at each call: id, sex, glucose (mg/dL), hba1c (%) and diabetes (yes or no).
+
+    Glucose was measured with a CV of 2.5 %, and HbA1c with one of 2 %.
+    """
+    import pandas as pd
+
+    random, count = np.random.RandomState(1), 1000  # this generator's stream is the same in every NumPy
+    ill = random.permutation(count) < 300
+    level, own, *errors = random.standard_normal((4, count))
+    glucose = np.where(ill, 100 + 27 * np.exp(0.6 * level), 100 * np.exp(0.1 * level))
+    hba1c = np.where(ill, 6.4, 5.5) * np.exp(np.where(ill, 0.1, 0.06) * (0.6 * level + 0.8 * own))
+    columns = {
+        "id": [f"P{number:04d}" for number in range(1, count + 1)],
+        "sex": random.choice(["female", "male"], count),
+        "glucose": np.round(glucose * (1 + 0.025 * errors[0])).astype(int),
+        "hba1c": np.round(hba1c * (1 + 0.02 * errors[1]), 1),
+        "diabetes": np.where(ill, "yes", "no"),
+    }
+    return pd.DataFrame(columns)

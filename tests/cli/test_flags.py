@@ -71,7 +71,8 @@ def test_subgroups(rows, tmp_path):
     )
     frame.to_csv(tmp_path / "d.csv", index=False)
     found = rows(
-        "accuracy --data d.csv --value y --label ill --diseased 1 --family empirical --threshold 10.5 --subgroups age --measure Se"
+        "accuracy --data d.csv --value y --label ill --diseased 1 --family empirical --threshold 10.5 "
+        "--subgroups age --measure Se"
     )
     assert dict(zip(found["study"], found["value"], strict=True)) == pytest.approx(
         (frame.y >= 10.5)[ill].groupby(frame.age).mean().to_dict()

@@ -1,8 +1,9 @@
-"""The commands accuracy, posterior and fit."""
+"""The commands accuracy, posterior, fit and example."""
 
 import math
 from argparse import Namespace
 from functools import partial
+from pathlib import Path
 
 import dxunc as dx
 from dxunc.cli import options
@@ -91,6 +92,10 @@ def register(commands: options.Commands) -> None:
     )
     options.add_format(fit)
 
+    summary = "write a file of 1,000 simulated patients to practise on"
+    example = options.command(commands, "example", _example, summary, "example -o patients.csv")
+    example.add_argument("-o", "--output", required=True, metavar="FILE.csv", help="a file that does not exist yet")
+
     for parser in (accuracy, posterior, fit):
         options.add_study(parser)
         if parser is not fit:
@@ -169,3 +174,14 @@ def _fit(arguments: Namespace, console: Console) -> None:
         console.show(results_table({name: getattr(study, name) for name in GROUPS}, design=study.design))
     if has_data and study.threshold is not None:
         (console.show if study.is_table else console.show_also)(dx.tables.counted(study, digits=arguments.digits))
+
+
+def _example(arguments: Namespace, console: Console) -> None:
+    from dxunc.storage import output
+
+    output.file_type(arguments.output, (".csv",))
+    text, path = dx.examples.simulated_patients().to_csv(index=False, lineterminator="\n"), Path(arguments.output)
+    if path.exists() and path.read_bytes() != text.encode():
+        raise ValueError(f"{path} exists, and may hold real patients. It was left as it is. Choose another name.")
+    output.write_text(path, text)
+    console.note([f"Wrote {path}: 1,000 simulated patients."])
