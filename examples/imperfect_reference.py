@@ -3,14 +3,16 @@
 The test and the reference are taken as independent given the disease (Staquet and others, J Chronic Dis 34, 1981).
 """
 
+from jax import Array
+
 import dxunc as dx
 
 
-def true_se(p, reference_sp):
+def true_se(p: dx.Rates, reference_sp: Array) -> Array:
     return ((p.tp + p.fp) * reference_sp - p.fp) / (reference_sp - (1 - p.prevalence))
 
 
-def true_sp(p, reference_se):
+def true_sp(p: dx.Rates, reference_se: Array) -> Array:
     return ((p.tn + p.fn) * reference_se - p.fn) / (reference_se - p.prevalence)
 
 

@@ -18,7 +18,7 @@ class NumberToTest(BaseResult):
     tested: dx.Estimate
     price: float
 
-    def contents(self):
+    def contents(self) -> Contents:
         cost = column(self.price * self.tested.value, lambda number, digits: f"{number:,.0f}")
         names = ["value", "u_combined", "lower", "upper", "cost"]
         row = {**estimate_columns(self.tested), "cost": cost}
@@ -26,7 +26,7 @@ class NumberToTest(BaseResult):
 
 
 @over_studies
-def number_to_test(study, price, **axes):
+def number_to_test(study: dx.Study, price: float, **axes: object) -> NumberToTest:
     result = dx.accuracy(study, measures=TESTED, method="calibrated", **axes)
     return NumberToTest(result.axes, result.warnings, result.notes, result["tested"], price)
 

@@ -3,10 +3,12 @@
 The test's Se and Sp come from a validation study, and 259 of 509 people in a survey were positive.
 """
 
+from jax import Array
+
 import dxunc as dx
 
 
-def true_prevalence(p, apparent):
+def true_prevalence(p: dx.Rates, apparent: Array) -> Array:
     return (apparent - p.fpr) / (p.se - p.fpr)
 
 

@@ -1,4 +1,4 @@
-"""The case studies of the two reports by Chatzimichail and Hatjimihail (2024), and simulated patients to practise on."""
+"""The case studies of the two reports by Chatzimichail and Hatjimihail (2024), and simulated patients."""
 
 from typing import TYPE_CHECKING
 
