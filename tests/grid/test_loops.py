@@ -8,6 +8,7 @@ from numpy.testing import assert_allclose
 
 from dxunc.grid import loops
 from dxunc.grid.kernel import Runner, Task
+from dxunc.grid.program import Program
 
 ROWS = np.array([0.0, -0.0, 0.3, -2, 7, np.inf, np.nan, 1e-200] * 8)[:, None]
 COLUMNS = np.linspace(0.1, 3, 70)
@@ -48,8 +49,22 @@ def with_other_types(a, b):
     return a * b, single * 2, (b * 100).astype("uint32") + (a > 0), (a * b).astype("float16"), b * 1j, b + 2
 
 
+def with_permuted_axes(a, b):
+    table = a * b
+    return [jax.lax.broadcast_in_dim(table, *to) + 1 for to in (((70, 64), (1, 0)), ((70, 2, 64), (2, 0)))]
+
+
+def with_effects(a, b):
+    cell = jax.new_ref(b)
+    before = cell[...] * 2
+    cell[...] += 1
+    return before * a, cell[...] * a
+
+
 @pytest.mark.parametrize("dtype", ["float64", "float32"])
-@pytest.mark.parametrize("function", [arithmetic, with_other_steps, with_loops, with_other_types])
+@pytest.mark.parametrize(
+    "function", [arithmetic, with_other_steps, with_loops, with_other_types, with_permuted_axes, with_effects]
+)
 def test_the_numbers_stay(function, dtype):
     with Runner(dtype) as run:
         plain, joint = (run.fetch(run(Task(function, function, in_loops=own), ROWS, COLUMNS)) for own in (False, True))
@@ -57,16 +72,55 @@ def test_the_numbers_stay(function, dtype):
         assert_allclose(found, expected, rtol=20 * np.finfo(dtype).eps, strict=True)
 
 
-def test_a_task_that_xla_refuses_in_loops_runs_as_written(monkeypatch):
-    def two_precisions(function, *arguments):
-        arrays = [arguments[0], arguments[0].astype("float32")]
-        zeros = [np.zeros((), own.dtype) for own in arrays]
-        return jax.lax.reduce([own[None] for own in arrays], zeros, loops._add, [0])
+def refused_by_xla(program, b):
+    arrays = [b, b.astype("float32")]
+    return jax.lax.reduce([own[None] for own in arrays], [np.zeros((), own.dtype) for own in arrays], loops._add, [0])
 
-    def both(b):
-        return [b + 1, b.astype("float32")]
 
-    monkeypatch.setattr(loops, "in_loops", two_precisions)
+def not_traceable(program, b):
+    raise KeyError("a parameter that a later JAX has renamed")
+
+
+@pytest.mark.parametrize("ahead", [False, True])
+@pytest.mark.parametrize("failure", [refused_by_xla, not_traceable])
+def test_a_task_whose_rewriting_fails_runs_as_written(monkeypatch, failure, ahead):
+    task = Task((failure, ahead), lambda b: [b + 1, b.astype("float32")], in_loops=True)
+    monkeypatch.setattr(loops, "in_loops", failure)
     with Runner() as run:
+        if ahead:
+            run.compile_ahead(Task(task, lambda own, b: own(task, b)), COLUMNS)
         for _ in range(2):
-            assert_allclose(run.fetch(run(Task(both, both, in_loops=True), COLUMNS))[0], COLUMNS + 1)
+            assert_allclose(run.fetch(run(task, COLUMNS))[0], COLUMNS + 1)
+
+
+WEIGHT = 1.0
+
+
+def weighed(x):
+    return WEIGHT * x
+
+
+def weighed_again(_, x):
+    return WEIGHT * x
+
+
+def weighed_once(state):
+    return False, WEIGHT * state[1]
+
+
+@pytest.mark.parametrize(
+    "function",
+    [
+        lambda x: jax.lax.cond(x > 0, weighed, weighed, x),
+        lambda x: jax.lax.fori_loop(0, 1, weighed_again, x),
+        lambda x: jax.lax.while_loop(lambda state: state[0], weighed_once, (True, x))[1],
+        jax.checkpoint(weighed),
+    ],
+)
+def test_a_changed_global_is_seen_inside_a_named_branch_or_body(function, monkeypatch):
+    before = Program(function, 0.0)
+    assert Program(function, 0.0) == before
+    monkeypatch.setitem(globals(), "WEIGHT", 3.0)
+    after = Program(function, 0.0)
+    with jax.enable_x64(True):
+        assert (before(2.0), after(2.0), before == after) == (2, 6, False)

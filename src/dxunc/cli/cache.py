@@ -21,7 +21,7 @@ def _folder() -> Path:
 
 
 def enable() -> None:
-    """Point JAX, before it is imported, at the cache folder. DXUNC_NO_CACHE=1 turns this off."""
+    """Point JAX, before it is imported, and dxunc at the cache folder. DXUNC_NO_CACHE=1 turns this off."""
     if os.environ.get("DXUNC_NO_CACHE") or _VARIABLE in os.environ:
         return
     with contextlib.suppress(OSError, RuntimeError):
@@ -29,6 +29,7 @@ def enable() -> None:
         folder.mkdir(mode=0o700, parents=True, exist_ok=True)
         os.environ[_VARIABLE] = str(folder)
         os.environ.setdefault("JAX_PERSISTENT_CACHE_MIN_COMPILE_TIME_SECS", "0")
+        os.environ["DXUNC_KERNEL_DIR"] = str(folder)  # for `grid.kernel_cache`, which needs JAX to be imported
         _prune(folder)
 
 

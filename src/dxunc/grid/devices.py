@@ -31,6 +31,14 @@ def default_is_cpu() -> bool:
     return getattr(chosen, "platform", chosen or jax.default_backend()) == "cpu"
 
 
+def default_cpu() -> jax.Device | None:
+    """The default device if it is a CPU. That choice is local to a thread."""
+    if not default_is_cpu():
+        return None
+    chosen = jax.default_device.value
+    return chosen if isinstance(chosen, jax.Device) else jax.local_devices(backend="cpu")[0]
+
+
 def split(shape: tuple[int, ...], devices: Devices) -> tuple[int | None, tuple[int, ...]]:
     """The axis to shard (the longest), and the shape with that axis a multiple of the device count."""
     if len(devices) < 2 or max(shape, default=1) < 2:
@@ -39,9 +47,7 @@ def split(shape: tuple[int, ...], devices: Devices) -> tuple[int | None, tuple[i
     return axis, (*shape[:axis], shape[axis] + -shape[axis] % len(devices), *shape[axis + 1 :])
 
 
-def sharding(shape: tuple[int, ...], axis: int | None, devices: Devices) -> Sharding | jax.Device:
+def sharding(shape: tuple[int, ...], axis: int, devices: Devices) -> Sharding:
     """Split an array along the axis if it varies along it, and replicate it otherwise."""
-    if axis is None:
-        return devices[0]
     spec = [None] * axis + ["grid"] if shape and shape[axis] > 1 else []
     return NamedSharding(Mesh(np.array(devices), ("grid",)), PartitionSpec(*spec))

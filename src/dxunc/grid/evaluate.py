@@ -1,11 +1,8 @@
 """First-order results and budgets on a grid: padding it, placing it, and choosing how to run the pipeline."""
 
-import contextlib
 import dataclasses
 import math
-import os
 from collections.abc import Collection, Sequence
-from concurrent.futures import ThreadPoolExecutor
 from functools import partial
 
 import jax
@@ -30,18 +27,19 @@ FIELDS: tuple[str, ...] = Fields._fields
 
 _OF_THE_VALUE = {"value", UNDEFINED}
 _TINY = 2**10
-# The most points on which one program searches for limits. More would leave the cache.
-_MOST_ON_REGION, _MOST_ON_SPHERE = 2**11, 2**12
+# The most points on which one program searches for limits. More would leave a CPU's cache, or fill a GPU's memory.
+_MOST_ON_REGION, _MOST_ON_SPHERE, _MOST_OFF_CPU = 2**11, 2**12, 2**18
 
 
-def _padded(grid: Grid, shape: tuple[int, ...]) -> Setting:
+def padded_setting(grid: Grid, shape: tuple[int, ...]) -> Setting:
+    """The grid's setting, with each axis lengthened to the shape."""
     axes = {name: padding.pad(values, length) for (name, values), length in zip(grid.axes.items(), shape, strict=True)}
     return dataclasses.replace(grid, axes=axes).setting()
 
 
 def on_grid(task: Task, grid: Grid, *shared: PyTree, block: tuple[int, ...] | None = None) -> PyTree:
     """Run `task(setting, *shared)`, padded to `block` or to a standard shape."""
-    outputs = call(task, _padded(grid, block or padding.padded_shape(grid.shape)), *shared)
+    outputs = call(task, padded_setting(grid, block or padding.padded_shape(grid.shape)), *shared)
     return jax.tree.map(partial(padding.trim, shape=grid.shape), outputs)
 
 
@@ -75,11 +73,14 @@ def estimate(
 ) -> list[dict[str, Floats]]:
     """At least these fields of each measure, with length 1 along axes that they do not depend on."""
     with Runner(dtype) as run:
-        found = run.fetch(_start(run, grid, selection, method, level, fields, devices, block))
+        return _fetch(run, grid, _start(run, grid, selection, method, level, fields, devices, block))
+
+
+def _fetch(run: Runner, grid: Grid, started: Arrays | Sequence[Arrays]) -> list[dict[str, Floats]]:
+    found = run.fetch(started)
     if isinstance(found, list):
         return jax.tree.map(partial(padding.trim, shape=grid.shape), found)
-    count = len(selection.measures)
-    return _rows({name: padding.trim(own, (count, *grid.shape)) for name, own in found.items()}, count)
+    return executions.rows({name: padding.trim(own, (len(own), *grid.shape)) for name, own in found.items()})
 
 
 def on_device(
@@ -94,11 +95,7 @@ def on_device(
 ) -> Sequence[Arrays]:
     """`estimate` as inputs for further tasks of the runner: still padded, and for the caller to release."""
     found = _start(run, grid, selection, method, level, fields, devices, block)
-    return found if isinstance(found, list) else _rows(run.fetch(found), len(selection.measures))
-
-
-def _rows(stacked: dict[str, Floats], count: int) -> list[dict[str, Floats]]:
-    return [{name: own[row, ...] for name, own in stacked.items()} for row in range(count)]
+    return found if isinstance(found, list) else executions.rows(run.fetch(found))
 
 
 def _start(
@@ -112,43 +109,51 @@ def _start(
     block: tuple[int, ...] | None,
 ) -> Arrays | Sequence[Arrays]:
     """The fields of a small grid, stacked; or those of a large one, measure by measure."""
-    block = block or padding.padded_shape(grid.shape)
-    size = math.prod(block)
+    run.use(devices)
+    shape = block or padding.padded_shape(grid.shape)
+    size = math.prod(shape)
     plan = _plan(grid, selection, method, fields, size)
     quantile = fit_quantile(level) if plan.fields & LIMITS else None
     searched = quantile is not None and _searches(grid, method)
+    if run.cpu is None:  # a sweep's chunk is one program, whatever its size
+        if searched and block is None and size > _MOST_OFF_CPU:
+            return _in_blocks(run, grid, plan, level, devices, _MOST_OFF_CPU)
+        axis, shape = placement.split(shape, devices)
+        setting = padded_setting(grid, shape)
+        setting = replace(run.place(replace(setting, tables={}), axis, devices), tables=setting.tables)
+        return (executions.unstacked if searched or size <= SMALL else executions.direct)(run, plan, setting, quantile)
     most = SMALL if not searched else _MOST_ON_REGION if grid.study.is_empirical else _MOST_ON_SPHERE
     if size > most and searched and not grid.study.is_empirical:
-        return _in_blocks(run.dtype.name, grid, plan, level, devices)
-    axis, shape = placement.split(block, devices)
-    setting = _padded(grid, shape)
-    setting = replace(run.place(replace(setting, tables={}), axis, devices), tables=setting.tables)
+        return _in_blocks(run, grid, plan, level, (), _MOST_ON_SPHERE)
+    setting = padded_setting(grid, shape)
     if size <= most:
         return executions.stacked(run, plan, setting, quantile, unoptimised=size <= _TINY, in_loops=searched)
     if not searched and (len(selection.measures) == 1 or plan.fields <= _OF_THE_VALUE):
         return executions.direct(run, plan, setting, quantile)
-    with jax.default_device(devices[0]) if searched and devices else contextlib.nullcontext():
-        return executions.staged(run, plan, setting, quantile)
+    return executions.staged(run, plan, setting, quantile)
 
 
-def _in_blocks(dtype: str, grid: Grid, plan: Plan, level: float, devices: placement.Devices) -> Sequence[Arrays]:
-    """A large grid as many small ones."""
-    block = padding.standard_block(grid.shape, _MOST_ON_SPHERE)
+def _in_blocks(
+    run: Runner, grid: Grid, plan: Plan, level: float, devices: placement.Devices, most: int
+) -> Sequence[Arrays]:
+    """A large grid as many small ones, of at most `most` points."""
+    block = padding.standard_block(grid.shape, most)
     whole = [
-        {name: np.empty(grid.shape, bool if name == UNDEFINED else dtype) for name in plan.fields}
+        {name: np.empty(grid.shape, bool if name == UNDEFINED else run.dtype) for name in plan.fields}
         for _ in plan.selection.measures
     ]
 
-    def fill(region: Region) -> None:
-        part = estimate(grid.part(region), plan.selection, plan.method, level, plan.fields, dtype, devices, block)
-        for targets, sources in zip(whole, part, strict=True):
+    def fill(own: Runner, region: Region) -> None:
+        part = grid.part(region)
+        started = _start(own, part, plan.selection, plan.method, level, plan.fields, devices, block)
+        for targets, sources in zip(whole, _fetch(own, part, started), strict=True):
             for name, target in targets.items():
                 target[region] = sources[name]
 
-    first, *rest = regions(grid.shape, block)
-    fill(first)
-    with ThreadPoolExecutor(min(os.cpu_count() or 1, 8)) as threads:
-        list(threads.map(fill, rest))
+    blocks = regions(grid.shape, block)
+    for region in blocks if run.cpu is None else [next(blocks)]:  # on a CPU, the first compiles for all threads
+        fill(run, region)
+    run.in_threads(fill, blocks)
     return whole
 
 

@@ -4,7 +4,7 @@ import dataclasses
 import math
 from collections.abc import Mapping, Sequence
 from functools import partial
-from typing import NamedTuple
+from typing import NamedTuple, TypeVar
 
 import jax
 import jax.numpy as jnp
@@ -22,6 +22,8 @@ from dxunc.model.pipeline.rules import Counted, ScoreRegion
 from dxunc.model.setting import Setting
 from dxunc.propagation.intervals import Expansion, Fields
 from dxunc.propagation.student import Quantile
+
+A = TypeVar("A", Array, Floats)
 
 UNDEFINED = "undefined"
 """May be asked for like a field: a mask of the points at which the plan's `watched` field is NaN."""
@@ -48,6 +50,16 @@ def stacked(
 ) -> Arrays:
     """One program with the measures along a first axis, which compiles soonest."""
     return run(Task(("stacked", plan), partial(_stacked, plan), unoptimised, in_loops), setting, quantile)
+
+
+def unstacked(run: Runner, plan: Plan, setting: Setting, quantile: Quantile | None) -> Sequence[Arrays]:
+    """`stacked`, in a program that also parts the measures, so that they need not leave their device for it."""
+    return run(Task(("unstacked", plan), lambda *given: rows(_stacked(plan, *given))), setting, quantile)
+
+
+def rows(arrays: Mapping[str, A]) -> list[dict[str, A]]:
+    """Stacked fields, measure by measure."""
+    return [{name: own[row, ...] for name, own in arrays.items()} for row in range(len(next(iter(arrays.values()))))]
 
 
 def direct(run: Runner, plan: Plan, setting: Setting, quantile: Quantile | None) -> Sequence[Arrays]:

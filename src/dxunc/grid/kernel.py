@@ -1,10 +1,13 @@
 """Compiling a pure function once for each structure of its arguments, and running it to NumPy arrays."""
 
 import atexit
-from collections.abc import Callable, Hashable, Sequence
+import contextlib
+import os
+import threading
+from collections.abc import Callable, Hashable, Iterable, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
-from dataclasses import dataclass, field, replace
-from functools import lru_cache, partial
+from dataclasses import dataclass, field
+from functools import lru_cache
 from types import TracebackType
 from typing import Self, TypeVar
 
@@ -17,8 +20,9 @@ from jaxtyping import PyTree
 from numpy.typing import NDArray
 
 from dxunc.grid import devices as placement
-from dxunc.grid import loops, memory
+from dxunc.grid import kernel_cache, loops, memory
 from dxunc.grid.fingerprint import has_own_family, hold_families
+from dxunc.grid.program import own_settings
 from dxunc.grid.recycle import SMALLEST_BYTES, Pool
 
 T = TypeVar("T")
@@ -50,28 +54,63 @@ class Task:
 
 @lru_cache(maxsize=128)
 class _Kernel:
-    """A task for one structure of arguments. Dropping it from the cache frees its executable."""
+    """A task for one structure of arguments. Dropping it from the cache frees its executable.
 
-    def __init__(self, task: Task, structure: PyTreeDef, shapes: Signature, recycle: bool) -> None:
+    With a `cpu` it is compiled ahead for that device, and writes its large outputs into spare buffers. Without one it
+    is an ordinary jitted function, which runs wherever its arguments are.
+    """
+
+    def __init__(self, task: Task, structure: PyTreeDef, shapes: Signature, cpu: jax.Device | None, x64: bool) -> None:
         def flat(*leaves: Array) -> list[Array]:
             outputs, self.structure = jax.tree.flatten(task.function(*jax.tree.unflatten(structure, leaves)))
             return [jnp.asarray(output, jnp.result_type(output)) for output in outputs]
 
-        in_loops = recycle and task.in_loops
-        inner = jax.jit(partial(loops.in_loops, flat) if in_loops else flat)
-        self.inputs = [jax.ShapeDtypeStruct(*shape) for shape in shapes]
-        self.outputs = inner.eval_shape(*self.inputs) if recycle else []
+        self.task, self.as_written, self.inputs = task, jax.jit(flat), [jax.ShapeDtypeStruct(*own) for own in shapes]
+        self.rewritten = cpu is not None and task.in_loops
+        self.compiled: jax.stages.Compiled | Future[jax.stages.Compiled] | None = None
+        self.outputs: list[jax.ShapeDtypeStruct] = []
+        self._compiling = threading.Lock()
+        self._path = None if cpu is None else kernel_cache.path_of(task, structure, shapes, cpu.id, x64)
+        if cpu is not None and self._path is not None and (kept := kernel_cache.load(self._path, cpu)):
+            self.compiled, self.structure, self.outputs = kept
+        elif cpu is not None:
+            self.outputs = [jax.ShapeDtypeStruct(o.shape, o.dtype) for o in self.as_written.eval_shape(*self.inputs)]
+            self._path = self._path if kernel_cache.survives_pickling(self.structure) else None
         self.large = {i: o for i, o in enumerate(self.outputs) if o.size * o.dtype.itemsize >= SMALLEST_BYTES}
 
+    def lower(self) -> jax.stages.Lowered:
         def dxunc_kernel(spare: Sequence[Array], leaves: Sequence[Array]) -> list[Array]:
-            return inner(*leaves)
+            if self.rewritten:
+                return loops.in_loops(self.as_written.trace(*self.inputs).jaxpr, *leaves)
+            return self.as_written(*leaves)
 
-        unoptimised = recycle and (task.unoptimised or max(own.size for own in (*self.inputs, *self.outputs)) <= 256)
-        options = _UNOPTIMISED if unoptimised else _OLD_EMITTERS if recycle and task.quick_to_compile else {}
-        options = options | (loops.COMPILER_OPTIONS if in_loops else {})
-        self.run = jax.jit(dxunc_kernel, donate_argnums=0, keep_unused=True, compiler_options=options)
-        self.compiling: Future[jax.stages.Compiled] | None = None
-        self.refused = False  # XLA could not compile the rewritten task, so it runs as it was written
+        if self._path is not None:
+            dxunc_kernel.__name__ = self._name = kernel_cache.unseen_name()
+        small = self.task.unoptimised or max((own.size for own in (*self.inputs, *self.outputs)), default=0) <= 256
+        options = _UNOPTIMISED if small else _OLD_EMITTERS if self.task.quick_to_compile else {}
+        options = options | (loops.COMPILER_OPTIONS if self.rewritten else {})
+        run = jax.jit(dxunc_kernel, donate_argnums=0, keep_unused=True, compiler_options=options)
+        return run.lower([*self.large.values()], self.inputs)
+
+    def compile(self, lowered: jax.stages.Lowered) -> jax.stages.Compiled:
+        compiled = lowered.compile()
+        if self._path is not None:
+            kernel_cache.save(self._path, self._name, lowered, (compiled, self.structure, self.outputs))
+        return compiled
+
+    def on_cpu(self, spare: Callable[[jax.ShapeDtypeStruct], Array], leaves: Sequence[Leaf]) -> list[Array]:
+        """Run it. If the rewritten task fails in any way, the task runs as it was written from then on."""
+        rewritten = self.rewritten
+        try:
+            with self._compiling:
+                compiled = self.compiled = self.compiled or self.compile(self.lower())
+            run = compiled.result() if isinstance(compiled, Future) else compiled
+            return run([*map(spare, self.large.values())], leaves)
+        except Exception:
+            self.compiled, self.rewritten = None, False
+            if not rewritten:
+                raise
+        return self.on_cpu(spare, leaves)
 
 
 def _signature(leaves: Sequence[Leaf]) -> Signature:
@@ -79,33 +118,53 @@ def _signature(leaves: Sequence[Leaf]) -> Signature:
 
 
 @lru_cache(maxsize=64)
-def _rehearse(task: Task, structure: PyTreeDef, shapes: Signature, dtype: str) -> None:
+def _rehearse(task: Task, structure: PyTreeDef, shapes: Signature, dtype: str, cpu: jax.Device) -> None:
     with ThreadPoolExecutor(2) as threads:
         arguments = jax.tree.unflatten(structure, [jax.ShapeDtypeStruct(*shape) for shape in shapes])
         task.function(_Rehearsal(dtype, threads), *arguments)
 
 
 class Runner:
-    """Runs tasks in one precision, whatever JAX is set to in this thread, and changes no setting for good."""
+    """Runs tasks in one precision, whatever JAX is set to in this thread, and changes no setting for good.
+
+    `cpu` is the device, if tasks run on one CPU. Work is then cut into blocks that suit its cache, and its loops are
+    rewritten. Otherwise it is None, and a grid is best run as one program.
+    """
 
     def __init__(self, dtype: str = "float64") -> None:
         self.dtype = np.dtype(dtype)
-        self._precision = jax.enable_x64(dtype == "float64")
-        self._recycle = placement.default_is_cpu()
+        self.cpu = placement.default_cpu()
+        self._settings = contextlib.ExitStack()
         self._large: dict[int, Array] = {}
         self._shapes: set[tuple[int, ...]] = set()
 
     def __enter__(self) -> Self:
-        self._precision.__enter__()
+        self._settings.enter_context(own_settings(self.dtype == np.float64))
         return self
 
     def __exit__(
         self, kind: type[BaseException] | None, error: BaseException | None, trace: TracebackType | None
     ) -> None:
-        self._precision.__exit__(kind, error, trace)
+        self._settings.close()
         if self._shapes:
             _POOL.settle(self._shapes)
         memory.explain_exhaustion(error)
+
+    def use(self, devices: placement.Devices) -> None:
+        """Run on these devices from now on. With none, JAX's default device stays."""
+        if devices:
+            self._settings.enter_context(jax.default_device(devices[0]))
+            self.cpu = placement.default_cpu() if len(devices) == 1 else None
+
+    def in_threads(self, work: Callable[["Runner", T], None], items: Iterable[T]) -> None:
+        """Call `work(runner, item)` for each item, side by side. Each thread's runner has this one's CPU."""
+
+        def one(item: T) -> None:
+            with jax.default_device(self.cpu), Runner(self.dtype.name) as own:
+                work(own, item)
+
+        with ThreadPoolExecutor(min(os.cpu_count() or 1, 8)) as threads:
+            list(threads.map(one, items))
 
     def _array(self, leaf: Leaf) -> Leaf:
         """Numbers take the precision; unsigned integers, which are seeds, stay as they are."""
@@ -113,10 +172,9 @@ class Runner:
         return leaf if kind is not None and kind in (self.dtype, np.uint32) else np.asarray(leaf, self.dtype)
 
     def place(self, tree: T, axis: int | None, devices: placement.Devices) -> T:
-        """Put arrays on the devices, split along the axis. Without devices they stay where they are."""
-        if not devices:
+        """Split arrays over several devices along the axis. Without an axis they stay where they are."""
+        if axis is None:
             return tree
-        self._recycle &= devices == (jax.local_devices()[0],)
         arrays = jax.tree.map(self._array, tree)
         return jax.device_put(arrays, jax.tree.map(lambda a: placement.sharding(a.shape, axis, devices), arrays))
 
@@ -126,32 +184,26 @@ class Runner:
             structure = jax.tree.structure(hold_families(arguments))
         return [self._array(leaf) for leaf in leaves], structure
 
+    def _kernel(self, task: Task, arguments: PyTree) -> tuple[_Kernel, list[Leaf]]:
+        leaves, structure = self._flatten(arguments)
+        return _Kernel(task, structure, _signature(leaves), self.cpu, self.dtype == np.float64), leaves
+
     def compile_ahead(self, stages: Task, *arguments: PyTree) -> None:
         """Compile all that `stages(runner, *arguments)` will run, side by side and not one after another."""
-        if self._recycle:
+        if self.cpu is not None:
             leaves, structure = self._flatten(arguments)
-            _rehearse(stages, structure, _signature(leaves), self.dtype.name)
+            _rehearse(stages, structure, _signature(leaves), self.dtype.name, self.cpu)
 
     def __call__(self, task: Task, *arguments: PyTree) -> PyTree:
         """Start the task, and return its outputs as JAX arrays."""
-        leaves, structure = self._flatten(arguments)
-        kernel = _Kernel(task, structure, _signature(leaves), self._recycle)
-        if kernel.refused:
-            return self(replace(task, in_loops=False), *arguments)
-        spare = [self._spare(like) for like in kernel.large.values()]
-        try:
-            outputs = (kernel.run if kernel.compiling is None else kernel.compiling.result())(spare, leaves)
-        except jax.errors.JaxRuntimeError as error:
-            if not (task.in_loops and str(error).startswith(("INTERNAL", "UNIMPLEMENTED"))):
-                raise
-            kernel.refused = True
-            return self(task, *arguments)
+        kernel, leaves = self._kernel(task, arguments)
+        outputs = kernel.as_written(*leaves) if self.cpu is None else kernel.on_cpu(self._spare, leaves)
         self._large |= {id(outputs[index]): outputs[index] for index in kernel.large}
         return jax.tree.unflatten(kernel.structure, outputs)
 
     def _spare(self, like: jax.ShapeDtypeStruct) -> Array:
         self._shapes.add(like.shape)
-        buffer = _POOL.take(like)
+        buffer = _POOL.take(like, self.cpu)
         return jnp.zeros(like.shape, like.dtype) if buffer is None else buffer
 
     def release(self, tree: PyTree) -> None:
@@ -159,9 +211,9 @@ class Runner:
         _POOL.give((leaf, None) for leaf in jax.tree.leaves(tree) if self._large.pop(id(leaf), None) is not None)
 
     def fetch(self, tree: PyTree) -> PyTree:
-        """The outputs as read-only NumPy arrays, which on a CPU share their memory."""
+        """The outputs as read-only NumPy arrays, which on a CPU share their memory. Elsewhere it is one copy back."""
         leaves, structure = jax.tree.flatten(tree)
-        views = [np.asarray(leaf) for leaf in leaves]
+        views = [np.asarray(leaf) for leaf in (jax.device_get(leaves) if self.cpu is None else leaves)]
         _POOL.give(pair for pair in zip(leaves, views, strict=True) if self._large.pop(id(pair[0]), None) is not None)
         return jax.tree.unflatten(structure, views)
 
@@ -174,10 +226,10 @@ class _Rehearsal(Runner):
         self._threads = threads
 
     def __call__(self, task: Task, *arguments: PyTree) -> PyTree:
-        leaves, structure = self._flatten(arguments)
-        kernel = _Kernel(task, structure, _signature(leaves), True)
-        if kernel.compiling is None:
-            kernel.compiling = self._threads.submit(kernel.run.lower([*kernel.large.values()], kernel.inputs).compile)
+        kernel, _ = self._kernel(task, arguments)
+        if kernel.compiled is None:
+            with contextlib.suppress(Exception):  # it fails again when it is run, which sees to that
+                kernel.compiled = self._threads.submit(kernel.compile, kernel.lower())
         return jax.tree.unflatten(kernel.structure, kernel.outputs)
 
 

@@ -2,13 +2,13 @@
 
 Left alone, XLA gives each output a loop of its own. It repeats or stores what the outputs share, and it moves work
 on small arrays into the loops over large ones. Its only loop with several outputs is a reduction of several arrays.
-So elementwise work is given a first axis of length 1, and its results are summed over that axis together. If a
-later XLA fuses otherwise, or refuses the result, only time is lost.
+So elementwise work is given a first axis of length 1, and its results are summed over that axis together. Only
+operations that are listed here are rewritten. If XLA refuses the result, `grid.kernel` runs the function as written.
 """
 
 import itertools
 import math
-from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
+from collections.abc import Hashable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import partial
 from typing import NamedTuple
@@ -76,12 +76,8 @@ class _Step(NamedTuple):
     outputs: list[_Value]
 
 
-def in_loops(function: Callable[..., list[Array]], *arguments: Array) -> list[Array]:
-    """`function(*arguments)`, from its smallest arrays to its largest, and without what its outputs do not need."""
-    return _evaluate(jax.make_jaxpr(function)(*arguments), *arguments)
-
-
-def _evaluate(program: ClosedJaxpr, *arguments: Array) -> list[Array]:
+def in_loops(program: ClosedJaxpr, *arguments: Array) -> list[Array]:
+    """Evaluate a program from its smallest arrays to its largest, and without what its outputs do not need."""
     flat = _Steps()
     results = flat.add(program, [*map(_known, arguments)])
     for turn, pairs in itertools.groupby(_schedule(flat.steps, results), lambda pair: pair[0]):
@@ -119,18 +115,18 @@ class _Steps:
 
     def _step(self, equation: JaxprEqn, inputs: list[_Value]) -> list[_Value]:
         name = equation.primitive.name
+        if equation.effects:
+            raise NotImplementedError(f"{name} has an effect, so the order of the steps must stay.")
         if name in _CALLS:
             return self.add(equation.params[_CALLS[name]], inputs)
         if name == "log" and _dtype(equation) == np.float64 and math.prod(inputs[0].shape) >= _MANY:
             return self.add(jax.make_jaxpr(normal.log)(equation.outvars[0].aval), inputs)
         constant = all(own.constant for own in inputs)
         outputs = [_Value(getattr(own.aval, "shape", ()), constant=constant) for own in equation.outvars]
-        if not equation.effects:
-            earlier = self._seen.setdefault((name, *equation.params.items(), *inputs), outputs)
-            if earlier is not outputs:
-                return earlier
-        self.steps.append(_Step(equation, inputs, outputs))
-        return outputs
+        first = self._seen.setdefault((name, *equation.params.items(), *inputs), outputs)
+        if first is outputs:
+            self.steps.append(_Step(equation, inputs, outputs))
+        return first
 
 
 def _dtype(equation: JaxprEqn) -> DTypeLike:
@@ -138,12 +134,17 @@ def _dtype(equation: JaxprEqn) -> DTypeLike:
 
 
 def _is_elementwise(step: _Step) -> bool:
+    """Whether the step is certain to keep its elements in their order, and they are real numbers or truth values."""
     name, parameters = step.equation.primitive.name, step.equation.params
+    if name not in _ELEMENTWISE or 0 in step.outputs[0].shape:
+        return False
+    if not any(jax.dtypes.issubdtype(_dtype(step.equation), kind) for kind in (jnp.floating, jnp.integer, jnp.bool_)):
+        return False
     if name == "bitcast_convert_type":
         return step.inputs[0].shape == step.outputs[0].shape
-    transposes = name == "reshape" and parameters["dimensions"] is not None
-    of_keys = name in _SHAPING and jax.dtypes.issubdtype(_dtype(step.equation), jax.dtypes.prng_key)
-    return name in _ELEMENTWISE and not (transposes or of_keys) and 0 not in step.outputs[0].shape
+    if name == "broadcast_in_dim":
+        return list(parameters["broadcast_dimensions"]) == sorted(parameters["broadcast_dimensions"])
+    return name != "reshape" or parameters["dimensions"] is None
 
 
 def _schedule(steps: Sequence[_Step], results: Sequence[_Value]) -> list[tuple[_Turn, _Step]]:
@@ -183,7 +184,7 @@ def _other(step: _Step) -> None:
     """Run a step as it is, but for the body of a loop."""
     primitive, parameters = step.equation.primitive, dict(step.equation.params)
     if name := _BODIES.get(primitive.name):
-        parameters[name] = jax.make_jaxpr(partial(_evaluate, parameters[name]))(*parameters[name].in_avals)
+        parameters[name] = jax.make_jaxpr(partial(in_loops, parameters[name]))(*parameters[name].in_avals)
     arrays = primitive.bind(*(own.get(own.shape) for own in step.inputs), **parameters)
     for value, array in zip(step.outputs, arrays if primitive.multiple_results else [arrays], strict=True):
         value.set(array)

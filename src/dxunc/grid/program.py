@@ -1,5 +1,6 @@
 """A user's function as it is at one moment: traced, and known by all that it computes."""
 
+import contextlib
 import hashlib
 import itertools
 import re
@@ -9,12 +10,26 @@ from functools import partial
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jax.extend.core import ClosedJaxpr, Jaxpr, Literal, Primitive, jaxpr_as_fun
+from jax.extend.core import ClosedJaxpr, Jaxpr, Literal, Primitive, jaxpr_as_fun, take_current_trace
 from jaxtyping import PyTree
 
 _ORDERS = 3  # calibrated limits of a best threshold differentiate a group three times
 _REMEMBERING = ("cond", "while", "scan", "checkpoint", "remat", "remat2")
 _TRACE_NUMBER, _NUMBERS = jax.make_user_context(0), itertools.count(1)
+
+
+@contextlib.contextmanager
+def own_settings(x64: bool) -> Iterator[None]:
+    """JAX as dxunc needs it, for this thread: outside any trace of the caller's, with jit on and the usual rules."""
+    with (
+        take_current_trace(),
+        jax.enable_x64(x64),
+        jax.disable_jit(False),
+        jax.debug_nans(False),  # an undefined point is NaN on purpose
+        jax.numpy_rank_promotion("allow"),
+        jax.numpy_dtype_promotion("standard"),
+    ):
+        yield
 
 
 class Program:
@@ -28,10 +43,12 @@ class Program:
     def __init__(self, function: Callable[..., PyTree], *example: PyTree) -> None:
         self.function, self.example = function, example
         scalars = jax.tree.map(lambda _: np.float64(0), example)
-        with jax.enable_x64(True):
-            traced, shapes = _trace_anew(function, scalars)
-            self._traced = traced.replace(consts=[_copy(constant) for constant in traced.consts])
-            self._traces = list(_with_derivatives(self._traced))
+        with own_settings(x64=True):
+            self._traces, shapes = _trace(function, scalars)
+            # JAX remembers the named functions in a branch, a loop or a checkpoint, except in a context that is new.
+            if any(isinstance(part, Primitive) and part.name in _REMEMBERING for part in _parts(self._traces)):
+                with _TRACE_NUMBER(next(_NUMBERS)):
+                    self._traces, shapes = _trace(function, scalars)
         self.shapes: PyTree[jax.ShapeDtypeStruct] = shapes
         self.digest = _digest(self._traces)
         self._key = (self.digest, *(id(callback) for own in self._traces for callback in _callbacks(own)))
@@ -40,7 +57,7 @@ class Program:
         leaves = jax.tree.leaves(arguments)
         if jnp.result_type(float) != np.float64 or any(map(jnp.ndim, leaves)):
             return self.function(*arguments)
-        outputs = jaxpr_as_fun(self._traced)(*(jnp.asarray(leaf, np.float64) for leaf in leaves))
+        outputs = jaxpr_as_fun(self._traces[0])(*(jnp.asarray(leaf, np.float64) for leaf in leaves))
         return jax.tree.unflatten(jax.tree.structure(self.shapes), outputs)
 
     def __eq__(self, other: object) -> bool:
@@ -53,17 +70,13 @@ class Program:
         return type(self), (self.function, *self.example)
 
 
-def _trace_anew(function: Callable[..., PyTree], arguments: tuple[PyTree, ...]) -> tuple[ClosedJaxpr, PyTree]:
-    """The function's trace as it computes at this moment, and the shapes of its outputs.
+def _trace(function: Callable[..., PyTree], arguments: tuple[PyTree, ...]) -> tuple[list[ClosedJaxpr], PyTree]:
+    """The traces of the function and of its custom derivatives, and the shapes of its outputs.
 
-    JAX remembers the trace of a function that it has seen, so it is shown a new one. It also remembers the named
-    functions in a branch, a loop or a checkpoint, and forgets those only in a context that it has not seen.
+    JAX remembers the trace of a function that it has seen, so it is shown a new one.
     """
     traced, shapes = jax.make_jaxpr(partial(function), return_shape=True)(*arguments)
-    if not any(isinstance(part, Primitive) and part.name in _REMEMBERING for part in _parts(traced)):
-        return traced, shapes
-    with _TRACE_NUMBER(next(_NUMBERS)):
-        return jax.make_jaxpr(partial(function), return_shape=True)(*arguments)
+    return list(_with_derivatives(traced.replace(consts=[_copy(constant) for constant in traced.consts]))), shapes
 
 
 def printed(traced: ClosedJaxpr) -> bytes:
@@ -72,6 +85,8 @@ def printed(traced: ClosedJaxpr) -> bytes:
 
 
 def _copy(constant: object) -> object:
+    if isinstance(constant, jax.core.Tracer):
+        raise TypeError("A measure or family reads a number that JAX is tracing. Inside jit, vmap or grad use dx.pure.")
     return constant if isinstance(constant, jax.Array) else np.array(constant)
 
 

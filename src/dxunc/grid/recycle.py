@@ -10,7 +10,7 @@ import weakref
 from collections.abc import Iterable
 
 import numpy as np
-from jax import Array, ShapeDtypeStruct
+from jax import Array, Device, ShapeDtypeStruct
 
 SMALLEST_BYTES = 2**19
 _MOST_BYTES = 3 * 2**29
@@ -25,12 +25,13 @@ class Pool:
         self._entries: list[tuple[Array, weakref.ref[np.ndarray] | None]] = []
         self._timer: threading.Timer | None = None
 
-    def take(self, like: ShapeDtypeStruct) -> Array | None:
-        """A free buffer of that shape and type."""
+    def take(self, like: ShapeDtypeStruct, device: Device | None) -> Array | None:
+        """A free buffer of that shape and type, on that device."""
         with self._lock:
             for index in reversed(range(len(self._entries))):
                 buffer, view = self._entries[index]
-                if (view is None or view() is None) and (buffer.shape, buffer.dtype) == (like.shape, like.dtype):
+                free = view is None or view() is None
+                if free and buffer.shape == like.shape and buffer.dtype == like.dtype and buffer.device == device:
                     return self._entries.pop(index)[0]
         return None
 

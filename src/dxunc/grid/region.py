@@ -5,9 +5,7 @@ cache and to stop early. The great circles are then evaluated block by block, so
 """
 
 import math
-import os
 from collections.abc import Sequence
-from concurrent.futures import ThreadPoolExecutor
 from functools import partial
 from typing import TypeVar
 
@@ -27,7 +25,6 @@ from dxunc.model.counted import counted_limits, counts
 Number = TypeVar("Number", bound=np.generic)
 
 _ROW, _BLOCK = 512, 2**15
-_THREADS = min(os.cpu_count() or 1, 8)
 _CIRCLE = Task("circle", counted_limits.circle, in_loops=True)
 
 
@@ -77,21 +74,20 @@ def limits(
     block, p_type = _block(shape), ARGUMENT_TYPES[selection.verb]
     found = np.empty((len(values), 2, *shape), values[0].dtype)
 
-    def fill(row: int, one: Selection) -> None:
+    def fill(own: Runner, numbered: tuple[int, Selection]) -> None:
+        row, one = numbered
         task = Task(
             ("limits on circle", one), partial(counted_limits.measure_limits, p_type, one.measures[0]), in_loops=True
         )
         value = np.broadcast_to(values[row], np.broadcast_shapes(values[row].shape, (1,) * len(shape)))
-        with Runner(found.dtype.name) as own:
-            for where in regions(shape, block):
-                cut = partial(_cut, where, block)
-                turned = {name: by_measure[:, row, _cut(where, block, index)] for name, by_measure in scores.items()}
-                circle = own(_CIRCLE, jax.tree.map(cut, region), turned)
-                ends = own(task, cut(value), circle)
-                for target, end in zip(found[row], ends, strict=True):
-                    target[where] = np.asarray(end)[tuple(map(slice, target[where].shape))]
-                own.release((circle, ends))
+        for where in regions(shape, block):
+            cut = partial(_cut, where, block)
+            turned = {name: by_measure[:, row, _cut(where, block, index)] for name, by_measure in scores.items()}
+            circle = own(_CIRCLE, jax.tree.map(cut, region), turned)
+            ends = own(task, cut(value), circle)
+            for target, end in zip(found[row], ends, strict=True):
+                target[where] = np.asarray(end)[tuple(map(slice, target[where].shape))]
+            own.release((circle, ends))
 
-    with ThreadPoolExecutor(_THREADS) as threads:
-        list(threads.map(fill, range(len(values)), selection.split()))
+    run.in_threads(fill, enumerate(selection.split()))
     return [(lower, upper) for lower, upper in found]

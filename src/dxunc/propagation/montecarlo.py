@@ -1,7 +1,8 @@
 """Summaries of Monte Carlo draws in batches (JCGM 101, 7.9): bounded memory, and a numerical error."""
 
 import math
-from typing import NamedTuple
+from collections.abc import Sequence
+from typing import Any, NamedTuple
 
 import jax
 import numpy as np
@@ -50,38 +51,47 @@ def batch_key(state: Array) -> Array:
 
 
 def moments(draws: Floats) -> tuple[Floats, Floats]:
-    """Mean and SD along the last axis, over the draws that are not NaN."""
+    """Mean and SD along the last axis, over the draws that are not NaN. It serves NumPy's arrays and JAX's."""
+    xp: Any = draws.__array_namespace__()
     with np.errstate(all="ignore"):
         mean = draws.mean(axis=-1, keepdims=True)
-        count = np.full(mean.shape, draws.shape[-1])
+        count = xp.full(mean.shape, draws.shape[-1])
         deviations = draws - mean
-        if np.isnan(mean).any():
-            missing = np.isnan(draws)
+        if xp is not np or np.isnan(mean).any():
+            missing = xp.isnan(draws)
             count = count - missing.sum(axis=-1, keepdims=True)
-            mean = np.nansum(draws, axis=-1, keepdims=True) / count
-            deviations = np.where(missing, 0, draws - mean)
+            mean = xp.nansum(draws, axis=-1, keepdims=True) / count
+            deviations = xp.where(missing, 0, draws - mean)
         # Taking out the mean's own rounding error makes the SD of equal draws exactly 0.
-        squares = np.einsum("...i,...i", deviations, deviations) - deviations.sum(axis=-1) ** 2 / count[..., 0]
-        sd = np.sqrt(np.maximum(squares, 0) / (count[..., 0] - 1))
-        if np.isinf(mean).any():  # draws that are all the same infinity do not vary
-            varies = np.isfinite(draws).any(axis=-1)
-            sd = np.where(np.isinf(mean[..., 0]), np.where(varies, np.inf, 0), sd)
+        squares = xp.einsum("...i,...i", deviations, deviations) - deviations.sum(axis=-1) ** 2 / count[..., 0]
+        sd = xp.sqrt(xp.maximum(squares, 0) / (count[..., 0] - 1))
+        if xp is not np or np.isinf(mean).any():  # draws that are all the same infinity do not vary
+            varies = xp.isfinite(draws).any(axis=-1)
+            sd = xp.where(xp.isinf(mean[..., 0]), xp.where(varies, np.inf, 0), sd)
         return mean[..., 0], sd
 
 
 def limits(draws: Floats, level: float) -> tuple[Floats, Floats, Floats]:
     """The probabilistically symmetric interval along the last axis, and the number of NaN draws."""
-    ordered = np.sort(draws, axis=-1)
-    missing = np.isnan(ordered).sum(axis=-1, keepdims=True)
+    xp: Any = draws.__array_namespace__()
+    ordered = xp.sort(draws, axis=-1)
+    missing = xp.isnan(ordered).sum(axis=-1, keepdims=True)
     count = draws.shape[-1] - missing
     found = []
     for p in ((1 - level) / 2, (1 + level) / 2):
-        position = np.clip(p * (count + 0.25) - 0.625, 0, np.maximum(count - 1, 0))  # Blom's positions
-        left, right = (np.take_along_axis(ordered, f(position).astype(int), -1) for f in (np.floor, np.ceil))
+        position = xp.clip(p * (count + 0.25) - 0.625, 0, xp.maximum(count - 1, 0))  # Blom's positions
+        left, right = (xp.take_along_axis(ordered, f(position).astype(int), -1) for f in (xp.floor, xp.ceil))
         with np.errstate(invalid="ignore"):
             between = left + (right - left) * (position % 1)
-            found.append(np.where(np.isinf(left) | np.isinf(right), left + right, between)[..., 0])
+            found.append(xp.where(xp.isinf(left) | xp.isinf(right), left + right, between)[..., 0])
     return found[0], found[1], missing[..., 0].astype(float)
+
+
+def statistics(level: float, sampling: Floats, measurement: Floats, combined: Floats) -> list[Floats]:
+    """What a `Tally` needs of one batch: each part's variance, the limits, the mean and the number of NaN draws."""
+    mean, sd = moments(combined)
+    lower, upper, invalid = limits(combined, level)
+    return [moments(sampling)[1] ** 2, moments(measurement)[1] ** 2, sd**2, lower, upper, mean, invalid]
 
 
 class Summary(NamedTuple):
@@ -103,10 +113,11 @@ class Tally:
 
     def add(self, sampling: Floats, measurement: Floats, combined: Floats) -> None:
         """Take one batch of draws of each part."""
-        mean, sd = moments(combined)
-        lower, upper, invalid = limits(combined, self._level)
-        variances = moments(sampling)[1] ** 2, moments(measurement)[1] ** 2, sd**2
-        row = np.stack(np.broadcast_arrays(*variances, lower, upper, mean))
+        self.add_statistics(statistics(self._level, sampling, measurement, combined))
+
+    def add_statistics(self, batch: Sequence[Floats]) -> None:
+        """Take the `statistics` of one batch."""
+        row, invalid = np.stack(np.broadcast_arrays(*batch[:-1])), batch[-1]
         self._count += 1
         with np.errstate(all="ignore"):
             step = row - self._mean
