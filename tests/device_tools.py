@@ -48,5 +48,9 @@ def off_cpu(monkeypatch):
         patch.setattr(devices, "default_is_cpu", lambda: False)
         patch.setattr(kernel.Runner, "__call__", counted_launch)
         patch.setattr(kernel.Runner, "fetch", counted_fetch)
-        yield log
+        jax.config.update("jax_disable_most_optimizations", True)  # these programs are slow to compile for a CPU
+        try:
+            yield log
+        finally:
+            jax.config.update("jax_disable_most_optimizations", False)
     assert not waiting, "some outputs were neither fetched nor passed to another program"

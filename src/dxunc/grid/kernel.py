@@ -201,6 +201,12 @@ class Runner:
         self._large |= {id(outputs[index]): outputs[index] for index in kernel.large}
         return jax.tree.unflatten(kernel.structure, outputs)
 
+    def each(self, task: Task, arguments: Sequence[tuple[PyTree, ...]]) -> list[PyTree]:
+        """The task for each set of arguments. On a CPU they share a compilation, and elsewhere a launch."""
+        if self.cpu is not None:
+            return [self(task, *own) for own in arguments]
+        return self(Task(("each", task), lambda sets: [task.function(*own) for own in sets]), arguments)
+
     def _spare(self, like: jax.ShapeDtypeStruct) -> Array:
         self._shapes.add(like.shape)
         buffer = _POOL.take(like, self.cpu)
