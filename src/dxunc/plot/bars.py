@@ -1,5 +1,6 @@
 """Bar charts: relative uncertainty by measure, and the budget by input."""
 
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -7,10 +8,10 @@ from matplotlib.axes import Axes
 from matplotlib.ticker import PercentFormatter
 
 from dxunc.model.measures import MeasureLike, Measures
-from dxunc.model.study import Study
-from dxunc.plot import question, style
+from dxunc.plot import asking, ranges, style
+from dxunc.plot.computed import Computed, Source
 from dxunc.plot.ranges import Option
-from dxunc.results.estimate import Estimate
+from dxunc.results.base import BaseResult
 from dxunc.text.table import printable
 
 _INPUTS = {
@@ -20,73 +21,95 @@ _INPUTS = {
     "nondiseased_log_density": "results of the nondiseased",
     "threshold": "measured value",
     "x": "measured value",
+    "imprecision": "imprecision of each result",
+    "calibration": "calibration, shared by all",
 }
 
 
-def _bar_style(part: str) -> dict[str, Any]:
+def _one_point(source: Source, verb: str, measures: Measures, fields: list[str], options: dict[str, Option]) -> Computed:
+    if isinstance(source, BaseResult):
+        computed = Computed(source, options)
+    else:
+        computed = Computed(asking.evaluate(verb, ranges.one_study(source), measures, fields, options))
+        asking.announce(computed.result.warnings)
+    for name in computed.varying:
+        raise ValueError(f"{name} must be one number in this plot, as it is not one of its axes.")
+    return computed
+
+
+def bar_style(part: str) -> dict[str, Any]:
     return {"color": style.PARTS[part]["color"], "hatch": style.HATCHES[part], "edgecolor": "white", "linewidth": 0}
 
 
-def _value_words(estimate: Estimate) -> str:
-    return f"{float(estimate.value):.3g}".replace("inf", "infinite").replace("nan", "undefined")
+def _value_words(computed: Computed, row: str) -> str:
+    return f"{computed.column(row, 'value').item():.3g}".replace("inf", "infinite").replace("nan", "undefined")
 
 
 def _input_words(name: str) -> str:
-    return _INPUTS.get(name, name.replace("_sd", " SD").replace("_", " "))
+    return printable(_INPUTS.get(name, name.replace("_sd", " SD").replace("_", " ")))
 
 
-def relative_bars(study: Study, measures: Measures = None, *, ax: Axes | None = None, **options: Option) -> Axes:
+def relative_bars(study: Source, measures: Measures = None, *, ax: Axes | None = None, **options: Option) -> Axes:
     """The relative combined, sampling and measurement uncertainty of each measure (TR28, figure 22)."""
-    result = question.evaluate("accuracy", study, measures, [f"relative_{part}" for part in style.PARTS], options)
-    question.announce(result.warnings)
-    ax, places = style.axes_or_new(ax), np.arange(len(result))
-    for offset, part in zip((-0.27, 0, 0.27), style.PARTS, strict=True):
-        heights = np.array([getattr(estimate, f"relative_{part}") for estimate in result.values()])
-        ax.bar(places + offset, np.where(np.isfinite(heights), heights, np.nan), 0.27, label=part, **_bar_style(part))
-    combined = np.array([estimate.relative_combined for estimate in result.values()])
+    computed = _one_point(study, "accuracy", measures, [f"relative_{part}" for part in style.PARTS], options)
+    rows = computed.rows(measures if isinstance(study, BaseResult) else None)
+    parts = {part: np.array([computed.column(row, f"relative_{part}").item() for row in rows]) for part in style.PARTS}
+    ax, places, combined = style.axes_or_new(ax), np.arange(len(rows)), parts["combined"]
+    for offset, (part, heights) in zip((-0.27, 0, 0.27), parts.items(), strict=True):
+        ax.bar(places + offset, np.where(np.isfinite(heights), heights, np.nan), 0.27, label=part, **bar_style(part))
     drawn = np.isfinite(combined) & (combined > 0)
     if drawn.any() and combined[drawn].max() > 20 * np.median(combined[drawn]):
         ax.set_yscale("log")
         style.plain_log_ticks(ax.yaxis)
     else:
         ax.yaxis.set_major_formatter(PercentFormatter(1))
-    for place, estimate in enumerate(result.values()):
+    for place, row in enumerate(rows):
         if not drawn[place]:
-            words = f"the value is {_value_words(estimate)}"
+            words = f"the value is {_value_words(computed, row)}"
             ax.text(place, 0.02, words, transform=ax.get_xaxis_transform(), rotation=90, ha="center", fontsize=8)
-    names = [printable(estimate.measure.label) for estimate in result.values()]
+    names = [printable(computed.name(row)) for row in rows]
     crowded = len(names) * (max(map(len, names)) + 1) > 12 * ax.bbox.width / ax.figure.dpi
     slant: dict[str, Any] = {"rotation": 35, "ha": "right", "rotation_mode": "anchor"} if crowded else {}
     ax.set_xticks(places, names, parse_math=False, fontsize=8.5, **slant)
     ax.set_xlim(-0.6, len(names) - 0.4)
     style.legend(ax)
     style.label(
-        ax, "Relative standard uncertainty by measure", "", "Uncertainty over the value", question.context(result)
+        ax, "Relative standard uncertainty by measure", "", "Uncertainty over the value", computed.subtitle()
     )
     ax.xaxis.grid(False)
     return ax
 
 
-def budget(study: Study, measure: MeasureLike, *, ax: Axes | None = None, **options: Option) -> Axes:
-    """Each input's contribution |coefficient| u to one measure, the largest on top."""
-    result = question.evaluate(question.choose_verb(measure, options), study, [measure], ["value"], options)
-    question.announce(result.warnings)
-    (estimate,) = result.values()
-    lines = estimate.budget().query("0 < contribution < inf and share > 0").reset_index()
+def budget(study: Source, measure: MeasureLike | None = None, *, ax: Axes | None = None, **options: Option) -> Axes:
+    """Each input's contribution |coefficient| u to one measure, the largest on top.
+
+    The assay's imprecision and its calibration have a bar each.
+    """
+    is_computed = isinstance(study, BaseResult)
+    verb = "" if is_computed else asking.choose_verb(measure, options)
+    computed = _one_point(study, verb, measure, ["value"], options)
+    row, result = computed.one_row(measure if is_computed else None), computed.result
+    estimate: Any = result[row] if isinstance(result, Mapping) else result
+    if not hasattr(estimate, "budget"):
+        raise TypeError(f"A {type(result).__name__} has no budget to draw.")
+    lines = estimate.budget().query("0 < contribution < inf and share > 0")
+    lines = lines.sort_values("contribution", ascending=False).reset_index()
+    if "part" not in lines:  # the inputs of a calculated result are all measured
+        lines = lines.assign(part="measurement")
     ax = style.axes_or_new(ax)
     for part, own in lines.groupby("part"):
-        bars = ax.barh(own.index, own["contribution"], label=part, **_bar_style(str(part)))
+        bars = ax.barh(own.index, own["contribution"], label=part, **bar_style(str(part)))
         ax.bar_label(bars, [f"{100 * share:.0f} %" for share in own["share"]], padding=3, fontsize=9)
-    ax.set_yticks(lines.index, [_input_words(name) for name in lines["input"]])
+    ax.set_yticks(lines.index, [_input_words(name) for name in lines["input"]], parse_math=False)
     ax.yaxis.set_inverted(True)
     ax.margins(x=0.12)
     if len(lines):
         style.legend(ax, loc="lower right")
     else:
-        value = _value_words(estimate)
+        value = _value_words(computed, row)
         style.say(ax, f"The value is {value} here, and has no budget. Only its interval says how uncertain it is.")
         ax.set_xticks([])
     across = "Standard uncertainty, and share of the variance"
-    style.label(ax, f"{estimate.measure.label}: budget", across, "", question.context(result))
+    style.label(ax, f"{computed.name(row)}: budget", across, "", computed.subtitle())
     ax.yaxis.grid(False)
     return ax

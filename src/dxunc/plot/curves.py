@@ -1,31 +1,47 @@
-"""A measure against one axis: its uncertainty, its relative uncertainty, or its interval."""
+"""Measures against one axis: their uncertainty, their intervals, or any other field."""
 
-from collections.abc import Sequence
-from typing import Any
+from collections.abc import Callable, Mapping, Sequence
+from functools import partial
+from typing import Any, NamedTuple
 
 import numpy as np
 from matplotlib.axes import Axes
 
 from dxunc import checks
 from dxunc.checks import Floats
-from dxunc.model.measures import POSTERIORS, RATIO, MeasureLike
-from dxunc.model.study import Study
-from dxunc.plot import question, ranges, style
+from dxunc.model.measures import POSTERIORS, RATIO, Measures
+from dxunc.plot import asking, labels, ranges, style
+from dxunc.plot.computed import Computed, Source
+from dxunc.plot.observed_shares import draw_shares
 from dxunc.plot.ranges import Option, Points, Span
-from dxunc.plot.shares import draw_shares
-from dxunc.results.estimate import Estimate
+from dxunc.results.base import BaseResult
 from dxunc.results.result import Result
 
-KINDS = ("uncertainty", "relative", "interval")
+KINDS = {
+    "uncertainty": tuple(f"u_{part}" for part in style.PARTS),
+    "relative": tuple(f"relative_{part}" for part in style.PARTS),
+    "interval": asking.INTERVAL,
+}
+"""The fields that each kind of curve shows."""
+
 _MARKERS = {"combined": "o", "sampling": "+", "measurement": "x"}
 
 
+class Series(NamedTuple):
+    """One curve: its words for the legend, its row of the result, and how to take its part of an array on the grid."""
+
+    words: str
+    row: str
+    cut: Callable[[Any], Floats]
+
+
 def curve(
-    study: Study,
-    measure: MeasureLike,
+    study: Source,
+    measure: Measures = None,
     vs: str | None = None,
     kind: str = "uncertainty",
     *,
+    field: str | None = None,
     span: Span = "partial",
     log: bool | None = None,
     ax: Axes | None = None,
@@ -33,52 +49,114 @@ def curve(
 ) -> Axes:
     """Draw a measure against an axis. Parts of the axis that are in doubt are hatched.
 
+    Several studies, several measures, or a few values of a second axis give a curve each.
+
     Args:
-        study: The study.
-        measure: A name such as "PPV" or "posterior", or a user's measure.
-        vs: Any axis of the verbs; by default the threshold, or x for the posterior. For a 2 x 2 table it is
-            the prevalence if the measure depends on that, and else n.
+        study: A study, a mapping of studies, or a result that is already computed.
+        measure: A name such as "PPV" or "posterior", a user's measure, or a list. For a result the default is all.
+        vs: Any axis of the verbs, or a parameter of the measure; by default the threshold, or x for the posterior.
+            For a 2 x 2 table the default is the prevalence if the measure depends on that, and else n. For a result
+            it is the longest axis.
         kind: "uncertainty", "relative" or "interval".
+        field: One column to draw instead, such as "width", or the "n" of sample sizes.
         span: "partial", "full" or (low, high). Unless it is "full", a far-out spike may leave the frame.
         log: Whether the vertical axis is logarithmic; by default where a ratio spans decades.
         ax: The axes to draw on.
         options: `level`, `method` and overrides, as for the verbs. An array for `vs` gives its points, and one
             threshold or x on that axis is marked.
     """
-    checks.choice("kind", kind, KINDS)
-    verb = question.choose_verb(measure, [vs, *options])
-    vs = question.choose_axis(study, verb, measure, vs)
-    count = 64 if options.get("method") == "montecarlo" else 300
-    points = ranges.axis_points(study, vs, span, count, options, steps=True)
-    parts = [f"{'u' if kind == 'uncertainty' else 'relative'}_{part}" for part in style.PARTS]
-    fields = question.INTERVAL if kind == "interval" else parts
-    result = question.evaluate(verb, study, [measure], fields, options, {vs: points.values})
-    question.announce(result.warnings, [vs] * points.is_default)
-    (estimate,) = result.values()
-    own, ax = estimate.measure, style.axes_or_new(ax)
-    style.set_scale(ax, "x", points, study)
-    is_ratio, whole = own.bounds == RATIO or kind == "relative", span == "full" or points.form == "categories"
-    if kind == "interval":
-        ax.plot(points.values, estimate.value, label="estimate", **_line("combined", points, study))
-        counted = _draw_data(ax, result, vs, points, options)
-        _frame(ax, estimate.value, [estimate.lower, estimate.upper, *counted], kind, log, is_ratio, whole)
-        _draw_interval(ax, estimate, points, study)
-        title, y_label = f"{own.label} with its interval", own.label
+    fields = KINDS[checks.choice("kind", kind, KINDS)] if field is None else (field,)
+    if isinstance(study, BaseResult):
+        computed = Computed(study, [*options, *["span"] * (not isinstance(span, str))])
+        vs = vs or next(iter([*computed.varying, *study.axes]), "")
+        rows, points = computed.rows(measure), computed.points(vs)
+        if field is None and "u_combined" not in computed.contents.rows[rows[0]] and not computed.has(*fields):
+            fields = (computed.main_column,)
     else:
-        main, *others = curves = [getattr(estimate, field) for field in parts]
-        for y, part in zip(curves, style.PARTS, strict=True):
-            ax.plot(points.values, y, label=part, **_line(part, points, study))
-        _frame(ax, main, others, kind, log, is_ratio, whole)
-        title = f"{own.label}: {'relative ' * (kind == 'relative')}standard uncertainty"
+        verb = asking.choose_verb(measure, [vs, *options])
+        vs = vs or asking.default_axis(study, verb, measure, options)
+        count = 64 if options.get("method") == "montecarlo" else 300
+        points = ranges.axis_points(study, vs, span, count, options, steps=True)
+        result = asking.evaluate(verb, study, asking.listed(measure), fields, options, {vs: points.values})
+        asking.announce(result.warnings, [vs] * points.is_default)
+        computed, rows = Computed(result), list(result)
+    mark = options.get(vs) if vs in ("threshold", "x") and not ranges.is_axis(options.get(vs)) else None
+    return draw(computed, rows, vs, points, fields, ax=ax, log=log, whole=span == "full", mark=mark)
+
+
+def series_of(computed: Computed, rows: Sequence[str], vs: str) -> list[Series]:
+    """A curve for each row, and for each value of a second axis if there is one."""
+    other = next((name for name in computed.varying if name != computed.axis_behind(vs)), None)
+
+    def cut(index: int, values: Any) -> Floats:
+        return computed.arranged(values, vs) if other is None else computed.arranged(values, other, vs)[index]
+
+    entries = [""] if other is None else computed.entries(other)
+    if len(rows) * len(entries) > len(style.SERIES):
+        fewer = f"Name one measure of: {', '.join(rows)}." if rows[1:] else f"Give fewer values of {other}, or draw a map."
+        raise ValueError(f"That is {len(rows) * len(entries)} curves, and a plot holds {len(style.SERIES)}. {fewer}")
+    return [
+        Series(", ".join(filter(None, [computed.name(row) * bool(rows[1:]), entry])), row, partial(cut, index))
+        for row in rows
+        for index, entry in enumerate(entries)
+    ]
+
+
+def draw(
+    computed: Computed,
+    rows: Sequence[str],
+    vs: str,
+    points: Points,
+    fields: Sequence[str],
+    *,
+    ax: Axes | None = None,
+    log: bool | None = None,
+    whole: bool = False,
+    mark: float | None = None,
+) -> Axes:
+    """Draw the fields of a kind, or one other field. With `whole`, no spike leaves the frame."""
+    series = series_of(computed, rows, vs)
+    kind = next((name for name, own in KINDS.items() if own == tuple(fields)), "field")
+    if series[1:] and kind != "interval":  # three lines for each would be a tangle
+        kind, fields = "field", fields[:1]
+    heights = [[own.cut(computed.column(own.row, name)) for name in fields] for own in series]
+    ax, name = style.axes_or_new(ax), "" if rows[1:] else computed.name(rows[0])
+    style.set_scale(ax, "x", points)
+    is_ratio = "relative" in fields[0] or any(getattr(computed.measure(row), "bounds", None) == RATIO for row in rows)
+    frame = partial(_frame, ax, log=log, is_ratio=is_ratio, whole=whole or points.form == "categories")
+    main, others = np.concatenate([own[0] for own in heights]), [y for own in heights for y in own[1:]]
+    if kind in ("uncertainty", "relative"):
+        for y, part in zip(heights[0], style.PARTS, strict=True):
+            ax.plot(points.values, y, label=part, **line_look(style.PARTS[part], points, _MARKERS[part]))
+        frame(main, others, "uncertainty")
+        what = f": {'relative ' * (kind == 'relative')}standard uncertainty"
         y_label = "Standard uncertainty" + " over the value" * (kind == "relative")
-    if vs in ("threshold", "x") and (mark := options.get(vs)) is not None and np.ndim(mark) == 0:
-        style.mark(ax, checks.number(vs, mark), "threshold" if vs == "threshold" else "result")
-    question.shade(ax, result, vs)
-    if kind == "interval":
-        _legend_on_top(ax)
     else:
+        looks, places = (style.SERIES if series[1:] else [style.PARTS["combined"]]), side_by_side(points, len(series))
+        for own, (y, *_), look, x in zip(series, heights, looks, places, strict=False):
+            ax.plot(x.values, y, label=own.words or "estimate", **line_look(look, points))
+        counted = _draw_data(ax, computed.result, vs, points) if kind == "interval" and not series[1:] else []
+        frame(main, [*others, *counted], "interval" if kind == "interval" or np.any(main < 0) else "uncertainty")
+        level = f"{100 * own_level:g} % " if (own_level := getattr(computed.parts[0], "level", None)) else ""
+        if kind == "field":
+            what, y_label = f": {labels.field(fields[0])}", labels.sentence_case(labels.field(fields[0]))
+        elif series[1:]:
+            what, y_label = f" with {level}intervals", name
+            for own_heights, look, x in zip(heights, looks, places, strict=False):
+                draw_interval(ax, x, *own_heights, colour=look["color"])
+        else:
+            what, y_label = " with its interval", name
+            draw_interval(ax, points, *heights[0], words=f"{level}interval")
+    if mark is not None:
+        style.mark(ax, checks.number(vs, mark), "threshold" if vs == "threshold" else "result")
+    computed.hatch_doubts(ax, vs, shows_u=kind != "interval" and fields[0] not in (*asking.INTERVAL, "width"))
+    if kind == "interval" and not series[1:]:
+        _legend_on_top(ax)
+    elif len(ax.get_legend_handles_labels()[1]) > 1:
         style.legend(ax)
-    return style.label(ax, title, style.axis_label(study, vs), y_label, question.context(result))
+    names = name or (" and ".join(map(computed.name, rows)).capitalize() if len(rows) == 2 else ", ".join(rows))
+    title = f"{names}{what}" if computed.is_of_a_verb else computed.contents.title
+    return style.label(ax, title, labels.axis(computed.study, vs), y_label, computed.subtitle())
 
 
 def _legend_on_top(ax: Axes) -> None:
@@ -91,66 +169,59 @@ def _legend_on_top(ax: Axes) -> None:
     style.legend(ax, loc="upper center", ncols=columns)
 
 
-def _line(part: str, points: Points, study: Study) -> dict[str, Any]:
+def side_by_side(points: Points, count: int) -> list[Points]:
+    """The points for each of several curves. Categories are moved apart a little, so that no bar hides another."""
+    gap = np.diff(np.unique(points.values)).min(initial=np.ptp(points.values) or 1) * (points.form == "categories")
+    shifts = np.nan_to_num(gap) * min(0.12, 0.6 / count) * (np.arange(count) - (count - 1) / 2)
+    return [points._replace(values=points.values + shift) for shift in shifts]
+
+
+def line_look(look: Mapping[str, Any], points: Points, marker: str = "o") -> dict[str, Any]:
     if points.form == "categories":
-        return style.PARTS[part] | {
-            "linestyle": "",
-            "marker": _MARKERS[part],
-            "markersize": 5 + 3 * (part != "combined"),
-        }
-    return style.PARTS[part] | (
-        {"drawstyle": f"steps-{style.STEPS[study.direction]}"} if points.form == "steps" else {}
-    )
+        return {**look, "linestyle": "", "marker": marker, "markersize": 5 if marker == "o" else 8}
+    return {**look, "drawstyle": f"steps-{points.step}" if points.step else "default"}
 
 
-def _draw_interval(ax: Axes, estimate: Estimate, points: Points, study: Study) -> None:
+def draw_interval(
+    ax: Axes, points: Points, value: Floats, lower: Floats, upper: Floats, colour: str = style.BLUE, words: str = ""
+) -> None:
     """A band, or a bar for each category. A limit that is infinite, or 0 on a log axis, runs out of the frame."""
     x, (bottom, top) = points.values, ax.get_ylim()
     far = (bottom / 10, top * 10) if ax.get_yscale() == "log" else (2 * bottom - top, 2 * top - bottom)
-    lower, upper = (np.clip(limit, *far) for limit in (estimate.lower, estimate.upper))
-    words = f"{100 * estimate.level:g} % interval"
-    if (infinite := np.isposinf(estimate.value)).any():
-        marker: dict[str, Any] = {
-            "marker": "^",
-            "markevery": None if points.form == "categories" else 0.04,
-            "markersize": 5,
-        }
+    low, high = np.clip(lower, *far), np.clip(upper, *far)
+    if (infinite := np.isposinf(value)).any():
+        look = {"markevery": None if points.form == "categories" else 0.04, "color": "k" if words else colour}
         at, edge_of_frame = (x[infinite], np.ones(infinite.sum())), ax.get_xaxis_transform()
-        ax.plot(*at, "k", linestyle="", transform=edge_of_frame, clip_on=False, label="infinite", **marker)
+        name = "infinite" if words else "_infinite"
+        ax.plot(*at, "^", markersize=5, transform=edge_of_frame, clip_on=False, label=name, **look)
     if points.form == "categories":
-        ax.vlines(x, lower, upper, color=style.BLUE, linewidth=1.6, label=words, zorder=1.5)
+        ax.vlines(x, low, high, color=colour, linewidth=1.6, label=words, zorder=1.5)
         return
-    step = style.STEPS[study.direction] if points.form == "steps" else None
-    ax.fill_between(x, lower, upper, step=step, color=style.BLUE, alpha=0.18, linewidth=0, label=words)
-    edge: dict[str, Any] = _line("combined", points, study) | {"color": style.BLUE, "linewidth": 0.8, "zorder": 1.5}
-    for name, limit in (("_lower", estimate.lower), ("_upper", estimate.upper)):
+    ax.fill_between(x, low, high, step=points.step, color=colour, alpha=0.18, linewidth=0, label=words)
+    edge = line_look({"color": colour, "linewidth": 0.8, "zorder": 1.5}, points)
+    for name, limit in (("_lower", lower), ("_upper", upper)) if words else ():
         ax.plot(x, limit, label=name, **edge)
 
 
-def _draw_data(ax: Axes, result: Result, vs: str, points: Points, options: dict[str, Option]) -> list[Floats]:
+def _draw_data(ax: Axes, result: BaseResult, vs: str, points: Points) -> list[Floats]:
     """Add what the data say: the observed shares for a posterior, the counted measure beside a misfitting model's.
 
     Returns the heights that the frame must hold.
     """
-    (estimate,) = result.values()
-    if vs not in ("x", "threshold") or points.form == "categories":
+    if type(result) is not Result or len(result) > 1 or vs not in ("x", "threshold") or points.form == "categories":
         return []
-    if (data := ranges.observed(result.study, options)) is None:
+    (estimate,), grid = result.values(), result.request.grid
+    given = {name: np.ravel(own)[0] for name, own in grid.overrides().items() if name != vs}
+    if (data := ranges.observed(result.study, given)) is None:
         return []
-    if estimate.measure in POSTERIORS:
+    if estimate.measure in POSTERIORS and not ranges.with_another_assay(given):
         draw_shares(ax, data, result)
         return [np.array([0.0, 1.0])]
     if vs == "x" or not any(doubt.kind == "misfit" for doubt in result.warnings):
         return []
-    kept = {name: value for name, value in options.items() if name not in question.VERB_OPTIONS}
-    (counted,) = question.evaluate("accuracy", data, [estimate.measure], ["value"], kept, {vs: points.values}).values()
-    ax.plot(
-        points.values,
-        counted.value,
-        label="counted",
-        drawstyle=f"steps-{style.STEPS[data.direction]}",
-        color=style.ORANGE,
-    )
+    (counted,) = asking.evaluate("accuracy", data, [estimate.measure], ["value"], given, {vs: points.values}).values()
+    steps = "steps-pre" if data.direction == "higher" else "steps-post"
+    ax.plot(points.values, counted.value, label="counted", drawstyle=steps, color=style.ORANGE)
     return [counted.value]
 
 
@@ -194,21 +265,21 @@ def _frame(
         ax.set_yticks([tick for tick in ax.get_yticks() if low - margin <= tick <= min(high + 4 * margin, 1 + 1e-9)])
 
 
-def uncertainty(study: Study, measure: MeasureLike, vs: str | None = None, **options: Any) -> Axes:
+def uncertainty(study: Source, measure: Measures = None, vs: str | None = None, **options: Any) -> Axes:
     """The sampling, measurement and combined standard uncertainty. See `curve`."""
     return curve(study, measure, vs, "uncertainty", **options)
 
 
-def relative(study: Study, measure: MeasureLike, vs: str | None = None, **options: Any) -> Axes:
+def relative(study: Source, measure: Measures = None, vs: str | None = None, **options: Any) -> Axes:
     """The three uncertainties over |value|. See `curve`."""
     return curve(study, measure, vs, "relative", **options)
 
 
-def interval(study: Study, measure: MeasureLike, vs: str | None = None, **options: Any) -> Axes:
+def interval(study: Source, measure: Measures = None, vs: str | None = None, **options: Any) -> Axes:
     """The estimate with its band. See `curve`."""
     return curve(study, measure, vs, "interval", **options)
 
 
-def posterior(study: Study, **options: Any) -> Axes:
+def posterior(study: Source, **options: Any) -> Axes:
     """The posterior against the result with its band, over the observed shares if the study has data. See `curve`."""
     return curve(study, "posterior", "x", "interval", **options)

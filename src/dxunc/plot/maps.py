@@ -1,33 +1,79 @@
-"""A heat map of one field over any two axes."""
+"""One field over two axes, as a heat map or as contours."""
+
+from collections.abc import Mapping
+from typing import NamedTuple
 
 import numpy as np
-from matplotlib import colors, patheffects, ticker
+from matplotlib import colormaps, colors, patheffects, ticker
 from matplotlib.axes import Axes
 
 from dxunc import checks
 from dxunc.checks import Floats
+from dxunc.model.axes import ANOTHER_ASSAY_AXES, POSITION
 from dxunc.model.measures import MeasureLike
-from dxunc.model.study import Study
-from dxunc.plot import question, ranges, style
+from dxunc.plot import asking, labels, ranges, style
+from dxunc.plot.computed import Computed, Source
 from dxunc.plot.ranges import Option, Points, Span
+from dxunc.results.base import BaseResult
 
-MAP_FIELDS = {
-    "value": "estimate",
-    "u_sampling": "sampling uncertainty",
-    "u_measurement": "measurement uncertainty",
-    "u_combined": "combined uncertainty",
-    "dof": "degrees of freedom",
-    "lower": "lower limit",
-    "upper": "upper limit",
-    "relative_sampling": "relative sampling uncertainty",
-    "relative_measurement": "relative measurement uncertainty",
-    "relative_combined": "relative combined uncertainty",
-    "coverage_factor": "coverage factor",
-    "expanded": "expanded uncertainty",
-    "relative_expanded": "relative expanded uncertainty",
-    "width": "width of the interval",
-}
-"""What a heat map can show, with the words for it."""
+
+class Map(NamedTuple):
+    """A field of one row of a result. `points` holds the axis that runs upwards, and then the one across."""
+
+    computed: Computed
+    row: str
+    field: str
+    points: dict[str, Points]
+
+    def heights(self) -> np.ma.MaskedArray:
+        return np.ma.masked_invalid(self.computed.arranged(self.computed.column(self.row, self.field), *self.points))
+
+
+def _of_result(computed: Computed, measure: MeasureLike | None, vs: str | None, by: str | None, field: str) -> Map:
+    """An axis that is not named is taken in the result's own order: the first runs across."""
+    free = [name for name in computed.result.axes if name in computed.varying and name not in (vs, by)]
+    if len(free) < (vs is None) + (by is None):
+        raise ValueError(f"A map needs two axes, and this result has {len(computed.varying)}. Draw a curve instead.")
+    vs, by = vs or free.pop(0), by or free.pop(0)
+    _check_differ(vs, by)
+    return Map(computed, computed.one_row(measure), field, {name: computed.points(name) for name in (by, vs)})
+
+
+def _of_study(
+    study: ranges.Studies,
+    measure: MeasureLike | None,
+    field: str,
+    spans: Mapping[str, Span],
+    count: int,
+    options: Mapping[str, Option],
+) -> Map:
+    """`spans` holds the range of the axis that runs upwards, and then of the one across."""
+    study, verb = ranges.one_study(study), asking.choose_verb(measure, [*spans, *options])
+    checks.choice("field", field, labels.FIELDS)
+    count = 16 if options.get("method") == "montecarlo" else count
+    points = {name: ranges.axis_points(study, name, own, count, options) for name, own in spans.items()}
+    if points.keys() == {"n", "prevalence"} and study.prevalence is None and not ranges.is_axis(options.get("n")):
+        points["n"] = _with_two_in_each_group(points["n"], points["prevalence"].values)
+    axes = {name: own.values for name, own in points.items()}
+    result = asking.evaluate(verb, study, asking.listed(measure), [field], options, axes)
+    asking.announce(result.warnings, [name for name, own in points.items() if own.is_default])
+    computed = Computed(result)
+    return Map(computed, computed.one_row(None), field, points)
+
+
+def _check_differ(vs: str, by: str) -> None:
+    if vs == by:
+        raise ValueError(f"vs and by are both {vs!r}. Choose two different axes.")
+
+
+def _spans(vs: str, by: str, span: Span, by_span: Span | None) -> dict[str, Span]:
+    _check_differ(vs, by)
+    return {by: by_span or (span if isinstance(span, str) else "partial"), vs: span}
+
+
+def _computed(result: BaseResult, span: Span, by_span: Span | None, options: Mapping[str, Option]) -> Computed:
+    spans = {"span": span, "by_span": by_span}
+    return Computed(result, [*options, *(name for name, own in spans.items() if not isinstance(own, str | None))])
 
 
 def _with_two_in_each_group(sizes: Points, shares: Floats) -> Points:
@@ -37,9 +83,10 @@ def _with_two_in_each_group(sizes: Points, shares: Floats) -> Points:
     return sizes._replace(values=values, scale="log")
 
 
-def _draw_contours(ax: Axes, x: Floats, y: Floats, z: Floats, levels: list[float]) -> None:
-    lines = ax.contour(x, y, z, levels, colors="white", linewidths=0.8)
-    for text in ax.clabel(lines, fmt="%g", fontsize=8):
+def draw_contours(ax: Axes, x: Floats, y: Floats, z: Floats, levels: list[float], form: str = "%g") -> None:
+    """White lines with their levels written on them."""
+    lines = ax.contour(x, y, z, levels, colors="white", linewidths=0.8, linestyles="-")
+    for text in ax.clabel(lines, fmt=form, fontsize=8):
         text.set_path_effects([patheffects.withStroke(linewidth=2, foreground="#222222")])
 
 
@@ -54,71 +101,125 @@ def _colour_range(shown: Floats, whole: bool) -> tuple[float, float, bool]:
     return low, high, False
 
 
-def _levels(low: float, high: float, log: bool) -> list[float]:
+def _levels(low: float, high: float, log: bool, most: int = 6) -> list[float]:
     if high - low <= 1e-9 * abs(high):
         return []
     subs = (1, 2, 5) if high < 500 * low else (1,)
-    locator = ticker.LogLocator(subs=subs, numticks=8) if log else ticker.MaxNLocator(6)
+    locator = ticker.LogLocator(subs=subs, numticks=8) if log else ticker.MaxNLocator(most)
     return [level for level in locator.tick_values(low, high) if low < level < high]
 
 
+def _finish(ax: Axes, drawn: Map, *remarks: str) -> Axes:
+    """Set the scales, hatch what is in doubt, and label."""
+    computed, (by, vs), field = drawn.computed, drawn.points, drawn.field
+    for side, points in zip("yx", drawn.points.values(), strict=True):
+        style.set_scale(ax, side, points)
+        if points.scale == "linear" and points.form != "categories":
+            getattr(ax, f"{side}axis").set_major_locator(ticker.MaxNLocator(6, steps=(1, 2, 5, 10)))
+    computed.hatch_doubts(ax, vs, by, shows_u=field not in (*asking.INTERVAL, "width"))
+    if ax.get_legend_handles_labels()[1]:
+        style.legend(ax, loc="upper right")
+    gaps = "blank where infinite or undefined" * bool(np.ma.is_masked(drawn.heights()))
+    said = "; ".join(filter(None, [computed.subtitle(uncertain=field != "value"), *remarks, gaps]))
+    title = f"{computed.name(drawn.row)}: {labels.field(field)}" if computed.is_of_a_verb else computed.contents.title
+    style.label(ax, title, labels.axis(computed.study, vs), labels.axis(computed.study, by), said)
+    ax.grid(False)
+    return ax
+
+
 def heatmap(
-    study: Study,
-    measure: MeasureLike,
+    study: Source,
+    measure: MeasureLike | None = None,
     vs: str | None = None,
-    by: str = "n",
-    field: str = "u_combined",
+    by: str | None = None,
+    field: str | None = None,
     *,
     span: Span = "partial",
     by_span: Span | None = None,
     ax: Axes | None = None,
     **options: Option,
 ) -> Axes:
-    """One field of a measure, or its interval's "width", over `vs` (across) and `by` (up), with contours.
+    """One field of a measure in colours, over `vs` (across) and `by` (upwards), with contours.
 
+    By default it is "u_combined" over the threshold or result, and n. A computed result brings its own two axes.
     `span` and `by_span` are as for `curve`, and an array given for either axis sets its points.
     """
-    words = MAP_FIELDS[checks.choice("field", field, MAP_FIELDS)]
-    verb = question.choose_verb(measure, [vs, by, *options])
-    if vs is None and verb == "accuracy" and getattr(study, "is_table", False):
-        vs = "n" if by == "prevalence" else "prevalence"
-    vs, by = (question.choose_axis(study, verb, measure, axis) for axis in (vs, by))
-    if vs == by:
-        raise ValueError(f"vs and by are both {vs!r}. Choose two different axes.")
-    count = 16 if options.get("method") == "montecarlo" else 128
-    spans = {by: by_span or (span if isinstance(span, str) else "partial"), vs: span}
-    points = {name: ranges.axis_points(study, name, own, count, options) for name, own in spans.items()}
-    if points.keys() == {"n", "prevalence"} and study.prevalence is None and not ranges.is_axis(options.get("n")):
-        points["n"] = _with_two_in_each_group(points["n"], points["prevalence"].values)
-    fields = ["lower", "upper"] if field == "width" else [field]
-    result = question.evaluate(
-        verb, study, [measure], fields, options, {name: own.values for name, own in points.items()}
-    )
-    question.announce(result.warnings, [name for name, own in points.items() if own.is_default])
-    (estimate,) = result.values()
-    z = np.ma.masked_invalid(estimate.upper - estimate.lower if field == "width" else getattr(estimate, field))
-    ax, shown, x, y = style.axes_or_new(ax), z.compressed(), points[vs].values, points[by].values
+    if isinstance(study, BaseResult):
+        computed = _computed(study, span, by_span, options)
+        field = field or ("u_combined" if computed.has("u_combined") else computed.main_column)
+        drawn = _of_result(computed, measure, vs, by, field)
+    else:
+        by, verb = by or "n", asking.choose_verb(measure, [vs, by, *options])
+        if vs is None and verb == "accuracy" and ranges.one_study(study).is_table:
+            vs = "n" if by in ("prevalence", "prior") else "prevalence"
+        spans = _spans(vs or POSITION[verb], by, span, by_span)
+        drawn = _of_study(study, measure, field or "u_combined", spans, 128, options)
+    z, (y, x) = drawn.heights(), (own.values for own in drawn.points.values())
+    ax, shown = style.axes_or_new(ax), z.compressed()
     low, high, log = _colour_range(shown, span == "full")
     norm = (colors.LogNorm if log else colors.Normalize)(low, high)
     z = np.ma.where(z == 0, low, z) if log else z
     mesh = ax.pcolormesh(x, y, z, cmap="viridis", norm=norm, shading="nearest", rasterized=True)
-    for side, name in (("x", vs), ("y", by)):
-        style.set_scale(ax, side, points[name], study)
-        if points[name].scale == "linear" and points[name].form != "categories":
-            getattr(ax, f"{side}axis").set_major_locator(ticker.MaxNLocator(6, steps=(1, 2, 5, 10)))
     levels = _levels(low, high, log) if len(shown) else []
     # Contours would trace every step of the counts, and there is nothing between categories.
-    stepped = study.is_empirical and ("threshold" in points or any(own.form == "categories" for own in points.values()))
-    if levels and not stepped:
-        _draw_contours(ax, x, y, z, levels)
-    question.shade(ax, result, vs, by)
-    if ax.get_legend_handles_labels()[1]:
-        style.legend(ax, loc="upper right")
+    stepped = "threshold" in drawn.points and getattr(drawn.computed.study, "is_empirical", False)
+    if levels and not stepped and all(own.form != "categories" for own in drawn.points.values()):
+        draw_contours(ax, x, y, z, levels)
     bar = ax.figure.colorbar(mesh, ax=ax, fraction=0.1, pad=0.03, ticks=levels or None, format="%g")
-    bar.set_label(words.capitalize(), parse_math=False)
+    bar.set_label(labels.sentence_case(labels.field(drawn.field)), parse_math=False)
     bar.minorticks_off()
-    said = [question.context(result), "blank where infinite or undefined" * (len(shown) < z.size)]
-    labels = style.axis_label(study, vs), style.axis_label(study, by)
-    style.label(ax, f"{estimate.measure.label}: {words}", *labels, "; ".join(filter(None, said)))
-    ax.grid(False)
-    return ax
+    return _finish(ax, drawn)
+
+
+def contour(
+    study: Source,
+    measure: MeasureLike | None = None,
+    vs: str | None = None,
+    by: str | None = None,
+    field: str | None = None,
+    *,
+    limit: float | None = None,
+    span: Span = "partial",
+    by_span: Span | None = None,
+    ax: Axes | None = None,
+    **options: Option,
+) -> Axes:
+    """Contours of a measure over another assay's bias (across) and added imprecision (upwards), both in per cent.
+
+    The contour at `limit`, such as a specificity of 0.95 that must be kept, is drawn bold. `vs`, `by` and `field`
+    choose other axes, such as "bias_absolute" and "added_sd", or another field, as for `heatmap`. A point marks the
+    study's own assay, and another one any bias or added imprecision that is given as a number.
+    """
+    if isinstance(study, BaseResult):
+        computed = _computed(study, span, by_span, options)
+        drawn = _of_result(computed, measure, vs, by, field or computed.main_column)
+    else:
+        is_absolute = ranges.is_axis(options.get("bias_absolute")), ranges.is_axis(options.get("added_sd"))
+        vs = vs or ("bias_absolute" if is_absolute[0] else "bias_percent")
+        by = by or ("added_sd" if is_absolute[1] else "added_cv_percent")
+        drawn = _of_study(study, measure, field or "value", _spans(vs, by, span, by_span), 63, options)
+    if any(own.form == "categories" for own in drawn.points.values()):
+        raise ValueError("There are no contours between categories. Draw a heat map instead.")
+    z, (y, x) = drawn.heights(), (own.values for own in drawn.points.values())
+    ax, shown = style.axes_or_new(ax), z.compressed()
+    if not len(shown):
+        return _finish(ax, drawn)
+    low, high = shown.min(), shown.max()
+    levels = _levels(low, high, 0 < 30 * low < high, most=9)
+    shades = colormaps["viridis"](np.linspace(0.15, 0.9, len(levels) + 1))
+    ax.contourf(x, y, z, [low - 1 - abs(low), *levels, high + 1 + abs(high)], colors=shades)
+    if levels:
+        draw_contours(ax, x, y, z, levels)
+    remarks = [f"{low:.3g} to {high:.3g} on this map" if levels else f"{low:.3g} everywhere"]
+    if limit is not None and low < checks.number("limit", limit) < high:
+        ax.contour(x, y, z, [limit], colors=style.BLACK, linewidths=2, linestyles="-")
+        ax.plot([], [], label=f"{drawn.row} {limit:g}", **style.PARTS["combined"])
+    elif limit is not None:
+        remarks.append(f"all {'above' if limit <= low else 'below'} {limit:g}")
+    if drawn.points.keys() <= set(ANOTHER_ASSAY_AXES):
+        stated = [0.0 if ranges.is_axis(options.get(name)) else options.get(name) or 0.0 for name in drawn.points]
+        marks = {"the study's assay": ([0.0, 0.0], "white"), "the other assay": (stated, style.ORANGE)}
+        for words, ((up, across), colour) in list(marks.items())[: 1 + any(stated)]:
+            if x[0] <= across <= x[-1] and y[0] <= up <= y[-1]:
+                ax.scatter(across, up, 50, colour, edgecolors="k", label=words, zorder=5, clip_on=False)
+    return _finish(ax, drawn, *remarks)

@@ -12,7 +12,8 @@ from dxunc.design.counted_curve import groups_of
 from dxunc.grid.group_curves import curves, quantiles
 from dxunc.model.empirical import Empirical
 from dxunc.model.study import GROUPS, Study
-from dxunc.plot import question, ranges, style
+from dxunc.plot import asking, labels, ranges, style
+from dxunc.plot.computed import cautions
 from dxunc.plot.ranges import Points, Span
 from dxunc.text.wording import phrase
 
@@ -35,7 +36,7 @@ def _bins(group: Empirical, points: Points) -> Floats:
 
 
 def _stretch(points: Points, x: Floats) -> Floats:
-    """How much of the results' own unit a unit of the axis spans at x."""
+    """The factor that turns a density of the results at x into a density on the axis's scale."""
     return {"linear": np.ones_like(x), "log": x, "symlog": np.hypot(x, points.linear_to)}[points.scale]
 
 
@@ -75,10 +76,10 @@ def densities(study: Study, threshold: float | None = None, *, span: Span = "par
 
     Results that span decades get a log axis, and then the density is that of their logarithm.
     """
-    points = ranges.axis_points(study, "x", span, 600, {"x": threshold})
+    points = ranges.axis_points(ranges.one_study(study), "x", span, 600, {"x": threshold})
     threshold = study.threshold if threshold is None else checks.number("threshold", threshold)
     warnings = doubts.of_study(study.replace(threshold=threshold))
-    question.announce(warnings)
+    asking.announce(warnings)
     ax, x, data, tops = style.axes_or_new(ax), points.values, study.counted(), []
     if points.form == "categories":
         tops.append(_draw_categories(ax, study, x))
@@ -94,13 +95,14 @@ def densities(study: Study, threshold: float | None = None, *, span: Span = "par
     if threshold is not None and not study.is_table:
         place = _between(x, threshold, study.direction) if points.form == "categories" else threshold
         style.mark(ax, threshold, "threshold", place)
-    style.set_scale(ax, "x", points, study)
+    style.set_scale(ax, "x", points)
     ax.set_ylim(0, 1.25 * max(tops) or 1)
     style.legend(ax)
     title = "The two groups" + " over their data" * (data is not None and not study.is_empirical)
     height = "Density" + " of the logarithm" * (points.scale != "linear")
     height = "Share of the group" if points.form == "categories" else height
-    return style.label(ax, title, style.axis_label(study, "x"), height, "; ".join(question.cautions(warnings)))
+    subtitle = "; ".join([*cautions(warnings), *labels.design(study)])
+    return style.label(ax, title, labels.axis(study, "x"), height, subtitle)
 
 
 def _between(categories: Floats, threshold: float, direction: str) -> float:
@@ -111,12 +113,12 @@ def _between(categories: Floats, threshold: float, direction: str) -> float:
 
 def qq(study: Study, *, ax: Axes | None = None) -> Axes:
     """A fitted study's results against the model's quantiles. Censored results keep their ranks but are not drawn."""
-    if getattr(study, "is_empirical", False):
+    if ranges.one_study(study).is_empirical:
         raise ValueError("A Q-Q plot checks a family, and an empirical study has none. Fit one, or plot the densities.")
-    if not isinstance(study, Study) or study.fit is None:
+    if study.fit is None:
         how = phrase(python="Make it with dx.fit.", command="Give --data.", page="Upload your data.")
         raise ValueError(f"A Q-Q plot needs data, and the study holds none. {how}")
-    question.announce(doubts.of_study(study))
+    asking.announce(doubts.of_study(study))
     ax, drawn = style.axes_or_new(ax), []
     for name, marker in zip(GROUPS, "o+", strict=True):
         sample, group = getattr(study.fit.data, name), study.fit.candidates[name][0].group
@@ -138,7 +140,7 @@ def qq(study: Study, *, ax: Axes | None = None) -> Axes:
     style.legend(ax, loc="upper left")
     unit = f" ({study.unit})" if study.unit else ""
     return style.label(
-        ax, "Q-Q plot: a good fit follows the line", f"Model's quantile{unit}", style.axis_label(study, "x")
+        ax, "Q-Q plot: a good fit follows the line", f"Model's quantile{unit}", labels.axis(study, "x")
     )
 
 

@@ -1,27 +1,29 @@
-"""Default ranges that follow the study's data, or its families as in TR28's appendix, and the points of an axis."""
+"""The points of a plot's axis. Default ranges follow the study's data, or its families as in TR28's appendix."""
 
 import math
 from collections.abc import Mapping, Sequence
-from typing import Literal, NamedTuple
+from typing import Any, Literal, NamedTuple
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 from dxunc import checks
 from dxunc.checks import Floats
 from dxunc.design.counted_curve import distinct_results
 from dxunc.grid.axes import make_grid
 from dxunc.grid.group_curves import quantiles
-from dxunc.model.axes import POSITION, STUDY_AXES
+from dxunc.model.assay import Assay
+from dxunc.model.axes import ANOTHER_ASSAY_AXES, ASSAY_AXES, POSITION, STUDY_AXES
 from dxunc.model.distribution import Distribution
 from dxunc.model.empirical import Empirical
 from dxunc.model.study import GROUPS, Study, not_for_a_table
+from dxunc.text.wording import option
 
 SPANS = ("partial", "full")
-SIZES = ("n", "diseased_n", "nondiseased_n")
+SIZES = ("n", "diseased_n", "nondiseased_n", "n_qc")
+Studies = Study | Mapping[Any, Study]
 Span = str | tuple[float, float]
-Option = ArrayLike | str | None
-"""The value of `level`, `method`, `draws`, `seed`, or of an override such as `threshold` or `u_m`."""
+Option = Any
+"""The value of `level`, `method`, `draws`, `seed`, an override such as `threshold`, or a measure's parameter."""
 
 _PARAMETERS = tuple(f"{group}_{field}" for group in GROUPS for field in ("mean", "sd"))
 _MOST_STEPS = 700
@@ -31,10 +33,22 @@ def is_axis(value: Option) -> bool:
     return value is not None and np.ndim(value) > 0
 
 
-def observed(study: Study, options: Mapping[str, Option]) -> Study | None:
-    """The empirical study of a study's data, unless an overridden mean or SD makes its groups other ones."""
+def each_study(study: Studies) -> list[Study]:
+    """The study, or those of a mapping."""
+    return [one_study(own) for own in study.values()] if isinstance(study, Mapping) and study else [one_study(study)]
+
+
+def one_study(study: object) -> Study:
+    if isinstance(study, Mapping) and study and all(isinstance(own, Study) for own in study.values()):
+        raise TypeError(f"This plot shows one study, but {len(study)} were given. Draw each on axes of its own.")
     if not isinstance(study, Study):
         raise TypeError(f"study must be a dx.Study, but is {checks.short_repr(study)}. Try dx.examples.ogtt.")
+    return study
+
+
+def observed(study: Study, options: Mapping[str, Option]) -> Study | None:
+    """The empirical study of a study's data. There is none if an overridden mean or SD has changed the groups."""
+    study = one_study(study)
     return None if any(options.get(name) is not None for name in _PARAMETERS) else study.counted()
 
 
@@ -52,7 +66,7 @@ def _results(study: Study, groups: Sequence[Distribution | Empirical], z: float,
 
 
 def _observed_results(data: Study, axis: str, full: bool) -> tuple[float, float]:
-    """The same by the data's quantiles. It always holds both medians, and never leaves the data."""
+    """A range of results from the data's quantiles. It always holds both medians, and never leaves the data."""
     values, groups = distinct_results(data), (data.diseased, data.nondiseased)
     low, high = values[0], values[-1]
     if not full and data.categories is None:
@@ -63,7 +77,7 @@ def _observed_results(data: Study, axis: str, full: bool) -> tuple[float, float]
 
 
 def _spread(study: Study, group: Distribution | Empirical) -> tuple[float, float]:
-    """The nondiseased results' SD, or its like on the normal score, and their size."""
+    """A group's SD (for counts or after a transform, half the range of its middle 68 %), and a typical result."""
     low, high = _results(study, [group], 1, False)
     if low == high:  # most results are tied
         low, high = _observed_results(study, "x", False)
@@ -71,17 +85,36 @@ def _spread(study: Study, group: Distribution | Empirical) -> tuple[float, float
     return float(getattr(group, "sd", 0.0)) if plain else (high - low) / 2, max(abs(low), abs(high))
 
 
+def _assay_range(axis: str, assay: Assay, spread: float, level: float, full: bool) -> tuple[float, float]:
+    """Errors of the assay that are a part of the nondiseased results' spread. Relative ones are taken at `level`."""
+    scale = 100 / level if axis.endswith("_percent") else 1 / level if axis == "b1" else 1.0
+    if axis in ASSAY_AXES:
+        own = assay.b0 + assay.b1 * level if axis == "u_m" else getattr(assay, axis) or 0.0
+        return 0.0, float(max((0.5 if full else 0.15) * spread * scale, 1.25 * own))
+    is_bias = axis.startswith("bias")
+    reach = spread * scale * (0.5 if is_bias else 1) * (2 if full else 1)
+    decade = 10.0 ** math.floor(math.log10(reach))
+    reach = decade * min((1, 2, 5, 10), key=lambda step: abs(math.log(step * decade / reach)))
+    if axis.endswith("_percent"):
+        reach = min(reach, 50.0 if full else 20.0)
+    return -reach if is_bias else 0.0, reach
+
+
 def default_range(study: Study, axis: str, span: str = "partial", **fixed: Option) -> tuple[float, float]:
     """The "partial" or "full" range of an axis. `fixed` are scalar overrides of the study.
 
     Thresholds and results follow the quantiles of the study's data if it has any, and else those of its families.
     """
-    checks.choice("axis", axis, (*POSITION.values(), *STUDY_AXES))
+    if axis not in (known := (*POSITION.values(), *STUDY_AXES, "risk")):
+        remedy = f"For a measure's own parameter, give its range with {option('span', python='span=(low, high)')}."
+        raise ValueError(f"{checks.unknown('axis', axis, known)} {remedy}")
     full, data = checks.choice("span", span, SPANS) == "full", observed(study, fixed)
     scalars = {name: value for name, value in fixed.items() if name in STUDY_AXES and not is_axis(value)}
+    scalars = {name: value for name, value in scalars.items() if name not in ANOTHER_ASSAY_AXES}
     given = next((own for own in (fixed.get("threshold"), fixed.get("x"), study.threshold) if own is not None), None)
     at = None if given is None or is_axis(given) else checks.number("threshold", given)
-    check_varies(study, axis)
+    if axis != "threshold":
+        check_varies(study, axis)
     setting = make_grid("accuracy", study, {**scalars, "threshold": 1.0}).setting()
     groups = setting.diseased, setting.nondiseased
     if axis in POSITION.values():
@@ -90,18 +123,21 @@ def default_range(study: Study, axis: str, span: str = "partial", **fixed: Optio
         else:
             low, high = _observed_results(data, axis, full)
         return (float(low), float(high)) if at is None else (float(min(low, at)), float(max(high, at)))
-    if axis in ("u_m", "b0", "b1"):
+    if axis == "n_qc":
+        return 2.0 if full else 5.0, max(1000.0 if full else 200.0, getattr(study.assay, "n", None) or 0)
+    if axis in (*ASSAY_AXES, *ANOTHER_ASSAY_AXES):
         spread, level = _spread(study, study.nondiseased if study.is_empirical else groups[1])
-        most, level = (0.5 if full else 0.15) * spread, abs(at or 0) or level
-        own = {"b0": setting.assay.b0, "b1": setting.assay.b1, "u_m": setting.assay.b0 + setting.assay.b1 * level}
-        return 0.0, float(max(most / level if axis == "b1" else most, 1.25 * own[axis]))
+        return _assay_range(axis, setting.assay, spread, abs(at or 0) or level, full)
     total = groups[0].n + groups[1].n
     if axis == "n":
         fewest = math.ceil(2 * total / min(group.n for group in groups) - 1e-9)
         return float(max(fewest, 20)), float(max((10 if full else 5) * max(fewest, 1000), total))
-    if axis == "prevalence":
-        least = 0.001 if study.prevalence is not None else min(max(0.001, 2 / total), 0.5)
-        prevalence = float(setting.prevalence)
+    prevalence = float(setting.prevalence)
+    if axis == "risk":
+        return 0.01, 0.99 if full else min(max(0.5, 2 * prevalence), 0.95)
+    if axis in ("prevalence", "prior"):
+        is_resplit = axis == "prevalence" and study.prevalence is None
+        least = min(max(0.001, 2 / total), 0.5) if is_resplit else 0.001
         return (least, 1 - least) if full else (min(max(least, 0.01), prevalence), max(0.5, prevalence))
     name, _, field = axis.partition("_")
     group, factor = getattr(setting, name), 2.0 if full else 1.5
@@ -115,7 +151,9 @@ def default_range(study: Study, axis: str, span: str = "partial", **fixed: Optio
 
 def check_varies(study: Study, axis: str) -> None:
     """Refuse an axis that the study does not have."""
-    if study.is_table and axis in ("u_m", "b0", "b1"):
+    if study.is_table and axis == "threshold":
+        raise ValueError(f"A 2 x 2 table has no threshold to vary. Use {option('vs', 'prior')}, or 'n'.")
+    if study.is_table and axis in (*ASSAY_AXES, *ANOTHER_ASSAY_AXES):
         raise ValueError(not_for_a_table(axis))
     if study.is_empirical and axis in _PARAMETERS:
         raise ValueError(f"An empirical study has no {axis} to vary. Choose another axis, or fit a family.")
@@ -128,15 +166,21 @@ def is_logarithmic(axis: str, low: float, high: float) -> bool:
 class Points(NamedTuple):
     """The points of an axis, and how to draw along it.
 
-    A "symlog" scale is linear up to `linear_to` and logarithmic beyond. What is counted changes in "steps" at the
-    results, and a short scale has only "categories". `is_default` means that the user did not choose the range.
+    A "symlog" scale is linear up to `linear_to` and logarithmic beyond. A counted measure is drawn in steps: "pre" holds
+    a count up to a result, and "post" from it on. A short scale has only "categories", which may have `names`.
+    `is_default` means that the user did not choose the range.
     """
 
     values: Floats
     scale: Literal["linear", "log", "symlog"] = "linear"
     linear_to: float = 1.0
-    form: Literal["line", "steps", "categories"] = "line"
+    form: Literal["line", "pre", "post", "categories"] = "line"
     is_default: bool = False
+    names: tuple[str, ...] = ()
+
+    @property
+    def step(self) -> Literal["pre", "post"] | None:
+        return self.form if self.form == "pre" or self.form == "post" else None
 
     def evenly(self, count: int) -> Floats:
         """Points from the first value to the last, evenly spaced on the scale."""
@@ -149,7 +193,7 @@ class Points(NamedTuple):
 
 def _scaled(axis: str, values: Floats, data: Study | None) -> Points:
     """A log scale for a range of decades, or one along which most of the data would crowd into the first part."""
-    low, high = values.min(), values.max()
+    low, high = np.nanmin(values), np.nanmax(values)
     if is_logarithmic(axis, low, high):
         return Points(values, "log")
     if data is None or data.categories is not None:
@@ -161,30 +205,53 @@ def _scaled(axis: str, values: Floats, data: Study | None) -> Points:
     return Points(values, "log") if low > 0 else Points(values, "symlog", 10 ** np.round(np.log10(results.min())))
 
 
-def axis_points(
-    study: Study, axis: str, span: Span, count: int, options: Mapping[str, Option], steps: bool = False
-) -> Points:
-    """An array given for the axis, or `count` points across a named span or (low, high).
+def given_points(axis: str, values: Floats, data: Study | None) -> Points:
+    """Points that the user chose. `data` is the empirical study of any results."""
+    data = data if axis in POSITION.values() else None
+    points = _scaled(axis, values, data)
+    if data is None or data.categories is None:
+        return points
+    names = tuple("positive" if value else "negative" for value in values) if data.is_table else ()
+    return points._replace(form="categories", names=names)
 
-    With `steps`, an empirical study's thresholds also hold its results, so that each step is drawn where it is.
+
+def axis_points(
+    study: Studies, axis: str, span: Span, count: int, options: Mapping[str, Option], steps: bool = False
+) -> Points:
+    """An array given for the axis, or `count` points across a named span or (low, high). It serves all the studies.
+
+    With `steps`, the thresholds of empirical studies also hold their results, so that each step is drawn where it is.
     """
-    data = observed(study, options) if axis in POSITION.values() else None
-    categories = study.categories if data is not None else None
+    studies = each_study(study)
+    for own in studies:
+        check_varies(own, axis)
+    data = observed(studies[0], options) if axis in POSITION.values() else None
+    scales = [own.categories for own in studies] if data is not None else [None]
+    is_short = all(own is not None for own in scales)
     if is_axis(options.get(axis)):
-        points = _scaled(axis, checks.vector(axis, options[axis], 2, "points"), data)
-        return points if categories is None else points._replace(form="categories")
-    ends = checks.in_range("span", default_range(study, axis, span, **options) if isinstance(span, str) else span)
+        points = given_points(axis, np.sort(checks.vector(axis, options[axis], 2, "points")), data)
+        return points if is_short else points._replace(form="line")
+    if isinstance(span, str):
+        lows, highs = zip(*(default_range(own, axis, span, **options) for own in studies), strict=True)
+    ends = checks.in_range("span", (min(lows), max(highs)) if isinstance(span, str) else span)
     if ends.shape != (2,) or ends[0] >= ends[1]:
         raise ValueError(f"span must be 'partial', 'full' or (low, high) with low below high, but is {span!r}.")
-    points = _scaled(axis, ends, data)._replace(is_default=isinstance(span, str))
-    if categories is not None:
+    if is_short:
+        categories = np.unique(np.concatenate([own for own in scales if own is not None]))
         if not len(inside := categories[(categories >= ends[0]) & (categories <= ends[1])]):
             listed = checks.listing((f"{own:g}" for own in categories), 12)
             raise ValueError(f"span is {span!r}, and holds none of the scale's values ({listed}). Widen it.")
-        return points._replace(values=inside, scale="linear", form="categories")
-    if not (steps and axis == "threshold" and study.is_empirical):
+        return given_points(axis, inside, data)._replace(scale="linear", is_default=isinstance(span, str))
+    points = _scaled(axis, ends, data)._replace(is_default=isinstance(span, str))
+    are_counted = all(own.is_empirical and own.direction == studies[0].direction for own in studies)
+    if not (steps and axis == "threshold" and are_counted) or with_another_assay(options):
         return points._replace(values=points.evenly(count))
-    results = distinct_results(study)
+    results = np.unique(np.concatenate([distinct_results(own) for own in studies]))
     results = results[(results > ends[0]) & (results < ends[1])]
     results = results[:: math.ceil(len(results) / min(_MOST_STEPS, 2.4 * count)) or 1]
-    return points._replace(values=np.union1d(points.evenly(count), results), form="steps")
+    values = np.union1d(points.evenly(count), results)
+    return points._replace(values=values, form="pre" if studies[0].direction == "higher" else "post")
+
+
+def with_another_assay(options: Mapping[str, Option]) -> bool:
+    return any(options.get(name) is not None for name in ANOTHER_ASSAY_AXES)

@@ -1,19 +1,28 @@
 """The ROC curve: the model's, the counted one with its band, and the intervals at chosen thresholds."""
 
 from collections.abc import Mapping
+from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
 from numpy.typing import ArrayLike
+from scipy import special
 
 from dxunc import checks, doubts
 from dxunc.checks import Floats
 from dxunc.design.counted_curve import CountedCurve, groups_of
+from dxunc.grid.axes import make_grid
 from dxunc.grid.group_curves import curves, landmarks
+from dxunc.model.axes import ADDED_AXES, GROUP_AXES
 from dxunc.model.study import Study
-from dxunc.plot import question, ranges, style
+from dxunc.plot import asking, ranges, style
+from dxunc.plot.computed import Computed, Source, cautions, circumstances
 from dxunc.plot.ranges import Option
+from dxunc.results.base import BaseResult
 from dxunc.results.result import Result
+from dxunc.results.several import ask_each
+
+_MOST_MARKS = 12
 
 
 def _default_marks(study: Study, data: Study | None, options: Mapping[str, Option]) -> Floats:
@@ -28,73 +37,125 @@ def _default_marks(study: Study, data: Study | None, options: Mapping[str, Optio
 
 def _moved(study: Study, options: Mapping[str, Option]) -> Study:
     """The study with any overridden mean or SD."""
-    setting = question.grid_of(study, options).setting()
+    given = {name: own for name, own in options.items() if name in GROUP_AXES and not ranges.is_axis(own)}
+    setting = make_grid("accuracy", study, given | {"threshold": 1.0}).setting()
     return study.replace(diseased=setting.diseased, nondiseased=setting.nondiseased)
 
 
-def _draw_model(ax: Axes, study: Study) -> None:
+def _model_curve(study: Study) -> list[Floats]:
+    """The false and the true positive rates of the families."""
     x = landmarks(study, np.linspace(-5, 5, 200))
     tails = [curves(getattr(study, name), x, study.transform) for name in ("nondiseased", "diseased")]
-    rates = (own.sf if study.direction == "higher" else own.cdf for own in tails)
-    ax.plot(*rates, label="model", **style.PARTS["combined"])
+    return [own.sf if study.direction == "higher" else own.cdf for own in tails]
 
 
-def _draw_counted(ax: Axes, curve: CountedCurve, result: Result) -> None:
-    """The counted curve and its band: in the lead for an empirical study, and else under the model's."""
-    alone = result.study.is_empirical
-    line = style.PARTS["combined"] if alone else {"color": style.ORANGE, "linewidth": 1.4, "zorder": 1.8}
-    ax.plot(curve.nondiseased.rate, curve.diseased.rate, label="counted", **line)
-    if not result.study.is_table:
-        rates, colour = np.linspace(0, 1, 501), style.BLUE if alone else style.ORANGE
-        words = f"its {100 * result.level:g} % band"
-        ax.fill_between(rates, *curve.band(rates, result.level), color=colour, alpha=0.16, linewidth=0, label=words)
+def _other_assays_curve(study: Study, given: Mapping[str, Option]) -> list[Floats]:
+    """The same with added imprecision. A bias alone moves the thresholds along the curve, and not the curve."""
+    x = landmarks(study, np.linspace(-5, 5, 200))
+    x = np.r_[x[0] - np.ptp(x) * np.linspace(1, 0, 30) ** 2, x, x[-1] + np.ptp(x) * np.linspace(0, 1, 30) ** 2]
+    x = x[x > 0] if study.transform is not None else x
+    rates = asking.evaluate("accuracy", study, ["Se", "Sp"], ["value"], given, {"threshold": x})
+    return [1 - rates["Sp"].value, rates["Se"].value]
 
 
-def _draw_marks(ax: Axes, result: Result) -> None:
-    se, sp = result["Se"], result["Sp"]
-    words = f"{100 * result.level:g} % intervals" + " at a threshold" * (not result.study.is_table)
-    ax.hlines(se.value, 1 - sp.upper, 1 - sp.lower, color=style.BLUE, label=words)
-    ax.vlines(1 - sp.value, se.lower, se.upper, color=style.BLUE)
-    ax.plot(1 - sp.value, se.value, "o", color=style.BLUE, markersize=4, label="_thresholds")
-    if result.study.is_table:
-        return
-    marks, last = result.axes["threshold"], np.full(2, np.inf)
-    for index in np.argsort(marks):
-        point = np.array([1 - sp.value[index], se.value[index]])
-        if np.any(abs(point - last) > (0.12, 0.05)):  # a label that would cover the last one is left out
-            where = point[0], point[1]
-            ax.annotate(
-                f"{marks[index]:.4g}", where, (7, -12), textcoords="offset points", fontsize=9, color=style.BLUE
-            )
-            last = point
+def _counted_curve(data: Study, result: Result) -> CountedCurve:
+    """The curve, with the sizes that its band takes: those of the question, or under a design the effective ones."""
+    curve, design = CountedCurve.of(data).thinned(2000), getattr(data, "design", None)
+    if not result.study.is_empirical:
+        return curve
+    setting = result.request.grid.setting()
+    sizes: list[Any] = [np.ravel(own.n)[0] for own in (setting.diseased, setting.nondiseased)]
+    if design is not None:
+        x = landmarks(data, np.linspace(-3, 3, 61))[:: -1 if data.direction == "higher" else 1]
+        effects, tail = design.effects(x, data.direction), (1 + result.level) / 2
+        for_student = (special.ndtri(tail) / special.stdtrit(design.dof, tail)) ** 2
+        for index, (name, group) in enumerate(zip(("Se", "Sp"), groups_of(data), strict=True)):
+            rates = group.decided(x, data.direction)[0] / group.results.total
+            effective = np.interp(curve[index].rate, rates, effects[name].effective_size)
+            sizes[index] *= for_student * effective / group.results.total
+    return CountedCurve(*(own._replace(n=n) for own, n in zip(curve, sizes, strict=True)))
 
 
-def roc(study: Study, threshold: ArrayLike | None = None, *, ax: Axes | None = None, **options: Option) -> Axes:
+def _draw_study(ax: Axes, result: Result, look: Mapping[str, Any] | None = None, name: str = "") -> None:
+    """One study's curves and marks. Among several studies it has a `look` and a `name`, and only one curve."""
+    study, grid = result.study, result.request.grid
+    given = {own: np.ravel(values)[0] for own, values in grid.overrides().items() if own != "threshold"}
+    data, main = ranges.observed(study, given), look or style.PARTS["combined"]
+    is_noisier = any(given.get(own) for own in ADDED_AXES)
+    if is_noisier:
+        other = look or style.PARTS["sampling"]
+        ax.plot(*_other_assays_curve(study, given), label=name or "with the other assay", **other)
+    if not study.is_empirical and not (look and is_noisier):
+        ax.plot(*_model_curve(_moved(study, given)), label=name or "model", **main)
+    if data is not None and not (look and (is_noisier or not study.is_empirical)):
+        curve = _counted_curve(data, result)
+        line = main if study.is_empirical else {"color": style.ORANGE, "linewidth": 1.4, "zorder": 1.8}
+        ax.plot(curve.nondiseased.rate, curve.diseased.rate, label=name or "counted", **line)
+        # No one size stands for the error of partial verification, so that has intervals and no band.
+        if not (study.is_table or is_noisier or getattr(getattr(study, "design", None), "tested", None) is not None):
+            rates, colour = np.linspace(0, 1, 501), style.BLUE if line is main and not look else line["color"]
+            words = "" if look else f"its {100 * result.level:g} % band"
+            band = curve.band(rates, result.level)
+            ax.fill_between(rates, *band, color=colour, alpha=0.16, linewidth=0, label=words)
+    words = "" if look else f"{100 * result.level:g} % intervals" + " at a threshold" * (not study.is_table)
+    _draw_marks(ax, result, look["color"] if look else style.BLUE, words)
+
+
+def _draw_marks(ax: Axes, result: Result, colour: str, words: str) -> None:
+    marks = np.ravel(result.request.grid.overrides()["threshold"])
+    kept = np.argsort(marks)[:: -(-len(marks) // _MOST_MARKS)]
+    se, sp = ([np.ravel(result[name].column(field))[kept] for field in asking.INTERVAL] for name in ("Se", "Sp"))
+    ax.hlines(se[0], 1 - sp[2], 1 - sp[1], color=colour, label=words)
+    ax.vlines(1 - sp[0], se[1], se[2], color=colour)
+    ax.plot(1 - sp[0], se[0], "o", color=colour, markersize=4, label="_thresholds")
+    last = np.full(2, np.inf)
+    for mark, x, y in () if result.study.is_table else zip(marks[kept], 1 - sp[0], se[0], strict=True):
+        if np.any(abs((x, y) - last) > (0.12, 0.05)):  # a label that would cover the last one is left out
+            ax.annotate(f"{mark:.4g}", (x, y), (7, -12), textcoords="offset points", fontsize=9, color=colour)
+            last = np.array([x, y])
+
+
+def _at_marks(study: Study, threshold: ArrayLike | None, options: Mapping[str, Option]) -> Result:
+    chosen = study.threshold if threshold is None else threshold
+    data = ranges.observed(study, options)
+    marks = _default_marks(study, data, options) if chosen is None else checks.vector("threshold", chosen, 1)
+    result = asking.evaluate("accuracy", study, ["Se", "Sp"], asking.INTERVAL, options, {"threshold": marks})
+    result.warnings = doubts.warnings(result.request.grid, result.found, whole_curve=chosen is None)
+    return result
+
+
+def roc(study: Source, threshold: ArrayLike | None = None, *, ax: Axes | None = None, **options: Option) -> Axes:
     """The ROC curve, with the intervals of Se and Sp at one or more thresholds (by default the study's).
 
     A study with data shows the counted curve, under the model's if it has one. Its band holds the true curve at
-    any one place with the probability `level`, but not everywhere at once.
+    any one place with the probability `level`, but not everywhere at once. A mapping of studies gives a curve each,
+    and a result of `dx.accuracy` is marked at its own thresholds.
     """
-    data = ranges.observed(study, options)
-    chosen = study.threshold if threshold is None else threshold
-    marks = _default_marks(study, data, options) if chosen is None else checks.vector("threshold", chosen, 1)
-    result = question.evaluate("accuracy", study, ["Se", "Sp"], question.INTERVAL, options, {"threshold": marks})
-    grid, ax = result.request.grid, style.axes_or_new(ax)
-    warnings = doubts.warnings(grid, result.found, whole_curve=chosen is None)
-    question.announce(warnings)
-    if not study.is_empirical:
-        _draw_model(ax, _moved(study, options))
-    if data is not None:
-        curve = CountedCurve.of(data).thinned(2000)
-        if study.is_empirical:
-            setting = grid.setting()
-            sizes = float(setting.diseased.n), float(setting.nondiseased.n)
-            curve = CountedCurve(*(own._replace(n=n) for own, n in zip(curve, sizes, strict=True)))
-        _draw_counted(ax, curve, result)
-    _draw_marks(ax, result)
+    if isinstance(study, BaseResult):
+        Computed(study, [*options, *["threshold"] * (threshold is not None)]).rows(["Se", "Sp"])
+        if not isinstance(study, Result):
+            raise TypeError("roc takes a study, or a result of dx.accuracy. For a comparison use dx.plot.rocs.")
+        parts = getattr(study, "parts", {"": study})
+    else:
+        ranges.each_study(study)
+        if isinstance(study, Study):
+            parts = {"": _at_marks(study, threshold, options)}
+        else:
+            parts = ask_each(study, lambda one: _at_marks(one, threshold, options))
+        named = (own.prefixed(f"{name}: " * (name != "")) for name, part in parts.items() for own in part.warnings)
+        asking.announce(named)
+    for extra in (name for part in parts.values() for name in Computed(part).varying if name != "threshold"):
+        raise ValueError(f"{extra} must be one number in this plot, as it is not one of its axes.")
+    if len(parts) > len(style.SERIES):
+        raise ValueError(f"That is {len(parts)} curves, and a plot holds {len(style.SERIES)}. Give fewer studies.")
+    ax, warnings = style.axes_or_new(ax), [own for part in parts.values() for own in part.warnings]
+    for (name, part), look in zip(parts.items(), style.SERIES, strict=False):
+        _draw_study(ax, part, None if name == "" else look, str(name))
     ax.plot([0, 1], [0, 1], color=style.GREY, linestyle=":", linewidth=1)
     ax.set(xlim=(-0.02, 1.02), ylim=(-0.02, 1.02), aspect="equal")
     reversed_test = any(doubt.kind == "direction" for doubt in warnings)
     style.legend(ax, loc="upper left" if reversed_test else "lower right")
-    title = "ROC curve" + f" of {study.measurand}" * bool(study.measurand)
-    return style.label(ax, title, "1 - specificity", "Sensitivity", question.context(result, warnings))
+    measurand, *others = {part.study.measurand for part in parts.values()}
+    title = "ROC curve" + "s" * (len(parts) > 1) + f" of {measurand}" * bool(measurand and not others)
+    subtitle = "; ".join([*cautions(warnings), *circumstances(list(parts.values()))])
+    return style.label(ax, title, "1 - specificity", "Sensitivity", subtitle)

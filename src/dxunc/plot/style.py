@@ -3,7 +3,7 @@
 import io
 import textwrap
 from functools import partial
-from typing import Any, Literal
+from typing import Any
 
 import numpy as np
 from matplotlib import ticker
@@ -12,7 +12,6 @@ from matplotlib.axis import Axis
 from matplotlib.figure import Figure
 
 from dxunc.model.empirical import MOST_CATEGORIES
-from dxunc.model.study import Study
 from dxunc.plot.ranges import Points
 from dxunc.storage import output
 from dxunc.text.table import printable
@@ -26,19 +25,16 @@ PARTS: dict[str, dict[str, Any]] = {
 }
 HATCHES = {"combined": "", "sampling": "", "measurement": "////"}
 GROUP_STYLES = {"diseased": PARTS["measurement"] | {"linestyle": "-"}, "nondiseased": PARTS["sampling"]}
-# A result equal to the threshold is positive, so a count holds up to a result, or from it on.
-STEPS: dict[str, Literal["pre", "post"]] = {"higher": "pre", "lower": "post"}
+SERIES: list[dict[str, Any]] = [
+    {"color": colour, "linestyle": dashes, "linewidth": 1.7}
+    for colour, dashes in zip(
+        (ORANGE, BLUE, "#009E73", "#CC79A7", "#D55E00", "#56B4E9", BLACK, GREY), ("-", "--", "-.", ":") * 2, strict=True
+    )
+]
+"""The looks of several curves in one frame."""
 SIZE = (7.0, 4.4)
 FILE_TYPES = (".png", ".svg", ".pdf")
 _SCREEN_DPI = 110
-
-_AXES = {
-    "u_m": "Measurement uncertainty u_m",
-    "b0": "Constant part of the assay's uncertainty, b0",
-    "b1": "Proportional part of the assay's uncertainty, b1",
-    "n": "Total sample size n",
-    "prevalence": "Prevalence",
-}
 
 
 def axes_or_new(ax: Axes | None) -> Axes:
@@ -61,20 +57,6 @@ def fixed(size: tuple[float, float]) -> Axes:
     return Figure(figsize=size, dpi=_SCREEN_DPI).add_axes(margins)
 
 
-def axis_label(study: Study, name: str) -> str:
-    """An axis in words, with the measurand and its unit where they apply."""
-    unit = f" ({study.unit})" if study.unit else ""
-    if name in ("threshold", "x"):
-        word = "Threshold" if name == "threshold" else "Result"
-        return (f"{word}: {study.measurand}" if study.measurand else word) + unit
-    if name in _AXES:
-        return _AXES[name] + unit * (name in ("u_m", "b0"))
-    group, _, field = name.partition("_")
-    if field == "n":
-        return f"Size of the {group} group"
-    return f"{'SD' if field == 'sd' else 'Mean'} of the {group} group" + (" (transformed)" if study.transform else unit)
-
-
 def label(ax: Axes, title: str, x: str, y: str, subtitle: str = "") -> Axes:
     """Set the texts as plain text, whatever dollar signs or backslashes they hold."""
     columns = int(ax.bbox.width / ax.figure.dpi * 13)
@@ -95,6 +77,7 @@ def label(ax: Axes, title: str, x: str, y: str, subtitle: str = "") -> Axes:
 
 def legend(ax: Axes, **options: Any) -> None:
     for text in ax.legend(fontsize=9, framealpha=0.85, edgecolor="none", **options).get_texts():
+        text.set_text(printable(text.get_text()))
         text.set_parse_math(False)
 
 
@@ -107,22 +90,19 @@ def plain_log_ticks(axis: Axis) -> None:
         axis.set_major_locator(ticker.LogLocator(subs=(1, 2, 5)))
 
 
-def set_scale(ax: Axes, side: str, points: Points, study: Study) -> None:
+def set_scale(ax: Axes, side: str, points: Points) -> None:
     """Give the "x" or "y" axis the scale, the limits and the ticks that its points call for."""
-    axis, values = getattr(ax, f"{side}axis"), points.values
+    axis, values = getattr(ax, f"{side}axis"), points.values[np.isfinite(points.values)]
     getattr(ax, f"set_{side}scale")(points.scale, **{"linthresh": points.linear_to} if points.scale == "symlog" else {})
     margin = 0.0
     if points.form == "categories" and points.scale == "linear":
         margin = max(np.diff(np.unique(values)).min(initial=np.ptp(values) or 1) / 2, np.ptp(values) / 30)
-        if len(values) <= MOST_CATEGORIES:
-            axis.set_ticks(values, [category_name(study, value) for value in values])
+        if points.names or len(values) <= MOST_CATEGORIES:
+            names = map(printable, points.names) if points.names else (f"{value:g}" for value in values)
+            axis.set_ticks(values, list(names), parse_math=False)
     getattr(ax, f"set_{side}lim")(values.min() - margin, values.max() + margin)
     if points.scale != "linear":
         plain_log_ticks(axis)
-
-
-def category_name(study: Study, value: float) -> str:
-    return ("positive" if value else "negative") if study.is_table else f"{value:g}"
 
 
 def doubtful(kind: str) -> dict[str, Any]:

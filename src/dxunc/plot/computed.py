@@ -1,0 +1,203 @@
+"""A computed result as the plots read it: its rows and columns along chosen axes, and the doubts to show."""
+
+from collections.abc import Collection, Iterable, Mapping, Sequence
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+
+from dxunc import checks, doubts
+from dxunc.checks import Floats
+from dxunc.grid.axes import NUMBERED, Grid
+from dxunc.model.axes import POSITION
+from dxunc.model.measures import Measures, symbol
+from dxunc.model.study import Study
+from dxunc.plot import asking, labels, ranges, style
+from dxunc.plot.ranges import Points
+from dxunc.results import describe
+from dxunc.results.base import BaseResult
+from dxunc.results.columns import label
+from dxunc.results.result import Result
+from dxunc.text.doubt import Doubt
+
+Source = ranges.Studies | BaseResult
+"""What a plot takes: a study, a mapping of studies, or a result that is already computed."""
+
+_HATCHED = {
+    "outside": "outside the data",
+    "extrapolated": "outside the data",
+    "between_groups": "far from both groups",
+    "undecided": "censored results undecided",
+    "empty_cell": "a count is 0",
+    "turns_back": "the posterior turns back",
+    "assay_breaks_model": "u_m too large for the model",
+    "b1": "b1 of 50 % or more",
+}
+_IN_THE_TITLE = {
+    "misfit": "the model does not fit the data",
+    "direction": "the direction looks reversed",
+    "outside": "outside the data",
+    "few_clusters": "few clusters",
+}
+
+
+class Computed:
+    """Any question's result. `grids` are those of its studies, if it tells them."""
+
+    def __init__(self, result: BaseResult, options: Collection[str] = ()) -> None:
+        for name in options:
+            raise ValueError(f"{name} cannot change a result that is already computed. Give it to the question instead.")
+        self.result, self.contents = result, result.contents()
+        self.parts = list(getattr(result, "parts", {None: result}).values())
+        self.grids: list[Grid] = [part.request.grid for part in self.parts if hasattr(part, "request")]
+
+    @cached_property
+    def study(self) -> Study | None:
+        """The study whose measurand and unit label the axes."""
+        return self.grids[0].study if self.grids else getattr(self.parts[0], "study", None)
+
+    @cached_property
+    def varying(self) -> list[str]:
+        """The axes of more than one value, the longest first. Those of labels come last."""
+        sizes = {name: len(values) for name, values in self.result.axes.items() if len(values) > 1}
+        return sorted(sizes, key=lambda name: (self.is_labelled(name), -sizes[name]))
+
+    def is_labelled(self, axis: str) -> bool:
+        return axis in NUMBERED or np.asarray(self.result.axes[axis]).dtype.kind not in "iuf"
+
+    def rows(self, measures: Measures) -> list[str]:
+        """The names of the chosen measures, or by default of all."""
+        rows = self.contents.rows
+        given = rows if measures is None else asking.listed(measures)
+        names = [getattr(own, "name", getattr(own, "__name__", own)) for own in given]
+        return [checks.choice("measure", name if name in rows else symbol(name), rows) for name in names]
+
+    def one_row(self, measure: Measures) -> str:
+        first, *others = rows = self.rows(measure)
+        if others:
+            raise ValueError(f"This plot shows one measure. Name one of: {', '.join(rows)}.")
+        return first
+
+    def measure(self, row: str) -> Any:
+        """The row's `Measure`, if it has one."""
+        return getattr(self.result[row], "measure", None) if isinstance(self.result, Mapping) else None
+
+    def name(self, row: str) -> str:
+        return getattr(self.measure(row), "label", None) or labels.sentence_case(row)
+
+    @property
+    def is_of_a_verb(self) -> bool:
+        return isinstance(self.result, Result)
+
+    def has(self, *columns: str) -> bool:
+        return set(columns) <= {*self.contents.exported, *self.contents.printed}
+
+    @property
+    def main_column(self) -> str:
+        return "value" if self.has("value") else self.contents.printed[0]
+
+    def axis_behind(self, name: str) -> str:
+        """An axis itself, or the axis `point` for one of its columns."""
+        if not self.result.axes:
+            raise ValueError("This result is one point, and has no axis to draw along. Compute it over an array.")
+        known = {own: own for own in self.result.axes} | {k: v[0] for k, v in self.contents.coordinates.items()}
+        return known[checks.choice("axis", name, known)]
+
+    def _places(self, name: str) -> Any:
+        return np.asarray(self.result.axes[name] if name in self.result.axes else self.contents.coordinates[name][1])
+
+    def _order(self, name: str) -> Any:
+        places = self._places(name)
+        return np.argsort(places, kind="stable") if places.dtype.kind in "iuf" else np.arange(len(places))
+
+    def points(self, name: str) -> Points:
+        """The points of an axis in rising order. Labels, and the entries of `point` or `table`, are categories."""
+        is_labelled, places = self.is_labelled(self.axis_behind(name)), self._places(name)
+        if places.dtype.kind not in "iuf":
+            return Points(np.arange(float(len(places))), form="categories", names=tuple(map(label, places)))
+        places = np.sort(places.astype(float))
+        if is_labelled or len(places) == 1:
+            return Points(places, form="categories")
+        return ranges.given_points(name, places, self.study and self.study.counted())
+
+    def arranged(self, values: Any, *names: str) -> Floats:
+        """Values on the grid, over the named axes in rising order. Every other axis must have one value."""
+        behind, axes = [self.axis_behind(name) for name in names], list(self.result.axes)
+        for extra in (name for name in self.varying if name not in behind):
+            raise ValueError(f"{extra} must be one number in this plot, as it is not one of its axes.")
+        whole = np.broadcast_to(values, self.result.shape)
+        moved = np.moveaxis(whole, [axes.index(name) for name in behind], range(len(names)))
+        return np.asarray(moved.reshape(moved.shape[: len(names)])[np.ix_(*map(self._order, names))], float)
+
+    def column(self, row: str, field: str) -> Any:
+        columns = self.contents.rows[row]
+        values = np.asarray(columns[checks.choice("field", field, columns)].values())
+        if values.dtype.kind not in "biuf":
+            raise ValueError(f"The field {field!r} holds words, and cannot be drawn. Choose one of numbers.")
+        return values
+
+    def entries(self, axis: str) -> list[str]:
+        """Words for each value of an axis, as a legend shows them."""
+        places = self._places(axis)[self._order(axis)]
+        is_number = places.dtype.kind in "iuf"
+        return [labels.setting(self.study, axis, own) if is_number else label(own) for own in places]
+
+    def hatch_doubts(self, ax: Axes, across: str, up: str | None = None, shows_u: bool = False) -> None:
+        """Hatch the parts of the axes that a doubt concerns, and name each kind once for the legend."""
+        named, limits = set[str](), {"xlim": ax.get_xlim(), "ylim": ax.get_ylim()}
+        has_data = self.study is not None and (self.study.is_empirical or self.study.fit is not None)
+        for doubt in map(Doubt.of, (*self.result.warnings, *self.result.notes)):
+            if doubt.axis is None or doubt.axis not in (across, up):
+                continue
+            if doubt.kind == "empty_cell" and not shows_u:  # an interval holds there
+                continue
+            words = _HATCHED.get(doubt.kind, "doubtful")
+            if words == _HATCHED["outside"] and not has_data:
+                words = _HATCHED["between_groups"]
+            for low, high in doubt.spans:
+                if low < high:
+                    draw = ax.axvspan if doubt.axis == across else ax.axhspan
+                    draw(low, high, label="_" * (words in named) + words, **style.doubtful(doubt.kind))
+                    named.add(words)
+        ax.set(**limits)
+
+    def subtitle(self, uncertain: bool = True) -> str:
+        """What a title must add: the warnings, the settings, and if the plot shows `uncertain`ty, how that was found."""
+        said = cautions(map(Doubt.of, self.result.warnings))
+        said += [self.entries(name)[0] for name in self.result.axes if name not in self.varying]
+        return "; ".join([*said, *(circumstances(self.parts, uncertain) if self.is_of_a_verb else [])])
+
+
+def circumstances(results: Sequence[Result], uncertain: bool = True) -> list[str]:
+    """The settings and the method that the results of one or more studies have in common."""
+    first, *others = each = [_circumstances(own, uncertain) for own in results]
+    shared = [words for words in first if all(words in own for own in others)]
+    return ["each at its own threshold"] * (len({w for own in each for w in own if w.startswith("at ")}) > 1) + shared
+
+
+def _circumstances(result: Result, uncertain: bool) -> list[str]:
+    grid, study, said = result.request.grid, result.study, []
+    fixed = dict(grid.fixed)
+    position = fixed.pop(POSITION[grid.verb], None)
+    if position is not None and not study.is_table:
+        said.append(f"at {labels.setting(study, POSITION[grid.verb], position)}")
+    elif position is not None and grid.verb == "posterior":
+        said.append(f"after a {'positive' if position else 'negative'} result")
+    said += [labels.setting(study, name, value) for name, value in fixed.items()]
+    if study.is_empirical:
+        counted = grid.verb == "accuracy" or study.categories is not None
+        said.append("from the counts" if counted else "smoothed from the data")
+    said += labels.design(study)
+    if grid.given("prevalence") is not None and study.prevalence is None:
+        said.append("the sample is re-split (prior would leave it whole)")
+    if uncertain and result.method != ("calibrated" if study.is_empirical else "published"):
+        said.append(f"{describe.method_name(result.method, study)} method")
+    if uncertain and doubts.no_assay(grid):
+        said.append("measurement uncertainty not given")
+    return said
+
+
+def cautions(found: Iterable[Doubt]) -> list[str]:
+    """A few words for each warning about the whole picture, so that the picture carries it wherever it goes."""
+    return list(dict.fromkeys(_IN_THE_TITLE[d.kind] for d in found if d.kind in _IN_THE_TITLE and d.axis is None))

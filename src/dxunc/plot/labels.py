@@ -1,0 +1,84 @@
+"""The words for axes, fields and settings in a plot."""
+
+from dxunc.model.axes import GROUP_AXES
+from dxunc.model.study import Study
+
+FIELDS = {
+    "value": "estimate",
+    "u_sampling": "sampling uncertainty",
+    "u_measurement": "measurement uncertainty",
+    "u_combined": "combined uncertainty",
+    "dof": "degrees of freedom",
+    "lower": "lower limit",
+    "upper": "upper limit",
+    "relative_sampling": "relative sampling uncertainty",
+    "relative_measurement": "relative measurement uncertainty",
+    "relative_combined": "relative combined uncertainty",
+    "coverage_factor": "coverage factor",
+    "expanded": "expanded uncertainty",
+    "relative_expanded": "relative expanded uncertainty",
+    "width": "width of the interval",
+}
+_AXES = {
+    "u_m": "Measurement uncertainty u_m",
+    "b0": "Constant part of the assay's uncertainty, b0",
+    "b1": "Proportional part of the assay's uncertainty, b1",
+    "n_qc": "Number of control results",
+    "u_cal_percent": "Uncertainty of the calibration",
+    "u_cal_absolute": "Uncertainty of the calibration",
+    "bias_percent": "Bias",
+    "bias_absolute": "Bias",
+    "added_cv_percent": "Added imprecision, CV",
+    "added_sd": "Added imprecision, SD",
+    "n": "Total sample size n",
+    "prior": "Prevalence where the test is used (prior)",
+    "risk": "Risk at which one would treat",
+    "width": "Width of the interval",
+    "point": "Number of the point",
+    "table": "Number of the table",
+    "study": "",
+}
+_IN_THE_UNIT = ("threshold", "x", "u_m", "b0", "u_cal_absolute", "bias_absolute", "added_sd")
+_SHORT = {"x": "result", "added_cv": "added CV", "added_sd": "added SD", "u_cal": "calibration u"}
+
+
+def sentence_case(name: str) -> str:
+    return name[:1].upper() + name[1:]
+
+
+def field(name: str) -> str:
+    return FIELDS.get(name, name.replace("_", " "))
+
+
+def _unit(study: Study | None, name: str) -> str:
+    if name.endswith("_percent"):
+        return "%"
+    return (study and study.unit) or "" if name in _IN_THE_UNIT else ""
+
+
+def axis(study: Study | None, name: str) -> str:
+    """An axis in words, with the measurand and its unit where they apply. A measure's parameter keeps its name."""
+    words, unit = _AXES.get(name, sentence_case(name.replace("_", " "))), _unit(study, name)
+    if name in ("threshold", "x"):
+        words = "Threshold" if name == "threshold" else "Result"
+        words += f": {study.measurand}" if study and study.measurand else ""
+    elif name in GROUP_AXES:
+        group, _, part = name.partition("_")
+        words = {"n": "Size", "sd": "SD", "mean": "Mean"}[part] + f" of the {group} group"
+        if part != "n":
+            unit = "transformed" if study and study.transform else _unit(study, "x")
+    return f"{words} ({unit})" if unit else words
+
+
+def setting(study: Study | None, name: str, value: float) -> str:
+    """One value of an axis in a few words, such as "bias 2 %"."""
+    stem = name.removesuffix("_percent").removesuffix("_absolute")
+    return f"{_SHORT.get(stem, stem)} {value:.6g} {_unit(study, name)}".rstrip()
+
+
+def design(study: Study) -> list[str]:
+    """How the patients were sampled, if the numbers allow for that."""
+    words = {"cluster": "clustered", "weights": "weighted", "strata": "stratified"}
+    words |= {"verified_by": "corrected for partial verification"}
+    design = getattr(study, "design", None)
+    return [] if design is None else [", ".join(own for name, own in words.items() if name in design.columns)]
