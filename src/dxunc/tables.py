@@ -37,6 +37,10 @@ KINDS = {
     "relative": ("value", "relative_combined", "relative_measurement", "relative_sampling"),
     "interval": ("value", "lower", "upper"),
 }
+_TWO_ERRORS = ("imprecision", "calibration")
+_IMPRECISION = (
+    "Imprecision: u is one result's. Its contribution falls with the number of patients; the calibration's does not"
+)
 
 
 def _fields(kind: str) -> tuple[str, ...]:
@@ -73,13 +77,11 @@ def _under(request: Request, pair: tuple[str, ...]) -> Study | None:
 
 
 def _pair_notes(study: Study, others: list[Study | None]) -> list[str]:
-    """Which families are impossible, and which do not suit the results or the means and SDs."""
+    """Which families are impossible, and which do not suit the results."""
     notes = []
     if any(other is None for other in others):
         notes.append(f"Lognormal and gamma groups need {'a mean' if study.fit is None else 'results'} above 0.")
-    if study.fit is None:
-        return [*notes, *doubts.announce(reused_moments(study, GROUPS))]
-    for name in GROUPS:
+    for name in () if study.fit is None else GROUPS:
         poor = dict.fromkeys(filter(None, (getattr(other and other.poor_fit, name, None) for other in others)))
         notes += [f"The {name} results are clearly not {' or '.join(poor)}."] * bool(poor)
     return notes
@@ -106,7 +108,8 @@ def posterior(study: Study, kind: str = "uncertainty", *, digits: int | None = N
         raise ValueError(f"The table of pairs takes one measure, but {len(own)} were given.")
     request, pairs = own.request, list(itertools.product(FAMILIES, repeat=2))
     others = [_under(request, pair) for pair in pairs]
-    rows, records, notes = [], [], [*own.warnings, *own.notes, *_pair_notes(study, others)]
+    rows, records, notes = [], [], [*own.notes, *_pair_notes(study, others)]
+    warnings = [*own.warnings, *doubts.announce(reused_moments(study, GROUPS) if study.fit is None else ())]
     for pair, other in zip(pairs, others, strict=True):
         if other is None:
             rows.append([*pair, *["-"] * len(fields)])
@@ -116,11 +119,12 @@ def posterior(study: Study, kind: str = "uncertainty", *, digits: int | None = N
         (estimate,) = result.values()
         rows.append([*pair, *(estimate.shown(name, (), digits) for name in fields)])
         records.append((*pair, *(float(estimate.column(name)) for name in fields)))
-        notes += [doubt.prefixed(f"{' / '.join(pair)}: ") for doubt in result.found if doubt not in own.found]
+        warnings += [doubt.prefixed(f"{' / '.join(pair)}: ") for doubt in result.found if doubt not in own.found]
     columns = (*GROUPS, *fields)
     caption = [*describe.study_lines(study, request.grid), request.method_text(), _pair_basis(study)]
     marks = {index: "the study's own" for index, other in enumerate(others) if other is study}
-    return Table(describe.title(request.grid), columns, rows, caption, notes, 2, by_column(columns, records), marks)
+    data = by_column(columns, records)
+    return Table(describe.title(request.grid), columns, rows, caption, notes, 2, data, marks, warnings)
 
 
 def _no_budget(result: Result, listed: Iterable[str]) -> list[str]:
@@ -130,7 +134,10 @@ def _no_budget(result: Result, listed: Iterable[str]) -> list[str]:
 
 
 def budget(result: Result, digits: int | None = None) -> Table:
-    """Each measure's budget, ranked. Inputs that contribute nothing are left out."""
+    """Each measure's budget, ranked. Inputs that contribute nothing are left out.
+
+    The assay's imprecision and its calibration have a line each.
+    """
     import pandas as pd
 
     frames = [estimate.budget().assign(measure=name) for name, estimate in _one_point(result).items()]
@@ -145,11 +152,16 @@ def budget(result: Result, digits: int | None = None) -> Table:
     rows = [[*row[:3], *map(shown, row[3:6]), f"{100 * row[6]:.1f} %"] for row in frame[columns].to_numpy()]
     table = result.table()
     notes = [*table.notes, *_no_budget(result, frame["measure"])]
-    return Table(f"Budget. {table.title}", columns, rows, table.caption, notes, 3, frame[columns].to_dict("list"))
+    caption = [*table.caption, *[_IMPRECISION] * ("imprecision" in set(frame["input"]))]
+    data = frame[columns].to_dict("list")
+    return Table(f"Budget. {table.title}", columns, rows, caption, notes, 3, data, warnings=table.warnings)
 
 
 def dominant(result: Result) -> Table:
-    """For each measure, the input with the largest share of its variance, and the assay's whole share."""
+    """For each measure, the input with the largest share of its variance, and the assay's whole share.
+
+    An imprecision and a calibration also have their own parts of the assay's share.
+    """
     request = _one_point(result).request
     measures, method = request.selection.measures, "published" if request.method == "published" else "calibrated"
     together = partial(
@@ -157,17 +169,18 @@ def dominant(result: Result) -> Table:
     )
     lines = on_grid(Task(("budgets", request.selection, method), together, in_loops=True), request.grid)
     shares = np.array([line.share for line in lines.values()])
-    assay = shares[[part == "measurement" for part, _ in lines]].sum(axis=0)
+    assay = {"assay": shares[[part == "measurement" for part, _ in lines]].sum(axis=0)}
+    assay |= {name: lines["measurement", name].share for name in _TWO_ERRORS if ("measurement", name) in lines}
     records, rows = [], []
     for index, measure in enumerate(measures):
         if shares[:, index].max() > 0:
             part, name = list(lines)[shares[:, index].argmax()]
             name = POSITION[request.grid.verb] if name == "x" else name
-            records.append((measure.name, name, part, shares[:, index].max(), assay[index]))
+            records.append((measure.name, name, part, shares[:, index].max(), *(own[index] for own in assay.values())))
             rows.append([measure.name, name, part, *(f"{100 * share:.0f} %" for share in records[-1][3:])])
-    columns = ("measure", "input", "part", "share", "assay_share")
-    notes = [*result.warnings, *_no_budget(result, [row[0] for row in rows])]
-    return Table("The input that dominates each measure", columns, rows, (), notes, 3, by_column(columns, records))
+    columns = ("measure", "input", "part", "share", *(f"{name}_share" for name in assay))
+    notes, data = _no_budget(result, [row[0] for row in rows]), by_column(columns, records)
+    return Table("The input that dominates each measure", columns, rows, (), notes, 3, data, warnings=result.warnings)
 
 
 def counted(study: Study, threshold: float | None = None, *, level: float = 0.95, digits: int | None = None) -> Table:
@@ -175,7 +188,7 @@ def counted(study: Study, threshold: float | None = None, *, level: float = 0.95
     from dxunc.fitting import diagnostics
 
     found = diagnostics.counts(study, threshold, level)
-    notes: list[str] = [*doubts.announce(doubts.warnings(make_grid("accuracy", study, {"threshold": threshold})))]
+    warnings, notes = doubts.announce(doubts.warnings(make_grid("accuracy", study, {"threshold": threshold}))), []
     if study.fit is not None and not study.is_empirical:
         total = sum(group.n for group in study.fit.groups.values())
         if left := int(total) - sum(count.n for count in found):
@@ -193,5 +206,9 @@ def counted(study: Study, threshold: float | None = None, *, level: float = 0.95
     ]
     where = describe.rule(study, study.threshold if threshold is None else threshold)
     title = "Counts" if study.is_empirical else "Model against counts"
-    title += f", with {100 * level:g} % Wilson intervals: {where}"
-    return Table(title, columns, rows, (), notes, data=by_column(columns, records))
+    kind = "Wilson intervals" if study.design is None else "score intervals under the design"
+    title += f", with {100 * level:g} % {kind}: {where}"
+    caption = (
+        [] if study.design is None else ["The rates allow for the design. correct and n are plain counts of results"]
+    )
+    return Table(title, columns, rows, caption, notes, data=by_column(columns, records), warnings=warnings)

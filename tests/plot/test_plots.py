@@ -13,8 +13,7 @@ from scipy import stats
 import dxunc as dx
 from dxunc.model.measures import PUBLISHED
 from dxunc.model.setting import STUDY_AXES
-from dxunc.plot import style
-from dxunc.plot.maps import MAP_FIELDS
+from dxunc.plot import labels, style
 from dxunc.plot.style import detached
 from dxunc.results.fields import DERIVED, FIELDS
 from dxunc.results.request import make_request
@@ -168,6 +167,6 @@ def test_a_default_range_is_no_fault_of_the_user():
 
 
 def test_fields_are_named_in_words():
-    assert set(MAP_FIELDS) == {*FIELDS, *DERIVED, "width"} - {"clipped"}
+    assert set(labels.FIELDS) == {*FIELDS, *DERIVED, "width"} - {"clipped"}
     ax = dx.plot.heatmap(ogtt, "PPV", "u_m", "n", ax=detached(), n=[100, 500, 900], u_m=[0, 0.1])
     assert ax.get_title().startswith("Positive predictive value: combined uncertainty")

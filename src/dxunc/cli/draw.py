@@ -1,25 +1,31 @@
 """The command plot."""
 
 from argparse import Namespace
+from typing import Any
 
 import dxunc as dx
 from dxunc.cli import options
 from dxunc.cli.console import Console
 
 # The flags that each kind of plot takes, beyond those of the study and the method.
-_CURVE = ("measure", "vs", "span", "log", "threshold", "x")
+_OVERRIDES = ("prior", "bias", "added_cv", "set", "axis")
+_CURVE = ("measure", "vs", "field", "span", "log", "threshold", "x", "subgroups", *_OVERRIDES)
+_MAP = ("measure", "vs", "by", "field", "span", "by_span", "threshold", "x", *_OVERRIDES)
 KINDS = {
     "uncertainty": _CURVE,
     "relative": _CURVE,
     "interval": _CURVE,
-    "heatmap": ("measure", "vs", "by", "field", "span", "by_span", "threshold", "x"),
-    "budget": ("measure", "threshold", "x"),
-    "bars": ("measure", "threshold"),
-    "roc": ("threshold",),
-    "posterior": ("span", "x"),
+    "heatmap": _MAP,
+    "contour": (*_MAP, "limit"),
+    "decision": ("span", "threshold", "predicted_risk", "subgroups", *_OVERRIDES),
+    "budget": ("measure", "threshold", "x", *_OVERRIDES),
+    "bars": ("measure", "threshold", *_OVERRIDES),
+    "roc": ("threshold", "subgroups", *_OVERRIDES),
+    "posterior": ("span", "x", "subgroups", *_OVERRIDES),
     "densities": ("threshold", "span"),
     "qq": (),
 }
+_FUNCTIONS = {"bars": "relative_bars", "decision": "decision_curve"}
 
 
 def register(commands: options.Commands) -> None:
@@ -31,6 +37,9 @@ def register(commands: options.Commands) -> None:
         "plot --example ogtt --measure DOR --vs threshold --kind uncertainty -o dor.png",
         "plot --example fpg --kind posterior -o posterior.svg",
         "plot --example ogtt --kind heatmap --measure PPV --vs u_m --by n -o map.pdf",
+        "plot --example fpg --kind contour --measure Sp --limit 0.95 -o another_assay.png",
+        "plot --example fpg --kind decision --prior 10% -o decision.png",
+        "plot --example fpg --kind interval --measure PPV --prior 1%,5%,20% -o ppv.png",
     )
     add = plot.add_argument
     add("-o", "--output", required=True, metavar="FILE", help="a .png, .svg or .pdf file")
@@ -41,48 +50,66 @@ def register(commands: options.Commands) -> None:
         metavar="KIND",
         help=f"{', '.join(KINDS)} (default: the first)",
     )
-    add("--measure", metavar="NAME", help=f"{options.MEASURES} or posterior; a list for bars")
+    add("--measure", "--measures", action="append", metavar="NAMES", help=f"{options.MEASURES} or posterior")
     add("--vs", metavar="AXIS", help=f"the horizontal axis (default: threshold or x): {options.AXES}")
     add("--span", "--range", metavar="RANGE", help="partial (the default), full or LOW:HIGH")
     add("--log", choices=("yes", "no"), help="a logarithmic vertical axis (default: where it helps)")
-    add("--by", metavar="AXIS", help="a heat map's vertical axis (default: n)")
+    add("--by", metavar="AXIS", help="a map's vertical axis (default: n, or for contours added_cv_percent)")
     add("--by-span", metavar="RANGE", help="its range")
-    add("--field", metavar="NAME", help="what a heat map shows: u_combined (the default), value, width, ...")
+    add("--field", metavar="NAME", help="what a map or a curve shows: value, u_combined, width, ...")
+    add("--limit", type=options.fraction, metavar="VALUE", help="the contour to draw bold, such as 0.95")
+    words = "for a decision curve: the results are risks, and the threshold follows the risk"
+    add("--predicted-risk", action="store_true", default=None, help=words)
     add("--threshold", metavar="X", help="the threshold (default: the study's); a list for roc")
     add("--x", help="the result, for the posterior")
+    options.add_axis(plot)
+    options.add_subgroups(plot)
     options.add_study(plot)
     options.add_method(plot)
 
 
+def _own_options(arguments: Namespace) -> dict[str, Any]:
+    """The plot function's arguments from the flags of its kind."""
+    kind, every = arguments.kind, dict.fromkeys(name for own in KINDS.values() for name in own)
+    if stray := [
+        name for name, own in options.given(arguments, *every).items() if own != [] and name not in KINDS[kind]
+    ]:
+        raise ValueError(f"--{stray[0].replace('_', '-')} does not apply to --kind {kind}. Leave it out.")
+    found = options.given(arguments, "field", "limit", "predicted_risk")
+    found |= {name: text.replace("-", "_") for name, text in options.given(arguments, "vs", "by").items()}
+    found |= options.axes(arguments)
+    defaults = {"contour": ("bias_percent", "added_cv_percent"), "decision": ("risk", "n")}.get(kind, ("x", "n"))
+    for name, axis, default in zip(("span", "by_span"), ("vs", "by"), defaults, strict=True):
+        if (text := getattr(arguments, name)) is not None:
+            axis = found.get(axis, default)
+            per_cent = "" if axis.endswith("_percent") else "e-2" if options.is_fraction(axis) else "%"
+            found[name] = options.span(text.replace("%", per_cent))
+    found |= {"log": arguments.log == "yes"} if arguments.log else {}
+    measures = options.measures(arguments.measure)
+    if kind == "bars":
+        found["measures"] = measures
+    elif "measure" in KINDS[kind]:
+        if measures is None and "x" not in (*found, arguments.vs):
+            raise ValueError(f"--measure is missing. Choose from: {options.MEASURES}, posterior.")
+        found["measure"] = measures or "posterior"
+    return found if kind in ("densities", "qq") else found | options.method_of(arguments)
+
+
 def _plot(arguments: Namespace, console: Console) -> None:
     from dxunc import doubts
-    from dxunc.cli.study_flags import build
+    from dxunc.cli.study_flags import build_several
     from dxunc.grid.axes import make_grid
     from dxunc.model.setting import choose_method
-    from dxunc.plot import style
+    from dxunc.plot import ranges, style
     from dxunc.results.request import METHODS
     from dxunc.storage.output import file_type
 
     file_type(arguments.output, style.FILE_TYPES)
-    kind, flags = arguments.kind, options.given(arguments, *KINDS["heatmap"], "log")
-    if stray := [name for name in flags if name not in KINDS[kind]]:
-        raise ValueError(f"--{stray[0].replace('_', '-')} does not apply to --kind {kind}. Leave it out.")
-    study = build(arguments, console)
-    flags |= {name: options.values(name, flags[name]) for name in ("threshold", "x") if name in flags}
-    flags |= {name: options.span(flags[name]) for name in ("span", "by_span") if name in flags}
-    flags |= {"log": flags["log"] == "yes"} if "log" in flags else {}
-    if kind not in ("densities", "qq"):
-        flags |= options.method_of(arguments)
-    if kind == "bars":
-        flags["measures"] = options.names([flags.pop("measure")] if "measure" in flags else None)
-    elif "measure" in KINDS[kind] and "measure" not in flags:
-        if "x" not in (*flags, arguments.vs):
-            raise ValueError(f"--measure is missing. Choose from: {options.MEASURES}, posterior.")
-        flags["measure"] = "posterior"
-    ax = getattr(dx.plot, "relative_bars" if kind == "bars" else kind)(study, ax=style.detached(), **flags)
-    dx.plot.save(ax, arguments.output)
-    if kind in ("interval", "roc", "posterior"):
+    kind, own = arguments.kind, _own_options(arguments)
+    studies = build_several(arguments, console)
+    dx.plot.save(getattr(dx.plot, _FUNCTIONS.get(kind, kind))(studies, ax=style.detached(), **own), arguments.output)
+    for study in ranges.each_study(studies) if kind in ("interval", "roc", "posterior", "decision") else ():
         method = choose_method(study, arguments.method, METHODS)
         notes = doubts.notes(make_grid("accuracy", study, {"threshold": 1.0}), method, {}, whole_curve=True)
-        console.note(note for note in notes if note.kind != "no_assay")  # the title says that
+        console.note(note for note in notes if note.kind not in ("no_assay", "design_effect"))  # the title says those
     console.note([*options.comma_notes(arguments, "threshold", "x"), f"Wrote {arguments.output}."])

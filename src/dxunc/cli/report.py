@@ -19,15 +19,18 @@ def register(commands: options.Commands) -> None:
         "write one self-contained HTML page, with a summary for a paper",
         "report --example fpg -o report.html",
         "report --data results.csv --value glucose --label diabetes --diseased 1 --family empirical \\\n"
-        "        --threshold 126 --cv 1.1% -o report.html",
+        "        --threshold 126 --imprecision 2.5% --u-cal 0.8% --contour -o report.html",
     )
     add = report.add_argument
     add("-o", "--output", required=True, metavar="FILE.html", help="the page")
-    add("--threshold", type=float, metavar="X", help="the threshold (default: the study's)")
+    add("--threshold", metavar="X", help="the threshold, or best to choose it by Youden's index (default: the study's)")
     add("--x", type=float, help="the result for the posterior (default: the threshold)")
     add("--measure", "--measures", action="append", metavar="NAMES", help=f"of {options.MEASURES}")
+    words = "add maps of these measures over another assay's bias and imprecision (default: Se,Sp)"
+    add("--contour", nargs="?", const="Se,Sp", metavar="NAMES", help=words)
     _add_date(report)
     options.add_digits(report)
+    options.add_overrides(report)
     options.add_study(report)
     options.add_method(report)
 
@@ -77,6 +80,13 @@ def write(
 def _report(arguments: Namespace, console: Console) -> None:
     from dxunc.cli.study_flags import build
 
-    settings = options.given(arguments, "threshold", "x") | options.method_of(arguments)
-    measures = options.names(arguments.measure)
+    settings = options.given(arguments, "threshold", "x") | options.method_of(arguments) | options.overrides(arguments)
+    if arguments.threshold not in (None, "best"):
+        try:
+            settings["threshold"] = float(arguments.threshold)
+        except ValueError:
+            raise ValueError(f"--threshold is {arguments.threshold!r}. Give one number, or best.") from None
+    if arguments.contour is not None:
+        settings["contour"] = options.measures([arguments.contour])
+    measures = options.measures(arguments.measure)
     write(build(arguments, console), arguments.output, arguments, console, measures=measures, **settings)

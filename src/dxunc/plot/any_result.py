@@ -15,7 +15,9 @@ def result(result: BaseResult, measure: Measures = None, field: str | None = Non
     By default it shows the value, as a curve with its interval. `field` names any other column.
     """
     if not isinstance(result, BaseResult):
-        raise TypeError(f"result must be what a question such as dx.accuracy returned, but is {checks.short_repr(result)}.")
+        raise TypeError(
+            f"result must be what a question such as dx.accuracy returned, but is {checks.short_repr(result)}."
+        )
     computed = Computed(result)
     if sum(len(result.axes[name]) > len(style.SERIES) for name in computed.varying) > 1:
         return maps.heatmap(result, computed.one_row(measure), field=field or computed.main_column, ax=ax)

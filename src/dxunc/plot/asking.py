@@ -66,7 +66,7 @@ def evaluate(
     options: Mapping[str, Option],
     axes: Mapping[str, Any] | None = None,
 ) -> Result:
-    """Run the engine for the fields that the plot draws, with the axes first and in their order. It issues no warning."""
+    """Compute the fields that the plot draws, with the axes first and in their order. No warning is issued."""
     axes = dict(axes or {})
     settings: dict[str, Any] = {"draws": DRAWS} | {name: options[name] for name in VERB_OPTIONS if name in options}
     given = axes | {name: value for name, value in options.items() if name not in (*VERB_OPTIONS, *axes)}
@@ -79,7 +79,7 @@ def evaluate(
 
 
 def announce(found: Iterable[Doubt], default_axes: Collection[str] = ()) -> None:
-    """Issue the warnings, but for those about undefined points, and about parts of a range that the user did not choose."""
+    """Issue the warnings, except about undefined points and about the far parts of a default range."""
     doubts.announce(
         doubt
         for doubt in found

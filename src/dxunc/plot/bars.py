@@ -26,7 +26,9 @@ _INPUTS = {
 }
 
 
-def _one_point(source: Source, verb: str, measures: Measures, fields: list[str], options: dict[str, Option]) -> Computed:
+def _one_point(
+    source: Source, verb: str, measures: Measures, fields: list[str], options: dict[str, Option]
+) -> Computed:
     if isinstance(source, BaseResult):
         computed = Computed(source, options)
     else:
@@ -73,9 +75,7 @@ def relative_bars(study: Source, measures: Measures = None, *, ax: Axes | None =
     ax.set_xticks(places, names, parse_math=False, fontsize=8.5, **slant)
     ax.set_xlim(-0.6, len(names) - 0.4)
     style.legend(ax)
-    style.label(
-        ax, "Relative standard uncertainty by measure", "", "Uncertainty over the value", computed.subtitle()
-    )
+    style.label(ax, "Relative standard uncertainty by measure", "", "Uncertainty over the value", computed.subtitle())
     ax.xaxis.grid(False)
     return ax
 

@@ -47,7 +47,9 @@ class Computed:
 
     def __init__(self, result: BaseResult, options: Collection[str] = ()) -> None:
         for name in options:
-            raise ValueError(f"{name} cannot change a result that is already computed. Give it to the question instead.")
+            raise ValueError(
+                f"{name} cannot change a result that is already computed. Give it to the question instead."
+            )
         self.result, self.contents = result, result.contents()
         self.parts = list(getattr(result, "parts", {None: result}).values())
         self.grids: list[Grid] = [part.request.grid for part in self.parts if hasattr(part, "request")]
@@ -163,7 +165,7 @@ class Computed:
         ax.set(**limits)
 
     def subtitle(self, uncertain: bool = True) -> str:
-        """What a title must add: the warnings, the settings, and if the plot shows `uncertain`ty, how that was found."""
+        """What a title must add: the warnings and the settings, and with `uncertain` the method too."""
         said = cautions(map(Doubt.of, self.result.warnings))
         said += [self.entries(name)[0] for name in self.result.axes if name not in self.varying]
         return "; ".join([*said, *(circumstances(self.parts, uncertain) if self.is_of_a_verb else [])])
@@ -189,7 +191,7 @@ def _circumstances(result: Result, uncertain: bool) -> list[str]:
         counted = grid.verb == "accuracy" or study.categories is not None
         said.append("from the counts" if counted else "smoothed from the data")
     said += labels.design(study)
-    if grid.given("prevalence") is not None and study.prevalence is None:
+    if grid.given("prevalence") is not None and study.prevalence is None and grid.given("prior") is None:
         said.append("the sample is re-split (prior would leave it whole)")
     if uncertain and result.method != ("calibrated" if study.is_empirical else "published"):
         said.append(f"{describe.method_name(result.method, study)} method")

@@ -93,7 +93,9 @@ def series_of(computed: Computed, rows: Sequence[str], vs: str) -> list[Series]:
 
     entries = [""] if other is None else computed.entries(other)
     if len(rows) * len(entries) > len(style.SERIES):
-        fewer = f"Name one measure of: {', '.join(rows)}." if rows[1:] else f"Give fewer values of {other}, or draw a map."
+        fewer = (
+            f"Name one measure of: {', '.join(rows)}." if rows[1:] else f"Give fewer values of {other}, or draw a map."
+        )
         raise ValueError(f"That is {len(rows) * len(entries)} curves, and a plot holds {len(style.SERIES)}. {fewer}")
     return [
         Series(", ".join(filter(None, [computed.name(row) * bool(rows[1:]), entry])), row, partial(cut, index))
@@ -143,10 +145,10 @@ def draw(
         elif series[1:]:
             what, y_label = f" with {level}intervals", name
             for own_heights, look, x in zip(heights, looks, places, strict=False):
-                draw_interval(ax, x, *own_heights, colour=look["color"])
+                draw_interval(ax, x, own_heights, look["color"])
         else:
             what, y_label = " with its interval", name
-            draw_interval(ax, points, *heights[0], words=f"{level}interval")
+            draw_interval(ax, points, heights[0], style.BLUE, f"{level}interval")
     if mark is not None:
         style.mark(ax, checks.number(vs, mark), "threshold" if vs == "threshold" else "result")
     computed.hatch_doubts(ax, vs, shows_u=kind != "interval" and fields[0] not in (*asking.INTERVAL, "width"))
@@ -182,18 +184,25 @@ def line_look(look: Mapping[str, Any], points: Points, marker: str = "o") -> dic
     return {**look, "drawstyle": f"steps-{points.step}" if points.step else "default"}
 
 
-def draw_interval(
-    ax: Axes, points: Points, value: Floats, lower: Floats, upper: Floats, colour: str = style.BLUE, words: str = ""
-) -> None:
+def draw_interval(ax: Axes, points: Points, heights: Sequence[Floats], colour: str, words: str = "") -> None:
     """A band, or a bar for each category. A limit that is infinite, or 0 on a log axis, runs out of the frame."""
-    x, (bottom, top) = points.values, ax.get_ylim()
+    x, (bottom, top), (value, lower, upper) = points.values, ax.get_ylim(), heights
     far = (bottom / 10, top * 10) if ax.get_yscale() == "log" else (2 * bottom - top, 2 * top - bottom)
     low, high = np.clip(lower, *far), np.clip(upper, *far)
     if (infinite := np.isposinf(value)).any():
-        look = {"markevery": None if points.form == "categories" else 0.04, "color": "k" if words else colour}
+        look: dict[str, Any] = {"markevery": None if points.form == "categories" else 0.04}
         at, edge_of_frame = (x[infinite], np.ones(infinite.sum())), ax.get_xaxis_transform()
         name = "infinite" if words else "_infinite"
-        ax.plot(*at, "^", markersize=5, transform=edge_of_frame, clip_on=False, label=name, **look)
+        ax.plot(
+            *at,
+            "^",
+            markersize=5,
+            color="k" if words else colour,
+            transform=edge_of_frame,
+            clip_on=False,
+            label=name,
+            **look,
+        )
     if points.form == "categories":
         ax.vlines(x, low, high, color=colour, linewidth=1.6, label=words, zorder=1.5)
         return

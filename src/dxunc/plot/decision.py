@@ -78,11 +78,18 @@ def decision_curve(
     looks = style.SERIES if series[1:] else [style.PARTS["combined"] | {"color": style.BLUE}]
     alike = np.allclose(prevalences, prevalences[0])
     for own, look, of_all in zip(series, looks, treat_all, strict=False):
-        value, lower, upper = (own.cut(computed.column("NB", name)) for name in asking.INTERVAL)
-        ax.plot(risk, value, label=own.words or "the test", **look)
-        curves.draw_interval(ax, points, value, lower, upper, look["color"])
+        heights = [own.cut(computed.column("NB", name)) for name in asking.INTERVAL]
+        ax.plot(risk, heights[0], label=own.words or "the test", **look)
+        curves.draw_interval(ax, points, heights, look["color"])
         if not alike:
-            ax.plot(risk, of_all, label=f"treat all, {own.words}", **look | {"linewidth": 0.8})
+            ax.plot(
+                risk,
+                of_all,
+                label=f"treat all, {own.words}",
+                color=look["color"],
+                linestyle=look["linestyle"],
+                linewidth=0.8,
+            )
     if alike:
         ax.plot(risk, treat_all[0], label="treat all", color=style.GREY, linestyle="--", linewidth=1.4)
     ax.plot(risk, 0 * risk, label="treat none", color=style.BLACK, linewidth=1)

@@ -80,5 +80,5 @@ def design(study: Study) -> list[str]:
     """How the patients were sampled, if the numbers allow for that."""
     words = {"cluster": "clustered", "weights": "weighted", "strata": "stratified"}
     words |= {"verified_by": "corrected for partial verification"}
-    design = getattr(study, "design", None)
+    design = study.design
     return [] if design is None else [", ".join(own for name, own in words.items() if name in design.columns)]

@@ -139,9 +139,7 @@ def qq(study: Study, *, ax: Axes | None = None) -> Axes:
         style.plain_log_ticks(ax.yaxis)
     style.legend(ax, loc="upper left")
     unit = f" ({study.unit})" if study.unit else ""
-    return style.label(
-        ax, "Q-Q plot: a good fit follows the line", f"Model's quantile{unit}", labels.axis(study, "x")
-    )
+    return style.label(ax, "Q-Q plot: a good fit follows the line", f"Model's quantile{unit}", labels.axis(study, "x"))
 
 
 def precision_profile(profile: "Profile", *, unit: str | None = None, ax: Axes | None = None) -> Axes:

@@ -27,7 +27,7 @@ def observed_shares(data: Study, low: float, high: float, prevalence: float, lev
 
     A short scale has a bin for each value. Each share's odds are scaled from the sample's prevalence to the given one.
     """
-    groups = groups_of(data)
+    groups, own_prevalence = groups_of(data), data.sample_prevalence
     kept = [(g.censored == 0) & (g.values >= low) & (g.values <= high) for g in groups]
     x = np.union1d(*(g.values[own] for g, own in zip(groups, kept, strict=True)))
     if not len(x):
@@ -45,21 +45,28 @@ def observed_shares(data: Study, low: float, high: float, prevalence: float, lev
         starts = np.flatnonzero(np.diff(bins, prepend=-1))
     passed, total = np.cumsum(ill + well), np.add.reduceat(ill + well, starts)
     medians = x[np.searchsorted(passed, np.cumsum(total) - total / 2)]
-    scores = special.ndtri((1 + level) / 2) * np.array([[0], [-1], [1]])
-    shares = np.clip(rate_at(np.add.reduceat(ill, starts) / total, total, scores), 0, 1)
-    shift = special.logit(prevalence) - np.log(sizes[0] / sizes[1])
+    rate, quantile = np.add.reduceat(ill, starts) / total, special.ndtri((1 + level) / 2)
+    if (design := data.design) is None:
+        own_prevalence = sizes[0] / sum(sizes)
+    else:
+        drawn = (design.censored == 0) & (design.values >= low) & (design.values <= high)
+        places = np.searchsorted(x[starts], design.values, "right") - 1
+        rates = [design.rate(design.diseased, drawn & (places == index)) for index in range(len(starts))]
+        rate, total = np.array([own.value for own in rates]), np.array([own.size for own in rates])
+        quantile = special.stdtrit(design.dof, (1 + level) / 2)
+    shares = np.clip(rate_at(rate, total, quantile * np.array([[0], [-1], [1]])), 0, 1)
+    shift = special.logit(prevalence) - special.logit(own_prevalence)
     return Shares(medians, *special.expit(special.logit(shares) + shift))
 
 
 def draw_shares(ax: Axes, data: Study, result: Result) -> None:
     """Draw the observed shares for the posterior of disease, or of no disease, that `result` has along x."""
-    x, prevalence = result.axes["x"], float(result.request.grid.setting().prevalence)
-    x, *shares = observed_shares(data, x.min(), x.max(), prevalence, result.level)
+    x, prevalence = result.axes["x"], np.ravel(result.request.grid.setting().prevalence)[0]
+    x, *shares = observed_shares(data, np.nanmin(x), np.nanmax(x), prevalence, result.level)
     if not len(x):
         return
     value, one_end, other_end = shares if "posterior" in result else (1 - own for own in shares)
-    sizes = [group.results.total for group in groups_of(data)]
-    rescaled = abs(prevalence - sizes[0] / sum(sizes)) > 1e-9
+    rescaled = abs(prevalence - data.sample_prevalence) > 1e-9
     ax.vlines(x, one_end, other_end, color=style.ORANGE, linewidth=1, label="_observed")
-    words = "observed share" + f", at prevalence {prevalence:.3g}" * rescaled
+    words = "observed share" + f", at prevalence {prevalence:.3g}" * bool(rescaled)
     ax.plot(x, value, "o", color=style.ORANGE, markersize=6, markeredgecolor="white", label=words, zorder=2.5)

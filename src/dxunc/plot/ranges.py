@@ -166,8 +166,8 @@ def is_logarithmic(axis: str, low: float, high: float) -> bool:
 class Points(NamedTuple):
     """The points of an axis, and how to draw along it.
 
-    A "symlog" scale is linear up to `linear_to` and logarithmic beyond. A counted measure is drawn in steps: "pre" holds
-    a count up to a result, and "post" from it on. A short scale has only "categories", which may have `names`.
+    A "symlog" scale is linear up to `linear_to` and logarithmic beyond. A counted measure is drawn in steps: "pre"
+    holds a count up to a result, and "post" from it on. A short scale has only "categories", which may have `names`.
     `is_default` means that the user did not choose the range.
     """
 

@@ -60,7 +60,7 @@ def _other_assays_curve(study: Study, given: Mapping[str, Option]) -> list[Float
 
 def _counted_curve(data: Study, result: Result) -> CountedCurve:
     """The curve, with the sizes that its band takes: those of the question, or under a design the effective ones."""
-    curve, design = CountedCurve.of(data).thinned(2000), getattr(data, "design", None)
+    curve, design = CountedCurve.of(data).thinned(2000), data.design
     if not result.study.is_empirical:
         return curve
     setting = result.request.grid.setting()
@@ -71,7 +71,7 @@ def _counted_curve(data: Study, result: Result) -> CountedCurve:
         for_student = (special.ndtri(tail) / special.stdtrit(design.dof, tail)) ** 2
         for index, (name, group) in enumerate(zip(("Se", "Sp"), groups_of(data), strict=True)):
             rates = group.decided(x, data.direction)[0] / group.results.total
-            effective = np.interp(curve[index].rate, rates, effects[name].effective_size)
+            effective = np.interp(curve[index].rate, rates, np.minimum(effects[name].effective_size, 1e9))
             sizes[index] *= for_student * effective / group.results.total
     return CountedCurve(*(own._replace(n=n) for own, n in zip(curve, sizes, strict=True)))
 
@@ -92,7 +92,7 @@ def _draw_study(ax: Axes, result: Result, look: Mapping[str, Any] | None = None,
         line = main if study.is_empirical else {"color": style.ORANGE, "linewidth": 1.4, "zorder": 1.8}
         ax.plot(curve.nondiseased.rate, curve.diseased.rate, label=name or "counted", **line)
         # No one size stands for the error of partial verification, so that has intervals and no band.
-        if not (study.is_table or is_noisier or getattr(getattr(study, "design", None), "tested", None) is not None):
+        if not (study.is_table or is_noisier or getattr(study.design, "tested", None) is not None):
             rates, colour = np.linspace(0, 1, 501), style.BLUE if line is main and not look else line["color"]
             words = "" if look else f"its {100 * result.level:g} % band"
             band = curve.band(rates, result.level)

@@ -12,6 +12,7 @@ from dxunc.storage import study_file
 from dxunc.text.table import Table
 
 _ROLES = {"value": "results", "label": "reference standard", "count": "number of patients"}
+_ROLES |= {"cluster": "clusters", "verified_by": "decided who was verified"}
 _REPEATED = ("missing", "censored")
 
 
@@ -86,6 +87,8 @@ def _study_flags(study: Study) -> list[str]:
         words = _flags(prevalence=prevalence)
     if (assay := study.assay) is not None:
         words += _flags(b0=assay.b0, b1=assay.b1, n_qc=assay.n, form=assay.form, acts_on=assay.acts_on)
+        calibration = {"%": assay.u_cal_percent, "abs": assay.u_cal_absolute}
+        words += [f"--u-cal={size!r}{kind}" for kind, size in calibration.items() if size]
     for name in GROUPS:
         if isinstance(group := getattr(study, name), Empirical) and group.n != group.results.total:
             words += _flags(**{f"{name}_n": group.n})
@@ -121,7 +124,8 @@ def reproduce(study: Study, settings: Sequence[str]) -> str:
         return command(["report", "--counts", cells, *_study_flags(study), *rest], None)
     if origin is not None and origin.sha256 is not None and _is_plain_fit(study):
         family = ",".join(dict.fromkeys(getattr(study, name).family() for name in GROUPS))
-        return command(["report", *_reading_flags(origin), "--family", family, *_study_flags(study), *rest], origin)
+        named = ["--family", family] if study.fit is None or study.fit.family_named else []
+        return command(["report", *_reading_flags(origin), *named, *_study_flags(study), *rest], origin)
     if study.is_empirical:
         words = "This report does not carry the results. Keep them in a study file, study.toml, with the digests above."
         return markup.paragraph(words) + command(

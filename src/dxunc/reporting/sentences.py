@@ -1,46 +1,18 @@
 """A study's accuracy in a few sentences that can go into a paper."""
 
 import math
-from typing import NamedTuple
+from typing import Any
 
-from dxunc import design, doubts
-from dxunc.design.area import area_request, solve_area
-from dxunc.model.measures import Measures, select
-from dxunc.model.study import GROUPS, Study
+from dxunc import doubts
+from dxunc.model.study import Study
 from dxunc.propagation.intervals import Fields
 from dxunc.propagation.montecarlo import DEFAULT_DRAWS
-from dxunc.reporting import wording
+from dxunc.reporting import counts, wording
+from dxunc.reporting.findings import Findings, Settings, Threshold, find, prepare
 from dxunc.results import describe
 from dxunc.results.estimate import Estimate
-from dxunc.results.request import make_request
 from dxunc.results.result import Result
 from dxunc.text import rounding
-from dxunc.text.doubt import Doubt
-from dxunc.verbs.calls import compute
-
-_ALWAYS = ("Se", "Sp", "PPV", "NPV")
-
-
-class Findings(NamedTuple):
-    """The accuracy at one threshold, with Se, Sp and the predictive values among its measures, and the AUC."""
-
-    accuracy: Result
-    area: Fields
-    warnings: tuple[str, ...]
-
-
-def find(
-    study: Study, threshold: float | None, measures: Measures, level: float, method: str | None, draws: int, seed: int
-) -> Findings:
-    """Compute the findings, without issuing their warnings."""
-    chosen = select("accuracy", measures)
-    more = [name for name in _ALWAYS if name not in {measure.name for measure in chosen}]
-    request = make_request("accuracy", study, {"threshold": threshold}, [*chosen, *more], level, method, draws, seed)
-    if request.grid.axes:
-        raise ValueError("threshold must be one number here, not a list.")
-    accuracy, at = compute(request), request.grid.fixed["threshold"]
-    area = solve_area(area_request(study, at, level, method, min(draws, design.answer.DRAWS), seed))
-    return Findings(accuracy, area.fields, (*accuracy.warnings, *area.warnings))
 
 
 def per_cent(
@@ -64,17 +36,56 @@ def assay_share(estimate: Estimate, index: tuple[int, ...] = ()) -> float:
     return parts[1] / sum(parts) if 0 < sum(parts) < math.inf else math.nan
 
 
-def _rates(accuracy: Result, digits: int | None) -> str:
-    study, threshold = accuracy.study, accuracy.request.grid.fixed["threshold"]
-    counts = ["", ""]
-    if study.is_empirical and all(getattr(study, name).n == getattr(study, name).results.total for name in GROUPS):
-        decided = (getattr(study, name).decided(threshold, study.direction) for name in GROUPS)
-        counts = [f"; {own[side]:,.0f} of {sum(own):,.0f}" for side, own in enumerate(decided)]
-    rule = "" if study.is_table else f", {describe.rule(study, threshold)},"
+def _subjects(study: Study) -> str:
+    """Who was studied, up to the comma before the test is named."""
+    design, ill, well = study.design, f"{study.diseased.n:,.0f}", f"{study.nondiseased.n:,.0f}"
+    if design is not None and design.tested is not None:
+        return (
+            f"Of {design.n_results + design.n_unverified:,} subjects who were tested, {design.n_results:,} had the "
+            f"reference standard: {ill} with the disease and {well} without. Corrected for that partial verification,"
+        )
+    if design is None or "cluster" not in design.columns:
+        return f"In {ill} subjects with the disease and {well} without,"
+    units = "patients or other clusters" if len(design.columns) == 1 else "sampling units"
     return (
-        f"In {study.diseased.n:,.0f} subjects with the disease and {study.nondiseased.n:,.0f} without, "
-        f"{study.measurand or 'the test'}{rule} had a sensitivity of {_share(accuracy['Se'], digits, accuracy.level)}"
-        f"{counts[0]}) and a specificity of {_share(accuracy['Sp'], digits)}{counts[1]})."
+        f"There were {design.n_results:,} results from {design.n_clusters:,} {units}: {ill} results with the disease, "
+        f"from {design.clusters_among(design.diseased):,} of them, and {well} without, from "
+        f"{design.clusters_among(~design.diseased):,}. In these results,"
+    )
+
+
+def _plain_counts(study: Study) -> list[tuple[float, float]]:
+    """The correct and the decided results behind Se and Sp, if those are plain ratios of them."""
+    cells = counts.cells(study) if study.is_empirical else None
+    is_weighted = study.design is not None and not study.design.columns.keys().isdisjoint({"weights", "verified_by"})
+    if cells is None or is_weighted or [study.diseased.n, study.nondiseased.n] != list(cells[2]):
+        return []
+    return [(cells[side, side], cells[:2, side].sum()) for side in (0, 1)]
+
+
+def _rates(accuracy: Result, digits: int | None) -> str:
+    study = accuracy.study
+    counted = [f"; {right:,.0f} of {n:,.0f}" for right, n in _plain_counts(study)] or ["", ""]
+    rule = "" if study.is_table else f", {describe.rule(study, study.threshold)},"
+    return (
+        f"{_subjects(study)} {study.measurand or 'the test'}{rule} had a sensitivity of "
+        f"{_share(accuracy['Se'], digits, accuracy.level)}{counted[0]}) and a specificity of "
+        f"{_share(accuracy['Sp'], digits)}{counted[1]})."
+    )
+
+
+def _choice(findings: Findings) -> str:
+    """That the threshold was chosen from the data, or looks as if it was."""
+    if (best := findings.best) is None:
+        return ""
+    if findings.is_chosen:
+        return best.statement
+    if best.corrected_se is None or best.corrected_sp is None or math.isnan(best.corrected_se + best.corrected_sp):
+        return ""
+    return (
+        "No other threshold has a greater Youden's index in these data. If it was chosen from them, it flatters the "
+        f"test: corrected for that choice, the sensitivity is {100 * best.corrected_se:.1f} % and the specificity "
+        f"{100 * best.corrected_sp:.1f} %."
     )
 
 
@@ -92,12 +103,27 @@ def _area(area: Fields, digits: int | None) -> str:
     return f"The area under the ROC curve (AUC) was {shown(area.value)} ({shown(area.lower)} to {shown(area.upper)})."
 
 
-def _method(accuracy: Result) -> str:
-    study, method = accuracy.study, accuracy.method
+def _design(study: Study) -> str:
+    """What the estimates and intervals allow for."""
+    if (design := study.design) is None or study.threshold is None:
+        return ""
+    effects = design.effects(study.threshold, study.direction)
+    se, sp = (rounding.significant(float(effects[name].design_effect), 2) for name in ("Se", "Sp"))
+    parts = [words.format(design.columns[name]) for name, words in wording.DESIGN.items() if name in design.columns]
+    return (
+        f" The analysis allows for {' and '.join(filter(None, [', '.join(parts[:-1]), parts[-1]]))}, with a design "
+        f"effect of {se} for the sensitivity and {sp} for the specificity."
+    )
+
+
+def _method(findings: Findings) -> str:
+    study, method = findings.accuracy.study, findings.accuracy.method
     if study.is_empirical:
         how = wording.IN_BRIEF[method if method == "montecarlo" else "counted"]
-        return f"The results were counted. Intervals are by {how}, and that of the AUC by DeLong's method."
-    families = " and ".join(dict.fromkeys(getattr(study, name).family() for name in GROUPS))
+        why = "" if findings.given.is_empirical else ", as they do not follow a normal distribution"
+        area = "DeLong's method" + ", extended to the design" * (study.design is not None)
+        return f"The results were counted{why}.{_design(study)} Intervals are by {how}, and that of the AUC by {area}."
+    families = " and ".join(dict.fromkeys(own.family() for own in (study.diseased, study.nondiseased)))
     scale = "" if study.transform is None else " after a transform"
     if (poor := study.poor_fit) is not None:
         scale += (
@@ -107,41 +133,98 @@ def _method(accuracy: Result) -> str:
 
 
 def _assay(accuracy: Result) -> str:
-    study, threshold = accuracy.study, accuracy.request.grid.fixed["threshold"]
-    if study.assay is None:
+    """What the intervals hold of the assay, and in which reading."""
+    study, assay = accuracy.study, accuracy.study.assay
+    if assay is None:
         return "They allow for sampling only, as no uncertainty of the assay was given."
-    b0, b1 = study.assay.b0, study.assay.b1 * abs(threshold)
-    u_m = float(f"{b0 + b1 if study.assay.form == 'linear' else math.hypot(b0, b1):.2g}")
+    at = abs(study.threshold or 0)
+    u_m = assay.b0 + assay.b1 * at if assay.form == "linear" else math.hypot(assay.b0, assay.b1 * at)
+    u_cal = math.hypot(assay.u_cal_absolute, assay.u_cal_percent / 100 * at)
+    size, of_calibration = (describe.with_unit(float(f"{own:.2g}"), study.unit) for own in (u_m, u_cal))
+    said = []
+    if assay.acts_on == "each" and u_m:
+        cv = f"a CV of {rounding.plain(100 * assay.b1)} %" if assay.b0 == 0 else f"an SD of {size} at the threshold"
+        said.append(f"The assay's imprecision, {cv}, is already in the results, and does not widen the intervals.")
+    elif u_m:
+        said.append(f"They allow for sampling and for the assay's standard uncertainty, {size} at the threshold.")
+        said.append(wording.TAKEN_AS_SHARED)
+    if u_cal:
+        size = (
+            f"{rounding.plain(assay.u_cal_percent)} %"
+            if assay.u_cal_absolute == 0
+            else f"{of_calibration} at the threshold"
+        )
+        said.append(
+            f"The calibration's standard uncertainty, {size}, is shared by all results, and widens the intervals."
+        )
+    elif assay.acts_on == "each" or not u_m:
+        said.append("No uncertainty of the calibration was given, so the intervals allow for sampling only.")
     shares = {words: assay_share(accuracy[name]) for name, words in (("Se", "sensitivity"), ("Sp", "specificity"))}
-    parts = " and ".join(
-        f"{100 * own:.0f} % of the variance of the {words}" for words, own in shares.items() if own >= 0
-    )
+    parts = [f"{100 * own:.0f} % of the variance of the {words}" for words, own in shares.items() if own >= 0]
+    if parts and (u_m or u_cal):
+        subject = "Together they account" if u_m and u_cal else "The assay accounts"
+        said.insert(
+            len(said) - (assay.acts_on != "each" and bool(u_m) and not u_cal), f"{subject} for {' and '.join(parts)}."
+        )
+    return " ".join(said)
+
+
+def _ordinary(accuracy: Result, digits: int | None) -> str:
+    """Wilson's intervals, where an error that all results share has widened the reported ones."""
+    study, assay, counted = accuracy.study, accuracy.study.assay, _plain_counts(accuracy.study)
+    is_widened = assay is not None and (assay.acts_on != "each" or assay.u_cal_percent or assay.u_cal_absolute)
+    if not (is_widened and counted and all(n for _, n in counted)) or study.design is not None:
+        return ""
+    limits = (counts.wilson(right, n, accuracy.level) for right, n in counted)
+    se, sp = (per_cent(value, lower, upper, digits).partition("(")[2] for value, lower, upper in limits)
     return (
-        f"They allow for sampling and for the assay's standard uncertainty, {describe.with_unit(u_m, study.unit)} at "
-        f"the threshold{f', which accounts for {parts}' if parts else ''}."
+        f"From the counts alone, the ordinary intervals are {se} % for the sensitivity and {sp} % for the specificity."
     )
+
+
+def other_assay_words(result: Result) -> str:
+    given, unit = result.request.grid.fixed, result.study.unit
+    said = (
+        words.format(rounding.plain(given[name]), describe.with_unit(given[name], unit))
+        for name, words in wording.ANOTHER_ASSAY.items()
+        if name in given
+    )
+    return " and ".join(said)
+
+
+def _other_assay(result: Result | None, digits: int | None) -> str:
+    if result is None:
+        return ""
+    se, sp = (_share(result[name], digits) for name in ("Se", "Sp"))
+    return f"An assay with {other_assay_words(result)} would have a sensitivity of {se}) and a specificity of {sp})."
 
 
 def sentences(findings: Findings, digits: int | None) -> str:
     accuracy = findings.accuracy
-    parts = _rates(accuracy, digits), _predictive(accuracy, digits), _area(findings.area, digits)
-    return " ".join([*parts, _method(accuracy), _assay(accuracy)])
+    parts = (
+        *(_rates(accuracy, digits), _choice(findings), _predictive(accuracy, digits), _area(findings.area, digits)),
+        *(_method(findings), _assay(accuracy), _ordinary(accuracy, digits), _other_assay(findings.other_assay, digits)),
+    )
+    return " ".join(filter(None, parts))
 
 
 def summary(
     study: Study,
-    threshold: float | None = None,
+    threshold: Threshold = None,
     *,
     digits: int | None = None,
     level: float = 0.95,
     method: str | None = None,
     draws: int = DEFAULT_DRAWS,
     seed: int = 0,
+    **overrides: Any,
 ) -> str:
     """The paragraph that opens the report: Se, Sp, the predictive values and the AUC, the method, and any warning.
 
-    The arguments are those of `dx.accuracy`. `digits` is the number of decimals of a fraction, so 3 gives 41.6 %.
+    The arguments are those of `dx.report`. `digits` is the number of decimals of a fraction, so 3 gives 41.6 %.
     """
-    findings = find(study, threshold, None, level, method, draws, seed)
-    warnings = doubts.announce(map(Doubt.of, findings.warnings))
-    return " ".join([sentences(findings, rounding.check_digits(digits)), *(doubt.finding for doubt in warnings)])
+    digits = rounding.check_digits(digits)
+    settings = Settings(threshold, None, None, digits, level, method, draws, seed, overrides=overrides)
+    findings = find(*prepare(study, settings), settings)
+    unsaid = (doubt.finding for doubt in doubts.announce(findings.warnings) if doubt.kind != "counted_instead")
+    return " ".join([sentences(findings, digits), *unsaid])

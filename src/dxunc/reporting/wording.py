@@ -30,18 +30,20 @@ INPUTS = {
     "prevalence": "the prevalence",
     "threshold": "the measured value",
     "x": "the measured value",
+    "imprecision": "the assay's imprecision",
+    "calibration": "the assay's calibration",
 }
 REMEDIES = {
     "misfit": "Report an empirical study instead, which counts the results and assumes no family.",
     "direction": "Check the direction, and which label means disease.",
-    "published": "The calibrated method covers better.",
+    "published": "Intervals on a transformed scale cover better.",
     "assay_breaks_model": "Let the assay's uncertainty act on the measured value instead.",
     "outside": "Check the unit.",
 }
 
 IN_BRIEF = {
     "published": "first-order propagation of uncertainty, as published by Chatzimichail and Hatjimihail",
-    "calibrated": "calibrated propagation of uncertainty",
+    "calibrated": "propagation of uncertainty on a transformed scale",
     "montecarlo": "Monte Carlo propagation of distributions",
     "counted": "the score method (Wilson's interval, extended to every measure)",
 }
@@ -70,9 +72,45 @@ METHODS = {
 }
 SMOOTHED = "The probability of disease comes from a penalised-spline estimate of the likelihood ratio."
 READINGS = {
-    "parameters": "The assay's uncertainty at the threshold or result acts on each mean and SD independently.",
-    "value": "The assay's uncertainty acts as one error on the measured value.",
+    "parameters": (
+        "The assay's uncertainty at the threshold or result acts on each mean and SD independently, as an error that "
+        "all of a group's results share."
+    ),
+    "value": "The assay's uncertainty acts as one error on the measured value, which all results share.",
+    "each": (
+        "Imprecision is each result's own error. Its part of a variance is what would change if the same subjects were "
+        "measured again, and is taken out of the sampling part, not added to it."
+    ),
 }
+CALIBRATION = "The calibration's error is normal, and the same for all results of the study."
+TAKEN_AS_SHARED = (
+    "That uncertainty was taken as one error that all results share. If it is an imprecision, which differs from "
+    "result to result, these intervals are too wide and its share is overstated."
+)
+DESIGN = {
+    "cluster": "clusters (“{}”)",
+    "weights": "sampling weights (“{}”)",
+    "strata": "strata (“{}”)",
+    "verified_by": "verification that depended on “{}” (Begg and Greenes)",
+}
+UNDER_A_DESIGN = (
+    "The reference standard classifies every subject correctly. Different clusters are independent. Each rate's score "
+    "is on its effective size, and is stretched to Student's t for the number of clusters."
+)
+UNDER_VERIFICATION = (
+    "The reference standard classifies every subject correctly, and subjects are independent. Within each stratum of "
+    "verification, those who were verified are like those who were not."
+)
+ANOTHER_ASSAY = {
+    "bias_percent": "a bias of {0} %",
+    "bias_absolute": "a bias of {1}",
+    "added_cv_percent": "a further CV of {0} %",
+    "added_sd": "a further SD of {1}",
+}
+CONTOURS = (
+    "Another assay is taken to report each of the study's results with a bias and a further normal error, at the same "
+    "threshold. That error comes on top of the imprecision that the results already hold."
+)
 STATED_FAMILY = "Each group follows its stated family. No interval here allows for a wrong family."
 REFERENCE = "The reference standard classifies every subject correctly, and subjects are independent."
 SAMPLED_PREVALENCE = "The prevalence is the sample's. In a case-control study it must be given from outside instead."
@@ -97,19 +135,25 @@ STARD_SUPPLIED = {
     "threshold": "12a, in part: the threshold, and which results are positive",
     "methods": "14: the methods for estimating accuracy",
     "flow": "16 and 19, in part: the rows left out, and the flow from rows read to rows used",
+    "analyses": "17, in part: how accuracy varies with the threshold or the assay",
     "cross": "23: the cross-table of the test against the reference standard",
     "estimates": "24: the estimates of accuracy with their precision",
 }
 STARD_TO_ADD = (
+    "1 to 4: a title that names it a study of diagnostic accuracy, the abstract, the background and the objectives",
     "5 to 9: the design, who was eligible, and where, when and how participants were recruited",
-    "10 and 11: the test and the reference standard, in enough detail to repeat them",
-    "12: whether the threshold was chosen beforehand; one chosen from these data flatters the test",
+    "10 and 11: the test and the reference standard, in enough detail to repeat them, and why that standard",
+    "12: the reason for the threshold, and whether the threshold was chosen beforehand; the same for the standard",
     "13: whether those who read each test knew the other's result",
-    "15 and 18: what was done with indeterminate results, and how the sample size was decided",
+    "15: what was done with indeterminate results",
+    "17: any further analyses of variability, and which of all those were planned",
+    "18: how the sample size was decided",
     "19 to 22: who never entered the data, the participants' characteristics, and the time between the tests",
     "25 to 30: adverse events, limitations, implications, registration, protocol and funding",
 )
 STARD_IF_ABSENT = {
+    "methods": "14: the methods for estimating accuracy",
     "flow": "16: what was done with missing results",
     "cross": "23: the cross-table of the test against the reference standard",
+    "estimates": "24: the estimates of accuracy with their precision",
 }

@@ -1,0 +1,90 @@
+"""The report's tables of plain counts, which a reader can check by hand, and of the sampling design."""
+
+import numpy as np
+from scipy import special
+
+from dxunc.checks import Floats
+from dxunc.design.counted_curve import groups_of, rate_at
+from dxunc.model.study import Study
+from dxunc.reporting import markup
+from dxunc.text.rounding import Rounding, significant
+from dxunc.text.table import Table
+
+
+def cells(study: Study) -> Floats | None:
+    """The positive, the negative and all results (rows) of the two groups (columns), each counted once."""
+    if (data := study.counted()) is None or study.threshold is None:
+        return None
+    groups = groups_of(data) if data.design is None else data.design.unweighted().values()
+    return np.transpose([[*group.decided(study.threshold, study.direction), group.results.total] for group in groups])
+
+
+def wilson(events: float, n: float, level: float) -> Floats:
+    """A counted rate with its two limits."""
+    return np.clip(rate_at(events / n, n, special.ndtri((1 + level) / 2) * np.array([0, -1, 1])), 0, 1)
+
+
+def cross_table(study: Study) -> str:
+    if (counted := cells(study)) is None:
+        return ""
+    positive, negative, total = counted
+    lines = {
+        "Positive": positive,
+        "Negative": negative,
+        "Censored, either": total - positive - negative,
+        "Total": total,
+    }
+    rows = [
+        [name, *(f"{count:,.0f}" for count in (*own, own.sum()))]
+        for name, own in lines.items()
+        if own.any() or name in ("Positive", "Negative")
+    ]
+    title, columns = "The test against the reference standard", ("test", "diseased", "nondiseased", "total")
+    return markup.table(Table(title, columns, rows), caption=["Counts of results"] * (study.design is not None))
+
+
+def ordinary_intervals(study: Study, level: float, digits: int | None) -> str:
+    """The intervals that a reviewer gets from the cross-table."""
+    if (counted := cells(study)) is None:
+        return ""
+    (tp, fp), (fn, tn), _ = counted
+    rates = {"Sensitivity": (tp, fn), "Specificity": (tn, fp)}
+    rates |= {"PPV": (tp, fp), "NPV": (tn, fn)} if study.prevalence is None else {}
+    rows = []
+    for name, (right, wrong) in rates.items():
+        if right + wrong:
+            value, lower, upper = limits = wilson(right, right + wrong, level)
+            value, lower, upper = map(Rounding(min((upper - lower) / 4, 0.05), digits).value, limits)
+            rows.append([name, f"{right:,.0f} of {right + wrong:,.0f}", value, f"{lower} to {upper}"])
+    caption = ["For checking only: these ignore the design"] * (study.design is not None)
+    columns = ("measure", "count", "value", f"{100 * level:g} % interval")
+    return markup.table(Table("Ordinary (Wilson) intervals, from these counts alone", columns, rows), caption=caption)
+
+
+def design_effects(study: Study) -> str:
+    """The results, the clusters that they come from, and what the design does to each rate's variance."""
+    if (design := study.design) is None or study.threshold is None:
+        return ""
+    effects = design.effects(study.threshold, study.direction)
+    lines = {
+        "Sensitivity (diseased)": (effects["Se"], design.clusters_among(design.diseased)),
+        "Specificity (nondiseased)": (effects["Sp"], design.clusters_among(~design.diseased)),
+        "Prevalence (all)": (effects["prevalence"], design.n_clusters),
+    }
+    clustered = "cluster" in design.columns
+    rows = [
+        [
+            name,
+            f"{own.results:,}",
+            *[f"{clusters:,}"] * clustered,
+            significant(float(own.design_effect), 2),
+            f"{own.effective_size:,.0f}",
+        ]
+        for name, (own, clusters) in lines.items()
+    ]
+    columns = ("rate", "results", *["patients or other clusters"] * clustered, "design effect", "effective size")
+    caption = (
+        "The design effect is the variance over that of as many independent results. The effective size is the number "
+        "of independent results that would be as precise."
+    )
+    return markup.table(Table("The sampling design", columns, rows), caption=[caption])
