@@ -103,6 +103,7 @@ def budget(study: Source, measure: MeasureLike | None = None, *, ax: Axes | None
     ax.set_yticks(lines.index, [_input_words(name) for name in lines["input"]], parse_math=False)
     ax.yaxis.set_inverted(True)
     ax.margins(x=0.12)
+    ax.locator_params("x", nbins=5)
     if len(lines):
         style.legend(ax, loc="lower right")
     else:

@@ -192,7 +192,7 @@ def _circumstances(result: Result, uncertain: bool) -> list[str]:
         said.append("from the counts" if counted else "smoothed from the data")
     said += labels.design(study)
     if grid.given("prevalence") is not None and study.prevalence is None and grid.given("prior") is None:
-        said.append("the sample is re-split (prior would leave it whole)")
+        said.append("the sample is re-split (see prior)")
     if uncertain and result.method != ("calibrated" if study.is_empirical else "published"):
         said.append(f"{describe.method_name(result.method, study)} method")
     if uncertain and doubts.no_assay(grid):

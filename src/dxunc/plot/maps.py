@@ -105,7 +105,7 @@ def _levels(low: float, high: float, log: bool, most: int = 6) -> list[float]:
     if high - low <= 1e-9 * abs(high):
         return []
     subs = (1, 2, 5) if high < 500 * low else (1,)
-    locator = ticker.LogLocator(subs=subs, numticks=8) if log else ticker.MaxNLocator(most)
+    locator = ticker.LogLocator(subs=subs, numticks=8) if log else ticker.MaxNLocator(most, steps=(1, 2, 5, 10))
     return [level for level in locator.tick_values(low, high) if low < level < high]
 
 
@@ -121,7 +121,8 @@ def _finish(ax: Axes, drawn: Map, *remarks: str) -> Axes:
         style.legend(ax, loc="upper right")
     gaps = "blank where infinite or undefined" * bool(np.ma.is_masked(drawn.heights()))
     said = "; ".join(filter(None, [computed.subtitle(uncertain=field != "value"), *remarks, gaps]))
-    title = f"{computed.name(drawn.row)}: {labels.field(field)}" if computed.is_of_a_verb else computed.contents.title
+    what = "" if field == "value" else f": {labels.field(field)}"
+    title = computed.name(drawn.row) + what if computed.is_of_a_verb else computed.contents.title
     style.label(ax, title, labels.axis(computed.study, vs), labels.axis(computed.study, by), said)
     ax.grid(False)
     return ax
@@ -205,12 +206,12 @@ def contour(
     if not len(shown):
         return _finish(ax, drawn)
     low, high = shown.min(), shown.max()
-    levels = _levels(low, high, 0 < 30 * low < high, most=9)
+    levels = _levels(low, high, 0 < 30 * low < high, most=12)
     shades = colormaps["viridis"](np.linspace(0.15, 0.9, len(levels) + 1))
     ax.contourf(x, y, z, [low - 1 - abs(low), *levels, high + 1 + abs(high)], colors=shades)
     if levels:
         draw_contours(ax, x, y, z, levels)
-    remarks = [f"{low:.3g} to {high:.3g} on this map" if levels else f"{low:.3g} everywhere"]
+    remarks = [] if levels else [f"{low:.3g} everywhere"]
     if limit is not None and low < checks.number("limit", limit) < high:
         ax.contour(x, y, z, [limit], colors=style.BLACK, linewidths=2, linestyles="-")
         ax.plot([], [], label=f"{drawn.row} {limit:g}", **style.PARTS["combined"])

@@ -167,5 +167,5 @@ def precision_profile(profile: "Profile", *, unit: str | None = None, ax: Axes |
     else:
         ax.set_ylim(bottom=0)
     style.legend(ax, loc="upper left")
-    suffix = f" ({unit})" if unit else ""
+    suffix = f" ({unit})" if (unit := unit or profile.unit) else ""
     return style.label(ax, f"Precision profile, {profile.form} form", f"Level{suffix}", f"SD{suffix}")

@@ -7,7 +7,7 @@ from dxunc.checks import Floats
 from dxunc.design.counted_curve import groups_of, rate_at
 from dxunc.model.study import Study
 from dxunc.reporting import markup
-from dxunc.text.rounding import Rounding, significant
+from dxunc.text.rounding import significant
 from dxunc.text.table import Table
 
 
@@ -22,6 +22,13 @@ def cells(study: Study) -> Floats | None:
 def wilson(events: float, n: float, level: float) -> Floats:
     """A counted rate with its two limits."""
     return np.clip(rate_at(events / n, n, special.ndtri((1 + level) / 2) * np.array([0, -1, 1])), 0, 1)
+
+
+def in_per_cent(*numbers: float, digits: int | None) -> list[str]:
+    """A share and its two limits in per cent. A narrow interval gets more decimals."""
+    width = 100 * (numbers[2] - numbers[1])
+    decimals = max(digits - 2, 0) if digits is not None else 1 + int(width < 1) + int(width < 0.1)
+    return [f"{100 * float(own):.{decimals}f}" for own in numbers]
 
 
 def cross_table(study: Study) -> str:
@@ -50,15 +57,14 @@ def ordinary_intervals(study: Study, level: float, digits: int | None) -> str:
     (tp, fp), (fn, tn), _ = counted
     rates = {"Sensitivity": (tp, fn), "Specificity": (tn, fp)}
     rates |= {"PPV": (tp, fp), "NPV": (tn, fn)} if study.prevalence is None else {}
-    rows = []
-    for name, (right, wrong) in rates.items():
-        if right + wrong:
-            value, lower, upper = limits = wilson(right, right + wrong, level)
-            value, lower, upper = map(Rounding(min((upper - lower) / 4, 0.05), digits).value, limits)
-            rows.append([name, f"{right:,.0f} of {right + wrong:,.0f}", value, f"{lower} to {upper}"])
-    caption = ["For checking only: these ignore the design"] * (study.design is not None)
-    columns = ("measure", "count", "value", f"{100 * level:g} % interval")
-    return markup.table(Table("Ordinary (Wilson) intervals, from these counts alone", columns, rows), caption=caption)
+    rows = [
+        [name, f"{right:,.0f}/{right + wrong:,.0f}", *in_per_cent(*wilson(right, right + wrong, level), digits=digits)]
+        for name, (right, wrong) in rates.items()
+        if right + wrong
+    ]
+    caption = ["From these counts alone" + ", for checking only: they ignore the design" * (study.design is not None)]
+    title, columns = f"Ordinary {100 * level:g} % intervals (Wilson's)", ("measure", "count", "%", "from", "to")
+    return markup.table(Table(title, columns, rows), caption=caption)
 
 
 def design_effects(study: Study) -> str:

@@ -16,7 +16,7 @@ from dxunc.plot import asking, curves, ranges
 from dxunc.plot.computed import Computed
 from dxunc.reporting import counts, markup, provenance, variance, wording
 from dxunc.reporting.findings import Findings, Settings, find, prepare, to_report
-from dxunc.reporting.sentences import assay_share, other_assay_words, sentences
+from dxunc.reporting.sentences import assay_share, other_assay_words, paragraphs
 from dxunc.results import describe
 from dxunc.results.estimate import Estimate
 from dxunc.results.result import Result
@@ -212,7 +212,7 @@ def content(given: Study, asked: Settings, date: str, command: Sequence[str] | N
     weighty = [note for note in notes if note.kind in ("published", "direction")]
     tabulated = counts.cross_table(study) + counts.ordinary_intervals(study, settings.level, settings.digits)
     sections = {
-        "Summary": markup.paragraph(sentences(findings, settings.digits), "summary")
+        "Summary": "".join(markup.paragraph(own, "summary") for own in paragraphs(findings, settings.digits))
         + markup.findings((*warnings, *weighty), "warnings")
         + markup.side_by_side(roc, f"<div>{tabulated}</div>"),
         "Data": _data(study, warnings, [note for note in notes if note not in weighty]),

@@ -57,7 +57,8 @@ def report(
     If no family was named and the default one does not fit, the report counts the results instead, and warns.
 
     Args:
-        study: A study; or a comparison or a laboratory result, which take only `digits`, `date` and `command`.
+        study: A study. Or a comparison, a precision study, a top-down budget or a performance specification, which
+            are already computed and take only `digits`, `date` and `command`.
         threshold: A number; "best", for that of the greatest Youden's index; or what `dx.design.best_threshold`
             returned. The report says of the last two that they were chosen from the data.
         x: The result whose probability of disease is given. It and `threshold` default to each other.

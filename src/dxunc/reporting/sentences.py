@@ -19,9 +19,7 @@ def per_cent(
     value: float, lower: float, upper: float, digits: int | None, level: float | None = None, unit: str = "%"
 ) -> str:
     """A share and its interval in per cent, with the bracket left open. The first of a paragraph names the `level`."""
-    width = 100 * (upper - lower)
-    decimals = max(digits - 2, 0) if digits is not None else 1 + (width < 1) + (width < 0.1)
-    shown = [f"{100 * float(own):.{decimals}f}" for own in (value, lower, upper)]
+    shown = counts.in_per_cent(value, lower, upper, digits=digits)
     estimate = "undefined" if math.isnan(value) else f"{shown[0]} {unit}"
     return f"{estimate} ({'' if level is None else f'{100 * level:g} % interval '}{shown[1]} to {shown[2]}"
 
@@ -175,8 +173,10 @@ def _ordinary(accuracy: Result, digits: int | None) -> str:
     is_widened = assay is not None and (assay.acts_on != "each" or assay.u_cal_percent or assay.u_cal_absolute)
     if not (is_widened and counted and all(n for _, n in counted)) or study.design is not None:
         return ""
-    limits = (counts.wilson(right, n, accuracy.level) for right, n in counted)
-    se, sp = (per_cent(value, lower, upper, digits).partition("(")[2] for value, lower, upper in limits)
+    se, sp = (
+        " to ".join(counts.in_per_cent(*counts.wilson(right, n, accuracy.level), digits=digits)[1:])
+        for right, n in counted
+    )
     return (
         f"From the counts alone, the ordinary intervals are {se} % for the sensitivity and {sp} % for the specificity."
     )
@@ -199,13 +199,12 @@ def _other_assay(result: Result | None, digits: int | None) -> str:
     return f"An assay with {other_assay_words(result)} would have a sensitivity of {se}) and a specificity of {sp})."
 
 
-def sentences(findings: Findings, digits: int | None) -> str:
+def paragraphs(findings: Findings, digits: int | None) -> list[str]:
+    """What was found, and how."""
     accuracy = findings.accuracy
-    parts = (
-        *(_rates(accuracy, digits), _choice(findings), _predictive(accuracy, digits), _area(findings.area, digits)),
-        *(_method(findings), _assay(accuracy), _ordinary(accuracy, digits), _other_assay(findings.other_assay, digits)),
-    )
-    return " ".join(filter(None, parts))
+    found = _rates(accuracy, digits), _choice(findings), _predictive(accuracy, digits), _area(findings.area, digits)
+    how = _method(findings), _assay(accuracy), _ordinary(accuracy, digits), _other_assay(findings.other_assay, digits)
+    return [" ".join(filter(None, own)) for own in (found, how)]
 
 
 def summary(
@@ -227,4 +226,4 @@ def summary(
     settings = Settings(threshold, None, None, digits, level, method, draws, seed, overrides=overrides)
     findings = find(*prepare(study, settings), settings)
     unsaid = (doubt.finding for doubt in doubts.announce(findings.warnings) if doubt.kind != "counted_instead")
-    return " ".join([sentences(findings, digits), *unsaid])
+    return " ".join([*paragraphs(findings, digits), *unsaid])

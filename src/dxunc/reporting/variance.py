@@ -4,45 +4,20 @@ import math
 from collections.abc import Mapping, Sequence
 
 import numpy as np
-from matplotlib.axes import Axes
-from matplotlib.ticker import PercentFormatter
 
 from dxunc import tables
-from dxunc.checks import Floats
-from dxunc.plot import style
 from dxunc.reporting import markup, wording
 from dxunc.results.result import Result
-from dxunc.text.table import Table, printable
+from dxunc.text.table import Table
 
 _RATES = {"Se": "sensitivity", "Sp": "specificity"}
-_LOOKS = {
-    "calibration": (style.ORANGE, "////"),
-    "shared error of the assay": ("#D55E00", "\\\\\\\\"),
-    "imprecision": ("#F0E442", ""),
-    "sampling": (style.BLUE, ""),
-}
 
 
-def _input_words(name: str) -> str:
+def _input_words(name: str, part: str) -> str:
     group, _, field = name.partition("_")
     if group in ("diseased", "nondiseased"):
-        return wording.INPUTS[field].format(group)
+        return wording.INPUTS[field].format(group) + ", through the assay" * (part == "measurement")
     return wording.INPUTS.get(name, f"the parameter {name}")
-
-
-def _bars(labels: Sequence[str], parts: Mapping[str, Floats], *, ax: Axes) -> Axes:
-    places, left = np.arange(len(labels)), np.zeros(len(labels))
-    for words, width in parts.items():
-        colour, hatch = _LOOKS[words]
-        ax.barh(places, width, left=left, label=words, color=colour, hatch=hatch, edgecolor="white", linewidth=0)
-        left = left + width
-    ax.set_yticks(places, map(printable, labels), parse_math=False, fontsize=9)
-    ax.set(xlim=(0, 1), ylim=(len(places) - 0.4, -1.9))
-    ax.xaxis.set_major_formatter(PercentFormatter(1))
-    style.legend(ax, loc="upper center", ncols=3, columnspacing=1, handlelength=1.2)
-    style.label(ax, "Where the uncertainty comes from", "Share of the variance", "")
-    ax.yaxis.grid(False)
-    return ax
 
 
 def _advice(accuracy: Result, shared: Mapping[str, float]) -> str:
@@ -79,14 +54,14 @@ def section(accuracy: Result, names: Sequence[str]) -> str:
         for name in ("assay", "imprecision", "calibration")
     )
     advice = _advice(accuracy, dict(zip(measures, np.clip(assay - imprecision, 0, 1), strict=True)))
-    kept = np.isin(measures, names)
+    parts = {"imprecision": imprecision, "shared error": assay - imprecision - calibration, "calibration": calibration}
+    parts = {name: own for name, own in parts.items() if (own > 1e-9).any()}
+    parts = {"sampling": 1 - assay, **parts} if parts else {}
     rows = [
-        [accuracy[name].measure.label, _input_words(source), "assay" if part == "measurement" else part, share]
-        for name, source, part, share, *_ in table.rows
+        [accuracy[name].measure.label, _input_words(source, part), share]
+        + [f"{100 * abs(own[index]):.0f} %" for own in parts.values()]
+        for index, (name, source, part, share, *_) in enumerate(table.rows)
         if name in names
     ]
-    shares = calibration, assay - imprecision - calibration, imprecision, 1 - assay
-    parts = {words: own[kept] for words, own in zip(_LOOKS, shares, strict=True) if (own[kept] > 1e-9).any()}
-    figure = markup.figure(_bars, [row[0] for row in rows], parts, size=(6, 4.2)) if len(parts) > 1 else ""
-    largest = markup.table(Table(table.title, ("measure", "input", "source", "share"), rows, labels=3))
-    return markup.paragraph(advice) + (markup.side_by_side(largest, figure) if figure else largest)
+    columns = ("measure", "largest input", "its share", *parts)
+    return markup.paragraph(advice) + markup.table(Table("Shares of each measure's variance", columns, rows, labels=2))

@@ -124,11 +124,6 @@ COMPARISON = (
     "the same patients allow for the agreement of the two tests. A p-value is two-sided, agrees with its interval, "
     "and is not adjusted for the number of measures."
 )
-PRECISION = (
-    "Variance components come from a nested analysis of variance, and a negative one is set to 0. Their sums have "
-    "Satterthwaite's degrees of freedom and chi-square intervals, as in CLSI EP05. A claim is verified as in CLSI "
-    "EP15. The results are taken to be normal, with the same imprecision throughout the study."
-)
 
 STARD_SOURCE = "The numbers are those of the STARD 2015 checklist (Bossuyt and others, BMJ 2015; 351: h5527)."
 STARD_SUPPLIED = {
