@@ -148,6 +148,7 @@ def test_binormal_auc():
     assert_allclose([simulated.lower, simulated.upper], [calibrated.lower, calibrated.upper], atol=4e-4)
 
 
+@pytest.mark.filterwarnings("ignore:.*would be below 0")
 @pytest.mark.parametrize("pair", [("gamma", "lognormal"), ("normal", "gamma"), ("lognormal", "normal")])
 def test_skewed_auc_against_quadrature(pair):
     study = dx.Study(FAMILIES[pair[0]](180, 400, 60), FAMILIES[pair[1]](20, 45, 120))

@@ -75,7 +75,7 @@ def test_partial_areas_add_up_and_the_whole_is_delongs(decimals):
 
 def test_a_partial_areas_uncertainty_is_its_scatter():
     studies = (counted(*simulated(seed, (150, 300), 0)) for seed in range(400))
-    found = np.array([CountedCurve.of(study).mean_sensitivity(0.05, 0.3)[:2] for study in studies])
+    found = np.array([[(own := design.partial_auc(study, (0.7, 0.95))).value, own.u_combined] for study in studies])
     assert_allclose(found[:, 1].mean(), found[:, 0].std(), rtol=0.1)
 
 

@@ -1,9 +1,19 @@
 """A study designer's questions, answered from the families or from the counts."""
 
 from dxunc.design.answer import Answer
-from dxunc.design.area import PartialArea, SensitivityAt, auc, partial_auc, sensitivity_at
+from dxunc.design.area import (
+    PartialArea,
+    SensitivityAt,
+    SpecificityAt,
+    auc,
+    partial_auc,
+    sensitivity_at,
+    specificity_at,
+)
+from dxunc.design.assay_limit import permissible
 from dxunc.design.ranges import DecisionRanges, decision_ranges
-from dxunc.design.targets import Permissible, SampleSize, permissible, sample_size
+from dxunc.design.size import sample_size
+from dxunc.design.targets import Permissible, SampleSize
 from dxunc.design.threshold import BestThreshold, best_threshold, expected_cost
 
 __all__ = [
@@ -14,6 +24,7 @@ __all__ = [
     "Permissible",
     "SampleSize",
     "SensitivityAt",
+    "SpecificityAt",
     "auc",
     "best_threshold",
     "decision_ranges",
@@ -22,4 +33,5 @@ __all__ = [
     "permissible",
     "sample_size",
     "sensitivity_at",
+    "specificity_at",
 ]

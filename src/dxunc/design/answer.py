@@ -1,7 +1,8 @@
-"""One number about a study with its uncertainty, and what the design questions share."""
+"""The design questions' results: what they all hold, and one number about a study with its uncertainty."""
 
-from collections.abc import Callable, Hashable, Sequence
-from dataclasses import dataclass
+import math
+from collections.abc import Callable, Hashable, Mapping
+from dataclasses import dataclass, field
 from functools import partial
 from typing import Any, NamedTuple
 
@@ -9,42 +10,72 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
+from numpy.typing import ArrayLike, NDArray
 
-from dxunc import checks, doubts
-from dxunc.checks import Floats
-from dxunc.design.counted_curve import groups_of
-from dxunc.grid.group_curves import landmarks
-from dxunc.grid.kernel import Task, call
+from dxunc import doubts
+from dxunc.design.asking import DRAWS as DRAWS
+from dxunc.design.asking import Counted, as_found, doubts_of
+from dxunc.design.points import at_each_point
+from dxunc.grid.kernel import Task
 from dxunc.model.pipeline import simulation
 from dxunc.model.setting import Setting
-from dxunc.model.study import Study
 from dxunc.propagation import montecarlo
 from dxunc.propagation.intervals import Fields
 from dxunc.results import describe
-from dxunc.results.estimate import FIELDS
+from dxunc.results.base import BaseResult, Contents
+from dxunc.results.columns import Column, column, estimate_columns, plain
+from dxunc.results.estimate import FIELDS, Estimate, Quantity
 from dxunc.results.request import Request
 from dxunc.text import rounding
 from dxunc.text.doubt import Doubt
-from dxunc.text.table import Table, Tabular
 
-DRAWS = 20_000
-"""Each draw of a design question is a search or an integral, so there are fewer than for a measure."""
+Numbers = Any
+"""A plain number for one point, and an array over the answer's `axes` for a grid."""
 
-Counted = Callable[[Study], str]
-"""Words for a question's answer from an empirical study, to stand beside that of a model that does not fit."""
+
+@dataclass(frozen=True, repr=False, kw_only=True)
+class DesignResult(BaseResult):
+    """The grid of an answer, and the level of its intervals."""
+
+    axes: Mapping[str, NDArray[Any]] = field(default_factory=dict, compare=False)
+    coordinates: Mapping[str, tuple[str, NDArray[Any]]] = field(default_factory=dict, compare=False)
+    level: float = field(default=math.nan, compare=False)
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        """A pickle of an earlier release has no grid."""
+        vars(self).update({"axes": {}, "coordinates": {}} | state)
+
+
+def on_grid(request: Request, values: ArrayLike) -> Numbers:
+    """Values that broadcast to the grid, or one for each of its points, as an answer holds them."""
+    array, shape = np.asarray(values), request.grid.shape
+    return plain(array.reshape(shape) if array.size == request.grid.size else np.broadcast_to(array, shape))
+
+
+def context(request: Request, method: str | None = None) -> dict[str, Any]:
+    """The fields of any answer that follow from its request. `method` replaces the words for the request's own."""
+    grid = request.grid
+    method = request.method_text() if method is None else f"Method: {method}, {100 * request.level:g} % interval"
+    caption = *describe.study_lines(grid.study, grid), method
+    return {"caption": caption, "axes": grid.labelled_axes, "coordinates": grid.coordinates, "level": request.level}
+
+
+def stated(request: Request, name: str) -> str:
+    """A target's value for a title, or words that point to its axis."""
+    return f"{request.grid.fixed[name]:g}" if name in request.grid.fixed else "the stated value"
 
 
 @dataclass(frozen=True, repr=False)
-class Answer(Tabular):
+class Answer(DesignResult):
     """The seven fields of one quantity. Under Monte Carlo `numerical_error` has their standard errors."""
 
-    value: float
-    u_sampling: float
-    u_measurement: float
-    u_combined: float
-    dof: float
-    lower: float
-    upper: float
+    value: Numbers
+    u_sampling: Numbers
+    u_measurement: Numbers
+    u_combined: Numbers
+    dof: Numbers
+    lower: Numbers
+    upper: Numbers
     numerical_error: Fields | None
     name: str
     title: str
@@ -52,31 +83,32 @@ class Answer(Tabular):
     warnings: tuple[str, ...]
     notes: tuple[str, ...]
 
-    def further(self, digits: int | None) -> dict[str, tuple[float, str | None]]:
-        """The columns after the fields: each one's number, and its text if a printed table shows it."""
-        return {}
+    @property
+    def width(self) -> Numbers:
+        """The interval's whole width."""
+        return self.upper - self.lower
+
+    def _further(self) -> tuple[dict[str, Column], tuple[str, ...]]:
+        """The columns beside the fields, and those of them that a printed table leaves out."""
+        return {}, ()
+
+    def contents(self) -> Contents:
+        arrays, (further, unprinted) = {name: getattr(self, name) for name in FIELDS}, self._further()
+        method = "calibrated" if self.numerical_error is None else "montecarlo"
+        row = estimate_columns(Estimate.of(arrays, Quantity(self.name), self.level, method, self.shape)) | further
+        exported = list(dict.fromkeys([*FIELDS, *further]))
+        printed = [name for name in exported if name not in unprinted]
+        return Contents(self.title, self.caption, {self.name: row}, exported, printed, "quantity", self.coordinates)
 
     def cells(self, digits: int | None) -> dict[str, str]:
-        """The fields, rounded for reading."""
-        scale = next((u for u in (self.u_combined, (self.upper - self.lower) / 4) if u > 0), abs(self.value) / 1e3)
-        shown = rounding.Rounding(scale, digits)
-        kinds = (shown.value, *[shown.uncertainty] * 3, rounding.degrees, shown.value, shown.value)
-        return {field: kind(getattr(self, field)) for kind, field in zip(kinds, FIELDS, strict=True)}
-
-    def table(self, digits: int | None = None) -> Table:
-        further = self.further(digits)
-        cells = (
-            {"quantity": self.name} | self.cells(digits) | {name: text for name, (_, text) in further.items() if text}
-        )
-        data = {"quantity": [self.name], **{field: [getattr(self, field)] for field in FIELDS}}
-        data |= {name: [number] for name, (number, _) in further.items()}
-        notes = *self.warnings, *self.notes
-        return Table(self.title, list(cells), [list(cells.values())], self.caption, notes, data=data)
+        """The fields at the first point, rounded for reading."""
+        row = self.contents().rows[self.name]
+        return {name: row[name].cell((0,) * len(self.axes), digits) for name in FIELDS}
 
 
-def rate_column(rate: float, digits: int | None) -> tuple[float, str]:
+def rate_column(rate: Numbers) -> Column:
     """A rate that stands beside an answer, with three decimals unless others were asked for."""
-    return rate, rounding.Rounding(0.01, digits).value(rate)
+    return column(rate, lambda own, digits: rounding.Rounding(0.01, digits).value(own))
 
 
 class Solution(NamedTuple):
@@ -89,98 +121,43 @@ class Solution(NamedTuple):
     method: str | None = None
 
 
-def check_study(study: Study) -> None:
-    if not isinstance(study, Study):
-        raise TypeError(f"study must be a dx.Study, but is {checks.short_repr(study)}. Try dx.examples.ogtt.")
-
-
-def refuse_table(study: Study, lacks: str) -> None:
-    """Refuse a question that needs measured results."""
-    check_study(study)
-    if study.is_table:
-        raise ValueError(
-            f"A 2 x 2 table has {lacks}: its results are already positive or negative. Make an empirical study "
-            "from the measured results instead."
-        )
-
-
-def caption(request: Request, method: str | None = None) -> tuple[str, ...]:
-    method = request.method_text() if method is None else f"Method: {method}, {100 * request.level:g} % interval"
-    return *describe.study_lines(request.grid.study, request.grid), method
-
-
-def _or_none(counted: Counted, study: Study) -> str:
-    try:
-        return counted(study)
-    except ValueError:
-        return "the question has no answer"
-
-
-def doubts_of(
-    request: Request, found: Sequence[str] = (), *, whole_curve: bool = False, counted: Counted | None = None
-) -> tuple[tuple[Doubt, ...], tuple[Doubt, ...]]:
-    """The warnings and the notes about an answer that stands at the request's point. None is issued yet."""
-    words = None if counted is None else partial(_or_none, counted)
-    warnings = doubts.warnings(request.grid, found, whole_curve=whole_curve, counted=words)
-    notes = doubts.notes(request.grid, request.method, {}, whole_curve=whole_curve)
-    # No design answer rests on the standard uncertainty of a measure at an empty cell.
-    return warnings, tuple(note for note in notes if note.kind != "empty_cell")
-
-
-def as_found(doubt: Doubt) -> Doubt:
-    """A doubt about a point that a search found. Nobody typed it, so it is not in a wrong unit."""
-    return Doubt(doubt.kind, doubt.finding) if doubt.kind == "outside" else doubt
-
-
 def answer_fields(
-    request: Request, solution: Solution, *, whole_curve: bool = False, counted: Counted | None = None
+    request: Request, solution: Solution, at: Request | None = None, counted: Counted | None = None
 ) -> dict[str, Any]:
-    """All of an `Answer` but its name and title. The warnings are issued."""
-    warnings, notes = doubts_of(request, solution.warnings, whole_curve=whole_curve, counted=counted)
-    return {name: float(number) for name, number in solution.fields._asdict().items()} | {
-        "numerical_error": solution.error,
-        "caption": caption(request, solution.method),
+    """All of an `Answer` but its name and title. One that stands `at` no threshold is about the whole curve."""
+    warnings, notes = doubts_of(request, solution.warnings, at=at, whole_curve=at is None, counted=counted)
+    shaped = partial(jax.tree.map, lambda own: on_grid(request, np.asarray(own, float)))
+    return {
+        **shaped(solution.fields)._asdict(),
+        **context(request, solution.method),
+        "numerical_error": shaped(solution.error),
         "warnings": doubts.announce(map(as_found, warnings)),
         "notes": (*solution.notes, *notes),
     }
 
 
-def search_range(within: tuple[float, float]) -> Floats:
-    ends = checks.in_range("within", within)
-    if ends.shape != (2,) or ends[0] >= ends[1]:
-        raise ValueError(f"within must be (low, high), but is {checks.short_repr(within)}.")
-    return ends
+OfDraws = Callable[..., Callable[[Setting], Array]]
+"""Given one study's setting and further numbers, a quantity as a function of a draw from that setting."""
 
 
-def search_points(study: Study, within: tuple[float, float] | None, count: int = 500) -> Floats:
-    """Results to search among: each group's quantiles out to 6 SD, or those `within` (low, high) and its ends."""
-    check_study(study)
-    points = landmarks(study, np.linspace(-6, 6, count * 4 // 5))
-    if study.is_empirical:
-        measured = np.concatenate([group.values[group.censored == 0] for group in groups_of(study)])
-        ends = measured if len(measured) else points
-        points = np.union1d(np.clip(points, ends.min(), ends.max()), [ends.min(), ends.max()])
-    ends = points[[0, -1]] if within is None else search_range(within)
-    return np.union1d(points[(points > ends[0]) & (points < ends[1])], np.linspace(ends[0], ends[1], count // 3))
-
-
-def _batch(function: Callable[..., Array], size: int, setting: Setting, seed: Array, *shared: object) -> list[Array]:
+def _batch(of_draws: OfDraws, size: int, setting: Setting, further: tuple[Array, ...], seed: Array) -> list[Array]:
     parts = simulation.draw_parts(setting, montecarlo.batch_key(seed), size)
     full = jax.tree.map(lambda leaf: jnp.broadcast_to(leaf, (size,)), parts)
     # A few hundred draws at a time, as each one spreads over a whole curve.
-    return [jax.lax.map(lambda one: function(one, *shared), part, batch_size=250) for part in full]
+    return [jax.lax.map(of_draws(setting, *further), part, batch_size=250) for part in full]
 
 
 def simulated(
-    key: Hashable, function: Callable[..., Array], request: Request, value: float, *shared: object
+    key: Hashable, of_draws: OfDraws, request: Request, setting: Setting, value: ArrayLike, *further: object
 ) -> Solution:
-    """Monte Carlo of `function(drawn setting, *shared)`."""
+    """Monte Carlo of a quantity of families, whose estimate is `value`."""
     run = request.simulation
     assert run is not None
     tally = montecarlo.Tally(request.level)
-    task = Task((key, run.batch_size), partial(_batch, function, run.batch_size), in_loops=True, quick_to_compile=True)
+    task = Task((key, run.batch_size), partial(_batch, of_draws, run.batch_size), quick_to_compile=True)
     for number in range(run.batches):
-        tally.add(*call(task, request.grid.setting(), montecarlo.batch_seed(run.seed, number), *shared))
-    fields, error, _, invalid = jax.tree.map(float, tally.summary(np.asarray(value)))
-    lost = f"{invalid:,.0f} of {run.draws:,} draws made a parameter impossible or had no answer, and are left out."
-    return Solution(fields, error, (Doubt("invalid_draws", lost),) if invalid else ())
+        tally.add(*at_each_point(task, (setting, further), montecarlo.batch_seed(run.seed, number), block=1))
+    fields, error, _, invalid = tally.summary(np.asarray(value))
+    most = np.max(np.where(np.isnan(value), 0, invalid))
+    lost = f"{most:,.0f} of {run.draws:,} draws made a parameter impossible or had no answer, and are left out."
+    return Solution(fields, error, (Doubt("invalid_draws", lost),) if most else ())

@@ -3,18 +3,13 @@
 from typing import NamedTuple, Self
 
 import numpy as np
-from numpy.typing import ArrayLike
 from scipy.special import ndtri
 
 from dxunc.checks import Floats
-from dxunc.fitting.ranks import Area
-from dxunc.grid import padding
-from dxunc.grid.kernel import Task, call
+from dxunc.fitting.at_specificity import rate_at as rate_at
+from dxunc.fitting.ranks import Ranking, rank
 from dxunc.model.empirical import Empirical
 from dxunc.model.study import Study
-from dxunc.propagation.region import wilson
-
-_BLOCK = 2**15
 
 
 def groups_of(study: Study) -> tuple[Empirical, Empirical]:
@@ -29,17 +24,17 @@ def distinct_results(study: Study) -> Floats:
     return np.union1d(*(group.values for group in groups_of(study)))
 
 
-def elementwise(task: Task, *arrays: ArrayLike) -> list[Floats]:
-    """A task's outputs on arrays that broadcast. They go in blocks of one length, so that it compiles once."""
-    full = np.broadcast_arrays(*(np.asarray(own, float) for own in arrays))
-    flat, shape, size = [own.ravel() for own in full], full[0].shape, full[0].size
-    blocks = [call(task, *(padding.pad(own[i : i + _BLOCK], _BLOCK) for own in flat)) for i in range(0, size, _BLOCK)]
-    return [np.concatenate(parts)[:size].reshape(shape) for parts in zip(*blocks, strict=True)]
+def ranking_of(study: Study, sizes: Floats | None = None, mirrored: bool = False) -> Ranking:
+    """The distinct results in order, with the counts scaled to the groups' sizes or to others.
 
-
-def rate_at(rate: ArrayLike, n: ArrayLike, score: ArrayLike) -> Floats:
-    """Where a rate counted among n stands at a normal score: Wilson's limit."""
-    return elementwise(Task("wilson", wilson, unoptimised=True), rate, 1 / np.asarray(n, float), score)[0]
+    A `mirrored` ranking has the groups' roles exchanged, so that its Se is the study's Sp.
+    """
+    groups = groups_of(study)
+    counts = [own.counts * ((own.n if sizes is None else sizes[i]) / own.results.total) for i, own in enumerate(groups)]
+    ill, well = np.append(counts[0], 0 * counts[1]), np.append(0 * counts[0], counts[1])
+    values, censored = (np.concatenate([getattr(own, name) for own in groups]) for name in ("values", "censored"))
+    direction = "higher" if (study.direction == "higher") != mirrored else "lower"
+    return rank(values, censored, *((well, ill) if mirrored else (ill, well)), direction)
 
 
 class Positives(NamedTuple):
@@ -98,8 +93,8 @@ class CountedCurve(NamedTuple):
             limits.append(side * np.max(side * np.array(moved), axis=0))
         return limits[0], limits[1]
 
-    def mean_sensitivity(self, low: float, high: float) -> Area:
-        """The area between two false-positive rates over their distance, with DeLong's uncertainty.
+    def placements(self, low: float, high: float) -> tuple[float, tuple[Floats, Floats], Floats]:
+        """The mean Se between two false-positive rates; and each group's placement at each step, and its variance.
 
         A diseased result's placement is the part of that range in which it is positive. A nondiseased result's is
         the Se at its own place, held within the range (Dodd and Pepe, Biometrics 59, 2003).
@@ -107,13 +102,8 @@ class CountedCurve(NamedTuple):
         se, fpr, width = self.diseased.rate, self.nondiseased.rate, high - low
         placements = (high - _clipped_means(fpr, low, high)) / width, _clipped_means(se, *self._ends(low, high)) / width
         value = np.round(np.diff(se) @ placements[0], 12)  # so that a whole area is exactly 1
-        variance = 0 * value
-        for group, own in zip(self, placements, strict=True):
-            shares = np.diff(group.rate)
-            variance += shares @ (own - shares @ own) ** 2 / max(group.n - 1, 1)
-        # Only the nondiseased within the range tell how the curve runs there.
-        sizes = np.array([self.diseased.n, self.nondiseased.n * width])
-        return Area(value, np.sqrt(variance) * (0 < value < 1), 0 * value, *sizes)
+        steps = zip((np.diff(se), np.diff(fpr)), placements, strict=True)
+        return float(value), placements, np.array([shares @ (own - shares @ own) ** 2 for shares, own in steps])
 
     def _ends(self, low: float, high: float) -> tuple[float, float]:
         """Se at two false-positive rates; where the curve rises straight up there, the outer end of the rise."""

@@ -1,60 +1,44 @@
 """The best threshold among a study's own results, its bootstrap range, and what it does for results it has not seen.
 
-Results are held as keys, which are negated if lower ones are positive: a higher key is always a stricter threshold.
-A group is held as cells. Cell (side, i) counts the results censored below, measured, or censored above (side 0, 1,
-2) whose own key lies between thresholds i - 1 and i.
+Thresholds and results are held as the keys of `resampling`: a higher key is always a stricter threshold.
 """
 
 import math
+from dataclasses import replace
 from functools import partial
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
-import jax.numpy as jnp
+import jax
 import numpy as np
 from jax import Array
-from numpy.typing import NDArray
 from scipy.special import stdtrit
 
 from dxunc import checks
 from dxunc.checks import Floats
-from dxunc.design.answer import Solution, search_range
-from dxunc.design.counted_curve import distinct_results, elementwise, groups_of
-from dxunc.design.goal import Best, Goal, Problem
+from dxunc.design.answer import Solution
+from dxunc.design.counted_curve import distinct_results
+from dxunc.design.counted_summaries import by_assay, effective_shares
+from dxunc.design.goal import BINDING, EDGE, PEAK, Best, Problem, unreachable
+from dxunc.design.points import Indices, Mask, at_each_point, flat, numbers
+from dxunc.design.reported import Reported
+from dxunc.design.resampling import Cells, decided
 from dxunc.grid.fingerprint import Selection
 from dxunc.grid.kernel import Task, call
 from dxunc.model.arguments import Rates
-from dxunc.model.assay import Assay
-from dxunc.model.empirical import Empirical
+from dxunc.model.parameters import PREFIX, Parameters
 from dxunc.model.setting import Setting
-from dxunc.propagation.autodiff import Real, pointwise
 from dxunc.propagation.intervals import Fields
+from dxunc.propagation.region import Scores
 from dxunc.results.describe import with_unit
 from dxunc.results.request import Request
-
-Mask = NDArray[np.bool_]
 
 _ROUNDING = 1e-12
 _MOST_OPEN = 0.05
 """A threshold is passed over if censoring leaves more than this share of a group undecided there."""
 _FEWEST_TO_RESAMPLE = 20
 _MOST_THRESHOLDS = 1024
-_MOST_WORK = 2**21
-"""Resamples times thresholds. With the most thresholds, that is still 2,048 resamples."""
-
-
-def _cells(group: Empirical, keys: Floats, sign: int) -> Floats:
-    own, side = sign * group.values, sign * group.censored.astype(int)
-    index = np.searchsorted(keys, own, "right")
-    index[side < 0] = np.searchsorted(keys, own[side < 0], "left")  # "<5" is negative at a threshold of 5
-    counts = group.counts * (group.n / group.results.total)
-    return np.bincount((side + 1) * (len(keys) + 1) + index, counts, 3 * (len(keys) + 1)).reshape(3, -1).astype(float)
-
-
-def _decided(cells: Floats) -> Floats:
-    """The numbers of positive and of negative results at each threshold, along a new first axis."""
-    below, measured, above = np.moveaxis(cells, -2, 0)
-    positive = np.cumsum((measured + above)[..., :0:-1], axis=-1)[..., ::-1]
-    return np.stack([positive, np.cumsum((measured + below)[..., :-1], axis=-1)])
+_MOST_WORK, _MOST_DRAWN = 2**21, 2**25
+"""Resamples times thresholds, and times the results that each one draws singly."""
 
 
 def _rate(counts: Floats, row: int) -> Floats:
@@ -62,10 +46,11 @@ def _rate(counts: Floats, row: int) -> Floats:
         return np.asarray(counts[row] / (counts[0] + counts[1]))
 
 
-def _judge(selection: Selection, se: Array, sp: Array, prevalence: Array, *problem: float) -> tuple[Array, Array]:
-    rates = Rates(se, 1 - se, sp, 1 - sp, prevalence)
-    objective, constrained = (pointwise(own.function, rates) + jnp.zeros_like(se) for own in selection.measures)
-    return Problem(*problem).judge(objective, constrained)
+def _judge(
+    selection: Selection, se: Array, sp: Array, prevalence: Array, given: Parameters, scores: Scores, problem: Problem
+) -> tuple[Array, Array]:
+    rates = Rates(se, 1 - se, sp, 1 - sp, prevalence, given.at(scores))
+    return problem.judge(*(selection.measures[i].function(rates) + 0 * se for i in (0, -1)))
 
 
 class _Contest(NamedTuple):
@@ -84,45 +69,44 @@ class _Contest(NamedTuple):
     def feasible(self) -> Mask:
         return self.running & (self.slack >= -_ROUNDING)
 
-    def winner(self) -> NDArray[np.intp]:
+    def winner(self) -> Indices:
         """The best feasible threshold. Ties go to the greatest Se + Sp, and then to the middle one."""
         finalists = self._replace(score=self.se + self.sp).tied(self.tied(self.feasible()))
         passed = np.cumsum(finalists, axis=-1)
         return np.argmax(2 * passed >= passed[..., -1:], axis=-1)
 
 
-class Corrected(NamedTuple):
-    """The measure and the rates that the way of choosing the threshold attains on new results."""
+class _Search:
+    """A search among the results at one point of a grid. Each is the threshold at which it is just positive."""
 
-    optimum: float = math.nan
-    se: float = math.nan
-    sp: float = math.nan
-
-
-class CountedSearch:
-    """A search among an empirical study's results. Each is the threshold at which it is just positive."""
-
-    def __init__(self, request: Request, goal: Goal, within: tuple[float, float] | None) -> None:
-        self.study, self.goal, self.setting = request.grid.study, goal, request.grid.setting()
+    def __init__(self, request: Request, reported: Reported, problem: Problem, within: Floats | None) -> None:
+        self.request, self.reported, self.problem, self.study = request, reported, problem, request.grid.study
+        self.setting = numbers(request)
+        self.sizes = [float(self.setting.diseased.n), float(self.setting.nondiseased.n)]
         self.sign, self.is_bounded = 1 if self.study.direction == "higher" else -1, within is not None
-        self.results = keys = (self.sign * distinct_results(self.study))[:: self.sign]
+        self.results = keys = (self.sign * distinct_results(reported.study))[:: self.sign]
         if within is None:  # one more, at which no result is positive
             self.keys = np.append(keys, keys[-1] + (np.median(np.diff(keys)) if len(keys) > 1 else abs(keys[0]) or 1))
         else:
-            low, high = np.sort(self.sign * search_range(within))
+            low, high = np.sort(self.sign * within)
             self.keys = np.append(keys[(keys >= low) & (keys < high)], high)
-        cells = self._groups(self.keys)
-        open_share = np.max([1 - _decided(own).sum(axis=0) / own.sum() for own in cells], axis=0)
+        self.cells = cells = Cells(reported, self.keys, self.sizes).counts
+        open_share = np.max([1 - decided(own).sum(axis=0) / own.sum() for own in cells], axis=0)
         self.allowed = open_share <= max(_MOST_OPEN, open_share.min()) + 1e-9
-        everywhere = self._contest(cells, np.ones_like(self.allowed), self.setting.prevalence)
+        everywhere = self._contest(cells, self.keys, np.ones_like(self.allowed))
         self.contest = everywhere._replace(running=everywhere.running & self.allowed)
         # Only the results that a threshold decides can say that it might have been the better one.
         rivals = everywhere.tied(everywhere.feasible())
         self.passed_over = "" if (rivals & self.allowed).any() or not rivals.any() else self._rivals(rivals)
-        if not self.contest.feasible().any():
-            error = goal.unreachable(self.sign * self.keys, self.contest.slack[self.contest.running])
-            raise ValueError(f"{error} {self.passed_over}".strip())
         self.index = int(self.contest.winner())
+
+    def failure(self) -> ValueError | None:
+        """The error if no threshold will do."""
+        if self.contest.feasible().any():
+            return None
+        slack = np.max(self.contest.slack, where=self.contest.running, initial=-np.inf)
+        error = unreachable(self.request, self.problem, *np.sort(self.sign * self.keys[[0, -1]]), slack)
+        return ValueError(f"{error} {self.passed_over}".strip())
 
     def _rivals(self, rivals: Mask) -> str:
         return (
@@ -130,92 +114,114 @@ class CountedSearch:
             f"passed over: censoring leaves more than {100 * _MOST_OPEN:g} % of a group undecided there."
         )
 
-    def _groups(self, keys: Floats) -> list[Floats]:
-        return [_cells(group, keys, self.sign) for group in groups_of(self.study)]
+    def _judged(
+        self, se: Floats, sp: Floats, keys: Floats, prevalence: Floats | None = None, scores: Scores | None = None
+    ) -> tuple[Floats, Floats]:
+        selection, parameters = self.request.selection, self.setting.at(self.sign * keys).parameters
+        prevalences = self.setting.prevalence + np.zeros(1) if prevalence is None else prevalence
+        arguments = se, sp, prevalences, parameters, scores or {}
+        task = Task(("counted", selection), partial(_judge, selection))
+        return at_each_point(task, arguments, self.problem, block=2**15)  # type: ignore[no-any-return]
 
-    def _judged(self, se: Floats, sp: Floats, prevalence: Floats | Real) -> list[Floats]:
-        task = Task(("counted", self.goal.selection), partial(_judge, self.goal.selection))
-        return elementwise(task, se, sp, prevalence, *self.goal.problem)
-
-    def _contest(self, cells: list[Floats], allowed: Mask, prevalence: Floats | Real) -> _Contest:
-        se, sp = (_rate(_decided(own), row) for row, own in enumerate(cells))
-        score, slack = self._judged(se, sp, prevalence)
+    def _contest(self, cells: list[Floats], keys: Floats, allowed: Mask, *drawn: Any) -> _Contest:
+        se, sp = (_rate(decided(own), row) for row, own in enumerate(cells))
+        score, slack = self._judged(se, sp, keys, *drawn)
         observed = (cells[0] + cells[1])[..., 1:, 1:].sum(axis=-2) > 0
         observed[..., -1] = True
-        return _Contest(se, sp, score, slack, allowed & observed & ~(np.isnan(score) | np.isnan(slack)))
+        return _Contest(
+            se, sp, score, slack, allowed & observed & ~np.isnan(se + sp) & ~np.isnan(score) & ~np.isnan(slack)
+        )
 
     def best(self) -> Best:
         contest, i = self.contest, self.index
         se, sp = float(contest.se[i]), float(contest.sp[i])
-        kind = "peak" if contest.tied(contest.running)[i] else "binding"
-        if (se, sp) in ((0, 1), (1, 0)) or (self.is_bounded and kind == "peak" and i in (0, len(self.keys) - 1)):
-            kind = "edge"
+        kind = PEAK if contest.tied(contest.running)[i] else BINDING
+        if (se, sp) in ((0, 1), (1, 0)) or (self.is_bounded and kind == PEAK and i in (0, len(self.keys) - 1)):
+            kind = EDGE
         # A tie that is no better in either rate is no alternative.
         others = contest.tied(contest.feasible()) & ((contest.se > se) | (contest.sp > sp))
-        alternatives = tuple(np.sort(self.sign * self.keys[others]).tolist())
-        optimum = float(self.goal.problem.sense * contest.score[i])
-        return Best(float(self.sign * self.keys[i]) + 0.0, kind, optimum, se, sp, alternatives)
+        threshold, optimum = self.sign * self.keys[i] + 0.0, self.problem.sense * contest.score[i]
+        return Best(threshold, kind, optimum, se, sp, self.sign * self.keys[others], *[math.nan] * 3)
 
-    def _shortlist(self) -> NDArray[np.intp]:
+    def _shortlist(self) -> Indices:
         """The thresholds that resamples choose among: all, or some along the whole curve and most near the best."""
         if len(self.keys) <= _MOST_THRESHOLDS:
             return np.arange(len(self.keys))
-        along = np.sum([np.cumsum(own.sum(axis=0))[:-1] / own.sum() for own in self._groups(self.keys)], axis=0)
+        along = np.sum([np.cumsum(own.sum(axis=0))[:-1] / own.sum() for own in self.cells], axis=0)
         finest, half = 1 / len(self.keys), _MOST_THRESHOLDS // 2 - 1
         near = along[self.index] + finest * np.sinh(np.linspace(-1, 1, half) * np.arcsinh(2 / finest))
         found = np.searchsorted(along, np.append(near, np.linspace(0, 2, half)), "right") - 1
         return np.union1d(np.maximum(found, 0), [self.index, len(self.keys) - 1])
 
-    def _resample(
-        self, cells: list[Floats], allowed: Mask, count: int, rng: np.random.Generator
-    ) -> tuple[NDArray[np.intp], Floats]:
+    def _resample(self, cells: Cells, kept: Indices, count: int, rng: np.random.Generator) -> tuple[Indices, Floats]:
         """Each resample's best threshold, if it has one, and how the results that it left out fall there."""
-        drawn = [_drawn(own, count, rng) for own in cells]
-        contest = self._contest(drawn, allowed, _prevalences(self.setting, count, rng)[:, None])
+        drawn, left = cells.resample(count, rng)
+        if self.study.design is not None and self.study.prevalence is None and "prior" not in self.request.grid.fixed:
+            ill, well = (own.sum(axis=(1, 2)) for own in drawn)
+            prevalences = ill / np.maximum(ill + well, 1e-300)
+        else:
+            prevalences = _prevalences(self.setting, count, rng)
+        scores = {PREFIX + name: rng.standard_normal((count, 1)) for name in self.setting.parameters.errors}
+        contest = self._contest(drawn, self.keys[kept], self.allowed[kept], prevalences[:, None], scores)
         rows = np.flatnonzero(contest.feasible().any(axis=-1))
         chosen = contest.winner()[rows]
-        # After w draws from a cell of c results, c (1 - 1 / c)^w of them are still left out, on average.
-        left = (own * (1 - 1 / np.maximum(own, 1)) ** times for own, times in zip(cells, drawn, strict=True))
-        return chosen, np.array([_decided(own)[:, rows, chosen].sum(axis=-1) for own in left])
+        return chosen, np.array([decided(own)[:, rows, chosen].sum(axis=-1) for own in left])
+
+    def _remeasured(self, cells: Cells, kept: Indices, rng: np.random.Generator) -> float:
+        """The SD of the chosen threshold if the same patients were measured again, where the assay is imprecision."""
+        assay = self.setting.assay
+        if assay.acts_on != "each" or not (assay.b0 or assay.b1):
+            return 0.0
+        persons = effective_shares(self.study)[0].ravel() * self.sizes
+        count = int(np.clip(2**23 // persons.sum(), 16, 500))
+        contest = self._contest(cells.remeasure(assay, persons, count, rng), self.keys[kept], self.allowed[kept])
+        chosen = self.keys[kept][contest.winner()[contest.feasible().any(axis=-1)]]
+        return float(np.std(chosen - chosen[0])) if len(chosen) else 0.0
 
     def _before(self, key: float) -> float:
         """The result next below a key. Every threshold in between gives the same counts."""
         return float(self.results[max(int(np.searchsorted(self.results, key)) - 1, 0)])
 
-    def uncertainty(self, request: Request, draws: int, seed: int) -> tuple[Solution, Corrected]:
-        """Repeat the choice in resamples of each group, and try each one's on the results that it left out."""
+    def uncertainty(self, best: Best, draws: int, seed: int) -> tuple[Best, Solution]:
+        """Repeat the choice in resamples, and try each one's on the results that it left out."""
         kept, rng = self._shortlist(), np.random.default_rng(checks.whole("seed", seed, 0, 2**63 - 1))
-        least = math.ceil(20 / (1 - request.level) - 1e-6)
-        count = min(checks.whole("draws", draws, least), max(_MOST_WORK // len(kept), least))
-        cells, block = self._groups(self.keys[kept]), 2**17 // len(kept)
-        parts = [self._resample(cells, self.allowed[kept], min(block, count - i), rng) for i in range(0, count, block)]
+        cells, least = (
+            Cells(self.reported, self.keys[kept], self.sizes),
+            math.ceil(20 / (1 - self.request.level) - 1e-6),
+        )
+        affordable = min(_MOST_WORK // len(kept), _MOST_DRAWN // cells.work)
+        count = min(checks.whole("draws", draws, least), max(affordable, least))
+        block = max(min(2**17 // len(kept), 2**21 // cells.work), 1)
+        parts = [self._resample(cells, kept, min(block, count - i), rng) for i in range(0, count, block)]
         chosen = self.keys[kept][np.concatenate([own for own, _ in parts])]
-        se, sp = (_rate(own, row) for row, own in enumerate(np.sum([own for _, own in parts], axis=0)))
-        optimum = self.goal.problem.sense * self._judged(se, sp, self.setting.prevalence)[0]
+        se, sp = (_rate(own, row)[None] for row, own in enumerate(np.sum([own for _, own in parts], axis=0)))
+        optimum = self.problem.sense * self._judged(se, sp, self.keys[[self.index]])[0]
         lost = f"In {100 * (1 - len(chosen) / count):.0f} % of the resamples no threshold meets the constraint. "
         lost += "They are left out, so the range is too narrow and the correction too small."
-        return Solution(
-            self._fields(chosen, request.level),
-            warnings=tuple(filter(None, [self.passed_over, lost * (len(chosen) < 0.95 * count)])),
-            notes=tuple(filter(None, [self._same_counts(), self._few()])),
-            method=f"bootstrap ({count:,} resamples, seed {seed})",
-        ), Corrected(float(optimum), float(se), float(sp))
+        whole = " of whole clusters" * (self.study.design is not None and "cluster" in self.study.design.columns)
+        return best._replace(corrected=optimum[0], corrected_se=se[0], corrected_sp=sp[0]), Solution(
+            self._fields(chosen, self._remeasured(cells, kept, rng)),
+            warnings=(self.passed_over, lost * (len(chosen) < 0.95 * count)),
+            notes=(self._few(), self._same_counts()),
+            method=f"bootstrap ({count:,} resamples{whole}, seed {seed})",
+        )
 
-    def _fields(self, chosen: Floats, level: float) -> Fields:
-        """The resamples' central range. An offset of the assay moves the threshold by as much, and widens it."""
-        key, assay = self.keys[self.index], self.setting.assay
+    def _fields(self, chosen: Floats, remeasured: float) -> Fields:
+        """The resamples' central range. An error that all results share moves the threshold by as much."""
+        key, level, another = self.keys[self.index], self.request.level, self.setting.another_assay
         chosen = np.append(chosen, key)
         low, high = np.quantile(chosen, [(1 - level) / 2, (1 + level) / 2], method="inverted_cdf")
         low = low if self.study.categories is not None else self._before(low)
-        u_m = float(call(Task("u_m", Assay.u, unoptimised=True), assay, self.sign * key))
-        offset, u = stdtrit(assay.dof, (1 + level) / 2) * u_m, float(np.std(chosen - key))
-        low, high = min(low, key), max(high, key)
-        if offset:
+        task = Task("shared error", Setting.shared_error, unoptimised=True)
+        shared, dof = map(float, call(task, self.setting.at(self.sign * key)))
+        shared *= 1 if another is None else another.gain
+        low, high, u = min(low, key), max(high, key), float(np.std(chosen - key))
+        if shared:
+            offset = stdtrit(dof, (1 + level) / 2) * shared
             low, high = key - math.hypot(key - low, offset), key + math.hypot(high - key, offset)
-        dof = assay.dof * (1 + (u / u_m) ** 2) ** 2 if u_m else math.inf
-        return Fields(
-            self.sign * key + 0.0, u, u_m, math.hypot(u, u_m), dof, *np.sort(self.sign * np.r_[low, high]) + 0.0
-        )
+        own, dof = min(remeasured, u), dof * (1 + (u / shared) ** 2) ** 2 if shared else math.inf
+        parts = math.sqrt(u * u - own * own), math.hypot(own, shared), math.hypot(u, shared)
+        return Fields(self.sign * key + 0.0, *parts, dof, *np.sort(self.sign * np.r_[low, high]) + 0.0)
 
     def _same_counts(self) -> str:
         key = self.keys[self.index]
@@ -228,16 +234,9 @@ class CountedSearch:
         )
 
     def _few(self) -> str:
-        if (fewest := min(group.n for group in groups_of(self.study))) >= _FEWEST_TO_RESAMPLE:
+        if (fewest := min(self.sizes)) >= _FEWEST_TO_RESAMPLE:
             return ""
-        return f"Resamples of a group of only {fewest:g} vary too little, so the threshold's range is too narrow."
-
-
-def _drawn(cells: Floats, count: int, rng: np.random.Generator) -> Floats:
-    """Resamples of a group, along a new first axis."""
-    drawn, filled = np.zeros((count, *cells.shape)), cells > 0
-    drawn[:, filled] = rng.multinomial(round(cells.sum()), cells[filled] / cells.sum(), count)
-    return drawn
+        return f"Resamples of a group of only {fewest:.0f} vary too little, so the threshold's range is too narrow."
 
 
 def _prevalences(setting: Setting, count: int, rng: np.random.Generator) -> Floats:
@@ -245,3 +244,52 @@ def _prevalences(setting: Setting, count: int, rng: np.random.Generator) -> Floa
     r = setting.prevalence
     weight = 1 / setting.prevalence_n + setting.prevalence_u**2 / (r * (1 - r))
     return rng.beta(r * (1 / weight - 1), (1 - r) * (1 / weight - 1), count) if weight else np.full(count, r)
+
+
+def _check_sizes(request: Request) -> None:
+    overrides = request.grid.overrides()
+    for name in ("n", "diseased_n", "nondiseased_n"):
+        if request.grid.study.design is not None and name in overrides:
+            raise ValueError(
+                f"The best threshold under a sampling design takes no {name}: its bootstrap draws the study's own "
+                "clusters. Leave it out."
+            )
+
+
+def search(
+    request: Request, problem: Problem, within: Floats | None, draws: int | None = None, seed: int = 0
+) -> tuple[Best, Solution]:
+    """The best threshold at each point of the grid, and with `draws` its uncertainty. Every point has the same seed."""
+    _check_sizes(request)
+    grid, errors = request.grid, []
+    overrides = {name: flat(request, own) for name, own in (grid.overrides() | {"constraint": problem.limit}).items()}
+    nothing = Best(math.nan, PEAK, math.nan, math.nan, math.nan, np.empty(0), *[math.nan] * 3)
+    found = [(nothing, Solution(Fields(*[math.nan] * 7)))] * grid.size
+    for reported, points in by_assay(request, numbers(request).another_assay):
+        for i in points:
+            point = replace(grid, fixed={name: float(own[i]) for name, own in overrides.items()}, axes={}, along=())
+            one = _Search(
+                replace(request, grid=point), reported, problem._replace(limit=point.fixed["constraint"]), within
+            )
+            if error := one.failure():
+                errors.append(error)
+            elif (best := one.best()).kind == EDGE or draws is None:
+                found[i] = best, found[i][1]
+            else:
+                found[i] = one.uncertainty(best, draws, seed)
+    if len(errors) == grid.size:
+        raise errors[0]
+    bests, solutions = zip(*found, strict=True)
+    most = max(len(own.alternatives) for own in bests)
+    padded = [
+        own._replace(alternatives=np.r_[own.alternatives, [np.nan] * (most - len(own.alternatives))]) for own in bests
+    ]
+    stacked = partial(jax.tree.map, lambda *own: np.reshape(own, (*grid.shape, *np.shape(own[0]))))
+    # A grid tells each kind of doubt once, and leaves out the note about one threshold's neighbour.
+    warnings = [
+        next(filter(None, own), "") for own in zip(*filter(None, (own.warnings for own in solutions)), strict=True)
+    ]
+    notes = next((own.notes[: 1 if grid.axes else 2] for own in solutions if any(own.notes[:1]) or not grid.axes), ())
+    method = next((own.method for own in solutions if own.method), "counted")
+    fields = stacked(*(own.fields for own in solutions))
+    return stacked(*padded), Solution(fields, None, tuple(filter(None, warnings)), tuple(filter(None, notes)), method)

@@ -1,106 +1,152 @@
 """What a best threshold is to achieve, and what a search for it returns."""
 
 import re
-from dataclasses import dataclass
-from typing import NamedTuple, Self
+from dataclasses import dataclass, replace
+from typing import Any, NamedTuple
 
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
+from numpy.typing import ArrayLike
 
 from dxunc import checks
 from dxunc.checks import Floats
-from dxunc.grid.fingerprint import Selection
+from dxunc.design.asking import pose
+from dxunc.model.arguments import Rates
 from dxunc.model.measures import Measure, MeasureLike, select
+from dxunc.model.parameters import UncertainInput
+from dxunc.model.study import Study
+from dxunc.results.request import Request
 
-Constraint = str | tuple[MeasureLike, str, float]
+Constraint = str | tuple[MeasureLike, str, ArrayLike]
+Cost = ArrayLike | UncertainInput
+PEAK, BINDING, EDGE, FLAT = range(4)
+"""A best threshold is at a peak, where the constraint is just met, at an end of the search, or on a plateau."""
+
 _LOWER_IS_BETTER = ("ED", "LR-", "cost")
 
 
+@dataclass(frozen=True, eq=False)
+class _ExpectedCost:
+    """The measure's function. Its parameters are the four costs, and `stated` has their defaults."""
+
+    stated: dict[str, Any]
+
+    def __call__(
+        self,
+        p: Rates,
+        false_negative: Any = None,
+        false_positive: Any = None,
+        true_positive: Any = None,
+        true_negative: Any = None,
+    ) -> Any:
+        given = zip((false_negative, false_positive, true_positive, true_negative), self.stated.values(), strict=True)
+        fn, fp, tp, tn = (default if cost is None else cost for cost, default in given)
+        return fn * p.fn + fp * p.fp + tp * p.tp + tn * p.tn
+
+    def settle(self, given: dict[str, Any]) -> tuple[float, float]:
+        """Add the costs that are axes or uncertain to a call's overrides, and give the measure's bounds under them."""
+        for name, cost in self.stated.items():
+            if not isinstance(cost, float):
+                given.setdefault(name, cost)
+        costs = [given.get(name, cost) for name, cost in self.stated.items()]
+        if not all(isinstance(cost, int | float) for cost in costs):  # no one pair of bounds is that of every point
+            return -np.inf, np.inf
+        if min(costs) == max(costs):
+            raise ValueError(
+                f"All four costs are {costs[0]:g}, so no threshold is better than another. Give different costs."
+            )
+        return min(costs), max(costs)
+
+
 def expected_cost(
-    false_negative: float, false_positive: float, true_positive: float = 0.0, true_negative: float = 0.0
+    false_negative: Cost, false_positive: Cost, true_positive: Cost = 0.0, true_negative: Cost = 0.0
 ) -> Measure:
-    """The mean cost per person tested, from the cost of each outcome."""
+    """The mean cost per person tested, from the cost of each outcome.
+
+    A cost may be a number, a `dx.Input`, or an array, which is an axis of any question that gets this measure. The
+    costs are the measure's parameters, so a call may also give them by these names.
+    """
     given = {"false_negative": false_negative, "false_positive": false_positive,
              "true_positive": true_positive, "true_negative": true_negative}  # fmt: skip
-    fn, fp, tp, tn = costs = [checks.number(name, cost) for name, cost in given.items()]
-    if min(costs) == max(costs):
-        raise ValueError(f"All four costs are {fn:g}, so no threshold is better than another. Give different costs.")
-    return Measure(
-        lambda p: fn * p.fn + fp * p.fp + tp * p.tp + tn * p.tn, "cost", "Expected cost", (min(costs), max(costs))
-    )
+    for name, cost in given.items():
+        if not isinstance(cost, UncertainInput):
+            given[name] = checks.in_range(name, cost).copy() if np.ndim(cost) else checks.number(name, cost)
+    function = _ExpectedCost(given)
+    return Measure(function, "cost", "Expected cost", function.settle({}))
 
 
 class Problem(NamedTuple):
-    """Make sense * objective greatest where side * (constrained - limit) >= 0. With no constraint, side is 0."""
+    """Make sense * objective greatest where side * (constrained - limit) >= 0. With no constraint, side is 0.
+
+    The objective is a request's first measure, and the constrained one its last.
+    """
 
     sense: float
     side: float
-    limit: float
+    limit: Any
 
     def judge(self, objective: Array, constrained: Array) -> tuple[Array, Array]:
         """The score, which is to be greatest, and the slack, which must not be negative."""
         slack = jnp.where(self.side == 0, jnp.zeros_like(objective), self.side * (constrained - self.limit))
         return self.sense * objective, slack
 
+    def condition(self, request: Request) -> str:
+        """Words such as " with Se at least 0.95", or none."""
+        limit = "the stated limit" if np.ndim(self.limit) else f"{self.limit:g}"
+        return f" with {request.names[-1]} at {'least' if self.side > 0 else 'most'} {limit}" if self.side else ""
 
-def _constraint(constraint: Constraint) -> tuple[Measure, float, float]:
+
+def _constraint(constraint: Constraint) -> tuple[Measure, float, Floats]:
     parts: object = constraint
     if isinstance(constraint, str):
         found = re.fullmatch(r"\s*(\S+?)\s*(>=|<=)\s*([-+]?(?:\d*\.)?\d+(?:e[-+]?\d+)?)\s*(%?)\s*", constraint)
         parts = (found[1], found[2], float(found[3]) / (100 if found[4] else 1)) if found else ()
     if not isinstance(parts, tuple) or len(parts) != 3 or parts[1] not in (">=", "<="):
         raise ValueError(f"constraint is {constraint!r}. Write it as 'Se>=0.95', or as (measure, '>=', limit).")
-    measure, limit = select("accuracy", [parts[0]])[0], checks.number("constraint", parts[2])
-    if parts[1] == ">=" and limit > measure.bounds[1] == 1:
+    measure, limit = select("accuracy", [parts[0]])[0], checks.in_range("constraint", parts[2])
+    if parts[1] == ">=" and measure.bounds[1] == 1 and np.any(limit > 1):
         raise ValueError(
             f"constraint is {constraint!r}, but {measure.name} is at most 1. Give a fraction, such as 0.95."
         )
     return measure, 1.0 if parts[1] == ">=" else -1.0, limit
 
 
-@dataclass(frozen=True)
-class Goal:
-    """The measure to make best and the one to hold to a limit, which `selection` has in that order."""
+def pose_goal(
+    study: Study, measure: MeasureLike, goal: str | None, constraint: Constraint | None, options: dict[str, Any]
+) -> tuple[Request, Problem]:
+    """The request for a best threshold, and what makes one best. A constraint's limit may be an axis."""
+    measures, side, targets = select("accuracy", [measure]), 0.0, {}
+    goal = checks.choice("goal", goal or ("min" if measures[0].name in _LOWER_IS_BETTER else "max"), ("max", "min"))
+    if constraint is not None:
+        constrained, side, targets["constraint"] = _constraint(constraint)
+        if constrained.function is not measures[0].function:
+            name = constrained.name + " (constrained)" * (constrained.name == measures[0].name)
+            measures += (constrained if name == constrained.name else replace(constrained, name=name),)
+    request = pose("accuracy", study, measures, options | {"threshold": 1.0}, targets)
+    return request, Problem(1.0 if goal == "max" else -1.0, side, request.grid.overrides().get("constraint", 0.0))
 
-    selection: Selection
-    problem: Problem
 
-    @classmethod
-    def of(cls, measure: MeasureLike, goal: str | None, constraint: Constraint | None) -> Self:
-        chosen = select("accuracy", [measure])[0]
-        goal = checks.choice("goal", goal or ("min" if chosen.name in _LOWER_IS_BETTER else "max"), ("max", "min"))
-        constrained, side, limit = (chosen, 0.0, 0.0) if constraint is None else _constraint(constraint)
-        return cls(Selection.of("accuracy", [chosen, constrained]), Problem(1 if goal == "max" else -1, side, limit))
-
-    @property
-    def measure(self) -> Measure:
-        return self.selection.given[0]
-
-    @property
-    def condition(self) -> str:
-        """Words such as " with Se at least 0.95", or none."""
-        _, side, limit = self.problem
-        return f" with {self.selection.given[1].name} at {'least' if side > 0 else 'most'} {limit:g}" if side else ""
-
-    def unreachable(self, thresholds: Floats, slack: Floats) -> ValueError:
-        """The error for a search in which no threshold will do. `slack` is that of those where it is defined."""
-        start = f"No threshold from {thresholds.min():.4g} to {thresholds.max():.4g} gives a {self.measure.name}"
-        if not (self.problem.side and len(slack)):
-            return ValueError(f"{start}{self.condition}. Check the measure.")
-        reach = self.problem.limit + self.problem.side * np.max(slack)
-        return ValueError(f"{start}{self.condition}: it reaches {reach:.4g} at best. Relax the constraint.")
+def unreachable(request: Request, problem: Problem, low: float, high: float, slack: float) -> ValueError:
+    """The error for a search in which no threshold will do. `slack` is the greatest, or NaN if none is defined."""
+    start = f"No threshold from {low:.4g} to {high:.4g} gives a {request.names[0]}{problem.condition(request)}"
+    if not (problem.side and np.isfinite(slack)):
+        return ValueError(f"{start}. Check the measure.")
+    return ValueError(f"{start}: it reaches {problem.limit + problem.side * slack:.4g} at best. Relax the constraint.")
 
 
 class Best(NamedTuple):
-    """A best threshold with the measure and the rates there, and the other thresholds that do as well.
+    """Best thresholds and their `kind`, the measure and the rates there, and the thresholds that do as well.
 
-    `kind` is "peak", "binding" if the constraint decides it, "edge" at an end of the search, or "flat".
+    The `alternatives` run along a last axis, among NaNs. The corrected numbers are those to expect on new results.
     """
 
-    threshold: float
-    kind: str
-    optimum: float
-    se: float
-    sp: float
-    alternatives: tuple[float, ...]
+    threshold: Any
+    kind: Any
+    optimum: Any
+    se: Any
+    sp: Any
+    alternatives: Any
+    corrected: Any = None
+    corrected_se: Any = None
+    corrected_sp: Any = None

@@ -1,115 +1,159 @@
 """The best threshold between two families, and its uncertainty by implicit differentiation or Monte Carlo."""
 
+from collections.abc import Callable
 from functools import partial
+from typing import NamedTuple
 
+import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
-from scipy import optimize
 
 from dxunc.checks import Floats
 from dxunc.design.answer import Solution, simulated
-from dxunc.design.goal import Best, Goal, Problem
-from dxunc.grid import padding
+from dxunc.design.goal import BINDING, EDGE, FLAT, PEAK, Best, Problem, unreachable
+from dxunc.design.model_curve import first_order_method
+from dxunc.design.points import at_each_point
 from dxunc.grid.fingerprint import Selection
-from dxunc.grid.kernel import Task, call
+from dxunc.grid.kernel import Task
 from dxunc.model import attributes
 from dxunc.model.arguments import Rates
-from dxunc.model.pipeline import simulation, whole_curve
+from dxunc.model.pipeline import roc, simulation, whole_curve
 from dxunc.model.setting import Setting
 from dxunc.propagation.intervals import Fields
-from dxunc.propagation.student import fit_quantile
+from dxunc.propagation.student import Quantile, fit_quantile
 from dxunc.results.request import Request
 
 _TIE = 1e-9  # of the measure's range over the search
+_CROSSINGS, _PEAKS = 4, 12  # so many of each are followed up, the most promising first
 
 
-def _curves(selection: Selection, setting: Setting, problem: Problem) -> tuple[Array, ...]:
-    """The score, the slack, Se and Sp at the setting's thresholds."""
-    objective, constrained = simulation.values(Rates, selection.measures, setting)
-    rates = simulation.observe(Rates, setting)
-    return *problem.judge(jnp.broadcast_to(objective, jnp.shape(setting.x)), constrained), rates.se, rates.sp
+class _Seen(NamedTuple):
+    """Thresholds, with the score, the slack, the score's derivative and the two rates at each."""
+
+    x: Array
+    score: Array
+    slack: Array
+    gradient: Array
+    se: Array
+    sp: Array
 
 
-def _best_of(selection: Selection, drawn: Setting, problem: Problem, centre: Array, points: Array) -> Array:
-    """One draw's best among the points. Its error on the measured value moves them all."""
-    objective, slack, *_ = _curves(selection, attributes.replace(drawn, x=points + drawn.x - centre), problem)
-    score = jnp.where((slack >= 0) & ~jnp.isnan(objective), objective, -jnp.inf)
-    return jnp.where(jnp.isinf(score.max()), jnp.nan, points[score.argmax()])
+def _judged(selection: Selection, setting: Setting, problem: Problem) -> tuple[Array, Array]:
+    values = simulation.values(Rates, selection.measures, setting)
+    return problem.judge(jnp.broadcast_to(values[0], jnp.shape(setting.x)), values[-1])
 
 
-class ModelSearch:
-    """A search that starts from the points `x`, and compares their ends, the ends of the feasible set, and peaks."""
+def _look(selection: Selection, setting: Setting, problem: Problem, x: Array) -> _Seen:
+    there = setting.at(x)
+    rates, gradient = simulation.observe(Rates, there), whole_curve.gradient_at(selection.measures[0].function, there)
+    return _Seen(x, *_judged(selection, there, problem), problem.sense * gradient, rates.se, rates.sp)
 
-    def __init__(self, setting: Setting, goal: Goal, x: Floats) -> None:
-        self.setting, self.goal = setting, goal
-        objective, slack, *_ = self._curves(x)
-        defined = ~np.isnan(objective + slack)
-        if not np.any(slack[defined] >= 0):
-            raise goal.unreachable(x, slack[defined])
-        self.x, self.objective, self.slack = x[defined], objective[defined], slack[defined]
 
-    def _curves(self, x: Floats) -> list[Floats]:
-        setting, selection = attributes.replace(self.setting, x=padding.pad(x, max(len(x), 1024))), self.goal.selection
-        task = Task(("curves", selection), partial(_curves, selection))
-        return [own[: len(x)] for own in call(task, setting, self.goal.problem)]
+def _start(setting: Setting, within: Array) -> Array:
+    """Rising thresholds as dense as the groups are out to 6 SD, and more spaced evenly. `within` may be NaN."""
+    curve = roc.Curve.of(setting)
+    edges = curve.landmarks(np.linspace(-6, 6, 49))
+    x = curve.result(jnp.append(curve.between(edges, np.arange(8) / 8), edges[-1]))
+    if setting.another_assay is not None:
+        x = x * setting.another_assay.gain + setting.another_assay.offset
+    x = jnp.where(jnp.abs(x) < 1e100, x, jnp.nanmin(x))
+    low, high = jnp.where(jnp.isnan(within), jnp.stack([x.min(), x.max()]), within)
+    return jnp.sort(jnp.append(jnp.clip(x, low, high), jnp.linspace(low, high, 166)))
 
-    def _slack(self, x: float) -> float:
-        return float(self._curves(np.array([x]))[1][0])
 
-    def _gradient(self, x: float) -> float:
-        selection = self.goal.selection
-        task = Task(("gradient", selection), partial(whole_curve.gradient_at, selection.measures[0].function))
-        return float(self.goal.problem.sense * call(task, attributes.replace(self.setting, x=x)))
+def _candidates(look: Callable[[Array], _Seen], seen: _Seen) -> tuple[Array, Array]:
+    """The search's ends, the ends of the feasible set, the peaks, and the best that was seen. A missing one is NaN."""
+    feasible, height = seen.slack >= 0, jnp.fmax(seen.score[:-1], seen.score[1:])
+    is_peak = (seen.gradient[:-1] > 0) & (seen.gradient[1:] <= 0) & (feasible[:-1] | feasible[1:])
+    steps = (feasible[:-1] != feasible[1:], _CROSSINGS), (is_peak, _PEAKS)
+    found = [jax.lax.top_k(jnp.where(own, height, -jnp.inf), count) for own, count in steps]
+    heights, index = (jnp.concatenate(own) for own in zip(*found, strict=True))
+    is_crossing = np.arange(_CROSSINGS + _PEAKS) < _CROSSINGS
 
-    def _candidates(self) -> dict[float, str]:
-        x, objective, slack = self.x, self.objective, self.slack
-        found = {float(x[0]): "edge", float(x[-1]): "edge"}
-        for i in np.flatnonzero((slack[:-1] >= 0) != (slack[1:] >= 0)):
-            found[optimize.brentq(self._slack, x[i], x[i + 1], xtol=1e-13 * (x[i + 1] - x[i]))] = "binding"
-        middle = objective[1:-1]
-        peaks = 1 + np.flatnonzero((middle >= objective[:-2]) & (middle >= objective[2:]))
-        near = peaks[np.any([slack[peaks + step] >= 0 for step in (-1, 0, 1)], axis=0)]
-        for i in near[np.argsort(-objective[near])][:12]:
-            if self._gradient(x[i - 1]) > 0 > self._gradient(x[i + 1]):
-                found[optimize.brentq(self._gradient, x[i - 1], x[i + 1], xtol=1e-13 * (x[i + 1] - x[i]))] = "peak"
-            else:
-                found[float(x[i])] = "flat"
-        return found
+    def halve(_: int, bracket: tuple[Array, Array]) -> tuple[Array, Array]:
+        middle = look((bracket[0] + bracket[1]) / 2)
+        short = jnp.where(is_crossing, (middle.slack >= 0) == feasible[index], middle.gradient > 0)
+        return jnp.where(short, middle.x, bracket[0]), jnp.where(short, bracket[1], middle.x)
 
-    def best(self) -> Best:
-        x, feasible, candidates = self.x, self.slack >= 0, self._candidates()
-        points, kinds = np.array(list(candidates)), np.array(list(candidates.values()))
-        scores, slacks, se, sp = self._curves(points)
-        scores = np.where((slacks >= 0) | (kinds == "binding"), scores, -np.inf)
-        enough = scores.max() - _TIE * min(np.ptp(self.objective), abs(self.objective[feasible].max()) or np.inf)
-        tied, edge = scores >= enough, kinds == "edge"
-        if (tied & edge).any():  # a measure that levels off towards an edge ties with points on the way
-            index, others = (tied & edge).argmax(), points[tied & edge]
-        else:
-            plateau = x[(self.objective >= enough) & feasible]
-            index, others = scores.argmax(), np.append(points[tied], plateau[[0, -1]] if len(plateau) > 2 else [])
-        near = int(np.searchsorted(x, points[index]))
-        apart = 1e-3 * (x[min(near + 50, len(x) - 1)] - x[max(near - 50, 0)])
-        alternatives = tuple(np.unique(others[abs(others - points[index]) > apart]).tolist())
-        optimum = float(self.goal.problem.sense * scores.max())
-        return Best(float(points[index]), str(kinds[index]), optimum, float(se[index]), float(sp[index]), alternatives)
+    low, high = jax.lax.fori_loop(0, 46, halve, (seen.x[index], seen.x[index + 1]))
+    refined = jnp.where(heights == -jnp.inf, jnp.nan, jnp.where(is_crossing & feasible[index], low, high))
+    seen_best = seen.x[jnp.argmax(jnp.where(feasible, seen.score, -jnp.inf))]
+    kinds = np.r_[EDGE, EDGE, np.where(is_crossing, BINDING, PEAK), FLAT]
+    return jnp.concatenate([seen.x[:1], seen.x[-1:], refined, seen_best[None]]), jnp.asarray(kinds)
 
-    def uncertainty(self, request: Request, best: Best) -> Solution:
-        """The fields of the best threshold, at which the request stands."""
-        setting, selection, x = request.grid.setting(), self.goal.selection, self.x
-        method = "published" if request.method == "published" else "calibrated"
-        objective, constrained = (measure.function for measure in selection.measures)
-        condition = partial(whole_curve.gradient_at, objective)
-        if best.kind == "binding":
-            condition = partial(whole_curve.value_at, constrained)
-        task = Task(
-            ("root", selection, best.kind, method), partial(whole_curve.root_fields, condition, method), in_loops=True
-        )
-        found: Fields = call(task, setting, fit_quantile(request.level))
-        if request.simulation is None:
-            return Solution(found)
-        near = setting.x + found.u_combined * np.sinh(np.linspace(-2.8, 2.8, 256))
-        points = np.clip(np.append(near, np.quantile(x, np.linspace(0, 1, 64))), x[0], x[-1])
-        draw = partial(_best_of, selection)
-        return simulated(("best", selection), draw, request, float(setting.x), self.goal.problem, setting.x, points)
+
+def _choose(seen: _Seen, tried: _Seen, kinds: Array) -> tuple[Array, Array]:
+    """The best candidate's index, and the other thresholds that do as well, among NaNs."""
+    feasible = seen.slack >= 0
+    scores = jnp.where(
+        ((tried.slack >= 0) | (kinds == BINDING)) & ~jnp.isnan(tried.x + tried.score), tried.score, -jnp.inf
+    )
+    size = jnp.abs(jnp.max(seen.score, where=feasible, initial=-jnp.inf))
+    enough = scores.max() - _TIE * jnp.minimum(jnp.ptp(seen.score), jnp.where(size > 0, size, jnp.inf))
+    tied = (scores >= enough) & (kinds != FLAT)
+    at_edge = tied & (kinds == EDGE)  # a measure that levels off towards an edge ties with points on the way
+    index = jnp.where(at_edge.any(), at_edge.argmax(), jnp.where(tied | ~tied.any(), scores, -jnp.inf).argmax())
+    plateau = jnp.where((seen.score >= enough) & feasible & ~at_edge.any(), seen.x, jnp.nan)
+    others = jnp.where(jnp.where(at_edge.any(), at_edge, tied), tried.x, jnp.nan)
+    others = jnp.append(others, jnp.stack([jnp.nanmin(plateau), jnp.nanmax(plateau)]))
+    near = seen.x[jnp.clip(jnp.searchsorted(seen.x, tried.x[index]) + np.array([-50, 50]), 0, len(seen.x) - 1)]
+    return index, jnp.where(jnp.abs(others - tried.x[index]) > 1e-3 * (near[1] - near[0]), others, jnp.nan)
+
+
+def _search(
+    selection: Selection, method: str, setting: Setting, problem: Problem, within: Array, quantile: Quantile
+) -> tuple[Best, Fields, Array]:
+    """One study's best threshold and its fields; and the search's ends with the greatest slack between them."""
+    look = jax.vmap(partial(_look, selection, setting, problem))
+    seen = look(x := _start(setting, within))
+    undefined = jnp.isnan(seen.score + seen.slack)
+    kept = jnp.argsort(undefined, stable=True)[jnp.minimum(jnp.arange(len(x)), jnp.sum(~undefined) - 1)]
+    seen = _Seen(*(own[kept] for own in seen))
+    points, kinds = _candidates(look, seen)
+    index, others = _choose(seen, tried := look(points), kinds)
+    best = _Seen(*(jnp.where(jnp.any((seen.slack >= 0) & ~undefined[kept]), own[index], jnp.nan) for own in tried))
+
+    def condition(moved: Setting) -> Array:
+        constrained = whole_curve.value_at(selection.measures[-1].function, moved)
+        gradient = whole_curve.gradient_at(selection.measures[0].function, moved)
+        return jnp.where(kinds[index] == BINDING, constrained, gradient)
+
+    there = setting.at(best.x)
+    fields = whole_curve.fields(method, there, whole_curve.root_expansion(condition, there), quantile)
+    kind = jnp.where((kinds[index] == PEAK) & ~jnp.isfinite(fields.u_combined), FLAT, kinds[index])
+    found = Best(best.x, kind, problem.sense * best.score, best.se, best.sp, others)
+    return found, fields, jnp.stack([x[0], x[-1], jnp.where(undefined.all(), jnp.nan, seen.slack.max())])
+
+
+def _best_of_draws(
+    selection: Selection, setting: Setting, problem: Problem, u: Array, low: Array, high: Array
+) -> Callable[[Setting], Array]:
+    """A draw's best among thresholds that crowd about the estimate's. Its error on the measured value moves them."""
+    x = _start(setting, jnp.stack([low, high]))
+    near = setting.x + u * np.sinh(np.linspace(-2.8, 2.8, 256))
+    points = jnp.clip(jnp.append(near, x[np.linspace(0, len(x) - 1, 64).astype(int)]), low, high)
+
+    def best_of(drawn: Setting) -> Array:
+        score, slack = _judged(selection, attributes.replace(drawn.at(points), x=points + drawn.x - setting.x), problem)
+        score = jnp.where((slack >= 0) & ~jnp.isnan(score), score, -jnp.inf)
+        return jnp.where(jnp.isinf(score.max()), jnp.nan, points[score.argmax()])
+
+    return best_of
+
+
+def search(request: Request, problem: Problem, within: Floats | None) -> tuple[Best, Solution]:
+    """The best threshold at each point of the grid, and its uncertainty. It is NaN where no threshold will do."""
+    setting, selection, method = request.grid.setting(), request.selection, first_order_method(request)
+    task = Task(("best threshold", selection, method), partial(_search, selection, method), quick_to_compile=True)
+    ends = np.full(2, np.nan) if within is None else within
+    best, fields, searched = at_each_point(task, (setting, problem), ends, fit_quantile(request.level))
+    if np.isnan(best.threshold).all():
+        low, high, slack = searched.reshape(-1, 3)[0]
+        raise unreachable(request, Problem(*(np.ravel(own)[0] for own in problem)), low, high, slack)
+    if request.simulation is None or np.isin(best.kind, (EDGE, FLAT)).all():
+        return best, Solution(fields)
+    value = np.where(np.isin(best.kind, (EDGE, FLAT)), np.nan, best.threshold)
+    further = problem, fields.u_combined, searched[..., 0], searched[..., 1]
+    draws = partial(_best_of_draws, selection)
+    return best, simulated(("best", selection), draws, request, setting.at(best.threshold), value, *further)

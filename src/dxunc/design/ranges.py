@@ -1,130 +1,188 @@
 """The results at which the posterior's interval does not settle a decision."""
 
-import itertools
-from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
+from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
 from dxunc import checks, doubts
 from dxunc.checks import Floats
-from dxunc.design.answer import DRAWS, as_found, caption, doubts_of, search_points
-from dxunc.design.targets import narrow
-from dxunc.model.study import Study
-from dxunc.results.request import Request, make_request
+from dxunc.design.answer import DesignResult, Numbers, context, on_grid, stated
+from dxunc.design.asking import DRAWS, as_found, doubts_of, pose, question, refuse_given, search_range, standing_at
+from dxunc.design.points import Indices, Mask, alike, at_points, flat, narrow, numbers
+from dxunc.design.search_points import search_points
+from dxunc.grid import padding
+from dxunc.model import attributes
+from dxunc.model.study import GROUPS, Study
+from dxunc.results.base import MOST_ROWS, Contents, Names
+from dxunc.results.columns import Column, Index, column
+from dxunc.results.request import Request
 from dxunc.text import rounding
 from dxunc.text.doubt import Span
-from dxunc.text.table import Table, Tabular, by_column
+from dxunc.text.table import Table
 from dxunc.verbs.calls import compute
 
-Ask = Callable[[ArrayLike], Request]
-_LIMITS = ("lower", "upper")
+_COLUMNS = ("from", "to", "reaches_edge")
 
 
 @dataclass(frozen=True, repr=False)
-class DecisionRanges(Tabular):
-    """`ranges` are the (from, to) pairs of results whose interval holds `probability`, inside `searched`."""
+class DecisionRanges(DesignResult):
+    """`ranges` are the (from, to) pairs of results whose interval holds `probability`, inside `searched`.
 
-    ranges: tuple[tuple[float, float], ...]
-    probability: float
-    searched: tuple[float, float]
+    On a grid `ranges` is an array with such a tuple of pairs at each point, and a table numbers each point's ranges.
+    """
+
+    ranges: Any
+    probability: Numbers
+    searched: tuple[Numbers, Numbers]
     caption: tuple[str, ...]
     notes: tuple[str, ...]
     warnings: tuple[str, ...] = ()
 
-    def table(self, digits: int | None = None) -> Table:
-        columns = ("from", "to", "reaches_edge")
-        records = [(low, high, low == self.searched[0] or high == self.searched[1]) for low, high in self.ranges]
-        rows = [[*_ends(low, high, digits), "yes" if edge else "no"] for low, high, edge in records]
-        title = f"Results at which the posterior's interval contains {self.probability:g}"
-        notes = *self.warnings, *self.notes
-        return Table(title, columns, rows, self.caption, notes, 0, by_column(columns, records))
+    def contents(self) -> Contents:
+        each, rows = self.ranges.ravel() if self.axes else [self.ranges], {}
+        for i in range(max(1, *map(len, each))):
+            ends = np.reshape([own[i] if i < len(own) else (np.nan, np.nan) for own in each], (*self.shape, 2))
+            at_edge = (ends[..., 0] == self.searched[0]) | (ends[..., 1] == self.searched[1])
+            columns = [Column(partial(np.take, ends, side, -1), partial(_end, ends, side)) for side in (0, 1)]
+            rows[str(i + 1)] = dict(zip(_COLUMNS, [*columns, column(at_edge)], strict=True))
+        size = f"{self.probability:g}" if np.ndim(self.probability) == 0 else "the stated probability"
+        title = f"Results at which the posterior's interval contains {size}"
+        return Contents(title, self.caption, rows, _COLUMNS, _COLUMNS, "range", self.coordinates)
+
+    def columns(self, fields: Names = None) -> dict[str, Any]:
+        """One point has a row for each range that it has, with no number."""
+        found = super().columns(fields)
+        return found if self.axes else {name: own[: len(self.ranges)] for name, own in found.items() if name != "range"}
+
+    def table(self, digits: int | None = None, fields: Names = None, most: int = MOST_ROWS) -> Table:
+        table = super().table(digits, fields, most)
+        if self.axes:
+            return table
+        return replace(
+            table, columns=table.columns[1:], rows=[own[1:] for own in table.rows[: len(self.ranges)]], labels=0
+        )
 
 
-def _ends(low: float, high: float, digits: int | None) -> list[str]:
-    """A range's ends to match its width; the values of a scale as they are."""
-    exact = [rounding.plain(low), rounding.plain(high)]
-    if digits is None and list(map(float, exact)) == [low, high]:
-        return exact
-    return list(map(rounding.Rounding((high - low) / 10, digits).value, (low, high)))
+def _end(ends: Floats, side: int, index: Index, digits: int | None) -> str:
+    """A range's end to match its width; the values of a scale as they are."""
+    low, high = pair = ends[index].tolist()
+    if np.isnan(low):
+        return "-"
+    if digits is None and [float(rounding.plain(own)) for own in pair] == pair:
+        return rounding.plain(pair[side])
+    return rounding.Rounding((high - low) / 10, digits).value(pair[side])
 
 
-def _reaches(ask: Ask, probability: float, limit: str, x: Floats) -> NDArray[np.bool_]:
-    """Where the "lower" or the "upper" limit lies on its own side of the probability."""
-    found = getattr(compute(ask(x))["posterior"], limit)
-    return np.asarray(found >= probability if limit == "upper" else found <= probability)
+def _reaches(request: Request, points: Indices, x: Floats) -> Mask:
+    """Whether the lower limit lies at or below the probability, and the upper at or above it, along a first axis."""
+
+    def limits(part: Request) -> tuple[Floats, Floats]:
+        return (found := compute(part)["posterior"]).lower, found.upper
+
+    lower, upper = at_points(limits, request, points, x=x)
+    probability = flat(request, request.grid.overrides()["probability"])[points]
+    return np.array([lower <= probability, upper >= probability])
 
 
-def _holds(ask: Ask, probability: float, x: Floats) -> NDArray[np.bool_]:
-    return _reaches(ask, probability, "lower", x) & _reaches(ask, probability, "upper", x)
+def _start(request: Request, within: Floats | None) -> Floats:
+    """For each point, a rising row of results that is as dense as its groups are."""
+    study, setting, rows = request.grid.study, numbers(request), {}
+    groups = [] if study.is_empirical else [getattr(setting, name) for name in GROUPS]
+    moments = [number for own in groups for number in (own.mean, own.sd)]
+    for (gain, offset, *own), points in alike(request, *(setting.another_assay or (1.0, 0.0))[:2], *moments):
+        pairs = zip(GROUPS, own[::2], own[1::2], strict=False)
+        moved = {name: attributes.replace(getattr(study, name), mean=mean, sd=sd) for name, mean, sd in pairs}
+        ends = None if within is None else (within - offset) / gain
+        x = search_points(attributes.replace(study, **moved), ends, 120 if request.simulation else 500) * gain + offset
+        x[[0, -1]] = x[[0, -1]] if within is None else within
+        rows |= dict.fromkeys(points.tolist(), x)
+    length = max(map(len, rows.values()))
+    return np.array([padding.pad(rows[i], length) for i in sorted(rows)])
 
 
-def _along(ask: Ask, probability: float, x: Floats, rounds: int) -> tuple[Span, ...]:
-    """Each limit is followed on its own, so a range narrower than the search's step is still found."""
-    cuts = {float(x[0]), float(x[-1])}
-    for limit in _LIMITS:
-        reaches = partial(_reaches, ask, probability, limit)
-        cuts |= {sum(narrow(reaches, x[i], x[i + 1], rounds)) / 2 for i in np.flatnonzero(np.diff(reaches(x)))}
-    pieces = list(itertools.pairwise(sorted(cuts)))
-    return tuple(itertools.compress(pieces, _holds(ask, probability, np.mean(pieces, axis=1))))
+def _of_a_scale(request: Request, values: Floats, within: Floats | None) -> tuple[Floats, list[tuple[Span, ...]]]:
+    """The ranges of a short scale run from one of its values to another."""
+    if within is not None and not len(values := values[(values >= within[0]) & (values <= within[1])]):
+        raise ValueError(f"within is {tuple(within.tolist())}, and holds none of the scale's values. Widen it.")
+    holds = _reaches(request, np.arange(request.grid.size)[:, None], values).all(axis=0)
+    edges = (np.flatnonzero(np.diff(np.r_[False, own, False])) for own in holds)
+    ranges = [tuple(zip(values[own[::2]].tolist(), values[own[1::2] - 1].tolist(), strict=True)) for own in edges]
+    return np.tile(values[[0, -1]], (len(ranges), 1)), ranges
 
 
-def _find(
-    study: Study, ask: Ask, probability: float, within: Span | None, coarse: bool
-) -> tuple[Span, tuple[Span, ...]]:
-    """The ends of the search, and the ranges. Those of a short scale run from one of its values to another."""
-    x = search_points(study, within, 120 if coarse else 500)
-    if (categories := study.categories) is None:
-        return (float(x[0]), float(x[-1])), _along(ask, probability, x, 2 if coarse else 7)
-    if within is not None and not len(categories := categories[(categories >= x[0]) & (categories <= x[-1])]):
-        raise ValueError(f"within is {checks.short_repr(within)}, and holds none of the scale's values. Widen it.")
-    edges = np.flatnonzero(np.diff(np.r_[False, _holds(ask, probability, categories), False]))
-    ranges = zip(categories[edges[::2]].tolist(), categories[edges[1::2] - 1].tolist(), strict=True)
-    return (float(categories[0]), float(categories[-1])), tuple(ranges)
+def _find(request: Request, within: Floats | None) -> tuple[Floats, list[tuple[Span, ...]]]:
+    """Each point's ends of the search, and its ranges.
+
+    Each limit is followed on its own, so a range that is narrower than the search's step is still found.
+    """
+    if (values := request.grid.study.categories) is not None:
+        return _of_a_scale(request, values, within)
+    x, points = _start(request, within), np.arange(request.grid.size)
+    limit, point, step = np.nonzero(np.diff(_reaches(request, points[:, None], x)))
+
+    def reaches(changes: Indices, trials: Floats) -> Mask:
+        return np.where(limit[changes] == 0, *_reaches(request, point[changes], trials))
+
+    brackets = np.c_[x[point, step], x[point, step + 1]]
+    found = np.mean(narrow(reaches, np.arange(len(step)), brackets, 3 if request.simulation else 11), axis=0)
+    cuts = np.c_[
+        np.r_[point, points, points], np.r_[np.where(np.isnan(found), brackets.mean(1), found), x[:, 0], x[:, -1]]
+    ]
+    owner, cuts = np.unique(cuts, axis=0).T
+    inner = np.flatnonzero(owner[:-1] == owner[1:])
+    held = inner[_reaches(request, owner[inner].astype(int), (cuts[inner] + cuts[inner + 1]) / 2).all(axis=0)]
+    ranges: list[tuple[Span, ...]] = [()] * len(points)
+    for i in held:
+        ranges[int(owner[i])] += ((float(cuts[i]), float(cuts[i + 1])),)
+    return x[:, [0, -1]], ranges
 
 
-def _counted_words(probability: float, within: Span | None, level: float, study: Study) -> str:
-    _, ranges = _find(
-        study,
-        lambda x: make_request("posterior", study, {"x": x}, None, level, fields=_LIMITS),
-        probability,
-        within,
-        False,
-    )
-    listed = checks.listing((f"from {low:.4g} to {high:.4g}" for low, high in ranges), 4)
-    return f"the interval contains {probability:g} {listed or 'nowhere'}"
+def _counted_words(within: Floats | None, request: Request) -> str:
+    listed = checks.listing((f"from {low:.4g} to {high:.4g}" for low, high in _find(request, within)[1][0]), 4)
+    return f"the interval contains {stated(request, 'probability')} {listed or 'nowhere'}"
 
 
+@question
 def decision_ranges(
     study: Study,
-    probability: float = 0.5,
+    probability: ArrayLike = 0.5,
     *,
     within: tuple[float, float] | None = None,
     level: float = 0.95,
     method: str | None = None,
     draws: int = DRAWS,
     seed: int = 0,
+    **axes: Any,
 ) -> DecisionRanges:
     """The ranges of x in which the posterior's interval contains a decision probability.
 
     There may be several, as the posterior can rise at both ends. The search reaches 6 SD beyond both
-    families, or over an empirical study's results, unless `within` says otherwise.
+    families, or over an empirical study's results, unless `within` says otherwise. `probability` may be an array, and
+    `axes` are those of `dx.posterior`.
     """
-    probability = checks.number("probability", checks.probability("probability", probability))
-
-    def ask(x: ArrayLike) -> Request:
-        return make_request("posterior", study, {"x": x}, None, level, method, draws, seed, _LIMITS)
-
-    searched, ranges = _find(study, ask, probability, within, method == "montecarlo")
-    counted = partial(_counted_words, probability, within, level)
-    warnings, notes = doubts_of(ask(np.unique(ranges or searched)), whole_curve=not ranges, counted=counted)
+    refuse_given("x", axes)
+    options, ends = (
+        axes | {"x": 1.0, "level": level, "method": method, "draws": draws, "seed": seed},
+        search_range(within),
+    )
+    targets = {"probability": checks.probability("probability", probability)}
+    request = pose("posterior", study, None, options, targets, fields=("lower", "upper"))
+    searched, found = _find(request, ends)
+    cuts, (low, high) = [end for own in found for pair in own for end in pair], (searched.min(), searched.max())
+    at = standing_at(request, "x", cuts or [low, high])
+    warnings, notes = doubts_of(request, at=at, whole_curve=not cuts, counted=partial(_counted_words, ends))
     # The search goes far out on purpose, so a range that it finds there is marked, and is no fault of the input.
     far = [as_found(doubt) for doubt in warnings if doubt.kind in ("outside", "turns_back")]
-    warnings = doubts.announce(doubt for doubt in warnings if doubt.kind not in ("outside", "turns_back"))
-    where = f"from {searched[0]:.4g} to {searched[1]:.4g}"
-    if study.is_table:
-        where = "the negative result (0) and the positive one (1)"
-    said = f"Searched {where}{'' if ranges else ', and found none'}.", *far, *notes
-    return DecisionRanges(ranges, probability, searched, caption(ask(searched)), said, warnings)
+    where = "the negative result (0) and the positive one (1)" if study.is_table else f"from {low:.4g} to {high:.4g}"
+    size = request.grid.overrides()["probability"]
+    return DecisionRanges(
+        on_grid(request, np.fromiter(found, object, len(found))),
+        on_grid(request, size) if np.ndim(size) else size,
+        (on_grid(request, searched[:, 0]), on_grid(request, searched[:, 1])),
+        **context(request),
+        notes=(f"Searched {where}{'' if cuts else ', and found none'}.", *far, *notes),
+        warnings=doubts.announce(doubt for doubt in warnings if doubt.kind not in ("outside", "turns_back")),
+    )

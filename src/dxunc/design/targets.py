@@ -1,315 +1,249 @@
-"""What it takes to reach a target uncertainty: how large a sample, how good an assay."""
+"""A target for a measure or its uncertainty, and the answers to how large a sample and how good an assay it takes."""
 
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
-from functools import cached_property, partial
 from typing import Any, Self
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike
 
-from dxunc import checks, doubts
+from dxunc import checks
 from dxunc.checks import Floats
-from dxunc.design.answer import DRAWS, caption, doubts_of, refuse_table, search_points
-from dxunc.model import attributes
-from dxunc.model.measures import MeasureLike, verb_of
-from dxunc.model.study import GROUPS, Study
-from dxunc.results.request import Request, make_request
+from dxunc.design.answer import DesignResult, Numbers, stated
+from dxunc.design.area import FOUND_AT, curve_request, solve_area, solve_rate
+from dxunc.design.asking import pose, refuse_given, refuse_table
+from dxunc.design.points import Indices, Mask, at_points, flat
+from dxunc.model.axes import check_names
+from dxunc.model.measures import MeasureLike, symbol, verb_of
+from dxunc.model.study import Study
+from dxunc.results.base import MOST_ROWS, Contents, Names
+from dxunc.results.columns import Column, column
+from dxunc.results.request import Request
 from dxunc.text import rounding
-from dxunc.text.table import Table, Tabular, quantities
+from dxunc.text.table import Table
 from dxunc.text.wording import option
 from dxunc.verbs.calls import compute
 
-_WORDS = {"u": "combined uncertainty", "relative": "relative uncertainty", "width": "interval width"}
-_FIELDS = {"u": ["u_combined"], "relative": ["relative_combined"], "width": ["lower", "upper"]}
-_SETTINGS = ("level", "method", "draws", "seed")
-_UNLIMITED_N = 1e15
+OF_UNCERTAINTY = {"u": "a combined uncertainty", "relative": "a relative uncertainty", "width": "an interval width"}
+"""The kinds of target for an uncertainty. Those for the value are "at_least" and "at_most"."""
 
-
-def narrow(
-    fails: Callable[[Floats], NDArray[np.bool_]], low: float, high: float, rounds: int, last: bool = False
-) -> tuple[float, float]:
-    """Close in on the first change of `fails` between low and high (or the last), 32 points at a time."""
-    for _ in range(rounds):
-        points = np.geomspace(low, high, 32) if high > 10 * low > 0 else np.linspace(low, high, 32)
-        changes = np.flatnonzero(np.diff(fails(points)))
-        if not len(changes):
-            break
-        low, high = points[changes[-1 if last else 0] :][:2]
-    return float(low), float(high)
+_FIELDS = {"u": ("u_combined",), "relative": ("u_combined",), "width": ("lower", "upper")}
 
 
 @dataclass(frozen=True)
-class _Target:
-    """A measure's uncertainty along the axis that is asked for, against the one target that was given."""
+class Target:
+    """A target at each point of a request's grid. It is for the request's measure, or for a summary of the ROC `curve`.
 
-    study: Study
-    measure: MeasureLike
-    axis: str
+    That is "AUC", or the rate that is stated: "specificity" or "sensitivity".
+    """
+
+    request: Request
     kind: str
-    size: float
-    fixed: Mapping[str, Any]
-    settings: Mapping[str, Any]
+    curve: str | None
 
     @classmethod
     def of(
-        cls, study: Study, measure: MeasureLike, axis: str, targets: dict[str, float | None], options: dict[str, Any]
+        cls, study: Study, measure: MeasureLike, sought: str, targets: Mapping[str, Any], options: dict[str, Any]
     ) -> Self:
         given = {kind: size for kind, size in targets.items() if size is not None}
         if len(given) != 1:
-            raise ValueError(f"Give exactly one target, u, relative (a fraction) or width; got {len(given)}.")
-        ((kind, size),) = given.items()
-        settings = {"draws": DRAWS} | {name: options[name] for name in _SETTINGS if name in options}
-        fixed = {name: value for name, value in options.items() if name not in _SETTINGS and value is not None}
-        if axis in fixed:
-            raise ValueError(f"{axis} is what the question asks for. Leave it out.")
-        return cls(study, measure, axis, kind, checks.number(kind, size, above=0), fixed, settings)
-
-    def request_at(self, values: Floats | float | None) -> Request:
-        verb = "posterior" if "x" in self.fixed else verb_of(self.measure)
-        fields = ("value", "u_sampling", *_FIELDS[self.kind])
-        return make_request(
-            verb, self.study, {**self.fixed, self.axis: values}, [self.measure], fields=fields, **self.settings
-        )
-
-    @cached_property
-    def request(self) -> Request:
-        request = self.request_at(None)
-        if request.grid.axes:
-            raise ValueError(f"{', '.join(request.grid.axes)} must be one number in a design question.")
-        return request
+            *others, last = (option(kind) for kind in targets)
+            raise ValueError(f"Give exactly one target, {', '.join(others)} or {last}; got {len(given)}.")
+        (kind,) = given
+        sizes = {kind: checks.in_range(kind, given[kind], above=0 if kind in OF_UNCERTAINTY else None)}
+        refuse_given(sought, options)
+        if curve := _curve_of(study, measure, options):
+            rate = {} if curve == "AUC" else {curve: checks.probability(curve, options.pop(curve))}
+            request = curve_request(study, options, sizes | rate)
+            if request.simulation is not None:
+                raise ValueError("A search over summaries of the ROC curve takes no Monte Carlo. Leave the method out.")
+        else:
+            has_x = options.get("x") is not None or "x" in dict(options.get("points", {}))
+            fields = ("value", "u_sampling", *_FIELDS.get(kind, ())) if kind in OF_UNCERTAINTY else ("value",)
+            request = pose("posterior" if has_x else verb_of(measure), study, [measure], options, sizes, fields=fields)
+        names = request.grid.overrides().keys() - {kind, curve}
+        check_names(request.grid.verb, study, [*names, sought], request.grid.parameters or ())
+        return cls(request, kind, curve)
 
     @property
     def name(self) -> str:
-        return self.request.names[0]
-
-    @property
-    def rounds(self) -> int:
-        return 5 if self.request.simulation else 11
+        return self.request.names[0] if self.curve is None else FOUND_AT.get(self.curve, "the AUC")
 
     @property
     def text(self) -> str:
-        return f"{self.name} with a{'n' * (self.kind == 'width')} {_WORDS[self.kind]} of at most {self.size:g}"
+        size, name = stated(self.request, self.kind), self.name
+        if self.curve in FOUND_AT:
+            name += f" at a {self.curve} of {stated(self.request, self.curve)}"
+        if self.kind in OF_UNCERTAINTY:
+            return f"{name}{',' * (self.curve in FOUND_AT)} with {OF_UNCERTAINTY[self.kind]} of at most {size}"
+        return f"{name} of {self.kind.replace('_', ' ')} {size}"
 
-    def along(self, values: Floats) -> Floats:
-        e = compute(self.request_at(values))[self.name]
-        found = e.upper - e.lower if self.kind == "width" else getattr(e, _FIELDS[self.kind][0])
-        if self.study.is_empirical:
-            self._check_cells(float(e.value[0]), not e.u_sampling.any())
-        if np.isnan(found).all():
+    @property
+    def points(self) -> Indices:
+        return np.arange(self.request.grid.size)
+
+    def _found(self, request: Request) -> Floats:
+        """The number that the target is for."""
+        if self.curve is None:
+            e: Any = compute(request)[self.name]
+        else:
+            e = (solve_area(request) if self.curve == "AUC" else solve_rate(self.curve, request)[0]).fields
+        if self.kind not in OF_UNCERTAINTY:
+            return np.asarray(e.value)
+        with np.errstate(all="ignore"):
+            if self.kind == "width":
+                return np.asarray(e.upper - e.lower)
+            # At an empty cell a count's standard uncertainty is 0, which says nothing about a larger sample.
+            u = np.where((e.u_sampling == 0) & self.request.grid.study.is_empirical, np.nan, e.u_combined)
+            return np.asarray(u if self.kind == "u" else u / abs(e.value))
+
+    def at(self, points: Indices, **changes: ArrayLike | None) -> Floats:
+        """That number at some points, each with its own further overrides."""
+        return np.asarray(at_points(self._found, self.request, points, **changes))
+
+    def holds(self, points: Indices, found: Floats) -> Mask:
+        size = flat(self.request, self.request.grid.overrides()[self.kind])[points]
+        return np.asarray(found >= size if self.kind == "at_least" else found <= size)
+
+    def check_defined(self, found: Floats, **changes: ArrayLike) -> None:
+        """Refuse to plan where the number is undefined at every point, as it may be at an empty cell."""
+        if np.isfinite(found).any():
+            return
+        value = replace(self, kind="at_least").at(self.points[:1], **changes)[0]
+        start = f"{self.name} is {'infinite' if math.isinf(value) else f'{value:g}'} here, as a cell of the 2 x 2 table"
+        if self.request.grid.study.is_empirical and math.isinf(value):
+            raise ValueError(f"{start} is empty, so no target can be met. Choose another measure or threshold.")
+        if self.request.grid.study.is_empirical and math.isfinite(value) and self.kind != "width":
             raise ValueError(
-                f"The {_WORDS[self.kind]} of {self.name} is undefined here. Choose another threshold or x."
+                f"{start} is empty, and its standard uncertainty of 0 means nothing. Give the target as "
+                f"{option('width')}, the interval's width."
             )
-        return found
+        what = "value" if self.kind not in OF_UNCERTAINTY else OF_UNCERTAINTY[self.kind].partition(" ")[2]
+        raise ValueError(f"The {what} of {self.name} is undefined here. Choose another threshold or x.")
 
-    def _check_cells(self, value: float, seems_exact: bool) -> None:
-        """Refuse to plan on an empty cell, where counts give a measure no standard uncertainty or no finite one."""
-        if math.isinf(value):
-            raise ValueError(
-                f"{self.name} is infinite here, as a cell of the 2 x 2 table is empty, so no target can be met. "
-                "Choose another measure or threshold."
-            )
-        if seems_exact and self.kind != "width":
-            raise ValueError(
-                f"{self.name} is {value:g} here, as a cell of the 2 x 2 table is empty, and its standard uncertainty "
-                f"of 0 means nothing. Give the target as {option('width')}, the interval's width."
-            )
 
-    def fails(self, values: Floats) -> NDArray[np.bool_]:
-        return ~(self.along(values) <= self.size)
+def _curve_of(study: Study, measure: MeasureLike, options: Mapping[str, Any]) -> str | None:
+    """The summary of the ROC curve that a measure and a stated rate stand for, if they do."""
+    name, rates = symbol(measure) if isinstance(measure, str) else None, [own for own in FOUND_AT if own in options]
+    if not rates or name is None:
+        return "AUC" if name and name.upper() == "AUC" else None
+    if name != FOUND_AT[rates[0]] or len(rates) > 1:
+        raise ValueError(f"A stated {rates[0]} goes with the measure {FOUND_AT[rates[0]]} alone, not with {name}.")
+    refuse_table(study, f"only one {rates[0]}")
+    refuse_given("threshold", options)
+    return rates[0]
 
-    def at(self, value: float) -> float:
-        return float(self.along(np.full(32, value))[0])
 
-    def counted(self, study: Study) -> Self:
-        """The same target for the empirical study of the same data."""
-        return replace(self, study=study, settings={**self.settings, "method": None})
+Line = tuple[str, Column]
+"""What a number is called in the table of one point, and its column."""
+
+
+def _size(words: str, number: Numbers) -> Line:
+    return words, column(np.nan if number is None else number, lambda own, _: "-" if np.isnan(own) else f"{own:,.0f}")
+
+
+def _amount(words: str, number: Numbers) -> Line:
+    def shown(own: float, _: int | None) -> str:
+        return "-" if np.isnan(own) else "no limit" if np.isinf(own) else rounding.significant(own, 4)
+
+    return words, column(np.nan if number is None else number, shown)
 
 
 @dataclass(frozen=True, repr=False)
-class _Limit(Tabular):
-    """`floor` is the least that can be reached, and `achieved` what the answer gives, in the target's terms."""
+class _Limit(DesignResult):
+    """`floor` is the best that can be reached, and `achieved` what the answer gives, in the target's terms."""
 
-    attainable: bool
-    achieved: float
-    floor: float
+    attainable: Numbers
+    achieved: Numbers
+    floor: Numbers
     title: str
     caption: tuple[str, ...]
     notes: tuple[str, ...]
     warnings: tuple[str, ...] = field(default=(), kw_only=True)
 
-    def _table(self, lines: list[tuple[str, str, float, str]], floor: str) -> Table:
-        common = [
-            ("attainable", "Attainable", self.attainable, "yes" if self.attainable else "no"),
-            *lines,
-            ("achieved", "Achieved", self.achieved, rounding.significant(self.achieved, 4) if self.attainable else "-"),
-            ("floor", floor, self.floor, rounding.significant(self.floor, 4)),
-        ]
-        return quantities(self.title, common, self.caption, (*self.warnings, *self.notes))
+    def _own_lines(self) -> tuple[dict[str, Line], str]:
+        """The answer's own numbers, and the words for its floor."""
+        raise NotImplementedError
+
+    def _lines(self) -> dict[str, Line]:
+        own, floor = self._own_lines()
+        last = {"achieved": _amount("Achieved", self.achieved), "floor": _amount(floor, self.floor)}
+        return {"attainable": ("Attainable", column(self.attainable))} | own | last
+
+    def contents(self) -> Contents:
+        row = {name: own for name, (_, own) in self._lines().items()}
+        return Contents(self.title, self.caption, {"": row}, list(row), list(row), None, self.coordinates)
+
+    def table(self, digits: int | None = None, fields: Names = None, most: int = MOST_ROWS) -> Table:
+        """A grid has a row for each point. One point has a row for each number, with its name in words."""
+        table = super().table(digits, fields, most)
+        if self.axes:
+            return table
+        rows = [(self._lines()[name][0], cell) for name, cell in zip(table.columns, table.rows[0], strict=True)]
+        return replace(table, columns=("quantity", "value"), rows=rows, labels=1)
 
 
 @dataclass(frozen=True, repr=False)
 class SampleSize(_Limit):
-    """The total `n`, and the two groups' sizes, which add up to it. They are None if no sample is enough."""
+    """The total `n` in the study's proportions, and the two groups' sizes, which add up to it.
 
-    n: int | None
-    diseased_n: int | None
-    nondiseased_n: int | None
+    They are None if no sample is enough, or on a grid NaN. With a prevalence from outside or a `prior`,
+    `consecutive_n` is the total of patients who are taken as they come. Under a sampling design the sizes count
+    results with a label; `clusters` is the number that would hold them, and `tested` adds those not verified.
+    """
 
-    def table(self, digits: int | None = None) -> Table:
-        sizes = (("n", "Total n"), ("diseased_n", "Diseased"), ("nondiseased_n", "Nondiseased"))
-        lines = [
-            (key, words, getattr(self, key) or math.nan, f"{getattr(self, key):,}" if self.n else "-")
-            for key, words in sizes
-        ]
-        return self._table(lines, "Floor, with an unlimited sample")
+    n: Numbers
+    diseased_n: Numbers
+    nondiseased_n: Numbers
+    consecutive_n: Numbers = None
+    clusters: Numbers = None
+    tested: Numbers = None
+
+    def _own_lines(self) -> tuple[dict[str, Line], str]:
+        total = "Total n" if self.consecutive_n is None else "Total n, in the study's proportions"
+        total = total if self.clusters is None else "Total n of results"
+        total = total if self.tested is None else "Total n of verified patients"
+        sizes = {"n": total, "diseased_n": "Diseased", "nondiseased_n": "Nondiseased"}
+        further = {
+            "consecutive_n": "Total n of consecutive patients, at the prevalence",
+            "clusters": "Clusters that hold them",
+            "tested": "Patients to test",
+        }
+        sizes |= {name: words for name, words in further.items() if getattr(self, name) is not None}
+        return {
+            name: _size(words, getattr(self, name)) for name, words in sizes.items()
+        }, "Floor, with an unlimited sample"
 
 
 @dataclass(frozen=True, repr=False)
 class Permissible(_Limit):
-    """The largest `value` of the assay's `parameter`: None if even 0 is too much, infinite if any will do."""
+    """The largest `value` of the assay's `parameter`: infinite if any will do, and None (or NaN) if even 0 is too much.
+
+    A bias has the limits `negative` and `positive`, and `value` is the size that is permissible either way. Added
+    imprecision has a `total`, with the study's own imprecision at the `threshold`. `dx.lab.top_down` takes the answer
+    for a `measure` that is to stay `at_least` or `at_most` at a level as its limit.
+    """
 
     parameter: str
-    value: float | None
+    value: Numbers
+    negative: Numbers = None
+    positive: Numbers = None
+    total: Numbers = None
+    threshold: Numbers = None
+    measure: str = ""
+    at_least: Numbers = None
+    at_most: Numbers = None
 
-    def table(self, digits: int | None = None) -> Table:
-        text = "-" if self.value is None else rounding.significant(self.value, 4)
-        line = (self.parameter, f"Largest {self.parameter}", math.nan if self.value is None else self.value, text)
-        return self._table([line], f"Floor, with {self.parameter} = 0")
-
-
-def _diseased_share(target: _Target) -> float:
-    setting = target.request.grid.setting()
-    return float(setting.diseased.n / (setting.diseased.n + setting.nondiseased.n))
-
-
-def _least_n(target: _Target) -> int | None:
-    share = _diseased_share(target)
-    if not target.at(_UNLIMITED_N) <= target.size:
-        return None
-    span = math.ceil(2 / min(share, 1 - share) - 1e-9), _UNLIMITED_N
-    low, high = narrow(target.fails, *span, target.rounds, last=True)
-    return span[0] if (low, high) == span else math.ceil(low + 1e-9)
-
-
-def _split(target: _Target, n: int) -> int:
-    """The number of diseased among n: their share, rounded the other way only if that serves the target better."""
-    exact = n * _diseased_share(target)
-    resplit = target.study.prevalence is None
-    fixed = {name: value for name, value in target.fixed.items() if not (resplit and name == "prevalence")}
-
-    def achieved(diseased: int) -> float:
-        sizes = zip(GROUPS, (float(diseased), float(n - diseased)), strict=True)
-        groups = {name: attributes.replace(getattr(target.study, name), n=size) for name, size in sizes}
-        return replace(target, study=target.study.replace(**groups), fixed=fixed).at(n)
-
-    nearest_first = sorted({math.floor(exact + 1e-9), math.ceil(exact - 1e-9)}, key=lambda own: abs(own - exact))
-    return min(nearest_first, key=lambda own: max(achieved(own), target.size))
-
-
-def _why_unattainable(target: _Target, floor: float) -> str:
-    if not floor:
-        return f"The target needs more than {_UNLIMITED_N:g} results. Choose a wider one."
-    study, setting = target.study, target.request.grid.setting()
-    causes = {}
-    if setting.assay.b0 or setting.assay.b1:
-        causes["measurement uncertainty"] = "improve the assay"
-    if study.prevalence is not None and (setting.prevalence_u > 0 or math.isfinite(setting.prevalence_n)):
-        causes["the outside prevalence's uncertainty"] = "find a better estimate of the prevalence"
-    causes = causes or {"what the results leave open, by censoring or by their range,": "choose another threshold or x"}
-    return (
-        f"{' with '.join(causes).capitalize()} alone rules the target out: no sample gets below {floor:.4g}. "
-        f"{', or '.join(causes.values()).capitalize()}."
-    )
-
-
-def _counted_size(target: _Target, study: Study) -> str:
-    n = _least_n(target.counted(study))
-    return "no sample is enough" if n is None else f"the sample size is {n:,}"
-
-
-def sample_size(
-    study: Study,
-    measure: MeasureLike,
-    *,
-    u: float | None = None,
-    relative: float | None = None,
-    width: float | None = None,
-    **options: float | str | None,
-) -> SampleSize:
-    """The total n, in the study's proportions, from which on a measure meets one target.
-
-    The target is a combined standard uncertainty `u`, a `relative` one, or an interval `width`.
-    `options` are those of the verbs: `threshold` or `x`, `level`, `method`, and scalar overrides.
-    """
-    target = _Target.of(study, measure, "n", {"u": u, "relative": relative, "width": width}, options)
-    n, floor = _least_n(target), target.at(_UNLIMITED_N)
-    if floor < target.at(_UNLIMITED_N / 100) / 2:  # all that is left is sampling, which still falls
-        floor = 0.0
-    warnings, notes = doubts_of(target.request_at(n), counted=partial(_counted_size, target))
-    words, warnings = (f"Sample size for {target.text}", caption(target.request)), doubts.announce(warnings)
-    if n is None:
-        said = *notes, _why_unattainable(target, floor)
-        return SampleSize(False, math.nan, floor, *words, said, None, None, None, warnings=warnings)
-    diseased = _split(target, n)
-    return SampleSize(True, target.at(n), floor, *words, notes, n, diseased, n - diseased, warnings=warnings)
-
-
-def _search_span(target: _Target) -> tuple[float, float]:
-    x = abs(float(target.request.grid.setting().x))
-    scale = (np.ptp(search_points(target.study, None)) or x or 1) / (x if target.axis == "b1" and x else 1)
-    return 1e-16 * scale, 1e4 * scale
-
-
-def _largest(target: _Target) -> float | None:
-    if target.at(0.0) > target.size:
-        return None
-    span = _search_span(target)
-    low, high = narrow(target.fails, *span, target.rounds)
-    return math.inf if (low, high) == span else low
-
-
-def _counted_limit(target: _Target, study: Study) -> str:
-    value = _largest(target.counted(study))
-    return "no assay is good enough" if value is None else f"the largest {target.axis} is {value:.4g}"
-
-
-def permissible(
-    study: Study,
-    measure: MeasureLike,
-    parameter: str = "u_m",
-    *,
-    u: float | None = None,
-    relative: float | None = None,
-    width: float | None = None,
-    **options: float | str | None,
-) -> Permissible:
-    """The largest u_m, b0 or b1 up to which a measure meets one target. The rest is as for `sample_size`."""
-    refuse_table(study, "no assay")
-    checks.choice("parameter", parameter, ("u_m", "b0", "b1"))
-    target = _Target.of(study, measure, parameter, {"u": u, "relative": relative, "width": width}, options)
-    if target.request.grid.verb == "posterior" and study.categories is not None:
-        raise ValueError(
-            "On a short scale each value has its own posterior, which an assay's error does not move. Ask about a "
-            "measure at a threshold instead."
+    def _own_lines(self) -> tuple[dict[str, Line], str]:
+        name = self.parameter
+        lines = {name: _amount(f"Largest {name}" + ", either way" * name.startswith("bias"), self.value)}
+        if name.startswith("bias"):
+            lines |= {side: _amount(f"Largest {side} bias", getattr(self, side)) for side in ("negative", "positive")}
+        if name.startswith("added"):
+            lines["total"] = _amount("With the study's own imprecision", self.total)
+        is_value = self.at_least is not None or self.at_most is not None
+        return (
+            lines,
+            f"{self.measure[:1].upper()}{self.measure[1:]} with {name} = 0" if is_value else f"Floor, with {name} = 0",
         )
-    value, floor = _largest(target), target.at(0.0)
-    if value is None:
-        rest = "" if parameter == "u_m" else ", with the assay's other coefficient,"
-        achieved, said = (
-            math.nan,
-            [f"Sampling uncertainty{rest} alone rules the target out: {parameter} = 0 gives {floor:.4g}."],
-        )
-    elif math.isinf(value):
-        achieved = target.at(_search_span(target)[1])
-        said = [f"The target is met whatever {parameter} is: the measure or its bounded interval does not reach it."]
-    else:
-        achieved, said = target.at(value), []
-    at = target.request_at(0.0 if said else value)
-    warnings, notes = doubts_of(at, counted=partial(_counted_limit, target))
-    # The answer was not typed, so a large one is no slip of unit or per cent.
-    slips = {"b1": "b1", "u_m": "assay_size", "b0": "assay_size"}
-    warnings = doubts.announce(doubt for doubt in warnings if doubt.kind != slips[parameter])
-    words = f"Permissible {parameter} for {target.text}", caption(target.request)
-    return Permissible(value is not None, achieved, floor, *words, (*said, *notes), parameter, value, warnings=warnings)

@@ -1,32 +1,56 @@
 """The counted sensitivity at a stated specificity, whose threshold is itself estimated from the data."""
 
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
-from scipy.special import ndtri
+from numpy.typing import ArrayLike
+from scipy.special import ndtri, stdtrit
 
 from dxunc.checks import Floats
 from dxunc.fitting.ranks import Ranking
+from dxunc.model.survey import Survey, ratio
 
 _ANGLES = np.radians([30, 60, 90])
 
 
 class Sensitivity(NamedTuple):
-    """Se with its standard uncertainty and limits, and the threshold among the ranking's keys."""
+    """Se with its standard uncertainty and limits, and the threshold among the ranking's keys.
+
+    `u_count` is the part of `u` that counting the diseased at a known threshold would have.
+    """
 
     value: Floats
     u: Floats
     lower: Floats
     upper: Floats
     threshold: Floats
+    u_count: Floats
 
 
-def _wilson(rate: Floats, n: Floats, score: Floats) -> Floats:
-    return (n * rate + score**2 / 2 + score * np.sqrt(n * rate * (1 - rate) + score**2 / 4)) / (n + score**2)
+class Errors(NamedTuple):
+    """How the errors of Se and Sp differ from those of two plain counts. A first axis runs over the two groups.
+
+    `effects` multiply their variances, as a sampling design does. `growth` is the size of a planned study over that of
+    the counted one, whose curve and slopes it keeps.
+    """
+
+    effects: Floats
+    correlation: Floats | float = 0.0
+    growth: Floats = np.ones(2)
 
 
-def sensitivity_at(ranking: Ranking, specificity: float, level: float) -> Sensitivity:
-    """Se at the most lenient threshold whose counted Sp is at least `specificity`.
+def rate_at(rate: ArrayLike, n: ArrayLike, score: ArrayLike) -> Floats:
+    """Where a rate counted among n stands at a normal score: Wilson's limit."""
+    rate, n, score = np.clip(rate, 0, 1), np.asarray(n, float), np.asarray(score, float)
+    moved = (n * rate + score**2 / 2 + score * np.sqrt(n * rate * (1 - rate) + score**2 / 4)) / (n + score**2)
+    return np.where(rate == (score > 0), rate, moved)  # exactly so: a rate of 0 cannot fall, nor 1 rise
+
+
+def sensitivity_at(
+    ranking: Ranking, specificity: Floats | float, level: float, errors: Errors | None = None
+) -> Sensitivity:
+    """Se at the most lenient threshold whose counted Sp is at least `specificity`; for one marker, at many.
 
     There are two sources of error: the binomial one among the diseased, and the rank among the nondiseased at which
     the population's own threshold lies. Each is taken to its limits alone, the first by Wilson's interval, and the
@@ -35,20 +59,52 @@ def sensitivity_at(ranking: Ranking, specificity: float, level: float) -> Sensit
     acts through the slope of Se over the nearby ranks.
     """
     z, (m, n) = ndtri((1 + level) / 2), (size[..., None] for size in ranking.sizes)
-    needed, middle = np.ceil(n * specificity - 1e-9), n * specificity + 0.5
-    spread = np.sqrt(n * specificity * (1 - specificity))
+    stated, (effects, correlation, growth) = (
+        np.expand_dims(specificity, -1),
+        (np.expand_dims(own, -1) for own in errors or Errors(np.ones(2))),
+    )
+    needed, middle = n * stated - 1e-9, n * stated + 0.5
+    spread = np.sqrt(n * stated * (1 - stated) * effects[1])
     shifts, scores = z * np.sin(_ANGLES) * spread, z * np.cos(_ANGLES)
     ends = np.maximum(np.round(middle + shifts), needed), np.minimum(np.round(middle - shifts), needed)
     near = np.minimum(np.ceil(middle + spread), n), np.maximum(np.floor(middle - spread), 1)
-    found, thresholds = ranking.cut(np.concatenate([needed, *near, *ends], axis=-1))
-    value, less, more, strict, lax = np.split(found / m, [1, 2, 3, 3 + len(_ANGLES)], axis=-1)
-    u = np.hypot(np.sqrt(value * (1 - value) / m), spread * (more - less) / np.maximum(near[0] - near[1], 1))
-    lower = value - np.hypot(value - _wilson(value, m, -z), value - strict[..., -1:])
-    upper = value + np.hypot(_wilson(value, m, z) - value, lax[..., -1:] - value)
+    ranks = np.concatenate([needed, *near, *ends], axis=-1)
+    found, thresholds = (own.reshape(ranks.shape) for own in ranking.cut(ranks.reshape(*m.shape[:-1], -1)))
+    value = np.minimum(found[..., :1] / m, 1)
+    moved = (found[..., 1:] / m - value) / np.sqrt(growth[1])
+    less, more, strict, lax = np.split(np.clip(value + moved, 0, 1), [1, 2, 2 + len(_ANGLES)], axis=-1)
+    size = m * growth[0] / np.maximum(effects[0], 1e-9)
+
+    def together(of_count: Floats, of_rank: Floats) -> Floats:
+        return np.asarray(np.sqrt(np.abs(of_count**2 + of_rank**2 + 2 * correlation * of_count * of_rank)))
+
+    u_count = np.sqrt(value * (1 - value) / size)
+    u = together(u_count, spread * (more - less) / np.maximum(near[0] - near[1], 1))
+    lower = value - together(value - rate_at(value, size, -z), value - strict[..., -1:])
+    upper = value + together(rate_at(value, size, z) - value, lax[..., -1:] - value)
     return Sensitivity(
         value[..., 0],
         u[..., 0],
-        np.maximum(np.minimum(lower, _wilson(strict, m, -scores)).min(axis=-1), 0),
-        np.minimum(np.maximum(upper, _wilson(lax, m, scores)).max(axis=-1), 1),
+        np.maximum(np.minimum(lower, rate_at(strict, size, -scores)).min(axis=-1), 0),
+        np.minimum(np.maximum(upper, rate_at(lax, size, scores)).max(axis=-1), 1),
         thresholds[..., 0],
+        u_count[..., 0],
     )
+
+
+def under_design(ranking: Ranking, specificity: float, level: float, survey: Survey) -> Sensitivity:
+    """`sensitivity_at` for one marker of sampled rows, which were ranked with their weights. They may be missing."""
+    masks = [ranking.restored(own) > 0 for own in (ranking.diseased, ranking.nondiseased)]
+    ill, well = (
+        own * (among.sum() / own.sum())
+        for own, among in zip((ranking.diseased, ranking.nondiseased), masks, strict=True)
+    )
+    ranking = replace(ranking, diseased=ill, nondiseased=well)
+    positive = ranking.restored(ranking.keys) >= sensitivity_at(ranking, specificity, level).threshold
+    (rate, u, size), counts = np.transpose([survey.rate(positive, own) for own in masks]), np.array(ranking.sizes)
+    covariance = -survey.covariance([survey.mean(positive, own)[1] for own in masks])[0, 1]
+    guarded = counts / size * (stdtrit(survey.dof, (1 + level) / 2) / ndtri((1 + level) / 2)) ** 2
+    plain = np.where(u > 0, ratio(u**2 * counts, rate * (1 - rate)), guarded)
+    errors = (Errors(own, ratio(covariance, u.prod())) for own in (plain, guarded))
+    found, wider = (sensitivity_at(ranking, specificity, level, own) for own in errors)
+    return found._replace(lower=wider.lower, upper=wider.upper)

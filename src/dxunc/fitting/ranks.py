@@ -5,15 +5,17 @@ ranked where its order is decided, and tied where it is not: <0.6 lies below 0.6
 Everything works along the last axis, so that one call can rank many markers.
 """
 
+import math
 from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple, Protocol
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
-from scipy.special import expit, logit, ndtri
+from scipy.special import expit, logit, ndtri, stdtrit
 
 from dxunc.checks import Floats
+from dxunc.model.survey import Survey
 
 
 class Results(Protocol):
@@ -27,13 +29,18 @@ class Results(Protocol):
 
 
 class Area(NamedTuple):
-    """The AUC, DeLong's standard uncertainty, the share of pairs that censoring leaves undecided, and the sizes."""
+    """The AUC, DeLong's standard uncertainty, the share of pairs that censoring leaves undecided, and the sizes.
+
+    Under a sampling design the sizes are Kish's of whole clusters, and the limits take `u_guarded` on Student's t.
+    """
 
     value: Floats
     u: Floats
     undecided: Floats
     n_diseased: Floats
     n_nondiseased: Floats
+    u_guarded: Floats | None = None
+    dof: Floats | float = math.inf
 
     def limits(self, level: float) -> tuple[Floats, Floats]:
         """The normal interval on the logit scale, kept honest where DeLong's variance is near 0.
@@ -44,7 +51,8 @@ class Area(NamedTuple):
         """
         z, value = ndtri((1 + level) / 2), self.value
         unseen = z**2 / (np.minimum(self.n_diseased, self.n_nondiseased) + z**2)
-        reach = z * self.u / np.where(self.u == 0, 1, value * (1 - value))
+        reach = z * self.u if self.u_guarded is None else stdtrit(self.dof, (1 + level) / 2) * self.u_guarded
+        reach = reach / np.where((reach == 0) | (value * (1 - value) == 0), 1, value * (1 - value))
         least = unseen * np.minimum(value, 1 - value)
         return (
             np.minimum(expit(logit(value) - reach), np.minimum(1 - unseen, value - least)),
@@ -103,10 +111,14 @@ class Ranking:
 
         The AUC is the mean of the first over the diseased, and of the second over the nondiseased.
         """
-        restored = np.empty((2, *self.keys.shape))
-        for target, ranked in zip(restored, self._placements(), strict=True):
-            np.put_along_axis(target, self.order, ranked, axis=-1)
-        return restored[0], restored[1]
+        ill, well = self._placements()
+        return self.restored(ill), self.restored(well)
+
+    def restored(self, ranked: Floats) -> Floats:
+        """Numbers for the ranked results, in the input's order."""
+        found = np.empty(self.keys.shape)
+        np.put_along_axis(found, self.order, ranked, axis=-1)
+        return found
 
     def _undecided(self) -> Floats:
         """The number of pairs that are neither in a known order nor measured and equal."""
@@ -117,10 +129,19 @@ class Ranking:
         known = np.add(*self._decided(self.nondiseased)) + equal * (self.censored == 0)
         return self.sizes[0] * self.sizes[1] - np.vecdot(self.diseased, known)
 
-    def area(self) -> Area:
-        """The AUC. A group of one result has no spread to estimate, and gets the largest possible."""
+    def area(self, survey: Survey | None = None) -> Area:
+        """The AUC. A group of one result has no spread to estimate, and gets the largest possible.
+
+        With a `survey`, the results are its rows, ranked with their weights.
+        """
         m, n = self.sizes
-        value = 0.5 + np.vecdot(self.diseased, self._leads[1]) / (2 * m * n)
+        value = np.clip(0.5 + np.vecdot(self.diseased, self._leads[1]) / (2 * m * n), 0, 1)
+        if survey is not None:
+            present = self.restored(self.diseased + self.nondiseased) > 0
+            scores = np.where(present, np.where(survey.diseased, *self.placements()), np.nan)
+            u, guarded = np.sqrt(placement_variance(scores, survey))
+            ill, well = (1 / survey.spread(own).of_clusters + 0 * u for own in (survey.diseased, ~survey.diseased))
+            return Area(value, u, self._undecided() / (m * n), ill, well, guarded, placement_dof(survey))
         variance = 0 * value
         for counts, size, own in zip((self.diseased, self.nondiseased), self.sizes, self._placements(), strict=True):
             squares = np.vecdot(counts, (own - value[..., None]) ** 2)
@@ -154,6 +175,33 @@ class Ranking:
         found, thresholds = (np.take_along_axis(own, last, axis=-1) for own in (beyond, following))
         every = negatives <= 0
         return np.where(every, self.sizes[0][..., None], found), np.where(every, self.keys[..., :1], thresholds)
+
+
+def placement_covariances(scores: Floats, survey: Survey) -> Floats:
+    """The covariance matrix of the two groups' mean scores under a design, as it is and guarded, along a first axis.
+
+    `scores` has a last axis of the survey's rows, and NaN for a missing one. Without strata this is Obuchowski's
+    variance (Biometrics 53, 1997), which counts each group's clusters on their own. The guard makes up for a heavy
+    cluster's pull on its group's mean.
+    """
+    groups, factors = (survey.diseased, ~survey.diseased), np.ones((2, 2))
+    influence = np.stack([survey.mean(scores, own & ~np.isnan(scores))[1] for own in groups], axis=-2)
+    if survey.n_strata == 1 and survey.tested is None:
+        counts = np.maximum([survey.clusters_among(own) for own in groups], 2)
+        np.fill_diagonal(factors, counts / (counts - 1) * (1 - 1 / len(survey.cluster_stratum)))
+    leverage = np.array([survey.spread(own).leverage for own in groups])
+    return np.array([survey.covariance(influence) * factors, survey.covariance(influence * leverage)])
+
+
+def placement_variance(scores: Floats, survey: Survey) -> Floats:
+    """The variance of an AUC from its rows' placements, or of a difference from theirs: as it is, and guarded."""
+    return np.maximum.accumulate(placement_covariances(scores, survey).sum(axis=(-1, -2)).clip(0))
+
+
+def placement_dof(survey: Survey) -> float:
+    """The design's degrees of freedom, or fewer if one group is in fewer clusters."""
+    fewest = min(survey.clusters_among(own) for own in (survey.diseased, ~survey.diseased))
+    return survey.dof if survey.tested is not None else float(max(min(survey.dof, fewest - 1), 1))
 
 
 def _before(counts: Floats, steps: NDArray[np.bool_]) -> Floats:

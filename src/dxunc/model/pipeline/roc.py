@@ -1,61 +1,156 @@
-"""Summaries of the ROC curve of two families. Each is a share from 0 to 1, written once for every method."""
+"""The ROC curve of two families, and its summaries. Each is a share from 0 to 1, written once for every method.
+
+Everything here is for one study, whose numbers are scalars. Only the groups' tails are used, so the same integral
+serves any family, with or without another assay's further error.
+"""
 
 from collections.abc import Callable
+from typing import NamedTuple, Self
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jax import Array
+from numpy.polynomial.legendre import Legendre
 
-from dxunc.model.arguments import Rates
+from dxunc.checks import Floats
+from dxunc.model.another_assay import AddedError, Blurred
 from dxunc.model.distribution import Distribution
-from dxunc.model.pipeline import simulation
 from dxunc.model.setting import Setting
+from dxunc.model.transform import BoxCox
+from dxunc.propagation.autodiff import Real, hypot, over
+from dxunc.propagation.normal import normal_cdf
+
+_FINE, _COARSE = np.linspace(-12, 12, 97), np.sinh(np.linspace(-3.4, 3.4, 29))
 
 Share = Callable[..., Array]
-"""A function of (diseased, nondiseased, sign, ...) on the groups' scale: a share from 0 to 1, and 1 less it."""
+"""A function of (curve, edges, stated numbers) that gives a share from 0 to 1, and 1 less it."""
 
 
-def _masses(group: Distribution, nodes: Array, weights: Array) -> Array:
-    """The group's probability at each node of a quadrature. The first node stands for all the mass below it."""
-    return (weights * jnp.exp(jax.vmap(group.log_density)(nodes))).at[0].set(group.tails(nodes[0])[0])
+class Curve(NamedTuple):
+    """Two groups, and another assay's further error if there is one. A bias does not change the curve.
 
-
-def _positives(group: Distribution, sign: Array, nodes: Array) -> Array:
-    """The rates of positive and of negative results at each node."""
-    return jnp.stack(jax.vmap(Rates.observe, (None, 0, None))(group, nodes, sign))
-
-
-def area(diseased: Distribution, nondiseased: Distribution, sign: Array, nodes: Array, weights: Array) -> Array:
-    """The areas under and over the ROC curve."""
-    return _positives(diseased, sign, nodes) @ _masses(nondiseased, nodes, weights)
-
-
-def mean_sensitivity(
-    diseased: Distribution, nondiseased: Distribution, sign: Array, nodes: Array, weights: Array, ends: Array
-) -> Array:
-    """The same between two false-positive rates, over their distance.
-
-    A diseased result is positive over the part of that range that lies beyond its own false-positive rate.
+    A position on it is on the groups' scale. With a further error it is on the scale of the study's own results,
+    since a transform may not reach where the error carries them.
     """
-    low, high = ends
-    own = jnp.clip(_positives(nondiseased, sign, nodes)[0], low, high)
-    return jnp.stack([high - own, own - low]) @ _masses(diseased, nodes, weights) / (high - low)
+
+    diseased: Distribution
+    nondiseased: Distribution
+    sign: Real
+    error: AddedError | None
+    transform: BoxCox | None
+
+    @classmethod
+    def of(cls, setting: Setting) -> Self:
+        groups = setting.diseased.shape_only(), setting.nondiseased.shape_only()
+        return cls(*groups, setting.sign, setting.blur(), setting.transform)
+
+    def mirrored(self) -> "Curve":
+        """The curve with the groups' roles exchanged, whose Se is this one's Sp."""
+        return self._replace(diseased=self.nondiseased, nondiseased=self.diseased, sign=-self.sign)
+
+    def tails(self, group: Distribution, position: Real) -> tuple[Array, Array]:
+        if self.error is None:
+            return group.tails(position)
+        return Blurred(group, self.error, self.transform).tails_at(jnp.asarray(position))
+
+    def result(self, position: Array) -> Array:
+        """A position as a result of the study's own assay."""
+        return position if self.transform is None or self.error is not None else self.transform.inverse(position)
+
+    def _near_quantiles(self, group: Distribution, scores: Array) -> Array:
+        found = jax.vmap(group.at_score)(scores)
+        if self.error is None:
+            return found
+        found = found if self.transform is None else self.transform.inverse(found)
+        median = found[len(scores) // 2]
+        return median + jnp.sign(scores) * hypot(found - median, scores * self.error.u(found))
+
+    def landmarks(self, scores: Floats) -> Array:
+        """Rising positions at or near both groups' quantiles, for normal scores that lie evenly about 0."""
+        found = jnp.concatenate([self._near_quantiles(group, jnp.asarray(scores)) for group in self[:2]])
+        usable = jnp.abs(found) < 1e100
+        if self.error is None and self.diseased.positive and self.nondiseased.positive:
+            usable &= found > 1e-100
+        return jnp.sort(jnp.where(usable, found, jnp.min(jnp.where(usable, found, jnp.inf))))
+
+    def edges(self, fine: bool = True) -> Array:
+        """The ends of an integral's panels. Each node of a further error costs an integral, so that gets fewer."""
+        return self.landmarks(_FINE if fine and self.error is None else _COARSE)
+
+    def between(self, edges: Array, steps: Floats) -> Array:
+        """A row of positions for each panel, at these shares of its width. One over a large ratio is on log x."""
+        low, high = edges[:-1, None], edges[1:, None]
+        logarithmic = (low > 0) & (high > 2 * low) & (self.diseased.positive or self.nondiseased.positive)
+        span = jnp.log(jnp.where(logarithmic, high, 2) / jnp.where(logarithmic, low, 1))
+        return jnp.where(logarithmic, low * jnp.exp(span * steps), low + (high - low) * steps)
+
+    def at_specificity(self, edges: Array, score: Array) -> Array:
+        """The position at which Sp has a normal score. A Newton step of length 0 gives it its derivatives."""
+        z, fixed = self.sign * jnp.clip(score, -12, 12), jax.lax.stop_gradient(self)
+
+        def excess(curve: Curve, position: Array) -> Array:
+            below, above = curve.tails(curve.nondiseased, position)
+            return jnp.where(z < 0, below - normal_cdf(z), normal_cdf(-z) - above)
+
+        def halve(_: int, bracket: Array) -> Array:
+            middle = bracket.mean()
+            position = jnp.interp(middle, jnp.arange(len(edges)), edges)
+            return bracket.at[jnp.where(excess(fixed, position) < 0, 0, 1)].set(middle)
+
+        if self.error is None:
+            found = fixed.nondiseased.at_score(z)
+        else:
+            place = jax.lax.fori_loop(0, 54, halve, jnp.array([0.0, len(edges) - 1.0]))[0]
+            found = jnp.interp(place, jnp.arange(len(edges)), edges)
+        before, density = jax.jvp(lambda position: excess(fixed, position), (found,), (jnp.ones_like(found),))
+        return found - over(excess(self, found) - before, density)
 
 
-def sensitivity_at(diseased: Distribution, nondiseased: Distribution, sign: Array, score: Array) -> Array:
-    """Se where Sp has a normal score. A Newton step of length 0 gives the threshold its derivatives."""
-    found = nondiseased.at_score(sign * score)
-    below, density = nondiseased.tails(found)[0], jnp.exp(nondiseased.log_density(found))
-    threshold = found - (below - jax.lax.stop_gradient(below)) / jax.lax.stop_gradient(density)
-    return jnp.stack(Rates.observe(diseased, threshold, sign))
+def _lobatto(count: int) -> tuple[Floats, Floats]:
+    """Lobatto's nodes from 0 to 1, and the matrix M for which f M g is the integral of f dg at those nodes."""
+    last = Legendre.basis(count - 1)
+    nodes = np.r_[-1, np.sort(last.deriv().roots().real), 1]
+    heights = last(nodes)
+    slopes = heights[:, None] / heights / (nodes[:, None] - nodes + np.eye(count))
+    slopes -= np.diag(slopes.sum(axis=1))
+    return (nodes + 1) / 2, slopes * (2 / (count * (count - 1) * heights**2))[:, None]
 
 
-def share_and_rest(share: Share, setting: Setting, *shared: Array) -> Array:
-    """A share of one setting, and 1 less it."""
-    return share(setting.diseased.shape_only(), setting.nondiseased.shape_only(), setting.sign, *shared)
+def _integral(curve: Curve, edges: Array, below_first: Real, above_last: Real) -> Array:
+    """Se and 1 - Se, summed over the nondiseased but for these shares of them at the two ends."""
+    steps, matrix = _lobatto(7 if len(edges) > 2 * len(_COARSE) else 5)
+    nodes = curve.between(edges, steps)
+    ill, (below, above) = (jnp.stack(jax.vmap(jax.vmap(lambda x, g=g: curve.tails(g, x)))(nodes)) for g in curve[:2])
+    rising = jnp.where(below[:, :1] < 0.5, below, -above)  # the smaller tail has all its digits
+    sums = jnp.einsum("spi,ij,pj->s", ill, matrix, rising - rising[:, :1])
+    first, last = ill[0, 0, 0] / 2, ill[1, -1, -1] / 2  # beyond the edges, the curve runs straight to its corners
+    sums += (below[0, 0] - below_first) * jnp.stack([first, 1 - first])
+    sums += (above[-1, -1] - above_last) * jnp.stack([1 - last, last])
+    return jnp.maximum(jnp.where(curve.sign > 0, sums[::-1], sums), 0)
 
 
-def share_value(share: Share, setting: Setting, *shared: Array) -> Array:
-    """The share, from whichever of it and its complement has all its digits."""
-    value, complement = share_and_rest(share, setting, *shared)
-    return jnp.where(simulation.is_possible(setting), jnp.where(value < complement, value, 1 - complement), jnp.nan)
+def area(curve: Curve, edges: Array) -> Array:
+    """The areas under and over the curve."""
+    return _integral(curve, edges, 0.0, 0.0)
+
+
+def mean_sensitivity(curve: Curve, edges: Array, low: Array, high: Array) -> Array:
+    """The same between two specificities, given as normal scores, over their distance."""
+    scores = jnp.stack([low, high])
+    scores = jnp.where(curve.sign > 0, scores, scores[::-1])
+    first, last = jax.vmap(curve.at_specificity, (None, 0))(edges, scores)
+    outside = normal_cdf(jnp.clip(curve.sign * scores * jnp.array([1, -1]), -37, 37))
+    inside = jnp.where(edges <= first, first, jnp.where(edges >= last, last, edges))
+    return _integral(curve, inside, outside[0], outside[1]) / (1 - outside.sum())
+
+
+def sensitivity_at(curve: Curve, edges: Array, score: Array) -> Array:
+    """Se and 1 - Se where Sp has a normal score."""
+    tails = jnp.stack(curve.tails(curve.diseased, curve.at_specificity(edges, score)))
+    return jnp.where(curve.sign > 0, tails[::-1], tails)
+
+
+def specificity_at(curve: Curve, edges: Array, score: Array) -> Array:
+    """Sp and 1 - Sp where Se has a normal score."""
+    return sensitivity_at(curve.mirrored(), edges, score)

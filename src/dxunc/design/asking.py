@@ -1,0 +1,138 @@
+"""What the design questions share before they have an answer: the request, with its targets, and the doubts."""
+
+import functools
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
+from typing import Any, cast
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from dxunc import checks, doubts
+from dxunc.checks import Floats
+from dxunc.model.measures import Measures
+from dxunc.model.study import Study
+from dxunc.results.request import Request, make_request
+from dxunc.results.several import Question, over_studies
+from dxunc.text.doubt import Doubt
+
+DRAWS = 20_000
+"""Each draw of a design question is a search or an integral, so there are fewer than for a measure."""
+
+Counted = Callable[[Request], str]
+"""Words for the answer to a request about an empirical study, to stand beside that of a model that does not fit."""
+
+_ORDER = "order of the arguments"
+_AXIS_OF = {"at": "threshold", "points": "point"}
+
+
+def question(function: Question) -> Question:
+    """Make a design question: it takes several studies too, and `pose` learns the order of its named arguments."""
+
+    @functools.wraps(function)
+    def ask(study: Study, *arguments: Any, **named: Any) -> Any:
+        if not isinstance(study, Study):
+            raise TypeError(f"study must be a dx.Study, but is {checks.short_repr(study)}. Try dx.examples.ogtt.")
+        return function(study, *arguments, **named, **{_ORDER: tuple(named)})
+
+    return over_studies(cast(Question, ask))
+
+
+def pose(
+    verb: str,
+    study: Study,
+    measures: Measures,
+    options: Mapping[str, Any],
+    targets: Mapping[str, Floats] | None = None,
+    **settings: Any,
+) -> Request:
+    """The request for a question. `options` are the verbs' axes and settings; `targets` are the question's own.
+
+    A target that is an array is one more axis of the grid. The axes stand in the order in which they were written.
+    """
+    axes = {name: value for name, value in options.items() if value is not None}
+    written = [_AXIS_OF.get(name, name) for name in axes.pop(_ORDER, ())]
+    settings |= {name: axes.pop(name) for name in ("level", "method", "draws", "seed") if name in axes}
+    request = make_request(verb, study, axes, measures, **{"draws": DRAWS} | settings)
+    fixed, lines = dict(request.grid.fixed), dict(request.grid.axes)
+    for name, value in (targets or {}).items():
+        if value.ndim > 1 or value.size == 0:
+            raise ValueError(f"{name} must be a number or a non-empty 1-D array, but has shape {value.shape}.")
+        if name in (request.grid.parameters or ()):
+            raise ValueError(f"The measure has a parameter {name}, which is also this question's target. Rename it.")
+        if value.ndim:
+            lines[name] = value.copy()
+        else:
+            fixed[name] = float(value)
+    names = sorted(lines, key=lambda name: written.index(name) if name in written else -1)
+    return replace(request, grid=replace(request.grid, fixed=fixed, axes={name: lines[name] for name in names}))
+
+
+def refuse_table(study: Study, lacks: str) -> None:
+    """Refuse a question that needs measured results."""
+    if study.is_table:
+        raise ValueError(
+            f"A 2 x 2 table has {lacks}: its results are already positive or negative. Make an empirical study "
+            "from the measured results instead."
+        )
+
+
+def refuse_given(name: str, options: Mapping[str, Any]) -> None:
+    """Refuse a value for what the question is to find."""
+    if options.get(name) is not None or name in dict(options.get("points") if "points" in options else {}):
+        raise ValueError(f"{name} is what the question asks for. Leave it out.")
+
+
+def search_range(within: tuple[float, float] | None) -> Floats | None:
+    if within is None:
+        return None
+    ends = checks.in_range("within", within)
+    if ends.shape != (2,) or ends[0] >= ends[1]:
+        raise ValueError(f"within must be (low, high), but is {checks.short_repr(within)}.")
+    return ends
+
+
+def standing_at(request: Request, name: str, found: ArrayLike) -> Request:
+    """The request at the values that a search found for an override, so that the doubts can judge them."""
+    grid, values = request.grid, np.unique(np.asarray(found, float)[np.isfinite(found)])
+    if len(values) == 1:
+        grid = replace(grid, fixed={**grid.fixed, name: float(values[0])})
+    elif len(values):
+        fixed = {key: own for key, own in grid.fixed.items() if key != name}
+        grid = replace(grid, fixed=fixed, axes={**grid.axes, name: values})
+    return replace(request, grid=grid)
+
+
+def _counted_words(counted: Counted, request: Request, study: Study) -> str:
+    try:
+        return counted(replace(request, grid=replace(request.grid, study=study), method="calibrated", simulation=None))
+    except ValueError:
+        return "the question has no answer"
+
+
+def doubts_of(
+    request: Request,
+    found: Sequence[str] = (),
+    *,
+    at: Request | None = None,
+    whole_curve: bool = False,
+    counted: Counted | None = None,
+) -> tuple[tuple[Doubt, ...], tuple[Doubt, ...]]:
+    """The warnings and the notes about an answer that stands `at` the request's points or others. None is issued."""
+    words = None if counted is None or request.grid.axes else functools.partial(_counted_words, counted, request)
+    grid = (at or request).grid
+    warnings = doubts.warnings(grid, found, whole_curve=whole_curve, counted=words)
+    notes = doubts.notes(grid, request.method, {}, whole_curve=whole_curve)
+    # No design answer rests on the standard uncertainty of a measure at an empty cell.
+    return warnings, tuple(note for note in notes if note.kind != "empty_cell")
+
+
+def as_found(doubt: Doubt) -> Doubt:
+    """A doubt about a point that a search found. Nobody typed it, so it is not in a wrong unit."""
+    return Doubt(doubt.kind, doubt.finding) if doubt.kind == "outside" else doubt
+
+
+def how_many(request: Request, concerned: ArrayLike) -> str:
+    """Words such as " at 3 of the 20 points" for a grid, and none for one point."""
+    count = np.count_nonzero(np.broadcast_to(concerned, request.grid.shape))
+    return f" at {count:,} of the {request.grid.size:,} points" if request.grid.axes else ""

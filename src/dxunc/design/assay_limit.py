@@ -1,0 +1,188 @@
+"""The largest error of an assay at which a measure, or its uncertainty, still meets a target."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from dxunc import checks, doubts
+from dxunc.checks import Floats
+from dxunc.design.answer import Numbers, context, on_grid
+from dxunc.design.asking import doubts_of, how_many, question, refuse_table, standing_at
+from dxunc.design.points import Indices, Mask, flat, narrow, numbers
+from dxunc.design.search_points import search_points
+from dxunc.design.targets import OF_UNCERTAINTY, Permissible, Target
+from dxunc.model.axes import ADDED_AXES, ANOTHER_ASSAY_AXES, CALIBRATION_AXES, MOST_ADDED_CV
+from dxunc.model.measures import MeasureLike
+from dxunc.model.study import Study
+from dxunc.results.describe import with_unit
+from dxunc.results.request import Request
+from dxunc.text.wording import option
+
+_OWN = ("u_m", "b0", "b1")
+PARAMETERS = (*_OWN, *CALIBRATION_AXES, *ANOTHER_ASSAY_AXES)
+
+
+def _check_meaning(target: Target, parameter: str) -> None:
+    request, study = target.request, target.request.grid.study
+    if request.grid.verb == "posterior" and study.categories is not None:
+        raise ValueError(
+            "On a short scale each value has its own posterior, which an assay's error does not move. Ask about a "
+            "measure at a threshold instead."
+        )
+    if target.kind not in OF_UNCERTAINTY:
+        if parameter not in ANOTHER_ASSAY_AXES:
+            raise ValueError(
+                f"{parameter} moves no value, so {option(target.kind)} has no meaning for it. Choose a parameter of "
+                f"another assay: {', '.join(ANOTHER_ASSAY_AXES)}."
+            )
+        highest = 1 if target.curve else request.selection.given[0].bounds[1]
+        if highest == 1 and np.max(level := request.grid.overrides()[target.kind]) > 1:
+            raise ValueError(f"{target.kind} is {np.max(level):g}, but {target.name} is at most 1. Give a fraction.")
+    if parameter in _OWN and numbers(request).assay.acts_on == "each":
+        raise ValueError(
+            f"{parameter} is this assay's imprecision, which is already in the study's results and widens no interval. "
+            f"Ask for u_cal_percent with this target, or for added_cv_percent with {option('at_least')}."
+        )
+
+
+def _trials(target: Target, parameter: str, side: int) -> Floats:
+    """For each point, sizes from 0 to beyond any that an assay has. Errors that move the value need finer steps."""
+    x = abs(flat(target.request, numbers(target.request).x))[:, None]
+    spread = np.ptp(search_points(target.request.grid.study)) or np.where(x > 0, x, 1)
+    if parameter not in ANOTHER_ASSAY_AXES:
+        unit = (
+            np.where(x > 0, x, 1) * {"b1": 1, "u_cal_percent": 0.01}[parameter]
+            if parameter in ("b1", "u_cal_percent")
+            else 1
+        )
+        return np.r_[0, np.geomspace(1e-16, 1e4, 31)] * (spread / unit + 0 * x)
+    most = {"bias_percent": 1000 if side > 0 else 99.9, "added_cv_percent": MOST_ADDED_CV}.get(parameter, spread)
+    return side * np.r_[0, np.geomspace(1e-7, 1e-3, 6, endpoint=False), np.geomspace(1e-3, 1, 25)] * (most + 0 * x)
+
+
+def _limit(target: Target, parameter: str, side: int, possible: Mask) -> tuple[Floats, Floats]:
+    """The last size on one side of 0 before the target is first missed, and what it achieves."""
+
+    def holds(at: Indices, sizes: Floats) -> Mask:
+        found = target.at(at, **{parameter: sizes})
+        # A bias may carry the threshold to where a measure is undefined, which is no miss.
+        return target.holds(at, found) | (np.isnan(found) & (target.kind not in OF_UNCERTAINTY))
+
+    trials, limit = _trials(target, parameter, side), np.full(len(possible), np.nan)
+    last, _ = narrow(holds, target.points[possible], trials[possible], 5 if target.request.simulation else 13)
+    limit[possible] = np.where(np.isnan(last), side * np.inf, last)
+    achieved = target.at(target.points, **{parameter: np.where(np.isfinite(limit), limit, trials[:, -1])})
+    return limit + 0.0, np.where(possible, achieved, np.nan)
+
+
+def _solve(target: Target, parameter: str) -> tuple[Floats, Floats, Floats]:
+    """The limit on each side that the parameter has, what the nearer one achieves, and what 0 does."""
+    floor = target.at(target.points, **{parameter: np.zeros(1)})
+    target.check_defined(floor)
+    possible, sides = target.holds(target.points, floor), (-1, 1) if parameter.startswith("bias") else (1,)
+    limits, achieved = np.stack([_limit(target, parameter, side, possible) for side in sides], axis=1)
+    return limits, achieved[np.nan_to_num(abs(limits)).argmin(axis=0), target.points], floor
+
+
+def _notes(target: Target, parameter: str, value: Floats, floor: Floats) -> list[str]:
+    request, said = target.request, []
+    if (missed := np.isnan(value)).any():
+        rest = (
+            ""
+            if parameter == "u_m" and not np.any(numbers(request).assay.u_cal_percent)
+            else ", with the assay's other errors,"
+        )
+        cause = (
+            f"Sampling uncertainty{rest} alone rules"
+            if target.kind in OF_UNCERTAINTY
+            else "The study's own assay already rules"
+        )
+        gives = "" if request.grid.axes else f": {parameter} = 0 gives {floor[0]:.4g}"
+        said.append(f"{cause} the target out{how_many(request, missed.reshape(request.grid.shape))}{gives}.")
+    if (unlimited := np.isinf(value)).any():
+        where = how_many(request, unlimited.reshape(request.grid.shape))
+        said.append(f"The target is met{where} whatever {parameter} is, as far as any assay could have it.")
+    if target.kind not in OF_UNCERTAINTY:
+        said.append(f"The limit is for the estimate of {target.name}, and does not allow for its uncertainty.")
+    return said
+
+
+def _counted_limit(target: Target, parameter: str, request: Request) -> str:
+    value = abs(_solve(replace(target, request=request), parameter)[0]).min()
+    return "no assay is good enough" if np.isnan(value) else f"the largest {parameter} is {value:.4g}"
+
+
+def _with_own(request: Request, parameter: str, added: Floats) -> Floats:
+    """Added imprecision in quadrature with the study's own at the threshold, if its assay states one."""
+    setting = numbers(request)
+    assay, x = setting.assay, abs(flat(request, setting.x))
+    b0, b1 = (flat(request, own) * (assay.acts_on == "each") for own in (assay.b0, assay.b1))
+    own = b0 + b1 * x if assay.form == "linear" else np.hypot(b0, b1 * x)
+    return np.hypot(added, own if parameter == "added_sd" else 100 * own / np.where(x > 0, x, np.nan))
+
+
+@question
+def permissible(
+    study: Study,
+    measure: MeasureLike,
+    parameter: str = "u_m",
+    *,
+    u: ArrayLike | None = None,
+    relative: ArrayLike | None = None,
+    width: ArrayLike | None = None,
+    at_least: ArrayLike | None = None,
+    at_most: ArrayLike | None = None,
+    **options: Any,
+) -> Permissible:
+    """The largest error of an assay up to which a measure meets one target. The rest is as for `sample_size`.
+
+    With `at_least` or `at_most` the target is for the measure's value, and the `parameter` is one of another assay:
+    "bias_percent", "bias_absolute", "added_cv_percent" or "added_sd". That is an outcome-based performance
+    specification. With `u`, `relative` or `width` it may also be "u_cal_percent", "u_cal_absolute", "u_m", "b0"
+    or "b1".
+
+    >>> import dxunc as dx
+    >>> round(dx.design.permissible(dx.examples.fpg, "Sp", "bias_percent", at_least=0.95).positive, 2)
+    4.06
+    """
+    refuse_table(study, "no assay")
+    checks.choice("parameter", parameter, PARAMETERS)
+    options = {name: value for name, value in options.items() if value is not None}
+    targets = {"u": u, "relative": relative, "width": width, "at_least": at_least, "at_most": at_most}
+    target = Target.of(study, measure, parameter, targets, options)
+    _check_meaning(target, parameter)
+    request, (limits, achieved, floor) = target.request, _solve(target, parameter)
+    value, is_curve = abs(limits).min(axis=0), target.curve is not None
+    at = standing_at(request, parameter, limits if np.isfinite(limits).any() else 0.0)
+    warnings, notes = doubts_of(
+        request, at=at, whole_curve=is_curve, counted=lambda own: _counted_limit(target, parameter, own)
+    )
+    # The answer was not typed, so a large one is no slip of unit or per cent. No interval bears on a value.
+    slip, idle = (
+        "b1" if parameter == "b1" else "assay_size",
+        () if target.kind in OF_UNCERTAINTY else ("no_assay", "published"),
+    )
+
+    def optional(values: Floats) -> Numbers:
+        return None if not request.grid.axes and np.isnan(values[0]) else on_grid(request, values)
+
+    sides = dict(zip(("negative", "positive"), map(optional, limits), strict=True)) if len(limits) == 2 else {}
+    level = (
+        {} if target.kind in OF_UNCERTAINTY else {target.kind: on_grid(request, request.grid.overrides()[target.kind])}
+    )
+    where = "" if is_curve or np.ndim(x := numbers(request).x) else f" at {with_unit(x, study.unit)}"
+    fields = context(request)
+    return Permissible(
+        *(on_grid(request, own) for own in (~np.isnan(value), achieved, floor)),
+        title=f"Permissible {parameter} for {target.text}{where * bool(level)}",
+        notes=(*_notes(target, parameter, value, floor), *(own for own in notes if own.kind not in idle)),
+        warnings=doubts.announce(own for own in warnings if own.kind != slip),
+        parameter=parameter,
+        value=optional(value),
+        total=optional(_with_own(request, parameter, value)) if parameter in ADDED_AXES else None,
+        threshold=None if is_curve else on_grid(request, numbers(request).x),
+        measure=target.name,
+        **sides | level | fields | ({"caption": fields["caption"][:-1]} if level else {}),
+    )
