@@ -2,7 +2,7 @@
 
 A cell is a marker, a size, a threshold and a measure; for the posterior, a marker, a size and a result.
 
-Usage: python benchmarks/empirical_coverage.py FOLDER [--only counts families assay posterior width] [--studies N]
+Usage: python benchmarks/empirical_coverage.py FOLDER [--only counts families posterior width] [--studies N]
 FOLDER holds the files that real_populations.py names.
 """
 
@@ -27,7 +27,7 @@ from dxunc.model import measures
 from dxunc.model.counted import counts, lookup
 
 SIZES = ((50, 100), (300, 700))
-OFFSETS = {"fasting glucose": 1.6, "HbA1c": 0.08}
+OF_NHANES = ("fasting glucose", "HbA1c")
 FAMILIES = {
     "`normal`, published (the default)": ({}, "published"),
     "`auto`, calibrated": ({"family": "auto"}, "calibrated"),
@@ -91,20 +91,6 @@ def by_families(populations: Populations, studies: int) -> None:
             row(name, sizes, cells)
 
 
-def with_assay(populations: Populations, studies: int) -> None:
-    """Each study's results all carry one offset, drawn with the SD that the study is told."""
-    for sizes in SIZES:
-        rng, cells = np.random.default_rng(2), []
-        for name, u_m in OFFSETS.items():
-            own, found = populations[name], []
-            for offset in u_m * special.ndtri((np.arange(studies) + 0.5) / studies):
-                groups = [group + offset for group in own.draw(sizes, rng, jittered=True)]
-                study = fit(groups, family="empirical", assay=dx.Assay(b0=u_m))
-                found.append(limits(dx.accuracy(study, own.thresholds)))
-            cells.append(covered(np.array(found), own.accuracy(jittered=True)))
-        row("empirical, with the assay's offset", sizes, cells)
-
-
 def posterior(populations: Populations, studies: int) -> None:
     for sizes in SIZES:
         rng, cells, widths = np.random.default_rng(3), {}, {}
@@ -113,7 +99,7 @@ def posterior(populations: Populations, studies: int) -> None:
             found = np.array([limits(dx.posterior(study, own.results)) for study in fits])[:, :, 0]
             cells[name], widths[name] = covered(found, own.posterior()), np.median(found[:, 1] - found[:, 0], axis=0)
         width = f" median width at 126 mg/dL {widths['fasting glucose'][3]:.2f}"
-        row("posterior, the two NHANES markers", sizes, [cells.pop(name) for name in OFFSETS], width)
+        row("posterior, the two NHANES markers", sizes, [cells.pop(name) for name in OF_NHANES], width)
         row("posterior, the four others", sizes, list(cells.values()))
 
 
@@ -136,7 +122,6 @@ def width(populations: Populations, studies: int) -> None:
 PARTS: dict[str, Callable[[Populations, int], None]] = {
     "counts": by_counts,
     "families": by_families,
-    "assay": with_assay,
     "posterior": posterior,
     "width": width,
 }
