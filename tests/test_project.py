@@ -35,8 +35,8 @@ LAYERS = [
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
-def test_a_page_runs(page, tmp_path, monkeypatch):
-    """`python` blocks run in order, `pycon` blocks as doctests, and `console` blocks as commands."""
+def test_a_page_runs(page, tmp_path, monkeypatch, capsys):
+    """`python` blocks run in order, `pycon` blocks as doctests, and `console` blocks as commands that print so."""
     monkeypatch.chdir(tmp_path)
     text, names = page.read_text("utf-8"), {"__name__": "page"}
     for kind, code in re.findall(r"```(\w+)\n(.*?)```", text, re.DOTALL):
@@ -49,8 +49,10 @@ def test_a_page_runs(page, tmp_path, monkeypatch):
         elif kind == "toml":
             Path("study.toml").write_text(code, "utf-8")
         elif kind == "console":
-            for line in re.findall(r"^\$ dxunc (.*)", code.replace("\\\n", " "), re.MULTILINE):
+            for line, shown in re.findall(r"^\$ dxunc (.*)\n([^$]*)", code.replace("\\\n", " "), re.MULTILINE):
                 assert main(shlex.split(line, comments=True)) == 0, line
+                printed = [own.split() for own in capsys.readouterr().out.splitlines()]
+                assert [own for own in shown.splitlines() if own.split() not in [[], *printed]] == []
     plt.close("all")
     for link in re.findall(r"\]\((?!http)([^)#]+)", text):
         assert (page.parent / link).exists(), link

@@ -49,6 +49,7 @@ class Request:
         run = self.simulation
         draws = "" if run is None else f" ({run.draws:,} draws, seed {run.seed})"
         name = describe.method_name(self.method, self.grid.study)
+        name = name if self.grid.verb == "accuracy" else name.partition(" (")[0]
         return f"Method: {name}{draws}, {100 * self.level:g} % intervals"
 
     def attributes(self) -> dict[str, Any]:

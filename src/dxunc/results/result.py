@@ -9,7 +9,9 @@ from numpy.typing import NDArray
 
 from dxunc import checks, doubts
 from dxunc.grid import memory
+from dxunc.model.axes import POSITION
 from dxunc.model.measures import symbol
+from dxunc.model.sampled import Effect
 from dxunc.model.study import Study
 from dxunc.propagation.intervals import Fields
 from dxunc.results import describe
@@ -73,6 +75,15 @@ class Result(BaseResult, Mapping[str, Estimate]):
     def notes(self) -> tuple[Doubt, ...]:
         """How the result is limited, such as that measurement uncertainty was not given."""
         return doubts.notes(self.request.grid, self.method, self)
+
+    @property
+    def design_effects(self) -> Mapping[str, Effect]:
+        """Under a sampling design, the design effect and effective size of the prevalence, and of Se and Sp."""
+        design, grid = self.study.design, self.request.grid
+        if design is None:
+            return {}
+        found = design.effects(grid.overrides()[POSITION[grid.verb]], self.study.direction)
+        return found if grid.verb == "accuracy" else {"prevalence": found["prevalence"]}
 
     def contents(self) -> Contents:
         request, grid = self.request, self.request.grid

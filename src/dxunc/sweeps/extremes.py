@@ -190,7 +190,8 @@ def reduce_block(reduction: Reduction, job: Job) -> tuple[Done, Extremes]:
     bounds = [own.bounds if request.method == "published" else None for own in request.selection.measures]
     with Runner(job.dtype) as run:
         by_measure, done = _fields(run, job)
-        found = run.fetch([run(task, *own, quantile, grid.shape) for own in zip(by_measure, bounds, strict=True)])
+        arguments = [(*own, quantile, grid.shape) for own in zip(by_measure, bounds, strict=True)]
+        found = run.fetch(run.each(task, arguments))
         run.release(by_measure)
     rows = [_in_the_grid(reduction, job, own) for of_field in zip(*found, strict=True) for own in of_field]
     shape = (len(names), len(found), *reduction.kept(grid.shape))
