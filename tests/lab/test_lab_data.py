@@ -4,6 +4,7 @@ import io
 import json
 import pydoc
 import warnings
+from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -211,3 +212,18 @@ def test_help_is_readable():
         text = pydoc.render_doc(own, renderer=pydoc.plaintext).partition("inherited from dxunc.results")[0]
         assert own.__doc__
         assert not any(word in text for word in ("_SupportsArray", "typing.Any", ": Any")), own
+
+
+def test_layouts_and_the_one_check_for_mixed_results():
+    rng = np.random.default_rng(0)
+    wide = pd.DataFrame(rng.normal(50, 1, (5, 3)).round(1), columns=["Day 1", "Day 2", "Day 3"])
+    stacked = lab.nested_precision(wide, value="value", factors="name", stack="Day 1..Day 3")
+    assert stacked.repeatability == pytest.approx(wide.var().mean() ** 0.5)
+    day, run, _ = np.indices((10, 2, 2)).reshape(3, -1)
+    frame = pd.DataFrame({"day": day, "run": run, "y": 90 + rng.normal(0, 4, 10)[day] + rng.normal(0, 0.5, 40)})
+    with pytest.warns(dx.DxuncWarning, match=r"factors=\['day', 'run'\]"):
+        lab.nested_precision(frame, value="y", factors="run")
+    mixed = pd.DataFrame({"a": frame.y / np.where(run, 18, 1), "unit": np.where(run, "mmol/L", "mg/dL"), "b": frame.y})
+    for call in (partial(lab.misclassification, limits=90), lab.imprecision, partial(lab.duplicates, second="b")):
+        with pytest.raises(ValueError, match="mixes units"):
+            call(mixed, "a")

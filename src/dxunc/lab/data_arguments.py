@@ -16,6 +16,7 @@ from dxunc import checks
 from dxunc.checks import Floats
 from dxunc.reading.frames import FRAME, align, cells_of, from_frame
 from dxunc.reading.origin import Origin
+from dxunc.reading.reader import read_table
 from dxunc.reading.results import Conventions
 from dxunc.reading.table import DataTable, complete_rows
 
@@ -24,15 +25,20 @@ Data: TypeAlias = pd.DataFrame | DataTable | None
 Labels = NDArray[np.object_]
 Arguments = ParamSpec("Arguments")
 Returned = TypeVar("Returned")
+_LAYOUT = ("stack", "spread", "join", "transpose", "order")
 
 
 class Account(TypedDict):
     origin: Origin
     notes: tuple[str, ...]
+    unit: str | None
 
 
 def frame_first(function: Callable[Arguments, Returned]) -> Callable[Arguments, Returned]:
-    """Let a function with a `data` argument be called as `dx.fit` is: `function(frame, value="result", ...)`."""
+    """Let a function with a `data` argument be called as `dx.fit` is: `function(frame, value="result", ...)`.
+
+    The function also gains the reader's layout options, which reshape the frame first.
+    """
     parameters = inspect.signature(function).parameters
     first = next(iter(parameters))
 
@@ -43,6 +49,10 @@ def frame_first(function: Callable[Arguments, Returned]) -> Callable[Arguments, 
             named["data"] = given.pop(0)
             if not given and not named.keys() & {"value", first}:
                 raise TypeError(f'{first} is a table. Name its column too, as in (frame, {first}="result", ...).')
+        if layout := {name: named.pop(name) for name in _LAYOUT if name in named}:
+            if not isinstance(named.get("data"), pd.DataFrame):
+                raise TypeError(f"{next(iter(layout))} reshapes a DataFrame. Give one, or give it to dx.read_table.")
+            named["data"] = read_table(named["data"], **layout)  # type: ignore[arg-type]
         for name in named.keys() & {"value", first} if first == "values" else ():
             given.insert(0, named.pop(name))
         if "factors" in parameters and "factors" in named:
@@ -80,7 +90,8 @@ class Columns:
 
     @property
     def account(self) -> Account:
-        return Account(origin=self.table.origin, notes=self.table.notes)
+        unit = self.table.unit(next(iter(self.keys.values())))
+        return Account(origin=self.table.origin, notes=self.table.notes, unit=unit)
 
 
 def as_table(data: Data, given: Mapping[str, Column]) -> tuple[DataTable, dict[str, str]]:

@@ -6,27 +6,21 @@ import math
 from collections.abc import Collection, Mapping
 
 import numpy as np
-import pandas as pd
 from numpy.typing import NDArray
-from scipy import special
 
 from dxunc import checks
 from dxunc.checks import Floats
 from dxunc.gum.amount import Amount
 from dxunc.lab.data_arguments import Columns
-from dxunc.reading.labels import label_keys, name_rows
+from dxunc.reading.labels import name_rows
+from dxunc.reading.pooling import check_replicates, check_units
 from dxunc.reading.strays import among as strays_among
 from dxunc.text.doubt import Doubt
 from dxunc.text.wording import option, phrase
 
 TOO_LARGE = 0.5  # of the result: no quantitative assay errs by so much
 TOO_SMALL = 0.001  # and none is so precise, but 0.02 % is what a CV of 2 % looks like as a fraction
-_CHANCE = 0.001
 _GAP = 0.2  # in the logarithm, between the results of different materials
-
-
-def _choose(condition: str | None = None) -> str:
-    return f"Keep only one {phrase(python='of them', command='with ' + option('where', condition), page='of them')}."
 
 
 def _clusters(x: Floats) -> list[float]:
@@ -43,77 +37,23 @@ def _clusters(x: Floats) -> list[float]:
     return [math.exp(np.median(part)) for part in large]
 
 
-def _within(x: Floats, cells: NDArray[np.intp]) -> tuple[float, int]:
-    """The sum of squares about the cells' means, and its degrees of freedom."""
-    means = np.bincount(cells, x) / np.bincount(cells)
-    return float(np.sum((x - means[cells]) ** 2)), len(x) - len(means)
-
-
-def _follows_result(x: Floats, cells: NDArray[np.intp], parts: NDArray[np.intp], sd: float) -> bool:
-    """Whether the parts only cut each cell's results into adjoining ranges, as a flag or a rounded copy does."""
-    order = np.lexsort((x, cells))
-    cuts = (np.diff(parts[order]) != 0) & (np.diff(cells[order]) == 0)
-    many_small = parts.max() >= 3 * (cells.max() + 1) and len(x) < 4 * parts.max()  # their gaps say nothing
-    adjoining = many_small or np.median(np.diff(x[order])[cuts]) < 4 * sd
-    return bool(cuts.sum() == parts.max() - cells.max() and adjoining)
-
-
-def _split(columns: Columns, x: Floats, cells: NDArray[np.intp], unused: str) -> Doubt | None:
-    """The doubt if a column that was not named explains more of the replicates' scatter than chance would.
-
-    `unused` is an option of the method that could take that column, if there is one.
-    """
-    others, found = columns.table.others(), []
-    y = np.log(x) if x.min() > 0 else x
-    before, dof = _within(y, cells)
-    for name, own in others.items():
-        keys = label_keys(own)
-        parts = pd.factorize(pd.factorize(keys)[0] * (cells.max() + 1) + cells)[0]
-        after, left = _within(y, parts)
-        if (keys == "").any() or not 3 <= left < dof or after <= 1e-20 * before:
-            continue
-        f = (before - after) / (dof - left) / (after / left)
-        beyond_chance = special.fdtrc(dof - left, left, f) < _CHANCE / len(others)
-        if beyond_chance and not _follows_result(y, cells, parts, math.sqrt(after / left)):
-            found.append((f, math.sqrt(before / dof / (after / left)), name, pd.unique(own)))
-    if not found:
-        return None
-    _, ratio, name, labels = max(found, key=lambda own: own[0])
-    if ratio > 4:
-        finding = (
-            f"Results that differ in the column {name!r} ({checks.listing(labels, 4)}) are pooled as replicates, which "
-            f"makes their SD {ratio:.0f} times too large if those are different analytes or materials."
-        )
-        other_way = f" If they are levels of one analyte, give {option(unused, name)}." * bool(unused)
-        return Doubt("pooled", finding, _choose(f"{name}={labels[0]}") + other_way)
-    finding = (
-        f"The results vary with the column {name!r}, so they are not independent replicates, and their SD is less "
-        "certain than their number suggests."
-    )
-    way = phrase(
-        python="a factor of nested_precision", command="one of the --factors of lab precision", page="a factor"
-    )
-    return Doubt(
-        "not_independent", finding, f"If it is a day, run, lot or site, make it {way}; if an analyte, keep only one."
-    )
-
-
 def replicates(
     columns: Columns, by: str = "", cells: NDArray[np.intp] | None = None, *, robust: bool = False
 ) -> list[str]:
-    """Doubts about results that should be replicates within each label of the column `by`, or within `cells`."""
+    """Doubts about results that should be replicates within each label of `by`, or the `cells` of a nested design."""
     x, groups = columns.numbers[0], columns.groups(by)
+    factors = None if cells is None else [key for name, key in columns.keys.items() if name.startswith("factor")]
     cells = np.argmax(list(groups.values()), axis=0) if cells is None else cells
-    found: list[str] = list(
-        filter(None, [_split(columns, x, cells, by if by == "levels" and by not in columns.labels else "")])
-    )
+    unused = by if by == "levels" and by not in columns.labels else ""
+    found: list[str] = [*check_replicates(columns.table, columns.keys["values"], cells, factors=factors, levels=unused)]
     for label, rows in groups.items():
         if not found and (centres := _clusters(x[rows])):
             finding = (
                 f"The results{f' of {label}' * (label is not None)} fall into separate groups, around "
                 f"{checks.listing(f'{centre:.4g}' for centre in centres)}: analytes or units seem to be pooled."
             )
-            found.append(Doubt("pooled", finding, _choose()))
+            how = phrase(python="of them", command=f"with {option('where')}", page="of them")
+            found.append(Doubt("pooled", finding, f"Keep only one {how}."))
     if not (found or robust):
         table = columns.table
         found += [doubt for rows in groups.values() for doubt in strays_among(x[rows], table.rows[rows], table.word)]
@@ -122,6 +62,8 @@ def replicates(
 
 def pairs(columns: Columns) -> list[str]:
     """The doubt if a few pairs disagree far more than the others, both in size and as a share of the result."""
+    if mixed := check_units(columns.table, next(iter(columns.keys.values()))):
+        return [*mixed]
     a, b = columns.numbers
     gaps = abs(a - b)
     shares = gaps / np.maximum(abs(a) + abs(b), 1e-300)

@@ -24,6 +24,7 @@ from dxunc.model.distribution import Distribution
 from dxunc.model.empirical import Empirical
 from dxunc.model.study import DIRECTIONS, Prevalence, Study, not_for_a_table
 from dxunc.reading.origin import Origin
+from dxunc.reading.pooling import check_patients
 from dxunc.reading.table import NO_VALUE, DataTable
 from dxunc.text.doubt import Doubt
 from dxunc.text.wording import option
@@ -76,6 +77,8 @@ def misclassification(
     if isinstance(values, Study):
         if values.is_table:
             raise ValueError(not_for_a_table("assay"))
+        if values.design is not None and values.design.columns.keys() & {"weights", "verified_by"}:
+            raise ValueError("misclassification counts each result once, but the study has weights. Give its results.")
         limits = values.threshold if limits is None else limits
         assay, direction = values.assay if assay is None else assay, direction or values.direction
     if not isinstance(assay, Assay | None):
@@ -162,7 +165,8 @@ def _of_results(table: DataTable, column: str, limits: Floats, edges: Floats) ->
     group = Empirical(sample.values[~absent], censored=sample.censored[~absent])
     source = _observed([(group, 1.0)], limits, edges, f"{len(table):,} results")
     source.notes[:0], source.origin = table.notes, table.origin
-    source.warnings += [*table.warnings, *strays_among(sample.values[~absent], table.rows, table.word)]
+    mixed = [own for own in check_patients(table.copy(), column, np.zeros(len(table), bool)) if own.kind == "pooled"]
+    source.warnings += [*table.warnings, *(mixed or strays_among(sample.values[~absent], table.rows, table.word))]
     return source
 
 
