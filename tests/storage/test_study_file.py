@@ -1,7 +1,9 @@
 """The study file, and writing whole or not at all."""
 
+import re
 from pathlib import Path
 
+import pandas as pd
 import pytest
 
 import dxunc as dx
@@ -54,3 +56,60 @@ def test_a_failed_write_leaves_the_old_file(tmp_path):
         temporary.write_text("half")
         raise OSError(28, "No space left on device")
     assert [(path.name, path.read_text()) for path in tmp_path.iterdir()] == [("a", "old")]
+
+
+def sampled(**design):
+    """The simulated results that tests/data/study_v3*.toml hold."""
+    values = ["<1", 2.5, 3, 4.5, 1.5, 2, 6, 7.5, 3, 5, 1, ">9"]
+    labels = pd.Series([0, 0, 0, 1, 0, 0, 1, 1, 1, 0, 0, 1])
+    if "verified_by" in design:
+        labels = labels.mask(labels.index.isin([1, 4]))
+    assay = dx.Assay(b1=0.02, acts_on="each", u_cal_percent=0.8)
+    return dx.fit(values, labels, 1, family="empirical", assay=assay, threshold=4, **design).replace(fit=None)
+
+
+SURVEY = {
+    "cluster": [f"NHS-{i // 2}" for i in range(12)],
+    "weights": [1.5, 2, 4] * 4,
+    "strata": ["north"] * 6 + ["south"] * 6,
+}
+
+
+@pytest.mark.filterwarnings("ignore:There are few clusters")
+@pytest.mark.parametrize(("name", "design"), [("study_v3", SURVEY), ("study_v3_verified", {"verified_by": 3})])
+def test_version_3_holds_the_design_and_no_id(tmp_path, name, design):
+    study = sampled(**design)
+    with pytest.warns(dx.DxuncWarning, match="no patient's id"):
+        dx.save_study(study, tmp_path / "s.toml")
+    assert dx.load_study(tmp_path / "s.toml") == study == dx.load_study(V1.with_stem(name))
+    assert not re.search("NHS|north", (tmp_path / "s.toml").read_text())
+    assert study_file.dumps(study.replace(design=None, assay=None)).count("version = 2") == 1
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "message"),
+    [
+        ("weights = [", "weights = [1, ", "weights has 13 entries, and needs 12"),
+        ("weights = [", "weights = [-", "weights must be above 0"),
+        ("cluster = [", "cluster = [7", "cluster must be"),
+        ("stratum = [0", "stratum = [2", "two clusters or more"),
+        ("stratum =", "stratun =", "Did you mean 'stratum'"),
+        ('family = "empirical"', 'family = "normal"', "takes only"),
+    ],
+)
+def test_mistakes_in_a_design_are_named(tmp_path, old, new, message):
+    (tmp_path / "s.toml").write_text(V1.with_stem("study_v3").read_text().replace(old, new))
+    with pytest.raises(ValueError, match=rf"\[design\].*{message}"):
+        dx.load_study(tmp_path / "s.toml")
+
+
+def test_another_assay_raises_the_version_only_if_it_must(tmp_path):
+    (tmp_path / "s.toml").write_text("# mine\n" + study_file.dumps(dx.examples.fpg))
+    for assay, version in (
+        (dx.Assay(b0=1), 1),
+        (dx.Assay(b1=0.02, acts_on="each", u_cal_percent=1), 3),
+        (dx.Assay(b0=2), 3),
+    ):
+        study_file.set_assay(tmp_path / "s.toml", assay)
+        assert (tmp_path / "s.toml").read_text().startswith(f"# mine\nversion = {version}\n")
+        assert dx.load_study(tmp_path / "s.toml").assay == assay

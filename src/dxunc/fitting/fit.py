@@ -200,7 +200,11 @@ def _empirical(
     if fields.get("threshold") is None and data.threshold is not None:
         fields = fields | Circumstances(threshold=data.threshold if direction == "higher" else 0.0)
     design = SampledResults.from_groups(data, direction)
-    found = Fit(data, {}, tuple(data.notes), named, design)
+    notes = tuple(data.notes)
+    if not named:
+        why = "A yes/no result follows no family" if design is None else "A fitted family cannot allow for the design"
+        notes += (f"{why}, so the results are counted, as with {option('family', 'empirical')}.",)
+    found = Fit(data, {}, notes, named, design)
     return Study(found.groups["diseased"], found.groups["nondiseased"], fit=found, design=design, **fields)
 
 

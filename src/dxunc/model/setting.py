@@ -158,7 +158,7 @@ def _times_odds(share: Real, factor: float) -> Real:
 
 def _tables(verb: str, study: Study, overrides: Overrides, another_assay: bool) -> dict[str, Any]:
     groups = lookup.tables(verb, study, spread=another_assay)
-    if study.design is None:
+    if study.design is None or study.design.is_simple:
         return groups
     if study.design.tested is not None:
         _check_verified(verb, study, overrides)

@@ -151,6 +151,12 @@ class Survey:
     def n_unverified(self) -> int:
         return 0 if self.tested is None else int(self.tested.sum()) - self.n_results
 
+    @cached_property
+    def is_simple(self) -> bool:
+        """Whether the results are independent and drawn at random after all, so that the design changes nothing."""
+        alone = self.n_clusters == self.n_results and self.n_strata == 1 and not self.n_unverified
+        return alone and bool(self.weights.min() == self.weights.max())
+
     @property
     def dof(self) -> float:
         """The degrees of freedom of a variance. Those of partial verification are binomial, and so infinite."""

@@ -1,0 +1,142 @@
+"""How often 95 % intervals hold the truth when whole patients are drawn from real files, as a design would draw them.
+
+Each file stands for a population, and its own (weighted) measures are the truth. A cell is a threshold and a measure, or
+for the posterior a result. The posterior needs a density, so there each drawn result gets a small lognormal error.
+
+Usage: python benchmarks/sampling_coverage.py FOLDER [--only accuracy auc posterior] [--designs WORD] [--studies N]
+FOLDER holds psa_caret.csv, mitotic_scannerA.csv, nhanes_ogtt_design.csv and verification_spect_cad.csv.
+"""
+
+import argparse
+import warnings
+from collections.abc import Callable, Iterator
+from functools import partial
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+from scipy import stats
+
+import dxunc as dx
+
+Draw = Callable[["Population", np.random.Generator, float], tuple[np.ndarray, np.ndarray, dict[str, Any]]]
+
+
+class Population(NamedTuple):
+    """Results with their labels and weights. `blur` is the SD of the log error that the posterior's results get."""
+
+    x: np.ndarray
+    ill: np.ndarray
+    weight: np.ndarray
+    cluster: np.ndarray
+    thresholds: tuple[float, ...]
+    blur: float = 0.0
+
+    def results(self, rows: np.ndarray, rng: np.random.Generator, blur: float) -> np.ndarray:
+        return self.x[rows] * np.exp(blur * rng.standard_normal(len(rows)))
+
+    def means(self, values: np.ndarray) -> list[np.ndarray]:
+        return [np.average(values[..., own], -1, self.weight[own]) for own in (self.ill, ~self.ill)]
+
+    def accuracy(self) -> np.ndarray:
+        se, fpr = self.means(self.x >= np.array(self.thresholds)[:, None])
+        sp, fnr, r = 1 - fpr, 1 - se, np.average(self.ill, weights=self.weight)
+        ppv, npv = se * r / (se * r + fpr * (1 - r)), sp * (1 - r) / (sp * (1 - r) + fnr * r)
+        ratios = [se * sp / (fnr * fpr), se / fpr, fnr / sp]
+        return np.array([se, sp, se * r + sp * (1 - r), ppv, npv, *ratios, se - fpr, np.hypot(fnr, fpr), se * sp])
+
+    def auc(self) -> np.ndarray:
+        beats = (1 + np.sign(self.x[self.ill, None] - self.x[~self.ill])) / 2
+        return np.average(np.average(beats, 1, self.weight[~self.ill]), weights=self.weight[self.ill])
+
+    def posterior(self) -> np.ndarray:
+        x = np.array(self.thresholds)[:, None]
+        near = stats.norm.pdf(np.log(x / self.x) / self.blur) if self.blur else x == self.x
+        return (near * self.weight) @ self.ill / (near @ self.weight)
+
+
+def clusters(count: int, own: Population, rng: np.random.Generator, blur: float) -> Any:
+    members = list(pd.Series(own.cluster).groupby(own.cluster).indices.values())
+    drawn = [members[i] for i in rng.integers(len(members), size=count)]
+    rows, ids = np.concatenate(drawn), np.repeat(np.arange(count), [len(one) for one in drawn])
+    weights = {"weights": own.weight[rows]} if np.ptp(own.weight) else {}
+    return own.results(rows, rng, blur), own.ill[rows], {"cluster": ids, **weights}
+
+
+def weighted(count: int, own: Population, rng: np.random.Generator, blur: float) -> Any:
+    rows = rng.integers(len(own.x), size=count)
+    return own.results(rows, rng, blur), own.ill[rows], {"weights": own.weight[rows]}
+
+
+def verified(count: int, chances: dict[float, float], own: Population, rng: np.random.Generator, blur: float) -> Any:
+    """`chances` has the chance of being verified for results from each cut-off up."""
+    rows, cutoffs = rng.choice(len(own.x), count, p=own.weight / own.weight.sum()), list(chances)[1:]
+    x = own.results(rows, rng, blur)
+    chance = np.array(list(chances.values()))[np.searchsorted(cutoffs, x, "right")]
+    return x, np.where(rng.random(count) < chance, own.ill[rows], np.nan), {"verified_by": cutoffs}
+
+
+def designs(folder: Path) -> Iterator[tuple[str, Population, Draw]]:
+    psa, cells = pd.read_csv(folder / "psa_caret.csv"), pd.read_csv(folder / "mitotic_scannerA.csv")
+    survey, spect = pd.read_csv(folder / "nhanes_ogtt_design.csv"), pd.read_csv(folder / "verification_spect_cad.csv")
+    survey = survey[survey.hba1c.notna() & survey.diabetes.notna() & (survey.weight > 0)]
+
+    def population(x: Any, label: Any, weight: Any, cluster: Any, *rest: Any) -> Population:
+        return Population(*map(np.asarray, (x, label == 1, weight + 0.0 * x, cluster)), *rest)
+
+    men = population(psa.marker1, psa.status, 1, psa.id, (2, 4, 6), 0.3)
+    regions = population(cells.votes, cells.truth, 1, cells.roi, (1, 3, 5))
+    units = 100 * survey.stratum + survey.psu
+    hba1c = population(survey.hba1c, survey.diabetes, survey.weight, units, (5.5, 5.7, 6.0), 0.02)
+    known = spect.dropna(subset="disease")
+    stands_for = known.test.map(spect.test.value_counts() / known.test.value_counts())
+    scans = population(known.test, known.disease, stands_for, 0, (1,))
+    for count in (40, 100, 500):
+        yield f"PSA, {count} men", men, partial(clusters, count)
+    for count in (40, 100):
+        yield f"mitotic figures, {count} regions", regions, partial(clusters, count)
+    for count in (40, 100):
+        yield f"HbA1c, {count} weighted sampling units", hba1c, partial(clusters, count)
+    for count in (1000, 5000):
+        yield f"HbA1c, {count:,} weighted persons", hba1c, partial(weighted, count)
+    yield "SPECT, 2,688 tested, 3 % and 30 % verified", scans, partial(verified, 2688, {0: 0.035, 1: 0.3})
+    yield "SPECT, 500 tested, 4 % and 80 % verified", scans, partial(verified, 500, {0: 0.04, 1: 0.8})
+    yield "HbA1c, 5,000 tested, 10, 50 and 95 % verified", hba1c, partial(verified, 5000, {0: 0.1, 5.7: 0.5, 6.5: 0.95})
+
+
+def limits(part: str, study: dx.Study, thresholds: tuple[float, ...]) -> Any:
+    if part == "auc":
+        area = dx.design.auc(study)
+        return area.lower, area.upper
+    found = [getattr(dx, part)(study, x) for x in thresholds]
+    return np.transpose([[(own.lower, own.upper) for own in result.values()] for result in found])
+
+
+def coverage(part: str, own: Population, draw: Draw, studies: int) -> np.ndarray:
+    rng, truth, hits = np.random.default_rng(1), getattr(own, part)(), []
+    for _ in range(studies):
+        x, labels, design = draw(own, rng, own.blur * (part == "posterior"))
+        lower, upper = limits(part, dx.fit(x, labels + 0.0, 1, family="empirical", **design), own.thresholds)
+        hits.append((lower <= truth) & (truth <= upper))
+    return 100 * np.mean(hits, axis=0)
+
+
+if __name__ == "__main__":
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("folder", type=Path)
+    parts = ["accuracy", "auc", "posterior"]
+    parser.add_argument("--only", nargs="+", choices=parts, default=parts)
+    parser.add_argument("--designs", default="", help="only the designs whose name holds this")
+    parser.add_argument("--studies", type=int, default=2000, help="a quarter as many for the posterior")
+    parser.add_argument("--cells", action="store_true", help="print every cell")
+    arguments = parser.parse_args()
+    warnings.simplefilter("ignore", dx.DxuncWarning)
+    print("| Design | Of | Cells | Lowest (%) | Median (%) | Highest (%) |\n" + "| --- " * 6 + "|")
+    for name, population, draw in (own for own in designs(arguments.folder) if arguments.designs in own[0]):
+        for part in arguments.only:
+            cells = coverage(part, population, draw, arguments.studies // (4 if part == "posterior" else 1))
+            figures = " | ".join(f"{f(cells):.1f}" for f in (np.min, np.median, np.max))
+            print(f"| {name} | {part} | {cells.size} | {figures} |", flush=True)
+            if arguments.cells:
+                print(cells.T.round(1))
