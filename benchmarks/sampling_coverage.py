@@ -57,7 +57,8 @@ class Population(NamedTuple):
 
 
 def clusters(count: int, own: Population, rng: np.random.Generator, blur: float) -> Any:
-    members = list(pd.Series(own.cluster).groupby(own.cluster).indices.values())
+    order = np.argsort(own.cluster, kind="stable")
+    members = np.split(order, np.flatnonzero(np.diff(own.cluster[order])) + 1)
     drawn = [members[i] for i in rng.integers(len(members), size=count)]
     rows, ids = np.concatenate(drawn), np.repeat(np.arange(count), [len(one) for one in drawn])
     weights = {"weights": own.weight[rows]} if np.ptp(own.weight) else {}
