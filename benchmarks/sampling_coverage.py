@@ -1,6 +1,6 @@
 """How often 95 % intervals hold the truth when whole patients are drawn from real files, as a design would draw them.
 
-Each file stands for a population, and its own (weighted) measures are the truth. A cell is a threshold and a measure, or
+Each file stands for a population, whose (weighted) measures are the truth. A cell is a threshold and a measure, or
 for the posterior a result. The posterior needs a density, so there each drawn result gets a small lognormal error.
 
 Usage: python benchmarks/sampling_coverage.py FOLDER [--only accuracy auc posterior] [--designs WORD] [--studies N]
