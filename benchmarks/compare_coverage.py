@@ -1,9 +1,11 @@
 """How often a comparison's 95 % intervals hold the truth, with real pairs of results as the population.
 
-    python benchmarks/compare_coverage.py [--studies 2000] [--sizes 50,100] [--data ../shared/data]
+    python benchmarks/compare_coverage.py [--studies 2000] [--sizes 50,100] [--assay | --design] [--data ../shared/data]
 
 Studies are drawn with replacement from NHANES (fasting glucose and HbA1c) and from Wieand's pancreatic markers.
-The prevalence is 0.2, from outside. With --assay each study also draws an offset for each assay.
+The prevalence is 0.2, from outside. With --assay each study also draws a calibration error for each assay, and each
+result its own error; and a further row has one test under another assay. With --design, whole men are drawn from the
+CARET sera, and weighted rows from NHANES, and the prevalence is each study's own.
 """
 
 import argparse
@@ -49,19 +51,52 @@ def drawn_coverage(
     studies: int,
     rng: np.random.Generator,
     offsets: tuple[float, float] = (0, 0),
+    scatter: tuple[float, float] = (0, 0),
     **options: object,
 ) -> dict[str, float]:
     """Whole studies, one by one. The people's columns are the two tests and the label."""
     arguments = list(people.columns[:2]), people.columns[2], 1
-    truth = dx.compare(people, *arguments, **options)
+
+    def measured(rows: pd.DataFrame) -> pd.DataFrame:
+        return rows + rng.normal(0, (*scatter, 0), rows.shape)
+
+    truth = dx.compare(measured(pd.concat([people] * 40)) if any(scatter) else people, *arguments, **options)
     groups = [np.flatnonzero(people.iloc[:, 2] == label) for label in (1, 0)]
     held = dict.fromkeys(truth, 0.0)
     for _ in range(studies):
         rows = np.concatenate([rng.choice(group, n) for group, n in zip(groups, sizes, strict=True)])
-        found = dx.compare(people.iloc[rows] + np.append(rng.normal(0, offsets), 0), *arguments, **options)
+        found = dx.compare(measured(people.iloc[rows]) + np.append(rng.normal(0, offsets), 0), *arguments, **options)
         for name, own in found.items():
             held[name] += float(own.lower <= truth[name].value <= own.upper) / studies
     return held
+
+
+def design_coverage(
+    people: pd.DataFrame, units: int, studies: int, rng: np.random.Generator, **options: object
+) -> dict[str, float]:
+    """Studies of so many whole `id`s, or of so many rows if there are no clusters."""
+    truth = dx.compare(people, diseased=1, **options)
+    members = list(people.groupby("id").indices.values()) if "cluster" in options else np.arange(len(people))[:, None]
+    held = dict.fromkeys(truth, 0.0)
+    for _ in range(studies):
+        drawn = [members[index] for index in rng.integers(len(members), size=units)]
+        study = people.iloc[np.concatenate(drawn)].assign(id=np.repeat(np.arange(units), list(map(len, drawn))))
+        for name, own in dx.compare(study, diseased=1, **options).items():
+            held[name] += float(own.lower <= truth[name].value <= own.upper) / studies
+    return held
+
+
+def of_designs(folder: Path, studies: int, rng: np.random.Generator) -> dict[str, dict[str, float]]:
+    sera = pd.read_csv(folder / "psa_caret.csv", usecols=["id", "marker1", "marker2", "status"])
+    psa = {"value": ["marker1", "marker2"], "label": "status", "direction": ["higher", "lower"], "cluster": "id"}
+    rows = {
+        f"PSA, {men} men, at {at}": design_coverage(sera, men, studies, rng, threshold=at, **psa)
+        for men in (40, 100)
+        for at in ((4, 0.15), (2, 0.2))
+    }
+    survey = pd.read_csv(folder / "nhanes_ogtt_design.csv", usecols=["fpg", "hba1c", "diabetes", "weight"]).dropna()
+    weighted = {"value": ["fpg", "hba1c"], "label": "diabetes", "weights": "weight", "threshold": (110, 5.7)}
+    return rows | {"NHANES, 2,000 weighted rows": design_coverage(survey, 2000, studies, rng, **weighted)}
 
 
 def main() -> None:
@@ -69,10 +104,15 @@ def main() -> None:
     parser.add_argument("--studies", type=int, default=2000)
     parser.add_argument("--sizes", default="50,100")
     parser.add_argument("--assay", action="store_true")
+    parser.add_argument("--design", action="store_true")
     parser.add_argument("--data", type=Path, default=Path(__file__).parents[2] / "shared" / "data")
     arguments = parser.parse_args()
     plan = [int(own) for own in arguments.sizes.split(",")], arguments.studies, np.random.default_rng(0)
     warnings.simplefilter("ignore", dx.DxuncWarning)
+    if arguments.design:
+        table = 100 * pd.DataFrame(of_designs(arguments.data / "studies", *plan[1:])).T
+        print(table.round(1).to_string(), f"Median {np.median(table):.1f} %", sep="\n")
+        return
     rows = {}
     for file, (columns, label, thresholds) in POPULATIONS.items():
         people = pd.read_csv(arguments.data / "studies" / file)[[*columns, label]].dropna()
@@ -85,8 +125,12 @@ def main() -> None:
             if arguments.assay and label == "diabetes":
                 # Jittered, so that a small offset does not move a whole tie across the threshold.
                 smooth = people + plan[2].uniform(-0.5, 0.5, people.shape) * [1, 0.1, 0]
-                options = {"thresholds": pair, "assays": [dx.Assay(1.6), dx.Assay(0.08)], "prevalence": PREVALENCE}
-                rows["{:g}, {:g} with offsets".format(*pair)] = drawn_coverage(smooth, *plan, (1.6, 0.08), **options)
+                assays = [dx.Assay(u, acts_on="each", u_cal_absolute=cal) for u, cal in ((2.5, 1.6), (0.1, 0.08))]
+                options = {"thresholds": pair, "prevalence": PREVALENCE}
+                errors = (1.6, 0.08), (2.5, 0.1)
+                rows[f"{pair} with both errors"] = drawn_coverage(smooth, *plan, *errors, assays=assays, **options)
+                other = {"bias_percent_1": 2, "added_cv_percent_1": 3}
+                rows[f"{pair} with another assay"] = drawn_coverage(people, *plan, **options, **other)
     table = 100 * pd.DataFrame(rows).T.drop(columns="AUC", errors="ignore")
     print(table.round(1).to_string(), f"Median {np.median(table):.1f} %", sep="\n")
 

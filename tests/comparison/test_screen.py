@@ -2,6 +2,8 @@
 
 import io
 import json
+import subprocess
+import sys
 
 import numpy as np
 import pandas as pd
@@ -123,3 +125,36 @@ def test_the_command(frame, cli, tmp_path):
     ):
         code, out, err = cli(*common, flags)
         assert (code, out, words in err) == (2, "", True)
+
+
+def test_repeated_rows_of_a_patient_count_once(frame):
+    thrice = pd.concat([frame.assign(patient_id=frame.index)] * 3)
+    with pytest.warns(dx.DxuncWarning, match="cluster='patient_id'"):
+        screened(thrice)
+    for measure in ("AUC", "Se"):
+        once, found = screened(frame, measure), screened(thrice, measure, cluster="patient_id")
+        assert found["value"].to_dict() == pytest.approx(once["value"].to_dict())
+        assert found["u_sampling"].to_dict() == pytest.approx(once["u_sampling"].to_dict(), rel=0.25)
+    found = screened(thrice, cluster="patient_id")
+    assert found["u_sampling"].to_dict() == pytest.approx(screened(frame)["u_sampling"].to_dict(), rel=0.005)
+    own = frame.dropna(subset="m3")
+    ranks = [own["m3"].rank()[own["status"] == label] for label in ("case", "control")]
+    assert found.loc["m3", "p_value"] == pytest.approx(stats.ttest_ind(*ranks, equal_var=False).pvalue, rel=0.2)
+
+
+def test_weights_and_a_dataset(frame):
+    weight = np.random.default_rng(0).integers(0, 4, len(frame))
+    found = dx.screen(frame.assign(w=weight), value=["m0", "m2"], label="status", diseased="case", weights="w")
+    own = frame.assign(w=weight).dropna(subset="m2")
+    area = roc_auc_score(own["status"] == "case", own["m2"], sample_weight=own["w"])
+    assert found.to_xarray()["value"].sel(measure="AUC", marker="m2") == pytest.approx(area)
+    assert found.to_frame()["n"].iloc[1] == np.count_nonzero(own["w"])
+    with pytest.raises(ValueError, match="verified_by is not taken"):
+        screened(frame, verified_by="m0")
+
+
+def test_the_command_imports_no_jax(frame, tmp_path):
+    frame.to_csv(data := tmp_path / "markers.csv", index=False)
+    words = ["screen", "--label", "status", "--diseased", "case", "--sp", "95%", "--data", str(data)]
+    code = f"import sys; from dxunc.cli.main import main; sys.exit(main({words}) or 'jax' in sys.modules)"
+    assert subprocess.run([sys.executable, "-c", code], capture_output=True, check=False).returncode == 0

@@ -1,7 +1,7 @@
 """The difference of two areas under the ROC curve."""
 
-from collections.abc import Callable
-from functools import partial
+from collections.abc import Callable, Sequence
+from functools import cache, partial
 from typing import Any
 
 import numpy as np
@@ -9,46 +9,79 @@ import numpy as np
 from dxunc.checks import Floats
 from dxunc.comparison import p_values
 from dxunc.comparison.cells import SIDES
+from dxunc.comparison.on_grid import JointGrid
+from dxunc.comparison.pairs import Pairs
 from dxunc.comparison.two_tests import TwoTests
-from dxunc.fitting.ranks import rank
+from dxunc.design.counted_curve import groups_of
+from dxunc.design.counted_summaries import by_assay, effective_shares, placements
+from dxunc.design.reported import place
+from dxunc.fitting.ranks import placement_variance
+from dxunc.model.another_assay import AnotherAssay
 from dxunc.model.pipeline.budget import PARTS, Line
 from dxunc.model.survey import ratio
 from dxunc.propagation.intervals import Fields
+from dxunc.results.request import Request
+
+MANY_CLUSTERS = 100
+"""From so many clusters in one stratum, the test is Obuchowski's, which takes the normal distribution and not t."""
 
 
-def _discord(tests: TwoTests) -> Floats:
-    """Twice 1 less the correlation of the two AUCs: 2 if they are independent, and exactly 0 if they rank alike.
+def _row_scores(pairs: Pairs, test: int, request: Request) -> tuple[list[Floats], Floats]:
+    """For each assay on a test's grid, how far each row draws its AUC; and which of the assays each point has."""
+    results, scores, which = pairs.tests[test], [], np.zeros(request.grid.size, int)
+    weights = pairs.counts if pairs.survey is None else pairs.survey.weights
+    for reported, points in by_assay(request, AnotherAssay(1.0, 0.0, request.grid.setting().blur())):
+        expected, which[points] = reported.expected(placements(reported.study).scores), len(scores)
+        scores.append(np.zeros(len(results)))
+        for among, group, own in zip(
+            (pairs.diseased, ~pairs.diseased), groups_of(request.grid.study), expected, strict=True
+        ):
+            rows = among & ~np.isnan(results.values)
+            apart = own[place(group, results.values[rows], results.censored[rows])] - own[0]  # equal ones leave 0
+            scores[-1][rows] = (
+                (apart - np.average(apart, weights=weights[rows])) * weights[among].sum() / weights[rows].sum()
+            )
+    return scores, which.reshape(request.grid.shape)
 
-    For counted areas it follows from each patient's placements, as in DeLong's test.
-    """
-    pairs, directions = tests.pairs, [study.direction for study in tests.studies]
-    if pairs is None:
-        return np.array(4.0 * (directions[0] != directions[1]) if tests.same_results else 2.0)
-    weights, influences = pairs.counts if pairs.survey is None else pairs.survey.weights, []
-    for test, direction in zip(pairs.tests, directions, strict=True):
-        ill, well = groups = [weights * own * ~np.isnan(test.values) for own in (pairs.diseased, ~pairs.diseased)]
-        placements = rank(test.values, test.censored, ill, well, direction).placements()
-        influence = 0
-        for group, placed in zip(groups, placements, strict=True):
-            size, apart = group.sum(), placed - placed[group.argmax()]  # so that equal placements leave exactly 0
-            per = np.sqrt(group / (size * max(size - 1, 1))) if pairs.survey is None else group / size
-            influence += per * (apart - apart @ group / size)
-        influences.append(influence)
-    each = np.array([*influences, influences[0] - influences[1]])
-    first, second, both = np.sqrt((each**2).sum(axis=1) if pairs.survey is None else pairs.survey.variance(each))
-    return np.maximum(ratio(both**2 - (first - second) ** 2, first * second), 0)
+
+def _u(pairs: Pairs, scores: Floats) -> float:
+    """DeLong's standard uncertainty from the rows' scores, or that of their design."""
+    if pairs.survey is not None:
+        return float(np.sqrt(placement_variance(scores, pairs.survey)[0]))
+    groups = (pairs.counts * own for own in (pairs.diseased, ~pairs.diseased))
+    return float(np.sqrt(sum(own @ scores**2 / (own.sum() * max(own.sum() - 1, 1)) for own in groups)))
+
+
+def _discord(tests: TwoTests, grid: JointGrid, requests: Sequence[Request]) -> Floats:
+    """Twice 1 less the correlation of the two AUCs: 2 if they are independent, and exactly 0 if they rank alike."""
+    if (pairs := tests.pairs) is None:
+        return np.array(4.0 * (tests.studies[0].direction != tests.studies[1].direction) if tests.same_results else 2.0)
+    (firsts, one), (seconds, other) = (_row_scores(pairs, test, requests[test]) for test in (0, 1))
+
+    @cache
+    def discord(i: int, j: int) -> float:
+        first, second, both = (_u(pairs, own) for own in (firsts[i], seconds[j], firsts[i] - seconds[j]))
+        return max(float(ratio(both**2 - (first - second) ** 2, first * second)), 0.0)
+
+    return np.asarray(
+        np.vectorize(discord)(grid.placed(0, requests[0].grid, one), grid.placed(1, requests[1].grid, other))
+    )
 
 
 def difference(
-    tests: TwoTests, first: Fields, second: Fields, smallest: Floats, level: float
+    tests: TwoTests, grid: JointGrid, requests: Sequence[Request], first: Fields, second: Fields
 ) -> tuple[Fields, Callable[[], Floats]]:
     """The first AUC less the second, and a function that finds its p-value.
 
     The interval is symmetric, as in DeLong's test. Where a variance is 0 (a perfect separation, constant results, or
-    two tests that rank alike) it says nothing, and the interval allows for the share z² / (n + z²) that the
-    `smallest` group may wholly have missed.
+    two tests that rank alike) it says nothing, and the interval allows for the share z² / (n + z²) that the smallest
+    group, of n results or clusters, may wholly have missed.
     """
-    discord = _discord(tests)
+    discord, level, smallest = _discord(tests, grid, requests), requests[0].level, np.array(np.inf)
+    for test, request in enumerate(requests):
+        setting, (_, shares) = request.grid.setting(), effective_shares(request.grid.study)
+        for group, (share,) in zip((setting.diseased, setting.nondiseased), shares, strict=True):
+            smallest = np.minimum(smallest, grid.placed(test, request.grid, group.n * share))
     sampling, measurement, u = (
         np.sqrt((one - other) ** 2 + discord * one * other) for one, other in zip(first[1:4], second[1:4], strict=True)
     )
@@ -59,6 +92,8 @@ def difference(
     if tests.pairs is None and not tests.same_results:
         with np.errstate(divide="ignore"):
             dof = 1 / sum(ratio(own.u_combined, u) ** 4 / own.dof for own in (first, second))
+    if tests.pairs is not None and (survey := tests.pairs.survey) is not None:
+        dof = np.where(survey.n_strata == 1 and survey.n_clusters >= MANY_CLUSTERS, np.inf, dof)
     value, u, dof = np.broadcast_arrays(first.value - second.value, u, dof)
     blind = (u == 0) | (first.u_combined == 0) | (second.u_combined == 0)
     limits = partial(_limits, value, u, np.where(blind, smallest, np.inf))

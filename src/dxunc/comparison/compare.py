@@ -23,12 +23,13 @@ from dxunc.comparison.two_tests import TwoTests, from_studies, from_table, two
 from dxunc.design.answer import Solution
 from dxunc.design.area import area_request, solve_area
 from dxunc.model.assay import Assay
-from dxunc.model.axes import ANOTHER_ASSAY_AXES, ASSAY_AXES, GROUP_AXES, STUDY_AXES
+from dxunc.model.axes import ADDED_AXES, ANOTHER_ASSAY_AXES, ASSAY_AXES, GROUP_AXES, STUDY_AXES
 from dxunc.model.measures import Measures
 from dxunc.model.study import GROUPS, Prevalence, Study
 from dxunc.propagation.intervals import Fields
 from dxunc.propagation.montecarlo import DEFAULT_DRAWS
 from dxunc.reading.labels import Labels, several
+from dxunc.reading.reader import ReaderOptions
 from dxunc.reading.table import DataTable
 from dxunc.results.estimate import read_only
 from dxunc.results.request import Request, make_request
@@ -117,7 +118,7 @@ def compare(
     if at is None and chosen:
         raise ValueError(f"Measures other than the AUC need a threshold for each test. Give {option('thresholds')}.")
     at = None if chosen == [] else at
-    _check_axes(tests, axes, at is not None)
+    _check_axes(tests, axes, at is not None, any(map(callable, chosen or ())))
     grid = JointGrid(dict(zip(("threshold_1", "threshold_2"), at or (1.0, 1.0), strict=True)) | axes)
     requests = [
         make_request("accuracy", study, given, chosen or None, level, method, draws, seed)
@@ -147,21 +148,27 @@ def _thresholds(tests: TwoTests, given: object, axes: dict[str, Any]) -> tuple[F
     return first, second
 
 
-def _check_axes(tests: TwoTests, axes: Mapping[str, Any], at_thresholds: bool) -> None:
+def _check_axes(tests: TwoTests, axes: Mapping[str, Any], at_thresholds: bool, own_measures: bool) -> None:
     together = tests.pairs is not None or tests.same_patients
     for name in axes:
-        if name == "points" or (name == "prior" and not at_thresholds):
-            why = "Give each as an axis." if name == "points" else f"No AUC depends on it. Give {option('thresholds')}."
-            raise ValueError(f"This comparison takes no {option(name)}. {why}")
+        if name == "points":
+            raise TypeError("A comparison takes no points. Give each of their columns as an axis.")
+        if name in ReaderOptions.__annotations__ and not own_measures:
+            raise TypeError(f"{name} is an option of the reader. Compare dx.read_table(data, {name}=...).")
+        if name == "prior" and not at_thresholds:
+            raise ValueError(f"No AUC depends on {option(name)}. Leave it out, or give {option('thresholds')}.")
         if together and (name in ("n_1", "n_2") or name.removesuffix("_1").removesuffix("_2") in GROUP_AXES):
             raise ValueError(f"{name} would change a part of patients who were sampled together. Give n, for them all.")
+        if tests.same_results and tests.pairs is None and name[:-2] in ADDED_AXES:
+            raise ValueError(
+                f"{name} would set one fitted study against a noisier copy of itself, which needs the patients' own "
+                "results. Compare the counted study, or give dx.accuracy that axis."
+            )
 
 
 def _compute(
     tests: TwoTests, grid: JointGrid, requests: Sequence[Request], at: tuple[Floats, Floats] | None
 ) -> Comparison:
-    if any(study.design is not None for study in tests.studies):
-        raise ValueError("A comparison cannot allow for a sampling design. Analyse each test on its own.")
     # Under the published reading an AUC's u_m is taken at the threshold. One study has only one AUC, though.
     where = [None if at is None else own.grid.fixed.get("threshold") for own in requests]
     where = [tests.studies[0].threshold] * 2 if tests.same_results else where
@@ -199,12 +206,7 @@ def _own_fields(grid: JointGrid, test: int, request: Request, found: Any) -> Fie
 
 def _of_areas(tests: TwoTests, grid: JointGrid, curves: Sequence[Request], areas: Sequence[Solution]) -> Difference:
     first, second = (_own_fields(grid, test, curves[test], areas[test].fields) for test in (0, 1))
-    sizes = (
-        grid.placed(i, own.grid, getattr(own.grid.setting(), name).n) for i, own in enumerate(curves) for name in GROUPS
-    )
-    fields, p = auc_difference.difference(
-        tests, first, second, np.min(np.broadcast_arrays(*sizes), axis=0), curves[0].level
-    )
+    fields, p = auc_difference.difference(tests, grid, curves, first, second)
     budget = partial(auc_difference.budget, fields, first, second)
     return Difference.on_grid(grid.axes, fields, first, second, "AUC", "difference", curves[0].level, p, budget)
 
@@ -295,7 +297,8 @@ def _doubts(
         kinds = {Doubt.of(own).kind for own in result.warnings}
         own_warnings[index] = [*result.warnings, *(own for own in own_warnings[index] if own.kind not in kinds)]
         own_notes[index] = [*result.notes]
-    for said, found in zip(own_notes, areas, strict=True):
+    for warned, said, found in zip(own_warnings, own_notes, areas, strict=True):
+        warned += map(Doubt.of, found.warnings)
         said += (Doubt.of(note).prefixed("AUC: ") for note in found.notes)
     warnings = [*map(Doubt.of, tests.warnings), *_named(tests, own_warnings)]
     notes = [*map(Doubt.of, tests.notes), *_named(tests, own_notes)]

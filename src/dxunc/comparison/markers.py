@@ -1,7 +1,7 @@
 """A table's markers, read a block at a time."""
 
-from collections.abc import Iterator
-from typing import NamedTuple
+from collections.abc import Iterator, Mapping
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -9,10 +9,12 @@ from numpy.typing import NDArray
 
 from dxunc import checks
 from dxunc.checks import Floats
-from dxunc.comparison.source_table import as_table, column_name
-from dxunc.reading import cells, frames
+from dxunc.comparison.source_table import as_table, column_name, design_columns
+from dxunc.model.survey import Survey
+from dxunc.reading import cells, frames, pooling, survey
 from dxunc.reading.groups import split_labels
 from dxunc.reading.labels import Header, Labels, several
+from dxunc.reading.results import Conventions
 from dxunc.reading.table import DataTable
 from dxunc.text.wording import option
 
@@ -31,19 +33,25 @@ class Block(NamedTuple):
 
 
 class Markers:
-    """The columns to screen, and the rows that have a label of either group.
+    """The columns to screen, and the rows that have a label of either group, with their `survey` if they have one.
 
     `left_out` gives the reason for each column that is of no use, and `errors` what the reader said of those that
     hold numbers and something else.
     """
 
     def __init__(
-        self, data: pd.DataFrame | DataTable, values: object, label: object, diseased: Labels, nondiseased: Labels
+        self,
+        data: pd.DataFrame | DataTable,
+        values: object,
+        label: object,
+        diseased: Labels,
+        nondiseased: Labels,
+        design: Mapping[str, Any],
     ) -> None:
         if label is None:
             raise ValueError(f"The column of labels is missing. Give {option('label')}.")
         self._named, self._frame = values is not None, data if isinstance(data, pd.DataFrame) else None
-        self.label = column_name("label", label)
+        self.label, of_design = column_name("label", label), design_columns(design)
         self._plain: dict[str, int] = {}  # a DataFrame's numeric columns need no parsing, and are taken in bulk
         if self._frame is None:
             self.table = as_table(data, ())
@@ -54,16 +62,23 @@ class Markers:
             kinds = [own.kind for own in self._frame.dtypes]
             chosen = {header.names[i]: i for i in places or range(len(header)) if header.names[i]}
             names, self._plain = list(chosen), {name: i for name, i in chosen.items() if kinds[i] in "iufb"}
-            self.table = as_table(data, [self.label, *(name for name in names if name not in self._plain)])
+            parsed = [self.label, *of_design, *(name for name in names if name not in self._plain or len(names) == 1)]
+            self.table = DataTable(frames.FRAME, frames.from_frame(self._frame, parsed), Conventions())
         heading = self.table.heading(self.label)
         if self._named and (heading in names or not several(values)):
             raise ValueError(
                 f"{option('values')} is {checks.short_repr(values)}. Name markers, and not the label's column."
             )
-        self.names = [name for name in dict.fromkeys(names) if name != heading]
-        keys = self.table.labels(self.label)
+        others = {heading, *(() if self._named else map(self.table.heading, of_design))}
+        self.names = [name for name in dict.fromkeys(names) if name not in others]
+        survey.drop_weightless(self.table, design)
         self.ill = split_labels(self.table, self.label, diseased, nondiseased)
-        self._kept = pd.Index(keys, object).isin(self.table.labels(self.label))
+        _, self._kept = self.table.with_rows_left_out()
+        sampled = survey.read_design(self.table, design)
+        self.survey = None if sampled is None else Survey.of(sampled, self.ill)
+        only = self.names[0] if self._named and len(self.names) == 1 else None
+        self.doubts = pooling.check_patients(self.table, only, self.ill, design=design)
+        self.doubts += [] if self.survey is None else self.survey.doubts()
         self.left_out: dict[str, str] = {}
         self.errors: list[str] = []
 

@@ -188,6 +188,11 @@ class Comparison(BaseResult, Mapping[str, Difference]):
         """Whether both tests are those of the studies, and not another assay."""
         return all(own.grid.overrides().keys().isdisjoint(ANOTHER_ASSAY_AXES) for own in self.requests)
 
+    def area_cells(self, digits: int | None = None) -> dict[str, str] | None:
+        """The AUCs and their difference, rounded for reading; None if they vary over the grid."""
+        varies = any(np.ptp(getattr(self["AUC"], name)) for name in FIELDS[:4])
+        return None if varies else self["AUC"].cells((0,) * len(self.shape), digits)
+
     def caption(self) -> list[str]:
         """The tests, the patients and the method, in words."""
         grids = [self.requests[test].grid if self.requests else None for test in (0, 1)]
@@ -219,7 +224,7 @@ class Comparison(BaseResult, Mapping[str, Difference]):
 
     def table(self, digits: int | None = None, most: int = MOST_ROWS, fields: Names = None) -> Table:  # type: ignore[override]
         """The first `most` rows, with `digits` decimals, or by default rounded to match the uncertainty."""
-        if not self.shape or len(self) == 1 or any(np.ptp(getattr(self["AUC"], name)) for name in FIELDS[:4]):
+        if not self.shape or len(self) == 1 or self.area_cells() is None:
             return replace(super().table(digits, fields, most), labels=1 if self.shape else 2)
         # An AUC that is the same all over the grid gets one row.
         others = replace(self, _differences=dict(list(self.items())[1:]))

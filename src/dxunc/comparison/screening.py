@@ -2,26 +2,31 @@
 
 import re
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike, NDArray
-from scipy.special import ndtr, ndtri
+from scipy.special import ndtr, ndtri, stdtr
 from tqdm.auto import tqdm
 
-from dxunc import checks, doubts
+from dxunc import checks
+from dxunc.checks import Floats
 from dxunc.comparison.markers import Block, Markers
-from dxunc.fitting.at_specificity import sensitivity_at
-from dxunc.fitting.ranks import rank
+from dxunc.comparison.source_table import either
+from dxunc.fitting.at_specificity import Sensitivity, sensitivity_at, under_design
+from dxunc.fitting.ranks import Ranking, placement_dof, placement_variance, rank
+from dxunc.model.survey import Survey
 from dxunc.reading import strays
 from dxunc.reading.labels import Labels
 from dxunc.reading.origin import Origin
 from dxunc.reading.table import DataTable, keep_censored
+from dxunc.results.base import BaseResult, Contents, Names
+from dxunc.results.columns import column
 from dxunc.text import rounding
-from dxunc.text.doubt import Doubt, Mend
-from dxunc.text.table import Table, Tabular
+from dxunc.text.doubt import Doubt, Mend, announce
+from dxunc.text.table import Table
 from dxunc.text.wording import option, phrase
 
 ADJUSTMENTS = {"holm": "Holm", "bh": "Benjamini and Hochberg"}
@@ -32,16 +37,17 @@ Columns = dict[str, NDArray[Any]]
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Screen(Tabular):
+class Screen(BaseResult):
     """The markers of a screen, from the highest AUC to the lowest.
 
     Attributes:
         columns: The columns of `to_frame()`: a row for each marker's AUC, then one for each marker's Se.
         left_out: The reason for each column that was not screened.
         origin: Where the data came from.
+        design: How the patients were sampled, in words; empty for independent rows.
     """
 
-    columns: Mapping[str, NDArray[Any]]
+    columns: Mapping[str, NDArray[Any]] = field()  # type: ignore[assignment]  # released as an attribute
     left_out: Mapping[str, str]
     label: str
     direction: str
@@ -51,20 +57,36 @@ class Screen(Tabular):
     origin: Origin
     warnings: tuple[str, ...]
     notes: tuple[str, ...]
+    design: str = ""
 
     def __len__(self) -> int:
         return len(self.columns["marker"]) // 2
 
-    def to_frame(self) -> pd.DataFrame:
+    @property
+    def axes(self) -> dict[str, NDArray[Any]]:
+        return {"marker": self.columns["marker"][: len(self)]}
+
+    def contents(self) -> Contents:
+        names = [name for name in self.columns if name not in ("marker", "measure")]
+        rows = {
+            measure: {name: column(self.columns[name].reshape(2, -1)[row]) for name in names}
+            for row, measure in enumerate(("AUC", "Se"))
+        }
+        return Contents(f"Markers against {self.label}", (), rows, names, names, attributes={"level": self.level})
+
+    def to_frame(self, fields: Names = None) -> pd.DataFrame:
         """A tidy table: `marker`, `measure`, the seven fields, the p-values, directions, threshold and rows used."""
-        return pd.DataFrame(dict(self.columns))
+        return pd.DataFrame(BaseResult.columns(self, fields))
+
+    def display(self, digits: int | None = None, fields: Names = None, most: int = 40) -> Table:
+        return self.table(digits, most)
 
     def best(self, count: int) -> NDArray[np.intp]:
         """The rows of the `count` markers whose AUC lies furthest from 0.5, on either side, in the table's order."""
         distance = abs(self.columns["value"][: len(self)] - 0.5)
         return np.sort(np.argsort(-distance, kind="stable")[: checks.whole("the number of markers", count, 1)])
 
-    def table(self, digits: int | None = None, most: int = 40) -> Table:
+    def table(self, digits: int | None = None, most: int = 40) -> Table:  # type: ignore[override]
         """The `most` best markers, one to a row. Its `data` hold them all."""
         own, digits = self.columns, rounding.check_digits(digits)
 
@@ -83,11 +105,14 @@ class Screen(Tabular):
             f"AUC, and Se at an Sp of at least {self.specificity:g}, with {rule}; {100 * self.level:g} % intervals",
             f"p: rank-sum test, adjusted for {len(self):,} marker{'s' * (len(self) > 1)} ({ADJUSTMENTS[self.adjust]})",
             "Direction: where the diseased results lie. Rows: diseased + nondiseased",
+            *[f"Design: {self.design}"] * bool(self.design),
         ]
         if len(self) > most:
             caption.append(f"The {most:,} of {len(self):,} markers whose AUC is furthest from 0.5")
         headings = ["marker", "direction", "AUC", "interval", "p adjusted", "Se", "interval", "rows"]
-        return Table(f"Markers against {self.label}", headings, rows, caption, (*self.warnings, *self.notes), 2, own)
+        return Table(
+            f"Markers against {self.label}", headings, rows, caption, self.notes, 2, own, warnings=self.warnings
+        )
 
 
 def screen(
@@ -102,6 +127,11 @@ def screen(
     adjust: str = "holm",
     level: float = 0.95,
     progress: bool = True,
+    value: str | Iterable[str] | None = None,
+    cluster: str | None = None,
+    weights: str | None = None,
+    strata: str | None = None,
+    verified_by: object = None,
 ) -> Screen:
     """The AUC, its p-value, and Se at a stated Sp for each marker of a table. Each has its own missing rows.
 
@@ -117,19 +147,25 @@ def screen(
         adjust: "holm" limits the chance of any false finding, "bh" the expected share of false findings.
         level: The coverage probability of each interval.
         progress: Show a bar on stderr if the screen takes more than two seconds.
+        value: Another spelling of `values`.
+        cluster: The column of patients' ids, if a patient has several rows; or that of a survey's sampling units.
+        weights: That of sampling weights.
+        strata: That of a survey's strata.
+        verified_by: Refused: analyse each marker on its own with `dx.fit`.
     """
     direction, adjust = checks.choice("direction", direction, DIRECTIONS), checks.choice("adjust", adjust, ADJUSTMENTS)
     specificity, level = (
         checks.number("specificity", checks.probability("specificity", specificity)),
         checks.level(level),
     )
-    markers = Markers(data, values, label, diseased, nondiseased)
+    design = {"cluster": cluster, "weights": weights, "strata": strata, "verified_by": verified_by}
+    markers = Markers(data, either("value", value, values), label, diseased, nondiseased, design)
     parts: list[Columns] = []
     codes: dict[str, float] = {}
     with tqdm(total=len(markers.names), unit=" markers", delay=2, leave=False, disable=not progress) as bar:
         for count, whole in markers.blocks():
             if len((block := _usable(whole, markers)).names):
-                parts.append(_measure(block, markers.ill, direction, specificity, level))
+                parts.append(_measure(block, markers.ill, markers.survey, direction, specificity, level))
                 codes |= _missing_codes(block)
             bar.update(count)
     if not parts:
@@ -137,11 +173,12 @@ def screen(
         raise ValueError(" ".join([*said, "A marker is a numeric column with results in both groups."]))
     found = {name: np.concatenate([part[name] for part in parts], axis=-1) for name in parts[0]}
     found["p_adjusted"] = _adjusted(found["p_value"], adjust)
-    warnings = doubts.announce(_warnings(found, markers, codes))
+    warnings = announce(_warnings(found, markers, codes))
     notes = *markers.table.notes, *_left_out(markers), *_notes(found, direction, level)
     heading, origin = markers.table.heading(markers.label), markers.table.origin
+    sampled = "" if markers.survey is None else markers.survey.text()
     return Screen(
-        _tidy(found), markers.left_out, heading, direction, specificity, adjust, level, origin, warnings, notes
+        _tidy(found), markers.left_out, heading, direction, specificity, adjust, level, origin, warnings, notes, sampled
     )
 
 
@@ -162,13 +199,23 @@ def _usable(block: Block, markers: Markers) -> Block:
     return block if usable.all() else Block(block.names[usable], block.values[usable], block.censored[usable])
 
 
-def _measure(block: Block, ill: NDArray[np.bool_], direction: str, specificity: float, level: float) -> Columns:
+def _measure(
+    block: Block, ill: NDArray[np.bool_], survey: Survey | None, direction: str, specificity: float, level: float
+) -> Columns:
     """A block's numbers. Those that differ between the AUC and Se have a row for each."""
     sign = np.full(len(block.names), -1 if direction == "lower" else 1, np.int8)
+    groups = [own * (1 if survey is None else survey.weights) for own in (ill, ~ill)]
     if direction == "auto":
-        sign[rank(block.values, block.censored, ill, ~ill).area().value < 0.5] = -1
-    ranking = rank(block.values * sign[:, None], block.censored * sign[:, None], ill, ~ill)
-    area, se = ranking.area(), sensitivity_at(ranking, specificity, level)
+        sign[rank(block.values, block.censored, groups[0], groups[1]).area().value < 0.5] = -1
+    values, censored, present = block.values * sign[:, None], block.censored * sign[:, None], ~np.isnan(block.values)
+    ranking = rank(values, censored, groups[0], groups[1])
+    area = ranking.area(survey)
+    if survey is None:
+        se, p_value = sensitivity_at(ranking, specificity, level), 2 * ndtr(-abs(ranking.null_score()))
+    else:
+        each = (rank(x, sides, groups[0], groups[1]) for x, sides in zip(values, censored, strict=True))
+        se = Sensitivity(*np.transpose([under_design(own, specificity, level, survey) for own in each]))
+        p_value = _rank_test(ranking, area.value, present, survey)
     lower, upper = area.limits(level)
     return {
         "marker": block.names,
@@ -176,14 +223,25 @@ def _measure(block: Block, ill: NDArray[np.bool_], direction: str, specificity: 
         "u": np.stack([area.u, se.u]),
         "lower": np.stack([lower, se.lower]),
         "upper": np.stack([upper, se.upper]),
-        "p_value": 2 * ndtr(-abs(ranking.null_score())),
+        "dof": area.dof + 0 * area.value,
+        "p_value": p_value,
         "direction": np.where((area.value - 0.5) * sign < 0, "lower", "higher").astype(object),
         "positive": np.where(sign < 0, "lower", "higher").astype(object),
         "threshold": se.threshold * sign,
-        "n_diseased": area.n_diseased.astype(int),
-        "n_nondiseased": area.n_nondiseased.astype(int),
+        "n_diseased": np.count_nonzero(present & ill, axis=1),
+        "n_nondiseased": np.count_nonzero(present & ~ill, axis=1),
         "undecided": area.undecided,
     }
+
+
+def _rank_test(ranking: Ranking, area: Floats, present: NDArray[np.bool_], survey: Survey) -> Floats:
+    """The rank-sum test under a design: a t test of the mean ranks (Lumley and Scott, Biometrika 100, 2013)."""
+    (m, n), (nondiseased_below, diseased_above) = (own[:, None] for own in ranking.sizes), ranking.placements()
+    ranks = np.where(present, (n * nondiseased_below + m * (1 - diseased_above)) / (m + n), np.nan)
+    u = np.sqrt(placement_variance(np.where(survey.diseased, ranks, -ranks), survey)[1])
+    # Ranks that do not vary within a group, as for a perfect yes/no test, still have the spread of so many clusters.
+    u = np.where(u > 1e-12, u, 1 / np.sqrt(4 * survey.n_clusters))
+    return np.asarray(2 * stdtr(placement_dof(survey), -abs(area - 0.5) / u))
 
 
 def _adjusted(p: NDArray[np.float64], adjust: str) -> NDArray[np.float64]:
@@ -206,7 +264,7 @@ def _tidy(found: Columns) -> Columns:
         "u_sampling": found["u"],
         "u_measurement": 0.0,
         "u_combined": found["u"],
-        "dof": np.inf,
+        "dof": found["dof"],
         "lower": found["lower"],
         "upper": found["upper"],
         "p_value": [found["p_value"], absent],
@@ -248,7 +306,7 @@ def _uneven(lost: Sequence[NDArray[np.int_]], sizes: Sequence[int]) -> NDArray[n
 
 
 def _warnings(found: Columns, markers: Markers, codes: Mapping[str, float]) -> Iterable[Doubt]:
-    yield from map(Doubt.of, markers.table.warnings)
+    yield from map(Doubt.of, (*markers.table.warnings, *markers.doubts))
     for error in markers.errors[:3]:
         yield Doubt("unreadable", f"A column that holds numbers was left out. {error}")
     if codes:

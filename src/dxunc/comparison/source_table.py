@@ -1,4 +1,4 @@
-"""The data of a comparison or a screen, as the one reader's table."""
+"""The arguments that give a comparison or a screen its data, and those data as the reader's table."""
 
 from collections.abc import Iterable, Mapping
 from typing import TypeVar
@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from dxunc.reading import frames, survey
-from dxunc.reading.results import Conventions
+from dxunc.reading.reader import read_table
 from dxunc.reading.table import DataTable
 from dxunc.text.wording import option
 
@@ -39,10 +39,10 @@ def design_columns(design: Mapping[str, object]) -> list[str]:
     return survey.column_names(design)
 
 
-def as_table(data: object, names: Iterable[object]) -> DataTable:
+def as_table(data: object, names: Iterable[str]) -> DataTable:
     """A table whose rows can be dropped without changing the caller's. Of a DataFrame it has the named columns."""
     if isinstance(data, pd.DataFrame):
-        return DataTable(frames.FRAME, frames.from_frame(data, names), Conventions())
+        return read_table(data, names)
     if not isinstance(data, DataTable):
         raise TypeError(
             f"data must be a DataFrame or a table from dx.read_table, but is of type {type(data).__name__}. "

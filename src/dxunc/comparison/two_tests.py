@@ -16,7 +16,7 @@ from dxunc.fitting.fit import fit_groups
 from dxunc.model.empirical import Empirical
 from dxunc.model.study import GROUPS, Prevalence, Study
 from dxunc.model.survey import Survey
-from dxunc.reading import survey
+from dxunc.reading import pooling, survey
 from dxunc.reading.groups import Groups, lopsided, split_labels
 from dxunc.reading.labels import Labels, several
 from dxunc.reading.origin import Origin
@@ -175,8 +175,11 @@ def from_table(
     numbers = None if count is None else counts_of(table, count)
     absent = np.isnan(results[0].values) | np.isnan(results[-1].values)
     table.drop(absent, NO_VALUE)
-    uneven = lopsided(table, absent, ill, numbers)
-    warnings = *(own for own in table.warnings if not (uneven and Doubt.of(own).kind == "dropped")), *uneven
+    doubts = [*map(Doubt.of, lopsided(table, absent, ill, numbers))]
+    for column in columns if count is None else ():
+        doubts += pooling.check_patients(table, column, ill[~absent], by=by, design=design)
+    explained = any(own.kind in ("dropped", "verification") for own in doubts)
+    warnings = *(own for own in table.warnings if not (explained and Doubt.of(own).kind == "dropped")), *doubts
     times, sampled = 1 if numbers is None else numbers[~absent], survey.read_design(table, design, count)
     patients = np.repeat(np.flatnonzero(~absent), times)
     results, ill = [replace(own[patients], design=sampled) for own in results], ill[patients]

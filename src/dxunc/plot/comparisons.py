@@ -8,7 +8,8 @@ from matplotlib.axes import Axes
 
 from dxunc import checks
 from dxunc.checks import Floats
-from dxunc.comparison.result import SIDES, Comparison
+from dxunc.comparison.cells import SIDES
+from dxunc.comparison.result import Comparison
 from dxunc.comparison.screening import Screen
 from dxunc.design.counted_curve import CountedCurve
 from dxunc.grid.group_curves import curves, landmarks
@@ -40,10 +41,11 @@ def rocs(comparison: Comparison, *, ax: Axes | None = None) -> Axes:
     """Both tests' ROC curves. At single thresholds, Se and Sp are marked with their intervals if they were compared."""
     if not isinstance(comparison, Comparison):
         raise TypeError(f"comparison must be what dx.compare returns, but is {checks.short_repr(comparison)}.")
-    ax, area = style.axes_or_new(ax), comparison["AUC"].cells((0,) * len(comparison.shape))
+    ax, area = style.axes_or_new(ax), comparison.area_cells()
     ax.plot([0, 1], [0, 1], color=style.GREY, linestyle=":", linewidth=1)
     for side, name, study, (color, dashes) in zip(SIDES, comparison.names, comparison.studies, _TESTS, strict=True):
-        ax.plot(*_curve(study), label=f"AUC {area[side]}: {_short(name)}", linewidth=1.8, color=color, linestyle=dashes)
+        label = _short(name) if area is None else f"AUC {area[side]}: {_short(name)}"
+        ax.plot(*_curve(study), label=label, linewidth=1.8, color=color, linestyle=dashes)
         if "Se" in comparison and "Sp" in comparison and not comparison.shape:
             se, sp = (getattr(comparison[measure], side) for measure in ("Se", "Sp"))
             ax.hlines(se.value, 1 - sp.upper, 1 - sp.lower, color=color, linewidth=1)
@@ -51,8 +53,10 @@ def rocs(comparison: Comparison, *, ax: Axes | None = None) -> Axes:
             ax.plot(1 - sp.value, se.value, "o", color=color, markeredgecolor="white", markersize=7)
     ax.set(xlim=(-0.02, 1.02), ylim=(-0.02, 1.02))
     style.legend(ax, loc="lower right")
-    summary = "AUC difference {value} ({lower} to {upper}), p {p_value}".format(**area)
-    style.label(ax, comparison.title, "1 - specificity", "Sensitivity", summary)
+    summary = "" if area is None else "AUC difference {value} ({lower} to {upper}), p {p_value}".format(**area)
+    if not comparison.as_measured:
+        summary += "\nThe curves are as measured" + ", and the numbers under the other assay" * (area is not None)
+    style.label(ax, comparison.title, "1 - specificity", "Sensitivity", summary.strip())
     ax.set_aspect("equal")
     return ax
 
@@ -96,7 +100,9 @@ def _reach(ends: Floats, least: float) -> float:
 
 def _differences(ax: Axes, comparison: Comparison) -> None:
     if comparison.shape:
-        raise ValueError("A forest plot shows one pair of thresholds, but the comparison has a grid. Give single ones.")
+        raise ValueError(
+            "A forest plot shows one point, but the comparison has a grid. Draw that with dx.plot.interval."
+        )
     rows: dict[str, list[_Row]] = {"difference": [], "ratio": []}
     for name, own in comparison.items():
         text = "{value} ({lower} to {upper}), p {p_value}".format(**own.cells())

@@ -5,36 +5,61 @@ from dataclasses import replace
 
 from dxunc import plot
 from dxunc.comparison.result import Comparison
-from dxunc.model.measures import BUILT_IN
+from dxunc.model.axes import ASSAY_SIZES
+from dxunc.model.measures import KNOWN
+from dxunc.model.study import Study
 from dxunc.reporting import markup, provenance, wording
 from dxunc.reporting.sentences import per_cent
 from dxunc.text.table import Table
 
-_LABELS = {"AUC": "Area under the ROC curve"} | {name: own.label for name, own in BUILT_IN["accuracy"].items()}
+_LABELS = {"AUC": "Area under the ROC curve"} | {name: own.label for name, own in KNOWN["accuracy"].items()}
 _WHO = ("Both", "The first alone", "The second alone", "Neither")
+
+
+def _method(comparison: Comparison) -> str:
+    said = "Each difference is the first test's value less the second's; likelihood and odds ratios are divided."
+    if all(study.is_empirical for study in comparison.studies):
+        said += " The AUCs are compared by DeLong's method."
+    else:
+        said += " The errors of fitted families are carried through the model."
+    if comparison.thresholds is not None:
+        simulated = any(own.method == "montecarlo" for own in comparison.values())
+        said += f" The measures at the thresholds have {'Monte Carlo' if simulated else 'score'} intervals."
+    said += " The intervals allow for the agreement of the two tests in the same patients." * comparison.paired
+    if any(study.design is not None for study in comparison.studies):
+        said += (
+            " Variances are those of the sampling design, by linearisation over its clusters (for AUCs, Obuchowski's)."
+        )
+    return f"{said} A p-value is two-sided, agrees with its interval, and is not adjusted for the number of measures."
 
 
 def _p(text: str) -> str:
     return f"p {text[0]} {text[1:].strip()}" if text[0] == "<" else f"p = {text}"
 
 
+def _who(study: Study) -> str:
+    ill, well = (f"{own.n:,.0f}" for own in (study.diseased, study.nondiseased))
+    if study.design is None:
+        return f"{ill} subjects with the disease and {well} without"
+    return f"{study.design.text()}, {ill} with the disease and {well} without"
+
+
 def _sentences(comparison: Comparison, digits: int | None) -> str:
-    first, second = comparison.names
-    sizes = [
-        f"{own.diseased.n:,.0f} subjects with the disease and {own.nondiseased.n:,.0f} without"
-        for own in comparison.studies
-    ]
-    who = f"the same {sizes[0]}" if comparison.paired else f"different subjects: {sizes[0]}, and {sizes[1]}"
-    area = comparison["AUC"].cells((0,) * len(comparison.shape), digits)
-    said = [
-        f"Two tests, {first} and {second}, were compared in {who}.",
-        f"The area under the ROC curve (AUC) was {area['first']} for {first} and {area['second']} for {second}, a "
-        f"difference of {area['value']} ({100 * comparison.level:g} % interval {area['lower']} to {area['upper']}; "
-        f"{_p(area['p_value'])}).",
-    ]
+    (first, second), sizes = comparison.names, list(map(_who, comparison.studies))
+    who = f"the same {sizes[0]}" if comparison.paired else f"different subjects: {sizes[0]}; and {sizes[1]}"
+    said = [f"Two tests, {first} and {second}, were compared in {who}."]
+    if not comparison.as_measured or any("n" in own.grid.overrides() for own in comparison.requests):
+        said.append("The estimates were projected to another assay or size of study, as stated under Data.")
+    if area := comparison.area_cells(digits):
+        said.append(
+            f"The area under the ROC curve (AUC) was {area['first']} for {first} and {area['second']} for {second}, a "
+            f"difference of {area['value']} ({100 * comparison.level:g} % interval {area['lower']} to {area['upper']}; "
+            f"{_p(area['p_value'])})."
+        )
     if comparison.thresholds is None or comparison.shape:
         return " ".join(said)
     at = "At thresholds of {:g} and {:g}, the".format(*map(float, comparison.thresholds))
+    at = "The" if any(study.is_table for study in comparison.studies) else at
     for name in (name for name in ("Se", "Sp") if name in comparison):
         own = comparison[name]
         difference = per_cent(float(own.value), float(own.lower), float(own.upper), digits, unit="percentage points")
@@ -42,14 +67,14 @@ def _sentences(comparison: Comparison, digits: int | None) -> str:
         p = _p(own.cells()["p_value"])
         said.append(f"{at} {_LABELS[name].lower()} was {rates}, a difference of {difference}; {p}).")
         at = "The"
-    assays = (" only", " and for one assay", " and for both assays")[
-        sum(own.assay is not None for own in comparison.studies)
-    ]
+    given = [own.grid.overrides().keys() & {*ASSAY_SIZES} for own in comparison.requests] or [set(), set()]
+    count = sum(bool(study.assay or own) for study, own in zip(comparison.studies, given, strict=True))
+    assays = (" only", " and for one assay", " and for both assays")[count]
     return " ".join([*said, f"The intervals at the thresholds allow for sampling{assays}."])
 
 
 def _pairs(comparison: Comparison) -> str:
-    if comparison.pairs is None or comparison.shape:
+    if comparison.pairs is None or comparison.pairs.ndim > 2:
         return ""
     rows = [[who, *(f"{count:,.0f}" for count in own)] for who, own in zip(_WHO, comparison.pairs.T, strict=True)]
     return markup.table(
@@ -58,7 +83,7 @@ def _pairs(comparison: Comparison) -> str:
 
 
 def content(comparison: Comparison, digits: int | None, command: Sequence[str] | None) -> markup.Content:
-    table, pairs, origin = comparison.table(digits), _pairs(comparison), comparison.origin
+    table, pairs, origin = comparison.display(digits), _pairs(comparison), comparison.origin
     table = replace(table, rows=[[_LABELS.get(row[0], row[0]), *row[1:]] for row in table.rows])
     supplied = ["methods", "estimates", *["threshold"] * (comparison.thresholds is not None)]
     forest = "" if comparison.shape else markup.figure(plot.forest, comparison, size=(8, 2 + 0.25 * len(comparison)))
@@ -71,7 +96,7 @@ def content(comparison: Comparison, digits: int | None, command: Sequence[str] |
         + markup.items(line.strip() for line in table.caption)
         + markup.findings(comparison.notes, "notes"),
         "Differences": markup.table(table) + forest + markup.paragraph(forest and key, "small"),
-        "Method and assumptions": markup.paragraph(wording.COMPARISON) + markup.items([wording.REFERENCE]),
+        "Method and assumptions": markup.paragraph(_method(comparison)) + markup.items([wording.REFERENCE]),
         "Reporting checklist (STARD 2015)": provenance.stard(
             [*supplied, *["flow"] * bool(origin), *["cross"] * bool(pairs)]
         ),

@@ -1,0 +1,197 @@
+"""Comparisons under the assay's two errors, another assay, Monte Carlo and a sampling design."""
+
+import pickle
+
+import numpy as np
+import pandas as pd
+import pytest
+from scipy import stats
+
+import dxunc as dx
+
+pytestmark = pytest.mark.xdist_group("compare errors")
+ASSAYS = [dx.Assay(b0=0.3, acts_on="each", u_cal_absolute=0.03), dx.Assay(b1=0.02, acts_on="each")]
+
+
+def simulated(n=(300, 500), seed=0):
+    rng = np.random.default_rng(seed)
+    ill = np.arange(sum(n)) < n[0]
+    values = rng.multivariate_normal([10, 10], [[1, 0.6], [0.6, 1]], sum(n)) + np.outer(ill, [1.8, 1.1])
+    return pd.DataFrame(values, columns=["a", "b"]).assign(status=ill.astype(int))
+
+
+def paired(frame, **options):
+    given = {"value": ["a", "b"], "threshold": (11, 10.5), "measures": "Se"} | options
+    return dx.compare(frame, label="status", diseased=1, **given)
+
+
+def test_imprecision_takes_its_share_and_widens_nothing():
+    """The assay's part is the SD of the difference when the same patients are measured again."""
+    true, rng = simulated((3000, 50)), np.random.default_rng(1)
+    assays = [dx.Assay(b0=u, acts_on="each") for u in (0.3, 0.2)]
+    again = true[["a", "b"]].to_numpy() + rng.normal(0, (0.3, 0.2), (1000, len(true), 2))
+    frame = true.assign(a=again[0, :, 0], b=again[0, :, 1])
+    own, none = (paired(frame, assay=own)["Se"] for own in (assays, dx.Assay(acts_on="each")))
+    assert (own.u_combined, own.lower, own.upper) == pytest.approx((none.u_sampling, none.lower, none.upper))
+    differences = (again[:, :3000] >= (11, 10.5)).mean(axis=1) @ [1, -1]
+    assert own.u_measurement == pytest.approx(differences.std(), rel=0.1)
+
+
+def test_the_budget_adds_up_and_monte_carlo_agrees():
+    both = paired(simulated(), assay=ASSAYS)
+    se, budget = both["Se"], both["Se"].budget().set_index("input")
+    assert budget.groupby("part")["share"].sum().to_list() == pytest.approx(
+        [(se.u_measurement / se.u_combined) ** 2, (se.u_sampling / se.u_combined) ** 2]
+    )
+    density = stats.norm.pdf(11, 11.8, 1)
+    assert budget.loc["first calibration", "contribution"] == pytest.approx(0.03 * density, rel=0.15)
+    assert budget.loc[["first imprecision", "second imprecision"], "u"].to_list() == pytest.approx([0.3, 0.21])
+    assert both["AUC"].budget()["share"].sum() == pytest.approx(1)
+    drawn = paired(simulated(), assay=ASSAYS, method="montecarlo", draws=40_000)["Se"]
+    for field in ("value", "u_sampling", "u_measurement", "u_combined", "lower", "upper"):
+        assert getattr(drawn, field) == pytest.approx(getattr(se, field), abs=0.04 * se.u_combined)
+    assert drawn.p_value == pytest.approx(se.p_value, abs=0.02)
+    assert 0 < drawn.numerical_error.lower < 1e-3
+
+
+def test_another_assay_for_one_test_is_a_mean_of_each_patients_chances():
+    frame, biases = simulated((120, 150)), np.array([0, 3])
+    grid = paired(frame, bias_percent_2=biases, added_sd_2=0.5)
+    ill, well = (frame[frame["status"] == own] for own in (1, 0))
+    chances = stats.norm.sf(10.5, ill["b"].to_numpy() * (1 + biases[:, None] / 100), 0.5)
+    gaps = (ill["a"] >= 11).to_numpy() - chances
+    assert grid["Se"].value == pytest.approx(gaps.mean(axis=1))
+    assert grid["Se"].value == pytest.approx(grid["Se"].first.value - grid["Se"].second.value)
+    assert grid["Se"].u_sampling == pytest.approx(gaps.std(axis=1) / np.sqrt(120))
+    wins = np.subtract.outer(*(own["a"].to_numpy() for own in (ill, well))) > 0
+    wins = wins - stats.norm.cdf(np.subtract.outer(*(own["b"].to_numpy() for own in (ill, well))) / 0.5 / np.sqrt(2))
+    delong = np.sqrt(wins.mean(axis=1).var(ddof=1) / 120 + wins.mean(axis=0).var(ddof=1) / 150)
+    assert (grid["AUC"].value[0], grid["AUC"].u_sampling[0]) == pytest.approx((wins.mean(), delong), rel=0.01)
+
+
+def test_sizes_priors_and_parameters_are_axes_and_a_lambda_pickles():
+    gain = dx.Measure(lambda p, harm, worth: worth * p.tp - harm * p.fp, "gain")
+    grid = paired(
+        simulated(), measures=gain, n=[800, 3200], prior=[0.1, 0.3], harm=[0, 0.5], worth=dx.Input(1.0, u=0.2)
+    )
+    assert grid.to_xarray()["p_value"].dims == ("measure", "n", "prior", "harm")
+    (_, first, second, _), prior = grid.pairs[0] / 300, np.array([0.1, 0.3])
+    variance = (first + second - (first - second) ** 2) / np.array([[300], [1200]]) + (0.2 * (first - second)) ** 2
+    assert grid["gain"].u_sampling[..., 0] == pytest.approx(prior * np.sqrt(variance))
+    assert grid["gain"].value[0, :, 1] == pytest.approx(
+        prior * (first - second) - 0.5 * (1 - prior) * (grid.pairs[1, 1] - grid.pairs[1, 2]) / 500
+    )
+    assert grid["AUC"].u_sampling[1] == pytest.approx(grid["AUC"].u_sampling[0] / 2, rel=0.01)
+    pd.testing.assert_frame_equal(pickle.loads(pickle.dumps(grid)).to_frame(), grid.to_frame())
+
+
+def test_two_thresholds_of_one_study_are_the_same_patients():
+    frame = simulated()
+    study = dx.fit(frame, value="a", label="status", diseased=1, family="empirical", threshold=11, assay=ASSAYS[0])
+    both = dx.compare(study, study.replace(threshold=11.5), measures="Se")
+    se, between = both["Se"], frame["a"][:300].between(11, 11.5).mean()
+    assert (both.paired, se.value, both["AUC"].u_combined) == (True, pytest.approx(between), 0)
+    lines = se.budget().groupby("part")["share"].sum() * se.u_combined**2
+    offset = 0.03 * (stats.norm.pdf(11.5, 11.8) - stats.norm.pdf(11, 11.8))  # one calibration moves both alike
+    assert se.u_combined == pytest.approx(np.hypot(np.sqrt(between * (1 - between) / 300), offset), rel=0.01)
+    noise = np.random.default_rng(0).normal(0, 0.3, (2, 400_000))
+    calls = abs(np.random.default_rng(1).normal(11.8, np.sqrt(1 - 0.09), 400_000) + noise - 11.25) < 0.25
+    assert lines["measurement"] == pytest.approx(np.mean(calls[0] != calls[1]) / 2 / 300, rel=0.2)
+
+
+def test_two_thresholds_of_one_fitted_study_share_its_errors():
+    study, rng = dx.Study(dx.Normal(12, 1.2, 400), dx.Normal(10, 1, 900), threshold=11), np.random.default_rng(0)
+    mean, sd = rng.normal([[12], [1.2]], [[1.2 / 20], [1.2 / np.sqrt(798)]], (2, 100_000))
+    between = stats.norm.cdf(12, mean, sd) - stats.norm.cdf(11, mean, sd)
+    for method in ("published", "montecarlo"):
+        se = dx.compare(study, study.replace(threshold=12), measures="Se", method=method, draws=40_000)["Se"]
+        assert se.u_combined == pytest.approx(between.std(), rel=0.03)
+        assert (se.lower, se.upper) == pytest.approx(np.quantile(between, [0.025, 0.975]), abs=0.2 * between.std())
+
+
+def test_studies_that_share_some_patients_are_warned_of():
+    frame = simulated()
+    whole, part = (dx.fit(own["a"], own["status"], 1, family="empirical") for own in (frame, frame[100:]))
+    with pytest.warns(dx.DxuncWarning, match="as if their patients were different"):
+        assert not dx.compare(whole, part).paired
+    table = dx.from_counts(tp=56, fn=14, fp=9, tn=51)
+    assert not dx.compare(table, table, measures="AUC").paired
+
+
+def test_the_unpaired_test_of_areas_is_procs_but_for_students_t(shared):
+    area = dx.compare(pd.read_csv(shared("studies/asah.csv")), "s100b", "outcome", "Poor", by="gender")["AUC"]
+    assert area.p_value == pytest.approx(2 * stats.norm.sf(abs(area.value) / area.u_combined), rel=1e-3)
+
+
+def test_clustered_areas_match_obuchowski(shared):
+    sera = dx.read_table(shared("studies/psa_caret.csv"))
+    tests = {"value": ["marker1", "marker2"], "label": "status", "diseased": 1, "direction": ["higher", "lower"]}
+    area = dx.compare(sera, **tests, cluster="id")["AUC"]
+    assert (area.value, area.u_combined, area.first.u_combined) == pytest.approx(
+        (0.096113, 0.035783, 0.032129), abs=1e-6
+    )
+    assert area.p_value == pytest.approx(0.007232, abs=2e-6)
+    with pytest.warns(dx.DxuncWarning, match="cluster='id'"):
+        dx.compare(sera, **tests)
+
+
+def test_a_survey_matches_r(shared):
+    people = pd.read_csv(shared("studies/nhanes_ogtt_design.csv"))
+    design = {"cluster": "psu", "weights": "weight", "strata": "stratum"}
+    never = people.assign(never=np.arange(len(people)) % 2)  # it calls nobody positive, so the difference is Se itself
+    se = dx.compare(never, ["hba1c", "never"], "diabetes", 1, threshold=(5.7, 1.0 + 1e-9), measures="Se", **design)[
+        "Se"
+    ]
+    assert (se.value, se.u_sampling, se.dof) == pytest.approx((0.767442, 0.018644, 94), abs=1e-6)
+    assert (se.lower, se.upper) == pytest.approx((0.7279, 0.8038), abs=0.012)
+    row = dx.screen(people, ["hba1c", "fpg"], "diabetes", 1, **design).to_frame()[:2]
+    assert row["value"].to_list() == pytest.approx([0.886854, 0.844449], abs=1e-6)
+    assert row["u_sampling"].to_list() == pytest.approx([0.008620, 0.010121], rel=0.01)  # R's are by the jackknife
+
+
+def test_rows_of_one_patient_count_once():
+    frame = simulated((80, 120))
+    once, thrice = paired(frame), paired(pd.concat([frame.assign(id=frame.index)] * 3), cluster="id")
+    for name, own in once.items():
+        assert (thrice[name].value, thrice[name].u_combined) == pytest.approx((own.value, own.u_combined), rel=0.003)
+        assert (thrice[name].lower, thrice[name].upper) == pytest.approx((own.lower, own.upper), abs=0.02 * own.width)
+
+
+def test_two_sets_of_rows_that_share_clusters():
+    """Two rows for each patient, divided by test and clustered by patient, are the paired comparison."""
+    frame = simulated((80, 120))
+    long = frame.assign(id=frame.index).melt(["id", "status"], var_name="test")
+    wide, both = paired(frame), paired(long, value="value", by="test", cluster="id")
+    for name, own in wide.items():
+        assert (both[name].value, both[name].u_combined) == pytest.approx((own.value, own.u_combined), rel=0.003)
+        assert both[name].width == pytest.approx(own.width, rel=0.06)
+    with pytest.warns(dx.DxuncWarning, match="same patients .* on both sides"):
+        paired(long, value="value", by="test", measures="AUC")
+    spread = paired(dx.read_table(long, spread="test=value", join="id"), measures="AUC")
+    assert spread["AUC"].u_combined == pytest.approx(wide["AUC"].u_combined)
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        ({"verified_by": "a"}, "verified_by is not taken"),
+        ({"values": ["a", "b"]}, "the same argument"),
+        ({"n_1": 100}, "sampled together"),
+        ({"b1": 0.01, "b1_2": 0.02}, "Keep one"),
+        ({"prior": 0.1, "measures": "AUC"}, "No AUC depends"),
+        ({"spread": "test=result"}, "dx.read_table"),
+        ({"clustr": "id"}, "Unknown axis"),
+    ],
+)
+def test_what_is_not_taken_is_refused(options, message):
+    with pytest.raises((ValueError, TypeError), match=message):
+        paired(simulated((20, 20)), **options)
+
+
+def test_the_command_takes_two_tables_and_per_cent(cli):
+    tables = "compare --counts tp=56,fn=14,fp=9,tn=51 --counts tp=48,fn=32,fp=12,tn=48"
+    code, out, _ = cli(tables, "--measure PPV --prior 10% --level 90%")
+    ppv = [0.1 * se / (0.1 * se + 0.9 * fpr) for se, fpr in ((0.8, 0.15), (0.6, 0.2))]
+    assert (code, f"{ppv[0] - ppv[1]:.3f}" in out, "90 % intervals" in out) == (0, True, True)
+    code, _, err = cli(tables, "--cluster id")
+    assert (code, "applies to raw data" in err) == (2, True)
