@@ -34,8 +34,8 @@ def slipped_b1(b1: float, verb: str = "is") -> list[Doubt]:
         return []
     fraction = float(f"{b1 / 100:.12g}")
     finding = f"b1 {verb} {plain(b1)}, which is a CV of {plain(100 * b1)} %."
-    advice = f"b1 is the CV as a fraction: for {plain(b1)} %, give {option('b1', fraction)}"
-    advice += phrase(python=".", command=f" or --cv {plain(b1)}%.", page=".")
+    remedy = f"b1 is the CV as a fraction: for {plain(b1)} %, give {option('b1', fraction)}"
+    advice = phrase(python=f"{remedy}.", command=f"{remedy} or --cv {plain(b1)}%.", page="Check the CV.")
     return [Doubt("b1", finding, advice, mend=Mend(f"Read it as {plain(b1)} %", {"b1": fraction}))]
 
 
