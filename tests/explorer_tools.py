@@ -18,7 +18,7 @@ from dxunc.explorer.form import File
 from dxunc.explorer.serve import make_server
 from dxunc.explorer.state import Start, State
 from dxunc.explorer.tabs import TABS
-from dxunc.explorer.warming import Warmer
+from dxunc.explorer.warm_up import Warmer
 
 START = Start(dx.examples.fpg, "fpg", method="calibrated")
 TAB = {tab.key: tab for tab in TABS}

@@ -16,7 +16,7 @@ from explorer_tools import START, Shown, simulated, with_data
 import dxunc as dx
 from dxunc import checks
 from dxunc.cli.main import main
-from dxunc.explorer import downloads, messages, warming
+from dxunc.explorer import downloads, messages, warm_up
 from dxunc.explorer.controls import CONTROLS, Choice, Number, Switch
 from dxunc.explorer.form import File
 from dxunc.explorer.state import Start, State
@@ -312,7 +312,7 @@ def test_bad_input_is_named_in_the_pages_own_words(tab, values, named):
 
 
 def test_the_warm_up_compiles_for_data_that_are_still_being_chosen(compilations):
-    warmer, state = warming.Warmer(), entered(source="data")
+    warmer, state = warm_up.Warmer(), entered(source="data")
     warmer.ask(state)
     warmer.start()
     deadline = time.monotonic() + 300

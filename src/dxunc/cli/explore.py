@@ -3,7 +3,7 @@
 from argparse import Namespace
 
 from dxunc import checks
-from dxunc.cli import options
+from dxunc.cli import options, own_code
 from dxunc.cli.console import Console
 
 
@@ -21,7 +21,7 @@ def register(commands: options.Commands) -> None:
     add("--host", default="127.0.0.1", help="the address to listen on; any other than loopback lets other machines in")
     add("--no-browser", action="store_true", help="only print the address")
     add("--threshold", type=float, metavar="X", help="the threshold to start at")
-    add("--x", type=float, metavar="X", help="the patient's result; each of the two defaults to the other")
+    add("--x", type=float, metavar="X", help="the patient's result (default: the threshold)")
     options.add_digits(explore)
     options.add_study(explore)
     options.add_method(explore)
@@ -35,11 +35,14 @@ def _explore(arguments: Namespace, console: Console) -> None:
     from dxunc.model.setting import choose_method
     from dxunc.text.rounding import check_digits
 
-    if not has_study(arguments):  # the published intervals of this example would open under a doubt
+    if own_code.is_in_a_file(arguments.family or ""):
+        raise ValueError("The explorer loads no code of yours. Give --family a built-in name, or use another command.")
+    if not has_study(arguments):  # the example, with its control results read as imprecision and the better intervals
         arguments.example, arguments.method = "fpg", arguments.method or "calibrated"
+        arguments.acts_on = arguments.acts_on or "each"
     study, x = build(arguments, console), None if arguments.x is None else checks.number("--x", arguments.x)
-    if (threshold := x if arguments.threshold is None else arguments.threshold) is not None:
-        study = study.replace(threshold=threshold)
+    if arguments.threshold is not None:
+        study = study.replace(threshold=arguments.threshold)
     method = choose_method(study, arguments.method, ("published", "calibrated", "montecarlo"))
     level, digits = checks.level(arguments.level), check_digits(arguments.digits)
     start = Start(study, arguments.example, level, method, digits, arguments.seed, arguments.draws, x)

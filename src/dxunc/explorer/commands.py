@@ -21,10 +21,10 @@ def _text(value: object) -> str:
 
 
 def line(words: str, flags: Flags) -> str:
-    """The command, quoted for a POSIX shell. The flag "study" is the study file."""
+    """The command, quoted for a POSIX shell. "study" is the study file, and "risk" a measure's parameter."""
     parts = ["dxunc", *words.split()]
     for name, value in flags.items():
-        flag = "--" + name.replace("_", "-")
+        flag = "--set=risk" if name == "risk" else "--" + name.replace("_", "-")
         for item in value if isinstance(value, list) else [value]:
             if item is not None and item is not False:
                 parts.append(str(item) if name == "study" else flag if item is True else f"{flag}={_text(item)}")
@@ -48,23 +48,39 @@ def group_flags(study: Study) -> Flags | None:
     return {"family": f"{ill.family()},{well.family()}", **numbers}
 
 
+def per_cent(fraction: float) -> str:
+    return f"{100 * fraction:.15g}%"
+
+
 def assay_flags(assay: Assay | None) -> Flags:
-    return {} if assay is None else {"b0": assay.b0, "b1": assay.b1, "n_qc": assay.n, "form": assay.form}
+    if assay is None:
+        return {}
+    own = [per_cent(assay.b1)] * bool(assay.b1) + [f"{_text(assay.b0)}abs"] * bool(assay.b0)
+    shared = {"%": assay.u_cal_percent, "abs": assay.u_cal_absolute}
+    sizes = {"b0": assay.b0, "cv": per_cent(assay.b1), "acts_on": assay.acts_on}
+    return {
+        **({"imprecision": own or ["0%"]} if assay.acts_on == "each" else sizes),
+        "u_cal": [_text(size) + kind for kind, size in shared.items() if size],
+        "n_qc": assay.n,
+        "form": "linear" if assay.form == "linear" else None,
+    }
 
 
-def prevalence_flags(outside: Prevalence | float | None) -> Flags:
+def prior_flags(words: str, outside: Prevalence | float | None) -> Flags:
+    """--prior, unless the prior is uncertain or the command takes it only as part of the study."""
     if not isinstance(outside, Prevalence):
-        return {"prevalence": outside}
+        return {}
+    if outside.n is outside.u is None and not words.startswith(("fit", "lab")):
+        return {"prior": per_cent(outside.value)}
     return {"prevalence": outside.value, "prevalence_n": outside.n, "prevalence_u": outside.u}
 
 
-def panel_flags(study: Study) -> Flags:
+def panel_flags(words: str, study: Study) -> Flags:
     """The flags of all but the groups and the threshold."""
     return {
         "direction": "lower" if study.direction == "lower" else None,
         **assay_flags(study.assay),
-        "acts_on": None if study.assay is None or study.is_empirical else study.assay.acts_on,
-        **prevalence_flags(study.prevalence),
+        **prior_flags(words, study.prevalence),
         "measurand": study.measurand,
         "unit": study.unit,
     }

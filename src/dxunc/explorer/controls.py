@@ -1,8 +1,9 @@
 """The kinds of control. Each draws itself, and checks the value that a client sends for it, which may be anything."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
+from functools import partial
 from typing import Generic, TypeVar
 
 from htmltools import Tag, Tagified
@@ -52,12 +53,16 @@ class Control(Generic[T]):
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Number(Control[float | None]):
-    """A number box, which may be empty. `owner` names it in messages if its label is not enough."""
+    """A number box, which may be empty. `owner` names it in messages if its label is not enough.
+
+    A box that is typed in `per_cent` has its bounds in per cent too, and is read as a fraction.
+    """
 
     above: float | None = None
     least: float | None = None
     below: float | None = None
     whole: bool = False
+    per_cent: bool = False
     remedy: str = ""
     owner: str = ""
     placeholder: str | None = None
@@ -89,7 +94,11 @@ class Number(Control[float | None]):
         )
         if self.whole and number != math.floor(number):
             raise ValueError(f"{self} must be a whole number, but is {number:g}.")
-        return int(number) if self.whole else number
+        return int(number) if self.whole else float(f"{number / 100:.15g}") if self.per_cent else number
+
+    def showing(self, number: float | None) -> float | None:
+        """What the box holds for a number."""
+        return None if number is None else float(f"{100 * number if self.per_cent else number:.7g}")
 
 
 class Slider(Number):
@@ -109,29 +118,41 @@ class Text(Control[str]):
     rows: int = 1
 
     def draw(self) -> Tag:
-        if self.rows > 1:
-            return ui.input_text_area(self.name, self.label, rows=self.rows, placeholder=self.placeholder, width="100%")
-        return ui.input_text(self.name, self.label, placeholder=self.placeholder, width="100%")
+        box = partial(ui.input_text_area, rows=self.rows) if self.rows > 1 else ui.input_text
+        tag = box(self.name, self.label, placeholder=self.placeholder, width="100%")
+        tag.attrs.update({"data-most": self.most, "data-too-long": self._too_long()})  # for www/explorer.js
+        return tag
+
+    @property
+    def most(self) -> int:
+        return 1000 if self.rows == 1 else 2_000_000
+
+    def _too_long(self) -> str:
+        remedy = "Shorten the text." if self.rows == 1 else "Save the cells as a file, and upload that."
+        return f"{self} takes at most {self.most:,} characters. {remedy}"
 
     def check(self, sent: object) -> str:
         if not isinstance(sent, str):
             raise self.refusal()
-        if len(sent) > (most := 1000 if self.rows == 1 else 2_000_000):
-            remedy = "Shorten it." if self.rows == 1 else "Upload a file instead."
-            raise ValueError(f"{self} holds {len(sent):,} characters, and takes at most {most:,}. {remedy}")
+        if len(sent) > self.most:
+            raise ValueError(self._too_long())
         text = sent.encode(errors="replace").decode()  # JSON can carry half of a surrogate pair
         return text.strip() if self.rows == 1 or text.isspace() else text
 
     def items(self, text: str) -> list[str]:
-        """The parts of a list whose items are parted by semicolons, since commas may be decimal marks."""
+        """The parts of a list whose items are separated by semicolons, since commas may be decimal marks."""
         return [item.strip() for item in text.split(";") if item.strip()]
 
 
+@dataclass(frozen=True, eq=False)
 class Offered(Text):
     """A list that the server fills with text from a user's file, such as its columns. The reader checks the choice.
 
-    Its `placeholder` says what no choice means, if that is allowed.
+    Its `placeholder` says what no choice means, if that is allowed. The controls that it is `described_by`, such as
+    a unit, are emptied when another column is chosen.
     """
+
+    described_by: Sequence[Control[object]] = ()
 
     def draw(self) -> Tag:
         return ui.input_select(self.name, self.label, {"": self.placeholder or "choose"}, width="100%")

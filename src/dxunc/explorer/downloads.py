@@ -1,24 +1,59 @@
-"""The files that the page's buttons save."""
+"""The files that the page's buttons save. Each holds what the tab on the screen shows."""
 
-import datetime
 import shlex
 
+from dxunc import checks
+from dxunc.explorer import panel
 from dxunc.explorer.form import File
 from dxunc.explorer.state import State
 from dxunc.explorer.tabs import TABS
-from dxunc.reporting.page import report
+from dxunc.explorer.view import Tab, View, threshold_statement
+from dxunc.model.study import Study
+from dxunc.reporting import markup
+from dxunc.reporting.page import day, report
+from dxunc.results import describe
 from dxunc.storage import output, study_file
+
+_CHOSEN = "The study file holds the threshold, but not that it was chosen from the data. A report says so."
+
+
+def _view_as_page(state: State, tab: Tab) -> str:
+    """A report of a view's own tables, plots, doubts and commands."""
+    with checks.collecting() as caught:
+        view = tab.view(state)
+        tables = [make() for make in view.tables]
+        figures = [markup.figure(plot.draw, size=plot.size) for plot in view.plots]
+    warnings = [*caught, *(doubt for table in tables for doubt in table.warnings)]
+    sections = {
+        "Results": markup.paragraph(threshold_statement(state, view))
+        + "".join(markup.table(table, caption=table.caption) for table in tables)
+        + markup.doubts(warnings, (note for table in tables for note in table.notes))
+        + markup.side_by_side(*figures),
+        "Study": markup.items(describe.study_lines(state.study())) if view.of_the_study and not tables else "",
+        "To reproduce these results": "".join(map(markup.code, view.commands)),
+    }
+    title = tables[0].title if tables else f"{tab.name}: {state.study().measurand or 'diagnostic accuracy'}"
+    return markup.page(markup.Content(title, sections, warnings), day(None))
+
+
+def _report(state: State, tab: Tab, view: View) -> str:
+    if view.reported is None or (isinstance(view.reported, Study) and view.reported.threshold is None):
+        return _view_as_page(state, tab)
+    if isinstance(view.reported, Study):
+        x = None if view.reported.is_table else state[panel.RESULT]
+        options = {"threshold": state.best(), "x": x, **state.options(), **view.report_options}
+        return report(view.reported, digits=state.digits(), **options)
+    words = [*shlex.split(view.commands[0])[1:], "--report=report.html", f"--date={day(None)}"]
+    return report(view.reported, digits=state.digits(), command=words)
 
 
 def make(state: State, button: object) -> tuple[File, str | None]:
-    """The file of a download button, and anything that the user should know of it."""
+    """The file of a download button, such as "roc_png" or "roc_html", and anything that the user should know of it."""
     if button == "save_study":
-        holds = study_file.HOLDS_RESULTS if "results" in state.traits() else None
-        return File("study.toml", study_file.dumps(state.study()).encode()), holds
-    if button == "save_report":
-        at = state.position("accuracy") | state.position("posterior")
-        page = report(state.study(), digits=state.digits(), **at, **state.options())
-        return File("report.html", page.encode()), None
+        study = state.study()
+        holds = study_file.HOLDS_RESULTS if study.design is None else study_file.HOLDS_DESIGN
+        remarks = [holds] * ("results" in state.traits()) + [_CHOSEN] * (state.best() is not None)
+        return File("study.toml", study_file.dumps(study).encode()), " ".join(remarks) or None
     key, _, kind = str(button).rpartition("_")
     for tab in (own for own in TABS if own.key == key):
         view, name = tab.view(state), f"{key}.{kind}"
@@ -26,8 +61,6 @@ def make(state: State, button: object) -> tuple[File, str | None]:
             return File(name, view.plots[0].file(f".{kind}")), None
         if kind == "csv" and view.tables:
             return File(name, output.to_csv(view.tables[0]().data).encode()), None
-        if kind == "html" and view.reported is not None:
-            today = datetime.date.today().isoformat()
-            words = [*shlex.split(view.commands[0])[1:], "--report=report.html", f"--date={today}"]
-            return File(name, report(view.reported, digits=state.digits(), date=today, command=words).encode()), None
+        if kind == "html":
+            return File("report.html", _report(state, tab, view).encode()), None
     raise ValueError("This view has no such file.")

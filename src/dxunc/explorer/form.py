@@ -1,4 +1,4 @@
-"""What one browser tab has entered: the controls' values and the uploads. Values leave it only when checked."""
+"""What one browser tab has entered: the controls' values and the uploads. Each value is checked when it is read."""
 
 import io
 from collections.abc import Callable, Hashable

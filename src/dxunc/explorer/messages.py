@@ -19,7 +19,7 @@ BAD_INPUT = (ValueError, TypeError, OSError, ImportError, MemoryError)
 
 @dataclass(frozen=True)
 class Outcome(Generic[T]):
-    """A value with the doubts that were raised on the way, or else the message of what went wrong."""
+    """What a piece of work gave: its value and its warnings, or else an error message."""
 
     value: T | None
     doubts: tuple[Doubt, ...] = ()
@@ -29,7 +29,7 @@ class Outcome(Generic[T]):
 
 @cache
 def _page() -> Interface:
-    """Where controls share an option, the first to be made names it."""
+    """The label under which messages name each option. Of two controls with one option, the first names it."""
     labels = {
         f"direction={first},{second}": f"{first} for the first test, and {second} for the other"
         for first, second in itertools.product(DIRECTIONS, repeat=2)
@@ -48,7 +48,8 @@ def attempt(make: Callable[[], T]) -> Outcome[T]:
         try:
             value = make()
         except BAD_INPUT as error:
-            message = getattr(error, "strerror", None) or str(error) or "Out of memory."
+            doubt = next((own for own in error.args if isinstance(own, Doubt)), None)
+            message = doubt or getattr(error, "strerror", None) or str(error) or "Out of memory."
             return Outcome(None, error=message, incomplete=isinstance(error, Incomplete))
         except Exception:
             traceback.print_exc()

@@ -26,7 +26,7 @@ def layout(start: Start) -> Tag:
     """The page, with the first values of its controls for www/explorer.js to fill in."""
     settings = {"uploadBytes": UPLOAD_BYTES, "uploadMessage": TOO_LARGE, "start": State(start).news()}
     tabs = (ui.nav_panel(tab.name, *tab.controls, ui.output_ui(f"{tab.key}_result")) for tab in TABS)
-    saving = row(download("save_report", "Save a report"), download("save_study", "Save the study"))
+    saving = row(download("save_report", "Save a report"))
     return ui.page_sidebar(
         panel.layout(),
         ui.head_content(ui.tags.link(rel="stylesheet", href="explorer.css"), ui.tags.link(rel="icon", href="data:,")),

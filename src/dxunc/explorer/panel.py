@@ -5,14 +5,13 @@ from typing import NamedTuple
 from htmltools import TagChild
 from shiny import ui
 
-from dxunc.explorer.controls import Choice, Number, Slider, Text
-from dxunc.explorer.widgets import hint, needs, row, when
+from dxunc.explorer.controls import Choice, Number, Slider, Switch, Text
+from dxunc.explorer.widgets import download, folded, hint, needs, row, when
 from dxunc.model.assay import U_REMEDY
 from dxunc.model.families import FAMILIES
 from dxunc.model.study import GROUPS
 from dxunc.reporting.wording import DISCLAIMER
 
-_FRACTION = "Give a fraction, such as 0.05 for 5 %."
 STUDY_FILE = "study_file"
 
 SOURCE = Choice(
@@ -43,8 +42,14 @@ FAMILY = Choice(
     needs={"log": "rows", "boxcox": "rows"},
     option="family transform",
 )
+THRESHOLD_FROM = Choice(
+    "threshold_from",
+    "The threshold is",
+    "typed",
+    choices={"typed": "stated in advance", "best": "chosen from the data"},
+)
 THRESHOLD = Slider("threshold", "Threshold", option="threshold at")
-RESULT = Slider("x", "A patient's result", option="x")
+RESULT = Slider("x", "A patient's result", placeholder="threshold", option="x")
 DIRECTION = Choice(
     "direction",
     "Positive results are",
@@ -79,38 +84,43 @@ GROUP = {
     )
     for name in GROUPS
 }
-B0 = Slider("b0", "Constant SD, b0", least=0, remedy=U_REMEDY, option="b0 u_m assay")
-B1 = Slider("b1", "CV as a fraction, b1", least=0, remedy=U_REMEDY, option="b1 cv")
-N_QC = Number("n_qc", "Control results behind them", least=2, placeholder="known exactly", option="n_qc")
+CV = Slider("cv", "Imprecision, CV %", least=0, per_cent=True, remedy=U_REMEDY, option="b1 cv assay imprecision")
+U_CAL = Slider("u_cal_percent", "Calibration's u, %", least=0, remedy=U_REMEDY, option="u_cal_percent u_cal")
+B0 = Slider("b0", "Imprecision, SD", least=0, remedy=U_REMEDY, option="b0 u_m")
+U_CAL_ABSOLUTE = Number("u_cal_absolute", "Calibration's u, in the unit", least=0, remedy=U_REMEDY)
+N_QC = Number("n_qc", "Control results behind the imprecision", least=2, placeholder="known exactly", option="n_qc")
 FORM = Choice(
     "form",
-    "The two parts combine as",
+    "The SD and the CV combine as",
     "quadrature",
-    choices={"quadrature": "√(b0² + b1² x²)", "linear": "b0 + b1 |x|"},
+    choices={"quadrature": "√(SD² + (CV x)²)", "linear": "SD + CV |x|"},
     option="form",
 )
 ACTS_ON = Choice(
     "acts_on",
-    "The error acts on",
-    "parameters",
-    choices={"parameters": "means and SDs (as published)", "value": "the measured value"},
+    "The imprecision is read as",
+    "each",
+    choices={
+        "each": "each result's own error",
+        "value": "one error of all results",
+        "parameters": "an error of means and SDs",
+    },
     option="acts_on",
 )
-PREVALENCE_SOURCE = Choice(
-    "prevalence_source",
-    "Prevalence comes from",
-    "sample",
-    choices={"sample": "the group sizes", "outside": "outside the study"},
-    option="prevalence",
+PRIOR = Slider(
+    "prior", "Prior, %", above=0, below=100, per_cent=True, placeholder="as sampled", option="prior prevalence"
 )
-PREVALENCE = Slider("prevalence", "Prevalence", above=0, below=1, remedy=_FRACTION)
-PREVALENCE_N = Number("prevalence_n", "Size of its survey", least=2, placeholder="optional", option="prevalence_n")
-PREVALENCE_U = Number("prevalence_u", "Or its uncertainty", least=0, placeholder="optional", option="prevalence_u")
+PRIOR_N = Number("prior_n", "Size of the survey behind it", least=2, placeholder="known exactly", option="prevalence_n")
+PRIOR_U = Number("prior_u", "Or its uncertainty, in percentage points", least=0, per_cent=True, option="prevalence_u")
 METHOD = Choice(
     "method",
     "Method",
     "calibrated",
-    choices={"calibrated": "calibrated", "published": "as published", "montecarlo": "Monte Carlo (slower)"},
+    choices={
+        "calibrated": "score or transformed-scale",
+        "published": "as published",
+        "montecarlo": "Monte Carlo (slower)",
+    },
     needs={"published": "family"},
     option="method",
 )
@@ -119,10 +129,13 @@ DIGITS = Number("digits", "Decimals", least=0, below=16, whole=True, placeholder
 MEASURAND = Text("measurand", "What is measured", option="measurand")
 UNIT = Text("unit", "Its unit", option="unit")
 
-ASSAY = (B0, B1, N_QC, FORM, ACTS_ON)
-OUTSIDE = (PREVALENCE_SOURCE, PREVALENCE, PREVALENCE_N, PREVALENCE_U)
+KEPT = Switch("kept", "Settings were kept")
+"""Never shown. It is on from when other rows take over the side panel's settings until the user answers."""
+
+ASSAY = (CV, U_CAL, B0, U_CAL_ABSOLUTE, N_QC, FORM, ACTS_ON)
+OF_AN_ANALYTE = (THRESHOLD, RESULT, MEASURAND, UNIT, *ASSAY)
 OF_A_STUDY = (
-    *(FAMILY, THRESHOLD, RESULT, DIRECTION, MEASURAND, UNIT, *ASSAY, *OUTSIDE),
+    *(*OF_AN_ANALYTE, KEPT, FAMILY, THRESHOLD_FROM, DIRECTION, PRIOR, PRIOR_N, PRIOR_U),
     *(control for group in GROUP.values() for control in group),
 )
 """The controls whose values belong to one study, and change with it."""
@@ -139,21 +152,34 @@ def layout() -> ui.Sidebar:
         when(SOURCE, "own", ui.input_file(STUDY_FILE, "Open a study file", accept=".toml")),
         when(SOURCE, "counts", row(*cells[:2]), row(*cells[2:])),
         needs("data", FAMILY),
-        needs("measured", THRESHOLD, RESULT, DIRECTION),
+        needs(
+            "measured",
+            THRESHOLD_FROM,
+            when(THRESHOLD_FROM, "typed", THRESHOLD),
+            when(THRESHOLD_FROM, "best", hint("It is the best one by the rule in the Design tab.")),
+            DIRECTION,
+            RESULT,
+        ),
         ui.div(
-            _section("Diseased group", *GROUP["diseased"], trait="summaries", is_open=True),
-            _section("Nondiseased group", *GROUP["nondiseased"], trait="summaries"),
+            ui.div(KEPT, hidden=True),
+            *(_section(f"{name.capitalize()} group", *own, trait="summaries") for name, own in GROUP.items()),
             _section(
-                "Assay",
-                hint("The SD of the measurement error, u_m, has a constant part and one in proportion to the result."),
-                *ASSAY[:-1],
-                needs("family", ACTS_ON),
+                "The assay's two errors",
+                CV,
+                when(ACTS_ON, "each", hint("Each result's own error, as controls measure it.")),
+                when(ACTS_ON, "value parameters", hint("Read as one error that all results share, as published.")),
+                U_CAL,
+                hint("The standard uncertainty that all results share."),
+                folded("In the results' unit, and from how many", B0, FORM, U_CAL_ABSOLUTE, N_QC),
+                folded("The published reading", hint("The papers take it as an error of means and SDs."), ACTS_ON),
                 trait="measured",
+                is_open=True,
             ),
-            _section("Prevalence", PREVALENCE_SOURCE, when(PREVALENCE_SOURCE, "outside", *OUTSIDE[1:])),
+            _section("Prior", hint("The prevalence where the test is used."), PRIOR, PRIOR_N, PRIOR_U),
             _section("Method and digits", METHOD, LEVEL, DIGITS),
             _section("Names", MEASURAND, needs("measured", UNIT)),
         ),
+        row(download("save_study", "Save the study")),
         hint(DISCLAIMER),
         width=300,
         gap="0.3rem",

@@ -12,11 +12,11 @@ from starlette.applications import Starlette
 from starlette.routing import Mount, Route
 
 from dxunc.explorer import page
+from dxunc.explorer.connection import Connection
 from dxunc.explorer.guard import Guard, is_loopback
-from dxunc.explorer.server import Connection
 from dxunc.explorer.state import Start, State
 from dxunc.explorer.uploads import Inbox
-from dxunc.explorer.warming import Warmer
+from dxunc.explorer.warm_up import Warmer
 
 __all__ = ["Start", "serve"]
 

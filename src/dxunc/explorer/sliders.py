@@ -4,17 +4,18 @@ import numpy as np
 from scipy.special import ndtri
 
 from dxunc.checks import Floats
-from dxunc.grid.group_curves import landmarks, quantiles
+from dxunc.grid.group_curves import landmarks
 from dxunc.model.distribution import Distribution
 from dxunc.model.study import GROUPS, Study
 
 Stops = dict[str, list[float]]
 _SCORES = ndtri(np.linspace(0.002, 0.998, 101))
-_PREVALENCES = [n / 1000 for n in (*range(1, 20), *range(20, 100, 5), *range(100, 1000, 10))]
+_ERRORS = [n / 10 for n in (*range(50), *range(50, 201, 5))]
 FIXED: Stops = {
     "level": [0.5, 0.68, 0.8, 0.85, 0.9, 0.95, 0.975, 0.99, 0.995, 0.999],
-    "prevalence": _PREVALENCES,
-    "b1": [n / 1000 for n in (*range(50), *range(50, 201, 5))],
+    "prior": [n / 10 for n in (*range(1, 20), *range(20, 100, 5), *range(100, 1000, 10))],
+    "cv": _ERRORS,
+    "u_cal_percent": _ERRORS,
 }
 
 
@@ -38,16 +39,6 @@ def results(study: Study) -> list[float]:
     gaps = points.take(index + 5, mode="clip") - points.take(index - 5, mode="clip")
     steps = 10 ** np.floor(np.log10(np.maximum(gaps / 3, 1e-200)))
     return _tidy(np.round(points / steps) * steps)
-
-
-def middle(study: Study) -> float:
-    """A threshold to start from: amid both groups, and not chosen for the accuracy that it gives."""
-    stops, counted = results(study), study.counted()
-    own = counted or study
-    centre = np.nanmedian([quantiles(getattr(own, name), _SCORES, own.transform) for name in GROUPS])
-    # At the first stop in the test's direction every result would be positive.
-    usable = (stops[1:] if study.direction == "higher" else stops[:-1]) or stops
-    return min(usable, key=lambda stop: abs(stop - centre))
 
 
 def stops_of(study: Study) -> Stops:

@@ -1,20 +1,24 @@
 """How one browser tab's controls follow what is entered and uploaded. Nothing here is shared between tabs."""
 
 import copy
-from collections.abc import Hashable, Mapping, Sequence
+from collections.abc import Hashable, Iterable, Mapping
 from functools import partial
 from typing import Self, TypedDict
 
 from dxunc import examples
-from dxunc.explorer import panel, patients, settings, sliders
+from dxunc.explorer import panel, panel_values, patient_table, sliders
 from dxunc.explorer.controls import CONTROLS, Choice, Control, Offered
 from dxunc.explorer.form import File
-from dxunc.explorer.intake import INTAKES
 from dxunc.explorer.messages import attempt
-from dxunc.explorer.sources import Sources, Start
+from dxunc.explorer.study_source import Start, StudySource
+from dxunc.explorer.table_input import TABLE_INPUTS
+from dxunc.model.study import GROUPS
 from dxunc.storage.study_file import load_study
 
 __all__ = ["Start", "State"]
+
+Subject = tuple[str, ...]
+"""A source of the list "Study"; for the user's data, then the file and the columns of results."""
 
 
 class News(TypedDict):
@@ -26,24 +30,23 @@ class News(TypedDict):
     traits: list[str]
 
 
-class State(Sources):
+class State(StudySource):
+    """Each study has a side panel of its own, and so has each column of results in each file."""
+
     def __init__(self, start: Start) -> None:
-        values = self._given = settings.values_of(start.study)  # before the user changed any
-        is_example = start.example is not None and values == settings.values_of(getattr(examples, start.example))
+        example = getattr(examples, start.example or "", None)
+        is_example = example is not None and all(getattr(example, own) == getattr(start.study, own) for own in GROUPS)
         super().__init__(start, None if is_example else start.study, str(start.example) if is_example else "own")
         self._news = News(values=dict(self.values), stops=dict(sliders.FIXED), options={}, traits=[])
         self._offered: dict[str, list[str]] = {}
         self._displaced: dict[str, object] = {}  # choices that this study rules out
         self._stops: sliders.Stops = {}
         self._scale: Hashable = None  # what the sliders were laid out for
-        self._column: Hashable = None  # the results for which the threshold was set
-        self._suggested: float | None = None
-        self._panels: dict[str, dict[str, object]] = {}  # as each source was left
-        self._show(
-            values | {"source": self._source, "level": start.level, "method": start.method, "digits": start.digits}
-        )
-        self._start_threshold()
-        self._show({} if start.x is None else {panel.RESULT.name: start.x})
+        self._subject: Subject = (self._source,)  # whose side panel is shown
+        self._panels: dict[Subject, dict[str, object]] = {}  # the others, as they were left
+        self._rows: dict[Subject, Hashable] = {}  # the rows of the table that each panel was last used with
+        self._show(panel_values.values_of(start.study) | {"source": self._source, "x": start.x})
+        self._show({"level": start.level, "method": start.method, "digits": start.digits})
         self._settle()
 
     def snapshot(self) -> Self:
@@ -59,31 +62,37 @@ class State(Sources):
             for name, value in sent.items()
             if name in CONTROLS and (value != self.values[name] or _kind(value) is not _kind(self.values[name]))
         }
+        if not changes:
+            return False
         source = changes.get(panel.SOURCE.name)
         if isinstance(source, str) and source in panel.SOURCE.choices:
-            self._enter(source)
-        elif any(changes.get(control.name) for control in patients.CONTROLS):
+            self._source = source
+        elif any(changes.get(control.name) for control in patient_table.CONTROLS):
             self._enter("data")
-        self.values |= changes
         for name in changes:
-            self._news["values"].pop(name, None)
-            self._displaced.pop(name, None)
-        if changes:
-            self._settle()
-        return bool(changes)
+            if isinstance(control := CONTROLS[name], Offered) and self.values[name]:
+                self._clear(control.described_by)
+        self.values |= changes
+        self._settle(changes)
+        return True
 
     def receive(self, place: str, file: File) -> None:
         """Take an upload. A study file that does not open raises its error, and changes nothing."""
         if place == panel.STUDY_FILE:
             self._own = load_study(file.open())
-            self._enter("own", afresh=True)
+            self._enter("own")
+            self._change_panel()
+            self._show(panel_values.values_of(self._own))
         else:
-            intake, old, self.files[place] = INTAKES[place], self.files.get(place, file), file
-            self._show({intake.text.name: ""})
-            self._enter("data" if intake is patients.TABLE else self._source)
-            if old.name != file.name:  # another file's missing codes or family must not apply unseen
-                stale = [*intake.reading, *[panel.FAMILY, patients.COUNT] * (intake is patients.TABLE)]
-                self._show({control.name: control.default for control in stale})
+            table = TABLE_INPUTS[place]
+            old, self.files[place] = attempt(partial(table.file, self)).value or file, file
+            self._clear([table.text])
+            if old.name != file.name:  # another file's missing codes or unit must not apply unseen
+                self._clear([*table.reading, *(own for column in table.columns for own in column.described_by)])
+                self._clear(patient_table.OF_A_FILE if table is patient_table.TABLE else ())
+            if table is patient_table.TABLE:
+                self._enter("data")
+        self._scale = None
         self._settle()
 
     def news(self) -> News:
@@ -96,51 +105,59 @@ class State(Sources):
         self.values |= values
         self._news["values"] |= values
 
-    def _enter(self, source: str, afresh: bool = False) -> None:
-        """Show a source as it was left. An assay or prevalence that the user entered comes along, if it has none."""
-        if source == self._source and not afresh:
-            return
-        left = self._panels[self._source] = {own.name: self.values[own.name] for own in panel.OF_A_STUDY}
-        carried: list[Sequence[Control[object]]] = [panel.ASSAY, panel.OUTSIDE]
-        carried += [(panel.THRESHOLD,)] * (self._source in examples.__all__ and source == "data")
-        entered = [part for part in carried if any(left[own.name] != self._given[own.name] for own in part)]
-        self._source, self._scale, self._given = source, None, settings.values_of(self._held(source))
-        self._displaced.pop(panel.FAMILY.name, None)
-        values = {**self._given, **({} if afresh else self._panels.get(source, {}))}
-        for part in () if source in examples.__all__ else entered:
-            if all(values[own.name] == own.default for own in part):
-                values |= {own.name: left[own.name] for own in part}
-        self._show({panel.SOURCE.name: source, **values})
-        self._news["stops"] |= {name: [] for name in self._stops}
-        self._start_threshold()
+    def _clear(self, controls: Iterable[Control[object]]) -> None:
+        self._show({control.name: control.default for control in controls})
 
-    def _start_threshold(self) -> None:
-        """A saved study need not have one."""
-        if self._source == "own" and self.values[panel.THRESHOLD.name] is None:
-            middle = attempt(lambda: sliders.middle(self.base())).value
-            self._show({panel.THRESHOLD.name: middle, panel.RESULT.name: middle})
+    def _enter(self, source: str) -> None:
+        self._source = source
+        self._show({panel.SOURCE.name: source})
 
-    def _settle(self) -> None:
-        """Bring the lists and sliders into line with the values. The views report whatever fails here."""
+    def _settle(self, typed: Mapping[str, object] | None = None) -> None:
+        """Bring the lists, the panel and the sliders into line with what was `typed`. The views report any error."""
         self._fill_lists()
+        self._change_panel()
+        for name, value in (typed or {}).items():
+            if not isinstance(CONTROLS[name], Offered):
+                self.values[name] = value
+                self._news["values"].pop(name, None)
+                self._displaced.pop(name, None)
         self._restrict_choices()
         if self._source == "data":
-            attempt(self._follow_data)
+            attempt(self._follow_rows)
         attempt(self._lay_sliders)
+
+    def _change_panel(self) -> None:
+        """Put away the side panel of the study or column that was left, and show the new one's."""
+        subject: Subject = (self._source,)
+        if self._source == "data":
+            subject += attempt(lambda: patient_table.analyte(self)).value or ()
+        if subject == self._subject:
+            return
+        left = {own.name: self._displaced.pop(own.name, self.values[own.name]) for own in panel.OF_A_STUDY}
+        fresh: dict[str, object] = {**panel_values.values_of(self._held(self._source))}
+        if self._source in examples.__all__:
+            fresh[panel.ACTS_ON.name] = "each"
+        if self._subject != ("data",):
+            self._panels[self._subject] = left
+        elif self._source == "data":  # what was typed before any column was chosen is meant for this one
+            fresh = left
+        self._subject, self._scale = subject, None
+        self._show(self._panels.get(subject, fresh))
+        self._news["stops"] |= {name: [] for name in self._stops}
 
     def _fill_lists(self) -> None:
         """A table that cannot be read for now leaves its lists, and so the user's choices, as they are."""
-        for intake in INTAKES.values():
-            header = attempt(partial(intake.header, self))
+        for table in TABLE_INPUTS.values():
+            header = attempt(partial(table.header, self))
             if header.value is not None or header.incomplete:
-                for control in intake.columns:
-                    self._offer(control, header.value or [], control is intake.columns[0])
-        if (labels := attempt(lambda: patients.labels(self))).value is not None or labels.incomplete:
-            for control in (patients.DISEASED, patients.NONDISEASED):
+                for control in table.columns:
+                    self._offer(control, header.value or [], control is table.columns[0])
+        if (labels := attempt(lambda: patient_table.labels(self))).value is not None or labels.incomplete:
+            for control in (patient_table.DISEASED, patient_table.NONDISEASED):
                 self._offer(control, labels.value or [])
 
     def _restrict_choices(self) -> None:
-        """A choice that does not apply to this study gives way, and comes back for one to which it does."""
+        """Replace a choice that does not apply to this study, and restore it for a study to which it does."""
         traits = self.traits()
         for choice in (own for own in CONTROLS.values() if isinstance(own, Choice) and own.needs):
             allowed = [value for value in choice.choices if choice.needs.get(value) in (None, *traits)]
@@ -154,32 +171,23 @@ class State(Sources):
         if self._offered.get(control.name, []) != options:
             self._offered[control.name] = self._news["options"][control.name] = options
             kept = self.values[control.name]
+            self._clear(control.described_by if kept and options and kept not in options else ())
             self._show(
                 {control.name: kept if kept in options else options[0] if if_alone and len(options) == 1 else ""}
             )
 
-    def _follow_data(self) -> None:
-        """Other results get their own name and threshold, unless the user's own threshold suits them."""
-        chosen = patients.columns(self)
-        names = [chosen.get(name) for name in ("value", "diseased_column")]
-        column = patients.TABLE.need(self), *names
-        study = self.base().replace(direction=self[panel.DIRECTION])
-        if column == self._column:
-            if self.threshold_is_suggested() and study.categories is not None:  # it depends on the direction
-                self._suggested = sliders.middle(study)
-                self._show({panel.THRESHOLD.name: self._suggested})
-            return
-        stops, threshold = sliders.results(study), attempt(lambda: self[panel.THRESHOLD]).value
-        is_new = not isinstance(self._column, tuple) or list(self._column[1:]) != names
-        if threshold in (None, self._suggested) or not stops[0] <= threshold <= stops[-1] or (is_new and self._column):
-            threshold = self._suggested = sliders.middle(study)
-        self._show({panel.THRESHOLD.name: threshold, panel.RESULT.name: threshold})
-        if is_new:
-            self._show({panel.MEASURAND.name: study.measurand or "", panel.UNIT.name: study.unit or ""})
-        self._column = column
-
-    def threshold_is_suggested(self) -> bool:
-        return self._source == "data" and self.values[panel.THRESHOLD.name] == self._suggested
+    def _follow_rows(self) -> None:
+        """Name a new column's results. Other rows under one heading may be another analyte's, so ask about those."""
+        data, options = patient_table.groups(self), patient_table.TABLE.options(self)
+        rows = patient_table.TABLE.need(self), repr([options.get(name) for name in ("where", "sheet", "section")])
+        if self._subject not in self._rows:
+            names = {panel.MEASURAND.name: data.measurand, panel.UNIT.name: data.unit}
+            self._show({name: self.values[name] or found or "" for name, found in names.items()})
+        elif rows != self._rows[self._subject]:
+            found = {panel.MEASURAND.name: data.measurand}
+            typed = (self.values[own.name] not in (own.default, found.get(own.name)) for own in panel.OF_AN_ANALYTE)
+            self._show({panel.KEPT.name: any(typed)})
+        self._rows[self._subject] = rows
 
     def _lay_sliders(self) -> None:
         """Sliders stay put while they are moved, and follow new data or a number typed beyond their ends."""

@@ -2,23 +2,24 @@
 
 import re
 import threading
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import partial
+from typing import Any
 
 from htmltools import TagChild, TagList
 from matplotlib.axes import Axes
 from shiny import ui
 
-from dxunc.comparison.result import Comparison
-from dxunc.explorer import remedies
+from dxunc.explorer import doubt_buttons, panel
 from dxunc.explorer.messages import Outcome, attempt
 from dxunc.explorer.state import State
 from dxunc.explorer.widgets import alert, download, folded, hint, row, setter
-from dxunc.lab import Precision, PrecisionLevels
+from dxunc.model.study import Study
 from dxunc.plot import style
 from dxunc.reporting.markup import data_uri
+from dxunc.reporting.of_results import Reported
 from dxunc.text.doubt import Doubt
 from dxunc.text.table import Table
 
@@ -62,15 +63,19 @@ class View:
     """Plots and tables are made only when they are shown, so that one which fails leaves the others.
 
     The first of each can be downloaded. `all_clear` is said only if there is neither an error nor a warning.
-    A result that is `reported` has a report of its own, which the first command can write too.
+    `lacking` asks for what the rest of the view needs.
+    `reported` is what `dx.report` is given, with the `report_options`. Without it the report holds the view itself.
     """
 
     plots: Sequence[Plot] = ()
     tables: Sequence[Callable[[], Table]] = ()
     commands: Sequence[str] = ()
     top: TagChild = None
+    lacking: Doubt | None = None
     all_clear: str = ""
-    reported: Comparison | Precision | PrecisionLevels | None = None
+    reported: Study | Reported | None = None
+    report_options: Mapping[str, Any] = field(default_factory=dict)
+    of_the_study: bool = True
 
 
 @dataclass(frozen=True)
@@ -78,7 +83,7 @@ class Tab:
     name: str
     controls: Sequence[TagChild]
     view: Callable[[State], View]
-    mend: remedies.Translator = remedies.of_the_study
+    mend: doubt_buttons.Translator = doubt_buttons.of_the_study
 
     @property
     def key(self) -> str:
@@ -86,12 +91,12 @@ class Tab:
 
 
 def _said(state: State, tab: Tab, kind: str, doubt: Doubt) -> TagChild:
-    values = attempt(lambda: remedies.values_for(state, doubt, tab.mend)).value
+    values = attempt(lambda: doubt_buttons.values_for(state, doubt, tab.mend)).value
     return alert(kind, doubt, setter(doubt.mend.label, values) if values and doubt.mend else None)
 
 
 def _once(sources: Iterable[Iterable[str]], said: Sequence[Doubt] = ()) -> list[Doubt]:
-    """The doubts of several plots or tables. A check that has spoken of one does not speak again of the next."""
+    """The doubts of several plots or tables, less those of a kind that an earlier one has, or that were `said`."""
     kept: list[Doubt] = []
     for source in sources:
         kinds = {own.kind for own in (*said, *kept)} - {"other"}
@@ -115,25 +120,39 @@ def _table(table: Table, later: Sequence[Table], digits: int | None) -> TagChild
     return TagList(ui.HTML(html), ui.div(*map(ui.div, caption), class_="hint caption"))
 
 
-def _failure(outcome: Outcome[object]) -> TagChild:
-    return alert("info" if outcome.incomplete else "danger", str(outcome.error))
+def _failure(state: State, tab: Tab, outcome: Outcome[object]) -> TagChild:
+    return _said(state, tab, "info" if outcome.incomplete else "danger", Doubt.of(outcome.error or ""))
+
+
+def _kept(state: State) -> TagChild:
+    """The question that other rows of the same column raise."""
+    if state.values[panel.KEPT.name] is not True:
+        return None
+    words = "The rows have changed. The side panel still has the threshold, assay and names of the earlier ones."
+    cleared = {own.name: own.default for own in (panel.KEPT, *panel.OF_AN_ANALYTE)}
+    return alert("warning", words, setter("Keep them", {panel.KEPT.name: False}), setter("Clear them", cleared))
+
+
+def threshold_statement(state: State, view: View) -> str:
+    """That the threshold was chosen from the data, with the corrected Se and Sp; or nothing."""
+    best = attempt(state.best).value if view.of_the_study else None
+    return "" if best is None else best.statement
 
 
 def render(state: State, tab: Tab) -> TagChild:
     """The tab's content: warnings first, then the plots beside the tables, then notes, downloads and commands."""
     asked = attempt(partial(tab.view, state))
     if (view := asked.value) is None:
-        return _failure(asked)
+        return TagList(_failure(state, tab, asked), _kept(state))
     with ThreadPoolExecutor(2) as threads:  # a first view is mostly compilation, which runs side by side
         started = threads.map(attempt, view.tables), threads.map(attempt, [plot.picture for plot in view.plots])
         tables, pictures = list(started[0]), list(started[1])
-    warnings = _once([asked.doubts, *(own.doubts for own in tables)])
-    of_plots = _once((own.doubts for own in pictures), warnings)
-    warnings += [doubt for doubt in of_plots if not doubt.spans]  # the rest concern only what the plot shades
     made = [own.value for own in tables if own.value]
-    notes = _once([*(own.notes for own in made), [doubt for doubt in of_plots if doubt.spans]], warnings)
+    warnings = _once([asked.doubts, *(own.doubts for own in tables), *(own.warnings for own in made)])
+    warnings += _once((own.doubts for own in pictures), warnings)
+    notes = _once(([note for note in own.notes if note not in own.warnings] for own in made), warnings)
     outcomes: list[Outcome[object]] = [*tables, *pictures]
-    failures = {own.error: _failure(own) for own in outcomes if own.error}
+    failures = {own.error: _failure(state, tab, own) for own in outcomes if own.error}
     shown = [
         ui.div(*parts, id=f"{tab.key}_{kind}", class_=f"{kind}s")
         for kind, parts in (
@@ -144,11 +163,14 @@ def render(state: State, tab: Tab) -> TagChild:
     ]
     files = {"png": "Plot (PNG)", "svg": "Plot (SVG)"} if pictures and pictures[0].value else {}
     files |= {"csv": "Table (CSV)"} if tables and tables[0].value else {}
-    files |= {"html": "Report of this"} if view.reported is not None and not failures else {}
+    statement = threshold_statement(state, view)
     return TagList(
         *failures.values(),
+        view.lacking and _said(state, tab, "info", view.lacking),
+        _kept(state),
         *(_said(state, tab, "warning", doubt) for doubt in warnings),
         alert("success", view.all_clear) if view.all_clear and not (warnings or failures) else None,
+        alert("info", statement) if statement else None,
         view.top,
         ui.div(*shown, class_="pair"),
         *(_said(state, tab, "light", note) for note in notes),

@@ -31,7 +31,7 @@ def needs(trait: str, *children: TagChild) -> Tag:
 
 
 def when(control: Choice, values: str, *children: TagChild, or_else: tuple[Choice, str] | None = None) -> Tag:
-    """Shown only while the control holds one of the values, which spaces part, or else another control its own."""
+    """Shown only while the control holds one of the space-separated `values`, or while `or_else` holds likewise."""
     conditions = {own.name: words.split() for own, words in ((control, values), *filter(None, [or_else]))}
     return ui.div({"data-when": json.dumps(conditions)}, *children)
 

@@ -1,18 +1,24 @@
-"""The tab Assay: its imprecision from control results, and what its error does to patients' results."""
+"""The tab Assay: imprecision from control results, and what an error does to patients' results.
+
+Its table may be of another analyte than the study's, so it takes no name, unit or threshold from the side panel.
+"""
 
 from collections.abc import Callable
 from functools import partial
 from typing import Any
 
 from htmltools import TagChild
+from matplotlib.axes import Axes
 
 from dxunc import lab, plot
-from dxunc.explorer import commands, panel, remedies, settings
+from dxunc.explorer import commands, doubt_buttons, panel, panel_values
+from dxunc.explorer.commands import per_cent
 from dxunc.explorer.controls import Choice, Incomplete, Number, Offered, Switch, Text
-from dxunc.explorer.intake import Intake
 from dxunc.explorer.state import State
+from dxunc.explorer.table_input import TableInput
 from dxunc.explorer.view import Plot, Tab, View
 from dxunc.explorer.widgets import alert, hint, row, setter, when, wide
+from dxunc.lab.result import Imprecision
 from dxunc.model.assay import Assay
 from dxunc.reading.cells import read_number
 from dxunc.reading.reader import DataTable
@@ -32,111 +38,132 @@ MODE = Choice(
         "classes": "How many patients does the error misclassify?",
     },
 )
-TABLE = Intake("assay", "124\n126\n128")
-VALUE = TABLE.column("value", "Results")
-MATERIAL = TABLE.column("level", "Material or level", "levels", "only one")
-FACTORS = [
-    TABLE.column("factor_1", "Grouped by", "factors", "such as the day"),
-    TABLE.column("factor_2", "Within that", "factors", "such as the run"),
-    TABLE.column("factor_3", "Within that again", "factors", "nothing"),
-]
+NAMES = Text("assay_measurand", "What is measured", placeholder="such as ferritin"), Text("assay_unit", "Its unit")
+THRESHOLD = Number("assay_threshold", "Decision threshold")
+FORM = Choice("assay_form", "The profile's form", "quadrature", choices=panel.FORM.choices)
 ROBUST = Switch("assay_robust", "Robust (median)", option="robust")
 TITRES = Switch("assay_titres", "Titres (log2 scale)", option="titres")
 ABSOLUTE = Switch("assay_absolute", "A constant SD, not a constant CV", option="absolute")
 CLAIMS = [
-    Number(f"assay_{name}", label, above=0, placeholder="optional", option=name)
+    Number(f"assay_{name}", label, above=0, per_cent=True, placeholder="optional", option=name)
     for name, label in (
         ("claimed_repeatability", "Claimed repeatability CV, %"),
         ("claimed_total", "Claimed total CV, %"),
     )
 ]
 WHOSE = Choice("assay_whose", "Patients", "study", choices={"study": "those of the study", "own": "from a table"})
-LIMITS = Text("assay_limits", "Decision limits", placeholder="the threshold, or 100; 126", option="limits")
-BIAS = Number("assay_bias", "Bias, %", above=-100, placeholder="none", option="bias")
+LIMITS = Text("assay_limits", "Decision limits", placeholder="such as 100; 126", option="limits")
+BIAS = Number("assay_bias", "Bias, %", above=-100, per_cent=True, placeholder="none", option="bias")
 RESOLUTION = Number("assay_resolution", "Reported in steps of", above=0, placeholder="such as 0.1", option="resolution")
-AGREEMENT = Number("assay_agreement", "Wanted agreement, %", 95, above=0, below=100, option="agreement")
+AGREEMENT = Number("assay_agreement", "Wanted agreement, %", 95, above=0, below=100, per_cent=True, option="agreement")
+CV = Number("assay_cv", "Its imprecision, CV %", least=0, per_cent=True)
+
+TABLE = TableInput("assay", "124\n126\n128")
+VALUE = TABLE.column("value", "Results", described_by=(*NAMES, THRESHOLD, *CLAIMS, LIMITS, BIAS, RESOLUTION, CV))
+MATERIAL = TABLE.column("level", "Material or level", "levels", "only one")
+FACTORS = [
+    TABLE.column("factor_1", "Grouped by", "factors", "such as the day"),
+    TABLE.column("factor_2", "Within that", "factors", "such as the run"),
+    TABLE.column("factor_3", "Within that again", "factors", "nothing"),
+]
 
 
 def _read(state: State, *columns: Offered) -> DataTable:
     return TABLE.read(state, TABLE.chosen(state, *columns))
 
 
-def _offer(state: State, assay: Assay) -> TagChild:
-    values = settings.assay_values(assay)
+def _names(state: State) -> dict[str, Any]:
+    return {"measurand": state[NAMES[0]] or None, "unit": state[NAMES[1]] or None}
+
+
+def _offer(state: State, found: Imprecision) -> TagChild:
+    """A button that gives the study this imprecision, and leaves its calibration's uncertainty as it is."""
+    if "measured" not in state.traits():
+        return None
+    values = panel_values.assay_values(found.two_errors())
+    del values[panel.U_CAL.name], values[panel.U_CAL_ABSOLUTE.name]
+    whose = state[panel.MEASURAND] or "the study"
     if all(state.values[name] == value for name, value in values.items()):
-        return alert("success", "This assay is in use.")
-    return row(setter("Use this assay", values, "assay_use"))
+        return alert("success", f"This is in use as the imprecision of {whose}.")
+    return row(setter(f"Use as the imprecision of {whose}", values, "assay_use"))
 
 
 def _command(state: State, method: str, flags: commands.Flags) -> str:
-    own = {**TABLE.flags(state), "value": state[VALUE], **flags, "digits": state.digits()}
+    own = {**TABLE.flags(state), "value": state[VALUE], **flags, **_names(state), "digits": state.digits()}
     return commands.line(f"lab {method}", own)
+
+
+def _imprecision(state: State, found: Imprecision, draw: Callable[..., Axes] | None, command: str) -> View:
+    found = found.named(**_names(state))
+    plots = [] if draw is None else [Plot(partial(draw, found, unit=found.unit), _SIZE)]
+    reported = found if isinstance(found, lab.Precision | lab.PrecisionLevels) else None
+    table = partial(found.table, state.digits())
+    return View(plots, [table], [command], _offer(state, found), reported=reported, of_the_study=False)
 
 
 def _control(state: State) -> View:
     data, absolute = _read(state, VALUE), state[ABSOLUTE]
-    if state[panel.THRESHOLD] is None:
-        raise Incomplete(f"The grey zone lies around a threshold. Type one under {panel.THRESHOLD} in the side panel.")
-    options: dict[str, Any] = {"threshold": state[panel.THRESHOLD], "robust": state[ROBUST], "titres": state[TITRES]}
+    options: dict[str, Any] = {"threshold": state.need(THRESHOLD), "robust": state[ROBUST], "titres": state[TITRES]}
     found = lab.control_sample(state[VALUE], relative=not absolute, data=data, **options)
-    command = _command(state, "control", options | {"absolute": absolute})
-    return View([], [partial(found.table, state.digits())], [command], _offer(state, found.assay))
+    return _imprecision(state, found, None, _command(state, "control", options | {"absolute": absolute}))
 
 
 def _profile(state: State) -> View:
-    data, form = _read(state, VALUE, MATERIAL), state[panel.FORM]
-    found = lab.precision_profile(state[VALUE], state[MATERIAL], form=form, data=data)
-    drawn = Plot(partial(plot.precision_profile, found, unit=state[panel.UNIT]), _SIZE)
-    command = _command(state, "profile", {"levels": state[MATERIAL], "form": form, "plot": "profile.png"})
-    return View([drawn], [partial(found.table, state.digits())], [command], _offer(state, found.assay))
+    data = _read(state, VALUE, MATERIAL)
+    found = lab.precision_profile(state[VALUE], state[MATERIAL], form=state[FORM], data=data)
+    command = _command(state, "profile", {"levels": state[MATERIAL], "form": state[FORM], "plot": "profile.png"})
+    return _imprecision(state, found, plot.precision_profile, command)
 
 
 def _precision(state: State) -> View:
-    factors = [FACTORS[0], *(own for own in FACTORS[1:] if state[own])]
+    factors = [own for own in FACTORS if state[own]]
     data = _read(state, VALUE, *factors, *[MATERIAL] * bool(state[MATERIAL]))
     names, absolute = [state[own] for own in factors], state[ABSOLUTE]
     options: dict[str, Any] = {"level": state.need(panel.LEVEL)}
-    options |= {"levels": state[MATERIAL], "form": state[panel.FORM]} if state[MATERIAL] else {}
+    options |= {"levels": state[MATERIAL], "form": state[FORM]} if state[MATERIAL] else {}
     claims = {str(own.option): cv for own in CLAIMS if (cv := state[own]) is not None}
-    flags = {"factors": names, "absolute": absolute, **options, **{name: f"{cv}%" for name, cv in claims.items()}}
-    options |= {name: lab.percent(cv) for name, cv in claims.items()}
+    flags = {"factors": names, "absolute": absolute, **options, **{name: per_cent(cv) for name, cv in claims.items()}}
+    options |= {name: lab.Amount(cv, True) for name, cv in claims.items()}
     found = lab.nested_precision(state[VALUE], *names, relative=not absolute, data=data, **options)
-    drawn = Plot(partial(plot.nested_precision, found, unit=state[panel.UNIT]), _SIZE)
-    command = _command(state, "precision", flags | {"plot": "precision.png"})
-    return View([drawn], [partial(found.table, state.digits())], [command], _offer(state, found.assay), reported=found)
+    return _imprecision(
+        state, found, plot.nested_precision, _command(state, "precision", flags | {"plot": "precision.png"})
+    )
 
 
 def _limits(state: State) -> list[float]:
     texts = LIMITS.items(state[LIMITS].replace(", ", ";"))
     limits = [limit for text in texts if (limit := read_number(text)) is not None]
     if len(limits) < len(texts) or len(limits) > _MOST_LIMITS:
-        raise ValueError(f"{LIMITS} takes up to {_MOST_LIMITS} numbers parted by semicolons, such as 100; 126.")
-    return limits or [state.need(panel.THRESHOLD)]
+        raise ValueError(f"{LIMITS} takes up to {_MOST_LIMITS} numbers separated by semicolons, such as 100; 126.")
+    if not limits and state[WHOSE] == "own":
+        raise Incomplete(f"Type the {LIMITS}.")
+    return limits or [*state.position("accuracy").values()]
 
 
 def _classes(state: State) -> View:
     limits, bias, resolution, digits = _limits(state), state[BIAS], state[RESOLUTION], state.digits()
-    wanted, relative = state.need(AGREEMENT), not state[ABSOLUTE]
-    options: dict[str, Any] = {"bias": None if bias is None else lab.Amount(bias / 100, True), "resolution": resolution}
-    flags = {"limits": commands.joined(limits), "bias": None if bias is None else f"{bias}%", "resolution": resolution}
-    flags |= {"agreement": f"{wanted}%", "absolute": not relative, "plot": "classes.png"}
-    if state[WHOSE] == "study":
+    wanted, relative, of_the_study = state.need(AGREEMENT), not state[ABSOLUTE], state[WHOSE] == "study"
+    options: dict[str, Any] = {"bias": None if bias is None else lab.Amount(bias, True), "resolution": resolution}
+    flags: dict[str, object] = {"limits": commands.joined(limits), "bias": None if bias is None else per_cent(bias)}
+    flags |= {"resolution": resolution, "agreement": per_cent(wanted), "absolute": not relative, "plot": "classes.png"}
+    if of_the_study:
         found = lab.misclassification(state.study(), limits, **options)
+        found = found.named(state[panel.MEASURAND], state[panel.UNIT])
         command = state.command("lab misclassification", flags | {"digits": digits})
     else:
-        assay, direction, data = settings.assay_of(state), state[panel.DIRECTION], _read(state, VALUE)
-        found = lab.misclassification(state[VALUE], limits, assay, direction=direction, data=data, **options)
-        command = _command(state, "misclassification", {**flags, "direction": direction, **commands.assay_flags(assay)})
-    drawn = partial(plot.misclassification, found, wanted / 100, relative=relative, unit=state[panel.UNIT])
+        data, assay = _read(state, VALUE), Assay(b1=state.need(CV), acts_on="each")
+        found = lab.misclassification(state[VALUE], limits, assay, data=data, **options).named(**_names(state))
+        command = _command(state, "misclassification", {**flags, **commands.assay_flags(assay)})
+    drawn = partial(plot.misclassification, found, wanted, relative=relative, unit=found.unit)
     made: list[Callable[[], Table]] = [partial(found.table, digits)]
-    made.append(lambda: found.permissible(wanted / 100, relative=relative).table(digits))
-    return View([Plot(drawn, _SIZE)], made, [command])
+    made.append(lambda: found.permissible(wanted, relative=relative).table(digits))
+    return View([Plot(drawn, _SIZE)], made, [command], of_the_study=of_the_study)
 
 
-def _mend(state: State, option: str, value: str | float) -> remedies.Values | None:
-    if option == "missing" and (state[MODE], state[WHOSE]) != ("classes", "study"):
-        return remedies.one_more(state, TABLE.missing, value)
-    return remedies.of_the_study(state, option, value) if state[MODE] == "classes" else None
+def _mend(state: State, option: str, value: str | float) -> doubt_buttons.Values | None:
+    if (state[MODE], state[WHOSE]) == ("classes", "study"):
+        return doubt_buttons.of_the_study(state, option, value)
+    return TABLE.mend(state, option, value)
 
 
 _VIEWS = {"control": _control, "profile": _profile, "precision": _precision, "classes": _classes}
@@ -147,18 +174,28 @@ _CONTROLS = [
         "control profile precision",
         TABLE.boxes(),
         row(VALUE, when(MODE, "profile precision", MATERIAL), *(when(MODE, "precision", own) for own in FACTORS)),
+        row(
+            *NAMES,
+            when(MODE, "control", THRESHOLD),
+            when(MODE, "classes", CV),
+            *(when(MODE, "precision", own) for own in CLAIMS),
+        ),
         TABLE.more(),
         or_else=(WHOSE, "own"),
     ),
-    when(MODE, "precision", row(*CLAIMS)),
     when(
         MODE,
         "classes",
         row(LIMITS, BIAS, RESOLUTION, AGREEMENT),
-        hint("The imprecision is that of the assay in the side panel."),
+        when(
+            WHOSE, "study", hint("The imprecision is the side panel's, and so is the threshold if you type no limits.")
+        ),
     ),
     row(
-        when(MODE, "control", ROBUST), when(MODE, "control", TITRES), when(MODE, "control precision classes", ABSOLUTE)
+        when(MODE, "profile", FORM),
+        when(MODE, "control", ROBUST),
+        when(MODE, "control", TITRES),
+        when(MODE, "control precision classes", ABSOLUTE),
     ),
 ]
 TAB = Tab("Assay", _CONTROLS, lambda state: _VIEWS[state[MODE]](state), _mend)

@@ -6,41 +6,42 @@ from functools import partial
 from typing import Any
 
 from dxunc import design
-from dxunc.explorer import panel
-from dxunc.explorer.controls import Choice, Number, Text
+from dxunc.explorer import panel, threshold_rule
+from dxunc.explorer.controls import Choice, Number
 from dxunc.explorer.state import State
-from dxunc.explorer.tabs import axes
+from dxunc.explorer.tabs import lists
+from dxunc.explorer.threshold_rule import BEST, CONSTRAINT, COST
 from dxunc.explorer.view import Tab, View
-from dxunc.explorer.widgets import row, setter, when, wide
+from dxunc.explorer.widgets import needs, row, setter, when, wide
 from dxunc.model.measures import verb_of
 from dxunc.text.table import Tabular
 
 _ANSWERS: dict[str, Callable[..., Tabular]] = {
-    "threshold": design.best_threshold,
     "size": design.sample_size,
     "assay": design.permissible,
     "ranges": design.decision_ranges,
     "sensitivity": design.sensitivity_at,
+    "specificity": design.specificity_at,
     "partial-auc": design.partial_auc,
+}
+_QUESTIONS = {
+    "threshold": "Which threshold is best?",
+    "size": "How large a sample is needed?",
+    "specification": "What bias or imprecision keeps a measure at a level?",
+    "assay": "How well must the assay be calibrated for a narrow interval?",
+    "ranges": "Which results leave a decision open?",
+    "sensitivity": "What is the sensitivity at a stated specificity?",
+    "specificity": "What is the specificity at a stated sensitivity?",
+    "partial-auc": "What is the AUC above a stated specificity?",
 }
 QUESTION = Choice(
     "design_question",
     "Question",
     "threshold",
-    choices={
-        "threshold": "Which threshold is best?",
-        "size": "How large a sample is needed?",
-        "assay": "How good must the assay be?",
-        "ranges": "Which results leave a decision open?",
-        "sensitivity": "What is the sensitivity at a stated specificity?",
-        "partial-auc": "What is the AUC above a stated specificity?",
-    },
-    needs=dict.fromkeys(("threshold", "assay", "sensitivity", "partial-auc"), "measured"),
+    choices=_QUESTIONS,
+    needs=dict.fromkeys(_QUESTIONS.keys() - {"size", "ranges"}, "measured"),
 )
-BEST = Choice("design_best", "Best by", "J", choices=axes.MEASURES["accuracy"] | {"cost": "Expected cost"})
-CONSTRAINT = Text("design_constraint", "Constraint (optional)", placeholder="such as Se>=0.95", option="constraint")
-COST = Number("design_cost", "Cost of a false negative, in false positives", 5, above=0)
-MEASURE = Choice("design_measure", "Measure", "Se", choices=axes.ALL_MEASURES)
+MEASURE = lists.Measure("design", "Se", lists.ALL_MEASURES | {"AUC": "Area under the ROC curve (AUC)"})
 TARGET = Choice(
     "design_target",
     "Target",
@@ -48,7 +49,18 @@ TARGET = Choice(
     choices={"width": "Interval width", "u": "Combined uncertainty", "relative": "Relative uncertainty"},
 )
 SIZE = Number("design_size", "At most", 0.15, above=0, option="width u")
-PARAMETER = Choice("design_parameter", "Find the largest", "u_m", choices=axes.ASSAY_AXES, option="parameter")
+STATED = Number("design_stated", "At a stated other rate (Sp or Se)", above=0, below=1, placeholder="at the threshold")
+PARAMETER = Choice(
+    "design_parameter",
+    "Find the largest",
+    "u_cal_percent",
+    choices=lists.CALIBRATION | lists.IMPRECISION,
+    needs=dict.fromkeys(lists.IMPRECISION, "shared"),
+    option="parameter",
+)
+SIDE = Choice("design_side", "Must stay", "at_least", choices={"at_least": "at least", "at_most": "at most"})
+KEPT_LEVEL = Number("design_level", "This value", placeholder="such as 0.95", option="at_least at_most")
+ERROR = Choice("design_error", "Find the largest", "bias_percent", choices=lists.ANOTHER_ASSAY)
 PROBABILITY = Number(
     "design_probability",
     "Decision probability",
@@ -59,41 +71,64 @@ PROBABILITY = Number(
     option="probability",
 )
 SPECIFICITY = Number("design_specificity", "Specificity", 0.9, above=0, below=1, remedy="Give 0.9 for 90 %.")
+SENSITIVITY = Number("design_sensitivity", "Sensitivity", 0.9, above=0, below=1, remedy="Give 0.9 for 90 %.")
 
 
-def _flags(state: State, question: str) -> dict[str, Any]:
+def _arguments(state: State, question: str) -> dict[str, Any]:
     if question == "sensitivity":
         return {"specificity": state.need(SPECIFICITY)}
+    if question == "specificity":
+        return {"sensitivity": state.need(SENSITIVITY)}
     if question == "partial-auc":
-        return {"specificity": state.need(SPECIFICITY), "at": state[panel.THRESHOLD]}
+        return {"specificity": state.need(SPECIFICITY), "at": state.study().threshold}
     if question == "ranges":
         return {"probability": state.need(PROBABILITY)}
-    if question == "threshold":
-        by = {"cost_fn": state.need(COST), "cost_fp": 1} if state[BEST] == "cost" else {"measure": state[BEST]}
-        return {**by, "constraint": state[CONSTRAINT] or None}
-    flags = {"measure": state[MEASURE], state[TARGET]: state.need(SIZE), **state.position(verb_of(state[MEASURE]))}
-    return flags | ({"parameter": state[PARAMETER]} if question == "assay" else {})
+    arguments, measure = MEASURE.of(state), state[MEASURE.list]
+    if question == "specification":
+        arguments |= {state[SIDE]: state.need(KEPT_LEVEL), "parameter": state[ERROR]}
+    else:
+        arguments |= {state[TARGET]: state.need(SIZE)} | (
+            {"parameter": state[PARAMETER]} if question == "assay" else {}
+        )
+    if question == "size" and measure in ("Se", "Sp") and state[STATED] is not None and "measured" in state.traits():
+        return arguments | {"specificity" if measure == "Se" else "sensitivity": state[STATED]}
+    return arguments | ({} if measure == "AUC" else state.position(verb_of(measure)))
+
+
+def _best_threshold(state: State) -> View:
+    best, digits = threshold_rule.search(state, state.as_typed(), state.options()), state.digits()
+    command = state.command("design threshold", threshold_rule.flags(state) | state.options() | {"digits": digits})
+    is_on_offer = math.isfinite(best.threshold) and state.best() is None
+    offer = row(setter("Use this threshold", {panel.THRESHOLD_FROM.name: "best"})) if is_on_offer else None
+    return View(tables=[partial(best.table, digits)], commands=[command], top=offer)
 
 
 def _view(state: State) -> View:
-    study, question, digits = state.study(), state[QUESTION], state.digits()
-    arguments = _flags(state, question) | state.options()
-    command = state.command(f"design {question}", arguments | {"digits": digits})
-    if "cost_fn" in arguments:
-        arguments["measure"] = design.expected_cost(arguments.pop("cost_fn"), arguments.pop("cost_fp"))
-    answer, offer = _ANSWERS[question](study, **arguments), None
-    if isinstance(answer, design.BestThreshold) and math.isfinite(answer.value):
-        best = answer.value if study.is_empirical else float(f"{answer.value:.5g}")
-        if best != study.threshold:
-            offer = row(setter("Use this threshold", {panel.THRESHOLD.name: best}))
-    return View(tables=[partial(answer.table, digits)], commands=[command], top=offer)
+    if (question := state[QUESTION]) == "threshold":
+        return _best_threshold(state)
+    study, digits, name = state.study(), state.digits(), "assay" if question == "specification" else question
+    arguments = _arguments(state, question) | state.options()
+    command = state.command(f"design {name}", arguments | {"digits": digits})
+    return View(tables=[partial(_ANSWERS[name](study, **arguments).table, digits)], commands=[command])
 
 
 _CONTROLS = [
     row(wide(QUESTION)),
-    when(QUESTION, "threshold", row(BEST, CONSTRAINT, when(BEST, "cost", COST))),
-    when(QUESTION, "size assay", row(wide(MEASURE), TARGET, SIZE, when(QUESTION, "assay", PARAMETER))),
+    when(QUESTION, "threshold", row(wide(BEST), CONSTRAINT, when(BEST, "cost", COST))),
+    when(QUESTION, "size assay specification", row(*MEASURE.controls())),
+    when(
+        QUESTION,
+        "size assay",
+        row(
+            TARGET,
+            SIZE,
+            when(QUESTION, "assay", PARAMETER),
+            when(QUESTION, "size", when(MEASURE.list, "Se Sp", needs("measured", STATED))),
+        ),
+    ),
+    when(QUESTION, "specification", row(SIDE, KEPT_LEVEL, ERROR)),
     when(QUESTION, "ranges", row(PROBABILITY)),
     when(QUESTION, "sensitivity partial-auc", row(SPECIFICITY)),
+    when(QUESTION, "specificity", row(SENSITIVITY)),
 ]
 TAB = Tab("Design", _CONTROLS, _view)

@@ -11,9 +11,9 @@ from dxunc import plot, tables
 from dxunc.explorer import panel
 from dxunc.explorer.controls import Choice, Switch
 from dxunc.explorer.state import State
-from dxunc.explorer.tabs import axes
+from dxunc.explorer.tabs import lists
 from dxunc.explorer.view import Plot, Tab, View
-from dxunc.explorer.widgets import needs, row, wide
+from dxunc.explorer.widgets import needs, row, when
 from dxunc.model.axes import POSITION
 from dxunc.model.measures import PUBLISHED
 from dxunc.model.study import Study
@@ -23,49 +23,69 @@ from dxunc.verbs import calls
 _KINDS = {"interval": "Interval", "uncertainty": "Uncertainty", "relative": "Relative uncertainty"}
 _PAPERS = [measure.name for measure in PUBLISHED]
 PAIRS = Switch("posterior_pairs", "Compare all nine pairs of families (takes some seconds)")
+PREDICTED = Switch("accuracy_predicted", "The results are predicted risks, so the threshold follows the risk")
 
 
 class _Curve:
     """The controls that the two tabs share."""
 
-    def __init__(self, verb: str, measure: str, position: str) -> None:
+    def __init__(self, verb: str, measure: str, position: str, kinds: dict[str, str]) -> None:
         self.verb = verb
-        self.measure = Choice(f"{verb}_measure", "Measure", measure, choices=axes.MEASURES[verb], option="measure")
-        self.vs = axes.axis(f"{verb}_vs", "Against", position)
-        self.kind = Choice(f"{verb}_kind", "Plot", "interval", choices=_KINDS)
+        self.measure = lists.Measure(verb, measure, lists.MEASURES[verb])
+        self.vs = lists.axis(f"{verb}_vs", "Against", position)
+        self.kind = Choice(f"{verb}_kind", "Plot", "interval", choices=kinds)
         self.shape = Choice(f"{verb}_shape", "Table", "interval", choices=_KINDS)
-        self.span = axes.Span(verb)
+        self.span = lists.Span(verb)
 
     def controls(self) -> TagChild:
-        return row(wide(self.measure), self.vs, self.kind, *self.span.controls(), self.shape)
+        measure, risk = self.measure.controls(or_else=(self.kind, "decision"))
+        curve = (when(self.kind, " ".join(_KINDS), own) for own in (measure, self.vs))
+        return row(*curve, risk, self.kind, *self.span.controls(), self.shape)
 
     def plot(self, state: State, study: Study) -> tuple[Plot, str]:
         """The plot and its command."""
         vs = POSITION[self.verb] if state[self.vs] == "position" else state[self.vs]
-        arguments: dict[str, Any] = {"measure": state[self.measure], "vs": vs, "kind": state[self.kind]}
-        arguments |= {"span": self.span.of(state), **state.position(self.verb), **state.options()}
+        arguments: dict[str, Any] = {**self.measure.of(state), "vs": vs, "kind": state[self.kind]}
+        at = state.position(self.verb, needed=state[self.vs] != "position")
+        arguments |= {"span": self.span.of(state), **at, **state.options()}
         command = state.command("plot", arguments | {"output": "plot.png"})
         return Plot(partial(plot.curve, study, **arguments), steady=True), command
 
 
 def _in_words(table: Table) -> Table:
-    return replace(table, rows=[[axes.ALL_MEASURES.get(row[0], row[0]), *row[1:]] for row in table.rows])
+    return replace(table, rows=[[lists.ALL_MEASURES.get(row[0], row[0]), *row[1:]] for row in table.rows])
 
 
-def accuracy_tables(state: State, kind: str, measures: list[str] | None) -> tuple[list[Callable[[], Table]], str]:
+def accuracy_tables(state: State, kind: str, **asked: Any) -> tuple[list[Callable[[], Table]], str]:
     """The measures at the threshold, then a model's Se and Sp beside the counted ones; and the command of both."""
     study, options = state.study(), {**state.position("accuracy"), **state.options(), "digits": state.digits()}
-    made: list[Callable[[], Table]] = [lambda: _in_words(tables.accuracy(study, kind, measures=measures, **options))]
+    made: list[Callable[[], Table]] = [lambda: _in_words(tables.accuracy(study, kind, **asked, **options))]
     if study.fit is not None and not study.is_empirical:
         made.append(partial(tables.counted, study, level=options["level"], digits=options["digits"]))
-    return made, state.command("accuracy", {"table": kind, "measure": measures and ",".join(measures), **options})
+    flags = {"table": kind, "measure": ",".join(asked.get("measures", ())) or None, "risk": asked.get("risk")}
+    return made, state.command("accuracy", flags | options)
+
+
+def _decision_curve(state: State, study: Study) -> tuple[Plot, str]:
+    is_risk = state[PREDICTED] and not study.is_table
+    arguments = {"predicted_risk": is_risk, "span": _ACCURACY.span.of(state), **state.options()}
+    arguments |= {} if is_risk else state.position("accuracy")
+    command = state.command("plot", {"kind": "decision", **arguments, "output": "decision.png"})
+    return Plot(partial(plot.decision_curve, study, **arguments)), command
 
 
 def _accuracy(state: State) -> View:
-    chosen = state[_ACCURACY.measure]
-    made, command = accuracy_tables(state, state[_ACCURACY.shape], None if chosen in _PAPERS else [*_PAPERS, chosen])
-    drawn, draw = _ACCURACY.plot(state, state.study())
-    return View([drawn], made, [command, draw])
+    study, is_decision = state.study(), state[_ACCURACY.kind] == "decision"
+    drawn, draw = _decision_curve(state, study) if is_decision else _ACCURACY.plot(state, study)
+    asked = (
+        {"measure": "NB", "risk": state.need(_ACCURACY.measure.risk)} if is_decision else _ACCURACY.measure.of(state)
+    )
+    if (measure := asked.pop("measure")) not in _PAPERS:
+        asked["measures"] = [*_PAPERS, measure]
+    if study.threshold is None:
+        return View([drawn], commands=[draw], lacking=state.no_position("accuracy"))
+    made, command = accuracy_tables(state, state[_ACCURACY.shape], **asked)
+    return View([drawn], made, [command, draw], reported=study, report_options=asked)
 
 
 def _posterior_table(study: Study, kind: str, digits: int | None, **options: Any) -> Table:
@@ -82,7 +102,10 @@ def _counted_posterior(counted: Study, kind: str, digits: int | None, **options:
 
 
 def _posterior(state: State) -> View:
-    study, measure, kind, digits = state.study(), state[_POSTERIOR.measure], state[_POSTERIOR.shape], state.digits()
+    study, measure, kind = state.study(), state[_POSTERIOR.measure.list], state[_POSTERIOR.shape]
+    (drawn, draw), digits = _POSTERIOR.plot(state, study), state.digits()
+    if not state.position("posterior", needed=False):
+        return View([drawn], commands=[draw], lacking=state.no_position("posterior"))
     options: dict[str, Any] = {**state.position("posterior"), **state.options()}
     flags = {"table": kind, "measure": measure, **options, "digits": digits}
     if study.is_table:
@@ -95,12 +118,15 @@ def _posterior(state: State) -> View:
         at = {"level": options["level"], "x": options["x"]}
         made.append(partial(_counted_posterior, counted, kind, digits, measures=[measure], **at))
         if state[panel.SOURCE] == "data":
-            counting = {"family": "empirical", "transform": None, "acts_on": None, "method": None, "pairs": None}
+            counting = {"family": "empirical", "transform": None, "method": None, "pairs": None}
+            counting |= {"acts_on": None} if state[panel.ACTS_ON] == "parameters" else {}
             lines.append(state.command("posterior", flags | counting))
-    drawn, draw = _POSTERIOR.plot(state, study)
-    return View([drawn], made, [*lines, draw])
+    return View([drawn], made, [*lines, draw], reported=None if flags["pairs"] else study)
 
 
-_ACCURACY, _POSTERIOR = _Curve("accuracy", "PPV", "Threshold"), _Curve("posterior", "posterior", "Result")
-ACCURACY = Tab("Accuracy", [_ACCURACY.controls()], _accuracy)
+_ACCURACY = _Curve("accuracy", "PPV", "Threshold", _KINDS | {"decision": "Decision curve"})
+_POSTERIOR = _Curve("posterior", "posterior", "Result", _KINDS)
+ACCURACY = Tab(
+    "Accuracy", [_ACCURACY.controls(), when(_ACCURACY.kind, "decision", needs("measured", PREDICTED))], _accuracy
+)
 POSTERIOR = Tab("Posterior", [_POSTERIOR.controls(), needs("family", PAIRS)], _posterior)

@@ -51,6 +51,10 @@ function setValues(values) {
   for (const name of Object.keys(values)) $(control(name)).trigger("change");
 }
 
+function unfold(part) {
+  for (let fold = part.closest("details"); fold; fold = fold.parentElement.closest("details")) fold.open = true;
+}
+
 // Column names and labels become options as text, never as markup.
 function show(news) {
   for (const [name, options] of Object.entries(news.options)) {
@@ -70,11 +74,13 @@ Shiny.addCustomMessageHandler("show", show);
 document.addEventListener("click", ({ target }) => {
   const { set, tab, download } = target.dataset;
   if (set) {
+    const changed = Object.entries(JSON.parse(set)).filter(([name, value]) => value && control(name).value != value);
     setValues(JSON.parse(set));
-    for (const name of Object.keys(JSON.parse(set))) control(name).closest("details")?.setAttribute("open", "");
+    for (const [name] of changed) unfold(control(name));
   }
   if (tab) document.querySelector(`#tab a[data-value="${tab}"]`).click();
-  if (download) Shiny.setInputValue("download", download, { priority: "event" });
+  const report = `${document.querySelector("#tab a.active").dataset.value.toLowerCase()}_html`;
+  if (download) Shiny.setInputValue("download", download === "save_report" ? report : download, { priority: "event" });
 });
 
 Shiny.addCustomMessageHandler("save", ({ name, content }) => {
@@ -91,19 +97,28 @@ all(".shiny-html-output").forEach((output) => {
     if (commandsOpen) output.querySelector("details")?.setAttribute("open", "");
     const error = output.querySelector(".alert-danger")?.textContent ?? "";
     all(".sidebar details label, .tab-pane.active details label").forEach((label) => {
-      if (error.includes(`“${label.textContent}”`)) label.closest("details").open = true;
+      if (error.includes(`“${label.textContent}”`)) unfold(label);
     });
   }).observe(output, { childList: true });
 });
 
-document.addEventListener("change", (event) => {
-  const { target } = event;
-  if (target.type !== "file") return;
-  const holder = target.closest(".shiny-input-container");
+// Too large a file or text is stopped here with a message. Sent to the server, it would break the connection.
+function refuse(event, isTooLarge, message, restored) {
+  const holder = event.target.closest(".shiny-input-container");
   holder.querySelector(".alert")?.remove();
-  if (!(target.files[0]?.size > settings.uploadBytes)) return;
+  if (!isTooLarge) return;
   event.stopImmediatePropagation();
-  target.value = "";
+  event.target.value = restored;
   holder.append(Object.assign(document.createElement("div"),
-    { className: "alert alert-danger", role: "alert", textContent: settings.uploadMessage }));
+    { className: "alert alert-danger", role: "alert", textContent: message }));
+}
+document.addEventListener("change", (event) => {
+  if (event.target.type !== "file") return;
+  refuse(event, event.target.files[0]?.size > settings.uploadBytes, settings.uploadMessage, "");
+}, true);
+let textBefore = "";
+document.addEventListener("beforeinput", ({ target }) => (textBefore = target.value), true);
+document.addEventListener("input", (event) => {
+  const { most, tooLong } = event.target.closest("[data-most]")?.dataset ?? {};
+  if (most) refuse(event, event.target.value.length > most, tooLong, textBefore);
 }, true);

@@ -8,7 +8,7 @@ from functools import partial
 import numpy as np
 from scipy.special import ndtri
 
-from dxunc.explorer import panel
+from dxunc.explorer import panel, sliders
 from dxunc.explorer.messages import attempt
 from dxunc.explorer.state import Start, State
 from dxunc.explorer.tabs import TABS
@@ -36,10 +36,12 @@ def _stand_in(source: str) -> Study | None:
 def _steps(state: State) -> Iterator[Step]:
     if state.values[panel.METHOD.name] not in ("published", "calibrated"):  # Monte Carlo is too costly for a guess
         return
-    if attempt(state.study).value is None:
+    if (study := attempt(state.study).value) is None:
         if (study := attempt(lambda: _stand_in(state[panel.SOURCE])).value) is None:
             return
         state = State(Start(study, method="calibrated" if study.is_empirical else str(state.values[panel.METHOD.name])))
+    elif study.threshold is None:  # any threshold needs the same programs, and this copy is never shown
+        state.values[panel.THRESHOLD.name] = attempt(lambda: float(np.median(sliders.results(state.base())))).value
     for tab in (own for own in TABS if own.key in _AHEAD):
         if (view := attempt(partial(tab.view, state)).value) is not None:
             yield from (*view.tables, *(plot.picture for plot in view.plots))
@@ -66,7 +68,7 @@ class Warmer:
         self._thread.join()
 
     def make_way(self, seconds: float = _QUIET_SECONDS) -> None:
-        """Begin nothing for so long, as the user is being served."""
+        """Start no step for so many seconds, because a view that the user waits for comes first."""
         self._busy_until = time.monotonic() + seconds
 
     def ask(self, state: State) -> None:

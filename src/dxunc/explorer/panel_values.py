@@ -11,15 +11,15 @@ from dxunc.model.study import GROUPS, Prevalence, Study
 _NUMBERS = ("mean", "sd", "n")
 
 
-def _shown(number: float | None) -> float | None:
-    return None if number is None else float(f"{number:.7g}")
-
-
-def assay_values(assay: Assay | None) -> dict[str, Value]:
-    """The values of an assay's size and form. What it acts on is a separate choice."""
-    if assay is None:
-        return {control.name: control.default for control in panel.ASSAY[:-1]}
-    return {"b0": _shown(assay.b0), "b1": _shown(assay.b1), "n_qc": _shown(assay.n), "form": assay.form}
+def assay_values(assay: Assay) -> dict[str, Value]:
+    """The panel's values for an assay. An error of 0 is an empty box."""
+    numbers = {panel.CV: assay.b1, panel.B0: assay.b0, panel.N_QC: assay.n}
+    numbers |= {panel.U_CAL: assay.u_cal_percent, panel.U_CAL_ABSOLUTE: assay.u_cal_absolute}
+    reading = assay.acts_on if assay.b0 or assay.b1 else "each"
+    return {box.name: box.showing(own or None) for box, own in numbers.items()} | {
+        "form": assay.form,
+        "acts_on": reading,
+    }
 
 
 def family_value(study: Study) -> str:
@@ -37,18 +37,16 @@ def values_of(study: Study | None) -> dict[str, Value]:
         return values
     for name in GROUPS:
         if isinstance(group := getattr(study, name), Distribution):
-            values |= {f"{name}_{f}": _shown(getattr(group, f)) for f in _NUMBERS}
+            values |= {f"{name}_{f}": getattr(panel.GROUP[name], f).showing(getattr(group, f)) for f in _NUMBERS}
             values[f"{name}_family"] = group.family()
     if study.prevalence is not None:
         outside = study.prevalence if isinstance(study.prevalence, Prevalence) else Prevalence(study.prevalence)
-        numbers = {"prevalence": outside.value, "prevalence_n": outside.n, "prevalence_u": outside.u}
-        values |= {"prevalence_source": "outside"} | {name: _shown(number) for name, number in numbers.items()}
+        numbers = {panel.PRIOR: outside.value, panel.PRIOR_N: outside.n, panel.PRIOR_U: outside.u}
+        values |= {box.name: box.showing(number) for box, number in numbers.items()}
     return values | {
-        **assay_values(study.assay),
-        "acts_on": (study.assay or Assay()).acts_on,
+        **assay_values(study.assay or Assay()),
         "data_family": family_value(study),
         "threshold": study.threshold,
-        "x": study.threshold,
         "direction": study.direction,
         "measurand": study.measurand or "",
         "unit": study.unit or "",
@@ -63,7 +61,7 @@ def with_groups(form: Form, base: Study | None) -> Study:
         numbers = {f: form[getattr(controls, f)] for f in _NUMBERS}
         if None in numbers.values():
             raise Incomplete(f"Type the mean, SD and size of the {name} group in the side panel.")
-        if isinstance(old, family) and all(number == _shown(getattr(old, f)) for f, number in numbers.items()):
+        if isinstance(old, family) and all(numbers[f] == controls.mean.showing(getattr(old, f)) for f in _NUMBERS):
             continue
         if family.positive and form.need(controls.mean) <= 0:
             raise ValueError(f"{controls.mean} must be above 0 for a {family.family()} family. Change one of them.")
@@ -72,19 +70,18 @@ def with_groups(form: Form, base: Study | None) -> Study:
 
 
 def assay_of(form: Form) -> Assay | None:
-    b0, b1 = form[panel.B0], form[panel.B1]
-    if b0 is None and b1 is None:
+    b0, b1, percent, absolute = (form[own] for own in (panel.B0, panel.CV, panel.U_CAL, panel.U_CAL_ABSOLUTE))
+    if b0 is b1 is percent is absolute is None:
         return None
-    return Assay(b0 or 0, b1 or 0, form[panel.N_QC], form[panel.FORM], form[panel.ACTS_ON])
+    return Assay(b0 or 0, b1 or 0, form[panel.N_QC], form[panel.FORM], form[panel.ACTS_ON], percent or 0, absolute or 0)
 
 
 def prevalence_of(form: Form) -> Prevalence | None:
-    if form[panel.PREVALENCE_SOURCE] == "sample":
-        return None
-    n, u = form[panel.PREVALENCE_N], form[panel.PREVALENCE_U]
+    """The prior, as the study's outside prevalence: it leaves the groups' sizes as they are."""
+    n, u = form[panel.PRIOR_N], form[panel.PRIOR_U]
     if n is not None and u is not None:
-        raise ValueError(f"Both {panel.PREVALENCE_N} and {panel.PREVALENCE_U} are given. Empty one of them.")
-    return Prevalence(form.need(panel.PREVALENCE), n, u)
+        raise ValueError(f"Both {panel.PRIOR_N} and {panel.PRIOR_U} are given. Empty one of them.")
+    return None if form[panel.PRIOR] is n is u is None else Prevalence(form.need(panel.PRIOR), n, u)
 
 
 def overlaid(form: Form, base: Study) -> Study:
@@ -92,9 +89,9 @@ def overlaid(form: Form, base: Study) -> Study:
     study = base.replace(prevalence=prevalence_of(form), measurand=form[panel.MEASURAND] or None)
     if study.is_table:
         return study
+    threshold = form[panel.THRESHOLD] if form[panel.THRESHOLD_FROM] == "typed" else None
+    if threshold is None and base.fit is not None and base.fit.data.threshold is not None:
+        threshold = base.threshold  # a yes/no result has only one
     return study.replace(
-        assay=assay_of(form),
-        direction=form[panel.DIRECTION],
-        threshold=form[panel.THRESHOLD],
-        unit=form[panel.UNIT] or None,
+        assay=assay_of(form), direction=form[panel.DIRECTION], threshold=threshold, unit=form[panel.UNIT] or None
     )

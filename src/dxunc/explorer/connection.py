@@ -11,12 +11,12 @@ from shiny import Inputs, Outputs, Session, reactive, render, ui
 from dxunc.explorer import downloads, panel, view
 from dxunc.explorer.controls import CONTROLS
 from dxunc.explorer.form import File
-from dxunc.explorer.intake import INTAKES
 from dxunc.explorer.messages import attempt
 from dxunc.explorer.state import Start, State
+from dxunc.explorer.table_input import TABLE_INPUTS
 from dxunc.explorer.tabs import TABS
 from dxunc.explorer.uploads import Inbox
-from dxunc.explorer.warming import Warmer
+from dxunc.explorer.warm_up import Warmer
 
 
 class Connection:
@@ -34,7 +34,7 @@ class Connection:
         reactive.effect(reactive.event(inputs.download)(self._download))
         for tab in TABS:
             self._add_output(outputs, tab)
-        inbox.serve(session, (panel.STUDY_FILE, *INTAKES), self._receive)
+        inbox.serve(session, (panel.STUDY_FILE, *TABLE_INPUTS), self._receive)
         session.on_ended(self._close)
 
     def _add_output(self, outputs: Outputs, tab: view.Tab) -> None:

@@ -1,9 +1,9 @@
-"""Turning the change that settles a doubt, which names the library's options, into values of the page's controls."""
+"""The button beside a doubt: its `Mend` names the library's options, and the button sets the page's controls."""
 
 from collections.abc import Callable
 
-from dxunc.explorer import panel, patients
-from dxunc.explorer.controls import Text, Value
+from dxunc.explorer import panel, patient_table
+from dxunc.explorer.controls import Value
 from dxunc.explorer.state import State
 from dxunc.text.doubt import Doubt
 
@@ -12,17 +12,23 @@ Translator = Callable[[State, str, str | float], Values | None]
 """Gives the controls' values for one option's new value, or None if no control holds it."""
 
 
-def one_more(state: State, codes: Text, code: str | float) -> Values:
-    """A list of codes with one added."""
-    return {codes.name: "; ".join([*codes.items(str(state.values[codes.name])), str(code)])}
+def of_the_patients(state: State, option: str, value: str | float) -> Values | None:
+    """The options of the Data tab."""
+    if state[panel.SOURCE] != "data":
+        return None
+    own: Values = {control.name: str(value) for control in patient_table.OF_A_FILE if control.option == option}
+    return own or patient_table.TABLE.mend(state, option, value)
 
 
 def of_the_study(state: State, option: str, value: str | float) -> Values | None:
+    """The options of the side panel, and those of the Data tab."""
     if option == "family" and "data" in state.traits():
         return {panel.FAMILY.name: value}
-    if option == "missing" and state[panel.SOURCE] == "data":
-        return one_more(state, patients.TABLE.missing, value)
-    return {option: value} if option in ("direction", "method", "acts_on", "b1") else None
+    if option == "b1":
+        return {panel.CV.name: panel.CV.showing(float(value))}
+    if option in ("direction", "method", "acts_on", "threshold_from"):
+        return {option: value}
+    return of_the_patients(state, option, value)
 
 
 def values_for(state: State, doubt: Doubt, translate: Translator) -> Values | None:

@@ -1,0 +1,56 @@
+"""The tab Data: choosing a table's columns, and seeing the two groups with all that is doubtful about them."""
+
+from collections.abc import Callable
+from functools import partial
+
+from matplotlib.axes import Axes
+
+from dxunc import doubts, plot, tables
+from dxunc.explorer import panel, patient_table
+from dxunc.explorer.controls import Incomplete
+from dxunc.explorer.state import State
+from dxunc.explorer.view import Plot, Tab, View
+from dxunc.explorer.widgets import folded, hint, row, setter, when
+
+
+def _view(state: State) -> View:
+    if "rows" not in state.traits():
+        patient_table.groups(state)
+        raise Incomplete("The side panel names another study. Choose “My data” there to go back to these.")
+    study, digits = state.study(), state.digits()
+    assert study.fit is not None
+    at = state.position("accuracy", needed=False)
+    made = [partial(study.fit.table, digits), *[partial(tables.counted, study, digits=digits)] * bool(at)]
+    doubts.announce(doubts.of_study(study))
+    kinds: list[Callable[..., Axes]] = [plot.densities] if study.is_empirical else [plot.densities, plot.qq]
+    plots = [Plot(partial(draw, study), (4.8, 3.3)) for draw in kinds]
+    # A study's file does not hold the checks of its fit.
+    lines = [state.command("fit", {**at, "digits": digits, "plot": "fit.png"})] * (state[panel.SOURCE] == "data")
+    lacking = None if at else state.no_position("accuracy")
+    return View(plots, made, lines, lacking=lacking, all_clear="These data are in use.", reported=study)
+
+
+_CONTROLS = [
+    hint("CSV, text, a workbook, Parquet, SPSS, Stata or SAS, with a row for each patient. It stays on this machine."),
+    patient_table.TABLE.boxes(),
+    row(
+        *(
+            when(patient_table.SHAPE, "labelled", own)
+            for own in (patient_table.VALUE, patient_table.LABEL, patient_table.DISEASED)
+        ),
+        *(when(patient_table.SHAPE, "apart", column) for column in patient_table.APART),
+        setter("Go on to the results", {panel.SOURCE.name: "data"}, "data_use", tab="Accuracy"),
+    ),
+    folded(
+        "How the patients were sampled",
+        row(*patient_table.SAMPLING, patient_table.VERIFIED_BY),
+        hint("“Verified by” is what decided who got the reference standard. Rows without a diagnosis then count too."),
+    ),
+    patient_table.TABLE.more(
+        row(
+            patient_table.SHAPE,
+            *(when(patient_table.SHAPE, "labelled", own) for own in (patient_table.NONDISEASED, patient_table.COUNT)),
+        )
+    ),
+]
+TAB = Tab("Data", _CONTROLS, _view)
