@@ -11,8 +11,8 @@ from numpy.testing import assert_allclose
 from scipy import stats
 
 import dxunc as dx
+from dxunc.model.axes import STUDY_AXES
 from dxunc.model.measures import PUBLISHED
-from dxunc.model.setting import STUDY_AXES
 from dxunc.plot import labels, style
 from dxunc.plot.style import detached
 from dxunc.results.fields import DERIVED, FIELDS

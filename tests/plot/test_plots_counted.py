@@ -7,7 +7,7 @@ from numpy.testing import assert_allclose
 from scipy import stats
 
 import dxunc as dx
-from dxunc.model.setting import STUDY_AXES
+from dxunc.model.axes import STUDY_AXES
 from dxunc.plot.style import detached
 from dxunc.results.request import make_request
 
