@@ -1,0 +1,98 @@
+"""The design questions over axes and arrays of targets, against closed forms."""
+
+import json
+
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+from scipy import stats
+
+import dxunc as dx
+from dxunc import design
+
+EQUAL = dx.Study(dx.Normal(2, 1, 100), dx.Normal(0, 1, 300), threshold=1)
+
+
+def test_sample_sizes_over_targets_and_thresholds_are_the_binomial_ones():
+    ill, well = np.linspace(0.5, 99.5, 100), np.linspace(-49.5, 49.5, 100)
+    u, thresholds = np.array([0.011, 0.023, 0.037]), np.array([10, 25, 40, 45])
+    found = design.sample_size(dx.Study(dx.Empirical(ill), dx.Empirical(well)), "Se", u=u, threshold=thresholds)
+    se = 1 - thresholds / 100
+    assert list(found.axes) == ["u", "threshold"]
+    assert found.n.tolist() == np.ceil(2 * se * (1 - se) / u[:, None] ** 2).tolist()
+    assert type(design.sample_size(EQUAL, "Se", u=0.02).n) is int
+
+
+def test_both_totals_at_a_prevalence(cli):
+    words = "design size --counts tp=90,fn=10,fp=20,tn=80 --prevalence 5% --measure Se --width 10%"
+    (row,) = json.loads(cli(words, "--format json")[1])
+    assert (row["n"], row["diseased_n"], row["consecutive_n"]) == (282, 141, 2820)
+    assert "consecutive patients" in cli(words)[1]
+
+
+def test_the_aucs_sample_size_is_that_of_its_scatter():
+    rng = np.random.default_rng(0)
+    z = [stats.norm.ppf((np.arange(n) + 0.5) / n) for n in (200, 600)]
+    found = design.sample_size(dx.Study(dx.Empirical(1 + z[0]), dx.Empirical(z[1])), "AUC", u=0.03)
+    ill, well = rng.normal(1, 1, (3000, found.diseased_n)), rng.normal(0, 1, (3000, found.nondiseased_n))
+    areas = stats.mannwhitneyu(ill, well, axis=1).statistic / (found.diseased_n * found.nondiseased_n)
+    assert areas.std() == pytest.approx(0.03, rel=0.04)
+
+
+def test_the_aucs_sample_size_for_families_is_the_least_that_will_do():
+    found = design.sample_size(EQUAL, "AUC", width=0.03)
+    before, at = design.auc(EQUAL, n=[found.n - 1, found.n]).width
+    assert at <= 0.03 < before
+
+
+def test_specificity_at_a_stated_sensitivity():
+    se = np.array([0.8, 0.9, 0.95])
+    found, z = design.specificity_at(EQUAL, se), stats.norm.ppf(se)
+    assert_allclose([found.threshold, found.value], [2 - z, stats.norm.cdf(2 - z)])
+    variance = 1 / 100 + z**2 / 198 + 1 / 300 + (2 - z) ** 2 / 598
+    assert_allclose(found.u_combined, stats.norm.pdf(2 - z) * np.sqrt(variance), rtol=1e-6)
+
+
+@pytest.mark.parametrize(("sign", "direction"), [(1, "higher"), (-1, "lower")])
+def test_a_counted_specificity_is_that_of_the_strictest_threshold_that_will_do(sign, direction):
+    rng, stated = np.random.default_rng(0), [0.5, 0.8, 0.9]
+    ill, well = rng.normal(1.3, 1.2, 60).round(1), rng.normal(0, 1, 90).round(1)
+    found = design.specificity_at(
+        dx.Study(dx.Empirical(sign * ill), dx.Empirical(sign * well), direction=direction), stated
+    )
+    strictest = np.array([[max(t for t in ill if np.mean(ill >= t) >= se)] for se in stated])
+    assert_allclose([found.value, found.se], [np.mean(well < strictest, axis=1), np.mean(ill >= strictest, axis=1)])
+    assert_allclose(sign * found.threshold, strictest[:, 0])
+
+
+def test_costs_and_priors_are_axes_of_the_best_threshold():
+    costs, priors = np.array([1, 5, 20]), np.array([0.05, 0.3])
+    best = design.best_threshold(EQUAL, design.expected_cost(costs, 1), prior=priors)
+    assert best.to_xarray()["value"].squeeze().dims == ("false_negative", "prior")
+    assert_allclose(best.threshold, 1 + np.log((1 - priors) / priors / costs[:, None]) / 2, rtol=1e-9)
+
+
+def test_an_uncertain_cost_adds_to_the_thresholds_uncertainty():
+    exact, uncertain = (design.best_threshold(EQUAL, design.expected_cost(own, 1)) for own in (5, dx.Input(5, u=1)))
+    assert uncertain.u_combined == pytest.approx(np.hypot(exact.u_combined, 1 / 10))
+
+
+def test_a_constraint_that_some_points_miss():
+    with pytest.warns(dx.DxuncWarning, match="at 1 of the 2 points"):
+        best = design.best_threshold(EQUAL, "Sp", constraint=("J", ">=", [0.5, 0.9]))
+    assert np.isnan(best.threshold).tolist() == [False, True]
+    assert stats.norm.cdf(best.threshold[0]) - stats.norm.cdf(best.threshold[0] - 2) == pytest.approx(0.5)
+
+
+def test_decision_ranges_lie_about_each_probabilitys_result():
+    probability, prior = np.array([0.2, 0.5]), np.array([0.1, 0.4])
+    found = design.decision_ranges(EQUAL, probability, prior=prior, within=(-2, 4))
+    for (i, j), ((low, high),) in np.ndenumerate(found.ranges):
+        estimate = dx.posterior(EQUAL, [low, high], prior=prior[j])["posterior"]
+        assert_allclose([estimate.upper[0], estimate.lower[1]], probability[i], rtol=1e-7)
+
+
+def test_the_command_takes_lists_and_axes(cli):
+    rows = json.loads(cli("design size --example ogtt --measure Se --u 0.03,0.04 --axis u_m=0,0.046 --format json")[1])
+    assert [(row["u"], row["u_m"]) for row in rows] == [(0.03, 0), (0.03, 0.046), (0.04, 0), (0.04, 0.046)]
+    assert rows[1]["n"] == design.sample_size(dx.examples.ogtt, "Se", u=0.03).n

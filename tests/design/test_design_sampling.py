@@ -1,0 +1,62 @@
+"""The design questions under a sampling design, against other tools' numbers and simulation."""
+
+import numpy as np
+import pandas as pd
+import pytest
+from numpy.testing import assert_allclose
+from sampled_studies import eyes, fit
+
+import dxunc as dx
+from dxunc import design
+
+PSA = "psa_caret.csv", {"value": "marker1", "label": "status", "cluster": "id"}
+SURVEY = {"label": "diabetes", "cluster": "psu", "strata": "stratum", "weights": "weight"}
+
+
+def real(shared, name, columns):
+    return dx.fit(pd.read_csv(shared(f"studies/{name}")), diseased=1, family="empirical", **columns)
+
+
+@pytest.mark.parametrize(
+    ("name", "columns", "area", "u", "tolerance"),
+    [
+        (*PSA, 0.837476, 0.032129, 2e-5),
+        ("mitotic_scannerA.csv", {"value": "votes", "label": "truth", "cluster": "roi"}, 0.792709, 0.047158, 2e-5),
+        ("nhanes_ogtt_design.csv", {"value": "hba1c", **SURVEY}, 0.844449, 0.010121, 5e-3),
+        ("nhanes_ogtt_design.csv", {"value": "fpg", **SURVEY}, 0.886854, 0.008620, 5e-3),
+    ],
+)
+def test_the_auc_is_obuchowskis_or_near_the_surveys_jackknife(shared, name, columns, area, u, tolerance):
+    found = design.auc(real(shared, name, columns))
+    assert found.value == pytest.approx(area, abs=5e-7)
+    assert found.u_combined == pytest.approx(u, rel=tolerance)
+
+
+def test_copies_of_each_patient_add_nothing():
+    frame = eyes(0, 2000).drop_duplicates("id")
+    once, copies = fit(frame), fit(pd.concat([frame] * 4), cluster="id")
+    for question in (design.auc, design.partial_auc, design.sensitivity_at, design.specificity_at):
+        a, b = question(once), question(copies)
+        assert b.value == pytest.approx(a.value)
+        assert b.u_combined == pytest.approx(a.u_combined, rel=0.1)
+
+
+def test_the_bootstrap_draws_whole_clusters():
+    frame, rng, chosen = eyes(1, 100), np.random.default_rng(0), []
+    x, ill, ids = (frame[name].to_numpy() for name in ("x", "ill", "id"))
+    thresholds = np.unique(x)
+    for _ in range(3000):
+        times = np.bincount(rng.integers(100, size=100), minlength=100)[ids]
+        rates = [np.average(x >= thresholds[:, None], axis=1, weights=times * own) for own in (ill, 1 - ill)]
+        chosen.append(thresholds[np.argmax(rates[0] - rates[1])])
+    best = design.best_threshold(fit(frame, cluster="id"), draws=3000)
+    assert best.u_combined == pytest.approx(np.std(chosen), rel=0.08)
+    assert "resamples of whole clusters" in repr(best)
+
+
+def test_a_sample_size_counts_results_and_clusters(shared):
+    study = real(shared, *PSA)
+    found = design.sample_size(study, "Se", u=0.055031 / 2, threshold=4)  # half of R survey's standard error
+    assert_allclose([found.n, found.clusters], [4 * 683, 4 * 141], rtol=0.01)
+    assert "Total n of results" in repr(found)
+    assert design.sample_size(study, "AUC", u=0.032129 / 2).clusters == pytest.approx(4 * 141, rel=0.01)
