@@ -45,7 +45,11 @@ def test_the_study_file_is_written_in_its_reading(cli, tmp_path):
     control = f"control --values {','.join(map(str, VALUES))} --threshold 10"
     assert written(control)[::2] == ("each", 1)
     assert written(f"{control} --u-cal 0.5%")[::2] == ("each", 0.5)
+    assert written("topdown --u-imp 2%") == ("each", 2, 0.5)
+    bias = "bias --values 9.9,10.1 --reference 10 --u-reference 0.75% --corrected yes"
+    assert written(bias) == ("each", 2, 1.25)
     assert written("topdown --u-imp 4% --u-cal 3% --acts-on value") == ("value", 5, 0)
+    assert "a bias would replace it" in cli("lab", bias, "--study", path)[2]
     assert "Give --acts-on each" in cli("lab", control, "--u-cal 1% --study", path)[2]
     assert "Give --study" in cli("lab", control, "--acts-on each")[2]
 

@@ -23,12 +23,8 @@ def _add_misclassification(parser: options.Parser) -> None:
     add("--limits", metavar="A,B", help="the decision limits (default: a study's threshold)")
     add("--resolution", type=float, metavar="STEP", help="the step to which results are rounded, such as 1 or 0.1")
     add("--bias", metavar="B", help="the bias, with its kind: 2%% or -0.1abs")
-    add(
-        "--agreement",
-        type=options.fraction,
-        metavar="SHARE",
-        help="find the largest imprecision and bias that keep this share, such as 95%%",
-    )
+    words = "find the largest imprecision and bias that keep this share, such as 95%%"
+    add("--agreement", type=options.fraction, metavar="SHARE", help=words)
     add("--absolute", action="store_true", help="give those, and the plot's axes, in the results' unit")
     words = "a grid: START:STOP:COUNT or A,B,C for cv_percent or sd, and for bias_percent or bias_absolute"
     add("--axis", action="append", default=[], metavar="NAME=VALUES", help=words)
@@ -38,11 +34,12 @@ def _add_misclassification(parser: options.Parser) -> None:
     options.add_study(parser)
 
 
-def _add_study_file(parser: options.Parser, has_u_cal: bool) -> None:
+def _add_study_file(parser: options.Parser, *, has_readings: bool, has_u_cal: bool) -> None:
     add = parser.add_argument
     add("--study", metavar="STUDY.toml", help="write the assay into this study file")
     words = "write it with imprecision as each result's own error, or as one that all share (default: as in the file)"
-    add("--acts-on", choices=("each", "value", "parameters"), help=words)
+    if has_readings:
+        add("--acts-on", choices=("each", "value", "parameters"), help=words)
     if not has_u_cal:
         add("--u-cal", metavar="U", help=f"and with the calibration's standard uncertainty, {_AMOUNT}")
 
@@ -64,12 +61,7 @@ def register(commands: options.Commands) -> None:
     add = control.add_argument
     add("--threshold", type=float, required=True, metavar="X", help="the decision threshold")
     add("--titres", action="store_true", help="work on the log2 scale")
-    add(
-        "--negative-od",
-        type=float,
-        metavar="OD",
-        help="turn optical densities into per cent inhibition by this control",
-    )
+    add("--negative-od", type=float, metavar="OD", help="turn optical densities into per cent inhibition by this one")
     add("--robust", action="store_true", help="use the median and the median absolute deviation")
     add("--absolute", action="store_true", help="carry the SD to the threshold, not the relative SD")
     add("--classify", metavar="A,B,C", help="results to call positive, negative or grey zone")
@@ -96,9 +88,7 @@ def register(commands: options.Commands) -> None:
     add = bias.add_argument
     add("--reference", type=float, metavar="X", help="the reference material's value")
     add("--u-reference", metavar="U", help=f"its standard uncertainty, {_AMOUNT}")
-    add(
-        "--corrected", choices=("yes", "no"), help="whether results are corrected for this bias; if not, it is included"
-    )
+    add("--corrected", choices=("yes", "no"), help="whether results are corrected for this bias; if not, it counts")
     add("--assigned", metavar="COLUMN", help="proficiency rounds: the assigned values")
     add("--sr-percent", metavar="COLUMN", help="their between-laboratory SDs, in per cent")
     add("--labs", metavar="COLUMN", help="their numbers of laboratories")
@@ -137,12 +127,9 @@ def register(commands: options.Commands) -> None:
     add = profile.add_argument
     add("--value", metavar="COLUMN", help="the column of results")
     add("--levels", metavar="COLUMN", help="the column that names each result's material")
-    for flag, words in (
-        ("mean", "instead, each level's mean"),
-        ("sd", "its SD"),
-        ("count", "its number of replicates"),
-    ):
-        add(f"--{flag}", metavar="COLUMN", help=words)
+    add("--mean", metavar="COLUMN", help="instead, each level's mean")
+    add("--sd", metavar="COLUMN", help="its SD")
+    add("--count", metavar="COLUMN", help="its number of replicates")
     add("--form", choices=("quadrature", "linear"), default="quadrature", help="(default: quadrature)")
     add("--plot", metavar="FILE", help="draw the profile")
 
@@ -181,22 +168,19 @@ def register(commands: options.Commands) -> None:
         words = "up to three columns that group the results, from the outermost in, such as day,run"
         parser.add_argument("--factors", action="append", metavar="A,B", help=words)
     for parser in (duplicates, profile):
-        parser.add_argument(
-            "--first", metavar="COLUMN", required=parser is duplicates, help="the first reading of each pair"
-        )
-        parser.add_argument("--second", metavar="COLUMN", required=parser is duplicates, help="the second")
+        for flag in ("first", "second"):
+            words = f"the {flag} reading of each pair"
+            parser.add_argument(f"--{flag}", metavar="COLUMN", required=parser is duplicates, help=words)
     for parser in (duplicates, trueness, precision):
-        parser.add_argument(
-            "--level", type=options.fraction, default=0.95, metavar="P", help="the coverage probability (default: 0.95)"
-        )
+        words = "the coverage probability (default: 0.95)"
+        parser.add_argument("--level", type=options.fraction, default=0.95, metavar="P", help=words)
     for parser in (control, trueness, bias, top):
         parser.add_argument("--values", metavar="A,B,C", help="the results, with decimal points")
         parser.add_argument("--value", metavar="COLUMN", help="or their column in --data")
     for parser in (control, top, budget):
         parser.add_argument("--k", type=float, default=2.0, help="the coverage factor (default: 2)")
     for parser in (control, duplicates, trueness, bias, top, budget, profile, precision):
-        if parser is not bias:
-            _add_study_file(parser, has_u_cal=parser is top)
+        _add_study_file(parser, has_readings=parser is not bias, has_u_cal=parser is top)
         parser.add_argument("--measurand", metavar="TEXT", help="the name of what is measured, for labels")
         parser.add_argument("--unit", metavar="TEXT", help="its unit")
         options.add_format(parser)

@@ -1,23 +1,59 @@
 """What the methods of the command lab do with their flags."""
 
-from __future__ import annotations
-
 from argparse import Namespace
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from typing import Any, TypeVar
 
+import numpy as np
+
 from dxunc import checks, lab
+from dxunc.checks import Floats
 from dxunc.cli import options, report
 from dxunc.cli.console import Console
-from dxunc.cli.lab_input import amount, amounts, listed, need, results, table
 from dxunc.lab.nested import Claim
 from dxunc.lab.result import Imprecision, LabResult, announce
 from dxunc.reading.reader import read_table
-from dxunc.reading.table import complete_rows
+from dxunc.reading.table import DataTable, complete_rows
 from dxunc.text.table import Table
+from dxunc.text.wording import option
 
 Result = TypeVar("Result", bound=LabResult)
+
+
+def _amount(name: str, text: str) -> lab.Amount:
+    """1.5% or 0.02abs. It may be negative, which only a bias is allowed to be."""
+    return lab.Amount(*options.amount(name, text))
+
+
+def _amounts(arguments: Namespace, *names: str) -> dict[str, lab.Amount]:
+    return {name: _amount(name, text) for name, text in options.given(arguments, *names).items()}
+
+
+def _need(arguments: Namespace, *names: str) -> list[str]:
+    if absent := [option(name) for name in names if getattr(arguments, name) is None]:
+        raise ValueError(f"{' and '.join(absent)} must be given as well. See --help for examples.")
+    return [getattr(arguments, name) for name in names]
+
+
+def _listed(name: str, text: str) -> Floats:
+    return np.atleast_1d(options.values(option(name), text))
+
+
+def _table(arguments: Namespace, columns: Sequence[str | None]) -> DataTable:
+    """These columns of --data."""
+    (path,) = _need(arguments, "data")
+    return read_table(path, [name for name in columns if name is not None], **options.given(arguments, *options.READER))
+
+
+def _results(arguments: Namespace, *labels: str | None) -> tuple[Floats | str, DataTable | None]:
+    """A method's `values` and `data` arguments, from --values or from a column of --data."""
+    if (arguments.values is None) == (arguments.data is None) or (any(labels) and arguments.data is None):
+        raise ValueError("Give the results one way: --values A,B,C, or --data FILE with --value COLUMN.")
+    if arguments.values is not None:
+        return _listed("values", arguments.values), None
+    (value,) = _need(arguments, "value")
+    return value, _table(arguments, [value, *labels])
 
 
 def _named(result: Result, arguments: Namespace) -> Result:
@@ -31,10 +67,19 @@ def _write_assay(result: Any, arguments: Namespace, console: Console) -> None:
 
     path, study = arguments.study, load_study(arguments.study)
     reading = arguments.acts_on or ("parameters" if study.assay is None else study.assay.acts_on)
-    further = {} if isinstance(result, lab.TopDown) else amounts(arguments, "u_cal") | options.given(arguments, "each")
+    further = {} if isinstance(result, lab.TopDown) else _amounts(arguments, "u_cal") | options.given(arguments, "each")
     if further and reading != "each":
         raise ValueError(f"--{next(iter(further)).replace('_', '-')} sets the two errors apart. Give --acts-on each.")
-    assay = result.two_errors(**further) if reading == "each" else replace(result.assay, acts_on=reading)
+    if isinstance(result, lab.Bias):  # it says nothing of imprecision, so the file's stays
+        if study.assay is not None and study.assay.acts_on != "each":
+            raise ValueError(
+                f"{path} takes its assay as one error that all results share, and a bias would replace it. Write the "
+                "imprecision first with --acts-on each, or give both to lab topdown."
+            )
+        assay = result.two_errors(**further)
+        assay = replace(study.assay or assay, u_cal_percent=assay.u_cal_percent, u_cal_absolute=assay.u_cal_absolute)
+    else:
+        assay = result.two_errors(**further) if reading == "each" else replace(result.assay, acts_on=reading)
     # The file's calibration stays if the result says nothing of one.
     is_imprecision = isinstance(result, Imprecision) or (isinstance(result, lab.TopDown) and not result.u_shared.size)
     if study.assay is not None and is_imprecision and not (assay.u_cal_percent or assay.u_cal_absolute or further):
@@ -68,7 +113,7 @@ def _draw(name: str, arguments: Namespace, *given: object, **named: object) -> N
 
 
 def control(arguments: Namespace, console: Console) -> None:
-    values, data = results(arguments)
+    values, data = _results(arguments)
     if arguments.negative_od is not None:
         inhibition = lab.percent_inhibition(values, arguments.negative_od, data=data)
         if data is None:
@@ -77,7 +122,7 @@ def control(arguments: Namespace, console: Console) -> None:
             data.fill(arguments.value, inhibition)
     settings = options.given(arguments, "threshold", "k", "direction", "titres", "robust")
     result = lab.control_sample(values, relative=not arguments.absolute, data=data, **settings)
-    x = None if arguments.classify is None else listed("classify", arguments.classify)
+    x = None if arguments.classify is None else _listed("classify", arguments.classify)
     calls = [] if x is None else [(call, f"{own:g}") for call, own in zip(result.classify(x), x, strict=True)]
     _finish(result, arguments, console)
     if calls:
@@ -86,28 +131,29 @@ def control(arguments: Namespace, console: Console) -> None:
 
 
 def duplicates(arguments: Namespace, console: Console) -> None:
-    first, second = columns = need(arguments, "first", "second")
-    _finish(lab.duplicates(first, second, level=arguments.level, data=table(arguments, columns)), arguments, console)
+    first, second = columns = _need(arguments, "first", "second")
+    _finish(lab.duplicates(first, second, level=arguments.level, data=_table(arguments, columns)), arguments, console)
 
 
 def trueness(arguments: Namespace, console: Console) -> None:
-    values, data = results(arguments)
+    values, data = _results(arguments)
     _finish(lab.trueness(values, arguments.true_value, level=arguments.level, data=data), arguments, console)
 
 
 def bias(arguments: Namespace, console: Console) -> None:
     if arguments.assigned is not None:
-        columns = need(arguments, "assigned", "value", "sr_percent", "labs")
-        result = lab.bias_from_proficiency(*columns, data=table(arguments, columns))
+        columns = _need(arguments, "assigned", "value", "sr_percent", "labs")
+        result = lab.bias_from_proficiency(*columns, data=_table(arguments, columns))
     else:
-        _, text, corrected = need(arguments, "reference", "u_reference", "corrected")
-        (values, data), u = results(arguments), amount("u_reference", text)
+        _, text, corrected = _need(arguments, "reference", "u_reference", "corrected")
+        (values, data), u = _results(arguments), _amount("u_reference", text)
         result = lab.bias_from_reference(values, arguments.reference, u, corrected=corrected == "yes", data=data)
-    console.show(_named(result, arguments).table(arguments.digits))
+    arguments.acts_on = "each" if arguments.study is not None else None
+    _finish(result, arguments, console)
 
 
 def topdown(arguments: Namespace, console: Console) -> None:
-    given: dict[str, Any] = amounts(arguments, "u_imp", "u_bias", "u_cal", "limit")
+    given: dict[str, Any] = _amounts(arguments, "u_imp", "u_bias", "u_cal", "limit")
     data, doubts = None, list[str]()
     if ("u_imp" in given) == bool(options.given(arguments, "values", "data", "factors")):
         raise ValueError("Give the imprecision one way: --u-imp, or control results with --values or --data.")
@@ -115,15 +161,11 @@ def topdown(arguments: Namespace, console: Console) -> None:
         if arguments.lot is not None:
             raise ValueError("--lot and --factors do not go together. Choose one control lot with --where.")
         (nested,) = _nested(arguments).materials
-        console.note(
-            [
-                *nested.notes,
-                f"u_imp is the {nested.widest.component} imprecision, with {nested.widest.dof:.1f} degrees of freedom.",
-            ]
-        )
+        used = f"u_imp is the {nested.widest.component} imprecision, with {nested.widest.dof:.1f} degrees of freedom."
+        console.note([*nested.notes, used])
         given["u_imp"] = nested
     elif "u_imp" not in given:
-        values, data = results(arguments, arguments.lot)
+        values, data = _results(arguments, arguments.lot)
         if data is not None:
             complete_rows(data, [arguments.value], [arguments.lot] if arguments.lot else [])
         with checks.collecting() as doubts:
@@ -155,10 +197,10 @@ def profile(arguments: Namespace, console: Console) -> None:
             "Name the columns one way: --value and --levels; --mean, --sd and --count; or --first and --second."
         )
     if arguments.factors is None:
-        columns = need(arguments, *chosen[0])
-        result = ways[chosen[0]](*columns, form=arguments.form, data=table(arguments, columns))
+        columns = _need(arguments, *chosen[0])
+        result = ways[chosen[0]](*columns, form=arguments.form, data=_table(arguments, columns))
     else:
-        need(arguments, "value", "levels")
+        _need(arguments, "value", "levels")
         if not isinstance(nested := _nested(arguments), lab.PrecisionLevels):
             raise ValueError("There is one level, and b0 and b1 need at least 2. For one material use lab precision.")
         result = replace(nested.profile, notes=nested.notes)
@@ -170,20 +212,20 @@ def _claim(name: str, texts: list[str]) -> Claim:
     """One amount for all materials, or MATERIAL=AMOUNT for each."""
     parts = [text.rpartition("=") for text in texts]
     if len(parts) == 1 and not parts[0][1]:
-        return amount(name, texts[0])
-    claims: dict[object, lab.Amount] = {material: amount(name, text) for material, _, text in parts}
+        return _amount(name, texts[0])
+    claims: dict[object, lab.Amount] = {material: _amount(name, text) for material, _, text in parts}
     if "" in claims or len(claims) < len(parts):
         raise ValueError(f"--{name.replace('_', '-')} is given {len(parts)} times. Name each material once: L1=2.1%.")
     return claims
 
 
 def _nested(arguments: Namespace) -> lab.Precision | lab.PrecisionLevels:
-    factors, (value,) = options.names(arguments.factors) or [], need(arguments, "value")
+    factors, (value,) = options.names(arguments.factors) or [], _need(arguments, "value")
     settings = options.given(arguments, "levels", "level", "form", "samples")
     settings["names"] = options.names(getattr(arguments, "names", None))
     for name, texts in options.given(arguments, "claimed_repeatability", "claimed_total").items():
         settings[name] = _claim(name, texts)
-    data = table(arguments, [value, *factors, settings.get("levels")])
+    data = _table(arguments, [value, *factors, settings.get("levels")])
     return lab.nested_precision(
         value, *factors, relative=not getattr(arguments, "absolute", False), data=data, **settings
     )
@@ -199,13 +241,13 @@ def _misclassified(arguments: Namespace, console: Console) -> lab.Misclassificat
     from dxunc.cli import study_flags
 
     settings = options.given(arguments, "resolution", "direction")
-    settings.update(amounts(arguments, "bias"))
-    limits = None if arguments.limits is None else listed("limits", arguments.limits)
+    settings.update(_amounts(arguments, "bias"))
+    limits = None if arguments.limits is None else _listed("limits", arguments.limits)
     if options.given(arguments, "study", "example", "counts", "label", "diseased_column", "diseased_mean"):
         if arguments.values is not None:
             raise ValueError("Both --values and a study are given. Keep one.")
         return lab.misclassification(study_flags.build(arguments, console), limits, **settings)
-    values, data = results(arguments)
+    values, data = _results(arguments)
     return lab.misclassification(values, limits, study_flags.assay_of(arguments, None), data=data, **settings)
 
 
@@ -213,12 +255,9 @@ def misclassification(arguments: Namespace, console: Console) -> None:
     if arguments.report is not None and arguments.agreement is None:
         raise ValueError("--report writes a performance specification. Give --agreement too, such as 95%.")
     result, relative = _named(_misclassified(arguments, console), arguments), not arguments.absolute
-    axes = {}
+    axes, names = {}, ("cv_percent", "sd", "bias_percent", "bias_absolute")
     for name, _, text in (own.partition("=") for own in arguments.axis):
-        name = checks.choice(
-            "axis", name.strip().replace("-", "_"), ("cv_percent", "sd", "bias_percent", "bias_absolute")
-        )
-        axes[name] = listed("axis", text)
+        axes[checks.choice("axis", name.strip().replace("-", "_"), names)] = _listed("axis", text)
     agreement, limit = arguments.agreement, None
     if agreement is not None:
         specification = result.permissible(agreement, relative=relative)

@@ -11,10 +11,11 @@ from dxunc.design.area import (
     specificity_at,
 )
 from dxunc.design.assay_limit import permissible
+from dxunc.design.goal import expected_cost
 from dxunc.design.ranges import DecisionRanges, decision_ranges
 from dxunc.design.size import sample_size
 from dxunc.design.targets import Permissible, SampleSize
-from dxunc.design.threshold import BestThreshold, best_threshold, expected_cost
+from dxunc.design.threshold import BestThreshold, best_threshold
 
 __all__ = [
     "Answer",

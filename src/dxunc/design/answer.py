@@ -15,7 +15,7 @@ from numpy.typing import ArrayLike, NDArray
 from dxunc import doubts
 from dxunc.design.asking import DRAWS as DRAWS
 from dxunc.design.asking import Counted, as_found, doubts_of
-from dxunc.design.points import at_each_point
+from dxunc.design.points import Numbers, at_each_point, on_grid
 from dxunc.grid.kernel import Task
 from dxunc.model.pipeline import simulation
 from dxunc.model.setting import Setting
@@ -23,14 +23,11 @@ from dxunc.propagation import montecarlo
 from dxunc.propagation.intervals import Fields
 from dxunc.results import describe
 from dxunc.results.base import BaseResult, Contents
-from dxunc.results.columns import Column, column, estimate_columns, plain
+from dxunc.results.columns import Column, column, estimate_columns
 from dxunc.results.estimate import FIELDS, Estimate, Quantity
 from dxunc.results.request import Request
 from dxunc.text import rounding
 from dxunc.text.doubt import Doubt
-
-Numbers = Any
-"""A plain number for one point, and an array over the answer's `axes` for a grid."""
 
 
 @dataclass(frozen=True, repr=False, kw_only=True)
@@ -44,12 +41,6 @@ class DesignResult(BaseResult):
     def __setstate__(self, state: dict[str, Any]) -> None:
         """A pickle of an earlier release has no grid."""
         vars(self).update({"axes": {}, "coordinates": {}} | state)
-
-
-def on_grid(request: Request, values: ArrayLike) -> Numbers:
-    """Values that broadcast to the grid, or one for each of its points, as an answer holds them."""
-    array, shape = np.asarray(values), request.grid.shape
-    return plain(array.reshape(shape) if array.size == request.grid.size else np.broadcast_to(array, shape))
 
 
 def context(request: Request, method: str | None = None) -> dict[str, Any]:

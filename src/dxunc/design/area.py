@@ -10,10 +10,9 @@ from numpy.typing import ArrayLike
 from dxunc import checks
 from dxunc.checks import Floats
 from dxunc.design import counted_summaries, model_curve
-from dxunc.design.answer import Answer, Numbers, Solution, answer_fields, on_grid, rate_column, stated
-from dxunc.design.asking import DRAWS, pose, question, refuse_given, refuse_table, standing_at
-from dxunc.design.points import numbers
-from dxunc.design.search_points import search_points
+from dxunc.design.answer import Answer, Solution, answer_fields, rate_column, stated
+from dxunc.design.asking import DRAWS, is_given, pose, question, refuse_given, refuse_table, standing_at
+from dxunc.design.points import Numbers, flat, numbers, on_grid, search_points
 from dxunc.grid.group_curves import landmarks
 from dxunc.model.pipeline import roc
 from dxunc.model.study import Study
@@ -71,8 +70,7 @@ class SpecificityAt(Answer):
 
 def curve_request(study: Study, options: dict[str, Any], targets: dict[str, Floats] | None = None) -> Request:
     """The request at the result where u_m is taken: the one given, or the study's threshold, or the groups' middle."""
-    given = options.get("threshold") is not None or "threshold" in dict(options.get("points", {}))
-    if not given and study.threshold is None:
+    if not is_given("threshold", options) and study.threshold is None:
         middle = np.median(landmarks(study, [0.0]) if study.is_empirical else search_points(study))
         options = options | {"threshold": float(middle)}
     return pose("accuracy", study, "J", options, targets)
@@ -100,9 +98,9 @@ def solve_area(request: Request) -> Solution:
 def _with_offset_note(request: Request, solution: Solution) -> Solution:
     """Say why an error that all results share leaves the answer as it is."""
     setting = numbers(request)
+    gain, offset, _ = setting.another_assay or (1.0, 0.0, None)
     causes = {
-        "a bias": setting.another_assay is not None
-        and any(np.any(own) for own in (setting.another_assay.gain - 1, setting.another_assay.offset)),
+        "a bias": np.any(gain != 1) or np.any(offset),
         "the calibration's error": np.any(setting.assay.u_cal_percent) or np.any(setting.assay.u_cal_absolute),
     }
     if not (found := [words for words, present in causes.items() if present]):
@@ -159,6 +157,10 @@ def _solve_part(request: Request) -> Solution:
     return mean._replace(fields=area(mean.fields), error=mean.error and area(mean.error))
 
 
+def _counted_part(request: Request) -> str:
+    return f"the partial AUC is {_solve_part(request).fields.value:.3g}"
+
+
 @question
 def partial_auc(
     study: Study,
@@ -180,14 +182,9 @@ def partial_auc(
     request = curve_request(study, _with_at(at, axes) | settings, ends)
     solution = _with_offset_note(request, _solve_part(request))
     low, high = (on_grid(request, request.grid.overrides()[name]) for name in ends)
-    return PartialArea(
-        name="partial AUC",
-        title="Area under the ROC curve at specificities from {} to {}".format(*(stated(request, own) for own in ends)),
-        **answer_fields(
-            request, solution, counted=lambda own: f"the partial AUC is {_solve_part(own).fields.value:.3g}"
-        ),
-        specificity=(low, high),
-    )
+    fields = answer_fields(request, solution, counted=_counted_part)
+    title = "Area under the ROC curve at specificities from {} to {}".format(*(stated(request, own) for own in ends))
+    return PartialArea(name="partial AUC", title=title, **fields, specificity=(low, high))
 
 
 def solve_rate(name: str, request: Request) -> tuple[Solution, Floats, Floats]:
@@ -210,7 +207,7 @@ def _rate_at(study: Study, name: str, rate: ArrayLike, options: dict[str, Any]) 
     request = curve_request(study, options, {name: checks.probability(name, rate)})
     solution, threshold, reached = solve_rate(name, request)
     if np.isinf(threshold).any():
-        least = np.min(np.broadcast_to(request.grid.overrides()[name], request.grid.shape).ravel()[np.isinf(threshold)])
+        least = flat(request, request.grid.overrides()[name])[np.isinf(threshold)].min()
         said = f"Sp reaches {least:g} only if no result is called positive. Choose a lower specificity."
         solution = solution._replace(warnings=(*solution.warnings, said))
     at = standing_at(request, "threshold", threshold)

@@ -1,7 +1,7 @@
 """What the design questions share before they have an answer: the request, with its targets, and the doubts."""
 
 import functools
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Container, Mapping, Sequence
 from dataclasses import replace
 from typing import Any, cast
 
@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 
 from dxunc import checks, doubts
 from dxunc.checks import Floats
+from dxunc.design.points import on_grid
 from dxunc.model.measures import Measures
 from dxunc.model.study import Study
 from dxunc.results.request import Request, make_request
@@ -77,9 +78,15 @@ def refuse_table(study: Study, lacks: str) -> None:
         )
 
 
+def is_given(name: str, options: Mapping[str, Any]) -> bool:
+    """Whether a call sets this axis, by its name or as a column of its `points`."""
+    points = options.get("points")
+    return options.get(name) is not None or (isinstance(points, Container) and name in points)
+
+
 def refuse_given(name: str, options: Mapping[str, Any]) -> None:
     """Refuse a value for what the question is to find."""
-    if options.get(name) is not None or name in dict(options.get("points") if "points" in options else {}):
+    if is_given(name, options):
         raise ValueError(f"{name} is what the question asks for. Leave it out.")
 
 
@@ -134,5 +141,5 @@ def as_found(doubt: Doubt) -> Doubt:
 
 def how_many(request: Request, concerned: ArrayLike) -> str:
     """Words such as " at 3 of the 20 points" for a grid, and none for one point."""
-    count = np.count_nonzero(np.broadcast_to(concerned, request.grid.shape))
+    count = np.count_nonzero(on_grid(request, concerned))
     return f" at {count:,} of the {request.grid.size:,} points" if request.grid.axes else ""

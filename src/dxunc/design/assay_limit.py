@@ -1,6 +1,7 @@
 """The largest error of an assay at which a measure, or its uncertainty, still meets a target."""
 
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -8,10 +9,9 @@ from numpy.typing import ArrayLike
 
 from dxunc import checks, doubts
 from dxunc.checks import Floats
-from dxunc.design.answer import Numbers, context, on_grid
+from dxunc.design.answer import context
 from dxunc.design.asking import doubts_of, how_many, question, refuse_table, standing_at
-from dxunc.design.points import Indices, Mask, flat, narrow, numbers
-from dxunc.design.search_points import search_points
+from dxunc.design.points import Indices, Mask, Numbers, flat, narrow, numbers, on_grid, search_points
 from dxunc.design.targets import OF_UNCERTAINTY, Permissible, Target
 from dxunc.model.axes import ADDED_AXES, ANOTHER_ASSAY_AXES, CALIBRATION_AXES, MOST_ADDED_CV
 from dxunc.model.measures import MeasureLike
@@ -52,12 +52,9 @@ def _trials(target: Target, parameter: str, side: int) -> Floats:
     x = abs(flat(target.request, numbers(target.request).x))[:, None]
     spread = np.ptp(search_points(target.request.grid.study)) or np.where(x > 0, x, 1)
     if parameter not in ANOTHER_ASSAY_AXES:
-        unit = (
-            np.where(x > 0, x, 1) * {"b1": 1, "u_cal_percent": 0.01}[parameter]
-            if parameter in ("b1", "u_cal_percent")
-            else 1
-        )
-        return np.r_[0, np.geomspace(1e-16, 1e4, 31)] * (spread / unit + 0 * x)
+        level = np.where(x > 0, x, 1)
+        unit = {"b1": level, "u_cal_percent": level / 100}.get(parameter, 1 + 0 * x)
+        return np.r_[0, np.geomspace(1e-16, 1e4, 31)] * spread / unit
     most = {"bias_percent": 1000 if side > 0 else 99.9, "added_cv_percent": MOST_ADDED_CV}.get(parameter, spread)
     return side * np.r_[0, np.geomspace(1e-7, 1e-3, 6, endpoint=False), np.geomspace(1e-3, 1, 25)] * (most + 0 * x)
 
@@ -89,20 +86,15 @@ def _solve(target: Target, parameter: str) -> tuple[Floats, Floats, Floats]:
 def _notes(target: Target, parameter: str, value: Floats, floor: Floats) -> list[str]:
     request, said = target.request, []
     if (missed := np.isnan(value)).any():
-        rest = (
-            ""
-            if parameter == "u_m" and not np.any(numbers(request).assay.u_cal_percent)
-            else ", with the assay's other errors,"
-        )
-        cause = (
-            f"Sampling uncertainty{rest} alone rules"
-            if target.kind in OF_UNCERTAINTY
-            else "The study's own assay already rules"
-        )
+        cause = "The study's own assay already rules"
+        if target.kind in OF_UNCERTAINTY:
+            is_only_error = parameter == "u_m" and not np.any(numbers(request).assay.u_cal_percent)
+            rest = "" if is_only_error else ", with the assay's other errors,"
+            cause = f"Sampling uncertainty{rest} alone rules"
         gives = "" if request.grid.axes else f": {parameter} = 0 gives {floor[0]:.4g}"
-        said.append(f"{cause} the target out{how_many(request, missed.reshape(request.grid.shape))}{gives}.")
+        said.append(f"{cause} the target out{how_many(request, missed)}{gives}.")
     if (unlimited := np.isinf(value)).any():
-        where = how_many(request, unlimited.reshape(request.grid.shape))
+        where = how_many(request, unlimited)
         said.append(f"The target is met{where} whatever {parameter} is, as far as any assay could have it.")
     if target.kind not in OF_UNCERTAINTY:
         said.append(f"The limit is for the estimate of {target.name}, and does not allow for its uncertainty.")
@@ -149,34 +141,30 @@ def permissible(
     """
     refuse_table(study, "no assay")
     checks.choice("parameter", parameter, PARAMETERS)
-    options = {name: value for name, value in options.items() if value is not None}
     targets = {"u": u, "relative": relative, "width": width, "at_least": at_least, "at_most": at_most}
     target = Target.of(study, measure, parameter, targets, options)
     _check_meaning(target, parameter)
     request, (limits, achieved, floor) = target.request, _solve(target, parameter)
     value, is_curve = abs(limits).min(axis=0), target.curve is not None
     at = standing_at(request, parameter, limits if np.isfinite(limits).any() else 0.0)
-    warnings, notes = doubts_of(
-        request, at=at, whole_curve=is_curve, counted=lambda own: _counted_limit(target, parameter, own)
-    )
+    counted = partial(_counted_limit, target, parameter)
+    warnings, notes = doubts_of(request, at=at, whole_curve=is_curve, counted=counted)
     # The answer was not typed, so a large one is no slip of unit or per cent. No interval bears on a value.
-    slip, idle = (
-        "b1" if parameter == "b1" else "assay_size",
-        () if target.kind in OF_UNCERTAINTY else ("no_assay", "published"),
-    )
+    slip, is_value = "b1" if parameter == "b1" else "assay_size", target.kind not in OF_UNCERTAINTY
+    idle = ("no_assay", "published") if is_value else ()
 
     def optional(values: Floats) -> Numbers:
         return None if not request.grid.axes and np.isnan(values[0]) else on_grid(request, values)
 
     sides = dict(zip(("negative", "positive"), map(optional, limits), strict=True)) if len(limits) == 2 else {}
-    level = (
-        {} if target.kind in OF_UNCERTAINTY else {target.kind: on_grid(request, request.grid.overrides()[target.kind])}
-    )
-    where = "" if is_curve or np.ndim(x := numbers(request).x) else f" at {with_unit(x, study.unit)}"
-    fields = context(request)
+    fields, where = context(request), ""
+    if is_value:
+        fields[target.kind] = on_grid(request, request.grid.overrides()[target.kind])
+        fields["caption"] = fields["caption"][:-1]  # without the line on the intervals' method
+        where = "" if is_curve or np.ndim(x := numbers(request).x) else f" at {with_unit(x, study.unit)}"
     return Permissible(
         *(on_grid(request, own) for own in (~np.isnan(value), achieved, floor)),
-        title=f"Permissible {parameter} for {target.text}{where * bool(level)}",
+        title=f"Permissible {parameter} for {target.text}{where}",
         notes=(*_notes(target, parameter, value, floor), *(own for own in notes if own.kind not in idle)),
         warnings=doubts.announce(own for own in warnings if own.kind != slip),
         parameter=parameter,
@@ -184,5 +172,5 @@ def permissible(
         total=optional(_with_own(request, parameter, value)) if parameter in ADDED_AXES else None,
         threshold=None if is_curve else on_grid(request, numbers(request).x),
         measure=target.name,
-        **sides | level | fields | ({"caption": fields["caption"][:-1]} if level else {}),
+        **sides | fields,
     )

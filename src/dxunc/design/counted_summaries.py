@@ -35,8 +35,8 @@ _FEWEST_BEYOND = 5
 def by_assay(request: Request, assay: AnotherAssay | None) -> Iterator[tuple[Reported, Indices]]:
     """The results as each distinct assay of the grid reports them, and the points that have that assay."""
     gain, offset, added = assay or (1.0, 0.0, None)
-    for (gain, offset, *added), points in alike(request, gain, offset, *(added or (0.0, 0.0))):  # noqa: B020
-        yield Reported.of(request.grid.study, AnotherAssay(gain, offset, AddedError(*added))), points
+    for own, points in alike(request, gain, offset, *(added or (0.0, 0.0))):
+        yield Reported.of(request.grid.study, AnotherAssay(own[0], own[1], AddedError(*own[2:]))), points
 
 
 class Placements(NamedTuple):
@@ -101,6 +101,7 @@ def area(request: Request, low: Floats | float = 0.0, high: Floats | float = 1.0
     sizes, (of_results, of_clusters) = _sizes(request, setting), effective_shares(study)
     low, high, b0, b1 = (flat(request, own) for own in (low, high, setting.assay.b0, setting.assay.b1))
     value, variance, guarded, measured, undecided = np.zeros((5, request.grid.size))
+    imprecision = with_fields(setting.assay, n=None, **dict.fromkeys(CALIBRATION_AXES))
     for reported, among in by_assay(request, AnotherAssay(1.0, 0.0, setting.blur())):
         for ends in np.unique(np.c_[low[among], high[among]], axis=0):
             points = among[(low[among] == ends[0]) & (high[among] == ends[1])]
@@ -108,16 +109,12 @@ def area(request: Request, low: Floats | float = 0.0, high: Floats | float = 1.0
             value[points], undecided[points] = found.value, found.undecided
             variance[points], guarded[points] = _area_variances(reported, found, sizes[:, points])
             if setting.assay.acts_on == "each":
-                assay = with_fields(
-                    setting.assay, b0=b0[points], b1=b1[points], n=None, **dict.fromkeys(CALIBRATION_AXES)
-                )
+                assay = with_fields(imprecision, b0=b0[points], b1=b1[points])
                 groups = zip(groups_of(study), reported.expected(found.scores), sizes * of_results, strict=True)
                 measured[points] = sum(remeasured_scatter(group, own, assay) / n[points] for group, own, n in groups)
     dof, (ill, well) = _dof(study, sizes), sizes * of_clusters
     # Only the nondiseased within the range tell how the curve runs there.
-    limits = Area(value, np.sqrt(variance), undecided, ill, well * (high - low), np.sqrt(guarded), dof).limits(
-        request.level
-    )
+    estimate = Area(value, np.sqrt(variance), undecided, ill, well * (high - low), np.sqrt(guarded), dof)
     notes = (
         "A yes/no test has one point on its ROC curve, so the area is the mean of Se and Sp." * study.is_table,
         f"Censoring leaves the order of {rounding.percent(undecided.max())} of the pairs open; they count as ties."
@@ -125,17 +122,15 @@ def area(request: Request, low: Floats | float = 0.0, high: Floats | float = 1.0
         "" if whole else _few_beyond("specificity", low, sizes[1]),
     )
     words = "DeLong's" if study.design is None else "DeLong's placements with the design's variance"
-    fields = _fields(value, np.sqrt(variance), ratio(measured, variance), dof, limits)
+    fields = _fields(value, np.sqrt(variance), ratio(measured, variance), dof, estimate.limits(request.level))
     return _solution(request, fields, f"{words}, on the logit scale", *notes)
 
 
 def _dof(study: Study, sizes: Floats) -> Floats | float:
     """A design's degrees of freedom grow with its size."""
-    return (
-        math.inf
-        if study.design is None
-        else np.maximum(placement_dof(study.design) * sizes.sum(0) / _totals(study).sum(), 1)
-    )
+    if study.design is None:
+        return math.inf
+    return np.maximum(placement_dof(study.design) * sizes.sum(0) / _totals(study).sum(), 1)
 
 
 def _fields(value: Floats, u: Floats, share: Floats, dof: Floats | float, limits: tuple[Floats, Floats]) -> Fields:
@@ -219,11 +214,8 @@ def rate_at(request: Request, name: str) -> tuple[Solution, Floats, Floats]:
     Also the threshold, and the stated rate as it is counted there.
     """
     study, setting, mirrored = request.grid.study, numbers(request), name == "sensitivity"
-    stated, sizes, order = (
-        flat(request, request.grid.overrides()[name]),
-        _sizes(request, setting),
-        -1 if mirrored else 1,
-    )
+    stated, sizes = flat(request, request.grid.overrides()[name]), _sizes(request, setting)
+    order = -1 if mirrored else 1
     rankings, (threshold, reached) = [], np.zeros((2, request.grid.size))
     for reported, points in by_assay(request, setting.another_assay):
         ranking = ranking_of(reported.study, _totals(study).ravel(), mirrored)
@@ -233,18 +225,16 @@ def rate_at(request: Request, name: str) -> tuple[Solution, Floats, Floats]:
         counts = groups_of(reported.study)[not mirrored].decided(threshold[points], study.direction)
         reached[points] = np.where(np.isfinite(key), ratio(counts[not mirrored], sum(counts)), 1)
     ends = distinct_results(study)[[0, -1]]
-    effects, correlation, shares = _errors_at(
-        request, np.where(np.isfinite(threshold), threshold, np.clip(threshold, *ends))
-    )
+    within = np.where(np.isfinite(threshold), threshold, np.clip(threshold, *ends))
+    effects, correlation, shares = _errors_at(request, within)
     growth, found = sizes / _totals(study), np.zeros((5, request.grid.size))
     for ranking, points in rankings:
         errors = (Errors(own[::order, points], correlation[points], growth[::order, points]) for own in effects)
         plain, guarded = (sensitivity_at(ranking, stated[points], request.level, own) for own in errors)
         found[:, points] = plain.value, plain.u, plain.u_count, guarded.lower, guarded.upper
     value, u, u_count, lower, upper = found
-    own = np.minimum(ratio(u_count, u) ** 2, 1)
-    fields = _fields(
-        value, u, own * shares[::order][0] + (1 - own) * shares[::order][1], _dof(study, sizes), (lower, upper)
-    )
+    of_count = np.minimum(ratio(u_count, u) ** 2, 1)
+    share = of_count * shares[::order][0] + (1 - of_count) * shares[::order][1]
+    fields = _fields(value, u, share, _dof(study, sizes), (lower, upper))
     note = _few_beyond(name, stated, sizes[::order][1])
     return _solution(request, fields, "Wilson's, with the threshold's uncertainty", note), threshold, reached

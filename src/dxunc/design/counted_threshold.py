@@ -31,6 +31,7 @@ from dxunc.propagation.intervals import Fields
 from dxunc.propagation.region import Scores
 from dxunc.results.describe import with_unit
 from dxunc.results.request import Request
+from dxunc.text.doubt import Doubt
 
 _ROUNDING = 1e-12
 _MOST_OPEN = 0.05
@@ -128,9 +129,8 @@ class _Search:
         score, slack = self._judged(se, sp, keys, *drawn)
         observed = (cells[0] + cells[1])[..., 1:, 1:].sum(axis=-2) > 0
         observed[..., -1] = True
-        return _Contest(
-            se, sp, score, slack, allowed & observed & ~np.isnan(se + sp) & ~np.isnan(score) & ~np.isnan(slack)
-        )
+        defined = ~(np.isnan(se + sp) | np.isnan(score) | np.isnan(slack))
+        return _Contest(se, sp, score, slack, allowed & observed & defined)
 
     def best(self) -> Best:
         contest, i = self.contest, self.index
@@ -185,10 +185,8 @@ class _Search:
     def uncertainty(self, best: Best, draws: int, seed: int) -> tuple[Best, Solution]:
         """Repeat the choice in resamples, and try each one's on the results that it left out."""
         kept, rng = self._shortlist(), np.random.default_rng(checks.whole("seed", seed, 0, 2**63 - 1))
-        cells, least = (
-            Cells(self.reported, self.keys[kept], self.sizes),
-            math.ceil(20 / (1 - self.request.level) - 1e-6),
-        )
+        cells = Cells(self.reported, self.keys[kept], self.sizes)
+        least = math.ceil(20 / (1 - self.request.level) - 1e-6)
         affordable = min(_MOST_WORK // len(kept), _MOST_DRAWN // cells.work)
         count = min(checks.whole("draws", draws, least), max(affordable, least))
         block = max(min(2**17 // len(kept), 2**21 // cells.work), 1)
@@ -196,15 +194,11 @@ class _Search:
         chosen = self.keys[kept][np.concatenate([own for own, _ in parts])]
         se, sp = (_rate(own, row)[None] for row, own in enumerate(np.sum([own for _, own in parts], axis=0)))
         optimum = self.problem.sense * self._judged(se, sp, self.keys[[self.index]])[0]
-        lost = f"In {100 * (1 - len(chosen) / count):.0f} % of the resamples no threshold meets the constraint. "
-        lost += "They are left out, so the range is too narrow and the correction too small."
         whole = " of whole clusters" * (self.study.design is not None and "cluster" in self.study.design.columns)
-        return best._replace(corrected=optimum[0], corrected_se=se[0], corrected_sp=sp[0]), Solution(
-            self._fields(chosen, self._remeasured(cells, kept, rng)),
-            warnings=(self.passed_over, lost * (len(chosen) < 0.95 * count)),
-            notes=(self._few(), self._same_counts()),
-            method=f"bootstrap ({count:,} resamples{whole}, seed {seed})",
-        )
+        method = f"bootstrap ({count:,} resamples{whole}, seed {seed})"
+        fields = self._fields(chosen, self._remeasured(cells, kept, rng))
+        best = best._replace(corrected=optimum[0], corrected_se=se[0], corrected_sp=sp[0])
+        return best, Solution(fields, None, self._warnings(len(chosen) / count), self._notes(), method)
 
     def _fields(self, chosen: Floats, remeasured: float) -> Fields:
         """The resamples' central range. An error that all results share moves the threshold by as much."""
@@ -223,20 +217,30 @@ class _Search:
         parts = math.sqrt(u * u - own * own), math.hypot(own, shared), math.hypot(u, shared)
         return Fields(self.sign * key + 0.0, *parts, dof, *np.sort(self.sign * np.r_[low, high]) + 0.0)
 
-    def _same_counts(self) -> str:
-        key = self.keys[self.index]
-        if self.study.categories is not None or (before := self._before(key)) == key:
-            return ""
-        side, threshold = "above" if self.sign > 0 else "below", with_unit(self.sign * key, self.study.unit)
-        return (
-            f"A result at or {side} {threshold} is positive. Any threshold between that and the next result, "
-            f"{with_unit(self.sign * before, self.study.unit)}, gives the same counts."
-        )
+    def _warnings(self, answered: float) -> tuple[Doubt, ...]:
+        """`answered` is the share of the resamples that had a best threshold."""
+        found = [Doubt("passed_over", self.passed_over)] if self.passed_over else []
+        if answered < 0.95:
+            lost = (
+                f"In {100 * (1 - answered):.0f} % of the resamples no threshold meets the constraint. They are left "
+                "out, so the range is too narrow and the correction too small."
+            )
+            found.append(Doubt("lost_resamples", lost))
+        return tuple(found)
 
-    def _few(self) -> str:
-        if (fewest := min(self.sizes)) >= _FEWEST_TO_RESAMPLE:
-            return ""
-        return f"Resamples of a group of only {fewest:.0f} vary too little, so the threshold's range is too narrow."
+    def _notes(self) -> tuple[Doubt, ...]:
+        key, found = self.keys[self.index], []
+        if (fewest := min(self.sizes)) < _FEWEST_TO_RESAMPLE:
+            few = f"Resamples of a group of only {fewest:.0f} vary too little, so the threshold's range is too narrow."
+            found.append(Doubt("few_to_resample", few))
+        if self.study.categories is None and (before := self._before(key)) != key:
+            threshold, neighbour = (with_unit(self.sign * own, self.study.unit) for own in (key, before))
+            same = (
+                f"A result at or {'above' if self.sign > 0 else 'below'} {threshold} is positive. Any threshold "
+                f"between that and the next result, {neighbour}, gives the same counts."
+            )
+            found.append(Doubt("same_counts", same))
+        return tuple(found)
 
 
 def _prevalences(setting: Setting, count: int, rng: np.random.Generator) -> Floats:
@@ -246,50 +250,40 @@ def _prevalences(setting: Setting, count: int, rng: np.random.Generator) -> Floa
     return rng.beta(r * (1 / weight - 1), (1 - r) * (1 / weight - 1), count) if weight else np.full(count, r)
 
 
-def _check_sizes(request: Request) -> None:
-    overrides = request.grid.overrides()
-    for name in ("n", "diseased_n", "nondiseased_n"):
-        if request.grid.study.design is not None and name in overrides:
-            raise ValueError(
-                f"The best threshold under a sampling design takes no {name}: its bootstrap draws the study's own "
-                "clusters. Leave it out."
-            )
-
-
 def search(
     request: Request, problem: Problem, within: Floats | None, draws: int | None = None, seed: int = 0
 ) -> tuple[Best, Solution]:
     """The best threshold at each point of the grid, and with `draws` its uncertainty. Every point has the same seed."""
-    _check_sizes(request)
     grid, errors = request.grid, []
     overrides = {name: flat(request, own) for name, own in (grid.overrides() | {"constraint": problem.limit}).items()}
-    nothing = Best(math.nan, PEAK, math.nan, math.nan, math.nan, np.empty(0), *[math.nan] * 3)
-    found = [(nothing, Solution(Fields(*[math.nan] * 7)))] * grid.size
+    if grid.study.design is not None and (sizes := overrides.keys() & {"n", "diseased_n", "nondiseased_n"}):
+        raise ValueError(
+            f"The best threshold under a sampling design takes no {min(sizes)}: its bootstrap draws the study's own "
+            "clusters. Leave it out."
+        )
+    bests = [Best(math.nan, PEAK, math.nan, math.nan, math.nan, np.empty(0), *[math.nan] * 3)] * grid.size
+    solutions = [Solution(Fields(*[math.nan] * 7))] * grid.size
     for reported, points in by_assay(request, numbers(request).another_assay):
         for i in points:
-            point = replace(grid, fixed={name: float(own[i]) for name, own in overrides.items()}, axes={}, along=())
-            one = _Search(
-                replace(request, grid=point), reported, problem._replace(limit=point.fixed["constraint"]), within
-            )
+            fixed = {name: float(own[i]) for name, own in overrides.items()}
+            point = replace(request, grid=replace(grid, fixed=fixed, axes={}, along=()))
+            one = _Search(point, reported, problem._replace(limit=fixed["constraint"]), within)
             if error := one.failure():
                 errors.append(error)
-            elif (best := one.best()).kind == EDGE or draws is None:
-                found[i] = best, found[i][1]
-            else:
-                found[i] = one.uncertainty(best, draws, seed)
+                continue
+            bests[i] = one.best()
+            if bests[i].kind != EDGE and draws is not None:
+                bests[i], solutions[i] = one.uncertainty(bests[i], draws, seed)
     if len(errors) == grid.size:
         raise errors[0]
-    bests, solutions = zip(*found, strict=True)
     most = max(len(own.alternatives) for own in bests)
-    padded = [
-        own._replace(alternatives=np.r_[own.alternatives, [np.nan] * (most - len(own.alternatives))]) for own in bests
-    ]
+    bests = [own._replace(alternatives=np.append(own.alternatives, [np.nan] * most)[:most]) for own in bests]
     stacked = partial(jax.tree.map, lambda *own: np.reshape(own, (*grid.shape, *np.shape(own[0]))))
-    # A grid tells each kind of doubt once, and leaves out the note about one threshold's neighbour.
-    warnings = [
-        next(filter(None, own), "") for own in zip(*filter(None, (own.warnings for own in solutions)), strict=True)
-    ]
-    notes = next((own.notes[: 1 if grid.axes else 2] for own in solutions if any(own.notes[:1]) or not grid.axes), ())
+    # A grid tells each kind of doubt once, as the first point that has it does.
+    warnings = {Doubt.of(doubt).kind: doubt for own in solutions[::-1] for doubt in own.warnings}
+    notes = {Doubt.of(doubt).kind: doubt for own in solutions[::-1] for doubt in own.notes}
+    if grid.axes:
+        notes.pop("same_counts", None)
     method = next((own.method for own in solutions if own.method), "counted")
     fields = stacked(*(own.fields for own in solutions))
-    return stacked(*padded), Solution(fields, None, tuple(filter(None, warnings)), tuple(filter(None, notes)), method)
+    return stacked(*bests), Solution(fields, None, tuple(warnings.values()), tuple(notes.values()), method)

@@ -86,9 +86,8 @@ def _candidates(look: Callable[[Array], _Seen], seen: _Seen) -> tuple[Array, Arr
 def _choose(seen: _Seen, tried: _Seen, kinds: Array) -> tuple[Array, Array]:
     """The best candidate's index, and the other thresholds that do as well, among NaNs."""
     feasible = seen.slack >= 0
-    scores = jnp.where(
-        ((tried.slack >= 0) | (kinds == BINDING)) & ~jnp.isnan(tried.x + tried.score), tried.score, -jnp.inf
-    )
+    allowed = ((tried.slack >= 0) | (kinds == BINDING)) & ~jnp.isnan(tried.x + tried.score)
+    scores = jnp.where(allowed, tried.score, -jnp.inf)
     size = jnp.abs(jnp.max(seen.score, where=feasible, initial=-jnp.inf))
     enough = scores.max() - _TIE * jnp.minimum(jnp.ptp(seen.score), jnp.where(size > 0, size, jnp.inf))
     tied = (scores >= enough) & (kinds != FLAT)

@@ -13,16 +13,22 @@ from jaxtyping import PyTree
 from numpy.typing import ArrayLike, NDArray
 
 from dxunc.checks import Floats
+from dxunc.design.counted_curve import groups_of
 from dxunc.grid.axes import Along
+from dxunc.grid.group_curves import landmarks
 from dxunc.grid.kernel import Task, call
 from dxunc.model import attributes
 from dxunc.model.axes import POSITION
 from dxunc.model.setting import Setting
+from dxunc.model.study import Study
+from dxunc.results.columns import plain
 from dxunc.results.request import Request
 
 Indices = NDArray[np.intp]
 """Points of a grid, by their place in its flattened form."""
 Mask = NDArray[np.bool_]
+Numbers = Any
+"""A plain number for one point, and an array over the answer's `axes` for a grid."""
 
 _SMALL_BLOCK, _LARGE_BLOCK = 2**10, 2**15
 _TRIALS = 9  # in each round of a search, the bracket's two ends included
@@ -62,6 +68,12 @@ def flat(request: Request, values: ArrayLike) -> Floats:
     return np.broadcast_to(values, request.grid.shape).flatten()
 
 
+def on_grid(request: Request, values: ArrayLike) -> Numbers:
+    """Values that broadcast to the grid, or one for each of its points, as an answer holds them."""
+    array, shape = np.asarray(values), request.grid.shape
+    return plain(array.reshape(shape) if array.size == request.grid.size else np.broadcast_to(array, shape))
+
+
 def alike(request: Request, *values: ArrayLike) -> Iterator[tuple[list[float], Indices]]:
     """Each distinct combination of the values, and the points that have it."""
     distinct, which = np.unique(np.stack([flat(request, own) for own in values], 1), axis=0, return_inverse=True)
@@ -91,6 +103,17 @@ def at_points(
         found = function(replace(request, grid=part))
         blocks.append(jax.tree.map(partial(np.broadcast_to, shape=part.shape), found))
     return jax.tree.map(lambda *parts: np.concatenate(parts).reshape(shape), *blocks)
+
+
+def search_points(study: Study, within: Floats | None = None, count: int = 500) -> Floats:
+    """Each group's quantiles out to 6 SD, or those `within` (low, high) and its ends; and points spaced evenly."""
+    points = landmarks(study, np.linspace(-6, 6, count * 4 // 5))
+    if study.is_empirical:
+        measured = np.concatenate([group.values[group.censored == 0] for group in groups_of(study)])
+        ends = measured if len(measured) else points
+        points = np.union1d(np.clip(points, ends.min(), ends.max()), [ends.min(), ends.max()])
+    ends = points[[0, -1]] if within is None else within
+    return np.union1d(points[(points > ends[0]) & (points < ends[1])], np.linspace(ends[0], ends[1], count // 3))
 
 
 def narrow(

@@ -9,10 +9,9 @@ from numpy.typing import ArrayLike
 
 from dxunc import checks, doubts
 from dxunc.checks import Floats
-from dxunc.design.answer import DesignResult, Numbers, context, on_grid, stated
+from dxunc.design.answer import DesignResult, context, stated
 from dxunc.design.asking import DRAWS, as_found, doubts_of, pose, question, refuse_given, search_range, standing_at
-from dxunc.design.points import Indices, Mask, alike, at_points, flat, narrow, numbers
-from dxunc.design.search_points import search_points
+from dxunc.design.points import Indices, Mask, Numbers, alike, at_points, flat, narrow, numbers, on_grid, search_points
 from dxunc.grid import padding
 from dxunc.model import attributes
 from dxunc.model.study import GROUPS, Study
@@ -61,9 +60,8 @@ class DecisionRanges(DesignResult):
         table = super().table(digits, fields, most)
         if self.axes:
             return table
-        return replace(
-            table, columns=table.columns[1:], rows=[own[1:] for own in table.rows[: len(self.ranges)]], labels=0
-        )
+        rows = [own[1:] for own in table.rows[: len(self.ranges)]]
+        return replace(table, columns=table.columns[1:], rows=rows, labels=0)
 
 
 def _end(ends: Floats, side: int, index: Index, digits: int | None) -> str:
@@ -128,10 +126,8 @@ def _find(request: Request, within: Floats | None) -> tuple[Floats, list[tuple[S
 
     brackets = np.c_[x[point, step], x[point, step + 1]]
     found = np.mean(narrow(reaches, np.arange(len(step)), brackets, 3 if request.simulation else 11), axis=0)
-    cuts = np.c_[
-        np.r_[point, points, points], np.r_[np.where(np.isnan(found), brackets.mean(1), found), x[:, 0], x[:, -1]]
-    ]
-    owner, cuts = np.unique(cuts, axis=0).T
+    found = np.where(np.isnan(found), brackets.mean(axis=1), found)
+    owner, cuts = np.unique(np.c_[np.r_[point, points, points], np.r_[found, x[:, 0], x[:, -1]]], axis=0).T
     inner = np.flatnonzero(owner[:-1] == owner[1:])
     held = inner[_reaches(request, owner[inner].astype(int), (cuts[inner] + cuts[inner + 1]) / 2).all(axis=0)]
     ranges: list[tuple[Span, ...]] = [()] * len(points)
@@ -164,10 +160,8 @@ def decision_ranges(
     `axes` are those of `dx.posterior`.
     """
     refuse_given("x", axes)
-    options, ends = (
-        axes | {"x": 1.0, "level": level, "method": method, "draws": draws, "seed": seed},
-        search_range(within),
-    )
+    options = axes | {"x": 1.0, "level": level, "method": method, "draws": draws, "seed": seed}
+    ends = search_range(within)
     targets = {"probability": checks.probability("probability", probability)}
     request = pose("posterior", study, None, options, targets, fields=("lower", "upper"))
     searched, found = _find(request, ends)

@@ -9,9 +9,9 @@ from numpy.typing import ArrayLike
 
 from dxunc import doubts
 from dxunc.checks import Floats
-from dxunc.design.answer import Numbers, context, on_grid
+from dxunc.design.answer import context
 from dxunc.design.asking import doubts_of, how_many, question, standing_at
-from dxunc.design.points import Indices, flat, narrow, numbers
+from dxunc.design.points import Indices, Numbers, flat, narrow, numbers, on_grid
 from dxunc.design.targets import SampleSize, Target
 from dxunc.model.measures import MeasureLike
 from dxunc.model.study import Study
@@ -76,7 +76,7 @@ def _why_unattainable(target: Target, floor: Floats, missed: Any) -> str:
     """What is left of the uncertainty in an unlimited sample. Each result's own error is not: it averages out."""
     request, least = target.request, np.min(floor, where=missed & np.isfinite(floor), initial=np.inf)
     if np.isinf(least):
-        return f"The uncertainty is undefined{how_many(request, missed.reshape(request.grid.shape))}."
+        return f"The uncertainty is undefined{how_many(request, missed)}."
     if not least:
         return f"The target needs more than {_UNLIMITED:g} results. Choose a wider one."
     study, setting = request.grid.study, numbers(request)
@@ -100,7 +100,7 @@ def _why_unattainable(target: Target, floor: Floats, missed: Any) -> str:
     )
     return (
         f"{' with '.join(what).capitalize()} alone rules the target out"
-        f"{how_many(request, missed.reshape(request.grid.shape))}: no sample gets below {least:.4g}. "
+        f"{how_many(request, missed)}: no sample gets below {least:.4g}. "
         f"{', or '.join(remedies).capitalize()}.{reading * bool(is_shared)}"
     )
 
@@ -133,7 +133,6 @@ def sample_size(
     `measure` may also be "AUC"; or "Sp" with a stated `sensitivity`, or "Se" with a stated `specificity`.
     `options` are those of the verbs: `threshold` or `x`, `level`, `method`, and the other axes.
     """
-    options = {name: value for name, value in options.items() if value is not None}
     target = Target.of(study, measure, "n", {"u": u, "relative": relative, "width": width}, options)
     request, points, design = target.request, target.points, study.design
     floor, before = target.at(points, n=np.array([[_UNLIMITED], [_UNLIMITED / 100]]))

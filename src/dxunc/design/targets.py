@@ -10,10 +10,10 @@ from numpy.typing import ArrayLike
 
 from dxunc import checks
 from dxunc.checks import Floats
-from dxunc.design.answer import DesignResult, Numbers, stated
+from dxunc.design.answer import DesignResult, stated
 from dxunc.design.area import FOUND_AT, curve_request, solve_area, solve_rate
-from dxunc.design.asking import pose, refuse_given, refuse_table
-from dxunc.design.points import Indices, Mask, at_points, flat
+from dxunc.design.asking import is_given, pose, refuse_given, refuse_table
+from dxunc.design.points import Indices, Mask, Numbers, at_points, flat
 from dxunc.model.axes import check_names
 from dxunc.model.measures import MeasureLike, symbol, verb_of
 from dxunc.model.study import Study
@@ -50,7 +50,7 @@ class Target:
         if len(given) != 1:
             *others, last = (option(kind) for kind in targets)
             raise ValueError(f"Give exactly one target, {', '.join(others)} or {last}; got {len(given)}.")
-        (kind,) = given
+        (kind,), options = given, {name: value for name, value in options.items() if value is not None}
         sizes = {kind: checks.in_range(kind, given[kind], above=0 if kind in OF_UNCERTAINTY else None)}
         refuse_given(sought, options)
         if curve := _curve_of(study, measure, options):
@@ -59,9 +59,9 @@ class Target:
             if request.simulation is not None:
                 raise ValueError("A search over summaries of the ROC curve takes no Monte Carlo. Leave the method out.")
         else:
-            has_x = options.get("x") is not None or "x" in dict(options.get("points", {}))
+            verb = "posterior" if is_given("x", options) else verb_of(measure)
             fields = ("value", "u_sampling", *_FIELDS.get(kind, ())) if kind in OF_UNCERTAINTY else ("value",)
-            request = pose("posterior" if has_x else verb_of(measure), study, [measure], options, sizes, fields=fields)
+            request = pose(verb, study, [measure], options, sizes, fields=fields)
         names = request.grid.overrides().keys() - {kind, curve}
         check_names(request.grid.verb, study, [*names, sought], request.grid.parameters or ())
         return cls(request, kind, curve)
@@ -106,11 +106,11 @@ class Target:
         size = flat(self.request, self.request.grid.overrides()[self.kind])[points]
         return np.asarray(found >= size if self.kind == "at_least" else found <= size)
 
-    def check_defined(self, found: Floats, **changes: ArrayLike) -> None:
+    def check_defined(self, found: Floats) -> None:
         """Refuse to plan where the number is undefined at every point, as it may be at an empty cell."""
         if np.isfinite(found).any():
             return
-        value = replace(self, kind="at_least").at(self.points[:1], **changes)[0]
+        value = replace(self, kind="at_least").at(self.points[:1])[0]
         start = f"{self.name} is {'infinite' if math.isinf(value) else f'{value:g}'} here, as a cell of the 2 x 2 table"
         if self.request.grid.study.is_empirical and math.isinf(value):
             raise ValueError(f"{start} is empty, so no target can be met. Choose another measure or threshold.")
@@ -211,9 +211,8 @@ class SampleSize(_Limit):
             "tested": "Patients to test",
         }
         sizes |= {name: words for name, words in further.items() if getattr(self, name) is not None}
-        return {
-            name: _size(words, getattr(self, name)) for name, words in sizes.items()
-        }, "Floor, with an unlimited sample"
+        lines = {name: _size(words, getattr(self, name)) for name, words in sizes.items()}
+        return lines, "Floor, with an unlimited sample"
 
 
 @dataclass(frozen=True, repr=False)
@@ -242,8 +241,6 @@ class Permissible(_Limit):
             lines |= {side: _amount(f"Largest {side} bias", getattr(self, side)) for side in ("negative", "positive")}
         if name.startswith("added"):
             lines["total"] = _amount("With the study's own imprecision", self.total)
-        is_value = self.at_least is not None or self.at_most is not None
-        return (
-            lines,
-            f"{self.measure[:1].upper()}{self.measure[1:]} with {name} = 0" if is_value else f"Floor, with {name} = 0",
-        )
+        if self.at_least is None and self.at_most is None:
+            return lines, f"Floor, with {name} = 0"
+        return lines, f"{self.measure[:1].upper()}{self.measure[1:]} with {name} = 0"

@@ -10,9 +10,10 @@ import numpy as np
 from dxunc import checks
 from dxunc.checks import Floats
 from dxunc.design import counted_threshold, model_threshold
-from dxunc.design.answer import Answer, Numbers, answer_fields, on_grid, rate_column
+from dxunc.design.answer import Answer, answer_fields, rate_column
 from dxunc.design.asking import DRAWS, how_many, question, refuse_given, refuse_table, search_range, standing_at
-from dxunc.design.goal import BINDING, EDGE, FLAT, Best, Constraint, Problem, expected_cost, pose_goal
+from dxunc.design.goal import BINDING, EDGE, FLAT, Best, Constraint, Problem, pose_goal
+from dxunc.design.points import Numbers, on_grid
 from dxunc.model.measures import MeasureLike
 from dxunc.model.study import Study
 from dxunc.propagation.intervals import Fields
@@ -20,8 +21,6 @@ from dxunc.results.columns import Column, column, plain
 from dxunc.results.describe import with_unit
 from dxunc.results.request import Request
 from dxunc.text import rounding
-
-__all__ = ["BestThreshold", "best_threshold", "expected_cost"]
 
 
 @dataclass(frozen=True, repr=False)
@@ -64,9 +63,8 @@ class BestThreshold(Answer):
             found |= {"corrected_Se": rate_column(self.corrected_se), "corrected_Sp": rate_column(self.corrected_sp)}
             # A counted threshold is one of the results, and rounding it would change the counts.
             is_shifted = np.any(np.asarray(self.u_combined) > np.asarray(self.u_sampling))
-            found |= {
-                name: column(getattr(self, name)) for name in ("value", "lower", "upper")[: 1 if is_shifted else 3]
-            }
+            unrounded = ("value",) if is_shifted else ("value", "lower", "upper")
+            found |= {name: column(getattr(self, name)) for name in unrounded}
         return found, (*flags, "corrected", *["optimum"] * (not self.axes))
 
 
@@ -110,12 +108,9 @@ def best_threshold(
         best, solution = counted_threshold.search(request, problem, ends, draws, seed)
     else:
         best, solution = model_threshold.search(request, problem, ends)
-    is_open = np.isin(best.kind, (EDGE, FLAT))
-    others = np.empty(request.grid.size, object)
-    for i, row in enumerate(
-        np.broadcast_to(best.alternatives, (*request.grid.shape, best.alternatives.shape[-1])).reshape(len(others), -1)
-    ):
-        others[i] = tuple(np.unique(row[~np.isnan(row)]).tolist())
+    is_open, shape = np.isin(best.kind, (EDGE, FLAT)), request.grid.shape
+    rows = np.broadcast_to(best.alternatives, (*shape, best.alternatives.shape[-1])).reshape(math.prod(shape), -1)
+    others = np.fromiter((tuple(np.unique(row[~np.isnan(row)]).tolist()) for row in rows), object, len(rows))
     name, extreme = request.names[0], "greatest" if problem.sense > 0 else "least"
     aim = f"the {extreme} {name}{problem.condition(request)}"
     solution = solution._replace(
@@ -173,7 +168,7 @@ def _cautions(request: Request, best: Best, alternatives: Any) -> list[str]:
             f"The best {name} lies at the edge of the search{where}, so the threshold has no uncertainty to give. "
             "Add a constraint, or choose another measure or range."
         )
-    if (is_tied := alternatives.astype(bool).reshape(request.grid.shape)).any():
+    if (is_tied := alternatives.astype(bool)).any():
         listed = checks.listing((f"{point:.6g}" for point in alternatives[0]), 4) if is_one else "other thresholds"
         said.append(f"The best threshold is not unique{how_many(request, is_tied)}: {name} is as good at {listed}.")
     if (is_infinite := np.isinf(best.optimum)).any():

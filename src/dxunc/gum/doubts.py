@@ -1,7 +1,5 @@
 """Where first-order propagation fails: an output that is undefined, has no slope, or moves although its slope is 0."""
 
-from __future__ import annotations
-
 from collections.abc import Callable, Mapping
 
 import numpy as np

@@ -28,21 +28,10 @@ DIVISORS = {"normal": 1.0, "rectangular": math.sqrt(3), "triangular": math.sqrt(
 """What a half-width is divided by to give a standard uncertainty."""
 
 _OTHER_NAMES = {
-    "normal": ("gaussian", "gauss", "norm", "n", "normale", "gaussienne", "gaussiana", "normaal"),
-    "rectangular": (
-        "uniform",
-        "rectangle",
-        "rect",
-        "r",
-        "square",
-        "flat",
-        "uniforme",
-        "rectangulaire",
-        "rechteck",
-        "gleich",
-    ),
-    "triangular": ("triangle", "tri", "triang", "simpson", "triangulaire", "dreieck", "dreiecks"),
-    "arcsine": ("ushaped", "ushape", "arcsin", "arcsinus", "uförmig"),
+    "normal": "gaussian gauss norm n normale gaussienne gaussiana normaal",
+    "rectangular": "uniform rectangle rect r square flat uniforme rectangulaire rechteck gleich",
+    "triangular": "triangle tri triang simpson triangulaire dreieck dreiecks",
+    "arcsine": "ushaped ushape arcsin arcsinus uförmig",
 }
 
 
@@ -50,7 +39,7 @@ def distribution_of(name: str) -> str:
     """One of `DIVISORS`, from any of its usual names. A near name is not offered: "lognormal" is not "normal"."""
     key = re.sub(r"[\W_]|distribution|verteilung", "", str(name).casefold())
     for shape, others in _OTHER_NAMES.items():
-        if key in (shape, *others):
+        if key in (shape, *others.split()):
             return shape
     raise ValueError(
         f"Unknown distribution {checks.short_repr(name)}. Choose from: normal (Gaussian), rectangular (uniform), "
@@ -172,12 +161,8 @@ class Input:
         return is_traced(self._stated) or self.trials is not None or bool(np.any(self._stated))
 
     def tree_flatten(self) -> tuple[tuple[Any, ...], tuple[Any, ...]]:
-        return (self.value, self._stated, self.trials), (
-            self.dof,
-            self.distribution,
-            self.series,
-            self.fraction is None,
-        )
+        static = self.dof, self.distribution, self.series, self.fraction is None
+        return (self.value, self._stated, self.trials), static
 
     @classmethod
     def tree_unflatten(cls, static: tuple[Any, ...], leaves: tuple[Any, ...]) -> Input:
@@ -291,12 +276,9 @@ def _matrix(inputs: Mapping[str, Input], correlations: Correlations | None) -> F
     names = list(inputs)
     if correlations is not None and not isinstance(correlations, Mapping):
         matrix = checks.in_range("correlations", correlations).copy()
-        if matrix.shape != (len(names),) * 2 or not (
-            np.allclose(matrix, matrix.T) and np.allclose(matrix.diagonal(), 1)
-        ):
-            raise ValueError(
-                f"correlations must be a symmetric matrix over {', '.join(names)}, with 1 on its diagonal."
-            )
+        is_square, listed = matrix.shape == (len(names),) * 2, ", ".join(names)
+        if not (is_square and np.allclose(matrix, matrix.T) and np.allclose(matrix.diagonal(), 1)):
+            raise ValueError(f"correlations must be a symmetric matrix over {listed}, with 1 on its diagonal.")
         return matrix
     matrix = np.eye(len(names))
     for i, a in enumerate(inputs.values()):

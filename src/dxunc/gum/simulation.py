@@ -1,7 +1,5 @@
 """`dx.propagate` by Monte Carlo (JCGM 101)."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace

@@ -4,8 +4,6 @@ The mean squares are equated to their expectations. Every variance, and every su
 weighted sum of mean squares, and its degrees of freedom and interval follow from those weights.
 """
 
-from __future__ import annotations
-
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass

@@ -1,7 +1,5 @@
 """A table's rows as the items of a budget, without the rows that only sum the others up."""
 
-from __future__ import annotations
-
 import math
 import re
 from collections.abc import Collection, Sequence

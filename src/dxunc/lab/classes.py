@@ -1,9 +1,7 @@
 """What `misclassification` returns: the shares of the classes, and other errors tried on the same patients."""
 
-from __future__ import annotations
-
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -11,10 +9,11 @@ from numpy.typing import ArrayLike
 
 from dxunc import checks
 from dxunc.checks import Floats
+from dxunc.design.points import narrow
 from dxunc.gum.amount import Amount
 from dxunc.lab.crossing import Patients, parts
 from dxunc.lab.result import FromData
-from dxunc.lab.specification import Specification, largest
+from dxunc.lab.specification import Specification
 from dxunc.lab.spread import sd_interval
 from dxunc.model.assay import U_REMEDY, Assay
 from dxunc.results.base import BaseResult, Contents
@@ -140,8 +139,8 @@ class Misclassification(FromData):
         def with_bias(size: Floats) -> Floats:
             return patients.agreement(assay.form, assay.b0, assay.b1, *parts(size, relative))
 
-        spread = largest(with_imprecision, wanted, scale)
-        down, up = largest(lambda size: with_bias(-size), wanted, scale), largest(with_bias, wanted, scale)
+        spread = _largest(with_imprecision, wanted, scale)
+        down, up = _largest(lambda size: with_bias(-size), wanted, scale), _largest(with_bias, wanted, scale)
         sizes = [None if size is None else Amount(size, relative) for size in (spread, down and -down, up)]
         bias = f"the stated bias of {self.bias}" if self.bias.size else "no bias"
         held = "no imprecision" if self.assay is None else "the stated imprecision"
@@ -176,6 +175,15 @@ class Misclassification(FromData):
         title = f"Misclassification: {_percent(self.agreement, digits)} of results keep their class"
         columns = ("true class", "of all results", *(f"as {name}" for name in names))
         return Table(title, columns, rows, self._caption(digits), data=data)
+
+
+def _largest(agreement: Callable[[Floats], Floats], wanted: float, scale: float) -> float | None:
+    """The size at which a growing error first brings the agreement below `wanted`; None if it starts there."""
+    if agreement(np.zeros(1))[0] < wanted:
+        return None
+    sizes = np.append(0, scale * np.geomspace(1e-6, 10, 63))
+    (last,), _ = narrow(lambda _, trials: agreement(trials) >= wanted, np.arange(1), sizes, 12)
+    return math.inf if np.isnan(last) else float(last)
 
 
 def _axis(ways: dict[str, ArrayLike | None], least: float | None) -> dict[str, Floats]:

@@ -1,7 +1,5 @@
 """The control-sample approach of the WOAH Terrestrial Manual: a grey zone around the threshold."""
 
-from __future__ import annotations
-
 import math
 from dataclasses import dataclass
 
@@ -75,9 +73,8 @@ class ControlSample(Imprecision):
                 f"{option('direction', 'lower')} for a Ct."
             )
         x = with_gaps("results", results)
-        high, low = ("positive", "negative")[
-            :: 1 if checks.choice("direction", direction, DIRECTIONS) == "higher" else -1
-        ]
+        is_higher = checks.choice("direction", direction, DIRECTIONS) == "higher"
+        high, low = ("positive", "negative") if is_higher else ("negative", "positive")
         return np.select([np.isnan(x), x > self.upper, x < self.lower], ["missing", high, low], "grey zone")
 
     def _table(self, digits: int | None) -> Table:

@@ -5,13 +5,13 @@ from __future__ import annotations
 import math
 from dataclasses import dataclass
 
-import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
 from jax.typing import ArrayLike
 
 from dxunc.checks import Floats
+from dxunc.design.points import at_each_point
 from dxunc.grid import padding
 from dxunc.grid.kernel import Task, call
 from dxunc.model.assay import Assay
@@ -19,7 +19,6 @@ from dxunc.model.attributes import replace
 from dxunc.model.crossing import chance_below
 
 _MOST_VALUES = 2**14
-_BLOCK = 32  # settings of the error in one call
 
 
 def class_shares(
@@ -43,14 +42,14 @@ def class_shares(
     return (truly * weights / jnp.sum(weights)) @ measured.T
 
 
-def _agreement(x: Array, weights: Array, ends: Array, assay: Assay, bias: Array, relative_bias: Array) -> Array:
+def _agreement(assay: Assay, bias: Array, relative_bias: Array, x: Array, weights: Array, ends: Array) -> Array:
     """The trace of `class_shares`, from the two `ends` of each value's own class, whatever the number of classes."""
     mean, u = x + x * relative_bias + bias, assay.u(x)
     return 1 - (chance_below(ends[0], mean, u) + (1 - chance_below(ends[1], mean, u))) @ weights / jnp.sum(weights)
 
 
 _SHARES = Task(class_shares, class_shares)
-_AGREEMENT = Task(_agreement, jax.vmap(_agreement, (None, None, None, 0, 0, 0)))
+_AGREEMENT = Task(_agreement, _agreement)
 
 
 def parts(size: ArrayLike, relative: bool) -> tuple[Floats, Floats]:
@@ -97,12 +96,14 @@ class Patients:
         return call(_SHARES, *self._padded(), self.edges, Assay(b0, b1, form=form), bias, relative_bias).clip(0, 1)
 
     def agreement(self, form: str, b0: ArrayLike, b1: ArrayLike, bias: ArrayLike, relative_bias: ArrayLike) -> Floats:
-        """The agreement over errors that broadcast together, in blocks that share one compilation."""
-        errors, (x, weights) = np.array(np.broadcast_arrays(b0, b1, bias, relative_bias), float), self._padded()
+        """The agreement over errors that broadcast together."""
+        x, weights = self._padded()
         own_class, all_edges = np.searchsorted(self.edges, x, "right"), np.array([-np.inf, *self.edges, np.inf])
-        ends, flat, blocks = all_edges[[own_class, own_class + 1]], errors.reshape(4, -1), []
-        for start in range(0, flat.shape[1], _BLOCK):
-            own_b0, own_b1, *biases = (padding.pad(row, _BLOCK) for row in flat[:, start : start + _BLOCK])
-            assays = replace(Assay(form=form), b0=own_b0, b1=own_b1, u_cal_percent=None, u_cal_absolute=None)
-            blocks.append(call(_AGREEMENT, x, weights, ends, assays, *biases))
-        return np.concatenate(blocks)[: flat.shape[1]].clip(0, 1).reshape(errors.shape[1:])
+        ends = all_edges[[own_class, own_class + 1]]
+        errors = np.array(np.broadcast_arrays(b0, b1, bias, relative_bias), float)
+        b0, b1, *biases = errors.reshape(4, -1)
+        assays = replace(Assay(form=form), b0=b0, b1=b1)
+        found = at_each_point(
+            _AGREEMENT, (assays, *biases), x, weights, ends, block=32
+        )
+        return np.clip(found, 0, 1).reshape(errors.shape[1:])

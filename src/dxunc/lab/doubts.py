@@ -1,7 +1,5 @@
 """Doubts about a laboratory's data: results that are not replicates of one material, and slips of size."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Collection, Mapping
 

@@ -1,7 +1,5 @@
 """A row of a bottom-up budget, and the standard uncertainty that it states."""
 
-from __future__ import annotations
-
 import math
 from typing import NamedTuple
 

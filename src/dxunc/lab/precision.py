@@ -208,18 +208,7 @@ class PrecisionLevels(Imprecision, Mapping[object, Precision]):
         return _table(self.materials, [profile], digits)
 
 
-_FIELDS = (
-    "component",
-    "variance",
-    "share",
-    "sd",
-    "cv_percent",
-    "dof",
-    "lower",
-    "upper",
-    "cv_lower_percent",
-    "cv_upper_percent",
-)
+_FIELDS = (*(name.replace("cv", "cv_percent") for name in Variance._fields), "cv_lower_percent", "cv_upper_percent")
 _CLAIM_FIELDS = ("claimed_sd", "verification_limit_sd", "verified", "verified_without_outlier")
 
 

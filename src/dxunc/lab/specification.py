@@ -1,15 +1,8 @@
 """An outcome-based performance specification: the largest error that keeps a stated agreement."""
 
-from __future__ import annotations
-
 import math
-from collections.abc import Callable
 from dataclasses import dataclass, field
 
-import numpy as np
-from scipy import optimize
-
-from dxunc.checks import Floats
 from dxunc.gum.amount import Amount
 from dxunc.lab.result import FromData, Line, line
 from dxunc.text.table import Table, quantities
@@ -57,14 +50,3 @@ class Specification(FromData):
             self._line("positive_bias", "Largest positive bias", self.positive_bias, digits),
         ]
         return quantities(f"Errors that keep {100 * self.agreement:g} % of results in their class", lines, self.caption)
-
-
-def largest(agreement: Callable[[Floats], Floats], wanted: float, scale: float) -> float | None:
-    """The size at which a growing error first brings the agreement below `wanted`; None if it starts there."""
-    sizes = np.append(0, scale * np.geomspace(1e-6, 10, 63))
-    kept = agreement(sizes) >= wanted
-    if kept.all() or not kept[0]:
-        return math.inf if kept[0] else None
-    first = int(np.argmin(kept))
-    low, high = sizes[first - 1 : first + 1]
-    return float(optimize.brentq(lambda size: agreement(np.asarray(size)) - wanted, low, high, xtol=1e-11 * high))

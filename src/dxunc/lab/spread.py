@@ -1,7 +1,5 @@
 """The spread of replicates: their SD, its interval, and the check that a relative SD exists."""
 
-from __future__ import annotations
-
 import numpy as np
 from scipy import special
 
