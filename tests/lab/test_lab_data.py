@@ -31,7 +31,7 @@ CALLS = {
     "bias_from_reference": (["one"], {"reference": 50, "u_reference": percent(1), "corrected": False}),
     "bias_from_proficiency": (["true", "a", "sd", "n"], {}),
     "nested_precision": (["one", "day"], {}),
-    "misclassification": (["a"], {"limits": 100, "assay": dx.Assay(b1=0.02)}),
+    "misclassification": (["one"], {"limits": 50, "assay": dx.Assay(b1=0.02)}),
 }
 
 
@@ -108,6 +108,7 @@ def test_results_that_vary_by_day_are_not_replicates():
         lab.imprecision("one", data=data)
 
 
+@pytest.mark.slow
 def test_ordinary_replicates_raise_no_doubt():
     rng, doubted = np.random.default_rng(2), 0
     for _ in range(200):

@@ -120,10 +120,10 @@ def _numbers(arguments: Namespace, *names: str) -> dict[str, Any]:
 
 
 def _measure(arguments: Namespace) -> Any:
-    (measure, *others) = options.measures([arguments.measure or "J"]) or ()
-    if others:
+    measures = options.measures([arguments.measure or "J"]) or []
+    if len(measures) != 1:
         raise ValueError(f"--measure is {arguments.measure!r}, but a design question is about one measure.")
-    return measure
+    return measures[0]
 
 
 def _ask(question: Callable[..., Any], arguments: Namespace, console: Console, **own: Any) -> Any:

@@ -1,5 +1,7 @@
 """What the methods of the command lab do with their flags."""
 
+from __future__ import annotations
+
 from argparse import Namespace
 from collections.abc import Callable, Sequence
 from dataclasses import replace

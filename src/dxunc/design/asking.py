@@ -54,7 +54,8 @@ def pose(
     axes = {name: value for name, value in options.items() if value is not None}
     written = [_AXIS_OF.get(name, name) for name in axes.pop(_ORDER, ())]
     settings |= {name: axes.pop(name) for name in ("level", "method", "draws", "seed") if name in axes}
-    request = make_request(verb, study, axes, measures, **{"draws": DRAWS} | settings)
+    settings.setdefault("draws", DRAWS)
+    request = make_request(verb, study, axes, measures, **settings)
     fixed, lines = dict(request.grid.fixed), dict(request.grid.axes)
     for name, value in (targets or {}).items():
         if value.ndim > 1 or value.size == 0:

@@ -161,9 +161,11 @@ def permissible(
     if is_value:
         fields[target.kind] = on_grid(request, request.grid.overrides()[target.kind])
         fields["caption"] = fields["caption"][:-1]  # without the line on the intervals' method
-        where = "" if is_curve or np.ndim(x := numbers(request).x) else f" at {with_unit(x, study.unit)}"
+        where = "" if is_curve or np.ndim(x := numbers(request).x) else f" at {with_unit(float(x), study.unit)}"
     return Permissible(
-        *(on_grid(request, own) for own in (~np.isnan(value), achieved, floor)),
+        attainable=on_grid(request, ~np.isnan(value)),
+        achieved=on_grid(request, achieved),
+        floor=on_grid(request, floor),
         title=f"Permissible {parameter} for {target.text}{where}",
         notes=(*_notes(target, parameter, value, floor), *(own for own in notes if own.kind not in idle)),
         warnings=doubts.announce(own for own in warnings if own.kind != slip),

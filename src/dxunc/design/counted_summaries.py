@@ -87,7 +87,7 @@ def _area_variances(reported: Reported, found: Placements, sizes: Floats) -> tup
     if study.design is None:
         parts = zip(groups_of(study), expected, groups_of(reported.study), found.scores, strict=True)
         kept = [1 if reported.carried is None else ratio(scatter(*own[:2]), scatter(*own[2:])) for own in parts]
-        return ((found.variances * kept) @ (1 / less_one),) * 2
+        return ((found.variances * np.array(kept)) @ (1 / less_one),) * 2
     scale = np.sqrt(np.maximum(_totals(study) - 1, 1) / less_one)
     plain, guarded = np.einsum(
         "ip,kij,jp->kp", scale, placement_covariances(reported.by_row(expected), study.design), scale
@@ -190,7 +190,8 @@ def _errors_at(request: Request, thresholds: Floats) -> tuple[Floats, Floats, Fl
     if is_plain:
         return *plain, ratio(measured, u) ** 2
     correlation = np.clip(ratio(u_both**2 - (u**2).sum(0), 2 * u.prod(0)), -1, 1)
-    limit, totals = np.where(rate > 0.5, lower, upper), np.array([[own.n] for own in groups_of(study)])
+    limit = np.where(rate > 0.5, lower, upper)
+    totals = np.array([[own.n] for own in groups_of(study)])
     for_limits = ratio((limit - rate) ** 2 * totals, ndtri((1 + request.level) / 2) ** 2 * limit * (1 - limit))
     for_u = np.where(u > 0, ratio(u**2 * totals, rate * (1 - rate)), for_limits)
     return np.array([for_u, for_limits]), correlation, ratio(measured, u) ** 2 * is_own

@@ -106,7 +106,8 @@ class _Search:
         if self.contest.feasible().any():
             return None
         slack = np.max(self.contest.slack, where=self.contest.running, initial=-np.inf)
-        error = unreachable(self.request, self.problem, *np.sort(self.sign * self.keys[[0, -1]]), slack)
+        low, high = np.sort(self.sign * self.keys[[0, -1]])
+        error = unreachable(self.request, self.problem, low, high, slack)
         return ValueError(f"{error} {self.passed_over}".strip())
 
     def _rivals(self, rivals: Mask) -> str:
@@ -118,11 +119,12 @@ class _Search:
     def _judged(
         self, se: Floats, sp: Floats, keys: Floats, prevalence: Floats | None = None, scores: Scores | None = None
     ) -> tuple[Floats, Floats]:
-        selection, parameters = self.request.selection, self.setting.at(self.sign * keys).parameters
+        thresholds: Any = self.sign * keys
+        selection, parameters = self.request.selection, self.setting.at(thresholds).parameters
         prevalences = self.setting.prevalence + np.zeros(1) if prevalence is None else prevalence
         arguments = se, sp, prevalences, parameters, scores or {}
         task = Task(("counted", selection), partial(_judge, selection))
-        return at_each_point(task, arguments, self.problem, block=2**15)  # type: ignore[no-any-return]
+        return at_each_point(task, arguments, self.problem, block=2**15)
 
     def _contest(self, cells: list[Floats], keys: Floats, allowed: Mask, *drawn: Any) -> _Contest:
         se, sp = (_rate(decided(own), row) for row, own in enumerate(cells))
@@ -208,7 +210,7 @@ class _Search:
         low = low if self.study.categories is not None else self._before(low)
         task = Task("shared error", Setting.shared_error, unoptimised=True)
         shared, dof = map(float, call(task, self.setting.at(self.sign * key)))
-        shared *= 1 if another is None else another.gain
+        shared *= 1 if another is None else float(another.gain)
         low, high, u = min(low, key), max(high, key), float(np.std(chosen - key))
         if shared:
             offset = stdtrit(dof, (1 + level) / 2) * shared

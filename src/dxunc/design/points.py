@@ -92,7 +92,7 @@ def at_points(
     shape = np.broadcast_shapes(points.shape, *map(np.shape, given.values()))
     size, which = math.prod(shape), np.broadcast_to(points, shape).ravel()
     kept: dict[str, Any] = {name: own for name, own in grid.overrides().items() if name not in changes}
-    fixed = {name: own for name, own in (kept | given).items() if not np.ndim(own)}
+    fixed: dict[str, Any] = {name: own for name, own in (kept | given).items() if not np.ndim(own)}
     columns = {name: flat(request, own)[which] for name, own in kept.items() if np.ndim(own)}
     columns |= {name: np.broadcast_to(own, shape).ravel() for name, own in given.items() if np.ndim(own)}
     columns = columns or {POSITION[grid.verb]: np.full(size, fixed.pop(POSITION[grid.verb]))}  # an axis needs one

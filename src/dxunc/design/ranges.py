@@ -87,7 +87,7 @@ def _reaches(request: Request, points: Indices, x: Floats) -> Mask:
 
 def _start(request: Request, within: Floats | None) -> Floats:
     """For each point, a rising row of results that is as dense as its groups are."""
-    study, setting, rows = request.grid.study, numbers(request), {}
+    study, setting, rows = request.grid.study, numbers(request), dict[int, Floats]()
     groups = [] if study.is_empirical else [getattr(setting, name) for name in GROUPS]
     moments = [number for own in groups for number in (own.mean, own.sd)]
     for (gain, offset, *own), points in alike(request, *(setting.another_assay or (1.0, 0.0))[:2], *moments):
@@ -105,7 +105,7 @@ def _of_a_scale(request: Request, values: Floats, within: Floats | None) -> tupl
     """The ranges of a short scale run from one of its values to another."""
     if within is not None and not len(values := values[(values >= within[0]) & (values <= within[1])]):
         raise ValueError(f"within is {tuple(within.tolist())}, and holds none of the scale's values. Widen it.")
-    holds = _reaches(request, np.arange(request.grid.size)[:, None], values).all(axis=0)
+    holds = np.logical_and(*_reaches(request, np.arange(request.grid.size)[:, None], values))
     edges = (np.flatnonzero(np.diff(np.r_[False, own, False])) for own in holds)
     ranges = [tuple(zip(values[own[::2]].tolist(), values[own[1::2] - 1].tolist(), strict=True)) for own in edges]
     return np.tile(values[[0, -1]], (len(ranges), 1)), ranges
@@ -122,7 +122,8 @@ def _find(request: Request, within: Floats | None) -> tuple[Floats, list[tuple[S
     limit, point, step = np.nonzero(np.diff(_reaches(request, points[:, None], x)))
 
     def reaches(changes: Indices, trials: Floats) -> Mask:
-        return np.where(limit[changes] == 0, *_reaches(request, point[changes], trials))
+        lower, upper = _reaches(request, point[changes], trials)
+        return np.where(limit[changes] == 0, lower, upper)
 
     brackets = np.c_[x[point, step], x[point, step + 1]]
     found = np.mean(narrow(reaches, np.arange(len(step)), brackets, 3 if request.simulation else 11), axis=0)

@@ -11,6 +11,7 @@ from typing import NamedTuple, Self
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
+from numpy.typing import NDArray
 from scipy.special import ndtri
 
 from dxunc.checks import Floats
@@ -32,7 +33,7 @@ SCORES = np.linspace(-4, 4, 81)
 _ERRORS, _ERROR_WEIGHTS = np.polynomial.hermite_e.hermegauss(12)
 
 
-def place(group: Empirical, values: Floats, censored: Floats) -> Indices:
+def place(group: Empirical, values: Floats, censored: NDArray[np.int8]) -> Indices:
     """Where results stand among a group's distinct ones. Complex numbers sort by one part and then by the other."""
     found = np.searchsorted(group.values + 1j * group.censored, values + 1j * censored)
     return np.minimum(found, len(group.values) - 1)
@@ -59,7 +60,7 @@ def _carry(
 ) -> tuple[Empirical, Carried]:
     """A group as the assay reports it. A censored result stays censored, at its limit as that would be reported."""
     measured, shares = group.censored == 0, group.counts / group.results.total
-    keys, count = sign * group.values[measured], np.count_nonzero(measured)
+    keys, count = sign * group.values[measured], int(measured.sum())
     cell = np.arange(count) * min(_MOST_CELLS, count) // max(count, 1)  # very many results are merged
     starts = np.flatnonzero(np.diff(cell, prepend=-1))
     centres = np.bincount(cell, shares[measured] * keys) / np.bincount(cell, shares[measured])

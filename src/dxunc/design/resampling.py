@@ -5,6 +5,8 @@ A group is held as cells. Cell (side, i) counts the results censored below, meas
 2) whose own key lies between thresholds i - 1 and i.
 """
 
+from typing import Any
+
 import numpy as np
 from scipy import sparse
 from scipy.special import ndtr, ndtri
@@ -33,7 +35,7 @@ class Cells:
             index = np.searchsorted(keys, own, "right")
             index[side < 0] = np.searchsorted(keys, own[side < 0], "left")  # "<5" is negative at a threshold of 5
             self._places.append((side + 1) * self.length + index)
-        self.counts = [
+        self.counts: list[Any] = [
             np.bincount(places, group.counts * (size / group.results.total), 3 * self.length).reshape(3, -1)
             for group, places, size in zip(groups_of(reported.study), self._places, sizes, strict=True)
         ]

@@ -149,12 +149,15 @@ def sample_size(
         said += ("The sizes count results with a label, sampled as in this study and with its design effect.",)
         clusters = n * design.n_clusters / design.n_results if "cluster" in design.columns else None
         tested = None if design.tested is None else n * (1 + design.n_unverified / design.n_results)
-    sizes = (_whole(request, own) for own in (n, diseased, n - diseased, _consecutive(target), clusters, tested))
+    sizes = {"n": n, "diseased_n": diseased, "nondiseased_n": n - diseased}
+    further = {"consecutive_n": _consecutive(target), "clusters": clusters, "tested": tested}
     return SampleSize(
-        *(on_grid(request, own) for own in (~missed, achieved, floor)),
+        attainable=on_grid(request, ~missed),
+        achieved=on_grid(request, achieved),
+        floor=on_grid(request, floor),
         title=f"Sample size for {target.text}",
         notes=said,
         warnings=doubts.announce(warnings),
-        **dict(zip(("n", "diseased_n", "nondiseased_n", "consecutive_n", "clusters", "tested"), sizes, strict=True)),
+        **{name: _whole(request, own) for name, own in (sizes | further).items()},
         **context(request),
     )

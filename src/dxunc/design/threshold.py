@@ -120,12 +120,12 @@ def best_threshold(
     )
     inner = np.where(best.kind == EDGE, np.nan, best.threshold)
     at = None if np.isnan(inner).all() else standing_at(request, "threshold", inner)
-    numbers = {own: getattr(best, own) for own in ("optimum", "se", "sp", "corrected", "corrected_se", "corrected_sp")}
+    names = ["optimum", "se", "sp", *(["corrected", "corrected_se", "corrected_sp"] if study.is_empirical else [])]
     return BestThreshold(
         name="threshold",
         title=f"Threshold of {aim}{_outcome(request, best)}",
         **answer_fields(request, solution, at, partial(_counted_words, problem, ends)),
-        **{own: None if number is None else on_grid(request, number) for own, number in numbers.items()},
+        **{own: on_grid(request, getattr(best, own)) for own in names},
         at_edge=on_grid(request, best.kind == EDGE),
         binding=on_grid(request, best.kind == BINDING),
         alternatives=on_grid(request, others),

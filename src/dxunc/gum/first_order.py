@@ -3,6 +3,8 @@
 Outputs lie along a first axis, in front of the axes of the inputs' arrays.
 """
 
+from __future__ import annotations
+
 import math
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import Any

@@ -1,5 +1,7 @@
 """`dx.propagate`: the uncertainty of any JAX function of named uncertain inputs."""
 
+from __future__ import annotations
+
 from collections.abc import Callable, Mapping, Sequence
 from functools import cache, partial, reduce
 from operator import itemgetter

@@ -1,5 +1,7 @@
 """A bottom-up budget whose sensitivity coefficients are stated, not derived from a function."""
 
+from __future__ import annotations
+
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 

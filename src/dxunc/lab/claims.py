@@ -1,5 +1,7 @@
 """Verifying a maker's claimed imprecision, and screening the results for an outlier, as CLSI EP15 does."""
 
+from __future__ import annotations
+
 import math
 from typing import NamedTuple
 

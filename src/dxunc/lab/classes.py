@@ -1,5 +1,7 @@
 """What `misclassification` returns: the shares of the classes, and other errors tried on the same patients."""
 
+from __future__ import annotations
+
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass

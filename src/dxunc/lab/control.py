@@ -1,5 +1,7 @@
 """The control-sample approach of the WOAH Terrestrial Manual: a grey zone around the threshold."""
 
+from __future__ import annotations
+
 import math
 from dataclasses import dataclass
 

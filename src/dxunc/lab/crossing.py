@@ -103,7 +103,5 @@ class Patients:
         errors = np.array(np.broadcast_arrays(b0, b1, bias, relative_bias), float)
         b0, b1, *biases = errors.reshape(4, -1)
         assays = replace(Assay(form=form), b0=b0, b1=b1)
-        found = at_each_point(
-            _AGREEMENT, (assays, *biases), x, weights, ends, block=32
-        )
+        found = at_each_point(_AGREEMENT, (assays, *biases), x, weights, ends, block=32)
         return np.clip(found, 0, 1).reshape(errors.shape[1:])

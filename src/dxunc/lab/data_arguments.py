@@ -1,5 +1,7 @@
 """The data arguments of the laboratory methods: arrays, Series, or the names of a table's columns."""
 
+from __future__ import annotations
+
 import functools
 import inspect
 from collections.abc import Callable, Collection, Mapping

@@ -1,5 +1,7 @@
 """`misclassification`: from patients' results, or a study, to the share that an assay's error misclassifies."""
 
+from __future__ import annotations
+
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 
