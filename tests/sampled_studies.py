@@ -18,4 +18,6 @@ def eyes(seed, patients=60):
 
 
 def fit(frame, **options):
+    """Without `cluster` the rows are taken as different patients, so their ids go."""
+    frame = frame if "cluster" in options else frame.drop(columns="id", errors="ignore")
     return dx.fit(frame, value="x", label="ill", diseased=1, family="empirical", **options)

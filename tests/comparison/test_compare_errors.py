@@ -25,6 +25,10 @@ def paired(frame, **options):
     return dx.compare(frame, label="status", diseased=1, **given)
 
 
+def fields(estimate, names="value u_combined"):
+    return np.array([getattr(estimate, name) for name in names.split()])
+
+
 def test_imprecision_takes_its_share_and_widens_nothing():
     """The assay's part is the SD of the difference when the same patients are measured again."""
     true, rng = simulated((3000, 50)), np.random.default_rng(1)
@@ -32,7 +36,7 @@ def test_imprecision_takes_its_share_and_widens_nothing():
     again = true[["a", "b"]].to_numpy() + rng.normal(0, (0.3, 0.2), (1000, len(true), 2))
     frame = true.assign(a=again[0, :, 0], b=again[0, :, 1])
     own, none = (paired(frame, assay=own)["Se"] for own in (assays, dx.Assay(acts_on="each")))
-    assert (own.u_combined, own.lower, own.upper) == pytest.approx((none.u_sampling, none.lower, none.upper))
+    assert fields(own, "u_combined lower upper") == pytest.approx(fields(none, "u_sampling lower upper"))
     differences = (again[:, :3000] >= (11, 10.5)).mean(axis=1) @ [1, -1]
     assert own.u_measurement == pytest.approx(differences.std(), rel=0.1)
 
@@ -131,7 +135,7 @@ def test_clustered_areas_match_obuchowski(shared):
         (0.096113, 0.035783, 0.032129), abs=1e-6
     )
     assert area.p_value == pytest.approx(0.007232, abs=2e-6)
-    with pytest.warns(dx.DxuncWarning, match="cluster='id'"):
+    with pytest.warns(dx.DxuncWarning, match='cluster="id"'):
         dx.compare(sera, **tests)
 
 
@@ -139,31 +143,45 @@ def test_a_survey_matches_r(shared):
     people = pd.read_csv(shared("studies/nhanes_ogtt_design.csv"))
     design = {"cluster": "psu", "weights": "weight", "strata": "stratum"}
     never = people.assign(never=np.arange(len(people)) % 2)  # it calls nobody positive, so the difference is Se itself
-    se = dx.compare(never, ["hba1c", "never"], "diabetes", 1, threshold=(5.7, 1.0 + 1e-9), measures="Se", **design)[
-        "Se"
-    ]
+    se = dx.compare(never, ["hba1c", "never"], "diabetes", 1, threshold=(5.7, 1.1), measures="Se", **design)["Se"]
     assert (se.value, se.u_sampling, se.dof) == pytest.approx((0.767442, 0.018644, 94), abs=1e-6)
-    assert (se.lower, se.upper) == pytest.approx((0.7279, 0.8038), abs=0.012)
+    # The lower limit also allows for the positives that the second test may have had.
+    assert se.upper == pytest.approx(0.8038, abs=0.002) and 0.7279 - se.second.upper < se.lower < 0.7279
     row = dx.screen(people, ["hba1c", "fpg"], "diabetes", 1, **design).to_frame()[:2]
     assert row["value"].to_list() == pytest.approx([0.886854, 0.844449], abs=1e-6)
     assert row["u_sampling"].to_list() == pytest.approx([0.008620, 0.010121], rel=0.01)  # R's are by the jackknife
 
 
+def test_partial_verification_matches_pvbcorrect(shared):
+    scans = pd.read_csv(shared("studies/verification_spect_cad.csv")).assign(other=lambda own: 1 - own["test"])
+    given = {"label": "disease", "diseased": 1, "verified_by": "test"}
+    both = dx.compare(scans, ["test", "other"], direction=["higher", "lower"], measures="Se", **given)
+    assert fields(both["Se"]) == pytest.approx([0, 0], abs=1e-7)
+    assert fields(both["Se"].first) == pytest.approx([0.818863, 0.063200], abs=1e-6)
+    with pytest.warns(dx.DxuncWarning, match="direction"):
+        opposite = dx.compare(scans, ["test", "other"], measures="Se", **given)["Se"]
+    assert fields(opposite) == pytest.approx([2 * 0.818863 - 1, 2 * 0.063200], abs=2e-6)
+    assert fields(opposite, "lower upper") == pytest.approx(2 * fields(opposite.first, "lower upper") - 1, abs=0.03)
+    area = dx.screen(scans, "test", **given).to_frame().loc[0]
+    assert area["value"] == pytest.approx((0.818863 + 0.591875) / 2, abs=1e-6)
+    assert area["u_sampling"] == pytest.approx(both["AUC"].first.u_sampling)
+
+
 def test_rows_of_one_patient_count_once():
     frame = simulated((80, 120))
-    once, thrice = paired(frame), paired(pd.concat([frame.assign(id=frame.index)] * 3), cluster="id")
+    once, thrice = paired(frame), paired(pd.concat([frame] * 3), cluster=np.tile(frame.index, 3))
     for name, own in once.items():
-        assert (thrice[name].value, thrice[name].u_combined) == pytest.approx((own.value, own.u_combined), rel=0.003)
-        assert (thrice[name].lower, thrice[name].upper) == pytest.approx((own.lower, own.upper), abs=0.02 * own.width)
+        assert fields(thrice[name]) == pytest.approx(fields(own), rel=0.003)
+        assert fields(thrice[name], "lower upper") == pytest.approx(fields(own, "lower upper"), abs=0.02 * own.width)
 
 
 def test_two_sets_of_rows_that_share_clusters():
     """Two rows for each patient, divided by test and clustered by patient, are the paired comparison."""
-    frame = simulated((80, 120))
+    frame = simulated()
     long = frame.assign(id=frame.index).melt(["id", "status"], var_name="test")
     wide, both = paired(frame), paired(long, value="value", by="test", cluster="id")
     for name, own in wide.items():
-        assert (both[name].value, both[name].u_combined) == pytest.approx((own.value, own.u_combined), rel=0.003)
+        assert fields(both[name]) == pytest.approx(fields(own), rel=0.003)
         assert both[name].width == pytest.approx(own.width, rel=0.06)
     with pytest.warns(dx.DxuncWarning, match="same patients .* on both sides"):
         paired(long, value="value", by="test", measures="AUC")
@@ -174,7 +192,8 @@ def test_two_sets_of_rows_that_share_clusters():
 @pytest.mark.parametrize(
     ("options", "message"),
     [
-        ({"verified_by": "a"}, "verified_by is not taken"),
+        ({"verified_by": 11}, "holds cut-offs"),
+        ({"cluster": np.arange(30)}, "30 entries for 40 rows"),
         ({"values": ["a", "b"]}, "the same argument"),
         ({"n_1": 100}, "sampled together"),
         ({"b1": 0.01, "b1_2": 0.02}, "Keep one"),

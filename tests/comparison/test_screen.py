@@ -129,7 +129,7 @@ def test_the_command(frame, cli, tmp_path):
 
 def test_repeated_rows_of_a_patient_count_once(frame):
     thrice = pd.concat([frame.assign(patient_id=frame.index)] * 3)
-    with pytest.warns(dx.DxuncWarning, match="cluster='patient_id'"):
+    with pytest.warns(dx.DxuncWarning, match='cluster="patient_id"'):
         screened(thrice)
     for measure in ("AUC", "Se"):
         once, found = screened(frame, measure), screened(thrice, measure, cluster="patient_id")
@@ -139,7 +139,8 @@ def test_repeated_rows_of_a_patient_count_once(frame):
     assert found["u_sampling"].to_dict() == pytest.approx(screened(frame)["u_sampling"].to_dict(), rel=0.005)
     own = frame.dropna(subset="m3")
     ranks = [own["m3"].rank()[own["status"] == label] for label in ("case", "control")]
-    assert found.loc["m3", "p_value"] == pytest.approx(stats.ttest_ind(*ranks, equal_var=False).pvalue, rel=0.2)
+    t = stats.t.isf(found.loc["m3", "p_value"] / 2, found.loc["m3", "dof"])
+    assert t == pytest.approx(abs(stats.ttest_ind(*ranks, equal_var=False).statistic), rel=0.01)
 
 
 def test_weights_and_a_dataset(frame):
@@ -149,8 +150,8 @@ def test_weights_and_a_dataset(frame):
     area = roc_auc_score(own["status"] == "case", own["m2"], sample_weight=own["w"])
     assert found.to_xarray()["value"].sel(measure="AUC", marker="m2") == pytest.approx(area)
     assert found.to_frame()["n"].iloc[1] == np.count_nonzero(own["w"])
-    with pytest.raises(ValueError, match="verified_by is not taken"):
-        screened(frame, verified_by="m0")
+    with pytest.raises(ValueError, match="holds cut-offs"):
+        screened(frame, verified_by=0.5)
 
 
 def test_the_command_imports_no_jax(frame, tmp_path):

@@ -8,7 +8,7 @@ from scipy import stats
 
 import dxunc as dx
 from dxunc.fitting.at_specificity import sensitivity_at
-from dxunc.fitting.ranks import rank, rank_groups
+from dxunc.fitting.ranks import rank
 
 
 def group(values, censored=None, **counts):
@@ -28,6 +28,14 @@ def pair_by_pair(ill, well):
     return 0.5 + 0.5 * above - 0.5 * below, ~(above | below | measured)
 
 
+def rank_groups(diseased, nondiseased, direction="higher"):
+    groups = diseased, nondiseased
+    counts = np.concatenate([getattr(own, "counts", np.ones(len(own.values))) for own in groups])
+    ill = np.arange(len(counts)) < len(diseased.values)
+    values, censored = (np.concatenate([getattr(own, name) for own in groups]) for name in ("values", "censored"))
+    return rank(values, censored, counts * ill, counts * ~ill, direction)
+
+
 @pytest.mark.parametrize("seed", range(12))
 def test_ties_and_censoring_match_a_count_of_all_pairs(seed):
     rng = np.random.default_rng(seed)
@@ -37,7 +45,7 @@ def test_ties_and_censoring_match_a_count_of_all_pairs(seed):
     scores = scores if direction == "higher" else 1 - scores
     ranking = rank_groups(ill, well, direction)
     variance = scores.mean(1).var(ddof=1) / 17 + scores.mean(0).var(ddof=1) / 23
-    assert ranking.area() == pytest.approx((scores.mean(), variance**0.5, undecided.mean(), 17, 23))
+    assert ranking.area()[:5] == pytest.approx((scores.mean(), variance**0.5, undecided.mean(), 17, 23))
     assert ranking.placements()[0][:17] == pytest.approx(scores.mean(1))
     assert ranking.placements()[1][17:] == pytest.approx(scores.mean(0))
 

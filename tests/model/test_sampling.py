@@ -123,6 +123,16 @@ def test_few_clusters_get_a_warning():
     assert not fit(eyes(0, 8), weights="w").design.doubts()
 
 
+def test_one_heavy_weight_or_one_stratum_of_verification_gets_a_warning():
+    frame = eyes(0)
+    with pytest.warns(dx.DxuncWarning, match="One result holds 7. % of the nondiseased"):
+        fit(frame.assign(w=frame.w.mask(frame.index == 3, 999)), weights="w")
+    partly = frame.assign(ill=frame.ill.where((frame.x >= 11) | (frame.index % 3 == 0)))
+    with pytest.warns(dx.DxuncWarning, match="nothing is corrected"):
+        fit(partly, verified_by=110)
+    assert "in 2 strata (results cut at 11)" in repr(fit(partly, verified_by=11))
+
+
 def test_an_unnamed_family_counts_a_design_or_a_yes_no_result():
     frame = eyes(0)
     assert not dx.fit(frame.x, frame.ill, 1).fit.family_named
@@ -191,4 +201,5 @@ def test_the_smooth_posterior_is_not_fooled_by_copies():
     plain, copied = fit(frame), fit(pd.concat([frame] * 6), cluster="id")
     for x in (9.5, 11, 12):
         one, other = (dx.posterior(own, x=x)["posterior"] for own in (plain, copied))
+        assert other.value == pytest.approx(one.value, abs=0.2 * one.u_sampling)
         assert 0.95 < other.u_sampling / one.u_sampling < 1.6

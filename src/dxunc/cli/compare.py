@@ -155,10 +155,10 @@ def _axes(arguments: Namespace) -> dict[str, Any]:
 
 
 def _read(arguments: Namespace, columns: list[str] | None) -> "DataTable":
-    from dxunc.comparison.source_table import design_columns
+    from dxunc.reading.survey import column_names
 
     labels = [*(arguments.diseased or ()), *(arguments.nondiseased or ())]
-    columns = columns and [*columns, *design_columns(options.given(arguments, *DESIGN))]
+    columns = columns and [*columns, *column_names(options.given(arguments, *DESIGN))]
     return dx.read_table(arguments.data, columns, expected=labels, **options.given(arguments, *options.READER))
 
 

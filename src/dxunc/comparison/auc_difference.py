@@ -28,7 +28,7 @@ MANY_CLUSTERS = 100
 
 def _row_scores(pairs: Pairs, test: int, request: Request) -> tuple[list[Floats], Floats]:
     """For each assay on a test's grid, how far each row draws its AUC; and which of the assays each point has."""
-    results, scores, which = pairs.tests[test], [], np.zeros(request.grid.size, int)
+    results, scores, which = pairs.tests[test], list[Floats](), np.zeros(request.grid.size, int)
     weights = pairs.counts if pairs.survey is None else pairs.survey.weights
     for reported, points in by_assay(request, AnotherAssay(1.0, 0.0, request.grid.setting().blur())):
         expected, which[points] = reported.expected(placements(reported.study).scores), len(scores)

@@ -64,10 +64,10 @@ def compare(
     threshold: float | Sequence[ArrayLike | None] | None = None,
     direction: str | Sequence[str | None] | None = None,
     assay: Assay | Sequence[Assay | None] | None = None,
-    cluster: str | None = None,
-    weights: str | None = None,
-    strata: str | None = None,
-    verified_by: object = None,
+    cluster: ArrayLike | None = None,
+    weights: ArrayLike | None = None,
+    strata: ArrayLike | None = None,
+    verified_by: ArrayLike | None = None,
     **axes: Any,
 ) -> Comparison:
     """Compare two tests: their AUCs and, given thresholds, any measure. The result is the first less the second.
@@ -96,9 +96,10 @@ def compare(
         draws: The number of Monte Carlo draws.
         seed: Their seed.
         cluster: The column of patients' ids, if a patient has several rows; or that of a survey's sampling units.
+            With a DataFrame, this and the next three may be arrays.
         weights: That of sampling weights.
         strata: That of a survey's strata.
-        verified_by: Refused for a table. Two studies that were each fitted with it can be compared.
+        verified_by: The column or columns that decided who got the reference standard. Rows without a label then count.
         axes: As for `dx.accuracy`: those of the assay and of another assay, `n`, `prior`, and the measures'
             parameters. Each holds for both tests, or with _1 or _2 after its name for one: `bias_percent_2=[0, 2]`.
     """
@@ -111,7 +112,7 @@ def compare(
             raise ValueError(f"{option(stray[0])} applies to a table, but two studies were given. Leave it out.")
         tests = from_studies([*several(data), *several(values)], *changes)
     else:
-        tests = from_table(data, values, label, diseased, nondiseased, by, counts, design).changed(*changes)
+        tests = from_table(data, values, label, diseased, nondiseased, by, counts, design, changes[0]).changed(*changes)
     axes = {name: own for name, own in axes.items() if own is not None}
     at = _thresholds(tests, either("threshold", threshold, thresholds), axes)
     chosen = None if measures is None else [own for own in several(measures) if own != "AUC"]

@@ -197,10 +197,11 @@ class JointScores:
             # The quantile is the radius at any degrees of freedom, since the contrast's own stretch the whole region.
             region = counts.region(setting, Quantile([radius, 0.0], [1.0, 0.0]), errors.summaries[test].counted)
             self._regions[test] = region if errors.relation.assayed else region._replace(paths={})
-            in_cells = () if errors.cells is None else GROUPS
-            self.centre |= {
-                errors.name(side, n): s for n, s in self._regions[test].centre().items() if n not in in_cells
-            }
+            centre = self._regions[test].centre()
+            if errors.cells is not None:  # they hold the errors of the rates, and under a design the prevalence's
+                left = {"assay"} if f"{side} prevalence" in errors.cells.errors else {"assay", "prevalence"}
+                centre = {name: own for name, own in centre.items() if name in left}
+            self.centre |= {errors.name(side, name): own for name, own in centre.items()}
         self.centre |= dict.fromkeys(self._sources, 0.0)
         if errors.cells is not None:
             self.centre |= dict.fromkeys(_OF_CELLS, 1e-5)  # just off 0, where an empty cell has no gradient

@@ -9,8 +9,7 @@ from numpy.typing import NDArray
 
 from dxunc import checks
 from dxunc.checks import Floats
-from dxunc.comparison.source_table import as_table, column_name, design_columns
-from dxunc.model.survey import Survey
+from dxunc.comparison.source_table import as_table, column_name, survey_of, with_design
 from dxunc.reading import cells, frames, pooling, survey
 from dxunc.reading.groups import split_labels
 from dxunc.reading.labels import Header, Labels, several
@@ -50,8 +49,9 @@ class Markers:
     ) -> None:
         if label is None:
             raise ValueError(f"The column of labels is missing. Give {option('label')}.")
+        data, design = with_design(data, design)
         self._named, self._frame = values is not None, data if isinstance(data, pd.DataFrame) else None
-        self.label, of_design = column_name("label", label), design_columns(design)
+        self.label, of_design = column_name("label", label), survey.column_names(design)
         self._plain: dict[str, int] = {}  # a DataFrame's numeric columns need no parsing, and are taken in bulk
         if self._frame is None:
             self.table = as_table(data, ())
@@ -69,16 +69,19 @@ class Markers:
             raise ValueError(
                 f"{option('values')} is {checks.short_repr(values)}. Name markers, and not the label's column."
             )
-        others = {heading, *(() if self._named else map(self.table.heading, of_design))}
+        no_markers = survey.column_names({**design, "verified_by": None})  # a test may have decided on verification
+        others = {heading, *(() if self._named else map(self.table.heading, no_markers))}
         self.names = [name for name in dict.fromkeys(names) if name not in others]
         survey.drop_weightless(self.table, design)
-        self.ill = split_labels(self.table, self.label, diseased, nondiseased)
+        partly_verified = design["verified_by"] is not None
+        ill = split_labels(self.table, self.label, diseased, nondiseased, partly_verified)
+        labelled = self.table.labels(self.label) != ""
+        self.ill, self.survey = ill[labelled], survey_of(survey.read_design(self.table, design), ill, labelled)
+        self.table.drop(~labelled, "that count only as tested but not verified")
         _, self._kept = self.table.with_rows_left_out()
-        sampled = survey.read_design(self.table, design)
-        self.survey = None if sampled is None else Survey.of(sampled, self.ill)
         only = self.names[0] if self._named and len(self.names) == 1 else None
         self.doubts = pooling.check_patients(self.table, only, self.ill, design=design)
-        self.doubts += [] if self.survey is None else self.survey.doubts()
+        self.doubts += [] if self.survey is None else self.survey.doubts(linearised=True)
         self.left_out: dict[str, str] = {}
         self.errors: list[str] = []
 

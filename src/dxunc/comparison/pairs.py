@@ -109,7 +109,14 @@ class Pairs:
             totals, squares = rows @ self.counts, (rows * self.counts) @ np.swapaxes(rows, 1, 2)
             return totals, squares, (1 - ratio(rows**2 @ self.counts, totals)) * _FEW / (totals + _FEW)
         totals, influence = survey.mean(rows)
-        squares = survey.covariance(influence) + totals[..., None] * totals[:, None] * survey.spread().of_clusters
+        of_one = survey.spread().of_clusters if survey.tested is None else 1 / survey.tested.sum()
+        squares = survey.covariance(influence) + totals[..., None] * totals[:, None] * of_one
+        if survey.tested is not None:
+            # A cell may hide patients as heavy as those of the other group who have the same results.
+            weights = survey.weights * of_one
+            own, both = (ratio(cells @ weights**2, cells @ weights) for cells in (rows, np.tile(shares, (2, 1))))
+            heavy = np.maximum(both, of_one)
+            return totals, squares, np.maximum(heavy - own, 1e-9 * of_one) * _FEW / (totals / heavy + _FEW)
         floors = []
         for group, share in zip(groups, (survey.prevalence, 1 - survey.prevalence), strict=True):
             rate = survey.rate(shares, group)

@@ -128,10 +128,10 @@ def screen(
     level: float = 0.95,
     progress: bool = True,
     value: str | Iterable[str] | None = None,
-    cluster: str | None = None,
-    weights: str | None = None,
-    strata: str | None = None,
-    verified_by: object = None,
+    cluster: ArrayLike | None = None,
+    weights: ArrayLike | None = None,
+    strata: ArrayLike | None = None,
+    verified_by: ArrayLike | None = None,
 ) -> Screen:
     """The AUC, its p-value, and Se at a stated Sp for each marker of a table. Each has its own missing rows.
 
@@ -149,9 +149,10 @@ def screen(
         progress: Show a bar on stderr if the screen takes more than two seconds.
         value: Another spelling of `values`.
         cluster: The column of patients' ids, if a patient has several rows; or that of a survey's sampling units.
+            With a DataFrame, this and the next three may be arrays.
         weights: That of sampling weights.
         strata: That of a survey's strata.
-        verified_by: Refused: analyse each marker on its own with `dx.fit`.
+        verified_by: The column or columns that decided who got the reference standard. Rows without a label then count.
     """
     direction, adjust = checks.choice("direction", direction, DIRECTIONS), checks.choice("adjust", adjust, ADJUSTMENTS)
     specificity, level = (

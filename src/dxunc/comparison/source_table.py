@@ -1,13 +1,16 @@
 """The arguments that give a comparison or a screen its data, and those data as the reader's table."""
 
 from collections.abc import Iterable, Mapping
-from typing import TypeVar
+from typing import Any, TypeVar
 
 import numpy as np
 import pandas as pd
 
+from dxunc.model.survey import Mask, Survey
 from dxunc.reading import frames, survey
+from dxunc.reading.groups import Groups
 from dxunc.reading.reader import read_table
+from dxunc.reading.sample import Design, Sample
 from dxunc.reading.table import DataTable
 from dxunc.text.wording import option
 
@@ -28,15 +31,34 @@ def column_name(argument: str, given: object) -> str:
     return frames.name_of(given)
 
 
-def design_columns(design: Mapping[str, object]) -> list[str]:
-    """The columns that say how the patients were sampled."""
-    if design.get("verified_by") is not None:
+def with_design(data: T, design: Mapping[str, Any]) -> tuple[T, dict[str, Any]]:
+    """The data and the design's options, with any array among those as a further column of the DataFrame."""
+    options = dict(design)
+    for role, given in design.items():
+        is_array = isinstance(given, pd.Series | np.ndarray | list) and len(given) > survey.MOST_CUTOFFS
+        if isinstance(data, pd.DataFrame) and (is_array or isinstance(given, pd.Series)):
+            if len(given) != len(data) and not isinstance(given, pd.Series):
+                raise ValueError(f"{role} has {len(given):,} entries for {len(data):,} rows. Give one for each row.")
+            own = (name for name, column in data.items() if column.equals(pd.Series(given, data.index)))
+            options[role] = next(own, f"({role})")
+            data = data if options[role] in data else data.assign(**{options[role]: given})
+    return data, options
+
+
+def survey_of(design: Design | None, ill: Mask, labelled: Mask) -> Survey | None:
+    """The design of those rows that have a label, for several columns of results."""
+    if design is None:
+        return None
+    if design.cutoffs:
         raise ValueError(
-            f"{option('verified_by')} is not taken for several columns at once: their intervals would rest on a plain "
-            "variance, which is far too small where few negatives were verified. Analyse each test on its own with it. "
-            f"Or give each verified row 1 over its chance of being verified, as {option('weights')}."
+            f"{option('verified_by')} holds cut-offs, but there are several columns of results. Name the column or "
+            "columns that decided who got the reference standard, such as each test's yes or no."
         )
-    return survey.column_names(design)
+    if design.verified_by is None:
+        return Survey.of(design, ill)
+    rows = Sample(np.zeros(len(ill)), np.zeros(len(ill), np.int8), design=design)
+    Groups(rows[ill], rows[labelled & ~ill], unverified=rows[~labelled]).verification_strata()  # none may be unverified
+    return Survey.of(design[labelled], ill[labelled], (design.verified_by[labelled], design.verified_by[~labelled]))
 
 
 def as_table(data: object, names: Iterable[str]) -> DataTable:

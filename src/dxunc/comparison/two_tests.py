@@ -11,17 +11,16 @@ from numpy.typing import NDArray
 
 from dxunc import checks
 from dxunc.comparison.pairs import Pairs
-from dxunc.comparison.source_table import as_table, column_name, design_columns
+from dxunc.comparison.source_table import as_table, column_name, survey_of, with_design
 from dxunc.fitting.fit import fit_groups
 from dxunc.model.empirical import Empirical
 from dxunc.model.study import GROUPS, Prevalence, Study
-from dxunc.model.survey import Survey
-from dxunc.reading import pooling, survey
-from dxunc.reading.groups import Groups, lopsided, split_labels
+from dxunc.reading import survey
+from dxunc.reading.groups import Groups, labelled_rows
 from dxunc.reading.labels import Labels, several
 from dxunc.reading.origin import Origin
 from dxunc.reading.sample import Sample
-from dxunc.reading.table import NO_VALUE, DataTable, counts_of
+from dxunc.reading.table import DataTable
 from dxunc.text.doubt import Doubt
 from dxunc.text.wording import option
 
@@ -71,9 +70,9 @@ class TwoTests:
 
 
 def _with_yes_no_threshold(study: Study) -> Study:
-    """A test whose results are 0 and 1 needs no threshold."""
+    """A test whose results are 0 and 1 needs no threshold: its direction says which is positive."""
     scale = study.categories
-    if study.threshold is not None or scale is None or not np.isin(scale, (0, 1)).all():
+    if study.is_table or study.threshold not in (None, 0, 1) or scale is None or not np.isin(scale, (0, 1)).all():
         return study
     return study.replace(threshold=float(study.direction == "higher"))
 
@@ -89,19 +88,17 @@ def from_studies(studies: Sequence[object], *changes: Any) -> TwoTests:
     same = (eqx.tree_equal(getattr(first, own), getattr(second, own)) for own in (*GROUPS, "transform", "prevalence"))
     if all(same) and not first.is_table and first.design == second.design:
         pairs = _one_study(first) if first.is_empirical else None
-        if pairs is not None or (tests.same_results and not first.is_empirical):
+        if pairs is not None or tests.same_results:
             note = "The two studies have the same groups, and are compared as the same patients."
             return replace(tests, pairs=pairs, same_patients=True, notes=(note,))
     return replace(tests, same_results=False, warnings=_shared_patients(first, second))
 
 
-def _one_study(study: Study) -> Pairs | None:
-    """An empirical study's results as those of both tests. Partly verified ones cannot be paired."""
+def _one_study(study: Study) -> Pairs:
+    """An empirical study's results as those of both tests."""
     if (design := study.design) is not None:
         results = Sample(design.values, design.censored)
-        return (
-            Pairs((results, results), design.diseased, np.ones(len(results)), design) if design.tested is None else None
-        )
+        return Pairs((results, results), design.diseased, np.ones(len(results)), design)
     ill, well = (getattr(study, name) for name in GROUPS)
     results = Sample(np.append(ill.values, well.values), np.append(ill.censored, well.censored))
     return Pairs((results, results), np.arange(len(results)) < len(ill.values), np.append(ill.counts, well.counts))
@@ -151,6 +148,7 @@ def from_table(
     by: str | None,
     counts: str | None,
     design: Mapping[str, Any],
+    directions: object,
 ) -> TwoTests:
     """Two columns of a table, or one column in two sets of rows. `design` names the columns of the sampling."""
     columns = [column_name("values", own) for own in several(values)]
@@ -163,43 +161,30 @@ def from_table(
     given = dict(zip(("first", "second") if by is None else ("value",), columns, strict=True))
     others = {"label": label, "by": by, "count": counts}
     roles = given | {role: column_name(role, own) for role, own in others.items() if own is not None}
-    table = as_table(data, [*roles.values(), *design_columns(design)])
-    headings, by, count = {role: table.heading(own) for role, own in roles.items()}, roles.get("by"), roles.get("count")
+    data, design = with_design(data, design)
+    table = as_table(data, [*roles.values(), *survey.column_names(design)])
+    headings, by = {role: table.heading(own) for role, own in roles.items()}, roles.get("by")
     if list(headings.values()).count(headings["label"]) > 1:
         raise ValueError(f"The column {label!r} is the label. Name other columns for the rest.")
     if by is not None:
         table.drop(table.labels(by) == "", f"with no {headings['by']}")
-    survey.drop_weightless(table, design)
-    ill = split_labels(table, roles["label"], diseased, nondiseased)
-    results = [table.results(column) for column in columns]
-    numbers = None if count is None else counts_of(table, count)
-    absent = np.isnan(results[0].values) | np.isnan(results[-1].values)
-    table.drop(absent, NO_VALUE)
-    doubts = [*map(Doubt.of, lopsided(table, absent, ill, numbers))]
-    for column in columns if count is None else ():
-        doubts += pooling.check_patients(table, column, ill[~absent], by=by, design=design)
-    explained = any(own.kind in ("dropped", "verification") for own in doubts)
-    warnings = *(own for own in table.warnings if not (explained and Doubt.of(own).kind == "dropped")), *doubts
-    times, sampled = 1 if numbers is None else numbers[~absent], survey.read_design(table, design, count)
-    patients = np.repeat(np.flatnonzero(~absent), times)
-    results, ill = [replace(own[patients], design=sampled) for own in results], ill[patients]
-    origin = replace(table.origin, columns=headings | ({} if sampled is None else sampled.columns))
-    if by is None:
-        names, rows = (headings["first"], headings["second"]), [np.ones(len(ill), bool)] * 2
-    else:
+    rows = labelled_rows(table, columns, roles["label"], diseased, nondiseased, roles.get("count"), design, by=by)
+    names, among = (table.heading(columns[0]), table.heading(columns[-1])), [np.ones(len(rows.ill), bool)] * 2
+    if by is not None:
         names, half = _halves(table, by)
-        columns, results, rows = columns * 2, results * 2, [np.repeat(own, times) for own in (half, ~half)]
-    first, second = (
-        _study(name, _groups(table, column, own[kept], ill[kept], origin))
-        for name, column, own, kept in zip(names, columns, results, rows, strict=True)
-    )
-    pairs = None
-    if by is None or sampled is not None:
+        columns, among = columns * 2, [np.repeat(own, rows.times) for own in (half, ~half)]
+    first, second = map(_study, names, map(rows.groups, columns, among), two("directions", directions))
+    pairs, results = None, [rows.results[column] for column in columns]
+    # Two sets of patients are tied only by clusters and strata. Each has its own strata of verification.
+    if by is None or (first.design is not None and first.design.tested is None):
         one, other = (
-            replace(own, values=np.where(kept, own.values, np.nan)) for own, kept in zip(results, rows, strict=True)
+            replace(own, values=np.where(kept, own.values, np.nan))[rows.labelled]
+            for own, kept in zip(results, among, strict=True)
         )
-        pairs = Pairs((one, other), ill, np.ones(len(ill)), None if sampled is None else Survey.of(sampled, ill))
-    return TwoTests((first, second), names, pairs, by is None, names[0] == names[1], origin, warnings, table.notes)
+        sampled = survey_of(results[0].design, rows.ill, rows.labelled)
+        pairs = Pairs((one, other), rows.ill[rows.labelled], np.ones(len(one)), sampled)
+    origin = replace(table.origin, columns=headings | dict(rows.roles))
+    return TwoTests((first, second), names, pairs, by is None, names[0] == names[1], origin, rows.warnings, table.notes)
 
 
 def _halves(table: DataTable, by: str) -> tuple[tuple[str, str], NDArray[np.bool_]]:
@@ -216,17 +201,11 @@ def _halves(table: DataTable, by: str) -> tuple[tuple[str, str], NDArray[np.bool
     return (first, second), keys == min(spelling)
 
 
-def _groups(table: DataTable, column: str, results: Sample, ill: NDArray[np.bool_], origin: Origin) -> Groups:
-    heading = table.heading(column)
-    origin = replace(origin, columns={"value": heading, "label": origin.columns["label"]})
-    return Groups(results[ill], results[~ill], measurand=heading, origin=origin, unit=table.unit(column))
-
-
-def _study(name: str, groups: Groups) -> Study:
+def _study(name: str, groups: Groups, direction: str | None) -> Study:
     for group in GROUPS:
         if (size := len(getattr(groups, group))) < 2:
             raise ValueError(
                 f"{name} has {size} {group} patient{'s' * (size != 1)} with every result, and a comparison needs at "
                 "least 2. Check the columns, labels and filters."
             )
-    return fit_groups(groups, "empirical", None, False)
+    return fit_groups(replace(groups, notes=(), warnings=()), "empirical", None, False, direction=direction or "higher")

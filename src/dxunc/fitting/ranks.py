@@ -8,7 +8,7 @@ Everything works along the last axis, so that one call can rank many markers.
 import math
 from dataclasses import dataclass
 from functools import cached_property
-from typing import NamedTuple, Protocol
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -16,16 +16,6 @@ from scipy.special import expit, logit, ndtri, stdtrit
 
 from dxunc.checks import Floats
 from dxunc.model.survey import Survey
-
-
-class Results(Protocol):
-    """One group's results. If it has `counts` too, each result stands for that many."""
-
-    @property
-    def values(self) -> Floats: ...
-
-    @property
-    def censored(self) -> NDArray[np.int8]: ...
 
 
 class Area(NamedTuple):
@@ -227,12 +217,3 @@ def rank(
     flat = order + np.arange(0, keys.size, keys.shape[-1]).reshape(*keys.shape[:-1], 1)
     ill, well = (np.take(np.multiply(counts, present), flat).astype(float) for counts in (diseased, nondiseased))
     return Ranking(order, np.take(keys, flat), np.take(censored, flat), ill, well)
-
-
-def rank_groups(diseased: Results, nondiseased: Results, direction: str = "higher") -> Ranking:
-    """Rank two groups. The input's order is the diseased results, then the nondiseased."""
-    groups = diseased, nondiseased
-    counts = np.concatenate([getattr(group, "counts", np.ones(len(group.values))) for group in groups])
-    ill = np.arange(len(counts)) < len(diseased.values)
-    values, censored = np.concatenate([g.values for g in groups]), np.concatenate([g.censored for g in groups])
-    return rank(values, censored, counts * ill, counts * ~ill, direction)

@@ -11,7 +11,8 @@ from numpy.typing import ArrayLike, NDArray
 
 from dxunc.checks import Floats
 from dxunc.model import design_effects
-from dxunc.model.empirical import Empirical
+from dxunc.model.attributes import replace
+from dxunc.model.empirical import Empirical, Results
 from dxunc.model.survey import Survey, ratio
 from dxunc.reading.sample import Codes
 from dxunc.text.wording import option
@@ -20,6 +21,7 @@ if TYPE_CHECKING:
     from dxunc.reading.groups import Groups
 
 MOST_VERIFICATION_STRATA = 21
+_BANDS = 6  # of equal shares of a group, each about as wide as the stretch that a smooth curve averages over
 
 
 class Effect(NamedTuple):
@@ -116,6 +118,17 @@ class SampledResults(Survey):
             name: Empirical.weighted(self.values[among], self.weights[among], self.censored[among])
             for name, among in (("diseased", self.diseased), ("nondiseased", ~self.diseased))
         }
+
+    @cached_property
+    def effective_groups(self) -> tuple[Empirical, Empirical]:
+        """The groups with their counts over a typical design effect, so that a curve is smoothed as they deserve."""
+        found = []
+        for group, among in zip(self.groups.values(), (self.diseased, ~self.diseased), strict=True):
+            band = np.searchsorted(group.quantile(np.linspace(0, 1, _BANDS + 1)[1:-1]), self.values)
+            share, u, _ = self.rate(band == np.unique(band[among])[:, None], among)
+            effect = 1.0 if self.is_simple else max(group.n * float(np.median(ratio(u**2, share * (1 - share)))), 1)
+            found.append(replace(group, results=Results(group.values, group.counts / effect, group.censored, True)))
+        return found[0], found[1]
 
     def unweighted(self) -> dict[str, Empirical]:
         """The two groups with each result counted once."""

@@ -16,6 +16,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from dxunc.checks import Floats
 from dxunc.reading.sample import Codes, Design
+from dxunc.reading.survey import cutoffs_of
 from dxunc.text.doubt import Doubt
 from dxunc.text.wording import option
 
@@ -25,6 +26,7 @@ if TYPE_CHECKING:
 Mask = NDArray[np.bool_]
 
 FEW_CLUSTERS, FEW_IN_A_GROUP, FEW_DOF, FEW_VERIFIED = 30, 10, 15, 5
+_HEAVY = 1 / 3  # of a group's weight, in one cluster
 _TRUST = 4  # a variance that rests on so many clusters is given half the weight
 _UNSEEN = 40  # k clusters with the rarer outcome may understate a variance by a factor of up to 1 + this / k
 
@@ -121,13 +123,6 @@ class Survey:
             return Survey.of(both, diseased)
         *labelled, unverified = groups.verification_strata(direction)
         return Survey.of(both, diseased, (np.concatenate(labelled), unverified))
-
-    def take(self, kept: Mask) -> "Survey":
-        """The design of some of the results. The clusters of the others keep their place in it."""
-        if self.tested is not None and not np.all(kept):
-            raise ValueError("A subgroup of partly verified results needs its unverified ones too. Read it on its own.")
-        rows = self.diseased[kept], self.weights[kept], self.cluster[kept]
-        return Survey(*rows, self.cluster_stratum, self.columns, self.tested)
 
     @cached_property
     def stratum(self) -> Codes:
@@ -242,14 +237,37 @@ class Survey:
         named = {role: f" ({column})" if column not in ("", role) else "" for role, column in self.columns.items()}
         strata = f"{self.n_strata:,} {'stratum' if self.n_strata == 1 else 'strata'}"
         if self.tested is not None:
-            return f"{self.n_results:,} verified of {self.tested.sum():,} tested, in {strata}{named['verified_by']}"
+            decider = self.columns["verified_by"]
+            by = f" (results cut at {decider})" if cutoffs_of(decider) else named["verified_by"]
+            return f"{self.n_results:,} verified of {self.tested.sum():,} tested, in {strata}{by}"
         parts = {"cluster": f" in {self.n_clusters:,} clusters", "weights": ", weighted", "strata": f", in {strata}"}
         return f"{self.n_results:,} results" + "".join(parts[role] + named[role] for role in parts if role in named)
 
     def doubts(self, linearised: bool = False) -> list[Doubt]:
-        """A warning for few clusters. An interval that is `linearised`, as an AUC's is, also needs enough verified."""
-        if self.tested is not None:
-            return self._few_verified() if linearised else []
+        """Warnings of a weak design. An interval that is `linearised`, as an AUC's is, also needs enough verified."""
+        if self.tested is None:
+            return self._few_clusters() or self._heavy_cluster()
+        if self.n_strata == 1 and self.n_unverified:
+            finding = (
+                f"{option('verified_by')} puts all who were tested in one stratum, so nothing is corrected: the "
+                "verified are taken for a random sample of them."
+            )
+            return [Doubt("one_stratum", finding, "Check its column, or that its cut-offs lie among the results.")]
+        return self._few_verified() if linearised else []
+
+    def _heavy_cluster(self) -> list[Doubt]:
+        for name, among in (("diseased", self.diseased), ("nondiseased", ~self.diseased)):
+            totals = self.totals(self.weights * among)
+            if (share := totals.max() / totals.sum()) > max(_HEAVY, 5 / self.clusters_among(among)):
+                unit = "cluster" if self.n_clusters < self.n_results else "result"
+                finding = (
+                    f"One {unit} holds {100 * share:.0f} % of the {name} group's weight. The estimates then rest "
+                    "largely on it, and their standard uncertainties may be too small."
+                )
+                return [Doubt("heavy_cluster", finding, "Check the design's columns for a slip or a code.")]
+        return []
+
+    def _few_clusters(self) -> list[Doubt]:
         ill, well = (self.clusters_among(own) for own in (self.diseased, ~self.diseased))
         # Where each result is its own cluster, the interval knows of a small group as it does without a design.
         few = self.n_clusters < self.n_results and (self.n_clusters < FEW_CLUSTERS or min(ill, well) < FEW_IN_A_GROUP)

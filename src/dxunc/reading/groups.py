@@ -3,7 +3,7 @@
 import itertools
 import math
 import re
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any, Unpack
 
@@ -102,6 +102,79 @@ def split_labels(
     return ill[(ill | well | absent) & ~unlabelled]
 
 
+@dataclass(frozen=True, eq=False)
+class LabelledRows:
+    """The results in one or more columns of the rows in use, each repeated `times` as a frequency table says.
+
+    Only under `verified_by` can a result be without a label.
+    """
+
+    table: DataTable
+    results: Mapping[str, Sample]
+    ill: Mask
+    labelled: Mask
+    times: NDArray[np.int64] | int
+    roles: Mapping[str, str]
+    warnings: tuple[str, ...]
+
+    def groups(self, value: str, among: Mask | bool = True) -> Groups:
+        """The groups of one column, in all the results or in some."""
+        sample, heading = self.results[value], self.table.heading(value)
+        return Groups(
+            sample[among & self.ill],
+            sample[among & self.labelled & ~self.ill],
+            self.table.notes,
+            heading,
+            self.warnings,
+            replace(self.table.origin, columns={"value": heading, **self.roles}),
+            self.table.unit(value),
+            sample[among & ~self.labelled] if "verified_by" in self.roles else None,
+        )
+
+
+def labelled_rows(
+    table: DataTable,
+    values: Sequence[str],
+    label: str,
+    diseased: Labels,
+    nondiseased: Labels,
+    count: str | None,
+    design: Mapping[str, Any],
+    sides: str | None = None,
+    by: str | None = None,
+) -> LabelledRows:
+    """Keep the rows with a label and a result in each of the `values`. `by` divides the patients of a comparison."""
+    partly_verified = design.get("verified_by") is not None
+    _check_same_rows(table, values[0], label)
+    survey.drop_weightless(table, design)
+    ill = split_labels(table, label, diseased, nondiseased, partly_verified)
+    labelled = table.labels(label) != "" if partly_verified else np.ones(len(table), bool)
+    results = {value: table.results(value) for value in values}
+    if sides is not None:
+        results = {value: replace(own, censored=_sides(table, sides, own)) for value, own in results.items()}
+    counts = None if count is None else counts_of(table, count)
+    absent = np.any([np.isnan(own.values) for own in results.values()], axis=0)
+    table.drop(absent, NO_VALUE)
+    doubts = [*lopsided(table, absent[labelled], ill[labelled], None if counts is None else counts[labelled])]
+    for value in values if counts is None else ():
+        doubts += pooling.check_patients(table, value, ill[~absent], by=by, design=design)
+    explained = any(Doubt.of(own).kind in ("dropped", "verification") for own in doubts)
+    warnings = (*(own for own in table.warnings if not (explained and Doubt.of(own).kind == "dropped")), *doubts)
+    if counts is None:
+        note_counts(table, values[0], label)
+    times = 1 if counts is None else counts[~absent]
+    places, sampled = np.repeat(np.flatnonzero(~absent), times), survey.read_design(table, design, count)
+    results = {value: replace(own[places], design=sampled) for value, own in results.items()}
+    if count is not None:
+        table.note(f"By the column {table.heading(count)!r} they hold {len(places):,} results.")
+    roles = {role: table.heading(own) for role, own in (("label", label), ("by", by), ("count", count)) if own}
+    if sampled is not None:
+        roles |= sampled.columns
+    if unverified := int((~labelled[places]).sum()):
+        table.note(f"{unverified:,} results have no label, and count as tested but not verified.")
+    return LabelledRows(table, results, ill[places], labelled[places], times, roles, warnings)
+
+
 def split(
     table: DataTable,
     value: str,
@@ -113,44 +186,7 @@ def split(
     design: Mapping[str, Any] | None = None,
 ) -> Groups:
     """The groups of a table. `count` is the column of a frequency table's counts, `sides` that of the censoring."""
-    design = design or {}
-    partly_verified = design.get("verified_by") is not None
-    _check_same_rows(table, value, label)
-    survey.drop_weightless(table, design)
-    ill = split_labels(table, label, diseased, nondiseased, partly_verified)
-    labelled = table.labels(label) != "" if partly_verified else np.ones(len(table), bool)
-    sample = table.results(value)
-    if sides is not None:
-        sample = replace(sample, censored=_sides(table, sides, sample))
-    counts = None if count is None else counts_of(table, count)
-    absent = np.isnan(sample.values)
-    table.drop(absent, NO_VALUE)
-    uneven = lopsided(table, absent[labelled], ill[labelled], None if counts is None else counts[labelled])
-    doubts = [*uneven, *(pooling.check_patients(table, value, ill[~absent], design=design) if counts is None else ())]
-    explained = any(Doubt.of(own).kind in ("dropped", "verification") for own in doubts)
-    warnings = (*(own for own in table.warnings if not (explained and Doubt.of(own).kind == "dropped")), *doubts)
-    if counts is None:
-        note_counts(table, value, label)
-    places = np.repeat(np.flatnonzero(~absent), 1 if counts is None else counts[~absent])
-    sample = replace(sample[places], design=survey.read_design(table, design, count))
-    ill, labelled = ill[places], labelled[places]
-    if count is not None:
-        table.note(f"By the column {table.heading(count)!r} they hold {len(places):,} results.")
-    roles = {role: table.heading(own) for role, own in (("value", value), ("label", label), ("count", count)) if own}
-    if sample.design is not None:
-        roles |= sample.design.columns
-    if unverified := int((~labelled).sum()):
-        table.note(f"{unverified:,} results have no label, and count as tested but not verified.")
-    return Groups(
-        sample[ill],
-        sample[labelled & ~ill],
-        table.notes,
-        roles["value"],
-        warnings,
-        replace(table.origin, columns=roles),
-        table.unit(value),
-        sample[~labelled] if partly_verified else None,
-    )
+    return labelled_rows(table, [value], label, diseased, nondiseased, count, design or {}, sides).groups(value)
 
 
 def side_by_side(table: DataTable, diseased: str, nondiseased: str) -> Groups:

@@ -327,6 +327,8 @@ def _tables(verb: str, diseased: Empirical, nondiseased: Empirical, direction: s
 def tables(verb: str, study: Study, spread: bool = False) -> dict[str, Table]:
     """The two groups' tables for a verb, with `spread` results for another assay. They are made once, and kept."""
     diseased, nondiseased, direction = study.diseased, study.nondiseased, study.direction
+    if verb == "posterior" and study.design is not None and study.categories is None:
+        diseased, nondiseased = study.design.effective_groups
     assert isinstance(diseased, Empirical) and isinstance(nondiseased, Empirical)
     kept, key = diseased.results.tables, (verb, nondiseased.digest, direction, str(diseased.qualitative))
     if key not in kept:
