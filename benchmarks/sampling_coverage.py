@@ -110,8 +110,7 @@ def limits(part: str, study: dx.Study, thresholds: tuple[float, ...]) -> Any:
     if part == "auc":
         area = dx.design.auc(study)
         return area.lower, area.upper
-    found = [getattr(dx, part)(study, x) for x in thresholds]
-    return np.transpose([[(own.lower, own.upper) for own in result.values()] for result in found])
+    return np.moveaxis([(own.lower, own.upper) for own in getattr(dx, part)(study, thresholds).values()], 1, 0)
 
 
 def coverage(part: str, own: Population, draw: Draw, studies: int) -> np.ndarray:

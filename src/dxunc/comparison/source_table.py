@@ -15,6 +15,7 @@ from dxunc.reading.table import DataTable
 from dxunc.text.wording import option
 
 T = TypeVar("T")
+design_columns = survey.column_names
 
 
 def either(name: str, singular: T | None, plural: T | None) -> T | None:
