@@ -1,7 +1,8 @@
 """Choosing the one Box-Cox power under which both groups are most nearly normal."""
 
 import numpy as np
-from scipy import optimize, special
+import scipy
+from scipy import special
 
 from dxunc import checks
 from dxunc.fitting.estimators import Estimated, estimate
@@ -40,7 +41,7 @@ def choose(data: Groups, transform: object) -> BoxCox:
         except ValueError:
             return 1e100
 
-    best = optimize.minimize_scalar(cost, bounds=_POWERS, method="bounded", options={"xatol": 1e-7})
+    best = scipy.optimize.minimize_scalar(cost, bounds=_POWERS, method="bounded", options={"xatol": 1e-7})
     power, h = float(best.x), 1e-2
     curvature = (cost(power + h) - 2 * best.fun + cost(power - h)) / h**2
     if min(power - _POWERS[0], _POWERS[1] - power) < h or not 0 < curvature < 1e50:

@@ -6,8 +6,9 @@ from typing import Any, NamedTuple
 import jax
 import jax.numpy as jnp
 import numpy as np
+import scipy
 from jax import Array
-from scipy import optimize, special
+from scipy import special
 
 from dxunc.checks import Floats
 from dxunc.grid.fingerprint import hold_families
@@ -130,7 +131,7 @@ def estimate(family: Family, sample: Sample) -> Estimated:
         return value if np.isfinite(value) else 1e300
 
     options = {"xatol": 1e-9, "fatol": 1e-12, "maxiter": 2000, "initial_simplex": [[0, 0], [0.3, 0], [0, 0.3]]}
-    best = optimize.minimize(cost, np.zeros(2), method="Nelder-Mead", options=options)
+    best = scipy.optimize.minimize(cost, np.zeros(2), method="Nelder-Mead", options=options)
     mean, sd, expected = _on_device(_moments, start, *(origin + unit * best.x))
     hessian = n * _hessian(lambda step: cost(best.x + step)) / np.outer(unit, unit)
     if not (best.success and np.isfinite(sd) and hessian[0, 0] > 0 and np.linalg.det(hessian) > 0):
