@@ -24,6 +24,8 @@ FIRST, LAST = 5000, 40
 """So many of a table's first and last rows are needed whole."""
 
 _LONGEST, _LONGEST_UNMARKED = 24, 8  # rows in a run of summaries, with words and without
+_MANY = 200_000  # in a longer table, only a last row with a word is tried
+_ALSO_NAMES = ("min", "max")
 _MOST_TRIES = 100  # of rows in the middle of a table that turn out to be no summaries
 # The greatest chance of so good a match at which a run of rows is left out, by what sets its first row apart.
 _NAMES_ITS_STATISTIC, _WORD_AMONG_IDS, _OTHER_SIGN, _NO_SIGN, _COMMON_WORD = 1.0, 0.5, 2e-3, 1e-4, 1e-6
@@ -59,6 +61,7 @@ class _Run(NamedTuple):
     chance: float
     limit: float
     following: list[int]  # all the rows from its first to the end of its block
+    usual: bool  # whether it begins with a mean or a sum, the statistics that often stand alone
 
 
 def examine(rows: Rows, places: Places, summaries: bool = True) -> Findings:
@@ -108,28 +111,23 @@ class _Table:
         return bool(alone or stated or look.misplaced or len(row) != width or (after_gap and look.word is not None))
 
     def runs(self, places: Places) -> Iterator[_Run]:
-        """The best match in each stretch of rows that stand apart, and in the rows that end the table."""
-        looks = [self.looks.get(place) for place in places.tolist()] if self.complete else []
+        """The best match in each stretch of rows that a word sets apart, and in the rows that end the table."""
+        looks = [self.looks.get(place) for place in (places if self.complete else places[-_LONGEST:]).tolist()]
         apart = [own is not None and own.word is not None and not own.has_id for own in looks]
-        tail = [self.looks.get(place) for place in places[: -_LONGEST - 1 : -1].tolist()]
-        closing = list(itertools.takewhile(lambda own: own is not None and not own.ordinary, tail))
-        marked = max((i for i, own in enumerate(closing, 1) if own and own.word is not None), default=0)
-        unmarked = min(len(closing), _LONGEST_UNMARKED) if closing or not self.complete else _LONGEST_UNMARKED
-        last = max(2, len(places) - max(marked, unmarked))
-        edges = np.flatnonzero(np.diff([0, *apart[:last], 0])).reshape(-1, 2).tolist()
+        worded = sum(1 for _ in itertools.takewhile(bool, apart[: -_LONGEST - 1 : -1]))
+        last = max(2, len(places) - max(worded, _LONGEST_UNMARKED if worded or len(places) <= _MANY else 0))
+        while self.complete and last > 2 and apart[last] and apart[last - 1]:
+            last -= 1
+        edges = np.flatnonzero(np.diff([0, *apart[: last * self.complete], 0])).reshape(-1, 2).tolist()
         start, tries, taken = 0, 0, np.zeros(len(places), bool)
         for begin, end in [*edges, (last, len(places))]:
             cuts = range(max(begin, start + 2, end - _LONGEST), end) if tries < _MOST_TRIES or begin == last else ()
-            found = (
-                self._run(places[start:cut], places[:cut][~taken[:cut]], places[cut:end].tolist())
-                for cut in reversed(cuts)
-            )
-            run = min(filter(None, found), key=lambda own: own.chance / max(own.limit, 1e-12), default=None)
-            if run is None:
+            found = (self._run(places[start:at], places[:at][~taken[:at]], places[at:end].tolist()) for at in cuts)
+            if not (runs := [own for own in found if own]):
                 tries += len(cuts)
-            else:
-                yield run
-                start, taken[end - len(run.following) : end] = end, True
+                continue
+            yield (run := next((own for own in runs if own.chance <= own.limit), min(runs, key=lambda own: own.chance)))
+            start, taken[end - len(run.following) : end] = end, True
 
     def _run(self, block: Places, above: Places, following: list[int]) -> _Run | None:
         """How well these rows summarise their block, all the rows above, or a group of those."""
@@ -138,32 +136,34 @@ class _Table:
         if numbered[:1] != following[:1] or not (opening := self._matches(following[0], block, above, known)):
             return None
         matches = [opening, *(self._matches(place, block, above, known) for place in numbered[1:])]
+        if not first.misplaced and not named_by(first.word):  # it must not be the last result, lying near the mean
+            usual = TELLING if first.word is None else (*TELLING, "min", "max", "median")
+            matches[0] = {
+                key: own
+                for key, own in opening.items()
+                if key[0] in usual and not any(key in later for later in matches[1:])
+            }
         chosen: dict[int, tuple[str, Any]] = {}
-        chances = []
+        chance, limits = 1.0, []
         for place, own in zip(numbered, matches, strict=True):
             look = self.looks[place]
-            named = {key: chance for key, chance in own.items() if key[0] in named_by(look.word)}
-            free = {key: chance for key, chance in own.items() if key not in chosen.values()}
-            if place == following[0] and not look.misplaced:  # or else it may be the last result, near the mean
-                free = {key: own[key] for key in own if key[0] in TELLING and not any(key in o for o in matches[1:])}
-            if not (options := named or free or (own if look.word else {})) or (
-                place == following[0] and not (named or free)
-            ):
-                if look.word is None or place == following[0]:
+            named = {key: own[key] for key in own if key[0] in named_by(look.word)}
+            free = {key: own[key] for key in own if key not in chosen.values()}
+            if not (options := named or free or (own if look.word else {})):
+                if look.word is None or not chosen:
                     return None
                 continue
             chosen[place] = key = min(options, key=lambda key: (key[0] not in TELLING, options[key]))
-            # A row could have matched any of several statistics, so that a weak match is no evidence.
-            counted = named or key[0] in TELLING or look.misplaced
-            chances.append(min(1, options[key] * (1 if named or len(numbered) == 1 else 5)) if counted else 1)
+            if key[0] in TELLING or look.word:  # it could have matched any of several, so a weak match counts nothing
+                chance *= min(1, options[key] * (1 if named or len(numbered) == 1 else 5))
+            sign = _OTHER_SIGN if look.word is not None else 0 if look.ordinary else _NO_SIGN
+            limits.append(_NAMES_ITS_STATISTIC if named else _WORD_AMONG_IDS if look.misplaced else sign)
         statistics = [name for name, _ in chosen.values()]
-        names_it = statistics[0] in named_by(first.word)
-        usual = {"mean", "sum"} if len(chosen) == 1 and not (names_it or first.misplaced) else {*TELLING}
-        if not usual.intersection(statistics) and not (names_it and first.misplaced):  # Min and Max are names too
+        stated = limits[0] == _NAMES_ITS_STATISTIC and (first.misplaced or first.word not in _ALSO_NAMES)
+        if not (stated or set(TELLING).intersection(statistics)):
             return None
-        limit = _NAMES_ITS_STATISTIC if names_it else _WORD_AMONG_IDS if first.misplaced else _OTHER_SIGN
-        limit = 0 if first.ordinary else _NO_SIGN if first.word is None else limit
-        return _Run(list(chosen), math.prod(chances), limit, following)
+        has_id = any(self.looks[place].has_id for place in chosen)
+        return _Run(list(chosen), chance, 0 if has_id else max(limits), following, statistics[0] in ("mean", "sum"))
 
     def _matches(self, place: int, block: Places, above: Places, known: dict[Any, Any]) -> dict[tuple[str, Any], float]:
         """By statistic and set of rows, the chance of each match that at least half of a row's numbers make."""
@@ -212,22 +212,24 @@ class _Table:
                 limit = min(limit, _COMMON_WORD)
             elif len(alike) == 1 and not closes and len(run.places) == 1:
                 limit = min(limit, _NO_SIGN)
-            elif (len(alike) == 1 and not closes) or (first.labelled and matched[first.word] == 1):
+            elif (len(alike) == 1 and not closes) or (first.labelled and len(alike) == len(run.places) == 1):
                 limit = min(limit, _OTHER_SIGN)
             if chance <= limit:
                 found.summaries += run.places
                 for place in set(run.following) - set(run.places):
                     (found.doubtful if self._has_number(place) else found.remarks).append(place)
-            elif first.ordinary or common:
+            elif not run.limit or common:
                 found.doubtful += run.places if chance < _COMMON_WORD else []
-            elif chance < _DOUBTFUL and (closes or len(alike) > 1 or run.limit == _NAMES_ITS_STATISTIC):
+            elif chance < (_DOUBTFUL if run.usual else _OTHER_SIGN) and (
+                closes or len(alike) > 1 or run.limit == _NAMES_ITS_STATISTIC
+            ):
                 bare = len(run.places) == len(filled(self.rows.whole[run.places[0]])) == 1 and first.word is None
                 (found.possible if bare else found.doubtful).extend(run.places)
         few = sum(look.misplaced for look in self.looks.values()) <= max(4, len(self.looks) / 5)
         for place in found.others(places if self.complete else np.intersect1d(places, list(self.looks))).tolist():
             look = self.looks[place]
             names, last = named_by(look.word), place == places[-1]
-            named = names and (look.misplaced or (words[look.word] == 1 and look.word not in ("min", "max")))
+            named = names and (look.misplaced or (words[look.word] == 1 and look.word not in _ALSO_NAMES))
             resembles = (named and (look.misplaced or last or not look.labelled)) or (
                 look.misplaced and few and not look.labelled
             )
