@@ -1,4 +1,6 @@
-"""A clean table, dressed in the habits of laboratories, gives the clean result or a refusal that names the cause."""
+"""Two properties. A clean table dressed in the habits of laboratories gives the clean result, or a refusal that names
+the cause. An ordinary table comes back whole, whatever words it holds.
+"""
 
 import csv
 import html
@@ -6,6 +8,7 @@ import io
 
 import numpy as np
 import openpyxl
+import pandas as pd
 
 import dxunc as dx
 
@@ -139,3 +142,31 @@ def outcome(seed):
 def test_a_dressed_table_gives_the_clean_result_or_a_refusal():
     for seed in range(200):
         outcome(seed)
+
+
+def ordinary(seed):
+    """Simulated patients with words for statistics among their ids and categories, and often in the last row."""
+    rng = np.random.default_rng(seed)
+    n, decimals, spread = rng.choice([8, 14, 30, 60]), rng.integers(3), rng.choice([0.05, 0.3, 0.8])
+    ids = [
+        [f"S{i:02}", str(i + 1), f"2024-{i // 28 + 1:02}-{i % 28 + 1:02}", NAMES[i % 27]][seed % 4] for i in range(n)
+    ]
+    worded = rng.random(n) < np.r_[np.full(n - 1, 0.08), 0.4]
+    categories = [["CR", "PR", "SD", "PD"], ["SD", "CV", *NAMES[:8]], ["Total", "Free", "Mean"]][seed % 3]
+    ill = rng.permutation(n) < n // 2
+    columns = {
+        "id": np.where(worded, rng.choice(["SD", "CV", "Total", "Mean", "Max", "rerun", ""], n), ids),
+        "kind": rng.choice(categories, n),
+        "marker": np.round(rng.lognormal(3 + 0.5 * ill, spread), decimals),
+        "status": np.where(ill, "case", "control"),
+    }
+    frame = pd.DataFrame(columns)[rng.permutation(list(columns))].drop(columns=["id"] * (seed % 5 == 0))
+    return frame.sort_values(rng.choice(["kind", "marker", "status"])) if rng.random() < 0.4 else frame
+
+
+def test_an_ordinary_table_comes_back_whole():
+    for seed in range(300):
+        frame = ordinary(seed)
+        source = frame if seed % 7 == 0 else io.StringIO(frame.to_csv(index=False))
+        groups = dx.read_groups(source, "marker", "status", "case")
+        assert sorted([*groups.diseased.values, *groups.nondiseased.values]) == sorted(frame.marker), f"seed {seed}"

@@ -49,78 +49,95 @@ class Look(NamedTuple):
 
 
 class _Column:
-    """A column's cells. Its kind is judged by the upper rows, since summaries stand lower."""
+    """What a column holds. That is judged by its upper rows, since summaries stand lower."""
 
-    def __init__(self, rows: Sequence[Row], index: int, whole: bool) -> None:
-        upper = rows[: min(60, max(2, (len(rows) + 1) // 2))]
-        self.cells = [describe(row, index) for row in (rows if whole else upper)]
-        self.counts = Counter(text for text, _ in self.cells if text)
-        texts = [text for text, _ in self.cells[: len(upper)] if text]
-        forms = Counter(form for _, form in self.cells[: len(upper)] if form)
-        self.full = len(texts) > 0.55 * len(upper)
-        numbers = {text for text, form in self.cells[: len(upper)] if form == NUMBER}
-        self.numeric = forms[NUMBER] > len(texts) / 2 or len(numbers) > 3 >= len(set(texts) - numbers)
-        self.varied = len(numbers) > 3 or len(numbers) == len(texts) > 2
-        integers = [int(text) for text in texts if text.isdecimal() and len(text) < 19]
+    def __init__(self, rows: Sequence[Row], index: int) -> None:
+        self._rows, self._index = rows, index
+        upper = [describe(row, index) for row in rows[: min(60, max(2, (len(rows) + 1) // 2))]]
+        texts = [text for text, _ in upper if text]
+        numbers = [text for text, form in upper if form == NUMBER]
+        distinct, integers = len(set(numbers)), [int(own) for own in numbers if own.isdecimal() and len(own) < 19]
         steps = {b - a for a, b in itertools.pairwise(integers)}
-        self.running = len(integers) >= forms[NUMBER] and len(numbers) > 1 and (steps <= {0, 1} or len(steps) == 1)
-        self.running &= len(numbers) > 2 or min(integers, default=2) <= 1
-        self.forms = set(forms) - {WORD}
-        self.coded = forms[WORD] < 0.45 * len(texts) and len(self.forms) <= 3  # ids, dates or numbers
-        self.keys = self.coded and (not self.numeric or self.running or (index == 0 and len(integers) == forms[NUMBER]))
-        self.repeats = len(self.counts) <= 0.67 * self.counts.total()
-        runs = [len(list(own)) for _, own in itertools.groupby(self.cells)]
-        self.in_blocks = runs.count(1) <= len(self.cells) / 2
+        counts_up = (steps <= {0, 1} or len(steps) == 1) and (
+            distinct > 2 or (distinct == 2 and min(integers or [2]) < 2)
+        )
+        self.full = len(texts) > 0.55 * len(upper)
+        self.running = len(integers) == len(numbers) and counts_up  # 1, 2, 3 or 1, 1, 2, 2
+        # Most results may be a word such as ND.
+        self.numeric = len(numbers) > len(texts) / 2 or distinct > 3 >= len(set(texts)) - distinct
+        self.varied = distinct > 3 or (distinct > 2 and (len(texts) == distinct or not integers))
+        self._forms = {form for _, form in upper} - {"", WORD}
+        self.coded = sum(form == WORD for _, form in upper) < 0.45 * len(texts) and len(self._forms) <= 3
+        self._keys = self.coded and (not self.numeric or self.running or (index == 0 and len(integers) == len(numbers)))
+
+    @functools.cached_property
+    def cells(self) -> list[tuple[str, str]]:
+        return [describe(row, self._index) for row in self._rows]
+
+    @functools.cached_property
+    def counts(self) -> Counter[str]:
+        return Counter(text for text, _ in self.cells if text)
+
+    @functools.cached_property
+    def repeats(self) -> bool:
+        return len(self.counts) <= 0.67 * self.counts.total()
+
+    @functools.cached_property
+    def _between_blocks(self) -> set[str]:
+        """In a column whose labels each fill one block of rows, the other words."""
+        blocks = {text: len(list(own)) for (text, _), own in itertools.groupby(self.cells)}
+        whole = {text for text, size in blocks.items() if size == self.counts[text] > 1}
+        return set(self.counts) - whole if 2 * sum(map(blocks.__getitem__, whole)) >= len(self.cells) else set()
 
     def is_key(self, at: int) -> bool:
         """Whether a cell has the form of the column's ids or dates, as "2024-03-12 rerun" has among dates."""
         text, form = self.cells[at]
         if form == NUMBER:
-            return self.keys and NUMBER in self.forms and text.isdecimal()
-        return self.keys and any(form.startswith(own) for own in self.forms - {NUMBER})
+            return self._keys and NUMBER in self._forms and text.isdecimal()
+        return self._keys and any(form.startswith(own) for own in self._forms - {NUMBER})
 
     def sets_apart(self, at: int) -> bool:
         """Whether a cell is empty in a full column, or holds a word where the others hold something else."""
         text, form = self.cells[at]
-        if form in ("", NUMBER) or self.is_key(at):
+        if form in ("", NUMBER):
             return not form and self.full
-        alone = self.cells[max(at - 1, 0) : at + 2].count(self.cells[at]) == 1
-        rare = self.repeats and (self.counts[text] == 1 or (self.in_blocks and alone))
-        return self.coded or rare or bool(named_by(text)) or (not self.full and self.counts[text] == 1)
+        rare = self.counts[text] == 1 and (self.repeats or not self.full)
+        return self.coded or rare or text in self._between_blocks or bool(named_by(text))
 
 
 class Profile:
     """Some whole rows, with the `measures` and the `groups` (columns of labels) among the columns that are `read`."""
 
     def __init__(self, rows: Sequence[Row], read: Iterable[int]) -> None:
-        read = list(itertools.islice(read, 12))
-        kinds = {i: _Column(rows, i, whole=False) for i in read}
-        numeric = [i for i in read if kinds[i].numeric]
-        varied = [i for i in numeric if kinds[i].varied and not kinds[i].running]
-        self.measures = varied or [i for i in numeric if not kinds[i].running][:1] or numeric[:1]
-        self._leading = [i for i in range(min(4, max(map(len, rows)))) if i not in self.measures]
-        self._columns = {i: _Column(rows, i, whole=True) for i in {*self._leading, *read} - {*self.measures}}
-        self.groups = [i for i in read if i in self._columns and self._columns[i].repeats and self._columns[i].full]
+        read, leading = list(itertools.islice(read, 12)), range(min(4, max(map(len, rows))))
+        self._columns = columns = {i: _Column(rows, i) for i in {*leading, *read}}
+        numeric = [i for i in read if columns[i].numeric]
+        results = [i for i in numeric if not columns[i].running]
+        self.measures = [i for i in results if columns[i].varied] or results[:1] or numeric[:1]
+        self.groups = [i for i in read if i not in self.measures and columns[i].repeats and columns[i].full]
+        self._leading = [i for i in leading if i not in self.measures]
         self.looks = [self._look(row, at) for at, row in enumerate(rows)]
 
     def _look(self, row: Row, at: int) -> Look:
-        apart: list[tuple[bool, str, int]] = []
-        dated = has_id = False
+        words: dict[int, str] = {}  # by column, what sets the row apart
+        keyed = has_id = False
         for index in self._leading:
-            column = self._columns[index]
-            text, form = column.cells[at]
-            if column.is_key(at):
-                dated, has_id = True, has_id or (not column.repeats and not any(own[0] for own in apart))
+            if (column := self._columns[index]).is_key(at):
+                keyed, has_id = True, has_id or not (column.repeats or any(map(self._misplaced, words.items())))
             elif column.sets_apart(at):
-                apart.append((column.coded and form != "", text, index))
-        if 0 in self.measures and named_by(describe(row, 0)[0]):
-            apart.append((True, describe(row, 0)[0], 0))
-        misplaced, word, where = max(
-            apart, key=lambda own: (bool(named_by(own[1])), own[0], own[1] != ""), default=_NONE
+                words[index] = column.cells[at][0]
+        if 0 in self.measures and named_by(word := describe(row, 0)[0]):  # the word stands among the results
+            words[0] = word
+        telling = max(
+            words.items(), key=lambda own: (bool(named_by(own[1])), self._misplaced(own), own[1] != ""), default=None
         )
-        counts = [self._columns[i].counts[self._columns[i].cells[at][0]] for i in self.groups if i != where or not word]
-        labelled = max(counts, default=0) > 1 and min(counts) > 0
-        return Look(word, misplaced, has_id, labelled, has_id or (word is None and (labelled or dated)))
+        labels = [self._columns[i] for i in self.groups if not (telling and telling[1] and i == telling[0])]
+        shared = [own.counts[own.cells[at][0]] for own in labels]
+        labelled = max(shared, default=0) > 1 and min(shared) > 0
+        if telling is None:
+            return Look(None, False, has_id, labelled, keyed or labelled)
+        return Look(telling[1], self._misplaced(telling), has_id, labelled, has_id)
 
-
-_NONE = (False, None, -1)
+    def _misplaced(self, cell: tuple[int, str]) -> bool:
+        index, word = cell
+        return self._columns[index].coded and word != ""

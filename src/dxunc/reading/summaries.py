@@ -1,14 +1,14 @@
 """Finding a table's summary rows, and the remarks under it.
 
-A row is left out only where it closes the table or a block, and its numbers in the columns that are read are, beyond
-chance, statistics of the rows above. The more a row looks like a patient's, the smaller that chance must be. A word
-alone never drops a row: one that only looks like a summary is kept, and named among the `doubtful`.
+Each run of rows that closes the table or a block gets one number: the chance that patients' rows would look like
+these and would also equal statistics of the rows above. The run is left out if that is below `_BEYOND_CHANCE`, and
+kept with a warning if it is below `_DOUBTFUL`. A row that equals no statistic is never left out, whatever it says.
 """
 
 import itertools
 import math
 from collections import Counter, defaultdict
-from collections.abc import Iterator, Mapping
+from collections.abc import Collection, Iterator, Mapping
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
@@ -17,19 +17,18 @@ from numpy.typing import NDArray
 
 from dxunc.reading import cells
 from dxunc.reading.row_forms import NUMBER, Look, Profile, Row, describe, filled
-from dxunc.reading.summary_statistics import TELLING, Statistics, floats, named_by, written
+from dxunc.reading.summary_statistics import Column, named_by
 
 Places = NDArray[np.intp]
 FIRST, LAST = 5000, 40
 """So many of a table's first and last rows are needed whole."""
 
+_BEYOND_CHANCE, _DOUBTFUL = 1e-4, 1e-2
+# What counts against a run: a row like any patient's; no mean or sum; and no other block that closes as it does.
+_ORDINARY, _UNUSUAL, _ALONE = 100, 30, 1000
 _LONGEST, _LONGEST_UNMARKED = 24, 8  # rows in a run of summaries, with words and without
-_MANY = 200_000  # in a longer table, only a last row with a word is tried
-_ALSO_NAMES = ("min", "max")
+_MANY = 200_000  # a longer table's last rows are tried only if words set them apart
 _MOST_TRIES = 100  # of rows in the middle of a table that turn out to be no summaries
-# The greatest chance of so good a match at which a run of rows is left out, by what sets its first row apart.
-_NAMES_ITS_STATISTIC, _WORD_AMONG_IDS, _OTHER_SIGN, _NO_SIGN, _COMMON_WORD = 1.0, 0.5, 2e-3, 1e-4, 1e-6
-_DOUBTFUL = 0.1  # and at which it is kept with a warning
 
 
 class Rows(NamedTuple):
@@ -54,37 +53,57 @@ class Findings:
         return places[~np.isin(places, self.summaries + self.remarks)]
 
 
+class _Match(NamedTuple):
+    """A row that equals a statistic of the rows above, and the chance that one more result would."""
+
+    place: int
+    statistic: str
+    chance: float
+
+
 class _Run(NamedTuple):
-    """Rows that equal statistics of those above, the chance that results would, and the limit on that chance."""
+    """The places of the rows that close a block, and those of them that match."""
 
     places: list[int]
-    chance: float
-    limit: float
-    following: list[int]  # all the rows from its first to the end of its block
-    usual: bool  # whether it begins with a mean or a sum, the statistics that often stand alone
+    matches: list[_Match]
 
 
 def examine(rows: Rows, places: Places, summaries: bool = True) -> Findings:
     """Examine one table. With `summaries=False` every row with a number is a result."""
     found = Findings()
-    if len(places) >= 2:
-        table = _Table(rows, places)
-        found.remarks = table.remarks(places)
-        if summaries and len(rest := found.others(places)) > 2:
-            table.judge(list(table.runs(rest)), rest, found)
-            found.remarks += table.remarks(found.others(places)) if found.summaries else []
+    if len(places) < 2:
+        return found
+    table = _Table(rows, places)
+    found.remarks = table.remarks(places)
+    if summaries and len(rest := found.others(places)) > 2:
+        table.judge(list(table.runs(rest)), rest[-1], found)
+        found.remarks += table.remarks(found.others(places)) if found.summaries else []
+        found.doubtful += sorted(table.lookalikes() - {*found.summaries, *found.doubtful})
     return found
+
+
+def _is_named(look: Look) -> bool:
+    """Whether a row's word names a statistic. Among other words, Min and Max may be people."""
+    return bool(named_by(look.word)) and (look.misplaced or look.word not in ("min", "max"))
+
+
+def _rarity(look: Look) -> float:
+    """Roughly the chance that a patient's row looks like this. Above 1, the look counts against a summary."""
+    if look.ordinary:
+        return _ORDINARY
+    if look.labelled:
+        return 0.03 if look.misplaced or _is_named(look) else 1
+    return 1e-4 if _is_named(look) else 4e-4 if look.misplaced else 1 if look.word is None else 0.02
 
 
 class _Table:
     def __init__(self, rows: Rows, places: Places) -> None:
-        self.rows, self.complete = rows, len(places) <= FIRST and all(own in rows.whole for own in places.tolist())
-        seen = places.tolist() if self.complete else sorted({*places[:200].tolist(), *places[-LAST:].tolist()})
-        self.profile = Profile([rows.whole.get(place, ()) for place in seen], rows.columns)
+        complete = len(places) <= FIRST and all(own in rows.whole for own in places.tolist())
+        seen = places.tolist() if complete else sorted({*places[:200].tolist(), *places[-LAST:].tolist()})
+        self.rows, self.profile = rows, Profile([rows.whole.get(place, ()) for place in seen], rows.columns)
         self.looks: dict[int, Look] = dict(zip(seen, self.profile.looks, strict=True))
-        first = [cell for i in self.profile.measures for cell in rows.columns[i][:100]]
-        self.mark = "," if cells.evidence(first) == {","} else "."
-        self._floats: dict[int, NDArray[Any]] = {}
+        self.words = Counter(look.word for look in self.looks.values())
+        self.columns = {i: Column(rows.columns[i]) for i in self.profile.measures}
 
     def _has_number(self, place: int) -> bool:
         row = self.rows.whole.get(place, ())
@@ -111,127 +130,111 @@ class _Table:
         return bool(alone or stated or look.misplaced or len(row) != width or (after_gap and look.word is not None))
 
     def runs(self, places: Places) -> Iterator[_Run]:
-        """The best match in each stretch of rows that a word sets apart, and in the rows that end the table."""
-        looks = [self.looks.get(place) for place in (places if self.complete else places[-_LONGEST:]).tolist()]
-        apart = [own is not None and own.word is not None and not own.has_id for own in looks]
-        worded = sum(1 for _ in itertools.takewhile(bool, apart[: -_LONGEST - 1 : -1]))
-        last = max(2, len(places) - max(worded, _LONGEST_UNMARKED if worded or len(places) <= _MANY else 0))
-        while self.complete and last > 2 and apart[last] and apart[last - 1]:
-            last -= 1
-        edges = np.flatnonzero(np.diff([0, *apart[: last * self.complete], 0])).reshape(-1, 2).tolist()
-        start, tries, taken = 0, 0, np.zeros(len(places), bool)
-        for begin, end in [*edges, (last, len(places))]:
-            cuts = range(max(begin, start + 2, end - _LONGEST), end) if tries < _MOST_TRIES or begin == last else ()
-            found = (self._run(places[start:at], places[:at][~taken[:at]], places[at:end].tolist()) for at in cuts)
-            if not (runs := [own for own in found if own]):
+        """The likeliest run in each stretch of rows that words set apart, and in the table's last rows."""
+        apart = np.isin(places, [own for own, look in self.looks.items() if look.word is not None and not look.has_id])
+        stretches = np.flatnonzero(np.diff(np.r_[0, apart, 0])).reshape(-1, 2).tolist()
+        closing = stretches.pop()[0] if apart[-4:].any() else len(places)
+        stretches.append([min(closing, len(places) - _LONGEST_UNMARKED * (len(places) <= _MANY)), len(places)])
+        start, tries, is_result = 0, 0, np.ones(len(places), bool)
+        for begin, end in stretches:
+            if tries > _MOST_TRIES and end < len(places):
+                continue
+            cuts = range(max(begin, start + 2, end - _LONGEST), end)
+            tried = (self._run(places[at:end], places[start:at], places[:at][is_result[:at]]) for at in cuts)
+            run = min(filter(None, tried), key=self._rank, default=None)
+            if run is not None and self._chance(run) < _DOUBTFUL:
+                is_result[end - len(run.places) : end] = False
+            else:
                 tries += len(cuts)
-                continue
-            yield (run := next((own for own in runs if own.chance <= own.limit), min(runs, key=lambda own: own.chance)))
-            start, taken[end - len(run.following) : end] = end, True
+            if run is not None and self._chance(run) < 1:
+                start = end
+            yield from filter(None, [run])
 
-    def _run(self, block: Places, above: Places, following: list[int]) -> _Run | None:
-        """How well these rows summarise their block, all the rows above, or a group of those."""
-        known: dict[Any, Statistics | None] = {}
-        first, numbered = self.looks[following[0]], list(filter(self._has_number, following))
-        if numbered[:1] != following[:1] or not (opening := self._matches(following[0], block, above, known)):
-            return None
-        matches = [opening, *(self._matches(place, block, above, known) for place in numbered[1:])]
-        if not first.misplaced and not named_by(first.word):  # it must not be the last result, lying near the mean
-            usual = TELLING if first.word is None else (*TELLING, "min", "max", "median")
-            matches[0] = {
-                key: own
-                for key, own in opening.items()
-                if key[0] in usual and not any(key in later for later in matches[1:])
-            }
-        chosen: dict[int, tuple[str, Any]] = {}
-        chance, limits = 1.0, []
-        for place, own in zip(numbered, matches, strict=True):
-            look = self.looks[place]
-            named = {key: own[key] for key in own if key[0] in named_by(look.word)}
-            free = {key: own[key] for key in own if key not in chosen.values()}
-            if not (options := named or free or (own if look.word else {})):
-                if look.word is None or not chosen:
-                    return None
-                continue
-            chosen[place] = key = min(options, key=lambda key: (key[0] not in TELLING, options[key]))
-            if key[0] in TELLING or look.word:  # it could have matched any of several, so a weak match counts nothing
-                chance *= min(1, options[key] * (1 if named or len(numbered) == 1 else 5))
-            sign = _OTHER_SIGN if look.word is not None else 0 if look.ordinary else _NO_SIGN
-            limits.append(_NAMES_ITS_STATISTIC if named else _WORD_AMONG_IDS if look.misplaced else sign)
-        statistics = [name for name, _ in chosen.values()]
-        stated = limits[0] == _NAMES_ITS_STATISTIC and (first.misplaced or first.word not in _ALSO_NAMES)
-        if not (stated or set(TELLING).intersection(statistics)):
-            return None
-        has_id = any(self.looks[place].has_id for place in chosen)
-        return _Run(list(chosen), chance, 0 if has_id else max(limits), following, statistics[0] in ("mean", "sum"))
+    def _chance(self, run: _Run, categories: Collection[str] = ()) -> float:
+        """The chance that patients' rows would look and match as these do. `categories` are words that they use."""
+        looks = ((self.looks[own.place], own.chance) for own in run.matches)
+        return math.prod(chance * (_ORDINARY if look.word in categories else _rarity(look)) for look, chance in looks)
 
-    def _matches(self, place: int, block: Places, above: Places, known: dict[Any, Any]) -> dict[tuple[str, Any], float]:
-        """By statistic and set of rows, the chance of each match that at least half of a row's numbers make."""
+    def _rank(self, run: _Run) -> float:
+        """Lower is likelier. Each further row must earn its place, most of all a plain one above rows with words."""
+        plain = sum(not self.looks[place].word for place in run.places)
+        return self._chance(run) * 10 ** len(run.places) * 100 ** (plain if plain < len(run.places) else 0)
+
+    def _run(self, closing: Places, block: Places, above: Places) -> _Run | None:
+        """The matches of the closing rows, each to another statistic. One with a word and no label needs none."""
+        matches: dict[tuple[str, Any], _Match] = {}
+        for place in filter(self._has_number, closing[::-1].tolist()):
+            free = {key: own for key, own in self._chances(place, block, above).items() if key not in matches}
+            if free:
+                key = min(free, key=free.__getitem__)
+                matches[key] = _Match(place, key[0], free[key])
+            elif (look := self.looks[place]).word is None or look.has_id or look.labelled:
+                return None
+        return _Run(closing.tolist(), sorted(matches.values())) if matches else None
+
+    def _chances(self, place: int, block: Places, above: Places) -> dict[tuple[str, Any], float]:
+        """By statistic and set of rows, the chance of each match that most of a row's numbers make.
+
+        The sets are the block, all the rows above, and those of one label: the row's own, or any if it has none.
+        """
         row, look = self.rows.whole[place], self.looks[place]
-        numbers = {i: own for i in self.profile.measures if i < len(row) and (own := written(row[i], self.mark))}
-        sets: dict[Any, tuple[Places, int]] = {"block": (block, 1)} | (
-            {"all": (above, 1)} if len(above) > len(block) else {}
-        )
+        sets: dict[Any, tuple[Places, int]] = {"block": (block, 1), "all": (above, 1)}
         for i in self.profile.groups[:3] if look.word is not None or look.labelled else ():
-            codes = self.rows.columns[i][above]
-            labels = list(row[i : i + 1]) if look.labelled else list(dict.fromkeys(codes[:FIRST]))
-            sets |= {(i, own): (above[codes == own], len(labels)) for own in labels if len(labels) <= 8}
-        found: dict[tuple[str, Any], float] = {}
+            column = self.rows.columns[i][above]
+            labels = list(row[i : i + 1]) if look.labelled else list(dict.fromkeys(column[:FIRST]))
+            sets |= {(i, own): (above[column == own], len(labels)) for own in labels if len(labels) <= 8}
+        numbered = [i for i in self.columns if describe(row, i)[1] == NUMBER]
+        found = {}
         for key, (members, rivals) in sets.items():
             if key != "block" and np.array_equal(members, block):
                 continue
             chances = defaultdict(list)
-            for column, number in numbers.items():
-                if (column, key) not in known:
-                    known[column, key] = self._statistics(column, members)
-                for name, chance in known[column, key].matches(number).items() if known[column, key] else ():
+            for i in numbered:
+                for name, chance in self.columns[i].matches(row[i], members, named_by(look.word)).items():
                     chances[name].append(chance)
-            enough = {name: sorted(own)[:3] for name, own in chances.items() if 2 * len(own) >= len(numbers)}
-            found |= {(name, key): min(1, rivals * math.prod(own)) for name, own in enough.items()}
+            for name, own in chances.items():
+                if 2 * len(own) + look.misplaced > len(numbered):
+                    ways = rivals * math.comb(len(numbered), len(own))
+                    found[name, key] = min(1, ways * math.prod(sorted(own)[:3]))
         return found
 
-    def _statistics(self, column: int, places: Places) -> Statistics | None:
-        if column not in self._floats:
-            self._floats[column] = floats(self.rows.columns[column], self.mark)
-        values = self._floats[column][places]
-        if len(values := values[~np.isnan(values)]) < 2:
-            return None
-        numbers = (written(cell, self.mark) for cell in self.rows.columns[column][places[-60:]])
-        return Statistics(values, max((own.decimals for own in numbers if own), default=0))
+    def judge(self, runs: list[_Run], last: int, found: Findings) -> None:
+        """Add each run to the findings. Runs that begin alike, as under each of several blocks, count together."""
 
-    def judge(self, runs: list[_Run], places: Places, found: Findings) -> None:
-        """Leave out the runs that are beyond chance. Those that begin with the same word are judged together."""
-        words = Counter(look.word for look in self.looks.values())
-        matched = Counter(self.looks[place].word for run in runs for place in run.places)
+        def meaning(match: _Match) -> tuple[str | None, str]:
+            return self.looks[match.place].word, match.statistic
+
+        # A word on rows that mostly match nothing is a category, as SD is among CR, PR and PD.
+        telling = (own for run in runs for own in run.matches if own.chance < 0.25 or own.statistic == "mean")
+        matched = Counter(self.looks[own.place].word for own in telling)
+        categories = {word for word, n in self.words.items() if word is not None and matched[word] < 0.75 * n > 1}
         for run in runs:
-            first, closes = self.looks[run.places[0]], run.following[-1] == places[-1]
-            common = first.word is not None and matched[first.word] < 0.75 * words[first.word]
-            alike = [run] if common else [own for own in runs if self.looks[own.places[0]].word == first.word]
-            chance, limit = math.prod(own.chance for own in alike), run.limit
-            if common:
-                limit = min(limit, _COMMON_WORD)
-            elif len(alike) == 1 and not closes and len(run.places) == 1:
-                limit = min(limit, _NO_SIGN)
-            elif (len(alike) == 1 and not closes) or (first.labelled and len(alike) == len(run.places) == 1):
-                limit = min(limit, _OTHER_SIGN)
-            if chance <= limit:
-                found.summaries += run.places
-                for place in set(run.following) - set(run.places):
+            first, places = run.matches[0], [own.place for own in run.matches]
+            word, alike = meaning(first)[0], [own for own in runs if meaning(own.matches[0]) == meaning(first)]
+            chance = math.prod(self._chance(own, categories) for own in alike)
+            named = any(_is_named(self.looks[own]) for own in places)
+            chance *= 1 if named or any(own.statistic in ("mean", "sum") for own in run.matches) else _UNUSUAL
+            chance *= _ALONE if len(alike) == 1 and run.places[-1] != last else 1
+            by_words_alone = not named and math.prod(match.chance for own in alike for match in own.matches) > 0.5
+            bare = word is None and len(filled(self.rows.whole[first.place])) == 1
+            if chance < _BEYOND_CHANCE and not by_words_alone and not any(self.looks[own].ordinary for own in places):
+                found.summaries += places
+                for place in set(run.places) - set(places):
                     (found.doubtful if self._has_number(place) else found.remarks).append(place)
-            elif not run.limit or common:
-                found.doubtful += run.places if chance < _COMMON_WORD else []
-            elif chance < (_DOUBTFUL if run.usual else _OTHER_SIGN) and (
-                closes or len(alike) > 1 or run.limit == _NAMES_ITS_STATISTIC
-            ):
-                bare = len(run.places) == len(filled(self.rows.whole[run.places[0]])) == 1 and first.word is None
-                (found.possible if bare else found.doubtful).extend(run.places)
+            elif bare and places == [last] and first.statistic in ("mean", "sum"):
+                found.possible += places if chance < 0.1 else []
+            elif chance < _DOUBTFUL:
+                found.doubtful += places
+
+    def lookalikes(self) -> set[int]:
+        """The rows that look like summaries by their words, whatever their numbers."""
         few = sum(look.misplaced for look in self.looks.values()) <= max(4, len(self.looks) / 5)
-        for place in found.others(places if self.complete else np.intersect1d(places, list(self.looks))).tolist():
-            look = self.looks[place]
-            names, last = named_by(look.word), place == places[-1]
-            named = names and (look.misplaced or (words[look.word] == 1 and look.word not in _ALSO_NAMES))
-            resembles = (named and (look.misplaced or last or not look.labelled)) or (
-                look.misplaced and few and not look.labelled
-            )
-            if resembles and not look.has_id and place not in found.doubtful and self._has_number(place):
-                found.doubtful.append(place)
+
+        def resembles(look: Look) -> bool:
+            if look.misplaced:
+                return _is_named(look) or (few and not look.labelled)
+            return _is_named(look) and self.words[look.word] == 1 and not look.labelled
+
+        return {
+            own for own, look in self.looks.items() if resembles(look) and not look.has_id and self._has_number(own)
+        }

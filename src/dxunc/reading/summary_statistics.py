@@ -2,7 +2,8 @@
 
 import functools
 import re
-from typing import Any, NamedTuple
+from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -11,22 +12,24 @@ from numpy.typing import NDArray
 from dxunc.checks import Floats
 from dxunc.reading import cells
 
-TELLING = ("mean", "SD", "CV", "sum", "count")
-"""A result seldom equals one of these. It often equals an extreme, the median, or one of the many limits."""
+_RIVALS = {"mean": 1, "sum": 1, "SD": 2, "CV": 2, "count": 2, "min": 4, "max": 4, "median": 4}
+"""A row without a known word could match any statistic, so a match to an unusual one is so many times less telling."""
+_OTHER_RIVALS = 20
 
 # A word tells which statistic to expect, so that a coarser match will do. Other languages are found without one.
 _WORDS = {
-    r"(overall |grand )?(mean|average|avg)( .+)?": "mean",
+    r"(overall |grand )?(mean|average|avg)( [^-+±].*)?": "mean",
     r"(mittel(wert)?|moyenne|m[eé]dia|promedio|gemiddelde|średnia|среднее|平均值?|x̄)( .+)?": "mean",
-    r"(grand |sub)?(total|sum|summe|gesamt|somme|suma|итого|合计|合計)": "sum count",
-    r"sd|s\.d\.|std|st(d\.? ?|andard )?dev(iation|\.)?|[-+±] ?\d ?sd?": "SD",
+    r"(grand |sub)?(total|sum|summe|gesamt|somme|suma|итого|合计|合計)": "sum count mean",
+    r"sd|s\.d\.|std|st(d\.? ?|andard )?dev(iation|\.)?": "SD",
+    r"(mean ?)?[-+±] ?[\d.]+ ?\*? ?sd?": "limit",
     r"% ?(cv|rsd)|(cv|rsd) ?%?": "CV",
     r"count|n ?[=:]": "count",
-    r"median": "median",
+    r"m[eé]diaa?n[aei]?|медиана|中位数": "median",
     r"min(imum)?": "min",
     r"max(imum)?": "max",
 }
-_NAMES = {re.compile(rf"(?:{word})(?: ?[:(].*| of .*| ?[-+±] ?\d.*)?"): own.split() for word, own in _WORDS.items()}
+_NAMES = {re.compile(rf"(?:{word})(?: ?[:(].*| of .*)?"): own.split() for word, own in _WORDS.items()}
 
 
 @functools.lru_cache(4096)
@@ -35,71 +38,75 @@ def named_by(word: str | None) -> list[str]:
     return next((names for pattern, names in _NAMES.items() if pattern.fullmatch(word or "")), [])
 
 
-class Written(NamedTuple):
-    """A number, and the decimals with which it is written."""
+class Column:
+    """A column of results, whose statistics other cells are compared with."""
 
-    value: float
-    decimals: int
+    def __init__(self, column: NDArray[Any]) -> None:
+        self._cells, self._mark = column, "," if cells.evidence(column[:100]) == {","} else "."
+        self._known: dict[tuple[int, ...], tuple[Floats, int, list[tuple[str, float]]]] = {}
+
+    def _read(self, cell: Any) -> tuple[float, int]:
+        """A cell's number and its decimals, whatever unit or flag stands beside it; NaN if it is censored."""
+        mark = self._mark
+        if isinstance(cell, cells.Shown):
+            cell = None if cell.side else cell.number
+        if not isinstance(cell, str) and cells.is_number(cell):
+            cell, mark = np.format_float_positional(cell, 12, fractional=False, trim="-"), "."
+        if (read := cells.read_cell(str(cell))) is None or read.side:
+            return np.nan, 0
+        mark = mark if mark in read.marks else read.marks
+        return read.value(mark), len(read.digits.partition(mark)[2].partition("e")[0])
+
+    @functools.cached_property
+    def _values(self) -> Floats:
+        codes, distinct = pd.factorize(self._cells)
+        values = np.append(pd.to_numeric(distinct, errors="coerce").astype(float), np.nan)
+        for index in np.flatnonzero(np.isnan(values[:-1]) | (self._mark == ","))[:100_000]:
+            values[index] = self._read(distinct[index])[0]
+        return np.where(abs(values) < 1e100, values, np.nan)[codes]
+
+    def matches(self, cell: Any, places: NDArray[np.intp], named: Sequence[str]) -> dict[str, float]:
+        """The statistics of these places that round to the cell, each with the chance that one more result would.
+
+        If the cell's row has `named` some statistics, only those are tried.
+        """
+        if (key := (len(places), int(places.sum()))) not in self._known:
+            values = self._values[places][~np.isnan(self._values[places])]
+            usual = max((self._read(own)[1] for own in self._cells[places[-30:]]), default=0)
+            self._known[key] = values, usual, _statistics(values) if len(values) > 1 else []
+        (values, usual, statistics), (number, decimals) = self._known[key], self._read(cell)
+        step = 10.0 ** -max(decimals, min(usual, 1))  # a workbook holds 2.0 as 2
+        found = {}
+        for name, value in statistics:
+            # A limit or a CV is often worked out from the rounded mean and SD.
+            slack = 0.51 if name in _RIVALS and name != "CV" else 1.5
+            if abs(value - number) <= slack * step * (name != "count") + 1e-9 * abs(value):
+                found[name] = 2 * slack * (1 if named else _RIVALS.get(name, _OTHER_RIVALS))
+        if not found:
+            return {}
+        chance = _chance_of(number, values, step) * (0.01 if decimals > usual else 1)  # results have no more decimals
+        return {
+            name: min(1.0, times * chance) for name, times in found.items() if not named or name.split()[0] in named
+        }
 
 
-def written(cell: Any, mark: str) -> Written | None:
-    """A cell's number, whatever unit or flag stands beside it; None if it has none, or is censored."""
-    if isinstance(cell, cells.Shown):
-        cell = None if cell.side else cell.number
-    if not isinstance(cell, str):
-        if not cells.is_number(cell) or not np.isfinite(cell):
-            return None
-        cell, mark = np.format_float_positional(cell, 12, fractional=False, trim="-"), "."
-    if (read := cells.read_cell(cell)) is None or read.side:
-        return None
-    mark = mark if mark in read.marks else read.marks
-    return Written(read.value(mark), len(re.split("e", read.digits.partition(mark)[2])[0]))
+def _statistics(values: Floats) -> list[tuple[str, float]]:
+    """What a sheet's last rows may say of two or more results."""
+    n, low, high, mean, sd = len(values), values.min(), values.max(), values.mean(), values.std(ddof=1)
+    known = [("mean", mean), ("sum", values.sum()), ("count", n), ("min", low), ("max", high)]
+    known += [("SD", sd), ("SD", values.std()), ("SEM", sd / n**0.5), ("variance", sd**2), ("range", high - low)]
+    known += [("CV", own / abs(mean)) for own in (100 * sd, 100 * values.std(), sd) if mean]
+    known += zip(("lower quartile", "median", "upper quartile"), np.percentile(values, (25, 50, 75)), strict=True)
+    known += [("geometric mean", np.exp(np.log(values).mean()))] if low > 0 else []
+    known += [(f"limit {side * k:+}", mean + side * k * sd) for k in (1, 1.96, 2, 3) for side in (1, -1)]
+    return known + [(f"limit {k}", k * sd) for k in (1.96, 2, 3)]
 
 
-def floats(column: NDArray[Any], mark: str) -> Floats:
-    """A column's numbers; NaN for any other cell."""
-    codes, distinct = pd.factorize(column)
-    values = np.append(pd.to_numeric(distinct, errors="coerce").astype(float), np.nan)
-    for index in np.flatnonzero(np.isnan(values[:-1]) | (mark == ","))[:100_000]:
-        values[index] = own.value if (own := written(distinct[index], mark)) else np.nan
-    return np.where(abs(values) < 1e100, values, np.nan)[codes]
-
-
-class Statistics:
-    """What a sheet's last rows may say of two or more results, which are written with at most `decimals`."""
-
-    def __init__(self, values: Floats, decimals: int) -> None:
-        self.values, self.decimals = values, decimals
-        n, low, high = len(values), values.min(), values.max()
-        self.mean, self.sd = float(values.mean()), float(values.std(ddof=1))
-        self.known: list[tuple[str, float]] = [("mean", self.mean), ("sum", values.sum()), ("count", n)]
-        for sd in (self.sd, self.sd * ((n - 1) / n) ** 0.5):
-            self.known += [("SD", sd), *([("CV", 100 * sd / abs(self.mean))] if self.mean else [])]
-        self.known += [("min", low), ("max", high), ("range", high - low), ("variance", self.sd**2)]
-        self.known += [("SEM", self.sd / n**0.5), *([("CV", self.sd / abs(self.mean))] if self.mean else [])]
-        self.known += zip(
-            ("lower quartile", "median", "upper quartile"), np.percentile(values, (25, 50, 75)), strict=True
-        )
-        self.known += [("geometric mean", np.exp(np.log(values).mean()))] if low > 0 else []
-        for k in (2, 3, 1, 1.96):
-            self.known += [(f"mean {side * k:+} SD", self.mean + side * k * self.sd) for side in (1, -1)]
-            self.known += [(f"{k} SD", k * self.sd)] * (k > 1)
-
-    def matches(self, number: Written) -> dict[str, float]:
-        """The statistics that round to the number, each with the chance that one more result would equal it."""
-        decimals = max(number.decimals, min(self.decimals, 1))  # a workbook holds 2.0 as 2
-        step = 10.0**-decimals
-        # A limit or a CV is often worked out from the rounded mean and SD.
-        slack = {name: 0.51 if name in ("mean", "SD", "sum", "min", "max", "median") else 1.5 for name, _ in self.known}
-        found = [
-            name
-            for name, value in self.known
-            if abs(value - number.value) <= (0 if name == "count" else slack[name] * step + 1e-9 * abs(value))
-        ]
-        if not found or self.sd == 0:
-            return dict.fromkeys(found, 1.0)
-        window = max(step, 10.0 ** -max(self.decimals, number.decimals))
-        density = 1 / (2.5 * self.sd * (1 + ((number.value - self.mean) / self.sd) ** 2))  # with heavy tails
-        chance = max(window * density, float(np.mean(abs(self.values - number.value) < window / 2)))
-        chance *= 0.01 if number.decimals > self.decimals else 1
-        return {name: min(1.0, 2 * slack[name] * chance) for name in found}
+def _chance_of(number: float, values: Floats, step: float) -> float:
+    """The chance that a further result rounds to the number: by a curve with heavy tails, or by how many do."""
+    if (sd := values.std(ddof=1)) == 0:
+        return 1.0
+    step = 1 if number % 1 == 0 and not (values % 1).any() else step  # whole numbers, though written as 14.0
+    density = 1 / (2.5 * sd * (1 + ((number - values.mean()) / sd) ** 2))
+    ties = np.count_nonzero(abs(values - number) < step / 2) - 1  # an extreme or a median is itself among them
+    return float(max(step * density, ties / len(values)))
