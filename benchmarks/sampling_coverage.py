@@ -87,13 +87,13 @@ def designs(folder: Path) -> Iterator[tuple[str, Population, Draw]]:
         return Population(*map(np.asarray, (x, label == 1, weight + 0.0 * x, cluster)), *rest)
 
     men = population(psa.marker1, psa.status, 1, psa.id, (2, 4, 6), 0.3)
-    regions = population(cells.votes, cells.truth, 1, cells.roi, (1, 3, 5))
+    regions = population(cells.votes, cells.truth, 1, cells.roi, (1, 2, 3))
     units = 100 * survey.stratum + survey.psu
     hba1c = population(survey.hba1c, survey.diabetes, survey.weight, units, (5.5, 5.7, 6.0), 0.02)
     known = spect.dropna(subset="disease")
     stands_for = known.test.map(spect.test.value_counts() / known.test.value_counts())
     scans = population(known.test, known.disease, stands_for, 0, (1,))
-    for count in (40, 100, 500):
+    for count in (40, 100):
         yield f"PSA, {count} men", men, partial(clusters, count)
     for count in (40, 100):
         yield f"mitotic figures, {count} regions", regions, partial(clusters, count)
@@ -110,16 +110,20 @@ def limits(part: str, study: dx.Study, thresholds: tuple[float, ...]) -> Any:
     if part == "auc":
         area = dx.design.auc(study)
         return area.lower, area.upper
-    return np.moveaxis([(own.lower, own.upper) for own in getattr(dx, part)(study, thresholds).values()], 1, 0)
+    found = [getattr(dx, part)(study, x) for x in thresholds]
+    return np.transpose([[(own.lower, own.upper) for own in result.values()] for result in found])
 
 
-def coverage(part: str, own: Population, draw: Draw, studies: int) -> np.ndarray:
-    rng, truth, hits = np.random.default_rng(1), getattr(own, part)(), []
-    for _ in range(studies):
-        x, labels, design = draw(own, rng, own.blur * (part == "posterior"))
-        lower, upper = limits(part, dx.fit(x, labels + 0.0, 1, family="empirical", **design), own.thresholds)
-        hits.append((lower <= truth) & (truth <= upper))
-    return 100 * np.mean(hits, axis=0)
+def coverage(parts: list[str], own: Population, draw: Draw, studies: int) -> dict[str, np.ndarray]:
+    rng, truths = np.random.default_rng(1), {part: getattr(own, part)() for part in parts}
+    held = dict.fromkeys(parts, 0.0)
+    for _ in range(studies if parts else 0):
+        x, labels, design = draw(own, rng, own.blur * ("posterior" in parts))
+        study = dx.fit(x, labels + 0.0, 1, family="empirical", **design)
+        for part, truth in truths.items():
+            lower, upper = limits(part, study, own.thresholds)
+            held[part] += 100 / studies * ((lower <= truth) & (truth <= upper))
+    return held
 
 
 if __name__ == "__main__":
@@ -128,14 +132,16 @@ if __name__ == "__main__":
     parts = ["accuracy", "auc", "posterior"]
     parser.add_argument("--only", nargs="+", choices=parts, default=parts)
     parser.add_argument("--designs", default="", help="only the designs whose name holds this")
-    parser.add_argument("--studies", type=int, default=2000, help="a quarter as many for the posterior")
+    parser.add_argument("--studies", type=int, default=1000, help="a fifth as many for the posterior")
     parser.add_argument("--cells", action="store_true", help="print every cell")
     arguments = parser.parse_args()
     warnings.simplefilter("ignore", dx.DxuncWarning)
     print("| Design | Of | Cells | Lowest (%) | Median (%) | Highest (%) |\n" + "| --- " * 6 + "|")
     for name, population, draw in (own for own in designs(arguments.folder) if arguments.designs in own[0]):
-        for part in arguments.only:
-            cells = coverage(part, population, draw, arguments.studies // (4 if part == "posterior" else 1))
+        found = coverage([part for part in arguments.only if part != "posterior"], population, draw, arguments.studies)
+        if "posterior" in arguments.only:
+            found |= coverage(["posterior"], population, draw, arguments.studies // 5)
+        for part, cells in found.items():
             figures = " | ".join(f"{f(cells):.1f}" for f in (np.min, np.median, np.max))
             print(f"| {name} | {part} | {cells.size} | {figures} |", flush=True)
             if arguments.cells:

@@ -23,7 +23,7 @@ from dxunc.model.survey import ratio
 from dxunc.propagation.autodiff import Real
 from dxunc.propagation.region import Scores
 
-_SMOOTH_POINTS = 40
+_SMOOTH_POINTS, _MOST_GUARD = 40, 2
 Mixing = dict[str, dict[str, Column]]
 """A square root of a correlation matrix: for each summary, its loading on each independent score."""
 
@@ -95,7 +95,15 @@ def _of_smooth_densities(design: SampledResults, table: DensityTable) -> Effects
     places = np.where(design.censored == 0, np.interp(design.values, knots, index), np.inf)
     kernels = (np.exp(-0.5 * ((places - i) / widths[i]) ** 2) for i in chosen)
     found = design_effects.of_shares(design, design.places, knots[chosen], kernels)
-    return Effects(knots[:-1], *jax.tree.map(lambda column: np.interp(index, chosen, column), found[1:]))
+    # The curve's own variance already allows for results that may be unseen, so the guard for those is held in.
+    effects = [
+        own._replace(
+            guarded=np.minimum(own.guarded, _MOST_GUARD * np.maximum(own.plain, group.n / group.results.total))
+        )
+        for own, group in zip((found.diseased, found.nondiseased), design.effective_groups, strict=True)
+    ]
+    on_knots = jax.tree.map(lambda column: np.interp(index, chosen, column), (*effects, found.correlations))
+    return Effects(knots[:-1], *on_knots)
 
 
 def _table(verb: str, study: Study, design: SampledResults, of_diseased: Table) -> DesignTable:
