@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 import dxunc as dx
-from dxunc.grid import kernel, kernel_cache
+from dxunc.grid import kernel, kernel_cache, source
 from dxunc.grid.kernel import Task, call
 
 traces = []
@@ -49,11 +49,29 @@ def test_other_source_or_settings_find_nothing(folder, monkeypatch):
     with jax.threefry_partitionable(False):
         paths.append(kernel_cache.path_of("key"))
     monkeypatch.setattr(kernel_cache, "_installation", kernel_cache._installation.__wrapped__)
-    monkeypatch.setattr(kernel_cache, "__file__", str(folder / "grid" / "kernel_cache.py"))
-    for source in ("a = 1", "a = 2"):
-        (folder / "__init__.py").write_text(source)
+    monkeypatch.setattr(source, "first_digest", source.digest)
+    monkeypatch.setattr(source, "_PACKAGE", folder)
+    for text in ("a = 1", "a = 2"):
+        (folder / "__init__.py").write_text(text)
         paths.append(kernel_cache.path_of("key"))
     assert len(set(paths) - {None}) == 4
+
+
+def test_nothing_is_kept_if_the_source_changes_during_a_run(folder, monkeypatch):
+    source.first_digest()
+    monkeypatch.setattr(source, "digest", lambda: "of a later version")
+    assert twice(1.0) == 2
+    assert not list(folder.iterdir())
+
+
+def test_a_folder_that_cannot_be_written_or_a_kernel_that_fails_only_costs_time(folder, monkeypatch):
+    twice(1.0)
+    (path,) = folder.iterdir()
+    with monkeypatch.context() as patch:
+        patch.setattr(kernel_cache.serialize_executable, "deserialize_and_load", lambda *_: lambda *_: 1 / 0)
+        assert twice(2.0) == 4
+    monkeypatch.setenv("DXUNC_KERNEL_DIR", str(path))  # a file, which stops the superuser too
+    assert twice(3.0) == 6
 
 
 def test_a_users_code_is_never_kept(folder):

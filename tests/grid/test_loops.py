@@ -19,6 +19,10 @@ def arithmetic(a, b):
     return ratio, jnp.log(ratio), jnp.sqrt(b) * ratio**3, jnp.where(a > 1, 2.0, jnp.exp(-a)), ratio > 1, -a, b, 1.5
 
 
+def near_one(a, b):
+    return [function(x) for function in (jnp.log1p, jnp.expm1) for x in (a * b, a * b * 1e-9, a * b * 200, a - b / b)]
+
+
 def with_other_steps(a, b):
     shares = jnp.cumsum(jnp.sin(b)) / jnp.sum(b * b)
     turned = jax.lax.reshape(a * b, (70, 64), dimensions=(1, 0))
@@ -63,7 +67,8 @@ def with_effects(a, b):
 
 @pytest.mark.parametrize("dtype", ["float64", "float32"])
 @pytest.mark.parametrize(
-    "function", [arithmetic, with_other_steps, with_loops, with_other_types, with_permuted_axes, with_effects]
+    "function",
+    [arithmetic, near_one, with_other_steps, with_loops, with_other_types, with_permuted_axes, with_effects],
 )
 def test_the_numbers_stay(function, dtype):
     with Runner(dtype) as run:

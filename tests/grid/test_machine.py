@@ -70,3 +70,14 @@ def test_old_caches_are_removed_and_nothing_else(tmp_path, monkeypatch):
     cache.enable()
     assert set(tmp_path.glob("*/*")) == {tmp_path / name for name in list(days)[:3]}
     assert not (tmp_path / "xla-container").exists()
+
+
+@pytest.mark.skipif(not hasattr(os, "getuid"), reason="needs POSIX permissions")
+@pytest.mark.parametrize(("mode", "owner", "used"), [(0o755, 0, True), (0o775, 0, False), (0o700, 1, False)])
+def test_a_cache_that_others_can_write_is_not_used(mode, owner, used, tmp_path, monkeypatch):
+    monkeypatch.setattr(os, "environ", {"DXUNC_CACHE_DIR": str(tmp_path)})
+    monkeypatch.setattr(os, "getuid", lambda: tmp_path.stat().st_uid + owner)
+    cache._folder().mkdir()
+    cache._folder().chmod(mode)
+    cache.enable()
+    assert ("DXUNC_KERNEL_DIR" in os.environ, "JAX_COMPILATION_CACHE_DIR" in os.environ) == (used, used)

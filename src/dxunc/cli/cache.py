@@ -9,6 +9,8 @@ from pathlib import Path
 
 import platformdirs
 
+from dxunc.grid import source
+
 _MOST_BYTES = 2**28
 _MOST_SECONDS = 30 * 24 * 3600
 _VARIABLE = "JAX_COMPILATION_CACHE_DIR"
@@ -17,7 +19,13 @@ _VARIABLE = "JAX_COMPILATION_CACHE_DIR"
 def _folder() -> Path:
     # Compiled code fits one processor, and a home folder may be shared between machines.
     root = os.environ.get("DXUNC_CACHE_DIR") or platformdirs.user_cache_dir("dxunc")
-    return Path(root, f"xla-{platform.node()}")
+    return Path(root, f"xla-{platform.node()}").absolute()
+
+
+def _is_private(folder: Path) -> bool:
+    """Whether nobody else can write there. The files are programs, which this user would run."""
+    status = folder.stat()
+    return not hasattr(os, "getuid") or (status.st_uid == os.getuid() and not status.st_mode & 0o022)
 
 
 def enable() -> None:
@@ -27,9 +35,12 @@ def enable() -> None:
     with contextlib.suppress(OSError, RuntimeError):
         folder = _folder()
         folder.mkdir(mode=0o700, parents=True, exist_ok=True)
+        if not _is_private(folder):
+            return
         os.environ[_VARIABLE] = str(folder)
         os.environ.setdefault("JAX_PERSISTENT_CACHE_MIN_COMPILE_TIME_SECS", "0")
         os.environ["DXUNC_KERNEL_DIR"] = str(folder)  # for `grid.kernel_cache`, which needs JAX to be imported
+        source.first_digest()
         _prune(folder)
 
 

@@ -18,6 +18,7 @@ from dxunc.grid.fingerprint import Selection
 from dxunc.grid.kernel import Runner, Task, call
 from dxunc.model.arguments import ARGUMENT_TYPES
 from dxunc.model.attributes import replace
+from dxunc.model.axes import ADDED_AXES
 from dxunc.model.pipeline import budget
 from dxunc.model.setting import Setting
 from dxunc.propagation.intervals import Fields
@@ -110,7 +111,8 @@ def _start(
 ) -> Arrays | Sequence[Arrays]:
     """The fields of a small grid, stacked; or those of a large one, measure by measure."""
     run.use(devices)
-    shape = block or padding.padded_shape(grid.shape)
+    costly = _searches(grid, method) or any(grid.given(name) is not None for name in ADDED_AXES)
+    shape = block or padding.padded_shape(grid.shape, costly)
     size = math.prod(shape)
     plan = _plan(grid, selection, method, fields, size)
     quantile = fit_quantile(level) if plan.fields & LIMITS else None
@@ -138,22 +140,25 @@ def _in_blocks(
 ) -> Sequence[Arrays]:
     """A large grid as many small ones, of at most `most` points."""
     block = padding.standard_block(grid.shape, most)
+    if math.prod(block) == max(block) == most:  # arrays of exactly this length would compete for the same cache lines
+        block = tuple(side - 8 if side > 1 else 1 for side in block)
     whole = [
         {name: np.empty(grid.shape, bool if name == UNDEFINED else run.dtype) for name in plan.fields}
         for _ in plan.selection.measures
     ]
 
-    def fill(own: Runner, region: Region) -> None:
+    def fill(region: Region) -> None:
         part = grid.part(region)
-        started = _start(own, part, plan.selection, plan.method, level, plan.fields, devices, block)
-        for targets, sources in zip(whole, _fetch(own, part, started), strict=True):
+        started = _start(run, part, plan.selection, plan.method, level, plan.fields, devices, block)
+        for targets, sources in zip(whole, _fetch(run, part, started), strict=True):
             for name, target in targets.items():
                 target[region] = sources[name]
 
-    blocks = regions(grid.shape, block)
-    for region in blocks if run.cpu is None else [next(blocks)]:  # on a CPU, the first compiles for all threads
-        fill(run, region)
-    run.in_threads(fill, blocks)
+    if run.cpu is None:
+        for region in regions(grid.shape, block):
+            fill(region)
+    else:
+        run.in_threads(fill, regions(grid.shape, block))
     return whole
 
 

@@ -4,7 +4,7 @@ import dataclasses
 import math
 from collections.abc import Mapping, Sequence
 from functools import partial
-from typing import NamedTuple, TypeVar
+from typing import Any, NamedTuple, TypeVar, cast
 
 import jax
 import jax.numpy as jnp
@@ -112,10 +112,10 @@ def _in_stages(
     # With zeros for the coefficients that a measure lacks, all measures' last stages are alike and compile once.
     zeros = dict.fromkeys(prepared.units, np.zeros(shape))
     conclude = Task(("conclude", plan.fields, plan.watched), partial(_conclude, plan), in_loops=True)
-    found = []
+    found, last = [], shared._replace(p=cast(Any, None), units={})  # fewer arguments are passed sooner
     for output in outputs:
         filled = zeros | output.coefficients if output.value.shape == shape else output.coefficients
-        found.append(run(conclude, dataclasses.replace(output, coefficients=filled), shared))
+        found.append(run(conclude, dataclasses.replace(output, coefficients=filled), last))
     return found, prepared
 
 

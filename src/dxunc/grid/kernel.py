@@ -26,6 +26,7 @@ from dxunc.grid.program import own_settings
 from dxunc.grid.recycle import SMALLEST_BYTES, Pool
 
 T = TypeVar("T")
+R = TypeVar("R")
 Leaf = Array | NDArray[np.generic] | jax.ShapeDtypeStruct
 Signature = tuple[tuple[tuple[int, ...], np.dtype], ...]
 
@@ -99,16 +100,16 @@ class _Kernel:
         return compiled
 
     def on_cpu(self, spare: Callable[[jax.ShapeDtypeStruct], Array], leaves: Sequence[Leaf]) -> list[Array]:
-        """Run it. If the rewritten task fails in any way, the task runs as it was written from then on."""
-        rewritten = self.rewritten
+        """Run it. If a rewritten or kept kernel fails in any way, the task runs as it was written from then on."""
+        as_written = not self.rewritten and self._path is None
         try:
             with self._compiling:
                 compiled = self.compiled = self.compiled or self.compile(self.lower())
             run = compiled.result() if isinstance(compiled, Future) else compiled
             return run([*map(spare, self.large.values())], leaves)
         except Exception:
-            self.compiled, self.rewritten = None, False
-            if not rewritten:
+            self.compiled, self.rewritten, self._path = None, False, None
+            if as_written:
                 raise
         return self.on_cpu(spare, leaves)
 
@@ -135,6 +136,7 @@ class Runner:
         self.dtype = np.dtype(dtype)
         self.cpu = placement.default_cpu()
         self._settings = contextlib.ExitStack()
+        self._finding = threading.Lock()
         self._large: dict[int, Array] = {}
         self._shapes: set[tuple[int, ...]] = set()
 
@@ -156,15 +158,15 @@ class Runner:
             self._settings.enter_context(jax.default_device(devices[0]))
             self.cpu = placement.default_cpu() if len(devices) == 1 else None
 
-    def in_threads(self, work: Callable[["Runner", T], None], items: Iterable[T]) -> None:
-        """Call `work(runner, item)` for each item, side by side. Each thread's runner has this one's CPU."""
+    def in_threads(self, work: Callable[[T], R], items: Iterable[T]) -> list[R]:
+        """Call `work` for each item, side by side, in threads in which this runner's CPU and precision hold."""
 
-        def one(item: T) -> None:
-            with jax.default_device(self.cpu), Runner(self.dtype.name) as own:
-                work(own, item)
+        def one(item: T) -> R:
+            with jax.default_device(self.cpu), own_settings(self.dtype == np.float64):
+                return work(item)
 
         with ThreadPoolExecutor(min(os.cpu_count() or 1, 8)) as threads:
-            list(threads.map(one, items))
+            return list(threads.map(one, items))
 
     def _array(self, leaf: Leaf) -> Leaf:
         """Numbers take the precision; unsigned integers, which are seeds, stay as they are."""
@@ -186,7 +188,8 @@ class Runner:
 
     def _kernel(self, task: Task, arguments: PyTree) -> tuple[_Kernel, list[Leaf]]:
         leaves, structure = self._flatten(arguments)
-        return _Kernel(task, structure, _signature(leaves), self.cpu, self.dtype == np.float64), leaves
+        with self._finding:  # or two threads would each trace and compile it
+            return _Kernel(task, structure, _signature(leaves), self.cpu, self.dtype == np.float64), leaves
 
     def compile_ahead(self, stages: Task, *arguments: PyTree) -> None:
         """Compile all that `stages(runner, *arguments)` will run, side by side and not one after another."""

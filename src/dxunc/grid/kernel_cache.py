@@ -23,6 +23,8 @@ import scipy
 from jax.experimental import serialize_executable
 from jax.tree_util import PyTreeDef
 
+from dxunc.grid import source
+
 _FOLDER = "DXUNC_KERNEL_DIR"  # the command sets this variable; without it, nothing is read or written
 
 Kept = tuple[jax.stages.Compiled, PyTreeDef, list[jax.ShapeDtypeStruct]]
@@ -52,18 +54,11 @@ def _name(thing: object) -> str:
     raise LookupError(thing)
 
 
-def _source_digest() -> str:
-    package, digest = Path(__file__).parents[1], hashlib.sha256()
-    for file in [package / "__init__.py", *sorted(package.rglob("*.py"))]:
-        digest.update(f"{file.relative_to(package)} {file.stat().st_size}".encode() + file.read_bytes())
-    return digest.hexdigest()
-
-
 @cache
 def _installation() -> tuple[str, ...]:
     versions = (own.__version__ for own in (jax, jaxlib, eqx, np, scipy))
     processor = np.show_config(mode="dicts").get("SIMD Extensions")
-    return _source_digest(), *versions, sys.version, repr(processor), os.environ.get("XLA_FLAGS", "")
+    return source.first_digest(), *versions, sys.version, repr(processor), os.environ.get("XLA_FLAGS", "")
 
 
 def path_of(*identity: object) -> Path | None:
@@ -104,8 +99,9 @@ def save(path: Path, name: str, lowered: jax.stages.Lowered, kernel: Kept) -> No
     with contextlib.suppress(Exception):
         for copy in path.parent.glob(f"jit_{name}-*"):
             copy.unlink()
-        # A library's routine, such as LAPACK's, is made known to XLA only while a program is lowered.
-        if "custom_call" in lowered.as_text() or _source_digest() != _installation()[0]:
+        # A library's routine, such as LAPACK's, is made known to XLA only while a program is lowered. And if the source
+        # has changed during this run, it is not known which version was imported.
+        if "custom_call" in lowered.as_text() or source.digest() != source.first_digest():
             return
         shapes = [(own.shape, own.dtype) for own in outputs]
         content = pickle.dumps((serialize_executable.serialize(compiled), structure, shapes))

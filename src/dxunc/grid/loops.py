@@ -27,7 +27,9 @@ COMPILER_OPTIONS = {"xla_disable_hlo_passes": "algsimp", "xla_cpu_prefer_vector_
 
 Shape = tuple[int, ...]
 
-_MANY = 2**12  # logarithms, for it to pay to compile a faster one
+# A call of the C library for each element keeps a whole loop from using vector instructions.
+_IN_ARITHMETIC = {"log": normal.log, "log1p": normal.log1p, "expm1": normal.expm1}
+_MANY = 4000  # elements, for it to pay to compile those
 _CALLS = {"jit": "jaxpr", "custom_jvp_call": "call_jaxpr", "custom_vjp_call": "call_jaxpr"}
 _BODIES = {"scan": "jaxpr", "while": "body_jaxpr"}
 _SHAPING = {"broadcast_in_dim", "reshape", "squeeze"}
@@ -119,8 +121,8 @@ class _Steps:
             raise NotImplementedError(f"{name} has an effect, so the order of the steps must stay.")
         if name in _CALLS:
             return self.add(equation.params[_CALLS[name]], inputs)
-        if name == "log" and _dtype(equation) == np.float64 and math.prod(inputs[0].shape) >= _MANY:
-            return self.add(jax.make_jaxpr(normal.log)(equation.outvars[0].aval), inputs)
+        if name in _IN_ARITHMETIC and _dtype(equation) == np.float64 and math.prod(inputs[0].shape) >= _MANY:
+            return self.add(jax.make_jaxpr(_IN_ARITHMETIC[name])(equation.outvars[0].aval), inputs)
         constant = all(own.constant for own in inputs)
         outputs = [_Value(getattr(own.aval, "shape", ()), constant=constant) for own in equation.outvars]
         first = self._seen.setdefault((name, *equation.params.items(), *inputs), outputs)

@@ -13,13 +13,16 @@ _PREFERRED = (10, 12, 16, 20, 25, 32, 40, 50, 64, 80, 100)  # round lengths are 
 MOST_WASTE = 1.7
 
 
-def padded_shape(shape: tuple[int, ...]) -> tuple[int, ...]:
-    """The shape that is computed in place of `shape`. A lone axis of one point shares the program of a longer one."""
+def padded_shape(shape: tuple[int, ...], costly: bool = False) -> tuple[int, ...]:
+    """The shape that is computed in place of `shape`. A lone axis of one point shares the program of a longer one.
+
+    Where each point is `costly`, a grid beyond the smallest size is padded to at most four times its own.
+    """
     if shape == (1,):
         shape = (2,)
     for base, most in _COARSE:
         candidate = tuple(base ** math.ceil(math.log(length, base) - 1e-9) for length in shape)
-        if math.prod(candidate) <= most:
+        if math.prod(candidate) <= (min(most, max(2**10, 4 * math.prod(shape))) if costly else most):
             return candidate
     padded = list(shape)
     for axis in np.argsort(shape)[::-1]:

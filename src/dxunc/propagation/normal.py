@@ -105,6 +105,18 @@ def log(x: Array) -> Array:
     return jnp.where(x > 0, jnp.where(x < jnp.inf, found, x), jnp.where(x == 0, -jnp.inf, jnp.nan))
 
 
+def log1p(x: Array) -> Array:
+    """`jnp.log1p` likewise. The second term gives back what rounding took from 1 + x."""
+    whole = 1 + x
+    return log(whole) + jnp.where((whole > 0) & (whole < jnp.inf), (x - (whole - 1)) / whole, 0)
+
+
+def expm1(x: Array) -> Array:
+    """`jnp.expm1` likewise: a series near 0."""
+    series = x * horner([1 / math.factorial(k) for k in range(15, 0, -1)], x)
+    return jnp.where(jnp.abs(x) < 0.5, series, jnp.exp(x) - 1)
+
+
 def normal_pdf(z: Array) -> Array:
     return jnp.exp(-0.5 * z * z) * (1 / math.sqrt(2 * math.pi))
 

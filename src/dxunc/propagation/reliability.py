@@ -56,8 +56,11 @@ def _step(height: Height, z: Real, climb: _Climb, start: Scores) -> tuple[_Climb
     onwards = _scaled(_plus(climb.scores, climb.stride, way), z)
     jumps = ~jnp.isnan(next(iter(start.values())))
     trial = {name: jnp.where(jumps, start[name], own) for name, own in onwards.items()}
+    # The barriers cut the step into three loops. XLA would cut it elsewhere, and compute much of it several times.
+    trial, way = jax.lax.optimization_barrier((trial, way))
     found, pull = jax.vjp(height, trial)
     gradient = {name: jnp.where(jnp.isfinite(own), own, 0) for name, own in pull(jnp.ones_like(found))[0].items()}
+    found, gradient = jax.lax.optimization_barrier((found, gradient))
     turn = _plus(way, -1, _plus(_scaled(gradient, z), -1, trial))
     secant = over(_dot(_plus(trial, -1, climb.scores), turn), _dot(turn, turn))
     secant = jnp.where(secant > 0, secant, 3)

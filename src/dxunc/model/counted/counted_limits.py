@@ -1,12 +1,13 @@
 """The uncertainties and limits of measures of counts, where a cell may be zero."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from functools import partial
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
+from jax.typing import ArrayLike
 
 from dxunc.model.arguments import Argument, ArgumentType, evaluate
 from dxunc.model.counted import counts
@@ -14,6 +15,8 @@ from dxunc.model.measures import Measure
 from dxunc.propagation.autodiff import Real
 from dxunc.propagation.combine import Term, Uncertainty, combine
 from dxunc.propagation.region import ANGLES, Scores, extreme_scores, peak
+
+Shape = tuple[int, ...]
 
 
 def combine_counted(value: Array, coefficients: Mapping[str, Real], terms: Sequence[Term]) -> Uncertainty:
@@ -25,7 +28,7 @@ def combine_counted(value: Array, coefficients: Mapping[str, Real], terms: Seque
     return Uncertainty(*(jnp.where(infinite, own, field) for own, field in zip(there, u, strict=True)))
 
 
-def _stacked(measures: Sequence[Measure], p: Argument, shape: tuple[int, ...], axis: int) -> Array:
+def _stacked(measures: Sequence[Measure], axis: int, p: Argument, shape: Shape) -> Array:
     """The measures along an axis of the shape, counted from its end. Each reads its own row of p."""
 
     def row(index: int, leaf: Array) -> Array:
@@ -38,19 +41,30 @@ def _stacked(measures: Sequence[Measure], p: Argument, shape: tuple[int, ...], a
     return jnp.concatenate([jnp.broadcast_to(own, one) for own in rows], axis=axis)
 
 
-def _without_assay(
-    p_type: ArgumentType, measures: Sequence[Measure], ndim: int, counted: counts.Counts, scores: Scores
-) -> Array:
-    shape = jnp.broadcast_shapes(*map(jnp.shape, scores.values()))
-    return _stacked(measures, counted.place(scores, {}).argument(p_type), shape, -ndim)
-
-
-def sampling_scores(
-    p_type: ArgumentType, measures: Sequence[Measure], ndim: int, counted: counts.Counts, radius: Real
+def _sampling_scores(
+    p_type: ArgumentType, function: Callable[[Argument, Shape], Array], ndim: int, counted: counts.Counts, radius: Real
 ) -> Scores:
-    """The sampling scores of each measure's limits without an assay, by side, measure and `ndim` axes of a grid."""
-    function = partial(_without_assay, p_type, measures, ndim + 1)
-    return extreme_scores(function, counted, counted.centre(), radius, ndim + 1)
+    """The sampling scores of the limits of `function(p, shape)` without an assay, by side and `ndim` further axes."""
+
+    def without_assay(own: counts.Counts, scores: Scores) -> Array:
+        return function(own.place(scores, {}).argument(p_type), jnp.broadcast_shapes(*map(jnp.shape, scores.values())))
+
+    return extreme_scores(without_assay, counted, counted.centre(), radius, ndim)
+
+
+def scores_of_one(
+    p_type: ArgumentType, measures: Sequence[Measure], index: Array, counted: counts.Counts, radius: Real
+) -> Scores:
+    """The sampling scores of the measure with that index, by side and along a row of counts. One program serves all."""
+
+    def branch(measure: Measure, shape: Shape, p: Argument) -> Array:
+        return jnp.broadcast_to(evaluate(measure.function, p), shape)
+
+    def chosen(p: Argument, shape: Shape) -> Array:
+        shape = jnp.broadcast_shapes(shape, *map(jnp.shape, jax.tree.leaves(p)))
+        return jax.lax.switch(index.astype(int), [partial(branch, own, shape) for own in measures], p)
+
+    return _sampling_scores(p_type, chosen, 1, counted, radius)
 
 
 def circle(region: counts.Region, scores: Scores) -> counts.Place:
@@ -60,16 +74,21 @@ def circle(region: counts.Region, scores: Scores) -> counts.Place:
     return region.place(turned | {"assay": region.radius * np.sin(angles).astype(jnp.result_type(region.radius))})
 
 
-def _peaks(heights: Array, value: Array, bounds: tuple[Real, Real]) -> tuple[Array, Array]:
-    """The limits from a measure's heights on its `circle`, by angle and side. They hold the value itself."""
-    return -peak(list(-heights[:, 0]), -value, -bounds[0]), peak(list(heights[:, 1]), value, bounds[1])
+def _peaks(heights: Sequence[Array], value: Array, bounds: ArrayLike) -> Array:
+    """The two limits from a measure's heights at each angle of its `circle`, by side. They hold the value itself."""
+    sides = np.reshape([-1, 1], (2,) + (1,) * value.ndim).astype(value.dtype)
+    return sides * peak([sides * own for own in heights], sides * value, sides * jnp.asarray(bounds, value.dtype))
 
 
-def measure_limits(p_type: ArgumentType, measure: Measure, value: Array, circle: counts.Place) -> tuple[Array, Array]:
-    """One measure's limits on its `circle`."""
-    heights = evaluate(measure.function, circle.argument(p_type))
-    shape = jnp.broadcast_shapes(heights.shape, (len(ANGLES), 2, *value.shape))
-    return _peaks(jnp.broadcast_to(heights, shape), value, measure.bounds)
+def measure_limits(p_type: ArgumentType, measure: Measure, value: Array, circle: counts.Place) -> Array:
+    """One measure's two limits on its `circle`. Each angle is evaluated apart, so that no height need be stored."""
+
+    def at_angle(index: int, leaf: Array) -> Array:
+        return leaf[index] if jnp.ndim(leaf) == value.ndim + 2 else leaf
+
+    height = jax.jit(lambda place: evaluate(measure.function, place.argument(p_type)))
+    heights = [height(jax.tree.map(partial(at_angle, index), circle)) for index in range(len(ANGLES))]
+    return _peaks(heights, value, np.reshape(measure.bounds, (2,) + (1,) * value.ndim))
 
 
 def region_limits(
@@ -80,8 +99,9 @@ def region_limits(
     The sampling scores are searched first. The assay's score then joins them on the great circle through
     that point and its own poles. The search thus has none of the assay's axes, which makes large grids fast.
     """
-    scores = sampling_scores(p_type, measures, values.ndim - 1, region.counts, region.radius)
-    shape = (len(ANGLES), 2, *values.shape)
-    heights = _stacked(measures, circle(region, scores).argument(p_type), shape, -values.ndim)
-    low, high = np.reshape(np.transpose([own.bounds for own in measures]), (2, -1) + (1,) * (values.ndim - 1))
-    return _peaks(heights, values, (low.astype(values.dtype), high.astype(values.dtype)))
+    stacked = partial(_stacked, measures, -values.ndim)
+    scores = _sampling_scores(p_type, stacked, values.ndim, region.counts, region.radius)
+    heights = stacked(circle(region, scores).argument(p_type), (len(ANGLES), 2, *values.shape))
+    bounds = np.reshape(np.transpose([own.bounds for own in measures]), (2, -1) + (1,) * (values.ndim - 1))
+    lower, upper = _peaks(list(heights), values, bounds)
+    return lower, upper

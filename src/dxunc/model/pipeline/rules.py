@@ -145,7 +145,8 @@ class Sphere(Rule):
 
     def _values(self, measures: Sequence[Measure], scores: Scores) -> Array:
         """The measures at scores whose third axis runs over them."""
-        p = simulation.observe(Evidence, self.study.at(scores))
+        # Without the barrier, XLA joins all that follows in a loop that is too long for its vector instructions.
+        p = jax.lax.optimization_barrier(simulation.observe(Evidence, self.study.at(scores)))
         shape = next(iter(scores.values())).shape
 
         def row(index: int, measure: Measure) -> Array:
