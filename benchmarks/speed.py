@@ -6,16 +6,11 @@ It prints Markdown tables. The peers always run on the CPU.
 """
 
 import argparse
-import itertools
-import os
 import platform
-import subprocess
-import sys
-import tempfile
 import time
 import warnings
 from collections.abc import Callable
-from functools import cache, partial
+from functools import partial
 from typing import Any, NamedTuple
 
 import jax
@@ -24,6 +19,7 @@ import numpy as np
 import peers
 import psutil
 from numba_peer import numba_accuracy, numba_posterior, numba_thresholds
+from timing import heading, in_turns, median_and_range, once, row, side_by_side, simulated_results
 
 import dxunc as dx
 from dxunc.grid import devices
@@ -62,21 +58,6 @@ WORKLOADS = {
 }
 
 
-def once(function: Callable[[], Any]) -> float:
-    start = time.perf_counter()
-    function()
-    return time.perf_counter() - start
-
-
-def side_by_side(*functions: Callable[[], Any], rounds: int = 5, calls: int = 5) -> list[float]:
-    """Median warm times. The functions take turns, so that a slow spell of the machine hits them alike."""
-    times: list[list[float]] = [[] for _ in functions]
-    for _, (own, function) in itertools.product(range(rounds), zip(times, functions, strict=True)):
-        function()
-        own += [once(function) for _ in range(calls)]
-    return [float(np.median(own)) for own in times]
-
-
 def check(result: dx.Result, table: peers.Table, tolerance: float = 1e-9) -> None:
     for name, fields in table.items():
         for field, theirs in fields.items():
@@ -87,25 +68,6 @@ def check(result: dx.Result, table: peers.Table, tolerance: float = 1e-9) -> Non
 
 def crossed(axes: dict[str, np.ndarray]) -> dict[str, np.ndarray]:
     return dict(zip(axes, np.ix_(*axes.values()), strict=True))
-
-
-def row(*cells: str | float) -> None:
-    texts = (cell if isinstance(cell, str) else format(cell, ",.0f" if cell >= 100 else ".3g") for cell in cells)
-    print(f"| {' | '.join(texts)} |", flush=True)
-
-
-def heading(*cells: str) -> None:
-    print()
-    row(*cells)
-    row(*["---"] * len(cells))
-
-
-@cache
-def simulated_results(count: int) -> tuple[np.ndarray, np.ndarray]:
-    """Results like those of `ogtt`, and which are of diseased people."""
-    rng = np.random.default_rng(count)
-    ill = rng.random(count) < 179 / 2667
-    return np.where(ill, rng.normal(2.99, 0.75, count), rng.normal(0, 1, count)), ill
 
 
 def fit_empirical(count: int) -> dx.Study:
@@ -122,8 +84,8 @@ def against_numba() -> None:
         workload = WORKLOADS[name]
         fused = partial(peer, workload.study, **workload.axes, full=np.empty(shape))
         check(workload.run(), fused())
-        own, theirs = side_by_side(workload.run, fused, rounds=7)
-        row(name, theirs, own, own / theirs)
+        own, theirs = in_turns(workload.run, fused, rounds=9)
+        row(name, np.median(theirs), np.median(own), median_and_range(own / theirs))
 
 
 def one_field() -> None:
@@ -137,8 +99,8 @@ def one_field() -> None:
 def empirical() -> None:
     heading("Empirical study", "dxunc (s)", "Over")
     grid = partial(dx.accuracy, fit_empirical(2667), **MAIN)
-    own, families = side_by_side(grid, partial(dx.accuracy, ogtt, **MAIN, method="calibrated"), rounds=2, calls=2)
-    row("The main workload's grid", own, f"{own / families:.1f} x `calibrated` of families")
+    own, families = in_turns(grid, partial(dx.accuracy, ogtt, **MAIN, method="calibrated"), calls=2)
+    row("The main workload's grid", np.median(own), f"{median_and_range(own / families)} x `calibrated` of families")
     areas = [lambda count=count: dx.design.auc(fit_empirical(count)) for count in (10**5, 10**6)]
     tenth, whole = side_by_side(*areas, rounds=2, calls=2)
     row("A million results, fitted, with their AUC", whole, f"{whole / tenth:.1f} x a tenth as many")
@@ -161,11 +123,11 @@ def other_tools() -> None:
 def other_workloads() -> None:
     heading("Workload", "NumPy and SciPy (s)", "dxunc (s)", "Speed-up", "`calibrated` over `published`")
     for name, workload in WORKLOADS.items():
-        own, calibrated = side_by_side(workload.run, partial(workload.run, method="calibrated"), rounds=2, calls=2)
+        own, calibrated = in_turns(workload.run, partial(workload.run, method="calibrated"), calls=2)
         start, theirs = time.perf_counter(), workload.peer(workload.study, **crossed(workload.axes))
         seconds = time.perf_counter() - start
         check(workload.run(), theirs, workload.tolerance)
-        row(name, seconds, own, seconds / own, calibrated / own)
+        row(name, seconds, np.median(own), seconds / np.median(own), median_and_range(calibrated / own))
     # The t quantile dominates the peer's time, so gamma is also compared without it.
     ours = partial(dx.accuracy, gamma, threshold=RESULTS)
     own, seconds = side_by_side(ours, partial(peers.numpy_accuracy, gamma, RESULTS, t=lambda _: 2.0), rounds=2, calls=1)
@@ -211,35 +173,6 @@ def waiting() -> None:
         "1,000 grids of different lengths",
         f"{seconds:.1f} s; memory grows {max(psutil.Process().memory_info().rss - before, 0) / 2**20:.0f} MiB",
     )
-    with tempfile.TemporaryDirectory() as cache:
-        run = partial(subprocess.run, check=True, capture_output=True, env=os.environ | {"DXUNC_CACHE_DIR": cache})
-        commands = (
-            ["-m", "dxunc", "accuracy", "--example", "ogtt"],
-            ["-c", "import jax, equinox, pandas; (jax.numpy.ones(3) + 1).block_until_ready()"],
-            ["-m", "dxunc", "--help"],
-        )
-        own, floor, help_ = side_by_side(
-            *(partial(run, [sys.executable, *words]) for words in commands), rounds=3, calls=2
-        )
-    row(
-        "`dxunc accuracy --example ogtt`, second run",
-        f"{own:.2f} s, {own / floor:.2f} x importing jax, equinox and pandas",
-    )
-    row("`dxunc --help`", f"{help_:.2f} s")
-
-
-def first_reports() -> None:
-    heading("With no cache", "Time (s)", "Over `dxunc accuracy --example ogtt`")
-    with tempfile.TemporaryDirectory() as folder:
-        np.savetxt(f"{folder}/d.csv", np.column_stack(simulated_results(2667)), "%g", ",", header="x,ill", comments="")
-        report = "report --data d.csv --value x --label ill --diseased 1 --threshold 2.26 --b0 0.046 -o r.html --family"
-        families, environment = ("normal", "empirical"), os.environ | {"DXUNC_NO_CACHE": "1"}
-        run = partial(subprocess.run, check=True, capture_output=True, env=environment, cwd=folder)
-        commands = ["accuracy --example ogtt", *(f"{report} {family}" for family in families)]
-        calls = (partial(run, [sys.executable, "-m", "dxunc", *words.split()]) for words in commands)
-        floor, *reports = side_by_side(*calls, rounds=1, calls=3)
-    for family, seconds in zip(families, reports, strict=True):
-        row(f"A report from data, `--family {family}`", seconds, seconds / floor)
 
 
 SECTIONS = {
@@ -251,7 +184,6 @@ SECTIONS = {
     "numpy": other_workloads,
     "scaling": scaling,
     "waiting": waiting,
-    "reports": first_reports,
 }
 
 if __name__ == "__main__":

@@ -11,7 +11,8 @@ from unittest import mock
 
 import jax
 import numpy as np
-from speed import WORKLOADS, heading, row
+from speed import WORKLOADS
+from timing import heading, row
 
 import dxunc as dx
 from dxunc.grid.kernel import Runner, Task

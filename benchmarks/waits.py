@@ -25,6 +25,7 @@ COMMANDS = {
     "report-normal": f"report {DATA} --value x --family normal --threshold 2.26 --b0 0.046 -o r.html",
     "screen": f"screen {DATA}",
     "precision": "lab precision --data runs.csv --value x --factors day",
+    "help": "--help",
 }
 
 

@@ -129,7 +129,7 @@ def make_grid(
         study = study[0]
     if not isinstance(study, Study):
         raise TypeError(f"study must be a dx.Study, but is {checks.short_repr(study)}. Try dx.examples.ogtt.")
-    if any(map(is_traced, [*given.values(), *jax.tree.leaves(study)])):
+    if any(map(is_traced, jax.tree.leaves((list(given.values()), study)))):
         raise TypeError(f"dx.{verb} returns NumPy arrays. Inside jit, vmap or grad use dx.pure.{verb}.")
     if along:
         given.setdefault("points", None)

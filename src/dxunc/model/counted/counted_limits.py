@@ -11,7 +11,7 @@ from jax.typing import ArrayLike
 
 from dxunc.model.arguments import Argument, ArgumentType, evaluate
 from dxunc.model.counted import counts
-from dxunc.model.measures import Measure
+from dxunc.model.measures import KNOWN, Measure, is_built_in
 from dxunc.propagation.autodiff import Real
 from dxunc.propagation.combine import Term, Uncertainty, combine
 from dxunc.propagation.region import ANGLES, Scores, extreme_scores, peak
@@ -28,6 +28,13 @@ def combine_counted(value: Array, coefficients: Mapping[str, Real], terms: Seque
     return Uncertainty(*(jnp.where(infinite, own, field) for own, field in zip(there, u, strict=True)))
 
 
+def _of_arrays(measure: Measure, p: Argument) -> Array:
+    """The measure at every point. A built-in one takes arrays as it is, which is traced several times sooner."""
+    if any(is_built_in(verb, measure) for verb in KNOWN):
+        return jnp.asarray(measure.function(p), float)
+    return evaluate(measure.function, p)
+
+
 def _stacked(measures: Sequence[Measure], axis: int, p: Argument, shape: Shape) -> Array:
     """The measures along an axis of the shape, counted from its end. Each reads its own row of p."""
 
@@ -37,7 +44,7 @@ def _stacked(measures: Sequence[Measure], axis: int, p: Argument, shape: Shape) 
 
     shape = jnp.broadcast_shapes(shape, *(jnp.shape(leaf) for leaf in jax.tree.leaves(p)))
     one = (*shape[:axis], 1, *shape[len(shape) + axis + 1 :])
-    rows = (evaluate(own.function, jax.tree.map(partial(row, i), p)) for i, own in enumerate(measures))
+    rows = (_of_arrays(own, jax.tree.map(partial(row, i), p)) for i, own in enumerate(measures))
     return jnp.concatenate([jnp.broadcast_to(own, one) for own in rows], axis=axis)
 
 
@@ -58,7 +65,7 @@ def scores_of_one(
     """The sampling scores of the measure with that index, by side and along a row of counts. One program serves all."""
 
     def branch(measure: Measure, shape: Shape, p: Argument) -> Array:
-        return jnp.broadcast_to(evaluate(measure.function, p), shape)
+        return jnp.broadcast_to(_of_arrays(measure, p), shape)
 
     def chosen(p: Argument, shape: Shape) -> Array:
         shape = jnp.broadcast_shapes(shape, *map(jnp.shape, jax.tree.leaves(p)))
@@ -86,7 +93,7 @@ def measure_limits(p_type: ArgumentType, measure: Measure, value: Array, circle:
     def at_angle(index: int, leaf: Array) -> Array:
         return leaf[index] if jnp.ndim(leaf) == value.ndim + 2 else leaf
 
-    height = jax.jit(lambda place: evaluate(measure.function, place.argument(p_type)))
+    height = jax.jit(lambda place: _of_arrays(measure, place.argument(p_type)))
     heights = [height(jax.tree.map(partial(at_angle, index), circle)) for index in range(len(ANGLES))]
     return _peaks(heights, value, np.reshape(measure.bounds, (2,) + (1,) * value.ndim))
 

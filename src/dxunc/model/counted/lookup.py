@@ -8,6 +8,7 @@ import math
 from collections.abc import Callable
 from typing import NamedTuple, Protocol
 
+import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
@@ -19,7 +20,7 @@ from dxunc.model.counted import likelihood_ratio, smoothing
 from dxunc.model.counted.moved_counts import SpreadResults, rounding_step
 from dxunc.model.empirical import Empirical, Results, categories
 from dxunc.model.study import GROUPS, Study
-from dxunc.propagation.autodiff import Real, safe_sqrt
+from dxunc.propagation.autodiff import Real, over, safe_sqrt
 from dxunc.propagation.region import inward, wilson
 
 Column = Floats | Array
@@ -165,6 +166,21 @@ class Density(NamedTuple):
 Reading = Rate | Category | Density
 
 
+def _place(values: Column, x: Real, side: str) -> Array:
+    """`searchsorted`. For a few points it compares them with all the values, which compiles sooner than a loop."""
+    return jnp.searchsorted(values, x, side=side, method="compare_all" if jnp.size(x) <= 16 else "scan")
+
+
+@jax.jit
+def _interpolate(x: Real, knots: Array, values: Array) -> Array:
+    """`jnp.interp` with one look-up in place of six."""
+    index = jnp.clip(_place(knots, x, "right") - 1, 0, len(knots) - 2)
+    pieces = jnp.stack([knots[:-1], knots[1:], values[:-1], values[1:]])
+    start, end, first, last = pieces.at[:, index].get(mode="promise_in_bounds", wrap_negative_indices=False)
+    between = first + over(x - start, end - start) * (last - first)
+    return jnp.where(x < start, first, jnp.where(x > end, last, between))
+
+
 class Curve(NamedTuple):
     """A smooth function of the result, constant beyond its ends."""
 
@@ -173,10 +189,10 @@ class Curve(NamedTuple):
     slopes: Column
 
     def value(self, x: Real) -> Array:
-        return jnp.interp(x, self.x, self.values)
+        return _interpolate(x, self.x, self.values)
 
     def slope(self, x: Real) -> Array:
-        return jnp.interp(x, self.x, self.slopes)
+        return _interpolate(x, self.x, self.slopes)
 
 
 class BlurredCurve(NamedTuple):
@@ -204,7 +220,7 @@ def curve_at(curve: Curve, where: Where) -> Curve | BlurredCurve:
 
 def _step(values: Column, x: Real) -> Array:
     """The index of x in the tables of `Results.steps`."""
-    index = jnp.searchsorted(values, x)
+    index = _place(values, x, "left")
     return 2 * index + (jnp.asarray(values)[index] == x)
 
 
@@ -257,11 +273,11 @@ class DensityTable(NamedTuple):
 
     def read(self, where: Where, group: Group) -> Density:
         x, n = where.equivalent(), group.n
-        upward, downward, ignorance = (jnp.interp(x, self.curve.x, own) for own in self[:3])
+        upward, downward, ignorance = (_interpolate(x, self.curve.x, own) for own in self[:3])
         return Density(self.curve.value(x), safe_sqrt(upward / n + ignorance), safe_sqrt(downward / n + ignorance))
 
     def imprecision_share(self, where: Where, u: Real) -> Array:
-        ignorance, bandwidth = (jnp.interp(where.equivalent(), self.curve.x, own) for own in self[2:4])
+        ignorance, bandwidth = (_interpolate(where.equivalent(), self.curve.x, own) for own in self[2:4])
         return imprecision.density_share(bandwidth, u) / (1 + ignorance)
 
 
