@@ -19,3 +19,11 @@ def test_an_estimate_is_a_dataclass_of_its_seven_fields():
     assert changed.computed["lower"] == estimate.value
     assert dataclasses.asdict(estimate)["u_combined"] == estimate.u_combined
     assert dx.Estimate(*range(7), estimate.measure, 0.95, "published", estimate.budget).upper == 6
+
+
+def test_an_estimate_is_still_made_from_a_mapping_of_its_fields():
+    estimate = dx.accuracy(dx.examples.ogtt, measures="Se")["Se"]
+    made = dx.Estimate(estimate.computed, ("upper",), estimate.measure, 0.95, "published", estimate.budget)
+    assert (made.fields, made.upper, made.numerical_error) == (("upper",), estimate.upper, None)
+    changed = dataclasses.replace(estimate, computed=estimate.computed | {"lower": estimate.value})
+    assert (changed.lower, changed.upper) == (estimate.value, estimate.upper)

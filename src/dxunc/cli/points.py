@@ -53,7 +53,8 @@ def read(arguments: Namespace, position: str, parameters: Collection[str], conso
             f"columns: {checks.listing(table.columns, 20)}."
         )
     used = {name: _numbers(table, column, name, console) for name, column in sources.items()}
-    console.note(table.notes)
+    fractions = tuple(f"Column {own!r} is in %" for name, own in sources.items() if options.is_fraction(name))
+    console.note(note for note in table.notes if not note.startswith(fractions))  # 5% is a prior of 0.05, not of 5
     for warning in table.warnings:
         checks.warn(warning)
     renamed = {column: name for name, column in sources.items() if column.strip().lower() == name.lower()}

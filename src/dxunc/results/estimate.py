@@ -1,5 +1,6 @@
 """One quantity's estimate with its uncertainty, as NumPy arrays."""
 
+import functools
 import math
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
@@ -271,5 +272,20 @@ class _NotAskedFor:
         )
 
 
+def _also_from_mapping(init: Callable[..., None]) -> Callable[..., None]:
+    """Let the constructor take `computed` and `fields` in place of the seven fields, as released programs may."""
+
+    @functools.wraps(init)
+    def either(self: Estimate, *given: Any, **named: Any) -> None:
+        if "computed" in named or (given and isinstance(given[0], Mapping)):
+            names = "computed", "fields", *list(Estimate.__dataclass_fields__)[len(FIELDS) :]
+            self.__setstate__({"fields": FIELDS} | dict(zip(names, given, strict=False)) | named)
+        else:
+            init(self, *given, **named)
+
+    return either
+
+
+Estimate.__init__ = _also_from_mapping(Estimate.__init__)  # type: ignore[method-assign]
 for _name in FIELDS:
     setattr(Estimate, _name, _NotAskedFor(_name))
