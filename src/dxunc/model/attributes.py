@@ -1,6 +1,5 @@
 """Numeric fields of Equinox modules: checked when concrete, left alone when traced."""
 
-import copy
 from collections.abc import Callable
 from functools import partial
 from typing import Any, TypeVar
@@ -33,7 +32,6 @@ def checked(name: str, **limits: Any) -> Callable[[Any], Any]:
 
 def replace(module: M, **changes: object) -> M:
     """A copy with other field values and no checks, so that they may be arrays."""
-    result = copy.copy(module)
-    for name, value in changes.items():
-        object.__setattr__(result, name, value)
+    result = object.__new__(type(module))  # copy.copy is several times slower on an Equinox module
+    vars(result).update(vars(module), **changes)
     return result
