@@ -169,6 +169,7 @@ def check_patients(
 def _pooled_quantities(table: DataTable, value: str, ill: Mask, ids: Codes | None) -> list[Doubt]:
     """Patients differ by age, sex or site too, so a column must also be named as tests are, or part the same ids."""
     columns = [own for own in table.unnamed() if not own.measured and 1 < len(own.labels) <= len(own.codes) / 3]
+    columns = [own for own in columns if ids is None or not np.array_equal(own.codes, ids)]
     if not columns:
         return []
     x = table.results(value).values

@@ -44,7 +44,7 @@ class Look(NamedTuple):
     word: str | None  # what sets it apart in its first columns: a word, or "" for an empty cell
     misplaced: bool  # that word stands among ids, dates or numbers
     has_id: bool  # it has an id or a date of its own, in the form of the others'
-    labelled: bool  # it has a label that other rows share, in a column that is read
+    labelled: bool  # it has a label that other rows share, in a column that is read; or a patient's many details
     ordinary: bool  # it has an id; or a label or a date, and nothing sets it apart
 
 
@@ -83,11 +83,14 @@ class _Column:
         return len(self.counts) <= 0.67 * self.counts.total()
 
     @functools.cached_property
-    def _between_blocks(self) -> set[str]:
-        """In a column whose labels each fill one block of rows, the other words."""
+    def _rare_words(self) -> set[str]:
+        """In a column of labels, the words that stand only once, or between blocks that each have one label."""
+        if not self.repeats or max(self.counts.values(), default=0) < 3:
+            return set()
         blocks = {text: len(list(own)) for (text, _), own in itertools.groupby(self.cells)}
         whole = {text for text, size in blocks.items() if size == self.counts[text] > 1}
-        return set(self.counts) - whole if 2 * sum(map(blocks.__getitem__, whole)) >= len(self.cells) else set()
+        in_blocks = 2 * sum(blocks[text] for text in whole) >= len(self.cells)
+        return {text for text, count in self.counts.items() if count == 1 or (in_blocks and text not in whole)}
 
     def is_key(self, at: int) -> bool:
         """Whether a cell has the form of the column's ids or dates, as "2024-03-12 rerun" has among dates."""
@@ -101,8 +104,10 @@ class _Column:
         text, form = self.cells[at]
         if form in ("", NUMBER):
             return not form and self.full
-        rare = self.counts[text] == 1 and (self.repeats or not self.full)
-        return self.coded or rare or text in self._between_blocks or bool(named_by(text))
+        if self.coded:
+            return form == WORD or self.counts[text] <= 3
+        alone = self.counts[text] == 1 and not self.full
+        return alone or text in self._rare_words or bool(named_by(text))
 
 
 class Profile:
@@ -112,7 +117,7 @@ class Profile:
         read, leading = list(itertools.islice(read, 12)), range(min(4, max(map(len, rows))))
         self._columns = columns = {i: _Column(rows, i) for i in {*leading, *read}}
         numeric = [i for i in read if columns[i].numeric]
-        results = [i for i in numeric if not columns[i].running]
+        self._results = results = [i for i in numeric if not columns[i].running]
         self.measures = [i for i in results if columns[i].varied] or results[:1] or numeric[:1]
         self.groups = [i for i in read if i not in self.measures and columns[i].repeats and columns[i].full]
         self._leading = [i for i in leading if i not in self.measures]
@@ -124,7 +129,8 @@ class Profile:
         for index in self._leading:
             if (column := self._columns[index]).is_key(at):
                 keyed, has_id = True, has_id or not (column.repeats or any(map(self._misplaced, words.items())))
-            elif column.sets_apart(at):
+            # An empty cell among results says nothing: one group's column may be the longer.
+            elif column.sets_apart(at) and (column.cells[at][0] or index not in self._results):
                 words[index] = column.cells[at][0]
         if 0 in self.measures and named_by(word := describe(row, 0)[0]):  # the word stands among the results
             words[0] = word
@@ -136,6 +142,8 @@ class Profile:
         labelled = max(shared, default=0) > 1 and min(shared) > 0
         if telling is None:
             return Look(None, False, has_id, labelled, keyed or labelled)
+        details = sum(describe(row, i)[1] not in ("", NUMBER) for i in range(12))
+        labelled |= details > 2 and not named_by(telling[1])
         return Look(telling[1], self._misplaced(telling), has_id, labelled, has_id)
 
     def _misplaced(self, cell: tuple[int, str]) -> bool:

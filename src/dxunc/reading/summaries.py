@@ -24,7 +24,7 @@ FIRST, LAST = 5000, 40
 """So many of a table's first and last rows are needed whole."""
 
 _BEYOND_CHANCE, _DOUBTFUL = 1e-4, 1e-2
-# What counts against a run: a row like any patient's; no mean or sum; and no other block that closes as it does.
+# What counts against a run: a row like any patient's; unusual statistics; and no other block that closes as it does.
 _ORDINARY, _UNUSUAL, _ALONE = 100, 30, 1000
 _LONGEST, _LONGEST_UNMARKED = 24, 8  # rows in a run of summaries, with words and without
 _MANY = 200_000  # a longer table's last rows are tried only if words set them apart
@@ -67,6 +67,11 @@ class _Run(NamedTuple):
     places: list[int]
     matches: list[_Match]
 
+    @property
+    def chance(self) -> float:
+        """That results would match so well, however their rows look."""
+        return math.prod(own.chance for own in self.matches)
+
 
 def examine(rows: Rows, places: Places, summaries: bool = True) -> Findings:
     """Examine one table. With `summaries=False` every row with a number is a result."""
@@ -83,8 +88,14 @@ def examine(rows: Rows, places: Places, summaries: bool = True) -> Findings:
 
 
 def _is_named(look: Look) -> bool:
-    """Whether a row's word names a statistic. Among other words, Min and Max may be people."""
-    return bool(named_by(look.word)) and (look.misplaced or look.word not in ("min", "max"))
+    """Whether a row's word names a statistic. Among other words, Min, Max, SD and CV may be people or codes."""
+    return bool(named_by(look.word)) and (look.misplaced or look.word not in ("min", "max", "sd", "cv"))
+
+
+def _is_usual(run: _Run) -> bool:
+    """Whether a run holds what people write under results: means, sums, or a mean with an SD or a CV."""
+    held = {own.statistic for own in run.matches}
+    return held in ({"mean"}, {"sum"}) or ("mean" in held and bool(held & {"SD", "CV"}))
 
 
 def _rarity(look: Look) -> float:
@@ -152,8 +163,10 @@ class _Table:
 
     def _chance(self, run: _Run, categories: Collection[str] = ()) -> float:
         """The chance that patients' rows would look and match as these do. `categories` are words that they use."""
-        looks = ((self.looks[own.place], own.chance) for own in run.matches)
-        return math.prod(chance * (_ORDINARY if look.word in categories else _rarity(look)) for look, chance in looks)
+        looks = [self.looks[own.place] for own in run.matches]
+        rarities = [_ORDINARY if look.word in categories else _rarity(look) for look in looks]
+        blanks = [own for own, look in zip(rarities, looks, strict=True) if look.word == "" and own < 1]
+        return run.chance * math.prod(rarities) / math.prod(blanks[1:])  # a gap counts once
 
     def _rank(self, run: _Run) -> float:
         """Lower is likelier. Each further row must earn its place, most of all a plain one above rows with words."""
@@ -164,11 +177,12 @@ class _Table:
         """The matches of the closing rows, each to another statistic. One with a word and no label needs none."""
         matches: dict[tuple[str, Any], _Match] = {}
         for place in filter(self._has_number, closing[::-1].tolist()):
-            free = {key: own for key, own in self._chances(place, block, above).items() if key not in matches}
-            if free:
+            look, chances = self.looks[place], self._chances(place, block, above)
+            taken = () if look.word or look.labelled else [name for name, _ in matches]  # of whichever rows
+            if free := {key: own for key, own in chances.items() if key not in matches and key[0] not in taken}:
                 key = min(free, key=free.__getitem__)
                 matches[key] = _Match(place, key[0], free[key])
-            elif (look := self.looks[place]).word is None or look.has_id or look.labelled:
+            elif look.word is None or look.has_id or look.labelled:
                 return None
         return _Run(closing.tolist(), sorted(matches.values())) if matches else None
 
@@ -200,31 +214,39 @@ class _Table:
 
     def judge(self, runs: list[_Run], last: int, found: Findings) -> None:
         """Add each run to the findings. Runs that begin alike, as under each of several blocks, count together."""
-
-        def meaning(match: _Match) -> tuple[str | None, str]:
-            return self.looks[match.place].word, match.statistic
-
-        # A word on rows that mostly match nothing is a category, as SD is among CR, PR and PD.
-        telling = (own for run in runs for own in run.matches if own.chance < 0.25 or own.statistic == "mean")
-        matched = Counter(self.looks[own.place].word for own in telling)
-        categories = {word for word, n in self.words.items() if word is not None and matched[word] < 0.75 * n > 1}
-        for run in runs:
-            first, places = run.matches[0], [own.place for own in run.matches]
-            word, alike = meaning(first)[0], [own for own in runs if meaning(own.matches[0]) == meaning(first)]
-            chance = math.prod(self._chance(own, categories) for own in alike)
+        categories = self._categories(runs)
+        beginnings = [(self.looks[run.matches[0].place].word, run.matches[0].statistic) for run in runs]
+        for run, (word, statistic) in zip(runs, beginnings, strict=True):
+            places, in_middle = [own.place for own in run.matches], run.places[-1] != last
+            if in_middle and word in categories:
+                continue
+            alike = [own for own, beginning in zip(runs, beginnings, strict=True) if beginning == (word, statistic)]
             named = any(_is_named(self.looks[own]) for own in places)
-            chance *= 1 if named or any(own.statistic in ("mean", "sum") for own in run.matches) else _UNUSUAL
-            chance *= _ALONE if len(alike) == 1 and run.places[-1] != last else 1
-            by_words_alone = not named and math.prod(match.chance for own in alike for match in own.matches) > 0.5
-            bare = word is None and len(filled(self.rows.whole[first.place])) == 1
-            if chance < _BEYOND_CHANCE and not by_words_alone and not any(self.looks[own].ordinary for own in places):
+            chance = math.prod(self._chance(own, categories) for own in alike)
+            chance *= (1 if named or _is_usual(run) else _UNUSUAL) * (_ALONE if in_middle and len(alike) == 1 else 1)
+            by_arithmetic = math.prod(own.chance for own in alike) < 0.5 ** len(alike)
+            may_go = (named or by_arithmetic) and not any(self.looks[own].ordinary for own in places)
+            bare = word is None and places == [last] and len(filled(self.rows.whole[last])) == 1
+            if chance < _BEYOND_CHANCE and may_go:
                 found.summaries += places
                 for place in set(run.places) - set(places):
                     (found.doubtful if self._has_number(place) else found.remarks).append(place)
-            elif bare and places == [last] and first.statistic in ("mean", "sum"):
+            elif bare and _is_usual(run):
                 found.possible += places if chance < 0.1 else []
             elif chance < _DOUBTFUL:
                 found.doubtful += places
+
+    def _categories(self, runs: list[_Run]) -> set[str]:
+        """The words that stand on several rows, of which many match nothing, as SD does among CR, PR and PD."""
+        matched = Counter(
+            word
+            for run in runs
+            for own in run.matches
+            if ((word := self.looks[own.place].word) and own.statistic == "mean")
+            or own.chance < 0.25
+            or run.chance < 0.01
+        )
+        return {word for word, rows in self.words.items() if word is not None and matched[word] < 0.75 * rows > 1}
 
     def lookalikes(self) -> set[int]:
         """The rows that look like summaries by their words, whatever their numbers."""

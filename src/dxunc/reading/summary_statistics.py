@@ -108,5 +108,6 @@ def _chance_of(number: float, values: Floats, step: float) -> float:
         return 1.0
     step = 1 if number % 1 == 0 and not (values % 1).any() else step  # whole numbers, though written as 14.0
     density = 1 / (2.5 * sd * (1 + ((number - values.mean()) / sd) ** 2))
-    ties = np.count_nonzero(abs(values - number) < step / 2) - 1  # an extreme or a median is itself among them
+    ties = np.count_nonzero(abs(values - number) < step / 2)
+    ties -= len(pd.unique(values)) == len(values)  # an extreme is itself among them, but results here never recur
     return float(max(step * density, ties / len(values)))
