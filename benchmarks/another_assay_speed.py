@@ -7,6 +7,7 @@ The simulation makes 30 noisy copies of the data for each assay. It is timed on 
 
 import resource
 import warnings
+from collections.abc import Callable
 from functools import partial
 from pathlib import Path
 
@@ -19,15 +20,21 @@ import dxunc as dx
 
 DATA = Path(__file__).parents[2] / "shared" / "data" / "studies" / "nhanes_fpg_all_ages.csv"
 BIASES, CVS, THRESHOLDS = np.linspace(-5, 5, 101), np.linspace(0, 10, 101), np.arange(90.0, 190)
-COPIES, SAMPLED = 30, 25
+COPIES, SAMPLED, RNG = 30, 20, np.random.default_rng(0)
 
 
-def simulated(groups: list[np.ndarray], bias: float, cv: float, rng: np.random.Generator) -> np.ndarray:
-    """The eleven values at each threshold, from results that are reported in whole numbers, as the study's were."""
-    rates = []
-    for x in groups:
-        copies = np.sort(x * (1 + bias / 100 + cv / 100 * rng.standard_normal((COPIES, len(x)))), axis=None)
-        rates.append(1 - np.searchsorted(copies, THRESHOLDS - 0.5) / copies.size)
+def by_comparing(copies: np.ndarray) -> np.ndarray:
+    return (copies[:, None] >= THRESHOLDS - 0.5).mean(axis=0)
+
+
+def by_sorting(copies: np.ndarray) -> np.ndarray:
+    return 1 - np.searchsorted(np.sort(copies), THRESHOLDS - 0.5) / copies.size
+
+
+def simulated(groups: list[np.ndarray], count: Callable, i: int, j: int) -> np.ndarray:
+    """One assay's eleven values at each threshold. Its results are reported in whole numbers, as the study's were."""
+    noise = (RNG.standard_normal((COPIES, len(x))) for x in groups)
+    rates = [count(np.ravel(x * (1 + (BIASES[i] + CVS[j] * z) / 100))) for x, z in zip(groups, noise, strict=True)]
     se, fpr = rates
     with np.errstate(all="ignore"):
         measures = by_hand(se, 1 - se, 1 - fpr, fpr, len(groups[0]) / sum(map(len, groups)))
@@ -39,7 +46,7 @@ def peak_mib() -> float:
 
 
 def main() -> None:
-    frame, rng = pd.read_csv(DATA).dropna(subset=["fpg_mg_dl", "diabetes"]), np.random.default_rng(0)
+    frame = pd.read_csv(DATA).dropna(subset=["fpg_mg_dl", "diabetes"])
     groups = [frame.fpg_mg_dl[frame.diabetes == label].to_numpy() for label in (1, 0)]
     assay = dx.Assay(b0=0, b1=0.025, acts_on="each", u_cal_percent=0.8)
     study = dx.fit(frame, value="fpg_mg_dl", label="diabetes", diseased=1, family="empirical", assay=assay)
@@ -47,25 +54,22 @@ def main() -> None:
     values = partial(ask, threshold=THRESHOLDS, fields=["value"])
     first, peak = once(values), peak_mib()
 
-    assays, found = rng.integers([0, 20], 101, (SAMPLED, 2)), values()  # from a CV of 2 %, rounding hardly matters
+    assays, found = RNG.integers([0, 20], 101, (SAMPLED, 2)), values()  # from a CV of 2 %, rounding hardly matters
     for i, j in assays:
-        theirs = dict(zip(NAMES, simulated(groups, BIASES[i], CVS[j], rng), strict=True))
+        theirs = dict(zip(NAMES, simulated(groups, by_sorting, i, j), strict=True))
         assert all(abs(found[name].value[i, j] - theirs[name]).max() < 0.01 for name in ("Se", "Sp", "ODA", "J"))
-    own, theirs = in_turns(values, lambda: [simulated(groups, BIASES[i], CVS[j], rng) for i, j in assays], calls=1)
-    theirs *= len(BIASES) * len(CVS) / SAMPLED
+    del found
+    peers = {"compared with each threshold": by_comparing, "sorted": by_sorting}
+    runs = (lambda count=count: [simulated(groups, count, *own) for own in assays] for count in peers.values())
+    own, *others = in_turns(values, *runs, calls=1)
 
-    heading("101 biases x 101 CVs", "First call (s)", "Warm (s)", "NumPy (s)", "Speed-up", "Peak memory (MiB)")
-    row(
-        "The eleven values at 100 thresholds",
-        first,
-        np.median(own),
-        np.median(theirs),
-        median_and_range(theirs / own),
-        peak,
-    )
+    heading("101 biases x 101 CVs", "First call (s)", "Warm (s)", "Peak memory (MiB)")
+    row("The eleven values at 100 thresholds", first, median_and_range(own), peak)
     at_one = partial(ask, threshold=126)
-    first, (own,) = once(at_one), in_turns(at_one, calls=1)
-    row("One threshold, all seven fields", first, median_and_range(own), "", "", "")
+    row("One threshold, all seven fields", once(at_one), median_and_range(in_turns(at_one, calls=1)), "")
+    heading("The simulation, its copies", "Time (s)", "dxunc's speed over it")
+    for name, seconds in zip(peers, np.array(others) * len(BIASES) * len(CVS) / SAMPLED, strict=True):
+        row(name, np.median(seconds), median_and_range(seconds / own))
 
 
 if __name__ == "__main__":

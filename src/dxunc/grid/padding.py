@@ -16,13 +16,15 @@ MOST_WASTE = 1.7
 def padded_shape(shape: tuple[int, ...], costly: bool = False) -> tuple[int, ...]:
     """The shape that is computed in place of `shape`. A lone axis of one point shares the program of a longer one.
 
-    Where each point is `costly`, a grid beyond the smallest size is padded to at most four times its own.
+    Where each point is `costly`, a few are not padded to a thousand, and many to at most four times their number.
     """
     if shape == (1,):
-        shape = (2,)
+        return (_COARSE[0][0],)
+    curve = len(shape) == 1 and shape[0] > 32
+    limit = max(2**10 if curve else 2**8, 4 * math.prod(shape)) if costly else math.inf
     for base, most in _COARSE:
         candidate = tuple(base ** math.ceil(math.log(length, base) - 1e-9) for length in shape)
-        if math.prod(candidate) <= (min(most, max(2**10, 4 * math.prod(shape))) if costly else most):
+        if math.prod(candidate) <= min(most, limit):
             return candidate
     padded = list(shape)
     for axis in np.argsort(shape)[::-1]:

@@ -58,7 +58,7 @@ class Cells(NamedTuple):
             moments, shares = np.add.reduceat(values * shares, starts), np.add.reduceat(shares, starts)
             centres, widths = moments / shares, np.maximum.reduceat(values, starts) - values[starts] + step
         count = max(len(centres), 1)
-        unit = max(32, 2 ** math.floor(math.log2(count)) // 4)
+        unit = max(64, 2 ** math.floor(math.log2(count)) // 2)
         return cls(*(np.pad(own, (0, -(-count // unit) * unit - len(centres))) for own in (centres, widths, shares)))
 
     def positive(self, edge: Array, sign: Real, assay: AnotherAssay) -> tuple[Array, Array]:
