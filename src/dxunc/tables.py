@@ -17,7 +17,7 @@ from dxunc import checks, doubts
 from dxunc.grid.axes import make_grid
 from dxunc.grid.evaluate import on_grid
 from dxunc.grid.kernel import Task
-from dxunc.model.arguments import ARGUMENT_TYPES
+from dxunc.model.arguments import ARGUMENT_TYPES, WithParameters, parameters_of
 from dxunc.model.axes import POSITION
 from dxunc.model.families import FAMILIES
 from dxunc.model.pipeline import budget as budgets
@@ -164,9 +164,9 @@ def dominant(result: Result) -> Table:
     """
     request = _one_point(result).request
     measures, method = request.selection.measures, "published" if request.method == "published" else "calibrated"
-    together = partial(
-        budgets.budget, ARGUMENT_TYPES[request.grid.verb], lambda p: jnp.stack([m(p) for m in measures]), method
-    )
+    names = tuple(dict.fromkeys(name for measure in measures for name in parameters_of(measure.function)))
+    stacked = WithParameters(lambda p, **_: jnp.stack([measure(p) for measure in measures]), names)
+    together = partial(budgets.budget, ARGUMENT_TYPES[request.grid.verb], stacked, method)
     lines = on_grid(Task(("budgets", request.selection, method), together, in_loops=True), request.grid)
     shares = np.array([line.share for line in lines.values()])
     assay = {"assay": shares[[part == "measurement" for part, _ in lines]].sum(axis=0)}

@@ -8,22 +8,11 @@ from matplotlib.axes import Axes
 from matplotlib.ticker import PercentFormatter
 
 from dxunc.model.measures import MeasureLike, Measures
-from dxunc.plot import asking, ranges, style
+from dxunc.plot import asking, labels, ranges, style
 from dxunc.plot.computed import Computed, Source
 from dxunc.plot.ranges import Option
 from dxunc.results.base import BaseResult
 from dxunc.text.table import printable
-
-_INPUTS = {
-    "diseased_rate": "count of the diseased",
-    "nondiseased_rate": "count of the nondiseased",
-    "diseased_log_density": "results of the diseased",
-    "nondiseased_log_density": "results of the nondiseased",
-    "threshold": "measured value",
-    "x": "measured value",
-    "imprecision": "imprecision of each result",
-    "calibration": "calibration, shared by all",
-}
 
 
 def _one_point(
@@ -45,10 +34,6 @@ def bar_style(part: str) -> dict[str, Any]:
 
 def _value_words(computed: Computed, row: str) -> str:
     return f"{computed.column(row, 'value').item():.3g}".replace("inf", "infinite").replace("nan", "undefined")
-
-
-def _input_words(name: str) -> str:
-    return printable(_INPUTS.get(name, name.replace("_sd", " SD").replace("_", " ")))
 
 
 def relative_bars(study: Source, measures: Measures = None, *, ax: Axes | None = None, **options: Option) -> Axes:
@@ -100,7 +85,8 @@ def budget(study: Source, measure: MeasureLike | None = None, *, ax: Axes | None
     for part, own in lines.groupby("part"):
         bars = ax.barh(own.index, own["contribution"], label=part, **bar_style(str(part)))
         ax.bar_label(bars, [f"{100 * share:.0f} %" for share in own["share"]], padding=3, fontsize=9)
-    ax.set_yticks(lines.index, [_input_words(name) for name in lines["input"]], parse_math=False)
+    names = [printable(labels.source(name, "")) for name in lines["input"]]
+    ax.set_yticks(lines.index, names, parse_math=False)
     ax.yaxis.set_inverted(True)
     ax.margins(x=0.12)
     ax.locator_params("x", nbins=5)

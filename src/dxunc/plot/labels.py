@@ -1,7 +1,7 @@
 """The words for axes, fields and settings in a plot."""
 
 from dxunc.model.axes import GROUP_AXES
-from dxunc.model.study import Study
+from dxunc.model.study import GROUPS, Study
 
 FIELDS = {
     "value": "estimate",
@@ -37,6 +37,13 @@ _AXES = {
     "point": "Number of the point",
     "table": "Number of the table",
     "study": "",
+}
+_OF_A_GROUP = {"mean": "mean", "sd": "SD", "rate": "count", "log_density": "nearby results"}
+_SOURCES = {
+    "threshold": "measured value",
+    "x": "measured value",
+    "imprecision": "imprecision of each result",
+    "calibration": "calibration, shared by all",
 }
 _IN_THE_UNIT = ("threshold", "x", "u_m", "b0", "u_cal_absolute", "bias_absolute", "added_sd")
 _SHORT = {"x": "result", "added_cv": "added CV", "added_sd": "added SD", "u_cal": "calibration u"}
@@ -74,6 +81,14 @@ def setting(study: Study | None, name: str, value: float) -> str:
     """One value of an axis in a few words, such as "bias 2 %"."""
     stem = name.removesuffix("_percent").removesuffix("_absolute")
     return f"{_SHORT.get(stem, stem)} {value:.6g} {_unit(study, name)}".rstrip()
+
+
+def source(name: str, part: str) -> str:
+    """An input of a budget. A measure's parameter, or an input of a calculated result, keeps its name."""
+    group, _, own = name.partition("_")
+    if group in GROUPS and own in _OF_A_GROUP:
+        return f"{_OF_A_GROUP[own]} of the {group}" + ", through the assay" * (part == "measurement")
+    return _SOURCES.get(name, name)
 
 
 def design(study: Study) -> list[str]:

@@ -31,23 +31,29 @@ def in_per_cent(*numbers: float, digits: int | None) -> list[str]:
     return [f"{100 * float(own):.{decimals}f}" for own in numbers]
 
 
+def _unverified(study: Study) -> list[str]:
+    """The positive, the negative and all who had no reference standard. A stratum may lie across the threshold."""
+    if (design := study.design) is None or design.tested is None or design.extents is None or study.threshold is None:
+        return []
+    left = design.tested - np.bincount(design.stratum)
+    is_positive = (design.extents - study.threshold) * (1 if study.direction == "higher" else -1) >= 0
+    sides = left @ is_positive.all(axis=1), left @ (~is_positive).all(axis=1)
+    return [*(f"{own:,}" if sum(sides) == left.sum() else "-" for own in sides), "-", f"{left.sum():,}"]
+
+
 def cross_table(study: Study) -> str:
     if (counted := cells(study)) is None:
         return ""
     positive, negative, total = counted
-    lines = {
-        "Positive": positive,
-        "Negative": negative,
-        "Censored, either": total - positive - negative,
-        "Total": total,
-    }
+    names, unverified = ("Positive", "Negative", "Censored, either", "Total"), _unverified(study)
     rows = [
-        [name, *(f"{count:,.0f}" for count in (*own, own.sum()))]
-        for name, own in lines.items()
-        if own.any() or name in ("Positive", "Negative")
+        [names[index], *(f"{count:,.0f}" for count in (*own, own.sum())), *unverified[index : index + 1]]
+        for index, own in enumerate((positive, negative, total - positive - negative, total))
+        if own.any() or index < 2
     ]
-    title, columns = "The test against the reference standard", ("test", "diseased", "nondiseased", "total")
-    return markup.table(Table(title, columns, rows), caption=["Counts of results"] * (study.design is not None))
+    columns = ("test", "diseased", "nondiseased", *(["verified", "not verified"] if unverified else ["total"]))
+    caption = ["Each result counted once"] * (study.design is not None and not unverified)
+    return markup.table(Table("The test against the reference standard", columns, rows), caption)
 
 
 def ordinary_intervals(study: Study, level: float, digits: int | None) -> str:

@@ -1,6 +1,6 @@
 """What a study's report and its opening paragraph rest on: the study, the threshold and the computed numbers."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, replace
 from functools import partial
 from typing import Any, NamedTuple
@@ -82,20 +82,39 @@ class Settings:
         return compute(make_request(verb, study, axes, measures, self.level, self.method, self.draws, self.seed))
 
 
-class Findings(NamedTuple):
-    """The accuracy at one threshold, the same with any other assay, and the AUC.
+class Subject(NamedTuple):
+    """The `study` to report, with its prior and threshold. It is not the `given` one if a default family does not fit.
 
-    `given` is the study as it came. It is not that of `accuracy` if its default family had to be set aside. `best` is
-    the search that gave the threshold, or unless `is_chosen`, one that would have given it.
+    `chosen` is the search that gave the threshold, if one did.
     """
 
     given: Study
+    study: Study
+    settings: Settings
+    chosen: BestThreshold | None
+    warnings: tuple[str, ...]
+
+
+class Findings(NamedTuple):
+    """The accuracy at one threshold, the same with any other assay, and the AUC.
+
+    `suspected` is a search that would have given the threshold, although it was not said to be chosen.
+    """
+
+    subject: Subject
     accuracy: Result
     other_assay: Result | None
     area: Fields
-    best: BestThreshold | None
-    is_chosen: bool
+    suspected: BestThreshold | None
     warnings: tuple[Doubt, ...]
+
+
+def is_yes_or_no(study: Study) -> bool:
+    """Whether the results are only 0 and 1, so that there is no threshold to speak of."""
+    scale = study.categories
+    return study.is_table or (
+        scale is not None and list(scale) == [0, 1] and study.direction == "higher" and study.threshold == 1
+    )
 
 
 def _default_misfit(study: Study) -> Doubt | None:
@@ -112,14 +131,15 @@ def _is_youdens(data: Study, threshold: float) -> bool:
     return len(x) > 3 and bool((se - fpr)[-1] >= max((se - fpr).max() - 1e-12, 1e-9))
 
 
-def _search(study: Study, settings: Settings) -> BestThreshold:
+def search(study: Study, settings: Settings) -> BestThreshold:
+    """The threshold of the greatest Youden's index."""
     method = None if study.is_empirical else settings.method
     with doubts.held_back():
         return best_threshold(study, level=settings.level, method=method, seed=settings.seed)
 
 
-def prepare(study: Study, settings: Settings) -> tuple[Study, BestThreshold | None]:
-    """The study with its prior and its threshold, and the search that chose the threshold if one did."""
+def prepare(study: Study, settings: Settings) -> Subject:
+    """Settle the prior and the threshold, and count the results if a default family does not fit them."""
     if not isinstance(study, Study):
         raise TypeError(f"study must be a dx.Study, but is {checks.short_repr(study)}. Try dx.examples.fpg.")
     if (prior := settings.overrides.get("prior")) is not None:
@@ -128,27 +148,23 @@ def prepare(study: Study, settings: Settings) -> tuple[Study, BestThreshold | No
     if isinstance(threshold, str):
         checks.choice("threshold", threshold, ["best"])
         counted = study.counted() or study
-        threshold = _search(counted if _default_misfit(study.replace(threshold=None)) else study, settings)
+        threshold = search(counted if _default_misfit(study.replace(threshold=None)) else study, settings)
     if threshold is None:
         raise TypeError(
             f"threshold is missing, and the study has no default. Give {option('threshold')}, or "
             f"{option('threshold', 'best')} to choose it from the data."
         )
-    if isinstance(threshold, BestThreshold):
-        return study.replace(threshold=threshold.threshold), threshold
-    return study.replace(threshold=threshold), None
-
-
-def to_report(study: Study, settings: Settings) -> tuple[Study, Settings, tuple[Doubt, ...]]:
-    """The study itself; or if its default family does not fit, its counted results, with a warning that says so."""
+    chosen = threshold if isinstance(threshold, BestThreshold) else None
+    study = study.replace(threshold=threshold if chosen is None else chosen.threshold)
+    read = () if study.fit is None else study.fit.data.warnings
     if (misfit := _default_misfit(study)) is None:
-        return study, settings, ()
+        return Subject(study, study, settings, chosen, read)
     finding = (
         f"No family was named and the default one does not fit, so the results are counted instead. {misfit.finding}"
     )
-    method = None if settings.method == "published" else settings.method
     doubt = Doubt("counted_instead", finding, f"Name a {option('family')} to report its model.", mend=misfit.mend)
-    return study.counted() or study, replace(settings, method=method), (doubt,)
+    settings = replace(settings, method=None if settings.method == "published" else settings.method)
+    return Subject(study, study.counted() or study, settings, chosen, (*read, doubt))
 
 
 def _accuracy(study: Study, at: float, settings: Settings) -> Result:
@@ -167,19 +183,25 @@ def _first(estimate: Estimate) -> Estimate:
     return Estimate.of(fields, estimate.measure, estimate.level, estimate.method, ())
 
 
-def find(given: Study, best: BestThreshold | None, settings: Settings) -> Findings:
-    """Compute the findings about a prepared study, without issuing their warnings."""
-    study, settings, warnings = to_report(given, settings)
-    at, measures, parameters = study.threshold, settings.all_measures, settings.parameters
+def find(subject: Subject) -> Findings:
+    """Compute the findings, without issuing their warnings."""
+    study, settings, at = subject.study, subject.settings, subject.study.threshold
     assert at is not None
-    accuracy, other, is_chosen = _accuracy(study, at, settings), None, best is not None
+    accuracy, other, suspected = _accuracy(study, at, settings), None, None
     if settings.another_assay:
-        other = settings.ask("accuracy", study, measures, **parameters, **settings.another_assay)
+        other = settings.ask("accuracy", study, settings.all_measures, **settings.parameters, **settings.another_assay)
     area = solve_area(
         area_request(study, at, settings.level, settings.method, min(settings.draws, DRAWS), settings.seed)
     )
-    if best is None and (data := study.counted()) is not None and _is_youdens(data, at):
-        best = _search(data, settings)
-    read = () if study.fit is None else study.fit.data.warnings
-    found = map(Doubt.of, (*read, *warnings, *accuracy.warnings, *area.warnings))
-    return Findings(given, accuracy, other, area.fields, best, is_chosen, tuple(dict.fromkeys(found)))
+    if subject.chosen is None and (data := study.counted()) is not None and _is_youdens(data, at):
+        suspected = search(data, settings)
+    found = [*map(Doubt.of, (*subject.warnings, *accuracy.warnings, *area.warnings))]
+    for further in (own for own in (other, subject.chosen) if own is not None):
+        found += new_doubts(further.warnings, found)
+    return Findings(subject, accuracy, other, area.fields, suspected, tuple(dict.fromkeys(found)))
+
+
+def new_doubts(more: Iterable[str], said: Iterable[Doubt]) -> list[Doubt]:
+    """Those of a kind that has not been said yet."""
+    kinds = {own.kind for own in said} - {"other"}
+    return [own for own in map(Doubt.of, more) if own.kind not in kinds]

@@ -11,7 +11,8 @@ from typing import NamedTuple
 from matplotlib.axes import Axes
 
 from dxunc._version import __version__
-from dxunc.plot import style
+from dxunc.plot import labels, style
+from dxunc.reading.origin import Origin
 from dxunc.reporting import wording
 from dxunc.text.doubt import Doubt
 from dxunc.text.table import Table
@@ -28,6 +29,7 @@ class Content(NamedTuple):
     title: str
     sections: Mapping[str, str]
     warnings: Sequence[str]
+    origin: Origin | None = None
 
 
 def data_uri(media_type: str, content: bytes) -> str:
@@ -64,10 +66,11 @@ def doubts(warnings: Sequence[str], notes: Iterable[str]) -> str:
     return findings(warnings, "warnings") + findings((note for note in notes if note not in warnings), "notes")
 
 
-def table(own: Table, title: str | None = None, caption: Iterable[str] = ()) -> str:
+def table(own: Table, caption: Iterable[str] = ()) -> str:
     """A table with its columns named in words."""
-    columns = [wording.COLUMNS.get(name, name[:1].upper() + name[1:]) for name in own.columns]
-    return replace(own, title=title or own.title, columns=columns, caption=tuple(caption)).to_html(notes=False)
+    words = wording.COLUMNS | ({"value": "Value"} if own.columns[0] == "quantity" else {})
+    columns = [words.get(name, labels.sentence_case(name)) for name in own.columns]
+    return replace(own, columns=columns, caption=tuple(caption)).to_html(notes=False)
 
 
 def figure(draw: Callable[..., Axes], *arguments: object, size: Size = SIZE, **options: object) -> str:

@@ -1,7 +1,6 @@
 """The reports of a top-down budget and of a performance specification, for an accreditation file."""
 
 import math
-from collections.abc import Sequence
 
 from dxunc import plot
 from dxunc.design.targets import Permissible
@@ -10,8 +9,9 @@ from dxunc.lab.classes import Misclassification
 from dxunc.lab.result import LabResult
 from dxunc.lab.specification import Specification
 from dxunc.lab.topdown import TopDown
-from dxunc.reporting import markup, of_precision, provenance
-from dxunc.text.rounding import degrees
+from dxunc.reporting import laboratory, markup
+from dxunc.reporting.wording import ANOTHER_ASSAY
+from dxunc.text.rounding import degrees, significant
 from dxunc.text.table import Tabular
 
 _TOP_DOWN = (
@@ -41,57 +41,42 @@ def _table(result: Tabular, digits: int | None) -> str:
     return markup.table(table, caption=table.caption)
 
 
-def _doubts(results: Sequence[Tabular]) -> tuple[list[str], list[str]]:
-    """The warnings and the notes of all the results."""
-    tables = [own.table() for own in results]
-    warnings = list(dict.fromkeys(doubt for table in tables for doubt in table.warnings))
-    return warnings, [note for table in tables for note in table.notes if note not in warnings]
+def _verdict(result: TopDown, digits: int | None) -> str:
+    judged = f"{_amount(result.judged, result, digits)} (k = {result.k:g})"
+    if result.limit is None:
+        return f"The expanded uncertainty is {judged}. No limit was given."
+    limit = "any size" if math.isinf(result.limit.size) else _amount(result.limit, result, digits)
+    return (
+        f"{'Acceptable' if result.acceptable else 'Not acceptable'}: the expanded uncertainty "
+        f"{'of calibrator and bias ' * result.limits_shared}is {judged}, and {limit} is permissible."
+    )
 
 
-def of_top_down(result: TopDown, digits: int | None, command: Sequence[str] | None) -> markup.Content:
-    warnings, notes = _doubts([result, *result.basis])
-    expanded = f"{_amount(result.expanded, result, digits)} (k = {result.k:g})"
-    verdict = f"The expanded uncertainty is {expanded}. No limit was given."
-    if result.limit is not None:
-        judged = "of calibrator and bias " * result.limits_shared
-        limit = (
-            "no size is too large"
-            if math.isinf(result.limit.size)
-            else f"{_amount(result.limit, result, digits)} is permissible"
-        )
-        verdict = (
-            f"{'Acceptable' if result.acceptable else 'Not acceptable'}: the expanded uncertainty {judged}is "
-            f"{_amount(result.judged, result, digits)} (k = {result.k:g}), and {limit}."
-        )
-    parts = {
-        "imprecision": result.u_imp,
-        "bias": None if result.bias_ignored else result.u_bias,
-        "calibrator": result.u_cal,
-    }
+def of_top_down(result: TopDown, digits: int | None) -> markup.Content:
+    parts = {"imprecision": result.u_imp, "bias": result.u_bias, "calibrator": result.u_cal}
+    absent = " or the ".join(name for name, own in parts.items() if own is None)
     whole, dof = result.u_combined.size or math.inf, result.u_combined.dof
-    shares = ", ".join(f"{name} {100 * (own.size / whole) ** 2:.0f} %" for name, own in parts.items() if own)
+    shares = ", ".join(
+        f"{name} {100 * (own.size / whole) ** 2:.0f} %"
+        for name, own in parts.items()
+        if own is not None and not (name == "bias" and result.bias_ignored)
+    )
     summary = (
         f"The combined standard uncertainty is {_amount(result.u_combined, result, digits)}"
         + f", with {degrees(dof)} degrees of freedom" * math.isfinite(dof)
-        + f". Its variance divides into: {shares}."
+        + f". The shares of its variance are: {shares}."
     )
-    origins = [own.origin for own in (result, *result.basis) if isinstance(own, LabResult) and own.origin is not None]
-    worked_out = any(isinstance(own, Specification | Permissible) for own in result.basis)
     sections = {
-        "Summary": markup.paragraph(verdict, "verdict")
-        + markup.paragraph(summary, "summary")
-        + markup.findings(warnings, "warnings"),
-        "Budget": markup.table(result.table(digits)) + markup.findings(notes, "notes"),
+        "Summary": markup.paragraph(summary, "summary") + markup.table(result.table(digits)),
         "What it rests on": "".join(_table(own, digits) for own in result.basis),
-        "Data": "".join(map(provenance.data, origins)),
-        "Method and assumptions": markup.paragraph(_TOP_DOWN)
-        + markup.paragraph(_BIAS_LIMIT if result.limits_shared else _LIMIT * worked_out),
-        "To reproduce this report": provenance.command(command, next(iter(origins), None)) if command else "",
     }
-    return markup.Content(of_precision.title("Measurement uncertainty", result), sections, warnings)
+    verdict = _verdict(result, digits) + f" It holds no uncertainty of the {absent}: none was given." * bool(absent)
+    worked_out = any(isinstance(own, Specification | Permissible) for own in result.basis)
+    method = f"{_TOP_DOWN} {_BIAS_LIMIT if result.limits_shared else _LIMIT * worked_out}"
+    return laboratory.content("Measurement uncertainty", [result, *result.basis], verdict, sections, method)
 
 
-def of_specification(result: Specification, digits: int | None, command: Sequence[str] | None) -> markup.Content:
+def of_specification(result: Specification, digits: int | None) -> markup.Content:
     def allowed(name: str, amount: Amount | None) -> str:
         if amount is None or math.isinf(amount.size):
             return f"{'no' if amount is None else 'any'} {name}"
@@ -102,31 +87,35 @@ def of_specification(result: Specification, digits: int | None, command: Sequenc
         f"{allowed('CV' if result.relative else 'SD', result.imprecision)}, or {allowed('bias', result.bias)} "
         "either way."
     )
-    warnings, notes = _doubts([result.basis or result])
-    origin, stated = None, ""
+    sections = {"Summary": markup.table(result.table(digits), caption=result.caption)}
     if isinstance(basis := result.basis, Misclassification):
-        basis, origin = basis.named(result.measurand, result.unit), basis.origin
-        stated = _table(basis, digits) + markup.figure(
-            plot.misclassification, basis, result.agreement, relative=result.relative, size=(9, 4)
-        )
-    sections = {
-        "Summary": markup.paragraph(verdict, "verdict")
-        + markup.paragraph(" ".join(result.caption), "summary")
-        + markup.findings(warnings, "warnings")
-        + markup.table(result.table(digits)),
-        "The assay as it was stated": stated,
-        "Data": provenance.data(origin) + markup.findings(notes, "notes"),
-        "Method and assumptions": markup.paragraph(_AGREEMENT),
-        "To reproduce this report": provenance.command(command, origin) if command else "",
-    }
-    return markup.Content(of_precision.title("Performance specification", result), sections, warnings)
+        basis = basis.named(result.measurand, result.unit)
+        options = {"relative": result.relative, "agreement": result.agreement}
+        sections["Summary"] += markup.figure(plot.misclassification, basis, size=(9, 4), **options)
+        if basis.assay is not None or basis.bias.size:
+            sections["The assay as it was stated"] = _table(basis, digits)
+        else:
+            sections["Data"] = markup.items(basis.table().caption[-3:-1])
+    return laboratory.content(
+        "Performance specification", [result, *filter(None, [basis])], verdict, sections, _AGREEMENT
+    )
 
 
-def of_permissible(result: Permissible, digits: int | None, command: Sequence[str] | None) -> markup.Content:
-    table, (warnings, notes) = result.table(digits), _doubts([result])
-    sections = {
-        "Summary": markup.table(table, caption=table.caption) + markup.doubts(warnings, notes),
-        "Method and assumptions": markup.paragraph(_OUTCOME * result.parameter.startswith(("bias", "added"))),
-        "To reproduce this report": provenance.command(command, None) if command else "",
-    }
-    return markup.Content("Performance specification", sections, warnings)
+def _permitted(result: Permissible) -> str:
+    """The answer in a sentence, if it is a single one about a measure's value."""
+    if result.axes or (result.at_least is None and result.at_most is None):
+        return ""
+    level = f"at least {result.at_least:g}" if result.at_most is None else f"at most {result.at_most:g}"
+    if not result.attainable:
+        return f"No error is permissible: with the study's own assay, {result.measure} is not {level}."
+    size = significant(result.value, 3)
+    error = ANOTHER_ASSAY[result.parameter].format(f"up to {size}", f"up to {size}")
+    error += " either way" * result.parameter.startswith("bias")
+    allowed = "an error of any size" if math.isinf(result.value) else error
+    return f"For {result.measure} to stay {level}, the assay may have {allowed}."
+
+
+def of_permissible(result: Permissible, digits: int | None) -> markup.Content:
+    method = _OUTCOME * (result.at_least is not None or result.at_most is not None)
+    sections = {"Summary": _table(result, digits)}
+    return laboratory.content("Performance specification", [result], _permitted(result), sections, method)

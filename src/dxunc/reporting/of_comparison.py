@@ -1,6 +1,5 @@
 """The report of a comparison of two tests."""
 
-from collections.abc import Sequence
 from dataclasses import replace
 
 from dxunc import plot
@@ -8,8 +7,8 @@ from dxunc.comparison.result import Comparison
 from dxunc.model.axes import ASSAY_SIZES
 from dxunc.model.measures import KNOWN
 from dxunc.model.study import Study
-from dxunc.reporting import markup, provenance, wording
-from dxunc.reporting.sentences import per_cent
+from dxunc.reporting import markup, provenance
+from dxunc.reporting.sentences import per_cent, sampling
 from dxunc.text.table import Table
 
 _LABELS = {"AUC": "Area under the ROC curve"} | {name: own.label for name, own in KNOWN["accuracy"].items()}
@@ -41,7 +40,7 @@ def _who(study: Study) -> str:
     ill, well = (f"{own.n:,.0f}" for own in (study.diseased, study.nondiseased))
     if study.design is None:
         return f"{ill} subjects with the disease and {well} without"
-    return f"{study.design.text()}, {ill} with the disease and {well} without"
+    return f"sample ({study.design.text()}; {ill} with the disease and {well} without)"
 
 
 def _sentences(comparison: Comparison, digits: int | None) -> str:
@@ -82,24 +81,22 @@ def _pairs(comparison: Comparison) -> str:
     )
 
 
-def content(comparison: Comparison, digits: int | None, command: Sequence[str] | None) -> markup.Content:
+def content(comparison: Comparison, digits: int | None) -> markup.Content:
     table, pairs, origin = comparison.display(digits), _pairs(comparison), comparison.origin
     table = replace(table, rows=[[_LABELS.get(row[0], row[0]), *row[1:]] for row in table.rows])
-    supplied = ["methods", "estimates", *["threshold"] * (comparison.thresholds is not None)]
+    held = {"threshold": comparison.thresholds is not None, "flow": origin, "cross": pairs}
     forest = "" if comparison.shape else markup.figure(plot.forest, comparison, size=(8, 2 + 0.25 * len(comparison)))
-    key = "; ".join(f"{name}: {_LABELS[name].lower()}" for name in comparison if name != "AUC" and name in _LABELS)
+    key = "; ".join(f"{name}: {_LABELS[name]}" for name in comparison if name != "AUC" and name in _LABELS)
     sections = {
         "Summary": markup.paragraph(_sentences(comparison, digits), "summary")
         + markup.findings(comparison.warnings, "warnings")
         + markup.side_by_side(markup.figure(plot.rocs, comparison, size=(5, 4.6)), pairs),
         "Data": provenance.data(origin)
         + markup.items(line.strip() for line in table.caption)
-        + markup.findings(comparison.notes, "notes"),
+        + markup.findings((note for note in comparison.notes if note not in comparison.warnings), "notes"),
         "Differences": markup.table(table) + forest + markup.paragraph(forest and key, "small"),
-        "Method and assumptions": markup.paragraph(_method(comparison)) + markup.items([wording.REFERENCE]),
-        "Reporting checklist (STARD 2015)": provenance.stard(
-            [*supplied, *["flow"] * bool(origin), *["cross"] * bool(pairs)]
-        ),
-        "To reproduce this report": provenance.command(command, origin) if command else "",
+        "Method and assumptions": markup.paragraph(_method(comparison))
+        + markup.items([sampling(comparison.studies[0])]),
+        "Reporting checklist (STARD 2015)": provenance.stard("methods", "estimates", *filter(held.get, held)),
     }
-    return markup.Content(comparison.title, sections, comparison.warnings)
+    return markup.Content(comparison.title, sections, comparison.warnings, origin)

@@ -1,13 +1,10 @@
 """The report of a nested precision study."""
 
 import math
-from collections.abc import Sequence
 
 from dxunc import plot
 from dxunc.lab.precision import UNGROUPED, Precision, PrecisionLevels, Variance
-from dxunc.lab.result import LabResult
-from dxunc.reporting import markup, provenance
-from dxunc.text.doubt import Doubt
+from dxunc.reporting import laboratory, markup
 from dxunc.text.rounding import degrees, significant
 
 _METHOD = (
@@ -16,10 +13,6 @@ _METHOD = (
     "EP15, and each material is screened for one outlier by Grubbs' test at the 1 % level. An outlier is kept. The "
     "results are taken to be normal, with the same imprecision throughout the study."
 )
-
-
-def title(kind: str, result: LabResult) -> str:
-    return f"{kind}: {result.subject}" if result.subject else kind
 
 
 def _sd(own: Variance, precision: Precision) -> str:
@@ -38,11 +31,11 @@ def _sentences(own: Precision) -> str:
     return " ".join([mean, *(_sd(line, own) for line in (own.components[-1], *own.sums[-1:]))])
 
 
-def _verdict(precision: Precision | PrecisionLevels, digits: int | None) -> str:
-    """Whether the claims hold, with and without any outlier, and then each claim."""
+def _verdict(precision: Precision | PrecisionLevels) -> str:
+    """Whether the claims hold, with and without any outlier."""
     materials = precision.materials
     if precision.verified is None:
-        return ""
+        return "No claim was given, so this study estimates the imprecision and verifies nothing."
     verdict = "Verified: the imprecision is consistent with what was claimed."
     if not precision.verified:
         verdict = "Not verified: the imprecision exceeds what was claimed by more than chance allows."
@@ -52,36 +45,21 @@ def _verdict(precision: Precision | PrecisionLevels, digits: int | None) -> str:
         holds = all(own.verified is not False for own in screened)
         same = "still " * (holds == precision.verified)
         verdict += f" Without the {named} it is {same}{'verified' if holds else 'not verified'}."
-    claims = (_prefix(own) + check.text(digits) for own in materials for check in own.verifications)
-    return markup.paragraph(verdict, "verdict") + markup.items(claims)
+    return verdict
 
 
-def _prefix(own: Precision) -> str:
-    return "" if own.material is None else f"{own.material}: "
-
-
-def content(
-    precision: Precision | PrecisionLevels, digits: int | None, command: Sequence[str] | None
-) -> markup.Content:
-    materials, profile = precision.materials, ""
+def content(precision: Precision | PrecisionLevels, digits: int | None) -> markup.Content:
+    table, profile = precision.table(digits), ""
     if isinstance(precision, PrecisionLevels):
         profile = markup.side_by_side(markup.figure(plot.precision_profile, precision.profile, unit=precision.unit))
-    outliers = [_prefix(own) + own.outlier_text(digits) for own in materials if own.outlier is not None]
-    warnings, notes = (
-        [doubt for doubt in own if Doubt.of(doubt).kind != "outlier"] for own in (precision.warnings, precision.notes)
-    )
-    table = precision.table(digits)
+    named = [("" if own.material is None else f"{own.material}: ", own) for own in precision.materials]
+    outliers = [name + own.outlier_text(digits) for name, own in named if own.outlier is not None]
     sections = {
-        "Summary": _verdict(precision, digits)
-        + markup.findings([*outliers, *warnings], "warnings")
-        + "".join(markup.paragraph(_sentences(own), "summary") for own in materials)
-        + markup.paragraph("" if outliers else "The Grubbs screen found no outlier.")
+        "Summary": markup.items(name + check.text(digits) for name, own in named for check in own.verifications)
+        + "".join(markup.paragraph(_sentences(own), "summary") for _, own in named)
         + markup.figure(plot.nested_precision, precision, size=(9, 3.4)),
+        "Outliers": markup.items(outliers) or markup.paragraph("Grubbs' test found no outlier."),
         "Variance components": markup.table(table, caption=table.caption[-1:] if profile else ()) + profile,
-        "Data": provenance.data(precision.origin)
-        + markup.items(f"{_prefix(own)}{own.design}." for own in materials)
-        + markup.findings(notes, "notes"),
-        "Method and assumptions": markup.paragraph(_METHOD),
-        "To reproduce this report": provenance.command(command, precision.origin) if command else "",
+        "Data": markup.items(f"{name}{own.design}." for name, own in named),
     }
-    return markup.Content(title("Precision study", precision), sections, precision.warnings)
+    return laboratory.content("Precision study", [precision], _verdict(precision), sections, _METHOD)

@@ -15,8 +15,8 @@ from dxunc.model.study import Study
 from dxunc.plot import asking, curves, ranges
 from dxunc.plot.computed import Computed
 from dxunc.reporting import counts, markup, provenance, variance, wording
-from dxunc.reporting.findings import Findings, Settings, find, prepare, to_report
-from dxunc.reporting.sentences import assay_share, other_assay_words, paragraphs
+from dxunc.reporting.findings import Findings, Settings, Subject, find, is_yes_or_no, new_doubts, prepare, search
+from dxunc.reporting.sentences import assay_share, other_assay_words, paragraphs, sampling
 from dxunc.results import describe
 from dxunc.results.estimate import Estimate
 from dxunc.results.result import Result
@@ -46,7 +46,7 @@ def _accuracy(accuracy: Result, names: Sequence[str], settings: Settings) -> str
     study, title = accuracy.study, f"Estimates with {100 * accuracy.level:g} % intervals"
     rows = [[accuracy[name].measure.label, *_row(accuracy[name], settings.digits)] for name in names]
     options, figures = _plot_options(settings), []
-    if not study.is_table:
+    if not is_yes_or_no(study):
         is_simulated = settings.method == "montecarlo"
         points = ranges.axis_points(study, "threshold", "partial", 64 if is_simulated else 300, {}, steps=True)
         # All the measures, because their program is already compiled.
@@ -59,10 +59,10 @@ def _accuracy(accuracy: Result, names: Sequence[str], settings: Settings) -> str
         rates = Computed(along), ["Se", "Sp"], "threshold", points, asking.INTERVAL
         figures = [markup.figure(plot.densities, study), markup.figure(curves.draw, *rates, mark=study.threshold)]
     if "NB" in names:
-        figures.append(markup.figure(plot.decision_curve, study, **options))
+        figures.append(markup.figure(plot.decision_curve, study, predicted_risk=False, **options))
     return (
         _estimates(title, "measure", rows, study.assay is not None)
-        + markup.paragraph(wording.UNCERTAINTIES, "small")
+        + markup.paragraph(wording.SAMPLING + f" {wording.ASSAYS_SHARE}" * (study.assay is not None), "small")
         + markup.side_by_side(*figures)
     )
 
@@ -79,10 +79,8 @@ def _another_assay(findings: Findings, names: Sequence[str], settings: Settings)
         blocks.append(markup.table(Table(f"With {other_assay_words(other)}", columns, rows)))
     if settings.mapped:
         given = settings.another_assay
-        vs = (
-            "bias_absolute" if given.keys() & {"bias_absolute", "bias_percent"} == {"bias_absolute"} else "bias_percent"
-        )
-        by = "added_sd" if given.keys() & {"added_sd", "added_cv_percent"} == {"added_sd"} else "added_cv_percent"
+        vs = "bias_absolute" if "bias_absolute" in given and "bias_percent" not in given else "bias_percent"
+        by = "added_sd" if "added_sd" in given and "added_cv_percent" not in given else "added_cv_percent"
         maps = (
             markup.figure(plot.contour, study, own, vs, by, **given, **settings.parameters_of(own))
             for own in settings.mapped
@@ -98,7 +96,7 @@ def _results_asked(study: Study, settings: Settings) -> Any:
 
 def _posterior(study: Study, settings: Settings) -> tuple[str, Sequence[Doubt], Sequence[Doubt]]:
     """The section on the probability of disease, with its warnings and notes."""
-    if study.is_table and settings.x is None:  # the predictive values have said it
+    if is_yes_or_no(study) and settings.x is None:  # the predictive values have said it
         return "", (), ()
     x = np.atleast_1d(asked := _results_asked(study, settings))
     # As an axis, even one result shares its compilation with the curve.
@@ -118,45 +116,42 @@ def _posterior(study: Study, settings: Settings) -> tuple[str, Sequence[Doubt], 
 def _compile_posterior(study: Study, settings: Settings) -> None:
     """Compile what that section will run, beside the accuracy. The section itself reports any error."""
     with contextlib.suppress(ValueError, TypeError):
-        if not study.is_table and settings.method != "montecarlo":
+        if not is_yes_or_no(study) and settings.method != "montecarlo":
             settings.ask("posterior", study, None, x=np.atleast_1d(_results_asked(study, settings)))
 
 
 def _fit(study: Study, settings: Settings) -> str:
     if study.fit is None or study.is_empirical:
         return ""
-    fitted, counted = (
-        study.fit.table(settings.digits),
-        tables.counted(study, level=settings.level, digits=settings.digits),
-    )
-    rows = [[{"Se": "Sensitivity", "Sp": "Specificity"}[row[0]], *row[1:]] for row in counted.rows]
+    fitted = study.fit.table(settings.digits)
+    counted = tables.counted(study, level=settings.level, digits=settings.digits)
+    rows = [[wording.RATES[row[0]].capitalize(), *row[1:]] for row in counted.rows]
     return (
         markup.table(fitted, caption=["A lower AIC is better. The p-value allows for the fitted parameters."])
-        + markup.findings(note for note in fitted.notes if note not in study.fit.notes)
+        + markup.items(Doubt.of(note).finding for note in fitted.notes if note not in study.fit.notes)
         + markup.table(replace(counted, rows=rows))
         + markup.side_by_side(markup.figure(plot.qq, study))
     )
 
 
 def _method(accuracy: Result) -> str:
-    study, assay, design = accuracy.study, accuracy.study.assay, accuracy.study.design
+    study, assay = accuracy.study, accuracy.study.assay
     about = wording.METHODS["counted" if study.is_empirical else accuracy.method]
-    sampled = wording.UNDER_A_DESIGN if design is None or design.tested is None else wording.UNDER_VERIFICATION
     assumptions = [
         *[wording.STATED_FAMILY] * (not study.is_empirical),
         *[wording.SMOOTHED] * (study.is_empirical and study.categories is None),
-        wording.REFERENCE if design is None else sampled,
+        sampling(study),
         *([wording.READINGS[assay.acts_on]] if assay is not None and (assay.b0 or assay.b1) else []),
         *[wording.CALIBRATION] * bool(assay is not None and (assay.u_cal_percent or assay.u_cal_absolute)),
         *[wording.SAMPLED_PREVALENCE] * (study.prevalence is None),
     ]
-    return markup.paragraph(f"{accuracy.request.method_text()}. {about}") + markup.items(assumptions)
+    return markup.paragraph(f"{about} {accuracy.request.method_text()}.") + markup.items(assumptions)
 
 
 def _flags(accuracy: Result, settings: Settings, names: Sequence[str], date: str) -> list[str]:
     """The report's own settings as flags."""
     words = [] if settings.method is None else ["--method", settings.method]
-    words += ["--level", repr(accuracy.level), *(["--threshold=best"] if isinstance(settings.threshold, str) else [])]
+    words += ["--level", repr(accuracy.level)]
     words += [] if settings.x is None else [f"--x={float(settings.x)!r}"]
     if (run := accuracy.request.simulation) is not None:
         words += ["--draws", str(run.draws)]
@@ -172,59 +167,63 @@ def _flags(accuracy: Result, settings: Settings, names: Sequence[str], date: str
     return [*words, "--date", date]
 
 
-def _once(findings: Findings, settings: Settings, more: Sequence[Doubt]) -> list[Doubt]:
-    """The posterior's doubts that the accuracy did not raise. The threshold and the result are usually one number."""
-    said = {own.kind for own in (*findings.warnings, *findings.accuracy.notes)} - {"other"}
-    if settings.x not in (None, findings.accuracy.study.threshold):
-        said -= {"outside", "extrapolated", "undefined"}
-    return [own for own in more if own.kind not in said]
+def _reproduce(findings: Findings, asked: Settings, names: Sequence[str], date: str) -> str:
+    """The command that makes the report again. It repeats a search only if that was for the greatest Youden's index."""
+    given, study, settings, chosen, _ = findings.subject
+    flags = _flags(findings.accuracy, asked, names, date)
+    if chosen is None:
+        return provenance.reproduce(given, flags)
+    if isinstance(asked.threshold, str) or search(study, settings).statement == chosen.statement:
+        return provenance.reproduce(given, ["--threshold=best", *flags])
+    return markup.paragraph(wording.OWN_SEARCH) + provenance.reproduce(given, flags)
 
 
-def _data(study: Study, warnings: Sequence[Doubt], notes: Sequence[Doubt]) -> str:
-    notes = [*map(Doubt.of, () if study.fit is None else study.fit.notes), *notes]
+def _data(subject: Subject, warnings: Sequence[Doubt], notes: Sequence[Doubt]) -> str:
+    study, fit = subject.study, subject.given.fit
+    notes = [*map(Doubt.of, () if fit is None else fit.notes), *notes]
+    rule = [f"Results are {describe.rule(study, study.threshold)}"] * (not is_yes_or_no(study))
     return (
-        provenance.data(provenance.origin_of(study))
+        provenance.data(provenance.origin_of(subject.given))
         + provenance.digests(study)
-        + markup.items([*describe.study_lines(study), f"Results are {describe.rule(study, study.threshold)}"])
+        + markup.items([*describe.study_lines(study), *rule])
         + counts.design_effects(study)
         + markup.findings((own for own in notes if own not in warnings and own.kind != "design_effect"), "notes")
     )
 
 
-def _checklist(study: Study) -> str:
-    held = {"flow": provenance.origin_of(study), "cross": study.counted(), "analyses": not study.is_table or None}
-    return provenance.stard(["threshold", "methods", "estimates", *(key for key in held if held[key] is not None)])
-
-
-def content(given: Study, asked: Settings, date: str, command: Sequence[str] | None) -> markup.Content:
+def content(given: Study, asked: Settings, date: str) -> markup.Content:
     """The sections of a study's report."""
-    given, best = prepare(given, asked)
-    study, settings, _ = to_report(given, asked)
+    subject = prepare(given, asked)
+    study, settings, origin = subject.study, subject.settings, provenance.origin_of(given)
     with ThreadPoolExecutor(1) as beside:
         beside.submit(_compile_posterior, study, settings)
-        findings = find(given, best, asked)
+        findings = find(subject)
         accuracy, names = findings.accuracy, [measure.name for measure in select("accuracy", settings.measures)]
         parts_of_variance = variance.section(accuracy, names)
         roc, estimates = markup.figure(plot.roc, accuracy, size=(5, 4.6)), _accuracy(accuracy, names, settings)
     posterior, more_warnings, more_notes = _posterior(study, settings)
-    warnings = (*findings.warnings, *_once(findings, settings, more_warnings))
-    notes = [*accuracy.notes, *_once(findings, settings, more_notes)]
+    # The threshold and the result are usually one number, and then a doubt about that is said once.
+    about_x = () if settings.x in (None, study.threshold) else ("outside", "extrapolated", "undefined")
+    warnings = [*findings.warnings, *new_doubts(more_warnings, (d for d in findings.warnings if d.kind not in about_x))]
+    notes = [*accuracy.notes, *new_doubts(more_notes, (d for d in accuracy.notes if d.kind not in about_x))]
     weighty = [note for note in notes if note.kind in ("published", "direction")]
     tabulated = counts.cross_table(study) + counts.ordinary_intervals(study, settings.level, settings.digits)
+    held = {"flow": origin, "cross": tabulated, "analyses": not is_yes_or_no(study)}
     sections = {
         "Summary": "".join(markup.paragraph(own, "summary") for own in paragraphs(findings, settings.digits))
         + markup.findings((*warnings, *weighty), "warnings")
         + markup.side_by_side(roc, f"<div>{tabulated}</div>"),
-        "Data": _data(study, warnings, [note for note in notes if note not in weighty]),
+        "Data": _data(subject, [*warnings, *weighty], notes),
         "Accuracy": estimates,
         "Another assay": _another_assay(findings, names, settings),
         "Probability of disease": posterior,
         "Which input dominates": parts_of_variance,
-        "Checks of the fit": _fit(given, settings),
+        "Checks of the fit": _fit(subject.given, settings),
         "Method and assumptions": _method(accuracy),
-        "Reporting checklist (STARD 2015)": _checklist(study),
-        "To reproduce this report": provenance.command(command, provenance.origin_of(study))
-        if command
-        else provenance.reproduce(given, _flags(accuracy, asked, names, date)),
+        "Reporting checklist (STARD 2015)": provenance.stard(
+            "threshold", "methods", "estimates", *filter(held.get, held)
+        ),
+        wording.TO_REPRODUCE: _reproduce(findings, asked, names, date),
     }
-    return markup.Content("Diagnostic accuracy" + f": {study.measurand}" * bool(study.measurand), sections, warnings)
+    title = "Diagnostic accuracy" + f": {study.measurand}" * bool(study.measurand)
+    return markup.Content(title, sections, warnings, origin)

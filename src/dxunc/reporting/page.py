@@ -8,7 +8,7 @@ from dxunc import checks, doubts
 from dxunc.model.measures import Measures
 from dxunc.model.study import Study
 from dxunc.propagation.montecarlo import DEFAULT_DRAWS
-from dxunc.reporting import markup, of_study
+from dxunc.reporting import markup, of_study, provenance, wording
 from dxunc.reporting.findings import Settings, Threshold
 from dxunc.storage import output
 from dxunc.text import rounding
@@ -76,14 +76,17 @@ def report(
     settings = Settings(threshold, x, measures, digits, level, method, draws, seed, contour, overrides)
     with doubts.held_back():
         if isinstance(study, Study):
-            content = of_study.content(study, settings, date, command)
+            content = of_study.content(study, settings, date)
         else:
             from dxunc.reporting import of_results
 
             unset = vars(Settings(digits=digits))
             for name in (*overrides, *(name for name, own in vars(settings).items() if own != unset[name])):
                 raise ValueError(f"{name} applies to a study's report. Give it when the result is computed instead.")
-            content = of_results.content(study, digits, command)
+            content = of_results.content(study, digits)
+    if command:
+        typed = provenance.command(command, content.origin)
+        content = content._replace(sections={**content.sections, wording.TO_REPRODUCE: typed})
     doubts.announce(map(Doubt.of, content.warnings))
     page = Page(markup.page(content, date))
     if path is not None:

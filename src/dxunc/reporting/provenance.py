@@ -1,7 +1,7 @@
 """Where a report's data came from, which reporting items it meets, and how to make it again."""
 
 import shlex
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 
 from dxunc.model.empirical import Empirical
 from dxunc.model.families import FAMILIES
@@ -33,6 +33,8 @@ def data(origin: Origin | None) -> str:
         "Filters": "; ".join(origin.filters) or "none",
         "Read with": "; ".join(f"{name.replace('_', ' ')} {text}" for name, text in origin.options.items()),
     }
+    if not origin.dropped:
+        return markup.facts(about)
     rows = [
         ("Read", f"{origin.rows_read:,}"),
         *((f"Left out: {step.reason}", f"{step.rows:,}") for step in origin.dropped),
@@ -47,22 +49,16 @@ def digests(study: Study) -> str:
     return markup.facts({f"SHA-256 of the {name} results": group.digest for name, group in groups.items()}, "digests")
 
 
-def _item(text: str) -> int:
-    return int(text.replace(":", " ").split()[0])
-
-
-def stard(supplied: Iterable[str]) -> str:
-    """The items of STARD 2015 that the report supplies, by their keys in `STARD_SUPPLIED`, and the rest."""
-    keys = set(supplied)
-    lacking = sorted(
-        [*wording.STARD_TO_ADD, *(text for key, text in wording.STARD_IF_ABSENT.items() if key not in keys)], key=_item
-    )
+def stard(*supplied: str) -> str:
+    """The items of STARD 2015 that the report supplies, by their keys in `STARD`, and those left to the author."""
+    has = [text for key, text in wording.STARD.items() if key in supplied]
+    lacks = [*wording.STARD_TO_ADD, *(wording.STARD[key] for key in ("flow", "cross") if key not in supplied)]
     return (
         markup.paragraph(wording.STARD_SOURCE, "small")
         + "<h3>This report supplies</h3>"
-        + markup.items(text for key, text in wording.STARD_SUPPLIED.items() if key in keys)
+        + markup.items(has)
         + "<h3>The author must add</h3>"
-        + markup.items(lacking)
+        + markup.items(sorted(lacks, key=lambda text: int(text[:2].strip(" :"))))
     )
 
 

@@ -8,7 +8,7 @@ from dxunc.model.study import Study
 from dxunc.propagation.intervals import Fields
 from dxunc.propagation.montecarlo import DEFAULT_DRAWS
 from dxunc.reporting import counts, wording
-from dxunc.reporting.findings import Findings, Settings, Threshold, find, prepare
+from dxunc.reporting.findings import Findings, Settings, Threshold, find, is_yes_or_no, prepare
 from dxunc.results import describe
 from dxunc.results.estimate import Estimate
 from dxunc.results.result import Result
@@ -52,11 +52,21 @@ def _subjects(study: Study) -> str:
     )
 
 
+def sampling(study: Study) -> str:
+    """What is assumed of the reference standard, and of how the subjects were sampled."""
+    if study.design is None:
+        return wording.REFERENCE
+    return wording.UNDER_A_DESIGN if study.design.tested is None else wording.UNDER_VERIFICATION
+
+
+def _is_weighted(study: Study) -> bool:
+    return study.design is not None and not study.design.columns.keys().isdisjoint({"weights", "verified_by"})
+
+
 def _plain_counts(study: Study) -> list[tuple[float, float]]:
     """The correct and the decided results behind Se and Sp, if those are plain ratios of them."""
     cells = counts.cells(study) if study.is_empirical else None
-    is_weighted = study.design is not None and not study.design.columns.keys().isdisjoint({"weights", "verified_by"})
-    if cells is None or is_weighted or [study.diseased.n, study.nondiseased.n] != list(cells[2]):
+    if cells is None or _is_weighted(study) or [study.diseased.n, study.nondiseased.n] != list(cells[2]):
         return []
     return [(cells[side, side], cells[:2, side].sum()) for side in (0, 1)]
 
@@ -64,7 +74,7 @@ def _plain_counts(study: Study) -> list[tuple[float, float]]:
 def _rates(accuracy: Result, digits: int | None) -> str:
     study = accuracy.study
     counted = [f"; {right:,.0f} of {n:,.0f}" for right, n in _plain_counts(study)] or ["", ""]
-    rule = "" if study.is_table else f", {describe.rule(study, study.threshold)},"
+    rule = "" if is_yes_or_no(study) else f", {describe.rule(study, study.threshold)},"
     return (
         f"{_subjects(study)} {study.measurand or 'the test'}{rule} had a sensitivity of "
         f"{_share(accuracy['Se'], digits, accuracy.level)}{counted[0]}) and a specificity of "
@@ -74,11 +84,9 @@ def _rates(accuracy: Result, digits: int | None) -> str:
 
 def _choice(findings: Findings) -> str:
     """That the threshold was chosen from the data, or looks as if it was."""
-    if (best := findings.best) is None:
-        return ""
-    if findings.is_chosen:
-        return best.statement
-    if best.corrected_se is None or best.corrected_sp is None or math.isnan(best.corrected_se + best.corrected_sp):
+    if findings.subject.chosen is not None:
+        return findings.subject.chosen.statement
+    if (best := findings.suspected) is None or math.isnan(best.corrected_se + best.corrected_sp):
         return ""
     return (
         "No other threshold has a greater Youden's index in these data. If it was chosen from them, it flatters the "
@@ -88,7 +96,8 @@ def _choice(findings: Findings) -> str:
 
 
 def _predictive(accuracy: Result, digits: int | None) -> str:
-    source = "that of the sample" if accuracy.study.prevalence is None else "taken from outside the study"
+    source = "estimated under the design" if _is_weighted(accuracy.study) else "that of the sample"
+    source = source if accuracy.study.prevalence is None else "taken from outside the study"
     prevalence, (positive, negative) = accuracy.request.grid.setting().prevalence, (accuracy["PPV"], accuracy["NPV"])
     return (
         f"At a prevalence of {100 * prevalence:.3g} %, {source}, the positive predictive value was "
@@ -118,7 +127,7 @@ def _method(findings: Findings) -> str:
     study, method = findings.accuracy.study, findings.accuracy.method
     if study.is_empirical:
         how = wording.IN_BRIEF[method if method == "montecarlo" else "counted"]
-        why = "" if findings.given.is_empirical else ", as they do not follow a normal distribution"
+        why = "" if findings.subject.given.is_empirical else ", as they do not follow a normal distribution"
         area = "DeLong's method" + ", extended to the design" * (study.design is not None)
         return f"The results were counted{why}.{_design(study)} Intervals are by {how}, and that of the AUC by {area}."
     families = " and ".join(dict.fromkeys(own.family() for own in (study.diseased, study.nondiseased)))
@@ -130,40 +139,38 @@ def _method(findings: Findings) -> str:
     return f"The groups were modelled as {families}{scale}. Intervals are by {wording.IN_BRIEF[method]}."
 
 
+def _size(share: float, at_threshold: float, is_relative: bool, unit: str | None) -> str:
+    absolute = describe.with_unit(float(f"{at_threshold:.2g}"), unit)
+    return f"{rounding.plain(share)} %" if is_relative else f"{absolute} at the threshold"
+
+
 def _assay(accuracy: Result) -> str:
     """What the intervals hold of the assay, and in which reading."""
     study, assay = accuracy.study, accuracy.study.assay
     if assay is None:
-        return "They allow for sampling only, as no uncertainty of the assay was given."
-    at = abs(study.threshold or 0)
+        return (
+            f"They allow for sampling only{', as no uncertainty of the assay was given' * (not is_yes_or_no(study))}."
+        )
+    at, is_shared, said = abs(study.threshold or 0), assay.acts_on != "each", []
     u_m = assay.b0 + assay.b1 * at if assay.form == "linear" else math.hypot(assay.b0, assay.b1 * at)
     u_cal = math.hypot(assay.u_cal_absolute, assay.u_cal_percent / 100 * at)
-    size, of_calibration = (describe.with_unit(float(f"{own:.2g}"), study.unit) for own in (u_m, u_cal))
-    said = []
-    if assay.acts_on == "each" and u_m:
-        cv = f"a CV of {rounding.plain(100 * assay.b1)} %" if assay.b0 == 0 else f"an SD of {size} at the threshold"
-        said.append(f"The assay's imprecision, {cv}, is already in the results, and does not widen the intervals.")
-    elif u_m:
-        said.append(f"They allow for sampling and for the assay's standard uncertainty, {size} at the threshold.")
+    size = _size(100 * assay.b1, u_m, not assay.b0, study.unit)
+    if u_m and is_shared:
+        said.append(f"They allow for sampling and for the assay's standard uncertainty, {size}.")
         said.append(wording.TAKEN_AS_SHARED)
+    elif u_m:
+        size = f"{'an SD' if assay.b0 else 'a CV'} of {size}"
+        said.append(f"The assay's imprecision, {size}, is already in the results, and does not widen the intervals.")
     if u_cal:
-        size = (
-            f"{rounding.plain(assay.u_cal_percent)} %"
-            if assay.u_cal_absolute == 0
-            else f"{of_calibration} at the threshold"
-        )
+        size = _size(assay.u_cal_percent, u_cal, not assay.u_cal_absolute, study.unit)
         said.append(
             f"The calibration's standard uncertainty, {size}, is shared by all results, and widens the intervals."
         )
-    elif assay.acts_on == "each" or not u_m:
-        said.append("No uncertainty of the calibration was given, so the intervals allow for sampling only.")
-    shares = {words: assay_share(accuracy[name]) for name, words in (("Se", "sensitivity"), ("Sp", "specificity"))}
-    parts = [f"{100 * own:.0f} % of the variance of the {words}" for words, own in shares.items() if own >= 0]
-    if parts and (u_m or u_cal):
-        subject = "Together they account" if u_m and u_cal else "The assay accounts"
-        said.insert(
-            len(said) - (assay.acts_on != "each" and bool(u_m) and not u_cal), f"{subject} for {' and '.join(parts)}."
-        )
+    elif not (u_m and is_shared):
+        said.append("No uncertainty of the calibration was given, so the intervals allow for none.")
+    shares = {words: assay_share(accuracy[name]) for name, words in wording.RATES.items()}
+    if parts := [f"{100 * own:.0f} % of the variance of the {words}" for words, own in shares.items() if own > 0]:
+        said.append(f"{'Together they account' if u_m and u_cal else 'The assay accounts'} for {' and '.join(parts)}.")
     return " ".join(said)
 
 
@@ -224,6 +231,6 @@ def summary(
     """
     digits = rounding.check_digits(digits)
     settings = Settings(threshold, None, None, digits, level, method, draws, seed, overrides=overrides)
-    findings = find(*prepare(study, settings), settings)
+    findings = find(prepare(study, settings))
     unsaid = (doubt.finding for doubt in doubts.announce(findings.warnings) if doubt.kind != "counted_instead")
     return " ".join([*paragraphs(findings, digits), *unsaid])

@@ -6,31 +6,29 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 
 from dxunc import tables
+from dxunc.plot import labels
 from dxunc.reporting import markup, wording
+from dxunc.reporting.findings import is_yes_or_no
 from dxunc.results.result import Result
 from dxunc.text.table import Table
-
-_RATES = {"Se": "sensitivity", "Sp": "specificity"}
-
-
-def _input_words(name: str, part: str) -> str:
-    group, _, field = name.partition("_")
-    if group in ("diseased", "nondiseased"):
-        return wording.INPUTS[field].format(group) + ", through the assay" * (part == "measurement")
-    return wording.INPUTS.get(name, f"the parameter {name}")
 
 
 def _advice(accuracy: Result, shared: Mapping[str, float]) -> str:
     """Sampling and imprecision fall with the root of the study's size. An error that all results share stays."""
     study, assay = accuracy.study, accuracy.study.assay
-    falls = {
-        words: 1 - math.sqrt(shared[name] + (1 - shared[name]) / 4) for name, words in _RATES.items() if name in shared
-    }
-    if not falls or study.is_table:
+    if is_yes_or_no(study):
         return ""
     more = "clusters" if study.design is not None and "cluster" in study.design.columns else "subjects"
+    falls = {
+        words: 1 - math.sqrt((1 + 3 * shared[name]) / 4) for name, words in wording.RATES.items() if name in shared
+    }
     amounts = " and ".join(f"of the {words} by {100 * own:.0f} %" for words, own in falls.items())
-    said = [f"Four times as many {more} would cut the standard uncertainty {amounts}."]
+    effect = (
+        f"cut the standard uncertainty {amounts}"
+        if max(shared.values(), default=0) > 1e-9 and falls
+        else "halve the uncertainty"
+    )
+    said = [f"Four times as many {more} would {effect}."]
     if assay is not None and assay.acts_on != "each" and (assay.b0 or assay.b1):
         said.append(
             "That holds only if the assay's error is shared by all results, as it was taken to be. An imprecision "
@@ -58,7 +56,7 @@ def section(accuracy: Result, names: Sequence[str]) -> str:
     parts = {name: own for name, own in parts.items() if (own > 1e-9).any()}
     parts = {"sampling": 1 - assay, **parts} if parts else {}
     rows = [
-        [accuracy[name].measure.label, _input_words(source, part), share]
+        [accuracy[name].measure.label, labels.source(source, part), share]
         + [f"{100 * abs(own[index]):.0f} %" for own in parts.values()]
         for index, (name, source, part, share, *_) in enumerate(table.rows)
         if name in names

@@ -1,6 +1,7 @@
 """The report's fixed words: names of columns, the methods and their assumptions, and the STARD items."""
 
 DISCLAIMER = "dxunc is a research and quality-management tool, not a medical device."
+TO_REPRODUCE = "To reproduce this report"
 
 COLUMNS = {
     "value": "Estimate",
@@ -22,17 +23,7 @@ COLUMNS = {
     "threshold_1": "First threshold",
     "threshold_2": "Second threshold",
 }
-INPUTS = {
-    "mean": "the {} group's mean",
-    "sd": "the {} group's SD",
-    "rate": "the {} group's count",
-    "log_density": "the {} results near this one",
-    "prevalence": "the prevalence",
-    "threshold": "the measured value",
-    "x": "the measured value",
-    "imprecision": "the assay's imprecision",
-    "calibration": "the assay's calibration",
-}
+RATES = {"Se": "sensitivity", "Sp": "specificity"}
 REMEDIES = {
     "misfit": "Report an empirical study instead, which counts the results and assumes no family.",
     "direction": "Check the direction, and which label means disease.",
@@ -64,10 +55,10 @@ METHODS = {
         "the prevalence from a beta distribution, and of measurement errors from a scaled t distribution."
     ),
     "counted": (
-        "Sensitivity and specificity are counted, and a result equal to the threshold is positive. Each count, a "
-        "counted prevalence and any error of the assay has a normal score. An interval holds the measure's extremes "
-        "over all scores within the level, or under Monte Carlo its quantiles over random scores. That is Wilson's "
-        "interval for a rate and Koopman's for a likelihood ratio. The AUC has DeLong's interval on the logit scale."
+        "Sensitivity and specificity are counted, and a result equal to the threshold is positive. Their intervals are "
+        "Wilson's score intervals. That of any other measure runs between its extremes as the rates, a counted "
+        "prevalence and any shared error of the assay vary together within the level; under Monte Carlo they are drawn "
+        "at random. For a likelihood ratio that is Koopman's interval. The AUC has DeLong's, on the logit scale."
     ),
 }
 SMOOTHED = "The probability of disease comes from a penalised-spline estimate of the likelihood ratio."
@@ -94,8 +85,8 @@ DESIGN = {
     "verified_by": "verification that depended on “{}” (Begg and Greenes)",
 }
 UNDER_A_DESIGN = (
-    "The reference standard classifies every subject correctly. Different clusters are independent. Each rate's score "
-    "is on its effective size, and is stretched to Student's t for the number of clusters."
+    "The reference standard classifies every subject correctly. Different clusters are independent. Each rate's "
+    "interval rests on its effective size, and is widened by Student's t for the number of clusters."
 )
 UNDER_VERIFICATION = (
     "The reference standard classifies every subject correctly, and subjects are independent. Within each stratum of "
@@ -114,22 +105,15 @@ CONTOURS = (
 STATED_FAMILY = "Each group follows its stated family. No interval here allows for a wrong family."
 REFERENCE = "The reference standard classifies every subject correctly, and subjects are independent."
 SAMPLED_PREVALENCE = "The prevalence is the sample's. In a case-control study it must be given from outside instead."
-UNCERTAINTIES = (
-    "Uncertainties are standard uncertainties, that is, SDs. That of sampling comes from the finite number of "
-    "subjects, and the combined one from both sources. The assay's share is its part of the combined variance."
-)
-COMPARISON = (
-    "Each difference is the first test's value less the second's, and a likelihood or odds ratio is compared by "
-    "their ratio. Counted AUCs are compared by DeLong's method. At thresholds, counts have score intervals, which for "
-    "the same patients allow for the agreement of the two tests. A p-value is two-sided, agrees with its interval, "
-    "and is not adjusted for the number of measures."
-)
+SAMPLING = "Uncertainties are standard uncertainties (SDs). That of sampling comes from the finite number of subjects."
+ASSAYS_SHARE = "The combined one is from sampling and the assay, whose share is its part of the combined variance."
+OWN_SEARCH = "The command takes the threshold as given. The search that chose it was made in Python."
 
 STARD_SOURCE = "The numbers are those of the STARD 2015 checklist (Bossuyt and others, BMJ 2015; 351: h5527)."
-STARD_SUPPLIED = {
+STARD = {
     "threshold": "12a, in part: the threshold, and which results are positive",
     "methods": "14: the methods for estimating accuracy",
-    "flow": "16 and 19, in part: the rows left out, and the flow from rows read to rows used",
+    "flow": "16 and 19, in part: what was done with missing results, and the flow from rows read to rows used",
     "analyses": "17, in part: how accuracy varies with the threshold or the assay",
     "cross": "23: the cross-table of the test against the reference standard",
     "estimates": "24: the estimates of accuracy with their precision",
@@ -146,9 +130,3 @@ STARD_TO_ADD = (
     "19 to 22: who never entered the data, the participants' characteristics, and the time between the tests",
     "25 to 30: adverse events, limitations, implications, registration, protocol and funding",
 )
-STARD_IF_ABSENT = {
-    "methods": "14: the methods for estimating accuracy",
-    "flow": "16: what was done with missing results",
-    "cross": "23: the cross-table of the test against the reference standard",
-    "estimates": "24: the estimates of accuracy with their precision",
-}

@@ -1,0 +1,32 @@
+"""What the reports for an accreditation file share: the verdict first, then the data, the method and an approval."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+from dxunc.reporting import markup, provenance
+
+_APPROVAL = markup.facts(dict.fromkeys(("Name", "Date", "Signature"), " "), "approval")
+
+
+def content(
+    kind: str, results: Sequence[Any], verdict: str, sections: Mapping[str, str], method: str
+) -> markup.Content:
+    """The report of the first of `results`, which rests on the others. `sections` may add to "Summary" and "Data"."""
+    warnings = list(dict.fromkeys(doubt for own in results for doubt in own.warnings))
+    notes = [note for own in results for note in own.notes if note not in warnings]
+    origins = [origin for own in results if (origin := getattr(own, "origin", None)) is not None]
+    measurand, unit = (getattr(results[0], name, None) for name in ("measurand", "unit"))
+    subject = markup.facts({"Analyte": measurand or "not stated", "Unit": unit or "not stated"})
+    sources = "".join(dict.fromkeys(map(provenance.data, origins)))
+    whole = {
+        **{heading: own for heading, own in sections.items() if heading != "Data"},
+        "Summary": markup.paragraph(verdict, "verdict")
+        + subject
+        + markup.findings(warnings, "warnings")
+        + sections["Summary"],
+        "Data": sources + sections.get("Data", "") + markup.findings(notes, "notes"),
+        "Method and assumptions": markup.paragraph(method),
+        "Approved by": _APPROVAL,
+    }
+    title = kind + f": {measurand}" * bool(measurand) + f", in {unit}" * bool(measurand and unit)
+    return markup.Content(title, whole, warnings, next(iter(origins), None))
