@@ -5,15 +5,14 @@ from dataclasses import replace
 from typing import TYPE_CHECKING
 
 import numpy as np
-from matplotlib import colormaps, patheffects
 from matplotlib.axes import Axes
 
-from dxunc.plot import style
+from dxunc.plot import maps, style
 
 if TYPE_CHECKING:
     from dxunc.lab import Misclassification
 
-_CONTOURS = np.array([0, 30, 50, 60, 70, 80, 85, 90, 93, 95, 97, 98, 99, 99.5, 99.8, 99.9, 99.99, 100])
+_CONTOURS = (30, 50, 60, 70, 80, 85, 90, 93, 95, 97, 98, 99, 99.5, 99.8, 99.9, 99.99)
 _POINTS = 61
 
 
@@ -40,17 +39,9 @@ def misclassification(
     bias = np.linspace(-spread[-1], spread[-1], _POINTS)
     grid = result.grid(cv_percent=spread, bias_percent=bias) if relative else result.grid(sd=spread, bias_absolute=bias)
     ax, z = style.axes_or_new(ax), 100 * grid.agreement
-    levels = _CONTOURS[min(np.searchsorted(_CONTOURS, z.min(), side="right") - 1, len(_CONTOURS) - 2) :]
-    levels = np.union1d(levels[: max(5, np.searchsorted(levels, 99, side="right"))], 100)
-    ax.contourf(bias, spread, z, levels, colors=colormaps["viridis"](np.linspace(0.15, 0.9, len(levels) - 1)))
-    inner = [level for level in levels if z.min() < level < min(z.max(), 100)]
-    if inner:
-        lines = ax.contour(bias, spread, z, inner, colors="white", linewidths=0.8)
-        for text in ax.clabel(lines, fmt="%g %%", fontsize=8):
-            text.set_path_effects([patheffects.withStroke(linewidth=2, foreground="#222222")])
-    if agreement is not None and z.min() < 100 * agreement < z.max():
-        ax.contour(bias, spread, z, [100 * agreement], colors=style.BLACK, linewidths=1.8)
-        ax.plot([], [], label=f"{100 * agreement:g} % keep their class", **style.PARTS["combined"])
+    levels = [level for level in _CONTOURS if z.min() < level < z.max()]
+    bold = None if agreement is None else (100 * agreement, f"{100 * agreement:g} % keep their class")
+    maps.draw_bands(ax, bias, spread, z, levels[: max(4, sum(level <= 99 for level in levels))], bold, "%g %%")
     if (stated_spread or stated_bias) and math.isfinite(scale):
         name = f"the assay at {at:g}"
         ax.scatter(stated_bias, stated_spread, 60, style.ORANGE, edgecolors="k", label=name, zorder=5, clip_on=False)

@@ -3,24 +3,38 @@
 from matplotlib.axes import Axes
 
 from dxunc import checks
+from dxunc.comparison.screening import Screen
 from dxunc.model.measures import Measures
-from dxunc.plot import asking, curves, maps, style
+from dxunc.plot import comparisons, curves, labels, maps, style
 from dxunc.plot.computed import Computed
 from dxunc.results.base import BaseResult
 
 
-def result(result: BaseResult, measure: Measures = None, field: str | None = None, *, ax: Axes | None = None) -> Axes:
-    """Draw any question's result: curves along its one axis, or a heat map over two long ones.
+def _ranges(computed: Computed, ax: Axes) -> Axes:
+    """Decision ranges along their longest axis, each as a band."""
+    vs = computed.longest_axis
+    points = computed.points(vs)
+    for row in computed.contents.rows:
+        ends = (computed.arranged(computed.column(row, side), vs) for side in ("from", "to"))
+        ax.fill_between(points.values, *ends, facecolor=(style.BLUE, 0.18), edgecolor=style.BLUE)
+    style.set_scale(ax, "x", points)
+    return style.label(ax, computed.contents.title, labels.axis(None, vs), "Result", computed.subtitle())
 
-    By default it shows the value, as a curve with its interval. `field` names any other column.
+
+def result(result: BaseResult, measure: Measures = None, field: str | None = None, *, ax: Axes | None = None) -> Axes:
+    """Draw any question's result: a forest plot of one point, curves along one axis, or a heat map over two long ones.
+
+    By default it shows the value, with its interval where there is room. `field` names any other column.
     """
     if not isinstance(result, BaseResult):
         raise TypeError(
             f"result must be what a question such as dx.accuracy returned, but is {checks.short_repr(result)}."
         )
     computed = Computed(result)
+    if field is None and (not computed.varying or (isinstance(result, Screen) and measure is None)):
+        return comparisons.forest(result, measures=measure, ax=ax)
     if sum(len(result.axes[name]) > len(style.SERIES) for name in computed.varying) > 1:
         return maps.heatmap(result, computed.one_row(measure), field=field or computed.main_column, ax=ax)
-    if field is None and not computed.has(*asking.INTERVAL):
-        field = computed.main_column
+    if field is None and computed.has("from", "to"):
+        return _ranges(computed, style.axes_or_new(ax))
     return curves.curve(result, measure, kind="interval", field=field, ax=ax)

@@ -1,6 +1,5 @@
 """Bar charts: relative uncertainty by measure, and the budget by input."""
 
-from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -19,12 +18,11 @@ def _one_point(
     source: Source, verb: str, measures: Measures, fields: list[str], options: dict[str, Option]
 ) -> Computed:
     if isinstance(source, BaseResult):
-        computed = Computed(source, options)
+        computed = Computed(source, **options)
     else:
         computed = Computed(asking.evaluate(verb, ranges.one_study(source), measures, fields, options))
         asking.announce(computed.result.warnings)
-    for name in computed.varying:
-        raise ValueError(f"{name} must be one number in this plot, as it is not one of its axes.")
+    computed.check_only()
     return computed
 
 
@@ -71,12 +69,12 @@ def budget(study: Source, measure: MeasureLike | None = None, *, ax: Axes | None
     The assay's imprecision and its calibration have a bar each.
     """
     is_computed = isinstance(study, BaseResult)
-    verb = "" if is_computed else asking.choose_verb(measure, options)
-    computed = _one_point(study, verb, measure, ["value"], options)
-    row, result = computed.one_row(measure if is_computed else None), computed.result
-    estimate: Any = result[row] if isinstance(result, Mapping) else result
-    if not hasattr(estimate, "budget"):
-        raise TypeError(f"A {type(result).__name__} has no budget to draw.")
+    computed = _one_point(
+        study, "" if is_computed else asking.choose_verb(measure, options), measure, ["value"], options
+    )
+    row = computed.one_row(measure if is_computed else list(computed.contents.rows))
+    if not hasattr(estimate := computed.estimate(row), "budget"):
+        raise TypeError(f"A {type(study).__name__} has no budget to draw.")
     lines = estimate.budget().query("0 < contribution < inf and share > 0")
     lines = lines.sort_values("contribution", ascending=False).reset_index()
     if "part" not in lines:  # the inputs of a calculated result are all measured

@@ -1,4 +1,4 @@
-"""Two tests' ROC curves, and forest plots of a comparison or a screen."""
+"""Two tests' ROC curves, and forest plots of any result at one point."""
 
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -11,10 +11,10 @@ from dxunc.checks import Floats
 from dxunc.comparison.cells import SIDES
 from dxunc.comparison.result import Comparison
 from dxunc.comparison.screening import Screen
-from dxunc.design.counted_curve import CountedCurve
-from dxunc.grid.group_curves import curves, landmarks
-from dxunc.model.study import Study
-from dxunc.plot import style
+from dxunc.model.measures import Measures
+from dxunc.plot import asking, roc_curve, style
+from dxunc.plot.computed import Computed
+from dxunc.results.base import BaseResult
 from dxunc.text import rounding
 from dxunc.text.table import printable
 
@@ -26,39 +26,23 @@ def _short(name: str) -> str:
     return printable(name if len(name) <= _LONGEST_NAME else name[: _LONGEST_NAME - 1] + "…")
 
 
-def _curve(study: Study) -> tuple[Floats, Floats]:
-    """The false and true positive rates along a study's ROC curve."""
-    if study.is_empirical:
-        curve = CountedCurve.of(study).thinned(2000)
-        return curve.nondiseased.rate, curve.diseased.rate
-    x = landmarks(study, np.linspace(-5, 5, 200))
-    tails = (curves(getattr(study, name), x, study.transform) for name in ("nondiseased", "diseased"))
-    false, true = (own.sf if study.direction == "higher" else own.cdf for own in tails)
-    return false, true
-
-
 def rocs(comparison: Comparison, *, ax: Axes | None = None) -> Axes:
     """Both tests' ROC curves. At single thresholds, Se and Sp are marked with their intervals if they were compared."""
     if not isinstance(comparison, Comparison):
         raise TypeError(f"comparison must be what dx.compare returns, but is {checks.short_repr(comparison)}.")
     ax, area = style.axes_or_new(ax), comparison.area_cells()
-    ax.plot([0, 1], [0, 1], color=style.GREY, linestyle=":", linewidth=1)
     for side, name, study, (color, dashes) in zip(SIDES, comparison.names, comparison.studies, _TESTS, strict=True):
         label = _short(name) if area is None else f"AUC {area[side]}: {_short(name)}"
-        ax.plot(*_curve(study), label=label, linewidth=1.8, color=color, linestyle=dashes)
+        ax.plot(*roc_curve.rates_along(study), label=label, linewidth=1.8, color=color, linestyle=dashes)
         if "Se" in comparison and "Sp" in comparison and not comparison.shape:
             se, sp = (getattr(comparison[measure], side) for measure in ("Se", "Sp"))
             ax.hlines(se.value, 1 - sp.upper, 1 - sp.lower, color=color, linewidth=1)
             ax.vlines(1 - sp.value, se.lower, se.upper, color=color, linewidth=1)
             ax.plot(1 - sp.value, se.value, "o", color=color, markeredgecolor="white", markersize=7)
-    ax.set(xlim=(-0.02, 1.02), ylim=(-0.02, 1.02))
-    style.legend(ax, loc="lower right")
     summary = "" if area is None else "AUC difference {value} ({lower} to {upper}), p {p_value}".format(**area)
     if not comparison.as_measured:
         summary += "\nThe curves are as measured" + ", and the numbers under the other assay" * (area is not None)
-    style.label(ax, comparison.title, "1 - specificity", "Sensitivity", summary.strip())
-    ax.set_aspect("equal")
-    return ax
+    return roc_curve.finish(ax, comparison.title, summary.strip(), ())
 
 
 class _Row(NamedTuple):
@@ -69,11 +53,12 @@ class _Row(NamedTuple):
     text: str
 
 
-def _rows(ax: Axes, rows: Sequence[_Row], null: float, first: int = 0, color: str = style.BLUE) -> None:
+def _rows(ax: Axes, rows: Sequence[_Row], null: float | None, first: int = 0, color: str = style.BLUE) -> None:
     """Draw intervals on the rows from `first` down. One that runs past the axes ends in an arrow."""
     low, high = ax.get_xlim()
-    places, (value, lower, upper) = first + np.arange(len(rows)), np.array([row[1:4] for row in rows], float).T
-    ax.axvline(null, color=style.GREY, linewidth=1)
+    places, (value, lower, upper) = first + np.arange(len(rows)), np.reshape([row[1:4] for row in rows], (-1, 3)).T
+    if null is not None:
+        ax.axvline(null, color=style.GREY, linewidth=1)
     ax.hlines(places, np.clip(lower, low, high), np.clip(upper, low, high), color=color, linewidth=1.8)
     ax.plot(np.where((low <= value) & (value <= high), value, np.nan), places, "o", color=color, markersize=5)
     for edge, past, marker in ((low, lower < low, "<"), (high, upper > high, ">")):
@@ -98,21 +83,30 @@ def _reach(ends: Floats, least: float) -> float:
     return 1.08 * float(np.max(abs(ends[np.isfinite(ends)]), initial=least))
 
 
-def _differences(ax: Axes, comparison: Comparison) -> None:
-    if comparison.shape:
-        raise ValueError(
-            "A forest plot shows one point, but the comparison has a grid. Draw that with dx.plot.interval."
-        )
-    rows: dict[str, list[_Row]] = {"difference": [], "ratio": []}
-    for name, own in comparison.items():
-        text = "{value} ({lower} to {upper}), p {p_value}".format(**own.cells())
-        rows[own.contrast].append(_Row(name, float(own.value), float(own.lower), float(own.upper), text))
-    differences, ratios = rows.values()
-    reach = _reach(np.array([row[1:4] for row in differences]), 0.01)
-    ax.set_xlim(-reach, reach)
-    _rows(ax, differences, 0, len(ratios))
-    title = f"{comparison.title}: {100 * comparison.level:g} % intervals"
-    style.label(ax, title, "Difference: the first less the second", "")
+def _estimates(ax: Axes, computed: Computed, measures: Measures) -> None:
+    """Ratios stand first, under a logarithmic axis of their own."""
+    if computed.varying:
+        raise ValueError("A forest plot shows one point, but the result has a grid. Draw that with dx.plot.result.")
+    if not computed.has(*asking.INTERVAL):
+        raise ValueError("This result is one point with no interval. Print it, or compute it over an array to draw it.")
+    plain, ratios, index = list[_Row](), list[_Row](), (0,) * len(computed.result.axes)
+    is_contrast = computed.has("contrast")
+    for name in computed.rows(measures):
+        columns, words = computed.contents.rows[name], "{value} ({lower} to {upper})" + ", p {p_value}" * is_contrast
+        text = words.format(**{own: columns[own].cell(index, None) for own in columns if f"{{{own}}}" in words})
+        numbers = (computed.column(name, own).item() for own in asking.INTERVAL)
+        (ratios if computed.is_ratio(name) else plain).append(_Row(name, *numbers, text=text))
+    ends = np.array([row[1:4] for row in plain])
+    if is_contrast:
+        ax.set_xlim(-_reach(ends, 0.01), _reach(ends, 0.01))
+    elif len(ends := ends[np.isfinite(ends)]):
+        margin = 0.08 * (np.ptp(ends) or 1)
+        ax.set_xlim(ends.min() - margin, ends.max() + margin)
+    _rows(ax, plain, 0 if is_contrast else None, len(ratios))
+    ax.xaxis.set_visible(bool(plain))
+    across = "Difference: the first less the second" if is_contrast else "Estimate"
+    subtitle = "; ".join(filter(None, [f"{computed.level}intervals", computed.subtitle()]))
+    style.label(ax, computed.contents.title, across, "", subtitle)
     if ratios:
         upper = ax.twiny()
         ends = np.array([row[1:4] for row in ratios])
@@ -122,11 +116,11 @@ def _differences(ax: Axes, comparison: Comparison) -> None:
         _rows(upper, ratios, 1, color=style.BLACK)
         upper.axhline(len(ratios) - 0.5, color=style.GREY, linewidth=0.6)
         upper.spines["right"].set_visible(False)
-        upper.set_xlabel("Ratio: the first over the second")
+        upper.set_xlabel("Ratio" + ": the first over the second" * is_contrast)
         upper.set_title(ax.get_title(), fontsize=10.5, parse_math=False, usetex=False)
         ax.set_title("")
         ax.xaxis.grid(False)
-    _name_rows(ax, [*ratios, *differences])
+    _name_rows(ax, [*ratios, *plain])
 
 
 def _markers(ax: Axes, screen: Screen, most: int) -> None:
@@ -143,13 +137,15 @@ def _markers(ax: Axes, screen: Screen, most: int) -> None:
     _name_rows(ax, rows)
 
 
-def forest(result: Comparison | Screen, most: int = 20, *, ax: Axes | None = None) -> Axes:
-    """A comparison's differences and ratios, or the AUCs of a screen's `most` best markers, with their intervals."""
-    if not isinstance(result, Comparison | Screen):
-        raise TypeError(f"result must be what dx.compare or dx.screen returns, but is {checks.short_repr(result)}.")
+def forest(result: BaseResult, most: int = 20, *, measures: Measures = None, ax: Axes | None = None) -> Axes:
+    """Estimates at one point with their intervals, such as a comparison's; or the AUCs of a screen's `most` best."""
+    if not isinstance(result, BaseResult):
+        raise TypeError(
+            f"result must be what a question such as dx.compare returns, but is {checks.short_repr(result)}."
+        )
     ax = style.axes_or_new(ax)
     if isinstance(result, Screen):
         _markers(ax, result, most)
     else:
-        _differences(ax, result)
+        _estimates(ax, Computed(result), measures)
     return ax

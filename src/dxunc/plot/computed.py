@@ -1,6 +1,6 @@
 """A computed result as the plots read it: its rows and columns along chosen axes, and the doubts to show."""
 
-from collections.abc import Collection, Iterable, Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from functools import cached_property
 from typing import Any
 
@@ -10,8 +10,8 @@ from matplotlib.axes import Axes
 from dxunc import checks, doubts
 from dxunc.checks import Floats
 from dxunc.grid.axes import NUMBERED, Grid
-from dxunc.model.axes import POSITION
-from dxunc.model.measures import Measures, symbol
+from dxunc.model.axes import ASSAY_SIZES, CALIBRATION_AXES, POSITION
+from dxunc.model.measures import RATIO, Measures, symbol
 from dxunc.model.study import Study
 from dxunc.plot import asking, labels, ranges, style
 from dxunc.plot.ranges import Points
@@ -43,13 +43,12 @@ _IN_THE_TITLE = {
 
 
 class Computed:
-    """Any question's result. `grids` are those of its studies, if it tells them."""
+    """Any question's result. `grids` are those of its studies, if it tells them. `options` must all be unset."""
 
-    def __init__(self, result: BaseResult, options: Collection[str] = ()) -> None:
-        for name in options:
-            raise ValueError(
-                f"{name} cannot change a result that is already computed. Give it to the question instead."
-            )
+    def __init__(self, result: BaseResult, **options: Any) -> None:
+        for name, own in options.items():
+            if own is not None and not (name.endswith("span") and isinstance(own, str)):
+                raise ValueError(f"{name} cannot change a result that is already computed. Give it to the question.")
         self.result, self.contents = result, result.contents()
         self.parts = list(getattr(result, "parts", {None: result}).values())
         self.grids: list[Grid] = [part.request.grid for part in self.parts if hasattr(part, "request")]
@@ -65,6 +64,15 @@ class Computed:
         sizes = {name: len(values) for name, values in self.result.axes.items() if len(values) > 1}
         return sorted(sizes, key=lambda name: (self.is_labelled(name), -sizes[name]))
 
+    @property
+    def longest_axis(self) -> str:
+        return next(iter([*self.varying, *self.result.axes]), "")
+
+    def check_only(self, *axes: str) -> None:
+        """Refuse a result that varies along any other axis."""
+        for extra in (name for name in self.varying if name not in axes):
+            raise ValueError(f"{extra} must be one number in this plot, as it is not one of its axes.")
+
     def is_labelled(self, axis: str) -> bool:
         return axis in NUMBERED or np.asarray(self.result.axes[axis]).dtype.kind not in "iuf"
 
@@ -76,28 +84,44 @@ class Computed:
         return [checks.choice("measure", name if name in rows else symbol(name), rows) for name in names]
 
     def one_row(self, measure: Measures) -> str:
+        """The chosen measure, or by default the first."""
         first, *others = rows = self.rows(measure)
-        if others:
+        if others and measure is not None:
             raise ValueError(f"This plot shows one measure. Name one of: {', '.join(rows)}.")
         return first
 
-    def measure(self, row: str) -> Any:
-        """The row's `Measure`, if it has one."""
-        return getattr(self.result[row], "measure", None) if isinstance(self.result, Mapping) else None
+    def estimate(self, row: str) -> Any:
+        """The row's `Estimate`, or else the result itself."""
+        return self.result[row] if isinstance(self.result, Mapping) else self.result
+
+    def is_ratio(self, row: str) -> bool:
+        return getattr(getattr(self.estimate(row), "measure", None), "bounds", None) == RATIO
 
     def name(self, row: str) -> str:
-        return getattr(self.measure(row), "label", None) or labels.sentence_case(row)
+        """The measure in words, and for a comparison whether it is a difference or a ratio."""
+        estimate = self.estimate(row)
+        name = getattr(getattr(estimate, "measure", None), "label", None) or labels.sentence_case(row)
+        return f"{name}, {estimate.contrast}" if hasattr(estimate, "contrast") else name
 
     @property
     def is_of_a_verb(self) -> bool:
         return isinstance(self.result, Result)
+
+    @property
+    def level(self) -> str:
+        """Such as "95 % ", to stand before the word "interval"; nothing if the result does not tell it."""
+        level = getattr(self.parts[0], "level", None)
+        return f"{100 * level:g} % " if level else ""
 
     def has(self, *columns: str) -> bool:
         return set(columns) <= {*self.contents.exported, *self.contents.printed}
 
     @property
     def main_column(self) -> str:
-        return "value" if self.has("value") else self.contents.printed[0]
+        """The value, or else the first column of numbers, such as a sample size."""
+        row = next(iter(self.contents.rows.values()))
+        numbers = (name for name in self.contents.printed if np.asarray(row[name].values()).dtype.kind in "iuf")
+        return "value" if self.has("value") else next(numbers)
 
     def axis_behind(self, name: str) -> str:
         """An axis itself, or the axis `point` for one of its columns."""
@@ -126,8 +150,7 @@ class Computed:
     def arranged(self, values: Any, *names: str) -> Floats:
         """Values on the grid, over the named axes in rising order. Every other axis must have one value."""
         behind, axes = [self.axis_behind(name) for name in names], list(self.result.axes)
-        for extra in (name for name in self.varying if name not in behind):
-            raise ValueError(f"{extra} must be one number in this plot, as it is not one of its axes.")
+        self.check_only(*behind)
         whole = np.broadcast_to(values, self.result.shape)
         moved = np.moveaxis(whole, [axes.index(name) for name in behind], range(len(names)))
         return np.asarray(moved.reshape(moved.shape[: len(names)])[np.ix_(*map(self._order, names))], float)
@@ -195,9 +218,18 @@ def _circumstances(result: Result, uncertain: bool) -> list[str]:
         said.append("the sample is re-split (see prior)")
     if uncertain and result.method != ("calibrated" if study.is_empirical else "published"):
         said.append(f"{describe.method_name(result.method, study)} method")
-    if uncertain and doubts.no_assay(grid):
-        said.append("measurement uncertainty not given")
-    return said
+    return said + _assay(grid) * uncertain
+
+
+def _assay(grid: Grid) -> list[str]:
+    """Which errors of the assay the uncertainty holds."""
+    assay = grid.study.assay
+    given = {name for name in ASSAY_SIZES if grid.given(name) is not None or getattr(assay, name, 0)}
+    own, calibration = given - {*CALIBRATION_AXES}, given & {*CALIBRATION_AXES}
+    if own and (assay is None or assay.acts_on != "each"):
+        return ["the assay's error taken as shared by all results"]
+    errors = " and ".join(["imprecision"] * bool(own) + ["calibration error"] * bool(calibration))
+    return [f"with {errors}"] if errors else ["measurement uncertainty not given"] * bool(doubts.no_assay(grid))
 
 
 def cautions(found: Iterable[Doubt]) -> list[str]:

@@ -1,5 +1,6 @@
 """Measures against one axis: their uncertainty, their intervals, or any other field."""
 
+import math
 from collections.abc import Callable, Mapping, Sequence
 from functools import partial
 from typing import Any, NamedTuple
@@ -9,7 +10,7 @@ from matplotlib.axes import Axes
 
 from dxunc import checks
 from dxunc.checks import Floats
-from dxunc.model.measures import POSTERIORS, RATIO, Measures
+from dxunc.model.measures import POSTERIORS, Measures
 from dxunc.plot import asking, labels, ranges, style
 from dxunc.plot.computed import Computed, Source
 from dxunc.plot.observed_shares import draw_shares
@@ -53,7 +54,8 @@ def curve(
 
     Args:
         study: A study, a mapping of studies, or a result that is already computed.
-        measure: A name such as "PPV" or "posterior", a user's measure, or a list. For a result the default is all.
+        measure: A name such as "PPV" or "posterior", a user's measure, or a list. For a result the default is all,
+            or the first two if they are too many.
         vs: Any axis of the verbs, or a parameter of the measure; by default the threshold, or x for the posterior.
             For a 2 x 2 table the default is the prevalence if the measure depends on that, and else n. For a result
             it is the longest axis.
@@ -67,10 +69,12 @@ def curve(
     """
     fields = KINDS[checks.choice("kind", kind, KINDS)] if field is None else (field,)
     if isinstance(study, BaseResult):
-        computed = Computed(study, [*options, *["span"] * (not isinstance(span, str))])
-        vs = vs or next(iter([*computed.varying, *study.axes]), "")
+        computed = Computed(study, span=span, **options)
+        vs = vs or computed.longest_axis
         rows, points = computed.rows(measure), computed.points(vs)
-        if field is None and "u_combined" not in computed.contents.rows[rows[0]] and not computed.has(*fields):
+        if measure is None and len(rows) * math.prod(study.shape) > len(style.SERIES) * len(points.values):
+            rows = rows[: 1 if computed.varying[1:] else 2]
+        if field is None and fields[0] not in computed.contents.rows[rows[0]]:
             fields = (computed.main_column,)
     else:
         verb = asking.choose_verb(measure, [vs, *options])
@@ -124,7 +128,7 @@ def draw(
     heights = [[own.cut(computed.column(own.row, name)) for name in fields] for own in series]
     ax, name = style.axes_or_new(ax), "" if rows[1:] else computed.name(rows[0])
     style.set_scale(ax, "x", points)
-    is_ratio = "relative" in fields[0] or any(getattr(computed.measure(row), "bounds", None) == RATIO for row in rows)
+    is_ratio = "relative" in fields[0] or any(map(computed.is_ratio, rows))
     frame = partial(_frame, ax, log=log, is_ratio=is_ratio, whole=whole or points.form == "categories")
     main, others = np.concatenate([own[0] for own in heights]), [y for own in heights for y in own[1:]]
     if kind in ("uncertainty", "relative"):
@@ -139,16 +143,15 @@ def draw(
             ax.plot(x.values, y, label=own.words or "estimate", **line_look(look, points))
         counted = _draw_data(ax, computed.result, vs, points) if kind == "interval" and not series[1:] else []
         frame(main, [*others, *counted], "interval" if kind == "interval" or np.any(main < 0) else "uncertainty")
-        level = f"{100 * own_level:g} % " if (own_level := getattr(computed.parts[0], "level", None)) else ""
         if kind == "field":
-            what, y_label = f": {labels.field(fields[0])}", labels.sentence_case(labels.field(fields[0]))
+            what, y_label = f": {labels.field(fields[0])}", labels.column(computed.study, fields[0])
         elif series[1:]:
-            what, y_label = f" with {level}intervals", name
+            what, y_label = f" with {computed.level}intervals", name
             for own_heights, look, x in zip(heights, looks, places, strict=False):
                 draw_interval(ax, x, own_heights, look["color"])
         else:
             what, y_label = " with its interval", name
-            draw_interval(ax, points, heights[0], style.BLUE, f"{level}interval")
+            draw_interval(ax, points, heights[0], style.BLUE, f"{computed.level}interval")
     if mark is not None:
         style.mark(ax, checks.number(vs, mark), "threshold" if vs == "threshold" else "result")
     computed.hatch_doubts(ax, vs, shows_u=kind != "interval" and fields[0] not in (*asking.INTERVAL, "width"))
@@ -190,19 +193,9 @@ def draw_interval(ax: Axes, points: Points, heights: Sequence[Floats], colour: s
     far = (bottom / 10, top * 10) if ax.get_yscale() == "log" else (2 * bottom - top, 2 * top - bottom)
     low, high = np.clip(lower, *far), np.clip(upper, *far)
     if (infinite := np.isposinf(value)).any():
-        look: dict[str, Any] = {"markevery": None if points.form == "categories" else 0.04}
-        at, edge_of_frame = (x[infinite], np.ones(infinite.sum())), ax.get_xaxis_transform()
-        name = "infinite" if words else "_infinite"
-        ax.plot(
-            *at,
-            "^",
-            markersize=5,
-            color="k" if words else colour,
-            transform=edge_of_frame,
-            clip_on=False,
-            label=name,
-            **look,
-        )
+        look: dict[str, Any] = {"color": "k", "label": "infinite"} if words else {"color": colour}
+        look |= {"markevery": None if points.form == "categories" else 0.04, "transform": ax.get_xaxis_transform()}
+        ax.plot(x[infinite], np.ones(infinite.sum()), "^", markersize=5, clip_on=False, **look)
     if points.form == "categories":
         ax.vlines(x, low, high, color=colour, linewidth=1.6, label=words, zorder=1.5)
         return

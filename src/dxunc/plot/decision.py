@@ -64,8 +64,7 @@ def decision_curve(
         options: `threshold`, `prior`, `level`, `method` and the other overrides. An array for `risk` gives its points.
     """
     if isinstance(study, BaseResult):
-        unused = {"span": not isinstance(span, str), "predicted_risk": predicted_risk is not None}
-        computed = Computed(study, [*options, *filter(unused.get, unused)])
+        computed = Computed(study, span=span, predicted_risk=predicted_risk, **options)
     else:
         computed = Computed(_net_benefit(study, predicted_risk, span, options))
     series = curves.series_of(computed, computed.rows("NB"), "risk")
@@ -74,7 +73,7 @@ def decision_curve(
     prevalences = np.array([own.cut(np.reshape(shares, computed.result.shape)) for own in series])
     ax, risk, top = style.axes_or_new(ax), points.values, prevalences.max()
     ax.set(xlim=(0 if risk[0] <= 0.011 else risk[0], risk[-1]), ylim=(-0.2 * top, 1.15 * top))
-    level, treat_all = f"{100 * computed.parts[0].level:g} %", prevalences - (1 - prevalences) * risk / (1 - risk)
+    treat_all = prevalences - (1 - prevalences) * risk / (1 - risk)
     looks = style.SERIES if series[1:] else [style.PARTS["combined"] | {"color": style.BLUE}]
     alike = np.allclose(prevalences, prevalences[0])
     for own, look, of_all in zip(series, looks, treat_all, strict=False):
@@ -82,14 +81,7 @@ def decision_curve(
         ax.plot(risk, heights[0], label=own.words or "the test", **look)
         curves.draw_interval(ax, points, heights, look["color"])
         if not alike:
-            ax.plot(
-                risk,
-                of_all,
-                label=f"treat all, {own.words}",
-                color=look["color"],
-                linestyle=look["linestyle"],
-                linewidth=0.8,
-            )
+            ax.plot(risk, of_all, label=f"treat all, {own.words}", **look | {"linewidth": 0.8})
     if alike:
         ax.plot(risk, treat_all[0], label="treat all", color=style.GREY, linestyle="--", linewidth=1.4)
     ax.plot(risk, 0 * risk, label="treat none", color=style.BLACK, linewidth=1)
@@ -97,5 +89,5 @@ def decision_curve(
     style.legend(ax, loc="upper right")
     follows = computed.grids[0].axis_of("threshold") == computed.axis_behind("risk")
     subtitle = "; ".join(filter(None, ["the threshold follows the risk" * follows, computed.subtitle()]))
-    title = f"Decision curve{'s' * bool(series[1:])} with {level} intervals"
+    title = f"Decision curve{'s' * bool(series[1:])} with {computed.level}intervals"
     return style.label(ax, title, labels.axis(None, "risk"), "Net benefit (true positives per person)", subtitle)

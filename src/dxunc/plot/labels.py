@@ -34,6 +34,8 @@ _AXES = {
     "prior": "Prevalence where the test is used (prior)",
     "risk": "Risk at which one would treat",
     "width": "Width of the interval",
+    "at_least": "The least that the measure may be",
+    "at_most": "The most that the measure may be",
     "point": "Number of the point",
     "table": "Number of the table",
     "study": "",
@@ -75,6 +77,11 @@ def axis(study: Study | None, name: str) -> str:
         if part != "n":
             unit = "transformed" if study and study.transform else _unit(study, "x")
     return f"{words} ({unit})" if unit else words
+
+
+def column(study: Study | None, name: str) -> str:
+    """A result's column as the label of an axis. A sample size or a permissible bias is named as that axis is."""
+    return axis(study, name) if name in _AXES and name not in FIELDS else sentence_case(field(name))
 
 
 def setting(study: Study | None, name: str, value: float) -> str:

@@ -1,10 +1,10 @@
 """One field over two axes, as a heat map or as contours."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
-from matplotlib import colormaps, colors, patheffects, ticker
+from matplotlib import colormaps, colors, ticker
 from matplotlib.axes import Axes
 
 from dxunc import checks
@@ -29,26 +29,31 @@ class Map(NamedTuple):
         return np.ma.masked_invalid(self.computed.arranged(self.computed.column(self.row, self.field), *self.points))
 
 
-def _of_result(computed: Computed, measure: MeasureLike | None, vs: str | None, by: str | None, field: str) -> Map:
-    """An axis that is not named is taken in the result's own order: the first runs across."""
-    free = [name for name in computed.result.axes if name in computed.varying and name not in (vs, by)]
-    if len(free) < (vs is None) + (by is None):
-        raise ValueError(f"A map needs two axes, and this result has {len(computed.varying)}. Draw a curve instead.")
-    vs, by = vs or free.pop(0), by or free.pop(0)
-    _check_differ(vs, by)
-    return Map(computed, computed.one_row(measure), field, {name: computed.points(name) for name in (by, vs)})
-
-
-def _of_study(
-    study: ranges.Studies,
+def _map(
+    source: Source,
     measure: MeasureLike | None,
     field: str,
-    spans: Mapping[str, Span],
+    across: tuple[str | None, Span],
+    up: tuple[str | None, Span | None],
     count: int,
     options: Mapping[str, Option],
 ) -> Map:
-    """`spans` holds the range of the axis that runs upwards, and then of the one across."""
-    study, verb = ranges.one_study(study), asking.choose_verb(measure, [*spans, *options])
+    """Each of the two axes comes as its name and its span. One without a name is the result's next."""
+    (vs, span), (by, by_span) = across, up
+    if vs is not None and vs == by:
+        raise ValueError(f"vs and by are both {vs!r}. Choose two different axes.")
+    if isinstance(source, BaseResult):
+        computed = Computed(source, span=span, by_span=by_span, **options)
+        free = [name for name in source.axes if name in computed.varying and name not in (vs, by)]
+        if len(free) < (vs is None) + (by is None):
+            raise ValueError(
+                f"A map needs two axes, and this result has {len(computed.varying)}. Draw a curve instead."
+            )
+        vs, by = vs or free.pop(0), by or free.pop(0)
+        return Map(computed, computed.one_row(measure), field, {name: computed.points(name) for name in (by, vs)})
+    assert vs is not None and by is not None
+    spans = {by: by_span or (span if isinstance(span, str) else "partial"), vs: span}
+    study, verb = ranges.one_study(source), asking.choose_verb(measure, [*spans, *options])
     checks.choice("field", field, labels.FIELDS)
     count = 16 if options.get("method") == "montecarlo" else count
     points = {name: ranges.axis_points(study, name, own, count, options) for name, own in spans.items()}
@@ -58,22 +63,7 @@ def _of_study(
     result = asking.evaluate(verb, study, asking.listed(measure), [field], options, axes)
     asking.announce(result.warnings, [name for name, own in points.items() if own.is_default])
     computed = Computed(result)
-    return Map(computed, computed.one_row(None), field, points)
-
-
-def _check_differ(vs: str, by: str) -> None:
-    if vs == by:
-        raise ValueError(f"vs and by are both {vs!r}. Choose two different axes.")
-
-
-def _spans(vs: str, by: str, span: Span, by_span: Span | None) -> dict[str, Span]:
-    _check_differ(vs, by)
-    return {by: by_span or (span if isinstance(span, str) else "partial"), vs: span}
-
-
-def _computed(result: BaseResult, span: Span, by_span: Span | None, options: Mapping[str, Option]) -> Computed:
-    spans = {"span": span, "by_span": by_span}
-    return Computed(result, [*options, *(name for name, own in spans.items() if not isinstance(own, str | None))])
+    return Map(computed, computed.one_row(list(result)), field, points)
 
 
 def _with_two_in_each_group(sizes: Points, shares: Floats) -> Points:
@@ -83,11 +73,27 @@ def _with_two_in_each_group(sizes: Points, shares: Floats) -> Points:
     return sizes._replace(values=values, scale="log")
 
 
-def draw_contours(ax: Axes, x: Floats, y: Floats, z: Floats, levels: list[float], form: str = "%g") -> None:
+def draw_contours(ax: Axes, x: Floats, y: Floats, z: Floats, levels: Sequence[float], form: str = "%g") -> None:
     """White lines with their levels written on them."""
     lines = ax.contour(x, y, z, levels, colors="white", linewidths=0.8, linestyles="-")
-    for text in ax.clabel(lines, fmt=form, fontsize=8):
-        text.set_path_effects([patheffects.withStroke(linewidth=2, foreground="#222222")])
+    for text in ax.clabel(lines, fmt=form, fontsize=8, colors="black", inline=False):
+        text.set(
+            rotation=0, zorder=4, bbox={"boxstyle": "round,pad=0.15", "facecolor": (1, 1, 1, 0.85), "linewidth": 0}
+        )
+
+
+def draw_bands(
+    ax: Axes, x: Floats, y: Floats, z: Floats, levels: Sequence[float], bold: tuple[float, str] | None, form: str = "%g"
+) -> None:
+    """Shades between labelled contours. `bold` is one more contour, with its words for the legend."""
+    low, high = z.min(), z.max()
+    shades = colormaps["viridis"](np.linspace(0.15, 0.9, len(levels) + 1))
+    ax.contourf(x, y, z, [low - 1 - abs(low), *levels, high + 1 + abs(high)], colors=shades)
+    if levels:
+        draw_contours(ax, x, y, z, levels, form)
+    if bold is not None and low < bold[0] < high:
+        ax.contour(x, y, z, [bold[0]], colors=style.BLACK, linewidths=2, linestyles="-")
+        ax.plot([], [], label=bold[1], **style.PARTS["combined"])
 
 
 def _colour_range(shown: Floats, whole: bool) -> tuple[float, float, bool]:
@@ -145,16 +151,14 @@ def heatmap(
     By default it is "u_combined" over the threshold or result, and n. A computed result brings its own two axes.
     `span` and `by_span` are as for `curve`, and an array given for either axis sets its points.
     """
-    if isinstance(study, BaseResult):
-        computed = _computed(study, span, by_span, options)
-        field = field or ("u_combined" if computed.has("u_combined") else computed.main_column)
-        drawn = _of_result(computed, measure, vs, by, field)
-    else:
+    if not isinstance(study, BaseResult):
         by, verb = by or "n", asking.choose_verb(measure, [vs, by, *options])
         if vs is None and verb == "accuracy" and ranges.one_study(study).is_table:
             vs = "n" if by in ("prevalence", "prior") else "prevalence"
-        spans = _spans(vs or POSITION[verb], by, span, by_span)
-        drawn = _of_study(study, measure, field or "u_combined", spans, 128, options)
+        vs = vs or POSITION[verb]
+    elif field is None and not Computed(study).has("u_combined"):
+        field = Computed(study).main_column
+    drawn = _map(study, measure, field or "u_combined", (vs, span), (by, by_span), 128, options)
     z, (y, x) = drawn.heights(), (own.values for own in drawn.points.values())
     ax, shown = style.axes_or_new(ax), z.compressed()
     low, high, log = _colour_range(shown, span == "full")
@@ -167,7 +171,7 @@ def heatmap(
     if levels and not stepped and all(own.form != "categories" for own in drawn.points.values()):
         draw_contours(ax, x, y, z, levels)
     bar = ax.figure.colorbar(mesh, ax=ax, fraction=0.1, pad=0.03, ticks=levels or None, format="%g")
-    bar.set_label(labels.sentence_case(labels.field(drawn.field)), parse_math=False)
+    bar.set_label(labels.column(drawn.computed.study, drawn.field), parse_math=False)
     bar.minorticks_off()
     return _finish(ax, drawn)
 
@@ -192,13 +196,11 @@ def contour(
     study's own assay, and another one any bias or added imprecision that is given as a number.
     """
     if isinstance(study, BaseResult):
-        computed = _computed(study, span, by_span, options)
-        drawn = _of_result(computed, measure, vs, by, field or computed.main_column)
+        field = field or Computed(study).main_column
     else:
-        is_absolute = ranges.is_axis(options.get("bias_absolute")), ranges.is_axis(options.get("added_sd"))
-        vs = vs or ("bias_absolute" if is_absolute[0] else "bias_percent")
-        by = by or ("added_sd" if is_absolute[1] else "added_cv_percent")
-        drawn = _of_study(study, measure, field or "value", _spans(vs, by, span, by_span), 63, options)
+        vs = vs or ("bias_absolute" if ranges.is_axis(options.get("bias_absolute")) else "bias_percent")
+        by = by or ("added_sd" if ranges.is_axis(options.get("added_sd")) else "added_cv_percent")
+    drawn = _map(study, measure, field or "value", (vs, span), (by, by_span), 63, options)
     if any(own.form == "categories" for own in drawn.points.values()):
         raise ValueError("There are no contours between categories. Draw a heat map instead.")
     z, (y, x) = drawn.heights(), (own.values for own in drawn.points.values())
@@ -207,15 +209,11 @@ def contour(
         return _finish(ax, drawn)
     low, high = shown.min(), shown.max()
     levels = _levels(low, high, 0 < 30 * low < high, most=12)
-    shades = colormaps["viridis"](np.linspace(0.15, 0.9, len(levels) + 1))
-    ax.contourf(x, y, z, [low - 1 - abs(low), *levels, high + 1 + abs(high)], colors=shades)
-    if levels:
-        draw_contours(ax, x, y, z, levels)
+    draw_bands(
+        ax, x, y, z, levels, None if limit is None else (checks.number("limit", limit), f"{drawn.row} {limit:g}")
+    )
     remarks = [] if levels else [f"{low:.3g} everywhere"]
-    if limit is not None and low < checks.number("limit", limit) < high:
-        ax.contour(x, y, z, [limit], colors=style.BLACK, linewidths=2, linestyles="-")
-        ax.plot([], [], label=f"{drawn.row} {limit:g}", **style.PARTS["combined"])
-    elif limit is not None:
+    if limit is not None and not low < limit < high:
         remarks.append(f"all {'above' if limit <= low else 'below'} {limit:g}")
     if drawn.points.keys() <= set(ANOTHER_ASSAY_AXES):
         stated = [0.0 if ranges.is_axis(options.get(name)) else options.get(name) or 0.0 for name in drawn.points]

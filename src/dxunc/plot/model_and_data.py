@@ -111,6 +111,12 @@ def _between(categories: Floats, threshold: float, direction: str) -> float:
     return float(categories[index - 1 : index + 1].mean()) if 0 < index < len(categories) else threshold
 
 
+def _both_logarithmic(ax: Axes) -> None:
+    ax.set(xscale="log", yscale="log")
+    style.plain_log_ticks(ax.xaxis)
+    style.plain_log_ticks(ax.yaxis)
+
+
 def qq(study: Study, *, ax: Axes | None = None) -> Axes:
     """A fitted study's results against the model's quantiles. Censored results keep their ranks but are not drawn."""
     if ranges.one_study(study).is_empirical:
@@ -134,9 +140,7 @@ def qq(study: Study, *, ax: Axes | None = None) -> Axes:
     ends = np.nanmin(np.concatenate(drawn)), np.nanmax(np.concatenate(drawn))
     ax.plot(ends, ends, color=style.GREY, linewidth=1, zorder=0)
     if ranges.is_logarithmic("x", *ends):
-        ax.set(xscale="log", yscale="log")
-        style.plain_log_ticks(ax.xaxis)
-        style.plain_log_ticks(ax.yaxis)
+        _both_logarithmic(ax)
     style.legend(ax, loc="upper left")
     unit = f" ({study.unit})" if study.unit else ""
     return style.label(ax, "Q-Q plot: a good fit follows the line", f"Model's quantile{unit}", labels.axis(study, "x"))
@@ -150,20 +154,11 @@ def precision_profile(profile: "Profile", *, unit: str | None = None, ax: Axes |
     if profile.dofs.min() > 1:
         ends = (profile.sds * np.sqrt(profile.dofs / special.chdtri(profile.dofs, p)) for p in (0.025, 0.975))
         ax.vlines(levels, *ends, color=style.BLUE, linewidth=1, label="95 % interval")
-    ax.plot(
-        levels,
-        profile.sds,
-        "o",
-        color=style.BLUE,
-        markersize=4,
-        alpha=1 if len(levels) < 50 else 0.5,
-        label="SD at a level",
-    )
+    alpha = 1 if len(levels) < 50 else 0.5
+    ax.plot(levels, profile.sds, "o", color=style.BLUE, markersize=4, alpha=alpha, label="SD at a level")
     ax.plot(x, profile.u(x), label=f"b0 = {profile.b0:.3g}, b1 = {profile.b1:.3g}", **style.PARTS["combined"])
     if log:
-        ax.set(xscale="log", yscale="log")
-        style.plain_log_ticks(ax.xaxis)
-        style.plain_log_ticks(ax.yaxis)
+        _both_logarithmic(ax)
     else:
         ax.set_ylim(bottom=0)
     style.legend(ax, loc="upper left")

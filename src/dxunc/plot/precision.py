@@ -42,14 +42,8 @@ def nested_precision(
         start = x.max() + 4
     first = materials[0]
     centre, sd = (first.mean, first.widest.sd) if len(materials) == 1 else (0, 1)
-    ax.axhspan(
-        centre - 2 * sd,
-        centre + 2 * sd,
-        color=style.BLUE,
-        alpha=0.08,
-        linewidth=0,
-        label=f"± 2 {'total ' * bool(first.sums)}SD",
-    )
+    words = f"± 2 {'total ' * bool(first.sums)}SD"
+    ax.axhspan(centre - 2 * sd, centre + 2 * sd, color=style.BLUE, alpha=0.08, linewidth=0, label=words)
     ax.axhline(centre, color=style.GREY, linestyle=":", linewidth=1)
     _label_groups(ax, ticks)
     low, high = ax.get_ylim()
@@ -79,7 +73,16 @@ def _places(groups: tuple[Codes, ...]) -> Floats:
 
 def _draw(ax: Axes, precision: Precision, x: Floats, y: Floats, labelled: bool) -> None:
     hidden = "" if labelled else "_"
-    ax.plot(x, y, "o", color=style.BLUE, markersize=3.5, alpha=0.65, markeredgewidth=0, label=f"{hidden}result")
+    ax.plot(
+        x,
+        y,
+        "o",
+        color=style.BLUE,
+        markersize=3.5 if precision.n > 40 else 5,
+        alpha=0.65,
+        markeredgewidth=0,
+        label=f"{hidden}result",
+    )
     if precision.outlier is not None:
         far = precision.results == precision.outlier.value
         label = "_" * any(own.get_label() == "outlier" for own in ax.lines) + "outlier"

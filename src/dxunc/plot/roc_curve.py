@@ -1,6 +1,6 @@
 """The ROC curve: the model's, the counted one with its band, and the intervals at chosen thresholds."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from typing import Any
 
 import numpy as np
@@ -21,6 +21,7 @@ from dxunc.plot.ranges import Option
 from dxunc.results.base import BaseResult
 from dxunc.results.result import Result
 from dxunc.results.several import ask_each
+from dxunc.text.doubt import Doubt
 
 _MOST_MARKS = 12
 
@@ -42,8 +43,11 @@ def _moved(study: Study, options: Mapping[str, Option]) -> Study:
     return study.replace(diseased=setting.diseased, nondiseased=setting.nondiseased)
 
 
-def _model_curve(study: Study) -> list[Floats]:
-    """The false and the true positive rates of the families."""
+def rates_along(study: Study) -> list[Floats]:
+    """The false and the true positive rates along a study's own curve."""
+    if study.is_empirical:
+        curve = CountedCurve.of(study).thinned(2000)
+        return [curve.nondiseased.rate, curve.diseased.rate]
     x = landmarks(study, np.linspace(-5, 5, 200))
     tails = [curves(getattr(study, name), x, study.transform) for name in ("nondiseased", "diseased")]
     return [own.sf if study.direction == "higher" else own.cdf for own in tails]
@@ -86,7 +90,7 @@ def _draw_study(ax: Axes, result: Result, look: Mapping[str, Any] | None = None,
         other = look or style.PARTS["sampling"]
         ax.plot(*_other_assays_curve(study, given), label=name or "with the other assay", **other)
     if not study.is_empirical and not (look and is_noisier):
-        ax.plot(*_model_curve(_moved(study, given)), label=name or "model", **main)
+        ax.plot(*rates_along(_moved(study, given)), label=name or "model", **main)
     if data is not None and not (look and (is_noisier or not study.is_empirical)):
         curve = _counted_curve(data, result)
         line = main if study.is_empirical else {"color": style.ORANGE, "linewidth": 1.4, "zorder": 1.8}
@@ -124,6 +128,15 @@ def _at_marks(study: Study, threshold: ArrayLike | None, options: Mapping[str, O
     return result
 
 
+def finish(ax: Axes, title: str, subtitle: str, warnings: Iterable[str]) -> Axes:
+    """The square frame with its diagonal, and the legend on the side that the curves leave free."""
+    ax.plot([0, 1], [0, 1], color=style.GREY, linestyle=":", linewidth=1)
+    ax.set(xlim=(-0.02, 1.02), ylim=(-0.02, 1.02), aspect="equal")
+    is_reversed = any(Doubt.of(own).kind == "direction" for own in warnings)
+    style.legend(ax, loc="upper left" if is_reversed else "lower right")
+    return style.label(ax, title, "1 - specificity", "Sensitivity", subtitle)
+
+
 def roc(study: Source, threshold: ArrayLike | None = None, *, ax: Axes | None = None, **options: Option) -> Axes:
     """The ROC curve, with the intervals of Se and Sp at one or more thresholds (by default the study's).
 
@@ -132,7 +145,7 @@ def roc(study: Source, threshold: ArrayLike | None = None, *, ax: Axes | None = 
     and a result of `dx.accuracy` is marked at its own thresholds.
     """
     if isinstance(study, BaseResult):
-        Computed(study, [*options, *["threshold"] * (threshold is not None)]).rows(["Se", "Sp"])
+        Computed(study, threshold=threshold, **options).rows(["Se", "Sp"])
         if not isinstance(study, Result):
             raise TypeError("roc takes a study, or a result of dx.accuracy. For a comparison use dx.plot.rocs.")
         parts = getattr(study, "parts", {"": study})
@@ -144,18 +157,14 @@ def roc(study: Source, threshold: ArrayLike | None = None, *, ax: Axes | None = 
             parts = ask_each(study, lambda one: _at_marks(one, threshold, options))
         named = (own.prefixed(f"{name}: " * (name != "")) for name, part in parts.items() for own in part.warnings)
         asking.announce(named)
-    for extra in (name for part in parts.values() for name in Computed(part).varying if name != "threshold"):
-        raise ValueError(f"{extra} must be one number in this plot, as it is not one of its axes.")
+    for part in parts.values():
+        Computed(part).check_only("threshold")
     if len(parts) > len(style.SERIES):
         raise ValueError(f"That is {len(parts)} curves, and a plot holds {len(style.SERIES)}. Give fewer studies.")
     ax, warnings = style.axes_or_new(ax), [own for part in parts.values() for own in part.warnings]
     for (name, part), look in zip(parts.items(), style.SERIES, strict=False):
         _draw_study(ax, part, None if name == "" else look, str(name))
-    ax.plot([0, 1], [0, 1], color=style.GREY, linestyle=":", linewidth=1)
-    ax.set(xlim=(-0.02, 1.02), ylim=(-0.02, 1.02), aspect="equal")
-    reversed_test = any(doubt.kind == "direction" for doubt in warnings)
-    style.legend(ax, loc="upper left" if reversed_test else "lower right")
     measurand, *others = {part.study.measurand for part in parts.values()}
     title = "ROC curve" + "s" * (len(parts) > 1) + f" of {measurand}" * bool(measurand and not others)
     subtitle = "; ".join([*cautions(warnings), *circumstances(list(parts.values()))])
-    return style.label(ax, title, "1 - specificity", "Sensitivity", subtitle)
+    return finish(ax, title, subtitle, warnings)
