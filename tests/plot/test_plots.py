@@ -135,7 +135,9 @@ def test_names_stay_text_in_every_file_type(tmp_path, suffix, start):
         "--kind bars --measure Se,Sp",
         "--kind budget --measure posterior",
         "--kind densities",
-        "--measure Se --method montecarlo --draws 4000",
+        "--kind contour --measure Sp --limit 95% --span -5%:5%",
+        "--kind decision --prior 10%",
+        pytest.param("--measure Se --method montecarlo --draws 4000", marks=pytest.mark.slow),
     ],
 )
 def test_the_command(cli, tmp_path, flags):

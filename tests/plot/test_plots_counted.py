@@ -102,7 +102,7 @@ def test_ranges_follow_the_data():
 )
 def test_every_axis_has_a_valid_range_or_is_refused(study):
     for axis in ("threshold", *STUDY_AXES):
-        if axis.endswith(("_mean", "_sd")):
+        if axis.endswith(("diseased_mean", "diseased_sd")):
             with pytest.raises(ValueError, match=f"no {axis} to vary"):
                 dx.plot.default_range(study, axis)
         else:

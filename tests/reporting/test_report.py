@@ -3,12 +3,13 @@
 import hashlib
 import html
 import re
-import shlex
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 import pytest
+from report_tools import made_again, text_of
+from scipy import stats
 
 import dxunc as dx
 from dxunc.cli.main import main
@@ -30,17 +31,6 @@ def data(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     frame.to_csv("my data.csv", index=False)
     return frame.dropna().query("age >= 18")
-
-
-def text_of(page):
-    return " ".join(html.unescape(re.sub(r"<(style|pre)>.*?</\1>|<[^>]+>", " ", page, flags=re.DOTALL)).split())
-
-
-def made_again(page):
-    """What the page's own command writes."""
-    words = shlex.split(html.unescape(re.findall(r"<pre>(.*?)</pre>", page, re.DOTALL)[-1]))
-    assert main(words[1:]) == 0
-    return Path("report.html").read_text("utf-8")
 
 
 def test_the_summary_of_a_table_has_its_published_numbers():
@@ -67,6 +57,7 @@ def test_a_report_from_data_says_where_they_came_from_and_reproduces(data, tmp_p
         "Used 150",
         f"Positive {positive['case']} {positive['control']} {positive.sum()}",
         f"{positive['case']} of 50",
+        "taken as one error that all results share",
         "% of the variance of the sensitivity",
         "whether the threshold was chosen beforehand",
     ):
@@ -77,7 +68,7 @@ def test_a_report_from_data_says_where_they_came_from_and_reproduces(data, tmp_p
     assert made_again(page) == page
 
 
-@pytest.mark.parametrize("family", ["empirical", "normal", None])
+@pytest.mark.parametrize("family", ["empirical", pytest.param("normal", marks=pytest.mark.slow), None])
 def test_a_report_made_in_python_has_a_command_that_reproduces_it(data, family):
     groups = dx.read_groups("my data.csv", "marker", "status", "case", where="age>=18", missing=[-9, "lost"])
     fields = {"assay": dx.Assay(0.7, 0.01, 30), "prevalence": dx.Prevalence(0.1, n=400), "unit": "mg/dL"}
@@ -96,7 +87,7 @@ def test_a_comparison_and_a_precision_study(data, cli):
     runs.to_csv("runs.csv")
     assert cli("lab precision --data runs.csv --value marker --factors day,run --report p.html")[0] == 0
     page, precision = Path("p.html").read_text("utf-8"), dx.lab.nested_precision(runs.marker, runs.day, runs.run)
-    assert f"the total SD was {precision.total:#.3g}" in text_of(page)
+    assert f"The total SD was {precision.total:#.3g}" in text_of(page)
     assert made_again(page) == page
     with pytest.raises(ValueError, match="threshold applies to a study"):
         dx.report(precision, threshold=3)
@@ -104,12 +95,14 @@ def test_a_comparison_and_a_precision_study(data, cli):
         dx.report(precision, date="31/03/2026")
 
 
+@pytest.mark.slow
 def test_a_fitted_study_and_hostile_text(cli, tmp_path):
     name = "<b>$x_{</pre><script>"
     study = dx.fit(
         [1, 1.1, 1.2, 1.3, 1.4, 1.5, 40] * 4 + [1, 1.1, 1.2, 1.3, 1.4, 1.5, 30] * 5,
         [1] * 28 + [0] * 35,
         1,
+        family="normal",
         measurand=name,
         unit="=1+1",
         assay=dx.Assay(0.1),
@@ -120,7 +113,7 @@ def test_a_fitted_study_and_hostile_text(cli, tmp_path):
     assert "<script" not in page
     assert "<b>" not in page
     assert all(link.startswith("data:") for link in re.findall(r'(?:src|href)="([^"]*)', page))
-    assert page.count("<img") == 6
+    assert page.count("<img") == 5
     assert page.count("is doubtful") == 1
     for words in (
         dx.__version__,
@@ -138,3 +131,88 @@ def test_a_fitted_study_and_hostile_text(cli, tmp_path):
     assert cli("report", tmp_path / "study.toml", flags, tmp_path / "again.html")[0] == 0
     again = re.findall(r"<table>.*?</table>", (tmp_path / "again.html").read_text(encoding="utf-8"))
     assert [table in page for table in again] == [True] * 3  # all but those that need the data
+
+
+def fit(frame, **options):
+    return dx.fit(frame, value="marker", label="status", diseased="case", **{"family": "empirical"} | options)
+
+
+def test_the_two_errors_and_the_ordinary_interval(data):
+    assay = dx.Assay(b1=0.025, acts_on="each", u_cal_percent=0.8)
+    text = dx.summary(fit(data, assay=assay), 110)
+    ordinary = stats.binomtest(len(data.query("marker >= 110 and status == 'case'")), 50).proportion_ci(method="wilson")
+    assert f"the ordinary intervals are {100 * ordinary.low:.1f} to {100 * ordinary.high:.1f} %" in text
+    assert "imprecision, a CV of 2.5 %, is already in the results" in text
+    assert "calibration's standard uncertainty, 0.8 %, is shared" in text
+    assert "taken as one error" not in text
+    alone = dx.summary(fit(data, assay=dx.Assay(b1=0.025, acts_on="each")), 110)
+    assert f"(95 % interval {100 * ordinary.low:.1f} to {100 * ordinary.high:.1f} %" in alone
+
+
+def test_a_default_family_that_does_not_fit_gives_way_to_the_counts(data):
+    data.assign(marker=np.exp((data.marker - 100) / 5).round(3)).to_csv("skewed.csv")
+    groups = dx.read_groups("skewed.csv", "marker", "status", "case")
+    with pytest.warns(dx.DxuncWarning, match="counted instead"):
+        page = dx.report(dx.fit(groups), threshold=3, date="2026-03-31")
+    counted = dx.summary(dx.fit(groups, family="empirical"), 3)
+    assert counted[: counted.index("The results were counted")] in text_of(page)
+    assert "Source skewed.csv" in text_of(page)
+    assert made_again(page) == page
+    assert "modelled as normal" in dx.summary(fit(data, family=None), 110)
+
+
+def test_a_chosen_threshold_is_said_to_be(data):
+    study = dx.fit(dx.read_groups("my data.csv", "marker", "status", "case", where="age>=18"), family="empirical")
+    best = dx.design.best_threshold(study)
+    corrected = f"{100 * best.corrected_se:.1f} %"
+    page = dx.report(study, threshold=best, date="2026-03-31")
+    assert re.search(f"was chosen from these data.*{corrected}", text_of(page))
+    assert made_again(page) == page
+    assert re.search(f"If it was chosen from them.*{corrected}", dx.summary(study, best.threshold))
+    assert "chosen" not in dx.summary(study, 120)
+
+
+@pytest.mark.slow
+def test_another_assay_and_a_measures_parameter(data):
+    study, other = fit(data, threshold=110), {"bias_percent": 2, "added_cv_percent": 3}
+    page = dx.report(study, measures=["Se", "NB"], risk=dx.Input(0.2, u=0.15), contour="Sp", **other)
+    se = dx.accuracy(study, measures="Se", **other)["Se"].value
+    assert f"a bias of 2 % and a further CV of 3 % would have a sensitivity of {100 * se:.1f} %" in text_of(page)
+    assert re.search("Parameters: risk 0.2 .*Net benefit risk", text_of(page))
+    assert {"Decision", "Specificity"} <= set(re.findall(r'<img alt="(\w+)', page))
+
+
+@pytest.mark.slow
+def test_patients_and_results_are_counted_apart(shared):
+    groups = dx.read_groups(shared("studies/psa_caret.csv"), "marker1", "status", 1, cluster="id")
+    text = text_of(dx.report(dx.fit(groups, family="empirical"), threshold=4))
+    assert "683 results from 141 patients" in text
+    assert "Sensitivity (diseased) 229 71 2.8 81" in text  # R's survey has an SE of 0.055031, so a size of 81
+    assert "they ignore the design" in text
+
+
+@pytest.mark.slow
+def test_the_unverified_stand_in_the_cross_table(shared):
+    groups = dx.read_groups(shared("studies/verification_spect_cad.csv"), "test", "disease", 1, verified_by="test")
+    text = text_of(dx.report(dx.fit(groups, family="empirical")))
+    assert "test had a sensitivity of 81.9 %" in text
+    assert "Positive 195 232 427 996 Negative 5 39 44 1,221" in text
+
+
+def test_the_checklist_has_all_30_items_and_a_prompt_shows_no_html():
+    page = dx.report(dx.from_counts(tp=18, fp=0, fn=2, tn=40))
+    items = set()
+    for numbers in re.findall(r"<li>(\d[^:]*):", page[page.index("STARD 2015") :]):
+        ends = [int(own) for own in re.findall(r"\d+", numbers)]
+        items |= set(range(ends[0], ends[1] + 1) if " to " in numbers else ends)
+    assert items == set(range(1, 31))
+    assert page.startswith("<!doctype html>")
+    assert len(repr(page)) < 80
+
+
+def test_a_warning_is_never_among_the_notes(data):
+    with pytest.warns(dx.DxuncWarning) as caught:
+        page = dx.report(fit(data, direction="lower"), threshold=300)
+    warned = text_of("".join(re.findall(r'<ul class="warnings">.*?</ul>', page)))
+    for finding in (own.message.args[0].finding for own in caught):
+        assert warned.count(finding) == text_of(page).count(finding) == 1

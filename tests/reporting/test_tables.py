@@ -48,7 +48,7 @@ def test_impossible_pairs_are_marked():
 @pytest.mark.extreme
 def test_results_show_in_a_terminal_and_a_notebook():
     result = dx.accuracy(ogtt.replace(measurand="<b>\x1b[2J"), threshold=range(-3, 7))
-    assert "first 60 of 110 rows" in repr(result)
+    assert "extremes over the 10 points" in repr(result)
     assert "\x1b" not in repr(result)
     assert "<table>" in result._repr_html_()
     assert "<b>" not in result._repr_html_()

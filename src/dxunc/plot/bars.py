@@ -95,6 +95,8 @@ def budget(study: Source, measure: MeasureLike | None = None, *, ax: Axes | None
         style.say(ax, f"The value is {value} here, and has no budget. Only its interval says how uncertain it is.")
         ax.set_xticks([])
     across = "Standard uncertainty, and share of the variance"
-    style.label(ax, f"{computed.name(row)}: budget", across, "", computed.subtitle())
+    style.label(
+        ax, f"{computed.name(row)}: budget", across, "", computed.subtitle(), max(map(len, names), default=0) // 2
+    )
     ax.yaxis.grid(False)
     return ax

@@ -58,7 +58,7 @@ def _rows(ax: Axes, rows: Sequence[_Row], null: float | None, first: int = 0, co
     low, high = ax.get_xlim()
     places, (value, lower, upper) = first + np.arange(len(rows)), np.reshape([row[1:4] for row in rows], (-1, 3)).T
     if null is not None:
-        ax.axvline(null, color=style.GREY, linewidth=1)
+        ax.vlines(null, first - 0.6, first + len(rows) - 0.4, color=style.GREY, linewidth=1)
     ax.hlines(places, np.clip(lower, low, high), np.clip(upper, low, high), color=color, linewidth=1.8)
     ax.plot(np.where((low <= value) & (value <= high), value, np.nan), places, "o", color=color, markersize=5)
     for edge, past, marker in ((low, lower < low, "<"), (high, upper > high, ">")):
@@ -70,9 +70,10 @@ def _name_rows(ax: Axes, rows: Sequence[_Row]) -> None:
     places, size = np.arange(len(rows)), min(9, 0.6 * 72 * ax.bbox.height / ax.figure.dpi / len(rows))
     ax.set_yticks(places, [_short(row.name) for row in rows], parse_math=False, fontsize=size)
     ax.set_ylim(len(rows) - 0.4, -0.6)
-    right = ax.secondary_yaxis("right")
-    right.set_ticks(places, [row.text for row in rows], fontsize=size)
-    right.spines["right"].set_visible(False)
+    right = ax.twinx()
+    right.set_yticks(places, [row.text for row in rows], fontsize=size)
+    right.set_ylim(ax.get_ylim())
+    right.spines[:].set_visible(False)
     for own in (ax, right):
         own.tick_params(axis="y", length=0, pad=6)
     ax.yaxis.grid(False)
@@ -105,8 +106,8 @@ def _estimates(ax: Axes, computed: Computed, measures: Measures) -> None:
     _rows(ax, plain, 0 if is_contrast else None, len(ratios))
     ax.xaxis.set_visible(bool(plain))
     across = "Difference: the first less the second" if is_contrast else "Estimate"
-    subtitle = "; ".join(filter(None, [f"{computed.level}intervals", computed.subtitle()]))
-    style.label(ax, computed.contents.title, across, "", subtitle)
+    title = "Estimates" if computed.is_of_a_verb else computed.contents.title
+    style.label(ax, f"{title}: {computed.level}intervals", across, "", computed.subtitle())
     if ratios:
         upper = ax.twiny()
         ends = np.array([row[1:4] for row in ratios])

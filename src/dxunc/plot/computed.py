@@ -39,6 +39,8 @@ _IN_THE_TITLE = {
     "direction": "the direction looks reversed",
     "outside": "outside the data",
     "few_clusters": "few clusters",
+    "heavy_cluster": "one cluster weighs heavily",
+    "few_verified": "few were verified",
 }
 
 
@@ -227,7 +229,7 @@ def _assay(grid: Grid) -> list[str]:
     given = {name for name in ASSAY_SIZES if grid.given(name) is not None or getattr(assay, name, 0)}
     own, calibration = given - {*CALIBRATION_AXES}, given & {*CALIBRATION_AXES}
     if own and (assay is None or assay.acts_on != "each"):
-        return ["the assay's error taken as shared by all results"]
+        return ["assay error shared by all results"]
     errors = " and ".join(["imprecision"] * bool(own) + ["calibration error"] * bool(calibration))
     return [f"with {errors}"] if errors else ["measurement uncertainty not given"] * bool(doubts.no_assay(grid))
 

@@ -124,7 +124,7 @@ def _finish(ax: Axes, drawn: Map, *remarks: str) -> Axes:
             getattr(ax, f"{side}axis").set_major_locator(ticker.MaxNLocator(6, steps=(1, 2, 5, 10)))
     computed.hatch_doubts(ax, vs, by, shows_u=field not in (*asking.INTERVAL, "width"))
     if ax.get_legend_handles_labels()[1]:
-        style.legend(ax, loc="upper right")
+        style.legend(ax, loc="lower left")
     gaps = "blank where infinite or undefined" * bool(np.ma.is_masked(drawn.heights()))
     said = "; ".join(filter(None, [computed.subtitle(uncertain=field != "value"), *remarks, gaps]))
     what = "" if field == "value" else f": {labels.field(field)}"

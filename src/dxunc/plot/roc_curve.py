@@ -98,7 +98,7 @@ def _draw_study(ax: Axes, result: Result, look: Mapping[str, Any] | None = None,
         # No one size stands for the error of partial verification, so that has intervals and no band.
         if not (study.is_table or is_noisier or getattr(study.design, "tested", None) is not None):
             rates, colour = np.linspace(0, 1, 501), style.BLUE if line is main and not look else line["color"]
-            words = "" if look else f"its {100 * result.level:g} % band"
+            words = "" if look else f"its {100 * result.level:g} % band" + ", of sampling" * (study.assay is not None)
             band = curve.band(rates, result.level)
             ax.fill_between(rates, *band, color=colour, alpha=0.16, linewidth=0, label=words)
     words = "" if look else f"{100 * result.level:g} % intervals" + " at a threshold" * (not study.is_table)

@@ -57,9 +57,12 @@ def fixed(size: tuple[float, float]) -> Axes:
     return Figure(figsize=size, dpi=_SCREEN_DPI).add_axes(margins)
 
 
-def label(ax: Axes, title: str, x: str, y: str, subtitle: str = "") -> Axes:
-    """Set the texts as plain text, whatever dollar signs or backslashes they hold."""
-    columns = int(ax.bbox.width / ax.figure.dpi * 13)
+def label(ax: Axes, title: str, x: str, y: str, subtitle: str = "", taken: int = 0) -> Axes:
+    """Set the texts as plain text, whatever dollar signs or backslashes they hold.
+
+    Long names beside the frame narrow it, and so have `taken` some letters from each line of the title.
+    """
+    columns = int(ax.bbox.width / ax.figure.dpi * 13) - taken
 
     def plain(text: str, width: int) -> str:
         return textwrap.fill(printable(text), max(width, 30), max_lines=3, break_on_hyphens=False)

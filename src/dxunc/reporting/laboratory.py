@@ -24,7 +24,8 @@ def content(
         + subject
         + markup.findings(warnings, "warnings")
         + sections["Summary"],
-        "Data": sources + sections.get("Data", "") + markup.findings(notes, "notes"),
+        "Data": sources + sections.get("Data", ""),
+        "Notes": markup.findings(notes),
         "Method and assumptions": markup.paragraph(method),
         "Approved by": _APPROVAL,
     }

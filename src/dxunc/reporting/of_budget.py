@@ -11,6 +11,7 @@ from dxunc.lab.specification import Specification
 from dxunc.lab.topdown import TopDown
 from dxunc.reporting import laboratory, markup
 from dxunc.reporting.wording import ANOTHER_ASSAY
+from dxunc.results import describe
 from dxunc.text.rounding import degrees, significant
 from dxunc.text.table import Tabular
 
@@ -90,6 +91,8 @@ def of_specification(result: Specification, digits: int | None) -> markup.Conten
     sections = {"Summary": markup.table(result.table(digits), caption=result.caption)}
     if isinstance(basis := result.basis, Misclassification):
         basis = basis.named(result.measurand, result.unit)
+        limits = " and ".join(describe.with_unit(own, result.unit) for own in basis.limits)
+        verdict += f" The classes are divided at {limits}."
         options = {"relative": result.relative, "agreement": result.agreement}
         sections["Summary"] += markup.figure(plot.misclassification, basis, size=(9, 4), **options)
         if basis.assay is not None or basis.bias.size:
@@ -108,8 +111,8 @@ def _permitted(result: Permissible) -> str:
     level = f"at least {result.at_least:g}" if result.at_most is None else f"at most {result.at_most:g}"
     if not result.attainable:
         return f"No error is permissible: with the study's own assay, {result.measure} is not {level}."
-    size = significant(result.value, 3)
-    error = ANOTHER_ASSAY[result.parameter].format(f"up to {size}", f"up to {size}")
+    size = f"up to {significant(result.value, 3)}"
+    error = ANOTHER_ASSAY[result.parameter].format(size, f"{size} {getattr(result, 'unit', None) or ''}".rstrip())
     error += " either way" * result.parameter.startswith("bias")
     allowed = "an error of any size" if math.isinf(result.value) else error
     return f"For {result.measure} to stay {level}, the assay may have {allowed}."

@@ -26,9 +26,7 @@ def _method(comparison: Comparison) -> str:
         said += f" The measures at the thresholds have {'Monte Carlo' if simulated else 'score'} intervals."
     said += " The intervals allow for the agreement of the two tests in the same patients." * comparison.paired
     if any(study.design is not None for study in comparison.studies):
-        said += (
-            " Variances are those of the sampling design, by linearisation over its clusters (for AUCs, Obuchowski's)."
-        )
+        said += " Variances are those of the sampling design, by linearisation (for clustered AUCs, Obuchowski's)."
     return f"{said} A p-value is two-sided, agrees with its interval, and is not adjusted for the number of measures."
 
 

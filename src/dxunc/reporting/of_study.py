@@ -15,7 +15,7 @@ from dxunc.model.study import Study
 from dxunc.plot import asking, curves, ranges
 from dxunc.plot.computed import Computed
 from dxunc.reporting import counts, markup, provenance, variance, wording
-from dxunc.reporting.findings import Findings, Settings, Subject, find, is_yes_or_no, new_doubts, prepare, search
+from dxunc.reporting.findings import Findings, Settings, find, is_yes_or_no, new_doubts, prepare, search
 from dxunc.reporting.sentences import assay_share, other_assay_words, paragraphs, sampling
 from dxunc.results import describe
 from dxunc.results.estimate import Estimate
@@ -145,7 +145,9 @@ def _method(accuracy: Result) -> str:
         *[wording.CALIBRATION] * bool(assay is not None and (assay.u_cal_percent or assay.u_cal_absolute)),
         *[wording.SAMPLED_PREVALENCE] * (study.prevalence is None),
     ]
-    return markup.paragraph(f"{about} {accuracy.request.method_text()}.") + markup.items(assumptions)
+    if accuracy.method == "montecarlo":
+        about += f" Here the errors were drawn at random. {accuracy.request.method_text()}."
+    return markup.paragraph(about) + markup.items(assumptions)
 
 
 def _flags(accuracy: Result, settings: Settings, names: Sequence[str], date: str) -> list[str]:
@@ -178,14 +180,14 @@ def _reproduce(findings: Findings, asked: Settings, names: Sequence[str], date: 
     return markup.paragraph(wording.OWN_SEARCH) + provenance.reproduce(given, flags)
 
 
-def _data(subject: Subject, warnings: Sequence[Doubt], notes: Sequence[Doubt]) -> str:
-    study, fit = subject.study, subject.given.fit
+def _data(findings: Findings, warnings: Sequence[Doubt], notes: Sequence[Doubt]) -> str:
+    given, study, fit = findings.subject.given, findings.subject.study, findings.subject.given.fit
     notes = [*map(Doubt.of, () if fit is None else fit.notes), *notes]
     rule = [f"Results are {describe.rule(study, study.threshold)}"] * (not is_yes_or_no(study))
     return (
-        provenance.data(provenance.origin_of(subject.given))
+        provenance.data(provenance.origin_of(given))
         + provenance.digests(study)
-        + markup.items([*describe.study_lines(study), *rule])
+        + markup.items([*describe.study_lines(study, findings.accuracy.request.grid), *rule])
         + counts.design_effects(study)
         + markup.findings((own for own in notes if own not in warnings and own.kind != "design_effect"), "notes")
     )
@@ -213,7 +215,7 @@ def content(given: Study, asked: Settings, date: str) -> markup.Content:
         "Summary": "".join(markup.paragraph(own, "summary") for own in paragraphs(findings, settings.digits))
         + markup.findings((*warnings, *weighty), "warnings")
         + markup.side_by_side(roc, f"<div>{tabulated}</div>"),
-        "Data": _data(subject, [*warnings, *weighty], notes),
+        "Data": _data(findings, [*warnings, *weighty], notes),
         "Accuracy": estimates,
         "Another assay": _another_assay(findings, names, settings),
         "Probability of disease": posterior,

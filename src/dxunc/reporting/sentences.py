@@ -4,6 +4,7 @@ import math
 from typing import Any
 
 from dxunc import doubts
+from dxunc.design.threshold import BestThreshold
 from dxunc.model.study import Study
 from dxunc.propagation.intervals import Fields
 from dxunc.propagation.montecarlo import DEFAULT_DRAWS
@@ -82,16 +83,14 @@ def _rates(accuracy: Result, digits: int | None) -> str:
     )
 
 
-def _choice(findings: Findings) -> str:
-    """That the threshold was chosen from the data, or looks as if it was."""
-    if findings.subject.chosen is not None:
-        return findings.subject.chosen.statement
-    if (best := findings.suspected) is None or math.isnan(best.corrected_se + best.corrected_sp):
+def _suspicion(best: BestThreshold | None) -> str:
+    """That a threshold which was given looks as if it had been chosen from the data."""
+    if best is None or best.corrected_se is None or best.corrected_sp is None or math.isnan(best.corrected_se):
         return ""
     return (
-        "No other threshold has a greater Youden's index in these data. If it was chosen from them, it flatters the "
-        f"test: corrected for that choice, the sensitivity is {100 * best.corrected_se:.1f} % and the specificity "
-        f"{100 * best.corrected_sp:.1f} %."
+        "No other threshold has a greater Youden's index in these data. If it was chosen from them, expect in new "
+        f"patients a sensitivity of {100 * best.corrected_se:.1f} % and a specificity of {100 * best.corrected_sp:.1f} "
+        "%, as corrected by a bootstrap."
     )
 
 
@@ -208,10 +207,11 @@ def _other_assay(result: Result | None, digits: int | None) -> str:
 
 def paragraphs(findings: Findings, digits: int | None) -> list[str]:
     """What was found, and how."""
-    accuracy = findings.accuracy
-    found = _rates(accuracy, digits), _choice(findings), _predictive(accuracy, digits), _area(findings.area, digits)
+    accuracy, chosen = findings.accuracy, findings.subject.chosen
+    choice = "" if chosen is None else chosen.statement
+    found = _rates(accuracy, digits), choice, _predictive(accuracy, digits), _area(findings.area, digits)
     how = _method(findings), _assay(accuracy), _ordinary(accuracy, digits), _other_assay(findings.other_assay, digits)
-    return [" ".join(filter(None, own)) for own in (found, how)]
+    return [" ".join(filter(None, own)) for own in (found, how, [_suspicion(findings.suspected)]) if any(own)]
 
 
 def summary(

@@ -55,10 +55,10 @@ METHODS = {
         "the prevalence from a beta distribution, and of measurement errors from a scaled t distribution."
     ),
     "counted": (
-        "Sensitivity and specificity are counted, and a result equal to the threshold is positive. Their intervals are "
-        "Wilson's score intervals. That of any other measure runs between its extremes as the rates, a counted "
-        "prevalence and any shared error of the assay vary together within the level; under Monte Carlo they are drawn "
-        "at random. For a likelihood ratio that is Koopman's interval. The AUC has DeLong's, on the logit scale."
+        "Sensitivity and specificity are counted, and a result equal to the threshold is positive. An interval runs "
+        "between the measure's extremes as the two rates, a counted prevalence and any shared error of the assay vary "
+        "together within the level. For counts alone, that is Wilson's score interval of a rate and Koopman's of a "
+        "likelihood ratio. The AUC has DeLong's interval on the logit scale."
     ),
 }
 SMOOTHED = "The probability of disease comes from a penalised-spline estimate of the likelihood ratio."

@@ -1,0 +1,89 @@
+"""Computed results, the decision curve, another assay and sampling designs, as they are drawn."""
+
+import numpy as np
+import pandas as pd
+import pytest
+from numpy.testing import assert_allclose
+
+import dxunc as dx
+from dxunc.plot.style import detached
+
+fpg = dx.examples.fpg
+
+
+def lines(ax):
+    return {line.get_label(): line.get_data() for line in ax.get_lines()}
+
+
+def title(ax):
+    return " ".join(ax.get_title().split())
+
+
+def test_the_decision_curve_of_a_predicted_risk_is_that_of_dcurves(shared):
+    frame = pd.read_csv(shared("studies/dcurves_binary.csv"))
+    study = dx.fit(frame, value="cancerpredmarker", label="cancer", diseased=1, family="empirical")
+    risk, ill = np.array([0.05, 0.1, 0.2, 0.35]), frame.cancer.mean()
+    ax = dx.plot.decision_curve(study, risk=risk, ax=detached())
+    assert_allclose(lines(ax)["the test"][1], [0.105544, 0.087407, 0.067333, 0.050154], atol=1e-6)
+    assert_allclose(lines(ax)["treat all"][1], ill - (1 - ill) * risk / (1 - risk))
+    assert not lines(ax)["treat none"][1].any()
+    assert "follows the risk" in title(ax)
+
+
+def test_the_decision_curve_of_a_marker_keeps_its_threshold():
+    ax = dx.plot.decision_curve(fpg, prior=0.1, ax=detached())
+    risk, benefit = lines(ax)["the test"]
+    assert_allclose(benefit, 0.1 * 0.3566061 - 0.9 * (1 - 0.9786842) * risk / (1 - risk), atol=1e-7)
+    with pytest.raises(ValueError, match="must be risks from 0 to 1"):
+        dx.plot.decision_curve(fpg, predicted_risk=True)
+
+
+def test_the_bold_contour_passes_through_a_known_assay():
+    ax = dx.plot.contour(fpg, "Sp", limit=0.9618100, ax=detached())  # by quadrature, at a bias of 2 % and a CV of 3 %
+    (bold,) = (own for own in ax.collections if list(getattr(own, "levels", [])) == [0.96181])
+    assert np.hypot(*(bold.get_paths()[0].vertices - (2, 3)).T).min() < 0.15
+    assert (ax.get_xlabel(), ax.get_ylabel()) == ("Bias (%)", "Added imprecision, CV (%)")
+
+
+def test_a_plot_says_how_the_assay_was_read():
+    each = fpg.replace(assay=dx.Assay(b1=0.025, acts_on="each", u_cal_percent=0.8))
+    assert "assay error shared by all results" in title(dx.plot.uncertainty(fpg, "Se", ax=detached()))
+    ax = dx.plot.budget(each, "Se", ax=detached())
+    assert "with imprecision and calibration error" in title(ax)
+    assert {"imprecision of each result", "calibration, shared by all"} < {
+        own.get_text() for own in ax.get_yticklabels()
+    }
+    assert_allclose(np.hypot.reduce([bar.get_width() for bar in ax.patches]), dx.accuracy(each)["Se"].u_combined)
+
+
+def test_a_verbs_result_is_drawn_by_its_axes():
+    point = dx.accuracy(fpg)
+    ax = dx.plot.result(point, ax=detached())
+    assert_allclose(ax.collections[0].get_segments()[0][:, 0], [point["Se"].lower, point["Se"].upper])
+    along = dx.accuracy(fpg, threshold=[130, 110, 120])
+    assert_allclose(lines(dx.plot.result(along, ax=detached()))["Specificity"][1], along["Sp"].value[[1, 2, 0]])
+    grid = dx.accuracy(fpg, measures="Sp", threshold=np.linspace(110, 130, 9), n=np.linspace(200, 900, 10))
+    assert_allclose(dx.plot.result(grid, field="lower", ax=detached()).collections[0].get_array(), grid["Sp"].lower.T)
+    with pytest.raises(ValueError, match="threshold cannot change a result"):
+        dx.plot.interval(along, "Se", threshold=120)
+
+
+def test_other_questions_are_drawn_by_their_answer():
+    sizes = dx.design.sample_size(fpg.replace(assay=None), "Se", width=[0.05, 0.1, 0.2])
+    assert_allclose(lines(dx.plot.result(sizes, ax=detached()))["estimate"], [[0.05, 0.1, 0.2], sizes.n])
+    doubled = dx.propagate(lambda a: 2 * a, a=dx.Input([1.0, 2.0, 4.0], u=0.1))
+    assert_allclose(lines(dx.plot.result(doubled, ax=detached()))["estimate"][1], [2, 4, 8])
+
+
+@pytest.mark.slow
+def test_a_weighted_roc_curve_and_histogram(shared):
+    frame = pd.read_csv(shared("studies/nhanes_ogtt_design.csv"))
+    design = {"cluster": "psu", "strata": "stratum", "weights": "weight"}
+    study = dx.fit(frame, value="hba1c", label="diabetes", diseased=1, family="empirical", threshold=5.7, **design)
+    ax = dx.plot.roc(study, ax=detached())
+    assert_allclose(np.trapezoid(*lines(ax)["counted"][::-1]), 0.844449, atol=1e-6)  # by R's survey
+    assert_allclose(np.ravel(lines(ax)["_thresholds"]), [1 - 0.784233, 0.767442], atol=1e-6)
+    assert "clustered, weighted, stratified" in title(ax)
+    heights, edges, _ = dx.plot.densities(study, span="full", ax=detached()).patches[1].get_data()
+    well = frame.query("diabetes == 0")
+    assert_allclose(heights, np.histogram(well.hba1c, edges, weights=well.weight, density=True)[0])
