@@ -15,7 +15,7 @@ import numpy as np
 import dxunc as dx
 from dxunc import design
 
-RUNS = 5
+RUNS = 3
 FAMILIES = dx.examples.fpg.replace(assay=dx.Assay(b1=0.025, acts_on="each"))
 ILL = np.arange(1000) < 300
 RESULTS = np.random.default_rng(0).lognormal(np.where(ILL, 4.8, 4.62), np.where(ILL, 0.15, 0.1)).round()
@@ -32,7 +32,7 @@ QUESTIONS: dict[str, tuple[Callable[..., Any], dict[str, Any], dict[str, Any]]] 
         {"at_least": RATES, "threshold": THRESHOLDS[::-1]},
     ),
     "sensitivity_at": (design.sensitivity_at, {}, {"specificity": RATES, "n": SIZES}),
-    "best_threshold": (design.best_threshold, {"measure": "ODA"}, {"prior": RATES - 0.6}),
+    "best_threshold": (design.best_threshold, {"measure": "ODA", "draws": 2000}, {"prior": RATES - 0.6}),
 }
 
 

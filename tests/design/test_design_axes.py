@@ -72,6 +72,16 @@ def test_costs_and_priors_are_axes_of_the_best_threshold():
     assert_allclose(best.threshold, 1 + np.log((1 - priors) / priors / costs[:, None]) / 2, rtol=1e-9)
 
 
+def test_a_counted_grid_shares_its_resamples_and_equals_its_points():
+    rng = np.random.default_rng(0)
+    groups = dx.Empirical(rng.normal(1.5, 1, 80).round(1)), dx.Empirical(rng.normal(0, 1, 120).round(1))
+    study = dx.Study(*groups, dx.Assay(0.2, acts_on="each"))
+    grid = design.best_threshold(study, design.expected_cost([1, 3], 1), n=[200, 400], draws=400)
+    for (i, j), u in np.ndenumerate(grid.u_measurement):
+        point = design.best_threshold(study, design.expected_cost([1, 3][i], 1), n=[200, 400][j], draws=400)
+        assert (u, grid.lower[i, j], grid.corrected[i, j]) == (point.u_measurement, point.lower, point.corrected)
+
+
 def test_an_uncertain_cost_adds_to_the_thresholds_uncertainty():
     exact, uncertain = (design.best_threshold(EQUAL, design.expected_cost(own, 1)) for own in (5, dx.Input(5, u=1)))
     assert uncertain.u_combined == pytest.approx(np.hypot(exact.u_combined, 1 / 10))

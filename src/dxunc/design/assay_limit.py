@@ -12,7 +12,7 @@ from dxunc.checks import Floats
 from dxunc.design.answer import context
 from dxunc.design.asking import doubts_of, how_many, question, refuse_table, standing_at
 from dxunc.design.points import Indices, Mask, Numbers, flat, narrow, numbers, on_grid, search_points
-from dxunc.design.targets import OF_UNCERTAINTY, Permissible, Target
+from dxunc.design.targets import OF_UNCERTAINTY, PARAMETER_WORDS, Permissible, Target
 from dxunc.model.axes import ADDED_AXES, ANOTHER_ASSAY_AXES, CALIBRATION_AXES, MOST_ADDED_CV
 from dxunc.model.measures import MeasureLike
 from dxunc.model.study import Study
@@ -84,18 +84,18 @@ def _solve(target: Target, parameter: str) -> tuple[Floats, Floats, Floats]:
 
 
 def _notes(target: Target, parameter: str, value: Floats, floor: Floats) -> list[str]:
-    request, said = target.request, []
+    request, said, words = target.request, [], PARAMETER_WORDS.get(parameter, parameter).removesuffix(" (%)")
     if (missed := np.isnan(value)).any():
         cause = "The study's own assay already rules"
         if target.kind in OF_UNCERTAINTY:
             is_only_error = parameter == "u_m" and not np.any(numbers(request).assay.u_cal_percent)
             rest = "" if is_only_error else ", with the assay's other errors,"
             cause = f"Sampling uncertainty{rest} alone rules"
-        gives = "" if request.grid.axes else f": {parameter} = 0 gives {floor[0]:.4g}"
+        gives = "" if request.grid.axes else f": with the {words} at 0 it is {floor[0]:.4g}"
         said.append(f"{cause} the target out{how_many(request, missed)}{gives}.")
     if (unlimited := np.isinf(value)).any():
         where = how_many(request, unlimited)
-        said.append(f"The target is met{where} whatever {parameter} is, as far as any assay could have it.")
+        said.append(f"The target is met{where} whatever the {words} is, within what an assay could have.")
     if target.kind not in OF_UNCERTAINTY:
         said.append(f"The limit is for the estimate of {target.name}, and does not allow for its uncertainty.")
     return said
@@ -166,7 +166,7 @@ def permissible(
         attainable=on_grid(request, ~np.isnan(value)),
         achieved=on_grid(request, achieved),
         floor=on_grid(request, floor),
-        title=f"Permissible {parameter} for {target.text}{where}",
+        title=f"Permissible {PARAMETER_WORDS.get(parameter, parameter)} for {target.text}{where}",
         notes=(*_notes(target, parameter, value, floor), *(own for own in notes if own.kind not in idle)),
         warnings=doubts.announce(own for own in warnings if own.kind != slip),
         parameter=parameter,
@@ -174,5 +174,8 @@ def permissible(
         total=optional(_with_own(request, parameter, value)) if parameter in ADDED_AXES else None,
         threshold=None if is_curve else on_grid(request, numbers(request).x),
         measure=target.name,
+        measurand=study.measurand,
+        unit=study.unit,
+        origin=study.fit.data.origin if study.fit else None,
         **sides | fields,
     )

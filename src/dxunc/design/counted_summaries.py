@@ -20,7 +20,6 @@ from dxunc.model.another_assay import AddedError, AnotherAssay
 from dxunc.model.attributes import replace as with_fields
 from dxunc.model.axes import CALIBRATION_AXES
 from dxunc.model.measures import select
-from dxunc.model.setting import Setting
 from dxunc.model.study import Study
 from dxunc.model.survey import ratio
 from dxunc.propagation.intervals import Fields
@@ -64,7 +63,9 @@ def placements(study: Study, low: float = 0.0, high: float = 1.0, *, whole: bool
     return Placements(value, scores, np.array(each), float(area.undecided))
 
 
-def _sizes(request: Request, setting: Setting) -> Floats:
+def group_sizes(request: Request) -> Floats:
+    """A row for each group, with its size at each point."""
+    setting = numbers(request)
     return np.array([flat(request, setting.diseased.n), flat(request, setting.nondiseased.n)])
 
 
@@ -98,7 +99,7 @@ def _area_variances(reported: Reported, found: Placements, sizes: Floats) -> tup
 def area(request: Request, low: Floats | float = 0.0, high: Floats | float = 1.0, *, whole: bool = True) -> Solution:
     """The AUC, or the mean Se between two specificities, with DeLong's uncertainty or that of the design."""
     study, setting = request.grid.study, numbers(request)
-    sizes, (of_results, of_clusters) = _sizes(request, setting), effective_shares(study)
+    sizes, (of_results, of_clusters) = group_sizes(request), effective_shares(study)
     low, high, b0, b1 = (flat(request, own) for own in (low, high, setting.assay.b0, setting.assay.b1))
     value, variance, guarded, measured, undecided = np.zeros((5, request.grid.size))
     imprecision = with_fields(setting.assay, n=None, **dict.fromkeys(CALIBRATION_AXES))
@@ -215,7 +216,7 @@ def rate_at(request: Request, name: str) -> tuple[Solution, Floats, Floats]:
     Also the threshold, and the stated rate as it is counted there.
     """
     study, setting, mirrored = request.grid.study, numbers(request), name == "sensitivity"
-    stated, sizes = flat(request, request.grid.overrides()[name]), _sizes(request, setting)
+    stated, sizes = flat(request, request.grid.overrides()[name]), group_sizes(request)
     order = -1 if mirrored else 1
     rankings, (threshold, reached) = [], np.zeros((2, request.grid.size))
     for reported, points in by_assay(request, setting.another_assay):

@@ -17,7 +17,7 @@ from dxunc import checks
 from dxunc.checks import Floats
 from dxunc.design.answer import Solution
 from dxunc.design.counted_curve import distinct_results
-from dxunc.design.counted_summaries import by_assay, effective_shares
+from dxunc.design.counted_summaries import by_assay, effective_shares, group_sizes
 from dxunc.design.goal import BINDING, EDGE, PEAK, Best, Problem, unreachable
 from dxunc.design.points import Indices, Mask, at_each_point, flat, numbers
 from dxunc.design.reported import Reported
@@ -45,6 +45,20 @@ _MOST_WORK, _MOST_DRAWN = 2**21, 2**25
 def _rate(counts: Floats, row: int) -> Floats:
     with np.errstate(invalid="ignore"):
         return np.asarray(counts[row] / (counts[0] + counts[1]))
+
+
+class _Rates(NamedTuple):
+    """Se and Sp at each threshold, and whether it is one of the results."""
+
+    se: Floats
+    sp: Floats
+    observed: Mask
+
+    @classmethod
+    def of(cls, cells: list[Floats]) -> "_Rates":
+        observed = (cells[0] + cells[1])[..., 1:, 1:].sum(axis=-2) > 0
+        observed[..., -1] = True
+        return cls(_rate(decided(cells[0]), 0), _rate(decided(cells[1]), 1), observed)
 
 
 def _judge(
@@ -77,6 +91,15 @@ class _Contest(NamedTuple):
         return np.argmax(2 * passed >= passed[..., -1:], axis=-1)
 
 
+class _Resamples(NamedTuple):
+    """A block of resamples, a row for each. `left` has how the results that each left out fall at each threshold."""
+
+    rates: _Rates
+    left: Floats
+    prevalence: Floats | None  # None if it is exact
+    scores: dict[str, Any]
+
+
 class _Search:
     """A search among the results at one point of a grid. Each is the threshold at which it is just positive."""
 
@@ -94,7 +117,7 @@ class _Search:
         self.cells = cells = Cells(reported, self.keys, self.sizes).counts
         open_share = np.max([1 - decided(own).sum(axis=0) / own.sum() for own in cells], axis=0)
         self.allowed = open_share <= max(_MOST_OPEN, open_share.min()) + 1e-9
-        everywhere = self._contest(cells, self.keys, np.ones_like(self.allowed))
+        everywhere = self._contest(_Rates.of(cells), self.keys, np.ones_like(self.allowed))
         self.contest = everywhere._replace(running=everywhere.running & self.allowed)
         # Only the results that a threshold decides can say that it might have been the better one.
         rivals = everywhere.tied(everywhere.feasible())
@@ -126,11 +149,9 @@ class _Search:
         task = Task(("counted", selection), partial(_judge, selection))
         return at_each_point(task, arguments, self.problem, block=2**15)
 
-    def _contest(self, cells: list[Floats], keys: Floats, allowed: Mask, *drawn: Any) -> _Contest:
-        se, sp = (_rate(decided(own), row) for row, own in enumerate(cells))
+    def _contest(self, rates: _Rates, keys: Floats, allowed: Mask, *drawn: Any) -> _Contest:
+        se, sp, observed = rates
         score, slack = self._judged(se, sp, keys, *drawn)
-        observed = (cells[0] + cells[1])[..., 1:, 1:].sum(axis=-2) > 0
-        observed[..., -1] = True
         defined = ~(np.isnan(se + sp) | np.isnan(score) | np.isnan(slack))
         return _Contest(se, sp, score, slack, allowed & observed & defined)
 
@@ -155,19 +176,28 @@ class _Search:
         found = np.searchsorted(along, np.append(near, np.linspace(0, 2, half)), "right") - 1
         return np.union1d(np.maximum(found, 0), [self.index, len(self.keys) - 1])
 
-    def _resample(self, cells: Cells, kept: Indices, count: int, rng: np.random.Generator) -> tuple[Indices, Floats]:
-        """Each resample's best threshold, if it has one, and how the results that it left out fall there."""
-        drawn, left = cells.resample(count, rng)
+    def _prevalence_error(self) -> tuple[float, float] | None:
+        """The two shapes of a beta distribution with the prevalence's own variance, unless that is exact."""
+        r = float(self.setting.prevalence)
+        weight = float(1 / self.setting.prevalence_n + self.setting.prevalence_u**2 / (r * (1 - r)))
+        return (r * (1 / weight - 1), (1 - r) * (1 / weight - 1)) if weight else None
+
+    def _resample(self, cells: Cells, count: int, rng: np.random.Generator) -> _Resamples:
+        (drawn, left), prevalence = cells.resample(count, rng), None
         if self.study.design is not None and self.study.prevalence is None and "prior" not in self.request.grid.fixed:
             ill, well = (own.sum(axis=(1, 2)) for own in drawn)
-            prevalences = ill / np.maximum(ill + well, 1e-300)
-        else:
-            prevalences = _prevalences(self.setting, count, rng)
+            prevalence = (ill / np.maximum(ill + well, 1e-300))[:, None]
+        elif shapes := self._prevalence_error():
+            prevalence = rng.beta(*shapes, (count, 1))
         scores = {PREFIX + name: rng.standard_normal((count, 1)) for name in self.setting.parameters.errors}
-        contest = self._contest(drawn, self.keys[kept], self.allowed[kept], prevalences[:, None], scores)
+        return _Resamples(_Rates.of(drawn), np.array([decided(own) for own in left]), prevalence, scores)
+
+    def _choose(self, block: _Resamples, kept: Indices) -> tuple[Indices, Floats]:
+        """Each resample's best threshold, if it has one, and how the results that it left out fall there."""
+        contest = self._contest(block.rates, self.keys[kept], self.allowed[kept], block.prevalence, block.scores)
         rows = np.flatnonzero(contest.feasible().any(axis=-1))
         chosen = contest.winner()[rows]
-        return chosen, np.array([decided(own)[:, rows, chosen].sum(axis=-1) for own in left])
+        return chosen, block.left[..., rows, chosen].sum(axis=-1)
 
     def _remeasured(self, cells: Cells, kept: Indices, rng: np.random.Generator) -> float:
         """The SD of the chosen threshold if the same patients were measured again, where the assay is imprecision."""
@@ -176,7 +206,8 @@ class _Search:
             return 0.0
         persons = effective_shares(self.study)[0].ravel() * self.sizes
         count = int(np.clip(2**23 // persons.sum(), 16, 500))
-        contest = self._contest(cells.remeasure(assay, persons, count, rng), self.keys[kept], self.allowed[kept])
+        rates = _Rates.of(cells.remeasure(assay, persons, count, rng))
+        contest = self._contest(rates, self.keys[kept], self.allowed[kept])
         chosen = self.keys[kept][contest.winner()[contest.feasible().any(axis=-1)]]
         return float(np.std(chosen - chosen[0])) if len(chosen) else 0.0
 
@@ -184,21 +215,29 @@ class _Search:
         """The result next below a key. Every threshold in between gives the same counts."""
         return float(self.results[max(int(np.searchsorted(self.results, key)) - 1, 0)])
 
-    def uncertainty(self, best: Best, draws: int, seed: int) -> tuple[Best, Solution]:
-        """Repeat the choice in resamples, and try each one's on the results that it left out."""
+    def uncertainty(
+        self, best: Best, draws: int, seed: int, last: dict[Any, list[_Resamples]]
+    ) -> tuple[Best, Solution]:
+        """Repeat the choice in resamples, and try each one's on the results that it left out.
+
+        `last` holds the resamples of the point before, which serve this one too if only the goal differs.
+        """
         kept, rng = self._shortlist(), np.random.default_rng(checks.whole("seed", seed, 0, 2**63 - 1))
         cells = Cells(self.reported, self.keys[kept], self.sizes)
         least = math.ceil(20 / (1 - self.request.level) - 1e-6)
         affordable = min(_MOST_WORK // len(kept), _MOST_DRAWN // cells.work)
         count = min(checks.whole("draws", draws, least), max(affordable, least))
         block = max(min(2**17 // len(kept), 2**21 // cells.work), 1)
-        parts = [self._resample(cells, kept, min(block, count - i), rng) for i in range(0, count, block)]
+        if (key := (*self.sizes, kept.tobytes(), self._prevalence_error())) not in last:
+            last.clear()
+            last[key] = [self._resample(cells, min(block, count - i), rng) for i in range(0, count, block)]
+        parts = [self._choose(own, kept) for own in last[key]]
         chosen = self.keys[kept][np.concatenate([own for own, _ in parts])]
         se, sp = (_rate(own, row)[None] for row, own in enumerate(np.sum([own for _, own in parts], axis=0)))
         optimum = self.problem.sense * self._judged(se, sp, self.keys[[self.index]])[0]
         whole = " of whole clusters" * (self.study.design is not None and "cluster" in self.study.design.columns)
         method = f"bootstrap ({count:,} resamples{whole}, seed {seed})"
-        fields = self._fields(chosen, self._remeasured(cells, kept, rng))
+        fields = self._fields(chosen, self._remeasured(cells, kept, rng.spawn(1)[0]))
         best = best._replace(corrected=optimum[0], corrected_se=se[0], corrected_sp=sp[0])
         return best, Solution(fields, None, self._warnings(len(chosen) / count), self._notes(), method)
 
@@ -245,28 +284,23 @@ class _Search:
         return tuple(found)
 
 
-def _prevalences(setting: Setting, count: int, rng: np.random.Generator) -> Floats:
-    """Draws of the prevalence, from a beta distribution with its own variance."""
-    r = setting.prevalence
-    weight = 1 / setting.prevalence_n + setting.prevalence_u**2 / (r * (1 - r))
-    return rng.beta(r * (1 / weight - 1), (1 - r) * (1 / weight - 1), count) if weight else np.full(count, r)
-
-
 def search(
     request: Request, problem: Problem, within: Floats | None, draws: int | None = None, seed: int = 0
 ) -> tuple[Best, Solution]:
     """The best threshold at each point of the grid, and with `draws` its uncertainty. Every point has the same seed."""
     grid, errors = request.grid, []
     overrides = {name: flat(request, own) for name, own in (grid.overrides() | {"constraint": problem.limit}).items()}
-    if grid.study.design is not None and (sizes := overrides.keys() & {"n", "diseased_n", "nondiseased_n"}):
+    if grid.study.design is not None and (given := overrides.keys() & {"n", "diseased_n", "nondiseased_n"}):
         raise ValueError(
-            f"The best threshold under a sampling design takes no {min(sizes)}: its bootstrap draws the study's own "
+            f"The best threshold under a sampling design takes no {min(given)}: its bootstrap draws the study's own "
             "clusters. Leave it out."
         )
     bests = [Best(math.nan, PEAK, math.nan, math.nan, math.nan, np.empty(0), *[math.nan] * 3)] * grid.size
     solutions = [Solution(Fields(*[math.nan] * 7))] * grid.size
+    sizes = group_sizes(request)
     for reported, points in by_assay(request, numbers(request).another_assay):
-        for i in points:
+        resamples: dict[Any, list[_Resamples]] = {}
+        for i in points[np.lexsort(sizes[:, points])]:  # those that can share their resamples follow each other
             fixed = {name: float(own[i]) for name, own in overrides.items()}
             point = replace(request, grid=replace(grid, fixed=fixed, axes={}, along=()))
             one = _Search(point, reported, problem._replace(limit=fixed["constraint"]), within)
@@ -275,7 +309,7 @@ def search(
                 continue
             bests[i] = one.best()
             if bests[i].kind != EDGE and draws is not None:
-                bests[i], solutions[i] = one.uncertainty(bests[i], draws, seed)
+                bests[i], solutions[i] = one.uncertainty(bests[i], draws, seed, resamples)
     if len(errors) == grid.size:
         raise errors[0]
     most = max(len(own.alternatives) for own in bests)

@@ -8,7 +8,7 @@ A group is held as cells. Cell (side, i) counts the results censored below, meas
 from typing import Any
 
 import numpy as np
-from scipy import sparse
+import scipy
 from scipy.special import ndtr, ndtri
 
 from dxunc.checks import Floats
@@ -19,9 +19,9 @@ from dxunc.grid.kernel import Task, call
 from dxunc.model.assay import Assay
 
 
-def _sums(places: Indices, length: int) -> sparse.csr_array:
+def _sums(places: Indices, length: int) -> "scipy.sparse.csr_array":
     """The matrix that adds each element to its place."""
-    return sparse.csr_array((np.ones(len(places)), (np.arange(len(places)), places)), (len(places), length))
+    return scipy.sparse.csr_array((np.ones(len(places)), (np.arange(len(places)), places)), (len(places), length))
 
 
 class Cells:

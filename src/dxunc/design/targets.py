@@ -17,6 +17,7 @@ from dxunc.design.points import Indices, Mask, Numbers, at_points, flat
 from dxunc.model.axes import check_names
 from dxunc.model.measures import MeasureLike, symbol, verb_of
 from dxunc.model.study import Study
+from dxunc.reading.origin import Origin
 from dxunc.results.base import MOST_ROWS, Contents, Names
 from dxunc.results.columns import Column, column
 from dxunc.results.request import Request
@@ -27,6 +28,16 @@ from dxunc.verbs.calls import compute
 
 OF_UNCERTAINTY = {"u": "a combined uncertainty", "relative": "a relative uncertainty", "width": "an interval width"}
 """The kinds of target for an uncertainty. Those for the value are "at_least" and "at_most"."""
+
+PARAMETER_WORDS = {
+    "bias_percent": "bias (%)",
+    "bias_absolute": "bias",
+    "added_cv_percent": "added CV (%)",
+    "added_sd": "added SD",
+    "u_cal_percent": "calibration uncertainty (%)",
+    "u_cal_absolute": "calibration uncertainty",
+}
+"""What a reader calls an assay's parameters. The others go by their symbols."""
 
 _FIELDS = {"u": ("u_combined",), "relative": ("u_combined",), "width": ("lower", "upper")}
 
@@ -135,6 +146,12 @@ def _curve_of(study: Study, measure: MeasureLike, options: Mapping[str, Any]) ->
     return rates[0]
 
 
+_FURTHER_SIZES = {
+    "consecutive_n": "Total n of consecutive patients, at the prevalence",
+    "clusters": "Clusters that hold them",
+    "tested": "Patients to test",
+}
+
 Line = tuple[str, Column]
 """What a number is called in the table of one point, and its column."""
 
@@ -173,7 +190,8 @@ class _Limit(DesignResult):
 
     def contents(self) -> Contents:
         row = {name: own for name, (_, own) in self._lines().items()}
-        return Contents(self.title, self.caption, {"": row}, list(row), list(row), None, self.coordinates)
+        exported = sorted(row, key=lambda name: name in _FURTHER_SIZES)  # last, as only some studies have them
+        return Contents(self.title, self.caption, {"": row}, exported, list(row), None, self.coordinates)
 
     def table(self, digits: int | None = None, fields: Names = None, most: int = MOST_ROWS) -> Table:
         """A grid has a row for each point. One point has a row for each number, with its name in words."""
@@ -205,12 +223,7 @@ class SampleSize(_Limit):
         total = total if self.clusters is None else "Total n of results"
         total = total if self.tested is None else "Total n of verified patients"
         sizes = {"n": total, "diseased_n": "Diseased", "nondiseased_n": "Nondiseased"}
-        further = {
-            "consecutive_n": "Total n of consecutive patients, at the prevalence",
-            "clusters": "Clusters that hold them",
-            "tested": "Patients to test",
-        }
-        sizes |= {name: words for name, words in further.items() if getattr(self, name) is not None}
+        sizes |= {name: words for name, words in _FURTHER_SIZES.items() if getattr(self, name) is not None}
         lines = {name: _size(words, getattr(self, name)) for name, words in sizes.items()}
         return lines, "Floor, with an unlimited sample"
 
@@ -233,14 +246,19 @@ class Permissible(_Limit):
     measure: str = ""
     at_least: Numbers = None
     at_most: Numbers = None
+    measurand: str | None = None
+    unit: str | None = None
+    origin: Origin | None = field(default=None, compare=False)
 
     def _own_lines(self) -> tuple[dict[str, Line], str]:
-        name = self.parameter
-        lines = {name: _amount(f"Largest {name}" + ", either way" * name.startswith("bias"), self.value)}
+        name, words = self.parameter, PARAMETER_WORDS.get(self.parameter, self.parameter)
+        lines = {name: _amount(f"Largest {words}" + ", either way" * name.startswith("bias"), self.value)}
         if name.startswith("bias"):
-            lines |= {side: _amount(f"Largest {side} bias", getattr(self, side)) for side in ("negative", "positive")}
+            for side in ("negative", "positive"):
+                lines[side] = _amount(f"Largest {side} {words}", getattr(self, side))
         if name.startswith("added"):
             lines["total"] = _amount("With the study's own imprecision", self.total)
+        at_zero = f"no {words.removesuffix(' (%)')}" if name in PARAMETER_WORDS else f"{name} = 0"
         if self.at_least is None and self.at_most is None:
-            return lines, f"Floor, with {name} = 0"
-        return lines, f"{self.measure[:1].upper()}{self.measure[1:]} with {name} = 0"
+            return lines, f"Floor, with {at_zero}"
+        return lines, f"{self.measure[:1].upper()}{self.measure[1:]} with {at_zero}"

@@ -148,9 +148,9 @@ def _statement(request: Request, aim: str, best: Best) -> str:
     if not _is_corrected(request, best):
         return said
     return (
-        f"{said} Corrected for that by a bootstrap, its sensitivity is {100 * best.corrected_se:.1f} % and its "
-        f"specificity {100 * best.corrected_sp:.1f} %, where {100 * best.se:.1f} % and {100 * best.sp:.1f} % were "
-        "counted."
+        f"{said} Corrected for that by a bootstrap, a threshold chosen in this way has a sensitivity of "
+        f"{100 * best.corrected_se:.1f} % and a specificity of {100 * best.corrected_sp:.1f} %, where "
+        f"{100 * best.se:.1f} % and {100 * best.sp:.1f} % were counted at this one."
     )
 
 

@@ -12,9 +12,9 @@ from typing import Any, NamedTuple
 import jax
 import numpy as np
 import pandas as pd
+import scipy
 from numpy.typing import ArrayLike
 from scipy import special
-from scipy.sparse.csgraph import connected_components
 
 from dxunc import checks
 from dxunc.checks import Floats
@@ -309,7 +309,8 @@ def blocks(inputs: Mapping[str, Input], correlations: Correlations | None) -> li
     uncertain = [own.is_uncertain for own in inputs.values()]
     names, matrix = list(itertools.compress(inputs, uncertain)), matrix[np.ix_(uncertain, uncertain)]
     series = np.array([(inputs[name].series or [name])[0] for name in names], object)
-    count, membership = connected_components((matrix != 0) | np.equal.outer(series, series)) if names else (0, [])
+    linked = (matrix != 0) | np.equal.outer(series, series)
+    count, membership = scipy.sparse.csgraph.connected_components(linked) if names else (0, [])
     found = []
     for index in (np.flatnonzero(membership == number) for number in range(count)):
         sizes, vectors = np.linalg.eigh(matrix[np.ix_(index, index)])

@@ -10,8 +10,9 @@ from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
+import scipy
 from numpy.typing import NDArray
-from scipy import linalg, special
+from scipy import special
 
 from dxunc.checks import Floats
 
@@ -42,7 +43,7 @@ class Anova:
     @property
     def estimates(self) -> Floats:
         """The unbiased variance components, which may be negative."""
-        return linalg.solve_triangular(self.expectation, self.mean_squares)
+        return scipy.linalg.solve_triangular(self.expectation, self.mean_squares)
 
     @property
     def variances(self) -> Floats:
@@ -50,7 +51,7 @@ class Anova:
 
     def weights(self, wanted: Floats) -> Floats:
         """The weight that each mean square has in a sum of variances."""
-        return linalg.solve_triangular(self.expectation, wanted, trans="T")
+        return scipy.linalg.solve_triangular(self.expectation, wanted, trans="T")
 
     def satterthwaite(self, wanted: Floats, variances: Floats | None = None) -> float:
         """The degrees of freedom of a sum, from the mean squares that these variances imply; NaN if it is 0."""

@@ -5,7 +5,7 @@ from __future__ import annotations
 import functools
 import inspect
 from collections.abc import Callable, Collection, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import ParamSpec, TypeAlias, TypedDict, TypeVar
 
 import numpy as np
@@ -91,7 +91,13 @@ class Columns:
     @property
     def account(self) -> Account:
         unit = self.table.unit(next(iter(self.keys.values())))
-        return Account(origin=self.table.origin, notes=self.table.notes, unit=unit)
+        return Account(origin=origin_of(self.table, self.keys), notes=self.table.notes, unit=unit)
+
+
+def origin_of(table: DataTable, keys: Mapping[str, str]) -> Origin:
+    """The table's origin, with the column that each argument named."""
+    roles = {"value" if name == "values" else name: table.heading(key) for name, key in keys.items()}
+    return replace(table.origin, columns=roles)
 
 
 def as_table(data: Data, given: Mapping[str, Column]) -> tuple[DataTable, dict[str, str]]:

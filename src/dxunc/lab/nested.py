@@ -110,7 +110,7 @@ def nested_precision(
         warnings += doubts.amounts(dict(zip(given, (repeatability, total), strict=True)), own.mean, small=given)
     result = found[0] if len(found) == 1 else _several(found, [own.anova for own in designs], form)
     kept = announce(dict.fromkeys([*warnings, *result.warnings]), columns)
-    result = replace(result, warnings=kept, origin=table.origin, notes=(*table.notes, *result.notes))
+    result = replace(result, warnings=kept, origin=columns.account["origin"], notes=(*table.notes, *result.notes))
     return result.named(unit=columns.account["unit"])
 
 

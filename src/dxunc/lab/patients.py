@@ -17,7 +17,7 @@ from dxunc.gum.amount import Amount, check_amount
 from dxunc.lab import doubts
 from dxunc.lab.classes import Misclassification
 from dxunc.lab.crossing import Patients, class_edges, parts
-from dxunc.lab.data_arguments import Column, Data, as_table, frame_first
+from dxunc.lab.data_arguments import Column, Data, as_table, frame_first, origin_of
 from dxunc.lab.result import announce
 from dxunc.model.assay import Assay
 from dxunc.model.distribution import Distribution
@@ -164,7 +164,7 @@ def _of_results(table: DataTable, column: str, limits: Floats, edges: Floats) ->
     table.drop(absent, NO_VALUE)
     group = Empirical(sample.values[~absent], censored=sample.censored[~absent])
     source = _observed([(group, 1.0)], limits, edges, f"{len(table):,} results")
-    source.notes[:0], source.origin = table.notes, table.origin
+    source.notes[:0], source.origin = table.notes, origin_of(table, {"values": column})
     mixed = [own for own in check_patients(table.copy(), column, np.zeros(len(table), bool)) if own.kind == "pooled"]
     source.warnings += [*table.warnings, *(mixed or strays_among(sample.values[~absent], table.rows, table.word))]
     return source

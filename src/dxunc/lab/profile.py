@@ -11,8 +11,9 @@ from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING
 
 import numpy as np
+import scipy
 from numpy.typing import ArrayLike
-from scipy import optimize, special
+from scipy import special
 
 from dxunc import checks
 from dxunc.checks import Floats
@@ -150,7 +151,7 @@ def _least(cost: Callable[[float], float], around: float) -> float:
     """The argument of least cost, among 0 and 24 decades around a typical size."""
     logs = np.log(around) + np.linspace(-28, 28, 57)
     start = logs[np.argmin([cost(np.exp(t)) for t in logs])]
-    best = optimize.minimize_scalar(
+    best = scipy.optimize.minimize_scalar(
         lambda t: cost(np.exp(t)), bounds=(start - 1, start + 1), method="bounded", options={"xatol": 1e-9}
     )
     return 0.0 if cost(0.0) <= best.fun + 1e-9 else float(np.exp(best.x))
@@ -191,5 +192,5 @@ class _Likelihood:
         while excess(high) < 0:
             high *= 4
         tolerance = {"xtol": 1e-9 * high}
-        lower = 0.0 if excess(0.0) <= 0 else optimize.brentq(excess, 0, best[index], **tolerance)
-        return lower, optimize.brentq(excess, best[index], high, **tolerance)
+        lower = 0.0 if excess(0.0) <= 0 else scipy.optimize.brentq(excess, 0, best[index], **tolerance)
+        return lower, scipy.optimize.brentq(excess, best[index], high, **tolerance)
