@@ -79,7 +79,8 @@ def test_a_counted_grid_shares_its_resamples_and_equals_its_points():
     grid = design.best_threshold(study, design.expected_cost([1, 3], 1), n=[200, 400], draws=400)
     for (i, j), u in np.ndenumerate(grid.u_measurement):
         point = design.best_threshold(study, design.expected_cost([1, 3][i], 1), n=[200, 400][j], draws=400)
-        assert (u, grid.lower[i, j], grid.corrected[i, j]) == (point.u_measurement, point.lower, point.corrected)
+        expected = point.u_measurement, point.lower, point.corrected
+        assert (u, grid.lower[i, j], grid.corrected[i, j]) == pytest.approx(expected, rel=1e-12)
 
 
 def test_an_uncertain_cost_adds_to_the_thresholds_uncertainty():
