@@ -23,9 +23,12 @@ def _text(value: object) -> str:
 def line(words: str, flags: Flags) -> str:
     """The command, quoted for a POSIX shell. "study" is the study file, and "risk" a measure's parameter."""
     parts = ["dxunc", *words.split()]
+    ranks: dict[object, str] = dict(enumerate(str(flags["order"]).split(","))) if "order" in flags else {}
     for name, value in flags.items():
         flag = "--set=risk" if name == "risk" else "--" + name.replace("_", "-")
         for item in value if isinstance(value, list) else [value]:
+            if name in ("threshold", "thresholds", "x"):  # the page takes a grade's rank, and the command the grade
+                item = ranks.get(item, item)
             if item is not None and item is not False:
                 parts.append(str(item) if name == "study" else flag if item is True else f"{flag}={_text(item)}")
     return shlex.join(parts)
@@ -57,7 +60,11 @@ def assay_flags(assay: Assay | None) -> Flags:
         return {}
     own = [per_cent(assay.b1)] * bool(assay.b1) + [f"{_text(assay.b0)}abs"] * bool(assay.b0)
     shared = {"%": assay.u_cal_percent, "abs": assay.u_cal_absolute}
-    sizes = {"b0": assay.b0, "cv": per_cent(assay.b1), "acts_on": assay.acts_on}
+    sizes = {
+        "b0": assay.b0,
+        "cv": per_cent(assay.b1),
+        "acts_on": None if assay.acts_on == "parameters" else assay.acts_on,
+    }
     return {
         **({"imprecision": own or ["0%"]} if assay.acts_on == "each" else sizes),
         "u_cal": [_text(size) + kind for kind, size in shared.items() if size],

@@ -25,12 +25,16 @@ class Incomplete(ValueError):
 
 @dataclass(frozen=True, eq=False)
 class Control(Generic[T]):
-    """A labelled input, which can stand among the page's tags. `option` is its name in the library's messages."""
+    """A labelled input, which can stand among the page's tags. `option` is its name in the library's messages.
+
+    The value of a control `of_an_analyte` is put away when another study or column of results is chosen.
+    """
 
     name: str
     label: str
     default: Value = None
     option: str | None = field(default=None, kw_only=True)
+    of_an_analyte: bool = field(default=False, kw_only=True)
 
     def __post_init__(self) -> None:
         CONTROLS[self.name] = self
@@ -46,6 +50,10 @@ class Control(Generic[T]):
 
     def tagify(self) -> Tagified:
         return self.draw().tagify()
+
+    def labelled(self, tag: Tag) -> Tag:
+        label = ui.tags.label(self.label, {"for": self.name}, class_="control-label")
+        return ui.div(label, tag, class_="shiny-input-container")
 
     def refusal(self) -> ValueError:
         return ValueError(f"{self} holds something that it does not take. Set it again, or reload the page.")
@@ -65,22 +73,14 @@ class Number(Control[float | None]):
     per_cent: bool = False
     remedy: str = ""
     owner: str = ""
-    placeholder: str | None = None
+    placeholder: str = " "
 
     def __str__(self) -> str:
         return f"“{self.label}”" + f" of {self.owner}" * bool(self.owner)
 
     def draw(self) -> Tag:
-        tag = ui.tags.input(
-            id=self.name,
-            type="number",
-            step=1 if self.whole else "any",
-            placeholder=self.placeholder,
-            class_="shiny-input-number form-control",
-        )
-        return ui.div(
-            ui.tags.label(self.label, {"for": self.name}, class_="control-label"), tag, class_="shiny-input-container"
-        )
+        attributes = {"id": self.name, "step": "1" if self.whole else "any", "placeholder": self.placeholder}
+        return self.labelled(ui.tags.input(dict(attributes), type="number", class_="shiny-input-number form-control"))
 
     def check(self, sent: object) -> float | None:
         if sent is None:
@@ -170,11 +170,7 @@ class Choice(Control[str]):
             ui.tags.option(words, {"data-needs": self.needs.get(value)}, value=value)
             for value, words in self.choices.items()
         )
-        return ui.div(
-            ui.tags.label(self.label, {"for": self.name}, class_="control-label"),
-            ui.tags.select(*options, id=self.name, class_="shiny-input-select form-select"),
-            class_="shiny-input-container",
-        )
+        return self.labelled(ui.tags.select(*options, id=self.name, class_="shiny-input-select form-select"))
 
     def check(self, sent: object) -> str:
         if not isinstance(sent, str) or sent not in self.choices:

@@ -24,8 +24,6 @@ def of_the_study(state: State, option: str, value: str | float) -> Values | None
     """The options of the side panel, and those of the Data tab."""
     if option == "family" and "data" in state.traits():
         return {panel.FAMILY.name: value}
-    if option == "b1":
-        return {panel.CV.name: panel.CV.showing(float(value))}
     if option in ("direction", "method", "acts_on", "threshold_from"):
         return {option: value}
     return of_the_patients(state, option, value)

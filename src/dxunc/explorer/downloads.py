@@ -14,11 +14,11 @@ from dxunc.reporting.page import day, report
 from dxunc.results import describe
 from dxunc.storage import output, study_file
 
-_CHOSEN = "The study file holds the threshold, but not that it was chosen from the data. A report says so."
+_CHOSEN = "This file does not say that the threshold was chosen from the data. A report does."
 
 
-def _view_as_page(state: State, tab: Tab) -> str:
-    """A report of a view's own tables, plots, doubts and commands."""
+def _view_as_content(state: State, tab: Tab) -> markup.Content:
+    """The tables, plots, doubts and commands that a tab shows."""
     with checks.collecting() as caught:
         view = tab.view(state)
         tables = [make() for make in view.tables]
@@ -32,35 +32,39 @@ def _view_as_page(state: State, tab: Tab) -> str:
         "Study": markup.items(describe.study_lines(state.study())) if view.of_the_study and not tables else "",
         "To reproduce these results": "".join(map(markup.code, view.commands)),
     }
-    title = tables[0].title if tables else f"{tab.name}: {state.study().measurand or 'diagnostic accuracy'}"
-    return markup.page(markup.Content(title, sections, warnings), day(None))
+    subject = state[panel.MEASURAND] or "diagnostic accuracy"
+    return markup.Content(f"{tab.name}: {subject}" if view.of_the_study else tables[0].title, sections, warnings)
 
 
 def _report(state: State, tab: Tab, view: View) -> str:
+    """The library's report of what the tab shows, if it has one. A study's ends with the view itself."""
     if view.reported is None or (isinstance(view.reported, Study) and view.reported.threshold is None):
-        return _view_as_page(state, tab)
-    if isinstance(view.reported, Study):
-        x = None if view.reported.is_table else state[panel.RESULT]
-        options = {"threshold": state.best(), "x": x, **state.options(), **view.report_options}
-        return report(view.reported, digits=state.digits(), **options)
-    words = [*shlex.split(view.commands[0])[1:], "--report=report.html", f"--date={day(None)}"]
-    return report(view.reported, digits=state.digits(), command=words)
+        return markup.page(_view_as_content(state, tab), day(None))
+    if not isinstance(view.reported, Study):
+        words = [*shlex.split(view.commands[0])[1:], "--report=report.html", f"--date={day(None)}"]
+        return report(view.reported, digits=state.digits(), command=words)
+    x = None if view.reported.is_table else state[panel.RESULT]
+    options = {"threshold": state.best(), "x": x, **state.options(), **view.report_options}
+    shown = "".join(_view_as_content(state, tab).sections.values())
+    last = f"<section><h2>The {tab.name} tab, as it was saved</h2>{shown}</section>\n</body>"
+    return report(view.reported, digits=state.digits(), **options).replace("</body>", last)
 
 
-def make(state: State, button: object) -> tuple[File, str | None]:
+def make(state: State, button: object) -> tuple[File, str]:
     """The file of a download button, such as "roc_png" or "roc_html", and anything that the user should know of it."""
     if button == "save_study":
         study = state.study()
         holds = study_file.HOLDS_RESULTS if study.design is None else study_file.HOLDS_DESIGN
         remarks = [holds] * ("results" in state.traits()) + [_CHOSEN] * (state.best() is not None)
-        return File("study.toml", study_file.dumps(study).encode()), " ".join(remarks) or None
+        return File("study.toml", study_file.dumps(study).encode()), " ".join(remarks)
     key, _, kind = str(button).rpartition("_")
     for tab in (own for own in TABS if own.key == key):
         view, name = tab.view(state), f"{key}.{kind}"
+        remark = threshold_statement(state, view) and _CHOSEN
         if kind in ("png", "svg") and view.plots:
-            return File(name, view.plots[0].file(f".{kind}")), None
+            return File(name, view.plots[0].file(f".{kind}")), remark
         if kind == "csv" and view.tables:
-            return File(name, output.to_csv(view.tables[0]().data).encode()), None
+            return File(name, output.to_csv(view.tables[0]().data).encode()), remark
         if kind == "html":
-            return File("report.html", _report(state, tab, view).encode()), None
+            return File("report.html", _report(state, tab, view).encode()), ""
     raise ValueError("This view has no such file.")

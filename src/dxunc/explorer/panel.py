@@ -1,11 +1,12 @@
 """The side panel: its controls, and their layout."""
 
+from itertools import chain
 from typing import NamedTuple
 
 from htmltools import TagChild
 from shiny import ui
 
-from dxunc.explorer.controls import Choice, Number, Slider, Switch, Text
+from dxunc.explorer.controls import CONTROLS, Choice, Control, Number, Slider, Switch, Text
 from dxunc.explorer.widgets import download, folded, hint, needs, row, when
 from dxunc.model.assay import U_REMEDY
 from dxunc.model.families import FAMILIES
@@ -49,7 +50,7 @@ THRESHOLD_FROM = Choice(
     choices={"typed": "stated in advance", "best": "chosen from the data"},
 )
 THRESHOLD = Slider("threshold", "Threshold", option="threshold at")
-RESULT = Slider("x", "A patient's result", placeholder="threshold", option="x")
+RESULT = Slider("x", "A patient's result", placeholder="as threshold", option="x")
 DIRECTION = Choice(
     "direction",
     "Positive results are",
@@ -132,17 +133,19 @@ UNIT = Text("unit", "Its unit", option="unit")
 KEPT = Switch("kept", "Settings were kept")
 """Never shown. It is on from when other rows take over the side panel's settings until the user answers."""
 
-ASSAY = (CV, U_CAL, B0, U_CAL_ABSOLUTE, N_QC, FORM, ACTS_ON)
-OF_AN_ANALYTE = (THRESHOLD, RESULT, MEASURAND, UNIT, *ASSAY)
-OF_A_STUDY = (
-    *(*OF_AN_ANALYTE, KEPT, FAMILY, THRESHOLD_FROM, DIRECTION, PRIOR, PRIOR_N, PRIOR_U),
-    *(control for group in GROUP.values() for control in group),
-)
-"""The controls whose values belong to one study, and change with it."""
+OF_A_STUDY = (KEPT, FAMILY, THRESHOLD_FROM, DIRECTION, PRIOR, PRIOR_N, PRIOR_U, *chain(*GROUP.values()))
+"""With those of its analyte, the controls whose values belong to one study and change with it."""
 
 
-def _section(title: str, *children: TagChild, trait: str | None = None, is_open: bool = False) -> TagChild:
-    return ui.tags.details({"data-needs": trait}, ui.tags.summary(title), *children, open=is_open, class_="section")
+def of_an_analyte() -> list[Control[object]]:
+    """The controls that name an analyte, or hold numbers that mean nothing for another."""
+    here = (THRESHOLD, RESULT, MEASURAND, UNIT, CV, U_CAL, B0, U_CAL_ABSOLUTE, N_QC, FORM, ACTS_ON)
+    return [*here, *(control for control in CONTROLS.values() if control.of_an_analyte)]
+
+
+def _section(title: str, *children: TagChild, trait: str | None = None, kind: str = "") -> TagChild:
+    attributes = {"data-needs": trait, "class": f"section {kind}"}
+    return ui.tags.details(dict(attributes), ui.tags.summary(title), *children, open=kind == "leading")
 
 
 def layout() -> ui.Sidebar:
@@ -166,16 +169,16 @@ def layout() -> ui.Sidebar:
             _section(
                 "The assay's two errors",
                 CV,
-                when(ACTS_ON, "each", hint("Each result's own error, as controls measure it.")),
-                when(ACTS_ON, "value parameters", hint("Read as one error that all results share, as published.")),
+                when(ACTS_ON, "each", hint("Each result's own error, from controls.")),
+                when(ACTS_ON, "value parameters", hint("Read as one error that all results share.")),
                 U_CAL,
-                hint("The standard uncertainty that all results share."),
-                folded("In the results' unit, and from how many", B0, FORM, U_CAL_ABSOLUTE, N_QC),
+                hint("A standard uncertainty, shared by all."),
+                folded("More about the assay", B0, FORM, U_CAL_ABSOLUTE, N_QC),
                 folded("The published reading", hint("The papers take it as an error of means and SDs."), ACTS_ON),
                 trait="measured",
-                is_open=True,
+                kind="leading",
             ),
-            _section("Prior", hint("The prevalence where the test is used."), PRIOR, PRIOR_N, PRIOR_U),
+            _section("Prior: the prevalence in use", PRIOR, PRIOR_N, PRIOR_U, kind="optional"),
             _section("Method and digits", METHOD, LEVEL, DIGITS),
             _section("Names", MEASURAND, needs("measured", UNIT)),
         ),

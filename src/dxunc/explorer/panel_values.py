@@ -16,10 +16,8 @@ def assay_values(assay: Assay) -> dict[str, Value]:
     numbers = {panel.CV: assay.b1, panel.B0: assay.b0, panel.N_QC: assay.n}
     numbers |= {panel.U_CAL: assay.u_cal_percent, panel.U_CAL_ABSOLUTE: assay.u_cal_absolute}
     reading = assay.acts_on if assay.b0 or assay.b1 else "each"
-    return {box.name: box.showing(own or None) for box, own in numbers.items()} | {
-        "form": assay.form,
-        "acts_on": reading,
-    }
+    sizes = {box.name: box.showing(own or None) for box, own in numbers.items()}
+    return {**sizes, "form": assay.form, "acts_on": reading}
 
 
 def family_value(study: Study) -> str:
@@ -32,7 +30,7 @@ def family_value(study: Study) -> str:
 
 def values_of(study: Study | None) -> dict[str, Value]:
     """The panel's values for a study, or those of an empty panel."""
-    values = {control.name: control.default for control in panel.OF_A_STUDY}
+    values = {control.name: control.default for control in (*panel.OF_A_STUDY, *panel.of_an_analyte())}
     if study is None:
         return values
     for name in GROUPS:

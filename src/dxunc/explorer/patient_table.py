@@ -28,7 +28,7 @@ APART = TABLE.column("diseased_column", "Diseased results"), TABLE.column("nondi
 DISEASED = Offered("data_diseased", "Diseased label", option="diseased")
 NONDISEASED = Offered("data_nondiseased", "Nondiseased label", placeholder="the only other one", option="nondiseased")
 SAMPLING = [
-    TABLE.column("cluster", "Clusters (such as the patient's id)", blank="none: rows are independent"),
+    TABLE.column("cluster", "Clusters", blank="none"),
     TABLE.column("weights", "Survey weights", blank="none"),
     TABLE.column("strata", "Strata", blank="none"),
 ]

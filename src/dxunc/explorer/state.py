@@ -20,6 +20,8 @@ __all__ = ["Start", "State"]
 Subject = tuple[str, ...]
 """A source of the list "Study"; for the user's data, then the file and the columns of results."""
 
+_CHOOSING_ROWS = ("where", "sheet", "section", "stack")
+
 
 class News(TypedDict):
     """What the page must change: controls' values, sliders' stops, lists' options, and the study's traits."""
@@ -133,8 +135,8 @@ class State(StudySource):
             subject += attempt(lambda: patient_table.analyte(self)).value or ()
         if subject == self._subject:
             return
-        left = {own.name: self._displaced.pop(own.name, self.values[own.name]) for own in panel.OF_A_STUDY}
         fresh: dict[str, object] = {**panel_values.values_of(self._held(self._source))}
+        left = {name: self._displaced.pop(name, self.values[name]) for name in fresh}
         if self._source in examples.__all__:
             fresh[panel.ACTS_ON.name] = "each"
         if self._subject != ("data",):
@@ -179,13 +181,13 @@ class State(StudySource):
     def _follow_rows(self) -> None:
         """Name a new column's results. Other rows under one heading may be another analyte's, so ask about those."""
         data, options = patient_table.groups(self), patient_table.TABLE.options(self)
-        rows = patient_table.TABLE.need(self), repr([options.get(name) for name in ("where", "sheet", "section")])
+        rows = patient_table.TABLE.need(self), repr([options.get(name) for name in _CHOOSING_ROWS])
         if self._subject not in self._rows:
             names = {panel.MEASURAND.name: data.measurand, panel.UNIT.name: data.unit}
             self._show({name: self.values[name] or found or "" for name, found in names.items()})
         elif rows != self._rows[self._subject]:
             found = {panel.MEASURAND.name: data.measurand}
-            typed = (self.values[own.name] not in (own.default, found.get(own.name)) for own in panel.OF_AN_ANALYTE)
+            typed = (self.values[own.name] not in (own.default, found.get(own.name)) for own in panel.of_an_analyte())
             self._show({panel.KEPT.name: any(typed)})
         self._rows[self._subject] = rows
 

@@ -98,10 +98,13 @@ class TableInput:
                 hint("Separate several filters, codes or words with semicolons."),
             ),
             folded(
-                "Another layout, or how to read the file",
+                "Another layout, or results that are grades",
                 *others,
-                *(row(*own) for own in (self._shape[:4], self._shape[4:], self._layout[:4], self._layout[4:])),
+                row(*self._shape[:4]),
+                hint("Grades are read as 0, 1, 2 and so on. Type that number as the threshold."),
+                *self._shape[4:],
             ),
+            folded("How to read the file", row(*self._layout[:4]), row(*self._layout[4:])),
         )
 
     def file(self, form: Form) -> File | None:

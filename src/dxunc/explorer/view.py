@@ -115,7 +115,7 @@ def _table(table: Table, later: Sequence[Table], digits: int | None) -> TagChild
     """The table over its caption, less the lines that a later table has too."""
     caption = [line for line in table.caption if not any(line in other.caption for other in later)]
     rows = [[*own[: table.labels], *(_short(cell, digits) for cell in own[table.labels :])] for own in table.rows]
-    columns = [_HEADINGS.get(name, name) for name in table.columns]
+    columns = [_HEADINGS.get(name, name.replace("_", " ")) for name in table.columns]
     html = replace(table, columns=columns, rows=rows, caption=()).to_html(notes=False)
     return TagList(ui.HTML(html), ui.div(*map(ui.div, caption), class_="hint caption"))
 
@@ -129,7 +129,7 @@ def _kept(state: State) -> TagChild:
     if state.values[panel.KEPT.name] is not True:
         return None
     words = "The rows have changed. The side panel still has the threshold, assay and names of the earlier ones."
-    cleared = {own.name: own.default for own in (panel.KEPT, *panel.OF_AN_ANALYTE)}
+    cleared = {own.name: own.default for own in (panel.KEPT, *panel.of_an_analyte())}
     return alert("warning", words, setter("Keep them", {panel.KEPT.name: False}), setter("Clear them", cleared))
 
 

@@ -22,7 +22,7 @@ def hint(words: str) -> Tag:
 
 
 def folded(summary: str, *children: TagChild) -> Tag:
-    return ui.tags.details(ui.tags.summary(summary), *children)
+    return ui.tags.details(ui.tags.summary(summary), *children, class_="optional")
 
 
 def needs(trait: str, *children: TagChild) -> Tag:

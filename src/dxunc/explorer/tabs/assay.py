@@ -52,9 +52,9 @@ CLAIMS = [
     )
 ]
 WHOSE = Choice("assay_whose", "Patients", "study", choices={"study": "those of the study", "own": "from a table"})
-LIMITS = Text("assay_limits", "Decision limits", placeholder="such as 100; 126", option="limits")
-BIAS = Number("assay_bias", "Bias, %", above=-100, per_cent=True, placeholder="none", option="bias")
-RESOLUTION = Number("assay_resolution", "Reported in steps of", above=0, placeholder="such as 0.1", option="resolution")
+LIMITS = Text("assay_limits", "Decision limits", placeholder="such as 100; 126", option="limits", of_an_analyte=True)
+BIAS = Number("assay_bias", "Bias, %", above=-100, per_cent=True, placeholder="none", option="bias", of_an_analyte=True)
+RESOLUTION = Number("assay_resolution", "Reported in steps of", above=0, option="resolution", of_an_analyte=True)
 AGREEMENT = Number("assay_agreement", "Wanted agreement, %", 95, above=0, below=100, per_cent=True, option="agreement")
 CV = Number("assay_cv", "Its imprecision, CV %", least=0, per_cent=True)
 
@@ -62,8 +62,8 @@ TABLE = TableInput("assay", "124\n126\n128")
 VALUE = TABLE.column("value", "Results", described_by=(*NAMES, THRESHOLD, *CLAIMS, LIMITS, BIAS, RESOLUTION, CV))
 MATERIAL = TABLE.column("level", "Material or level", "levels", "only one")
 FACTORS = [
-    TABLE.column("factor_1", "Grouped by", "factors", "such as the day"),
-    TABLE.column("factor_2", "Within that", "factors", "such as the run"),
+    TABLE.column("factor_1", "Grouped by", "factors", "nothing, or the day"),
+    TABLE.column("factor_2", "Within that", "factors", "nothing, or the run"),
     TABLE.column("factor_3", "Within that again", "factors", "nothing"),
 ]
 

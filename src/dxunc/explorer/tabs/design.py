@@ -6,6 +6,7 @@ from functools import partial
 from typing import Any
 
 from dxunc import design
+from dxunc.design.targets import Permissible
 from dxunc.explorer import panel, threshold_rule
 from dxunc.explorer.controls import Choice, Number
 from dxunc.explorer.state import State
@@ -87,9 +88,9 @@ def _arguments(state: State, question: str) -> dict[str, Any]:
     if question == "specification":
         arguments |= {state[SIDE]: state.need(KEPT_LEVEL), "parameter": state[ERROR]}
     else:
-        arguments |= {state[TARGET]: state.need(SIZE)} | (
-            {"parameter": state[PARAMETER]} if question == "assay" else {}
-        )
+        arguments[state[TARGET]] = state.need(SIZE)
+    if question == "assay":
+        arguments["parameter"] = state[PARAMETER]
     if question == "size" and measure in ("Se", "Sp") and state[STATED] is not None and "measured" in state.traits():
         return arguments | {"specificity" if measure == "Se" else "sensitivity": state[STATED]}
     return arguments | ({} if measure == "AUC" else state.position(verb_of(measure)))
@@ -109,7 +110,10 @@ def _view(state: State) -> View:
     study, digits, name = state.study(), state.digits(), "assay" if question == "specification" else question
     arguments = _arguments(state, question) | state.options()
     command = state.command(f"design {name}", arguments | {"digits": digits})
-    return View(tables=[partial(_ANSWERS[name](study, **arguments).table, digits)], commands=[command])
+    answer = _ANSWERS[name](study, **arguments)
+    # The library's report of a specification could not say that the threshold was chosen from the data.
+    reported = answer if isinstance(answer, Permissible) and state.best() is None else None
+    return View(tables=[partial(answer.table, digits)], commands=[command], reported=reported)
 
 
 _CONTROLS = [

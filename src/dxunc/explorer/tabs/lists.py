@@ -59,7 +59,7 @@ class Span:
     def __init__(self, tab: str) -> None:
         choices = {"partial": "Partial", "full": "Full", "own": "From, to"}
         self._kind = Choice(f"{tab}_span", "Range", "partial", choices=choices, option="span")
-        self._ends = Number(f"{tab}_from", "From"), Number(f"{tab}_to", "To")
+        self._ends = [Number(f"{tab}_{end.lower()}", end, of_an_analyte=True) for end in ("From", "To")]
 
     def controls(self) -> list[TagChild]:
         return [self._kind, when(self._kind, "own", row(*self._ends))]

@@ -119,7 +119,6 @@ def _posterior(state: State) -> View:
         made.append(partial(_counted_posterior, counted, kind, digits, measures=[measure], **at))
         if state[panel.SOURCE] == "data":
             counting = {"family": "empirical", "transform": None, "method": None, "pairs": None}
-            counting |= {"acts_on": None} if state[panel.ACTS_ON] == "parameters" else {}
             lines.append(state.command("posterior", flags | counting))
     return View([drawn], made, [*lines, draw], reported=None if flags["pairs"] else study)
 

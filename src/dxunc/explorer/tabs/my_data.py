@@ -44,6 +44,7 @@ _CONTROLS = [
     folded(
         "How the patients were sampled",
         row(*patient_table.SAMPLING, patient_table.VERIFIED_BY),
+        hint("A cluster holds results that are not independent: choose the patient's id, or a survey's sampling unit."),
         hint("“Verified by” is what decided who got the reference standard. Rows without a diagnosis then count too."),
     ),
     patient_table.TABLE.more(
