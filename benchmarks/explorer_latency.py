@@ -55,20 +55,19 @@ def first_views(page: Page, address: str, pause: float) -> tuple[dict[str, float
     page.select_option("#data_value", "marker")
     page.select_option("#data_label", "ill")
     data = {"Data": wait_for_view(page, "Data", partial(page.select_option, "#data_diseased", "1"))}
+    page.fill("#threshold", "30")
     return example, data | visit(TABS)
 
 
 def slider_moves(page: Page, log: Path) -> None:
     print("\n| Tab | Median of 30 moves (ms) | Compilations |\n| --- | --- | --- |")
     page.select_option("#source", "fpg")
-    for section in ("Nondiseased group", "Assay"):
-        page.locator("summary", has_text=section).click()
     for tab in ("Accuracy", "Posterior", "Map"):
         wait_for_view(page, tab, page.get_by_role("tab", name=tab).click)
         compiled, times = log.read_text().count("Compiling"), []
         for move in range(30):
             page.wait_for_timeout(200)
-            name = ("diseased_mean", "nondiseased_sd", "b0")[move % 3]
+            name = ("diseased_mean", "nondiseased_sd", "threshold")[move % 3]
             times.append(page.evaluate(MOVE, [name, f"{tab.lower()}_plot", 3 if move % 2 else -3]))
         print(f"| {tab} | {statistics.median(times):.0f} | {log.read_text().count('Compiling') - compiled} |")
 

@@ -38,11 +38,12 @@ def simulated(seed=0):
 
 
 def with_data(value="marker", frame=None, state=None, **values):
+    """A page with a table uploaded, its columns chosen and a threshold typed."""
     state = state or State(START)
     content = (simulated() if frame is None else frame).to_csv(index=False).encode()
     state.receive("data_file", File("my data.csv", content))
     state.change({"data_value": value, "data_label": "status", "data_diseased": "case"})
-    state.change(values)
+    state.change({"threshold": 40} | values)
     return state
 
 

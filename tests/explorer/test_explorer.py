@@ -2,6 +2,7 @@
 
 import io
 import os
+import re
 from contextlib import closing
 
 import browser
@@ -71,6 +72,8 @@ def upload(page, name, text):
 def test_the_table_shows_the_published_numbers_and_downloads_open(page):
     page.select_option("#source", "ogtt")
     expect(page.locator("#threshold")).to_have_value("2.26")
+    unfold(page, "The published reading")
+    page.select_option("#acts_on", "parameters")
     unfold(page, "Method and digits")
     page.select_option("#method", "published")
     page.select_option("#accuracy_shape", "uncertainty")
@@ -89,6 +92,7 @@ def test_the_table_shows_the_published_numbers_and_downloads_open(page):
 def test_a_slider_changes_the_plot_by_keyboard_and_compiles_nothing(page, compilations):
     compilations.clear()
     unfold(page, "The command for this view")
+    unfold(page, re.compile("^Diseased group"))
     for name in ("diseased_mean", "diseased_sd", "diseased_n"):
         before = page.get_attribute("#accuracy_plot img", "src")
         page.press(f"input[data-for={name}]", "PageUp")
@@ -100,6 +104,7 @@ def test_a_slider_changes_the_plot_by_keyboard_and_compiles_nothing(page, compil
 
 def test_a_bad_value_shows_its_message_and_tabs_stay_apart(page, address):
     page.fill("#threshold", "120")
+    unfold(page, re.compile("^Diseased group"))
     page.fill("#diseased_sd", "-1")
     expect(page.get_by_role("alert")).to_contain_text("“SD” of the diseased group must be above 0, but is -1")
     other = page.context.new_page()
@@ -139,10 +144,11 @@ def test_the_other_tabs_and_a_table_of_counts(page):
     expect(page.locator("#design_table")).to_contain_text(f"{dx.design.best_threshold(dx.examples.fpg).value:.1f}")
     tab(page, "Assay")
     page.fill("#assay_text", "124\n126\n128\n125,5\n126,5")
+    page.fill("#assay_threshold", "126")
     expect(page.locator("#assay_result")).to_contain_text("Only 5 replicates")
     page.click("#assay_use")
     expect(page.locator("#assay_result")).to_contain_text("in use")
-    assert float(page.input_value("#b1")) == pytest.approx(np.std([124, 126, 128, 125.5, 126.5], ddof=1) / 126)
+    assert float(page.input_value("#cv")) / 100 == pytest.approx(np.std([124, 126, 128, 125.5, 126.5], ddof=1) / 126)
     page.click("#start_counts")
     for name, count in {"tp": 670, "fp": 202, "fn": 74, "tn": 640}.items():
         page.fill(f"#{name}", str(count))
@@ -155,4 +161,27 @@ def test_a_large_upload_is_refused_in_the_page(page, tmp_path):
         file.truncate(UPLOAD_BYTES + 1)
     tab(page, "Data")
     page.set_input_files("#data_file", tmp_path / "large.csv")
-    expect(page.get_by_role("alert")).to_contain_text("larger than 50 MiB")
+    expect(page.get_by_role("alert")).to_contain_text("at most 50 MiB")
+
+
+def test_a_long_paste_is_read_and_one_past_the_limit_gets_a_message(page):
+    def paste(lines):
+        page.evaluate("n => navigator.clipboard.writeText('long\\tpaste\\n' + '12.45\\tyes\\n'.repeat(n))", lines)
+        page.press("#data_text", "ControlOrMeta+V")
+
+    page.context.grant_permissions(["clipboard-read", "clipboard-write"])
+    tab(page, "Data")
+    paste(UPLOAD_BYTES // 10)
+    expect(page.get_by_role("alert")).to_contain_text("at most 50 MiB")
+    paste(5000)
+    expect(page.locator("#data_value option")).to_have_text(["choose", "long", "paste"])
+
+
+def test_a_closed_fold_says_that_something_in_it_is_set(page):
+    summary, mark = page.locator("summary", has_text="Prior"), "own => getComputedStyle(own, '::after').content"
+    assert summary.evaluate(mark) == "none"
+    summary.click()
+    page.fill("#prior", "5")
+    summary.click()
+    assert summary.evaluate(mark) == '"in use"'
+    expect(page.locator("#accuracy_table")).to_contain_text("0.05")

@@ -16,7 +16,7 @@ from explorer_tools import START, Shown, simulated, with_data
 import dxunc as dx
 from dxunc import checks
 from dxunc.cli.main import main
-from dxunc.explorer import downloads, messages, warm_up
+from dxunc.explorer import commands, downloads, messages, warm_up
 from dxunc.explorer.controls import CONTROLS, Choice, Number, Switch
 from dxunc.explorer.form import File
 from dxunc.explorer.state import Start, State
@@ -24,6 +24,9 @@ from dxunc.storage import study_file
 
 pytestmark = pytest.mark.xdist_group("explorer")
 TABLE = {"source": "counts", "tp": 670, "fp": 202, "fn": 74, "tn": 640}
+MEANS = {"diseased_mean": 7, "diseased_sd": 1, "diseased_n": 50}
+MEANS |= {"nondiseased_mean": 5, "nondiseased_sd": 1, "nondiseased_n": 50}
+PRECISION = {"assay_mode": "precision", "assay_value": "result", "assay_factor_1": "day", "assay_factor_2": "run"}
 SYNTAX = re.compile(r"(?<![\w-])--[a-z]|\b[a-z_]+=[\"'(\w]|\bdx\.|\bNone\b|\bTrue\b|could not be computed")
 
 
@@ -37,6 +40,15 @@ def saved(state, button):
     outcome = messages.attempt(lambda: downloads.make(state, button))
     assert outcome.error is None
     return outcome.value
+
+
+def saved_table(state, tab):
+    return pd.read_csv(saved(state, f"{tab}_csv")[0].open())
+
+
+def report_text(state, tab):
+    page = saved(state, f"{tab}_html")[0].content.decode()
+    return " ".join(html.unescape(re.sub(r"<style>.*?</style>|<[^>]*>", " ", page, flags=re.DOTALL)).split())
 
 
 def precision_study():
@@ -57,8 +69,18 @@ def test_it_opens_on_fasting_glucose_with_intervals_and_no_doubt(monkeypatch):
         'alt="Positive predictive value with its interval' in shown.html,
     ) == (True, True)
     assert "alert" not in shown.html
-    assert "gamma" not in Shown(State(started[0][0]), "posterior").text
-    assert [State(started[1][0]).values[name] for name in ("method", "threshold", "x")] == ["published", 2, 2]
+    assert (State(started[0][0]).values["cv"], State(started[0][0]).study().assay.acts_on) == (1.09, "each")
+    asked = State(started[1][0])
+    assert ([asked.values[name] for name in ("method", "x")], asked.study()) == (["published", 2], dx.examples.ogtt)
+
+
+def test_it_loads_no_code_of_the_users(tmp_path, capsys):
+    (tmp_path / "mine.py").write_text(f"open({str(tmp_path / 'ran')!r}, 'w')")
+    assert main(["explore", "--example", "fpg", "--family", f"{tmp_path / 'mine.py'}:Mine"]) == 2
+    assert "loads no code" in capsys.readouterr().err
+    text = study_file.dumps(dx.examples.fpg).replace("lognormal", f"{(tmp_path / 'mine.py').as_posix()}:Mine")
+    assert messages.attempt(lambda: State(START).receive("study_file", File("a.toml", text.encode()))).error
+    assert not (tmp_path / "ran").exists()
 
 
 def test_a_table_of_counts_is_a_way_in():
@@ -68,40 +90,159 @@ def test_a_table_of_counts_is_a_way_in():
     state = entered(method="published", **TABLE)
     assert "(LR+) 3.75 3.33 4.25" in Shown(state, "accuracy").text  # Koopman's interval
     assert "positive 0.768 0.739 0.795" in Shown(state, "posterior").text
-    assert [state.values[name] for name in ("method", "accuracy_vs")] == ["calibrated", "prevalence"]
+    assert [state.values[name] for name in ("method", "accuracy_vs")] == ["calibrated", "prior"]
     state.change({"source": "fpg"})
     assert [state.values[name] for name in ("method", "accuracy_vs")] == ["published", "position"]
 
 
-def test_the_best_threshold_can_be_taken_over():
-    state = with_data()
-    state.change(*Shown(state, "design").buttons)
-    assert state.study().threshold == dx.design.best_threshold(state.study()).value
-    assert Shown(state, "design").buttons == []
+def test_a_prior_changes_the_predictive_values_and_leaves_the_sample_as_it_is():
+    shown = Shown(entered(source="counts", tp=90, fn=10, fp=20, tn=80, prior=5), "accuracy")
+    assert "(Se) 0.900 0.826 0.945" in shown.text  # Wilson's interval for 90 of 100
+    assert f"(PPV) {0.9 * 0.05 / (0.9 * 0.05 + 0.2 * 0.95):.3f}" in shown.text
+    assert "--prior=5%" in shown.commands[0]
+
+
+def test_no_threshold_is_filled_in_and_a_chosen_one_is_said_to_be():
+    state = with_data(threshold=None)
+    shown = Shown(state, "accuracy")
+    assert (state.study().threshold, "<table" in shown.html) == (None, False)
+    assert shown.buttons == Shown(state, "design").buttons == [{"threshold_from": "best"}]
+    state.change(*shown.buttons)
+    best = dx.design.best_threshold(state.study())
+    assert state.study().threshold == best.value
+    assert all(f"{100 * rate:.1f} %" in best.statement for rate in (best.corrected_se, best.corrected_sp))
+    for tab in ("accuracy", "data", "design"):
+        assert best.statement in Shown(state, tab).alerts("info")
+    assert best.statement in report_text(state, "design")
+    assert all("chosen from the data" in saved(state, button)[1] for button in ("accuracy_csv", "save_study"))
+    state.change({"data_second": "falls", "compare_threshold": 12})
+    assert "would bias a comparison" in Shown(state, "compare").text
 
 
 def test_published_summaries_start_empty_and_keep_nothing_of_the_example():
     state = entered(source="summaries")
     assert "Type the mean, SD and size of the diseased group" in Shown(state, "accuracy").text
-    typed = {f"{group}_{f}": n for group, mean in (("diseased", 7), ("nondiseased", 5)) for f, n in
-             (("mean", mean), ("sd", 1), ("n", 50))}  # fmt: skip
-    state.change(typed | {"threshold": 6})
+    state.change(MEANS | {"threshold": 6})
     assert state.study() == dx.Study(dx.Normal(7, 1, 50), dx.Normal(5, 1, 50), threshold=6)
     assert 2 < state.news()["stops"]["threshold"][0] < 3
     state.change({"source": "ogtt"})
     assert state.study().diseased == dx.examples.ogtt.diseased
     state.change({"source": "summaries"})
-    assert {name: state.values[name] for name in typed} == typed
+    assert {name: state.values[name] for name in MEANS} == MEANS
 
 
-def test_uploads_start_as_empirical_and_keep_the_users_assay_but_not_the_examples():
+def test_each_analyte_has_a_side_panel_of_its_own():
     assert (with_data().study().is_empirical, with_data().study().assay) == (True, None)
-    state = entered(assay_text="124\n126\n128\n125.5\n126.5")
+    state = with_data(cv=2.5, b0=0.5, u_cal_percent=0.8, unit="g/L", accuracy_from=3, assay_limits="40")
+    assay = dx.Assay(b0=0.5, b1=0.025, acts_on="each", u_cal_percent=0.8)
+    assert state.study().assay == assay
+    state.change({"data_value": "falls"})
+    study = state.study()
+    assert (study.measurand, study.assay, study.threshold, study.unit) == ("falls", None, None, None)
+    assert (state.values["accuracy_from"], state.values["assay_limits"]) == (None, "")
+    state.change({"data_value": "marker"})
+    assert (state.study().assay, state.study().threshold, state.study().unit) == (assay, 40, "g/L")
+
+
+def test_other_rows_under_the_same_heading_raise_a_question():
+    state = with_data(data_where="site=north", b0=0.5)
+    state.change({"kept": False})
+    state.change({"data_missing": "-999"})
+    assert Shown(state, "data").alerts("warning") == []
+    state.change({"data_where": "site=south"})
+    shown = Shown(state, "data")
+    assert "still has the threshold, assay and names" in shown.alerts("warning")[0]
+    state.change(shown.buttons[1])
+    assert (state.study().assay, state.study().threshold, Shown(state, "data").alerts("warning")) == (None, None, [])
+
+
+def test_the_assay_tab_takes_nothing_from_the_study_and_saves_its_own_report():
+    state = entered(assay_text=precision_study(), **PRECISION)
+    assert not re.search("glucose|mg/dL", report_text(state, "assay") + saved(state, "assay_svg")[0].content.decode())
+    state.change({"assay_measurand": "ferritin", "assay_unit": "µg/L"})
+    assert "ferritin, in µg/L" in report_text(state, "assay")
+    assert "ferritin (µg/L)" in saved(state, "assay_svg")[0].content.decode()
+    state.change({"assay_value": "day"})
+    assert state.values["assay_measurand"] == state.values["assay_unit"] == ""
+
+
+def test_controls_can_give_the_study_its_imprecision():
+    state = entered(assay_text="124\n126\n128\n125.5\n126.5", assay_threshold=126, u_cal_percent=0.8)
     state.change(*Shown(state, "assay").buttons)
-    assert "This assay is in use" in Shown(state, "assay").text
-    with_data(state=state, data_family="lognormal").change({"data_value": "falls"})
-    assert state.study().assay.b1 == pytest.approx(np.std([124, 126, 128, 125.5, 126.5], ddof=1) / 126)
-    assert (state.study().measurand, 8 < state.study().threshold < 17) == ("falls", True)
+    assert "in use as the imprecision of fasting plasma glucose" in Shown(state, "assay").text
+    assay, cv = state.study().assay, np.std([124, 126, 128, 125.5, 126.5], ddof=1) / 126
+    assert (assay.b0, assay.b1, assay.acts_on, assay.u_cal_percent) == (0, pytest.approx(cv), "each", 0.8)
+
+
+def test_published_means_can_be_saved_before_there_is_a_threshold_or_result():
+    state = entered(source="summaries", **MEANS)
+    assert "Diseased: normal, mean 7, SD 1, n 50" in report_text(state, "accuracy")
+    assert dx.load_study(saved(state, "save_study")[0].open()) == dx.Study(dx.Normal(7, 1, 50), dx.Normal(5, 1, 50))
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("tab", ["accuracy", "posterior", "roc", "data", "design", "map"])
+def test_a_report_holds_every_number_and_plot_on_the_screen(tab):
+    state = with_data(cv=3, u_cal_percent=1, x=55, accuracy_kind="decision", design_question="sensitivity")
+    shown, page = Shown(state, tab), saved(state, f"{tab}_html")[0].content.decode()
+    parts = re.findall(r'<td style="text-align:right">.*?</td>|alt="[^"]+"', shown.html)
+    assert parts
+    assert [part for part in parts if part[:25] not in page or ("<td" in part and part not in page)] == []
+
+
+def test_a_warning_is_shown_as_one_on_the_page_and_in_its_report():
+    state = with_data("falls", threshold=None)
+    for tab in ("data", "roc"):
+        shown = Shown(state, tab)
+        (warning,) = shown.alerts("warning")
+        assert warning not in shown.alerts("light")
+        listed = re.findall(r'<ul class="(\w+)">(.*?)</ul>', saved(state, f"{tab}_html")[0].content.decode())
+        assert [kind for kind, items in listed if warning[:40] in html.unescape(items)] == ["warnings"]
+
+
+def test_repeated_ids_have_a_button_that_clusters_them():
+    frame = pd.concat([simulated().rename_axis("patient_id").reset_index()] * 2)
+    state = with_data(frame=frame)
+    state.change(*Shown(state, "data").buttons)
+    assert "400 results in 200 clusters (patient_id)" in Shown(state, "data").text
+    assert dx.load_study(saved(state, "save_study")[0].open()).design is not None
+    state.change({"data_family": "normal"})
+    assert "cannot be combined with “Clusters”" in Shown(state, "data").alerts("danger")[0]
+
+
+def test_partial_verification_is_corrected_as_by_begg_and_greenes():
+    cells = {(1, "case"): 40, (1, "control"): 10, (1, ""): 10, (0, "case"): 5, (0, "control"): 25, (0, ""): 120}
+    frame = pd.DataFrame([row for row, n in cells.items() for _ in range(n)], columns=["test", "status"])
+    state = with_data("test", frame, threshold=None)
+    state.change(*Shown(state, "data").buttons)
+    found, missed = 60 * 40 / 50, 150 * 5 / 30
+    assert saved_table(state, "accuracy").value[0] == pytest.approx(found / (found + missed))
+
+
+LAYOUTS = [
+    ("rating,ill,well\n1,1,6\n2,3,2\n3,6,2", {"stack": "ill,well"}, ("rating", "name", "value")),
+    ("m,1,2,3,1,1,2\ny,ill,ill,ill,well,well,well", {"transpose": True, "header_row": 1}, ("m", "y", "")),
+    ("m,y\nneg,ill\n1+,ill\n2+,ill\nneg,well\nneg,well\n1+,well", {"order": "neg,1+,2+"}, ("m", "y", "")),
+    (
+        "id,y,t,r\n" + "".join(f"{i},{'ill' if i < 3 else 'well'},A,{i}\n{i},,B,{i + 50}\n" for i in range(6)),
+        {"spread": "t=r", "join": "id"},
+        ("B", "y", ""),
+    ),
+]
+
+
+@pytest.mark.parametrize(("text", "layout", "columns"), LAYOUTS)
+def test_a_layout_gives_its_columns_to_the_lists(text, layout, columns):
+    state = entered(data_text=text, **{f"data_{name}": own for name, own in layout.items()})
+    state.change(dict(zip(("data_value", "data_label", "data_count"), columns, strict=True)))
+    state.change({"data_diseased": "ill"})
+    assert set(columns) - {""} <= set(state.news()["options"]["data_value"])
+    assert state.study().diseased.n == state.study().nondiseased.n == (10 if "stack" in layout else 3)
+
+
+def test_a_command_names_the_grade_whose_rank_is_the_threshold():
+    flags = {"order": "3,2,1", "threshold": 2.0}
+    assert commands.line("accuracy", flags) == "dxunc accuracy --order=3,2,1 --threshold=1"
 
 
 def test_another_file_starts_afresh_and_a_yes_no_test_follows_its_direction():
@@ -126,7 +267,7 @@ def test_the_slider_follows_the_datas_quantiles(family):
 
 
 def test_the_data_tab_offers_the_other_direction_in_place_of_a_green_banner():
-    state = with_data("falls")
+    state = with_data("falls", threshold=12)
     shown = Shown(state, "data")
     assert (len(shown.alerts("warning")), shown.alerts("success"), shown.buttons) == (1, [], [{"direction": "lower"}])
     state.change(*shown.buttons)
@@ -134,6 +275,7 @@ def test_the_data_tab_offers_the_other_direction_in_place_of_a_green_banner():
     assert (shown.alerts("warning"), len(shown.alerts("success"))) == ([], 1)
 
 
+@pytest.mark.slow
 def test_a_model_has_the_counted_values_beside_it_and_a_button_to_count():
     state, frame = with_data(data_family="normal", threshold=40), simulated()
     shown = Shown(state, "accuracy")
@@ -144,22 +286,21 @@ def test_a_model_has_the_counted_values_beside_it_and_a_button_to_count():
     assert state.study().diseased == dx.fit(frame.marker, frame.status, "case", family="lognormal").diseased
 
 
-def test_a_sentinel_and_a_cv_in_per_cent_have_their_buttons():
+def test_a_sentinel_has_its_button():
     frame = simulated()
     frame.loc[3, "falls"] = -999
-    state = with_data("falls", frame, direction="lower", b1=5, data_missing="none done")
+    state = with_data("falls", frame, direction="lower", threshold=12, data_missing="none done")
     for mend in Shown(state, "data").buttons:
         state.change(mend)
-    assert (state.study().diseased.n, state.study().assay.b1) == (79, 0.05)
+    assert state.study().diseased.n == 79
     assert Shown(state, "data").alerts("warning") == []
 
 
 def test_a_comparisons_buttons_mend_the_test_that_is_in_doubt():
-    state = with_data(b1=0.03, data_second="falls", compare_b1=2)
+    state = with_data(data_second="falls")
     for mend in Shown(state, "compare").buttons:
         state.change(mend)
-    names = ("direction", "compare_direction", "b1", "compare_b1")
-    assert [state.values[name] for name in names] == ["higher", "lower", 0.03, 0.02]
+    assert (state.values["direction"], state.values["compare_direction"]) == ("higher", "lower")
     assert Shown(state, "compare").alerts("warning") == []
 
 
@@ -178,15 +319,18 @@ def test_the_readers_options_have_controls():
 def test_pasted_text_goes_through_the_reader():
     state = entered(assay_text="low\thigh\n5,1\t124\n5,3\t126\n5,2\t128\n")
     assert (state.news()["options"]["assay_value"], Shown(state, "assay").buttons) == (["low", "high"], [])
-    state.change({"assay_value": "high"})
-    assert Shown(state, "assay").buttons[0]["b1"] == pytest.approx(2 / 126)
-    assert "row 3" in Shown(entered(assay_text="124\n126\nclot\n128\n125"), "assay").alerts("danger")[0]
+    state.change({"assay_value": "high", "assay_threshold": 126})
+    assert Shown(state, "assay").buttons[0]["cv"] == pytest.approx(200 / 126)
+    assert (
+        "row 3"
+        in Shown(entered(assay_text="124\n126\nclot\n128\n125", assay_threshold=126), "assay").alerts("danger")[0]
+    )
 
 
 def test_saving_an_empirical_study_says_that_it_holds_the_results():
-    state = with_data(b1=0.03)
+    state = with_data(cv=3)
     file, remark = saved(state, "save_study")
-    assert ("holds the results" in remark, saved(State(START), "save_study")[1]) == (True, None)
+    assert ("holds the results" in remark, saved(State(START), "save_study")[1]) == (True, "")
     other = State(START)
     other.receive("study_file", file)
     assert other.study() == state.study().replace(fit=None)
@@ -204,6 +348,7 @@ def test_a_study_from_the_command_line_is_fitted_again_for_another_family():
     assert state.study().diseased == dx.fit(frame.marker, frame.status, "case", family="gamma").diseased
 
 
+@pytest.mark.slow
 def test_the_nine_pairs_come_when_asked_for():
     shown = Shown(entered(posterior_pairs=True, method="published", digits=3), "posterior")
     assert ("gamma gamma 0.505" in shown.text, "--pairs" in shown.commands[0]) == (True, True)
@@ -216,24 +361,22 @@ def test_a_huge_number_stays_short():
     assert max(map(len, cells)) <= 12
 
 
-PRECISION = {"assay_mode": "precision", "assay_value": "result", "assay_factor_1": "day", "assay_factor_2": "run"}
 ROUTES = [
-    (
-        "accuracy",
-        lambda: entered(measurand="-a'; $(b)", prevalence_source="outside", prevalence=0.05, prevalence_n=500),
-    ),
-    ("accuracy", lambda: with_data(b1=0.03, n_qc=20, data_where="site=north; falls>=7")),
+    ("accuracy", lambda: entered(measurand="-a'; $(b)", prior=5, prior_n=500)),
+    ("accuracy", lambda: with_data(accuracy_kind="decision", prior=10, u_cal_percent=1)),
+    ("accuracy", lambda: with_data(cv=3, n_qc=20, data_where="site=north; falls>=7")),
     ("accuracy", lambda: entered(**TABLE)),
     ("posterior", lambda: with_data(x=50)),
     ("posterior", lambda: entered(**TABLE)),
     ("roc", lambda: with_data("falls", direction="lower")),
     ("design", lambda: with_data(design_question="partial-auc", design_specificity=0.8)),
-    ("compare", lambda: with_data(b1=0.03, data_second="falls", compare_direction="lower", compare_b0=0.2)),
+    ("compare", lambda: with_data(cv=3, data_second="falls", compare_direction="lower", compare_b0=0.2)),
     ("compare", lambda: with_data(compare_mode="groups", data_by="site", compare_at_threshold=True)),
     ("compare", lambda: with_data(compare_mode="screen", compare_sides="auto")),
     ("data", lambda: with_data(data_family="lognormal")),
     ("design", lambda: entered(design_question="size", design_size=0.1)),
-    ("assay", lambda: entered(assay_text="124, 126, 128, 125", assay_robust=True)),
+    ("design", lambda: with_data(design_question="specification", design_measure="Sp", design_level=0.8)),
+    ("assay", lambda: entered(assay_text="124, 126, 128, 125", assay_threshold=126, assay_robust=True)),
     ("assay", lambda: entered(assay_text=precision_study(), assay_claimed_total=1.5, **PRECISION)),
     ("assay", lambda: entered(assay_mode="classes", assay_limits="100; 126", assay_bias=-2, assay_resolution=1)),
 ]
@@ -251,17 +394,24 @@ def test_the_commands_reproduce_the_view(tab, make, tmp_path, monkeypatch, capsy
         (tmp_path / file.name).write_bytes(file.content)
     first, *others = (shlex.split(line)[1:] for line in shown.commands)
     assert main([*first, "--format=csv"]) == 0
-    printed, on_page = (
-        pd.read_csv(io.StringIO(capsys.readouterr().out)),
-        pd.read_csv(saved(state, f"{tab}_csv")[0].open()),
-    )
+    printed, on_page = pd.read_csv(io.StringIO(capsys.readouterr().out)), saved_table(state, tab)
     pd.testing.assert_frame_equal(printed[on_page.columns], on_page, rtol=1e-12)
     assert [main(words) for words in others] == [0] * len(others)
 
 
+@pytest.mark.slow
+def test_the_map_is_the_contour_over_another_assay_and_its_command_draws_it(tmp_path, monkeypatch):
+    state = entered(map_limit=0.95)
+    shown, drawn = Shown(state, "map"), saved(state, "map_svg")[0].content.decode()
+    assert all(words in drawn for words in ("Bias", "Added imprecision", "Specificity"))
+    monkeypatch.chdir(tmp_path)
+    assert main(shlex.split(shown.commands[0])[1:]) == 0
+    assert (tmp_path / "map.png").exists()
+
+
 def test_a_comparison_from_a_frequency_table_has_a_report_that_its_command_makes_again(tmp_path, monkeypatch):
     state = with_data(frame=simulated().assign(n=2), data_count="n", data_second="falls", compare_direction="lower")
-    assert ("n 160" in (shown := Shown(state, "compare")).text, "Report of this" in shown.text) == (True, True)
+    assert "n 160" in Shown(state, "compare").text
     page = saved(state, "compare_html")[0].content.decode()
     monkeypatch.chdir(tmp_path)
     (tmp_path / "my data.csv").write_bytes(state.files["data_file"].content)
@@ -269,7 +419,7 @@ def test_a_comparison_from_a_frequency_table_has_a_report_that_its_command_makes
     assert (tmp_path / "report.html").read_text("utf-8") == page
 
 
-NONSENSE = [None, True, -1, 1e308, 10**400, float("nan"), "\ud800", "x" * 2_000_001, ["fpg"], {"a": 1}]
+NONSENSE = [None, True, -1, 1e308, 10**400, float("nan"), "\ud800", "x" * 30_001, ["fpg"], {"a": 1}]
 
 
 @pytest.mark.parametrize("name", CONTROLS)
@@ -290,11 +440,15 @@ def test_a_control_refuses_what_it_does_not_take_by_its_label(name, capsys):
         ("accuracy", {"diseased_sd": -1}, "“SD” of the diseased group must be above 0, but is -1"),
         ("accuracy", {"diseased_mean": -1}, "“Mean” of the diseased group must be above 0 for a lognormal"),
         ("accuracy", {"level": 0.99999, "method": "montecarlo"}, "“Interval level” of at most 0.999"),
-        ("assay", {"assay_text": "1\n2\n3", "assay_summary_rows": "1..99999999999"}, "“Summary rows”"),
+        (
+            "assay",
+            {"assay_text": "1\n2\n3", "assay_threshold": 2, "assay_summary_rows": "1..99999999999"},
+            "“Summary rows”",
+        ),
         ("accuracy", {"level": 95}, "“Interval level”"),
-        ("accuracy", {"prevalence_source": "outside", "prevalence": 5}, "“Prevalence”"),
+        ("accuracy", {"prior": 100}, "“Prior, %”"),
         ("accuracy", TABLE | {"tp": 0, "fn": 0}, "Nobody in the table is diseased"),
-        ("map", {"map_by": "position"}, "“Across” and “Up”"),
+        ("map", {"map_kind": "heatmap", "map_by": "position"}, "“Across” and “Up”"),
         ("design", {"design_constraint": "Se > most"}, "Se>=0.95"),
         (
             "data",
@@ -311,6 +465,7 @@ def test_bad_input_is_named_in_the_pages_own_words(tab, values, named):
     assert not SYNTAX.search(message)
 
 
+@pytest.mark.slow
 def test_the_warm_up_compiles_for_data_that_are_still_being_chosen(compilations):
     warmer, state = warm_up.Warmer(), entered(source="data")
     warmer.ask(state)

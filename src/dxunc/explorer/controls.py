@@ -125,11 +125,10 @@ class Text(Control[str]):
 
     @property
     def most(self) -> int:
-        return 1000 if self.rows == 1 else 2_000_000
+        return 1000 if self.rows == 1 else 30_000
 
     def _too_long(self) -> str:
-        remedy = "Shorten the text." if self.rows == 1 else "Save the cells as a file, and upload that."
-        return f"{self} takes at most {self.most:,} characters. {remedy}"
+        return f"{self} takes at most {self.most:,} characters. Shorten the text."
 
     def check(self, sent: object) -> str:
         if not isinstance(sent, str):

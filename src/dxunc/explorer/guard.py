@@ -8,7 +8,7 @@ from starlette.responses import PlainTextResponse
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
 UPLOAD_BYTES = 50 * 2**20
-TOO_LARGE = f"The file is larger than {UPLOAD_BYTES >> 20} MiB. Export fewer columns, or use the command line."
+TOO_LARGE = f"A file or paste may have at most {UPLOAD_BYTES >> 20} MiB. Export fewer columns, or use the command line."
 _POLICY = (
     "default-src 'self'; script-src 'self' 'unsafe-inline'; "
     "style-src 'self' 'unsafe-inline'; img-src 'self' data:; "

@@ -50,7 +50,7 @@ THRESHOLD_FROM = Choice(
     choices={"typed": "stated in advance", "best": "chosen from the data"},
 )
 THRESHOLD = Slider("threshold", "Threshold", option="threshold at")
-RESULT = Slider("x", "A patient's result", placeholder="as threshold", option="x")
+RESULT = Slider("x", "A patient's result", placeholder="threshold", option="x")
 DIRECTION = Choice(
     "direction",
     "Positive results are",

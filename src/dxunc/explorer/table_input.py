@@ -138,7 +138,8 @@ class TableInput:
         """The columns that these controls name. None of them may be empty."""
         self.header(form)
         if absent := [str(control) for control in controls if not form[control]]:
-            raise Incomplete(f"Choose {' and '.join(absent)} in the {self._tab.capitalize()} tab.")
+            listed = " and ".join(filter(None, [", ".join(absent[:-1]), absent[-1]]))
+            raise Incomplete(f"Choose {listed} in the {self._tab.capitalize()} tab.")
         return [form[control] for control in controls]
 
     def mend(self, form: Form, option: str, value: str | float) -> dict[str, Value] | None:

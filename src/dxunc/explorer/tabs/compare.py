@@ -6,13 +6,13 @@ from typing import Any
 from dxunc import plot
 from dxunc.comparison.compare import compare
 from dxunc.comparison.screening import screen
-from dxunc.comparison.source_table import design_columns
 from dxunc.explorer import commands, doubt_buttons, panel, panel_values, patient_table
 from dxunc.explorer.controls import Choice, Incomplete, Number, Switch
 from dxunc.explorer.state import State
 from dxunc.explorer.view import Plot, Tab, View
 from dxunc.explorer.widgets import folded, hint, row, when, wide
 from dxunc.model.assay import U_REMEDY, Assay
+from dxunc.reading.survey import column_names
 
 MODE = Choice(
     "compare_mode",
@@ -115,7 +115,7 @@ def _two(state: State) -> View:
     options |= {"thresholds": _thresholds(state, paired), "directions": [own[0], others[0]]}
     options["level"] = state.need(panel.LEVEL)
     count, assays = state[patient_table.COUNT] or None, [own[1], others[1]]
-    columns = [first, other, labels["label"], count, *design_columns(patient_table.design(state))]
+    columns = [first, other, labels["label"], count, *column_names(patient_table.design(state))]
     data = patient_table.TABLE.read(state, filter(None, columns))
     found = compare(data, **labels, **options, counts=count, assays=assays, prevalence=prevalence)
     flags = {**options, "count": count, **_assay_flags(assays), **commands.prior_flags("compare", prevalence)}

@@ -103,22 +103,31 @@ all(".shiny-html-output").forEach((output) => {
 });
 
 // Too large a file or text is stopped here with a message. Sent to the server, it would break the connection.
-function refuse(event, isTooLarge, message, restored) {
-  const holder = event.target.closest(".shiny-input-container");
-  holder.querySelector(".alert")?.remove();
-  if (!isTooLarge) return;
+function refuse(event, isTooLarge, message) {
+  all(".shiny-input-container > .alert").forEach((earlier) => earlier.remove());
+  if (!isTooLarge) return false;
   event.stopImmediatePropagation();
-  event.target.value = restored;
-  holder.append(Object.assign(document.createElement("div"),
+  event.preventDefault();
+  event.target.closest(".shiny-input-container").append(Object.assign(document.createElement("div"),
     { className: "alert alert-danger", role: "alert", textContent: message }));
+  return true;
 }
 document.addEventListener("change", (event) => {
-  if (event.target.type !== "file") return;
-  refuse(event, event.target.files[0]?.size > settings.uploadBytes, settings.uploadMessage, "");
+  const { type, files } = event.target;
+  if (type === "file" && refuse(event, files[0]?.size > settings.uploadBytes, settings.uploadMessage)) event.target.value = "";
 }, true);
-let textBefore = "";
-document.addEventListener("beforeinput", ({ target }) => (textBefore = target.value), true);
-document.addEventListener("input", (event) => {
-  const { most, tooLong } = event.target.closest("[data-most]")?.dataset ?? {};
-  if (most) refuse(event, event.target.value.length > most, tooLong, textBefore);
+document.addEventListener("beforeinput", (event) => {
+  const box = event.target, { most, tooLong } = box.closest("[data-most]")?.dataset ?? {};
+  if (!most) return;
+  const text = box.value.slice(0, box.selectionStart) + (event.data ?? "") + box.value.slice(box.selectionEnd);
+  const isTable = box.tagName === "TEXTAREA";
+  refuse(event, !isTable && text.length > most, tooLong);
+  if (isTable && text.length > most) {
+    // A browser takes minutes to show many lines in a box, so a long paste is sent as a file.
+    const upload = control(box.id.replace("_text", "_file")), carrier = new DataTransfer();
+    event.preventDefault();
+    carrier.items.add(new File([text], "pasted.txt"));
+    upload.files = carrier.files;
+    upload.dispatchEvent(new Event("change", { bubbles: true }));
+  }
 }, true);
