@@ -29,7 +29,7 @@ from dxunc.model.study import GROUPS, Prevalence, Study
 from dxunc.propagation.intervals import Fields
 from dxunc.propagation.montecarlo import DEFAULT_DRAWS
 from dxunc.reading.labels import Labels, several
-from dxunc.reading.reader import ReaderOptions
+from dxunc.reading.reader import ReaderOptions, read_table, take_layout
 from dxunc.reading.table import DataTable
 from dxunc.results.estimate import read_only
 from dxunc.results.request import Request, make_request
@@ -102,7 +102,10 @@ def compare(
         verified_by: The column or columns that decided who got the reference standard. Rows without a label then count.
         axes: As for `dx.accuracy`: those of the assay and of another assay, `n`, `prior`, and the measures'
             parameters. Each holds for both tests, or with _1 or _2 after its name for one: `bias_percent_2=[0, 2]`.
+            For a DataFrame also `stack`, `spread`, `join`, `transpose` and `order`, as in `dx.read_table`.
     """
+    if layout := take_layout(data, axes):
+        data = read_table(data, **layout)
     values, level = either("value", value, values), checks.level(level)
     changes = either("direction", direction, directions), either("assay", assay, assays), prevalence, names
     columns = {"label": label, "diseased": diseased, "nondiseased": nondiseased, "by": by, "counts": counts}

@@ -3,7 +3,7 @@
 import re
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, Unpack
 
 import numpy as np
 import pandas as pd
@@ -21,6 +21,7 @@ from dxunc.model.survey import Survey
 from dxunc.reading import strays
 from dxunc.reading.labels import Labels
 from dxunc.reading.origin import Origin
+from dxunc.reading.reader import Layout, read_table, take_layout
 from dxunc.reading.table import DataTable, keep_censored
 from dxunc.results.base import BaseResult, Contents, Names
 from dxunc.results.columns import column
@@ -132,6 +133,7 @@ def screen(
     weights: ArrayLike | None = None,
     strata: ArrayLike | None = None,
     verified_by: ArrayLike | None = None,
+    **options: Unpack[Layout],
 ) -> Screen:
     """The AUC, its p-value, and Se at a stated Sp for each marker of a table. Each has its own missing rows.
 
@@ -153,7 +155,12 @@ def screen(
         weights: That of sampling weights.
         strata: That of a survey's strata.
         verified_by: The column or columns that decided who got the reference standard. Rows without a label then count.
+        options: For a DataFrame, `stack`, `spread`, `join`, `transpose` and `order`, as in `dx.read_table`.
     """
+    if layout := take_layout(data, others := dict(options)):
+        data = read_table(data, **layout)
+    for name in others:
+        raise TypeError(f"screen() got an unexpected keyword argument {name!r}.")
     direction, adjust = checks.choice("direction", direction, DIRECTIONS), checks.choice("adjust", adjust, ADJUSTMENTS)
     specificity, level = (
         checks.number("specificity", checks.probability("specificity", specificity)),

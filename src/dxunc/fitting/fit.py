@@ -1,7 +1,7 @@
 """`dx.fit`: from raw results to a study."""
 
 from collections.abc import Iterable, Mapping, Sequence
-from typing import Unpack
+from typing import Any, Unpack, cast
 
 import numpy as np
 import pandas as pd
@@ -19,8 +19,10 @@ from dxunc.model.families import FAMILIES, Normal
 from dxunc.model.sampled import SampledResults
 from dxunc.model.study import DIRECTIONS, GROUPS, Circumstances, Study
 from dxunc.model.transform import BoxCox
+from dxunc.reading import grades
 from dxunc.reading.groups import Groups, Sample, from_arrays
 from dxunc.reading.labels import Labels, remedy
+from dxunc.reading.reader import read_table, take_layout
 from dxunc.reading.survey import DesignOptions
 from dxunc.results import describe
 from dxunc.text.wording import option, phrase
@@ -84,8 +86,12 @@ def fit(
             without a label then count.
         order: The grades of a result in words, lowest first, such as "neg,1+,2+,3+".
         fields: Other fields of the study: `assay`, `direction`, `prevalence`, `threshold`, `measurand`,
-            `unit`. With a threshold, a warning says if the families do not fit, or a result is a stray.
+            `unit`. With a threshold, a warning says if the families do not fit, or a result is a stray. For a
+            DataFrame also `stack`, `spread`, `join` and `transpose`, as in `dx.read_table`.
     """
+    layout = take_layout(values, cast(dict[str, Any], fields))
+    if order is not None and (place := grades.rank(fields.get("threshold"), order)) is not None:
+        fields["threshold"] = place
     design = DesignOptions(cluster=cluster, weights=weights, strata=strata, verified_by=verified_by)
     if isinstance(values, Groups):
         if any(given is not None for given in (labels, diseased, nondiseased, censored, value, label, counts)):
@@ -98,7 +104,8 @@ def fit(
             columns = checks.listing(map(repr, values.columns), 20)
             raise TypeError(f"values is a DataFrame. Name its columns with value= and label=, from: {columns}.")
         labels = labels if label is None else label
-        data = from_arrays(value, labels, diseased, nondiseased, censored, counts, values, order, **design)
+        frame = read_table(values, **layout).as_written() if layout else values
+        data = from_arrays(value, labels, diseased, nondiseased, censored, counts, frame, order, **design)
     elif value is not None or label is not None:
         raise TypeError(
             f"value and label name a DataFrame's columns, but values is a {type(values).__name__}. For a file, give "

@@ -14,7 +14,6 @@ from dxunc.reading.cells import censoring_rules, text_of
 from dxunc.reading.labels import Header
 from dxunc.reading.results import Conventions
 from dxunc.reading.table import WIDEST, DataTable, RawTable
-from dxunc.text.wording import phrase
 
 FRAME, ARRAYS = "the DataFrame", "the arrays"
 
@@ -78,8 +77,7 @@ def rows_of(frame: pd.DataFrame) -> list[list[Any]]:
 
 def _advise(frame: pd.DataFrame, name: str) -> str:
     names, *rows = rows_of(frame.iloc[:20_000, :200])
-    advice = layout_advice.advice(dict(zip(names, zip(*rows, strict=True), strict=False)), name)
-    return advice and advice + phrase(python=" dx.read_table and dx.read_groups take that.", command="", page="")
+    return layout_advice.advice(dict(zip(names, zip(*rows, strict=True), strict=False)), name)
 
 
 def without_summaries(raw: RawTable, frame: pd.DataFrame, columns: Iterable[str] | None) -> RawTable:

@@ -93,7 +93,10 @@ def split_labels(
     # A row that looks like a total, with a number that is no other row's label, is not a third group.
     total = table.looks_like_summary() & (np.bincount(codes) == 1)[codes] & (len(keys) > 3)
     codes = np.where(total, np.argmax(keys == ""), codes)
-    groups = classify(codes, keys, diseased, nondiseased, table.rows, table.word, table.value_labels(label))
+    try:
+        groups = classify(codes, keys, diseased, nondiseased, table.rows, table.word, table.value_labels(label))
+    except ValueError as error:  # a filter or a weight of 0 may have taken a whole group
+        raise ValueError(f"{error} ({table.notes[0]})" if table.origin.dropped else str(error)) from None
     ill, well, absent = (pd.Index(keys, object).isin(own)[codes] for own in (*groups, [""]))
     table.record_labels(*([_spelling(table, label, codes, keys, key) for key in own[:20]] for own in groups))
     unlabelled = absent & (not keep_unlabelled)

@@ -78,7 +78,7 @@ def remedy(name: str, value: object = None, /, **more: object) -> str:
     options = {name: value, **more}.items()
     own = [wording.option(*pair) for pair in options]
     with wording.speaking(wording.COMMAND):
-        flags = " ".join(wording.option(*pair) for pair in options)
+        flags = " ".join(wording.option(key, ",".join(own) if isinstance(own, list) else own) for key, own in options)
     return wording.phrase(python=f"{', '.join(own)} or {flags}", command=flags, page=" and ".join(own))
 
 

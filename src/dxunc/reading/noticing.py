@@ -57,7 +57,7 @@ def note_weights(table: DataTable, every: bool) -> None:
         if not _WEIGHT.fullmatch(column.words) or len(sizes := column.numbers()) < max(2, len(column.labels)):
             continue
         bodily = 20 < np.median(sizes) < 250 and sizes.std() < 0.4 * sizes.mean()  # in kilograms or pounds
-        if sizes.min() >= 0 and not (bodily and column.words in ("weight", "wt")):
+        if sizes.min() >= 0 and not (bodily and column.words in ("weight", "wt", "wgt")):
             table.note(
                 f"The column {column.name!r} was not used. If it holds survey weights, give "
                 f"{option('weights', column.name)}."

@@ -10,6 +10,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
 
 from dxunc import checks
 from dxunc.checks import Floats
@@ -29,7 +30,7 @@ _UNIT = re.compile(
 )
 _QUANTITY = re.compile(
     r"((lab|laboratory) )?(test|analyte?|assay|method|param|parameter|measurand|(bio)?marker|component|loinc|variable"
-    r"|kit|platform|analy[sz]er|analysis|analyse|methode)( ?(name|code|id|type|cd))?"
+    r"|kit|platform|analy[sz]er|analysis|analyse|methode|untersuchung|examen|prueba|analito)( ?(name|code|id|type|cd))?"
 )
 _FACTOR = re.compile(r"\b(day|date|run|lot|site|operator|week|batch|instrument|tag|datum|jour)\b")
 
@@ -83,20 +84,33 @@ def _keep_one(column: Unnamed) -> tuple[str, Mend]:
     return f"Keep only one, as with {how}.", Mend(f"Keep only {column.labels[0]}", {"where": condition})
 
 
+def _units(column: Unnamed) -> NDArray[Any] | None:
+    """The column's labels in one spelling, if they are several units."""
+    if column.measured or len(column.labels) > 50:
+        return None
+    units = np.array([fold(own).replace("μ", "u").replace("iu", "u") for own in column.labels], object)
+    return units if len(set(filter(_UNIT.fullmatch, units))) >= max(2, len(set(units)) / 2) else None
+
+
+def _gives_unit(table: DataTable, column: Unnamed, heading: str) -> bool:
+    """Whether a column of units is that of the results: by its name, by standing next to them, or as no other's."""
+    stem = re.sub(r"\b(units?|uom|einheit|unité|unidad)\b", "", column.words).strip()
+    before = dict(zip(table.columns[1:], table.columns, strict=False)).get(column.name)
+    if stem and stem != column.words:  # as in "glucose unit"
+        return stem in words(heading) or stem in ("result", "value")
+    return before == heading or not (stem or any(own.measured for own in table.unnamed() if own.name == before))
+
+
 def check_units(table: DataTable, value: str, rows: Mask | None = None) -> list[Doubt]:
     """Refuse results (in these `rows`) that differ in size by their column of units; doubt any others with several."""
-    heading, names = table.heading(value), table.columns
-    for column in (own for own in table.unnamed() if not own.measured):
-        units = np.array([fold(own).replace("μ", "u").replace("iu", "u") for own in column.labels[:50]], object)
-        if len(column.labels) > 50 or sum(bool(_UNIT.fullmatch(own)) for own in units) < max(2, len(units) / 2):
+    heading = table.heading(value)
+    for column in table.unnamed():
+        if (units := _units(column)) is None or not _gives_unit(table, column, heading):
             continue
-        stem = re.sub(r"\b(units?|uom|einheit|unité|unidad)\b", "", column.words).strip()
-        beside = heading in names and column.name in names and names.index(column.name) - names.index(heading) == 1
-        ours = stem in words(heading) or stem in ("result", "value") if stem else beside or _is_sole(table, value)
         x = table.copy().results(value).values[: len(column.codes)]
         used = (column.codes >= 0) & ~np.isnan(x) & (True if rows is None else rows[: len(x)])
         medians = pd.Series(abs(x[used])).groupby(units[column.codes[used]]).median()
-        if len(medians) < 2 or not (ours or (beside and stem == column.words)):
+        if len(medians) < 2:
             continue
         tests = [own for own in table.unnamed() if _names_quantities(own) and rows is None]
         advice, mend = _keep_one((tests or [column])[0])
@@ -109,22 +123,17 @@ def check_units(table: DataTable, value: str, rows: Mask | None = None) -> list[
     return []
 
 
-def _is_sole(table: DataTable, value: str) -> bool:
-    """Whether a column called just "unit" is that of the results: it does not follow another column of numbers."""
-    numeric = {own.name for own in table.unnamed() if own.measured}
-    pairs = zip(table.columns, table.columns[1:], strict=False)
-    return not any(before in numeric and re.match("unit|uom|einheit", fold(name)) for before, name in pairs)
-
-
 def _names_quantities(column: Unnamed) -> bool:
     named = _QUANTITY.fullmatch(column.words)
     return bool(named) and 1 < len(column.labels) <= len(column.codes) / 2 and not column.measured
 
 
-def _crossed(ids: Codes, codes: Codes) -> bool:
-    """Whether most ids stand with several of the codes."""
-    both = (ids >= 0) & (codes >= 0)
-    counts = np.bincount(np.unique(np.c_[ids, codes][both], axis=0)[:, 0])
+def _crossed(ids: Unnamed | None, column: Unnamed) -> bool:
+    """Whether most ids stand with several of the column's labels."""
+    if ids is None:
+        return False
+    both = (ids.codes >= 0) & (column.codes >= 0)
+    counts = np.bincount(np.unique(np.c_[ids.codes, column.codes][both], axis=0)[:, 0])
     return bool((counts > 1).sum() > (counts > 0).sum() / 2)
 
 
@@ -141,24 +150,16 @@ def check_patients(
         design: The options that say how the patients were sampled.
     """
     given = {name: own for name, own in (design or {}).items() if own is not None}
-    found = [] if value is None else check_units(table, value)
-    ids = noticing.repeating_id(table, ill)
-    if value is not None and not found:
-        key = ids.codes if ids else table.as_unnamed(given["cluster"]).codes if "cluster" in given else None
-        found += _pooled_quantities(table, value, ill, key)
-    if (
-        by is not None
-        and value
-        and ids
-        and "cluster" not in given
-        and _crossed(ids.codes, (sides := table.as_unnamed(by)).codes)
-    ):
-        spread = f"{sides.name}={table.heading(value)}"
-        finding = f"The same patients ({ids.name!r}) stand on both sides of {sides.name!r}, but are taken as different."
-        paired = remedy("spread", spread, join=ids.name, values=",".join(sides.labels[:2]))
-        found.append(Doubt("same_patients", finding, f"Pair them, without {option('by')} ({paired})."))
-    elif ids and "cluster" not in given and not found:
-        found.append(noticing.unnamed_clusters(ids))
+    ids = table.as_unnamed(given["cluster"]) if "cluster" in given else noticing.repeating_id(table, ill)
+    if value is None:
+        found = _pooled_in_any_column(table, ids)
+    else:
+        found = check_units(table, value) or _pooled_quantities(table, value, ill, ids)
+    if ids and "cluster" not in given:
+        if by is not None and value is not None and _crossed(ids, sides := table.as_unnamed(by)):
+            found.append(_same_patients(ids, sides, table.heading(value)))
+        elif not found:
+            found.append(noticing.unnamed_clusters(ids))
     if "weights" not in given:
         noticing.note_weights(table, every=value is None)
     if value is not None and "verified_by" not in given:
@@ -166,24 +167,43 @@ def check_patients(
     return found
 
 
-def _pooled_quantities(table: DataTable, value: str, ill: Mask, ids: Codes | None) -> list[Doubt]:
-    """Patients differ by age, sex or site too, so a column must also be named as tests are, or part the same ids."""
+def _same_patients(ids: Unnamed, sides: Unnamed, heading: str) -> Doubt:
+    finding = f"The same patients ({ids.name!r}) stand on both sides of {sides.name!r}, but are taken as different."
+    paired = remedy("spread", f"{sides.name}={heading}", join=ids.name, values=sides.labels[:2])
+    return Doubt("same_patients", finding, f"Pair them, without {option('by')} ({paired}).")
+
+
+def _pooled(column: Unnamed) -> list[Doubt]:
+    finding = (
+        f"Results that differ in the column {column.name!r} ({checks.listing(column.labels, 4)}) are pooled as one "
+        "marker, but seem to be of different analytes, methods or units."
+    )
+    advice, mend = _keep_one(column)
+    return [Doubt("pooled", finding, advice, mend=mend)]
+
+
+def _pooled_in_any_column(table: DataTable, ids: Unnamed | None) -> list[Doubt]:
+    """Where there are many markers, a column must be one of units, or of tests that the same patients had."""
+    columns = table.unnamed(every=True)
+    tests = [own for own in columns if _names_quantities(own) and _crossed(ids, own)]
+    found = tests or [own for own in columns if _units(own) is not None]
+    return _pooled(found[0]) if found else []
+
+
+def _pooled_quantities(table: DataTable, value: str, ill: Mask, ids: Unnamed | None) -> list[Doubt]:
+    """Patients differ by age, sex or site too, so a column must be named as tests are, or explain most of the SD."""
     columns = [own for own in table.unnamed() if not own.measured and 1 < len(own.labels) <= len(own.codes) / 3]
-    columns = [own for own in columns if ids is None or not np.array_equal(own.codes, ids)]
-    if not columns:
+    if not (columns := [own for own in columns if ids is None or own.name != ids.name]):
         return []
     x = table.results(value).values
     ratios = {own.column.name: own.ratio for own in _splits(columns, x, ill.astype(np.intp))}
     for column in sorted(columns, key=lambda own: (not _names_quantities(own), -ratios.get(own.name, 0))):
-        ratio, crossed = ratios.get(column.name, 0), ids is not None and _crossed(ids, column.codes)
-        worded = not column.labels[0][:1].isdigit() and len(column.labels) <= 30 and len(np.unique(x)) > 10
-        if (ratio or crossed) if _names_quantities(column) else worded and ratio > (2 if crossed else 4):
-            finding = (
-                f"Results that differ in the column {column.name!r} ({checks.listing(column.labels, 4)}) are pooled "
-                "as one marker, but seem to be of different analytes or methods."
-            )
-            advice, mend = _keep_one(column)
-            return [Doubt("pooled", finding, advice, mend=mend)]
+        ratio, crossed = ratios.get(column.name, 0), _crossed(ids, column)
+        if _names_quantities(column) and (ratio or crossed):
+            return _pooled(column)
+        worded = not column.labels[0][:1].isdigit() and len(column.labels) <= 30
+        if worded and ratio > (2 if crossed else 4) and len(np.unique(x)) > 10:
+            return _pooled(column)
     return []
 
 

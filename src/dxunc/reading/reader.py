@@ -6,14 +6,13 @@ import re
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
 from pathlib import PurePath
-from typing import Literal, TypedDict
+from typing import Any, Literal, TypedDict, cast
 
 import numpy as np
 import pandas as pd
 
 from dxunc import checks
-from dxunc.reading import filters, grades, layout, reshape
-from dxunc.reading import frames as frames
+from dxunc.reading import filters, frames, grades, layout, reshape
 from dxunc.reading.cells import censoring_rules
 from dxunc.reading.formats import binary, delimited, workbook
 from dxunc.reading.labels import Labels, fold, name_rows, several
@@ -26,7 +25,17 @@ from dxunc.text.wording import option, phrase
 __all__ = ["DataTable", "read_table"]
 
 
-class ReaderOptions(TypedDict, total=False):
+class Layout(TypedDict, total=False):
+    """The options of `read_table` that reshape a table. Functions that take a DataFrame take these too."""
+
+    stack: str | Iterable[str] | None
+    spread: str | tuple[str, str] | None
+    join: str | None
+    transpose: bool | None
+    order: Labels
+
+
+class ReaderOptions(Layout, total=False):
     """The options of `read_table`, for the functions that pass them on."""
 
     where: str | Iterable[str] | None
@@ -39,11 +48,6 @@ class ReaderOptions(TypedDict, total=False):
     section: int | str | None
     censored: str | Iterable[str] | Mapping[str, str] | None
     summary_rows: int | str | Iterable[int] | None
-    join: str | None
-    stack: str | Iterable[str] | None
-    spread: str | tuple[str, str] | None
-    transpose: bool | None
-    order: Labels
 
 
 def read_table(
@@ -140,6 +144,14 @@ def read_table(
     else:
         filters.keep(table, conditions)
     return table
+
+
+def take_layout(data: object, options: dict[str, Any]) -> Layout:
+    """Take the options of `Layout` out of a function's further keywords. They need `data` to be a DataFrame."""
+    given = {name: own for name in Layout.__annotations__ if (own := options.pop(name, None)) is not None}
+    if given and not isinstance(data, pd.DataFrame):
+        raise TypeError(f"{next(iter(given))} reshapes a DataFrame. Give one, or give it to dx.read_table.")
+    return cast(Layout, given)
 
 
 def _read_file(

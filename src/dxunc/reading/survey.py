@@ -65,6 +65,9 @@ def as_arguments(design: Mapping[str, Any]) -> tuple[dict[str, Any], dict[str, A
     """Options that may hold arrays, as columns for `frames.align`; and the same options, naming those columns."""
     columns = {role: own for role, own in design.items() if own is not None}
     options: dict[str, Any] = {role: role for role in columns}
+    for role, own in columns.items():
+        if role != "verified_by" and isinstance(own, list | tuple) and len(own) == 2 == len(set(map(str, own))):
+            raise TypeError(f"{role} is {own!r}. Name one column, or give an entry for each result.")
     decider = columns.get("verified_by")
     if cutoffs_of(decider):
         options["verified_by"] = columns.pop("verified_by")
@@ -77,7 +80,10 @@ def as_arguments(design: Mapping[str, Any]) -> tuple[dict[str, Any], dict[str, A
 def drop_weightless(table: DataTable, design: Mapping[str, Any]) -> None:
     """Drop the rows of weight 0, by which a survey marks those outside a subsample. They stay in the design."""
     for column in _named(design).get("weights", ()):
-        table.drop(table.results(column, missing=False).values == 0, "with a weight of 0")
+        weightless = table.results(column, missing=False).values == 0
+        if weightless.all():
+            raise ValueError(f"The weights in {table.heading(column)!r} ({option('weights')}) are all 0. Name others.")
+        table.drop(weightless, "with a weight of 0")
 
 
 def read_design(table: DataTable, design: Mapping[str, Any], count: str | None = None) -> Design | None:

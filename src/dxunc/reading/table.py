@@ -357,6 +357,11 @@ class DataTable:
         names = self._raw.asked or [self._raw.header.names[place] for place in self._raw.cells]
         return pd.DataFrame({name: column(name) for name in names}, index=pd.Index(self.rows, name="row"))
 
+    def as_written(self) -> pd.DataFrame:
+        """The same columns with their cells as they stand, to be read again."""
+        names = self._raw.asked or [self._raw.header.names[place] for place in self._raw.cells]
+        return pd.DataFrame({name: self.cells(name) for name in names}, index=self.rows)
+
     def __repr__(self) -> str:
         return f"<DataTable of {checks.listing(self.columns)}. {' '.join(self.notes[:1])}>"
 

@@ -1,0 +1,106 @@
+"""What the reader says of columns that no option names, in simulated tables: when it should, and when it should not."""
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import dxunc as dx
+
+
+def patients(seed, n=120):
+    """Independent patients, whose results differ somewhat by sex, age and site."""
+    rng = np.random.default_rng(seed)
+    ill, sex, age, site = rng.random(n) < 0.4, rng.integers(2, size=n), rng.integers(30, 85, n), rng.integers(6, size=n)
+    return pd.DataFrame(
+        {
+            "id": [f"P{i:03}" for i in range(n)],
+            "site": [f"S{own:02}" for own in site],
+            "sex": np.array(["F", "M"])[sex],
+            "age": age,
+            "date": [f"2024-03-{day:02}" for day in rng.integers(1, 29, n)],
+            "weight": rng.normal(75, 12, n).round(1),
+            "x": rng.lognormal(4 + 0.6 * ill + 0.3 * sex + 0.005 * age + 0.05 * site, 0.3).round(1),
+            "ill": ill.astype(float),
+        }
+    )
+
+
+def said(frame, **options):
+    groups = dx.read_groups(frame, "x", "ill", 1, **options)
+    return " ".join([*groups.warnings, *groups.notes[1:]])
+
+
+def test_ordinary_patients_raise_nothing():
+    for seed in range(30):
+        frame = patients(seed)
+        assert said(frame.assign(ill=frame.ill.mask(frame.index % 9 == seed % 9))) == ""
+
+
+@pytest.mark.parametrize("name", ["id", "PatientID", "subject", "Pat.-Nr.", "MRN", "volunteer"])
+def test_an_id_that_repeats(name):
+    first = patients(0, 40)
+    visits = pd.concat([first, first.assign(x=first.x * 1.1)], ignore_index=True).rename(columns={"id": name})
+    assert f'cluster="{name}"' in said(visits)
+    assert said(visits, cluster=name) == ""
+
+
+def test_ids_that_begin_anew_in_each_group_do_not_repeat():
+    frame = patients(0)
+    assert said(frame.assign(id=frame.groupby("ill").cumcount() + 1)) == ""
+
+
+@pytest.mark.parametrize(
+    ("name", "labels", "factor"),
+    [
+        ("test", ["GLU", "CHOL"], 1.2),
+        ("Analyt", ["Glukose", "Harnstoff"], 0.3),
+        ("LOINC", ["2345-7", "2093-3"], 2),
+        ("method", [1, 2], 1.05),
+        ("what", ["sodium", "potassium"], 0.03),
+    ],
+)
+def test_a_column_that_splits_the_results_into_quantities(name, labels, factor):
+    first = patients(1, 40)
+    long = pd.concat([first.assign(**{name: labels[0]}), first.assign(**{name: labels[1]}, x=first.x * factor)])
+    assert f'where="{name}={labels[0]}"' in said(long.reset_index(drop=True))
+    assert said(long, where=f"{name}={labels[0]}") == ""
+
+
+@pytest.mark.parametrize("name", ["unit", "Einheit", "x_unit", "UOM", "Maßeinheit"])
+def test_a_column_of_two_units(name):
+    frame, molar = patients(2), np.arange(120) % 4 == 0
+    frame.insert(7, name, np.where(molar, "mmol/l", "mg/dL"))
+    with pytest.raises(ValueError, match="mixes units"):
+        said(frame.assign(x=frame.x / np.where(molar, 18, 1)))
+    assert said(frame.assign(**{name: np.where(molar, "mg/dl", "mg/dL")})) == ""
+
+
+def test_another_columns_units_are_no_concern():
+    for name in ("unit", "weight unit"):
+        frame = patients(2)
+        frame.insert(6, name, ["kg", "lb"] * 60)
+        assert said(frame) == ""
+
+
+@pytest.mark.parametrize("yes_no", [False, True])
+def test_labels_that_are_missing_on_one_side(yes_no):
+    frame = patients(3, 400)
+    low = frame.x < 110
+    frame = frame.assign(ill=frame.ill.mask(low & (frame.index % 4 > 0)), x=1 - low if yes_no else frame.x)
+    assert ('verified_by="x"' if yes_no else 'verified_by="1') in said(frame)
+    assert "biases" not in said(frame, verified_by="x" if yes_no else 110)
+
+
+@pytest.mark.parametrize("name", ["weight", "WTMEC2YR", "sample_weight", "pweight"])
+def test_a_column_named_like_a_weight(name):
+    frame = patients(4).drop(columns="weight").assign(**{name: np.random.default_rng(0).lognormal(9, 1, 120)})
+    assert f'weights="{name}"' in said(frame)
+    assert said(frame, weights=name) == ""
+
+
+def test_weights_that_leave_nobody_or_no_diseased():
+    frame = patients(5)
+    with pytest.raises(ValueError, match="are all 0"):
+        said(frame.assign(w=0), weights="w")
+    with pytest.raises(ValueError, match=r"no result has that label.*with a weight of 0"):
+        said(frame.assign(w=1 - frame.ill), weights="w")
