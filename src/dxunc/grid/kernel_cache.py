@@ -75,8 +75,8 @@ def load(path: Path, device: jax.Device) -> Kept | None:
     with contextlib.suppress(Exception):
         content = path.read_bytes()
         if hashlib.sha256(path.name.encode() + content[32:]).digest() == content[:32]:
-            executable, structure, shapes = pickle.loads(content[32:])
-            compiled = serialize_executable.deserialize_and_load(*executable, device.client, [device])
+            (code, taken, given), structure, shapes = pickle.loads(content[32:])
+            compiled = serialize_executable.deserialize_and_load(code, taken, given, device.client, [device])
             return compiled, structure, [jax.ShapeDtypeStruct(*shape) for shape in shapes]
     return None
 
