@@ -100,7 +100,8 @@ def test_memory_store_and_tables_hold_the_same(cli, tmp_path):
     for frame in (pd.read_csv(tmp_path / "s.csv"), pd.read_parquet(tmp_path / "s.parquet"), pd.read_csv(printed)):
         pd.testing.assert_frame_equal(frame, done.to_frame())
     assert "the greatest over u_m, n" in cli(flags)[1]
-    assert "The first 60 of 82 rows" in repr(done)
+    assert "extremes over the 41 points" in repr(done)
+    assert "_at_" not in repr(done)
 
 
 @pytest.mark.parametrize("over", [["u_m", "n"], list(AXES)])

@@ -146,6 +146,10 @@ class ReducedSweep(Sweep, BaseResult):
         """The layout of the store, in which the reduced axes remain as coordinates."""
         return super().to_xarray(fields).assign_coords(self._layout.coordinates)
 
+    def summary_table(self, digits: int | None = None, fields: Names = None) -> Table:
+        """Without the places, whose own extremes would be taken for the place of the number beside them."""
+        return super().summary_table(digits, fields or [name for name in self._layout.variables if "_at_" not in name])
+
     def table(self, digits: int | None = None, most: int = MOST_ROWS, fields: Names = None) -> Table:  # type: ignore[override]
         """The first `most` rows, with `digits` decimals, or by default four significant digits."""
         return super().table(digits, fields, most)
