@@ -31,6 +31,7 @@ def column(cells):
         SHEET + "Mean,5.49\nSD,0.069\nCV%,1.26\n",
         SHEET + "Keskiarvo,5.49\nHajonta,0.069\n+2s,5.63\n-2s,5.35\nTarkastaja,AB\n",
         SHEET + "Keskiarvo,5.49\n",
+        SHEET + "Mean,5.49e+00\nSD,6.9e-02\n",
         SHEET + ",5.49\n,0.069\n",
         SHEET + "\nStatistik\nMittel,5.49\nStreuung,0.069\n",
         "v\n" + "".join(f"{value}\n" for value in QC) + f"{MEAN:.2f}\n{SD:.3f}\n",
@@ -120,6 +121,10 @@ def test_the_table_is_found(text):
 def test_the_last_patient_of_a_table_is_no_title():
     text = "name,v\nAl,3.1\nBo,4.2\nCy,ND\nname,v\nDi,7\n"
     assert values(text, section=1, censored="ND=<1") == [3.1, 4.2, 1]
+
+
+def test_a_label_that_is_also_a_columns_name_starts_no_table():
+    assert values("truth,a,v,guess\nv,0.2,0.8,v\na,0.9,0.1,v\nv,0.4,0.6,a\n") == [0.8, 0.1, 0.6]
 
 
 def test_a_later_header_may_order_its_columns_anew():

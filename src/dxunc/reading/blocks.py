@@ -33,6 +33,8 @@ class Block:
         in_place = all(i < len(texts) and i in self.header.places(texts[i]) for i in self.read)
         if not wanted or not (in_place or all(map(Header(texts).places, wanted))):
             return False
+        if any(cells.is_result(own) and i in self.read and not self.header.places(own) for i, own in enumerate(texts)):
+            return False  # a patient whose label is also a column's name
         shared = sum(bool(self.header.places(text)) for text in texts)
         numeric = any(cells.is_result(cell) for column in self.columns.values() for cell in column[:20])
         return shared >= 2 or (numeric and not any(map(cells.is_result, row)))

@@ -32,7 +32,7 @@ def label_key(label: object) -> str:
         return text
     if text.isdecimal() and len(text) > 15:  # a long id, whose last digits a float would lose
         return text
-    if re.fullmatch(r"[+-]?\d+([.,]\d*(e[+-]\d+)?)?", text) and math.isfinite(number := float(text.replace(",", "."))):
+    if re.fullmatch(r"[+-]?\d+([.,]\d*)?(e[+-]\d+)?", text) and math.isfinite(number := float(text.replace(",", "."))):
         return f"{number + 0.0:.15g}"
     return {"true": "1", "false": "0"}.get(text, "" if text in _NO_LABEL else text)
 

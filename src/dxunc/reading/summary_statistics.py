@@ -55,7 +55,8 @@ class Column:
         if (read := cells.read_cell(str(cell))) is None or read.side:
             return np.nan, 0
         mark = mark if mark in read.marks else read.marks
-        return read.value(mark), len(read.digits.partition(mark)[2].partition("e")[0])
+        digits, _, power = read.digits.partition("e")
+        return read.value(mark), int(np.clip(len(digits.partition(mark)[2]) - int(power or 0), 0, 100))
 
     @functools.cached_property
     def _values(self) -> Floats:
