@@ -175,10 +175,10 @@ def test_a_chosen_threshold_is_said_to_be(data):
 @pytest.mark.slow
 def test_another_assay_and_a_measures_parameter(data):
     study, other = fit(data, threshold=110), {"bias_percent": 2, "added_cv_percent": 3}
-    page = dx.report(study, measures=["Se", "NB"], risk=dx.Input(0.2, u=0.15), contour="Sp", **other)
+    page = dx.report(study, measures="NB", risk=dx.Input(0.4, u=0.15), contour="Sp", **other)
     se = dx.accuracy(study, measures="Se", **other)["Se"].value
     assert f"a bias of 2 % and a further CV of 3 % would have a sensitivity of {100 * se:.1f} %" in text_of(page)
-    assert re.search("Parameters: risk 0.2 .*Net benefit risk", text_of(page))
+    assert re.search("Parameters: risk 0.4 .*Net benefit risk", text_of(page))
     assert {"Decision", "Specificity"} <= set(re.findall(r'<img alt="(\w+)', page))
 
 

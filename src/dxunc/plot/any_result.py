@@ -15,8 +15,8 @@ def _ranges(computed: Computed, ax: Axes) -> Axes:
     vs = computed.longest_axis
     points = computed.points(vs)
     for row in computed.contents.rows:
-        ends = (computed.arranged(computed.column(row, side), vs) for side in ("from", "to"))
-        ax.fill_between(points.values, *ends, facecolor=(style.BLUE, 0.18), edgecolor=style.BLUE)
+        low, high = (computed.arranged(computed.column(row, side), vs) for side in ("from", "to"))
+        ax.fill_between(points.values, low, high, facecolor=(style.BLUE, 0.18), edgecolor=style.BLUE)
     style.set_scale(ax, "x", points)
     return style.label(ax, computed.contents.title, labels.axis(None, vs), "Result", computed.subtitle())
 

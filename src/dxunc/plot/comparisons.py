@@ -95,8 +95,8 @@ def _estimates(ax: Axes, computed: Computed, measures: Measures) -> None:
     for name in computed.rows(measures):
         columns, words = computed.contents.rows[name], "{value} ({lower} to {upper})" + ", p {p_value}" * is_contrast
         text = words.format(**{own: columns[own].cell(index, None) for own in columns if f"{{{own}}}" in words})
-        numbers = (computed.column(name, own).item() for own in asking.INTERVAL)
-        (ratios if computed.is_ratio(name) else plain).append(_Row(name, *numbers, text=text))
+        value, lower, upper = (computed.column(name, own).item() for own in asking.INTERVAL)
+        (ratios if computed.is_ratio(name) else plain).append(_Row(name, value, lower, upper, text))
     ends = np.array([row[1:4] for row in plain])
     if is_contrast:
         ax.set_xlim(-_reach(ends, 0.01), _reach(ends, 0.01))

@@ -226,7 +226,7 @@ def _circumstances(result: Result, uncertain: bool) -> list[str]:
 def _assay(grid: Grid) -> list[str]:
     """Which errors of the assay the uncertainty holds."""
     assay = grid.study.assay
-    given = {name for name in ASSAY_SIZES if grid.given(name) is not None or getattr(assay, name, 0)}
+    given = {name for name in ASSAY_SIZES if grid.given(name) is not None or getattr(assay, name, None)}
     own, calibration = given - {*CALIBRATION_AXES}, given & {*CALIBRATION_AXES}
     if own and (assay is None or assay.acts_on != "each"):
         return ["assay error shared by all results"]

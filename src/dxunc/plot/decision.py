@@ -81,7 +81,9 @@ def decision_curve(
         ax.plot(risk, heights[0], label=own.words or "the test", **look)
         curves.draw_interval(ax, points, heights, look["color"])
         if not alike:
-            ax.plot(risk, of_all, label=f"treat all, {own.words}", **look | {"linewidth": 0.8})
+            ax.plot(
+                risk, of_all, look["linestyle"], label=f"treat all, {own.words}", color=look["color"], linewidth=0.8
+            )
     if alike:
         ax.plot(risk, treat_all[0], label="treat all", color=style.GREY, linestyle="--", linewidth=1.4)
     ax.plot(risk, 0 * risk, label="treat none", color=style.BLACK, linewidth=1)
