@@ -40,7 +40,7 @@ class Block:
         return shared >= 2 or (numeric and not any(map(cells.is_result, row)))
 
     def starts_a_table(self, place: int, titles: set[str]) -> bool:
-        """Whether a row is a title or a header, and not a result. `titles` begin the rows above the file's header."""
+        """Whether a row is a title or a header. `titles` are the first words of the rows above the file's header."""
         row, above = self.whole[place], [self.whole[own] for own in range(min(place, 50))]
         described = [(i, *describe(row, i)) for i, cell in enumerate(row) if filled([cell])]
         others = [[describe(other, i) for other in above if len(filled(other)) > 1] for i, _, _ in described]
@@ -61,7 +61,7 @@ class Block:
 
 
 def scan(name: str, found: Found, rest: Iterator[Row], wanted: Sequence[str], start: int) -> list[Block]:
-    """The blocks of a file whose first row has the number `start`."""
+    """The rows under the header, and under each repetition of it. The file's first row has the number `start`."""
     blocks: list[Block] = []
     ahead, spelled = iter(found.head[found.at + 1 :]), _spelling(found.head[found.at])
     names, number, room = found.header, found.at + start, source.most_rows(len(wanted))

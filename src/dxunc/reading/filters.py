@@ -90,7 +90,7 @@ def varies(table: DataTable, key: str, column: str) -> bool:
 def donors(
     table: DataTable, ids: Codes, labels: tuple[Codes, NDArray[Any]], key: str, name: str, among: Mask | bool = True
 ) -> Codes:
-    """By id, the first of its rows that holds one of a column's `labels`, or -1. The others must agree with it."""
+    """For each id, its first row with a value in a column, or -1. An id whose rows disagree there is an error."""
     codes, keys = labels
     filled = np.flatnonzero((keys != "")[codes] & among)
     donor = np.full(ids.max(initial=0) + 1, -1)

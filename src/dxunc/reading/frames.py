@@ -19,7 +19,7 @@ FRAME, ARRAYS = "the DataFrame", "the arrays"
 
 
 def cells_of(column: object) -> NDArray[Any]:
-    """A Series, array or list as numbers with NaN, or as objects with None, wherever it is missing or masked."""
+    """A Series, array or list as an array. What is missing or masked is NaN among numbers, and None among objects."""
     if isinstance(column, pd.Series | pd.Index | pd.api.extensions.ExtensionArray):
         if column.dtype.kind == "f":
             column = column.to_numpy(np.float32 if column.dtype.itemsize == 4 else float, na_value=np.nan)

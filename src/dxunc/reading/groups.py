@@ -2,7 +2,6 @@
 
 import itertools
 import math
-import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any, Unpack
@@ -12,14 +11,13 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from dxunc import checks
-from dxunc.reading import cells, frames, pooling, survey
-from dxunc.reading.labels import Labels, Mask, classify, fold, label_keys, name_rows, remedy
+from dxunc.reading import cells, frames, noticing, pooling, survey
+from dxunc.reading.labels import Labels, Mask, classify, fold, name_rows, remedy
 from dxunc.reading.origin import Origin
 from dxunc.reading.sample import Codes, Design
 from dxunc.reading.sample import Sample as Sample
 from dxunc.reading.table import MOST_RESULTS as MOST_RESULTS
-from dxunc.reading.table import NO_LABEL, NO_VALUE, DataTable, keep_censored
-from dxunc.reading.table import counts_of as counts_of
+from dxunc.reading.table import NO_LABEL, NO_VALUE, DataTable, counts_of, keep_censored
 from dxunc.text.doubt import Doubt
 from dxunc.text.wording import option
 
@@ -164,7 +162,7 @@ def labelled_rows(
     explained = any(Doubt.of(own).kind in ("dropped", "verification") for own in doubts)
     warnings = (*(own for own in table.warnings if not (explained and Doubt.of(own).kind == "dropped")), *doubts)
     if counts is None:
-        note_counts(table, values[0], label)
+        noticing.note_counts(table, values[0], label)
     times = 1 if counts is None else counts[~absent]
     places, sampled = np.repeat(np.flatnonzero(~absent), times), survey.read_design(table, design, count)
     results = {value: replace(own[places], design=sampled) for value, own in results.items()}
@@ -205,20 +203,8 @@ def side_by_side(table: DataTable, diseased: str, nondiseased: str) -> Groups:
     ill, well = ill[~np.isnan(ill.values)], well[~np.isnan(well.values)]
     table.note(f"They hold {len(ill):,} results in {diseased!r} and {len(well):,} results in {nondiseased!r}.")
     origin = replace(table.origin, columns=roles)
-    warnings = (*table.warnings, *_tallies(table, roles, ill, well))
+    warnings = (*table.warnings, *noticing.counts_as_results(table, roles, ill, well))
     return Groups(ill, well, table.notes, None, warnings, origin, units[0] if units else None)
-
-
-def _tallies(table: DataTable, roles: Mapping[str, str], *groups: Sample) -> list[Doubt]:
-    """The doubt if the two columns may hold each group's number of patients at each rating."""
-    if not all(len(own) == len(table) <= 12 and (own.values == abs(own.values.round())).all() for own in groups):
-        return []
-    rated = (own for own in table.unnamed() if re.search("rat(ing|e)|score|grade|categ|result|level|rads", own.words))
-    if (column := next((own for own in rated if len(own.labels) == len(table)), None)) is None:
-        return []
-    options = {"value": column.name, "label": "name", "count": "value", "diseased": roles["diseased"]}
-    finding = f"The two columns were read as results, but may be the numbers of patients at each {column.name!r}."
-    return [Doubt("counts", finding, f"If so, stack them ({remedy('stack', ','.join(roles.values()), **options)}).")]
 
 
 def from_arrays(
@@ -314,37 +300,16 @@ def _check_same_rows(table: DataTable, value: str, label: str) -> None:
     orphans, donors = has_value & ~has_label, has_label & ~has_value
     if orphans.sum() < max(2, has_value.sum() / 2) or not donors.any():
         return
-    ids = (name for name, keys in table.first_rows().items() if _links(label_keys(keys), orphans, donors))
-    if (key := next(ids, None)) is not None or not (has_value & has_label).any():
+
+    def links(ids: Codes) -> bool:
+        """Whether the rows of results mostly have the id of a row with a label."""
+        results, labels = ids[orphans[: len(ids)]], ids[donors[: len(ids)]]
+        known = set(labels) - {-1}
+        return len(known) > len(labels) / 2 and sum(own in known for own in results) > len(results) / 2
+
+    key = next((own.name for own in table.unnamed() if links(own.codes)), None)
+    if key is not None or not (has_value & has_label).any():
         raise ValueError(
             f"In {table.name} the label {table.heading(label)!r} and the result {table.heading(value)!r} stand on "
             f"separate rows. Join each patient's rows by their id as they are read ({remedy('join', key or 'ID')})."
         )
-
-
-def _links(keys: NDArray[Any], orphans: Mask, donors: Mask) -> bool:
-    """Whether the first cells of a column are ids, which the rows of results share with the rows of labels."""
-    orphans, donors = orphans[: len(keys)], donors[: len(keys)]
-    known = set(keys[donors]) - {""}
-    return len(known) > donors.sum() / 2 and sum(key in known for key in keys[orphans]) > orphans.sum() / 2
-
-
-def note_counts(table: DataTable, value: str, label: str) -> None:
-    """Note a column of whole numbers in a table that lists each result once a group, as a frequency table does."""
-    if not 3 <= len(table) <= 2000:
-        return
-    values, labels = table.labels(value), table.labels(label)
-    if len(set(zip(values, labels, strict=True))) < len(table):
-        return
-    shared = len(set(values)) <= 0.7 * len(table)  # the groups list the same results
-    for name, column in table.others().items():
-        texts = [text for text in map(cells.text_of, column) if text]
-        if not texts or not all(map(str.isdecimal, texts)):
-            continue
-        running = len({int(b) - int(a) for a, b in itertools.pairwise(texts)}) == 1
-        if not running and (shared or fold(name) in ("n", "count", "counts", "freq", "frequency")):
-            table.note(
-                f"The column {name!r} looks like counts, but each row was taken as one patient. If this is a "
-                f"frequency table, give {option('count', name)}."
-            )
-            return

@@ -31,7 +31,7 @@ def _plain(name: str) -> str:
 
 
 def matches(row: Row, wanted: Sequence[str]) -> float:
-    """How many of the wanted names the row holds. The end of a name on two rows, "Drug A Conc", counts a half."""
+    """How many of the wanted names the row holds. "Conc" counts a half for "Drug A Conc", which may span two rows."""
     if not wanted:
         return 0
     words, numeric = _words(tuple(wanted))
@@ -42,7 +42,7 @@ def matches(row: Row, wanted: Sequence[str]) -> float:
 
 @functools.lru_cache(2)
 def _words(wanted: tuple[str, ...]) -> tuple[dict[str, list[tuple[int, float]]], bool]:
-    """For each text that a cell may hold, which names it stands for and how far; and if any begins with a digit."""
+    """For each text of a cell, the wanted names that it matches and its weight; and whether any begins with a digit."""
     words: dict[str, list[tuple[int, float]]] = {}
     for index, name in enumerate(wanted):
         parts = fold(name).split()
@@ -53,7 +53,11 @@ def _words(wanted: tuple[str, ...]) -> tuple[dict[str, list[tuple[int, float]]],
 
 
 def guess(head: Sequence[Row], wanted: Sequence[str]) -> int:
-    """The first wide row with the most wanted names; without any, the first row of text about as wide as the data."""
+    """The index of the likeliest header.
+
+    That is the first wide row among those with the most wanted names. If no row has any, it is the first row of
+    words that is about as wide as the data.
+    """
     scores, widths = [matches(row, wanted) for row in head], [len(filled(row)) for row in head]
     if best := max(scores):
         rows = [i for i, score in enumerate(scores) if score == best]
@@ -75,7 +79,7 @@ def guess(head: Sequence[Row], wanted: Sequence[str]) -> int:
 
 
 def is_worded(row: Row, below: Sequence[Row]) -> bool:
-    """Whether a row may be names: it has no results, or only a scale of years or steps that the next row lacks."""
+    """Whether a row may be a header. Any numbers in it must be years, or evenly spaced, unlike those below."""
     places = [i for i, cell in enumerate(row) if cells.is_number(cell)]
     if not places:
         return sum(cell in ("NA", "NaN") for cell in row) < 2
@@ -149,7 +153,7 @@ def find(name: str, rows: Iterator[Row], wanted: Sequence[str], header_row: int 
 
 
 def _is_data(head: list[Row], at: int, wanted: Sequence[str]) -> bool:
-    """Whether a row holds a wanted name only as one of its cells: it has results, and a header of its width above."""
+    """Whether a row that holds a wanted name is data: it has results like the next row's, and a header above it."""
     if not wanted or any(map(cells.is_number, wanted)) or is_worded(head[at], head[at + 1 : at + 2]):
         return False
     above = guess(head[:HEAD], ())
@@ -159,7 +163,7 @@ def _is_data(head: list[Row], at: int, wanted: Sequence[str]) -> bool:
 
 
 def _advise(head: list[Row], header_row: int | None, name: str) -> str:
-    """The layout that would give a column. The names that were wanted may have drawn `find` to a row of data."""
+    """The advice on a layout that would give the column. The header is sought anew, without the wanted names."""
     at = guess(head[:HEAD], ()) if header_row is None else header_row - 1
     body = [row for row in head[at + 1 :] if filled(row)]
     names = enumerate(map(text_of, head[at][:200]))
@@ -167,7 +171,7 @@ def _advise(head: list[Row], header_row: int | None, name: str) -> str:
 
 
 def at_row(head: list[Row], at: int, wanted: Sequence[str], commas: bool) -> Found:
-    """The header that this row is, or is a part of."""
+    """The header in this row, joined with the row above or below if the names stand on two."""
     names = [text_of(cell) for cell in head[at]]
     if names_rows(names, head[at + 1 : at + 1 + HEAD], commas):
         note = "The header is one name short, so the first column was taken for row names, as R writes them."
@@ -210,7 +214,7 @@ def _spans(upper: Row, lower: Row) -> list[int]:
 
 
 def _two_rows(upper: Row, lower: Row) -> Header:
-    """Each column goes by its lower name if that is its own and no unit, and else by both."""
+    """A header on two rows. A column takes its lower name if that is unique and not a unit, and else both names."""
     pairs = [(text_of(a), text_of(b)) for a, b in itertools.zip_longest(upper, lower)]
     tops = list(itertools.accumulate(pairs, lambda last, own: (own[0] or (last[0] if own[1] else ""), own[1])))
     lows = [fold(low) for _, low in pairs]

@@ -32,36 +32,30 @@ def advice(columns: Mapping[str, Sequence[Any] | Any], name: str) -> str:
 
 
 def _spread(texts: Texts, test: str, numeric: list[str]) -> str:
-    def is_id(column: str) -> bool:
-        return 1 < len(set(texts[column])) <= 0.75 * len(texts[column])
+    """The option for a long table. Its results are the most varied numbers, and its id has each test once."""
+    distinct = {own: len(set(cells)) for own, cells in texts.items() if own and own != test}
+    results = [own for own in distinct if own in numeric or _RESULT.search(fold(own))]
+    result = max(results, key=lambda own: (bool(_RESULT.search(fold(own))), own in numeric, distinct[own]), default="")
+    ids = [own for own, count in distinct.items() if own != result and 1 < count <= 0.75 * len(texts[own])]
+    key = max(ids, key=lambda own: len(set(zip(texts[own], texts[test], strict=True))), default="")
+    return result and key and remedy("spread", f"{test}={result}", join=key)
 
-    others = [own for own in texts if own and own != test]
-    named = [own for own in others if _RESULT.search(fold(own))]
-    measured = [own for own in others if own in numeric]
-    result = max(
-        [own for own in named if own in measured] or named or measured,
-        key=lambda own: len(set(texts[own])),
-        default=None,
-    )
-    ids = [own for own in others if own != result and is_id(own)]
-    pairs = {own: len(set(zip(texts[own], texts[test], strict=True))) for own in ids}
-    key = max(pairs, key=pairs.__getitem__, default=None)
-    return "" if result is None or key is None else remedy("spread", f"{test}={result}", join=key)
+
+def _counts_rows(cells: list[str]) -> bool:
+    """Whether a column begins as 1, 2, 3 or 1, 1, 2 do."""
+    start = cells[:3]
+    return all(map(str.isdecimal, start)) and all(int(b) - int(a) in (0, 1) for a, b in itertools.pairwise(start))
 
 
 def _stack(texts: Texts, numeric: list[str], name: str) -> str:
     """A run of columns that are named alike; or else all the numeric ones, in a table that has no column of labels."""
-    numeric = [own for own in numeric if own]
-    if numeric[:1] == list(texts)[:1] and numeric and all(map(str.isdecimal, first := texts[numeric[0]][:3])):
-        numeric = numeric[
-            len({int(b) - int(a) for a, b in itertools.pairwise(first)} - {0, 1}) == 0 :
-        ]  # a running number
-    stems = itertools.groupby(texts, lambda own: re.sub(r"\d+|(?<=[ _])\w$", "", own) if own in numeric else None)
-    alike = max((list(own) for stem, own in stems if stem is not None), key=len, default=[])
     asked = fold(name) in ("name", "value")
-    mistyped = difflib.get_close_matches(fold(name), [fold(own) for own in texts], 1, 0.8)
-    if len(alike) > 1 and (asked or not mistyped):
+    if not asked and difflib.get_close_matches(fold(name), [fold(own) for own in texts], 1, 0.8):
+        return ""  # a slip in typing
+    numeric = [own for own in numeric if own and not (own == next(iter(texts)) and _counts_rows(texts[own]))]
+    stems = itertools.groupby(texts, lambda own: re.sub(r"\d+|(?<=[ _])\w$", "", own) if own in numeric else None)
+    if len(alike := max((list(own) for stem, own in stems if stem is not None), key=len, default=[])) > 1:
         return f"{alike[0]}..{alike[-1]}"
     measured = [own for own in numeric if len(set(texts[own])) > 2]
-    unlabelled = len(measured) >= len(texts) - 1 and len(measured) == len(numeric) and not mistyped
+    unlabelled = len(texts) - 1 <= len(measured) == len(numeric)
     return ",".join(measured) if 1 < len(measured) <= 12 and (asked or unlabelled) else ""

@@ -1,10 +1,12 @@
-"""Signs that the patients were not sampled one by one at random, where no option says how they were."""
+"""Signs that the rows are not single patients drawn at random, where no option says what they are."""
 
 import re
+from collections.abc import Mapping
 
 import numpy as np
 
-from dxunc.reading.labels import Mask
+from dxunc.reading.labels import Mask, remedy
+from dxunc.reading.sample import Sample
 from dxunc.reading.table import NO_LABEL, DataTable
 from dxunc.reading.unnamed import Unnamed
 from dxunc.text.doubt import Doubt, Mend
@@ -24,20 +26,21 @@ _WEIGHT = re.compile(r"((p|sampl(e|ing)|survey|svy|design|final|ip) ?)?(weights?
 
 
 def repeating_id(table: DataTable, ill: Mask) -> Unnamed | None:
-    """A column that repeats, and is named as ids are or else holds codes such as P01 that each keep to one label."""
+    """A column that repeats, and is named as ids are or holds codes such as P01 that each keep to one label."""
     for column in (own for own in table.unnamed(every=True) if not own.measured):
         known = column.codes >= 0
         rows, ids = int(known.sum()), len(column.labels)
         if ids < 5 or rows - ids < max(2, 0.05 * rows):
             continue
         sick = ill[: len(known)][known]
-        pairs = len(np.unique(2 * column.codes[known] + sick))
+        pairs = len(np.unique(2 * column.codes[known] + sick))  # of an id and a label
         if pairs == rows and 2 * sick.sum() != rows and ids == max(sick.sum(), rows - sick.sum()):
             continue  # each group is numbered from 1
+        if _ID.fullmatch(column.words):
+            return column
         coded = all(re.fullmatch(r"[^\W\d]{1,6}[-_ ]?\d{2,}", own) for own in column.labels[:50])
-        by_chance = (rows - ids) * np.log(sick.mean() ** 2 + (1 - sick.mean()) ** 2)
-        unnamed = coded and pairs == ids >= 10 and by_chance < np.log(1e-4) and not _NO_ID.search(column.words)
-        if unnamed or _ID.fullmatch(column.words):
+        same_by_chance = (sick.mean() ** 2 + (1 - sick.mean()) ** 2) ** (rows - ids)
+        if coded and pairs == ids >= 10 and same_by_chance < 1e-4 and not _NO_ID.search(column.words):
             return column
     return None
 
@@ -96,3 +99,34 @@ def partial_verification(table: DataTable, value: str) -> list[Doubt]:
     advice = f"If the result decided who got the reference standard, give {option('verified_by', decider)}"
     advice += "." if len(levels) <= 5 else ", or the cut-off that was in use."
     return [Doubt("verification", finding, advice, mend=Mend("Correct for verification", {"verified_by": decider}))]
+
+
+def note_counts(table: DataTable, value: str, label: str) -> None:
+    """Note a column of whole numbers in a table that lists each result once a group, as a frequency table does."""
+    if not 3 <= len(table) <= 2000:
+        return
+    values, labels = table.labels(value), table.labels(label)
+    if len(set(zip(values, labels, strict=True))) < len(table):
+        return
+    shared = len(set(values)) <= 0.7 * len(table)  # the groups list the same results
+    for column in table.unnamed():
+        named = column.words in ("n", "count", "counts", "freq", "frequency")
+        whole = (shared or named) and column.labels and all(map(str.isdecimal, column.labels))
+        if whole and len(set(np.diff(column.numbers()))) > 1:  # and so no running number
+            table.note(
+                f"The column {column.name!r} looks like counts, but each row was taken as one patient. If this is a "
+                f"frequency table, give {option('count', column.name)}."
+            )
+            return
+
+
+def counts_as_results(table: DataTable, roles: Mapping[str, str], *groups: Sample) -> list[Doubt]:
+    """The doubt if the two columns may hold each group's number of patients at each rating."""
+    if not all(len(own) == len(table) <= 12 and (own.values == abs(own.values.round())).all() for own in groups):
+        return []
+    rated = (own for own in table.unnamed() if re.search("rat(ing|e)|score|grade|categ|result|level|rads", own.words))
+    if (column := next((own for own in rated if len(own.labels) == len(table)), None)) is None:
+        return []
+    options = {"value": column.name, "label": "name", "count": "value", "diseased": roles["diseased"]}
+    finding = f"The two columns were read as results, but may be the numbers of patients at each {column.name!r}."
+    return [Doubt("counts", finding, f"If so, stack them ({remedy('stack', ','.join(roles.values()), **options)}).")]

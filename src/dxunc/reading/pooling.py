@@ -102,7 +102,7 @@ def _gives_unit(table: DataTable, column: Unnamed, heading: str) -> bool:
 
 
 def check_units(table: DataTable, value: str, rows: Mask | None = None) -> list[Doubt]:
-    """Refuse results (in these `rows`) that differ in size by their column of units; doubt any others with several."""
+    """A doubt if a column gives the results (in these `rows`) several units; an error if they then differ in size."""
     heading = table.heading(value)
     for column in table.unnamed():
         if (units := _units(column)) is None or not _gives_unit(table, column, heading):

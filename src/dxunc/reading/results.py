@@ -14,7 +14,7 @@ from dxunc.checks import Floats
 from dxunc.reading import cells, grades
 from dxunc.reading.cells import Cell, Shown
 from dxunc.reading.labels import Mask, fold, remedy
-from dxunc.reading.sample import Sample as Sample
+from dxunc.reading.sample import Sample
 from dxunc.text.wording import option
 
 MOST_UNUSUAL = 2_000_000

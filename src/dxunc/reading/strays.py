@@ -23,7 +23,10 @@ def is_code(value: float) -> bool:
 
 
 def _stands_apart(value: float, times: float, others: Floats, count: float) -> bool:
-    """`others` are the distinct values of the `count` results on the inner side of `value`, the nearest first."""
+    """Whether a value that occurs so many `times` lies far from the rest.
+
+    `others` are the distinct values of the `count` results on the inner side of `value`, the nearest first.
+    """
     near, far = others[0], others[-1]
     gap, span = abs(value - near), abs(far - near)
     if not is_code(value):

@@ -41,12 +41,12 @@ class Rows(NamedTuple):
 
 @dataclass
 class Findings:
-    """The places of summaries and remarks; of results that look like summaries; and of a bare last one at the mean."""
+    """The places of the rows that are left out, and of those that are kept with a warning or a note."""
 
     summaries: list[int] = field(default_factory=list)
     remarks: list[int] = field(default_factory=list)
-    doubtful: list[int] = field(default_factory=list)
-    possible: list[int] = field(default_factory=list)
+    doubtful: list[int] = field(default_factory=list)  # they look like summaries
+    possible: list[int] = field(default_factory=list)  # a last number, alone in its row, that equals the mean
 
     def others(self, places: Places) -> Places:
         """The places that hold neither summaries nor remarks."""
@@ -69,7 +69,7 @@ class _Run(NamedTuple):
 
     @property
     def chance(self) -> float:
-        """That results would match so well, however their rows look."""
+        """The chance that results would match so well, however their rows look."""
         return math.prod(own.chance for own in self.matches)
 
 
@@ -144,6 +144,7 @@ class _Table:
         """The likeliest run in each stretch of rows that words set apart, and in the table's last rows."""
         apart = np.isin(places, [own for own, look in self.looks.items() if look.word is not None and not look.has_id])
         stretches = np.flatnonzero(np.diff(np.r_[0, apart, 0])).reshape(-1, 2).tolist()
+        # A last stretch may be followed by a few summaries whose words are unknown, so it joins the last rows.
         closing = stretches.pop()[0] if apart[-4:].any() else len(places)
         stretches.append([min(closing, len(places) - _LONGEST_UNMARKED * (len(places) <= _MANY)), len(places)])
         start, tries, is_result = 0, 0, np.ones(len(places), bool)
@@ -166,10 +167,10 @@ class _Table:
         looks = [self.looks[own.place] for own in run.matches]
         rarities = [_ORDINARY if look.word in categories else _rarity(look) for look in looks]
         blanks = [own for own, look in zip(rarities, looks, strict=True) if look.word == "" and own < 1]
-        return run.chance * math.prod(rarities) / math.prod(blanks[1:])  # a gap counts once
+        return run.chance * math.prod(rarities) / math.prod(blanks[1:])  # several empty keys count as one
 
     def _rank(self, run: _Run) -> float:
-        """Lower is likelier. Each further row must earn its place, most of all a plain one above rows with words."""
+        """Lower is likelier. A longer run must match much better, or it would take in the last patient."""
         plain = sum(not self.looks[place].word for place in run.places)
         return self._chance(run) * 10 ** len(run.places) * 100 ** (plain if plain < len(run.places) else 0)
 
@@ -178,7 +179,8 @@ class _Table:
         matches: dict[tuple[str, Any], _Match] = {}
         for place in filter(self._has_number, closing[::-1].tolist()):
             look, chances = self.looks[place], self._chances(place, block, above)
-            taken = () if look.word or look.labelled else [name for name, _ in matches]  # of whichever rows
+            # Rows with a word or a label may each give the mean of another set of rows. Plain ones may not.
+            taken = () if look.word or look.labelled else [name for name, _ in matches]
             if free := {key: own for key, own in chances.items() if key not in matches and key[0] not in taken}:
                 key = min(free, key=free.__getitem__)
                 matches[key] = _Match(place, key[0], free[key])
@@ -238,15 +240,13 @@ class _Table:
 
     def _categories(self, runs: list[_Run]) -> set[str]:
         """The words that stand on several rows, of which many match nothing, as SD does among CR, PR and PD."""
-        matched = Counter(
-            word
-            for run in runs
-            for own in run.matches
-            if ((word := self.looks[own.place].word) and own.statistic == "mean")
-            or own.chance < 0.25
-            or run.chance < 0.01
-        )
-        return {word for word, rows in self.words.items() if word is not None and matched[word] < 0.75 * rows > 1}
+        matched = Counter[str | None]()
+        for run in runs:
+            for place, statistic, chance in run.matches:
+                word = self.looks[place].word
+                matched[word] += chance < 0.25 or run.chance < 0.01 or (bool(word) and statistic == "mean")
+        repeated = {word: rows for word, rows in self.words.items() if word is not None and rows > 1}
+        return {word for word, rows in repeated.items() if matched[word] < 0.75 * rows}
 
     def lookalikes(self) -> set[int]:
         """The rows that look like summaries by their words, whatever their numbers."""

@@ -43,7 +43,7 @@ class Column:
 
     def __init__(self, column: NDArray[Any]) -> None:
         self._cells, self._mark = column, "," if cells.evidence(column[:100]) == {","} else "."
-        self._known: dict[tuple[int, ...], tuple[Floats, int, list[tuple[str, float]]]] = {}
+        self._known: dict[int, tuple[Floats, int, list[tuple[str, float]]]] = {}
 
     def _read(self, cell: Any) -> tuple[float, int]:
         """A cell's number and its decimals, whatever unit or flag stands beside it; NaN if it is censored."""
@@ -71,7 +71,8 @@ class Column:
 
         If the cell's row has `named` some statistics, only those are tried.
         """
-        if (key := (len(places), int(places.sum()))) not in self._known:
+        if (key := hash(places.tobytes())) not in self._known:
+            self._known = {} if len(self._known) > 30 else self._known
             values = self._values[places][~np.isnan(self._values[places])]
             usual = max((self._read(own)[1] for own in self._cells[places[-30:]]), default=0)
             self._known[key] = values, usual, _statistics(values) if len(values) > 1 else []

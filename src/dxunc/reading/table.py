@@ -125,14 +125,14 @@ class DataTable:
         return {name: own for name, own in self.first_rows().items() if name not in read and len(own) == len(self)}
 
     def unnamed(self, every: bool = False) -> list[Unnamed]:
-        """Of `first_rows`, the first few dozen columns: those that have not been asked for so far, or `every` one."""
+        """The columns that no option has named so far, or `every` one, for the checks. Only the first 40 are given."""
         if self._unnamed[0] is not self._kept:
             columns = itertools.islice(self.first_rows().items(), 40)
             self._unnamed = self._kept, [Unnamed(name, column) for name, column in columns if len(column)]
         return [own for own in self._unnamed[1] if every or own.name not in self._named]
 
     def as_unnamed(self, column: str) -> Unnamed:
-        """A column that was read, over the same rows as the `unnamed` ones."""
+        """A column that an option did name, in the same form and over the same rows as those from `unnamed`."""
         return Unnamed(self.heading(column), self.cells(column)[: min(map(len, self.first_rows().values()), default=0)])
 
     def label_codes(self, column: str) -> tuple[NDArray[np.intp], NDArray[Any]]:
@@ -258,7 +258,11 @@ class DataTable:
         return table
 
     def carry_down(self, column: str, once: bool = False) -> None:
-        """Fill in a factor that is written only on the first of its rows. With `once`, no label may come again."""
+        """Fill in a factor that is written only on the first of its rows.
+
+        Most written cells must be followed by empty ones, and each must differ from the one before, unless all the
+        runs are equally long. With `once` no label may come again, as the labels of two sorted groups do not.
+        """
         place = self._place(column)
         if all(text not in ("", "nan") for text in map(cells.text_of, self._raw.cells[place][:20])):
             return
@@ -331,7 +335,7 @@ class DataTable:
         found: list[str] = []
         if (doubtful := self.looks_like_summary()).any():
             rows = pd.unique(self.rows[doubtful])
-            finding = f"In {self.name}, {name_rows(rows)} may hold a summary or a target, but was used as results."
+            finding = f"In {self.name}, {name_rows(rows)} may hold a summary or a target, but counted as results."
             advice = f"If so, {self._leave_out(rows)}; if not, give {option('summary_rows', 'none')}."
             found.append(Doubt("summary", finding, advice))
         lost = sum(len(self._dropped.get(reason, ())) for reason in (NO_VALUE, NO_LABEL))
@@ -346,6 +350,10 @@ class DataTable:
             found.append(Doubt("dropped", finding, f"Keep those results with {option('censored')} instead."))
         return tuple(found)
 
+    @property
+    def _read(self) -> list[str]:
+        return self._raw.asked or [self._raw.header.names[place] for place in self._raw.cells]
+
     def to_frame(self) -> pd.DataFrame:
         """The columns that were read, indexed by row number. Mostly numeric ones become floats, unless censored."""
 
@@ -354,13 +362,11 @@ class DataTable:
             plain = first.dtype.kind in "iuf" or sum(map(cells.is_number, first)) > sum(map(bool, first)) / 2
             return sample.values if plain and not (sample := self.results(name)).censored.any() else self.texts(name)
 
-        names = self._raw.asked or [self._raw.header.names[place] for place in self._raw.cells]
-        return pd.DataFrame({name: column(name) for name in names}, index=pd.Index(self.rows, name="row"))
+        return pd.DataFrame({name: column(name) for name in self._read}, index=pd.Index(self.rows, name="row"))
 
     def as_written(self) -> pd.DataFrame:
         """The same columns with their cells as they stand, to be read again."""
-        names = self._raw.asked or [self._raw.header.names[place] for place in self._raw.cells]
-        return pd.DataFrame({name: self.cells(name) for name in names}, index=self.rows)
+        return pd.DataFrame({name: self.cells(name) for name in self._read}, index=self.rows)
 
     def __repr__(self) -> str:
         return f"<DataTable of {checks.listing(self.columns)}. {' '.join(self.notes[:1])}>"

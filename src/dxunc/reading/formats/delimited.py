@@ -39,12 +39,12 @@ def _rows(text: str, delimiter: str) -> Iterator[Row]:
 
 
 def _could_split_numbers(text: str, delimiter: str) -> bool:
-    """Whether a cell too many in every row may come from decimal commas. R quotes its row numbers, which shows them."""
+    """Whether an extra cell in every row may come from decimal commas. R's quoted row numbers rule that out."""
     return delimiter == "," and not _R_ROW.match(text)
 
 
 def _score(text: str, delimiter: str, wanted: Sequence[str], header_row: int | None) -> tuple[float, ...]:
-    """Higher is better: wanted names in the header, then rows as wide as a header of words."""
+    """How well a delimiter fits, for ranking: by the wanted names that it finds, and then by how even the rows are."""
     try:
         head = list(itertools.islice(_rows(text, delimiter), (1 if wanted else 5) * header.HEAD + (header_row or 0)))
     except csv.Error:

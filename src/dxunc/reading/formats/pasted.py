@@ -37,7 +37,7 @@ def _highest(columns: Sequence[str]) -> int:
 
 
 def read(name: str, text: str, request: layout.Request, delimiter: str | None) -> RawTable:
-    """Columns are never pooled; but numbers on one line, or in a list that runs over several, are one column."""
+    """The text as a table. Numbers on one line, or in a list that runs over several lines, are one column."""
     if len(text) > source.MOST_SLOW_BYTES:
         raise source.too_large(name, "has no header", f"{source.MOST_SLOW_BYTES >> 20} MiB without one")
     if delimiter in (None, " ") and re.fullmatch(r"[-+<>\d. \r\n]*", text) and "  " in text:
@@ -83,7 +83,7 @@ def _cells(lines: list[str], width: int, delimiter: str | None) -> list[list[str
 
 
 def _with_whole_names(rows: list[list[str]]) -> list[list[str]]:
-    """Rows in which a name such as "QC 1" before the result is one cell, as an unchanging first word shows."""
+    """Join "QC" and "1" into one cell before the result, where every row begins with the same word."""
     firsts = {row[0] for row in rows if len(row) == 3}
     if len(firsts) != 1 or _is_data(min(firsts)) or not all(row[1].isdecimal() for row in rows if len(row) == 3):
         return rows
