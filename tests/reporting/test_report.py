@@ -13,6 +13,7 @@ from scipy import stats
 
 import dxunc as dx
 from dxunc.cli.main import main
+from dxunc.plot.style import detached
 
 pytestmark = pytest.mark.xdist_group("empirical")
 COLUMNS = "--value marker --label status --diseased case"
@@ -216,3 +217,11 @@ def test_a_warning_is_never_among_the_notes(data):
     warned = text_of("".join(re.findall(r'<ul class="warnings">.*?</ul>', page)))
     for finding in (own.message.args[0].finding for own in caught):
         assert warned.count(finding) == text_of(page).count(finding) == 1
+
+
+def test_grades_are_named(data):
+    grades = np.array(["neg", "trace", "1+"])[np.digitize(data.marker, [100, 110])]
+    study = fit(data.assign(marker=grades), order="neg,trace,1+", threshold="1+")
+    assert "positive at or above 1+, had" in dx.summary(study)
+    ax = dx.plot.densities(study, ax=detached())
+    assert [own.get_text() for own in ax.get_xticklabels()] == ["neg", "trace", "1+"]

@@ -153,7 +153,7 @@ def draw(
             what, y_label = " with its interval", name
             draw_interval(ax, points, heights[0], style.BLUE, f"{computed.level}interval")
     if mark is not None:
-        style.mark(ax, checks.number(vs, mark), "threshold" if vs == "threshold" else "result")
+        style.mark(ax, checks.number(vs, mark), labels.setting(computed.study, vs, mark, with_unit=False))
     computed.hatch_doubts(ax, vs, shows_u=kind != "interval" and fields[0] not in (*asking.INTERVAL, "width"))
     if kind == "interval" and not series[1:]:
         _legend_on_top(ax)

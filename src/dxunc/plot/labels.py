@@ -84,10 +84,20 @@ def column(study: Study | None, name: str) -> str:
     return axis(study, name) if name in _AXES and name not in FIELDS else sentence_case(field(name))
 
 
-def setting(study: Study | None, name: str, value: float) -> str:
+def grades(study: Study | None) -> dict[float, str]:
+    """The words that a study's results stand for, by their number, if they were read as words."""
+    if study is not None and study.is_table:
+        return {0: "negative", 1: "positive"}
+    origin = None if study is None or study.fit is None else study.fit.data.origin
+    order = None if origin is None else origin.options.get("order")
+    return dict(enumerate(map(str.strip, order.split(",")))) if order else {}
+
+
+def setting(study: Study | None, name: str, value: float, with_unit: bool = True) -> str:
     """One value of an axis in a few words, such as "bias 2 %"."""
     stem = name.removesuffix("_percent").removesuffix("_absolute")
-    return f"{_SHORT.get(stem, stem)} {value:.6g} {_unit(study, name)}".rstrip()
+    grade = grades(study).get(value) if name in ("threshold", "x") else None
+    return f"{_SHORT.get(stem, stem)} {grade or f'{value:.6g}'} {_unit(study, name) * with_unit}".rstrip()
 
 
 def source(name: str, part: str) -> str:

@@ -78,7 +78,11 @@ def draw_contours(ax: Axes, x: Floats, y: Floats, z: Floats, levels: Sequence[fl
     lines = ax.contour(x, y, z, levels, colors="white", linewidths=0.8, linestyles="-")
     for text in ax.clabel(lines, fmt=form, fontsize=8, colors="black", inline=False):
         text.set(
-            rotation=0, zorder=4, bbox={"boxstyle": "round,pad=0.15", "facecolor": (1, 1, 1, 0.85), "linewidth": 0}
+            rotation=0,
+            zorder=4,
+            clip_on=False,
+            in_layout=False,
+            bbox={"boxstyle": "round,pad=0.15", "facecolor": (1, 1, 1, 0.85), "linewidth": 0},
         )
 
 

@@ -94,7 +94,7 @@ def densities(study: Study, threshold: float | None = None, *, span: Span = "par
             tops.append(min(np.nanmax(y), 3 * np.nanmax(y[6:])))  # a gamma density may be infinite at 0
     if threshold is not None and not study.is_table:
         place = _between(x, threshold, study.direction) if points.form == "categories" else threshold
-        style.mark(ax, threshold, "threshold", place)
+        style.mark(ax, place, labels.setting(study, "threshold", threshold, with_unit=False))
     style.set_scale(ax, "x", points)
     ax.set_ylim(0, 1.25 * max(tops) or 1)
     style.legend(ax)

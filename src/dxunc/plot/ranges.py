@@ -16,6 +16,7 @@ from dxunc.model.axes import ANOTHER_ASSAY_AXES, ASSAY_AXES, POSITION, STUDY_AXE
 from dxunc.model.distribution import Distribution
 from dxunc.model.empirical import Empirical
 from dxunc.model.study import GROUPS, Study, not_for_a_table
+from dxunc.plot import labels
 from dxunc.text.wording import option
 
 SPANS = ("partial", "full")
@@ -153,7 +154,9 @@ def check_varies(study: Study, axis: str) -> None:
     """Refuse an axis that the study does not have."""
     if study.is_table and axis == "threshold":
         raise ValueError(f"A 2 x 2 table has no threshold to vary. Use {option('vs', 'prior')}, or 'n'.")
-    if study.is_table and axis in (*ASSAY_AXES, *ANOTHER_ASSAY_AXES):
+    if study.is_table and axis in ANOTHER_ASSAY_AXES:
+        raise ValueError("A 2 x 2 table has no results that another assay could shift. Give the measured results.")
+    if study.is_table and axis in ASSAY_AXES:
         raise ValueError(not_for_a_table(axis))
     if study.is_empirical and axis in _PARAMETERS:
         raise ValueError(f"An empirical study has no {axis} to vary. Choose another axis, or fit a family.")
@@ -211,7 +214,8 @@ def given_points(axis: str, values: Floats, data: Study | None) -> Points:
     points = _scaled(axis, values, data)
     if data is None or data.categories is None:
         return points
-    names = tuple("positive" if value else "negative" for value in values) if data.is_table else ()
+    grades = labels.grades(data)
+    names = tuple(grades.get(value, f"{value:g}") for value in values) if grades else ()
     return points._replace(form="categories", names=names)
 
 

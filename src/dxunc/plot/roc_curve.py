@@ -15,13 +15,14 @@ from dxunc.grid.axes import make_grid
 from dxunc.grid.group_curves import curves, landmarks
 from dxunc.model.axes import ADDED_AXES, GROUP_AXES
 from dxunc.model.study import Study
-from dxunc.plot import asking, ranges, style
+from dxunc.plot import asking, labels, ranges, style
 from dxunc.plot.computed import Computed, Source, cautions, circumstances
 from dxunc.plot.ranges import Option
 from dxunc.results.base import BaseResult
 from dxunc.results.result import Result
 from dxunc.results.several import ask_each
 from dxunc.text.doubt import Doubt
+from dxunc.text.table import printable
 
 _MOST_MARKS = 12
 
@@ -115,7 +116,8 @@ def _draw_marks(ax: Axes, result: Result, colour: str, words: str) -> None:
     last = np.full(2, np.inf)
     for mark, x, y in () if result.study.is_table else zip(marks[kept], 1 - sp[0], se[0], strict=True):
         if np.any(abs((x, y) - last) > (0.12, 0.05)):  # a label that would cover the last one is left out
-            ax.annotate(f"{mark:.4g}", (x, y), (7, -12), textcoords="offset points", fontsize=9, color=colour)
+            text = printable(labels.grades(result.study).get(mark, f"{mark:.4g}"))
+            ax.annotate(text, (x, y), (7, -12), textcoords="offset points", fontsize=9, color=colour, parse_math=False)
             last = np.array([x, y])
 
 

@@ -65,7 +65,10 @@ def label(ax: Axes, title: str, x: str, y: str, subtitle: str = "", taken: int =
     columns = int(ax.bbox.width / ax.figure.dpi * 13) - taken
 
     def plain(text: str, width: int) -> str:
-        return textwrap.fill(printable(text), max(width, 30), max_lines=3, break_on_hyphens=False)
+        width = max(width, 30)
+        # A line breaks between phrases where it can.
+        phrases = (own.replace(" ", "\xa0") if len(own) < width else own for own in printable(text).split("; "))
+        return textwrap.fill("; ".join(phrases), width, max_lines=4, break_on_hyphens=False).replace("\xa0", " ")
 
     literal: dict[str, Any] = {"parse_math": False, "usetex": False}
     lines = [plain(title, columns), *([plain(subtitle, columns)] if subtitle else [])]
@@ -114,10 +117,10 @@ def doubtful(kind: str) -> dict[str, Any]:
     return {"facecolor": (GREY, 0.12), "edgecolor": (GREY, 0.45), "hatch": hatch, "linewidth": 0, "zorder": 1.2}
 
 
-def mark(ax: Axes, value: float, noun: str, place: float | None = None) -> None:
-    """A dotted line at a threshold or result, or at another `place` that stands for it."""
-    limits, where = ax.get_xlim(), value if place is None else place
-    ax.axvline(where, color=BLACK, linestyle=":", linewidth=1.3, label=f"{noun} {value:g}")
+def mark(ax: Axes, place: float, words: str) -> None:
+    """A dotted line at a threshold or result."""
+    limits = ax.get_xlim()
+    ax.axvline(place, color=BLACK, linestyle=":", linewidth=1.3, label=words)
     ax.set_xlim(limits)
 
 

@@ -98,14 +98,15 @@ class Subject(NamedTuple):
 class Findings(NamedTuple):
     """The accuracy at one threshold, the same with any other assay, and the AUC.
 
-    `suspected` is a search that would have given the threshold, although it was not said to be chosen.
+    `counted_best` is the search of the counts, if it gives the threshold that was stated, or if the threshold was
+    chosen from fitted families, which have no correction of their own.
     """
 
     subject: Subject
     accuracy: Result
     other_assay: Result | None
     area: Fields
-    suspected: BestThreshold | None
+    counted_best: BestThreshold | None
     warnings: tuple[Doubt, ...]
 
 
@@ -164,7 +165,7 @@ def prepare(study: Study, settings: Settings) -> Subject:
     )
     doubt = Doubt("counted_instead", finding, f"Name a {option('family')} to report its model.", mend=misfit.mend)
     settings = replace(settings, method=None if settings.method == "published" else settings.method)
-    return Subject(study, study.counted() or study, settings, chosen, (*read, doubt))
+    return Subject(study, (study.counted() or study).replace(fit=study.fit), settings, chosen, (*read, doubt))
 
 
 def _accuracy(study: Study, at: float, settings: Settings) -> Result:
@@ -187,18 +188,19 @@ def find(subject: Subject) -> Findings:
     """Compute the findings, without issuing their warnings."""
     study, settings, at = subject.study, subject.settings, subject.study.threshold
     assert at is not None
-    accuracy, other, suspected = _accuracy(study, at, settings), None, None
+    accuracy, other, counted_best = _accuracy(study, at, settings), None, None
     if settings.another_assay:
         other = settings.ask("accuracy", study, settings.all_measures, **settings.parameters, **settings.another_assay)
     area = solve_area(
         area_request(study, at, settings.level, settings.method, min(settings.draws, DRAWS), settings.seed)
     )
-    if subject.chosen is None and (data := study.counted()) is not None and _is_youdens(data, at):
-        suspected = search(data, settings)
+    from_families = isinstance(settings.threshold, str) and not study.is_empirical
+    if (data := study.counted()) and (from_families or (subject.chosen is None and _is_youdens(data, at))):
+        counted_best = search(data, settings)
     found = [*map(Doubt.of, (*subject.warnings, *accuracy.warnings, *area.warnings))]
     for further in (own for own in (other, subject.chosen) if own is not None):
         found += new_doubts(further.warnings, found)
-    return Findings(subject, accuracy, other, area.fields, suspected, tuple(dict.fromkeys(found)))
+    return Findings(subject, accuracy, other, area.fields, counted_best, tuple(dict.fromkeys(found)))
 
 
 def new_doubts(more: Iterable[str], said: Iterable[Doubt]) -> list[Doubt]:

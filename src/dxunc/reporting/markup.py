@@ -69,7 +69,7 @@ def doubts(warnings: Sequence[str], notes: Iterable[str]) -> str:
 def table(own: Table, caption: Iterable[str] = ()) -> str:
     """A table with its columns named in words."""
     words = wording.COLUMNS | ({"value": "Value"} if own.columns[0] == "quantity" else {})
-    columns = [words.get(name, labels.sentence_case(name)) for name in own.columns]
+    columns = [words.get(name, labels.sentence_case(labels.FIELDS.get(name, name))) for name in own.columns]
     return replace(own, columns=columns, caption=tuple(caption)).to_html(notes=False)
 
 

@@ -112,7 +112,7 @@ def _permitted(result: Permissible) -> str:
     if not result.attainable:
         return f"No error is permissible: with the study's own assay, {result.measure} is not {level}."
     size = f"up to {significant(result.value, 3)}"
-    error = ANOTHER_ASSAY[result.parameter].format(size, f"{size} {getattr(result, 'unit', None) or ''}".rstrip())
+    error = ANOTHER_ASSAY[result.parameter].format(size, f"{size} {result.unit or ''}".rstrip())
     error += " either way" * result.parameter.startswith("bias")
     allowed = "an error of any size" if math.isinf(result.value) else error
     return f"For {result.measure} to stay {level}, the assay may have {allowed}."

@@ -83,7 +83,7 @@ def content(comparison: Comparison, digits: int | None) -> markup.Content:
     table, pairs, origin = comparison.display(digits), _pairs(comparison), comparison.origin
     table = replace(table, rows=[[_LABELS.get(row[0], row[0]), *row[1:]] for row in table.rows])
     held = {"threshold": comparison.thresholds is not None, "flow": origin, "cross": pairs}
-    forest = "" if comparison.shape else markup.figure(plot.forest, comparison, size=(8, 2 + 0.25 * len(comparison)))
+    forest = "" if comparison.shape else markup.figure(plot.forest, comparison, size=(10, 2 + 0.25 * len(comparison)))
     key = "; ".join(f"{name}: {_LABELS[name]}" for name in comparison if name != "AUC" and name in _LABELS)
     sections = {
         "Summary": markup.paragraph(_sentences(comparison, digits), "summary")

@@ -12,11 +12,11 @@ from dxunc import doubts, plot, tables
 from dxunc.grid.axes import make_grid
 from dxunc.model.measures import select
 from dxunc.model.study import Study
-from dxunc.plot import asking, curves, ranges
+from dxunc.plot import asking, curves, labels, ranges
 from dxunc.plot.computed import Computed
 from dxunc.reporting import counts, markup, provenance, variance, wording
 from dxunc.reporting.findings import Findings, Settings, find, is_yes_or_no, new_doubts, prepare, search
-from dxunc.reporting.sentences import assay_share, other_assay_words, paragraphs, sampling
+from dxunc.reporting.sentences import assay_share, other_assay_words, paragraphs, rule, sampling
 from dxunc.results import describe
 from dxunc.results.estimate import Estimate
 from dxunc.results.result import Result
@@ -102,7 +102,10 @@ def _posterior(study: Study, settings: Settings) -> tuple[str, Sequence[Doubt], 
     # As an axis, even one result shares its compilation with the curve.
     result = settings.ask("posterior", study, None, x=x)
     rows = [
-        [describe.with_unit(at, study.unit), *_row(result["posterior"], settings.digits, (i,))]
+        [
+            labels.grades(study).get(at, describe.with_unit(at, study.unit)),
+            *_row(result["posterior"], settings.digits, (i,)),
+        ]
         for i, at in enumerate(x)
     ]
     grid, title = make_grid("posterior", study, {"x": asked}), "The probability of disease after a result"
@@ -180,14 +183,13 @@ def _reproduce(findings: Findings, asked: Settings, names: Sequence[str], date: 
     return markup.paragraph(wording.OWN_SEARCH) + provenance.reproduce(given, flags)
 
 
-def _data(findings: Findings, warnings: Sequence[Doubt], notes: Sequence[Doubt]) -> str:
-    given, study, fit = findings.subject.given, findings.subject.study, findings.subject.given.fit
-    notes = [*map(Doubt.of, () if fit is None else fit.notes), *notes]
-    rule = [f"Results are {describe.rule(study, study.threshold)}"] * (not is_yes_or_no(study))
+def _data(accuracy: Result, warnings: Sequence[Doubt], notes: Sequence[Doubt]) -> str:
+    study, lines = accuracy.study, describe.study_lines(accuracy.study, accuracy.request.grid)
+    notes = [*map(Doubt.of, () if study.fit is None else study.fit.notes), *notes]
     return (
-        provenance.data(provenance.origin_of(given))
+        provenance.data(provenance.origin_of(study))
         + provenance.digests(study)
-        + markup.items([*describe.study_lines(study, findings.accuracy.request.grid), *rule])
+        + markup.items(lines if is_yes_or_no(study) else [*lines, f"Results are {rule(study)}"])
         + counts.design_effects(study)
         + markup.findings((own for own in notes if own not in warnings and own.kind != "design_effect"), "notes")
     )
@@ -215,7 +217,7 @@ def content(given: Study, asked: Settings, date: str) -> markup.Content:
         "Summary": "".join(markup.paragraph(own, "summary") for own in paragraphs(findings, settings.digits))
         + markup.findings((*warnings, *weighty), "warnings")
         + markup.side_by_side(roc, f"<div>{tabulated}</div>"),
-        "Data": _data(findings, [*warnings, *weighty], notes),
+        "Data": _data(accuracy, [*warnings, *weighty], notes),
         "Accuracy": estimates,
         "Another assay": _another_assay(findings, names, settings),
         "Probability of disease": posterior,

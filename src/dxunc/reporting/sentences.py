@@ -1,11 +1,12 @@
 """A study's accuracy in a few sentences that can go into a paper."""
 
 import math
+import re
 from typing import Any
 
 from dxunc import doubts
-from dxunc.design.threshold import BestThreshold
 from dxunc.model.study import Study
+from dxunc.plot import labels
 from dxunc.propagation.intervals import Fields
 from dxunc.propagation.montecarlo import DEFAULT_DRAWS
 from dxunc.reporting import counts, wording
@@ -72,25 +73,35 @@ def _plain_counts(study: Study) -> list[tuple[float, float]]:
     return [(cells[side, side], cells[:2, side].sum()) for side in (0, 1)]
 
 
+def rule(study: Study) -> str:
+    """Which results are positive. A grade is named, and not numbered."""
+    if grade := labels.grades(study).get(math.nan if study.threshold is None else study.threshold):
+        return f"positive at or {'above' if study.direction == 'higher' else 'below'} {grade}"
+    return describe.rule(study, study.threshold)
+
+
 def _rates(accuracy: Result, digits: int | None) -> str:
     study = accuracy.study
     counted = [f"; {right:,.0f} of {n:,.0f}" for right, n in _plain_counts(study)] or ["", ""]
-    rule = "" if is_yes_or_no(study) else f", {describe.rule(study, study.threshold)},"
+    positive = "" if is_yes_or_no(study) else f", {rule(study)},"
     return (
-        f"{_subjects(study)} {study.measurand or 'the test'}{rule} had a sensitivity of "
+        f"{_subjects(study)} {study.measurand or 'the test'}{positive} had a sensitivity of "
         f"{_share(accuracy['Se'], digits, accuracy.level)}{counted[0]}) and a specificity of "
         f"{_share(accuracy['Sp'], digits)}{counted[1]})."
     )
 
 
-def _suspicion(best: BestThreshold | None) -> str:
-    """That a threshold which was given looks as if it had been chosen from the data."""
+def _correction(findings: Findings) -> str:
+    """The bootstrap's correction, for a threshold that looks chosen from the counts, or was chosen from families."""
+    best = findings.counted_best
     if best is None or best.corrected_se is None or best.corrected_sp is None or math.isnan(best.corrected_se):
         return ""
+    start = "No other threshold has a greater Youden's index in these data. If it was chosen from them,"
+    if findings.subject.chosen is not None:
+        start = f"Chosen from the counts instead, the threshold is {rounding.plain(best.threshold)}. There,"
     return (
-        "No other threshold has a greater Youden's index in these data. If it was chosen from them, expect in new "
-        f"patients a sensitivity of {100 * best.corrected_se:.1f} % and a specificity of {100 * best.corrected_sp:.1f} "
-        "%, as corrected by a bootstrap."
+        f"{start} expect in new patients a sensitivity of {100 * best.corrected_se:.1f} % and a specificity of "
+        f"{100 * best.corrected_sp:.1f} %, as corrected by a bootstrap."
     )
 
 
@@ -115,7 +126,10 @@ def _design(study: Study) -> str:
         return ""
     effects = design.effects(study.threshold, study.direction)
     se, sp = (rounding.significant(float(effects[name].design_effect), 2) for name in ("Se", "Sp"))
-    parts = [words.format(design.columns[name]) for name, words in wording.DESIGN.items() if name in design.columns]
+    named = {name: f"“{own}”" for name, own in design.columns.items()}
+    if re.fullmatch(r"[-\d., ]+", cuts := design.columns.get("verified_by", "")):
+        named["verified_by"] = f"the result, divided at {cuts}"
+    parts = [words.format(named[name]) for name, words in wording.DESIGN.items() if name in named]
     return (
         f" The analysis allows for {' and '.join(filter(None, [', '.join(parts[:-1]), parts[-1]]))}, with a design "
         f"effect of {se} for the sensitivity and {sp} for the specificity."
@@ -211,7 +225,7 @@ def paragraphs(findings: Findings, digits: int | None) -> list[str]:
     choice = "" if chosen is None else chosen.statement
     found = _rates(accuracy, digits), choice, _predictive(accuracy, digits), _area(findings.area, digits)
     how = _method(findings), _assay(accuracy), _ordinary(accuracy, digits), _other_assay(findings.other_assay, digits)
-    return [" ".join(filter(None, own)) for own in (found, how, [_suspicion(findings.suspected)]) if any(own)]
+    return [" ".join(filter(None, own)) for own in (found, how, [_correction(findings)]) if any(own)]
 
 
 def summary(

@@ -4,13 +4,7 @@ DISCLAIMER = "dxunc is a research and quality-management tool, not a medical dev
 TO_REPRODUCE = "To reproduce this report"
 
 COLUMNS = {
-    "value": "Estimate",
-    "u_sampling": "Sampling uncertainty",
     "u_measurement": "Assay uncertainty",
-    "u_combined": "Combined uncertainty",
-    "dof": "Degrees of freedom",
-    "lower": "Lower limit",
-    "upper": "Upper limit",
     "p_value": "p",
     "n": "n",
     "sd": "SD",
@@ -79,10 +73,10 @@ TAKEN_AS_SHARED = (
     "result to result, these intervals are too wide and its share is overstated."
 )
 DESIGN = {
-    "cluster": "clusters (“{}”)",
-    "weights": "sampling weights (“{}”)",
-    "strata": "strata (“{}”)",
-    "verified_by": "verification that depended on “{}” (Begg and Greenes)",
+    "cluster": "clusters ({})",
+    "weights": "sampling weights ({})",
+    "strata": "strata ({})",
+    "verified_by": "verification that depended on {} (Begg and Greenes)",
 }
 UNDER_A_DESIGN = (
     "The reference standard classifies every subject correctly. Different clusters are independent. Each rate's "
