@@ -5,7 +5,7 @@
 Studies are drawn with replacement from NHANES (fasting glucose and HbA1c) and from Wieand's pancreatic markers.
 The prevalence is 0.2, from outside. With --assay each study also draws a calibration error for each assay, and each
 result its own error; and a further row has one test under another assay. With --design, whole men are drawn from the
-CARET sera, and weighted rows from NHANES, and the prevalence is each study's own.
+CARET sera, and weighted or partly verified rows from NHANES, and the prevalence is each study's own.
 """
 
 import argparse
@@ -86,17 +86,31 @@ def design_coverage(
     return held
 
 
+def verified_coverage(people: pd.DataFrame, size: int, chance: float, studies: int, rng: np.random.Generator) -> dict:
+    """All who are positive by either test are verified, and the others with a small chance."""
+    people = people.assign(a=1 * (people["fpg"] >= 110), b=1 * (people["hba1c"] >= 6))[["a", "b", "diabetes"]]
+    truth = dx.compare(people, ["a", "b"], "diabetes", 1)
+    held = dict.fromkeys(truth, 0.0)
+    for _ in range(studies):
+        study = people.iloc[rng.integers(len(people), size=size)]
+        study = study.assign(diabetes=study["diabetes"].where((study.a + study.b > 0) | (rng.random(size) < chance)))
+        for name, own in dx.compare(study, ["a", "b"], "diabetes", 1, verified_by=["a", "b"]).items():
+            held[name] += float(own.lower <= truth[name].value <= own.upper) / studies
+    return held
+
+
 def of_designs(folder: Path, studies: int, rng: np.random.Generator) -> dict[str, dict[str, float]]:
     sera = pd.read_csv(folder / "psa_caret.csv", usecols=["id", "marker1", "marker2", "status"])
     psa = {"value": ["marker1", "marker2"], "label": "status", "direction": ["higher", "lower"], "cluster": "id"}
     rows = {
-        f"PSA, {men} men, at {at}": design_coverage(sera, men, studies, rng, threshold=at, **psa)
-        for men in (40, 100)
-        for at in ((4, 0.15), (2, 0.2))
+        f"PSA, {men} men": design_coverage(sera, men, studies, rng, threshold=(4, 0.15), **psa) for men in (40, 100)
     }
     survey = pd.read_csv(folder / "nhanes_ogtt_design.csv", usecols=["fpg", "hba1c", "diabetes", "weight"]).dropna()
     weighted = {"value": ["fpg", "hba1c"], "label": "diabetes", "weights": "weight", "threshold": (110, 5.7)}
-    return rows | {"NHANES, 2,000 weighted rows": design_coverage(survey, 2000, studies, rng, **weighted)}
+    rows["NHANES, 2,000 weighted rows"] = design_coverage(survey, 2000, studies, rng, **weighted)
+    return rows | {
+        "NHANES, 2,000 tested, 5 % of negatives verified": verified_coverage(survey, 2000, 0.05, studies, rng)
+    }
 
 
 def main() -> None:

@@ -1,6 +1,6 @@
 """The difference of two areas under the ROC curve."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from functools import cache, partial
 from typing import Any
 
@@ -11,6 +11,7 @@ from dxunc.comparison import p_values
 from dxunc.comparison.cells import SIDES
 from dxunc.comparison.on_grid import JointGrid
 from dxunc.comparison.pairs import Pairs
+from dxunc.comparison.result import Found
 from dxunc.comparison.two_tests import TwoTests
 from dxunc.design.counted_curve import groups_of
 from dxunc.design.counted_summaries import by_assay, effective_shares, placements
@@ -68,10 +69,8 @@ def _discord(tests: TwoTests, grid: JointGrid, requests: Sequence[Request]) -> F
     )
 
 
-def difference(
-    tests: TwoTests, grid: JointGrid, requests: Sequence[Request], first: Fields, second: Fields
-) -> tuple[Fields, Callable[[], Floats]]:
-    """The first AUC less the second, and a function that finds its p-value.
+def difference(tests: TwoTests, grid: JointGrid, requests: Sequence[Request], first: Fields, second: Fields) -> Found:
+    """The first AUC less the second.
 
     The interval is symmetric, as in DeLong's test. Where a variance is 0 (a perfect separation, constant results, or
     two tests that rank alike) it says nothing, and the interval allows for the share z² / (n + z²) that the smallest
@@ -98,7 +97,7 @@ def difference(
     blind = (u == 0) | (first.u_combined == 0) | (second.u_combined == 0)
     limits = partial(_limits, value, u, np.where(blind, smallest, np.inf))
     fields = Fields(value, sampling, measurement, u, dof, *limits(p_values.radius_of(level, dof)))
-    return fields, partial(p_values.p_values, limits, value, dof, level)
+    return Found(fields, partial(p_values.p_values, limits, value, dof, level), partial(_budget, fields, first, second))
 
 
 def _limits(value: Floats, u: Floats, n: Floats, radius: Floats, _: object = None) -> tuple[Floats, Floats]:
@@ -106,7 +105,7 @@ def _limits(value: Floats, u: Floats, n: Floats, radius: Floats, _: object = Non
     return np.maximum(value - half, -1), np.minimum(value + half, 1)
 
 
-def budget(whole: Fields, first: Fields, second: Fields) -> dict[tuple[str, str], Line]:
+def _budget(whole: Fields, first: Fields, second: Fields) -> dict[tuple[str, str], Line]:
     """A line for each part of each AUC. Their covariance is split evenly between the two tests."""
     lines = {}
     for part in PARTS:

@@ -1,8 +1,7 @@
 """`dx.compare`: two tests, on the same patients or on different ones."""
 
 import math
-from collections.abc import Callable, Iterator, Mapping, Sequence
-from functools import partial
+from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -210,9 +209,8 @@ def _own_fields(grid: JointGrid, test: int, request: Request, found: Any) -> Fie
 
 def _of_areas(tests: TwoTests, grid: JointGrid, curves: Sequence[Request], areas: Sequence[Solution]) -> Difference:
     first, second = (_own_fields(grid, test, curves[test], areas[test].fields) for test in (0, 1))
-    fields, p = auc_difference.difference(tests, grid, curves, first, second)
-    budget = partial(auc_difference.budget, fields, first, second)
-    return Difference.on_grid(grid.axes, fields, first, second, "AUC", "difference", curves[0].level, p, budget)
+    found = auc_difference.difference(tests, grid, curves, first, second)
+    return Difference.between(first, second, "AUC", False, found, grid.axes, curves[0].level)
 
 
 def _signs(tests: TwoTests) -> list[int]:
@@ -228,26 +226,18 @@ def _cells(tests: TwoTests, overrides: Overrides, pairs: Floats | None) -> Cells
     else:
         shape = np.broadcast_shapes(*(own["threshold"].shape for own in overrides))
         cells = independent_cells(np.moveaxis(pairs, (0, 1), (-2, -1)).reshape(*shape, 2, 4))
-    growth = {}
+    growth, ones = {}, np.ones((1,) * (cells.counts.ndim - 2))
     for side, study, own in zip(SIDES, tests.studies, overrides, strict=True):
         ill, well = (getattr(study, name) for name in GROUPS)
-        growth[side] = own.get("n", ill.n + well.n) / (ill.results.total + well.results.total) + np.zeros(
-            (1,) * (cells.counts.ndim - 2)
-        )
-    own_prevalence = (
-        tests.pairs.survey is not None and tests.studies[0].prevalence is None and "prior" not in overrides[0]
-    )
+        growth[side] = ones * own.get("n", ill.n + well.n) / (ill.results.total + well.results.total)
+    outside = tests.studies[0].prevalence is not None or "prior" in overrides[0]
     errors = {
         name: error / np.sqrt(growth[name.split()[0]])[..., None]
         for name, error in cells.errors.items()
-        if own_prevalence or name.endswith("rate")
+        if name.endswith("rate") or not (outside or tests.pairs.survey is None)
     }
     counts = cells.counts * np.stack(np.broadcast_arrays(*[*growth.values()] * 2), axis=-1)[..., None, :]
     return cells._replace(counts=counts, errors=errors, dof=np.maximum(cells.dof * np.minimum(*growth.values()), 1))
-
-
-def _row(array: Callable[[], Floats], row: int) -> Floats:
-    return array()[row]
 
 
 def _of_measures(
@@ -255,38 +245,16 @@ def _of_measures(
 ) -> dict[str, Difference]:
     requests, (first, second) = [result.request for result in results], tests.studies
     overrides = grid.overrides(requests)
-    relation = Relation(
-        tuple("published" if own.method == "published" else "calibrated" for own in requests),
-        any(
-            study.assay is not None or own.keys() & {*ASSAY_AXES}
-            for study, own in zip(tests.studies, overrides, strict=True)
-        ),
-        tests.same_patients
-        or "prior" in overrides[0]
-        or (first.prevalence is not None and bool(first.prevalence == second.prevalence)),
-        tests.same_patients,
-        tests.same_results,
-    )
+    methods = tuple("published" if own.method == "published" else "calibrated" for own in requests)
+    assayed = any([first.assay, second.assay, *(own.keys() & {*ASSAY_AXES} for own in overrides)])
+    one_outside = "prior" in overrides[0] or (first.prevalence is not None and first.prevalence == second.prevalence)
+    one_prevalence = tests.same_patients or bool(one_outside)
+    relation = Relation(methods, assayed, one_prevalence, tests.same_patients, tests.same_results)
     found, differences = Contrasts(requests, overrides, _cells(tests, overrides, pairs), relation), {}
     for row, measure in enumerate(requests[0].selection.given):
-        fields, simulated = Fields(*(own[row] for own in found.fields)), found.simulated
         one, other = (_own_fields(grid, test, requests[test], results[test][measure.name]) for test in (0, 1))
-        contrast, p = (
-            "ratio" if is_ratio(measure) else "difference",
-            partial(_row, partial(getattr, found, "p_value"), row),
-        )
-        draws = () if simulated is None else (Fields(*(own[row] for own in simulated.error)), simulated.invalid[row])
-        differences[measure.name] = Difference.on_grid(
-            grid.axes,
-            fields,
-            one,
-            other,
-            measure.name,
-            contrast,
-            requests[0].level,
-            p,
-            partial(found.budget, row),
-            *draws,
+        differences[measure.name] = Difference.between(
+            one, other, measure.name, is_ratio(measure), found.found(row), grid.axes, requests[0].level
         )
     return differences
 

@@ -17,6 +17,7 @@ from dxunc.comparison import contrasts, p_values
 from dxunc.comparison.cells import Cells
 from dxunc.comparison.joint_errors import JointErrors, Relation
 from dxunc.comparison.pairs import Overrides
+from dxunc.comparison.result import Found
 from dxunc.grid import padding
 from dxunc.grid.axes import Grid
 from dxunc.grid.kernel import Task, call
@@ -131,6 +132,15 @@ class Contrasts:
         p = p_values.p_values(self._limits, self._contrasts.value, self._contrasts.dof, self._level)
         return self._on_grid(np.where(np.isnan(self._contrasts.lower), np.nan, p))
 
+    def found(self, row: int) -> Found:
+        """One measure's part."""
+        fields, drawn = Fields(*(own[row] for own in self.fields)), self.simulated
+        simulated = () if drawn is None else (Fields(*(own[row] for own in drawn.error)), drawn.invalid[row])
+        return Found(fields, partial(self._p_value, row), partial(self._budget, row), simulated)
+
+    def _p_value(self, row: int) -> Floats:
+        return self.p_value[row]
+
     def _at(self, points: NDArray[np.intp] | int) -> tuple[list[Setting], Cells | None]:
         """Both tests' settings and the cells, at one point or along a list of them."""
         index = np.unravel_index(points, self._shape) if self._shape else ()
@@ -193,7 +203,7 @@ class Contrasts:
             sides += np.sum([parts[2] <= self._ratios, parts[2] >= self._ratios, ~np.isnan(parts[2])], axis=-1)
         return tally.summary(value[:, 0]), np.minimum(2 * sides[:2].min(axis=0) / sides[2], 1)
 
-    def budget(self, row: int) -> dict[tuple[str, str], Line]:
+    def _budget(self, row: int) -> dict[tuple[str, str], Line]:
         """One measure's budget by (part, input), as arrays of the grid's shape."""
         one, size = self._selection.split()[row], math.prod(self._shape)
         task = self._task(("budget", one), partial(contrasts.budget_lines, one.measures[0]), unoptimised=True)

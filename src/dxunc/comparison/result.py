@@ -1,9 +1,10 @@
 """The result of `dx.compare`: a difference for each measure."""
 
+import re
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property, partial
-from typing import Any, Self
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 import pandas as pd
@@ -26,19 +27,24 @@ from dxunc.results.request import Request
 from dxunc.text import rounding
 from dxunc.text.table import Table
 
+Axes = Mapping[str, Floats]
 Budget = Callable[[], Mapping[tuple[str, str], Line]]
 _OWN = {side + end: (side, end[1:] or "value") for side in SIDES for end in ("", "_lower", "_upper")}
 _PRINTED = (*SIDES, "value", "u_sampling", "u_measurement", "lower", "upper", "p_value")
 
 
-def _budget_frame(axes: Mapping[str, Floats], budget: Budget) -> pd.DataFrame:
-    return budget_frame(
-        axes,
-        {
-            (part, name.replace(" x", " threshold") if name.endswith(" x") else name): line
-            for (part, name), line in budget().items()
-        },
-    )
+class Found(NamedTuple):
+    """A contrast's fields, and functions for what is costly. Monte Carlo adds their errors and the invalid draws."""
+
+    fields: Fields
+    p_value: Callable[[], Floats]
+    budget: Budget
+    simulated: tuple[Any, ...] = ()
+
+
+def _budget_frame(axes: Axes, budget: Budget) -> pd.DataFrame:
+    lines = {(part, re.sub(r"\bx$", "threshold", name)): line for (part, name), line in budget().items()}
+    return budget_frame(axes, lines)
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -55,26 +61,15 @@ class Difference(Estimate):
     _p_value: Callable[[], Floats]
 
     @classmethod
-    def on_grid(
-        cls,
-        axes: Mapping[str, Floats],
-        fields: Fields,
-        first: Fields,
-        second: Fields,
-        name: str,
-        contrast: str,
-        level: float,
-        p_value: Callable[[], Floats],
-        budget: Budget,
-        *simulated: Any,
+    def between(
+        cls, first: Fields, second: Fields, name: str, is_ratio: bool, found: Found, axes: Axes, level: float
     ) -> Self:
-        """The difference with its fields broadcast. Under Monte Carlo come their errors and the invalid draws."""
-        quantity = Quantity(name, RATIO) if contrast == "ratio" else Quantity(name)
-        shape, method = tuple(map(len, axes.values())), "montecarlo" if simulated else "calibrated"
-        self = cls.of(
-            fields._asdict(), quantity, level, method, shape, partial(_budget_frame, axes, budget), None, *simulated
-        )
-        vars(self).update(first=first, second=second, name=name, contrast=contrast, _p_value=p_value)
+        """The difference, with its fields broadcast to the grid."""
+        quantity, contrast = (Quantity(name, RATIO), "ratio") if is_ratio else (Quantity(name), "difference")
+        shape, method = tuple(map(len, axes.values())), "montecarlo" if found.simulated else "calibrated"
+        budget = partial(_budget_frame, axes, found.budget)
+        self = cls.of(found.fields._asdict(), quantity, level, method, shape, budget, None, *found.simulated)
+        vars(self).update(first=first, second=second, name=name, contrast=contrast, _p_value=found.p_value)
         return self
 
     def __setstate__(self, state: dict[str, Any]) -> None:

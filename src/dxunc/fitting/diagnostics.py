@@ -11,6 +11,7 @@ from scipy import special
 from dxunc import checks
 from dxunc.doubts.observed import Observed, observed
 from dxunc.fitting import goodness
+from dxunc.fitting.at_specificity import rate_at
 from dxunc.grid.group_curves import curves
 from dxunc.model.distribution import Distribution
 from dxunc.model.empirical import Empirical
@@ -140,10 +141,8 @@ class Count(NamedTuple):
 def _wilson(correct: int, n: int, level: float) -> tuple[float, float, float]:
     if n == 0:
         return np.nan, 0.0, 1.0
-    z = special.ndtri((1 + level) / 2)
-    centre, half = correct + z * z / 2, z * np.sqrt(correct * (n - correct) / n + z * z / 4)
-    lower, upper = (centre - half) / (n + z * z), (centre + half) / (n + z * z)
-    return correct / n, lower if correct else 0.0, upper if correct < n else 1.0
+    lower, upper = rate_at(correct / n, n, special.ndtri((1 + level) / 2) * np.array([-1, 1]))
+    return correct / n, float(lower), float(upper)
 
 
 def counts(study: Study, threshold: float | None = None, level: float = 0.95) -> tuple[Count, Count]:

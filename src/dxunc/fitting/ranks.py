@@ -15,7 +15,7 @@ from numpy.typing import ArrayLike, NDArray
 from scipy.special import expit, logit, ndtri, stdtrit
 
 from dxunc.checks import Floats
-from dxunc.model.survey import Survey
+from dxunc.model.survey import Mask, Survey
 
 
 class Area(NamedTuple):
@@ -172,15 +172,21 @@ def placement_covariances(scores: Floats, survey: Survey) -> Floats:
 
     `scores` has a last axis of the survey's rows, and NaN for a missing one. Without strata this is Obuchowski's
     variance (Biometrics 53, 1997), which counts each group's clusters on their own. The guard makes up for a heavy
-    cluster's pull on its group's mean.
+    cluster's pull on its group's mean, and for the roughness of a variance that a few heavy clusters decide.
     """
     groups, factors = (survey.diseased, ~survey.diseased), np.ones((2, 2))
     influence = np.stack([survey.mean(scores, own & ~np.isnan(scores))[1] for own in groups], axis=-2)
     if survey.n_strata == 1 and survey.tested is None:
         counts = np.maximum([survey.clusters_among(own) for own in groups], 2)
         np.fill_diagonal(factors, counts / (counts - 1) * (1 - 1 / len(survey.cluster_stratum)))
-    leverage = np.array([survey.spread(own).leverage for own in groups])
+    leverage = np.array([survey.spread(own).leverage * _unevenness(survey, own) for own in groups])
     return np.array([survey.covariance(influence) * factors, survey.covariance(influence * leverage)])
+
+
+def _unevenness(survey: Survey, among: Mask) -> float:
+    """Nearly Student's t on Satterthwaite's degrees of freedom for these clusters, over that for equal ones."""
+    squares = survey.totals(survey.weights * among / survey.weights.max()) ** 2
+    return float(1 + 1.25 * (squares @ squares / squares.sum() ** 2 - 1 / survey.clusters_among(among)))
 
 
 def placement_variance(scores: Floats, survey: Survey) -> Floats:
