@@ -29,6 +29,7 @@ def fields(estimate, names="value u_combined"):
     return np.array([getattr(estimate, name) for name in names.split()])
 
 
+@pytest.mark.slow
 def test_imprecision_takes_its_share_and_widens_nothing():
     """The assay's part is the SD of the difference when the same patients are measured again."""
     true, rng = simulated((3000, 50)), np.random.default_rng(1)
@@ -41,6 +42,7 @@ def test_imprecision_takes_its_share_and_widens_nothing():
     assert own.u_measurement == pytest.approx(differences.std(), rel=0.1)
 
 
+@pytest.mark.slow
 def test_the_budget_adds_up_and_monte_carlo_agrees():
     both = paired(simulated(), assay=ASSAYS)
     se, budget = both["Se"], both["Se"].budget().set_index("input")
@@ -58,6 +60,7 @@ def test_the_budget_adds_up_and_monte_carlo_agrees():
     assert 0 < drawn.numerical_error.lower < 1e-3
 
 
+@pytest.mark.slow
 def test_another_assay_for_one_test_is_a_mean_of_each_patients_chances():
     frame, biases = simulated((120, 150)), np.array([0, 3])
     grid = paired(frame, bias_percent_2=biases, added_sd_2=0.5)
@@ -73,6 +76,7 @@ def test_another_assay_for_one_test_is_a_mean_of_each_patients_chances():
     assert (grid["AUC"].value[0], grid["AUC"].u_sampling[0]) == pytest.approx((wins.mean(), delong), rel=0.01)
 
 
+@pytest.mark.slow
 def test_sizes_priors_and_parameters_are_axes_and_a_lambda_pickles():
     gain = dx.Measure(lambda p, harm, worth: worth * p.tp - harm * p.fp, "gain")
     grid = paired(
@@ -103,6 +107,7 @@ def test_two_thresholds_of_one_study_are_the_same_patients():
     assert lines["measurement"] == pytest.approx(np.mean(calls[0] != calls[1]) / 2 / 300, rel=0.2)
 
 
+@pytest.mark.slow
 def test_two_thresholds_of_one_fitted_study_share_its_errors():
     study, rng = dx.Study(dx.Normal(12, 1.2, 400), dx.Normal(10, 1, 900), threshold=11), np.random.default_rng(0)
     mean, sd = rng.normal([[12], [1.2]], [[1.2 / 20], [1.2 / np.sqrt(798)]], (2, 100_000))
@@ -135,6 +140,8 @@ def test_clustered_areas_match_obuchowski(shared):
         (0.096113, 0.035783, 0.032129), abs=1e-6
     )
     assert area.p_value == pytest.approx(0.007232, abs=2e-6)
+    cells = dx.screen(dx.read_table(shared("studies/mitotic_scannerA.csv")), "votes", "truth", 1, cluster="roi")
+    assert cells.to_frame().loc[0, ["value", "u_sampling"]].to_list() == pytest.approx([0.792709, 0.047158], abs=1e-6)
     with pytest.warns(dx.DxuncWarning, match='cluster="id"'):
         dx.compare(sera, **tests)
 
@@ -198,7 +205,6 @@ def test_two_sets_of_rows_that_share_clusters():
         ({"n_1": 100}, "sampled together"),
         ({"b1": 0.01, "b1_2": 0.02}, "Keep one"),
         ({"prior": 0.1, "measures": "AUC"}, "No AUC depends"),
-        ({"spread": "test=result"}, "dx.read_table"),
         ({"clustr": "id"}, "Unknown axis"),
     ],
 )

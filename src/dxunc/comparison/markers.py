@@ -75,12 +75,11 @@ class Markers:
         survey.drop_weightless(self.table, design)
         partly_verified = design["verified_by"] is not None
         ill = split_labels(self.table, self.label, diseased, nondiseased, partly_verified)
-        labelled = self.table.labels(self.label) != ""
+        self._labelled = labelled = self.table.labels(self.label) != ""
         self.ill, self.survey = ill[labelled], survey_of(survey.read_design(self.table, design), ill, labelled)
-        self.table.drop(~labelled, "that count only as tested but not verified")
-        _, self._kept = self.table.with_rows_left_out()
+        self._kept = np.flatnonzero(self.table.with_rows_left_out()[1])[labelled]
         only = self.names[0] if self._named and len(self.names) == 1 else None
-        self.doubts = pooling.check_patients(self.table, only, self.ill, design=design)
+        self.doubts = pooling.check_patients(self.table, only, ill, design=design)
         self.doubts += [] if self.survey is None else self.survey.doubts(linearised=True)
         self.left_out: dict[str, str] = {}
         self.errors: list[str] = []
@@ -104,7 +103,7 @@ class Markers:
                 readable[row] = False
         for row in np.flatnonzero(~plain):
             try:
-                sample = self.table.results(names[row])
+                sample = self.table.results(names[row])[self._labelled]
                 values[row], censored[row] = sample.values, sample.censored
             except (ValueError, TypeError) as error:
                 filled = [text for text in map(cells.text_of, self.table.cells(names[row])[:200]) if text]

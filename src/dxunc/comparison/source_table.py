@@ -15,7 +15,6 @@ from dxunc.reading.table import DataTable
 from dxunc.text.wording import option
 
 T = TypeVar("T")
-design_columns = survey.column_names
 
 
 def either(name: str, singular: T | None, plural: T | None) -> T | None:
@@ -41,7 +40,7 @@ def with_design(data: T, design: Mapping[str, Any]) -> tuple[T, dict[str, Any]]:
             if len(given) != len(data) and not isinstance(given, pd.Series):
                 raise ValueError(f"{role} has {len(given):,} entries for {len(data):,} rows. Give one for each row.")
             own = (name for name, column in data.items() if column.equals(pd.Series(given, data.index)))
-            options[role] = next(own, f"({role})")
+            options[role] = next(own, f"{role} as given" if role in data else role)
             data = data if options[role] in data else data.assign(**{options[role]: given})
     return data, options
 

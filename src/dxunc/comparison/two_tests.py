@@ -117,8 +117,8 @@ def _same_group(first: Study, second: Study) -> bool:
     """Whether they have the same fitted groups, or one group's results, too many to be alike by chance."""
     if not first.is_empirical and all(eqx.tree_equal(getattr(first, own), getattr(second, own)) for own in GROUPS):
         return True
-    one, other = first.counted(), second.counted()
-    groups = [(getattr(one, name, None), getattr(other, name, None)) for name in GROUPS]
+    one, other = (own if own.design is None else own.replace(design=None) for own in (first, second))
+    groups = [(getattr(one.counted(), name, None), getattr(other.counted(), name, None)) for name in GROUPS]
     alike = [a for a, b in groups if isinstance(a, Empirical) and isinstance(b, Empirical) and a.results == b.results]
     return any(len(own.values) >= 5 for own in alike) or (len(alike) == 2 and not first.is_table)
 
