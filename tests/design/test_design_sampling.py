@@ -32,6 +32,13 @@ def test_the_auc_is_obuchowskis_or_near_the_surveys_jackknife(shared, name, colu
     assert found.u_combined == pytest.approx(u, rel=tolerance)
 
 
+def test_a_partly_verified_yes_no_test_has_half_the_uncertainty_of_j(shared):
+    study = real(shared, "verification_spect_cad.csv", {"value": "test", "label": "disease", "verified_by": "test"})
+    area, j = design.auc(study), dx.accuracy(study, measures="J")["J"]
+    assert area.value == pytest.approx((0.818863 + 0.591875) / 2, abs=1e-6)  # Begg and Greenes, by PVBcorrect
+    assert area.u_combined == pytest.approx(j.u_combined / 2, rel=0.03)
+
+
 def test_copies_of_each_patient_add_nothing():
     frame = eyes(0, 2000).drop_duplicates("id")
     once, copies = fit(frame), fit(pd.concat([frame] * 4), cluster="id")

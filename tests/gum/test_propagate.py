@@ -241,6 +241,15 @@ def test_many_patients_against_unumpy_with_missing_results():
     assert_allclose(found.budget().contribution[known], found.u[known])
 
 
+def test_large_inputs_keep_their_numbers_while_any_part_is_in_use():
+    source = np.arange(100_000.0)
+    whole, part = dx.Input(source, 1), dx.Input(source, 1).value[10:20].reshape(2, 5)
+    source[:] = -1
+    for _ in range(3):
+        dx.Input(source, 1)
+    assert (whole.value[7], part[1, 0]) == (7, 15)
+
+
 def test_a_few_bad_points_among_many_are_named():
     x = np.linspace(5, 9, 5000)
     x[1234] = 0

@@ -157,7 +157,7 @@ def permissible(
         return None if not request.grid.axes and np.isnan(values[0]) else on_grid(request, values)
 
     sides = dict(zip(("negative", "positive"), map(optional, limits), strict=True)) if len(limits) == 2 else {}
-    fields, where = context(request), ""
+    fields, where = context(request, target.method), ""
     if is_value:
         fields[target.kind] = on_grid(request, request.grid.overrides()[target.kind])
         fields["caption"] = fields["caption"][:-1]  # without the line on the intervals' method

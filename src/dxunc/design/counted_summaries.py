@@ -122,9 +122,15 @@ def area(request: Request, low: Floats | float = 0.0, high: Floats | float = 1.0
         * bool(undecided.any()),
         "" if whole else _few_beyond("specificity", low, sizes[1]),
     )
-    words = "DeLong's" if study.design is None else "DeLong's placements with the design's variance"
     fields = _fields(value, np.sqrt(variance), ratio(measured, variance), dof, estimate.limits(request.level))
-    return _solution(request, fields, f"{words}, on the logit scale", *notes)
+    return _solution(request, fields, method_words(study, is_area=True), *notes)
+
+
+def method_words(study: Study, is_area: bool) -> str:
+    """How the interval of an area is formed, or that of one rate at the other."""
+    if not is_area:
+        return "Wilson's, with the threshold's uncertainty"
+    return "DeLong's" + " placements with the design's variance" * (study.design is not None) + ", on the logit scale"
 
 
 def _dof(study: Study, sizes: Floats) -> Floats | float:
@@ -239,4 +245,4 @@ def rate_at(request: Request, name: str) -> tuple[Solution, Floats, Floats]:
     share = of_count * shares[::order][0] + (1 - of_count) * shares[::order][1]
     fields = _fields(value, u, share, _dof(study, sizes), (lower, upper))
     note = _few_beyond(name, stated, sizes[::order][1])
-    return _solution(request, fields, "Wilson's, with the threshold's uncertainty", note), threshold, reached
+    return _solution(request, fields, method_words(study, is_area=False), note), threshold, reached

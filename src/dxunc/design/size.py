@@ -159,5 +159,5 @@ def sample_size(
         notes=said,
         warnings=doubts.announce(warnings),
         **{name: _whole(request, own) for name, own in (sizes | further).items()},
-        **context(request),
+        **context(request, target.method),
     )

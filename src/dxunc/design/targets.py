@@ -13,6 +13,7 @@ from dxunc.checks import Floats
 from dxunc.design.answer import DesignResult, stated
 from dxunc.design.area import FOUND_AT, curve_request, solve_area, solve_rate
 from dxunc.design.asking import is_given, pose, refuse_given, refuse_table
+from dxunc.design.counted_summaries import method_words
 from dxunc.design.points import Indices, Mask, Numbers, at_points, flat
 from dxunc.model.axes import check_names
 from dxunc.model.measures import MeasureLike, symbol, verb_of
@@ -93,6 +94,13 @@ class Target:
     @property
     def points(self) -> Indices:
         return np.arange(self.request.grid.size)
+
+    @property
+    def method(self) -> str | None:
+        """Words for the method of a counted summary of the curve, which is not that of the measures."""
+        if self.curve is None or not self.request.grid.study.is_empirical:
+            return None
+        return method_words(self.request.grid.study, self.curve == "AUC")
 
     def _found(self, request: Request) -> Floats:
         """The number that the target is for."""

@@ -18,11 +18,13 @@ from scipy import special
 
 from dxunc import checks
 from dxunc.checks import Floats
+from dxunc.grid.recycle import SMALLEST_BYTES, Pool
 from dxunc.gum.amount import Amount, check_amount, check_dof
 from dxunc.model.assay import U_REMEDY
 from dxunc.model.attributes import is_traced
 
 Size = ArrayLike | Amount
+_POOL = Pool()
 
 DIVISORS = {"normal": 1.0, "rectangular": math.sqrt(3), "triangular": math.sqrt(6), "arcsine": math.sqrt(2)}
 """What a half-width is divided by to give a standard uncertainty."""
@@ -49,10 +51,21 @@ def distribution_of(name: str) -> str:
 
 
 def _aligned(shape: tuple[int, ...]) -> Floats:
-    """An empty array that starts on a multiple of 64 bytes, which XLA on a CPU reads without a copy of its own."""
-    memory = np.empty(math.prod(shape) + 7)
-    start = -memory.ctypes.data % 64 // 8
-    return memory[start : start + math.prod(shape)].reshape(shape)
+    """An empty array that starts on a multiple of 64 bytes, which XLA on a CPU reads without a copy of its own.
+
+    Fresh memory costs more to touch than to fill, so a large one takes that of an input that is no longer in use.
+    """
+    size = math.prod(shape)
+    memory: Any = _POOL.take(jax.ShapeDtypeStruct(shape, np.float64), "cpu")
+    if memory is None:
+        memory = np.empty(size + 7)
+        memory = memory[-memory.ctypes.data % 64 // 8 :][:size].reshape(shape)
+    if memory.nbytes < SMALLEST_BYTES:
+        return memory
+    array = np.asarray(memory.data)  # every slice has this one as its base, and so keeps it alive
+    _POOL.give([(memory, array)])
+    _POOL.settle({shape})
+    return array
 
 
 def _numbers(name: str, given: Any, least: float | None = None, remedy: str = "") -> Any:
