@@ -15,7 +15,7 @@ import numpy as np
 import dxunc as dx
 from dxunc import design
 
-RUNS = 3
+RUNS = 5
 FAMILIES = dx.examples.fpg.replace(assay=dx.Assay(b1=0.025, acts_on="each"))
 ILL = np.arange(1000) < 300
 RESULTS = np.random.default_rng(0).lognormal(np.where(ILL, 4.8, 4.62), np.where(ILL, 0.15, 0.1)).round()

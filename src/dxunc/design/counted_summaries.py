@@ -193,10 +193,11 @@ def _errors_at(request: Request, thresholds: Floats) -> tuple[Floats, Floats, Fl
     asked = replace(request, selection=rates, simulation=None, method="calibrated", columns=None)
     points = np.arange(request.grid.size)
     found = np.array(at_points(_rates_with_errors, asked, points, threshold=thresholds, **changes))
-    (rate, measured, u, lower, upper), u_both = np.swapaxes(found[:2], 0, 1), found[2, 2]
+    rate, measured, u, lower, upper = (found[:2, column] for column in range(5))
     if is_plain:
         return *plain, ratio(measured, u) ** 2
-    correlation = np.clip(ratio(u_both**2 - (u**2).sum(0), 2 * u.prod(0)), -1, 1)
+    u_of_j = found[2, 2]
+    correlation = np.clip(ratio(u_of_j**2 - (u**2).sum(0), 2 * u.prod(0)), -1, 1)
     limit = np.where(rate > 0.5, lower, upper)
     totals = np.array([[own.n] for own in groups_of(study)])
     for_limits = ratio((limit - rate) ** 2 * totals, ndtri((1 + request.level) / 2) ** 2 * limit * (1 - limit))

@@ -17,9 +17,8 @@ from dxunc.design.counted_curve import groups_of
 from dxunc.grid.axes import Along
 from dxunc.grid.group_curves import landmarks
 from dxunc.grid.kernel import Task, call
-from dxunc.model import attributes
 from dxunc.model.axes import POSITION
-from dxunc.model.setting import Setting
+from dxunc.model.setting import Setting, resolve
 from dxunc.model.study import Study
 from dxunc.results.columns import plain
 from dxunc.results.request import Request
@@ -59,8 +58,9 @@ def at_each_point(task: Task, varying: tuple[PyTree, ...], *shared: PyTree, bloc
 
 
 def numbers(request: Request) -> Setting:
-    """The request's setting without an empirical study's tables, which take long to make of many results."""
-    return attributes.replace(request.grid.setting(), tables={})
+    """The request's setting without an empirical study's tables."""
+    grid = request.grid
+    return grid.families.hold(resolve(grid.study, grid.overrides(), grid.verb, grid.parameters, tables=False))
 
 
 def flat(request: Request, values: ArrayLike) -> Floats:
@@ -124,15 +124,20 @@ def narrow(
     The first end is on the side of the first trial. Among `whole` numbers the search ends when they are neighbours.
     """
     ends, rows = np.full((2, len(points)), np.nan), np.arange(len(points))
-    trials = np.broadcast_to(trials, (len(points), trials.shape[-1]))
-    for _ in range(rounds + 1):
-        if not len(rows):
-            break
-        trials = np.round(trials) if whole else trials
-        changes = np.diff(test(points[rows, None], trials))
+    trials = np.broadcast_to(np.round(trials) if whole else trials, (len(points), trials.shape[-1]))
+    if not len(points):
+        return ends[0], ends[1]
+    held = test(points[:, None], trials)
+    start = held[:, :1]
+    for left in range(rounds, -1, -1):
+        changes = np.diff(held)
         first, changed = changes.argmax(axis=1), np.flatnonzero(changes.any(axis=1))
         rows = rows[changed]
         ends[:, rows] = trials[changed, first[changed]], trials[changed, first[changed] + 1]
         rows = rows[abs(ends[1, rows] - ends[0, rows]) > whole]
+        if not (left and len(rows)):
+            break
         trials = np.linspace(ends[0, rows], ends[1, rows], _TRIALS, axis=1)
+        trials = np.round(trials) if whole else trials
+        held = np.c_[start[rows], test(points[rows, None], trials[:, 1:-1]), ~start[rows]]
     return ends[0], ends[1]

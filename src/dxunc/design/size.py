@@ -25,7 +25,8 @@ def _least(target: Target, share: Floats, found_at: Callable[[Indices, Floats], 
     """The total from which on the target holds, or NaN. `share` is that of the diseased, and each group needs 2."""
     fewest = np.ceil(2 / np.minimum(share, 1 - share) - 1e-9)
     possible = target.points[target.holds(target.points, found_at(target.points, np.full(len(share), _UNLIMITED)))]
-    trials = np.geomspace(_UNLIMITED, fewest[possible], 32, axis=1)
+    trials = np.geomspace(1e6 * fewest[possible], fewest[possible], 13, axis=1)
+    trials = np.c_[np.full(len(possible), _UNLIMITED), trials.clip(max=_UNLIMITED)]
     enough, _ = narrow(lambda at, n: target.holds(at, found_at(at, n)), possible, trials, 20, whole=True)
     n = np.full(len(share), np.nan)
     n[possible] = np.where(np.isnan(enough), fewest[possible], enough)

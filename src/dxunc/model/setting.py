@@ -111,8 +111,14 @@ def resolve(
     overrides: Overrides,
     verb: str = "accuracy",
     parameters: Mapping[str, ParameterError | None] | None = None,
+    tables: bool = True,
 ) -> Setting:
-    """Apply the overrides to the study. `parameters` names those that are for the measures, each with its error."""
+    """Apply the overrides to the study. `parameters` names those that are for the measures, each with its error.
+
+    An empirical study's `tables` take long to make of many results, and only its measures need them.
+    """
+    if study.design is not None and study.design.tested is not None and not study.design.is_simple:
+        _check_verified(verb, study, overrides)
     diseased, nondiseased = (_group(study, name, overrides) for name in GROUPS)
     total = diseased.n + nondiseased.n
     share = diseased.n / total
@@ -143,7 +149,7 @@ def resolve(
         prevalence_n=count,
         prevalence_u=u,
         transform=study.transform,
-        tables=_tables(verb, study, overrides, another is not None) if study.is_empirical else {},
+        tables=_tables(verb, study, overrides, another is not None) if tables and study.is_empirical else {},
         another_assay=another,
         parameters=Parameters(
             {name: x if name in POSITION.values() else overrides[name] for name in parameters},
@@ -160,8 +166,6 @@ def _tables(verb: str, study: Study, overrides: Overrides, another_assay: bool) 
     groups = lookup.tables(verb, study, spread=another_assay)
     if study.design is None or study.design.is_simple:
         return groups
-    if study.design.tested is not None:
-        _check_verified(verb, study, overrides)
     design = design_errors.table(verb, study, groups)
     outside = study.prevalence is not None or "prior" in overrides
     return {**groups, "design": design.with_outside_prevalence() if outside else design}
