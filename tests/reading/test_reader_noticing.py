@@ -1,5 +1,7 @@
 """What the reader says of columns that no option names, in simulated tables: when it should, and when it should not."""
 
+import io
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -13,7 +15,7 @@ def patients(seed, n=120):
     ill, sex, age, site = rng.random(n) < 0.4, rng.integers(2, size=n), rng.integers(30, 85, n), rng.integers(6, size=n)
     return pd.DataFrame(
         {
-            "id": [f"P{i:03}" for i in range(n)],
+            "id": [f"P{i:04}" for i in range(n)],
             "site": [f"S{own:02}" for own in site],
             "sex": np.array(["F", "M"])[sex],
             "age": age,
@@ -64,6 +66,13 @@ def test_a_column_that_splits_the_results_into_quantities(name, labels, factor):
     long = pd.concat([first.assign(**{name: labels[0]}), first.assign(**{name: labels[1]}, x=first.x * factor)])
     assert f'where="{name}={labels[0]}"' in said(long.reset_index(drop=True))
     assert said(long, where=f"{name}={labels[0]}") == ""
+
+
+def test_a_long_export_that_is_sorted_by_analyte():
+    long = patients(1, 6000).assign(test=["GLU"] * 5500 + ["UREA"] * 500)
+    for source in (long, io.StringIO(long.to_csv(index=False))):
+        assert 'where="test=GLU"' in said(source)
+    assert said(long.assign(code=long.test), where="code=GLU") == ""
 
 
 @pytest.mark.parametrize("name", ["unit", "Einheit", "x_unit", "UOM", "Maßeinheit"])

@@ -62,8 +62,8 @@ def from_frame(frame: pd.DataFrame, columns: Iterable[object] | None = None) -> 
     header.advise = functools.partial(_advise, frame)
     asked = [name for name in header.names if name] if columns is None else [name_of(column) for column in columns]
     places = [header.locate(FRAME, name) for name in asked]
-    first = _first_cells(frame, header)
-    return RawTable(header, {i: cells_of(frame.iloc[:, i]) for i in places}, rows, first, asked=asked)
+    first, last = _first_cells(frame, header), _first_cells(frame.iloc[-1:], header) if len(frame) > 200 else {}
+    return RawTable(header, {i: cells_of(frame.iloc[:, i]) for i in places}, rows, first, asked=asked, last=last)
 
 
 def rows_of(frame: pd.DataFrame) -> list[list[Any]]:
@@ -163,7 +163,7 @@ def align(
         asked=list(arrays),
     )
     if picked is not None and frame is not None and frame.index.equals(index):
-        raw.first, raw.source_names = picked.first, picked.header.names
+        raw.first, raw.last, raw.source_names = picked.first, picked.last, picked.header.names
         raw = without_summaries(raw, frame, names)
     word = "position" if index is None else "row"
     conventions = Conventions(censored=censoring_rules(censored), word=word, order=grades.parse_order(order))

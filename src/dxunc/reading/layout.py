@@ -81,6 +81,7 @@ def extract(name: str, rows: Iterable[Row], request: Request, commas: bool = Fal
         account,
         list(found.notes),
         asked=wanted,
+        last=first_cells(block.header, [kept[-1][0].whole.get(own, ()) for own in kept[-1][1][-1:]] if alike else ()),
         doubtful=layout.kept.doubtful,
         possible=layout.kept.possible,
     )

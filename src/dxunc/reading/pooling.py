@@ -1,6 +1,6 @@
 """The one check for rows that are not one marker: of different units, analytes or methods, or of the same patients.
 
-It looks at the columns that were not named, in the first few thousand rows.
+It looks at the columns that were not named, in the first few thousand rows and in the last.
 """
 
 import math
@@ -123,6 +123,17 @@ def check_units(table: DataTable, value: str, rows: Mask | None = None) -> list[
     return []
 
 
+def _changes_further_down(table: DataTable) -> list[Doubt]:
+    """A long export that is sorted by analyte shows only one in its first rows, but another in its last."""
+    for column in table.unnamed() if len(table) > 200 else ():
+        last = table.last_cell(column)
+        if len(column.codes) == len(table) or not last or not _QUANTITY.fullmatch(column.words) or column.measured:
+            continue
+        if len(column.labels) == 1 and fold(last) != fold(column.labels[0]):
+            return _pooled(column, [*column.labels, last])
+    return []
+
+
 def _names_quantities(column: Unnamed) -> bool:
     named = _QUANTITY.fullmatch(column.words)
     return bool(named) and 1 < len(column.labels) <= len(column.codes) / 2 and not column.measured
@@ -155,6 +166,7 @@ def check_patients(
         found = _pooled_in_any_column(table, ids)
     else:
         found = check_units(table, value) or _pooled_quantities(table, value, ill, ids)
+    found = found or _changes_further_down(table)
     if ids and "cluster" not in given:
         if by is not None and value is not None and _crossed(ids, sides := table.as_unnamed(by)):
             found.append(_same_patients(ids, sides, table.heading(value)))
@@ -173,10 +185,10 @@ def _same_patients(ids: Unnamed, sides: Unnamed, heading: str) -> Doubt:
     return Doubt("same_patients", finding, f"Pair them, without {option('by')} ({paired}).")
 
 
-def _pooled(column: Unnamed) -> list[Doubt]:
+def _pooled(column: Unnamed, labels: Sequence[str] = ()) -> list[Doubt]:
     finding = (
-        f"Results that differ in the column {column.name!r} ({checks.listing(column.labels, 4)}) are pooled as one "
-        "marker, but seem to be of different analytes, methods or units."
+        f"Results that differ in the column {column.name!r} ({checks.listing(labels or column.labels, 4)}) are pooled "
+        "as one marker, but seem to be of different analytes, methods or units."
     )
     advice, mend = _keep_one(column)
     return [Doubt("pooled", finding, advice, mend=mend)]
@@ -214,7 +226,7 @@ def check_replicates(
 
     `factors` are those of a precision study, and `levels` is an unused option that could take a column of levels.
     """
-    if found := check_units(table, value):
+    if found := check_units(table, value) or _changes_further_down(table):
         return found
     x = table.results(value).values
     if not (splits := _splits(table.unnamed(), x, cells)):

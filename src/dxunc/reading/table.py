@@ -46,6 +46,7 @@ class RawTable:
     hidden: list[int] = field(default_factory=list)
     point_is_decimal: bool = True
     asked: list[str] = field(default_factory=list)  # the columns that were read, as the caller spelled them
+    last: dict[str, NDArray[Any]] = field(default_factory=dict)  # as `first`, for the last row
     source_names: list[str] | None = None  # all the source's columns, if the header has only some
 
 
@@ -130,6 +131,11 @@ class DataTable:
             columns = itertools.islice(self.first_rows().items(), 40)
             self._unnamed = self._kept, [Unnamed(name, column) for name, column in columns if len(column)]
         return [own for own in self._unnamed[1] if every or own.name not in self._named]
+
+    def last_cell(self, column: Unnamed) -> str:
+        """The column's text in the table's last row; "" if that row is not in use, or its cells are not at hand."""
+        in_use = isinstance(self._kept, slice) or len(self._raw.rows) - 1 in self._kept[-1:]
+        return "".join(map(cells.text_of, self._raw.last.get(column.name, ()))) if in_use else ""
 
     def as_unnamed(self, column: str) -> Unnamed:
         """A column that an option did name, in the same form and over the same rows as those from `unnamed`."""
