@@ -34,6 +34,7 @@ def _page() -> Interface:
         f"direction={first},{second}": f"{first} for the first test, and {second} for the other"
         for first, second in itertools.product(DIRECTIONS, repeat=2)
     }
+    labels |= dict.fromkeys(("added_sd", "added_cv_percent"), "Added imprecision, in the Map tab")
     for control in reversed(CONTROLS.values()):
         for option in (control.option or "").split():
             labels[option] = control.label

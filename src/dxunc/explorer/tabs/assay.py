@@ -119,8 +119,7 @@ def _precision(state: State) -> View:
     factors = [own for own in FACTORS if state[own]]
     data = _read(state, VALUE, *factors, *[MATERIAL] * bool(state[MATERIAL]))
     names, absolute = [state[own] for own in factors], state[ABSOLUTE]
-    options: dict[str, Any] = {"level": state.need(panel.LEVEL)}
-    options |= {"levels": state[MATERIAL], "form": state[FORM]} if state[MATERIAL] else {}
+    options: dict[str, Any] = {"level": state.need(panel.LEVEL), "levels": state[MATERIAL] or None}
     claims = {str(own.option): cv for own in CLAIMS if (cv := state[own]) is not None}
     flags = {"factors": names, "absolute": absolute, **options, **{name: per_cent(cv) for name, cv in claims.items()}}
     options |= {name: lab.Amount(cv, True) for name, cv in claims.items()}

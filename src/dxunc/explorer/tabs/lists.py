@@ -26,10 +26,11 @@ _GROUP_AXES = {
 }
 
 
-def axis(name: str, label: str, position: str, default: str = "position") -> Choice:
+def axis(name: str, label: str, position: str, default: str = "position", without: str = "") -> Choice:
     """A list of the axes. `position` are the words for the threshold or result."""
     choices = {"position": position, "prior": "Prior", "n": "Total sample size"}
     choices |= ANOTHER_ASSAY | CALIBRATION | IMPRECISION | _GROUP_AXES
+    choices.pop(without, None)
     needs = dict.fromkeys(("position", *ANOTHER_ASSAY, *CALIBRATION), "measured")
     needs |= dict.fromkeys(IMPRECISION, "imprecision")
     needs |= {name: "family" for name in _GROUP_AXES if not name.endswith("_n")}

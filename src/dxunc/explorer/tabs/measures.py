@@ -23,7 +23,7 @@ from dxunc.verbs import calls
 _KINDS = {"interval": "Interval", "uncertainty": "Uncertainty", "relative": "Relative uncertainty"}
 _PAPERS = [measure.name for measure in PUBLISHED]
 PAIRS = Switch("posterior_pairs", "Compare all nine pairs of families (takes some seconds)")
-PREDICTED = Switch("accuracy_predicted", "The results are predicted risks, so the threshold follows the risk")
+PREDICTED = Switch("accuracy_predicted", "The results are predicted risks", option="predicted_risk")
 
 
 class _Curve:
@@ -32,7 +32,7 @@ class _Curve:
     def __init__(self, verb: str, measure: str, position: str, kinds: dict[str, str]) -> None:
         self.verb = verb
         self.measure = lists.Measure(verb, measure, lists.MEASURES[verb])
-        self.vs = lists.axis(f"{verb}_vs", "Against", position)
+        self.vs = lists.axis(f"{verb}_vs", "Against", position, without="added_cv_percent" * (verb == "posterior"))
         self.kind = Choice(f"{verb}_kind", "Plot", "interval", choices=kinds)
         self.shape = Choice(f"{verb}_shape", "Table", "interval", choices=_KINDS)
         self.span = lists.Span(verb)
