@@ -11,6 +11,10 @@ MODULES = ["dxunc", *(f"dxunc.{name}" for name in ("design", "lab", "plot", "pur
 PLAIN = (bool, int, float, str, tuple, type(None))
 
 
+def _is_plain(default):
+    return type(default) in PLAIN or isinstance(default, str)
+
+
 def _arguments(name, function):
     """`f(x)` can be given by name, `f(2: x)` as the third argument, and `f(x=1)` has that default."""
     try:
@@ -26,7 +30,7 @@ def _arguments(name, function):
             if own.kind != own.KEYWORD_ONLY:
                 yield f"{name}({place}: {own.name})"
             if own.default is not own.empty:
-                yield f"{name}({own.name}={own.default!r})" if type(own.default) in PLAIN else f"{name}({own.name}=...)"
+                yield f"{name}({own.name}={own.default!r})" if _is_plain(own.default) else f"{name}({own.name}=...)"
 
 
 def _members(name, kind):

@@ -2,14 +2,40 @@
 
 import dataclasses
 
+import numpy as np
+import pytest
 import released_names
 
 import dxunc as dx
+from dxunc.plot.style import detached
+
+# These still hold, but a signature or a parser no longer shows them. The second test tries each.
+UNSEEN = {
+    "dx.plot.heatmap(by='n')",
+    "dx.plot.heatmap(field='u_combined')",
+    "dxunc design assay --parameter b0",
+    "dxunc design assay --parameter b1",
+    "dxunc design assay --parameter u_m",
+    "dxunc design ranges --probability by default 0.5",
+}
 
 
 def test_every_released_name_argument_default_and_flag_is_kept():
     assert len(released_names.stored()) > 1000
-    assert sorted(released_names.stored() - released_names.promises()) == []
+    assert sorted(released_names.stored() - released_names.promises() - UNSEEN) == []
+
+
+@pytest.mark.slow
+@pytest.mark.filterwarnings("ignore::dxunc.DxuncWarning")
+def test_the_defaults_and_choices_that_no_signature_shows(cli):
+    plain, named = (
+        dx.plot.heatmap(dx.examples.fpg, "Se", ax=detached(), **own) for own in ({}, {"by": "n", "field": "u_combined"})
+    )
+    np.testing.assert_array_equal(plain.collections[0].get_array(), named.collections[0].get_array())
+    assert cli("design ranges --example fpg") == cli("design ranges --example fpg --probability 0.5")
+    for parameter in ("b0", "b1", "u_m"):
+        code, out, _ = cli("design assay --example fpg --measure Se --u 0.05 --parameter", parameter)
+        assert code == 0 and parameter in out
 
 
 def test_an_estimate_is_a_dataclass_of_its_seven_fields():

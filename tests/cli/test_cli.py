@@ -94,7 +94,7 @@ def test_other_tables(cli, flags, pattern):
         ("accuracy --example ogtt --value x", "applies to raw data"),
         ("accuracy --diseased-mean 1", "lacks --diseased-sd"),
         ("plot --example ogtt --measure AUC -o a.png", "Se, Sp, ODA"),
-        ("plot --example ogtt --measure Se --vs size -o a.png", "threshold, u_m"),
+        ("plot --example ogtt --measure Se --vs size -o a.png", "threshold, x, u_m"),
         ("plot --example ogtt --measure Se -o a.jpg", ".png, .svg, .pdf"),
         ("plot --example ogtt --kind densities -o absent/a.png", "Cannot write"),
         ("report --example ogtt -o a.doc", ".html"),

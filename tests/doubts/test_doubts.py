@@ -169,7 +169,7 @@ def test_a_saved_study_remembers_a_poor_fit(tmp_path):
         assert saved.poor_fit == study.poor_fit
         assert re.search("neither group's results are normal.*counted", warned(saved, threshold=4)["misfit"])
     assert "nondiseased results are not" in warned(saved.replace(diseased=dx.Normal(9, 3, 40)), x=4)["misfit"]
-    assert not warned(saved.replace(poor_fit=None), threshold=4)
+    assert "misfit" not in warned(saved.replace(poor_fit=None), threshold=4)
     dx.save_study(fitted(*HBA1C), tmp_path / "s.toml")
     assert (tmp_path / "s.toml").read_text().startswith("version = 1")
 
@@ -254,8 +254,9 @@ def test_the_assays_size():
 
 
 def test_one_prevalence_for_a_patient_names_the_other_way():
-    assert "study.replace(prevalence=0.05)" in noted(fpg, x=126, prevalence=0.05)["resplit"]
-    assert not noted(fpg, x=126, prevalence=[0.05, 0.1]) | noted(fpg.replace(prevalence=0.1), x=126, prevalence=0.05)
+    assert "give prior=0.05" in noted(fpg, x=126, prevalence=0.05)["resplit"]
+    assert "prior" in noted(fpg, x=126, prevalence=[0.05, 0.1])["resplit"]
+    assert not noted(fpg.replace(prevalence=0.1), x=126, prevalence=0.05) | noted(fpg, x=126, prior=0.05)
 
 
 def test_another_family_is_fitted_again_or_doubted():

@@ -30,7 +30,7 @@ FLAGS = {
     "lab misclassification": "--limits 8 --cv 5%",
     "sweep": "--axis threshold=4,8 --no-progress -o s.zarr",
     "plot": "--measure Se -o p.png",
-    "report": "--threshold 8 -o r.html",
+    "report": "--family normal --threshold 8 -o r.html",
     "accuracy": "--threshold 8",
     "posterior": "--x 8",
     "design size": "--threshold 8 --measure Se --u 0.1",
@@ -62,7 +62,7 @@ def commands(parser, words=()):
 
 @pytest.fixture(scope="module")
 def study():
-    return fitted(*SKEWED).replace(threshold=8)
+    return fitted(*SKEWED, family="normal").replace(threshold=8)
 
 
 def test_the_walk_finds_the_routes():
@@ -75,7 +75,7 @@ def test_the_walk_finds_the_routes():
 def test_a_function_warns_once(name, study, tmp_path):
     function = functions(dx.Study)[name]
     parameters, options = inspect.signature(function).parameters, dict(ARGUMENTS.get(name, {}))
-    if "measure" in parameters and parameters["measure"].default is inspect.Parameter.empty:
+    if "measure" in parameters and parameters["measure"].default in (inspect.Parameter.empty, None):
         options["measure"] = "Se"
     if name.startswith("plot."):
         options["ax"] = detached()

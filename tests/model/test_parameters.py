@@ -42,10 +42,19 @@ def test_an_uncertain_parameter_joins_the_sampling_part(study, method):
         part = 0.4 * float(dx.pure.rates(study).fp)
     within = 0.06 if method == "montecarlo" else 1e-9
     assert found.u_sampling == pytest.approx(np.hypot(exact.u_sampling, part), rel=within)
-    assert found.upper - found.lower == pytest.approx(2 * 1.96 * found.u_combined, rel=0.12)
     if method != "montecarlo":
+        assert found.width / exact.width == pytest.approx(found.u_combined / exact.u_combined, rel=0.05)
         line = found.budget().set_index("input").loc["harm"]
         assert (line.part, line.u, line.contribution) == ("sampling", 0.4, pytest.approx(part))
+
+
+def test_a_parameter_that_multiplies_a_rate_moves_the_limits_as_under_monte_carlo():
+    for study, within in ((fpg.replace(assay=None), 0.001), (TABLE, 0.01)):
+        found, drawn = (
+            dx.accuracy(study, measures=[utility], harm=dx.Input(2, u=0.4), method=method, draws=40_000)["utility"]
+            for method in ("calibrated", "montecarlo")
+        )
+        assert (found.lower, found.upper) == pytest.approx((drawn.lower, drawn.upper), abs=within)
 
 
 def test_a_counted_input_has_wilsons_limits():

@@ -1,7 +1,7 @@
 """Coverage intervals: symmetric and clipped, or calibrated."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Generic, NamedTuple, TypeVar
 
@@ -10,7 +10,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from dxunc.propagation.autodiff import Real, safe_sqrt
+from dxunc.propagation.autodiff import Real, over, safe_sqrt
 from dxunc.propagation.combine import Covariance
 from dxunc.propagation.normal import exp, normal_cdf, normal_pdf, normal_score
 from dxunc.propagation.student import Quantile, coverage_factors
@@ -122,16 +122,28 @@ def _unlink(scale: str, centre: Real, step: Array, bounds: Bounds) -> Array:
 
 
 def _half_changes(
-    output: Expansion, g: Mapping[str, Real], slope: Real, bend: Real, covariance: Covariance, z: Real
+    output: Expansion,
+    g: Mapping[str, Real],
+    slope: Real,
+    bend: Real,
+    covariance: Covariance,
+    z: Real,
+    stated: Collection[str],
 ) -> dict[str, Array]:
-    """Half the change of each slope g on the scale, when all inputs move z standard uncertainties upwards on it."""
+    """Half the change of each slope g on the scale, when all inputs move z standard uncertainties upwards on it.
+
+    In a pair with a `stated` input, which may count for very little, each moves only as far as it does at the limit.
+    """
     halves: dict[str, Array] = {}
     for (i, j), curvature in output.curvatures.items():
         second = curvature * slope + bend * g[i] * g[j]
         weight = _OWN if i == j else jnp.where((g[i] < 0) == (g[j] < 0), _MIXED, -_MIXED)
         change = jnp.where(jnp.isfinite(second), second, 0) * weight * (z / 2)
         for name, other in {i: j, j: i}.items():
-            halves[name] = halves.get(name, 0) + change * covariance.u[other]
+            move = covariance.u[other]
+            if i != j and (i in stated or j in stated):
+                move = move * over(jnp.abs(g[other]) * move, safe_sqrt(covariance.variance(g)))
+            halves[name] = halves.get(name, 0) + change * move
     return halves
 
 
@@ -146,7 +158,7 @@ def _secant_u(g: Mapping[str, Real], halves: Mapping[str, Array], side: int, cov
 
 
 def calibrated_limits(
-    scale: str, output: Expansion, covariance: Covariance, dof: Array, quantile: Quantile
+    scale: str, output: Expansion, covariance: Covariance, dof: Array, quantile: Quantile, stated: Collection[str] = ()
 ) -> tuple[Array, Array]:
     """A t interval on the scale, with each side's own standard uncertainty, mapped back.
 
@@ -157,7 +169,7 @@ def calibrated_limits(
     """
     centre, slope, bend = _link(scale, output)
     g = {name: coefficient * slope for name, coefficient in output.coefficients.items()}
-    halves = _half_changes(output, g, slope, bend, covariance, quantile.above[0])
+    halves = _half_changes(output, g, slope, bend, covariance, quantile.above[0], stated)
     t, value = coverage_factors(quantile, dof)[1], output.value
     below, above = (t * _secant_u(g, halves, side, covariance) for side in (-1, 1))
     lower, upper = _unlink(scale, centre, -below, output.bounds), _unlink(scale, centre, above, output.bounds)

@@ -86,10 +86,11 @@ class Calibrated(Rule):
 
     def limits(self, measures: Sequence[Measure], output: Expansion, u: Uncertainty) -> tuple[Array, Array]:
         first, *others = dict.fromkeys(output.scales)
-        ends = calibrated_limits(first, output, self.covariance, u.dof, self.quantile)
+        parameters = [name for name in self.bends if name.startswith(PREFIX)]
+        ends = calibrated_limits(first, output, self.covariance, u.dof, self.quantile, parameters)
         for scale in others:
             rows = np.reshape([own == scale for own in output.scales], jnp.shape(output.bounds[0]))
-            on_scale = calibrated_limits(scale, output, self.covariance, u.dof, self.quantile)
+            on_scale = calibrated_limits(scale, output, self.covariance, u.dof, self.quantile, parameters)
             ends = jax.tree.map(partial(jnp.where, rows), on_scale, ends)
         return ends
 
