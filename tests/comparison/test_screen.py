@@ -107,7 +107,7 @@ def test_the_forest_has_the_best_on_either_side(frame):
     found = dx.screen(frame.rename(columns={"m0": "$a$"}), label="status", diseased="case")
     ax = dx.plot.forest(found, 3, ax=style.detached())
     assert [own.get_text() for own in ax.get_yticklabels()] == ["$a$", "m5", "m7"]
-    drawn = np.array(ax.collections[0].get_segments())[:, :, 0]
+    drawn = np.array(ax.collections[-1].get_segments())[:, :, 0]
     assert drawn == pytest.approx(screened(frame).loc[["m0", "m5", "m7"], ["lower", "upper"]].to_numpy())
 
 

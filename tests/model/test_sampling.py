@@ -92,6 +92,9 @@ def test_partial_verification_allows_for_the_diseased_that_it_did_not_see():
     assert result["Se"].lower == pytest.approx(60 / (60 + hidden), abs=0.01)
     wilson = stats.binomtest(60, 100).proportion_ci(method="wilson")
     assert (result["PPV"].lower, result["PPV"].upper) == pytest.approx(wilson, abs=1e-4)
+    with pytest.warns(dx.DxuncWarning, match="only 0 diseased and 20 nondiseased were verified"):
+        area = dx.design.auc(verified((60, 40, 0), (0, 20, 880)))
+    assert area.lower == pytest.approx((60 / (60 + hidden) + (900 - hidden) / (940 - hidden)) / 2, abs=0.02)
 
 
 @pytest.mark.filterwarnings("ignore:There are few clusters")

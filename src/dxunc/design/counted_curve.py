@@ -6,8 +6,8 @@ import numpy as np
 from scipy.special import ndtri
 
 from dxunc.checks import Floats
-from dxunc.fitting.at_specificity import rate_at as rate_at
 from dxunc.fitting.ranks import Ranking, rank
+from dxunc.fitting.ranks import rate_at as rate_at
 from dxunc.model.empirical import Empirical
 from dxunc.model.study import Study
 

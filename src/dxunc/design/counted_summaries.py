@@ -14,7 +14,7 @@ from dxunc.design.counted_curve import CountedCurve, distinct_results, groups_of
 from dxunc.design.points import Indices, alike, at_points, flat, numbers
 from dxunc.design.reported import Reported, remeasured_scatter, scatter
 from dxunc.fitting.at_specificity import Errors, sensitivity_at
-from dxunc.fitting.ranks import Area, placement_covariances, placement_dof
+from dxunc.fitting.ranks import Area, placement_covariances, placement_dof, rank
 from dxunc.grid.fingerprint import Selection
 from dxunc.model.another_assay import AddedError, AnotherAssay
 from dxunc.model.attributes import replace as with_fields
@@ -116,6 +116,11 @@ def area(request: Request, low: Floats | float = 0.0, high: Floats | float = 1.0
     dof, (ill, well) = _dof(study, sizes), sizes * of_clusters
     # Only the nondiseased within the range tell how the curve runs there.
     estimate = Area(value, np.sqrt(variance), undecided, ill, well * (high - low), np.sqrt(guarded), dof)
+    if whole and (design := study.design) is not None and design.n_unverified:
+        weights = design.weights * design.diseased, design.weights * ~design.diseased
+        if strata := rank(design.values, design.censored, *weights, study.direction).area(design).strata:
+            growth = sizes.sum(axis=0)[:, None] / design.n_results
+            estimate = estimate._replace(strata=strata._replace(verified=strata.verified * growth))
     notes = (
         "A yes/no test has one point on its ROC curve, so the area is the mean of Se and Sp." * study.is_table,
         f"Censoring leaves the order of {rounding.percent(undecided.max())} of the pairs open; they count as ties."

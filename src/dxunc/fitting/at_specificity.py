@@ -4,11 +4,10 @@ from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import ArrayLike
 from scipy.special import ndtri, stdtrit
 
 from dxunc.checks import Floats
-from dxunc.fitting.ranks import Ranking
+from dxunc.fitting.ranks import Ranking, rate_at
 from dxunc.model.survey import Survey, ratio
 
 _ANGLES = np.radians([30, 60, 90])
@@ -38,13 +37,6 @@ class Errors(NamedTuple):
     effects: Floats
     correlation: Floats | float = 0.0
     growth: Floats = np.ones(2)
-
-
-def rate_at(rate: ArrayLike, n: ArrayLike, score: ArrayLike) -> Floats:
-    """Where a rate counted among n stands at a normal score: Wilson's limit."""
-    rate, n, score = np.clip(rate, 0, 1), np.asarray(n, float), np.asarray(score, float)
-    moved = (n * rate + score**2 / 2 + score * np.sqrt(n * rate * (1 - rate) + score**2 / 4)) / (n + score**2)
-    return np.where(rate == (score > 0), rate, moved)  # exactly so: a rate of 0 cannot fall, nor 1 rise
 
 
 def sensitivity_at(

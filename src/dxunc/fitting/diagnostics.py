@@ -11,7 +11,7 @@ from scipy import special
 from dxunc import checks
 from dxunc.doubts.observed import Observed, observed
 from dxunc.fitting import goodness
-from dxunc.fitting.at_specificity import rate_at
+from dxunc.fitting.ranks import rate_at
 from dxunc.grid.group_curves import curves
 from dxunc.model.distribution import Distribution
 from dxunc.model.empirical import Empirical

@@ -15,13 +15,49 @@ from numpy.typing import ArrayLike, NDArray
 from scipy.special import expit, logit, ndtri, stdtrit
 
 from dxunc.checks import Floats
-from dxunc.model.survey import Mask, Survey
+from dxunc.model.survey import Mask, Survey, ratio
+
+
+def rate_at(rate: ArrayLike, n: ArrayLike, score: ArrayLike) -> Floats:
+    """Where a rate counted among n stands at a normal score: Wilson's limit."""
+    rate, n, score = np.clip(rate, 0, 1), np.asarray(n, float), np.asarray(score, float)
+    moved = (n * rate + score**2 / 2 + score * np.sqrt(n * rate * (1 - rate) + score**2 / 4)) / (n + score**2)
+    return np.where(rate == (score > 0), rate, moved)  # exactly so: a rate of 0 cannot fall, nor 1 rise
+
+
+class VerifiedStrata(NamedTuple):
+    """How an AUC depends on each stratum's `rate` of disease among its `verified`. The strata are on the last axis.
+
+    `sizes` and `pulls` have a first axis of the two groups: the stratum's size over the group's, and how far the
+    placements of the group's members in it lie from the AUC.
+    """
+
+    rate: Floats
+    verified: Floats
+    sizes: Floats
+    pulls: Floats
+
+    def variance(self) -> Floats:
+        """Their part of the AUC's first-order variance."""
+        slopes = np.subtract(*self.sizes * self.pulls)
+        return np.asarray(np.sum(slopes**2 * self.rate * (1 - self.rate) / self.verified, axis=-1))
+
+    def reach(self, z: float) -> tuple[Floats, Floats]:
+        """How far the AUC moves down and up when each rate goes to Wilson's limits, added in quadrature."""
+        moves = []
+        for score in (-z, z):
+            change = rate_at(self.rate, self.verified, score) - self.rate
+            growths = change * self.sizes[0], -change * self.sizes[1]
+            moves.append(sum(ratio(own * pull, 1 + own) for own, pull in zip(growths, self.pulls, strict=True)))
+        down, up = (np.linalg.norm(np.maximum(side * np.array(moves), 0).max(axis=0), axis=-1) for side in (-1, 1))
+        return down, up
 
 
 class Area(NamedTuple):
     """The AUC, DeLong's standard uncertainty, the share of pairs that censoring leaves undecided, and the sizes.
 
     Under a sampling design the sizes are Kish's of whole clusters, and the limits take `u_guarded` on Student's t.
+    Under partial verification they allow for the patients that the `strata` may hide.
     """
 
     value: Floats
@@ -31,6 +67,7 @@ class Area(NamedTuple):
     n_nondiseased: Floats
     u_guarded: Floats | None = None
     dof: Floats | float = math.inf
+    strata: VerifiedStrata | None = None
 
     def limits(self, level: float) -> tuple[Floats, Floats]:
         """The normal interval on the logit scale, kept honest where DeLong's variance is near 0.
@@ -42,11 +79,17 @@ class Area(NamedTuple):
         z, value = ndtri((1 + level) / 2), self.value
         unseen = z**2 / (np.minimum(self.n_diseased, self.n_nondiseased) + z**2)
         reach = z * self.u if self.u_guarded is None else stdtrit(self.dof, (1 + level) / 2) * self.u_guarded
+        if self.strata is not None:
+            reach = reach * np.sqrt(np.maximum(1 - ratio(self.strata.variance(), self.u**2), 0))
         reach = reach / np.where((reach == 0) | (value * (1 - value) == 0), 1, value * (1 - value))
+        lower, upper = expit(logit(value) - reach), expit(logit(value) + reach)
+        if self.strata is not None:
+            down, up = self.strata.reach(z)
+            lower, upper = value - np.hypot(value - lower, down), value + np.hypot(upper - value, up)
         least = unseen * np.minimum(value, 1 - value)
         return (
-            np.minimum(expit(logit(value) - reach), np.minimum(1 - unseen, value - least)),
-            np.maximum(expit(logit(value) + reach), np.maximum(unseen, value + least)),
+            np.clip(lower, 0, np.minimum(1 - unseen, value - least)),
+            np.clip(upper, np.maximum(unseen, value + least), 1),
         )
 
 
@@ -131,12 +174,25 @@ class Ranking:
             scores = np.where(present, np.where(survey.diseased, *self.placements()), np.nan)
             u, guarded = np.sqrt(placement_variance(scores, survey))
             ill, well = (1 / survey.spread(own).of_clusters + 0 * u for own in (survey.diseased, ~survey.diseased))
-            return Area(value, u, self._undecided() / (m * n), ill, well, guarded, placement_dof(survey))
+            strata = self._verified_strata(survey, value, present) if survey.n_unverified else None
+            return Area(value, u, self._undecided() / (m * n), ill, well, guarded, placement_dof(survey), strata)
         variance = 0 * value
         for counts, size, own in zip((self.diseased, self.nondiseased), self.sizes, self._placements(), strict=True):
             squares = np.vecdot(counts, (own - value[..., None]) ** 2)
             variance = variance + np.where(size > 1, squares / np.maximum(size - 1, 1), value * (1 - value)) / size
         return Area(value, np.sqrt(variance), self._undecided() / (m * n), m, n)
+
+    def _verified_strata(self, survey: Survey, value: Floats, present: Mask) -> VerifiedStrata:
+        """A group that a stratum does not show is taken to have results like those of the other."""
+        assert survey.tested is not None
+        members = 1.0 * (survey.stratum[:, None] == np.arange(len(survey.tested)))
+        sizes, pulls = [], []
+        for among, scores in zip((survey.diseased, ~survey.diseased), self.placements(), strict=True):
+            rows = np.where(among @ members > 0, members * among[:, None], members)
+            pulls.append(ratio(((scores - value[..., None]) * present) @ rows, present @ rows))
+            sizes.append(survey.tested / survey.weights[among].sum() + 0 * pulls[-1])
+        verified = members.sum(axis=0)
+        return VerifiedStrata(survey.diseased @ members / verified, verified, np.array(sizes), np.array(pulls))
 
     def null_score(self) -> Floats:
         """The normal score of the rank-sum test, from its variance over all ways to assign the labels.

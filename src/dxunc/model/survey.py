@@ -290,6 +290,8 @@ class Survey:
         worst = sparse[np.argmax(self.tested[sparse])]
         finding = (
             f"In a stratum of {self.tested[worst]:,} who were tested, only {ill[worst]:,.0f} diseased and "
-            f"{well[worst]:,.0f} nondiseased were verified. This interval rests on those few, and may be too narrow."
+            f"{well[worst]:,.0f} nondiseased were verified. The uncertainty rests on those few, and may be too small."
         )
-        return [Doubt("few_verified", finding, "The intervals of the accuracy measures at a threshold allow for it.")]
+        return [
+            Doubt("few_verified", finding, "One test's intervals at a threshold, and that of its AUC, allow for it.")
+        ]
