@@ -53,7 +53,7 @@ def detached(size: tuple[float, float] = SIZE) -> Axes:
 def fixed(size: tuple[float, float]) -> Axes:
     """`detached` with set margins. It draws in half the time, and does not jump from one frame to the next."""
     width, height = size
-    margins = 0.85 / width, 0.55 / height, 1 - 1.1 / width, 1 - 1.05 / height
+    margins = 0.85 / width, 0.55 / height, 1 - 1.1 / width, 1 - 1.2 / height
     return Figure(figsize=size, dpi=_SCREEN_DPI).add_axes(margins)
 
 
