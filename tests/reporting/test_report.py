@@ -221,7 +221,9 @@ def test_a_warning_is_never_among_the_notes(data):
 
 def test_grades_are_named(data):
     grades = np.array(["neg", "trace", "1+"])[np.digitize(data.marker, [100, 110])]
-    study = fit(data.assign(marker=grades), order="neg,trace,1+", threshold="1+")
+    data.assign(marker=grades).to_csv("grades.csv")
+    groups = dx.read_groups("grades.csv", "marker", "status", "case", order="neg,trace,1+")
+    study = dx.fit(groups, family="empirical", threshold=2)
     assert "positive at or above 1+, had" in dx.summary(study)
     ax = dx.plot.densities(study, ax=detached())
     assert [own.get_text() for own in ax.get_xticklabels()] == ["neg", "trace", "1+"]
