@@ -3,7 +3,8 @@
     python benchmarks/propagate_speed.py
 
 Each starts from the same NumPy arrays, and gives every patient's value, standard uncertainty and 95 % limits. The times
-are warm, and the ratios are those of runs that alternate. unumpy is timed on 20,000 patients and scaled up.
+are warm, in CPU seconds over all threads, and the ratios are those of runs that alternate. unumpy is timed on 20,000
+patients and scaled up.
 """
 
 import time
@@ -70,9 +71,9 @@ def ldl_numpy(total: Any, hdl: Any, triglycerides: Any, objects: bool = False) -
 
 
 def seconds(run: Callable[[], object]) -> float:
-    start = time.perf_counter()
+    start = time.process_time()
     run()
-    return time.perf_counter() - start
+    return time.process_time() - start
 
 
 def main() -> None:

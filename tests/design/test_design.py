@@ -198,6 +198,7 @@ def test_a_best_threshold_has_its_rates():
     best = design.best_threshold(EQUAL)
     assert_allclose([best.se, best.sp], stats.norm.cdf(1))
     assert best.table().columns[-2:] == ["Se", "Sp"]
+    assert (best.further(None)["Se"], best.further(None)["unique"]) == ((best.se, "0.841"), (True, None))
 
 
 @pytest.mark.parametrize("measure", ["Se", "Sp"])

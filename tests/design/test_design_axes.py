@@ -23,6 +23,12 @@ def test_sample_sizes_over_targets_and_thresholds_are_the_binomial_ones():
     assert type(design.sample_size(EQUAL, "Se", u=0.02).n) is int
 
 
+def test_a_target_in_per_cent_is_doubted():
+    with pytest.warns(dx.DxuncWarning, match="If 5 % was meant, give 0.05"):
+        design.sample_size(EQUAL, "Se", u=5)
+    assert not design.sample_size(EQUAL, "DOR", u=5).warnings
+
+
 def test_both_totals_at_a_prevalence(cli):
     words = "design size --counts tp=90,fn=10,fp=20,tn=80 --prevalence 5% --measure Se --width 10%"
     (row,) = json.loads(cli(words, "--format json")[1])

@@ -23,7 +23,7 @@ from dxunc.propagation import montecarlo
 from dxunc.propagation.intervals import Fields
 from dxunc.results import describe
 from dxunc.results.base import BaseResult, Contents
-from dxunc.results.columns import Column, column, estimate_columns
+from dxunc.results.columns import Column, column, estimate_columns, plain
 from dxunc.results.estimate import FIELDS, Estimate, Quantity
 from dxunc.results.request import Request
 from dxunc.text import rounding
@@ -90,6 +90,15 @@ class Answer(DesignResult):
         exported = list(dict.fromkeys([*FIELDS, *further]))
         printed = [name for name in exported if name not in unprinted]
         return Contents(self.title, self.caption, {self.name: row}, exported, printed, "quantity", self.coordinates)
+
+    def further(self, digits: int | None) -> dict[str, tuple[Numbers, str | None]]:
+        """The columns after the fields: each one's numbers, and its text at the first point if a table prints it."""
+        (columns, unprinted), first = self._further(), (0,) * len(self.axes)
+        return {
+            name: (plain(own.values()), None if name in unprinted else own.cell(first, digits))
+            for name, own in columns.items()
+            if name not in FIELDS
+        }
 
     def cells(self, digits: int | None) -> dict[str, str]:
         """The fields at the first point, rounded for reading."""

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -16,6 +17,7 @@ from dxunc.design.targets import SampleSize, Target
 from dxunc.model.measures import MeasureLike
 from dxunc.model.study import Study
 from dxunc.results.request import Request
+from dxunc.text.doubt import Doubt
 from dxunc.text.wording import option
 
 _UNLIMITED = 1e15
@@ -106,6 +108,16 @@ def _why_unattainable(target: Target, floor: Floats, missed: Any) -> str:
     )
 
 
+def _slipped(target: Target) -> list[Doubt]:
+    """The doubt if a target exceeds the measure's whole range, as one in per cent does."""
+    low, high = (0, 1) if target.curve else target.request.selection.given[0].bounds
+    size = np.max(target.request.grid.overrides()[target.kind])
+    if target.kind == "relative" or size < high - low:
+        return []
+    finding = f"{option(target.kind)} is {size:g}, but {target.name} lies between {low:g} and {high:g}."
+    return [Doubt("size", finding, f"If {size:g} % was meant, give {size / 100:g}.")]
+
+
 def _counted_size(target: Target, request: Request) -> str:
     (n,) = _total(replace(target, request=request))
     return "no sample is enough" if np.isnan(n) else f"the sample size is {n:,.0f}"
@@ -143,7 +155,8 @@ def sample_size(
     missed, diseased = np.isnan(n), _diseased(target, n)
     achieved = np.where(missed, np.nan, target.at(points, n=np.where(missed, _UNLIMITED, n)))
     at, is_curve = standing_at(request, "n", n), target.curve is not None
-    warnings, notes = doubts_of(request, at=at, whole_curve=is_curve, counted=lambda own: _counted_size(target, own))
+    counted = partial(_counted_size, target)
+    warnings, notes = doubts_of(request, _slipped(target), at=at, whole_curve=is_curve, counted=counted)
     said: tuple[str, ...] = (*notes, _why_unattainable(target, floor, missed)) if missed.any() else notes
     clusters = tested = None
     if design is not None:
