@@ -10,7 +10,13 @@ from dxunc.cli import options, report
 from dxunc.cli.console import Console
 
 _TARGETS = ("u", "relative", "width", "at_least", "at_most")
+_OF_VALUE = ("bias_percent", "bias_absolute", "added_cv_percent", "added_sd")
+_OF_UNCERTAINTY = ("u_cal_percent", "u_cal_absolute", "u_m", "b0", "b1")
 _MOST_ROWS = 200
+
+
+def _python_name(text: str) -> str:
+    return text.replace("-", "_")
 
 
 def register(commands: options.Commands) -> None:
@@ -51,9 +57,9 @@ def register(commands: options.Commands) -> None:
         "design assay --example fpg --measure Sp --parameter bias_percent --at-least 95%",
         "design assay --example fpg --measure posterior --parameter b1 --u 0.15",
     )
-    words = "bias_percent, bias_absolute, added_cv_percent or added_sd; for a target of uncertainty also "
-    words += "u_cal_percent, u_cal_absolute, b0, b1 or u_m (the default)"
-    assay.add_argument("--parameter", metavar="NAME", default="u_m", help=words)
+    words = f"{', '.join(_OF_VALUE)}; for a target of uncertainty also {', '.join(_OF_UNCERTAINTY)} (default: u_m)"
+    choices = *_OF_VALUE, *_OF_UNCERTAINTY
+    assay.add_argument("--parameter", type=_python_name, choices=choices, metavar="NAME", default="u_m", help=words)
     report.add_flags(assay)
     for parser in (size, assay):
         add = parser.add_argument
@@ -77,7 +83,7 @@ def register(commands: options.Commands) -> None:
         "the results at which the posterior's interval contains a decision probability",
         "design ranges --example fpg --probability 0.5",
     )
-    ranges.add_argument("--probability", metavar="P", help="(default: 0.5)")
+    ranges.add_argument("--probability", metavar="P", default="0.5", help="(default: 0.5)")
     for parser in (threshold, ranges):
         words = "the range to search (default: all results, or 6 SD beyond both families)"
         parser.add_argument("--within", metavar="LOW:HIGH", help=words)
@@ -158,7 +164,7 @@ def _size(arguments: Namespace, console: Console) -> None:
 
 def _assay(arguments: Namespace, console: Console) -> None:
     target = _numbers(arguments, *_TARGETS, "sensitivity", "specificity")
-    target["parameter"] = arguments.parameter.replace("-", "_")
+    target["parameter"] = arguments.parameter
     answer = _ask(dx.design.permissible, arguments, console, measure=_measure(arguments), **target)
     report.write(answer, arguments.report, arguments, console)
 
