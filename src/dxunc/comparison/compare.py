@@ -21,6 +21,7 @@ from dxunc.comparison.source_table import either
 from dxunc.comparison.two_tests import TwoTests, from_studies, from_table, two
 from dxunc.design.answer import Solution
 from dxunc.design.area import area_request, solve_area
+from dxunc.grid.kernel import beside
 from dxunc.model.assay import Assay
 from dxunc.model.axes import ADDED_AXES, ANOTHER_ASSAY_AXES, ASSAY_AXES, GROUP_AXES, STUDY_AXES
 from dxunc.model.measures import Measures
@@ -179,10 +180,11 @@ def _compute(
     areas, level = [solve_area(own) for own in curves], requests[0].level
     differences, results, pairs = {"AUC": _of_areas(tests, grid, curves, areas)}, [], None
     if at is not None:
-        results = [calls.compute(request) for request in requests]
+        of_each = beside(lambda: [calls.compute(request) for request in requests])
         if tests.pairs is not None and tests.same_patients:
             pairs = tests.pairs.table(at, _signs(tests)).reshape(2, 4, *at[0].shape, *at[1].shape)
-        differences |= _of_measures(tests, grid, results, pairs)
+        found, results = _contrasts(tests, grid, requests, pairs), of_each.result()
+        differences |= _of_measures(grid, results, found)
     warnings, notes = _doubts(tests, curves, areas, results)
     said = (
         doubts.announce([*warnings, *_own_warnings(tests, differences, pairs, requests[0])]),
@@ -240,17 +242,19 @@ def _cells(tests: TwoTests, overrides: Overrides, pairs: Floats | None) -> Cells
     return cells._replace(counts=counts, errors=errors, dof=np.maximum(cells.dof * np.minimum(*growth.values()), 1))
 
 
-def _of_measures(
-    tests: TwoTests, grid: JointGrid, results: Sequence[Result], pairs: Floats | None
-) -> dict[str, Difference]:
-    requests, (first, second) = [result.request for result in results], tests.studies
+def _contrasts(tests: TwoTests, grid: JointGrid, requests: Sequence[Request], pairs: Floats | None) -> Contrasts:
+    first, second = tests.studies
     overrides = grid.overrides(requests)
     methods = tuple("published" if own.method == "published" else "calibrated" for own in requests)
     assayed = any([first.assay, second.assay, *(own.keys() & {*ASSAY_AXES} for own in overrides)])
     one_outside = "prior" in overrides[0] or (first.prevalence is not None and first.prevalence == second.prevalence)
     one_prevalence = tests.same_patients or bool(one_outside)
     relation = Relation(methods, assayed, one_prevalence, tests.same_patients, tests.same_results)
-    found, differences = Contrasts(requests, overrides, _cells(tests, overrides, pairs), relation), {}
+    return Contrasts(requests, overrides, _cells(tests, overrides, pairs), relation)
+
+
+def _of_measures(grid: JointGrid, results: Sequence[Result], found: Contrasts) -> dict[str, Difference]:
+    requests, differences = [result.request for result in results], {}
     for row, measure in enumerate(requests[0].selection.given):
         one, other = (_own_fields(grid, test, requests[test], results[test][measure.name]) for test in (0, 1))
         differences[measure.name] = Difference.between(

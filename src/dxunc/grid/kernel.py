@@ -2,6 +2,7 @@
 
 import atexit
 import contextlib
+import contextvars
 import os
 import threading
 from collections.abc import Callable, Hashable, Iterable, Sequence
@@ -246,3 +247,17 @@ def call(task: Task, *arguments: PyTree) -> PyTree:
     """Run one task in float64, to NumPy arrays."""
     with Runner() as run:
         return run.fetch(run(task, *arguments))
+
+
+def beside(work: Callable[[], R]) -> Future[R]:
+    """Start work in another thread, on this one's device. XLA can then compile for one while the other traces."""
+    context, device = contextvars.copy_context(), jax.default_device.value
+
+    def there() -> R:
+        with jax.default_device(device):
+            return context.run(work)
+
+    thread = ThreadPoolExecutor(1)
+    started = thread.submit(there)
+    thread.shutdown(wait=False)
+    return started
