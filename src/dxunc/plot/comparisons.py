@@ -31,6 +31,7 @@ def rocs(comparison: Comparison, *, ax: Axes | None = None) -> Axes:
     if not isinstance(comparison, Comparison):
         raise TypeError(f"comparison must be what dx.compare returns, but is {checks.short_repr(comparison)}.")
     ax, area = style.axes_or_new(ax), comparison.area_cells()
+    ax.plot([0, 1], [0, 1], **style.DIAGONAL)
     for side, name, study, (color, dashes) in zip(SIDES, comparison.names, comparison.studies, _TESTS, strict=True):
         label = _short(name) if area is None else f"AUC {area[side]}: {_short(name)}"
         ax.plot(*roc_curve.rates_along(study), label=label, linewidth=1.8, color=color, linestyle=dashes)
@@ -107,7 +108,8 @@ def _estimates(ax: Axes, computed: Computed, measures: Measures) -> None:
     ax.xaxis.set_visible(bool(plain))
     across = "Difference: the first less the second" if is_contrast else "Estimate"
     title = "Estimates" if computed.is_of_a_verb else computed.contents.title
-    style.label(ax, f"{title}: {computed.level}intervals", across, "", computed.subtitle())
+    title += f": {computed.level}intervals" * ("interval" not in title)
+    style.label(ax, title, across, "", computed.subtitle())
     if ratios:
         upper = ax.twiny()
         ends = np.array([row[1:4] for row in ratios])

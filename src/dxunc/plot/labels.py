@@ -102,6 +102,9 @@ def setting(study: Study | None, name: str, value: float, with_unit: bool = True
 
 def source(name: str, part: str) -> str:
     """An input of a budget. A measure's parameter, or an input of a calculated result, keeps its name."""
+    side, _, rest = name.partition(" ")
+    if rest and side in ("first", "second"):  # of a comparison
+        return f"{side}: {source(rest, part)}"
     group, _, own = name.partition("_")
     if group in GROUPS and own in _OF_A_GROUP:
         return f"{_OF_A_GROUP[own]} of the {group}" + ", through the assay" * (part == "measurement")

@@ -1,7 +1,5 @@
 """The observed share of disease among persons with similar results, to lay under a posterior."""
 
-from typing import NamedTuple
-
 import numpy as np
 from matplotlib.axes import Axes
 from scipy import special
@@ -13,25 +11,17 @@ from dxunc.plot import style
 from dxunc.results.result import Result
 
 
-class Shares(NamedTuple):
-    """For each bin of results, their median and the share of disease with its limits."""
+def observed_shares(data: Study, low: float, high: float, prevalence: float, level: float) -> list[Floats]:
+    """For each bin of the measured results from low to high: its median, its share of disease, and the limits.
 
-    x: Floats
-    value: Floats
-    lower: Floats
-    upper: Floats
-
-
-def observed_shares(data: Study, low: float, high: float, prevalence: float, level: float) -> Shares:
-    """The measured results from low to high, in bins that hold like parts of the two groups together.
-
+    The bins hold like parts of the two groups together.
     A short scale has a bin for each value. Each share's odds are scaled from the sample's prevalence to the given one.
     """
     groups, own_prevalence = groups_of(data), data.sample_prevalence
     kept = [(g.censored == 0) & (g.values >= low) & (g.values <= high) for g in groups]
     x = np.union1d(*(g.values[own] for g, own in zip(groups, kept, strict=True)))
     if not len(x):
-        return Shares(x, x, x, x)
+        return [x] * 4
     ill, well = (
         np.bincount(np.searchsorted(x, g.values[own]), g.counts[own], len(x))
         for g, own in zip(groups, kept, strict=True)
@@ -56,7 +46,7 @@ def observed_shares(data: Study, low: float, high: float, prevalence: float, lev
         quantile = special.stdtrit(design.dof, (1 + level) / 2)
     shares = np.clip(rate_at(rate, total, quantile * np.array([[0], [-1], [1]])), 0, 1)
     shift = special.logit(prevalence) - special.logit(own_prevalence)
-    return Shares(medians, *special.expit(special.logit(shares) + shift))
+    return [medians, *special.expit(special.logit(shares) + shift)]
 
 
 def draw_shares(ax: Axes, data: Study, result: Result) -> None:

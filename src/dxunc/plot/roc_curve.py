@@ -131,8 +131,7 @@ def _at_marks(study: Study, threshold: ArrayLike | None, options: Mapping[str, O
 
 
 def finish(ax: Axes, title: str, subtitle: str, warnings: Iterable[str]) -> Axes:
-    """The square frame with its diagonal, and the legend on the side that the curves leave free."""
-    ax.plot([0, 1], [0, 1], color=style.GREY, linestyle=":", linewidth=1)
+    """The square frame, and the legend on the side that the curves leave free."""
     ax.set(xlim=(-0.02, 1.02), ylim=(-0.02, 1.02), aspect="equal")
     is_reversed = any(Doubt.of(own).kind == "direction" for own in warnings)
     style.legend(ax, loc="upper left" if is_reversed else "lower right")
@@ -166,6 +165,7 @@ def roc(study: Source, threshold: ArrayLike | None = None, *, ax: Axes | None = 
     ax, warnings = style.axes_or_new(ax), [own for part in parts.values() for own in part.warnings]
     for (name, part), look in zip(parts.items(), style.SERIES, strict=False):
         _draw_study(ax, part, None if name == "" else look, str(name))
+    ax.plot([0, 1], [0, 1], **style.DIAGONAL)
     measurand, *others = {part.study.measurand for part in parts.values()}
     title = "ROC curve" + "s" * (len(parts) > 1) + f" of {measurand}" * bool(measurand and not others)
     subtitle = "; ".join([*cautions(warnings), *circumstances(list(parts.values()))])

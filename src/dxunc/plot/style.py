@@ -32,6 +32,7 @@ SERIES: list[dict[str, Any]] = [
     )
 ]
 """The looks of several curves in one frame."""
+DIAGONAL: dict[str, Any] = {"color": GREY, "linestyle": ":", "linewidth": 1}
 SIZE = (7.0, 4.4)
 FILE_TYPES = (".png", ".svg", ".pdf")
 _SCREEN_DPI = 110
