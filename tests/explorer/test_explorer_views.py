@@ -72,6 +72,8 @@ def test_it_opens_on_fasting_glucose_with_intervals_and_no_doubt(monkeypatch):
     assert (State(started[0][0]).values["cv"], State(started[0][0]).study().assay.acts_on) == (1.09, "each")
     asked = State(started[1][0])
     assert ([asked.values[name] for name in ("method", "x")], asked.study()) == (["published", 2], dx.examples.ogtt)
+    assert main(["explore", "--prior", "5%"]) == 0
+    assert State(started[2][0]).values["prior"] == 5
 
 
 def test_it_loads_no_code_of_the_users(tmp_path, capsys):
