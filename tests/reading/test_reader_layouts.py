@@ -131,6 +131,7 @@ def test_grades():
     assert list(text("id,v\n1,-\n2,++\n3,+\n", "v", order=["-", "+", "++"]).numbers("v")) == [0, 2, 1]
     study = dx.fit(["high", "low", "mid", "low"], [1, 0, 1, 0], 1, order=["low", "mid", "high"], family="empirical")
     assert list(study.fit.data.diseased.values) == [2, 1]
+    assert study.fit.data.origin.options == {"order": "low, mid, high"}
     typed = with_ranks(shlex.split("accuracy --threshold +,++ --order -,+,++ --level 0.9"))
     assert typed == ["accuracy", "--threshold=1,2", "--order=-,+,++", "--level", "0.9"]
 

@@ -82,6 +82,11 @@ def test_a_row_that_only_looks_like_a_summary_is_kept_with_a_warning(text, used,
     assert (values(text, summary_rows=rows), table(text, summary_rows="none").warnings) == (QC, ())
 
 
+def test_in_a_sorted_column_a_tie_is_no_maximum():
+    rows = [f"{'' if i % 40 == 39 else 'ab'[i % 3 > 0]},{i // 2 * 1.5}\n" for i in range(200)]
+    assert len(table("kind,v\n" + "".join(rows))) == 200
+
+
 def test_summary_rows_may_be_named():
     assert values(SHEET + ",5.49\n", summary_rows=14) == QC
     assert values(SHEET + ",5.49\n", summary_rows="none") == [*QC, 5.49]

@@ -11,7 +11,8 @@ from numpy.typing import NDArray
 from dxunc import checks
 from dxunc.reading import grades, layout_advice, summaries
 from dxunc.reading.cells import censoring_rules, text_of
-from dxunc.reading.labels import Header
+from dxunc.reading.labels import Header, several
+from dxunc.reading.origin import Origin
 from dxunc.reading.results import Conventions
 from dxunc.reading.table import WIDEST, DataTable, RawTable
 
@@ -167,7 +168,9 @@ def align(
         raw = without_summaries(raw, frame, names)
     word = "position" if index is None else "row"
     conventions = Conventions(censored=censoring_rules(censored), word=word, order=grades.parse_order(order))
-    return DataTable(FRAME if frame is not None else ARRAYS if index is None else "the Series", raw, conventions)
+    name = FRAME if frame is not None else ARRAYS if index is None else "the Series"
+    options = {} if order is None else {"order": ", ".join(map(str, several(order)))}
+    return DataTable(name, raw, conventions, Origin(name, options=options, word=word))
 
 
 def _is_column_label(column: object, frame: pd.DataFrame | None) -> bool:

@@ -86,6 +86,8 @@ class Column:
                 found[name] = 2 * slack * (1 if named else _RIVALS.get(name, _OTHER_RIVALS))
         if not found:
             return {}
+        if not named and np.ptp(np.sign(np.diff(values))) < 2:  # in a sorted column, any row may equal an extreme
+            found |= dict.fromkeys(found.keys() & {"min", "max", "range"}, np.inf)
         chance = _chance_of(number, values, step) * (0.01 if decimals > usual else 1)  # results have no more decimals
         return {
             name: min(1.0, times * chance) for name, times in found.items() if not named or name.split()[0] in named
