@@ -162,4 +162,5 @@ def test_it_is_drawn_without_computing_again(name, compilations):
     compilations.clear()
     ax = dx.plot.result(result, ax=detached())
     assert not compilations
-    assert any(len(line.get_xdata()) >= 3 for line in ax.lines)
+    bands = [path.vertices for band in ax.collections for path in band.get_paths()]  # as decision ranges are drawn
+    assert any(len(own) >= 3 for own in [line.get_xdata() for line in ax.lines] or bands)
