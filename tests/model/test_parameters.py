@@ -54,7 +54,7 @@ def test_a_parameter_that_multiplies_a_rate_moves_the_limits_as_under_monte_carl
             dx.accuracy(study, measures=[utility], harm=dx.Input(2, u=0.4), method=method, draws=40_000)["utility"]
             for method in ("calibrated", "montecarlo")
         )
-        assert (found.lower, found.upper) == pytest.approx((drawn.lower, drawn.upper), abs=within)
+        np.testing.assert_allclose([found.lower, found.upper], [drawn.lower, drawn.upper], rtol=0, atol=within)
 
 
 def test_a_counted_input_has_wilsons_limits():
