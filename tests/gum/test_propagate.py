@@ -241,6 +241,14 @@ def test_many_patients_against_unumpy_with_missing_results():
     assert_allclose(found.budget().contribution[known], found.u[known])
 
 
+def test_powers_of_many_points_are_numpys():
+    special = [0, 1, -1, 2, -2, 3, -3, 0.5, -0.5, 1e-200, 7.3]
+    x, y = (np.tile(own.ravel(), 40) for own in np.meshgrid(special, special))
+    with pytest.warns(dx.DxuncWarning, match="undefined"), np.errstate(all="ignore"):
+        found = dx.propagate(lambda x, y, z: x**y * z, x=x, y=y, z=(1, 0.1))
+        np.testing.assert_allclose(found.value, x**y, rtol=2e-13)
+
+
 def test_large_inputs_keep_their_numbers_while_any_part_is_in_use():
     source = np.arange(100_000.0)
     whole, part = dx.Input(source, 1), dx.Input(source, 1).value[10:20].reshape(2, 5)

@@ -28,7 +28,7 @@ COMPILER_OPTIONS = {"xla_disable_hlo_passes": "algsimp", "xla_cpu_prefer_vector_
 Shape = tuple[int, ...]
 
 # A call of the C library for each element keeps a whole loop from using vector instructions.
-_IN_ARITHMETIC = {"log": normal.log, "log1p": normal.log1p, "expm1": normal.expm1}
+_IN_ARITHMETIC = {"log": normal.log, "log1p": normal.log1p, "expm1": normal.expm1, "pow": normal.power}
 _MANY = 4000  # elements, for it to pay to compile those
 _CALLS = {"jit": "jaxpr", "custom_jvp_call": "call_jaxpr", "custom_vjp_call": "call_jaxpr"}
 _BODIES = {"scan": "jaxpr", "while": "body_jaxpr"}
@@ -121,8 +121,9 @@ class _Steps:
             raise NotImplementedError(f"{name} has an effect, so the order of the steps must stay.")
         if name in _CALLS:
             return self.add(equation.params[_CALLS[name]], inputs)
-        if name in _IN_ARITHMETIC and _dtype(equation) == np.float64 and math.prod(inputs[0].shape) >= _MANY:
-            return self.add(jax.make_jaxpr(_IN_ARITHMETIC[name])(equation.outvars[0].aval), inputs)
+        is_large = any(math.prod(own.shape) >= _MANY for own in inputs)
+        if name in _IN_ARITHMETIC and _dtype(equation) == np.float64 and is_large:
+            return self.add(jax.make_jaxpr(_IN_ARITHMETIC[name])(*(own.aval for own in equation.invars)), inputs)
         constant = all(own.constant for own in inputs)
         outputs = [_Value(getattr(own.aval, "shape", ()), constant=constant) for own in equation.outvars]
         first = self._seen.setdefault((name, *equation.params.items(), *inputs), outputs)

@@ -111,6 +111,15 @@ def log1p(x: Array) -> Array:
     return log(whole) + jnp.where((whole > 0) & (whole < jnp.inf), (x - (whole - 1)) / whole, 0)
 
 
+def power(x: Array, y: Array) -> Array:
+    """`jnp.power` likewise. Its error is about |y log x| units in the last place."""
+    y = jnp.asarray(y, x.dtype)
+    size = jnp.where((y == 0) | (jnp.abs(x) == 1), 1, jnp.exp(y * log(jnp.abs(x))))
+    whole = jnp.floor(y) == y
+    odd = whole & (jnp.floor(y / 2) != y / 2)
+    return jnp.where((x < 0) & ~whole & (x > -jnp.inf), jnp.nan, jnp.where(odd, jnp.copysign(size, x), size))
+
+
 def expm1(x: Array) -> Array:
     """`jnp.expm1` likewise: a series near 0."""
     series = x * horner([1 / math.factorial(k) for k in range(15, 0, -1)], x)
