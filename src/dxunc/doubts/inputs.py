@@ -107,7 +107,7 @@ def resplit_prevalence(question: Question) -> list[Doubt]:
         f"{value * total:,.0f} of its {total:,.0f} members had been diseased. That changes the uncertainty of Se, Sp "
         "and all that rests on them."
     )
-    how = option("prior", value) if len(given) == 1 else option("prior", flag="--axis prior=...")
+    how = option("prior", value) if len(given) == 1 else option("prior", flag="--prior or --axis prior")
     return [Doubt("resplit", finding, f"For the prevalence where the test is used, or a patient's own, give {how}.")]
 
 

@@ -31,6 +31,8 @@ def undefined(grid: Grid, masks: Mapping[str, NDArray[np.generic]]) -> list[Doub
 
 def where_on_grid(grid: Grid, concerned: NDArray[np.bool_]) -> str:
     """How many points are concerned, and the first of them."""
+    if not grid.axes and grid.study.is_table and grid.verb == "accuracy":
+        return "these counts"
     index = np.unravel_index(concerned.argmax(), grid.shape)
     point = {name: values[i] for (name, values), i in zip(grid.axes.items(), index, strict=True)} or grid.fixed
     where = ", ".join(f"{name} = {value:g}" for name, value in point.items())

@@ -125,5 +125,6 @@ def check_imprecision(study: Study, overrides: Mapping[str, Any]) -> None:
             raise ValueError(
                 f"The imprecision is {u[too_large][0]:.3g} among the {name} group's results, whose whole SD is "
                 f"{sd[too_large][0]:.3g}. Each result's own error is a part of that spread, and cannot exceed it. "
-                f"Check the imprecision's size and unit; for a noisier assay, give {option('added_sd')}."
+                f"Check the imprecision's size and unit; for a noisier assay, give "
+                f"{option('added_cv_percent', flag='--added-cv')}."
             )

@@ -16,7 +16,7 @@ from dxunc.model.sampled import SampledResults
 from dxunc.model.transform import BoxCox
 from dxunc.propagation.autodiff import Real
 from dxunc.text.doubt import Doubt
-from dxunc.text.wording import option, phrase
+from dxunc.text.wording import phrase
 
 if TYPE_CHECKING:
     from dxunc.reading.groups import Groups
@@ -277,8 +277,8 @@ class Study(eqx.Module):
 def not_for_a_table(name: str) -> str:
     """The message for a setting that needs measured results."""
     return (
-        f"A 2 x 2 table takes no {name}: its results are already positive or negative. Leave {option(name)} out, "
-        "or make an empirical study from the measured results."
+        f"A 2 x 2 table takes no {name}: its results are already positive or negative. Leave that out, or make an "
+        "empirical study from the measured results."
     )
 
 
@@ -291,15 +291,7 @@ def from_counts(
     prevalence: float | Prevalence | None = None,
     measurand: str | None = None,
 ) -> Study:
-    """The study of a 2 x 2 table: true and false positives, false and true negatives.
-
-    It needs no threshold and takes no assay. For `dx.posterior`, x is 1 for a positive result and 0 for a
-    negative one. A case-control study needs its `prevalence` from outside.
-
-    >>> import dxunc as dx
-    >>> dx.accuracy(dx.from_counts(tp=670, fp=202, fn=74, tn=640))["LR+"]
-    LR+ = 3.75, u = 0.23, 95 % interval 3.33 to 4.25
-    """
+    """The study of one 2 x 2 table. `dx.from_counts` also takes arrays of them."""
     given = {"tp": tp, "fp": fp, "fn": fn, "tn": tn}
     cells = {name: checks.number(name, whole_counts(name, cell)) for name, cell in given.items()}
     groups = []
