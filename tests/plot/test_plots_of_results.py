@@ -3,6 +3,7 @@
 import numpy as np
 import pandas as pd
 import pytest
+from matplotlib.figure import Figure
 from numpy.testing import assert_allclose
 
 import dxunc as dx
@@ -87,3 +88,9 @@ def test_a_weighted_roc_curve_and_histogram(shared):
     heights, edges, _ = dx.plot.densities(study, span="full", ax=detached()).patches[1].get_data()
     well = frame.query("diabetes == 0")
     assert_allclose(heights, np.histogram(well.hba1c, edges, weights=well.weight, density=True)[0])
+
+
+def test_a_forest_plot_fits_beside_another_plot():
+    left, right = Figure(figsize=(12, 4), layout="constrained").subplots(1, 2)
+    dx.plot.forest(dx.accuracy(fpg), ax=right).figure.draw_without_rendering()
+    assert right.get_tightbbox().x0 > left.get_tightbbox().x1

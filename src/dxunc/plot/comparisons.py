@@ -59,11 +59,12 @@ def _rows(ax: Axes, rows: Sequence[_Row], null: float | None, first: int = 0, co
     low, high = ax.get_xlim()
     places, (value, lower, upper) = first + np.arange(len(rows)), np.reshape([row[1:4] for row in rows], (-1, 3)).T
     if null is not None:
-        ax.vlines(null, first - 0.6, first + len(rows) - 0.4, color=style.GREY, linewidth=1)
+        ax.plot([null, null], [first - 0.6, first + len(rows) - 0.4], color=style.GREY, linewidth=1)
     ax.hlines(places, np.clip(lower, low, high), np.clip(upper, low, high), color=color, linewidth=1.8)
     ax.plot(np.where((low <= value) & (value <= high), value, np.nan), places, "o", color=color, markersize=5)
     for edge, past, marker in ((low, lower < low, "<"), (high, upper > high, ">")):
-        ax.plot(np.full(past.sum(), edge), places[past], marker, color=color, markersize=5, clip_on=False)
+        if past.any():  # an empty line that is not clipped would reach to the figure's corner, and spoil the layout
+            ax.plot(np.full(past.sum(), edge), places[past], marker, color=color, markersize=5, clip_on=False)
 
 
 def _name_rows(ax: Axes, rows: Sequence[_Row]) -> None:
@@ -71,10 +72,9 @@ def _name_rows(ax: Axes, rows: Sequence[_Row]) -> None:
     places, size = np.arange(len(rows)), min(9, 0.6 * 72 * ax.bbox.height / ax.figure.dpi / len(rows))
     ax.set_yticks(places, [_short(row.name) for row in rows], parse_math=False, fontsize=size)
     ax.set_ylim(len(rows) - 0.4, -0.6)
-    right = ax.twinx()
-    right.set_yticks(places, [row.text for row in rows], fontsize=size)
-    right.set_ylim(ax.get_ylim())
-    right.spines[:].set_visible(False)
+    right = ax.secondary_yaxis("right")
+    right.set_ticks(places, [row.text for row in rows], fontsize=size)
+    right.spines["right"].set_visible(False)
     for own in (ax, right):
         own.tick_params(axis="y", length=0, pad=6)
     ax.yaxis.grid(False)
