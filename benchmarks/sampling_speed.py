@@ -13,7 +13,7 @@ import pandas as pd
 
 import dxunc as dx
 
-RESULTS, CLUSTERS, RUNS = 1_000_000, 100_000, 5
+RESULTS, CLUSTERS, RUNS = 1_000_000, 100_000, 3
 
 
 def simulated() -> pd.DataFrame:
@@ -37,22 +37,17 @@ def spread(numbers: np.ndarray) -> str:
 def main() -> None:
     warnings.simplefilter("ignore", dx.DxuncWarning)
     fit = partial(dx.fit, simulated(), value="x", label="ill", diseased=1, family="empirical")
-    designs = {"no design": {}, "clusters": {"cluster": "id"}}
-    designs["clusters, weights and strata"] = {"cluster": "id", "weights": "w", "strata": "site"}
-    for name, design in designs.items():
-        print(f"Fit, {name}: {spread(np.array([seconds(partial(fit, **design)) for _ in range(RUNS)]))} s")
-    for count in (1000, 100_000):
-        grid = partial(dx.accuracy, threshold=np.linspace(-2, 4, count))
-        for design in designs.values():
-            grid(fit(**design))  # compiles
-        times = np.zeros((len(designs), 2, RUNS))
-        for run in range(RUNS):
-            for row, design in enumerate(designs.values()):
-                study = fit(**design)
-                times[row, :, run] = [seconds(partial(grid, study)) for _ in ("first", "later")]
-        print(f"{count:,} thresholds, no design: first {spread(times[0, 0])} s, later {spread(times[0, 1])} s")
-        for name, (first, later) in zip(list(designs)[1:], times[1:] / times[0], strict=True):
-            print(f"  {name}: first {spread(first)} and later {spread(later)} times that")
+    designs = {}, {"cluster": "id", "weights": "w", "strata": "site"}
+    grid = partial(dx.accuracy, threshold=np.linspace(-2, 4, 1000))
+    times = np.zeros((len(designs), 3, 1 + RUNS))
+    for run in range(1 + RUNS):
+        for row, design in enumerate(designs):
+            start = time.process_time()
+            study = fit(**design)
+            times[row, :, run] = time.process_time() - start, *(seconds(partial(grid, study)) for _ in range(2))
+    steps = "The fit", "Its first grid of 1,000 thresholds", "A later grid"
+    for name, plain, designed in zip(steps, *times[..., 1:], strict=True):  # the first run compiles
+        print(f"{name}: {spread(designed)} s, {spread(designed / plain)} times that without a design")
 
 
 if __name__ == "__main__":

@@ -117,6 +117,7 @@ def fit(
         checks.warn(message)
     study = fit_groups(data, family, transform, remove_assay_variance, **fields)
     if study.design is not None:
+        study.design.at_thresholds(study.direction)  # nearly every question needs this table, which is kept
         doubts.announce(study.design.doubts())
     if study.threshold is not None:
         doubts.announce(own for own in doubts.of_study(study) if own.kind in ("misfit", "missing_code", "stray"))
