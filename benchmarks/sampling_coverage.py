@@ -132,7 +132,8 @@ if __name__ == "__main__":
     parts = ["accuracy", "auc", "posterior"]
     parser.add_argument("--only", nargs="+", choices=parts, default=parts)
     parser.add_argument("--designs", default="", help="only the designs whose name holds this")
-    parser.add_argument("--studies", type=int, default=1000, help="a fifth as many for the posterior")
+    parser.add_argument("--studies", type=int, default=1000, help="for the measures and the AUC")
+    parser.add_argument("--posteriors", type=int, default=150, help="studies for the posterior")
     parser.add_argument("--cells", action="store_true", help="print every cell")
     arguments = parser.parse_args()
     warnings.simplefilter("ignore", dx.DxuncWarning)
@@ -140,7 +141,7 @@ if __name__ == "__main__":
     for name, population, draw in (own for own in designs(arguments.folder) if arguments.designs in own[0]):
         found = coverage([part for part in arguments.only if part != "posterior"], population, draw, arguments.studies)
         if "posterior" in arguments.only:
-            found |= coverage(["posterior"], population, draw, arguments.studies // 5)
+            found |= coverage(["posterior"], population, draw, arguments.posteriors)
         for part, cells in found.items():
             figures = " | ".join(f"{f(cells):.1f}" for f in (np.min, np.median, np.max))
             print(f"| {name} | {part} | {cells.size} | {figures} |", flush=True)

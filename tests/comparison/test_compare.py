@@ -204,6 +204,7 @@ def test_two_sets_of_patients_match_newcombes_example():
     assert (se.value, se.lower, se.upper) == pytest.approx((0.2, 0.053, 0.338), abs=2e-3)
     assert se.u_sampling == pytest.approx(np.sqrt(0.8 * 0.2 / 70 + 0.6 * 0.4 / 80))
     assert both["AUC"].value == pytest.approx((0.8 + 0.85 - 0.6 - 0.8) / 2)
+    assert se.budget()["contribution"][:2].to_list() == pytest.approx(np.sqrt([0.6 * 0.4 / 80, 0.8 * 0.2 / 70]))
     assert "prevalences differ" in " ".join(both.notes)
 
 

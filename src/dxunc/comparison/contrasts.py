@@ -92,7 +92,8 @@ def budget_lines(measure: Measure, errors: JointErrors, points: Array) -> dict[t
     """One measure's budget by (part, input). That of a ratio is on the ratio's own scale."""
     value, coefficients = _linearised([measure], errors, len(points))
     scale = jnp.exp(value) if is_ratio(measure) else 1
-    lines = budget.lines({name: own * scale for name, own in coefficients.items()}, errors.terms, 1.0)
+    inputs = (name for term in errors.terms for source in term.sources for name in source)
+    lines = budget.lines({name: coefficients.get(name, 0.0) * scale for name in inputs}, errors.terms, 1.0)
     for name, setting in zip(("", *SIDES), (errors.settings[0], *errors.settings), strict=True):
         if (key := ("measurement", f"{name} imprecision".strip())) in lines:
             u = setting.assay.u(setting.equivalent())
