@@ -13,7 +13,6 @@ from jax import Array
 from numpy.typing import ArrayLike, NDArray
 
 from dxunc import doubts
-from dxunc.design.asking import DRAWS as DRAWS
 from dxunc.design.asking import Counted, as_found, doubts_of
 from dxunc.design.points import Numbers, at_each_point, on_grid
 from dxunc.grid.kernel import Task

@@ -8,8 +8,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from dxunc import checks, doubts
-from dxunc.design.answer import DRAWS
 from dxunc.design.area import area_request, solve_area
+from dxunc.design.asking import DRAWS
 from dxunc.design.counted_curve import distinct_results, groups_of
 from dxunc.design.threshold import BestThreshold, best_threshold
 from dxunc.model.axes import ANOTHER_ASSAY_AXES, STUDY_AXES
