@@ -8,7 +8,7 @@ operations that are listed here are rewritten. If XLA refuses the result, `grid.
 
 import itertools
 import math
-from collections.abc import Hashable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import partial
 from typing import NamedTuple
@@ -20,7 +20,7 @@ from jax import Array
 from jax.extend.core import ClosedJaxpr, JaxprEqn, Literal, Var
 from jax.typing import DTypeLike
 
-from dxunc.propagation import normal
+from dxunc.propagation.normal import expm1, log, log1p, power
 
 COMPILER_OPTIONS = {"xla_disable_hlo_passes": "algsimp", "xla_cpu_prefer_vector_width": 512}
 """The algebraic simplifier would undo the rewriting. The loops are bound by arithmetic, so wide vectors pay."""
@@ -28,7 +28,7 @@ COMPILER_OPTIONS = {"xla_disable_hlo_passes": "algsimp", "xla_cpu_prefer_vector_
 Shape = tuple[int, ...]
 
 # A call of the C library for each element keeps a whole loop from using vector instructions.
-_IN_ARITHMETIC = {"log": normal.log, "log1p": normal.log1p, "expm1": normal.expm1, "pow": normal.power}
+_IN_ARITHMETIC: dict[str, Callable[..., Array]] = {"log": log, "log1p": log1p, "expm1": expm1, "pow": power}
 _MANY = 4000  # elements, for it to pay to compile those
 _CALLS = {"jit": "jaxpr", "custom_jvp_call": "call_jaxpr", "custom_vjp_call": "call_jaxpr"}
 _BODIES = {"scan": "jaxpr", "while": "body_jaxpr"}
