@@ -133,7 +133,7 @@ def test_one_heavy_weight_or_one_stratum_of_verification_gets_a_warning():
     partly = frame.assign(ill=frame.ill.where((frame.x >= 11) | (frame.index % 3 == 0)))
     with pytest.warns(dx.DxuncWarning, match="nothing is corrected"):
         fit(partly, verified_by=110)
-    assert "in 2 strata (results cut at 11)" in repr(fit(partly, verified_by=11))
+    assert "in 2 strata (results cut at 11)" in fit(partly, verified_by=11).design.text()
 
 
 def test_an_unnamed_family_counts_a_design_or_a_yes_no_result():

@@ -38,7 +38,7 @@ def _row_scores(pairs: Pairs, test: int, request: Request) -> tuple[list[Floats]
             (pairs.diseased, ~pairs.diseased), groups_of(request.grid.study), expected, strict=True
         ):
             rows = among & ~np.isnan(results.values)
-            apart = own[place(group, results.values[rows], results.censored[rows] * 1.0)] - own[0]  # equal ones leave 0
+            apart = own[place(group, results.values[rows], results.censored[rows])] - own[0]  # equal ones leave 0
             scores[-1][rows] = (
                 (apart - np.average(apart, weights=weights[rows])) * weights[among].sum() / weights[rows].sum()
             )
