@@ -7,7 +7,7 @@ from dxunc.model.study import GROUPS
 from dxunc.text.doubt import Doubt, Span
 from dxunc.text.wording import option
 
-_MARGIN = 0.2
+_MARGIN = 0.2  # a counted rate may be used this share of the data's range beyond it
 
 
 def _extent(question: Question, data: Observed) -> Span:

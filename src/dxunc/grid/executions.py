@@ -1,4 +1,9 @@
-"""Three ways to run the first-order pipeline as compiled tasks: stacked, direct, and in stages."""
+"""Three ways to run the first-order pipeline as compiled tasks.
+
+Stacked, for a small grid: one program with the measures along an axis, which compiles soonest.
+Direct, for a large grid of one measure or of values alone: it stores nothing between steps, and touches least memory.
+In stages, for any other: a program for what the measures share, then one for each. These compile side by side.
+"""
 
 import dataclasses
 import math
