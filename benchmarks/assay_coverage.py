@@ -97,7 +97,7 @@ def another_assay(own: Population, lab: Laboratory, studies: int) -> np.ndarray:
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("folder", type=Path)
-    parser.add_argument("--studies", type=int, default=2000)
+    parser.add_argument("--studies", type=int, default=1000)
     arguments = parser.parse_args()
     warnings.simplefilter("ignore", dx.DxuncWarning)
     populations = real_populations.load(arguments.folder)
