@@ -17,7 +17,7 @@ from timing import heading, row
 import dxunc as dx
 from dxunc.grid.kernel import Runner, Task
 
-STAGES = ("prepare", "expand", "conclude", "finish", "direct")
+STAGES = ("prepare", "expand", "conclude", "finish", "direct", "stacked")
 PHASES = {"jaxpr_trace": "Tracing", "jaxpr_to_mlir_module": "Lowering", "backend_compile": "XLA"}
 
 

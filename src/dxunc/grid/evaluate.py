@@ -27,6 +27,7 @@ from dxunc.propagation.student import fit_quantile
 FIELDS: tuple[str, ...] = Fields._fields
 
 _OF_THE_VALUE = {"value", UNDEFINED}
+_OF_THE_ERRORS = {"u_m", "b0", "b1", "n", "n_qc"}  # axes that move no value
 _TINY = 2**10
 # The most points on which one program searches for limits. More would leave a CPU's cache, or fill a GPU's memory.
 _MOST_ON_REGION, _MOST_ON_SPHERE, _MOST_OFF_CPU = 2**11, 2**12, 2**18
@@ -132,6 +133,9 @@ def _start(
         return executions.stacked(run, plan, setting, quantile, unoptimised=size <= _TINY, in_loops=searched)
     if not searched and (len(selection.measures) == 1 or plan.fields <= _OF_THE_VALUE):
         return executions.direct(run, plan, setting, quantile)
+    values = math.prod(length for name, length in zip(grid.axes, shape, strict=True) if name not in _OF_THE_ERRORS)
+    if method == "published" and values * 32 <= size:  # one loop ends all measures, and one launch is the quickest
+        return executions.stacked(run, plan, setting, quantile, unoptimised=False, in_loops=True)
     return executions.staged(run, plan, setting, quantile)
 
 
