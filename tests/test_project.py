@@ -35,6 +35,7 @@ LAYERS = [
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+@pytest.mark.slow
 def test_a_page_runs(page, tmp_path, monkeypatch, capsys):
     """`python` blocks run in order, `pycon` blocks as doctests, and `console` blocks as commands that print so."""
     monkeypatch.chdir(tmp_path)

@@ -39,7 +39,7 @@ def test_a_constraint_has_its_closed_form():
     assert not design.best_threshold(EQUAL, "J", constraint="Se>=0.5").binding
 
 
-@pytest.mark.slow
+@pytest.mark.exhaustive
 def test_a_gamma_threshold_against_brute_force_and_refitting():
     study = dx.Study(dx.Gamma(180, 120, 60), dx.Gamma(40, 17, 120))
     best, x = design.best_threshold(study, "ED"), np.linspace(20, 200, 180_001)

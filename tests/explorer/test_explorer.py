@@ -69,6 +69,7 @@ def upload(page, name, text):
     page.set_input_files(f"#{name}", {"name": "a.csv", "mimeType": "text/csv", "buffer": text.encode()})
 
 
+@pytest.mark.slow
 def test_the_table_shows_the_published_numbers_and_downloads_open(page):
     page.select_option("#source", "ogtt")
     expect(page.locator("#threshold")).to_have_value("2.26")
@@ -177,6 +178,7 @@ def test_a_long_paste_is_read_and_one_past_the_limit_gets_a_message(page):
     expect(page.locator("#data_value option")).to_have_text(["choose", "long", "paste"])
 
 
+@pytest.mark.slow
 def test_a_closed_fold_says_that_something_in_it_is_set(page):
     summary, mark = page.locator("summary", has_text="Prior"), "own => getComputedStyle(own, '::after').content"
     assert summary.evaluate(mark) == "none"

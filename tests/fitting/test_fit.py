@@ -58,7 +58,7 @@ def test_censored_fits_match_scipy(family):
 
 @pytest.mark.filterwarnings("ignore:The model and the data disagree")  # as a few of 200 studies do by chance
 @pytest.mark.parametrize("case", ["censored", "boxcox"])
-@pytest.mark.slow
+@pytest.mark.exhaustive
 def test_a_fit_brings_its_own_covariance(case):
     rng, values, us, plain = np.random.default_rng(0), [], [], []
     for _ in range(200):
@@ -128,6 +128,7 @@ def test_errors(values, labels, options, message):
 
 
 @pytest.mark.parametrize("flags", ["--family auto", "--transform boxcox", "--family gamma --remove-assay-variance"])
+@pytest.mark.slow
 def test_a_saved_fit_gives_the_same_numbers(cli, tmp_path, flags):
     cells = [">120" if v > 120 else repr(v) for v in VALUES.tolist()]
     pd.DataFrame({"x": cells, "y": LABELS}).to_csv(tmp_path / "d.csv")

@@ -29,16 +29,17 @@ slow = pytest.mark.slow
     ("study", "options"),
     [
         (fpg, {"threshold": AT, "n": np.linspace(300, 900, 700), **TWO}),
-        pytest.param(fpg, {"threshold": AT, "n": N, "method": "calibrated", **TWO}, marks=slow),
-        pytest.param(fpg, {"x": AT, "n": N, "method": "calibrated"}, marks=slow),
+        (fpg, {"threshold": AT, "n": N, "method": "calibrated", **TWO}),
+        (fpg, {"x": AT, "n": N, "method": "calibrated"}),
         (counted, {"threshold": AT, "n": N, **TWO}),
-        pytest.param(counted, {"threshold": AT, "added_cv_percent": N / 200, **TWO}, marks=slow),
-        pytest.param(counted, {"x": AT, "n": N}, marks=slow),
-        pytest.param(table, {"prior": N / 1000, "n": N, **TWO}, marks=slow),
-        pytest.param(fpg, {"threshold": AT[:10], "method": "montecarlo", "draws": 4000, **TWO}, marks=slow),
+        (counted, {"threshold": AT, "added_cv_percent": N / 200, **TWO}),
+        (counted, {"x": AT, "n": N}),
+        (table, {"prior": N / 1000, "n": N, **TWO}),
+        (fpg, {"threshold": AT[:10], "method": "montecarlo", "draws": 4000, **TWO}),
         (counted, {"threshold": AT[:10], "method": "montecarlo", "draws": 4000, **TWO}),
     ],
 )
+@pytest.mark.slow
 def test_off_the_cpu_a_chunk_is_one_program_and_one_copy(study, options, monkeypatch, tmp_path):
     expected = (dx.posterior if "x" in options else dx.accuracy)(study, **options).to_xarray()
     monkeypatch.setattr(simulate, "_VALUES_OFF_CPU", 20_000)  # several blocks of draws in a chunk

@@ -84,6 +84,7 @@ def test_a_noisier_normal_group_has_the_uncertainty_of_its_closed_form():
 
 @pytest.mark.parametrize("direction", ["higher", "lower"])
 @pytest.mark.parametrize("step", [0.1, 0])
+@pytest.mark.slow
 def test_counts_against_simulation(direction, step):
     rng, sign = np.random.default_rng(2), 1 if direction == "higher" else -1
     ill, well = (rng.normal(mean, 0.8, 3000 if not step else 200) for mean in (6 + 0.5 * sign, 6 - 0.5 * sign))

@@ -149,7 +149,7 @@ def test_a_size_is_the_same_rates_in_a_larger_study():
 
 
 @quiet
-@pytest.mark.slow
+@pytest.mark.exhaustive
 def test_a_large_grid_a_sweep_and_a_point_agree(tmp_path):
     study, names = simulated(assay=ASSAY), ["PPV", "LR+"]
     axes = {"threshold": np.linspace(90, 150, 41), "u_m": np.linspace(0, 3, 30), "n": np.linspace(100, 5000, 30)}
@@ -212,6 +212,7 @@ def test_a_category_has_its_own_likelihood_ratio():
 
 
 @quiet
+@pytest.mark.slow
 def test_the_smooth_posterior_covers_in_simulated_studies():
     x, found = np.array([90, 100, 110, 120, 130]), []
     ill, well = 0.2 * stats.norm.pdf(x, 120, 18), 0.8 * stats.norm.pdf(x, 100, 10)

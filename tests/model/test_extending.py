@@ -41,7 +41,9 @@ OWN, BUILT_IN = (
 )
 
 
-@pytest.mark.parametrize("method", ["published", "calibrated", pytest.param("montecarlo", marks=pytest.mark.slow)])
+@pytest.mark.parametrize(
+    "method", ["published", "calibrated", pytest.param("montecarlo", marks=pytest.mark.exhaustive)]
+)
 def test_an_own_family_equals_the_built_in_one(method):
     frames = [
         dx.accuracy(s, n=[120, 500], measures="PPV", method=method, draws=4000).to_frame() for s in (OWN, BUILT_IN)
@@ -49,11 +51,13 @@ def test_an_own_family_equals_the_built_in_one(method):
     assert_allclose(*(frame[list(FIELDS)] for frame in frames), rtol=1e-6)
 
 
+@pytest.mark.exhaustive
 def test_an_own_family_has_a_best_threshold():
     own, built_in = (dx.design.best_threshold(study) for study in (OWN, BUILT_IN))
     assert_allclose([own.value, own.u_combined], [built_in.value, built_in.u_combined], rtol=1e-8)
 
 
+@pytest.mark.slow
 def test_weibull_against_scipy(tmp_path):
     x = stats.weibull_min(1.7, scale=30).rvs(300, random_state=1)
     study = dx.fit([*x, 1, 2, 4], [1] * 300 + [0] * 3, 1, family=(Weibull, "normal"))

@@ -85,6 +85,7 @@ def test_a_measure_reads_the_threshold_as_it_was_given():
             np.testing.assert_allclose(getattr(found["gain"], field), getattr(found["Se"], field) * [110, 126])
 
 
+@pytest.mark.slow
 def test_parameters_on_a_large_counted_grid():
     rng = np.random.default_rng(0)
     study = dx.Study(dx.Empirical(rng.normal(1, 1, 90)), dx.Empirical(rng.normal(0, 1, 200)))

@@ -40,6 +40,7 @@ def test_there_are_111_published_plots():
 
 
 @pytest.mark.parametrize(("measure", "vs"), CURVES)
+@pytest.mark.slow
 def test_published_plots_draw_the_engines_numbers(measure, vs):
     study, verb = (fpg, dx.posterior) if measure == "posterior" else (ogtt, dx.accuracy)
     for kind, fields in DRAWN.items():

@@ -212,6 +212,7 @@ linux = pytest.mark.skipif(sys.platform != "linux", reason="the memory cap needs
 
 
 @linux
+@pytest.mark.slow
 def test_memory_within_the_limit(tmp_path):
     """A fortieth of each limit, in a fortieth of 4 GiB. benchmarks/reader_limits.py reads the full sizes."""
     kinds = ("text", "flagged", "html", "xlsx", "ods", "repeated_ods", "stata")

@@ -43,6 +43,7 @@ def test_the_summary_of_a_table_has_its_published_numbers():
     )
 
 
+@pytest.mark.slow
 def test_a_report_from_data_says_where_they_came_from_and_reproduces(data, tmp_path):
     flags = f"{COLUMNS} --where age>=18 --family empirical --threshold 110 --cv 1.5% -o first.html --date 2026-03-31"
     assert main(["report", "--data", str(tmp_path / "my data.csv"), *flags.split()]) == 0

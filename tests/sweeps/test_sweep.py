@@ -82,6 +82,7 @@ def test_small_sweeps_as_tables(tmp_path, name, read):
     )
 
 
+@pytest.mark.slow
 def test_a_killed_sweep_resumes(cli, tmp_path):
     path, flags = tmp_path / "s.zarr", f"{FLAGS} --chunk-points 300 -o"
     with subprocess.Popen([sys.executable, "-m", "dxunc", *flags.split(), path], stderr=subprocess.DEVNULL) as process:
@@ -189,7 +190,7 @@ assert {count for count, _ in seen} == {3}, seen
     assert_allclose(worst.u_combined_at_threshold, found.threshold[places["threshold"]])
 
 
-@pytest.mark.slow
+@pytest.mark.exhaustive
 def test_a_cluster_survives_a_killed_worker(tmp_path, expected):
     class Shifted(dx.Normal):  # sent by value, which Equinox does not expect of a class with fields
         shift: float = 0.0

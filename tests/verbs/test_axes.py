@@ -166,6 +166,7 @@ def test_a_normal_group_that_reaches_far_below_zero(diseased, nondiseased, doubt
     assert ("below_zero" in _doubts(dx.accuracy, study, measures="Se")) == doubted
 
 
+@pytest.mark.slow
 def test_counted_results_with_a_shared_error_or_another_assay():
     values = np.arange(10.0, 60)
     groups = dx.Empirical(values + 10), dx.Empirical(values, censored=-(values == 10).astype(int))
