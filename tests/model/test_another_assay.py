@@ -104,6 +104,7 @@ def test_counts_against_simulation(direction, step):
     np.testing.assert_allclose(found["Se"].u_sampling[:, 1, 1], chances.std(axis=0) / len(ill) ** 0.5, rtol=0.01)
 
 
+@pytest.mark.slow
 def test_censored_results_keep_their_class_and_widen_the_interval():
     well = dx.Empirical([5, 5, 6, 7, 8], [60, 10, 10, 10, 10], [-1, 0, 0, 0, 0])
     study = dx.Study(dx.Empirical([6, 9, 12, 20], [5, 20, 20, 5], [0, 0, 0, 1]), well)

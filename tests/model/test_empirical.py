@@ -175,7 +175,7 @@ def test_other_data_do_not_recompile(compilations):
     assert not compilations
 
 
-@pytest.mark.slow
+@pytest.mark.exhaustive
 def test_pure_functions_take_a_callers_jit_and_grad():
     study = simulated(assay=ASSAY)
 

@@ -44,6 +44,7 @@ OWN, BUILT_IN = (
 @pytest.mark.parametrize(
     "method", ["published", "calibrated", pytest.param("montecarlo", marks=pytest.mark.exhaustive)]
 )
+@pytest.mark.slow
 def test_an_own_family_equals_the_built_in_one(method):
     frames = [
         dx.accuracy(s, n=[120, 500], measures="PPV", method=method, draws=4000).to_frame() for s in (OWN, BUILT_IN)
@@ -192,6 +193,7 @@ ROUTES = {
 
 
 @pytest.mark.parametrize("route", ROUTES.values(), ids=ROUTES)
+@pytest.mark.slow
 def test_a_family_follows_its_class_attribute_and_compiles_once(route, monkeypatch, compilations):
     before = route(shifted())
     compilations.clear()

@@ -17,7 +17,7 @@ SMALL = dx.Study(dx.Normal(2.99, 0.75, 20), dx.Normal(0, 1, 40), threshold=2.26)
 @pytest.mark.parametrize(
     ("groups", "x", "u_m", "acts_on"),
     [
-        ((SMALL.diseased, SMALL.nondiseased), 2.26, 0, "parameters"),
+        pytest.param((SMALL.diseased, SMALL.nondiseased), 2.26, 0, "parameters", marks=pytest.mark.exhaustive),
         pytest.param(
             (dx.LogNormal(180, 220, 333), dx.LogNormal(40, 17, 667)), 60, 0, "parameters", marks=pytest.mark.exhaustive
         ),

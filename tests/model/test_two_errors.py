@@ -78,6 +78,7 @@ def test_a_calibration_adds_to_a_released_reading():
 
 @pytest.mark.parametrize("verb", [dx.accuracy, pytest.param(dx.posterior, marks=pytest.mark.slow)])
 @pytest.mark.parametrize("make", [lambda assay: NORMAL.replace(assay=assay), counted], ids=["family", "counted"])
+@pytest.mark.slow
 def test_monte_carlo_splits_the_variance_alike(verb, make):
     study, measure = (
         make(dx.Assay(b0=4, acts_on="each", u_cal_percent=0.5)),

@@ -41,6 +41,7 @@ def random_study(rng, pair, acts_on):
 @pytest.mark.extreme
 @pytest.mark.filterwarnings("ignore:.*would be below 0:dxunc.DxuncWarning")
 @pytest.mark.parametrize("index", range(9), ids=["-".join(pair) for pair in PAIRS])
+@pytest.mark.slow
 def test_any_study_agrees_with_mpmath(index):
     rng = np.random.default_rng(index)
     for _ in range(25):

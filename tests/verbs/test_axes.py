@@ -99,6 +99,7 @@ def test_single_precision_is_close():
         (dx.accuracy, STUDIES, {"bias_percent": [-1, 0, 2], "measures": "NB", "risk": dx.Input(0.1, u=0.01)}),
     ],
 )
+@pytest.mark.slow
 def test_a_sweep_takes_them_too(verb, study, axes, tmp_path):
     expected, options = verb(study, **axes).to_xarray(), {"chunk_points": 2, "progress": False, **axes}
     assert [dx.sweep(study, tmp_path / "s.zarr", **options).computed > 0 for _ in "12"] == [True, False]
