@@ -10,7 +10,7 @@ from functools import partial
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jax.extend.core import ClosedJaxpr, Jaxpr, Literal, Primitive, jaxpr_as_fun, take_current_trace
+from jax.extend.core import ClosedJaxpr, Jaxpr, Literal, Primitive, jaxpr_as_fun
 from jaxtyping import PyTree
 
 _ORDERS = 3  # calibrated limits of a best threshold differentiate a group three times
@@ -22,7 +22,7 @@ _TRACE_NUMBER, _NUMBERS = jax.make_user_context(0), itertools.count(1)
 def own_settings(x64: bool) -> Iterator[None]:
     """JAX as dxunc needs it, for this thread: outside any trace of the caller's, with jit on and the usual rules."""
     with (
-        take_current_trace(),
+        jax.core.eval_context(),
         jax.enable_x64(x64),
         jax.disable_jit(False),
         jax.debug_nans(False),  # an undefined point is NaN on purpose
