@@ -15,8 +15,9 @@ from dxunc.cli import options, report
 from dxunc.cli.console import Console
 from dxunc.lab.nested import Claim
 from dxunc.lab.result import Imprecision, LabResult, announce
+from dxunc.reading.checked_columns import complete_rows
 from dxunc.reading.reader import read_table
-from dxunc.reading.table import DataTable, complete_rows
+from dxunc.reading.table import DataTable
 from dxunc.text.table import Table
 from dxunc.text.wording import option
 

@@ -13,8 +13,9 @@ from dxunc.reading import grades, layout_advice, summaries
 from dxunc.reading.cells import censoring_rules, text_of
 from dxunc.reading.labels import Header, several
 from dxunc.reading.origin import Origin
+from dxunc.reading.raw_table import WIDEST, RawTable
 from dxunc.reading.results import Conventions
-from dxunc.reading.table import WIDEST, DataTable, RawTable
+from dxunc.reading.table import DataTable
 
 FRAME, ARRAYS = "the DataFrame", "the arrays"
 

@@ -12,12 +12,13 @@ from numpy.typing import NDArray
 
 from dxunc import checks
 from dxunc.reading import cells, frames, noticing, pooling, survey
+from dxunc.reading.checked_columns import MOST_RESULTS as MOST_RESULTS
+from dxunc.reading.checked_columns import counts_of
 from dxunc.reading.labels import Labels, Mask, classify, fold, name_rows, remedy
 from dxunc.reading.origin import Origin
 from dxunc.reading.sample import Codes, Design
 from dxunc.reading.sample import Sample as Sample
-from dxunc.reading.table import MOST_RESULTS as MOST_RESULTS
-from dxunc.reading.table import NO_LABEL, NO_VALUE, DataTable, counts_of, keep_censored
+from dxunc.reading.table import NO_LABEL, NO_VALUE, DataTable, keep_censored
 from dxunc.text.doubt import Doubt
 from dxunc.text.wording import option
 

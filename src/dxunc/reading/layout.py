@@ -13,9 +13,9 @@ from dxunc import checks
 from dxunc.reading import blocks, cells, header
 from dxunc.reading.blocks import Block
 from dxunc.reading.labels import name_rows, remedy
+from dxunc.reading.raw_table import RawTable, first_cells
 from dxunc.reading.row_forms import NUMBER, Row, describe, filled
 from dxunc.reading.summaries import FIRST, Findings, Places, Rows, examine
-from dxunc.reading.table import RawTable, first_cells
 
 
 @dataclass(frozen=True)

@@ -17,9 +17,10 @@ from dxunc.reading.cells import censoring_rules
 from dxunc.reading.formats import binary, delimited, workbook
 from dxunc.reading.labels import Labels, fold, name_rows, several
 from dxunc.reading.origin import Origin
+from dxunc.reading.raw_table import RawTable
 from dxunc.reading.results import Conventions
 from dxunc.reading.source import Source, load
-from dxunc.reading.table import SUMMARY, DataTable, RawTable
+from dxunc.reading.table import SUMMARY, DataTable
 from dxunc.text.wording import option, phrase
 
 __all__ = ["DataTable", "read_table"]

@@ -11,7 +11,8 @@ from dxunc.reading import filters, pooling
 from dxunc.reading.cells import text_of
 from dxunc.reading.frames import name_of
 from dxunc.reading.labels import Header, fold, remedy, several
-from dxunc.reading.table import JOINED, DataTable, RawTable
+from dxunc.reading.raw_table import RawTable
+from dxunc.reading.table import JOINED, DataTable
 from dxunc.text.wording import option
 
 Read = Callable[[Sequence[str] | None], RawTable]

@@ -9,11 +9,12 @@ import pandas as pd
 from dxunc import checks
 from dxunc.checks import Floats
 from dxunc.reading import cells
+from dxunc.reading.checked_columns import counts_of
 from dxunc.reading.frames import name_of
 from dxunc.reading.labels import Mask, id_codes, name_rows, several
 from dxunc.reading.results import name_cells
 from dxunc.reading.sample import Codes, Design
-from dxunc.reading.table import DataTable, counts_of
+from dxunc.reading.table import DataTable
 from dxunc.text.wording import option
 
 MOST_CUTOFFS, MOST_DECIDERS = 20, 5

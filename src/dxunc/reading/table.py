@@ -3,7 +3,7 @@
 import copy
 import itertools
 from collections.abc import Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -15,6 +15,7 @@ from dxunc.checks import Floats
 from dxunc.reading import cells, grades, results
 from dxunc.reading.labels import Header, Mask, label_codes, label_key, name_rows
 from dxunc.reading.origin import Dropped, Origin
+from dxunc.reading.raw_table import RawTable
 from dxunc.reading.results import Conventions
 from dxunc.reading.sample import Sample
 from dxunc.reading.unnamed import Unnamed
@@ -22,32 +23,7 @@ from dxunc.text.doubt import Doubt
 from dxunc.text.wording import option
 
 NO_VALUE, NO_LABEL = "with a missing value", "with no label"
-MOST_RESULTS = 20_000_000
-"""A frequency table is expanded to single results, so its counts may add up to only this many."""
 SUMMARY, JOINED = "summary", "joined to another row of their id"
-WIDEST = 500
-"""Of the columns that are not read, only the first so many are looked at."""
-
-
-@dataclass
-class RawTable:
-    """The cells of the columns that were read, by their place in the header, with the source's own row numbers."""
-
-    header: Header
-    cells: dict[int, NDArray[Any]]
-    rows: NDArray[Any]
-    first: dict[str, NDArray[Any]] = field(default_factory=dict)  # the first cells of every column, read or not
-    dropped: dict[str, NDArray[Any]] = field(default_factory=dict)
-    notes: list[str] = field(default_factory=list)
-    value_labels: dict[int, dict[str, str]] = field(default_factory=dict)  # a statistics package's text for each code
-    merged: dict[int, list[int]] = field(default_factory=dict)  # the rows that only continue a merged cell
-    doubtful: list[Any] = field(default_factory=list)  # the rows that look like summaries, and are kept
-    possible: list[Any] = field(default_factory=list)  # a bare last result that equals the mean, as some do
-    hidden: list[int] = field(default_factory=list)
-    point_is_decimal: bool = True
-    asked: list[str] = field(default_factory=list)  # the columns that were read, as the caller spelled them
-    last: dict[str, NDArray[Any]] = field(default_factory=dict)  # as `first`, for the last row
-    source_names: list[str] | None = None  # all the source's columns, if the header has only some
 
 
 class DataTable:
@@ -378,46 +354,6 @@ class DataTable:
         return f"<DataTable of {checks.listing(self.columns)}. {' '.join(self.notes[:1])}>"
 
 
-def first_cells(header: Header, rows: Sequence[Sequence[Any]]) -> dict[str, NDArray[Any]]:
-    """Whole rows as `RawTable.first`."""
-    named = [(i, name) for i, name in enumerate(header.names[:WIDEST]) if name]
-    return {name: np.fromiter((row[i] if i < len(row) else "" for row in rows), object, len(rows)) for i, name in named}
-
-
 def keep_censored() -> str:
     """The advice on rows that were dropped as missing."""
     return f"Results beyond the measuring range are not missing: if there are any, keep them with {option('censored')}."
-
-
-def complete_rows(table: DataTable, columns: Sequence[str], labels: Sequence[str] = ()) -> list[Any]:
-    """The columns as measured numbers and then the `labels` columns, without the rows that lack any of them.
-
-    Those rows are dropped from the table, and `table.warnings` are issued.
-    """
-    for label in labels:
-        table.carry_down(label)
-        table.drop(table.labels(label) == "", NO_LABEL)
-    values = [table.numbers(column) for column in columns]
-    absent = np.asarray(np.isnan(values).any(axis=0))
-    table.drop(absent, NO_VALUE)
-    for message in table.warnings:
-        checks.warn(message)
-    return [*(own[~absent] for own in values), *map(table.labels, labels)]
-
-
-def counts_of(table: DataTable, column: str) -> NDArray[np.int64]:
-    """The counts of a frequency table."""
-    counts = table.results(column, missing=False)
-    bad = ~(counts.values >= 0) | (counts.values != np.floor(counts.values)) | (counts.censored != 0)
-    if bad.any():
-        where = results.name_cells(table.cells(column), table.rows, bad, table.word)
-        raise ValueError(
-            f"The counts in {table.heading(column)!r} must be whole numbers from 0, but hold {where}. Give numbers of "
-            "patients, not shares or weights, and 0 where there is none."
-        )
-    if (total := counts.values.sum()) > MOST_RESULTS:
-        raise ValueError(
-            f"The counts in {table.heading(column)!r} add up to {total:,.0f}, past the limit of {MOST_RESULTS:,} "
-            "results. Check that this column holds the counts."
-        )
-    return counts.values.astype(np.int64)

@@ -12,8 +12,8 @@ from dxunc import checks
 from dxunc.reading import layout_advice, source
 from dxunc.reading.frames import cells_of
 from dxunc.reading.labels import Header, label_key
+from dxunc.reading.raw_table import RawTable
 from dxunc.reading.summaries import FIRST
-from dxunc.reading.table import RawTable
 
 _LOOKED_AT = 40  # columns whose first rows are read for the checks on a table
 _SIGNATURES = {

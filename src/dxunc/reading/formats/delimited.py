@@ -8,8 +8,8 @@ from collections.abc import Iterator, Sequence
 
 from dxunc.reading import cells, header, layout, source
 from dxunc.reading.formats import aligned, html, pasted
+from dxunc.reading.raw_table import RawTable
 from dxunc.reading.row_forms import Row, filled
-from dxunc.reading.table import RawTable
 from dxunc.text.wording import option
 
 _NAMES = {"tab": "\t", "\\t": "\t", "space": " ", "comma": ",", "semicolon": ";"}

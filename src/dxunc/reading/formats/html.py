@@ -5,7 +5,7 @@ from html.parser import HTMLParser
 
 from dxunc.reading import layout, source
 from dxunc.reading.formats.sheet import Merge, Sheet
-from dxunc.reading.table import RawTable
+from dxunc.reading.raw_table import RawTable
 
 _BARE_SIGN = re.compile(
     r"<(?!(?:t[dhr]|table|span|font|div|img|[abip])\s)(?=[a-z][^<>]{0,80}<|l?lo[dq]\b)", re.IGNORECASE

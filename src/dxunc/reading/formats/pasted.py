@@ -9,8 +9,8 @@ import numpy as np
 
 from dxunc.reading import cells, header, layout, source
 from dxunc.reading.formats import aligned
+from dxunc.reading.raw_table import RawTable
 from dxunc.reading.row_forms import describe
-from dxunc.reading.table import RawTable
 
 
 def applies(text: str, request: layout.Request, delimiter: str | None) -> bool:

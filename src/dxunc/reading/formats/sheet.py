@@ -4,7 +4,7 @@ from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
 from dxunc.reading import header, layout, source
-from dxunc.reading.table import RawTable
+from dxunc.reading.raw_table import RawTable
 
 
 class Merge(NamedTuple):

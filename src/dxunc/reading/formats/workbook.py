@@ -13,7 +13,7 @@ from dxunc.reading.formats import ods, xls, xlsx
 from dxunc.reading.formats.sheet import Sheet
 from dxunc.reading.formats.zipped_xml import Archive
 from dxunc.reading.labels import fold, remedy
-from dxunc.reading.table import RawTable
+from dxunc.reading.raw_table import RawTable
 
 
 class Workbook(Protocol):
