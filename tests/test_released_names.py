@@ -9,14 +9,10 @@ import released_names
 import dxunc as dx
 from dxunc.plot.style import detached
 
-# These still hold, but a signature or a parser no longer shows them. The second test tries each.
+# These still hold, but the signature no longer shows them. The second test tries each.
 UNSEEN = {
     "dx.plot.heatmap(by='n')",
     "dx.plot.heatmap(field='u_combined')",
-    "dxunc design assay --parameter b0",
-    "dxunc design assay --parameter b1",
-    "dxunc design assay --parameter u_m",
-    "dxunc design ranges --probability by default 0.5",
 }
 
 
