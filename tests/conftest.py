@@ -69,13 +69,8 @@ def cli(capsys):
 
 @pytest.hookimpl(tryfirst=True)
 def pytest_collection_modifyitems(items):
-    """A test marked `extreme` goes to far tails or huge assays on purpose, and may be warned of that.
-
-    One marked `exhaustive` counts as slow.
-    """
+    """A test marked `extreme` goes to far tails or huge assays on purpose, and may be warned of that."""
     expected = "SD from both|outside the observed results|posterior turns back|breaks down|nearly all results"
     for item in items:
-        if item.get_closest_marker("exhaustive"):
-            item.add_marker(pytest.mark.slow)
         if item.get_closest_marker("extreme"):
             item.add_marker(pytest.mark.filterwarnings(f"ignore:.*({expected}):dxunc.DxuncWarning"))

@@ -39,7 +39,7 @@ def test_a_constraint_has_its_closed_form():
     assert not design.best_threshold(EQUAL, "J", constraint="Se>=0.5").binding
 
 
-@pytest.mark.exhaustive
+@pytest.mark.slow
 def test_a_gamma_threshold_against_brute_force_and_refitting():
     study = dx.Study(dx.Gamma(180, 120, 60), dx.Gamma(40, 17, 120))
     best, x = design.best_threshold(study, "ED"), np.linspace(20, 200, 180_001)
@@ -118,7 +118,7 @@ def test_permissible_uncertainty_has_its_closed_form():
 
 @pytest.mark.extreme
 @pytest.mark.parametrize("method", ["published", pytest.param("calibrated", marks=pytest.mark.slow)])
-@pytest.mark.exhaustive
+@pytest.mark.slow
 def test_decision_ranges_against_brute_force(method):
     found, x = design.decision_ranges(fpg, 0.5, within=(40, 200), method=method), np.linspace(40, 200, 16_001)
     estimate = dx.posterior(fpg, x, method=method)["posterior"]
@@ -171,7 +171,7 @@ def binormal_sensitivity(parameters, fpr):
         (design.sensitivity_at, lambda at: binormal_sensitivity(at, 0.1)),
     ],
 )
-@pytest.mark.exhaustive
+@pytest.mark.slow
 def test_parts_of_a_binormal_curve(question, closed):
     at, u = np.array([2.0, 1, 0, 1]), 1 / np.sqrt([100, 198, 300, 598])
     slopes = np.array([closed(at + step) - closed(at - step) for step in 1e-4 * np.eye(4)]) / 2e-4
@@ -184,7 +184,7 @@ def test_parts_of_a_binormal_curve(question, closed):
     assert_allclose([drawn.lower, drawn.upper], [found.lower, found.upper], atol=0.4 * found.u_combined)
 
 
-@pytest.mark.exhaustive
+@pytest.mark.slow
 def test_parts_of_a_skewed_curve_against_quadrature():
     study = dx.Study(dx.LogNormal(180, 400, 60), dx.Gamma(20, 45, 120))
 

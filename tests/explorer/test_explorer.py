@@ -134,7 +134,7 @@ def test_an_upload_leads_to_a_result_by_way_of_a_doubts_button(page):
     assert page.locator("img[src=x]").count() == 0
 
 
-@pytest.mark.exhaustive
+@pytest.mark.slow
 def test_the_other_tabs_and_a_table_of_counts(page):
     tab(page, "Posterior")
     expect(page.locator("#posterior_table tbody tr")).to_have_count(1)

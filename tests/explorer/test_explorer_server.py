@@ -103,7 +103,7 @@ def test_an_upload_belongs_to_the_tab_that_announced_it(client, address):
     assert request(address, "POST", f"/upload/{ticket}", b"again") == 400
 
 
-@pytest.mark.exhaustive
+@pytest.mark.slow
 def test_a_closed_page_leaves_nothing_of_its_data_in_memory(client):
     def held():
         return sum(type(own) in (File, Groups, Results) for own in gc.get_objects())

@@ -385,7 +385,7 @@ ROUTES = [
 
 
 @pytest.mark.parametrize(("tab", "make"), ROUTES)
-@pytest.mark.exhaustive
+@pytest.mark.slow
 def test_the_commands_reproduce_the_view(tab, make, tmp_path, monkeypatch, capsys):
     state = make()
     shown = Shown(state, tab)

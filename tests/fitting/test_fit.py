@@ -58,7 +58,7 @@ def test_censored_fits_match_scipy(family):
 
 @pytest.mark.filterwarnings("ignore:The model and the data disagree")  # as a few of 200 studies do by chance
 @pytest.mark.parametrize("case", ["censored", "boxcox"])
-@pytest.mark.exhaustive
+@pytest.mark.slow
 def test_a_fit_brings_its_own_covariance(case):
     rng, values, us, plain = np.random.default_rng(0), [], [], []
     for _ in range(200):

@@ -257,7 +257,7 @@ def test_fields_are_those_of_the_whole_result_and_no_others(fields, options):
 
 
 @pytest.mark.extreme
-@pytest.mark.exhaustive
+@pytest.mark.slow
 def test_a_large_empirical_grid_equals_scalar_calls():
     axes, study = LARGE | {"threshold": np.linspace(1.5, 3, 47)}, empirical()
     assert_points_equal_scalar_calls(dx.accuracy, study, axes, measures=["Se", "PPV"])

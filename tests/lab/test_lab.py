@@ -149,7 +149,7 @@ def test_errors_say_what_is_needed(call, message):
 
 @pytest.mark.filterwarnings("ignore:The levels' SDs scatter")
 @pytest.mark.parametrize("form", ["quadrature", "linear"])
-@pytest.mark.exhaustive
+@pytest.mark.slow
 def test_simulated_profiles_recover_their_coefficients(form):
     rng, levels = np.random.default_rng(3), np.repeat([5.0, 20, 60, 150, 400], 20)
     sd = 0.9 + 0.02 * levels if form == "linear" else np.hypot(0.9, 0.02 * levels)

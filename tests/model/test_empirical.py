@@ -149,7 +149,7 @@ def test_a_size_is_the_same_rates_in_a_larger_study():
 
 
 @quiet
-@pytest.mark.exhaustive
+@pytest.mark.slow
 def test_a_large_grid_a_sweep_and_a_point_agree(tmp_path):
     study, names = simulated(assay=ASSAY), ["PPV", "LR+"]
     axes = {"threshold": np.linspace(90, 150, 41), "u_m": np.linspace(0, 3, 30), "n": np.linspace(100, 5000, 30)}
@@ -175,7 +175,7 @@ def test_other_data_do_not_recompile(compilations):
     assert not compilations
 
 
-@pytest.mark.exhaustive
+@pytest.mark.slow
 def test_pure_functions_take_a_callers_jit_and_grad():
     study = simulated(assay=ASSAY)
 

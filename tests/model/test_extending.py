@@ -41,9 +41,7 @@ OWN, BUILT_IN = (
 )
 
 
-@pytest.mark.parametrize(
-    "method", ["published", "calibrated", pytest.param("montecarlo", marks=pytest.mark.exhaustive)]
-)
+@pytest.mark.parametrize("method", ["published", "calibrated", pytest.param("montecarlo", marks=pytest.mark.slow)])
 @pytest.mark.slow
 def test_an_own_family_equals_the_built_in_one(method):
     frames = [
@@ -52,7 +50,7 @@ def test_an_own_family_equals_the_built_in_one(method):
     assert_allclose(*(frame[list(FIELDS)] for frame in frames), rtol=1e-6)
 
 
-@pytest.mark.exhaustive
+@pytest.mark.slow
 def test_an_own_family_has_a_best_threshold():
     own, built_in = (dx.design.best_threshold(study) for study in (OWN, BUILT_IN))
     assert_allclose([own.value, own.u_combined], [built_in.value, built_in.u_combined], rtol=1e-8)

@@ -17,12 +17,12 @@ SMALL = dx.Study(dx.Normal(2.99, 0.75, 20), dx.Normal(0, 1, 40), threshold=2.26)
 @pytest.mark.parametrize(
     ("groups", "x", "u_m", "acts_on"),
     [
-        pytest.param((SMALL.diseased, SMALL.nondiseased), 2.26, 0, "parameters", marks=pytest.mark.exhaustive),
+        pytest.param((SMALL.diseased, SMALL.nondiseased), 2.26, 0, "parameters", marks=pytest.mark.slow),
         pytest.param(
-            (dx.LogNormal(180, 220, 333), dx.LogNormal(40, 17, 667)), 60, 0, "parameters", marks=pytest.mark.exhaustive
+            (dx.LogNormal(180, 220, 333), dx.LogNormal(40, 17, 667)), 60, 0, "parameters", marks=pytest.mark.slow
         ),
         ((dx.LogNormal(120.7, 17.7, 67), dx.LogNormal(102.6, 10.7, 133)), 115, 0.5, "parameters"),
-        pytest.param((dx.Gamma(180, 170, 20), dx.Gamma(40, 17, 40)), 60, 1, "value", marks=pytest.mark.exhaustive),
+        pytest.param((dx.Gamma(180, 170, 20), dx.Gamma(40, 17, 40)), 60, 1, "value", marks=pytest.mark.slow),
     ],
 )
 @pytest.mark.slow
@@ -71,7 +71,7 @@ def test_the_calibrated_posterior_is_on_the_logit_scale_even_at_1():
         (dx.Study(dx.Gamma(180, 170, 20), dx.Normal(40, 17, 40), dx.Assay(6, n=9, acts_on="value")), [20, 40, 75, 140]),
     ],
 )
-@pytest.mark.exhaustive
+@pytest.mark.slow
 def test_the_calibrated_posterior_has_monte_carlos_limits_in_the_tails(study, x):
     ours, drawn = (dx.posterior(study, x, method=method)["posterior"] for method in ("calibrated", "montecarlo"))
     kept = drawn.invalid_draws < 200
@@ -110,7 +110,7 @@ def test_monte_carlo_sensitivity_is_the_noncentral_t_interval():
 
 
 @pytest.mark.parametrize("acts_on", ["parameters", "value"])
-@pytest.mark.exhaustive
+@pytest.mark.slow
 def test_monte_carlo_parts_approach_first_order(acts_on):
     study = dx.Study(
         dx.Gamma(120, 17, 5e4),

@@ -155,7 +155,7 @@ def test_monte_carlo_agrees_with_the_region(study):
     assert limits(drawn) == pytest.approx(limits(region), abs=0.006)
 
 
-@pytest.mark.exhaustive
+@pytest.mark.slow
 def test_a_large_grid_and_a_sweep_equal_their_points(tmp_path):
     study, thresholds = fit(eyes(1), **DESIGN), np.linspace(9, 12, 3001)
     grid = accuracy(study, thresholds)

@@ -142,7 +142,7 @@ def test_undefined_chunks_count_as_done_and_warn_once(tmp_path):
     assert (resumed.computed, [doubt.kind for doubt in resumed.warnings]) == (0, ["outside"])
 
 
-@pytest.mark.exhaustive
+@pytest.mark.slow
 def test_float32_and_monte_carlo(tmp_path, expected):
     sweep(tmp_path / "s.zarr", dtype="float32")
     found = opened(tmp_path / "s.zarr")
@@ -190,7 +190,7 @@ assert {count for count, _ in seen} == {3}, seen
     assert_allclose(worst.u_combined_at_threshold, found.threshold[places["threshold"]])
 
 
-@pytest.mark.exhaustive
+@pytest.mark.slow
 def test_a_cluster_survives_a_killed_worker(tmp_path, expected):
     class Shifted(dx.Normal):  # sent by value, which Equinox does not expect of a class with fields
         shift: float = 0.0
@@ -217,7 +217,7 @@ def test_a_cluster_survives_a_killed_worker(tmp_path, expected):
     xr.testing.assert_allclose(opened(path), expected, rtol=1e-11, atol=1e-14)
 
 
-@pytest.mark.exhaustive
+@pytest.mark.slow
 def test_a_local_cluster_from_the_command(tmp_path, expected):
     subprocess.run(
         [sys.executable, "-m", "dxunc", *FLAGS.split(), "--workers", "1", "-o", tmp_path / "s.zarr"], check=True
