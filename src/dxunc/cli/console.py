@@ -8,6 +8,7 @@ from typing import Any
 
 from dxunc.storage import output
 from dxunc.text.doubt import Doubt
+from dxunc.text.stop import Stop
 from dxunc.text.table import Table, printable
 
 
@@ -35,6 +36,11 @@ class Console:
 
     def say(self, kind: str, message: str) -> None:
         print(f"dxunc: {kind}: {printable(message)}", file=sys.stderr)
+
+    def ask(self, stop: Stop) -> None:
+        """A stop's finding, and below it the ways to answer."""
+        self.say("error", stop.doubt.finding)
+        print(f"  {printable(stop.doubt.advice)}", file=sys.stderr)
 
     def show(self, table: Table, columns: Mapping[str, Any] | None = None) -> None:
         """Print the table, or for CSV and JSON its unrounded columns."""

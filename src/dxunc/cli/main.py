@@ -14,6 +14,7 @@ from dxunc.cli.options import Parser, comma_notes
 from dxunc.cli.reading import with_ranks
 from dxunc.cli.working import Working
 from dxunc.text import wording
+from dxunc.text.stop import Stop, accepting
 
 _EPILOG = """\
 examples:
@@ -61,7 +62,8 @@ def main(argv: Sequence[str] | None = None) -> int:
             warnings.filterwarnings("always", category=UserWarning)
             console.check_output()
             console.note(comma_notes(arguments, "threshold", "x"))
-            arguments.run(arguments, console)
+            with accepting(getattr(arguments, "accept", None)):
+                arguments.run(arguments, console)
             sys.stdout.flush()
     except BrokenPipeError:
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
@@ -69,6 +71,9 @@ def main(argv: Sequence[str] | None = None) -> int:
     except KeyboardInterrupt:
         console.say("interrupted", "Stopped.")
         return 130
+    except Stop as stop:
+        console.ask(stop)
+        return 2
     except (ValueError, TypeError, OSError, ImportError, MemoryError) as error:
         console.say("error", getattr(error, "strerror", None) or str(error) or "Out of memory.")
         return 2

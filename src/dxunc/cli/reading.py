@@ -47,6 +47,7 @@ def add_reader(parser: ArgumentParser, required: bool = False, design: bool = Fa
     add("--header-row", type=int, metavar="N", help="the row of the column names, if it is not found; 0 for none")
     add("--section", metavar="N", help="which of several stacked tables, or all to pool them")
     add("--summary-rows", metavar="ROWS", help="the rows that hold a mean, a total or the like, such as 14,15; or none")
+    add("--accept", action="append", metavar="KIND", help="take the data as they are, where a stop of this kind asks")
     add = parser.add_argument_group("the table's layout").add_argument
     add("--stack", metavar="COLUMNS", help="make rows of columns, under name and value: 'Day 1..Day 5' or A,B")
     add("--spread", metavar="TEST=RESULT", help="give each test of a long table a column; needs --join")

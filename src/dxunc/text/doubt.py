@@ -19,10 +19,10 @@ class Mend(NamedTuple):
 
 
 class Doubt(str):
-    """The text of a warning or note, which is its `finding` followed by its `advice`.
+    """The text of a warning, a note or a stop, which is its `finding` followed by its `advice`.
 
     Only the advice names options, in the terms of the interface in use. `kind` names the check. If the doubt
-    concerns only a part of an `axis`, `spans` holds that part as (from, to) pairs.
+    concerns only a part of an `axis`, `spans` holds that part as (from, to) pairs. A stop has the `ways` to answer it.
     """
 
     kind: str
@@ -31,6 +31,7 @@ class Doubt(str):
     axis: str | None
     spans: tuple[Span, ...]
     mend: Mend | None
+    ways: tuple[Mend, ...]
 
     def __new__(
         cls,
@@ -40,29 +41,35 @@ class Doubt(str):
         axis: str | None = None,
         spans: Iterable[Span] = (),
         mend: Mend | None = None,
+        ways: Iterable[Mend] = (),
     ) -> Self:
         self = super().__new__(cls, f"{finding} {advice}".rstrip())
-        self.kind, self.finding, self.advice = kind, finding, advice
-        self.axis, self.spans, self.mend = axis, tuple(spans), mend
+        self.kind = kind
+        self.finding = finding
+        self.advice = advice
+        self.axis = axis
+        self.spans = tuple(spans)
+        self.mend = mend
+        self.ways = tuple(ways)
         return self
 
     def __reduce__(self) -> tuple[type[Self], tuple[object, ...]]:
-        return type(self), (self.kind, self.finding, self.advice, self.axis, self.spans, self.mend)
+        return type(self), (self.kind, self.finding, self.advice, self.axis, self.spans, self.mend, self.ways)
 
     @classmethod
-    def of(cls, message: "str | Warning") -> "Doubt":
-        """The doubt that a message or a caught warning carries. Plain text becomes one of the kind "other"."""
-        text = message.args[0] if isinstance(message, Warning) and message.args else message
+    def of(cls, message: "str | Exception") -> "Doubt":
+        """The doubt that a message, a caught warning or a stop carries. Plain text becomes one of the kind "other"."""
+        text = message.args[0] if isinstance(message, Exception) and message.args else message
         return text if isinstance(text, Doubt) else cls("other", str(text))
 
     def prefixed(self, words: str) -> "Doubt":
         """The same doubt, after some words that say where it arose."""
-        return Doubt(self.kind, words + self.finding, self.advice, self.axis, self.spans, self.mend)
+        return Doubt(self.kind, words + self.finding, self.advice, self.axis, self.spans, self.mend, self.ways)
 
 
-def announce(found: Iterable[Doubt]) -> tuple[Doubt, ...]:
+def announce(doubts: Iterable[Doubt]) -> tuple[Doubt, ...]:
     """Issue each doubt once as a `DxuncWarning`, and return them."""
-    once = tuple(dict.fromkeys(found))
+    once = tuple(dict.fromkeys(doubts))
     for doubt in () if _HELD_BACK.get() else once:
         checks.warn(doubt)
     return once
