@@ -79,7 +79,9 @@ def warnings(
 
 def of_study(study: Study) -> tuple[Doubt, ...]:
     """The warnings about a study before any question: at its own threshold if it has one, and else as a whole."""
-    grid = Grid("accuracy", study, {} if study.threshold is None else {"threshold": float(study.threshold)}, {})
+    grid = Grid(
+        "accuracy", study.under(None), {} if study.threshold is None else {"threshold": float(study.threshold)}, {}
+    )
     return warnings(grid, whole_curve=study.threshold is None)
 
 
@@ -98,6 +100,5 @@ def notes(
         *counting.assay_left_out(question),
         *sampling.design_effect(question),
         *inputs.missing_results(question),
-        *inputs.resplit_prevalence(question),
         *published_interval(grid, method, estimates),
     )

@@ -95,22 +95,6 @@ def missing_results(question: Question) -> list[Doubt]:
     return [Doubt("no_result", f"{count:,} of the {len(x):,} results are missing, so their rows are undefined.")]
 
 
-def resplit_prevalence(question: Question) -> list[Doubt]:
-    """A note for a prevalence that re-splits the sample, where the prevalence in use may have been meant."""
-    given = question.given("prevalence")
-    if given is None or question.study.prevalence is not None:
-        return []
-    value, sizes = float(given.min()), question.given("n")
-    total = question.study.diseased.n + question.study.nondiseased.n if sizes is None else sizes.max()
-    finding = (
-        f"This prevalence re-splits the study{f': at {plain(value)} it is' if len(given) > 1 else ','} as if "
-        f"{value * total:,.0f} of its {total:,.0f} members had been diseased. That changes the uncertainty of Se, Sp "
-        "and all that rests on them."
-    )
-    how = option("prior", value) if len(given) == 1 else option("prior", flag="--prior or --axis prior")
-    return [Doubt("resplit", finding, f"For the prevalence where the test is used, or a patient's own, give {how}.")]
-
-
 def below_zero(question: Question) -> list[Doubt]:
     """A warning for a normal group, typed in, whose SD exceeds its mean although both groups' means are positive.
 

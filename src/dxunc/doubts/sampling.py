@@ -4,6 +4,7 @@ import numpy as np
 
 from dxunc.checks import Floats
 from dxunc.doubts.question import Question
+from dxunc.model.axes import prior_of
 from dxunc.text.doubt import Doubt
 
 
@@ -23,7 +24,7 @@ def design_effect(question: Question) -> list[Doubt]:
     effects = study.design.effects(points[:: 1 + len(points) // 10_000], study.direction)
     if question.grid.verb == "posterior":
         effects = {"prevalence": effects["prevalence"]}
-    if study.prevalence is not None or question.given("prior") is not None:
+    if study.prevalence is not None or prior_of(question.grid.overrides()) is not None:
         del effects["prevalence"]
     parts = [
         f"{name} {_span(own.design_effect, '.2f')} "

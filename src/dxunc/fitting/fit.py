@@ -32,20 +32,13 @@ Families = FamilyLike | Sequence[FamilyLike]
 Transform = str | float | BoxCox | None
 
 
-class _NotNamed(str):
-    """The default family, which a fit can tell from the same one given by name."""
-
-
-NOT_NAMED = _NotNamed("normal")
-
-
 def fit(
     values: ArrayLike | pd.DataFrame | Groups,
     labels: ArrayLike | None = None,
     diseased: Labels = None,
     *,
     nondiseased: Labels = None,
-    family: Families | None = NOT_NAMED,
+    family: Families | None = None,
     value: str | None = None,
     label: str | None = None,
     counts: ArrayLike | None = None,
@@ -70,7 +63,7 @@ def fit(
         family: "empirical" keeps the results as they are, and counts them. The rest fit a family:
             "normal" (mean, and SD with n - 1), "lognormal" or "gamma" (maximum likelihood), "auto"
             (the lowest AIC), a subclass of `dx.Distribution`, or a (diseased, nondiseased) pair of these.
-            If none is named, a design and a yes/no result are counted.
+            The default is "empirical", or "normal" with a transform or `remove_assay_variance`.
         value: The name of a DataFrame's column of results.
         label: That of its column of labels.
         counts: For a frequency table, how many patients have each value and label; or the name of that column.
@@ -135,9 +128,9 @@ def fit_groups(
     for name in fields:
         if name not in (valid := tuple(Circumstances.__annotations__)):
             raise TypeError(checks.unknown("argument", name, valid))
-    named, plain = family is not None and family is not NOT_NAMED, transform is None and not remove_assay_variance
-    if family is None or not named:
-        family = "empirical" if plain and (data.design is not None or data.threshold is not None) else "normal"
+    named = family is not None
+    if family is None:
+        family = "empirical" if transform is None and not remove_assay_variance else "normal"
     pair = tuple(family) if isinstance(family, Sequence) and not isinstance(family, str) else (family, family)
     if len(pair) != 2:
         raise ValueError(f"family is {family!r}. Give one family, or a (diseased, nondiseased) pair.")
@@ -208,11 +201,7 @@ def _empirical(
     if fields.get("threshold") is None and data.threshold is not None:
         fields = fields | Circumstances(threshold=data.threshold if direction == "higher" else 0.0)
     design = SampledResults.from_groups(data, direction)
-    notes = tuple(data.notes)
-    if not named:
-        why = "A yes/no result follows no family" if design is None else "A fitted family cannot allow for the design"
-        notes += (f"{why}, so the results are counted, as with {option('family', 'empirical')}.",)
-    found = Fit(data, {}, notes, named, design)
+    found = Fit(data, {}, tuple(data.notes), named, design)
     return Study(found.groups["diseased"], found.groups["nondiseased"], fit=found, design=design, **fields)
 
 

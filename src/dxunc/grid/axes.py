@@ -14,9 +14,9 @@ from dxunc import checks
 from dxunc.checks import Floats
 from dxunc.grid.fingerprint import OwnFamilies
 from dxunc.model.attributes import is_traced
-from dxunc.model.axes import POSITION, check_imprecision, check_names, check_values
+from dxunc.model.axes import POSITION, RESIZING_AXES, check_imprecision, check_names, check_values
 from dxunc.model.parameters import ParameterError
-from dxunc.model.setting import Setting, resolve
+from dxunc.model.setting import Setting, choose_method, resolve
 from dxunc.model.study import GROUPS, Study
 from dxunc.model.tables import Tables
 from dxunc.text.wording import option
@@ -114,10 +114,12 @@ def make_grid(
     given: Mapping[str, Any],
     parameters: Mapping[str, ParameterError | None] | None = None,
     along: Sequence[Along] = (),
+    method: str | None = None,
 ) -> Grid:
     """Check a call's overrides. A 1-D array is an axis; a scalar replaces the study's value.
 
-    The axis of `along` comes last, or where `given` has the name "points".
+    The axis of `along` comes last, or where `given` has the name "points". The grid's study is as `method` reads
+    it, so its assay names what it acts on.
     """
     given = {name: value for name, value in given.items() if value is not None}
     fixed: dict[str, float] = {}
@@ -135,6 +137,7 @@ def make_grid(
         given.setdefault("points", None)
     names = [*(name for name in given if name != "points" or not along), *(own.name for own in along if own.overrides)]
     check_names(verb, study, names, parameters or ())
+    study = study.under(choose_method(study, method), names)
     for name, value in given.items():
         if name == "points":
             axes["point"] = np.arange(float(len(along[0].values)))
@@ -151,7 +154,7 @@ def make_grid(
     along = [own._replace(values=check_values(study, own.name, own.values)) if own.overrides else own for own in along]
     along += [own for own in of_tables if own.name not in names]
     grid = Grid(verb, study, fixed, axes, OwnFamilies((study.diseased, study.nondiseased)), parameters, tuple(along))
-    if "n" in names or "prevalence" in names:
+    if any(name in RESIZING_AXES for name in names):
         _check_group_sizes(grid.corners())
     if study.assay is not None and study.assay.acts_on == "each":
         check_imprecision(study, grid.corners().overrides())
@@ -165,7 +168,7 @@ def _check_group_sizes(corners: Grid) -> None:
         if sizes.min() < 2 - 1e-9:
             index = np.unravel_index(sizes.argmin(), sizes.shape)
             at = {name: np.broadcast_to(own, corners.shape)[index] for name, own in given.items()}
-            where = " and ".join(f"{name} = {at[name]:g}" for name in ("n", "prevalence") if name in at)
+            where = " and ".join(f"{name} = {at[name]:g}" for name in RESIZING_AXES if name in at)
             total = np.broadcast_to(setting.diseased.n + setting.nondiseased.n, corners.shape)[index]
             raise ValueError(
                 f"At {where} the {group} group has {sizes.min():.3g} members, and it needs 2. Raise n to "

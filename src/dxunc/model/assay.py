@@ -12,6 +12,8 @@ from dxunc.propagation.autodiff import Real, hypot
 
 FORMS = ("quadrature", "linear")
 READINGS = ("parameters", "value", "each")
+CALIBRATION_AXES = ("u_cal_percent", "u_cal_absolute")
+ASSAY_SIZES = ("u_m", "b0", "b1", *CALIBRATION_AXES)
 U_REMEDY = "An uncertainty cannot be negative; give 0 for none."
 
 
@@ -24,8 +26,10 @@ class Assay(eqx.Module):
 
     `acts_on="each"` takes u_m for imprecision: each result's own error, which is already in the study's results.
     `"value"` takes it for one error that all results share, and `"parameters"` puts it on each group's mean and SD,
-    as published. `u_cal_percent` and `u_cal_absolute` are the standard uncertainty of the calibration, which all
-    results share. If both are given they add in quadrature.
+    as published. If it is not named it is "each", and "parameters" under `method="published"`.
+
+    `u_cal_percent` and `u_cal_absolute` are the standard uncertainty of the calibration, which all results share. If
+    both are given they add in quadrature.
     """
 
     b0: float = eqx.field(default=0.0, converter=checked("b0", least=0, remedy=U_REMEDY))
@@ -37,13 +41,14 @@ class Assay(eqx.Module):
         ),
     )
     form: str = eqx.field(default="quadrature", static=True)
-    acts_on: str = eqx.field(default="parameters", static=True)
+    acts_on: str | None = eqx.field(default=None, static=True)
     u_cal_percent: float = eqx.field(default=0.0, converter=checked("u_cal_percent", least=0, remedy=U_REMEDY))
     u_cal_absolute: float = eqx.field(default=0.0, converter=checked("u_cal_absolute", least=0, remedy=U_REMEDY))
 
     def __check_init__(self) -> None:
         checks.choice("form", self.form, FORMS)
-        checks.choice("acts_on", self.acts_on, READINGS)
+        if self.acts_on is not None:
+            checks.choice("acts_on", self.acts_on, READINGS)
 
     @property
     def dof(self) -> float:

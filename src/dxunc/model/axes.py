@@ -7,6 +7,8 @@ import numpy as np
 
 from dxunc import checks
 from dxunc.checks import Floats
+from dxunc.model.assay import ASSAY_SIZES as ASSAY_SIZES
+from dxunc.model.assay import CALIBRATION_AXES as CALIBRATION_AXES
 from dxunc.model.assay import U_REMEDY
 from dxunc.model.distribution import SIZE_REMEDY
 from dxunc.model.study import GROUPS, Study, not_for_a_table
@@ -16,8 +18,6 @@ POSITION = {"accuracy": "threshold", "posterior": "x"}
 """What each verb calls its position on the measurand's scale."""
 
 GROUP_AXES = tuple(f"{group}_{name}" for group in GROUPS for name in ("mean", "sd", "n"))
-CALIBRATION_AXES = ("u_cal_percent", "u_cal_absolute")
-ASSAY_SIZES = ("u_m", "b0", "b1", *CALIBRATION_AXES)
 ASSAY_AXES = (*ASSAY_SIZES, "n_qc")
 """These say how uncertain the study's own assay is. They move no value."""
 
@@ -25,10 +25,21 @@ ADDED_AXES = ("added_cv_percent", "added_sd")
 ANOTHER_ASSAY_AXES = ("bias_percent", "bias_absolute", *ADDED_AXES)
 """These describe another assay than the study's, and move the value."""
 
-STUDY_AXES = (*ASSAY_AXES, *ANOTHER_ASSAY_AXES, "n", "prevalence", "prior", *GROUP_AXES)
+PRIOR_AXES = ("prior", "prevalence")
+"""Two names for the prevalence where the test is used. The study's groups keep their sizes."""
+
+RESIZING_AXES = ("n", "diseased_share")
+"""These give the study another size, or split it otherwise between its groups."""
+
+STUDY_AXES = (*ASSAY_AXES, *ANOTHER_ASSAY_AXES, *RESIZING_AXES, *PRIOR_AXES, *GROUP_AXES)
 
 MOST_ADDED_CV = 50
 """In per cent. Near that, a normal error makes so many results negative that it describes no assay."""
+
+
+def prior_of(overrides: Mapping[str, Any]) -> Any:
+    """The prevalence in use that the overrides give, by either of its names, or None."""
+    return overrides.get("prior", overrides.get("prevalence"))
 
 
 def check_names(verb: str, study: Study, names: Iterable[str], parameters: Collection[str] = ()) -> None:
@@ -43,7 +54,7 @@ def check_names(verb: str, study: Study, names: Iterable[str], parameters: Colle
             raise TypeError(f"{checks.unknown('axis', name, known)} No measure that was asked for takes it.{hint}")
         _check_meaning(verb, study, name)
     sizes = ("diseased_n", "nondiseased_n")
-    clashes = {"u_m": ("b0", "b1"), "n": sizes, "prevalence": sizes if study.prevalence is None else ("prior",)}
+    clashes = {"u_m": ("b0", "b1"), "n": sizes, "diseased_share": sizes, "prevalence": ("prior",)}
     for name, others in clashes.items():
         for other in others:
             if name in given and other in given:
@@ -75,7 +86,7 @@ def _check_meaning(verb: str, study: Study, name: str) -> None:
 def check_values(study: Study, name: str, value: object) -> Floats:
     """The number or numbers of an override, if they are possible."""
     group, _, field = name.rpartition("_")
-    if name in ("prevalence", "prior"):
+    if name in (*PRIOR_AXES, "diseased_share"):
         return checks.probability(name, value)
     if name == "n_qc":
         return checks.in_range(name, value, least=2, remedy="Give the number of control results.")

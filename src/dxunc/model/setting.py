@@ -13,7 +13,7 @@ from dxunc import checks
 from dxunc.model.another_assay import AddedError, AnotherAssay, blurred
 from dxunc.model.assay import Assay
 from dxunc.model.attributes import is_traced, replace
-from dxunc.model.axes import ANOTHER_ASSAY_AXES, CALIBRATION_AXES, POSITION
+from dxunc.model.axes import ANOTHER_ASSAY_AXES, CALIBRATION_AXES, POSITION, prior_of
 from dxunc.model.counted import design_errors, lookup
 from dxunc.model.empirical import Empirical
 from dxunc.model.parameters import ParameterError, Parameters
@@ -25,7 +25,7 @@ from dxunc.text.wording import option
 Overrides = Mapping[str, Any]
 """Numbers, or NumPy or JAX arrays that broadcast together, by axis."""
 
-_NO_ASSAY = Assay()
+METHODS = ("published", "calibrated", "montecarlo")
 
 
 class CountedGroup(eqx.Module):
@@ -123,13 +123,13 @@ def resolve(
     total = diseased.n + nondiseased.n
     share = diseased.n / total
     outside = study.prevalence
-    resplit = outside is None and "prevalence" in overrides
     odds = study.mean_weight("diseased") / study.mean_weight("nondiseased")  # of the prevalence, over the share's
-    if resplit or "n" in overrides:
-        total, share = overrides.get("n", total), _times_odds(overrides["prevalence"], 1 / odds) if resplit else share
+    if "diseased_share" in overrides or "n" in overrides:
+        total = overrides.get("n", total)
+        share = overrides.get("diseased_share", share)
         diseased, nondiseased = replace(diseased, n=total * share), replace(nondiseased, n=total * (1 - share))
-    if "prior" in overrides:
-        prevalence, count, u = overrides["prior"], math.inf, 0.0
+    if (prior := prior_of(overrides)) is not None:
+        prevalence, count, u = prior, math.inf, 0.0
     elif outside is None:
         prevalence, count, u = _times_odds(share, odds), total, 0.0
     elif isinstance(outside, Prevalence):
@@ -145,7 +145,7 @@ def resolve(
         nondiseased=nondiseased,
         assay=_assay(study, overrides),
         sign=1.0 if study.direction == "higher" else -1.0,
-        prevalence=overrides.get("prior", overrides.get("prevalence", prevalence)),
+        prevalence=prevalence,
         prevalence_n=count,
         prevalence_u=u,
         transform=study.transform,
@@ -167,14 +167,14 @@ def _tables(verb: str, study: Study, overrides: Overrides, another_assay: bool) 
     if study.design is None or study.design.is_simple:
         return groups
     design = design_errors.table(verb, study, groups)
-    outside = study.prevalence is not None or "prior" in overrides
+    outside = study.prevalence is not None or prior_of(overrides) is not None
     return {**groups, "design": design.with_outside_prevalence() if outside else design}
 
 
 def _check_verified(verb: str, study: Study, overrides: Overrides) -> None:
     """Refuse what has no meaning, or is not built, where only some patients were verified."""
     for name in overrides:
-        if name in ("diseased_n", "nondiseased_n") or (name == "prevalence" and study.prevalence is None):
+        if name in ("diseased_n", "nondiseased_n", "diseased_share"):
             raise ValueError(
                 f"A study with {option('verified_by')} takes no {name}: who is diseased is not known when its patients "
                 f"are chosen. Give {option('n')} for another size, or {option('prior')} for the prevalence in use."
@@ -187,7 +187,9 @@ def _check_verified(verb: str, study: Study, overrides: Overrides) -> None:
 
 
 def _assay(study: Study, overrides: Overrides) -> Assay:
-    assay = _NO_ASSAY if study.assay is None else study.assay
+    assay = study.under(None, overrides).assay
+    if assay is None:  # every reading of no error gives the same numbers, and these take the least time
+        assay = Assay(acts_on="value" if study.is_empirical else "parameters")
     calibration = {name: overrides.get(name, getattr(assay, name)) for name in CALIBRATION_AXES}
     stated = any(name in overrides or is_traced(own) or own for name, own in calibration.items())
     return replace(
@@ -195,7 +197,6 @@ def _assay(study: Study, overrides: Overrides) -> Assay:
         b0=overrides.get("u_m", overrides.get("b0", assay.b0)),
         b1=0.0 if "u_m" in overrides else overrides.get("b1", assay.b1),
         n=overrides.get("n_qc", math.inf if assay.n is None else assay.n),
-        acts_on="value" if study.is_empirical and study.assay is None else assay.acts_on,
         **(calibration if stated or assay.acts_on == "each" else dict.fromkeys(calibration)),
     )
 
@@ -210,13 +211,14 @@ def _group(study: Study, name: str, overrides: Overrides) -> Any:
     return replace(group, **changes) if changes else group
 
 
-def choose_method(study: Study, method: str | None, valid: Iterable[str]) -> str:
-    """The method to use. The default is the published one for families, and the calibrated one for counts."""
+def choose_method(study: Study, method: str | None, valid: Iterable[str] = METHODS) -> str:
+    """The method to use, if it suits the study. The default is the calibrated one."""
     if method is None:
-        return "calibrated" if study.is_empirical else "published"
+        return "calibrated"
     if study.is_empirical and method == "published":
+        name_one = f"name a family, such as {option('family', 'normal')}, or "
         raise ValueError(
-            "The published method works on each group's mean and SD, and an empirical study has none. Leave the "
-            "method out, or choose 'calibrated' or 'montecarlo'."
+            "The published method works on each group's mean and SD, and results that are counted have none. "
+            f"Please {'' if study.is_table else name_one}leave the method out."
         )
     return checks.choice("method", method, valid)

@@ -8,8 +8,8 @@ import equinox as eqx
 
 from dxunc import checks
 from dxunc.checks import Floats
-from dxunc.model.assay import U_REMEDY, Assay
-from dxunc.model.attributes import checked, is_traced, scalar
+from dxunc.model.assay import ASSAY_SIZES, U_REMEDY, Assay
+from dxunc.model.attributes import checked, is_traced, replace, scalar
 from dxunc.model.distribution import Distribution
 from dxunc.model.empirical import Empirical, Results, categories, whole_counts
 from dxunc.model.sampled import SampledResults
@@ -240,6 +240,19 @@ class Study(eqx.Module):
         if isinstance(self.diseased, Empirical) and isinstance(self.nondiseased, Empirical):
             return categories(self.diseased, self.nondiseased)
         return None
+
+    def acts_on(self, method: str | None = None) -> str:
+        """How a method reads the assay's u_m: as the assay names it, or else as that method's default."""
+        if self.assay is not None and self.assay.acts_on is not None:
+            return self.assay.acts_on
+        return "parameters" if method == "published" else "each"
+
+    def under(self, method: str | None, overrides: Iterable[str] = ()) -> Self:
+        """The study as a method reads it, with its assay's `acts_on` named. `overrides` may bring in an assay."""
+        if self.assay is None and (self.is_table or set(overrides).isdisjoint(ASSAY_SIZES)):
+            return self
+        assay = Assay() if self.assay is None else self.assay
+        return replace(self, assay=replace(assay, acts_on=self.acts_on(method)))
 
     def counted(self) -> Self | None:
         """The empirical study of the same data, or None if the study has no data."""

@@ -64,6 +64,7 @@ def to_record(study: Study, results: bool = True) -> dict[str, Any]:
         record["version"] = 3
         record["design"] = design_record.to_section(study.design) if results else {"digest": study.design.digest}
     if assay := record.get("assay"):
+        assay["acts_on"] = study.acts_on()
         record["assay"] = assay = {key: own for key, own in assay.items() if own or not key.startswith("u_cal")}
         if assay["acts_on"] == "each" or any(key.startswith("u_cal") for key in assay):
             record["version"] = 3
@@ -102,6 +103,8 @@ def from_record(record: Mapping[str, Any], families: Iterable[type[Distribution]
     for name, kind in _SECTIONS.items():
         if name in record and (name != "prevalence" or isinstance(record[name], Mapping)):
             fields[name] = _build(name, kind, record[name])
+    if "assay" in fields and fields["assay"].acts_on is None:
+        fields["assay"] = replace(fields["assay"], acts_on="parameters")
     return Study(**fields)
 
 

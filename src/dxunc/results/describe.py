@@ -6,7 +6,7 @@ import numpy as np
 
 from dxunc.grid.axes import Grid
 from dxunc.model.assay import Assay
-from dxunc.model.axes import ASSAY_SIZES, POSITION
+from dxunc.model.axes import ASSAY_SIZES, POSITION, RESIZING_AXES, prior_of
 from dxunc.model.empirical import Empirical
 from dxunc.model.study import GROUPS, Prevalence, Study
 from dxunc.model.transform import BoxCox
@@ -40,7 +40,7 @@ def assay_text(assay: Assay | None, given: Mapping[str, str] | None = None) -> s
     count = given.get("n_qc", None if assay.n is None else plain(assay.n))
     source = "taken as exact" if count is None else f"from {count} control results"
     parts = []
-    if assay.acts_on == "each" and (b0, b1) != ("0", "0"):
+    if assay.acts_on in ("each", None) and (b0, b1) != ("0", "0"):
         sizes = [f"SD {b0}"] * (b0 != "0") + [f"CV {_per_cent(b1)}"] * (b1 != "0")
         size = " plus ".join(sizes) + " in quadrature" * (len(sizes) > 1 and assay.form == "quadrature")
         parts.append(f"imprecision {size}{f' {source}' if count else ''}, each result's own error")
@@ -68,16 +68,16 @@ def _parameters_text(grid: Grid, given: Mapping[str, str]) -> str:
 
 def _prevalence_text(study: Study, given: Mapping[str, str]) -> str:
     outside = study.prevalence
-    if "prior" in given:
-        return f"{given['prior']}, where the test is used, exact"
+    if (prior := prior_of(given)) is not None:
+        return f"{prior}, where the test is used, exact"
     if outside is None:
         share = study.sample_prevalence
         resized = given.keys() & {"diseased_n", "nondiseased_n"}
-        return "from the sample" if resized else f"{given.get('prevalence', f'{share:.3g}')}, from the sample"
+        return "from the sample" if resized else f"{given.get('diseased_share', f'{share:.3g}')}, from the sample"
     outside = outside if isinstance(outside, Prevalence) else Prevalence(outside)
     known = "exact" if outside.u is None else f"u {plain(outside.u)}"
     known = known if outside.n is None else f"n {plain(outside.n)}"
-    return f"{given.get('prevalence', plain(outside.value))}, from outside, {known}"
+    return f"{plain(outside.value)}, from outside, {known}"
 
 
 def transform_text(transform: BoxCox) -> str:
@@ -105,7 +105,7 @@ def study_lines(study: Study, grid: Grid | None = None) -> list[str]:
         for name, values in grid.overrides().items():
             ends = np.fmin.reduce(values, axis=None), np.fmax.reduce(values, axis=None)
             given[name] = " to ".join(dict.fromkeys(map(plain, ends)))
-    resplit = "n" in given or ("prevalence" in given and study.prevalence is None)
+    resplit = not given.keys().isdisjoint(RESIZING_AXES)
     lines = []
     for name in GROUPS:
         group = getattr(study, name)
@@ -123,12 +123,9 @@ def study_lines(study: Study, grid: Grid | None = None) -> list[str]:
     if study.transform is not None:
         lines.append(transform_text(study.transform))
     lines.append(f"Prevalence: {_prevalence_text(study, given)}")
-    assay = study.assay
-    if assay is None and study.is_empirical and not given.keys().isdisjoint(ASSAY_SIZES):
-        assay = Assay(acts_on="value")
     further = {
         "Design": "" if study.design is None else study.design.text(),
-        "Assay": "" if study.is_table else assay_text(assay, given),
+        "Assay": "" if study.is_table else assay_text(study.assay, given),
         "Measured with another assay": _another_assay_text(given),
         "Parameters": "" if grid is None else _parameters_text(grid, given),
         "Each point has its own": "" if grid is None else ", ".join(n for n in given if grid.axis_of(n) == "point"),

@@ -13,6 +13,7 @@ from dxunc.grid.fingerprint import Selection
 from dxunc.model.attributes import replace
 from dxunc.model.axes import POSITION, STUDY_AXES
 from dxunc.model.measures import Measures, select
+from dxunc.model.setting import METHODS as METHODS
 from dxunc.model.setting import choose_method
 from dxunc.model.signatures import bind
 from dxunc.model.study import Study
@@ -22,7 +23,6 @@ from dxunc.propagation import montecarlo
 from dxunc.results import describe, points
 from dxunc.results.fields import FIELDS, check_fields, fields_behind
 
-METHODS = ("published", "calibrated", "montecarlo")
 LAYOUT_VERSION = 1
 """The version of the layout that `Result.to_xarray` and sweep stores share."""
 
@@ -98,7 +98,7 @@ def make_request(
     chosen, overrides, parameters = bind(verb, select(verb, measures), given | filled | given)
     along = points.along_points(columns, (POSITION[verb], *STUDY_AXES, *parameters), given) if columns else []
     overrides = {name: value for name, value in overrides.items() if name in given or name not in filled}
-    grid = make_grid(verb, study, overrides, parameters, along)
+    grid = make_grid(verb, study, overrides, parameters, along, method)
     level, method = checks.level(level), choose_method(grid.study, method, METHODS)
     run = montecarlo.plan(draws, seed, level) if method == "montecarlo" else None
     asked = None if fields is None else tuple(check_fields(fields, method))

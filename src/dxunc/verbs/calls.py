@@ -57,8 +57,7 @@ def accuracy(
         measures: Symbols or words ("Se", "sensitivity"), functions of `dx.Rates`, or `dx.Measure`s. The default
             is TR28's eleven.
         level: The coverage probability of the intervals.
-        method: "published", "calibrated" or "montecarlo". The default is "published" for families, and
-            "calibrated" for an empirical study.
+        method: "calibrated" (the default), "montecarlo", or "published", which gives the papers' numbers.
         draws: The number of Monte Carlo draws.
         seed: Their seed.
         fields: The fields or derived forms to compute, such as ["upper"] or ["relative_combined"]. On a large grid
@@ -66,7 +65,7 @@ def accuracy(
         dtype: "float64", or "float32" for GPUs, which keeps about five digits.
         device: "cpu", "gpu" or "gpu:0,1". The default is JAX's own.
         axes: A scalar overrides the study's value; a 1-D array is an axis of the grid, in the order written.
-            Of the study: `threshold`, `prior` (the prevalence where the test is used), `n`, `prevalence` (which
+            Of the study: `threshold`, `prior` or `prevalence` (where the test is used), `n`, `diseased_share` (which
             re-splits the sample), `diseased_mean`, `diseased_sd`, `diseased_n`, and the same for `nondiseased`.
             Of its assay: `u_m`, `b0`, `b1` (the CV as a fraction), `n_qc`, `u_cal_percent`, `u_cal_absolute`.
             Of another assay: `bias_percent`, `bias_absolute`, `added_cv_percent`, `added_sd`.
@@ -74,7 +73,7 @@ def accuracy(
             `points` holds columns of any of these that go together, along the one axis `point`.
 
     >>> import dxunc as dx
-    >>> dx.accuracy(dx.examples.ogtt, threshold=2.26)["PPV"]
+    >>> dx.accuracy(dx.examples.ogtt, threshold=2.26, method="published")["PPV"]
     PPV = 0.835, u = 0.045, 95 % interval 0.746 to 0.923
     """
     given = _named("accuracy", at, axes)
@@ -101,7 +100,7 @@ def posterior(
     results gives NaN for that patient alone.
 
     >>> import dxunc as dx
-    >>> dx.posterior(dx.examples.fpg, x=126)["posterior"]
+    >>> dx.posterior(dx.examples.fpg, x=126, method="published")["posterior"]
     posterior = 0.49, u = 0.13, 95 % interval 0.23 to 0.76
     """
     given = _named("posterior", at, axes)
@@ -134,14 +133,7 @@ def _ask(
 
     if not isinstance(study, Mapping) or isinstance(study, Tables):
         return ask(study)
-    method = common_method(study, method)
     return ResultOfStudies(ask_each(study, ask))
-
-
-def common_method(studies: Mapping[Any, Study], method: str | None) -> str | None:
-    """If any study is counted, the default is the one first-order method that serves families and counts alike."""
-    counted = any(getattr(one, "is_empirical", False) for one in studies.values())
-    return "calibrated" if method is None and counted else method
 
 
 def check_dtype(dtype: str, request: Request) -> None:
@@ -205,3 +197,8 @@ def _budget(grid: Grid, selection: Selection, method: str) -> "pd.DataFrame":
     lines = evaluate.budget_lines(grid, selection, "published" if method == "published" else "calibrated")
     named = {(part, POSITION[grid.verb] if name == "x" else name): line for (part, name), line in lines.items()}
     return budget_frame(grid.labelled_axes, named)
+
+
+def common_method(studies: Mapping[Any, Study], method: str | None) -> str | None:
+    """The method for several studies."""
+    return method
