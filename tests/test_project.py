@@ -19,16 +19,18 @@ from dxunc.cli.main import main
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 LAYERS = [
-    {"checks", "text", "_version", "_former_modules"},
+    {"checks", "text", "_version"},
     {"reading"},
     {"propagation"},
     {"model", "examples"},
+    {"engine"},
     {"grid"},
     {"results", "doubts"},
     {"verbs", "gum", "pure"},
     {"fitting", "storage"},
-    {"lab", "design", "comparison"},
+    {"lab", "design", "comparison", "questions", "subgroups"},
     {"sweeps"},
+    {"catalogue"},
     {"plot", "tables", "reporting"},
     {"cli", "explorer", "__main__", "__init__"},
 ]

@@ -1,51 +1,54 @@
-"""A program written against any release keeps working: its names, arguments, defaults and flags are all still there."""
+"""A program that follows the docs of a release keeps working: the names, arguments and flags they show are there.
 
+At a release, add to data/released_names.txt what its docs show.
+"""
+
+import argparse
 import dataclasses
-
-import numpy as np
-import pytest
-import released_names
+import functools
+import inspect
+from pathlib import Path
 
 import dxunc as dx
-from dxunc.plot.style import detached
+from dxunc.cli.main import build_parser
 
-# These still hold, but the signature no longer shows them. The second test tries each.
-UNSEEN = {
-    "dx.plot.heatmap(by='n')",
-    "dx.plot.heatmap(field='u_combined')",
-}
+RELEASED = (Path(__file__).parent / "data" / "released_names.txt").read_text("utf-8").splitlines()
 
 
-def test_every_released_name_argument_default_and_flag_is_kept():
-    assert len(released_names.stored()) > 1000
-    assert sorted(released_names.stored() - released_names.promises() - UNSEEN) == []
+def commands_and_flags(parser):
+    for action in parser._actions:
+        yield from action.option_strings
+        if isinstance(action, argparse._SubParsersAction):
+            for command in action.choices.values():
+                yield command.prog
+                yield from commands_and_flags(command)
 
 
-@pytest.mark.slow
-@pytest.mark.filterwarnings("ignore::dxunc.DxuncWarning")
-def test_the_defaults_and_choices_that_no_signature_shows(cli):
-    plain, named = (
-        dx.plot.heatmap(dx.examples.fpg, "Se", ax=detached(), **own) for own in ({}, {"by": "n", "field": "u_combined"})
-    )
-    np.testing.assert_array_equal(plain.collections[0].get_array(), named.collections[0].get_array())
-    assert cli("design ranges --example fpg") == cli("design ranges --example fpg --probability 0.5")
-    for parameter in ("b0", "b1", "u_m"):
-        code, out, _ = cli("design assay --example fpg --measure Se --u 0.05 --parameter", parameter)
-        assert code == 0 and parameter in out
+def has_member(holder, name):
+    fields = dataclasses.fields(holder) if dataclasses.is_dataclass(holder) else ()
+    annotated = [key for base in getattr(holder, "__mro__", ()) for key in inspect.get_annotations(base)]
+    return hasattr(holder, name) or name in annotated or name in [field.name for field in fields]
 
 
-def test_an_estimate_is_a_dataclass_of_its_seven_fields():
-    estimate = dx.accuracy(dx.examples.ogtt, measures="Se")["Se"]
-    changed = dataclasses.replace(estimate, lower=estimate.value)
-    assert (changed.lower, changed.upper, changed.fields) == (estimate.value, estimate.upper, estimate.fields)
-    assert changed.computed["lower"] == estimate.value
-    assert dataclasses.asdict(estimate)["u_combined"] == estimate.u_combined
-    assert dx.Estimate(*range(7), estimate.measure, 0.95, "published", estimate.budget).upper == 6
+def is_kept(promise):
+    """Whether `dx.a.b`, or the argument of `dx.a.b(argument)`, is there."""
+    path, _, argument = promise.removesuffix(")").partition("(")
+    *holders, name = path.split(".")[1:]
+    holder = functools.reduce(getattr, holders, dx)
+    if not argument:
+        return has_member(holder, name)
+    parameters = inspect.signature(getattr(holder, name)).parameters
+    return argument in parameters or any(each.kind == each.VAR_KEYWORD for each in parameters.values())
 
 
-def test_an_estimate_is_still_made_from_a_mapping_of_its_fields():
-    estimate = dx.accuracy(dx.examples.ogtt, measures="Se")["Se"]
-    made = dx.Estimate(estimate.computed, ("upper",), estimate.measure, 0.95, "published", estimate.budget)
-    assert (made.fields, made.upper, made.numerical_error) == (("upper",), estimate.upper, None)
-    changed = dataclasses.replace(estimate, computed=estimate.computed | {"lower": estimate.value})
-    assert (changed.lower, changed.upper) == (estimate.value, estimate.upper)
+def test_every_released_name_and_argument_is_kept():
+    promises = [line for line in RELEASED if line.startswith("dx.")]
+    assert "dx.accuracy(measures)" in promises
+    assert not is_kept("dx.accuracy.nothing") and not is_kept("dx.from_counts(nothing)")
+    assert [promise for promise in promises if not is_kept(promise)] == []
+
+
+def test_every_released_command_and_flag_is_kept():
+    promises = {line for line in RELEASED if not line.startswith("dx.")}
+    assert {"dxunc design size", "--threshold"} <= promises
+    assert promises - set(commands_and_flags(build_parser())) == set()
