@@ -67,7 +67,7 @@ def stop(kind: str, finding: str, ways: Sequence[Mend] = (), *, as_is: str, advi
         advice: A sentence for a way that no option gives, such as correcting the file.
     """
     if kind in _KINDS.get():
-        return Doubt(ACCEPTED, f"{finding} It was accepted that {as_is}.")
+        return Doubt(ACCEPTED, f"{finding} It was accepted that {as_is}.", ways=[Mend(as_is, {"accept": kind})])
     all_ways = (*ways, Mend(as_is, {"accept": kind}))
     sentences = [f"If {way.label}, give {_options(way)}." for way in all_ways]
     if advice:
