@@ -1,13 +1,17 @@
-"""The pieces of a report's HTML. Every text that comes in is escaped."""
+"""The pieces of a report, as HTML from the templates.
+
+Each function returns `Html`, which is empty if there is nothing to show. Put pieces together with `+` or `join`.
+Any plain string that comes in, or is added to a piece, is escaped and stays text.
+"""
 
 import base64
 import re
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import replace
-from html import escape
-from importlib import resources
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
+import jinja2
+from markupsafe import Markup as Html
 from matplotlib.axes import Axes
 
 from dxunc._version import __version__
@@ -15,19 +19,28 @@ from dxunc.plot import labels, style
 from dxunc.reading.origin import Origin
 from dxunc.reporting import wording
 from dxunc.text.doubt import Doubt
+from dxunc.text.stop import ACCEPTED
 from dxunc.text.table import Table
-
-_POLICY = "default-src 'none'; img-src data:; style-src 'unsafe-inline'"
 
 Size = tuple[float, float]
 SIZE = (6, 4)
+NOTHING = Html()
+
+_TEMPLATES = jinja2.Environment(
+    loader=jinja2.PackageLoader("dxunc.reporting"),
+    autoescape=True,
+    trim_blocks=True,
+    keep_trailing_newline=True,
+    undefined=jinja2.StrictUndefined,
+)
+_PIECES: Any = _TEMPLATES.get_template("pieces.html").module
 
 
 class Content(NamedTuple):
-    """A report's title, and the HTML of its sections by heading. The first section is the summary."""
+    """A report's title, and its sections by heading. The first is the summary, and empty ones are left out."""
 
     title: str
-    sections: Mapping[str, str]
+    sections: Mapping[str, Html]
     warnings: Sequence[str]
     origin: Origin | None = None
 
@@ -36,65 +49,83 @@ def data_uri(media_type: str, content: bytes) -> str:
     return f"data:{media_type};base64,{base64.b64encode(content).decode()}"
 
 
-def paragraph(text: str, kind: str = "") -> str:
-    return f'<p class="{kind}">{escape(text)}</p>' if text else ""
+def join(pieces: Iterable[Html]) -> Html:
+    return NOTHING.join(pieces)
 
 
-def items(lines: Iterable[str], kind: str = "") -> str:
-    marked = "".join(f"<li>{escape(line)}</li>" for line in lines)
-    return f'<ul class="{kind}">{marked}</ul>' if marked else ""
+def paragraph(text: str, kind: str = "") -> Html:
+    """`kind` is a class of the style sheet: "summary", "verdict" or "small"."""
+    return _PIECES.paragraph(text, kind)
 
 
-def facts(lines: Mapping[str, str], kind: str = "") -> str:
+def subheading(text: str) -> Html:
+    return _PIECES.subheading(text)
+
+
+def items(lines: Iterable[str], kind: str = "") -> Html:
+    return _PIECES.items([line for line in lines if line], kind)
+
+
+def facts(lines: Mapping[str, str], kind: str = "") -> Html:
     """A list of names and values. Those without a value are left out."""
-    marked = "".join(f"<dt>{escape(name)}</dt><dd>{escape(text)}</dd>" for name, text in lines.items() if text)
-    return f'<dl class="{kind}">{marked}</dl>' if marked else ""
+    return _PIECES.facts([(name, text) for name, text in lines.items() if text], kind)
 
 
-def code(text: str) -> str:
-    return f"<pre>{escape(text)}</pre>"
+def code(text: str) -> Html:
+    return _PIECES.code(text)
 
 
-def findings(found: Iterable[str], kind: str = "") -> str:
+def download(name: str, media_type: str, text: str) -> Html:
+    """A link that saves the text as a file."""
+    return _PIECES.download(name, data_uri(media_type, text.encode()))
+
+
+def findings(doubts: Iterable[str], kind: str = "") -> Html:
     """Doubts for a reader who has no options to set."""
-    said = (f"{doubt.finding} {wording.REMEDIES.get(doubt.kind, '')}".rstrip() for doubt in map(Doubt.of, found))
+    said = (f"{doubt.finding} {wording.REMEDIES.get(doubt.kind, '')}".rstrip() for doubt in map(Doubt.of, doubts))
     return items(dict.fromkeys(said), kind)
 
 
-def doubts(warnings: Sequence[str], notes: Iterable[str]) -> str:
-    """The warnings, and then the notes that are not among them."""
-    return findings(warnings, "warnings") + findings((note for note in notes if note not in warnings), "notes")
+def cautions(warnings: Iterable[str], notes: Iterable[str]) -> Html:
+    """What stands beside a summary: the warnings, and each stop that was accepted."""
+    accepted = (note for note in notes if Doubt.of(note).kind == ACCEPTED)
+    return findings(warnings, "warnings") + findings(accepted, "accepted")
 
 
-def table(own: Table, caption: Iterable[str] = ()) -> str:
+def remarks(warnings: Sequence[str], notes: Iterable[str]) -> Html:
+    """The notes that `cautions` leaves for a later section."""
+    return findings((note for note in notes if note not in warnings and Doubt.of(note).kind != ACCEPTED), "notes")
+
+
+def doubts(warnings: Sequence[str], notes: Iterable[str]) -> Html:
+    """The cautions, and then the remarks."""
+    notes = list(notes)
+    return cautions(warnings, notes) + remarks(warnings, notes)
+
+
+def table(source: Table, caption: Iterable[str] = ()) -> Html:
     """A table with its columns named in words."""
-    words = wording.COLUMNS | ({"value": "Value"} if own.columns[0] == "quantity" else {})
-    columns = [words.get(name, labels.sentence_case(labels.FIELDS.get(name, name))) for name in own.columns]
-    return replace(own, columns=columns, caption=tuple(caption)).to_html(notes=False)
+    words = wording.COLUMNS | ({"value": "Value"} if source.columns[0] == "quantity" else {})
+    columns = [words.get(name, labels.sentence_case(labels.FIELDS.get(name, name))) for name in source.columns]
+    return Html(replace(source, columns=columns, caption=tuple(caption)).to_html(notes=False))
 
 
-def figure(draw: Callable[..., Axes], *arguments: object, size: Size = SIZE, **options: object) -> str:
+def figure(draw: Callable[..., Axes], *arguments: object, size: Size = SIZE, **options: object) -> Html:
+    """What a function of `dx.plot` draws from the arguments and options, in a frame of `size` inches."""
     ax = draw(*arguments, ax=style.detached(size), **options)
     picture = style.render(ax, ".svg")
     # Matplotlib salts its ids at random, and the same report should be the same file.
     for number, name in enumerate(dict.fromkeys(re.findall(rb'id="(\w*[0-9a-f]{10})"', picture))):
         picture = picture.replace(name, b"i%d" % number)
-    words = escape(" ".join(ax.get_title().split()))
-    return f'<figure><img alt="{words}" src="{data_uri("image/svg+xml", picture)}"></figure>'
+    return _PIECES.figure(" ".join(ax.get_title().split()), data_uri("image/svg+xml", picture))
 
 
-def side_by_side(*blocks: str) -> str:
-    return f'<div class="plots">{"".join(blocks)}</div>'
+def side_by_side(*blocks: Html) -> Html:
+    """Two columns, which a narrow screen stacks."""
+    return _PIECES.side_by_side([block for block in blocks if block])
 
 
 def page(content: Content, date: str) -> str:
-    title, css = escape(content.title), resources.files("dxunc.reporting").joinpath("style.css").read_text()
-    return (
-        '<!doctype html>\n<html lang="en"><head><meta charset="utf-8">'
-        '<meta name="viewport" content="width=device-width, initial-scale=1">'
-        f'<meta http-equiv="Content-Security-Policy" content="{_POLICY}">'
-        f"<title>{title}</title><style>{css}</style></head>\n<body><h1>{title}</h1>"
-        + paragraph(f"Made on {date} by dxunc {__version__}. {wording.DISCLAIMER}", "small")
-        + "".join(f"\n<section><h2>{heading}</h2>{own}</section>" for heading, own in content.sections.items() if own)
-        + "\n</body></html>\n"
+    return _TEMPLATES.get_template("page.html").render(
+        title=content.title, sections=content.sections, date=date, version=__version__, disclaimer=wording.DISCLAIMER
     )

@@ -86,7 +86,7 @@ def _another_assay(findings: Findings, names: Sequence[str], settings: Settings)
             for own in settings.mapped
         )
         blocks.append(markup.side_by_side(*maps))
-    return "".join([markup.paragraph(wording.CONTOURS), *blocks]) if blocks else ""
+    return markup.join([markup.paragraph(wording.CONTOURS), *blocks]) if blocks else markup.NOTHING
 
 
 def _results_asked(study: Study, settings: Settings) -> Any:
@@ -214,9 +214,9 @@ def content(given: Study, asked: Settings, date: str) -> markup.Content:
     tabulated = counts.cross_table(study) + counts.ordinary_intervals(study, settings.level, settings.digits)
     held = {"flow": origin, "cross": tabulated, "analyses": not is_yes_or_no(study)}
     sections = {
-        "Summary": "".join(markup.paragraph(own, "summary") for own in paragraphs(findings, settings.digits))
+        "Summary": markup.join(markup.paragraph(own, "summary") for own in paragraphs(findings, settings.digits))
         + markup.findings((*warnings, *weighty), "warnings")
-        + markup.side_by_side(roc, f"<div>{tabulated}</div>"),
+        + markup.side_by_side(roc, tabulated),
         "Data": _data(accuracy, [*warnings, *weighty], notes),
         "Accuracy": estimates,
         "Another assay": _another_assay(findings, names, settings),

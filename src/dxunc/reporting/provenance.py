@@ -55,9 +55,9 @@ def stard(*supplied: str) -> str:
     lacks = [*wording.STARD_TO_ADD, *(wording.STARD[key] for key in ("flow", "cross") if key not in supplied)]
     return (
         markup.paragraph(wording.STARD_SOURCE, "small")
-        + "<h3>This report supplies</h3>"
+        + markup.subheading("This report supplies")
         + markup.items(has)
-        + "<h3>The author must add</h3>"
+        + markup.subheading("The author must add")
         + markup.items(sorted(lacks, key=lambda text: int(text[:2].strip(" :"))))
     )
 
@@ -128,10 +128,9 @@ def reproduce(study: Study, settings: Sequence[str]) -> str:
             ["report", "study.toml", *_flags(threshold=study.threshold), *rest], None
         )
     text = study_file.dumps(study)
-    link = markup.data_uri("application/toml", text.encode())
     return (
-        "<p>Save this as study.toml. It holds the study's numbers and no raw data. "
-        f'<a class="screen" download="study.toml" href="{link}">Download it.</a></p>'
+        markup.paragraph("Save this as study.toml. It holds the study's numbers and no raw data.")
+        + markup.download("study.toml", "application/toml", text)
         + markup.code(text)
         + command(["report", "study.toml", *rest], None)
     )

@@ -1,16 +1,40 @@
 """A table of text that prints in a terminal and shows in a notebook."""
 
-import html
 import re
 import textwrap
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
+from functools import cache
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
+    import jinja2
     import pandas as pd
 
 _WIDTH = 100
+_HTML = """\
+<div class="dxunc-table"><p><strong>{{ table.title }}</strong>
+{% for line in table.caption %}<br>{{ line }}{% endfor %}</p>
+<table><thead><tr>
+{% for name in table.columns %}<th style="text-align:{{ sides[loop.index0] }}">{{ name }}</th>{% endfor %}
+</tr></thead><tbody>
+{% for row in table.rows %}<tr>
+{% for cell in row %}<td style="text-align:{{ sides[loop.index0] }}">{{ cell }}</td>{% endfor %}
+{% if loop.index0 in table.marks %}<td style="text-align:left">← {{ table.marks[loop.index0] }}</td>{% endif %}
+</tr>{% endfor %}
+</tbody></table>
+{% for note in notes %}
+{% if note in table.warnings %}<p class="warning"><strong>Warning:</strong> {{ note }}</p>
+{% else %}<p class="note">{{ note }}</p>{% endif %}
+{% endfor %}
+</div>"""
+
+
+@cache
+def _template() -> "jinja2.Template":
+    import jinja2
+
+    return jinja2.Template(_HTML.replace("\n", ""), autoescape=True)
 
 
 def printable(text: str) -> str:
@@ -42,6 +66,9 @@ class Table:
     def _kind(self, doubt: str) -> str:
         return "Warning" if doubt in self.warnings else "Note"
 
+    def _sides(self) -> list[str]:
+        return ["left" if index < self.labels else "right" for index in range(len(self.columns))]
+
     def to_frame(self) -> "pd.DataFrame":
         """The unrounded numbers."""
         import pandas as pd
@@ -49,16 +76,18 @@ class Table:
         return pd.DataFrame(dict(self.data)) if self.data else pd.DataFrame(self.rows, columns=self.columns)
 
     def to_text(self, notes: bool = True) -> str:
-        cells = [[printable(cell) for cell in row] for row in (self.columns, *self.rows)]
-        widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
-        cells.insert(1, ["-" * width for width in widths])
-        body = [
-            "  ".join(
-                cell.ljust(width) if index < self.labels else cell.rjust(width)
-                for index, (cell, width) in enumerate(zip(row, widths, strict=True))
-            ).rstrip()
-            for row in cells
-        ]
+        import tabulate  # here, so that `dxunc --help` does not wait for it
+
+        # The headings go in as a row, since tabulate would widen each column by two spaces for its own.
+        layout = tabulate.simple_separated_format("  ")._replace(linebelowheader=tabulate.Line("", "-", "  ", ""))
+        headings, *rows = ([printable(cell) for cell in row] for row in (self.columns, *self.rows))
+        body = tabulate.tabulate(
+            [headings, tabulate.SEPARATING_LINE, *rows],
+            tablefmt=layout,
+            colalign=self._sides(),
+            disable_numparse=True,
+            preserve_whitespace=True,
+        ).split("\n")
         for index, words in self.marks.items():
             body[index + 2] += f"  <- {printable(words)}"
         head = [printable(self.title), *(_wrap(line, "  ") for line in self.caption)]
@@ -66,31 +95,7 @@ class Table:
         return "\n\n".join("\n".join(block) for block in (head, body, foot) if any(block))
 
     def to_html(self, notes: bool = True) -> str:
-        def row(tag: str, cells: Sequence[str]) -> str:
-            sides = ("left" if index < self.labels else "right" for index in range(len(cells)))
-            marked = (
-                f'<{tag} style="text-align:{side}">{html.escape(cell)}</{tag}>'
-                for side, cell in zip(sides, cells, strict=True)
-            )
-            return f"<tr>{''.join(marked)}</tr>"
-
-        body = (
-            row("td", [*cells, f"← {self.marks[index]}"] if index in self.marks else cells)
-            for index, cells in enumerate(self.rows)
-        )
-        caption = "<br>".join([f"<strong>{html.escape(self.title)}</strong>", *map(html.escape, self.caption)])
-        doubts = (
-            f'<p class="warning"><strong>Warning:</strong> {html.escape(doubt)}</p>'
-            if doubt in self.warnings
-            else f'<p class="note">{html.escape(doubt)}</p>'
-            for doubt in self.notes
-            if notes
-        )
-        return (
-            f'<div class="dxunc-table"><p>{caption}</p><table><thead>{row("th", self.columns)}</thead>'
-            f"<tbody>{''.join(body)}</tbody></table>"
-            f"{''.join(doubts)}</div>"
-        )
+        return _template().render(table=self, sides=self._sides(), notes=self.notes if notes else ())
 
     def __repr__(self) -> str:
         return self.to_text()
