@@ -42,8 +42,8 @@ def _estimate(
     verb: str, study: Study, overrides: Mapping[str, Any], measures: Measures, level: float, method: str | None
 ) -> dict[str, Fields[Array]]:
     chosen, overrides, parameters = bind(verb, select(verb, measures), overrides)
-    setting = _setting(verb, study, overrides, parameters)
     method = choose_method(study, method, ("published", "calibrated"))
+    setting = _setting(verb, study.under(method, overrides), overrides, parameters)
     quantile = jax.tree.map(jnp.asarray, fit_quantile(checks.level(level)))
     fields = first_order.estimate(ARGUMENT_TYPES[verb], chosen, method, setting, quantile)
     return {measure.name: own for measure, own in zip(chosen, fields, strict=True)}

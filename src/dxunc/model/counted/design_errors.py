@@ -107,7 +107,7 @@ def _of_smooth_densities(design: SampledResults, table: DensityTable) -> Effects
 
 
 def _table(verb: str, study: Study, design: SampledResults, of_diseased: Table) -> DesignTable:
-    sign, values = -1.0 if verb == "accuracy" and study.direction == "lower" else 1.0, study.categories
+    sign, values = float(study.sign) if verb == "accuracy" else 1.0, study.categories
     if verb == "accuracy":
         effects = design.at_thresholds(study.direction)
     elif values is not None:

@@ -16,6 +16,7 @@ from jax import Array
 from dxunc.checks import Floats
 from dxunc.model.another_assay import AnotherAssay
 from dxunc.model.crossing import chance_below
+from dxunc.model.direction import is_strict, sign_of
 from dxunc.model.empirical import Results
 from dxunc.propagation.autodiff import Real, over
 
@@ -35,11 +36,15 @@ def rounding_step(values: Floats) -> float:
     return 0.0
 
 
-def edge(threshold: Real, sign: Real, step: Real) -> Array:
-    """Where an unrounded result, times the sign, becomes positive: half a step below the first positive result."""
+def edge(threshold: Real, sign: Real, step: Real, strict: Real = 0.0) -> Array:
+    """Where an unrounded result, times the sign, becomes positive: half a step below the first positive result.
+
+    `strict` is 1 if a result on the threshold is negative, and 0 if it is positive.
+    """
     at = jnp.asarray(sign * threshold)
-    slack = 16 * jnp.finfo(at.dtype).eps * jnp.abs(at) + 1e-35
-    return jnp.where(step > 0, (jnp.ceil(over(at - slack, step) - 1e-6) - 0.5) * step, at - slack)
+    side = 2 * strict - 1
+    at = at + side * (16 * jnp.finfo(at.dtype).eps * jnp.abs(at) + 1e-35)
+    return jnp.where(step > 0, (jnp.ceil(over(at, step) + side * 1e-6) - 0.5) * step, at)
 
 
 class Cells(NamedTuple):
@@ -99,28 +104,29 @@ class SpreadResults(NamedTuple):
     """A group's measured results, and the limits of those censored on the positive and on the negative side."""
 
     step: Real
+    strict: Real
     measured: Cells
     limits: tuple[Cells, Cells] | None
 
     @classmethod
     def of(cls, results: Results, direction: str, step: float) -> "SpreadResults":
-        sign = 1 if direction == "higher" else -1
+        sign, strict = sign_of(direction), float(is_strict(direction))
         values, shares, sides = (
             own[::sign] for own in (results.values, results.counts / results.total, results.censored)
         )
         values, sides = sign * values, sign * sides
         measured = Cells.of(values[sides == 0], shares[sides == 0], step)
         if not sides.any():
-            return cls(step, measured, None)
+            return cls(step, strict, measured, None)
         highest = values - step / 2 - 1e-9 * (np.abs(values) + step) - 1e-30  # of a result below its limit
         above, below = (
             Cells.of(at[sides == side], shares[sides == side], 0) for at, side in ((values, 1), (highest, -1))
         )
-        return cls(step, measured, (above, below))
+        return cls(step, strict, measured, (above, below))
 
     def moved(self, threshold: Real, sign: Real, assay: AnotherAssay, rate: Array) -> Moved:
         """The effect at a threshold, where the study's own assay has the `rate`."""
-        at = edge(threshold, sign, self.step)
+        at = edge(threshold, sign, self.step, self.strict)
         change, averaged = self.measured.change(at, sign, assay)
         least = most = change
         if self.limits is not None:

@@ -9,6 +9,7 @@ import numpy as np
 from scipy import special
 
 from dxunc.checks import Floats
+from dxunc.model.direction import sign_of
 from dxunc.model.empirical import Results
 
 KNOTS = 1024
@@ -77,7 +78,7 @@ def positive_rate(results: Results, direction: str) -> tuple[Floats, Floats, Flo
     blur the bulk. Censored results lie beyond the assay's range, and its error does not move them.
     """
     values, counts = measured(results)
-    beyond = results.counts[results.censored == (1 if direction == "higher" else -1)].sum() / results.total
+    beyond = results.counts[results.censored == sign_of(direction)].sum() / results.total
     if not len(values):
         return np.arange(KNOTS, dtype=float), np.full(KNOTS, beyond), np.zeros(KNOTS)
     warp = Warp.to_normal(values, counts, 30)
@@ -85,7 +86,7 @@ def positive_rate(results: Results, direction: str) -> tuple[Floats, Floats, Flo
     y, counts = binned(warp(values), counts, width / 4)
     covered = np.unique(np.round(y / width)[:, None] + np.arange(-6, 7)) * width  # the knots skip any long gap
     knots = np.interp(np.linspace(0, len(covered) - 1, KNOTS), np.arange(len(covered)), covered)
-    sign, weights = 1 if direction == "higher" else -1, counts / results.total
+    sign, weights = sign_of(direction), counts / results.total
     z = sign * (y - knots[:, None]) / width
     slopes = -sign * (np.exp(-z * z / 2) @ weights) * warp.slope(knots) / (width * np.sqrt(2 * np.pi))
     slopes[[0, -1]] = 0

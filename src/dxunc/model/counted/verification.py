@@ -14,6 +14,7 @@ from jax import Array
 
 from dxunc.checks import Floats
 from dxunc.model.design_effects import Column
+from dxunc.model.direction import ties_go_up
 from dxunc.model.empirical import Empirical
 from dxunc.model.sampled import SampledResults
 from dxunc.model.study import GROUPS
@@ -136,7 +137,7 @@ def _varies(extents: Floats, block: list[int], points: Floats, direction: str | 
     if direction is None:
         return 1.0 * ((low < high) & (low <= points) & (points <= high))
     first, last = low == extents.min(), high == extents.max()
-    if direction == "higher":
+    if ties_go_up(direction):
         return 1.0 * ((first | (low < points)) & (last | (points <= high)))
     return 1.0 * ((first | (low <= points)) & (last | (points < high)))
 
