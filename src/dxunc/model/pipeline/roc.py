@@ -19,6 +19,7 @@ from dxunc.model.distribution import Distribution
 from dxunc.model.setting import Setting
 from dxunc.model.transform import BoxCox
 from dxunc.propagation.autodiff import Real, hypot, over
+from dxunc.propagation.bisection import bisect
 from dxunc.propagation.normal import normal_cdf
 
 _FINE, _COARSE = np.linspace(-12, 12, 97), np.sinh(np.linspace(-3.4, 3.4, 29))
@@ -93,15 +94,13 @@ class Curve(NamedTuple):
             below, above = curve.tails(curve.nondiseased, position)
             return jnp.where(z < 0, below - normal_cdf(z), normal_cdf(-z) - above)
 
-        def halve(_: int, bracket: Array) -> Array:
-            middle = bracket.mean()
-            position = jnp.interp(middle, jnp.arange(len(edges)), edges)
-            return bracket.at[jnp.where(excess(fixed, position) < 0, 0, 1)].set(middle)
+        def is_short(place: Array) -> Array:
+            return excess(fixed, jnp.interp(place, jnp.arange(len(edges)), edges)) < 0
 
         if self.error is None:
             found = fixed.nondiseased.at_score(z)
         else:
-            place = jax.lax.fori_loop(0, 54, halve, jnp.array([0.0, len(edges) - 1.0]))[0]
+            place, _ = bisect(is_short, jnp.array(0.0), jnp.array(len(edges) - 1.0), 54)
             found = jnp.interp(place, jnp.arange(len(edges)), edges)
         before, density = jax.jvp(lambda position: excess(fixed, position), (found,), (jnp.ones_like(found),))
         return found - over(excess(self, found) - before, density)
