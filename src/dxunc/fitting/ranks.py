@@ -16,13 +16,12 @@ from scipy.special import expit, logit, ndtri, stdtrit
 
 from dxunc.checks import Floats
 from dxunc.model.survey import Mask, Survey, ratio
+from dxunc.propagation.wilson import wilson
 
 
 def rate_at(rate: ArrayLike, n: ArrayLike, score: ArrayLike) -> Floats:
     """Where a rate counted among n stands at a normal score: Wilson's limit."""
-    rate, n, score = np.clip(rate, 0, 1), np.asarray(n, float), np.asarray(score, float)
-    moved = (n * rate + score**2 / 2 + score * np.sqrt(n * rate * (1 - rate) + score**2 / 4)) / (n + score**2)
-    return np.where(rate == (score > 0), rate, moved)  # exactly so: a rate of 0 cannot fall, nor 1 rise
+    return np.asarray(wilson(np.clip(rate, 0, 1), 1 / np.asarray(n, float), np.asarray(score, float))[0])
 
 
 class VerifiedStrata(NamedTuple):

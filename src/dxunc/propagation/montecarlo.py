@@ -1,7 +1,8 @@
-"""Summaries of Monte Carlo draws in batches (JCGM 101, 7.9): bounded memory, and a numerical error."""
+"""The one Monte Carlo driver. It draws in batches (JCGM 101, 7.9), for bounded memory and a numerical error."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from functools import partial
 from typing import Any, NamedTuple
 
 import jax
@@ -13,6 +14,7 @@ from dxunc.checks import Floats
 from dxunc.propagation.intervals import Fields
 
 DEFAULT_DRAWS = 200_000
+MOST_DRAWS = 100_000_000
 _FEWEST_BATCHES = 10
 _LARGEST_BATCH = 50_000
 
@@ -31,7 +33,8 @@ class Simulation(NamedTuple):
 
 def plan(draws: int, seed: int, level: float) -> Simulation:
     """Split at least `draws` into ten or more equal batches, each with ten draws beyond either limit."""
-    draws, seed = checks.whole("draws", draws, 1), checks.whole("seed", seed, 0, 2**63 - 1)
+    draws = checks.whole("draws", draws, 1, MOST_DRAWS)
+    seed = checks.whole("seed", seed, 0, 2**63 - 1)
     smallest = math.ceil(20 / (1 - level) - 1e-6)
     if draws < smallest * _FEWEST_BATCHES:
         raise ValueError(
@@ -77,18 +80,18 @@ def limits(draws: Floats, level: float) -> tuple[Floats, Floats, Floats]:
     ordered = xp.sort(draws, axis=-1)
     missing = xp.isnan(ordered).sum(axis=-1, keepdims=True)
     count = draws.shape[-1] - missing
-    found = []
+    ends = []
     for p in ((1 - level) / 2, (1 + level) / 2):
         position = xp.clip(p * (count + 0.25) - 0.625, 0, xp.maximum(count - 1, 0))  # Blom's positions
         left, right = (xp.take_along_axis(ordered, f(position).astype(int), -1) for f in (xp.floor, xp.ceil))
         with np.errstate(invalid="ignore"):
             between = left + (right - left) * (position % 1)
-            found.append(xp.where(xp.isinf(left) | xp.isinf(right), left + right, between)[..., 0])
-    return found[0], found[1], missing[..., 0].astype(float)
+            ends.append(xp.where(xp.isinf(left) | xp.isinf(right), left + right, between)[..., 0])
+    return ends[0], ends[1], missing[..., 0].astype(float)
 
 
 def statistics(level: float, sampling: Floats, measurement: Floats, combined: Floats) -> list[Floats]:
-    """What a `Tally` needs of one batch: each part's variance, the limits, the mean and the number of NaN draws."""
+    """What is kept of one batch: each part's variance, the limits, the mean and the number of NaN draws."""
     mean, sd = moments(combined)
     lower, upper, invalid = limits(combined, level)
     return [moments(sampling)[1] ** 2, moments(measurement)[1] ** 2, sd**2, lower, upper, mean, invalid]
@@ -131,10 +134,55 @@ class Tally:
         means = [row + zero for row in self._mean]
         errors = [np.sqrt(row / (self._count * (self._count - 1))) + zero for row in self._squares]
         u = [np.sqrt(variance) for variance in means[:3]]
-        u_errors = [error / (2 * np.where(own == 0, 1, own)) for error, own in zip(errors, u, strict=False)]
+        u_errors = [error / (2 * np.where(sd == 0, 1, sd)) for error, sd in zip(errors, u, strict=False)]
         return Summary(
             Fields(value, u[0], u[1], u[2], zero + np.inf, means[3], means[4]),
             Fields(zero, u_errors[0], u_errors[1], u_errors[2], zero, errors[3], errors[4]),
             means[5],
             self._invalid,
         )
+
+
+class Draws(NamedTuple):
+    """An output's estimate, and one batch of its draws along a last axis: with each part's errors, and with both."""
+
+    value: Floats
+    sampling: Floats
+    measurement: Floats
+    combined: Floats
+
+
+Reduced = tuple[Floats, Sequence[Floats]]
+"""An output's estimate, and the `statistics` of one batch of its draws."""
+
+
+def summarise(level: float, batches: Iterable[Sequence[Reduced]]) -> Iterator[Callable[[], list[Summary]]]:
+    """Add up batches of several outputs. After each one, yield a function that gives the summaries so far."""
+    sums: list[Tally] = []
+    for outputs in batches:
+        sums = sums or [Tally(level) for _ in outputs]
+        for running, (_, batch) in zip(sums, outputs, strict=True):
+            running.add_statistics(batch)
+        yield partial(_summaries, sums, [value for value, _ in outputs])
+
+
+def _summaries(sums: Sequence[Tally], values: Sequence[Floats]) -> list[Summary]:
+    return [running.summary(value) for running, value in zip(sums, values, strict=True)]
+
+
+def simulate(
+    run: Simulation,
+    level: float,
+    draw: Callable[[np.ndarray], Sequence[Draws]],
+    is_enough: Callable[[list[Summary]], bool] | None = None,
+) -> list[Summary]:
+    """Each output's summary over the run's batches. `draw` gives one batch of all outputs from a `batch_seed`.
+
+    The run ends early, but not before ten batches, once the summaries so far are enough.
+    """
+    drawn = (draw(batch_seed(run.seed, number)) for number in range(run.batches))
+    reduced = ([(value, statistics(level, *parts)) for value, *parts in outputs] for outputs in drawn)
+    for count, summaries in enumerate(summarise(level, reduced), 1):
+        if is_enough is not None and count >= _FEWEST_BATCHES and is_enough(summaries()):
+            break
+    return summaries()

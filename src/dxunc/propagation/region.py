@@ -13,7 +13,8 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from dxunc.propagation.autodiff import Real, safe_sqrt
+from dxunc.propagation.autodiff import Real
+from dxunc.propagation.wilson import wilson as wilson
 
 Scores = Mapping[str, Real]
 P = TypeVar("P")
@@ -25,15 +26,6 @@ _MOST_STEPS = 24
 
 ANGLES = np.arange(-5, 6) * np.pi / 8
 """Points on a half circle through the poles of one score, and one beyond each pole."""
-
-
-def wilson(rate: Real, weight: Real, score: Real) -> tuple[Array, Array]:
-    """Where a rate counted in 1 / `weight` trials stands at a normal score, and 1 less that."""
-    score = jnp.where(rate == jnp.where(score < 0, 0, 1), 0, score)  # a rate of 0 cannot fall, nor 1 rise
-    square = score * score * weight
-    reach = score * safe_sqrt((rate * (1 - rate) + square / 4) * weight)
-    inverse = 1 / (1 + square)
-    return (rate + square / 2 + reach) * inverse, (1 - rate + square / 2 - reach) * inverse
 
 
 def inward(rate: Real) -> Array:
