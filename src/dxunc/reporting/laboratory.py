@@ -9,7 +9,7 @@ _APPROVAL = markup.facts(dict.fromkeys(("Name", "Date", "Signature"), " "), "app
 
 
 def content(
-    kind: str, results: Sequence[Any], verdict: str, sections: Mapping[str, str], method: str
+    kind: str, results: Sequence[Any], verdict: str, sections: Mapping[str, markup.Html], method: str
 ) -> markup.Content:
     """The report of the first of `results`, which rests on the others. `sections` may add to "Summary" and "Data"."""
     warnings = list(dict.fromkeys(doubt for own in results for doubt in own.warnings))
@@ -17,15 +17,15 @@ def content(
     origins = [origin for own in results if (origin := getattr(own, "origin", None)) is not None]
     measurand, unit = (getattr(results[0], name, None) for name in ("measurand", "unit"))
     subject = markup.facts({"Analyte": measurand or "not stated", "Unit": unit or "not stated"})
-    sources = "".join(dict.fromkeys(map(provenance.data, origins)))
+    sources = markup.join(dict.fromkeys(map(provenance.data, origins)))
     whole = {
         **{heading: own for heading, own in sections.items() if heading != "Data"},
         "Summary": markup.paragraph(verdict, "verdict")
         + subject
-        + markup.findings(warnings, "warnings")
+        + markup.cautions(warnings, notes)
         + sections["Summary"],
         "Data": sources + sections.get("Data", ""),
-        "Notes": markup.findings(notes),
+        "Notes": markup.remarks(warnings, notes),
         "Method and assumptions": markup.paragraph(method),
         "Approved by": _APPROVAL,
     }

@@ -37,7 +37,7 @@ def _amount(amount: Amount, result: LabResult, digits: int | None) -> str:
     return amount.text(digits) + f" {result.unit}" * bool(result.unit and not amount.is_relative)
 
 
-def _table(result: Tabular, digits: int | None) -> str:
+def _table(result: Tabular, digits: int | None) -> markup.Html:
     table = result.table(digits)
     return markup.table(table, caption=table.caption)
 
@@ -69,7 +69,7 @@ def of_top_down(result: TopDown, digits: int | None) -> markup.Content:
     )
     sections = {
         "Summary": markup.paragraph(summary, "summary") + markup.table(result.table(digits)),
-        "What it rests on": "".join(_table(own, digits) for own in result.basis),
+        "What it rests on": markup.join(_table(own, digits) for own in result.basis),
     }
     verdict = _verdict(result, digits) + f" It holds no uncertainty of the {absent}: none was given." * bool(absent)
     worked_out = any(isinstance(own, Specification | Permissible) for own in result.basis)

@@ -49,14 +49,14 @@ def _verdict(precision: Precision | PrecisionLevels) -> str:
 
 
 def content(precision: Precision | PrecisionLevels, digits: int | None) -> markup.Content:
-    table, profile = precision.table(digits), ""
+    table, profile = precision.table(digits), markup.NOTHING
     if isinstance(precision, PrecisionLevels):
         profile = markup.side_by_side(markup.figure(plot.precision_profile, precision.profile, unit=precision.unit))
     named = [("" if own.material is None else f"{own.material}: ", own) for own in precision.materials]
     outliers = [name + own.outlier_text(digits) for name, own in named if own.outlier is not None]
     sections = {
         "Summary": markup.items(name + check.text(digits) for name, own in named for check in own.verifications)
-        + "".join(markup.paragraph(_sentences(own), "summary") for _, own in named)
+        + markup.join(markup.paragraph(_sentences(own), "summary") for _, own in named)
         + markup.figure(plot.nested_precision, precision, size=(9, 3.4)),
         "Outliers": markup.items(outliers) or markup.paragraph("Grubbs' test found no outlier."),
         "Variance components": markup.table(table, caption=table.caption[-1:] if profile else ()) + profile,
