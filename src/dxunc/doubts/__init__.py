@@ -54,11 +54,6 @@ def warnings(
     strays = inputs.stray_results(question)
     # A cause is told, and its effects are not: a code for a missing result spoils any fit. A 0 may be real, though.
     spoilt = any(doubt.mend and doubt.mend.changes["missing"] != "0" for doubt in strays)
-    of_assay = (
-        assay.per_cent_as_fraction(question)
-        or assay.assay_exceeds_results(question)
-        or assay.assay_breaks_model(question)
-    )
     said = [
         *strays,
         *inputs.below_zero(question),
@@ -70,7 +65,7 @@ def warnings(
         *(counting.undecided(question) or assay.censored_under_another_assay(question)),
         *counting.not_a_category(question),
         *sampling.too_few(question),
-        *of_assay,
+        *assay.assay_breaks_model(question),
     ]
     if any(doubt.kind == "category" for doubt in said):
         own = [doubt for doubt in own if doubt.kind != "undefined"]
@@ -91,8 +86,10 @@ def notes(
     """All the notes about a question. `estimates` may be empty."""
     question = Question(grid, whole_curve)
     return (
+        *([Doubt("chosen", grid.study.chosen.statement)] if grid.at_chosen and grid.study.chosen else []),
+        *grid.study.accepted,
         *no_assay(grid),
-        *assay.taken_as_shared(question),
+        *assay.only_divides(question),
         *inputs.direction(question, clear=False),
         *position.extrapolated(question),
         *position.turns_back(question, borne_out=True),

@@ -10,9 +10,9 @@ from dxunc.model.axes import ANOTHER_ASSAY_AXES
 from dxunc.model.study import GROUPS
 from dxunc.text.doubt import Doubt, Mend
 from dxunc.text.rounding import plain
-from dxunc.text.wording import option, phrase
+from dxunc.text.stop import stop
+from dxunc.text.wording import option
 
-_EACH = {"acts_on": "each"}
 _REACH = 2  # SDs of another assay's further error
 _SLIPPED_B1 = 0.5
 _LARGE_PART = 0.5
@@ -29,24 +29,19 @@ def _coefficients(question: Question) -> dict[str, Floats]:
 
 
 def slipped_b1(b1: float, verb: str = "is") -> list[Doubt]:
-    """A warning for a b1 that no assay has, and that was surely meant in per cent."""
+    """Stop for a b1 that hardly any assay has, and that was probably meant in per cent."""
     if b1 < _SLIPPED_B1:
         return []
-    fraction = float(f"{b1 / 100:.12g}")
-    finding = f"b1 {verb} {plain(b1)}, which is a CV of {plain(100 * b1)} %."
-    remedy = f"b1 is the CV as a fraction: for {plain(b1)} %, give {option('b1', fraction)}"
-    advice = phrase(python=f"{remedy}.", command=f"{remedy} or --cv {plain(b1)}%.", page="Check the CV.")
-    return [Doubt("b1", finding, advice, mend=Mend(f"Read it as {plain(b1)} %", {"b1": fraction}))]
+    finding = f"The assay's CV {verb} {plain(100 * b1)} %: b1 is the CV as a fraction, and {verb} {plain(b1)}."
+    ways = [Mend(f"{plain(b1)} % was meant", {"b1": float(f"{b1 / 100:.12g}")})]
+    return [stop("large_cv", finding, ways, as_is="the CV is that large")]
 
 
-def per_cent_as_fraction(question: Question) -> list[Doubt]:
-    """`slipped_b1` for the study's b1, or for the part of an axis of it."""
+def large_cv(question: Question) -> list[Doubt]:
+    """`slipped_b1` for the study's b1, or for the greatest on an axis of it."""
     if (b1 := _coefficients(question).get("b1")) is None:
         return []
-    if "b1" not in question.grid.axes:
-        return slipped_b1(float(b1[0]))
-    found = slipped_b1(float(b1.max()), "reaches")
-    return [question.doubt(own.kind, own.finding, own.advice, runs(b1, b1 >= _SLIPPED_B1), "b1") for own in found]
+    return slipped_b1(float(b1.max()), "reaches" if len(b1) > 1 else "is")
 
 
 def _u_m(assay: Assay | None, sizes: dict[str, Floats], x: Floats) -> Floats:
@@ -94,35 +89,40 @@ def assay_breaks_model(question: Question) -> list[Doubt]:
     return [question.doubt("assay_breaks_model", finding, advice, spans, axis, mend)]
 
 
-def assay_exceeds_results(question: Question) -> list[Doubt]:
-    """A warning for a constant uncertainty that is wider than the results, whose own scatter includes the assay's."""
-    sizes = _coefficients(question)
-    if question.categories is not None or not (least := sizes["u_m" if "u_m" in sizes else "b0"].min()):
+def assay_size(question: Question) -> list[Doubt]:
+    """Stop for a constant error that all results share, and that is wider than the results themselves.
+
+    An imprecision of that size is impossible, and is refused.
+    """
+    study, sizes = question.study, _coefficients(question)
+    if study.assay is None or question.categories is not None:
         return []
-    if question.shapes:
-        span = question.shapes[0].span(2, 2)
-    else:
-        assert question.data is not None
-        span = question.data.summary.extent
+    calibration = question.given("u_cal_absolute")
+    least = study.assay.u_cal_absolute if calibration is None else calibration.min()
+    if study.assay.acts_on != "each":
+        least = max(least, sizes["u_m" if "u_m" in sizes else "b0"].min())
+    if not least:
+        return []
+    span = question.data.summary.extent if study.is_empirical and question.data else question.shapes[0].span(2, 2)
     if least <= (span[1] - span[0]) / 2:
         return []
     finding = f"The assay's uncertainty is {plain(least)}, yet nearly all results lie within {question.between(span)}."
-    return [Doubt("assay_size", finding, "Give it as an SD in the unit of the results.")]
+    advice = "If it is in another unit, give it as an SD in the unit of the results."
+    return [stop("assay_size", finding, as_is="the assay is that uncertain", advice=advice)]
 
 
-def taken_as_shared(question: Question) -> list[Doubt]:
-    """A note where counted results get an error that all of them share, and an imprecision was probably meant."""
-    study = question.study
-    if not study.is_empirical or study.is_table or question.categories is not None:
-        return []
-    if getattr(study.assay, "acts_on", "value") == "each" or not any(map(np.any, _coefficients(question).values())):
+def only_divides(question: Question) -> list[Doubt]:
+    """A note for an axis of the study's own imprecision, along which neither a value nor its limits change."""
+    varied = [name for name in ("u_m", "b0", "b1") if question.grid.axis_of(name)]
+    if not varied or question.study.acts_on() != "each":
         return []
     finding = (
-        "The assay's uncertainty is taken as one error that all results share, as a calibration's is. An imprecision "
-        "from controls is each result's own error instead, and would give narrower intervals."
+        f"The axis {varied[0]} is the study's own imprecision, which its results already hold. So it only divides the "
+        "variance between sampling and measurement, and the value and its whole uncertainty stay as they are."
     )
-    how = option("acts_on", "each", flag="--imprecision")
-    return [Doubt("shared", finding, f"If that is what it is, give {how}.", mend=Mend("Read it as imprecision", _EACH))]
+    noisier, shared = (option(name, flag=f"--axis {name}") for name in ("added_sd", "u_cal_percent"))
+    advice = f"For a noisier assay, vary {noisier}; for an error that all results share, {shared}."
+    return [Doubt("own_imprecision", finding, advice)]
 
 
 def censored_under_another_assay(question: Question) -> list[Doubt]:

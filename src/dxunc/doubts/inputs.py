@@ -1,4 +1,4 @@
-"""Doubts about what was entered: stray results, the direction, a group's spread, and the way of giving a prevalence."""
+"""Doubts about what was entered: stray results, the direction, and a group's spread."""
 
 import math
 
@@ -9,10 +9,12 @@ from dxunc import checks
 from dxunc.checks import Floats
 from dxunc.doubts.question import Question
 from dxunc.grid.axes import Grid
+from dxunc.model.direction import OPPOSITE, side_of
 from dxunc.model.study import GROUPS, Study
 from dxunc.reading import strays
 from dxunc.text.doubt import Doubt, Mend
 from dxunc.text.rounding import plain
+from dxunc.text.stop import stop
 from dxunc.text.wording import option
 
 
@@ -36,32 +38,68 @@ def stray_results(question: Question) -> list[Doubt]:
     return [strays.doubt(places, question.between(question.data.summary.extent))]
 
 
+def _tendency(question: Question) -> tuple[float, bool]:
+    """The AUC in the study's direction, at its best on the grid, and whether it is below 0.5 by more than chance."""
+    study, data = question.study, question.data
+    areas = np.array([shape.area for shape in question.shapes] if data is None else [data.summary.area])
+    area = float(np.max(areas if study.sign > 0 else 1 - areas))
+    if data is not None:
+        return area, area < 0.5 and data.summary.clear
+    m, n = study.diseased.n, study.nondiseased.n
+    return area, 0.5 - area > 1.96 * math.sqrt((m + n + 1) / (12 * m * n))  # the rank-sum test
+
+
+def _reversed_text(question: Question, area: float, clear: bool) -> str:
+    if question.study.is_table:
+        return "A positive result is less common among the diseased than among the nondiseased."
+    tendency = side_of(OPPOSITE[question.study.direction])
+    chance = "" if clear else ", though that may be chance"
+    source = "" if question.data is None else ", counted"
+    return (
+        f"The direction is {question.study.direction!r}, but the diseased results tend to be {tendency}{chance} "
+        f"(AUC {area:.2f}{source})."
+    )
+
+
+def unnamed_direction(question: Question) -> list[Doubt]:
+    """Stop if nobody named the direction, and the diseased results clearly lie on the negative side."""
+    study = question.study
+    if not (study.direction_in_doubt or study.is_table) or "table" in question.grid.axes:
+        return []
+    if question.grid.verb == "posterior" and not study.is_table:  # which does not read the direction
+        return []
+    area, clear = _tendency(question)
+    if not clear:
+        return []
+    if study.is_table:
+        swapped = "If two counts were swapped, give them in their right places."
+        return [stop("direction", _reversed_text(question, area, clear), as_is="the counts are right", advice=swapped)]
+    finding = f"No direction was named, and the diseased results tend to be lower than the others (AUC {area:.2f})."
+    ways = [Mend("low results are positive", {"direction": "lower"})]
+    labels = "If the groups were swapped, check which one has the disease."
+    return [stop("direction", finding, ways, as_is="high results are positive all the same", advice=labels)]
+
+
 def direction(question: Question, clear: bool) -> list[Doubt]:
     """That the diseased results tend to lie on the negative side, at every point of the grid.
 
     It is `clear`, and a warning, unless the data could show as much by chance for a marker that tells nothing.
     """
-    study, data = question.study, question.data
-    if question.grid.verb != "accuracy":
+    study = question.study
+    if question.grid.verb == "posterior" or "direction" in study.accepted_kinds:
         return []
     if "table" in question.grid.axes:
         return [] if clear else _tables_reversed(question.grid)
-    areas = np.array([shape.area for shape in question.shapes] if data is None else [data.summary.area])
-    best = float(np.max(areas if study.direction == "higher" else 1 - areas))
-    if best > 0.4995:
+    area, is_clear = _tendency(question)
+    if area > 0.4995 or clear != is_clear:
         return []
-    if clear != (data is None or data.summary.clear):
-        return []
+    finding = _reversed_text(question, area, clear)
     if study.is_table:
-        finding = "A positive result is less common among the diseased than among the nondiseased."
         return [Doubt("direction", finding, "Check which count is which.")]
-    other = "lower" if study.direction == "higher" else "higher"
-    finding = (
-        f"The direction is {study.direction!r}, but the diseased results tend to be {other}"
-        f"{'' if clear else ', though that may be chance'} (AUC {best:.2f}{'' if data is None else ', counted'})."
-    )
+    other = OPPOSITE[study.direction]
     advice = f"Check which label means disease, or use {option('direction', other)}."
-    return [Doubt("direction", finding, advice, mend=Mend(f"Call {other} results positive", {"direction": other}))]
+    mend = Mend(f"Call {side_of(other)} results positive", {"direction": other})
+    return [Doubt("direction", finding, advice, mend=mend)]
 
 
 def _tables(concerned: NDArray[np.bool_]) -> str:

@@ -31,7 +31,7 @@ def _some_points(question: Question) -> Floats:
 
 def _positive_rate(study: Study, group: Distribution, x: Floats) -> Floats:
     below = numpy_curves.below(group, numpy_curves.transformed(x, study.transform))
-    return 1 - below if study.direction == "higher" else below
+    return 1 - below if study.sign > 0 else below
 
 
 def _surprise(study: Study, group: Distribution, results: Empirical, x: Floats) -> Floats:
@@ -92,7 +92,7 @@ def _posteriors(question: Question, data: Observed) -> str:
 
 def _areas(question: Question, counted: float) -> str:
     model = question.shapes[0].area
-    if question.study.direction == "lower":
+    if question.study.sign < 0:
         model, counted = 1 - model, 1 - counted
     return f"The AUC is {model:.3f} by the model but {counted:.3f} counted."
 

@@ -114,7 +114,7 @@ def poles(grid: Grid, selection: Selection, method: str, level: float) -> list[D
         if is_built_in(grid.verb, measure) or not (divisors := _divisors(grid, key, measure.function)):
             continue
         asked = Selection.of(grid.verb, [Measure(own, str(own.index)) for own in divisors])
-        limits = evaluate.estimate(grid, asked, method.replace("montecarlo", "calibrated"), level, ("lower", "upper"))
+        limits = evaluate.estimate(grid, asked, method, level, ("lower", "upper"))
         concerned = np.zeros(grid.shape, bool)
         for own in limits:
             concerned |= (own["lower"] < 0) & (own["upper"] > 0)

@@ -146,7 +146,7 @@ def _wilson(correct: int, n: int, level: float) -> tuple[float, float, float]:
 
 
 def counts(study: Study, threshold: float | None = None, level: float = 0.95) -> tuple[Count, Count]:
-    """Se and Sp. A result equal to the threshold is positive; a censored one counts if its side is certain."""
+    """Se and Sp. A censored result counts if its side is certain."""
     if (data := observed(study)) is None:
         remedy = phrase(python="Make it with dx.fit", command="Give --data", page="Upload the results")
         raise ValueError(f"The study holds no data to count. {remedy}.")
@@ -168,6 +168,6 @@ def counts(study: Study, threshold: float | None = None, level: float = 0.95) ->
         counted = model
         if not study.is_empirical:
             tails = curves(getattr(study, name), threshold, study.transform)
-            model = float(tails.sf if (measure == "Se") == (study.direction == "higher") else tails.cdf)
+            model = float(tails.sf if (measure == "Se") == (study.sign > 0) else tails.cdf)
         found.append(Count(measure, model, counted, limits[0], limits[1], correct, n))
     return found[0], found[1]

@@ -8,11 +8,14 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from dxunc import checks, doubts
+from dxunc.doubts import stops
+from dxunc.doubts.stops import takes_accept
 from dxunc.fitting import boxcox, estimators
 from dxunc.fitting.diagnostics import Candidate, Fit
 from dxunc.fitting.estimators import Family
 from dxunc.model.assay import Assay
 from dxunc.model.attributes import replace
+from dxunc.model.direction import ties_go_up
 from dxunc.model.distribution import Distribution, FitErrors
 from dxunc.model.empirical import Empirical
 from dxunc.model.families import FAMILIES, Normal
@@ -25,6 +28,8 @@ from dxunc.reading.labels import Labels, remedy
 from dxunc.reading.reader import read_table, take_layout
 from dxunc.reading.survey import DesignOptions
 from dxunc.results import describe
+from dxunc.text.doubt import Doubt
+from dxunc.text.stop import ACCEPTED, Accept
 from dxunc.text.wording import option, phrase
 
 FamilyLike = str | Family
@@ -32,6 +37,7 @@ Families = FamilyLike | Sequence[FamilyLike]
 Transform = str | float | BoxCox | None
 
 
+@takes_accept
 def fit(
     values: ArrayLike | pd.DataFrame | Groups,
     labels: ArrayLike | None = None,
@@ -50,6 +56,7 @@ def fit(
     strata: ArrayLike | None = None,
     verified_by: ArrayLike | None = None,
     order: Labels = None,
+    accept: Accept = None,
     **fields: Unpack[Circumstances],
 ) -> Study:
     """Fit a study to raw results. `study.fit` then holds the data, AICs and goodness of fit.
@@ -78,6 +85,7 @@ def fit(
         verified_by: What decided who got the reference standard, or the cut-offs of the result that did. Results
             without a label then count.
         order: The grades of a result in words, lowest first, such as "neg,1+,2+,3+".
+        accept: The kinds of stop to pass, taking the data as they are. The study remembers them.
         fields: Other fields of the study: `assay`, `direction`, `prevalence`, `threshold`, `measurand`,
             `unit`. With a threshold, a warning says if the families do not fit, or a result is a stray. For a
             DataFrame also `stack`, `spread`, `join` and `transpose`, as in `dx.read_table`.
@@ -124,7 +132,17 @@ def fit_groups(
     remove_assay_variance: bool,
     **fields: Unpack[Circumstances],
 ) -> Study:
-    """`fit` without warnings. A family of None is one that was not named."""
+    """`fit` without warnings. It stops if no direction is named, and the data clearly say that it is not "higher"."""
+    study = _fitted(data, family, transform, remove_assay_variance, fields)
+    accepted = [note for note in data.notes if Doubt.of(note).kind == ACCEPTED]
+    if fields.get("direction") is None:
+        accepted += stops.of_direction(study)
+    return replace(study, accepted=tuple(accepted), direction_in_doubt=False)
+
+
+def _fitted(
+    data: Groups, family: Families | None, transform: Transform, remove_assay_variance: bool, fields: Circumstances
+) -> Study:
     for name in fields:
         if name not in (valid := tuple(Circumstances.__annotations__)):
             raise TypeError(checks.unknown("argument", name, valid))
@@ -197,9 +215,10 @@ def _empirical(
     for name in GROUPS:
         if not len(getattr(data, name)):
             raise ValueError(f"The {name} group has no results. Check the labels and filters.")
-    direction = checks.choice("direction", fields.get("direction", "higher"), DIRECTIONS)
+    direction = checks.choice("direction", fields.get("direction") or "higher", DIRECTIONS)
     if fields.get("threshold") is None and data.threshold is not None:
-        fields = fields | Circumstances(threshold=data.threshold if direction == "higher" else 0.0)
+        between = data.threshold if ties_go_up(direction) else 0.0  # of a yes/no result, which is 1 or 0
+        fields = fields | Circumstances(threshold=between)
     design = SampledResults.from_groups(data, direction)
     found = Fit(data, {}, tuple(data.notes), named, design)
     return Study(found.groups["diseased"], found.groups["nondiseased"], fit=found, design=design, **fields)

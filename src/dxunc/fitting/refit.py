@@ -34,7 +34,7 @@ def _fitted_again(study: Study, data: Groups, families: Sequence[str]) -> Study:
     narrowed = narrowed and study.assay is not None and "empirical" not in families
     found = fit_groups(data, tuple(families), None, narrowed, **{name: getattr(study, name) for name in _KEPT})
     resized = {name: replace(getattr(found, name), n=getattr(study, name).n) for name in GROUPS}
-    return found.replace(**resized, fit=found.fit)
+    return found.replace(**resized, fit=found.fit, accepted=study.accepted)
 
 
 def with_families(study: Study, families: Sequence[str | None], *, warn: bool = True) -> Study:

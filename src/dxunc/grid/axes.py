@@ -14,9 +14,9 @@ from dxunc import checks
 from dxunc.checks import Floats
 from dxunc.grid.fingerprint import OwnFamilies
 from dxunc.model.attributes import is_traced
-from dxunc.model.axes import POSITION, RESIZING_AXES, check_imprecision, check_names, check_values
+from dxunc.model.axes import POSITION, RESIZING_AXES, check_names, check_values
 from dxunc.model.parameters import ParameterError
-from dxunc.model.setting import Setting, choose_method, resolve
+from dxunc.model.setting import Setting, corrections, resolve
 from dxunc.model.study import GROUPS, Study
 from dxunc.model.tables import Tables
 from dxunc.text.wording import option
@@ -54,6 +54,7 @@ class Grid:
     families: OwnFamilies = _NO_FAMILIES
     parameters: Mapping[str, ParameterError | None] | None = None  # the names that are for the measures, with errors
     along: tuple[Along, ...] = ()
+    at_chosen: bool = False  # the threshold is the one that was chosen from the study's data
 
     @property
     def shape(self) -> tuple[int, ...]:
@@ -92,7 +93,8 @@ class Grid:
         return np.array([self.fixed[name]]) if name in self.fixed else self.axes.get(name)
 
     def setting(self) -> Setting:
-        return self.families.hold(resolve(self.study, self.overrides(), self.verb, self.parameters))
+        overrides = self.overrides() | (corrections(self.study) if self.at_chosen else {})
+        return self.families.hold(resolve(self.study, overrides, self.verb, self.parameters))
 
     def part(self, region: Region) -> "Grid":
         """The block of the grid that the slices select."""
@@ -137,7 +139,7 @@ def make_grid(
         given.setdefault("points", None)
     names = [*(name for name in given if name != "points" or not along), *(own.name for own in along if own.overrides)]
     check_names(verb, study, names, parameters or ())
-    study = study.under(choose_method(study, method), names)
+    study = study.under(method, names)
     for name, value in given.items():
         if name == "points":
             axes["point"] = np.arange(float(len(along[0].values)))
@@ -153,11 +155,11 @@ def make_grid(
         fixed[POSITION[verb]] = float(check_values(study, POSITION[verb], study.threshold))
     along = [own._replace(values=check_values(study, own.name, own.values)) if own.overrides else own for own in along]
     along += [own for own in of_tables if own.name not in names]
-    grid = Grid(verb, study, fixed, axes, OwnFamilies((study.diseased, study.nondiseased)), parameters, tuple(along))
+    families = OwnFamilies((study.diseased, study.nondiseased))
+    at_chosen = verb == "accuracy" and study.chosen is not None and "threshold" not in names
+    grid = Grid(verb, study, fixed, axes, families, parameters, tuple(along), at_chosen)
     if any(name in RESIZING_AXES for name in names):
         _check_group_sizes(grid.corners())
-    if study.assay is not None and study.assay.acts_on == "each":
-        check_imprecision(study, grid.corners().overrides())
     return grid
 
 

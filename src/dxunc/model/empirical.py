@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike, NDArray
 from dxunc import checks
 from dxunc.checks import Floats
 from dxunc.model.attributes import replace
+from dxunc.model.direction import sign_of, ties_go_up
 
 MOST_CATEGORIES = 12
 
@@ -97,9 +98,10 @@ class Results:
             below, measured, above = (np.bincount(index, self.counts * (self.censored == flag)) for flag in (-1, 0, 1))
             under = np.repeat(np.append(0, np.cumsum(measured + below)), 2)[:-1]
             over = np.repeat(np.append(np.cumsum((measured + above)[::-1])[::-1], 0), 2)[:-1]
-            under[1::2] += below + measured * (direction == "lower")
-            over[1::2] -= measured * (direction == "lower")
-            sides = (over, under) if direction == "higher" else (under, over)
+            tied_under = 0.0 if ties_go_up(direction) else measured
+            under[1::2] += below + tied_under
+            over[1::2] -= tied_under
+            sides = (over, under) if sign_of(direction) > 0 else (under, over)
             self.tables["steps", direction] = self.values[first], *sides
         return self.tables["steps", direction]
 

@@ -12,6 +12,7 @@ from numpy.typing import ArrayLike, NDArray
 from dxunc.checks import Floats
 from dxunc.model import design_effects
 from dxunc.model.attributes import replace
+from dxunc.model.direction import is_strict, next_number, side_of, sign_of
 from dxunc.model.empirical import Empirical, Results
 from dxunc.model.survey import Survey, ratio
 from dxunc.reading.sample import Codes
@@ -34,9 +35,7 @@ class Effect(NamedTuple):
 
 def _beyond_limits(values: Floats, censored: NDArray[np.int8]) -> Floats:
     """The results, with each censored one just beyond its limit."""
-    if not censored.any():
-        return values
-    return np.where(censored == 0, values, values + censored * np.maximum(np.spacing(np.abs(values)), 1e-300))
+    return next_number(values, censored) if censored.any() else values
 
 
 def _scrambled(numbers: NDArray[Any]) -> NDArray[np.uint64]:
@@ -148,7 +147,10 @@ class SampledResults(Survey):
         return {}
 
     def at_thresholds(self, direction: str) -> design_effects.Effects:
-        """The design effects at every threshold. For the direction "lower", its edges are the negated results."""
+        """The design effects at every threshold. Where low results are positive, its edges are the negated results."""
+        if is_strict(direction):
+            effects = self.at_thresholds(side_of(direction))
+            return effects._replace(edges=next_number(effects.edges, -1))
         if ("effects", direction) not in self.tables:
             survey, x = (self, self.places) if direction == "higher" else (self._reversed(), -self.places[::-1])
             self.tables["effects", direction] = design_effects.at_thresholds(survey, x)
@@ -166,7 +168,7 @@ class SampledResults(Survey):
     def effects(self, threshold: ArrayLike, direction: str = "higher") -> dict[str, Effect]:
         """The design effects and effective sizes of Se and Sp at one or more thresholds, and of the prevalence."""
         table, ill = self.at_thresholds(direction), int(self.diseased.sum())
-        index = np.searchsorted(table.edges, np.asarray(threshold, float) * (1 if direction == "higher" else -1))
+        index = np.searchsorted(table.edges, np.asarray(threshold, float) * sign_of(direction))
         found = {
             "Se": (ill, table.diseased.plain[index]),
             "Sp": (self.n_results - ill, table.nondiseased.plain[index]),

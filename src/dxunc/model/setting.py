@@ -1,7 +1,7 @@
 """A study with its overrides applied: the arrays that a kernel computes on."""
 
 import math
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Collection, Mapping
 from typing import Any
 
 import equinox as eqx
@@ -17,7 +17,7 @@ from dxunc.model.axes import ANOTHER_ASSAY_AXES, CALIBRATION_AXES, POSITION, pri
 from dxunc.model.counted import design_errors, lookup
 from dxunc.model.empirical import Empirical
 from dxunc.model.parameters import ParameterError, Parameters
-from dxunc.model.study import GROUPS, Prevalence, Study
+from dxunc.model.study import GROUPS, METHODS, Prevalence, Study
 from dxunc.model.transform import BoxCox
 from dxunc.propagation.autodiff import Real, hypot, over, safe_sqrt
 from dxunc.text.wording import option
@@ -25,14 +25,16 @@ from dxunc.text.wording import option
 Overrides = Mapping[str, Any]
 """Numbers, or NumPy or JAX arrays that broadcast together, by axis."""
 
-METHODS = ("published", "calibrated", "montecarlo")
-
 
 class CountedGroup(eqx.Module):
-    """What a grid may vary of an empirical group: its size, and for a 2 x 2 table its share of positive results."""
+    """What a grid may vary of an empirical group: its size, and for a 2 x 2 table its share of positive results.
+
+    `shift` is added to the group's rate of positive results, as the correction of a chosen threshold is.
+    """
 
     n: Real
     rate: Real | None
+    shift: Real | None = None
 
 
 class Setting(eqx.Module):
@@ -144,7 +146,7 @@ def resolve(
         diseased=diseased,
         nondiseased=nondiseased,
         assay=_assay(study, overrides),
-        sign=1.0 if study.direction == "higher" else -1.0,
+        sign=float(study.sign),
         prevalence=prevalence,
         prevalence_n=count,
         prevalence_u=u,
@@ -156,6 +158,13 @@ def resolve(
             {name: error for name, error in parameters.items() if error is not None},
         ),
     )
+
+
+def corrections(study: Study) -> dict[str, float]:
+    """The overrides that take the optimism of a chosen threshold off the counted rates of positive results."""
+    if study.chosen is None or not study.is_empirical:
+        return {}
+    return {"diseased_shift": -study.chosen.se_optimism, "nondiseased_shift": study.chosen.sp_optimism}
 
 
 def _times_odds(share: Real, factor: float) -> Real:
@@ -207,18 +216,27 @@ def _group(study: Study, name: str, overrides: Overrides) -> Any:
     changes = {f: overrides[f"{name}_{f}"] for f in ("mean", "sd", "n", "rate") if f"{name}_{f}" in overrides}
     if isinstance(group, Empirical):
         rate = float(group.counts @ group.values) / group.results.total if group.qualitative else None
-        return CountedGroup(changes.get("n", group.n), changes.get("rate", rate))
+        return CountedGroup(changes.get("n", group.n), changes.get("rate", rate), overrides.get(f"{name}_shift"))
     return replace(group, **changes) if changes else group
 
 
-def choose_method(study: Study, method: str | None, valid: Iterable[str] = METHODS) -> str:
-    """The method to use, if it suits the study. The default is the calibrated one."""
+def choose_method(study: Study, method: str | None, valid: Collection[str] = METHODS) -> str:
+    """The method to use, if it suits the study. The default is the study's own, or else the calibrated one."""
     if method is None:
-        return "calibrated"
+        return study.method if study.method is not None and study.method in valid else "calibrated"
     if study.is_empirical and method == "published":
         name_one = f"name a family, such as {option('family', 'normal')}, or "
         raise ValueError(
             "The published method works on each group's mean and SD, and results that are counted have none. "
             f"Please {'' if study.is_table else name_one}leave the method out."
         )
+    if method == "exact" and method not in valid:
+        raise ValueError(
+            f"{option('method', 'exact')} is for the plain proportions of accuracy and power. Leave the method out."
+        )
     return checks.choice("method", method, valid)
+
+
+def choose_level(study: Study, level: float | None) -> float:
+    """The coverage probability to use. The default is the study's own, or else 0.95."""
+    return (study.level or 0.95) if level is None else checks.level(level)

@@ -10,6 +10,8 @@ from dxunc import checks
 from dxunc.checks import Floats
 from dxunc.model.assay import ASSAY_SIZES, U_REMEDY, Assay
 from dxunc.model.attributes import checked, is_traced, replace, scalar
+from dxunc.model.direction import DIRECTIONS as DIRECTIONS
+from dxunc.model.direction import is_strict, sign_of
 from dxunc.model.distribution import Distribution
 from dxunc.model.empirical import Empirical, Results, categories, whole_counts
 from dxunc.model.sampled import SampledResults
@@ -22,8 +24,8 @@ if TYPE_CHECKING:
     from dxunc.reading.groups import Groups
     from dxunc.text.table import Table
 
-DIRECTIONS = ("higher", "lower")
 GROUPS = ("diseased", "nondiseased")
+METHODS = ("published", "calibrated", "montecarlo")
 _SKEWED_CV = 0.5
 
 
@@ -57,6 +59,18 @@ def _prevalence(value: Real) -> Real:
     return value if value is None or isinstance(value, Prevalence) else _fraction(value)
 
 
+def _level(level: float | None) -> float | None:
+    return None if level is None else checks.level(level)
+
+
+def _lies_lower(diseased: object, nondiseased: object) -> bool:
+    """Whether the diseased group's mean, or the median of its results, is below the other group's."""
+    if isinstance(diseased, Empirical) and isinstance(nondiseased, Empirical):
+        return not diseased.qualitative and bool(diseased.quantile(0.5) < nondiseased.quantile(0.5))
+    ill, well = (getattr(group, "mean", None) for group in (diseased, nondiseased))
+    return isinstance(ill, float) and isinstance(well, float) and ill < well
+
+
 @dataclasses.dataclass(frozen=True)
 class PoorFit:
     """The family from which each group's results clearly departed, if they did, and their counted AUC.
@@ -75,6 +89,27 @@ class PoorFit:
                 raise TypeError(
                     f"{name} must be the name of a family, but is {checks.short_repr(getattr(self, name))}."
                 )
+
+
+@dataclasses.dataclass(frozen=True)
+class Choice:
+    """That a threshold was chosen from the study's own data.
+
+    Attributes:
+        rule: The text that repeats the choice, such as "best" or "Se>=90%". It is empty for a user's own function.
+        statement: The same in a sentence.
+        se_optimism: By how much the counted Se there is expected to exceed that of new patients. It is taken off.
+        sp_optimism: The same for Sp.
+    """
+
+    rule: str
+    statement: str
+    se_optimism: float = 0.0
+    sp_optimism: float = 0.0
+
+    def __post_init__(self) -> None:
+        for name in ("se_optimism", "sp_optimism"):
+            checks.number(name, getattr(self, name), above=-1, below=1)
 
 
 class Fitted(Protocol):
@@ -130,24 +165,34 @@ class Circumstances(TypedDict, total=False):
     threshold: float | None
     measurand: str | None
     unit: str | None
+    method: str | None
+    level: float | None
 
 
 class Study(eqx.Module):
     """All that the measures depend on.
 
-    `direction="higher"` calls a result at or above the threshold positive, `"lower"` one at or below.
-    `prevalence` is None (from the group sizes), a number (exact) or a `Prevalence`. `threshold` is
-    the threshold or result used when a call gives none. `measurand` and `unit` label plots and
-    tables. With a `transform` the groups are on its scale. `fit` holds the data and checks of a
-    study that `dx.fit` made, and `poor_fit` remembers, even in a file, that they did not follow its
-    families. Empirical groups have no parameters, so an assay that acts on them acts on the value instead.
-    `design` says how the patients of an empirical study were sampled, if not independently; `dx.fit` makes it.
+    Attributes:
+        assay: Its uncertainty. Empirical groups have no parameters, so one that acts on them acts on the value instead.
+        direction: "higher" (the default) calls a result at or above the threshold positive, and "lower" one at or
+            below. "above" and "below" are the same, but a result on the threshold is negative.
+        prevalence: None (from the groups' sizes), a number (exact) or a `Prevalence`.
+        threshold: The threshold or result that is used when a call gives none.
+        measurand: With `unit`, it labels plots and tables.
+        transform: The scale on which the groups are.
+        fit: The data and checks of a study that `dx.fit` made.
+        poor_fit: It remembers, even in a file, that the data did not follow the families.
+        design: How the patients of an empirical study were sampled, if not independently. `dx.fit` makes it.
+        chosen: How the threshold was chosen from these data, if it was not stated in advance.
+        method: With `level`, what is used when a call names none.
+        accepted: The notes of the stops that were accepted. Every answer carries them.
+        direction_in_doubt: No direction was named, and the diseased group lies lower. A question may then stop.
     """
 
     diseased: Distribution | Empirical
     nondiseased: Distribution | Empirical
     assay: Assay | None = None
-    direction: str = eqx.field(default="higher", static=True)
+    direction: str = eqx.field(default=None, static=True)  # None becomes "higher"
     prevalence: float | Prevalence | None = eqx.field(default=None, converter=_prevalence)
     threshold: float | None = eqx.field(default=None, converter=checked("threshold", optional=True))
     measurand: str | None = eqx.field(default=None, static=True)
@@ -156,8 +201,18 @@ class Study(eqx.Module):
     fit: Fitted | None = eqx.field(default=None, static=True, repr=False)
     poor_fit: PoorFit | None = eqx.field(default=None, static=True, repr=False)
     design: SampledResults | None = eqx.field(default=None, static=True)
+    chosen: Choice | None = eqx.field(default=None, static=True)
+    method: str | None = eqx.field(default=None, static=True)
+    level: float | None = eqx.field(default=None, static=True, converter=_level)
+    accepted: tuple[Doubt, ...] = eqx.field(default=(), static=True, repr=False, converter=tuple)
+    direction_in_doubt: bool = eqx.field(default=False, static=True, repr=False)
 
     def __post_init__(self) -> None:
+        if self.direction is None:
+            self.direction = "higher"
+            self.direction_in_doubt = _lies_lower(self.diseased, self.nondiseased)
+        if self.is_empirical and self.method == "published":
+            self.method = None
         if self.fit is not None and not self.is_empirical:
             self.poor_fit = self.fit.verdict(self.transform)
         if self.is_empirical and isinstance(self.assay, Assay) and self.assay.acts_on == "parameters":
@@ -167,6 +222,8 @@ class Study(eqx.Module):
 
     def __check_init__(self) -> None:
         checks.choice("direction", self.direction, DIRECTIONS)
+        if self.method is not None:
+            checks.choice("method", self.method, (*METHODS, "exact"))
         expected: dict[str, tuple[Any, str]] = {
             "diseased": (Distribution | Empirical, "a group such as dx.Normal(mean=3, sd=1, n=100)"),
             "nondiseased": (Distribution | Empirical, "a group such as dx.Normal(mean=0, sd=1, n=100)"),
@@ -174,6 +231,7 @@ class Study(eqx.Module):
             "transform": (BoxCox | None, "a dx.BoxCox"),
             "measurand": (str | None, "text"),
             "unit": (str | None, "text"),
+            "chosen": (Choice | None, "None, to take the threshold as stated in advance"),
             "poor_fit": (PoorFit | None, "None, to forget that a fit was poor"),
             "design": (SampledResults | None, "None, or the design of a study that dx.fit made"),
         }
@@ -217,6 +275,21 @@ class Study(eqx.Module):
         return isinstance(self.diseased, Empirical)
 
     @property
+    def sign(self) -> int:
+        """1 where a high result is positive, and -1 where a low one is."""
+        return sign_of(self.direction)
+
+    @property
+    def is_strict(self) -> bool:
+        """Whether a result on the threshold is negative."""
+        return is_strict(self.direction)
+
+    @property
+    def accepted_kinds(self) -> tuple[str, ...]:
+        """The kinds of the stops that were accepted, as `accept` takes them."""
+        return tuple(dict.fromkeys(map(accepted_kind, self.accepted)))
+
+    @property
     def is_table(self) -> bool:
         """Whether the study is a 2 x 2 table, whose results are 1 (positive) and 0 (negative)."""
         return isinstance(self.diseased, Empirical) and self.diseased.qualitative
@@ -245,7 +318,7 @@ class Study(eqx.Module):
         """How a method reads the assay's u_m: as the assay names it, or else as that method's default."""
         if self.assay is not None and self.assay.acts_on is not None:
             return self.assay.acts_on
-        return "parameters" if method == "published" else "each"
+        return "parameters" if (method or self.method) == "published" else "each"
 
     def under(self, method: str | None, overrides: Iterable[str] = ()) -> Self:
         """The study as a method reads it, with its assay's `acts_on` named. `overrides` may bring in an assay."""
@@ -263,13 +336,19 @@ class Study(eqx.Module):
     def replace(self, **changes: Any) -> Self:
         """A checked copy with other fields. Changing a group or the transform drops `fit`.
 
+        Changing a group, the threshold or the direction drops `chosen`.
+
         `design=None` gives the same results as independent rows, each counted once.
         """
         names = [field.name for field in dataclasses.fields(self)]
         for name in changes:
             checks.choice("field of a study", name, names)
+        if "direction" in changes:
+            changes.setdefault("direction_in_doubt", False)
         if self.design is not None and changes.get("design", self.design) is None:
             changes = self.design.unweighted() | changes
+        if self.chosen is not None and self._voids_choice(changes):
+            changes.setdefault("chosen", None)
         if changes.keys() & {*GROUPS, "transform"}:
             changes.setdefault("fit", None)
             changes.setdefault("poor_fit", None if "transform" in changes else self._still_poor(changes))
@@ -278,6 +357,14 @@ class Study(eqx.Module):
                 checks.warn(doubt)
         return dataclasses.replace(self, **changes)
 
+    def _voids_choice(self, changes: dict[str, Any]) -> bool:
+        """Whether the threshold is no longer the one that was chosen, or the groups those that it was chosen from."""
+        settings = (
+            changes.get(name, getattr(self, name)) != getattr(self, name) for name in ("threshold", "direction")
+        )
+        groups = (not eqx.tree_equal(changes[name], getattr(self, name)) for name in GROUPS if name in changes)
+        return any(settings) or any(groups)
+
     def _still_poor(self, changes: dict[str, Any]) -> PoorFit | None:
         """The memory of a poor fit, for the groups that keep their mean and SD."""
         if self.poor_fit is None:
@@ -285,6 +372,11 @@ class Study(eqx.Module):
         kept = (name for name in GROUPS if name not in changes or _same_moments(getattr(self, name), changes[name]))
         families = {name: getattr(self.poor_fit, name) for name in kept}
         return PoorFit(self.poor_fit.auc, **families) if any(families.values()) else None
+
+
+def accepted_kind(note: Doubt) -> str:
+    """The kind of the stop that left this note."""
+    return str(note.ways[-1].changes["accept"])
 
 
 def not_for_a_table(name: str) -> str:

@@ -13,17 +13,21 @@ from dxunc.model.attributes import replace
 from dxunc.model.distribution import Distribution, FitErrors
 from dxunc.model.empirical import Empirical
 from dxunc.model.families import FAMILIES
-from dxunc.model.study import GROUPS, PoorFit, Prevalence, Study
+from dxunc.model.study import GROUPS, Choice, PoorFit, Prevalence, Study, accepted_kind
 from dxunc.model.transform import BoxCox
+from dxunc.text.doubt import Doubt, Mend
+from dxunc.text.stop import ACCEPTED
 
-VERSION = 3
+VERSION = 4
 """Version 2 adds empirical groups and [poor_fit], and version 3 [design] and an assay's imprecision and calibration.
+Version 4 adds the directions "above" and "below", method, level, [chosen] and [accepted]. There an [assay]
+without acts_on leaves that to the method; in the versions before it means "parameters".
 
 A study is written in the lowest version that can hold it.
 """
 
-_TOP = ("measurand", "unit", "direction", "threshold")
-_SECTIONS = {"assay": Assay, "prevalence": Prevalence, "transform": BoxCox, "poor_fit": PoorFit}
+_TOP = ("measurand", "unit", "direction", "threshold", "method", "level")
+_SECTIONS = {"assay": Assay, "prevalence": Prevalence, "transform": BoxCox, "poor_fit": PoorFit, "chosen": Choice}
 
 
 def _plain(value: object) -> Any:
@@ -47,10 +51,22 @@ def _empirical(group: Empirical, results: bool, own: bool) -> dict[str, Any]:
     return section | ({"censored": group.censored.tolist()} if group.censored.any() else {})
 
 
+def _lowest_version(study: Study) -> int:
+    assay = study.assay or Assay(acts_on="parameters")
+    remembered = study.chosen, study.method, study.level, study.accepted
+    if any(remembered) or study.is_strict or assay.acts_on is None:
+        return 4
+    if study.design is not None or assay.acts_on == "each" or assay.u_cal_percent or assay.u_cal_absolute:
+        return 3
+    return 2 if study.is_empirical or study.poor_fit else 1
+
+
 def to_record(study: Study, results: bool = True) -> dict[str, Any]:
     """Nested dictionaries of numbers and text. Without its `results`, an empirical group is named by their digest."""
-    record: dict[str, Any] = {"version": 2 if study.is_empirical or study.poor_fit else 1}
+    record: dict[str, Any] = {"version": _lowest_version(study)}
     record |= {name: _plain(getattr(study, name)) for name in _TOP if getattr(study, name) is not None}
+    if study.direction_in_doubt:
+        del record["direction"]
     if isinstance(study.prevalence, float):
         record["prevalence"] = study.prevalence
     for name in GROUPS:
@@ -61,13 +77,11 @@ def to_record(study: Study, results: bool = True) -> dict[str, Any]:
         if isinstance(getattr(study, name), kind):
             record[name] = _plain(getattr(study, name))
     if study.design is not None:
-        record["version"] = 3
         record["design"] = design_record.to_section(study.design) if results else {"digest": study.design.digest}
     if assay := record.get("assay"):
-        assay["acts_on"] = study.acts_on()
-        record["assay"] = assay = {key: own for key, own in assay.items() if own or not key.startswith("u_cal")}
-        if assay["acts_on"] == "each" or any(key.startswith("u_cal") for key in assay):
-            record["version"] = 3
+        record["assay"] = {key: value for key, value in assay.items() if value or not key.startswith("u_cal")}
+    for note in study.accepted:
+        record.setdefault("accepted", {}).setdefault(accepted_kind(note), []).append(str(note))
     return record
 
 
@@ -75,13 +89,13 @@ def from_record(record: Mapping[str, Any], families: Iterable[type[Distribution]
     """The study that a record describes. `families` are the user's own that it may name."""
     version = record.get("version")
     if version is None:
-        raise ValueError("version is missing. Start the file with the line: version = 1")
+        raise ValueError("version is missing. Start the file with the line: version = 4")
     if type(version) is not int or version < 1:
-        raise ValueError(f"version is {version!r}, but must be a whole number without quotes. Write: version = 1")
+        raise ValueError(f"version is {version!r}, but must be a whole number without quotes. Write: version = 4")
     if version > VERSION:
         raise ValueError(f"version is {version}, but this dxunc reads up to {VERSION}. Upgrade dxunc to open the file.")
     for key in record:
-        checks.choice("key", key, ("version", *_TOP, *GROUPS, *_SECTIONS, "design"))
+        checks.choice("key", key, ("version", *_TOP, *GROUPS, *_SECTIONS, "design", "accepted"))
     known = {**FAMILIES, "empirical": Empirical, **{family.family(): family for family in families}}
     fields = {name: record[name] for name in (*_TOP, "prevalence") if name in record}
     if "design" in record:
@@ -103,9 +117,21 @@ def from_record(record: Mapping[str, Any], families: Iterable[type[Distribution]
     for name, kind in _SECTIONS.items():
         if name in record and (name != "prevalence" or isinstance(record[name], Mapping)):
             fields[name] = _build(name, kind, record[name])
-    if "assay" in fields and fields["assay"].acts_on is None:
+    if "accepted" in record:
+        fields["accepted"] = _accepted(_section("accepted", record["accepted"]))
+    if version < 4 and "assay" in fields and fields["assay"].acts_on is None:
         fields["assay"] = replace(fields["assay"], acts_on="parameters")
     return Study(**fields)
+
+
+def _accepted(section: Mapping[str, Any]) -> list[Doubt]:
+    """The notes of the accepted stops, which the file lists by their kind."""
+    notes = []
+    for kind, texts in section.items():
+        if not (isinstance(texts, list) and texts and all(isinstance(text, str) for text in texts)):
+            raise ValueError(f'[accepted] {kind} is {checks.short_repr(texts)}. Write: {kind} = ["what was accepted"]')
+        notes += [Doubt(ACCEPTED, text, ways=[Mend("it was accepted", {"accept": kind})]) for text in texts]
+    return notes
 
 
 def _section(name: str, section: object) -> Mapping[str, Any]:

@@ -3,8 +3,9 @@
 import itertools
 import math
 import sys
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -12,6 +13,8 @@ from numpy.typing import NDArray
 
 from dxunc import checks
 from dxunc.results.columns import Column, Index, label
+from dxunc.results.estimate import Estimate, Quantity
+from dxunc.results.fields import FIELDS
 from dxunc.text import rounding
 from dxunc.text.table import Table, Tabular
 
@@ -35,6 +38,7 @@ class Contents:
         printed: Those of a printed table.
         coordinates: Values that go with an axis, such as each patient's id, as (axis, values).
         attributes: Those of a dataset.
+        at_prevalence: For the rows that rest on the sample's own prevalence, the words that a table puts beside them.
     """
 
     title: str
@@ -45,6 +49,7 @@ class Contents:
     key: str | None = "measure"
     coordinates: Mapping[str, tuple[str, NDArray[Any]]] = field(default_factory=dict)
     attributes: Mapping[str, Any] = field(default_factory=dict)
+    at_prevalence: Mapping[str, str] = field(default_factory=dict)
 
     def chosen(self, fields: Names, default: Sequence[str]) -> list[str]:
         """The named columns, once each."""
@@ -57,8 +62,11 @@ class Contents:
         return list(dict.fromkeys(checks.choice("field", name, valid) for name in names))
 
 
-class BaseResult(Tabular):
-    """A question's result class gives `axes`, `warnings`, `notes` and `contents()`, and gets the rest from here."""
+class BaseResult(Tabular, Mapping[str, Estimate]):
+    """A mapping of estimates by name, over named axes.
+
+    A question's result class gives `axes`, `warnings`, `notes` and `contents()`, and gets the rest from here.
+    """
 
     axes: Any  # a mapping from each axis's name to its numbers or labels, in order
     warnings: Any  # sequences of doubts
@@ -66,6 +74,45 @@ class BaseResult(Tabular):
 
     def contents(self) -> Contents:
         raise NotImplementedError
+
+    def estimates(self) -> Mapping[str, Estimate]:
+        """The estimates by name: each row with the fields that it has, or else each column of numbers as a value."""
+        level, method = getattr(self, "level", math.nan), getattr(self, "method", "calibrated")
+        rows = self.contents().rows
+        arrays = {}
+        for name, row in rows.items():
+            if "value" in row:
+                arrays[name] = {field: row[field].values() for field in FIELDS if field in row}
+                continue
+            for heading, column in row.items():
+                if np.asarray(column.values()).dtype.kind in "iuf":
+                    arrays[heading if len(rows) == 1 else f"{name} {heading}"] = {"value": column.values()}
+        return {name: Estimate.of(fields, Quantity(name), level, method, self.shape) for name, fields in arrays.items()}
+
+    @cached_property
+    def _estimates(self) -> Mapping[str, Estimate]:
+        return self.estimates()
+
+    def __getitem__(self, name: str) -> Estimate:
+        if name in self._estimates:
+            return self._estimates[name]
+        from dxunc.model.measures import symbol  # which imports JAX
+
+        if symbol(name) not in self._estimates:
+            raise KeyError(checks.unknown("measure", name, self._estimates))
+        return self._estimates[symbol(name)]
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._estimates)
+
+    def __len__(self) -> int:
+        return len(self._estimates)
+
+    def __bool__(self) -> bool:
+        return True
+
+    __eq__ = object.__eq__  # arrays have no one truth to compare by
+    __hash__ = object.__hash__
 
     @property
     def shape(self) -> tuple[int, ...]:
@@ -102,6 +149,20 @@ class BaseResult(Tabular):
         if contents.key is not None:
             found[contents.key] = spread(0, np.array(list(contents.rows), object))
         return found | {name: self._stacked(contents, name).ravel() for name in chosen}
+
+    def blocks(self, fields: Names = None, most: int = 100_000) -> Iterator[dict[str, Any]]:
+        """The same columns in blocks of at most `most` rows, in order, so that any grid can be written in little memory."""
+        contents = self.contents()
+        chosen, places = contents.chosen(fields, contents.exported), self._places(contents)
+        shape, size = self.shape or (1,), math.prod(self.shape)
+        for name, row in contents.rows.items():
+            arrays = {heading: np.broadcast_to(row[heading].values(), shape) for heading in chosen}
+            for start in range(0, size, most):
+                index = np.unravel_index(np.arange(start, min(start + most, size)), shape)
+                block = {heading: values[index[number]] for heading, (number, values) in places.items()}
+                if contents.key is not None:
+                    block[contents.key] = np.full(len(index[0]), name, object)
+                yield block | {heading: array[index] for heading, array in arrays.items()}
 
     def to_frame(self, fields: Names = None) -> "pd.DataFrame":
         """A tidy table: the axes, the measure, and one column for each of `fields` (by default, those asked for)."""
@@ -142,6 +203,9 @@ class BaseResult(Tabular):
         if (total := math.prod(self.shape) * len(contents.rows)) > most:
             caption.append(f"The first {most} of {total:,} rows")
         headings = [*filter(None, [contents.key]), *places, *chosen]
+        if contents.at_prevalence:
+            headings.append("prevalence")
+            rows = [[*row, contents.at_prevalence.get(row[0], "")] for row in rows]
         data = self.columns(self._behind_table(contents, fields)) if total <= most else {}
         return Table(contents.title, headings, rows, caption, self.notes, int(named), data, warnings=self.warnings)
 
@@ -163,6 +227,9 @@ class BaseResult(Tabular):
             f"Each column's extremes over the {math.prod(self.shape):,} points, which need not lie at the same point",
         ]
         headings = [*filter(None, [contents.key]), "over the grid", *chosen]
+        if contents.at_prevalence:
+            headings.append("prevalence")
+            rows = [[*row, contents.at_prevalence.get(row[0], "")] for row in rows]
         return Table(contents.title, headings, rows, caption, self.notes, 1 + named, warnings=self.warnings)
 
     def display(self, digits: int | None = None, fields: Names = None, most: int = MOST_ROWS) -> Table:

@@ -1,13 +1,16 @@
 """A study and its settings in words, for the captions of tables, plots and reports."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 
 import numpy as np
 
 from dxunc.grid.axes import Grid
+from dxunc.model.arguments import ARGUMENT_TYPES, unused_fields
 from dxunc.model.assay import Assay
 from dxunc.model.axes import ASSAY_SIZES, POSITION, RESIZING_AXES, prior_of
+from dxunc.model.direction import POSITIVE
 from dxunc.model.empirical import Empirical
+from dxunc.model.measures import Measure
 from dxunc.model.study import GROUPS, Prevalence, Study
 from dxunc.model.transform import BoxCox
 from dxunc.text.rounding import plain
@@ -21,7 +24,7 @@ def method_name(method: str, study: Study) -> str:
     """A method as readers know it. To a chemist, "calibrated" would be about the assay."""
     if method == "calibrated":
         return "score (Wilson's, for a rate)" if study.is_empirical else "transformed-scale"
-    return {"montecarlo": "Monte Carlo"}.get(method, method)
+    return {"montecarlo": "Monte Carlo", "exact": "exact (Clopper and Pearson's)"}.get(method, method)
 
 
 def _per_cent(numbers: str) -> str:
@@ -78,6 +81,19 @@ def _prevalence_text(study: Study, given: Mapping[str, str]) -> str:
     known = "exact" if outside.u is None else f"u {plain(outside.u)}"
     known = known if outside.n is None else f"n {plain(outside.n)}"
     return f"{plain(outside.value)}, from outside, {known}"
+
+
+def at_sample_prevalence(grid: Grid, measures: Iterable[Measure]) -> dict[str, str]:
+    """Words for each measure, such as PPV, whose value rests on the prevalence in the sample."""
+    study, overrides = grid.study, grid.overrides()
+    if study.prevalence is not None or prior_of(overrides) is not None:
+        return {}
+    is_resplit = not overrides.keys().isdisjoint(("diseased_share", "diseased_n", "nondiseased_n"))
+    words = "the sample's" if is_resplit else f"the sample's, {study.sample_prevalence:.3g}"
+    argument = ARGUMENT_TYPES[grid.verb]
+    return {
+        measure.name: words for measure in measures if "prevalence" not in unused_fields(measure.function, argument)
+    }
 
 
 def transform_text(transform: BoxCox) -> str:
@@ -138,7 +154,7 @@ def rule(study: Study, threshold: float | None) -> str:
     if study.is_table:
         return "positive or negative, as counted"
     at = "the threshold" if threshold is None else with_unit(threshold, study.unit)
-    return f"positive at or {'above' if study.direction == 'higher' else 'below'} {at}"
+    return f"positive {POSITIVE[study.direction]} {at}"
 
 
 def title(grid: Grid) -> str:
@@ -150,4 +166,7 @@ def title(grid: Grid) -> str:
         if study.is_table and position is not None:
             at = f"after a {'positive' if position else 'negative'} result"
         return f"Posterior probability {at}" + (f" ({study.measurand})" if of else "")
-    return f"Accuracy{of}: {rule(study, position)}"
+    chosen = ""
+    if grid.at_chosen:
+        chosen = ", chosen from the data; corrected for that" if study.is_empirical else ", chosen from the data"
+    return f"Accuracy{of}: {rule(study, position)}{chosen}"

@@ -1,10 +1,9 @@
 """One quantity's estimate with its uncertainty, as NumPy arrays."""
 
-import functools
 import math
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any, NamedTuple, NoReturn, Self
+from typing import TYPE_CHECKING, Any, NamedTuple, NoReturn, Self, cast
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -71,6 +70,24 @@ def _no_budget() -> NoReturn:
     raise TypeError("This estimate has no budget.")
 
 
+class _Field:
+    """One of the seven fields as an attribute of an estimate, which refuses it unless it was asked for."""
+
+    def __set_name__(self, owner: type, name: str) -> None:
+        self.name = name
+
+    def __get__(self, estimate: "Estimate", owner: type) -> Floats:
+        if estimate is None:
+            raise AttributeError(self.name)
+        if self.name not in estimate.fields:
+            raise FieldNotAskedForError(
+                f"{self.name} of {estimate.measure.name} was not asked for: this result has "
+                f"{', '.join(estimate.fields) or 'no field'}. Add {self.name!r} to {option('fields', flag='--field')}, "
+                "or leave that out to get all seven."
+            )
+        return estimate.computed[self.name]
+
+
 @dataclass(frozen=True, eq=False, repr=False)
 class Estimate:
     """The seven fields of one measure, each a read-only float64 array of the grid's shape.
@@ -89,13 +106,16 @@ class Estimate:
         upper: Its upper limit.
     """
 
-    value: Floats
-    u_sampling: Floats
-    u_measurement: Floats
-    u_combined: Floats
-    dof: Floats
-    lower: Floats
-    upper: Floats
+    value = _Field()
+    u_sampling = _Field()
+    u_measurement = _Field()
+    u_combined = _Field()
+    dof = _Field()
+    lower = _Field()
+    upper = _Field()
+
+    computed: Mapping[str, Floats]  # on a small grid more than were asked for, which rounding and doubts use
+    fields: tuple[str, ...]
     measure: "Measure"  # or a Quantity
     level: float
     method: str
@@ -117,35 +137,21 @@ class Estimate:
         invalid_draws: Floats | None = None,
     ) -> Self:
         """The estimate of some or all fields, broadcast to the shape. Only `fields` may be read, by default all."""
-        self = object.__new__(cls)
-        self.__setstate__(
-            {"computed": {name: read_only(own, shape) for name, own in arrays.items()}}
-            | {"fields": tuple(arrays if fields is None else fields), "measure": measure, "level": level}
-            | {"method": method, "_budget": budget or _no_budget}
-            | {"numerical_error": numerical_error, "invalid_draws": invalid_draws}
-        )
-        return self
-
-    def __setstate__(self, state: dict[str, Any]) -> None:
-        """A state may give the fields as `computed` and `fields`, as pickles of an earlier release do."""
-        if "computed" in state:
-            spare, names = dict(state.pop("computed")), state.pop("fields")
-            state |= {name: spare.pop(name) for name in names} | {"_spare": spare}
-        vars(self).update(state)
-
-    @property
-    def fields(self) -> tuple[str, ...]:
-        return tuple(name for name in FIELDS if name in vars(self))
-
-    @property
-    def computed(self) -> dict[str, Floats]:
-        """The fields by name. On a small grid these are more than were asked for, which rounding and doubts use."""
-        return {**vars(self).get("_spare", {}), **{name: vars(self)[name] for name in self.fields}}
+        computed = {name: read_only(array, shape) for name, array in arrays.items()}
+        asked = set(arrays if fields is None else fields)
+        readable = tuple(name for name in FIELDS if name in asked)
+        about = cast("Measure", measure), level, method
+        return cls(computed, readable, *about, budget or _no_budget, numerical_error, invalid_draws)
 
     @property
     def shape(self) -> tuple[int, ...]:
         """The grid's shape."""
         return next(iter(self.computed.values())).shape
+
+    @property
+    def u(self) -> Floats:
+        """Short for `u_combined`."""
+        return self.u_combined
 
     def _relative(self, u: Floats) -> Floats:
         with np.errstate(all="ignore"):
@@ -254,38 +260,3 @@ class Estimate:
             return f"{self.measure.name}: {', '.join(f'{name} = {self.shown(name)}' for name in self.fields)}"
         value, u, lower, upper = map(self.shown, ("value", "u_combined", "lower", "upper"))
         return f"{self.measure.name} = {value}, u = {u}, {100 * self.level:g} % interval {lower} to {upper}"
-
-
-class _NotAskedFor:
-    """Stands on the class for a field, and so is reached only by an estimate that lacks it."""
-
-    def __init__(self, name: str) -> None:
-        self.name = name
-
-    def __get__(self, estimate: Estimate | None, owner: type) -> NoReturn:
-        if estimate is None:
-            raise AttributeError(self.name)
-        raise FieldNotAskedForError(
-            f"{self.name} of {estimate.measure.name} was not asked for: this result has "
-            f"{', '.join(estimate.fields) or 'no field'}. Add {self.name!r} to {option('fields', flag='--field')}, "
-            "or leave that out to get all seven."
-        )
-
-
-def _also_from_mapping(init: Callable[..., None]) -> Callable[..., None]:
-    """Let the constructor take `computed` and `fields` in place of the seven fields, as released programs may."""
-
-    @functools.wraps(init)
-    def either(self: Estimate, *given: Any, **named: Any) -> None:
-        if "computed" in named or (given and isinstance(given[0], Mapping)):
-            names = "computed", "fields", *list(Estimate.__dataclass_fields__)[len(FIELDS) :]
-            self.__setstate__({"fields": FIELDS} | dict(zip(names, given, strict=False)) | named)
-        else:
-            init(self, *given, **named)
-
-    return either
-
-
-Estimate.__init__ = _also_from_mapping(Estimate.__init__)  # type: ignore[method-assign]
-for _name in FIELDS:
-    setattr(Estimate, _name, _NotAskedFor(_name))

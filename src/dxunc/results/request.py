@@ -6,23 +6,25 @@ from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from typing import Any
 
-from dxunc import checks
 from dxunc._version import __version__
+from dxunc.doubts.stops import settled
 from dxunc.grid.axes import Along, Grid, make_grid
 from dxunc.grid.fingerprint import Selection
 from dxunc.model.attributes import replace
-from dxunc.model.axes import POSITION, STUDY_AXES
+from dxunc.model.axes import POSITION, STUDY_AXES, check_imprecision
 from dxunc.model.measures import Measures, select
-from dxunc.model.setting import METHODS as METHODS
-from dxunc.model.setting import choose_method
+from dxunc.model.setting import choose_level, choose_method
 from dxunc.model.signatures import bind
+from dxunc.model.study import METHODS as METHODS
 from dxunc.model.study import Study
 from dxunc.model.study_record import to_record
 from dxunc.model.tables import Tables
 from dxunc.propagation import montecarlo
-from dxunc.results import describe, points
+from dxunc.results import describe, exact, points
 from dxunc.results.fields import FIELDS, check_fields, fields_behind
+from dxunc.text.wording import option
 
+MOST_DRAWS = 10**8
 LAYOUT_VERSION = 1
 """The version of the layout that `Result.to_xarray` and sweep stores share."""
 
@@ -54,7 +56,15 @@ class Request:
 
     def attributes(self) -> dict[str, Any]:
         """The attributes of a dataset or store."""
-        run, study = self.simulation, replace(self.grid.study, poor_fit=None)  # which changes no number
+        run = self.simulation
+        changes_no_number = {
+            "poor_fit": None,
+            "accepted": (),
+            "direction_in_doubt": False,
+            "method": None,
+            "level": None,
+        }
+        study = replace(self.grid.study, **changes_no_number)
         errors = {name: vars(own) for name, own in (self.grid.parameters or {}).items() if own is not None}
         return {
             "format": "dxunc sweep",
@@ -65,6 +75,7 @@ class Request:
             "fixed": json.dumps(dict(self.grid.fixed), sort_keys=True),
             "level": self.level,
             "method": self.method,
+            **({"threshold_from": "the data"} if self.grid.at_chosen else {}),
             **({"uncertain": json.dumps(errors, sort_keys=True)} if errors else {}),
             **({"entries": _digest(self.grid.along)} if self.grid.along else {}),
             **({} if run is None else {"draws": run.draws, "seed": run.seed}),
@@ -77,17 +88,42 @@ def _digest(along: Iterable[Along]) -> str:
     return hashlib.sha256(b"".join(used)).hexdigest()
 
 
+def _simulation(draws: int | None, seed: int | None, level: float) -> montecarlo.Simulation:
+    run = montecarlo.plan(montecarlo.DEFAULT_DRAWS if draws is None else draws, 0 if seed is None else seed, level)
+    if run.draws > MOST_DRAWS:
+        raise ValueError(
+            f"draws is {draws:,}, and at most {MOST_DRAWS:,} are made. So many already put a limit within a "
+            "ten-thousandth of the interval's width."
+        )
+    return run
+
+
+def refuse_unused_draws(method: str, draws: int | None, seed: int | None) -> None:
+    """Refuse `draws` or `seed` where nothing is drawn."""
+    for name, value in {"draws": draws, "seed": seed}.items():
+        if value is not None and method != "montecarlo":
+            raise ValueError(
+                f"{option(name, value)} is for Monte Carlo, and the method is {method!r}. Leave it out, or give "
+                f"{option('method', 'montecarlo')}."
+            )
+
+
 def make_request(
     verb: str,
     study: Study | Tables,
     axes: Mapping[str, Any],
     measures: Measures = None,
-    level: float = 0.95,
+    level: float | None = None,
     method: str | None = None,
-    draws: int = montecarlo.DEFAULT_DRAWS,
-    seed: int = 0,
+    draws: int | None = None,
+    seed: int | None = None,
     fields: Iterable[str] | None = None,
+    allow_exact: bool = False,
 ) -> Request:
+    """Check a question's arguments, and stop if they can be read in two ways. None stands for a default.
+
+    `allow_exact` is for a caller that forms exact limits itself, as `verbs.compute` does.
+    """
     if "measure" in axes:
         raise TypeError("Unknown argument 'measure'. Give measures=[...].")
     if "field" in axes:
@@ -98,8 +134,14 @@ def make_request(
     chosen, overrides, parameters = bind(verb, select(verb, measures), given | filled | given)
     along = points.along_points(columns, (POSITION[verb], *STUDY_AXES, *parameters), given) if columns else []
     overrides = {name: value for name, value in overrides.items() if name in given or name not in filled}
-    grid = make_grid(verb, study, overrides, parameters, along, method)
-    level, method = checks.level(level), choose_method(grid.study, method, METHODS)
-    run = montecarlo.plan(draws, seed, level) if method == "montecarlo" else None
+    grid = settled(make_grid(verb, study, overrides, parameters, along, method))
+    if grid.study.assay is not None and grid.study.assay.acts_on == "each":
+        check_imprecision(grid.study, grid.corners().overrides())
+    level = choose_level(grid.study, level)
+    method = choose_method(grid.study, method, (*METHODS, "exact") if allow_exact else METHODS)
+    if method == "exact":
+        chosen = select(verb, exact.proportions(grid)) if measures is None and verb == "accuracy" else chosen
+        exact.check(grid, chosen)
+    run = _simulation(draws, seed, level) if method == "montecarlo" else None
     asked = None if fields is None else tuple(check_fields(fields, method))
     return Request(grid, Selection.of(verb, chosen), level, method, run, asked)

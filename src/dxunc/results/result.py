@@ -1,19 +1,16 @@
 """The result of a verb: an estimate for each measure on one grid."""
 
-from collections.abc import Iterator, Mapping, Sequence
-from functools import cached_property, partial
-from typing import TYPE_CHECKING, Any
+from collections.abc import Mapping, Sequence
+from functools import cached_property
+from typing import Any
 
-import numpy as np
 from numpy.typing import NDArray
 
-from dxunc import checks, doubts
+from dxunc import doubts
 from dxunc.grid import memory
 from dxunc.model.axes import POSITION
-from dxunc.model.measures import symbol
 from dxunc.model.sampled import Effect
 from dxunc.model.study import Study
-from dxunc.propagation.intervals import Fields
 from dxunc.results import describe
 from dxunc.results.base import BaseResult, Contents, Names
 from dxunc.results.columns import estimate_columns
@@ -23,11 +20,8 @@ from dxunc.results.request import Request
 from dxunc.results.several import Several
 from dxunc.text.doubt import Doubt
 
-if TYPE_CHECKING:
-    import pandas as pd
 
-
-class Result(BaseResult, Mapping[str, Estimate]):
+class Result(BaseResult):
     """Estimates by measure name. `warnings` were also issued as Python warnings; `notes` were not.
 
     `found` holds only the warnings about the computed numbers, such as undefined points.
@@ -38,17 +32,8 @@ class Result(BaseResult, Mapping[str, Estimate]):
         self.found = tuple(map(Doubt.of, warnings))
         self._estimates = estimates
 
-    def __getitem__(self, name: str) -> Estimate:
-        key = name if name in self._estimates else symbol(name)
-        if key not in self._estimates:
-            raise KeyError(checks.unknown("measure", name, self._estimates))
-        return self._estimates[key]
-
-    def __iter__(self) -> Iterator[str]:
-        return iter(self._estimates)
-
-    def __len__(self) -> int:
-        return len(self._estimates)
+    def estimates(self) -> Mapping[str, Estimate]:
+        return self._estimates
 
     @property
     def study(self) -> Study:
@@ -95,6 +80,7 @@ class Result(BaseResult, Mapping[str, Estimate]):
             exported=request.columns or FIELDS,
             printed=request.columns or (simulated if self.method == "montecarlo" else FIELDS),
             coordinates=grid.coordinates,
+            at_prevalence=describe.at_sample_prevalence(grid, request.selection.measures),
         )
 
     def _attributes(self, contents: Contents) -> dict[str, Any]:
@@ -113,7 +99,7 @@ class ResultOfStudies(Result):
     def __init__(self, parts: Mapping[Any, Result]) -> None:
         self.parts, self._several = dict(parts), Several(parts)
         first = next(iter(parts.values()))
-        estimates = {name: _stacked({label: part[name] for label, part in parts.items()}) for name in first}
+        estimates = self._several.estimates()
         super().__init__(first.request, estimates, [doubt for part in parts.values() for doubt in part.found])
         self.axes, self.warnings, self.notes = self._several.axes, self._several.warnings, self._several.notes
 
@@ -127,24 +113,3 @@ class ResultOfStudies(Result):
     def _attributes(self, contents: Contents) -> dict[str, Any]:
         first, *others = (part.request.attributes() for part in self.parts.values())
         return {name: value for name, value in first.items() if all(own.get(name) == value for own in others)}
-
-
-def _stacked(parts: Mapping[Any, Estimate]) -> Estimate:
-    each = list(parts.values())
-    first = each[0]
-    arrays = {name: np.stack([own.computed[name] for own in each]) for name in first.fields}
-    errors = invalid = None
-    if first.numerical_error is not None:
-        errors = Fields(*np.stack([np.asarray(own.numerical_error) for own in each], axis=1))
-        invalid = np.stack([np.asarray(own.invalid_draws) for own in each])
-    shape, budget = (len(each), *first.shape), partial(_budgets, parts)
-    return Estimate.of(arrays, first.measure, first.level, first.method, shape, budget, None, errors, invalid)
-
-
-def _budgets(parts: Mapping[Any, Estimate]) -> "pd.DataFrame":
-    import pandas as pd
-
-    frames = [own.budget() for own in parts.values()]
-    for label, frame in zip(parts, frames, strict=True):
-        frame.insert(0, "study", [label] * len(frame))
-    return pd.concat(frames, ignore_index=True)

@@ -3,7 +3,8 @@
 import dataclasses
 import functools
 from collections.abc import Callable, Iterable, Mapping, Sequence
-from typing import Any, TypeVar, cast
+from functools import partial
+from typing import TYPE_CHECKING, Any, TypeVar, cast
 
 import numpy as np
 from numpy.typing import NDArray
@@ -11,7 +12,12 @@ from numpy.typing import NDArray
 from dxunc import checks
 from dxunc.results.base import BaseResult, Contents
 from dxunc.results.columns import Column, Index
+from dxunc.results.estimate import Estimate
 from dxunc.text.doubt import Doubt, announce, held_back
+from dxunc.text.stop import Stop
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 Question = TypeVar("Question", bound=Callable[..., Any])
 Part = TypeVar("Part")
@@ -56,6 +62,10 @@ class Several(BaseResult):
             raise AttributeError(f"Each study has its own {name}. Read it from .parts[{next(iter(self.parts))!r}].")
         return np.stack(stack)
 
+    def estimates(self) -> Mapping[str, Estimate]:
+        first = next(iter(self.parts.values()))
+        return {name: _stacked({label: part[name] for label, part in self.parts.items()}) for name in first}
+
     def contents(self) -> Contents:
         each = [part.contents() for part in self.parts.values()]
         first, titles = each[0], [own.title for own in each]
@@ -80,6 +90,7 @@ class Several(BaseResult):
             title=first.title if alike else f"{first.title.partition(':')[0]}, by {next(iter(self.axes))}",
             caption=[*caption[:12], *[f"and {len(caption) - 12:,} more"] * (len(caption) > 12), *shared],
             rows=rows,
+            at_prevalence={name: "the sample's" for name in rows if any(name in part.at_prevalence for part in each)},
             exported=exported,
             printed=printed,
             attributes={k: v for k, v in first.attributes.items() if all(own.attributes.get(k) == v for own in each)},
@@ -93,6 +104,27 @@ def _joined(columns: Sequence[Column], shape: Index) -> Column:
     )
 
 
+def _stacked(parts: Mapping[Any, Estimate]) -> Estimate:
+    each = list(parts.values())
+    first = each[0]
+    arrays = {name: np.stack([own.computed[name] for own in each]) for name in first.fields}
+    errors = invalid = None
+    if first.numerical_error is not None:
+        errors = first.numerical_error._make(np.stack([np.asarray(own.numerical_error) for own in each], axis=1))
+        invalid = np.stack([np.asarray(own.invalid_draws) for own in each])
+    shape, budget = (len(each), *first.shape), partial(_budgets, parts)
+    return Estimate.of(arrays, first.measure, first.level, first.method, shape, budget, None, errors, invalid)
+
+
+def _budgets(parts: Mapping[Any, Estimate]) -> "pd.DataFrame":
+    import pandas as pd
+
+    frames = [own.budget() for own in parts.values()]
+    for label, frame in zip(parts, frames, strict=True):
+        frame.insert(0, "study", [label] * len(frame))
+    return pd.concat(frames, ignore_index=True)
+
+
 def ask_each(studies: Mapping[Any, Any], ask: Callable[[Any], Part]) -> dict[Any, Part]:
     """Each study's answer, with no warning issued. An error says which study it concerns."""
     if not studies:
@@ -103,7 +135,10 @@ def ask_each(studies: Mapping[Any, Any], ask: Callable[[Any], Part]) -> dict[Any
             with held_back():
                 parts[label] = ask(study)
         except (ValueError, TypeError) as error:
-            error.args = (f"For the {getattr(studies, 'axis', 'study')} {label!r}: {error}",)
+            which = f"For the {getattr(studies, 'axis', 'study')} {label!r}: "
+            if isinstance(error, Stop):
+                raise Stop(error.doubt.prefixed(which)) from None
+            error.args = (f"{which}{error}",)
             raise
     return parts
 

@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike
 
 from dxunc import checks, doubts
 from dxunc.checks import Floats
+from dxunc.doubts.stops import takes_accept
 from dxunc.grid import evaluate, memory
 from dxunc.grid.axes import Grid
 from dxunc.grid.devices import Devices, select
@@ -20,12 +21,13 @@ from dxunc.model.axes import POSITION
 from dxunc.model.measures import Measures
 from dxunc.model.study import Study
 from dxunc.model.tables import Tables
-from dxunc.propagation.montecarlo import DEFAULT_DRAWS
+from dxunc.results import exact
 from dxunc.results.budget import budget_frame
 from dxunc.results.estimate import Estimate
-from dxunc.results.request import Request, make_request
+from dxunc.results.request import Request, make_request, refuse_unused_draws
 from dxunc.results.result import Result, ResultOfStudies
 from dxunc.results.several import ask_each
+from dxunc.text.stop import Accept
 from dxunc.text.wording import option
 from dxunc.verbs.gaps import fill_gaps, with_gaps
 
@@ -35,17 +37,19 @@ if TYPE_CHECKING:
 Studies = Study | Mapping[Any, Study]
 
 
+@takes_accept
 def accuracy(
     study: Studies,
     *at: ArrayLike,
     measures: Measures = None,
-    level: float = 0.95,
+    level: float | None = None,
     method: str | None = None,
-    draws: int = DEFAULT_DRAWS,
-    seed: int = 0,
+    draws: int | None = None,
+    seed: int | None = None,
     fields: Iterable[str] | None = None,
     dtype: str = "float64",
     device: str | None = None,
+    accept: Accept = None,
     **axes: Any,
 ) -> Result:
     """Accuracy measures at `threshold`, with their sampling and measurement uncertainty.
@@ -56,14 +60,16 @@ def accuracy(
         at: The threshold, if it is not given by name. Without either, the study's own is used.
         measures: Symbols or words ("Se", "sensitivity"), functions of `dx.Rates`, or `dx.Measure`s. The default
             is TR28's eleven.
-        level: The coverage probability of the intervals.
-        method: "calibrated" (the default), "montecarlo", or "published", which gives the papers' numbers.
-        draws: The number of Monte Carlo draws.
-        seed: Their seed.
+        level: The coverage probability of the intervals. The default is the study's own, or else 0.95.
+        method: "calibrated" (the default), "montecarlo", "published", which gives the papers' numbers, or "exact",
+            which gives Clopper and Pearson's limits for the measures that are plain proportions.
+        draws: The number of Monte Carlo draws: by default 200,000, and at most 100 million.
+        seed: Their seed, by default 0.
         fields: The fields or derived forms to compute, such as ["upper"] or ["relative_combined"]. On a large grid
             this saves time and memory. The default is all.
         dtype: "float64", or "float32" for GPUs, which keeps about five digits.
         device: "cpu", "gpu" or "gpu:0,1". The default is JAX's own.
+        accept: The kinds of stop to pass, taking the study as it is.
         axes: A scalar overrides the study's value; a 1-D array is an axis of the grid, in the order written.
             Of the study: `threshold`, `prior` or `prevalence` (where the test is used), `n`, `diseased_share` (which
             re-splits the sample), `diseased_mean`, `diseased_sd`, `diseased_n`, and the same for `nondiseased`.
@@ -80,17 +86,19 @@ def accuracy(
     return announce(_ask("accuracy", study, given, measures, level, method, draws, seed, fields, dtype, device))
 
 
+@takes_accept
 def posterior(
     study: Studies,
     *at: ArrayLike,
     measures: Measures = None,
-    level: float = 0.95,
+    level: float | None = None,
     method: str | None = None,
-    draws: int = DEFAULT_DRAWS,
-    seed: int = 0,
+    draws: int | None = None,
+    seed: int | None = None,
     fields: Iterable[str] | None = None,
     dtype: str = "float64",
     device: str | None = None,
+    accept: Accept = None,
     **axes: Any,
 ) -> Result:
     """The posterior probability of disease at the result `x`, with its uncertainty.
@@ -112,10 +120,10 @@ def _ask(
     study: Studies,
     axes: Mapping[str, Any],
     measures: Measures,
-    level: float,
+    level: float | None,
     method: str | None,
-    draws: int,
-    seed: int,
+    draws: int | None,
+    seed: int | None,
     fields: Iterable[str] | None,
     dtype: str,
     device: str | None,
@@ -127,7 +135,8 @@ def _ask(
     fields = list(fields) if isinstance(fields, Iterator) else fields
 
     def ask(one: Study | Tables) -> Result:
-        request = make_request(verb, one, axes, measures, level, method, draws, seed, fields)
+        request = make_request(verb, one, axes, measures, level, method, draws, seed, fields, allow_exact=True)
+        refuse_unused_draws(request.method, draws, seed)
         check_dtype(dtype, request)
         return with_gaps(compute(request, dtype, () if device is None else select(device)), missing)
 
@@ -163,7 +172,10 @@ def compute(
     memory.check_fits(grid, each * grid.size, f"{count} measure{'s' * (count > 1)}", on_device=run is None)
     if run is None:
         wanted = (*request.fields, evaluate.UNDEFINED)
-        found = evaluate.estimate(grid, selection, method, request.level, wanted, dtype, devices, block)
+        found = evaluate.estimate(grid, selection, _first_order(method), request.level, wanted, dtype, devices, block)
+        if method == "exact":
+            limits = exact.limits(grid, request.names, request.level)
+            found = [{**fields, **ends} for fields, ends in zip(found, limits, strict=True)]
         masks = [own.pop(evaluate.UNDEFINED) for own in found]
         estimates, lost = _estimates(request, found), []
     else:
@@ -175,8 +187,13 @@ def compute(
         lost = doubts.invalid_draws(estimates, run.draws)
     said = doubts.undefined(grid, dict(zip(estimates, masks, strict=True))) + lost
     if request.fields != ("value",):
-        said += doubts.poles(grid, selection, method, request.level)
+        said += doubts.poles(grid, selection, _first_order(method), request.level)
     return Result(request, estimates, said)
+
+
+def _first_order(method: str) -> str:
+    """The first-order method that stands behind another."""
+    return "published" if method == "published" else "calibrated"
 
 
 def _estimates(
@@ -194,7 +211,7 @@ def _estimates(
 
 def _budget(grid: Grid, selection: Selection, method: str) -> "pd.DataFrame":
     memory.check_fits(grid, grid.size * 9 * 16 * (len(grid.axes) + 6), "a budget")
-    lines = evaluate.budget_lines(grid, selection, "published" if method == "published" else "calibrated")
+    lines = evaluate.budget_lines(grid, selection, _first_order(method))
     named = {(part, POSITION[grid.verb] if name == "x" else name): line for (part, name), line in lines.items()}
     return budget_frame(grid.labelled_axes, named)
 

@@ -1,0 +1,43 @@
+"""The stops that a study or a question can meet. Those about a file are the reader's."""
+
+import dataclasses
+import functools
+from collections.abc import Callable
+from typing import ParamSpec, TypeVar, cast
+
+from dxunc.doubts import assay, inputs
+from dxunc.doubts.question import Question
+from dxunc.grid.axes import Grid
+from dxunc.model.attributes import replace
+from dxunc.model.study import Study
+from dxunc.text.doubt import Doubt
+from dxunc.text.stop import Accept, accepting
+
+Arguments = ParamSpec("Arguments")
+Answer = TypeVar("Answer")
+
+
+def takes_accept(function: Callable[Arguments, Answer]) -> Callable[Arguments, Answer]:
+    """Run a function that has the keyword `accept` with those kinds of stop accepted."""
+
+    @functools.wraps(function)
+    def run(*arguments: Arguments.args, **options: Arguments.kwargs) -> Answer:
+        with accepting(cast(Accept, options.get("accept"))):
+            return function(*arguments, **options)
+
+    return run
+
+
+def of_direction(study: Study) -> list[Doubt]:
+    """Stop if the data of a study, whose direction was not named, clearly say that low results are positive."""
+    return inputs.unnamed_direction(Question(Grid("accuracy", replace(study, direction_in_doubt=True), {}, {})))
+
+
+def settled(grid: Grid) -> Grid:
+    """Stop if a question can be read in two ways. Else give its grid, whose study has the notes of accepted stops."""
+    study, question = grid.study, Question(grid)
+    with accepting(study.accepted_kinds):
+        notes = [*inputs.unnamed_direction(question), *(assay.large_cv(question) or assay.assay_size(question))]
+    if not notes:
+        return grid
+    return dataclasses.replace(grid, study=replace(study, accepted=tuple(dict.fromkeys([*study.accepted, *notes]))))
