@@ -279,7 +279,7 @@ def test_the_nine_pairs_are_fitted_and_mark_their_own_row():
         expected = dx.posterior(fitted(*SKEWED, family="gamma"), x=8)["posterior"].value
     assert_allclose(table.to_frame().value[8], expected)
     assert re.findall(r"(\w+) +(\w+) +[\d. ]+<- the study's own", repr(table)) == [("lognormal", "lognormal")]
-    assert table.to_html().count("study&#x27;s own") == 1
+    assert table.to_html().count("study&#39;s own") == 1
     with pytest.raises(ValueError, match="empirical study has none"):
         dx.tables.posterior(fitted(*SKEWED, family="empirical"), x=8)
 
