@@ -24,7 +24,6 @@ from dxunc.results import describe, exact, points
 from dxunc.results.fields import FIELDS, check_fields, fields_behind
 from dxunc.text.wording import option
 
-MOST_DRAWS = 10**8
 LAYOUT_VERSION = 1
 """The version of the layout that `Result.to_xarray` and sweep stores share."""
 
@@ -88,16 +87,6 @@ def _digest(along: Iterable[Along]) -> str:
     return hashlib.sha256(b"".join(used)).hexdigest()
 
 
-def _simulation(draws: int | None, seed: int | None, level: float) -> montecarlo.Simulation:
-    run = montecarlo.plan(montecarlo.DEFAULT_DRAWS if draws is None else draws, 0 if seed is None else seed, level)
-    if run.draws > MOST_DRAWS:
-        raise ValueError(
-            f"draws is {draws:,}, and at most {MOST_DRAWS:,} are made. So many already put a limit within a "
-            "ten-thousandth of the interval's width."
-        )
-    return run
-
-
 def refuse_unused_draws(method: str, draws: int | None, seed: int | None) -> None:
     """Refuse `draws` or `seed` where nothing is drawn."""
     for name, value in {"draws": draws, "seed": seed}.items():
@@ -142,6 +131,8 @@ def make_request(
     if method == "exact":
         chosen = select(verb, exact.proportions(grid)) if measures is None and verb == "accuracy" else chosen
         exact.check(grid, chosen)
-    run = _simulation(draws, seed, level) if method == "montecarlo" else None
+    run = None
+    if method == "montecarlo":
+        run = montecarlo.plan(montecarlo.DEFAULT_DRAWS if draws is None else draws, 0 if seed is None else seed, level)
     asked = None if fields is None else tuple(check_fields(fields, method))
     return Request(grid, Selection.of(verb, chosen), level, method, run, asked)
