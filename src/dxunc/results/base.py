@@ -151,7 +151,7 @@ class BaseResult(Tabular, Mapping[str, Estimate]):
         return found | {name: self._stacked(contents, name).ravel() for name in chosen}
 
     def blocks(self, fields: Names = None, most: int = 100_000) -> Iterator[dict[str, Any]]:
-        """The same columns in blocks of at most `most` rows, in order, so that any grid can be written in little memory."""
+        """The same columns in blocks of at most `most` rows, so that any grid can be written in little memory."""
         contents = self.contents()
         chosen, places = contents.chosen(fields, contents.exported), self._places(contents)
         shape, size = self.shape or (1,), math.prod(self.shape)
