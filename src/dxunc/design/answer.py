@@ -22,7 +22,7 @@ from dxunc.propagation import montecarlo
 from dxunc.propagation.intervals import Fields
 from dxunc.results import describe
 from dxunc.results.base import BaseResult, Contents
-from dxunc.results.columns import Column, column, estimate_columns, plain
+from dxunc.results.columns import Column, column, estimate_columns
 from dxunc.results.estimate import FIELDS, Estimate, Quantity
 from dxunc.results.request import Request
 from dxunc.text import rounding
@@ -37,16 +37,12 @@ class DesignResult(BaseResult):
     coordinates: Mapping[str, tuple[str, NDArray[Any]]] = field(default_factory=dict, compare=False)
     level: float = field(default=math.nan, compare=False)
 
-    def __setstate__(self, state: dict[str, Any]) -> None:
-        """A pickle of an earlier release has no grid."""
-        vars(self).update({"axes": {}, "coordinates": {}} | state)
-
 
 def context(request: Request, method: str | None = None) -> dict[str, Any]:
     """The fields of any answer that follow from its request. `method` replaces the words for the request's own."""
     grid = request.grid
-    method = request.method_text() if method is None else f"Method: {method}, {100 * request.level:g} % interval"
-    caption = *describe.study_lines(grid.study, grid), method
+    last_line = request.method_text() if method is None else f"Method: {method}, {100 * request.level:g} % interval"
+    caption = *describe.study_lines(grid.study, grid), last_line
     return {"caption": caption, "axes": grid.labelled_axes, "coordinates": grid.coordinates, "level": request.level}
 
 
@@ -82,32 +78,22 @@ class Answer(DesignResult):
         """The columns beside the fields, and those of them that a printed table leaves out."""
         return {}, ()
 
-    def contents(self) -> Contents:
-        arrays, (further, unprinted) = {name: getattr(self, name) for name in FIELDS}, self._further()
+    def estimates(self) -> dict[str, Estimate]:
+        arrays = {name: getattr(self, name) for name in FIELDS}
         method = "calibrated" if self.numerical_error is None else "montecarlo"
-        row = estimate_columns(Estimate.of(arrays, Quantity(self.name), self.level, method, self.shape)) | further
+        return {self.name: Estimate.of(arrays, Quantity(self.name), self.level, method, self.shape)}
+
+    def contents(self) -> Contents:
+        further, unprinted = self._further()
+        row = estimate_columns(self[self.name]) | further
         exported = list(dict.fromkeys([*FIELDS, *further]))
         printed = [name for name in exported if name not in unprinted]
         return Contents(self.title, self.caption, {self.name: row}, exported, printed, "quantity", self.coordinates)
 
-    def further(self, digits: int | None) -> dict[str, tuple[Numbers, str | None]]:
-        """The columns after the fields: each one's numbers, and its text at the first point if a table prints it."""
-        (columns, unprinted), first = self._further(), (0,) * len(self.axes)
-        return {
-            name: (plain(own.values()), None if name in unprinted else own.cell(first, digits))
-            for name, own in columns.items()
-            if name not in FIELDS
-        }
-
-    def cells(self, digits: int | None) -> dict[str, str]:
-        """The fields at the first point, rounded for reading."""
-        row = self.contents().rows[self.name]
-        return {name: row[name].cell((0,) * len(self.axes), digits) for name in FIELDS}
-
 
 def rate_column(rate: Numbers) -> Column:
     """A rate that stands beside an answer, with three decimals unless others were asked for."""
-    return column(rate, lambda own, digits: rounding.Rounding(0.01, digits).value(own))
+    return column(rate, lambda number, digits: rounding.Rounding(0.01, digits).value(number))
 
 
 class Solution(NamedTuple):
@@ -125,7 +111,7 @@ def answer_fields(
 ) -> dict[str, Any]:
     """All of an `Answer` but its name and title. One that stands `at` no threshold is about the whole curve."""
     warnings, notes = doubts_of(request, solution.warnings, at=at, whole_curve=at is None, counted=counted)
-    shaped = partial(jax.tree.map, lambda own: on_grid(request, np.asarray(own, float)))
+    shaped = partial(jax.tree.map, lambda array: on_grid(request, np.asarray(array, float)))
     return {
         **shaped(solution.fields)._asdict(),
         **context(request, solution.method),
@@ -152,11 +138,12 @@ def simulated(
     """Monte Carlo of a quantity of families, whose estimate is `value`."""
     run = request.simulation
     assert run is not None
-    tally = montecarlo.Tally(request.level)
     task = Task((key, run.batch_size), partial(_batch, of_draws, run.batch_size), quick_to_compile=True)
-    for number in range(run.batches):
-        tally.add(*at_each_point(task, (setting, further), montecarlo.batch_seed(run.seed, number), block=1))
-    fields, error, _, invalid = tally.summary(np.asarray(value))
+
+    def draw(seed: NDArray[np.uint32]) -> list[montecarlo.Draws]:
+        return [montecarlo.Draws(np.asarray(value), *at_each_point(task, (setting, further), seed, block=1))]
+
+    ((fields, error, _, invalid),) = montecarlo.simulate(run, request.level, draw)
     most = np.max(np.where(np.isnan(value), 0, invalid))
     lost = f"{most:,.0f} of {run.draws:,} draws made a parameter impossible or had no answer, and are left out."
     return Solution(fields, error, (Doubt("invalid_draws", lost),) if most else ())

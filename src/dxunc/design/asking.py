@@ -13,12 +13,17 @@ from dxunc.checks import Floats
 from dxunc.design.points import on_grid
 from dxunc.model.measures import Measures
 from dxunc.model.study import Study
-from dxunc.results.request import Request, make_request
+from dxunc.results.request import Request, make_request, refuse_unused_draws
 from dxunc.results.several import Question, over_studies
 from dxunc.text.doubt import Doubt
+from dxunc.text.stop import accepting
+from dxunc.text.wording import option
 
 DRAWS = 20_000
 """Each draw of a design question is a search or an integral, so there are fewer than for a measure."""
+
+MOST_POINTS = 1_000_000
+"""The largest grid of a design question, unless it states a smaller one. Each point is a search or an integral."""
 
 Counted = Callable[[Request], str]
 """Words for the answer to a request about an empirical study, to stand beside that of a model that does not fit."""
@@ -28,13 +33,14 @@ _AXIS_OF = {"at": "threshold", "points": "point"}
 
 
 def question(function: Question) -> Question:
-    """Make a design question: it takes several studies too, and `pose` learns the order of its named arguments."""
+    """Make a design question: it takes several studies and `accept`, and `pose` learns which arguments were named."""
 
     @functools.wraps(function)
     def ask(study: Study, *arguments: Any, **named: Any) -> Any:
         if not isinstance(study, Study):
             raise TypeError(f"study must be a dx.Study, but is {checks.short_repr(study)}. Try dx.examples.ogtt.")
-        return function(study, *arguments, **named, **{_ORDER: tuple(named)})
+        with accepting(named.pop("accept", None)):
+            return function(study, *arguments, **named, **{_ORDER: tuple(named)})
 
     return over_studies(cast(Question, ask))
 
@@ -45,18 +51,24 @@ def pose(
     measures: Measures,
     options: Mapping[str, Any],
     targets: Mapping[str, Floats] | None = None,
+    most_points: int = MOST_POINTS,
+    resamples: bool = False,
     **settings: Any,
 ) -> Request:
     """The request for a question. `options` are the verbs' axes and settings; `targets` are the question's own.
 
     A target that is an array is one more axis of the grid. The axes stand in the order in which they were written.
+    A question that `resamples` takes `draws` and `seed` under any method.
     """
     axes = {name: value for name, value in options.items() if value is not None}
     written = [_AXIS_OF.get(name, name) for name in axes.pop(_ORDER, ())]
     settings |= {name: axes.pop(name) for name in ("level", "method", "draws", "seed") if name in axes}
-    settings.setdefault("draws", DRAWS)
-    request = make_request(verb, study, axes, measures, **settings)
-    fixed, lines = dict(request.grid.fixed), dict(request.grid.axes)
+    request = make_request(verb, study, axes, measures, **{"draws": DRAWS} | settings)
+    if not resamples:
+        draws, seed = (settings.get(name) if name in written else None for name in ("draws", "seed"))
+        refuse_unused_draws(request.method, draws, seed or None)
+    fixed = dict(request.grid.fixed)
+    lines = dict(request.grid.axes)
     for name, value in (targets or {}).items():
         if value.ndim > 1 or value.size == 0:
             raise ValueError(f"{name} must be a number or a non-empty 1-D array, but has shape {value.shape}.")
@@ -67,7 +79,13 @@ def pose(
         else:
             fixed[name] = float(value)
     names = sorted(lines, key=lambda name: written.index(name) if name in written else -1)
-    return replace(request, grid=replace(request.grid, fixed=fixed, axes={name: lines[name] for name in names}))
+    grid = replace(request.grid, fixed=fixed, axes={name: lines[name] for name in names})
+    if grid.size > most_points:
+        raise ValueError(
+            f"The axes make a {grid.describe_size()}, and this question takes at most {most_points:,} points. Use "
+            "shorter axes."
+        )
+    return replace(request, grid=grid)
 
 
 def refuse_table(study: Study, lacks: str) -> None:
@@ -88,7 +106,7 @@ def is_given(name: str, options: Mapping[str, Any]) -> bool:
 def refuse_given(name: str, options: Mapping[str, Any]) -> None:
     """Refuse a value for what the question is to find."""
     if is_given(name, options):
-        raise ValueError(f"{name} is what the question asks for. Leave it out.")
+        raise ValueError(f"{option(name)} is what the question asks for. Leave it out.")
 
 
 def search_range(within: tuple[float, float] | None) -> Floats | None:
@@ -96,17 +114,18 @@ def search_range(within: tuple[float, float] | None) -> Floats | None:
         return None
     ends = checks.in_range("within", within)
     if ends.shape != (2,) or ends[0] >= ends[1]:
-        raise ValueError(f"within must be (low, high), but is {checks.short_repr(within)}.")
+        raise ValueError(f"{option('within')} must be a low and a high end, but is {checks.short_repr(within)}.")
     return ends
 
 
-def standing_at(request: Request, name: str, found: ArrayLike) -> Request:
+def standing_at(request: Request, name: str, solutions: ArrayLike) -> Request:
     """The request at the values that a search found for an override, so that the doubts can judge them."""
-    grid, values = request.grid, np.unique(np.asarray(found, float)[np.isfinite(found)])
+    grid = request.grid
+    values = np.unique(np.asarray(solutions, float)[np.isfinite(solutions)])
     if len(values) == 1:
         grid = replace(grid, fixed={**grid.fixed, name: float(values[0])})
     elif len(values):
-        fixed = {key: own for key, own in grid.fixed.items() if key != name}
+        fixed = {key: number for key, number in grid.fixed.items() if key != name}
         grid = replace(grid, fixed=fixed, axes={**grid.axes, name: values})
     return replace(request, grid=grid)
 
@@ -120,7 +139,7 @@ def _counted_words(counted: Counted, request: Request, study: Study) -> str:
 
 def doubts_of(
     request: Request,
-    found: Sequence[str] = (),
+    about_numbers: Sequence[str] = (),
     *,
     at: Request | None = None,
     whole_curve: bool = False,
@@ -129,10 +148,11 @@ def doubts_of(
     """The warnings and the notes about an answer that stands `at` the request's points or others. None is issued."""
     words = None if counted is None or request.grid.axes else functools.partial(_counted_words, counted, request)
     grid = (at or request).grid
-    warnings = doubts.warnings(grid, found, whole_curve=whole_curve, counted=words)
+    warnings = doubts.warnings(grid, about_numbers, whole_curve=whole_curve, counted=words)
     notes = doubts.notes(grid, request.method, {}, whole_curve=whole_curve)
     # No design answer rests on the standard uncertainty of a measure at an empty cell.
-    return warnings, tuple(note for note in notes if note.kind != "empty_cell")
+    idle = ("empty_cell", "chosen") if whole_curve else ("empty_cell",)
+    return warnings, tuple(note for note in notes if note.kind not in idle)
 
 
 def as_found(doubt: Doubt) -> Doubt:

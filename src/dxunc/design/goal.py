@@ -17,6 +17,7 @@ from dxunc.model.measures import Measure, MeasureLike, select
 from dxunc.model.parameters import UncertainInput
 from dxunc.model.study import Study
 from dxunc.results.request import Request
+from dxunc.text.wording import option
 
 Constraint = str | tuple[MeasureLike, str, ArrayLike]
 Cost = ArrayLike | UncertainInput
@@ -24,6 +25,10 @@ PEAK, BINDING, EDGE, FLAT = range(4)
 """A best threshold is at a peak, where the constraint is just met, at an end of the search, or on a plateau."""
 
 _LOWER_IS_BETTER = ("ED", "LR-", "cost")
+_CONSTRAINT = re.compile(r"\s*(\S+?)\s*(>=|<=)\s*([-+]?(?:\d*\.)?\d+(?:e[-+]?\d+)?)\s*(%?)\s*")
+_MOST_POINTS = 100_000
+_MOST_COUNTED_POINTS = 10_000
+"""The largest grids. Each point of a counted one has a bootstrap."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -76,6 +81,15 @@ def expected_cost(
     return Measure(function, "cost", "Expected cost", function.settle({}))
 
 
+def costs_of(measure: MeasureLike, request: Request) -> dict[str, Any]:
+    """The costs in force that are not 0, by outcome. A measure that is no expected cost has none."""
+    function = getattr(measure, "function", None)
+    if not isinstance(function, _ExpectedCost):
+        return {}
+    costs = {name: request.grid.overrides().get(name, cost) for name, cost in function.stated.items()}
+    return {name: cost for name, cost in costs.items() if np.any(cost)}
+
+
 class Problem(NamedTuple):
     """Make sense * objective greatest where side * (constrained - limit) >= 0. With no constraint, side is 0.
 
@@ -97,33 +111,45 @@ class Problem(NamedTuple):
         return f" with {request.names[-1]} at {'least' if self.side > 0 else 'most'} {limit}" if self.side else ""
 
 
-def _constraint(constraint: Constraint) -> tuple[Measure, float, Floats]:
+def parse_constraint(constraint: Constraint) -> tuple[Measure, float, Floats]:
+    """The measure, the side (1 for at least, -1 for at most) and the limit."""
     parts: object = constraint
     if isinstance(constraint, str):
-        found = re.fullmatch(r"\s*(\S+?)\s*(>=|<=)\s*([-+]?(?:\d*\.)?\d+(?:e[-+]?\d+)?)\s*(%?)\s*", constraint)
-        parts = (found[1], found[2], float(found[3]) / (100 if found[4] else 1)) if found else ()
+        match = _CONSTRAINT.fullmatch(constraint)
+        parts = (match[1], match[2], float(match[3]) / (100 if match[4] else 1)) if match else ()
     if not isinstance(parts, tuple) or len(parts) != 3 or parts[1] not in (">=", "<="):
-        raise ValueError(f"constraint is {constraint!r}. Write it as 'Se>=0.95', or as (measure, '>=', limit).")
-    measure, limit = select("accuracy", [parts[0]])[0], checks.in_range("constraint", parts[2])
-    if parts[1] == ">=" and measure.bounds[1] == 1 and np.any(limit > 1):
+        raise ValueError(f"The constraint is {constraint!r}. Write it as 'Se>=0.95', or as (measure, '>=', limit).")
+    (measure,) = select("accuracy", [parts[0]])
+    limit = checks.in_range("constraint", parts[2])
+    if measure.bounds[1] == 1 and np.any(limit > 1):
         raise ValueError(
-            f"constraint is {constraint!r}, but {measure.name} is at most 1. Give a fraction, such as 0.95."
+            f"The constraint is {constraint!r}, but {measure.name} is at most 1. Give a fraction, such as 0.95, or 95%."
         )
     return measure, 1.0 if parts[1] == ">=" else -1.0, limit
+
+
+def usual_goal(measure: Measure) -> str:
+    return "min" if measure.name in _LOWER_IS_BETTER else "max"
 
 
 def pose_goal(
     study: Study, measure: MeasureLike, goal: str | None, constraint: Constraint | None, options: dict[str, Any]
 ) -> tuple[Request, Problem]:
     """The request for a best threshold, and what makes one best. A constraint's limit may be an axis."""
-    measures, side, targets = select("accuracy", [measure]), 0.0, {}
-    goal = checks.choice("goal", goal or ("min" if measures[0].name in _LOWER_IS_BETTER else "max"), ("max", "min"))
+    measures = select("accuracy", [measure])
+    goal = checks.choice(option("goal"), goal or usual_goal(measures[0]), ("max", "min"))
+    side = 0.0
+    targets = {}
     if constraint is not None:
-        constrained, side, targets["constraint"] = _constraint(constraint)
+        constrained, side, targets["constraint"] = parse_constraint(constraint)
         if constrained.function is not measures[0].function:
-            name = constrained.name + " (constrained)" * (constrained.name == measures[0].name)
-            measures += (constrained if name == constrained.name else replace(constrained, name=name),)
-    request = pose("accuracy", study, measures, options | {"threshold": 1.0}, targets)
+            if constrained.name == measures[0].name:
+                constrained = replace(constrained, name=f"{constrained.name} (constrained)")
+            measures += (constrained,)
+    most_points = _MOST_COUNTED_POINTS if study.is_empirical else _MOST_POINTS
+    request = pose(
+        "accuracy", study, measures, options | {"threshold": 1.0}, targets, most_points, resamples=study.is_empirical
+    )
     return request, Problem(1.0 if goal == "max" else -1.0, side, request.grid.overrides().get("constraint", 0.0))
 
 

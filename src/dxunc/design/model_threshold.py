@@ -20,6 +20,7 @@ from dxunc.model import attributes
 from dxunc.model.arguments import Rates
 from dxunc.model.pipeline import roc, simulation, whole_curve
 from dxunc.model.setting import Setting
+from dxunc.propagation.bisection import bisect
 from dxunc.propagation.intervals import Fields
 from dxunc.propagation.student import Quantile, fit_quantile
 from dxunc.results.request import Request
@@ -46,7 +47,8 @@ def _judged(selection: Selection, setting: Setting, problem: Problem) -> tuple[A
 
 def _look(selection: Selection, setting: Setting, problem: Problem, x: Array) -> _Seen:
     there = setting.at(x)
-    rates, gradient = simulation.observe(Rates, there), whole_curve.gradient_at(selection.measures[0].function, there)
+    rates = simulation.observe(Rates, there)
+    gradient = whole_curve.gradient_at(selection.measures[0].function, there)
     return _Seen(x, *_judged(selection, there, problem), problem.sense * gradient, rates.se, rates.sp)
 
 
@@ -64,19 +66,19 @@ def _start(setting: Setting, within: Array) -> Array:
 
 def _candidates(look: Callable[[Array], _Seen], seen: _Seen) -> tuple[Array, Array]:
     """The search's ends, the ends of the feasible set, the peaks, and the best that was seen. A missing one is NaN."""
-    feasible, height = seen.slack >= 0, jnp.fmax(seen.score[:-1], seen.score[1:])
+    feasible = seen.slack >= 0
+    height = jnp.fmax(seen.score[:-1], seen.score[1:])
     is_peak = (seen.gradient[:-1] > 0) & (seen.gradient[1:] <= 0) & (feasible[:-1] | feasible[1:])
     steps = (feasible[:-1] != feasible[1:], _CROSSINGS), (is_peak, _PEAKS)
-    found = [jax.lax.top_k(jnp.where(own, height, -jnp.inf), count) for own, count in steps]
-    heights, index = (jnp.concatenate(own) for own in zip(*found, strict=True))
+    highest = [jax.lax.top_k(jnp.where(is_step, height, -jnp.inf), count) for is_step, count in steps]
+    heights, index = (jnp.concatenate(parts) for parts in zip(*highest, strict=True))
     is_crossing = np.arange(_CROSSINGS + _PEAKS) < _CROSSINGS
 
-    def halve(_: int, bracket: tuple[Array, Array]) -> tuple[Array, Array]:
-        middle = look((bracket[0] + bracket[1]) / 2)
-        short = jnp.where(is_crossing, (middle.slack >= 0) == feasible[index], middle.gradient > 0)
-        return jnp.where(short, middle.x, bracket[0]), jnp.where(short, bracket[1], middle.x)
+    def is_short(x: Array) -> Array:
+        there = look(x)
+        return jnp.where(is_crossing, (there.slack >= 0) == feasible[index], there.gradient > 0)
 
-    low, high = jax.lax.fori_loop(0, 46, halve, (seen.x[index], seen.x[index + 1]))
+    low, high = bisect(is_short, seen.x[index], seen.x[index + 1], 46)
     refined = jnp.where(heights == -jnp.inf, jnp.nan, jnp.where(is_crossing & feasible[index], low, high))
     seen_best = seen.x[jnp.argmax(jnp.where(feasible, seen.score, -jnp.inf))]
     kinds = np.r_[EDGE, EDGE, np.where(is_crossing, BINDING, PEAK), FLAT]
@@ -105,13 +107,16 @@ def _search(
 ) -> tuple[Best, Fields, Array]:
     """One study's best threshold and its fields; and the search's ends with the greatest slack between them."""
     look = jax.vmap(partial(_look, selection, setting, problem))
-    seen = look(x := _start(setting, within))
+    x = _start(setting, within)
+    seen = look(x)
     undefined = jnp.isnan(seen.score + seen.slack)
     kept = jnp.argsort(undefined, stable=True)[jnp.minimum(jnp.arange(len(x)), jnp.sum(~undefined) - 1)]
-    seen = _Seen(*(own[kept] for own in seen))
+    seen = _Seen(*(column[kept] for column in seen))
     points, kinds = _candidates(look, seen)
-    index, others = _choose(seen, tried := look(points), kinds)
-    best = _Seen(*(jnp.where(jnp.any((seen.slack >= 0) & ~undefined[kept]), own[index], jnp.nan) for own in tried))
+    tried = look(points)
+    index, others = _choose(seen, tried, kinds)
+    has_answer = jnp.any((seen.slack >= 0) & ~undefined[kept])
+    best = _Seen(*(jnp.where(has_answer, column[index], jnp.nan) for column in tried))
 
     def condition(moved: Setting) -> Array:
         constrained = whole_curve.value_at(selection.measures[-1].function, moved)
@@ -121,8 +126,8 @@ def _search(
     there = setting.at(best.x)
     fields = whole_curve.fields(method, there, whole_curve.root_expansion(condition, there), quantile)
     kind = jnp.where((kinds[index] == PEAK) & ~jnp.isfinite(fields.u_combined), FLAT, kinds[index])
-    found = Best(best.x, kind, problem.sense * best.score, best.se, best.sp, others)
-    return found, fields, jnp.stack([x[0], x[-1], jnp.where(undefined.all(), jnp.nan, seen.slack.max())])
+    answer = Best(best.x, kind, problem.sense * best.score, best.se, best.sp, others)
+    return answer, fields, jnp.stack([x[0], x[-1], jnp.where(undefined.all(), jnp.nan, seen.slack.max())])
 
 
 def _best_of_draws(
@@ -143,13 +148,15 @@ def _best_of_draws(
 
 def search(request: Request, problem: Problem, within: Floats | None) -> tuple[Best, Solution]:
     """The best threshold at each point of the grid, and its uncertainty. It is NaN where no threshold will do."""
-    setting, selection, method = request.grid.setting(), request.selection, first_order_method(request)
+    setting = request.grid.setting()
+    selection = request.selection
+    method = first_order_method(request)
     task = Task(("best threshold", selection, method), partial(_search, selection, method), quick_to_compile=True)
     ends = np.full(2, np.nan) if within is None else within
     best, fields, searched = at_each_point(task, (setting, problem), ends, fit_quantile(request.level))
     if np.isnan(best.threshold).all():
         low, high, slack = searched.reshape(-1, 3)[0]
-        raise unreachable(request, Problem(*(np.ravel(own)[0] for own in problem)), low, high, slack)
+        raise unreachable(request, Problem(*(np.ravel(part)[0] for part in problem)), low, high, slack)
     if request.simulation is None or np.isin(best.kind, (EDGE, FLAT)).all():
         return best, Solution(fields)
     value = np.where(np.isin(best.kind, (EDGE, FLAT)), np.nan, best.threshold)

@@ -14,7 +14,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from dxunc.checks import Floats
 from dxunc.design.counted_curve import groups_of
-from dxunc.grid.axes import Along
+from dxunc.grid.axes import Along, Region, block_shape, regions
 from dxunc.grid.group_curves import landmarks
 from dxunc.grid.kernel import Task, call
 from dxunc.model.axes import POSITION
@@ -35,7 +35,7 @@ _TRIALS = 9  # in each round of a search, the bracket's two ends included
 
 def _mapped(function: Callable[..., PyTree], varying: PyTree, *shared: PyTree) -> PyTree:
     axes = jax.tree.map(lambda leaf: 0 if jnp.ndim(leaf) else None, varying)
-    return jax.vmap(lambda own: function(*own, *shared), (axes,))(varying)
+    return jax.vmap(lambda at_point: function(*at_point, *shared), (axes,))(varying)
 
 
 def at_each_point(task: Task, varying: tuple[PyTree, ...], *shared: PyTree, block: int | None = None) -> PyTree:
@@ -47,12 +47,14 @@ def at_each_point(task: Task, varying: tuple[PyTree, ...], *shared: PyTree, bloc
     shape = np.broadcast_shapes(*map(np.shape, leaves))
     if not shape:
         return call(task, *varying, *shared)
-    size, mapped = math.prod(shape), replace(task, key=("mapped", task.key), function=partial(_mapped, task.function))
-    block, blocks = block or (16 if size <= 64 else 320), []
+    size = math.prod(shape)
+    mapped = replace(task, key=("mapped", task.key), function=partial(_mapped, task.function))
+    block = block or (16 if size <= 64 else 320)
+    leaves = [np.broadcast_to(leaf, shape).ravel() if np.ndim(leaf) else leaf for leaf in leaves]
+    blocks = []
     for start in range(0, size, block):
-        leaves = [np.broadcast_to(own, shape).ravel() if np.ndim(own) and not start else own for own in leaves]
         points = np.minimum(np.arange(start, start + block), size - 1)
-        part = jax.tree.unflatten(structure, [own[points] if np.ndim(own) else own for own in leaves])
+        part = jax.tree.unflatten(structure, [leaf[points] if np.ndim(leaf) else leaf for leaf in leaves])
         blocks.append(call(mapped, part, *shared))
     return jax.tree.map(lambda *parts: np.concatenate(parts)[:size].reshape(*shape, *parts[0].shape[1:]), *blocks)
 
@@ -70,13 +72,14 @@ def flat(request: Request, values: ArrayLike) -> Floats:
 
 def on_grid(request: Request, values: ArrayLike) -> Numbers:
     """Values that broadcast to the grid, or one for each of its points, as an answer holds them."""
-    array, shape = np.asarray(values), request.grid.shape
+    array = np.asarray(values)
+    shape = request.grid.shape
     return plain(array.reshape(shape) if array.size == request.grid.size else np.broadcast_to(array, shape))
 
 
 def alike(request: Request, *values: ArrayLike) -> Iterator[tuple[list[float], Indices]]:
     """Each distinct combination of the values, and the points that have it."""
-    distinct, which = np.unique(np.stack([flat(request, own) for own in values], 1), axis=0, return_inverse=True)
+    distinct, which = np.unique(np.stack([flat(request, array) for array in values], 1), axis=0, return_inverse=True)
     points = np.split(np.argsort(which.ravel(), kind="stable"), np.cumsum(np.bincount(which.ravel()))[:-1])
     return zip(distinct.tolist(), points, strict=True)
 
@@ -88,21 +91,39 @@ def at_points(
 
     The points and the changes broadcast together, and the outputs have that shape. A change to None drops an override.
     """
-    grid, given = request.grid, {name: own for name, own in changes.items() if own is not None}
+    grid = request.grid
+    given = {name: values for name, values in changes.items() if values is not None}
     shape = np.broadcast_shapes(points.shape, *map(np.shape, given.values()))
-    size, which = math.prod(shape), np.broadcast_to(points, shape).ravel()
-    kept: dict[str, Any] = {name: own for name, own in grid.overrides().items() if name not in changes}
-    fixed: dict[str, Any] = {name: own for name, own in (kept | given).items() if not np.ndim(own)}
-    columns = {name: flat(request, own)[which] for name, own in kept.items() if np.ndim(own)}
-    columns |= {name: np.broadcast_to(own, shape).ravel() for name, own in given.items() if np.ndim(own)}
+    size = math.prod(shape)
+    which = np.broadcast_to(points, shape).ravel()
+    kept: dict[str, Any] = {name: values for name, values in grid.overrides().items() if name not in changes}
+    fixed: dict[str, Any] = {name: values for name, values in (kept | given).items() if not np.ndim(values)}
+    columns = {name: flat(request, values)[which] for name, values in kept.items() if np.ndim(values)}
+    columns |= {name: np.broadcast_to(values, shape).ravel() for name, values in given.items() if np.ndim(values)}
     columns = columns or {POSITION[grid.verb]: np.full(size, fixed.pop(POSITION[grid.verb]))}  # an axis needs one
-    block, blocks = _SMALL_BLOCK if size <= 2 * _LARGE_BLOCK else _LARGE_BLOCK, []
+    grid = replace(grid, fixed=fixed, at_chosen=grid.at_chosen and "threshold" not in changes)
+    block = _SMALL_BLOCK if size <= 2 * _LARGE_BLOCK else _LARGE_BLOCK
+    blocks = []
     for start in range(0, size, block):
-        along = tuple(Along(name, "point", own[start : start + block]) for name, own in columns.items())
-        part = replace(grid, fixed=fixed, axes={"point": np.arange(float(min(block, size - start)))}, along=along)
-        found = function(replace(request, grid=part))
-        blocks.append(jax.tree.map(partial(np.broadcast_to, shape=part.shape), found))
+        along = tuple(Along(name, "point", values[start : start + block]) for name, values in columns.items())
+        part = replace(grid, axes={"point": np.arange(float(min(block, size - start)))}, along=along)
+        outputs = function(replace(request, grid=part))
+        blocks.append(jax.tree.map(partial(np.broadcast_to, shape=part.shape), outputs))
     return jax.tree.map(lambda *parts: np.concatenate(parts).reshape(shape), *blocks)
+
+
+def in_blocks(request: Request, most: int) -> Iterator[tuple[Region, Request]]:
+    """The request for each block of at most so many points of its grid, with the slices that select the block."""
+    shape = request.grid.shape
+    for region in regions(shape, block_shape(shape, most)):
+        yield region, replace(request, grid=request.grid.part(region))
+
+
+def points_without(request: Request, *names: str) -> Indices:
+    """The grid's points in its own shape, but with only the first along these axes, where nothing varies."""
+    grid = request.grid
+    cuts = (slice(1) if axis in names else slice(None) for axis in grid.axes)
+    return np.arange(grid.size).reshape(grid.shape)[(*cuts, ...)]
 
 
 def search_points(study: Study, within: Floats | None = None, count: int = 500) -> Floats:
@@ -121,9 +142,11 @@ def narrow(
 ) -> tuple[Floats, Floats]:
     """For each point, close in on the first change of `test` along its row of trials. Without one, both ends are NaN.
 
-    The first end is on the side of the first trial. Among `whole` numbers the search ends when they are neighbours.
+    Each round is one call of the engine on several trials, since a call costs far more than a point. The first end is
+    on the side of the first trial. Among `whole` numbers the search ends when they are neighbours.
     """
-    ends, rows = np.full((2, len(points)), np.nan), np.arange(len(points))
+    ends = np.full((2, len(points)), np.nan)
+    rows = np.arange(len(points))
     trials = np.broadcast_to(np.round(trials) if whole else trials, (len(points), trials.shape[-1]))
     if not len(points):
         return ends[0], ends[1]
@@ -131,7 +154,8 @@ def narrow(
     start = held[:, :1]
     for left in range(rounds, -1, -1):
         changes = np.diff(held)
-        first, changed = changes.argmax(axis=1), np.flatnonzero(changes.any(axis=1))
+        first = changes.argmax(axis=1)
+        changed = np.flatnonzero(changes.any(axis=1))
         rows = rows[changed]
         ends[:, rows] = trials[changed, first[changed]], trials[changed, first[changed] + 1]
         rows = rows[abs(ends[1, rows] - ends[0, rows]) > whole]

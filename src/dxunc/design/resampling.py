@@ -2,7 +2,7 @@
 
 Results are held as keys, which are negated if lower ones are positive: a higher key is always a stricter threshold.
 A group is held as cells. Cell (side, i) counts the results censored below, measured, or censored above (side 0, 1,
-2) whose own key lies between thresholds i - 1 and i.
+2) whose key is positive at threshold i - 1 and negative at threshold i.
 """
 
 from typing import Any
@@ -17,6 +17,8 @@ from dxunc.design.points import Indices
 from dxunc.design.reported import SCORES, Profile, Reported
 from dxunc.grid.kernel import Task, call
 from dxunc.model.assay import Assay
+from dxunc.model.direction import is_strict, sign_of
+from dxunc.model.empirical import Empirical
 
 
 def _sums(places: Indices, length: int) -> "scipy.sparse.csr_array":
@@ -24,20 +26,28 @@ def _sums(places: Indices, length: int) -> "scipy.sparse.csr_array":
     return scipy.sparse.csr_array((np.ones(len(places)), (np.arange(len(places)), places)), (len(places), length))
 
 
+def _cell_of_each(group: Empirical, thresholds: Floats, direction: str) -> Indices:
+    """The cell of each distinct result, numbered through the three sides."""
+    keys = sign_of(direction) * group.values
+    side = sign_of(direction) * group.censored.astype(int)
+    negative_on_threshold = (side < 0) | ((side == 0) & is_strict(direction))  # as "<5" is at a threshold of 5
+    passed = np.searchsorted(thresholds, keys, "right")
+    passed[negative_on_threshold] = np.searchsorted(thresholds, keys[negative_on_threshold], "left")
+    return (side + 1) * (len(thresholds) + 1) + passed
+
+
 class Cells:
     """Both groups' cells for some thresholds, in groups of the given `sizes`."""
 
     def __init__(self, reported: Reported, keys: Floats, sizes: list[float]) -> None:
-        self.reported, self.sizes, self.length = reported, sizes, len(keys) + 1
-        sign, self._places = 1 if reported.study.direction == "higher" else -1, []
-        for group in groups_of(reported.study):
-            own, side = sign * group.values, sign * group.censored.astype(int)
-            index = np.searchsorted(keys, own, "right")
-            index[side < 0] = np.searchsorted(keys, own[side < 0], "left")  # "<5" is negative at a threshold of 5
-            self._places.append((side + 1) * self.length + index)
+        self.reported = reported
+        self.sizes = sizes
+        self.length = len(keys) + 1
+        groups = groups_of(reported.study)
+        self._places = [_cell_of_each(group, keys, reported.study.direction) for group in groups]
         self.counts: list[Any] = [
             np.bincount(places, group.counts * (size / group.results.total), 3 * self.length).reshape(3, -1)
-            for group, places, size in zip(groups_of(reported.study), self._places, sizes, strict=True)
+            for group, places, size in zip(groups, self._places, sizes, strict=True)
         ]
 
     @property
@@ -46,54 +56,49 @@ class Cells:
         study = self.reported.sampled
         if study.design is not None:
             return study.design.n_results
-        return self.length if self.reported.carried is None else sum(len(own.values) for own in groups_of(study))
+        return self.length if self.reported.carried is None else sum(len(group.values) for group in groups_of(study))
 
     def _gather(self, i: int, counts: Floats, results: Indices | slice = slice(None)) -> Floats:
         """Group i's cells from rows of counts of some of its sampled results."""
         if (carried := self.reported.carried) is None:
-            found = counts @ _sums(self._places[i][results], 3 * self.length)
+            cells = counts @ _sums(self._places[i][results], 3 * self.length)
         else:
-            found = counts @ _sums(carried[i].cell[results], len(carried[i].chances)) @ carried[i].chances
-            found = found @ _sums(self._places[i], 3 * self.length)
-        return np.reshape(found, (len(counts), 3, self.length))
+            reported = counts @ _sums(carried[i].cell[results], len(carried[i].chances)) @ carried[i].chances
+            cells = reported @ _sums(self._places[i], 3 * self.length)
+        return np.reshape(cells, (len(counts), 3, self.length))
 
-    def resample(self, count: int, rng: np.random.Generator) -> tuple[list[Floats], list[Floats]]:
-        """Each group's cells in `count` resamples, and those of the results that each resample left out."""
+    def resample(self, count: int, rng: np.random.Generator) -> list[Floats]:
+        """Each group's cells in `count` bootstrap resamples, of whole clusters if there are any."""
         if (design := self.reported.sampled.design) is not None:
             weights = design.resample(rng, count)
-            drawn, left = (
-                [self._gather(i, own[:, rows], results) for i, (rows, results) in enumerate(self.reported.rows)]
-                for own in (weights, (weights == 0) * design.weights)
-            )
-            return drawn, left
-        units, groups = self.counts, zip(groups_of(self.reported.sampled), self.sizes, strict=True)
-        if self.reported.carried is not None:
-            units = [group.counts * (size / group.results.total) for group, size in groups]
-        drawn = [_multinomial(own, count, rng) for own in units]
-        # After w draws from a cell of c results, c (1 - 1 / c)^w of them are still left out, on average.
-        left = [own * (1 - 1 / np.maximum(own, 1)) ** times for own, times in zip(units, drawn, strict=True)]
+            return [self._gather(i, weights[:, rows], results) for i, (rows, results) in enumerate(self.reported.rows)]
         if self.reported.carried is None:
-            return drawn, left
-        return [self._gather(*own) for own in enumerate(drawn)], [self._gather(*own) for own in enumerate(left)]
+            return [_multinomial(cells, count, rng) for cells in self.counts]
+        return [
+            self._gather(i, _multinomial(group.counts * (self.sizes[i] / group.results.total), count, rng))
+            for i, group in enumerate(groups_of(self.reported.sampled))
+        ]
 
     def remeasure(self, assay: Assay, persons: Floats, count: int, rng: np.random.Generator) -> list[Floats]:
         """Each group's cells if so many persons were measured `count` times with the assay's imprecision.
 
         A person keeps a part of a normal score, and draws the rest anew. If nothing is kept, that is a resample.
         """
-        found = []
+        cells = []
         for i, (group, size) in enumerate(zip(groups_of(self.reported.sampled), np.ceil(persons), strict=True)):
             z = ndtri((np.arange(size) + 0.5) / size)
             shares = call(Task("own error", Profile.own_error, unoptimised=True), Profile.of(group), assay)
-            share, passed = np.interp(z, SCORES, shares), np.cumsum(group.counts[:-1]) / group.results.total
+            share = np.interp(z, SCORES, shares)
             again = ndtr(np.sqrt(1 - share) * z + np.sqrt(share) * rng.standard_normal((count, len(z))))
-            counts = [np.bincount(np.searchsorted(passed, own), minlength=len(group.values)) for own in again]
-            found.append(self._gather(i, np.array(counts, float)))
-        return found
+            passed = np.cumsum(group.counts[:-1]) / group.results.total
+            counts = [np.bincount(np.searchsorted(passed, row), minlength=len(group.values)) for row in again]
+            cells.append(self._gather(i, np.array(counts, float)))
+        return cells
 
 
 def _multinomial(counts: Floats, count: int, rng: np.random.Generator) -> Floats:
-    drawn, filled = np.zeros((count, *counts.shape)), counts > 0
+    filled = counts > 0
+    drawn = np.zeros((count, *counts.shape))
     drawn[:, filled] = rng.multinomial(round(counts.sum()), counts[filled] / counts.sum(), count)
     return drawn
 

@@ -1,8 +1,9 @@
-"""The best threshold by a measure, freely or under a constraint, and its own uncertainty."""
+"""The best threshold by a measure, freely or under a constraint: its own uncertainty, and every measure there."""
 
 import math
-from dataclasses import dataclass
-from functools import partial
+from collections.abc import Callable
+from dataclasses import dataclass, field, replace
+from functools import cache, partial
 from typing import Any
 
 import numpy as np
@@ -10,41 +11,53 @@ import numpy as np
 from dxunc import checks
 from dxunc.checks import Floats
 from dxunc.design import counted_threshold, model_threshold
-from dxunc.design.answer import Answer, answer_fields, rate_column
+from dxunc.design.answer import Answer, Solution, answer_fields
 from dxunc.design.asking import DRAWS, how_many, question, refuse_given, refuse_table, search_range, standing_at
-from dxunc.design.goal import BINDING, EDGE, FLAT, Best, Constraint, Problem, pose_goal
-from dxunc.design.points import Numbers, on_grid
-from dxunc.model.measures import MeasureLike
-from dxunc.model.study import Study
+from dxunc.design.goal import BINDING, EDGE, FLAT, Best, Constraint, Problem, costs_of, pose_goal, usual_goal
+from dxunc.design.points import Numbers, at_points, flat, on_grid
+from dxunc.grid.fingerprint import Selection
+from dxunc.model.measures import PUBLISHED, MeasureLike
+from dxunc.model.study import GROUPS, Choice, Study
 from dxunc.propagation.intervals import Fields
-from dxunc.results.columns import Column, column, plain
+from dxunc.results.base import Contents
+from dxunc.results.columns import Column, column, estimate_columns, plain
 from dxunc.results.describe import with_unit
+from dxunc.results.estimate import FIELDS, Estimate
 from dxunc.results.request import Request
 from dxunc.text import rounding
+from dxunc.text.doubt import Doubt
+from dxunc.verbs.calls import compute
+
+_FLAGS = ("at_edge", "binding", "unique")
+_OF_THE_SEARCH = ("at_edge", "not_unique", "infinite_optimum", "passed_over", "lost_resamples")
+"""The kinds of doubt about the choice itself, which a study that takes the threshold keeps."""
 
 
 @dataclass(frozen=True, repr=False)
 class BestThreshold(Answer):
-    """The fields are those of the threshold. `optimum` is the measure there, and `se` and `sp` the two rates.
+    """The threshold, and each measure there by its name, as in `best["Se"]`. The fields are those of the threshold.
+
+    A threshold that was chosen from counts does better on them than on new results, so its measures are corrected
+    for that. `optimum`, `se` and `sp` are the values before the correction, and `corrected`, `corrected_se` and
+    `corrected_sp` those after it, which are None for families. `statement` says all this for a report.
 
     `at_edge` means that the measure still improves at the end of the search, and `alternatives` are other thresholds
     that do as well: a tuple, or on a grid an array of tuples. `binding` means that the constraint decides the answer.
-
-    A threshold that was chosen from counts does better on them than on new results. `corrected`, `corrected_se`
-    and `corrected_sp` are what to expect on new ones. They are None for families. `statement` says for a report how
-    the threshold was chosen, and gives the corrected rates.
     """
 
     optimum: Numbers
     at_edge: Numbers
     binding: Numbers
     alternatives: Any
-    se: Numbers = math.nan
-    sp: Numbers = math.nan
+    se: Numbers
+    sp: Numbers
+    statement: str
+    _request: Request = field(compare=False)
+    _given: Study = field(compare=False)
+    _rule: str
     corrected: Numbers | None = None
     corrected_se: Numbers | None = None
     corrected_sp: Numbers | None = None
-    statement: str = ""
 
     @property
     def threshold(self) -> Numbers:
@@ -54,18 +67,80 @@ class BestThreshold(Answer):
     def unique(self) -> Numbers:
         return plain(~self.alternatives.astype(bool)) if self.axes else not self.alternatives
 
-    def _further(self) -> tuple[dict[str, Column], tuple[str, ...]]:
-        optimum = partial(column, shown=lambda own, _: rounding.significant(own, 4))
-        flags = {name: column(getattr(self, name)) for name in ("at_edge", "binding", "unique")}
-        found = {"optimum": optimum(self.optimum), **flags, "Se": rate_column(self.se), "Sp": rate_column(self.sp)}
+    @property
+    def study(self) -> Study:
+        """The study with this threshold. Whatever is asked there is corrected for the choice."""
+        return self.applied_to(self._given)
+
+    def applied_to(self, study: Study, rule: str | None = None) -> Study:
+        """The same for a study of the same results, which may have another assay or prevalence."""
+        if self.axes:
+            raise ValueError(f"There is a best threshold for each {' and '.join(self.axes)}. Ask for one point.")
+        if not all(_same_group(getattr(study, name), getattr(self._given, name)) for name in GROUPS):
+            raise ValueError("This threshold was chosen from another study. Give its number, as best.threshold.")
+        cautions = [doubt for doubt in (*self.warnings, *self.notes) if Doubt.of(doubt).kind in _OF_THE_SEARCH]
+        statement = " ".join([self.statement, *cautions])
+        choice = Choice(self._rule if rule is None else rule, statement, *map(float, self._optimism()))
+        return study.replace(threshold=self.threshold, chosen=choice)
+
+    def _optimism(self) -> tuple[Floats, Floats]:
+        """How much higher Se and Sp are here than they will be in new patients."""
+        if self.corrected is None:
+            return np.zeros(self.shape), np.zeros(self.shape)
+        return np.nan_to_num(self.se - self.corrected_se), np.nan_to_num(self.sp - self.corrected_sp)
+
+    def estimates(self) -> dict[str, Estimate]:
+        optimism = None if self.corrected is None else self._optimism()
+        return super().estimates() | _measures_at(self._request, self.threshold, optimism)
+
+    def contents(self) -> Contents:
+        flags = {name: column(getattr(self, name)) for name in _FLAGS}
+        rows = {name: estimate_columns(estimate) | flags for name, estimate in self.items()}
+        printed = FIELDS
         if self.corrected is not None:
-            found["corrected"] = optimum(self.corrected)
-            found |= {"corrected_Se": rate_column(self.corrected_se), "corrected_Sp": rate_column(self.corrected_sp)}
-            # A counted threshold is one of the results, and rounding it would change the counts.
-            is_shifted = np.any(np.asarray(self.u_combined) > np.asarray(self.u_sampling))
-            unrounded = ("value",) if is_shifted else ("value", "lower", "upper")
-            found |= {name: column(getattr(self, name)) for name in unrounded}
-        return found, (*flags, "corrected", *["optimum"] * (not self.axes))
+            printed = (*FIELDS, "as_counted")
+            no_optimism = np.zeros(self.shape), np.zeros(self.shape)
+            as_counted = cache(partial(_measures_at, self._request, self.threshold, no_optimism))
+            for name, row in rows.items():
+                row |= self._unrounded() if name == self.name else {"as_counted": _value_column(as_counted, name)}
+        return Contents(self.title, self.caption, rows, (*printed, *_FLAGS), printed, "quantity", self.coordinates)
+
+    def _unrounded(self) -> dict[str, Column]:
+        """A counted threshold is one of the results, and rounding it would change the counts."""
+        is_shifted = np.any(np.asarray(self.u_combined) > np.asarray(self.u_sampling))
+        names = ("value",) if is_shifted else ("value", "lower", "upper")
+        return {"as_counted": column(self.value)} | {name: column(getattr(self, name)) for name in names}
+
+
+def _same_group(one: Any, other: Any) -> bool:
+    return bool(getattr(one, "results", one) == getattr(other, "results", other))
+
+
+def _value_column(estimates: Callable[[], dict[str, Estimate]], name: str) -> Column:
+    return Column(
+        lambda: estimates()[name].value, lambda index, digits: estimates()[name].shown("value", index, digits)
+    )
+
+
+def _measures_at(request: Request, thresholds: Floats, optimism: tuple[Floats, Floats] | None) -> dict[str, Estimate]:
+    """The measures at each point's threshold: TR28's eleven, or on a grid Se and Sp; and those of the search."""
+    usual = PUBLISHED[:2] if request.grid.axes else PUBLISHED
+    measures = {measure.name: measure for measure in (*usual, *request.selection.given)}
+    request = replace(request, selection=Selection.of("accuracy", list(measures.values())))
+    missing = np.isnan(flat(request, thresholds))
+    changes = {"threshold": np.where(missing, np.nanmin(thresholds), flat(request, thresholds))}
+    if optimism is not None:
+        changes |= {"diseased_shift": -flat(request, optimism[0]), "nondiseased_shift": flat(request, optimism[1])}
+
+    def fields_of(part: Request) -> list[dict[str, Floats]]:
+        return [{name: getattr(estimate, name) for name in FIELDS} for estimate in compute(part).values()]
+
+    estimates = {}
+    by_measure = at_points(fields_of, request, np.arange(request.grid.size), **changes)
+    for measure, fields in zip(measures.values(), by_measure, strict=True):
+        arrays = {name: np.where(missing, np.nan, fields[name]).reshape(request.grid.shape) for name in FIELDS}
+        estimates[measure.name] = Estimate.of(arrays, measure, request.level, request.method, request.grid.shape)
+    return estimates
 
 
 @question
@@ -76,16 +151,16 @@ def best_threshold(
     goal: str | None = None,
     constraint: Constraint | None = None,
     within: tuple[float, float] | None = None,
-    level: float = 0.95,
+    level: float | None = None,
     method: str | None = None,
-    draws: int = DRAWS,
-    seed: int = 0,
+    draws: int | None = None,
+    seed: int | None = None,
     **axes: Any,
 ) -> BestThreshold:
-    """The threshold at which a measure is best, with the uncertainty of that threshold, and Se and Sp there.
+    """The threshold at which a measure is best, with the uncertainty of that threshold, and the measures there.
 
     An empirical study's is one of its results. Its uncertainty comes from a bootstrap, which draws whole clusters if
-    there are any, and also corrects the measure for the choice.
+    there are any, and also corrects the measures for the choice.
 
     Args:
         study: The study.
@@ -93,99 +168,157 @@ def best_threshold(
         goal: "max" or "min". The default is "min" for ED, LR- and a cost, and "max" otherwise.
         constraint: Such as "Se>=0.95", or (measure, ">=", limit). The limit may be an array.
         within: The range to search. The default reaches 6 SD beyond both families, or over all results.
-        level: The coverage probability of the interval.
-        method: For families, "published" (the default) and "calibrated" differentiate implicitly, and "montecarlo"
+        level: The coverage probability of the intervals.
+        method: For families, "calibrated" (the default) and "published" differentiate implicitly, and "montecarlo"
             searches in each draw.
-        draws: The number of Monte Carlo draws, or the most resamples. Many distinct results get fewer.
+        draws: The number of Monte Carlo draws, or the most resamples (20,000). Many distinct results get fewer.
         seed: Their seed.
         axes: Those of `dx.accuracy`, such as `prior`, `bias_percent` or the measure's parameters.
     """
     refuse_table(study, "no threshold to choose")
     refuse_given("threshold", axes)
-    options, ends = axes | {"level": level, "method": method, "draws": draws, "seed": seed}, search_range(within)
+    options = axes | {"level": level, "method": method, "draws": draws, "seed": seed}
+    ends = search_range(within)
     request, problem = pose_goal(study, measure, goal, constraint, options)
-    if study.is_empirical:
-        best, solution = counted_threshold.search(request, problem, ends, draws, seed)
-    else:
-        best, solution = model_threshold.search(request, problem, ends)
-    is_open, shape = np.isin(best.kind, (EDGE, FLAT)), request.grid.shape
-    rows = np.broadcast_to(best.alternatives, (*shape, best.alternatives.shape[-1])).reshape(math.prod(shape), -1)
-    others = np.fromiter((tuple(np.unique(row[~np.isnan(row)]).tolist()) for row in rows), object, len(rows))
-    name, extreme = request.names[0], "greatest" if problem.sense > 0 else "least"
-    aim = f"the {extreme} {name}{problem.condition(request)}"
+    best, solution = search(request, problem, ends, DRAWS if draws is None else draws, seed or 0)
+    alternatives = _alternatives(request, best)
+    aim = _aim(request, problem, measure)
+    statement = _statement(request, aim, best, solution.fields)
     solution = solution._replace(
-        fields=Fields(best.threshold, *(np.where(is_open, np.nan, own) for own in solution.fields[1:])),
-        warnings=(*solution.warnings, *_cautions(request, best, others)),
-        notes=(*_correction(best), *solution.notes),
+        warnings=(*solution.warnings, *_warnings(request, best)),
+        notes=(Doubt("chosen", statement), *_ties(request, alternatives), *solution.notes),
     )
     inner = np.where(best.kind == EDGE, np.nan, best.threshold)
     at = None if np.isnan(inner).all() else standing_at(request, "threshold", inner)
-    names = ["optimum", "se", "sp", *(["corrected", "corrected_se", "corrected_sp"] if study.is_empirical else [])]
+    names = ("optimum", "se", "sp", "corrected", "corrected_se", "corrected_sp")
+    is_plain = within is None and goal in (None, usual_goal(request.selection.given[0]))
     return BestThreshold(
         name="threshold",
         title=f"Threshold of {aim}{_outcome(request, best)}",
         **answer_fields(request, solution, at, partial(_counted_words, problem, ends)),
-        **{own: on_grid(request, getattr(best, own)) for own in names},
+        **{name: on_grid(request, getattr(best, name)) for name in names if getattr(best, name) is not None},
         at_edge=on_grid(request, best.kind == EDGE),
         binding=on_grid(request, best.kind == BINDING),
-        alternatives=on_grid(request, others),
-        statement=_statement(request, aim, best),
+        alternatives=on_grid(request, alternatives),
+        statement=statement,
+        _request=request,
+        _given=study,
+        _rule=_rule(request, measure, constraint) if is_plain else "",
     )
 
 
-def _is_corrected(request: Request, best: Best) -> bool:
-    return not request.grid.axes and best.corrected is not None and not np.isnan(best.corrected_se + best.corrected_sp)
+def search(
+    request: Request, problem: Problem, within: Floats | None, draws: int | None, seed: int
+) -> tuple[Best, Solution]:
+    """The best threshold at each point. One at an edge or on a plateau has no uncertainty."""
+    if request.grid.study.is_empirical:
+        best, solution = counted_threshold.search(request, problem, within, draws, seed)
+    else:
+        best, solution = model_threshold.search(request, problem, within)
+    is_open = np.isin(best.kind, (EDGE, FLAT))
+    uncertainty = (np.where(is_open, np.nan, array) for array in solution.fields[1:])
+    return best, solution._replace(fields=Fields(best.threshold, *uncertainty))
+
+
+def _alternatives(request: Request, best: Best) -> Any:
+    """For each point, a tuple of the other thresholds that do as well."""
+    shape = request.grid.shape
+    rows = np.broadcast_to(best.alternatives, (*shape, best.alternatives.shape[-1])).reshape(math.prod(shape), -1)
+    return np.fromiter((tuple(np.unique(row[~np.isnan(row)]).tolist()) for row in rows), object, len(rows))
+
+
+def _aim(request: Request, problem: Problem, measure: MeasureLike) -> str:
+    """Words such as "the greatest Sp with Se at least 0.9"."""
+    aim = f"the {'greatest' if problem.sense > 0 else 'least'} {request.names[0]}"
+    costs = [
+        f"{name.replace('_', ' ')} {'as stated' if np.ndim(cost) else rounding.plain(cost)}"
+        for name, cost in costs_of(measure, request).items()
+    ]
+    if costs:
+        aim += f" ({', '.join(costs)})"
+    return aim + problem.condition(request)
+
+
+def _rule(request: Request, measure: MeasureLike, constraint: Constraint | None) -> str:
+    """The text from which `choose` makes the same choice, or "" if there is none."""
+    costs = costs_of(measure, request)
+    if request.grid.axes or request.grid.parameters or not isinstance(constraint, str | None):
+        return ""
+    if list(costs) == ["false_negative", "false_positive"]:
+        rule = "best cost({:g},{:g})".format(*costs.values())
+    elif isinstance(measure, str):
+        rule = f"best {request.names[0]}".removesuffix(" J")
+    else:
+        return ""
+    return rule if constraint is None else f"{rule} with {constraint}"
+
+
+def _is_corrected(best: Best) -> bool:
+    return best.corrected is not None and not np.isnan(best.corrected_se + best.corrected_sp).all()
 
 
 def _outcome(request: Request, best: Best) -> str:
-    after = f", or {best.corrected:.3g} corrected for the choice" if _is_corrected(request, best) else ""
-    return "" if request.grid.axes else f": {request.names[0]} = {best.optimum:.4g}{after}"
+    if request.grid.axes:
+        return ""
+    if _is_corrected(best):
+        return f": {request.names[0]} = {best.corrected:.3g}, corrected for the choice"
+    return f": {request.names[0]} = {best.optimum:.4g}"
 
 
-def _statement(request: Request, aim: str, best: Best) -> str:
-    source = "these data" if request.grid.study.is_empirical else "the families that describe these data"
-    said = f"The threshold was chosen from {source}, for {aim}, so it will do less well in new patients."
-    if not _is_corrected(request, best):
-        return said
-    return (
-        f"{said} Corrected for that by a bootstrap, a threshold chosen in this way has a sensitivity of "
-        f"{100 * best.corrected_se:.1f} % and a specificity of {100 * best.corrected_sp:.1f} %, where "
-        f"{100 * best.se:.1f} % and {100 * best.sp:.1f} % were counted at this one."
-    )
+def _statement(request: Request, aim: str, best: Best, fields: Fields) -> str:
+    source = "these data" if best.corrected is not None else "the families that describe these data"
+    sentences = [f"The threshold was chosen from {source}, for {aim}."]
+    if not request.grid.axes and np.isfinite(fields.lower + fields.upper):
+        shown = rounding.Rounding(float(fields.upper - fields.lower) / 2, None).value
+        ends = f"{shown(fields.lower)} to {shown(fields.upper)}"
+        sentences.append(f"Its own {100 * request.level:g} % interval is {ends}.")
+    if _is_corrected(best):
+        sentences.append(
+            "It will do less well in new patients, and the measures are corrected for that by a bootstrap."
+        )
+    if _is_corrected(best) and not request.grid.axes:
+        sentences.append(
+            f"That gives a sensitivity of {100 * best.corrected_se:.1f} % and a specificity of "
+            f"{100 * best.corrected_sp:.1f} %, where {100 * best.se:.1f} % and {100 * best.sp:.1f} % were counted."
+        )
+    return " ".join(sentences)
 
 
-def _cautions(request: Request, best: Best, alternatives: Any) -> list[str]:
-    name, said, is_one = request.names[0], [], not request.grid.axes
+def _warnings(request: Request, best: Best) -> list[Doubt]:
+    """The doubts that the measure, the constraint or the range that was named has no proper answer."""
+    name = request.names[0]
+    said = []
     if (missing := np.isnan(best.threshold)).any():
-        said.append(f"No threshold meets the constraint{how_many(request, missing)}, so the answer is NaN there.")
+        finding = f"No threshold meets the constraint{how_many(request, missing)}, so the answer is NaN there."
+        said.append(Doubt("unmet", finding))
     if (at_edge := (best.kind == EDGE) & ~missing).any():
-        calls = {(0.0, 1.0): ", where no result is positive", (1.0, 0.0): ", where every result is positive"}
-        where = how_many(request, at_edge)
-        if is_one:
-            where = f", {best.threshold:.6g}"
-            where += calls.get((float(best.se), float(best.sp)), "") * request.grid.study.is_empirical
-        said.append(
-            f"The best {name} lies at the edge of the search{where}, so the threshold has no uncertainty to give. "
-            "Add a constraint, or choose another measure or range."
-        )
-    if (is_tied := alternatives.astype(bool)).any():
-        listed = checks.listing((f"{point:.6g}" for point in alternatives[0]), 4) if is_one else "other thresholds"
-        said.append(f"The best threshold is not unique{how_many(request, is_tied)}: {name} is as good at {listed}.")
+        where = how_many(request, at_edge) or f", {best.threshold:.6g}{_calls(best)}"
+        finding = f"The best {name} lies at the edge of the search{where}, so the threshold has no uncertainty to give."
+        said.append(Doubt("at_edge", finding, "Add a constraint, or choose another measure or range."))
     if (is_infinite := np.isinf(best.optimum)).any():
-        said.append(
+        finding = (
             f"The best {name} is infinite{how_many(request, is_infinite)} only because a cell of the 2 x 2 table is "
-            "empty there. Add a constraint, or choose another measure."
+            "empty there."
         )
+        said.append(Doubt("infinite_optimum", finding, "Add a constraint, or choose another measure."))
     return said
 
 
-def _correction(best: Best) -> list[str]:
-    if best.corrected is None or np.isnan(best.corrected_se + best.corrected_sp).all():
+def _calls(best: Best) -> str:
+    """Words for a counted threshold that calls all results alike."""
+    if best.corrected is None or best.se + best.sp != 1 or best.se * best.sp:
+        return ""
+    return ", where every result is positive" if best.se else ", where no result is positive"
+
+
+def _ties(request: Request, alternatives: Any) -> list[Doubt]:
+    if not (is_tied := alternatives.astype(bool)).any():
         return []
-    return [
-        "A threshold does better on the results that chose it than on new ones. The corrected numbers are what each "
-        "resample's choice gave on the results that it left out. Report them beside the counted ones."
-    ]
+    listed = "other thresholds" if request.grid.axes else checks.listing((f"{x:.6g}" for x in alternatives[0]), 4)
+    finding = (
+        f"The best threshold is not unique{how_many(request, is_tied)}: {request.names[0]} is as good at {listed}."
+    )
+    return [Doubt("not_unique", finding)]
 
 
 def _counted_words(problem: Problem, within: Floats | None, request: Request) -> str:
