@@ -9,7 +9,6 @@ from collections.abc import Callable, Mapping, Sequence
 from dxunc.doubts import assay, counting, inputs, misfit, position, sampling
 from dxunc.doubts.assay import slipped_b1
 from dxunc.doubts.numbers import invalid_draws, no_assay, numerical_error, published_interval, undefined
-from dxunc.doubts.poles import poles
 from dxunc.doubts.question import Question
 from dxunc.grid.axes import Grid
 from dxunc.model.study import Study
@@ -25,7 +24,6 @@ __all__ = [
     "notes",
     "numerical_error",
     "of_study",
-    "poles",
     "published_interval",
     "slipped_b1",
     "strays_among",
@@ -59,10 +57,10 @@ def warnings(
         *inputs.below_zero(question),
         *inputs.direction(question, clear=True),
         *([] if spoilt else misfit.misfit(question, counted)),
-        *position.outside(question, undefined=any(doubt.kind == "undefined" for doubt in own)),
+        *position.outside(question, told={doubt.kind for doubt in own}),
         *position.between_groups(question),
         *position.turns_back(question, borne_out=False),
-        *(counting.undecided(question) or assay.censored_under_another_assay(question)),
+        *counting.undecided(question),
         *counting.not_a_category(question),
         *sampling.too_few(question),
         *assay.assay_breaks_model(question),

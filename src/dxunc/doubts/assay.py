@@ -1,19 +1,16 @@
-"""Doubts about the assay: its size, the way it is read, and what another assay does to censored results."""
+"""Doubts about the assay: its size, and the way it is read."""
 
 import numpy as np
 
 from dxunc.checks import Floats
 from dxunc.doubts.question import Question, runs
-from dxunc.model.another_assay import AnotherAssay
 from dxunc.model.assay import Assay
-from dxunc.model.axes import ANOTHER_ASSAY_AXES
 from dxunc.model.study import GROUPS
 from dxunc.text.doubt import Doubt, Mend
 from dxunc.text.rounding import plain
 from dxunc.text.stop import stop
 from dxunc.text.wording import option
 
-_REACH = 2  # SDs of another assay's further error
 _SLIPPED_B1 = 0.5
 _LARGE_PART = 0.5
 """With u_m at this part of an SD, the SD's own 95 % interval reaches 0."""
@@ -123,28 +120,3 @@ def only_divides(question: Question) -> list[Doubt]:
     noisier, shared = (option(name, flag=f"--axis {name}") for name in ("added_sd", "u_cal_percent"))
     advice = f"For a noisier assay, vary {noisier}; for an error that all results share, {shared}."
     return [Doubt("own_imprecision", finding, advice)]
-
-
-def censored_under_another_assay(question: Question) -> list[Doubt]:
-    """A warning where another assay could carry censored results across a threshold. Their sizes are not known."""
-    given = {name: own for name in ANOTHER_ASSAY_AXES if (own := question.given(name)) is not None}
-    groups = [getattr(question.study, name) for name in GROUPS]
-    if not (given and question.study.is_empirical and question.points.size and question.grid.verb == "accuracy"):
-        return []
-    ends = [[own.min(), own.max()] for own in (*given.values(), question.points)]
-    *corners, threshold = np.ix_(*ends)
-    another = AnotherAssay.of(dict(zip(given, corners, strict=True)))
-    assert another is not None
-    x, error = np.asarray(another.equivalent(threshold)), another.blur()
-    reach = 0.0 if error is None else _REACH * np.hypot(error.sd, error.cv * x)
-    lowest, highest = np.min(x - reach), np.max(x + reach)
-    count = sum(
-        g.counts @ np.where(g.censored < 0, g.values > lowest, (g.censored > 0) & (g.values < highest)) for g in groups
-    )
-    if not count:
-        return []
-    finding = (
-        f"With the other assay, {count:,.0f} censored results could fall on either side of a threshold, as nobody "
-        "knows how far beyond the measuring range they lie. The interval allows for both extremes."
-    )
-    return [Doubt("undecided", finding, "Choose a threshold further within the measuring range.")]

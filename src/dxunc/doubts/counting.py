@@ -1,15 +1,20 @@
 """Doubts of empirical studies: censored results left open, empty cells, and scales of a few categories."""
 
 import numpy as np
+from numpy.typing import NDArray
 
 from dxunc import checks
 from dxunc.checks import Floats
 from dxunc.doubts.question import Question, runs
+from dxunc.grid.axes import Grid
+from dxunc.model.another_assay import AnotherAssay
+from dxunc.model.axes import ANOTHER_ASSAY_AXES
 from dxunc.model.study import GROUPS
 from dxunc.results.describe import with_unit
 from dxunc.text.doubt import Doubt
 from dxunc.text.rounding import plain
 
+_REACH = 2  # SDs of another assay's further error
 _CELLS = ("true positives", "false negatives", "false positives", "true negatives")
 
 
@@ -21,26 +26,63 @@ def _cells(question: Question) -> Floats | None:
     return np.concatenate([getattr(study, name).decided(question.points, study.direction) for name in GROUPS])
 
 
+def open_rates(grid: Grid) -> dict[str, NDArray[np.bool_]]:
+    """For each group, the points at which some of its censored results could be positive or negative.
+
+    A result below a limit is open at any threshold below that. Another assay moves the threshold, and blurs it.
+    """
+    study = grid.study
+    if grid.verb != "accuracy" or not study.is_empirical:
+        return {}
+    groups = {name: getattr(study, name) for name in GROUPS if getattr(study, name).censored.any()}
+    if not groups:
+        return {}
+    overrides = grid.overrides()
+    x, reach = overrides["threshold"], 0.0
+    if (another := AnotherAssay.of(overrides)) is not None:
+        x = another.equivalent(x)
+        if (error := another.blur()) is not None:
+            reach = _REACH * np.hypot(error.sd, error.cv * x)
+    masks = {}
+    for name, group in groups.items():
+        floor = group.values[group.censored < 0].max(initial=-np.inf)
+        ceiling = group.values[group.censored > 0].min(initial=np.inf)
+        masks[name] = np.broadcast_to((x - reach < floor) | (x + reach > ceiling), grid.shape)
+    return {name: mask for name, mask in masks.items() if mask.any()}
+
+
+def _open_range(measure: str, right: float, left: float, total: float) -> str:
+    return f"{measure} lies from {right:,.0f}/{total:,.0f} to {right + left:,.0f}/{total:,.0f}"
+
+
 def undecided(question: Question) -> list[Doubt]:
-    """A warning for censored results that could lie on either side of a threshold."""
-    groups = [getattr(question.study, name) for name in GROUPS]
-    if not question.study.is_empirical or not any(group.censored.any() for group in groups):
+    """The reason why censored results leave a rate without a single value, and its bounds."""
+    if not question.points.size or not open_rates(question.grid):
         return []
-    if (cells := _cells(question)) is None:
-        return []
-    left = np.array([group.results.total for group in groups])[:, None] - cells[::2] - cells[1::2]
-    if not (concerned := left.any(axis=0)).any():
-        return []
-    worst = left[:, left.sum(axis=0).argmax()]
-    counts = " and ".join(f"{count:,.0f} {name}" for count, name in zip(worst, GROUPS, strict=True) if count)
+    no_value = "So there is no single value, and the interval allows for both extremes."
+    if any(question.given(name) is not None for name in ANOTHER_ASSAY_AXES):
+        finding = (
+            "With the other assay, censored results could fall on either side of a threshold, as nobody knows how "
+            f"far beyond the measuring range they lie. {no_value}"
+        )
+        return [Doubt("undecided", finding, "Choose a threshold further within the measuring range.")]
+    cells = _cells(question)
+    assert cells is not None
+    totals = np.array([getattr(question.study, name).results.total for name in GROUPS])
+    left = totals[:, None] - cells[::2] - cells[1::2]
+    concerned, worst = left.any(axis=0), left.sum(axis=0).argmax()
+    counts = " and ".join(f"{n:,.0f} {name}" for n, name in zip(left[:, worst], GROUPS, strict=True) if n)
+    rates = zip(("Se", "Sp"), cells[[0, 3], worst], left[:, worst], totals, strict=True)
+    ranges = ", and ".join(_open_range(*rate) for rate in rates if rate[2])
     points, spans = question.points[concerned], runs(question.points, concerned)
+    if len(points) > 1:
+        counts, ranges = f"up to {counts}", f"At {plain(question.points[worst])}, {ranges}"
+    noun = "results" if left[:, worst].sum() > 1 else "result"
     finding = (
-        f"{question.subject(points, spans)} beyond the measuring range: {'up to ' * (len(points) > 1)}{counts} "
-        f"censored result{'s' * int(worst.sum() > 1)} could be positive or negative there. The value counts only the "
-        "other results, and the interval allows for both extremes."
+        f"{question.subject(points, spans)} beyond the measuring range: {counts} censored {noun} could be positive "
+        f"or negative there. {ranges}. {no_value}"
     )
-    advice = "Choose a threshold within the measuring range."
-    return [question.doubt("undecided", finding, advice, spans)]
+    return [question.doubt("undecided", finding, "Choose a threshold within the measuring range.", spans)]
 
 
 def not_a_category(question: Question) -> list[Doubt]:
@@ -70,12 +112,14 @@ def empty_cells(question: Question) -> list[Doubt]:
     """A note where a count is 0, as the standard uncertainty of its rate is then 0 too."""
     x, names = question.points, list[str](_CELLS)
     if question.categories is not None and question.data is not None:
-        counts = np.array([tally.between(x, x) for tally in question.data.summary.tallies])
+        counts = np.array([group.between(x, x) for group in question.data.summary.ranked])
         limits = [own.values[own.censored != 0] for own in (question.data.diseased, question.data.nondiseased)]
         empty = (counts == 0) & ~np.array([np.isin(x, own) for own in limits]) & np.isin(x, question.categories)
         names = [f"results of the {name} group" for name in GROUPS]
     elif (cells := _cells(question)) is not None:
-        empty = cells == 0
+        totals = np.array([getattr(question.study, name).results.total for name in GROUPS])
+        is_decided = cells[::2] + cells[1::2] == totals[:, None]
+        empty = (cells == 0) & np.repeat(is_decided, 2, axis=0)
     else:
         return []
     if not (concerned := empty.any(axis=0)).any():

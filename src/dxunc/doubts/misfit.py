@@ -6,7 +6,7 @@ import numpy as np
 from scipy import special
 
 from dxunc.checks import Floats
-from dxunc.doubts.observed import Observed, rounding_step
+from dxunc.doubts.observed import Observed, step_of
 from dxunc.doubts.question import Question
 from dxunc.grid import numpy_curves
 from dxunc.model.distribution import Distribution
@@ -37,7 +37,7 @@ def _positive_rate(study: Study, group: Distribution, x: Floats) -> Floats:
 def _surprise(study: Study, group: Distribution, results: Empirical, x: Floats) -> Floats:
     """The binomial tail of each count, at the model's rate that is nearest to it within the results' rounding."""
     (positive, negative), n = results.decided(x, study.direction), results.results.total
-    ends = _positive_rate(study, group, x + np.array([[-0.5], [0.5]]) * rounding_step(results))
+    ends = _positive_rate(study, group, x + np.array([[-0.5], [0.5]]) * step_of(results))
     rate = np.clip(positive / n, ends.min(axis=0), ends.max(axis=0))
     # Censored results that the threshold does not decide go to whichever side agrees better.
     at_least = np.where(positive > 0, special.betainc(positive, n - positive + 1, rate), 1)

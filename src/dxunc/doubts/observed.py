@@ -7,6 +7,7 @@ from numpy.typing import ArrayLike
 
 from dxunc.checks import Floats
 from dxunc.model.empirical import Empirical
+from dxunc.model.rounding_step import rounding_step
 from dxunc.model.study import Study
 from dxunc.reading import strays
 from dxunc.text.doubt import Span
@@ -14,7 +15,7 @@ from dxunc.text.doubt import Span
 _END = 50
 
 
-class Tally(NamedTuple):
+class RankedResults(NamedTuple):
     """A group's distinct measured results, and the number of results before each of them and after the last."""
 
     values: Floats
@@ -35,17 +36,14 @@ class Tally(NamedTuple):
         return np.concatenate([self.values[:_END], self.values[:: 1 + len(self.values) // 200], self.values[-_END:]])
 
 
-def rounding_step(group: Empirical) -> float:
-    """The step to which the results were rounded, as their ties show it. It is at most half their SD."""
+def step_of(group: Empirical) -> float:
+    """The step to which a group's measured results were rounded. It is at most half their SD."""
     if ("step",) not in group.results.tables:
         measured = group.censored == 0
-        values, counts, step = group.values[measured], group.counts[measured], 0.0
-        if len(values) > 1 and counts.max() > 1:
-            gaps = np.diff(values)
-            between_ties = gaps[(counts[1:] > 1) & (counts[:-1] > 1)]
-            sd = np.sqrt(np.cov(values, aweights=counts, ddof=0))
-            step = min(float(np.median(between_ties) if len(between_ties) > 2 else gaps.min()), float(sd / 2))
-        group.results.tables[("step",)] = step
+        values, counts = group.values[measured], group.counts[measured]
+        step = rounding_step(values, counts)
+        half_sd = np.sqrt(np.cov(values, aweights=counts, ddof=0)) / 2 if step else 0.0
+        group.results.tables[("step",)] = min(step, half_sd)
     return float(group.results.tables[("step",)])
 
 
@@ -57,7 +55,7 @@ class Summary(NamedTuple):
     `clear` if the rank-sum test tells it from 0.5 at the 5 % level.
     """
 
-    tallies: tuple[Tally, Tally]
+    ranked: tuple[RankedResults, RankedResults]
     strays: list[float]
     extent: Span
     measured: Span
@@ -65,26 +63,28 @@ class Summary(NamedTuple):
     clear: bool
 
 
-def _tendency(diseased: Empirical, nondiseased: Empirical, tallies: tuple[Tally, Tally]) -> tuple[float, bool]:
+def _tendency(
+    diseased: Empirical, nondiseased: Empirical, ranked: tuple[RankedResults, RankedResults]
+) -> tuple[float, bool]:
     m, n, x, side = diseased.results.total, nondiseased.results.total, diseased.values, diseased.censored
     (not_under, under), (not_over, over) = nondiseased.decided(x, "higher"), nondiseased.decided(x, "lower")
     lead = np.where(side == 0, under - over, np.where(side > 0, not_over, -not_under))
     area = float(0.5 + diseased.counts @ lead / (2 * m * n))
-    tied = np.union1d(*(own.values[np.diff(own.before) > 1] for own in tallies))
-    sizes = tallies[0].between(tied, tied) + tallies[1].between(tied, tied)
+    tied = np.union1d(*(own.values[np.diff(own.before) > 1] for own in ranked))
+    sizes = ranked[0].between(tied, tied) + ranked[1].between(tied, tied)
     variance = (m + n + 1 - np.sum(sizes**3 - sizes) / ((m + n) * (m + n - 1))) / (12 * m * n)
     return area, bool((area - 0.5) ** 2 > 1.96**2 * variance)
 
 
 def _summarise(diseased: Empirical, nondiseased: Empirical) -> Summary:
-    tallies = Tally.of(diseased), Tally.of(nondiseased)
-    values = np.union1d(tallies[0].outline(), tallies[1].outline())
-    found = strays.find(values, tallies[0].between(values, values) + tallies[1].between(values, values))
+    ranked = RankedResults.of(diseased), RankedResults.of(nondiseased)
+    values = np.union1d(ranked[0].outline(), ranked[1].outline())
+    found = strays.find(values, ranked[0].between(values, values) + ranked[1].between(values, values))
     values = values[~np.isin(values, found)]
     limits = np.concatenate([values, *(own.values[own.censored != 0] for own in (diseased, nondiseased))])
     extent = float(limits.min()), float(limits.max())
     measured = (float(values[0]), float(values[-1])) if len(values) else extent
-    return Summary(tallies, found, extent, measured, *_tendency(diseased, nondiseased, tallies))
+    return Summary(ranked, found, extent, measured, *_tendency(diseased, nondiseased, ranked))
 
 
 class Observed(NamedTuple):
@@ -103,7 +103,7 @@ class Observed(NamedTuple):
 
     def nearest(self, x: Floats) -> tuple[Floats, Floats]:
         """How many of each group are among the measured results that rank nearest to x: some 2 sqrt(n) of them."""
-        ill, well = self.summary.tallies
+        ill, well = self.summary.ranked
         values = np.union1d(ill.values, well.values)
         before = np.append(0, ill.between(-np.inf, values) + well.between(-np.inf, values))
         half = min(max(5, before[-1] ** 0.5), before[-1] / 2)

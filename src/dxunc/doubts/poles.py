@@ -14,9 +14,9 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 from jax.extend.core import ClosedJaxpr, jaxpr_as_fun
+from numpy.typing import NDArray
 
 from dxunc.checks import Floats
-from dxunc.doubts.numbers import where_on_grid
 from dxunc.grid import evaluate
 from dxunc.grid.axes import Grid
 from dxunc.grid.fingerprint import Selection
@@ -25,7 +25,7 @@ from dxunc.model.arguments import ARGUMENT_TYPES, Argument, Evidence, Rates, exa
 from dxunc.model.attributes import replace
 from dxunc.model.measures import Function, Measure, is_built_in
 from dxunc.model.parameters import Parameters
-from dxunc.text.doubt import Doubt
+from dxunc.propagation.bisection import bisect
 
 _DIVIDING = frozenset({"div", "pow", "integer_pow", "rsqrt"})
 _PROBES, _PAIRS, _HALVINGS = 256, 8, 55
@@ -83,14 +83,10 @@ def _at_roots(traced: ClosedJaxpr, probes: Array) -> tuple[Array, Array]:
     usual = jnp.nanmedian(jnp.abs(found[0]))
 
     def is_divisor(index: Array) -> Array:
-        def halve(_: int, ends: tuple[Array, Array]) -> tuple[Array, Array]:
-            middle = (ends[0] + ends[1]) / 2
-            above = outputs(middle)[:, index, None] > 0
-            return jnp.where(above, middle, ends[0]), jnp.where(above, ends[1], middle)
-
         sides = found[index] > 0, found[index] < 0
         above, below = (probes.T[jnp.argsort(~side)[:_PAIRS]] for side in sides)
-        size = jnp.abs(outputs(jax.lax.fori_loop(0, _HALVINGS, halve, (above, below))[0])[:, 0])
+        roots, _ = bisect(lambda middle: outputs(middle)[:, index, None] > 0, above, below, _HALVINGS)
+        size = jnp.abs(outputs(roots)[:, 0])
         return sides[0].any() & sides[1].any() & (size > _HUGE * usual).any() & (usual > 0)
 
     return jnp.sign(found), jax.vmap(is_divisor)(jnp.arange(len(found)))
@@ -107,21 +103,16 @@ def _divisors(grid: Grid, key: object, function: Function) -> list[_Divisor]:
     return [_Divisor(traced, index, names) for index in first.values()]
 
 
-def poles(grid: Grid, selection: Selection, method: str, level: float) -> list[Doubt]:
-    """A warning for each of the user's measures whose divisor may be 0."""
-    found = []
+def poles(grid: Grid, selection: Selection, method: str, level: float) -> dict[str, NDArray[np.bool_]]:
+    """For each of the user's measures whose divisor may be 0, the points at which it may."""
+    masks = {}
     for key, measure in zip(selection.keys, selection.given, strict=True):
         if is_built_in(grid.verb, measure) or not (divisors := _divisors(grid, key, measure.function)):
             continue
-        asked = Selection.of(grid.verb, [Measure(own, str(own.index)) for own in divisors])
-        limits = evaluate.estimate(grid, asked, method, level, ("lower", "upper"))
+        asked = Selection.of(grid.verb, [Measure(divisor, str(divisor.index)) for divisor in divisors])
         concerned = np.zeros(grid.shape, bool)
-        for own in limits:
-            concerned |= (own["lower"] < 0) & (own["upper"] > 0)
+        for limits in evaluate.estimate(grid, asked, method, level, ("lower", "upper")):
+            concerned |= (limits["lower"] < 0) & (limits["upper"] > 0)
         if concerned.any():
-            finding = (
-                f"{measure.name} has a pole within its uncertainty at {where_on_grid(grid, concerned)}: it divides by "
-                "a number whose own interval includes 0. Its uncertainty and limits mean nothing there."
-            )
-            found.append(Doubt("pole", finding, "Report the divisor or the reciprocal instead, or get more data."))
-    return found
+            masks[measure.name] = concerned
+    return masks

@@ -1,8 +1,14 @@
 """Doubts about where a threshold or result lies: outside the data or both groups, or where the posterior turns back."""
 
+from collections.abc import Collection
+
+import numpy as np
+from numpy.typing import NDArray
+
 from dxunc.doubts.observed import Observed
 from dxunc.doubts.question import Question, beyond, overlap
 from dxunc.doubts.shape import FARTHEST
+from dxunc.model.another_assay import AnotherAssay
 from dxunc.model.study import GROUPS
 from dxunc.text.doubt import Doubt, Span
 from dxunc.text.wording import option
@@ -35,24 +41,58 @@ def _turned(question: Question) -> list[Span]:
     return question.shapes[0].turned(question.prevalence) if single else []
 
 
-def outside(question: Question, undefined: bool) -> list[Doubt]:
-    """A warning for points far from all results. Those that no group can reach are left to a warning of `undefined`."""
+def _against(question: Question) -> list[Span]:
+    """The results far from both groups at which the posterior runs against the marker, for all the grid's groups."""
+    if question.grid.verb != "posterior" or not question.shapes:
+        return []
+    spans = beyond(_supported(question))
+    for shape in question.shapes:
+        spans = [part for span in spans for part in overlap(shape.turned(question.prevalence), span)]
+    return spans
+
+
+def against_the_marker(question: Question) -> tuple[NDArray[np.bool_], Doubt] | None:
+    """The points at which a family's posterior is only an artefact of its tails, and the reason."""
+    overrides, spans = question.grid.overrides(), _against(question)
+    another = AnotherAssay.of(overrides)
+    if not spans or (another is None and not question.inside(spans).size):
+        return None
+    x = overrides["x"] if another is None else another.equivalent(overrides["x"])
+    is_against = np.logical_or.reduce([(x > low) & (x < high) for low, high in spans])
+    if not is_against.any():
+        return None
+    concerned = np.unique(np.broadcast_to(overrides["x"], is_against.shape)[is_against])
+    spans = spans if another is None else [(concerned[0], concerned[-1])]
+    finding = (
+        f"{question.subject(concerned, spans)} {_far(question)}. The posterior is undefined there: it would run "
+        "against the marker, only because one family's tail is the longer."
+    )
+    doubt = question.doubt("against_marker", finding, "Check that it is in the study's unit.", spans)
+    return np.broadcast_to(is_against, question.grid.shape), doubt
+
+
+def _far(question: Question) -> str:
+    if question.data is None:
+        return f"more than {FARTHEST:g} SD from both groups, which span {question.between(_supported(question))}"
+    return f"outside the observed results ({question.between(_extent(question, question.data))})"
+
+
+def outside(question: Question, told: Collection[str]) -> list[Doubt]:
+    """A warning for points far from all results, but for those that have no answer, for a reason that is `told`."""
     if not question.points.size or question.categories is not None or question.study.is_table:
         return []
     spans, study = beyond(_supported(question)), question.study
     concerned = question.inside(spans)
-    if undefined and question.shapes and all(getattr(study, name).positive for name in GROUPS):
+    if "against_marker" in told:
+        concerned = concerned[~np.isin(concerned, question.inside(_against(question)))]
+    if "undefined" in told and question.shapes and all(getattr(study, name).positive for name in GROUPS):
         concerned = concerned[concerned > 0]
     if not concerned.size:
         return []
-    if question.data is None:
-        where = f"more than {FARTHEST:g} SD from both groups, which span {question.between(_supported(question))}"
-    else:
-        where = f"outside the observed results ({question.between(_extent(question, question.data))})"
     basis = "rests on the families' tails alone" if question.shapes else "has no data behind it"
-    both = (part for span in spans for part in overlap(_turned(question), span))
-    turned = ", and the posterior turns back" if question.inside(list(both)).size else ""
-    finding = f"{question.subject(concerned, spans)} {where}. The answer there {basis}{turned}."
+    is_turned = np.isin(concerned, question.inside(_against(question))).any()
+    turned = ", and the posterior turns back" if is_turned else ""
+    finding = f"{question.subject(concerned, spans)} {_far(question)}. The answer there {basis}{turned}."
     return [question.doubt("outside", finding, "Check that it is in the study's unit.", spans)]
 
 

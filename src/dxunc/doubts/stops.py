@@ -2,7 +2,7 @@
 
 import dataclasses
 import functools
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from typing import ParamSpec, TypeVar, cast
 
 from dxunc.doubts import assay, inputs
@@ -33,11 +33,12 @@ def of_direction(study: Study) -> list[Doubt]:
     return inputs.unnamed_direction(Question(Grid("accuracy", replace(study, direction_in_doubt=True), {}, {})))
 
 
-def settled(grid: Grid) -> Grid:
+def settled(grid: Grid, accepted: Iterable[Doubt] = ()) -> Grid:
     """Stop if a question can be read in two ways. Else give its grid, whose study has the notes of accepted stops."""
     study, question = grid.study, Question(grid)
     with accepting(study.accepted_kinds):
         notes = [*inputs.unnamed_direction(question), *(assay.large_cv(question) or assay.assay_size(question))]
+    notes += accepted
     if not notes:
         return grid
     return dataclasses.replace(grid, study=replace(study, accepted=tuple(dict.fromkeys([*study.accepted, *notes]))))

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from dxunc.checks import Floats
-from dxunc.doubts.observed import rounding_step
+from dxunc.doubts.observed import step_of
 from dxunc.fitting import estimators
 from dxunc.grid import numpy_curves
 from dxunc.grid.fingerprint import hold_families
@@ -79,7 +79,7 @@ def _spread_probabilities(group: Distribution, results: Empirical, transform: Bo
     Tied results are spread evenly over the cell that was rounded to them, and censored ones over their tail.
     """
     side, counts = results.censored, results.counts.astype(int)
-    half = np.where(side == 0, rounding_step(results) / 2, 0)
+    half = np.where(side == 0, step_of(results) / 2, 0)
     low = numpy_curves.below(group, numpy_curves.transformed(results.values - half, transform))
     high = numpy_curves.below(group, numpy_curves.transformed(results.values + half, transform)) if half.any() else low
     low, high = np.where(side < 0, 0, low), np.where(side > 0, 1, high)

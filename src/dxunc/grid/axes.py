@@ -14,7 +14,7 @@ from dxunc import checks
 from dxunc.checks import Floats
 from dxunc.grid.fingerprint import OwnFamilies
 from dxunc.model.attributes import is_traced
-from dxunc.model.axes import POSITION, RESIZING_AXES, check_names, check_values
+from dxunc.model.axes import POSITION, RESIZING_AXES, check_controls, check_names, check_values
 from dxunc.model.parameters import ParameterError
 from dxunc.model.setting import Setting, corrections, resolve
 from dxunc.model.study import GROUPS, Study
@@ -140,6 +140,7 @@ def make_grid(
     names = [*(name for name in given if name != "points" or not along), *(own.name for own in along if own.overrides)]
     check_names(verb, study, names, parameters or ())
     study = study.under(method, names)
+    check_controls(study, names)
     for name, value in given.items():
         if name == "points":
             axes["point"] = np.arange(float(len(along[0].values)))

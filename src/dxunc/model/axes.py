@@ -63,6 +63,17 @@ def check_names(verb: str, study: Study, names: Iterable[str], parameters: Colle
         raise TypeError(f"{position} is missing, and the study has no default. Give {option(position)}.")
 
 
+def check_controls(study: Study, names: Collection[str]) -> None:
+    """Refuse a number of control results that would change nothing. The study's assay names what it acts on."""
+    if "n_qc" in names and study.assay is not None and study.assay.acts_on == "each":
+        raise ValueError(
+            f"{option('n_qc')} changes nothing here: an imprecision is already in the study's results, however many "
+            f"controls measured it. Leave it out, or give {option('acts_on', 'value')} for an error that all share."
+        )
+    if "n_qc" in names and study.assay is None:
+        raise ValueError(f"{option('n_qc')} is the number of control results behind u_m, and there is none. Give u_m.")
+
+
 def _check_meaning(verb: str, study: Study, name: str) -> None:
     if study.is_empirical and name in GROUP_AXES and not name.endswith("_n"):
         raise ValueError(

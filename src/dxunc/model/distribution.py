@@ -14,6 +14,7 @@ from dxunc import checks
 from dxunc.model.attributes import checked, is_traced, replace
 from dxunc.propagation import variates
 from dxunc.propagation.autodiff import Real, linearise, pointwise
+from dxunc.propagation.bisection import bisect
 from dxunc.propagation.normal import normal_cdf
 
 SIZE_REMEDY = "An SD cannot be estimated from fewer results."
@@ -134,14 +135,12 @@ class Distribution(eqx.Module):
                 return fixed.mean * jnp.exp(jnp.sinh(t))
             return fixed.mean + fixed.sd * jnp.sinh(5 * t)
 
-        def halve(_: int, bracket: tuple[Array, Array]) -> tuple[Array, Array]:
-            middle = (bracket[0] + bracket[1]) / 2
-            lower, upper = fixed.tails(place(middle))
-            short = jnp.where(z < 0, lower < tail, upper > tail)
-            return jnp.where(short, middle, bracket[0]), jnp.where(short, bracket[1], middle)
+        def is_short(t: Array) -> Array:
+            lower, upper = fixed.tails(place(t))
+            return jnp.where(z < 0, lower < tail, upper > tail)
 
         zero = jnp.zeros_like(tail * fixed.mean)
-        return place(jax.lax.fori_loop(0, 60, halve, (zero - 7.1, zero + 4.5))[1])
+        return place(bisect(is_short, zero - 7.1, zero + 4.5, 60)[1])
 
     def working(self) -> tuple[Array, Array]:
         """Coordinates in which estimates are close to normal: a location, and the log of a spread."""

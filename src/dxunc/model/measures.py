@@ -158,6 +158,7 @@ FURTHER = (
 POSTERIORS = (
     _proportion("posterior", "Posterior probability of disease", _odds, logit=True),
     _proportion("posterior_no_disease", "Posterior probability of no disease", lambda p: _odds(p)[::-1], True),
+    Measure(lambda p: jnp.exp(p.log_likelihood_ratio), "LR", "Likelihood ratio of the result", RATIO),
 )
 BUILT_IN = {
     "accuracy": {measure.name: measure for measure in PUBLISHED + FURTHER},
@@ -175,6 +176,7 @@ _SHORT = {
     "youden": "J",
     "youden index": "J",
     "posterior probability": "posterior",
+    "likelihood ratio": "LR",
 }
 MeasureLike = str | Measure | Function
 Measures = MeasureLike | Iterable[MeasureLike] | None

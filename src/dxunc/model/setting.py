@@ -182,7 +182,10 @@ def _tables(verb: str, study: Study, overrides: Overrides, another_assay: bool) 
 
 def _check_verified(verb: str, study: Study, overrides: Overrides) -> None:
     """Refuse what has no meaning, or is not built, where only some patients were verified."""
-    for name in overrides:
+    assert study.design is not None
+    ill, well = (getattr(study, name).n / study.design.groups[name].n for name in GROUPS)
+    resized = [] if is_traced(ill) or math.isclose(ill, well) else ["diseased_n" if ill != 1 else "nondiseased_n"]
+    for name in (*overrides, *resized):
         if name in ("diseased_n", "nondiseased_n", "diseased_share"):
             raise ValueError(
                 f"A study with {option('verified_by')} takes no {name}: who is diseased is not known when its patients "

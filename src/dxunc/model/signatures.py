@@ -14,10 +14,9 @@ from dxunc.model.attributes import is_traced
 from dxunc.model.axes import POSITION, STUDY_AXES
 from dxunc.model.measures import NET_BENEFIT, Measure, is_built_in
 from dxunc.model.parameters import ParameterError, UncertainInput
-from dxunc.text.doubt import Doubt
 from dxunc.text.wording import phrase
 
-OPTIONS = ("study", "measures", "level", "method", "draws", "seed", "fields", "points", "device", "dtype")
+OPTIONS = ("study", "measures", "level", "method", "draws", "seed", "fields", "points", "device", "dtype", "accept")
 """The verbs' own arguments, which no parameter can be named as."""
 
 _TAKEN = frozenset((*POSITION.values(), *STUDY_AXES, *OPTIONS, "point", "table"))
@@ -68,14 +67,12 @@ def _keywords(verb: str, measure: Measure, function: Function, given: dict[str, 
 
 
 def _check_clash(verb: str, measure: Measure, name: str, default: object, given: bool) -> None:
-    """An argument with the name of an axis keeps its default, as in `lambda p, n=n: ...`, and cannot be set."""
+    """An argument with the name of an axis keeps its default, as in `lambda p, n=n: ...`, unless the call gives that name."""
     finding = f"The measure {measure.name!r} has a parameter {name}, which is also an argument of dx.{verb}."
     field = {POSITION[verb]: POSITION[verb], "prevalence": "prevalence", "prior": "prevalence"}.get(name)
     advice = "Rename it" + (f", or read p.{field} in its place." if field else ".")
-    if default is _NO_DEFAULT:
+    if default is _NO_DEFAULT or given:
         raise TypeError(f"{finding} {advice}")
-    if given:
-        checks.warn(Doubt("parameter_name", f"{finding} The measure keeps its own default.", advice))
 
 
 def _reads_position(verb: str, function: WithParameters) -> bool:

@@ -11,6 +11,7 @@ from dxunc import checks
 from dxunc.grid.axes import NUMBERED, Along
 from dxunc.results.fields import DERIVED, FIELDS, SIMULATED
 from dxunc.text.doubt import Doubt
+from dxunc.text.stop import stop
 
 Columns = dict[str, NDArray[Any]]
 _OWN_COLUMNS = frozenset((*NUMBERED, "measure", *FIELDS, *DERIVED, *SIMULATED))
@@ -26,7 +27,9 @@ def columns_of(points: Any) -> Columns:
         if str(name) in columns:
             raise ValueError(f"points has two columns named {name!r}. Rename one.")
         masked = np.ma.isMaskedArray(values) and values.dtype.kind in "iuf"
-        columns[str(name)] = values.astype(float).filled(np.nan) if masked else np.array(values)
+        columns[str(name)] = (
+            np.where(values.mask, np.nan, checks.numbers(name, values.data)) if masked else np.array(values)
+        )
     shapes = {own.shape for own in columns.values() if own.ndim}
     if len(shapes) != 1 or len(shape := shapes.pop()) > 1 or not shape[0]:
         found = checks.listing(f"{name} {own.shape}" for name, own in columns.items()) or "none"
@@ -46,6 +49,18 @@ def with_stand_ins(values: NDArray[Any]) -> NDArray[Any]:
     return np.where(missing, values[missing.argmin()], values) if missing.any() else values
 
 
+def misnamed(columns: Columns, usable: Collection[str], others: Mapping[str, Any]) -> list[Doubt]:
+    """Stop for a column that would only be carried along, though its name is nearly that of an axis."""
+    free = [name for name in usable if name not in columns and others.get(name) is None]
+    notes = []
+    for name in columns:
+        if name not in usable and (near := difflib.get_close_matches(name.strip().casefold(), free, 1, 0.85)):
+            finding = f"The column {name!r} of the points is not used, though its name is nearly {near[0]!r}."
+            advice = f"If it holds each point's {near[0]}, give it that name."
+            notes.append(stop("unused_column", finding, as_is="it is only to be shown", advice=advice))
+    return notes
+
+
 def along_points(columns: Columns, usable: Collection[str], others: Mapping[str, Any]) -> list[Along]:
     """The `usable` columns as overrides, and every column as it was given, to be shown beside the answers."""
     used = [name for name in columns if name in usable]
@@ -56,11 +71,6 @@ def along_points(columns: Columns, usable: Collection[str], others: Mapping[str,
         )
     if twice := [name for name in used if others.get(name) is not None]:
         raise ValueError(f"{twice[0]} is given both in points and by itself. Leave one out.")
-    free = [name for name in usable if name not in columns and others.get(name) is None]
-    for name in columns:
-        if name not in used and (near := difflib.get_close_matches(name.strip().casefold(), free, 1, 0.85)):
-            finding = f"The column {name!r} of the points is only carried along."
-            checks.warn(Doubt("unused_column", finding, f"To use it as {near[0]}, give it that name."))
     taken = _OWN_COLUMNS.union(others)
     return [
         *(Along(name, "point", with_stand_ins(columns[name]), shown=False) for name in used),

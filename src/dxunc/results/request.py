@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from dxunc._version import __version__
+from dxunc.doubts.own_code import check_families
 from dxunc.doubts.stops import settled
 from dxunc.grid.axes import Along, Grid, make_grid
 from dxunc.grid.fingerprint import Selection
@@ -121,9 +122,12 @@ def make_request(
     filled = {name: points.with_stand_ins(own) for name, own in columns.items()}
     given = {name: value for name, value in axes.items() if value is not None}
     chosen, overrides, parameters = bind(verb, select(verb, measures), given | filled | given)
-    along = points.along_points(columns, (POSITION[verb], *STUDY_AXES, *parameters), given) if columns else []
+    usable = (POSITION[verb], *STUDY_AXES, *parameters)
+    along = points.along_points(columns, usable, given) if columns else []
     overrides = {name: value for name, value in overrides.items() if name in given or name not in filled}
-    grid = settled(make_grid(verb, study, overrides, parameters, along, method))
+    grid = make_grid(verb, study, overrides, parameters, along, method)
+    check_families(grid)
+    grid = settled(grid, points.misnamed(columns, usable, given))
     if grid.study.assay is not None and grid.study.assay.acts_on == "each":
         check_imprecision(grid.study, grid.corners().overrides())
     level = choose_level(grid.study, level)

@@ -7,34 +7,40 @@ from typing import TYPE_CHECKING, Any
 
 import jax
 import numpy as np
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 
 from dxunc import checks, doubts
 from dxunc.checks import Floats
+from dxunc.doubts.own_code import check_bounds
 from dxunc.doubts.stops import takes_accept
+from dxunc.doubts.withheld import withheld
 from dxunc.grid import evaluate, memory
 from dxunc.grid.axes import Grid
 from dxunc.grid.devices import Devices, select
 from dxunc.grid.fingerprint import Selection
 from dxunc.grid.simulate import simulate
 from dxunc.model.axes import POSITION
-from dxunc.model.measures import Measures
+from dxunc.model.measures import Measures, is_built_in
 from dxunc.model.study import Study
 from dxunc.model.tables import Tables
+from dxunc.propagation.montecarlo import Simulation
 from dxunc.results import exact
 from dxunc.results.budget import budget_frame
 from dxunc.results.estimate import Estimate
+from dxunc.results.fields import FIELDS
 from dxunc.results.request import Request, make_request, refuse_unused_draws
 from dxunc.results.result import Result, ResultOfStudies
 from dxunc.results.several import ask_each
 from dxunc.text.stop import Accept
 from dxunc.text.wording import option
-from dxunc.verbs.gaps import fill_gaps, with_gaps
+from dxunc.verbs.gaps import blanked, fill_gaps, with_gaps
 
 if TYPE_CHECKING:
     import pandas as pd
 
 Studies = Study | Mapping[Any, Study]
+Computed = tuple[dict[str, Estimate], dict[str, NDArray[Any]]]
+"""By measure: its estimate, and the mask of the points at which that is undefined."""
 
 
 @takes_accept
@@ -104,8 +110,8 @@ def posterior(
     """The posterior probability of disease at the result `x`, with its uncertainty.
 
     The arguments are those of `accuracy`, with `x` in place of `threshold`. `measures` may also hold
-    "posterior_no_disease" and functions of `dx.Evidence`. A NaN or masked entry in a list of
-    results gives NaN for that patient alone.
+    "posterior_no_disease", "LR" (the likelihood ratio of the result) and functions of `dx.Evidence`. A NaN or masked
+    entry in a list of results gives NaN for that patient alone.
 
     >>> import dxunc as dx
     >>> dx.posterior(dx.examples.fpg, x=126, method="published")["posterior"]
@@ -166,29 +172,52 @@ def compute(
     request: Request, dtype: str = "float64", devices: Devices = (), block: tuple[int, ...] | None = None
 ) -> Result:
     """Run a request without issuing warnings. A sweep may choose the precision, the devices and the padded shape."""
-    grid, selection, method, run = request.grid, request.selection, request.method, request.simulation
+    grid, selection, run = request.grid, request.selection, request.simulation
     count = len(selection.measures)
-    each = memory.bytes_per_point(grid, count, method, request.fields)
-    memory.check_fits(grid, each * grid.size, f"{count} measure{'s' * (count > 1)}", on_device=run is None)
+    each = memory.bytes_per_point(grid, count, request.method, request.fields)
+    memory.check_fits(grid, each * grid.size, f"{count} measure{'s' if count > 1 else ''}", on_device=run is None)
     if run is None:
-        wanted = (*request.fields, evaluate.UNDEFINED)
-        found = evaluate.estimate(grid, selection, _first_order(method), request.level, wanted, dtype, devices, block)
-        if method == "exact":
-            limits = exact.limits(grid, request.names, request.level)
-            found = [{**fields, **ends} for fields, ends in zip(found, limits, strict=True)]
-        masks = [own.pop(evaluate.UNDEFINED) for own in found]
-        estimates, lost = _estimates(request, found), []
+        estimates, undefined = _to_first_order(request, dtype, devices, block)
+        warnings = []
     else:
-        with jax.default_device(devices[0]) if devices else nullcontext():
-            summaries = simulate(grid, selection, request.level, run)
-        masks = [np.isnan(getattr(own.fields, evaluate.watched(grid))) for own in summaries]
-        fields = [own.fields._asdict() for own in summaries]
-        estimates = _estimates(request, fields, [(own.error, own.invalid) for own in summaries])
-        lost = doubts.invalid_draws(estimates, run.draws)
-    said = doubts.undefined(grid, dict(zip(estimates, masks, strict=True))) + lost
-    if request.fields != ("value",):
-        said += doubts.poles(grid, selection, _first_order(method), request.level)
-    return Result(request, estimates, said)
+        estimates, undefined = _simulated(request, run, devices)
+        warnings = doubts.invalid_draws(estimates, run.draws)
+    check_bounds({name: estimates[name] for name in _own_bounded(selection)})
+    for part in withheld(grid, selection, _first_order(request.method), request.level):
+        estimates[part.measure] = blanked(estimates[part.measure], part.mask, part.replacements)
+        undefined[part.measure] = np.logical_and(undefined[part.measure], ~part.mask)
+        if part.reason is not None and part.reason not in warnings:
+            warnings.append(part.reason)
+    return Result(request, estimates, [*doubts.undefined(grid, undefined), *warnings])
+
+
+def _own_bounded(selection: Selection) -> list[str]:
+    """The names of the user's own measures that declare a bound."""
+    own_measures = (measure for measure in selection.given if not is_built_in(selection.verb, measure))
+    return [measure.name for measure in own_measures if np.isfinite(measure.bounds).any()]
+
+
+def _to_first_order(request: Request, dtype: str, devices: Devices, block: tuple[int, ...] | None) -> Computed:
+    grid, selection = request.grid, request.selection
+    needed = {*request.fields, "value"} if _own_bounded(selection) else request.fields
+    wanted = (*(name for name in FIELDS if name in needed), evaluate.UNDEFINED)
+    arrays = evaluate.estimate(
+        grid, selection, _first_order(request.method), request.level, wanted, dtype, devices, block
+    )
+    if request.method == "exact":
+        limits = exact.limits(grid, request.names, request.level)
+        arrays = [{**fields, **ends} for fields, ends in zip(arrays, limits, strict=True)]
+    undefined = {name: fields.pop(evaluate.UNDEFINED) for name, fields in zip(request.names, arrays, strict=True)}
+    return _estimates(request, arrays), undefined
+
+
+def _simulated(request: Request, run: Simulation, devices: Devices) -> Computed:
+    with jax.default_device(devices[0]) if devices else nullcontext():
+        summaries = simulate(request.grid, request.selection, request.level, run)
+    arrays = [summary.fields._asdict() for summary in summaries]
+    watched = evaluate.watched(request.grid)
+    undefined = {name: np.isnan(fields[watched]) for name, fields in zip(request.names, arrays, strict=True)}
+    return _estimates(request, arrays, [(summary.error, summary.invalid) for summary in summaries]), undefined
 
 
 def _first_order(method: str) -> str:
@@ -197,14 +226,15 @@ def _first_order(method: str) -> str:
 
 
 def _estimates(
-    request: Request, found: Sequence[Mapping[str, Floats]], simulated: Sequence[tuple[Any, Floats]] = ()
+    request: Request, arrays: Sequence[Mapping[str, Floats]], simulated: Sequence[tuple[Any, Floats]] = ()
 ) -> dict[str, Estimate]:
     """`simulated` holds each measure's numerical error and invalid draws."""
-    grid, level, method, estimates = request.grid, request.level, request.method, {}
-    for index, (measure, one) in enumerate(zip(request.selection.given, request.selection.split(), strict=True)):
-        budget, own = partial(_budget, grid, one, method), simulated[index] if simulated else (None, None)
+    grid, estimates = request.grid, {}
+    for index, (measure, alone) in enumerate(zip(request.selection.given, request.selection.split(), strict=True)):
+        budget = partial(_budget, grid, alone, request.method)
+        error, invalid = simulated[index] if simulated else (None, None)
         estimates[measure.name] = Estimate.of(
-            found[index], measure, level, method, grid.shape, budget, request.fields, *own
+            arrays[index], measure, request.level, request.method, grid.shape, budget, request.fields, error, invalid
         )
     return estimates
 

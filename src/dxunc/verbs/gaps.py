@@ -1,6 +1,6 @@
 """Missing entries among patients' results or points. The engine computes a stand-in, whose numbers are then blanked."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import replace
 from functools import partial
 from typing import TYPE_CHECKING
@@ -10,10 +10,10 @@ from numpy.typing import ArrayLike, NDArray
 
 from dxunc import checks, doubts
 from dxunc.checks import Floats
+from dxunc.doubts.withheld import NOTHING
 from dxunc.grid.axes import Grid
 from dxunc.grid.evaluate import watched
 from dxunc.model.attributes import is_traced
-from dxunc.propagation.intervals import Fields
 from dxunc.results.estimate import Estimate
 from dxunc.results.points import is_missing
 from dxunc.results.result import Result
@@ -35,7 +35,9 @@ def fill_gaps(x: ArrayLike | None) -> tuple[ArrayLike | None, Mask | None]:
         return x, None
     if values.ndim != 1:
         return np.where(missing, np.nan, values), None
-    return np.where(missing, 1.0 if missing.all() else values[missing.argmin()], values), missing
+    given = values[~missing]
+    typical = np.sort(given)[len(given) // 2] if given.size else 1.0
+    return np.where(missing, typical, values), missing
 
 
 def incomplete_points(grid: Grid) -> Mask | None:
@@ -44,10 +46,10 @@ def incomplete_points(grid: Grid) -> Mask | None:
     return np.logical_or.reduce(gaps) if np.any(gaps) else None
 
 
-def _blank(blank: Mask, array: Floats) -> Floats:
-    found = np.where(blank, np.nan, array)
-    found.flags.writeable = False
-    return found
+def _replaced(blank: Mask, array: Floats, replacement: float = np.nan) -> Floats:
+    changed = np.where(blank, replacement, array)
+    changed.flags.writeable = False
+    return changed
 
 
 def _budget(whole: Callable[[], "pd.DataFrame"], blank: Mask) -> "pd.DataFrame":
@@ -57,12 +59,17 @@ def _budget(whole: Callable[[], "pd.DataFrame"], blank: Mask) -> "pd.DataFrame":
     return frame
 
 
-def _blanked(estimate: Estimate, blank: Mask) -> Estimate:
-    computed = {name: _blank(blank, array) for name, array in estimate.computed.items()}
+def blanked(estimate: Estimate, blank: Mask, replacements: Mapping[str, float] = NOTHING) -> Estimate:
+    """The estimate with these numbers in place of some fields, and with no budget, at the blank points."""
+    computed = dict(estimate.computed)
+    for name in computed.keys() & replacements.keys():
+        computed[name] = _replaced(blank, computed[name], replacements[name])
     errors, invalid = estimate.numerical_error, estimate.invalid_draws
     if errors is not None and invalid is not None:
-        errors, invalid = Fields(*(_blank(blank, own) for own in errors)), _blank(blank, invalid)
-    budget, about = partial(_budget, estimate.budget, blank), (estimate.measure, estimate.level, estimate.method)
+        errors = errors._replace(**{name: _replaced(blank, getattr(errors, name)) for name in replacements})
+        invalid = _replaced(blank, invalid)
+    about = estimate.measure, estimate.level, estimate.method
+    budget = partial(_budget, estimate.budget, blank)
     return Estimate.of(computed, *about, blank.shape, budget, estimate.fields, errors, invalid)
 
 
@@ -81,11 +88,13 @@ def with_gaps(result: Result, missing_x: Mask | None) -> Result:
         blank |= missing.reshape([-1 if name == axis else 1 for name in grid.axes])
     if missing_x is not None:
         grid = replace(grid, axes={**grid.axes, "x": np.where(missing_x, np.nan, grid.axes["x"])})
-    estimates = {name: _blanked(own, blank) for name, own in result.items()}
-    masks = {name: np.isnan(_first(own, watched(grid), *own.fields)) & ~blank for name, own in result.items()}
-    found = [*doubts.undefined(grid, masks), *(doubt for doubt in result.found if doubt.kind != "undefined")]
-    blanked = Result(replace(result.request, grid=grid), estimates, found)
+    estimates = {name: blanked(estimate, blank) for name, estimate in result.items()}
+    warnings = [doubt for doubt in result.found if doubt.kind != "undefined"]
+    if len(warnings) < len(result.found):  # count the undefined points again, without the stand-ins
+        masks = {name: np.isnan(_first(e, watched(grid), *e.fields)) & ~blank for name, e in result.items()}
+        warnings = [*doubts.undefined(grid, masks), *warnings]
+    gapped = Result(replace(result.request, grid=grid), estimates, warnings)
     if "point" in gaps:
         finding = f"{gaps['point'].sum():,} of the {len(gaps['point']):,} points lack a number, so they have no answer."
-        blanked.notes = (*blanked.notes, Doubt("no_result", finding))
-    return blanked
+        gapped.notes = (*gapped.notes, Doubt("no_result", finding))
+    return gapped
