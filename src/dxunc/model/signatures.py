@@ -67,7 +67,7 @@ def _keywords(verb: str, measure: Measure, function: Function, given: dict[str, 
 
 
 def _check_clash(verb: str, measure: Measure, name: str, default: object, given: bool) -> None:
-    """An argument with the name of an axis keeps its default, as in `lambda p, n=n: ...`, unless the call gives that name."""
+    """An argument with the name of an axis keeps its default, as in `lambda p, n=n: ...`. It cannot be set."""
     finding = f"The measure {measure.name!r} has a parameter {name}, which is also an argument of dx.{verb}."
     field = {POSITION[verb]: POSITION[verb], "prevalence": "prevalence", "prior": "prevalence"}.get(name)
     advice = "Rename it" + (f", or read p.{field} in its place." if field else ".")
