@@ -17,6 +17,8 @@ from contextvars import ContextVar
 from dataclasses import dataclass, field
 from typing import Literal
 
+from dxunc.text.shell import quoted
+
 
 @dataclass(frozen=True)
 class Interface:
@@ -50,6 +52,11 @@ def phrase(*, python: str, command: str, page: str) -> str:
     return {"python": python, "command": command, "page": page}[in_use().kind]
 
 
+def flag_of(name: str) -> str:
+    """The command's flag for the option with this Python name."""
+    return "--" + name.replace("_", "-")
+
+
 def option(name: str, value: object = None, *, python: str | None = None, flag: str | None = None) -> str:
     """The option with this Python name, and its value if one is given. It reads well after "give" or "use".
 
@@ -62,8 +69,10 @@ def option(name: str, value: object = None, *, python: str | None = None, flag: 
         literal = f'"{text}"' if isinstance(value, str) and not {'"', "\\"} & set(text) else repr(value)
         return python or (name if value is None else f"{name}={literal if isinstance(value, str) else text}")
     if interface.kind == "command":
-        word = text if re.fullmatch(r"[\w.,:%+=/-]+", text) else repr(text)
-        return flag or "--" + name.replace("_", "-") + ("" if value is None or value is True else f" {word}")
+        if flag or value is None or value is True:
+            return flag or flag_of(name)
+        looks_like_a_flag = re.match(r"-[^\d.]", text)
+        return flag_of(name) + ("=" if looks_like_a_flag else " ") + quoted(text)
     label = f"“{interface.labels.get(name, name.replace('_', ' '))}”"
     if isinstance(value, bool):
         return f"{label} switched {'on' if value else 'off'}"

@@ -1,0 +1,187 @@
+"""A study and a question's options as the command's flags: the one way from Python's values back to a command."""
+
+from collections.abc import Collection, Mapping, Sequence
+from typing import Any
+
+from dxunc.catalogue.record import Kind, Question
+from dxunc.model.assay import Assay
+from dxunc.model.distribution import Distribution
+from dxunc.model.empirical import Empirical
+from dxunc.model.families import FAMILIES
+from dxunc.model.study import GROUPS, Prevalence, Study
+from dxunc.reading.origin import Origin
+from dxunc.text.shell import command_line
+from dxunc.text.wording import flag_of
+
+Flags = dict[str, Any]
+"""Values by the name of their flag, with underscores.
+
+None and False are left out, a list repeats its flag, and a tuple is a range. "study" is the study file.
+"""
+
+STUDY_FILE = "study.toml"
+_REPEATED = ("missing", "censored")
+_RESULTS = ("threshold", "x", "rule_out", "rule_in")
+
+
+def text_of(value: object) -> str:
+    """A value as it is typed, with all its digits."""
+    if isinstance(value, tuple):
+        return ":".join(map(text_of, value))
+    if isinstance(value, float):
+        return repr(float(value)).removesuffix(".0")
+    return str(value)
+
+
+def joined(values: Sequence[object]) -> str:
+    """A list as one flag's value."""
+    return ",".join(map(text_of, values))
+
+
+def per_cent(fraction: float) -> str:
+    return f"{100 * fraction:.15g}%"
+
+
+def words_of(command: str, flags: Mapping[str, Any]) -> list[str]:
+    """The words after `dxunc`. A result that is a grade's rank is written as the grade."""
+    words = command.split()
+    grades: dict[object, str] = dict(enumerate(flags["order"].split(","))) if flags.get("order") else {}
+    for name, value in flags.items():
+        for item in value if isinstance(value, list) else [value]:
+            if item is None or item is False:
+                continue
+            if name == "study":
+                words.append(str(item))
+            elif item is True:
+                words.append(flag_of(name))
+            else:
+                typed = grades.get(item, item) if name in _RESULTS else item
+                words.append(f"{flag_of(name)}={text_of(typed)}")
+    return words
+
+
+def line(command: str, flags: Mapping[str, Any]) -> str:
+    """The whole command, quoted for this system's shell, which `text.shell.shell()` names."""
+    return command_line(words_of(command, flags))
+
+
+def option_flags(question: Question, options: Mapping[str, Any]) -> Flags:
+    """The flags of a question's options. Any other name, such as a measure's parameter, is given with --set."""
+    flags: Flags = {"set": []}
+    for name, value in options.items():
+        option = question.option(name)
+        if value is None:
+            continue
+        if option is not None and option.kind is Kind.AMOUNT:
+            value = per_cent(value.size) if value.is_relative else f"{text_of(value.size)}abs"
+        elif isinstance(value, list) or (option is not None and option.kind is Kind.MEASURES and type(value) is tuple):
+            value = joined(value)
+        if option is not None:
+            flags[option.flag_name] = value
+        elif name in ("level", "method", "draws", "seed", "prior", "accept"):
+            flags[name] = options[name] if name == "accept" else value
+        else:
+            flags["set"].append(f"{name}={text_of(value)}")
+    return flags
+
+
+def study_flags(study: Study, swept: Collection[str] = ()) -> Flags:
+    """All that makes the study again. If no flags can hold its groups, they come from `STUDY_FILE`.
+
+    The flags for the axes `swept` are left out, since the command refuses a flag beside its own axis.
+    """
+    source = source_flags(study)
+    if source is None:
+        return {"study": STUDY_FILE}
+    return {name: value for name, value in source.items() if name not in swept} | setting_flags(study, swept)
+
+
+def source_flags(study: Study) -> Flags | None:
+    """Where the groups come from: a 2 x 2 table, a data file or their own numbers. None if it takes a study file."""
+    ill, well = study.diseased, study.nondiseased
+    origin = None if study.fit is None else study.fit.data.origin
+    families = ",".join(dict.fromkeys(group.family() for group in (ill, well)))
+    if isinstance(ill, Empirical) and isinstance(well, Empirical):
+        sizes = {
+            f"{name}_n": group.n
+            for name, group in zip(GROUPS, (ill, well), strict=True)
+            if group.n != group.results.total
+        }
+        if study.is_table:
+            cells = "tp={:.0f},fn={:.0f},fp={:.0f},tn={:.0f}".format(*ill.decided(1), *well.decided(1))
+            return {"counts": cells} | sizes
+        return reading_flags(origin) | sizes if origin is not None and origin.sha256 is not None else None
+    if study.transform is not None or not all(type(group) in FAMILIES.values() for group in (ill, well)):
+        return None
+    if study.fit is not None:
+        is_as_fitted = all(getattr(study, name) == study.fit.candidates[name][0].group for name in GROUPS)
+        if is_as_fitted and origin is not None and origin.sha256 is not None:
+            return reading_flags(origin) | {"family": families}
+        return None
+    if study.poor_fit or any(isinstance(group, Distribution) and group.errors for group in (ill, well)):
+        return None
+    numbers = {
+        f"{name}_{field}": getattr(getattr(study, name), field) for name in GROUPS for field in ("mean", "sd", "n")
+    }
+    return {"family": families} | numbers
+
+
+def reading_flags(origin: Origin) -> Flags:
+    """How the data file was read."""
+    columns = {(f"{role}_column" if role in GROUPS else role): name for role, name in origin.columns.items()}
+    options = {name: text.split(", ") if name in _REPEATED else text for name, text in origin.options.items()}
+    labels = {"diseased": [*origin.diseased], "nondiseased": [*origin.nondiseased]}
+    return {"data": origin.name} | columns | labels | {"where": [*origin.filters]} | options
+
+
+def setting_flags(study: Study, swept: Collection[str] = ()) -> Flags:
+    """All of a study but its groups, its threshold, its method and its level. See `study_flags` for `swept`."""
+    is_higher = study.direction == "higher" and not study.replace(direction=None).direction_in_doubt
+    return {
+        "direction": None if study.is_table or is_higher else study.direction,
+        **assay_flags(study.assay, swept),
+        **({} if {"prior", "prevalence"} & {*swept} else prior_flags(study.prevalence)),
+        "measurand": study.measurand,
+        "unit": study.unit,
+        "accept": [*study.accepted_kinds],
+    }
+
+
+def prior_flags(outside: Prevalence | float | None) -> Flags:
+    if isinstance(outside, Prevalence):
+        return {"prior": per_cent(outside.value), "prevalence_n": outside.n, "prevalence_u": outside.u}
+    return {} if outside is None else {"prior": per_cent(outside)}
+
+
+def assay_flags(assay: Assay | None, swept: Collection[str] = ()) -> Flags:
+    """An assay's flags. See `study_flags` for `swept`."""
+    if assay is None:
+        return {}
+    taken = {*swept, "b0", "b1"} if "u_m" in swept else {*swept}
+    calibration = {
+        "u_cal_percent": f"{text_of(assay.u_cal_percent)}%",
+        "u_cal_absolute": f"{text_of(assay.u_cal_absolute)}abs",
+    }
+    return {
+        "b0": assay.b0 if "b0" not in taken and (assay.b0 or not assay.b1) else None,
+        "cv": per_cent(assay.b1) if "b1" not in taken and assay.b1 else None,
+        "form": "linear" if assay.form == "linear" else None,
+        "acts_on": assay.acts_on,
+        "n_qc": None if "n_qc" in taken else assay.n,
+        "u_cal": [text for name, text in calibration.items() if name not in taken and getattr(assay, name)],
+    }
+
+
+def two_assay_flags(assays: Sequence[Assay | None]) -> Flags:
+    """The assays of two tests: each flag twice, with "-" for a test that lacks it."""
+    each = [assay_flags(assay) for assay in assays]
+    absolute = []
+    for number, (assay, flags) in enumerate(zip(assays, each, strict=True), start=1):
+        if assay is None:
+            continue
+        flags["u_cal"] = flags["u_cal"][0] if flags["u_cal"] else None
+        if assay.u_cal_percent and assay.u_cal_absolute:  # the flag holds one amount for each test
+            absolute.append(f"u_cal_absolute_{number}={text_of(assay.u_cal_absolute)}")
+    names = dict.fromkeys(name for flags in each for name, value in flags.items() if value is not None)
+    pairs = {name: ["-" if flags.get(name) is None else flags[name] for flags in each] for name in names}
+    return pairs | {"set": absolute}

@@ -1,0 +1,209 @@
+"""The records of a study designer's questions."""
+
+import dxunc as dx
+from dxunc.catalogue.of_accuracy import MEASURES, RESULT, THRESHOLD
+from dxunc.catalogue.record import Kind, Option, Options, Question
+from dxunc.text.wording import option
+
+_WITHIN = Option(
+    "within",
+    Kind.RESULT_RANGE,
+    "Range to search",
+    "the range to search (default: all results, or 6 SD beyond both families)",
+    advanced=True,
+)
+_AT = Option(
+    "at", Kind.RESULT, "Result for u_m", "the result at which u_m is taken (default: the threshold)", advanced=True
+)
+
+# A target is set for one measure, at one place on the curve.
+_AIM = (
+    Option("measure", Kind.MEASURE, "Measure", f"{MEASURES}; or posterior, or AUC", required=True),
+    THRESHOLD,
+    RESULT,
+    Option(
+        "sensitivity",
+        Kind.FRACTION,
+        "At this Se",
+        "with --measure Sp: at the threshold that gives this Se",
+        advanced=True,
+    ),
+    Option(
+        "specificity",
+        Kind.FRACTION,
+        "At this Sp",
+        "with --measure Se: at the threshold that gives this Sp",
+        advanced=True,
+    ),
+)
+
+
+def _target(name: str, kind: Kind, label: str, words: str) -> Option:
+    return Option(name, kind, label, words, required=True, one_of="target")
+
+
+_OF_UNCERTAINTY = (
+    _target("width", Kind.NUMBER, "Interval's width", "the target: the interval's whole width. A list is an axis"),
+    _target("u", Kind.NUMBER, "Standard uncertainty", "or a combined standard uncertainty"),
+    _target("relative", Kind.FRACTION, "Relative uncertainty", "or a relative one"),
+)
+
+_ERRORS = {
+    "bias_percent": "Bias, in per cent",
+    "bias_absolute": "Bias, in the unit",
+    "added_cv_percent": "Added imprecision, as a CV",
+    "added_sd": "Added imprecision, as an SD",
+    "u_cal_percent": "Calibration's uncertainty, in per cent",
+    "u_cal_absolute": "Calibration's uncertainty, in the unit",
+    "u_m": "The assay's constant uncertainty",
+    "b0": "Its constant part",
+    "b1": "Its proportional part",
+}
+
+
+def _with_costs(options: Options) -> Options:
+    """The two costs as the measure of an expected cost."""
+    rest = dict(options)
+    costs = [rest.pop(name) for name in ("cost_fn", "cost_fp") if name in rest]
+    if not costs:
+        return rest
+    if len(costs) < 2 or "measure" in rest:
+        raise ValueError(
+            f"An expected cost needs both {option('cost_fn')} and {option('cost_fp')}, and no {option('measure')}."
+        )
+    return rest | {"measure": dx.design.expected_cost(*costs)}
+
+
+BEST_THRESHOLD = Question(
+    "design threshold",
+    "Which threshold is best?",
+    "the best threshold, with its own uncertainty, its Se and its Sp",
+    "design.best_threshold",
+    (
+        Option("measure", Kind.MEASURE, "Measure", MEASURES, default="J"),
+        Option("constraint", Kind.TEXT, "Constraint", "such as 'Se>=0.95'"),
+        Option(
+            "cost_fn",
+            Kind.NUMBER,
+            "Cost of a false negative",
+            "minimise the expected cost instead: that of a false negative",
+            advanced=True,
+        ),
+        Option("cost_fp", Kind.NUMBER, "Cost of a false positive", "and that of a false positive", advanced=True),
+        Option(
+            "goal",
+            Kind.CHOICE,
+            "Goal",
+            "(default: min for ED, LR- and cost, otherwise max)",
+            choices={"max": "Greatest", "min": "Least"},
+            advanced=True,
+        ),
+        _WITHIN,
+    ),
+    (
+        "--example fpg",
+        "--example fpg --measure Sp --constraint 'Se>=0.95'",
+        "--example fpg --cost-fn 2,5,10 --cost-fp 1 --prior 5%",
+    ),
+    arguments=_with_costs,
+    resamples=True,
+)
+
+SAMPLE_SIZE = Question(
+    "design size",
+    "How many patients does a study need?",
+    "the sample size needed for a target",
+    "design.sample_size",
+    (*_AIM, *_OF_UNCERTAINTY),
+    (
+        "--example ogtt --measure Se --width 0.1",
+        "--example ogtt --measure AUC --width 0.01:0.05:5",
+        "--example fpg --measure Sp --sensitivity 90% --width 0.2",
+    ),
+    needs_results=False,
+)
+
+PERMISSIBLE = Question(
+    "design assay",
+    "How large an error of the assay is permissible?",
+    "the largest permissible bias, imprecision or uncertainty of an assay for a target",
+    "design.permissible",
+    (
+        *_AIM,
+        Option(
+            "parameter",
+            Kind.CHOICE,
+            "Error to limit",
+            "the error to limit. A target for the measure itself takes the first four",
+            choices=_ERRORS,
+            default="u_m",
+        ),
+        *_OF_UNCERTAINTY,
+        _target("at_least", Kind.NUMBER, "Measure at least", "or the least that the measure itself may be"),
+        _target("at_most", Kind.NUMBER, "Measure at most", "or the most"),
+    ),
+    (
+        "--example fpg --measure Sp --parameter bias_percent --at-least 95%",
+        "--example fpg --measure posterior --parameter u_cal_percent --u 0.15",
+    ),
+    report="of_budget:of_permissible",
+)
+
+DECISION_RANGES = Question(
+    "design ranges",
+    "At which results is a decision in doubt?",
+    "the results at which the posterior's interval contains a decision probability",
+    "design.decision_ranges",
+    (Option("probability", Kind.FRACTION, "Decision probability", default=0.5), _WITHIN),
+    ("--example fpg --probability 0.5",),
+)
+
+AUC = Question(
+    "design auc",
+    "What is the area under the ROC curve?",
+    "the area under the ROC curve, with its uncertainty",
+    "design.auc",
+    (_AT,),
+    ("--example fpg --axis added_cv_percent=0:10:6",),
+)
+
+PARTIAL_AUC = Question(
+    "design partial-auc",
+    "What is the area under a part of the ROC curve?",
+    "the area under the ROC curve between two specificities",
+    "design.partial_auc",
+    (
+        Option("specificity", Kind.FRACTION_RANGE, "Range of Sp", "the range; LOW may be a list", default=(0.9, 1)),
+        _AT,
+    ),
+    ("--example fpg --specificity 0.9:1",),
+)
+
+SENSITIVITY_AT = Question(
+    "design sensitivity",
+    "What is the sensitivity at a stated specificity?",
+    "the sensitivity at a stated specificity, and the threshold that gives it",
+    "design.sensitivity_at",
+    (Option("specificity", Kind.FRACTION, "Specificity", default=0.9),),
+    ("--example fpg --specificity 95%",),
+)
+
+SPECIFICITY_AT = Question(
+    "design specificity",
+    "What is the specificity at a stated sensitivity?",
+    "the specificity at a stated sensitivity, and the threshold that gives it",
+    "design.specificity_at",
+    (Option("sensitivity", Kind.FRACTION, "Sensitivity", default=0.9),),
+    ("--example fpg --sensitivity 95%",),
+)
+
+QUESTIONS = (
+    BEST_THRESHOLD,
+    SAMPLE_SIZE,
+    PERMISSIBLE,
+    DECISION_RANGES,
+    AUC,
+    PARTIAL_AUC,
+    SENSITIVITY_AT,
+    SPECIFICITY_AT,
+)

@@ -1,0 +1,25 @@
+"""The records of the questions about two tests."""
+
+from dxunc.catalogue.of_accuracy import MEASURES, measures
+from dxunc.catalogue.record import Given, Question
+
+COMPARE = Question(
+    "compare",
+    "Which of two tests is better?",
+    "which of two tests is better, in the same patients or in different ones",
+    "compare",
+    (measures(f"AUC, {MEASURES}"),),
+    (
+        "--data study.csv --values ca199,ca125 --label status --diseased 1 --threshold 37,35 --u-cal 2%",
+        "--data sera.csv --values psa,ca125 --label status --diseased 1 --cluster id",
+        "--data study.csv --value ca199 --by site --label status --diseased 1 --threshold 37",
+        "men.toml women.toml --threshold 126 --forest differences.png",
+        "--counts tp=56,fn=14,fp=9,tn=51 --counts tp=48,fn=32,fp=12,tn=48 --prior 10%",
+    ),
+    given=Given.TWO_TESTS,
+    plot="rocs",
+    report="of_comparison:content",
+    needs_results=False,
+)
+
+QUESTIONS = (COMPARE,)
