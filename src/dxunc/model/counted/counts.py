@@ -26,7 +26,7 @@ from dxunc.model.counted.lookup import (
     curve_at,
 )
 from dxunc.model.parameters import Parameters
-from dxunc.model.setting import Setting
+from dxunc.model.setting import CountedGroup, Setting
 from dxunc.model.study import GROUPS
 from dxunc.propagation import variates
 from dxunc.propagation.autodiff import Real, over, safe_sqrt
@@ -51,7 +51,7 @@ class Place(NamedTuple):
 class Counts(NamedTuple):
     """What the two groups show at x, the prevalence, counted among 1 / `prevalence_weight`, and the parameters.
 
-    Under a `design` the sizes are effective ones.
+    Under a `design` the sizes are effective ones. `corrections` were added to the groups' rates of positive results.
     """
 
     groups: dict[str, Reading]
@@ -59,6 +59,7 @@ class Counts(NamedTuple):
     prevalence_weight: Real
     parameters: Parameters
     design: DesignErrors | None = None
+    corrections: dict[str, Real] | None = None
 
     def observed(self, p_type: ArgumentType) -> Argument:
         """The measures' argument."""
@@ -90,6 +91,8 @@ class Counts(NamedTuple):
             rates, of_strata = design.strata.at(scores)
             prevalence = of_strata if "prevalence" in design.mixing else prevalence
             for name, rate in rates.items():
+                if self.corrections:
+                    rate = _corrected(rate[0], self.corrections[name]), _corrected(rate[1], -self.corrections[name])
                 sampled[name] = (jnp.log(rate[0]),) if isinstance(self.groups[name], Category) else rate
         shifts = {name: self.groups[name].shift(move) for name, move in moves.items()}
         return Place(sampled, shifts, prevalence, self.parameters.at(scores))
@@ -103,13 +106,28 @@ def _where(setting: Setting) -> Where:
     return Where(setting.x, setting.sign, setting.another_assay)
 
 
+def _corrected(rate: Real, correction: Real) -> Array:
+    return jnp.clip(rate + correction, 0, 1)
+
+
+def _read(setting: Setting, name: str, group: CountedGroup) -> Reading:
+    """A group at the setting's x, with any correction of its rate of positive results."""
+    reading = setting.tables[name].read(_where(setting), group)
+    if group.shift is None or not isinstance(reading, Rate):
+        return reading
+    if reading.mean_chance is not None:
+        chance, u = reading.mean_chance
+        reading = reading._replace(mean_chance=(_corrected(chance, group.shift), u))
+    return reading._replace(least=_corrected(reading.least, group.shift), most=_corrected(reading.most, group.shift))
+
+
 def count(setting: Setting) -> Counts:
     """Look the groups up at the setting's x. A stated uncertainty of the prevalence becomes a size of survey."""
     r = setting.prevalence
     weight = 1 / setting.prevalence_n + setting.prevalence_u**2 / (r * (1 - r))
     if "design" in setting.tables:
         return _count_with_design(setting, setting.tables["design"], weight)
-    groups = {name: setting.tables[name].read(_where(setting), getattr(setting, name)) for name in GROUPS}
+    groups = {name: _read(setting, name, getattr(setting, name)) for name in GROUPS}
     return Counts(groups, r, weight, setting.parameters)
 
 
@@ -120,7 +138,7 @@ def _count_with_design(setting: Setting, table: DesignTable, prevalence_weight: 
     for name, effect in effects.items():
         group = getattr(setting, name)
         size = group.n / effect.guarded
-        groups[name] = reading = setting.tables[name].read(_where(setting), replace(group, n=size))
+        groups[name] = reading = _read(setting, name, replace(group, n=size))
         plain[name] = safe_sqrt(effect.plain / effect.guarded)
         own_errors[name] = over(effect.of_weights, effect.plain)
         if isinstance(reading, Rate) and reading.mean_chance is not None:
@@ -134,7 +152,11 @@ def _count_with_design(setting: Setting, table: DesignTable, prevalence_weight: 
     growth = (setting.diseased.n + setting.nondiseased.n) / table.n
     strata = None if table.strata is None else table.strata.read(setting.equivalent(), growth)
     design = DesignErrors(mixing, plain, own_errors, jnp.maximum(table.dof * growth, 1), 1.0, strata)
-    return Counts(groups, setting.prevalence, prevalence_weight, setting.parameters, design)
+    shifts = {name: getattr(setting, name).shift for name in GROUPS}
+    corrections = None
+    if strata is not None and isinstance(groups["diseased"], Rate) and any(s is not None for s in shifts.values()):
+        corrections = {name: 0.0 if shift is None else shift for name, shift in shifts.items()}
+    return Counts(groups, setting.prevalence, prevalence_weight, setting.parameters, design, corrections)
 
 
 def _curves(setting: Setting) -> dict[str, Curve | BlurredCurve]:
