@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 from dxunc import checks
 from dxunc.doubts.question import Question
 from dxunc.grid.axes import Grid
+from dxunc.model.axes import ANOTHER_ASSAY_AXES
 from dxunc.model.study import GROUPS
 from dxunc.results.estimate import Estimate
 from dxunc.text.doubt import Doubt, Mend
@@ -85,7 +86,8 @@ def numerical_error(estimates: Mapping[str, Estimate]) -> str:
 def no_assay(grid: Grid) -> list[Doubt]:
     """A note that no assay was given, unless none could enter."""
     question = Question(grid)
-    if question.has_assay or grid.study.is_table or question.categories is not None:
+    is_uncertain = any(name in ANOTHER_ASSAY_AXES for name in grid.parameters or ())
+    if question.has_assay or is_uncertain or grid.study.is_table or question.categories is not None:
         return []
     return [Doubt("no_assay", "Measurement uncertainty was not given, so the intervals hold sampling only.")]
 

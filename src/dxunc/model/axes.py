@@ -11,6 +11,7 @@ from dxunc.model.assay import ASSAY_SIZES as ASSAY_SIZES
 from dxunc.model.assay import CALIBRATION_AXES as CALIBRATION_AXES
 from dxunc.model.assay import U_REMEDY
 from dxunc.model.distribution import SIZE_REMEDY
+from dxunc.model.parameters import UncertainInput
 from dxunc.model.study import GROUPS, Study, not_for_a_table
 from dxunc.text.wording import option
 
@@ -22,7 +23,8 @@ ASSAY_AXES = (*ASSAY_SIZES, "n_qc")
 """These say how uncertain the study's own assay is. They move no value."""
 
 ADDED_AXES = ("added_cv_percent", "added_sd")
-ANOTHER_ASSAY_AXES = ("bias_percent", "bias_absolute", *ADDED_AXES)
+BIAS_AXES = ("bias_percent", "bias_absolute")
+ANOTHER_ASSAY_AXES = (*BIAS_AXES, *ADDED_AXES)
 """These describe another assay than the study's, and move the value."""
 
 PRIOR_AXES = ("prior", "prevalence")
@@ -114,6 +116,17 @@ def check_values(study: Study, name: str, value: object) -> Floats:
     if name in GROUP_AXES:
         getattr(study, group).check_mean(name, value)
     return _check_position(study, name, value) if name in POSITION.values() else checks.in_range(name, value)
+
+
+def check_uncertain(name: str, given: UncertainInput) -> None:
+    """Refuse a `dx.Input` that cannot be another assay's bias or imprecision."""
+    if name in BIAS_AXES and given.dof <= 2:
+        raise ValueError(f"{name} has {given.dof:g} degrees of freedom, and needs more than 2. Measure it again.")
+    if name in ADDED_AXES and given.u > given.value:
+        raise ValueError(
+            f"{name} is {given.value:g} with the uncertainty {given.u:g}, but it cannot be negative. Give the values "
+            "that it may have as a list."
+        )
 
 
 def _check_position(study: Study, name: str, value: object) -> Floats:

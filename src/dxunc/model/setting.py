@@ -13,13 +13,13 @@ from dxunc import checks
 from dxunc.model.another_assay import AddedError, AnotherAssay, blurred
 from dxunc.model.assay import Assay
 from dxunc.model.attributes import is_traced, replace
-from dxunc.model.axes import ANOTHER_ASSAY_AXES, CALIBRATION_AXES, POSITION, prior_of
+from dxunc.model.axes import ADDED_AXES, ANOTHER_ASSAY_AXES, BIAS_AXES, CALIBRATION_AXES, POSITION, prior_of
 from dxunc.model.counted import design_errors, lookup
 from dxunc.model.empirical import Empirical
 from dxunc.model.parameters import ParameterError, Parameters
 from dxunc.model.study import GROUPS, METHODS, Prevalence, Study
 from dxunc.model.transform import BoxCox
-from dxunc.propagation.autodiff import Real, hypot, over, safe_sqrt
+from dxunc.propagation.autodiff import Real, hypot, linearise, over, safe_sqrt
 from dxunc.text.wording import option
 
 Overrides = Mapping[str, Any]
@@ -86,7 +86,21 @@ class Setting(eqx.Module):
 
     def blur(self) -> AddedError | None:
         """Another assay's further error, on the scale of the study's own results."""
-        return None if self.another_assay is None else self.another_assay.blur()
+        if self.another_assay is None or self.another_assay.added is None:
+            return None
+        added, drawn = self.another_assay.added, self.parameters.values
+        if "added_sd" in drawn:
+            added = added._replace(sd=drawn["added_sd"])
+        if "added_cv_percent" in drawn:
+            added = added._replace(cv=drawn["added_cv_percent"] / 100)
+        return self.another_assay._replace(added=added).blur()
+
+    def by_added(self, function: Callable[["Setting"], Array]) -> dict[str, Array]:
+        """A function's derivatives by those sizes of another assay's further error that are uncertain."""
+        sizes = {name: self.parameters.values[name] for name in ADDED_AXES if name in self.parameters.errors}
+        if not sizes:
+            return {}
+        return linearise(lambda **moved: function(replace(self, parameters=self.parameters.replace(moved))), sizes)[1]
 
     def reported(self, name: str) -> Any:
         """A family's group without its sample, and with another assay's further error: what `position` is read in."""
@@ -139,7 +153,9 @@ def resolve(
         count, u = math.inf if outside.n is None else outside.n, 0.0 if outside.u is None else outside.u
     else:
         prevalence, count, u = outside, math.inf, 0.0
-    parameters = parameters or {}
+    parameters = dict(parameters or {})
+    of_bias = {name: parameters.pop(name) for name in BIAS_AXES if name in parameters}
+    overrides = {**overrides, **_with_bias_errors(study, overrides, of_bias)}
     x, another = overrides.get("threshold", overrides.get("x", study.threshold)), AnotherAssay.of(overrides)
     return Setting(
         x=x,
@@ -158,6 +174,24 @@ def resolve(
             {name: error for name, error in parameters.items() if error is not None},
         ),
     )
+
+
+def _with_bias_errors(
+    study: Study, overrides: Overrides, errors: Mapping[str, ParameterError | None]
+) -> dict[str, Real]:
+    """The calibration's uncertainties with those of another assay's bias, which all results share in the same way.
+
+    On the study's own scale a bias's error is divided by the gain. One with few degrees of freedom, v, has the variance
+    of Student's t, u² v / (v - 2) (JCGM 101, 6.4.9.4).
+    """
+    gain = 1 + overrides.get("bias_percent", 0.0) / 100
+    calibration = {}
+    for bias, name in zip(BIAS_AXES, CALIBRATION_AXES, strict=True):
+        if (error := errors.get(bias)) is not None:
+            stated = overrides.get(name, getattr(study.assay, name, 0.0))
+            variance = (error.u / gain) ** 2 / (1 - 2 / error.dof)
+            calibration[name] = (stated**2 + variance) ** 0.5
+    return calibration
 
 
 def corrections(study: Study) -> dict[str, float]:

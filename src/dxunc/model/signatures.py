@@ -11,7 +11,7 @@ import jax
 from dxunc import checks
 from dxunc.model.arguments import ARGUMENT_TYPES, Function, PositionNeededError, WithParameters, example, parameters_of
 from dxunc.model.attributes import is_traced
-from dxunc.model.axes import POSITION, STUDY_AXES
+from dxunc.model.axes import ANOTHER_ASSAY_AXES, POSITION, PRIOR_AXES, STUDY_AXES, check_uncertain
 from dxunc.model.measures import NET_BENEFIT, Measure, is_built_in
 from dxunc.model.parameters import ParameterError, UncertainInput
 from dxunc.text.wording import phrase
@@ -117,9 +117,15 @@ def bind(verb: str, measures: Sequence[Measure], overrides: Mapping[str, Any]) -
     functions = (own for measure in bound for own in (measure.function, measure.complement))
     parameters: dict[str, ParameterError | None] = {name: None for own in functions for name in parameters_of(own)}
     for name, value in given.items():
-        if isinstance(value, UncertainInput) and name in _TAKEN:
-            hint = "dx.Prevalence(value, u=...) in the study" if name in ("prior", "prevalence") else "a plain number"
-            raise TypeError(f"{name} is a dx.Input, which only a measure's parameter can be. Give {hint}.")
-        if isinstance(value, UncertainInput) and name in parameters:
-            parameters[name], given[name] = ParameterError.of(name, value), value.value
+        if not isinstance(value, UncertainInput):
+            continue
+        if name in _TAKEN and name not in ANOTHER_ASSAY_AXES:
+            hint = "dx.Prevalence(value, u=...) in the study" if name in PRIOR_AXES else "a plain number"
+            raise TypeError(
+                f"{name} is a dx.Input, which only a measure's parameter or another assay's can be. Give {hint}."
+            )
+        if name in parameters or name in ANOTHER_ASSAY_AXES:
+            parameters[name] = ParameterError.of(name, value)
+            given[name] = value.value
+            check_uncertain(name, value)
     return Binding(bound, given, parameters)

@@ -7,7 +7,7 @@ import numpy as np
 from dxunc.grid.axes import Grid
 from dxunc.model.arguments import ARGUMENT_TYPES, unused_fields
 from dxunc.model.assay import Assay
-from dxunc.model.axes import ASSAY_SIZES, POSITION, RESIZING_AXES, prior_of
+from dxunc.model.axes import ANOTHER_ASSAY_AXES, ASSAY_SIZES, POSITION, RESIZING_AXES, prior_of
 from dxunc.model.direction import POSITIVE
 from dxunc.model.empirical import Empirical
 from dxunc.model.measures import Measure
@@ -56,6 +56,12 @@ def assay_text(assay: Assay | None, given: Mapping[str, str] | None = None) -> s
     return "; ".join(parts)
 
 
+def _with_errors(grid: Grid, given: Mapping[str, str]) -> dict[str, str]:
+    """The overrides' texts, each with its standard uncertainty if it has one."""
+    errors = {name: error for name, error in (grid.parameters or {}).items() if error is not None}
+    return {**given, **{name: f"{given[name]} (u {error.u:.3g})" for name, error in errors.items()}}
+
+
 def _another_assay_text(given: Mapping[str, str]) -> str:
     words = {"bias_percent": "bias {} %", "bias_absolute": "bias {}"}
     words |= {"added_cv_percent": "added CV {} %", "added_sd": "added SD {}"}
@@ -63,10 +69,8 @@ def _another_assay_text(given: Mapping[str, str]) -> str:
 
 
 def _parameters_text(grid: Grid, given: Mapping[str, str]) -> str:
-    named = {name: error for name, error in (grid.parameters or {}).items() if name not in POSITION.values()}
-    return ", ".join(
-        f"{name} {given[name]}" + ("" if error is None else f" (u {error.u:.3g})") for name, error in named.items()
-    )
+    names = (name for name in grid.parameters or () if name not in (*POSITION.values(), *ANOTHER_ASSAY_AXES))
+    return ", ".join(f"{name} {given[name]}" for name in names)
 
 
 def _prevalence_text(study: Study, given: Mapping[str, str]) -> str:
@@ -121,6 +125,7 @@ def study_lines(study: Study, grid: Grid | None = None) -> list[str]:
         for name, values in grid.overrides().items():
             ends = np.fmin.reduce(values, axis=None), np.fmax.reduce(values, axis=None)
             given[name] = " to ".join(dict.fromkeys(map(plain, ends)))
+        given = _with_errors(grid, given)
     resplit = not given.keys().isdisjoint(RESIZING_AXES)
     lines = []
     for name in GROUPS:

@@ -3,9 +3,11 @@
 import jax.numpy as jnp
 from jax import Array
 
+from dxunc.model.arguments import Rates
 from dxunc.model.attributes import replace
 from dxunc.model.distribution import Distribution
 from dxunc.model.imprecision import family_factors
+from dxunc.model.parameters import PREFIX
 from dxunc.model.setting import Setting
 from dxunc.model.study import GROUPS
 from dxunc.model.transform import PARAMETERS, BoxCox
@@ -49,6 +51,15 @@ def assay_sources(setting: Setting) -> dict[str, Source]:
         return found
     slope = pointwise(_transform_slopes, setting.transform, x)["x"]
     return {score: {name: u * slope for name, u in source.items()} for score, source in found.items()}
+
+
+def added_slopes(setting: Setting, name: str) -> dict[str, Real]:
+    """The derivatives of a family's positive rate by the uncertain sizes of another assay's further error."""
+
+    def positive(moved: Setting) -> Array:
+        return pointwise(Rates.observe, moved.reported(name), moved.position(), moved.sign)[0]
+
+    return {PREFIX + size: slope for size, slope in setting.by_added(positive).items()}
 
 
 def _imprecision_sources(setting: Setting, name: str, location: Source, spread: Source) -> list[Source]:
