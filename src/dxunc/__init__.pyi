@@ -12,6 +12,7 @@ from .comparison.compare import compare as compare
 from .comparison.result import Comparison as Comparison
 from .comparison.screening import Screen as Screen
 from .comparison.screening import screen as screen
+from .design.by_rule import accuracy as accuracy
 from .fitting.fit import fit as fit
 from .gum.inputs import Input as Input
 from .gum.propagate import propagate as propagate
@@ -39,5 +40,4 @@ from .storage.study_file import load_study as load_study
 from .storage.study_file import save_study as save_study
 from .sweeps.runner import sweep as sweep
 from .text.doubt import Doubt as Doubt
-from .verbs.calls import accuracy as accuracy
 from .verbs.calls import posterior as posterior
