@@ -84,7 +84,13 @@ def numbers(name: str, value: object) -> Floats:
         array = np.asarray(None)
     if array.dtype.kind not in "iuf":
         raise TypeError(f"{name} must be numeric, but is {short_repr(value)}. Give numbers, without quotes.")
-    return array.astype(np.float64, copy=False)
+    return as_written(array) if array.dtype in (np.float16, np.float32) else array.astype(np.float64, copy=False)
+
+
+def as_written(array: NDArray[np.floating]) -> Floats:
+    """Short floats as the decimals that they stand for, so that a 0.7 in single precision stays equal to 0.7."""
+    distinct, places = np.unique(array, return_inverse=True)
+    return np.asarray(distinct.astype(str).astype(float)[places]).reshape(array.shape)
 
 
 def in_range(
