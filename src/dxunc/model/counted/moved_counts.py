@@ -18,22 +18,12 @@ from dxunc.model.another_assay import AnotherAssay
 from dxunc.model.crossing import chance_below
 from dxunc.model.direction import is_strict, sign_of
 from dxunc.model.empirical import Results
+from dxunc.model.rounding_step import rounding_step as rounding_step
 from dxunc.propagation.autodiff import Real, over
 
 _MOST_CELLS = 1024
 _AT_ONCE = 4  # cells in one pass over a grid
 _UNCHANGED = AnotherAssay(1.0, 0.0, None)
-
-
-def rounding_step(values: Floats) -> float:
-    """The greatest step of which all the results are multiples, or 0 if they have over six decimals."""
-    for decimals in range(7):
-        scaled = values * 10.0**decimals
-        whole = np.round(scaled)
-        slack = np.clip(2e-7 * np.abs(whole), 1e-9, 1e-2)  # results may have been stored in single precision
-        if np.abs(whole).max() < 2.0**53 and (np.abs(scaled - whole) <= slack).all():
-            return float(np.gcd.reduce(whole.astype(np.int64))) / 10.0**decimals
-    return 0.0
 
 
 def edge(threshold: Real, sign: Real, step: Real, strict: Real = 0.0) -> Array:
