@@ -141,7 +141,9 @@ class Estimate:
         asked = set(arrays if fields is None else fields)
         readable = tuple(name for name in FIELDS if name in asked)
         about = cast("Measure", measure), level, method
-        return cls(computed, readable, *about, budget or _no_budget, numerical_error, invalid_draws)
+        estimate = object.__new__(cls)  # a subclass sets its further fields afterwards
+        Estimate.__init__(estimate, computed, readable, *about, budget or _no_budget, numerical_error, invalid_draws)
+        return estimate
 
     @property
     def shape(self) -> tuple[int, ...]:
