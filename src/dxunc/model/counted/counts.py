@@ -25,7 +25,7 @@ from dxunc.model.counted.lookup import (
     Where,
     curve_at,
 )
-from dxunc.model.parameters import Parameters
+from dxunc.model.parameters import PREFIX, Parameters
 from dxunc.model.setting import CountedGroup, Setting
 from dxunc.model.study import GROUPS
 from dxunc.propagation import variates
@@ -52,6 +52,7 @@ class Counts(NamedTuple):
     """What the two groups show at x, the prevalence, counted among 1 / `prevalence_weight`, and the parameters.
 
     Under a `design` the sizes are effective ones. `corrections` were added to the groups' rates of positive results.
+    `drifts` holds the derivatives of each group's rate by the uncertain sizes of another assay's further error.
     """
 
     groups: dict[str, Reading]
@@ -59,6 +60,7 @@ class Counts(NamedTuple):
     prevalence_weight: Real
     parameters: Parameters
     design: DesignErrors | None = None
+    drifts: dict[str, dict[str, Array]] | None = None
     corrections: dict[str, Real] | None = None
 
     def observed(self, p_type: ArgumentType) -> Argument:
@@ -94,8 +96,14 @@ class Counts(NamedTuple):
                 if self.corrections:
                     rate = _corrected(rate[0], self.corrections[name]), _corrected(rate[1], -self.corrections[name])
                 sampled[name] = (jnp.log(rate[0]),) if isinstance(self.groups[name], Category) else rate
+        parameters = self.parameters.at(scores)
+        for name, slopes in (self.drifts or {}).items():
+            for size, slope in slopes.items():
+                before, after = self.parameters.values[size], parameters.values[size]
+                # An error moves a rate in proportion to its variance, which is the square of its size.
+                sampled[name] = self.groups[name].shift(slope * over(after**2 - before**2, 2 * before))(sampled[name])
         shifts = {name: self.groups[name].shift(move) for name, move in moves.items()}
-        return Place(sampled, shifts, prevalence, self.parameters.at(scores))
+        return Place(sampled, shifts, prevalence, parameters)
 
     def stretched(self, ratio: Real) -> "Counts":
         """With a design's scores so many times as long."""
@@ -128,7 +136,7 @@ def count(setting: Setting) -> Counts:
     if "design" in setting.tables:
         return _count_with_design(setting, setting.tables["design"], weight)
     groups = {name: _read(setting, name, getattr(setting, name)) for name in GROUPS}
-    return Counts(groups, r, weight, setting.parameters)
+    return Counts(groups, r, weight, setting.parameters, None, _drifts(setting))
 
 
 def _count_with_design(setting: Setting, table: DesignTable, prevalence_weight: Real) -> Counts:
@@ -156,12 +164,24 @@ def _count_with_design(setting: Setting, table: DesignTable, prevalence_weight: 
     corrections = None
     if strata is not None and isinstance(groups["diseased"], Rate) and any(s is not None for s in shifts.values()):
         corrections = {name: 0.0 if shift is None else shift for name, shift in shifts.items()}
-    return Counts(groups, setting.prevalence, prevalence_weight, setting.parameters, design, corrections)
+    return Counts(
+        groups, setting.prevalence, prevalence_weight, setting.parameters, design, _drifts(setting), corrections
+    )
 
 
 def _curves(setting: Setting) -> dict[str, Curve | BlurredCurve]:
     curves = {name: setting.tables[name].curve for name in GROUPS}
     return {name: curve_at(curve, _where(setting)) for name, curve in curves.items() if curve is not None}
+
+
+def _drifts(setting: Setting) -> dict[str, dict[str, Array]] | None:
+    def smooth_rate(name: str, moved: Setting) -> Array:
+        error = moved.blur()
+        assert error is not None
+        return BlurredCurve(setting.tables[name].curve, error).value(setting.equivalent())
+
+    drifts = {name: setting.by_added(partial(smooth_rate, name)) for name in GROUPS}
+    return drifts if any(drifts.values()) else None
 
 
 def imprecision_shares(setting: Setting, counts: Counts) -> dict[str, Array]:
@@ -185,6 +205,8 @@ def slopes(p_type: ArgumentType, setting: Setting) -> dict[str, dict[str, Real]]
     found: dict[str, dict[str, Real]] = {name: {_input(p_type, name): 1.0} for name in GROUPS}
     for name, curve in _curves(setting).items():
         found[name]["x"] = curve.slope(setting.equivalent())
+    for name, drifts in (_drifts(setting) or {}).items():
+        found[name] |= {PREFIX + size: slope for size, slope in drifts.items()}
     return found | {"prevalence": {"prevalence": 1.0}}
 
 
