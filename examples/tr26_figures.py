@@ -19,10 +19,10 @@ study = dx.examples.fpg.replace(nondiseased=dx.LogNormal(mean=102.7, sd=10.7, n=
 folder = Path(sys.argv[1] if len(sys.argv) > 1 else "figures")
 folder.mkdir(parents=True, exist_ok=True)
 for number, (vs, kind) in enumerate(itertools.product(SPANS, ("uncertainty", "relative", "interval")), 5):
-    fixed = {"prevalence": 0.158} if vs == "n" else {}
+    fixed = {"diseased_share": 0.158} if vs == "n" else {}
     # The report's ranges reach far below both groups, and to a very poor assay. The plots hatch those parts.
     with warnings.catch_warnings(action="ignore", category=dx.DxuncWarning):
-        ax = dx.plot.curve(study, "posterior", vs, kind, span=SPANS[vs], **fixed)
+        ax = dx.plot.curve(study, "posterior", vs, kind, span=SPANS[vs], method="published", **fixed)
     dx.plot.save(ax, folder / f"tr26_{number:02}.png")
     plt.close()
 print(f"Wrote 12 figures to {folder}")

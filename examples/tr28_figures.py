@@ -25,9 +25,9 @@ folder = Path(sys.argv[1] if len(sys.argv) > 1 else "figures")
 folder.mkdir(parents=True, exist_ok=True)
 for number, (vs, kind) in FIGURES.items():
     figure = Figure(figsize=(11, 7.5), layout="constrained")
-    fixed = {"prevalence": 0.067} if vs == "n" else {}
+    fixed = {"diseased_share": 0.067} if vs == "n" else {}
     for ax, measure in zip(figure.subplots(2, 2).flat, ("Se", "Sp", "PPV", "NPV"), strict=True):
-        dx.plot.curve(dx.examples.ogtt, measure, vs, kind, span=SPANS[vs], ax=ax, **fixed)
+        dx.plot.curve(dx.examples.ogtt, measure, vs, kind, span=SPANS[vs], method="published", ax=ax, **fixed)
     dx.plot.save(figure, folder / f"tr28_{number}.png", dpi=110)
-dx.plot.save(dx.plot.relative_bars(dx.examples.ogtt), folder / "tr28_22.png")
+dx.plot.save(dx.plot.relative_bars(dx.examples.ogtt, method="published"), folder / "tr28_22.png")
 print(f"Wrote 8 figures to {folder}")

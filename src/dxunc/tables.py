@@ -83,7 +83,8 @@ def _pair_notes(study: Study, others: list[Study | None]) -> list[str]:
         notes.append(f"Lognormal and gamma groups need {'a mean' if study.fit is None else 'results'} above 0.")
     for name in () if study.fit is None else GROUPS:
         poor = dict.fromkeys(filter(None, (getattr(other and other.poor_fit, name, None) for other in others)))
-        notes += [f"The {name} results are clearly not {' or '.join(poor)}."] * bool(poor)
+        if poor:
+            notes.append(f"The {name} results are clearly not {' or '.join(poor)}.")
     return notes
 
 
@@ -99,27 +100,30 @@ def posterior(study: Study, kind: str = "uncertainty", *, digits: int | None = N
 
     Each family is fitted to the study's results if it holds them, and else takes the study's means and SDs.
     """
-    fields, digits = _fields(kind), rounding.check_digits(digits)
+    fields = _fields(kind)
+    digits = rounding.check_digits(digits)
     if isinstance(study, Study) and study.is_empirical:
         remedy = "" if study.is_table else f", or use {option('family', 'auto')}"
         raise ValueError(f"The nine pairs compare families, and an empirical study has none. Leave them out{remedy}.")
-    own = _one_point(calls.posterior(study, **options))
-    if len(own) > 1:
-        raise ValueError(f"The table of pairs takes one measure, but {len(own)} were given.")
-    request, pairs = own.request, list(itertools.product(FAMILIES, repeat=2))
+    stated = _one_point(calls.posterior(study, **options))
+    if len(stated) > 1:
+        raise ValueError(f"The table of pairs takes one measure, but {len(stated)} were given.")
+    request = stated.request
+    pairs = list(itertools.product(FAMILIES, repeat=2))
     others = [_under(request, pair) for pair in pairs]
-    rows, records, notes = [], [], [*own.notes, *_pair_notes(study, others)]
-    warnings = [*own.warnings, *doubts.announce(reused_moments(study, GROUPS) if study.fit is None else ())]
+    rows, records = [], []
+    notes = [*stated.notes, *_pair_notes(study, others)]
+    warnings = [*stated.warnings, *doubts.announce(reused_moments(study, GROUPS) if study.fit is None else ())]
     for pair, other in zip(pairs, others, strict=True):
         if other is None:
             rows.append([*pair, *["-"] * len(fields)])
             records.append((*pair, *[np.nan] * len(fields)))
             continue
-        result = own if other is study else calls.compute(replace(request, grid=replace(request.grid, study=other)))
+        result = stated if other is study else calls.compute(replace(request, grid=replace(request.grid, study=other)))
         (estimate,) = result.values()
         rows.append([*pair, *(estimate.shown(name, (), digits) for name in fields)])
         records.append((*pair, *(float(estimate.column(name)) for name in fields)))
-        warnings += [doubt.prefixed(f"{' / '.join(pair)}: ") for doubt in result.found if doubt not in own.found]
+        warnings += [doubt.prefixed(f"{' / '.join(pair)}: ") for doubt in result.found if doubt not in stated.found]
     columns = (*GROUPS, *fields)
     caption = [*describe.study_lines(study, request.grid), request.method_text(), _pair_basis(study)]
     marks = {index: "the study's own" for index, other in enumerate(others) if other is study}
@@ -130,7 +134,9 @@ def posterior(study: Study, kind: str = "uncertainty", *, digits: int | None = N
 def _no_budget(result: Result, listed: Iterable[str]) -> list[str]:
     """A note of the measures that are not listed."""
     absent = [name for name in result if name not in set(listed)]
-    return [f"The uncertainty of {', '.join(absent)} is 0, infinite or undefined, and has no parts."] * bool(absent)
+    if not absent:
+        return []
+    return [f"The uncertainty of {', '.join(absent)} is 0, infinite or undefined, and has no parts."]
 
 
 def budget(result: Result, digits: int | None = None) -> Table:
@@ -152,7 +158,7 @@ def budget(result: Result, digits: int | None = None) -> Table:
     rows = [[*row[:3], *map(shown, row[3:6]), f"{100 * row[6]:.1f} %"] for row in frame[columns].to_numpy()]
     table = result.table()
     notes = [*table.notes, *_no_budget(result, frame["measure"])]
-    caption = [*table.caption, *[_IMPRECISION] * ("imprecision" in set(frame["input"]))]
+    caption = [*table.caption, _IMPRECISION] if "imprecision" in set(frame["input"]) else table.caption
     data = frame[columns].to_dict("list")
     return Table(f"Budget. {table.title}", columns, rows, caption, notes, 3, data, warnings=table.warnings)
 
@@ -163,7 +169,8 @@ def dominant(result: Result) -> Table:
     An imprecision and a calibration also have their own parts of the assay's share.
     """
     request = _one_point(result).request
-    measures, method = request.selection.measures, "published" if request.method == "published" else "calibrated"
+    measures = request.selection.measures
+    method = "published" if request.method == "published" else "calibrated"
     names = tuple(dict.fromkeys(name for measure in measures for name in parameters_of(measure.function)))
     stacked = WithParameters(lambda p, **_: jnp.stack([measure(p) for measure in measures]), names)
     together = partial(budgets.budget, ARGUMENT_TYPES[request.grid.verb], stacked, method)
@@ -176,10 +183,13 @@ def dominant(result: Result) -> Table:
         if shares[:, index].max() > 0:
             part, name = list(lines)[shares[:, index].argmax()]
             name = POSITION[request.grid.verb] if name == "x" else name
-            records.append((measure.name, name, part, shares[:, index].max(), *(own[index] for own in assay.values())))
+            records.append(
+                (measure.name, name, part, shares[:, index].max(), *(parts[index] for parts in assay.values()))
+            )
             rows.append([measure.name, name, part, *(f"{100 * share:.0f} %" for share in records[-1][3:])])
     columns = ("measure", "input", "part", "share", *(f"{name}_share" for name in assay))
-    notes, data = _no_budget(result, [row[0] for row in rows]), by_column(columns, records)
+    notes = _no_budget(result, [row[0] for row in rows])
+    data = by_column(columns, records)
     return Table("The input that dominates each measure", columns, rows, (), notes, 3, data, warnings=result.warnings)
 
 
@@ -187,22 +197,23 @@ def counted(study: Study, threshold: float | None = None, *, level: float = 0.95
     """The counted Se and Sp with Wilson intervals, beside those of any fitted families. It warns if they disagree."""
     from dxunc.fitting import diagnostics
 
-    found = diagnostics.counts(study, threshold, level)
-    warnings, notes = doubts.announce(doubts.warnings(make_grid("accuracy", study, {"threshold": threshold}))), []
+    counts = diagnostics.counts(study, threshold, level)
+    warnings = doubts.announce(doubts.warnings(make_grid("accuracy", study, {"threshold": threshold})))
+    notes = []
     if study.fit is not None and not study.is_empirical:
         total = sum(group.n for group in study.fit.groups.values())
-        if left := int(total) - sum(count.n for count in found):
+        if left := int(total) - sum(count.n for count in counts):
             notes.append(f"{left:,} censored results could lie on either side of the threshold, and are not counted.")
     columns = [name for name in diagnostics.Count._fields if name != "model" or not study.is_empirical]
-    records = [[getattr(count, name) for name in columns] for count in found]
+    records = [[getattr(count, name) for name in columns] for count in counts]
     rows = [
         [
             c.measure,
-            *map(rounding.Rounding((c.upper - c.lower) / 4, digits).value, own[1:-2]),
+            *map(rounding.Rounding((c.upper - c.lower) / 4, digits).value, record[1:-2]),
             f"{c.correct:,}",
             f"{c.n:,}",
         ]
-        for c, own in zip(found, records, strict=True)
+        for c, record in zip(counts, records, strict=True)
     ]
     where = describe.rule(study, study.threshold if threshold is None else threshold)
     title = "Counts" if study.is_empirical else "Model against counts"

@@ -50,9 +50,9 @@ def register(commands: options.Commands) -> None:
         metavar="KIND",
         help=f"{', '.join(KINDS)} (default: the first)",
     )
-    add("--measure", "--measures", action="append", metavar="NAMES", help=f"{options.MEASURES} or posterior")
+    add("--measure", action="append", metavar="NAMES", help=f"{options.MEASURES} or posterior")
     add("--vs", metavar="AXIS", help=f"the horizontal axis (default: threshold or x): {options.AXES}")
-    add("--span", "--range", metavar="RANGE", help="partial (the default), full or LOW:HIGH")
+    add("--span", metavar="RANGE", help="partial (the default), full or LOW:HIGH")
     add("--log", choices=("yes", "no"), help="a logarithmic vertical axis (default: where it helps)")
     add("--by", metavar="AXIS", help="a map's vertical axis (default: n, or for contours added_cv_percent)")
     add("--by-span", metavar="RANGE", help="its range")
@@ -68,31 +68,32 @@ def register(commands: options.Commands) -> None:
     options.add_method(plot)
 
 
-def _own_options(arguments: Namespace) -> dict[str, Any]:
+def _arguments_of(arguments: Namespace) -> dict[str, Any]:
     """The plot function's arguments from the flags of its kind."""
-    kind, every = arguments.kind, dict.fromkeys(name for own in KINDS.values() for name in own)
+    kind = arguments.kind
+    every = dict.fromkeys(name for flags in KINDS.values() for name in flags)
     if stray := [
-        name for name, own in options.given(arguments, *every).items() if own != [] and name not in KINDS[kind]
+        name for name, value in options.given(arguments, *every).items() if value != [] and name not in KINDS[kind]
     ]:
         raise ValueError(f"--{stray[0].replace('_', '-')} does not apply to --kind {kind}. Leave it out.")
-    found = options.given(arguments, "field", "limit", "predicted_risk")
-    found |= {name: text.replace("-", "_") for name, text in options.given(arguments, "vs", "by").items()}
-    found |= options.axes(arguments)
+    given = options.given(arguments, "field", "limit", "predicted_risk")
+    given |= {name: text.replace("-", "_") for name, text in options.given(arguments, "vs", "by").items()}
+    given |= options.axes(arguments)
     defaults = {"contour": ("bias_percent", "added_cv_percent"), "decision": ("risk", "n")}.get(kind, ("x", "n"))
     for name, axis, default in zip(("span", "by_span"), ("vs", "by"), defaults, strict=True):
         if (text := getattr(arguments, name)) is not None:
-            axis = found.get(axis, default)
+            axis = given.get(axis, default)
             per_cent = "" if axis.endswith("_percent") else "e-2" if options.is_fraction(axis) else "%"
-            found[name] = options.span(text.replace("%", per_cent))
-    found |= {"log": arguments.log == "yes"} if arguments.log else {}
+            given[name] = options.span(text.replace("%", per_cent))
+    given |= {"log": arguments.log == "yes"} if arguments.log else {}
     measures = options.measures(arguments.measure)
     if kind == "bars":
-        found["measures"] = measures
+        given["measures"] = measures
     elif "measure" in KINDS[kind]:
-        if measures is None and "x" not in (*found, arguments.vs):
+        if measures is None and "x" not in (*given, arguments.vs):
             raise ValueError(f"--measure is missing. Choose from: {options.MEASURES}, posterior.")
-        found["measure"] = measures or "posterior"
-    return found if kind in ("densities", "qq") else found | options.method_of(arguments)
+        given["measure"] = measures or "posterior"
+    return given if kind in ("densities", "qq") else given | options.method_of(arguments)
 
 
 def _plot(arguments: Namespace, console: Console) -> None:
@@ -105,11 +106,14 @@ def _plot(arguments: Namespace, console: Console) -> None:
     from dxunc.storage.output import file_type
 
     file_type(arguments.output, style.FILE_TYPES)
-    kind, own = arguments.kind, _own_options(arguments)
+    kind = arguments.kind
+    given = _arguments_of(arguments)
     studies = build_several(arguments, console)
-    dx.plot.save(getattr(dx.plot, _FUNCTIONS.get(kind, kind))(studies, ax=style.detached(), **own), arguments.output)
+    dx.plot.save(getattr(dx.plot, _FUNCTIONS.get(kind, kind))(studies, ax=style.detached(), **given), arguments.output)
     for study in ranges.each_study(studies) if kind in ("interval", "roc", "posterior", "decision") else ():
         method = choose_method(study, arguments.method, METHODS)
-        notes = doubts.notes(make_grid("accuracy", study, {"threshold": 1.0}), method, {}, whole_curve=True)
+        notes = doubts.notes(
+            make_grid("accuracy", study, {"threshold": 1.0}, method=method), method, {}, whole_curve=True
+        )
         console.note(note for note in notes if note.kind not in ("no_assay", "design_effect"))  # the title says those
     console.note([*options.comma_notes(arguments, "threshold", "x"), f"Wrote {arguments.output}."])

@@ -25,7 +25,7 @@ def register(commands: options.Commands) -> None:
     add("-o", "--output", required=True, metavar="FILE.html", help="the page")
     add("--threshold", metavar="X", help="the threshold, or best to choose it by Youden's index (default: the study's)")
     add("--x", type=float, help="the result for the posterior (default: the threshold)")
-    add("--measure", "--measures", action="append", metavar="NAMES", help=f"of {options.MEASURES}")
+    add("--measure", action="append", metavar="NAMES", help=f"of {options.MEASURES}")
     words = "add maps of these measures over another assay's bias and imprecision (default: Se,Sp)"
     add("--contour", nargs="?", const="Se,Sp", metavar="NAMES", help=words)
     _add_date(report)
@@ -48,7 +48,7 @@ def add_flags(parser: options.Parser) -> None:
 def _own_command(arguments: Namespace, page: str, date: str) -> list[str]:
     """The command as it was typed, with files named without their folders, and the date fixed."""
     paths = [own for name in _PATHS if (own := getattr(arguments, name, None))]
-    names = {path: PurePath(path).name for own in paths for path in (own if isinstance(own, list) else [own])}
+    names = {path: PurePath(path).name for value in paths for path in (value if isinstance(value, list) else [value])}
     names[page] = "report.html"
     words = []
     for word in arguments.words:

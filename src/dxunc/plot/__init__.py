@@ -3,9 +3,10 @@
 from dxunc.plot.agreement import misclassification
 from dxunc.plot.any_result import result
 from dxunc.plot.bars import budget, relative_bars
-from dxunc.plot.comparisons import forest, rocs
+from dxunc.plot.comparisons import rocs
 from dxunc.plot.curves import curve, interval, posterior, relative, uncertainty
 from dxunc.plot.decision import decision_curve
+from dxunc.plot.forests import forest
 from dxunc.plot.maps import contour, heatmap
 from dxunc.plot.model_and_data import densities, precision_profile, qq
 from dxunc.plot.precision import nested_precision

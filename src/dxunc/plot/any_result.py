@@ -5,7 +5,7 @@ from matplotlib.axes import Axes
 from dxunc import checks
 from dxunc.comparison.screening import Screen
 from dxunc.model.measures import Measures
-from dxunc.plot import comparisons, curves, labels, maps, style
+from dxunc.plot import curves, forests, labels, maps, style
 from dxunc.plot.computed import Computed
 from dxunc.results.base import BaseResult
 
@@ -32,7 +32,7 @@ def result(result: BaseResult, measure: Measures = None, field: str | None = Non
         )
     computed = Computed(result)
     if field is None and (not computed.varying or (isinstance(result, Screen) and measure is None)):
-        return comparisons.forest(result, measures=measure, ax=ax)
+        return forests.forest(result, measures=measure, ax=ax)
     if sum(len(result.axes[name]) > len(style.SERIES) for name in computed.varying) > 1:
         return maps.heatmap(result, computed.one_row(measure), field=field or computed.main_column, ax=ax)
     if field is None and computed.has("from", "to"):

@@ -7,7 +7,7 @@ import numpy as np
 
 from dxunc import doubts
 from dxunc.model.arguments import Rates, unused_fields
-from dxunc.model.axes import POSITION
+from dxunc.model.axes import POSITION, PRIOR_AXES, prior_of
 from dxunc.model.measures import Measures, select, verb_of
 from dxunc.model.study import Study
 from dxunc.model.tables import Tables
@@ -45,17 +45,17 @@ def default_axis(study: Studies, verb: str, measures: Measures, options: Mapping
 
     A 2 x 2 table has no threshold. Its axis is the prevalence if the measure depends on that, and else the size.
     """
-    arrays = {name: np.size(own) for name, own in options.items() if ranges.is_axis(own)}
+    arrays = {name: np.size(value) for name, value in options.items() if ranges.is_axis(value)}
     if POSITION[verb] not in arrays and max(arrays.values(), default=0) > len(style.SERIES):
         return max(arrays, key=arrays.__getitem__)
     if verb == "posterior" or not ranges.each_study(study)[0].is_table:
         return POSITION[verb]
-    if "prior" in arrays:
-        return "prior"
+    for name in PRIOR_AXES:
+        if name in arrays:
+            return name
     if (function := select(verb, measures)[0].function) is select(verb, "NB")[0].function:
         return "risk"
-    depends = "prior" not in options and "prevalence" not in unused_fields(function, Rates)
-    return "prevalence" if depends else "n"
+    return "prior" if prior_of(options) is None and "prevalence" not in unused_fields(function, Rates) else "n"
 
 
 def evaluate(
@@ -78,10 +78,10 @@ def evaluate(
     return ask(study) if isinstance(study, Study | Tables) else ResultOfStudies(ask_each(study, ask))
 
 
-def announce(found: Iterable[Doubt], default_axes: Collection[str] = ()) -> None:
+def announce(warnings: Iterable[Doubt], default_axes: Collection[str] = ()) -> None:
     """Issue the warnings, except about undefined points and about the far parts of a default range."""
     doubts.announce(
         doubt
-        for doubt in found
+        for doubt in warnings
         if doubt.kind != "undefined" and not (doubt.kind in _OF_THE_RANGE and doubt.axis in default_axes)
     )

@@ -39,7 +39,9 @@ def relative_bars(study: Source, measures: Measures = None, *, ax: Axes | None =
     computed = _one_point(study, "accuracy", measures, [f"relative_{part}" for part in style.PARTS], options)
     rows = computed.rows(measures if isinstance(study, BaseResult) else None)
     parts = {part: np.array([computed.column(row, f"relative_{part}").item() for row in rows]) for part in style.PARTS}
-    ax, places, combined = style.axes_or_new(ax), np.arange(len(rows)), parts["combined"]
+    ax = style.axes_or_new(ax)
+    places = np.arange(len(rows))
+    combined = parts["combined"]
     for offset, (part, heights) in zip((-0.27, 0, 0.27), parts.items(), strict=True):
         ax.bar(places + offset, np.where(np.isfinite(heights), heights, np.nan), 0.27, label=part, **bar_style(part))
     drawn = np.isfinite(combined) & (combined > 0)
@@ -69,9 +71,8 @@ def budget(study: Source, measure: MeasureLike | None = None, *, ax: Axes | None
     The assay's imprecision and its calibration have a bar each.
     """
     is_computed = isinstance(study, BaseResult)
-    computed = _one_point(
-        study, "" if is_computed else asking.choose_verb(measure, options), measure, ["value"], options
-    )
+    verb = "" if is_computed else asking.choose_verb(measure, options)
+    computed = _one_point(study, verb, measure, ["value"], options)
     row = computed.one_row(measure if is_computed else list(computed.contents.rows))
     if not hasattr(estimate := computed.estimate(row), "budget"):
         raise TypeError(f"A {type(study).__name__} has no budget to draw.")
@@ -80,9 +81,9 @@ def budget(study: Source, measure: MeasureLike | None = None, *, ax: Axes | None
     if "part" not in lines:  # the inputs of a calculated result are all measured
         lines = lines.assign(part="measurement")
     ax = style.axes_or_new(ax)
-    for part, own in lines.groupby("part"):
-        bars = ax.barh(own.index, own["contribution"], label=part, **bar_style(str(part)))
-        ax.bar_label(bars, [f"{100 * share:.0f} %" for share in own["share"]], padding=3, fontsize=9)
+    for part, inputs in lines.groupby("part"):
+        bars = ax.barh(inputs.index, inputs["contribution"], label=part, **bar_style(str(part)))
+        ax.bar_label(bars, [f"{100 * share:.0f} %" for share in inputs["share"]], padding=3, fontsize=9)
     names = [printable(labels.source(name, "")) for name in lines["input"]]
     ax.set_yticks(lines.index, names, parse_math=False)
     ax.yaxis.set_inverted(True)
@@ -95,8 +96,7 @@ def budget(study: Source, measure: MeasureLike | None = None, *, ax: Axes | None
         style.say(ax, f"The value is {value} here, and has no budget. Only its interval says how uncertain it is.")
         ax.set_xticks([])
     across = "Standard uncertainty, and share of the variance"
-    style.label(
-        ax, f"{computed.name(row)}: budget", across, "", computed.subtitle(), max(map(len, names), default=0) // 2
-    )
+    taken = max(map(len, names), default=0) // 2
+    style.label(ax, f"{computed.name(row)}: budget", across, "", computed.subtitle(), taken)
     ax.yaxis.grid(False)
     return ax

@@ -48,10 +48,11 @@ class Computed:
     """Any question's result. `grids` are those of its studies, if it tells them. `options` must all be unset."""
 
     def __init__(self, result: BaseResult, **options: Any) -> None:
-        for name, own in options.items():
-            if own is not None and not (name.endswith("span") and isinstance(own, str)):
+        for name, value in options.items():
+            if value is not None and not (name.endswith("span") and isinstance(value, str)):
                 raise ValueError(f"{name} cannot change a result that is already computed. Give it to the question.")
-        self.result, self.contents = result, result.contents()
+        self.result = result
+        self.contents = result.contents()
         self.parts = list(getattr(result, "parts", {None: result}).values())
         self.grids: list[Grid] = [part.request.grid for part in self.parts if hasattr(part, "request")]
 
@@ -82,7 +83,7 @@ class Computed:
         """The names of the chosen measures, or by default of all."""
         rows = self.contents.rows
         given = rows if measures is None else asking.listed(measures)
-        names = [getattr(own, "name", getattr(own, "__name__", own)) for own in given]
+        names = [getattr(measure, "name", getattr(measure, "__name__", measure)) for measure in given]
         return [checks.choice("measure", name if name in rows else symbol(name), rows) for name in names]
 
     def one_row(self, measure: Measures) -> str:
@@ -129,7 +130,9 @@ class Computed:
         """An axis itself, or the axis `point` for one of its columns."""
         if not self.result.axes:
             raise ValueError("This result is one point, and has no axis to draw along. Compute it over an array.")
-        known = {own: own for own in self.result.axes} | {k: v[0] for k, v in self.contents.coordinates.items()}
+        known = {axis: axis for axis in self.result.axes} | {
+            column: axis for column, (axis, _) in self.contents.coordinates.items()
+        }
         return known[checks.choice("axis", name, known)]
 
     def _places(self, name: str) -> Any:
@@ -141,7 +144,8 @@ class Computed:
 
     def points(self, name: str) -> Points:
         """The points of an axis in rising order. Labels, and the entries of `point` or `table`, are categories."""
-        is_labelled, places = self.is_labelled(self.axis_behind(name)), self._places(name)
+        is_labelled = self.is_labelled(self.axis_behind(name))
+        places = self._places(name)
         if places.dtype.kind not in "iuf":
             return Points(np.arange(float(len(places))), form="categories", names=tuple(map(label, places)))
         places = np.sort(places.astype(float))
@@ -151,7 +155,8 @@ class Computed:
 
     def arranged(self, values: Any, *names: str) -> Floats:
         """Values on the grid, over the named axes in rising order. Every other axis must have one value."""
-        behind, axes = [self.axis_behind(name) for name in names], list(self.result.axes)
+        behind = [self.axis_behind(name) for name in names]
+        axes = list(self.result.axes)
         self.check_only(*behind)
         whole = np.broadcast_to(values, self.result.shape)
         moved = np.moveaxis(whole, [axes.index(name) for name in behind], range(len(names)))
@@ -168,11 +173,12 @@ class Computed:
         """Words for each value of an axis, as a legend shows them."""
         places = self._places(axis)[self._order(axis)]
         is_number = places.dtype.kind in "iuf"
-        return [labels.setting(self.study, axis, own) if is_number else label(own) for own in places]
+        return [labels.setting(self.study, axis, place) if is_number else label(place) for place in places]
 
     def hatch_doubts(self, ax: Axes, across: str, up: str | None = None, shows_u: bool = False) -> None:
         """Hatch the parts of the axes that a doubt concerns, and name each kind once for the legend."""
-        named, limits = set[str](), {"xlim": ax.get_xlim(), "ylim": ax.get_ylim()}
+        named = set[str]()
+        limits = {"xlim": ax.get_xlim(), "ylim": ax.get_ylim()}
         has_data = self.study is not None and (self.study.is_empirical or self.study.fit is not None)
         for doubt in map(Doubt.of, (*self.result.warnings, *self.result.notes)):
             if doubt.axis is None or doubt.axis not in (across, up):
@@ -185,7 +191,7 @@ class Computed:
             for low, high in doubt.spans:
                 if low < high:
                     draw = ax.axvspan if doubt.axis == across else ax.axhspan
-                    draw(low, high, label="_" * (words in named) + words, **style.doubtful(doubt.kind))
+                    draw(low, high, label=f"_{words}" if words in named else words, **style.doubtful(doubt.kind))
                     named.add(words)
         ax.set(**limits)
 
@@ -198,42 +204,52 @@ class Computed:
 
 def circumstances(results: Sequence[Result], uncertain: bool = True) -> list[str]:
     """The settings and the method that the results of one or more studies have in common."""
-    first, *others = each = [_circumstances(own, uncertain) for own in results]
-    shared = [words for words in first if all(words in own for own in others)]
-    return ["each at its own threshold"] * (len({w for own in each for w in own if w.startswith("at ")}) > 1) + shared
+    first, *others = (_circumstances(result, uncertain) for result in results)
+    shared = [words for words in first if all(words in phrases for phrases in others)]
+    if len({_position(result.request.grid) for result in results}) > 1:
+        return ["each at its own threshold", *shared]
+    return shared
+
+
+def _position(grid: Grid) -> str:
+    """The one threshold or result of a grid, in words."""
+    study = grid.study
+    name = POSITION.get(grid.verb, "")
+    if name not in grid.fixed:
+        return ""
+    if not study.is_table:
+        return f"at {labels.setting(study, name, grid.fixed[name])}"
+    return f"after a {'positive' if grid.fixed[name] else 'negative'} result" if name == "x" else ""
 
 
 def _circumstances(result: Result, uncertain: bool) -> list[str]:
-    grid, study, said = result.request.grid, result.study, []
-    fixed = dict(grid.fixed)
-    position = fixed.pop(POSITION[grid.verb], None)
-    if position is not None and not study.is_table:
-        said.append(f"at {labels.setting(study, POSITION[grid.verb], position)}")
-    elif position is not None and grid.verb == "posterior":
-        said.append(f"after a {'positive' if position else 'negative'} result")
-    said += [labels.setting(study, name, value) for name, value in fixed.items()]
+    grid, study = result.request.grid, result.study
+    said = [_position(grid)]
+    said += [labels.setting(study, name, value) for name, value in grid.fixed.items() if name not in POSITION.values()]
     if study.is_empirical:
-        counted = grid.verb == "accuracy" or study.categories is not None
-        said.append("from the counts" if counted else "smoothed from the data")
-    said += labels.design(study)
-    if grid.given("prevalence") is not None and study.prevalence is None and grid.given("prior") is None:
-        said.append("the sample is re-split (see prior)")
-    if uncertain and result.method != ("calibrated" if study.is_empirical else "published"):
+        is_smoothed = grid.verb == "posterior" and study.categories is None
+        said.append("smoothed from the data" if is_smoothed else "from the counts")
+    said.append(labels.design(study))
+    if uncertain and result.method != "calibrated":
         said.append(f"{describe.method_name(result.method, study)} method")
-    return said + _assay(grid) * uncertain
+    if uncertain:
+        said.append(_assay(grid))
+    return [words for words in said if words]
 
 
-def _assay(grid: Grid) -> list[str]:
+def _assay(grid: Grid) -> str:
     """Which errors of the assay the uncertainty holds."""
     assay = grid.study.assay
     given = {name for name in ASSAY_SIZES if grid.given(name) is not None or getattr(assay, name, None)}
-    own, calibration = given - {*CALIBRATION_AXES}, given & {*CALIBRATION_AXES}
-    if own and (assay is None or assay.acts_on != "each"):
-        return ["assay error shared by all results"]
-    errors = " and ".join(["imprecision"] * bool(own) + ["calibration error"] * bool(calibration))
-    return [f"with {errors}"] if errors else ["measurement uncertainty not given"] * bool(doubts.no_assay(grid))
+    has_u_m = bool(given - {*CALIBRATION_AXES})
+    if has_u_m and grid.study.acts_on() != "each":
+        return "assay error shared by all results"
+    errors = {"imprecision": has_u_m, "calibration error": bool(given & {*CALIBRATION_AXES})}
+    if any(errors.values()):
+        return f"with {' and '.join(name for name, is_given in errors.items() if is_given)}"
+    return "measurement uncertainty not given" if doubts.no_assay(grid) else ""
 
 
-def cautions(found: Iterable[Doubt]) -> list[str]:
+def cautions(warnings: Iterable[Doubt]) -> list[str]:
     """A few words for each warning about the whole picture, so that the picture carries it wherever it goes."""
-    return list(dict.fromkeys(_IN_THE_TITLE[d.kind] for d in found if d.kind in _IN_THE_TITLE and d.axis is None))
+    return list(dict.fromkeys(_IN_THE_TITLE[d.kind] for d in warnings if d.kind in _IN_THE_TITLE and d.axis is None))

@@ -10,6 +10,7 @@ from matplotlib.axes import Axes
 
 from dxunc import checks
 from dxunc.checks import Floats
+from dxunc.model.direction import ties_go_up
 from dxunc.model.measures import POSTERIORS, Measures
 from dxunc.plot import asking, labels, ranges, style
 from dxunc.plot.computed import Computed, Source
@@ -71,7 +72,8 @@ def curve(
     if isinstance(study, BaseResult):
         computed = Computed(study, span=span, **options)
         vs = vs or computed.longest_axis
-        rows, points = computed.rows(measure), computed.points(vs)
+        rows = computed.rows(measure)
+        points = computed.points(vs)
         if measure is None and len(rows) * math.prod(study.shape) > len(style.SERIES) * len(points.values):
             rows = rows[: 1 if computed.varying[1:] else 2]
         if field is None and fields[0] not in computed.contents.rows[rows[0]]:
@@ -82,8 +84,9 @@ def curve(
         count = 64 if options.get("method") == "montecarlo" else 300
         points = ranges.axis_points(study, vs, span, count, options, steps=True)
         result = asking.evaluate(verb, study, asking.listed(measure), fields, options, {vs: points.values})
-        asking.announce(result.warnings, [vs] * points.is_default)
-        computed, rows = Computed(result), list(result)
+        asking.announce(result.warnings, [vs] if points.is_default else [])
+        computed = Computed(result)
+        rows = list(result)
     mark = options.get(vs) if vs in ("threshold", "x") and not ranges.is_axis(options.get(vs)) else None
     return draw(computed, rows, vs, points, fields, ax=ax, log=log, whole=span == "full", mark=mark)
 
@@ -102,7 +105,7 @@ def series_of(computed: Computed, rows: Sequence[str], vs: str) -> list[Series]:
         )
         raise ValueError(f"That is {len(rows) * len(entries)} curves, and a plot holds {len(style.SERIES)}. {fewer}")
     return [
-        Series(", ".join(filter(None, [computed.name(row) * bool(rows[1:]), entry])), row, partial(cut, index))
+        Series(", ".join(filter(None, [computed.name(row) if rows[1:] else "", entry])), row, partial(cut, index))
         for row in rows
         for index, entry in enumerate(entries)
     ]
@@ -122,23 +125,26 @@ def draw(
 ) -> Axes:
     """Draw the fields of a kind, or one other field. With `whole`, no spike leaves the frame."""
     series = series_of(computed, rows, vs)
-    kind = next((name for name, own in KINDS.items() if own == tuple(fields)), "field")
+    kind = next((name for name, shown in KINDS.items() if shown == tuple(fields)), "field")
     if series[1:] and kind != "interval":  # three lines for each would be a tangle
         kind, fields = "field", fields[:1]
-    heights = [[own.cut(computed.column(own.row, name)) for name in fields] for own in series]
-    ax, name = style.axes_or_new(ax), "" if rows[1:] else computed.name(rows[0])
+    heights = [[line.cut(computed.column(line.row, name)) for name in fields] for line in series]
+    ax = style.axes_or_new(ax)
+    name = "" if rows[1:] else computed.name(rows[0])
     style.set_scale(ax, "x", points)
     is_ratio = "relative" in fields[0] or any(map(computed.is_ratio, rows))
     frame = partial(_frame, ax, log=log, is_ratio=is_ratio, whole=whole or points.form == "categories")
-    main, others = np.concatenate([own[0] for own in heights]), [y for own in heights for y in own[1:]]
+    main = np.concatenate([drawn[0] for drawn in heights])
+    others = [y for drawn in heights for y in drawn[1:]]
     if kind in ("uncertainty", "relative"):
         for y, part in zip(heights[0], style.PARTS, strict=True):
             ax.plot(points.values, y, label=part, **line_look(style.PARTS[part], points, _MARKERS[part]))
         frame(main, others, "uncertainty")
-        what = f": {'relative ' * (kind == 'relative')}standard uncertainty"
-        y_label = "Standard uncertainty" + " over the value" * (kind == "relative")
+        what = ": relative standard uncertainty" if kind == "relative" else ": standard uncertainty"
+        y_label = "Standard uncertainty over the value" if kind == "relative" else "Standard uncertainty"
     else:
-        looks, places = (style.SERIES if series[1:] else [style.PARTS["combined"]]), side_by_side(points, len(series))
+        looks = style.SERIES if series[1:] else [style.PARTS["combined"]]
+        places = side_by_side(points, len(series))
         for own, (y, *_), look, x in zip(series, heights, looks, places, strict=False):
             ax.plot(x.values, y, label=own.words or "estimate", **line_look(look, points))
         counted = _draw_data(ax, computed.result, vs, points) if kind == "interval" and not series[1:] else []
@@ -147,8 +153,8 @@ def draw(
             what, y_label = f": {labels.field(fields[0])}", labels.column(computed.study, fields[0])
         elif series[1:]:
             what, y_label = f" with {computed.level}intervals", name
-            for own_heights, look, x in zip(heights, looks, places, strict=False):
-                draw_interval(ax, x, own_heights, look["color"])
+            for drawn, look, x in zip(heights, looks, places, strict=False):
+                draw_interval(ax, x, drawn, look["color"])
         else:
             what, y_label = " with its interval", name
             draw_interval(ax, points, heights[0], style.BLUE, f"{computed.level}interval")
@@ -189,7 +195,9 @@ def line_look(look: Mapping[str, Any], points: Points, marker: str = "o") -> dic
 
 def draw_interval(ax: Axes, points: Points, heights: Sequence[Floats], colour: str, words: str = "") -> None:
     """A band, or a bar for each category. A limit that is infinite, or 0 on a log axis, runs out of the frame."""
-    x, (bottom, top), (value, lower, upper) = points.values, ax.get_ylim(), heights
+    x = points.values
+    value, lower, upper = heights
+    bottom, top = ax.get_ylim()
     far = (bottom / 10, top * 10) if ax.get_yscale() == "log" else (2 * bottom - top, 2 * top - bottom)
     low, high = np.clip(lower, *far), np.clip(upper, *far)
     if (infinite := np.isposinf(value)).any():
@@ -212,8 +220,9 @@ def _draw_data(ax: Axes, result: BaseResult, vs: str, points: Points) -> list[Fl
     """
     if type(result) is not Result or len(result) > 1 or vs not in ("x", "threshold") or points.form == "categories":
         return []
-    (estimate,), grid = result.values(), result.request.grid
-    given = {name: np.ravel(own)[0] for name, own in grid.overrides().items() if name != vs}
+    (estimate,) = result.values()
+    grid = result.request.grid
+    given = {name: np.ravel(values)[0] for name, values in grid.overrides().items() if name != vs}
     if (data := ranges.observed(result.study, given)) is None:
         return []
     if estimate.measure in POSTERIORS and not ranges.with_another_assay(given):
@@ -222,7 +231,7 @@ def _draw_data(ax: Axes, result: BaseResult, vs: str, points: Points) -> list[Fl
     if vs == "x" or not any(doubt.kind == "misfit" for doubt in result.warnings):
         return []
     (counted,) = asking.evaluate("accuracy", data, [estimate.measure], ["value"], given, {vs: points.values}).values()
-    steps = "steps-pre" if data.direction == "higher" else "steps-post"
+    steps = "steps-pre" if ties_go_up(data.direction) else "steps-post"
     ax.plot(points.values, counted.value, label="counted", drawstyle=steps, color=style.ORANGE)
     return [counted.value]
 

@@ -7,6 +7,7 @@ from matplotlib.axes import Axes
 from matplotlib.ticker import PercentFormatter
 
 from dxunc.design.counted_curve import distinct_results
+from dxunc.model.direction import sign_of
 from dxunc.model.study import Study
 from dxunc.plot import asking, curves, labels, ranges, style
 from dxunc.plot.computed import Computed, Source
@@ -19,17 +20,18 @@ from dxunc.text.wording import option
 def _why_not_risks(study: Study) -> str:
     """Why the study's results cannot be predicted risks, or nothing if they can."""
     data = study.counted()
-    if study.is_table or study.direction != "higher":
+    if study.is_table or sign_of(study.direction) < 0:
         return "are yes or no" if study.is_table else "are positive when low"
     low, high = ranges.default_range(study, "threshold") if data is None else distinct_results(data)[[0, -1]]
     return f"run from {low:.4g} to {high:.4g}" if low < 0 or high > 1 else ""
 
 
 def _net_benefit(study: ranges.Studies, follows: bool | None, span: Span, options: Mapping[str, Option]) -> Result:
-    studies, has_threshold = ranges.each_study(study), options.get("threshold") is not None
+    studies = ranges.each_study(study)
+    has_threshold = options.get("threshold") is not None
     reason = next(filter(None, map(_why_not_risks, studies)), "")
     if follows is None:
-        follows = not (reason or has_threshold or any(own.threshold is not None for own in studies))
+        follows = not (reason or has_threshold or any(each.threshold is not None for each in studies))
     flag = option("predicted_risk", True)
     if follows and has_threshold:
         raise ValueError(f"With {flag} the threshold follows the risk. Leave {option('threshold')} out.")
@@ -38,10 +40,10 @@ def _net_benefit(study: ranges.Studies, follows: bool | None, span: Span, option
     count = 64 if options.get("method") == "montecarlo" else 200
     risks = ranges.axis_points(study, "risk", span, count, options).values
     axes = {"points": {"threshold": risks, "risk": risks}} if follows else {"risk": risks}
-    others = {name: own for name, own in options.items() if name != "risk"}
+    others = {name: value for name, value in options.items() if name != "risk"}
     result = asking.evaluate("accuracy", study, "NB", asking.INTERVAL, others, axes)
     # Risks beyond all the predictions are no mistake of unit: nobody is treated there.
-    asking.announce(own for own in result.warnings if not (follows and own.kind == "outside"))
+    asking.announce(doubt for doubt in result.warnings if not (follows and doubt.kind == "outside"))
     return result
 
 
@@ -70,8 +72,10 @@ def decision_curve(
     series = curves.series_of(computed, computed.rows("NB"), "risk")
     points = computed.points("risk")._replace(form="line")
     shares = [np.broadcast_to(grid.setting().prevalence, grid.shape) for grid in computed.grids]
-    prevalences = np.array([own.cut(np.reshape(shares, computed.result.shape)) for own in series])
-    ax, risk, top = style.axes_or_new(ax), points.values, prevalences.max()
+    prevalences = np.array([line.cut(np.reshape(shares, computed.result.shape)) for line in series])
+    ax = style.axes_or_new(ax)
+    risk = points.values
+    top = prevalences.max()
     ax.set(xlim=(0 if risk[0] <= 0.011 else risk[0], risk[-1]), ylim=(-0.2 * top, 1.15 * top))
     treat_all = prevalences - (1 - prevalences) * risk / (1 - risk)
     looks = style.SERIES if series[1:] else [style.PARTS["combined"] | {"color": style.BLUE}]
@@ -90,6 +94,6 @@ def decision_curve(
     ax.xaxis.set_major_formatter(PercentFormatter(1))
     style.legend(ax, loc="upper right")
     follows = computed.grids[0].axis_of("threshold") == computed.axis_behind("risk")
-    subtitle = "; ".join(filter(None, ["the threshold follows the risk" * follows, computed.subtitle()]))
-    title = f"Decision curve{'s' * bool(series[1:])} with {computed.level}intervals"
+    subtitle = "; ".join(filter(None, ["the threshold follows the risk" if follows else "", computed.subtitle()]))
+    title = f"Decision curve{'s' if series[1:] else ''} with {computed.level}intervals"
     return style.label(ax, title, labels.axis(None, "risk"), "Net benefit (true positives per person)", subtitle)

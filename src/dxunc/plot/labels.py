@@ -32,6 +32,10 @@ _AXES = {
     "added_sd": "Added imprecision, SD",
     "n": "Total sample size n",
     "prior": "Prevalence where the test is used (prior)",
+    "prevalence": "Prevalence where the test is used",
+    "diseased_share": "Share of the sample that is diseased",
+    "rule_out": "Rule-out threshold",
+    "rule_in": "Rule-in threshold",
     "risk": "Risk at which one would treat",
     "width": "Width of the interval",
     "at_least": "The least that the measure may be",
@@ -47,8 +51,18 @@ _SOURCES = {
     "imprecision": "imprecision of each result",
     "calibration": "calibration, shared by all",
 }
-_IN_THE_UNIT = ("threshold", "x", "u_m", "b0", "u_cal_absolute", "bias_absolute", "added_sd")
-_SHORT = {"x": "result", "added_cv": "added CV", "added_sd": "added SD", "u_cal": "calibration u"}
+ON_THE_SCALE = ("threshold", "x", "rule_out", "rule_in")
+"""The axes whose values are results of the test."""
+_IN_THE_UNIT = (*ON_THE_SCALE, "u_m", "b0", "u_cal_absolute", "bias_absolute", "added_sd")
+_SHORT = {
+    "x": "result",
+    "added_cv": "added CV",
+    "added_sd": "added SD",
+    "u_cal": "calibration u",
+    "diseased_share": "diseased share",
+    "rule_out": "rule-out",
+    "rule_in": "rule-in",
+}
 
 
 def sentence_case(name: str) -> str:
@@ -67,7 +81,8 @@ def _unit(study: Study | None, name: str) -> str:
 
 def axis(study: Study | None, name: str) -> str:
     """An axis in words, with the measurand and its unit where they apply. A measure's parameter keeps its name."""
-    words, unit = _AXES.get(name, sentence_case(name.replace("_", " "))), _unit(study, name)
+    words = _AXES.get(name, sentence_case(name.replace("_", " ")))
+    unit = _unit(study, name)
     if name in ("threshold", "x"):
         words = "Threshold" if name == "threshold" else "Result"
         words += f": {study.measurand}" if study and study.measurand else ""
@@ -96,8 +111,9 @@ def grades(study: Study | None) -> dict[float, str]:
 def setting(study: Study | None, name: str, value: float, with_unit: bool = True) -> str:
     """One value of an axis in a few words, such as "bias 2 %"."""
     stem = name.removesuffix("_percent").removesuffix("_absolute")
-    grade = grades(study).get(value) if name in ("threshold", "x") else None
-    return f"{_SHORT.get(stem, stem)} {grade or f'{value:.6g}'} {_unit(study, name) * with_unit}".rstrip()
+    grade = grades(study).get(value) if name in ON_THE_SCALE else None
+    unit = _unit(study, name) if with_unit else ""
+    return f"{_SHORT.get(stem, stem)} {grade or f'{value:.6g}'} {unit}".rstrip()
 
 
 def source(name: str, part: str) -> str:
@@ -105,15 +121,16 @@ def source(name: str, part: str) -> str:
     side, _, rest = name.partition(" ")
     if rest and side in ("first", "second"):  # of a comparison
         return f"{side}: {source(rest, part)}"
-    group, _, own = name.partition("_")
-    if group in GROUPS and own in _OF_A_GROUP:
-        return f"{_OF_A_GROUP[own]} of the {group}" + ", through the assay" * (part == "measurement")
+    group, _, summary = name.partition("_")
+    if group in GROUPS and summary in _OF_A_GROUP:
+        words = f"{_OF_A_GROUP[summary]} of the {group}"
+        return f"{words}, through the assay" if part == "measurement" else words
     return _SOURCES.get(name, name)
 
 
-def design(study: Study) -> list[str]:
+def design(study: Study) -> str:
     """How the patients were sampled, if the numbers allow for that."""
     words = {"cluster": "clustered", "weights": "weighted", "strata": "stratified"}
     words |= {"verified_by": "corrected for partial verification"}
     design = study.design
-    return [] if design is None else [", ".join(own for name, own in words.items() if name in design.columns)]
+    return "" if design is None else ", ".join(word for name, word in words.items() if name in design.columns)

@@ -1,6 +1,7 @@
 """One field over two axes, as a heat map or as contours."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -9,12 +10,15 @@ from matplotlib.axes import Axes
 
 from dxunc import checks
 from dxunc.checks import Floats
-from dxunc.model.axes import ANOTHER_ASSAY_AXES, POSITION
+from dxunc.model.axes import ANOTHER_ASSAY_AXES, MOST_ADDED_CV, POSITION, PRIOR_AXES
 from dxunc.model.measures import MeasureLike
+from dxunc.model.study import Study
 from dxunc.plot import asking, labels, ranges, style
 from dxunc.plot.computed import Computed, Source
 from dxunc.plot.ranges import Option, Points, Span
 from dxunc.results.base import BaseResult
+
+_FAIR_PART = 0.1
 
 
 class Map(NamedTuple):
@@ -29,41 +33,75 @@ class Map(NamedTuple):
         return np.ma.masked_invalid(self.computed.arranged(self.computed.column(self.row, self.field), *self.points))
 
 
-def _map(
-    source: Source,
-    measure: MeasureLike | None,
-    field: str,
-    across: tuple[str | None, Span],
-    up: tuple[str | None, Span | None],
-    count: int,
-    options: Mapping[str, Option],
-) -> Map:
-    """Each of the two axes comes as its name and its span. One without a name is the result's next."""
-    (vs, span), (by, by_span) = across, up
+def _of_result(computed: Computed, measure: MeasureLike | None, field: str, vs: str | None, by: str | None) -> Map:
+    """An axis that is not named is the result's next."""
+    _check_different(vs, by)
+    free = [name for name in computed.result.axes if name in computed.varying and name not in (vs, by)]
+    if len(free) < (vs is None) + (by is None):
+        raise ValueError(f"A map needs two axes, and this result has {len(computed.varying)}. Draw a curve instead.")
+    vs = vs or free.pop(0)
+    by = by or free.pop(0)
+    return Map(computed, computed.one_row(measure), field, {name: computed.points(name) for name in (by, vs)})
+
+
+def _check_different(vs: str | None, by: str | None) -> None:
     if vs is not None and vs == by:
         raise ValueError(f"vs and by are both {vs!r}. Choose two different axes.")
-    if isinstance(source, BaseResult):
-        computed = Computed(source, span=span, by_span=by_span, **options)
-        free = [name for name in source.axes if name in computed.varying and name not in (vs, by)]
-        if len(free) < (vs is None) + (by is None):
-            raise ValueError(
-                f"A map needs two axes, and this result has {len(computed.varying)}. Draw a curve instead."
-            )
-        vs, by = vs or free.pop(0), by or free.pop(0)
-        return Map(computed, computed.one_row(measure), field, {name: computed.points(name) for name in (by, vs)})
-    assert vs is not None and by is not None
+
+
+def _points(
+    study: Study, across: tuple[str, Span], up: tuple[str, Span | None], count: int, options: Mapping[str, Option]
+) -> dict[str, Points]:
+    """The points of the two axes, each of which comes as its name and its span."""
+    vs, span = across
+    by, by_span = up
+    _check_different(vs, by)
     spans = {by: by_span or (span if isinstance(span, str) else "partial"), vs: span}
-    study, verb = ranges.one_study(source), asking.choose_verb(measure, [*spans, *options])
-    checks.choice("field", field, labels.FIELDS)
     count = 16 if options.get("method") == "montecarlo" else count
-    points = {name: ranges.axis_points(study, name, own, count, options) for name, own in spans.items()}
-    if points.keys() == {"n", "prevalence"} and study.prevalence is None and not ranges.is_axis(options.get("n")):
-        points["n"] = _with_two_in_each_group(points["n"], points["prevalence"].values)
-    axes = {name: own.values for name, own in points.items()}
-    result = asking.evaluate(verb, study, asking.listed(measure), [field], options, axes)
-    asking.announce(result.warnings, [name for name, own in points.items() if own.is_default])
+    points = {name: ranges.axis_points(study, name, reach, count, options) for name, reach in spans.items()}
+    if points.keys() == {"n", "diseased_share"} and not ranges.is_axis(options.get("n")):
+        points["n"] = _with_two_in_each_group(points["n"], points["diseased_share"].values)
+    return points
+
+
+def _of_study(
+    study: Study, measure: MeasureLike | None, field: str, points: dict[str, Points], options: Mapping[str, Option]
+) -> Map:
+    """Compute a map, and issue no warning."""
+    verb = asking.choose_verb(measure, [*points, *options])
+    axes = {name: along.values for name, along in points.items()}
+    fields = [checks.choice("field", field, labels.FIELDS)]
+    result = asking.evaluate(verb, study, asking.listed(measure), fields, options, axes)
     computed = Computed(result)
     return Map(computed, computed.one_row(list(result)), field, points)
+
+
+def _announce(drawn: Map) -> None:
+    asking.announce(drawn.computed.result.warnings, [name for name, along in drawn.points.items() if along.is_default])
+
+
+def _widened(points: Mapping[str, Points], factor: float) -> dict[str, Points]:
+    """The default ranges of another assay's errors times a factor, as far as a relative error may go."""
+    wider = dict(points)
+    for name, along in points.items():
+        if along.is_default and name in ANOTHER_ASSAY_AXES:
+            most = MOST_ADDED_CV / along.values.max() if name.endswith("_percent") else factor
+            wider[name] = along._replace(values=along.values * min(factor, most))
+    return wider
+
+
+def _holding(limit: float, compute: Callable[[dict[str, Points]], Map], points: dict[str, Points]) -> Map:
+    """The narrowest map with a fair part on each side of the contour at `limit`, or else the one with the most."""
+    can_widen = any(along.is_default and name in ANOTHER_ASSAY_AXES for name, along in points.items())
+    tried = []
+    for factor in (1, 2, 4, 8, 16) if can_widen else (1,):
+        drawn = compute(_widened(points, factor))
+        heights = drawn.heights().compressed()
+        smaller_side = min(np.sum(heights < limit), np.sum(heights > limit))
+        if smaller_side >= _FAIR_PART * len(heights):
+            return drawn
+        tried.append((smaller_side, drawn))
+    return max(tried, key=lambda pair: pair[0])[1]
 
 
 def _with_two_in_each_group(sizes: Points, shares: Floats) -> Points:
@@ -121,7 +159,8 @@ def _levels(low: float, high: float, log: bool, most: int = 6) -> list[float]:
 
 def _finish(ax: Axes, drawn: Map, *remarks: str) -> Axes:
     """Set the scales, hatch what is in doubt, and label."""
-    computed, (by, vs), field = drawn.computed, drawn.points, drawn.field
+    computed, field = drawn.computed, drawn.field
+    by, vs = drawn.points
     for side, points in zip("yx", drawn.points.values(), strict=True):
         style.set_scale(ax, side, points)
         if points.scale == "linear" and points.form != "categories":
@@ -129,7 +168,7 @@ def _finish(ax: Axes, drawn: Map, *remarks: str) -> Axes:
     computed.hatch_doubts(ax, vs, by, shows_u=field not in (*asking.INTERVAL, "width"))
     if ax.get_legend_handles_labels()[1]:
         style.legend(ax, loc="lower left")
-    gaps = "blank where infinite or undefined" * bool(np.ma.is_masked(drawn.heights()))
+    gaps = "blank where infinite or undefined" if np.ma.is_masked(drawn.heights()) else ""
     said = "; ".join(filter(None, [computed.subtitle(uncertain=field != "value"), *remarks, gaps]))
     what = "" if field == "value" else f": {labels.field(field)}"
     title = computed.name(drawn.row) + what if computed.is_of_a_verb else computed.contents.title
@@ -155,24 +194,32 @@ def heatmap(
     By default it is "u_combined" over the threshold or result, and n. A computed result brings its own two axes.
     `span` and `by_span` are as for `curve`, and an array given for either axis sets its points.
     """
-    if not isinstance(study, BaseResult):
-        by, verb = by or "n", asking.choose_verb(measure, [vs, by, *options])
-        if vs is None and verb == "accuracy" and ranges.one_study(study).is_table:
-            vs = "n" if by in ("prevalence", "prior") else "prevalence"
-        vs = vs or POSITION[verb]
-    elif field is None and not Computed(study).has("u_combined"):
-        field = Computed(study).main_column
-    drawn = _map(study, measure, field or "u_combined", (vs, span), (by, by_span), 128, options)
-    z, (y, x) = drawn.heights(), (own.values for own in drawn.points.values())
-    ax, shown = style.axes_or_new(ax), z.compressed()
+    if isinstance(study, BaseResult):
+        computed = Computed(study, span=span, by_span=by_span, **options)
+        field = field or ("u_combined" if computed.has("u_combined") else computed.main_column)
+        drawn = _of_result(computed, measure, field, vs, by)
+    else:
+        study = ranges.one_study(study)
+        by = by or "n"
+        verb = asking.choose_verb(measure, [vs, by, *options])
+        if vs is None and verb == "accuracy" and study.is_table:
+            vs = "n" if by in PRIOR_AXES else "prior"
+        points = _points(study, (vs or POSITION[verb], span), (by, by_span), 128, options)
+        drawn = _of_study(study, measure, field or "u_combined", points, options)
+        _announce(drawn)
+    z = drawn.heights()
+    y, x = (along.values for along in drawn.points.values())
+    shown = z.compressed()
+    ax = style.axes_or_new(ax)
     low, high, log = _colour_range(shown, span == "full")
     norm = (colors.LogNorm if log else colors.Normalize)(low, high)
     z = np.ma.where(z == 0, low, z) if log else z
     mesh = ax.pcolormesh(x, y, z, cmap="viridis", norm=norm, shading="nearest", rasterized=True)
     levels = _levels(low, high, log) if len(shown) else []
     # Contours would trace every step of the counts, and there is nothing between categories.
-    stepped = "threshold" in drawn.points and getattr(drawn.computed.study, "is_empirical", False)
-    if levels and not stepped and all(own.form != "categories" for own in drawn.points.values()):
+    is_counted = getattr(drawn.computed.study, "is_empirical", False)
+    stepped = is_counted and not drawn.points.keys().isdisjoint(("threshold", "rule_out", "rule_in"))
+    if levels and not stepped and all(along.form != "categories" for along in drawn.points.values()):
         draw_contours(ax, x, y, z, levels)
     bar = ax.figure.colorbar(mesh, ax=ax, fraction=0.1, pad=0.03, ticks=levels or None, format="%g")
     bar.set_label(labels.column(drawn.computed.study, drawn.field), parse_math=False)
@@ -195,27 +242,34 @@ def contour(
 ) -> Axes:
     """Contours of a measure over another assay's bias (across) and added imprecision (upwards), both in per cent.
 
-    The contour at `limit`, such as a specificity of 0.95 that must be kept, is drawn bold. `vs`, `by` and `field`
-    choose other axes, such as "bias_absolute" and "added_sd", or another field, as for `heatmap`. A point marks the
-    study's own assay, and another one any bias or added imprecision that is given as a number.
+    The contour at `limit`, such as a specificity of 0.95 that must be kept, is drawn bold, and a range that is
+    not given widens until it holds that contour. `vs`, `by` and `field` choose other axes, such as "bias_absolute"
+    and "added_sd", or another field, as for `heatmap`. A point marks the study's own assay, and another one any bias
+    or added imprecision that is given as a number.
     """
+    limit = None if limit is None else checks.number("limit", limit)
     if isinstance(study, BaseResult):
-        field = field or Computed(study).main_column
+        computed = Computed(study, span=span, by_span=by_span, **options)
+        drawn = _of_result(computed, measure, field or computed.main_column, vs, by)
     else:
+        study = ranges.one_study(study)
         vs = vs or ("bias_absolute" if ranges.is_axis(options.get("bias_absolute")) else "bias_percent")
         by = by or ("added_sd" if ranges.is_axis(options.get("added_sd")) else "added_cv_percent")
-    drawn = _map(study, measure, field or "value", (vs, span), (by, by_span), 63, options)
-    if any(own.form == "categories" for own in drawn.points.values()):
+        points = _points(study, (vs, span), (by, by_span), 63, options)
+        compute = partial(_of_study, study, measure, field or "value", options=options)
+        drawn = compute(points) if limit is None else _holding(limit, compute, points)
+        _announce(drawn)
+    if any(along.form == "categories" for along in drawn.points.values()):
         raise ValueError("There are no contours between categories. Draw a heat map instead.")
-    z, (y, x) = drawn.heights(), (own.values for own in drawn.points.values())
-    ax, shown = style.axes_or_new(ax), z.compressed()
+    z = drawn.heights()
+    y, x = (along.values for along in drawn.points.values())
+    shown = z.compressed()
+    ax = style.axes_or_new(ax)
     if not len(shown):
         return _finish(ax, drawn)
     low, high = shown.min(), shown.max()
     levels = _levels(low, high, 0 < 30 * low < high, most=12)
-    draw_bands(
-        ax, x, y, z, levels, None if limit is None else (checks.number("limit", limit), f"{drawn.row} {limit:g}")
-    )
+    draw_bands(ax, x, y, z, levels, None if limit is None else (limit, f"{drawn.row} {limit:g}"))
     remarks = [] if levels else [f"{low:.3g} everywhere"]
     if limit is not None and not low < limit < high:
         remarks.append(f"all {'above' if limit <= low else 'below'} {limit:g}")

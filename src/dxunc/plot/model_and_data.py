@@ -10,6 +10,7 @@ from dxunc import checks, doubts
 from dxunc.checks import Floats
 from dxunc.design.counted_curve import groups_of
 from dxunc.grid.group_curves import curves, quantiles
+from dxunc.model.direction import ties_go_up
 from dxunc.model.empirical import Empirical
 from dxunc.model.study import GROUPS, Study
 from dxunc.plot import asking, labels, ranges, style
@@ -41,12 +42,13 @@ def _stretch(points: Points, x: Floats) -> Floats:
 
 
 def _group_words(study: Study, data: Study | None, name: str) -> str:
-    group, censored = getattr(study, name), 0.0
+    group = getattr(study, name)
+    words = f"n {group.n:,.0f}" if study.is_empirical else f"{group.family()}, n {group.n:,.0f}"
     if data is not None and study.categories is None:
-        own = getattr(data, name)
-        censored = own.counts[own.censored != 0].sum()
-    family = "" if study.is_empirical else f"{group.family()}, "
-    return f"{name} ({family}n {group.n:,.0f}" + f", {censored:,.0f} censored not shown" * bool(censored) + ")"
+        results = getattr(data, name)
+        if censored := results.counts[results.censored != 0].sum():
+            words += f", {censored:,.0f} censored not shown"
+    return f"{name} ({words})"
 
 
 def _draw_histogram(ax: Axes, group: Empirical, points: Points, colour: str, label: str | None) -> float:
@@ -62,13 +64,46 @@ def _draw_histogram(ax: Axes, group: Empirical, points: Points, colour: str, lab
 
 def _draw_categories(ax: Axes, study: Study, x: Floats) -> float:
     """Each group's share in each category, side by side. Returns the highest bar."""
-    width, tops = 0.38 * np.diff(x).min(initial=np.ptp(x) or 1), []
+    width = 0.38 * np.diff(x).min(initial=np.ptp(x) or 1)
+    tops = []
     for name, group, side in zip(GROUPS, groups_of(study), (0.5, -0.5), strict=True):
         shares = (x[:, None] == group.values) @ group.counts / group.results.total
         colour = style.GROUP_STYLES[name]["color"]
         ax.bar(x + side * width, shares, width, color=colour, label=_group_words(study, study, name))
         tops.append(shares.max())
     return max(tops)
+
+
+def draw_groups(ax: Axes, study: Study, points: Points, headroom: float) -> str:
+    """Draw the two groups in a frame `headroom` times as high as they are. Returns the words for that height."""
+    x = points.values
+    data = study.counted()
+    tops = []
+    if points.form == "categories":
+        tops.append(_draw_categories(ax, study, x))
+    for name in GROUPS if points.form != "categories" else ():
+        line = style.GROUP_STYLES[name]
+        words = _group_words(study, data, name)
+        if data is not None:
+            label = words if study.is_empirical else None
+            tops.append(_draw_histogram(ax, getattr(data, name), points, line["color"], label))
+        if not study.is_empirical:
+            y = curves(getattr(study, name), x, study.transform).density * _stretch(points, x)
+            ax.plot(x, y, label=words, **line)
+            tops.append(min(np.nanmax(y), 3 * np.nanmax(y[6:])))  # a gamma density may be infinite at 0
+    style.set_scale(ax, "x", points)
+    ax.set_ylim(0, headroom * max(tops) or 1)
+    if points.form == "categories":
+        return "Share of the group"
+    return "Density" if points.scale == "linear" else "Density of the logarithm"
+
+
+def dividing_line(points: Points, threshold: float, direction: str) -> float:
+    """Where a threshold is drawn. On a short scale that is between the last negative value and the first positive."""
+    if points.form != "categories":
+        return threshold
+    index = np.searchsorted(points.values, threshold, "left" if ties_go_up(direction) else "right")
+    return float(points.values[index - 1 : index + 1].mean()) if 0 < index < len(points.values) else threshold
 
 
 def densities(study: Study, threshold: float | None = None, *, span: Span = "partial", ax: Axes | None = None) -> Axes:
@@ -80,35 +115,15 @@ def densities(study: Study, threshold: float | None = None, *, span: Span = "par
     threshold = study.threshold if threshold is None else checks.number("threshold", threshold)
     warnings = doubts.of_study(study.replace(threshold=threshold))
     asking.announce(warnings)
-    ax, x, data, tops = style.axes_or_new(ax), points.values, study.counted(), []
-    if points.form == "categories":
-        tops.append(_draw_categories(ax, study, x))
-    for name in GROUPS if points.form != "categories" else ():
-        group, line, words = getattr(study, name), style.GROUP_STYLES[name], _group_words(study, data, name)
-        if data is not None:
-            label = words if study.is_empirical else None
-            tops.append(_draw_histogram(ax, getattr(data, name), points, line["color"], label))
-        if not study.is_empirical:
-            y = curves(group, x, study.transform).density * _stretch(points, x)
-            ax.plot(x, y, label=words, **line)
-            tops.append(min(np.nanmax(y), 3 * np.nanmax(y[6:])))  # a gamma density may be infinite at 0
+    ax = style.axes_or_new(ax)
+    height = draw_groups(ax, study, points, headroom=1.25)
     if threshold is not None and not study.is_table:
-        place = _between(x, threshold, study.direction) if points.form == "categories" else threshold
-        style.mark(ax, place, labels.setting(study, "threshold", threshold, with_unit=False))
-    style.set_scale(ax, "x", points)
-    ax.set_ylim(0, 1.25 * max(tops) or 1)
+        words = labels.setting(study, "threshold", threshold, with_unit=False)
+        style.mark(ax, dividing_line(points, threshold, study.direction), words)
     style.legend(ax)
-    title = "The two groups" + " over their data" * (data is not None and not study.is_empirical)
-    height = "Density" + " of the logarithm" * (points.scale != "linear")
-    height = "Share of the group" if points.form == "categories" else height
-    subtitle = "; ".join([*cautions(warnings), *labels.design(study)])
+    title = "The two groups" if study.is_empirical or study.fit is None else "The two groups over their data"
+    subtitle = "; ".join(filter(None, [*cautions(warnings), labels.design(study)]))
     return style.label(ax, title, labels.axis(study, "x"), height, subtitle)
-
-
-def _between(categories: Floats, threshold: float, direction: str) -> float:
-    """The middle of the gap between the last negative category and the first positive one."""
-    index = np.searchsorted(categories, threshold, "left" if direction == "higher" else "right")
-    return float(categories[index - 1 : index + 1].mean()) if 0 < index < len(categories) else threshold
 
 
 def _both_logarithmic(ax: Axes) -> None:
@@ -125,9 +140,11 @@ def qq(study: Study, *, ax: Axes | None = None) -> Axes:
         how = phrase(python="Make it with dx.fit.", command="Give --data.", page="Upload your data.")
         raise ValueError(f"A Q-Q plot needs data, and the study holds none. {how}")
     asking.announce(doubts.of_study(study))
-    ax, drawn = style.axes_or_new(ax), []
+    ax = style.axes_or_new(ax)
+    drawn = []
     for name, marker in zip(GROUPS, "o+", strict=True):
-        sample, group = getattr(study.fit.data, name), study.fit.candidates[name][0].group
+        sample = getattr(study.fit.data, name)
+        group = study.fit.candidates[name][0].group
         observed = np.sort(sample.measured)
         scores = special.ndtri((len(sample.below) + np.arange(len(observed)) + 0.5) / len(sample))
         if len(observed) > 1000:
@@ -148,7 +165,8 @@ def qq(study: Study, *, ax: Axes | None = None) -> Axes:
 
 def precision_profile(profile: "Profile", *, unit: str | None = None, ax: Axes | None = None) -> Axes:
     """Each level's SD with its 95 % interval, and the fitted profile."""
-    ax, levels = style.axes_or_new(ax), profile.means
+    ax = style.axes_or_new(ax)
+    levels = profile.means
     log = ranges.is_logarithmic("x", levels.min(), levels.max()) and profile.sds.min() > 0
     x = np.geomspace(levels.min(), levels.max(), 200) if log else np.linspace(min(levels.min(), 0), levels.max(), 200)
     if profile.dofs.min() > 1:

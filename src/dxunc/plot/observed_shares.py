@@ -17,14 +17,15 @@ def observed_shares(data: Study, low: float, high: float, prevalence: float, lev
     The bins hold like parts of the two groups together.
     A short scale has a bin for each value. Each share's odds are scaled from the sample's prevalence to the given one.
     """
-    groups, own_prevalence = groups_of(data), data.sample_prevalence
+    groups = groups_of(data)
+    sampled = data.sample_prevalence
     kept = [(g.censored == 0) & (g.values >= low) & (g.values <= high) for g in groups]
-    x = np.union1d(*(g.values[own] for g, own in zip(groups, kept, strict=True)))
+    x = np.union1d(*(g.values[inside] for g, inside in zip(groups, kept, strict=True)))
     if not len(x):
         return [x] * 4
     ill, well = (
-        np.bincount(np.searchsorted(x, g.values[own]), g.counts[own], len(x))
-        for g, own in zip(groups, kept, strict=True)
+        np.bincount(np.searchsorted(x, g.values[inside]), g.counts[inside], len(x))
+        for g, inside in zip(groups, kept, strict=True)
     )
     sizes = [group.results.total for group in groups]
     starts = np.arange(len(x))
@@ -33,30 +34,34 @@ def observed_shares(data: Study, low: float, high: float, prevalence: float, lev
         count = np.clip(np.sqrt(ill.sum() + well.sum()) // 1.5, 2, 16)
         bins = np.floor(count * (np.cumsum(weights) - weights / 2) / weights.sum())
         starts = np.flatnonzero(np.diff(bins, prepend=-1))
-    passed, total = np.cumsum(ill + well), np.add.reduceat(ill + well, starts)
+    passed = np.cumsum(ill + well)
+    total = np.add.reduceat(ill + well, starts)
     medians = x[np.searchsorted(passed, np.cumsum(total) - total / 2)]
-    rate, quantile = np.add.reduceat(ill, starts) / total, special.ndtri((1 + level) / 2)
+    rate = np.add.reduceat(ill, starts) / total
+    quantile = special.ndtri((1 + level) / 2)
     if (design := data.design) is None:
-        own_prevalence = sizes[0] / sum(sizes)
+        sampled = sizes[0] / sum(sizes)
     else:
         drawn = (design.censored == 0) & (design.values >= low) & (design.values <= high)
         places = np.searchsorted(x[starts], design.values, "right") - 1
         rates = [design.rate(design.diseased, drawn & (places == index)) for index in range(len(starts))]
-        rate, total = np.array([own.value for own in rates]), np.array([own.size for own in rates])
+        rate = np.array([share.value for share in rates])
+        total = np.array([share.size for share in rates])
         quantile = special.stdtrit(design.dof, (1 + level) / 2)
     shares = np.clip(rate_at(rate, total, quantile * np.array([[0], [-1], [1]])), 0, 1)
-    shift = special.logit(prevalence) - special.logit(own_prevalence)
+    shift = special.logit(prevalence) - special.logit(sampled)
     return [medians, *special.expit(special.logit(shares) + shift)]
 
 
 def draw_shares(ax: Axes, data: Study, result: Result) -> None:
     """Draw the observed shares for the posterior of disease, or of no disease, that `result` has along x."""
-    x, prevalence = result.axes["x"], np.ravel(result.request.grid.setting().prevalence)[0]
+    x = result.axes["x"]
+    prevalence = np.ravel(result.request.grid.setting().prevalence)[0]
     x, *shares = observed_shares(data, np.nanmin(x), np.nanmax(x), prevalence, result.level)
     if not len(x):
         return
-    value, one_end, other_end = shares if "posterior" in result else (1 - own for own in shares)
+    value, one_end, other_end = shares if "posterior" in result else (1 - share for share in shares)
     rescaled = abs(prevalence - data.sample_prevalence) > 1e-9
     ax.vlines(x, one_end, other_end, color=style.ORANGE, linewidth=1, label="_observed")
-    words = "observed share" + f", at prevalence {prevalence:.3g}" * bool(rescaled)
+    words = f"observed share, at prevalence {prevalence:.3g}" if rescaled else "observed share"
     ax.plot(x, value, "o", color=style.ORANGE, markersize=6, markeredgecolor="white", label=words, zorder=2.5)

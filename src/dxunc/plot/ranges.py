@@ -12,7 +12,8 @@ from dxunc.design.counted_curve import distinct_results
 from dxunc.grid.axes import make_grid
 from dxunc.grid.group_curves import quantiles
 from dxunc.model.assay import Assay
-from dxunc.model.axes import ANOTHER_ASSAY_AXES, ASSAY_AXES, POSITION, STUDY_AXES
+from dxunc.model.axes import ANOTHER_ASSAY_AXES, ASSAY_AXES, POSITION, PRIOR_AXES, STUDY_AXES
+from dxunc.model.direction import ties_go_up
 from dxunc.model.distribution import Distribution
 from dxunc.model.empirical import Empirical
 from dxunc.model.study import GROUPS, Study, not_for_a_table
@@ -36,11 +37,11 @@ def is_axis(value: Option) -> bool:
 
 def each_study(study: Studies) -> list[Study]:
     """The study, or those of a mapping."""
-    return [one_study(own) for own in study.values()] if isinstance(study, Mapping) and study else [one_study(study)]
+    return [one_study(each) for each in study.values()] if isinstance(study, Mapping) and study else [one_study(study)]
 
 
 def one_study(study: object) -> Study:
-    if isinstance(study, Mapping) and study and all(isinstance(own, Study) for own in study.values()):
+    if isinstance(study, Mapping) and study and all(isinstance(each, Study) for each in study.values()):
         raise TypeError(f"This plot shows one study, but {len(study)} were given. Draw each on axes of its own.")
     if not isinstance(study, Study):
         raise TypeError(f"study must be a dx.Study, but is {checks.short_repr(study)}. Try dx.examples.ogtt.")
@@ -56,8 +57,8 @@ def observed(study: Study, options: Mapping[str, Option]) -> Study | None:
 def _results(study: Study, groups: Sequence[Distribution | Empirical], z: float, overlap: bool) -> tuple[float, float]:
     """Where both groups lie within z SD (on their normal scores), or where either does."""
     scores = np.linspace(-z, z, 41)
-    found = [own[np.isfinite(own)] for own in (quantiles(g, scores, study.transform) for g in groups)]
-    lows, highs = zip(*((own[0], own[-1]) for own in found if len(own)), strict=True)
+    finite = [results[np.isfinite(results)] for results in (quantiles(g, scores, study.transform) for g in groups)]
+    lows, highs = zip(*((results[0], results[-1]) for results in finite if len(results)), strict=True)
     if not overlap:
         return min(lows), max(highs)
     low, high = sorted((max(lows), min(highs)))
@@ -68,7 +69,8 @@ def _results(study: Study, groups: Sequence[Distribution | Empirical], z: float,
 
 def _observed_results(data: Study, axis: str, full: bool) -> tuple[float, float]:
     """A range of results from the data's quantiles. It always holds both medians, and never leaves the data."""
-    values, groups = distinct_results(data), (data.diseased, data.nondiseased)
+    values = distinct_results(data)
+    groups = data.diseased, data.nondiseased
     low, high = values[0], values[-1]
     if not full and data.categories is None:
         ends = [*_results(data, groups, 2.5, axis == "threshold"), *_results(data, groups, 0, False)]
@@ -90,8 +92,8 @@ def _assay_range(axis: str, assay: Assay, spread: float, level: float, full: boo
     """Errors of the assay that are a part of the nondiseased results' spread. Relative ones are taken at `level`."""
     scale = 100 / level if axis.endswith("_percent") else 1 / level if axis == "b1" else 1.0
     if axis in ASSAY_AXES:
-        own = assay.b0 + assay.b1 * level if axis == "u_m" else getattr(assay, axis) or 0.0
-        return 0.0, float(max((0.5 if full else 0.15) * spread * scale, 1.25 * own))
+        stated = assay.b0 + assay.b1 * level if axis == "u_m" else getattr(assay, axis) or 0.0
+        return 0.0, float(max((0.5 if full else 0.15) * spread * scale, 1.25 * stated))
     is_bias = axis.startswith("bias")
     reach = spread * scale * (0.5 if is_bias else 1) * (2 if full else 1)
     decade = 10.0 ** math.floor(math.log10(reach))
@@ -106,17 +108,22 @@ def default_range(study: Study, axis: str, span: str = "partial", **fixed: Optio
 
     Thresholds and results follow the quantiles of the study's data if it has any, and else those of its families.
     """
-    if axis not in (known := (*POSITION.values(), *STUDY_AXES, "risk")):
+    if axis in ("rule_out", "rule_in"):
+        axis = "threshold"
+    if axis not in (known := (*labels.ON_THE_SCALE, *STUDY_AXES, "risk")):
         remedy = f"For a measure's own parameter, give its range with {option('span', python='span=(low, high)')}."
         raise ValueError(f"{checks.unknown('axis', axis, known)} {remedy}")
-    full, data = checks.choice("span", span, SPANS) == "full", observed(study, fixed)
+    full = checks.choice("span", span, SPANS) == "full"
+    data = observed(study, fixed)
     scalars = {name: value for name, value in fixed.items() if name in STUDY_AXES and not is_axis(value)}
     scalars = {name: value for name, value in scalars.items() if name not in ANOTHER_ASSAY_AXES}
-    given = next((own for own in (fixed.get("threshold"), fixed.get("x"), study.threshold) if own is not None), None)
+    given = next(
+        (place for place in (fixed.get("threshold"), fixed.get("x"), study.threshold) if place is not None), None
+    )
     at = None if given is None or is_axis(given) else checks.number("threshold", given)
     if axis != "threshold":
         check_varies(study, axis)
-    setting = make_grid("accuracy", study, {**scalars, "threshold": 1.0}).setting()
+    setting = make_grid("accuracy", study, {**scalars, "threshold": 1.0}, method=fixed.get("method")).setting()
     groups = setting.diseased, setting.nondiseased
     if axis in POSITION.values():
         if data is None:
@@ -136,12 +143,12 @@ def default_range(study: Study, axis: str, span: str = "partial", **fixed: Optio
     prevalence = float(setting.prevalence)
     if axis == "risk":
         return 0.01, 0.99 if full else min(max(0.5, 2 * prevalence), 0.95)
-    if axis in ("prevalence", "prior"):
-        is_resplit = axis == "prevalence" and study.prevalence is None
-        least = min(max(0.001, 2 / total), 0.5) if is_resplit else 0.001
+    if axis in (*PRIOR_AXES, "diseased_share"):
+        least = min(max(0.001, 2 / total), 0.5) if axis == "diseased_share" else 0.001
         return (least, 1 - least) if full else (min(max(least, 0.01), prevalence), max(0.5, prevalence))
     name, _, field = axis.partition("_")
-    group, factor = getattr(setting, name), 2.0 if full else 1.5
+    group = getattr(setting, name)
+    factor = 2.0 if full else 1.5
     if field == "n":
         return max(min(5.0, group.n), 2.0), (10 if full else 5) * group.n
     if field == "sd":
@@ -152,7 +159,7 @@ def default_range(study: Study, axis: str, span: str = "partial", **fixed: Optio
 
 def check_varies(study: Study, axis: str) -> None:
     """Refuse an axis that the study does not have."""
-    if study.is_table and axis == "threshold":
+    if study.is_table and axis in ("threshold", "rule_out", "rule_in"):
         raise ValueError(f"A 2 x 2 table has no threshold to vary. Use {option('vs', 'prior')}, or 'n'.")
     if study.is_table and axis in ANOTHER_ASSAY_AXES:
         raise ValueError("A 2 x 2 table has no results that another assay could shift. Give the measured results.")
@@ -163,7 +170,7 @@ def check_varies(study: Study, axis: str) -> None:
 
 
 def is_logarithmic(axis: str, low: float, high: float) -> bool:
-    return bool(low > 0 and high > (10 if axis in SIZES else 100) * low) and axis in (*SIZES, *POSITION.values())
+    return bool(low > 0 and high > (10 if axis in SIZES else 100) * low) and axis in (*SIZES, *labels.ON_THE_SCALE)
 
 
 class Points(NamedTuple):
@@ -210,7 +217,7 @@ def _scaled(axis: str, values: Floats, data: Study | None) -> Points:
 
 def given_points(axis: str, values: Floats, data: Study | None) -> Points:
     """Points that the user chose. `data` is the empirical study of any results."""
-    data = data if axis in POSITION.values() else None
+    data = data if axis in labels.ON_THE_SCALE else None
     points = _scaled(axis, values, data)
     if data is None or data.categories is None:
         return points
@@ -227,11 +234,11 @@ def axis_points(
     With `steps`, the thresholds of empirical studies also hold their results, so that each step is drawn where it is.
     """
     studies = each_study(study)
-    for own in studies:
-        check_varies(own, axis)
-    data = observed(studies[0], options) if axis in POSITION.values() else None
+    for each in studies:
+        check_varies(each, axis)
+    data = observed(studies[0], options) if axis in labels.ON_THE_SCALE else None
     scales = [own.categories for own in studies] if data is not None else [None]
-    is_short = all(own is not None for own in scales)
+    is_short = all(scale is not None for scale in scales)
     if is_axis(options.get(axis)):
         points = given_points(axis, np.sort(checks.vector(axis, options[axis], 2, "points")), data)
         return points if is_short else points._replace(form="line")
@@ -241,9 +248,9 @@ def axis_points(
     if ends.shape != (2,) or ends[0] >= ends[1]:
         raise ValueError(f"span must be 'partial', 'full' or (low, high) with low below high, but is {span!r}.")
     if is_short:
-        categories = np.unique(np.concatenate([own for own in scales if own is not None]))
+        categories = np.unique(np.concatenate([scale for scale in scales if scale is not None]))
         if not len(inside := categories[(categories >= ends[0]) & (categories <= ends[1])]):
-            listed = checks.listing((f"{own:g}" for own in categories), 12)
+            listed = checks.listing((f"{value:g}" for value in categories), 12)
             raise ValueError(f"span is {span!r}, and holds none of the scale's values ({listed}). Widen it.")
         return given_points(axis, inside, data)._replace(scale="linear", is_default=isinstance(span, str))
     points = _scaled(axis, ends, data)._replace(is_default=isinstance(span, str))
@@ -254,7 +261,7 @@ def axis_points(
     results = results[(results > ends[0]) & (results < ends[1])]
     results = results[:: math.ceil(len(results) / min(_MOST_STEPS, 2.4 * count)) or 1]
     values = np.union1d(points.evenly(count), results)
-    return points._replace(values=values, form="pre" if studies[0].direction == "higher" else "post")
+    return points._replace(values=values, form="pre" if ties_go_up(studies[0].direction) else "post")
 
 
 def with_another_assay(options: Mapping[str, Option]) -> bool:

@@ -14,6 +14,7 @@ from dxunc.design.counted_curve import CountedCurve, groups_of
 from dxunc.grid.axes import make_grid
 from dxunc.grid.group_curves import curves, landmarks
 from dxunc.model.axes import ADDED_AXES, GROUP_AXES
+from dxunc.model.direction import sign_of, ties_go_up
 from dxunc.model.study import Study
 from dxunc.plot import asking, labels, ranges, style
 from dxunc.plot.computed import Computed, Source, cautions, circumstances
@@ -32,14 +33,14 @@ def _default_marks(study: Study, data: Study | None, options: Mapping[str, Optio
     if data is None:
         return np.quantile(landmarks(_moved(study, options), np.linspace(-5, 5, 200)), [0.35, 0.5, 0.65])
     if (categories := study.categories) is not None and len(categories) > 1:
-        return categories[1:] if study.direction == "higher" else categories[:-1]
+        return categories[1:] if ties_go_up(study.direction) else categories[:-1]
     both = np.sort(np.concatenate([group.quantile(np.linspace(0, 1, 101)) for group in groups_of(data)]))
     return np.unique(both[[60, 101, 141]])
 
 
 def _moved(study: Study, options: Mapping[str, Option]) -> Study:
     """The study with any overridden mean or SD."""
-    given = {name: own for name, own in options.items() if name in GROUP_AXES and not ranges.is_axis(own)}
+    given = {name: value for name, value in options.items() if name in GROUP_AXES and not ranges.is_axis(value)}
     setting = make_grid("accuracy", study, given | {"threshold": 1.0}).setting()
     return study.replace(diseased=setting.diseased, nondiseased=setting.nondiseased)
 
@@ -51,7 +52,7 @@ def rates_along(study: Study) -> list[Floats]:
         return [curve.nondiseased.rate, curve.diseased.rate]
     x = landmarks(study, np.linspace(-5, 5, 200))
     tails = [curves(getattr(study, name), x, study.transform) for name in ("nondiseased", "diseased")]
-    return [own.sf if study.direction == "higher" else own.cdf for own in tails]
+    return [tail.sf if sign_of(study.direction) > 0 else tail.cdf for tail in tails]
 
 
 def _other_assays_curve(study: Study, given: Mapping[str, Option]) -> list[Floats]:
@@ -65,28 +66,31 @@ def _other_assays_curve(study: Study, given: Mapping[str, Option]) -> list[Float
 
 def _counted_curve(data: Study, result: Result) -> CountedCurve:
     """The curve, with the sizes that its band takes: those of the question, or under a design the effective ones."""
-    curve, design = CountedCurve.of(data).thinned(2000), data.design
+    curve = CountedCurve.of(data).thinned(2000)
+    design = data.design
     if not result.study.is_empirical:
         return curve
     setting = result.request.grid.setting()
-    sizes: list[Any] = [np.ravel(own.n)[0] for own in (setting.diseased, setting.nondiseased)]
+    sizes: list[Any] = [np.ravel(group.n)[0] for group in (setting.diseased, setting.nondiseased)]
     if design is not None:
-        x = landmarks(data, np.linspace(-3, 3, 61))[:: -1 if data.direction == "higher" else 1]
-        effects, tail = design.effects(x, data.direction), (1 + result.level) / 2
+        x = landmarks(data, np.linspace(-3, 3, 61))[:: -sign_of(data.direction)]
+        effects = design.effects(x, data.direction)
+        tail = (1 + result.level) / 2
         for_student = (special.ndtri(tail) / special.stdtrit(design.dof, tail)) ** 2
         for index, (name, group) in enumerate(zip(("Se", "Sp"), groups_of(data), strict=True)):
             rates = group.decided(x, data.direction)[0] / group.results.total
             effective = np.interp(curve[index].rate, rates, np.minimum(effects[name].effective_size, 1e9))
             sizes[index] *= for_student * effective / group.results.total
-    return CountedCurve(*(own._replace(n=n) for own, n in zip(curve, sizes, strict=True)))
+    return CountedCurve(*(group._replace(n=n) for group, n in zip(curve, sizes, strict=True)))
 
 
 def _draw_study(ax: Axes, result: Result, look: Mapping[str, Any] | None = None, name: str = "") -> None:
     """One study's curves and marks. Among several studies it has a `look` and a `name`, and only one curve."""
     study, grid = result.study, result.request.grid
-    given = {own: np.ravel(values)[0] for own, values in grid.overrides().items() if own != "threshold"}
-    data, main = ranges.observed(study, given), look or style.PARTS["combined"]
-    is_noisier = any(given.get(own) for own in ADDED_AXES)
+    given = {axis: np.ravel(values)[0] for axis, values in grid.overrides().items() if axis != "threshold"}
+    data = ranges.observed(study, given)
+    main = look or style.PARTS["combined"]
+    is_noisier = any(given.get(axis) for axis in ADDED_AXES)
     if is_noisier:
         other = look or style.PARTS["sampling"]
         ax.plot(*_other_assays_curve(study, given), label=name or "with the other assay", **other)
@@ -98,12 +102,16 @@ def _draw_study(ax: Axes, result: Result, look: Mapping[str, Any] | None = None,
         ax.plot(curve.nondiseased.rate, curve.diseased.rate, label=name or "counted", **line)
         # No one size stands for the error of partial verification, so that has intervals and no band.
         if not (study.is_table or is_noisier or getattr(study.design, "tested", None) is not None):
-            rates, colour = np.linspace(0, 1, 501), style.BLUE if line is main and not look else line["color"]
-            words = "" if look else f"its {100 * result.level:g} % band" + ", of sampling" * (study.assay is not None)
+            rates = np.linspace(0, 1, 501)
+            colour = style.BLUE if line is main and not look else line["color"]
+            words = f"its {100 * result.level:g} % band" + ("" if study.assay is None else ", of sampling")
             band = curve.band(rates, result.level)
-            ax.fill_between(rates, *band, color=colour, alpha=0.16, linewidth=0, label=words)
-    words = "" if look else f"{100 * result.level:g} % intervals" + " at a threshold" * (not study.is_table)
-    _draw_marks(ax, result, look["color"] if look else style.BLUE, words)
+            ax.fill_between(rates, *band, color=colour, alpha=0.16, linewidth=0, label="" if look else words)
+    if look:
+        _draw_marks(ax, result, look["color"], "")
+    else:
+        where = "" if study.is_table else " at a threshold"
+        _draw_marks(ax, result, style.BLUE, f"{100 * result.level:g} % intervals{where}")
 
 
 def _draw_marks(ax: Axes, result: Result, colour: str, words: str) -> None:
@@ -133,7 +141,7 @@ def _at_marks(study: Study, threshold: ArrayLike | None, options: Mapping[str, O
 def finish(ax: Axes, title: str, subtitle: str, warnings: Iterable[str]) -> Axes:
     """The square frame, and the legend on the side that the curves leave free."""
     ax.set(xlim=(-0.02, 1.02), ylim=(-0.02, 1.02), aspect="equal")
-    is_reversed = any(Doubt.of(own).kind == "direction" for own in warnings)
+    is_reversed = any(Doubt.of(warning).kind == "direction" for warning in warnings)
     style.legend(ax, loc="upper left" if is_reversed else "lower right")
     return style.label(ax, title, "1 - specificity", "Sensitivity", subtitle)
 
@@ -156,17 +164,22 @@ def roc(study: Source, threshold: ArrayLike | None = None, *, ax: Axes | None = 
             parts = {"": _at_marks(study, threshold, options)}
         else:
             parts = ask_each(study, lambda one: _at_marks(one, threshold, options))
-        named = (own.prefixed(f"{name}: " * (name != "")) for name, part in parts.items() for own in part.warnings)
+        named = (
+            doubt.prefixed(f"{name}: " if name != "" else "") for name, part in parts.items() for doubt in part.warnings
+        )
         asking.announce(named)
     for part in parts.values():
         Computed(part).check_only("threshold")
     if len(parts) > len(style.SERIES):
         raise ValueError(f"That is {len(parts)} curves, and a plot holds {len(style.SERIES)}. Give fewer studies.")
-    ax, warnings = style.axes_or_new(ax), [own for part in parts.values() for own in part.warnings]
+    ax = style.axes_or_new(ax)
+    warnings = [doubt for part in parts.values() for doubt in part.warnings]
     for (name, part), look in zip(parts.items(), style.SERIES, strict=False):
         _draw_study(ax, part, None if name == "" else look, str(name))
     ax.plot([0, 1], [0, 1], **style.DIAGONAL)
     measurand, *others = {part.study.measurand for part in parts.values()}
-    title = "ROC curve" + "s" * (len(parts) > 1) + f" of {measurand}" * bool(measurand and not others)
+    title = "ROC curves" if len(parts) > 1 else "ROC curve"
+    if measurand and not others:
+        title += f" of {measurand}"
     subtitle = "; ".join([*cautions(warnings), *circumstances(list(parts.values()))])
     return finish(ax, title, subtitle, warnings)

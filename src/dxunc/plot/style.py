@@ -36,6 +36,7 @@ DIAGONAL: dict[str, Any] = {"color": GREY, "linestyle": ":", "linewidth": 1}
 SIZE = (7.0, 4.4)
 FILE_TYPES = (".png", ".svg", ".pdf")
 _SCREEN_DPI = 110
+_LONGEST_NAME = 32
 
 
 def axes_or_new(ax: Axes | None) -> Axes:
@@ -68,8 +69,10 @@ def label(ax: Axes, title: str, x: str, y: str, subtitle: str = "", taken: int =
     def plain(text: str, width: int) -> str:
         width = max(width, 30)
         # A line breaks between phrases where it can.
-        phrases = (own.replace(" ", "\xa0") if len(own) < width else own for own in printable(text).split("; "))
-        return textwrap.fill("; ".join(phrases), width, max_lines=4, break_on_hyphens=False).replace("\xa0", " ")
+        phrases = (
+            phrase.replace(" ", "\xa0") if len(phrase) < width else phrase for phrase in printable(text).split("; ")
+        )
+        return textwrap.fill("; ".join(phrases), width, max_lines=6, break_on_hyphens=False).replace("\xa0", " ")
 
     literal: dict[str, Any] = {"parse_math": False, "usetex": False}
     lines = [plain(title, columns), *([plain(subtitle, columns)] if subtitle else [])]
@@ -80,6 +83,11 @@ def label(ax: Axes, title: str, x: str, y: str, subtitle: str = "", taken: int =
     ax.grid(alpha=0.25)
     ax.set_axisbelow(True)
     return ax
+
+
+def shortened(name: str) -> str:
+    """A user's name, cut to fit beside a frame or in a legend."""
+    return printable(name if len(name) <= _LONGEST_NAME else name[: _LONGEST_NAME - 1] + "…")
 
 
 def legend(ax: Axes, **options: Any) -> None:
@@ -99,7 +107,8 @@ def plain_log_ticks(axis: Axis) -> None:
 
 def set_scale(ax: Axes, side: str, points: Points) -> None:
     """Give the "x" or "y" axis the scale, the limits and the ticks that its points call for."""
-    axis, values = getattr(ax, f"{side}axis"), points.values[np.isfinite(points.values)]
+    axis = getattr(ax, f"{side}axis")
+    values = points.values[np.isfinite(points.values)]
     getattr(ax, f"set_{side}scale")(points.scale, **{"linthresh": points.linear_to} if points.scale == "symlog" else {})
     margin = 0.0
     if points.form == "categories" and points.scale == "linear":
@@ -143,12 +152,12 @@ def render(drawn: Axes | Figure, file_type: str, dpi: int = 150, **options: Any)
 def for_screen(ax: Axes) -> bytes:
     """A PNG that is quick to make. Labels that overflow `fixed` margins widen the picture."""
     draw = partial(render, ax, ".png", _SCREEN_DPI, pil_kwargs={"compress_level": 1})
-    content, frame = draw(), ax.figure.bbox
+    content = draw()
     if ax.figure.get_layout_engine() is not None:
         return content
-    texts = (text for own in ax.figure.axes for text in (own.title, own.xaxis.label, own.yaxis.label))
+    texts = (text for axes in ax.figure.axes for text in (axes.title, axes.xaxis.label, axes.yaxis.label))
     corners = (corner for text in texts if text.get_text() for corner in text.get_window_extent().get_points())
-    return content if all(frame.contains(*corner) for corner in corners) else draw(bbox_inches="tight")
+    return content if all(ax.figure.bbox.contains(*corner) for corner in corners) else draw(bbox_inches="tight")
 
 
 def save(drawn: Axes | Figure, path: output.PathLike, dpi: int = 150) -> None:

@@ -28,7 +28,7 @@ def in_per_cent(*numbers: float, digits: int | None) -> list[str]:
     """A share and its two limits in per cent. A narrow interval gets more decimals."""
     width = 100 * (numbers[2] - numbers[1])
     decimals = max(digits - 2, 0) if digits is not None else 1 + int(width < 1) + int(width < 0.1)
-    return [f"{100 * float(own):.{decimals}f}" for own in numbers]
+    return [f"{100 * float(number):.{decimals}f}" for number in numbers]
 
 
 def _unverified(study: Study) -> list[str]:
@@ -38,7 +38,7 @@ def _unverified(study: Study) -> list[str]:
     left = design.tested - np.bincount(design.stratum)
     is_positive = (design.extents - study.threshold) * (1 if study.direction == "higher" else -1) >= 0
     sides = left @ is_positive.all(axis=1), left @ (~is_positive).all(axis=1)
-    return [*(f"{own:,}" if sum(sides) == left.sum() else "-" for own in sides), "-", f"{left.sum():,}"]
+    return [*(f"{count:,}" if sum(sides) == left.sum() else "-" for count in sides), "-", f"{left.sum():,}"]
 
 
 def cross_table(study: Study) -> str:
@@ -47,9 +47,9 @@ def cross_table(study: Study) -> str:
     positive, negative, total = counted
     names, unverified = ("Positive", "Negative", "Censored, either", "Total"), _unverified(study)
     rows = [
-        [names[index], *(f"{count:,.0f}" for count in (*own, own.sum())), *unverified[index : index + 1]]
-        for index, own in enumerate((positive, negative, total - positive - negative, total))
-        if own.any() or index < 2
+        [names[index], *(f"{count:,.0f}" for count in (*counts, counts.sum())), *unverified[index : index + 1]]
+        for index, counts in enumerate((positive, negative, total - positive - negative, total))
+        if counts.any() or index < 2
     ]
     columns = ("test", "diseased", "nondiseased", *(["verified", "not verified"] if unverified else ["total"]))
     caption = ["Each result counted once"] * (study.design is not None and not unverified)
@@ -87,12 +87,12 @@ def design_effects(study: Study) -> str:
     rows = [
         [
             name,
-            f"{own.results:,}",
+            f"{effect.results:,}",
             *[f"{clusters:,}"] * clustered,
-            significant(float(own.design_effect), 2),
-            f"{own.effective_size:,.0f}",
+            significant(float(effect.design_effect), 2),
+            f"{effect.effective_size:,.0f}",
         ]
-        for name, (own, clusters) in lines.items()
+        for name, (effect, clusters) in lines.items()
     ]
     columns = ("rate", "results", *["patients or other clusters"] * clustered, "design effect", "effective size")
     caption = (

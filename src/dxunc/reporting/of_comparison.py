@@ -11,7 +11,7 @@ from dxunc.reporting import markup, provenance
 from dxunc.reporting.sentences import per_cent, sampling
 from dxunc.text.table import Table
 
-_LABELS = {"AUC": "Area under the ROC curve"} | {name: own.label for name, own in KNOWN["accuracy"].items()}
+_LABELS = {"AUC": "Area under the ROC curve"} | {name: measure.label for name, measure in KNOWN["accuracy"].items()}
 _WHO = ("Both", "The first alone", "The second alone", "Neither")
 
 
@@ -22,7 +22,7 @@ def _method(comparison: Comparison) -> str:
     else:
         said += " The errors of fitted families are carried through the model."
     if comparison.thresholds is not None:
-        simulated = any(own.method == "montecarlo" for own in comparison.values())
+        simulated = any(contrast.method == "montecarlo" for contrast in comparison.values())
         said += f" The measures at the thresholds have {'Monte Carlo' if simulated else 'score'} intervals."
     said += " The intervals allow for the agreement of the two tests in the same patients." * comparison.paired
     if any(study.design is not None for study in comparison.studies):
@@ -35,7 +35,7 @@ def _p(text: str) -> str:
 
 
 def _who(study: Study) -> str:
-    ill, well = (f"{own.n:,.0f}" for own in (study.diseased, study.nondiseased))
+    ill, well = (f"{group.n:,.0f}" for group in (study.diseased, study.nondiseased))
     if study.design is None:
         return f"{ill} subjects with the disease and {well} without"
     return f"sample ({study.design.text()}; {ill} with the disease and {well} without)"
@@ -45,7 +45,7 @@ def _sentences(comparison: Comparison, digits: int | None) -> str:
     (first, second), sizes = comparison.names, list(map(_who, comparison.studies))
     who = f"the same {sizes[0]}" if comparison.paired else f"different subjects: {sizes[0]}; and {sizes[1]}"
     said = [f"Two tests, {first} and {second}, were compared in {who}."]
-    if not comparison.as_measured or any("n" in own.grid.overrides() for own in comparison.requests):
+    if not comparison.as_measured or any("n" in request.grid.overrides() for request in comparison.requests):
         said.append("The estimates were projected to another assay or size of study, as stated under Data.")
     if area := comparison.area_cells(digits):
         said.append(
@@ -58,14 +58,16 @@ def _sentences(comparison: Comparison, digits: int | None) -> str:
     at = "At thresholds of {:g} and {:g}, the".format(*map(float, comparison.thresholds))
     at = "The" if any(study.is_table for study in comparison.studies) else at
     for name in (name for name in ("Se", "Sp") if name in comparison):
-        own = comparison[name]
-        difference = per_cent(float(own.value), float(own.lower), float(own.upper), digits, unit="percentage points")
-        rates = " and ".join(f"{100 * float(side.value):.1f} %" for side in (own.first, own.second))
-        p = _p(own.cells()["p_value"])
+        contrast = comparison[name]
+        difference = per_cent(
+            float(contrast.value), float(contrast.lower), float(contrast.upper), digits, unit="percentage points"
+        )
+        rates = " and ".join(f"{100 * float(side.value):.1f} %" for side in (contrast.first, contrast.second))
+        p = _p(contrast.cells()["p_value"])
         said.append(f"{at} {_LABELS[name].lower()} was {rates}, a difference of {difference}; {p}).")
         at = "The"
-    given = [own.grid.overrides().keys() & {*ASSAY_SIZES} for own in comparison.requests] or [set(), set()]
-    count = sum(bool(study.assay or own) for study, own in zip(comparison.studies, given, strict=True))
+    given = [request.grid.overrides().keys() & {*ASSAY_SIZES} for request in comparison.requests] or [set(), set()]
+    count = sum(bool(study.assay or sizes) for study, sizes in zip(comparison.studies, given, strict=True))
     assays = (" only", " and for one assay", " and for both assays")[count]
     return " ".join([*said, f"The intervals at the thresholds allow for sampling{assays}."])
 
@@ -73,7 +75,7 @@ def _sentences(comparison: Comparison, digits: int | None) -> str:
 def _pairs(comparison: Comparison) -> str:
     if comparison.pairs is None or comparison.pairs.ndim > 2:
         return ""
-    rows = [[who, *(f"{count:,.0f}" for count in own)] for who, own in zip(_WHO, comparison.pairs.T, strict=True)]
+    rows = [[who, *(f"{count:,.0f}" for count in counts)] for who, counts in zip(_WHO, comparison.pairs.T, strict=True)]
     return markup.table(
         Table("The tests against the reference standard", ("positive by", "diseased", "nondiseased"), rows)
     )

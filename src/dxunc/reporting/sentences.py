@@ -126,7 +126,7 @@ def _design(study: Study) -> str:
         return ""
     effects = design.effects(study.threshold, study.direction)
     se, sp = (rounding.significant(float(effects[name].design_effect), 2) for name in ("Se", "Sp"))
-    named = {name: f"“{own}”" for name, own in design.columns.items()}
+    named = {name: f"“{column}”" for name, column in design.columns.items()}
     if re.fullmatch(r"[-\d., ]+", cuts := design.columns.get("verified_by", "")):
         named["verified_by"] = f"the result, divided at {cuts}"
     parts = [words.format(named[name]) for name, words in wording.DESIGN.items() if name in named]
@@ -143,7 +143,7 @@ def _method(findings: Findings) -> str:
         why = "" if findings.subject.given.is_empirical else ", as they do not follow a normal distribution"
         area = "DeLong's method" + ", extended to the design" * (study.design is not None)
         return f"The results were counted{why}.{_design(study)} Intervals are by {how}, and that of the AUC by {area}."
-    families = " and ".join(dict.fromkeys(own.family() for own in (study.diseased, study.nondiseased)))
+    families = " and ".join(dict.fromkeys(group.family() for group in (study.diseased, study.nondiseased)))
     scale = "" if study.transform is None else " after a transform"
     if (poor := study.poor_fit) is not None:
         scale += (
@@ -182,7 +182,7 @@ def _assay(accuracy: Result) -> str:
     elif not (u_m and is_shared):
         said.append("No uncertainty of the calibration was given, so the intervals allow for none.")
     shares = {words: assay_share(accuracy[name]) for name, words in wording.RATES.items()}
-    if parts := [f"{100 * own:.0f} % of the variance of the {words}" for words, own in shares.items() if own > 0]:
+    if parts := [f"{100 * share:.0f} % of the variance of the {words}" for words, share in shares.items() if share > 0]:
         said.append(f"{'Together they account' if u_m and u_cal else 'The assay accounts'} for {' and '.join(parts)}.")
     return " ".join(said)
 

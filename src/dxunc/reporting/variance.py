@@ -22,7 +22,7 @@ def _advice(accuracy: Result, shared: Mapping[str, float]) -> str:
     falls = {
         words: 1 - math.sqrt((1 + 3 * shared[name]) / 4) for name, words in wording.RATES.items() if name in shared
     }
-    amounts = " and ".join(f"of the {words} by {100 * own:.0f} %" for words, own in falls.items())
+    amounts = " and ".join(f"of the {words} by {100 * fall:.0f} %" for words, fall in falls.items())
     effect = (
         f"cut the standard uncertainty {amounts}"
         if max(shared.values(), default=0) > 1e-9 and falls
@@ -53,11 +53,11 @@ def section(accuracy: Result, names: Sequence[str]) -> str:
     )
     advice = _advice(accuracy, dict(zip(measures, np.clip(assay - imprecision, 0, 1), strict=True)))
     parts = {"imprecision": imprecision, "shared error": assay - imprecision - calibration, "calibration": calibration}
-    parts = {name: own for name, own in parts.items() if (own > 1e-9).any()}
+    parts = {name: shares for name, shares in parts.items() if (shares > 1e-9).any()}
     parts = {"sampling": 1 - assay, **parts} if parts else {}
     rows = [
         [accuracy[name].measure.label, labels.source(source, part), share]
-        + [f"{100 * abs(own[index]):.0f} %" for own in parts.values()]
+        + [f"{100 * abs(shares[index]):.0f} %" for shares in parts.values()]
         for index, (name, source, part, share, *_) in enumerate(table.rows)
         if name in names
     ]
