@@ -72,7 +72,7 @@ def evaluate(
     given = axes | {name: value for name, value in options.items() if name not in (*VERB_OPTIONS, *axes)}
 
     def ask(one: Study | Tables) -> Result:
-        return compute(make_request(verb, one, given, measures, fields=fields, **settings))
+        return compute(make_request(verb, one, given, measures, fields=fields, allow_exact=True, **settings))
 
     ranges.each_study(study)
     return ask(study) if isinstance(study, Study | Tables) else ResultOfStudies(ask_each(study, ask))

@@ -145,8 +145,8 @@ def draw(
     else:
         looks = style.SERIES if series[1:] else [style.PARTS["combined"]]
         places = side_by_side(points, len(series))
-        for own, (y, *_), look, x in zip(series, heights, looks, places, strict=False):
-            ax.plot(x.values, y, label=own.words or "estimate", **line_look(look, points))
+        for line, (y, *_), look, x in zip(series, heights, looks, places, strict=False):
+            ax.plot(x.values, y, label=line.words or "estimate", **line_look(look, points))
         counted = _draw_data(ax, computed.result, vs, points) if kind == "interval" and not series[1:] else []
         frame(main, [*others, *counted], "interval" if kind == "interval" or np.any(main < 0) else "uncertainty")
         if kind == "field":

@@ -80,13 +80,13 @@ def decision_curve(
     treat_all = prevalences - (1 - prevalences) * risk / (1 - risk)
     looks = style.SERIES if series[1:] else [style.PARTS["combined"] | {"color": style.BLUE}]
     alike = np.allclose(prevalences, prevalences[0])
-    for own, look, of_all in zip(series, looks, treat_all, strict=False):
-        heights = [own.cut(computed.column("NB", name)) for name in asking.INTERVAL]
-        ax.plot(risk, heights[0], label=own.words or "the test", **look)
+    for line, look, of_all in zip(series, looks, treat_all, strict=False):
+        heights = [line.cut(computed.column("NB", name)) for name in asking.INTERVAL]
+        ax.plot(risk, heights[0], label=line.words or "the test", **look)
         curves.draw_interval(ax, points, heights, look["color"])
         if not alike:
             ax.plot(
-                risk, of_all, look["linestyle"], label=f"treat all, {own.words}", color=look["color"], linewidth=0.8
+                risk, of_all, look["linestyle"], label=f"treat all, {line.words}", color=look["color"], linewidth=0.8
             )
     if alike:
         ax.plot(risk, treat_all[0], label="treat all", color=style.GREY, linestyle="--", linewidth=1.4)

@@ -237,13 +237,13 @@ def axis_points(
     for each in studies:
         check_varies(each, axis)
     data = observed(studies[0], options) if axis in labels.ON_THE_SCALE else None
-    scales = [own.categories for own in studies] if data is not None else [None]
+    scales = [each.categories for each in studies] if data is not None else [None]
     is_short = all(scale is not None for scale in scales)
     if is_axis(options.get(axis)):
         points = given_points(axis, np.sort(checks.vector(axis, options[axis], 2, "points")), data)
         return points if is_short else points._replace(form="line")
     if isinstance(span, str):
-        lows, highs = zip(*(default_range(own, axis, span, **options) for own in studies), strict=True)
+        lows, highs = zip(*(default_range(each, axis, span, **options) for each in studies), strict=True)
     ends = checks.in_range("span", (min(lows), max(highs)) if isinstance(span, str) else span)
     if ends.shape != (2,) or ends[0] >= ends[1]:
         raise ValueError(f"span must be 'partial', 'full' or (low, high) with low below high, but is {span!r}.")
@@ -254,10 +254,10 @@ def axis_points(
             raise ValueError(f"span is {span!r}, and holds none of the scale's values ({listed}). Widen it.")
         return given_points(axis, inside, data)._replace(scale="linear", is_default=isinstance(span, str))
     points = _scaled(axis, ends, data)._replace(is_default=isinstance(span, str))
-    are_counted = all(own.is_empirical and own.direction == studies[0].direction for own in studies)
+    are_counted = all(each.is_empirical and each.direction == studies[0].direction for each in studies)
     if not (steps and axis == "threshold" and are_counted) or with_another_assay(options):
         return points._replace(values=points.evenly(count))
-    results = np.unique(np.concatenate([distinct_results(own) for own in studies]))
+    results = np.unique(np.concatenate([distinct_results(each) for each in studies]))
     results = results[(results > ends[0]) & (results < ends[1])]
     results = results[:: math.ceil(len(results) / min(_MOST_STEPS, 2.4 * count)) or 1]
     values = np.union1d(points.evenly(count), results)

@@ -4,9 +4,12 @@ import numpy as np
 from scipy import special
 
 from dxunc.checks import Floats
-from dxunc.design.counted_curve import groups_of, rate_at
-from dxunc.model.study import Study
+from dxunc.design.counted_curve import groups_of
+from dxunc.model.direction import is_positive
+from dxunc.model.study import GROUPS, Study
+from dxunc.propagation.wilson import wilson
 from dxunc.reporting import markup
+from dxunc.reporting.markup import Html
 from dxunc.text.rounding import significant
 from dxunc.text.table import Table
 
@@ -19,9 +22,9 @@ def cells(study: Study) -> Floats | None:
     return np.transpose([[*group.decided(study.threshold, study.direction), group.results.total] for group in groups])
 
 
-def wilson(events: float, n: float, level: float) -> Floats:
+def with_wilson(events: float, n: float, level: float) -> Floats:
     """A counted rate with its two limits."""
-    return np.clip(rate_at(events / n, n, special.ndtri((1 + level) / 2) * np.array([0, -1, 1])), 0, 1)
+    return np.clip(wilson(events / n, 1 / n, special.ndtri((1 + level) / 2) * np.array([0, -1, 1]))[0], 0, 1)
 
 
 def in_per_cent(*numbers: float, digits: int | None) -> list[str]:
@@ -36,65 +39,73 @@ def _unverified(study: Study) -> list[str]:
     if (design := study.design) is None or design.tested is None or design.extents is None or study.threshold is None:
         return []
     left = design.tested - np.bincount(design.stratum)
-    is_positive = (design.extents - study.threshold) * (1 if study.direction == "higher" else -1) >= 0
-    sides = left @ is_positive.all(axis=1), left @ (~is_positive).all(axis=1)
+    ends = is_positive(design.extents, study.threshold, study.direction)
+    sides = left @ ends.all(axis=1), left @ (~ends).all(axis=1)
     return [*(f"{count:,}" if sum(sides) == left.sum() else "-" for count in sides), "-", f"{left.sum():,}"]
 
 
-def cross_table(study: Study) -> str:
+def cross_table(study: Study, standard: str = "reference standard", groups: tuple[str, str] = GROUPS) -> Html:
+    """The test's results against the standard, whose two groups have these names."""
     if (counted := cells(study)) is None:
-        return ""
+        return markup.NOTHING
     positive, negative, total = counted
-    names, unverified = ("Positive", "Negative", "Censored, either", "Total"), _unverified(study)
+    lines = {"Positive": positive, "Negative": negative, "Censored, either": total - positive - negative, "Total": total}
+    unverified = _unverified(study)
     rows = [
-        [names[index], *(f"{count:,.0f}" for count in (*counts, counts.sum())), *unverified[index : index + 1]]
-        for index, counts in enumerate((positive, negative, total - positive - negative, total))
+        [name, *(f"{count:,.0f}" for count in (*counts, counts.sum())), *unverified[index : index + 1]]
+        for index, (name, counts) in enumerate(lines.items())
         if counts.any() or index < 2
     ]
-    columns = ("test", "diseased", "nondiseased", *(["verified", "not verified"] if unverified else ["total"]))
-    caption = ["Each result counted once"] * (study.design is not None and not unverified)
-    return markup.table(Table("The test against the reference standard", columns, rows), caption)
+    columns = ("test", *groups, *(["verified", "not verified"] if unverified else ["total"]))
+    caption = ["Each result counted once"] if study.design is not None and not unverified else []
+    return markup.table(Table(f"The test against the {standard}", columns, rows), caption)
 
 
-def ordinary_intervals(study: Study, level: float, digits: int | None) -> str:
+def ordinary_intervals(study: Study, level: float, digits: int | None) -> Html:
     """The intervals that a reviewer gets from the cross-table."""
     if (counted := cells(study)) is None:
-        return ""
+        return markup.NOTHING
     (tp, fp), (fn, tn), _ = counted
-    rates = {"Sensitivity": (tp, fn), "Specificity": (tn, fp)}
-    rates |= {"PPV": (tp, fp), "NPV": (tn, fn)} if study.prevalence is None else {}
+    rates = {"Sensitivity": (tp, tp + fn), "Specificity": (tn, tn + fp)}
+    if study.prevalence is None:
+        rates |= {"PPV in this sample": (tp, tp + fp), "NPV in this sample": (tn, tn + fn)}
     rows = [
-        [name, f"{right:,.0f}/{right + wrong:,.0f}", *in_per_cent(*wilson(right, right + wrong, level), digits=digits)]
-        for name, (right, wrong) in rates.items()
-        if right + wrong
+        [name, f"{right:,.0f}/{n:,.0f}", *in_per_cent(*with_wilson(right, n, level), digits=digits)]
+        for name, (right, n) in rates.items()
+        if n
     ]
-    caption = ["From these counts alone" + ", for checking only: they ignore the design" * (study.design is not None)]
-    title, columns = f"Ordinary {100 * level:g} % intervals (Wilson's)", ("measure", "count", "%", "from", "to")
-    return markup.table(Table(title, columns, rows), caption=caption)
+    caption = "From these counts alone"
+    ignored = {"the design": study.design, "the choice of threshold": study.chosen}
+    if causes := [words for words, cause in ignored.items() if cause is not None]:
+        caption += f", for checking only: they ignore {' and '.join(causes)}"
+    title = f"Ordinary {100 * level:g} % intervals (Wilson's)"
+    return markup.table(Table(title, ("measure", "count", "%", "from", "to"), rows), [caption])
 
 
-def design_effects(study: Study) -> str:
+def design_effects(study: Study) -> Html:
     """The results, the clusters that they come from, and what the design does to each rate's variance."""
     if (design := study.design) is None or study.threshold is None:
-        return ""
+        return markup.NOTHING
     effects = design.effects(study.threshold, study.direction)
     lines = {
         "Sensitivity (diseased)": (effects["Se"], design.clusters_among(design.diseased)),
         "Specificity (nondiseased)": (effects["Sp"], design.clusters_among(~design.diseased)),
         "Prevalence (all)": (effects["prevalence"], design.n_clusters),
     }
-    clustered = "cluster" in design.columns
+    columns = ["rate", "results", "patients or other clusters", "design effect", "effective size"]
     rows = [
         [
             name,
             f"{effect.results:,}",
-            *[f"{clusters:,}"] * clustered,
+            f"{clusters:,}",
             significant(float(effect.design_effect), 2),
             f"{effect.effective_size:,.0f}",
         ]
         for name, (effect, clusters) in lines.items()
     ]
-    columns = ("rate", "results", *["patients or other clusters"] * clustered, "design effect", "effective size")
+    if "cluster" not in design.columns:
+        for line in (columns, *rows):
+            del line[2]
     caption = (
         "The design effect is the variance over that of as many independent results. The effective size is the number "
         "of independent results that would be as precise."

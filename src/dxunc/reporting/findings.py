@@ -1,108 +1,34 @@
-"""What a study's report and its opening paragraph rest on: the study, the threshold and the computed numbers."""
+"""The numbers that the report of a study at one threshold, and its opening paragraph, rest on."""
 
-from collections.abc import Iterable, Mapping
-from dataclasses import dataclass, field, replace
-from functools import partial
-from typing import Any, NamedTuple
+from collections.abc import Iterable
+from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
-from dxunc import checks, doubts
+from dxunc import doubts
 from dxunc.design.area import area_request, solve_area
 from dxunc.design.asking import DRAWS
 from dxunc.design.counted_curve import distinct_results, groups_of
 from dxunc.design.threshold import BestThreshold, best_threshold
-from dxunc.model.axes import ANOTHER_ASSAY_AXES, STUDY_AXES
-from dxunc.model.measures import Measure, Measures, select
-from dxunc.model.signatures import bind
+from dxunc.model.measures import Measure, select
 from dxunc.model.study import Study
 from dxunc.propagation.intervals import Fields
-from dxunc.propagation.montecarlo import DEFAULT_DRAWS
+from dxunc.reporting.settings import Settings
 from dxunc.results.estimate import Estimate
-from dxunc.results.request import make_request
 from dxunc.results.result import Result
 from dxunc.text.doubt import Doubt
-from dxunc.text.wording import option
-from dxunc.verbs.calls import compute
 
-Threshold = float | str | BestThreshold | None
 _ALWAYS = ("Se", "Sp", "PPV", "NPV")
 
 
-@dataclass(frozen=True)
-class Settings:
-    """The arguments of `dx.report` that apply to a study."""
-
-    threshold: Threshold = None
-    x: float | None = None
-    measures: Measures = None
-    digits: int | None = None
-    level: float = 0.95
-    method: str | None = None
-    draws: int = DEFAULT_DRAWS
-    seed: int = 0
-    contour: bool | Measures = False
-    overrides: Mapping[str, Any] = field(default_factory=dict)
-
-    def __post_init__(self) -> None:
-        for name, value in {"threshold": self.threshold, "x": self.x, **self.overrides}.items():
-            if name in (*STUDY_AXES, "points") and name not in ("prior", *ANOTHER_ASSAY_AXES):
-                raise ValueError(f"A report describes the study as it is, and takes no {name}. Set that in the study.")
-            if np.ndim(value) and name != "x":
-                raise ValueError(f"{name} must be one number here, not a list.")
-
-    @property
-    def another_assay(self) -> dict[str, Any]:
-        return {name: own for name, own in self.overrides.items() if name in ANOTHER_ASSAY_AXES}
-
-    @property
-    def parameters(self) -> dict[str, Any]:
-        return {name: own for name, own in self.overrides.items() if name not in STUDY_AXES}
-
-    @property
-    def all_measures(self) -> list[Measure]:
-        """Those that were asked for, those of the paragraph, and those of the maps."""
-        every = (*select("accuracy", self.measures), *select("accuracy", _ALWAYS), *self.mapped)
-        return list(
-            {measure.name: next(own for own in every if own.name == measure.name) for measure in every}.values()
-        )
-
-    @property
-    def mapped(self) -> tuple[Measure, ...]:
-        """The measures that get a contour plot."""
-        if isinstance(self.contour, bool | None):
-            return select("accuracy", ["Se", "Sp"]) if self.contour else ()
-        return select("accuracy", self.contour)
-
-    def parameters_of(self, measure: Measure) -> dict[str, Any]:
-        taken = bind("accuracy", [measure], self.parameters).parameters
-        return {name: own for name, own in self.parameters.items() if name in taken}
-
-    def ask(self, verb: str, study: Study, measures: Measures, **axes: Any) -> Result:
-        return compute(make_request(verb, study, axes, measures, self.level, self.method, self.draws, self.seed))
-
-
-class Subject(NamedTuple):
-    """The `study` to report, with its prior and threshold. It is not the `given` one if a default family does not fit.
-
-    `chosen` is the search that gave the threshold, if one did.
-    """
-
-    given: Study
-    study: Study
-    settings: Settings
-    chosen: BestThreshold | None
-    warnings: tuple[str, ...]
-
-
 class Findings(NamedTuple):
-    """The accuracy at one threshold, the same with any other assay, and the AUC.
+    """The accuracy at the study's threshold, the same with any other assay, and the AUC.
 
     `counted_best` is the search of the counts, if it gives the threshold that was stated, or if the threshold was
     chosen from fitted families, which have no correction of their own.
     """
 
-    subject: Subject
     accuracy: Result
     other_assay: Result | None
     area: Fields
@@ -118,65 +44,51 @@ def is_yes_or_no(study: Study) -> bool:
     )
 
 
-def _default_misfit(study: Study) -> Doubt | None:
-    """The doubt that a family which nobody named does not fit, as a whole or at the threshold."""
-    if study.fit is None or study.is_empirical or study.fit.family_named:
-        return None
-    return next((doubt for doubt in doubts.of_study(study) if doubt.kind == "misfit"), None)
+def tabulated(study: Study, settings: Settings) -> tuple[Measure, ...]:
+    """The measures of the report's table. Exact limits exist only for the plain proportions."""
+    is_exact = (settings.method or study.method) == "exact"
+    return select("accuracy", _ALWAYS if settings.measures is None and is_exact else settings.measures)
+
+
+def all_measures(study: Study, settings: Settings) -> list[Measure]:
+    """Those of the table, of the paragraph and of the maps, each once."""
+    by_name: dict[str, Measure] = {}
+    for measure in (*tabulated(study, settings), *select("accuracy", _ALWAYS), *settings.mapped):
+        by_name.setdefault(measure.name, measure)
+    return list(by_name.values())
 
 
 def _is_youdens(data: Study, threshold: float) -> bool:
     """Whether no threshold has a greater Youden's index in the data. A yes/no result has only one to choose."""
     x = np.append(distinct_results(data), threshold)
     se, fpr = (group.decided(x, data.direction)[0] / group.results.total for group in groups_of(data))
-    return len(x) > 3 and bool((se - fpr)[-1] >= max((se - fpr).max() - 1e-12, 1e-9))
+    youden = se - fpr
+    return len(x) > 3 and bool(youden[-1] >= max(youden.max() - 1e-12, 1e-9))
 
 
-def search(study: Study, settings: Settings) -> BestThreshold:
-    """The threshold of the greatest Youden's index."""
-    method = None if study.is_empirical else settings.method
+def _counted_best(study: Study, settings: Settings) -> BestThreshold | None:
+    data = study.counted()
+    if data is None or study.threshold is None:
+        return None
+    if study.chosen is None:
+        is_wanted = _is_youdens(data, study.threshold)
+    else:
+        is_wanted = study.chosen.rule == "best" and not study.is_empirical
     with doubts.held_back():
-        return best_threshold(study, level=settings.level, method=method, seed=settings.seed)
+        return best_threshold(data, level=settings.level_of(study), seed=settings.seed or 0) if is_wanted else None
 
 
-def prepare(study: Study, settings: Settings) -> Subject:
-    """Settle the prior and the threshold, and count the results if a default family does not fit them."""
-    if not isinstance(study, Study):
-        raise TypeError(f"study must be a dx.Study, but is {checks.short_repr(study)}. Try dx.examples.fpg.")
-    if (prior := settings.overrides.get("prior")) is not None:
-        study = study.replace(prevalence=float(checks.probability("prior", prior)))
-    threshold = next((own for own in (settings.threshold, study.threshold, settings.x) if own is not None), None)
-    if isinstance(threshold, str):
-        checks.choice("threshold", threshold, ["best"])
-        counted = study.counted() or study
-        threshold = search(counted if _default_misfit(study.replace(threshold=None)) else study, settings)
-    if threshold is None:
-        raise TypeError(
-            f"threshold is missing, and the study has no default. Give {option('threshold')}, or "
-            f"{option('threshold', 'best')} to choose it from the data."
-        )
-    chosen = threshold if isinstance(threshold, BestThreshold) else None
-    study = study.replace(threshold=threshold if chosen is None else chosen.threshold)
-    read = () if study.fit is None else study.fit.data.warnings
-    if (misfit := _default_misfit(study)) is None:
-        return Subject(study, study, settings, chosen, read)
-    finding = (
-        f"No family was named and the default one does not fit, so the results are counted instead. {misfit.finding}"
-    )
-    doubt = Doubt("counted_instead", finding, f"Name a {option('family')} to report its model.", mend=misfit.mend)
-    settings = replace(settings, method=None if settings.method == "published" else settings.method)
-    return Subject(study, (study.counted() or study).replace(fit=study.fit), settings, chosen, (*read, doubt))
-
-
-def _accuracy(study: Study, at: float, settings: Settings) -> Result:
+def _accuracy(study: Study, settings: Settings) -> Result:
     """The result at the threshold. It is computed as an axis, so that the report's curve shares its compilation."""
-    ask = partial(settings.ask, "accuracy", study, settings.all_measures, **settings.parameters)
-    if not study.is_table and settings.method != "montecarlo":
-        along = ask(threshold=[at])
+    measures = all_measures(study, settings)
+    if not study.is_table and study.chosen is None and settings.method != "montecarlo":
+        along = settings.ask("accuracy", study, measures, threshold=[study.threshold], **settings.parameters)
         if not along.found:  # these doubts would speak of an axis
-            grid = replace(along.request.grid, axes={}, fixed={**along.request.grid.fixed, "threshold": at})
-            return Result(replace(along.request, grid=grid), {name: _first(own) for name, own in along.items()}, ())
-    return ask()
+            grid = along.request.grid
+            point = replace(grid, axes={}, fixed={**grid.fixed, "threshold": study.threshold})
+            estimates = {name: _first(estimate) for name, estimate in along.items()}
+            return Result(replace(along.request, grid=point), estimates, ())
+    return settings.ask("accuracy", study, measures, **settings.parameters)
 
 
 def _first(estimate: Estimate) -> Estimate:
@@ -184,26 +96,26 @@ def _first(estimate: Estimate) -> Estimate:
     return Estimate.of(fields, estimate.measure, estimate.level, estimate.method, ())
 
 
-def find(subject: Subject) -> Findings:
-    """Compute the findings, without issuing their warnings."""
-    study, settings, at = subject.study, subject.settings, subject.study.threshold
-    assert at is not None
-    accuracy, other, counted_best = _accuracy(study, at, settings), None, None
+def find(study: Study, settings: Settings) -> Findings:
+    """Compute the findings of a settled study, without issuing their warnings."""
+    accuracy = _accuracy(study, settings)
+    other_assay = None
     if settings.another_assay:
-        other = settings.ask("accuracy", study, settings.all_measures, **settings.parameters, **settings.another_assay)
-    area = solve_area(
-        area_request(study, at, settings.level, settings.method, min(settings.draws, DRAWS), settings.seed)
-    )
-    from_families = isinstance(settings.threshold, str) and not study.is_empirical
-    if (data := study.counted()) and (from_families or (subject.chosen is None and _is_youdens(data, at))):
-        counted_best = search(data, settings)
-    found = [*map(Doubt.of, (*subject.warnings, *accuracy.warnings, *area.warnings))]
-    for further in (own for own in (other, subject.chosen) if own is not None):
-        found += new_doubts(further.warnings, found)
-    return Findings(subject, accuracy, other, area.fields, counted_best, tuple(dict.fromkeys(found)))
+        measures = all_measures(study, settings)
+        other_assay = settings.ask("accuracy", study, measures, **settings.parameters, **settings.another_assay)
+    draws = min(settings.draws or DRAWS, DRAWS)
+    area = solve_area(area_request(accuracy.study, study.threshold, draws=draws, **settings.beyond_proportions(study)))
+    warnings = [*warnings_of_reading(study), *map(Doubt.of, (*accuracy.warnings, *area.warnings))]
+    if other_assay is not None:
+        warnings += new_doubts(other_assay.warnings, warnings)
+    return Findings(accuracy, other_assay, area.fields, _counted_best(study, settings), tuple(dict.fromkeys(warnings)))
+
+
+def warnings_of_reading(study: Study) -> list[Doubt]:
+    return [] if study.fit is None else list(map(Doubt.of, study.fit.data.warnings))
 
 
 def new_doubts(more: Iterable[str], said: Iterable[Doubt]) -> list[Doubt]:
     """Those of a kind that has not been said yet."""
-    kinds = {own.kind for own in said} - {"other"}
-    return [own for own in map(Doubt.of, more) if own.kind not in kinds]
+    kinds = {doubt.kind for doubt in said} - {"other"}
+    return [doubt for doubt in map(Doubt.of, more) if doubt.kind not in kinds]

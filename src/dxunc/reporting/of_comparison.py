@@ -7,8 +7,9 @@ from dxunc.comparison.result import Comparison
 from dxunc.model.axes import ASSAY_SIZES
 from dxunc.model.measures import KNOWN
 from dxunc.model.study import Study
-from dxunc.reporting import markup, provenance
-from dxunc.reporting.sentences import per_cent, sampling
+from dxunc.reporting import markup, provenance, wording
+from dxunc.reporting.sections import sampling
+from dxunc.reporting.sentences import per_cent
 from dxunc.text.table import Table
 
 _LABELS = {"AUC": "Area under the ROC curve"} | {name: measure.label for name, measure in KNOWN["accuracy"].items()}
@@ -89,14 +90,14 @@ def content(comparison: Comparison, digits: int | None) -> markup.Content:
     key = "; ".join(f"{name}: {_LABELS[name]}" for name in comparison if name != "AUC" and name in _LABELS)
     sections = {
         "Summary": markup.paragraph(_sentences(comparison, digits), "summary")
-        + markup.findings(comparison.warnings, "warnings")
+        + markup.cautions(comparison.warnings, comparison.notes)
         + markup.side_by_side(markup.figure(plot.rocs, comparison, size=(5, 4.6)), pairs),
         "Data": provenance.data(origin)
         + markup.items(line.strip() for line in table.caption)
-        + markup.findings((note for note in comparison.notes if note not in comparison.warnings), "notes"),
+        + markup.remarks(comparison.warnings, comparison.notes),
         "Differences": markup.table(table) + forest + markup.paragraph(forest and key, "small"),
         "Method and assumptions": markup.paragraph(_method(comparison))
-        + markup.items([sampling(comparison.studies[0])]),
-        "Reporting checklist (STARD 2015)": provenance.stard("methods", "estimates", *filter(held.get, held)),
+        + markup.items([wording.TRUE_STANDARD, sampling(comparison.studies[0])]),
+        wording.CHECKLIST: provenance.stard("methods", "estimates", *filter(held.get, held)),
     }
     return markup.Content(comparison.title, sections, comparison.warnings, origin)

@@ -1,21 +1,23 @@
-"""`dx.report`: one self-contained HTML page."""
+"""`dx.report`, one self-contained HTML page, and `dx.summary`, the text that opens it."""
 
 import datetime
-from collections.abc import Sequence
-from typing import TYPE_CHECKING, Any
+import importlib
+from collections.abc import Mapping, Sequence
+from types import ModuleType
+from typing import Any
 
 from dxunc import checks, doubts
 from dxunc.model.measures import Measures
 from dxunc.model.study import Study
-from dxunc.propagation.montecarlo import DEFAULT_DRAWS
 from dxunc.reporting import markup, of_study, provenance, wording
-from dxunc.reporting.findings import Settings, Threshold
+from dxunc.reporting.settings import Settings, Threshold
 from dxunc.storage import output
 from dxunc.text import rounding
 from dxunc.text.doubt import Doubt
+from dxunc.text.stop import ACCEPTED, Accept, accepting
+from dxunc.text.table import Tabular
 
-if TYPE_CHECKING:
-    from dxunc.reporting.of_results import Reported
+Studies = Study | Mapping[Any, Study]
 
 
 def day(date: datetime.date | str | None) -> str:
@@ -35,32 +37,61 @@ class Page(str):
         return f"<dxunc report: {len(self):,} characters of HTML>"
 
 
+def _writer(study: Studies, settings: Settings) -> ModuleType:
+    """The module whose `content` and `summary` suit the settings. Only that one is loaded."""
+    if isinstance(study, Mapping):
+        return importlib.import_module("dxunc.reporting.of_subgroups")
+    if settings.comparator:
+        return importlib.import_module("dxunc.reporting.of_agreement")
+    if settings.rule_out is not None or settings.rule_in is not None:
+        return importlib.import_module("dxunc.reporting.of_zones")
+    return of_study
+
+
+def _settings(digits: int | None, overrides: Mapping[str, Any], **arguments: Any) -> Settings:
+    given = {name: value for name, value in overrides.items() if value is not None}
+    return Settings(digits=rounding.check_digits(digits), overrides=given, **arguments)
+
+
+def _of_result(result: Tabular, settings: Settings) -> markup.Content:
+    from dxunc.reporting import of_results
+
+    for name in settings.given:
+        if name != "digits":
+            raise ValueError(f"{name} applies to a study's report. Give it when the result is computed instead.")
+    return of_results.content(result, settings.digits)
+
+
 def report(
-    study: "Study | Reported",
+    study: Studies | Tabular,
     path: output.PathLike | None = None,
     *,
-    threshold: Threshold = None,
+    threshold: Threshold | list[float] = None,
+    rule_out: float | str | None = None,
+    rule_in: float | str | None = None,
+    comparator: bool = False,
     x: float | None = None,
     measures: Measures = None,
     digits: int | None = None,
-    level: float = 0.95,
+    level: float | None = None,
     method: str | None = None,
-    draws: int = DEFAULT_DRAWS,
-    seed: int = 0,
+    draws: int | None = None,
+    seed: int | None = None,
     contour: bool | Measures = False,
+    accept: Accept = None,
     date: datetime.date | str | None = None,
     command: Sequence[str] | None = None,
     **overrides: Any,
 ) -> str:
     """Return the page, and write it to `path` if one is given. The other arguments are those of `dx.accuracy`.
 
-    If no family was named and the default one does not fit, the report counts the results instead, and warns.
-
     Args:
-        study: A study. Or a comparison, a precision study, a top-down budget or a performance specification, which
-            are already computed and take only `digits`, `date` and `command`.
-        threshold: A number; "best", for that of the greatest Youden's index; or what `dx.design.best_threshold`
-            returned. The report says of the last two that they were chosen from the data.
+        study: A study, or the subgroups that `dx.fit` made. Or any question's result, which is already computed and
+            takes only `digits`, `date` and `command`.
+        threshold: A number, or for subgroups one for each. Or a rule such as "best" or "Se>=90%", or what
+            `dx.design.best_threshold` returned: the page then says that it was chosen from the data.
+        rule_out: With `rule_in`, two thresholds in place of one. Each is a number, or a rule such as "Se>=95%".
+        comparator: The labels come from another test that is no reference standard. The page gives the agreement.
         x: The result whose probability of disease is given. It and `threshold` default to each other.
         digits: The number of decimals; by default they match the uncertainty.
         contour: The measures to map over another assay's bias and imprecision. True means Se and Sp.
@@ -71,19 +102,15 @@ def report(
     """
     if path is not None:
         output.file_type(path, (".html", ".htm"))
-    digits, date = rounding.check_digits(digits), day(date)
-    overrides = {name: own for name, own in overrides.items() if own is not None}
-    settings = Settings(threshold, x, measures, digits, level, method, draws, seed, contour, overrides)
-    with doubts.held_back():
-        if isinstance(study, Study):
-            content = of_study.content(study, settings, date)
+    date = day(date)
+    thresholds = {"threshold": threshold, "rule_out": rule_out, "rule_in": rule_in, "x": x}
+    shown = {"comparator": comparator, "measures": measures, "contour": contour}
+    settings = _settings(digits, overrides, **thresholds, **shown, level=level, method=method, draws=draws, seed=seed)
+    with accepting(accept), doubts.held_back():
+        if isinstance(study, Tabular):
+            content = _of_result(study, settings)
         else:
-            from dxunc.reporting import of_results
-
-            unset = vars(Settings(digits=digits))
-            for name in (*overrides, *(name for name, own in vars(settings).items() if own != unset[name])):
-                raise ValueError(f"{name} applies to a study's report. Give it when the result is computed instead.")
-            content = of_results.content(study, digits)
+            content = _writer(study, settings).content(study, settings, date)
     if command:
         typed = provenance.command(command, content.origin)
         content = content._replace(sections={**content.sections, wording.TO_REPRODUCE: typed})
@@ -92,3 +119,30 @@ def report(
     if path is not None:
         output.write_text(path, page)
     return page
+
+
+def summary(
+    study: Studies,
+    threshold: Threshold | list[float] = None,
+    *,
+    rule_out: float | str | None = None,
+    rule_in: float | str | None = None,
+    comparator: bool = False,
+    digits: int | None = None,
+    level: float | None = None,
+    method: str | None = None,
+    draws: int | None = None,
+    seed: int | None = None,
+    accept: Accept = None,
+    **overrides: Any,
+) -> str:
+    """The text that opens the report: what was found and how, then any warning and any stop that was accepted.
+
+    The arguments are those of `dx.report`. `digits` is the number of decimals of a fraction, so 3 gives 41.6 %.
+    """
+    thresholds = {"threshold": threshold, "rule_out": rule_out, "rule_in": rule_in, "comparator": comparator}
+    settings = _settings(digits, overrides, **thresholds, level=level, method=method, draws=draws, seed=seed)
+    with accepting(accept), doubts.held_back():
+        paragraphs, warnings, notes = _writer(study, settings).summary(study, settings)
+    accepted = [note for note in notes if note.kind == ACCEPTED]
+    return " ".join([*paragraphs, *(doubt.finding for doubt in (*doubts.announce(warnings), *accepted))])

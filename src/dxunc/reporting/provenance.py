@@ -1,13 +1,14 @@
 """Where a report's data came from, which reporting items it meets, and how to make it again."""
 
 import shlex
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 from dxunc.model.empirical import Empirical
 from dxunc.model.families import FAMILIES
 from dxunc.model.study import GROUPS, Prevalence, Study
 from dxunc.reading.origin import Origin
 from dxunc.reporting import markup, wording
+from dxunc.reporting.markup import Html
 from dxunc.storage import study_file
 from dxunc.text.table import Table
 
@@ -20,16 +21,19 @@ def origin_of(study: Study) -> Origin | None:
     return None if study.fit is None else study.fit.data.origin
 
 
-def data(origin: Origin | None) -> str:
-    """The source, what was asked of the reader, and the flow from rows read to rows used."""
+def data(origin: Origin | None, reworded: Callable[[str], str] = str) -> Html:
+    """The source, what was asked of the reader, and the flow from rows read to rows used.
+
+    `reworded` puts the fixed words in other terms, and leaves the user's alone.
+    """
     if origin is None:
-        return ""
+        return markup.NOTHING
     about = {
         "Source": origin.name,
         "SHA-256 of the file": origin.sha256 or "",
-        "Columns": "; ".join(f"{name} ({_ROLES.get(role, role)})" for role, name in origin.columns.items()),
-        "Label that means disease": ", ".join(origin.diseased),
-        "Label that means no disease": ", ".join(origin.nondiseased),
+        "Columns": "; ".join(f"{name} ({reworded(_ROLES.get(role, role))})" for role, name in origin.columns.items()),
+        reworded("Label that means disease"): ", ".join(origin.diseased),
+        reworded("Label that means no disease"): ", ".join(origin.nondiseased),
         "Filters": "; ".join(origin.filters) or "none",
         "Read with": "; ".join(f"{name.replace('_', ' ')} {text}" for name, text in origin.options.items()),
     }
@@ -37,19 +41,19 @@ def data(origin: Origin | None) -> str:
         return markup.facts(about)
     rows = [
         ("Read", f"{origin.rows_read:,}"),
-        *((f"Left out: {step.reason}", f"{step.rows:,}") for step in origin.dropped),
+        *((f"Left out: {reworded(step.reason)}", f"{step.rows:,}") for step in origin.dropped),
         ("Used", f"{origin.rows_used:,}"),
     ]
     return markup.facts(about) + markup.table(Table("From rows read to rows used", ("step", "rows"), rows))
 
 
-def digests(study: Study) -> str:
+def digests(study: Study) -> Html:
     """An empirical study's results, named but not given."""
     groups = {name: getattr(study, name) for name in GROUPS} if study.is_empirical and not study.is_table else {}
     return markup.facts({f"SHA-256 of the {name} results": group.digest for name, group in groups.items()}, "digests")
 
 
-def stard(*supplied: str) -> str:
+def stard(*supplied: str) -> Html:
     """The items of STARD 2015 that the report supplies, by their keys in `STARD`, and those left to the author."""
     has = [text for key, text in wording.STARD.items() if key in supplied]
     lacks = [*wording.STARD_TO_ADD, *(wording.STARD[key] for key in ("flow", "cross") if key not in supplied)]
@@ -62,7 +66,7 @@ def stard(*supplied: str) -> str:
     )
 
 
-def command(words: Sequence[str], origin: Origin | None) -> str:
+def command(words: Sequence[str], origin: Origin | None) -> Html:
     """A command line, and where to run it."""
     needs_file = origin is not None and origin.sha256 is not None
     where = "Run this in the folder that holds the data file." if needs_file else ""
@@ -89,7 +93,7 @@ def _study_flags(study: Study) -> list[str]:
         if isinstance(group := getattr(study, name), Empirical) and group.n != group.results.total:
             words += _flags(**{f"{name}_n": group.n})
     if not study.is_table:
-        words += _flags(direction=study.direction, threshold=study.threshold)
+        words += _flags(direction=study.direction, threshold=study.chosen.rule if study.chosen else study.threshold)
     return words + _flags(measurand=study.measurand, unit=study.unit)
 
 
@@ -110,7 +114,7 @@ def _is_plain_fit(study: Study) -> bool:
     return all(type(g) in FAMILIES.values() and g == study.fit.candidates[name][0].group for name, g in groups.items())
 
 
-def reproduce(study: Study, settings: Sequence[str]) -> str:
+def reproduce(study: Study, settings: Sequence[str]) -> Html:
     """The command that makes a study's report again: from its counts, its data file or its study file."""
     origin, rest = origin_of(study), [*settings, "-o", "report.html"]
     if isinstance(study.diseased, Empirical) and isinstance(study.nondiseased, Empirical) and study.is_table:
@@ -120,7 +124,7 @@ def reproduce(study: Study, settings: Sequence[str]) -> str:
         return command(["report", "--counts", cells, *_study_flags(study), *rest], None)
     if origin is not None and origin.sha256 is not None and _is_plain_fit(study):
         family = ",".join(dict.fromkeys(getattr(study, name).family() for name in GROUPS))
-        named = ["--family", family] if study.fit is None or study.fit.family_named else []
+        named = [] if study.is_empirical else ["--family", family]
         return command(["report", *_reading_flags(origin), *named, *_study_flags(study), *rest], origin)
     if study.is_empirical:
         words = "This report does not carry the results. Keep them in a study file, study.toml, with the digests above."

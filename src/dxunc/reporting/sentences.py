@@ -2,19 +2,34 @@
 
 import math
 import re
-from typing import Any
+from collections.abc import Iterable, Sequence
+from typing import NamedTuple
 
-from dxunc import doubts
+from dxunc.model.direction import POSITIVE
 from dxunc.model.study import Study
 from dxunc.plot import labels
 from dxunc.propagation.intervals import Fields
-from dxunc.propagation.montecarlo import DEFAULT_DRAWS
-from dxunc.reporting import counts, wording
-from dxunc.reporting.findings import Findings, Settings, Threshold, find, is_yes_or_no, prepare
+from dxunc.reporting import counts, sections, wording
+from dxunc.reporting.findings import Findings, is_yes_or_no
 from dxunc.results import describe
 from dxunc.results.estimate import Estimate
 from dxunc.results.result import Result
 from dxunc.text import rounding
+from dxunc.text.doubt import Doubt
+
+
+class Summary(NamedTuple):
+    """The text that opens a report, and the doubts that go with it."""
+
+    paragraphs: Sequence[str]
+    warnings: Sequence[Doubt]
+    notes: Sequence[Doubt]
+
+
+def joined(*paragraphs: Iterable[str]) -> list[str]:
+    """Paragraphs from their sentences, without the empty ones."""
+    texts = (" ".join(filter(None, sentences)) for sentences in paragraphs)
+    return [text for text in texts if text]
 
 
 def per_cent(
@@ -22,23 +37,22 @@ def per_cent(
 ) -> str:
     """A share and its interval in per cent, with the bracket left open. The first of a paragraph names the `level`."""
     shown = counts.in_per_cent(value, lower, upper, digits=digits)
-    estimate = "undefined" if math.isnan(value) else f"{shown[0]} {unit}"
+    estimate = "no single value" if math.isnan(value) else f"{shown[0]} {unit}"
     return f"{estimate} ({'' if level is None else f'{100 * level:g} % interval '}{shown[1]} to {shown[2]}"
 
 
-def _share(estimate: Estimate, digits: int | None, level: float | None = None) -> str:
-    return per_cent(float(estimate.value), float(estimate.lower), float(estimate.upper), digits, level) + " %"
+def share(estimate: Estimate, digits: int | None, level: float | None = None, counted: str = "") -> str:
+    """Such as "90.1 % (87.7 to 92.0 %; 670 of 744)"."""
+    value, lower, upper = float(estimate.value), float(estimate.lower), float(estimate.upper)
+    if math.isnan(value) and math.isnan(lower + upper):
+        return "undefined"
+    return f"{per_cent(value, lower, upper, digits, level)} %{f'; {counted}' if counted else ''})"
 
 
-def assay_share(estimate: Estimate, index: tuple[int, ...] = ()) -> float:
-    """The assay's part of the variance; NaN where there is none to divide."""
-    parts = float(estimate.u_sampling[index]) ** 2, float(estimate.u_measurement[index]) ** 2
-    return parts[1] / sum(parts) if 0 < sum(parts) < math.inf else math.nan
-
-
-def _subjects(study: Study) -> str:
+def subjects(study: Study) -> str:
     """Who was studied, up to the comma before the test is named."""
-    design, ill, well = study.design, f"{study.diseased.n:,.0f}", f"{study.nondiseased.n:,.0f}"
+    design = study.design
+    ill, well = (f"{group.n:,.0f}" for group in (study.diseased, study.nondiseased))
     if design is not None and design.tested is not None:
         return (
             f"Of {design.n_results + design.n_unverified:,} subjects who were tested, {design.n_results:,} had the "
@@ -54,13 +68,6 @@ def _subjects(study: Study) -> str:
     )
 
 
-def sampling(study: Study) -> str:
-    """What is assumed of the reference standard, and of how the subjects were sampled."""
-    if study.design is None:
-        return wording.REFERENCE
-    return wording.UNDER_A_DESIGN if study.design.tested is None else wording.UNDER_VERIFICATION
-
-
 def _is_weighted(study: Study) -> bool:
     return study.design is not None and not study.design.columns.keys().isdisjoint({"weights", "verified_by"})
 
@@ -73,22 +80,37 @@ def _plain_counts(study: Study) -> list[tuple[float, float]]:
     return [(cells[side, side], cells[:2, side].sum()) for side in (0, 1)]
 
 
+def place(study: Study, threshold: float) -> str:
+    """A threshold with its unit. A grade is named, and not numbered."""
+    return labels.grades(study).get(threshold) or describe.with_unit(threshold, study.unit)
+
+
 def rule(study: Study) -> str:
-    """Which results are positive. A grade is named, and not numbered."""
-    if grade := labels.grades(study).get(math.nan if study.threshold is None else study.threshold):
-        return f"positive at or {'above' if study.direction == 'higher' else 'below'} {grade}"
-    return describe.rule(study, study.threshold)
+    """Which results are positive."""
+    assert study.threshold is not None
+    return f"positive {POSITIVE[study.direction]} {place(study, study.threshold)}"
 
 
-def _rates(accuracy: Result, digits: int | None) -> str:
+def both_rates(accuracy: Result, digits: int | None, names: Iterable[str] = wording.RATES.values()) -> str:
+    """The test with its Se and Sp under the two names. Those of a chosen threshold are the corrected ones."""
     study = accuracy.study
-    counted = [f"; {right:,.0f} of {n:,.0f}" for right, n in _plain_counts(study)] or ["", ""]
-    positive = "" if is_yes_or_no(study) else f", {rule(study)},"
+    is_corrected = study.chosen is not None and study.is_empirical
+    counted = [f"{right:,.0f} of {n:,.0f}" for right, n in _plain_counts(study)]
+    if is_corrected or not counted:
+        counted = ["", ""]
+    test = study.measurand or "the test"
+    if not is_yes_or_no(study):
+        test += f", {rule(study)},"
+    first, second = names
     return (
-        f"{_subjects(study)} {study.measurand or 'the test'}{positive} had a sensitivity of "
-        f"{_share(accuracy['Se'], digits, accuracy.level)}{counted[0]}) and a specificity of "
-        f"{_share(accuracy['Sp'], digits)}{counted[1]})."
+        f"{test} had a {first} of {share(accuracy['Se'], digits, accuracy.level, counted[0])} and a {second} of "
+        f"{share(accuracy['Sp'], digits, counted=counted[1])}"
+        + (", corrected for the choice of threshold." if is_corrected else ".")
     )
+
+
+def choice(study: Study) -> str:
+    return "" if study.chosen is None else study.chosen.statement
 
 
 def _correction(findings: Findings) -> str:
@@ -97,7 +119,7 @@ def _correction(findings: Findings) -> str:
     if best is None or best.corrected_se is None or best.corrected_sp is None or math.isnan(best.corrected_se):
         return ""
     start = "No other threshold has a greater Youden's index in these data. If it was chosen from them,"
-    if findings.subject.chosen is not None:
+    if findings.accuracy.study.chosen is not None:
         start = f"Chosen from the counts instead, the threshold is {rounding.plain(best.threshold)}. There,"
     return (
         f"{start} expect in new patients a sensitivity of {100 * best.corrected_se:.1f} % and a specificity of "
@@ -105,13 +127,18 @@ def _correction(findings: Findings) -> str:
     )
 
 
-def _predictive(accuracy: Result, digits: int | None) -> str:
-    source = "estimated under the design" if _is_weighted(accuracy.study) else "that of the sample"
-    source = source if accuracy.study.prevalence is None else "taken from outside the study"
-    prevalence, (positive, negative) = accuracy.request.grid.setting().prevalence, (accuracy["PPV"], accuracy["NPV"])
+def prevalence_words(result: Result) -> str:
+    """Such as "At a prevalence of 5.15 %, that of the sample,"."""
+    source = "taken from outside the study"
+    if result.study.prevalence is None:
+        source = "estimated from the sample under its design" if _is_weighted(result.study) else "that of the sample"
+    return f"At a prevalence of {100 * sections.prevalence_of(result):.3g} %, {source},"
+
+
+def predictive(accuracy: Result, digits: int | None) -> str:
     return (
-        f"At a prevalence of {100 * prevalence:.3g} %, {source}, the positive predictive value was "
-        f"{_share(positive, digits)}) and the negative predictive value {_share(negative, digits)})."
+        f"{prevalence_words(accuracy)} the positive predictive value was {share(accuracy['PPV'], digits)} and the "
+        f"negative predictive value {share(accuracy['NPV'], digits)}."
     )
 
 
@@ -122,79 +149,86 @@ def _area(area: Fields, digits: int | None) -> str:
 
 def _design(study: Study) -> str:
     """What the estimates and intervals allow for."""
-    if (design := study.design) is None or study.threshold is None:
+    if (design := study.design) is None:
         return ""
-    effects = design.effects(study.threshold, study.direction)
-    se, sp = (rounding.significant(float(effects[name].design_effect), 2) for name in ("Se", "Sp"))
     named = {name: f"“{column}”" for name, column in design.columns.items()}
     if re.fullmatch(r"[-\d., ]+", cuts := design.columns.get("verified_by", "")):
         named["verified_by"] = f"the result, divided at {cuts}"
-    parts = [words.format(named[name]) for name, words in wording.DESIGN.items() if name in named]
-    return (
-        f" The analysis allows for {' and '.join(filter(None, [', '.join(parts[:-1]), parts[-1]]))}, with a design "
-        f"effect of {se} for the sensitivity and {sp} for the specificity."
-    )
+    *others, last = (words.format(named[name]) for name, words in wording.DESIGN.items() if name in named)
+    said = f" The analysis allows for {', '.join(others)} and {last}" if others else f" The analysis allows for {last}"
+    if study.threshold is None:
+        return f"{said}."
+    effects = design.effects(study.threshold, study.direction)
+    se, sp = (rounding.significant(float(effects[name].design_effect), 2) for name in ("Se", "Sp"))
+    return f"{said}, with a design effect of {se} for the sensitivity and {sp} for the specificity."
 
 
-def _method(findings: Findings) -> str:
-    study, method = findings.accuracy.study, findings.accuracy.method
+def method(result: Result, with_area: bool = False) -> str:
+    """How the groups were described, and how the intervals were formed."""
+    study = result.study
     if study.is_empirical:
-        how = wording.IN_BRIEF[method if method == "montecarlo" else "counted"]
-        why = "" if findings.subject.given.is_empirical else ", as they do not follow a normal distribution"
-        area = "DeLong's method" + ", extended to the design" * (study.design is not None)
-        return f"The results were counted{why}.{_design(study)} Intervals are by {how}, and that of the AUC by {area}."
-    families = " and ".join(dict.fromkeys(group.family() for group in (study.diseased, study.nondiseased)))
-    scale = "" if study.transform is None else " after a transform"
+        how = wording.IN_BRIEF["counted" if result.method == "calibrated" else result.method]
+        if with_area:
+            how += ", and that of the AUC by DeLong's method"
+        if with_area and study.design is not None:
+            how += ", extended to the design"
+        return f"The results were counted.{_design(study)} Intervals are by {how}."
+    model = " and ".join(dict.fromkeys(group.family() for group in (study.diseased, study.nondiseased)))
+    if study.transform is not None:
+        model += " after a transform"
     if (poor := study.poor_fit) is not None:
-        scale += (
-            f", which fits poorly: the counted AUC is {poor.auc if study.direction == 'higher' else 1 - poor.auc:.3f}"
-        )
-    return f"The groups were modelled as {families}{scale}. Intervals are by {wording.IN_BRIEF[method]}."
+        model += f", which fits poorly: the counted AUC is {poor.auc if study.sign > 0 else 1 - poor.auc:.3f}"
+    return f"The groups were modelled as {model}. Intervals are by {wording.IN_BRIEF[result.method]}."
 
 
-def _size(share: float, at_threshold: float, is_relative: bool, unit: str | None) -> str:
+def _size(percent: float, at_threshold: float, is_relative: bool, unit: str | None) -> str:
     absolute = describe.with_unit(float(f"{at_threshold:.2g}"), unit)
-    return f"{rounding.plain(share)} %" if is_relative else f"{absolute} at the threshold"
+    return f"{rounding.plain(percent)} %" if is_relative else f"{absolute} at the threshold"
 
 
-def _assay(accuracy: Result) -> str:
-    """What the intervals hold of the assay, and in which reading."""
-    study, assay = accuracy.study, accuracy.study.assay
-    if assay is None:
-        return (
-            f"They allow for sampling only{', as no uncertainty of the assay was given' * (not is_yes_or_no(study))}."
-        )
-    at, is_shared, said = abs(study.threshold or 0), assay.acts_on != "each", []
-    u_m = assay.b0 + assay.b1 * at if assay.form == "linear" else math.hypot(assay.b0, assay.b1 * at)
-    u_cal = math.hypot(assay.u_cal_absolute, assay.u_cal_percent / 100 * at)
-    size = _size(100 * assay.b1, u_m, not assay.b0, study.unit)
-    if u_m and is_shared:
+def assay(result: Result, threshold: float | None = None) -> str:
+    """What the intervals hold of the assay, and in which reading. Its size is given at the threshold."""
+    study = result.study
+    errors = study.assay
+    if errors is None and is_yes_or_no(study):
+        return "They allow for sampling only."
+    if errors is None:
+        return "They allow for sampling only, as no uncertainty of the assay was given."
+    at = abs((study.threshold if threshold is None else threshold) or 0)
+    u_m = errors.b0 + errors.b1 * at if errors.form == "linear" else math.hypot(errors.b0, errors.b1 * at)
+    u_cal = math.hypot(errors.u_cal_absolute, errors.u_cal_percent / 100 * at)
+    is_shared = bool(u_m) and study.acts_on() != "each"
+    size = _size(100 * errors.b1, u_m, not errors.b0, study.unit)
+    said = []
+    if is_shared:
         said.append(f"They allow for sampling and for the assay's standard uncertainty, {size}.")
         said.append(wording.TAKEN_AS_SHARED)
     elif u_m:
-        size = f"{'an SD' if assay.b0 else 'a CV'} of {size}"
+        size = f"{'an SD' if errors.b0 else 'a CV'} of {size}"
         said.append(f"The assay's imprecision, {size}, is already in the results, and does not widen the intervals.")
     if u_cal:
-        size = _size(assay.u_cal_percent, u_cal, not assay.u_cal_absolute, study.unit)
+        size = _size(errors.u_cal_percent, u_cal, not errors.u_cal_absolute, study.unit)
         said.append(
             f"The calibration's standard uncertainty, {size}, is shared by all results, and widens the intervals."
         )
-    elif not (u_m and is_shared):
+    elif not is_shared:
         said.append("No uncertainty of the calibration was given, so the intervals allow for none.")
-    shares = {words: assay_share(accuracy[name]) for name, words in wording.RATES.items()}
-    if parts := [f"{100 * share:.0f} % of the variance of the {words}" for words, share in shares.items() if share > 0]:
+    shares = {words: sections.assay_share(result[name]) for name, words in wording.RATES.items() if name in result}
+    if parts := [f"{100 * part:.0f} % of the variance of the {words}" for words, part in shares.items() if part > 0]:
         said.append(f"{'Together they account' if u_m and u_cal else 'The assay accounts'} for {' and '.join(parts)}.")
     return " ".join(said)
 
 
 def _ordinary(accuracy: Result, digits: int | None) -> str:
     """Wilson's intervals, where an error that all results share has widened the reported ones."""
-    study, assay, counted = accuracy.study, accuracy.study.assay, _plain_counts(accuracy.study)
-    is_widened = assay is not None and (assay.acts_on != "each" or assay.u_cal_percent or assay.u_cal_absolute)
-    if not (is_widened and counted and all(n for _, n in counted)) or study.design is not None:
+    study = accuracy.study
+    errors = study.assay
+    counted = _plain_counts(study)
+    is_widened = errors is not None and (study.acts_on() != "each" or errors.u_cal_percent or errors.u_cal_absolute)
+    if not (is_widened and counted and all(n for _, n in counted)) or study.design or study.chosen:
         return ""
     se, sp = (
-        " to ".join(counts.in_per_cent(*counts.wilson(right, n, accuracy.level), digits=digits)[1:])
+        " to ".join(counts.in_per_cent(*counts.with_wilson(right, n, accuracy.level), digits=digits)[1:])
         for right, n in counted
     )
     return (
@@ -203,9 +237,9 @@ def _ordinary(accuracy: Result, digits: int | None) -> str:
 
 
 def other_assay_words(result: Result) -> str:
-    given, unit = result.request.grid.fixed, result.study.unit
+    given = result.request.grid.fixed
     said = (
-        words.format(rounding.plain(given[name]), describe.with_unit(given[name], unit))
+        words.format(rounding.plain(given[name]), describe.with_unit(given[name], result.study.unit))
         for name, words in wording.ANOTHER_ASSAY.items()
         if name in given
     )
@@ -215,36 +249,18 @@ def other_assay_words(result: Result) -> str:
 def _other_assay(result: Result | None, digits: int | None) -> str:
     if result is None:
         return ""
-    se, sp = (_share(result[name], digits) for name in ("Se", "Sp"))
-    return f"An assay with {other_assay_words(result)} would have a sensitivity of {se}) and a specificity of {sp})."
+    se, sp = (share(result[name], digits) for name in ("Se", "Sp"))
+    return f"An assay with {other_assay_words(result)} would have a sensitivity of {se} and a specificity of {sp}."
 
 
 def paragraphs(findings: Findings, digits: int | None) -> list[str]:
     """What was found, and how."""
-    accuracy, chosen = findings.accuracy, findings.subject.chosen
-    choice = "" if chosen is None else chosen.statement
-    found = _rates(accuracy, digits), choice, _predictive(accuracy, digits), _area(findings.area, digits)
-    how = _method(findings), _assay(accuracy), _ordinary(accuracy, digits), _other_assay(findings.other_assay, digits)
-    return [" ".join(filter(None, own)) for own in (found, how, [_correction(findings)]) if any(own)]
-
-
-def summary(
-    study: Study,
-    threshold: Threshold = None,
-    *,
-    digits: int | None = None,
-    level: float = 0.95,
-    method: str | None = None,
-    draws: int = DEFAULT_DRAWS,
-    seed: int = 0,
-    **overrides: Any,
-) -> str:
-    """The paragraph that opens the report: Se, Sp, the predictive values and the AUC, the method, and any warning.
-
-    The arguments are those of `dx.report`. `digits` is the number of decimals of a fraction, so 3 gives 41.6 %.
-    """
-    digits = rounding.check_digits(digits)
-    settings = Settings(threshold, None, None, digits, level, method, draws, seed, overrides=overrides)
-    findings = find(prepare(study, settings))
-    unsaid = (doubt.finding for doubt in doubts.announce(findings.warnings) if doubt.kind != "counted_instead")
-    return " ".join([*paragraphs(findings, digits), *unsaid])
+    accuracy = findings.accuracy
+    study = accuracy.study
+    what = [subjects(study), both_rates(accuracy, digits), choice(study), predictive(accuracy, digits)]
+    how = [method(accuracy, with_area=True), assay(accuracy), _ordinary(accuracy, digits)]
+    return joined(
+        [*what, _area(findings.area, digits)],
+        [*how, _other_assay(findings.other_assay, digits)],
+        [_correction(findings)],
+    )

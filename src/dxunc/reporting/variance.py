@@ -15,7 +15,8 @@ from dxunc.text.table import Table
 
 def _advice(accuracy: Result, shared: Mapping[str, float]) -> str:
     """Sampling and imprecision fall with the root of the study's size. An error that all results share stays."""
-    study, assay = accuracy.study, accuracy.study.assay
+    study = accuracy.study
+    assay = study.assay
     if is_yes_or_no(study):
         return ""
     more = "clusters" if study.design is not None and "cluster" in study.design.columns else "subjects"
@@ -29,7 +30,7 @@ def _advice(accuracy: Result, shared: Mapping[str, float]) -> str:
         else "halve the uncertainty"
     )
     said = [f"Four times as many {more} would {effect}."]
-    if assay is not None and assay.acts_on != "each" and (assay.b0 or assay.b1):
+    if assay is not None and study.acts_on() != "each" and (assay.b0 or assay.b1):
         said.append(
             "That holds only if the assay's error is shared by all results, as it was taken to be. An imprecision "
             "averages out, and would let the uncertainty fall by half."
@@ -38,12 +39,12 @@ def _advice(accuracy: Result, shared: Mapping[str, float]) -> str:
         said.append("Sampling and imprecision average out, but the calibration's part stays, however many are studied.")
     else:
         said.append("An error of the calibration, for which no uncertainty was given, would not fall.")
-    if assay is not None and assay.acts_on == "each":
+    if assay is not None and study.acts_on() == "each":
         said.append("A more precise assay would change the measures themselves, rather than narrow their intervals.")
     return " ".join(said)
 
 
-def section(accuracy: Result, names: Sequence[str]) -> str:
+def section(accuracy: Result, names: Sequence[str]) -> markup.Html:
     """The largest input of each named measure, the parts of its variance, and the advice."""
     table = tables.dominant(accuracy)
     measures = list(table.data["measure"])

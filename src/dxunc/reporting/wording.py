@@ -1,6 +1,7 @@
 """The report's fixed words: names of columns, the methods and their assumptions, and the STARD items."""
 
 DISCLAIMER = "dxunc is a research and quality-management tool, not a medical device."
+CHECKLIST = "Reporting checklist (STARD 2015)"
 TO_REPRODUCE = "To reproduce this report"
 
 COLUMNS = {
@@ -19,7 +20,7 @@ COLUMNS = {
 }
 RATES = {"Se": "sensitivity", "Sp": "specificity"}
 REMEDIES = {
-    "misfit": "Report an empirical study instead, which counts the results and assumes no family.",
+    "misfit": "Name no family, and the results are counted instead.",
     "direction": "Check the direction, and which label means disease.",
     "published": "Intervals on a transformed scale cover better.",
     "assay_breaks_model": "Let the assay's uncertainty act on the measured value instead.",
@@ -30,6 +31,7 @@ IN_BRIEF = {
     "published": "first-order propagation of uncertainty, as published by Chatzimichail and Hatjimihail",
     "calibrated": "propagation of uncertainty on a transformed scale",
     "montecarlo": "Monte Carlo propagation of distributions",
+    "exact": "Clopper and Pearson's exact method",
     "counted": "the score method (Wilson's interval, extended to every measure)",
 }
 METHODS = {
@@ -41,20 +43,33 @@ METHODS = {
     ),
     "calibrated": (
         "Propagation of uncertainty with each fitted family's own covariance. An accuracy measure's interval is "
-        "formed on a probit or log scale, allows for the measure's curvature, and is mapped back. That of the "
-        "probability of disease comes from the second-order reliability method."
+        "formed on a probit or log scale, allows for the measure's curvature, and is mapped back."
     ),
     "montecarlo": (
         "Propagation of distributions (JCGM 101): seeded draws of each group's parameters from their pivots, of "
         "the prevalence from a beta distribution, and of measurement errors from a scaled t distribution."
     ),
-    "counted": (
-        "Sensitivity and specificity are counted, and a result equal to the threshold is positive. An interval runs "
-        "between the measure's extremes as the two rates, a counted prevalence and any shared error of the assay vary "
-        "together within the level. For counts alone, that is Wilson's score interval of a rate and Koopman's of a "
-        "likelihood ratio. The AUC has DeLong's interval on the logit scale."
+    "exact": (
+        "Each measure is a counted proportion, and has Clopper and Pearson's interval, which covers at least as often "
+        "as its level says. Curves, the AUC and the probability of disease after a result have score intervals."
     ),
 }
+COUNTED = (
+    "Sensitivity and specificity are counted. An interval runs between the measure's extremes as the two rates, a "
+    "counted prevalence and any shared error of the assay vary together within the level. For counts alone, that is "
+    "Wilson's score interval of a rate and Koopman's of a likelihood ratio. The AUC has DeLong's interval on the logit "
+    "scale."
+)
+COUNTED_CELLS = (
+    "Each group's share in each {cell} is counted. An interval runs between the measure's extremes as those shares, a "
+    "counted prevalence and any shared error of an assay vary together within the level (Pearson's region). For counts "
+    "alone, that is Wilson's score interval of a share and Koopman's of a likelihood ratio."
+)
+CORRECTED = (
+    "The threshold was chosen from these data, so every value and limit in the table is corrected for that. The "
+    "curves are as counted."
+)
+RELIABILITY = "The interval of the probability of disease comes from the second-order reliability method."
 SMOOTHED = "The probability of disease comes from a penalised-spline estimate of the likelihood ratio."
 READINGS = {
     "parameters": (
@@ -79,11 +94,11 @@ DESIGN = {
     "verified_by": "verification that depended on {} (Begg and Greenes)",
 }
 UNDER_A_DESIGN = (
-    "The reference standard classifies every subject correctly. Different clusters are independent. Each rate's "
+    "Different clusters are independent. Each rate's "
     "interval rests on its effective size, and is widened by Student's t for the number of clusters."
 )
 UNDER_VERIFICATION = (
-    "The reference standard classifies every subject correctly, and subjects are independent. Within each stratum of "
+    "Subjects are independent. Within each stratum of "
     "verification, those who were verified are like those who were not."
 )
 ANOTHER_ASSAY = {
@@ -97,7 +112,8 @@ CONTOURS = (
     "threshold. That error comes on top of the imprecision that the results already hold."
 )
 STATED_FAMILY = "Each group follows its stated family. No interval here allows for a wrong family."
-REFERENCE = "The reference standard classifies every subject correctly, and subjects are independent."
+TRUE_STANDARD = "The reference standard classifies every subject correctly."
+INDEPENDENT = "Subjects are independent."
 SAMPLED_PREVALENCE = "The prevalence is the sample's. In a case-control study it must be given from outside instead."
 SAMPLING = "Uncertainties are standard uncertainties (SDs). That of sampling comes from the finite number of subjects."
 ASSAYS_SHARE = "The combined one is from sampling and the assay, whose share is its part of the combined variance."
