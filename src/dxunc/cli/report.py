@@ -18,12 +18,19 @@ def register(commands: options.Commands) -> None:
         _report,
         "write one self-contained HTML page, with a summary for a paper",
         "report --example fpg -o report.html",
-        "report --data results.csv --value glucose --label diabetes --diseased 1 --family empirical \\\n"
+        "report --data results.csv --value glucose --label diabetes --diseased 1 \\\n"
         "        --threshold 126 --imprecision 2.5% --u-cal 0.8% --contour -o report.html",
+        "report --example fpg --rule-out 100 --rule-in 126 -o zones.html",
+        "report --counts tp=57,fp=2,fn=4,tn=157 --comparator -o agreement.html",
     )
     add = report.add_argument
     add("-o", "--output", required=True, metavar="FILE.html", help="the page")
-    add("--threshold", metavar="X", help="the threshold, or best to choose it by Youden's index (default: the study's)")
+    words = "the threshold, or a rule that chooses it from the data: best, or 'Se>=90%%' (default: the study's)"
+    add("--threshold", metavar="X", help=words)
+    add("--rule-out", metavar="X", help="with --rule-in, two thresholds; a number, or a rule such as 'Se>=95%%'")
+    add("--rule-in", metavar="X", help="a number, or a rule such as 'Sp>=95%%'")
+    words = "the labels come from another test that is no reference standard: report the agreement"
+    add("--comparator", action="store_true", help=words)
     add("--x", type=float, help="the result for the posterior (default: the threshold)")
     add("--measure", action="append", metavar="NAMES", help=f"of {options.MEASURES}")
     words = "add maps of these measures over another assay's bias and imprecision (default: Se,Sp)"
@@ -45,16 +52,16 @@ def add_flags(parser: options.Parser) -> None:
     _add_date(parser)
 
 
-def _own_command(arguments: Namespace, page: str, date: str) -> list[str]:
+def _typed_command(arguments: Namespace, page: str, date: str) -> list[str]:
     """The command as it was typed, with files named without their folders, and the date fixed."""
-    paths = [own for name in _PATHS if (own := getattr(arguments, name, None))]
+    paths = options.given(arguments, *_PATHS).values()
     names = {path: PurePath(path).name for value in paths for path in (value if isinstance(value, list) else [value])}
     names[page] = "report.html"
     words = []
     for word in arguments.words:
         flag, equals, value = word.partition("=") if word.startswith("-") else ("", "", word)
         words.append(f"-o{names[page]}" if word == f"-o{page}" else flag + equals + names.get(value, value))
-    return words + ["--date", date] * (arguments.date is None)
+    return words if arguments.date is not None else [*words, "--date", date]
 
 
 def write(
@@ -72,20 +79,24 @@ def write(
     date = day(arguments.date)
     # A study that needs no data file is better served by a report that holds it whole.
     typed = arguments.data is not None or not isinstance(result, dx.Study)
-    command = _own_command(arguments, path, date) if typed else None
+    command = _typed_command(arguments, path, date) if typed else None
     dx.report(result, path, digits=arguments.digits, date=date, command=command, **settings)
     console.note([f"Wrote {path}."])
+
+
+def _threshold(name: str, text: str) -> Any:
+    """A rule as it was typed, or else its number or numbers."""
+    return text if text.strip()[:1].isalpha() else options.values(f"--{name.replace('_', '-')}", text)
 
 
 def _report(arguments: Namespace, console: Console) -> None:
     from dxunc.cli.study_flags import build
 
-    settings = options.given(arguments, "threshold", "x") | options.method_of(arguments) | options.overrides(arguments)
-    if arguments.threshold not in (None, "best"):
-        try:
-            settings["threshold"] = float(arguments.threshold)
-        except ValueError:
-            raise ValueError(f"--threshold is {arguments.threshold!r}. Give one number, or best.") from None
+    thresholds = options.given(arguments, "threshold", "rule_out", "rule_in")
+    settings = {name: _threshold(name, text) for name, text in thresholds.items()}
+    settings |= (
+        options.given(arguments, "x", "comparator") | options.method_of(arguments) | options.overrides(arguments)
+    )
     if arguments.contour is not None:
         settings["contour"] = options.measures([arguments.contour])
     measures = options.measures(arguments.measure)

@@ -225,7 +225,7 @@ def _draw_data(ax: Axes, result: BaseResult, vs: str, points: Points) -> list[Fl
     given = {name: np.ravel(values)[0] for name, values in grid.overrides().items() if name != vs}
     if (data := ranges.observed(result.study, given)) is None:
         return []
-    if estimate.measure in POSTERIORS and not ranges.with_another_assay(given):
+    if estimate.measure in POSTERIORS[:2] and not ranges.with_another_assay(given):
         draw_shares(ax, data, result)
         return [np.array([0.0, 1.0])]
     if vs == "x" or not any(doubt.kind == "misfit" for doubt in result.warnings):
