@@ -45,10 +45,10 @@ def test_published_plots_draw_the_engines_numbers(measure, vs):
     study, verb = (fpg, dx.posterior) if measure == "posterior" else (ogtt, dx.accuracy)
     for kind, fields in DRAWN.items():
         ax = detached()
-        assert dx.plot.curve(study, measure, vs, kind, ax=ax) is ax
+        assert dx.plot.curve(study, measure, vs, kind, ax=ax, method="published") is ax
         for label, field in fields.items():
             x, y = lines(ax)[label].get_data()
-            assert_allclose(y, getattr(verb(study, **{vs: x})[measure], field), rtol=1e-11)
+            assert_allclose(y, getattr(verb(study, method="published", **{vs: x})[measure], field), rtol=1e-11)
         main = ax.get_lines()[0].get_ydata()
         assert np.mean((main >= ax.get_ylim()[0]) & (main <= ax.get_ylim()[1])) > 0.9
 
@@ -67,7 +67,8 @@ def test_every_axis_has_a_valid_range(study):
     for axis, span in itertools.product(("threshold", *STUDY_AXES), ("partial", "full")):
         low, high = dx.plot.default_range(study, axis, span)
         assert low < high
-        make_request("accuracy", study, {axis: [low, high]})
+        of_controls = {"u_m": 0.1} if axis == "n_qc" else {}
+        make_request("accuracy", study, {axis: [low, high], **of_controls}, method="published")
 
 
 def test_an_own_measure_against_any_axis():
@@ -131,7 +132,7 @@ def test_names_stay_text_in_every_file_type(tmp_path, suffix, start):
     [
         "--measure DOR --vs threshold --kind uncertainty",
         "--kind interval --vs x --span -1:4 --log no",
-        "--kind heatmap --measure PPV --vs prevalence --by n",
+        "--kind heatmap --measure PPV --vs diseased_share --by n",
         "--kind roc --threshold 1,2,3",
         "--kind bars --measure Se,Sp",
         "--kind budget --measure posterior",

@@ -13,7 +13,7 @@ from dxunc.results.request import make_request
 
 ILL = np.arange(200) < 80
 RESULTS = np.random.default_rng(1).lognormal(np.where(ILL, 4, 1), np.where(ILL, 1.5, 0.8)).round(1)
-COUNTED = dx.fit(RESULTS, ILL, True, family="empirical")
+COUNTED = dx.fit(RESULTS, ILL, True)
 SCALE = dx.Study(dx.Empirical([0, 1, 2, 3], [4, 18, 20, 8]), dx.Empirical([0, 1, 2], [60, 30, 10]))
 TABLE = dx.from_counts(tp=18, fp=0, fn=2, tn=40)
 
@@ -32,7 +32,7 @@ def test_the_counted_curve_encloses_the_auc_inside_its_band():
 
 
 def test_a_misfit_shows_the_counts_and_says_so():
-    study = dx.fit(RESULTS, ILL, True)
+    study = dx.fit(RESULTS, ILL, True, family="normal")
     with pytest.warns(dx.DxuncWarning, match="disagree"):
         ax = dx.plot.roc(study, ax=detached())
     assert {"model", "counted"} <= lines(ax).keys()
@@ -42,15 +42,19 @@ def test_a_misfit_shows_the_counts_and_says_so():
     assert_allclose(y, (x[:, None] <= RESULTS[ILL]).mean(axis=1))
 
 
-@pytest.mark.parametrize(("direction", "drawstyle"), [("higher", "steps-pre"), ("lower", "steps-post")])
+@pytest.mark.parametrize(
+    ("direction", "drawstyle"),
+    [("higher", "steps-pre"), ("lower", "steps-post"), ("above", "steps-post"), ("below", "steps-pre")],
+)
 def test_steps_lie_at_the_results(direction, drawstyle):
-    results = RESULTS * (1 if direction == "higher" else -1)
-    study = dx.fit(results, ILL, True, family="empirical", direction=direction)
+    results = RESULTS * (1 if direction in ("higher", "above") else -1)
+    study = dx.fit(results, ILL, True, direction=direction)
     line = lines(dx.plot.interval(study, "Se", ax=detached()))["estimate"]
     x, y = line.get_data()
     assert line.get_drawstyle() == drawstyle
     assert np.isin(results[(results > x[0]) & (results < x[-1])], x).all()
-    assert_allclose(y, (abs(x[:, None]) <= RESULTS[ILL]).mean(axis=1))
+    is_positive = np.less if direction in ("above", "below") else np.less_equal
+    assert_allclose(y, is_positive(abs(x[:, None]), RESULTS[ILL]).mean(axis=1))
 
 
 def test_the_observed_shares_are_those_of_the_results():
@@ -91,7 +95,7 @@ def test_histograms_hold_the_measured_share():
 
 
 def test_ranges_follow_the_data():
-    for study in (COUNTED, dx.fit(RESULTS, ILL, True)):
+    for study in (COUNTED, dx.fit(RESULTS, ILL, True, family="normal")):
         low, high = dx.plot.default_range(study, "threshold")
         assert RESULTS.min() <= low < np.median(RESULTS[~ILL]) < np.median(RESULTS[ILL]) - 1 < high < 100
         assert dx.plot.default_range(study, "x", "full") == (RESULTS.min(), RESULTS.max())
@@ -101,6 +105,7 @@ def test_ranges_follow_the_data():
     "study", [COUNTED, SCALE, dx.Study(dx.Empirical([5], [9]), dx.Empirical([5], [9], [-1]))], ids=range(3)
 )
 def test_every_axis_has_a_valid_range_or_is_refused(study):
+    study = study.replace(assay=dx.Assay(0.01, acts_on="value"))
     for axis in ("threshold", *STUDY_AXES):
         if axis.endswith(("diseased_mean", "diseased_sd")):
             with pytest.raises(ValueError, match=f"no {axis} to vary"):

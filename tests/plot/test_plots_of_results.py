@@ -22,7 +22,7 @@ def title(ax):
 
 def test_the_decision_curve_of_a_predicted_risk_is_that_of_dcurves(shared):
     frame = pd.read_csv(shared("studies/dcurves_binary.csv"))
-    study = dx.fit(frame, value="cancerpredmarker", label="cancer", diseased=1, family="empirical")
+    study = dx.fit(frame, value="cancerpredmarker", label="cancer", diseased=1)
     risk, ill = np.array([0.05, 0.1, 0.2, 0.35]), frame.cancer.mean()
     ax = dx.plot.decision_curve(study, risk=risk, ax=detached())
     assert_allclose(lines(ax)["the test"][1], [0.105544, 0.087407, 0.067333, 0.050154], atol=1e-6)
@@ -46,15 +46,38 @@ def test_the_bold_contour_passes_through_a_known_assay():
     assert (ax.get_xlabel(), ax.get_ylabel()) == ("Bias (%)", "Added imprecision, CV (%)")
 
 
+def test_a_map_widens_to_hold_its_bold_contour_unless_its_range_is_given():
+    narrow = dx.plot.contour(fpg, "Sp", ax=detached())
+    wide = dx.plot.contour(fpg, "Sp", limit=0.6, ax=detached())
+    assert wide.get_xlim()[1] > narrow.get_xlim()[1]
+    assert any(list(getattr(drawn, "levels", [])) == [0.6] for drawn in wide.collections)
+    given = dx.plot.contour(fpg, "Sp", limit=0.6, span=(-3, 4), by_span=(0, 2), ax=detached())
+    assert (given.get_xlim(), given.get_ylim()) == ((-3, 4), (0, 2))
+    assert "all above 0.6" in title(given)
+
+
+@pytest.mark.parametrize("size", [(4.5, 3.5), (7, 4.4)])
+def test_a_forest_plots_title_stays_in_the_picture(size):
+    tables = dx.from_counts(tp=56, fn=14, fp=9, tn=51), dx.from_counts(tp=48, fn=32, fp=12, tn=48)
+    names = "the new point-of-care analyser", "the central laboratory's method"
+    ax = dx.plot.forest(dx.compare(*tables, names=names), ax=detached(size))
+    ax.figure.draw_without_rendering()
+    assert all(ax.figure.bbox.contains(*corner) for corner in ax.title.get_window_extent().get_points())
+    assert all(name in title(ax) for name in names)
+
+
 def test_a_plot_says_how_the_assay_was_read():
     each = fpg.replace(assay=dx.Assay(b1=0.025, acts_on="each", u_cal_percent=0.8))
-    assert "assay error shared by all results" in title(dx.plot.uncertainty(fpg, "Se", ax=detached()))
-    ax = dx.plot.budget(each, "Se", ax=detached())
+    assert "assay error shared by all results" in title(
+        dx.plot.uncertainty(fpg, "Se", method="published", ax=detached())
+    )
+    ax = dx.plot.budget(each, "Se", method="published", ax=detached())
     assert "with imprecision and calibration error" in title(ax)
     assert {"imprecision of each result", "calibration, shared by all"} < {
         own.get_text() for own in ax.get_yticklabels()
     }
-    assert_allclose(np.hypot.reduce([bar.get_width() for bar in ax.patches]), dx.accuracy(each)["Se"].u_combined)
+    whole = dx.accuracy(each, method="published")["Se"].u_combined
+    assert_allclose(np.hypot.reduce([bar.get_width() for bar in ax.patches]), whole)
 
 
 def test_a_verbs_result_is_drawn_by_its_axes():
@@ -80,7 +103,7 @@ def test_other_questions_are_drawn_by_their_answer():
 def test_a_weighted_roc_curve_and_histogram(shared):
     frame = pd.read_csv(shared("studies/nhanes_ogtt_design.csv"))
     design = {"cluster": "psu", "strata": "stratum", "weights": "weight"}
-    study = dx.fit(frame, value="hba1c", label="diabetes", diseased=1, family="empirical", threshold=5.7, **design)
+    study = dx.fit(frame, value="hba1c", label="diabetes", diseased=1, threshold=5.7, **design)
     ax = dx.plot.roc(study, ax=detached())
     assert_allclose(np.trapezoid(*lines(ax)["counted"][::-1]), 0.844449, atol=1e-6)  # by R's survey
     assert_allclose(np.ravel(lines(ax)["_thresholds"]), [1 - 0.784233, 0.767442], atol=1e-6)

@@ -45,7 +45,7 @@ def test_the_summary_of_a_table_has_its_published_numbers():
 
 @pytest.mark.slow
 def test_a_report_from_data_says_where_they_came_from_and_reproduces(data, tmp_path):
-    flags = f"{COLUMNS} --where age>=18 --family empirical --threshold 110 --cv 1.5% -o first.html --date 2026-03-31"
+    flags = f"{COLUMNS} --where age>=18 --threshold 110 --cv 1.5% --acts-on value -o first.html --date 2026-03-31"
     assert main(["report", "--data", str(tmp_path / "my data.csv"), *flags.split()]) == 0
     page = Path("first.html").read_text("utf-8")
     text, positive = text_of(page), data.query("marker >= 110").status.value_counts()
@@ -136,39 +136,96 @@ def test_a_fitted_study_and_hostile_text(cli, tmp_path):
 
 
 def fit(frame, **options):
-    return dx.fit(frame, value="marker", label="status", diseased="case", **{"family": "empirical"} | options)
+    return dx.fit(frame, value="marker", label="status", diseased="case", **options)
 
 
 def test_the_two_errors_and_the_ordinary_interval(data):
-    assay = dx.Assay(b1=0.025, acts_on="each", u_cal_percent=0.8)
+    assay = dx.Assay(b1=0.025, u_cal_percent=0.8)
     text = dx.summary(fit(data, assay=assay), 110)
     ordinary = stats.binomtest(len(data.query("marker >= 110 and status == 'case'")), 50).proportion_ci(method="wilson")
     assert f"the ordinary intervals are {100 * ordinary.low:.1f} to {100 * ordinary.high:.1f} %" in text
     assert "imprecision, a CV of 2.5 %, is already in the results" in text
     assert "calibration's standard uncertainty, 0.8 %, is shared" in text
     assert "taken as one error" not in text
-    alone = dx.summary(fit(data, assay=dx.Assay(b1=0.025, acts_on="each")), 110)
+    alone = dx.summary(fit(data, assay=dx.Assay(b1=0.025)), 110)
     assert f"(95 % interval {100 * ordinary.low:.1f} to {100 * ordinary.high:.1f} %" in alone
 
 
-def test_a_default_family_that_does_not_fit_gives_way_to_the_counts(data):
-    data.assign(marker=np.exp((data.marker - 100) / 5).round(3)).to_csv("skewed.csv")
-    groups = dx.read_groups("skewed.csv", "marker", "status", "case")
-    with pytest.warns(dx.DxuncWarning, match="counted instead"):
-        page = dx.report(dx.fit(groups), threshold=3, date="2026-03-31")
-    counted = dx.summary(dx.fit(groups, family="empirical"), 3)
-    assert counted[: counted.index("The results were counted")] in text_of(page)
-    assert "Source skewed.csv" in text_of(page)
-    assert made_again(page) == page
-    assert "modelled as normal" in dx.summary(fit(data, family=None), 110)
+@pytest.mark.slow
+def test_the_shortest_command_is_right_on_real_data(cli, shared, tmp_path):
+    flags = "--value fpg_mg_dl --label diabetes --diseased 1 --threshold 126 --cv 2.5% -o"
+    code, _, said = cli("report --data", shared("studies/nhanes_fpg_all_ages.csv"), flags, tmp_path / "r.html")
+    text = text_of((tmp_path / "r.html").read_text("utf-8"))
+    assert (code, "warning" in said) == (0, False)
+    assert "sensitivity of 41.6 % (95 % interval 38.0 to 45.3 %; 289 of 694)" in text
+    assert "5.15 %, that of the sample, the positive predictive value was 63.1 %" in text
+    assert "Positive predictive value, at the sample's prevalence of 5.15 % 0.631" in text
+
+
+def test_a_prior_is_not_called_the_samples():
+    text = text_of(dx.report(dx.from_counts(tp=18, fp=0, fn=2, tn=40), prevalence=0.3))
+    assert "At a prevalence of 30 %, taken from outside the study" in text
+    assert "sample's prevalence" not in text
+
+
+def test_a_rule_chooses_the_threshold(data):
+    highest = np.sort(data.query("status == 'case'").marker)[5]  # 45 of the 50 are at or above it
+    text = dx.summary(fit(data), "Se>=90%")
+    assert f"positive at or above {highest:g}," in text
+    assert "chosen from these data, for the greatest Sp with Se at least 0.9" in text
+
+
+def test_an_accepted_stop_is_stated_and_repeated(data):
+    with pytest.raises(ValueError, match="accept"):
+        dx.report(dx.from_counts(tp=2, fp=40, fn=18, tn=5))
+    page = dx.report(dx.from_counts(tp=2, fp=40, fn=18, tn=5), accept="direction", date="2026-03-31")
+    (accepted,) = re.findall(r'<ul class="accepted">.*?</ul>', page.partition("<h2>Data")[0])
+    assert "It was accepted that" in accepted
+    assert text_of(made_again(page)) == text_of(page)
+    assert "It was accepted that" in dx.summary(dx.from_counts(tp=2, fp=40, fn=18, tn=5), accept="direction")
+
+
+@pytest.mark.parametrize(("direction", "words"), [("above", "above"), ("higher", "at or above")])
+def test_a_result_on_the_threshold(data, direction, words):
+    on = data.marker.iloc[0]
+    count = data.query(f"marker {'>' if direction == 'above' else '>='} {on} and status == 'case'").shape[0]
+    assert re.search(f"positive {words} {on:g},.*; {count} of 50", dx.summary(fit(data, direction=direction), on))
+
+
+def test_exact_limits():
+    text = dx.summary(dx.from_counts(tp=95, fp=3, fn=5, tn=97), method="exact")
+    assert "95.0 % (95 % interval 88.7 to 98.4 %; 95 of 100)" in text  # by SciPy's binomtest
+    assert "Clopper and Pearson" in text_of(dx.report(dx.from_counts(tp=95, fp=3, fn=5, tn=97), method="exact"))
+
+
+def test_a_comparator_gives_agreement_and_never_speaks_of_disease(data):
+    table = dx.from_counts(tp=40, fp=5, fn=4, tn=171)  # the limits below are SciPy's Wilson intervals
+    text = dx.summary(table, comparator=True)
+    assert "(PPA) of 90.9 % (95 % interval 78.8 to 96.4 %; 40 of 44)" in text
+    assert "(NPA) of 97.2 % (93.5 to 98.8 %; 171 of 176)" in text
+    assert "overall agreement in this sample was 95.9 %" in text
+    groups = dx.read_groups("my data.csv", "marker", "status", "case")
+    measured = dx.fit(groups, assay=dx.Assay(b1=0.02, u_cal_percent=1))
+    for study, threshold in ((table, None), (measured, 110), (measured, "best")):
+        page = dx.report(study, threshold=threshold, comparator=True, date="2026-03-31")
+        assert not re.search("(?i)diseas|sensitiv|specific|predictive|prevalence|likelihood|[PN]PV", text_of(page))
+        assert text_of(made_again(page)) == text_of(page)
+    with pytest.raises(ValueError, match="prior has no meaning in the report of agreement"):
+        dx.report(table, comparator=True, prior=0.1)
 
 
 def test_a_chosen_threshold_is_said_to_be(data):
-    study = dx.fit(dx.read_groups("my data.csv", "marker", "status", "case", where="age>=18"), family="empirical")
+    study = dx.fit(dx.read_groups("my data.csv", "marker", "status", "case", where="age>=18"))
     best = dx.design.best_threshold(study)
     corrected = f"{100 * best.corrected_se:.1f} %"
     page = dx.report(study, threshold=best, date="2026-03-31")
-    assert re.search(f"was chosen from these data.*{corrected}", text_of(page))
+    assert re.search(
+        f"Summary [^.]*\\.?[^.]*had a sensitivity of {corrected}.*was chosen from these data", text_of(page)
+    )
+    assert best.corrected_se < best.se - 0.005
+    assert "they ignore the choice of threshold" in text_of(page)
+    dx.save_study(best.study, "saved.toml")
+    assert dx.summary(dx.load_study("saved.toml")) == dx.summary(study, "best")
     assert made_again(page) == page
     assert re.search(f"If it was chosen from them.*{corrected}", dx.summary(study, best.threshold))
     assert "chosen" not in dx.summary(study, 120)
@@ -187,7 +244,7 @@ def test_another_assay_and_a_measures_parameter(data):
 @pytest.mark.slow
 def test_patients_and_results_are_counted_apart(shared):
     groups = dx.read_groups(shared("studies/psa_caret.csv"), "marker1", "status", 1, cluster="id")
-    text = text_of(dx.report(dx.fit(groups, family="empirical"), threshold=4))
+    text = text_of(dx.report(dx.fit(groups), threshold=4))
     assert "683 results from 141 patients" in text
     assert "Sensitivity (diseased) 229 71 2.8 81" in text  # R's survey has an SE of 0.055031, so a size of 81
     assert "they ignore the design" in text
@@ -196,7 +253,7 @@ def test_patients_and_results_are_counted_apart(shared):
 @pytest.mark.slow
 def test_the_unverified_stand_in_the_cross_table(shared):
     groups = dx.read_groups(shared("studies/verification_spect_cad.csv"), "test", "disease", 1, verified_by="test")
-    text = text_of(dx.report(dx.fit(groups, family="empirical")))
+    text = text_of(dx.report(dx.fit(groups)))
     assert "test had a sensitivity of 81.9 %" in text
     assert "Positive 195 232 427 996 Negative 5 39 44 1,221" in text
 
@@ -224,7 +281,7 @@ def test_grades_are_named(data):
     grades = np.array(["neg", "trace", "1+"])[np.digitize(data.marker, [100, 110])]
     data.assign(marker=grades).to_csv("grades.csv")
     groups = dx.read_groups("grades.csv", "marker", "status", "case", order="neg,trace,1+")
-    study = dx.fit(groups, family="empirical", threshold=2)
+    study = dx.fit(groups, threshold=2)
     assert "positive at or above 1+, had" in dx.summary(study)
     ax = dx.plot.densities(study, ax=detached())
     assert [own.get_text() for own in ax.get_xticklabels()] == ["neg", "trace", "1+"]

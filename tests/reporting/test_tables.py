@@ -33,10 +33,12 @@ def test_rounding(value, u, digits, expected):
 
 def test_the_calculators_show_the_published_digits():
     for calculator, study, published in ((dx.tables.accuracy, ogtt, TR28), (dx.tables.posterior, fpg, TR26)):
-        first, second = (calculator(study, kind, digits=3).rows for kind in ("uncertainty", "interval"))
+        first, second = (
+            calculator(study, kind, digits=3, method="published").rows for kind in ("uncertainty", "interval")
+        )
         found = {" / ".join(a[:-4]): tuple(map(float, [*a[-4:], *b[-2:]])) for a, b in zip(first, second, strict=True)}
         assert found == published
-    assert dx.tables.accuracy(ogtt, "relative").rows[5] == ["DOR", "420", "39 %", "34 %", "19 %"]
+    assert dx.tables.accuracy(ogtt, "relative", method="published").rows[5] == ["DOR", "420", "39 %", "34 %", "19 %"]
     assert dx.tables.posterior(fpg, "relative").to_frame().shape == (9, 6)
 
 

@@ -1,6 +1,6 @@
 """A computed result as the plots read it: its rows and columns along chosen axes, and the doubts to show."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Sequence
 from functools import cached_property
 from typing import Any
 
@@ -94,8 +94,8 @@ class Computed:
         return first
 
     def estimate(self, row: str) -> Any:
-        """The row's `Estimate`, or else the result itself."""
-        return self.result[row] if isinstance(self.result, Mapping) else self.result
+        """The row's `Estimate`, or the result itself if its one row has no name."""
+        return self.result.get(row, self.result)
 
     def is_ratio(self, row: str) -> bool:
         return getattr(getattr(self.estimate(row), "measure", None), "bounds", None) == RATIO

@@ -55,6 +55,8 @@ def join(pieces: Iterable[Html]) -> Html:
 
 def paragraph(text: str, kind: str = "") -> Html:
     """`kind` is a class of the style sheet: "summary", "verdict" or "small"."""
+    if kind == "summary":
+        text = text.replace(" %", "\N{NO-BREAK SPACE}%")
     return _PIECES.paragraph(text, kind)
 
 

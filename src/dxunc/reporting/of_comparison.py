@@ -25,7 +25,8 @@ def _method(comparison: Comparison) -> str:
     if comparison.thresholds is not None:
         simulated = any(contrast.method == "montecarlo" for contrast in comparison.values())
         said += f" The measures at the thresholds have {'Monte Carlo' if simulated else 'score'} intervals."
-    said += " The intervals allow for the agreement of the two tests in the same patients." * comparison.paired
+    if comparison.paired:
+        said += " The intervals allow for the agreement of the two tests in the same patients."
     if any(study.design is not None for study in comparison.studies):
         said += " Variances are those of the sampling design, by linearisation (for clustered AUCs, Obuchowski's)."
     return f"{said} A p-value is two-sided, agrees with its interval, and is not adjusted for the number of measures."
@@ -43,7 +44,8 @@ def _who(study: Study) -> str:
 
 
 def _sentences(comparison: Comparison, digits: int | None) -> str:
-    (first, second), sizes = comparison.names, list(map(_who, comparison.studies))
+    first, second = comparison.names
+    sizes = list(map(_who, comparison.studies))
     who = f"the same {sizes[0]}" if comparison.paired else f"different subjects: {sizes[0]}; and {sizes[1]}"
     said = [f"Two tests, {first} and {second}, were compared in {who}."]
     if not comparison.as_measured or any("n" in request.grid.overrides() for request in comparison.requests):
@@ -73,9 +75,9 @@ def _sentences(comparison: Comparison, digits: int | None) -> str:
     return " ".join([*said, f"The intervals at the thresholds allow for sampling{assays}."])
 
 
-def _pairs(comparison: Comparison) -> str:
+def _pairs(comparison: Comparison) -> markup.Html:
     if comparison.pairs is None or comparison.pairs.ndim > 2:
-        return ""
+        return markup.NOTHING
     rows = [[who, *(f"{count:,.0f}" for count in counts)] for who, counts in zip(_WHO, comparison.pairs.T, strict=True)]
     return markup.table(
         Table("The tests against the reference standard", ("positive by", "diseased", "nondiseased"), rows)
@@ -83,11 +85,16 @@ def _pairs(comparison: Comparison) -> str:
 
 
 def content(comparison: Comparison, digits: int | None) -> markup.Content:
-    table, pairs, origin = comparison.display(digits), _pairs(comparison), comparison.origin
+    pairs = _pairs(comparison)
+    origin = comparison.origin
+    table = comparison.display(digits)
     table = replace(table, rows=[[_LABELS.get(row[0], row[0]), *row[1:]] for row in table.rows])
     held = {"threshold": comparison.thresholds is not None, "flow": origin, "cross": pairs}
-    forest = "" if comparison.shape else markup.figure(plot.forest, comparison, size=(10, 2 + 0.25 * len(comparison)))
-    key = "; ".join(f"{name}: {_LABELS[name]}" for name in comparison if name != "AUC" and name in _LABELS)
+    forest = markup.NOTHING
+    if not comparison.shape:
+        key = "; ".join(f"{name}: {_LABELS[name]}" for name in comparison if name != "AUC" and name in _LABELS)
+        forest = markup.figure(plot.forest, comparison, size=(10, 2 + 0.25 * len(comparison)))
+        forest += markup.paragraph(key, "small")
     sections = {
         "Summary": markup.paragraph(_sentences(comparison, digits), "summary")
         + markup.cautions(comparison.warnings, comparison.notes)
@@ -95,7 +102,7 @@ def content(comparison: Comparison, digits: int | None) -> markup.Content:
         "Data": provenance.data(origin)
         + markup.items(line.strip() for line in table.caption)
         + markup.remarks(comparison.warnings, comparison.notes),
-        "Differences": markup.table(table) + forest + markup.paragraph(forest and key, "small"),
+        "Differences": markup.table(table) + forest,
         "Method and assumptions": markup.paragraph(_method(comparison))
         + markup.items([wording.TRUE_STANDARD, sampling(comparison.studies[0])]),
         wording.CHECKLIST: provenance.stard("methods", "estimates", *filter(held.get, held)),

@@ -134,7 +134,9 @@ def _fit(study: Study, settings: Settings) -> Html:
 def summary(study: Study, settings: Settings) -> sentences.Summary:
     study = settings.settled(study)
     findings = find(study, settings)
-    return sentences.Summary(sentences.paragraphs(findings, settings.digits), findings.warnings, findings.accuracy.notes)
+    return sentences.Summary(
+        sentences.paragraphs(findings, settings.digits), findings.warnings, findings.accuracy.notes
+    )
 
 
 def content(study: Study, settings: Settings, date: str) -> markup.Content:
@@ -173,6 +175,8 @@ def content(study: Study, settings: Settings, date: str) -> markup.Content:
         "Checks of the fit": _fit(study, settings),
         "Method and assumptions": sections.method(accuracy, wording.COUNTED, _about_posterior(accuracy)),
         wording.CHECKLIST: provenance.stard("threshold", "methods", "estimates", *filter(held.get, held)),
-        wording.TO_REPRODUCE: sections.reproduce(study, settings, shown, date),
+        wording.TO_REPRODUCE: sections.reproduce(
+            study.replace(accepted=accuracy.study.accepted), settings, shown, date
+        ),
     }
     return markup.Content(sections.title("Diagnostic accuracy", study), parts, warnings, origin)

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from dxunc.catalogue.flags import joined
 from dxunc.model.measures import Measure
 from dxunc.model.study import Study
 from dxunc.reporting import counts, markup, provenance, wording
@@ -40,7 +41,11 @@ def with_limits(estimate: Estimate, digits: int | None, index: tuple[int, ...] =
 
 
 def estimates(
-    title: str, heading: str, rows: Iterable[tuple[str, Estimate, tuple[int, ...]]], digits: int | None, with_assay: bool
+    title: str,
+    heading: str,
+    rows: Iterable[tuple[str, Estimate, tuple[int, ...]]],
+    digits: int | None,
+    with_assay: bool,
 ) -> Html:
     """A table of (name, estimate, index) rows. Without an assay the sampling uncertainty is all that there is."""
     fields = ["value", "lower", "upper", "u_sampling"]
@@ -155,14 +160,13 @@ def _names(chosen: Iterable[Measure]) -> str:
 
 def reproduce(study: Study, settings: Settings, shown: Iterable[Measure], date: str) -> Html:
     """The command that makes the report again. `study` is settled, and `shown` are the measures of its table."""
-    values = {name: getattr(settings, name) for name in ("rule_out", "rule_in", "method", "level", "draws", "seed")}
-    values["digits"] = settings.digits
-    values["x"] = None if settings.x is None else ",".join(repr(float(x)) for x in np.ravel(settings.x))
-    values["measure"] = None if settings.measures is None else _names(shown)
-    values["contour"] = _names(settings.mapped) or None
-    words = [f"--{name.replace('_', '-')}={value}" for name, value in values.items() if value is not None]
-    words += [f"--set={name}={_parameter(value)}" for name, value in settings.another_assay.items()]
-    words += [f"--set={name}={_parameter(value)}" for name, value in settings.parameters.items()]
-    if settings.comparator:
-        words.append("--comparator")
-    return provenance.reproduce(study, [*words, "--date", date])
+    flags = {name: getattr(settings, name) for name in ("rule_out", "rule_in", "comparator", "draws", "seed", "digits")}
+    flags["method"] = settings.method or study.method
+    flags["level"] = settings.level or study.level
+    flags["x"] = None if settings.x is None else joined(np.ravel(settings.x).tolist())
+    flags["measure"] = None if settings.measures is None else _names(shown)
+    flags["contour"] = _names(settings.mapped) or None
+    numbers = settings.another_assay | settings.parameters
+    flags["set"] = [f"{name}={_parameter(value)}" for name, value in numbers.items()]
+    flags["date"] = date
+    return provenance.reproduce(study, {name: value for name, value in flags.items() if value is not None})

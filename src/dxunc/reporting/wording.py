@@ -117,7 +117,11 @@ INDEPENDENT = "Subjects are independent."
 SAMPLED_PREVALENCE = "The prevalence is the sample's. In a case-control study it must be given from outside instead."
 SAMPLING = "Uncertainties are standard uncertainties (SDs). That of sampling comes from the finite number of subjects."
 ASSAYS_SHARE = "The combined one is from sampling and the assay, whose share is its part of the combined variance."
-OWN_SEARCH = "The command takes the threshold as given. The search that chose it was made in Python."
+KEEP_THE_RESULTS = (
+    "This report does not carry the results. Keep the study, with its threshold and prevalence, as study.toml. The "
+    "digests above identify its results."
+)
+SEARCH_IN_PYTHON = "The command takes the threshold as given. The search that chose it was made in Python."
 
 STARD_SOURCE = "The numbers are those of the STARD 2015 checklist (Bossuyt and others, BMJ 2015; 351: h5527)."
 STARD = {
