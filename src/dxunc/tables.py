@@ -128,6 +128,9 @@ def posterior(study: Study, kind: str = "uncertainty", *, digits: int | None = N
     caption = [*describe.study_lines(study, request.grid), request.method_text(), _pair_basis(study)]
     marks = {index: "the study's own" for index, other in enumerate(others) if other is study}
     data = by_column(columns, records)
+    for words in stated.contents().at_prevalence.values():
+        columns = (*columns, "prevalence")
+        rows = [[*row, words] for row in rows]
     return Table(describe.title(request.grid), columns, rows, caption, notes, 2, data, marks, warnings)
 
 

@@ -155,7 +155,7 @@ def test_a_picture_for_the_screen_cuts_off_no_label(unit, grows):
 
 @pytest.mark.extreme
 def test_only_the_doubtful_part_is_hatched():
-    ax = dx.plot.posterior(fpg, span=(20, 150), x=126, ax=detached())
+    ax = dx.plot.posterior(fpg, span=(20, 150), x=126, method="published", ax=detached())
     hatched = {patch.get_label(): (patch.get_x(), patch.get_x() + patch.get_width()) for patch in ax.patches}
     x, y = lines(ax)["estimate"].get_data()
     assert x[(y > 0.5) & (x < 100)].max() < hatched["the posterior turns back"][1] <= x[y.argmin()]

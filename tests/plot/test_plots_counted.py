@@ -10,6 +10,7 @@ import dxunc as dx
 from dxunc.model.axes import STUDY_AXES
 from dxunc.plot.style import detached
 from dxunc.results.request import make_request
+from dxunc.text.stop import accepting
 
 ILL = np.arange(200) < 80
 RESULTS = np.random.default_rng(1).lognormal(np.where(ILL, 4, 1), np.where(ILL, 1.5, 0.8)).round(1)
@@ -105,7 +106,6 @@ def test_ranges_follow_the_data():
     "study", [COUNTED, SCALE, dx.Study(dx.Empirical([5], [9]), dx.Empirical([5], [9], [-1]))], ids=range(3)
 )
 def test_every_axis_has_a_valid_range_or_is_refused(study):
-    study = study.replace(assay=dx.Assay(0.01, acts_on="value"))
     for axis in ("threshold", *STUDY_AXES):
         if axis.endswith(("diseased_mean", "diseased_sd")):
             with pytest.raises(ValueError, match=f"no {axis} to vary"):
@@ -113,7 +113,9 @@ def test_every_axis_has_a_valid_range_or_is_refused(study):
         else:
             low, high = dx.plot.default_range(study, axis)
             assert low < high
-            make_request("accuracy", study, {"threshold": 1, axis: [low, high]})
+            shared = study.replace(assay=dx.Assay(0.01, acts_on="value"))
+            with accepting("assay_size"):  # the last study's results have no spread at all
+                make_request("accuracy", shared, {"threshold": 1, axis: [low, high]})
 
 
 def test_what_a_table_lacks_is_refused():

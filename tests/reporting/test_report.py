@@ -224,7 +224,8 @@ def test_a_chosen_threshold_is_said_to_be(data):
     )
     assert best.corrected_se < best.se - 0.005
     assert "they ignore the choice of threshold" in text_of(page)
-    dx.save_study(best.study, "saved.toml")
+    with pytest.warns(dx.DxuncWarning, match="holds the results"):
+        dx.save_study(best.study, "saved.toml")
     assert dx.summary(dx.load_study("saved.toml")) == dx.summary(study, "best")
     assert made_again(page) == page
     assert re.search(f"If it was chosen from them.*{corrected}", dx.summary(study, best.threshold))

@@ -31,15 +31,33 @@ def test_rounding(value, u, digits, expected):
     assert (Rounding(u, digits).value(value), Rounding(u, digits).uncertainty(u)) == expected
 
 
+def numbers(table, *columns):
+    """The printed cells of some columns, by the words before them."""
+    places = [table.columns.index(name) for name in columns]
+    return {" / ".join(row[: table.labels]): tuple(float(row[place]) for place in places) for row in table.rows}
+
+
 def test_the_calculators_show_the_published_digits():
     for calculator, study, published in ((dx.tables.accuracy, ogtt, TR28), (dx.tables.posterior, fpg, TR26)):
-        first, second = (
-            calculator(study, kind, digits=3, method="published").rows for kind in ("uncertainty", "interval")
-        )
-        found = {" / ".join(a[:-4]): tuple(map(float, [*a[-4:], *b[-2:]])) for a, b in zip(first, second, strict=True)}
-        assert found == published
-    assert dx.tables.accuracy(ogtt, "relative", method="published").rows[5] == ["DOR", "420", "39 %", "34 %", "19 %"]
-    assert dx.tables.posterior(fpg, "relative").to_frame().shape == (9, 6)
+        first, second = (calculator(study, kind, digits=3, method="published") for kind in ("uncertainty", "interval"))
+        limits = numbers(second, "lower", "upper")
+        parts = numbers(first, "value", "u_combined", "u_measurement", "u_sampling")
+        assert {name: parts[name] + limits[name] for name in parts} == published
+    relative = dx.tables.accuracy(ogtt, "relative", method="published")
+    assert relative.rows[5][:5] == ["DOR", "420", "39 %", "34 %", "19 %"]
+    assert "relative_combined" in dx.tables.posterior(fpg, "relative").to_frame()
+
+
+def test_a_table_says_beside_a_number_that_its_prevalence_is_the_samples():
+    rows = {row[0]: row[-1] for row in dx.tables.accuracy(ogtt).rows}
+    assert (rows["Se"], rows["PPV"]) == ("", "the sample's, 0.0671")
+    assert {row[-1] for row in dx.tables.posterior(fpg).rows} == {"the sample's, 0.158"}
+    assert "prevalence" not in dx.tables.posterior(fpg, prior=0.1).columns
+
+
+def test_columns_line_up_and_stay_text():
+    table = dx.tables.Table("Title", ("name", "n"), [("  007", "1e3"), ("a\nb", "12.50")], marks={1: "this"})
+    assert table.to_text().splitlines()[2:] == ["name       n", "-----  -----", "  007    1e3", "a b    12.50  <- this"]
 
 
 def test_impossible_pairs_are_marked():

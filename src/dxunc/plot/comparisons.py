@@ -5,7 +5,6 @@ from typing import Any
 from matplotlib.axes import Axes
 
 from dxunc import checks
-from dxunc.comparison.cells import SIDES
 from dxunc.comparison.result import Comparison
 from dxunc.plot import roc_curve, style
 from dxunc.results.estimate import Estimate
@@ -28,7 +27,9 @@ def rocs(comparison: Comparison, *, ax: Axes | None = None) -> Axes:
     ax = style.axes_or_new(ax)
     area = comparison.area_cells()
     ax.plot([0, 1], [0, 1], **style.DIAGONAL)
-    for side, name, study, (color, dashes) in zip(SIDES, comparison.names, comparison.studies, _TESTS, strict=True):
+    for side, name, study, (color, dashes) in zip(
+        ("first", "second"), comparison.names, comparison.studies, _TESTS, strict=True
+    ):
         label = style.shortened(name) if area is None else f"AUC {area[side]}: {style.shortened(name)}"
         ax.plot(*roc_curve.rates_along(study), label=label, linewidth=1.8, color=color, linestyle=dashes)
         if "Se" in comparison and "Sp" in comparison and not comparison.shape:
