@@ -49,7 +49,12 @@ def cross_table(study: Study, standard: str = "reference standard", groups: tupl
     if (counted := cells(study)) is None:
         return markup.NOTHING
     positive, negative, total = counted
-    lines = {"Positive": positive, "Negative": negative, "Censored, either": total - positive - negative, "Total": total}
+    lines = {
+        "Positive": positive,
+        "Negative": negative,
+        "Censored, either": total - positive - negative,
+        "Total": total,
+    }
     unverified = _unverified(study)
     rows = [
         [name, *(f"{count:,.0f}" for count in (*counts, counts.sum())), *unverified[index : index + 1]]
