@@ -12,6 +12,7 @@ from dxunc.model.study import GROUPS, Prevalence, Study
 from dxunc.reading.origin import Origin
 from dxunc.text.shell import command_line
 from dxunc.text.wording import flag_of
+from dxunc.text.wording import text_of as text_of
 
 Flags = dict[str, Any]
 """Values by the name of their flag, with underscores.
@@ -22,15 +23,6 @@ None and False are left out, a list repeats its flag, and a tuple is a range. "s
 STUDY_FILE = "study.toml"
 _REPEATED = ("missing", "censored")
 _RESULTS = ("threshold", "x", "rule_out", "rule_in")
-
-
-def text_of(value: object) -> str:
-    """A value as it is typed, with all its digits."""
-    if isinstance(value, tuple):
-        return ":".join(map(text_of, value))
-    if isinstance(value, float):
-        return repr(float(value)).removesuffix(".0")
-    return str(value)
 
 
 def joined(values: Sequence[object]) -> str:
@@ -85,15 +77,16 @@ def option_flags(question: Question, options: Mapping[str, Any]) -> Flags:
     return flags
 
 
-def study_flags(study: Study, swept: Collection[str] = ()) -> Flags:
+def study_flags(study: Study, swept: Collection[str] = (), method: str | None = None) -> Flags:
     """All that makes the study again. If no flags can hold its groups, they come from `STUDY_FILE`.
 
-    The flags for the axes `swept` are left out, since the command refuses a flag beside its own axis.
+    The command refuses a flag that has no effect. So those of the axes `swept` are left out, and so is the number of
+    control results where the `method` makes no use of it.
     """
     source = source_flags(study)
     if source is None:
         return {"study": STUDY_FILE}
-    return {name: value for name, value in source.items() if name not in swept} | setting_flags(study, swept)
+    return {name: value for name, value in source.items() if name not in swept} | setting_flags(study, swept, method)
 
 
 def source_flags(study: Study) -> Flags | None:
@@ -134,12 +127,12 @@ def reading_flags(origin: Origin) -> Flags:
     return {"data": origin.name} | columns | labels | {"where": [*origin.filters]} | options
 
 
-def setting_flags(study: Study, swept: Collection[str] = ()) -> Flags:
-    """All of a study but its groups, its threshold, its method and its level. See `study_flags` for `swept`."""
+def setting_flags(study: Study, swept: Collection[str] = (), method: str | None = None) -> Flags:
+    """All of a study but its groups, its threshold, its method and its level. The rest is as for `study_flags`."""
     is_higher = study.direction == "higher" and not study.replace(direction=None).direction_in_doubt
     return {
         "direction": None if study.is_table or is_higher else study.direction,
-        **assay_flags(study.assay, swept),
+        **assay_flags(study.assay, swept, method or study.method),
         **({} if {"prior", "prevalence"} & {*swept} else prior_flags(study.prevalence)),
         "measurand": study.measurand,
         "unit": study.unit,
@@ -153,8 +146,8 @@ def prior_flags(outside: Prevalence | float | None) -> Flags:
     return {} if outside is None else {"prior": per_cent(outside)}
 
 
-def assay_flags(assay: Assay | None, swept: Collection[str] = ()) -> Flags:
-    """An assay's flags. See `study_flags` for `swept`."""
+def assay_flags(assay: Assay | None, swept: Collection[str] = (), method: str | None = None) -> Flags:
+    """An assay's flags. The rest is as for `study_flags`."""
     if assay is None:
         return {}
     taken = {*swept, "b0", "b1"} if "u_m" in swept else {*swept}
@@ -162,19 +155,22 @@ def assay_flags(assay: Assay | None, swept: Collection[str] = ()) -> Flags:
         "u_cal_percent": f"{text_of(assay.u_cal_percent)}%",
         "u_cal_absolute": f"{text_of(assay.u_cal_absolute)}abs",
     }
+    has_u_m = assay.b0 or assay.b1 or not taken.isdisjoint(("b0", "b1"))
+    has_both_parts = (assay.b0 or "b0" in swept) and (assay.b1 or "b1" in swept)
+    is_shared = assay.acts_on in ("value", "parameters") or (assay.acts_on is None and method == "published")
     return {
         "b0": assay.b0 if "b0" not in taken and (assay.b0 or not assay.b1) else None,
         "cv": per_cent(assay.b1) if "b1" not in taken and assay.b1 else None,
-        "form": "linear" if assay.form == "linear" else None,
-        "acts_on": assay.acts_on,
-        "n_qc": None if "n_qc" in taken else assay.n,
+        "form": "linear" if assay.form == "linear" and has_both_parts else None,
+        "acts_on": assay.acts_on if has_u_m else None,
+        "n_qc": assay.n if has_u_m and is_shared and "n_qc" not in taken else None,
         "u_cal": [text for name, text in calibration.items() if name not in taken and getattr(assay, name)],
     }
 
 
-def two_assay_flags(assays: Sequence[Assay | None]) -> Flags:
+def two_assay_flags(assays: Sequence[Assay | None], method: str | None = None) -> Flags:
     """The assays of two tests: each flag twice, with "-" for a test that lacks it."""
-    each = [assay_flags(assay) for assay in assays]
+    each = [assay_flags(assay, method=method) for assay in assays]
     absolute = []
     for number, (assay, flags) in enumerate(zip(assays, each, strict=True), start=1):
         if assay is None:

@@ -2,7 +2,8 @@
 
 from dxunc.catalogue.record import Kind, Option, Question
 
-MEASURES = "Se, Sp, ODA, PPV, NPV, DOR, LR+, LR-, J, ED, CZ, BA, F1, MCC, kappa, PABAK, FM, NB, FILE.py:NAME"
+ELEVEN = ("Se", "Sp", "ODA", "PPV", "NPV", "DOR", "LR+", "LR-", "J", "ED", "CZ")
+MEASURES = (*ELEVEN, "BA", "F1", "MCC", "kappa", "PABAK", "FM", "NB")
 DATA = "--data results.csv --value glucose --label diabetes --diseased 1"
 
 THRESHOLD = Option(
@@ -14,9 +15,9 @@ THRESHOLD = Option(
 RESULT = Option("x", Kind.RESULT, "Result", "a number, a list or START:STOP:COUNT (default: the study's threshold)")
 
 
-def measures(choices: str, *default: str) -> Option:
+def measures(names: tuple[str, ...], default: tuple[str, ...] | None, words: str = "") -> Option:
     """The option that chooses a question's measures."""
-    return Option("measures", Kind.MEASURES, "Measures", f"of {choices}", default=default or None, advanced=True)
+    return Option("measures", Kind.MEASURES, "Measures", words, names=names, default=default, advanced=True)
 
 
 ACCURACY = Question(
@@ -24,10 +25,7 @@ ACCURACY = Question(
     "How accurate is the test at a threshold?",
     "accuracy measures at a threshold, with their uncertainty",
     "accuracy",
-    (
-        THRESHOLD,
-        measures(f"{MEASURES}, or all", "Se", "Sp", "ODA", "PPV", "NPV", "DOR", "LR+", "LR-", "J", "ED", "CZ"),
-    ),
+    (THRESHOLD, measures(MEASURES, ELEVEN, "all, or some")),
     (
         "--example ogtt",
         f"{DATA} --threshold 126 --cv 2.5% --u-cal 0.8%",
@@ -43,7 +41,7 @@ POSTERIOR = Question(
     "How probable is disease at this result?",
     "the probability of disease at a result, with its uncertainty",
     "posterior",
-    (RESULT, measures("posterior, posterior_no_disease, LR, FILE.py:NAME", "posterior")),
+    (RESULT, measures(("posterior", "posterior_no_disease", "LR"), ("posterior",))),
     (
         "--example fpg --x 126",
         "study.toml --points patients.csv --x glucose --format csv",

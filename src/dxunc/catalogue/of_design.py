@@ -18,7 +18,7 @@ _AT = Option(
 
 # A target is set for one measure, at one place on the curve.
 _AIM = (
-    Option("measure", Kind.MEASURE, "Measure", f"{MEASURES}; or posterior, or AUC", required=True),
+    Option("measure", Kind.MEASURE, "Measure", names=(*MEASURES, "posterior", "AUC"), required=True),
     THRESHOLD,
     RESULT,
     Option(
@@ -43,8 +43,10 @@ def _target(name: str, kind: Kind, label: str, words: str) -> Option:
 
 
 _OF_UNCERTAINTY = (
-    _target("width", Kind.NUMBER, "Interval's width", "the target: the interval's whole width. A list is an axis"),
-    _target("u", Kind.NUMBER, "Standard uncertainty", "or a combined standard uncertainty"),
+    _target(
+        "width", Kind.MEASURE_VALUE, "Interval's width", "the target: the interval's whole width. A list is an axis"
+    ),
+    _target("u", Kind.MEASURE_VALUE, "Standard uncertainty", "or a combined standard uncertainty"),
     _target("relative", Kind.FRACTION, "Relative uncertainty", "or a relative one"),
 )
 
@@ -80,7 +82,7 @@ BEST_THRESHOLD = Question(
     "the best threshold, with its own uncertainty, its Se and its Sp",
     "design.best_threshold",
     (
-        Option("measure", Kind.MEASURE, "Measure", MEASURES, default="J"),
+        Option("measure", Kind.MEASURE, "Measure", names=MEASURES, default="J"),
         Option("constraint", Kind.TEXT, "Constraint", "such as 'Se>=0.95'"),
         Option(
             "cost_fn",
@@ -139,8 +141,8 @@ PERMISSIBLE = Question(
             default="u_m",
         ),
         *_OF_UNCERTAINTY,
-        _target("at_least", Kind.NUMBER, "Measure at least", "or the least that the measure itself may be"),
-        _target("at_most", Kind.NUMBER, "Measure at most", "or the most"),
+        _target("at_least", Kind.MEASURE_VALUE, "Measure at least", "or the least that the measure itself may be"),
+        _target("at_most", Kind.MEASURE_VALUE, "Measure at most", "or the most"),
     ),
     (
         "--example fpg --measure Sp --parameter bias_percent --at-least 95%",

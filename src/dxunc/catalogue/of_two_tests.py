@@ -8,7 +8,7 @@ COMPARE = Question(
     "Which of two tests is better?",
     "which of two tests is better, in the same patients or in different ones",
     "compare",
-    (measures(f"AUC, {MEASURES}"),),
+    (measures(("AUC", "AP", *MEASURES), None),),
     (
         "--data study.csv --values ca199,ca125 --label status --diseased 1 --threshold 37,35 --u-cal 2%",
         "--data sera.csv --values psa,ca125 --label status --diseased 1 --cluster id",

@@ -20,6 +20,7 @@ class Kind(Enum):
     FRACTION = auto()  # typed as 0.9 or 90%, and shown in per cent
     FRACTION_RANGE = auto()  # (low, high)
     NUMBER = auto()  # in the option's `unit`
+    MEASURE_VALUE = auto()  # on the scale of the measure that is chosen
     WHOLE = auto()
     AMOUNT = auto()  # a `dx.lab.Amount`: 3% or 0.5abs
     MEASURE = auto()
@@ -46,10 +47,11 @@ class Option:
     Attributes:
         name: Its name in Python.
         label: A few words, for a box in the explorer.
-        help: What `--help` says of it. By default that is the label.
+        help: What `--help` says of it, beside its names and its default. By default that is the label.
         unit: The unit of a number, where the kind does not give one.
         default: What the function takes if the option is left out. It is only shown.
         choices: The words for each value of a choice.
+        names: The built-in measures that it takes.
         required: It must be given; with `one_of`, it or another of that set.
         one_of: The name of a set of options that exclude each other.
         advanced: The explorer folds it away.
@@ -62,6 +64,7 @@ class Option:
     unit: str = ""
     default: Any = None
     choices: Mapping[str, str] = field(default_factory=dict)
+    names: tuple[str, ...] = ()
     required: bool = False
     one_of: str = ""
     advanced: bool = False

@@ -1,15 +1,22 @@
 """Results to stdout or a file; notes and warnings, once each, to stderr."""
 
+import math
 import os
 import sys
 from argparse import Namespace
-from collections.abc import Iterable, Mapping
-from typing import Any
+from collections.abc import Iterable, Mapping, Sequence
+from typing import TYPE_CHECKING, Any
 
+from dxunc.cli.options import given
 from dxunc.storage import output
 from dxunc.text.doubt import Doubt
 from dxunc.text.stop import Stop
 from dxunc.text.table import Table, printable
+
+if TYPE_CHECKING:
+    from dxunc.results.base import BaseResult
+
+_MOST_ROWS = 2000
 
 
 class Console:
@@ -22,10 +29,11 @@ class Console:
 
     def check_output(self) -> None:
         """Refuse to write over the data."""
-        data = getattr(self._arguments, "data", None)
-        for path in filter(None, (getattr(self._arguments, name, None) for name in ("output", "plot", "report"))):
-            if data and os.path.exists(path) and os.path.exists(data) and os.path.samefile(path, data):
-                raise ValueError(f"The output {path} is the data file. Choose another name.")
+        sources = given(self._arguments, "data", "points").values()
+        for path in given(self._arguments, "output", "plot", "forest", "report").values():
+            for source in sources:
+                if os.path.exists(path) and os.path.exists(source) and os.path.samefile(path, source):
+                    raise ValueError(f"The output {path} is the data file. Choose another name.")
 
     def note(self, notes: Iterable[str]) -> None:
         self._notes.extend(notes)
@@ -48,8 +56,24 @@ class Console:
         if self.format == "table":
             print(table.to_text(notes=False))
         else:
-            write = output.to_csv if self.format == "csv" else output.to_json
-            sys.stdout.write(write(table.data if columns is None else columns))
+            self._export([table.data if columns is None else columns])
+
+    def show_result(self, result: "BaseResult", fields: Sequence[str] | None = None) -> None:
+        """Print any question's result: its table, or for a large one a summary; or all its rows as CSV or JSON."""
+        if self.format != "table":
+            self.note(result.notes)
+            self._export(result.blocks(fields))
+            return
+        self.show(result.display(self._arguments.digits, fields, _MOST_ROWS))
+        if math.prod(result.shape) * len(result.contents().rows) > _MOST_ROWS:
+            self.note(["For every point, give --format csv."])
+
+    def _export(self, blocks: Iterable[output.Columns]) -> None:
+        """CSV or JSON on stdout, in UTF-8 whatever the system's own encoding."""
+        if hasattr(sys.stdout, "reconfigure"):
+            sys.stdout.reconfigure(encoding="utf-8", errors="backslashreplace")
+        for piece in output.csv_pieces(blocks) if self.format == "csv" else output.json_pieces(blocks):
+            sys.stdout.write(piece)
 
     def show_also(self, table: Table) -> None:
         """Print a second table. CSV and JSON hold one, so it then goes to stderr."""

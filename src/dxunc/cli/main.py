@@ -8,9 +8,9 @@ import warnings
 from collections.abc import Sequence
 
 from dxunc._version import __version__
-from dxunc.cli import cache, compare, compute, design, draw, explore, lab, report, sweep
+from dxunc.cli import cache, draw, explore, fit, lab, questions, report, screen, sweep
 from dxunc.cli.console import Console
-from dxunc.cli.options import Parser, comma_notes
+from dxunc.cli.options import Parser, comma_notes, refuse_idle
 from dxunc.cli.reading import with_ranks
 from dxunc.cli.working import Working
 from dxunc.text import wording
@@ -20,8 +20,7 @@ _EPILOG = """\
 examples:
   dxunc accuracy --example ogtt
   dxunc posterior --example fpg --x 126
-  dxunc accuracy --data results.csv --value glucose --label diabetes --diseased 1 \\
-        --family lognormal --threshold 126 --b0 0.866 --b1 0.0109 --n-qc 1350
+  dxunc accuracy --data results.csv --value glucose --label diabetes --diseased 1 --threshold 126 --cv 2.5%
 
 Each command has its own --help. A research and quality-management tool, not a medical device."""
 
@@ -35,7 +34,7 @@ def build_parser() -> Parser:
     )
     parser.add_argument("--version", action="version", version=f"dxunc {__version__}")
     commands = parser.add_subparsers(title="commands", metavar="COMMAND", required=True)
-    for module in (compute, sweep, draw, report, explore, lab, design, compare):
+    for module in (questions, screen, lab, fit, report, draw, sweep, explore):
         module.register(commands)
     return parser
 
@@ -53,15 +52,17 @@ def _join_negatives(words: Sequence[str]) -> list[str]:
 
 def main(argv: Sequence[str] | None = None) -> int:
     """Run the command in this process, and return its exit code."""
-    parser, words = build_parser(), sys.argv[1:] if argv is None else argv
-    arguments = parser.parse_args(_join_negatives(with_ranks(words)) or ["--help"])
+    words = sys.argv[1:] if argv is None else argv
+    arguments = build_parser().parse_args(_join_negatives(with_ranks(words)) or ["--help"])
     arguments.words = list(words)
-    console, working = Console(arguments), Working(serves=arguments.run.__module__ == explore.__name__)
+    console = Console(arguments)
+    working = Working(serves=arguments.run.__module__ == explore.__name__)
     try:
         with warnings.catch_warnings(record=True) as caught, wording.speaking(wording.COMMAND), working:
             warnings.filterwarnings("always", category=UserWarning)
             console.check_output()
-            console.note(comma_notes(arguments, "threshold", "x"))
+            refuse_idle(arguments)
+            console.note(comma_notes(arguments, "threshold", "x", "rule_out", "rule_in", "bands"))
             with accepting(getattr(arguments, "accept", None)):
                 arguments.run(arguments, console)
             sys.stdout.flush()
@@ -77,7 +78,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     except (ValueError, TypeError, OSError, ImportError, MemoryError) as error:
         console.say("error", getattr(error, "strerror", None) or str(error) or "Out of memory.")
         return 2
-    console.finish([own.message for own in caught if not cache.complains(str(own.message))])
+    console.finish([warning.message for warning in caught if not cache.complains(str(warning.message))])
     return 0
 
 

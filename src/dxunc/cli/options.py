@@ -3,25 +3,43 @@
 import argparse
 import re
 from argparse import Namespace
-from collections.abc import Callable, Collection
+from collections.abc import Callable, Collection, Mapping
 from typing import Any, NoReturn, TypeAlias
 
 import numpy as np
 
 import dxunc as dx
 from dxunc import checks
+from dxunc.catalogue import of_accuracy
 from dxunc.cli import own_code
 from dxunc.cli.reading import READER as READER
 from dxunc.cli.reading import add_columns, add_reader
-from dxunc.text.wording import option
+from dxunc.text.wording import flag_of, option
 
 AXES = (
-    "threshold, x, prior, n, prevalence (re-splits the sample), u_m, b0, b1, n_qc, u_cal_percent, u_cal_absolute, "
+    "threshold, x, prior, n, diseased_share, u_m, b0, b1, n_qc, u_cal_percent, u_cal_absolute, "
     "bias_percent, bias_absolute, added_cv_percent, added_sd, diseased_mean, diseased_sd, diseased_n, the same for "
     "nondiseased, and a measure's parameters"
 )
-MEASURES = "Se, Sp, ODA, PPV, NPV, DOR, LR+, LR-, J, ED, CZ, BA, F1, MCC, kappa, PABAK, FM, NB, FILE.py:NAME"
+MEASURES = ", ".join([*of_accuracy.MEASURES, "FILE.py:NAME"])
+SIZES = ("n", "diseased_n", "nondiseased_n")
+DIRECTIONS = ("higher", "lower", "above", "below")
+DIRECTION_HELP = "which results are positive; with above and below, one on the threshold is not"
 LONGEST_AXIS = 10_000_000
+
+
+class _Once(argparse.Action):
+    """Stores a flag's value, and refuses a second one, which would replace the first in silence."""
+
+    def __call__(
+        self, parser: argparse.ArgumentParser, namespace: Namespace, value: Any, flag: str | None = None
+    ) -> None:
+        typed_as = vars(namespace).setdefault("typed_as", {})
+        if self.dest in typed_as:
+            same = "" if typed_as[self.dest] == flag else f", once as {typed_as[self.dest]}"
+            parser.error(f"{flag} is given twice{same}. Keep one")
+        typed_as[self.dest] = flag
+        setattr(namespace, self.dest, value)
 
 
 class Parser(argparse.ArgumentParser):
@@ -29,6 +47,8 @@ class Parser(argparse.ArgumentParser):
 
     def __init__(self, **options: Any) -> None:
         super().__init__(allow_abbrev=False, formatter_class=argparse.RawDescriptionHelpFormatter, **options)
+        self.register("action", None, _Once)
+        self.conflict_handler = "resolve"
 
     def add_argument(self, *names: str, **options: Any) -> argparse.Action:
         """--result serves for --x wherever that is taken."""
@@ -85,14 +105,24 @@ def amount(name: str, text: str) -> tuple[float, bool]:
 
 def amounts(arguments: Namespace, flag: str, relative: str, absolute: str) -> dict[str, float]:
     """A flag's amounts, at most one of each kind, under these names. A name that ends in _percent is in per cent."""
-    found: dict[str, float] = {}
+    sizes: dict[str, float] = {}
     texts = getattr(arguments, flag, None) or []
     for text in [texts] if isinstance(texts, str) else texts:
         size, is_relative = amount(flag, text)
-        if (name := relative if is_relative else absolute) in found:
+        name = relative if is_relative else absolute
+        if name in sizes:
             raise ValueError(f"{option(flag)} is given twice. Give at most one in per cent and one in the unit.")
-        found[name] = float(f"{100 * size:.15g}") if name.endswith("_percent") else size
-    return found
+        sizes[name] = float(f"{100 * size:.15g}") if name.endswith("_percent") else size
+    return sizes
+
+
+def add_prior(parser: Parser) -> None:
+    add = parser.add_argument_group(
+        "prevalence", "Without one, predictive values are at the sample's own."
+    ).add_argument
+    add("--prior", "--prevalence", metavar="R", help="that where the test is used, such as 5%%")
+    add("--prevalence-n", type=float, metavar="N", help="the size of the survey behind it")
+    add("--prevalence-u", type=fraction, metavar="U", help="or its standard uncertainty")
 
 
 def add_study(parser: Parser) -> None:
@@ -106,41 +136,34 @@ def add_study(parser: Parser) -> None:
     add(
         "--family",
         metavar="NAME",
-        help="normal, lognormal, gamma or FILE.py:CLASS, or DISEASED,NONDISEASED; with --data also auto, or "
-        "empirical to count the results as they are (default: normal)",
+        help="normal, lognormal, gamma or FILE.py:CLASS, or DISEASED,NONDISEASED; with --data also auto (default: "
+        "empirical, which counts raw results as they are; normal for typed groups)",
     )
     for group in ("diseased", "nondiseased"):
-        for field, words in (("mean", "arithmetic mean"), ("sd", "standard deviation"), ("n", "size")):
-            add(f"--{group}-{field}", type=float, metavar="X", help=f"the {group} group's {words}")
-    add("--n", type=float, help="the total size, split in the groups' proportion")
-    add("--direction", choices=("higher", "lower"), help="which results are positive (default: higher)")
-    add("--prevalence", type=fraction, metavar="R", help="a prevalence from outside the study, such as 0.05 or 5%%")
-    add("--prevalence-n", type=float, metavar="N", help="the size of the survey behind it")
-    add("--prevalence-u", type=fraction, metavar="U", help="or its standard uncertainty")
+        add(f"--{group}-mean", type=float, metavar="X", help=f"the {group} group's arithmetic mean")
+        add(f"--{group}-sd", type=float, metavar="X", help="its standard deviation")
+        add(f"--{group}-n", type=float, metavar="N", help="its size")
+    add("--n", type=float, help="another total size, split in the groups' proportion")
+    add("--direction", choices=DIRECTIONS, help=f"{DIRECTION_HELP} (default: higher)")
     add("--measurand", metavar="TEXT", help="the name of what is measured, for labels")
     add("--unit", metavar="TEXT", help="its unit")
+    add_prior(parser)
     add = parser.add_argument_group("assay", "An AMOUNT is relative, as 2.5%, or in the unit, as 0.5abs.").add_argument
     add("--imprecision", action="append", metavar="AMOUNT", help="each result's own error, as controls measure it")
     add("--u-cal", action="append", metavar="AMOUNT", help="the calibration's uncertainty, which all results share")
-    add(
-        "--n-qc",
-        type=float,
-        metavar="N",
-        help="the number of control results behind it (default: known exactly)",
-    )
-    assay = parser.add_argument_group("assay as published", "One error, which all results share.")
-    add = assay.add_argument
-    add("--u-m", type=float, metavar="U", help="a constant standard measurement uncertainty")
+    words = "Like --imprecision, each result's own error; but under --method published it acts on the parameters."
+    add = parser.add_argument_group("the assay's u_m", words).add_argument
+    add("--cv", dest="b1", type=_per_cent, metavar="PERCENT", help="its proportional part, such as 1.1%%")
+    add("--b1", type=fraction, help="or the same as a fraction, such as 0.011")
     add("--b0", type=float, help="its constant part, in the results' unit")
-    either = assay.add_mutually_exclusive_group().add_argument
-    either("--b1", type=fraction, help="its proportional part: the CV as a fraction, such as 0.011")
-    either("--cv", dest="b1", type=_per_cent, metavar="PERCENT", help="or the same in per cent, such as 1.1%%")
+    add("--u-m", type=float, metavar="U", help="or one constant in place of both")
     add("--form", choices=("quadrature", "linear"), help="sqrt(b0^2 + b1^2 x^2), the default, or b0 + b1 |x|")
     add(
         "--acts-on",
-        choices=("parameters", "value", "each"),
-        help="each group's mean and SD, the default; the measured value; or each result by itself",
+        choices=("each", "value", "parameters"),
+        help="each result by itself; the value, as one error that all results share; or each group's mean and SD",
     )
+    add("--n-qc", type=float, metavar="N", help="the number of control results behind an error that is shared")
     add_columns(data := add_reader(parser, design=True))
     add = data.add_argument
     add("--transform", metavar="NAME", help="log, boxcox or a power: fit normal groups on that scale")
@@ -151,12 +174,13 @@ def add_method(parser: Parser) -> None:
     add = parser.add_argument_group("method").add_argument
     add(
         "--method",
-        choices=("published", "calibrated", "montecarlo"),
-        help="calibrated gives score or transformed-scale intervals (default: that for counts, published for families)",
+        choices=("calibrated", "montecarlo", "exact", "published"),
+        help="exact is Clopper and Pearson's, for plain proportions; published gives the papers' numbers "
+        "(default: calibrated)",
     )
-    add("--level", type=fraction, default=0.95, metavar="P", help="the intervals' coverage probability (default: 0.95)")
+    add("--level", type=fraction, metavar="P", help="the intervals' coverage probability (default: 0.95)")
     add("--draws", type=int, metavar="N", help="the number of Monte Carlo draws")
-    add("--seed", type=int, default=0, metavar="N", help="their seed (default: 0)")
+    add("--seed", type=int, metavar="N", help="their seed, or that of a chosen threshold's resamples (default: 0)")
 
 
 def add_digits(parser: Parser) -> None:
@@ -179,8 +203,7 @@ def add_axis(parser: Parser) -> None:
 
 
 def add_overrides(parser: Parser) -> None:
-    add = parser.add_argument_group("where and how the test is used").add_argument
-    add("--prior", metavar="R", help="the prevalence there, such as 5%%; the study's groups keep their sizes")
+    add = parser.add_argument_group("another assay, and the measures' parameters").add_argument
     add("--bias", action="append", metavar="AMOUNT", help="another assay's bias, such as -2%% or 0.5abs")
     add("--added-cv", action="append", metavar="AMOUNT", help="its further imprecision, such as 3%% or 0.5abs")
     words = "a measure's parameter: risk=0.1; or with its uncertainty, 0.1+-0.02; or as counted, 178/179"
@@ -194,6 +217,7 @@ def add_device(parser: Parser) -> None:
 
 def add_subgroups(parser: Parser) -> None:
     parser.add_argument("--subgroups", metavar="COLUMN", help="with --data, a study for each value of this column")
+    parser.add_argument("--bands", metavar="A,B", help="or for each band of its numbers: 50,70 gives three")
 
 
 def given(arguments: Namespace, *names: str) -> dict[str, Any]:
@@ -202,7 +226,9 @@ def given(arguments: Namespace, *names: str) -> dict[str, Any]:
 
 
 def method_of(arguments: Namespace) -> dict[str, Any]:
-    return given(arguments, "method", "level", "draws", "seed")
+    """The method and its settings. A seed that served to choose the threshold is used up."""
+    is_used_up = getattr(arguments, "resampled", False) and arguments.method != "montecarlo"
+    return given(arguments, "method", "level", "draws", *([] if is_used_up else ["seed"]))
 
 
 def names(lists: list[str] | None) -> list[str] | None:
@@ -221,7 +247,7 @@ def is_fraction(name: str) -> bool:
     from dxunc.model.axes import POSITION, STUDY_AXES
 
     name = re.sub(r"_[12]$", "", name)  # in a comparison, one test's own
-    return name in ("prior", "prevalence", "b1") or name not in (*POSITION.values(), *STUDY_AXES)
+    return name in ("prior", "prevalence", "diseased_share", "b1") or name not in (*POSITION.values(), *STUDY_AXES)
 
 
 def values(name: str, text: str, fractions: bool = False) -> Any:
@@ -242,6 +268,11 @@ def values(name: str, text: str, fractions: bool = False) -> Any:
     )
 
 
+def bands(arguments: Namespace) -> Any:
+    """The cuts of --bands, or None."""
+    return None if arguments.bands is None else values("--bands", arguments.bands)
+
+
 def comma_notes(arguments: Namespace, *names: str) -> list[str]:
     """A note for each of these flags whose list of two, such as 6,5, may be one number with a decimal comma."""
     notes = []
@@ -250,20 +281,32 @@ def comma_notes(arguments: Namespace, *names: str) -> list[str]:
             whole, part = pair.groups()
             if len(part) == 1 or part[0] == "0" or (len(part) == 2 and (int(part) < int(whole) or len(whole) == 1)):
                 notes.append(
-                    f"--{name.replace('_', '-')} {text} is read as two values, {whole} and {int(part)}. If you meant "
+                    f"{flag_of(name)} {text} is read as two values, {whole} and {int(part)}. If you meant "
                     f"{whole}.{part}, write it with a point."
                 )
     return notes
 
 
+def _name_of(text: str) -> str:
+    """The name in NAME=VALUE, as Python spells it."""
+    return text.partition("=")[0].strip().replace("-", "_")
+
+
+def swept(arguments: Namespace) -> dict[str, str]:
+    """The text that --set and --axis give for each name."""
+    texts = [*(getattr(arguments, "set", None) or ()), *(getattr(arguments, "axis", None) or ())]
+    return {_name_of(text): text.partition("=")[2].strip() for text in texts}
+
+
 def _named(flag: str, text: str, form: str, taken: Collection[str]) -> tuple[str, str]:
     from dxunc.model.signatures import OPTIONS
 
-    name, equals, rest = (part.strip() for part in text.partition("="))
-    name = name.replace("-", "_")
-    if not equals or name in taken or name in OPTIONS:
+    name = _name_of(text)
+    if "=" not in text or name in OPTIONS:
         raise ValueError(f"{flag} is {text!r}. Give each axis or parameter once, as {form}.")
-    return name, rest
+    if name in taken:
+        raise ValueError(f"{flag} is {text!r}, but {name} is given twice. Give each axis or parameter once.")
+    return name, text.partition("=")[2].strip()
 
 
 def _setting(name: str, text: str) -> Any:
@@ -274,25 +317,62 @@ def _setting(name: str, text: str) -> Any:
     return dx.Input(value, u=u[0]) if u else value
 
 
+def prior_is_uncertain(arguments: Namespace) -> bool:
+    return bool(given(arguments, "prevalence_n", "prevalence_u"))
+
+
+def takes_axes(arguments: Namespace) -> bool:
+    """Whether the command hands the sizes and the prior to its question as axes, and not as parts of the study."""
+    return hasattr(arguments, "axis") and hasattr(arguments, "set")
+
+
 def overrides(arguments: Namespace) -> dict[str, Any]:
     """What --prior, --bias, --added-cv and --set give, as arguments of a verb or another question."""
-    found = {name: values("--prior", text, True) for name, text in given(arguments, "prior").items()}
-    found |= amounts(arguments, "bias", "bias_percent", "bias_absolute")
-    found |= amounts(arguments, "added_cv", "added_cv_percent", "added_sd")
+    settings: dict[str, Any] = {}
+    if getattr(arguments, "prior", None) is not None and not prior_is_uncertain(arguments):
+        settings["prior"] = values("--prior", arguments.prior, True)
+    settings |= amounts(arguments, "bias", "bias_percent", "bias_absolute")
+    settings |= amounts(arguments, "added_cv", "added_cv_percent", "added_sd")
     for text in getattr(arguments, "set", None) or ():
-        name, rest = _named("--set", text, "NAME=VALUE", found)
-        found[name] = _setting(name, rest)
-    return found
+        name, rest = _named("--set", text, "NAME=VALUE", settings)
+        settings[name] = _setting(name, rest)
+    return settings
 
 
-def axes(arguments: Namespace) -> dict[str, Any]:
-    """The grid that --threshold, --x, the `overrides` and --axis describe, in that order."""
-    found = {name: values(name, text) for name, text in given(arguments, "threshold", "x").items()}
-    found |= overrides(arguments)
+def is_rule(text: str | None) -> bool:
+    """Whether a threshold's text is a rule that chooses it, such as best or Se>=90%, and no number."""
+    return text is not None and re.match(r"\s*(?!log:|nan|inf)[a-z]", text, re.IGNORECASE) is not None
+
+
+def axes(arguments: Namespace, first: Mapping[str, Any] | None = None) -> dict[str, Any]:
+    """The grid of the sizes, the `overrides` and --axis, after `first`: by default --threshold and --x.
+
+    A flag with the name of an axis takes the same way as that axis. A rule for the threshold is left to the study.
+    """
+    if first is None:
+        positions = given(arguments, "threshold", "x")
+        first = {name: values(name, text) for name, text in positions.items() if not is_rule(text) or name == "x"}
+    has_groups = given(arguments, "study", "example", "data", "counts", "rates")  # or else their sizes make them
+    settings = {**first, **given(arguments, *(SIZES if has_groups else ["n"]))}
+    for name, value in overrides(arguments).items():
+        if name in settings:
+            raise ValueError(f"{name} is given twice, by its flag and by --set. Keep one.")
+        settings[name] = value
     for text in arguments.axis:
-        name, rest = _named("--axis", text, "NAME=START:STOP:COUNT or NAME=A,B,C", found)
-        found[name] = np.atleast_1d(values(name, rest, is_fraction(name)))
-    return found
+        name, rest = _named("--axis", text, "NAME=START:STOP:COUNT or NAME=A,B,C", settings)
+        settings[name] = np.atleast_1d(values(name, rest, is_fraction(name)))
+    return settings
+
+
+def refuse_idle(arguments: Namespace) -> None:
+    """Refuse the flags that would have no effect, whatever the study."""
+    writes_page = getattr(arguments, "report", None) is not None
+    if hasattr(arguments, "report") and not writes_page and given(arguments, "date"):
+        raise ValueError("--date is the date on a report. Give --report FILE.html, or leave it out.")
+    if getattr(arguments, "format", "table") != "table" and not writes_page and given(arguments, "digits"):
+        raise ValueError(f"--digits rounds a table, and --format {arguments.format} keeps all digits. Leave it out.")
+    if given(arguments, "bands") and not given(arguments, "subgroups"):
+        raise ValueError("--bands cuts the numbers of a column. Name it with --subgroups.")
 
 
 def span(text: str | None) -> Any:

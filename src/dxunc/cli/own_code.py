@@ -20,7 +20,8 @@ def _module(path: Path, source: bytes) -> ModuleType:
     import cloudpickle
 
     module = ModuleType("dxunc_own_" + path.stem.replace(".", "_"))
-    module.__file__, sys.modules[module.__name__] = str(path), module
+    module.__file__ = str(path)
+    sys.modules[module.__name__] = module
     try:
         exec(compile(source, path, "exec"), vars(module))
     except Exception as error:
@@ -37,7 +38,7 @@ def load(flag: str, text: str) -> Any:
     if not Path(file).is_file():
         raise ValueError(f"{flag} is {text!r}, but there is no file {file}. Check its name and folder.")
     module = _module(Path(file).resolve(), Path(file).read_bytes())
-    if not callable(found := getattr(module, name, None)):
-        own = [key for key, value in vars(module).items() if callable(value) and not key.startswith("_")]
-        raise ValueError(f"{flag} is {text!r}. Give {file}:NAME, with one of its names: {checks.listing(own, 20)}.")
-    return found
+    if not callable(loaded := getattr(module, name, None)):
+        defined = [key for key, value in vars(module).items() if callable(value) and not key.startswith("_")]
+        raise ValueError(f"{flag} is {text!r}. Give {file}:NAME, with one of its names: {checks.listing(defined, 20)}.")
+    return loaded

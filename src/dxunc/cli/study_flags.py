@@ -1,35 +1,46 @@
 """The study that a command's flags describe."""
 
-import io
-import sys
 from argparse import Namespace
-from collections.abc import Collection
-from typing import Any
+from collections.abc import Collection, Mapping
+from typing import TYPE_CHECKING, Any
 
+import numpy as np
+
+import dxunc as dx
 from dxunc import checks, examples
-from dxunc.cli import own_code
+from dxunc.cli import options, own_code
 from dxunc.cli.console import Console
 from dxunc.cli.options import amounts, given
 from dxunc.cli.reading import COLUMNS, READER
 from dxunc.model.assay import U_REMEDY, Assay
 from dxunc.model.attributes import replace
-from dxunc.model.axes import ASSAY_SIZES, CALIBRATION_AXES
+from dxunc.model.axes import ASSAY_SIZES, CALIBRATION_AXES, PRIOR_AXES, prior_of
 from dxunc.model.distribution import Distribution
 from dxunc.model.empirical import Empirical
 from dxunc.model.families import FAMILIES
 from dxunc.model.study import GROUPS, Prevalence, Study, from_counts
-from dxunc.text.doubt import Doubt, announce
+from dxunc.text.wording import flag_of
 
-_MOST_SUBGROUPS = 50
-_GROUP_FLAGS = tuple(f"{group}_{field}" for group in GROUPS for field in ("mean", "sd", "n"))
+if TYPE_CHECKING:
+    from dxunc.reading.groups import Groups
 
-
-def _flag(name: str) -> str:
-    return "--" + name.replace("_", "-")
+Studies = Study | Mapping[str, Study]
+_FIELDS = ("mean", "sd", "n")
+_GROUP_FLAGS = tuple(f"{group}_{field}" for group in GROUPS for field in _FIELDS)
+_SOURCES = ("study", "example", "data", "counts", "rates")
 
 
 def has_study(arguments: Namespace) -> bool:
-    return bool(given(arguments, "study", "example", "data", "counts", *_GROUP_FLAGS))
+    return bool(given(arguments, *_SOURCES, *_GROUP_FLAGS))
+
+
+def _refuse_beside_axis(arguments: Namespace, axes_by_flag: Mapping[str, Collection[str]]) -> None:
+    """Refuse a flag that was given, if --axis or --set would replace what it says."""
+    for flag, axes in axes_by_flag.items():
+        for name in options.swept(arguments).keys() & set(axes):
+            if given(arguments, flag):
+                typed = getattr(arguments, "typed_as", {}).get(flag, flag_of(flag))
+                raise ValueError(f"{name} is given twice, by {typed} and by --axis or --set. Keep one.")
 
 
 def _two_errors(arguments: Namespace, shared: Collection[str]) -> dict[str, Any]:
@@ -59,37 +70,67 @@ def assay_of(arguments: Namespace, base: Assay | None) -> Assay | None:
         changes["n"] = checks.number("--n-qc", arguments.n_qc, least=2, remedy="Give the number of control results.")
     if not changes:
         return base
-    texts = [*getattr(arguments, "axis", ()), *(getattr(arguments, "set", None) or ())]
-    swept = {text.partition("=")[0].strip().replace("-", "_") for text in texts}
-    swept |= set(given(arguments, "vs", "by", "parameter").values())
-    if base is None and {*changes, *swept}.isdisjoint(ASSAY_SIZES):
+    replaced = {
+        "b0": ["b0", "u_m"],
+        "b1": ["b1", "u_m"],
+        "u_m": ["b0", "u_m"],
+        "n_qc": ["n_qc"],
+        "imprecision": ["u_m", *amounts(arguments, "imprecision", "b1", "b0")],
+        "u_cal": amounts(arguments, "u_cal", *CALIBRATION_AXES),
+    }
+    _refuse_beside_axis(arguments, replaced)
+    varied = {*options.swept(arguments), *given(arguments, "vs", "by", "parameter").values()}
+    if base is None and {*changes, *varied}.isdisjoint(ASSAY_SIZES):
         raise ValueError(
             "--n-qc, --form and --acts-on describe an assay, but it has no size. Give --imprecision, or --u-m, or "
             "--b0 and --b1."
         )
-    return Assay(**({} if base is None else vars(base)) | changes)
+    assay = Assay(**({} if base is None else vars(base)) | changes)
+    _refuse_idle_assay(arguments, assay, varied)
+    return assay
+
+
+def _refuse_idle_assay(arguments: Namespace, assay: Assay, varied: Collection[str]) -> None:
+    """Refuse what says nothing about this assay. A study that is only saved may later be read in any way."""
+    if arguments.form is not None and not ((assay.b0 or "b0" in varied) and (assay.b1 or "b1" in varied)):
+        raise ValueError("--form says how --b0 and --b1 (or --cv) add up, but the assay has only one. Leave it out.")
+    has_u_m = assay.b0 or assay.b1 or {"u_m", "b0", "b1"} & {*varied}
+    if not has_u_m and (assay.u_cal_percent or assay.u_cal_absolute):
+        for name in given(arguments, "n_qc", "acts_on"):
+            raise ValueError(f"{flag_of(name)} describes u_m, and --u-cal is no part of that. Leave it out.")
+    is_only_saved = not hasattr(arguments, "method") and getattr(arguments, "output", None) is not None
+    is_open = assay.acts_on is None and (is_only_saved or getattr(arguments, "method", None) == "published")
+    if arguments.n_qc is not None and assay.acts_on in (None, "each") and not is_open:
+        raise ValueError(
+            "--n-qc gives the degrees of freedom of an error that all results share, and imprecision is each result's "
+            "own. Leave it out; or give --method published, or --acts-on value."
+        )
 
 
 def prevalence_of(arguments: Namespace, base: float | Prevalence | None) -> float | Prevalence | None:
-    known = {
-        name.removeprefix("prevalence_"): v for name, v in given(arguments, "prevalence_n", "prevalence_u").items()
-    }
-    if not known:
-        return base if arguments.prevalence is None else arguments.prevalence
-    own = base.value if isinstance(base, Prevalence) else base
-    value = own if arguments.prevalence is None else arguments.prevalence
-    if value is None:
+    """The study's prevalence. An exact --prior is left to the question, where that takes it as an axis."""
+    if not options.prior_is_uncertain(arguments) and (arguments.prior is None or hasattr(arguments, "set")):
+        return base
+    _refuse_beside_axis(arguments, dict.fromkeys(("prevalence_n", "prevalence_u"), PRIOR_AXES))
+    if arguments.prior is not None:
+        value = checks.number("--prior", options.values("--prior", arguments.prior, True))
+    elif base is not None:
+        value = base.value if isinstance(base, Prevalence) else base
+    else:
         raise ValueError("--prevalence-n and --prevalence-u describe an outside prevalence. Give it with --prevalence.")
-    return Prevalence(value, **known)
+    if not options.prior_is_uncertain(arguments):
+        return value
+    return Prevalence(value, arguments.prevalence_n, arguments.prevalence_u)
 
 
 def _family(name: str) -> Any:
     """A family's name, or the user's own class."""
     if not own_code.is_in_a_file(name):
         return name.lower()
-    if not (isinstance(own := own_code.load("--family", name), type) and issubclass(own, Distribution)):
+    family = own_code.load("--family", name)
+    if not (isinstance(family, type) and issubclass(family, Distribution)):
         raise TypeError(f"--family is {name!r}, which is no family. Name a subclass of dx.Distribution.")
-    return own
+    return family
 
 
 def _families(arguments: Namespace) -> list[Any]:
@@ -99,24 +140,34 @@ def _families(arguments: Namespace) -> list[Any]:
     return [names[0], names[-1]]
 
 
+def _typed_fields(arguments: Namespace, group: str, is_new: bool) -> dict[str, float]:
+    """A group's numbers from its flags. A new group may take one from the start of its axis."""
+    typed = {field: getattr(arguments, f"{group}_{field}") for field in _FIELDS}
+    if not is_new:
+        del typed["n"]  # another size is laid over the study afterwards
+    for field in _FIELDS if is_new else ():
+        name = f"{group}_{field}"
+        if name in options.swept(arguments):
+            typed[field] = float(np.ravel(options.values(name, options.swept(arguments)[name]))[0])
+    return {field: value for field, value in typed.items() if value is not None}
+
+
 def _groups(arguments: Namespace, base: Study | None, families: list[Any]) -> dict[str, Any]:
     """The groups that flags change."""
-    changed: dict[str, Distribution | Empirical] = {}
+    _refuse_beside_axis(arguments, {name: [name] for name in _GROUP_FLAGS})
+    changed: dict[str, Distribution] = {}
     for name, family in zip(GROUPS, families, strict=True):
         old = getattr(base, name, None)
-        flags = {f: v for f in ("mean", "sd", "n") if (v := getattr(arguments, f"{name}_{f}")) is not None}
-        if old is not None and not flags and family in (None, old.family(), type(old)):
+        typed = _typed_fields(arguments, name, is_new=old is None)
+        if old is not None and not typed and family in (None, old.family(), type(old)):
             continue
         if isinstance(old, Empirical):
-            if flags.keys() != {"n"}:
-                raise ValueError(f"The {name} group is empirical, and has no mean or SD to change. Give it a --family.")
-            changed[name] = replace(old, n=checks.number(_flag(f"{name}_n"), flags["n"], least=2))
-            continue
+            raise ValueError(f"The {name} group is empirical, and has no mean or SD to change. Give it a --family.")
         if family == "empirical":
             raise ValueError("--family empirical counts the results themselves. Give them with --data, or --counts.")
         family = family or (type(old) if old else "normal")
-        fields = ({} if old is None else {"mean": old.mean, "sd": old.sd, "n": old.n}) | flags
-        if absent := [_flag(f"{name}_{f}") for f in ("mean", "sd", "n") if f not in fields]:
+        fields = ({} if old is None else {"mean": old.mean, "sd": old.sd, "n": old.n}) | typed
+        if absent := [flag_of(f"{name}_{field}") for field in _FIELDS if field not in fields]:
             raise ValueError(
                 f"The {name} group lacks {', '.join(absent)}. Give them, or start from a study file or --example."
             )
@@ -128,21 +179,16 @@ def _groups(arguments: Namespace, base: Study | None, families: list[Any]) -> di
     return changed
 
 
-def _fitted(arguments: Namespace, console: Console) -> Study:
+def _fitted(data: "Groups", arguments: Namespace) -> Study:
     from dxunc.fitting.fit import fit_groups
     from dxunc.reading.cells import read_number
-    from dxunc.reading.read_groups import read_groups
 
-    data = read_groups(arguments.data, **given(arguments, *COLUMNS, *READER))
-    power = None if arguments.transform is None else read_number(arguments.transform)
     families = None if arguments.family is None else [name or "normal" for name in _families(arguments)]
+    power = None if arguments.transform is None else read_number(arguments.transform)
     transform = arguments.transform if power is None else power
     fields = {"assay": assay_of(arguments, None), **given(arguments, "direction")}
     study = fit_groups(data, families, transform, arguments.remove_assay_variance, **fields)
-    console.note(study.fit.notes if study.fit else ())
-    for message in data.warnings:
-        checks.warn(message)
-    return study
+    return _with_flags(study, [None, None], arguments)
 
 
 def counts(text: str) -> Study:
@@ -157,78 +203,114 @@ def counts(text: str) -> Study:
     return from_counts(tp=int(named["tp"]), fp=int(named["fp"]), fn=int(named["fn"]), tn=int(named["tn"]))
 
 
-def build(arguments: Namespace, console: Console) -> Study:
-    """The example, file or fit, with the flags laid over it."""
-    sources = given(arguments, "study", "example", "data", "counts")
-    if len(sources) > 1:
-        raise ValueError(f"The study is given twice ({' and '.join(map(str, sources.values()))}). Keep one.")
-    if not has_study(arguments):
-        raise ValueError("No study was given. Give a study file, --example ogtt, --data FILE, or the groups' flags.")
-    base, families = None, _families(arguments)
-    if arguments.data is not None:
-        base, families = _fitted(arguments, console), [None, None]
-    elif stray := [
-        *given(arguments, *COLUMNS, *(() if given(arguments, "points") else READER), "transform", "subgroups"),
-        *["remove_assay_variance"] * arguments.remove_assay_variance,
-    ]:
-        raise ValueError(f"{_flag(stray[0])} applies to raw data. Give --data, or leave it out.")
-    elif arguments.counts is not None:
+def _stated(arguments: Namespace) -> Study:
+    """The study of a file, an example, a 2 x 2 table or flags alone."""
+    for_data = [*COLUMNS, "transform", "subgroups", *(() if given(arguments, "points") else READER)]
+    stray = list(given(arguments, *for_data))
+    if arguments.remove_assay_variance:
+        stray.append("remove_assay_variance")
+    if stray:
+        raise ValueError(f"{flag_of(stray[0])} applies to raw data. Give --data, or leave it out.")
+    families = _families(arguments)
+    base = None
+    if arguments.counts is not None:
         base = counts(arguments.counts)
     elif arguments.example is not None:
         base = getattr(examples, checks.choice("example", arguments.example, examples.__all__))
     elif arguments.study is not None:
         from dxunc.storage.study_file import load_study
 
-        base = load_study(arguments.study, [own for own in families if isinstance(own, type)])
-    if base is not None and base.is_empirical and arguments.data is None and arguments.family is not None:
+        base = load_study(arguments.study, [family for family in families if isinstance(family, type)])
+    if base is not None and base.is_empirical and arguments.family is not None:
         from dxunc.fitting.refit import with_families
 
-        base, families = with_families(base, families), [None, None]
+        return _with_flags(with_families(base, families), [None, None], arguments)
+    return _with_flags(base, families, arguments)
+
+
+def _with_flags(base: Study | None, families: list[Any], arguments: Namespace) -> Study:
+    """The study with the flags laid over it, and with the threshold that a rule chooses."""
     changes = _groups(arguments, base, families) | given(arguments, "direction", "measurand", "unit")
     changes["assay"] = assay_of(arguments, getattr(base, "assay", None))
     changes["prevalence"] = prevalence_of(arguments, getattr(base, "prevalence", None))
     if base is not None and not given(arguments, *(flag for flag in _GROUP_FLAGS if not flag.endswith("_n"))):
-        changes["fit"] = base.fit  # other sizes leave the data, and the doubts about them, as they are
+        changes["fit"] = base.fit  # another family leaves the data, and the doubts about them, as they are
     study = Study(**changes) if base is None else base.replace(**changes)
     if study.is_empirical and arguments.acts_on == "parameters":
         raise ValueError("--acts-on is parameters, but an empirical study has none. Leave it out, or fit a family.")
-    if arguments.n is None:
+    if options.takes_axes(arguments):
+        return with_chosen_threshold(study, arguments)
+    return _resized(study, given(arguments, *(["n"] if base is None else options.SIZES)))
+
+
+def _resized(study: Study, sizes: Mapping[str, float]) -> Study:
+    """The study as the axes of these names would make it, for a command that takes no axes."""
+    if not sizes:
         return study
     from dxunc.grid.axes import make_grid
 
-    resized = make_grid("accuracy", study, {"threshold": 1.0, "n": arguments.n}).setting()
-    groups = {name: replace(getattr(study, name), n=getattr(resized, name).n) for name in GROUPS}
+    setting = make_grid("accuracy", study, {"threshold": 1.0, **sizes}).setting()
+    groups = {name: replace(getattr(study, name), n=getattr(setting, name).n) for name in GROUPS}
     return study.replace(**groups, fit=study.fit)
 
 
-def build_several(arguments: Namespace, console: Console) -> Study | dict[str, Study]:
-    """`build`, or with --subgroups a study for each value of that column, by that value."""
-    if getattr(arguments, "subgroups", None) is None or arguments.data is None:
-        return build(arguments, console)
-    from dxunc.reading.filters import parse_filter
-    from dxunc.reading.reader import read_table
+def with_chosen_threshold(study: Study, arguments: Namespace) -> Study:
+    """The study with the threshold that a rule in --threshold chooses, if it holds one."""
+    rule = getattr(arguments, "threshold", None)
+    if not isinstance(rule, str) or not options.is_rule(rule):
+        return study
+    _refuse_beside_axis(arguments, {"threshold": ["threshold"]})
+    settings = given(arguments, "level", "method")
+    if study.is_empirical:
+        settings |= given(arguments, "seed")
+        arguments.resampled = True
+    if options.takes_axes(arguments):
+        settings["prior"] = prior_of(options.axes(arguments))
+    return dx.design.choose(study, rule, **settings)
 
-    column, piped = arguments.subgroups, sys.stdin.buffer.read() if arguments.data == "-" else None
-    columns = [column, *given(arguments, "value", "label").values()]
-    table = read_table(arguments.data if piped is None else io.BytesIO(piped), columns, **given(arguments, *READER))
-    if not 0 < len(labels := table.choices(column)) <= _MOST_SUBGROUPS:
-        raise ValueError(
-            f"--subgroups is {column!r}, which has {len(labels):,} values. Name a column with at most "
-            f"{_MOST_SUBGROUPS}, or choose rows with --where."
-        )
-    if blank := int((table.labels(column) == "").sum()):
-        console.note([f"{blank:,} rows have no value of {column!r}, and are in no subgroup."])
-    studies = {}
-    for label in labels:
-        data, where = arguments.data if piped is None else io.BytesIO(piped), f"{column}={label}"
-        if parse_filter(where).labels != (label,):
-            raise ValueError(f"The subgroup {label!r} reads as a range or a list. Rename it without .. and |.")
-        own = Namespace(**vars(arguments) | {"data": data, "where": [*(arguments.where or ()), where]})
-        try:
-            with checks.collecting() as warnings:
-                studies[label] = build(own, apart := Console(own))
-        except ValueError as error:
-            raise ValueError(f"For {column} = {label}: {error}") from None
-        console.note(Doubt.of(note).prefixed(f"{column} = {label}: ") for note in apart.notes)
-        announce(Doubt.of(warning).prefixed(f"{column} = {label}: ") for warning in warnings)
-    return studies
+
+def build_several(arguments: Namespace, console: Console) -> Studies:
+    """The study that the flags describe, or with --subgroups one for each subgroup."""
+    sources = given(arguments, *_SOURCES)
+    if len(sources) > 1:
+        raise ValueError(f"The study is given twice ({' and '.join(map(str, sources.values()))}). Keep one.")
+    if not has_study(arguments):
+        raise ValueError("No study was given. Give a study file, --example ogtt, --data FILE, or the groups' flags.")
+    if arguments.data is None:
+        return _stated(arguments)
+    from dxunc.reading.read_groups import read_groups
+
+    reading = given(arguments, *COLUMNS, *READER, "subgroups")
+    if given(arguments, "bands"):
+        reading["bands"] = options.bands(arguments)
+    data = read_groups(arguments.data, **reading)
+    for message in data.warnings:
+        checks.warn(message)
+    if "subgroups" in reading:
+        from dxunc.subgroups.studies import fit_each
+
+        studies = fit_each(data, lambda part: _fitted(part, arguments))
+        console.note(studies.notes)
+        return studies
+    study = _fitted(data, arguments)
+    console.note(study.fit.notes if study.fit else data.notes)
+    return study
+
+
+def build(arguments: Namespace, console: Console) -> Study:
+    """The one study of a command that takes no subgroups."""
+    study = build_several(arguments, console)
+    assert isinstance(study, Study)
+    return study
+
+
+def is_counted(studies: Studies) -> bool:
+    return any(study.is_empirical for study in ([studies] if isinstance(studies, Study) else studies.values()))
+
+
+def refuse_unused_draws(studies: Studies, settings: Mapping[str, Any]) -> None:
+    """Refuse --draws and --seed, unless the method that is named, or else the study's, is Monte Carlo."""
+    from dxunc.results import request
+
+    method = settings.get("method") or getattr(studies, "method", None) or "calibrated"
+    request.refuse_unused_draws(method, settings.get("draws"), settings.get("seed"))

@@ -17,9 +17,13 @@ class Working:
     """
 
     def __init__(self, serves: bool = False) -> None:
-        self._serves, self._stderr = serves, sys.stderr
-        self._lock, self._done, self._undo = threading.RLock(), threading.Event(), contextlib.ExitStack()
-        self._shown, self._line_is_free = "", True
+        self._serves = serves
+        self._stderr = sys.stderr
+        self._lock = threading.RLock()
+        self._done = threading.Event()
+        self._undo = contextlib.ExitStack()
+        self._shown = ""
+        self._line_is_free = True
         self._start = self._last_output = time.monotonic()
 
     def __enter__(self) -> None:
@@ -51,7 +55,8 @@ class Working:
         with self._lock:
             if text:
                 self._show("")
-                self._last_output, self._line_is_free = time.monotonic(), text.endswith("\n") and not self._serves
+                self._last_output = time.monotonic()
+                self._line_is_free = text.endswith("\n") and not self._serves
             return stream.write(text)
 
 
@@ -59,7 +64,8 @@ class _Watched:
     """A stream whose writes go through `Working`."""
 
     def __init__(self, stream: TextIO, working: Working) -> None:
-        self._stream, self._working = stream, working
+        self._stream = stream
+        self._working = working
 
     def write(self, text: str) -> int:
         return self._working.write(self._stream, text)

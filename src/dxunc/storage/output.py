@@ -11,14 +11,17 @@ import shutil
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
-from typing import Any
+from typing import IO, Any
 
 import numpy as np
+import safer
 
 from dxunc import checks
 
+Columns = Mapping[str, Any]
 PathLike = str | os.PathLike[str]
 _ADVICE = {errno.ENOSPC: "The disk is full: free some space", errno.EDQUOT: "The disk quota is used up: free some"}
+_ROWS_AT_ONCE = 20_000
 
 
 def write_error(path: PathLike, error: OSError, then: str = "") -> OSError:
@@ -52,17 +55,50 @@ def whole_file(path: PathLike) -> Iterator[Path]:
             temporary.unlink()
 
 
+@contextmanager
+def replacing(path: PathLike) -> Iterator[IO[bytes]]:
+    """A file to write, which takes the place of `path` only if the block succeeds. A pipe or device is just written."""
+    target = Path(path).resolve()
+    is_stream = target.is_char_device() or target.is_fifo()
+    scratch = target.with_name(f".{secrets.token_hex(4)}.part")  # safer's own would be closed to other users
+    try:
+        with safer.open(target, "wb", temp_file=scratch, enabled=not is_stream) as file:
+            yield file
+    except OSError as error:
+        raise write_error(path, error) from None
+
+
+def write_bytes(path: PathLike, content: bytes) -> None:
+    with replacing(path) as file:
+        file.write(content)
+
+
 def write_text(path: PathLike, text: str, encoding: str = "utf-8") -> None:
-    with whole_file(path) as temporary:
-        temporary.write_bytes(text.encode(encoding))
+    write_bytes(path, text.encode(encoding))
 
 
-def _rows(columns: Mapping[str, Any]) -> Iterator[tuple[Any, ...]]:
-    lists = (
-        column.tolist() if isinstance(column, np.ndarray) else [np.asarray(cell).item() for cell in column]
-        for column in columns.values()
-    )
-    return zip(*lists, strict=True)
+def _plain(column: Any) -> list[Any]:
+    """A column as Python's own numbers and text. Dates are in ISO form, and a missing one is None."""
+    if not isinstance(column, np.ndarray) or column.dtype.kind == "O":
+        return [_plain(np.array([cell]))[0] if isinstance(cell, np.generic) else _iso(cell) for cell in column]
+    if column.dtype.kind == "M":
+        return [None if text == "NaT" else text for text in np.datetime_as_string(column, unit="auto").tolist()]
+    return (column.astype(str) if column.dtype.kind == "m" else column).tolist()
+
+
+def _iso(cell: Any) -> Any:
+    if not hasattr(cell, "isoformat"):
+        return cell.item() if isinstance(cell, np.ndarray) else cell
+    return cell.isoformat() if cell == cell else None
+
+
+def _batches(blocks: Iterable[Columns]) -> Iterator[tuple[list[str], Iterator[tuple[Any, ...]]]]:
+    """The headings, and so few rows at a time that their text takes little memory."""
+    for columns in blocks:
+        length = max(map(len, columns.values()), default=0)
+        for start in range(0, max(length, 1), _ROWS_AT_ONCE):
+            cut = (_plain(column[start : start + _ROWS_AT_ONCE]) for column in columns.values())
+            yield list(columns), zip(*cut, strict=True)
 
 
 def _cell(value: object) -> Any:
@@ -72,23 +108,32 @@ def _cell(value: object) -> Any:
     return "" if value != value else value
 
 
-def to_csv(columns: Mapping[str, Any], header: bool = True) -> str:
-    """CSV with all digits. An undefined number is an empty cell."""
-    text = io.StringIO()
-    writer = csv.writer(text, lineterminator="\n")
-    if header:
-        writer.writerow(map(_cell, columns))
-    writer.writerows(map(_cell, row) for row in _rows(columns))
-    return text.getvalue()
+def csv_pieces(blocks: Iterable[Columns]) -> Iterator[str]:
+    """CSV with all digits, piece by piece. An undefined number is an empty cell."""
+    for number, (headings, rows) in enumerate(_batches(blocks)):
+        text = io.StringIO()
+        writer = csv.writer(text, lineterminator="\n")
+        if number == 0:
+            writer.writerow(map(_cell, headings))
+        writer.writerows(map(_cell, row) for row in rows)
+        yield text.getvalue()
 
 
-def to_json(columns: Mapping[str, Any]) -> str:
-    """A list of rows. JSON has no NaN or infinity, so both are null."""
-    records = (
-        {
-            name: None if isinstance(v, float) and not math.isfinite(v) else v
-            for name, v in zip(columns, row, strict=True)
-        }
-        for row in _rows(columns)
-    )
-    return "[\n" + ",\n".join(json.dumps(record, allow_nan=False) for record in records) + "\n]\n"
+def json_pieces(blocks: Iterable[Columns]) -> Iterator[str]:
+    """A list of rows, piece by piece. JSON has no NaN or infinity, so both are null."""
+    yield "["
+    separator = "\n"
+    for headings, rows in _batches(blocks):
+        lines = []
+        for row in rows:
+            finite = (None if isinstance(cell, float) and not math.isfinite(cell) else cell for cell in row)
+            lines.append(separator + json.dumps(dict(zip(headings, finite, strict=True)), ensure_ascii=False))
+            separator = ",\n"
+        yield "".join(lines)
+    yield "\n]\n"
+
+
+def to_csv(columns: Columns, header: bool = True) -> str:
+    """The whole of a small table as CSV."""
+    text = "".join(csv_pieces([columns]))
+    return text if header else text.partition("\n")[2]

@@ -14,7 +14,7 @@ from contextvars import ContextVar
 
 from dxunc import checks
 from dxunc.text.doubt import Doubt, Mend
-from dxunc.text.wording import option, phrase
+from dxunc.text.wording import in_use, option
 
 Accept = str | Iterable[str] | None
 """The kinds of stop that the user has answered with "take the data as they are"."""
@@ -69,12 +69,13 @@ def stop(kind: str, finding: str, ways: Sequence[Mend] = (), *, as_is: str, advi
     if kind in _KINDS.get():
         return Doubt(ACCEPTED, f"{finding} It was accepted that {as_is}.", ways=[Mend(as_is, {"accept": kind})])
     all_ways = (*ways, Mend(as_is, {"accept": kind}))
-    sentences = [f"If {way.label}, give {_options(way)}." for way in all_ways]
+    are_buttons = in_use().kind == "page"
+    sentences = [] if are_buttons else [f"If {way.label}, give {_options(way)}." for way in all_ways]
     if advice:
         sentences.insert(-1, advice)
     raise Stop(Doubt(kind, finding, " ".join(sentences), ways=all_ways))
 
 
 def _options(way: Mend) -> str:
-    separator = phrase(python=", ", command=" ", page=" and ")
+    separator = ", " if in_use().kind == "python" else " "
     return separator.join(option(name, value) for name, value in way.changes.items())

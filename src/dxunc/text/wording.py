@@ -57,6 +57,15 @@ def flag_of(name: str) -> str:
     return "--" + name.replace("_", "-")
 
 
+def text_of(value: object) -> str:
+    """A value as it is typed, with all its digits."""
+    if isinstance(value, tuple):
+        return ":".join(map(text_of, value))
+    if isinstance(value, float):
+        return repr(float(value)).removesuffix(".0")
+    return str(value)
+
+
 def option(name: str, value: object = None, *, python: str | None = None, flag: str | None = None) -> str:
     """The option with this Python name, and its value if one is given. It reads well after "give" or "use".
 

@@ -1,0 +1,186 @@
+"""The command of each question, made from its record in the catalogue."""
+
+import argparse
+from argparse import Namespace
+from functools import partial
+from typing import Any
+
+import dxunc as dx
+from dxunc.catalogue import QUESTIONS, Given, Kind, Option, Question
+from dxunc.cli import options, report, two_tests, verbs
+from dxunc.cli.console import Console
+from dxunc.storage.output import file_type
+from dxunc.text.wording import flag_of, text_of
+
+_DESIGN = "design questions: best thresholds, sample size, power, permissible assay, AUC and more"
+_PLOT_TYPES = (".png", ".svg", ".pdf")
+_METAVARS = {
+    Kind.RESULTS: "A,B",
+    Kind.RESULT_RANGE: "LOW:HIGH",
+    Kind.FRACTION_RANGE: "LOW:HIGH",
+    Kind.FRACTION: "P",
+    Kind.WHOLE: "N",
+    Kind.AMOUNT: "AMOUNT",
+    Kind.MEASURE: "NAME",
+    Kind.MEASURES: "NAMES",
+    Kind.COLUMN: "COLUMN",
+    Kind.TEXT: "TEXT",
+}
+
+
+def register(commands: options.Commands) -> None:
+    """Add every question's command but the laboratory's, whose data are read in their own way."""
+    questions = [question for question in QUESTIONS.values() if question.given is not Given.PAIRS]
+    for question in questions:
+        if " " not in question.words:
+            _add_command(commands, question)
+    design = commands.add_parser("design", help=_DESIGN, description=f"D{_DESIGN[1:]}.")
+    design_commands = design.add_subparsers(title="questions", metavar="QUESTION", required=True, prog="dxunc design")
+    for question in questions:
+        if question.words.startswith("design "):
+            _add_command(design_commands, question)
+
+
+def _add_command(commands: options.Commands, question: Question) -> None:
+    examples = (f"{question.words} {example}" for example in question.examples)
+    name = question.words.split()[-1]
+    parser = options.command(commands, name, partial(_run, question), question.summary, *examples)
+    add_options(parser, question)
+    if question.is_verb:
+        verbs.add_flags(parser, question)
+    if question.plot:
+        parser.add_argument("--plot", metavar="FILE", help="also draw it, as PNG, SVG or PDF")
+    if question.report:
+        report.add_flags(parser)
+    options.add_format(parser)
+    if question.given is Given.TWO_TESTS:
+        two_tests.add_flags(parser, question)
+    else:
+        options.add_subgroups(parser)
+        options.add_study(parser)
+    options.add_axis(parser)
+    options.add_method(parser)
+
+
+def add_options(parser: options.Parser, question: Question) -> None:
+    """A flag for each of the question's options."""
+    exclusive: dict[str, argparse._ActionsContainer] = {"": parser}
+    for option in question.options:
+        if option.one_of not in exclusive:
+            exclusive[option.one_of] = parser.add_mutually_exclusive_group(required=option.required)
+        settings: dict[str, Any] = {"help": _help(option), "required": option.required and not option.one_of}
+        if option.kind is Kind.SWITCH:
+            settings |= {"action": "store_true", "default": None}
+        elif option.kind is Kind.CHOICE:
+            settings |= {"choices": list(option.choices), "type": partial(_choice, option), "metavar": "WORD"}
+        else:
+            settings["metavar"] = _METAVARS.get(option.kind, "X")
+        if option.kind is Kind.MEASURES:
+            settings["action"] = "append"
+        add = parser.add_argument if not option.one_of else exclusive[option.one_of].add_argument
+        add(flag_of(option.flag_name), **settings)
+
+
+def _help(option: Option) -> str:
+    words = option.help or option.label[0].lower() + option.label[1:]
+    if option.names:
+        words += f": {', '.join(option.names)}, or FILE.py:NAME"
+    if option.choices:
+        words += f": {', '.join(option.choices)}"
+    if option.default is not None:
+        default = ", ".join(option.default) if option.kind is Kind.MEASURES else text_of(option.default)
+        words += f" (default: {default})"
+    return words.replace("%", "%%")
+
+
+def _choice(option: Option, text: str) -> str:
+    """A choice, which may be typed with hyphens for underscores."""
+    return text if text in option.choices else text.replace("-", "_")
+
+
+def read_options(question: Question, arguments: Namespace) -> dict[str, Any]:
+    """The question's options that were given, as Python takes them."""
+    typed = ((option, getattr(arguments, option.flag_name)) for option in question.options)
+    return {option.name: _value(option, text) for option, text in typed if text is not None}
+
+
+def _value(option: Option, text: Any) -> Any:
+    flag = flag_of(option.flag_name)
+    match option.kind:
+        case Kind.RESULT_OR_RULE if options.is_rule(text):
+            return text
+        case Kind.RESULT | Kind.RESULT_OR_RULE | Kind.RESULTS | Kind.WHOLE:
+            return options.values(flag, text)
+        case Kind.FRACTION | Kind.NUMBER | Kind.MEASURE_VALUE:
+            return options.values(flag, text, fractions=True)
+        case Kind.RESULT_RANGE:
+            return options.span(text)
+        case Kind.FRACTION_RANGE:
+            low, _, high = text.partition(":")
+            if ":" in high:
+                raise ValueError(f"{flag} is {text!r}. Give LOW:HIGH, such as 0.9:1.")
+            return options.values(flag, low, fractions=True), options.values(flag, high or "1", fractions=True)
+        case Kind.AMOUNT:
+            return dx.lab.Amount(*options.amount(option.name, text))
+        case Kind.MEASURES:
+            return options.measures(text)
+        case Kind.MEASURE:
+            measure, *others = options.measures([text]) or [""]
+            if others:
+                raise ValueError(f"{flag} is {text!r}, but this question is about one measure.")
+            return measure
+    return text
+
+
+def check_plots(arguments: Namespace) -> None:
+    """Refuse a plot's file of an unknown type before the work is done."""
+    for path in options.given(arguments, "plot", "forest").values():
+        file_type(path, _PLOT_TYPES)
+
+
+def _run(question: Question, arguments: Namespace, console: Console) -> None:
+    check_plots(arguments)
+    if question.given is Given.TWO_TESTS:
+        result = two_tests.ask(question, arguments, read_options(question, arguments))
+    else:
+        result = _ask_of_study(question, arguments, console)
+    if result is None:
+        return
+    if getattr(arguments, "plot", None) is not None:
+        draw(question.draw, result, arguments.plot, console)
+    if getattr(arguments, "forest", None) is not None:
+        draw(dx.plot.forest, result, arguments.forest, console, rows=len(result) + 4)
+    report.write(result, getattr(arguments, "report", None), arguments, console)
+    if question.is_verb:
+        verbs.show(question, result, arguments, console)
+    else:
+        console.show_result(result)
+
+
+def _ask_of_study(question: Question, arguments: Namespace, console: Console) -> Any:
+    """The result; or None where a verb has printed a table that is no result."""
+    from dxunc.cli import study_flags
+
+    if question.given is Given.SUBGROUPS and arguments.subgroups is None:
+        raise ValueError(f"{question.words} is about subgroups. Give --data, and their column with --subgroups.")
+    points = verbs.read_points(question, arguments, console) if question.is_verb else {}
+    study = study_flags.build_several(arguments, console)
+    named = read_options(question, arguments)
+    if isinstance(named.get("threshold"), str):
+        del named["threshold"]  # the study holds the one that the rule chose
+    settings = points | options.axes(arguments, named) | options.method_of(arguments)
+    has_rule = any(isinstance(named.get(name), str) for name in ("rule_out", "rule_in"))
+    if not ((question.resamples or has_rule) and study_flags.is_counted(study)):
+        study_flags.refuse_unused_draws(study, settings)
+    if question.is_verb:
+        return verbs.ask(question, study, settings, arguments, console)
+    return question.ask(study, **settings)
+
+
+def draw(plot: Any, result: Any, path: str, console: Console, rows: int = 0) -> None:
+    """Write a plot of the result, tall enough for so many rows."""
+    from dxunc.plot import style
+
+    width, height = style.SIZE
+    dx.plot.save(plot(result, ax=style.detached((width, max(height, 1.2 + 0.2 * rows)))), path)
+    console.note([f"Wrote {path}."])
