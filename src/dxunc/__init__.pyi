@@ -33,7 +33,7 @@ from .model.transform import BoxCox as BoxCox
 from .reading.read_groups import read_groups as read_groups
 from .reading.reader import read_table as read_table
 from .reporting.page import report as report
-from .reporting.sentences import summary as summary
+from .reporting.page import summary as summary
 from .results.estimate import Estimate as Estimate
 from .results.result import Result as Result
 from .storage.study_file import load_study as load_study
