@@ -25,10 +25,10 @@ LAYERS = [
     {"model", "examples"},
     {"engine"},
     {"grid"},
-    {"results", "doubts"},
-    {"verbs", "gum", "pure"},
+    {"results", "doubts", "subgroups"},
+    {"verbs", "gum"},
     {"fitting", "storage"},
-    {"lab", "design", "comparison", "questions", "subgroups"},
+    {"lab", "design", "comparison", "questions", "pure", "subgroups.adjusted", "subgroups.pooled"},
     {"sweeps"},
     {"catalogue"},
     {"plot", "tables", "reporting"},
@@ -41,7 +41,8 @@ LAYERS = [
 def test_a_page_runs(page, tmp_path, monkeypatch, capsys):
     """`python` blocks run in order, `pycon` blocks as doctests, and `console` blocks as commands that print so."""
     monkeypatch.chdir(tmp_path)
-    text, names = page.read_text("utf-8"), {"__name__": "page"}
+    text = page.read_text("utf-8")
+    names = {"__name__": "page"}
     for kind, code in re.findall(r"```(\w+)\n(.*?)```", text, re.DOTALL):
         if kind == "python":
             exec(code, names)
@@ -54,8 +55,8 @@ def test_a_page_runs(page, tmp_path, monkeypatch, capsys):
         elif kind == "console":
             for line, shown in re.findall(r"^\$ dxunc (.*)\n([^$]*)", code.replace("\\\n", " "), re.MULTILINE):
                 assert main(shlex.split(line, comments=True)) == 0, line
-                printed = [own.split() for own in capsys.readouterr().out.splitlines()]
-                assert [own for own in shown.splitlines() if own.split() not in [[], *printed]] == []
+                printed = [row.split() for row in capsys.readouterr().out.splitlines()]
+                assert [row for row in shown.splitlines() if row.split() not in [[], *printed]] == []
     plt.close("all")
     for link in re.findall(r"\]\((?!http)([^)#]+)", text):
         assert (page.parent / link).exists(), link
@@ -84,13 +85,19 @@ def test_every_public_name_loads_and_is_in_the_reference():
         assert f"dx.{name}" in reference
 
 
-def test_imports_point_down_the_layers():
+def layer_of(parts):
+    """The number of a module's layer, from its own entry or else its package's."""
     rank = {name: index for index, layer in enumerate(LAYERS) for name in layer}
+    return rank.get(".".join(parts[:2]), rank[parts[0]])
+
+
+def test_imports_point_down_the_layers():
     package = ROOT / "src" / "dxunc"
+    upward = []
     for path in package.rglob("*.py"):
-        own = path.relative_to(package).parts[0].removesuffix(".py")
-        tree = ast.parse(path.read_text("utf-8"))
-        for node in ast.walk(tree):
+        layer = layer_of(path.relative_to(package).with_suffix("").parts)
+        for node in ast.walk(ast.parse(path.read_text("utf-8"))):
             if isinstance(node, ast.ImportFrom) and node.module.startswith("dxunc"):
-                for name in node.module.split(".")[1:2] or [alias.name for alias in node.names]:
-                    assert rank[name] <= rank[own], f"{path} imports {name}"
+                imported = ([*node.module.split(".")[1:], alias.name] for alias in node.names)
+                upward += [f"{path.name} imports {'.'.join(parts)}" for parts in imported if layer_of(parts) > layer]
+    assert upward == []

@@ -27,7 +27,7 @@ def commands_and_flags(parser):
 def has_member(holder, name):
     fields = dataclasses.fields(holder) if dataclasses.is_dataclass(holder) else ()
     annotated = [key for base in getattr(holder, "__mro__", ()) for key in inspect.get_annotations(base)]
-    return hasattr(holder, name) or name in annotated or name in [field.name for field in fields]
+    return name in dir(holder) or name in annotated or name in [field.name for field in fields]
 
 
 def is_kept(promise):

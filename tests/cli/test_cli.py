@@ -19,7 +19,7 @@ HELP += [f"design {name}" for name in ("threshold", "size", "assay", "ranges", "
 
 
 def test_the_table(cli):
-    code, out, err = cli("accuracy --example ogtt --digits 3")
+    code, out, err = cli("accuracy --example ogtt --method published --digits 3")
     assert code == 0
     assert re.search(r"DOR +419.231 +80.311 +141.317 +162.543 +138 +97.830 +740.632", out)
     assert "Method: published" in out
@@ -44,6 +44,7 @@ def test_flags_alone_and_flags_over_an_example_or_file(cli, tmp_path):
     groups = "--diseased-mean 2.99 --diseased-sd 0.75 --diseased-n 179"
     groups += " --nondiseased-mean 0 --nondiseased-sd 1 --nondiseased-n 2488"
     cli("fit --example fpg -o", tmp_path / "s.toml")
+    groups += " --method published"
     for start in ([], ["--example fpg --family normal"], [tmp_path / "s.toml", "--family normal,normal"]):
         rows = json.loads(cli("accuracy", *start, groups, "--u-m 0.046 --n-qc 80 --threshold 2.26 --format json")[1])
         assert {row["measure"]: tuple(round(row[c], 3) for c in COLUMNS) for row in rows} == TR28
@@ -59,17 +60,20 @@ def test_the_prevalence_flag_is_an_outside_one(cli):
 @pytest.mark.parametrize(
     ("flags", "pattern"),
     [
-        ("posterior --example fpg --pairs --table interval --digits 3", r"gamma +gamma +0.505 +0.219 +0.791"),
-        ("accuracy --example ogtt --table relative", r"DOR +420 +39 %"),
         (
-            "accuracy --example ogtt --measure DOR --table budget",
+            "posterior --example fpg --method published --pairs --table interval --digits 3",
+            r"gamma +gamma +0.505 +0.219 +0.791",
+        ),
+        ("accuracy --example ogtt --method published --table relative", r"DOR +420 +39 %"),
+        (
+            "accuracy --example ogtt --method published --measure DOR --table budget",
             r"nondiseased_sd +measurement +0.0460 +-2500 +115 +50.0 %",
         ),
         (
             "accuracy --example ogtt --measure Se --method montecarlo --seed 4",
             r"200,000 draws, seed 4(.|\n)*error_lower",
         ),
-        ("accuracy --example ogtt --field expanded,clipped --n 40", r"Se +0\.\d+ +yes"),
+        ("accuracy --example ogtt --method published --field expanded,clipped --n 40", r"Se +0\.\d+ +yes"),
     ],
 )
 def test_other_tables(cli, flags, pattern):
@@ -84,7 +88,7 @@ def test_other_tables(cli, flags, pattern):
         ("accuracy absent.toml", "Cannot read absent.toml"),
         ("accuracy a.toml --example ogtt", "given twice"),
         ("accuracy --example ogtt --level 95", "level"),
-        ("accuracy --example ogtt --prevalence 6.7", "prevalence"),
+        ("accuracy --example ogtt --prevalence 6.7", "below 1, but is 6.7"),
         ("accuracy --example ogtt --diseased-sd 0", "--diseased-sd must be above 0"),
         ("accuracy --example ogtt --family gamma", "--nondiseased-mean must be above 0"),
         ("accuracy --example ogtt --threshold nan", "threshold"),

@@ -85,7 +85,7 @@ def test_subgroups(rows, tmp_path):
         ("--imprecision 2.5", "Say its kind"),
         ("--imprecision 2% --cv 1%", "does not go with --cv"),
         ("--imprecision 2% --imprecision 3%", "given twice"),
-        ("--imprecision 50%", "cannot exceed"),
+        ("--imprecision 40%", "cannot exceed"),
         ("--threshold 6.5%", "Give a number"),
         ("--prior 5", "below 1"),
         ("--measure NB", "--set risk=NUMBER"),
