@@ -26,11 +26,11 @@ def _view_as_content(state: State, tab: Tab) -> markup.Content:
     warnings = [*caught, *(doubt for table in tables for doubt in table.warnings)]
     sections = {
         "Results": markup.paragraph(threshold_statement(state, view))
-        + "".join(markup.table(table, caption=table.caption) for table in tables)
+        + markup.join(markup.table(table, caption=table.caption) for table in tables)
         + markup.doubts(warnings, (note for table in tables for note in table.notes))
         + markup.side_by_side(*figures),
-        "Study": markup.items(describe.study_lines(state.study())) if view.of_the_study and not tables else "",
-        "To reproduce these results": "".join(map(markup.code, view.commands)),
+        "Study": markup.items(describe.study_lines(state.study())) if view.of_the_study and not tables else markup.NOTHING,
+        "To reproduce these results": markup.join(map(markup.code, view.commands)),
     }
     subject = state[panel.MEASURAND] or "diagnostic accuracy"
     return markup.Content(f"{tab.name}: {subject}" if view.of_the_study else tables[0].title, sections, warnings)
