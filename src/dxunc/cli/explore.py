@@ -33,21 +33,22 @@ def _explore(arguments: Namespace, console: Console) -> None:
 
     checks.optional_module("shiny", "app", "The explorer")
     from dxunc.explorer.serve import Start, serve
-    from dxunc.model.setting import choose_method
+    from dxunc.model.setting import choose_level, choose_method
     from dxunc.text.rounding import check_digits
 
     if own_code.is_in_a_file(arguments.family or ""):
         raise ValueError("The explorer loads no code of yours. Give --family a built-in name, or use another command.")
-    if not has_study(arguments):  # the example, with its control results read as imprecision and the better intervals
-        arguments.example, arguments.method = "fpg", arguments.method or "calibrated"
-        arguments.acts_on = arguments.acts_on or "each"
-    study, x = build(arguments, console), None if arguments.x is None else checks.number("--x", arguments.x)
+    if not has_study(arguments):
+        arguments.example = "fpg"
+    study = build(arguments, console)
+    x = None if arguments.x is None else checks.number("--x", arguments.x)
     if arguments.threshold is not None:
         study = study.replace(threshold=arguments.threshold)
     if arguments.prior is not None:
         study = study.replace(prevalence=checks.number("--prior", arguments.prior, above=0, below=1))
-    method = choose_method(study, arguments.method, ("published", "calibrated", "montecarlo"))
-    level, digits = checks.level(arguments.level), check_digits(arguments.digits)
+    method = choose_method(study, arguments.method)
+    level = choose_level(study, arguments.level)
+    digits = check_digits(arguments.digits)
     start = Start(study, arguments.example, level, method, digits, arguments.seed, arguments.draws, x)
     port = checks.whole("--port", arguments.port, 0, 65535)
     console.finish([])

@@ -7,6 +7,7 @@ from dxunc.model.assay import Assay
 from dxunc.model.distribution import Distribution
 from dxunc.model.empirical import Empirical
 from dxunc.model.study import GROUPS, Prevalence, Study
+from dxunc.text.stop import accepted_kinds
 
 Flags = Mapping[str, object]
 """Values by option name. None and False are left out, a list repeats its flag, and a tuple is a range."""
@@ -24,7 +25,7 @@ def line(words: str, flags: Flags) -> str:
     """The command, quoted for a POSIX shell. "study" is the study file, and "risk" a measure's parameter."""
     parts = ["dxunc", *words.split()]
     ranks: dict[object, str] = dict(enumerate(str(flags["order"]).split(","))) if "order" in flags else {}
-    for name, value in flags.items():
+    for name, value in {**flags, "accept": sorted(accepted_kinds())}.items():
         flag = "--set=risk" if name == "risk" else "--" + name.replace("_", "-")
         for item in value if isinstance(value, list) else [value]:
             if name in ("threshold", "thresholds", "x"):  # the page takes a grade's rank, and the command the grade

@@ -1,19 +1,21 @@
-"""Wiring one browser tab to its state: inputs and uploads in; views, values and files out."""
+"""Wiring one browser tab to its state: the user's steps in; views, values and files out.
+
+The page sends its steps in batches, in the order in which they were taken, and waits for the answer to each batch. A
+step sets controls, hands in an upload or saves a file. So a file holds all that was entered before its button's click.
+"""
 
 import asyncio
 import base64
 import gc
 import math
+from functools import partial
 
 from htmltools import TagChild
 from shiny import Inputs, Outputs, Session, reactive, render, ui
 
-from dxunc.explorer import downloads, panel, view
-from dxunc.explorer.controls import CONTROLS
-from dxunc.explorer.form import File
+from dxunc.explorer import downloads, view
 from dxunc.explorer.messages import attempt
 from dxunc.explorer.state import Start, State
-from dxunc.explorer.table_input import TABLE_INPUTS
 from dxunc.explorer.tabs import TABS
 from dxunc.explorer.uploads import Inbox
 from dxunc.explorer.warm_up import Warmer
@@ -25,16 +27,19 @@ class Connection:
     def __init__(
         self, start: Start, inbox: Inbox, warmer: Warmer, inputs: Inputs, outputs: Outputs, session: Session
     ) -> None:
-        self._state, self._warmer, self._inputs, self._session = State(start), warmer, inputs, session
+        self._state = State(start)
         self._state.news()  # the page came with these
-        self._sent: dict[str, object] = {}
+        self._inbox = inbox
+        self._ticket = inbox.admit(session)
+        self._warmer = warmer
+        self._inputs = inputs
+        self._session = session
         self._programs = self._state.programs()
         self._changes = reactive.Value(0)
-        reactive.effect(priority=1)(self._follow)
-        reactive.effect(reactive.event(inputs.download)(self._download))
+        reactive.effect(priority=2)(self._welcome)
+        reactive.effect(priority=1)(reactive.event(inputs.steps)(self._follow))
         for tab in TABS:
             self._add_output(outputs, tab)
-        inbox.serve(session, (panel.STUDY_FILE, *TABLE_INPUTS), self._receive)
         session.on_ended(self._close)
 
     def _add_output(self, outputs: Outputs, tab: view.Tab) -> None:
@@ -48,44 +53,44 @@ class Connection:
             finally:
                 self._warmer.make_way()
 
+    async def _welcome(self) -> None:
+        await self._session.send_custom_message("welcome", {"uploadUrl": f"upload/{self._ticket}"})
+
     async def _follow(self) -> None:
-        sent = {name: self._inputs[name]() for name in CONTROLS if self._inputs[name].is_set()}
-        fresh = {name: value for name, value in sent.items() if name not in self._sent or value is not self._sent[name]}
-        self._sent = sent
-        if self._state.change(fresh):
-            await self._changed()
-
-    async def _receive(self, place: str, file: File) -> None:
-        if (error := attempt(lambda: self._state.receive(place, file)).error) is not None:
-            ui.notification_show(error, type="error", duration=None)
-        await self._changed()
-
-    async def _changed(self) -> None:
+        """Take a batch of steps, and answer it. A step's error stays on the page until the next batch."""
         self._warmer.make_way()
-        await self._session.send_custom_message("show", dict(self._state.news()))
-        with reactive.isolate():
+        steps = self._inputs.steps()
+        files: list[dict[str, str]] = []
+        outcomes = [attempt(partial(self._take, step, files)) for step in (steps if isinstance(steps, tuple) else ())]
+        errors = [outcome.error for outcome in outcomes if outcome.error]
+        await self._session.send_custom_message("answer", {**self._state.news(), "files": files, "errors": errors})
+        if any(outcome.value for outcome in outcomes):
             self._changes.set(self._changes() + 1)
         if (programs := self._state.programs()) != self._programs:
             self._programs = programs
             self._warmer.ask(self._state)
 
-    async def _download(self) -> None:
-        button = self._inputs.download()
-        made = attempt(lambda: downloads.make(self._state, button))
-        if made.value is None:
-            ui.notification_show(f"The file was not made. {made.error}", type="error", duration=None)
-            return
-        file, remark = made.value
-        await self._session.send_custom_message(
-            "save", {"name": file.name, "content": base64.b64encode(file.content).decode()}
-        )
-        if remark:
-            ui.notification_show(remark, type="warning", duration=20)
+    def _take(self, step: object, files: list[dict[str, str]]) -> bool:
+        """Take one step, and say whether it changed anything. A file to save is added to `files`."""
+        match step:
+            case {"set": dict(values)}:
+                return self._state.change(values)
+            case {"upload": str(place), "name": str(name)}:
+                self._state.receive(place, self._inbox.take(self._ticket, name))
+                return True
+            case {"save": str(button)}:
+                made = attempt(partial(downloads.make, self._state, button))
+                if made.value is None:
+                    raise ValueError(f"The file was not made. {made.error}")
+                file, remark = made.value
+                files.append({"name": file.name, "content": base64.b64encode(file.content).decode()})
+                if remark:
+                    ui.notification_show(remark, type="warning", duration=20)
+        return False
 
     def _close(self) -> None:
         """Free the user's data now. Figures and Shiny's own objects hold them in cycles, hence the collection."""
         self._warmer.forget(self._state)
-        self._sent.clear()
         vars(self._state).clear()
         for delay in (0.1, 10):  # the second is for what a step of the warm-up still held
             asyncio.get_running_loop().call_later(delay, gc.collect)

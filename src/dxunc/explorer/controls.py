@@ -1,22 +1,33 @@
-"""The kinds of control. Each draws itself, and checks the value that a client sends for it, which may be anything."""
+"""The kinds of control. Each draws itself, and checks the value that a client sends for it, which may be anything.
 
-import math
-from collections.abc import Mapping, Sequence
+Shiny binds none of them. www/explorer.js sends their changes, in the order in which the user made them.
+"""
+
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
-from functools import partial
-from typing import Generic, TypeVar
+from typing import TYPE_CHECKING, Generic, TypeVar
 
-from htmltools import Tag, Tagified
+from htmltools import Tag, TagChild, Tagified
 from shiny import ui
 
 from dxunc import checks
+from dxunc.explorer import typed_numbers
+from dxunc.explorer.typed_numbers import FRACTION, Unreadable
+
+if TYPE_CHECKING:
+    from dxunc.explorer.form import Form
 
 T = TypeVar("T", covariant=True)
 Value = str | float | bool | None
-"""What a control holds on the page."""
+"""What a control holds. A number box holds the text that was typed, or a number from a slider or the server."""
+
+Unit = str | Callable[["Form"], str]
+"""A box's unit, or how it follows from what else was entered."""
 
 CONTROLS: dict[str, "Control[object]"] = {}
 """All the page's controls by name. Input under any other name is ignored."""
+
+UNBOUND = {"data-shiny-no-bind-input": ""}
 
 
 class Incomplete(ValueError):
@@ -25,15 +36,15 @@ class Incomplete(ValueError):
 
 @dataclass(frozen=True, eq=False)
 class Control(Generic[T]):
-    """A labelled input, which can stand among the page's tags. `option` is its name in the library's messages.
+    """A labelled input, which can stand among the page's tags. `option` has its names in the library.
 
-    The value of a control `of_an_analyte` is put away when another study or column of results is chosen.
+    The value of a control `of_an_analyte` is put away with the side panel's when other data are chosen.
     """
 
     name: str
     label: str
     default: Value = None
-    option: str | None = field(default=None, kw_only=True)
+    option: str = field(default="", kw_only=True)
     of_an_analyte: bool = field(default=False, kw_only=True)
 
     def __post_init__(self) -> None:
@@ -45,23 +56,60 @@ class Control(Generic[T]):
     def draw(self) -> Tag:
         raise NotImplementedError
 
-    def check(self, sent: object) -> T:
+    def check(self, sent: object, form: "Form") -> T:
+        raise NotImplementedError
+
+    def taking(self, value: object, form: "Form") -> Value:
+        """What the control must hold for its option to have this value. None if it cannot."""
         raise NotImplementedError
 
     def tagify(self) -> Tagified:
         return self.draw().tagify()
 
+    def attributes(self, kind: str) -> dict[str, str]:
+        return {"id": self.name, "class": kind, "data-control": "", "autocomplete": "off", **UNBOUND}
+
     def labelled(self, tag: Tag) -> Tag:
-        label = ui.tags.label(self.label, {"for": self.name}, class_="control-label")
-        return ui.div(label, tag, class_="shiny-input-container")
+        return labelled(self.label, self.name, tag)
 
     def refusal(self) -> ValueError:
         return ValueError(f"{self} holds something that it does not take. Set it again, or reload the page.")
 
 
+def labelled(label: str, name: str, tag: TagChild) -> Tag:
+    return ui.div(ui.tags.label(label, {"for": name}, class_="control-label"), tag, class_="field")
+
+
 @dataclass(frozen=True, eq=False, kw_only=True)
-class Number(Control[float | None]):
-    """A number box, which may be empty. `owner` names it in messages if its label is not enough.
+class Box(Control[T]):
+    """A box for numbers, which shows their `unit`. `owner` names it in messages if its label is not enough."""
+
+    unit: Unit = ""
+    owner: str = ""
+    placeholder: str = " "
+
+    def __str__(self) -> str:
+        return f"“{self.label}” of {self.owner}" if self.owner else f"“{self.label}”"
+
+    def unit_in(self, form: "Form") -> str:
+        return self.unit(form) if callable(self.unit) else self.unit
+
+    def draw(self) -> Tag:
+        box = ui.tags.input({**self.attributes("form-control")}, type="text", placeholder=self.placeholder)
+        unit = ui.span({"data-words": self.name}, class_="unit")
+        return self.labelled(ui.div(box, unit, class_="with-unit"))
+
+    def read(self, reader: Callable[[str, str, str], T], text: str, form: "Form") -> T:
+        """The text as one of `typed_numbers`' functions reads it."""
+        try:
+            return reader(text, self.unit_in(form), form[DECIMAL_MARK])
+        except Unreadable as error:
+            raise ValueError(f"{self} holds {checks.short_repr(text)}, which {error}") from None
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Number(Box[float | None]):
+    """A box for one number, which may be empty.
 
     A box that is typed in `per_cent` has its bounds in per cent too, and is read as a fraction.
     """
@@ -72,33 +120,37 @@ class Number(Control[float | None]):
     whole: bool = False
     per_cent: bool = False
     remedy: str = ""
-    owner: str = ""
-    placeholder: str = " "
 
-    def __str__(self) -> str:
-        return f"“{self.label}”" + f" of {self.owner}" * bool(self.owner)
+    def unit_in(self, form: "Form") -> str:
+        return "%" if self.per_cent else super().unit_in(form)
 
-    def draw(self) -> Tag:
-        attributes = {"id": self.name, "step": "1" if self.whole else "any", "placeholder": self.placeholder}
-        return self.labelled(ui.tags.input(dict(attributes), type="number", class_="shiny-input-number form-control"))
-
-    def check(self, sent: object) -> float | None:
+    def check(self, sent: object, form: "Form") -> float | None:
         if sent is None:
             return None
+        if isinstance(sent, str):
+            sent = self.read(lambda *typed: typed_numbers.read(*typed, whole=self.whole), sent, form)
         if isinstance(sent, bool) or not isinstance(sent, int | float):
             raise self.refusal()
         if sent != 0 and not 1e-100 < abs(sent) < 1e100:
             raise ValueError(f"{self} is not a number of a usable size. Type it again.")
-        number = checks.number(
-            str(self), float(sent), above=self.above, least=self.least, below=self.below, remedy=self.remedy
-        )
-        if self.whole and number != math.floor(number):
-            raise ValueError(f"{self} must be a whole number, but is {number:g}.")
-        return int(number) if self.whole else float(f"{number / 100:.15g}") if self.per_cent else number
+        remedy = self.remedy or ("Type 0.9 or 90 % for nine in ten." if self.unit_in(form) == FRACTION else "")
+        bounds = {"above": self.above, "least": self.least, "below": self.below}
+        number = checks.number(str(self), float(sent), **bounds, remedy=remedy)
+        if self.per_cent:
+            return typed_numbers.hundredth(number)
+        return int(number) if self.whole and number.is_integer() else number
 
     def showing(self, number: float | None) -> float | None:
         """What the box holds for a number."""
         return None if number is None else float(f"{100 * number if self.per_cent else number:.7g}")
+
+    def taking(self, value: object, form: "Form") -> Value:
+        return self.showing(value) if isinstance(value, int | float) else str(value)
+
+
+def probability(name: str, label: str, default: float | None = None, *, option: str, placeholder: str = " ") -> Number:
+    """A box for a rate or a probability, on the scale on which the tables show it."""
+    return Number(name, label, default, unit=FRACTION, above=0, below=1, option=option, placeholder=placeholder)
 
 
 class Slider(Number):
@@ -109,19 +161,38 @@ class Slider(Number):
         return ui.div(super().draw(), ui.tags.input(dict(attributes), type="range"), class_="slider")
 
 
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Numbers(Box[list[float]]):
+    """A box for a list of at `most` so many numbers."""
+
+    most: int = 10
+
+    def check(self, sent: object, form: "Form") -> list[float]:
+        if not isinstance(sent, str | None):
+            raise self.refusal()
+        numbers = self.read(typed_numbers.read_list, sent or "", form)
+        if len(numbers) > self.most:
+            raise ValueError(f"{self} takes at most {self.most} numbers, but has {len(numbers)}.")
+        return numbers
+
+    def taking(self, value: object, form: "Form") -> Value:
+        return "; ".join(map(str, value)) if isinstance(value, list | tuple) else str(value).replace(",", "; ")
+
+
 @dataclass(frozen=True, eq=False)
 class Text(Control[str]):
     """A line of text, or a box of several `rows`."""
 
     default: Value = ""
-    placeholder: str | None = None
+    placeholder: str = " "
     rows: int = 1
 
     def draw(self) -> Tag:
-        box = partial(ui.input_text_area, rows=self.rows) if self.rows > 1 else ui.input_text
-        tag = box(self.name, self.label, placeholder=self.placeholder, width="100%")
-        tag.attrs.update({"data-most": self.most, "data-too-long": self._too_long()})  # for www/explorer.js
-        return tag
+        attributes = self.attributes("form-control") | {"placeholder": self.placeholder}
+        attributes |= {"data-most": str(self.most), "data-too-long": self._too_long()}
+        if self.rows > 1:
+            return self.labelled(ui.tags.textarea({**attributes}, rows=self.rows))
+        return self.labelled(ui.tags.input({**attributes}, type="text"))
 
     @property
     def most(self) -> int:
@@ -130,31 +201,41 @@ class Text(Control[str]):
     def _too_long(self) -> str:
         return f"{self} takes at most {self.most:,} characters. Shorten the text."
 
-    def check(self, sent: object) -> str:
+    def check(self, sent: object, form: "Form") -> str:
         if not isinstance(sent, str):
             raise self.refusal()
         if len(sent) > self.most:
             raise ValueError(self._too_long())
         text = sent.encode(errors="replace").decode()  # JSON can carry half of a surrogate pair
-        return text.strip() if self.rows == 1 or text.isspace() else text
+        if self.rows == 1 or text.isspace():
+            text = text.strip()
+        return text or form.implied.get(self.name, "")
 
-    def items(self, text: str) -> list[str]:
-        """The parts of a list whose items are separated by semicolons, since commas may be decimal marks."""
-        return [item.strip() for item in text.split(";") if item.strip()]
+    def taking(self, value: object, form: "Form") -> Value:
+        return ",".join(map(str, value)) if isinstance(value, list | tuple) else str(value)
 
 
-@dataclass(frozen=True, eq=False)
+class Items(Text):
+    """A list of words. Semicolons separate them, since a comma may be a decimal mark."""
+
+    def items(self, form: "Form") -> list[str]:
+        return [item.strip() for item in form[self].split(";") if item.strip()]
+
+    def taking(self, value: object, form: "Form") -> Value:
+        """The items so far, and the new ones."""
+        added = value if isinstance(value, list | tuple) else [value]
+        return "; ".join([*self.items(form), *map(str, added)])
+
+
 class Offered(Text):
-    """A list that the server fills with text from a user's file, such as its columns. The reader checks the choice.
+    """A list that the server fills with text from a user's file, such as its columns.
 
-    Its `placeholder` says what no choice means, if that is allowed. The controls that it is `described_by`, such as
-    a unit, are emptied when another column is chosen.
+    Its `placeholder` says what no choice means.
     """
 
-    described_by: Sequence[Control[object]] = ()
-
     def draw(self) -> Tag:
-        return ui.input_select(self.name, self.label, {"": self.placeholder or "choose"}, width="100%")
+        blank = ui.tags.option(self.placeholder.strip() or "choose", value="")
+        return self.labelled(ui.tags.select({**self.attributes("form-select")}, blank))
 
 
 @dataclass(frozen=True, eq=False)
@@ -169,12 +250,15 @@ class Choice(Control[str]):
             ui.tags.option(words, {"data-needs": self.needs.get(value)}, value=value)
             for value, words in self.choices.items()
         )
-        return self.labelled(ui.tags.select(*options, id=self.name, class_="shiny-input-select form-select"))
+        return self.labelled(ui.tags.select({**self.attributes("form-select")}, *options))
 
-    def check(self, sent: object) -> str:
+    def check(self, sent: object, form: "Form") -> str:
         if not isinstance(sent, str) or sent not in self.choices:
             raise self.refusal()
         return sent
+
+    def taking(self, value: object, form: "Form") -> Value:
+        return str(value) if str(value) in self.choices else None
 
 
 @dataclass(frozen=True, eq=False)
@@ -182,9 +266,17 @@ class Switch(Control[bool]):
     default: Value = False
 
     def draw(self) -> Tag:
-        return ui.input_checkbox(self.name, self.label, width="auto")
+        box = ui.tags.input({**self.attributes("form-check-input")}, type="checkbox")
+        return ui.div(box, ui.tags.label(self.label, {"for": self.name}), class_="field form-check")
 
-    def check(self, sent: object) -> bool:
+    def check(self, sent: object, form: "Form") -> bool:
         if not isinstance(sent, bool):
             raise self.refusal()
         return sent
+
+    def taking(self, value: object, form: "Form") -> Value:
+        return bool(value)
+
+
+DECIMAL_MARK = Choice("decimal_mark", "The browser's decimal mark", ".", choices={".": "point", ",": "comma"})
+"""Never drawn. The page sets it from the browser's language."""

@@ -3,17 +3,19 @@
 import shlex
 
 from dxunc import checks
-from dxunc.explorer import panel
+from dxunc.explorer import answers, panel
 from dxunc.explorer.form import File
 from dxunc.explorer.state import State
 from dxunc.explorer.tabs import TABS
-from dxunc.explorer.view import Tab, View, threshold_statement
+from dxunc.explorer.view import Tab, View, data_notes, threshold_statement
 from dxunc.model.study import Study
 from dxunc.reporting import markup
 from dxunc.reporting.page import day, report
 from dxunc.results import describe
 from dxunc.storage import output, study_file
+from dxunc.text.stop import accepting
 
+_NO_SUCH_FILE = "This view has no such file."
 _CHOSEN = "This file does not say that the threshold was chosen from the data. A report does."
 
 
@@ -24,12 +26,15 @@ def _view_as_content(state: State, tab: Tab) -> markup.Content:
         tables = [make() for make in view.tables]
         figures = [markup.figure(plot.draw, size=plot.size) for plot in view.plots]
     warnings = [*caught, *(doubt for table in tables for doubt in table.warnings)]
+    notes = [*data_notes(state, view), *(note for table in tables for note in table.notes)]
     sections = {
         "Results": markup.paragraph(threshold_statement(state, view))
         + markup.join(markup.table(table, caption=table.caption) for table in tables)
-        + markup.doubts(warnings, (note for table in tables for note in table.notes))
+        + markup.doubts(warnings, notes)
         + markup.side_by_side(*figures),
-        "Study": markup.items(describe.study_lines(state.study())) if view.of_the_study and not tables else markup.NOTHING,
+        "Study": markup.items(describe.study_lines(state.study()))
+        if view.of_the_study and not tables
+        else markup.NOTHING,
         "To reproduce these results": markup.join(map(markup.code, view.commands)),
     }
     subject = state[panel.MEASURAND] or "diagnostic accuracy"
@@ -50,21 +55,35 @@ def _report(state: State, tab: Tab, view: View) -> str:
     return report(view.reported, digits=state.digits(), **options).replace("</body>", last)
 
 
-def make(state: State, button: object) -> tuple[File, str]:
+def _study_file(state: State) -> tuple[File, str]:
+    study = state.study().replace(method=state[panel.METHOD], level=state.need(panel.LEVEL))
+    remark = ""
+    if "results" in state.traits():
+        remark = study_file.HOLDS_RESULTS if study.design is None else study_file.HOLDS_DESIGN
+    return File("study.toml", study_file.dumps(study).encode()), remark
+
+
+def _of_a_view(state: State, tab: Tab, kind: str) -> tuple[File, str]:
+    view = tab.view(state)
+    name = f"{tab.key}.{kind}"
+    remark = threshold_statement(state, view) and _CHOSEN
+    if kind in ("png", "svg") and view.plots:
+        return File(name, view.plots[0].file(f".{kind}")), remark
+    if kind == "csv" and view.tables:
+        return File(name, output.to_csv(view.tables[0]().data).encode()), remark
+    if kind == "html":
+        return File("report.html", _report(state, tab, view).encode()), ""
+    raise ValueError(_NO_SUCH_FILE)
+
+
+def make(state: State, button: str) -> tuple[File, str]:
     """The file of a download button, such as "roc_png" or "roc_html", and anything that the user should know of it."""
     if button == "save_study":
-        study = state.study()
-        holds = study_file.HOLDS_RESULTS if study.design is None else study_file.HOLDS_DESIGN
-        remarks = [holds] * ("results" in state.traits()) + [_CHOSEN] * (state.best() is not None)
-        return File("study.toml", study_file.dumps(study).encode()), " ".join(remarks)
-    key, _, kind = str(button).rpartition("_")
-    for tab in (own for own in TABS if own.key == key):
-        view, name = tab.view(state), f"{key}.{kind}"
-        remark = threshold_statement(state, view) and _CHOSEN
-        if kind in ("png", "svg") and view.plots:
-            return File(name, view.plots[0].file(f".{kind}")), remark
-        if kind == "csv" and view.tables:
-            return File(name, output.to_csv(view.tables[0]().data).encode()), remark
-        if kind == "html":
-            return File("report.html", _report(state, tab, view).encode()), ""
-    raise ValueError("This view has no such file.")
+        with accepting(answers.accepted(state, state.data())):
+            return _study_file(state)
+    key, _, kind = button.rpartition("_")
+    for tab in TABS:
+        if tab.key == key:
+            with accepting(tab.accepted(state)):
+                return _of_a_view(state, tab, kind)
+    raise ValueError(_NO_SUCH_FILE)

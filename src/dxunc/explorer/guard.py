@@ -26,14 +26,15 @@ def is_loopback(host: str) -> bool:
     try:
         return ipaddress.ip_address(host).is_loopback
     except ValueError:
-        return host == "localhost"
+        return host.lower() == "localhost"
 
 
 class Guard:
     """ASGI middleware that refuses other sites' pages and oversized uploads."""
 
     def __init__(self, app: ASGIApp, host: str) -> None:
-        self.app, self.host = app, host
+        self.app = app
+        self.host = host.lower()  # a host's name has no case, and browsers send it in lower case
 
     def _is_ours(self, authority: str) -> bool:
         """Another site's name that resolves to this machine is not."""
@@ -64,8 +65,9 @@ class Guard:
     async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
         async def with_headers(message: Message) -> None:
             if message["type"] == "http.response.start":
-                private = [(b"cache-control", b"no-store")] * (scope["path"] == "/")  # it holds the study's values
-                message["headers"] = [*message.get("headers", []), *_HEADERS, *private]
+                message["headers"] = [*message.get("headers", []), *_HEADERS]
+                if scope["path"] == "/":  # the page holds the study's values
+                    message["headers"].append((b"cache-control", b"no-store"))
             await send(message)
 
         refusal = None if scope["type"] == "lifespan" else self._refusal(Headers(scope=scope))

@@ -1,6 +1,7 @@
 """Running a piece of work for the page: its errors and doubts are caught, and worded with the controls' labels."""
 
 import itertools
+import re
 import traceback
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -11,15 +12,19 @@ from dxunc import checks
 from dxunc.explorer.controls import CONTROLS, Choice, Incomplete
 from dxunc.model.study import DIRECTIONS
 from dxunc.text.doubt import Doubt
+from dxunc.text.stop import Accept, accepting
 from dxunc.text.wording import Interface, speaking
 
 T = TypeVar("T", covariant=True)
 BAD_INPUT = (ValueError, TypeError, OSError, ImportError, MemoryError)
 
+_ARGUMENT = re.compile(r"""(?<!\w)(?:'[^']*'|"[^"]*"|“[^”]*”)|(^\w+(?= (?:is|must|holds) )|\b[a-z]+_\w+\b(?!\.\w))""")
+"""Group 1 is the name of an argument: the subject of a message, or a word with an underscore. Quoted text is passed."""
+
 
 @dataclass(frozen=True)
 class Outcome(Generic[T]):
-    """What a piece of work gave: its value and its warnings, or else an error message."""
+    """What a piece of work gave: its value and its warnings, or else an error message or a stop."""
 
     value: T | None
     doubts: tuple[Doubt, ...] = ()
@@ -35,22 +40,29 @@ def _page() -> Interface:
         for first, second in itertools.product(DIRECTIONS, repeat=2)
     }
     labels |= dict.fromkeys(("added_sd", "added_cv_percent"), "Added imprecision, in the Map tab")
+    labels |= dict.fromkeys(("bias_absolute", "bias_percent"), "Another assay's bias")
     for control in reversed(CONTROLS.values()):
-        for option in (control.option or "").split():
+        for option in control.option.split():
             labels[option] = control.label
             if isinstance(control, Choice):
                 labels |= {f"{option}={value}": words for value, words in control.choices.items()}
     return Interface("page", labels)
 
 
-def attempt(make: Callable[[], T]) -> Outcome[T]:
-    """Run `make`. Nothing that it raises ends the user's session."""
-    with checks.collecting() as caught, speaking(_page()):
+def _with_labels(message: str) -> str:
+    """The library's checks name an argument as Python does. On the page it goes by its control's label."""
+    labels = _page().labels
+    return _ARGUMENT.sub(lambda match: f"“{labels[match[1]]}”" if match[1] in labels else match[0], message)
+
+
+def attempt(make: Callable[[], T], accept: Accept = None) -> Outcome[T]:
+    """Run `make`, past the stops of the kinds to `accept`. Nothing that it raises ends the user's session."""
+    with checks.collecting() as caught, speaking(_page()), accepting(accept):
         try:
             value = make()
         except BAD_INPUT as error:
-            doubt = next((own for own in error.args if isinstance(own, Doubt)), None)
-            message = doubt or getattr(error, "strerror", None) or str(error) or "Out of memory."
+            doubt = next((argument for argument in error.args if isinstance(argument, Doubt)), None)
+            message = doubt or getattr(error, "strerror", None) or _with_labels(str(error)) or "Out of memory."
             return Outcome(None, error=message, incomplete=isinstance(error, Incomplete))
         except Exception:
             traceback.print_exc()

@@ -6,14 +6,27 @@ from typing import NamedTuple
 from htmltools import TagChild
 from shiny import ui
 
-from dxunc.explorer.controls import CONTROLS, Choice, Control, Number, Slider, Switch, Text
-from dxunc.explorer.widgets import download, folded, hint, needs, row, when
+from dxunc.explorer.controls import CONTROLS, Choice, Control, Number, Slider, Text
+from dxunc.explorer.form import Form
+from dxunc.explorer.typed_numbers import FRACTION
+from dxunc.explorer.widgets import download, folded, hint, needs, row, upload, when
 from dxunc.model.assay import U_REMEDY
+from dxunc.model.direction import POSITIVE
 from dxunc.model.families import FAMILIES
 from dxunc.model.study import GROUPS
 from dxunc.reporting.wording import DISCLAIMER
 
 STUDY_FILE = "study_file"
+
+MEASURAND = Text("measurand", "What is measured", option="measurand")
+UNIT = Text("unit", "Its unit", option="unit")
+UNNAMED_UNIT = "as results"
+
+
+def results_unit(form: Form) -> str:
+    """The unit of the boxes that are on the scale of the study's results."""
+    return form[UNIT] or UNNAMED_UNIT
+
 
 SOURCE = Choice(
     "source",
@@ -48,18 +61,26 @@ THRESHOLD_FROM = Choice(
     "The threshold is",
     "typed",
     choices={"typed": "stated in advance", "best": "chosen from the data"},
+    option="threshold_from",
 )
-THRESHOLD = Slider("threshold", "Threshold", option="threshold at")
-RESULT = Slider("x", "A patient's result", placeholder="threshold", option="x")
+THRESHOLD = Slider("threshold", "Threshold", unit=results_unit, option="threshold at")
+RESULT = Slider("x", "A patient's result", unit=results_unit, placeholder="threshold", option="x")
 DIRECTION = Choice(
     "direction",
     "Positive results are",
     "higher",
-    choices={"higher": "at or above the threshold", "lower": "at or below the threshold"},
+    choices={direction: f"{words} the threshold" for direction, words in POSITIVE.items()},
     option="direction",
 )
+
+
+def named_direction(choice: str) -> str | None:
+    """A list's direction, as the library takes it. The first is where every list starts, so it is not a named one."""
+    return None if choice == DIRECTION.default else choice
+
+
 CELLS = {
-    name: Number(name, label, least=0, below=1e12, whole=True, remedy="Give a number of persons.")
+    name: Number(name, label, least=0, below=1e12, whole=True, unit="persons", remedy="Give a number of persons.")
     for name, label in (
         ("tp", "True positives"),
         ("fp", "False positives"),
@@ -79,17 +100,27 @@ class Group(NamedTuple):
 GROUP = {
     name: Group(
         Choice(f"{name}_family", "Family", "normal", choices={family: family for family in FAMILIES}),
-        Slider(f"{name}_mean", "Mean", owner=f"the {name} group"),
-        Slider(f"{name}_sd", "SD", above=0, owner=f"the {name} group"),
-        Slider(f"{name}_n", "Size", least=2, owner=f"the {name} group"),
+        Slider(f"{name}_mean", "Mean", unit=results_unit, owner=f"the {name} group"),
+        Slider(f"{name}_sd", "SD", above=0, unit=results_unit, owner=f"the {name} group"),
+        Slider(f"{name}_n", "Size", least=2, whole=True, unit="persons", owner=f"the {name} group"),
     )
     for name in GROUPS
 }
-CV = Slider("cv", "Imprecision, CV %", least=0, per_cent=True, remedy=U_REMEDY, option="b1 cv assay imprecision")
-U_CAL = Slider("u_cal_percent", "Calibration's u, %", least=0, remedy=U_REMEDY, option="u_cal_percent u_cal")
-B0 = Slider("b0", "Imprecision, SD", least=0, remedy=U_REMEDY, option="b0 u_m")
-U_CAL_ABSOLUTE = Number("u_cal_absolute", "Calibration's u, in the unit", least=0, remedy=U_REMEDY)
-N_QC = Number("n_qc", "Control results behind the imprecision", least=2, placeholder="known exactly", option="n_qc")
+CV = Slider("cv", "Imprecision, CV", least=0, per_cent=True, remedy=U_REMEDY, option="b1 cv assay imprecision")
+U_CAL = Slider("u_cal_percent", "Calibration's u", least=0, unit="%", remedy=U_REMEDY, option="u_cal_percent u_cal")
+B0 = Slider("b0", "Imprecision, SD", least=0, unit=results_unit, remedy=U_REMEDY, option="b0 u_m")
+U_CAL_ABSOLUTE = Number(
+    "u_cal_absolute", "Calibration's u, absolute", least=0, unit=results_unit, remedy=U_REMEDY, option="u_cal_absolute"
+)
+N_QC = Number(
+    "n_qc",
+    "Controls behind the imprecision",
+    least=2,
+    whole=True,
+    unit="results",
+    placeholder="known exactly",
+    option="n_qc",
+)
 FORM = Choice(
     "form",
     "The SD and the CV combine as",
@@ -100,18 +131,25 @@ FORM = Choice(
 ACTS_ON = Choice(
     "acts_on",
     "The imprecision is read as",
-    "each",
+    "",
     choices={
+        "": "the method implies",
         "each": "each result's own error",
         "value": "one error of all results",
         "parameters": "an error of means and SDs",
     },
     option="acts_on",
 )
-PRIOR = Slider(
-    "prior", "Prior, %", above=0, below=100, per_cent=True, placeholder="as sampled", option="prior prevalence"
+PRIOR = Slider("prior", "Prior", above=0, below=100, per_cent=True, placeholder="as sampled", option="prior prevalence")
+PRIOR_N = Number(
+    "prior_n",
+    "Size of the survey behind it",
+    least=2,
+    whole=True,
+    unit="persons",
+    placeholder="known exactly",
+    option="prevalence_n",
 )
-PRIOR_N = Number("prior_n", "Size of the survey behind it", least=2, placeholder="known exactly", option="prevalence_n")
 PRIOR_U = Number("prior_u", "Or its uncertainty, in percentage points", least=0, per_cent=True, option="prevalence_u")
 METHOD = Choice(
     "method",
@@ -125,15 +163,12 @@ METHOD = Choice(
     needs={"published": "family"},
     option="method",
 )
-LEVEL = Slider("level", "Interval level", 0.95, least=0.01, below=1, remedy="Give 0.95 for 95 %.", option="level")
-DIGITS = Number("digits", "Decimals", least=0, below=16, whole=True, placeholder="to match the uncertainty")
-MEASURAND = Text("measurand", "What is measured", option="measurand")
-UNIT = Text("unit", "Its unit", option="unit")
+LEVEL = Slider("level", "Interval level", 0.95, least=0.01, below=1, unit=FRACTION, option="level")
+DIGITS = Number(
+    "digits", "Decimals", least=0, below=16, whole=True, unit="places", placeholder="to suit u", option="digits"
+)
 
-KEPT = Switch("kept", "Settings were kept")
-"""Never shown. It is on from when other rows take over the side panel's settings until the user answers."""
-
-OF_A_STUDY = (KEPT, FAMILY, THRESHOLD_FROM, DIRECTION, PRIOR, PRIOR_N, PRIOR_U, *chain(*GROUP.values()))
+OF_A_STUDY = (FAMILY, THRESHOLD_FROM, DIRECTION, PRIOR, PRIOR_N, PRIOR_U, *chain(*GROUP.values()))
 """With those of its analyte, the controls whose values belong to one study and change with it."""
 
 
@@ -141,6 +176,9 @@ def of_an_analyte() -> list[Control[object]]:
     """The controls that name an analyte, or hold numbers that mean nothing for another."""
     here = (THRESHOLD, RESULT, MEASURAND, UNIT, CV, U_CAL, B0, U_CAL_ABSOLUTE, N_QC, FORM, ACTS_ON)
     return [*here, *(control for control in CONTROLS.values() if control.of_an_analyte)]
+
+
+_READINGS = "The published method takes it as an error of means and SDs, and the others as each result's own."
 
 
 def _section(title: str, *children: TagChild, trait: str | None = None, kind: str = "") -> TagChild:
@@ -152,7 +190,7 @@ def layout() -> ui.Sidebar:
     cells = list(CELLS.values())
     return ui.sidebar(
         SOURCE,
-        when(SOURCE, "own", ui.input_file(STUDY_FILE, "Open a study file", accept=".toml")),
+        when(SOURCE, "own", upload(STUDY_FILE, "Open a study file", accept=".toml")),
         when(SOURCE, "counts", row(*cells[:2]), row(*cells[2:])),
         needs("data", FAMILY),
         needs(
@@ -164,17 +202,16 @@ def layout() -> ui.Sidebar:
             RESULT,
         ),
         ui.div(
-            ui.div(KEPT, hidden=True),
-            *(_section(f"{name.capitalize()} group", *own, trait="summaries") for name, own in GROUP.items()),
+            *(_section(f"{name.capitalize()} group", *boxes, trait="summaries") for name, boxes in GROUP.items()),
             _section(
                 "The assay's two errors",
                 CV,
-                when(ACTS_ON, "each", hint("Each result's own error, from controls.")),
-                when(ACTS_ON, "value parameters", hint("Read as one error that all results share.")),
+                needs("each", hint("Each result's own error, from controls.")),
+                needs("shared", hint("Read as one error that all results share.")),
                 U_CAL,
                 hint("A standard uncertainty, shared by all."),
                 folded("More about the assay", B0, FORM, U_CAL_ABSOLUTE, N_QC),
-                folded("The published reading", hint("The papers take it as an error of means and SDs."), ACTS_ON),
+                folded("The published reading", hint(_READINGS), ACTS_ON),
                 trait="measured",
                 kind="leading",
             ),
@@ -184,7 +221,7 @@ def layout() -> ui.Sidebar:
         ),
         row(download("save_study", "Save the study")),
         hint(DISCLAIMER),
-        width=300,
+        width=320,
         gap="0.3rem",
         padding="0.8rem",
         open="always",

@@ -15,9 +15,8 @@ def assay_values(assay: Assay) -> dict[str, Value]:
     """The panel's values for an assay. An error of 0 is an empty box."""
     numbers = {panel.CV: assay.b1, panel.B0: assay.b0, panel.N_QC: assay.n}
     numbers |= {panel.U_CAL: assay.u_cal_percent, panel.U_CAL_ABSOLUTE: assay.u_cal_absolute}
-    reading = assay.acts_on if assay.b0 or assay.b1 else "each"
-    sizes = {box.name: box.showing(own or None) for box, own in numbers.items()}
-    return {**sizes, "form": assay.form, "acts_on": reading}
+    sizes = {box.name: box.showing(number or None) for box, number in numbers.items()}
+    return {**sizes, "form": assay.form, "acts_on": assay.acts_on or ""}
 
 
 def family_value(study: Study) -> str:
@@ -68,10 +67,11 @@ def with_groups(form: Form, base: Study | None) -> Study:
 
 
 def assay_of(form: Form) -> Assay | None:
-    b0, b1, percent, absolute = (form[own] for own in (panel.B0, panel.CV, panel.U_CAL, panel.U_CAL_ABSOLUTE))
-    if b0 is b1 is percent is absolute is None:
+    boxes = {"b0": panel.B0, "b1": panel.CV, "u_cal_percent": panel.U_CAL, "u_cal_absolute": panel.U_CAL_ABSOLUTE}
+    sizes = {name: size for name, box in boxes.items() if (size := form[box]) is not None}
+    if not sizes:
         return None
-    return Assay(b0 or 0, b1 or 0, form[panel.N_QC], form[panel.FORM], form[panel.ACTS_ON], percent or 0, absolute or 0)
+    return Assay(**sizes, n=form[panel.N_QC], form=form[panel.FORM], acts_on=form[panel.ACTS_ON] or None)
 
 
 def prevalence_of(form: Form) -> Prevalence | None:
@@ -90,6 +90,6 @@ def overlaid(form: Form, base: Study) -> Study:
     threshold = form[panel.THRESHOLD] if form[panel.THRESHOLD_FROM] == "typed" else None
     if threshold is None and base.fit is not None and base.fit.data.threshold is not None:
         threshold = base.threshold  # a yes/no result has only one
-    return study.replace(
-        assay=assay_of(form), direction=form[panel.DIRECTION], threshold=threshold, unit=form[panel.UNIT] or None
-    )
+    if form[panel.DIRECTION] != study.direction:
+        study = study.replace(direction=form[panel.DIRECTION])
+    return study.replace(assay=assay_of(form), threshold=threshold, unit=form[panel.UNIT] or None)

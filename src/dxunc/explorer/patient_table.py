@@ -1,18 +1,21 @@
 """The Data tab's table: the controls that split it into two groups, and the study of those groups."""
 
+import re
 from typing import Any
 
 from dxunc.doubts import announce
-from dxunc.explorer import panel
+from dxunc.explorer import answers, panel, typed_numbers
 from dxunc.explorer.commands import Flags
-from dxunc.explorer.controls import Choice, Offered, Text
+from dxunc.explorer.controls import DECIMAL_MARK, Choice, Items, Offered
 from dxunc.explorer.form import Form
+from dxunc.explorer.scopes import Owner
 from dxunc.explorer.table_input import TableInput
 from dxunc.fitting.fit import fit_groups
 from dxunc.model.study import Study
 from dxunc.reading.groups import Groups
 from dxunc.reading.read_groups import read_groups
 from dxunc.text.doubt import Doubt
+from dxunc.text.stop import accepting
 
 TABLE = TableInput("data", "glucose\tdiabetes\n131\tyes\n98\tno")
 SHAPE = Choice(
@@ -32,8 +35,8 @@ SAMPLING = [
     TABLE.column("weights", "Survey weights", blank="none"),
     TABLE.column("strata", "Strata", blank="none"),
 ]
-VERIFIED_BY = Text("data_verified_by", "Verified by", placeholder="a column, or cut-offs: 4; 10", option="verified_by")
-OF_A_FILE = (COUNT, *SAMPLING, VERIFIED_BY)
+VERIFIED_BY = Items("data_verified_by", "Verified by", placeholder="a column, or cut-offs: 4; 10", option="verified_by")
+TABLE.of_a_file += [SHAPE, COUNT, NONDISEASED, *SAMPLING, VERIFIED_BY]
 CONTROLS = (TABLE.text, SHAPE, VALUE, LABEL, COUNT, *APART, DISEASED, NONDISEASED)
 _MOST_LABELS = 200
 
@@ -41,42 +44,63 @@ _MOST_LABELS = 200
 def labels(form: Form) -> list[str]:
     """The labels in the column of diagnoses."""
     (label,) = TABLE.chosen(form, LABEL)
-    return form.remember(
-        "labels",
-        TABLE.key(form, label),
-        lambda: TABLE.read(form, [label], filtered=False).choices(label)[:_MOST_LABELS],
-    )
+    with accepting(answers.ever_accepted(form)):
+        return form.remember(
+            "labels",
+            TABLE.key(form, label),
+            lambda: TABLE.read(form, [label], filtered=False).choices(label)[:_MOST_LABELS],
+        )
 
 
 def columns(form: Form) -> dict[str, str]:
     """The columns and labels, by the names of their options."""
-    apart = form[SHAPE] == "apart"
-    required, optional = (APART, ()) if apart else ((VALUE, LABEL, DISEASED), (NONDISEASED, COUNT))
-    TABLE.chosen(form, *required)
-    return {str(control.option): form[control] for control in (*required, *optional) if form[control]}
+    if form[SHAPE] == "apart":
+        controls = list(APART)
+    else:
+        controls = [VALUE, LABEL, DISEASED, *(control for control in (NONDISEASED, COUNT) if form[control])]
+    return dict(zip((control.option for control in controls), TABLE.chosen(form, *controls), strict=True))
 
 
-def analyte(form: Form) -> tuple[str, ...]:
-    """The name of the file and its columns of results; nothing while those are not chosen."""
-    names = [form[own] for own in (APART if form[SHAPE] == "apart" else [VALUE])]
-    return (TABLE.need(form).name, *names) if all(names) else ()
+def _results(form: Form) -> tuple[Offered, ...]:
+    return APART if form.values[SHAPE.name] == "apart" else (VALUE,)
+
+
+def subject(form: Form) -> Owner:
+    """Whose side panel is in use: a source of the list "Study", or the table's results."""
+    source = form.texts(panel.SOURCE)
+    return TABLE.owner(form, *_results(form)) if source == ("data",) else Owner(source)
+
+
+def data(form: Form) -> tuple[object, ...]:
+    """The data of the two groups, as that for which a stop is answered."""
+    return TABLE.data(form, *_results(form), LABEL, DISEASED)
+
+
+def _verified_by(form: Form) -> list[str] | list[float]:
+    """Columns, or else cut-offs."""
+    if not re.fullmatch(r"[\d.,; +-]+", text := form[VERIFIED_BY]):
+        return VERIFIED_BY.items(form)
+    try:
+        return typed_numbers.read_list(text, decimal_mark=form[DECIMAL_MARK])
+    except typed_numbers.Unreadable as error:
+        raise ValueError(f"{VERIFIED_BY} holds {text!r}, which {error}") from None
 
 
 def design(form: Form) -> dict[str, Any]:
     """The options that say how the patients were sampled."""
-    given = {str(own.option): form[own] for own in SAMPLING} | {"verified_by": VERIFIED_BY.items(form[VERIFIED_BY])}
+    given = {control.option: form[control] for control in SAMPLING} | {"verified_by": _verified_by(form)}
     return {name: value for name, value in given.items() if value}
 
 
 def groups(form: Form) -> Groups:
     chosen: dict[str, Any] = columns(form) | design(form)
-    data = form.remember(
+    two_groups = form.remember(
         "groups",
         TABLE.key(form, chosen),
         lambda: read_groups(TABLE.need(form).open(), **chosen, **TABLE.options(form)),
     )
-    announce(map(Doubt.of, data.warnings))
-    return data
+    announce(map(Doubt.of, two_groups.warnings))
+    return two_groups
 
 
 def _family(form: Form) -> tuple[str, str | None]:
@@ -84,14 +108,18 @@ def _family(form: Form) -> tuple[str, str | None]:
     return ("normal", choice) if choice in ("log", "boxcox") else (choice, None)
 
 
-def fitted(form: Form, data: Groups) -> Study:
+def fitted(form: Form, two_groups: Groups) -> Study:
     """The groups with the side panel's family and direction."""
-    family, direction = _family(form), form[panel.DIRECTION]
+    family, transform = _family(form)
+    direction = panel.named_direction(form[panel.DIRECTION])
     return form.remember(
-        "fit", (data, family, direction), lambda: fit_groups(data, *family, False, direction=direction)
+        "fit",
+        (two_groups, family, transform, direction),
+        lambda: fit_groups(two_groups, family, transform, False, direction=direction),
     )
 
 
 def flags(form: Form) -> Flags:
     family, transform = _family(form)
-    return {**TABLE.flags(form), **columns(form), **design(form), "family": family, "transform": transform}
+    named = None if family == "empirical" else family
+    return {**TABLE.flags(form), **columns(form), **design(form), "family": named, "transform": transform}

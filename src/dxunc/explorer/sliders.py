@@ -10,6 +10,7 @@ from dxunc.model.study import GROUPS, Study
 
 Stops = dict[str, list[float]]
 _SCORES = ndtri(np.linspace(0.002, 0.998, 101))
+_NUMBERS = ("mean", "sd", "n")
 _ERRORS = [n / 10 for n in (*range(50), *range(50, 201, 5))]
 FIXED: Stops = {
     "level": [0.5, 0.68, 0.8, 0.85, 0.9, 0.95, 0.975, 0.99, 0.995, 0.999],
@@ -55,3 +56,10 @@ def stops_of(study: Study) -> Stops:
             stops[f"{name}_sd"] = _evenly(group.sd / 2, 2 * group.sd)
             stops[f"{name}_n"] = _evenly(2, 5 * group.n, 1)
     return stops
+
+
+def reach(stops: Stops, study: Study) -> bool:
+    """Whether sliders with these stops still serve the study: there are some, and they span any typed group."""
+    spans = ((stops.get(f"{name}_{field}"), getattr(study, name), field) for name in GROUPS for field in _NUMBERS)
+    is_spanned = all(points[0] <= getattr(group, field) <= points[-1] for points, group, field in spans if points)
+    return bool(stops) and (study.fit is not None or is_spanned)

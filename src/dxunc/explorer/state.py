@@ -5,147 +5,138 @@ from collections.abc import Hashable, Iterable, Mapping
 from functools import partial
 from typing import Self, TypedDict
 
-from dxunc import examples
+from dxunc import checks, examples
 from dxunc.explorer import panel, panel_values, patient_table, sliders
-from dxunc.explorer.controls import CONTROLS, Choice, Control, Offered
+from dxunc.explorer.controls import CONTROLS, Box, Choice, Number, Offered
 from dxunc.explorer.form import File
 from dxunc.explorer.messages import attempt
+from dxunc.explorer.scopes import SCOPES, Scope, Shelf, Values
 from dxunc.explorer.study_source import Start, StudySource
 from dxunc.explorer.table_input import TABLE_INPUTS
+from dxunc.model.setting import choose_level, choose_method
 from dxunc.model.study import GROUPS
 from dxunc.storage.study_file import load_study
 
 __all__ = ["Start", "State"]
 
-Subject = tuple[str, ...]
-"""A source of the list "Study"; for the user's data, then the file and the columns of results."""
-
-_CHOOSING_ROWS = ("where", "sheet", "section", "stack")
-
 
 class News(TypedDict):
-    """What the page must change: controls' values, sliders' stops, lists' options, and the study's traits."""
+    """What the page must change: controls' values, sliders' stops and lists' options.
+
+    With those go the study's traits, the `words` for each box's unit and each upload's name, and `Form.implied`.
+    """
 
     values: dict[str, object]
     stops: sliders.Stops
     options: dict[str, list[str]]
     traits: list[str]
+    words: dict[str, str]
+    implied: dict[str, str]
+
+
+def _no_news() -> News:
+    return News(values={}, stops={}, options={}, traits=[], words={}, implied={})
 
 
 class State(StudySource):
-    """Each study has a side panel of its own, and so has each column of results in each file."""
+    """Each step of the user's is followed by `_settle`, which brings all other controls into line with it."""
 
     def __init__(self, start: Start) -> None:
         example = getattr(examples, start.example or "", None)
-        is_example = example is not None and all(getattr(example, own) == getattr(start.study, own) for own in GROUPS)
-        super().__init__(start, None if is_example else start.study, str(start.example) if is_example else "own")
-        self._news = News(values=dict(self.values), stops=dict(sliders.FIXED), options={}, traits=[])
+        is_example = example is not None and all(
+            getattr(example, name) == getattr(start.study, name) for name in GROUPS
+        )
+        super().__init__(start, None if is_example else start.study)
+        self.shelf = Shelf()
+        self._panel = Scope(patient_table.subject, lambda _: panel_values.values_of(self._held(self.source)))
+        self._news = _no_news()
+        self._news["stops"] |= sliders.FIXED
         self._offered: dict[str, list[str]] = {}
         self._displaced: dict[str, object] = {}  # choices that this study rules out
         self._stops: sliders.Stops = {}
         self._scale: Hashable = None  # what the sliders were laid out for
-        self._subject: Subject = (self._source,)  # whose side panel is shown
-        self._panels: dict[Subject, dict[str, object]] = {}  # the others, as they were left
-        self._rows: dict[Subject, Hashable] = {}  # the rows of the table that each panel was last used with
-        self._show(panel_values.values_of(start.study) | {"source": self._source, "x": start.x})
+        self._show({**self.values, "source": str(start.example) if is_example else "own"})
+        self._follow([self._panel], {}, {})
+        self._show({**panel_values.values_of(start.study), "x": start.x})
         self._show({"level": start.level, "method": start.method, "digits": start.digits})
-        self._settle()
+        self._settle({})
 
     def snapshot(self) -> Self:
         """A copy that later changes leave alone."""
         other = copy.copy(self)
-        other.values, other.files, other.remembered = dict(self.values), dict(self.files), dict(self.remembered)
+        other.values = dict(self.values)
+        other.files = dict(self.files)
+        other.remembered = dict(self.remembered)
         return other
 
     def change(self, sent: Mapping[str, object]) -> bool:
-        """Take a client's values. Returns whether any of them is new."""
-        changes = {
-            name: value
-            for name, value in sent.items()
-            if name in CONTROLS and (value != self.values[name] or _kind(value) is not _kind(self.values[name]))
-        }
-        if not changes:
+        """Take a client's values. Returns whether that changes anything."""
+        entered = {name: _emptied(name, value) for name, value in sent.items() if name in CONTROLS}
+        if not self.shelf.just_cleared and all(_is_same(value, self.values[name]) for name, value in entered.items()):
             return False
-        source = changes.get(panel.SOURCE.name)
-        if isinstance(source, str) and source in panel.SOURCE.choices:
-            self._source = source
-        elif any(changes.get(control.name) for control in patient_table.CONTROLS):
-            self._enter("data")
-        for name in changes:
-            if isinstance(control := CONTROLS[name], Offered) and self.values[name]:
-                self._clear(control.described_by)
-        self.values |= changes
-        self._settle(changes)
+        self._settle(entered)
         return True
 
     def receive(self, place: str, file: File) -> None:
         """Take an upload. A study file that does not open raises its error, and changes nothing."""
         if place == panel.STUDY_FILE:
-            self._own = load_study(file.open())
-            self._enter("own")
-            self._change_panel()
-            self._show(panel_values.values_of(self._own))
+            self._saved = load_study(file.open())
+            self._show({panel.SOURCE.name: "own"})
+            self._settle({})
+            self._show(panel_values.values_of(self._saved))
+            self._show({"method": choose_method(self._saved, None), "level": choose_level(self._saved, None)})
         else:
-            table = TABLE_INPUTS[place]
-            old, self.files[place] = attempt(partial(table.file, self)).value or file, file
-            self._clear([table.text])
-            if old.name != file.name:  # another file's missing codes or unit must not apply unseen
-                self._clear([*table.reading, *(own for column in table.columns for own in column.described_by)])
-                self._clear(patient_table.OF_A_FILE if table is patient_table.TABLE else ())
-            if table is patient_table.TABLE:
-                self._enter("data")
+            self._show({TABLE_INPUTS[checks.choice("upload", place, TABLE_INPUTS)].text.name: ""})
+            if place == patient_table.TABLE.place:
+                self._show({panel.SOURCE.name: "data"})
+        self.files[place] = file
         self._scale = None
-        self._settle()
+        self._settle({})
 
     def news(self) -> News:
         """What has changed since the page last asked."""
-        news, self._news = self._news, News(values={}, stops={}, options={}, traits=[])
+        news = self._news
+        self._news = _no_news()
         news["traits"] = sorted(self.traits())
+        news["implied"] = self.implied
+        news["words"] = {place: file.name for place, file in self.files.items()}
+        for box in CONTROLS.values():
+            if isinstance(box, Box):
+                news["words"][box.name] = attempt(partial(box.unit_in, self)).value or ""
         return news
 
-    def _show(self, values: Mapping[str, object]) -> None:
+    def _show(self, values: Values) -> None:
         self.values |= values
         self._news["values"] |= values
 
-    def _clear(self, controls: Iterable[Control[object]]) -> None:
-        self._show({control.name: control.default for control in controls})
+    def _settle(self, entered: Values) -> None:
+        """Take what was `entered`, and let all else follow. The views report any error."""
+        left = self.values | self._displaced
+        self.values |= entered
+        for name in entered:
+            self._news["values"].pop(name, None)
+            self._displaced.pop(name, None)
+        if panel.SOURCE.name not in entered and any(entered.get(control.name) for control in patient_table.CONTROLS):
+            self._show({panel.SOURCE.name: "data"})
+        for table in TABLE_INPUTS.values():
+            if table.text.name in entered:
+                attempt(partial(table.take_text, self))
+        self.shelf.begin_step()
+        self._follow([table.scope for table in TABLE_INPUTS.values()], left, entered)
+        self._fill_lists()  # by the file's own settings; all others belong to the columns that are then chosen
+        self._follow([self._panel], left, entered)
+        self._restrict_choices()  # which may change a plot's axis, and so what its range belongs to
+        self._follow(SCOPES, left, entered)
+        self._name_results()
+        self._lay_sliders()
 
-    def _enter(self, source: str) -> None:
-        self._source = source
-        self._show({panel.SOURCE.name: source})
-
-    def _settle(self, typed: Mapping[str, object] | None = None) -> None:
-        """Bring the lists, the panel and the sliders into line with what was `typed`. The views report any error."""
-        self._fill_lists()
-        self._change_panel()
-        for name, value in (typed or {}).items():
-            if not isinstance(CONTROLS[name], Offered):
-                self.values[name] = value
-                self._news["values"].pop(name, None)
+    def _follow(self, scopes: Iterable[Scope], left: Values, entered: Values) -> None:
+        """Give each scope the values of its owner. What was `entered` in this very step is meant for that owner."""
+        for scope in scopes:
+            for name, value in self.shelf.follow(scope, self, left).items():
                 self._displaced.pop(name, None)
-        self._restrict_choices()
-        if self._source == "data":
-            attempt(self._follow_rows)
-        attempt(self._lay_sliders)
-
-    def _change_panel(self) -> None:
-        """Put away the side panel of the study or column that was left, and show the new one's."""
-        subject: Subject = (self._source,)
-        if self._source == "data":
-            subject += attempt(lambda: patient_table.analyte(self)).value or ()
-        if subject == self._subject:
-            return
-        fresh: dict[str, object] = {**panel_values.values_of(self._held(self._source))}
-        left = {name: self._displaced.pop(name, self.values[name]) for name in fresh}
-        if self._source in examples.__all__:
-            fresh[panel.ACTS_ON.name] = "each"
-        if self._subject != ("data",):
-            self._panels[self._subject] = left
-        elif self._source == "data":  # what was typed before any column was chosen is meant for this one
-            fresh = left
-        self._subject, self._scale = subject, None
-        self._show(self._panels.get(subject, fresh))
-        self._news["stops"] |= {name: [] for name in self._stops}
+                if name not in entered:
+                    self._show({name: value})
 
     def _fill_lists(self) -> None:
         """A table that cannot be read for now leaves its lists, and so the user's choices, as they are."""
@@ -153,59 +144,62 @@ class State(StudySource):
             header = attempt(partial(table.header, self))
             if header.value is not None or header.incomplete:
                 for control in table.columns:
-                    self._offer(control, header.value or [], control is table.columns[0])
-        if (labels := attempt(lambda: patient_table.labels(self))).value is not None or labels.incomplete:
+                    self._offer(control, header.value or [], if_alone=control is table.columns[0])
+        labels = attempt(partial(patient_table.labels, self))
+        if labels.value is not None or labels.incomplete:
             for control in (patient_table.DISEASED, patient_table.NONDISEASED):
                 self._offer(control, labels.value or [])
 
+    def _offer(self, control: Offered, options: list[str], if_alone: bool = False) -> None:
+        """Give a list its options, and drop a choice that is not among them. `if_alone` takes the only option."""
+        if self._offered.get(control.name, []) != options:
+            self._offered[control.name] = self._news["options"][control.name] = options
+        chosen = self.values[control.name]
+        if chosen not in options:
+            chosen = options[0] if if_alone and len(options) == 1 else ""
+        if chosen != self.values[control.name] or control.name in self._news["options"]:
+            self._show({control.name: chosen})
+
     def _restrict_choices(self) -> None:
         """Replace a choice that does not apply to this study, and restore it for a study to which it does."""
-        traits = self.traits()
-        for choice in (own for own in CONTROLS.values() if isinstance(own, Choice) and own.needs):
+        for choice in CONTROLS.values():
+            if not (isinstance(choice, Choice) and choice.needs):
+                continue
+            traits = self.traits()
             allowed = [value for value in choice.choices if choice.needs.get(value) in (None, *traits)]
             wanted = self._displaced.pop(choice.name, self.values[choice.name])
             if wanted in list(choice.needs) and wanted not in allowed:
-                self._displaced[choice.name], wanted = wanted, allowed[0]
+                self._displaced[choice.name] = wanted
+                wanted = allowed[0]
             if wanted in allowed and wanted != self.values[choice.name]:
                 self._show({choice.name: wanted})
 
-    def _offer(self, control: Offered, options: list[str], if_alone: bool = False) -> None:
-        if self._offered.get(control.name, []) != options:
-            self._offered[control.name] = self._news["options"][control.name] = options
-            kept = self.values[control.name]
-            self._clear(control.described_by if kept and options and kept not in options else ())
-            self._show(
-                {control.name: kept if kept in options else options[0] if if_alone and len(options) == 1 else ""}
-            )
-
-    def _follow_rows(self) -> None:
-        """Name a new column's results. Other rows under one heading may be another analyte's, so ask about those."""
-        data, options = patient_table.groups(self), patient_table.TABLE.options(self)
-        rows = patient_table.TABLE.need(self), repr([options.get(name) for name in _CHOOSING_ROWS])
-        if self._subject not in self._rows:
-            names = {panel.MEASURAND.name: data.measurand, panel.UNIT.name: data.unit}
-            self._show({name: self.values[name] or found or "" for name, found in names.items()})
-        elif rows != self._rows[self._subject]:
-            found = {panel.MEASURAND.name: data.measurand}
-            typed = (self.values[own.name] not in (own.default, found.get(own.name)) for own in panel.of_an_analyte())
-            self._show({panel.KEPT.name: any(typed)})
-        self._rows[self._subject] = rows
+    def _name_results(self) -> None:
+        """Unless the user names them, a table's results have the name and the unit that the table gives."""
+        study = attempt(self.base).value if self.source == "data" else None
+        self.implied = {
+            panel.MEASURAND.name: (study and study.measurand) or "",
+            panel.UNIT.name: (study and study.unit) or "",
+        }
 
     def _lay_sliders(self) -> None:
         """Sliders stay put while they are moved, and follow new data or a number typed beyond their ends."""
-        study = self.base()
-        scale = self._source, None if study.fit is None else study.fit.data
-        inside = (
-            stops[0] <= getattr(getattr(study, group), field) <= stops[-1]
-            for group in panel.GROUP
-            for field in ("mean", "sd", "n")
-            if (stops := self._stops.get(f"{group}_{field}"))
-        )
-        if scale != self._scale or (study.fit is None and not all(inside)):
-            self._scale, self._stops = scale, sliders.stops_of(study)
-            self._news["stops"] |= self._stops
+        study = attempt(self.base).value
+        scale = patient_table.subject(self), study and study.fit and study.fit.data
+        if scale == self._scale and (study is None or sliders.reach(self._stops, study)):
+            return
+        stops = {} if study is None else attempt(partial(sliders.stops_of, study)).value or {}
+        self._news["stops"] |= {name: [] for name in self._stops} | stops
+        self._scale = scale
+        self._stops = stops
 
 
-def _kind(value: object) -> type:
-    """JSON has one kind of number, and true is not 1."""
-    return float if type(value) is int else type(value)
+def _emptied(name: str, value: object) -> object:
+    """A number box with no text holds None."""
+    is_blank = isinstance(CONTROLS[name], Number) and isinstance(value, str) and not value.strip()
+    return None if is_blank else value
+
+
+def _is_same(new: object, old: object) -> bool:
+    """JSON has one kind of number, but true is not 1."""
+    return new == old and isinstance(new, bool) == isinstance(old, bool)

@@ -3,17 +3,18 @@
 import math
 from collections.abc import Hashable
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, cast
 
 from dxunc import examples
 from dxunc.design import BestThreshold
-from dxunc.explorer import commands, panel, panel_values, patient_table, threshold_rule
+from dxunc.explorer import answers, commands, panel, panel_values, patient_table, threshold_rule
 from dxunc.explorer.controls import Incomplete
 from dxunc.explorer.form import Form
 from dxunc.explorer.messages import attempt
 from dxunc.fitting.refit import with_families
 from dxunc.model.study import Study, from_counts
 from dxunc.text.doubt import Doubt, Mend
+from dxunc.text.stop import accepting
 
 _DRAWS = 20_000
 _NO_THRESHOLD = Doubt(
@@ -30,7 +31,7 @@ class Start:
     study: Study
     example: str | None = None
     level: float = 0.95
-    method: str = "published"
+    method: str = "calibrated"
     digits: int | None = None
     seed: int = 0
     draws: int | None = None
@@ -38,15 +39,32 @@ class Start:
 
 
 class StudySource(Form):
-    """`own` is the study from the command line or from a study file, and `source` the list's last valid choice."""
+    """`saved` is the study from the command line or from a study file."""
 
-    def __init__(self, start: Start, own: Study | None, source: str) -> None:
+    def __init__(self, start: Start, saved: Study | None) -> None:
         super().__init__()
-        self.start, self._own, self._source = start, own, source
+        self.start = start
+        self._saved = saved
+
+    @property
+    def source(self) -> str:
+        """The choice in the list "Study", unchecked."""
+        return self.texts(panel.SOURCE)[0]
+
+    def data(self) -> Hashable:
+        """The study's data, as that for which a stop is answered."""
+        if self.source == "data":
+            return patient_table.data(self)
+        file = self.files.get(panel.STUDY_FILE)
+        typed = self.texts(*panel.CELLS.values(), *(group.mean for group in panel.GROUP.values()))
+        return self.source, file and file.digest, typed
 
     def base(self) -> Study:
         """The source's groups, before the rest of the side panel is laid over them."""
-        source = self[panel.SOURCE]
+        with accepting(answers.accepted(self, self.data())):
+            return self._groups(self[panel.SOURCE])
+
+    def _groups(self, source: str) -> Study:
         if source == "data":
             return patient_table.fitted(self, patient_table.groups(self))
         if source == "counts":
@@ -54,7 +72,8 @@ class StudySource(Form):
                 raise Incomplete("Type the four cells of your table in the side panel.")
             tp, fp, fn, tn = (int(self.need(cell)) for cell in panel.CELLS.values())
             if not (tp + fn and fp + tn):
-                raise ValueError(f"Nobody in the table is {'non' * bool(tp + fn)}diseased. A study needs both groups.")
+                absent = "nondiseased" if tp + fn else "diseased"
+                raise ValueError(f"Nobody in the table is {absent}. A study needs both groups.")
             return from_counts(tp=tp, fp=fp, fn=fn, tn=tn)
         held = self._held(source)
         if held is None and source == "own":
@@ -69,7 +88,9 @@ class StudySource(Form):
 
     def _held(self, source: str) -> Study | None:
         """The study of a source that is not made from the controls."""
-        return getattr(examples, source) if source in examples.__all__ else self._own if source == "own" else None
+        if source in examples.__all__:
+            return cast(Study, getattr(examples, source))
+        return self._saved if source == "own" else None
 
     def as_typed(self) -> Study:
         """The study before any threshold is chosen from its data."""
@@ -121,33 +142,41 @@ class StudySource(Form):
         """The command line with this study and further flags."""
         study = self.study()
         groups = patient_table.flags(self) if self[panel.SOURCE] == "data" else commands.group_flags(study)
-        own = {"study": commands.STUDY_FILE} if groups is None else {**groups, **commands.panel_flags(words, study)}
-        return commands.line(words, {**own, **flags})
+        given = {"study": commands.STUDY_FILE} if groups is None else {**groups, **commands.panel_flags(words, study)}
+        return commands.line(words, {**given, **flags})
 
     def traits(self) -> set[str]:
         """What kind of study this is, even while it is incomplete. Controls that do not apply to it are hidden.
 
         Its results are "measured" unless it is a 2 x 2 "table". It has a "family" or holds its "results". Its groups
         come from "summaries" that can be edited, or from "data" that can be fitted again, whose "rows" may be known.
-        The panel may give an "imprecision", and read that as "shared".
+        The panel may give an "imprecision", and read that as "each" result's own or as "shared".
         """
-        held = self._held(self._source)
-        if self._source == "counts" or (held is not None and held.is_table):
+        held = self._held(self.source)
+        if self.source == "counts" or (held is not None and held.is_table):
             return {"table"}
-        kind = "results" if self.values[panel.FAMILY.name] == "empirical" else "family"
-        found = {"measured"}
+        if self.source == "own" and held is None:
+            return set()
+        family, acts_on, method = self.texts(panel.FAMILY, panel.ACTS_ON, panel.METHOD)
+        traits = {"measured"}
+        if self.source == "data" or (held is not None and held.fit is not None):
+            traits |= {"data", "rows"}
+        elif held is not None and held.is_empirical:
+            traits.add("data")
+        else:
+            traits.add("summaries")
+        traits.add("results" if "data" in traits and family == "empirical" else "family")
         if self.values[panel.CV.name] is not None or self.values[panel.B0.name] is not None:
-            found |= {"imprecision"} if self.values[panel.ACTS_ON.name] == "each" else {"imprecision", "shared"}
-        if self._source == "data" or (held is not None and held.fit is not None):
-            return found | {"data", "rows", kind}
-        if held is not None and held.is_empirical:
-            return found | {"data", kind}
-        return set() if self._source == "own" and held is None else found | {"family", "summaries"}
+            is_shared = acts_on != "each" if acts_on else method == "published" and "family" in traits
+            traits |= {"imprecision", "shared" if is_shared else "each"}
+        return traits
 
     def programs(self) -> Hashable:
         """Changes when the views need other compiled programs."""
         if (study := attempt(self.as_typed).value) is None:
-            return self._source
-        groups = (study.is_table or getattr(own, "digest", own.family()) for own in (study.diseased, study.nondiseased))
+            return self.source
+        groups = (
+            study.is_table or getattr(group, "digest", group.family()) for group in (study.diseased, study.nondiseased)
+        )
         assay = study.assay and (study.assay.form, study.assay.acts_on)
         return *groups, study.transform is None, assay, self.values[panel.METHOD.name]

@@ -11,12 +11,12 @@ from dxunc.model.study import Study
 _MEASURES = {name: f"{measure.label} ({name})" for name, measure in BUILT_IN["accuracy"].items()}
 BEST = Choice("design_best", "Best by", "J", choices=_MEASURES | {"cost": "Expected cost"})
 CONSTRAINT = Text("design_constraint", "Constraint (optional)", placeholder="such as Se>=0.95", option="constraint")
-COST = Number("design_cost", "Cost of a false negative, in false positives", 5, above=0)
+COST = Number("design_cost", "Cost of a false negative", 5, above=0, unit="false positives", option="cost_fn")
 
 
 def flags(form: Form) -> dict[str, Any]:
     by = {"cost_fn": form.need(COST), "cost_fp": 1} if form[BEST] == "cost" else {"measure": form[BEST]}
-    return {**by, "constraint": form[CONSTRAINT] or None}
+    return {**by, "constraint": form[CONSTRAINT].replace(",", ".") or None}
 
 
 def search(form: Form, study: Study, options: dict[str, Any]) -> design.BestThreshold:

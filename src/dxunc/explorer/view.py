@@ -2,7 +2,7 @@
 
 import re
 import threading
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Hashable, Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, field, replace
 from functools import partial
@@ -12,15 +12,16 @@ from htmltools import TagChild, TagList
 from matplotlib.axes import Axes
 from shiny import ui
 
-from dxunc.explorer import doubt_buttons, panel
+from dxunc.explorer import alerts, answers, doubt_buttons
 from dxunc.explorer.messages import Outcome, attempt
 from dxunc.explorer.state import State
-from dxunc.explorer.widgets import alert, download, folded, hint, row, setter
+from dxunc.explorer.widgets import alert, download, folded, hint, row
 from dxunc.model.study import Study
 from dxunc.plot import style
 from dxunc.reporting.markup import data_uri
 from dxunc.reporting.of_results import Reported
 from dxunc.text.doubt import Doubt
+from dxunc.text.stop import ACCEPTED
 from dxunc.text.table import Table
 
 _HEADINGS = {
@@ -80,57 +81,43 @@ class View:
 
 @dataclass(frozen=True)
 class Tab:
+    """`mend` finds the controls for a doubt's buttons, and `data` stands for the data that the tab's stops concern."""
+
     name: str
     controls: Sequence[TagChild]
     view: Callable[[State], View]
     mend: doubt_buttons.Translator = doubt_buttons.of_the_study
+    data: Callable[[State], Hashable] = State.data
 
     @property
     def key(self) -> str:
         return self.name.lower()
 
-
-def _said(state: State, tab: Tab, kind: str, doubt: Doubt) -> TagChild:
-    values = attempt(lambda: doubt_buttons.values_for(state, doubt, tab.mend)).value
-    return alert(kind, doubt, setter(doubt.mend.label, values) if values and doubt.mend else None)
-
-
-def _once(sources: Iterable[Iterable[str]], said: Sequence[Doubt] = ()) -> list[Doubt]:
-    """The doubts of several plots or tables, less those of a kind that an earlier one has, or that were `said`."""
-    kept: list[Doubt] = []
-    for source in sources:
-        kinds = {own.kind for own in (*said, *kept)} - {"other"}
-        doubts = dict.fromkeys(map(Doubt.of, source))
-        kept += [own for own in doubts if own.kind not in kinds and own not in (*said, *kept)]
-    return kept
+    def accepted(self, state: State) -> list[str]:
+        """The kinds of stop that the user has accepted for this tab's data."""
+        return answers.accepted(state, self.data(state))
 
 
 def _short(cell: str, digits: int | None) -> str:
     """The cell with four digits for any number that would crowd the table. The saved table keeps them all."""
     most = 9 + max(digits or 0, 3)
-    return _NUMBER.sub(lambda found: found[0] if len(found[0]) <= most else f"{float(found[0]):.4g}", cell)
+    return _NUMBER.sub(lambda number: number[0] if len(number[0]) <= most else f"{float(number[0]):.4g}", cell)
 
 
 def _table(table: Table, later: Sequence[Table], digits: int | None) -> TagChild:
     """The table over its caption, less the lines that a later table has too."""
     caption = [line for line in table.caption if not any(line in other.caption for other in later)]
-    rows = [[*own[: table.labels], *(_short(cell, digits) for cell in own[table.labels :])] for own in table.rows]
+    labels = table.labels
+    rows = [[*cells[:labels], *(_short(cell, digits) for cell in cells[labels:])] for cells in table.rows]
     columns = [_HEADINGS.get(name, name.replace("_", " ")) for name in table.columns]
     html = replace(table, columns=columns, rows=rows, caption=()).to_html(notes=False)
     return TagList(ui.HTML(html), ui.div(*map(ui.div, caption), class_="hint caption"))
 
 
-def _failure(state: State, tab: Tab, outcome: Outcome[object]) -> TagChild:
-    return _said(state, tab, "info" if outcome.incomplete else "danger", Doubt.of(outcome.error or ""))
-
-
-def _kept(state: State) -> TagChild:
-    """The question that other rows of the same column raise."""
-    if state.values[panel.KEPT.name] is not True:
-        return None
-    words = "The rows have changed. The side panel still has the threshold, assay and names of the earlier ones."
-    cleared = {own.name: own.default for own in (panel.KEPT, *panel.of_an_analyte())}
-    return alert("warning", words, setter("Keep them", {panel.KEPT.name: False}), setter("Clear them", cleared))
+def data_notes(state: State, view: View) -> Sequence[str]:
+    """The reader's account of the study's rows. It goes with every view of the study, as with every command."""
+    study = attempt(state.base).value if view.of_the_study else None
+    return study.fit.notes if study and study.fit else ()
 
 
 def threshold_statement(state: State, view: View) -> str:
@@ -141,42 +128,57 @@ def threshold_statement(state: State, view: View) -> str:
 
 def render(state: State, tab: Tab) -> TagChild:
     """The tab's content: warnings first, then the plots beside the tables, then notes, downloads and commands."""
-    asked = attempt(partial(tab.view, state))
+    run = partial(attempt, accept=tab.accepted(state))
+    asked = run(partial(tab.view, state))
     if (view := asked.value) is None:
-        return TagList(_failure(state, tab, asked), _kept(state))
+        return TagList(alerts.failure(state, tab, asked), alerts.just_cleared(state))
     with ThreadPoolExecutor(2) as threads:  # a first view is mostly compilation, which runs side by side
-        started = threads.map(attempt, view.tables), threads.map(attempt, [plot.picture for plot in view.plots])
-        tables, pictures = list(started[0]), list(started[1])
-    made = [own.value for own in tables if own.value]
-    warnings = _once([asked.doubts, *(own.doubts for own in tables), *(own.warnings for own in made)])
-    warnings += _once((own.doubts for own in pictures), warnings)
-    notes = _once(([note for note in own.notes if note not in own.warnings] for own in made), warnings)
-    outcomes: list[Outcome[object]] = [*tables, *pictures]
-    failures = {own.error: _failure(state, tab, own) for own in outcomes if own.error}
-    shown = [
-        ui.div(*parts, id=f"{tab.key}_{kind}", class_=f"{kind}s")
-        for kind, parts in (
-            ("plot", [own.value for own in pictures if own.value]),
-            ("table", [_table(own, made[index + 1 :], attempt(state.digits).value) for index, own in enumerate(made)]),
-        )
-        if parts
-    ]
-    files = {"png": "Plot (PNG)", "svg": "Plot (SVG)"} if pictures and pictures[0].value else {}
-    files |= {"csv": "Table (CSV)"} if tables and tables[0].value else {}
-    statement = threshold_statement(state, view)
+        tabulating = threads.map(run, view.tables)
+        drawing = threads.map(run, [plot.picture for plot in view.plots])
+        table_outcomes = list(tabulating)
+        plot_outcomes = list(drawing)
+    outcomes: list[Outcome[object]] = [*table_outcomes, *plot_outcomes]
+    for outcome in outcomes:
+        if outcome.error and Doubt.of(outcome.error).ways:  # a stop leaves no number standing
+            return TagList(alerts.failure(state, tab, outcome), alerts.just_cleared(state))
+    failures = {outcome.error: alerts.failure(state, tab, outcome) for outcome in outcomes if outcome.error}
+    tables = [outcome.value for outcome in table_outcomes if outcome.value]
+    pictures = [outcome.value for outcome in plot_outcomes if outcome.value]
+
+    of_tables = [*(outcome.doubts for outcome in table_outcomes), *(table.warnings for table in tables)]
+    warnings = alerts.once([asked.doubts, *of_tables, *(outcome.doubts for outcome in plot_outcomes)])
+    notes = alerts.once([data_notes(state, view), *(table.notes for table in tables)], warnings)
+    warnings += [note for note in notes if note.kind == ACCEPTED]
+    notes = [note for note in notes if note.kind != ACCEPTED]
+    statement = run(partial(threshold_statement, state, view)).value
+
+    files = {}
+    if plot_outcomes and plot_outcomes[0].value:
+        files |= {"png": "Plot (PNG)", "svg": "Plot (SVG)"}
+    if table_outcomes and table_outcomes[0].value:
+        files["csv"] = "Table (CSV)"
     return TagList(
         *failures.values(),
-        view.lacking and _said(state, tab, "info", view.lacking),
-        _kept(state),
-        *(_said(state, tab, "warning", doubt) for doubt in warnings),
+        view.lacking and alerts.said(state, tab, "info", view.lacking),
+        alerts.just_cleared(state),
+        *(alerts.said(state, tab, "warning", doubt) for doubt in warnings),
         alert("success", view.all_clear) if view.all_clear and not (warnings or failures) else None,
         alert("info", statement) if statement else None,
         view.top,
-        ui.div(*shown, class_="pair"),
-        *(_said(state, tab, "light", note) for note in notes),
+        _side_by_side(tab.key, pictures, tables, attempt(state.digits).value),
+        *(alerts.said(state, tab, "light", note) for note in notes),
         row(*(download(f"{tab.key}_{kind}", label) for kind, label in files.items())),
-        _commands(tab.key, view.commands) if view.commands and shown else None,
-        hint(_LEGEND) if any("u_combined" in own.columns for own in made) else None,
+        _commands(tab.key, view.commands) if view.commands and (pictures or tables) else None,
+        hint(_LEGEND) if any("u_combined" in table.columns for table in tables) else None,
+    )
+
+
+def _side_by_side(tab: str, pictures: Sequence[TagChild], tables: Sequence[Table], digits: int | None) -> TagChild:
+    drawn = [_table(table, tables[index + 1 :], digits) for index, table in enumerate(tables)]
+    return ui.div(
+        ui.div(*pictures, id=f"{tab}_plot", class_="plots") if pictures else None,
+        ui.div(*drawn, id=f"{tab}_table", class_="tables") if tables else None,
+        class_="pair",
     )
 
 

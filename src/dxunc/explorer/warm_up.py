@@ -39,12 +39,15 @@ def _steps(state: State) -> Iterator[Step]:
     if (study := attempt(state.study).value) is None:
         if (study := attempt(lambda: _stand_in(state[panel.SOURCE])).value) is None:
             return
-        state = State(Start(study, method="calibrated" if study.is_empirical else str(state.values[panel.METHOD.name])))
+        state = State(Start(study, method=state[panel.METHOD]))
     elif study.threshold is None:  # any threshold needs the same programs, and this copy is never shown
         state.values[panel.THRESHOLD.name] = attempt(lambda: float(np.median(sliders.results(state.base())))).value
-    for tab in (own for own in TABS if own.key in _AHEAD):
-        if (view := attempt(partial(tab.view, state)).value) is not None:
-            yield from (*view.tables, *(plot.picture for plot in view.plots))
+    for tab in TABS:
+        if tab.key in _AHEAD:
+            accepted = tab.accepted(state)
+            if (view := attempt(partial(tab.view, state), accepted).value) is not None:
+                parts: list[Step] = [*view.tables, *(plot.picture for plot in view.plots)]
+                yield from (partial(attempt, part, accepted) for part in parts)
 
 
 class Warmer:
@@ -92,7 +95,7 @@ class Warmer:
                 self._changed.wait(None if job is None and not self._stopped else _QUIET_SECONDS / 4)
                 return
         if (step := next(job[1], None)) is not None:
-            attempt(step)
+            step()
         with self._changed:
             if step is None and self._job is job:
                 self._job = None

@@ -6,15 +6,11 @@ from collections.abc import Mapping
 from htmltools import Tag, TagChild
 from shiny import ui
 
-from dxunc.explorer.controls import Choice, Value
+from dxunc.explorer.controls import UNBOUND, Choice, labelled
 
 
 def row(*children: TagChild) -> Tag:
     return ui.div(*children, class_="controls")
-
-
-def wide(child: TagChild) -> Tag:
-    return ui.div(child, class_="wide")
 
 
 def hint(words: str) -> Tag:
@@ -32,14 +28,23 @@ def needs(trait: str, *children: TagChild) -> Tag:
 
 def when(control: Choice, values: str, *children: TagChild, or_else: tuple[Choice, str] | None = None) -> Tag:
     """Shown only while the control holds one of the space-separated `values`, or while `or_else` holds likewise."""
-    conditions = {own.name: words.split() for own, words in ((control, values), *filter(None, [or_else]))}
+    conditions = {control.name: values.split()}
+    if or_else is not None:
+        conditions[or_else[0].name] = or_else[1].split()
     return ui.div({"data-when": json.dumps(conditions)}, *children)
 
 
-def setter(label: str, values: Mapping[str, Value], name: str | None = None, tab: str | None = None) -> Tag:
+def setter(label: str, values: Mapping[str, object], name: str | None = None, tab: str | None = None) -> Tag:
     """A button that gives controls new values, and may then open a tab."""
     attributes = {"data-set": json.dumps(dict(values)), "data-tab": tab, "id": name}
     return ui.tags.button(label, dict(attributes), type="button", class_="btn btn-primary")
+
+
+def upload(place: str, label: str, accept: str | None = None) -> Tag:
+    """A box to choose or drop a file. The name that it shows is that of the file which the server has in use."""
+    chooser = ui.tags.input({**UNBOUND}, id=place, type="file", accept=accept)
+    name = ui.span({"data-words": place})
+    return labelled(label, place, ui.div(chooser, ui.span("Browse…", class_="btn btn-default"), name, class_="upload"))
 
 
 def download(name: str, label: str) -> Tag:

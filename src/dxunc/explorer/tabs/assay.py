@@ -3,7 +3,8 @@
 Its table may be of another analyte than the study's, so it takes no name, unit or threshold from the side panel.
 """
 
-from collections.abc import Callable
+import itertools
+from collections.abc import Callable, Hashable
 from functools import partial
 from typing import Any
 
@@ -11,20 +12,21 @@ from htmltools import TagChild
 from matplotlib.axes import Axes
 
 from dxunc import lab, plot
-from dxunc.explorer import commands, doubt_buttons, panel, panel_values
+from dxunc.explorer import commands, doubt_buttons, panel, panel_values, patient_table
 from dxunc.explorer.commands import per_cent
-from dxunc.explorer.controls import Choice, Incomplete, Number, Offered, Switch, Text
+from dxunc.explorer.controls import Choice, Incomplete, Number, Numbers, Offered, Switch, Text
+from dxunc.explorer.form import Form
+from dxunc.explorer.scopes import Owner, belong
 from dxunc.explorer.state import State
 from dxunc.explorer.table_input import TableInput
 from dxunc.explorer.view import Plot, Tab, View
-from dxunc.explorer.widgets import alert, hint, row, setter, when, wide
+from dxunc.explorer.widgets import alert, hint, row, setter, when
 from dxunc.lab.result import Imprecision
 from dxunc.model.assay import Assay
-from dxunc.reading.cells import read_number
+from dxunc.reading.labels import fold
 from dxunc.reading.reader import DataTable
 from dxunc.text.table import Table
 
-_MOST_LIMITS = 10
 _SIZE = (5.8, 3.8)
 
 MODE = Choice(
@@ -38,8 +40,21 @@ MODE = Choice(
         "classes": "How many patients does the error misclassify?",
     },
 )
-NAMES = Text("assay_measurand", "What is measured", placeholder="such as ferritin"), Text("assay_unit", "Its unit")
-THRESHOLD = Number("assay_threshold", "Decision threshold")
+MEASURAND = Text("assay_measurand", "What is measured", placeholder="such as ferritin")
+UNIT = Text("assay_unit", "Its unit")
+WHOSE = Choice("assay_whose", "Patients", "study", choices={"study": "those of the study", "own": "from a table"})
+
+
+def _is_of_the_study(form: Form) -> bool:
+    """Whether the question is about the study's patients, and not about the tab's own table."""
+    return form.texts(MODE, WHOSE) == ("classes", "study")
+
+
+def _unit(form: Form) -> str:
+    return panel.results_unit(form) if _is_of_the_study(form) else form[UNIT] or panel.UNNAMED_UNIT
+
+
+THRESHOLD = Number("assay_threshold", "Decision threshold", unit=_unit)
 FORM = Choice("assay_form", "The profile's form", "quadrature", choices=panel.FORM.choices)
 ROBUST = Switch("assay_robust", "Robust (median)", option="robust")
 TITRES = Switch("assay_titres", "Titres (log2 scale)", option="titres")
@@ -47,25 +62,37 @@ ABSOLUTE = Switch("assay_absolute", "A constant SD, not a constant CV", option="
 CLAIMS = [
     Number(f"assay_{name}", label, above=0, per_cent=True, placeholder="optional", option=name)
     for name, label in (
-        ("claimed_repeatability", "Claimed repeatability CV, %"),
-        ("claimed_total", "Claimed total CV, %"),
+        ("claimed_repeatability", "Claimed repeatability CV"),
+        ("claimed_total", "Claimed total CV"),
     )
 ]
-WHOSE = Choice("assay_whose", "Patients", "study", choices={"study": "those of the study", "own": "from a table"})
-LIMITS = Text("assay_limits", "Decision limits", placeholder="such as 100; 126", option="limits", of_an_analyte=True)
-BIAS = Number("assay_bias", "Bias, %", above=-100, per_cent=True, placeholder="none", option="bias", of_an_analyte=True)
-RESOLUTION = Number("assay_resolution", "Reported in steps of", above=0, option="resolution", of_an_analyte=True)
-AGREEMENT = Number("assay_agreement", "Wanted agreement, %", 95, above=0, below=100, per_cent=True, option="agreement")
-CV = Number("assay_cv", "Its imprecision, CV %", least=0, per_cent=True)
+LIMITS = Numbers("assay_limits", "Decision limits", unit=_unit, placeholder="such as 100; 126", option="limits")
+BIAS = Number("assay_bias", "Bias", above=-100, per_cent=True, placeholder="none", option="bias")
+RESOLUTION = Number(
+    "assay_resolution", "Reported in steps of", above=0, unit=_unit, placeholder="as found", option="resolution"
+)
+AGREEMENT = Number("assay_agreement", "Wanted agreement", 95, above=1, below=100, per_cent=True, option="agreement")
+CV = Number("assay_cv", "Its imprecision, CV", least=0, per_cent=True, option="b1")
 
 TABLE = TableInput("assay", "124\n126\n128")
-VALUE = TABLE.column("value", "Results", described_by=(*NAMES, THRESHOLD, *CLAIMS, LIMITS, BIAS, RESOLUTION, CV))
+VALUE = TABLE.column("value", "Results")
 MATERIAL = TABLE.column("level", "Material or level", "levels", "only one")
 FACTORS = [
     TABLE.column("factor_1", "Grouped by", "factors", "nothing, or the day"),
     TABLE.column("factor_2", "Within that", "factors", "nothing, or the run"),
     TABLE.column("factor_3", "Within that again", "factors", "nothing"),
 ]
+TABLE.of_a_file += [MATERIAL, *FACTORS]
+
+
+def _results(form: Form) -> Owner:
+    return TABLE.owner(form, VALUE)
+
+
+belong(MEASURAND, UNIT, THRESHOLD, TITRES, *CLAIMS, CV, to=_results)
+belong(
+    LIMITS, BIAS, RESOLUTION, to=lambda form: patient_table.subject(form) if _is_of_the_study(form) else _results(form)
+)
 
 
 def _read(state: State, *columns: Offered) -> DataTable:
@@ -73,14 +100,33 @@ def _read(state: State, *columns: Offered) -> DataTable:
 
 
 def _names(state: State) -> dict[str, Any]:
-    return {"measurand": state[NAMES[0]] or None, "unit": state[NAMES[1]] or None}
+    return {"measurand": state[MEASURAND] or None, "unit": state[UNIT] or None}
 
 
-def _offer(state: State, found: Imprecision) -> TagChild:
+def _mismatch(state: State, imprecision: Imprecision, assay: Assay) -> str:
+    """Why this imprecision may not be the study's: it is of another analyte, or its SD of another unit."""
+    names = fold(imprecision.measurand or ""), fold(state[panel.MEASURAND])
+    if names[0] not in names[1] and names[1] not in names[0]:
+        return (
+            f"These controls are of {imprecision.measurand}, and the study is of {state[panel.MEASURAND]}. If that is "
+            f"one test, give both the same name under {MEASURAND}, here and in the side panel."
+        )
+    units = imprecision.unit or "", state[panel.UNIT]
+    if assay.b0 and not all(units):
+        return f"An SD holds only in its own unit. Give {UNIT} both here and under “Names” in the side panel."
+    if assay.b0 and fold(units[0]) != fold(units[1]):
+        return f"This SD is in {units[0]}, and the study's results are in {units[1]}. Convert the controls."
+    return ""
+
+
+def _offer(state: State, imprecision: Imprecision) -> TagChild:
     """A button that gives the study this imprecision, and leaves its calibration's uncertainty as it is."""
     if "measured" not in state.traits():
         return None
-    values = panel_values.assay_values(found.two_errors())
+    assay = imprecision.two_errors()
+    if reason := _mismatch(state, imprecision, assay):
+        return hint(f"This cannot be made the study's imprecision. {reason}")
+    values = panel_values.assay_values(assay)
     del values[panel.U_CAL.name], values[panel.U_CAL_ABSOLUTE.name]
     whose = state[panel.MEASURAND] or "the study"
     if all(state.values[name] == value for name, value in values.items()):
@@ -116,11 +162,11 @@ def _profile(state: State) -> View:
 
 
 def _precision(state: State) -> View:
-    factors = [own for own in FACTORS if state[own]]
-    data = _read(state, VALUE, *factors, *[MATERIAL] * bool(state[MATERIAL]))
-    names, absolute = [state[own] for own in factors], state[ABSOLUTE]
+    data = _read(state, VALUE, *(column for column in (*FACTORS, MATERIAL) if state[column]))
+    names = [state[factor] for factor in FACTORS if state[factor]]
+    absolute = state[ABSOLUTE]
     options: dict[str, Any] = {"level": state.need(panel.LEVEL), "levels": state[MATERIAL] or None}
-    claims = {str(own.option): cv for own in CLAIMS if (cv := state[own]) is not None}
+    claims = {box.option: cv for box in CLAIMS if (cv := state[box]) is not None}
     flags = {"factors": names, "absolute": absolute, **options, **{name: per_cent(cv) for name, cv in claims.items()}}
     options |= {name: lab.Amount(cv, True) for name, cv in claims.items()}
     found = lab.nested_precision(state[VALUE], *names, relative=not absolute, data=data, **options)
@@ -130,13 +176,9 @@ def _precision(state: State) -> View:
 
 
 def _limits(state: State) -> list[float]:
-    texts = LIMITS.items(state[LIMITS].replace(", ", ";"))
-    limits = [limit for text in texts if (limit := read_number(text)) is not None]
-    if len(limits) < len(texts) or len(limits) > _MOST_LIMITS:
-        raise ValueError(f"{LIMITS} takes up to {_MOST_LIMITS} numbers separated by semicolons, such as 100; 126.")
-    if not limits and state[WHOSE] == "own":
+    if not state[LIMITS] and state[WHOSE] == "own":
         raise Incomplete(f"Type the {LIMITS}.")
-    return limits or [*state.position("accuracy").values()]
+    return state[LIMITS] or [*state.position("accuracy").values()]
 
 
 def _classes(state: State) -> View:
@@ -159,25 +201,34 @@ def _classes(state: State) -> View:
     return View([Plot(drawn, _SIZE)], made, [command], of_the_study=of_the_study)
 
 
-def _mend(state: State, option: str, value: str | float) -> doubt_buttons.Values | None:
-    if (state[MODE], state[WHOSE]) == ("classes", "study"):
+def _mend(state: State, option: str, value: object) -> doubt_buttons.Values | None:
+    if _is_of_the_study(state):
         return doubt_buttons.of_the_study(state, option, value)
-    return TABLE.mend(state, option, value)
+    if option == "factors":  # they make it a precision study
+        columns = list(value) if isinstance(value, list | tuple) else str(value).split(",")
+        chosen = itertools.zip_longest((factor.name for factor in FACTORS), columns[: len(FACTORS)], fillvalue="")
+        return {MODE.name: "precision", **dict(chosen)}
+    return doubt_buttons.among([*TABLE.columns, *TABLE.reading, ROBUST, TITRES, ABSOLUTE, CV], state, option, value)
+
+
+def _data(state: State) -> Hashable:
+    return state.data() if _is_of_the_study(state) else TABLE.data(state, *TABLE.columns)
 
 
 _VIEWS = {"control": _control, "profile": _profile, "precision": _precision, "classes": _classes}
 _CONTROLS = [
-    row(wide(MODE), when(MODE, "classes", WHOSE)),
+    row(MODE, when(MODE, "classes", WHOSE)),
     when(
         MODE,
         "control profile precision",
         TABLE.boxes(),
-        row(VALUE, when(MODE, "profile precision", MATERIAL), *(when(MODE, "precision", own) for own in FACTORS)),
+        row(VALUE, when(MODE, "profile precision", MATERIAL), *(when(MODE, "precision", factor) for factor in FACTORS)),
         row(
-            *NAMES,
+            MEASURAND,
+            UNIT,
             when(MODE, "control", THRESHOLD),
             when(MODE, "classes", CV),
-            *(when(MODE, "precision", own) for own in CLAIMS),
+            *(when(MODE, "precision", claim) for claim in CLAIMS),
         ),
         TABLE.more(),
         or_else=(WHOSE, "own"),
@@ -197,4 +248,4 @@ _CONTROLS = [
         when(MODE, "control precision classes", ABSOLUTE),
     ),
 ]
-TAB = Tab("Assay", _CONTROLS, lambda state: _VIEWS[state[MODE]](state), _mend)
+TAB = Tab("Assay", _CONTROLS, lambda state: _VIEWS[state[MODE]](state), _mend, _data)

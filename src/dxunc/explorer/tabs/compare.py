@@ -1,5 +1,6 @@
 """The tab Compare: the study's test against another column of its table, in two sets of patients, or all columns."""
 
+from collections.abc import Hashable
 from functools import partial
 from typing import Any
 
@@ -7,12 +8,15 @@ from dxunc import plot
 from dxunc.comparison.compare import compare
 from dxunc.comparison.screening import screen
 from dxunc.explorer import commands, doubt_buttons, panel, panel_values, patient_table
-from dxunc.explorer.controls import Choice, Incomplete, Number, Switch
+from dxunc.explorer.controls import Choice, Incomplete, Number, Switch, probability
+from dxunc.explorer.scopes import belong
 from dxunc.explorer.state import State
 from dxunc.explorer.view import Plot, Tab, View
-from dxunc.explorer.widgets import folded, hint, row, when, wide
+from dxunc.explorer.widgets import folded, hint, row, when
 from dxunc.model.assay import U_REMEDY, Assay
 from dxunc.reading.survey import column_names
+
+_UNIT = "as its results"
 
 MODE = Choice(
     "compare_mode",
@@ -24,16 +28,15 @@ MODE = Choice(
         "screen": "all the table's markers",
     },
 )
-THRESHOLD = Number("compare_threshold", "Its threshold", placeholder="AUC only", option="thresholds")
-DIRECTION = Choice(
-    "compare_direction", "Its positive results are", "higher", choices={"higher": "high", "lower": "low"}
-)
+THRESHOLD = Number("compare_threshold", "Its threshold", unit=_UNIT, placeholder="AUC only", option="thresholds")
+DIRECTION = Choice("compare_direction", "Its positive results are", "higher", choices=panel.DIRECTION.choices)
 ASSAY = (
-    Number("compare_cv", "Its imprecision, CV %", least=0, per_cent=True, remedy=U_REMEDY),
-    Number("compare_b0", "Its imprecision, SD", least=0, remedy=U_REMEDY),
-    Number("compare_u_cal", "Its calibration's u, %", least=0, remedy=U_REMEDY),
+    Number("compare_cv", "Its imprecision, CV", least=0, per_cent=True, remedy=U_REMEDY),
+    Number("compare_b0", "Its imprecision, SD", least=0, unit=_UNIT, remedy=U_REMEDY),
+    Number("compare_u_cal", "Its calibration's u", least=0, unit="%", remedy=U_REMEDY),
 )
-SECOND = patient_table.TABLE.column("second", "The other test", "values", described_by=(THRESHOLD, DIRECTION, *ASSAY))
+SECOND = patient_table.TABLE.column("second", "The other test", "values")
+belong(THRESHOLD, DIRECTION, *ASSAY, to=lambda form: patient_table.TABLE.owner(form, SECOND))
 BY = patient_table.TABLE.column("by", "Divided by (such as site or sex)", "by")
 AT_THRESHOLD = Switch("compare_at_threshold", "Compare the measures at the threshold too (takes some seconds)")
 SIDES = Choice(
@@ -43,7 +46,7 @@ SIDES = Choice(
     choices={"higher": "high", "lower": "low", "auto": "each marker's own way"},
     option="direction",
 )
-SPECIFICITY = Number("compare_specificity", "Se at this Sp", 0.9, above=0, below=1, option="specificity")
+SPECIFICITY = probability("compare_specificity", "Se at this Sp", 0.9, option="specificity")
 
 
 def _labels(state: State) -> dict[str, Any]:
@@ -52,7 +55,7 @@ def _labels(state: State) -> dict[str, Any]:
         raise Incomplete("A comparison needs your own table, with a column of diagnoses. Give it in the Data tab.")
     patient_table.TABLE.chosen(state, patient_table.LABEL, patient_table.DISEASED)
     chosen = (patient_table.LABEL, patient_table.DISEASED, patient_table.NONDISEASED)
-    return {str(control.option): state[control] for control in chosen if state[control]} | patient_table.design(state)
+    return {control.option: state[control] for control in chosen if state[control]} | patient_table.design(state)
 
 
 def _command(state: State, words: str, flags: commands.Flags) -> str:
@@ -77,7 +80,7 @@ def _second_assay(state: State) -> Assay | None:
     b1, b0, u_cal = (state[own] for own in ASSAY)
     if b1 is b0 is u_cal is None:
         return None
-    return Assay(b0 or 0, b1 or 0, acts_on=state[panel.ACTS_ON], u_cal_percent=u_cal or 0)
+    return Assay(b0 or 0, b1 or 0, acts_on=state[panel.ACTS_ON] or None, u_cal_percent=u_cal or 0)
 
 
 def _thresholds(state: State, paired: bool) -> list[float] | None:
@@ -109,6 +112,7 @@ def _two(state: State) -> View:
     (first,), paired = patient_table.TABLE.chosen(state, patient_table.VALUE), state[MODE] == "tests"
     if not (other := state[SECOND if paired else BY]):
         raise Incomplete(f"Choose a column under {SECOND if paired else BY}.")
+    patient_table.TABLE.chosen(state, patient_table.VALUE, patient_table.LABEL, SECOND if paired else BY)
     own, prevalence = (state[panel.DIRECTION], panel_values.assay_of(state)), panel_values.prevalence_of(state)
     others = (state[DIRECTION], _second_assay(state)) if paired else own
     options: dict[str, Any] = {"values": [first, other]} if paired else {"values": [first], "by": other}
@@ -125,19 +129,24 @@ def _two(state: State) -> View:
     return View(plots, [partial(found.table, state.digits())], [command], reported=found, of_the_study=False)
 
 
-def _mend(state: State, option: str, value: str | float) -> doubt_buttons.Values | None:
+def _mend(state: State, option: str, value: object) -> doubt_buttons.Values | None:
     if option == "directions":
         first, second = str(value).split(",")
         if state[MODE] == "tests":
             return {panel.DIRECTION.name: first, DIRECTION.name: second}
         return {panel.DIRECTION.name: first if first != state[panel.DIRECTION] else second}
     if option in ("direction", "acts_on"):
-        return {SIDES.name if option == "direction" else option: value}
+        return {SIDES.name if option == "direction" else option: str(value)}
     return doubt_buttons.of_the_patients(state, option, value)
 
 
+def _data(state: State) -> Hashable:
+    """A stop that was answered for the study's own column says nothing of the other columns."""
+    return patient_table.data(state), state.texts(MODE, SECOND, BY)
+
+
 _CONTROLS = [
-    row(wide(MODE), when(MODE, "groups", BY), when(MODE, "screen", SIDES), when(MODE, "screen", SPECIFICITY)),
+    row(MODE, when(MODE, "groups", BY), when(MODE, "screen", SIDES), when(MODE, "screen", SPECIFICITY)),
     when(MODE, "groups", AT_THRESHOLD),
     when(MODE, "tests", row(SECOND, THRESHOLD, DIRECTION), folded("The other test's assay", row(*ASSAY))),
     when(
@@ -146,4 +155,4 @@ _CONTROLS = [
         hint("This test is the one of the Data tab and the side panel. Results are counted, whatever its family."),
     ),
 ]
-TAB = Tab("Compare", _CONTROLS, lambda state: _screen(state) if state[MODE] == "screen" else _two(state), _mend)
+TAB = Tab("Compare", _CONTROLS, lambda state: _screen(state) if state[MODE] == "screen" else _two(state), _mend, _data)

@@ -8,12 +8,12 @@ from typing import Any
 from dxunc import design
 from dxunc.design.targets import Permissible
 from dxunc.explorer import panel, threshold_rule
-from dxunc.explorer.controls import Choice, Number
+from dxunc.explorer.controls import Choice, Number, probability
 from dxunc.explorer.state import State
 from dxunc.explorer.tabs import lists
 from dxunc.explorer.threshold_rule import BEST, CONSTRAINT, COST
 from dxunc.explorer.view import Tab, View
-from dxunc.explorer.widgets import needs, row, setter, when, wide
+from dxunc.explorer.widgets import needs, row, setter, when
 from dxunc.model.measures import verb_of
 from dxunc.text.table import Tabular
 
@@ -49,8 +49,9 @@ TARGET = Choice(
     "width",
     choices={"width": "Interval width", "u": "Combined uncertainty", "relative": "Relative uncertainty"},
 )
-SIZE = Number("design_size", "At most", 0.15, above=0, option="width u")
-STATED = Number("design_stated", "At a stated other rate (Sp or Se)", above=0, below=1, placeholder="at the threshold")
+SIZE = lists.MeasureValue("design_size", "At most", 0.15, MEASURE, above=0, option="width u")
+RELATIVE = Number("design_relative", "At most", 5, above=0, below=100, per_cent=True, option="relative")
+STATED = probability("design_stated", "At a stated other rate (Sp or Se)", option="", placeholder="at the threshold")
 PARAMETER = Choice(
     "design_parameter",
     "Find the largest",
@@ -60,19 +61,11 @@ PARAMETER = Choice(
     option="parameter",
 )
 SIDE = Choice("design_side", "Must stay", "at_least", choices={"at_least": "at least", "at_most": "at most"})
-KEPT_LEVEL = Number("design_level", "This value", placeholder="such as 0.95", option="at_least at_most")
+KEPT_LEVEL = lists.MeasureValue("design_level", "This value", None, MEASURE, option="at_least at_most")
 ERROR = Choice("design_error", "Find the largest", "bias_percent", choices=lists.ANOTHER_ASSAY)
-PROBABILITY = Number(
-    "design_probability",
-    "Decision probability",
-    0.5,
-    above=0,
-    below=1,
-    remedy="Give a fraction, such as 0.2 for 20 %.",
-    option="probability",
-)
-SPECIFICITY = Number("design_specificity", "Specificity", 0.9, above=0, below=1, remedy="Give 0.9 for 90 %.")
-SENSITIVITY = Number("design_sensitivity", "Sensitivity", 0.9, above=0, below=1, remedy="Give 0.9 for 90 %.")
+PROBABILITY = probability("design_probability", "Decision probability", 0.5, option="probability")
+SPECIFICITY = probability("design_specificity", "Specificity", 0.9, option="specificity")
+SENSITIVITY = probability("design_sensitivity", "Sensitivity", 0.9, option="sensitivity")
 
 
 def _arguments(state: State, question: str) -> dict[str, Any]:
@@ -86,9 +79,9 @@ def _arguments(state: State, question: str) -> dict[str, Any]:
         return {"probability": state.need(PROBABILITY)}
     arguments, measure = MEASURE.of(state), state[MEASURE.list]
     if question == "specification":
-        arguments |= {state[SIDE]: state.need(KEPT_LEVEL), "parameter": state[ERROR]}
+        arguments |= {state[SIDE]: KEPT_LEVEL.need(state), "parameter": state[ERROR]}
     else:
-        arguments[state[TARGET]] = state.need(SIZE)
+        arguments[state[TARGET]] = state.need(RELATIVE) if state[TARGET] == "relative" else SIZE.need(state)
     if question == "assay":
         arguments["parameter"] = state[PARAMETER]
     if question == "size" and measure in ("Se", "Sp") and state[STATED] is not None and "measured" in state.traits():
@@ -117,20 +110,21 @@ def _view(state: State) -> View:
 
 
 _CONTROLS = [
-    row(wide(QUESTION)),
-    when(QUESTION, "threshold", row(wide(BEST), CONSTRAINT, when(BEST, "cost", COST))),
+    row(QUESTION),
+    when(QUESTION, "threshold", row(BEST, CONSTRAINT, when(BEST, "cost", COST))),
     when(QUESTION, "size assay specification", row(*MEASURE.controls())),
     when(
         QUESTION,
         "size assay",
         row(
             TARGET,
-            SIZE,
+            when(TARGET, "width u", SIZE.box),
+            when(TARGET, "relative", RELATIVE),
             when(QUESTION, "assay", PARAMETER),
             when(QUESTION, "size", when(MEASURE.list, "Se Sp", needs("measured", STATED))),
         ),
     ),
-    when(QUESTION, "specification", row(SIDE, KEPT_LEVEL, ERROR)),
+    when(QUESTION, "specification", row(SIDE, KEPT_LEVEL.box, ERROR)),
     when(QUESTION, "ranges", row(PROBABILITY)),
     when(QUESTION, "sensitivity partial-auc", row(SPECIFICITY)),
     when(QUESTION, "specificity", row(SENSITIVITY)),

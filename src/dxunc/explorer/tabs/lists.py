@@ -1,13 +1,18 @@
 """The lists of measures, axes and ranges that several tabs offer."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
+from functools import partial
 from typing import Any
 
 from htmltools import TagChild
 
+from dxunc.explorer import panel, patient_table
 from dxunc.explorer.controls import Choice, Number
 from dxunc.explorer.form import Form
-from dxunc.explorer.widgets import row, when, wide
+from dxunc.explorer.messages import attempt
+from dxunc.explorer.scopes import Owner, belong
+from dxunc.explorer.typed_numbers import FRACTION, hundredth
+from dxunc.explorer.widgets import when
 from dxunc.model.measures import KNOWN
 from dxunc.model.study import GROUPS
 
@@ -24,6 +29,15 @@ _GROUP_AXES = {
     for group in GROUPS
     for field, words in (("mean", "mean"), ("sd", "SD"), ("n", "size"))
 }
+_FRACTIONS = ("prior", "b1", "risk")
+"""The axes that the library takes as fractions. The page has them in per cent throughout."""
+
+
+def axis_unit(name: str, form: Form) -> str:
+    """The unit in which the page takes the values of an axis."""
+    if name in _FRACTIONS or name.endswith("_percent"):
+        return "%"
+    return "persons" if name == "n" or name.endswith("_n") else panel.results_unit(form)
 
 
 def axis(name: str, label: str, position: str, default: str = "position", without: str = "") -> Choice:
@@ -42,28 +56,65 @@ class Measure:
 
     def __init__(self, name: str, default: str, choices: Mapping[str, str]) -> None:
         self.list = Choice(f"{name}_measure", "Measure", default, choices=choices, option="measure")
-        self.risk = Number(
-            f"{name}_risk", "Treat from a risk of, %", 10, above=0, below=100, per_cent=True, option="risk"
-        )
+        self.risk = Number(f"{name}_risk", "Treat from a risk of", 10, above=0, below=100, per_cent=True, option="risk")
 
     def controls(self, or_else: tuple[Choice, str] | None = None) -> list[TagChild]:
-        return [wide(self.list), when(self.list, "NB", self.risk, or_else=or_else)]
+        return [self.list, when(self.list, "NB", self.risk, or_else=or_else)]
 
     def of(self, form: Form) -> dict[str, Any]:
         """The measure, and any parameter of it."""
         return {"measure": form[self.list]} | ({"risk": form.need(self.risk)} if form[self.list] == "NB" else {})
 
 
-class Span:
-    """The range of a plot's horizontal axis."""
+class MeasureValue:
+    """A box for a value of the chosen measure, or for an uncertainty of it. Another measure has its own."""
 
-    def __init__(self, tab: str) -> None:
+    def __init__(self, name: str, label: str, default: float | None, measure: Measure, **box: Any) -> None:
+        self._measure = measure
+        self.box = Number(name, label, default, unit=self._unit, **box)
+        belong(self.box, to=lambda form: Owner(form.texts(measure.list)))
+
+    def _bounds(self, form: Form) -> tuple[float, float]:
+        name = form[self._measure.list]
+        known = KNOWN["accuracy"] | KNOWN["posterior"]
+        return known[name].bounds if name in known else (0, 1)  # the AUC
+
+    def _unit(self, form: Form) -> str:
+        return FRACTION if self._bounds(form) == (0, 1) else f"as {form[self._measure.list]}"
+
+    def of(self, form: Form) -> float | None:
+        value = form[self.box]
+        low, high = self._bounds(form)
+        if value is not None and not low <= value <= high:
+            reach = f"is at least {low:g}" if value < low else f"is at most {high:g}"
+            as_fraction = f" For {value:g} %, type {value:g} % or {value / 100:g}." if high == 1 < value <= 100 else ""
+            raise ValueError(f"{self.box} is {value:g}, but {form[self._measure.list]} {reach}.{as_fraction}")
+        return value
+
+    def need(self, form: Form) -> float:
+        self.of(form)
+        return form.need(self.box)
+
+
+class Span:
+    """The range of a plot's axis, which `axis_of` names. Typed ends belong to that axis and to the study."""
+
+    def __init__(self, name: str, axis_of: Callable[[Form], str], label: str = "Range", option: str = "span") -> None:
+        def unit(form: Form) -> str:
+            return axis_unit(axis_of(form), form)
+
+        def owner(form: Form) -> Owner:
+            study = patient_table.subject(form)
+            return Owner((attempt(partial(axis_of, form)).value or "", *study.names, *study.rows))
+
         choices = {"partial": "Partial", "full": "Full", "own": "From, to"}
-        self._kind = Choice(f"{tab}_span", "Range", "partial", choices=choices, option="span")
-        self._ends = [Number(f"{tab}_{end.lower()}", end, of_an_analyte=True) for end in ("From", "To")]
+        self._axis_of = axis_of
+        self._kind = Choice(f"{name}_span", label, "partial", choices=choices, option=option)
+        self._ends = [Number(f"{name}_{end.lower()}", end, unit=unit) for end in ("From", "To")]
+        belong(self._kind, *self._ends, to=owner)
 
     def controls(self) -> list[TagChild]:
-        return [self._kind, when(self._kind, "own", row(*self._ends))]
+        return [self._kind, *(when(self._kind, "own", end) for end in self._ends)]
 
     def of(self, form: Form) -> str | tuple[float, float]:
         if form[self._kind] != "own":
@@ -73,4 +124,8 @@ class Span:
             return "partial"
         if low >= high:
             raise ValueError(f"{self._ends[0]} ({low:g}) must be below {self._ends[1]} ({high:g}).")
-        return float(low), float(high)
+        if self._axis_of(form) not in _FRACTIONS:
+            return float(low), float(high)
+        if self._axis_of(form) != "b1" and (low <= 0 or high >= 100):
+            raise ValueError(f"{self._ends[0]} and {self._ends[1]} must lie between 0 % and 100 %, and on neither.")
+        return hundredth(low), hundredth(high)

@@ -6,12 +6,13 @@ from functools import partial
 from typing import Any
 
 from dxunc import design, plot
-from dxunc.explorer.controls import Choice, Number
+from dxunc.explorer.controls import Choice
+from dxunc.explorer.form import Form
 from dxunc.explorer.state import State
 from dxunc.explorer.tabs import lists
 from dxunc.explorer.tabs.measures import accuracy_tables
 from dxunc.explorer.view import Plot, Tab, View
-from dxunc.explorer.widgets import row, when, wide
+from dxunc.explorer.widgets import folded, row, when
 from dxunc.model.axes import POSITION
 from dxunc.model.measures import verb_of
 from dxunc.text.table import Table
@@ -32,13 +33,25 @@ KIND = Choice(
     needs={"contour": "measured"},
 )
 CONTOURS = lists.Measure("contour", "Sp", lists.MEASURES["accuracy"])
-LIMIT = Number("map_limit", "Bold contour at", placeholder="such as 0.95", option="limit")
+LIMIT = lists.MeasureValue("map_limit", "Bold contour at", None, CONTOURS, placeholder="optional", option="limit")
 SCALE = Choice("map_scale", "Errors in", "relative", choices={"relative": "per cent", "absolute": "the results' unit"})
 MEASURE = lists.Measure("map", "PPV", lists.ALL_MEASURES)
 FIELD = Choice("map_field", "Colour", "u_combined", choices=_FIELDS, needs={"u_measurement": "measured"})
 ACROSS = lists.axis("map_vs", "Across", "Threshold, result")
 UP = lists.axis("map_by", "Up", "Threshold, result", "n")
-SPAN = lists.Span("map")
+
+
+def _axes(form: Form) -> tuple[str, str]:
+    """The axes across and up."""
+    if form[KIND] == "heatmap":
+        position = POSITION[verb_of(form[MEASURE.list])]
+        across, up = (position if form[axis] == "position" else form[axis] for axis in (ACROSS, UP))
+        return across, up
+    return ("bias_absolute", "added_sd") if form[SCALE] == "absolute" else ("bias_percent", "added_cv_percent")
+
+
+SPAN = lists.Span("map", lambda form: _axes(form)[0], "Range across")
+UP_SPAN = lists.Span("map_up", lambda form: _axes(form)[1], "Range up", "by_span")
 
 
 def _roc(state: State) -> View:
@@ -54,31 +67,29 @@ def _roc(state: State) -> View:
     return View([Plot(partial(plot.roc, study, **at, **options), (5.4, 4.8))], made, lines, reported=study)
 
 
-def _contour_arguments(state: State) -> dict[str, Any]:
-    axes = {"vs": "bias_absolute", "by": "added_sd"} if state[SCALE] == "absolute" else {}
-    return {**CONTOURS.of(state), **axes, "limit": state[LIMIT], **state.position("accuracy")}
-
-
-def _heatmap_arguments(state: State) -> dict[str, Any]:
-    verb = verb_of(state[MEASURE.list])
-    vs, by = (POSITION[verb] if state[own] == "position" else state[own] for own in (ACROSS, UP))
+def _map(state: State) -> View:
+    study = state.study()
+    kind = state[KIND]
+    vs, by = _axes(state)
     if vs == by:
         raise ValueError(f"{ACROSS} and {UP} are the same. Choose two different axes.")
-    at = state.position(verb, needed=POSITION[verb] not in (vs, by))
-    return {**MEASURE.of(state), "vs": vs, "by": by, "field": state[FIELD], "span": SPAN.of(state), **at}
-
-
-def _map(state: State) -> View:
-    study, kind = state.study(), state[KIND]
-    arguments = (_contour_arguments if kind == "contour" else _heatmap_arguments)(state) | state.options()
+    arguments: dict[str, Any] = {"vs": vs, "by": by, "span": SPAN.of(state), "by_span": UP_SPAN.of(state)}
+    if kind == "contour":
+        arguments |= {**CONTOURS.of(state), "limit": LIMIT.of(state), **state.position("accuracy")}
+    else:
+        verb = verb_of(state[MEASURE.list])
+        at = state.position(verb, needed=POSITION[verb] not in (vs, by))
+        arguments |= {**MEASURE.of(state), "field": state[FIELD], **at}
+    arguments |= state.options()
     command = state.command("plot", {"kind": kind, **arguments, "output": "map.png"})
     return View([Plot(partial(getattr(plot, kind), study, **arguments), (7.0, 4.2), steady=True)], commands=[command])
 
 
 _CONTROLS = [
-    row(wide(KIND)),
-    when(KIND, "contour", row(*CONTOURS.controls(), LIMIT, SCALE)),
-    when(KIND, "heatmap", row(*MEASURE.controls(), FIELD, ACROSS, UP, *SPAN.controls())),
+    row(KIND),
+    when(KIND, "contour", row(*CONTOURS.controls(), LIMIT.box, SCALE)),
+    when(KIND, "heatmap", row(*MEASURE.controls(), FIELD, ACROSS, UP)),
+    folded("The map's range", row(*SPAN.controls(), *UP_SPAN.controls())),
 ]
 ROC = Tab("ROC", [], _roc)
 MAP = Tab("Map", _CONTROLS, _map)

@@ -23,7 +23,7 @@ from dxunc.verbs import calls
 _KINDS = {"interval": "Interval", "uncertainty": "Uncertainty", "relative": "Relative uncertainty"}
 _PAPERS = [measure.name for measure in PUBLISHED]
 PAIRS = Switch("posterior_pairs", "Compare all nine pairs of families (takes some seconds)")
-PREDICTED = Switch("accuracy_predicted", "The results are predicted risks", option="predicted_risk")
+PREDICTED = Switch("accuracy_predicted", "The results are predicted risks", option="predicted_risk", of_an_analyte=True)
 
 
 class _Curve:
@@ -32,14 +32,15 @@ class _Curve:
     def __init__(self, verb: str, measure: str, position: str, kinds: dict[str, str]) -> None:
         self.verb = verb
         self.measure = lists.Measure(verb, measure, lists.MEASURES[verb])
-        self.vs = lists.axis(f"{verb}_vs", "Against", position, without="added_cv_percent" * (verb == "posterior"))
+        without = "added_cv_percent" if verb == "posterior" else ""
+        self.vs = lists.axis(f"{verb}_vs", "Against", position, without=without)
         self.kind = Choice(f"{verb}_kind", "Plot", "interval", choices=kinds)
         self.shape = Choice(f"{verb}_shape", "Table", "interval", choices=_KINDS)
-        self.span = lists.Span(verb)
+        self.span = lists.Span(verb, lambda form: "risk" if form[self.kind] == "decision" else form[self.vs])
 
     def controls(self) -> TagChild:
         measure, risk = self.measure.controls(or_else=(self.kind, "decision"))
-        curve = (when(self.kind, " ".join(_KINDS), own) for own in (measure, self.vs))
+        curve = (when(self.kind, " ".join(_KINDS), control) for control in (measure, self.vs))
         return row(*curve, risk, self.kind, *self.span.controls(), self.shape)
 
     def plot(self, state: State, study: Study) -> tuple[Plot, str]:

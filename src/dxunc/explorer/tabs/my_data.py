@@ -11,21 +11,30 @@ from dxunc.explorer.controls import Incomplete
 from dxunc.explorer.state import State
 from dxunc.explorer.view import Plot, Tab, View
 from dxunc.explorer.widgets import folded, hint, row, setter, when
+from dxunc.fitting.diagnostics import results_table
+from dxunc.model.study import GROUPS
+from dxunc.text.table import Table
 
 
 def _view(state: State) -> View:
-    if "rows" not in state.traits():
-        patient_table.groups(state)
+    if "data" not in state.traits():
+        patient_table.TABLE.need(state)
         raise Incomplete("The side panel names another study. Choose “My data” there to go back to these.")
-    study, digits = state.study(), state.digits()
-    assert study.fit is not None
+    study = state.study()
+    digits = state.digits()
     at = state.position("accuracy", needed=False)
-    made = [partial(study.fit.table, digits), *[partial(tables.counted, study, digits=digits)] * bool(at)]
+    made: list[Callable[[], Table]]
+    if study.fit is not None:
+        made = [partial(study.fit.table, digits)]
+    else:  # a study file holds the results, but not the reader's account of them
+        made = [partial(results_table, {name: getattr(study, name) for name in GROUPS}, design=study.design)]
+    if at:
+        made.append(partial(tables.counted, study, digits=digits))
     doubts.announce(doubts.of_study(study))
     kinds: list[Callable[..., Axes]] = [plot.densities] if study.is_empirical else [plot.densities, plot.qq]
     plots = [Plot(partial(draw, study), (4.8, 3.3)) for draw in kinds]
     # A study's file does not hold the checks of its fit.
-    lines = [state.command("fit", {**at, "digits": digits, "plot": "fit.png"})] * (state[panel.SOURCE] == "data")
+    lines = [state.command("fit", {**at, "digits": digits, "plot": "fit.png"})] if state.source == "data" else []
     lacking = None if at else state.no_position("accuracy")
     return View(plots, made, lines, lacking=lacking, all_clear="These data are in use.", reported=study)
 
@@ -35,8 +44,8 @@ _CONTROLS = [
     patient_table.TABLE.boxes(),
     row(
         *(
-            when(patient_table.SHAPE, "labelled", own)
-            for own in (patient_table.VALUE, patient_table.LABEL, patient_table.DISEASED)
+            when(patient_table.SHAPE, "labelled", control)
+            for control in (patient_table.VALUE, patient_table.LABEL, patient_table.DISEASED)
         ),
         *(when(patient_table.SHAPE, "apart", column) for column in patient_table.APART),
         setter("Go on to the results", {panel.SOURCE.name: "data"}, "data_use", tab="Accuracy"),
@@ -50,7 +59,10 @@ _CONTROLS = [
     patient_table.TABLE.more(
         row(
             patient_table.SHAPE,
-            *(when(patient_table.SHAPE, "labelled", own) for own in (patient_table.NONDISEASED, patient_table.COUNT)),
+            *(
+                when(patient_table.SHAPE, "labelled", control)
+                for control in (patient_table.NONDISEASED, patient_table.COUNT)
+            ),
         )
     ),
 ]

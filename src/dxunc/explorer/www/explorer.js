@@ -1,35 +1,76 @@
 const settings = JSON.parse(document.currentScript.dataset.settings);
 const all = (selector) => document.querySelectorAll(selector);
 const control = (name) => document.getElementById(name);
+const root = document.documentElement;
+const decimalMark = (0.5).toLocaleString(navigator.language).includes(",") ? "," : ".";
 
-// Sliders write into their number boxes. While the server works only the latest move is kept, so drags never queue.
-const stops = {};
-const waiting = new Set();
-const sliderOf = (name) => document.querySelector(`input[type=range][data-for="${name}"]`);
+// All that the user does joins one queue of steps, which the server takes in order (connection.py).
+// One batch is under way at a time, and the steps that wait behind it always win over its answer.
+const steps = [{ set: { decimal_mark: decimalMark } }];
+let uploadUrl, typingPause;
+let awaitsAnswer = false, hasEntries = false, isStopped = false;
 
-function send() {
-  if (document.documentElement.classList.contains("shiny-busy")) return;
-  waiting.forEach((box) => $(box).trigger("change"));
-  waiting.clear();
+function take(step, isTyped = false) {
+  const names = (one) => Object.keys(one?.set ?? {}).join();
+  if (step.set && names(step) === names(steps.at(-1))) steps.pop(); // so a slider's drag never queues
+  steps.push(step);
+  hasEntries ||= !step.save;
+  all(".field > .alert").forEach((refusal) => refusal.remove());
+  clearTimeout(typingPause);
+  typingPause = isTyped ? setTimeout(() => ((typingPause = null), send()), 250) : null;
+  setTimeout(send);
 }
 
-function place(name) {
-  const slider = sliderOf(name), points = stops[name] ?? [], value = Number(control(name).value);
+async function send() {
+  const isBusy = awaitsAnswer || !uploadUrl || root.classList.contains("shiny-busy");
+  root.setAttribute("aria-busy", isBusy || steps.length > 0);
+  if (isBusy || isStopped || typingPause || !steps.length) return;
+  awaitsAnswer = true;
+  // The server holds one upload at a time, so a batch ends with its first.
+  const batch = steps.splice(0, steps.findIndex((step) => step.file) + 1 || steps.length);
+  const { file } = batch.at(-1);
+  if (file) await fetch(uploadUrl, { method: "POST", body: file }).catch(() => {}); // the server reports a loss
+  Shiny.setInputValue("steps", batch.map((step) => ({ ...step, file: undefined })), { priority: "event" });
+}
+$(document).on("shiny:idle", () => setTimeout(send));
+Shiny.addCustomMessageHandler("welcome", (message) => (uploadUrl = message.uploadUrl));
+
+function alertOf(message) {
+  return Object.assign(document.createElement("div"), { className: "alert alert-danger", role: "alert", textContent: message });
+}
+
+function save({ name, content }) {
+  const href = URL.createObjectURL(new Blob([Uint8Array.from(atob(content), (letter) => letter.charCodeAt(0))]));
+  Object.assign(document.createElement("a"), { href, download: name }).click();
+  setTimeout(() => URL.revokeObjectURL(href), 60000);
+}
+
+Shiny.addCustomMessageHandler("answer", (answer) => {
+  awaitsAnswer = false;
+  show(answer);
+  control("errors").replaceChildren(...answer.errors.map(alertOf));
+  answer.files.forEach(save);
+});
+
+$(document).on("shiny:disconnected", () => {
+  isStopped = true;
+  root.classList.add("stopped");
+  control("errors").replaceChildren(alertOf(settings.stoppedMessage));
+});
+window.addEventListener("beforeunload", (event) => hasEntries && event.preventDefault());
+
+// A slider stops at the values that the server has laid out for it, and writes them into its number box.
+const stops = {};
+
+function placeSlider(name) {
+  const slider = document.querySelector(`input[type=range][data-for="${name}"]`);
+  if (!slider) return;
+  const points = stops[name] ?? [], value = parseFloat(control(name).value.replace(",", "."));
   const distances = points.map((point) => Math.abs(point - value));
   Object.assign(slider, { min: 0, max: Math.max(points.length - 1, 0), step: 1, disabled: !points.length });
   slider.value = Math.max(distances.indexOf(Math.min(...distances)), 0);
   slider.setAttribute("aria-valuetext", control(name).value);
 }
-
-document.addEventListener("input", ({ target }) => {
-  if (!target.dataset.for) return;
-  const box = control(target.dataset.for);
-  box.value = stops[box.id][target.value];
-  waiting.add(box);
-  send();
-});
-$(document).on("shiny:idle", () => setTimeout(send));
-$(document).on("change input", "input[type=number]", ({ target }) => sliderOf(target.id) && place(target.id));
 
 // A part with data-when shows only for some values of a list.
 function reveal() {
@@ -38,55 +79,71 @@ function reveal() {
     part.hidden = !conditions.some(([name, values]) => values.includes(control(name).value));
   });
 }
-$(document).on("change", "select", reveal);
-$(document).on("change", "#source", ({ target }) => {
-  if (target.value === "summaries") all("details[data-needs=summaries]").forEach((part) => (part.open = true));
-});
-
-function setValues(values) {
-  for (const [name, value] of Object.entries(values)) {
-    if (control(name).type === "checkbox") control(name).checked = value;
-    else control(name).value = value ?? "";
-  }
-  for (const name of Object.keys(values)) $(control(name)).trigger("change");
-}
 
 function unfold(part) {
   for (let fold = part.closest("details"); fold; fold = fold.parentElement.closest("details")) fold.open = true;
 }
 
-// Column names and labels become options as text, never as markup.
+function write(values) {
+  for (const [name, value] of Object.entries(values)) {
+    const box = control(name);
+    if (!box) continue; // some controls are never drawn
+    if (box.type === "checkbox") box.checked = value;
+    else box.value = typeof value === "number" ? String(value).replace(".", decimalMark) : (value ?? "");
+    placeSlider(name);
+  }
+  reveal();
+}
+
+function enter(values, isTyped) {
+  if (values.source === "summaries") all("details[data-needs=summaries]").forEach((part) => (part.open = true));
+  take({ set: values }, isTyped);
+}
+
+// Column names, labels and units enter the page as text, never as markup.
 function show(news) {
   for (const [name, options] of Object.entries(news.options)) {
-    control(name).replaceChildren(control(name).options[0], ...options.map((text) => new Option(text, text)));
+    const list = control(name), chosen = list.value;
+    list.replaceChildren(list.options[0], ...options.map((text) => new Option(text, text)));
+    list.value = chosen;
   }
   all("[data-needs]").forEach((part) => {
     part.hidden = !news.traits.includes(part.dataset.needs);
     if (part.tagName === "OPTION") part.disabled = part.hidden;
   });
+  all("[data-words]").forEach((part) => (part.textContent = news.words[part.dataset.words] ?? ""));
+  for (const [name, text] of Object.entries(news.implied)) control(name).placeholder = text || " ";
   Object.assign(stops, news.stops);
-  setValues(news.values);
-  Object.keys(news.stops).forEach(place);
+  const isWaiting = (name) => steps.some((step) => name in (step.set ?? {}));
+  write(Object.fromEntries(Object.entries(news.values).filter(([name]) => !isWaiting(name))));
+  Object.keys(news.stops).forEach(placeSlider);
 }
 show(settings.start);
-Shiny.addCustomMessageHandler("show", show);
+
+document.addEventListener("input", ({ target }) => {
+  if (target.dataset.for) {
+    const values = { [target.dataset.for]: stops[target.dataset.for][target.value] };
+    write(values);
+    enter(values);
+  } else if ("control" in target.dataset) {
+    placeSlider(target.id);
+    reveal();
+    enter({ [target.id]: target.type === "checkbox" ? target.checked : target.value }, target.matches(".form-control"));
+  }
+});
 
 document.addEventListener("click", ({ target }) => {
   const { set, tab, download } = target.dataset;
   if (set) {
-    const changed = Object.entries(JSON.parse(set)).filter(([name, value]) => value && control(name).value != value);
-    setValues(JSON.parse(set));
-    for (const [name] of changed) unfold(control(name));
+    const values = JSON.parse(set);
+    const changed = Object.keys(values).filter((name) => values[name] && control(name) && control(name).value != values[name]);
+    changed.forEach((name) => unfold(control(name)));
+    write(values);
+    enter(values);
   }
   if (tab) document.querySelector(`#tab a[data-value="${tab}"]`).click();
   const report = `${document.querySelector("#tab a.active").dataset.value.toLowerCase()}_html`;
-  if (download) Shiny.setInputValue("download", download === "save_report" ? report : download, { priority: "event" });
-});
-
-Shiny.addCustomMessageHandler("save", ({ name, content }) => {
-  const href = URL.createObjectURL(new Blob([Uint8Array.from(atob(content), (letter) => letter.charCodeAt(0))]));
-  Object.assign(document.createElement("a"), { href, download: name }).click();
-  setTimeout(() => URL.revokeObjectURL(href), 60000);
+  if (download) take({ save: download === "save_report" ? report : download });
 });
 
 // A view is replaced whole at each change. Its commands stay open, and a control that an error names is unfolded.
@@ -103,31 +160,29 @@ all(".shiny-html-output").forEach((output) => {
 });
 
 // Too large a file or text is stopped here with a message. Sent to the server, it would break the connection.
-function refuse(event, isTooLarge, message) {
-  all(".shiny-input-container > .alert").forEach((earlier) => earlier.remove());
-  if (!isTooLarge) return false;
-  event.stopImmediatePropagation();
-  event.preventDefault();
-  event.target.closest(".shiny-input-container").append(Object.assign(document.createElement("div"),
-    { className: "alert alert-danger", role: "alert", textContent: message }));
-  return true;
+function refuse(box, message) {
+  all(".field > .alert").forEach((earlier) => earlier.remove());
+  box.closest(".field").append(alertOf(message));
 }
-document.addEventListener("change", (event) => {
-  const { type, files } = event.target;
-  if (type === "file" && refuse(event, files[0]?.size > settings.uploadBytes, settings.uploadMessage)) event.target.value = "";
-}, true);
+
+function upload(box, file) {
+  if (file.size > settings.uploadBytes) refuse(box, settings.uploadMessage);
+  else take({ upload: box.id, name: file.name, file });
+}
+
+document.addEventListener("change", ({ target }) => {
+  if (target.type !== "file" || !target.files.length) return;
+  upload(target, target.files[0]);
+  target.value = ""; // so that the same file can be chosen again
+});
+
 document.addEventListener("beforeinput", (event) => {
-  const box = event.target, { most, tooLong } = box.closest("[data-most]")?.dataset ?? {};
+  const box = event.target, { most, tooLong } = box.dataset;
   if (!most) return;
   const text = box.value.slice(0, box.selectionStart) + (event.data ?? "") + box.value.slice(box.selectionEnd);
-  const isTable = box.tagName === "TEXTAREA";
-  refuse(event, !isTable && text.length > most, tooLong);
-  if (isTable && text.length > most) {
-    // A browser takes minutes to show many lines in a box, so a long paste is sent as a file.
-    const upload = control(box.id.replace("_text", "_file")), carrier = new DataTransfer();
-    event.preventDefault();
-    carrier.items.add(new File([text], "pasted.txt"));
-    upload.files = carrier.files;
-    upload.dispatchEvent(new Event("change", { bubbles: true }));
-  }
-}, true);
+  if (text.length <= most) return;
+  event.preventDefault();
+  // A browser takes minutes to show many lines in a box, so a long paste is sent as a file.
+  if (box.tagName === "TEXTAREA") upload(control(box.id.replace("_text", "_file")), new File([text], "pasted.txt"));
+  else refuse(box, tooLong);
+});
