@@ -13,15 +13,18 @@ import pandas as pd
 from htmltools import TagList
 
 import dxunc as dx
-from dxunc.explorer import view
+from dxunc.explorer import downloads, messages, view
 from dxunc.explorer.form import File
 from dxunc.explorer.serve import make_server
 from dxunc.explorer.state import Start, State
 from dxunc.explorer.tabs import TABS
 from dxunc.explorer.warm_up import Warmer
 
-START = Start(dx.examples.fpg, "fpg", method="calibrated")
+START = Start(dx.examples.fpg, "fpg")
 TAB = {tab.key: tab for tab in TABS}
+TABLE = {"source": "counts", "tp": 670, "fp": 202, "fn": 74, "tn": 640}
+PRECISION = {"assay_mode": "precision", "assay_value": "result", "assay_factor_1": "day", "assay_factor_2": "run"}
+SYNTAX = re.compile(r"(?<![\w-])--[a-z]|\b[a-z_]+=[\"'(\w]|\bdx\.|\bNone\b|\bTrue\b|could not be computed")
 
 
 def simulated(seed=0):
@@ -35,6 +38,35 @@ def simulated(seed=0):
             "status": np.where(ill, "case", "control"),
         }
     )
+
+
+def precision_study(mean=100):
+    """Ten days of two runs in duplicate, as cells from a spreadsheet."""
+    day, run = np.repeat(np.arange(10), 4), np.tile([1, 1, 2, 2], 10)
+    random = np.random.default_rng(1)
+    result = (mean + random.normal(0, 2, 10)[day] + random.normal(0, 1, 40)).round(1)
+    return pd.DataFrame({"result": result, "day": day, "run": run}).to_csv(sep="\t", index=False)
+
+
+def entered(**values):
+    state = State(START)
+    state.change(values)
+    return state
+
+
+def saved(state, button):
+    outcome = messages.attempt(lambda: downloads.make(state, button))
+    assert outcome.error is None
+    return outcome.value
+
+
+def saved_table(state, tab):
+    return pd.read_csv(saved(state, f"{tab}_csv")[0].open())
+
+
+def report_text(state, tab):
+    page = saved(state, f"{tab}_html")[0].content.decode()
+    return " ".join(html.unescape(re.sub(r"<style>.*?</style>|<[^>]*>", " ", page, flags=re.DOTALL)).split())
 
 
 def with_data(value="marker", frame=None, state=None, **values):
@@ -54,17 +86,25 @@ class Shown:
         self.html = str(TagList(view.render(state, TAB[tab])))
         self.commands = [html.unescape(line) for line in re.findall(r"<pre>(.*?)</pre>", self.html, re.DOTALL)]
         self.text = " ".join(html.unescape(re.sub(r"<pre>.*?</pre>|<[^>]*>", " ", self.html, flags=re.DOTALL)).split())
-        self.buttons = [json.loads(html.unescape(own)) for own in re.findall(r'data-set="([^"]*)"', self.html)]
+        buttons = re.findall(r'<button data-set="([^"]*)"[^>]*>(.*?)</button>', self.html, re.DOTALL)
+        self.labelled = {html.unescape(label): json.loads(html.unescape(values)) for values, label in buttons}
+        self.buttons = list(self.labelled.values())
+        self.has_numbers = "<table" in self.html or "<img" in self.html
 
     def alerts(self, kind):
-        found = re.findall(rf'class="alert alert-{kind}"[^>]*>\s*<span>(.*?)</span>', self.html, re.DOTALL)
-        return [html.unescape(text) for text in found]
+        texts = re.findall(rf'class="alert alert-{kind}"[^>]*>\s*<span>(.*?)</span>', self.html, re.DOTALL)
+        return [" ".join(html.unescape(re.sub(r"<[^>]*>", "", text)).split()) for text in texts]
+
+    @property
+    def question(self):
+        """The stop that the tab shows, or ""."""
+        return "".join(self.alerts("warning question"))
 
 
 @contextmanager
-def serving(start=START):
-    """The address of an explorer on loopback, which warms nothing up."""
-    server = make_server(start, "127.0.0.1", Warmer())
+def serving(start=START, host="127.0.0.1"):
+    """The address of an explorer on loopback, which warms nothing up. `host` is only the name that it answers to."""
+    server = make_server(start, host, Warmer())
     with socket.create_server(("127.0.0.1", 0)) as listener:
         thread = threading.Thread(target=server.run, args=([listener],), daemon=True)
         thread.start()

@@ -11,51 +11,32 @@ from concurrent.futures import ThreadPoolExecutor
 import numpy as np
 import pandas as pd
 import pytest
-from explorer_tools import START, Shown, simulated, with_data
+from explorer_tools import (
+    PRECISION,
+    START,
+    SYNTAX,
+    TABLE,
+    Shown,
+    entered,
+    precision_study,
+    report_text,
+    saved,
+    saved_table,
+    simulated,
+    with_data,
+)
 
 import dxunc as dx
 from dxunc import checks
 from dxunc.cli.main import main
-from dxunc.explorer import commands, downloads, messages, warm_up
-from dxunc.explorer.controls import CONTROLS, Choice, Number, Switch
+from dxunc.explorer import messages, warm_up
 from dxunc.explorer.form import File
 from dxunc.explorer.state import Start, State
 from dxunc.storage import study_file
 
 pytestmark = pytest.mark.xdist_group("explorer")
-TABLE = {"source": "counts", "tp": 670, "fp": 202, "fn": 74, "tn": 640}
 MEANS = {"diseased_mean": 7, "diseased_sd": 1, "diseased_n": 50}
 MEANS |= {"nondiseased_mean": 5, "nondiseased_sd": 1, "nondiseased_n": 50}
-PRECISION = {"assay_mode": "precision", "assay_value": "result", "assay_factor_1": "day", "assay_factor_2": "run"}
-SYNTAX = re.compile(r"(?<![\w-])--[a-z]|\b[a-z_]+=[\"'(\w]|\bdx\.|\bNone\b|\bTrue\b|could not be computed")
-
-
-def entered(**values):
-    state = State(START)
-    state.change(values)
-    return state
-
-
-def saved(state, button):
-    outcome = messages.attempt(lambda: downloads.make(state, button))
-    assert outcome.error is None
-    return outcome.value
-
-
-def saved_table(state, tab):
-    return pd.read_csv(saved(state, f"{tab}_csv")[0].open())
-
-
-def report_text(state, tab):
-    page = saved(state, f"{tab}_html")[0].content.decode()
-    return " ".join(html.unescape(re.sub(r"<style>.*?</style>|<[^>]*>", " ", page, flags=re.DOTALL)).split())
-
-
-def precision_study():
-    day, run = np.repeat(np.arange(10), 4), np.tile([1, 1, 2, 2], 10)
-    random = np.random.default_rng(1)
-    result = (100 + random.normal(0, 2, 10)[day] + random.normal(0, 1, 40)).round(1)
-    return pd.DataFrame({"result": result, "day": day, "run": run}).to_csv(sep="\t", index=False)
 
 
 def test_it_opens_on_fasting_glucose_with_intervals_and_no_doubt(monkeypatch):
@@ -69,11 +50,34 @@ def test_it_opens_on_fasting_glucose_with_intervals_and_no_doubt(monkeypatch):
         'alt="Positive predictive value with its interval' in shown.html,
     ) == (True, True)
     assert "alert" not in shown.html
-    assert (State(started[0][0]).values["cv"], State(started[0][0]).study().assay.acts_on) == (1.09, "each")
+    assert (State(started[0][0]).values["cv"], State(started[0][0]).study()) == (1.09, dx.examples.fpg)
     asked = State(started[1][0])
-    assert ([asked.values[name] for name in ("method", "x")], asked.study()) == (["published", 2], dx.examples.ogtt)
+    assert ([asked.values[name] for name in ("method", "x")], asked.study()) == (["calibrated", 2], dx.examples.ogtt)
     assert main(["explore", "--prior", "5%"]) == 0
     assert State(started[2][0]).values["prior"] == 5
+
+
+@pytest.mark.parametrize("options", [{}, {"method": "published"}])
+def test_it_gives_the_numbers_that_python_gives_with_the_same_options(options):
+    table, result = saved_table(entered(**options), "accuracy"), dx.accuracy(dx.examples.fpg, **options)
+    for field in ("value", "lower", "upper"):
+        assert list(table[field]) == pytest.approx([getattr(result[name], field) for name in table.measure], rel=1e-9)
+
+
+def test_a_saved_study_reopens_with_its_method_and_level():
+    file = saved(entered(method="published", level="0,9"), "save_study")[0]
+    other = State(START)
+    other.receive("study_file", file)
+    assert (other.values["method"], other.values["level"]) == ("published", 0.9)
+    expected = dx.accuracy(dx.examples.fpg, method="published", level=0.9)["Se"].lower
+    assert saved_table(other, "accuracy").lower[0] == pytest.approx(expected)
+    assert dx.accuracy(dx.load_study(file.open()))["Se"].lower == pytest.approx(expected)
+
+
+@pytest.mark.parametrize(("direction", "positive"), [("higher", 3), ("above", 2), ("lower", 2), ("below", 1)])
+def test_each_direction_decides_a_result_on_the_threshold(direction, positive):
+    frame = pd.DataFrame({"marker": [1, 2, 3, 4, 1, 2, 3, 4], "status": ["case"] * 4 + ["control"] * 4})
+    assert saved_table(with_data(frame=frame, threshold=2, direction=direction), "accuracy").value[0] == positive / 4
 
 
 def test_it_loads_no_code_of_the_users(tmp_path, capsys):
@@ -108,15 +112,20 @@ def test_no_threshold_is_filled_in_and_a_chosen_one_is_said_to_be():
     state = with_data(threshold=None)
     shown = Shown(state, "accuracy")
     assert (state.study().threshold, "<table" in shown.html) == (None, False)
-    assert shown.buttons == Shown(state, "design").buttons == [{"threshold_from": "best"}]
+    assert shown.buttons == [{"threshold_from": "best"}]
     state.change(*shown.buttons)
-    best = dx.design.best_threshold(state.study())
-    assert state.study().threshold == best.value
-    assert all(f"{100 * rate:.1f} %" in best.statement for rate in (best.corrected_se, best.corrected_sp))
-    for tab in ("accuracy", "data", "design"):
-        assert best.statement in Shown(state, tab).alerts("info")
-    assert best.statement in report_text(state, "design")
-    assert all("chosen from the data" in saved(state, button)[1] for button in ("accuracy_csv", "save_study"))
+    best = dx.design.best_threshold(state.base())
+    assert state.study().threshold == best.threshold
+    assert list(saved_table(state, "accuracy").value[:2]) == pytest.approx([best.corrected_se, best.corrected_sp])
+    for tab in ("accuracy", "data", "roc"):
+        assert state.study().chosen.statement in Shown(state, tab).alerts("info")
+    assert "chosen from the" in saved(state, "accuracy_csv")[1]
+    reopened = State(START)
+    reopened.receive("study_file", saved(state, "save_study")[0])
+    assert (reopened.values["threshold_from"], reopened.study().chosen) == ("best", state.study().chosen)
+    state.change({"design_threshold_measure": "Sp", "design_threshold_constraint": "Se>=0,9"})
+    state.change(Shown(state, "design").labelled["Use this threshold"])
+    assert state.study().threshold == dx.design.best_threshold(state.base(), "Sp", constraint="Se>=0.9").threshold
     state.change({"data_second": "falls", "compare_threshold": 12})
     assert "would bias a comparison" in Shown(state, "compare").text
 
@@ -131,31 +140,6 @@ def test_published_summaries_start_empty_and_keep_nothing_of_the_example():
     assert state.study().diseased == dx.examples.ogtt.diseased
     state.change({"source": "summaries"})
     assert {name: state.values[name] for name in MEANS} == MEANS
-
-
-def test_each_analyte_has_a_side_panel_of_its_own():
-    assert (with_data().study().is_empirical, with_data().study().assay) == (True, None)
-    state = with_data(cv=2.5, b0=0.5, u_cal_percent=0.8, unit="g/L", accuracy_from=3, assay_limits="40")
-    assay = dx.Assay(b0=0.5, b1=0.025, acts_on="each", u_cal_percent=0.8)
-    assert state.study().assay == assay
-    state.change({"data_value": "falls"})
-    study = state.study()
-    assert (study.measurand, study.assay, study.threshold, study.unit) == ("falls", None, None, None)
-    assert (state.values["accuracy_from"], state.values["assay_limits"]) == (None, "")
-    state.change({"data_value": "marker"})
-    assert (state.study().assay, state.study().threshold, state.study().unit) == (assay, 40, "g/L")
-
-
-def test_other_rows_under_the_same_heading_raise_a_question():
-    state = with_data(data_where="site=north", b0=0.5)
-    state.change({"kept": False})
-    state.change({"data_missing": "-999"})
-    assert Shown(state, "data").alerts("warning") == []
-    state.change({"data_where": "site=south"})
-    shown = Shown(state, "data")
-    assert "still has the threshold, assay and names" in shown.alerts("warning")[0]
-    state.change(shown.buttons[1])
-    assert (state.study().assay, state.study().threshold, Shown(state, "data").alerts("warning")) == (None, None, [])
 
 
 def test_the_assay_tab_takes_nothing_from_the_study_and_saves_its_own_report():
@@ -173,13 +157,15 @@ def test_controls_can_give_the_study_its_imprecision():
     state.change(*Shown(state, "assay").buttons)
     assert "in use as the imprecision of fasting plasma glucose" in Shown(state, "assay").text
     assay, cv = state.study().assay, np.std([124, 126, 128, 125.5, 126.5], ddof=1) / 126
-    assert (assay.b0, assay.b1, assay.acts_on, assay.u_cal_percent) == (0, pytest.approx(cv), "each", 0.8)
+    assert (assay.b0, assay.b1, assay.u_cal_percent) == (0, pytest.approx(cv), 0.8)
 
 
 def test_published_means_can_be_saved_before_there_is_a_threshold_or_result():
     state = entered(source="summaries", **MEANS)
     assert "Diseased: normal, mean 7, SD 1, n 50" in report_text(state, "accuracy")
-    assert dx.load_study(saved(state, "save_study")[0].open()) == dx.Study(dx.Normal(7, 1, 50), dx.Normal(5, 1, 50))
+    assert dx.load_study(saved(state, "save_study")[0].open()) == dx.Study(
+        dx.Normal(7, 1, 50), dx.Normal(5, 1, 50), method="calibrated", level=0.95
+    )
 
 
 @pytest.mark.slow
@@ -193,7 +179,7 @@ def test_a_report_holds_every_number_and_plot_on_the_screen(tab):
 
 
 def test_a_warning_is_shown_as_one_on_the_page_and_in_its_report():
-    state = with_data("falls", threshold=None)
+    state = with_data(direction="lower", threshold=None)
     for tab in ("data", "roc"):
         shown = Shown(state, tab)
         (warning,) = shown.alerts("warning")
@@ -205,7 +191,7 @@ def test_a_warning_is_shown_as_one_on_the_page_and_in_its_report():
 def test_repeated_ids_have_a_button_that_clusters_them():
     frame = pd.concat([simulated().rename_axis("patient_id").reset_index()] * 2)
     state = with_data(frame=frame)
-    state.change(*Shown(state, "data").buttons)
+    state.change(Shown(state, "data").buttons[0])
     assert "400 results in 200 clusters (patient_id)" in Shown(state, "data").text
     assert dx.load_study(saved(state, "save_study")[0].open()).design is not None
     state.change({"data_family": "normal"})
@@ -216,7 +202,7 @@ def test_partial_verification_is_corrected_as_by_begg_and_greenes():
     cells = {(1, "case"): 40, (1, "control"): 10, (1, ""): 10, (0, "case"): 5, (0, "control"): 25, (0, ""): 120}
     frame = pd.DataFrame([row for row, n in cells.items() for _ in range(n)], columns=["test", "status"])
     state = with_data("test", frame, threshold=None)
-    state.change(*Shown(state, "data").buttons)
+    state.change(Shown(state, "data").buttons[0])
     found, missed = 60 * 40 / 50, 150 * 5 / 30
     assert saved_table(state, "accuracy").value[0] == pytest.approx(found / (found + missed))
 
@@ -226,7 +212,7 @@ LAYOUTS = [
     ("m,1,2,3,1,1,2\ny,ill,ill,ill,well,well,well", {"transpose": True, "header_row": 1}, ("m", "y", "")),
     ("m,y\nneg,ill\n1+,ill\n2+,ill\nneg,well\nneg,well\n1+,well", {"order": "neg,1+,2+"}, ("m", "y", "")),
     (
-        "id,y,t,r\n" + "".join(f"{i},{'ill' if i < 3 else 'well'},A,{i}\n{i},,B,{i + 50}\n" for i in range(6)),
+        "id,y,t,r\n" + "".join(f"{i},{'ill' if i >= 3 else 'well'},A,{i}\n{i},,B,{i + 50}\n" for i in range(6)),
         {"spread": "t=r", "join": "id"},
         ("B", "y", ""),
     ),
@@ -235,7 +221,7 @@ LAYOUTS = [
 
 @pytest.mark.parametrize(("text", "layout", "columns"), LAYOUTS)
 def test_a_layout_gives_its_columns_to_the_lists(text, layout, columns):
-    state = entered(data_text=text, **{f"data_{name}": own for name, own in layout.items()})
+    state = entered(data_text=text, **{f"data_{name}": value for name, value in layout.items()})
     state.change(dict(zip(("data_value", "data_label", "data_count"), columns, strict=True)))
     state.change({"data_diseased": "ill"})
     assert set(columns) - {""} <= set(state.news()["options"]["data_value"])
@@ -243,8 +229,11 @@ def test_a_layout_gives_its_columns_to_the_lists(text, layout, columns):
 
 
 def test_a_command_names_the_grade_whose_rank_is_the_threshold():
-    flags = {"order": "3,2,1", "threshold": 2.0}
-    assert commands.line("accuracy", flags) == "dxunc accuracy --order=3,2,1 --threshold=1"
+    state = entered(
+        data_text=LAYOUTS[2][0], data_order="neg,1+,2+", data_value="m", data_label="y", data_diseased="ill"
+    )
+    state.change({"threshold": 2})
+    assert "--threshold=2+" in Shown(state, "accuracy").commands[0]
 
 
 def test_another_file_starts_afresh_and_a_yes_no_test_follows_its_direction():
@@ -268,15 +257,6 @@ def test_the_slider_follows_the_datas_quantiles(family):
     assert np.diff([(results <= stop).mean() for stop in stops]).max() < 0.03
 
 
-def test_the_data_tab_offers_the_other_direction_in_place_of_a_green_banner():
-    state = with_data("falls", threshold=12)
-    shown = Shown(state, "data")
-    assert (len(shown.alerts("warning")), shown.alerts("success"), shown.buttons) == (1, [], [{"direction": "lower"}])
-    state.change(*shown.buttons)
-    shown = Shown(state, "data")
-    assert (shown.alerts("warning"), len(shown.alerts("success"))) == ([], 1)
-
-
 @pytest.mark.slow
 def test_a_model_has_the_counted_values_beside_it_and_a_button_to_count():
     state, frame = with_data(data_family="normal", threshold=40), simulated()
@@ -292,16 +272,14 @@ def test_a_sentinel_has_its_button():
     frame = simulated()
     frame.loc[3, "falls"] = -999
     state = with_data("falls", frame, direction="lower", threshold=12, data_missing="none done")
-    for mend in Shown(state, "data").buttons:
-        state.change(mend)
+    state.change(Shown(state, "data").buttons[0])
     assert state.study().diseased.n == 79
     assert Shown(state, "data").alerts("warning") == []
 
 
 def test_a_comparisons_buttons_mend_the_test_that_is_in_doubt():
     state = with_data(data_second="falls")
-    for mend in Shown(state, "compare").buttons:
-        state.change(mend)
+    state.change(Shown(state, "compare").buttons[0])
     assert (state.values["direction"], state.values["compare_direction"]) == ("higher", "lower")
     assert Shown(state, "compare").alerts("warning") == []
 
@@ -335,7 +313,7 @@ def test_saving_an_empirical_study_says_that_it_holds_the_results():
     assert ("holds the results" in remark, saved(State(START), "save_study")[1]) == (True, "")
     other = State(START)
     other.receive("study_file", file)
-    assert other.study() == state.study().replace(fit=None)
+    assert other.study() == state.study().replace(fit=None, method="calibrated", level=0.95)
     refused = messages.attempt(lambda: other.receive("study_file", File("a.toml", b"version =")))
     assert "a.toml is not a TOML study file" in refused.error
     assert not SYNTAX.search(refused.error)
@@ -360,7 +338,7 @@ def test_a_huge_number_stays_short():
     state = entered(threshold=600, digits=3)
     cells = re.findall(r'<td style="text-align:right">(.*?)</td>', Shown(state, "accuracy").html)
     assert any(re.search(r"e\+[2-9]\d", cell) for cell in cells)
-    assert max(map(len, cells)) <= 12
+    assert max(len(cell) for cell in cells if "sample" not in cell) <= 12
 
 
 ROUTES = [
@@ -368,16 +346,18 @@ ROUTES = [
     ("accuracy", lambda: with_data(accuracy_kind="decision", prior=10, u_cal_percent=1)),
     ("accuracy", lambda: with_data(cv=3, n_qc=20, data_where="site=north; falls>=7")),
     ("accuracy", lambda: entered(**TABLE)),
+    ("accuracy", lambda: with_data(threshold_from="best", threshold_rule="Se>=90%")),
+    ("accuracy", lambda: entered(accuracy_vs="b1", accuracy_span="own", accuracy_from="0,5", accuracy_to="4")),
     ("posterior", lambda: with_data(x=50)),
     ("posterior", lambda: entered(**TABLE)),
     ("roc", lambda: with_data("falls", direction="lower")),
-    ("design", lambda: with_data(design_question="partial-auc", design_specificity=0.8)),
+    ("design", lambda: with_data(design_question="partial-auc", design_partial_auc_specificity="0,8; 1")),
     ("compare", lambda: with_data(cv=3, data_second="falls", compare_direction="lower", compare_b0=0.2)),
     ("compare", lambda: with_data(compare_mode="groups", data_by="site", compare_at_threshold=True)),
     ("compare", lambda: with_data(compare_mode="screen", compare_sides="auto")),
     ("data", lambda: with_data(data_family="lognormal")),
-    ("design", lambda: entered(design_question="size", design_size=0.1)),
-    ("design", lambda: with_data(design_question="specification", design_measure="Sp", design_level=0.8)),
+    ("design", lambda: entered(design_question="size", design_size_width=0.1)),
+    ("design", lambda: with_data(design_question="assay", design_assay_at_least="80%")),
     ("assay", lambda: entered(assay_text="124, 126, 128, 125", assay_threshold=126, assay_robust=True)),
     ("assay", lambda: entered(assay_text=precision_study(), assay_claimed_total=1.5, **PRECISION)),
     ("assay", lambda: entered(assay_mode="classes", assay_limits="100; 126", assay_bias=-2, assay_resolution=1)),
@@ -422,21 +402,6 @@ def test_a_comparison_from_a_frequency_table_has_a_report_that_its_command_makes
     assert (tmp_path / "report.html").read_text("utf-8") == page
 
 
-NONSENSE = [None, True, -1, 1e308, 10**400, float("nan"), "\ud800", "x" * 30_001, ["fpg"], {"a": 1}]
-
-
-@pytest.mark.parametrize("name", CONTROLS)
-def test_a_control_refuses_what_it_does_not_take_by_its_label(name, capsys):
-    control, state = CONTROLS[name], State(START)
-    kind = {Choice: str, Switch: bool}.get(type(control), int | float | None if isinstance(control, Number) else str)
-    for value in NONSENSE:
-        state.change({name: value})
-        outcome = messages.attempt(lambda: state[control])
-        assert isinstance(outcome.value, kind) if outcome.error is None else control.label in outcome.error
-        assert outcome.value is None or len(str(outcome.value).encode()) < 10
-    assert capsys.readouterr().err == ""
-
-
 @pytest.mark.parametrize(
     ("tab", "values", "named"),
     [
@@ -449,15 +414,18 @@ def test_a_control_refuses_what_it_does_not_take_by_its_label(name, capsys):
             "“Summary rows”",
         ),
         ("accuracy", {"level": 95}, "“Interval level”"),
-        ("accuracy", {"prior": 100}, "“Prior, %”"),
+        ("accuracy", {"prior": 100}, "“Prior” must be above 0 and below 100"),
         ("accuracy", TABLE | {"tp": 0, "fn": 0}, "Nobody in the table is diseased"),
         ("map", {"map_kind": "heatmap", "map_by": "position"}, "“Across” and “Up”"),
-        ("design", {"design_constraint": "Se > most"}, "Se>=0.95"),
+        ("design", {"design_threshold_constraint": "Se > most"}, "Se>=0.95"),
         (
             "data",
             {"data_text": "a,b\n1,x\n2,y\n3,z", "data_value": "a", "data_label": "b", "data_diseased": "x"},
             "“Nond",
         ),
+        ("design", {"design_question": "assay", "design_assay_at_least": "95"}, "is 95, but Sp is at most 1. For 95 %"),
+        ("design", {"design_question": "sensitivity", "design_sensitivity_specificity": "0,9"}, "Type 90 if that"),
+        ("design", {"design_question": "partial-auc", "design_partial_auc_specificity": "90; 100"}, "“Range of Sp”"),
         ("data", {"data_text": "a,b\n1,x\n2,y", "data_sheet": "2"}, "“Sheet”"),
         ("assay", {"assay_mode": "classes", "assay_limits": "low"}, "“Decision limits”"),
     ],

@@ -1,7 +1,5 @@
 """The files that the page's buttons save. Each holds what the tab on the screen shows."""
 
-import shlex
-
 from dxunc import checks
 from dxunc.explorer import answers, panel
 from dxunc.explorer.form import File
@@ -13,6 +11,7 @@ from dxunc.reporting import markup
 from dxunc.reporting.page import day, report
 from dxunc.results import describe
 from dxunc.storage import output, study_file
+from dxunc.text.shell import command_line
 from dxunc.text.stop import accepting
 
 _NO_SUCH_FILE = "This view has no such file."
@@ -35,7 +34,7 @@ def _view_as_content(state: State, tab: Tab) -> markup.Content:
         "Study": markup.items(describe.study_lines(state.study()))
         if view.of_the_study and not tables
         else markup.NOTHING,
-        "To reproduce these results": markup.join(map(markup.code, view.commands)),
+        "To reproduce these results": markup.join(markup.code(command_line(words)) for words in view.commands),
     }
     subject = state[panel.MEASURAND] or "diagnostic accuracy"
     return markup.Content(f"{tab.name}: {subject}" if view.of_the_study else tables[0].title, sections, warnings)
@@ -46,10 +45,10 @@ def _report(state: State, tab: Tab, view: View) -> str:
     if view.reported is None or (isinstance(view.reported, Study) and view.reported.threshold is None):
         return markup.page(_view_as_content(state, tab), day(None))
     if not isinstance(view.reported, Study):
-        words = [*shlex.split(view.commands[0])[1:], "--report=report.html", f"--date={day(None)}"]
+        words = [*view.commands[0], "--report=report.html", f"--date={day(None)}"]
         return report(view.reported, digits=state.digits(), command=words)
     x = None if view.reported.is_table else state[panel.RESULT]
-    options = {"threshold": state.best(), "x": x, **state.options(), **view.report_options}
+    options = {"x": x, **state.options(), **view.report_options}
     shown = "".join(_view_as_content(state, tab).sections.values())
     last = f"<section><h2>The {tab.name} tab, as it was saved</h2>{shown}</section>\n</body>"
     return report(view.reported, digits=state.digits(), **options).replace("</body>", last)

@@ -9,7 +9,8 @@ from typing import TypeVar, cast
 
 from dxunc import checks
 from dxunc.explorer import messages
-from dxunc.explorer.controls import CONTROLS, Control, Incomplete, Number
+from dxunc.explorer.boxes import Number
+from dxunc.explorer.controls import CONTROLS, Control, Incomplete
 from dxunc.text.stop import accepted_kinds
 
 T = TypeVar("T")

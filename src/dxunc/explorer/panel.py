@@ -6,7 +6,8 @@ from typing import NamedTuple
 from htmltools import TagChild
 from shiny import ui
 
-from dxunc.explorer.controls import CONTROLS, Choice, Control, Number, Slider, Text
+from dxunc.explorer.boxes import Number, Slider
+from dxunc.explorer.controls import CONTROLS, Choice, Control, Rule, Text
 from dxunc.explorer.form import Form
 from dxunc.explorer.typed_numbers import FRACTION
 from dxunc.explorer.widgets import download, folded, hint, needs, row, upload, when
@@ -63,6 +64,7 @@ THRESHOLD_FROM = Choice(
     choices={"typed": "stated in advance", "best": "chosen from the data"},
     option="threshold_from",
 )
+RULE = Rule("threshold_rule", "By the rule", "best")
 THRESHOLD = Slider("threshold", "Threshold", unit=results_unit, option="threshold at")
 RESULT = Slider("x", "A patient's result", unit=results_unit, placeholder="threshold", option="x")
 DIRECTION = Choice(
@@ -168,7 +170,7 @@ DIGITS = Number(
     "digits", "Decimals", least=0, below=16, whole=True, unit="places", placeholder="to suit u", option="digits"
 )
 
-OF_A_STUDY = (FAMILY, THRESHOLD_FROM, DIRECTION, PRIOR, PRIOR_N, PRIOR_U, *chain(*GROUP.values()))
+OF_A_STUDY = (FAMILY, THRESHOLD_FROM, RULE, DIRECTION, PRIOR, PRIOR_N, PRIOR_U, *chain(*GROUP.values()))
 """With those of its analyte, the controls whose values belong to one study and change with it."""
 
 
@@ -197,7 +199,7 @@ def layout() -> ui.Sidebar:
             "measured",
             THRESHOLD_FROM,
             when(THRESHOLD_FROM, "typed", THRESHOLD),
-            when(THRESHOLD_FROM, "best", hint("It is the best one by the rule in the Design tab.")),
+            when(THRESHOLD_FROM, "best", RULE, hint("Such as best (Youden's index), best F1 or Se>=90%.")),
             DIRECTION,
             RESULT,
         ),

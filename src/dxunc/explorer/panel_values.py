@@ -19,6 +19,15 @@ def assay_values(assay: Assay) -> dict[str, Value]:
     return {**sizes, "form": assay.form, "acts_on": assay.acts_on or ""}
 
 
+def prior_values(study: Study) -> dict[str, Value]:
+    """The panel's values for a study's outside prevalence, if it has one."""
+    if study.prevalence is None:
+        return {}
+    outside = study.prevalence if isinstance(study.prevalence, Prevalence) else Prevalence(study.prevalence)
+    numbers = {panel.PRIOR: outside.value, panel.PRIOR_N: outside.n, panel.PRIOR_U: outside.u}
+    return {box.name: box.showing(number) for box, number in numbers.items()}
+
+
 def family_value(study: Study) -> str:
     """The choice under "Family" that comes closest to how a study was fitted."""
     if study.transform is not None:
@@ -36,14 +45,13 @@ def values_of(study: Study | None) -> dict[str, Value]:
         if isinstance(group := getattr(study, name), Distribution):
             values |= {f"{name}_{f}": getattr(panel.GROUP[name], f).showing(getattr(group, f)) for f in _NUMBERS}
             values[f"{name}_family"] = group.family()
-    if study.prevalence is not None:
-        outside = study.prevalence if isinstance(study.prevalence, Prevalence) else Prevalence(study.prevalence)
-        numbers = {panel.PRIOR: outside.value, panel.PRIOR_N: outside.n, panel.PRIOR_U: outside.u}
-        values |= {box.name: box.showing(number) for box, number in numbers.items()}
     return values | {
+        **prior_values(study),
         **assay_values(study.assay or Assay()),
         "data_family": family_value(study),
-        "threshold": study.threshold,
+        "threshold": None if study.chosen else study.threshold,
+        "threshold_from": "best" if study.chosen else "typed",
+        "threshold_rule": study.chosen.rule if study.chosen else "best",
         "direction": study.direction,
         "measurand": study.measurand or "",
         "unit": study.unit or "",
@@ -92,4 +100,4 @@ def overlaid(form: Form, base: Study) -> Study:
         threshold = base.threshold  # a yes/no result has only one
     if form[panel.DIRECTION] != study.direction:
         study = study.replace(direction=form[panel.DIRECTION])
-    return study.replace(assay=assay_of(form), threshold=threshold, unit=form[panel.UNIT] or None)
+    return study.replace(assay=assay_of(form), threshold=threshold, chosen=None, unit=form[panel.UNIT] or None)

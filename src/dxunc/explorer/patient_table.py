@@ -5,8 +5,8 @@ from typing import Any
 
 from dxunc.doubts import announce
 from dxunc.explorer import answers, panel, typed_numbers
-from dxunc.explorer.commands import Flags
-from dxunc.explorer.controls import DECIMAL_MARK, Choice, Items, Offered
+from dxunc.explorer.boxes import DECIMAL_MARK
+from dxunc.explorer.controls import Choice, Items, Offered
 from dxunc.explorer.form import Form
 from dxunc.explorer.scopes import Owner
 from dxunc.explorer.table_input import TableInput
@@ -117,9 +117,3 @@ def fitted(form: Form, two_groups: Groups) -> Study:
         (two_groups, family, transform, direction),
         lambda: fit_groups(two_groups, family, transform, False, direction=direction),
     )
-
-
-def flags(form: Form) -> Flags:
-    family, transform = _family(form)
-    named = None if family == "empirical" else family
-    return {**TABLE.flags(form), **columns(form), **design(form), "family": named, "transform": transform}

@@ -7,7 +7,8 @@ from typing import Self, TypedDict
 
 from dxunc import checks, examples
 from dxunc.explorer import panel, panel_values, patient_table, sliders
-from dxunc.explorer.controls import CONTROLS, Box, Choice, Number, Offered
+from dxunc.explorer.boxes import Box
+from dxunc.explorer.controls import CONTROLS, Choice, Offered
 from dxunc.explorer.form import File
 from dxunc.explorer.messages import attempt
 from dxunc.explorer.scopes import SCOPES, Scope, Shelf, Values
@@ -196,7 +197,7 @@ class State(StudySource):
 
 def _emptied(name: str, value: object) -> object:
     """A number box with no text holds None."""
-    is_blank = isinstance(CONTROLS[name], Number) and isinstance(value, str) and not value.strip()
+    is_blank = isinstance(CONTROLS[name], Box) and isinstance(value, str) and not value.strip()
     return None if is_blank else value
 
 

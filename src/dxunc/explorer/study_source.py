@@ -1,13 +1,13 @@
 """The study that the "Study" list names, with the side panel laid over it. Every tab starts from this."""
 
-import math
-from collections.abc import Hashable
+from collections.abc import Collection, Hashable
 from dataclasses import dataclass
 from typing import Any, cast
 
 from dxunc import examples
-from dxunc.design import BestThreshold
-from dxunc.explorer import answers, commands, panel, panel_values, patient_table, threshold_rule
+from dxunc.catalogue.flags import Flags, study_flags
+from dxunc.design.choice import choose
+from dxunc.explorer import answers, commands, panel, panel_values, patient_table
 from dxunc.explorer.controls import Incomplete
 from dxunc.explorer.form import Form
 from dxunc.explorer.messages import attempt
@@ -17,11 +17,25 @@ from dxunc.text.doubt import Doubt, Mend
 from dxunc.text.stop import accepting
 
 _DRAWS = 20_000
-_NO_THRESHOLD = Doubt(
-    "threshold",
-    f"Type a {panel.THRESHOLD} in the side panel, such as the one in use or in a guideline.",
-    mend=Mend("Or choose it from the data", {"threshold_from": "best"}),
-)
+
+
+def no_position(verb: str) -> Doubt:
+    """What to ask of a user who has given no threshold, or no result."""
+    if verb == "posterior":
+        return Doubt.of(f"Type {panel.RESULT} in the side panel.")
+    return Doubt(
+        "threshold",
+        f"Type a {panel.THRESHOLD} in the side panel, such as the one in use or in a guideline.",
+        mend=Mend("Or choose it from the data", {"threshold_from": "best"}),
+    )
+
+
+def _choice_holds(saved: Study, study: Study, rule: str) -> bool:
+    """Whether the threshold that a saved study had chosen still answers to the side panel, which gives `study`."""
+    if saved.chosen is None or (rule, study.direction) != (saved.chosen.rule, saved.direction):
+        return False
+    is_repeatable = bool(rule)  # a choice by a user's own function has no rule in words
+    return not is_repeatable or panel_values.prior_values(study) == panel_values.prior_values(saved)
 
 
 @dataclass(frozen=True)
@@ -33,7 +47,7 @@ class Start:
     level: float = 0.95
     method: str = "calibrated"
     digits: int | None = None
-    seed: int = 0
+    seed: int | None = None
     draws: int | None = None
     x: float | None = None
 
@@ -96,34 +110,37 @@ class StudySource(Form):
         """The study before any threshold is chosen from its data."""
         return panel_values.overlaid(self, self.base())
 
-    def best(self) -> BestThreshold | None:
-        """The search that gives the threshold, if the side panel asks for one."""
-        if self[panel.THRESHOLD_FROM] == "typed" or "measured" not in self.traits():
-            return None
-        return threshold_rule.search(self, self.as_typed(), self.options())
-
     def study(self) -> Study:
-        """All that the side panel says. A search that finds nothing leaves it without a threshold."""
-        study, best = self.as_typed(), self.best()
-        return study.replace(threshold=best.threshold) if best and math.isfinite(best.threshold) else study
+        """All that the side panel says. A threshold is searched for again only when the study or the rule changes."""
+        study = self.as_typed()
+        if self[panel.THRESHOLD_FROM] == "typed" or study.is_table:
+            return study
+        rule = self[panel.RULE]
+        saved = self.base()
+        if _choice_holds(saved, study, rule):
+            return study.replace(threshold=saved.threshold, chosen=saved.chosen)
+        if not rule:
+            raise Incomplete(f"Type a rule under {panel.RULE} in the side panel.")
+        options = {"level": self.need(panel.LEVEL), "method": self[panel.METHOD]}
+        return self.remember("chosen", (study, rule, repr(options)), lambda: choose(study, rule, **options))
 
     def position(self, verb: str, needed: bool = True) -> dict[str, Any]:
-        """The threshold or the patient's result, by the verb's name for it. An empty result is the threshold."""
+        """The threshold or the patient's result, by the verb's name for it. An empty result is the threshold.
+
+        A threshold that was chosen stands as None, since a call that names a number gets no correction for the choice.
+        """
         if "measured" not in self.traits():
             return {} if verb == "accuracy" else {"x": 1.0}
         if verb == "posterior" and self[panel.RESULT] is not None:
             return {"x": self[panel.RESULT]}
-        if (threshold := self.study().threshold) is not None:
-            return {"threshold" if verb == "accuracy" else "x": threshold}
-        if needed:
-            raise Incomplete(self.no_position(verb))
-        return {}
-
-    def no_position(self, verb: str) -> Doubt:
-        """What to ask of a user who has given no threshold, or no result."""
+        study = self.study()
+        if study.threshold is None:
+            if needed:
+                raise Incomplete(no_position(verb))
+            return {}
         if verb == "posterior":
-            return Doubt.of(f"Type {panel.RESULT} in the side panel.")
-        return Doubt.of("No threshold meets the rule in the Design tab. Change it.") if self.best() else _NO_THRESHOLD
+            return {"x": study.threshold}
+        return {"threshold": None if study.chosen else study.threshold}
 
     def options(self) -> dict[str, Any]:
         """The level and method, as every analysis takes them."""
@@ -138,12 +155,15 @@ class StudySource(Form):
     def digits(self) -> int | None:
         return None if (digits := self[panel.DIGITS]) is None else int(digits)
 
-    def command(self, words: str, flags: commands.Flags) -> str:
-        """The command line with this study and further flags."""
+    def command(self, words: str, flags: Flags, swept: Collection[str] = ()) -> commands.Command:
+        """The command with this study and further flags. `swept` are the axes that it varies."""
         study = self.study()
-        groups = patient_table.flags(self) if self[panel.SOURCE] == "data" else commands.group_flags(study)
-        given = {"study": commands.STUDY_FILE} if groups is None else {**groups, **commands.panel_flags(words, study)}
-        return commands.line(words, {**given, **flags})
+        of_study = study_flags(study, swept)
+        if study.chosen and "threshold" in flags and "study" not in of_study:
+            flags = flags | {"threshold": study.chosen.rule}
+        if "risk" in flags:
+            flags = flags | {"risk": None, "set": f"risk={flags['risk']}"}
+        return commands.command(words, of_study | flags)
 
     def traits(self) -> set[str]:
         """What kind of study this is, even while it is incomplete. Controls that do not apply to it are hidden.

@@ -8,9 +8,10 @@ from typing import Any
 from htmltools import TagChild
 from shiny import ui
 
+from dxunc.catalogue.flags import Flags
 from dxunc.explorer import answers
-from dxunc.explorer.commands import Flags
-from dxunc.explorer.controls import Choice, Control, Incomplete, Items, Number, Offered, Switch, Text
+from dxunc.explorer.boxes import Number
+from dxunc.explorer.controls import Choice, Control, Incomplete, Items, Offered, Switch, Text
 from dxunc.explorer.form import File, Form
 from dxunc.explorer.scopes import NOBODY, Owner, Scope
 from dxunc.explorer.widgets import folded, hint, row, upload
@@ -83,6 +84,7 @@ class TableInput:
                 least=0,
                 below=1e5,
                 whole=True,
+                unit="number",
                 placeholder="0: none",
                 option="header_row",
             ),

@@ -13,6 +13,7 @@ from matplotlib.axes import Axes
 from shiny import ui
 
 from dxunc.explorer import alerts, answers, doubt_buttons
+from dxunc.explorer.commands import Command
 from dxunc.explorer.messages import Outcome, attempt
 from dxunc.explorer.state import State
 from dxunc.explorer.widgets import alert, download, folded, hint, row
@@ -21,6 +22,7 @@ from dxunc.plot import style
 from dxunc.reporting.markup import data_uri
 from dxunc.reporting.of_results import Reported
 from dxunc.text.doubt import Doubt
+from dxunc.text.shell import command_line, shell
 from dxunc.text.stop import ACCEPTED
 from dxunc.text.table import Table
 
@@ -66,17 +68,19 @@ class View:
     The first of each can be downloaded. `all_clear` is said only if there is neither an error nor a warning.
     `lacking` asks for what the rest of the view needs.
     `reported` is what `dx.report` is given, with the `report_options`. Without it the report holds the view itself.
+    `answer` is the library's result, for a tab that adds to a view which `asked` has made.
     """
 
     plots: Sequence[Plot] = ()
     tables: Sequence[Callable[[], Table]] = ()
-    commands: Sequence[str] = ()
+    commands: Sequence[Command] = ()
     top: TagChild = None
     lacking: Doubt | None = None
     all_clear: str = ""
     reported: Study | Reported | None = None
     report_options: Mapping[str, Any] = field(default_factory=dict)
     of_the_study: bool = True
+    answer: Any = None
 
 
 @dataclass(frozen=True)
@@ -121,9 +125,9 @@ def data_notes(state: State, view: View) -> Sequence[str]:
 
 
 def threshold_statement(state: State, view: View) -> str:
-    """That the threshold was chosen from the data, with the corrected Se and Sp; or nothing."""
-    best = attempt(state.best).value if view.of_the_study else None
-    return "" if best is None else best.statement
+    """That the threshold was chosen from the data, and how; or nothing."""
+    study = attempt(state.study).value if view.of_the_study else None
+    return study.chosen.statement if study and study.chosen else ""
 
 
 def render(state: State, tab: Tab) -> TagChild:
@@ -149,7 +153,7 @@ def render(state: State, tab: Tab) -> TagChild:
     warnings = alerts.once([asked.doubts, *of_tables, *(outcome.doubts for outcome in plot_outcomes)])
     notes = alerts.once([data_notes(state, view), *(table.notes for table in tables)], warnings)
     warnings += [note for note in notes if note.kind == ACCEPTED]
-    notes = [note for note in notes if note.kind != ACCEPTED]
+    notes = [note for note in notes if note.kind not in (ACCEPTED, "chosen")]
     statement = run(partial(threshold_statement, state, view)).value
 
     files = {}
@@ -182,10 +186,13 @@ def _side_by_side(tab: str, pictures: Sequence[TagChild], tables: Sequence[Table
     )
 
 
-def _commands(tab: str, lines: Sequence[str]) -> TagChild:
-    words = {
+def _commands(tab: str, commands: Sequence[Command]) -> TagChild:
+    lines = [command_line(words) for words in commands]
+    remarks = {
         "study.toml": "study.toml is what “Save the study” gives.",
         "pasted.txt": "First save the pasted text as pasted.txt.",
     }
-    hints = (hint(text) for name, text in words.items() if any(name in line for line in lines))
-    return folded("The command for this view", ui.div(*map(ui.pre, lines), *hints, id=f"{tab}_command"))
+    hints = (hint(text) for name, text in remarks.items() if any(name in line for line in lines))
+    return folded(
+        "The command for this view", ui.div(hint(f"For {shell()}:"), *map(ui.pre, lines), *hints, id=f"{tab}_command")
+    )

@@ -12,9 +12,11 @@ from htmltools import TagChild
 from matplotlib.axes import Axes
 
 from dxunc import lab, plot
+from dxunc.catalogue.flags import Flags, assay_flags, joined, per_cent
 from dxunc.explorer import commands, doubt_buttons, panel, panel_values, patient_table
-from dxunc.explorer.commands import per_cent
-from dxunc.explorer.controls import Choice, Incomplete, Number, Numbers, Offered, Switch, Text
+from dxunc.explorer.boxes import Number, Numbers, rate
+from dxunc.explorer.commands import Command
+from dxunc.explorer.controls import Choice, Incomplete, Offered, Switch, Text
 from dxunc.explorer.form import Form
 from dxunc.explorer.scopes import Owner, belong
 from dxunc.explorer.state import State
@@ -71,7 +73,7 @@ BIAS = Number("assay_bias", "Bias", above=-100, per_cent=True, placeholder="none
 RESOLUTION = Number(
     "assay_resolution", "Reported in steps of", above=0, unit=_unit, placeholder="as found", option="resolution"
 )
-AGREEMENT = Number("assay_agreement", "Wanted agreement", 95, above=1, below=100, per_cent=True, option="agreement")
+AGREEMENT = rate("assay_agreement", "Wanted agreement", 0.95, option="agreement")
 CV = Number("assay_cv", "Its imprecision, CV", least=0, per_cent=True, option="b1")
 
 TABLE = TableInput("assay", "124\n126\n128")
@@ -134,12 +136,12 @@ def _offer(state: State, imprecision: Imprecision) -> TagChild:
     return row(setter(f"Use as the imprecision of {whose}", values, "assay_use"))
 
 
-def _command(state: State, method: str, flags: commands.Flags) -> str:
+def _command(state: State, method: str, flags: Flags) -> Command:
     own = {**TABLE.flags(state), "value": state[VALUE], **flags, **_names(state), "digits": state.digits()}
-    return commands.line(f"lab {method}", own)
+    return commands.command(f"lab {method}", own)
 
 
-def _imprecision(state: State, found: Imprecision, draw: Callable[..., Axes] | None, command: str) -> View:
+def _imprecision(state: State, found: Imprecision, draw: Callable[..., Axes] | None, command: Command) -> View:
     found = found.named(**_names(state))
     plots = [] if draw is None else [Plot(partial(draw, found, unit=found.unit), _SIZE)]
     reported = found if isinstance(found, lab.Precision | lab.PrecisionLevels) else None
@@ -185,7 +187,7 @@ def _classes(state: State) -> View:
     limits, bias, resolution, digits = _limits(state), state[BIAS], state[RESOLUTION], state.digits()
     wanted, relative, of_the_study = state.need(AGREEMENT), not state[ABSOLUTE], state[WHOSE] == "study"
     options: dict[str, Any] = {"bias": None if bias is None else lab.Amount(bias, True), "resolution": resolution}
-    flags: dict[str, object] = {"limits": commands.joined(limits), "bias": None if bias is None else per_cent(bias)}
+    flags: dict[str, object] = {"limits": joined(limits), "bias": None if bias is None else per_cent(bias)}
     flags |= {"resolution": resolution, "agreement": per_cent(wanted), "absolute": not relative, "plot": "classes.png"}
     if of_the_study:
         found = lab.misclassification(state.study(), limits, **options)
@@ -194,7 +196,7 @@ def _classes(state: State) -> View:
     else:
         data, assay = _read(state, VALUE), Assay(b1=state.need(CV), acts_on="each")
         found = lab.misclassification(state[VALUE], limits, assay, data=data, **options).named(**_names(state))
-        command = _command(state, "misclassification", {**flags, **commands.assay_flags(assay)})
+        command = _command(state, "misclassification", {**flags, **assay_flags(assay)})
     drawn = partial(plot.misclassification, found, wanted, relative=relative, unit=found.unit)
     made: list[Callable[[], Table]] = [partial(found.table, digits)]
     made.append(lambda: found.permissible(wanted, relative=relative).table(digits))

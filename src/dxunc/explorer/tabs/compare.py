@@ -5,10 +5,12 @@ from functools import partial
 from typing import Any
 
 from dxunc import plot
+from dxunc.catalogue.flags import Flags, prior_flags, two_assay_flags
 from dxunc.comparison.compare import compare
 from dxunc.comparison.screening import screen
 from dxunc.explorer import commands, doubt_buttons, panel, panel_values, patient_table
-from dxunc.explorer.controls import Choice, Incomplete, Number, Switch, probability
+from dxunc.explorer.boxes import Number, rate
+from dxunc.explorer.controls import Choice, Incomplete, Switch
 from dxunc.explorer.scopes import belong
 from dxunc.explorer.state import State
 from dxunc.explorer.view import Plot, Tab, View
@@ -46,7 +48,7 @@ SIDES = Choice(
     choices={"higher": "high", "lower": "low", "auto": "each marker's own way"},
     option="direction",
 )
-SPECIFICITY = probability("compare_specificity", "Se at this Sp", 0.9, option="specificity")
+SPECIFICITY = rate("compare_specificity", "Se at this Sp", 0.9, option="specificity")
 
 
 def _labels(state: State) -> dict[str, Any]:
@@ -58,8 +60,8 @@ def _labels(state: State) -> dict[str, Any]:
     return {control.option: state[control] for control in chosen if state[control]} | patient_table.design(state)
 
 
-def _command(state: State, words: str, flags: commands.Flags) -> str:
-    return commands.line(
+def _command(state: State, words: str, flags: Flags) -> commands.Command:
+    return commands.command(
         words, {**patient_table.TABLE.flags(state), **_labels(state), **flags, "digits": state.digits()}
     )
 
@@ -95,18 +97,6 @@ def _thresholds(state: State, paired: bool) -> list[float] | None:
     return [first := state.need(panel.THRESHOLD), state.need(THRESHOLD) if paired else first]
 
 
-def _assay_flags(assays: list[Assay | None]) -> commands.Flags:
-    """Each flag twice, with "-" for a test that lacks it."""
-    each = [
-        vars(own) | {"n_qc": own.n, "u_cal": own.u_cal_percent and f"{own.u_cal_percent}%"} if own else {}
-        for own in assays
-    ]
-    names = (name for name in ("b0", "b1", "n_qc", "form", "acts_on", "u_cal") if any(own.get(name) for own in each))
-    absolute = [f"u_cal_absolute_{i}={u}" for i, own in enumerate(each, 1) if (u := own.get("u_cal_absolute"))]
-    flags = {name: [own.get(name) or (0 if own and name == "b0" else "-") for own in each] for name in names}
-    return flags | {"set": absolute}
-
-
 def _two(state: State) -> View:
     labels = _labels(state)
     (first,), paired = patient_table.TABLE.chosen(state, patient_table.VALUE), state[MODE] == "tests"
@@ -122,7 +112,7 @@ def _two(state: State) -> View:
     columns = [first, other, labels["label"], count, *column_names(patient_table.design(state))]
     data = patient_table.TABLE.read(state, filter(None, columns))
     found = compare(data, **labels, **options, counts=count, assays=assays, prevalence=prevalence)
-    flags = {**options, "count": count, **_assay_flags(assays), **commands.prior_flags("compare", prevalence)}
+    flags = {**options, "count": count, **two_assay_flags(assays), **prior_flags(prevalence)}
     command = _command(state, "compare", flags | {"plot": "rocs.png", "forest": "differences.png"})
     plots = [Plot(partial(plot.rocs, found), (4.8, 4.4))]
     plots += [Plot(partial(plot.forest, found), (5.8, 2 + 0.2 * len(found)))] * (len(found) > 1)

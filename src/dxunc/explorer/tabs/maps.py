@@ -6,10 +6,10 @@ from functools import partial
 from typing import Any
 
 from dxunc import design, plot
+from dxunc.explorer import lists
 from dxunc.explorer.controls import Choice
 from dxunc.explorer.form import Form
 from dxunc.explorer.state import State
-from dxunc.explorer.tabs import lists
 from dxunc.explorer.tabs.measures import accuracy_tables
 from dxunc.explorer.view import Plot, Tab, View
 from dxunc.explorer.widgets import folded, row, when
@@ -34,7 +34,7 @@ KIND = Choice(
 )
 CONTOURS = lists.Measure("contour", "Sp", lists.MEASURES["accuracy"])
 LIMIT = lists.MeasureValue("map_limit", "Bold contour at", None, CONTOURS, placeholder="optional", option="limit")
-SCALE = Choice("map_scale", "Errors in", "relative", choices={"relative": "per cent", "absolute": "the results' unit"})
+SCALE = Choice("map_scale", "Errors in", "relative", choices=lists.SCALES)
 MEASURE = lists.Measure("map", "PPV", lists.ALL_MEASURES)
 FIELD = Choice("map_field", "Colour", "u_combined", choices=_FIELDS, needs={"u_measurement": "measured"})
 ACROSS = lists.axis("map_vs", "Across", "Threshold, result")
@@ -56,8 +56,8 @@ UP_SPAN = lists.Span("map_up", lambda form: _axes(form)[1], "Range up", "by_span
 
 def _roc(state: State) -> View:
     study, at, options, digits = state.study(), state.position("accuracy", False), state.options(), state.digits()
-    made: list[Callable[[], Table]] = [lambda: design.auc(study, at=at.get("threshold"), **options).table(digits)]
-    lines = [state.command("design auc", {"at": at.get("threshold"), **options, "digits": digits})]
+    made: list[Callable[[], Table]] = [lambda: design.auc(study, **options).table(digits)]
+    lines = [state.command("design auc", {"at": study.threshold, **options, "digits": digits})]
     if study.threshold is not None:
         (measures, *counted), command = accuracy_tables(state, "interval")
         # Se and Sp are the first two of all the measures, whose program the Accuracy tab has already compiled.
@@ -81,7 +81,7 @@ def _map(state: State) -> View:
         at = state.position(verb, needed=POSITION[verb] not in (vs, by))
         arguments |= {**MEASURE.of(state), "field": state[FIELD], **at}
     arguments |= state.options()
-    command = state.command("plot", {"kind": kind, **arguments, "output": "map.png"})
+    command = state.command("plot", {"kind": kind, **arguments, "output": "map.png"}, [vs, by])
     return View([Plot(partial(getattr(plot, kind), study, **arguments), (7.0, 4.2), steady=True)], commands=[command])
 
 

@@ -8,10 +8,11 @@ from typing import Any
 from htmltools import TagChild
 
 from dxunc import plot, tables
-from dxunc.explorer import panel
+from dxunc.explorer import lists, panel
+from dxunc.explorer.commands import Command
 from dxunc.explorer.controls import Choice, Switch
 from dxunc.explorer.state import State
-from dxunc.explorer.tabs import lists
+from dxunc.explorer.study_source import no_position
 from dxunc.explorer.view import Plot, Tab, View
 from dxunc.explorer.widgets import needs, row, when
 from dxunc.model.axes import POSITION
@@ -43,13 +44,13 @@ class _Curve:
         curve = (when(self.kind, " ".join(_KINDS), control) for control in (measure, self.vs))
         return row(*curve, risk, self.kind, *self.span.controls(), self.shape)
 
-    def plot(self, state: State, study: Study) -> tuple[Plot, str]:
+    def plot(self, state: State, study: Study) -> tuple[Plot, Command]:
         """The plot and its command."""
         vs = POSITION[self.verb] if state[self.vs] == "position" else state[self.vs]
         arguments: dict[str, Any] = {**self.measure.of(state), "vs": vs, "kind": state[self.kind]}
         at = state.position(self.verb, needed=state[self.vs] != "position")
         arguments |= {"span": self.span.of(state), **at, **state.options()}
-        command = state.command("plot", arguments | {"output": "plot.png"})
+        command = state.command("plot", arguments | {"output": "plot.png"}, [vs])
         return Plot(partial(plot.curve, study, **arguments), steady=True), command
 
 
@@ -57,7 +58,7 @@ def _in_words(table: Table) -> Table:
     return replace(table, rows=[[lists.ALL_MEASURES.get(row[0], row[0]), *row[1:]] for row in table.rows])
 
 
-def accuracy_tables(state: State, kind: str, **asked: Any) -> tuple[list[Callable[[], Table]], str]:
+def accuracy_tables(state: State, kind: str, **asked: Any) -> tuple[list[Callable[[], Table]], Command]:
     """The measures at the threshold, then a model's Se and Sp beside the counted ones; and the command of both."""
     study, options = state.study(), {**state.position("accuracy"), **state.options(), "digits": state.digits()}
     made: list[Callable[[], Table]] = [lambda: _in_words(tables.accuracy(study, kind, **asked, **options))]
@@ -67,7 +68,7 @@ def accuracy_tables(state: State, kind: str, **asked: Any) -> tuple[list[Callabl
     return made, state.command("accuracy", flags | options)
 
 
-def _decision_curve(state: State, study: Study) -> tuple[Plot, str]:
+def _decision_curve(state: State, study: Study) -> tuple[Plot, Command]:
     is_risk = state[PREDICTED] and not study.is_table
     arguments = {"predicted_risk": is_risk, "span": _ACCURACY.span.of(state), **state.options()}
     arguments |= {} if is_risk else state.position("accuracy")
@@ -84,7 +85,7 @@ def _accuracy(state: State) -> View:
     if (measure := asked.pop("measure")) not in _PAPERS:
         asked["measures"] = [*_PAPERS, measure]
     if study.threshold is None:
-        return View([drawn], commands=[draw], lacking=state.no_position("accuracy"))
+        return View([drawn], commands=[draw], lacking=no_position("accuracy"))
     made, command = accuracy_tables(state, state[_ACCURACY.shape], **asked)
     return View([drawn], made, [command, draw], reported=study, report_options=asked)
 
@@ -106,7 +107,7 @@ def _posterior(state: State) -> View:
     study, measure, kind = state.study(), state[_POSTERIOR.measure.list], state[_POSTERIOR.shape]
     (drawn, draw), digits = _POSTERIOR.plot(state, study), state.digits()
     if not state.position("posterior", needed=False):
-        return View([drawn], commands=[draw], lacking=state.no_position("posterior"))
+        return View([drawn], commands=[draw], lacking=no_position("posterior"))
     options: dict[str, Any] = {**state.position("posterior"), **state.options()}
     flags = {"table": kind, "measure": measure, **options, "digits": digits}
     if study.is_table:

@@ -9,6 +9,7 @@ from dxunc import doubts, plot, tables
 from dxunc.explorer import panel, patient_table
 from dxunc.explorer.controls import Incomplete
 from dxunc.explorer.state import State
+from dxunc.explorer.study_source import no_position
 from dxunc.explorer.view import Plot, Tab, View
 from dxunc.explorer.widgets import folded, hint, row, setter, when
 from dxunc.fitting.diagnostics import results_table
@@ -35,7 +36,7 @@ def _view(state: State) -> View:
     plots = [Plot(partial(draw, study), (4.8, 3.3)) for draw in kinds]
     # A study's file does not hold the checks of its fit.
     lines = [state.command("fit", {**at, "digits": digits, "plot": "fit.png"})] if state.source == "data" else []
-    lacking = None if at else state.no_position("accuracy")
+    lacking = None if at else no_position("accuracy")
     return View(plots, made, lines, lacking=lacking, all_clear="These data are in use.", reported=study)
 
 

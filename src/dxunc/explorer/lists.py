@@ -7,7 +7,8 @@ from typing import Any
 from htmltools import TagChild
 
 from dxunc.explorer import panel, patient_table
-from dxunc.explorer.controls import Choice, Number
+from dxunc.explorer.boxes import Number, rate
+from dxunc.explorer.controls import Choice
 from dxunc.explorer.form import Form
 from dxunc.explorer.messages import attempt
 from dxunc.explorer.scopes import Owner, belong
@@ -21,6 +22,7 @@ MEASURES = {
     "posterior": {name: measure.label for name, measure in KNOWN["posterior"].items()},
 }
 ALL_MEASURES = MEASURES["accuracy"] | MEASURES["posterior"]
+SCALES = {"relative": "per cent", "absolute": "the results' unit"}
 ANOTHER_ASSAY = {"bias_percent": "Another assay's bias, %", "added_cv_percent": "Another assay's added CV, %"}
 CALIBRATION = {"u_cal_percent": "Calibration's u, %"}
 IMPRECISION = {"b1": "Imprecision, CV", "b0": "Imprecision, SD beside the CV", "u_m": "Imprecision, SD alone"}
@@ -56,7 +58,7 @@ class Measure:
 
     def __init__(self, name: str, default: str, choices: Mapping[str, str]) -> None:
         self.list = Choice(f"{name}_measure", "Measure", default, choices=choices, option="measure")
-        self.risk = Number(f"{name}_risk", "Treat from a risk of", 10, above=0, below=100, per_cent=True, option="risk")
+        self.risk = rate(f"{name}_risk", "Treat from a risk of", 0.1, option="risk")
 
     def controls(self, or_else: tuple[Choice, str] | None = None) -> list[TagChild]:
         return [self.list, when(self.list, "NB", self.risk, or_else=or_else)]
