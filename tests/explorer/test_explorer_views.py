@@ -61,7 +61,9 @@ def test_it_opens_on_fasting_glucose_with_intervals_and_no_doubt(monkeypatch):
 def test_it_gives_the_numbers_that_python_gives_with_the_same_options(options):
     table, result = saved_table(entered(**options), "accuracy"), dx.accuracy(dx.examples.fpg, **options)
     for field in ("value", "lower", "upper"):
-        assert list(table[field]) == pytest.approx([getattr(result[name], field) for name in table.measure], rel=1e-9)
+        assert list(table[field]) == pytest.approx(
+            [float(getattr(result[name], field)) for name in table.measure], rel=1e-9
+        )
 
 
 def test_a_saved_study_reopens_with_its_method_and_level():

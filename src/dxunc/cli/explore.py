@@ -22,7 +22,6 @@ def register(commands: options.Commands) -> None:
     add("--no-browser", action="store_true", help="only print the address")
     add("--threshold", type=float, metavar="X", help="the threshold to start at")
     add("--x", type=float, metavar="X", help="the patient's result (default: the threshold)")
-    add("--prior", type=options.fraction, metavar="R", help="the prevalence where the test is used, such as 5%%")
     options.add_digits(explore)
     options.add_study(explore)
     options.add_method(explore)
@@ -44,8 +43,6 @@ def _explore(arguments: Namespace, console: Console) -> None:
     x = None if arguments.x is None else checks.number("--x", arguments.x)
     if arguments.threshold is not None:
         study = study.replace(threshold=arguments.threshold)
-    if arguments.prior is not None:
-        study = study.replace(prevalence=checks.number("--prior", arguments.prior, above=0, below=1))
     method = choose_method(study, arguments.method)
     level = choose_level(study, arguments.level)
     digits = check_digits(arguments.digits)

@@ -13,6 +13,7 @@ from dxunc.explorer.boxes import Number, NumberOrRule, Numbers, Unit, rate
 from dxunc.explorer.commands import Command
 from dxunc.explorer.controls import Choice, Control, Incomplete, Items, Rule, Switch
 from dxunc.explorer.form import Form
+from dxunc.explorer.messages import attempt
 from dxunc.explorer.state import State
 from dxunc.explorer.typed_numbers import FRACTION, hundredth
 from dxunc.explorer.view import Plot, View
@@ -113,7 +114,9 @@ class Asked:
             case Kind.FRACTION:
                 return _plain(rate(name, label, first, **box))
             case Kind.NUMBER | Kind.WHOLE:
-                return _plain(Number(name, label, first, whole=option.kind is Kind.WHOLE, unit=option.unit, **box))
+                return _plain(
+                    Number(name, label, first, whole=option.kind is Kind.WHOLE, unit=option.unit or "number", **box)
+                )
             case Kind.MEASURE_VALUE:
                 assert self._measure is not None
                 value = lists.MeasureValue(name, label, first, self._measure, **box)
@@ -175,11 +178,16 @@ class Asked:
             return {}
         return state.position(verb_of(measure))
 
+    def ask(self, *given: Any, **options: Any) -> Any:
+        """The answer. Its messages name this question's own boxes."""
+        controls = [field.control for field in self.fields.values()]
+        return attempt(partial(self.question.ask, *given, **options), at_hand=controls).replayed()
+
     def view(self, state: State, **more: Any) -> View:
         """The answer for the side panel's study."""
         options = self.options(state) | more
         options |= self._position(state, options) | state.options()
-        answer = self.question.ask(state.study(), **options)
+        answer = self.ask(state.study(), **options)
         flags = option_flags(self.question, options)
         if "threshold" in options:
             flags["threshold"] = options["threshold"]

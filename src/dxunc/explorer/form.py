@@ -7,7 +7,6 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import TypeVar, cast
 
-from dxunc import checks
 from dxunc.explorer import messages
 from dxunc.explorer.boxes import Number
 from dxunc.explorer.controls import CONTROLS, Control, Incomplete
@@ -68,9 +67,4 @@ class Form:
         key = key, accepted_kinds()
         if slot not in self.remembered or self.remembered[slot][0] != key:
             self.remembered[slot] = key, messages.attempt(make)
-        outcome = self.remembered[slot][1]
-        if outcome.error is not None:
-            raise (Incomplete if outcome.incomplete else ValueError)(outcome.error)
-        for doubt in outcome.doubts:
-            checks.warn(doubt)
-        return cast(T, outcome.value)
+        return cast(T, self.remembered[slot][1].replayed())

@@ -149,7 +149,7 @@ class StudySource(Form):
             if options["level"] > 0.999 and self.start.draws is None:
                 raise ValueError(f"Monte Carlo takes an {panel.LEVEL} of at most 0.999 here. Lower it.")
             draws = self.start.draws or (_DRAWS if options["level"] < 0.99 else 12 * _DRAWS)
-            options |= {"seed": self.start.seed, "draws": draws}
+            options |= {"seed": self.start.seed or 0, "draws": draws}
         return options
 
     def digits(self) -> int | None:

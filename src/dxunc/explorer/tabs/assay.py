@@ -93,7 +93,10 @@ def _results(form: Form) -> Owner:
 
 belong(MEASURAND, UNIT, THRESHOLD, TITRES, *CLAIMS, CV, to=_results)
 belong(
-    LIMITS, BIAS, RESOLUTION, to=lambda form: patient_table.subject(form) if _is_of_the_study(form) else _results(form)
+    LIMITS,
+    BIAS,
+    RESOLUTION,
+    to=lambda form: patient_table.subject(form) if form.texts(WHOSE) == ("study",) else _results(form),
 )
 
 

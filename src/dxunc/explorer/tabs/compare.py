@@ -30,7 +30,7 @@ MODE = Choice(
         "screen": "all the table's markers",
     },
 )
-THRESHOLD = Number("compare_threshold", "Its threshold", unit=_UNIT, placeholder="AUC only", option="thresholds")
+THRESHOLD = Number("compare_threshold", "Its threshold", unit=_UNIT, placeholder="AUC only", option="threshold")
 DIRECTION = Choice("compare_direction", "Its positive results are", "higher", choices=panel.DIRECTION.choices)
 ASSAY = (
     Number("compare_cv", "Its imprecision, CV", least=0, per_cent=True, remedy=U_REMEDY),
@@ -106,12 +106,12 @@ def _two(state: State) -> View:
     own, prevalence = (state[panel.DIRECTION], panel_values.assay_of(state)), panel_values.prevalence_of(state)
     others = (state[DIRECTION], _second_assay(state)) if paired else own
     options: dict[str, Any] = {"values": [first, other]} if paired else {"values": [first], "by": other}
-    options |= {"thresholds": _thresholds(state, paired), "directions": [own[0], others[0]]}
+    options |= {"threshold": _thresholds(state, paired), "direction": [own[0], others[0]]}
     options["level"] = state.need(panel.LEVEL)
     count, assays = state[patient_table.COUNT] or None, [own[1], others[1]]
     columns = [first, other, labels["label"], count, *column_names(patient_table.design(state))]
     data = patient_table.TABLE.read(state, filter(None, columns))
-    found = compare(data, **labels, **options, counts=count, assays=assays, prevalence=prevalence)
+    found = compare(data, **labels, **options, counts=count, assay=assays, prevalence=prevalence)
     flags = {**options, "count": count, **two_assay_flags(assays), **prior_flags(prevalence)}
     command = _command(state, "compare", flags | {"plot": "rocs.png", "forest": "differences.png"})
     plots = [Plot(partial(plot.rocs, found), (4.8, 4.4))]
