@@ -30,17 +30,18 @@ def spread(distribution, n, decimals=1):
     return distribution.ppf((np.arange(n) + 0.5) / n).round(decimals)
 
 
-def fitted(ill, well, **options):
-    return dx.fit(np.r_[ill, well], np.repeat([1, 0], [len(ill), len(well)]), 1, **options)
+def fitted(ill, well, family="normal", **options):
+    return dx.fit(np.r_[ill, well], np.repeat([1, 0], [len(ill), len(well)]), 1, family=family, **options)
 
 
 SKEWED = spread(stats.lognorm(1.2, 0, 30), 40), spread(stats.lognorm(0.7, 0, 3.4), 60)
 HBA1C = spread(stats.norm(7.2, 0.9), 20), spread(stats.norm(5.6, 0.5), 30)
 
 
-def warned(study, **at):
+def warned(study, method=None, **at):
     """The warnings by kind, with no numbers computed."""
-    return {own.kind: own for own in doubts.warnings(make_grid("posterior" if "x" in at else "accuracy", study, at))}
+    grid = make_grid("posterior" if "x" in at else "accuracy", study, at, method=method)
+    return {own.kind: own for own in doubts.warnings(grid)}
 
 
 def noted(study, **at):
@@ -55,7 +56,7 @@ def as_file(path, ill, well):
 
 def test_a_doubt_is_text_with_facts_and_pickles():
     with pytest.warns(dx.DxuncWarning) as caught:
-        result = dx.posterior(fpg, x=np.linspace(45, 126, 82))
+        result = dx.posterior(fpg, x=np.linspace(45, 126, 82), method="published")
     assert [dx.Doubt.of(own.message) for own in caught] == list(result.warnings)
     outside, turned = pickle.loads(pickle.dumps(result)).warnings
     assert (outside.kind, outside.axis, turned.kind) == ("outside", "x", "turns_back")
@@ -83,10 +84,10 @@ def test_options_are_named_as_the_interface_has_them():
 def test_no_doubt_shows_syntax_on_a_page():
     with wording.speaking(PAGE):
         found = [
-            *warned(fitted(np.r_[HBA1C[0], -999], HBA1C[1], direction="lower"), threshold=48, b1=5).values(),
-            *warned(fitted(*SKEWED).replace(fit=None), x=-300, u_m=3).values(),
+            *warned(fitted(np.r_[HBA1C[0], 650], HBA1C[1], direction="lower"), threshold=48).values(),
+            *warned(fitted(*SKEWED).replace(fit=None), "published", x=-300, u_m=3).values(),
             *warned(fitted(*SKEWED), x=0.6).values(),
-            *dx.accuracy(ogtt).notes,
+            *dx.accuracy(ogtt, method="published").notes,
         ]
     assert len({own.kind for own in found}) >= 7
     assert not [own for own in found if re.search(r"--|=|dx\.|\w_\w", own.replace("u_m", ""))]
@@ -147,18 +148,16 @@ def test_a_tail_that_disagrees_is_caught_at_its_threshold():
     assert "Sp is 1.000 by the model but 0.996 counted" in warned(study, threshold=3.6)["misfit"]
 
 
-def test_real_markers_do_not_follow_the_default_family(shared):
-    ca199 = dx.fit(dx.read_groups(shared("studies/wieand_pancreas.csv"), "ca199", "status", 1))
+def test_real_markers_do_not_follow_a_family(shared):
+    ca199 = dx.fit(dx.read_groups(shared("studies/wieand_pancreas.csv"), "ca199", "status", 1), family="normal")
     assert "AUC is 0.678 by the model but 0.861 counted" in doubts.of_study(ca199)[0]
     assert "0.013 by the model but about 0.54 counted" in warned(ca199, x=37)["misfit"]
-    assert "assay_breaks_model" in warned(ca199, x=1000, b1=0.05)
+    assert "assay_breaks_model" in warned(ca199, "published", x=1000, b1=0.05)
     gamma = with_families(with_families(ca199, ["lognormal"] * 2), ["gamma"] * 2)
     shape = (gamma.diseased.mean / gamma.diseased.sd) ** 2
     assert round(stats.gamma(shape, 0, gamma.diseased.mean / shape).sf(37), 2) == 0.78
     for file, *columns in (("asah", "s100b", "outcome", "Poor"), ("nhanes_fpg_70_80", "fpg_mg_dl", "diabetes", 1)):
         assert dx.fit(dx.read_groups(shared(f"studies/{file}.csv"), *columns), family="auto").poor_fit
-    pima = dx.fit(dx.read_groups(shared("studies/pima.csv"), "glucose", "diabetes", "pos"))
-    assert warned(pima, x=120)["missing_code"].mend.changes == {"missing": "0"}
 
 
 def test_a_saved_study_remembers_a_poor_fit(tmp_path):
@@ -241,22 +240,14 @@ def test_the_direction_follows_the_tendency_and_not_the_means():
     assert (warned(useless, threshold=5.6), "may be chance" in noted(useless, threshold=5.6)["direction"]) == ({}, True)
 
 
-def test_the_assays_size():
-    assert warned(fpg, b1=1.09)["b1"].mend.changes == {"b1": 0.0109}
-    assert warned(fpg, b1=[0.01, 0.1, 1, 5])["b1"].spans == ((1, 5),)
-    assert list(warned(fpg.replace(assay=dx.Assay(50, acts_on="value")))) == ["assay_size"]
-    broken = warned(fpg, u_m=np.arange(11.0))["assay_breaks_model"]
+def test_an_assay_that_breaks_the_published_model():
+    broken = warned(fpg, "published", u_m=np.arange(11.0))["assay_breaks_model"]
     assert (broken.axis, broken.spans, 'acts_on="value"' in broken) == ("u_m", ((6, 10),), True)
-    assert warned(fpg, x=[100, 150, 200], b1=0.04)["assay_breaks_model"].spans == ((150, 200),)
+    assert warned(fpg, "published", x=[100, 150, 200], b1=0.04)["assay_breaks_model"].spans == ((150, 200),)
     assert not warned(fpg.replace(assay=dx.Assay(8, acts_on="value")))
     logs = fitted(*SKEWED, transform="log")
-    assert (warned(logs, x=20, b1=0.3), list(warned(logs, x=20, b1=0.4))) == ({}, ["assay_breaks_model"])
-
-
-def test_one_prevalence_for_a_patient_names_the_other_way():
-    assert "give prior=0.05" in noted(fpg, x=126, prevalence=0.05)["resplit"]
-    assert "prior" in noted(fpg, x=126, prevalence=[0.05, 0.1])["resplit"]
-    assert not noted(fpg.replace(prevalence=0.1), x=126, prevalence=0.05) | noted(fpg, x=126, prior=0.05)
+    assert [list(warned(logs, "published", x=20, b1=b1)) for b1 in (0.3, 0.4)] == [[], ["assay_breaks_model"]]
+    assert not warned(logs, x=20, b1=0.4)
 
 
 def test_another_family_is_fitted_again_or_doubted():
@@ -325,7 +316,7 @@ def test_a_missing_result_blanks_only_its_patient():
 
 
 def test_one_point_rounds_and_is_still_an_array():
-    estimate = dx.posterior(fpg)["posterior"]
+    estimate = dx.posterior(fpg, method="published")["posterior"]
     value = estimate.value
     assert (round(value, 2), round(estimate.upper), round(estimate.relative_combined, 1)) == (0.49, 1, 0.3)
     assert (isinstance(value, np.ndarray), value.shape, value.flags.writeable) == (True, (), False)
@@ -342,7 +333,7 @@ def test_the_command_takes_words_and_per_cent(cli):
     for flags, words in (("--cv 1.1", "1.1%"), ("--cv 1,1%", "with a point"), ("--cv 1% --b1 0.01", "not allowed")):
         code, _, err = cli("accuracy --example fpg", flags)
         assert (code, words in err) == (2, True)
-    assert "--b1 0.05 or --cv 5%" in cli("accuracy --example fpg --b1 5")[2]
+    assert "give --b1 0.05" in cli("accuracy --example fpg --b1 5")[2]
 
 
 def test_a_decimal_comma_in_a_list_gets_a_note(cli):

@@ -30,7 +30,7 @@ FLAGS = {
     "lab misclassification": "--limits 8 --cv 5%",
     "sweep": "--axis threshold=4,8 --no-progress -o s.zarr",
     "plot": "--measure Se -o p.png",
-    "report": "--family normal --threshold 8 -o r.html",
+    "report": "--threshold 8 -o r.html",
     "accuracy": "--threshold 8",
     "posterior": "--x 8",
     "design size": "--threshold 8 --measure Se --u 0.1",
@@ -102,7 +102,7 @@ def test_a_table_of_a_result_keeps_its_warnings(name, study):
 @pytest.mark.parametrize("words", list(commands(build_parser())))
 def test_a_command_warns_once_in_its_own_terms(words, cli, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    code, _, err = cli(words, *as_file(tmp_path / "d.csv", *SKEWED), FLAGS.get(words, ""))
+    code, _, err = cli(words, *as_file(tmp_path / "d.csv", *SKEWED), "--family normal", FLAGS.get(words, ""))
     assert (code, err.count(MISFIT), err.count(f"warning: {MISFIT}")) == (0, 1, 1)
     assert "--family empirical" in err
     assert '="' not in err

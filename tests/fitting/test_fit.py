@@ -14,7 +14,7 @@ import dxunc as dx
 SCIPY = {"normal": (stats.norm, {}), "lognormal": (stats.lognorm, {"floc": 0}), "gamma": (stats.gamma, {"floc": 0})}
 RNG = np.random.default_rng(7)
 VALUES, LABELS = np.append(RNG.lognormal(4, 0.8, 300), RNG.gamma(3, 6, 400)), np.repeat([1, 0], [300, 400])
-NHANES = "--value fpg_mg_dl --label diabetes --diseased 1 --family lognormal --b0 0.866 --b1 0.0109 --n-qc 1350"
+NHANES = "--value fpg_mg_dl --label diabetes --diseased 1 --family lognormal --b0 0.866 --b1 0.0109"
 
 
 @pytest.mark.parametrize("family", SCIPY)
@@ -81,8 +81,8 @@ def test_a_fit_brings_its_own_covariance(case):
 
 
 def test_a_log_transform_keeps_the_users_units():
-    study = dx.fit(VALUES, LABELS, 1, transform="log", assay=dx.Assay(2, n=30))
-    by_hand = dx.fit(np.log(VALUES), LABELS, 1, assay=dx.Assay(2 / 40, n=30))
+    study = dx.fit(VALUES, LABELS, 1, transform="log", assay=dx.Assay(2, n=30, acts_on="parameters"))
+    by_hand = dx.fit(np.log(VALUES), LABELS, 1, family="normal", assay=dx.Assay(2 / 40, n=30, acts_on="parameters"))
     for verb in (dx.accuracy, dx.posterior):
         pd.testing.assert_frame_equal(verb(study, 40).to_frame(), verb(by_hand, np.log(40)).to_frame(), rtol=1e-10)
     with pytest.raises(ValueError, match="threshold must be above 0"):
@@ -95,7 +95,7 @@ def test_box_cox_matches_scipy():
 
 
 def test_counts_and_wilson_intervals():
-    study = dx.fit([1, 2, 2, 3, 4, 0, 1, 2, 1], [1] * 5 + [0] * 4, 1)
+    study = dx.fit([1, 2, 2, 3, 4, 0, 1, 2, 1], [1] * 5 + [0] * 4, 1, family="normal")
     for direction, correct in (("higher", [4, 3]), ("lower", [3, 0])):
         frame = dx.tables.counted(study.replace(direction=direction), 2, level=0.999).to_frame()
         assert list(frame.correct) == correct
@@ -112,8 +112,8 @@ def test_counts_and_wilson_intervals():
         ([1, 2, 3], [1, 1, 1], {}, "only one class"),
         ([1, 2, 3], [0, 0, 2], {}, "diseased is 1, but no result"),
         ([1, 2, 3, 4], [1, 1, 0, 2], {}, "third label"),
-        ([1, 2, 3], [1, 1, 0], {}, "nondiseased group has 1 measured result"),
-        ([1, 1, 3, 4], [1, 1, 0, 0], {}, "diseased group is constant"),
+        ([1, 2, 3], [1, 1, 0], {"family": "normal"}, "nondiseased group has 1 measured result"),
+        ([1, 1, 3, 4], [1, 1, 0, 0], {"family": "normal"}, "diseased group is constant"),
         ([0, 2, 3, 4], [1, 1, 0, 0], {"family": "gamma"}, "zero or negative.*--missing 0"),
         ([np.inf, 2, 3, 4], [1, 1, 0, 0], {}, "infinite at position 0"),
         ([1, 2, 3, 4], [1, 1, 0, None], {}, "labels is missing at position 3"),
@@ -153,4 +153,4 @@ def test_nhanes(cli, shared, tmp_path):
 def test_asah_disagrees_with_normal_fits(shared):
     groups = dx.read_groups(shared("studies/asah.csv"), "s100b", "outcome", "Poor")
     with pytest.warns(dx.DxuncWarning, match=r"Sp is 0\.630 by the model but 0\.806 counted"):
-        dx.fit(groups, threshold=0.205)
+        dx.fit(groups, family="normal", threshold=0.205)

@@ -5,7 +5,6 @@ import pytest
 from scipy import integrate, stats
 
 import dxunc as dx
-from dxunc.model.counted.moved_counts import rounding_step
 
 pytestmark = pytest.mark.extreme
 POINTS = [(0, 0), (2, 0), (0, 3), (2, 3), (-5, 5)]
@@ -123,6 +122,29 @@ def test_a_bias_shifts_the_result_of_a_posterior():
         dx.posterior(dx.examples.fpg, added_sd=1)
 
 
-@pytest.mark.parametrize(("values", "step"), [([5.7, 6.1], 0.1), ([90, 105, 120], 15), ([0.0], 0), ([np.pi, np.e], 0)])
-def test_the_rounding_step(values, step):
-    assert rounding_step(np.array(values, float)) == step
+def test_one_odd_result_does_not_let_a_small_bias_flip_a_whole_tie():
+    rng, labels = np.random.default_rng(0), np.repeat([1, 0], 300)
+    values = rng.normal(5.7 + labels, 0.4).round(1)
+    odd = np.r_[values[:-1], 5.253]
+    clean, with_odd = (dx.accuracy(dx.fit(x, labels, 1), 6.5, measures="Se", bias_percent=-0.1) for x in (values, odd))
+    on_threshold = np.mean(values[:300] == 6.5)
+    expected = np.mean(values[:300] >= 6.5) - on_threshold * (6.45 / 0.999 - 6.45) / 0.1
+    assert_allclose([clean["Se"].value, with_odd["Se"].value], expected)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("name", ["bias_percent", "bias_absolute", "added_sd", "added_cv_percent"])
+@pytest.mark.parametrize("kind", ["families", "counts"])
+def test_an_uncertain_size_adds_its_own_variance(kind, name):
+    """Against a finite difference of the values, and Monte Carlo. Counts use the slope of their smoothed curve."""
+    patients = dx.examples.simulated_patients()
+    study = dx.examples.fpg if kind == "families" else dx.fit(patients.glucose, patients.diabetes, "yes")
+    value, u = (2, 1) if name.startswith("bias") else (8, 1.5)
+    known = dx.accuracy(study, 115, measures="Sp", **{name: [value - u, value, value + u]})["Sp"]
+    asked = {"measures": "Sp", name: dx.Input(value, u=u)}
+    uncertain = dx.accuracy(study, 115, **asked)["Sp"]
+    assert_allclose(uncertain.value, known.value[1])
+    expected = np.hypot(known.u_combined[1], (known.value[2] - known.value[0]) / 2)
+    assert_allclose(uncertain.u_combined, expected, rtol=0.01 if kind == "families" else 0.15)
+    drawn = dx.accuracy(study, 115, method="montecarlo", draws=40_000, **asked)["Sp"]
+    assert_allclose([uncertain.lower, uncertain.upper], [drawn.lower, drawn.upper], atol=0.05 * uncertain.width)

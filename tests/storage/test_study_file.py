@@ -7,7 +7,9 @@ import pandas as pd
 import pytest
 
 import dxunc as dx
+from dxunc.model.study import Choice
 from dxunc.storage import output, study_file
+from dxunc.text.doubt import Doubt, Mend
 
 V1 = Path(__file__).parents[1] / "data" / "study_v1.toml"
 STUDY = dx.Study(
@@ -34,14 +36,17 @@ def test_round_trip(tmp_path, study):
 @pytest.mark.parametrize(
     ("old", "new", "message"),
     [
-        ("version = 1", "version = 99", "Upgrade dxunc"),
-        ("version = 1", 'version = "1"', "without quotes"),
-        ("version = 1", "", "version is missing"),
+        ("version = 4", "version = 99", "Upgrade dxunc"),
+        ("version = 4", 'version = "1"', "without quotes"),
+        ("version = 4", "", "version is missing"),
         ("sd = 17.7", "SD = 17.7", r"\[diseased\] 'SD'. Did you mean 'sd'"),
         ("sd = 17.7", "", r"\[diseased\] has no sd"),
         ("sd = 17.7", "sd = -1", r"\[diseased\] sd must be above 0"),
         ("sd = 17.7", "sd = 17,7", "line 10.*decimal point"),
         ("[assay]", "[asay]", "Did you mean 'assay'"),
+        ("[assay]", "[accepted]\ndirection = true\n[assay]", r"\[accepted\] direction is True"),
+        ("version = 4", 'version = 4\nmethod = "bayes"', "method 'bayes'"),
+        ("version = 4", "version = 4\nlevel = 95", "level.*0.95"),
     ],
 )
 def test_mistakes_are_named(tmp_path, old, new, message):
@@ -104,12 +109,52 @@ def test_mistakes_in_a_design_are_named(tmp_path, old, new, message):
 
 
 def test_another_assay_raises_the_version_only_if_it_must(tmp_path):
-    (tmp_path / "s.toml").write_text("# mine\n" + study_file.dumps(dx.examples.fpg))
+    (tmp_path / "s.toml").write_text("# mine\n" + study_file.dumps(dx.examples.fpg.replace(assay=None)))
     for assay, version in (
-        (dx.Assay(b0=1), 1),
+        (dx.Assay(b0=1, acts_on="parameters"), 1),
         (dx.Assay(b1=0.02, acts_on="each", u_cal_percent=1), 3),
-        (dx.Assay(b0=2), 3),
+        (dx.Assay(b0=2, acts_on="value"), 3),
+        (dx.Assay(b0=2), 4),
     ):
         study_file.set_assay(tmp_path / "s.toml", assay)
         assert (tmp_path / "s.toml").read_text().startswith(f"# mine\nversion = {version}\n")
         assert dx.load_study(tmp_path / "s.toml").assay == assay
+
+
+def remembering():
+    """The simulated study that tests/data/study_v4.toml holds."""
+    counted = dx.Study(dx.Empirical([2, 3, 5, 8], [1, 4, 6, 9]), dx.Empirical([1, 2, 3, 5], [12, 9, 6, 3]))
+    chosen = Choice("Se>=70%", "The threshold was chosen for an Se of at least 70 %.", 0.03125, 0.015625)
+    ways = [Mend("the rows are independent", {"accept": "repeated_id"})]
+    note = Doubt("accepted", "50 rows have 48 ids. It was accepted that the rows are independent.", ways=ways)
+    remembered = {"method": "exact", "level": 0.9, "chosen": chosen, "accepted": [note]}
+    return counted.replace(direction="above", threshold=3, assay=dx.Assay(b1=0.02), **remembered)
+
+
+def test_version_4_holds_what_a_study_remembers(tmp_path):
+    study = remembering()
+    (note,) = study.accepted
+    with pytest.warns(dx.DxuncWarning, match="holds the results"):
+        dx.save_study(study, tmp_path / "s.toml")
+    opened = dx.load_study(V1.with_stem("study_v4"))
+    assert dx.load_study(tmp_path / "s.toml") == study == opened
+    result = dx.accuracy(opened, measures="Se")
+    assert (result.method, result.level, opened.accepted_kinds) == ("exact", 0.9, ("repeated_id",))
+    assert result.notes[:2] == (study.chosen.statement, note)
+    assert result["Se"].value == pytest.approx(15 / 20 - 0.03125)
+    stated = dx.accuracy(opened, 3, measures="Se", method="calibrated", level=0.95)
+    assert (stated["Se"].value, stated.method, stated.level, stated.notes[0]) == (0.75, "calibrated", 0.95, note)
+    assert [opened.replace(threshold=t).chosen for t in (3, 2)] == [study.chosen, None]
+
+
+@pytest.mark.parametrize(("version", "reading"), [(1, "parameters"), (3, "parameters"), (4, "each")])
+def test_an_assay_without_acts_on_means_what_it_did_in_its_version(tmp_path, version, reading):
+    (tmp_path / "s.toml").write_text(study_file.dumps(dx.examples.fpg).replace("version = 4", f"version = {version}"))
+    study = dx.load_study(tmp_path / "s.toml")
+    assert (study.acts_on(), study.acts_on("published")) == (reading, "parameters")
+
+
+def test_saving_does_not_settle_a_direction_that_nobody_named(tmp_path):
+    dx.save_study(dx.Study(dx.Normal(10, 2, 50), dx.Normal(14, 1.5, 80)), tmp_path / "s.toml")
+    with pytest.raises(ValueError, match="No direction was named"):
+        dx.accuracy(dx.load_study(tmp_path / "s.toml"), 12)

@@ -1,5 +1,7 @@
 """Points, several studies and arrays of tables, in the verbs and in sweeps; and the doubts about what is given."""
 
+import functools
+import re
 import warnings
 
 import jax
@@ -11,6 +13,9 @@ import xarray as xr
 from scipy import stats
 
 import dxunc as dx
+from dxunc.model.attributes import replace
+from dxunc.model.axes import STUDY_AXES
+from dxunc.results.request import make_request
 
 FPG = dx.examples.fpg
 STUDIES = {"wide": FPG, "narrow": FPG.replace(diseased=dx.LogNormal(125, 12, 60), threshold=120)}
@@ -55,9 +60,11 @@ def test_bad_points_and_options(arguments, message):
         dx.posterior(FPG, **arguments)
 
 
-def test_a_misspelt_column_is_not_passed_over_in_silence():
-    with pytest.warns(dx.DxuncWarning, match="'Priors' of the points is only carried"):
-        dx.posterior(FPG, points={"x": [100, 120], "Priors": [0.1, 0.2]})
+def test_a_misspelt_column_stops():
+    points = {"x": [100, 120, 126], "Priors": [0.1, 0.2, 0.3]}
+    with pytest.raises(ValueError, match="'Priors' of the points is not used"):
+        dx.posterior(FPG, points=points)
+    assert "It was accepted" in dx.posterior(FPG, points=points, accept="unused_column").notes[0]
 
 
 def test_arrays_of_tables_have_wilsons_limits():
@@ -141,16 +148,11 @@ def _youden(p):
 )
 @pytest.mark.slow
 def test_a_pole_is_found_only_where_the_divisor_may_be_zero(measure, has_a_pole):
-    found = _doubts(dx.accuracy, dx.from_counts(tp=[90, 12], fp=[20, 10], fn=[10, 8], tn=[80, 12]), measures=measure)
-    assert ("pole" in found) == has_a_pole
-    assert not has_a_pole or "1 of 2 points, first at table = 1" in found["pole"]
-
-
-@pytest.mark.parametrize("prevalence", [0.05, [0.05, 0.2]])
-def test_a_prevalence_that_resplits_the_sample_names_the_prior(prevalence):
-    assert "give prior" in _doubts(dx.accuracy, FPG, prevalence=prevalence, measures="Se")["resplit"]
-    assert "resplit" not in _doubts(dx.accuracy, FPG, prior=prevalence, measures="Se")
-    assert "resplit" not in _doubts(dx.accuracy, FPG.replace(prevalence=0.1), prevalence=prevalence, measures="Se")
+    with warnings.catch_warnings(action="ignore"):
+        result = dx.accuracy(dx.from_counts(tp=[90, 12], fp=[20, 10], fn=[10, 8], tn=[80, 12]), measures=measure)
+    (estimate,) = result.values()
+    assert ["1 of 2 points, first at table = 1" in doubt for doubt in result.warnings] == [True] * has_a_pole
+    assert np.isnan(estimate.value).tolist() == np.isinf(estimate.upper).tolist() == [False, has_a_pole]
 
 
 @pytest.mark.parametrize(
@@ -168,11 +170,64 @@ def test_a_normal_group_that_reaches_far_below_zero(diseased, nondiseased, doubt
 
 
 @pytest.mark.slow
-def test_counted_results_with_a_shared_error_or_another_assay():
+def test_another_assay_leaves_a_rate_open_only_near_the_censored_results():
     values = np.arange(10.0, 60)
-    groups = dx.Empirical(values + 10), dx.Empirical(values, censored=-(values == 10).astype(int))
-    study = dx.Study(*groups, dx.Assay(b1=0.02), threshold=30)
-    each = study.replace(assay=dx.Assay(b1=0.02, acts_on="each"))
-    assert ["shared" in _doubts(dx.accuracy, own, measures="Sp") for own in (study, each)] == [True, False]
-    near, far = (_doubts(dx.accuracy, each, measures="Sp", threshold=t, added_sd=2) for t in (12, 30))
-    assert ("undecided" in near, "undecided" in far) == (True, False)
+    study = dx.Study(dx.Empirical(values + 10), dx.Empirical(values, censored=-(values == 10).astype(int)))
+    with pytest.warns(dx.DxuncWarning, match="With the other assay"):
+        result = dx.accuracy(study, measures=["Se", "Sp"], threshold=[12, 30], added_sd=2)
+    assert np.isnan([result["Se"].value, result["Sp"].value]).tolist() == [[False, False], [True, False]]
+    assert np.isfinite([result["Sp"].lower, result["Sp"].upper]).all()
+
+
+ONE_VALUE = {
+    "threshold": 120, "u_m": 2, "b0": 1, "b1": 0.02, "u_cal_percent": 1, "u_cal_absolute": 1, "bias_percent": 2,
+    "bias_absolute": 1, "added_cv_percent": 3, "added_sd": 2, "n": 500, "diseased_share": 0.3, "prior": 0.05,
+    "prevalence": 0.05, "diseased_n": 50, "nondiseased_n": 70, "diseased_mean": 130, "diseased_sd": 20,
+    "nondiseased_mean": 100, "nondiseased_sd": 12, "n_qc": 5,
+}  # fmt: skip
+
+
+@pytest.mark.parametrize("name", ["threshold", *STUDY_AXES])
+@pytest.mark.parametrize("kind", ["families", "counts", "clusters", "verified"])
+def test_a_number_and_its_axis_of_one_value_are_one_question(kind, name):
+    """Both are refused, or both give the engine the same numbers, which differ from those without them."""
+    study = sampled_study(kind)
+
+    def numbers(**given):
+        setting = make_request("accuracy", study, given).grid.setting()
+        return [np.ravel(leaf).tolist() for leaf in jax.tree.leaves(replace(setting, tables={}))]
+
+    try:
+        scalar = numbers(**{name: ONE_VALUE[name]})
+    except ValueError as error:
+        with pytest.raises(ValueError, match=re.escape(str(error))):
+            numbers(**{name: [ONE_VALUE[name]]})
+    else:
+        assert scalar == numbers(**{name: [ONE_VALUE[name]]}) != numbers()
+
+
+@functools.cache
+def sampled_study(kind):
+    if kind == "families":
+        return FPG
+    patients = dx.examples.simulated_patients()
+    labels, design = patients.diabetes, {}
+    if kind == "clusters":
+        design = {"cluster": np.arange(1000) // 4}
+    if kind == "verified":
+        labels, design = labels.mask((patients.glucose < 110) & (patients.index % 2 == 0)), {"verified_by": 110}
+    return dx.fit(patients.glucose, labels, "yes", threshold=126, **design)
+
+
+def test_one_group_of_a_verified_study_cannot_be_resized_by_hand():
+    study = sampled_study("verified")
+    with pytest.raises(ValueError, match="takes no diseased_n"):
+        dx.accuracy(study.replace(diseased=replace(study.diseased, n=50.0)))
+
+
+@pytest.mark.parametrize("study", [STUDIES, FPG, dx.from_counts(**CELLS)])
+def test_blocks_join_to_the_whole_table(study):
+    result = dx.accuracy(study, measures=["Se", "PPV"], prior=[0.1, 0.2, 0.3])
+    blocks = [pd.DataFrame(block) for block in result.blocks(["value", "width"], most=2)]
+    assert max(map(len, blocks)) == 2
+    pd.testing.assert_frame_equal(pd.concat(blocks, ignore_index=True), result.to_frame(["value", "width"]))

@@ -38,7 +38,17 @@ ogtt, fpg, big = dx.examples.ogtt, dx.examples.fpg, np.linspace(1, 2, 20_000)
         (lambda: dx.accuracy(ogtt, measures=lambda p: math.sqrt(p.se)), "jax.numpy"),
         (lambda: dx.accuracy(ogtt, measures=lambda p: p.sens), "p has p.se"),
         (lambda: dx.accuracy(ogtt, measures=lambda p: (p.se, p.sp)), "must return one number"),
-        (lambda: dx.accuracy(ogtt, method="exact"), "published, calibrated, montecarlo"),
+        (lambda: dx.accuracy(ogtt, method="bayes"), "published, calibrated, montecarlo"),
+        (lambda: dx.accuracy(ogtt, draws=10_000), "draws=10000 is for Monte Carlo"),
+        (lambda: dx.posterior(fpg, seed=3), "seed=3 is for Monte Carlo"),
+        (lambda: dx.accuracy(ogtt, method="montecarlo", draws=10**12), "100,000,000"),
+        (lambda: dx.accuracy(ogtt, n_qc=20), "n_qc changes nothing here"),
+        (lambda: dx.accuracy(ogtt.replace(assay=None), n_qc=20, method="published"), "there is none"),
+        (lambda: dx.accuracy(ogtt, prior=0.1, prevalence=0.2), "prevalence and prior were both given"),
+        (lambda: dx.accuracy(ogtt, diseased_share=0.1, diseased_n=20), "diseased_share sets diseased_n"),
+        (lambda: dx.accuracy(ogtt, n=dx.Input(500, u=10)), "n is a dx.Input"),
+        (lambda: dx.accuracy(ogtt, added_sd=dx.Input(0.1, u=1)), "cannot be negative"),
+        (lambda: dx.accuracy(ogtt, bias_percent=dx.Input(1, u=1, dof=2)), "2 degrees of freedom"),
         (lambda: dx.accuracy(ogtt, method="montecarlo", draws=10), "draws is 10"),
         (lambda: dx.accuracy(ogtt, threshold=[[1, 2]]), "threshold.*1-D"),
         (lambda: dx.accuracy(ogtt, threshold=[]), "threshold.*non-empty"),
@@ -48,7 +58,7 @@ ogtt, fpg, big = dx.examples.ogtt, dx.examples.fpg, np.linspace(1, 2, 20_000)
         (lambda: dx.accuracy(fpg, diseased_mean=[-1, 1]), "diseased_mean must be above 0"),
         (lambda: dx.accuracy(ogtt.replace(threshold=None)), "threshold is missing"),
         (lambda: dx.posterior(fpg, x=math.inf), "x must be finite, but is inf"),
-        (lambda: dx.accuracy(ogtt, threshold=big, u_m=big, n=100 * big), "8,000,000,000,000 points.*iB.*dx.sweep"),
+        (lambda: dx.accuracy(ogtt, threshold=big, u_m=big / 10, n=100 * big), "8,000,000,000,000 points.*iB.*dx.sweep"),
         (lambda: dx.Measure(abs, bounds=(1, 0)), "bounds must be"),
     ],
 )
@@ -65,7 +75,7 @@ def test_a_contradicted_direction_warns_at_the_caller():
 
 def test_a_missing_assay_is_said_and_a_zero_one_is_valid():
     assert "was not given" in repr(dx.accuracy(ogtt.replace(assay=None)))
-    exact = dx.accuracy(ogtt.replace(assay=None), u_m=0)
-    assert exact.notes == ()
+    exact = dx.accuracy(ogtt.replace(assay=None), u_m=0, method="published")
+    assert "no_assay" not in [note.kind for note in exact.notes]
     assert exact["Se"].u_measurement == 0
     assert exact["Se"].dof == pytest.approx(2665)

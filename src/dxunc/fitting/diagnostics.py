@@ -112,7 +112,7 @@ def results_table(
     rows, records = [], []
     for (name, group), seen in zip(groups.items(), (design.unweighted() if design else groups).values(), strict=True):
         sizes = int(seen.results.total), round(seen.counts[seen.censored != 0].sum()), len(seen.values)
-        quartiles = group.quantile(np.linspace(0, 1, 5)).tolist()
+        quartiles = group.sample_quantile(np.linspace(0, 1, 5)).tolist()
         records.append((name, group.family(), *sizes, *quartiles))
         rows.append([name, group.family(), *(f"{size:,}" for size in sizes), *map(rounding.plain, quartiles)])
     caption = ["No family is fitted: the results are counted as they are."]

@@ -174,6 +174,11 @@ class Empirical(eqx.Module):
         index = np.searchsorted(np.cumsum(self.counts), np.asarray(p, float) * self.results.total)
         return self.values.take(index, mode="clip")
 
+    def sample_quantile(self, p: ArrayLike) -> Floats:
+        """`quantile` as it is usually stated: where the share p ends between two results, it is their mean."""
+        index = np.searchsorted(np.cumsum(self.counts), np.asarray(p, float) * self.results.total, "right")
+        return (self.quantile(p) + self.values.take(index, mode="clip")) / 2
+
     def decided(self, threshold: ArrayLike, direction: str = "higher") -> tuple[Floats, Floats]:
         """The numbers of positive and of negative results. The rest are censored, and could be either."""
         values, positive, negative = self.results.steps(direction)

@@ -111,6 +111,10 @@ def _results_text(group: Empirical) -> str:
     marks = {-1: "<", 0: "", 1: ">"}
     index = np.searchsorted(np.cumsum(group.counts), np.array([0, 0.5, 1]) * group.results.total)
     low, median, high = (marks[group.censored[i]] + plain(group.values[i]) for i in index)
+    middle = group.sample_quantile(0.5)
+    if middle > group.values[index[1]]:  # the mean of two results, which is censored if either is
+        side = group.censored[index[1]] or group.censored[index[1] + 1]
+        median = marks[side] + plain(middle)
     censored = group.counts[group.censored != 0].sum()
     if group.results.weighted:
         share = f", {100 * censored / group.results.total:.2g} % censored" * bool(censored)
