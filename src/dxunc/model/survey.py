@@ -15,6 +15,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from dxunc.checks import Floats
+from dxunc.propagation.wilson import namespace
 from dxunc.reading.sample import Codes, Design
 from dxunc.reading.survey import cutoffs_of
 from dxunc.text.doubt import Doubt
@@ -61,10 +62,10 @@ class Spread(NamedTuple):
 
         The fewer those are, the further it moves towards the size that holds if whole clusters go together.
         """
-        most = np.maximum(inverse_size, self.of_results) * (1 + _UNSEEN / np.maximum(rarer, 1e-9))
-        return inverse_size + _TRUST / (rarer + _TRUST) * np.maximum(
-            np.minimum(self.of_clusters, most) - inverse_size, 0
-        )
+        xp = namespace(inverse_size, rarer)
+        most = xp.maximum(inverse_size, self.of_results) * (1 + _UNSEEN / xp.maximum(rarer, 1e-9))
+        further = xp.maximum(xp.minimum(self.of_clusters, most) - inverse_size, 0)
+        return inverse_size + _TRUST / (rarer + _TRUST) * further
 
 
 def ratio(top: ArrayLike, bottom: ArrayLike) -> Floats:

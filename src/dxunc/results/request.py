@@ -2,7 +2,7 @@
 
 import hashlib
 import json
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -13,7 +13,7 @@ from dxunc.grid.axes import Along, Grid, make_grid
 from dxunc.grid.fingerprint import Selection
 from dxunc.model.attributes import replace
 from dxunc.model.axes import POSITION, STUDY_AXES, check_imprecision
-from dxunc.model.measures import Measures, select
+from dxunc.model.measures import Measure, Measures, select
 from dxunc.model.setting import choose_level, choose_method
 from dxunc.model.signatures import bind
 from dxunc.model.study import METHODS as METHODS
@@ -109,10 +109,12 @@ def make_request(
     seed: int | None = None,
     fields: Iterable[str] | None = None,
     allow_exact: bool = False,
+    hold: Callable[[str, Sequence[Measure]], Selection] = Selection.of,
 ) -> Request:
     """Check a question's arguments, and stop if they can be read in two ways. None stands for a default.
 
-    `allow_exact` is for a caller that forms exact limits itself, as `verbs.compute` does.
+    `allow_exact` is for a caller that forms exact limits itself, as `verbs.compute` does. `hold` traces the measures,
+    for a caller whose measures take another argument than the verb's.
     """
     if "measure" in axes:
         raise TypeError("Unknown argument 'measure'. Give measures=[...].")
@@ -139,4 +141,4 @@ def make_request(
     if method == "montecarlo":
         run = montecarlo.plan(montecarlo.DEFAULT_DRAWS if draws is None else draws, 0 if seed is None else seed, level)
     asked = None if fields is None else tuple(check_fields(fields, method))
-    return Request(grid, Selection.of(verb, chosen), level, method, run, asked)
+    return Request(grid, hold(verb, chosen), level, method, run, asked)
