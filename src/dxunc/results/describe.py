@@ -89,15 +89,18 @@ def _prevalence_text(study: Study, given: Mapping[str, str]) -> str:
 
 def at_sample_prevalence(grid: Grid, measures: Iterable[Measure]) -> dict[str, str]:
     """Words for each measure, such as PPV, whose value rests on the prevalence in the sample."""
+    argument = ARGUMENT_TYPES[grid.verb]
+    resting = (measure.name for measure in measures if "prevalence" not in unused_fields(measure.function, argument))
+    return words_for_prevalence(grid, resting)
+
+
+def words_for_prevalence(grid: Grid, names: Iterable[str]) -> dict[str, str]:
+    """Words for each of these measures, if the prevalence is the sample's."""
     study, overrides = grid.study, grid.overrides()
     if study.prevalence is not None or prior_of(overrides) is not None:
         return {}
     is_resplit = not overrides.keys().isdisjoint(("diseased_share", "diseased_n", "nondiseased_n"))
-    words = "the sample's" if is_resplit else f"the sample's, {study.sample_prevalence:.3g}"
-    argument = ARGUMENT_TYPES[grid.verb]
-    return {
-        measure.name: words for measure in measures if "prevalence" not in unused_fields(measure.function, argument)
-    }
+    return dict.fromkeys(names, "the sample's" if is_resplit else f"the sample's, {study.sample_prevalence:.3g}")
 
 
 def transform_text(transform: BoxCox) -> str:
