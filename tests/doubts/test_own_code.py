@@ -108,5 +108,5 @@ def test_a_sound_family_passes(group):
 def test_a_measure_must_keep_within_its_bounds(fields):
     youden = dx.Measure(lambda p: p.se - p.fpr, "youden", bounds=(0, 1))
     assert dx.accuracy(dx.from_counts(tp=9, fn=1, fp=2, tn=8), measures=youden, fields=fields)["youden"].upper < 1
-    with pytest.raises(ValueError, match="'youden' has the bounds 0 to 1, but takes the value -0.1"):
+    with pytest.raises(ValueError, match=r"'youden' has the bounds 0 to 1, but takes the value -0\.1"):
         dx.accuracy(dx.from_counts(tp=4, fn=6, fp=5, tn=5), measures=youden, fields=fields)

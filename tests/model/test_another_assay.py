@@ -129,7 +129,7 @@ def test_one_odd_result_does_not_let_a_small_bias_flip_a_whole_tie():
     clean, with_odd = (dx.accuracy(dx.fit(x, labels, 1), 6.5, measures="Se", bias_percent=-0.1) for x in (values, odd))
     on_threshold = np.mean(values[:300] == 6.5)
     expected = np.mean(values[:300] >= 6.5) - on_threshold * (6.45 / 0.999 - 6.45) / 0.1
-    assert_allclose([clean["Se"].value, with_odd["Se"].value], expected)
+    np.testing.assert_allclose([clean["Se"].value, with_odd["Se"].value], expected)
 
 
 @pytest.mark.slow
@@ -143,8 +143,10 @@ def test_an_uncertain_size_adds_its_own_variance(kind, name):
     known = dx.accuracy(study, 115, measures="Sp", **{name: [value - u, value, value + u]})["Sp"]
     asked = {"measures": "Sp", name: dx.Input(value, u=u)}
     uncertain = dx.accuracy(study, 115, **asked)["Sp"]
-    assert_allclose(uncertain.value, known.value[1])
+    np.testing.assert_allclose(uncertain.value, known.value[1])
     expected = np.hypot(known.u_combined[1], (known.value[2] - known.value[0]) / 2)
-    assert_allclose(uncertain.u_combined, expected, rtol=0.01 if kind == "families" else 0.15)
+    np.testing.assert_allclose(uncertain.u_combined, expected, rtol=0.01 if kind == "families" else 0.15)
     drawn = dx.accuracy(study, 115, method="montecarlo", draws=40_000, **asked)["Sp"]
-    assert_allclose([uncertain.lower, uncertain.upper], [drawn.lower, drawn.upper], atol=0.05 * uncertain.width)
+    np.testing.assert_allclose(
+        [uncertain.lower, uncertain.upper], [drawn.lower, drawn.upper], atol=0.05 * uncertain.width
+    )

@@ -17,7 +17,7 @@ import dxunc as dx
 from dxunc.storage import study_file
 
 Z = special.ndtri(0.975)
-ASSAY = dx.Assay(b0=0.866, b1=0.0109, n=20)
+ASSAY = dx.Assay(b0=0.866, b1=0.0109, n=20, acts_on="value")
 quiet = pytest.mark.filterwarnings("ignore::dxunc.DxuncWarning")
 pytestmark = pytest.mark.xdist_group("empirical")  # these tests share their compilations
 
@@ -76,7 +76,7 @@ def test_limits_are_the_extremes_on_a_mesh():
             continue
         cells = (tp, tp + fn), (fp, fp + tn), (tp + fn, tp + fp + fn + tn)
         se, fpr, r = (wilson(*cell, s) for cell, s in zip(cells, scores, strict=True))
-        result = dx.accuracy(table(tp, fp, fn, tn))
+        result = dx.accuracy(table(tp, fp, fn, tn), accept="direction")
         with np.errstate(all="ignore"):
             for name, (mesh, *_) in zip(NAMES, by_hand(se, 1 - se, 1 - fpr, fpr, r), strict=True):
                 expected = np.nanmin(mesh), np.nanmax(mesh)
@@ -111,20 +111,20 @@ def test_ties_and_censored_results_are_counted_as_by_hand(direction):
         near, far = values + 1e-9 * flags, values + 99 * flags  # the two ends of where each result may lie
         calls = [x >= t if direction == "higher" else x <= t for x in (near, far)]
         surely, possibly = np.sum(calls[0] & calls[1]), np.sum(calls[0] | calls[1])
-        assert se.value[i] == pytest.approx(surely / (200 - possibly + surely))
+        assert se.value[i] == pytest.approx(surely / 200 if surely == possibly else np.nan, nan_ok=True)
         assert ends(se)[:, i] == pytest.approx([wilson(surely, 200, -Z), wilson(possibly, 200, Z)], abs=1e-3)
 
 
 def test_a_whole_group_may_be_censored():
     positives, undetected = dx.Empirical(np.linspace(20, 39, 20)), dx.Empirical([40], [40], [1])
-    result = dx.accuracy(dx.Study(positives, undetected, dx.Assay(b0=0.3), "lower"), 37)
+    result = dx.accuracy(dx.Study(positives, undetected, dx.Assay(b0=0.3, acts_on="value"), "lower"), 37)
     assert (result["Se"].value, result["Sp"].value, result["Sp"].u_measurement) == (0.9, 1, 0)
     assert result["Se"].u_measurement > 0
 
 
 def test_the_assay_moves_both_rates_along_their_densities():
     scores = special.ndtri((np.arange(50_000) + 0.5) / 50_000)
-    study = study_of(120 + 18 * scores, 100 + 10 * scores, assay=dx.Assay(b0=2, n=6))
+    study = study_of(120 + 18 * scores, 100 + 10 * scores, assay=dx.Assay(b0=2, n=6, acts_on="value"))
     result, ill, well = dx.accuracy(study, 115), stats.norm(120, 18), stats.norm(100, 10)
     assert result["Se"].u_measurement == pytest.approx(2 * ill.pdf(115), rel=0.02)
     assert result["J"].u_measurement == pytest.approx(2 * abs(ill.pdf(115) - well.pdf(115)), rel=0.05)
@@ -136,7 +136,9 @@ def test_the_assay_moves_both_rates_along_their_densities():
 
 def test_the_assays_score_joins_the_ball():
     """With straight curves, the extremes over all three scores can be found on a mesh."""
-    study = study_of(np.linspace(0, 100, 201), np.linspace(-40, 60, 401), assay=dx.Assay(b0=2), prevalence=0.2)
+    study = study_of(
+        np.linspace(0, 100, 201), np.linspace(-40, 60, 401), assay=dx.Assay(b0=2, acts_on="value"), prevalence=0.2
+    )
     s, result = sphere(), dx.accuracy(study, 30)
     se, fpr = wilson(141, 201, s[0]) - 0.02 * s[2], wilson(121, 401, s[1]) - 0.02 * s[2]
     for name, (mesh, *_) in zip(NAMES, by_hand(se, 1 - se, 1 - fpr, fpr, 0.2), strict=True):
@@ -224,7 +226,7 @@ def test_the_smooth_posterior_covers_in_simulated_studies():
 
 
 def test_the_posterior_is_sure_where_one_group_is_alone_and_not_beyond_both():
-    study = study_of(np.linspace(20, 40, 100), np.linspace(0, 15, 100), assay=dx.Assay(b0=0.5))
+    study = study_of(np.linspace(20, 40, 100), np.linspace(0, 15, 100), assay=dx.Assay(b0=0.5, acts_on="value"))
     inside = dx.posterior(study, [5, 30])["posterior"]
     assert inside.upper[0] < 0.1 < 0.9 < inside.lower[1]
     with pytest.warns(dx.DxuncWarning, match="outside"):
@@ -247,7 +249,9 @@ def test_awkward_data_give_ordered_limits():
     ]
     for (diseased, nondiseased), verb in itertools.product(groups, (dx.accuracy, dx.posterior)):
         x = np.quantile(np.append(diseased, nondiseased), [0, 0.5, 0.8, 1], method="nearest")
-        study = study_of(diseased, nondiseased, assay=dx.Assay(b0=0.1 * (x[2] - x[0])))
+        study = study_of(
+            diseased, nondiseased, assay=dx.Assay(b0=0.1 * (x[2] - x[0]), acts_on="value"), direction="higher"
+        )
         for estimate in verb(study, x).values():
             assert np.all(estimate.lower <= estimate.upper)
             assert not np.any((estimate.value < estimate.lower) | (estimate.value > estimate.upper))
@@ -261,7 +265,7 @@ def test_the_study_file_holds_the_results_and_says_so(tmp_path):
     assert dx.load_study(tmp_path / "s.toml") == study == pickle.loads(pickle.dumps(study))
     dx.save_study(table(1, 0, 3, 4), tmp_path / "s.toml")
     assert dx.load_study(tmp_path / "s.toml") == table(1, 0, 3, 4)
-    assert study_file.dumps(dx.examples.fpg).startswith("version = 1\n")
+    assert study_file.dumps(dx.examples.fpg.under("published")).startswith("version = 1\n")
 
 
 def test_a_version_2_file_opens():
@@ -274,8 +278,8 @@ def test_a_version_2_file_opens():
 @pytest.mark.parametrize(
     ("call", "message"),
     [
-        (lambda: dx.accuracy(simulated(), 110, method="published"), "published method.*empirical"),
-        (lambda: dx.pure.accuracy(simulated(), 110, method="published"), "published method.*empirical"),
+        (lambda: dx.accuracy(simulated(), 110, method="published"), "published method.*counted"),
+        (lambda: dx.pure.accuracy(simulated(), 110, method="published"), "published method.*counted"),
         (lambda: dx.accuracy(simulated(), 110, diseased_sd=[1, 2]), "diseased_sd has no meaning"),
         (lambda: dx.accuracy(table(1, 2, 3, 4), 126), "takes no threshold"),
         (lambda: dx.accuracy(table(1, 2, 3, 4), u_m=1), "takes no u_m"),

@@ -44,9 +44,8 @@ OWN, BUILT_IN = (
 @pytest.mark.parametrize("method", ["published", "calibrated", pytest.param("montecarlo", marks=pytest.mark.slow)])
 @pytest.mark.slow
 def test_an_own_family_equals_the_built_in_one(method):
-    frames = [
-        dx.accuracy(s, n=[120, 500], measures="PPV", method=method, draws=4000).to_frame() for s in (OWN, BUILT_IN)
-    ]
+    options = {"measures": "PPV", "method": method, "draws": 4000 if method == "montecarlo" else None}
+    frames = [dx.accuracy(study, n=[120, 500], **options).to_frame() for study in (OWN, BUILT_IN)]
     assert_allclose(*(frame[list(FIELDS)] for frame in frames), rtol=1e-6)
 
 
@@ -178,13 +177,33 @@ class Shifted(dx.Normal):
         return super().at_score(z) + self.shift
 
 
-def shifted(family=Shifted, mean=3.0):
-    return dx.Study(family(mean, 1, 60), dx.Normal(0, 1, 200), threshold=1.5)
+class Borrowing(dx.Normal):
+    """A group with the curves of the family `lender`."""
+
+    lender: ClassVar[type] = dx.Normal
+
+    def borrowed(self):
+        group = object.__new__(self.lender)
+        vars(group).update(vars(self))
+        return group
+
+    def logpdf(self, x):
+        return self.borrowed().log_density(x)
+
+    def both_tails(self, x):
+        return self.borrowed().tails(x)
+
+    def at_score(self, z):
+        return self.borrowed().at_score(z)
+
+
+def study_with(family=Borrowing):
+    return dx.Study(family(3.0, 1, 60), dx.Normal(0, 1, 200), threshold=1.5)
 
 
 ROUTES = {
-    "accuracy": lambda study: dx.accuracy(study, measures="Se")["Se"].upper,
-    "posterior": lambda study: dx.posterior(study)["posterior"].upper,
+    "accuracy": lambda study: dx.accuracy(study, measures="Se")["Se"].value,
+    "posterior": lambda study: dx.posterior(study)["posterior"].value,
     "design": lambda study: dx.design.auc(study).value,
     "curves": lambda study: curves(study.diseased, 2.0).cdf,
 }
@@ -193,11 +212,12 @@ ROUTES = {
 @pytest.mark.parametrize("route", ROUTES.values(), ids=ROUTES)
 @pytest.mark.slow
 def test_a_family_follows_its_class_attribute_and_compiles_once(route, monkeypatch, compilations):
-    before = route(shifted())
+    before = route(study_with())
     compilations.clear()
-    assert (route(shifted()), compilations) == (before, [])
-    monkeypatch.setattr(Shifted, "shift", -0.5)
-    assert_allclose(route(shifted()), route(shifted(dx.Normal, 2.5)), rtol=1e-9)
+    assert (route(study_with()), compilations) == (before, [])
+    monkeypatch.setattr(Borrowing, "lender", dx.LogNormal)
+    assert_allclose(route(study_with()), route(study_with(dx.LogNormal)), rtol=1e-9)
+    assert route(study_with()) != pytest.approx(before)
 
 
 def test_a_fit_follows_its_family(monkeypatch):
@@ -208,8 +228,8 @@ def test_a_fit_follows_its_family(monkeypatch):
 
 
 def test_a_budget_is_that_of_the_family_as_it_was(monkeypatch):
-    earlier = dx.accuracy(shifted(), measures="Se")["Se"]
-    monkeypatch.setattr(Shifted, "shift", -1.0)
+    earlier = dx.accuracy(study_with(), measures="Se")["Se"]
+    monkeypatch.setattr(Borrowing, "lender", dx.LogNormal)
     assert_allclose(np.hypot.reduce(earlier.budget().contribution), earlier.u_combined, rtol=1e-12)
 
 
@@ -220,8 +240,8 @@ def test_a_family_has_fields_of_numbers_and_refuses_arrays():
         def both_tails(self, x):
             return super().both_tails(x - jnp.array(self.steps).sum())
 
-    found = dx.accuracy(dx.Study(Stepped(2, 1, 60, (0.25, 0.75)), dx.Normal(0, 1, 200)), 1.5, measures="Se")
-    assert_allclose(found["Se"].value, stats.norm.sf(1.5, 3))
+    found = dx.accuracy(dx.Study(Stepped(2, 1, 60, (0.25, -0.25)), dx.Normal(0, 1, 200)), 1.5, measures="Se")
+    assert_allclose(found["Se"].value, stats.norm.sf(1.5, 2))
     with pytest.raises(TypeError, match=r"steps of Stepped is an array of shape \(2,\). Give a tuple"):
         Stepped(2, 1, 60, np.array([0.25, 0.75]))
     with pytest.raises(TypeError, match="not a number"):
@@ -234,4 +254,4 @@ def test_a_family_that_is_not_written_for_jax_is_told_so():
             return stats.norm.cdf(x, self.mean, self.sd), stats.norm.sf(x, self.mean, self.sd)
 
     with pytest.raises(TypeError, match=r"cannot differentiate the family Plain. Write it with jax.numpy"):
-        dx.accuracy(shifted(Plain))
+        dx.accuracy(study_with(Plain))

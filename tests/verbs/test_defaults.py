@@ -124,16 +124,15 @@ def test_typed_groups_and_tables_stop_for_their_direction_too():
     assert dx.posterior(low)["posterior"].value > 0  # which reads no direction
 
 
-def test_ckd_stops_and_then_has_its_sensitivity(shared):
+def test_haemoglobin_stops_for_its_direction(shared):
     frame = pd.read_csv(shared("studies/ckd_haemoglobin.csv")).dropna(subset="hemo")
-    label = frame.columns[-1]
     with pytest.raises(Stop, match="No direction was named"):
-        dx.fit(frame.hemo, frame[label], frame[label].iloc[0])
+        dx.fit(frame["hemo"], frame["class"], "ckd")
 
 
 def test_an_assay_that_seems_to_be_in_another_unit_stops():
     for axes in ({"b1": 2.5}, {"b1": [0.01, 2.5]}):
-        with pytest.raises(Stop, match="If 2.5 % was meant, give b1=0.025"):
+        with pytest.raises(Stop, match=r"If 2\.5 % was meant, give b1=0\.025"):
             dx.accuracy(fpg, **axes)
     for assay in (dx.Assay(50, acts_on="value"), dx.Assay(u_cal_absolute=50)):
         with pytest.raises(Stop, match="nearly all results lie within"):
@@ -156,7 +155,7 @@ def test_a_posterior_far_out_and_against_the_marker_is_undefined():
 
 def test_censored_results_that_leave_a_rate_open_give_its_bounds():
     study = dx.Study(dx.Empirical([0.5, 1, 2], [4, 7, 7], [-1, 0, 0]), dx.Empirical([0.2, 1], [10, 3]))
-    with pytest.warns(dx.DxuncWarning, match="At 0.3, Se lies from 14/18 to 18/18"):
+    with pytest.warns(dx.DxuncWarning, match=r"At 0\.3, Se lies from 14/18 to 18/18"):
         result = dx.accuracy(study, [0.3, 0.4, 0.5], measures=["Se", "Sp", "J"])
     assert_allclose([result["Se"].value, result["Sp"].value], [[np.nan, np.nan, 14 / 18], [10 / 13] * 3])
     assert_array_equal(np.isnan(result["J"].u_combined), [True, True, False])
