@@ -17,8 +17,9 @@ from dxunc.checks import Floats
 from dxunc.model import imprecision
 from dxunc.model.another_assay import AddedError, AnotherAssay
 from dxunc.model.counted import likelihood_ratio, smoothing
-from dxunc.model.counted.moved_counts import SpreadResults, rounding_step
+from dxunc.model.counted.moved_counts import SpreadResults
 from dxunc.model.empirical import Empirical, Results, categories
+from dxunc.model.rounding_step import step_of_groups
 from dxunc.model.study import GROUPS, Study
 from dxunc.propagation.autodiff import Real, over, safe_sqrt
 from dxunc.propagation.region import inward, wilson
@@ -352,7 +353,7 @@ def tables(verb: str, study: Study, spread: bool = False) -> dict[str, Table]:
     if not (spread and verb == "accuracy"):
         return dict(zip(GROUPS, kept[key], strict=True))
     if (*key, "spread") not in kept:
-        step = rounding_step(np.concatenate([diseased.values, nondiseased.values]))
+        step = step_of_groups(diseased, nondiseased)
         kept[*key, "spread"] = [
             table._replace(spread=SpreadResults.of(group.results, direction, step))
             for table, group in zip(kept[key], (diseased, nondiseased), strict=True)
