@@ -52,6 +52,8 @@ def _sweep(arguments: Namespace, console: Console) -> None:
         raise ValueError("A sweep needs an axis, such as --axis threshold=0:4:1000.")
     if arguments.output is not None and console.format != "table":
         raise ValueError("--format is for extremes that are printed. With -o, the file's name sets its type.")
+    if arguments.digits is not None and (arguments.output is not None or console.format != "table"):
+        raise ValueError("--digits is for a printed table, and a file, CSV or JSON keeps all digits. Leave it out.")
     done = dx.sweep(
         build_several(arguments, console),
         arguments.output,
@@ -69,7 +71,9 @@ def _sweep(arguments: Namespace, console: Console) -> None:
         table = done.display(arguments.digits, most=2000) if readable else done.table(most=0)
         console.show(table, None if readable else done.columns())
         return
-    kept = f", {done.chunks - done.computed:,} of them from an earlier run" * (done.computed < done.chunks)
-    chunks = f"{done.chunks:,} chunk{'s' * (done.chunks > 1)}"
-    what = "the extremes of " * isinstance(done, ReducedSweep)
-    console.note([*done.notes, f"Wrote {arguments.output}: {what}{done.points:,} points in {chunks}{kept}."])
+    chunks = "1 chunk" if done.chunks == 1 else f"{done.chunks:,} chunks"
+    if done.computed < done.chunks:
+        chunks += f", {done.chunks - done.computed:,} of them from an earlier run"
+    points = f"{done.points:,} points"
+    what = f"the extremes of {points}" if isinstance(done, ReducedSweep) else points
+    console.note([*done.notes, f"Wrote {arguments.output}: {what} in {chunks}."])

@@ -1,10 +1,14 @@
 """Choosing devices, and sharding a grid over them."""
 
+import contextlib
+
 import jax
 import numpy as np
 from jax.sharding import Mesh, NamedSharding, PartitionSpec, Sharding
 
 Devices = tuple[jax.Device, ...]
+
+SMALL_WORK = 2**17
 
 
 def select(name: str | None) -> Devices:
@@ -13,16 +17,30 @@ def select(name: str | None) -> Devices:
         return tuple(jax.local_devices())
     platform, _, indices = str(name).partition(":")
     try:
-        found = jax.local_devices(backend=platform)
-        wanted = {int(index) for index in indices.split(",")} if indices else set(range(len(found)))
+        local = jax.local_devices(backend=platform)
+        wanted = {int(index) for index in indices.split(",")} if indices else set(range(len(local)))
     except (RuntimeError, ValueError):
-        found, wanted = [], {0}
-    if not wanted <= set(range(len(found))):
+        local, wanted = [], {0}
+    if not wanted <= set(range(len(local))):
         present = ", ".join(f"{d.platform}:{i}" for i, d in enumerate(jax.local_devices()))
         raise ValueError(
             f'device {name!r} is not available. JAX sees: {present}. For an NVIDIA GPU: pip install "jax[cuda13]".'
         )
-    return tuple(found[index] for index in sorted(wanted))
+    return tuple(local[index] for index in sorted(wanted))
+
+
+def for_small_work(points: float) -> Devices:
+    """The CPU for so few points that it ends before a GPU would have compiled, unless the caller has chosen a device."""
+    if points > SMALL_WORK or jax.default_device.value is not None or jax.default_backend() == "cpu":
+        return ()
+    with contextlib.suppress(RuntimeError):  # JAX_PLATFORMS may leave the CPU out
+        return (jax.local_devices(backend="cpu")[0],)
+    return ()
+
+
+def using(devices: Devices) -> contextlib.AbstractContextManager[object]:
+    """Make the first of the devices the default in this thread, if there are any."""
+    return jax.default_device(devices[0]) if devices else contextlib.nullcontext()
 
 
 def default_is_cpu() -> bool:

@@ -2,27 +2,31 @@
 
 import dataclasses
 import math
-from collections.abc import Collection, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
 from functools import partial
+from typing import NamedTuple
 
 import jax
 import numpy as np
+from jax import Array
 from jaxtyping import PyTree
+from numpy.typing import DTypeLike
 
 from dxunc.checks import Floats
 from dxunc.grid import devices as placement
-from dxunc.grid import executions, padding
-from dxunc.grid.axes import Grid, Region, regions
+from dxunc.grid import executions, interpolated, padding
+from dxunc.grid.axes import NUMBERED, Grid, Region, regions
 from dxunc.grid.executions import LIMITS, SMALL, UNDEFINED, Arrays, Plan
 from dxunc.grid.fingerprint import Selection
 from dxunc.grid.kernel import Runner, Task, call
+from dxunc.grid.memory import searches
 from dxunc.model.arguments import ARGUMENT_TYPES
 from dxunc.model.attributes import replace
 from dxunc.model.axes import ADDED_AXES
 from dxunc.model.pipeline import budget
 from dxunc.model.setting import Setting
 from dxunc.propagation.intervals import Fields
-from dxunc.propagation.student import fit_quantile
+from dxunc.propagation.student import Quantile, fit_quantile
 
 FIELDS: tuple[str, ...] = Fields._fields
 
@@ -50,17 +54,51 @@ def watched(grid: Grid) -> str:
     return "value" if grid.study.is_empirical else "u_sampling"
 
 
-def _searches(grid: Grid, method: str) -> bool:
-    """Whether the limits come from a search, which costs many times as much as all the rest."""
-    return method == "calibrated" and (grid.study.is_empirical or grid.verb == "posterior")
+class _Question(NamedTuple):
+    """What is asked of a grid, where, and the shape to which a sweep pads it."""
+
+    grid: Grid
+    selection: Selection
+    method: str
+    level: float
+    fields: Collection[str]
+    devices: placement.Devices
+    block: tuple[int, ...] | None
+
+    @property
+    def is_searched(self) -> bool:
+        return searches(self.grid, self.method) and not LIMITS.isdisjoint(self.fields)
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        """The shape that is computed."""
+        costly = searches(self.grid, self.method) or any(self.grid.given(name) is not None for name in ADDED_AXES)
+        return self.block or padding.padded_shape(self.grid.shape, costly)
+
+    def plan(self) -> Plan:
+        """On a small grid one compilation serves every choice of fields, but limits are searched for only on request."""
+        fields = frozenset(self.fields)
+        if math.prod(self.shape) <= SMALL:
+            spared = LIMITS if searches(self.grid, self.method) and not self.is_searched else ()
+            fields = frozenset((*FIELDS, UNDEFINED)).difference(spared)
+        return Plan(self.selection, self.method, fields, "value" if fields <= _OF_THE_VALUE else watched(self.grid))
+
+    def quantile(self) -> Quantile | None:
+        return fit_quantile(self.level) if self.plan().fields & LIMITS else None
 
 
-def _plan(grid: Grid, selection: Selection, method: str, fields: Collection[str], size: int) -> Plan:
-    """On a small grid one compilation serves every choice of fields, but limits are searched for only on request."""
-    if size <= SMALL:
-        spared = LIMITS if _searches(grid, method) and LIMITS.isdisjoint(fields) else ()
-        fields = {*FIELDS, UNDEFINED}.difference(spared)
-    return Plan(selection, method, frozenset(fields), "value" if {*fields} <= _OF_THE_VALUE else watched(grid))
+class OnDevice:
+    """A field that is copied from its GPU when NumPy first asks for it. Copying takes longer than computing."""
+
+    def __init__(self, padded: Array, shape: tuple[int, ...]) -> None:
+        self._padded = padded
+        self._shape = shape
+
+    def __array__(self, dtype: DTypeLike = None, copy: bool | None = None) -> Floats:
+        return np.asarray(padding.trim(jax.device_get(self._padded), self._shape), dtype, copy=copy)
+
+    def __reduce__(self) -> tuple[Callable[..., Floats], tuple[Floats]]:
+        return np.asarray, (np.asarray(self),)
 
 
 def estimate(
@@ -72,88 +110,140 @@ def estimate(
     dtype: str = "float64",
     devices: placement.Devices = (),
     block: tuple[int, ...] | None = None,
+    on_demand: bool = False,
 ) -> list[dict[str, Floats]]:
-    """At least these fields of each measure, with length 1 along axes that they do not depend on."""
+    """At least these fields of each measure, with length 1 along axes that they do not depend on.
+
+    `on_demand` leaves those of a large grid on their GPU, each as an `OnDevice`. A sweep's block always comes back.
+    """
     with Runner(dtype) as run:
-        return _fetch(run, grid, _start(run, grid, selection, method, level, fields, devices, block))
+        run.use(devices, grid.size if block is None else math.inf)
+        started = _start(run, _Question(grid, selection, method, level, fields, devices, block))
+        if on_demand and run.cpu is None and block is None and grid.size > SMALL:
+            return jax.tree.map(partial(_left_on_device, grid.shape), jax.block_until_ready(started))
+        return _fetch(run, grid, started)
+
+
+def _left_on_device(shape: tuple[int, ...], array: Array | Floats) -> "Floats | OnDevice":
+    return array if isinstance(array, np.ndarray) else OnDevice(array, shape)
 
 
 def _fetch(run: Runner, grid: Grid, started: Arrays | Sequence[Arrays]) -> list[dict[str, Floats]]:
-    found = run.fetch(started)
-    if isinstance(found, list):
-        return jax.tree.map(partial(padding.trim, shape=grid.shape), found)
-    return executions.rows({name: padding.trim(own, (len(own), *grid.shape)) for name, own in found.items()})
+    fetched = run.fetch(started)
+    if isinstance(fetched, list):
+        return jax.tree.map(partial(padding.trim, shape=grid.shape), fetched)
+    return executions.rows({name: padding.trim(rows, (len(rows), *grid.shape)) for name, rows in fetched.items()})
 
 
-def on_device(
-    run: Runner,
-    grid: Grid,
-    selection: Selection,
-    method: str,
-    level: float,
-    fields: Collection[str] = FIELDS,
-    devices: placement.Devices = (),
-    block: tuple[int, ...] | None = None,
-) -> Sequence[Arrays]:
-    """`estimate` as inputs for further tasks of the runner: still padded, and for the caller to release."""
-    found = _start(run, grid, selection, method, level, fields, devices, block)
-    return found if isinstance(found, list) else executions.rows(run.fetch(found))
-
-
-def _start(
-    run: Runner,
+def reduced(
+    reduce: Task,
+    further: Sequence[tuple[PyTree, ...]],
     grid: Grid,
     selection: Selection,
     method: str,
     level: float,
     fields: Collection[str],
+    dtype: str,
     devices: placement.Devices,
-    block: tuple[int, ...] | None,
-) -> Arrays | Sequence[Arrays]:
+    block: tuple[int, ...],
+) -> list[PyTree]:
+    """`reduce(fields, *further)` of each measure on a padded block. Off the CPU it is one program with the fields."""
+    question = _Question(grid, selection, method, level, fields, devices, block)
+    with Runner(dtype) as run:
+        run.use(devices)
+        if run.cpu is None:
+            task, setting = _off_cpu(run, question)
+            return run.fetch(run(executions.and_then(task, reduce), setting, question.quantile(), further))
+        started = _start(run, question)
+        by_measure = started if isinstance(started, list) else executions.rows(run.fetch(started))
+        outputs = run.fetch([run(reduce, arrays, *others) for arrays, others in zip(by_measure, further, strict=True)])
+        run.release(by_measure)
+        return outputs
+
+
+def _off_cpu(run: Runner, question: _Question) -> tuple[Task, Setting]:
+    """The one program of a grid, and its setting, which is split over the devices."""
+    axis, shape = placement.split(question.shape, question.devices)
+    setting = padded_setting(question.grid, shape)
+    setting = replace(run.place(replace(setting, tables={}), axis, question.devices), tables=setting.tables)
+    stack = question.is_searched or math.prod(question.shape) <= SMALL
+    return executions.in_one_program(question.plan(), stack), setting
+
+
+def _start(run: Runner, question: _Question) -> Arrays | Sequence[Arrays]:
     """The fields of a small grid, stacked; or those of a large one, measure by measure."""
-    run.use(devices)
-    costly = _searches(grid, method) or any(grid.given(name) is not None for name in ADDED_AXES)
-    shape = block or padding.padded_shape(grid.shape, costly)
+    grid = question.grid
+    shape = question.shape
     size = math.prod(shape)
-    plan = _plan(grid, selection, method, fields, size)
-    quantile = fit_quantile(level) if plan.fields & LIMITS else None
-    searched = quantile is not None and _searches(grid, method)
-    if run.cpu is None:  # a sweep's chunk is one program, whatever its size
-        if searched and block is None and size > _MOST_OFF_CPU:
-            return _in_blocks(run, grid, plan, level, devices, _MOST_OFF_CPU)
-        axis, shape = placement.split(shape, devices)
-        setting = padded_setting(grid, shape)
-        setting = replace(run.place(replace(setting, tables={}), axis, devices), tables=setting.tables)
-        return (executions.unstacked if searched or size <= SMALL else executions.direct)(run, plan, setting, quantile)
-    most = SMALL if not searched else _MOST_ON_REGION if grid.study.is_empirical else _MOST_ON_SPHERE
-    if size > most and searched and not grid.study.is_empirical:
-        return _in_blocks(run, grid, plan, level, (), _MOST_ON_SPHERE)
-    setting = padded_setting(grid, shape)
-    if size <= most:
-        return executions.stacked(run, plan, setting, quantile, unoptimised=size <= _TINY, in_loops=searched)
-    if not searched and (len(selection.measures) == 1 or plan.fields <= _OF_THE_VALUE):
-        return executions.direct(run, plan, setting, quantile)
+    is_searched = question.is_searched
+    if run.cpu is None:
+        if is_searched and question.block is None and size > _MOST_OFF_CPU:
+            return _in_blocks(run, question, _search_block(grid.shape, _MOST_OFF_CPU))
+        return run(*_off_cpu(run, question), question.quantile())
+    if is_searched and size > _MOST_ON_SPHERE and run.dtype == np.float64 and (name := _long_axis(grid)) is not None:
+        return _interpolated(run, question, name)
+    if is_searched and size > _MOST_ON_SPHERE and not grid.study.is_empirical:
+        return _in_blocks(run, question, _search_block(grid.shape, _MOST_ON_SPHERE))
+    plan = question.plan()
+    arguments = run, plan, padded_setting(grid, shape), question.quantile()
+    if size <= (SMALL if not is_searched else _MOST_ON_REGION if grid.study.is_empirical else _MOST_ON_SPHERE):
+        return executions.stacked(*arguments, unoptimised=size <= _TINY, in_loops=is_searched)
+    if not is_searched and (len(plan.selection.measures) == 1 or plan.fields <= _OF_THE_VALUE):
+        return executions.direct(*arguments)
     values = math.prod(length for name, length in zip(grid.axes, shape, strict=True) if name not in _OF_THE_ERRORS)
-    if method == "published" and values * 32 <= size:  # one loop ends all measures, and one launch is the quickest
-        return executions.stacked(run, plan, setting, quantile, unoptimised=False, in_loops=True)
-    return executions.staged(run, plan, setting, quantile)
+    if plan.method == "published" and values * 32 <= size:  # one loop ends all measures, and one launch is quickest
+        return executions.stacked(*arguments, unoptimised=False, in_loops=True)
+    return executions.staged(*arguments)
 
 
-def _in_blocks(
-    run: Runner, grid: Grid, plan: Plan, level: float, devices: placement.Devices, most: int
-) -> Sequence[Arrays]:
-    """A large grid as many small ones, of at most `most` points."""
-    block = padding.standard_block(grid.shape, most)
+def _long_axis(grid: Grid) -> str | None:
+    """The axis along which a posterior's limits may be interpolated, if there is one."""
+    if grid.verb != "posterior" or grid.study.categories is not None:
+        return None
+    lengths = {name: len(values) for name, values in grid.axes.items() if name not in NUMBERED}
+    longest = max(lengths, key=lengths.__getitem__, default=None)
+    return longest if longest and lengths[longest] > interpolated.SHORTEST_AXIS else None
+
+
+def _interpolated(run: Runner, question: _Question, name: str) -> Sequence[Arrays]:
+    """The other fields at every point, and limits that are searched for at only some places of the named axis."""
+    grid = question.grid
+    axis = list(grid.axes).index(name)
+    block = _search_block((*grid.shape[:axis], interpolated.NODES, *grid.shape[axis + 1 :]), _MOST_ON_REGION)
+
+    def search(places: Floats) -> Sequence[Mapping[str, Floats]]:
+        thinned = dataclasses.replace(grid, axes={**grid.axes, name: places})
+        return _in_blocks(run, question._replace(grid=thinned, fields=("value", *LIMITS)), block)
+
+    by_measure = _fetch(run, grid, _start(run, question._replace(fields={"value", *question.fields} - LIMITS)))
+    values = [np.broadcast_to(arrays["value"], grid.shape) for arrays in by_measure]
+    bounds = [measure.bounds for measure in question.selection.measures]
+    limits = interpolated.limits(search, grid.axes[name], axis, values, bounds)
+    wanted = {"value", *question.fields}
+    return [
+        {field: np.broadcast_to(array, grid.shape) for field, array in (arrays | ends).items() if field in wanted}
+        for arrays, ends in zip(by_measure, limits, strict=True)
+    ]
+
+
+def _search_block(shape: tuple[int, ...], most: int) -> tuple[int, ...]:
+    block = padding.standard_block(shape, most)
     if math.prod(block) == max(block) == most:  # arrays of exactly this length would compete for the same cache lines
-        block = tuple(side - 8 if side > 1 else 1 for side in block)
+        return tuple(side - 8 if side > 1 else 1 for side in block)
+    return block
+
+
+def _in_blocks(run: Runner, question: _Question, block: tuple[int, ...]) -> list[dict[str, Floats]]:
+    """A large grid as many small ones."""
+    grid = question.grid
     whole = [
-        {name: np.empty(grid.shape, bool if name == UNDEFINED else run.dtype) for name in plan.fields}
-        for _ in plan.selection.measures
+        {name: np.empty(grid.shape, bool if name == UNDEFINED else run.dtype) for name in question.fields}
+        for _ in question.selection.measures
     ]
 
     def fill(region: Region) -> None:
         part = grid.part(region)
-        started = _start(run, part, plan.selection, plan.method, level, plan.fields, devices, block)
+        started = _start(run, question._replace(grid=part, block=block))
         for targets, sources in zip(whole, _fetch(run, part, started), strict=True):
             for name, target in targets.items():
                 target[region] = sources[name]

@@ -57,9 +57,21 @@ def stacked(
     return run(Task(("stacked", plan), partial(_stacked, plan), unoptimised, in_loops), setting, quantile)
 
 
-def unstacked(run: Runner, plan: Plan, setting: Setting, quantile: Quantile | None) -> Sequence[Arrays]:
-    """`stacked`, in a program that also parts the measures, so that they need not leave their device for it."""
-    return run(Task(("unstacked", plan), lambda *given: rows(_stacked(plan, *given))), setting, quantile)
+def in_one_program(plan: Plan, stack: bool) -> Task:
+    """For a GPU: each measure's fields from one launch. `stack` makes a smaller program, which compiles sooner."""
+    if stack:
+        return Task(("unstacked", plan), lambda *given: rows(_stacked(plan, *given)))
+    return Task(("direct", plan), partial(_direct, plan))
+
+
+def and_then(fields: Task, reduce: Task) -> Task:
+    """One program that passes each measure's fields to `reduce`, with that measure's further arguments."""
+
+    def both(setting: Setting, quantile: Quantile | None, further: Sequence[tuple[Any, ...]]) -> list[Any]:
+        by_measure = fields.function(setting, quantile)
+        return [reduce.function(arrays, *others) for arrays, others in zip(by_measure, further, strict=True)]
+
+    return Task((fields.key, reduce.key), both)
 
 
 def rows(arrays: Mapping[str, A]) -> list[dict[str, A]]:

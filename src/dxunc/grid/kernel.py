@@ -3,6 +3,7 @@
 import atexit
 import contextlib
 import contextvars
+import math
 import os
 import threading
 from collections.abc import Callable, Hashable, Iterable, Sequence
@@ -119,6 +120,13 @@ def _signature(leaves: Sequence[Leaf]) -> Signature:
     return tuple((leaf.shape, leaf.dtype) for leaf in leaves)
 
 
+def _points(leaves: Sequence[Leaf]) -> int:
+    """The size of the grid over which the arrays with the most axes lie."""
+    ndim = max((len(leaf.shape) for leaf in leaves), default=0)
+    shapes = [leaf.shape for leaf in leaves if len(leaf.shape) == ndim]
+    return math.prod(max(lengths) for lengths in zip(*shapes, strict=True))
+
+
 @lru_cache(maxsize=64)
 def _rehearse(task: Task, structure: PyTreeDef, shapes: Signature, dtype: str, cpu: jax.Device) -> None:
     with ThreadPoolExecutor(2) as threads:
@@ -137,6 +145,7 @@ class Runner:
         self.dtype = np.dtype(dtype)
         self.cpu = placement.default_cpu()
         self._settings = contextlib.ExitStack()
+        self._is_placed = False
         self._finding = threading.Lock()
         self._large: dict[int, Array] = {}
         self._shapes: set[tuple[int, ...]] = set()
@@ -153,9 +162,13 @@ class Runner:
             _POOL.settle(self._shapes)
         memory.explain_exhaustion(error)
 
-    def use(self, devices: placement.Devices) -> None:
-        """Run on these devices from now on. With none, JAX's default device stays."""
-        if devices:
+    def use(self, devices: placement.Devices, points: float = math.inf) -> None:
+        """Run on these devices from now on. With none, JAX's default stays unless the work has few `points`.
+
+        A runner that is not told counts the points of its first task's arguments.
+        """
+        self._is_placed = True
+        if devices := devices or placement.for_small_work(points):
             self._settings.enter_context(jax.default_device(devices[0]))
             self.cpu = placement.default_cpu() if len(devices) == 1 else None
 
@@ -189,6 +202,8 @@ class Runner:
 
     def _kernel(self, task: Task, arguments: PyTree) -> tuple[_Kernel, list[Leaf]]:
         leaves, structure = self._flatten(arguments)
+        if not self._is_placed:
+            self.use((), _points(leaves))
         with self._finding:  # or two threads would each trace and compile it
             return _Kernel(task, structure, _signature(leaves), self.cpu, self.dtype == np.float64), leaves
 
@@ -204,12 +219,6 @@ class Runner:
         outputs = kernel.as_written(*leaves) if self.cpu is None else kernel.on_cpu(self._spare, leaves)
         self._large |= {id(outputs[index]): outputs[index] for index in kernel.large}
         return jax.tree.unflatten(kernel.structure, outputs)
-
-    def each(self, task: Task, arguments: Sequence[tuple[PyTree, ...]]) -> list[PyTree]:
-        """The task for each set of arguments. On a CPU they share a compilation, and elsewhere a launch."""
-        if self.cpu is not None:
-            return [self(task, *own) for own in arguments]
-        return self(Task(("each", task), lambda sets: [task.function(*own) for own in sets]), arguments)
 
     def _spare(self, like: jax.ShapeDtypeStruct) -> Array:
         self._shapes.add(like.shape)

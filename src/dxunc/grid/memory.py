@@ -11,6 +11,7 @@ from dxunc.propagation.intervals import Fields
 from dxunc.text.wording import option, phrase
 
 _ALWAYS_FITS = 2**28
+_SEARCH_BYTES = 2**12  # what a search for one measure's limits holds at each point
 
 
 class GridTooLargeError(ValueError, MemoryError):
@@ -22,6 +23,11 @@ def human_bytes(count: float) -> str:
     units = ("bytes", "KiB", "MiB", "GiB", "TiB", "PiB", "EiB")
     power = min(int(math.log(max(count, 1), 1024)), len(units) - 1)
     return f"{count / 1024**power:,.1f} {units[power]}"
+
+
+def searches(grid: Grid, method: str) -> bool:
+    """Whether the limits come from a search, which costs many times as much as all the rest."""
+    return method == "calibrated" and (grid.study.is_empirical or grid.verb == "posterior")
 
 
 def bytes_per_point(grid: Grid, measures: int, method: str, fields: Collection[str] = Fields._fields) -> float:
@@ -36,13 +42,22 @@ def bytes_per_point(grid: Grid, measures: int, method: str, fields: Collection[s
     calibrated_limits = method == "calibrated" and {*fields} & {"lower", "upper"}
     if calibrated_limits and grid.verb == "posterior":  # computed in blocks, which fill whole arrays
         sizes = {}
-    own = sum(sizes.get(name, 1) for name in fields) + sampling / 8
+    of_a_measure = sum(sizes.get(name, 1) for name in fields) + sampling / 8
     shared = 16 * value
     if {*fields} != {"value"}:
         shared += 8 * value + 6 * sampling + 4 * measurement
     if calibrated_limits:
         shared += 12 * measures * sampling + 12 * measurement + 2 * measures if grid.study.is_empirical else 4
-    return 8 * (measures * own + shared) * min(math.prod(padded_shape(grid.shape)) / grid.size, MOST_WASTE)
+    return 8 * (measures * of_a_measure + shared) * min(math.prod(padded_shape(grid.shape)) / grid.size, MOST_WASTE)
+
+
+def points_in_a_launch(grid: Grid, measures: int, method: str, fields: Collection[str]) -> int:
+    """How many points one program may take on the default device, with another in flight and room to spare."""
+    free = min(free_memory.on_device() or 0, free_memory.on_host())
+    needed = bytes_per_point(grid, measures, method, fields)
+    if searches(grid, method) and {*fields} & {"lower", "upper"}:
+        needed += _SEARCH_BYTES * measures
+    return int(free / 4 / needed)
 
 
 def check_fits(grid: Grid, needed: float, what: str, on_device: bool = False) -> None:

@@ -15,13 +15,14 @@ from dxunc.grid import devices
 from dxunc.grid.axes import Grid, regions
 from dxunc.grid.evaluate import on_grid, padded_setting
 from dxunc.grid.fingerprint import Selection
-from dxunc.grid.kernel import Task, call
+from dxunc.grid.kernel import Runner, Task
 from dxunc.grid.padding import standard_block, trim
 from dxunc.model.arguments import ARGUMENT_TYPES
 from dxunc.model.attributes import replace
 from dxunc.model.pipeline import simulation
 from dxunc.model.setting import Setting
-from dxunc.propagation.montecarlo import Simulation, Summary, Tally, batch_key, batch_seed, statistics
+from dxunc.propagation import montecarlo
+from dxunc.propagation.montecarlo import Draws, Simulation, Summary, batch_key, batch_seed, statistics
 
 Shape = tuple[int, ...]
 
@@ -40,13 +41,13 @@ def _on_cpu(grid: Grid, selection: Selection, level: float, run: Simulation, blo
     """Each block's summaries. NumPy sorts the draws, which it does much faster than XLA on a CPU."""
     batch = partial(_batch, selection, run.batch_size)
     task = Task(("simulate", selection, run.batch_size), batch, in_loops=True, quick_to_compile=grid.size == 1)
+
+    def draw(part: Grid, seed: np.ndarray) -> list[Draws]:
+        values, draws = on_grid(task, part, seed, block=block)
+        return [Draws(value, *parts) for value, parts in zip(values, draws, strict=True)]
+
     for part in map(grid.part, regions(grid.shape, block)):
-        tallies = [Tally(level) for _ in selection.measures]
-        for number in range(run.batches):
-            values, draws = on_grid(task, part, batch_seed(run.seed, number), block=block)
-            for tally, parts in zip(tallies, draws, strict=True):
-                tally.add(*parts)
-        yield [tally.summary(value) for tally, value in zip(tallies, values, strict=True)]
+        yield montecarlo.simulate(run, level, partial(draw, part))
 
 
 def _all_batches(
@@ -65,27 +66,32 @@ def _off_cpu(grid: Grid, selection: Selection, level: float, run: Simulation, bl
     """The same from one program, which leaves the draws on the device."""
     parts = [grid.part(region) for region in regions(grid.shape, block)]
     settings = [padded_setting(part, block) for part in parts]
-    blocks = jax.tree.map(lambda *own: np.stack(own), *(replace(setting, tables={}) for setting in settings))
+    blocks = jax.tree.map(lambda *arrays: np.stack(arrays), *(replace(setting, tables={}) for setting in settings))
     seeds = np.stack([batch_seed(run.seed, number) for number in range(run.batches)])
     task = Task(("all batches", selection, run.batch_size), partial(_all_batches, selection, run.batch_size))
-    found = call(task, blocks, settings[0].tables, seeds, level)
+    with Runner() as runner:
+        runner.use(())
+        by_block_and_batch = runner.fetch(runner(task, blocks, settings[0].tables, seeds, level))
     for index, part in enumerate(parts):
-        tallies = [Tally(level) for _ in selection.measures]
-        for number in range(run.batches):
-            padded = jax.tree.map(itemgetter((index, number, ...)), found)
-            values, batches = jax.tree.map(partial(trim, shape=part.shape), padded)
-            for tally, batch in zip(tallies, batches, strict=True):
-                tally.add_statistics(batch)
-        yield [tally.summary(value) for tally, value in zip(tallies, values, strict=True)]
+        padded = [jax.tree.map(itemgetter((index, number, ...)), by_block_and_batch) for number in range(run.batches)]
+        batches = jax.tree.map(partial(trim, shape=part.shape), padded)
+        *_, summaries = montecarlo.summarise(level, (list(zip(*batch, strict=True)) for batch in batches))
+        yield summaries()
 
 
 def simulate(grid: Grid, selection: Selection, level: float, run: Simulation) -> list[Summary]:
     """Each measure's summary, as arrays of the grid's shape."""
-    way, values = (_on_cpu, _VALUES_ON_CPU) if devices.default_is_cpu() else (_off_cpu, _VALUES_OFF_CPU)
-    block = standard_block(grid.shape, values // (run.batch_size * (3 * len(selection.measures) + 12)))
     whole: list[Summary] = []
-    for region, found in zip(regions(grid.shape, block), way(grid, selection, level, run, block), strict=True):
-        whole = whole or jax.tree.map(lambda _: np.empty(grid.shape), found)
-        for target, source in zip(jax.tree.leaves(whole), jax.tree.leaves(found), strict=True):
-            target[region] = source
+    with devices.using(devices.for_small_work(work(grid, run))):
+        way, values = (_on_cpu, _VALUES_ON_CPU) if devices.default_is_cpu() else (_off_cpu, _VALUES_OFF_CPU)
+        block = standard_block(grid.shape, values // (run.batch_size * (3 * len(selection.measures) + 12)))
+        for region, summaries in zip(regions(grid.shape, block), way(grid, selection, level, run, block), strict=True):
+            whole = whole or jax.tree.map(lambda _: np.empty(grid.shape), summaries)
+            for target, source in zip(jax.tree.leaves(whole), jax.tree.leaves(summaries), strict=True):
+                target[region] = source
     return whole
+
+
+def work(grid: Grid, run: Simulation | None) -> int:
+    """The size of a computation in first-order points. The default draws at one point count as small work."""
+    return grid.size if run is None else grid.size * run.draws // 2

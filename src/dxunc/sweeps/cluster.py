@@ -1,5 +1,7 @@
 """Running jobs in this process, or on Dask distributed."""
 
+import collections
+import concurrent.futures
 import importlib
 import itertools
 import logging
@@ -16,6 +18,7 @@ from tqdm.auto import tqdm
 
 from dxunc import checks
 from dxunc._version import __version__
+from dxunc.grid.kernel import beside
 from dxunc.text.wording import option
 
 if TYPE_CHECKING:
@@ -34,10 +37,10 @@ class Mapper(Protocol):
 
 
 @contextmanager
-def mapper(scheduler: "str | Client | None", workers: int | None) -> Iterator[Mapper]:
+def mapper(scheduler: "str | Client | None", workers: int | None, on_cpu: bool = True) -> Iterator[Mapper]:
     """Run on a scheduler, given by its address or a client; on a local cluster of `workers` processes; or here."""
     if scheduler is None and workers is None:
-        yield map
+        yield map if on_cpu else _one_ahead
         return
     distributed = checks.optional_module("distributed", "cluster", "A cluster")
     with ExitStack() as stack:
@@ -62,6 +65,19 @@ def mapper(scheduler: "str | Client | None", workers: int | None) -> Iterator[Ma
         yield partial(_on_cluster, client)
 
 
+def _one_ahead(function: Callable[[J], T], jobs: Iterable[J]) -> Iterator[T]:
+    """Run each job in a thread, so that the device computes the next while the host takes the last."""
+    running: collections.deque[concurrent.futures.Future[T]] = collections.deque()
+    try:
+        for job in jobs:
+            running.append(beside(partial(function, job)))
+            if len(running) > 1:
+                yield running.popleft().result()
+        yield from (future.result() for future in running)
+    finally:
+        concurrent.futures.wait(running)
+
+
 def _on_cluster(client: "Client", function: Callable[[J], T], jobs: Iterable[J]) -> Iterator[T]:
     """Yield results as they finish. The scheduler gives a lost worker's job to another."""
     import cloudpickle
@@ -70,11 +86,11 @@ def _on_cluster(client: "Client", function: Callable[[J], T], jobs: Iterable[J])
     # A local function is sent by value, so it runs where dxunc is missing or of another version.
     def dxunc_job(version: str, pickled: bytes) -> object:
         try:
-            own = importlib.import_module("dxunc").__version__
+            installed = importlib.import_module("dxunc").__version__
         except ImportError:
-            own = ""
-        if own != version:
-            has = f"dxunc {own}" if own else "no dxunc"
+            installed = ""
+        if installed != version:
+            has = f"dxunc {installed}" if installed else "no dxunc"
             raise ValueError(f"A worker has {has}, and this is dxunc {version}. Install the same on all workers.")
         return cloudpickle.loads(pickled)()
 

@@ -3,7 +3,7 @@
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import partial
-from typing import NamedTuple, Self, TypeVar
+from typing import Any, NamedTuple, Self, TypeVar, cast
 
 import jax
 import jax.numpy as jnp
@@ -13,10 +13,9 @@ from numpy.typing import NDArray
 
 from dxunc import checks
 from dxunc.checks import Floats
-from dxunc.grid import padding
+from dxunc.grid import evaluate, padding
 from dxunc.grid.axes import Grid
-from dxunc.grid.evaluate import on_device
-from dxunc.grid.kernel import Runner, Task
+from dxunc.grid.kernel import Task, call
 from dxunc.propagation.intervals import Bounds
 from dxunc.propagation.student import Quantile, coverage_factors, fit_quantile
 from dxunc.results.fields import DERIVED
@@ -42,6 +41,14 @@ class Extremes(NamedTuple):
     extreme: Floats
     place: NDArray[np.int64]
     nan_points: NDArray[np.int64]
+
+
+def _merge(xp: Any, kind: str, one: Extremes, other: Extremes) -> Extremes:
+    """`Reduction.merge` for NumPy's arrays or JAX's."""
+    beyond = other.extreme > one.extreme if kind == "max" else other.extreme < one.extreme
+    taken = beyond | xp.isnan(one.extreme) | ((other.extreme == one.extreme) & (other.place < one.place))
+    extreme = xp.where(taken, other.extreme, one.extreme)
+    return Extremes(extreme, xp.where(taken, other.place, one.place), one.nan_points + other.nan_points)
 
 
 @dataclass(frozen=True)
@@ -72,10 +79,10 @@ class Reduction:
         return cls(kind, tuple(name for name in grid.axes if name in names), tuple(grid.axes), grid.shape)
 
     def kept(self, by_axis: Sequence[T]) -> tuple[T, ...]:
-        return tuple(own for name, own in zip(self.axes, by_axis, strict=True) if name not in self.over)
+        return tuple(entry for name, entry in zip(self.axes, by_axis, strict=True) if name not in self.over)
 
     def reduced(self, by_axis: Sequence[T]) -> tuple[T, ...]:
-        return tuple(own for name, own in zip(self.axes, by_axis, strict=True) if name in self.over)
+        return tuple(entry for name, entry in zip(self.axes, by_axis, strict=True) if name in self.over)
 
     def joined(self, kept: Sequence[T], reduced: Sequence[T]) -> tuple[T, ...]:
         """The inverse of `kept` and `reduced`."""
@@ -84,28 +91,33 @@ class Reduction:
 
     def merge(self, one: Extremes, other: Extremes) -> Extremes:
         """The extremes of two blocks together. Of equal ones the first counts, in whatever order blocks finish."""
-        beyond = other.extreme > one.extreme if self.kind == "max" else other.extreme < one.extreme
-        taken = beyond | np.isnan(one.extreme) | ((other.extreme == one.extreme) & (other.place < one.place))
-        extreme, place = np.where(taken, other.extreme, one.extreme), np.where(taken, other.place, one.place)
-        return Extremes(extreme, place, np.add(one.nan_points, other.nan_points, dtype=np.int64))
+        return _merge(np, self.kind, one, other._replace(nan_points=other.nan_points.astype(np.int64)))
+
+    def places(self, field: str) -> list[str]:
+        """The names of the place of a field's extreme on each reduced axis."""
+        return [f"{field}_at_{name}" for name in self.over]
+
+    def count(self, field: str) -> str:
+        """The name of a field's count of NaN."""
+        return f"{field}_nan_points"
 
     def variables(self, field: str) -> list[str]:
-        """The names of a field's extreme, of its place on each reduced axis, and of its count of NaN."""
-        return [field, *(f"{field}_at_{name}" for name in self.over), f"{field}_nan_points"]
+        return [field, *self.places(field), self.count(field)]
 
     def layout(self, whole: Job) -> Layout:
         """The layout of the sweep's extremes. The reduced axes remain as coordinates."""
         plain = whole.layout()
-        attributes = {**plain.attributes, "format_version": 2, "reduction": self.kind, "over": list(self.over)}
+        version = max(cast(int, plain.attributes["format_version"]), 2)
+        attributes = {**plain.attributes, "format_version": version, "reduction": self.kind, "over": list(self.over)}
         variables = {name: "float64" for field in whole.fields for name in self.variables(field)}
         return Layout(
             attributes, plain.coordinates, {**variables, **plain.variables}, self.kept(self.axes), plain.beside
         )
 
-    def arrays(self, found: Extremes, fields: Sequence[str], axes: Mapping[str, Floats]) -> dict[str, Floats]:
+    def arrays(self, final: Extremes, fields: Sequence[str], axes: Mapping[str, Floats]) -> dict[str, Floats]:
         """The variables of finished extremes, each over the measures and the axes that are kept."""
         arrays: dict[str, Floats] = {}
-        for field, extreme, place, nan_points in zip(fields, *found, strict=True):
+        for field, extreme, place, nan_points in zip(fields, *final, strict=True):
             indices = zip(self.over, np.unravel_index(place, self.reduced(self.shape)), strict=True)
             places = [np.where(np.isnan(extreme), np.nan, axes[name][index]) for name, index in indices]
             arrays |= dict(zip(self.variables(field), (extreme, *places, nan_points), strict=True))
@@ -120,29 +132,49 @@ class _OfOneArray(NamedTuple):
     nan_points: Array
 
 
-def _extremes(kind: str, axes: tuple[int, ...], array: Array, lengths: Sequence[Array]) -> _OfOneArray:
-    """Reduce one axis after another, and then walk back to the place.
+def _counted(count: Array, axis: int, length: Array) -> Array:
+    """Counts of NaN for the first `length` entries of an axis. Padding repeats the last, and so matters only here."""
+    length = length.astype(jnp.int32)
+    if count.shape[axis] == 1:  # the array does not vary along it
+        return count * length
+    return jnp.where(jax.lax.broadcasted_iota(jnp.int32, count.shape, axis) < length, count, 0)
 
-    On a CPU that is several times faster than `argmax`. Padding, which lies beyond `lengths`, repeats the last
-    value, so it matters only to the count.
-    """
+
+def _at_once(kind: str, axes: tuple[int, ...], array: Array, lengths: Sequence[Array]) -> _OfOneArray:
+    """One reduction that carries the place along. It reads each number once, so that the array need not be stored."""
+    count = jnp.isnan(array).astype(jnp.int32)
+    place = jnp.zeros(array.shape, jnp.int32)
+    for axis in axes:
+        count = _counted(count, axis, lengths[axis])
+        place = place * array.shape[axis] + jax.lax.broadcasted_iota(jnp.int32, array.shape, axis)
+    start = jnp.array(jnp.nan, array.dtype), jnp.int32(0), jnp.int32(0)
+
+    def step(one: tuple[Any, ...], other: tuple[Any, ...]) -> tuple[Any, ...]:
+        return tuple(_merge(jnp, kind, Extremes(*one), Extremes(*other)))
+
+    reduced = jax.lax.reduce((array, place, count), start, step, axes)
+    extreme, place, count = (jnp.expand_dims(part, axes) for part in reduced)
+    indices = jnp.unravel_index(jnp.where(jnp.isnan(extreme), 0, place), [array.shape[axis] for axis in axes])
+    return _OfOneArray(extreme, list(indices), count)
+
+
+def _by_axes(kind: str, axes: tuple[int, ...], array: Array, lengths: Sequence[Array]) -> _OfOneArray:
+    """Reduce one axis after another, and then walk back to the place. On a CPU that is several times faster."""
 
     def step(one: tuple[Array, Array], other: tuple[Array, Array]) -> tuple[Array, Array]:
         beyond = other[0] > one[0] if kind == "max" else other[0] < one[0]
         return jnp.where(beyond | jnp.isnan(one[0]), other[0], one[0]), one[1] + other[1]
 
-    stages, count = [array], jnp.isnan(array).astype(jnp.int32)
+    stages = [array]
+    count = jnp.isnan(array).astype(jnp.int32)
     for axis in reversed(axes):
-        length = lengths[axis].astype(jnp.int32)
-        if array.shape[axis] == 1:  # the array does not vary along it
-            count *= length
-        else:
-            count = jnp.where(jax.lax.broadcasted_iota(jnp.int32, count.shape, axis) < length, count, 0)
+        count = _counted(count, axis, lengths[axis])
         start = jnp.array(jnp.nan, array.dtype), jnp.int32(0)
         reduced = jax.lax.reduce((stages[-1], count), start, step, (axis,))
-        stage, count = (jnp.expand_dims(own, axis) for own in reduced)
+        stage, count = (jnp.expand_dims(part, axis) for part in reduced)
         stages.append(stage)
-    extreme, indices = stages.pop(), list[Array]()
+    extreme = stages.pop()
+    indices: list[Array] = []
     for axis, line in zip(axes, reversed(stages), strict=True):
         for earlier, index in zip(axes, indices, strict=False):
             line = jnp.take_along_axis(line, index, earlier, mode="promise_in_bounds")
@@ -173,48 +205,48 @@ def _of_columns(
     kind: str,
     axes: tuple[int, ...],
     names: Sequence[str],
+    on_cpu: bool,
     fields: Mapping[str, Array],
     clipped_at: Bounds | None,
     quantile: Quantile | None,
     lengths: Sequence[Array],
 ) -> list[_OfOneArray]:
-    return [_extremes(kind, axes, _column(name, fields, clipped_at, quantile), lengths) for name in names]
+    reduce = _by_axes if on_cpu else _at_once
+    return [reduce(kind, axes, _column(name, fields, clipped_at, quantile), lengths) for name in names]
 
 
 def reduce_block(reduction: Reduction, job: Job) -> tuple[Done, Extremes]:
     """Compute the job's region and reduce it. Only the extremes leave the device."""
-    request, grid, names = job.request, job.request.grid, tuple(job.fields)
-    axes = reduction.reduced(range(len(reduction.axes)))
-    task = Task(("extremes", reduction.kind, axes, names), partial(_of_columns, reduction.kind, axes, names))
+    request = job.request
+    grid = request.grid
+    names = tuple(job.fields)
+    block = job.block or ()
     quantile = fit_quantile(request.level) if any("dof" in DERIVED.get(name, ()) for name in names) else None
-    bounds = [own.bounds if request.method == "published" else None for own in request.selection.measures]
-    with Runner(job.dtype) as run:
-        by_measure, done = _fields(run, job)
-        arguments = [(*own, quantile, grid.shape) for own in zip(by_measure, bounds, strict=True)]
-        found = run.fetch(run.each(task, arguments))
-        run.release(by_measure)
-    rows = [_in_the_grid(reduction, job, own) for of_field in zip(*found, strict=True) for own in of_field]
-    shape = (len(names), len(found), *reduction.kept(grid.shape))
-    return done, Extremes(*(np.reshape(own, shape) for own in zip(*rows, strict=True)))
+    is_clipped = request.method == "published"
+    further = [(measure.bounds if is_clipped else None, quantile, grid.shape) for measure in request.selection.measures]
+    what = reduction.kind, reduction.reduced(range(len(reduction.axes))), names, job.is_on_cpu()
+    task = Task(("extremes", *what), partial(_of_columns, *what))
+    done = Done(job.region)
+    if request.method in ("published", "calibrated"):
+        question = grid, request.selection, request.method, request.level, request.fields
+        by_measure = evaluate.reduced(task, further, *question, job.dtype, job.devices(), block)
+    else:  # its fields are formed on the host
+        result = job.compute()
+        done = Done(job.region, tuple(doubt for doubt in result.found if doubt.kind != "undefined"))
+        widths = [(0, side - length) for side, length in zip(block, result.shape, strict=True)]
+        padded = [{name: np.pad(one.column(name), widths, "edge") for name in names} for one in result.values()]
+        by_measure = [call(task, fields, *others) for fields, others in zip(padded, further, strict=True)]
+    rows = [_in_the_grid(reduction, job, one) for of_field in zip(*by_measure, strict=True) for one in of_field]
+    shape = (len(names), len(by_measure), *reduction.kept(grid.shape))
+    return done, Extremes(*(np.reshape(part, shape) for part in zip(*rows, strict=True)))
 
 
-def _fields(run: Runner, job: Job) -> tuple[Sequence[Mapping[str, Array | Floats]], Done]:
-    """Each measure's fields, padded to the job's block. Monte Carlo forms its own on the host."""
-    request, block = job.request, job.block or ()
-    if request.simulation is None:
-        where = job.devices(), block
-        found = on_device(run, request.grid, request.selection, request.method, request.level, request.fields, *where)
-        return found, Done(job.region)
-    result = job.compute()
-    widths = [(0, side - length) for side, length in zip(block, result.shape, strict=True)]
-    padded = [{name: np.pad(own.column(name), widths, "edge") for name in job.fields} for own in result.values()]
-    return padded, Done(job.region, tuple(doubt for doubt in result.found if doubt.kind != "undefined"))
-
-
-def _in_the_grid(reduction: Reduction, job: Job, found: _OfOneArray) -> list[Floats]:
+def _in_the_grid(reduction: Reduction, job: Job, of_block: _OfOneArray) -> list[Floats]:
     """An array's extreme, place and count over the kept axes of the job's region, without the padding."""
-    kept, starts = reduction.kept(job.request.grid.shape), reduction.reduced([cut.start for cut in job.region])
-    indices = [np.asarray(index, np.int64) + start for index, start in zip(found.indices, starts, strict=True)]
-    parts = found.extreme, np.ravel_multi_index(indices, reduction.reduced(reduction.shape)), found.nan_points
+    kept = reduction.kept(job.request.grid.shape)
+    starts = reduction.reduced([cut.start for cut in job.region])
+    indices = [np.asarray(index, np.int64) + start for index, start in zip(of_block.indices, starts, strict=True)]
+    place = np.ravel_multi_index(indices, reduction.reduced(reduction.shape))
+    parts = of_block.extreme, place, of_block.nan_points
     squeezed = (np.reshape(part, reduction.kept(np.shape(part))) for part in parts)
     return [np.broadcast_to(padding.trim(part, kept), kept) for part in squeezed]

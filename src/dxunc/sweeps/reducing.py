@@ -3,12 +3,14 @@
 import contextlib
 import dataclasses
 import io
+import itertools
 import math
 import time
 import zipfile
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from functools import partial
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 
@@ -20,8 +22,8 @@ from dxunc.results.estimate import Estimate
 from dxunc.sweeps import store
 from dxunc.sweeps.cluster import Mapper
 from dxunc.sweeps.extremes import Extremes, Reduction, reduce_block
-from dxunc.sweeps.job import Job
-from dxunc.sweeps.outcome import Tally
+from dxunc.sweeps.job import Job, blocks_in
+from dxunc.sweeps.progress import Progress
 from dxunc.text.doubt import Doubt
 
 _SECONDS_BETWEEN_SAVES = 1.0
@@ -29,35 +31,49 @@ _PROGRESS = ".progress.npz"
 Corner = tuple[int, ...]
 
 
+class _Begun(NamedTuple):
+    """A kept region's extremes so far, and the corners of the blocks that are in them."""
+
+    extremes: Extremes
+    corners: set[Corner]
+
+
 class _Gathering:
-    """The extremes so far in each kept region that is begun, and the corners of the blocks that are in them."""
+    """The extremes of the kept regions that are begun and not final, by their corners."""
 
     def __init__(self, reduction: Reduction, block: tuple[int, ...]) -> None:
         self._reduction = reduction
-        self._blocks = math.prod(
-            reduction.reduced([-(-n // side) for n, side in zip(reduction.shape, block, strict=True)])
-        )
-        self._begun: dict[Corner, tuple[Extremes, set[Corner]]] = {}
+        self._block = block
+        counts = [-(-length // side) for length, side in zip(reduction.shape, block, strict=True)]
+        self._blocks_in_a_region = math.prod(reduction.reduced(counts))
+        self._begun: dict[Corner, _Begun] = {}
 
-    def __contains__(self, region: Region) -> bool:
-        kept = self._reduction.kept(_corner(region))
-        return kept in self._begun and _corner(region) in self._begun[kept][1]
+    def __contains__(self, block: Region) -> bool:
+        kept = self._reduction.kept(_corner(block))
+        return kept in self._begun and _corner(block) in self._begun[kept].corners
 
-    def add(self, region: Region, found: Extremes) -> Extremes | None:
-        """Take in a block. If it is the last of its kept region, return that region's extremes."""
-        kept, corners = self._reduction.kept(_corner(region)), set[Corner]()
-        if kept in self._begun:
-            earlier, corners = self._begun.pop(kept)
-            found = self._reduction.merge(earlier, found)
-        corners.add(_corner(region))
-        if len(corners) == self._blocks:
-            return found
-        self._begun[kept] = found, corners
-        return None
+    def add(self, region: Region, extremes: Extremes) -> Iterator[tuple[Region, Extremes]]:
+        """Take in the extremes of one or more blocks, and yield those of each kept region that is then final."""
+        reduction = self._reduction
+        launched = reduction.kept(region)
+        for kept in blocks_in(launched, reduction.kept(self._block)):
+            inside = [
+                slice(cut.start - outer.start, cut.stop - outer.start)
+                for cut, outer in zip(kept, launched, strict=True)
+            ]
+            part = Extremes(*(array[:, :, *inside] for array in extremes))
+            corners = set(map(_corner, blocks_in(reduction.joined(kept, reduction.reduced(region)), self._block)))
+            if (earlier := self._begun.pop(_corner(kept), None)) is not None:
+                part = reduction.merge(earlier.extremes, part)
+                corners |= earlier.corners
+            if len(corners) == self._blocks_in_a_region:
+                yield kept, part
+            else:
+                self._begun[_corner(kept)] = _Begun(part, corners)
 
     def save(self, path: Path) -> None:
         content = io.BytesIO()
-        np.savez(content, *(array for found, corners in self._begun.values() for array in (*found, list(corners))))
+        np.savez(content, *(array for begun in self._begun.values() for array in (*begun.extremes, [*begun.corners])))
         store.replace_file(path, content.getvalue())
 
     def load(self, path: Path) -> None:
@@ -67,9 +83,10 @@ class _Gathering:
                 arrays = [saved[name] for name in saved.files]
         except (OSError, ValueError, EOFError, zipfile.BadZipFile):
             return
-        for *found, listed in zip(*[iter(arrays)] * 4, strict=True):
+        for start in range(0, len(arrays), 4):
+            *extremes, listed = arrays[start : start + 4]
             corners = [tuple(corner) for corner in listed.tolist()]
-            self._begun[self._reduction.kept(corners[0])] = Extremes(*found), set(corners)
+            self._begun[self._reduction.kept(corners[0])] = _Begun(Extremes(*extremes), set(corners))
 
 
 def _corner(region: Region) -> Corner:
@@ -80,37 +97,38 @@ def _gather(
     whole: Job,
     reduction: Reduction,
     gathering: _Gathering,
-    finished: Callable[[Region], bool],
+    is_final: Callable[[Region], bool],
     each: Mapper,
-    tally: Tally,
-) -> Iterator[tuple[Region, dict[str, Floats]]]:
-    """Run the blocks that are still needed. For each, yield its kept region, and the variables if they are final."""
-    assert whole.block is not None
-    kept_regions = regions(reduction.kept(reduction.shape), reduction.kept(whole.block))
-    reduced_regions = partial(regions, reduction.reduced(reduction.shape), reduction.reduced(whole.block))
+    progress: Progress,
+) -> Iterator[list[tuple[Region, dict[str, Floats]]]]:
+    """Run the blocks that are still needed. After each job, yield the kept regions that it ends, with their variables."""
 
-    def jobs() -> Iterator[Job]:
-        for kept in kept_regions:
-            skipped = finished(kept)
-            for region in map(partial(reduction.joined, kept), reduced_regions()):
-                if skipped or region in gathering:
-                    tally.count(region)
-                else:
-                    yield whole.part(region)
+    def launches(shape: tuple[int, ...]) -> Iterator[Region]:
+        """The kept axes run slowest, so that few regions are begun at a time."""
+        for kept in regions(reduction.kept(reduction.shape), reduction.kept(shape)):
+            for reduced in regions(reduction.reduced(reduction.shape), reduction.reduced(shape)):
+                yield reduction.joined(kept, reduced)
 
-    for done, found in each(partial(reduce_block, reduction), jobs()):
-        arrays: dict[str, Floats] = {}
-        if (final := gathering.add(done.region, found)) is not None:
-            arrays = reduction.arrays(final, whole.fields, whole.request.grid.axes)
-            done = done._replace(notes=whole.part(done.region).notes(_limits(whole, arrays)))
-        tally.add(done)
-        yield reduction.kept(done.region), arrays
+    def is_done(block: Region) -> bool:
+        return block in gathering or is_final(reduction.kept(block))
+
+    for done, extremes in each(partial(reduce_block, reduction), progress.jobs(whole, launches, is_done)):
+        ended = [
+            (kept, reduction.arrays(final, whole.fields, whole.request.grid.axes))
+            for kept, final in gathering.add(done.region, extremes)
+        ]
+        notes = [note for _, arrays in ended for note in whole.part(done.region).notes(_limits(whole, arrays))]
+        progress.add(done._replace(notes=tuple(notes)))
+        yield ended
 
 
 def _limits(whole: Job, arrays: Mapping[str, Floats]) -> dict[str, Estimate]:
     """The extreme limits as estimates, so that one that was clipped gets its note."""
-    request, names = whole.request, tuple(name for name in ("lower", "upper") if name in arrays)
-    shape = arrays[names[0]].shape[1:] if names else ()
+    request = whole.request
+    names = [name for name in ("lower", "upper") if name in arrays]
+    if not names:
+        return {}
+    shape = arrays[names[0]].shape[1:]
     return {
         measure.name: Estimate.of(
             {name: arrays[name][row] for name in names}, measure, request.level, request.method, shape
@@ -119,39 +137,41 @@ def _limits(whole: Job, arrays: Mapping[str, Floats]) -> dict[str, Estimate]:
     }
 
 
-def in_memory(whole: Job, reduction: Reduction, each: Mapper, tally: Tally) -> dict[str, Floats]:
+def in_memory(whole: Job, reduction: Reduction, each: Mapper, progress: Progress) -> dict[str, Floats]:
     """The variables of the reduction's layout."""
     assert whole.block is not None
     layout = reduction.layout(whole)
     needed = 8 * len(layout.variables) * math.prod(layout.shape)
     memory.check_fits(whole.request.grid, needed, "its extremes")
     variables = {name: np.empty(layout.shape, dtype) for name, dtype in layout.variables.items()}
-    for region, arrays in _gather(whole, reduction, _Gathering(reduction, whole.block), lambda _: False, each, tally):
+    ended = _gather(whole, reduction, _Gathering(reduction, whole.block), lambda _: False, each, progress)
+    for region, arrays in itertools.chain.from_iterable(ended):
         for name, array in arrays.items():
-            variables[name][(slice(None), *region)] = array
-    tally.found += _skipped(whole, {name: [variables[reduction.variables(name)[-1]]] for name in whole.fields})
+            variables[name][:, *region] = array
+    progress.warnings += _skipped(whole, {name: [variables[reduction.count(name)]] for name in whole.fields})
     return variables
 
 
-def to_store(whole: Job, reduction: Reduction, path: Path, each: Mapper, tally: Tally) -> None:
+def to_store(whole: Job, reduction: Reduction, path: Path, each: Mapper, progress: Progress) -> None:
     """Write each chunk of extremes once it is final, and meanwhile save the unfinished ones every second."""
     assert whole.block is not None
     layout = reduction.layout(whole)
     layout = dataclasses.replace(layout, attributes={**layout.attributes, "block": list(whole.block)})
     chunk = store.prepare(path, layout, reduction.kept(whole.block))
     block = tuple(np.array(store.attributes(path)["block"]).tolist())
-    gathering, saved = _Gathering(reduction, block), time.monotonic()
+    whole = progress.begin(whole, block, path)
+    gathering = _Gathering(reduction, block)
     gathering.load(path / _PROGRESS)
-    finished = partial(store.is_written, path, layout, chunk)
+    saved_at = time.monotonic()
     try:
-        for region, arrays in _gather(
-            dataclasses.replace(whole, block=block), reduction, gathering, finished, each, tally
+        for ended in _gather(
+            whole, reduction, gathering, partial(store.is_written, path, layout, chunk), each, progress
         ):
-            if arrays:
+            for region, arrays in ended:
                 store.write(path, region, arrays)
-            if time.monotonic() - saved > _SECONDS_BETWEEN_SAVES:
+            if time.monotonic() - saved_at > _SECONDS_BETWEEN_SAVES:
                 gathering.save(path / _PROGRESS)
-                saved = time.monotonic()
+                saved_at = time.monotonic()
     except BaseException:
         with contextlib.suppress(OSError):
             gathering.save(path / _PROGRESS)
@@ -159,18 +179,19 @@ def to_store(whole: Job, reduction: Reduction, path: Path, each: Mapper, tally: 
     (path / _PROGRESS).unlink(missing_ok=True)
     store.finish(path)
     counts = {
-        name: map(partial(store.read, path, reduction.variables(name)[-1]), regions(layout.shape[1:], chunk))
+        name: map(partial(store.read, path, reduction.count(name)), regions(layout.shape[1:], chunk))
         for name in whole.fields
     }
-    tally.found += _skipped(whole, counts)
+    progress.warnings += _skipped(whole, counts)
 
 
 def _skipped(whole: Job, counts: Mapping[str, Iterable[Floats]]) -> list[Doubt]:
     """A warning if points were NaN. `counts` has each field's counts of them, in parts."""
-    names, size = whole.request.names, whole.request.grid.size
+    names = whole.request.names
     said = []
     for field, parts in counts.items():
         totals = np.sum([part.reshape(len(names), -1).sum(axis=1) for part in parts], axis=0)
         said += [f"{total:,.0f} for {field} of {name}" for name, total in zip(names, totals, strict=True) if total]
+    size = whole.request.grid.size
     finding = f"Of the {size:,} points, some are undefined (NaN) and were skipped: {checks.listing(said, 4)}."
     return [Doubt("undefined", finding, "The variables that end in _nan_points count them.")] if said else []

@@ -2,36 +2,41 @@
 
 import dataclasses
 import errno
+import itertools
 import math
 import os
 from collections.abc import Iterable, Iterator, Mapping
-from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
 from dxunc import checks, doubts
-from dxunc.grid import devices, memory
+from dxunc.doubts.stops import takes_accept
+from dxunc.grid import memory, simulate
 from dxunc.grid.axes import block_shape
 from dxunc.model.measures import Measures, verb_of
+from dxunc.model.study import Study
 from dxunc.model.tables import Tables
-from dxunc.propagation.montecarlo import DEFAULT_DRAWS
+from dxunc.results.base import BaseResult, Names
 from dxunc.results.fields import FIELDS
 from dxunc.results.points import columns_of
-from dxunc.results.request import Request, make_request
+from dxunc.results.request import Request, make_request, refuse_unused_draws
 from dxunc.results.result import ResultOfStudies
 from dxunc.results.several import ask_each
 from dxunc.storage import output
 from dxunc.sweeps import own_code, reducing, writing
 from dxunc.sweeps.cluster import Mapper, mapper
+from dxunc.sweeps.earlier import Ask, EarlierStore
 from dxunc.sweeps.extremes import Reduction
-from dxunc.sweeps.job import Job
-from dxunc.sweeps.outcome import ReducedSweep, Sweep, Tally
+from dxunc.sweeps.job import INDEXABLE, Job
+from dxunc.sweeps.outcome import ReducedSweep, Sweep
+from dxunc.sweeps.progress import Progress
 from dxunc.text import wording
+from dxunc.text.stop import Accept
 from dxunc.text.wording import option
-from dxunc.verbs.calls import Studies, check_dtype, common_method
+from dxunc.verbs.calls import Studies, check_dtype
 from dxunc.verbs.gaps import incomplete_points
 
 if TYPE_CHECKING:
@@ -41,11 +46,11 @@ LONGEST_AXIS = 10_000_000
 MOST_ROWS = 2_000_000
 _CHUNK_BYTES = 2**27
 _WRITTEN_POINTS, _REDUCED_POINTS = 2**21, 2**23  # a chunk that is only reduced is done sooner, so it is larger
-_INDEXABLE = 2**30  # a block's points are counted in 32 bits
 _SIMULATED_POINTS = 256
 _TABLES = (".csv", ".parquet")
 
 
+@takes_accept
 def sweep(
     study: Studies,
     path: output.PathLike | None = None,
@@ -54,16 +59,17 @@ def sweep(
     fields: Iterable[str] | None = None,
     max_over: str | Iterable[str] | None = None,
     min_over: str | Iterable[str] | None = None,
-    level: float = 0.95,
+    level: float | None = None,
     method: str | None = None,
-    draws: int = DEFAULT_DRAWS,
-    seed: int = 0,
+    draws: int | None = None,
+    seed: int | None = None,
     dtype: str = "float64",
     device: str | None = None,
     scheduler: "str | Client | None" = None,
     workers: int | None = None,
     chunk_points: int | None = None,
     progress: bool = True,
+    accept: Accept = None,
     **axes: Any,
 ) -> Sweep:
     """Compute a grid in chunks and write it to a `.zarr` store, or if small to `.csv` or `.parquet`.
@@ -78,10 +84,12 @@ def sweep(
             The result is then a `ReducedSweep`, which has `to_frame()` and `to_xarray()`.
         min_over: The same for the least value.
         dtype: "float64", or "float32" for GPUs.
-        device: "cpu", "gpu" or "gpu:0,1". By default chunks are sharded over all local devices.
+        device: "cpu", "gpu" or "gpu:0,1". By default chunks are sharded over all local devices, and a small
+            sweep stays on the CPU.
         scheduler: The address of a Dask scheduler, or a client. Workers write their own chunks.
         workers: Start a local cluster of this many processes instead.
-        chunk_points: The most points in a chunk. The default keeps a chunk within 128 MiB.
+        chunk_points: The most points in a chunk. The default keeps a chunk within 128 MiB, and lets a GPU compute
+            as many at once as its memory holds.
         progress: Show a progress bar on stderr.
     """
     verb, measures = _verb(measures, axes)
@@ -91,41 +99,51 @@ def sweep(
                 f"The axis {name} has {length:,} points, and the most is {LONGEST_AXIS:,}. Split the sweep."
             )
     fields = list(fields) if isinstance(fields, Iterator) else FIELDS if fields is None else fields
-    if isinstance(study, Mapping) and not isinstance(study, Tables):
-        ask = partial(make_request, verb, axes=axes, measures=measures, level=level, draws=draws, seed=seed)
-        studies = ask_each(study, partial(ask, method=common_method(study, method), fields=fields))
-        first = next(iter(studies.values()))
-        grid = dataclasses.replace(first.grid, axes={"study": np.arange(float(len(studies))), **first.grid.axes})
-        request = dataclasses.replace(first, grid=grid)
-    else:
-        studies, first = {}, make_request(verb, study, axes, measures, level, method, draws, seed, fields)
-        request = first
+
+    def ask(one: Study | Tables, given: Mapping[str, Any], method: str | None) -> Request:
+        request = make_request(verb, one, given, measures, level, method, draws, seed, fields, allow_exact=True)
+        refuse_unused_draws(request.method, draws, seed)
+        check_dtype(dtype, request)
+        return request
+
+    earlier = None if path is None else EarlierStore.at(Path(path))
+    request, studies = _requests(ask, study, axes, method, earlier)
     if (gaps := incomplete_points(request.grid)) is not None:
         raise ValueError(f"Point {gaps.argmax()} lacks a number, and a sweep takes none that do. Leave those out.")
     reduction = Reduction.of(request.grid, max_over, min_over)
     kind = _output_kind(path, request, reduction)
-    check_dtype(dtype, request)
+    in_one_piece = kind in _TABLES and reduction is None
+    if in_one_piece:
+        _refuse_for_a_table(kind, scheduler=scheduler, workers=workers, chunk_points=chunk_points)
     if scheduler is not None and workers is not None:
         raise ValueError(f"{option('scheduler')} and {option('workers')} were both given. Use one cluster.")
-    in_one_piece = kind in _TABLES and reduction is None
-    if scheduler is None and workers is None:
-        devices.select(device)
-    elif in_one_piece:
-        raise ValueError(f"The output is a {kind} file, but workers write only to a .zarr store.")
     workers = None if workers is None else checks.whole("workers", workers, 1)
-    block = (1,) * bool(studies) + _block(first, chunk_points, reduction is not None)
-    code = {name: own for one in studies.values() or [first] for name, own in own_code.identify(one).items()}
-    whole = Job(request, request.columns or FIELDS, dtype, device, block, code, wording.in_use(), (), studies)
-    if path is not None and in_one_piece:
-        done = _at_once(whole, Path(path))
-    else:
-        with mapper(scheduler, workers) as each, Tally(whole, progress) as tally:
-            if path is not None and kind == ".zarr":
-                done = _to_store(whole, reduction, Path(path).resolve(), each, tally)
-            else:
-                assert reduction is not None
-                done = _to_memory(whole, reduction, None if path is None else Path(path), each, tally)
-    doubts.announce(done.warnings)
+    is_local = scheduler is None and workers is None
+    requests = list(studies.values()) or [request]
+    block = _block(requests[0], chunk_points, reduction is not None)
+    whole = Job(
+        request,
+        request.columns or FIELDS,
+        dtype,
+        device,
+        block=(1, *block) if studies else block,
+        code={name: digest for one in requests for name, digest in own_code.identify(one).items()},
+        interface=wording.in_use(),
+        work=simulate.work(request.grid, request.simulation),
+        may_join=is_local and chunk_points is None and request.simulation is None,
+        studies=studies,
+    )
+    on_cpu = not is_local or whole.is_on_cpu()
+    message = earlier.message() if earlier else []
+    with mapper(scheduler, workers, on_cpu) as each, Progress(whole, progress, message, chunk_points) as running:
+        if path is not None and in_one_piece:
+            done = _to_table(whole, Path(path), running)
+        elif path is not None and kind == ".zarr":
+            done = _to_store(whole, reduction, Path(path).resolve(), each, running)
+        else:
+            assert reduction is not None
+            done = _to_memory(whole, reduction, None if path is None else Path(path), each, running)
+    doubts.announce(warning for warning in done.warnings if warning not in message)
     return done
 
 
@@ -134,10 +152,39 @@ def _verb(measures: Measures, axes: Mapping[str, ArrayLike]) -> tuple[str, Measu
     if measures is not None:
         measures = list(measures) if isinstance(measures, Iterable) and not isinstance(measures, str) else [measures]
     columns = () if axes.get("points") is None else columns_of(axes["points"])
-    named = [own for own in measures or () if own != "all"]
-    return "posterior" if "x" in (*axes, *columns) or (
-        named and verb_of(named[0]) == "posterior"
-    ) else "accuracy", measures
+    named = [measure for measure in measures or () if measure != "all"]
+    is_posterior = "x" in (*axes, *columns) or (named and verb_of(named[0]) == "posterior")
+    return "posterior" if is_posterior else "accuracy", measures
+
+
+def _requests(
+    ask: Ask, study: Studies, axes: Mapping[str, Any], method: str | None, earlier: EarlierStore | None
+) -> tuple[Request, dict[Any, Request]]:
+    """The whole sweep's request and, for a mapping of studies, each one's."""
+    numbers = itertools.count()
+
+    def of_one(one: Study | Tables) -> Request:
+        return ask(one, axes, method) if earlier is None else earlier.request(ask, next(numbers), one, axes, method)
+
+    if not isinstance(study, Mapping) or isinstance(study, Tables):
+        return of_one(study), {}
+    studies = ask_each(study, of_one)
+    first = next(iter(studies.values()))
+    if any((one.method, one.level) != (first.method, first.level) for one in studies.values()):
+        raise ValueError(
+            f"The studies state different methods or levels. Give {option('method')} and {option('level')}."
+        )
+    grid = dataclasses.replace(first.grid, axes={"study": np.arange(float(len(studies))), **first.grid.axes})
+    return dataclasses.replace(first, grid=grid), studies
+
+
+def _refuse_for_a_table(kind: str | None, **options: object) -> None:
+    for name, value in options.items():
+        if value is not None:
+            raise ValueError(
+                f"The output is a {kind} file, which is computed in one piece and takes no {option(name)}. Leave that "
+                "out, or write a .zarr store."
+            )
 
 
 def _output_kind(path: output.PathLike | None, request: Request, reduction: Reduction | None) -> str | None:
@@ -147,7 +194,8 @@ def _output_kind(path: output.PathLike | None, request: Request, reduction: Redu
             f"The sweep has no output. Give {option('path', 'sweep.zarr', flag='-o sweep.zarr')}, "
             f"or keep only extremes with {option('max_over')} or {option('min_over')}."
         )
-    grid, kind = request.grid, None
+    grid = request.grid
+    kind = None
     if path is not None:
         is_folder = os.path.isdir(path) and Path(path).suffix.lower() not in _TABLES
         kind = ".zarr" if is_folder else output.file_type(path, (".zarr", *_TABLES))
@@ -165,6 +213,7 @@ def _output_kind(path: output.PathLike | None, request: Request, reduction: Redu
 
 
 def _block(request: Request, chunk_points: int | None, reduced: bool) -> tuple[int, ...]:
+    """The shape of a chunk. It does not depend on the device, so that any device can resume a store."""
     if chunk_points is not None:
         most = checks.whole("chunk_points", chunk_points, 1)
     elif request.simulation:
@@ -172,48 +221,47 @@ def _block(request: Request, chunk_points: int | None, reduced: bool) -> tuple[i
     else:
         each = memory.bytes_per_point(request.grid, len(request.names), request.method, request.fields)
         most = min(int(_CHUNK_BYTES / each), _REDUCED_POINTS if reduced else _WRITTEN_POINTS)
-    return block_shape(request.grid.shape, min(most, _INDEXABLE))
+    return block_shape(request.grid.shape, min(most, INDEXABLE))
 
 
-def _at_once(whole: Job, path: Path) -> Sweep:
+def _to_table(whole: Job, path: Path, progress: Progress) -> Sweep:
     parts = {
         label: dataclasses.replace(whole, request=request, block=None).compute()
         for label, request in (whole.studies or {None: whole.request}).items()
     }
     result = ResultOfStudies(parts) if whole.studies else parts[None]
-    _write_table(path, result.columns(whole.fields), whole.request.attributes())
+    _write_table(path, result, whole.fields, whole.request.attributes())
+    progress.bar.update(whole.request.grid.size)
     return Sweep(path, whole.request.grid.size, 1, 1, result.warnings, result.notes)
 
 
-def _to_store(whole: Job, reduction: Reduction | None, path: Path, each: Mapper, tally: Tally) -> Sweep:
+def _to_store(whole: Job, reduction: Reduction | None, path: Path, each: Mapper, progress: Progress) -> Sweep:
     try:
         if reduction is None:
-            writing.to_store(whole, path, each, tally)
+            writing.to_store(whole, path, each, progress)
         else:
-            reducing.to_store(whole, reduction, path, each, tally)
+            reducing.to_store(whole, reduction, path, each, progress)
     except OSError as error:
         raise output.write_error(path, error, ", then run the sweep again: finished chunks are kept") from None
-    done = tally.outcome(path)
+    done = progress.outcome(path)
     return done if reduction is None else ReducedSweep.of(done, whole, reduction, None)
 
 
-def _to_memory(whole: Job, reduction: Reduction, path: Path | None, each: Mapper, tally: Tally) -> Sweep:
-    variables = reducing.in_memory(whole, reduction, each, tally)
-    done = ReducedSweep.of(tally.outcome(path), whole, reduction, variables)
+def _to_memory(whole: Job, reduction: Reduction, path: Path | None, each: Mapper, progress: Progress) -> Sweep:
+    variables = reducing.in_memory(whole, reduction, each, progress)
+    done = ReducedSweep.of(progress.outcome(path), whole, reduction, variables)
     if path is not None:
-        _write_table(path, done.columns(), done.attributes)
+        _write_table(path, done, None, done.attributes)
     return done
 
 
-def _write_table(path: Path, columns: Mapping[str, NDArray[np.generic]], attributes: Mapping[str, object]) -> None:
+def _write_table(path: Path, result: BaseResult, fields: Names, attributes: Mapping[str, object]) -> None:
     with output.whole_file(path) as temporary:
         if path.suffix.lower() == ".parquet":
-            import pandas as pd
-
-            frame = pd.DataFrame(columns)
+            frame = result.to_frame(fields)
             frame.attrs = dict(attributes)
             frame.to_parquet(temporary)
             return
         with temporary.open("w", encoding="utf-8", newline="") as file:
-            for start in range(0, len(columns["measure"]), 50_000):
-                file.write(output.to_csv({k: v[start : start + 50_000] for k, v in columns.items()}, start == 0))
+            for number, columns in enumerate(result.blocks(fields)):
+                file.write(output.to_csv(columns, header=number == 0))

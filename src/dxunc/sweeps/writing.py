@@ -1,11 +1,9 @@
 """A sweep of every point, written to a store."""
 
-import dataclasses
 import json
 import math
 import shutil
 import sys
-from collections.abc import Iterator
 from functools import partial
 from pathlib import Path
 
@@ -18,44 +16,39 @@ from dxunc.grid.axes import Region, regions
 from dxunc.sweeps import store
 from dxunc.sweeps.cluster import Mapper
 from dxunc.sweeps.job import Done, Job
-from dxunc.sweeps.outcome import Tally
+from dxunc.sweeps.progress import Progress
 from dxunc.text.doubt import Doubt
 
 _CHUNKS_RECHECKED = 3
 _AGREEMENT = {"float64": 1e-7, "float32": 1e-3}
+_SEARCHED_AGREEMENT = 2e-3  # a limit that is searched for may move by a thousandth of the interval's width
 
 
-def to_store(whole: Job, path: Path, each: Mapper, tally: Tally) -> None:
+def to_store(whole: Job, path: Path, each: Mapper, progress: Progress) -> None:
     """Compute the chunks that the store lacks. Workers write their own."""
     assert whole.block is not None
-    layout, shape = whole.layout(), whole.request.grid.shape
+    layout = whole.layout()
+    shape = whole.request.grid.shape
     block = store.prepare(path, layout, whole.block)
-    whole = dataclasses.replace(whole, block=block)
+    whole = progress.begin(whole, block, path)
     is_written = partial(store.is_written, path, layout, block)
     if whole.code or whole.request.method == "calibrated":
-        tally.found += _recheck(whole, path, list(filter(is_written, regions(shape, block))), each)
+        progress.warnings += _recheck(whole, path, list(filter(is_written, regions(shape, block))), each)
     if whole.code:
         store.set_attributes(path, own_code=json.dumps(whole.code))
     size = math.prod(layout.shape) * len(whole.fields) * np.dtype(whole.dtype).itemsize
-    if size > (free := shutil.disk_usage(path).free) and not tally.bar.disable:
+    if size > (free := shutil.disk_usage(path).free) and not progress.bar.disable:
         sizes = f"{memory.human_bytes(size)} before compression; {memory.human_bytes(free)} are free"
         tqdm.write(f"The sweep is {sizes}.", file=sys.stderr)
-
-    def jobs() -> Iterator[Job]:
-        for region in regions(shape, block):
-            if is_written(region):
-                tally.count(region)
-            else:
-                yield whole.part(region)
-
-    for done in each(partial(_write, path), jobs()):
-        tally.add(done)
+    for done in each(partial(_write, path), progress.jobs(whole, partial(regions, shape), is_written)):
+        progress.add(done)
     store.finish(path)
 
 
 def _write(path: Path, job: Job) -> Done:
     result = job.compute()
-    store.write(path, job.region, {name: [e.column(name) for e in result.values()] for name in job.fields})
+    columns = {name: [estimate.column(name) for estimate in result.values()] for name in job.fields}
+    store.write(path, job.region, columns)
     return Done(job.region, result.found, job.notes(result))
 
 
@@ -78,10 +71,15 @@ def _recheck(whole: Job, path: Path, written: list[Region], each: Mapper) -> lis
 
 def _differing(path: Path, job: Job) -> set[str]:
     """The fields whose stored numbers are not those of today. Of Monte Carlo's, only the value must repeat."""
-    result, tolerance, found = job.compute(), _AGREEMENT[job.dtype], set()
+    result = job.compute()
+    is_searched = memory.searches(job.request.grid, job.request.method)
+    differing = set()
     for name in job.fields if job.request.simulation is None else {"value"}.intersection(job.fields):
+        tolerance = (
+            _SEARCHED_AGREEMENT if is_searched and name in ("lower", "upper", "width") else _AGREEMENT[job.dtype]
+        )
         for estimate, stored in zip(result.values(), store.read(path, name, job.region), strict=True):
             typical = np.median(abs(finite)) if (finite := stored[np.isfinite(stored)]).size else 0
             if not np.allclose(estimate.column(name), stored, tolerance, tolerance * typical, equal_nan=True):
-                found.add(name)
-    return found
+                differing.add(name)
+    return differing
