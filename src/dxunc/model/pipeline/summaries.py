@@ -16,7 +16,7 @@ from dxunc.model.counted import counts
 from dxunc.model.distribution import Distribution
 from dxunc.model.measures import Function
 from dxunc.model.parameters import PREFIX
-from dxunc.model.pipeline.error_sources import error_terms
+from dxunc.model.pipeline.error_sources import added_slopes, error_terms
 from dxunc.model.setting import Setting
 from dxunc.model.study import GROUPS
 from dxunc.propagation.autodiff import Real, linearise, pointwise, safe_sqrt
@@ -51,6 +51,7 @@ def summarise(p_type: ArgumentType, setting: Setting) -> Summaries:
         group = setting.reported(name)
         observed[name], own = pointwise(partial(_observe, p_type, by_x), group, setting.position(), setting.sign)
         slopes[name] = {key if key == "x" else f"{name}_{key}": slope for key, slope in own.items()}
+        slopes[name] |= added_slopes(setting, name)
     p = p_type.of(observed["diseased"], observed["nondiseased"], setting.prevalence)
     return Summaries(replace(p, parameters=setting.parameters), slopes, observed)
 
