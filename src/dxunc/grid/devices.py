@@ -30,7 +30,7 @@ def select(name: str | None) -> Devices:
 
 
 def for_small_work(points: float) -> Devices:
-    """The CPU for so few points that it ends before a GPU would have compiled, unless the caller has chosen a device."""
+    """The CPU for so few points that it ends before a GPU has compiled, unless the caller has chosen a device."""
     if points > SMALL_WORK or jax.default_device.value is not None or jax.default_backend() == "cpu":
         return ()
     with contextlib.suppress(RuntimeError):  # JAX_PLATFORMS may leave the CPU out

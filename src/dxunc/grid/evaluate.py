@@ -76,7 +76,7 @@ class _Question(NamedTuple):
         return self.block or padding.padded_shape(self.grid.shape, costly)
 
     def plan(self) -> Plan:
-        """On a small grid one compilation serves every choice of fields, but limits are searched for only on request."""
+        """On a small grid one compilation serves every choice of fields, but a search runs only on request."""
         fields = frozenset(self.fields)
         if math.prod(self.shape) <= SMALL:
             spared = LIMITS if searches(self.grid, self.method) and not self.is_searched else ()

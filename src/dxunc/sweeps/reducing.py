@@ -101,7 +101,7 @@ def _gather(
     each: Mapper,
     progress: Progress,
 ) -> Iterator[list[tuple[Region, dict[str, Floats]]]]:
-    """Run the blocks that are still needed. After each job, yield the kept regions that it ends, with their variables."""
+    """Run the blocks that are left. After each job, yield the kept regions that it ends, with their variables."""
 
     def launches(shape: tuple[int, ...]) -> Iterator[Region]:
         """The kept axes run slowest, so that few regions are begun at a time."""
