@@ -1,56 +1,68 @@
-"""Running dxunc as it runs on a GPU, and recording its launches and its copies back to the host."""
+"""Running dxunc as it runs beside a GPU, and recording its launches and its copies back to the host."""
 
 import contextlib
 
 import jax
 
-from dxunc.grid import devices, kernel
+from dxunc.grid import devices, free_memory, kernel
 
 
 class Log:
+    """Launches and copies are those of the GPU. Each launch leaves `stored` bytes there as its outputs."""
+
     def __init__(self):
-        self.launches, self.copies, self._kernels = 0, 0, set()
+        self.stored, self.copied, self.kernels = [], [], set()
+
+    @property
+    def launches(self):
+        return len(self.stored)
+
+    @property
+    def copies(self):
+        return len(self.copied)
 
     def lower_for_cuda(self):
-        """Lower each program that ran, and check that none goes back to Python or to a CPU's library."""
-        assert self._kernels
-        for own, x64 in self._kernels:
+        """The text of each program that ran. None goes back to Python or to a CPU's library, or multiplies in TF32."""
+        assert self.kernels
+        texts = []
+        for one, x64 in self.kernels:
             with kernel.own_settings(x64):
-                text = own.as_written.trace(*own.inputs).lower(lowering_platforms=("cuda",)).as_text()
-            assert "callback" not in text
-            assert "custom_call" not in text
+                texts.append(one.as_written.trace(*one.inputs).lower(lowering_platforms=("cuda",)).as_text())
+        for line in "".join(texts).splitlines():
+            assert "callback" not in line
+            assert "custom_call" not in line
+            assert not ("dot_general" in line and "xf32>" in line) or "HIGHEST" in line, line
+        return texts
+
+
+def size(tree):
+    return sum(leaf.nbytes for leaf in jax.tree.leaves(tree) if isinstance(leaf, jax.Array))
 
 
 @contextlib.contextmanager
-def off_cpu(monkeypatch):
-    """Switch the CPU's special ways off. Any way back to the host but `Runner.fetch` fails the test."""
-    log, launch, fetch, waiting = Log(), kernel.Runner.__call__, kernel.Runner.fetch, {}
+def off_cpu(monkeypatch, small_work=0, free=None):
+    """Let JAX's default device pass for a GPU with so many bytes `free`. Up to `small_work` points stay on the CPU."""
+    log, launch, get = Log(), kernel.Runner.__call__, jax.device_get
 
     def counted_launch(self, task, *arguments):
-        log.launches += 1
-        log._kernels.add((self._kernel(task, arguments)[0], self.dtype == "float64"))
         outputs = launch(self, task, *arguments)
-        waiting[log.launches] = jax.tree.leaves(outputs)
-        used(arguments)
+        if self.cpu is None:
+            log.stored.append(size(outputs))
+            log.kernels.add((self._kernel(task, arguments)[0], self.dtype == "float64"))
         return outputs
 
-    def counted_fetch(self, tree):
-        log.copies += 1
-        used(tree)
-        return fetch(self, tree)
-
-    def used(tree):
-        ids = set(map(id, jax.tree.leaves(tree)))
-        for number in [number for number, leaves in waiting.items() if ids & set(map(id, leaves))]:
-            del waiting[number]
+    def counted_get(tree):
+        log.copied.append(size(tree))
+        return get(tree)
 
     with monkeypatch.context() as patch:
-        patch.setattr(devices, "default_is_cpu", lambda: False)
+        patch.setattr(jax, "default_backend", lambda: "gpu")
+        patch.setattr(devices, "SMALL_WORK", small_work)
+        patch.setattr(free_memory, "on_device", lambda: free)
         patch.setattr(kernel.Runner, "__call__", counted_launch)
-        patch.setattr(kernel.Runner, "fetch", counted_fetch)
+        patch.setattr(jax, "device_get", counted_get)
         jax.config.update("jax_disable_most_optimizations", True)  # these programs are slow to compile for a CPU
         try:
             yield log
         finally:
             jax.config.update("jax_disable_most_optimizations", False)
-    assert not waiting, "some outputs were neither fetched nor passed to another program"

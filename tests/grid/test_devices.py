@@ -1,8 +1,10 @@
 """Where the work runs: whole chunks off the CPU, the chosen device in every thread, and whatever JAX is set to."""
 
 import os
+import pickle
 import subprocess
 import sys
+import threading
 
 import jax
 import numpy as np
@@ -12,7 +14,10 @@ from device_tools import off_cpu
 from numpy.testing import assert_allclose
 
 import dxunc as dx
-from dxunc.grid import simulate
+from dxunc.grid import devices, simulate
+from dxunc.grid.kernel import Runner
+from dxunc.sweeps import runner
+from dxunc.sweeps.progress import Progress
 
 pytestmark = pytest.mark.filterwarnings("ignore::dxunc.DxuncWarning")
 ogtt, fpg = dx.examples.ogtt, dx.examples.fpg
@@ -28,7 +33,7 @@ slow = pytest.mark.slow
 @pytest.mark.parametrize(
     ("study", "options"),
     [
-        (fpg, {"threshold": AT, "n": np.linspace(300, 900, 700), **TWO}),
+        (fpg, {"threshold": AT, "n": np.linspace(300, 900, 700), "method": "published", **TWO}),
         (fpg, {"threshold": AT, "n": N, "method": "calibrated", **TWO}),
         (fpg, {"x": AT, "n": N, "method": "calibrated"}),
         (counted, {"threshold": AT, "n": N, **TWO}),
@@ -52,13 +57,94 @@ def test_off_the_cpu_a_chunk_is_one_program_and_one_copy(study, options, monkeyp
         assert_allclose(found[name], expected[name], rtol=1e-7, atol=1e-12, err_msg=name)
 
 
-def test_off_the_cpu_only_the_extremes_come_back(monkeypatch):
+@slow
+def test_off_the_cpu_one_program_computes_and_reduces(monkeypatch):
     with off_cpu(monkeypatch) as log:
         found = dx.sweep(counted, threshold=AT, n=N, max_over="n", chunk_points=5000, progress=False, **TWO)
-    assert log.launches <= 2 * 3
-    assert log.copies == 2
+    assert (log.launches, log.copies) == (2, 2)
+    assert max(log.stored) <= 2 * 7 * 50 * (8 + 4 + 4)  # an extreme, a place and a count for each threshold
     expected = dx.accuracy(counted, threshold=AT, n=N, **TWO)["PPV"].upper.max(axis=1)
     assert_allclose(found.to_xarray().upper.sel(measure="PPV"), expected, rtol=1e-7)
+
+
+WORST = {"measures": "NPV", "fields": ["value", "upper"], "method": "published", "progress": False}
+CUBE = {"threshold": np.linspace(-10, 130, 23), "b0": np.linspace(0, 1, 11), "n": np.linspace(300, 900, 17)}
+
+
+@pytest.fixture
+def small_chunks(monkeypatch):
+    monkeypatch.setattr(runner, "_REDUCED_POINTS", 300)
+    monkeypatch.setattr(runner, "_WRITTEN_POINTS", 300)
+
+
+@pytest.mark.usefixtures("small_chunks")
+@pytest.mark.parametrize("reduction", [{}, {"max_over": ["threshold", "n"]}, {"min_over": "b0"}])
+def test_launches_follow_the_free_memory_and_the_store_does_not(reduction, monkeypatch, tmp_path):
+    def sweep(name):
+        return dx.sweep(fpg, tmp_path / name, **WORST, **CUBE, **reduction)
+
+    def interrupt(self, done):
+        add(self, done)
+        raise KeyboardInterrupt
+
+    chunks, add, launches = sweep("cpu.zarr").chunks, Progress.add, []
+    for name, free in (("large.zarr", 2**30), ("small.zarr", 2**17)):
+        with off_cpu(monkeypatch, free=free) as log:
+            assert sweep(name).chunks == chunks
+        launches.append(log.launches)
+    assert 1 == launches[0] < launches[1] < chunks
+    with monkeypatch.context() as patch, pytest.raises(KeyboardInterrupt):
+        patch.setattr(Progress, "add", interrupt)
+        sweep("resumed.zarr")
+    with off_cpu(monkeypatch, free=2**17):
+        assert 0 < sweep("resumed.zarr").computed <= chunks
+    expected = xr.open_zarr(tmp_path / "cpu.zarr", chunks=None)
+    for name in ("large.zarr", "small.zarr", "resumed.zarr"):
+        found = xr.open_zarr(tmp_path / name, chunks=None)
+        tied = ["value_at_b0"] if name == "resumed.zarr" else []  # two devices may round equal values apart
+        xr.testing.assert_allclose(*(one.drop_vars(tied, errors="ignore") for one in (found, expected)), rtol=1e-10)
+        assert (found.attrs, found.upper.encoding["chunks"]) == (expected.attrs, expected.upper.encoding["chunks"])
+
+
+def test_the_next_chunk_is_launched_before_the_last_has_come_back(monkeypatch):
+    both_launched, fetch = threading.Barrier(2, timeout=120), Runner.fetch
+    monkeypatch.setattr(Runner, "fetch", lambda *given: [both_launched.wait(), fetch(*given)][1])
+    with off_cpu(monkeypatch) as log:
+        dx.sweep(ogtt, threshold=[1, 2, 3, 4], max_over="threshold", chunk_points=2, **WORST)
+    assert log.launches == 2
+
+
+def test_a_field_is_copied_when_it_is_first_read(monkeypatch):
+    axes = {"threshold": AT, "n": np.linspace(300, 900, 700), "method": "published", **TWO}
+    with off_cpu(monkeypatch) as log:
+        result = dx.accuracy(fpg, **axes)
+        assert sum(log.copied) < log.stored[0] / 20  # only the masks of undefined points
+        log.copied.clear()
+        upper, again = result["PPV"].upper, result["PPV"].upper
+        assert log.copies == 1
+    expected = dx.accuracy(fpg, **axes)
+    assert (upper is again, type(upper), upper.flags.writeable) == (True, np.ndarray, False)
+    xr.testing.assert_allclose(pickle.loads(pickle.dumps(result)).to_xarray(), expected.to_xarray(), rtol=1e-10)
+
+
+def test_small_work_stays_on_the_cpu(monkeypatch):
+    with off_cpu(monkeypatch, small_work=devices.SMALL_WORK) as log:
+        dx.accuracy(table, **TWO)
+        dx.accuracy(ogtt, measures="Se", method="montecarlo")
+        dx.accuracy(ogtt)["PPV"].budget()
+        dx.sweep(ogtt, threshold=[1, 2, 3, 4], max_over="threshold", chunk_points=2, **WORST)
+        assert log.launches == 0
+        dx.accuracy(ogtt, np.linspace(0, 4, 200_000), measures="Se", fields="value")
+        assert log.launches == 1
+        with jax.default_device(jax.devices()[0]):
+            assert devices.for_small_work(1) == ()
+
+
+@slow
+def test_float32_is_multiplied_in_full_precision(monkeypatch):
+    with off_cpu(monkeypatch) as log:
+        dx.accuracy(counted, AT[:3], added_sd=2, measures="Se", fields="u_combined", dtype="float32")
+    assert any("xf32>" in text for text in log.lower_for_cuda())
 
 
 @slow

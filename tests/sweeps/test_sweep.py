@@ -68,7 +68,8 @@ def test_the_store_has_the_layout_of_to_xarray(cli, tmp_path, expected):
 def test_a_version_1_store_opens_and_resumes(tmp_path):
     shutil.unpack_archive(V1, tmp_path / "s.zarr")
     assert np.isnan(opened(tmp_path / "s.zarr").upper).sum() == 2
-    done = dx.sweep(ogtt, tmp_path / "s.zarr", measures="PPV", threshold=[1, 2.26], n=[100, 2667], progress=False)
+    with pytest.warns(dx.DxuncWarning, match='with method="published"'):
+        done = dx.sweep(ogtt, tmp_path / "s.zarr", measures="PPV", threshold=[1, 2.26], n=[100, 2667], progress=False)
     found = opened(tmp_path / "s.zarr").sel(measure="PPV", threshold=2.26, n=2667)
     assert (done.computed, round(float(found.upper), 3), round(float(found.lower), 3)) == (1, 0.923, 0.746)
 
@@ -111,6 +112,7 @@ def test_a_full_disk_is_a_clear_error_and_loses_nothing(tmp_path, monkeypatch, e
         sweep(tmp_path / "s.zarr")
     done = sweep(tmp_path / "s.zarr", chunk_points=100)
     assert done.computed == done.chunks - 2
+    assert any("keeps the chunks" in note for note in done.notes)
     xr.testing.assert_allclose(opened(tmp_path / "s.zarr"), expected, rtol=1e-11, atol=1e-14)
 
 
@@ -192,14 +194,14 @@ assert {count for count, _ in seen} == {3}, seen
 
 @pytest.mark.slow
 def test_a_cluster_survives_a_killed_worker(tmp_path, expected):
-    class Shifted(dx.Normal):  # sent by value, which Equinox does not expect of a class with fields
-        shift: float = 0.0
+    class Sided(dx.Normal):  # sent by value, which Equinox does not expect of a class with fields
+        side: float = 0.0
 
         def both_tails(self, x):
-            return super().both_tails(x - self.shift)
+            return super().both_tails(self.side * x)
 
     weight, path = 1.0, tmp_path / "s.zarr"
-    study = ogtt.replace(nondiseased=Shifted(-1, 1, ogtt.nondiseased.n, 1.0))
+    study = ogtt.replace(nondiseased=Sided(0, 1, ogtt.nondiseased.n, 1.0))
     se = dx.Measure(lambda p: weight * p.se, "Se", bounds=(0, 1))
     with (
         LocalCluster(n_workers=2, threads_per_worker=1, host="127.0.0.1", dashboard_address="127.0.0.1:0") as local,
@@ -274,12 +276,12 @@ def test_a_store_needs_no_hard_links_and_may_be_an_existing_folder(clutter, tmp_
 def test_a_store_of_the_release_resumes_with_the_same_own_code_only(tmp_path, monkeypatch):
     def resume():
         options = {"fields": ["value", "upper"], "threshold": [10, 15, 20, 25], "progress": False}
-        return dx.sweep(own.study, path, measures=["Se", own.net_benefit], **options)
+        return dx.sweep(own.study, path, method="published", measures=["Se", own.net_benefit], **options)
 
     def refused(message):
-        before, sf = contents(path), own.Weibull.sf
+        before, hazard = contents(path), own.Weibull._log_hazard
         with monkeypatch.context() as corrected, pytest.raises(ValueError, match=message):
-            corrected.setattr(own.Weibull, "sf", lambda self, x: sf(self, 1.01 * x))
+            corrected.setattr(own.Weibull, "_log_hazard", lambda self, x: hazard(self, x) + 1e-5)
             resume()
         assert contents(path) == before
 
@@ -311,3 +313,24 @@ def test_calibrated_limits_of_another_version_get_a_warning(tmp_path):
     store.write(tmp_path / "s.zarr", (slice(0, 2),), {"lower": [[0.1, 0.2]]})
     with pytest.warns(dx.DxuncWarning, match="other numbers for lower than"):
         dx.sweep(ogtt, tmp_path / "s.zarr", **options)
+
+
+@pytest.mark.parametrize(
+    ("name", "options", "message"),
+    [
+        ("s.zarr", {"draws": 5000}, "draws=5000 is for Monte Carlo"),
+        ("s.zarr", {"seed": 3}, "seed=3 is for Monte Carlo"),
+        ("s.csv", {}, "takes no chunk_points"),
+        ("s.csv", {"workers": 2}, "takes no workers"),
+    ],
+)
+def test_an_option_without_effect_is_refused(tmp_path, name, options, message):
+    with pytest.raises(ValueError, match=message):
+        sweep(tmp_path / name, **options)
+    assert not list(tmp_path.iterdir())
+
+
+def test_digits_are_for_a_printed_table_only(cli, tmp_path):
+    for output in (f"-o {tmp_path}/s.zarr", "--max-over n --format csv"):
+        code, _, err = cli(FLAGS, "--digits 3", output)
+        assert (code, "--digits is for a printed table" in err) == (2, True)

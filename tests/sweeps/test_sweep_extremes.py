@@ -62,6 +62,7 @@ def test_every_field_and_derived_form(whole):
 
 def test_large_blocks_and_the_note_on_a_clipped_extreme():
     axes = {"threshold": np.linspace(0, 4, 101), "u_m": np.linspace(0, 0.1, 40), "n": np.linspace(99, 999, 40)}
+    axes["method"] = "published"
     done = dx.sweep(ogtt, measures="PPV", fields="upper", max_over=["u_m", "n"], chunk_points=90_000, **axes)
     every = dx.accuracy(ogtt, measures="PPV", fields="upper", **axes).to_xarray()
     check(done.to_xarray(), every, "max", ["u_m", "n"])
@@ -129,10 +130,11 @@ def test_an_interrupted_reduction_resumes(over, whole, tmp_path, monkeypatch):
             sweep(path, **options | other)
 
 
-def test_a_version_2_store_opens_and_resumes(whole, tmp_path):
+def test_a_version_2_store_opens_and_resumes(tmp_path):
     shutil.unpack_archive(Path(__file__).parents[1] / "data" / "sweep_v2.zip", tmp_path / "s.zarr")
-    done = sweep(tmp_path / "s.zarr", **WORST)
+    done = sweep(tmp_path / "s.zarr", method="published", **WORST)
     assert done.computed == done.chunks - 3
+    whole = dx.accuracy(ogtt, measures=["PPV", "Se"], method="published", **AXES)
     check(done.to_xarray(), whole.to_xarray(WORST["fields"]), "max", WORST["max_over"])
 
 
@@ -165,3 +167,18 @@ def test_an_empirical_study_is_known_by_its_digest(tmp_path):
 def test_bad_reductions(options, message):
     with pytest.raises(ValueError, match=message):
         sweep(**options)
+
+
+@pytest.mark.filterwarnings("ignore::dxunc.DxuncWarning")
+def test_a_value_that_the_verb_withholds_is_no_extreme():
+    options = {"x": [7, 100, 110], "prior": [0.1, 0.2]}
+    every = dx.posterior(dx.examples.fpg, **options).to_xarray(WORST["fields"])
+    assert every.value.sel(x=7).isnull().all()
+    done = dx.sweep(dx.examples.fpg, fields=WORST["fields"], max_over="x", progress=False, **options)
+    check(done.to_xarray(), every, "max", ["x"])
+
+
+def test_a_measure_that_leaves_its_bounds_is_refused():
+    twice = dx.Measure(lambda p: 2 * p.se, "twice", bounds=(0, 1))
+    with pytest.raises(ValueError, match="has the bounds 0 to 1"):
+        dx.sweep(ogtt, measures=twice, fields="u_combined", threshold=[1, 4], min_over="threshold", progress=False)

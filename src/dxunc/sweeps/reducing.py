@@ -20,8 +20,9 @@ from dxunc.grid import memory
 from dxunc.grid.axes import Region, regions
 from dxunc.results.estimate import Estimate
 from dxunc.sweeps import store
+from dxunc.sweeps.block_extremes import reduce_block
 from dxunc.sweeps.cluster import Mapper
-from dxunc.sweeps.extremes import Extremes, Reduction, reduce_block
+from dxunc.sweeps.extremes import Extremes, Reduction
 from dxunc.sweeps.job import Job, blocks_in
 from dxunc.sweeps.progress import Progress
 from dxunc.text.doubt import Doubt

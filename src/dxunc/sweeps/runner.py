@@ -102,7 +102,7 @@ def sweep(
 
     def ask(one: Study | Tables, given: Mapping[str, Any], method: str | None) -> Request:
         request = make_request(verb, one, given, measures, level, method, draws, seed, fields, allow_exact=True)
-        refuse_unused_draws(request.method, draws, seed)
+        refuse_unused_draws(request.method, draws, seed or None)
         check_dtype(dtype, request)
         return request
 

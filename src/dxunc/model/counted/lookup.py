@@ -205,7 +205,8 @@ class BlurredCurve(NamedTuple):
     def _mean(self, function: Callable[[Real], Array], x: Real) -> Array:
         u = self.error.u(x)
         z, weights = (jnp.asarray(own, u.dtype) for own in (_BLUR_SCORES, _BLUR_WEIGHTS / _BLUR_WEIGHTS.sum()))
-        return function(jnp.expand_dims(x, -1) + u[..., None] * z) @ weights
+        at_nodes = function(jnp.expand_dims(x, -1) + u[..., None] * z)
+        return jnp.matmul(at_nodes, weights, precision="highest")  # a GPU would round float32 to TF32
 
     def value(self, x: Real) -> Array:
         return self._mean(self.curve.value, x)
