@@ -33,29 +33,30 @@ def own_settings(x64: bool) -> Iterator[None]:
 
 
 class Program:
-    """A function of pytrees of scalars, which goes on computing what it did when it was traced.
+    """A function of pytrees like the `example`, which goes on computing what it did when it was traced.
 
     Programs are equal if their operations, constants and custom derivative rules are. `digest` says the
-    same in every process, but cannot look into a callback to Python. Arrays and float32, which are
+    same in every process, but cannot look into a callback to Python. Other shapes and float32, which are
     asked for only during the call that made the program, go to the function itself.
     """
 
     def __init__(self, function: Callable[..., PyTree], *example: PyTree) -> None:
         self.function, self.example = function, example
-        scalars = jax.tree.map(lambda _: np.float64(0), example)
+        numbers = jax.tree.map(lambda leaf: jax.ShapeDtypeStruct(np.shape(leaf), np.float64), example)
         with own_settings(x64=True):
-            self._traces, shapes = _trace(function, scalars)
+            self._traces, shapes = _trace(function, numbers)
             # JAX remembers the named functions in a branch, a loop or a checkpoint, except in a context that is new.
             if any(isinstance(part, Primitive) and part.name in _REMEMBERING for part in _parts(self._traces)):
                 with _TRACE_NUMBER(next(_NUMBERS)):
-                    self._traces, shapes = _trace(function, scalars)
+                    self._traces, shapes = _trace(function, numbers)
         self.shapes: PyTree[jax.ShapeDtypeStruct] = shapes
         self.digest = _digest(self._traces)
         self._key = (self.digest, *(id(callback) for own in self._traces for callback in _callbacks(own)))
 
     def __call__(self, *arguments: PyTree) -> PyTree:
         leaves = jax.tree.leaves(arguments)
-        if jnp.result_type(float) != np.float64 or any(map(jnp.ndim, leaves)):
+        is_as_traced = list(map(jnp.shape, leaves)) == [traced.shape for traced in self._traces[0].in_avals]
+        if jnp.result_type(float) != np.float64 or not is_as_traced:
             return self.function(*arguments)
         outputs = jaxpr_as_fun(self._traces[0])(*(jnp.asarray(leaf, np.float64) for leaf in leaves))
         return jax.tree.unflatten(jax.tree.structure(self.shapes), outputs)
