@@ -26,6 +26,7 @@ def own_settings(x64: bool) -> Iterator[None]:
         jax.enable_x64(x64),
         jax.disable_jit(False),
         jax.debug_nans(False),  # an undefined point is NaN on purpose
+        jax.default_matmul_precision("highest"),  # a GPU would round float32 to TF32
         jax.numpy_rank_promotion("allow"),
         jax.numpy_dtype_promotion("standard"),
     ):
