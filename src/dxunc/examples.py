@@ -40,11 +40,12 @@ def simulated_patients() -> "pd.DataFrame":
     """
     import pandas as pd
 
-    random, count = np.random.RandomState(1), 1000  # this generator's stream is the same in every NumPy
+    random = np.random.RandomState(1)  # this generator's stream is the same in every NumPy
+    count = 1000
     ill = random.permutation(count) < 300
-    level, own, *errors = random.standard_normal((4, count))
+    level, of_hba1c, *errors = random.standard_normal((4, count))
     glucose = np.where(ill, 100 + 27 * np.exp(0.6 * level), 100 * np.exp(0.1 * level))
-    hba1c = np.where(ill, 6.4, 5.5) * np.exp(np.where(ill, 0.1, 0.06) * (0.6 * level + 0.8 * own))
+    hba1c = np.where(ill, 6.4, 5.5) * np.exp(np.where(ill, 0.1, 0.06) * (0.6 * level + 0.8 * of_hba1c))
     columns = {
         "id": [f"P{number:04d}" for number in range(1, count + 1)],
         "sex": random.choice(["female", "male"], count),

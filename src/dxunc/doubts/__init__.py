@@ -34,7 +34,7 @@ __all__ = [
 
 def warnings(
     grid: Grid,
-    found: Sequence[str] = (),
+    of_numbers: Sequence[str] = (),
     *,
     whole_curve: bool = False,
     counted: Callable[[Study], str] | None = None,
@@ -48,7 +48,8 @@ def warnings(
         counted: Words for the same answer from the empirical study that it is given, such as "the best threshold
             is 7.1". It is called only if the family does not fit.
     """
-    question, own = Question(grid, whole_curve), [Doubt.of(message) for message in found]
+    question = Question(grid, whole_curve)
+    told = [Doubt.of(message) for message in of_numbers]
     strays = inputs.stray_results(question)
     # A cause is told, and its effects are not: a code for a missing result spoils any fit. A 0 may be real, though.
     spoilt = any(doubt.mend and doubt.mend.changes["missing"] != "0" for doubt in strays)
@@ -57,7 +58,7 @@ def warnings(
         *inputs.below_zero(question),
         *inputs.direction(question, clear=True),
         *([] if spoilt else misfit.misfit(question, counted)),
-        *position.outside(question, told={doubt.kind for doubt in own}),
+        *position.outside(question, told={doubt.kind for doubt in told}),
         *position.between_groups(question),
         *position.turns_back(question, borne_out=False),
         *counting.undecided(question),
@@ -66,8 +67,8 @@ def warnings(
         *assay.assay_breaks_model(question),
     ]
     if any(doubt.kind == "category" for doubt in said):
-        own = [doubt for doubt in own if doubt.kind != "undefined"]
-    return tuple(dict.fromkeys([*said, *own]))
+        told = [doubt for doubt in told if doubt.kind != "undefined"]
+    return tuple(dict.fromkeys([*said, *told]))
 
 
 def of_study(study: Study) -> tuple[Doubt, ...]:

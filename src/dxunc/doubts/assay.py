@@ -22,7 +22,7 @@ def _coefficients(question: Question) -> dict[str, Floats]:
         return {"u_m": u_m}
     assay = question.study.assay
     given = {name: question.given(name) for name in ("b0", "b1")}
-    return {name: np.array([getattr(assay, name, 0.0)]) if own is None else own for name, own in given.items()}
+    return {name: np.array([getattr(assay, name, 0.0)]) if values is None else values for name, values in given.items()}
 
 
 def slipped_b1(b1: float, verb: str = "is") -> list[Doubt]:
@@ -42,24 +42,28 @@ def large_cv(question: Question) -> list[Doubt]:
 
 
 def _u_m(assay: Assay | None, sizes: dict[str, Floats], x: Floats) -> Floats:
-    constant, proportional = sizes.get("u_m", sizes.get("b0", 0.0)), sizes.get("b1", 0.0) * abs(x)
+    constant = sizes.get("u_m", sizes.get("b0", 0.0))
+    proportional = sizes.get("b1", 0.0) * abs(x)
     return constant + proportional if getattr(assay, "form", "") == "linear" else np.hypot(constant, proportional)
 
 
 def _parts_of_sd(question: Question, sd: float, values: dict[str, Floats]) -> Floats:
     """u_m over an SD, on the groups' scale. Along any axis it is greatest at an end."""
-    x, scale = values[question.position], question.study.transform
+    x = values[question.position]
+    scale = question.study.transform
     slope = 1.0 if scale is None else (x / scale.scale) ** scale.power / x
     return _u_m(question.study.assay, values, x) * (slope / sd)
 
 
 def assay_breaks_model(question: Question) -> list[Doubt]:
     """A warning where u_m, put on a group's mean and SD as published, is a large part of that SD."""
-    study, sizes, position = question.study, _coefficients(question), question.position
+    study = question.study
+    sizes = _coefficients(question)
+    position = question.position
     if not question.shapes or getattr(study.assay, "acts_on", "parameters") != "parameters" or not question.ends.size:
         return []
     sd, name = min((float(getattr(shape, name).sd), name) for shape in question.shapes for name in GROUPS)
-    worst = {key: own.max(keepdims=True) for key, own in sizes.items()}
+    worst = {key: values.max(keepdims=True) for key, values in sizes.items()}
     parts = _parts_of_sd(question, sd, worst | {position: question.ends})
     if (part := parts.max()) <= _LARGE_PART:
         return []
@@ -91,7 +95,8 @@ def assay_size(question: Question) -> list[Doubt]:
 
     An imprecision of that size is impossible, and is refused.
     """
-    study, sizes = question.study, _coefficients(question)
+    study = question.study
+    sizes = _coefficients(question)
     if study.assay is None or question.categories is not None:
         return []
     calibration = question.given("u_cal_absolute")

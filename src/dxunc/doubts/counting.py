@@ -38,7 +38,8 @@ def open_rates(grid: Grid) -> dict[str, NDArray[np.bool_]]:
     if not groups:
         return {}
     overrides = grid.overrides()
-    x, reach = overrides["threshold"], 0.0
+    x = overrides["threshold"]
+    reach = 0.0
     if (another := AnotherAssay.of(overrides)) is not None:
         x = another.equivalent(x)
         if (error := another.blur()) is not None:
@@ -70,11 +71,13 @@ def undecided(question: Question) -> list[Doubt]:
     assert cells is not None
     totals = np.array([getattr(question.study, name).results.total for name in GROUPS])
     left = totals[:, None] - cells[::2] - cells[1::2]
-    concerned, worst = left.any(axis=0), left.sum(axis=0).argmax()
+    concerned = left.any(axis=0)
+    worst = left.sum(axis=0).argmax()
     counts = " and ".join(f"{n:,.0f} {name}" for n, name in zip(left[:, worst], GROUPS, strict=True) if n)
     rates = zip(("Se", "Sp"), cells[[0, 3], worst], left[:, worst], totals, strict=True)
     ranges = ", and ".join(_open_range(*rate) for rate in rates if rate[2])
-    points, spans = question.points[concerned], runs(question.points, concerned)
+    points = question.points[concerned]
+    spans = runs(question.points, concerned)
     if len(points) > 1:
         counts, ranges = f"up to {counts}", f"At {plain(question.points[worst])}, {ranges}"
     noun = "results" if left[:, worst].sum() > 1 else "result"
@@ -89,7 +92,8 @@ def not_a_category(question: Question) -> list[Doubt]:
     """A warning for a result that is none of the values of a short scale."""
     if (known := question.categories) is None or (seen := np.isin(question.points, known)).all():
         return []
-    spans, scale = runs(question.points, ~seen), checks.listing(map(plain, known), 12)
+    spans = runs(question.points, ~seen)
+    scale = checks.listing(map(plain, known), 12)
     finding = (
         f"{question.subject(question.points[~seen], spans)} off the study's scale ({scale}). Nobody had such a "
         "result, so it has no likelihood ratio."
@@ -110,11 +114,14 @@ def assay_left_out(question: Question) -> list[Doubt]:
 
 def empty_cells(question: Question) -> list[Doubt]:
     """A note where a count is 0, as the standard uncertainty of its rate is then 0 too."""
-    x, names = question.points, list[str](_CELLS)
+    x = question.points
+    names = list[str](_CELLS)
     if question.categories is not None and question.data is not None:
         counts = np.array([group.between(x, x) for group in question.data.summary.ranked])
-        limits = [own.values[own.censored != 0] for own in (question.data.diseased, question.data.nondiseased)]
-        empty = (counts == 0) & ~np.array([np.isin(x, own) for own in limits]) & np.isin(x, question.categories)
+        limits = [group.values[group.censored != 0] for group in (question.data.diseased, question.data.nondiseased)]
+        empty = (
+            (counts == 0) & ~np.array([np.isin(x, of_group) for of_group in limits]) & np.isin(x, question.categories)
+        )
         names = [f"results of the {name} group" for name in GROUPS]
     elif (cells := _cells(question)) is not None:
         totals = np.array([getattr(question.study, name).results.total for name in GROUPS])
@@ -130,7 +137,7 @@ def empty_cells(question: Question) -> list[Doubt]:
     elif question.study.is_table and len(x) == 1:
         where = "There"
     finding = (
-        f"{where} are no {' or '.join(name for name, own in zip(names, empty, strict=True) if own.any())}. A count of "
+        f"{where} are no {' or '.join(name for name, is_empty in zip(names, empty, strict=True) if is_empty.any())}. A count of "
         "0 makes a standard uncertainty 0, infinite or too small."
     )
     return [question.doubt("empty_cell", finding, "Use the interval, which holds there too.", runs(x, concerned))]

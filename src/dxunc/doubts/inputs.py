@@ -22,7 +22,7 @@ def _place(study: Study, value: float) -> str:
     """Where a value stands in the user's data, or else in which group."""
     if study.fit is not None and study.fit.data.origin is not None:
         samples = study.fit.data.diseased, study.fit.data.nondiseased
-        rows = [own.rows[own.values == value] for own in samples if own.rows is not None]
+        rows = [sample.rows[sample.values == value] for sample in samples if sample.rows is not None]
         if len(rows) == 2:
             return strays.rows_text(np.concatenate(rows), study.fit.data.origin.word)
     source = study if study.fit is None else study.fit.data
@@ -32,9 +32,9 @@ def _place(study: Study, value: float) -> str:
 
 def stray_results(question: Question) -> list[Doubt]:
     """One warning for values that stand far apart from all other results."""
-    if question.data is None or not (found := question.data.summary.strays):
+    if question.data is None or not (values := question.data.summary.strays):
         return []
-    places = {value: _place(question.study, value) for value in found}
+    places = {value: _place(question.study, value) for value in values}
     return [strays.doubt(places, question.between(question.data.summary.extent))]
 
 
@@ -142,16 +142,16 @@ def below_zero(question: Question) -> list[Doubt]:
     groups = {name: getattr(study, name) for name in GROUPS}
     if study.is_empirical or study.transform is not None or question.data is not None or question.hypothetical:
         return []
-    if min(own.mean for own in groups.values()) <= 0 or all(0.3 <= own.sd <= 3 for own in groups.values()):
+    if min(group.mean for group in groups.values()) <= 0 or all(0.3 <= group.sd <= 3 for group in groups.values()):
         return []
     return [
         Doubt(
             "below_zero",
-            f"The {name} group is normal with mean {plain(own.mean)} and SD {plain(own.sd)}, so "
-            f"{50 * math.erfc(own.mean / own.sd / math.sqrt(2)):.0f} % of its results would be below 0.",
+            f"The {name} group is normal with mean {plain(group.mean)} and SD {plain(group.sd)}, so "
+            f"{50 * math.erfc(group.mean / group.sd / math.sqrt(2)):.0f} % of its results would be below 0.",
             "If results cannot be negative, check that the SD is not a variance or a slip, or use "
             f"{option('family', 'lognormal', python='dx.LogNormal')}.",
         )
-        for name, own in groups.items()
-        if own.family() == "normal" and own.sd > own.mean
+        for name, group in groups.items()
+        if group.family() == "normal" and group.sd > group.mean
     ]

@@ -36,7 +36,8 @@ def _positive_rate(study: Study, group: Distribution, x: Floats) -> Floats:
 
 def _surprise(study: Study, group: Distribution, results: Empirical, x: Floats) -> Floats:
     """The binomial tail of each count, at the model's rate that is nearest to it within the results' rounding."""
-    (positive, negative), n = results.decided(x, study.direction), results.results.total
+    positive, negative = results.decided(x, study.direction)
+    n = results.results.total
     ends = _positive_rate(study, group, x + np.array([[-0.5], [0.5]]) * step_of(results))
     rate = np.clip(positive / n, ends.min(axis=0), ends.max(axis=0))
     # Censored results that the threshold does not decide go to whichever side agrees better.
@@ -48,15 +49,17 @@ def _surprise(study: Study, group: Distribution, results: Empirical, x: Floats) 
 
 def _counts_disagree(question: Question, data: Observed) -> bool:
     """Whether a count at any threshold is too unlikely under the groups as they were fitted."""
-    study, x = question.study, _some_points(question)
+    study = question.study
+    x = _some_points(question)
     assert study.fit is not None
     tails = (_surprise(study, study.fit.candidates[name][0].group, getattr(data, name), x) for name in GROUPS)
-    return bool(min(own.min() for own in tails) < _UNLIKELY / len(x))
+    return bool(min(tail.min() for tail in tails) < _UNLIKELY / len(x))
 
 
 def _rates(question: Question, data: Observed) -> str:
     """The model's Se and Sp and the counted ones, at the threshold where they differ most."""
-    study, x = question.study, _some_points(question)
+    study = question.study
+    x = _some_points(question)
     ill, well = (getattr(data, name).decided(x, study.direction) for name in GROUPS)
     correct, decided = np.array([ill[0], well[1]]), np.array([np.add(*ill), np.add(*well)])
     shape = question.shapes[0]
@@ -74,19 +77,21 @@ def _rates(question: Question, data: Observed) -> str:
 
 def _posteriors(question: Question, data: Observed) -> str:
     """The model's posterior and the counted one where they differ most; nothing if all points are outside the data."""
-    x, prevalence = _some_points(question), question.prevalence
+    x = _some_points(question)
+    prevalence = question.prevalence
     x = x[(x >= data.summary.extent[0]) & (x <= data.summary.extent[1])]
     if not x.size:
         return ""
     ill, well = data.nearest(x)
     weights = prevalence * ill / data.diseased.results.total, (1 - prevalence) * well / data.nondiseased.results.total
-    model, counted = question.shapes[0].posterior(x, prevalence), weights[0] / (weights[0] + weights[1])
+    model = question.shapes[0].posterior(x, prevalence)
+    counted = weights[0] / (weights[0] + weights[1])
     i = np.nan_to_num(abs(model - counted)).argmax()
-    own = abs(counted[i] - ill[i] / (ill[i] + well[i])) < 0.005
+    as_sampled = abs(counted[i] - ill[i] / (ill[i] + well[i])) < 0.005
     return (
         f"At {with_unit(x[i], question.study.unit)}, the posterior is {model[i]:.2g} by the model but about "
         f"{counted[i]:.2g} counted: {ill[i]:,.0f} of the {ill[i] + well[i]:,.0f} nearest results are from the diseased "
-        f"group{'' if own else f', and the prevalence is {prevalence:.3g}'}."
+        f"group{'' if as_sampled else f', and the prevalence is {prevalence:.3g}'}."
     )
 
 

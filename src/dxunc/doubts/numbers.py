@@ -21,13 +21,13 @@ SKEWED_CV = 0.3
 
 def undefined(grid: Grid, masks: Mapping[str, NDArray[np.generic]]) -> list[Doubt]:
     """One warning for all points at which a measure or its uncertainty is NaN, given each measure's mask of them."""
-    found = {name: mask.astype(bool) for name, mask in masks.items() if mask.any()}
-    if not found:
+    concerned = {name: mask.astype(bool) for name, mask in masks.items() if mask.any()}
+    if not concerned:
         return []
     anywhere = np.zeros(grid.shape, bool)
-    for mask in found.values():
+    for mask in concerned.values():
         anywhere |= mask
-    return [Doubt("undefined", undefined_message(grid, list(found), where_on_grid(grid, anywhere)))]
+    return [Doubt("undefined", undefined_message(grid, list(concerned), where_on_grid(grid, anywhere)))]
 
 
 def where_on_grid(grid: Grid, concerned: NDArray[np.bool_]) -> str:
@@ -94,15 +94,16 @@ def no_assay(grid: Grid) -> list[Doubt]:
 
 def _is_clipped(estimate: Estimate) -> bool:
     """Whether an uncertain limit lies on its bound, as far as the fields that were computed can tell."""
-    found, bounds = estimate.computed, zip(("lower", "upper"), estimate.measure.bounds, strict=True)
-    uncertain = found.get("u_combined", np.ones(())) > 0
-    return any(np.any((found[name] == bound) & uncertain) for name, bound in bounds if name in found)
+    fields = estimate.computed
+    bounds = zip(("lower", "upper"), estimate.measure.bounds, strict=True)
+    uncertain = fields.get("u_combined", np.ones(())) > 0
+    return any(np.any((fields[name] == bound) & uncertain) for name, bound in bounds if name in fields)
 
 
 def _is_vague(estimate: Estimate) -> bool:
-    found = estimate.computed
-    known = estimate.measure.bounds[0] == 0 and found.keys() >= {"value", "u_combined"}
-    return known and bool(np.any(found["u_combined"] > LARGE_RELATIVE * found["value"]))
+    fields = estimate.computed
+    known = estimate.measure.bounds[0] == 0 and fields.keys() >= {"value", "u_combined"}
+    return known and bool(np.any(fields["u_combined"] > LARGE_RELATIVE * fields["value"]))
 
 
 def published_interval(grid: Grid, method: str, estimates: Mapping[str, Estimate]) -> list[Doubt]:

@@ -70,7 +70,7 @@ def _tendency(
     (not_under, under), (not_over, over) = nondiseased.decided(x, "higher"), nondiseased.decided(x, "lower")
     lead = np.where(side == 0, under - over, np.where(side > 0, not_over, -not_under))
     area = float(0.5 + diseased.counts @ lead / (2 * m * n))
-    tied = np.union1d(*(own.values[np.diff(own.before) > 1] for own in ranked))
+    tied = np.union1d(*(group.values[np.diff(group.before) > 1] for group in ranked))
     sizes = ranked[0].between(tied, tied) + ranked[1].between(tied, tied)
     variance = (m + n + 1 - np.sum(sizes**3 - sizes) / ((m + n) * (m + n - 1))) / (12 * m * n)
     return area, bool((area - 0.5) ** 2 > 1.96**2 * variance)
@@ -79,12 +79,12 @@ def _tendency(
 def _summarise(diseased: Empirical, nondiseased: Empirical) -> Summary:
     ranked = RankedResults.of(diseased), RankedResults.of(nondiseased)
     values = np.union1d(ranked[0].outline(), ranked[1].outline())
-    found = strays.find(values, ranked[0].between(values, values) + ranked[1].between(values, values))
-    values = values[~np.isin(values, found)]
-    limits = np.concatenate([values, *(own.values[own.censored != 0] for own in (diseased, nondiseased))])
+    apart = strays.find(values, ranked[0].between(values, values) + ranked[1].between(values, values))
+    values = values[~np.isin(values, apart)]
+    limits = np.concatenate([values, *(group.values[group.censored != 0] for group in (diseased, nondiseased))])
     extent = float(limits.min()), float(limits.max())
     measured = (float(values[0]), float(values[-1])) if len(values) else extent
-    return Summary(ranked, found, extent, measured, *_tendency(diseased, nondiseased, ranked))
+    return Summary(ranked, apart, extent, measured, *_tendency(diseased, nondiseased, ranked))
 
 
 class Observed(NamedTuple):
@@ -96,7 +96,8 @@ class Observed(NamedTuple):
 
     @classmethod
     def of(cls, diseased: Empirical, nondiseased: Empirical) -> Self:
-        kept, key = diseased.results.tables, ("summary", nondiseased.digest)
+        kept = diseased.results.tables
+        key = ("summary", nondiseased.digest)
         if key not in kept:
             kept[key] = _summarise(diseased, nondiseased)
         return cls(diseased, nondiseased, kept[key])

@@ -42,9 +42,9 @@ def _laid_open(verb: str, function: Function) -> ClosedJaxpr | None:
         except jax.errors.JAXTypeError:  # a branch or a loop, which cannot be laid open
             traced = jax.make_jaxpr(partial(function))(p)
     equations = traced.jaxpr.eqns
-    if _DIVIDING.isdisjoint(own.primitive.name for own in equations):
+    if _DIVIDING.isdisjoint(equation.primitive.name for equation in equations):
         return None
-    made = [variable for own in equations for variable in own.outvars if str(variable.aval) == "float64[]"]
+    made = [variable for equation in equations for variable in equation.outvars if str(variable.aval) == "float64[]"]
     outputs = [*traced.jaxpr.outvars, *traced.jaxpr.invars, *made]
     return traced.replace(jaxpr=traced.jaxpr.replace(outvars=outputs))
 
@@ -64,14 +64,16 @@ class _Divisor:
 
 def _probes(grid: Grid, names: Sequence[str]) -> Floats:
     """Random arguments, a row for each of their numbers. A parameter ranges over its values and their uncertainty."""
-    random, values = np.random.default_rng(0), dict[str, Any]()
+    random = np.random.default_rng(0)
+    values = dict[str, Any]()
     first, second, prevalence = random.beta(0.5, 0.5, (3, _PROBES))
     p: Argument = Rates.of((first, 1 - first), (second, 1 - second), prevalence)
     if grid.verb == "posterior":
         p = Evidence.of((np.log(first),), (np.log(second),), prevalence)
     for name in names:
         error = (grid.parameters or {}).get(name)
-        given, reach = np.asarray(grid.given(name)), 0.0 if error is None else 4 * float(error.u)
+        given = np.asarray(grid.given(name))
+        reach = 0.0 if error is None else 4 * float(error.u)
         values[name] = random.uniform(given.min() - reach, given.max() + reach, _PROBES)
     return np.array(jax.tree.leaves(replace(p, parameters=Parameters(values))))
 
@@ -79,24 +81,25 @@ def _probes(grid: Grid, names: Sequence[str]) -> Floats:
 def _at_roots(traced: ClosedJaxpr, probes: Array) -> tuple[Array, Array]:
     """Each number's sign at the probes, and whether the measure is huge at some place where that changes."""
     outputs = jax.vmap(lambda numbers: jnp.stack(jaxpr_as_fun(traced)(*numbers)))
-    found = outputs(probes.T).T
-    usual = jnp.nanmedian(jnp.abs(found[0]))
+    at_probes = outputs(probes.T).T
+    usual = jnp.nanmedian(jnp.abs(at_probes[0]))
 
     def is_divisor(index: Array) -> Array:
-        sides = found[index] > 0, found[index] < 0
+        sides = at_probes[index] > 0, at_probes[index] < 0
         above, below = (probes.T[jnp.argsort(~side)[:_PAIRS]] for side in sides)
         roots, _ = bisect(lambda middle: outputs(middle)[:, index, None] > 0, above, below, _HALVINGS)
         size = jnp.abs(outputs(roots)[:, 0])
         return sides[0].any() & sides[1].any() & (size > _HUGE * usual).any() & (usual > 0)
 
-    return jnp.sign(found), jax.vmap(is_divisor)(jnp.arange(len(found)))
+    return jnp.sign(at_probes), jax.vmap(is_divisor)(jnp.arange(len(at_probes)))
 
 
 def _divisors(grid: Grid, key: object, function: Function) -> list[_Divisor]:
     """The measure's divisors that can be 0. Of those that change sign together, the first stands for all."""
     if (traced := _laid_open(grid.verb, function)) is None:
         return []
-    names, first = parameters_of(function), dict[bytes, int]()
+    names = parameters_of(function)
+    first = dict[bytes, int]()
     signs, dividing = call(Task(("poles", key), partial(_at_roots, traced), unoptimised=True), _probes(grid, names))
     for index in np.flatnonzero(dividing[1:]) + 1:
         first.setdefault((signs[index] * signs[index, 0]).tobytes(), int(index))

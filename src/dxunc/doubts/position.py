@@ -53,7 +53,8 @@ def _against(question: Question) -> list[Span]:
 
 def against_the_marker(question: Question) -> tuple[NDArray[np.bool_], Doubt] | None:
     """The points at which a family's posterior is only an artefact of its tails, and the reason."""
-    overrides, spans = question.grid.overrides(), _against(question)
+    overrides = question.grid.overrides()
+    spans = _against(question)
     another = AnotherAssay.of(overrides)
     if not spans or (another is None and not question.inside(spans).size):
         return None
@@ -81,7 +82,8 @@ def outside(question: Question, told: Collection[str]) -> list[Doubt]:
     """A warning for points far from all results, but for those that have no answer, for a reason that is `told`."""
     if not question.points.size or question.categories is not None or question.study.is_table:
         return []
-    spans, study = beyond(_supported(question)), question.study
+    spans = beyond(_supported(question))
+    study = question.study
     concerned = question.inside(spans)
     if "against_marker" in told:
         concerned = concerned[~np.isin(concerned, question.inside(_against(question)))]
@@ -113,7 +115,8 @@ def extrapolated(question: Question) -> list[Doubt]:
     """A note for points a little beyond the data of families that fit."""
     if question.data is None or not question.shapes:
         return []
-    (least, most), (low, high) = _supported(question), _extent(question, question.data)
+    least, most = _supported(question)
+    low, high = _extent(question, question.data)
     spans = [(least, low), (high, most)]
     if not (concerned := question.inside(spans)).size:
         return []

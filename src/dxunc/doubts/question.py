@@ -106,7 +106,7 @@ class Question:
             return []
         ends = {name: {v.min(), v.max()} for name in _PARAMETERS if (v := self.given(name)) is not None}
         study = self.grid.families.hold(self.study)
-        return [shape_of(study, dict(zip(ends, own, strict=True))) for own in itertools.product(*ends.values())]
+        return [shape_of(study, dict(zip(ends, corner, strict=True))) for corner in itertools.product(*ends.values())]
 
     @cached_property
     def prevalence(self) -> float:

@@ -27,9 +27,9 @@ def design_effect(question: Question) -> list[Doubt]:
     if study.prevalence is not None or prior_of(question.grid.overrides()) is not None:
         del effects["prevalence"]
     parts = [
-        f"{name} {_span(own.design_effect, '.2f')} "
-        f"({own.results:,} results count as {_span(own.effective_size, ',.0f')})"
-        for name, own in effects.items()
+        f"{name} {_span(effect.design_effect, '.2f')} "
+        f"({effect.results:,} results count as {_span(effect.effective_size, ',.0f')})"
+        for name, effect in effects.items()
     ]
     finding = f"Design effect, the variance over that of as many independent results: {', '.join(parts)}."
     return [Doubt("design_effect", finding)] if parts else []

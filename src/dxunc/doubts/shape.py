@@ -86,8 +86,10 @@ class Shape:
 
         The ratio is followed outward from between the groups' medians.
         """
-        sign, ratio = np.sign(self.area - 0.5), self._log_ratio(self._landmarks)
-        y, ratio = self._landmarks[~np.isnan(ratio)], sign * ratio[~np.isnan(ratio)]
+        sign = np.sign(self.area - 0.5)
+        ratio = self._log_ratio(self._landmarks)
+        y = self._landmarks[~np.isnan(ratio)]
+        ratio = sign * ratio[~np.isnan(ratio)]
         centre = np.mean([numpy_curves.at_scores(group, np.zeros(1)) for group in (self.diseased, self.nondiseased)])
         middle = int(np.searchsorted(y, centre))
         steady = np.r_[np.minimum.accumulate(ratio[:middle][::-1])[::-1], np.maximum.accumulate(ratio[middle:])]

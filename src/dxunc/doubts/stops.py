@@ -35,7 +35,8 @@ def of_direction(study: Study) -> list[Doubt]:
 
 def settled(grid: Grid, accepted: Iterable[Doubt] = ()) -> Grid:
     """Stop if a question can be read in two ways. Else give its grid, whose study has the notes of accepted stops."""
-    study, question = grid.study, Question(grid)
+    study = grid.study
+    question = Question(grid)
     with accepting(study.accepted_kinds):
         notes = [*inputs.unnamed_direction(question), *(assay.large_cv(question) or assay.assay_size(question))]
     notes += accepted

@@ -42,7 +42,8 @@ def choose(data: Groups, transform: object) -> BoxCox:
             return 1e100
 
     best = scipy.optimize.minimize_scalar(cost, bounds=_POWERS, method="bounded", options={"xatol": 1e-7})
-    power, h = float(best.x), 1e-2
+    power = float(best.x)
+    h = 1e-2
     curvature = (cost(power + h) - 2 * best.fun + cost(power - h)) / h**2
     if min(power - _POWERS[0], _POWERS[1] - power) < h or not 0 < curvature < 1e50:
         raise ValueError(

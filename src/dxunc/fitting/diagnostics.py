@@ -74,7 +74,9 @@ class Fit(Tabular):
         """Which groups clearly depart from their chosen family, on the scale of the study's transform."""
         if "chosen" not in self._verdicts:
             chosen = {name: tried[0].group for name, tried in self.candidates.items()}
-            poor = {n: own.family() for n, own in chosen.items() if goodness.departs(own, self.groups[n], transform)}
+            poor = {
+                n: group.family() for n, group in chosen.items() if goodness.departs(group, self.groups[n], transform)
+            }
             area = Observed.of(**self.groups).summary.area if poor else 0.0
             self._verdicts["chosen"] = PoorFit(round(area, 4), **poor) if poor else None
         return self._verdicts["chosen"]
@@ -84,14 +86,16 @@ class Fit(Tabular):
             return results_table(self.groups, self.notes, self.design)
         rows, records, poor = [], [], []
         for name, tried in self.candidates.items():
-            for own in tried:
-                group, chosen, censored = own.group, own is tried[0], int(np.count_nonzero(own.sample.censored))
+            for candidate in tried:
+                group = candidate.group
+                chosen = candidate is tried[0]
+                censored = int(np.count_nonzero(candidate.sample.censored))
                 shown = rounding.Rounding(group.sd / group.n**0.5 / 10, digits)
                 records.append((name, group.family(), chosen, int(group.n), censored, group.mean, group.sd,
-                                own.aic, own.statistic, own.p_value))  # fmt: skip
+                                candidate.aic, candidate.statistic, candidate.p_value))  # fmt: skip
                 rows.append([name, group.family(), "yes" if chosen else "", f"{group.n:,.0f}", f"{censored:,}",
-                             shown.value(group.mean), shown.value(group.sd), f"{own.aic:.1f}",
-                             rounding.significant(own.statistic, 3), rounding.significant(own.p_value)])  # fmt: skip
+                             shown.value(group.mean), shown.value(group.sd), f"{candidate.aic:.1f}",
+                             rounding.significant(candidate.statistic, 3), rounding.significant(candidate.p_value)])  # fmt: skip
             if tried[0].p_value < POOR_FIT:
                 poor.append(
                     f"The {name} results depart from the {tried[0].group.family()} family (p below {POOR_FIT})."
@@ -116,10 +120,11 @@ def results_table(
         records.append((name, group.family(), *sizes, *quartiles))
         rows.append([name, group.family(), *(f"{size:,}" for size in sizes), *map(rounding.plain, quartiles)])
     caption = ["No family is fitted: the results are counted as they are."]
-    caption += ["A censored result stands at its limit here."] * any(own.censored.any() for own in groups.values())
+    if any(group.censored.any() for group in groups.values()):
+        caption.append("A censored result stands at its limit here.")
     if design is not None:
-        weighted = any(own.results.weighted for own in groups.values())
-        caption.append(f"Design: {design.text()}." + " The quartiles are weighted." * weighted)
+        weighted = any(group.results.weighted for group in groups.values())
+        caption.append(f"Design: {design.text()}.{' The quartiles are weighted.' if weighted else ''}")
     return Table("The results", columns, rows, caption, notes, 2, by_column(columns, records))
 
 
@@ -153,21 +158,25 @@ def counts(study: Study, threshold: float | None = None, level: float = 0.95) ->
     if threshold is None and study.threshold is None:
         raise TypeError(f"threshold is missing, and the study has no default. Give {option('threshold')}.")
     threshold = checks.number("threshold", study.threshold if threshold is None else threshold)
-    found, level = [], checks.level(level)
-    seen, designed = data._asdict(), None
+    rates = []
+    level = checks.level(level)
+    seen = data._asdict()
+    designed = None
     if study.design is not None:
         as_sampled = study.replace(**study.design.groups, assay=None)
         request = make_request("accuracy", as_sampled, {"threshold": threshold}, ["Se", "Sp"], level)
-        seen, designed = study.design.unweighted(), compute(request)
+        seen = study.design.unweighted()
+        designed = compute(request)
     for measure, name in zip(("Se", "Sp"), GROUPS, strict=True):
         positive, negative = map(int, seen[name].decided(threshold, study.direction))
-        correct, n = positive if measure == "Se" else negative, positive + negative
+        correct = positive if measure == "Se" else negative
+        n = positive + negative
         model, *limits = _wilson(correct, n, level)
         if designed is not None:
-            model, *limits = (float(getattr(designed[measure], own)) for own in ("value", "lower", "upper"))
+            model, *limits = (float(getattr(designed[measure], name)) for name in ("value", "lower", "upper"))
         counted = model
         if not study.is_empirical:
             tails = curves(getattr(study, name), threshold, study.transform)
             model = float(tails.sf if (measure == "Se") == (study.sign > 0) else tails.cdf)
-        found.append(Count(measure, model, counted, limits[0], limits[1], correct, n))
-    return found[0], found[1]
+        rates.append(Count(measure, model, counted, limits[0], limits[1], correct, n))
+    return rates[0], rates[1]

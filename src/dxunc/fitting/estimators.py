@@ -59,30 +59,34 @@ def _user_log_likelihood(group: Distribution, location: Array, spread: Array, x:
 def _log_likelihood(family: Family, sample: Sample) -> Callable[[float, float], float]:
     """The log-likelihood in the family's working coordinates. Built-in ones pass over the data only once."""
     if family not in FAMILIES.values():
-        task, group = Task("likelihood", _user_log_likelihood), hold_families(family(1.0, 1.0, 2))
+        task = Task("likelihood", _user_log_likelihood)
+        group = hold_families(family(1.0, 1.0, 2))
 
         def user(location: float, spread: float) -> float:
             return float(call(task, group, location, spread, sample.values, sample.censored))
 
         return user
-    x, count = sample.measured, len(sample.measured)
+    x = sample.measured
+    count = len(sample.measured)
     (below, n_below), (above, n_above) = (np.unique(v, return_counts=True) for v in (sample.below, sample.above))
     log_sum = 0.0 if family is Normal else np.log(x).sum()
     if family is LogNormal:
         x, below, above = np.log(x), np.log(below), np.log(above)
-    centre, variance = x.mean(), x.var()
+    centre = x.mean()
+    variance = x.var()
 
     def normal(mean: float, log_sd: float) -> float:
         sd = np.exp(log_sd)
-        own = -count * (log_sd + np.log(2 * np.pi) / 2 + (variance + (centre - mean) ** 2) / (2 * sd**2))
+        of_measured = -count * (log_sd + np.log(2 * np.pi) / 2 + (variance + (centre - mean) ** 2) / (2 * sd**2))
         tails = n_below @ special.log_ndtr((below - mean) / sd) + n_above @ special.log_ndtr((mean - above) / sd)
-        return float(own + tails - log_sum)
+        return float(of_measured + tails - log_sum)
 
     def gamma(log_mean: float, log_cv: float) -> float:
         a, rate = np.exp(-2 * log_cv), np.exp(-2 * log_cv - log_mean)
-        own = count * (a * np.log(rate) - special.gammaln(a) - rate * centre) + (a - 1) * log_sum
-        lower, upper = special.gammainc(a, rate * below), special.gammaincc(a, rate * above)
-        return float(own + n_below @ np.log(lower) + n_above @ np.log(upper))
+        of_measured = count * (a * np.log(rate) - special.gammaln(a) - rate * centre) + (a - 1) * log_sum
+        lower = special.gammainc(a, rate * below)
+        upper = special.gammaincc(a, rate * above)
+        return float(of_measured + n_below @ np.log(lower) + n_above @ np.log(upper))
 
     return gamma if family is Gamma else normal
 
@@ -123,7 +127,8 @@ def estimate(family: Family, sample: Sample) -> Estimated:
     if complete and family in FAMILIES.values():
         return _closed_form(family, sample, start)
     origin, errors = _on_device(_working, start)
-    likelihood, unit = _log_likelihood(family, sample), np.array(errors[:2]) * np.sqrt(n)
+    likelihood = _log_likelihood(family, sample)
+    unit = np.array(errors[:2]) * np.sqrt(n)
 
     def cost(step: Floats) -> float:
         with np.errstate(all="ignore"):
@@ -141,8 +146,8 @@ def estimate(family: Family, sample: Sample) -> Estimated:
         )
     covariance = np.linalg.inv(hessian)
     u = np.sqrt(np.diag(covariance))
-    own = FitErrors(u[0] / expected[0], u[1] / expected[1] * np.sqrt(n / (n - 1)), covariance[0, 1] / u.prod())
-    return Estimated(family(mean, sd, n, errors=None if complete else own), -n * best.fun)
+    fit_errors = FitErrors(u[0] / expected[0], u[1] / expected[1] * np.sqrt(n / (n - 1)), covariance[0, 1] / u.prod())
+    return Estimated(family(mean, sd, n, errors=None if complete else fit_errors), -n * best.fun)
 
 
 def _hessian(function: Callable[[Floats], float], h: float = 1e-3) -> Floats:

@@ -121,7 +121,7 @@ def fit(
         study.design.at_thresholds(study.direction)  # nearly every question needs this table, which is kept
         doubts.announce(study.design.doubts())
     if study.threshold is not None:
-        doubts.announce(own for own in doubts.of_study(study) if own.kind in ("misfit", "missing_code", "stray"))
+        doubts.announce(doubt for doubt in doubts.of_study(study) if doubt.kind in ("misfit", "missing_code", "stray"))
     return study
 
 
@@ -161,17 +161,20 @@ def _fitted(
         _check_sample(name, getattr(data, name))
     scale = None
     if transform is not None:
-        if any(own not in ("normal", "auto", Normal) for own in pair):
+        if any(chosen not in ("normal", "auto", Normal) for chosen in pair):
             raise ValueError(f"family is {family!r}, but transformed results are fitted as normal. Leave it out.")
         for name in GROUPS:
             _check_positive(name, getattr(data, name), "a log or Box-Cox transform")
-        pair, scale = (Normal, Normal), boxcox.choose(data, transform)
-    notes, candidates, groups = list(data.notes), {}, {}
+        pair = (Normal, Normal)
+        scale = boxcox.choose(data, transform)
+    notes = list(data.notes)
+    candidates = {}
+    groups = {}
     if scale is not None:
         notes.append(f"{describe.transform_text(scale)}.")
-    for name, own in zip(GROUPS, pair, strict=True):
+    for name, of_group in zip(GROUPS, pair, strict=True):
         sample = getattr(data, name)
-        candidates[name] = _compare(name, own, sample, scale, notes)
+        candidates[name] = _compare(name, of_group, sample, scale, notes)
         groups[name] = candidates[name][0].group
         if sample.censored.any():
             notes.append(
@@ -207,7 +210,7 @@ def _empirical(
     named: bool,
     fields: Circumstances,
 ) -> Study:
-    if any(own not in ("empirical", Empirical) for own in pair):
+    if any(chosen not in ("empirical", Empirical) for chosen in pair):
         raise ValueError(f"family is {pair!r}, but both groups are empirical or neither is. Give 'empirical' alone.")
     if transform is not None or remove_assay_variance:
         name = "remove_assay_variance" if transform is None else "transform"
@@ -220,8 +223,8 @@ def _empirical(
         between = data.threshold if ties_go_up(direction) else 0.0  # of a yes/no result, which is 1 or 0
         fields = fields | Circumstances(threshold=between)
     design = SampledResults.from_groups(data, direction)
-    found = Fit(data, {}, tuple(data.notes), named, design)
-    return Study(found.groups["diseased"], found.groups["nondiseased"], fit=found, design=design, **fields)
+    fitted = Fit(data, {}, tuple(data.notes), named, design)
+    return Study(fitted.groups["diseased"], fitted.groups["nondiseased"], fit=fitted, design=design, **fields)
 
 
 def _check_sample(name: str, sample: Sample) -> None:
@@ -233,7 +236,7 @@ def _check_sample(name: str, sample: Sample) -> None:
         )
     if len(x) < 2:
         raise ValueError(
-            f"The {name} group has {len(x)} measured result{'s' * (len(x) != 1)}, and a fit needs at least 2. "
+            f"The {name} group has {len(x)} measured result{'' if len(x) == 1 else 's'}, and a fit needs at least 2. "
             "Add results, or check the labels and filters."
         )
     if x.min() == x.max():
@@ -246,7 +249,7 @@ def _check_sample(name: str, sample: Sample) -> None:
 def _check_positive(name: str, sample: Sample, what: str) -> None:
     if count := int((sample.values <= 0).sum()):
         raise ValueError(
-            f"The {name} group has {count:,} zero or negative result{'s' * (count > 1)} (the lowest is "
+            f"The {name} group has {count:,} zero or negative result{'s' if count > 1 else ''} (the lowest is "
             f"{sample.values.min():g}), but {what} needs results above 0. If 0 stands for missing, say so with "
             f"{remedy('missing', 0)}; if for a result below the range, give its limit, as in "
             f"{option('censored', '0=<0.5')}; or use {option('family', 'empirical')}."
@@ -260,29 +263,30 @@ def _compare(name: str, family: FamilyLike, sample: Sample, scale: BoxCox | None
     elif checks.choice("family", family, (*FAMILIES, "auto", "empirical")) != "auto":
         families = [FAMILIES[str(family)]]
     else:
-        families = [own for own in FAMILIES.values() if not own.positive or sample.values.min() > 0]
+        families = [kind for kind in FAMILIES.values() if not kind.positive or sample.values.min() > 0]
         if len(families) == 1:
             notes.append(f"The {name} group has zero or negative results, which rules out lognormal and gamma.")
-    fitted, jacobian = boxcox.transformed(sample, scale), 0.0
-    found: list[Candidate] = []
+    fitted = boxcox.transformed(sample, scale)
+    jacobian = 0.0
+    candidates: list[Candidate] = []
     if scale is not None:
         jacobian = np.sum(scale.power * np.log(sample.measured / scale.scale) - np.log(sample.measured))
-    for own in families:
-        if own.positive:
-            _check_positive(name, sample, f"the {own.family()} family")
+    for tried in families:
+        if tried.positive:
+            _check_positive(name, sample, f"the {tried.family()} family")
         try:
-            group, log_likelihood = estimators.estimate(own, fitted)
+            group, log_likelihood = estimators.estimate(tried, fitted)
         except ValueError as error:
-            if len(families) == 1 or (own is families[-1] and not found):
+            if len(families) == 1 or (tried is families[-1] and not candidates):
                 raise ValueError(f"The {name} group: {error}") from None
-            notes.append(f"The {name} group could not be fitted as {own.family()}.")
+            notes.append(f"The {name} group could not be fitted as {tried.family()}.")
         else:
-            found.append(Candidate(group, fitted, float(4 - 2 * (log_likelihood + jacobian))))
-    found.sort(key=lambda candidate: candidate.aic)
-    if len(found) > 1:
-        aics = ", ".join(f"{c.group.family()} {c.aic:.1f}" for c in found)
-        notes.append(f"The {name} group is {found[0].group.family()}, by AIC: {aics}.")
-    return found
+            candidates.append(Candidate(group, fitted, float(4 - 2 * (log_likelihood + jacobian))))
+    candidates.sort(key=lambda candidate: candidate.aic)
+    if len(candidates) > 1:
+        aics = ", ".join(f"{c.group.family()} {c.aic:.1f}" for c in candidates)
+        notes.append(f"The {name} group is {candidates[0].group.family()}, by AIC: {aics}.")
+    return candidates
 
 
 def _without_assay(

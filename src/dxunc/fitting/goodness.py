@@ -37,7 +37,8 @@ def _censor(values: Floats, low: float, high: float) -> Sample:
 
 def statistic(group: Distribution, sample: Sample) -> float:
     """W² of the sample under the group. Results beyond the innermost limits count as censored there."""
-    low, high = sample.below.max(initial=-np.inf), sample.above.min(initial=np.inf)
+    low = sample.below.max(initial=-np.inf)
+    high = sample.above.min(initial=np.inf)
     x = sample.measured
     probabilities = numpy_curves.cdf(type(group), group.mean, group.sd, np.sort(x[(x >= low) & (x <= high)]))
     return float(_statistic(probabilities, len(sample.below) + int((x < low).sum()), len(sample)))
@@ -46,7 +47,8 @@ def statistic(group: Distribution, sample: Sample) -> float:
 def p_value(group: Distribution, sample: Sample) -> float:
     """The share of simulated samples, each fitted afresh, that fit no better. It is at least 1 / (1 + resamples)."""
     group = hold_families(group)
-    family, rng = type(group), np.random.default_rng(0)
+    family = type(group)
+    rng = np.random.default_rng(0)
     closed_form = family in FAMILIES.values() and not sample.censored.any()
     size = (1999 if closed_form else 199, min(len(sample), _LARGEST_RESAMPLE))
     if family is Gamma:
@@ -78,7 +80,8 @@ def _spread_probabilities(group: Distribution, results: Empirical, transform: Bo
 
     Tied results are spread evenly over the cell that was rounded to them, and censored ones over their tail.
     """
-    side, counts = results.censored, results.counts.astype(int)
+    side = results.censored
+    counts = results.counts.astype(int)
     half = np.where(side == 0, step_of(results) / 2, 0)
     low = numpy_curves.below(group, numpy_curves.transformed(results.values - half, transform))
     high = numpy_curves.below(group, numpy_curves.transformed(results.values + half, transform)) if half.any() else low
@@ -99,7 +102,8 @@ def departs(group: Distribution, results: Empirical, transform: BoxCox | None) -
 
     This is the Anderson-Darling test with fixed critical values, which takes one pass over the sorted results.
     """
-    p, n = np.clip(_spread_probabilities(group, results, transform), 1e-15, 1 - 1e-15), results.n
+    p = np.clip(_spread_probabilities(group, results, transform), 1e-15, 1 - 1e-15)
+    n = results.n
     ranks = (np.arange(n) + 0.5) / n
     statistic = -n - 2 * (ranks @ np.log(p) + (1 - ranks) @ np.log1p(-p))
     return bool(statistic * (1 + 0.75 / n + 2.25 / n**2) > _critical(group) and abs(p - ranks).max() > _NEGLIGIBLE)

@@ -30,11 +30,11 @@ def _sample(group: Empirical) -> Sample:
 def _fitted_again(study: Study, data: Groups, families: Sequence[str]) -> Study:
     """The new fit keeps any change of the groups' sizes, and takes the assay's variance out if the old one did."""
     tried = {} if study.fit is None else study.fit.candidates
-    narrowed = any(own[0].group.sd != getattr(study, name).sd for name, own in tried.items())
+    narrowed = any(candidates[0].group.sd != getattr(study, name).sd for name, candidates in tried.items())
     narrowed = narrowed and study.assay is not None and "empirical" not in families
-    found = fit_groups(data, tuple(families), None, narrowed, **{name: getattr(study, name) for name in _KEPT})
-    resized = {name: replace(getattr(found, name), n=getattr(study, name).n) for name in GROUPS}
-    return found.replace(**resized, fit=found.fit, accepted=study.accepted)
+    refitted = fit_groups(data, tuple(families), None, narrowed, **{name: getattr(study, name) for name in _KEPT})
+    resized = {name: replace(getattr(refitted, name), n=getattr(study, name).n) for name in GROUPS}
+    return refitted.replace(**resized, fit=refitted.fit, accepted=study.accepted)
 
 
 def with_families(study: Study, families: Sequence[str | None], *, warn: bool = True) -> Study:
@@ -43,9 +43,9 @@ def with_families(study: Study, families: Sequence[str | None], *, warn: bool = 
     A study that holds its results is fitted again, without any transform. Any other keeps its means and SDs, with
     a warning if that matters.
     """
-    own = [getattr(study, name).family() for name in GROUPS]
-    chosen = [new or old for new, old in zip(families, own, strict=True)]
-    if chosen == own:
+    present = [getattr(study, name).family() for name in GROUPS]
+    chosen = [new or old for new, old in zip(families, present, strict=True)]
+    if chosen == present:
         return study
     if study.is_table:
         raise ValueError(f"The family is {chosen[0]!r}, but a 2 x 2 table has no results to fit it to. Leave it out.")
@@ -59,9 +59,10 @@ def with_families(study: Study, families: Sequence[str | None], *, warn: bool = 
         remedy = phrase(python="Give them to dx.fit", command="Give them with --data", page="Upload them")
         raise ValueError(f"The family {min(needs_data)!r} needs the results themselves. {remedy}.")
     groups: dict[str, Any] = {}
-    for name, new, old in zip(GROUPS, chosen, own, strict=True):
+    for name, new, old in zip(GROUPS, chosen, present, strict=True):
         if new != old:
-            family, group = FAMILIES[checks.choice("family", new, FAMILIES)], getattr(study, name)
+            family = FAMILIES[checks.choice("family", new, FAMILIES)]
+            group = getattr(study, name)
             family.check_mean(f"The {name} mean", group.mean)
             groups[name] = family(group.mean, group.sd, group.n)
     return study.replace(**groups) if warn else dataclasses.replace(study, **groups, poor_fit=None)

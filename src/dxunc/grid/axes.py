@@ -72,24 +72,28 @@ class Grid:
     @property
     def coordinates(self) -> dict[str, tuple[str, NDArray[Any]]]:
         """What a result shows beside the numbered axes, as (axis, values)."""
-        return {own.name: (own.axis, own.values[self.axes[own.axis].astype(int)]) for own in self.along if own.shown}
+        return {
+            column.name: (column.axis, column.values[self.axes[column.axis].astype(int)])
+            for column in self.along
+            if column.shown
+        }
 
     def axis_of(self, name: str) -> str | None:
         """The axis along which an override varies."""
-        numbered = (own.axis for own in self.along if own.name == name and own.overrides)
+        numbered = (column.axis for column in self.along if column.name == name and column.overrides)
         return name if name in self.axes else next(numbered, None)
 
     def overrides(self) -> dict[str, Any]:
         """Each override as a number, or as an array that broadcasts to the grid."""
         axes = dict(zip(self.axes, np.ix_(*self.axes.values()), strict=True))
-        along = {own.name: own.values[axes[own.axis].astype(int)] for own in self.along if own.overrides}
-        return {**self.fixed, **{name: own for name, own in axes.items() if name not in NUMBERED}, **along}
+        along = {column.name: column.values[axes[column.axis].astype(int)] for column in self.along if column.overrides}
+        return {**self.fixed, **{name: values for name, values in axes.items() if name not in NUMBERED}, **along}
 
     def given(self, name: str) -> Floats | None:
         """The values of an override in one dimension, whether it varies or is one number."""
-        for own in self.along:
-            if own.name == name and own.overrides:
-                return own.values[self.axes[own.axis].astype(int)]
+        for column in self.along:
+            if column.name == name and column.overrides:
+                return column.values[self.axes[column.axis].astype(int)]
         return np.array([self.fixed[name]]) if name in self.fixed else self.axes.get(name)
 
     def setting(self) -> Setting:
@@ -129,7 +133,7 @@ def make_grid(
     of_tables: list[Along] = []
     if isinstance(study, Tables):
         axes["table"] = np.arange(float(len(study)))
-        of_tables = [Along(name, "table", own, shown=False) for name, own in study.overrides().items()]
+        of_tables = [Along(name, "table", values, shown=False) for name, values in study.overrides().items()]
         study = study[0]
     if not isinstance(study, Study):
         raise TypeError(f"study must be a dx.Study, but is {checks.short_repr(study)}. Try dx.examples.ogtt.")
@@ -137,7 +141,10 @@ def make_grid(
         raise TypeError(f"dx.{verb} returns NumPy arrays. Inside jit, vmap or grad use dx.pure.{verb}.")
     if along:
         given.setdefault("points", None)
-    names = [*(name for name in given if name != "points" or not along), *(own.name for own in along if own.overrides)]
+    names = [
+        *(name for name in given if name != "points" or not along),
+        *(column.name for column in along if column.overrides),
+    ]
     check_names(verb, study, names, parameters or ())
     study = study.under(method, names)
     check_controls(study, names)
@@ -154,8 +161,11 @@ def make_grid(
             fixed[name] = float(array)
     if POSITION[verb] not in names:
         fixed[POSITION[verb]] = float(check_values(study, POSITION[verb], study.threshold))
-    along = [own._replace(values=check_values(study, own.name, own.values)) if own.overrides else own for own in along]
-    along += [own for own in of_tables if own.name not in names]
+    along = [
+        column._replace(values=check_values(study, column.name, column.values)) if column.overrides else column
+        for column in along
+    ]
+    along += [column for column in of_tables if column.name not in names]
     families = OwnFamilies((study.diseased, study.nondiseased))
     at_chosen = verb == "accuracy" and study.chosen is not None and "threshold" not in names
     grid = Grid(verb, study, fixed, axes, families, parameters, tuple(along), at_chosen)
@@ -165,12 +175,13 @@ def make_grid(
 
 
 def _check_group_sizes(corners: Grid) -> None:
-    setting, given = corners.setting(), corners.overrides()
+    setting = corners.setting()
+    given = corners.overrides()
     for group in GROUPS:
         sizes = np.broadcast_to(getattr(setting, group).n, corners.shape)
         if sizes.min() < 2 - 1e-9:
             index = np.unravel_index(sizes.argmin(), sizes.shape)
-            at = {name: np.broadcast_to(own, corners.shape)[index] for name, own in given.items()}
+            at = {name: np.broadcast_to(values, corners.shape)[index] for name, values in given.items()}
             where = " and ".join(f"{name} = {at[name]:g}" for name in RESIZING_AXES if name in at)
             total = np.broadcast_to(setting.diseased.n + setting.nondiseased.n, corners.shape)[index]
             raise ValueError(

@@ -36,7 +36,8 @@ class AddedError(NamedTuple):
 
         It solves x + z u(x) = end. A CV with z cv beyond 1 may carry every result past the end, or none to it.
         """
-        curvature, same_side = 1 - (z * self.cv) ** 2, end * z > 0
+        curvature = 1 - (z * self.cv) ** 2
+        same_side = end * z > 0
         square = (self.cv * end) ** 2 + self.sd**2 * curvature
         exists = jnp.logical_or(curvature > 0, same_side & (square > 0))
         root = z * safe_sqrt(jnp.where(exists, square, 0))
@@ -57,7 +58,8 @@ class AnotherAssay(NamedTuple):
         """The assay that a call's overrides describe, if they describe one."""
         if overrides.keys().isdisjoint(ANOTHER_ASSAY_AXES):
             return None
-        gain, added = 1 + overrides.get("bias_percent", 0.0) / 100, None
+        gain = 1 + overrides.get("bias_percent", 0.0) / 100
+        added = None
         if not overrides.keys().isdisjoint(ADDED_AXES):
             added = AddedError(overrides.get("added_sd", 0.0), overrides.get("added_cv_percent", 0.0) / 100)
         return cls(gain, overrides.get("bias_absolute", 0.0), added)
@@ -108,7 +110,8 @@ class Blurred(eqx.Module):
         """
         centre, spread = self._bulk()
         u = jnp.maximum(self.error.u(centre), spread / 4)
-        middle, width = jnp.clip((end - centre) / u, -_REACH, _REACH), spread / u
+        middle = jnp.clip((end - centre) / u, -_REACH, _REACH)
+        width = spread / u
         first, last = jnp.arcsinh((-_REACH - middle) / width), jnp.arcsinh((_REACH - middle) / width)
         steps = first + (last - first) * _NODES.astype(first.dtype)
         z = middle + width * jnp.sinh(steps)

@@ -175,7 +175,7 @@ def example(p_type: ArgumentType, parameters: Iterable[str] = ()) -> Argument:
 def unused_fields(function: Function, p_type: ArgumentType) -> dict[str, float]:
     """Constants for the fields that a function does not read, so that it does not take on their axes."""
     used = leaves_used(function, example(p_type, parameters_of(function)))
-    return {field: 0.5 for field, own in vars(used).items() if own is False}
+    return {field: 0.5 for field, is_used in vars(used).items() if is_used is False}
 
 
 def narrowed(function: Function, p: Argument, unused: Mapping[str, float] | None = None) -> Argument:
@@ -191,7 +191,9 @@ def stepped(p: Argument, steps: Mapping[str, Array]) -> Argument:
         for name, step in steps.items()
         for field, sign in p.moves.get(name, {}).items()
     }
-    values = {name: own + steps[PREFIX + name] for name, own in p.parameters.values.items() if PREFIX + name in steps}
+    values = {
+        name: value + steps[PREFIX + name] for name, value in p.parameters.values.items() if PREFIX + name in steps
+    }
     return replace(p, parameters=p.parameters.replace(values), **fields)
 
 

@@ -46,7 +46,8 @@ def prior_of(overrides: Mapping[str, Any]) -> Any:
 
 def check_names(verb: str, study: Study, names: Iterable[str], parameters: Collection[str] = ()) -> None:
     """Refuse unknown axes, those that mean nothing for the study, and two that set the same thing."""
-    given, position = list(names), POSITION[verb]
+    given = list(names)
+    position = POSITION[verb]
     for name in given:
         if name in POSITION.values() and name != position:
             raise TypeError(f"{verb} has no axis {name!r}: it takes {position!r}.")
@@ -145,9 +146,11 @@ def check_imprecision(study: Study, overrides: Mapping[str, Any]) -> None:
     b0 = np.max(overrides.get("u_m", overrides.get("b0", study.assay.b0)))
     b1 = 0.0 if "u_m" in overrides else np.max(overrides.get("b1", study.assay.b1))
     for name in GROUPS:
-        group, scale = getattr(study, name), study.transform
+        group = getattr(study, name)
+        scale = study.transform
         if study.is_empirical:
-            x, weights = group.values, group.counts / group.results.total
+            x = group.values
+            weights = group.counts / group.results.total
             sd, size = np.sqrt(weights @ (x - weights @ x) ** 2), np.sqrt(weights @ x**2)
         else:
             mean, sd = (overrides.get(f"{name}_{field}", getattr(group, field)) for field in ("mean", "sd"))

@@ -24,7 +24,7 @@ def to_section(design: SampledResults) -> dict[str, Any]:
     arrays |= {"cluster": design.cluster, "stratum": design.cluster_stratum}
     if design.extents is not None:
         arrays |= {"tested": design.tested, "lowest": design.extents[:, 0], "highest": design.extents[:, 1]}
-    return {"columns": dict(design.columns), **{key: own.tolist() for key, own in arrays.items()}}
+    return {"columns": dict(design.columns), **{key: array.tolist() for key, array in arrays.items()}}
 
 
 def from_section(section: Mapping[str, Any]) -> SampledResults:
@@ -34,19 +34,26 @@ def from_section(section: Mapping[str, Any]) -> SampledResults:
     for key in section:
         checks.choice("key", key, ("columns", *_ARRAYS))
     columns = section.get("columns")
-    if not isinstance(columns, Mapping) or not columns or not all(isinstance(own, str) for own in columns.values()):
+    if (
+        not isinstance(columns, Mapping)
+        or not columns
+        or not all(isinstance(heading, str) for heading in columns.values())
+    ):
         raise ValueError('columns must name the options and their columns, as in: columns = {cluster = "id"}')
     for option in columns:
         checks.choice("key of columns", option, _OPTIONS)
     values = _numbers(section, "values")
-    count, stratum = len(values), _codes(section, "stratum", None, 0, 2**31)
+    count = len(values)
+    stratum = _codes(section, "stratum", None, 0, 2**31)
     diseased, cluster = (
         _codes(section, "diseased", count, 0, 2) == 1,
         _codes(section, "cluster", count, 0, len(stratum)),
     )
     censored = _codes(section, "censored", count, -1, 2) if "censored" in section else np.zeros(count)
     weights = _numbers(section, "weights", count, above=0) if "weights" in section else np.ones(count)
-    sizes, tested, extents = np.bincount(np.minimum(stratum, len(stratum))), None, None
+    sizes = np.bincount(np.minimum(stratum, len(stratum)))
+    tested = None
+    extents = None
     if diseased.all() or not diseased.any():
         raise ValueError("diseased must hold both 1 and 0. A study needs both groups.")
     if "verified_by" in columns:

@@ -80,8 +80,8 @@ class Distribution(eqx.Module):
     def __check_init__(self) -> None:
         if not is_traced(self.mean):
             self.check_mean("mean", self.mean)
-        for own in dataclasses.fields(self)[len(dataclasses.fields(Distribution)) :]:
-            _check_own_field(type(self).__name__, own, getattr(self, own.name))
+        for field in dataclasses.fields(self)[len(dataclasses.fields(Distribution)) :]:
+            _check_own_field(type(self).__name__, field, getattr(self, field.name))
 
     @classmethod
     def family(cls) -> str:
@@ -201,6 +201,7 @@ class Distribution(eqx.Module):
         The spread comes from a chi-square, then the location given it. That is the exact pivot for
         normal and lognormal groups; for others the chi-square's dof match the spread's standard error.
         """
-        (first, second), pivot = jax.random.split(key), self.pivot()
+        first, second = jax.random.split(key)
+        pivot = self.pivot()
         ratio = variates.spread_ratio(first, pivot.dof, count)
         return self.moved(pivot, ratio, jnp.log(ratio), variates.normal(second, count))

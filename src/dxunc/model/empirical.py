@@ -23,8 +23,8 @@ def _frozen(array: NDArray[Any]) -> NDArray[Any]:
 
 def _distinct(values: Floats, counts: Floats | None) -> tuple[Floats, Floats]:
     if counts is None:
-        distinct, found = np.unique(values, return_counts=True)
-        return distinct, found.astype(float)
+        distinct, times = np.unique(values, return_counts=True)
+        return distinct, times.astype(float)
     distinct, index = np.unique(values, return_inverse=True)
     return distinct, np.bincount(index, counts, len(distinct)).astype(float)
 
@@ -47,7 +47,8 @@ class Results:
     def __init__(
         self, values: ArrayLike, counts: ArrayLike | None, censored: ArrayLike | None, weighted: bool = False
     ) -> None:
-        x, self.weighted = checks.vector("values", values, 1) + 0.0, weighted
+        x = checks.vector("values", values, 1) + 0.0
+        self.weighted = weighted
         check = checks.in_range if weighted else whole_counts
         weights = None if counts is None else np.atleast_1d(check("counts", counts))
         flags = np.zeros(len(x), np.int8) if censored is None else np.atleast_1d(censored)
@@ -60,13 +61,13 @@ class Results:
         parts = [
             _distinct(x[flags == flag], None if weights is None else weights[flags == flag]) for flag in (-1, 0, 1)
         ]
-        x, weights = (np.concatenate(own) for own in zip(*parts, strict=True))
-        flags = np.repeat(np.array([-1, 0, 1], np.int8), [len(own) for own, _ in parts])
+        x, weights = (np.concatenate(arrays) for arrays in zip(*parts, strict=True))
+        flags = np.repeat(np.array([-1, 0, 1], np.int8), [len(distinct) for distinct, _ in parts])
         order = np.argsort(x, kind="stable")
         order = order[weights[order] > 0]
         if not len(order):
             raise ValueError("counts are all 0. A group needs at least one result.")
-        self.values, self.counts, self.censored = (_frozen(own[order]) for own in (x, weights, flags))
+        self.values, self.counts, self.censored = (_frozen(array[order]) for array in (x, weights, flags))
         self.total = float(self.counts.sum())
         self.tables: dict[tuple[str, ...], Any] = {}
 
@@ -193,5 +194,6 @@ def categories(diseased: Empirical, nondiseased: Empirical) -> Floats | None:
         return np.array([0.0, 1.0])
     if max(len(diseased.values), len(nondiseased.values)) > MOST_CATEGORIES + 2:
         return None
-    values, total = np.union1d(diseased.values, nondiseased.values), diseased.results.total + nondiseased.results.total
+    values = np.union1d(diseased.values, nondiseased.values)
+    total = diseased.results.total + nondiseased.results.total
     return values if len(values) <= 2 or len(values) <= min(MOST_CATEGORIES, total / 3) else None

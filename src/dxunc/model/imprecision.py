@@ -39,7 +39,8 @@ class Factor(NamedTuple):
 def _shares(group: Distribution, transform: BoxCox | None, assay: Assay) -> tuple[Array, Array, Array]:
     z = jnp.asarray(_SCORES, float)
     y = jax.vmap(group.at_score)(z)
-    x, per_sd = y, jnp.exp(jax.vmap(group.log_density)(y)) / normal_pdf(z)
+    x = y
+    per_sd = jnp.exp(jax.vmap(group.log_density)(y)) / normal_pdf(z)
     if transform is not None:
         x = jax.vmap(transform.inverse)(y)
         exists = jnp.isfinite(x) & (x > 0)
@@ -79,7 +80,7 @@ def rate_share(rate: Array, density: Array, u: Real, added: Real = 0.0) -> Array
     """
     z = jnp.clip(normal_score(rate, 1 - rate), -5, 5)
     per_sd = jnp.abs(density) / normal_pdf(z)
-    averaged, both = (jnp.minimum(own * per_sd**2, 1) for own in (added**2, added**2 + u**2))
+    averaged, both = (jnp.minimum(variance * per_sd**2, 1) for variance in (added**2, added**2 + u**2))
     floor = _disagreement(z, averaged)
     return jnp.clip(over(_disagreement(z, both) - floor, _disagreement(z, jnp.ones_like(z)) - floor), 0, 1)
 

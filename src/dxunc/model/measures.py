@@ -186,7 +186,7 @@ def _words(name: str) -> str:
     return " ".join(re.split(r"[\s_-]+", name.casefold().replace("'", "").replace("\u2019", "").strip()))
 
 
-_SPELT_OUT = _SHORT | {_words(own.label): own.name for known in KNOWN.values() for own in known.values()}
+_SPELT_OUT = _SHORT | {_words(measure.label): measure.name for known in KNOWN.values() for measure in known.values()}
 
 
 def symbol(name: str) -> str:
@@ -197,7 +197,7 @@ def symbol(name: str) -> str:
 def _known(name: str, known: Collection[str]) -> str:
     """The symbol for a name, or an error that suggests symbols and, for a long name, their words."""
     if symbol(name) not in known:
-        words = [own for own, short in _SPELT_OUT.items() if short in known]
+        words = [spelt for spelt, short in _SPELT_OUT.items() if short in known]
         near = difflib.get_close_matches(_words(name), words, 1, 0.8) if len(name) > 5 else []
         raise ValueError(checks.unknown("measure", name, [*known, *near]))
     return symbol(name)

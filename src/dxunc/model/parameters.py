@@ -77,28 +77,31 @@ class Parameters(eqx.Module):
 
     def terms(self) -> list[Term]:
         """Each uncertain parameter as a source of sampling error."""
-        return [Term("sampling", own.dof, [{PREFIX + name: own.u}]) for name, own in self.errors.items()]
+        return [Term("sampling", error.dof, [{PREFIX + name: error.u}]) for name, error in self.errors.items()]
 
     def centre(self) -> dict[str, Real]:
         """Where a search of their scores starts."""
         return {
-            PREFIX + name: 0.0 if own.trials is None else inward(self.values[name]) for name, own in self.errors.items()
+            PREFIX + name: 0.0 if error.trials is None else inward(self.values[name])
+            for name, error in self.errors.items()
         }
 
     def at(self, scores: Scores) -> "Parameters":
         """The parameters at normal scores. One that has no score stays where it is."""
-        scored = {name: own for name, own in self.errors.items() if PREFIX + name in scores}
-        return self.replace({name: own.at(self.values[name], scores[PREFIX + name]) for name, own in scored.items()})
+        scored = {name: error for name, error in self.errors.items() if PREFIX + name in scores}
+        return self.replace(
+            {name: error.at(self.values[name], scores[PREFIX + name]) for name, error in scored.items()}
+        )
 
     def stretched(self, quantile: Quantile) -> "Parameters":
         """With each uncertainty widened by t / z, so that its score reaches Student's t at the level's z."""
         errors = {
             name: eqx.tree_at(
                 lambda error: error.u,
-                own,
-                own.u * coverage_factors(quantile, jnp.asarray(own.dof))[1] / quantile.above[0],
+                stated,
+                stated.u * coverage_factors(quantile, jnp.asarray(stated.dof))[1] / quantile.above[0],
             )
-            for name, own in self.errors.items()
+            for name, stated in self.errors.items()
         }
         return Parameters(self.values, errors)
 

@@ -71,11 +71,15 @@ class SampledResults(Survey):
         if (survey := Survey.of_groups(groups, direction)) is None:
             return None
         samples = [groups.diseased, groups.nondiseased]
-        values, censored = (np.concatenate([getattr(own, name) for own in samples]) for name in ("values", "censored"))
+        values, censored = (
+            np.concatenate([getattr(sample, name) for sample in samples]) for name in ("values", "censored")
+        )
         extents = None
         if groups.unverified is not None:
             strata = np.concatenate(groups.verification_strata(direction))
-            x = np.concatenate([_beyond_limits(own.values, own.censored) for own in (*samples, groups.unverified)])
+            x = np.concatenate(
+                [_beyond_limits(sample.values, sample.censored) for sample in (*samples, groups.unverified)]
+            )
             extents = np.tile([np.inf, -np.inf], (strata.max() + 1, 1))
             np.minimum.at(extents[:, 0], strata, x)
             np.maximum.at(extents[:, 1], strata, x)
@@ -121,13 +125,13 @@ class SampledResults(Survey):
     @cached_property
     def effective_groups(self) -> tuple[Empirical, Empirical]:
         """The groups with their counts over a typical design effect, so that a curve is smoothed as they deserve."""
-        found = []
+        effective = []
         for group, among in zip(self.groups.values(), (self.diseased, ~self.diseased), strict=True):
             band = np.searchsorted(group.quantile(np.linspace(0, 1, _BANDS + 1)[1:-1]), self.values)
             share, u, _ = self.rate(band == np.unique(band[among])[:, None], among)
             effect = 1.0 if self.is_simple else max(group.n * float(np.median(ratio(u**2, share * (1 - share)))), 1)
-            found.append(replace(group, results=Results(group.values, group.counts / effect, group.censored, True)))
-        return found[0], found[1]
+            effective.append(replace(group, results=Results(group.values, group.counts / effect, group.censored, True)))
+        return effective[0], effective[1]
 
     def unweighted(self) -> dict[str, Empirical]:
         """The two groups with each result counted once."""
@@ -167,23 +171,26 @@ class SampledResults(Survey):
 
     def effects(self, threshold: ArrayLike, direction: str = "higher") -> dict[str, Effect]:
         """The design effects and effective sizes of Se and Sp at one or more thresholds, and of the prevalence."""
-        table, ill = self.at_thresholds(direction), int(self.diseased.sum())
+        table = self.at_thresholds(direction)
+        ill = int(self.diseased.sum())
         index = np.searchsorted(table.edges, np.asarray(threshold, float) * sign_of(direction))
-        found = {
+        by_name = {
             "Se": (ill, table.diseased.plain[index]),
             "Sp": (self.n_results - ill, table.nondiseased.plain[index]),
             "prevalence": (self.n_results, np.float64(self.prevalence_effects[0])),
         }
         return {
             name: Effect(n, effect, np.where(effect > 1e-9, ratio(n, effect), np.inf)[()])
-            for name, (n, effect) in found.items()
+            for name, (n, effect) in by_name.items()
         }
 
     @cached_property
     def digest(self) -> str:
         """The SHA-256 digest of the design and its results, whatever order they came in."""
         arrays = (getattr(self, field.name) for field in dataclasses.fields(self) if field.name != "columns")
-        return hashlib.sha256(b"|".join(own.astype("<f8").tobytes() for own in arrays if own is not None)).hexdigest()
+        return hashlib.sha256(
+            b"|".join(array.astype("<f8").tobytes() for array in arrays if array is not None)
+        ).hexdigest()
 
     def __eq__(self, other: object) -> bool:
         return isinstance(other, SampledResults) and (self is other or self.digest == other.digest)

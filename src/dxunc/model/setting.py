@@ -73,7 +73,8 @@ class Setting(eqx.Module):
 
     def u_prevalence(self) -> Array:
         """The stated uncertainty, or sqrt((2 + nD)(2 + nN) / (4 + n)³) after Agresti and Coull."""
-        r, w = self.prevalence, 1 / self.prevalence_n
+        r = self.prevalence
+        w = 1 / self.prevalence_n
         return self.prevalence_u + safe_sqrt((r + 2 * w) * (1 - r + 2 * w) * w / (1 + 4 * w) ** 3)
 
     def equivalent(self) -> Real:
@@ -108,9 +109,11 @@ class Setting(eqx.Module):
 
     def shared_errors(self) -> dict[str, Array]:
         """The standard uncertainties of the errors on the value that all results share, by the name of their score."""
-        found = {"x": self.assay.u(self.equivalent())} if self.assay.acts_on == "value" else {}
+        errors = {"x": self.assay.u(self.equivalent())} if self.assay.acts_on == "value" else {}
         return (
-            found if self.assay.u_cal_percent is None else found | {"calibration": self.assay.u_cal(self.equivalent())}
+            errors
+            if self.assay.u_cal_percent is None
+            else errors | {"calibration": self.assay.u_cal(self.equivalent())}
         )
 
     def shared_error(self) -> tuple[Real, Real]:
@@ -147,7 +150,9 @@ def resolve(
     if (prior := prior_of(overrides)) is not None:
         prevalence, count, u = prior, math.inf, 0.0
     elif outside is None:
-        prevalence, count, u = _times_odds(share, odds), total, 0.0
+        prevalence = _times_odds(share, odds)
+        count = total
+        u = 0.0
     elif isinstance(outside, Prevalence):
         prevalence = outside.value
         count, u = math.inf if outside.n is None else outside.n, 0.0 if outside.u is None else outside.u
@@ -156,7 +161,8 @@ def resolve(
     parameters = dict(parameters or {})
     of_bias = {name: parameters.pop(name) for name in BIAS_AXES if name in parameters}
     overrides = {**overrides, **_with_bias_errors(study, overrides, of_bias)}
-    x, another = overrides.get("threshold", overrides.get("x", study.threshold)), AnotherAssay.of(overrides)
+    x = overrides.get("threshold", overrides.get("x", study.threshold))
+    another = AnotherAssay.of(overrides)
     return Setting(
         x=x,
         diseased=diseased,
@@ -237,7 +243,7 @@ def _assay(study: Study, overrides: Overrides) -> Assay:
     if assay is None:  # every reading of no error gives the same numbers, and these take the least time
         assay = Assay(acts_on="value" if study.is_empirical else "parameters")
     calibration = {name: overrides.get(name, getattr(assay, name)) for name in CALIBRATION_AXES}
-    stated = any(name in overrides or is_traced(own) or own for name, own in calibration.items())
+    stated = any(name in overrides or is_traced(size) or size for name, size in calibration.items())
     return replace(
         assay,
         b0=overrides.get("u_m", overrides.get("b0", assay.b0)),

@@ -39,7 +39,9 @@ def _defaults(function: Function | None) -> dict[str, Any]:
         arguments = [] if function is None else list(inspect.signature(function).parameters.values())[1:]
     except (TypeError, ValueError):
         return {}
-    return {own.name: own.default for own in arguments if own.kind in (own.POSITIONAL_OR_KEYWORD, own.KEYWORD_ONLY)}
+    return {
+        each.name: each.default for each in arguments if each.kind in (each.POSITIONAL_OR_KEYWORD, each.KEYWORD_ONLY)
+    }
 
 
 def parameter_names(measures: Sequence[Measure]) -> list[str]:
@@ -49,13 +51,13 @@ def parameter_names(measures: Sequence[Measure]) -> list[str]:
 
 def _keywords(verb: str, measure: Measure, function: Function, given: dict[str, Any]) -> tuple[str, ...]:
     """The parameters that the call gives to the function. An uncertain default counts as given."""
-    found = []
+    names = []
     for name, default in _defaults(function).items():
         if name in _TAKEN:
             _check_clash(verb, measure, name, default, name in given)
         elif name in given or isinstance(default, UncertainInput):
             given.setdefault(name, default)
-            found.append(name)
+            names.append(name)
         elif default is _NO_DEFAULT:
             how = phrase(
                 python=f"{name}=..., as a number, a list of them or a dx.Input",
@@ -63,7 +65,7 @@ def _keywords(verb: str, measure: Measure, function: Function, given: dict[str, 
                 page="it a value",
             )
             raise TypeError(f"The measure {measure.name!r} needs its parameter {name}. Give {how}.")
-    return tuple(found)
+    return tuple(names)
 
 
 def _check_clash(verb: str, measure: Measure, name: str, default: object, given: bool) -> None:
@@ -114,8 +116,10 @@ def bind(verb: str, measures: Sequence[Measure], overrides: Mapping[str, Any]) -
     """Match a call's overrides to the measures' signatures. The names that no measure takes are left as axes."""
     given = {name: value for name, value in overrides.items() if value is not None}
     bound = tuple(_bound(verb, measure, given) for measure in measures)
-    functions = (own for measure in bound for own in (measure.function, measure.complement))
-    parameters: dict[str, ParameterError | None] = {name: None for own in functions for name in parameters_of(own)}
+    functions = (function for measure in bound for function in (measure.function, measure.complement))
+    parameters: dict[str, ParameterError | None] = {
+        name: None for function in functions for name in parameters_of(function)
+    }
     for name, value in given.items():
         if not isinstance(value, UncertainInput):
             continue

@@ -33,19 +33,19 @@ _SECTIONS = {"assay": Assay, "prevalence": Prevalence, "transform": BoxCox, "poo
 def _plain(value: object) -> Any:
     if dataclasses.is_dataclass(value):
         fields = ((field.name, getattr(value, field.name)) for field in dataclasses.fields(value))
-        return {name: _plain(own) for name, own in fields if own is not None}
+        return {name: _plain(content) for name, content in fields if content is not None}
     if isinstance(value, float):
         return int(value) if value.is_integer() and abs(value) < 1e15 else float(value)
     return value if isinstance(value, str) else np.asarray(value).tolist()
 
 
-def _empirical(group: Empirical, results: bool, own: bool) -> dict[str, Any]:
+def _empirical(group: Empirical, results: bool, with_values: bool) -> dict[str, Any]:
     """A group's section. It holds its `own` results unless [design] does."""
     section: dict[str, Any] = {"qualitative": True} if group.qualitative else {}
     if not results:
         return section | {"n": _plain(group.n), "digest": group.digest}
     section |= {"n": _plain(group.n)} if group.n != group.results.total else {}
-    if not own:
+    if not with_values:
         return section
     section |= {"values": group.values.tolist(), "counts": group.counts.astype(np.int64).tolist()}
     return section | ({"censored": group.censored.tolist()} if group.censored.any() else {})
@@ -136,8 +136,8 @@ def _accepted(section: Mapping[str, Any]) -> list[Doubt]:
 
 def _section(name: str, section: object) -> Mapping[str, Any]:
     if not isinstance(section, Mapping):
-        found = "missing" if section is None else checks.short_repr(section)
-        raise ValueError(f"[{name}] must be a section of keys, but is {found}. Add it under a line [{name}].")
+        given = "missing" if section is None else checks.short_repr(section)
+        raise ValueError(f"[{name}] must be a section of keys, but is {given}. Add it under a line [{name}].")
     return section
 
 

@@ -108,7 +108,8 @@ class Survey:
                 f"verified, divide the weights by it and give {option('weights')} for the verified rows."
             )
         everyone = np.unique(np.concatenate(verification), return_inverse=True)[1]
-        stratum, tested = everyone[: len(diseased)], np.bincount(everyone)
+        stratum = everyone[: len(diseased)]
+        tested = np.bincount(everyone)
         weights = tested[stratum] / np.bincount(stratum)[stratum]
         return Survey(diseased, weights, np.arange(len(stratum)), stratum, columns, tested)
 
@@ -184,7 +185,8 @@ class Survey:
     def mean(self, values: ArrayLike, among: Mask | None = None) -> tuple[Floats, Floats]:
         """The weighted mean of a value over some of the results, and each result's influence on it."""
         weights = self.weights if among is None else self.weights * among
-        shares, values = ratio(weights, weights.sum(axis=-1, keepdims=True)), np.where(weights > 0, values, 0.0)
+        shares = ratio(weights, weights.sum(axis=-1, keepdims=True))
+        values = np.where(weights > 0, values, 0.0)
         mean = np.sum(shares * values, axis=-1, keepdims=True)
         return mean[..., 0], shares * (values - mean)
 
@@ -196,7 +198,7 @@ class Survey:
     def covariance(self, influence: ArrayLike) -> Floats:
         """The covariance matrix of the estimates whose influences lie along the last axis but one."""
         totals = ((_totals(unit, len(factor), influence), factor) for unit, factor in self.levels)
-        return np.asarray(sum((own * factor) @ np.swapaxes(own, -1, -2) for own, factor in totals))
+        return np.asarray(sum((total * factor) @ np.swapaxes(total, -1, -2) for total, factor in totals))
 
     def spread(self, among: Mask | None = None) -> Spread:
         """How unevenly the weight of these results is spread."""
@@ -208,11 +210,12 @@ class Survey:
 
     def rate(self, events: ArrayLike, among: Mask | None = None) -> Rate:
         """The share of some results that are events. A result may also be an event in part, between 0 and 1."""
-        events, spread = np.asarray(events, float), self.spread(among)
+        events = np.asarray(events, float)
+        spread = self.spread(among)
         value, influence = self.mean(events, among)
         of_one = np.sum(influence * (events - value[..., None]), axis=-1)  # p (1 - p), for whole events
         members = 1.0 if among is None else among
-        shown = [np.minimum(self.totals(own * members), 1).sum(axis=-1) for own in (events, 1 - events)]
+        shown = [np.minimum(self.totals(outcome * members), 1).sum(axis=-1) for outcome in (events, 1 - events)]
         rarer = np.minimum(*shown)
         inverse_size = ratio(self.variance(influence * spread.leverage), np.where(rarer > 1e-6, of_one, 0))
         return Rate(value, np.sqrt(self.variance(influence)), 1 / spread.guarded(inverse_size, rarer))
@@ -225,9 +228,10 @@ class Survey:
         """
         sizes = np.bincount(self.cluster_stratum)
         draws = np.maximum(sizes - 1, 1) * (sizes > 0)
-        members, starts = np.argsort(self.cluster_stratum, kind="stable"), np.cumsum(sizes) - sizes
+        members = np.argsort(self.cluster_stratum, kind="stable")
+        starts = np.cumsum(sizes) - sizes
         places = np.repeat(starts, draws) + rng.integers(np.repeat(sizes, draws), size=(count, draws.sum()))
-        times = np.array([np.bincount(own, minlength=len(members)) for own in members[places]])
+        times = np.array([np.bincount(drawn, minlength=len(members)) for drawn in members[places]])
         scale = np.broadcast_to(ratio(sizes, draws), (count, len(sizes)))
         if self.tested is not None:
             scale = scale * rng.multinomial(self.tested.sum(), self.tested / self.tested.sum(), count) / self.tested
@@ -269,22 +273,22 @@ class Survey:
         return []
 
     def _few_clusters(self) -> list[Doubt]:
-        ill, well = (self.clusters_among(own) for own in (self.diseased, ~self.diseased))
+        ill, well = (self.clusters_among(among) for among in (self.diseased, ~self.diseased))
         # Where each result is its own cluster, the interval knows of a small group as it does without a design.
         few = self.n_clusters < self.n_results and (self.n_clusters < FEW_CLUSTERS or min(ill, well) < FEW_IN_A_GROUP)
         if not few and (self.dof >= FEW_DOF or self.n_clusters == self.n_results):
             return []
         finding = (
             f"There are few clusters: {self.n_clusters:,}, of which {ill:,} hold a diseased result and {well:,} a "
-            f"nondiseased one, with {self.dof:g} degree{'s' * (self.dof > 1)} of freedom. The uncertainties are then "
-            "rough, and an interval may cover less often than it states."
+            f"nondiseased one, with {self.dof:g} degree{'s' if self.dof > 1 else ''} of freedom. The uncertainties are "
+            "then rough, and an interval may cover less often than it states."
         )
         advice = f"If the ids begin anew in each stratum or site, give that column as {option('strata')}."
         return [Doubt("few_clusters", finding, advice if "strata" not in self.columns and self.n_clusters < 10 else "")]
 
     def _few_verified(self) -> list[Doubt]:
         assert self.tested is not None
-        ill, well = (np.bincount(self.stratum, own) for own in (self.diseased, ~self.diseased))
+        ill, well = (np.bincount(self.stratum, among) for among in (self.diseased, ~self.diseased))
         sparse = np.flatnonzero((np.minimum(ill, well) < FEW_VERIFIED) & (self.tested > 2 * (ill + well)))
         if not sparse.size:
             return []

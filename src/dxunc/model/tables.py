@@ -31,7 +31,7 @@ class Tables(Mapping[int, Study]):
     def __getitem__(self, number: int) -> Study:
         if number not in range(len(self)):
             raise KeyError(f"There is no table {number!r}: they are numbered 0 to {len(self) - 1}.")
-        return self._study({name: own[number] for name, own in self.cells.items()})
+        return self._study({name: counts[number] for name, counts in self.cells.items()})
 
     def __iter__(self) -> Iterator[int]:
         return iter(range(len(self)))
@@ -44,11 +44,11 @@ class Tables(Mapping[int, Study]):
 
     def overrides(self) -> dict[str, Floats]:
         """Each group's size and share of positive results, which make any one of the tables into each of them."""
-        found: dict[str, Floats] = {}
+        by_name: dict[str, Floats] = {}
         for group, (positive, negative) in _ROWS.items():
             size = self.cells[positive] + self.cells[negative]
-            found |= {f"{group}_n": size, f"{group}_rate": self.cells[positive] / size}
-        return found
+            by_name |= {f"{group}_n": size, f"{group}_rate": self.cells[positive] / size}
+        return by_name
 
 
 def from_counts(
@@ -71,13 +71,13 @@ def from_counts(
     LR+ = 3.75, u = 0.23, 95 % interval 3.33 to 4.25
     """
     given: dict[str, Any] = {"tp": tp, "fp": fp, "fn": fn, "tn": tn}
-    cells = {name: whole_counts(name, own) for name, own in given.items()}
-    if not (shapes := {own.shape for own in cells.values() if own.ndim}):
+    cells = {name: whole_counts(name, cell) for name, cell in given.items()}
+    if not (shapes := {cell.shape for cell in cells.values() if cell.ndim}):
         return studies.from_counts(**given, prevalence=prevalence, measurand=measurand)
     if len(shapes) > 1 or len(shape := shapes.pop()) > 1 or not shape[0]:
-        sizes = ", ".join(f"{name} {own.shape}" for name, own in cells.items())
+        sizes = ", ".join(f"{name} {cell.shape}" for name, cell in cells.items())
         raise ValueError(f"The cells have the shapes {sizes}. Give 1-D arrays with one entry for each table.")
-    cells = {name: np.array(np.broadcast_to(own, shape)) for name, own in cells.items()}
+    cells = {name: np.array(np.broadcast_to(cell, shape)) for name, cell in cells.items()}
     for group in GROUPS:
         positive, negative = _ROWS[group]
         if (empty := cells[positive] + cells[negative] == 0).any():

@@ -51,6 +51,16 @@ class Contents:
     attributes: Mapping[str, Any] = field(default_factory=dict)
     at_prevalence: Mapping[str, str] = field(default_factory=dict)
 
+    def headings(self, middle: Sequence[str]) -> list[str]:
+        """The headings of a printed table, about those of its numbers."""
+        first = [] if self.key is None else [self.key]
+        return [*first, *middle, "prevalence"] if self.at_prevalence else [*first, *middle]
+
+    def line(self, name: str, middle: Sequence[str]) -> list[str]:
+        """A row of that table."""
+        first = [] if self.key is None else [name]
+        return [*first, *middle, self.at_prevalence.get(name, "")] if self.at_prevalence else [*first, *middle]
+
     def chosen(self, fields: Names, default: Sequence[str]) -> list[str]:
         """The named columns, once each."""
         if fields is None:
@@ -129,32 +139,37 @@ class BaseResult(Tabular, Mapping[str, Estimate]):
 
     def _places(self, contents: Contents) -> dict[str, tuple[int, NDArray[Any]]]:
         """The columns that say where a point is, each with the number of its axis."""
-        found = {}
+        places = {}
         for number, (axis, values) in enumerate(self.axes.items()):
-            found[axis] = number, np.asarray(values)
-            found |= {name: (number, own) for name, (along, own) in contents.coordinates.items() if along == axis}
-        return found
+            places[axis] = number, np.asarray(values)
+            places |= {
+                name: (number, labels) for name, (along, labels) in contents.coordinates.items() if along == axis
+            }
+        return places
 
     def columns(self, fields: Names = None) -> dict[str, Any]:
         """The columns of `to_frame` as NumPy arrays."""
         contents = self.contents()
-        chosen, places = contents.chosen(fields, contents.exported), self._places(contents)
+        chosen = contents.chosen(fields, contents.exported)
+        places = self._places(contents)
         whole = (len(contents.rows), *self.shape)
         self._check_fits(16 * math.prod(whole) * (len(places) + 1 + len(chosen)), "a table")
 
         def spread(number: int, values: NDArray[Any]) -> NDArray[Any]:
             return np.broadcast_to(values.reshape(-1, *[1] * (len(whole) - number - 1)), whole).flatten()
 
-        found = {name: spread(number + 1, values) for name, (number, values) in places.items()}
+        of_places = {name: spread(number + 1, values) for name, (number, values) in places.items()}
         if contents.key is not None:
-            found[contents.key] = spread(0, np.array(list(contents.rows), object))
-        return found | {name: self._stacked(contents, name).ravel() for name in chosen}
+            of_places[contents.key] = spread(0, np.array(list(contents.rows), object))
+        return of_places | {name: self._stacked(contents, name).ravel() for name in chosen}
 
     def blocks(self, fields: Names = None, most: int = 100_000) -> Iterator[dict[str, Any]]:
         """The same columns in blocks of at most `most` rows, so that any grid can be written in little memory."""
         contents = self.contents()
-        chosen, places = contents.chosen(fields, contents.exported), self._places(contents)
-        shape, size = self.shape or (1,), math.prod(self.shape)
+        chosen = contents.chosen(fields, contents.exported)
+        places = self._places(contents)
+        shape = self.shape or (1,)
+        size = math.prod(self.shape)
         for name, row in contents.rows.items():
             arrays = {heading: np.broadcast_to(row[heading].values(), shape) for heading in chosen}
             for start in range(0, size, most):
@@ -175,7 +190,8 @@ class BaseResult(Tabular, Mapping[str, Estimate]):
         import xarray as xr
 
         contents = self.contents()
-        chosen, key = contents.chosen(fields, contents.exported), contents.key
+        chosen = contents.chosen(fields, contents.exported)
+        key = contents.key
         self._check_fits(8 * math.prod(self.shape) * len(contents.rows) * len(chosen), "a dataset")
         variables = {}
         for name in chosen:
@@ -190,24 +206,23 @@ class BaseResult(Tabular, Mapping[str, Estimate]):
 
     def table(self, digits: int | None = None, fields: Names = None, most: int = MOST_ROWS) -> Table:
         """The first `most` rows, with `digits` decimals, or by default rounded to match the uncertainty."""
-        contents, digits = self.contents(), rounding.check_digits(digits)
-        chosen, places = contents.chosen(fields, contents.printed), self._places(contents)
-        named = contents.key is not None
+        contents = self.contents()
+        digits = rounding.check_digits(digits)
+        chosen = contents.chosen(fields, contents.printed)
+        places = self._places(contents)
         everything = ((name, index) for name in contents.rows for index in np.ndindex(self.shape))
-        rows = [
-            [*[name] * named, *(label(values[index[number]]) for number, values in places.values()),
-             *(contents.rows[name][own].cell(index, digits) for own in chosen)]
-            for name, index in itertools.islice(everything, most)
-        ]  # fmt: skip
+        rows = []
+        for name, index in itertools.islice(everything, most):
+            where = [label(values[index[number]]) for number, values in places.values()]
+            numbers = [contents.rows[name][heading].cell(index, digits) for heading in chosen]
+            rows.append(contents.line(name, [*where, *numbers]))
         caption = list(contents.caption)
         if (total := math.prod(self.shape) * len(contents.rows)) > most:
             caption.append(f"The first {most} of {total:,} rows")
-        headings = [*filter(None, [contents.key]), *places, *chosen]
-        if contents.at_prevalence:
-            headings.append("prevalence")
-            rows = [[*row, contents.at_prevalence.get(row[0], "")] for row in rows]
+        headings = contents.headings([*places, *chosen])
         data = self.columns(self._behind_table(contents, fields)) if total <= most else {}
-        return Table(contents.title, headings, rows, caption, self.notes, int(named), data, warnings=self.warnings)
+        words = 0 if contents.key is None else 1
+        return Table(contents.title, headings, rows, caption, self.notes, words, data, warnings=self.warnings)
 
     def _behind_table(self, contents: Contents, fields: Names) -> Names:
         """The columns of a table's unrounded data."""
@@ -215,22 +230,23 @@ class BaseResult(Tabular, Mapping[str, Estimate]):
 
     def summary_table(self, digits: int | None = None, fields: Names = None) -> Table:
         """Each printed column's least and greatest value on the grid."""
-        contents, digits = self.contents(), rounding.check_digits(digits)
-        chosen, named, rows = contents.chosen(fields, contents.printed), contents.key is not None, []
+        contents = self.contents()
+        digits = rounding.check_digits(digits)
+        chosen = contents.chosen(fields, contents.printed)
+        rows = []
         for name, row in contents.rows.items():
-            ends = {own: _extremes(np.broadcast_to(row[own].values(), self.shape)) for own in chosen}
+            ends = {heading: _extremes(np.broadcast_to(row[heading].values(), self.shape)) for heading in chosen}
             for side, word in enumerate(("least", "greatest")):
-                rows.append([*[name] * named, word, *(row[own].cell(ends[own][side], digits) for own in chosen)])
+                numbers = [row[heading].cell(ends[heading][side], digits) for heading in chosen]
+                rows.append(contents.line(name, [word, *numbers]))
         caption = [
             *contents.caption,
             *(_axis_text(name, np.asarray(values)) for name, values in self.axes.items()),
             f"Each column's extremes over the {math.prod(self.shape):,} points, which need not lie at the same point",
         ]
-        headings = [*filter(None, [contents.key]), "over the grid", *chosen]
-        if contents.at_prevalence:
-            headings.append("prevalence")
-            rows = [[*row, contents.at_prevalence.get(row[0], "")] for row in rows]
-        return Table(contents.title, headings, rows, caption, self.notes, 1 + named, warnings=self.warnings)
+        headings = contents.headings(["over the grid", *chosen])
+        words = 1 if contents.key is None else 2
+        return Table(contents.title, headings, rows, caption, self.notes, words, warnings=self.warnings)
 
     def display(self, digits: int | None = None, fields: Names = None, most: int = MOST_ROWS) -> Table:
         """What is printed: the whole table, or a summary if that has more than `most` rows."""

@@ -38,8 +38,10 @@ def column(
         return np.asarray(values() if callable(values) else values)
 
     def cell(index: Index, digits: int | None) -> str:
-        own = array()
-        value = own[tuple(i % length for i, length in zip(index[len(index) - own.ndim :], own.shape, strict=True))]
+        whole = array()
+        value = whole[
+            tuple(i % length for i, length in zip(index[len(index) - whole.ndim :], whole.shape, strict=True))
+        ]
         return label(value) if shown is None else shown(value, digits)
 
     return Column(array, cell)

@@ -29,7 +29,7 @@ def method_name(method: str, study: Study) -> str:
 
 def _per_cent(numbers: str) -> str:
     """A fraction, or a range of them, in per cent."""
-    return " to ".join(plain(100 * float(own)) for own in numbers.split(" to ")) + " %"
+    return " to ".join(plain(100 * float(number)) for number in numbers.split(" to ")) + " %"
 
 
 def assay_text(assay: Assay | None, given: Mapping[str, str] | None = None) -> str:
@@ -38,22 +38,23 @@ def assay_text(assay: Assay | None, given: Mapping[str, str] | None = None) -> s
     if assay is None and given.keys().isdisjoint(ASSAY_SIZES):
         return "measurement uncertainty not given"
     assay = assay or Assay()
-    b0, b1, percent, absolute = (given.get(own, plain(getattr(assay, own))) for own in ASSAY_SIZES[1:])
+    b0, b1, percent, absolute = (given.get(name, plain(getattr(assay, name))) for name in ASSAY_SIZES[1:])
     b0, b1 = (given["u_m"], "0") if "u_m" in given else (b0, b1)
     count = given.get("n_qc", None if assay.n is None else plain(assay.n))
     source = "taken as exact" if count is None else f"from {count} control results"
     parts = []
     if assay.acts_on in ("each", None) and (b0, b1) != ("0", "0"):
-        sizes = [f"SD {b0}"] * (b0 != "0") + [f"CV {_per_cent(b1)}"] * (b1 != "0")
-        size = " plus ".join(sizes) + " in quadrature" * (len(sizes) > 1 and assay.form == "quadrature")
-        parts.append(f"imprecision {size}{f' {source}' if count else ''}, each result's own error")
-    elif (b0, b1) != ("0", "0") or (percent, absolute) == ("0", "0"):
+        sizes = [text for text, size in ((f"SD {b0}", b0), (f"CV {_per_cent(b1)}", b1)) if size != "0"]
+        added = " in quadrature" if len(sizes) > 1 and assay.form == "quadrature" else ""
+        controls = f" {source}" if count else ""
+        parts.append(f"imprecision {' plus '.join(sizes)}{added}{controls}, each result's own error")
+    elif (b0, b1) != ("0", "0"):
         size = f"u_m {b0}" if b1 == "0" else f"b0 {b0}, b1 {b1}, {assay.form}"
         target = "the parameters" if assay.acts_on == "parameters" else "the measured value"
         parts.append(f"{size}, {source}, acting on {target} as one error that all results share")
-    if sizes := [f"{percent} %"] * (percent != "0") + [absolute] * (absolute != "0"):
+    if sizes := [text for text, size in ((f"{percent} %", percent), (absolute, absolute)) if size != "0"]:
         parts.append(f"calibration u {' and '.join(sizes)}, shared by all results")
-    return "; ".join(parts)
+    return "; ".join(parts) or "u_m 0"
 
 
 def _with_errors(grid: Grid, given: Mapping[str, str]) -> dict[str, str]:
@@ -96,7 +97,8 @@ def at_sample_prevalence(grid: Grid, measures: Iterable[Measure]) -> dict[str, s
 
 def words_for_prevalence(grid: Grid, names: Iterable[str]) -> dict[str, str]:
     """Words for each of these measures, if the prevalence is the sample's."""
-    study, overrides = grid.study, grid.overrides()
+    study = grid.study
+    overrides = grid.overrides()
     if study.prevalence is not None or prior_of(overrides) is not None:
         return {}
     is_resplit = not overrides.keys().isdisjoint(("diseased_share", "diseased_n", "nondiseased_n"))
@@ -119,10 +121,11 @@ def _results_text(group: Empirical) -> str:
         side = group.censored[index[1]] or group.censored[index[1] + 1]
         median = marks[side] + plain(middle)
     censored = group.counts[group.censored != 0].sum()
-    if group.results.weighted:
-        share = f", {100 * censored / group.results.total:.2g} % censored" * bool(censored)
-        return f"empirical, weighted median {median}, range {low} to {high}{share}"
-    return f"empirical, median {median}, range {low} to {high}" + f", {censored:,.0f} censored" * bool(censored)
+    text = f"median {median}, range {low} to {high}"
+    if censored:
+        amount = f"{100 * censored / group.results.total:.2g} %" if group.results.weighted else f"{censored:,.0f}"
+        text += f", {amount} censored"
+    return f"empirical, weighted {text}" if group.results.weighted else f"empirical, {text}"
 
 
 def study_lines(study: Study, grid: Grid | None = None) -> list[str]:
@@ -171,7 +174,8 @@ def rule(study: Study, threshold: float | None) -> str:
 
 def title(grid: Grid) -> str:
     """What was computed, and where."""
-    study, position = grid.study, grid.fixed.get(POSITION[grid.verb])
+    study = grid.study
+    position = grid.fixed.get(POSITION[grid.verb])
     of = f" of {study.measurand}" if study.measurand else ""
     if grid.verb == "posterior":
         at = "by result" if position is None else f"at a result of {with_unit(position, study.unit)}"

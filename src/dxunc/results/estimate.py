@@ -248,9 +248,9 @@ class Estimate:
         if not at.keys() >= {"value", "u_combined", "lower", "upper"}:
             return at.get("u_combined")
         value, u, lower, upper = at["value"], at["u_combined"], at["lower"], at["upper"]
-        reach = min((own for own in (value - lower, upper - value) if 0 < own < math.inf), default=0.0)
+        reach = min((distance for distance in (value - lower, upper - value) if 0 < distance < math.inf), default=0.0)
         if math.isinf(value):
-            reach = min((abs(own) for own in (lower, upper) if math.isfinite(own)), default=0.0)
+            reach = min((abs(limit) for limit in (lower, upper) if math.isfinite(limit)), default=0.0)
         if 0 < u < math.inf and u >= reach / 20:
             return u
         return (upper - lower) / 4 if math.isfinite(upper - lower) else reach / 2

@@ -30,16 +30,16 @@ def columns_of(points: Any) -> Columns:
         columns[str(name)] = (
             np.where(values.mask, np.nan, checks.numbers(name, values.data)) if masked else np.array(values)
         )
-    shapes = {own.shape for own in columns.values() if own.ndim}
+    shapes = {column.shape for column in columns.values() if column.ndim}
     if len(shapes) != 1 or len(shape := shapes.pop()) > 1 or not shape[0]:
-        found = checks.listing(f"{name} {own.shape}" for name, own in columns.items()) or "none"
-        raise ValueError(f"The columns of points must be 1-D, not empty, and equally long. Their shapes: {found}.")
-    return {name: np.broadcast_to(own, shape) for name, own in columns.items()}
+        listed = checks.listing(f"{name} {column.shape}" for name, column in columns.items()) or "none"
+        raise ValueError(f"The columns of points must be 1-D, not empty, and equally long. Their shapes: {listed}.")
+    return {name: np.broadcast_to(column, shape) for name, column in columns.items()}
 
 
 def is_missing(values: NDArray[Any]) -> NDArray[np.bool_]:
     if values.dtype.kind == "O":
-        return np.array([own is None or (isinstance(own, float) and np.isnan(own)) for own in values])
+        return np.array([entry is None or (isinstance(entry, float) and np.isnan(entry)) for entry in values])
     return np.isnan(values) if values.dtype.kind == "f" else np.zeros(len(values), bool)
 
 
@@ -72,7 +72,8 @@ def along_points(columns: Columns, usable: Collection[str], others: Mapping[str,
     if twice := [name for name in used if others.get(name) is not None]:
         raise ValueError(f"{twice[0]} is given both in points and by itself. Leave one out.")
     taken = _OWN_COLUMNS.union(others)
+    headings = {name: f"{name}_given" if name in taken else name for name in columns}
     return [
         *(Along(name, "point", with_stand_ins(columns[name]), shown=False) for name in used),
-        *(Along(name + "_given" * (name in taken), "point", own, overrides=False) for name, own in columns.items()),
+        *(Along(headings[name], "point", column, overrides=False) for name, column in columns.items()),
     ]

@@ -65,7 +65,7 @@ class Request:
             "level": None,
         }
         study = replace(self.grid.study, **changes_no_number)
-        errors = {name: vars(own) for name, own in (self.grid.parameters or {}).items() if own is not None}
+        errors = {name: vars(error) for name, error in (self.grid.parameters or {}).items() if error is not None}
         return {
             "format": "dxunc sweep",
             "format_version": LAYOUT_VERSION,
@@ -84,7 +84,7 @@ class Request:
 
 def _digest(along: Iterable[Along]) -> str:
     """What tells one set of points or tables from another."""
-    used = (own.name.encode() + own.values.tobytes() for own in along if own.overrides)
+    used = (column.name.encode() + column.values.tobytes() for column in along if column.overrides)
     return hashlib.sha256(b"".join(used)).hexdigest()
 
 
@@ -121,7 +121,7 @@ def make_request(
     if "field" in axes:
         raise TypeError("Unknown argument 'field'. Give fields=[...].")
     columns = {} if axes.get("points") is None else points.columns_of(axes["points"])
-    filled = {name: points.with_stand_ins(own) for name, own in columns.items()}
+    filled = {name: points.with_stand_ins(column) for name, column in columns.items()}
     given = {name: value for name, value in axes.items() if value is not None}
     chosen, overrides, parameters = bind(verb, select(verb, measures), given | filled | given)
     usable = (POSITION[verb], *STUDY_AXES, *parameters)

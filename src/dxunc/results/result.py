@@ -67,8 +67,8 @@ class Result(BaseResult):
         design, grid = self.study.design, self.request.grid
         if design is None:
             return {}
-        found = design.effects(grid.overrides()[POSITION[grid.verb]], self.study.direction)
-        return found if grid.verb == "accuracy" else {"prevalence": found["prevalence"]}
+        effects = design.effects(grid.overrides()[POSITION[grid.verb]], self.study.direction)
+        return effects if grid.verb == "accuracy" else {"prevalence": effects["prevalence"]}
 
     def contents(self) -> Contents:
         request, grid = self.request, self.request.grid
@@ -97,7 +97,8 @@ class ResultOfStudies(Result):
     """A verb's results for several studies, along the first axis `study`. `parts` holds each study's own."""
 
     def __init__(self, parts: Mapping[Any, Result]) -> None:
-        self.parts, self._several = dict(parts), Several(parts)
+        self.parts = dict(parts)
+        self._several = Several(parts)
         first = next(iter(parts.values()))
         estimates = self._several.estimates()
         super().__init__(first.request, estimates, [doubt for part in parts.values() for doubt in part.found])
@@ -112,4 +113,4 @@ class ResultOfStudies(Result):
 
     def _attributes(self, contents: Contents) -> dict[str, Any]:
         first, *others = (part.request.attributes() for part in self.parts.values())
-        return {name: value for name, value in first.items() if all(own.get(name) == value for own in others)}
+        return {name: value for name, value in first.items() if all(other.get(name) == value for other in others)}

@@ -21,6 +21,7 @@ if TYPE_CHECKING:
 
 Question = TypeVar("Question", bound=Callable[..., Any])
 Part = TypeVar("Part")
+_MOST_LINES = 12
 
 
 def _named(axis: str, labels: Iterable[Any]) -> str:
@@ -30,8 +31,8 @@ def _named(axis: str, labels: Iterable[Any]) -> str:
 def gathered(doubts: Mapping[Any, Iterable[str]], axis: str = "study") -> tuple[Doubt, ...]:
     """Several studies' doubts, each once, after the labels of those that it concerns, unless it concerns all."""
     concerned: dict[Doubt, list[Any]] = {}
-    for label, own in doubts.items():
-        for doubt in own:
+    for label, of_study in doubts.items():
+        for doubt in of_study:
             concerned.setdefault(Doubt.of(doubt), []).append(label)
     return tuple(
         doubt if len(labels) == len(doubts) else doubt.prefixed(f"{_named(axis, labels)}: ")
@@ -58,7 +59,7 @@ class Several(BaseResult):
         if name.startswith("_") or name == "parts":
             raise AttributeError(name)
         stack = [np.asarray(getattr(part, name)) for part in self.parts.values()]
-        if any(own.dtype.kind not in "biuf" for own in stack):
+        if any(array.dtype.kind not in "biuf" for array in stack):
             raise AttributeError(f"Each study has its own {name}. Read it from .parts[{next(iter(self.parts))!r}].")
         return np.stack(stack)
 
@@ -66,40 +67,51 @@ class Several(BaseResult):
         first = next(iter(self.parts.values()))
         return {name: _stacked({label: part[name] for label, part in self.parts.items()}) for name in first}
 
+    def _caption(self, each: Sequence[Contents], alike: bool) -> list[str]:
+        """A line for each of the first studies with what is its alone, and then the lines that all share."""
+        shared = [line for line in each[0].caption if all(line in part.caption for part in each)]
+        caption = []
+        for label, part in zip(self.parts, each, strict=True):
+            lines = [line for line in part.caption if line not in shared]
+            if not alike:
+                lines.insert(0, part.title)
+            if lines:
+                caption.append(f"{_named(next(iter(self.axes)), [label])}: {'; '.join(lines)}")
+        if len(caption) > _MOST_LINES:
+            caption[_MOST_LINES:] = [f"and {len(caption) - _MOST_LINES:,} more"]
+        return caption + shared
+
     def contents(self) -> Contents:
         each = [part.contents() for part in self.parts.values()]
-        first, titles = each[0], [own.title for own in each]
-        shared = [line for line in first.caption if all(line in own.caption for own in each)]
-        caption, alike = [], len(set(titles)) == 1
-        for label, own in zip(self.parts, each, strict=True):
-            lines = [*[own.title] * (not alike), *(line for line in own.caption if line not in shared)]
-            caption += [f"{_named(next(iter(self.axes)), [label])}: {'; '.join(lines)}"] * bool(lines)
+        first = each[0]
+        alike = all(part.title == first.title for part in each)
         rows = {
             name: {
-                own: _joined([part.rows[name][own] for part in each], self.shape[1:])
-                for own in row
-                if all(own in part.rows[name] for part in each)
+                heading: _joined([part.rows[name][heading] for part in each], self.shape[1:])
+                for heading in row
+                if all(heading in part.rows[name] for part in each)
             }
             for name, row in first.rows.items()
         }
         exported, printed = (
-            [own for own in names if own in next(iter(rows.values()))] for names in (first.exported, first.printed)
+            [heading for heading in names if heading in next(iter(rows.values()))]
+            for names in (first.exported, first.printed)
         )
         return dataclasses.replace(
             first,
             title=first.title if alike else f"{first.title.partition(':')[0]}, by {next(iter(self.axes))}",
-            caption=[*caption[:12], *[f"and {len(caption) - 12:,} more"] * (len(caption) > 12), *shared],
+            caption=self._caption(each, alike),
             rows=rows,
             at_prevalence={name: "the sample's" for name in rows if any(name in part.at_prevalence for part in each)},
             exported=exported,
             printed=printed,
-            attributes={k: v for k, v in first.attributes.items() if all(own.attributes.get(k) == v for own in each)},
+            attributes={k: v for k, v in first.attributes.items() if all(part.attributes.get(k) == v for part in each)},
         )
 
 
 def _joined(columns: Sequence[Column], shape: Index) -> Column:
     return Column(
-        lambda: np.stack([np.broadcast_to(own.values(), shape) for own in columns]),
+        lambda: np.stack([np.broadcast_to(column.values(), shape) for column in columns]),
         lambda index, digits: columns[index[0]].cell(index[1:], digits),
     )
 
@@ -107,19 +119,20 @@ def _joined(columns: Sequence[Column], shape: Index) -> Column:
 def _stacked(parts: Mapping[Any, Estimate]) -> Estimate:
     each = list(parts.values())
     first = each[0]
-    arrays = {name: np.stack([own.computed[name] for own in each]) for name in first.fields}
+    arrays = {name: np.stack([part.computed[name] for part in each]) for name in first.fields}
     errors = invalid = None
     if first.numerical_error is not None:
-        errors = first.numerical_error._make(np.stack([np.asarray(own.numerical_error) for own in each], axis=1))
-        invalid = np.stack([np.asarray(own.invalid_draws) for own in each])
-    shape, budget = (len(each), *first.shape), partial(_budgets, parts)
+        errors = first.numerical_error._make(np.stack([np.asarray(part.numerical_error) for part in each], axis=1))
+        invalid = np.stack([np.asarray(part.invalid_draws) for part in each])
+    shape = (len(each), *first.shape)
+    budget = partial(_budgets, parts)
     return Estimate.of(arrays, first.measure, first.level, first.method, shape, budget, None, errors, invalid)
 
 
 def _budgets(parts: Mapping[Any, Estimate]) -> "pd.DataFrame":
     import pandas as pd
 
-    frames = [own.budget() for own in parts.values()]
+    frames = [part.budget() for part in parts.values()]
     for label, frame in zip(parts, frames, strict=True):
         frame.insert(0, "study", [label] * len(frame))
     return pd.concat(frames, ignore_index=True)

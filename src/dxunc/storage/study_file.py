@@ -78,7 +78,8 @@ def dumps(study: Study) -> str:
         section = record.pop(name)
         arrays = {key: section.pop(key) for key in list(section) if isinstance(section[key], list)}
         if "columns" in section:
-            columns, section["columns"] = section["columns"], tomlkit.inline_table()
+            columns = section["columns"]
+            section["columns"] = tomlkit.inline_table()
             section["columns"].update(columns)
         sections.append(tomlkit.dumps({name: section}) + "".join(_array(*pair) for pair in arrays.items()))
     heading = f"# This file holds the results themselves, {_AS_COUNTS if study.design is None else _AS_ROWS}.\n"

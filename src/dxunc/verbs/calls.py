@@ -134,7 +134,8 @@ def _ask(
     dtype: str,
     device: str | None,
 ) -> Result:
-    axes, missing = dict(axes), None
+    axes = dict(axes)
+    missing = None
     if verb == "posterior" and "x" in axes:
         axes["x"], missing = fill_gaps(axes["x"])
     measures = list(measures) if isinstance(measures, Iterator) else measures
@@ -229,7 +230,8 @@ def _estimates(
     request: Request, arrays: Sequence[Mapping[str, Floats]], simulated: Sequence[tuple[Any, Floats]] = ()
 ) -> dict[str, Estimate]:
     """`simulated` holds each measure's numerical error and invalid draws."""
-    grid, estimates = request.grid, {}
+    grid = request.grid
+    estimates = {}
     for index, (measure, alone) in enumerate(zip(request.selection.given, request.selection.split(), strict=True)):
         budget = partial(_budget, grid, alone, request.method)
         error, invalid = simulated[index] if simulated else (None, None)

@@ -80,7 +80,7 @@ def _first(estimate: Estimate, *fields: str) -> Floats:
 def with_gaps(result: Result, missing_x: Mask | None) -> Result:
     """The result with NaN at the missing entries of its axis x, and at its incomplete points."""
     grid = result.request.grid
-    gaps = {axis: own for axis, own in (("x", missing_x), ("point", incomplete_points(grid))) if own is not None}
+    gaps = {axis: mask for axis, mask in (("x", missing_x), ("point", incomplete_points(grid))) if mask is not None}
     if not gaps:
         return result
     blank = np.zeros(grid.shape, bool)

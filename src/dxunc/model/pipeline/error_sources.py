@@ -17,7 +17,8 @@ from dxunc.propagation.combine import Source, Term
 
 def error_terms(setting: Setting, method: str) -> list[Term]:
     """The sources of error in the study's inputs, grouped as the method's Welch-Satterthwaite terms."""
-    prevalence, total = {"prevalence": setting.u_prevalence()}, setting.diseased.n + setting.nondiseased.n
+    prevalence = {"prevalence": setting.u_prevalence()}
+    total = setting.diseased.n + setting.nondiseased.n
     of_group = _published_sources if method == "published" else _fisher_sources
     groups = {name: of_group(name, getattr(setting, name)) for name in GROUPS}
     if method == "published":
@@ -32,7 +33,7 @@ def error_terms(setting: Setting, method: str) -> list[Term]:
     shared = assay_sources(setting)
     calibration = shared.pop("calibration", None)
     if setting.assay.acts_on == "each":
-        sources = [own for name in GROUPS for own in _imprecision_sources(setting, name, *groups[name])]
+        sources = [source for name in GROUPS for source in _imprecision_sources(setting, name, *groups[name])]
         terms.append(Term("measurement", jnp.inf, sources, "imprecision", within_sampling=True))
     else:
         terms.append(Term("measurement", setting.assay.dof, list(shared.values())))
@@ -43,14 +44,15 @@ def error_terms(setting: Setting, method: str) -> list[Term]:
 
 def assay_sources(setting: Setting) -> dict[str, Source]:
     """The assay's errors that all results share, by the name of their score, on the groups' scale."""
-    x, found = setting.equivalent(), dict[str, Source]()
+    x = setting.equivalent()
+    sources = dict[str, Source]()
     if setting.assay.acts_on == "parameters":
-        found = {name: {name: setting.assay.u(x)} for name in PARAMETERS}
-    found |= {name: {"x": u} for name, u in setting.shared_errors().items()}
+        sources = {name: {name: setting.assay.u(x)} for name in PARAMETERS}
+    sources |= {name: {"x": u} for name, u in setting.shared_errors().items()}
     if setting.transform is None:
-        return found
+        return sources
     slope = pointwise(_transform_slopes, setting.transform, x)["x"]
-    return {score: {name: u * slope for name, u in source.items()} for score, source in found.items()}
+    return {score: {name: u * slope for name, u in source.items()} for score, source in sources.items()}
 
 
 def added_slopes(setting: Setting, name: str) -> dict[str, Real]:
