@@ -1,7 +1,7 @@
 """One quantity's estimate with its uncertainty, as NumPy arrays."""
 
 import math
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, NamedTuple, NoReturn, Self, cast
 
@@ -66,6 +66,27 @@ def read_only(values: ArrayLike, shape: tuple[int, ...]) -> Floats:
     return roundable(array if array.shape == shape and not array.flags.writeable else np.broadcast_to(array, shape))
 
 
+class _Computed(Mapping[str, Floats]):
+    """Fields in the grid's shape. One that lies on a GPU is copied when it is first read."""
+
+    def __init__(self, arrays: Mapping[str, ArrayLike], shape: tuple[int, ...]) -> None:
+        self._arrays = dict(arrays)
+        self.shape = tuple(shape)
+
+    def __getitem__(self, name: str) -> Floats:
+        self._arrays[name] = array = read_only(self._arrays[name], self.shape)
+        return array
+
+    def __contains__(self, name: object) -> bool:
+        return name in self._arrays
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._arrays)
+
+    def __len__(self) -> int:
+        return len(self._arrays)
+
+
 def _no_budget() -> NoReturn:
     raise TypeError("This estimate has no budget.")
 
@@ -114,7 +135,7 @@ class Estimate:
     lower = _Field()
     upper = _Field()
 
-    computed: Mapping[str, Floats]  # on a small grid more than were asked for, which rounding and doubts use
+    computed: _Computed  # on a small grid more than were asked for, which rounding and doubts use
     fields: tuple[str, ...]
     measure: "Measure"  # or a Quantity
     level: float
@@ -137,7 +158,7 @@ class Estimate:
         invalid_draws: Floats | None = None,
     ) -> Self:
         """The estimate of some or all fields, broadcast to the shape. Only `fields` may be read, by default all."""
-        computed = {name: read_only(array, shape) for name, array in arrays.items()}
+        computed = _Computed(arrays, shape)
         asked = set(arrays if fields is None else fields)
         readable = tuple(name for name in FIELDS if name in asked)
         about = cast("Measure", measure), level, method
@@ -148,7 +169,7 @@ class Estimate:
     @property
     def shape(self) -> tuple[int, ...]:
         """The grid's shape."""
-        return next(iter(self.computed.values())).shape
+        return self.computed.shape
 
     @property
     def u(self) -> Floats:

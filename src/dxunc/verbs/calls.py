@@ -74,7 +74,7 @@ def accuracy(
         fields: The fields or derived forms to compute, such as ["upper"] or ["relative_combined"]. On a large grid
             this saves time and memory. The default is all.
         dtype: "float64", or "float32" for GPUs, which keeps about five digits.
-        device: "cpu", "gpu" or "gpu:0,1". The default is JAX's own.
+        device: "cpu", "gpu" or "gpu:0,1". By default a large grid takes JAX's own, and small work the CPU.
         accept: The kinds of stop to pass, taking the study as it is.
         axes: A scalar overrides the study's value; a 1-D array is an axis of the grid, in the order written.
             Of the study: `threshold`, `prior` or `prevalence` (where the test is used), `n`, `diseased_share` (which
@@ -203,12 +203,14 @@ def _to_first_order(request: Request, dtype: str, devices: Devices, block: tuple
     needed = {*request.fields, "value"} if _own_bounded(selection) else request.fields
     wanted = (*(name for name in FIELDS if name in needed), evaluate.UNDEFINED)
     arrays = evaluate.estimate(
-        grid, selection, _first_order(request.method), request.level, wanted, dtype, devices, block
+        grid, selection, _first_order(request.method), request.level, wanted, dtype, devices, block, on_demand=True
     )
     if request.method == "exact":
         limits = exact.limits(grid, request.names, request.level)
         arrays = [{**fields, **ends} for fields, ends in zip(arrays, limits, strict=True)]
-    undefined = {name: fields.pop(evaluate.UNDEFINED) for name, fields in zip(request.names, arrays, strict=True)}
+    undefined = {
+        name: np.asarray(fields.pop(evaluate.UNDEFINED)) for name, fields in zip(request.names, arrays, strict=True)
+    }
     return _estimates(request, arrays), undefined
 
 
@@ -246,8 +248,3 @@ def _budget(grid: Grid, selection: Selection, method: str) -> "pd.DataFrame":
     lines = evaluate.budget_lines(grid, selection, _first_order(method))
     named = {(part, POSITION[grid.verb] if name == "x" else name): line for (part, name), line in lines.items()}
     return budget_frame(grid.labelled_axes, named)
-
-
-def common_method(studies: Mapping[Any, Study], method: str | None) -> str | None:
-    """The method for several studies."""
-    return method
