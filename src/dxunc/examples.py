@@ -34,21 +34,24 @@ fpg = Study(
 
 
 def simulated_patients() -> "pd.DataFrame":
-    """1,000 simulated patients, the same at each call: id, sex, glucose (mg/dL), hba1c (%) and diabetes (yes or no).
+    """1,000 simulated patients, the same at each call: id, sex, age, glucose, hba1c and diabetes (yes or no).
 
-    Glucose was measured with a CV of 2.5 %, and HbA1c with one of 2 %.
+    Glucose (mg/dL) was measured with a CV of 2.5 %, and HbA1c (%) with one of 2 %. Those with diabetes are older, and
+    the older they are, the less their glucose is raised.
     """
     import pandas as pd
 
-    random = np.random.RandomState(1)  # this generator's stream is the same in every NumPy
-    count = 1000
+    random, count = np.random.RandomState(1), 1000  # this generator's stream is the same in every NumPy
     ill = random.permutation(count) < 300
     level, of_hba1c, *errors = random.standard_normal((4, count))
     glucose = np.where(ill, 100 + 27 * np.exp(0.6 * level), 100 * np.exp(0.1 * level))
     hba1c = np.where(ill, 6.4, 5.5) * np.exp(np.where(ill, 0.1, 0.06) * (0.6 * level + 0.8 * of_hba1c))
+    sex = random.choice(["female", "male"], count)
+    age = np.where(ill, 60 - 5 * level, 52) + 14 * random.standard_normal(count)
     columns = {
         "id": [f"P{number:04d}" for number in range(1, count + 1)],
-        "sex": random.choice(["female", "male"], count),
+        "sex": sex,
+        "age": np.clip(np.round(age), 18, 95).astype(int),
         "glucose": np.round(glucose * (1 + 0.025 * errors[0])).astype(int),
         "hba1c": np.round(hba1c * (1 + 0.02 * errors[1]), 1),
         "diabetes": np.where(ill, "yes", "no"),
