@@ -42,7 +42,7 @@ class Laboratory(NamedTuple):
         return np.array([(results.round(self.decimals) >= own).mean(axis=-1) for own in thresholds])
 
     def study(self, results: list[np.ndarray]) -> dx.Study:
-        assay = dx.Assay(b1=self.cv / 100, acts_on="each", u_cal_percent=self.u_cal)
+        assay = dx.Assay(b1=self.cv / 100, u_cal_percent=self.u_cal)
         return fit([own.round(self.decimals) for own in results], family="empirical", assay=assay)
 
 

@@ -2,7 +2,7 @@
 
 A cell is a marker, a size, a threshold and a measure; for the posterior, a marker, a size and a result.
 
-Usage: python benchmarks/empirical_coverage.py FOLDER [--only counts families posterior width] [--studies N]
+Usage: python benchmarks/empirical_coverage.py FOLDER [--only defaults families posterior width] [--studies N]
 FOLDER holds the files that real_populations.py names.
 """
 
@@ -17,19 +17,14 @@ import real_populations
 import simulated
 from peers import NAMES
 from real_populations import PREVALENCE, Population
-from scipy import special, stats
+from scipy import stats
 
 import dxunc as dx
-from dxunc.grid import region
-from dxunc.grid.fingerprint import Selection
-from dxunc.grid.kernel import Runner
-from dxunc.model import measures
-from dxunc.model.counted import counts, lookup
 
 SIZES = ((50, 100), (300, 700))
 OF_NHANES = ("fasting glucose", "HbA1c")
 FAMILIES = {
-    "`normal`, published (the default)": ({}, "published"),
+    "`normal`, published": ({"family": "normal"}, "published"),
     "`auto`, calibrated": ({"family": "auto"}, "calibrated"),
     "Box-Cox, calibrated": ({"transform": "boxcox"}, "calibrated"),
 }
@@ -58,26 +53,38 @@ def covered(found: np.ndarray, truth: np.ndarray) -> np.ndarray:
     return np.mean((found[:, 0] <= truth) & (truth <= found[:, 1]), axis=0)
 
 
-def every_table(sizes: tuple[int, int]) -> np.ndarray:
-    """The limits for all 2 x 2 tables of these sizes, by (measure, side, true positives, false positives)."""
-    rates = np.ix_(*(np.arange(size + 1) / size for size in sizes))
-    groups = [lookup.Rate(rate, rate, 1 / size, 0.0, 0.0) for rate, size in zip(rates, sizes, strict=True)]
-    counted = counts.Counts({"diseased": groups[0], "nondiseased": groups[1]}, PREVALENCE, 0.0)
-    with Runner() as run, np.errstate(all="ignore"):
-        values = [np.asarray(measure(counted.observed(dx.Rates))) for measure in measures.PUBLISHED]
-        selection = Selection.of("accuracy", measures.PUBLISHED)
-        return np.array(region.limits(run, selection, values, counts.Region(counted, {}, special.ndtri(0.975))))
+def likely_counts(size: int, rate: float) -> tuple[np.ndarray, np.ndarray]:
+    """The counts of positive results that a group can well have, and their chances."""
+    counts = np.arange(size + 1)
+    chances = stats.binom.pmf(counts, size, rate)
+    return counts[chances > 1e-5], chances[chances > 1e-5]
 
 
-def by_counts(populations: Populations, studies: int) -> None:
-    """Exact: each possible table is weighted by its probability."""
+def table_limits(sizes: tuple[int, int], tp: np.ndarray, fp: np.ndarray) -> np.ndarray:
+    """The limits of these 2 x 2 tables, by (side, measure, table)."""
+    tables = dx.from_counts(tp=tp, fn=sizes[0] - tp, fp=fp, tn=sizes[1] - fp, prevalence=PREVALENCE)
+    return limits(dx.accuracy(tables, fields=["lower", "upper"]))
+
+
+def check_defaults(population: Population, sizes: tuple[int, int]) -> None:
+    """Raw results, with nothing named, must get the limits of their 2 x 2 tables."""
+    groups = population.draw(sizes, np.random.default_rng(0))
+    tp, fp = ((group[:, None] >= population.thresholds).sum(axis=0) for group in groups)
+    with_defaults = limits(dx.accuracy(fit(groups), population.thresholds))
+    np.testing.assert_allclose(with_defaults, table_limits(sizes, tp, fp), rtol=1e-3, atol=1e-9)
+
+
+def by_default(populations: Populations, studies: int) -> None:
+    """Exact: each likely table is weighted by its probability, and the others count as misses."""
     for sizes in SIZES:
-        found, cells = every_table(sizes), []
+        cells = []
         for population in populations.values():
-            for truth, *rates in zip(population.accuracy().T[..., None, None], *population.positive(), strict=True):
-                ill, well = (stats.binom.pmf(np.arange(n + 1), n, p) for n, p in zip(sizes, rates, strict=True))
-                cells.append(((found[:, 0] <= truth) & (truth <= found[:, 1])) @ well @ ill)
-        row("empirical", sizes, cells)
+            check_defaults(population, sizes)
+            for truth, *rates in zip(population.accuracy().T[..., None], *population.positive(), strict=True):
+                (tp, ill), (fp, well) = map(likely_counts, sizes, rates)
+                lower, upper = table_limits(sizes, np.repeat(tp, len(fp)), np.tile(fp, len(tp)))
+                cells.append(((lower <= truth) & (truth <= upper)) @ np.outer(ill, well).ravel())
+        row("nothing named (counted)", sizes, cells)
 
 
 def by_families(populations: Populations, studies: int) -> None:
@@ -95,7 +102,7 @@ def posterior(populations: Populations, studies: int) -> None:
     for sizes in SIZES:
         rng, cells, widths = np.random.default_rng(3), {}, {}
         for name, own in populations.items():
-            fits = (fit(own.draw(sizes, rng, jittered=True), family="empirical") for _ in range(studies // 6))
+            fits = (fit(own.draw(sizes, rng, jittered=True)) for _ in range(studies // 6))
             found = np.array([limits(dx.posterior(study, own.results)) for study in fits])[:, :, 0]
             cells[name], widths[name] = covered(found, own.posterior()), np.median(found[:, 1] - found[:, 0], axis=0)
         width = f" median width at 126 mg/dL {widths['fasting glucose'][3]:.2f}"
@@ -110,9 +117,9 @@ def width(populations: Populations, studies: int) -> None:
         rng, found = np.random.default_rng(4), []
         for _ in range(studies // 8):
             drawn = [simulated.frozen(g).rvs(size, random_state=rng) for g, size in zip(groups, sizes, strict=True)]
-            fits = fit(drawn, family="lognormal"), fit(drawn, family="empirical")
+            fits = fit(drawn, family="lognormal"), fit(drawn)
             verbs = dx.accuracy, dx.posterior
-            found.append([np.hstack([limits(verb(own, x, method="calibrated")) for verb in verbs]) for own in fits])
+            found.append([np.hstack([limits(verb(own, x)) for verb in verbs]) for own in fits])
         family, counted = np.median(np.array(found)[:, :, 1] - np.array(found)[:, :, 0], axis=0)
         ratios = family / counted
         accuracy, posteriors = np.median(ratios[: len(NAMES)]), np.median(ratios[-1])
@@ -120,7 +127,7 @@ def width(populations: Populations, studies: int) -> None:
 
 
 PARTS: dict[str, Callable[[Populations, int], None]] = {
-    "counts": by_counts,
+    "defaults": by_default,
     "families": by_families,
     "posterior": posterior,
     "width": width,

@@ -119,7 +119,7 @@ def coverage(parts: list[str], own: Population, draw: Draw, studies: int) -> dic
     held = dict.fromkeys(parts, 0.0)
     for _ in range(studies if parts else 0):
         x, labels, design = draw(own, rng, own.blur * ("posterior" in parts))
-        study = dx.fit(x, labels + 0.0, 1, family="empirical", **design)
+        study = dx.fit(x, labels + 0.0, 1, **design)
         for part, truth in truths.items():
             lower, upper = limits(part, study, own.thresholds)
             held[part] += 100 / studies * ((lower <= truth) & (truth <= upper))

@@ -10,8 +10,8 @@ import dxunc as dx
 
 data = load_breast_cancer(as_frame=True)
 diagnosis = data.target_names[data.target]
-study = dx.fit(data.data["worst radius"], diagnosis, diseased="malignant", family="auto", measurand="worst radius")
+study = dx.fit(data.data["worst radius"], diagnosis, diseased="malignant", measurand="worst radius")
 best = dx.design.best_threshold(study, "J")
 
 print(study.fit, best, dx.tables.counted(study, best.threshold), sep="\n\n", end="\n\n")
-print(dx.accuracy(study, threshold=best.threshold, method="calibrated"))
+print(dx.accuracy(study, threshold=best.threshold))

@@ -136,8 +136,6 @@ def empty_cells(question: Question) -> list[Doubt]:
         where = f"At {concerned.sum():,} of the {len(x):,} points there"
     elif question.study.is_table and len(x) == 1:
         where = "There"
-    finding = (
-        f"{where} are no {' or '.join(name for name, is_empty in zip(names, empty, strict=True) if is_empty.any())}. A count of "
-        "0 makes a standard uncertainty 0, infinite or too small."
-    )
+    lacking = " or ".join(name for name, is_empty in zip(names, empty, strict=True) if is_empty.any())
+    finding = f"{where} are no {lacking}. A count of 0 makes a standard uncertainty 0, infinite or too small."
     return [question.doubt("empty_cell", finding, "Use the interval, which holds there too.", runs(x, concerned))]

@@ -143,7 +143,7 @@ def _ask(
 
     def ask(one: Study | Tables) -> Result:
         request = make_request(verb, one, axes, measures, level, method, draws, seed, fields, allow_exact=True)
-        refuse_unused_draws(request.method, draws, seed or None)
+        refuse_unused_draws(request.method, draws, seed)
         check_dtype(dtype, request)
         return with_gaps(compute(request, dtype, () if device is None else select(device)), missing)
 
