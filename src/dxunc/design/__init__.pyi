@@ -8,11 +8,14 @@ from .area import sensitivity_at as sensitivity_at
 from .area import specificity_at as specificity_at
 from .assay_limit import permissible as permissible
 from .choice import choose as choose
+from .expected import ExpectedRates as ExpectedRates
 from .goal import expected_cost as expected_cost
+from .passing import Power as Power
+from .passing import power as power
 from .ranges import DecisionRanges as DecisionRanges
 from .ranges import decision_ranges as decision_ranges
+from .sample import SampleSize as SampleSize
 from .size import sample_size as sample_size
 from .targets import Permissible as Permissible
-from .targets import SampleSize as SampleSize
 from .threshold import BestThreshold as BestThreshold
 from .threshold import best_threshold as best_threshold

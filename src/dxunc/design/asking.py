@@ -10,9 +10,11 @@ from numpy.typing import ArrayLike
 
 from dxunc import checks, doubts
 from dxunc.checks import Floats
+from dxunc.design.expected import ExpectedRates
 from dxunc.design.points import on_grid
 from dxunc.model.measures import Measures
 from dxunc.model.study import Study
+from dxunc.results.base import BaseResult
 from dxunc.results.request import Request, make_request, refuse_unused_draws
 from dxunc.results.several import Question, over_studies
 from dxunc.text.doubt import Doubt
@@ -32,17 +34,29 @@ _ORDER = "order of the arguments"
 _AXIS_OF = {"at": "threshold", "points": "point"}
 
 
-def question(function: Question) -> Question:
+def question(function: Question, kinds: tuple[type, ...] = (Study,)) -> Question:
     """Make a design question: it takes several studies and `accept`, and `pose` learns which arguments were named."""
 
     @functools.wraps(function)
     def ask(study: Study, *arguments: Any, **named: Any) -> Any:
-        if not isinstance(study, Study):
+        if not isinstance(study, kinds):
             raise TypeError(f"study must be a dx.Study, but is {checks.short_repr(study)}. Try dx.examples.ogtt.")
         with accepting(named.pop("accept", None)):
             return function(study, *arguments, **named, **{_ORDER: tuple(named)})
 
     return over_studies(cast(Question, ask))
+
+
+def planning_question(function: Question) -> Question:
+    """A design question that also takes expected rates, or a pilot's comparison of two tests."""
+    of_studies = question(function, (Study, ExpectedRates))
+
+    @functools.wraps(function)
+    def ask(study: Any, *arguments: Any, **named: Any) -> Any:
+        is_comparison = isinstance(study, BaseResult) and hasattr(study, "pairs")
+        return of_studies(ExpectedRates.of_comparison(study) if is_comparison else study, *arguments, **named)
+
+    return cast(Question, ask)
 
 
 def pose(

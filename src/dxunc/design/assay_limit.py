@@ -31,19 +31,16 @@ def _check_meaning(target: Target, parameter: str) -> None:
             "On a short scale each value has its own posterior, which an assay's error does not move. Ask about a "
             "measure at a threshold instead."
         )
-    if target.kind not in OF_UNCERTAINTY:
-        if parameter not in ANOTHER_ASSAY_AXES:
-            raise ValueError(
-                f"{parameter} moves no value, so {option(target.kind)} has no meaning for it. Choose a parameter of "
-                f"another assay: {', '.join(ANOTHER_ASSAY_AXES)}."
-            )
-        highest = 1 if target.curve else request.selection.given[0].bounds[1]
-        if highest == 1 and np.max(level := request.grid.overrides()[target.kind]) > 1:
-            raise ValueError(f"{target.kind} is {np.max(level):g}, but {target.name} is at most 1. Give a fraction.")
+    if target.kind not in OF_UNCERTAINTY and parameter not in ANOTHER_ASSAY_AXES:
+        raise ValueError(
+            f"{parameter} moves no value, so {option(target.kind)} has no meaning for it. Choose a parameter of "
+            f"another assay: {', '.join(ANOTHER_ASSAY_AXES)}."
+        )
     if parameter in _OWN and numbers(request).assay.acts_on == "each":
         raise ValueError(
             f"{parameter} is this assay's imprecision, which is already in the study's results and widens no interval. "
-            f"Ask for u_cal_percent with this target, or for added_cv_percent with {option('at_least')}."
+            f"Give {option('parameter', 'u_cal_percent')} with this target, or added_cv_percent with "
+            f"{option('at_least')}. For the papers' reading, give {option('method', 'published')}."
         )
 
 
@@ -63,11 +60,12 @@ def _limit(target: Target, parameter: str, side: int, possible: Mask) -> tuple[F
     """The last size on one side of 0 before the target is first missed, and what it achieves."""
 
     def holds(at: Indices, sizes: Floats) -> Mask:
-        found = target.at(at, **{parameter: sizes})
+        achieved = target.at(at, **{parameter: sizes})
         # A bias may carry the threshold to where a measure is undefined, which is no miss.
-        return target.holds(at, found) | (np.isnan(found) & (target.kind not in OF_UNCERTAINTY))
+        return target.holds(at, achieved) | (np.isnan(achieved) & (target.kind not in OF_UNCERTAINTY))
 
-    trials, limit = _trials(target, parameter, side), np.full(len(possible), np.nan)
+    trials = _trials(target, parameter, side)
+    limit = np.full(len(possible), np.nan)
     last, _ = narrow(holds, target.points[possible], trials[possible], 5 if target.request.simulation else 13)
     limit[possible] = np.where(np.isnan(last), side * np.inf, last)
     achieved = target.at(target.points, **{parameter: np.where(np.isfinite(limit), limit, trials[:, -1])})
@@ -78,13 +76,16 @@ def _solve(target: Target, parameter: str) -> tuple[Floats, Floats, Floats]:
     """The limit on each side that the parameter has, what the nearer one achieves, and what 0 does."""
     floor = target.at(target.points, **{parameter: np.zeros(1)})
     target.check_defined(floor)
-    possible, sides = target.holds(target.points, floor), (-1, 1) if parameter.startswith("bias") else (1,)
+    possible = target.holds(target.points, floor)
+    sides = (-1, 1) if parameter.startswith("bias") else (1,)
     limits, achieved = np.stack([_limit(target, parameter, side, possible) for side in sides], axis=1)
     return limits, achieved[np.nan_to_num(abs(limits)).argmin(axis=0), target.points], floor
 
 
 def _notes(target: Target, parameter: str, value: Floats, floor: Floats) -> list[str]:
-    request, said, words = target.request, [], PARAMETER_WORDS.get(parameter, parameter).removesuffix(" (%)")
+    request = target.request
+    said = []
+    words = PARAMETER_WORDS.get(parameter, parameter).removesuffix(" (%)")
     if (missed := np.isnan(value)).any():
         cause = "The study's own assay already rules"
         if target.kind in OF_UNCERTAINTY:
@@ -109,17 +110,25 @@ def _counted_limit(target: Target, parameter: str, request: Request) -> str:
 def _with_own(request: Request, parameter: str, added: Floats) -> Floats:
     """Added imprecision in quadrature with the study's own at the threshold, if its assay states one."""
     setting = numbers(request)
-    assay, x = setting.assay, abs(flat(request, setting.x))
-    b0, b1 = (flat(request, own) * (assay.acts_on == "each") for own in (assay.b0, assay.b1))
-    own = b0 + b1 * x if assay.form == "linear" else np.hypot(b0, b1 * x)
-    return np.hypot(added, own if parameter == "added_sd" else 100 * own / np.where(x > 0, x, np.nan))
+    assay = setting.assay
+    x = abs(flat(request, setting.x))
+    b0, b1 = (flat(request, part if assay.acts_on == "each" else 0.0) for part in (assay.b0, assay.b1))
+    sd = b0 + b1 * x if assay.form == "linear" else np.hypot(b0, b1 * x)
+    return np.hypot(added, sd if parameter == "added_sd" else 100 * sd / np.where(x > 0, x, np.nan))
+
+
+def _usual_parameter(study: Study, is_value: bool, method: str | None) -> str:
+    """The error that bears on the target: a bias on a value, and on an uncertainty the one that all results share."""
+    if is_value:
+        return "bias_percent"
+    return "u_cal_absolute" if study.acts_on(method) == "each" else "u_m"
 
 
 @question
 def permissible(
     study: Study,
     measure: MeasureLike,
-    parameter: str = "u_m",
+    parameter: str | None = None,
     *,
     u: ArrayLike | None = None,
     relative: ArrayLike | None = None,
@@ -131,33 +140,37 @@ def permissible(
     """The largest error of an assay up to which a measure meets one target. The rest is as for `sample_size`.
 
     With `at_least` or `at_most` the target is for the measure's value, and the `parameter` is one of another assay:
-    "bias_percent", "bias_absolute", "added_cv_percent" or "added_sd". That is an outcome-based performance
-    specification. With `u`, `relative` or `width` it may also be "u_cal_percent", "u_cal_absolute", "u_m", "b0"
-    or "b1".
+    "bias_percent" (the default), "bias_absolute", "added_cv_percent" or "added_sd". That is an outcome-based
+    performance specification. With `u`, `relative` or `width` it may also be "u_cal_absolute" (the default) or
+    "u_cal_percent"; and where all results share the assay's error, as in the papers, "u_m" (the default), "b0" or "b1".
 
     >>> import dxunc as dx
     >>> round(dx.design.permissible(dx.examples.fpg, "Sp", "bias_percent", at_least=0.95).positive, 2)
     4.06
     """
     refuse_table(study, "no assay")
-    checks.choice("parameter", parameter, PARAMETERS)
+    is_value = at_least is not None or at_most is not None
+    parameter = checks.choice(
+        "parameter", parameter or _usual_parameter(study, is_value, options.get("method")), PARAMETERS
+    )
     targets = {"u": u, "relative": relative, "width": width, "at_least": at_least, "at_most": at_most}
     target = Target.of(study, measure, parameter, targets, options)
     _check_meaning(target, parameter)
-    request, (limits, achieved, floor) = target.request, _solve(target, parameter)
-    value, is_curve = abs(limits).min(axis=0), target.curve is not None
+    request = target.request
+    limits, achieved, floor = _solve(target, parameter)
+    value = abs(limits).min(axis=0)
+    is_curve = target.curve is not None
     at = standing_at(request, parameter, limits if np.isfinite(limits).any() else 0.0)
     counted = partial(_counted_limit, target, parameter)
     warnings, notes = doubts_of(request, at=at, whole_curve=is_curve, counted=counted)
-    # The answer was not typed, so a large one is no slip of unit or per cent. No interval bears on a value.
-    slip, is_value = "b1" if parameter == "b1" else "assay_size", target.kind not in OF_UNCERTAINTY
-    idle = ("no_assay", "published") if is_value else ()
+    idle = ("no_assay", "published") if is_value else ()  # no interval bears on a value
 
     def optional(values: Floats) -> Numbers:
         return None if not request.grid.axes and np.isnan(values[0]) else on_grid(request, values)
 
     sides = dict(zip(("negative", "positive"), map(optional, limits), strict=True)) if len(limits) == 2 else {}
-    fields, where = context(request, target.method), ""
+    fields = context(request, target.method)
+    where = ""
     if is_value:
         fields[target.kind] = on_grid(request, request.grid.overrides()[target.kind])
         fields["caption"] = fields["caption"][:-1]  # without the line on the intervals' method
@@ -167,8 +180,8 @@ def permissible(
         achieved=on_grid(request, achieved),
         floor=on_grid(request, floor),
         title=f"Permissible {PARAMETER_WORDS.get(parameter, parameter)} for {target.text}{where}",
-        notes=(*_notes(target, parameter, value, floor), *(own for own in notes if own.kind not in idle)),
-        warnings=doubts.announce(own for own in warnings if own.kind != slip),
+        notes=(*_notes(target, parameter, value, floor), *(note for note in notes if note.kind not in idle)),
+        warnings=doubts.announce(warnings),
         parameter=parameter,
         value=optional(value),
         total=optional(_with_own(request, parameter, value)) if parameter in ADDED_AXES else None,

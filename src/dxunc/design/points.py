@@ -77,6 +77,14 @@ def on_grid(request: Request, values: ArrayLike) -> Numbers:
     return plain(array.reshape(shape) if array.size == request.grid.size else np.broadcast_to(array, shape))
 
 
+def whole_numbers(request: Request, sizes: Floats) -> Numbers:
+    """Sizes on the grid, rounded up to integers. If some are missing they stay floats, and one point's is None."""
+    whole = np.ceil(sizes - 1e-9)
+    if np.isnan(whole).any():
+        return on_grid(request, whole) if request.grid.axes else None
+    return on_grid(request, whole.astype(np.int64))
+
+
 def alike(request: Request, *values: ArrayLike) -> Iterator[tuple[list[float], Indices]]:
     """Each distinct combination of the values, and the points that have it."""
     distinct, which = np.unique(np.stack([flat(request, array) for array in values], 1), axis=0, return_inverse=True)

@@ -11,7 +11,20 @@ from dxunc import checks, doubts
 from dxunc.checks import Floats
 from dxunc.design.answer import DesignResult, context, stated
 from dxunc.design.asking import DRAWS, as_found, doubts_of, pose, question, refuse_given, search_range, standing_at
-from dxunc.design.points import Indices, Mask, Numbers, alike, at_points, flat, narrow, numbers, on_grid, search_points
+from dxunc.design.points import (
+    Indices,
+    Mask,
+    Numbers,
+    alike,
+    at_points,
+    flat,
+    in_blocks,
+    narrow,
+    numbers,
+    on_grid,
+    points_without,
+    search_points,
+)
 from dxunc.grid import padding
 from dxunc.model import attributes
 from dxunc.model.study import GROUPS, Study
@@ -21,8 +34,11 @@ from dxunc.results.request import Request
 from dxunc.text import rounding
 from dxunc.text.doubt import Span
 from dxunc.text.table import Table
+from dxunc.text.wording import option
 from dxunc.verbs.calls import compute
 
+_BLOCK = 1024  # points that are searched at once, each at some hundreds of results
+_MOST_POINTS = 250_000
 _COLUMNS = ("from", "to", "reaches_edge")
 
 
@@ -41,9 +57,10 @@ class DecisionRanges(DesignResult):
     warnings: tuple[str, ...] = ()
 
     def contents(self) -> Contents:
-        each, rows = self.ranges.ravel() if self.axes else [self.ranges], {}
+        each = self.ranges.ravel() if self.axes else [self.ranges]
+        rows = {}
         for i in range(max(1, *map(len, each))):
-            ends = np.reshape([own[i] if i < len(own) else (np.nan, np.nan) for own in each], (*self.shape, 2))
+            ends = np.reshape([spans[i] if i < len(spans) else (np.nan, np.nan) for spans in each], (*self.shape, 2))
             at_edge = (ends[..., 0] == self.searched[0]) | (ends[..., 1] == self.searched[1])
             columns = [Column(partial(np.take, ends, side, -1), partial(_end, ends, side)) for side in (0, 1)]
             rows[str(i + 1)] = dict(zip(_COLUMNS, [*columns, column(at_edge)], strict=True))
@@ -53,14 +70,16 @@ class DecisionRanges(DesignResult):
 
     def columns(self, fields: Names = None) -> dict[str, Any]:
         """One point has a row for each range that it has, with no number."""
-        found = super().columns(fields)
-        return found if self.axes else {name: own[: len(self.ranges)] for name, own in found.items() if name != "range"}
+        columns = super().columns(fields)
+        if self.axes:
+            return columns
+        return {name: values[: len(self.ranges)] for name, values in columns.items() if name != "range"}
 
     def table(self, digits: int | None = None, fields: Names = None, most: int = MOST_ROWS) -> Table:
         table = super().table(digits, fields, most)
         if self.axes:
             return table
-        rows = [own[1:] for own in table.rows[: len(self.ranges)]]
+        rows = [row[1:] for row in table.rows[: len(self.ranges)]]
         return replace(table, columns=table.columns[1:], rows=rows, labels=0)
 
 
@@ -69,29 +88,40 @@ def _end(ends: Floats, side: int, index: Index, digits: int | None) -> str:
     low, high = pair = ends[index].tolist()
     if np.isnan(low):
         return "-"
-    if digits is None and [float(rounding.plain(own)) for own in pair] == pair:
+    if digits is None and [float(rounding.plain(end)) for end in pair] == pair:
         return rounding.plain(pair[side])
     return rounding.Rounding((high - low) / 10, digits).value(pair[side])
 
 
-def _reaches(request: Request, points: Indices, x: Floats) -> Mask:
-    """Whether the lower limit lies at or below the probability, and the upper at or above it, along a first axis."""
+def _limits(request: Request, points: Indices, x: Floats) -> Floats:
+    """The posterior's two limits, along a first axis."""
 
     def limits(part: Request) -> tuple[Floats, Floats]:
-        return (found := compute(part)["posterior"]).lower, found.upper
+        posterior = compute(part)["posterior"]
+        return posterior.lower, posterior.upper
 
-    lower, upper = at_points(limits, request, points, x=x)
+    return np.array(at_points(limits, request, points, x=x, probability=None))
+
+
+def _reached(request: Request, points: Indices, limits: Floats) -> Mask:
+    """Whether the lower limit lies at or below the probability, and the upper at or above it, along a first axis."""
     probability = flat(request, request.grid.overrides()["probability"])[points]
-    return np.array([lower <= probability, upper >= probability])
+    return np.array([limits[0] <= probability, limits[1] >= probability])
+
+
+def _reaches(request: Request, points: Indices, x: Floats) -> Mask:
+    return _reached(request, points, _limits(request, points, x))
 
 
 def _start(request: Request, within: Floats | None) -> Floats:
     """For each point, a rising row of results that is as dense as its groups are."""
-    study, setting, rows = request.grid.study, numbers(request), dict[int, Floats]()
+    study = request.grid.study
+    setting = numbers(request)
     groups = [] if study.is_empirical else [getattr(setting, name) for name in GROUPS]
-    moments = [number for own in groups for number in (own.mean, own.sd)]
-    for (gain, offset, *own), points in alike(request, *(setting.another_assay or (1.0, 0.0))[:2], *moments):
-        pairs = zip(GROUPS, own[::2], own[1::2], strict=False)
+    moments = [number for group in groups for number in (group.mean, group.sd)]
+    rows = dict[int, Floats]()
+    for (gain, offset, *of_groups), points in alike(request, *(setting.another_assay or (1.0, 0.0))[:2], *moments):
+        pairs = zip(GROUPS, of_groups[::2], of_groups[1::2], strict=False)
         moved = {name: attributes.replace(getattr(study, name), mean=mean, sd=sd) for name, mean, sd in pairs}
         ends = None if within is None else (within - offset) / gain
         x = search_points(attributes.replace(study, **moved), ends, 120 if request.simulation else 500) * gain + offset
@@ -104,10 +134,12 @@ def _start(request: Request, within: Floats | None) -> Floats:
 def _of_a_scale(request: Request, values: Floats, within: Floats | None) -> tuple[Floats, list[tuple[Span, ...]]]:
     """The ranges of a short scale run from one of its values to another."""
     if within is not None and not len(values := values[(values >= within[0]) & (values <= within[1])]):
-        raise ValueError(f"within is {tuple(within.tolist())}, and holds none of the scale's values. Widen it.")
+        raise ValueError(
+            f"{option('within')} is {tuple(within.tolist())}, and holds none of the scale's values. Widen it."
+        )
     holds = np.logical_and(*_reaches(request, np.arange(request.grid.size)[:, None], values))
-    edges = (np.flatnonzero(np.diff(np.r_[False, own, False])) for own in holds)
-    ranges = [tuple(zip(values[own[::2]].tolist(), values[own[1::2] - 1].tolist(), strict=True)) for own in edges]
+    edges = (np.flatnonzero(np.diff(np.r_[False, row, False])) for row in holds)
+    ranges = [tuple(zip(values[at[::2]].tolist(), values[at[1::2] - 1].tolist(), strict=True)) for at in edges]
     return np.tile(values[[0, -1]], (len(ranges), 1)), ranges
 
 
@@ -118,23 +150,39 @@ def _find(request: Request, within: Floats | None) -> tuple[Floats, list[tuple[S
     """
     if (values := request.grid.study.categories) is not None:
         return _of_a_scale(request, values, within)
-    x, points = _start(request, within), np.arange(request.grid.size)
-    limit, point, step = np.nonzero(np.diff(_reaches(request, points[:, None], x)))
+    x = _start(request, within)
+    points = np.arange(request.grid.size)
+    # The limits are the same for every probability, so each distinct row of them is computed once.
+    shared = points_without(request, "probability")
+    rows, which = np.unique(np.broadcast_to(shared, request.grid.shape), return_inverse=True)
+    limits = _limits(request, rows[:, None], x[rows])[:, which.ravel()]
+    limit, point, step = np.nonzero(np.diff(_reached(request, points[:, None], limits)))
 
     def reaches(changes: Indices, trials: Floats) -> Mask:
         lower, upper = _reaches(request, point[changes], trials)
         return np.where(limit[changes] == 0, lower, upper)
 
     brackets = np.c_[x[point, step], x[point, step + 1]]
-    found = np.mean(narrow(reaches, np.arange(len(step)), brackets, 3 if request.simulation else 11), axis=0)
-    found = np.where(np.isnan(found), brackets.mean(axis=1), found)
-    owner, cuts = np.unique(np.c_[np.r_[point, points, points], np.r_[found, x[:, 0], x[:, -1]]], axis=0).T
+    crossings = np.mean(narrow(reaches, np.arange(len(step)), brackets, 3 if request.simulation else 8), axis=0)
+    crossings = np.where(np.isnan(crossings), brackets.mean(axis=1), crossings)
+    owner, cuts = np.unique(np.c_[np.r_[point, points, points], np.r_[crossings, x[:, 0], x[:, -1]]], axis=0).T
     inner = np.flatnonzero(owner[:-1] == owner[1:])
     held = inner[_reaches(request, owner[inner].astype(int), (cuts[inner] + cuts[inner + 1]) / 2).all(axis=0)]
     ranges: list[tuple[Span, ...]] = [()] * len(points)
     for i in held:
         ranges[int(owner[i])] += ((float(cuts[i]), float(cuts[i + 1])),)
     return x[:, [0, -1]], ranges
+
+
+def _find_in_blocks(request: Request, within: Floats | None) -> tuple[Floats, Any]:
+    """The same as arrays over the grid, in bounded memory."""
+    searched = np.empty((*request.grid.shape, 2))
+    ranges = np.empty(request.grid.shape, object)
+    for region, part in in_blocks(request, _BLOCK):
+        ends, spans = _find(part, within)
+        searched[region] = ends.reshape(*part.grid.shape, 2)
+        ranges[(*region, ...)] = np.fromiter(spans, object, len(spans)).reshape(part.grid.shape)
+    return searched, ranges
 
 
 def _counted_words(within: Floats | None, request: Request) -> str:
@@ -148,10 +196,10 @@ def decision_ranges(
     probability: ArrayLike = 0.5,
     *,
     within: tuple[float, float] | None = None,
-    level: float = 0.95,
+    level: float | None = None,
     method: str | None = None,
     draws: int = DRAWS,
-    seed: int = 0,
+    seed: int | None = None,
     **axes: Any,
 ) -> DecisionRanges:
     """The ranges of x in which the posterior's interval contains a decision probability.
@@ -164,9 +212,10 @@ def decision_ranges(
     options = axes | {"x": 1.0, "level": level, "method": method, "draws": draws, "seed": seed}
     ends = search_range(within)
     targets = {"probability": checks.probability("probability", probability)}
-    request = pose("posterior", study, None, options, targets, fields=("lower", "upper"))
-    searched, found = _find(request, ends)
-    cuts, (low, high) = [end for own in found for pair in own for end in pair], (searched.min(), searched.max())
+    request = pose("posterior", study, None, options, targets, _MOST_POINTS, fields=("lower", "upper"))
+    searched, ranges = _find_in_blocks(request, ends)
+    cuts = [end for spans in ranges.flat for span in spans for end in span]
+    low, high = searched.min(), searched.max()
     at = standing_at(request, "x", cuts or [low, high])
     warnings, notes = doubts_of(request, at=at, whole_curve=not cuts, counted=partial(_counted_words, ends))
     # The search goes far out on purpose, so a range that it finds there is marked, and is no fault of the input.
@@ -174,9 +223,9 @@ def decision_ranges(
     where = "the negative result (0) and the positive one (1)" if study.is_table else f"from {low:.4g} to {high:.4g}"
     size = request.grid.overrides()["probability"]
     return DecisionRanges(
-        on_grid(request, np.fromiter(found, object, len(found))),
+        on_grid(request, ranges),
         on_grid(request, size) if np.ndim(size) else size,
-        (on_grid(request, searched[:, 0]), on_grid(request, searched[:, 1])),
+        (on_grid(request, searched[..., 0]), on_grid(request, searched[..., 1])),
         **context(request),
         notes=(f"Searched {where}{'' if cuts else ', and found none'}.", *far, *notes),
         warnings=doubts.announce(doubt for doubt in warnings if doubt.kind not in ("outside", "turns_back")),

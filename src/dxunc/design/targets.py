@@ -1,29 +1,30 @@
-"""A target for a measure or its uncertainty, and the answers to how large a sample and how good an assay it takes."""
+"""A target for a measure or its uncertainty, and the answer to how good an assay it takes."""
 
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
-from typing import Any, Self
+from typing import Any, Self, cast
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from dxunc import checks
 from dxunc.checks import Floats
-from dxunc.design.answer import DesignResult, stated
+from dxunc.design.answer import stated
 from dxunc.design.area import FOUND_AT, curve_request, solve_area, solve_rate
 from dxunc.design.asking import is_given, pose, refuse_given, refuse_table
 from dxunc.design.counted_summaries import method_words
+from dxunc.design.expected import ExpectedRates, is_paired
+from dxunc.design.listed import Line, Listed, amount_line
+from dxunc.design.plan import inputs_of
 from dxunc.design.points import Indices, Mask, Numbers, at_points, flat
 from dxunc.model.axes import check_names
-from dxunc.model.measures import MeasureLike, symbol, verb_of
+from dxunc.model.measures import MeasureLike, Measures, select, symbol, verb_of
+from dxunc.model.signatures import bind
 from dxunc.model.study import Study
 from dxunc.reading.origin import Origin
-from dxunc.results.base import MOST_ROWS, Contents, Names
-from dxunc.results.columns import Column, column
+from dxunc.results.columns import column
 from dxunc.results.request import Request
-from dxunc.text import rounding
-from dxunc.text.table import Table
 from dxunc.text.wording import option
 from dxunc.verbs.calls import compute
 
@@ -53,30 +54,77 @@ class Target:
     request: Request
     kind: str
     curve: str | None
+    expected: ExpectedRates | None = None  # if the request's study only stands in for them
 
     @classmethod
     def of(
-        cls, study: Study, measure: MeasureLike, sought: str, targets: Mapping[str, Any], options: dict[str, Any]
+        cls,
+        study: Study | ExpectedRates,
+        measure: Measures,
+        sought: str,
+        targets: Mapping[str, Any],
+        options: dict[str, Any],
+        further: Mapping[str, Floats] | None = None,
     ) -> Self:
+        """The one of the `targets` that was given, for a search over `sought`. `further` may be axes too."""
         given = {kind: size for kind, size in targets.items() if size is not None}
         if len(given) != 1:
             *others, last = (option(kind) for kind in targets)
             raise ValueError(f"Give exactly one target, {', '.join(others)} or {last}; got {len(given)}.")
-        (kind,), options = given, {name: value for name, value in options.items() if value is not None}
-        sizes = {kind: checks.in_range(kind, given[kind], above=0 if kind in OF_UNCERTAINTY else None)}
+        (kind,) = given
+        measure = _only(measure, kind)
+        options = {name: value for name, value in options.items() if value is not None}
+        sizes = {kind: checks.in_range(option(kind), given[kind], above=0 if kind in OF_UNCERTAINTY else None)}
+        sizes |= further or {}
         refuse_given(sought, options)
+        expected = None
+        if isinstance(study, ExpectedRates):
+            expected = study
+            rates, options = expected.split(options)
+            _check_expected(expected, rates, measure, options)
+            sizes |= rates
+            study = expected.stand_in(options)
+        study = study.under(options.get("method"), [sought])
         if curve := _curve_of(study, measure, options):
-            rate = {} if curve == "AUC" else {curve: checks.probability(curve, options.pop(curve))}
-            request = curve_request(study, options, sizes | rate)
+            if curve != "AUC":
+                sizes[curve] = checks.probability(option(curve), options.pop(curve))
+            request = curve_request(study, options, sizes)
             if request.simulation is not None:
                 raise ValueError("A search over summaries of the ROC curve takes no Monte Carlo. Leave the method out.")
         else:
             verb = "posterior" if is_given("x", options) else verb_of(measure)
             fields = ("value", "u_sampling", *_FIELDS.get(kind, ())) if kind in OF_UNCERTAINTY else ("value",)
-            request = pose(verb, study, [measure], options, sizes, fields=fields)
-        names = request.grid.overrides().keys() - {kind, curve}
-        check_names(request.grid.verb, study, [*names, sought], request.grid.parameters or ())
-        return cls(request, kind, curve)
+            request = pose(verb, study, [measure], options, sizes, fields=fields, allow_exact=sought == "n")
+        check_names(
+            request.grid.verb, study, [*request.grid.overrides().keys() - sizes, sought], request.grid.parameters or ()
+        )
+        target = cls(request, kind, curve, expected)
+        target._check_size(float(sizes[kind].max()))
+        return target
+
+    def _check_size(self, size: float) -> None:
+        """Refuse a target that any study would meet, or none, as one in per cent is."""
+        low, high = (0, 1) if self.curve else self.request.selection.given[0].bounds
+        if self.kind == "relative" and size >= 1:
+            finding = f"which is {100 * size:g} % of the value"
+        elif (self.kind in ("u", "width") and size >= high - low) or (self.kind not in OF_UNCERTAINTY and size > high):
+            finding = f"but {self.name} lies between {low:g} and {high:g}"
+        else:
+            return
+        raise ValueError(
+            f"{option(self.kind)} is {size:g}, {finding}. Give a fraction: if {size:g} % was meant, {size / 100:g}."
+        )
+
+    @property
+    def only_group(self) -> str | None:
+        """The one group that is planned, if nothing says how large the other will be."""
+        if (
+            self.expected is None
+            or self.expected.prevalence is not None
+            or "diseased_share" in self.request.grid.overrides()
+        ):
+            return None
+        return "diseased" if "diseased" in inputs_of(self.request.selection.given[0]) else "nondiseased"
 
     @property
     def name(self) -> str:
@@ -84,11 +132,12 @@ class Target:
 
     @property
     def text(self) -> str:
-        size, name = stated(self.request, self.kind), self.name
+        size = stated(self.request, self.kind)
+        name = self.name
         if self.curve in FOUND_AT:
             name += f" at a {self.curve} of {stated(self.request, self.curve)}"
         if self.kind in OF_UNCERTAINTY:
-            return f"{name}{',' * (self.curve in FOUND_AT)} with {OF_UNCERTAINTY[self.kind]} of at most {size}"
+            return f"{name}{',' if self.curve in FOUND_AT else ''} with {OF_UNCERTAINTY[self.kind]} of at most {size}"
         return f"{name} of {self.kind.replace('_', ' ')} {size}"
 
     @property
@@ -102,7 +151,7 @@ class Target:
             return None
         return method_words(self.request.grid.study, self.curve == "AUC")
 
-    def _found(self, request: Request) -> Floats:
+    def _achieved(self, request: Request) -> Floats:
         """The number that the target is for."""
         if self.curve is None:
             e: Any = compute(request)[self.name]
@@ -119,15 +168,19 @@ class Target:
 
     def at(self, points: Indices, **changes: ArrayLike | None) -> Floats:
         """That number at some points, each with its own further overrides."""
-        return np.asarray(at_points(self._found, self.request, points, **changes))
+        if self.expected is not None:
+            overrides = self.request.grid.overrides()
+            se, sp = (flat(self.request, overrides.get(name, 0.5))[points] for name in ("se", "sp"))
+            changes |= {"diseased_rate": se, "nondiseased_rate": 1 - sp}
+        return np.asarray(at_points(self._achieved, self.request, points, **changes))
 
-    def holds(self, points: Indices, found: Floats) -> Mask:
+    def holds(self, points: Indices, achieved: Floats) -> Mask:
         size = flat(self.request, self.request.grid.overrides()[self.kind])[points]
-        return np.asarray(found >= size if self.kind == "at_least" else found <= size)
+        return np.asarray(achieved >= size if self.kind == "at_least" else achieved <= size)
 
-    def check_defined(self, found: Floats) -> None:
+    def check_defined(self, achieved: Floats) -> None:
         """Refuse to plan where the number is undefined at every point, as it may be at an empty cell."""
-        if np.isfinite(found).any():
+        if np.isfinite(achieved).any():
             return
         value = replace(self, kind="at_least").at(self.points[:1])[0]
         start = f"{self.name} is {'infinite' if math.isinf(value) else f'{value:g}'} here, as a cell of the 2 x 2 table"
@@ -142,9 +195,27 @@ class Target:
         raise ValueError(f"The {what} of {self.name} is undefined here. Choose another threshold or x.")
 
 
+def _only(measures: Measures, kind: str) -> MeasureLike:
+    if not isinstance(measures, list | tuple):
+        return cast(MeasureLike, measures)
+    if len(measures) != 1:
+        raise ValueError(f"{option(kind)} is a target for one measure, but {len(measures)} were given. Ask for each.")
+    return cast(MeasureLike, measures[0])
+
+
+def _check_expected(
+    expected: ExpectedRates, rates: Mapping[str, Floats], measure: MeasureLike, options: Mapping[str, Any]
+) -> None:
+    if is_paired(rates):
+        raise ValueError(f"A comparison is planned by its power. Give {option('margin')} and {option('power')}.")
+    (chosen,) = bind("accuracy", select("accuracy", [measure]), options).measures
+    expected.check_enough(rates, {*inputs_of(chosen)}, options)
+
+
 def _curve_of(study: Study, measure: MeasureLike, options: Mapping[str, Any]) -> str | None:
     """The summary of the ROC curve that a measure and a stated rate stand for, if they do."""
-    name, rates = symbol(measure) if isinstance(measure, str) else None, [own for own in FOUND_AT if own in options]
+    name = symbol(measure) if isinstance(measure, str) else None
+    rates = [rate for rate in FOUND_AT if rate in options]
     if not rates or name is None:
         return "AUC" if name and name.upper() == "AUC" else None
     if name != FOUND_AT[rates[0]] or len(rates) > 1:
@@ -154,97 +225,19 @@ def _curve_of(study: Study, measure: MeasureLike, options: Mapping[str, Any]) ->
     return rates[0]
 
 
-_FURTHER_SIZES = {
-    "consecutive_n": "Total n of consecutive patients, at the prevalence",
-    "clusters": "Clusters that hold them",
-    "tested": "Patients to test",
-}
-
-Line = tuple[str, Column]
-"""What a number is called in the table of one point, and its column."""
-
-
-def _size(words: str, number: Numbers) -> Line:
-    return words, column(np.nan if number is None else number, lambda own, _: "-" if np.isnan(own) else f"{own:,.0f}")
-
-
-def _amount(words: str, number: Numbers) -> Line:
-    def shown(own: float, _: int | None) -> str:
-        return "-" if np.isnan(own) else "no limit" if np.isinf(own) else rounding.significant(own, 4)
-
-    return words, column(np.nan if number is None else number, shown)
-
-
-@dataclass(frozen=True, repr=False)
-class _Limit(DesignResult):
-    """`floor` is the best that can be reached, and `achieved` what the answer gives, in the target's terms."""
-
-    attainable: Numbers
-    achieved: Numbers
-    floor: Numbers
-    title: str
-    caption: tuple[str, ...]
-    notes: tuple[str, ...]
-    warnings: tuple[str, ...] = field(default=(), kw_only=True)
-
-    def _own_lines(self) -> tuple[dict[str, Line], str]:
-        """The answer's own numbers, and the words for its floor."""
-        raise NotImplementedError
-
-    def _lines(self) -> dict[str, Line]:
-        own, floor = self._own_lines()
-        last = {"achieved": _amount("Achieved", self.achieved), "floor": _amount(floor, self.floor)}
-        return {"attainable": ("Attainable", column(self.attainable))} | own | last
-
-    def contents(self) -> Contents:
-        row = {name: own for name, (_, own) in self._lines().items()}
-        exported = sorted(row, key=lambda name: name in _FURTHER_SIZES)  # last, as only some studies have them
-        return Contents(self.title, self.caption, {"": row}, exported, list(row), None, self.coordinates)
-
-    def table(self, digits: int | None = None, fields: Names = None, most: int = MOST_ROWS) -> Table:
-        """A grid has a row for each point. One point has a row for each number, with its name in words."""
-        table = super().table(digits, fields, most)
-        if self.axes:
-            return table
-        rows = [(self._lines()[name][0], cell) for name, cell in zip(table.columns, table.rows[0], strict=True)]
-        return replace(table, columns=("quantity", "value"), rows=rows, labels=1)
-
-
-@dataclass(frozen=True, repr=False)
-class SampleSize(_Limit):
-    """The total `n` in the study's proportions, and the two groups' sizes, which add up to it.
-
-    They are None if no sample is enough, or on a grid NaN. With a prevalence from outside or a `prior`,
-    `consecutive_n` is the total of patients who are taken as they come. Under a sampling design the sizes count
-    results with a label; `clusters` is the number that would hold them, and `tested` adds those not verified.
-    """
-
-    n: Numbers
-    diseased_n: Numbers
-    nondiseased_n: Numbers
-    consecutive_n: Numbers = None
-    clusters: Numbers = None
-    tested: Numbers = None
-
-    def _own_lines(self) -> tuple[dict[str, Line], str]:
-        total = "Total n" if self.consecutive_n is None else "Total n, in the study's proportions"
-        total = total if self.clusters is None else "Total n of results"
-        total = total if self.tested is None else "Total n of verified patients"
-        sizes = {"n": total, "diseased_n": "Diseased", "nondiseased_n": "Nondiseased"}
-        sizes |= {name: words for name, words in _FURTHER_SIZES.items() if getattr(self, name) is not None}
-        lines = {name: _size(words, getattr(self, name)) for name, words in sizes.items()}
-        return lines, "Floor, with an unlimited sample"
-
-
-@dataclass(frozen=True, repr=False)
-class Permissible(_Limit):
+@dataclass(frozen=True, repr=False, kw_only=True)
+class Permissible(Listed):
     """The largest `value` of the assay's `parameter`: infinite if any will do, and None (or NaN) if even 0 is too much.
 
     A bias has the limits `negative` and `positive`, and `value` is the size that is permissible either way. Added
     imprecision has a `total`, with the study's own imprecision at the `threshold`. `dx.lab.top_down` takes the answer
-    for a `measure` that is to stay `at_least` or `at_most` at a level as its limit.
+    for a `measure` that is to stay `at_least` or `at_most` at a level as its limit. `floor` is the best that can be
+    reached, and `achieved` what the answer gives, in the target's terms.
     """
 
+    attainable: Numbers
+    achieved: Numbers
+    floor: Numbers
     parameter: str
     value: Numbers
     negative: Numbers = None
@@ -258,15 +251,21 @@ class Permissible(_Limit):
     unit: str | None = None
     origin: Origin | None = field(default=None, compare=False)
 
-    def _own_lines(self) -> tuple[dict[str, Line], str]:
-        name, words = self.parameter, PARAMETER_WORDS.get(self.parameter, self.parameter)
-        lines = {name: _amount(f"Largest {words}" + ", either way" * name.startswith("bias"), self.value)}
+    def _lines(self) -> dict[str, Line]:
+        name = self.parameter
+        words = PARAMETER_WORDS.get(name, name)
+        lines = {
+            "attainable": ("Attainable", column(self.attainable)),
+            name: amount_line(f"Largest {words}", self.value),
+        }
         if name.startswith("bias"):
+            lines[name] = amount_line(f"Largest {words}, either way", self.value)
             for side in ("negative", "positive"):
-                lines[side] = _amount(f"Largest {side} {words}", getattr(self, side))
+                lines[side] = amount_line(f"Largest {side} {words}", getattr(self, side))
         if name.startswith("added"):
-            lines["total"] = _amount("With the study's own imprecision", self.total)
+            lines["total"] = amount_line("With the study's own imprecision", self.total)
         at_zero = f"no {words.removesuffix(' (%)')}" if name in PARAMETER_WORDS else f"{name} = 0"
+        floor = f"{self.measure[:1].upper()}{self.measure[1:]} with {at_zero}"
         if self.at_least is None and self.at_most is None:
-            return lines, f"Floor, with {at_zero}"
-        return lines, f"{self.measure[:1].upper()}{self.measure[1:]} with {at_zero}"
+            floor = f"Floor, with {at_zero}"
+        return lines | {"achieved": amount_line("Achieved", self.achieved), "floor": amount_line(floor, self.floor)}

@@ -21,7 +21,7 @@ from dxunc.model.study import GROUPS, Choice, Study
 from dxunc.propagation.intervals import Fields
 from dxunc.results.base import Contents
 from dxunc.results.columns import Column, column, estimate_columns, plain
-from dxunc.results.describe import with_unit
+from dxunc.results.describe import at_sample_prevalence, with_unit
 from dxunc.results.estimate import FIELDS, Estimate
 from dxunc.results.request import Request
 from dxunc.text import rounding
@@ -103,7 +103,9 @@ class BestThreshold(Answer):
             as_counted = cache(partial(_measures_at, self._request, self.threshold, no_optimism))
             for name, row in rows.items():
                 row |= self._unrounded() if name == self.name else {"as_counted": _value_column(as_counted, name)}
-        return Contents(self.title, self.caption, rows, (*printed, *_FLAGS), printed, "quantity", self.coordinates)
+        measures = [estimate.measure for name, estimate in self.items() if name != self.name]
+        contents = Contents(self.title, self.caption, rows, (*printed, *_FLAGS), printed, "quantity", self.coordinates)
+        return replace(contents, at_prevalence=at_sample_prevalence(self._request.grid, measures))
 
     def _unrounded(self) -> dict[str, Column]:
         """A counted threshold is one of the results, and rounding it would change the counts."""

@@ -1,0 +1,126 @@
+"""The sample size from which on the power holds."""
+
+from typing import Any
+
+import numpy as np
+
+from dxunc import doubts
+from dxunc.checks import Floats
+from dxunc.design.asking import how_many
+from dxunc.design.basis import basis_of
+from dxunc.design.passing import MOST_PATIENTS, answer, falls_short, outcomes_of, whole_sizes
+from dxunc.design.plan import Plan, Sizes
+from dxunc.design.points import Indices, Mask, narrow, on_grid, whole_numbers
+from dxunc.design.sample import SampleSize
+from dxunc.model.study import GROUPS
+
+
+class _Search:
+    """A search over one size: that of the only group that matters, or else the total, split by the `share`."""
+
+    def __init__(self, plan: Plan, share: Floats) -> None:
+        self.plan = plan
+        self.share = share
+        self.outcomes = outcomes_of(plan)
+        self.wanted = np.asarray(plan.given("power"))
+
+    def sizes(self, points: Indices, size: Floats) -> Sizes:
+        share = self.share[points]
+        if len(groups := self.plan.groups_read()) > 1:
+            return whole_sizes(size, share)
+        odds = (1 - share) / share if groups == GROUPS[:1] else share / (1 - share)
+        mine, other = size.astype(int), np.maximum(np.ceil(size * odds - 1e-9), 1).astype(int)
+        return (mine, other) if groups == GROUPS[:1] else (other, mine)
+
+    def power(self, points: Indices, size: Floats) -> Floats:
+        points, size = np.broadcast_arrays(points, size)
+        sizes = self.sizes(points.ravel(), size.ravel())
+        return self.outcomes.chance(self.plan.goals, points.ravel(), sizes).reshape(points.shape)
+
+    def holds(self, points: Indices, size: Floats) -> Mask:
+        return np.asarray(self.power(points, size) >= self.wanted[points])
+
+    def _after_last_miss(self, points: Indices, falling: Floats) -> Floats:
+        """The size just above the greatest that misses along each row of falling ones, or else the row's last."""
+        enough, missed = narrow(self.holds, points, falling, 12, whole=True)
+        is_top_missed = ~self.holds(points, np.round(falling[:, 0]))
+        return np.where(is_top_missed, np.round(falling[:, 0]) + 1, np.where(np.isnan(missed), falling[:, -1], enough))
+
+    def run(self) -> tuple[Floats, Floats]:
+        """The size at each point, or NaN; and the power of the largest study."""
+        everywhere = np.arange(len(self.share))
+        ceiling = self.power(everywhere, np.array(float(MOST_PATIENTS)))
+        size = np.full(len(everywhere), np.nan)
+        points = everywhere[ceiling >= self.wanted]
+        if not len(points):
+            return size, ceiling
+        smaller = np.minimum(self.share, 1 - self.share)[points]
+        fewest = np.full(len(points), 2.0) if len(self.plan.groups_read()) == 1 else np.ceil(2 / smaller - 1e-9)
+        size[points] = self._after_last_miss(points, np.round(np.geomspace(MOST_PATIENTS, fewest, 12, axis=1)))
+        # The power rises in a saw-tooth, and may fall back further on. Look as far as its teeth reach.
+        while len(points):
+            start = size[points]
+            reach, most = self.outcomes.teeth(points, self.sizes(points, start))
+            width = np.minimum(np.ceil(start * reach), MOST_PATIENTS - start).clip(1)
+            size[points] = self._after_last_miss(
+                points, np.linspace(start + width, start, min(int(width.max()) + 1, most), axis=1)
+            )
+            points = points[(size[points] > start + width / 2) & (size[points] < MOST_PATIENTS)]
+        return size, ceiling
+
+
+def _why_out_of_reach(search: _Search, missed: Mask, ceiling: Floats, sizes: Sizes) -> str:
+    plan = search.plan
+    start = f"No sample is enough{how_many(plan.request, missed)}"
+    values = search.outcomes.true_values(np.arange(len(missed)), sizes)
+    if falls_short(plan, values)[missed].all():
+        return f"{start}: the true value itself does not clear the goal."
+    best = f"even {MOST_PATIENTS:,} patients have a power of only {ceiling[missed].max():.3f}"
+    if search.outcomes.has_shared_error:
+        return (
+            f"{start}: {best}. More patients do not reduce an error that all results share, as the calibration's is. "
+            "Improve the calibration, or choose a goal further from the true value."
+        )
+    return f"{start}: {best}. The goal is too near the true value, or within what the other inputs leave open."
+
+
+def size_for_power(plan: Plan, title: str) -> SampleSize:
+    """The sample size in the study's proportions."""
+    request, search = plan.request, _Search(plan, plan.share)
+    size, ceiling = search.run()
+    missed = np.isnan(size)
+    sizes = search.sizes(np.arange(len(size)), np.where(missed, 1000, size))
+    power = answer(plan, sizes, missed)
+    is_split = power.enrol is not None or len(plan.groups_read()) > 1 or plan.given("diseased_share") is not None
+    groups = {
+        f"{group}_n": whole_numbers(request, np.where(missed, np.nan, count))
+        if is_split or group in plan.groups_read()
+        else None
+        for group, count in zip(GROUPS, sizes, strict=True)
+    }
+    notes = power.notes
+    if missed.any():
+        notes = (_why_out_of_reach(search, missed, ceiling, sizes), *notes)
+    further: dict[str, Any] = {}
+    if (design := request.grid.study.design) is not None and "cluster" in design.columns:
+        clusters = np.where(missed, np.nan, sum(sizes) * design.n_clusters / design.n_results)
+        further["clusters"] = whole_numbers(request, clusters)
+    if power.needed and not missed.all():
+        notes = ("The power rises in a saw-tooth. This is the size from which on it holds.", *notes)
+    return SampleSize(
+        title=title,
+        attainable=on_grid(request, ~missed),
+        n=whole_numbers(request, np.where(missed, np.nan, sum(sizes) if is_split else size)),
+        **groups | further,
+        achieved=power.power,
+        floor=on_grid(request, ceiling),
+        enrol=power.enrol,
+        planned=power,
+        basis=basis_of(request, plan.expected),
+        caption=power.caption,
+        notes=notes,
+        warnings=doubts.announce(power.warnings),
+        axes=power.axes,
+        coordinates=power.coordinates,
+        level=power.level,
+    )
