@@ -13,6 +13,7 @@ from .comparison.result import Comparison as Comparison
 from .comparison.screening import Screen as Screen
 from .comparison.screening import screen as screen
 from .design.by_rule import accuracy as accuracy
+from .design.expected import from_rates as from_rates
 from .fitting.fit import fit as fit
 from .gum.inputs import Input as Input
 from .gum.propagate import propagate as propagate
