@@ -1,50 +1,39 @@
 """The result of `dx.compare`: a difference for each measure."""
 
-import re
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property, partial
-from typing import Any, NamedTuple, Self
+from typing import Any, Self, cast
 
 import numpy as np
-import pandas as pd
 
 from dxunc import checks
 from dxunc.checks import Floats
-from dxunc.comparison.cells import SIDES
+from dxunc.comparison.two_tests import caption
+from dxunc.engine.arguments import SIDES as SIDES
 from dxunc.model.axes import ANOTHER_ASSAY_AXES
-from dxunc.model.measures import RATIO, symbol
-from dxunc.model.pipeline.budget import Line
+from dxunc.model.measures import RATIO, Measure, symbol
 from dxunc.model.study import Study
 from dxunc.propagation.intervals import Fields
 from dxunc.reading.origin import Origin
-from dxunc.results import describe
 from dxunc.results.base import MOST_ROWS, BaseResult, Contents, Names
-from dxunc.results.budget import budget_frame
 from dxunc.results.columns import Column, column, estimate_columns
-from dxunc.results.estimate import FIELDS, Estimate, Quantity
+from dxunc.results.estimate import FIELDS, Estimate, Quantity, read_only
 from dxunc.results.request import Request
 from dxunc.text import rounding
 from dxunc.text.table import Table
 
-Axes = Mapping[str, Floats]
-Budget = Callable[[], Mapping[tuple[str, str], Line]]
 _OWN = {side + end: (side, end[1:] or "value") for side in SIDES for end in ("", "_lower", "_upper")}
 _PRINTED = (*SIDES, "value", "u_sampling", "u_measurement", "lower", "upper", "p_value")
 
 
-class Found(NamedTuple):
-    """A contrast's fields, and functions for what is costly. Monte Carlo adds their errors and the invalid draws."""
-
-    fields: Fields
-    p_value: Callable[[], Floats]
-    budget: Budget
-    simulated: tuple[Any, ...] = ()
+def _placed(missing: tuple[int, ...], shape: tuple[int, ...], array: Any) -> Floats:
+    """An array over some of the axes, or a number, on the whole grid."""
+    return read_only(np.expand_dims(array, missing) if np.ndim(array) else array, shape)
 
 
-def _budget_frame(axes: Axes, budget: Budget) -> pd.DataFrame:
-    lines = {(part, re.sub(r"\bx$", "threshold", name)): line for (part, name), line in budget().items()}
-    return budget_frame(axes, lines)
+def _read_p_value(place: Callable[[Any], Floats], p_value: Callable[[], Floats]) -> Floats:
+    return place(p_value())
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -62,21 +51,33 @@ class Difference(Estimate):
 
     @classmethod
     def between(
-        cls, first: Fields, second: Fields, name: str, is_ratio: bool, found: Found, axes: Axes, level: float
+        cls,
+        contrast: Estimate,
+        tests: Sequence[Fields],
+        p_value: Callable[[], Floats],
+        axes: Mapping[str, Floats],
+        missing: tuple[int, ...],
     ) -> Self:
-        """The difference, with its fields broadcast to the grid."""
-        quantity, contrast = (Quantity(name, RATIO), "ratio") if is_ratio else (Quantity(name), "difference")
-        shape, method = tuple(map(len, axes.values())), "montecarlo" if found.simulated else "calibrated"
-        budget = partial(_budget_frame, axes, found.budget)
-        self = cls.of(found.fields._asdict(), quantity, level, method, shape, budget, None, *found.simulated)
-        vars(self).update(first=first, second=second, name=name, contrast=contrast, _p_value=found.p_value)
-        return self
-
-    def __setstate__(self, state: dict[str, Any]) -> None:
-        """A pickle of an earlier release has only the fields."""
-        if "measure" not in state:
-            state = vars(Estimate.of({}, Quantity(state["name"]), state["level"], "calibrated", ())) | state
-        super().__setstate__(state)
+        """A contrast and the tests' own fields on the whole grid, of whose axes they lack those that are `missing`."""
+        place = partial(_placed, missing, tuple(map(len, axes.values())))
+        name, is_ratio = contrast.measure.name, contrast.measure.bounds == RATIO
+        first, second = (Fields(*map(place, fields)) for fields in tests)
+        errors, invalid = contrast.numerical_error, contrast.invalid_draws
+        return cls(
+            {field: place(array) for field, array in contrast.computed.items()},
+            FIELDS,
+            cast(Measure, Quantity(name, RATIO) if is_ratio else Quantity(name)),
+            contrast.level,
+            "calibrated" if errors is None else "montecarlo",
+            contrast.budget,
+            None if errors is None else Fields(*map(place, errors)),
+            None if invalid is None else place(invalid),
+            first=first,
+            second=second,
+            name=name,
+            contrast="ratio" if is_ratio else "difference",
+            _p_value=partial(_read_p_value, place, p_value),
+        )
 
     @cached_property
     def p_value(self) -> Floats:
@@ -84,7 +85,7 @@ class Difference(Estimate):
 
         It takes a search, so it is computed when it is first read.
         """
-        return np.broadcast_to(self._p_value(), self.value.shape)
+        return self._p_value()
 
     def cells(self, index: tuple[int, ...] = (), digits: int | None = None) -> dict[str, str]:
         """The numbers at one point, rounded for reading."""
@@ -154,17 +155,12 @@ class Comparison(BaseResult, Mapping[str, Difference]):
     origin: Origin | None
     warnings: tuple[str, ...]
     notes: tuple[str, ...]
-    axes: dict[str, Floats] = field(default_factory=dict)
-    requests: tuple[Request, ...] = ()
-
-    def __setstate__(self, state: dict[str, Any]) -> None:
-        """In a pickle of an earlier release the thresholds are the only axes."""
-        axes = {f"threshold_{i}": own for i, own in enumerate(state["thresholds"] or (), 1) if own.ndim}
-        vars(self).update({"axes": axes} | state)
+    axes: dict[str, Floats] = field()
+    requests: tuple[Request, ...] = field()
 
     def __getitem__(self, name: str) -> Difference:
         if (key := name if name in self._differences else symbol(name)) not in self._differences:
-            hint = " Measures other than the AUC need thresholds." * (self.thresholds is None)
+            hint = " A measure of accuracy needs thresholds." if self.thresholds is None else ""
             raise KeyError(checks.unknown("measure", name, self._differences) + hint)
         return self._differences[key]
 
@@ -190,24 +186,15 @@ class Comparison(BaseResult, Mapping[str, Difference]):
 
     def caption(self) -> list[str]:
         """The tests, the patients and the method, in words."""
-        grids = [self.requests[test].grid if self.requests else None for test in (0, 1)]
-        about, lines = list(map(describe.study_lines, self.studies, grids)), []
-        shared = [
-            own for own in about[0] if own in about[1] and (self.paired or not own.startswith(("Dis", "Nondis", "Des")))
-        ]
-        for index, (side, name, study) in enumerate(zip(SIDES, self.names, self.studies, strict=True)):
-            at = None if self.thresholds is None or self.thresholds[index].ndim else float(self.thresholds[index])
-            rule = f"{study.direction} results are positive" if self.thresholds is None else describe.rule(study, at)
-            lines += [
-                f"{side.capitalize()}: {name}, {rule}",
-                *(f"  {own}" for own in about[index] if own not in shared),
-            ]
-        lines += shared
+        lines = caption(
+            self.names, [request.grid for request in self.requests], self.paired, self.thresholds is not None
+        )
         if self.pairs is not None and self.pairs.ndim == 2 and self.as_measured:
             first, second = ("{:,.0f} diseased and {:,.0f} nondiseased".format(*own) for own in self.pairs.T[1:3])
             lines += [f"Positive by the first alone: {first}", f"Positive by the second alone: {second}"]
-        ratio = ", or over it for a ratio" * any(own.contrast == "ratio" for own in self.values())
-        run = self.requests[0].simulation if self.requests else None
+        has_ratio = any(difference.contrast == "ratio" for difference in self.values())
+        ratio = ", or over it for a ratio" if has_ratio else ""
+        run = self.requests[0].simulation
         draws = "" if run is None else f" by Monte Carlo ({run.draws:,} draws, seed {run.seed}) but for the AUC"
         return [*lines, f"The first less the second{ratio}, with {100 * self.level:g} % intervals{draws}"]
 

@@ -1,7 +1,7 @@
-"""The two tests of a comparison, from a table or from two studies, and what their patients have in common."""
+"""The two tests of a comparison or a combination, from a table or from two studies, and what their patients share."""
 
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from typing import Any, Self
 
 import equinox as eqx
@@ -10,63 +10,182 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from dxunc import checks
-from dxunc.comparison.pairs import Pairs
+from dxunc.checks import Floats
 from dxunc.comparison.source_table import as_table, column_name, survey_of, with_design
+from dxunc.engine.arguments import SIDES
 from dxunc.fitting.fit import fit_groups
+from dxunc.grid.axes import Grid
+from dxunc.model.axes import GROUP_AXES, RESIZING_AXES
+from dxunc.model.direction import OPPOSITE
 from dxunc.model.empirical import Empirical
 from dxunc.model.study import GROUPS, Prevalence, Study
+from dxunc.questions.pair_supply import Together
+from dxunc.questions.rows import Rows
+from dxunc.questions.sides import Names
 from dxunc.reading import survey
 from dxunc.reading.groups import Groups, labelled_rows
 from dxunc.reading.labels import Labels, several
 from dxunc.reading.origin import Origin
-from dxunc.reading.sample import Sample
+from dxunc.reading.reader import ReaderOptions, read_table, take_layout
 from dxunc.reading.table import DataTable
-from dxunc.text.doubt import Doubt
-from dxunc.text.wording import option
+from dxunc.results import describe
+from dxunc.text.doubt import Doubt, Mend
+from dxunc.text.stop import Stop, stop
+from dxunc.text.wording import option, phrase
+
+Data = pd.DataFrame | DataTable | Study | Sequence[Study]
+NAMES = Names(1), Names(2)
 
 
 def two(name: str, given: object) -> list[Any]:
     """An argument for each test, from a pair or from one for both."""
     items = several(given.tolist() if isinstance(given, np.ndarray) else given) or [None]
     if len(items) > 2:
-        axis = " A test's own may be an array, as in [array, 35]." * (name == "thresholds")
+        axis = " A test's own may be an array, as in [array, 35]." if name == "threshold" else ""
         raise ValueError(f"{name} holds {len(items)} items, but there are two tests. Give one for each.{axis}")
     return [items[0], items[-1]]
 
 
 @dataclass(frozen=True, eq=False)
 class TwoTests:
-    """Two studies. `pairs` holds their rows if they were counted in the same patients, or in one survey.
-
-    Under `same_results` they are one set of results from one assay, which may be read at two thresholds.
-    """
+    """Two studies, with what their patients have in common and what the reader said of them."""
 
     studies: tuple[Study, Study]
     names: tuple[str, str]
-    pairs: Pairs | None = None
-    same_patients: bool = False
-    same_results: bool = False
+    together: Together = field(default_factory=Together)
     origin: Origin | None = None
     warnings: tuple[str, ...] = ()
     notes: tuple[str, ...] = ()
 
     def prevalences_differ(self) -> bool:
-        first, second = (own.sample_prevalence if own.prevalence is None else own.prevalence for own in self.studies)
+        first, second = (
+            study.sample_prevalence if study.prevalence is None else study.prevalence for study in self.studies
+        )
         return bool(getattr(first, "value", first) != getattr(second, "value", second))
 
     def changed(self, directions: object, assays: object, prevalence: float | Prevalence | None, names: object) -> Self:
         """The tests with whatever was given in place of their own."""
         studies = []
         for study, direction, assay in zip(
-            self.studies, two("directions", directions), two("assays", assays), strict=True
+            self.studies, two("direction", directions), two("assay", assays), strict=True
         ):
             changes = {"direction": direction, "assay": assay, "prevalence": prevalence}
-            study = study.replace(**{name: own for name, own in changes.items() if own is not None})
+            study = study.replace(**{name: change for name, change in changes.items() if change is not None})
             studies.append(_with_yes_no_threshold(study))
         first, second = self.names if names is None else map(str, two("names", names))
         distinct = (first, second) if first != second else (f"{first} (1)", f"{second} (2)")
-        one_assay = self.same_results and bool(studies[0].assay == studies[1].assay)
-        return replace(self, studies=(studies[0], studies[1]), names=distinct, same_results=one_assay)
+        one_assay = self.together.same_results and bool(studies[0].assay == studies[1].assay)
+        together = replace(self.together, same_results=one_assay)
+        return replace(self, studies=(studies[0], studies[1]), names=distinct, together=together)
+
+    def _given_thresholds(self, given: object, axes: dict[str, Any]) -> list[Any]:
+        """Each test's threshold as it was given, or None. `threshold_1` and `threshold_2` are taken out of the axes."""
+        pair = two("threshold", given)
+        for number, threshold in enumerate(pair, 1):
+            if threshold is not None and f"threshold_{number}" in axes:
+                raise ValueError(f"threshold_{number} and that test's {option('threshold')} were both given. Keep one.")
+        return [axes.pop(f"threshold_{number}", threshold) for number, threshold in enumerate(pair, 1)]
+
+    def thresholds(self, given: object, axes: dict[str, Any]) -> tuple[Floats, Floats] | None:
+        """Each test's threshold: the one given, or its study's. It is None if a test has none and none was given."""
+        pair = self._given_thresholds(given, axes)
+        chosen = [study.threshold if at is None else at for study, at in zip(self.studies, pair, strict=True)]
+        if any(at is None for at in chosen):
+            if all(at is None for at in pair):
+                return None
+            raise ValueError(f"{option('threshold')} is {checks.short_repr(pair)}. Give a threshold for each test.")
+        first, second = (checks.in_range("threshold", at).copy() for at in chosen)
+        return first, second
+
+    def thresholds_beside_points(self, given: object, axes: dict[str, Any]) -> list[Any]:
+        """The same, but None for a test whose thresholds are a column of the points."""
+        pair = self._given_thresholds(given, axes)
+        return [
+            study.threshold
+            if at is None and "threshold" not in names.among(dict.fromkeys(map(str, axes["points"])))
+            else at
+            for study, at, names in zip(self.studies, pair, NAMES, strict=True)
+        ]
+
+    def check_axes(self, axes: Mapping[str, Any], has_own_measures: bool) -> None:
+        """Refuse an override that has no meaning for these two tests."""
+        sampled_together = self.together.rows is not None or self.together.same_patients
+        for name in axes:
+            plain, of_one = name.removesuffix("_1").removesuffix("_2"), name[-2:] in ("_1", "_2")
+            if name in ReaderOptions.__annotations__ and not has_own_measures:
+                raise TypeError(f"{name} is an option of the reader. Give dx.read_table(data, {name}=...) as the data.")
+            if (
+                sampled_together
+                and (plain in GROUP_AXES or plain in RESIZING_AXES)
+                and (of_one or not self._may_resize(plain))
+            ):
+                raise ValueError(
+                    f"{name} would change a part of patients who were sampled together. Give n, for them all."
+                )
+
+    def _may_resize(self, name: str) -> bool:
+        """Whether an axis of the groups means the same for both tests."""
+        is_size = name in (*RESIZING_AXES, "diseased_n", "nondiseased_n")
+        return name == "n" or self.together.same_results or (is_size and self.together.same_patients)
+
+    def table(self, thresholds: Sequence[Floats]) -> Floats | None:
+        """The numbers of patients by group, cell and each test's thresholds, if the same patients were counted."""
+        if self.together.rows is None or not self.together.same_patients:
+            return None
+        table = self.together.rows.table(thresholds, [study.direction for study in self.studies])
+        return table.reshape(2, 4, *thresholds[0].shape, *thresholds[1].shape)
+
+
+def caption(names: Sequence[str], grids: Sequence[Grid], paired: bool, at_thresholds: bool) -> list[str]:
+    """Two tests in words: each with its rule and its own lines, and then the lines that hold for both."""
+    about = [describe.study_lines(grid.study, grid) for grid in grids]
+    of_patients = ("Diseased", "Nondiseased", "Design")
+    shared = [line for line in about[0] if line in about[1] and (paired or not line.startswith(of_patients))]
+    lines = []
+    for side, name, grid, of_test in zip(SIDES, names, grids, about, strict=True):
+        rule = f"{'higher' if grid.study.sign > 0 else 'lower'} results are positive"
+        if at_thresholds:
+            rule = describe.rule(grid.study, grid.fixed.get("threshold"))
+        lines += [f"{side.capitalize()}: {name}, {rule}", *(f"  {line}" for line in of_test if line not in shared)]
+    return [*lines, *shared]
+
+
+def named_doubts(tests: TwoTests, each: Sequence[Sequence[Doubt]]) -> Iterator[Doubt]:
+    """Each test's doubts after its name. One that holds for both tests names neither."""
+    directions = [study.direction for study in tests.studies]
+    for test, name in enumerate(tests.names):
+        for doubt in each[test]:
+            if doubt.kind == "direction" and doubt.mend:
+                way = _turning(directions, test, f"Reverse the direction of {name}")
+                advice = f"Check the diseased label, or give {option('direction', way.changes['direction'])}."
+                yield Doubt(doubt.kind, f"{name}: {doubt.finding}", advice, mend=way)
+            else:
+                yield doubt if doubt in each[1 - test] else doubt.prefixed(f"{name}: ")
+
+
+def _turning(directions: Sequence[str], test: int, label: str) -> Mend:
+    """The change that turns one test alone."""
+    turned: Any = [OPPOSITE[direction] if place == test else direction for place, direction in enumerate(directions)]
+    is_python = phrase(python="yes", command="", page="")
+    return Mend(label, {"direction": turned if is_python else ",".join(turned)})
+
+
+def gathered(
+    data: Any, values: Any, columns: dict[str, Any], design: Mapping[str, Any], axes: Mapping[str, Any], *changes: Any
+) -> tuple[TwoTests, dict[str, Any]]:
+    """A call's two tests, and those of its further arguments that are axes. `changes` are for `TwoTests.changed`."""
+    axes = dict(axes)
+    if layout := take_layout(data, axes):
+        data = read_table(data, **layout)
+    axes = {name: value for name, value in axes.items() if value is not None}
+    if (by_name := columns.pop("value")) is not None and values is not None:
+        raise TypeError("value and values were both given, but they are the same argument. Keep one.")
+    values = by_name if values is None else values
+    if not isinstance(data, Study | list | tuple):
+        return from_table(data, values, design, changes[0], **columns).changed(*changes), axes
+    if stray := [name for name, given in (columns | dict(design)).items() if given is not None]:
+        raise ValueError(f"{option(stray[0])} applies to a table, but two studies were given. Leave it out.")
+    return from_studies([*several(data), *several(values)], *changes), axes
 
 
 def _with_yes_no_threshold(study: Study) -> Study:
@@ -74,43 +193,30 @@ def _with_yes_no_threshold(study: Study) -> Study:
     scale = study.categories
     if study.is_table or study.threshold not in (None, 0, 1) or scale is None or not np.isin(scale, (0, 1)).all():
         return study
-    return study.replace(threshold=float(study.direction == "higher"))
+    return study.replace(threshold=float((study.sign > 0) != study.is_strict))
 
 
 def from_studies(studies: Sequence[object], *changes: Any) -> TwoTests:
     """Two studies, with the arguments of `TwoTests.changed`. Those with the same groups are paired."""
     if len(studies) != 2 or not isinstance(studies[0], Study) or not isinstance(studies[1], Study):
-        kinds = checks.listing(type(own).__name__ for own in studies) or "nothing"
-        raise TypeError(f"dx.compare takes two studies, or a table and its columns, but was given: {kinds}.")
+        kinds = checks.listing(type(study).__name__ for study in studies) or "nothing"
+        raise TypeError(f"Give two studies, or a table and its columns. What was given is: {kinds}.")
     names = studies[0].measurand or "first", studies[1].measurand or "second"
-    tests = TwoTests((studies[0], studies[1]), names, same_results=True).changed(*changes)
+    tests = TwoTests((studies[0], studies[1]), names, Together(same_results=True)).changed(*changes)
     first, second = tests.studies
-    same = (eqx.tree_equal(getattr(first, own), getattr(second, own)) for own in (*GROUPS, "transform", "prevalence"))
-    if all(same) and not first.is_table and first.design == second.design:
-        pairs = _one_study(first) if first.is_empirical else None
-        if pairs is not None or tests.same_results:
-            note = "The two studies have the same groups, and are compared as the same patients."
-            return replace(tests, pairs=pairs, same_patients=True, notes=(note,))
-    return replace(tests, same_results=False, warnings=_shared_patients(first, second))
-
-
-def _one_study(study: Study) -> Pairs:
-    """An empirical study's results as those of both tests."""
-    if (design := study.design) is not None:
-        results = Sample(design.values, design.censored)
-        return Pairs((results, results), design.diseased, np.ones(len(results)), design)
-    ill, well = (getattr(study, name) for name in GROUPS)
-    results = Sample(np.append(ill.values, well.values), np.append(ill.censored, well.censored))
-    return Pairs((results, results), np.arange(len(results)) < len(ill.values), np.append(ill.counts, well.counts))
-
-
-def _shared_patients(first: Study, second: Study) -> tuple[Doubt, ...]:
-    """A warning if two studies that are compared as independent seem to have patients in common."""
-    if not (_same_rows(first, second) or _same_group(first, second)):
-        return ()
-    finding = "The two studies seem to come from the same rows, but are compared as if their patients were different."
-    advice = f"For two tests on the same patients, give the table itself and {option('values')}."
-    return (Doubt("same_patients", finding, advice),)
+    parts = (*GROUPS, "transform", "prevalence")
+    is_one_study = all(eqx.tree_equal(getattr(first, part), getattr(second, part)) for part in parts)
+    if is_one_study and not first.is_table and first.design == second.design:
+        together = replace(Together.in_one_study(first), same_results=tests.together.same_results)
+        if together.rows is not None or together.same_results:
+            note = "The two studies have the same groups, and are taken as the same patients."
+            return replace(tests, together=together, notes=(note,))
+    notes = []
+    if _same_rows(first, second) or _same_group(first, second):
+        finding = "The two studies seem to have patients in common, but would be taken as unpaired."
+        advice = "For two tests on the same patients, give the table itself with both columns."
+        notes.append(stop("same_patients", finding, as_is="the patients are different", advice=advice))
+    return replace(tests, together=Together(), notes=tuple(notes))
 
 
 def _same_group(first: Study, second: Study) -> bool:
@@ -142,19 +248,20 @@ def _same_rows(first: Study, second: Study) -> bool:
 def from_table(
     data: object,
     values: object,
+    design: Mapping[str, Any],
+    directions: object,
+    *,
     label: str | None,
     diseased: Labels,
     nondiseased: Labels,
-    by: str | None,
     counts: str | None,
-    design: Mapping[str, Any],
-    directions: object,
+    by: str | None = None,
 ) -> TwoTests:
     """Two columns of a table, or one column in two sets of rows. `design` names the columns of the sampling."""
     columns = [column_name("values", own) for own in several(values)]
     if label is None or len(columns) != (2 if by is None else 1):
         raise ValueError(
-            f"Name the columns of the data: {option('label')}, and in {option('values')} two tests on the same "
+            f"Name the columns of the data: {option('label')}, and in {option('value')} two tests on the same "
             f"patients; or one test, with the column that divides the patients ({option('by')}). "
             f"The values named are: {checks.listing(map(repr, columns)) or 'none'}."
         )
@@ -173,8 +280,9 @@ def from_table(
     if by is not None:
         names, half = _halves(table, by)
         columns, among = columns * 2, [np.repeat(own, rows.times) for own in (half, ~half)]
-    first, second = map(_study, names, map(rows.groups, columns, among), two("directions", directions))
-    pairs, results = None, [rows.results[column] for column in columns]
+    first, second = _studies(names, list(map(rows.groups, columns, among)), two("direction", directions))
+    paired_rows = None
+    results = [rows.results[column] for column in columns]
     # Two sets of patients are tied only by clusters and strata. Each has its own strata of verification.
     if by is None or (first.design is not None and first.design.tested is None):
         one, other = (
@@ -182,9 +290,10 @@ def from_table(
             for own, kept in zip(results, among, strict=True)
         )
         sampled = survey_of(results[0].design, rows.ill, rows.labelled)
-        pairs = Pairs((one, other), rows.ill[rows.labelled], np.ones(len(one)), sampled)
+        paired_rows = Rows((one, other), rows.ill[rows.labelled], np.ones(len(one)), sampled)
     origin = replace(table.origin, columns=headings | dict(rows.roles))
-    return TwoTests((first, second), names, pairs, by is None, names[0] == names[1], origin, rows.warnings, table.notes)
+    together = Together(paired_rows, by is None, names[0] == names[1])
+    return TwoTests((first, second), names, together, origin, rows.warnings, table.notes)
 
 
 def _halves(table: DataTable, by: str) -> tuple[tuple[str, str], NDArray[np.bool_]]:
@@ -201,11 +310,25 @@ def _halves(table: DataTable, by: str) -> tuple[tuple[str, str], NDArray[np.bool
     return (first, second), keys == min(spelling)
 
 
+def _studies(names: Sequence[str], groups: Sequence[Groups], directions: Sequence[str | None]) -> list[Study]:
+    """Each test's study. A stop for one's direction names it, and offers the pair of directions that turns it."""
+    studies = []
+    for test, (name, of_test, direction) in enumerate(zip(names, groups, directions, strict=True)):
+        try:
+            studies.append(_study(name, of_test, direction))
+        except Stop as stopped:
+            if stopped.doubt.kind != "direction":
+                raise
+            way = _turning([named or "higher" for named in directions], test, f"low results of {name} are positive")
+            stop("direction", f"{name}: {stopped.doubt.finding}", [way], as_is=stopped.doubt.ways[-1].label)
+    return studies
+
+
 def _study(name: str, groups: Groups, direction: str | None) -> Study:
     for group in GROUPS:
         if (size := len(getattr(groups, group))) < 2:
             raise ValueError(
-                f"{name} has {size} {group} patient{'s' * (size != 1)} with every result, and a comparison needs at "
-                "least 2. Check the columns, labels and filters."
+                f"{name} has {size} {group} patient{'' if size == 1 else 's'} with every result, and at least "
+                "2 are needed. Check the columns, labels and filters."
             )
-    return fit_groups(replace(groups, notes=(), warnings=()), "empirical", None, False, direction=direction or "higher")
+    return fit_groups(replace(groups, notes=(), warnings=()), "empirical", None, False, direction=direction)

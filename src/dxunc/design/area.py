@@ -1,25 +1,34 @@
 """Summaries of the ROC curve: the area under all or a part of it, and one rate at a stated value of the other."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
 
 import numpy as np
+from jax import Array
 from numpy.typing import ArrayLike
+from scipy.special import ndtri
 
 from dxunc import checks
 from dxunc.checks import Floats
-from dxunc.design import counted_summaries, model_curve
 from dxunc.design.answer import Answer, Solution, answer_fields, rate_column, stated
 from dxunc.design.asking import DRAWS, is_given, pose, question, refuse_given, refuse_table, standing_at
-from dxunc.design.points import Numbers, flat, numbers, on_grid, search_points
-from dxunc.grid.group_curves import landmarks
+from dxunc.design.counted_summaries import counted_rate_at, few_beyond, group_sizes, method_words
+from dxunc.design.points import Numbers, at_each_point, flat, on_grid
+from dxunc.engine.curve_measures import AUC, MEAN_SENSITIVITY, RANGE
+from dxunc.engine.family_curve import RateAt
+from dxunc.grid.kernel import Task
+from dxunc.model.measures import UNIT, Measure
 from dxunc.model.pipeline import roc
 from dxunc.model.study import Study
 from dxunc.propagation.intervals import Fields
+from dxunc.questions.computation import Computation
+from dxunc.questions.curve_supply import CurveSupply
+from dxunc.questions.roc import curve_doubts, hold_curve_measures, where_u_m_is_taken
 from dxunc.results.columns import Column, column
 from dxunc.results.describe import with_unit
 from dxunc.results.request import Request
+from dxunc.text.doubt import Doubt
 
 FOUND_AT = {"specificity": "Se", "sensitivity": "Sp"}
 """The rate that is found when the other is stated."""
@@ -71,8 +80,7 @@ class SpecificityAt(Answer):
 def curve_request(study: Study, options: dict[str, Any], targets: dict[str, Floats] | None = None) -> Request:
     """The request at the result where u_m is taken: the one given, or the study's threshold, or the groups' middle."""
     if not is_given("threshold", options) and study.threshold is None:
-        middle = np.median(landmarks(study, [0.0]) if study.is_empirical else search_points(study))
-        options = options | {"threshold": float(middle)}
+        options = options | {"threshold": where_u_m_is_taken(study)}
     return pose("accuracy", study, "J", options, targets)
 
 
@@ -89,24 +97,35 @@ def area_request(
     return curve_request(study, _with_at(at, axes) | {"level": level, "method": method, "draws": draws, "seed": seed})
 
 
+def _solve(measure: Measure, request: Request, *stated: str, **changes: Floats) -> Solution:
+    """A measure of the curve at each point, with no doubt raised. The `stated` targets are its parameters."""
+    grid, run = request.grid, request.simulation
+    template = replace(grid, parameters={**(grid.parameters or {}), **dict.fromkeys(stated)})
+    overrides = [grid.overrides() | changes]
+    supply = CurveSupply.of([template], overrides, request.method)
+    computation = Computation(
+        supply, overrides, hold_curve_measures("roc", 0, "", [measure]), supply.rule(), request.level
+    )
+
+    def spread(of_one: Fields) -> Fields:
+        return Fields(*(np.broadcast_to(rows[0], grid.shape) for rows in of_one))
+
+    if run is None:
+        fields = spread(computation.fields())
+        warnings, notes = curve_doubts(grid, [measure], [fields.u_combined])
+        method = method_words(grid.study, is_area=True) if grid.study.is_empirical else None
+        return Solution(fields, None, tuple(warnings), tuple(notes), method)
+    summary = computation.simulate(run)
+    warnings, notes = curve_doubts(grid, [measure], [summary.fields.u_combined])
+    if most := np.max(np.where(np.isnan(summary.fields.value), 0, summary.invalid)):
+        lost = f"{most:,.0f} of {run.draws:,} draws made a parameter impossible or had no answer, and are left out."
+        warnings.append(Doubt("invalid_draws", lost))
+    return Solution(spread(summary.fields), spread(summary.error), tuple(warnings), tuple(notes))
+
+
 def solve_area(request: Request) -> Solution:
-    """The AUC at each point of the request, with no doubt raised."""
-    study = request.grid.study
-    return counted_summaries.area(request) if study.is_empirical else model_curve.summary(roc.area, request)
-
-
-def _with_offset_note(request: Request, solution: Solution) -> Solution:
-    """Say why an error that all results share leaves the answer as it is."""
-    setting = numbers(request)
-    gain, offset, _ = setting.another_assay or (1.0, 0.0, None)
-    causes = {
-        "a bias": np.any(gain != 1) or np.any(offset),
-        "the calibration's error": np.any(setting.assay.u_cal_percent) or np.any(setting.assay.u_cal_absolute),
-    }
-    if not (found := [words for words, present in causes.items() if present]):
-        return solution
-    note = f"The ROC curve is not changed by {' or '.join(found)}, which moves both groups alike."
-    return solution._replace(notes=(*solution.notes, note))
+    """The AUC at each point of the request."""
+    return _solve(AUC, request)
 
 
 @question
@@ -128,7 +147,7 @@ def auc(
     threshold, or else the middle of the groups.
     """
     request = area_request(study, at, level, method, draws, seed, **axes)
-    fields = answer_fields(request, _with_offset_note(request, solve_area(request)))
+    fields = answer_fields(request, solve_area(request))
     return Answer(name="AUC", title="Area under the ROC curve", **fields)
 
 
@@ -145,11 +164,12 @@ def _specificities(specificity: Any) -> dict[str, Floats]:
 
 
 def _solve_part(request: Request) -> Solution:
-    low, high = (request.grid.overrides()[name] for name in ("specificity", "specificity_to"))
-    if request.grid.study.is_empirical:
-        mean = counted_summaries.area(request, low, high, whole=False)
-    else:
-        mean = model_curve.summary(roc.mean_sensitivity, request, low, high)
+    low, high = (request.grid.overrides()[name] for name in RANGE)
+    mean = _solve(MEAN_SENSITIVITY, request, *RANGE)
+    if request.grid.study.is_empirical and (
+        few := few_beyond("specificity", flat(request, low), group_sizes(request)[1])
+    ):
+        mean = mean._replace(notes=(*mean.notes, few))
 
     def area(fields: Fields) -> Fields:
         return Fields(*((high - low) * own for own in fields))._replace(dof=fields.dof)
@@ -180,18 +200,35 @@ def partial_auc(
     refuse_table(study, "one point and no ROC curve")
     ends, settings = _specificities(specificity), {"level": level, "method": method, "draws": draws, "seed": seed}
     request = curve_request(study, _with_at(at, axes) | settings, ends)
-    solution = _with_offset_note(request, _solve_part(request))
+    solution = _solve_part(request)
     low, high = (on_grid(request, request.grid.overrides()[name]) for name in ends)
     fields = answer_fields(request, solution, counted=_counted_part)
     title = "Area under the ROC curve at specificities from {} to {}".format(*(stated(request, own) for own in ends))
     return PartialArea(name="partial AUC", title=title, **fields, specificity=(low, high))
 
 
+def _threshold_at(curve: roc.Curve, score: Array) -> Array:
+    return curve.result(curve.at_specificity(curve.edges(), score))
+
+
+def _of_families(name: str, request: Request) -> tuple[Solution, Floats]:
+    """The rate of two families, with the assay's u_m taken at the threshold that gives it; and that threshold."""
+    setting, rate = request.grid.setting(), request.grid.overrides()[name]
+    curve = roc.Curve.of(setting) if name == "specificity" else roc.Curve.of(setting).mirrored()
+    threshold = at_each_point(Task(_threshold_at, _threshold_at), (curve, ndtri(rate)))
+    if np.isnan(threshold).any():
+        missed = np.broadcast_to(rate, threshold.shape)[np.isnan(threshold)][0]
+        raise ValueError(f"No result has a {name} of {missed:g} under the transform. Choose another.")
+    if setting.another_assay is not None:
+        threshold = threshold * setting.another_assay.gain + setting.another_assay.offset
+    return _solve(Measure(RateAt(name), FOUND_AT[name], bounds=UNIT), request, name, threshold=threshold), threshold
+
+
 def solve_rate(name: str, request: Request) -> tuple[Solution, Floats, Floats]:
     """The rate at a stated "specificity" or "sensitivity", the threshold that gives it, and the stated rate there."""
     if request.grid.study.is_empirical:
-        return counted_summaries.rate_at(request, name)
-    return *model_curve.rate_at(request, name), request.grid.overrides()[name]
+        return counted_rate_at(request, name)
+    return *_of_families(name, request), request.grid.overrides()[name]
 
 
 def _counted_words(name: str, request: Request) -> str:
@@ -215,7 +252,7 @@ def _rate_at(study: Study, name: str, rate: ArrayLike, options: dict[str, Any]) 
         "name": FOUND_AT[name],
         "title": f"{'Sensitivity' if name == 'specificity' else 'Specificity'} at a {name} of "
         f"{'at least ' * study.is_empirical}{stated(request, name)}",
-        **answer_fields(request, _with_offset_note(request, solution), at, partial(_counted_words, name)),
+        **answer_fields(request, solution, at, partial(_counted_words, name)),
         "threshold": on_grid(request, threshold),
     }, on_grid(request, reached)
 

@@ -1,4 +1,4 @@
-"""The counted ROC curve: its points, its band, and the area under a part of it."""
+"""The counted ROC curve: its points, its band and its ranking."""
 
 from typing import NamedTuple, Self
 
@@ -8,8 +8,10 @@ from scipy.special import ndtri
 from dxunc.checks import Floats
 from dxunc.fitting.ranks import Ranking, rank
 from dxunc.fitting.ranks import rate_at as rate_at
+from dxunc.model.direction import side_of
 from dxunc.model.empirical import Empirical
 from dxunc.model.study import Study
+from dxunc.propagation.wilson import wilson_limit
 
 
 def groups_of(study: Study) -> tuple[Empirical, Empirical]:
@@ -33,7 +35,7 @@ def ranking_of(study: Study, sizes: Floats | None = None, mirrored: bool = False
     counts = [own.counts * ((own.n if sizes is None else sizes[i]) / own.results.total) for i, own in enumerate(groups)]
     ill, well = np.append(counts[0], 0 * counts[1]), np.append(0 * counts[0], counts[1])
     values, censored = (np.concatenate([getattr(own, name) for own in groups]) for name in ("values", "censored"))
-    direction = "higher" if (study.direction == "higher") != mirrored else "lower"
+    direction = "higher" if (study.sign > 0) != mirrored else "lower"
     return rank(values, censored, *((well, ill) if mirrored else (ill, well)), direction)
 
 
@@ -54,7 +56,7 @@ class Positives(NamedTuple):
 
     def at(self, scores: Floats) -> Floats:
         """The rates at each normal score, a row for each."""
-        return rate_at(np.where(scores[:, None] < 0, self.least, self.most), self.n, scores[:, None])
+        return wilson_limit(np.where(scores[:, None] < 0, self.least, self.most), self.n, scores[:, None])
 
 
 class CountedCurve(NamedTuple):
@@ -65,11 +67,12 @@ class CountedCurve(NamedTuple):
 
     @classmethod
     def of(cls, study: Study) -> Self:
-        strictest_first = slice(None, None, -1 if study.direction == "higher" else 1)
+        strictest_first = slice(None, None, -study.sign)
         thresholds, found = distinct_results(study), []
         for group in groups_of(study):
             positive, negative = (
-                counts[strictest_first] / group.results.total for counts in group.decided(thresholds, study.direction)
+                counts[strictest_first] / group.results.total
+                for counts in group.decided(thresholds, side_of(study.direction))
             )
             most = np.where(group.censored.any(), 1 - negative, positive)
             found.append(Positives(np.r_[0, positive, 1], np.r_[0, most, 1], float(group.n)))
@@ -92,29 +95,3 @@ class CountedCurve(NamedTuple):
             moved = [np.interp(false_positive_rates, *own, left=0, right=1) for own in zip(fpr, se, strict=True)]
             limits.append(side * np.max(side * np.array(moved), axis=0))
         return limits[0], limits[1]
-
-    def placements(self, low: float, high: float) -> tuple[float, tuple[Floats, Floats], Floats]:
-        """The mean Se between two false-positive rates; and each group's placement at each step, and its variance.
-
-        A diseased result's placement is the part of that range in which it is positive. A nondiseased result's is
-        the Se at its own place, held within the range (Dodd and Pepe, Biometrics 59, 2003).
-        """
-        se, fpr, width = self.diseased.rate, self.nondiseased.rate, high - low
-        placements = (high - _clipped_means(fpr, low, high)) / width, _clipped_means(se, *self._ends(low, high)) / width
-        value = np.round(np.diff(se) @ placements[0], 12)  # so that a whole area is exactly 1
-        steps = zip((np.diff(se), np.diff(fpr)), placements, strict=True)
-        return float(value), placements, np.array([shares @ (own - shares @ own) ** 2 for shares, own in steps])
-
-    def _ends(self, low: float, high: float) -> tuple[float, float]:
-        """Se at two false-positive rates; where the curve rises straight up there, the outer end of the rise."""
-        se, fpr = self.diseased.rate, self.nondiseased.rate
-        return float(np.interp(low - 1e-12, fpr, se)), float(np.interp(high + 1e-12, fpr, se))
-
-
-def _clipped_means(rates: Floats, low: float, high: float) -> Floats:
-    """The mean of a rate, held between low and high, over each step from one point of the curve to the next."""
-    start, end = rates[:-1], rates[1:]
-    inner = np.clip(rates, low, high)
-    below, above = (np.maximum(own, 0) for own in (np.minimum(end, low) - start, end - np.maximum(start, high)))
-    total = below * low + above * high + np.diff(inner) * (inner[:-1] + inner[1:]) / 2
-    return np.divide(total, end - start, out=inner[1:].copy(), where=end > start)

@@ -12,44 +12,15 @@ from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
-from scipy.special import expit, logit, ndtri, stdtrit
+from scipy.special import ndtri, stdtrit
 
 from dxunc.checks import Floats
+from dxunc.model.area_limits import VerifiedStrata, area_limits
+from dxunc.model.direction import sign_of
 from dxunc.model.survey import Mask, Survey, ratio
-from dxunc.propagation.wilson import wilson
+from dxunc.propagation.wilson import wilson_limit
 
-
-def rate_at(rate: ArrayLike, n: ArrayLike, score: ArrayLike) -> Floats:
-    """Where a rate counted among n stands at a normal score: Wilson's limit."""
-    return np.asarray(wilson(np.clip(rate, 0, 1), 1 / np.asarray(n, float), np.asarray(score, float))[0])
-
-
-class VerifiedStrata(NamedTuple):
-    """How an AUC depends on each stratum's `rate` of disease among its `verified`. The strata are on the last axis.
-
-    `sizes` and `pulls` have a first axis of the two groups: the stratum's size over the group's, and how far the
-    placements of the group's members in it lie from the AUC.
-    """
-
-    rate: Floats
-    verified: Floats
-    sizes: Floats
-    pulls: Floats
-
-    def variance(self) -> Floats:
-        """Their part of the AUC's first-order variance."""
-        slopes = np.subtract(*self.sizes * self.pulls)
-        return np.asarray(np.sum(slopes**2 * self.rate * (1 - self.rate) / self.verified, axis=-1))
-
-    def reach(self, z: float) -> tuple[Floats, Floats]:
-        """How far the AUC moves down and up when each rate goes to Wilson's limits, added in quadrature."""
-        moves = []
-        for score in (-z, z):
-            change = rate_at(self.rate, self.verified, score) - self.rate
-            growths = change * self.sizes[0], -change * self.sizes[1]
-            moves.append(sum(ratio(own * pull, 1 + own) for own, pull in zip(growths, self.pulls, strict=True)))
-        down, up = (np.linalg.norm(np.maximum(side * np.array(moves), 0).max(axis=0), axis=-1) for side in (-1, 1))
-        return down, up
+rate_at = wilson_limit
 
 
 class Area(NamedTuple):
@@ -69,27 +40,11 @@ class Area(NamedTuple):
     strata: VerifiedStrata | None = None
 
     def limits(self, level: float) -> tuple[Floats, Floats]:
-        """The normal interval on the logit scale, kept honest where DeLong's variance is near 0.
-
-        A sample of n may wholly miss a share q = z² / (n + z²) of its group (Wilson's limit for 0 in n). So, with n
-        the smaller group, the lower limit is at most 1 - q, as for a perfect separation, and at least
-        q min(AUC, 1 - AUC) from the value, as for constant results. The upper limit mirrors it.
-        """
-        z, value = ndtri((1 + level) / 2), self.value
-        unseen = z**2 / (np.minimum(self.n_diseased, self.n_nondiseased) + z**2)
-        reach = z * self.u if self.u_guarded is None else stdtrit(self.dof, (1 + level) / 2) * self.u_guarded
-        if self.strata is not None:
-            reach = reach * np.sqrt(np.maximum(1 - ratio(self.strata.variance(), self.u**2), 0))
-        reach = reach / np.where((reach == 0) | (value * (1 - value) == 0), 1, value * (1 - value))
-        lower, upper = expit(logit(value) - reach), expit(logit(value) + reach)
-        if self.strata is not None:
-            down, up = self.strata.reach(z)
-            lower, upper = value - np.hypot(value - lower, down), value + np.hypot(upper - value, up)
-        least = unseen * np.minimum(value, 1 - value)
-        return (
-            np.clip(lower, 0, np.minimum(1 - unseen, value - least)),
-            np.clip(upper, np.maximum(unseen, value + least), 1),
-        )
+        """The interval that `area_limits` describes."""
+        z = ndtri((1 + level) / 2)
+        half_width = z * self.u if self.u_guarded is None else stdtrit(self.dof, (1 + level) / 2) * self.u_guarded
+        smallest = np.minimum(self.n_diseased, self.n_nondiseased)
+        return area_limits(self.value, self.u, half_width, smallest, z, self.strata)
 
 
 @dataclass(frozen=True, eq=False)
@@ -222,31 +177,35 @@ class Ranking:
         return np.where(every, self.sizes[0][..., None], found), np.where(every, self.keys[..., :1], thresholds)
 
 
-def placement_covariances(scores: Floats, survey: Survey) -> Floats:
-    """The covariance matrix of the two groups' mean scores under a design, as it is and guarded, along a first axis.
+def cluster_factors(survey: Survey) -> Floats:
+    """The factors on the covariances of the groups' mean scores that count each one's own n clusters: n / (n - 1).
 
-    `scores` has a last axis of the survey's rows, and NaN for a missing one. Without strata this is Obuchowski's
-    variance (Biometrics 53, 1997), which counts each group's clusters on their own. The guard makes up for a heavy
-    cluster's pull on its group's mean, and for the roughness of a variance that a few heavy clusters decide.
+    Without strata they give Obuchowski's variance (Biometrics 53, 1997). With strata they are 1.
     """
-    groups, factors = (survey.diseased, ~survey.diseased), np.ones((2, 2))
-    influence = np.stack([survey.mean(scores, own & ~np.isnan(scores))[1] for own in groups], axis=-2)
+    factors = np.ones((2, 2))
     if survey.n_strata == 1 and survey.tested is None:
-        counts = np.maximum([survey.clusters_among(own) for own in groups], 2)
+        counts = np.maximum([survey.clusters_among(members) for members in (survey.diseased, ~survey.diseased)], 2)
         np.fill_diagonal(factors, counts / (counts - 1) * (1 - 1 / len(survey.cluster_stratum)))
-    leverage = np.array([survey.spread(own).leverage * _unevenness(survey, own) for own in groups])
-    return np.array([survey.covariance(influence) * factors, survey.covariance(influence * leverage)])
+    return factors
 
 
-def _unevenness(survey: Survey, among: Mask) -> float:
+def unevenness(survey: Survey, among: Mask) -> float:
     """Nearly Student's t on Satterthwaite's degrees of freedom for these clusters, over that for equal ones."""
     squares = survey.totals(survey.weights * among / survey.weights.max()) ** 2
     return float(1 + 1.25 * (squares @ squares / squares.sum() ** 2 - 1 / survey.clusters_among(among)))
 
 
 def placement_variance(scores: Floats, survey: Survey) -> Floats:
-    """The variance of an AUC from its rows' placements, or of a difference from theirs: as it is, and guarded."""
-    return np.maximum.accumulate(placement_covariances(scores, survey).sum(axis=(-1, -2)).clip(0))
+    """The variance of an AUC under a design, from its rows' placements: as it is, and guarded, along a first axis.
+
+    `scores` has a last axis of the survey's rows, and NaN for a missing one. The guard makes up for a heavy cluster's
+    pull on its group's mean, and for the roughness of a variance that a few heavy clusters decide.
+    """
+    groups = survey.diseased, ~survey.diseased
+    influence = np.stack([survey.mean(scores, members & ~np.isnan(scores))[1] for members in groups], axis=-2)
+    leverage = np.array([survey.spread(members).leverage * unevenness(survey, members) for members in groups])
+    covariances = [survey.covariance(influence) * cluster_factors(survey), survey.covariance(influence * leverage)]
+    return np.maximum.accumulate(np.sum(covariances, axis=(-1, -2)).clip(0))
 
 
 def placement_dof(survey: Survey) -> float:
@@ -269,7 +228,7 @@ def rank(
     values: Floats, censored: NDArray[np.int8], diseased: ArrayLike, nondiseased: ArrayLike, direction: str = "higher"
 ) -> Ranking:
     """Rank results. `diseased` and `nondiseased` count those who hold each; a NaN result counts for neither."""
-    keys, censored = (values, censored) if direction == "higher" else (-values, -censored)
+    keys, censored = (values, censored) if sign_of(direction) > 0 else (-values, -censored)
     if censored.any():
         keys = np.where(censored == 0, keys, np.nextafter(keys, np.copysign(np.inf, censored)))
     present = ~np.isnan(keys)

@@ -3,6 +3,9 @@
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
+
+from dxunc.checks import Floats
 
 
 def namespace(*arrays: Any) -> Any:
@@ -24,3 +27,8 @@ def wilson(rate: Any, weight: Any, score: Any) -> tuple[Any, Any]:
     reach = xp.where(variance == 0, 0, score) * xp.sqrt(xp.where(variance == 0, 1, variance))  # no NaN gradient at 0
     inverse = 1 / (1 + square)
     return (rate + square / 2 + reach) * inverse, (1 - rate + square / 2 - reach) * inverse
+
+
+def wilson_limit(rate: ArrayLike, n: ArrayLike, score: ArrayLike) -> Floats:
+    """The same in NumPy, for a rate that was counted among n."""
+    return np.asarray(wilson(np.clip(rate, 0, 1), 1 / np.asarray(n, float), np.asarray(score, float))[0])

@@ -272,14 +272,32 @@ def region(setting: Setting, quantile: Quantile, counts: Counts | None = None) -
     return Region(counts._replace(parameters=counts.parameters.stretched(quantile)), paths, z)
 
 
-def draw_places(setting: Setting, key: Array, size: int) -> list[Place]:
+def _along_thresholds(key: Array, rates: Real, size: int) -> Array:
+    """Normal scores for one group's rates at several thresholds, correlated as the counts are.
+
+    The errors of a cumulative count form a Brownian bridge. So the score at the rate p is W(t) / sqrt(t), for a
+    Brownian motion W at the odds t = p / (1 - p) (Doob, Ann. Math. Stat. 20, 1949).
+    """
+    inside = jnp.clip(jax.lax.stop_gradient(jnp.ravel(rates)), 1e-6, 1 - 1e-6)
+    order = jnp.argsort(inside)
+    odds = (inside / (1 - inside))[order, None]
+    steps = variates.normal(key, len(odds) * size).reshape(len(odds), size) * jnp.sqrt(
+        jnp.diff(odds, axis=0, prepend=0)
+    )
+    return (jnp.cumsum(steps, axis=0) / jnp.sqrt(odds))[jnp.argsort(order)].reshape(*jnp.shape(rates)[:-1], size)
+
+
+def draw_places(setting: Setting, key: Array, size: int, joint: bool = False) -> list[Place]:
     """The inputs at random scores: with sampling errors, with the assay's, and with both.
 
     The setting's numbers have a last axis of length 1, along which the draws run. The imprecision's share of a
-    group's score goes with the assay's errors.
+    group's score goes with the assay's errors. Unless the draws are `joint`, all thresholds share a group's score.
     """
     counts, keys, (u, dof) = count(setting), jax.random.split(key, 5), setting.shared_error()
     scores = {name: variates.normal(own, size) for name, own in zip((*GROUPS, "prevalence"), keys, strict=False)}
+    for (name, reading), of_group in zip(counts.groups.items(), keys, strict=False):
+        if joint and isinstance(reading, Rate) and jnp.size(reading.least) > 1:
+            scores[name] = _along_thresholds(of_group, reading.least, size)
     if (design := counts.design) is not None:
         counts = counts.stretched(variates.spread_ratio(jax.random.fold_in(key, 98), design.dof, size))
         if design.strata is not None:
@@ -301,6 +319,6 @@ def draw_places(setting: Setting, key: Array, size: int) -> list[Place]:
     return [of_patients, with_shares(counts.place({}, moves), shares), counts.place(scores, moves)]
 
 
-def draw(p_type: ArgumentType, setting: Setting, key: Array, size: int) -> list[Argument]:
+def draw(p_type: ArgumentType, setting: Setting, key: Array, size: int, joint: bool = False) -> list[Argument]:
     """The measures' argument at each of the `draw_places`."""
-    return [place.argument(p_type) for place in draw_places(setting, key, size)]
+    return [place.argument(p_type) for place in draw_places(setting, key, size, joint)]

@@ -66,6 +66,7 @@ def lines(coefficients: Mapping[str, Real], terms: Sequence[Term], imprecision: 
         if term.within_sampling:
             found[term.part, term.name] = Line(imprecision, over(contribution, imprecision), contribution, share)
         else:
-            ((name, u),) = term.sources[0].items()
-            found[term.part, term.name] = Line(u, coefficients[name], contribution, share)
+            shifts = term.sources[0]  # of one input, or of one at each of two thresholds
+            u = sum(shifts.values()) / len(shifts)
+            found[term.part, term.name] = Line(u, sum(coefficients[name] for name in shifts), contribution, share)
     return found

@@ -157,11 +157,14 @@ def _keys(key: Array) -> tuple[Array, Array, Array]:
 
 
 def simulate(
-    p_type: ArgumentType, measures: Sequence[Measure], count: int, setting: Setting, key: Array
+    p_type: ArgumentType, measures: Sequence[Measure], count: int, setting: Setting, key: Array, joint: bool = False
 ) -> list[Parts]:
-    """For each measure, `count` draws of its sampling part, its measurement part and the whole."""
+    """For each measure, `count` draws of its sampling part, its measurement part and the whole.
+
+    Families are drawn jointly over thresholds in any case. Counts are so if `joint`; else all share one score.
+    """
     if setting.tables:
-        drawn = counts.draw(p_type, _with_last_axis(setting), key, count)
+        drawn = counts.draw(p_type, _with_last_axis(setting), key, count, joint)
         wide = jnp.zeros(count)  # a part that nothing moves still has a value for each draw
         parts = [[own + wide for own in _apply(measures, p)] for p in drawn]
     else:

@@ -1,11 +1,10 @@
-"""The uncertainty of a quantity of two whole families, such as the area under the ROC curve or a best threshold.
+"""The uncertainty of the best threshold between two families, by implicit differentiation.
 
 Everything here is for one study, whose numbers are scalars. `design.points` maps it over a grid.
 """
 
 import dataclasses
 from collections.abc import Callable, Mapping
-from typing import TypeVar
 
 import jax
 import jax.numpy as jnp
@@ -15,25 +14,23 @@ from dxunc.model.arguments import Rates, parameters_of
 from dxunc.model.attributes import replace
 from dxunc.model.measures import Function
 from dxunc.model.parameters import PREFIX
-from dxunc.model.pipeline import roc, simulation
+from dxunc.model.pipeline import simulation
 from dxunc.model.pipeline.error_sources import error_terms
 from dxunc.model.pipeline.summaries import differentiate
 from dxunc.model.setting import Setting
 from dxunc.model.study import GROUPS
 from dxunc.propagation.autodiff import Real, linearise, pointwise
 from dxunc.propagation.combine import combine, covariance_of
-from dxunc.propagation.intervals import Expansion, Fields, calibrated_limits, clipped_limits, scale_of
+from dxunc.propagation.intervals import Expansion, Fields, calibrated_limits, clipped_limits
 from dxunc.propagation.student import Quantile
 
-HasGroups = TypeVar("HasGroups", Setting, roc.Curve)
 
-
-def _moments(study: HasGroups) -> dict[str, Real]:
+def _moments(study: Setting) -> dict[str, Real]:
     """Each group's mean and SD, under the names that `error_terms` gives them."""
     return {f"{name}_{field}": getattr(getattr(study, name), field) for name in GROUPS for field in ("mean", "sd")}
 
 
-def _groups_at(study: HasGroups, at: Mapping[str, Array]) -> dict[str, object]:
+def _groups_at(study: Setting, at: Mapping[str, Array]) -> dict[str, object]:
     return {name: replace(getattr(study, name), mean=at[f"{name}_mean"], sd=at[f"{name}_sd"]) for name in GROUPS}
 
 
@@ -51,37 +48,8 @@ def fields(method: str, setting: Setting, output: Expansion, quantile: Quantile)
     if method == "published":
         return Fields(output.value, *u, *clipped_limits(output.value, output.bounds, u.u_combined, u.dof, quantile))
     covariance = covariance_of(terms)
-    scale = scale_of((-jnp.inf, jnp.inf) if output.complement is None else (0, 1))
     moved = dataclasses.replace(output, coefficients={name: coefficients[name] for name in covariance.u})
-    return Fields(output.value, *u, *calibrated_limits(scale, moved, covariance, u.dof, quantile))
-
-
-def _from_smaller(shares: Array) -> Array:
-    """A share, from whichever of it and its complement has all its digits."""
-    return jnp.where(shares[0] < shares[1], shares[0], 1 - shares[1])
-
-
-def share_expansion(share: roc.Share, curve: roc.Curve, *stated: Array) -> Expansion:
-    """A summary of the ROC curve, with its derivatives by the groups' means and SDs."""
-    edges = curve.edges()
-
-    def moved(at: Mapping[str, Array]) -> tuple[Array, Array]:
-        shares = share(curve._replace(**_groups_at(curve, at)), edges, *stated)  # type: ignore[arg-type]
-        return _from_smaller(shares), shares
-
-    slopes, shares = jax.jacfwd(moved, has_aux=True)(_moments(curve))
-    return Expansion(_from_smaller(shares), slopes, (0.0, 1.0), complement=shares[1])
-
-
-def share_of_draws(share: roc.Share, setting: Setting, *stated: Array) -> Callable[[Setting], Array]:
-    """A summary as a function of a Monte Carlo draw from the setting. All draws share a few panels."""
-    edges = roc.Curve.of(setting).edges(fine=False)
-
-    def of_draw(drawn: Setting) -> Array:
-        value = _from_smaller(share(roc.Curve.of(drawn), edges, *stated))
-        return jnp.where(simulation.is_possible(drawn), value, jnp.nan)
-
-    return of_draw
+    return Fields(output.value, *u, *calibrated_limits("plain", moved, covariance, u.dof, quantile))
 
 
 def value_at(function: Function, setting: Setting) -> Array:
