@@ -7,8 +7,9 @@ import numpy as np
 from scipy.special import ndtri, stdtrit
 
 from dxunc.checks import Floats
-from dxunc.fitting.ranks import Ranking, rate_at
+from dxunc.fitting.ranks import Ranking
 from dxunc.model.survey import Survey, ratio
+from dxunc.propagation.wilson import wilson_limit
 
 _ANGLES = np.radians([30, 60, 90])
 
@@ -72,13 +73,13 @@ def sensitivity_at(
 
     u_count = np.sqrt(value * (1 - value) / size)
     u = together(u_count, spread * (more - less) / np.maximum(near[0] - near[1], 1))
-    lower = value - together(value - rate_at(value, size, -z), value - strict[..., -1:])
-    upper = value + together(rate_at(value, size, z) - value, lax[..., -1:] - value)
+    lower = value - together(value - wilson_limit(value, size, -z), value - strict[..., -1:])
+    upper = value + together(wilson_limit(value, size, z) - value, lax[..., -1:] - value)
     return Sensitivity(
         value[..., 0],
         u[..., 0],
-        np.maximum(np.minimum(lower, rate_at(strict, size, -scores)).min(axis=-1), 0),
-        np.minimum(np.maximum(upper, rate_at(lax, size, scores)).max(axis=-1), 1),
+        np.maximum(np.minimum(lower, wilson_limit(strict, size, -scores)).min(axis=-1), 0),
+        np.minimum(np.maximum(upper, wilson_limit(lax, size, scores)).max(axis=-1), 1),
         thresholds[..., 0],
         u_count[..., 0],
     )
