@@ -53,8 +53,11 @@ def planning_question(function: Question) -> Question:
 
     @functools.wraps(function)
     def ask(study: Any, *arguments: Any, **named: Any) -> Any:
-        is_comparison = isinstance(study, BaseResult) and hasattr(study, "pairs")
-        return of_studies(ExpectedRates.of_comparison(study) if is_comparison else study, *arguments, **named)
+        if isinstance(study, ExpectedRates):
+            study = study.at_prior(named)
+        elif isinstance(study, BaseResult) and hasattr(study, "pairs"):
+            study = ExpectedRates.of_comparison(cast(Any, study))
+        return of_studies(study, *arguments, **named)
 
     return cast(Question, ask)
 

@@ -11,6 +11,7 @@ from dxunc import checks, doubts
 from dxunc.checks import Floats
 from dxunc.design.answer import context
 from dxunc.design.asking import doubts_of, how_many, question, refuse_table, standing_at
+from dxunc.design.listed import origin_of
 from dxunc.design.points import Indices, Mask, Numbers, flat, narrow, numbers, on_grid, search_points
 from dxunc.design.targets import OF_UNCERTAINTY, PARAMETER_WORDS, Permissible, Target
 from dxunc.model.axes import ADDED_AXES, ANOTHER_ASSAY_AXES, CALIBRATION_AXES, MOST_ADDED_CV
@@ -189,6 +190,6 @@ def permissible(
         measure=target.name,
         measurand=study.measurand,
         unit=study.unit,
-        origin=study.fit.data.origin if study.fit else None,
+        origin=origin_of(study),
         **sides | fields,
     )

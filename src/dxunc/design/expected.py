@@ -1,7 +1,7 @@
 """What one expects of a test before any study: rates with no patients behind them."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
@@ -33,7 +33,10 @@ _NOMINAL_SIZE = 1e6
 
 
 def checked_rate(name: str, rate: ArrayLike) -> Floats:
-    return checks.in_range(name, rate, least=0, below=1 + 1e-12, remedy="Give a fraction, such as 0.95 for 95 %.")
+    rates = checks.in_range(name, rate, least=0)
+    if np.any(rates > 1):
+        raise ValueError(f"{name} is {rates.max():g}, but a rate is at most 1. Give a fraction, such as 0.95 for 95 %.")
+    return rates
 
 
 def span(values: ArrayLike) -> str:
@@ -65,6 +68,13 @@ class ExpectedRates:
             rates[f"{name}_discordant"] = first + second
         prior = prior_of(comparison.requests[0].grid.overrides())
         return cls(rates, prior or comparison.studies[0].prevalence, " against ".join(comparison.names), pairs)
+
+    def at_prior(self, options: Mapping[str, Any]) -> Self:
+        """The same, at the one prevalence that a call gives, if they have none of their own."""
+        prior = prior_of(options)
+        if self.prevalence is not None or self.pilot is not None or prior is None or np.ndim(prior):
+            return self
+        return replace(self, prevalence=float(checks.probability("prior", prior)))
 
     def split(self, options: Mapping[str, Any]) -> tuple[dict[str, Floats], dict[str, Any]]:
         """The rates, with those that a call gives in their place, and the call's other options."""
@@ -112,7 +122,7 @@ class ExpectedRates:
         if is_split and options.get("diseased_share") is None:
             raise ValueError(
                 "Nothing says what share of the patients will be diseased. Add the prevalence to the expected rates, "
-                f"or give {option('diseased_share')}."
+                f"or give {option('diseased_share', flag='--set diseased_share=P')}."
             )
 
 

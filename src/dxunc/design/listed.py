@@ -6,6 +6,8 @@ import numpy as np
 
 from dxunc.design.answer import DesignResult
 from dxunc.design.points import Numbers
+from dxunc.model.study import Study
+from dxunc.reading.origin import Origin
 from dxunc.results.base import MOST_ROWS, Contents, Names
 from dxunc.results.columns import Column, column
 from dxunc.text import rounding
@@ -38,12 +40,19 @@ def chance_line(words: str, number: Numbers) -> Line:
     return words, column(np.nan if number is None else number, shown)
 
 
+def origin_of(study: Study) -> Origin | None:
+    return study.fit.data.origin if study.fit else None
+
+
 @dataclass(frozen=True, repr=False, kw_only=True)
 class Listed(DesignResult):
+    """`origin` says where the study's data came from, if they were read."""
+
     title: str
     caption: tuple[str, ...]
     notes: tuple[str, ...]
-    warnings: tuple[str, ...] = field(default=())
+    warnings: tuple[str, ...] = ()
+    origin: Origin | None = field(default=None, compare=False)
 
     def _lines(self) -> dict[str, Line]:
         raise NotImplementedError

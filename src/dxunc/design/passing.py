@@ -14,9 +14,9 @@ from dxunc.design.answer import context
 from dxunc.design.asking import doubts_of, how_many, planning_question
 from dxunc.design.basis import basis_of
 from dxunc.design.expected import ExpectedRates, span
-from dxunc.design.listed import Line, Listed, chance_line, size_line
+from dxunc.design.listed import Line, Listed, chance_line, origin_of, size_line
 from dxunc.design.plan import Plan, Sizes, pose_plan
-from dxunc.design.points import Indices, Numbers, on_grid, whole_numbers
+from dxunc.design.points import Indices, Mask, Numbers, on_grid, whole_numbers
 from dxunc.design.possible_tables import PossibleTables
 from dxunc.model.measures import Measures
 from dxunc.model.study import GROUPS, Study
@@ -76,6 +76,21 @@ class Power(Listed):
         request = self._plan.request
         chances = outcomes_of(self._plan).chance(self._plan.goals, np.arange(request.grid.size), self._sizes, True)
         return on_grid(request, np.where(np.isnan(np.ravel(self.power)), np.nan, chances))
+
+    @property
+    def goal(self) -> str:
+        """Words such as "Se above 0.9"."""
+        return self._plan.goal_words()
+
+    @property
+    def rests_on(self) -> str:
+        """The caption's line on the true rates."""
+        return self.caption[0] if self._plan.expected else next(line for line in self.caption if "Rests on" in line)
+
+    @property
+    def wanted(self) -> float | None:
+        """The power that a sample size was sought for."""
+        return self._plan.request.grid.fixed.get("power")
 
     def over_sizes(self) -> "Power":
         """For an answer at one point, the power at sizes from a quarter of its own to twice that, for a plot."""
@@ -177,9 +192,9 @@ def falls_short(plan: Plan, values: Mapping[str, Floats]) -> Any:
     return np.any(np.array(gaps) <= 1e-12, axis=0)
 
 
-def _notes(plan: Plan, outcomes: "PossibleTables | PossibleStudies", values: Mapping[str, Floats]) -> list[str]:
+def _notes(plan: Plan, outcomes: "PossibleTables | PossibleStudies", short: Mask) -> list[str]:
     notes = [_statement(plan)]
-    if (short := falls_short(plan, values)).any():
+    if short.any():
         notes.append(
             f"The true value does not clear the goal{how_many(plan.request, short)}, so to pass would be an error."
         )
@@ -238,8 +253,9 @@ def answer(plan: Plan, sizes: Sizes | None = None, unanswered: Any = False) -> P
         needed={_NEEDED[group]: counts(least) for group, least in outcomes.needed(points, sizes).items()},
         enrol=counts(_to_enrol(plan, sizes)),
         statement=_statement(plan),
-        notes=(*_notes(plan, outcomes, values), *notes),
+        notes=(*_notes(plan, outcomes, falls_short(plan, values) & ~np.asarray(unanswered)), *notes),
         warnings=tuple(map(Doubt.of, warnings)),
+        origin=origin_of(request.grid.study),
         _plan=plan,
         _sizes=sizes,
         **fields,

@@ -127,9 +127,10 @@ class Plan:
         is_fixed = any(f"{group}_n" in self.request.grid.overrides() for group in GROUPS)
         return self.counts_prevalence and not is_fixed and any("prevalence" in goal.reads for goal in goals)
 
-    def clears(self, goal: Goal, points: Indices, limit: Floats) -> Any:
-        """Whether a limit clears the goal at these points. An undefined one does not."""
-        return goal.side * limit >= goal.side * self.bounds[goal.target][points]
+    def excess(self, goal: Goal, points: Indices, estimates: Mapping[str, Sequence[Floats]]) -> Floats:
+        """By how much the goal's limit clears it. `estimates` has each measure's value, lower and upper limit."""
+        limit = estimates[goal.measure][1 if goal.side > 0 else 2]
+        return np.asarray(goal.side * (limit - self.bounds[goal.target][points]))
 
     @property
     def is_paired(self) -> bool:

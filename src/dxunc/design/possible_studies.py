@@ -73,8 +73,7 @@ class PossibleStudies:
             part = points[start : start + _BLOCK]
             of_part = sizes[0][start : start + _BLOCK], sizes[1][start : start + _BLOCK]
             estimates = self.outcomes(part, self._sizes(goals, part, of_part, assured), assured)
-            limits = (estimates[goal.measure][1 if goal.side > 0 else 2] for goal in goals)
-            cleared = [self.plan.clears(goal, part[:, None], limit) for goal, limit in zip(goals, limits, strict=True)]
+            cleared = [self.plan.excess(goal, part[:, None], estimates) >= 0 for goal in goals]
             chances.append(np.all(cleared, axis=0).mean(axis=1))
         return np.concatenate(chances)
 

@@ -10,6 +10,7 @@ from dataclasses import replace
 from functools import cached_property
 from typing import NamedTuple
 
+import jax
 import numpy as np
 from scipy.special import bdtrc, betaincinv, gammaln, ndtr, softmax, xlog1py, xlogy
 
@@ -95,6 +96,7 @@ class PossibleTables:
 
     def __init__(self, plan: Plan) -> None:
         self.plan = plan
+        self._last: dict[int, tuple[object, _Passing]] = {}
         # Under another assay the planned study counts that assay's own results. Only its true rates are moved.
         grid = plan.of_intervals.grid
         self._plain = replace(plan.of_intervals, grid=replace(grid, at_chosen=False))
@@ -166,10 +168,14 @@ class PossibleTables:
         return dict(at_points(fields, self._plain, place, **self._dropped, **changes))
 
     def true_values(self, points: Indices, sizes: Sizes) -> dict[str, Floats]:
-        return {name: fields[0] for name, fields in self._estimates(points, sizes, list(self.rates[:, points])).items()}
+        rates = self.rates[:, points]
+        keys = [self.plan.place[points], *(np.unique(rate, return_inverse=True)[1] for rate in rates)]
+        first, which = distinct(*keys, *(sizes if len(self.plan.groups_read()) > 1 else ()))
+        estimates = self._estimates(points[first], (sizes[0][first], sizes[1][first]), list(rates[:, first]))
+        return {name: fields[0][which] for name, fields in estimates.items()}
 
-    def _clears(self, goals: Sequence[Goal], inner: int, rows: _Rows, index: Indices, counts: Floats) -> Mask:
-        """Whether the tables of some rows, at these inner counts, clear each goal, along a new first axis."""
+    def _excess(self, goals: Sequence[Goal], inner: int, rows: _Rows, index: Indices, counts: Floats) -> Floats:
+        """By how much the tables of some rows, at these inner counts, clear each goal, along a new first axis."""
         index, counts = np.broadcast_arrays(index, counts.astype(int))
         tables = rows.take(index.ravel())
         first, which = distinct(self.plan.place[tables.points], *tables[1:], counts.ravel())
@@ -177,29 +183,38 @@ class PossibleTables:
         sizes = each.diseased_n, each.nondiseased_n
         right = {inner: counts.ravel()[first], 1 - inner: each.outer_count}
         rates = [right[group] / self._trials(group, each.points, sizes[group]) for group in (0, 1)]
-        estimates = self._estimates(each.points, sizes, rates)
-        limits = (estimates[goal.measure][1 if goal.side > 0 else 2][which] for goal in goals)
-        cleared = [self.plan.clears(goal, tables.points, limit) for goal, limit in zip(goals, limits, strict=True)]
-        return np.reshape(cleared, (len(goals), *index.shape))
+        estimates = jax.tree.map(lambda field: field[which], self._estimates(each.points, sizes, rates))
+        return np.reshape([self.plan.excess(goal, tables.points, estimates) for goal in goals], (-1, *index.shape))
+
+    def _changes(self, goals: Sequence[Goal], inner: int, rows: _Rows) -> tuple[Mask, Indices, Indices, Floats]:
+        """Whether each row clears each goal at a count of 0; and the row, the goal and the count of each change."""
+        tried = np.round(np.linspace(0, self._trials(inner, rows.points, rows[1 + inner]), _FIRST_TRIALS, axis=1))
+        excess = self._excess(goals, inner, rows, np.arange(len(tried))[:, None], tried).swapaxes(0, 1)
+        row, goal, step = np.nonzero(np.diff(excess >= 0))
+        low, high = tried[row, step], tried[row, step + 1]
+        before, after = excess[row, goal, step], excess[row, goal, step + 1]
+        with np.errstate(invalid="ignore"):  # a limit is nearly straight in the count, unless it is not finite
+            guess = np.floor(low + (high - low) * np.nan_to_num(before / (before - after), nan=0.5))
+        trials = np.c_[low, guess, np.minimum(guess + 1, high), high]
+
+        def clears(changes: Indices, counts: Floats) -> Mask:
+            return np.asarray(np.choose(goal[changes], self._excess(goals, inner, rows, row[changes], counts)) >= 0)
+
+        return excess[..., 0] >= 0, row, goal, narrow(clears, np.arange(len(row)), trials, 12, whole=True)[1]
 
     def _passing(self, goals: Sequence[Goal], inner: int, rows: _Rows) -> _Passing:
         """Each goal is followed on its own, so a narrow band between two of them is still found."""
         bounds = [np.unique(self.plan.bounds[goal.target], return_inverse=True)[1][rows.points] for goal in goals]
         first, which = distinct(self.plan.place[rows.points], *rows[1:], *bounds)
-        rows, index = rows.take(first), np.arange(len(first))
-        trials = self._trials(inner, rows.points, rows[1 + inner])
-        tried = np.round(np.linspace(0, trials, _FIRST_TRIALS, axis=1))
-        row, goal, step = np.nonzero(np.diff(self._clears(goals, inner, rows, index[:, None], tried)).swapaxes(0, 1))
-
-        def clears(changes: Indices, counts: Floats) -> Mask:
-            return np.choose(goal[changes], self._clears(goals, inner, rows, row[changes], counts))
-
-        _, changed = narrow(clears, np.arange(len(row)), np.c_[tried[row, step], tried[row, step + 1]], 12, whole=True)
-        rank = 1 + np.arange(len(row)) - np.searchsorted(row, row)
-        counts = np.zeros((len(index), 1 + rank.max(initial=0)), int)
-        counts[row, rank] = changed
-        counts.sort(axis=1)
-        passes = self._clears(goals, inner, rows, index[:, None], counts).all(axis=0)
+        at_zero, row, goal, count = self._changes(goals, inner, rows.take(first))
+        order = np.lexsort((count, row))
+        rank = 1 + np.arange(len(row)) - np.searchsorted(row, row)  # of a change within its row
+        counts = np.zeros((len(first), 1 + rank.max(initial=0)), int)
+        counts[row, rank] = count[order]
+        flips = np.zeros((*counts.shape, len(goals)), bool)
+        flips[:, 0] = at_zero
+        flips[row, rank, goal[order]] = True
+        passes = np.logical_xor.accumulate(flips, axis=1).all(axis=-1)
         return _Passing(counts[which], np.diff(passes.astype(int), prepend=0)[which])
 
     def _tails(self, passing: _Passing, trials: Indices, rates: Floats) -> Floats:
@@ -212,10 +227,13 @@ class PossibleTables:
         return chances.swapaxes(1, 2)
 
     def _of_one_group(self, goals: Sequence[Goal], inner: int, points: Indices, sizes: Sizes) -> _Passing:
-        """The other group does not matter, so all rows get the same."""
-        same = np.full(len(points), 2)
-        both = (sizes[0], same) if inner == 0 else (same, sizes[1])
-        return self._passing(goals, inner, _Rows(points, *both, same // 2))
+        """The other group does not matter, so all rows get the same. The last answer is kept, as it is asked again."""
+        key = tuple(goals), points.tobytes(), sizes[inner].tobytes()
+        if inner not in self._last or self._last[inner][0] != key:
+            same = np.full(len(points), 2)
+            both = (sizes[0], same) if inner == 0 else (same, sizes[1])
+            self._last[inner] = key, self._passing(goals, inner, _Rows(points, *both, same // 2))
+        return self._last[inner][1]
 
     def _by_group(self, goals: Sequence[Goal]) -> dict[int, list[Goal]] | None:
         """The goals of each group, if each goal reads only one."""

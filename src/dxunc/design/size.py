@@ -14,6 +14,7 @@ from dxunc.design.answer import context, stated
 from dxunc.design.asking import doubts_of, how_many, planning_question, refuse_given, standing_at
 from dxunc.design.basis import basis_of
 from dxunc.design.expected import ExpectedRates
+from dxunc.design.listed import origin_of
 from dxunc.design.passing import checked_dropout
 from dxunc.design.plan import pose_plan
 from dxunc.design.points import Indices, Mask, flat, narrow, numbers, on_grid, whole_numbers
@@ -173,6 +174,7 @@ def _size_for_uncertainty(target: Target) -> SampleSize:
         notes=tuple(said),
         warnings=doubts.announce(warnings),
         basis=basis,
+        origin=origin_of(request.grid.study),
         **{name: None if size is None else whole_numbers(request, size) for name, size in _sizes(target, n).items()},
         **fields | {"caption": (*basis.lines, fields["caption"][-1])},
     )

@@ -123,4 +123,5 @@ def size_for_power(plan: Plan, title: str) -> SampleSize:
         axes=power.axes,
         coordinates=power.coordinates,
         level=power.level,
+        origin=power.origin,
     )

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 from typing import Any, Self, cast
 
 import numpy as np
@@ -22,7 +22,6 @@ from dxunc.model.axes import check_names
 from dxunc.model.measures import MeasureLike, Measures, select, symbol, verb_of
 from dxunc.model.signatures import bind
 from dxunc.model.study import Study
-from dxunc.reading.origin import Origin
 from dxunc.results.columns import column
 from dxunc.results.request import Request
 from dxunc.text.wording import option
@@ -249,7 +248,6 @@ class Permissible(Listed):
     at_most: Numbers = None
     measurand: str | None = None
     unit: str | None = None
-    origin: Origin | None = field(default=None, compare=False)
 
     def _lines(self) -> dict[str, Line]:
         name = self.parameter

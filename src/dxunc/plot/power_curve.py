@@ -1,0 +1,63 @@
+"""The power of a planned study against its size."""
+
+import math
+
+import numpy as np
+from matplotlib.axes import Axes
+
+from dxunc import checks
+from dxunc.design.passing import Power
+from dxunc.design.sample import SampleSize
+from dxunc.plot import any_result, labels, maps, style
+from dxunc.text.rounding import plain
+
+_SIZES = {"n": "Patients in all", "diseased_n": "Diseased patients", "nondiseased_n": "Nondiseased patients"}
+_AXES = _SIZES | {"se": "True Se", "sp": "True Sp", "above": "Goal", "below": "Goal"}
+
+
+def _axis_words(name: str) -> str:
+    return _AXES.get(name) or labels.axis(None, name)
+
+
+def _curves(result: Power, ax: Axes) -> str:
+    """A curve along the size, or else along the longest axis, for each point of the other axes. Gives that axis."""
+    vs = max(result.axes, key=lambda name: (name in _SIZES and len(result.axes[name]) > 1, len(result.axes[name])))
+    others = {name: values for name, values in result.axes.items() if name != vs}
+    order = np.argsort(result.axes[vs])
+    rows = np.moveaxis(result.power, list(result.axes).index(vs), -1)
+    marker = "o" if len(order) <= 12 else ""
+    for index, look in zip(np.ndindex(rows.shape[:-1]), style.SERIES if others else style.SERIES[1:], strict=False):
+        words = [
+            f"{_axis_words(name)} {plain(values[i])}" for (name, values), i in zip(others.items(), index, strict=True)
+        ]
+        look = look | {"linestyle": "-", "linewidth": 1.2}  # dashes would hide the teeth
+        ax.plot(result.axes[vs][order], rows[index][order], marker=marker, label=", ".join(words) or "Power", **look)
+    ax.set_ylim(0, 1.02)
+    return vs
+
+
+def power(result: Power | SampleSize, *, ax: Axes | None = None) -> Axes:
+    """Draw what `dx.design.power` or `sample_size` returned.
+
+    One point is shown on the curve of the power against the size. A grid gives curves, or a map over two long axes.
+    """
+    if not isinstance(result, Power | SampleSize):
+        raise TypeError(
+            f"result must be what dx.design.power or sample_size returned, but is {checks.short_repr(result)}."
+        )
+    planned = result.planned if isinstance(result, SampleSize) else result
+    if isinstance(result, SampleSize) and result.axes:
+        return any_result.result(result, field="n", ax=ax)
+    if planned is None:
+        raise ValueError("This sample size is one number. To draw sizes, give several targets, or plan for a power.")
+    if planned.axes and math.prod(planned.shape) > max(planned.shape) * len(style.SERIES):
+        return maps.heatmap(planned, field="power", ax=ax)
+    ax = style.axes_or_new(ax)
+    vs = _curves(planned if planned.axes else planned.over_sizes(), ax)
+    if planned.wanted is not None:
+        ax.axhline(planned.wanted, label=f"Wanted: {planned.wanted:g}", **style.DIAGONAL)
+    if not planned.axes and np.isfinite(planned.power):
+        size = planned.diseased_n + planned.nondiseased_n if vs == "n" else getattr(planned, vs)
+        ax.plot(size, planned.power, "o", color=style.BLACK, label=f"{size:,} patients: {planned.power:.3f}")
+    style.legend(ax, loc="lower right")
+    return style.label(ax, planned.title, _axis_words(vs), "Chance that the study passes", planned.rests_on)
