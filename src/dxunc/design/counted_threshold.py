@@ -19,7 +19,7 @@ from dxunc.checks import Floats
 from dxunc.design.answer import Solution
 from dxunc.design.counted_curve import groups_of
 from dxunc.design.counted_search import CountedRates, Search
-from dxunc.design.counted_summaries import by_assay, effective_shares, group_sizes
+from dxunc.design.counted_summaries import by_assay, group_sizes
 from dxunc.design.goal import EDGE, PEAK, Best, Problem
 from dxunc.design.points import Indices, flat, numbers
 from dxunc.design.resampling import Cells
@@ -28,6 +28,7 @@ from dxunc.model.direction import POSITIVE
 from dxunc.model.parameters import PREFIX
 from dxunc.model.setting import Setting
 from dxunc.propagation.intervals import Fields
+from dxunc.questions.curve_supply import effective_shares
 from dxunc.results.describe import with_unit
 from dxunc.results.request import Request
 from dxunc.text.doubt import Doubt

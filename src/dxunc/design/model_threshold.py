@@ -12,7 +12,6 @@ from jax import Array
 from dxunc.checks import Floats
 from dxunc.design.answer import Solution, simulated
 from dxunc.design.goal import BINDING, EDGE, FLAT, PEAK, Best, Problem, unreachable
-from dxunc.design.model_curve import first_order_method
 from dxunc.design.points import at_each_point
 from dxunc.grid.fingerprint import Selection
 from dxunc.grid.kernel import Task
@@ -150,7 +149,7 @@ def search(request: Request, problem: Problem, within: Floats | None) -> tuple[B
     """The best threshold at each point of the grid, and its uncertainty. It is NaN where no threshold will do."""
     setting = request.grid.setting()
     selection = request.selection
-    method = first_order_method(request)
+    method = "calibrated" if request.simulation else request.method  # Monte Carlo starts from that answer
     task = Task(("best threshold", selection, method), partial(_search, selection, method), quick_to_compile=True)
     ends = np.full(2, np.nan) if within is None else within
     best, fields, searched = at_each_point(task, (setting, problem), ends, fit_quantile(request.level))

@@ -14,7 +14,8 @@ from scipy.special import ndtr, ndtri
 from dxunc.checks import Floats
 from dxunc.design.counted_curve import groups_of
 from dxunc.design.points import Indices
-from dxunc.design.reported import SCORES, Profile, Reported
+from dxunc.design.reported import Reported
+from dxunc.engine.remeasuring import SCORES, Profile
 from dxunc.grid.kernel import Task, call
 from dxunc.model.assay import Assay
 from dxunc.model.direction import is_strict, sign_of
