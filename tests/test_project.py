@@ -62,6 +62,15 @@ def test_a_page_runs(page, tmp_path, monkeypatch, capsys):
         assert (page.parent / link).exists(), link
 
 
+def test_the_readmes_commands_and_rows_stand_where_they_are_run():
+    """Only `console` blocks are checked against what is printed. The explorer serves, and has its own tests."""
+    blocks = re.findall(r"```(\w*)\n(.*?)```", (ROOT / "README.md").read_text("utf-8"), re.DOTALL)
+    others = "".join(code for kind, code in blocks if kind != "console")
+    assert re.findall(r"^(?:\S*/)?dxunc (?!explore).*", others, re.MULTILINE) == []
+    assert {kind for kind, _ in blocks} <= {"sh", "console", "python", "pycon", "toml"}
+    assert any(re.search(r"^\w\S* +\d\.\d+ ", code, re.MULTILINE) for kind, code in blocks if kind == "console")
+
+
 @pytest.mark.parametrize("module", ["dxunc.verbs.calls", "dxunc.gum.propagate"])
 def test_docstrings(module):
     failed, tried = doctest.testmod(importlib.import_module(module))

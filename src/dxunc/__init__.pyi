@@ -39,6 +39,8 @@ from .results.estimate import Estimate as Estimate
 from .results.result import Result as Result
 from .storage.study_file import load_study as load_study
 from .storage.study_file import save_study as save_study
+from .subgroups.adjusted import adjusted as adjusted
+from .subgroups.studies import Subgroups as Subgroups
 from .sweeps.runner import sweep as sweep
 from .text.doubt import Doubt as Doubt
 from .verbs.calls import posterior as posterior

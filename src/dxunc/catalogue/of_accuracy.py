@@ -1,4 +1,4 @@
-"""The records of the questions about one test at stated results."""
+"""The records of the questions about one test's accuracy."""
 
 from dxunc.catalogue.record import Kind, Option, Question
 
@@ -33,6 +33,7 @@ ACCURACY = Question(
         "--counts tp=90,fp=20,fn=10,tn=80 --prior 5% --measure NB --axis risk=1%:30%:30",
     ),
     needs_results=False,
+    takes_fields=True,
     is_verb=True,
 )
 
@@ -48,7 +49,52 @@ POSTERIOR = Question(
         "--example fpg --method published --pairs --table interval",
     ),
     needs_results=False,
+    takes_fields=True,
     is_verb=True,
 )
 
-QUESTIONS = (ACCURACY, POSTERIOR)
+_SHARES = ("ruled_out", "grey", "ruled_in")
+_OF_ZONES = (*_SHARES, "Se", "NPV", "LR-", "LR_grey", "posterior_grey", "Sp", "PPV", "LR+", "Se_decided", "Sp_decided")
+
+ZONES = Question(
+    "zones",
+    "What do a rule-out and a rule-in threshold give?",
+    "two thresholds, one that rules out and one that rules in, and the grey zone between them",
+    "zones",
+    (
+        Option(
+            "rule_out",
+            Kind.RESULT_OR_RULE,
+            "Rule-out threshold",
+            "a result that is negative here rules out: a number, a list, START:STOP:COUNT, or a rule such as 'Se>=95%'",
+            required=True,
+        ),
+        Option(
+            "rule_in",
+            Kind.RESULT_OR_RULE,
+            "Rule-in threshold",
+            "one that is positive here rules in: the same, with a rule such as 'Sp>=95%'",
+            required=True,
+        ),
+        measures(_OF_ZONES, None, "by default all of"),
+    ),
+    (
+        "--example fpg --rule-out 100 --rule-in 126",
+        f"{DATA} --rule-out 'Se>=95%' --rule-in 'Sp>=95%'",
+        "--example fpg --rule-out 90:115:51 --rule-in 110:140:61 --measure grey --plot map.png",
+    ),
+    report="of_zones:of_result",
+    takes_fields=True,
+)
+
+ROC = Question(
+    "roc",
+    "How good is the test over all thresholds?",
+    "measures of the whole ROC curve, such as the AUC and the average precision",
+    "roc",
+    (measures(("AUC", "AP", "Brier"), ("AUC", "AP")),),
+    ("--example fpg --measure AUC,AP --prior 5%,20%", f"{DATA} --measure mine.py:greatest_j"),
+    takes_fields=True,
+)
+
+QUESTIONS = (ACCURACY, POSTERIOR, ZONES, ROC)

@@ -1,7 +1,7 @@
 """The records of the questions about two tests."""
 
 from dxunc.catalogue.of_accuracy import MEASURES, measures
-from dxunc.catalogue.record import Given, Question
+from dxunc.catalogue.record import Given, Kind, Option, Question
 
 COMPARE = Question(
     "compare",
@@ -22,4 +22,26 @@ COMPARE = Question(
     needs_results=False,
 )
 
-QUESTIONS = (COMPARE,)
+COMBINE = Question(
+    "combine",
+    "How accurate are two tests together?",
+    "the accuracy of two tests that were made on the same patients, read together",
+    "combine",
+    (
+        Option(
+            "rule",
+            Kind.CHOICE,
+            "Positive if",
+            "which tests must be positive. Without a rule, each test and both rules are shown",
+            choices={"either": "Either test is positive", "both": "Both tests are positive"},
+        ),
+        measures(MEASURES, None, "with a rule, any of"),
+    ),
+    ("--data study.csv --values fpg,hba1c --label diabetes --diseased 1 --threshold 110,6.0 --rule either",),
+    given=Given.TWO_TESTS,
+    report="of_combined:content",
+    needs_results=False,
+    takes_fields=True,
+)
+
+QUESTIONS = (COMPARE, COMBINE)

@@ -89,8 +89,10 @@ class Question:
         plot: The name in `dx.plot` of what draws the result, or "" if nothing does.
         report: The function in `dxunc.reporting` that gives the sections of the result's report, as "module:name";
             or "" if it has none.
+        also: The attribute of the result that holds a second result, to be shown below it.
         needs_results: It cannot be asked of a 2 x 2 table.
-        is_verb: It takes `fields`, `points`, `dtype` and `device`, as `dx.accuracy` does.
+        takes_fields: It takes `fields`, `dtype` and `device`, as `dx.accuracy` does.
+        is_verb: It is `accuracy` or `posterior`, which also have points and the papers' tables.
         resamples: It resamples counted results, and so takes a seed without Monte Carlo.
     """
 
@@ -103,8 +105,10 @@ class Question:
     given: Given = Given.STUDY
     arguments: Callable[[Options], Options] = dict
     plot: str = "result"
-    report: str = ""
+    report: str = "of_any_result:content"
+    also: str = ""
     needs_results: bool = True
+    takes_fields: bool = False
     is_verb: bool = False
     resamples: bool = False
 

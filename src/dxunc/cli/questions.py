@@ -46,7 +46,7 @@ def _add_command(commands: options.Commands, question: Question) -> None:
     name = question.words.split()[-1]
     parser = options.command(commands, name, partial(_run, question), question.summary, *examples)
     add_options(parser, question)
-    if question.is_verb:
+    if question.takes_fields:
         verbs.add_flags(parser, question)
     if question.plot:
         parser.add_argument("--plot", metavar="FILE", help="also draw it, as PNG, SVG or PDF")
@@ -107,7 +107,7 @@ def read_options(question: Question, arguments: Namespace) -> dict[str, Any]:
 def _value(option: Option, text: Any) -> Any:
     flag = flag_of(option.flag_name)
     match option.kind:
-        case Kind.RESULT_OR_RULE if options.is_rule(text):
+        case Kind.RESULT_OR_RULE | Kind.RESULTS if options.is_rule(text):
             return text
         case Kind.RESULT | Kind.RESULT_OR_RULE | Kind.RESULTS | Kind.WHOLE:
             return options.values(flag, text)
@@ -140,25 +140,29 @@ def check_plots(arguments: Namespace) -> None:
 
 def _run(question: Question, arguments: Namespace, console: Console) -> None:
     check_plots(arguments)
+    fields = verbs.field_options(arguments) if question.takes_fields else {}
     if question.given is Given.TWO_TESTS:
-        result = two_tests.ask(question, arguments, read_options(question, arguments))
+        result = two_tests.ask(question, arguments, read_options(question, arguments) | fields)
     else:
-        result = _ask_of_study(question, arguments, console)
-    if result is None:
-        return
+        study, settings = _study_and_settings(question, arguments, console)
+        if getattr(arguments, "pairs", False):
+            verbs.show_pairs(study, settings, arguments, console)
+            return
+        result = question.ask(study, **settings, **fields)
     if getattr(arguments, "plot", None) is not None:
         draw(question.draw, result, arguments.plot, console)
     if getattr(arguments, "forest", None) is not None:
         draw(dx.plot.forest, result, arguments.forest, console, rows=len(result) + 4)
     report.write(result, getattr(arguments, "report", None), arguments, console)
-    if question.is_verb:
+    if question.takes_fields:
         verbs.show(question, result, arguments, console)
     else:
         console.show_result(result)
+    if question.also:
+        console.show_also(getattr(result, question.also).display(arguments.digits))
 
 
-def _ask_of_study(question: Question, arguments: Namespace, console: Console) -> Any:
-    """The result; or None where a verb has printed a table that is no result."""
+def _study_and_settings(question: Question, arguments: Namespace, console: Console) -> tuple[Any, dict[str, Any]]:
     from dxunc.cli import study_flags
 
     if question.given is Given.SUBGROUPS and arguments.subgroups is None:
@@ -172,9 +176,7 @@ def _ask_of_study(question: Question, arguments: Namespace, console: Console) ->
     has_rule = any(isinstance(named.get(name), str) for name in ("rule_out", "rule_in"))
     if not ((question.resamples or has_rule) and study_flags.is_counted(study)):
         study_flags.refuse_unused_draws(study, settings)
-    if question.is_verb:
-        return verbs.ask(question, study, settings, arguments, console)
-    return question.ask(study, **settings)
+    return study, settings
 
 
 def draw(plot: Any, result: Any, path: str, console: Console, rows: int = 0) -> None:

@@ -1,5 +1,6 @@
 """The study that a command's flags describe."""
 
+import re
 from argparse import Namespace
 from collections.abc import Collection, Mapping
 from typing import TYPE_CHECKING, Any
@@ -19,7 +20,7 @@ from dxunc.model.distribution import Distribution
 from dxunc.model.empirical import Empirical
 from dxunc.model.families import FAMILIES
 from dxunc.model.study import GROUPS, Prevalence, Study, from_counts
-from dxunc.text.wording import flag_of
+from dxunc.text.wording import flag_of, option
 
 if TYPE_CHECKING:
     from dxunc.reading.groups import Groups
@@ -269,6 +270,17 @@ def with_chosen_threshold(study: Study, arguments: Namespace) -> Study:
     return dx.design.choose(study, rule, **settings)
 
 
+def _refuse_condition_as_subgroups(text: str, error: ValueError) -> None:
+    """Say how to divide at a number, if --subgroups held a condition and the file has no column of that name."""
+    condition = re.fullmatch(r"(.+?)\s*[<>]=?\s*(-?[\d.]+)", text)
+    if condition and repr(text) in str(error):
+        way = f"{option('subgroups', condition[1])} {option('bands', condition[2])}"
+        raise ValueError(
+            f"--subgroups is {text!r}, but it takes a column's name. To divide the patients below that number from the "
+            f"rest, give {way}. To keep only some, give --where."
+        ) from None
+
+
 def build_several(arguments: Namespace, console: Console) -> Studies:
     """The study that the flags describe, or with --subgroups one for each subgroup."""
     sources = given(arguments, *_SOURCES)
@@ -283,7 +295,11 @@ def build_several(arguments: Namespace, console: Console) -> Studies:
     reading = given(arguments, *COLUMNS, *READER, "subgroups")
     if given(arguments, "bands"):
         reading["bands"] = options.bands(arguments)
-    data = read_groups(arguments.data, **reading)
+    try:
+        data = read_groups(arguments.data, **reading)
+    except ValueError as error:
+        _refuse_condition_as_subgroups(reading.get("subgroups", ""), error)
+        raise
     for message in data.warnings:
         checks.warn(message)
     if "subgroups" in reading:

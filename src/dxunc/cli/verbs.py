@@ -1,4 +1,4 @@
-"""What the commands accuracy and posterior have beyond any question's: fields, the papers' tables and points."""
+"""What the commands of the verbs have beyond any question's: fields, the papers' tables, budgets and points."""
 
 from argparse import Namespace
 from collections.abc import Sequence
@@ -19,13 +19,15 @@ def add_flags(parser: options.Parser, question: Question) -> None:
     add = parser.add_mutually_exclusive_group().add_argument
     add("--table", choices=(*_TABLES, "budget"), help="one of the papers' tables, or the budget by input")
     add("--field", action="append", metavar="NAMES", help=f"the columns: {_FIELDS}")
+    options.add_device(parser)
+    if not question.is_verb:
+        return
     parser.add_argument(
         "--points",
         metavar="FILE",
         help="a file with a row for each patient. Columns named as axes or as --subgroups are used, or those that "
         "--x, --threshold and --prior name; the rest are kept in the output",
     )
-    options.add_device(parser)
 
 
 def read_points(question: Question, arguments: Namespace, console: Console) -> dict[str, Any]:
@@ -45,16 +47,18 @@ def _fields(arguments: Namespace) -> Sequence[str] | None:
     return dx.tables.KINDS[arguments.table] if arguments.table in _TABLES else options.names(arguments.field)
 
 
-def ask(question: Question, study: Any, settings: dict[str, Any], arguments: Namespace, console: Console) -> Any:
-    """The verb's result; or None, once the table of --pairs is printed."""
-    if not getattr(arguments, "pairs", False):
-        return question.ask(study, fields=_fields(arguments), **options.given(arguments, "dtype", "device"), **settings)
+def field_options(arguments: Namespace) -> dict[str, Any]:
+    """Which fields are computed, and where."""
+    return {"fields": _fields(arguments), **options.given(arguments, "dtype", "device")}
+
+
+def show_pairs(study: Any, settings: dict[str, Any], arguments: Namespace, console: Console) -> None:
+    """Print the posterior for each pair of families."""
     for name in options.given(arguments, "subgroups", "field", "plot", "report", "dtype", "device"):
         raise ValueError(f"--pairs prints one table for one study, and does not go with --{name}. Leave one out.")
     if arguments.table == "budget":
         raise ValueError(f"--pairs goes with --table {', '.join(_TABLES)}, and not with the budget.")
     console.show(dx.tables.posterior(study, arguments.table or "uncertainty", digits=arguments.digits, **settings))
-    return None
 
 
 def show(question: Question, result: "dx.Result", arguments: Namespace, console: Console) -> None:
@@ -67,6 +71,8 @@ def show(question: Question, result: "dx.Result", arguments: Namespace, console:
         console.show(dx.tables.budget(result, arguments.digits))
     else:
         console.show_result(result, fields)
+    if not isinstance(result, dx.Result):  # two tests in each subgroup
+        return
     if result.method == "montecarlo" and (fields or console.format != "table"):
         console.note([doubts.numerical_error(result)])
     if question.words != "accuracy" or result.axes:
