@@ -8,12 +8,15 @@ from . import pure as pure
 from . import tables as tables
 from ._version import __version__ as __version__
 from .checks import DxuncWarning as DxuncWarning
+from .comparison.combine import combine as combine
 from .comparison.compare import compare as compare
 from .comparison.result import Comparison as Comparison
 from .comparison.screening import Screen as Screen
 from .comparison.screening import screen as screen
 from .design.by_rule import accuracy as accuracy
 from .design.expected import from_rates as from_rates
+from .engine.arguments import Curve as Curve
+from .engine.arguments import Pair as Pair
 from .fitting.fit import fit as fit
 from .gum.inputs import Input as Input
 from .gum.propagate import propagate as propagate
@@ -31,6 +34,8 @@ from .model.study import Prevalence as Prevalence
 from .model.study import Study as Study
 from .model.tables import from_counts as from_counts
 from .model.transform import BoxCox as BoxCox
+from .questions.roc import roc as roc
+from .questions.zones import zones as zones
 from .reading.read_groups import read_groups as read_groups
 from .reading.reader import read_table as read_table
 from .reporting.page import report as report
