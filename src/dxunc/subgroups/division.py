@@ -36,7 +36,8 @@ class Division:
         labels = sorted(set(values.tolist()) - {""})
         are_numbers = all(read_number(label) is not None for label in labels)
         if not 0 < len(labels) <= MOST_SUBGROUPS:
-            cut = f", or cut its numbers into bands, as in {option('bands', python='bands=[50, 70]', flag='--bands 50,70')}"
+            example = option("bands", python="bands=[50, 70]", flag="--bands 50,70")
+            cut = f", or cut its numbers into bands, as in {example}"
             raise ValueError(
                 f"{option('subgroups')} is {column!r}, which has {len(labels):,} values. Name a column with at most "
                 f"{MOST_SUBGROUPS}{cut if labels and are_numbers else ''}."
