@@ -79,7 +79,7 @@ def _with_costs(options: Options) -> Options:
 BEST_THRESHOLD = Question(
     "design threshold",
     "Which threshold is best?",
-    "the best threshold, with its own uncertainty, its Se and its Sp",
+    "the best threshold, with its own uncertainty, and each measure there",
     "design.best_threshold",
     (
         Option("measure", Kind.MEASURE, "Measure", names=MEASURES, default="J"),
@@ -111,18 +111,69 @@ BEST_THRESHOLD = Question(
     resamples=True,
 )
 
+_GOALS = (
+    Option(
+        "above", Kind.MEASURE_VALUE, "Lower limit above", "the goal for the lower limit; for several measures, one each"
+    ),
+    Option("below", Kind.MEASURE_VALUE, "Upper limit below", "or that for the upper limit", advanced=True),
+    Option(
+        "margin",
+        Kind.FRACTION,
+        "Margin of non-inferiority",
+        "or, for two tests on the same patients, how much worse the first may be",
+        advanced=True,
+    ),
+    Option("dropout", Kind.FRACTION, "Dropout", "the share of enrolled patients who will give no result"),
+)
+
+
+def _one_or_several(options: Options) -> Options:
+    """One measure stands alone, so that a list of its goals is an axis. Several take a goal each."""
+    measure = options["measure"]
+    return options | {"measure": measure[0]} if isinstance(measure, list | tuple) and len(measure) == 1 else options
+
+
 SAMPLE_SIZE = Question(
     "design size",
     "How many patients does a study need?",
-    "the sample size needed for a target",
+    "the sample size needed for a width, or for a power",
     "design.sample_size",
-    (*_AIM, *_OF_UNCERTAINTY),
+    (
+        Option("measure", Kind.MEASURES, "Measure", names=(*MEASURES, "posterior", "AUC"), required=True),
+        *_AIM[1:],
+        *_OF_UNCERTAINTY,
+        _target("power", Kind.FRACTION, "Power", "or the chance that the interval clears a goal"),
+        *_GOALS,
+    ),
     (
         "--example ogtt --measure Se --width 0.1",
+        "--rates se=95%,sp=98% --measure Se --above 90% --power 80%",
         "--example ogtt --measure AUC --width 0.01:0.05:5",
         "--example fpg --measure Sp --sensitivity 90% --width 0.2",
     ),
+    arguments=_one_or_several,
+    plot="power",
+    report="of_power:content",
     needs_results=False,
+    plans=True,
+)
+
+POWER = Question(
+    "design power",
+    "Will a study of this size pass?",
+    "the chance that a study's interval clears a goal",
+    "design.power",
+    (Option("measure", Kind.MEASURES, "Measures", names=MEASURES, required=True), THRESHOLD, *_GOALS),
+    (
+        "--rates se=95% --measure Se --above 90% --diseased-n 200",
+        "--rates se=95%,sp=98%,prevalence=10% --measure Se,Sp --above 90%,95% --axis n=1000:3000:5",
+        "--counts tp=95,fn=5,fp=8,tn=392 --measure Se --above 90% --diseased-n 254",
+    ),
+    arguments=_one_or_several,
+    plot="power",
+    report="of_power:content",
+    needs_results=False,
+    plans=True,
 )
 
 PERMISSIBLE = Question(
@@ -136,9 +187,9 @@ PERMISSIBLE = Question(
             "parameter",
             Kind.CHOICE,
             "Error to limit",
-            "the error to limit. A target for the measure itself takes the first four",
+            "the error to limit. A target for the measure itself takes the first four (default: bias_percent for "
+            "that, else u_cal_absolute, or u_m where all results share it)",
             choices=_ERRORS,
-            default="u_m",
         ),
         *_OF_UNCERTAINTY,
         _target("at_least", Kind.MEASURE_VALUE, "Measure at least", "or the least that the measure itself may be"),
@@ -202,6 +253,7 @@ SPECIFICITY_AT = Question(
 QUESTIONS = (
     BEST_THRESHOLD,
     SAMPLE_SIZE,
+    POWER,
     PERMISSIBLE,
     DECISION_RANGES,
     AUC,

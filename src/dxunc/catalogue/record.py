@@ -93,6 +93,7 @@ class Question:
         needs_results: It cannot be asked of a 2 x 2 table.
         takes_fields: It takes `fields`, `dtype` and `device`, as `dx.accuracy` does.
         is_verb: It is `accuracy` or `posterior`, which also have points and the papers' tables.
+        plans: It can be asked of expected rates, as `dx.from_rates` gives them.
         resamples: It resamples counted results, and so takes a seed without Monte Carlo.
     """
 
@@ -109,6 +110,7 @@ class Question:
     also: str = ""
     needs_results: bool = True
     takes_fields: bool = False
+    plans: bool = False
     is_verb: bool = False
     resamples: bool = False
 

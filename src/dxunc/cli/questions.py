@@ -58,6 +58,9 @@ def _add_command(commands: options.Commands, question: Question) -> None:
     else:
         options.add_subgroups(parser)
         options.add_study(parser)
+    if question.plans:
+        words = "in place of a study, what you expect: se, sp, prevalence; of a second test se_2, se_discordant, ..."
+        parser.add_argument("--rates", metavar="se=P,sp=P", help=words)
     options.add_axis(parser)
     options.add_method(parser)
 
@@ -168,7 +171,10 @@ def _study_and_settings(question: Question, arguments: Namespace, console: Conso
     if question.given is Given.SUBGROUPS and arguments.subgroups is None:
         raise ValueError(f"{question.words} is about subgroups. Give --data, and their column with --subgroups.")
     points = verbs.read_points(question, arguments, console) if question.is_verb else {}
-    study = study_flags.build_several(arguments, console)
+    if options.given(arguments, "rates"):
+        study = study_flags.expected(arguments)
+    else:
+        study = study_flags.build_several(arguments, console)
     named = read_options(question, arguments)
     if isinstance(named.get("threshold"), str):
         del named["threshold"]  # the study holds the one that the rule chose

@@ -204,6 +204,27 @@ def counts(text: str) -> Study:
     return from_counts(tp=int(named["tp"]), fp=int(named["fp"]), fn=int(named["fn"]), tn=int(named["tn"]))
 
 
+def expected(arguments: Namespace) -> Any:
+    """The expected rates of --rates, which no flag of a study or its assay goes with."""
+    from dxunc.design.expected import RATE_WORDS
+
+    of_assay = "imprecision", "u_cal", "b0", "b1", "u_m", "form", "acts_on", "n_qc"
+    of_groups = (flag for flag in _GROUP_FLAGS if not flag.endswith("_n"))
+    others = *_SOURCES[:-1], *of_groups, *of_assay, *COLUMNS, *READER, "family", "transform", "direction", "unit"
+    stray = [*given(arguments, *others, "subgroups", "threshold", "prevalence_n", "prevalence_u")]
+    if stray or arguments.remove_assay_variance:
+        name = [*stray, "remove_assay_variance"][0]
+        flag = "a study file" if name == "study" else getattr(arguments, "typed_as", {}).get(name, flag_of(name))
+        raise ValueError(f"--rates takes the place of a study, and does not go with {flag}. Leave one out.")
+    rates: dict[str, Any] = {}
+    for part in arguments.rates.split(","):
+        name, equals, text = part.partition("=")
+        if not equals or (name := name.strip().lower().replace("-", "_")) in rates:
+            raise ValueError(f"--rates is {arguments.rates!r}. Name each rate once, as in se=95%,sp=98%.")
+        rates[checks.choice("name in --rates", name, [*RATE_WORDS, "prevalence"])] = options.values(name, text, True)
+    return dx.from_rates(**rates, measurand=arguments.measurand)
+
+
 def _stated(arguments: Namespace) -> Study:
     """The study of a file, an example, a 2 x 2 table or flags alone."""
     for_data = [*COLUMNS, "transform", "subgroups", *(() if given(arguments, "points") else READER)]
