@@ -17,6 +17,7 @@ import dxunc as dx
 from dxunc import Input
 from dxunc.gum.first_order import propagate as pure_propagate
 from dxunc.lab import percent
+from dxunc.text.stop import Stop
 
 
 def test_gum_h1():
@@ -102,7 +103,30 @@ def test_an_unused_large_input_leaves_a_tiny_result_alone():
 @pytest.mark.parametrize("function", [lambda x, y: x**2, lambda x, y: x * y, lambda x, y: x**3])
 def test_a_zero_slope_is_flagged(function):
     with pytest.warns(dx.DxuncWarning, match="zero slope in x.*montecarlo"):
-        assert dx.propagate(function, x=(0, 10), y=(0, 1)).budget().zero_slope.any()
+        assert dx.propagate(function, x=(0, 10), y=(0, 1), method="published").budget().zero_slope.any()
+
+
+def test_where_first_order_fails_the_default_draws():
+    result = dx.propagate(lambda x: x**2, x=(0, 10))
+    assert_allclose([result.value, result.u, result.upper], [100, 100 * 2**0.5, 100 * stats.chi2.ppf(0.975, 1)], 0.01)
+    assert "therefore those of Monte Carlo" in result.notes[0]
+    with pytest.raises(ValueError, match="is for Monte Carlo"):
+        dx.propagate(lambda x: x, x=(0, 10), seed=1)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("seed", range(4))
+def test_the_identity_passes_the_check_of_jcgm_101(seed):
+    """A u of 0.99 has the tightest tolerance, 0.005, and a million draws give a limit an error of 0.0027."""
+    result = dx.propagate(lambda x: x, x=(0, 0.99), method="montecarlo", seed=seed)
+    assert (result.validation.passed, result.draws > 1_000_000) == (True, True)
+
+
+def test_too_few_draws_leave_the_check_open_and_too_many_are_refused():
+    result = dx.propagate(lambda x: x, x=(0, 0.99), method="montecarlo", draws=20_000)
+    assert (result.validation.passed, result.draws, "not resolved" in repr(result)) == (None, 20_000, True)
+    with pytest.raises(ValueError, match="100,000,000"):
+        dx.propagate(lambda x: x, x=(0, 1), method="montecarlo", draws=10**12)
 
 
 def test_jcgm_101_sum_of_rectangles():
@@ -131,7 +155,7 @@ def test_each_distribution_is_drawn_as_stated():
         "expanded": (Input.expanded(10, dx.lab.percent(20), k=2), stats.norm(10, 1)),
     }
     result = dx.propagate(
-        lambda **x: x, {name: own for name, (own, _) in cases.items()}, method="montecarlo", level=0.8
+        lambda **x: x, {name: own for name, (own, _) in cases.items()}, method="montecarlo", level=0.8, draws=10**6
     )
     for name, (_, expected) in cases.items():
         assert_allclose([result[name].upper, result[name].u], [expected.ppf(0.9), expected.std()], rtol=0.01)
@@ -149,7 +173,7 @@ def test_few_readings_give_an_interval_and_no_u(readings):
         return {"x": x, "inverse": 1 / x, "bounded": jnp.tanh(x - 10.2), "other": other}
 
     with pytest.warns(dx.DxuncWarning) as caught:
-        result = dx.propagate(model, x=Input.readings(readings), other=(1, 0.1, 3), method="montecarlo")
+        result = dx.propagate(model, x=Input.readings(readings), other=(1, 0.1, 3), method="montecarlo", draws=10**6)
     assert [f"u of {name} does not exist" in str(w.message) for name, w in zip(result, caught, strict=False)] == [
         True
     ] * 2
@@ -168,7 +192,7 @@ def test_other_outputs_without_a_variance_are_named():
     with pytest.warns(dx.DxuncWarning) as caught:
         result = dx.propagate(lambda t, z: (t**2, 1 / z), t=(0, 1, 4), z=(1, 0.5), method="montecarlo", draws=100_000)
     assert "u of y[0] does not exist" in str(caught[0].message)
-    assert "extreme draws decide the mean and u of y[1]" in str(caught[1].message)
+    assert ("u of y[1] may not exist" in str(caught[1].message), np.isnan(result[1].u)) == (True, True)
     assert result[0].upper == pytest.approx(stats.f.ppf(0.975, 1, 4), rel=0.05)
 
 
@@ -180,7 +204,8 @@ def test_pythons_min_max_and_if(method):
     def traced(a, b):
         return jnp.minimum(a, b), jnp.maximum(jnp.maximum(a, b), 1.3), jnp.where(a > 0.85, a * b, -b)
 
-    found, expected = (dx.propagate(f, a=(1, 0.1), b=(1.5, 0.2), method=method, draws=10_000) for f in (python, traced))
+    options = {"method": method, "draws": 10_000 if method == "montecarlo" else None}
+    found, expected = (dx.propagate(f, a=(1, 0.1), b=(1.5, 0.2), **options) for f in (python, traced))
     for own, other in zip(found.values(), expected.values(), strict=True):
         assert_allclose([own.value, own.u, own.lower], [other.value, other.u, other.lower], rtol=1e-12)
     with pytest.raises(TypeError, match=r"jax\.numpy in place of math"):
@@ -261,8 +286,9 @@ def test_large_inputs_keep_their_numbers_while_any_part_is_in_use():
 def test_a_few_bad_points_among_many_are_named():
     x = np.linspace(5, 9, 5000)
     x[1234] = 0
-    with pytest.warns(dx.DxuncWarning, match=r"zero slope in x at 1 of 5,000 points \(the first at index 1234"):
+    with pytest.raises(Stop, match=r"zero slope in x at 1 of 5,000 points \(the first at index 1234"):
         dx.propagate(lambda x: x**2, x=(x, 0.1))
+    assert "was accepted" in dx.propagate(lambda x: x**2, x=(x, 0.1), accept="first_order").notes[0]
     with pytest.warns(dx.DxuncWarning, match="undefined at 1 of 5,000"):
         dx.propagate(lambda x: jnp.log(x - 1), x=(x, 0.1))
     assert_allclose(dx.propagate(lambda x, y: jnp.sqrt(x * y), x=[0, 4], y=(1, 0.5)).u, [0, 0.5])

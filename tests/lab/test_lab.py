@@ -10,6 +10,7 @@ from scipy import optimize, stats
 
 import dxunc as dx
 from dxunc import lab
+from dxunc.text.stop import Stop
 
 # WOAH Terrestrial Manual, measurement uncertainty, tables 1 and 2.
 ELISA = [56, 56, 61, 64, 51, 49, 59, 70, 55, 42]
@@ -35,7 +36,7 @@ def test_woah_elisa():
     result = lab.control_sample(ELISA, threshold=50)
     assert (round(result.mean, 1), round(result.sd, 1), round(result.rsd, 2)) == (56.3, 7.9, 0.14)
     assert (round(result.lower), round(result.upper)) == (36, 64)
-    assert result.assay == dx.Assay(b1=result.rsd, n=10)
+    assert result.assay == dx.Assay(b1=result.rsd, n=10, acts_on="each")
 
 
 def test_woah_pcr():
@@ -55,10 +56,12 @@ def test_titres_inhibition_and_the_robust_option():
     assert_allclose(robust.sd, stats.median_abs_deviation([*ELISA, 500], scale="normal"))
 
 
-@pytest.mark.parametrize(("values", "threshold", "message"), [(ELISA[:4], 50, "Only 4"), (ELISA, 20, "far from")])
-def test_control_warnings(values, threshold, message):
-    with pytest.warns(dx.DxuncWarning, match=message):
-        lab.control_sample(values, threshold)
+def test_a_control_of_few_results_has_a_note_and_a_far_or_coarse_one_stops():
+    assert "only 4 replicates" in lab.control_sample(ELISA[:4], 50).notes[0]
+    for values, threshold, kind in ((ELISA, 20, "far_control"), ([50] * 10, 50, "coarse")):
+        with pytest.raises(Stop, match=f'accept="{kind}"'):
+            lab.control_sample(values, threshold)
+        assert "It was accepted" in lab.control_sample(values, threshold, accept=kind).notes[0]
 
 
 def test_ranstam():
@@ -147,7 +150,6 @@ def test_errors_say_what_is_needed(call, message):
         call()
 
 
-@pytest.mark.filterwarnings("ignore:The levels' SDs scatter")
 @pytest.mark.parametrize("form", ["quadrature", "linear"])
 @pytest.mark.slow
 def test_simulated_profiles_recover_their_coefficients(form):
@@ -215,7 +217,7 @@ def test_the_command_writes_the_assay_and_keeps_the_rest(cli, tmp_path):
     )
     assert (code, "positive" in out, path.read_text().startswith("# my note")) == (0, True, True)
     assert dx.load_study(path) == dx.examples.fpg.replace(
-        assay=dx.Assay(b1=lab.control_sample(ELISA, 50).rsd, n=10, acts_on="value")
+        assay=dx.Assay(b1=lab.control_sample(ELISA, 50).rsd, n=10, acts_on="each")
     )
 
 

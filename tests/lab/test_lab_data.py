@@ -3,7 +3,6 @@
 import io
 import json
 import pydoc
-import warnings
 from functools import partial
 
 import numpy as np
@@ -14,15 +13,17 @@ from numpy.testing import assert_allclose
 import dxunc as dx
 from dxunc import lab
 from dxunc.lab import absolute, percent
+from dxunc.text.stop import Stop, accepting
 
 RNG = np.random.default_rng(0)
 FRAME = pd.DataFrame({"level": np.repeat(["L1", "L2", "L3"], 12), "day": np.tile(np.repeat([1, 2, 3, 4], 3), 3)})
 FRAME["true"] = np.repeat([50.0, 100, 200], 12)
 FRAME["a"], FRAME["b"] = FRAME.true.to_numpy() * RNG.normal(1, 0.02, (2, 36))
 FRAME["one"], FRAME["sd"], FRAME["n"] = RNG.normal(50, 1, 36), 0.02 * FRAME.a, 20.0
+FRAME["again"] = RNG.normal(50, 1, 36)
 CALLS = {
     "control_sample": (["one"], {"threshold": 50}),
-    "duplicates": (["a", "b"], {}),
+    "duplicates": (["one", "again"], {}),
     "trueness": (["a", "true"], {}),
     "imprecision": (["a", "level"], {}),
     "precision_profile": (["a", "level"], {}),
@@ -36,7 +37,7 @@ CALLS = {
 
 
 def numbers(result):
-    return [result.size, result.dof] if isinstance(result, lab.Amount) else result.to_frame().select_dtypes("number")
+    return result.to_frame().select_dtypes("number")
 
 
 @pytest.mark.parametrize("name", CALLS)
@@ -53,14 +54,39 @@ def test_frames_series_and_masks_give_the_same(name):
         function(masked, *(FRAME[column].to_numpy() for column in columns[1:]), **options),
     ):
         assert_allclose(numbers(found), expected, rtol=1e-6, atol=1e-9)
-        assert name == "imprecision" or (found.origin.rows_used, "dropped 1" in found.notes[0]) == (35, True)
+        assert (found.origin.rows_used, "dropped 1" in found.notes[0]) == (35, True)
+
+
+@pytest.mark.parametrize("name", CALLS)
+def test_every_result_is_a_mapping_of_estimates(name):
+    columns, options = CALLS[name]
+    result = getattr(lab, name)(*columns, data=FRAME, **options)
+    dataset = result.to_xarray()
+    assert (list(dataset.quantity), result.axes) == (list(result), {})
+    for quantity, estimate in result.items():
+        assert isinstance(estimate, dx.Estimate)
+        assert not estimate.lower > estimate.value and not estimate.value > estimate.upper
+        assert dataset.value.sel(quantity=quantity) == estimate.value
+
+
+def test_the_estimates_are_the_results_own_numbers():
+    several = lab.nested_precision(FRAME.a, FRAME.day, levels=FRAME.level)
+    assert list(several.axes["material"]) == ["L1", "L2", "L3"]
+    total = several.to_xarray().sel(quantity="total", material="L2")
+    assert (total.value, total.lower, total.upper) == (several["L2"].total, *several["L2"].total_interval)
+    bias = lab.trueness(FRAME.one, 50)
+    assert (bias["bias"].lower, bias["bias"].upper) == pytest.approx(bias.bias_interval_t)
+    assert lab.top_down(percent(3), percent(4))["expanded_percent"].value == pytest.approx(10)
+    assert lab.budget([("a", 3), ("b", 4)], relative=False)["u_combined"].value == pytest.approx(5)
+    limit = lab.misclassification(FRAME.one, 50).permissible(0.9)
+    assert limit["permissible_imprecision_percent"].value == limit.imprecision.percent
 
 
 def test_a_frame_may_come_first_as_in_fit():
     expected = lab.nested_precision(FRAME.a, FRAME.day, levels=FRAME.level).assay
     assert lab.nested_precision(FRAME, value="a", factors=["day"], levels="level").assay == expected
     assert lab.nested_precision(FRAME, "day", value="a", levels="level").assay == expected
-    assert lab.duplicates(FRAME, first="a", second="b") == lab.duplicates(FRAME.a, FRAME.b)
+    assert lab.duplicates(FRAME, first="one", second="again") == lab.duplicates(FRAME.one, FRAME.again)
     with pytest.raises(TypeError, match="Name its column"):
         lab.control_sample(FRAME, threshold=50)
     with pytest.raises(ValueError, match="different indexes"):
@@ -92,20 +118,23 @@ def test_pooled_analytes_are_named(cli, tmp_path, means):
     two_analytes(means).to_csv(path := tmp_path / "qc.csv", index=False)
     for method in ("profile --levels level", "topdown --lot level", "control --where level=1 --threshold 100"):
         code, _, err = cli("lab", method, "--value result --data", path)
-        assert (code, "column 'test'" in err, "--where test=A" in err) == (0, True, True)
-    assert "warning" not in cli("lab profile --levels level --value result --where test=A --data", path)[2]
+        assert (code, "column 'test'" in err, "--where test=A" in err) == (2, True, True)
+    assert cli("lab profile --levels level --value result --where test=A --data", path)[0] == 0
 
 
 def test_pooled_analytes_show_without_their_column():
     data = two_analytes([125, 150, 3.5, 6.2])
-    with pytest.warns(dx.DxuncWarning, match="fall into separate groups"):
+    with pytest.raises(Stop, match="fall into separate groups"):
         lab.precision_profile(data.result, data.level)
 
 
 def test_results_that_vary_by_day_are_not_replicates():
     data = FRAME.assign(one=FRAME.one + 2 * FRAME.day % 3 * 2)
-    with pytest.warns(dx.DxuncWarning, match="vary with the column 'day'.*nested_precision"):
-        lab.imprecision("one", data=data)
+    nested = lab.nested_precision(data.one, data.day).u_imp
+    for found in (lab.imprecision("one", data=data), lab.control_sample("one", 52, data=data).u_imp):
+        assert (found.size, found.dof) == pytest.approx((nested.size, nested.dof))
+    with pytest.raises(Stop, match=r"vary with the column 'day'(.|\n)*nested_precision"):
+        lab.trueness("one", 50, data=data)
 
 
 @pytest.mark.slow
@@ -117,12 +146,13 @@ def test_ordinary_replicates_raise_no_doubt():
         data = pd.DataFrame(
             {"a": a, "b": b, "day": np.arange(n) // 2, "flag": np.where(a > 10, "H", "L"), "whole": a.round()}
         )
-        with warnings.catch_warnings(record=True) as caught:
-            warnings.simplefilter("always")
+        try:
             lab.control_sample("a", 10, data=data)
             lab.duplicates("a", "b", data=data)
-        doubted += bool(caught)
-    assert doubted <= 8
+            lab.nested_precision("a", "day", data=data)
+        except Stop:
+            doubted += 1
+    assert doubted <= 4
 
 
 @pytest.mark.parametrize(
@@ -135,8 +165,8 @@ def test_ordinary_replicates_raise_no_doubt():
         (lambda: lab.imprecision([*FRAME.one, -999]), "-999"),
         (lambda: lab.precision_profile([*FRAME.a, 9999], [*FRAME.level, "L2"]), "9999"),
         (lambda: lab.duplicates([*FRAME.a, 98], [*FRAME.a + RNG.normal(0, 1, 36), 9.8]), "98 and 9.8"),
-        (lambda: lab.trueness(FRAME.one, 2.8), "one unit"),
-        (lambda: lab.bias_from_reference(FRAME.one, 900, percent(1), corrected=True), "one unit"),
+        (lambda: lab.trueness(FRAME.one, 2.8), "units differ"),
+        (lambda: lab.bias_from_reference(FRAME.one, 900, percent(1), corrected=True), "units differ"),
         (lambda: lab.bias_from_proficiency([81], [83], [0.1], [31]), "in per cent"),
         (lambda: lab.profile_from_summaries([1, 2, 4], [50, 100, 200], 10), "b1"),
         (lambda: lab.nested_precision(FRAME.one, FRAME.day, claimed_total=percent(0.02)), "If 2 % was meant"),
@@ -144,10 +174,12 @@ def test_ordinary_replicates_raise_no_doubt():
         (lambda: lab.budget([lab.Item("a", 1, "uniform", divisor=2)], relative=True), "divisor 2"),
     ],
 )
-def test_slips_of_size_are_doubted(call, message):
-    with pytest.warns(dx.DxuncWarning) as caught:
+def test_slips_of_size_stop_until_they_are_accepted(call, message):
+    with pytest.raises(Stop) as caught:
         call()
-    assert message in " ".join(str(own.message) for own in caught)
+    assert message in str(caught.value)
+    with accepting([caught.value.doubt.kind, "size", "sd_varies"]):
+        assert any(caught.value.doubt.finding in note for note in call().notes)
 
 
 def test_an_amount_with_an_open_comma_is_refused(cli):
@@ -179,12 +211,17 @@ PLAIN, FULL = "input,uncertainty,coefficient/", "input,uncertainty,distribution,
         (PLAIN + "a,1,1/b,2,1/c,3,1", 14, "dropped 0"),
         (PLAIN + "a,0.5,1/b,0.1,1/c,0.5,1", 0.51, "dropped 0"),
         (PLAIN + "a,3,1/b,4,1/Total protein,2,1", 29, "dropped 0"),
-        (PLAIN + "a,3,1/b,4,1/Combined,7.7,1", 84.29, "counted as an input"),
         (FULL + "a,2.0,normal,2,1/b,0.5,normal,1,1", 1.25, "dropped 0"),
         (FULL + "a,3,Uniform,√3,1/b,6,triangle,sqrt(6),1/c,2,U-shaped,,1/d,1,Gaussian,,1", 12, "dropped 0"),
         (FULL + "a,6,rectangular,2√3,1/b,2,normal,2,1/uc,2,,,", 4, "(row 4)"),
         ("Source,Uncertainty,Sensitivity coefficient,Coverage factor,df/a,2,3,2,∞/b,4,1,,9", 25, "dropped 0"),
-        ("input,uncertainty,Teiler,coefficient/a,3,2,1/b,4,1.73,1", 25, "seems to hold divisors"),
+        ("Source,Uncertainty,Distribution type/a,3,Rectangular/b,2,Normal", 7, "each is 1"),
+        ("Source,Uncertainty,Verteilung/a,3,Rechteck/b,2,Normal/Summe,2.65,", 7, "(row 4)"),
+        ("Source,Uncertainty,Type,Shape/a,3,B,R/b,2,A,N", 7, "Ignored the columns: Type"),
+        ("Source of uncertainty,Limit (mg),Distribution,Divisor/a,±3,Rectangular,√3/b,± 4,Normal,k=2", 7, "dropped 0"),
+        ("Component,Half-width,Distribution/a,+-3,uniform/b,4,Normal (k = 2)", 7, "dropped 0"),
+        ("Component,Standard uncertainty,Distribution,Divisor/a,3,uniform,√3/b,4,normal,2", 25, "nothing divides"),
+        ("Component,Expanded uncertainty (k=2)/a,6/b,8", 25, "dropped 0"),
     ],
 )
 def test_budget_tables(cli, tmp_path, text, squares, said):
@@ -196,9 +233,26 @@ def test_budget_tables(cli, tmp_path, text, squares, said):
 def test_an_open_budget_row_is_refused_until_it_is_settled(cli, tmp_path):
     path, text = tmp_path / "b.csv", PLAIN + "a,3,1/b,4,1/c,5,1"
     found, err = budget(cli, path, text)
-    assert (found, "--summary-rows 4" in err, "--summary-rows none" in err) == (None, True, True)
+    assert (found, "--summary-rows 4" in err, "--accept summary_row" in err) == (None, True, True)
     assert_allclose([budget(cli, path, text, f"--summary-rows {way}")[0] for way in (4, "none")], [5, 50**0.5])
     assert_allclose(lab.budget(pd.read_csv(path), relative=True, find_sums=False).u_combined.percent, 50**0.5)
+
+
+@pytest.mark.parametrize(
+    ("text", "way", "squares"),
+    [
+        (PLAIN + "a,3,1/b,4,1/Combined,7.7,1", "--summary-rows 4", 25),
+        ("input,uncertainty,Teiler,coefficient/a,6,2,1/b,4,1,1", "--column divisor=Teiler", 25),
+        ("input,uncertainty,Gewicht/a,6,0.5/b,1,4", "--column coefficient=Gewicht", 25),
+        ("Quelle,uncertainty/a,3/b,4", "--column input=Quelle", 25),
+        ("input,Wert/a,3/b,4", "--column uncertainty=Wert", 25),
+        ("input,U/a,3/b,4", "--accept divisor", 25),
+    ],
+)
+def test_a_budget_that_can_be_read_in_two_ways_offers_the_right_one(cli, tmp_path, text, way, squares):
+    found, err = budget(cli, tmp_path / "b.csv", text)
+    assert (found, way in err) == (None, True)
+    assert_allclose(budget(cli, tmp_path / "b.csv", text, way)[0], squares**0.5)
 
 
 @pytest.mark.parametrize("name", ["lognormal", "trapezoidal", "U", "t"])
@@ -222,7 +276,7 @@ def test_layouts_and_the_one_check_for_mixed_results():
     assert stacked.repeatability == pytest.approx(wide.var().mean() ** 0.5)
     day, run, _ = np.indices((10, 2, 2)).reshape(3, -1)
     frame = pd.DataFrame({"day": day, "run": run, "y": 90 + rng.normal(0, 4, 10)[day] + rng.normal(0, 0.5, 40)})
-    with pytest.warns(dx.DxuncWarning, match=r"factors=\['day', 'run'\]"):
+    with pytest.raises(Stop, match='factors="day,run"'):
         lab.nested_precision(frame, value="y", factors="run")
     mixed = pd.DataFrame({"a": frame.y / np.where(run, 18, 1), "unit": np.where(run, "mmol/L", "mg/dL"), "b": frame.y})
     for call in (partial(lab.misclassification, limits=90), lab.imprecision, partial(lab.duplicates, second="b")):

@@ -12,6 +12,7 @@ from scipy import integrate, stats
 import dxunc as dx
 from dxunc import lab, plot
 from dxunc.lab import absolute, percent
+from dxunc.text.stop import Stop
 
 RESULTS = np.random.default_rng(0).lognormal(np.log(5.6), 0.12, 2000).round(1)
 LIMITS = [5.7, 6.5]
@@ -19,7 +20,7 @@ LIMITS = [5.7, 6.5]
 
 def test_nhanes(shared):
     glucose = pd.read_csv(shared("studies/nhanes_fpg_all_ages.csv")).fpg_mg_dl
-    found = lab.misclassification(glucose, limits=[100, 126], assay=dx.Assay(b1=0.02), resolution=1)
+    found = lab.misclassification(glucose, limits=[100, 126], assay=dx.Assay(b1=0.02))
     grid = found.grid(cv_percent=[1, 2, 5], bias_percent=[0, 2]).agreement
     assert_allclose([found.agreement, *grid[:, 0], grid[1, 1]], [0.932648, 0.966142, 0.932648, 0.842049, 0.89679], 1e-6)
     largest = [found.permissible(share).imprecision.percent for share in (0.9, 0.95, 0.99)]
@@ -37,13 +38,12 @@ def test_against_simulated_reports(direction, bias):
     assert_allclose(found.transitions.sum(axis=1), 1)
 
 
-@pytest.mark.filterwarnings("ignore:.*exactly on a limit")
-@pytest.mark.parametrize("direction", ["higher", "lower"])
-@pytest.mark.parametrize("resolution", [None, 0.1])
+@pytest.mark.parametrize("direction", ["higher", "lower", "above", "below"])
+@pytest.mark.parametrize("resolution", [None, 0, 0.1])
 def test_no_error_moves_nothing(direction, resolution):
     results = np.append(RESULTS, [5.65, 5.67, 6.45, 6.55])
     found = lab.misclassification(results, LIMITS, resolution=resolution, direction=direction)
-    assert (found.agreement, "not given" in found.notes[0]) == (1, True)
+    assert (found.agreement, "not given" in found.notes[-1]) == (1, True)
 
 
 def test_very_many_distinct_results_keep_their_integral():
@@ -73,7 +73,7 @@ def test_a_study_with_data_is_counted_or_doubted():
     counted = lab.misclassification(dx.fit(values, labels, 1, family="empirical"), 10, dx.Assay(b1=0.1))
     assert counted.agreement == pytest.approx(expected)
     with pytest.warns(dx.DxuncWarning, match=f"By counting, {100 * expected:.1f} % keep their class"):
-        lab.misclassification(dx.fit(values, labels, 1), 10, dx.Assay(b1=0.1))
+        lab.misclassification(dx.fit(values, labels, 1, family="normal"), 10, dx.Assay(b1=0.1))
 
 
 def test_the_integral_is_a_pure_function():
@@ -120,15 +120,36 @@ def test_a_specification_that_cannot_be_met_or_broken():
     ("options", "message"),
     [
         ({"limits": 48, "resolution": 0.1}, "another unit"),
-        ({"limits": 6.5}, "exactly on a limit.*resolution=0.1"),
         ({"limits": 6.5, "resolution": 10}, "resolution is 10"),
         ({"limits": 6.5, "resolution": 0.1, "assay": dx.Assay(b1=2)}, "b1"),
         ({"limits": 6.5, "resolution": 0.1, "bias": absolute(5)}, "bias"),
     ],
 )
-def test_slips_are_doubted(options, message):
-    with pytest.warns(dx.DxuncWarning, match=message):
+def test_slips_stop(options, message):
+    with pytest.raises(Stop, match=message):
         lab.misclassification(RESULTS, **{"assay": dx.Assay(b1=0.02)} | options)
+
+
+@pytest.mark.parametrize("unit", [1, 10.929, 1 / 18.016])
+def test_the_rounding_step_is_found_despite_an_odd_result_or_another_unit(unit):
+    stated = lab.misclassification(RESULTS, 6.5, resolution=0.1).permissible(0.99).bias.percent
+    found = lab.misclassification(unit * np.append(RESULTS, 5.253), unit * 6.5)
+    assert found.resolution == pytest.approx(0.1 * unit, rel=1e-3)
+    assert found.permissible(0.99).bias.percent == pytest.approx(stated, rel=0.01)
+    assert lab.misclassification(RESULTS, 6.5, resolution=0).permissible(0.99).bias.percent < stated / 10
+
+
+def test_the_step_of_a_scale_with_an_offset():
+    ifcc = 10.929 * (np.append(RESULTS, 6.5) - 2.15)
+    found, plain = (lab.misclassification(x[:-1], x[-1], bias=bias) for x, bias in (
+        (ifcc, -absolute(0.07 * 10.929)), (np.append(RESULTS, 6.5), -absolute(0.07))))  # fmt: skip
+    assert found.agreement == pytest.approx(plain.agreement)
+
+
+def test_a_strict_direction_puts_the_limit_in_the_other_class():
+    for strict, same in (("above", "lower"), ("below", "higher")):
+        one, other = (lab.misclassification(RESULTS, LIMITS, dx.Assay(b1=0.02), direction=d) for d in (strict, same))
+        assert (one.agreement, one.classes) == (other.agreement, other.classes)
 
 
 def test_errors():

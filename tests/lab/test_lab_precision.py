@@ -14,6 +14,7 @@ import dxunc as dx
 from dxunc import lab, plot
 from dxunc.lab import absolute, percent
 from dxunc.lab.claims import grubbs_limits
+from dxunc.text.stop import Stop
 
 
 def design(shape, keep=1.0, seed=0):
@@ -45,10 +46,13 @@ def test_ep05_sites_and_levels(shared):
     data = pd.read_csv(shared("precision/ep05_ca19_9.csv"))
     found = lab.nested_precision(data.result, data.site, data.day, levels=data["sample"])
     low = found["P1"]
-    assert_allclose([low.repeatability, low.total, *low.total_interval], [0.724431, 1.04253, 0.74151, 1.75347], 1e-5)
+    assert_allclose(
+        [low.repeatability, low.total, *low.total_interval_ep05], [0.724431, 1.04253, 0.74151, 1.75347], 1e-5
+    )
     assert (round(100 * low.total_cv, 2), round(low.dof, 3)) == (8.63, 11.318)
     assert_allclose([found.profile.sds[0], found.profile.dofs[0]], [low.total, low.dof])
-    assert "few levels of 'site'" in " ".join(found.notes)
+    assert low.total_interval == low.total_interval_mls
+    assert "EP05's, which is often too narrow, is 0.742 to 1.75" in low.ep05_text()
     assert found.assay.n < 20  # one site is off for all six materials
 
 
@@ -74,16 +78,15 @@ def test_unbalanced_designs_against_projection_matrices(shape):
     assert_allclose([own.variance for own in found.components], expected.clip(0), rtol=1e-7)
 
 
-@pytest.mark.filterwarnings("ignore::dxunc.DxuncWarning")
 @pytest.mark.parametrize(
     ("shape", "keep", "sds", "satterthwaite"),
-    [((20, 2, 2), 0.8, (1.4, 1.8, 2.8), 0.95), ((3, 5, 5), 1, (2, 0.4, 0.7), 0.82)],
+    [((20, 2, 2), 0.8, (1.4, 1.8, 2.8), 0.95), ((3, 5, 5), 1, (2, 0.4, 0.7), 0.82), ((5, 5), 1, (1.2, 1), 0.91)],
 )
 def test_coverage(shape, keep, sds, satterthwaite):
     rng, labels, total, held, variances = np.random.default_rng(4), design(shape, keep), np.linalg.norm(sds), [], []
     for _ in range(500):
-        found = lab.nested_precision(simulate(labels, sds, rng), *labels)
-        ends = [*((own.lower, own.upper) for own in found.components), found.total_interval_mls, found.total_interval]
+        found = lab.nested_precision(simulate(labels, sds, rng), *labels, accept="outlier")
+        ends = [*((own.lower, own.upper) for own in found.components), found.total_interval, found.total_interval_ep05]
         held.append([low <= truth <= high for (low, high), truth in zip(ends, [*sds, total, total], strict=True)])
         variances.append(found.total**2)
     assert_allclose(np.mean(held, axis=0)[:-1], 0.95, atol=0.03)
@@ -106,7 +109,7 @@ def test_repeated_labels_are_nested(frame):
 
 def test_the_total_and_its_dof_go_on(cli, frame, tmp_path):
     found = lab.nested_precision(frame.result, frame.day, frame.run)
-    assert found.assay == dx.Assay(b1=found.total / frame.result.mean(), n=found.dof + 1)
+    assert found.assay == dx.Assay(b1=found.total / frame.result.mean(), n=found.dof + 1, acts_on="each")
     assert lab.nested_precision(frame.result, frame.day, frame.run, relative=False).assay.b0 == found.total
     assert_allclose(lab.top_down(found, percent(2)).u_combined.dof, found.dof * (1 + (0.02 / found.total_cv) ** 2) ** 2)
     data, study = tmp_path / "qc.csv", tmp_path / "study.toml"
@@ -129,7 +132,7 @@ def test_a_profile_has_the_dof_of_materials_that_share_their_runs():
             dofs.append(lab.nested_precision(y, run, levels=levels).assay.n)
     assert np.mean(dofs) == pytest.approx(2 * np.mean(pooled) ** 2 / np.var(pooled), rel=0.35)
     apart = lab.nested_precision(y, run + levels, levels=levels)
-    assert apart.assay.n == round(sum(own.dof for own in apart.values()))
+    assert apart.assay.n == round(sum(own.dof for own in apart.materials))
 
 
 def test_claims_are_verified_as_in_ep15():
@@ -183,7 +186,7 @@ def test_a_design_gives_the_precision_that_it_can(frame):
     assert_allclose([run.repeatability_interval, daily.total_interval], [ends, ends])
     assert [list(own.to_frame().component) for own in (run, daily)] == [["repeatability"], ["total"]]
     assert len(plot.nested_precision(daily, ax=plot.style.detached()).lines[0].get_xdata()) == 20
-    with pytest.warns(dx.DxuncWarning, match="repeatability of one run"):
+    with pytest.raises(Stop, match="repeatability of one run"):
         lab.top_down(run)
     single = frame.drop_duplicates(["day", "run"])
     both, by_day = (lab.nested_precision("result", *own, data=single) for own in (["day", "run"], ["day"]))
@@ -207,14 +210,21 @@ def test_an_outlier_is_named_with_the_verdict_with_and_without(cli, tmp_path):
     y, run = np.random.default_rng(2).normal(140, 1.5, 25).round(), np.repeat(range(5), 5)
     assert lab.nested_precision(y, run).outlier is None
     y[7] = 153
-    with pytest.warns(dx.DxuncWarning, match="153 .* outlier .* turns a verdict"):
-        found = lab.nested_precision(y, run, claimed_total=percent(1.2))
+    with pytest.raises(Stop, match=r"153 .* outlier.* not verified with it, and verified without"):
+        lab.nested_precision(y, run, claimed_total=percent(1.2))
+    found = lab.nested_precision(y, run, claimed_total=percent(1.2), accept="outlier")
+    dropped = lab.nested_precision(y, run, claimed_total=percent(1.2), drop_outlier=True)
+    assert (dropped.total, dropped.verified, "left out" in dropped.notes[-1]) == (
+        found.outlier.without.total,
+        True,
+        True,
+    )
     assert (found.n, found.verified, found.outlier.without.verified) == (25, False, True)
     assert found.outlier.without.total == lab.nested_precision(np.delete(y, 7), np.delete(run, 7)).total
     assert found.to_frame().iloc[-1][["verified", "verified_without_outlier"]].tolist() == [False, True]
     pd.DataFrame({"run": run, "y": y}).to_csv(data := tmp_path / "ep15.csv", index=False)
     flags = "--value y --factors run --claimed-total 1.2% --level 90% --measurand <b>Ferritin --unit µg/L --report"
-    code, out, _ = cli("lab precision --data", data, flags, page := tmp_path / "page.html")
+    code, out, _ = cli("lab precision --accept outlier --data", data, flags, page := tmp_path / "page.html")
     assert (code, "Ferritin, in µg/L" in out, "90 % interval" in out) == (0, True, True)
     head, summary = page.read_text("utf-8").split("<h2>Summary</h2>")
     assert "<h1>Precision study: &lt;b&gt;Ferritin, in µg/L" in head
@@ -228,6 +238,7 @@ def test_commands_without_jax_do_not_import_it(frame, tmp_path):
     commands = [
         "precision --data qc.csv --value result --factors day,run",
         "topdown --data qc.csv --value result --factors day,run --u-cal 1%",
+        "control --values 10.1,10.4,9.9 --threshold 10",
         "trueness --values 10.1,10.4,9.9 --true-value 10",
         "bias --values 10.1,10.4,9.9 --reference 10 --u-reference 1% --corrected no",
     ]

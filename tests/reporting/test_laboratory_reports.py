@@ -29,7 +29,7 @@ def report(cli, tmp_path, monkeypatch):
 
 def test_a_precision_verdict_comes_first_with_and_without_an_outlier(report):
     command = "lab precision --data qc.csv --factors run --claimed-repeatability 1% --measurand ferritin --unit ug/L"
-    clean, stray = report(f"{command} --value clean"), report(f"{command} --value stray")
+    clean, stray = report(f"{command} --value clean"), report(f"{command} --value stray --accept outlier")
     assert clean.startswith("Verified: the imprecision is consistent with what was claimed. Analyte ferritin Unit ug/L")
     assert "found no outlier" in clean
     assert stray.startswith("Not verified")
@@ -48,9 +48,7 @@ def test_a_top_down_budget_says_what_it_lacks(report, limit, verdict):
 def test_a_specification_by_agreement(report, shared):
     results = pd.read_csv(shared("studies/nhanes_fpg_all_ages.csv")).fpg_mg_dl
     results.to_csv("patients.csv", index=False)
-    text = report(
-        "lab misclassification --data patients.csv --value fpg_mg_dl --limits 100,126 --resolution 1 --agreement 95%"
-    )
+    text = report("lab misclassification --data patients.csv --value fpg_mg_dl --limits 100,126 --agreement 95%")
     assert text.startswith("To keep 95 % of results in their class, the assay may have a CV of up to 1.47 %")
     assert "divided at 100 and 126" in text
 

@@ -5,14 +5,15 @@ from functools import partial
 
 from dxunc.cli import options, report
 from dxunc.cli.console import Console
+from dxunc.model.direction import DIRECTIONS
 
 _AMOUNT = "with its kind: 1.5%% or 0.02abs"
 
 
 def _run(name: str, arguments: Namespace, console: Console) -> None:
-    from dxunc.cli import lab_methods
+    from dxunc.cli import lab_assay, lab_patients
 
-    getattr(lab_methods, name)(arguments, console)
+    getattr(lab_patients if name in ("misclassification", "methods") else lab_assay, name)(arguments, console)
 
 
 def _add_misclassification(parser: options.Parser) -> None:
@@ -21,7 +22,12 @@ def _add_misclassification(parser: options.Parser) -> None:
     add = parser.add_argument
     add("--values", metavar="A,B,C", help="the results, with decimal points")
     add("--limits", metavar="A,B", help="the decision limits (default: a study's threshold)")
-    add("--resolution", type=float, metavar="STEP", help="the step to which results are rounded, such as 1 or 0.1")
+    add(
+        "--resolution",
+        type=float,
+        metavar="STEP",
+        help="the step to which results are rounded (default: theirs; 0 for none)",
+    )
     add("--bias", metavar="B", help="the bias, with its kind: 2%% or -0.1abs")
     words = "find the largest imprecision and bias that keep this share, such as 95%%"
     add("--agreement", type=options.fraction, metavar="SHARE", help=words)
@@ -34,10 +40,37 @@ def _add_misclassification(parser: options.Parser) -> None:
     options.add_study(parser)
 
 
+def _add_methods(parser: options.Parser) -> None:
+    add = parser.add_argument
+    add("--first", metavar="COLUMN", required=True, help="the results of the old lot or analyser")
+    add("--second", metavar="COLUMN", required=True, help="those of the new one, for the same samples")
+    add("--method", choices=("passing-bablok", "deming", "weighted-deming"), help="(default: passing-bablok)")
+    add("--error-ratio", type=float, metavar="R", help="for Deming: the old error's variance over the new (default: 1)")
+    add("--at", metavar="A,B", help="the decision limits (default: the study's threshold)")
+    add("--allowable", action="append", metavar="B", help=f"the allowable bias, {_AMOUNT}; or repeat it for each limit")
+    add("--subgroups", metavar="COLUMN", help="successive changes of lot: give each, and the drift that they add up to")
+    add("--level", type=options.fraction, metavar="P", help="the coverage probability (default: 0.95)")
+    add("--measurand", metavar="TEXT", help="the name of what is measured, for labels")
+    add("--unit", metavar="TEXT", help="its unit")
+    add("--plot", metavar="FILE", help="draw the pairs with their line, or for subgroups the drift")
+    add("--bland-altman", metavar="FILE", help="draw the pairs' differences")
+    report.add_flags(parser)
+    options.add_format(parser)
+    add = parser.add_argument_group("what the change does to a study's patients, at the decision limits").add_argument
+    add("--study", metavar="STUDY.toml", help="a study of the old lot or analyser; it is only read")
+    add("--example", metavar="NAME", help="or ogtt or fpg")
+    add("--measure", action="append", metavar="NAMES", help=f"of {options.MEASURES} (default: Se,Sp)")
+    add("--prior", metavar="R", help="the prevalence where the test is used, such as 5%%")
+    add("--set", action="append", metavar="NAME=VALUE", help="a measure's parameter, such as risk=0.1")
+    words = "a grid of prior, n or a measure's parameter: START:STOP:COUNT or A,B,C"
+    add("--axis", action="append", default=[], metavar="NAME=VALUES", help=words)
+    options.add_reader(parser, required=True)
+
+
 def _add_study_file(parser: options.Parser, *, has_readings: bool, has_u_cal: bool) -> None:
     add = parser.add_argument
     add("--study", metavar="STUDY.toml", help="write the assay into this study file")
-    words = "write it with imprecision as each result's own error, or as one that all share (default: as in the file)"
+    words = "each (the default) writes its two errors; the others write one that all results share, as published"
     if has_readings:
         add("--acts-on", choices=("each", "value", "parameters"), help=words)
     if not has_u_cal:
@@ -50,7 +83,9 @@ def register(commands: options.Commands) -> None:
     methods = lab.add_subparsers(title="methods", metavar="METHOD", required=True, prog="dxunc lab")
 
     def method(name: str, summary: str, *examples: str) -> options.Parser:
-        return options.command(methods, name, partial(_run, name), summary, *(f"lab {name} {own}" for own in examples))
+        return options.command(
+            methods, name, partial(_run, name), summary, *(f"lab {name} {flags}" for flags in examples)
+        )
 
     control = method(
         "control",
@@ -65,7 +100,7 @@ def register(commands: options.Commands) -> None:
     add("--robust", action="store_true", help="use the median and the median absolute deviation")
     add("--absolute", action="store_true", help="carry the SD to the threshold, not the relative SD")
     add("--classify", metavar="A,B,C", help="results to call positive, negative or grey zone")
-    add("--direction", choices=("higher", "lower"), help="which results are positive; lower for a Ct")
+    add("--direction", choices=DIRECTIONS, help="which results are positive; lower for a Ct")
 
     duplicates = method(
         "duplicates",
@@ -112,11 +147,13 @@ def register(commands: options.Commands) -> None:
     budget = method(
         "budget", "a bottom-up budget with stated sensitivity coefficients (GUM)", "--data budget.csv --result percent"
     )
-    columns = "Columns: input, uncertainty, coefficient; optionally distribution, divisor, per, k, dof."
+    columns = "Columns: input and uncertainty; optionally coefficient, distribution, divisor, per, k, dof."
     budget.description = f"{budget.description}\n{columns}"
     budget.add_argument("--result", choices=("percent", "absolute"), required=True, help="what the coefficients give")
-    words = "for --acts-on each: an input that varies from result to result; repeat it for more"
+    words = "for --study: an input that varies from result to result; repeat it for more"
     budget.add_argument("--each", action="append", metavar="INPUT", help=words)
+    words = "a column that is headed otherwise, such as input='Source of error'; repeat it for more"
+    budget.add_argument("--column", action="append", metavar="FIELD=HEADING", help=words)
 
     profile = method(
         "profile",
@@ -136,7 +173,7 @@ def register(commands: options.Commands) -> None:
     precision = method(
         "precision",
         "variance components of a nested design, and a maker's claim verified (CLSI EP05, EP15)",
-        "--data ep05.csv --value result --factors day,run --study study.toml --acts-on each",
+        "--data ep05.csv --value result --factors day,run --study study.toml",
         "--data ep15.csv --value result --factors run --claimed-repeatability 1.0% --claimed-total 1.4%",
         "--data sites.csv --value result --factors site,day --levels sample",
     )
@@ -150,6 +187,7 @@ def register(commands: options.Commands) -> None:
     add("--samples", type=int, metavar="N", help="how many materials the verification covers (default: those here)")
     add("--absolute", action="store_true", help="the assay of one material carries its SD, not its CV")
     add("--form", choices=("quadrature", "linear"), help="that of several materials' profile (default: quadrature)")
+    add("--drop-outlier", action="store_true", help="leave out each material's one outlier, as EP15 allows")
     add("--plot", metavar="FILE", help="draw the results by their factors")
     for parser in (precision, top):
         report.add_flags(parser)
@@ -158,9 +196,19 @@ def register(commands: options.Commands) -> None:
         method(
             "misclassification",
             "the share of patients' results that an assay's error moves across decision limits",
-            "--data patients.csv --value glucose --limits 100,126 --resolution 1 --cv 2% --bias -1%",
-            "--data patients.csv --value glucose --limits 100,126 --resolution 1 --agreement 95% --plot map.png",
+            "--data patients.csv --value glucose --limits 100,126 --cv 2% --bias -1%",
+            "--data patients.csv --value glucose --limits 100,126 --agreement 95% --plot map.png",
             "--example fpg --limits 126 --axis cv_percent=1:5:5 --axis bias_percent=-4:4:5",
+        )
+    )
+
+    _add_methods(
+        method(
+            "methods",
+            "a new lot or analyser against the old one, and what it does to a study's patients (CLSI EP09)",
+            "--data pairs.csv --first old --second new --at 126 --allowable 3% --report lot.html",
+            "--data pairs.csv --first old --second new --study study.toml --measure Se,Sp,PPV --prior 10%",
+            "--data lots.csv --first old --second new --subgroups period --at 15,30 --plot drift.png",
         )
     )
 

@@ -52,21 +52,21 @@ class Amount:
         return Amount(self.size / level if relative else self.size * level, relative, self.dof)
 
     def __mul__(self, factor: float) -> Amount:
-        return replace(self, size=self.size * checks.number("factor", factor, least=0))
+        return Amount(self.size * checks.number("factor", factor, least=0), self.is_relative, self.dof)
 
     __rmul__ = __mul__
 
     def __neg__(self) -> Amount:
         """A negative bias, as in `-percent(2)`. No uncertainty may be negative."""
-        return replace(self, size=-self.size)
+        return Amount(-self.size, self.is_relative, self.dof)
 
     def __truediv__(self, k: float) -> Amount:
         """An expanded uncertainty over its coverage factor."""
-        return replace(self, size=self.size / checks.number("k", k, above=0))
+        return Amount(self.size / checks.number("k", k, above=0), self.is_relative, self.dof)
 
     @property
     def assay(self) -> Assay:
-        """This standard uncertainty as an assay: b1 if relative, b0 if absolute."""
+        """This standard uncertainty as each result's own error: b1 if relative, b0 if absolute."""
         n = None if math.isinf(self.dof) else self.dof + 1
         return make_assay(b1=self.size, n=n) if self.is_relative else make_assay(b0=self.size, n=n)
 
@@ -81,32 +81,32 @@ class Amount:
 
     def text(self, digits: int | None = None) -> str:
         number = significant(self.shown, 3) if digits is None else f"{self.shown:.{digits}f}"
-        return number + " %" * self.is_relative
+        return f"{number} %" if self.is_relative else number
 
     def __repr__(self) -> str:
         return self.text()
 
 
 def make_assay(**fields: Any) -> Assay:
-    """A `dx.Assay`. It needs JAX, which a laboratory's statistics do not, so it is imported only when one is made."""
+    """An imprecision as a `dx.Assay`. It is imported late: it needs JAX, and the statistics do not."""
     from dxunc.model.assay import Assay
 
-    return Assay(**fields)
+    return Assay(acts_on="each", **fields)
 
 
 def two_errors(imprecision: Assay, *shared: Amount | None) -> Assay:
     """An assay whose `imprecision` is each result's own error, while all results share the other amounts."""
-    given = [check_amount("u_cal", own) for own in shared if own is not None]
+    given = [check_amount("u_cal", amount) for amount in shared if amount is not None]
     relative, constant = (
-        math.hypot(*(own.shown for own in given if own.is_relative == kind)) for kind in (True, False)
+        math.hypot(*(amount.shown for amount in given if amount.is_relative == kind)) for kind in (True, False)
     )
-    return replace(imprecision, acts_on="each", u_cal_percent=relative, u_cal_absolute=constant)
+    return replace(imprecision, u_cal_percent=relative, u_cal_absolute=constant)
 
 
 def root_sum(amounts: Sequence[Amount]) -> Amount:
     """Independent amounts of one kind in quadrature, with Welch-Satterthwaite's degrees of freedom."""
-    size = math.hypot(*(own.size for own in amounts))
-    inverse = sum((own.size / size) ** 4 / own.dof for own in amounts) if size else 0
+    size = math.hypot(*(amount.size for amount in amounts))
+    inverse = sum((amount.size / size) ** 4 / amount.dof for amount in amounts) if size else 0
     return Amount(size, amounts[0].is_relative, 1 / inverse if inverse else math.inf)
 
 

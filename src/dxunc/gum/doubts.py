@@ -7,8 +7,11 @@ from numpy.typing import NDArray
 
 from dxunc.checks import Floats
 from dxunc.gum.inputs import Input
+from dxunc.text.doubt import Doubt
 
 Mask = NDArray[np.bool_]
+FIRST_ORDER = "first_order"
+"""The kind of doubt that says that the first-order uncertainty is wrong."""
 
 
 def unseen_moves(
@@ -24,11 +27,12 @@ def unseen_moves(
     """
 
     def change(steps: Mapping[str, int]) -> Floats:
-        moved = {name: np.asarray(own.value + steps.get(name, 0) * own.u) for name, own in inputs.items()}
+        moved = {name: np.asarray(given.value + steps.get(name, 0) * given.u) for name, given in inputs.items()}
         return evaluate(moved) - value
 
-    uncertain = [name for name, own in inputs.items() if np.any(own.u > 0)]
-    up, unseen = {name: change({name: 1}) for name in uncertain}, {}
+    uncertain = [name for name, given in inputs.items() if np.any(given.u > 0)]
+    up = {name: change({name: 1}) for name in uncertain}
+    unseen = {}
     for name in uncertain:
         moves = np.fmax(abs(up[name]), abs(change({name: -1})))
         slopes[name] = np.where(np.isnan(slopes[name]) & (moves == 0), 0, slopes[name])
@@ -41,7 +45,7 @@ def unseen_moves(
     return unseen
 
 
-def warnings_of(name: str, value: Floats, u: Floats, unseen: Mapping[str, Floats], missing: Mask) -> tuple[str, ...]:
+def warnings_of(name: str, value: Floats, u: Floats, unseen: Mapping[str, Floats], missing: Mask) -> tuple[Doubt, ...]:
     """The warnings about one output. Points with a `missing` input get none."""
 
     def first(points: Mask) -> tuple[int, ...]:
@@ -51,18 +55,22 @@ def warnings_of(name: str, value: Floats, u: Floats, unseen: Mapping[str, Floats
         index = ", ".join(map(str, first(points)))
         return f"{points.sum():,} of {points.size:,} points (the first at index {index})" if index else ""
 
-    found, at_values = [], "the inputs' values"
-    advice = f'Use method="montecarlo"{" on such a point alone" * bool(value.ndim)}.'
+    doubts = []
+    at_values = "the inputs' values"
+    advice = 'Use method="montecarlo" on such a point alone.' if value.ndim else 'Use method="montecarlo".'
     if np.any(undefined := ~np.isfinite(value) & ~missing):
-        found.append(f"{name} is undefined at {where(undefined) or at_values}. Check the function's domain.")
+        finding = f"{name} is undefined at {where(undefined) or at_values}."
+        doubts.append(Doubt("undefined", finding, "Check the function's domain."))
     if np.any(steep := np.isnan(u) & np.isfinite(value) & ~missing):
-        place = where(steep) or at_values
-        found.append(f"{name} has no finite slope at {place}, so first order gives no uncertainty. {advice}")
-    if flat := {own: moves > 0.5 * u for own, moves in unseen.items() if np.any(moves > 0.5 * u)}:
+        finding = f"{name} has no finite slope at {where(steep) or at_values}, so first order gives no uncertainty."
+        doubts.append(Doubt("undefined" if value.ndim else FIRST_ORDER, finding, advice))
+    if flat := {cause: moves > 0.5 * u for cause, moves in unseen.items() if np.any(moves > 0.5 * u)}:
         points = np.logical_or.reduce(list(flat.values()))
-        largest, place = max(moves[first(points)] for moves in unseen.values()), where(points)
-        found.append(
+        largest = max(moves[first(points)] for moves in unseen.values())
+        place = where(points)
+        finding = (
             f"{name} has a zero slope in {', '.join(flat)}{place and ' at ' + place}, yet one standard uncertainty "
-            f"moves it by {largest:.2g}: the first-order u of {u[first(points)]:.2g} is too small. {advice}"
+            f"moves it by {largest:.2g}: the first-order u of {u[first(points)]:.2g} is too small."
         )
-    return tuple(found)
+        doubts.append(Doubt(FIRST_ORDER, finding, advice))
+    return tuple(doubts)

@@ -20,8 +20,8 @@ from dxunc.gum.inputs import Block, Correlations, Input, InputLike, as_inputs, b
 from dxunc.propagation.autodiff import Real, linearise, pointwise
 from dxunc.propagation.combine import Source, Term, combine, effect
 from dxunc.propagation.intervals import Fields
-from dxunc.propagation.region import wilson
 from dxunc.propagation.student import Quantile, coverage_factors, fit_quantile
+from dxunc.propagation.wilson import wilson
 
 Slopes = Mapping[str, Any]
 
@@ -35,8 +35,8 @@ def slopes_of(
     def at(point: Mapping[str, Array]) -> tuple[list[Array], dict[str, list[Array]]]:
         return linearise(lambda **moved: outputs({**point, **moved}), {name: point[name] for name in moving})
 
-    value, slopes = pointwise(at, {name: jnp.asarray(own.value, float) for name, own in inputs.items()})
-    shape = jnp.broadcast_shapes(*(own.shape for own in inputs.values()))
+    value, slopes = pointwise(at, {name: jnp.asarray(given.value, float) for name, given in inputs.items()})
+    shape = jnp.broadcast_shapes(*(given.shape for given in inputs.values()))
 
     def stack(rows: list[Array]) -> Array:
         return jnp.stack([jnp.broadcast_to(row, shape) for row in rows])
@@ -55,7 +55,7 @@ def sources_of(sets: Sequence[Block]) -> list[Source]:
 
 def effects_of(slopes: Slopes, inputs: Mapping[str, Input]) -> dict[str, Real]:
     """How far one standard uncertainty of each input moves the outputs. An exact input adds 0, whatever its slope."""
-    return {name: jnp.where(inputs[name].u == 0, 0, own * inputs[name].u) for name, own in slopes.items()}
+    return {name: jnp.where(inputs[name].u == 0, 0, slope * inputs[name].u) for name, slope in slopes.items()}
 
 
 def fields_of(
@@ -66,8 +66,9 @@ def fields_of(
     Towards each limit a counted proportion enters by the distance to its own Wilson limit on that side, and not by
     its u (the method of variance estimates recovery; Zou and Donner, Stat. Med. 27, 2008).
     """
-    terms, z = terms_of(sets), quantile.above[0]
-    exact_dof = all(math.isinf(own.dof) for own in sets)
+    terms = terms_of(sets)
+    z = quantile.above[0]
+    exact_dof = all(math.isinf(block.dof) for block in sets)
 
     def spread(effects: Mapping[str, Real]) -> tuple[Array, Array, Array]:
         _, _, u, dof = combine(value, effects, terms)
@@ -80,7 +81,8 @@ def fields_of(
         counted = {}
         for name, slope in slopes.items():
             if (trials := inputs[name].trials) is not None:
-                rate, score = inputs[name].value, jnp.where(slope * side > 0, z, -z)
+                rate = inputs[name].value
+                score = jnp.where(slope * side > 0, z, -z)
                 counted[name] = slope * (wilson(rate, 1 / trials, score)[0] - rate) / score
         limits.append(value + side * (spread(effects | counted)[2] if counted else half))
     return Fields(value, jnp.zeros(()), u, u, dof, *limits)
@@ -89,7 +91,9 @@ def fields_of(
 def correlation_of(effects: Mapping[str, Real], sets: Sequence[Block], u: Array) -> Array:
     """The outputs' correlation matrix, on the last two axes."""
     loadings = (jnp.moveaxis(effect(effects, source) / u, 0, -1) for source in sources_of(sets))
-    return sum((own[..., None] * own[..., None, :] for own in loadings), jnp.zeros((*u.shape[1:], len(u), len(u))))
+    return sum(
+        (loading[..., None] * loading[..., None, :] for loading in loadings), jnp.zeros((*u.shape[1:], len(u), len(u)))
+    )
 
 
 def propagate(
@@ -106,8 +110,9 @@ def propagate(
     The inputs' values and uncertainties may be traced. Their dof, the correlations and the level must be concrete.
     """
     given = as_inputs({**(inputs or {}), **named})
-    sets, vector = blocks(given, correlations), Function.of(function, given)
-    value, slopes = slopes_of(vector.outputs, given, (name for own in sets for name in own.names))
+    sets = blocks(given, correlations)
+    vector = Function.of(function, given)
+    value, slopes = slopes_of(vector.outputs, given, (name for block in sets for name in block.names))
     fields = fields_of(value, slopes, given, sets, jax.tree.map(jnp.asarray, fit_quantile(checks.level(level))))
-    found = [Fields(*(jnp.broadcast_to(own, value.shape)[i] for own in fields)) for i in range(len(value))]
-    return dict(zip(vector.keys, found, strict=True)) if vector.keys else found[0]
+    outputs = [Fields(*(jnp.broadcast_to(field, value.shape)[i] for field in fields)) for i in range(len(value))]
+    return dict(zip(vector.keys, outputs, strict=True)) if vector.keys else outputs[0]

@@ -34,15 +34,17 @@ class Function:
             inspect.signature(call).bind(**inputs)
         except TypeError as error:
             raise TypeError(f"function does not take the inputs {', '.join(inputs)}: {error}.") from None
-        first = {name: own.value.ravel()[0] if np.ndim(own.value) else own.value for name, own in inputs.items()}
-        result = call(**{name: jnp.asarray(own, float) for name, own in first.items()})
+        first = {
+            name: given.value.ravel()[0] if np.ndim(given.value) else given.value for name, given in inputs.items()
+        }
+        result = call(**{name: jnp.asarray(value, float) for name, value in first.items()})
         if shape_of(inputs) and isinstance(result, Array | np.ndarray) and result.size > _MOST_OUTPUTS:
             raise TypeError(
                 f"function returns {result.size:,} numbers for one point. It is called for each point alone, so "
                 "give every array that it uses as an input."
             )
         outputs = _by_key(result)
-        if not outputs or any(np.ndim(own) for own in outputs.values()):
+        if not outputs or any(np.ndim(output) for output in outputs.values()):
             raise TypeError("function must return a number, or a dict, tuple or 1-D array of numbers.")
         return cls(call, inputs, tuple(key for key in outputs if key is not None))
 
@@ -53,7 +55,7 @@ class Function:
     def outputs(self, values: Mapping[str, ArrayLike]) -> list[Array]:
         """The outputs at one point."""
         try:
-            return [jnp.asarray(own, float) for own in self._outputs(values)]
+            return [jnp.asarray(output, float) for output in self._outputs(values)]
         except jax.errors.JAXTypeError as error:
             raise TypeError(
                 "JAX cannot trace function. Write it with jax.numpy in place of math or numpy. For arrays, or under "
@@ -65,14 +67,14 @@ class Function:
 
     def moved(self, steps: Mapping[str, float]) -> Floats:
         """The outputs with some inputs moved by so many of their standard uncertainties."""
-        values = {name: jnp.asarray(own.value + steps.get(name, 0) * own.u) for name, own in self.inputs.items()}
+        values = {name: jnp.asarray(given.value + steps.get(name, 0) * given.u) for name, given in self.inputs.items()}
         return np.asarray(self(**values))
 
     @property
     def branches(self) -> bool:
         """Whether Python must see the values, as its `if`, `min` and `max` do, so that JAX cannot batch the calls."""
         try:
-            jax.eval_shape(self._outputs, {name: jnp.asarray(own.value) for name, own in self.inputs.items()})
+            jax.eval_shape(self._outputs, {name: jnp.asarray(given.value) for name, given in self.inputs.items()})
         except jax.errors.JAXTypeError:
             return True
         return False

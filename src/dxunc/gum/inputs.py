@@ -82,11 +82,11 @@ def _numbers(name: str, given: Any, least: float | None = None, remedy: str = ""
         return checks.number(name, float(array), least=least, remedy=remedy)
     if not array.size:
         raise ValueError(f"{name} is empty. Give at least one number.")
-    own = _aligned(array.shape)
-    own[...] = array
-    if np.isinf(own).any() or (least is not None and np.fmin.reduce(own, None) < least):
-        checks.in_range(name, own[~np.isnan(own)], least=least, remedy=remedy)
-    return own
+    copy = _aligned(array.shape)
+    copy[...] = array
+    if np.isinf(copy).any() or (least is not None and np.fmin.reduce(copy, None) < least):
+        checks.in_range(name, copy[~np.isnan(copy)], least=least, remedy=remedy)
+    return copy
 
 
 def _size(name: str, size: Size, value: Any) -> Any:
@@ -100,7 +100,7 @@ def _size(name: str, size: Size, value: Any) -> Any:
 
 def _common_index(columns: Iterable[object]) -> pd.Index | None:
     """Arrays are matched by position, so Series among them must be in one order."""
-    indexes = [own.index for own in columns if isinstance(own, pd.Series | Input) and own.index is not None]
+    indexes = [column.index for column in columns if isinstance(column, pd.Series | Input) and column.index is not None]
     if not all(index.equals(indexes[0]) for index in indexes):
         raise ValueError("The inputs are Series with different indexes. Take them from one DataFrame.")
     return indexes[0] if indexes else None
@@ -117,10 +117,10 @@ def _joint_shape(shapes: Mapping[str, tuple[int, ...]]) -> tuple[int, ...]:
 def _unmasked(readings: Mapping[str, ArrayLike]) -> Mapping[str, ArrayLike]:
     """Readings that were taken together, without those where any is masked."""
     _common_index(readings.values())
-    masks = [np.ma.getmaskarray(own) for own in readings.values() if isinstance(own, np.ma.MaskedArray)]
-    if not masks or {np.shape(own) for own in readings.values()} != {masks[0].shape[:1]}:
+    masks = [np.ma.getmaskarray(series) for series in readings.values() if isinstance(series, np.ma.MaskedArray)]
+    if not masks or {np.shape(series) for series in readings.values()} != {masks[0].shape[:1]}:
         return readings
-    return {name: np.asarray(own)[~np.any(masks, axis=0)] for name, own in readings.items()}
+    return {name: np.asarray(series)[~np.any(masks, axis=0)] for name, series in readings.items()}
 
 
 @jax.tree_util.register_pytree_node_class
@@ -263,9 +263,11 @@ def as_inputs(given: Mapping[str, Any]) -> dict[str, Input]:
     if not given:
         raise ValueError("propagate has no inputs. Give them by name, as in x=dx.Input(1.0, u=0.1).")
     inputs = {}
-    for name, own in given.items():
+    for name, stated in given.items():
         try:
-            inputs[name] = own if isinstance(own, Input) else Input(*own) if isinstance(own, tuple) else Input(own)
+            inputs[name] = (
+                stated if isinstance(stated, Input) else Input(*stated) if isinstance(stated, tuple) else Input(stated)
+            )
         except (TypeError, ValueError) as error:
             raise type(error)(f"Input {name!r}: {error}") from None
     _common_index(inputs.values())
@@ -274,7 +276,7 @@ def as_inputs(given: Mapping[str, Any]) -> dict[str, Input]:
 
 
 def shape_of(inputs: Mapping[str, Input]) -> tuple[int, ...]:
-    return _joint_shape({name: own.shape for name, own in inputs.items()})
+    return _joint_shape({name: given.shape for name, given in inputs.items()})
 
 
 class Block(NamedTuple):
@@ -319,15 +321,15 @@ def blocks(inputs: Mapping[str, Input], correlations: Correlations | None) -> li
             f"correlations is not positive semi-definite (an eigenvalue is {smallest:.3g}), so no inputs can have "
             "them all. Check their signs and sizes."
         )
-    uncertain = [own.is_uncertain for own in inputs.values()]
+    uncertain = [given.is_uncertain for given in inputs.values()]
     names, matrix = list(itertools.compress(inputs, uncertain)), matrix[np.ix_(uncertain, uncertain)]
     series = np.array([(inputs[name].series or [name])[0] for name in names], object)
     linked = (matrix != 0) | np.equal.outer(series, series)
     count, membership = scipy.sparse.csgraph.connected_components(linked) if names else (0, [])
-    found = []
+    sets = []
     for index in (np.flatnonzero(membership == number) for number in range(count)):
         sizes, vectors = np.linalg.eigh(matrix[np.ix_(index, index)])
         members = [names[i] for i in index]
         root = vectors * np.sqrt(np.where(sizes > 1e-14, sizes, 0))
-        found.append(Block(members, root, min(inputs[name].dof for name in members)))
-    return found
+        sets.append(Block(members, root, min(inputs[name].dof for name in members)))
+    return sets

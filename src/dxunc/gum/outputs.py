@@ -58,20 +58,35 @@ class LazyComponents(Sequence[Component]):
 
 
 class Validation(NamedTuple):
-    """JCGM 101, section 8: do the first-order limits lie within the tolerance of the Monte Carlo ones?"""
+    """JCGM 101, section 8: do the first-order limits lie within the tolerance of the Monte Carlo ones?
 
-    passed: bool
+    `passed` is None where the draws cannot tell. `error` is the greater numerical error of the two Monte Carlo limits.
+    """
+
+    passed: bool | None
     tolerance: float
     d_lower: float
     d_upper: float
+    error: float
+
+    def text(self) -> str:
+        gaps = f"its limits are {self.d_lower:.2g} and {self.d_upper:.2g} off, at a tolerance of {self.tolerance:.1g}"
+        if self.passed is None:
+            return (
+                f"The check of JCGM 101 is not resolved for the first-order interval: {gaps}, but the draws' own error "
+                f"is {self.error:.1g}. More draws may settle it."
+            )
+        return f"The first-order interval {'passes' if self.passed else 'fails'} the check of JCGM 101: {gaps}."
 
 
 def _contents(outputs: Sequence[Output], key: str | None) -> Contents:
     first, rows = outputs[0], {}
     method = "montecarlo" if first.first_order else "published"
-    for own in outputs:
-        arrays = {name: getattr(own, name) for name in _FIELDS} | {"u_sampling": 0.0, "u_measurement": own.u}
-        rows[own.name] = estimate_columns(Estimate.of(arrays, Quantity(own.name), own.level, method, own.shape))
+    for output in outputs:
+        arrays = {name: getattr(output, name) for name in _FIELDS} | {"u_sampling": 0.0, "u_measurement": output.u}
+        rows[output.name] = estimate_columns(
+            Estimate.of(arrays, Quantity(output.name), output.level, method, output.shape)
+        )
     title = f"Uncertainty of {checks.listing(rows)}, with {100 * first.level:g} % intervals"
     return Contents(title, (), rows, _FIELDS, _FIELDS, key, attributes={"level": first.level, "method": method})
 
@@ -80,7 +95,7 @@ def _contents(outputs: Sequence[Output], key: str | None) -> Contents:
 class Output(BaseResult):
     """One output. Its numbers are floats, or arrays if an input was one. A single point's table is its budget.
 
-    Under Monte Carlo `value` is the draws' mean, and the fields from `first_order` to `invalid_draws` are set. If the
+    Under Monte Carlo `value` is the draws' mean, and the fields from `first_order` to `draws` are set. If the
     draws have no finite variance, `u_combined` is NaN and `value` is their median.
     """
 
@@ -97,6 +112,7 @@ class Output(BaseResult):
     validation: Validation | None = None
     numerical_error: Fields | None = None
     invalid_draws: int = 0
+    draws: int = 0
     notes: tuple[str, ...] = ()
 
     @property
@@ -144,7 +160,8 @@ class Output(BaseResult):
             return self.to_frame()
         points = self.to_frame("value")[list(self.axes)]
         lines = [
-            {name: np.ravel(own) if np.ndim(own) else own for name, own in c._asdict().items()} for c in self.components
+            {name: np.ravel(cell) if np.ndim(cell) else cell for name, cell in c._asdict().items()}
+            for c in self.components
         ]
         return pd.concat([points.assign(**line) for line in lines] or [points[:0]], ignore_index=True)
 
@@ -171,21 +188,18 @@ class Output(BaseResult):
         rows = [
             [c.input, rounding.Rounding(c.u).value(c.value), rounding.significant(c.u, 3), rounding.degrees(c.dof),
              rounding.significant(c.coefficient, 4), rounding.significant(c.contribution, 3),
-             f"{100 * c.share:.1f} %", "yes" * c.zero_slope]
+             f"{100 * c.share:.1f} %", "yes" if c.zero_slope else ""]
             for c in self.components
         ]  # fmt: skip
-        caption = []
-        if (check := self.validation) is not None:
-            caption.append(
-                f"The first-order interval {'passes' if check.passed else 'fails'} the check of JCGM 101: its limits "
-                f"are {check.d_lower:.2g} and {check.d_upper:.2g} off, at a tolerance of {check.tolerance:.1g}."
-            )
+        caption = [] if self.validation is None else [self.validation.text()]
         data = by_column(Component._fields, self.components)
-        return Table(self.summary(digits), Component._fields, rows, caption, data=data, warnings=self.warnings)
+        return Table(
+            self.summary(digits), Component._fields, rows, caption, self.notes, data=data, warnings=self.warnings
+        )
 
 
 @dataclass(frozen=True, repr=False, eq=False)
-class Outputs(BaseResult, Mapping[str | int, Output]):
+class Outputs(BaseResult):
     """Several outputs, by name or position, and their first-order correlation matrix, on the last two axes."""
 
     outputs: Mapping[str | int, Output]
@@ -193,29 +207,29 @@ class Outputs(BaseResult, Mapping[str | int, Output]):
 
     @property
     def axes(self) -> dict[str, Any]:
-        return next(iter(self.values())).axes
+        return next(iter(self.outputs.values())).axes
 
     @property
     def notes(self) -> tuple[str, ...]:
-        return next(iter(self.values())).notes
+        return tuple(dict.fromkeys(note for output in self.outputs.values() for note in output.notes))
 
     @property
     def warnings(self) -> tuple[str, ...]:
-        return tuple(message for own in self.values() for message in own.warnings)
+        return tuple(message for output in self.outputs.values() for message in output.warnings)
 
     def contents(self) -> Contents:
-        return _contents(list(self.values()), "output")
+        return _contents(list(self.outputs.values()), "output")
 
-    def __getitem__(self, name: str | int) -> Output:
+    def __getitem__(self, name: str | int) -> Output:  # type: ignore[override]
         if name not in self.outputs:
             raise KeyError(checks.unknown("output", name, map(str, self.outputs)))
         return self.outputs[name]
 
-    def __iter__(self) -> Iterator[str | int]:
+    def __iter__(self) -> Iterator[Any]:
         return iter(self.outputs)
 
     def __len__(self) -> int:
         return len(self.outputs)
 
     def __repr__(self) -> str:
-        return super().__repr__() if self.axes else "\n".join(output.summary() for output in self.values())
+        return super().__repr__() if self.axes else "\n".join(output.summary() for output in self.outputs.values())

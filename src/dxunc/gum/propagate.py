@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
 from functools import cache, partial, reduce
 from operator import itemgetter
 from typing import Any, NamedTuple, overload
@@ -26,6 +27,9 @@ from dxunc.propagation.autodiff import pointwise
 from dxunc.propagation.combine import shares
 from dxunc.propagation.student import Quantile, fit_quantile
 from dxunc.results.columns import plain
+from dxunc.results.request import refuse_unused_draws
+from dxunc.text.doubt import Doubt
+from dxunc.text.stop import Accept, accepting, stop
 
 _SAMPLE = 1024  # so many points of a large array are tried for a zero slope
 
@@ -40,7 +44,8 @@ def propagate(
     level: float = ...,
     method: str = ...,
     draws: int | None = ...,
-    seed: int = ...,
+    seed: int | None = ...,
+    accept: Accept = ...,
     **named: InputLike,
 ) -> Output: ...
 
@@ -55,7 +60,8 @@ def propagate(
     level: float = ...,
     method: str = ...,
     draws: int | None = ...,
-    seed: int = ...,
+    seed: int | None = ...,
+    accept: Accept = ...,
     **named: InputLike,
 ) -> Outputs: ...
 
@@ -67,9 +73,10 @@ def propagate(
     *,
     correlations: Correlations | None = None,
     level: float = 0.95,
-    method: str = "published",
+    method: str = "calibrated",
     draws: int | None = None,
-    seed: int = 0,
+    seed: int | None = None,
+    accept: Accept = None,
     **named: InputLike,
 ) -> Output | Outputs:
     """Propagate uncertainty through `function`, which is called with the inputs by name.
@@ -81,9 +88,12 @@ def propagate(
             NumPy's do, and each point of them is propagated alone.
         correlations: {("a", "b"): 0.5, ...}, or a matrix over the inputs in their order.
         level: The coverage probability of the intervals.
-        method: "published" (first order, JCGM 100) or "montecarlo" (JCGM 101).
-        draws: The number of Monte Carlo draws: by default a million, or 100,000 if each takes a call.
+        method: "published" (first order, JCGM 100) or "montecarlo" (JCGM 101). The default is the first, but the
+            second where an input matters although its slope is 0 or infinite. For arrays that stops.
+        draws: The number of Monte Carlo draws: by default a million, or 100,000 if each takes a call, and then more
+            until the check of JCGM 101 is resolved.
         seed: Their seed.
+        accept: The kinds of stop at which to take the first-order numbers as they are.
         named: Further inputs, as keywords.
 
     Returns:
@@ -94,8 +104,11 @@ def propagate(
     'y = 5.000, u = 0.025, dof inf, 95 % interval 4.951 to 5.049'
     """
     given = as_inputs({**(inputs or {}), **named})
-    level, method = checks.level(level), checks.choice("method", method, ("published", "montecarlo"))
-    if method == "montecarlo" and (shape := shape_of(given)):
+    level = checks.level(level)
+    checks.choice("method", method, ("calibrated", "published", "montecarlo"))
+    refuse_unused_draws(method, draws, seed)
+    shape = shape_of(given)
+    if method == "montecarlo" and shape:
         raise ValueError(
             f"The inputs are arrays of shape {shape}, but Monte Carlo needs all its draws for each point. Give one "
             "point at a time, or leave the method out."
@@ -104,11 +117,28 @@ def propagate(
     with jax.enable_x64(True), np.errstate(all="ignore"):
         vector = Function.of(function, given)
         outputs, correlation = _first_order(vector, sets, level)
-        if method == "montecarlo":
-            outputs = simulate(vector, outputs, sets, draws, seed)
+        fails = any(Doubt.of(doubt).kind == doubts.FIRST_ORDER for output in outputs for doubt in output.warnings)
+        if method == "calibrated" and fails:
+            with accepting(accept):
+                outputs = [_with_notes(output) for output in outputs]
+        if method == "montecarlo" or (method == "calibrated" and fails and not shape):
+            outputs = simulate(vector, outputs, sets, draws, seed or 0)
     for message in dict.fromkeys(message for output in outputs for message in output.warnings):
         checks.warn(message)
     return Outputs(dict(zip(vector.keys, outputs, strict=True)), correlation) if vector.keys else outputs[0]
+
+
+def _with_notes(output: Output) -> Output:
+    """Where first order fails, a single point says that it is drawn instead. Arrays cannot be, and stop."""
+    failures = [doubt for doubt in map(Doubt.of, output.warnings) if doubt.kind == doubts.FIRST_ORDER]
+    notes = [
+        stop(doubt.kind, doubt.finding, as_is="first order will do at such points", advice=doubt.advice)
+        if output.axes
+        else Doubt(doubt.kind, f"{doubt.finding} The numbers are therefore those of Monte Carlo.")
+        for doubt in failures
+    ]
+    warnings = tuple(doubt for doubt in output.warnings if doubt not in failures)
+    return replace(output, warnings=warnings, notes=(*output.notes, *notes))
 
 
 class _Numbers(NamedTuple):
@@ -122,7 +152,7 @@ class _Numbers(NamedTuple):
     correlation: Any
 
 
-class _Found(NamedTuple):
+class _Linearised(NamedTuple):
     """The numbers; the slopes, on demand; the moves that those miss, if looked for; the points that lack an input."""
 
     numbers: _Numbers
@@ -132,76 +162,96 @@ class _Found(NamedTuple):
 
 
 def _combined(sets: Sequence[Block], inputs: Mapping[str, Input], t: Quantile, value: Any, slopes: Any) -> _Numbers:
-    uncertain = {name: slopes[name] for own in sets for name in own.names}
+    uncertain = {name: slopes[name] for block in sets for name in block.names}
     fields = fields_of(jnp.asarray(value), uncertain, inputs, sets, t)
     correlation = correlation_of(effects_of(uncertain, inputs), sets, fields.u_combined) if len(value) > 1 else None
     return _Numbers(value, fields.u_combined, fields.dof, fields.lower, fields.upper, correlation)
 
 
-def _at_one_point(vector: Function, sets: Sequence[Block], t: Quantile) -> _Found:
+def _at_one_point(vector: Function, sets: Sequence[Block], t: Quantile) -> _Linearised:
     """Nothing is compiled, so the function may branch on its inputs."""
     inputs = vector.inputs
     value, slopes = jax.tree.map(np.asarray, slopes_of(vector.outputs, inputs, inputs))
     unseen = doubts.unseen_moves(lambda at: np.asarray(vector(**jax.tree.map(jnp.asarray, at))), inputs, value, slopes)
-    return _Found(jax.tree.map(np.asarray, _combined(sets, inputs, t, value, slopes)), lambda: slopes, unseen)
+    return _Linearised(jax.tree.map(np.asarray, _combined(sets, inputs, t, value, slopes)), lambda: slopes, unseen)
 
 
-def _over_arrays(vector: Function, sets: Sequence[Block], t: Quantile) -> _Found:
+def _over_arrays(vector: Function, sets: Sequence[Block], t: Quantile) -> _Linearised:
     """The numbers come from one compiled loop.
 
     The search for zero slopes takes several more evaluations. It is made at every point only if something is amiss
     at an even sample of the points, or where an output's u is least.
     """
-    inputs, shape = vector.inputs, shape_of(vector.inputs)
-    program, names = Program(vector.outputs, dict.fromkeys(inputs, 0.0)), [name for own in sets for name in own.names]
-    key = program, tuple((tuple(own.names), own.root.tobytes(), own.dof) for own in sets)
+    inputs = vector.inputs
+    shape = shape_of(inputs)
+    program = Program(vector.outputs, dict.fromkeys(inputs, 0.0))
+    names = [name for block in sets for name in block.names]
+    key = program, tuple((tuple(block.names), block.root.tobytes(), block.dof) for block in sets)
     whole = Task(
         ("propagate", key), lambda at, t: _combined(sets, at, t, *slopes_of(program, at, names)), in_loops=True
     )
     linear = partial(call, Task(("slopes", key), lambda at: slopes_of(program, at, names)))
     evaluate = partial(call, Task(("values", program), lambda at: jnp.stack(pointwise(program, at))))
-    numbers, missing = call(whole, inputs, t), np.zeros((), bool)
+    numbers = call(whole, inputs, t)
+    missing = np.zeros((), bool)
     u = numbers.u.reshape(len(numbers.u), -1)
     if amiss := np.isnan(least := u.min(axis=1, keepdims=True)).any():
         missing = np.broadcast_to(reduce(np.logical_or, map(np.isnan, jax.tree.leaves(inputs))), shape)
-        amiss, least = np.any(np.isnan(numbers.u) & ~missing), np.fmin.reduce(u, axis=1, keepdims=True)
+        amiss = np.any(np.isnan(numbers.u) & ~missing)
+        least = np.fmin.reduce(u, axis=1, keepdims=True)
     if not amiss and u.shape[1] > _SAMPLE:
         sample = np.append(np.linspace(0, u.shape[1] - 1, _SAMPLE).astype(int), np.argmax(u == least, axis=1))
         points = np.unravel_index(sample, shape)
-        some = jax.tree.map(lambda own: np.broadcast_to(own, shape)[points], inputs)
+        some = jax.tree.map(lambda leaf: np.broadcast_to(leaf, shape)[points], inputs)
         moves = doubts.unseen_moves(evaluate, some, *linear(some))
-        if not any(np.any(own > 0.5 * u[:, sample]) for own in moves.values()):
-            return _Found(numbers, cache(lambda: linear(inputs)[1]), None, missing)
+        if not any(np.any(move > 0.5 * u[:, sample]) for move in moves.values()):
+            return _Linearised(numbers, cache(lambda: linear(inputs)[1]), None, missing)
     value, slopes = linear(inputs)
-    unseen = doubts.unseen_moves(evaluate, jax.tree.map(lambda own: np.broadcast_to(own, shape), inputs), value, slopes)
+    unseen = doubts.unseen_moves(
+        evaluate, jax.tree.map(lambda leaf: np.broadcast_to(leaf, shape), inputs), value, slopes
+    )
     if amiss:  # some slopes may have been mended
         numbers = jax.tree.map(np.asarray, _combined(sets, inputs, t, value, slopes))
-    return _Found(numbers, lambda: slopes, unseen, missing)
+    return _Linearised(numbers, lambda: slopes, unseen, missing)
 
 
-def _budget(inputs: Mapping[str, Input], sets: Sequence[Block], found: _Found, output: int) -> tuple[Component, ...]:
+def _budget(
+    inputs: Mapping[str, Input], sets: Sequence[Block], linear: _Linearised, output: int
+) -> tuple[Component, ...]:
     """One output's components, ranked by contribution. Among arrays the exact inputs have none."""
-    u, slopes, unseen = jax.tree.map(itemgetter(output), (found.numbers.u, found.slopes(), found.unseen or {}))
+    u, slopes, unseen = jax.tree.map(itemgetter(output), (linear.numbers.u, linear.slopes(), linear.unseen or {}))
     with jax.enable_x64(True):
         effects = effects_of(slopes, inputs)
-        fractions, rows = shares(effects, sources_of(sets), jnp.asarray(u)), []
+        fractions = shares(effects, sources_of(sets), jnp.asarray(u))
+        rows = []
         for name in filter(slopes.__contains__, inputs):
-            own, flat = inputs[name], unseen.get(name, 0) > 0
-            numbers: list[Any] = [own.value, own.u, slopes[name], abs(effects[name]), fractions.get(name, 0.0), flat]
-            value, own_u, *others = (plain(np.broadcast_to(number, u.shape)) for number in numbers)
-            rows.append(Component(name, value, own_u, own.dof, *others))
+            given = inputs[name]
+            flat = unseen.get(name, 0) > 0
+            numbers: list[Any] = [
+                given.value,
+                given.u,
+                slopes[name],
+                abs(effects[name]),
+                fractions.get(name, 0.0),
+                flat,
+            ]
+            value, u_input, *others = (plain(np.broadcast_to(number, u.shape)) for number in numbers)
+            rows.append(Component(name, value, u_input, given.dof, *others))
     return tuple(sorted(rows, key=lambda row: -np.nansum(row.contribution)))
 
 
 def _first_order(vector: Function, sets: Sequence[Block], level: float) -> tuple[list[Output], Floats]:
     shape = shape_of(vector.inputs)
-    found = (_over_arrays if shape else _at_one_point)(vector, sets, fit_quantile(level))
-    (*fields, correlation), missing, outputs = found.numbers, found.missing, []
-    notes = (f"An input is missing at {missing.sum():,} of {missing.size:,} points.",) * bool(missing.any())
+    linear = (_over_arrays if shape else _at_one_point)(vector, sets, fit_quantile(level))
+    *fields, correlation = linear.numbers
+    missing = linear.missing
+    outputs = []
+    notes = (f"An input is missing at {missing.sum():,} of {missing.size:,} points.",) if missing.any() else ()
     for i, key in enumerate(vector.keys or ("y",)):
-        name, budget = key if isinstance(key, str) else f"y[{key}]", partial(_budget, vector.inputs, sets, found, i)
-        value, u, dof, lower, upper = (np.broadcast_to(own, fields[0].shape)[i] for own in fields)
-        moves = jax.tree.map(itemgetter(i), found.unseen)
+        name = key if isinstance(key, str) else f"y[{key}]"
+        budget = partial(_budget, vector.inputs, sets, linear, i)
+        value, u, dof, lower, upper = (np.broadcast_to(field, fields[0].shape)[i] for field in fields)
+        moves = jax.tree.map(itemgetter(i), linear.unseen)
         warnings = () if moves is None else doubts.warnings_of(name, value, u, moves, missing)
         components = LazyComponents(budget) if shape else budget()
         numbers = plain(value), plain(u), plain(dof), plain(lower), plain(upper)

@@ -18,27 +18,30 @@ from dxunc.gum.inputs import DIVISORS, Block, Input
 from dxunc.gum.outputs import Output, Validation
 from dxunc.propagation import montecarlo, variates
 from dxunc.propagation.normal import normal_cdf
-from dxunc.propagation.region import wilson
+from dxunc.propagation.wilson import wilson
+from dxunc.text.doubt import Doubt
 
 DRAWS = 1_000_000
 DRAWS_ONE_BY_ONE = 100_000
+MOST_DRAWS, MOST_ONE_BY_ONE = 40_000_000, 400_000  # unless `draws` says how many
+SURE = 3  # a verdict needs so many numerical errors between a gap and the tolerance
 UNSETTLED = 0.1  # the numerical error of u, as a share of u
 _TAILS = np.array([1e-4, 1e-7])  # the probabilities at which a tail's weight is compared
 
 
-def _draw(own: Input, z: Array, ratio: Array) -> Array:
+def _draw(given: Input, z: Array, ratio: Array) -> Array:
     """An input's draws from normal ones: scaled t, or its own distribution through the normal copula."""
-    if own.trials is not None:
-        return wilson(own.value, 1 / own.trials, z)[0]
-    if own.distribution == "normal":
-        return own.value + own.u * z * ratio
+    if given.trials is not None:
+        return wilson(given.value, 1 / given.trials, z)[0]
+    if given.distribution == "normal":
+        return given.value + given.u * z * ratio
     tail = 2 * normal_cdf(-jnp.abs(z))
     shapes = {"rectangular": 1 - tail, "triangular": 1 - jnp.sqrt(tail), "arcsine": jnp.cos(jnp.pi / 2 * tail)}
-    return own.value + own.u * DIVISORS[own.distribution] * jnp.sign(z) * shapes[own.distribution]
+    return given.value + given.u * DIVISORS[given.distribution] * jnp.sign(z) * shapes[given.distribution]
 
 
 def _draws(inputs: Mapping[str, Input], sets: Sequence[Block], count: int, seed: Array) -> dict[str, Array]:
-    drawn = {name: jnp.full(count, own.value) for name, own in inputs.items()}
+    drawn = {name: jnp.full(count, given.value) for name, given in inputs.items()}
     for block, key in zip(sets, jax.random.split(montecarlo.batch_key(seed), len(sets)), strict=True):
         first, second = jax.random.split(key)
         scores = block.root @ variates.normal(first, len(block.names) * count).reshape(-1, count)
@@ -74,42 +77,76 @@ def _too_heavy(function: Function, name: str, dof: float, unsettled: NDArray[np.
 def simulate(
     function: Function, linear: Sequence[Output], sets: Sequence[Block], draws: int | None, seed: int
 ) -> list[Output]:
-    """The outputs from draws of the inputs. `linear` holds their first-order results."""
+    """The outputs from draws of the inputs. `linear` holds their first-order results.
+
+    Unless `draws` is given, the usual number is followed by more until every output's validation is resolved.
+    """
     level, branches = linear[0].level, function.branches
+    usual = min(max(DRAWS_ONE_BY_ONE, round(1000 / (1 - level))), DRAWS) if branches else DRAWS
+    run = first_run = montecarlo.plan(usual if draws is None else draws, seed, level)
     if draws is None:
-        draws = min(max(DRAWS_ONE_BY_ONE, round(1000 / (1 - level))), DRAWS) if branches else DRAWS
-    run = montecarlo.plan(draws, seed, level)
-    batch, tally, medians = _batches(function, sets, run.batch_size, branches), montecarlo.Tally(level), []
-    for number in range(run.batches):
-        values = np.asarray(batch(montecarlo.batch_seed(run.seed, number)))
+        run = run._replace(batches=max(run.batches, (MOST_ONE_BY_ONE if branches else MOST_DRAWS) // run.batch_size))
+    batch = _batches(function, sets, run.batch_size, branches)
+    medians: list[Floats] = []
+
+    def draw(state: np.ndarray) -> list[montecarlo.Draws]:
+        values = np.asarray(batch(state))
         values = np.where(np.isfinite(values), values, np.nan)
-        tally.add(values, values, values)
         medians.append(montecarlo.limits(values, 0)[0])
-    summary = tally.summary(np.mean(medians, axis=0))
-    unsettled = summary.error.u_combined > UNSETTLED * summary.fields.u_combined
+        return [montecarlo.Draws(median, row, row, row) for median, row in zip(medians[-1], values, strict=True)]
+
+    def is_enough(summaries: Sequence[montecarlo.Summary]) -> bool:
+        if len(medians) % first_run.batches:  # looking less often keeps a chance verdict rare
+            return False
+        growth = run.batches / len(medians)
+        return not any(_can_resolve(first, summary, growth) for first, summary in zip(linear, summaries, strict=True))
+
+    summaries = [jax.tree.map(float, summary) for summary in montecarlo.simulate(run, level, draw, is_enough)]
+    unsettled = np.array([summary.error.u_combined > UNSETTLED * summary.fields.u_combined for summary in summaries])
     students = {n: b.dof for b in sets for n in b.names if b.dof < 30 and function.inputs[n].distribution == "normal"}
     heavy = {name: _too_heavy(function, name, dof, unsettled) for name, dof in students.items()}
     outputs = []
-    for i, first in enumerate(linear):
-        output = _output(first, jax.tree.map(lambda array, i=i: float(array[i]), summary), run.draws)
-        if causes := {name: dof for name, dof in students.items() if heavy[name][i]}:
-            output = _without_u(output, float(summary.fields.value[i]), causes)
+    for i, (first, summary, median) in enumerate(zip(linear, summaries, np.mean(medians, axis=0), strict=True)):
+        output = _output(first, summary, len(medians) * run.batch_size)
+        if causes := " and ".join(f"{name} ({dof:g} dof)" for name, dof in students.items() if heavy[name][i]):
+            reason = f"does not exist: the t distribution of {causes} gives it no finite variance"
+            output = _without_u(output, float(median), reason, "For a u, take more readings or use .first_order.")
         elif unsettled[i]:
-            doubt = (
-                f"A few extreme draws decide the mean and u of {first.name}, which change with the seed and may not "
-                "exist. Quote the interval."
-            )
-            output = replace(output, warnings=(*output.warnings, doubt))
+            reason = "may not exist: a few extreme draws decide it, and it changes with the seed"
+            output = _without_u(output, float(median), reason, "Quote the interval.")
         outputs.append(output)
     return outputs
 
 
+def _validation(first: Output, summary: montecarlo.Summary) -> Validation:
+    """JCGM 101, section 8. The tolerance is half a unit in the second significant digit of u (7.9.2)."""
+    fields, error = summary.fields, summary.error
+    u = first.u if 0 < first.u < math.inf else float(fields.u_combined)
+    tolerance = 0.5 * 10.0 ** (int(f"{u:.1e}".partition("e")[2]) - 1) if 0 < u < math.inf else 0.0
+    gaps = np.abs([first.lower - fields.lower, first.upper - fields.upper])
+    noise = SURE * np.array([error.lower, error.upper])
+    passed = None
+    if (gaps + noise <= tolerance + 1e-12 * abs(first.value)).all():
+        passed = True
+    elif not (gaps - noise <= tolerance).all():
+        passed = False
+    return Validation(passed, tolerance, *gaps.tolist(), float(noise.max() / SURE))
+
+
+def _can_resolve(first: Output, summary: montecarlo.Summary, growth: float) -> bool:
+    """Whether the validation is open, and `growth` times the draws might settle it."""
+    check = _validation(first, summary)
+    if check.passed is not None:
+        return False
+    last_noise = SURE * check.error / math.sqrt(growth)
+    return (
+        last_noise < check.tolerance
+        or max(check.d_lower, check.d_upper) - last_noise > check.tolerance + 2 * check.error
+    )
+
+
 def _output(first: Output, summary: montecarlo.Summary, draws: int) -> Output:
     fields, error, mean, invalid = summary
-    # Half a unit in the second significant digit of u (JCGM 101, 7.9.2).
-    u = first.u if 0 < first.u < math.inf else fields.u_combined
-    tolerance = 0.5 * 10.0 ** (int(f"{u:.1e}".partition("e")[2]) - 1) if 0 < u < math.inf else 0.0
-    gaps = abs(first.lower - fields.lower), abs(first.upper - fields.upper)
     lost = f"{invalid:,.0f} of {draws:,} draws gave no finite {first.name}; the results are those of the others."
     return replace(
         first,
@@ -120,19 +157,18 @@ def _output(first: Output, summary: montecarlo.Summary, draws: int) -> Output:
         upper=fields.upper,
         warnings=(lost,) if invalid else (),
         first_order=first,
-        validation=Validation(max(gaps) <= tolerance, tolerance, *gaps),
+        validation=_validation(first, summary),
         numerical_error=error._replace(value=fields.u_combined / math.sqrt(max(draws - float(invalid), 1))),
         invalid_draws=int(invalid),
+        draws=draws,
     )
 
 
-def _without_u(output: Output, median: float, causes: Mapping[str, float]) -> Output:
-    named = " and ".join(f"{name} ({dof:g} dof)" for name, dof in causes.items())
-    doubt = (
-        f"The standard uncertainty u of {output.name} does not exist: the t distribution of {named} gives it no finite "
-        "variance. The interval holds, and the value is the draws' median. For a u, take more readings or use "
-        ".first_order."
+def _without_u(output: Output, median: float, reason: str, advice: str) -> Output:
+    finding = (
+        f"The standard uncertainty u of {output.name} {reason}. The interval holds, and the value is the draws' median."
     )
     unknown = dict.fromkeys(("value", "u_sampling", "u_measurement", "u_combined"), math.nan)
     error = output.numerical_error and output.numerical_error._replace(**unknown)
-    return replace(output, value=median, u_combined=math.nan, numerical_error=error, warnings=(*output.warnings, doubt))
+    warnings = *output.warnings, Doubt("no_variance", finding, advice)
+    return replace(output, value=median, u_combined=math.nan, numerical_error=error, warnings=warnings)

@@ -23,8 +23,8 @@ def nest(factors: Sequence[NDArray[np.generic]]) -> list[Codes]:
     """Number each factor's groups from 0. A label that repeats under another parent is another group."""
     codes: list[Codes] = [np.zeros(1, np.intp)]
     for labels in factors:
-        own, distinct = pd.factorize(labels)
-        codes.append(pd.factorize(codes[-1] * len(distinct) + own)[0])
+        places, distinct = pd.factorize(labels)
+        codes.append(pd.factorize(codes[-1] * len(distinct) + places)[0])
     return codes[1:]
 
 
@@ -61,19 +61,25 @@ class Anova:
         shares = self.weights(wanted) * (self.expectation @ variances) / total
         return float(1 / np.sum(shares**2 / self.dofs))
 
-    def large_sample_interval(self, wanted: Floats, level: float) -> tuple[float, float]:
+    def large_sample_interval(
+        self, wanted: Floats, level: float, variances: Floats | None = None
+    ) -> tuple[float, float]:
         """The modified large-sample interval of a sum, as SDs (Graybill and Wang 1980; Ting and others 1990).
 
-        Unlike Satterthwaite's it holds for a difference of mean squares, and for a factor with few levels.
+        Unlike Satterthwaite's it holds for a difference of mean squares, and for a factor with few levels. Each
+        weighted mean square moves to its own chi-square limit, and the moves add in quadrature, with a cross term for
+        each pair of an added and a subtracted one. Given `variances`, the mean squares are those that they imply.
         """
-        terms, tail = self.weights(wanted) * self.mean_squares, (1 - level) / 2
+        terms = self.weights(wanted) * (self.mean_squares if variances is None else self.expectation @ variances)
+        tail = (1 - level) / 2
         down = 1 - self.dofs / special.chdtri(self.dofs, tail)
         up = self.dofs / special.chdtri(self.dofs, 1 - tail) - 1
-        added, taken, ends = terms > 0, terms < 0, []
-        for sign, own, other, p in ((-1, down, up, 1 - tail), (1, up, down, tail)):
+        added, taken = terms > 0, terms < 0
+        ends = []
+        for sign, with_it, against, p in ((-1, down, up, 1 - tail), (1, up, down, tail)):
             f = special.fdtri(self.dofs[added, None], self.dofs[taken], p)
-            cross = ((f - 1) ** 2 - (own[added, None] * f) ** 2 - other[taken] ** 2) / f
-            square = np.sum((np.where(added, own, other) * terms) ** 2) - terms[added] @ cross @ terms[taken]
+            cross = ((f - 1) ** 2 - (with_it[added, None] * f) ** 2 - against[taken] ** 2) / f
+            square = np.sum((np.where(added, with_it, against) * terms) ** 2) - terms[added] @ cross @ terms[taken]
             ends.append(math.sqrt(max(terms.sum() + sign * math.sqrt(max(square, 0)), 0)))
         return (ends[0], ends[1]) if ends[1] else (math.nan, math.nan)  # no variance explains so negative an estimate
 
@@ -83,13 +89,13 @@ def overlap(designs: Sequence[Anova], dofs: Floats) -> float:
 
     They are taken to share their runs fully: a day that is high for one material is as high for the others.
     """
-    own, shared = [], []
+    scatters, shared = [], []
     for anova, dof in zip(designs, dofs, strict=True):
         expected = anova.expectation @ anova.variances
         scatter = dof * anova.weights(np.ones(len(expected))) * expected / anova.variances.sum() / np.sqrt(anova.dofs)
-        own.append(scatter)
+        scatters.append(scatter)
         shared.append(scatter * (1 - expected[-1] / np.where(expected > 0, expected, 1)))
-    return float(1 + (np.sum(np.sum(shared, axis=0) ** 2) - np.sum(np.square(shared))) / np.sum(np.square(own)))
+    return float(1 + (np.sum(np.sum(shared, axis=0) ** 2) - np.sum(np.square(shared))) / np.sum(np.square(scatters)))
 
 
 def analyse(results: Floats, groups: Sequence[Codes]) -> Anova:
@@ -101,5 +107,5 @@ def analyse(results: Floats, groups: Sequence[Codes]) -> Anova:
     steps[abs(steps) < 1e-14 * abs(results).max()] = 0  # rounding error is no variance
     dofs = np.diff([codes.max() + 1.0 for codes in strata])
     # How much of each variance is in the sum, over all results, of their group's squared mean.
-    held = np.array([np.minimum(sizes[1:] / own, 1).sum(axis=1) for own in sizes])
+    held = np.array([np.minimum(sizes[1:] / size, 1).sum(axis=1) for size in sizes])
     return Anova((steps**2).sum(axis=1) / dofs, dofs, np.diff(held, axis=0) / dofs[:, None])

@@ -2,35 +2,22 @@
 
 import math
 import re
-from collections.abc import Collection, Sequence
+from collections.abc import Sequence
+from itertools import compress
 from typing import Literal, NamedTuple
 
 import numpy as np
 
-from dxunc import checks
-from dxunc.checks import Floats
 from dxunc.gum.inputs import distribution_of
+from dxunc.lab.budget_columns import Named, cells_by_field
 from dxunc.lab.items import Item
-from dxunc.reading.cells import read_number
 from dxunc.reading.labels import fold
 from dxunc.reading.table import DataTable
-from dxunc.text.doubt import Doubt
-from dxunc.text.wording import option, phrase
+from dxunc.text.doubt import Mend
+from dxunc.text.stop import stop
+from dxunc.text.wording import in_use
 
-_HEADINGS = {
-    "input": ("source", "component", "name", "quantity"),
-    "uncertainty": (),
-    "coefficient": ("sensitivity coefficient", "ci"),
-    "distribution": ("probability distribution", "pdf"),
-    "per": (),
-    "k": ("coverage factor",),
-    "dof": ("df", "degrees of freedom"),
-    "divisor": (),
-}
-_REQUIRED = ("input", "uncertainty", "coefficient")
 _SUM_WORDS = re.compile(r"\b([ck]ombin|expand|total\b|overall|sum\b|rss\b|u_?c\b)")  # they only add to the arithmetic
-_ROOT = re.compile(r"(?:([\d.,]+) ?[*x×·]? ?)?(?:√|sqrt|root) ?\(?([\d.,]+)\)?")
-_USUAL_DIVISORS = np.array([1, 1.96, 2, 3, *np.sqrt([2, 3, 6, 12])])
 _CLOSE = 0.025  # a sheet may have summed rounded contributions
 Verdict = Literal["input", "sum", "open"]
 
@@ -39,60 +26,26 @@ class _Row(NamedTuple):
     number: object
     item: Item
     lacks: frozenset[str]  # the cells that it leaves empty, although most rows fill them
+    needs_coefficient: bool
 
     @property
     def contribution(self) -> float:
-        own, slope = self.item.standard()
-        return abs(own.u * slope)
+        standard, slope = self.item.standard()
+        return abs(standard.u * slope)
 
 
-def _columns(table: DataTable) -> dict[str, str]:
-    present = {fold(name).replace("_", " "): name for name in table.columns}
-    found = {}
-    for field, others in _HEADINGS.items():
-        if (name := next((present[own] for own in (field, *others) if own in present), None)) is not None:
-            found[field] = name
-        elif field in _REQUIRED:
-            raise ValueError(
-                f"A budget needs the columns {', '.join(_REQUIRED)}, but {table.name} has no {field!r}. Its columns "
-                f"are: {checks.listing(table.columns, 12)}."
-            )
-    return found
-
-
-def _divisor(text: str) -> float | None:
-    """A number, or a square root such as √3, sqrt(6) or 2√3."""
-    if (root := _ROOT.fullmatch(fold(text))) is None:
-        return read_number(text)
-    return (read_number(root[1] or "1") or 0) * math.sqrt(read_number(root[2]) or 0)
-
-
-def _numbers(table: DataTable, field: str, column: str) -> Floats:
-    """A column's numbers. A divisor may be a square root, and the dof infinite."""
-    if field in ("divisor", "dof"):
-        cells = np.array(table.cells(column), object)
-        for index, text in enumerate(map(fold, table.texts(column))):
-            if _ROOT.fullmatch(text):
-                cells[index] = _divisor(text)
-            elif field == "dof" and text in ("inf", "infinite", "infinity", "∞"):
-                cells[index] = None
-        table.fill(column, cells)
-    return table.numbers(column)
-
-
-def _rows(table: DataTable, columns: dict[str, str]) -> list[_Row]:
-    cells: dict[str, Sequence[object]] = {}
-    for field, column in columns.items():
-        if field in ("input", "distribution"):
-            cells[field] = [text or None for text in table.texts(column)]
-        else:
-            cells[field] = [None if math.isnan(own) else float(own) for own in _numbers(table, field, column)]
-    usual = {"coefficient", "uncertainty"} | {field for field, own in cells.items() if own.count(None) < len(own) / 3}
+def _rows(table: DataTable, named: Named) -> list[_Row]:
+    cells = cells_by_field(table, named)
+    usual = {field for field, column in cells.items() if column.count(None) < len(column) / 3}
+    usual |= cells.keys() & {"coefficient", "uncertainty"}
     rows = []
     for index, number in enumerate(table.rows):
-        given = {field: own[index] for field, own in cells.items() if own[index] is not None}
-        item = Item("", math.nan, coefficient=math.nan)._replace(**given)  # type: ignore[arg-type]
-        rows.append(_Row(number, item, frozenset(usual - given.keys())))
+        given = {field: column[index] for field, column in cells.items() if column[index] is not None}
+        lacks = usual - given.keys()
+        # In a table with no coefficients, a sum is a row that leaves the inputs' other cells empty.
+        if "coefficient" not in cells and lacks >= (usual - {"input", "uncertainty"} or {""}):
+            lacks.add("coefficient")
+        rows.append(_Row(number, Item("", math.nan)._replace(**given), frozenset(lacks), "coefficient" in cells))  # type: ignore[arg-type]
     return rows
 
 
@@ -109,14 +62,17 @@ def _is_named(row: _Row) -> bool:
 
 def _verdict(row: _Row, inputs: Sequence[_Row], at_end: bool, after_sum: bool) -> Verdict:
     """Whether a row states the root sum of squares of these inputs, or that times a coverage factor."""
-    stated, parts = row.item.uncertainty, [own.contribution for own in inputs]
-    total, bare = math.hypot(*parts), "coefficient" in row.lacks
+    stated = row.item.uncertainty
+    parts = [other.contribution for other in inputs]
+    total = math.hypot(*parts)
+    bare = "coefficient" in row.lacks
     if not total or stated <= 0 or (not bare and (len(parts) < 2 or row.item.coefficient not in (1, 2))):
         return "input"
     digits, rounding = _digits(stated)
     unlike = bare or after_sum or _is_named(row)
     gap = min(abs(stated - k * total) for k in ((1, 2, 1.96, 3, row.item.k) if unlike else (1, 2)))
-    rounds, close = gap <= 1.001 * rounding + 1e-9 * stated, gap <= _CLOSE * stated
+    rounds = gap <= 1.001 * rounding + 1e-9 * stated
+    close = gap <= _CLOSE * stated
     if unlike:
         if after_sum and not close and 1.9 < stated / total < 3.4:  # its k may be Student's t
             return "sum" if _is_named(row) else "open"
@@ -132,11 +88,11 @@ def _verdict(row: _Row, inputs: Sequence[_Row], at_end: bool, after_sum: bool) -
 
 
 def _check_complete(row: _Row) -> None:
-    for field in sorted(row.lacks & {"uncertainty", "coefficient"}):
+    for field in sorted(row.lacks & ({"uncertainty", "coefficient"} if row.needs_coefficient else {"uncertainty"})):
         raise ValueError(f"Row {row.number} ({row.item.input!r}) has no {field}. Fill it in, or delete the row.")
 
 
-def _sums(rows: Sequence[_Row]) -> list[_Row]:
+def _sums(rows: Sequence[_Row], table: DataTable) -> list[_Row]:
     """The rows that sum up those above them, or in the first row those below."""
     inputs: list[_Row] = []
     sums: list[_Row] = []
@@ -146,59 +102,50 @@ def _sums(rows: Sequence[_Row]) -> list[_Row]:
         expanded_follows = len(rest) == 1 and math.isclose(
             rest[0].item.uncertainty, 2 * row.item.uncertainty, rel_tol=_CLOSE
         )
-        at_end = expanded_follows or all("coefficient" in own.lacks or _is_named(own) for own in rest)
+        at_end = expanded_follows or all("coefficient" in later.lacks or _is_named(later) for later in rest)
         after_sum = bool(sums) and sums[-1] is rows[index - 1] and index > 1
         if index == 0 and (_is_named(row) or "coefficient" in row.lacks):
-            below = [own for own in rest if "coefficient" not in own.lacks and not _is_named(own)]
+            below = [later for later in rest if "coefficient" not in later.lacks and not _is_named(later)]
             verdict = _verdict(row, below, True, False)
         else:
             verdict = _verdict(row, inputs, at_end, after_sum and not rest)
         if (verdict == "open" and expanded_follows) or (after_sum and at_end and "coefficient" in row.lacks):
             verdict = "sum"
         if verdict == "open":
-            drop = phrase(python="delete it", command=f"give --summary-rows {row.number}", page="delete it")
-            keep = option("find_sums", False, flag="--summary-rows none")
-            raise ValueError(
+            finding = (
                 f"Row {row.number} ({row.item.input!r}, {row.item.uncertainty:g}) equals the combined or expanded "
-                f"uncertainty of the rows above. If it is that, {drop}; if it is an input, give {keep}."
+                "uncertainty of the rows above."
             )
+            table.note(_may_be_a_sum(row, finding))
+            verdict = "input"
         if verdict == "input":
             _check_complete(row)
         (sums if verdict == "sum" else inputs).append(row)
     return sums
 
 
-def _unread(table: DataTable, columns: Collection[str]) -> list[str]:
-    """A note on the other columns, and a doubt about any that holds divisors."""
-    ignored = [name for name in table.columns if name not in columns]
-    if ignored:
-        table.note(f"Ignored the columns: {', '.join(ignored)}.")
-    found: list[str] = []
-    for name in ignored:
-        numbers = np.array([_divisor(text) or math.nan for text in table.texts(name) if text])
-        usual = np.isclose(numbers[:, None], _USUAL_DIVISORS, 0.005).any(axis=1)
-        if usual.all() and (numbers != 1).any() and not np.array_equal(numbers, 1 + np.arange(len(numbers))):
-            finding = f"The column {name!r} was ignored, but it seems to hold divisors or coverage factors."
-            found.append(Doubt("ignored_column", finding, "If it does, name it divisor."))
-    return found
+def _may_be_a_sum(row: _Row, finding: str) -> str:
+    """Stop for a row that may be an input or a sum."""
+    if in_use().kind == "python":
+        return stop("summary_row", finding, as_is="it is an input", advice="If it is a sum, delete it.")
+    return stop(
+        "summary_row", finding, [Mend("it is a sum", {"summary_rows": str(row.number)})], as_is="it is an input"
+    )
 
 
-def read_items(table: DataTable, find_sums: bool) -> tuple[list[Item], list[str]]:
-    """The table's inputs, and doubts about them. The rows that are left out are dropped from the table."""
-    columns = _columns(table)
-    rows = _rows(table, columns)
+def read_items(table: DataTable, named: Named, find_sums: bool) -> list[Item]:
+    """The table's inputs. The rows that are left out are dropped from the table, which also takes the notes."""
+    rows = _rows(table, named)
     empty = np.array([row.lacks >= {"uncertainty", "coefficient"} for row in rows], bool)
     table.drop(empty, "with no uncertainty")
-    rows = [row for row, skip in zip(rows, empty, strict=True) if not skip]
-    sums = _sums(rows) if find_sums else []
-    table.drop(
-        np.array([any(row is own for own in sums) for row in rows], bool), "with the combined or expanded uncertainty"
-    )
-    rows = [row for row in rows if not any(row is own for own in sums)]
+    rows = list(compress(rows, ~empty))
+    sums = _sums(rows, table) if find_sums else []
+    is_sum = np.array([any(row is total for total in sums) for row in rows], bool)
+    table.drop(is_sum, "with the combined or expanded uncertainty")
+    rows = list(compress(rows, ~is_sum))
     for row in rows:
         _check_complete(row)
-    doubts = _unread(table, columns.values())
     if find_sums and rows[1:] and _is_named(rows[-1]) and rows[-1] is max(rows, key=lambda row: row.contribution):
-        finding = f"The last row, {rows[-1].item.input!r}, is not the sum of the others, and was counted as an input."
-        doubts.append(Doubt("summary_row", finding, "If it is an outdated total, delete it."))
-    return [row.item for row in rows], doubts
+        finding = f"The last row, {rows[-1].item.input!r}, is named as a sum is, but is not that of the others."
+        table.note(_may_be_a_sum(rows[-1], finding))
+    return [row.item for row in rows]

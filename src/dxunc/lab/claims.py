@@ -75,13 +75,13 @@ def verify(
         observed = Amount(math.sqrt(variance), False).at(mean, claim.is_relative)
         return Verification(component, claim, factor * claim, observed, dof)
 
-    found = []
+    verifications = []
     if repeatability is not None:
-        found.append(check("repeatability", repeatability, anova.variances[-1], anova.dofs[-1]))
+        verifications.append(check("repeatability", repeatability, anova.variances[-1], anova.dofs[-1]))
     if total is not None:
         if repeatability is None:
             dof = anova.satterthwaite(np.ones(len(anova.dofs)))
         else:
             dof = _total_dof(anova, repeatability.at(mean).size, total.at(mean).size)
-        found.append(check("total", total, anova.variances.sum(), dof))
-    return tuple(found)
+        verifications.append(check("total", total, anova.variances.sum(), dof))
+    return tuple(verifications)

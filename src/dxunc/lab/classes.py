@@ -4,7 +4,8 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from itertools import pairwise
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -14,13 +15,17 @@ from dxunc.checks import Floats
 from dxunc.design.points import narrow
 from dxunc.gum.amount import Amount
 from dxunc.lab.crossing import Patients, parts
-from dxunc.lab.result import FromData
+from dxunc.lab.result import LabResult, estimate
 from dxunc.lab.specification import Specification
 from dxunc.lab.spread import sd_interval
 from dxunc.model.assay import U_REMEDY, Assay
+from dxunc.model.direction import ties_go_up
 from dxunc.results.base import BaseResult, Contents
 from dxunc.results.columns import column
 from dxunc.results.describe import assay_text
+from dxunc.results.estimate import Estimate
+from dxunc.text.doubt import Doubt
+from dxunc.text.stop import ACCEPTED
 from dxunc.text.table import Table
 from dxunc.text.wording import option
 
@@ -47,7 +52,7 @@ class AgreementGrid(BaseResult):
 
 
 @dataclass(frozen=True, repr=False, eq=False)
-class Misclassification(FromData):
+class Misclassification(LabResult):
     """`shares[i, j]` is the fraction of all results that is truly in class i and is reported in class j."""
 
     shares: Floats
@@ -58,7 +63,6 @@ class Misclassification(FromData):
     bias: Amount
     patients: Patients
     description: str
-    warnings: tuple[str, ...]
 
     @property
     def agreement(self) -> float:
@@ -71,25 +75,25 @@ class Misclassification(FromData):
 
         It is None if both are known exactly.
         """
-        own = self.assay
-        if own is None or (own.n is None and not (own.u_cal_percent or own.u_cal_absolute)):
+        assay = self.assay
+        if assay is None or (assay.n is None and not (assay.u_cal_percent or assay.u_cal_absolute)):
             return None
-        factors = np.array([1, *(() if own.n is None else sd_interval(1, own.n - 1, 0.95))])[:, None]
-        z, (offset, gain) = np.linspace(-1.96, 1.96, 9), self._bias
-        biases = offset + z * own.u_cal_absolute, gain + z * own.u_cal_percent / 100
-        ends = self.patients.agreement(own.form, own.b0 * factors, own.b1 * factors, *biases)
+        factors = np.array([1, *(() if assay.n is None else sd_interval(1, assay.n - 1, 0.95))])[:, None]
+        z = np.linspace(-1.96, 1.96, 9)
+        offset, gain = self._bias
+        biases = offset + z * assay.u_cal_absolute, gain + z * assay.u_cal_percent / 100
+        ends = self.patients.agreement(assay.form, assay.b0 * factors, assay.b1 * factors, *biases)
         return float(ends.min()), float(ends.max())
 
     @property
     def classes(self) -> list[str]:
         """The classes' names, from the lowest up."""
         limits = [f"{limit:.12g}" for limit in self.limits]
-        if self.direction == "higher":
-            starts, ends, last = limits, [f"below {own}" for own in limits], f"{limits[-1]} or above"
-        else:
-            starts, ends, last = [f"above {own}" for own in limits], limits, f"above {limits[-1]}"
-        first = ends[0] if self.direction == "higher" else f"{limits[0]} or below"
-        return [first, *(f"{start} to {end}" for start, end in zip(starts, ends[1:], strict=False)), last]
+        if ties_go_up(self.direction):
+            between = (f"{start} to below {end}" for start, end in pairwise(limits))
+            return [f"below {limits[0]}", *between, f"{limits[-1]} or above"]
+        between = (f"above {start} to {end}" for start, end in pairwise(limits))
+        return [f"{limits[0]} or below", *between, f"above {limits[-1]}"]
 
     @property
     def transitions(self) -> Floats:
@@ -121,9 +125,10 @@ class Misclassification(FromData):
         shape = tuple(map(len, axes.values()))
         if math.prod(shape) > LARGEST_GRID:
             raise ValueError(f"The grid has {math.prod(shape):,} points, over {LARGEST_GRID:,}. Use shorter axes.")
-        (b0, b1), bias = _error(spread) or (assay.b0, assay.b1), _error(shift) or self._bias
-        found = self.patients.agreement(assay.form, np.reshape(b0, (-1, 1)), np.reshape(b1, (-1, 1)), *bias)
-        return AgreementGrid(axes, found.reshape(shape), self.warnings, self.notes)
+        b0, b1 = _error(spread) or (assay.b0, assay.b1)
+        bias = _error(shift) or self._bias
+        agreement = self.patients.agreement(assay.form, np.reshape(b0, (-1, 1)), np.reshape(b1, (-1, 1)), *bias)
+        return AgreementGrid(axes, agreement.reshape(shape), self.warnings, self.notes)
 
     def permissible(self, agreement: float, *, relative: bool = True) -> Specification:
         """The largest imprecision, and the largest bias, that keep this fraction of results in their class.
@@ -132,7 +137,8 @@ class Misclassification(FromData):
         constant in the results' unit.
         """
         wanted = checks.number("agreement", checks.probability(option("agreement"), agreement))
-        assay, patients = self.assay or _NO_ERROR, self.patients
+        assay = self.assay or _NO_ERROR
+        patients = self.patients
         scale = 1.0 if relative else float(np.ptp([*patients.values[[0, -1]], *patients.edges])) or 1.0
 
         def with_imprecision(size: Floats) -> Floats:
@@ -142,15 +148,24 @@ class Misclassification(FromData):
             return patients.agreement(assay.form, assay.b0, assay.b1, *parts(size, relative))
 
         spread = _largest(with_imprecision, wanted, scale)
-        down, up = _largest(lambda size: with_bias(-size), wanted, scale), _largest(with_bias, wanted, scale)
+        down = _largest(lambda size: with_bias(-size), wanted, scale)
+        up = _largest(with_bias, wanted, scale)
         sizes = [None if size is None else Amount(size, relative) for size in (spread, down and -down, up)]
         bias = f"the stated bias of {self.bias}" if self.bias.size else "no bias"
         held = "no imprecision" if self.assay is None else "the stated imprecision"
         caption = [f"The largest imprecision assumes {bias}, and the largest biases assume {held}."]
-        caption += ["The stated bias alone moves too many results."] * (spread is None)
-        caption += ["The stated imprecision alone moves too many results."] * (up is None)
-        found = Specification(wanted, sizes[0], sizes[1], sizes[2], relative, tuple(caption), self.warnings, self)
-        return found.named(self.measurand, self.unit)
+        if spread is None:
+            caption.append("The stated bias alone moves too many results.")
+        if up is None:
+            caption.append("The stated imprecision alone moves too many results.")
+        accepted = tuple(note for note in self.notes if Doubt.of(note).kind == ACCEPTED)
+        limit = Specification(wanted, sizes[0], sizes[1], sizes[2], relative, tuple(caption), self)
+        return replace(limit, warnings=self.warnings, notes=accepted).named(self.measurand, self.unit)
+
+    def _quantities(self) -> list[Estimate]:
+        """The agreement. Its only uncertainty is that of the assay's own errors."""
+        lower, upper = self.agreement_interval or (self.agreement, self.agreement)
+        return [estimate("agreement", self.agreement, (upper - lower) / (2 * 1.96), limits=(lower, upper))]
 
     def _caption(self, digits: int | None) -> Sequence[str]:
         assay = assay_text(self.assay).partition(", acting on")[0]
@@ -162,10 +177,11 @@ class Misclassification(FromData):
         return [*lines, "Each row says where the results of one true class are reported."]
 
     def _table(self, digits: int | None) -> Table:
-        names, count = self.classes, len(self.classes)
+        names = self.classes
+        count = len(names)
         rows = [
-            [name, *(_percent(share, digits) for share in (own.sum(), *moves))]
-            for name, own, moves in zip(names, self.shares, self.transitions, strict=True)
+            [name, *(_percent(share, digits) for share in (shares.sum(), *moves))]
+            for name, shares, moves in zip(names, self.shares, self.transitions, strict=True)
         ]
         data = {
             "true_class": [name for name in names for _ in names],
@@ -191,11 +207,13 @@ def _largest(agreement: Callable[[Floats], Floats], wanted: float, scale: float)
 def _axis(ways: dict[str, ArrayLike | None], least: float | None) -> dict[str, Floats]:
     """The checked values of whichever of these arguments was given. Giving two is an error."""
     given = {
-        name: checks.in_range(name, own, least=least, remedy=U_REMEDY) for name, own in ways.items() if own is not None
+        name: checks.in_range(name, values, least=least, remedy=U_REMEDY)
+        for name, values in ways.items()
+        if values is not None
     }
     if len(given) > 1:
         raise ValueError(f"Both {' and '.join(given)} are given. Keep one.")
-    return {name: checks.vector(name, own, 1, "values") if own.ndim else own for name, own in given.items()}
+    return {name: checks.vector(name, values, 1, "values") if values.ndim else values for name, values in given.items()}
 
 
 def _error(axis: dict[str, Floats]) -> tuple[Floats, Floats] | None:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass
+from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
@@ -11,14 +12,19 @@ from numpy.typing import ArrayLike, NDArray
 
 from dxunc import checks
 from dxunc.checks import Floats
-from dxunc.lab import doubts
-from dxunc.lab.data_arguments import Column, Data, as_table, frame_first, read, with_gaps
-from dxunc.lab.result import Imprecision, announce, line
+from dxunc.gum.amount import Amount
+from dxunc.lab import doubts, replicates
+from dxunc.lab.data_arguments import Column, Data, as_table, laboratory_method, read, with_gaps
+from dxunc.lab.result import OfAssay, estimate, line, sd_estimate
 from dxunc.lab.spread import absolute_option, check_nonzero_mean, sd_of
-from dxunc.model.assay import Assay
-from dxunc.model.study import DIRECTIONS
+from dxunc.model.direction import DIRECTIONS, sign_of
+from dxunc.results.estimate import Estimate
+from dxunc.text.stop import Accept, stop
 from dxunc.text.table import Table, quantities
 from dxunc.text.wording import option
+
+if TYPE_CHECKING:
+    from dxunc.model.assay import Assay
 
 FEW_REPLICATES = 10
 FAR = 0.3  # of the threshold
@@ -28,10 +34,11 @@ _TITRE_REMEDY = "Give reciprocal titres, such as 64 for 1:64."
 
 
 @dataclass(frozen=True, repr=False)
-class ControlSample(Imprecision):
+class ControlSample(OfAssay):
     """`lower` to `upper` is the reference interval at the threshold, in the results' unit.
 
     `rsd` and `relative_expanded` are fractions. For titres `mean`, `sd`, `u` and `expanded` are on the log2 scale.
+    `u_imp` is the imprecision that `.assay` carries.
     """
 
     n: int
@@ -46,8 +53,7 @@ class ControlSample(Imprecision):
     direction: str | None
     titres: bool
     robust: bool
-    assay: Assay
-    warnings: tuple[str, ...]
+    u_imp: Amount
 
     @property
     def expanded(self) -> float:
@@ -75,16 +81,26 @@ class ControlSample(Imprecision):
                 f"{option('direction', 'lower')} for a Ct."
             )
         x = with_gaps("results", results)
-        is_higher = checks.choice("direction", direction, DIRECTIONS) == "higher"
+        is_higher = sign_of(checks.choice("direction", direction, DIRECTIONS)) > 0
         high, low = ("positive", "negative") if is_higher else ("negative", "positive")
         return np.select([np.isnan(x), x > self.upper, x < self.lower], ["missing", high, low], "grey zone")
 
+    def _imprecision(self) -> Assay:
+        return self.u_imp.assay
+
+    def _quantities(self) -> list[Estimate]:
+        dof = self.u_imp.dof
+        efficiency = 2 / math.pi if self.robust else 1  # of the median
+        mean = estimate("mean", self.mean, self.sd / math.sqrt(efficiency * self.n), dof)
+        sds = {"sd": self.sd, "rsd_percent": 100 * self.rsd, "expanded": self.expanded}
+        return [mean, *(sd_estimate(name, sd, dof) for name, sd in sds.items())]
+
     def _table(self, digits: int | None) -> Table:
-        scale = " (log2)" * self.titres
+        scale = " (log2)" if self.titres else ""
         lines = [
             line("n", "Replicates", self.n, digits),
             line("mean", ("Median" if self.robust else "Mean") + scale, self.mean, digits),
-            *([line("geometric_mean", "Geometric mean titre", self.geometric_mean, digits)] * self.titres),
+            *([line("geometric_mean", "Geometric mean titre", self.geometric_mean, digits)] if self.titres else []),
             line("sd", ("Robust SD" if self.robust else "SD") + scale, self.sd, digits),
             line("rsd_percent", "Relative SD", 100 * self.rsd, digits, " %"),
             line("expanded", f"Expanded uncertainty at the threshold, k = {self.k:g}{scale}", self.expanded, digits),
@@ -92,25 +108,27 @@ class ControlSample(Imprecision):
             line("upper", "Grey zone to", self.upper, digits),
         ]
         caption = ["The grey zone is a reference interval for single results, not a confidence interval."]
+        if self.direction is not None:
+            caption.append(f"A result {'above' if sign_of(self.direction) > 0 else 'below'} it is positive.")
         return quantities(f"Control sample at the threshold {self.threshold:g}", lines, caption)
 
 
-@frame_first
+@laboratory_method
 def percent_inhibition(optical_densities: Column, negative_control: Column, *, data: Data = None) -> Floats:
     """100 (1 - OD / OD of the negative control), for a competitive ELISA. A missing OD gives NaN."""
     given = {"optical_densities": optical_densities, "negative_control": negative_control}
-    named = {name: own for name, own in given.items() if isinstance(own, str | pd.Series)}
+    named = {name: column for name, column in given.items() if isinstance(column, str | pd.Series)}
     if named:
         table, keys = as_table(data, named)
         given |= {name: table.numbers(key) for name, key in keys.items()}
-    x, negative = (with_gaps(name, own) for name, own in given.items())
+    x, negative = (with_gaps(name, column) for name, column in given.items())
     checks.in_range("negative_control", negative[~np.isnan(negative)] if negative.ndim else negative, above=0)
     if negative.size > 1 and negative.shape != x.shape:
         raise ValueError(f"negative_control has {negative.size} values. Give one, or one for each of the {x.size}.")
     return 100 * (1 - x / negative)
 
 
-@frame_first
+@laboratory_method
 def control_sample(
     values: Column,
     threshold: float,
@@ -121,6 +139,7 @@ def control_sample(
     robust: bool = False,
     relative: bool = True,
     data: Data = None,
+    accept: Accept = None,
 ) -> ControlSample:
     """Carry a control's imprecision to the threshold.
 
@@ -133,43 +152,52 @@ def control_sample(
         robust: Use the median and the scaled median absolute deviation.
         relative: Carry the relative SD to the threshold, as WOAH does. False carries the SD itself.
         data: A DataFrame, or what `dx.read_table` returns, whose columns the other arguments name.
+        accept: The kinds of stop at which to take the data as they are.
     """
-    columns = read(data, {"values": values}, least=2, what="replicates")
-    x, threshold = columns.numbers[0], checks.number("threshold", threshold)
-    k, at = checks.number("k", k, above=0), threshold
+    columns = read(data, {"value": values}, least=2, what="replicates")
+    x = columns.numbers[0]
+    at = threshold = checks.number("threshold", threshold)
+    k = checks.number("k", k, above=0)
     if direction is not None:
         checks.choice("direction", direction, DIRECTIONS)
     if titres:
         x = np.log2(checks.in_range("A titre in values", x, above=0, remedy=_TITRE_REMEDY))
         at = math.log2(checks.number("threshold", threshold, above=0, remedy=_TITRE_REMEDY))
     mean = float(np.median(x) if robust else x.mean())
-    sd = float(_MAD_TO_SD * np.median(abs(x - mean)) if robust else sd_of(x))
+    sd, dof, notes = sd_of(x), len(x) - 1.0, []
+    if not titres:
+        _, (sd,), (dof,), _, _, notes = replicates.spreads(columns, robust=robust)
+    if robust:
+        sd = _MAD_TO_SD * np.median(abs(x - mean))
+        dof = max(1, _MAD_EFFICIENCY * dof)
+    sd = float(sd)
+    rsd = sd / abs(mean) if mean else math.nan
+    notes += doubts.coverage_factor(k)
     if relative:
         remedy = f"Carry the SD itself to the threshold with {absolute_option()}."
         check_nonzero_mean(mean, abs(x).max(), remedy)
         if at == 0:
             raise ValueError(f"threshold is {threshold:g}, where a relative SD gives no zone. {remedy}")
-    rsd = sd / abs(mean) if mean else math.nan
-    u = rsd * abs(at) if relative else sd
-    warnings = [] if titres else doubts.replicates(columns, robust=robust)
-    if relative and not warnings:
-        warnings += doubts.too_large("The control's SD", rsd, f"Check the results; near 0, use {absolute_option()}.")
-    warnings += doubts.coverage_factor(k)
-    if len(x) < FEW_REPLICATES:
-        warnings.append(f"Only {len(x)} replicates: use at least {FEW_REPLICATES}, from several runs.")
+        notes += doubts.too_large("The control's SD", rsd, f"Check the results; near 0, use {absolute_option()}.")
     if abs(mean - at) > max(FAR * abs(at), 0 if relative else 5 * sd):
-        warnings.append(
-            f"The control ({2**mean if titres else mean:.4g}) lies far from the threshold ({threshold:g}), where the "
-            "imprecision may differ. Use a closer control, or a precision profile."
-        )
+        notes.append(_far_control(2**mean if titres else mean, threshold))
     if sd == 0:
-        warnings.append("The SD is 0, as the results are too coarse to show the imprecision: the zone is too narrow.")
-    n = max(2, 1 + _MAD_EFFICIENCY * (len(x) - 1)) if robust else len(x)
+        notes += doubts.too_coarse("The results agree so often that their SD is 0, and the zone has no width.")
+    if len(x) < FEW_REPLICATES:
+        notes.append(f"The zone rests on only {len(x)} replicates. WOAH asks for {FEW_REPLICATES}, from several runs.")
+    u = rsd * abs(at) if relative else sd
     lower, upper = at - k * u, at + k * u
-    assay = Assay(b1=rsd, n=n) if relative else Assay(b0=sd, n=n)
+    u_imp = Amount(rsd if relative else sd, relative, dof)
     if titres:
-        lower, upper, assay = 2**lower, 2**upper, Assay(b1=math.log(2) * u, n=n)
+        lower, upper = 2**lower, 2**upper
+        u_imp = Amount(math.log(2) * u, True, dof)
     numbers = len(x), mean, sd, rsd, u, k, threshold, lower, upper
-    return ControlSample(
-        *numbers, direction, bool(titres), robust, assay, announce(warnings, columns), **columns.account
+    return ControlSample(*numbers, direction, bool(titres), robust, u_imp, **columns.account(notes))
+
+
+def _far_control(level: float, threshold: float) -> str:
+    finding = (
+        f"The control ({level:.4g}) lies far from the threshold ({threshold:g}), where the imprecision may differ."
     )
+    advice = "If it may, use a closer control or a precision profile."
+    return stop("far_control", finding, as_is="the imprecision is the same there", advice=advice)

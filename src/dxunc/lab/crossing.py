@@ -17,6 +17,7 @@ from dxunc.grid.kernel import Task, call
 from dxunc.model.assay import Assay
 from dxunc.model.attributes import replace
 from dxunc.model.crossing import chance_below
+from dxunc.model.direction import ties_go_up
 
 _MOST_VALUES = 2**14
 
@@ -35,16 +36,18 @@ def class_shares(
     A value at or above one of the ascending `edges` is in the class above it. This is a pure function,
     for `jax.jit`, `jax.vmap` and `jax.grad`, in the precision that JAX is set to.
     """
-    x, edges = jnp.asarray(values), jnp.asarray(edges)[:, None]
+    x = jnp.asarray(values)
+    edges = jnp.asarray(edges)[:, None]
     measured_below = chance_below(edges, x + x * relative_bias + bias, assay.u(x))
     truly_below = (x < edges).astype(measured_below.dtype)
-    truly, measured = (jnp.diff(own, axis=0, prepend=0.0, append=1.0) for own in (truly_below, measured_below))
+    truly, measured = (jnp.diff(below, axis=0, prepend=0.0, append=1.0) for below in (truly_below, measured_below))
     return (truly * weights / jnp.sum(weights)) @ measured.T
 
 
 def _agreement(assay: Assay, bias: Array, relative_bias: Array, x: Array, weights: Array, ends: Array) -> Array:
     """The trace of `class_shares`, from the two `ends` of each value's own class, whatever the number of classes."""
-    mean, u = x + x * relative_bias + bias, assay.u(x)
+    mean = x + x * relative_bias + bias
+    u = assay.u(x)
     return 1 - (chance_below(ends[0], mean, u) + (1 - chance_below(ends[1], mean, u))) @ weights / jnp.sum(weights)
 
 
@@ -54,18 +57,21 @@ _AGREEMENT = Task(_agreement, _agreement)
 
 def parts(size: ArrayLike, relative: bool) -> tuple[Floats, Floats]:
     """An error as its absolute and its relative part."""
-    own = np.asarray(size, float)
-    return (0 * own, own) if relative else (own, 0 * own)
+    sizes = np.asarray(size, float)
+    return (0 * sizes, sizes) if relative else (sizes, 0 * sizes)
 
 
-def class_edges(limits: Floats, resolution: float | None, direction: str) -> Floats:
-    """Where an unrounded result changes class. With the direction "lower", a limit is in the class below it."""
+def class_edges(limits: Floats, resolution: float | None, direction: str, origin: float = 0.0) -> Floats:
+    """Where an unrounded result changes class. The direction says in which class a limit itself is.
+
+    Results are rounded to whole steps of `resolution` from the `origin`, which is 0 unless they were converted.
+    """
     if resolution is None:
         # Not the next float: above a limit of 0 that is a denormal, which XLA reads as 0.
-        return limits if direction == "higher" else limits + 1e-14 * abs(limits) + 1e-300
-    steps = np.round(limits / resolution, 6)
-    first_above = np.ceil(steps) if direction == "higher" else np.floor(steps) + 1
-    return (first_above - 0.5 - 1e-9) * resolution  # a half rounds up, even where it has no exact float
+        return limits if ties_go_up(direction) else limits + 1e-14 * abs(limits) + 1e-300
+    steps = np.round((limits - origin) / resolution, 2 if origin else 6)
+    first_above = np.ceil(steps) if ties_go_up(direction) else np.floor(steps) + 1
+    return origin + (first_above - 0.5 - 1e-9) * resolution  # a half rounds up, even where it has no exact float
 
 
 @dataclass(frozen=True, eq=False)
@@ -98,10 +104,10 @@ class Patients:
     def agreement(self, form: str, b0: ArrayLike, b1: ArrayLike, bias: ArrayLike, relative_bias: ArrayLike) -> Floats:
         """The agreement over errors that broadcast together."""
         x, weights = self._padded()
-        own_class, all_edges = np.searchsorted(self.edges, x, "right"), np.array([-np.inf, *self.edges, np.inf])
-        ends = all_edges[[own_class, own_class + 1]]
+        classes = np.searchsorted(self.edges, x, "right")
+        ends = np.array([-np.inf, *self.edges, np.inf])[[classes, classes + 1]]
         errors = np.array(np.broadcast_arrays(b0, b1, bias, relative_bias), float)
         b0, b1, *biases = errors.reshape(4, -1)
         assays = replace(Assay(form=form), b0=b0, b1=b1)
-        found = at_each_point(_AGREEMENT, (assays, *biases), x, weights, ends, block=32)
-        return np.clip(found, 0, 1).reshape(errors.shape[1:])
+        agreements = at_each_point(_AGREEMENT, (assays, *biases), x, weights, ends, block=32)
+        return np.clip(agreements, 0, 1).reshape(errors.shape[1:])

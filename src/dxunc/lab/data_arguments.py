@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import functools
 import inspect
-from collections.abc import Callable, Collection, Mapping
+from collections.abc import Callable, Collection, Iterable, Mapping
 from dataclasses import dataclass, replace
 from typing import ParamSpec, TypeAlias, TypedDict, TypeVar
 
@@ -20,25 +20,28 @@ from dxunc.reading.origin import Origin
 from dxunc.reading.reader import read_table
 from dxunc.reading.results import Conventions
 from dxunc.reading.table import DataTable
+from dxunc.text.doubt import Doubt, announce
+from dxunc.text.stop import accepting
 
 Column: TypeAlias = ArrayLike | str
 Data: TypeAlias = pd.DataFrame | DataTable | None
 Labels = NDArray[np.object_]
 Arguments = ParamSpec("Arguments")
 Returned = TypeVar("Returned")
-_LAYOUT = ("stack", "spread", "join", "transpose", "order")
+_LAYOUT = ("where", "missing", "stack", "spread", "join", "transpose", "order")
 
 
 class Account(TypedDict):
     origin: Origin
-    notes: tuple[str, ...]
     unit: str | None
+    warnings: tuple[str, ...]
+    notes: tuple[str, ...]
 
 
-def frame_first(function: Callable[Arguments, Returned]) -> Callable[Arguments, Returned]:
+def laboratory_method(function: Callable[Arguments, Returned]) -> Callable[Arguments, Returned]:
     """Let a function with a `data` argument be called as `dx.fit` is: `function(frame, value="result", ...)`.
 
-    The function also gains the reader's layout options, which reshape the frame first.
+    It gains the reader's options that filter or reshape a frame, and works inside `accepting` its argument `accept`.
     """
     parameters = inspect.signature(function).parameters
     first = next(iter(parameters))
@@ -50,18 +53,24 @@ def frame_first(function: Callable[Arguments, Returned]) -> Callable[Arguments, 
             named["data"] = given.pop(0)
             if not given and not named.keys() & {"value", first}:
                 raise TypeError(f'{first} is a table. Name its column too, as in (frame, {first}="result", ...).')
-        if layout := {name: named.pop(name) for name in _LAYOUT if name in named}:
-            if not isinstance(named.get("data"), pd.DataFrame):
-                raise TypeError(f"{next(iter(layout))} reshapes a DataFrame. Give one, or give it to dx.read_table.")
-            named["data"] = read_table(named["data"], **layout)  # type: ignore[arg-type]
         for name in named.keys() & {"value", first} if first == "values" else ():
             given.insert(0, named.pop(name))
         if "factors" in parameters and "factors" in named:
-            factors = named.pop("factors")
-            given += factors if isinstance(factors, list | tuple) else [factors]
-        return function(*given, **named)  # type: ignore[arg-type]
+            given += _factor_list(named.pop("factors"))
+        with accepting(named.get("accept")):  # type: ignore[arg-type]
+            if layout := {name: named.pop(name) for name in _LAYOUT if name in named}:
+                if not isinstance(named.get("data"), pd.DataFrame):
+                    raise TypeError(f"{next(iter(layout))} is for a DataFrame. Give one, or give it to dx.read_table.")
+                named["data"] = read_table(named["data"], **layout)  # type: ignore[arg-type]
+            return function(*given, **named)  # type: ignore[arg-type]
 
     return call
+
+
+def _factor_list(factors: object) -> list[object]:
+    if isinstance(factors, str):
+        return [name.strip() for name in factors.split(",")]
+    return list(factors) if isinstance(factors, list | tuple) else [factors]
 
 
 @dataclass(frozen=True)
@@ -86,19 +95,27 @@ class Columns:
         """The rows of each label, under its first spelling. Without that column all rows are one group."""
         if name not in self.labels:
             return {None: np.ones(len(self.table), bool)}
-        codes, spelt = pd.factorize(self.labels[name])[0], self.spelt(name)
+        codes = pd.factorize(self.labels[name])[0]
+        spelt = self.spelt(name)
         return {spelt[first]: codes == code for code, first in enumerate(np.unique(codes, return_index=True)[1])}
 
-    @property
-    def account(self) -> Account:
-        unit = self.table.unit(next(iter(self.keys.values())))
-        return Account(origin=origin_of(self.table, self.keys), notes=self.table.notes, unit=unit)
+    def grouped(self, name: str) -> dict[str | None, Floats]:
+        """The first column of numbers for each of the `groups`."""
+        return {label: self.numbers[0][rows] for label, rows in self.groups(name).items()}
+
+    def account(self, notes: Iterable[str] = (), warnings: Iterable[str] = ()) -> Account:
+        """What a result holds of its data, with its own doubts after the reader's. The `warnings` are issued."""
+        return Account(
+            origin=origin_of(self.table, self.keys),
+            unit=self.table.unit(next(iter(self.keys.values()))),
+            warnings=(*self.table.warnings, *announce(map(Doubt.of, warnings))),
+            notes=tuple(dict.fromkeys([*self.table.notes, *notes])),
+        )
 
 
 def origin_of(table: DataTable, keys: Mapping[str, str]) -> Origin:
     """The table's origin, with the column that each argument named."""
-    roles = {"value" if name == "values" else name: table.heading(key) for name, key in keys.items()}
-    return replace(table.origin, columns=roles)
+    return replace(table.origin, columns={name: table.heading(key) for name, key in keys.items()})
 
 
 def as_table(data: Data, given: Mapping[str, Column]) -> tuple[DataTable, dict[str, str]]:
@@ -111,7 +128,7 @@ def as_table(data: Data, given: Mapping[str, Column]) -> tuple[DataTable, dict[s
     if not isinstance(data, pd.DataFrame | None):
         raise TypeError(f"data is {checks.short_repr(data)}. Give a DataFrame, or what dx.read_table returns.")
     if data is None:
-        given = {name: np.atleast_1d(own) if _is_number(own) else own for name, own in given.items()}
+        given = {name: np.atleast_1d(column) if _is_number(column) else column for name, column in given.items()}
     return align(given, data), {name: name for name in given}
 
 
@@ -139,14 +156,17 @@ def read(
     least: int,
     what: str,
     constant: Collection[str] = (),
+    drop_censored: bool = False,
 ) -> Columns:
     """At least `least` complete rows of the arguments. Those named in `constant` may be one number for all rows."""
     fixed = {name: checks.number(name, numbers[name]) for name in constant if _is_number(numbers[name])}
     varying = [name for name in numbers if name not in fixed]
     labelled = {name: column for name, column in (labels or {}).items() if column is not None}
     table, keys = as_table(data, {name: numbers[name] for name in varying} | labelled)
+    for name in varying if drop_censored else ():
+        table.drop(table.results(keys[name]).censored != 0, "with a result beyond the measuring range")
     complete = complete_rows(table, [keys[name] for name in varying], [keys[name] for name in labelled])
-    found = dict(zip([*varying, *labelled], complete, strict=True))
-    found |= {name: np.full(len(table), number) for name, number in fixed.items()}
-    checked = [checks.vector(name, found[name], least, what) for name in numbers]
-    return Columns(checked, {name: found[name] for name in labelled}, table, keys)
+    by_name = dict(zip([*varying, *labelled], complete, strict=True))
+    by_name |= {name: np.full(len(table), number) for name, number in fixed.items()}
+    checked = [checks.vector(name, by_name[name], least, what) for name in numbers]
+    return Columns(checked, {name: by_name[name] for name in labelled}, table, keys)

@@ -4,7 +4,10 @@ import math
 from typing import NamedTuple
 
 from dxunc import checks
-from dxunc.gum.inputs import DIVISORS, Input, distribution_of
+from dxunc.gum.inputs import DIVISORS, distribution_of
+from dxunc.gum.inputs import Input as Input
+from dxunc.lab.doubts import LARGEST_K
+from dxunc.text.stop import stop
 
 
 class Item(NamedTuple):
@@ -26,7 +29,8 @@ class Item(NamedTuple):
     divisor: float | None = None
 
     def _divisor(self) -> float:
-        shape, k = distribution_of(self.distribution), checks.number("k", self.k, above=0)
+        shape = distribution_of(self.distribution)
+        k = checks.number("k", self.k, above=0)
         if shape != "normal" and k != 1:
             raise ValueError(f"k is {k:g}, but only a normal input has a coverage factor. Leave it empty.")
         if self.divisor is None:
@@ -44,15 +48,17 @@ class Item(NamedTuple):
         except (TypeError, ValueError) as error:
             raise type(error)(f"Budget input {self.input!r}: {error}") from None
 
-    def doubts(self) -> list[str]:
-        """Whether the divisor is one that the distribution cannot have. Twice the usual one is for a full width."""
-        shape, divisor = distribution_of(self.distribution), self._divisor()
-        usual = DIVISORS[shape]
-        if shape == "normal" and not 0.99 <= divisor <= 13:  # Student's t reaches 12.7
-            return [f"Budget input {self.input!r} is divided by {divisor:g}, but a coverage factor is about 2."]
-        if shape != "normal" and not any(math.isclose(divisor, own, rel_tol=0.025) for own in (usual, 2 * usual)):
-            return [
-                f"Budget input {self.input!r} has the divisor {divisor:.4g}, which was used, but that of a {shape} "
-                f"half-width is {usual:.4g}. Check the two columns."
-            ]
-        return []
+    def check_divisor(self) -> list[str]:
+        """Stop for a divisor that the distribution cannot have. Twice the usual one is for a full width."""
+        shape = distribution_of(self.distribution)
+        divisor, usual = self._divisor(), DIVISORS[shape]
+        if shape == "normal":
+            is_possible = 0.99 <= divisor <= LARGEST_K
+            expected = "a coverage factor is about 2"
+        else:
+            is_possible = any(math.isclose(divisor, right, rel_tol=0.025) for right in (usual, 2 * usual))
+            expected = f"that of a {shape} half-width is {usual:.4g}"
+        if is_possible:
+            return []
+        finding = f"Budget input {self.input!r} has the divisor {divisor:.4g}, but {expected}."
+        return [stop("divisor", finding, as_is="the divisor is right", advice="If the distribution is, correct it.")]

@@ -3,9 +3,9 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING, NamedTuple, Self
+from typing import TYPE_CHECKING, Any, NamedTuple, Self
 
 import numpy as np
 from numpy.typing import NDArray
@@ -16,10 +16,12 @@ from dxunc.gum.amount import Amount
 from dxunc.lab.anova import Codes
 from dxunc.lab.claims import Verification
 from dxunc.lab.profile import Profile
-from dxunc.lab.result import Imprecision
+from dxunc.lab.result import OfAssay, estimate, sd_estimate, stacked
+from dxunc.lab.spread import sd_interval
 from dxunc.reading.labels import label_key
+from dxunc.results.estimate import Estimate
 from dxunc.text import rounding
-from dxunc.text.table import Table, by_column
+from dxunc.text.table import Table
 
 if TYPE_CHECKING:
     from dxunc.model.assay import Assay
@@ -52,7 +54,7 @@ class Outlier(NamedTuple):
 
 
 @dataclass(frozen=True, repr=False, eq=False)
-class Precision(Imprecision):
+class Precision(OfAssay):
     """One material's precision. `repeatability` and `total` are SDs, and `dof` is that of the total.
 
     `components` holds each factor from the outermost in, then repeatability; `sums` holds the precision
@@ -72,12 +74,11 @@ class Precision(Imprecision):
     design: str
     level: float
     relative: bool
-    warnings: tuple[str, ...]
     outlier: Outlier | None = None
 
     def _line(self, name: str) -> Variance:
-        found = (own for own in (*self.sums[::-1], *self.components[::-1]) if own.component in (name, UNGROUPED))
-        return next(found, Variance(name, *[math.nan] * 7))
+        lines = (*self.sums[::-1], *self.components[::-1])
+        return next((line for line in lines if line.component in (name, UNGROUPED)), Variance(name, *[math.nan] * 7))
 
     @property
     def widest(self) -> Variance:
@@ -124,22 +125,41 @@ class Precision(Imprecision):
 
     @property
     def total_interval(self) -> tuple[float, float]:
-        """With Satterthwaite's dof, as EP05 has it. `total_interval_mls` is safer for a factor with few levels."""
+        """`total_interval_mls` if the outermost factor has few levels, and otherwise `total_interval_ep05`."""
         return self._line("total")[-2:]
+
+    @property
+    def total_interval_ep05(self) -> tuple[float, float]:
+        """The chi-square interval with Satterthwaite's degrees of freedom."""
+        return sd_interval(self.total, self.dof, self.level)
+
+    def ep05_text(self) -> str:
+        """EP05's interval of the total SD, if another one leads."""
+        if not self.sums or self.total_interval == self.total_interval_ep05:
+            return ""
+        lower, upper = (rounding.significant(end, 3) for end in self.total_interval_ep05)
+        return (
+            f"Over so few levels of {next(iter(self.labels))!r} the total has the modified large-sample interval. "
+            f"EP05's, which is often too narrow, is {lower} to {upper}."
+        )
 
     @property
     def verified(self) -> bool | None:
         """Whether every claim is verified; None if there was none."""
-        return all(own.verified for own in self.verifications) if self.verifications else None
+        return all(check.verified for check in self.verifications) if self.verifications else None
 
     @property
     def u_imp(self) -> Amount:
         """The `widest` CV, or with `relative=False` that SD, with its degrees of freedom."""
         return Amount(self.widest.cv if self.relative else self.widest.sd, self.relative, max(self.widest.dof, 1))
 
-    @property
-    def assay(self) -> Assay:
+    def _imprecision(self) -> Assay:
         return self.u_imp.assay
+
+    def _quantities(self) -> list[Estimate]:
+        """The SD of each line of the table."""
+        lines = (*self.components, *self.sums)
+        return [sd_estimate(line.component, line.sd, line.dof, self.level, line[-2:]) for line in lines]
 
     @property
     def materials(self) -> tuple[Precision, ...]:
@@ -155,8 +175,8 @@ class Precision(Imprecision):
         text = f"The result {value:g} ({place}) is an outlier, beyond the Grubbs limits of {span}."
         if without is None:
             return text
-        sds = (rounding.significant(own.widest.sd, 3) for own in (without, self))
-        text += " Without it the {}SD is {}, in place of {}.".format("total " * bool(self.sums), *sds)
+        sd_without, sd_with = (rounding.significant(precision.widest.sd, 3) for precision in (without, self))
+        text += f" Without it the {'total SD' if self.sums else 'SD'} is {sd_without}, in place of {sd_with}."
         for kept, dropped in zip(self.verifications, without.verifications, strict=True):
             text += f" The {kept.component} claim is {kept.verdict} with it, and {dropped.verdict} without"
             text += f" ({dropped.observed.text(digits)} against a limit of {dropped.limit.text(digits)})."
@@ -165,42 +185,55 @@ class Precision(Imprecision):
         return text
 
     def _table(self, digits: int | None) -> Table:
-        return _table(self.materials, [], digits)
+        return _table(self.materials, [] if self.relative else ["The assay carries the SD, and not the CV."], digits)
 
 
 @dataclass(frozen=True, repr=False, eq=False)
-class PrecisionLevels(Imprecision, Mapping[object, Precision]):
-    """Each material's `Precision` by its label, and the precision profile through their total SDs."""
+class PrecisionLevels(OfAssay):
+    """The SDs along the axis `material`, and the precision profile through the totals.
+
+    A material's label, as in `precision["L1"]`, gives its own `Precision`.
+    """
 
     materials: tuple[Precision, ...]
     profile: Profile
-    warnings: tuple[str, ...]
 
-    def __getitem__(self, label: object) -> Precision:
-        for own in self.materials:
-            if label_key(own.material) == label_key(label):
-                return own
-        raise KeyError(checks.unknown("material", label, map(str, self)))
+    def __getitem__(self, label: object) -> Any:
+        if label in list(self):
+            return super().__getitem__(str(label))
+        for precision in self.materials:
+            if label_key(precision.material) == label_key(label):
+                return precision
+        raise KeyError(checks.unknown("material or quantity", label, [*self.axes["material"], *self]))
+
+    @property
+    def axes(self) -> Mapping[str, Any]:  # type: ignore[override]
+        return {"material": np.array([precision.material for precision in self.materials], object)}
+
+    @property
+    def level(self) -> float:
+        return self.materials[0].level
 
     def named(self, measurand: str | None = None, unit: str | None = None) -> Self:
-        materials = tuple(own.named(measurand, unit) for own in self.materials)
+        materials = tuple(precision.named(measurand, unit) for precision in self.materials)
         return replace(super().named(measurand, unit), materials=materials, profile=self.profile.named(measurand, unit))
-
-    def __iter__(self) -> Iterator[str]:
-        return (str(own.material) for own in self.materials)
-
-    def __len__(self) -> int:
-        return len(self.materials)
 
     @property
     def verified(self) -> bool | None:
         """Whether every claim is verified; None if there was none."""
-        verdicts = [own.verified for own in self.materials if own.verified is not None]
+        verdicts = [precision.verified for precision in self.materials if precision.verified is not None]
         return all(verdicts) if verdicts else None
 
-    @property
-    def assay(self) -> Assay:
+    def _imprecision(self) -> Assay:
         return self.profile.assay
+
+    def _quantities(self) -> list[Estimate]:
+        """A line that a material's design cannot show is NaN."""
+        names = dict.fromkeys(name for precision in self.materials for name in precision)
+        each = [dict(precision) for precision in self.materials]
+        return [
+            stacked([lines.get(name) or estimate(name, math.nan, level=self.level) for lines in each]) for name in names
+        ]
 
     def _table(self, digits: int | None) -> Table:
         b0, b1 = (rounding.significant(b, 4) for b in (self.profile.b0, self.profile.b1))
@@ -208,51 +241,58 @@ class PrecisionLevels(Imprecision, Mapping[object, Precision]):
         return _table(self.materials, [profile], digits)
 
 
-_FIELDS = (*(name.replace("cv", "cv_percent") for name in Variance._fields), "cv_lower_percent", "cv_upper_percent")
-_CLAIM_FIELDS = ("claimed_sd", "verification_limit_sd", "verified", "verified_without_outlier")
+def _record(precision: Precision, line: Variance) -> dict[str, object]:
+    """A line's unrounded numbers."""
+    per_cent = 100 / abs(precision.mean) if math.isfinite(line.cv) else math.nan
+    record: dict[str, object] = {} if precision.material is None else {"material": precision.material}
+    record |= {"n": precision.n, "mean": precision.mean}
+    numbers = line._replace(cv=100 * line.cv)._asdict()
+    record |= {"cv_percent" if name == "cv" else name: number for name, number in numbers.items()}
+    record |= {"cv_lower_percent": per_cent * line.lower, "cv_upper_percent": per_cent * line.upper}
+    if line.component == "total" and precision.ep05_text():
+        record["lower_ep05"], record["upper_ep05"] = precision.total_interval_ep05
+    for index, check in enumerate(precision.verifications):
+        if line.component in (check.component, UNGROUPED):
+            record["claimed_sd"] = check.claim.at(precision.mean).size
+            record["verification_limit_sd"] = check.limit.at(precision.mean).size
+            record["verified"] = check.verified
+            if precision.outlier and precision.outlier.without:
+                record["verified_without_outlier"] = precision.outlier.without.verifications[index].verified
+    return record
 
 
-def _record(precision: Precision, own: Variance) -> list[object]:
-    per_cent = 100 / abs(precision.mean) if math.isfinite(own.cv) else math.nan
-    record = [precision.n, precision.mean, *own._replace(cv=100 * own.cv), per_cent * own.lower, per_cent * own.upper]
-    without = (precision.outlier and precision.outlier.without) or precision
-    for check, screened in zip(precision.verifications, without.verifications, strict=True):
-        if own.component in (check.component, UNGROUPED):
-            sds = (amount.at(precision.mean).size for amount in (check.claim, check.limit))
-            return [*record, *sds, check.verified, screened.verified]
-    return [*record, math.nan, math.nan, None, None]
-
-
-def _cells(own: Variance, digits: int | None) -> list[str]:
+def _cells(line: Variance, digits: int | None) -> list[str]:
     def shown(number: float, significant: int = 4) -> str:
         if not math.isfinite(number):
             return ""
         return rounding.significant(number, significant) if digits is None else f"{number:.{digits}f}"
 
-    dof = rounding.degrees(own.dof) if math.isfinite(own.dof) else ""
-    interval = f"{shown(own.lower, 3)} to {shown(own.upper, 3)}" if math.isfinite(own.upper) else ""
-    share = f"{100 * own.share:.1f} %"
-    return [own.component, shown(own.variance), share, shown(own.sd), interval, shown(100 * own.cv, 3), dof]
+    dof = rounding.degrees(line.dof) if math.isfinite(line.dof) else ""
+    interval = f"{shown(line.lower, 3)} to {shown(line.upper, 3)}" if math.isfinite(line.upper) else ""
+    share = f"{100 * line.share:.1f} %"
+    return [line.component, shown(line.variance), share, shown(line.sd), interval, shown(100 * line.cv, 3), dof]
 
 
 def _table(materials: Sequence[Precision], more: Sequence[str], digits: int | None) -> Table:
-    named = materials[0].material is not None
     rows, records, caption = [], [], []
     for precision in materials:
-        label, prefix = ([str(precision.material)], f"{precision.material}: ") if named else ([], "")
-        for own in (*precision.components, *precision.sums):
-            rows.append([*label, *_cells(own, digits)])
-            records.append([*label, *_record(precision, own)])
-        caption.append(f"{prefix}{precision.design}; mean {rounding.significant(precision.mean, 4)}.")
-        caption += [prefix + check.text(digits) for check in precision.verifications]
-        caption += [prefix + precision.outlier_text(digits)] * (precision.outlier is not None)
-    first = ("material",) * named
-    data = by_column((*first, "n", "mean", *_FIELDS, *_CLAIM_FIELDS), records)
-    if not any(precision.verifications for precision in materials):
-        data = {name: column for name, column in data.items() if name not in _CLAIM_FIELDS}
-    elif not any(precision.outlier for precision in materials):
-        del data[_CLAIM_FIELDS[-1]]
-    interval = f"{100 * materials[0].level:g} % interval"
-    columns = (*first, "component", "variance", "share", "SD", interval, "CV %", "dof")
-    title = f"Nested precision by {', '.join(materials[0].labels)}" if materials[0].labels else "Precision"
-    return Table(title, columns, rows, [*caption, *more], (), 1 + named, data)
+        label = [] if precision.material is None else [precision.material]
+        for line in (*precision.components, *precision.sums):
+            rows.append([*label, *_cells(line, digits)])
+            records.append(_record(precision, line))
+        sentences = [
+            f"{precision.design}; mean {rounding.significant(precision.mean, 4)}.",
+            *(check.text(digits) for check in precision.verifications),
+            precision.outlier_text(digits),
+            precision.ep05_text(),
+        ]
+        caption += [": ".join([*label, sentence]) for sentence in sentences if sentence]
+    data = {
+        name: [record.get(name, None if name.startswith("verified") else math.nan) for record in records]
+        for name in dict.fromkeys(name for record in records for name in record)
+    }
+    first = materials[0]
+    words = ("component",) if first.material is None else ("material", "component")
+    columns = (*words, "variance", "share", "SD", f"{100 * first.level:g} % interval", "CV %", "dof")
+    title = f"Nested precision by {', '.join(first.labels)}" if first.labels else "Precision"
+    return Table(title, columns, rows, [*caption, *more], (), len(words), data)

@@ -1,28 +1,23 @@
-"""The precision profile: u_m as a function of the level (TR26; Eurachem/CITAC guide CG 4).
-
-A level's variance is a scaled chi-square, so b0 and b1 are fitted by that likelihood. This equals least
-squares on the variances, reweighted by dof over the fitted (not the observed) variance squared.
-"""
+"""The precision profile: u_m as a function of the level (TR26; Eurachem/CITAC guide CG 4)."""
 
 from __future__ import annotations
 
-from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING
 
 import numpy as np
-import scipy
 from numpy.typing import ArrayLike
 from scipy import special
 
 from dxunc import checks
 from dxunc.checks import Floats
 from dxunc.gum.amount import make_assay
-from dxunc.lab import doubts
-from dxunc.lab.data_arguments import Column, Columns, Data, frame_first, read
-from dxunc.lab.result import Imprecision, announce, line
-from dxunc.lab.spread import summaries
-from dxunc.text.doubt import Doubt
+from dxunc.lab import doubts, replicates
+from dxunc.lab.data_arguments import Column, Columns, Data, laboratory_method, read
+from dxunc.lab.profile_likelihood import Likelihood, sd_at
+from dxunc.lab.result import OfAssay, estimate, line
+from dxunc.results.estimate import Estimate
+from dxunc.text.stop import Accept
 from dxunc.text.table import Table, quantities
 from dxunc.text.wording import phrase
 
@@ -30,12 +25,8 @@ if TYPE_CHECKING:
     from dxunc.model.assay import Assay
 
 
-def _sd(form: str, b0: float, b1: float, x: Floats) -> Floats:
-    return b0 + b1 * abs(x) if form == "linear" else np.hypot(b0, b1 * x)
-
-
 @dataclass(frozen=True, repr=False, eq=False)
-class Profile(Imprecision):
+class Profile(OfAssay):
     """b0 is in the results' unit, and b1 is the CV as a fraction. `means`, `sds` and `dofs` are the levels fitted.
 
     Intervals are 95 % profile-likelihood ones, and each u is half the 68 % one, so both hold at the bound 0.
@@ -52,20 +43,24 @@ class Profile(Imprecision):
     sds: Floats
     dofs: Floats
     dispersion: float
-    warnings: tuple[str, ...]
 
     def u(self, x: ArrayLike) -> Floats:
         """The fitted SD at levels x."""
-        return _sd(self.form, self.b0, self.b1, np.asarray(x, float))
+        return sd_at(self.form, self.b0, self.b1, np.asarray(x, float))
 
     @property
     def n(self) -> int:
         """The number of independent results that the profile is worth."""
         return max(2, round(self.dofs.sum() / self.dispersion))
 
-    @property
-    def assay(self) -> Assay:
+    def _imprecision(self) -> Assay:
         return make_assay(b0=self.b0, b1=self.b1, n=self.n, form=self.form)
+
+    def _quantities(self) -> list[Estimate]:
+        return [
+            estimate("b0", self.b0, self.u_b0, self.n - 1, limits=self.b0_interval),
+            estimate("b1", self.b1, self.u_b1, self.n - 1, limits=self.b1_interval),
+        ]
 
     def _table(self, digits: int | None) -> Table:
         lines = [line("levels", "Levels", len(self.means), digits)]
@@ -82,47 +77,49 @@ class Profile(Imprecision):
         return quantities(f"Precision profile: u_m(x) = {formula}", lines, notes=bound)
 
 
-@frame_first
-def precision_profile(values: Column, levels: Column, *, form: str = "quadrature", data: Data = None) -> Profile:
+@laboratory_method
+def precision_profile(
+    values: Column, levels: Column, *, form: str = "quadrature", data: Data = None, accept: Accept = None
+) -> Profile:
     """Fit b0 and b1 to independent replicates. `levels` labels the material of each value; its level is its mean.
 
     With `data`, a DataFrame, both name its columns. For results grouped by day or run, use `nested_precision`.
     """
-    columns = read(data, {"values": values}, {"levels": levels}, least=2, what="replicates")
-    means, sds, counts = summaries(columns, "levels")
-    return _of_columns(columns, fit_profile(means, sds, counts - 1, form), doubts.replicates(columns, "levels"))
+    columns = read(data, {"value": values}, {"levels": levels}, least=2, what="replicates")
+    means, sds, dofs, counts, overlap, notes = replicates.spreads(columns, "levels", total=False)
+    dispersion = float(overlap * np.sum(counts - 1) / dofs.sum())
+    return _with_account(fit_profile(means, sds, counts - 1, form, dispersion), columns, notes)
 
 
-@frame_first
-def profile_from_pairs(first: Column, second: Column, *, form: str = "quadrature", data: Data = None) -> Profile:
+@laboratory_method
+def profile_from_pairs(
+    first: Column, second: Column, *, form: str = "quadrature", data: Data = None, accept: Accept = None
+) -> Profile:
     """Fit b0 and b1 to duplicate pairs, each a level with one degree of freedom."""
     columns = read(data, {"first": first, "second": second}, least=2, what="pairs")
-    a, b = columns.numbers
-    profile = fit_profile((a + b) / 2, abs(a - b) / np.sqrt(2), np.ones(len(a)), form)
-    return _of_columns(columns, profile, doubts.pairs(columns))
+    notes = doubts.pairs(columns)
+    sds = abs(np.subtract(*columns.numbers)) / np.sqrt(2)
+    return _with_account(fit_profile(np.mean(columns.numbers, axis=0), sds, np.ones(len(sds)), form), columns, notes)
 
 
-@frame_first
+@laboratory_method
 def profile_from_summaries(
-    means: Column, sds: Column, counts: Column, *, form: str = "quadrature", data: Data = None
+    means: Column, sds: Column, counts: Column, *, form: str = "quadrature", data: Data = None, accept: Accept = None
 ) -> Profile:
     """Fit b0 and b1 to each level's mean, SD and number of replicates."""
     given = {"means": means, "sds": sds, "counts": counts}
     columns = read(data, given, least=1, what="levels", constant=["counts"])
     x, s, n = columns.numbers
     dof = checks.in_range("counts", n, least=2, remedy="An SD needs at least 2 replicates.") - 1
-    return _of_columns(columns, fit_profile(x, s, dof, form), [])
+    return _with_account(fit_profile(x, s, dof, form), columns, [])
 
 
-def _of_columns(columns: Columns, profile: Profile, found: list[str]) -> Profile:
-    """The profile with its data's account. Pooled or stray results explain any doubt about the fit, and replace it."""
-    explained = any(Doubt.of(doubt).kind != "not_independent" for doubt in found)
-    warnings = announce(found if explained else [*found, *profile.warnings], columns)
-    return replace(profile, warnings=warnings, **columns.account)
+def _with_account(profile: Profile, columns: Columns, notes: list[str]) -> Profile:
+    return replace(profile, **columns.account([*notes, *profile.notes]))
 
 
 def fit_profile(x: Floats, s: Floats, dof: Floats, form: str, dispersion: float = 1.0) -> Profile:
-    """The profile through these levels. `dispersion` divides the information of levels that are not independent."""
+    """The profile through the SDs `s` at the levels x. `dispersion` divides the information of dependent levels."""
     if len(np.unique(abs(x))) < 2:
         way = phrase(python="control_sample", command="lab control", page="a control sample")
         raise ValueError(f"There is one level, and b0 and b1 need at least 2. For one control use {way}.")
@@ -130,67 +127,20 @@ def fit_profile(x: Floats, s: Floats, dof: Floats, form: str, dispersion: float 
         raise ValueError("Every level has an SD of 0. Use results with more digits.")
     if np.any((x == 0) & (s == 0)) and not np.any((x == 0) & (s > 0)):
         raise ValueError("A level has all its results at 0, as if cut off there. Leave it out, or use raw results.")
-    model = _Likelihood(checks.choice("form", form, ("quadrature", "linear")), x, s, dof)
-    b = model.best()
-    pearson = np.sum(dof / 2 * ((s / _sd(form, b[0], b[1], x)) ** 2 - 1) ** 2)
-    spare, warnings = len(x) - 2, doubts.too_large("The fitted CV, b1,", b[1], "Check the results and their levels.")
+    likelihood = Likelihood(checks.choice("form", form, ("quadrature", "linear")), x, s, dof)
+    b = likelihood.best()
+    notes = doubts.too_large("The fitted CV, b1,", b[1], "Check the results and their levels.")
+    pearson = np.sum(dof / 2 * ((s / sd_at(form, *b, x)) ** 2 - 1) ** 2)
+    spare = len(x) - 2
     # The statistic's variance exceeds a chi-square's where the levels have few degrees of freedom.
     excess = 1 + np.mean(6 / dof)
     if spare and special.chdtrc(spare / excess, pearson / excess) < 0.01:
         dispersion = max(dispersion, float(pearson / spare))
-        warnings.append(
+        notes.append(
             f"The levels' SDs scatter around the profile {(pearson / spare) ** 0.5:.1f} times as much as their "
-            "replicates explain, and the uncertainties were widened. Look at the plot, or try the other form."
+            "replicates explain, and the uncertainties were widened to allow for it. The other form may fit better."
         )
-    near, far = ([model.interval(b, i, drop * dispersion) for i in (0, 1)] for drop in (0.5, 1.920729))
+    # The log-likelihood drops by half a chi-square of one degree of freedom, at its 68 and 95 % points.
+    near, far = ([likelihood.interval(b, i, drop * dispersion) for i in (0, 1)] for drop in (0.5, 1.920729))
     u = [(upper - lower) / 2 for lower, upper in near]
-    return Profile(b[0], b[1], u[0], u[1], far[0], far[1], form, x, s, dof, dispersion, tuple(warnings))
-
-
-def _least(cost: Callable[[float], float], around: float) -> float:
-    """The argument of least cost, among 0 and 24 decades around a typical size."""
-    logs = np.log(around) + np.linspace(-28, 28, 57)
-    start = logs[np.argmin([cost(np.exp(t)) for t in logs])]
-    best = scipy.optimize.minimize_scalar(
-        lambda t: cost(np.exp(t)), bounds=(start - 1, start + 1), method="bounded", options={"xatol": 1e-9}
-    )
-    return 0.0 if cost(0.0) <= best.fun + 1e-9 else float(np.exp(best.x))
-
-
-class _Likelihood:
-    def __init__(self, form: str, x: Floats, s: Floats, dof: Floats) -> None:
-        self.form, self.x, self.s, self.dof = form, x, s, dof
-        self.sizes = float(s.mean()), float(s.mean() / abs(x).mean())
-
-    def cost(self, b0: float, b1: float) -> float:
-        """The negative log-likelihood."""
-        sd = _sd(self.form, b0, b1, self.x)
-        return float(self.dof @ (np.log(sd / self.sizes[0]) + (self.s / sd) ** 2 / 2)) if sd.all() else 1e300
-
-    def _scaled(self, b0: float, b1: float) -> tuple[float, float]:
-        """The best multiple of (b0, b1)."""
-        sd = _sd(self.form, b0, b1, self.x)
-        factor = float(np.sqrt(np.average((self.s / sd) ** 2, weights=self.dof))) if sd.all() else 1.0
-        return factor * b0, factor * b1
-
-    def best(self) -> tuple[float, float]:
-        ratio = _least(lambda ratio: self.cost(*self._scaled(ratio, 1)), abs(self.x).mean())
-        mixed, constant = self._scaled(ratio, 1), self._scaled(1, 0)
-        return constant if self.cost(*constant) <= self.cost(*mixed) + 1e-9 else mixed
-
-    def interval(self, best: tuple[float, float], index: int, drop: float) -> tuple[float, float]:
-        """Where one coefficient's profile likelihood stays within `drop` of its peak."""
-        limit = self.cost(*best) + drop
-
-        def excess(value: float) -> float:
-            def cost(other: float) -> float:
-                return self.cost(other, value) if index else self.cost(value, other)
-
-            return cost(_least(cost, self.sizes[1 - index])) - limit
-
-        high = 2 * best[index] or self.sizes[index]
-        while excess(high) < 0:
-            high *= 4
-        tolerance = {"xtol": 1e-9 * high}
-        lower = 0.0 if excess(0.0) <= 0 else scipy.optimize.brentq(excess, 0, best[index], **tolerance)
-        return lower, scipy.optimize.brentq(excess, best[index], high, **tolerance)
+    return Profile(b[0], b[1], u[0], u[1], far[0], far[1], form, x, s, dof, dispersion, notes=tuple(notes))

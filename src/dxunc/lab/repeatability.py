@@ -10,27 +10,30 @@ import numpy as np
 from scipy import special
 
 from dxunc import checks
-from dxunc.gum.amount import Amount, two_errors
-from dxunc.lab import doubts
-from dxunc.lab.data_arguments import Column, Data, frame_first, read
-from dxunc.lab.result import Imprecision, Line, announce, line
+from dxunc.checks import Floats
+from dxunc.gum.amount import Amount
+from dxunc.lab import doubts, replicates
+from dxunc.lab.data_arguments import Column, Data, laboratory_method, read
+from dxunc.lab.profile_likelihood import growth
+from dxunc.lab.result import Line, OfAssay, estimate, line, sd_estimate
 from dxunc.lab.spread import sd_interval
+from dxunc.results.estimate import Estimate
+from dxunc.text.stop import Accept, stop
 from dxunc.text.table import Table, quantities
-from dxunc.text.wording import option
+from dxunc.text.wording import option, phrase
 
 if TYPE_CHECKING:
     from dxunc.model.assay import Assay
 
 
 @dataclass(frozen=True, repr=False)
-class _Precision(Imprecision):
+class _Precision(OfAssay):
     """The SD of one result's random error, in the results' unit."""
 
     n: int
     error_sd: float
     dof: int
     level: float
-    warnings: tuple[str, ...]
 
     @property
     def _z(self) -> float:
@@ -49,10 +52,11 @@ class _Precision(Imprecision):
     def repeatability_interval(self) -> tuple[float, float]:
         return sd_interval(self.repeatability_limit, self.dof, self.level)
 
-    @property
-    def assay(self) -> Assay:
-        """The random error as a constant u_m."""
+    def _imprecision(self) -> Assay:
         return Amount(self.error_sd, False, self.dof).assay
+
+    def _sds(self, *names: str) -> list[Estimate]:
+        return [sd_estimate(name, getattr(self, name), self.dof, self.level) for name in names]
 
     def _ranged(
         self, key: str, description: str, value: float, ends: tuple[float, float], digits: int | None
@@ -84,6 +88,9 @@ class Duplicates(_Precision):
         """What a result differs from the true value by at most, with probability `level`."""
         return self._z * self.error_sd
 
+    def _quantities(self) -> list[Estimate]:
+        return self._sds("error_sd", "sd_differences", "repeatability_limit", "accuracy_limit")
+
     def _table(self, digits: int | None) -> Table:
         lines = [
             line("n", "Pairs", self.n, digits),
@@ -96,13 +103,16 @@ class Duplicates(_Precision):
 
 @dataclass(frozen=True, repr=False)
 class Trueness(_Precision):
-    """Bias and precision against a true value. `.assay` leaves the bias out: correct it, or use `top_down`."""
+    """Bias and precision against a true value. In `.assay` all results share the uncorrected bias."""
 
     bias: float
 
-    def two_errors(self, u_cal: Amount | None = None) -> Assay:
-        """The assay with the error SD as each result's own error. All share the uncorrected bias, and `u_cal`."""
-        return two_errors(self.assay, Amount(math.hypot(self.bias, self.error_sd / math.sqrt(self.n)), False), u_cal)
+    def _shared(self) -> Amount:
+        return Amount(math.hypot(self.bias, self.error_sd / math.sqrt(self.n)), False)
+
+    def _quantities(self) -> list[Estimate]:
+        bias = estimate("bias", self.bias, self.error_sd / math.sqrt(self.n), self.dof, self.level)
+        return [bias, *self._sds("error_sd", "repeatability_limit")]
 
     def _around(self, factor: float) -> tuple[float, float]:
         half = factor * self.error_sd / math.sqrt(self.n)
@@ -129,31 +139,69 @@ class Trueness(_Precision):
         return quantities("Results against a true value", lines)
 
 
-@frame_first
-def duplicates(first: Column, second: Column, *, level: float = 0.95, data: Data = None) -> Duplicates:
-    """The error SD sqrt(sum d² / 2n) of duplicate pairs, with the accuracy and repeatability limits.
+def _one_sd(levels: Floats, errors: Floats) -> list[str]:
+    """Stop if the errors, each of one result, grow with the level, so that one SD describes none of them."""
+    grown = growth(levels, abs(errors))
+    if not grown.is_clear:
+        return []
+    as_cv = f"; the CV over all is {100 * np.sqrt(np.mean((errors / levels) ** 2)):.2g} %" if levels.min() > 0 else ""
+    finding = (
+        f"The scatter grows with the level: the SD is {grown.sds[0]:.3g} at {grown.levels[0]:.4g}, and "
+        f"{grown.sds[1]:.3g} at {grown.levels[1]:.4g}{as_cv}. One SD holds for neither."
+    )
+    way = phrase(python="profile_from_pairs or precision_profile", command="lab profile", page="a precision profile")
+    advice = f"For the SD at each level, use {way}."
+    return [stop("sd_varies", finding, as_is="one SD for all levels is wanted", advice=advice)]
+
+
+def _order_of_readings(differences: Floats) -> list[str]:
+    """A note if the first readings differ from the second, and a stop if that also swells the error SD by a tenth."""
+    mean, sd, n = differences.mean(), differences.std(ddof=1), len(differences)
+    clear, beyond_doubt = abs(mean) > special.stdtrit(n - 1, [0.995, 0.9995]) * sd / math.sqrt(n)
+    finding = (
+        f"The first readings differ from the second by {mean:.3g} on average, which the method counts as random error."
+    )
+    if not (beyond_doubt and math.hypot(mean, sd) > 1.1 * sd):
+        return [finding] if clear else []
+    way = phrase(python="method_comparison", command="lab methods", page="a method comparison")
+    advice = f"If the two are of different lots or analysers, use {way}."
+    return [stop("order", finding, as_is="that difference belongs to the error", advice=advice)]
+
+
+@laboratory_method
+def duplicates(
+    first: Column, second: Column, *, level: float = 0.95, data: Data = None, accept: Accept = None
+) -> Duplicates:
+    """The error SD sqrt(sum d² / 2n) of n duplicate pairs that differ by d, with the accuracy and repeatability limits.
 
     With `data`, a DataFrame, `first` and `second` name its columns.
     """
     columns = read(data, {"first": first, "second": second}, least=2, what="pairs")
-    d, warnings = np.subtract(*columns.numbers), doubts.pairs(columns)
-    if abs(d.mean()) > special.stdtrit(len(d) - 1, 0.995) * d.std(ddof=1) / math.sqrt(len(d)):
-        warnings.append(
-            f"The first readings differ from the second by {d.mean():.3g} on average (p < 0.01). The method assumes "
-            "no such bias, and counts it as random error."
-        )
-    sd, level = float(np.sqrt(np.mean(d**2) / 2)), checks.level(level)
-    return Duplicates(len(d), sd, len(d), level, announce(warnings, columns), **columns.account)
+    differences = np.subtract(*columns.numbers)
+    notes = doubts.pairs(columns)
+    notes += _one_sd(np.mean(columns.numbers, axis=0), differences / math.sqrt(2))
+    notes += _order_of_readings(differences)
+    if not differences.any():
+        notes += doubts.too_coarse("The two readings of every pair agree exactly.")
+    sd = float(np.sqrt(np.mean(differences**2) / 2))
+    return Duplicates(len(differences), sd, len(differences), checks.level(level), **columns.account(notes))
 
 
-@frame_first
-def trueness(values: Column, true_value: Column, *, level: float = 0.95, data: Data = None) -> Trueness:
+@laboratory_method
+def trueness(
+    values: Column, true_value: Column, *, level: float = 0.95, data: Data = None, accept: Accept = None
+) -> Trueness:
     """Bias and repeatability from results of known true value: one for all, or one for each.
 
     With `data`, a DataFrame, `values` names its column, and so may `true_value`.
     """
-    columns = read(data, {"values": values, "true_value": true_value}, least=2, what="results", constant=["true_value"])
-    (x, truth), level = columns.numbers, checks.level(level)
-    d, found = x - truth, doubts.pairs(columns) if np.ptp(truth) else doubts.replicates(columns)
-    warnings = announce(found or doubts.against(x, truth, option("true_value")), columns)
-    return Trueness(len(d), float(d.std(ddof=1)), len(d) - 1, level, warnings, float(d.mean()), **columns.account)
+    columns = read(data, {"value": values, "true_value": true_value}, least=2, what="results", constant=["true_value"])
+    x, truth = columns.numbers
+    errors = x - truth
+    notes = doubts.pairs(columns) if np.ptp(truth) else replicates.check_independent(columns)
+    notes += doubts.against(x, truth, option("true_value"))
+    notes += _one_sd(truth, errors - errors.mean())
+    if not np.ptp(errors):
+        notes += doubts.too_coarse("Every result has the same error.")
+    sd, bias = float(errors.std(ddof=1)), float(errors.mean())
+    return Trueness(len(x), sd, len(x) - 1, checks.level(level), bias, **columns.account(notes))

@@ -1,31 +1,62 @@
-"""What all laboratory results share: the name of what was measured, the data's account, doubts, and the table."""
+"""What all laboratory results share: their estimates by name, the name of what was measured, and the data's account."""
 
 from __future__ import annotations
 
-from collections.abc import Iterable
+import math
+from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
-from typing import TYPE_CHECKING, Self
+from typing import TYPE_CHECKING, Any, Self
 
-from dxunc import checks
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy import special
+
 from dxunc.gum.amount import Amount, two_errors
-from dxunc.lab.data_arguments import Columns
+from dxunc.lab.spread import sd_interval
 from dxunc.reading.origin import Origin
+from dxunc.results.base import MOST_ROWS, BaseResult, Contents, Names
+from dxunc.results.columns import estimate_columns
+from dxunc.results.estimate import Estimate, Quantity
 from dxunc.text import rounding
-from dxunc.text.table import Table, Tabular
+from dxunc.text.table import Table
 
 if TYPE_CHECKING:
+    import pandas as pd
+
     from dxunc.model.assay import Assay
 
 Line = tuple[str, str, float | None, str]
+LEVEL = 0.95
+"""That of the intervals of a result whose function takes no level."""
+_FIELDS = ("value", "u_combined", "dof", "lower", "upper")
 
 
 @dataclass(frozen=True, repr=False, eq=False, kw_only=True)
-class LabResult(Tabular):
-    """A subclass writes `_table`, to which `table` adds the measurand, the unit and the doubts."""
+class LabResult(BaseResult):
+    """Estimates by name. A subclass writes `_quantities`, and the `_table` in which its method is usually reported.
+
+    `table` and `to_frame` give that table or, if `fields` are named, those of the estimates. `notes` begin with the
+    account of the rows that were read.
+    """
 
     origin: Origin | None = field(default=None, compare=False)
     measurand: str | None = field(default=None, compare=False)
     unit: str | None = field(default=None, compare=False)
+    warnings: tuple[str, ...] = field(default=(), compare=False)
+    notes: tuple[str, ...] = field(default=(), compare=False)
+
+    def _quantities(self) -> list[Estimate]:
+        raise NotImplementedError
+
+    def _table(self, digits: int | None) -> Table:
+        raise NotImplementedError
+
+    def estimates(self) -> dict[str, Estimate]:
+        return {quantity.measure.name: quantity for quantity in self._quantities()}
+
+    @property
+    def axes(self) -> Mapping[str, Any]:  # type: ignore[override]
+        return {}
 
     def named(self, measurand: str | None = None, unit: str | None = None) -> Self:
         """The same result, with the name and unit of what was measured for its table, plots and report."""
@@ -36,43 +67,105 @@ class LabResult(Tabular):
         """Such as 'Ferritin, in µg/L'; empty if neither was given."""
         return f"{self.measurand or 'Results'}, in {self.unit}" if self.unit else self.measurand or ""
 
-    def _table(self, digits: int | None) -> Table:
+    def contents(self) -> Contents:
+        rows = {name: estimate_columns(quantity) for name, quantity in self.items()}
+        attributes = {name: text for name in ("measurand", "unit") if (text := getattr(self, name))}
+        attributes["level"] = next(iter(self.values())).level
+        caption = [self.subject] if self.subject else []
+        return Contents(self._table(None).title, caption, rows, _FIELDS, _FIELDS, "quantity", attributes=attributes)
+
+    def table(self, digits: int | None = None, fields: Names = None, most: int = MOST_ROWS) -> Table:
+        if fields is not None:
+            return super().table(digits, fields, most)
+        table = self._table(rounding.check_digits(digits))
+        caption = [self.subject, *table.caption] if self.subject else table.caption
+        return replace(table, caption=caption, warnings=self.warnings, notes=(*self.notes, *table.notes))
+
+    def display(self, digits: int | None = None, fields: Names = None, most: int = MOST_ROWS) -> Table:
+        return self.table(digits) if fields is None else super().display(digits, fields, most)
+
+    def to_frame(self, fields: Names = None) -> pd.DataFrame:
+        return self.table().to_frame() if fields is None else super().to_frame(fields)
+
+
+class OfAssay(LabResult):
+    """A result that describes an assay's errors. A subclass gives those that it knows of."""
+
+    def _imprecision(self) -> Assay:
         raise NotImplementedError
 
-    def table(self, digits: int | None = None) -> Table:
-        own, (warnings, notes) = self._table(digits), (getattr(self, name) for name in ("warnings", "notes"))
-        caption = [*filter(None, [self.subject]), *own.caption]
-        return replace(own, caption=caption, warnings=warnings, notes=(*notes, *own.notes))
-
-
-@dataclass(frozen=True, repr=False, eq=False, kw_only=True)
-class FromData(LabResult):
-    """A result whose `notes` begin with the account of the rows that were read."""
-
-    notes: tuple[str, ...] = field(default=(), compare=False)
-
-
-class Imprecision(FromData):
-    """A result whose `.assay` is an imprecision."""
+    def _shared(self) -> Amount | None:
+        return None
 
     def two_errors(self, u_cal: Amount | None = None) -> Assay:
-        """The assay with this imprecision as each result's own error, and `u_cal` as the error that all share."""
-        return two_errors(self.assay, u_cal)  # type: ignore[attr-defined]
+        """The assay, with a further calibration's error `u_cal` that all results share."""
+        return two_errors(self._imprecision(), self._shared(), u_cal)
+
+    @property
+    def assay(self) -> Assay:
+        """The assay for a study: the imprecision as each result's own error, and the rest as one that all share."""
+        return self.two_errors()
+
+    def one_error(self, acts_on: str = "parameters") -> Assay:
+        """The assay as the Technical Reports take it, with its imprecision as an error that all results share."""
+        return replace(self._imprecision(), acts_on=acts_on)
+
+
+Imprecision = OfAssay
+
+
+def estimate(
+    name: str,
+    value: ArrayLike,
+    u: ArrayLike = math.nan,
+    dof: ArrayLike = math.inf,
+    level: float = LEVEL,
+    limits: tuple[ArrayLike, ArrayLike] | None = None,
+) -> Estimate:
+    """A statistic of a laboratory's sample. Unless its `limits` are given, they are value ± t u."""
+    if limits is None:
+        half_width = special.stdtrit(dof, (1 + level) / 2) * np.asarray(u)
+        limits = value - half_width, value + half_width
+    numbers = {"value": value, "u_sampling": u, "u_measurement": 0.0, "u_combined": u, "dof": dof}
+    numbers |= {"lower": limits[0], "upper": limits[1]}
+    arrays = {key: np.asarray(number, float) for key, number in numbers.items()}
+    shape = np.broadcast_shapes(*(array.shape for array in arrays.values()))
+    return Estimate.of(arrays, Quantity(name), level, "calibrated", shape)
+
+
+def sd_estimate(
+    name: str, sd: float, dof: float, level: float = LEVEL, limits: tuple[float, float] | None = None
+) -> Estimate:
+    """An SD or a multiple of one. Its u is sd / sqrt(2 dof) (JCGM 100, E.4.3), and its usual limits chi-square."""
+    if math.isinf(dof):
+        return estimate(name, sd, 0.0, dof, level)
+    return estimate(name, sd, sd / math.sqrt(2 * dof), dof, level, limits or sd_interval(sd, dof, level))
+
+
+def amount_estimates(amounts: Mapping[str, Amount | None]) -> list[Estimate]:
+    """The standard uncertainties that are given. The name of a relative one says that it is in per cent."""
+    return [
+        sd_estimate(keyed(name, amount), amount.shown, amount.dof)
+        for name, amount in amounts.items()
+        if amount is not None
+    ]
+
+
+def stacked(estimates: list[Estimate], name: str | None = None) -> Estimate:
+    """Estimates of one quantity along a new first axis."""
+    value, u, dof, lower, upper = (np.stack([getattr(one, key) for one in estimates]) for key in _FIELDS)
+    return estimate(name or estimates[0].measure.name, value, u, dof, estimates[0].level, (lower, upper))
+
+
+def keyed(name: str, amount: Amount) -> str:
+    return f"{name}_percent" if amount.is_relative else name
 
 
 def line(key: str, description: str, number: float | Amount, digits: int | None, unit: str = "") -> Line:
     """A line of a result's table. The key of a relative amount says that it is in per cent."""
     if isinstance(number, Amount):
-        return key + "_percent" * number.is_relative, description, number.shown, number.text(digits)
+        return keyed(key, number), description, number.shown, number.text(digits)
     if isinstance(number, int):
         return key, description, number, f"{number:,}"
     text = rounding.significant(number, 4) if digits is None else rounding.Rounding(abs(number), digits).value(number)
     return key, description, number, text + unit
-
-
-def announce(warnings: Iterable[str], columns: Columns | None = None) -> tuple[str, ...]:
-    """Issue warnings, and return them to be kept with the result, after those of reading its columns."""
-    kept = tuple(warnings)
-    for message in kept:
-        checks.warn(message)
-    return (*(columns.table.warnings if columns else ()), *kept)

@@ -4,12 +4,13 @@ import math
 from dataclasses import dataclass, field
 
 from dxunc.gum.amount import Amount
-from dxunc.lab.result import FromData, Line, line
+from dxunc.lab.result import LabResult, Line, estimate, keyed, line
+from dxunc.results.estimate import Estimate
 from dxunc.text.table import Table, quantities
 
 
 @dataclass(frozen=True, repr=False)
-class Specification(FromData):
+class Specification(LabResult):
     """The largest errors that keep `agreement`. Give it to `top_down` as its `limit`.
 
     `imprecision` is a standard uncertainty, with the stated bias held. The two biases hold the stated
@@ -23,8 +24,7 @@ class Specification(FromData):
     positive_bias: Amount | None
     relative: bool
     caption: tuple[str, ...]
-    warnings: tuple[str, ...] = ()
-    basis: FromData | None = field(default=None, compare=False)
+    basis: LabResult | None = field(default=None, compare=False)
 
     @property
     def bias(self) -> Amount | None:
@@ -37,6 +37,12 @@ class Specification(FromData):
     def expanded(self) -> Amount | None:
         """Twice the imprecision: the permissible expanded uncertainty at k = 2."""
         return None if self.imprecision is None else 2 * self.imprecision
+
+    def _quantities(self) -> list[Estimate]:
+        """The results in hand are taken as true, so a specification has no uncertainty."""
+        amounts = {name: getattr(self, name) for name in ("imprecision", "expanded", "negative_bias", "positive_bias")}
+        sizes = {name: amount or Amount(math.nan, self.relative) for name, amount in amounts.items()}
+        return [estimate(keyed(f"permissible_{name}", size), size.shown) for name, size in sizes.items()]
 
     def _line(self, key: str, words: str, amount: Amount | None, digits: int | None) -> Line:
         key, words, number, text = line(f"permissible_{key}", words, amount or Amount(math.nan, self.relative), digits)

@@ -3,20 +3,18 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING
 
-import numpy as np
-
 from dxunc import checks
-from dxunc.gum.amount import Amount, check_amount, make_assay, root_sum, two_errors
+from dxunc.gum.amount import Amount, check_amount, root_sum
 from dxunc.lab import doubts
-from dxunc.lab.data_arguments import Column, Data, frame_first, read
+from dxunc.lab.components import Bias, Imprecision
 from dxunc.lab.precision import Precision, PrecisionLevels
-from dxunc.lab.result import FromData, LabResult, announce, line
+from dxunc.lab.result import LabResult, OfAssay, amount_estimates, line
 from dxunc.lab.specification import Specification
-from dxunc.lab.spread import absolute_option, check_nonzero_mean, summaries
+from dxunc.results.estimate import Estimate
+from dxunc.text.stop import Accept, accepting, stop
 from dxunc.text.table import Table, Tabular, quantities
 from dxunc.text.wording import option
 
@@ -27,96 +25,8 @@ if TYPE_CHECKING:
 NEGLIGIBLE_BIAS = 0.25
 
 
-@frame_first
-def imprecision(values: Column, lots: Column | None = None, *, relative: bool = True, data: Data = None) -> Amount:
-    """u_imp from independent control results: the relative SD (or the SD), pooled over lots by degrees of freedom.
-
-    With `data`, a DataFrame, `values` and `lots` name its columns. For results grouped by day or run, use
-    `nested_precision`.
-    """
-    columns = read(data, {"values": values}, {"lots": lots}, least=2, what="replicates")
-    means, sds, counts = summaries(columns, "lots")
-    if relative:
-        for mean, sd in zip(means, sds, strict=True):
-            check_nonzero_mean(mean, sd, f"Use {absolute_option()}.")
-        sds = sds / abs(means)
-    announce(doubts.replicates(columns, "lots"))
-    return Amount(math.sqrt(np.average(sds**2, weights=counts - 1)), relative, float(np.sum(counts - 1)))
-
-
 @dataclass(frozen=True, repr=False)
-class Bias(FromData):
-    """u_bias and its parts. `bias` is the size of the bias, or its root mean square over rounds."""
-
-    u_bias: Amount
-    bias: Amount
-    u_reference: Amount
-    u_mean: Amount | None
-    source: str
-    warnings: tuple[str, ...] = ()
-
-    def two_errors(self, u_cal: Amount | None = None) -> Assay:
-        """An assay with no imprecision, whose results all share this error, and `u_cal`."""
-        return two_errors(make_assay(), self.u_bias, u_cal)
-
-    def _table(self, digits: int | None) -> Table:
-        lines = [
-            line("bias", "Size of the bias" if self.u_mean else "RMS bias", self.bias, digits),
-            *([line("u_mean", "SD of the mean", self.u_mean, digits)] if self.u_mean else []),
-            line("u_reference", "Uncertainty of the reference", self.u_reference, digits),
-            line("u_bias", "u_bias", self.u_bias, digits),
-        ]
-        return quantities(f"Bias from {self.source}", lines)
-
-
-@frame_first
-def bias_from_reference(
-    values: Column, reference: float, u_reference: Amount, *, corrected: bool, relative: bool = True, data: Data = None
-) -> Bias:
-    """u_bias from results on a reference material whose value has the standard uncertainty `u_reference`.
-
-    If the laboratory's results are `corrected` for the bias, it is sqrt(u_ref² + SD² / n). If they are
-    not, the bias itself is added in quadrature, as Nordtest does. With `data`, a DataFrame, `values`
-    names its column.
-    """
-    columns = read(data, {"values": values}, least=2, what="replicates")
-    x, reference = columns.numbers[0], checks.number("reference", reference)
-    bias = Amount(abs(float(x.mean()) - reference), False).at(reference, relative)
-    u_mean = Amount(float(x.std(ddof=1)) / math.sqrt(len(x)), False, len(x) - 1).at(reference, relative)
-    u_reference = check_amount("u_reference", u_reference).at(reference, relative)
-    u_bias = root_sum([u_reference, u_mean, *([] if corrected else [bias])])
-    found = doubts.replicates(columns) or doubts.against(x, reference, option("reference"))
-    warnings = announce([*found, *doubts.amounts({"u_reference": u_reference}, reference)], columns)
-    source = f"a reference material, {'' if corrected else 'not '}corrected"
-    return Bias(u_bias, bias, u_reference, u_mean, source, warnings, **columns.account)
-
-
-@frame_first
-def bias_from_proficiency(
-    assigned: Column, results: Column, sr_percent: Column, labs: Column, *, data: Data = None
-) -> Bias:
-    """Relative u_bias from proficiency rounds, each with its between-laboratory SD in per cent.
-
-    It is sqrt(RMS bias² + u(Cref)²), where u(Cref) is the rounds' mean of sR / sqrt(labs). With `data`, a
-    DataFrame, the other arguments name its columns.
-    """
-    given = {"assigned": assigned, "results": results, "sr_percent": sr_percent, "labs": labs}
-    columns = read(data, given, least=1, what="rounds")
-    truth, found, spread, count = columns.numbers
-    checks.in_range("assigned", truth, above=0, remedy="A relative bias needs positive assigned values.")
-    errors = checks.in_range("sr_percent", spread, least=0) / 100 / np.sqrt(checks.in_range("labs", count, least=1))
-    bias = Amount(float(np.sqrt(np.mean((found / truth - 1) ** 2))), True)
-    u_reference = Amount(float(errors.mean()), True)
-    warnings = doubts.too_large("The bias of one round", float(abs(found / truth - 1).max()))
-    if 0 < spread.max() < 0.3:
-        warnings.append(f"{option('sr_percent')} is at most {spread.max():g}. Give it in per cent, such as 8 for 8 %.")
-    warnings += doubts.too_large(option("sr_percent"), float(spread.max()) / 100)
-    u_bias, source = root_sum([bias, u_reference]), f"{len(truth)} proficiency rounds"
-    return Bias(u_bias, bias, u_reference, None, source, announce(warnings, columns), **columns.account)
-
-
-@dataclass(frozen=True, repr=False)
-class TopDown(LabResult):
+class TopDown(OfAssay):
     """The combined uncertainty. `limit` is the permissible expanded uncertainty, if one was given.
 
     A permissible bias sets `limits_shared`: the limit is then for the errors that all results share. `basis` holds
@@ -130,8 +40,7 @@ class TopDown(LabResult):
     k: float
     bias_ignored: bool
     limit: Amount | None
-    notes: Sequence[str]
-    warnings: tuple[str, ...] = ()
+    at: float | None = None
     limits_shared: bool = False
     basis: tuple[Tabular, ...] = field(default=(), compare=False)
 
@@ -142,7 +51,7 @@ class TopDown(LabResult):
     @property
     def u_shared(self) -> Amount:
         """The calibrator and the bias. A small bias counts here, since unlike imprecision it never averages out."""
-        return root_sum([own or 0 * self.u_imp for own in (self.u_cal, self.u_bias)])
+        return root_sum([amount or 0 * self.u_imp for amount in (self.u_cal, self.u_bias)])
 
     @property
     def judged(self) -> Amount:
@@ -153,13 +62,22 @@ class TopDown(LabResult):
     def acceptable(self) -> bool | None:
         return None if self.limit is None else self.judged.size <= self.limit.size * (1 + 1e-12)
 
-    @property
-    def assay(self) -> Assay:
-        return self.u_combined.assay
+    def _imprecision(self) -> Assay:
+        return self.u_imp.assay
 
-    def two_errors(self, u_cal: Amount | None = None) -> Assay:
-        """The assay with `u_imp` as each result's own error. All results share `u_shared`, and a further `u_cal`."""
-        return two_errors(self.u_imp.assay, self.u_shared, u_cal)
+    def _shared(self) -> Amount:
+        return self.u_shared
+
+    def one_error(self, acts_on: str = "parameters") -> Assay:
+        return replace(self.u_combined.assay, acts_on=acts_on)
+
+    def _quantities(self) -> list[Estimate]:
+        names = "u_cal", "u_bias", "u_imp", "u_combined", "expanded"
+        return amount_estimates({name: getattr(self, name) for name in names})
+
+    def _expanded_at(self) -> Amount | None:
+        """The expanded uncertainty as the other kind of amount, if a level was given."""
+        return self.expanded.at(self.at, not self.u_imp.is_relative) if self.at else None
 
     def _table(self, digits: int | None) -> Table:
         shared = self.limits_shared
@@ -169,6 +87,7 @@ class TopDown(LabResult):
             ("u_imp", "Imprecision, u_imp", self.u_imp),
             ("u_combined", "Combined, u_c", self.u_combined),
             ("expanded", f"Expanded, k = {self.k:g}", self.expanded),
+            ("expanded", f"  at a level of {self.at or 0:g}", self._expanded_at()),
             ("expanded_shared", "  of calibrator and bias alone", self.judged if shared else None),
             ("limit", "Permissible bias" if shared else "Permissible expanded uncertainty", self.limit),
         )
@@ -205,6 +124,7 @@ def top_down(
     limit: Amount | Specification | Permissible | None = None,
     at: float | None = None,
     ignore_small_bias: bool = True,
+    accept: Accept = None,
 ) -> TopDown:
     """u_c = sqrt(u_cal² + u_bias² + u_imp²), of the same kind as `u_imp`.
 
@@ -218,11 +138,12 @@ def top_down(
     k = checks.number("k", k, above=0)
     if isinstance(u_imp, PrecisionLevels):
         raise TypeError(f"u_imp holds several materials. Choose one, as in precision[{next(iter(u_imp))!r}].")
-    basis, warnings, for_bias = tuple(own for own in (u_imp, u_bias, limit) if isinstance(own, Tabular)), [], False
+    basis = tuple(result for result in (u_imp, u_bias, limit) if isinstance(result, Tabular))
+    of_one_run = isinstance(u_imp, Precision) and math.isnan(u_imp.total)
     if isinstance(u_imp, Precision):
-        if math.isnan(u_imp.total):
-            warnings.append("u_imp is the repeatability of one run, which is too small. Use results of several days.")
         u_imp = u_imp.u_imp
+    u_imp = 1 * check_amount("u_imp", u_imp)  # a plain amount, without any account of its data
+    for_bias = False
     if isinstance(limit, Specification):
         if limit.imprecision is None:
             raise ValueError("limit permits no imprecision: its stated bias alone moves too many results.")
@@ -232,7 +153,7 @@ def top_down(
         limit, for_bias = _permitted(limit, k)
         if for_bias and u_bias is None and u_cal is None:
             raise ValueError("limit is a permissible bias, but nothing is held against it. Give u_bias or u_cal.")
-    relative = check_amount("u_imp", u_imp).is_relative
+    relative = u_imp.is_relative
 
     def alike(name: str, given: object) -> Amount | None:
         if given is None:
@@ -249,17 +170,26 @@ def top_down(
     bias = alike("u_bias", u_bias.u_bias if isinstance(u_bias, Bias) else u_bias)
     calibrator = alike("u_cal", u_cal)
     ignored = ignore_small_bias and bias is not None and bias.size < NEGLIGIBLE_BIAS * u_imp.size
-    notes = [f"u_bias is below {NEGLIGIBLE_BIAS} u_imp and was left out of u_c."] if ignored else []
-    notes += [f"{name} was not given." for name, own in (("u_bias", bias), ("u_cal", calibrator)) if own is None]
-    combined = root_sum([own for own in (u_imp, None if ignored else bias, calibrator) if own is not None])
+    parts = u_imp, None if ignored else bias, calibrator
+    combined = root_sum([part for part in parts if part is not None])
     permitted = alike("limit", limit)
     sizes = {"u_imp": u_imp, "u_bias": bias, "u_cal": calibrator}
-    warnings += [*doubts.amounts(sizes, at, small=["u_imp"]), *doubts.coverage_factor(k)]
-    if all(isinstance(own, Precision | Bias) for own in basis):  # a limit that was worked out is no slip of the pen
-        warnings += doubts.amounts({"limit": permitted}, at, small=["limit"], most=2 * doubts.TOO_LARGE)
-    found = TopDown(
-        u_imp, bias, calibrator, combined, k, ignored, permitted, notes, announce(warnings), for_bias, basis
+    with accepting(accept):
+        notes = [*doubts.amounts(sizes, at, small=["u_imp"]), *doubts.coverage_factor(k)]
+        if all(isinstance(result, Precision | Imprecision | Bias) for result in basis):  # no limit that was worked out
+            notes += doubts.amounts({"limit": permitted}, at, small=["limit"], most=2 * doubts.TOO_LARGE)
+        if of_one_run:
+            finding = "u_imp is the repeatability of one run, which lacks the variation between days."
+            advice = "For the uncertainty of any day's result, use results of several days."
+            notes.append(stop("one_run", finding, as_is="the uncertainty within a run is wanted", advice=advice))
+    if ignored:
+        notes.append(f"u_bias is below {NEGLIGIBLE_BIAS} u_imp and was left out of u_c.")
+    notes += [f"{name} was not given." for name, amount in sizes.items() if amount is None]
+    of_data = [result for result in basis if isinstance(result, LabResult)]
+    notes[:0] = (note for result in of_data for note in result.notes)
+    total = TopDown(
+        u_imp, bias, calibrator, combined, k, ignored, permitted, at, for_bias, basis, notes=tuple(dict.fromkeys(notes))
     )
-    for own in basis[::-1]:
-        found = found.named(own.measurand, own.unit) if isinstance(own, LabResult) else found
-    return found
+    for result in of_data[::-1]:
+        total = total.named(result.measurand, result.unit)
+    return total

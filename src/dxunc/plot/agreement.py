@@ -38,7 +38,8 @@ def misclassification(
     spread = np.linspace(0, np.nanmax([reach, 1.4 * stated_spread, 1.4 * abs(stated_bias)]), _POINTS)
     bias = np.linspace(-spread[-1], spread[-1], _POINTS)
     grid = result.grid(cv_percent=spread, bias_percent=bias) if relative else result.grid(sd=spread, bias_absolute=bias)
-    ax, z = style.axes_or_new(ax), 100 * grid.agreement
+    ax = style.axes_or_new(ax)
+    z = 100 * grid.agreement
     levels = [level for level in _CONTOURS if z.min() < level < z.max()]
     bold = None if agreement is None else (100 * agreement, f"{100 * agreement:g} % keep their class")
     maps.draw_bands(ax, bias, spread, z, levels[: max(4, sum(level <= 99 for level in levels))], bold, "%g %%")
@@ -47,10 +48,11 @@ def misclassification(
         ax.scatter(stated_bias, stated_spread, 60, style.ORANGE, edgecolors="k", label=name, zorder=5, clip_on=False)
     if ax.get_legend_handles_labels()[0]:
         style.legend(ax, loc="upper right")
-    unit = unit or result.unit
-    suffix = " (%)" if relative else f" ({unit})" * bool(unit)
+    unit = "%" if relative else unit or result.unit
+    suffix = f" ({unit})" if unit else ""
     limits = ", ".join(f"{limit:g}" for limit in result.limits)
-    subtitle = f"Decision limit{'s' * (len(result.limits) > 1)} {limits}; {z.min():.1f} to {z.max():.1f} % on this map"
+    noun = "Decision limits" if len(result.limits) > 1 else "Decision limit"
+    subtitle = f"{noun} {limits}; {z.min():.1f} to {z.max():.1f} % on this map"
     y = f"Imprecision, {'CV' if relative else 'SD'}{suffix}"
     style.label(ax, "Share of results that keep their class", f"Bias{suffix}", y, subtitle)
     ax.grid(False)

@@ -21,28 +21,30 @@ def nested_precision(
 
     Of several materials, `material` picks one. Without it all are drawn, each in its own total SDs from its mean.
     """
-    ax, materials = style.axes_or_new(ax), precision.materials
+    ax = style.axes_or_new(ax)
+    materials = precision.materials
     if material is not None and isinstance(precision, PrecisionLevels):
         materials = (precision[material],)
     start = 0.0
     ticks: list[tuple[float, object]] = []
-    for own in materials:
-        y = own.results if len(materials) == 1 else (own.results - own.mean) / own.widest.sd
-        x = start + (_places(own.groups) if own.groups else np.arange(float(own.n)))
-        _draw(ax, own, x, y, labelled=not ticks)
-        if len(materials) == 1 and not own.groups:
-            ticks = list(zip(x, range(1, own.n + 1), strict=True))
+    for one in materials:
+        y = one.results if len(materials) == 1 else (one.results - one.mean) / one.widest.sd
+        x = start + (_places(one.groups) if one.groups else np.arange(float(one.n)))
+        _draw(ax, one, x, y, labelled=not ticks)
+        if len(materials) == 1 and not one.groups:
+            ticks = list(zip(x, range(1, one.n + 1), strict=True))
         elif len(materials) == 1:
-            outer, labels = own.groups[0], next(iter(own.labels.values()))
+            outer = one.groups[0]
+            labels = next(iter(one.labels.values()))
             ticks = [(x[outer == code].mean(), labels[outer == code][0]) for code in range(outer.max() + 1)]
         else:
-            ticks.append(((x.min() + x.max()) / 2, own.material))
+            ticks.append(((x.min() + x.max()) / 2, one.material))
             if start:
                 ax.axvline(start - 2, color=style.GREY, linewidth=0.8)
         start = x.max() + 4
     first = materials[0]
     centre, sd = (first.mean, first.widest.sd) if len(materials) == 1 else (0, 1)
-    words = f"± 2 {'total ' * bool(first.sums)}SD"
+    words = "± 2 total SD" if first.sums else "± 2 SD"
     ax.axhspan(centre - 2 * sd, centre + 2 * sd, color=style.BLUE, alpha=0.08, linewidth=0, label=words)
     ax.axhline(centre, color=style.GREY, linestyle=":", linewidth=1)
     _label_groups(ax, ticks)
@@ -50,15 +52,20 @@ def nested_precision(
     ax.set_ylim(low, high + 0.15 * (high - low))
     style.legend(ax, loc="upper center", ncols=5, columnspacing=1.2, handlelength=1.4)
     *outer_names, innermost = first.labels or ["order"]
-    title = f"Results by {', '.join(outer_names)}{' and ' * bool(outer_names)}{innermost}"
+    title = f"Results by {', '.join(outer_names)} and {innermost}" if outer_names else f"Results by {innermost}"
     if len(materials) > 1:
         style.label(ax, title, "Material", "Total SDs from the material's mean")
     else:
         lines = (first.components[-1], *first.sums[-1:])
-        sds = ", ".join(f"{own.component} SD {significant(own.sd, 3)}" for own in lines).removeprefix(f"{UNGROUPED} ")
+        sds = ", ".join(f"{line.component} SD {significant(line.sd, 3)}" for line in lines).removeprefix(
+            f"{UNGROUPED} "
+        )
         unit = unit or precision.unit
-        name = (precision.measurand or "Result") + f" ({unit})" * bool(unit)
-        title += f": {first.material}" * (first.material is not None)
+        name = precision.measurand or "Result"
+        if unit:
+            name += f" ({unit})"
+        if first.material is not None:
+            title += f": {first.material}"
         style.label(ax, title, next(iter(first.labels), "Result number"), name, sds[0].upper() + sds[1:])
     ax.grid(False, axis="x")
     return ax
@@ -85,12 +92,12 @@ def _draw(ax: Axes, precision: Precision, x: Floats, y: Floats, labelled: bool) 
     )
     if precision.outlier is not None:
         far = precision.results == precision.outlier.value
-        label = "_" * any(own.get_label() == "outlier" for own in ax.lines) + "outlier"
+        label = "_" if any(line.get_label() == "outlier" for line in ax.lines) else "outlier"
         ax.plot(x[far], y[far], "o", color=style.BLACK, markersize=9, fillstyle="none", label=label)
     for name, codes, colour in zip(precision.labels, precision.groups, _MEAN_COLOURS, strict=False):
         members = [codes == code for code in range(codes.max() + 1)]
         means, starts, ends = zip(
-            *((y[own].mean(), x[own].min() - 0.4, x[own].max() + 0.4) for own in members), strict=True
+            *((y[rows].mean(), x[rows].min() - 0.4, x[rows].max() + 0.4) for rows in members), strict=True
         )
         ax.hlines(means, starts, ends, label=f"{hidden}mean of {printable(name)[:20]}", color=colour, linewidth=1.6)
 
@@ -102,4 +109,4 @@ def _label_groups(ax: Axes, ticks: list[tuple[float, object]]) -> None:
     ]
     crowded = len(texts) * max(map(len, texts)) > 60
     ax.set_xticks([place for place, _ in shown], [text[:20] for text in texts], parse_math=False, usetex=False)
-    ax.tick_params(axis="x", labelrotation=90 * crowded, length=0)
+    ax.tick_params(axis="x", labelrotation=90 if crowded else 0, length=0)

@@ -12,14 +12,14 @@ def content(
     kind: str, results: Sequence[Any], verdict: str, sections: Mapping[str, markup.Html], method: str
 ) -> markup.Content:
     """The report of the first of `results`, which rests on the others. `sections` may add to "Summary" and "Data"."""
-    warnings = list(dict.fromkeys(doubt for own in results for doubt in own.warnings))
-    notes = [note for own in results for note in own.notes if note not in warnings]
-    origins = [origin for own in results if (origin := getattr(own, "origin", None)) is not None]
+    warnings = list(dict.fromkeys(doubt for result in results for doubt in result.warnings))
+    notes = [note for result in results for note in result.notes if note not in warnings]
+    origins = [origin for result in results if (origin := getattr(result, "origin", None)) is not None]
     measurand, unit = (getattr(results[0], name, None) for name in ("measurand", "unit"))
     subject = markup.facts({"Analyte": measurand or "not stated", "Unit": unit or "not stated"})
     sources = markup.join(dict.fromkeys(map(provenance.data, origins)))
     whole = {
-        **{heading: own for heading, own in sections.items() if heading != "Data"},
+        **{heading: section for heading, section in sections.items() if heading != "Data"},
         "Summary": markup.paragraph(verdict, "verdict")
         + subject
         + markup.cautions(warnings, notes)
@@ -29,5 +29,7 @@ def content(
         "Method and assumptions": markup.paragraph(method),
         "Approved by": _APPROVAL,
     }
-    title = kind + f": {measurand}" * bool(measurand) + f", in {unit}" * bool(measurand and unit)
+    title = kind
+    if measurand:
+        title += f": {measurand}, in {unit}" if unit else f": {measurand}"
     return markup.Content(title, whole, warnings, next(iter(origins), None))

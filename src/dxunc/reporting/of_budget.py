@@ -34,7 +34,7 @@ _OUTCOME = (
 
 
 def _amount(amount: Amount, result: LabResult, digits: int | None) -> str:
-    return amount.text(digits) + f" {result.unit}" * bool(result.unit and not amount.is_relative)
+    return f"{amount.text(digits)} {result.unit}" if result.unit and not amount.is_relative else amount.text(digits)
 
 
 def _table(result: Tabular, digits: int | None) -> markup.Html:
@@ -47,33 +47,33 @@ def _verdict(result: TopDown, digits: int | None) -> str:
     if result.limit is None:
         return f"The expanded uncertainty is {judged}. No limit was given."
     limit = "any size" if math.isinf(result.limit.size) else _amount(result.limit, result, digits)
-    return (
-        f"{'Acceptable' if result.acceptable else 'Not acceptable'}: the expanded uncertainty "
-        f"{'of calibrator and bias ' * result.limits_shared}is {judged}, and {limit} is permissible."
-    )
+    verdict = "Acceptable" if result.acceptable else "Not acceptable"
+    what = "expanded uncertainty of calibrator and bias" if result.limits_shared else "expanded uncertainty"
+    return f"{verdict}: the {what} is {judged}, and {limit} is permissible."
 
 
 def of_top_down(result: TopDown, digits: int | None) -> markup.Content:
     parts = {"imprecision": result.u_imp, "bias": result.u_bias, "calibrator": result.u_cal}
-    absent = " or the ".join(name for name, own in parts.items() if own is None)
-    whole, dof = result.u_combined.size or math.inf, result.u_combined.dof
+    absent = " or the ".join(name for name, amount in parts.items() if amount is None)
+    whole = result.u_combined.size or math.inf
     shares = ", ".join(
-        f"{name} {100 * (own.size / whole) ** 2:.0f} %"
-        for name, own in parts.items()
-        if own is not None and not (name == "bias" and result.bias_ignored)
+        f"{name} {100 * (amount.size / whole) ** 2:.0f} %"
+        for name, amount in parts.items()
+        if amount is not None and not (name == "bias" and result.bias_ignored)
     )
-    summary = (
-        f"The combined standard uncertainty is {_amount(result.u_combined, result, digits)}"
-        + f", with {degrees(dof)} degrees of freedom" * math.isfinite(dof)
-        + f". The shares of its variance are: {shares}."
-    )
+    summary = f"The combined standard uncertainty is {_amount(result.u_combined, result, digits)}"
+    if math.isfinite(result.u_combined.dof):
+        summary += f", with {degrees(result.u_combined.dof)} degrees of freedom"
+    summary += f". The shares of its variance are: {shares}."
     sections = {
         "Summary": markup.paragraph(summary, "summary") + markup.table(result.table(digits)),
-        "What it rests on": markup.join(_table(own, digits) for own in result.basis),
+        "What it rests on": markup.join(_table(source, digits) for source in result.basis),
     }
-    verdict = _verdict(result, digits) + f" It holds no uncertainty of the {absent}: none was given." * bool(absent)
-    worked_out = any(isinstance(own, Specification | Permissible) for own in result.basis)
-    method = f"{_TOP_DOWN} {_BIAS_LIMIT if result.limits_shared else _LIMIT * worked_out}"
+    verdict = _verdict(result, digits)
+    if absent:
+        verdict += f" It holds no uncertainty of the {absent}: none was given."
+    worked_out = any(isinstance(source, Specification | Permissible) for source in result.basis)
+    method = f"{_TOP_DOWN} {_BIAS_LIMIT if result.limits_shared else _LIMIT}" if worked_out else _TOP_DOWN
     return laboratory.content("Measurement uncertainty", [result, *result.basis], verdict, sections, method)
 
 
@@ -91,7 +91,7 @@ def of_specification(result: Specification, digits: int | None) -> markup.Conten
     sections = {"Summary": markup.table(result.table(digits), caption=result.caption)}
     if isinstance(basis := result.basis, Misclassification):
         basis = basis.named(result.measurand, result.unit)
-        limits = " and ".join(describe.with_unit(own, result.unit) for own in basis.limits)
+        limits = " and ".join(describe.with_unit(limit, result.unit) for limit in basis.limits)
         verdict += f" The classes are divided at {limits}."
         options = {"relative": result.relative, "agreement": result.agreement}
         sections["Summary"] += markup.figure(plot.misclassification, basis, size=(9, 4), **options)
@@ -113,12 +113,13 @@ def _permitted(result: Permissible) -> str:
         return f"No error is permissible: with the study's own assay, {result.measure} is not {level}."
     size = f"up to {significant(result.value, 3)}"
     error = ANOTHER_ASSAY[result.parameter].format(size, f"{size} {result.unit or ''}".rstrip())
-    error += " either way" * result.parameter.startswith("bias")
+    if result.parameter.startswith("bias"):
+        error += " either way"
     allowed = "an error of any size" if math.isinf(result.value) else error
     return f"For {result.measure} to stay {level}, the assay may have {allowed}."
 
 
 def of_permissible(result: Permissible, digits: int | None) -> markup.Content:
-    method = _OUTCOME * (result.at_least is not None or result.at_most is not None)
+    method = "" if result.at_least is None and result.at_most is None else _OUTCOME
     sections = {"Summary": _table(result, digits)}
     return laboratory.content("Performance specification", [result], _permitted(result), sections, method)
