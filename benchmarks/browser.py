@@ -28,11 +28,11 @@ def explorer(folder: Path, *arguments: str, **environment: str) -> Iterator[str]
     variables.pop("JAX_COMPILATION_CACHE_DIR", None)
     with log.open("w") as file, subprocess.Popen(command, stdout=file, stderr=file, env=variables) as server:
         try:
-            while not (found := re.search(r"http://\S+/", log.read_text())):
+            while not (address := re.search(r"http://\S+/", log.read_text())):
                 if server.poll() is not None:
                     raise RuntimeError(log.read_text())
                 time.sleep(0.1)
-            yield found[0]
+            yield address[0]
         finally:
             server.send_signal(signal.SIGTERM)
 

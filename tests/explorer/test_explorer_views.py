@@ -358,7 +358,7 @@ ROUTES = [
     ("compare", lambda: with_data(compare_mode="groups", data_by="site", compare_at_threshold=True)),
     ("compare", lambda: with_data(compare_mode="screen", compare_sides="auto")),
     ("data", lambda: with_data(data_family="lognormal")),
-    ("design", lambda: entered(design_question="size", design_size_width=0.1)),
+    ("design", lambda: entered(design_question="size", design_size_width="0,1")),
     ("design", lambda: with_data(design_question="assay", design_assay_at_least="80%")),
     ("assay", lambda: entered(assay_text="124, 126, 128, 125", assay_threshold=126, assay_robust=True)),
     ("assay", lambda: entered(assay_text=precision_study(), assay_claimed_total=1.5, **PRECISION)),

@@ -1,13 +1,14 @@
 """A question's place on the page, made from its record in the catalogue: its boxes, its answer and its command."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
 from functools import partial
 from typing import Any, NamedTuple
 
 from htmltools import TagChild
 
 from dxunc.catalogue import Kind, Option, Question
-from dxunc.catalogue.flags import option_flags
+from dxunc.catalogue.flags import Flags, option_flags
 from dxunc.explorer import doubt_buttons, lists, panel
 from dxunc.explorer.boxes import Number, NumberOrRule, Numbers, Unit, rate
 from dxunc.explorer.commands import Command
@@ -21,8 +22,10 @@ from dxunc.explorer.widgets import folded, row, when
 from dxunc.gum.amount import Amount
 from dxunc.model.measures import verb_of
 
-_OF_THE_PANEL = ("threshold", "x", "at")
-"""The options that have no box, since the side panel gives them."""
+
+def _is_the_panels(option: Option) -> bool:
+    """Whether the side panel gives the option, which then has no box of its own."""
+    return option.name in ("threshold", "x", "at") and option.kind in (Kind.RESULT, Kind.RESULT_OR_RULE)
 
 
 class Field(NamedTuple):
@@ -76,16 +79,36 @@ def _measures(name: str, option: Option) -> Field:
 class Asked:
     """The controls of one question. Of a set of options that exclude each other, a list chooses the one that shows.
 
-    `unit` is that of the results. `starting` has first values that suit the page better than the function's defaults,
-    by the name of an option or of such a set.
+    Args:
+        question: Its record.
+        unit: That of the results.
+        of_an_analyte: Whether the boxes for results are put away with the side panel's values.
+        starting: First values that suit the page, by the name of an option or of such a set.
+        shown_for: For an option that goes only with one of such a set, that one.
+        plotted_with: The option without which there is nothing to draw.
+        axes: Further options: axes that have a flag of their name.
     """
 
-    def __init__(self, question: Question, unit: Unit = panel.results_unit, **starting: Any) -> None:
-        self.question = question
+    def __init__(
+        self,
+        question: Question,
+        *,
+        unit: Unit = panel.results_unit,
+        of_an_analyte: bool = True,
+        starting: Mapping[str, Any] | None = None,
+        shown_for: Mapping[str, str] | None = None,
+        plotted_with: str = "",
+        axes: Sequence[Option] = (),
+    ) -> None:
+        starting = starting or {}
+        self.question = replace(question, options=(*question.options, *axes))
         self._prefix = question.words.replace(" ", "_").replace("-", "_")
         self._unit = unit
+        self._of_an_analyte = of_an_analyte
+        self._shown_for = shown_for or {}
+        self._plotted_with = plotted_with
         self._measure: lists.Measure | None = None
-        self._options = [option for option in question.options if option.name not in _OF_THE_PANEL]
+        self._options = [option for option in self.question.options if not _is_the_panels(option)]
         self.fields = {
             option.name: self._field(option, starting.get(option.name, option.default)) for option in self._options
         }
@@ -99,7 +122,7 @@ class Asked:
         name = f"{self._prefix}_{option.name}"
         label = option.label
         box: dict[str, Any] = {"option": option.name, "placeholder": " " if option.required else "optional"}
-        of_results = box | {"unit": self._unit, "of_an_analyte": self._unit is panel.results_unit}
+        of_results = box | {"unit": self._unit, "of_an_analyte": self._of_an_analyte}
         match option.kind:
             case Kind.RESULT:
                 return _plain(Number(name, label, first, **of_results))
@@ -121,32 +144,39 @@ class Asked:
                 assert self._measure is not None
                 value = lists.MeasureValue(name, label, first, self._measure, **box)
                 return Field(value.box, [value.box], value.of)
-            case Kind.MEASURE:
+            case Kind.MEASURE | Kind.MEASURES if option.name == "measure":
                 choices = {measure: lists.ALL_MEASURES.get(measure, measure) for measure in option.names}
-                self._measure = lists.Measure(self._prefix, first or option.names[0], choices)
+                self._measure = lists.Measure(
+                    self._prefix, first or option.names[0], choices, option.kind is Kind.MEASURES
+                )
                 return _plain(self._measure.list)._replace(parts=self._measure.controls())
             case Kind.MEASURES:
                 return _measures(name, option)
             case Kind.AMOUNT:
                 return _amount(name, option, self._unit)
             case Kind.CHOICE:
-                choices = dict(option.choices) if first else {"": "as usual", **option.choices}
+                choices = dict(option.choices) if option.default else {"": "not named", **option.choices}
                 return _plain(Choice(name, label, first or "", choices=choices, option=option.name))
             case Kind.SWITCH:
                 return _plain(Switch(name, label, option=option.name))
         return _plain(Rule(name, label, placeholder=option.help.replace("'", "")[:30] or " ", option=option.name))
 
-    def controls(self) -> list[TagChild]:
-        """The usual options in a row, and the others folded away."""
-        usual: list[TagChild] = []
+    def _condition(self, option: Option) -> tuple[Choice, str] | None:
+        """The list that decides whether an option is in use, and its choice for that."""
+        deciding = self.question.option(self._shown_for.get(option.name, option.name))
+        return (self._sets[deciding.one_of], deciding.name) if deciding and deciding.one_of else None
+
+    def controls(self, *before: TagChild) -> list[TagChild]:
+        """The usual options in a row, after any controls of the tab's own, and the others folded away."""
+        usual = list(before)
         advanced: list[TagChild] = []
         for option in self._options:
             place = advanced if option.advanced else usual
             parts = self.fields[option.name].parts
-            if choice := self._sets.get(option.one_of):
-                if choice not in place:
-                    place.append(choice)
-                parts = [when(choice, option.name, *parts)]
+            if condition := self._condition(option):
+                if condition[0] not in place:
+                    place.append(condition[0])
+                parts = [when(*condition, *parts)]
             place += parts
         return [row(*usual), folded("More options", row(*advanced)) if advanced else None]
 
@@ -154,7 +184,7 @@ class Asked:
         """The options that are set. One that is still at the function's default is left out."""
         given = {}
         for option in self._options:
-            if option.one_of and form[self._sets[option.one_of]] != option.name:
+            if (condition := self._condition(option)) and form[condition[0]] != condition[1]:
                 continue
             field = self.fields[option.name]
             value = field.read(form)
@@ -166,14 +196,28 @@ class Asked:
             given |= self._measure.of(form)
         return given
 
-    def mend(self, state: State, option: str, value: object) -> doubt_buttons.Values | None:
-        return doubt_buttons.among((field.control for field in self.fields.values()), state, option, value)
+    def flags(self, state: State, options: Mapping[str, Any]) -> Flags:
+        """The flags of these options, of the digits, and of the plot that the view shows."""
+        flags = option_flags(self.question, options) | {"digits": state.digits()}
+        if "threshold" in options:
+            flags.setdefault("threshold", None)  # a chosen one, for which `State.command` writes the rule
+        return flags | {"plot": "plot.png" if self._has_plot(state) else None}
 
-    def _position(self, state: State, options: dict[str, Any]) -> dict[str, Any]:
+    def _has_plot(self, form: Form) -> bool:
+        """The plot that any result has would only repeat the table of one point."""
+        needed = self._plotted_with
+        return self.question.plot not in ("", "result") and (not needed or needed in self.options(form))
+
+    def mend(self, state: State, option: str, value: object) -> doubt_buttons.Values | None:
+        """A doubt's button sets this question's own box, or else the study's."""
+        controls = (field.control for field in self.fields.values())
+        return doubt_buttons.among(controls, state, option, value) or doubt_buttons.of_the_study(state, option, value)
+
+    def _position(self, state: State, options: Mapping[str, Any]) -> dict[str, Any]:
         """What the side panel gives: the threshold or the patient's result, unless the question is about the curve."""
         if self.question.option("threshold") is None:
-            return {"at": state.study().threshold} if self.question.option("at") else {}
-        measure = options.get("measure", "Se")
+            return {"at": state.as_typed().threshold} if self.question.option("at") else {}
+        measure = self._measure.names(state)[0] if self._measure else "Se"
         if measure == "AUC" or options.keys() & {"sensitivity", "specificity"}:
             return {}
         return state.position(verb_of(measure))
@@ -183,23 +227,23 @@ class Asked:
         controls = [field.control for field in self.fields.values()]
         return attempt(partial(self.question.ask, *given, **options), at_hand=controls).replayed()
 
-    def view(self, state: State, **more: Any) -> View:
-        """The answer for the side panel's study."""
-        options = self.options(state) | more
-        options |= self._position(state, options) | state.options()
-        answer = self.ask(state.study(), **options)
-        flags = option_flags(self.question, options)
-        if "threshold" in options:
-            flags["threshold"] = options["threshold"]
-        return self.showing(state, answer, state.command(self.question.words, flags | {"digits": state.digits()}))
+    def view(self, state: State, **method: Any) -> View:
+        """The answer for the side panel's study, by its method unless another is given."""
+        state.base()  # what the study lacks is asked for first
+        options = self.options(state)
+        position = self._position(state, options)
+        options |= position | state.options() | method
+        at_threshold = "threshold" in position
+        study = state.study() if at_threshold else state.as_typed()
+        answer = self.ask(study, **options)
+        command = state.command(self.question.words, self.flags(state, options), study=study)
+        return self.showing(state, answer, command, at_threshold=at_threshold)
 
-    def showing(self, state: State, answer: Any, command: Command) -> View:
-        """An answer's table, its plot if it has one of its own, and its report."""
-        has_plot = self.question.plot not in ("", "result")
-        return View(
-            plots=[Plot(partial(self.question.draw, answer))] if has_plot else [],
-            tables=[partial(answer.table, state.digits())],
-            commands=[command],
-            reported=answer if self.question.report else None,
-            answer=answer,
-        )
+    def showing(self, state: State, answer: Any, command: Command, **concerns: Any) -> View:
+        """An answer's tables, its plot and its report. `concerns` are further fields of the view."""
+        tables = [partial(answer.table, state.digits())]
+        if self.question.also:
+            tables.append(partial(getattr(answer, self.question.also).table, state.digits()))
+        plots = [Plot(partial(self.question.draw, answer))] if self._has_plot(state) else []
+        reported = answer if self.question.report else None
+        return View(plots, tables, [command], reported=reported, answer=answer, **concerns)

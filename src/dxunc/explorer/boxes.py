@@ -142,6 +142,8 @@ class Numbers(Box[list[float]]):
     most: int = 10
 
     def check(self, sent: object, form: "Form") -> list[float]:
+        if isinstance(sent, float) and sent == self.default:  # a number, so that it shows with the browser's mark
+            return [sent]
         if not isinstance(sent, str | None) or len(sent or "") > 1000:
             raise self.refusal()
         numbers = self.read(typed_numbers.read_list, sent or "", form)

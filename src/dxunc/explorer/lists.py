@@ -7,8 +7,8 @@ from typing import Any
 from htmltools import TagChild
 
 from dxunc.explorer import panel, patient_table
-from dxunc.explorer.boxes import Number, rate
-from dxunc.explorer.controls import Choice
+from dxunc.explorer.boxes import Number, Numbers, rate
+from dxunc.explorer.controls import Choice, Incomplete
 from dxunc.explorer.form import Form
 from dxunc.explorer.messages import attempt
 from dxunc.explorer.scopes import Owner, belong
@@ -54,48 +54,70 @@ def axis(name: str, label: str, position: str, default: str = "position", withou
 
 
 class Measure:
-    """A list of measures, and the box for net benefit's risk, which shows only when that is chosen."""
+    """A list of measures, and the box for net benefit's risk, which shows only when that is chosen.
 
-    def __init__(self, name: str, default: str, choices: Mapping[str, str]) -> None:
+    With `or_two`, another list offers a second measure.
+    """
+
+    def __init__(self, name: str, default: str, choices: Mapping[str, str], or_two: bool = False) -> None:
         self.list = Choice(f"{name}_measure", "Measure", default, choices=choices, option="measure")
+        self.lists = [self.list]
+        if or_two:
+            others = {"": "no other"} | {measure: measure for measure in choices if measure != "NB"}
+            self.lists.append(Choice(f"{name}_second_measure", "Together with", "", choices=others))
         self.risk = rate(f"{name}_risk", "Treat from a risk of", 0.1, option="risk")
 
     def controls(self, or_else: tuple[Choice, str] | None = None) -> list[TagChild]:
-        return [self.list, when(self.list, "NB", self.risk, or_else=or_else)]
+        return [*self.lists, when(self.list, "NB", self.risk, or_else=or_else)]
+
+    def names(self, form: Form) -> list[str]:
+        return [form[choice] for choice in self.lists if form[choice]]
 
     def of(self, form: Form) -> dict[str, Any]:
-        """The measure, and any parameter of it."""
-        return {"measure": form[self.list]} | ({"risk": form.need(self.risk)} if form[self.list] == "NB" else {})
+        """The measure or measures, and any parameter."""
+        names = self.names(form)
+        parameters = {"risk": form.need(self.risk)} if "NB" in names else {}
+        return {"measure": names if len(names) > 1 else names[0], **parameters}
+
+
+def _bounds(measure: str) -> tuple[float, float]:
+    known = KNOWN["accuracy"] | KNOWN["posterior"]
+    return known[measure].bounds if measure in known else (0, 1)  # an area
 
 
 class MeasureValue:
-    """A box for a value of the chosen measure, or for an uncertainty of it. Another measure has its own."""
+    """A box for a value on the scale of each measure that is chosen. Other measures have their own."""
 
     def __init__(self, name: str, label: str, default: float | None, measure: Measure, **box: Any) -> None:
         self._measure = measure
-        self.box = Number(name, label, default, unit=self._unit, **box)
+        self.box: Number | Numbers
+        if len(measure.lists) == 1:
+            self.box = Number(name, label, default, unit=self._unit, **box)
+        else:
+            self.box = Numbers(name, label, default, unit=self._unit, **box)
         belong(self.box, to=lambda form: Owner(form.texts(measure.list)))
 
-    def _bounds(self, form: Form) -> tuple[float, float]:
-        name = form[self._measure.list]
-        known = KNOWN["accuracy"] | KNOWN["posterior"]
-        return known[name].bounds if name in known else (0, 1)  # the AUC
-
     def _unit(self, form: Form) -> str:
-        return FRACTION if self._bounds(form) == (0, 1) else f"as {form[self._measure.list]}"
+        names = self._measure.names(form)
+        return FRACTION if all(_bounds(name) == (0, 1) for name in names) else f"as {'; '.join(names)}"
 
-    def of(self, form: Form) -> float | None:
-        value = form[self.box]
-        low, high = self._bounds(form)
-        if value is not None and not low <= value <= high:
-            reach = f"is at least {low:g}" if value < low else f"is at most {high:g}"
-            as_fraction = f" For {value:g} %, type {value:g} % or {value / 100:g}." if high == 1 < value <= 100 else ""
-            raise ValueError(f"{self.box} is {value:g}, but {form[self._measure.list]} {reach}.{as_fraction}")
-        return value
-
-    def need(self, form: Form) -> float:
-        self.of(form)
-        return form.need(self.box)
+    def of(self, form: Form) -> float | list[float] | None:
+        typed = form[self.box]
+        values = typed if isinstance(typed, list) else [] if typed is None else [typed]
+        names = self._measure.names(form)
+        if not values:
+            return None
+        if len(values) != len(names):
+            each = " and one for ".join(names)
+            raise Incomplete(f"Under {self.box}, type one number for {each}. A semicolon separates two.")
+        for name, value in zip(names, values, strict=True):
+            low, high = _bounds(name)
+            if value < low:
+                raise ValueError(f"{self.box} is {value:g}, but {name} is at least {low:g}.")
+            if value > high:
+                as_fraction = f" For {value:g} %, type {value:g} % or {value / 100:g}." if high == 1 else ""
+                raise ValueError(f"{self.box} is {value:g}, but {name} is at most {high:g}.{as_fraction}")
+        return values if len(values) > 1 else values[0]
 
 
 class Span:

@@ -92,10 +92,11 @@ def design(form: Form) -> dict[str, Any]:
     return {name: value for name, value in given.items() if value}
 
 
-def groups(form: Form) -> Groups:
-    chosen: dict[str, Any] = columns(form) | design(form)
+def groups(form: Form, **division: Any) -> Groups:
+    """The two groups' results. `division` has the reader's options for subgroups."""
+    chosen: dict[str, Any] = columns(form) | design(form) | division
     two_groups = form.remember(
-        "groups",
+        "subgroups" if division else "groups",
         TABLE.key(form, chosen),
         lambda: read_groups(TABLE.need(form).open(), **chosen, **TABLE.options(form)),
     )
@@ -103,17 +104,14 @@ def groups(form: Form) -> Groups:
     return two_groups
 
 
-def _family(form: Form) -> tuple[str, str | None]:
+def fit(form: Form, two_groups: Groups) -> Study:
+    """The groups with the side panel's family and direction."""
     choice = form[panel.FAMILY]
-    return ("normal", choice) if choice in ("log", "boxcox") else (choice, None)
+    family, transform = ("normal", choice) if choice in ("log", "boxcox") else (choice, None)
+    return fit_groups(two_groups, family, transform, False, direction=panel.named_direction(form[panel.DIRECTION]))
 
 
 def fitted(form: Form, two_groups: Groups) -> Study:
-    """The groups with the side panel's family and direction."""
-    family, transform = _family(form)
-    direction = panel.named_direction(form[panel.DIRECTION])
-    return form.remember(
-        "fit",
-        (two_groups, family, transform, direction),
-        lambda: fit_groups(two_groups, family, transform, False, direction=direction),
-    )
+    """`fit`, which is not done again while nothing changes."""
+    key = two_groups, form.texts(panel.FAMILY, panel.DIRECTION)
+    return form.remember("fit", key, lambda: fit(form, two_groups))

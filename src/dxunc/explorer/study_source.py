@@ -155,11 +155,13 @@ class StudySource(Form):
     def digits(self) -> int | None:
         return None if (digits := self[panel.DIGITS]) is None else int(digits)
 
-    def command(self, words: str, flags: Flags, swept: Collection[str] = ()) -> commands.Command:
-        """The command with this study and further flags. `swept` are the axes that it varies."""
-        study = self.study()
-        of_study = study_flags(study, swept)
-        if study.chosen and "threshold" in flags and "study" not in of_study:
+    def command(
+        self, words: str, flags: Flags, swept: Collection[str] = (), study: Study | None = None
+    ) -> commands.Command:
+        """The command with the side panel's study, or another, and further flags. It varies the axes `swept`."""
+        study = study or self.study()
+        of_study = study_flags(study, swept, self[panel.METHOD])
+        if study.chosen and "threshold" in flags and "study" not in of_study:  # a study file knows of the choice
             flags = flags | {"threshold": study.chosen.rule}
         if "risk" in flags:
             flags = flags | {"risk": None, "set": f"risk={flags['risk']}"}

@@ -68,6 +68,7 @@ class View:
     The first of each can be downloaded. `all_clear` is said only if there is neither an error nor a warning.
     `lacking` asks for what the rest of the view needs.
     `reported` is what `dx.report` is given, with the `report_options`. Without it the report holds the view itself.
+    A view that is `of_the_study` gets its data's notes and, if it is `at_threshold`, says how that was chosen.
     `answer` is the library's result, for a tab that adds to a view which `asked` has made.
     """
 
@@ -80,6 +81,7 @@ class View:
     reported: Study | Reported | None = None
     report_options: Mapping[str, Any] = field(default_factory=dict)
     of_the_study: bool = True
+    at_threshold: bool = True
     answer: Any = None
 
 
@@ -126,7 +128,7 @@ def data_notes(state: State, view: View) -> Sequence[str]:
 
 def threshold_statement(state: State, view: View) -> str:
     """That the threshold was chosen from the data, and how; or nothing."""
-    study = attempt(state.study).value if view.of_the_study else None
+    study = attempt(state.study).value if view.of_the_study and view.at_threshold else None
     return study.chosen.statement if study and study.chosen else ""
 
 

@@ -23,7 +23,7 @@ from dxunc.explorer.state import State
 from dxunc.explorer.table_input import TableInput
 from dxunc.explorer.view import Plot, Tab, View
 from dxunc.explorer.widgets import alert, hint, row, setter, when
-from dxunc.lab.result import Imprecision
+from dxunc.lab.result import OfAssay
 from dxunc.model.assay import Assay
 from dxunc.reading.labels import fold
 from dxunc.reading.reader import DataTable
@@ -108,7 +108,7 @@ def _names(state: State) -> dict[str, Any]:
     return {"measurand": state[MEASURAND] or None, "unit": state[UNIT] or None}
 
 
-def _mismatch(state: State, imprecision: Imprecision, assay: Assay) -> str:
+def _mismatch(state: State, imprecision: OfAssay, assay: Assay) -> str:
     """Why this imprecision may not be the study's: it is of another analyte, or its SD of another unit."""
     names = fold(imprecision.measurand or ""), fold(state[panel.MEASURAND])
     if names[0] not in names[1] and names[1] not in names[0]:
@@ -124,7 +124,7 @@ def _mismatch(state: State, imprecision: Imprecision, assay: Assay) -> str:
     return ""
 
 
-def _offer(state: State, imprecision: Imprecision) -> TagChild:
+def _offer(state: State, imprecision: OfAssay) -> TagChild:
     """A button that gives the study this imprecision, and leaves its calibration's uncertainty as it is."""
     if "measured" not in state.traits():
         return None
@@ -140,30 +140,30 @@ def _offer(state: State, imprecision: Imprecision) -> TagChild:
 
 
 def _command(state: State, method: str, flags: Flags) -> Command:
-    own = {**TABLE.flags(state), "value": state[VALUE], **flags, **_names(state), "digits": state.digits()}
-    return commands.command(f"lab {method}", own)
+    of_table = {**TABLE.flags(state), "value": state[VALUE], **flags, **_names(state), "digits": state.digits()}
+    return commands.command(f"lab {method}", of_table)
 
 
-def _imprecision(state: State, found: Imprecision, draw: Callable[..., Axes] | None, command: Command) -> View:
-    found = found.named(**_names(state))
-    plots = [] if draw is None else [Plot(partial(draw, found, unit=found.unit), _SIZE)]
-    reported = found if isinstance(found, lab.Precision | lab.PrecisionLevels) else None
-    table = partial(found.table, state.digits())
-    return View(plots, [table], [command], _offer(state, found), reported=reported, of_the_study=False)
+def _imprecision(state: State, imprecision: OfAssay, draw: Callable[..., Axes] | None, command: Command) -> View:
+    imprecision = imprecision.named(**_names(state))
+    plots = [] if draw is None else [Plot(partial(draw, imprecision, unit=imprecision.unit), _SIZE)]
+    reported = imprecision if isinstance(imprecision, lab.Precision | lab.PrecisionLevels) else None
+    table = partial(imprecision.table, state.digits())
+    return View(plots, [table], [command], _offer(state, imprecision), reported=reported, of_the_study=False)
 
 
 def _control(state: State) -> View:
     data, absolute = _read(state, VALUE), state[ABSOLUTE]
     options: dict[str, Any] = {"threshold": state.need(THRESHOLD), "robust": state[ROBUST], "titres": state[TITRES]}
-    found = lab.control_sample(state[VALUE], relative=not absolute, data=data, **options)
-    return _imprecision(state, found, None, _command(state, "control", options | {"absolute": absolute}))
+    control = lab.control_sample(state[VALUE], relative=not absolute, data=data, **options)
+    return _imprecision(state, control, None, _command(state, "control", options | {"absolute": absolute}))
 
 
 def _profile(state: State) -> View:
     data = _read(state, VALUE, MATERIAL)
-    found = lab.precision_profile(state[VALUE], state[MATERIAL], form=state[FORM], data=data)
+    profile = lab.precision_profile(state[VALUE], state[MATERIAL], form=state[FORM], data=data)
     command = _command(state, "profile", {"levels": state[MATERIAL], "form": state[FORM], "plot": "profile.png"})
-    return _imprecision(state, found, plot.precision_profile, command)
+    return _imprecision(state, profile, plot.precision_profile, command)
 
 
 def _precision(state: State) -> View:
@@ -174,9 +174,9 @@ def _precision(state: State) -> View:
     claims = {box.option: cv for box in CLAIMS if (cv := state[box]) is not None}
     flags = {"factors": names, "absolute": absolute, **options, **{name: per_cent(cv) for name, cv in claims.items()}}
     options |= {name: lab.Amount(cv, True) for name, cv in claims.items()}
-    found = lab.nested_precision(state[VALUE], *names, relative=not absolute, data=data, **options)
+    precision = lab.nested_precision(state[VALUE], *names, relative=not absolute, data=data, **options)
     return _imprecision(
-        state, found, plot.nested_precision, _command(state, "precision", flags | {"plot": "precision.png"})
+        state, precision, plot.nested_precision, _command(state, "precision", flags | {"plot": "precision.png"})
     )
 
 
@@ -193,16 +193,16 @@ def _classes(state: State) -> View:
     flags: dict[str, object] = {"limits": joined(limits), "bias": None if bias is None else per_cent(bias)}
     flags |= {"resolution": resolution, "agreement": per_cent(wanted), "absolute": not relative, "plot": "classes.png"}
     if of_the_study:
-        found = lab.misclassification(state.study(), limits, **options)
-        found = found.named(state[panel.MEASURAND], state[panel.UNIT])
+        classes = lab.misclassification(state.study(), limits, **options)
+        classes = classes.named(state[panel.MEASURAND], state[panel.UNIT])
         command = state.command("lab misclassification", flags | {"digits": digits})
     else:
         data, assay = _read(state, VALUE), Assay(b1=state.need(CV), acts_on="each")
-        found = lab.misclassification(state[VALUE], limits, assay, data=data, **options).named(**_names(state))
+        classes = lab.misclassification(state[VALUE], limits, assay, data=data, **options).named(**_names(state))
         command = _command(state, "misclassification", {**flags, **assay_flags(assay)})
-    drawn = partial(plot.misclassification, found, wanted, relative=relative, unit=found.unit)
-    made: list[Callable[[], Table]] = [partial(found.table, digits)]
-    made.append(lambda: found.permissible(wanted, relative=relative).table(digits))
+    drawn = partial(plot.misclassification, classes, wanted, relative=relative, unit=classes.unit)
+    made: list[Callable[[], Table]] = [partial(classes.table, digits)]
+    made.append(lambda: classes.permissible(wanted, relative=relative).table(digits))
     return View([Plot(drawn, _SIZE)], made, [command], of_the_study=of_the_study)
 
 

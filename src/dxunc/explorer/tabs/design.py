@@ -4,21 +4,36 @@ import math
 from dataclasses import replace
 from typing import Any
 
-from dxunc.catalogue import QUESTIONS, Given
-from dxunc.explorer import doubt_buttons, panel
+from htmltools import TagChild
+
+from dxunc import design
+from dxunc.catalogue import QUESTIONS, Given, Kind, Option
+from dxunc.catalogue.flags import per_cent
+from dxunc.explorer import commands, doubt_buttons, panel
 from dxunc.explorer.asked import Asked
-from dxunc.explorer.controls import Choice
+from dxunc.explorer.boxes import rate
+from dxunc.explorer.controls import Choice, Incomplete, Switch
 from dxunc.explorer.state import State
 from dxunc.explorer.view import Tab, View
-from dxunc.explorer.widgets import row, setter, when
+from dxunc.explorer.widgets import folded, row, setter, when
 
-_ELSEWHERE = ("design auc",)  # the ROC tab has it
-_STARTING: dict[str, dict[str, Any]] = {
-    "design size": {"width": 0.15},
-    "design assay": {"measure": "Sp", "parameter": "bias_percent", "target": "at_least"},
+_SIZES = (
+    Option("diseased_n", Kind.WHOLE, "Diseased", unit="persons"),
+    Option("nondiseased_n", Kind.WHOLE, "Nondiseased", unit="persons"),
+    Option("n", Kind.WHOLE, "Or in all", unit="persons", advanced=True),
+)
+_ON_THE_PAGE: dict[str, dict[str, Any]] = {
+    "design size": {
+        "starting": {"width": 0.15},
+        "shown_for": dict.fromkeys(("above", "below", "margin"), "power"),
+        "plotted_with": "power",
+    },
+    "design power": {"axes": _SIZES},
+    "design assay": {"starting": {"measure": "Sp", "target": "at_least"}},
 }
+_ELSEWHERE = ("design auc", "design impact")  # in the tabs ROC and Assay
 _ASKED = {
-    words.removeprefix("design "): Asked(question, **_STARTING.get(words, {}))
+    words.removeprefix("design "): Asked(question, **_ON_THE_PAGE.get(words, {}))
     for words, question in QUESTIONS.items()
     if words.startswith("design ") and question.given is Given.STUDY and words not in _ELSEWHERE
 }
@@ -29,20 +44,67 @@ QUESTION = Choice(
     choices={name: asked.question.title for name, asked in _ASKED.items()},
     needs={name: "measured" for name, asked in _ASKED.items() if asked.question.needs_results},
 )
+BASIS = Choice(
+    "design_basis", "Plan from", "study", choices={"study": "the study, as a pilot", "rates": "expected rates"}
+)
+EXACT = Switch("design_exact", "Exact (Clopper-Pearson) limits")
+_RATES = [
+    rate(f"design_expected_{name}", label, None, option=name)
+    for name, label in (
+        ("se", "Expected Se"),
+        ("sp", "Expected Sp"),
+        ("prevalence", "Prevalence"),
+        ("se_2", "The other test's Se"),
+        ("sp_2", "The other test's Sp"),
+        ("se_discordant", "Diseased in whom they disagree"),
+        ("sp_discordant", "Nondiseased in whom they disagree"),
+    )
+]
+
+
+def _plan(state: State, asked: Asked) -> View:
+    """A sample size or a power, from the study or from expected rates."""
+    method = {"method": "exact", "draws": None, "seed": None} if state[EXACT] else {}
+    if state[BASIS] == "study":
+        return asked.view(state, **method)
+    rates = {box.option: fraction for box in _RATES if (fraction := state[box]) is not None}
+    if not rates.keys() & {"se", "sp"}:
+        raise Incomplete(f"Type the {_RATES[0]}, the {_RATES[1]} or both.")
+    options = asked.options(state) | {"level": state.need(panel.LEVEL)} | method
+    answer = asked.ask(design.from_rates(**rates), **options)
+    flags = {"rates": ",".join(f"{name}={per_cent(fraction)}" for name, fraction in rates.items())}
+    command = commands.command(asked.question.words, flags | asked.flags(state, options))
+    return asked.showing(state, answer, command, of_the_study=False)
+
+
+def _offer(state: State, best: design.BestThreshold) -> TagChild:
+    """A button that has the side panel choose its threshold by the same rule."""
+    if not math.isfinite(best.threshold) or best.study.chosen is None or not best.study.chosen.rule:
+        return None
+    rule = {panel.THRESHOLD_FROM.name: "best", panel.RULE.name: best.study.chosen.rule}
+    is_in_use = all(state.values[name] == value for name, value in rule.items())
+    return None if is_in_use else row(setter("Use this threshold", rule))
 
 
 def _view(state: State) -> View:
-    view = _ASKED[state[QUESTION]].view(state)
-    if state[QUESTION] != "threshold" or not math.isfinite(view.answer.threshold):
-        return view
-    rule = {panel.THRESHOLD_FROM.name: "best", panel.RULE.name: view.answer.study.chosen.rule}
-    is_in_use = all(state.values[name] == value for name, value in rule.items())
-    return view if is_in_use else replace(view, top=row(setter("Use this threshold", rule)))
+    asked = _ASKED[state[QUESTION]]
+    if asked.question.plans:
+        return _plan(state, asked)
+    view = asked.view(state)
+    return replace(view, top=_offer(state, view.answer)) if state[QUESTION] == "threshold" else view
 
 
 def _mend(state: State, option: str, value: object) -> doubt_buttons.Values | None:
-    return _ASKED[state[QUESTION]].mend(state, option, value) or doubt_buttons.of_the_study(state, option, value)
+    return _ASKED[state[QUESTION]].mend(state, option, value)
 
 
-_CONTROLS = [row(QUESTION), *(when(QUESTION, name, *asked.controls()) for name, asked in _ASKED.items())]
+_PLANS = " ".join(name for name, asked in _ASKED.items() if asked.question.plans)
+_CONTROLS = [
+    row(QUESTION, when(QUESTION, _PLANS, BASIS)),
+    when(
+        QUESTION, _PLANS, when(BASIS, "rates", row(*_RATES[:3]), folded("A comparison of two tests", row(*_RATES[3:])))
+    ),
+    *(when(QUESTION, name, *asked.controls()) for name, asked in _ASKED.items()),
+    when(QUESTION, _PLANS, EXACT),
+]
 TAB = Tab("Design", _CONTROLS, _view, _mend)

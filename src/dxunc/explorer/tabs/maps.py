@@ -6,7 +6,9 @@ from functools import partial
 from typing import Any
 
 from dxunc import design, plot
+from dxunc.catalogue import QUESTIONS
 from dxunc.explorer import lists
+from dxunc.explorer.asked import Asked
 from dxunc.explorer.controls import Choice
 from dxunc.explorer.form import Form
 from dxunc.explorer.state import State
@@ -25,6 +27,13 @@ _FIELDS = {
     "width": "Interval width",
     "value": "Value",
 }
+CURVE = Choice(
+    "roc_curve",
+    "Show",
+    "roc",
+    choices={"roc": "The ROC curve and its area", "others": "Average precision and other measures of the whole curve"},
+)
+WHOLE_CURVE = Asked(QUESTIONS["roc"])
 KIND = Choice(
     "map_kind",
     "Map",
@@ -55,7 +64,12 @@ UP_SPAN = lists.Span("map_up", lambda form: _axes(form)[1], "Range up", "by_span
 
 
 def _roc(state: State) -> View:
-    study, at, options, digits = state.study(), state.position("accuracy", False), state.options(), state.digits()
+    if state[CURVE] == "others":
+        return WHOLE_CURVE.view(state)
+    study = state.study()
+    at = state.position("accuracy", needed=False)
+    options = state.options()
+    digits = state.digits()
     made: list[Callable[[], Table]] = [lambda: design.auc(study, **options).table(digits)]
     lines = [state.command("design auc", {"at": study.threshold, **options, "digits": digits})]
     if study.threshold is not None:
@@ -91,5 +105,5 @@ _CONTROLS = [
     when(KIND, "heatmap", row(*MEASURE.controls(), FIELD, ACROSS, UP)),
     folded("The map's range", row(*SPAN.controls(), *UP_SPAN.controls())),
 ]
-ROC = Tab("ROC", [], _roc)
+ROC = Tab("ROC", [row(CURVE), when(CURVE, "others", *WHOLE_CURVE.controls())], _roc)
 MAP = Tab("Map", _CONTROLS, _map)
