@@ -16,11 +16,8 @@ import numpy as np
 import pandas as pd
 
 import dxunc as dx
-from dxunc.comparison.joint_errors import Relation
-from dxunc.comparison.on_grid import Contrasts
-from dxunc.comparison.pairs import independent_cells
-from dxunc.model.measures import Measures
-from dxunc.results.request import make_request
+from dxunc.comparison.paired_tables import paired_limits
+from dxunc.model.measures import Measures, select
 
 PREVALENCE = 0.2
 POPULATIONS = {
@@ -35,11 +32,9 @@ def counted_coverage(
     """Without an assay a study is its two tables of pairs, so all studies go through the kernel as one grid."""
     assert truth.pairs is not None
     drawn = [rng.multinomial(n, own / own.sum(), studies) for n, own in zip(sizes, truth.pairs, strict=True)]
-    request = make_request("accuracy", dx.from_counts(tp=1, fp=1, fn=1, tn=1, prevalence=PREVALENCE), {}, measures)
-    at, relation = [{"threshold": np.ones(studies)}] * 2, Relation(("calibrated",) * 2, False, True, True, False)
-    found = Contrasts([request] * 2, at, independent_cells(np.stack(drawn, axis=1, dtype=float)), relation).fields
+    fields = paired_limits(measures, np.stack(drawn, axis=1), PREVALENCE)
     coverage = {}
-    for measure, lower, upper in zip(request.selection.measures, found.lower, found.upper, strict=True):
+    for measure, lower, upper in zip(select("accuracy", measures), fields.lower, fields.upper, strict=True):
         value = truth[measure.name].value
         coverage[measure.name] = float(np.mean((lower <= value) & (value <= upper)))
     return coverage
@@ -132,7 +127,7 @@ def main() -> None:
         people = pd.read_csv(arguments.data / "studies" / file)[[*columns, label]].dropna()
         print(f"{' and '.join(columns)}: the difference in AUC, {100 * drawn_coverage(people, *plan)['AUC']:.1f} %")
         for pair in thresholds:
-            truth = dx.compare(people, columns, label, 1, thresholds=pair, prevalence=PREVALENCE)
+            truth = dx.compare(people, columns, label, 1, threshold=pair, prevalence=PREVALENCE)
             discordant = plan[0] * truth.pairs[:, 1:3].sum(axis=1) / truth.pairs.sum(axis=1)
             name = "{:g}, {:g} ({:.1f} + {:.1f} discordant)".format(*pair, *discordant)
             rows[name] = counted_coverage(truth, *plan)
@@ -140,9 +135,9 @@ def main() -> None:
                 # Jittered, so that a small offset does not move a whole tie across the threshold.
                 smooth = people + plan[2].uniform(-0.5, 0.5, people.shape) * [1, 0.1, 0]
                 assays = [dx.Assay(u, acts_on="each", u_cal_absolute=cal) for u, cal in ((2.5, 1.6), (0.1, 0.08))]
-                options = {"thresholds": pair, "prevalence": PREVALENCE}
+                options = {"threshold": pair, "prevalence": PREVALENCE}
                 errors = (1.6, 0.08), (2.5, 0.1)
-                rows[f"{pair} with both errors"] = drawn_coverage(smooth, *plan, *errors, assays=assays, **options)
+                rows[f"{pair} with both errors"] = drawn_coverage(smooth, *plan, *errors, assay=assays, **options)
                 other = {"bias_percent_1": 2, "added_cv_percent_1": 3}
                 rows[f"{pair} with another assay"] = drawn_coverage(people, *plan, **options, **other)
     table = 100 * pd.DataFrame(rows).T.drop(columns="AUC", errors="ignore")

@@ -14,11 +14,11 @@ frame = data.data.assign(diagnosis=data.target_names[data.target])
 markers = dx.screen(frame, label="diagnosis", diseased="malignant", specificity=0.95)
 both = dx.compare(
     frame,
-    values=["worst radius", "mean concavity"],
+    value=["worst radius", "mean concavity"],
     label="diagnosis",
     diseased="malignant",
-    thresholds=[16.8, 0.09],
-    assays=[dx.Assay(b1=0.01), dx.Assay(b1=0.05)],
+    threshold=[16.8, 0.09],
+    assay=[dx.Assay(b1=0.01), dx.Assay(b1=0.05)],
     measures=["Se", "Sp", "LR+"],
 )
 print(markers.table(most=8), both, sep="\n\n")

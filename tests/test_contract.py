@@ -79,9 +79,15 @@ QUESTIONS = {
         lambda sp: DESIGN.permissible(FAMILIES, "Sp", "bias_percent", at_least=sp), [0.9, 0.95, 0.97]
     ),
     "compare": Question(
-        lambda n: dx.compare(PATIENTS, ["first", "second"], "ill", 1, thresholds=115, measures=["Se", "PPV"], n=n),
+        lambda n: dx.compare(PATIENTS, ["first", "second"], "ill", 1, threshold=115, measures=["Se", "PPV"], n=n),
         [200, 400, 2000],
     ),
+    "zones": Question(lambda t: dx.zones(counted(), 100, t, measures=["LR_grey", "Sp"]), [110, 115, 126], 1200),
+    "combine": Question(
+        lambda t: dx.combine(PATIENTS, ["first", "second"], "ill", 1, threshold=[t, 115], rule="both", measures="PPV"),
+        [105, 110, 120],
+    ),
+    "roc": Question(lambda r: dx.roc(FAMILIES, prior=r), [0.05, 0.1, 0.3], 80),
     "propagate": Question(
         lambda a: dx.propagate(lambda a, b: a / b, a=dx.Input(a, u=0.1, dof=9), b=(2.0, 0.1)), [1.0, 2.0, 3.0], 40_000
     ),

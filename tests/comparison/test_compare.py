@@ -32,7 +32,7 @@ def simulated(n=(60, 90), seed=0):
 
 def paired(frame, thresholds=(11, 10.5), values=("a", "b"), **options):
     measures = None if thresholds is None else MEASURES
-    return dx.compare(frame, values, "status", 1, thresholds=thresholds, measures=measures, **options)
+    return dx.compare(frame, values, "status", 1, threshold=thresholds, measures=measures, **options)
 
 
 def from_cells(diseased, nondiseased, **options):
@@ -116,7 +116,7 @@ def test_the_interval_touches_no_difference_at_the_level_of_the_p_value():
 def test_swapping_or_mirroring_the_tests():
     frame = simulated()
     both, swapped = paired(frame), paired(frame, (10.5, 11), ["b", "a"])
-    mirrored = paired(frame.assign(b=-frame["b"]), (11, -10.5), directions=["higher", "lower"])
+    mirrored = paired(frame.assign(b=-frame["b"]), (11, -10.5), direction=["higher", "lower"])
     pd.testing.assert_frame_equal(mirrored.to_frame(), both.to_frame())
     for name, own in both.items():
         ends = np.array([swapped[name].upper, swapped[name].value, swapped[name].lower])
@@ -156,8 +156,8 @@ def test_rows_that_lack_a_result_are_counted():
 
 
 def test_each_assay_adds_its_own_part():
-    assays = [dx.Assay(b0=0.05, n=12), dx.Assay(b1=0.008)]
-    bare, both = paired(simulated((200, 300))), paired(simulated((200, 300)), assays=assays)
+    assays = [dx.Assay(b0=0.05, n=12, acts_on="value"), dx.Assay(b1=0.008, acts_on="value")]
+    bare, both = paired(simulated((200, 300))), paired(simulated((200, 300)), assay=assays)
     assert both["AUC"].u_measurement == 0
     for name in ("Se", "net_benefit"):
         own = both[name]
@@ -185,8 +185,14 @@ def test_censored_results_count_where_the_thresholds_decide_them():
     for at in ((9.5, 10.5), (12, 10.5)):
         assert np.array_equal(paired(limited, at).pairs, paired(frame, at).pairs)
     with pytest.warns(dx.DxuncWarning) as caught:
-        paired(limited, (12.5, 10.5))
-    assert any(f"leave out {np.sum(frame['a'] > 12)} of 150 patients" in str(own.message) for own in caught)
+        se = paired(limited, (12.5, 10.5))["Se"]
+    assert any("a difference has no single value" in str(warning.message) for warning in caught)
+    least, most = (
+        paired(frame.assign(a=frame["a"].mask(frame["a"] > 12, at)), (12.5, 10.5))["Se"] for at in (12.1, 13)
+    )
+    assert np.isnan([se.value, se.p_value]).all() and (se.lower, se.upper) == pytest.approx(
+        (least.lower, most.upper), abs=1e-5
+    )
 
 
 def test_the_intervals_cover_with_many_and_with_few_discordant_pairs():
@@ -214,13 +220,13 @@ def test_one_column_in_two_sets_of_patients():
     studies = [dx.fit(own["a"], own["status"], 1, family="empirical") for own in halves]
     both = paired(frame, 11, "a", by="site")
     assert (both.names, both.paired) == (("site North", "site south"), False)
-    pd.testing.assert_frame_equal(both.to_frame(), dx.compare(studies, thresholds=11, measures=MEASURES).to_frame())
+    pd.testing.assert_frame_equal(both.to_frame(), dx.compare(studies, threshold=11, measures=MEASURES).to_frame())
 
 
 def test_studies_of_families_and_one_outside_prevalence():
-    first = dx.Study(dx.Normal(12, 1.2, 400), dx.Normal(10, 1, 900), dx.Assay(b0=0.03, n=50))
+    first = dx.Study(dx.Normal(12, 1.2, 400), dx.Normal(10, 1, 900), dx.Assay(b0=0.03, n=50, acts_on="parameters"))
     second, outside = first.replace(diseased=dx.Normal(11.6, 1.2, 300)), dx.Prevalence(0.1, n=2000)
-    both = dx.compare(first, second, thresholds=11, measures=MEASURES, prevalence=outside)
+    both = dx.compare(first, second, threshold=11, measures=MEASURES, prevalence=outside)
     own = [dx.accuracy(study, 11, measures=MEASURES) for study in both.studies]
     se, areas = both["Se"], [dx.design.auc(study, at=11) for study in both.studies]
     assert se.value == pytest.approx(stats.norm.cdf(1 / 1.2) - stats.norm.cdf(0.6 / 1.2))
@@ -235,11 +241,13 @@ def test_studies_of_families_and_one_outside_prevalence():
 
 def test_doubts_name_their_test():
     frame = simulated()
-    with pytest.warns(dx.DxuncWarning, match=r"^b: The direction.*directions=\['higher', 'lower'\]"):
+    with pytest.raises(ValueError, match=r"(?s)^b: No direction was named.*direction=\['higher', 'lower'\]"):
         paired(frame.assign(b=-frame["b"]), None)
-    with pytest.warns(dx.DxuncWarning, match="seem to come from the same rows"):
+    with pytest.warns(dx.DxuncWarning, match=r"^b: The direction.*direction=\['higher', 'lower'\]"):
+        paired(frame.assign(b=-frame["b"]), None, direction="higher")
+    with pytest.raises(ValueError, match="patients in common"):
         dx.compare(*(dx.fit(frame, value=own, label="status", diseased=1, family="empirical") for own in "ab"))
-    with pytest.warns(dx.DxuncWarning, match=r"^a: .*-999.*row 3"):
+    with pytest.raises(ValueError, match=r"-999"):
         paired(frame.assign(a=frame["a"].mask(frame.index == 3, -999)), None)
 
 
@@ -250,13 +258,13 @@ def test_doubts_name_their_test():
         ({"values": ["a", "c"]}, "Unknown column 'c'"),
         ({"values": ["a", "status"]}, "is the label"),
         ({"values": "a", "by": "b"}, "must divide the patients in two"),
-        ({"thresholds": [1, 2, 3]}, "there are two tests"),
-        ({"thresholds": [11, None]}, "a threshold for each test"),
-        ({"thresholds": [11, np.nan]}, "must be finite"),
-        ({"thresholds": [np.arange(1000)] * 2}, "at most"),
+        ({"threshold": [1, 2, 3]}, "there are two tests"),
+        ({"threshold": [11, None]}, "a threshold for each test"),
+        ({"threshold": [11, np.nan]}, "must be finite"),
+        ({"threshold": [np.arange(1000)] * 2}, "at most"),
         ({"measures": ["Se"]}, "need a threshold"),
-        ({"directions": "up"}, "Unknown direction"),
-        ({"assays": [0.1, 0.2]}, "must be a dx.Assay"),
+        ({"direction": "up"}, "Unknown direction"),
+        ({"assay": [0.1, 0.2]}, "must be a dx.Assay"),
         ({"method": "bootstrap"}, "Unknown method"),
         ({"data": "study.csv"}, "dx.read_table"),
         ({"data": dx.examples.fpg}, "applies to a table"),
@@ -290,7 +298,7 @@ def test_the_command(cli, tmp_path):
     out = cli(*common, "--value a --value b --b0 0.1,- --cv 1%,2% --n-qc 20")[1]
     assert "b0 0.1, b1 0.01" in out
     assert "b0 0, b1 0.02" in out
-    for flags, words in (("--thresholds 1,2,3", "repeat the flag"), ("--b1 x", "a number"), ("--cv 2", "the sign")):
+    for flags, words in (("--threshold 1,2,3", "repeat the flag"), ("--b1 x", "a number"), ("--cv 2", "the sign")):
         code, out, err = cli(*common, "--values a,b", flags)
         assert (code, out, words in err) == (2, "", True)
     simulated().value_counts().to_csv(data)

@@ -118,11 +118,13 @@ def test_two_thresholds_of_one_fitted_study_share_its_errors():
         assert (se.lower, se.upper) == pytest.approx(np.quantile(between, [0.025, 0.975]), abs=0.2 * between.std())
 
 
-def test_studies_that_share_some_patients_are_warned_of():
+def test_studies_that_share_some_patients_stop():
     frame = simulated()
     whole, part = (dx.fit(own["a"], own["status"], 1, family="empirical") for own in (frame, frame[100:]))
-    with pytest.warns(dx.DxuncWarning, match="as if their patients were different"):
-        assert not dx.compare(whole, part).paired
+    with pytest.raises(ValueError, match="patients in common"):
+        dx.compare(whole, part)
+    accepted = dx.compare(whole, part, accept="same_patients")
+    assert not accepted.paired and "accepted that the patients are different" in " ".join(accepted.notes)
     table = dx.from_counts(tp=56, fn=14, fp=9, tn=51)
     assert not dx.compare(table, table, measures="AUC").paired
 
@@ -142,7 +144,7 @@ def test_clustered_areas_match_obuchowski(shared):
     assert area.p_value == pytest.approx(0.007232, abs=2e-6)
     cells = dx.screen(dx.read_table(shared("studies/mitotic_scannerA.csv")), "votes", "truth", 1, cluster="roi")
     assert cells.to_frame().loc[0, ["value", "u_sampling"]].to_list() == pytest.approx([0.792709, 0.047158], abs=1e-6)
-    with pytest.warns(dx.DxuncWarning, match='cluster="id"'):
+    with pytest.raises(ValueError, match='cluster="id"'):
         dx.compare(sera, **tests)
 
 
@@ -166,7 +168,7 @@ def test_partial_verification_matches_pvbcorrect(shared):
     assert fields(both["Se"]) == pytest.approx([0, 0], abs=1e-7)
     assert fields(both["Se"].first) == pytest.approx([0.818863, 0.063200], abs=1e-6)
     with pytest.warns(dx.DxuncWarning, match="direction"):
-        opposite = dx.compare(scans, ["test", "other"], measures="Se", **given)["Se"]
+        opposite = dx.compare(scans, ["test", "other"], direction="higher", measures="Se", **given)["Se"]
     assert fields(opposite) == pytest.approx([2 * 0.818863 - 1, 2 * 0.063200], abs=2e-6)
     assert fields(opposite, "lower upper") == pytest.approx(2 * fields(opposite.first, "lower upper") - 1, abs=0.03)
     area = dx.screen(scans, "test", **given).to_frame().loc[0]
@@ -190,7 +192,7 @@ def test_two_sets_of_rows_that_share_clusters():
     for name, own in wide.items():
         assert fields(both[name]) == pytest.approx(fields(own), rel=0.003)
         assert both[name].width == pytest.approx(own.width, rel=0.06)
-    with pytest.warns(dx.DxuncWarning, match="same patients .* on both sides"):
+    with pytest.raises(ValueError, match="same patients .* on both sides"):
         paired(long, value="value", by="test", measures="AUC")
     spread = paired(dx.read_table(long, spread="test=value", join="id"), measures="AUC")
     assert spread["AUC"].u_combined == pytest.approx(wide["AUC"].u_combined)
