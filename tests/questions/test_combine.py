@@ -99,8 +99,8 @@ def test_further_errors_of_two_assays_are_independent_and_clusters_count_once():
         1,
         measures="PPV",
     )["PPV"]
-    assert (ppv.value, ppv.u_sampling) == pytest.approx((alone.value, alone.u_sampling))
-    assert (ppv.lower, ppv.upper) == pytest.approx((alone.lower, alone.upper), abs=0.05 * alone.width)
+    assert (ppv.value, ppv.u_sampling) == pytest.approx(np.array([alone.value, alone.u_sampling]))
+    assert (ppv.lower, ppv.upper) == pytest.approx(np.array([alone.lower, alone.upper]), abs=0.05 * alone.width)
 
 
 def test_one_study_of_families_may_be_positive_at_both_ends():

@@ -58,7 +58,7 @@ def test_counted_measures_are_scikit_learns_with_the_variance_of_their_influence
 
 
 def test_asah_matches_proc_and_scikit_learn(shared):
-    table = dx.read_table(shared("studies/asah.csv"))
+    table = pd.read_csv(shared("studies/asah.csv"))
     curve = dx.roc(dx.fit(table, value="s100b", label="outcome", diseased="Poor"))
     area = curve["AUC"]
     assert (area.value, area.u_sampling, area.lower, area.upper) == pytest.approx(
