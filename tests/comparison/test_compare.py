@@ -191,7 +191,7 @@ def test_censored_results_count_where_the_thresholds_decide_them():
         paired(frame.assign(a=frame["a"].mask(frame["a"] > 12, at)), (12.5, 10.5))["Se"] for at in (12.1, 13)
     )
     assert np.isnan([se.value, se.p_value]).all() and (se.lower, se.upper) == pytest.approx(
-        (least.lower, most.upper), abs=1e-5
+        np.array([least.lower, most.upper]), abs=1e-5
     )
 
 

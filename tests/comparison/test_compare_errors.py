@@ -192,7 +192,7 @@ def test_two_sets_of_rows_that_share_clusters():
     for name, own in wide.items():
         assert fields(both[name]) == pytest.approx(fields(own), rel=0.003)
         assert both[name].width == pytest.approx(own.width, rel=0.06)
-    with pytest.raises(ValueError, match="same patients .* on both sides"):
+    with pytest.raises(ValueError, match=r"same patients .* on both sides"):
         paired(long, value="value", by="test", measures="AUC")
     spread = paired(dx.read_table(long, spread="test=value", join="id"), measures="AUC")
     assert spread["AUC"].u_combined == pytest.approx(wide["AUC"].u_combined)
