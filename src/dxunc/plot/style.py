@@ -163,5 +163,4 @@ def for_screen(ax: Axes) -> bytes:
 def save(drawn: Axes | Figure, path: output.PathLike, dpi: int = 150) -> None:
     """Write a PNG, SVG or PDF file, whole or not at all."""
     content = render(drawn, output.file_type(path, FILE_TYPES), dpi)
-    with output.whole_file(path) as temporary:
-        temporary.write_bytes(content)
+    output.write_bytes(path, content)
