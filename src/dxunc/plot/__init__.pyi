@@ -20,3 +20,7 @@ from .precision import nested_precision as nested_precision
 from .ranges import default_range as default_range
 from .roc_curve import roc as roc
 from .style import save as save
+from .comparisons import combined as combined
+from .precision_curve import precision_recall as precision_recall
+from .two_thresholds import zone_map as zone_map
+from .two_thresholds import zones as zones

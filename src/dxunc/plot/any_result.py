@@ -1,11 +1,13 @@
 """The plot that suits a computed result's axes."""
 
+from collections.abc import Callable
+
 from matplotlib.axes import Axes
 
-from dxunc import checks
+from dxunc import checks, plot
 from dxunc.comparison.screening import Screen
 from dxunc.model.measures import Measures
-from dxunc.plot import curves, forests, labels, maps, style
+from dxunc.plot import asking, curves, forests, labels, maps, style
 from dxunc.plot.computed import Computed
 from dxunc.results.base import BaseResult
 
@@ -21,9 +23,26 @@ def _ranges(computed: Computed, ax: Axes) -> Axes:
     return style.label(ax, computed.contents.title, labels.axis(None, vs), "Result", computed.subtitle())
 
 
+def _of_question(computed: Computed) -> Callable[..., Axes] | None:
+    """The question's own plot, if the result has what that needs."""
+    result = computed.result
+    axes = set(computed.varying)
+    if computed.verb == "zones" and axes == {"rule_out", "rule_in"}:
+        return plot.zone_map
+    if computed.verb == "zones" and not axes:
+        return plot.zones
+    if computed.verb == "roc" and axes <= {"study"} and "AP" in result and computed.has(*asking.INTERVAL):
+        return None if computed.study is None or computed.study.is_table else plot.precision_recall
+    if computed.verb == "combine" and not axes and computed.has(*asking.INTERVAL):
+        rates = {"Se", "Sp"}, {"Se_both", "Sp_both", "Se_either", "Sp_either"}
+        return plot.combined if any(names <= set(result) for names in rates) else None
+    return None
+
+
 def result(result: BaseResult, measure: Measures = None, field: str | None = None, *, ax: Axes | None = None) -> Axes:
     """Draw any question's result: a forest plot of one point, curves along one axis, or a heat map over two long ones.
 
+    Zones, a precision-recall curve and a combined rule have plots of their own, unless a measure or a field is named.
     By default it shows the value, with its interval where there is room. `field` names any other column.
     """
     if not isinstance(result, BaseResult):
@@ -31,6 +50,8 @@ def result(result: BaseResult, measure: Measures = None, field: str | None = Non
             f"result must be what a question such as dx.accuracy returned, but is {checks.short_repr(result)}."
         )
     computed = Computed(result)
+    if measure is None and field is None and (draw := _of_question(computed)) is not None:
+        return draw(result, ax=ax)
     if field is None and (not computed.varying or (isinstance(result, Screen) and measure is None)):
         return forests.forest(result, measures=measure, ax=ax)
     if sum(len(result.axes[name]) > len(style.SERIES) for name in computed.varying) > 1:

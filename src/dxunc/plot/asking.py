@@ -6,22 +6,19 @@ from typing import Any
 import numpy as np
 
 from dxunc import doubts
+from dxunc.catalogue import QUESTIONS
+from dxunc.grid.axes import Grid
 from dxunc.model.arguments import Rates, unused_fields
 from dxunc.model.axes import POSITION, PRIOR_AXES, prior_of
 from dxunc.model.measures import Measures, select, verb_of
-from dxunc.model.study import Study
-from dxunc.model.tables import Tables
 from dxunc.plot import ranges, style
 from dxunc.plot.ranges import Option, Studies
-from dxunc.results.request import make_request
-from dxunc.results.result import Result, ResultOfStudies
-from dxunc.results.several import ask_each
+from dxunc.questions.asking import Question
+from dxunc.results.result import Result
 from dxunc.text.doubt import Doubt
 from dxunc.text.wording import option
-from dxunc.verbs.calls import compute
 
 DRAWS = 20_000
-VERB_OPTIONS = ("level", "method", "draws", "seed")
 INTERVAL = ("value", "lower", "upper")
 _OF_THE_RANGE = ("outside", "between_groups", "turns_back", "undecided")
 
@@ -34,7 +31,10 @@ def listed(measures: Measures) -> list[Any]:
 
 
 def choose_verb(measures: Measures, names: Iterable[str | None]) -> str:
-    """A built-in measure knows its verb. A user's measure is one of the posterior if `x` is among the names."""
+    """The question to ask. A built-in measure knows its verb, and a user's is told by `x` or `rule_out` in the names."""
+    names = list(names)
+    if "rule_out" in names or "rule_in" in names:
+        return "zones"
     measure = next(iter(listed(measures)), "Se")
     verb = verb_of(measure)
     return "posterior" if not isinstance(measure, str) and "x" in names else verb
@@ -46,6 +46,8 @@ def default_axis(study: Studies, verb: str, measures: Measures, options: Mapping
     A 2 x 2 table has no threshold. Its axis is the prevalence if the measure depends on that, and else the size.
     """
     arrays = {name: np.size(value) for name, value in options.items() if ranges.is_axis(value)}
+    if verb == "zones":
+        return max(arrays, key=arrays.__getitem__, default="rule_in")
     if POSITION[verb] not in arrays and max(arrays.values(), default=0) > len(style.SERIES):
         return max(arrays, key=arrays.__getitem__)
     if verb == "posterior" or not ranges.each_study(study)[0].is_table:
@@ -67,15 +69,29 @@ def evaluate(
     axes: Mapping[str, Any] | None = None,
 ) -> Result:
     """Compute the fields that the plot draws, with the axes first and in their order. No warning is issued."""
-    axes = dict(axes or {})
-    settings: dict[str, Any] = {"draws": DRAWS} | {name: options[name] for name in VERB_OPTIONS if name in options}
-    given = axes | {name: value for name, value in options.items() if name not in (*VERB_OPTIONS, *axes)}
+    given = dict(axes or {})
+    given |= {name: value for name, value in options.items() if name not in given}
+    methods = {options.get("method") or each.method for each in ranges.each_study(study)}
+    if methods == {"montecarlo"} and given.get("draws") is None:
+        given["draws"] = DRAWS
+    return quietly(verb, study, measures=measures, fields=fields, **given)
 
-    def ask(one: Study | Tables) -> Result:
-        return compute(make_request(verb, one, given, measures, fields=fields, allow_exact=True, **settings))
 
-    ranges.each_study(study)
-    return ask(study) if isinstance(study, Study | Tables) else ResultOfStudies(ask_each(study, ask))
+def quietly(question: str, study: Studies, **options: Option) -> Result:
+    """The answer to a question of the catalogue, with no warning issued."""
+    with doubts.held_back():
+        return QUESTIONS[question].ask(study, **options)
+
+
+def first_grid(result: Result) -> Grid:
+    """The grid of a result's test, or of the first of two."""
+    request = result.request
+    return request.grids()[0] if isinstance(request, Question) else request.grid
+
+
+def prevalence_of(result: Result) -> float:
+    """The one prevalence that a result's probabilities rest on."""
+    return float(np.ravel(first_grid(result).setting().prevalence)[0])
 
 
 def announce(warnings: Iterable[Doubt], default_axes: Collection[str] = ()) -> None:

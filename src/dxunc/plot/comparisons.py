@@ -1,14 +1,24 @@
 """Two tests in ROC space: compared, or combined by a rule."""
 
+from collections.abc import Sequence
 from typing import Any
 
+import numpy as np
 from matplotlib.axes import Axes
 
 from dxunc import checks
+from dxunc.comparison.combine import Combination
 from dxunc.comparison.result import Comparison
-from dxunc.plot import roc_curve, style
+from dxunc.model.axes import STUDY_AXES
+from dxunc.plot import asking, roc_curve, style
+from dxunc.plot.computed import Computed, cautions
 from dxunc.results.estimate import Estimate
+from dxunc.results.result import Result
 
+ROW = ("Se", "Sp", "PPV", "NPV")
+"""What is given of each test beside a rule. The plot asks for the same, and so shares the table's compilation."""
+
+_RULES = {"both": ("positive if both are", "s"), "either": ("positive if either is", "D")}
 _TESTS = ((style.BLUE, "-"), (style.ORANGE, "--"))
 
 
@@ -40,3 +50,36 @@ def rocs(comparison: Comparison, *, ax: Axes | None = None) -> Axes:
         if area is not None:
             summary += ", and the numbers under the other assay"
     return roc_curve.finish(ax, comparison.title, summary.removeprefix("; "), ())
+
+
+def each_alone(combination: Combination, measures: Sequence[str]) -> list[Result]:
+    """The accuracy of each of two combined tests by itself, at the same threshold and prevalence."""
+    options = {"measures": measures, "level": combination.level, "method": combination.method}
+    results = []
+    for grid in combination.request.grids():
+        given = {name: np.ravel(values)[0] for name, values in grid.overrides().items()}
+        given = {name: value for name, value in given.items() if name in ("threshold", *STUDY_AXES)}
+        results.append(asking.quietly("accuracy", grid.study, **options, **given))
+    return results
+
+
+def combined(combination: Combination, *, ax: Axes | None = None) -> Axes:
+    """A rule of two tests in ROC space, beside each test's curve and its point alone. With no rule, both rules."""
+    if not isinstance(combination, Combination):
+        raise TypeError(f"combination must be what dx.combine returns, but is {checks.short_repr(combination)}.")
+    computed = Computed(combination)
+    computed.check_only()
+    suffixes = {rule: f"_{rule}" for rule in _RULES} if combination.rule is None else {combination.rule: ""}
+    rates = {rule: computed.rows([f"Se{suffix}", f"Sp{suffix}"]) for rule, suffix in suffixes.items()}
+    ax = style.axes_or_new(ax)
+    ax.plot([0, 1], [0, 1], **style.DIAGONAL)
+    tests = zip(combination.names, each_alone(combination, ROW), _TESTS, strict=True)
+    for name, alone, (color, dashes) in tests:
+        curve = roc_curve.rates_along(alone.study)
+        ax.plot(*curve, label=f"{style.shortened(name)} alone", linewidth=1.4, color=color, linestyle=dashes)
+        _draw_cross(ax, alone["Se"], alone["Sp"], color)
+    for rule, (se, sp) in rates.items():
+        words, marker = _RULES[rule]
+        _draw_cross(ax, combination[se], combination[sp], style.BLACK, marker=marker, markersize=9, label=words)
+    subtitle = "; ".join([*cautions(combination.warnings), f"Se and Sp with {computed.level}intervals"])
+    return roc_curve.finish(ax, computed.contents.title, subtitle, ())

@@ -76,6 +76,22 @@ class Computed:
         for extra in (name for name in self.varying if name not in axes):
             raise ValueError(f"{extra} must be one number in this plot, as it is not one of its axes.")
 
+    def of_question(self, verb: str) -> Result:
+        """The result, if it is one of this question."""
+        if not isinstance(self.result, Result) or self.verb != verb:
+            raise TypeError(f"This plot takes a study or a result of dx.{verb}, but got {self.contents.title!r}.")
+        return self.result
+
+    @property
+    def verb(self) -> str:
+        """The question that was asked of a study, such as "accuracy" or "zones". Other results have none."""
+        return self.result.request.grid.verb if isinstance(self.result, Result) else ""
+
+    def labelled_parts(self) -> dict[str, Any]:
+        """Each study's own result by its label, which is "" if there is only one. A frame holds only so many."""
+        style.check_curves(len(self.parts))
+        return {str(name): part for name, part in getattr(self.result, "parts", {"": self.result}).items()}
+
     def is_labelled(self, axis: str) -> bool:
         return axis in NUMBERED or np.asarray(self.result.axes[axis]).dtype.kind not in "iuf"
 
@@ -233,7 +249,7 @@ def _circumstances(result: Result, uncertain: bool) -> list[str]:
     if uncertain and result.method != "calibrated":
         said.append(f"{describe.method_name(result.method, study)} method")
     if uncertain:
-        said.append(_assay(grid))
+        said.append(_assay(asking.first_grid(result)))
     return [words for words in said if words]
 
 

@@ -8,6 +8,7 @@ import numpy as np
 
 from dxunc import checks
 from dxunc.checks import Floats
+from dxunc.design.by_rule import is_rule
 from dxunc.design.counted_curve import distinct_results
 from dxunc.grid.axes import make_grid
 from dxunc.grid.group_curves import quantiles
@@ -33,6 +34,11 @@ _MOST_STEPS = 700
 
 def is_axis(value: Option) -> bool:
     return value is not None and np.ndim(value) > 0
+
+
+def _is_number(value: Option) -> bool:
+    """Whether a threshold is one number, and neither an axis nor a rule."""
+    return not is_axis(value) and not is_rule(value)
 
 
 def each_study(study: Studies) -> list[Study]:
@@ -117,10 +123,8 @@ def default_range(study: Study, axis: str, span: str = "partial", **fixed: Optio
     data = observed(study, fixed)
     scalars = {name: value for name, value in fixed.items() if name in STUDY_AXES and not is_axis(value)}
     scalars = {name: value for name, value in scalars.items() if name not in ANOTHER_ASSAY_AXES}
-    given = next(
-        (place for place in (fixed.get("threshold"), fixed.get("x"), study.threshold) if place is not None), None
-    )
-    at = None if given is None or is_axis(given) else checks.number("threshold", given)
+    given = [fixed[name] for name in labels.ON_THE_SCALE if fixed.get(name) is not None] or [study.threshold]
+    places = [checks.number("threshold", place) for place in given if place is not None and _is_number(place)]
     if axis != "threshold":
         check_varies(study, axis)
     setting = make_grid("accuracy", study, {**scalars, "threshold": 1.0}, method=fixed.get("method")).setting()
@@ -130,12 +134,12 @@ def default_range(study: Study, axis: str, span: str = "partial", **fixed: Optio
             low, high = _results(study, groups, 4 if full else 2.5, axis == "threshold")
         else:
             low, high = _observed_results(data, axis, full)
-        return (float(low), float(high)) if at is None else (float(min(low, at)), float(max(high, at)))
+        return float(min([low, *places])), float(max([high, *places]))
     if axis == "n_qc":
         return 2.0 if full else 5.0, max(1000.0 if full else 200.0, getattr(study.assay, "n", None) or 0)
     if axis in (*ASSAY_AXES, *ANOTHER_ASSAY_AXES):
         spread, level = _spread(study, study.nondiseased if study.is_empirical else groups[1])
-        return _assay_range(axis, setting.assay, spread, abs(at or 0) or level, full)
+        return _assay_range(axis, setting.assay, spread, abs(next(iter(places), 0)) or level, full)
     total = groups[0].n + groups[1].n
     if axis == "n":
         fewest = math.ceil(2 * total / min(group.n for group in groups) - 1e-9)

@@ -170,8 +170,7 @@ def roc(study: Source, threshold: ArrayLike | None = None, *, ax: Axes | None = 
         asking.announce(named)
     for part in parts.values():
         Computed(part).check_only("threshold")
-    if len(parts) > len(style.SERIES):
-        raise ValueError(f"That is {len(parts)} curves, and a plot holds {len(style.SERIES)}. Give fewer studies.")
+    style.check_curves(len(parts))
     ax = style.axes_or_new(ax)
     warnings = [doubt for part in parts.values() for doubt in part.warnings]
     for (name, part), look in zip(parts.items(), style.SERIES, strict=False):

@@ -47,6 +47,11 @@ def axes_or_new(ax: Axes | None) -> Axes:
     return plt.subplots(figsize=SIZE, layout="constrained")[1]
 
 
+def check_curves(studies: int) -> None:
+    if studies > len(SERIES):
+        raise ValueError(f"That is {studies} curves, and a plot holds {len(SERIES)}. Give fewer studies.")
+
+
 def detached(size: tuple[float, float] = SIZE) -> Axes:
     """Axes on a figure that pyplot does not know of, for files and servers."""
     return Figure(figsize=size, layout="constrained").add_subplot()

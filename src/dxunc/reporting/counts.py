@@ -1,5 +1,7 @@
 """The report's tables of plain counts, which a reader can check by hand, and of the sampling design."""
 
+from collections.abc import Sequence
+
 import numpy as np
 from scipy import special
 
@@ -12,6 +14,8 @@ from dxunc.reporting import markup
 from dxunc.reporting.markup import Html
 from dxunc.text.rounding import significant
 from dxunc.text.table import Table
+
+_UNWEIGHTED = "Each result counted once"
 
 
 def cells(study: Study) -> Floats | None:
@@ -44,6 +48,24 @@ def _unverified(study: Study) -> list[str]:
     return [*(f"{count:,}" if sum(sides) == left.sum() else "-" for count in sides), "-", f"{left.sum():,}"]
 
 
+def by_group(title: str, heading: str, names: Sequence[str], counted: Floats, study: Study) -> Html:
+    """A table of counts, with a row for each name and a column for each group."""
+    rows = [
+        [name, *(f"{count:,.0f}" for count in (*counts, counts.sum()))]
+        for name, counts in zip(names, counted, strict=True)
+    ]
+    caption = [] if study.design is None else [_UNWEIGHTED]
+    return markup.table(Table(title, (heading, *GROUPS, "total"), rows), caption)
+
+
+def of_two_tests(pairs: Floats | None, names: tuple[str, str], study: Study) -> Html:
+    """Who is positive by which of two tests, if the same patients were counted at one pair of thresholds."""
+    if pairs is None or pairs.ndim > 2:
+        return markup.NOTHING
+    who = ("Both", *(f"{name} alone" for name in names), "Neither")
+    return by_group("The tests against the reference standard", "positive by", who, pairs.T, study)
+
+
 def cross_table(study: Study, standard: str = "reference standard", groups: tuple[str, str] = GROUPS) -> Html:
     """The test's results against the standard, whose two groups have these names."""
     if (counted := cells(study)) is None:
@@ -62,7 +84,7 @@ def cross_table(study: Study, standard: str = "reference standard", groups: tupl
         if counts.any() or index < 2
     ]
     columns = ("test", *groups, *(["verified", "not verified"] if unverified else ["total"]))
-    caption = ["Each result counted once"] if study.design is not None and not unverified else []
+    caption = [_UNWEIGHTED] if study.design is not None and not unverified else []
     return markup.table(Table(f"The test against the {standard}", columns, rows), caption)
 
 

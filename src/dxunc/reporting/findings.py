@@ -46,7 +46,7 @@ def is_yes_or_no(study: Study) -> bool:
 
 def tabulated(study: Study, settings: Settings) -> tuple[Measure, ...]:
     """The measures of the report's table. Exact limits exist only for the plain proportions."""
-    is_exact = (settings.method or study.method) == "exact"
+    is_exact = settings.method_of(study) == "exact"
     return select("accuracy", _ALWAYS if settings.measures is None and is_exact else settings.measures)
 
 
@@ -75,13 +75,13 @@ def _counted_best(study: Study, settings: Settings) -> BestThreshold | None:
     else:
         is_wanted = study.chosen.rule == "best" and not study.is_empirical
     with doubts.held_back():
-        return best_threshold(data, level=settings.level_of(study), seed=settings.seed or 0) if is_wanted else None
+        return best_threshold(data, level=settings.level_of(study), seed=settings.seed) if is_wanted else None
 
 
 def _accuracy(study: Study, settings: Settings) -> Result:
     """The result at the threshold. It is computed as an axis, so that the report's curve shares its compilation."""
     measures = all_measures(study, settings)
-    if not study.is_table and study.chosen is None and settings.method != "montecarlo":
+    if not study.is_table and study.chosen is None and settings.method_of(study) != "montecarlo":
         along = settings.ask("accuracy", study, measures, threshold=[study.threshold], **settings.parameters)
         if not along.found:  # these doubts would speak of an axis
             grid = along.request.grid

@@ -7,13 +7,11 @@ from dxunc.comparison.result import Comparison
 from dxunc.model.axes import ASSAY_SIZES
 from dxunc.model.measures import KNOWN
 from dxunc.model.study import Study
-from dxunc.reporting import markup, provenance, wording
+from dxunc.reporting import counts, markup, provenance, wording
 from dxunc.reporting.sections import sampling
 from dxunc.reporting.sentences import per_cent
-from dxunc.text.table import Table
 
 _LABELS = {"AUC": "Area under the ROC curve"} | {name: measure.label for name, measure in KNOWN["accuracy"].items()}
-_WHO = ("Both", "The first alone", "The second alone", "Neither")
 
 
 def _method(comparison: Comparison) -> str:
@@ -75,17 +73,8 @@ def _sentences(comparison: Comparison, digits: int | None) -> str:
     return " ".join([*said, f"The intervals at the thresholds allow for sampling{assays}."])
 
 
-def _pairs(comparison: Comparison) -> markup.Html:
-    if comparison.pairs is None or comparison.pairs.ndim > 2:
-        return markup.NOTHING
-    rows = [[who, *(f"{count:,.0f}" for count in counts)] for who, counts in zip(_WHO, comparison.pairs.T, strict=True)]
-    return markup.table(
-        Table("The tests against the reference standard", ("positive by", "diseased", "nondiseased"), rows)
-    )
-
-
 def content(comparison: Comparison, digits: int | None) -> markup.Content:
-    pairs = _pairs(comparison)
+    pairs = counts.of_two_tests(comparison.pairs, comparison.names, comparison.studies[0])
     origin = comparison.origin
     table = comparison.display(digits)
     table = replace(table, rows=[[_LABELS.get(row[0], row[0]), *row[1:]] for row in table.rows])

@@ -2,15 +2,15 @@
 
 import contextlib
 from collections.abc import Sequence
-from concurrent.futures import ThreadPoolExecutor
-from contextvars import copy_context
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
 
 from dxunc import doubts, plot, tables
 from dxunc.grid.axes import make_grid
+from dxunc.grid.kernel import beside
 from dxunc.model.measures import select
 from dxunc.model.study import Study
 from dxunc.plot import asking, curves, labels, ranges
@@ -113,7 +113,7 @@ def _about_posterior(accuracy: Result) -> str:
 def _compile_posterior(study: Study, settings: Settings) -> None:
     """Compile what that section will run, beside the accuracy. The section itself reports any error."""
     with contextlib.suppress(ValueError, TypeError):
-        if not is_yes_or_no(study) and settings.method != "montecarlo":
+        if not is_yes_or_no(study) and settings.method_of(study) != "montecarlo":
             settings.ask("posterior", study, None, x=np.atleast_1d(_results_asked(study, settings)))
 
 
@@ -144,13 +144,14 @@ def content(study: Study, settings: Settings, date: str) -> markup.Content:
     study = settings.settled(study)
     shown = tabulated(study, settings)
     names = [measure.name for measure in shown]
-    with ThreadPoolExecutor(1) as beside:
-        beside.submit(copy_context().run, _compile_posterior, study, settings)
-        findings = find(study, settings)
-        accuracy = findings.accuracy
-        parts_of_variance = variance.section(accuracy, names)
-        roc = markup.figure(plot.roc, accuracy, size=(5, 4.6))
-        estimates = _accuracy(accuracy, names, settings)
+    # Most of a first report's time goes to compiling, so that is done beside the rest.
+    posterior_ready = beside(partial(_compile_posterior, study, settings))
+    findings = find(study, settings)
+    accuracy = findings.accuracy
+    parts_of_variance = beside(partial(variance.section, accuracy, names))
+    roc = markup.figure(plot.roc, accuracy, size=(5, 4.6))
+    estimates = _accuracy(accuracy, names, settings)
+    posterior_ready.result()
     posterior, more_warnings, more_notes = _posterior(study, settings)
 
     # The threshold and the result are usually one number, and then a doubt about that is said once.
@@ -171,7 +172,7 @@ def content(study: Study, settings: Settings, date: str) -> markup.Content:
         "Accuracy": estimates,
         "Another assay": _another_assay(findings, names, settings),
         "Probability of disease": posterior,
-        "Which input dominates": parts_of_variance,
+        "Which input dominates": parts_of_variance.result(),
         "Checks of the fit": _fit(study, settings),
         "Method and assumptions": sections.method(accuracy, wording.COUNTED, _about_posterior(accuracy)),
         wording.CHECKLIST: provenance.stard("threshold", "methods", "estimates", *filter(held.get, held)),

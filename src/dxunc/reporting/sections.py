@@ -9,6 +9,7 @@ import numpy as np
 from dxunc.catalogue.flags import joined
 from dxunc.model.measures import Measure
 from dxunc.model.study import Study
+from dxunc.plot import asking
 from dxunc.reporting import counts, markup, provenance, wording
 from dxunc.reporting.markup import Html
 from dxunc.reporting.settings import Settings
@@ -62,20 +63,16 @@ def estimates(
     return markup.table(Table(title, columns, lines))
 
 
-def prevalence_of(result: Result) -> float:
-    return float(np.ravel(result.request.grid.setting().prevalence)[0])
-
-
 def at_prevalence(result: Result) -> str:
     """The prevalence that a result's probabilities rest on, and whose it is."""
     whose = "the sample's" if result.study.prevalence is None else "a"
-    return f"at {whose} prevalence of {100 * prevalence_of(result):.3g} %"
+    return f"at {whose} prevalence of {100 * asking.prevalence_of(result):.3g} %"
 
 
 def label_of(result: Result, name: str) -> str:
     """A measure in words. One that rests on the sample's prevalence says so, to stand beside its value."""
     measure = result[name].measure
-    if describe.at_sample_prevalence(result.request.grid, [measure]):
+    if name in result.contents().at_prevalence:
         return f"{measure.label}, {at_prevalence(result)}"
     return measure.label
 
@@ -112,7 +109,7 @@ def data(result: Result, further: str, warnings: Sequence[Doubt], notes: Sequenc
     return (
         provenance.data(provenance.origin_of(study))
         + provenance.digests(study)
-        + markup.items([*describe.study_lines(study, result.request.grid), further])
+        + markup.items([*describe.study_lines(study, asking.first_grid(result)), further])
         + counts.design_effects(study)
         + markup.remarks(serious(warnings, notes), notes)
     )

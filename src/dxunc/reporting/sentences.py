@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 from dxunc.model.direction import POSITIVE
 from dxunc.model.study import Study
-from dxunc.plot import labels
+from dxunc.plot import asking, labels
 from dxunc.propagation.intervals import Fields
 from dxunc.reporting import counts, sections, wording
 from dxunc.reporting.findings import Findings, is_yes_or_no
@@ -109,6 +109,11 @@ def both_rates(accuracy: Result, digits: int | None, names: Iterable[str] = word
     )
 
 
+def corrected(study: Study) -> str:
+    """What to add after saying that a threshold was chosen. Fitted families have no correction."""
+    return ", and the values are corrected for that" if study.is_empirical else ""
+
+
 def choice(study: Study) -> str:
     return "" if study.chosen is None else study.chosen.statement
 
@@ -132,7 +137,7 @@ def prevalence_words(result: Result) -> str:
     source = "taken from outside the study"
     if result.study.prevalence is None:
         source = "estimated from the sample under its design" if _is_weighted(result.study) else "that of the sample"
-    return f"At a prevalence of {100 * sections.prevalence_of(result):.3g} %, {source},"
+    return f"At a prevalence of {100 * asking.prevalence_of(result):.3g} %, {source},"
 
 
 def predictive(accuracy: Result, digits: int | None) -> str:
@@ -147,7 +152,7 @@ def _area(area: Fields, digits: int | None) -> str:
     return f"The area under the ROC curve (AUC) was {shown(area.value)} ({shown(area.lower)} to {shown(area.upper)})."
 
 
-def _design(study: Study) -> str:
+def _design(study: Study, with_effects: bool) -> str:
     """What the estimates and intervals allow for."""
     if (design := study.design) is None:
         return ""
@@ -156,14 +161,14 @@ def _design(study: Study) -> str:
         named["verified_by"] = f"the result, divided at {cuts}"
     *others, last = (words.format(named[name]) for name, words in wording.DESIGN.items() if name in named)
     said = f" The analysis allows for {', '.join(others)} and {last}" if others else f" The analysis allows for {last}"
-    if study.threshold is None:
+    if study.threshold is None or not with_effects:
         return f"{said}."
     effects = design.effects(study.threshold, study.direction)
     se, sp = (rounding.significant(float(effects[name].design_effect), 2) for name in ("Se", "Sp"))
     return f"{said}, with a design effect of {se} for the sensitivity and {sp} for the specificity."
 
 
-def method(result: Result, with_area: bool = False) -> str:
+def method(result: Result, with_area: bool = False, with_effects: bool = True) -> str:
     """How the groups were described, and how the intervals were formed."""
     study = result.study
     if study.is_empirical:
@@ -172,7 +177,7 @@ def method(result: Result, with_area: bool = False) -> str:
             how += ", and that of the AUC by DeLong's method"
         if with_area and study.design is not None:
             how += ", extended to the design"
-        return f"The results were counted.{_design(study)} Intervals are by {how}."
+        return f"The results were counted.{_design(study, with_effects)} Intervals are by {how}."
     model = " and ".join(dict.fromkeys(group.family() for group in (study.diseased, study.nondiseased)))
     if study.transform is not None:
         model += " after a transform"

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from dxunc import checks
+from dxunc.design.by_rule import is_rule
 from dxunc.design.choice import choose
 from dxunc.design.threshold import BestThreshold
 from dxunc.model.axes import ANOTHER_ASSAY_AXES, PRIOR_AXES, STUDY_AXES, prior_of
@@ -14,10 +15,10 @@ from dxunc.model.measures import Measure, Measures, select
 from dxunc.model.setting import choose_level
 from dxunc.model.signatures import bind
 from dxunc.model.study import Study
-from dxunc.results.request import make_request
+from dxunc.plot import asking
+from dxunc.results.request import refuse_unused_draws
 from dxunc.results.result import Result
 from dxunc.text.wording import option
-from dxunc.verbs.calls import compute
 
 Threshold = float | str | BestThreshold | None
 _EVERY_PAGE = ("digits", "level", "method", "draws", "seed")
@@ -85,22 +86,36 @@ class Settings:
     def level_of(self, study: Study) -> float:
         return choose_level(study, self.level)
 
+    def method_of(self, study: Study) -> str:
+        return self.method or study.method or "calibrated"
+
     def beyond_proportions(self, study: Study) -> dict[str, Any]:
         """The level, method and seed for what has no exact limits, such as the AUC or the posterior."""
-        method = self.method or study.method
+        method = self.method_of(study)
         options = {"level": self.level_of(study), "method": "calibrated" if method == "exact" else method}
         return options | {"seed": self.seed} if method == "montecarlo" else options
 
-    def ask(self, verb: str, study: Study, measures: Measures, **axes: Any) -> Result:
-        """A question's result, with no warning issued."""
-        method = self.method if verb == "accuracy" else self.beyond_proportions(study)["method"]
-        request = make_request(verb, study, axes, measures, self.level, method, self.draws, self.seed, allow_exact=True)
-        return compute(request)
+    def ask(self, question: str, study: Study, measures: Measures, **axes: Any) -> Result:
+        """A question's result, with no warning issued. The seed of a rule's bootstrap goes only to that rule."""
+        options = {"level": self.level, "method": self.method}
+        if self.method_of(study) == "exact" and question != "accuracy":
+            options["method"] = "calibrated"
+        if self.method_of(study) == "montecarlo":
+            options["draws"] = self.draws
+        if self.method_of(study) == "montecarlo" or any(map(is_rule, axes.values())):
+            options["seed"] = self.seed
+        return asking.quietly(question, study, measures=measures, **options, **axes)
+
+    def check_draws(self, study: Study) -> None:
+        """Refuse `draws` and `seed` where nothing is drawn. A rule's bootstrap takes a seed."""
+        resamples = any(map(is_rule, (self.threshold, self.rule_out, self.rule_in)))
+        refuse_unused_draws(self.method_of(study), self.draws, None if resamples else self.seed or None)
 
     def with_prior(self, study: Study) -> Study:
         """The study with any prior as its prevalence."""
         if not isinstance(study, Study):
             raise TypeError(f"study must be a dx.Study, but is {checks.short_repr(study)}. Try dx.examples.fpg.")
+        self.check_draws(study)
         prior = prior_of(self.overrides)
         return study if prior is None else study.replace(prevalence=float(checks.probability("prior", prior)))
 
@@ -109,7 +124,7 @@ class Settings:
         study = self.with_prior(study)
         threshold = self.threshold
         if isinstance(threshold, str | BestThreshold):
-            return choose(study, threshold, level=self.level_of(study), seed=self.seed or 0)
+            return choose(study, threshold, level=self.level_of(study), seed=self.seed if study.is_empirical else None)
         if np.ndim(threshold):
             raise ValueError("threshold must be one number here, not a list.")
         if threshold is None and study.threshold is None:
