@@ -6,6 +6,7 @@ from typing import Any
 import dxunc as dx
 from dxunc.cli import options
 from dxunc.cli.console import Console
+from dxunc.text.wording import flag_of
 
 # The flags that each kind of plot takes, beyond those of the study and the method.
 _OVERRIDES = ("prior", "bias", "added_cv", "set", "axis")
@@ -22,10 +23,14 @@ KINDS = {
     "bars": ("measure", "threshold", *_OVERRIDES),
     "roc": ("threshold", "subgroups", *_OVERRIDES),
     "posterior": ("span", "x", "subgroups", *_OVERRIDES),
+    "precision": ("subgroups", *_OVERRIDES),
+    "zones": ("rule_out", "rule_in", "span", *_OVERRIDES),
+    "zone-map": ("measure", "field", "span", "by_span", "rule_out", "rule_in", *_OVERRIDES),
+    "subgroups": ("measure", "threshold", "subgroups", *_OVERRIDES),
     "densities": ("threshold", "span"),
     "qq": (),
 }
-_FUNCTIONS = {"bars": "relative_bars", "decision": "decision_curve"}
+_FUNCTIONS = {"bars": "relative_bars", "decision": "decision_curve", "precision": "precision_recall", "zone-map": "zone_map"}
 
 
 def register(commands: options.Commands) -> None:
@@ -38,6 +43,7 @@ def register(commands: options.Commands) -> None:
         "plot --example fpg --kind posterior -o posterior.svg",
         "plot --example ogtt --kind heatmap --measure PPV --vs u_m --by n -o map.pdf",
         "plot --example fpg --kind contour --measure Sp --limit 0.95 -o another_assay.png",
+        "plot --example fpg --kind zones --rule-out 100 --rule-in 126 -o zones.png",
         "plot --example fpg --kind decision --prior 10% -o decision.png",
         "plot --example fpg --kind interval --measure PPV --prior 1%,5%,20% -o ppv.png",
     )
@@ -61,6 +67,8 @@ def register(commands: options.Commands) -> None:
     words = "for a decision curve: the results are risks, and the threshold follows the risk"
     add("--predicted-risk", action="store_true", default=None, help=words)
     add("--threshold", metavar="X", help="the threshold (default: the study's); a list for roc")
+    add("--rule-out", metavar="X", help="for zones, the threshold that rules out; for a zone-map, its axis")
+    add("--rule-in", metavar="X", help="the same for the one that rules in")
     add("--x", help="the result, for the posterior")
     options.add_axis(plot)
     options.add_subgroups(plot)
@@ -75,11 +83,13 @@ def _arguments_of(arguments: Namespace) -> dict[str, Any]:
     if stray := [
         name for name, value in options.given(arguments, *every).items() if value != [] and name not in KINDS[kind]
     ]:
-        raise ValueError(f"--{stray[0].replace('_', '-')} does not apply to --kind {kind}. Leave it out.")
+        raise ValueError(f"{flag_of(stray[0])} does not apply to --kind {kind}. Leave it out.")
     given = options.given(arguments, "field", "limit", "predicted_risk")
     given |= {name: text.replace("-", "_") for name, text in options.given(arguments, "vs", "by").items()}
-    given |= options.axes(arguments)
-    defaults = {"contour": ("bias_percent", "added_cv_percent"), "decision": ("risk", "n")}.get(kind, ("x", "n"))
+    zones = options.given(arguments, "rule_out", "rule_in")
+    named = {name: text if options.is_rule(text) else options.values(flag_of(name), text) for name, text in zones.items()}
+    given |= options.axes(arguments) | named
+    defaults = {"contour": ("bias_percent", "added_cv_percent"), "decision": ("risk", "n"), "zone-map": ("x", "x")}.get(kind, ("x", "n"))
     for name, axis, default in zip(("span", "by_span"), ("vs", "by"), defaults, strict=True):
         if (text := getattr(arguments, name)) is not None:
             axis = given.get(axis, default)
@@ -87,8 +97,10 @@ def _arguments_of(arguments: Namespace) -> dict[str, Any]:
             given[name] = options.span(text.replace("%", per_cent))
     given |= {"log": arguments.log == "yes"} if arguments.log else {}
     measures = options.measures(arguments.measure)
-    if kind == "bars":
+    if kind in ("bars", "subgroups"):
         given["measures"] = measures
+    elif kind == "zone-map":
+        given["measure"] = measures
     elif "measure" in KINDS[kind]:
         if measures is None and "x" not in (*given, arguments.vs):
             raise ValueError(f"--measure is missing. Choose from: {options.MEASURES}, posterior.")

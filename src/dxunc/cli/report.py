@@ -1,5 +1,6 @@
 """The command report, and the --report of other commands."""
 
+import re
 from argparse import Namespace
 from pathlib import PurePath
 from typing import Any
@@ -7,6 +8,7 @@ from typing import Any
 import dxunc as dx
 from dxunc.cli import options
 from dxunc.cli.console import Console
+from dxunc.text.wording import flag_of
 
 _PATHS = ("data", "study", "studies", "plot", "forest")
 
@@ -21,6 +23,8 @@ def register(commands: options.Commands) -> None:
         "report --data results.csv --value glucose --label diabetes --diseased 1 \\\n"
         "        --threshold 126 --imprecision 2.5% --u-cal 0.8% --contour -o report.html",
         "report --example fpg --rule-out 100 --rule-in 126 -o zones.html",
+        "report --data results.csv --value glucose --label diabetes --diseased 1 \\\n"
+        "        --subgroups age --bands 50,70 --threshold 110,115,120 -o ages.html",
         "report --counts tp=57,fp=2,fn=4,tn=157 --comparator -o agreement.html",
     )
     add = report.add_argument
@@ -29,6 +33,8 @@ def register(commands: options.Commands) -> None:
     add("--threshold", metavar="X", help=words)
     add("--rule-out", metavar="X", help="with --rule-in, two thresholds; a number, or a rule such as 'Se>=95%%'")
     add("--rule-in", metavar="X", help="a number, or a rule such as 'Sp>=95%%'")
+    words = "combine two tests, as in --value fpg,hba1c --threshold 110,6; the other flags are then those of combine"
+    add("--rule", choices=("both", "either"), help=words)
     words = "the labels come from another test that is no reference standard: report the agreement"
     add("--comparator", action="store_true", help=words)
     add("--x", type=float, help="the result for the posterior (default: the threshold)")
@@ -38,8 +44,16 @@ def register(commands: options.Commands) -> None:
     _add_date(report)
     options.add_digits(report)
     options.add_overrides(report)
+    options.add_subgroups(report)
     options.add_study(report)
     options.add_method(report)
+
+
+def as_combination(words: list[str]) -> list[str]:
+    """`report --rule` as `combine --report`, whose flags hold a value for each test. Other commands stay as they are."""
+    if words[:1] != ["report"] or not any(word.partition("=")[0] == "--rule" for word in words):
+        return words
+    return ["combine", *(re.sub(r"^(-o|--output)(?==|$)", "--report", word) for word in words[1:])]
 
 
 def _add_date(parser: options.Parser) -> None:
@@ -84,20 +98,16 @@ def write(
     console.note([f"Wrote {path}."])
 
 
-def _threshold(name: str, text: str) -> Any:
-    """A rule as it was typed, or else its number or numbers."""
-    return text if text.strip()[:1].isalpha() else options.values(f"--{name.replace('_', '-')}", text)
-
-
 def _report(arguments: Namespace, console: Console) -> None:
-    from dxunc.cli.study_flags import build
+    from dxunc.cli.study_flags import build_several
 
-    thresholds = options.given(arguments, "threshold", "rule_out", "rule_in")
-    settings = {name: _threshold(name, text) for name, text in thresholds.items()}
-    settings |= (
-        options.given(arguments, "x", "comparator") | options.method_of(arguments) | options.overrides(arguments)
-    )
+    settings = options.given(arguments, "x", "comparator") | options.method_of(arguments) | options.overrides(arguments)
+    for name, text in options.given(arguments, "threshold", "rule_out", "rule_in").items():
+        if not options.is_rule(text):
+            settings[name] = options.values(flag_of(name), text)
+        elif name != "threshold":  # the study is built with the threshold that its rule chooses
+            settings[name] = text
     if arguments.contour is not None:
         settings["contour"] = options.measures([arguments.contour])
     measures = options.measures(arguments.measure)
-    write(build(arguments, console), arguments.output, arguments, console, measures=measures, **settings)
+    write(build_several(arguments, console), arguments.output, arguments, console, measures=measures, **settings)

@@ -24,3 +24,4 @@ from .comparisons import combined as combined
 from .precision_curve import precision_recall as precision_recall
 from .two_thresholds import zone_map as zone_map
 from .two_thresholds import zones as zones
+from .by_subgroup import subgroups as subgroups

@@ -10,6 +10,7 @@ from dxunc.model.measures import Measures
 from dxunc.plot import asking, curves, forests, labels, maps, style
 from dxunc.plot.computed import Computed
 from dxunc.results.base import BaseResult
+from dxunc.subgroups.result import Adjusted
 
 
 def _ranges(computed: Computed, ax: Axes) -> Axes:
@@ -27,6 +28,8 @@ def _of_question(computed: Computed) -> Callable[..., Axes] | None:
     """The question's own plot, if the result has what that needs."""
     result = computed.result
     axes = set(computed.varying)
+    if isinstance(result, Adjusted) and not axes:
+        return plot.subgroups
     if computed.verb == "zones" and axes == {"rule_out", "rule_in"}:
         return plot.zone_map
     if computed.verb == "zones" and not axes:
@@ -42,7 +45,7 @@ def _of_question(computed: Computed) -> Callable[..., Axes] | None:
 def result(result: BaseResult, measure: Measures = None, field: str | None = None, *, ax: Axes | None = None) -> Axes:
     """Draw any question's result: a forest plot of one point, curves along one axis, or a heat map over two long ones.
 
-    Zones, a precision-recall curve and a combined rule have plots of their own, unless a measure or a field is named.
+    Zones, a precision-recall curve, a combined rule and subgroups have plots of their own, unless a measure or a field is named.
     By default it shows the value, with its interval where there is room. `field` names any other column.
     """
     if not isinstance(result, BaseResult):

@@ -1,6 +1,6 @@
 """Forest plots: estimates with their intervals, a row each."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -29,15 +29,15 @@ class Row(NamedTuple):
     text: str
 
 
-def row_of(computed: Computed, measure: str, index: tuple[int, ...], name: str) -> Row:
-    """A measure at one point of a result."""
+def _row(computed: Computed, measure: str) -> Row:
+    """A measure of a result that is one point."""
+    index = (0,) * len(computed.result.axes)
     columns = computed.contents.rows[measure]
     text = "{} ({} to {})".format(*(columns[field].cell(index, None) for field in asking.INTERVAL))
     if computed.has("contrast"):
         text += f", p {columns['p_value'].cell(index, None)}"
-    fields = (np.broadcast_to(computed.column(measure, field), computed.result.shape) for field in asking.INTERVAL)
-    value, lower, upper = (float(field[index]) for field in fields)
-    return Row(name, value, lower, upper, text)
+    value, lower, upper = (computed.column(measure, field).item() for field in asking.INTERVAL)
+    return Row(measure, value, lower, upper, text)
 
 
 def draw_rows(ax: Axes, rows: Sequence[Row], null: float | None, first: int = 0, color: str = style.BLUE) -> None:
@@ -62,7 +62,9 @@ def hold(ax: Axes, rows: Sequence[Row]) -> None:
     """Set the horizontal limits so that they hold the rows' finite numbers."""
     ends = _numbers(rows)
     ends = ends[np.isfinite(ends)]
-    if len(ends):
+    if ax.get_xscale() == "log" and (ends > 0).any():
+        ax.set_xlim(ends[ends > 0].min() / 1.2, ends.max() * 1.2)
+    elif len(ends):
         margin = 0.08 * (np.ptp(ends) or 1)
         ax.set_xlim(ends.min() - margin, ends.max() + margin)
 
@@ -112,8 +114,7 @@ def _estimates(ax: Axes, computed: Computed, measures: Measures) -> None:
         raise ValueError("A forest plot shows one point, but the result has a grid. Draw that with dx.plot.result.")
     if not computed.has(*asking.INTERVAL):
         raise ValueError("This result is one point with no interval. Print it, or compute it over an array to draw it.")
-    index = (0,) * len(computed.result.axes)
-    rows: Mapping[str, Row] = {name: row_of(computed, name, index, name) for name in computed.rows(measures)}
+    rows = {name: _row(computed, name) for name in computed.rows(measures)}
     ratios = [row for name, row in rows.items() if computed.is_ratio(name)]
     plain = [row for name, row in rows.items() if not computed.is_ratio(name)]
     is_contrast = computed.has("contrast")

@@ -15,7 +15,7 @@ from dxunc.reporting.markup import Html
 from dxunc.text.rounding import significant
 from dxunc.text.table import Table
 
-_UNWEIGHTED = "Each result counted once"
+UNWEIGHTED = "Each result counted once"
 
 
 def cells(study: Study) -> Floats | None:
@@ -54,7 +54,7 @@ def by_group(title: str, heading: str, names: Sequence[str], counted: Floats, st
         [name, *(f"{count:,.0f}" for count in (*counts, counts.sum()))]
         for name, counts in zip(names, counted, strict=True)
     ]
-    caption = [] if study.design is None else [_UNWEIGHTED]
+    caption = [] if study.design is None else [UNWEIGHTED]
     return markup.table(Table(title, (heading, *GROUPS, "total"), rows), caption)
 
 
@@ -84,7 +84,7 @@ def cross_table(study: Study, standard: str = "reference standard", groups: tupl
         if counts.any() or index < 2
     ]
     columns = ("test", *groups, *(["verified", "not verified"] if unverified else ["total"]))
-    caption = [_UNWEIGHTED] if study.design is not None and not unverified else []
+    caption = [UNWEIGHTED] if study.design is not None and not unverified else []
     return markup.table(Table(f"The test against the {standard}", columns, rows), caption)
 
 

@@ -10,6 +10,7 @@ from dxunc.model.study import Study
 from dxunc.reporting import counts, markup, provenance, wording
 from dxunc.reporting.sections import sampling
 from dxunc.reporting.sentences import per_cent
+from dxunc.text.rounding import p_phrase
 
 _LABELS = {"AUC": "Area under the ROC curve"} | {name: measure.label for name, measure in KNOWN["accuracy"].items()}
 
@@ -30,10 +31,6 @@ def _method(comparison: Comparison) -> str:
     return f"{said} A p-value is two-sided, agrees with its interval, and is not adjusted for the number of measures."
 
 
-def _p(text: str) -> str:
-    return f"p {text[0]} {text[1:].strip()}" if text[0] == "<" else f"p = {text}"
-
-
 def _who(study: Study) -> str:
     ill, well = (f"{group.n:,.0f}" for group in (study.diseased, study.nondiseased))
     if study.design is None:
@@ -52,7 +49,7 @@ def _sentences(comparison: Comparison, digits: int | None) -> str:
         said.append(
             f"The area under the ROC curve (AUC) was {area['first']} for {first} and {area['second']} for {second}, a "
             f"difference of {area['value']} ({100 * comparison.level:g} % interval {area['lower']} to {area['upper']}; "
-            f"{_p(area['p_value'])})."
+            f"{p_phrase(area['p_value'])})."
         )
     if comparison.thresholds is None or comparison.shape:
         return " ".join(said)
@@ -64,7 +61,7 @@ def _sentences(comparison: Comparison, digits: int | None) -> str:
             float(contrast.value), float(contrast.lower), float(contrast.upper), digits, unit="percentage points"
         )
         rates = " and ".join(f"{100 * float(side.value):.1f} %" for side in (contrast.first, contrast.second))
-        p = _p(contrast.cells()["p_value"])
+        p = p_phrase(contrast.cells()["p_value"])
         said.append(f"{at} {_LABELS[name].lower()} was {rates}, a difference of {difference}; {p}).")
         at = "The"
     given = [request.grid.overrides().keys() & {*ASSAY_SIZES} for request in comparison.requests] or [set(), set()]

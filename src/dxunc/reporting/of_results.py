@@ -1,35 +1,39 @@
 """Which report belongs to a result that is already computed."""
 
-from collections.abc import Callable
-from typing import Any
+import pkgutil
 
 from dxunc import checks
-from dxunc.comparison.result import Comparison
-from dxunc.design.targets import Permissible
-from dxunc.lab.precision import Precision, PrecisionLevels
-from dxunc.lab.specification import Specification
-from dxunc.lab.topdown import TopDown
-from dxunc.reporting import markup, of_budget, of_comparison, of_precision
+from dxunc.catalogue import QUESTIONS
+from dxunc.reporting import markup, of_any_result
+from dxunc.results.base import BaseResult
+from dxunc.results.result import Result, ResultOfStudies
 from dxunc.text.table import Tabular
 
 Reported = Tabular
 
-_PAGES: dict[type, Callable[[Any, int | None], markup.Content]] = {
-    Comparison: of_comparison.content,
-    Precision: of_precision.content,
-    PrecisionLevels: of_precision.content,
-    TopDown: of_budget.of_top_down,
-    Specification: of_budget.of_specification,
-    Permissible: of_budget.of_permissible,
+_QUESTIONS = {"Comparison": "compare", "Adjusted": "adjusted"}
+"""The question of each class of result that does not name its own."""
+
+_PAGES = {
+    "Precision": "of_precision:content",
+    "PrecisionLevels": "of_precision:content",
+    "TopDown": "of_budget:of_top_down",
+    "Specification": "of_budget:of_specification",
+    "Permissible": "of_budget:of_permissible",
 }
+"""The page of each class of result whose question has no record, as "module:function"."""
 
 
 def content(result: object, digits: int | None) -> markup.Content:
-    """The sections of the result's report."""
-    for kind, sections_of in _PAGES.items():
-        if isinstance(result, kind):
-            return sections_of(result, digits)
-    raise TypeError(
-        "study must be a dx.Study, a comparison, a precision study, a top-down budget or a performance "
-        f"specification, but is {checks.short_repr(result)}. Try dx.examples.fpg."
-    )
+    """The sections of the result's report. Only the module that writes them is loaded."""
+    kind = type(result).__name__
+    if kind in _PAGES:
+        return pkgutil.resolve_name(f"dxunc.reporting.{_PAGES[kind]}")(result, digits)
+    if not isinstance(result, BaseResult):
+        raise TypeError(f"study must be a dx.Study, or a question's result, but is {checks.short_repr(result)}.")
+    question = QUESTIONS.get(_QUESTIONS.get(kind, ""))
+    if isinstance(result, Result) and not isinstance(result, ResultOfStudies):
+        question = QUESTIONS.get(result.request.grid.verb)
+    if question is not None and question.report:
+        return question.sections(result, digits)
+    return of_any_result.content(result, digits)

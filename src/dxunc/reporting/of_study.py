@@ -142,8 +142,7 @@ def summary(study: Study, settings: Settings) -> sentences.Summary:
 def content(study: Study, settings: Settings, date: str) -> markup.Content:
     """The sections of a study's report."""
     study = settings.settled(study)
-    shown = tabulated(study, settings)
-    names = [measure.name for measure in shown]
+    names = [measure.name for measure in tabulated(study, settings)]
     # Most of a first report's time goes to compiling, so that is done beside the rest.
     posterior_ready = beside(partial(_compile_posterior, study, settings))
     findings = find(study, settings)
@@ -177,7 +176,7 @@ def content(study: Study, settings: Settings, date: str) -> markup.Content:
         "Method and assumptions": sections.method(accuracy, wording.COUNTED, _about_posterior(accuracy)),
         wording.CHECKLIST: provenance.stard("threshold", "methods", "estimates", *filter(held.get, held)),
         wording.TO_REPRODUCE: sections.reproduce(
-            study.replace(accepted=accuracy.study.accepted), settings, shown, date
+            study.replace(accepted=accuracy.study.accepted), settings, names, date
         ),
     }
     return markup.Content(sections.title("Diagnostic accuracy", study), parts, warnings, origin)

@@ -12,7 +12,7 @@ from dxunc.text.shell import command_line, shell
 from dxunc.text.table import Table
 
 _ROLES = {"value": "results", "label": "reference standard", "count": "number of patients"}
-_ROLES |= {"cluster": "clusters", "verified_by": "decided who was verified"}
+_ROLES |= {"first": "results", "second": "results", "cluster": "clusters", "verified_by": "decided who was verified"}
 
 
 def origin_of(study: Study) -> Origin | None:
@@ -73,7 +73,7 @@ def command(words: Sequence[str], origin: Origin | None) -> Html:
 
 def reproduce(study: Study, settings: flags.Flags) -> Html:
     """The command that makes a study's report again: from its counts, its data file, its numbers or its study file."""
-    source = flags.study_flags(study)
+    source = flags.study_flags(study, method=settings.get("method"))
     is_in_a_file = "study" in source
     before = markup.NOTHING
     if is_in_a_file:

@@ -7,7 +7,6 @@ from typing import Any
 import numpy as np
 
 from dxunc.catalogue.flags import joined
-from dxunc.model.measures import Measure
 from dxunc.model.study import Study
 from dxunc.plot import asking
 from dxunc.reporting import counts, markup, provenance, wording
@@ -151,19 +150,15 @@ def _parameter(value: Any) -> str:
     return f"{value.value!r}+-{value.u!r}" if hasattr(value, "u") else repr(float(value))
 
 
-def _names(chosen: Iterable[Measure]) -> str:
-    return ",".join(measure.name for measure in chosen)
-
-
-def reproduce(study: Study, settings: Settings, shown: Iterable[Measure], date: str) -> Html:
+def reproduce(study: Study, settings: Settings, shown: Iterable[str], date: str, **further: object) -> Html:
     """The command that makes the report again. `study` is settled, and `shown` are the measures of its table."""
     flags = {name: getattr(settings, name) for name in ("rule_out", "rule_in", "comparator", "draws", "seed", "digits")}
     flags["method"] = settings.method or study.method
     flags["level"] = settings.level or study.level
     flags["x"] = None if settings.x is None else joined(np.ravel(settings.x).tolist())
-    flags["measure"] = None if settings.measures is None else _names(shown)
-    flags["contour"] = _names(settings.mapped) or None
+    flags["measure"] = None if settings.measures is None else ",".join(shown)
+    flags["contour"] = ",".join(measure.name for measure in settings.mapped) or None
     numbers = settings.another_assay | settings.parameters
     flags["set"] = [f"{name}={_parameter(value)}" for name, value in numbers.items()]
-    flags["date"] = date
+    flags |= {**further, "date": date}
     return provenance.reproduce(study, {name: value for name, value in flags.items() if value is not None})

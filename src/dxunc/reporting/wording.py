@@ -129,6 +129,7 @@ STARD = {
     "methods": "14: the methods for estimating accuracy",
     "flow": "16 and 19, in part: what was done with missing results, and the flow from rows read to rows used",
     "analyses": "17, in part: how accuracy varies with the threshold or the assay",
+    "subgroups": "17, in part: how accuracy varies between subgroups",
     "cross": "23: the cross-table of the test against the reference standard",
     "estimates": "24: the estimates of accuracy with their precision",
 }

@@ -86,6 +86,11 @@ def degrees(dof: float) -> str:
     return _at_place(float(dof), -1 if dof < 100 else 0)
 
 
+def p_phrase(shown: str) -> str:
+    """A p-value as `p_value` shows it, for a sentence: "p = 0.02" or "p < 0.0001"."""
+    return f"p {shown[0]} {shown[1:].strip()}" if shown[0] == "<" else f"p = {shown}"
+
+
 def p_value(p: float) -> str:
     """A p-value, with enough digits to show on which side of 0.05 or 0.01 it lies."""
     if p < 1e-4:
