@@ -5,9 +5,10 @@ from matplotlib.axes import Axes
 from scipy import special
 
 from dxunc.checks import Floats
-from dxunc.design.counted_curve import groups_of, rate_at
+from dxunc.design.counted_curve import groups_of
 from dxunc.model.study import Study
 from dxunc.plot import style
+from dxunc.propagation.wilson import wilson_limit
 from dxunc.results.result import Result
 
 
@@ -48,7 +49,7 @@ def observed_shares(data: Study, low: float, high: float, prevalence: float, lev
         rate = np.array([share.value for share in rates])
         total = np.array([share.size for share in rates])
         quantile = special.stdtrit(design.dof, (1 + level) / 2)
-    shares = np.clip(rate_at(rate, total, quantile * np.array([[0], [-1], [1]])), 0, 1)
+    shares = np.clip(wilson_limit(rate, total, quantile * np.array([[0], [-1], [1]])), 0, 1)
     shift = special.logit(prevalence) - special.logit(sampled)
     return [medians, *special.expit(special.logit(shares) + shift)]
 
