@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from dxunc import doubts
+from dxunc.design.answer import Solution
 from dxunc.design.area import area_request, solve_area
 from dxunc.design.asking import DRAWS
 from dxunc.design.counted_curve import distinct_results, groups_of
@@ -96,6 +97,16 @@ def _first(estimate: Estimate) -> Estimate:
     return Estimate.of(fields, estimate.measure, estimate.level, estimate.method, ())
 
 
+def _area(study: Study, settings: Settings) -> Solution:
+    """The AUC. That of counts has DeLong's interval under any method."""
+    options = settings.beyond_proportions(study)
+    if study.is_empirical:
+        options = {"level": options["level"], "method": "calibrated"}
+    if options["method"] == "montecarlo":
+        options["draws"] = min(settings.draws or DRAWS, DRAWS)
+    return solve_area(area_request(study, study.threshold, **options))
+
+
 def find(study: Study, settings: Settings) -> Findings:
     """Compute the findings of a settled study, without issuing their warnings."""
     accuracy = _accuracy(study, settings)
@@ -103,8 +114,7 @@ def find(study: Study, settings: Settings) -> Findings:
     if settings.another_assay:
         measures = all_measures(study, settings)
         other_assay = settings.ask("accuracy", study, measures, **settings.parameters, **settings.another_assay)
-    draws = min(settings.draws or DRAWS, DRAWS)
-    area = solve_area(area_request(accuracy.study, study.threshold, draws=draws, **settings.beyond_proportions(study)))
+    area = _area(accuracy.study, settings)
     warnings = [*warnings_of_reading(study), *map(Doubt.of, (*accuracy.warnings, *area.warnings))]
     if other_assay is not None:
         warnings += new_doubts(other_assay.warnings, warnings)

@@ -17,6 +17,8 @@ _QUESTIONS = {"Comparison": "compare", "Adjusted": "adjusted"}
 _PAGES = {
     "Precision": "of_precision:content",
     "PrecisionLevels": "of_precision:content",
+    "MethodComparison": "of_method_comparison:content",
+    "LotChanges": "of_method_comparison:content",
     "TopDown": "of_budget:of_top_down",
     "Specification": "of_budget:of_specification",
     "Permissible": "of_budget:of_permissible",

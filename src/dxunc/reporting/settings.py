@@ -93,7 +93,7 @@ class Settings:
         """The level, method and seed for what has no exact limits, such as the AUC or the posterior."""
         method = self.method_of(study)
         options = {"level": self.level_of(study), "method": "calibrated" if method == "exact" else method}
-        return options | {"seed": self.seed} if method == "montecarlo" else options
+        return options | {"seed": self.seed or 0} if method == "montecarlo" else options
 
     def ask(self, question: str, study: Study, measures: Measures, **axes: Any) -> Result:
         """A question's result, with no warning issued. The seed of a rule's bootstrap goes only to that rule."""
