@@ -103,10 +103,7 @@ def _report(arguments: Namespace, console: Console) -> None:
 
     settings = options.given(arguments, "x", "comparator") | options.method_of(arguments) | options.overrides(arguments)
     for name, text in options.given(arguments, "threshold", "rule_out", "rule_in").items():
-        if not options.is_rule(text):
-            settings[name] = options.values(flag_of(name), text)
-        elif name != "threshold":  # the study is built with the threshold that its rule chooses
-            settings[name] = text
+        settings[name] = text if options.is_rule(text) else options.values(flag_of(name), text)
     if arguments.contour is not None:
         settings["contour"] = options.measures([arguments.contour])
     measures = options.measures(arguments.measure)

@@ -21,6 +21,7 @@ from .method_comparisons import method_comparison as method_comparison
 from .model_and_data import densities as densities
 from .model_and_data import precision_profile as precision_profile
 from .model_and_data import qq as qq
+from .power_curve import power as power
 from .precision import nested_precision as nested_precision
 from .precision_curve import precision_recall as precision_recall
 from .ranges import default_range as default_range

@@ -10,6 +10,7 @@ from dxunc.model.measures import Measures
 from dxunc.plot import asking, curves, forests, labels, maps, style
 from dxunc.plot.computed import Computed
 from dxunc.results.base import BaseResult
+from dxunc.subgroups.result import Adjusted
 
 
 def _ranges(computed: Computed, ax: Axes) -> Axes:
@@ -27,7 +28,7 @@ def _of_question(computed: Computed) -> Callable[..., Axes] | None:
     """The question's own plot, if the result has what that needs."""
     result = computed.result
     axes = set(computed.varying)
-    if hasattr(result, "by_subgroup") and not axes:
+    if isinstance(result, Adjusted) and not axes:
         return plot.subgroups
     if computed.verb == "zones" and axes == {"rule_out", "rule_in"}:
         return plot.zone_map

@@ -11,7 +11,13 @@ from dxunc.text.table import Tabular
 
 Reported = Tabular
 
-_QUESTIONS = {"Comparison": "compare", "Adjusted": "adjusted"}
+_QUESTIONS = {
+    "Comparison": "compare",
+    "Adjusted": "adjusted",
+    "Power": "design power",
+    "SampleSize": "design size",
+    "Permissible": "design assay",
+}
 """The question of each class of result that does not name its own."""
 
 _PAGES = {
@@ -21,7 +27,6 @@ _PAGES = {
     "LotChanges": "of_method_comparison:content",
     "TopDown": "of_budget:of_top_down",
     "Specification": "of_budget:of_specification",
-    "Permissible": "of_budget:of_permissible",
 }
 """The page of each class of result whose question has no record, as "module:function"."""
 

@@ -108,7 +108,7 @@ class Settings:
 
     def check_draws(self, study: Study) -> None:
         """Refuse `draws` and `seed` where nothing is drawn. A rule's bootstrap takes a seed."""
-        resamples = study.chosen is not None or any(map(is_rule, (self.threshold, self.rule_out, self.rule_in)))
+        resamples = any(map(is_rule, (self.threshold, self.rule_out, self.rule_in)))
         refuse_unused_draws(self.method_of(study), self.draws, None if resamples else self.seed or None)
 
     def with_prior(self, study: Study) -> Study:
