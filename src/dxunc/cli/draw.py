@@ -30,7 +30,13 @@ KINDS = {
     "densities": ("threshold", "span"),
     "qq": (),
 }
-_FUNCTIONS = {"bars": "relative_bars", "decision": "decision_curve", "precision": "precision_recall", "zone-map": "zone_map"}
+_DEFAULT_AXES = {"contour": ("bias_percent", "added_cv_percent"), "decision": ("risk", "n"), "zone-map": ("x", "x")}
+_FUNCTIONS = {
+    "bars": "relative_bars",
+    "decision": "decision_curve",
+    "precision": "precision_recall",
+    "zone-map": "zone_map",
+}
 
 
 def register(commands: options.Commands) -> None:
@@ -87,9 +93,11 @@ def _arguments_of(arguments: Namespace) -> dict[str, Any]:
     given = options.given(arguments, "field", "limit", "predicted_risk")
     given |= {name: text.replace("-", "_") for name, text in options.given(arguments, "vs", "by").items()}
     zones = options.given(arguments, "rule_out", "rule_in")
-    named = {name: text if options.is_rule(text) else options.values(flag_of(name), text) for name, text in zones.items()}
+    named = {
+        name: text if options.is_rule(text) else options.values(flag_of(name), text) for name, text in zones.items()
+    }
     given |= options.axes(arguments) | named
-    defaults = {"contour": ("bias_percent", "added_cv_percent"), "decision": ("risk", "n"), "zone-map": ("x", "x")}.get(kind, ("x", "n"))
+    defaults = _DEFAULT_AXES.get(kind, ("x", "n"))
     for name, axis, default in zip(("span", "by_span"), ("vs", "by"), defaults, strict=True):
         if (text := getattr(arguments, name)) is not None:
             axis = given.get(axis, default)

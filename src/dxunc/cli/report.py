@@ -33,7 +33,7 @@ def register(commands: options.Commands) -> None:
     add("--threshold", metavar="X", help=words)
     add("--rule-out", metavar="X", help="with --rule-in, two thresholds; a number, or a rule such as 'Se>=95%%'")
     add("--rule-in", metavar="X", help="a number, or a rule such as 'Sp>=95%%'")
-    words = "combine two tests, as in --value fpg,hba1c --threshold 110,6; the other flags are then those of combine"
+    words = "combine two tests, as in --value fpg,hba1c --threshold 110,6; it takes combine's flags"
     add("--rule", choices=("both", "either"), help=words)
     words = "the labels come from another test that is no reference standard: report the agreement"
     add("--comparator", action="store_true", help=words)

@@ -45,8 +45,8 @@ def _of_question(computed: Computed) -> Callable[..., Axes] | None:
 def result(result: BaseResult, measure: Measures = None, field: str | None = None, *, ax: Axes | None = None) -> Axes:
     """Draw any question's result: a forest plot of one point, curves along one axis, or a heat map over two long ones.
 
-    Zones, a precision-recall curve, a combined rule and subgroups have plots of their own, unless a measure or a field is named.
-    By default it shows the value, with its interval where there is room. `field` names any other column.
+    Zones, a precision-recall curve, a combined rule and subgroups have plots of their own, unless a measure or a field
+    is named. By default it shows the value, with its interval where there is room. `field` names any other column.
     """
     if not isinstance(result, BaseResult):
         raise TypeError(

@@ -31,7 +31,7 @@ def listed(measures: Measures) -> list[Any]:
 
 
 def choose_verb(measures: Measures, names: Iterable[str | None]) -> str:
-    """The question to ask. A built-in measure knows its verb, and a user's is told by `x` or `rule_out` in the names."""
+    """The question to ask. A built-in measure knows its verb; `x` or `rule_out` in the names tell a user's."""
     names = list(names)
     if "rule_out" in names or "rule_in" in names:
         return "zones"

@@ -59,7 +59,9 @@ class BySubgroup(NamedTuple):
         return rounding.p_phrase(rounding.p_value(float(test.p_value)))
 
 
-def _at_thresholds(studies: Mapping[Any, Study], threshold: Option, options: Mapping[str, Option]) -> Mapping[Any, Study]:
+def _at_thresholds(
+    studies: Mapping[Any, Study], threshold: Option, options: Mapping[str, Option]
+) -> Mapping[Any, Study]:
     """The studies with one threshold for all, one for each, or those that a rule chooses."""
     if threshold is None:
         return studies

@@ -31,7 +31,7 @@ def _thresholds(study: Study, most: int) -> Floats:
 
 
 def _draw_curve(ax: Axes, result: Result, look: Mapping[str, Any], name: str) -> None:
-    """One study's curve with its band. A result of `dx.roc` gives the study, its overrides and any average precision."""
+    """One study's curve with its band. The result of `dx.roc` has the study, its overrides and any AP."""
     study = result.study
     study = study.replace(direction=side_of(study.direction))  # so that each result is a step of the curve
     options = {axis: np.ravel(values)[0] for axis, values in result.request.grid.overrides().items()}

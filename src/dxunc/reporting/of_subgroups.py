@@ -124,10 +124,12 @@ def _table(answers: BySubgroup, digits: int | None) -> Html:
         heading = f"{name}, at that prevalence" if is_sampled and name in ("PPV", "NPV") else name
         lines[heading] = [sections.with_limits(part[name], digits) for _, part in columns.values()]
     title = f"Estimates by {answers.column}, with {100 * answers.level:g} % intervals"
-    return markup.join(
-        markup.table(Table(title, [" ", *list(columns)[block]], [[name, *cells[block]] for name, cells in lines.items()]))
-        for block in (slice(start, start + 4) for start in range(0, len(columns), 4))
-    )
+    tables = []
+    for start in range(0, len(columns), 4):
+        block = slice(start, start + 4)
+        rows = [[name, *cells[block]] for name, cells in lines.items()]
+        tables.append(markup.table(Table(title, [" ", *list(columns)[block]], rows)))
+    return markup.join(tables)
 
 
 def _has_prior(answers: BySubgroup) -> bool:
@@ -184,7 +186,9 @@ def _page(answers: BySubgroup, digits: int | None) -> markup.Content:
     parts = {
         "Summary": sections.summary(paragraphs, warnings, notes) + forest,
         "Each subgroup": _table(answers, digits) + markup.side_by_side(curves, counted),
-        "Data": provenance.data(origin) + markup.items(lines) + markup.remarks(sections.serious(warnings, notes), notes),
+        "Data": provenance.data(origin)
+        + markup.items(lines)
+        + markup.remarks(sections.serious(warnings, notes), notes),
         "Method and assumptions": markup.paragraph(about)
         + markup.paragraph("" if answers.adjusted is None else _ADJUSTED)
         + markup.items([wording.TRUE_STANDARD, *sections.assumptions(first.under(method)), _PLANNED]),
