@@ -50,7 +50,7 @@ def register(commands: options.Commands) -> None:
 
 
 def as_combination(words: list[str]) -> list[str]:
-    """`report --rule` as `combine --report`, whose flags hold a value for each test. Other commands stay as they are."""
+    """`report --rule` as `combine --report`, whose flags hold a value for each test. Other commands pass unchanged."""
     if words[:1] != ["report"] or not any(word.partition("=")[0] == "--rule" for word in words):
         return words
     return ["combine", *(re.sub(r"^(-o|--output)(?==|$)", "--report", word) for word in words[1:])]
