@@ -104,12 +104,12 @@ def test_counts_against_simulation(direction, step):
 
 
 @pytest.mark.slow
-def test_censored_results_keep_their_class_and_widen_the_interval():
+def test_censored_results_keep_their_class_until_a_bias_leaves_it_open():
     well = dx.Empirical([5, 5, 6, 7, 8], [60, 10, 10, 10, 10], [-1, 0, 0, 0, 0])
     study = dx.Study(dx.Empirical([6, 9, 12, 20], [5, 20, 20, 5], [0, 0, 0, 1]), well)
     with dx.checks.collecting():
         found = dx.accuracy(study, 5, bias_percent=[0, -1, 10], measures="Sp")["Sp"]
-    assert found.value == pytest.approx([0.6, 0.6 + 0.1 * (4.5 / 0.99 - 4.5), 0.6])
+    assert found.value == pytest.approx([0.6, 0.6 + 0.1 * (4.5 / 0.99 - 4.5), np.nan], nan_ok=True)
     assert found.lower[0] > 0.49
     assert found.lower[2] == 0
 

@@ -10,7 +10,7 @@ from scipy import optimize, special, stats
 import dxunc as dx
 from dxunc.propagation import variates
 
-ogtt, fpg = dx.examples.ogtt, dx.examples.fpg
+ogtt, fpg = dx.examples.ogtt, dx.examples.fpg.under("published")  # the papers' large error tries the tails hardest
 SMALL = dx.Study(dx.Normal(2.99, 0.75, 20), dx.Normal(0, 1, 40), threshold=2.26)
 
 
@@ -63,10 +63,10 @@ def test_the_calibrated_posterior_is_on_the_logit_scale_even_at_1():
 @pytest.mark.parametrize(
     ("study", "x"),
     [
-        (fpg, [60, 100, 126, 150, 200, 227]),
+        (fpg, [67, 100, 126, 150, 200, 227]),
         (
             fpg.replace(diseased=dx.LogNormal(120.7, 17.7, 12), nondiseased=dx.LogNormal(102.6, 10.7, 25)),
-            [50, 140, 170],
+            [70, 140, 170],
         ),
         (dx.Study(dx.Gamma(180, 170, 20), dx.Normal(40, 17, 40), dx.Assay(6, n=9, acts_on="value")), [20, 40, 75, 140]),
     ],
@@ -81,7 +81,7 @@ def test_the_calibrated_posterior_has_monte_carlos_limits_in_the_tails(study, x)
 
 @pytest.mark.extreme
 def test_the_calibrated_posterior_is_the_same_on_any_scale_and_grid():
-    x, odds = np.linspace(60, 200, 5000), dx.Measure(lambda p: p.log_odds, "odds")
+    x, odds = np.linspace(67, 200, 5000), dx.Measure(lambda p: p.log_odds, "odds")
     long = dx.posterior(fpg, x, method="calibrated")["posterior"]
     short = dx.posterior(fpg, x[::100], measures=["posterior_no_disease", odds], method="calibrated")
     assert_allclose(long.lower[::100], special.expit(short["odds"].lower), rtol=1e-9)
@@ -138,7 +138,9 @@ def test_monte_carlo_is_seeded_and_its_error_is_honest():
 @pytest.mark.extreme
 def test_impossible_draws_are_counted():
     with pytest.warns(dx.DxuncWarning, match="draws .* made a parameter impossible"):
-        se = dx.accuracy(ogtt.replace(assay=dx.Assay(0.4)), measures="Se", method="montecarlo")["Se"]
+        se = dx.accuracy(ogtt.replace(assay=dx.Assay(0.4, acts_on="parameters")), measures="Se", method="montecarlo")[
+            "Se"
+        ]
     expected = 1 - stats.norm.cdf(0.75 / 0.402) * stats.norm.cdf(1 / 0.4)
     assert_allclose(se.invalid_draws / 200_000, expected, rtol=0.05)
 
@@ -152,7 +154,9 @@ def test_gamma_variates(shape):
 
 @pytest.mark.extreme
 def test_a_doubtful_interval_is_said_once(cli, tmp_path):
-    skewed = dx.Study(dx.LogNormal(180, 220, 20), dx.LogNormal(40, 10, 40), dx.Assay(1), threshold=60)
+    skewed = dx.Study(
+        dx.LogNormal(180, 220, 20), dx.LogNormal(40, 10, 40), dx.Assay(1), threshold=60, method="published"
+    )
     (note,) = dx.accuracy(skewed).notes
     assert all(word in note for word in ("clipped", "relative uncertainty", "small", "skewed", "calibrated"))
     assert "skewed" in dx.design.auc(skewed).notes[0]
@@ -160,6 +164,7 @@ def test_a_doubtful_interval_is_said_once(cli, tmp_path):
     for u, small in ((0.2, True), (0.03, False)):
         (note,) = dx.design.sample_size(skewed, "Se", u=u).notes
         assert ("skewed" in note, "small" in note) == (True, small)
-    assert cli("plot --example ogtt --n 60 --measure Se --kind interval -o", tmp_path / "a.png")[2].count("small") == 1
-    assert dx.posterior(fpg).notes == ()
+    plot = "plot --example ogtt --method published --n 60 --measure Se --kind interval -o"
+    assert cli(plot, tmp_path / "a.png")[2].count("small") == 1
+    assert dx.posterior(fpg, method="published").notes == ()
     assert_array_equal(dx.accuracy(SMALL, u_m=0, measures="Se", method="calibrated").notes, ())

@@ -17,6 +17,10 @@ def utility(p, harm, gain=1.0):
     return gain * p.tp - harm * p.fp
 
 
+def by(method, draws=40_000):
+    return {"method": method, "draws": draws if method == "montecarlo" else None}
+
+
 def test_a_parameter_is_a_number_or_an_axis_and_never_recompiles(compilations):
     grid = dx.accuracy(TABLE, measures=[utility, "Se"], harm=[0.1, 0.5], gain=[1, 2, 3])
     np.testing.assert_allclose(grid["utility"].value, 0.45 * np.array([1, 2, 3]) - 0.1 * np.array([[0.1], [0.5]]))
@@ -37,7 +41,7 @@ def test_an_uncertain_parameter_joins_the_sampling_part(study, method):
     exact = dx.accuracy(study, measures=[utility], harm=2, method="calibrated" if method == "montecarlo" else method)[
         "utility"
     ]
-    found = dx.accuracy(study, measures=[utility], harm=dx.Input(2, u=0.4), method=method, draws=40_000)["utility"]
+    found = dx.accuracy(study, measures=[utility], harm=dx.Input(2, u=0.4), **by(method))["utility"]
     with jax.enable_x64(True):
         part = 0.4 * float(dx.pure.rates(study).fp)
     within = 0.06 if method == "montecarlo" else 1e-9
@@ -51,7 +55,7 @@ def test_an_uncertain_parameter_joins_the_sampling_part(study, method):
 def test_a_parameter_that_multiplies_a_rate_moves_the_limits_as_under_monte_carlo():
     for study, within in ((fpg.replace(assay=None), 0.001), (TABLE, 0.01)):
         found, drawn = (
-            dx.accuracy(study, measures=[utility], harm=dx.Input(2, u=0.4), method=method, draws=40_000)["utility"]
+            dx.accuracy(study, measures=[utility], harm=dx.Input(2, u=0.4), **by(method))["utility"]
             for method in ("calibrated", "montecarlo")
         )
         np.testing.assert_allclose([found.lower, found.upper], [drawn.lower, drawn.upper], rtol=0, atol=within)
@@ -80,7 +84,7 @@ def test_a_measure_reads_the_threshold_as_it_was_given():
 
     for method in ("published", "montecarlo"):
         study = fpg.replace(assay=dx.Assay(b0=1, acts_on="value"))
-        found = dx.accuracy(study, [110, 126], measures=[gain, "Se"], bias_percent=2, method=method, draws=5000)
+        found = dx.accuracy(study, [110, 126], measures=[gain, "Se"], bias_percent=2, **by(method, 5000))
         for field in ("value", "u_measurement", "lower"):
             np.testing.assert_allclose(getattr(found["gain"], field), getattr(found["Se"], field) * [110, 126])
 
@@ -121,6 +125,7 @@ def test_parameters_under_a_callers_grad():
         ({"measures": [utility]}, "'utility' needs its parameter harm"),
         ({"measures": [utility], "harm": 1, "harms": 2}, "'harms'. Did you mean 'harm'.*No measure"),
         ({"measures": [lambda p, threshold: p.se]}, "also an argument of dx.accuracy. Rename it, or read p.threshold"),
+        ({"measures": [lambda p, n=9: n * p.se], "n": 500}, "parameter n, which is also an argument"),
         ({"risk": 0.1}, 'parameter of the measure "NB"'),
         ({"measures": "NB", "risk": 10}, "risk must be at least 0 and below 1, but is 10"),
         ({"prior": dx.Input(0.1, 0.01)}, "prior is a dx.Input.*dx.Prevalence"),

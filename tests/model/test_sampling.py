@@ -109,7 +109,7 @@ def test_partial_verification_allows_for_the_diseased_that_it_did_not_see():
         (lambda f: fit(f, cluster="id").replace(diseased=dx.Empirical([1, 2])), "design is that of other results"),
         (lambda f: dx.Study(*fit(f, weights="w").design.groups.values()), "is weighted, and needs its design"),
         (lambda f: accuracy(fit(f, verified_by=11), 11, bias_percent=2), "verified_by takes no bias_percent"),
-        (lambda f: accuracy(fit(f, verified_by=11), 11, prevalence=0.1), "takes no prevalence.*prior"),
+        (lambda f: accuracy(fit(f, verified_by=11), 11, diseased_share=0.1), "takes no diseased_share.*prior"),
     ],
 )
 def test_what_is_not_built_is_refused(call, message):
@@ -136,14 +136,16 @@ def test_one_heavy_weight_or_one_stratum_of_verification_gets_a_warning():
     assert "in 2 strata (results cut at 11)" in fit(partly, verified_by=11).design.text()
 
 
-def test_an_unnamed_family_counts_a_design_or_a_yes_no_result():
+def test_an_unnamed_family_counts_and_a_yes_no_result_has_its_threshold():
     frame = eyes(0)
     assert not dx.fit(frame.x, frame.ill, 1).fit.family_named
     assert dx.fit(frame.x, frame.ill, 1, family="normal").fit.family_named
     assert dx.fit(frame.x, frame.ill, 1, cluster=frame.id).design.n_clusters == 60
     yes_no = dx.fit(1 * (frame.x >= 11), frame.ill, 1)
-    assert yes_no.is_empirical and yes_no.threshold == 1 and "are counted" in yes_no.fit.notes[-1]
+    assert yes_no.is_empirical and yes_no.threshold == 1
     assert dx.fit(1 * (frame.x < 11), frame.ill, 1, direction="lower").threshold == 0
+    assert dx.fit(1 * (frame.x >= 11), frame.ill, 1, direction="above").threshold == 0
+    assert dx.fit(1 * (frame.x < 11), frame.ill, 1, direction="below").threshold == 1
 
 
 @pytest.mark.slow

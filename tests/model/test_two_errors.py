@@ -69,8 +69,8 @@ def test_the_calibration_adds_as_an_error_on_the_value_does(study, method):
     assert lines.query("part == 'sampling'").share.sum() == pytest.approx((found.u_sampling / found.u_combined)[1] ** 2)
 
 
-def test_a_calibration_adds_to_a_released_reading():
-    fpg = dx.examples.fpg
+def test_a_calibration_adds_to_the_published_reading():
+    fpg = dx.examples.fpg.under("published")
     both = dx.accuracy(fpg, measures="Sp", u_cal_absolute=1)["Sp"]
     alone = dx.accuracy(fpg.replace(assay=dx.Assay(b0=1, acts_on="value")), measures="Sp")["Sp"]
     assert both.u_measurement == pytest.approx(np.hypot(dx.accuracy(fpg)["Sp"].u_measurement, alone.u_measurement))
@@ -84,9 +84,8 @@ def test_monte_carlo_splits_the_variance_alike(verb, make):
         make(dx.Assay(b0=4, acts_on="each", u_cal_percent=0.5)),
         "Se" if verb is dx.accuracy else "posterior",
     )
-    first, drawn = (
-        verb(study, 115, measures=measure, method=own, draws=40_000)[measure] for own in ("calibrated", "montecarlo")
-    )
+    first = verb(study, 115, measures=measure)[measure]
+    drawn = verb(study, 115, measures=measure, method="montecarlo", draws=40_000)[measure]
     for field in ("u_sampling", "u_measurement", "u_combined"):
         assert getattr(drawn, field) == pytest.approx(getattr(first, field), rel=0.08)
     assert (drawn.lower, drawn.upper) == pytest.approx((float(first.lower), float(first.upper)), abs=0.006)
