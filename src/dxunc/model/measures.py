@@ -58,11 +58,15 @@ class Measure:
 
     def __reduce_ex__(self, protocol: SupportsIndex) -> str | tuple[object, ...]:
         """A built-in measure pickles by its name, and a lambda by its code, so that results cross between processes."""
-        if any(is_built_in(verb, self) for verb in KNOWN):
+        if any(known.get(self.name) is self for known in KNOWN.values()):
             return _built_in, (self.name,)
         import cloudpickle
 
         return _unpickled, (cloudpickle.dumps((type(self), vars(self))),)
+
+
+class Provided(Measure):
+    """A built-in measure of another question than the two verbs. It has no parameter, and is known by its name."""
 
 
 def _unpickled(pickled: bytes) -> Measure:
@@ -77,7 +81,7 @@ def _built_in(name: str) -> Measure:
 
 
 def is_built_in(verb: str, measure: Measure) -> bool:
-    return KNOWN[verb].get(measure.name) is measure
+    return isinstance(measure, Provided) or KNOWN[verb].get(measure.name) is measure
 
 
 def share(part: Array, rest: Array) -> Array:
