@@ -115,7 +115,7 @@ def test_a_sweep_takes_them_too(verb, study, axes, tmp_path):
     worst = dx.sweep(study, fields="width", max_over=last, **options)
     np.testing.assert_allclose(worst.to_xarray().width, (expected.upper - expected.lower).max(last))
     assert "the greatest over" in repr(worst)
-    dx.sweep(study, tmp_path / "s.csv", **options)
+    dx.sweep(study, tmp_path / "s.csv", progress=False, **axes)
     np.testing.assert_allclose(pd.read_csv(tmp_path / "s.csv")["upper"], expected.upper.values.ravel())
 
 
@@ -181,7 +181,7 @@ def test_another_assay_leaves_a_rate_open_only_near_the_censored_results():
 
 ONE_VALUE = {
     "threshold": 120, "u_m": 2, "b0": 1, "b1": 0.02, "u_cal_percent": 1, "u_cal_absolute": 1, "bias_percent": 2,
-    "bias_absolute": 1, "added_cv_percent": 3, "added_sd": 2, "n": 500, "diseased_share": 0.3, "prior": 0.05,
+    "bias_absolute": 1, "added_cv_percent": 3, "added_sd": 2, "n": 500, "diseased_share": 0.4, "prior": 0.05,
     "prevalence": 0.05, "diseased_n": 50, "nondiseased_n": 70, "diseased_mean": 130, "diseased_sd": 20,
     "nondiseased_mean": 100, "nondiseased_sd": 12, "n_qc": 5,
 }  # fmt: skip

@@ -116,7 +116,8 @@ class Question:
             if (given := self.given(name)) is not None:
                 return float(np.median(given))
         if study.prevalence is None:
-            return float(study.sample_prevalence)
+            shares = self.given("diseased_share")
+            return float(study.sample_prevalence if shares is None else np.median(shares))
         return float(study.prevalence.value if isinstance(study.prevalence, Prevalence) else study.prevalence)
 
     def between(self, span: Span) -> str:

@@ -81,6 +81,8 @@ def _prevalence_text(study: Study, given: Mapping[str, str]) -> str:
     if outside is None:
         share = study.sample_prevalence
         resized = given.keys() & {"diseased_n", "nondiseased_n"}
+        if "diseased_share" in given and study.design is not None:  # its weights make another prevalence of that
+            resized = {"diseased_share"}
         return "from the sample" if resized else f"{given.get('diseased_share', f'{share:.3g}')}, from the sample"
     outside = outside if isinstance(outside, Prevalence) else Prevalence(outside)
     known = "exact" if outside.u is None else f"u {plain(outside.u)}"
