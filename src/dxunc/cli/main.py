@@ -52,7 +52,7 @@ def _join_negatives(words: Sequence[str]) -> list[str]:
 
 def main(argv: Sequence[str] | None = None) -> int:
     """Run the command in this process, and return its exit code."""
-    words = sys.argv[1:] if argv is None else argv
+    words = report.as_combination(list(sys.argv[1:] if argv is None else argv))
     arguments = build_parser().parse_args(_join_negatives(with_ranks(words)) or ["--help"])
     arguments.words = list(words)
     console = Console(arguments)
