@@ -48,7 +48,6 @@ class Parser(argparse.ArgumentParser):
     def __init__(self, **options: Any) -> None:
         super().__init__(allow_abbrev=False, formatter_class=argparse.RawDescriptionHelpFormatter, **options)
         self.register("action", None, _Once)
-        self.conflict_handler = "resolve"
 
     def add_argument(self, *names: str, **options: Any) -> argparse.Action:
         """--result serves for --x wherever that is taken."""
