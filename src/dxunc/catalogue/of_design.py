@@ -111,6 +111,25 @@ BEST_THRESHOLD = Question(
     resamples=True,
 )
 
+BEST_ZONES = Question(
+    "design zones",
+    "Which two thresholds leave the smallest grey zone?",
+    "the thresholds for ruling out and in that meet two targets, and the zones there",
+    "design.best_zones",
+    (
+        Option("sensitivity", Kind.FRACTION, "Least Se of ruling out", required=True, one_of="ruling out"),
+        Option("npv", Kind.FRACTION, "Least NPV of ruling out", "or its least NPV", required=True, one_of="ruling out"),
+        Option("specificity", Kind.FRACTION, "Least Sp of ruling in", required=True, one_of="ruling in"),
+        Option("ppv", Kind.FRACTION, "Least PPV of ruling in", "or its least PPV", required=True, one_of="ruling in"),
+        Option("assured", Kind.SWITCH, "Assured", "the lower limits must meet the targets"),
+    ),
+    (
+        "--example fpg --sensitivity 95% --specificity 95%",
+        "--example fpg --npv 95% --ppv 50% --prior 10% --assured",
+    ),
+    resamples=True,
+)
+
 _GOALS = (
     Option(
         "above", Kind.MEASURE_VALUE, "Lower limit above", "the goal for the lower limit; for several measures, one each"
@@ -252,6 +271,7 @@ SPECIFICITY_AT = Question(
 
 QUESTIONS = (
     BEST_THRESHOLD,
+    BEST_ZONES,
     SAMPLE_SIZE,
     POWER,
     PERMISSIBLE,

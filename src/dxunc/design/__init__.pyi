@@ -19,3 +19,5 @@ from .size import sample_size as sample_size
 from .targets import Permissible as Permissible
 from .threshold import BestThreshold as BestThreshold
 from .threshold import best_threshold as best_threshold
+from .two_thresholds import BestZones as BestZones
+from .two_thresholds import best_zones as best_zones

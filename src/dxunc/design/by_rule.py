@@ -10,6 +10,9 @@ from dxunc.model.axes import PRIOR_AXES
 from dxunc.results.result import Result
 from dxunc.verbs import calls
 
+OF_CHOICE = ("level", "method", "seed", *PRIOR_AXES)
+"""The options of a call that bear on the choice too."""
+
 
 def is_rule(threshold: object) -> bool:
     """Whether a threshold is to be chosen, or is the answer of `best_threshold`. A number in quotes is neither."""
@@ -26,7 +29,7 @@ def accuracy(study: calls.Studies, *at: Any, **options: Any) -> Result:
     from dxunc.design.choice import choose
 
     options.pop("threshold", None)
-    of_choice = {name: options[name] for name in ("level", "method", "seed", "accept", *PRIOR_AXES) if name in options}
+    of_choice = {name: options[name] for name in (*OF_CHOICE, "accept") if name in options}
     if options.get("method") != "montecarlo":
         options.pop("seed", None)  # it is the bootstrap's alone
     return calls.accuracy(choose(study, thresholds[0], **of_choice), **options)

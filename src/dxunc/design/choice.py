@@ -83,20 +83,27 @@ def choose(
         return ask_each(study, lambda one: choose(one, rule, **options))
     if not isinstance(study, Study):
         raise TypeError(f"study must be a dx.Study, but is {checks.short_repr(study)}. Try dx.examples.ogtt.")
+    return search_by(study, rule, "threshold", **options).applied_to(
+        study, rule.strip() if isinstance(rule, str) else None
+    )
+
+
+def search_by(study: Study, rule: object, name: str, **options: Any) -> BestThreshold:
+    """The best threshold by the rule that the option of this name holds, with no warning issued."""
     if isinstance(rule, BestThreshold):
-        return rule.applied_to(study)
+        rule.applied_to(study)  # which refuses another study's
+        return rule
     if not isinstance(rule, str):
-        raise TypeError(f"rule is {checks.short_repr(rule)}. Give text such as 'best' or 'Se>=90%'.")
-    parsed = parse_rule(rule)
-    if method == "exact" or (method == "montecarlo" and study.is_empirical):  # these are for the measures alone
-        del options["method"]
+        raise TypeError(f"The rule is {checks.short_repr(rule)}. Give text such as 'best' or 'Se>=90%'.")
+    parsed = parse_rule(rule, name)
+    if options["method"] == "exact" or (options["method"] == "montecarlo" and study.is_empirical):
+        del options["method"]  # these are for the measures alone
     if not parsed.reads_prevalence():
         del options["prior"], options["prevalence"]
-    elif np.ndim(prior) or np.ndim(prevalence):
+    elif np.ndim(options["prior"]) or np.ndim(options["prevalence"]):
         raise ValueError(
             f"The rule {rule!r} gives another threshold at each prevalence. Give one {option('prior')}, or ask for the "
             "best threshold over that axis."
         )
     with doubts.held_back():
-        best = best_threshold(study, parsed.measure, constraint=parsed.constraint, **options)
-    return best.applied_to(study, rule.strip())
+        return best_threshold(study, parsed.measure, constraint=parsed.constraint, **options)

@@ -182,8 +182,8 @@ def _statement(plan: Plan) -> str:
 def _value_lines(plan: Plan, values: Mapping[str, Floats]) -> list[str]:
     """The true values of the measures, unless they are the rates that the caption gives already."""
     names = {goal.measure: plan.name_of(goal) for goal in plan.goals if plan.name_of(goal) not in ("Se", "Sp")}
-    true = [f"{words} {span(values[name])}" for name, words in names.items() if not np.isnan(values[name]).all()]
-    return [f"So the true value is: {', '.join(true)}"] if true else []
+    true = [f"{words} is {span(values[name])}" for name, words in names.items() if not np.isnan(values[name]).all()]
+    return [f"True value: {', '.join(true)}"] if true else []
 
 
 def falls_short(plan: Plan, values: Mapping[str, Floats]) -> Any:
@@ -240,7 +240,7 @@ def answer(plan: Plan, sizes: Sizes | None = None, unanswered: Any = False) -> P
     }
     values = outcomes.true_values(points, sizes)
     warnings, notes = ((), ()) if plan.expected else doubts_of(plan.of_intervals, counted=_counted_words(plan, sizes))
-    fields = context(request)
+    fields = context(request, "score (of the paired cells)" if plan.is_paired else None)
     fields["caption"] = (*basis_of(request, plan.expected).lines, *_value_lines(plan, values), fields["caption"][-1])
     return Power(
         title=f"Power for {plan.goal_words()}",

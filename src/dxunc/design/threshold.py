@@ -1,7 +1,7 @@
 """The best threshold by a measure, freely or under a constraint: its own uncertainty, and every measure there."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cache, partial
 from typing import Any
@@ -16,7 +16,7 @@ from dxunc.design.asking import DRAWS, how_many, question, refuse_given, refuse_
 from dxunc.design.goal import BINDING, EDGE, FLAT, Best, Constraint, Problem, costs_of, pose_goal, usual_goal
 from dxunc.design.points import Numbers, at_points, flat, on_grid
 from dxunc.grid.fingerprint import Selection
-from dxunc.model.measures import PUBLISHED, MeasureLike
+from dxunc.model.measures import PUBLISHED, Measure, MeasureLike
 from dxunc.model.study import GROUPS, Choice, Study
 from dxunc.propagation.intervals import Fields
 from dxunc.results.base import Contents
@@ -78,20 +78,26 @@ class BestThreshold(Answer):
             raise ValueError(f"There is a best threshold for each {' and '.join(self.axes)}. Ask for one point.")
         if not all(_same_group(getattr(study, name), getattr(self._given, name)) for name in GROUPS):
             raise ValueError("This threshold was chosen from another study. Give its number, as best.threshold.")
-        cautions = [doubt for doubt in (*self.warnings, *self.notes) if Doubt.of(doubt).kind in _OF_THE_SEARCH]
-        statement = " ".join([self.statement, *cautions])
-        choice = Choice(self._rule if rule is None else rule, statement, *map(float, self._optimism()))
+        choice = Choice(self._rule if rule is None else rule, self.account(), *map(float, self.optimism()))
         return study.replace(threshold=self.threshold, chosen=choice)
 
-    def _optimism(self) -> tuple[Floats, Floats]:
+    def account(self) -> str:
+        """The statement, and any doubt about the choice itself."""
+        cautions = [doubt for doubt in (*self.warnings, *self.notes) if Doubt.of(doubt).kind in _OF_THE_SEARCH]
+        return " ".join([self.statement, *cautions])
+
+    def optimism(self) -> list[Floats]:
         """How much higher Se and Sp are here than they will be in new patients."""
-        if self.corrected is None:
-            return np.zeros(self.shape), np.zeros(self.shape)
-        return np.nan_to_num(self.se - self.corrected_se), np.nan_to_num(self.sp - self.corrected_sp)
+        return optimism_of(self)
+
+    @property
+    def _usual(self) -> Sequence[Measure]:
+        """The measures beside those of the search: TR28's eleven, or on a grid Se and Sp."""
+        return PUBLISHED[:2] if self.axes else PUBLISHED
 
     def estimates(self) -> dict[str, Estimate]:
-        optimism = None if self.corrected is None else self._optimism()
-        return super().estimates() | _measures_at(self._request, self.threshold, optimism)
+        optimism = None if self.corrected is None else self.optimism()
+        return super().estimates() | measures_at(self._request, self.threshold, optimism, self._usual)
 
     def contents(self) -> Contents:
         flags = {name: column(getattr(self, name)) for name in _FLAGS}
@@ -100,7 +106,7 @@ class BestThreshold(Answer):
         if self.corrected is not None:
             printed = (*FIELDS, "as_counted")
             no_optimism = np.zeros(self.shape), np.zeros(self.shape)
-            as_counted = cache(partial(_measures_at, self._request, self.threshold, no_optimism))
+            as_counted = cache(partial(measures_at, self._request, self.threshold, no_optimism, self._usual))
             for name, row in rows.items():
                 row |= self._unrounded() if name == self.name else {"as_counted": _value_column(as_counted, name)}
         measures = [estimate.measure for name, estimate in self.items() if name != self.name]
@@ -124,9 +130,17 @@ def _value_column(estimates: Callable[[], dict[str, Estimate]], name: str) -> Co
     )
 
 
-def _measures_at(request: Request, thresholds: Floats, optimism: tuple[Floats, Floats] | None) -> dict[str, Estimate]:
-    """The measures at each point's threshold: TR28's eleven, or on a grid Se and Sp; and those of the search."""
-    usual = PUBLISHED[:2] if request.grid.axes else PUBLISHED
+def optimism_of(best: Best | BestThreshold) -> list[Floats]:
+    """That of Se and of Sp. It is 0 for families, and where there was no bootstrap."""
+    if best.corrected is None:
+        return [np.zeros(np.shape(best.threshold))] * 2
+    return [np.nan_to_num(best.se - best.corrected_se), np.nan_to_num(best.sp - best.corrected_sp)]
+
+
+def measures_at(
+    request: Request, thresholds: Floats, optimism: Sequence[Floats] | None, usual: Sequence[Measure]
+) -> dict[str, Estimate]:
+    """The `usual` measures and the request's own at each point's threshold, with the optimism taken off Se and Sp."""
     measures = {measure.name: measure for measure in (*usual, *request.selection.given)}
     request = replace(request, selection=Selection.of("accuracy", list(measures.values())))
     missing = np.isnan(flat(request, thresholds))

@@ -8,9 +8,10 @@ from matplotlib.axes import Axes
 from dxunc import checks
 from dxunc.design.passing import Power
 from dxunc.design.sample import SampleSize
-from dxunc.plot import any_result, labels, maps, style
+from dxunc.plot import any_result, labels, style
 from dxunc.text.rounding import plain
 
+_CHANCE = "Chance that the study passes"
 _SIZES = {"n": "Patients in all", "diseased_n": "Diseased patients", "nondiseased_n": "Nondiseased patients"}
 _AXES = _SIZES | {"se": "True Se", "sp": "True Sp", "above": "Goal", "below": "Goal"}
 
@@ -36,6 +37,23 @@ def _curves(result: Power, ax: Axes) -> str:
     return vs
 
 
+def _map(result: Power, ax: Axes) -> Axes:
+    """The power in colours over two axes, with the usual targets as contours."""
+    varying = [name for name, values in result.axes.items() if len(values) > 1]
+    if len(varying) > 2:
+        raise ValueError(
+            f"This power has the axes {', '.join(varying)}, and a map shows two. Give one value of the rest."
+        )
+    vs, by = sorted(varying, key=lambda name: name not in _SIZES)
+    across, upwards = np.argsort(result.axes[vs]), np.argsort(result.axes[by])
+    chances = np.squeeze(result.power) if varying[0] == by else np.squeeze(result.power).T
+    x, y, z = result.axes[vs][across], result.axes[by][upwards], chances[np.ix_(upwards, across)]
+    ax.figure.colorbar(ax.pcolormesh(x, y, z, vmin=0, vmax=1, rasterized=True), ax=ax, label=_CHANCE)
+    if levels := [level for level in (0.5, 0.8, 0.9) if z.min() < level < z.max()]:
+        ax.clabel(ax.contour(x, y, z, levels, colors=style.BLACK, linewidths=0.8), fontsize=9)
+    return style.label(ax, result.title, _axis_words(vs), _axis_words(by), result.rests_on)
+
+
 def power(result: Power | SampleSize, *, ax: Axes | None = None) -> Axes:
     """Draw what `dx.design.power` or `sample_size` returned.
 
@@ -51,7 +69,7 @@ def power(result: Power | SampleSize, *, ax: Axes | None = None) -> Axes:
     if planned is None:
         raise ValueError("This sample size is one number. To draw sizes, give several targets, or plan for a power.")
     if planned.axes and math.prod(planned.shape) > max(planned.shape) * len(style.SERIES):
-        return maps.heatmap(planned, field="power", ax=ax)
+        return _map(planned, style.axes_or_new(ax))
     ax = style.axes_or_new(ax)
     vs = _curves(planned if planned.axes else planned.over_sizes(), ax)
     if planned.wanted is not None:
@@ -60,4 +78,4 @@ def power(result: Power | SampleSize, *, ax: Axes | None = None) -> Axes:
         size = planned.diseased_n + planned.nondiseased_n if vs == "n" else getattr(planned, vs)
         ax.plot(size, planned.power, "o", color=style.BLACK, label=f"{size:,} patients: {planned.power:.3f}")
     style.legend(ax, loc="lower right")
-    return style.label(ax, planned.title, _axis_words(vs), "Chance that the study passes", planned.rests_on)
+    return style.label(ax, planned.title, _axis_words(vs), _CHANCE, planned.rests_on)
