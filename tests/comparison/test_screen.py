@@ -33,7 +33,10 @@ def screened(data, measure="AUC", **options):
 
 def test_each_marker_matches_the_peers_on_its_own_rows(frame, monkeypatch):
     monkeypatch.setattr(markers, "_BLOCK", 400)  # three markers at a time
-    areas, sensitivities = screened(frame), screened(frame, "Se", specificity=0.8)
+    areas, sensitivities = (
+        screened(frame, direction="higher"),
+        screened(frame, "Se", specificity=0.8, direction="higher"),
+    )
     assert areas["value"].is_monotonic_decreasing
     assert len(areas) == 8
     for name, row in areas.iterrows():
@@ -54,9 +57,9 @@ def test_adjusted_p_values(frame):
     assert bh["p_adjusted"].to_numpy() == pytest.approx(stats.false_discovery_control(bh["p_value"]))
 
 
-def test_a_direction_is_turned_only_on_request(frame):
-    plain, auto, lower = (screened(frame, direction=own) for own in ("higher", "auto", "lower"))
-    assert "'m6', 'm7'" in " ".join(dx.screen(frame, label="status", diseased="case").notes)
+def test_each_marker_has_its_own_direction_unless_one_is_named(frame):
+    plain, auto, lower = (screened(frame, direction=own) for own in ("higher", None, "lower"))
+    assert "'m6', 'm7'" in " ".join(dx.screen(frame, label="status", diseased="case", direction="higher").notes)
     assert auto["value"].to_dict() == pytest.approx(np.maximum(plain["value"], 1 - plain["value"]).to_dict())
     assert lower["value"].to_dict() == pytest.approx((1 - plain["value"]).to_dict())
     assert auto["direction"].to_dict() == auto["positive"].to_dict() == plain["direction"].to_dict()
@@ -76,16 +79,41 @@ def test_columns_that_are_left_out_are_named(frame):
         dx.screen(frame, "batch", "status", "case")
 
 
-def test_spoilt_columns_warn(frame):
-    frame.loc[3, "m0"] = -999
-    with pytest.warns(dx.DxuncWarning, match="-999 in 'm0'"):
-        screened(frame)
-    frame["m0"] = [*frame["m1"][:-1], "haemolysed"]
-    with pytest.warns(dx.DxuncWarning, match="'m0' holds cells that are not numbers"):
-        assert "m0" not in screened(frame).index
-    frame["m0"] = frame["m1"].where(frame["status"] == "case", frame["m1"].where(frame.index % 3 == 0))
-    with pytest.warns(dx.DxuncWarning, match="mostly in one group for 'm0'"):
-        screened(frame)
+@pytest.mark.parametrize("before", [0, 30])
+def test_a_spoilt_marker_is_left_out_with_the_reason(frame, before):
+    frame = pd.concat([*(frame["m1"].rename(f"copy{i}") for i in range(before)), frame], axis=1)
+    spoilt = {
+        "missing code.*m0=-999": frame["m0"].mask(frame.index == 3, -999),
+        "unreadable.*haemolysed": [*frame["m1"][:-1], "haemolysed"],
+        "mark": [*frame["m1"][:-1], "*7.5"],
+        "dropped.*mostly in one group": frame["m1"].where((frame["status"] == "case") | (frame.index % 3 == 0)),
+    }
+    for reason, column in spoilt.items():
+        with pytest.warns(dx.DxuncWarning, match=f"'m0' was left out .{reason}"):
+            assert len(screened(frame.assign(m0=column))) == 7 + before
+    coded = frame.assign(m0=spoilt["missing code.*m0=-999"])
+    assert [len(screened(coded, **way)) for way in ({"missing": "m0=-999"}, {"accept": "missing_code"})] == [
+        8 + before
+    ] * 2
+    with pytest.raises(ValueError, match="m0=-999"):
+        screened(coded, values="m0")
+
+
+def test_missing_codes_say_what_they_took(shared):
+    table = pd.read_csv(shared("studies/pima.csv"))
+    with pytest.warns(dx.DxuncWarning, match="was left out") as said:
+        first = dx.screen(table, label="diabetes", diseased="pos")
+    assert list(first.left_out) == ["glucose", "pressure", "triceps", "insulin", "mass"]
+    ways = [dx.Doubt.of(own.message).ways[0].changes["missing"] for own in said]
+    sizes = dx.screen(table, label="diabetes", diseased="pos", missing=ways).to_frame().set_index("marker")["n"]
+    assert (sizes["pregnant"].max(), sizes["insulin"].max()) == (768, 394)
+    assert "111 of 'pregnant'" in " ".join(dx.screen(table, label="diabetes", diseased="pos", missing=0).notes)
+
+
+def test_labels_that_one_marker_decided_stop_the_screen(frame):
+    frame = pd.concat([frame] * 2, ignore_index=True)
+    with pytest.raises(ValueError, match=r"label is missing.*'m0'"):
+        screened(frame.assign(status=frame["status"].mask((frame["m0"] < 10.5) & (frame.index % 5 > 0))))
 
 
 def test_a_file_a_frame_and_other_types_agree(frame):
@@ -106,9 +134,9 @@ def test_censored_results_are_ranked(frame):
 def test_the_forest_has_the_best_on_either_side(frame):
     found = dx.screen(frame.rename(columns={"m0": "$a$"}), label="status", diseased="case")
     ax = dx.plot.forest(found, 3, ax=style.detached())
-    assert [own.get_text() for own in ax.get_yticklabels()] == ["$a$", "m5", "m7"]
+    assert [own.get_text() for own in ax.get_yticklabels()] == ["m7", "$a$", "m5"]
     drawn = np.array(ax.collections[-1].get_segments())[:, :, 0]
-    assert drawn == pytest.approx(screened(frame).loc[["m0", "m5", "m7"], ["lower", "upper"]].to_numpy())
+    assert drawn == pytest.approx(screened(frame).loc[["m7", "m0", "m5"], ["lower", "upper"]].to_numpy())
 
 
 def test_the_command(frame, cli, tmp_path):
@@ -129,7 +157,7 @@ def test_the_command(frame, cli, tmp_path):
 
 def test_repeated_rows_of_a_patient_count_once(frame):
     thrice = pd.concat([frame.assign(patient_id=frame.index)] * 3)
-    with pytest.warns(dx.DxuncWarning, match='cluster="patient_id"'):
+    with pytest.raises(ValueError, match='cluster="patient_id"'):
         screened(thrice)
     for measure in ("AUC", "Se"):
         once, found = screened(frame, measure), screened(thrice, measure, cluster="patient_id")
@@ -156,6 +184,6 @@ def test_weights_and_a_dataset(frame):
 
 def test_the_command_imports_no_jax(frame, tmp_path):
     frame.to_csv(data := tmp_path / "markers.csv", index=False)
-    words = ["screen", "--label", "status", "--diseased", "case", "--sp", "95%", "--data", str(data)]
+    words = ["screen", "--label", "status", "--diseased", "case", "--specificity", "95%", "--data", str(data)]
     code = f"import sys; from dxunc.cli.main import main; sys.exit(main({words}) or 'jax' in sys.modules)"
     assert subprocess.run([sys.executable, "-c", code], capture_output=True, check=False).returncode == 0

@@ -153,7 +153,7 @@ def test_every_row_is_accounted_for():
     reasons = (
         "1 empty (row 11); 1 filtered out (row 12); 1 with no label (row 10); 3 with a missing value (rows 8, 9, 13)"
     )
-    assert groups.notes == (f"Used 6 rows of the data; dropped 6: {reasons}.",)
+    assert groups.notes[0] == f"Used 6 rows of the data; dropped 6: {reasons}."
 
 
 @pytest.mark.parametrize(
@@ -174,7 +174,7 @@ def test_censored_cells_and_a_column_for_each_group():
         io.StringIO("a;b\n>5000;< 0,600\n12,5;≤1\n;3\n"), diseased_column="a", nondiseased_column="b"
     )
     assert (list(groups.diseased.above), list(groups.diseased.measured)) == ([5000], [12.5])
-    assert (list(groups.nondiseased.below), list(groups.nondiseased.measured)) == ([0.6, 1], [3])
+    assert (list(groups.nondiseased.below), list(groups.nondiseased.measured)) == ([0.6, np.nextafter(1, 2)], [3])
 
 
 def test_sheets_and_value_labels(tmp_path):

@@ -8,7 +8,7 @@ import pytest
 from numpy.testing import assert_array_equal
 
 import dxunc as dx
-from dxunc.reading.groups import from_arrays
+from dxunc.reading.from_arrays import from_arrays
 
 SURVEY = pd.DataFrame(
     {

@@ -57,7 +57,7 @@ class Dressed:
 
     def cells(self):
         unit, flagged = self.pick("", "", "%", " mmol/L"), self.sometimes()
-        cells = [self.number(v) + unit + self.pick(" H", "*", " (H)") * bool(flagged and v > 8) for v in self.values]
+        cells = [self.number(v) + unit + self.pick(" H", "↑", " (H)") * bool(flagged and v > 8) for v in self.values]
         if self.sometimes():
             word, low = self.pick("ND", "<LOD", "BLQ", "n.n.", "не обн."), np.argsort(self.values)[:2]
             self.values[low], self.censored[low] = 0.5, -1
@@ -168,5 +168,5 @@ def test_an_ordinary_table_comes_back_whole():
     for seed in range(300):
         frame = ordinary(seed)
         source = frame if seed % 7 == 0 else io.StringIO(frame.to_csv(index=False))
-        groups = dx.read_groups(source, "marker", "status", "case")
+        groups = dx.read_groups(source, "marker", "status", "case", accept=["repeated_id", "summary"])
         assert sorted([*groups.diseased.values, *groups.nondiseased.values]) == sorted(frame.marker), f"seed {seed}"

@@ -113,10 +113,8 @@ def test_a_mistyped_column_is_not():
 
 def test_counts_in_group_columns_are_doubted_and_may_be_stacked():
     table = pd.DataFrame({"rating": [1, 2, 3], "well": [28, 9, 1], "ill": [2, 3, 26]})
-    assert (
-        "--stack ill,well --value rating"
-        in dx.read_groups(table, diseased_column="ill", nondiseased_column="well").warnings[0]
-    )
+    with pytest.raises(ValueError, match='stack="ill,well", value="rating"'):
+        dx.read_groups(table, diseased_column="ill", nondiseased_column="well")
     groups = dx.read_groups(table, "rating", "name", "ill", count="value", stack="well,ill")
     assert np.bincount(groups.diseased.values.astype(int)).tolist() == [0, 2, 3, 26]
 

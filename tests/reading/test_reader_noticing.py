@@ -7,6 +7,7 @@ import pandas as pd
 import pytest
 
 import dxunc as dx
+from dxunc.text.stop import Stop
 
 
 def patients(seed, n=120):
@@ -27,8 +28,14 @@ def patients(seed, n=120):
     )
 
 
-def said(frame, **options):
-    groups = dx.read_groups(frame, "x", "ill", 1, **options)
+def said(frame, follow=True, **options):
+    """The stop, or else the warnings and further notes. Each of a stop's ways must settle it."""
+    try:
+        groups = dx.read_groups(frame, "x", "ill", 1, **options)
+    except Stop as stopped:
+        for way in stopped.doubt.ways if follow and isinstance(frame, pd.DataFrame) else ():
+            assert stopped.doubt.advice not in said(frame, False, **options | way.changes)
+        return f"{stopped.doubt.kind}: {stopped}"
     return " ".join([*groups.warnings, *groups.notes[1:]])
 
 
@@ -79,8 +86,7 @@ def test_a_long_export_that_is_sorted_by_analyte():
 def test_a_column_of_two_units(name):
     frame, molar = patients(2), np.arange(120) % 4 == 0
     frame.insert(7, name, np.where(molar, "mmol/l", "mg/dL"))
-    with pytest.raises(ValueError, match="mixes units"):
-        said(frame.assign(x=frame.x / np.where(molar, 18, 1)))
+    assert said(frame.assign(x=frame.x / np.where(molar, 18, 1))).startswith("units: Column 'x' mixes units")
     assert said(frame.assign(**{name: np.where(molar, "mg/dl", "mg/dL")})) == ""
 
 
@@ -97,13 +103,17 @@ def test_labels_that_are_missing_on_one_side(yes_no):
     low = frame.x < 110
     frame = frame.assign(ill=frame.ill.mask(low & (frame.index % 4 > 0)), x=1 - low if yes_no else frame.x)
     assert ('verified_by="x"' if yes_no else 'verified_by="1') in said(frame)
-    assert "biases" not in said(frame, verified_by="x" if yes_no else 110)
+    assert "bias" not in said(frame, verified_by="x" if yes_no else 110)
 
 
 @pytest.mark.parametrize("name", ["weight", "WTMEC2YR", "sample_weight", "pweight"])
 def test_a_column_named_like_a_weight(name):
     frame = patients(4).drop(columns="weight").assign(**{name: np.random.default_rng(0).lognormal(9, 1, 120)})
     assert f'weights="{name}"' in said(frame)
+    assert said(frame).startswith("weights:") == (name != "weight")
+    survey = frame.assign(stratum=frame.index % 6, psu=frame.index // 60)
+    assert f'weights="{name}", strata="stratum", cluster="psu"' in said(survey)
+    assert said(survey).startswith("weights:")
     assert said(frame, weights=name) == ""
 
 
@@ -113,3 +123,86 @@ def test_weights_that_leave_nobody_or_no_diseased():
         said(frame.assign(w=0), weights="w")
     with pytest.raises(ValueError, match=r"no result has that label.*with a weight of 0"):
         said(frame.assign(w=1 - frame.ill), weights="w")
+
+
+@pytest.mark.parametrize("code", [-999, 9999, -1, 0])
+def test_a_missing_code(code):
+    frame = patients(6, 400)
+    coded = frame.assign(x=frame.x.mask(frame.index % 3 == 0, code))
+    assert said(coded).startswith(f"missing_code: The results in 'x' hold {code} (rows 0, 3")
+    assert len(dx.fit(coded.x, coded.ill, 1, missing=code).fit.data.diseased) == frame.ill[coded.x != code].sum()
+
+
+def test_true_zeros_have_results_beside_them():
+    rng = np.random.default_rng(7)
+    frame = patients(7, 500)
+    nothing = rng.random(500) < 0.5
+    for x in (
+        rng.poisson(3, 500),
+        rng.lognormal(4, 1.8, 500).round(),
+        rng.exponential(9, 500),
+        40 * 2 ** rng.integers(6, size=500),
+    ):
+        assert said(frame.assign(x=np.where(nothing, 0, x))) == ""
+
+
+@pytest.mark.parametrize(("cell", "every", "kind"), [("-", 8, "dropped"), ("", 3, "dropped"), ("", 8, "The missing")])
+def test_results_that_are_missing_mostly_in_one_group(cell, every, kind):
+    frame = patients(8, 300)
+    gaps = frame.index % every == 0
+    assert said(frame.assign(x=frame.x.astype(object).mask(gaps & (frame.ill == 0), cell))).startswith(kind)
+    even = frame.groupby("ill").cumcount() % every == 0
+    assert "mostly" not in said(frame.assign(x=frame.x.astype(object).mask(even, cell)))
+
+
+def test_a_column_of_counts():
+    table = pd.DataFrame({"x": [1, 2, 3] * 2, "ill": [1] * 3 + [0] * 3, "k": [2, 5, 9, 50, 30, 12]})
+    by_sex = pd.concat([table.assign(sex="F"), table.assign(sex="M")]).rename(columns={"k": "Freq"})
+    assert said(table).startswith("counts:")
+    assert said(by_sex).startswith("counts:")
+    with pytest.raises(Stop, match='counts="k"'):
+        dx.fit(table, value="x", label="ill", diseased=1)
+
+
+def test_one_column_is_not_both_result_and_label():
+    frame = patients(9)
+    for call in (
+        lambda: dx.read_groups(frame, "ill", "ILL", 1),
+        lambda: dx.fit(frame, value="ill", label="ill", diseased=1),
+    ):
+        with pytest.raises(ValueError, match="both the result and the label"):
+            call()
+
+
+def test_subgroups_may_differ_in_analyte_and_share_their_patients():
+    first = patients(1, 40)
+    long = pd.concat([first.assign(test="GLU", unit="mg/dL"), first.assign(test="K", unit="mmol/L", x=first.x / 20)])
+    groups = dx.read_groups(long.reset_index(drop=True), "x", "ill", 1, subgroups="test")
+    assert (groups.patients_recur, sorted(set(groups.diseased.subgroup))) == (True, ["GLU", "K"])
+    assert said(long.reset_index(drop=True), subgroups="sex").startswith("units:")
+    aged = dx.read_groups(first, "x", "ill", 1, subgroups="age", bands=[50])
+    assert (list(aged.diseased.subgroup), aged.patients_recur) == (list(first.age[first.ill == 1]), False)
+
+
+@pytest.mark.parametrize(
+    ("name", "columns", "kind"),
+    [
+        ("psa_caret", ("marker1", "status", 1), "repeated_id"),
+        ("verification_spect_cad", ("test", "disease", 1), "verification"),
+        ("pima", ("insulin", "diabetes", "pos"), "missing_code"),
+        ("nhanes_ogtt_design", ("fpg", "diabetes", 1), "weights"),
+        ("nhanes_fpg_all_ages", ("fpg_mg_dl", "diabetes", 1), None),
+        ("asah", ("s100b", "outcome", "Poor"), None),
+        ("dsi_ordinal", ("dsi", "suicide", "yes"), None),
+        ("pima", ("pregnant", "diabetes", "pos"), None),
+        ("ckd_haemoglobin", ("hemo", "class", "ckd"), None),
+    ],
+)
+def test_real_studies_stop_where_they_must(shared, name, columns, kind):
+    options = {}
+    if kind is not None:
+        with pytest.raises(Stop) as stopped:
+            dx.read_groups(shared(f"studies/{name}.csv"), *columns)
+        assert stopped.value.doubt.kind == kind
+        options = stopped.value.doubt.ways[0].changes
+    assert dx.read_groups(shared(f"studies/{name}.csv"), *columns, **options).warnings == ()

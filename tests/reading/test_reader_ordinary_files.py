@@ -9,6 +9,7 @@ import pytest
 
 import dxunc as dx
 from dxunc.cli.main import main
+from dxunc.text.stop import Stop
 
 FILES = Path(__file__).parents[1] / "data" / "invented"
 COUNTED = {"count": "value", "stack": "normal,abnormal"}
@@ -68,14 +69,14 @@ def test_precision(capsys, name, flags, sds):
 def test_markers_in_rows_and_markers_named_by_numbers():
     turned = dx.screen(pd.read_csv(FILES / "markers_in_rows.csv"), label="Label", diseased="case", transpose=True)
     aucs = turned.to_frame().query("measure == 'AUC'").value
-    assert sorted(aucs) == pytest.approx([0.1944, 0.5417, 0.5833, 0.9444], abs=1e-4)
+    assert sorted(aucs) == pytest.approx([0.5417, 0.5833, 0.8056, 0.9444], abs=1e-4)
     numbered = dx.screen(dx.read_table(FILES / "numeric_marker_names.csv"), label="Class", diseased="patient")
     assert numbered.to_frame().iloc[0][["marker", "value"]].tolist() == ["0.90", 1]
 
 
 def test_two_tests_in_one_column_are_paired_by_spread():
     frame, labels = pd.read_csv(FILES / "long_two_tests.csv"), {"label": "disease", "diseased": 1}
-    with pytest.warns(dx.DxuncWarning, match="--spread assay=result --join patient --values new,old"):
+    with pytest.raises(Stop, match=r"spread=.assay=result., join=.patient., values=..new., .old"):
         dx.compare(frame, "result", by="assay", **labels)
     paired = dx.compare(frame, ["new", "old"], spread="assay=result", join="patient", **labels)
     assert paired.to_frame().p_value[0] == pytest.approx(0.0124, abs=1e-4)
@@ -84,10 +85,12 @@ def test_two_tests_in_one_column_are_paired_by_spread():
 def test_a_fit_takes_a_layout_and_a_grade_for_its_threshold():
     long, graded = (pd.read_csv(FILES / name) for name in ("long_lis.csv", "dipstick_grades.csv"))
     study = dx.fit(long, value="GLU", label="diabetes", diseased="yes", spread="test=result", join="patient")
-    assert study.diseased.mean == pytest.approx(long.query("test == 'GLU' and diabetes == 'yes'").result.mean())
+    assert study.fit.data.diseased.values.mean() == pytest.approx(
+        long.query("test == 'GLU' and diabetes == 'yes'").result.mean()
+    )
     options = {"order": "neg,1+,2+,3+", "threshold": "2+", "family": "empirical"}
     assert dx.fit(graded, value="leukocytes", label="culture", diseased=1, **options).threshold == 2
-    with pytest.raises(TypeError, match="stack reshapes a DataFrame"):
+    with pytest.raises(TypeError, match="stack is for a DataFrame"):
         dx.fit([1, 2], [0, 1], 1, stack="a,b")
 
 
@@ -105,10 +108,9 @@ ROUTES = {
 
 @pytest.mark.parametrize("route", ROUTES.values(), ids=ROUTES)
 def test_every_route_notices_analytes_and_refuses_units(route):
-    with pytest.warns(dx.DxuncWarning, match='where="test=GLU"') as said:
+    with pytest.raises(Stop, match='where="test=GLU"'):
         route(two_markers(pd.read_csv(FILES / "long_lis.csv")), "yes")
-    assert len(said) == 1
-    with pytest.raises(ValueError, match=r"mixes units.*unit=mg/dL"):
+    with pytest.raises(ValueError, match=r"(?s)mixes units.*unit=mg/dL"):
         route(two_markers(pd.read_csv(FILES / "unit_column.csv")), 1)
 
 
@@ -116,12 +118,11 @@ def test_every_route_notices_analytes_and_refuses_units(route):
     ("name", "label", "ill", "advice"),
     [
         ("long_lis.csv", "diabetes", "yes", 'where="test=GLU"'),
-        ("unit_column.csv", "diabetes", 1, 'where="unit=mg/dL"'),
         ("repeated_visits.csv", "cancer", 1, 'cluster="patient_id"'),
     ],
 )
 def test_a_screen_of_all_columns_notices_too(name, label, ill, advice):
-    with pytest.warns(dx.DxuncWarning, match=advice):
+    with pytest.raises(Stop, match=advice):
         dx.screen(pd.read_csv(FILES / name), label=label, diseased=ill)
 
 

@@ -8,7 +8,8 @@ import pandas as pd
 import pytest
 
 import dxunc as dx
-from dxunc.reading.groups import MOST_RESULTS, from_arrays
+from dxunc.reading.from_arrays import from_arrays
+from dxunc.reading.groups import MOST_RESULTS
 
 FRAME = pd.DataFrame(
     {"x": [9.1, 7.4, np.nan, 8.8, 3.2, 4.5, 2.9, 5.0], "d": [1, 1, 1, 1, 0, 0, 0, None]}, range(10, 18)
@@ -86,20 +87,19 @@ def test_a_frequency_table_is_its_expanded_rows():
     assert both(dx.read_groups(io.StringIO(SCORES), "score", "status", "case", count="n", missing=0)) == expanded
     assert both(dx.fit(frame.score, frame.status, diseased="case", counts=frame.n).fit.data) == expanded
     assert both(dx.fit(frame, value="score", label="status", diseased="case", counts="n").fit.data) == expanded
-    unsaid = dx.read_groups(io.StringIO(SCORES.replace(",n", ",Anzahl")), "score", "status", "case")
-    assert "'Anzahl' looks like counts" in unsaid.notes[1]
+    with pytest.raises(ValueError, match='count="Anzahl"'):
+        dx.read_groups(io.StringIO(SCORES.replace(",n", ",Anzahl")), "score", "status", "case")
     assert len(dx.read_groups(FRAME.assign(age=[61, 70, 55, 48, 80, 61, 59, 66]), "x", "d", 1).notes) == 1
 
 
 @pytest.mark.parametrize(
     ("lost", "message"),
-    [(range(30), "mostly in one group: 30 of 100 diseased and 0 of 100"), (range(0, 200, 3), "67 of 200 rows lack")],
+    [(range(12), "mostly in one group: 12 of 100 diseased and 0 of 100"), (range(0, 200, 3), "67 of 200 rows lack")],
 )
-def test_heavy_or_uneven_loss_is_a_warning(lost, message):
+def test_heavy_or_uneven_loss_is_in_the_notes(lost, message):
     values = np.random.default_rng(0).normal(size=200)
     values[list(lost)] = np.nan
-    with pytest.warns(dx.DxuncWarning, match=message):
-        dx.fit(values, np.arange(200) < 100, True, family="empirical")
+    assert message in " ".join(from_arrays(values, np.arange(200) < 100, True).notes)
 
 
 def test_the_origin_of_the_data(tmp_path):

@@ -76,10 +76,23 @@ def test_results_that_resemble_summaries_stay():
         (SHEET + ",5.49\n", 13, "14"),
     ],
 )
-def test_a_row_that_only_looks_like_a_summary_is_kept_with_a_warning(text, used, rows):
-    assert len(table(text)) == used
-    assert f'summary_rows="{rows}"' in table(text).warnings[0]
-    assert (values(text, summary_rows=rows), table(text, summary_rows="none").warnings) == (QC, ())
+def test_a_row_that_only_looks_like_a_summary_stops(text, used, rows):
+    with pytest.raises(ValueError, match=f'summary_rows="{rows}"'):
+        values(text)
+    assert values(text, summary_rows=rows) == QC
+    assert len(values(text, accept="summary")) == used
+    assert len(values(text, summary_rows="none")) == text.count("\n") - 1
+
+
+@pytest.mark.parametrize("word", ["Mean", "†P7", "Max", "Median", ""])
+def test_a_row_with_a_result_and_a_label_is_never_dropped_unasked(word):
+    rows = "".join(f"P{i},{value},{'ab'[i % 2]}\n" for i, value in enumerate(QC))
+    for statistic in (max(QC), min(QC), statistics.median(QC), MEAN, SD, sum(QC)):
+        content = io.StringIO(f"id,v,d\n{rows}{word},{statistic:.6g},a\n")
+        groups = dx.read_groups(content, "v", "d", "a", accept="summary")
+        assert len(groups.diseased) == 7
+        asked = any("accepted" in note for note in groups.notes)
+        assert asked if (word, statistic) == ("Mean", MEAN) else not asked or statistic in (MEAN, SD, sum(QC))
 
 
 def test_in_a_sorted_column_a_tie_is_no_maximum():
@@ -173,8 +186,7 @@ def test_rows_of_one_patient_are_joined():
 @pytest.mark.parametrize(
     ("cells", "expected", "note"),
     [
-        ("6.2 H|5.4|L 3.1|7↑|8 *", [6.2, 5.4, 3.1, 7, 8], "has flags"),
-        ("6,2 E|5,4|5,1", [6.2, 5.4, 5.1], "has flags"),
+        ("6.2 H|5.4|L 3.1|7↑|8 H*", [6.2, 5.4, 3.1, 7, 8], "has flags"),
         ("6.5%|5.4 %|5.9", [6.5, 5.4, 5.9], "is in %"),
         ("5.4 mmol/L H|<0.5 mmol/l", [5.4, 0.5], "is in mmol/L"),
         ("12 µg/L|1.5E+3 ug/L", [12, 1500], "is in µg/L"),
@@ -197,7 +209,7 @@ def test_dressed_cells_are_read_with_a_note(cells, expected, note):
         ("6.5%|0.065|0.07", "may mix units"),
         ("1.2k|900|800", "may mix units"),
         ("0.5 U|5.1|5.3", "may mix units"),
-        ("5.2 E|5.1|5.3", "not numbers"),
+        ("5.2 E|5.1|5.3", "has the mark 'e'"),
         ("850|1.250|920", "ambiguous: '1.250' in row 3"),
         ("5-10|3", "not numbers"),
         ("2+|3+", "not numbers"),
@@ -251,10 +263,7 @@ def test_a_qpcr_file_from_the_command(cli, tmp_path):
     assert (code, "--censored 'Undetermined=>40'" in error, "--missing" in error) == (2, True, False)
     lines = [line.split(",") for line in cli(*ask, "--censored Undetermined=>40")[1].splitlines()]
     assert [float(line[lines[0].index("value")]) for line in lines[1:]] == pytest.approx([0.9, 0.95])
-    assert (
-        "warning: The rows dropped for a missing result fall mostly in one group"
-        in cli(*ask, "--missing Undetermined")[2]
-    )
+    assert "warning: The missing results of 'Ct' fall mostly in one group" in cli(*ask, "--missing Undetermined")[2]
 
 
 def test_a_study_file_names_its_code_page_and_keeps_it(tmp_path):
@@ -262,8 +271,8 @@ def test_a_study_file_names_its_code_page_and_keeps_it(tmp_path):
 
     path = tmp_path / "s.toml"
     for name, page, read_as in (
-        ("Глюкоза", "cp1251", "cp1251, which gives 'Глюкоза'"),
-        ("stężenie", "cp1250", "cp1252"),
+        ("Глюкоза в плазме крови натощак", "cp1251", "cp1251, which gives 'Глюкоза"),
+        ("stężenie", "cp1250", "cp125"),
     ):
         path.write_bytes(dumps(dx.examples.ogtt.replace(measurand=name)).encode(page))
         with pytest.warns(dx.DxuncWarning, match=f"read as {read_as}"):

@@ -222,6 +222,7 @@ def test_memory_within_the_limit(tmp_path):
 
 
 @linux
+@pytest.mark.slow
 def test_past_the_limit_a_refusal_needs_little_memory(tmp_path):
     reader_limits.repeated_ods(tmp_path / "rows.ods", 100)
     (tmp_path / "rows.csv").write_bytes(b"v,d\n" + b"1,0\n" * (source.MOST_ROWS + 1000))

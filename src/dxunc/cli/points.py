@@ -20,12 +20,11 @@ _PLAIN_NUMBER = re.compile(r"-?(0|[1-9]\d{0,14})(\.\d+)?")
 
 
 def _numbers(table: DataTable, column: str, name: str, console: Console) -> Floats:
-    sample = table.results(column, missing=name in ("x", "threshold"))
+    sample = table.results(column, missing=name in ("x", "threshold"), fraction=options.is_fraction(name))
     if (censored := sample.censored != 0).any():
         rows = name_rows(table.rows[censored], table.word)
         console.note([f"Column {column!r} has no measured result in {rows}, only a limit, so there is no answer."])
-    in_per_cent = table.unit(column) == "%" and options.is_fraction(name)
-    return np.where(censored, np.nan, sample.values) / (100 if in_per_cent else 1)
+    return np.where(censored, np.nan, sample.values)
 
 
 def _carried(table: DataTable, column: str) -> Any:
@@ -53,10 +52,11 @@ def read(arguments: Namespace, position: str, parameters: Collection[str], conso
             f"columns: {checks.listing(table.columns, 20)}."
         )
     used = {name: _numbers(table, column, name, console) for name, column in sources.items()}
-    fractions = tuple(f"Column {own!r} is in %" for name, own in sources.items() if options.is_fraction(name))
-    console.note(note for note in table.notes if not note.startswith(fractions))  # 5% is a prior of 0.05, not of 5
+    console.note(table.notes)
     for warning in table.warnings:
         checks.warn(warning)
     renamed = {column: name for name, column in sources.items() if column.strip().lower() == name.lower()}
-    columns = {renamed.get(own, own): None if own in renamed else _carried(table, own) for own in table.columns}
+    columns = {
+        renamed.get(column, column): None if column in renamed else _carried(table, column) for column in table.columns
+    }
     return columns | used

@@ -5,11 +5,16 @@ from argparse import SUPPRESS, Action, ArgumentParser, _ArgumentGroup
 from collections.abc import Sequence
 
 READER = (
-    *("where", "missing", "censored", "sheet", "decimal", "delimiter", "encoding"),
+    *("where", "missing", "censored", "censored_by", "sheet", "decimal", "delimiter", "encoding"),
     *("header_row", "section", "summary_rows", "join", "stack", "spread", "transpose", "order"),
 )
 DESIGN = ("cluster", "weights", "strata", "verified_by")
-COLUMNS = ("value", "label", "diseased", "nondiseased", "count", "diseased_column", "nondiseased_column", *DESIGN)
+COLUMNS = (
+    *("value", "label", "diseased", "nondiseased", "count", "out_of"),
+    *("diseased_column", "nondiseased_column", *DESIGN),
+)
+_THRESHOLDS = ("--threshold", "--rule-out", "--rule-in")
+_RESULTS = ("--x", "--result")
 
 
 class _NoDesign(Action):
@@ -32,14 +37,20 @@ def add_reader(parser: ArgumentParser, required: bool = False, design: bool = Fa
         required=required,
         help="CSV, text, xlsx, xls, ods, Parquet, sav, dta or xpt; - is stdin",
     )
-    add("--where", action="append", metavar="FILTER", help="keep rows such as 'age>=70', 'age=70..79' or 'level=QC 2'")
-    add("--missing", action="append", metavar="CODE", help="a code for a test that gave no result at all, such as -999")
+    add(
+        "--where",
+        action="append",
+        metavar="FILTER",
+        help="keep rows such as 'age=70..79', 'date>=2025-03-01', 'site=A'",
+    )
+    add("--missing", action="append", metavar="CODE", help="a code for no result: -999, or insulin=0 in one column")
     add(
         "--censored",
         action="append",
         metavar="WORD=LIMIT",
-        help="a word for a result beyond the range: 'Undetermined=>40' or 'ND=<0.5'",
+        help="a word for a result beyond the range: 'Undetermined=>40' or 'ND=<0.5'; '*=<' for a mark beside a limit",
     )
+    add("--censored-by", action="append", metavar="COLUMN", help="the column of < and >; or RESULTS=COLUMN")
     add("--sheet", help="a workbook's sheet, by name or number")
     add("--decimal", metavar="MARK", help="the decimal mark, . or , where the file leaves it open")
     add("--delimiter", metavar="CHAR", help="the separator, or tab or space, if it is not found")
@@ -53,7 +64,7 @@ def add_reader(parser: ArgumentParser, required: bool = False, design: bool = Fa
     add("--spread", metavar="TEST=RESULT", help="give each test of a long table a column; needs --join")
     add("--join", metavar="COLUMN", help="the id that joins a patient's rows into one")
     add("--transpose", action="store_true", default=None, help="the names stand in the first column")
-    add("--order", metavar="GRADES", help="results that are words, from the lowest: neg,1+,2+; --threshold may be one")
+    add("--order", metavar="GRADES", help="grades or bands, from the lowest: neg,1+,2+; a threshold may be one")
     _add_design(parser, design)
     return group
 
@@ -85,29 +96,38 @@ def add_columns(group: _ArgumentGroup) -> None:
         "--nondiseased",
         action="append",
         metavar="LABEL",
-        help="the other group's label, to leave out the rest; may be repeated",
+        help="the other group's label, to leave out the rest; may be repeated, and '' is the empty label",
     )
     add("--count", metavar="COLUMN", help="in a frequency table, the number of patients that each row stands for")
+    add("--out-of", metavar="COLUMN", help="instead of --label: all who had the result, of whom --count are diseased")
     add("--diseased-column", metavar="COLUMN", help="instead of --value and --label: the diseased results")
     add("--nondiseased-column", metavar="COLUMN", help="and the nondiseased results")
 
 
 def with_ranks(words: Sequence[str]) -> list[str]:
-    """The command's words, with each grade of --order in a threshold or result replaced by the number it is read as."""
-    flags, joined = ("--order", "--threshold", "--thresholds", "--x", "--result"), list[str]()
-    if not any(word.partition("=")[0] == "--order" for word in words):
+    """The command's words, with each threshold or result that is a grade, a band's edge or a titre as its number."""
+    if not any(word.partition("=")[0] == "--order" or re.search(r"(^|[=,])1:\d+($|,)", word) for word in words):
         return list(words)
-    from dxunc.reading.grades import key_of
+    from dxunc.model.direction import ties_go_up
+    from dxunc.reading.grades import threshold_of
 
+    joined: list[str] = []
     for word in words:  # as --flag=value, a grade may begin with a minus
-        if joined and joined[-1] in flags and not re.match("--[a-z]", word):
+        if (
+            joined
+            and joined[-1] in ("--order", "--direction", *_THRESHOLDS, *_RESULTS)
+            and not re.match("--[a-z]", word)
+        ):
             joined[-1] += f"={word}"
         else:
             joined.append(word)
-    pairs = [word.partition("=") for word in joined]
-    order = [key_of(own) for flag, _, text in pairs if flag == "--order" for own in text.split(",")]
-    for index, (flag, _, text) in enumerate(pairs):
-        if flag in flags[1:] and text:
-            items = (str(order.index(key_of(own))) if key_of(own) in order else own for own in text.split(","))
-            joined[index] = f"{flag}={','.join(items)}"
+    pairs = [word.partition("=")[::2] for word in joined]
+    order = dict(pairs).get("--order")
+    ties_up = ties_go_up(dict(pairs).get("--direction", "higher"))
+    for index, (flag, text) in enumerate(pairs):
+        if flag in (*_THRESHOLDS, *_RESULTS) and text:
+            items = text.split(",")
+            numbers = [threshold_of(item, order, ties_up if flag in _THRESHOLDS else None) for item in items]
+            texts = [item if number is None else f"{number:g}" for item, number in zip(items, numbers, strict=True)]
+            joined[index] = f"{flag}={','.join(texts)}"
     return joined

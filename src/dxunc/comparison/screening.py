@@ -1,38 +1,39 @@
 """`dx.screen`: every marker of a table against one label."""
 
 import re
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from typing import Any, Unpack
 
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike, NDArray
-from scipy.special import ndtr, ndtri, stdtr
+from scipy.special import ndtr, stdtr
 from tqdm.auto import tqdm
 
 from dxunc import checks
 from dxunc.checks import Floats
-from dxunc.comparison.markers import Block, Markers
+from dxunc.comparison.markers import UNREADABLE, Block, Markers
 from dxunc.comparison.source_table import either
 from dxunc.fitting.at_specificity import Sensitivity, sensitivity_at, under_design
 from dxunc.fitting.ranks import Ranking, placement_dof, placement_variance, rank
 from dxunc.model.survey import Survey
-from dxunc.reading import strays
 from dxunc.reading.labels import Labels
 from dxunc.reading.origin import Origin
 from dxunc.reading.reader import Layout, read_table, take_layout
-from dxunc.reading.table import DataTable, keep_censored
+from dxunc.reading.table import DataTable
 from dxunc.results.base import BaseResult, Contents, Names
 from dxunc.results.columns import column
 from dxunc.text import rounding
 from dxunc.text.doubt import Doubt, Mend, announce
+from dxunc.text.stop import Accept, Stop, accepting
 from dxunc.text.table import Table
 from dxunc.text.wording import option, phrase
 
 ADJUSTMENTS = {"holm": "Holm", "bh": "Benjamini and Hochberg"}
 DIRECTIONS = ("higher", "lower", "auto")
-_MUCH_UNDECIDED, _MUCH_MISSING = 0.05, 0.15
+_MUCH_UNDECIDED = 0.05
+_MOST_EXPLAINED = 10  # of the markers that are left out
 _IDENTIFIER = re.compile(r"(?i:(^|[ _.])(id|nr|no|mrn|seqn|index)\.?$|^unnamed: 0$)|[a-z]I[Dd]$")
 Columns = dict[str, NDArray[Any]]
 
@@ -89,7 +90,8 @@ class Screen(BaseResult):
 
     def table(self, digits: int | None = None, most: int = 40) -> Table:  # type: ignore[override]
         """The `most` best markers, one to a row. Its `data` hold them all."""
-        own, digits = self.columns, rounding.check_digits(digits)
+        own = self.columns
+        digits = rounding.check_digits(digits)
 
         def interval(row: int) -> list[str]:
             shown = rounding.Rounding((own["upper"][row] - own["lower"][row]) / 4, digits)
@@ -101,13 +103,15 @@ class Screen(BaseResult):
              *interval(i + len(self)), f"{own['n_diseased'][i]:,} + {own['n_nondiseased'][i]:,}"]
             for i in self.best(most)
         ]  # fmt: skip
+        counted = "1 marker" if len(self) == 1 else f"{len(self):,} markers"
         rule = "each marker's own direction" if self.direction == "auto" else f"{self.direction} results as positive"
         caption = [
             f"AUC, and Se at an Sp of at least {self.specificity:g}, with {rule}; {100 * self.level:g} % intervals",
-            f"p: rank-sum test, adjusted for {len(self):,} marker{'s' * (len(self) > 1)} ({ADJUSTMENTS[self.adjust]})",
+            f"p: rank-sum test, adjusted for {counted} ({ADJUSTMENTS[self.adjust]})",
             "Direction: where the diseased results lie. Rows: diseased + nondiseased",
-            *[f"Design: {self.design}"] * bool(self.design),
         ]
+        if self.design:
+            caption.append(f"Design: {self.design}")
         if len(self) > most:
             caption.append(f"The {most:,} of {len(self):,} markers whose AUC is furthest from 0.5")
         headings = ["marker", "direction", "AUC", "interval", "p adjusted", "Se", "interval", "rows"]
@@ -123,7 +127,7 @@ def screen(
     diseased: Labels = None,
     *,
     nondiseased: Labels = None,
-    direction: str = "higher",
+    direction: str | None = None,
     specificity: float = 0.9,
     adjust: str = "holm",
     level: float = 0.95,
@@ -133,6 +137,7 @@ def screen(
     weights: ArrayLike | None = None,
     strata: ArrayLike | None = None,
     verified_by: ArrayLike | None = None,
+    accept: Accept = None,
     **options: Unpack[Layout],
 ) -> Screen:
     """The AUC, its p-value, and Se at a stated Sp for each marker of a table. Each has its own missing rows.
@@ -143,8 +148,8 @@ def screen(
         label: The column of labels.
         diseased: The label (or labels) of the diseased group.
         nondiseased: That of the other group, if further labels are to be left out.
-        direction: Whether "higher" or "lower" results are positive. "auto" takes for each marker the one that gives
-            an AUC of at least 0.5.
+        direction: Whether "higher" or "lower" results are positive. The default, "auto", takes for each marker the one
+            that gives an AUC of at least 0.5.
         specificity: The Sp at which Se is given.
         adjust: "holm" limits the chance of any false finding, "bh" the expected share of false findings.
         level: The coverage probability of each interval.
@@ -155,56 +160,52 @@ def screen(
         weights: That of sampling weights.
         strata: That of a survey's strata.
         verified_by: The column or columns that decided who got the reference standard. Rows without a label then count.
-        options: For a DataFrame, `stack`, `spread`, `join`, `transpose` and `order`, as in `dx.read_table`.
+        accept: The kinds of stop to pass. One that concerns a single marker only leaves that marker out.
+        options: For a DataFrame, those of `dx.read_table`, such as `where`, `missing`, `censored` and `spread`.
     """
-    if layout := take_layout(data, others := dict(options)):
-        data = read_table(data, **layout)
+    others = dict(options)
+    if layout := take_layout(data, others):
+        data = read_table(data, accept=accept, **layout)
     for name in others:
         raise TypeError(f"screen() got an unexpected keyword argument {name!r}.")
-    direction, adjust = checks.choice("direction", direction, DIRECTIONS), checks.choice("adjust", adjust, ADJUSTMENTS)
-    specificity, level = (
-        checks.number("specificity", checks.probability("specificity", specificity)),
-        checks.level(level),
-    )
+    direction = checks.choice("direction", "auto" if direction is None else direction, DIRECTIONS)
+    adjust = checks.choice("adjust", adjust, ADJUSTMENTS)
+    specificity = checks.number("specificity", checks.probability("specificity", specificity))
+    level = checks.level(level)
     design = {"cluster": cluster, "weights": weights, "strata": strata, "verified_by": verified_by}
-    markers = Markers(data, either("value", value, values), label, diseased, nondiseased, design)
     parts: list[Columns] = []
-    codes: dict[str, float] = {}
-    with tqdm(total=len(markers.names), unit=" markers", delay=2, leave=False, disable=not progress) as bar:
-        for count, whole in markers.blocks():
-            if len((block := _usable(whole, markers)).names):
-                parts.append(_measure(block, markers.ill, markers.survey, direction, specificity, level))
-                codes |= _missing_codes(block)
-            bar.update(count)
+    with accepting(accept), accepting(data.accepted if isinstance(data, DataTable) else None):
+        markers = Markers(data, either("value", value, values), label, diseased, nondiseased, design, direction)
+        with tqdm(total=len(markers.names), unit=" markers", delay=2, leave=False, disable=not progress) as bar:
+            for count, block in markers.blocks():
+                if len(block.names):
+                    parts.append(_measure(block, markers.ill, markers.survey, direction, specificity, level))
+                bar.update(count)
     if not parts:
-        said = [f"There is no marker to screen in {markers.table.name}.", *markers.errors[:1], *_left_out(markers)]
-        raise ValueError(" ".join([*said, "A marker is a numeric column with results in both groups."]))
-    found = {name: np.concatenate([part[name] for part in parts], axis=-1) for name in parts[0]}
-    found["p_adjusted"] = _adjusted(found["p_value"], adjust)
-    warnings = announce(_warnings(found, markers, codes))
-    notes = *markers.table.notes, *_left_out(markers), *_notes(found, direction, level)
-    heading, origin = markers.table.heading(markers.label), markers.table.origin
-    sampled = "" if markers.survey is None else markers.survey.text()
+        raise _nothing_to_screen(markers)
+    measured = {name: np.concatenate([part[name] for part in parts], axis=-1) for name in parts[0]}
+    measured["p_adjusted"] = _adjusted(measured["p_value"], adjust)
     return Screen(
-        _tidy(found), markers.left_out, heading, direction, specificity, adjust, level, origin, warnings, notes, sampled
+        _tidy(measured),
+        markers.left_out,
+        markers.table.heading(markers.label),
+        direction,
+        specificity,
+        adjust,
+        level,
+        markers.table.origin,
+        announce(_warnings(markers)),
+        (*markers.table.notes, *_left_out(markers), *_notes(measured, markers, direction, level)),
+        "" if markers.survey is None else markers.survey.text(),
     )
 
 
-def _usable(block: Block, markers: Markers) -> Block:
-    """The block without the markers that cannot be ranked, which are added to those left out."""
-    present = ~np.isnan(block.values)
-    same = np.fmin.reduce(block.values, axis=1) == np.fmax.reduce(block.values, axis=1)
-    sides = np.where(present, block.censored, np.nan) if same.any() else block.censored[:, :1]
-    reasons = {
-        "empty": ~present.any(axis=1),
-        "no result in one group": ~(present[:, markers.ill].any(axis=1) & present[:, ~markers.ill].any(axis=1)),
-        "constant": same & (np.fmin.reduce(sides, axis=1) == np.fmax.reduce(sides, axis=1)),
-    }
-    usable = np.ones(len(block.names), bool)
-    for reason, which in reasons.items():
-        markers.left_out |= dict.fromkeys(block.names[which & usable], reason)
-        usable &= ~which
-    return block if usable.all() else Block(block.names[usable], block.values[usable], block.censored[usable])
+def _nothing_to_screen(markers: Markers) -> ValueError:
+    problem = next(iter(markers.problems.values()), "")
+    if isinstance(problem, Stop):
+        return problem
+    said = [f"There is no marker to screen in {markers.table.name}.", str(problem), *_left_out(markers)]
+    return ValueError(" ".join([*filter(None, said), "A marker is a numeric column with results in both groups."]))
 
 
 def _measure(
@@ -213,13 +214,18 @@ def _measure(
     """A block's numbers. Those that differ between the AUC and Se have a row for each."""
     sign = np.full(len(block.names), -1 if direction == "lower" else 1, np.int8)
     groups = [own * (1 if survey is None else survey.weights) for own in (ill, ~ill)]
+    ranking = rank(block.values, block.censored, groups[0], groups[1])
     if direction == "auto":
-        sign[rank(block.values, block.censored, groups[0], groups[1]).area().value < 0.5] = -1
-    values, censored, present = block.values * sign[:, None], block.censored * sign[:, None], ~np.isnan(block.values)
-    ranking = rank(values, censored, groups[0], groups[1])
+        sign[ranking.area().value < 0.5] = -1
+    values = block.values * sign[:, None]
+    censored = block.censored * sign[:, None]
+    present = ~np.isnan(values)
+    if (sign < 0).any():
+        ranking = rank(values, censored, groups[0], groups[1])
     area = ranking.area(survey)
     if survey is None:
-        se, p_value = sensitivity_at(ranking, specificity, level), 2 * ndtr(-abs(ranking.null_score()))
+        se = sensitivity_at(ranking, specificity, level)
+        p_value = 2 * ndtr(-abs(ranking.null_score()))
     else:
         each = (rank(x, sides, groups[0], groups[1]) for x, sides in zip(values, censored, strict=True))
         se = Sensitivity(*np.transpose([under_design(own, specificity, level, survey) for own in each]))
@@ -244,7 +250,8 @@ def _measure(
 
 def _rank_test(ranking: Ranking, area: Floats, present: NDArray[np.bool_], survey: Survey) -> Floats:
     """The rank-sum test under a design: a t test of the mean ranks (Lumley and Scott, Biometrika 100, 2013)."""
-    (m, n), (nondiseased_below, diseased_above) = (own[:, None] for own in ranking.sizes), ranking.placements()
+    m, n = (size[:, None] for size in ranking.sizes)
+    nondiseased_below, diseased_above = ranking.placements()
     ranks = np.where(present, (n * nondiseased_below + m * (1 - diseased_above)) / (m + n), np.nan)
     u = np.sqrt(placement_variance(np.where(survey.diseased, ranks, -ranks), survey)[1])
     # Ranks that do not vary within a group, as for a perfect yes/no test, still have the spread of so many clusters.
@@ -253,7 +260,8 @@ def _rank_test(ranking: Ranking, area: Floats, present: NDArray[np.bool_], surve
 
 
 def _adjusted(p: NDArray[np.float64], adjust: str) -> NDArray[np.float64]:
-    order, adjusted = np.argsort(p), np.empty(len(p))
+    order = np.argsort(p)
+    adjusted = np.empty(len(p))
     if adjust == "holm":
         adjusted[order] = np.maximum.accumulate(p[order] * np.arange(len(p), 0, -1))
     else:
@@ -287,18 +295,6 @@ def _tidy(found: Columns) -> Columns:
     return {name: np.broadcast_to(own, (2, len(order)))[:, order].ravel() for name, own in wide.items()}
 
 
-def _missing_codes(block: Block) -> dict[str, float]:
-    """The markers that end in a code for a missing result, such as -999, which stands apart from the rest."""
-    found = {}
-    ends = np.stack([np.fmin.reduce(block.values, axis=1), np.fmax.reduce(block.values, axis=1)], axis=1)
-    for name, values, censored, own in zip(*block, ends.tolist(), strict=True):
-        if any(map(strays.is_code, own)):
-            distinct, counts = np.unique(values[(censored == 0) & ~np.isnan(values)], return_counts=True)
-            if codes := [code for code in strays.find(distinct, counts.astype(float)) if strays.is_code(code)]:
-                found[name] = codes[0]
-    return found
-
-
 def _left_out(markers: Markers) -> list[str]:
     by_reason: dict[str, list[str]] = {}
     for name, reason in markers.left_out.items():
@@ -306,42 +302,26 @@ def _left_out(markers: Markers) -> list[str]:
     return [f"Columns left out ({reason}): {checks.listing(names, 20)}." for reason, names in by_reason.items()]
 
 
-def _uneven(lost: Sequence[NDArray[np.int_]], sizes: Sequence[int]) -> NDArray[np.bool_]:
-    """Whose shares of missing results differ between the groups by much, and by more than chance among so many."""
-    share, gap = (lost[0] + lost[1]) / sum(sizes), abs(lost[0] / sizes[0] - lost[1] / sizes[1])
-    chance = -ndtri(0.01 / len(gap)) * np.sqrt(share * (1 - share) * (1 / sizes[0] + 1 / sizes[1]))
-    return np.asarray((gap >= _MUCH_MISSING) & (gap > chance))
+def _warnings(markers: Markers) -> Iterable[Doubt]:
+    yield from map(Doubt.of, (*markers.table.warnings, *markers.warnings))
+    for name, problem in list(markers.problems.items())[:_MOST_EXPLAINED]:
+        doubt = problem.doubt if isinstance(problem, Stop) else Doubt(UNREADABLE, str(problem))
+        yield doubt.prefixed(f"{name!r} was left out ({markers.left_out[name]}). ")
 
 
-def _warnings(found: Columns, markers: Markers, codes: Mapping[str, float]) -> Iterable[Doubt]:
-    yield from map(Doubt.of, (*markers.table.warnings, *markers.doubts))
-    for error in markers.errors[:3]:
-        yield Doubt("unreadable", f"A column that holds numbers was left out. {error}")
-    if codes:
-        where, code = (
-            checks.listing(f"{code:g} in {name!r}" for name, code in codes.items()),
-            next(iter(codes.values())),
-        )
-        remedy = option("missing", code, python=f"dx.read_table(data, missing={code:g})")
-        finding = f"Some results stand far from the rest, and may be codes for a missing one: {where}."
-        yield Doubt("missing_code", finding, f"If they are, leave them out with {remedy}.")
-    sizes = markers.ill.sum(), (~markers.ill).sum()
-    lost = sizes[0] - found["n_diseased"], sizes[1] - found["n_nondiseased"]
-    if len(names := found["marker"][_uneven(lost, sizes)]):
-        finding = f"The missing results fall mostly in one group for {checks.listing(map(repr, names))}."
-        yield Doubt("dropped", f"{finding} That can bias the AUC.", keep_censored())
-    if len(names := found["marker"][found["undecided"] > _MUCH_UNDECIDED]):
+def _notes(measured: Columns, markers: Markers, direction: str, level: float) -> Iterable[str]:
+    if coded := markers.coded():
+        counts = checks.listing((f"{count:,} of {name!r}" for name, count in coded.items()), 20)
+        yield f"Results that were taken for missing codes: {counts}."
+    if len(names := measured["marker"][measured["undecided"] > _MUCH_UNDECIDED]):
         yield Doubt(
             "undecided",
-            f"Censoring leaves the order of up to {100 * found['undecided'].max():.0f} % of the pairs open for "
+            f"Censoring leaves the order of up to {100 * measured['undecided'].max():.0f} % of the pairs open for "
             f"{checks.listing(map(repr, names))}. They count as ties, which draws the AUC towards 0.5.",
         )
-
-
-def _notes(found: Columns, direction: str, level: float) -> Iterable[str]:
     if direction == "auto":
         yield "Each direction was chosen from the data, which flatters the AUC of a weak marker but not its p-value."
-    elif len(names := found["marker"][(found["value"][0] < 0.5) & (found["p_adjusted"] < 1 - level)]):
+    elif len(names := measured["marker"][(measured["value"][0] < 0.5) & (measured["p_adjusted"] < 1 - level)]):
         other = "lower" if direction == "higher" else "higher"
         yield Doubt(
             "direction",
@@ -349,9 +329,9 @@ def _notes(found: Columns, direction: str, level: float) -> Iterable[str]:
             f"To take each marker in its own direction, give {option('direction', 'auto')}.",
             mend=Mend("Take each marker in its own direction", {"direction": "auto"}),
         )
-    if names := [name for name in found["marker"] if _IDENTIFIER.search(name)]:
-        yield f"{checks.listing(map(repr, names))} may identify patients, and was screened as if it were a marker."
-    if len(found["marker"]) > 1:
+    if ids := [name for name in measured["marker"] if _IDENTIFIER.search(name)]:
+        yield f"{checks.listing(map(repr, ids))} may identify patients, and was screened as if it were a marker."
+    if len(measured["marker"]) > 1:
         yield "The intervals are not adjusted: the best of many markers tends to do less well in new patients."
     compare = phrase(python="dx.compare", command="dxunc compare", page="A comparison")
     yield f"A screen takes no assay, so u_measurement is 0. {compare} takes one for each of two tests."

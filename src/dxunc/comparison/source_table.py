@@ -1,6 +1,7 @@
 """The arguments that give a comparison or a screen its data, and those data as the reader's table."""
 
 from collections.abc import Iterable, Mapping
+from dataclasses import replace
 from typing import Any, TypeVar
 
 import numpy as np
@@ -39,26 +40,31 @@ def with_design(data: T, design: Mapping[str, Any]) -> tuple[T, dict[str, Any]]:
         if isinstance(data, pd.DataFrame) and (is_array or isinstance(given, pd.Series)):
             if len(given) != len(data) and not isinstance(given, pd.Series):
                 raise ValueError(f"{role} has {len(given):,} entries for {len(data):,} rows. Give one for each row.")
-            own = (name for name, column in data.items() if column.equals(pd.Series(given, data.index)))
-            options[role] = next(own, f"{role} as given" if role in data else role)
+            equal = (name for name, column in data.items() if column.equals(pd.Series(given, data.index)))
+            options[role] = next(equal, f"{role} as given" if role in data else role)
             data = data if options[role] in data else data.assign(**{options[role]: given})
     return data, options
 
 
-def survey_of(design: Design | None, ill: Mask, labelled: Mask) -> Survey | None:
-    """The design of those rows that have a label, for several columns of results."""
+def survey_of(
+    design: Design | None, ill: Mask, labelled: Mask, results: Sample | None = None, direction: str = "higher"
+) -> Survey | None:
+    """The design of those rows that have a label. Cut-offs of verification need the one column of `results`."""
     if design is None:
         return None
-    if design.cutoffs:
+    if design.cutoffs and results is None:
         raise ValueError(
-            f"{option('verified_by')} holds cut-offs, but there are several columns of results. Name the column or "
-            "columns that decided who got the reference standard, such as each test's yes or no."
+            f"{option('verified_by')} holds cut-offs, but there are several columns of results. Name the one that they "
+            f"belong to alone ({option('values')}); or name the column or columns that decided who got the reference "
+            "standard, such as each test's yes or no."
         )
-    if design.verified_by is None:
+    if "verified_by" not in design.columns:
         return Survey.of(design, ill)
-    rows = Sample(np.zeros(len(ill)), np.zeros(len(ill), np.int8), design=design)
-    Groups(rows[ill], rows[labelled & ~ill], unverified=rows[~labelled]).verification_strata()  # none may be unverified
-    return Survey.of(design[labelled], ill[labelled], (design.verified_by[labelled], design.verified_by[~labelled]))
+    rows = replace(results or Sample(np.zeros(len(ill)), np.zeros(len(ill), np.int8)), design=design)
+    groups = Groups(rows[ill], rows[labelled & ~ill], unverified=rows[~labelled])
+    strata = np.empty(len(ill), np.intp)
+    strata[ill], strata[labelled & ~ill], strata[~labelled] = groups.verification_strata(direction)
+    return Survey.of(design[labelled], ill[labelled], (strata[labelled], strata[~labelled]))
 
 
 def as_table(data: object, names: Iterable[str]) -> DataTable:

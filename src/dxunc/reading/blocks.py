@@ -27,6 +27,9 @@ class Block:
         self.breaks: list[int] = []  # places of the rows that may be titles or other tables' headers
         self.whole: dict[int, Row] = {}
 
+    def last_rows(self) -> list[Row]:
+        return [self.whole[place] for place in range(max(0, self.count - summaries.LAST), self.count)]
+
     def is_header(self, row: Row, wanted: Sequence[str]) -> bool:
         """Whether a row names the wanted columns again."""
         texts = [cells.text_of(cell) for cell in row]

@@ -8,7 +8,8 @@ from numpy.typing import NDArray
 
 from dxunc import checks
 from dxunc.reading import results
-from dxunc.reading.table import NO_LABEL, NO_VALUE, DataTable
+from dxunc.reading.account import NO_LABEL, NO_VALUE
+from dxunc.reading.table import DataTable
 
 MOST_RESULTS = 20_000_000
 """A frequency table is expanded to single results, so its counts may add up to only this many."""
@@ -27,7 +28,7 @@ def complete_rows(table: DataTable, columns: Sequence[str], labels: Sequence[str
     table.drop(absent, NO_VALUE)
     for message in table.warnings:
         checks.warn(message)
-    return [*(own[~absent] for own in values), *map(table.labels, labels)]
+    return [*(numbers[~absent] for numbers in values), *map(table.labels, labels)]
 
 
 def counts_of(table: DataTable, column: str) -> NDArray[np.int64]:

@@ -10,55 +10,88 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from dxunc import checks
+from dxunc.checks import Floats
+from dxunc.reading import dates
+from dxunc.reading.account import JOINED
 from dxunc.reading.cells import read_number
 from dxunc.reading.labels import Mask, meant, name_rows, remedy
 from dxunc.reading.sample import Codes
-from dxunc.reading.table import JOINED, DataTable
+from dxunc.reading.table import DataTable
 
 ORDER = {"<": operator.lt, "<=": operator.le, ">": operator.gt, ">=": operator.ge}
+FILTERED_OUT = "filtered out"
 
 
 class Filter(NamedTuple):
-    """A column, and either numeric (relation, limit) pairs or labels to keep or to leave out."""
+    """A column, and either labels or (relation, limit) pairs, where a limit is a number or a moment."""
 
     column: str
-    limits: tuple[tuple[str, float], ...] = ()
+    limits: tuple[tuple[str, Any], ...] = ()
     labels: tuple[str, ...] = ()
     negated: bool = False
 
 
+def _limit(relation: str, text: str) -> tuple[str, Any] | None:
+    """A relation and its limit. A date is the whole day, so that <=2025-03-01 takes in its evening."""
+    if (number := read_number(text)) is not None:
+        return relation, number
+    if (span := dates.span(text)) is not None:
+        return relation, span[relation in ("<=", ">")]
+    return None
+
+
 def parse_filter(text: str) -> Filter:
-    found = re.fullmatch(r"\s*(.+?)\s*(<=|>=|==|!=|=|<|>)\s*(.*?)\s*", str(text), re.DOTALL)
-    if found:
-        column, relation, right = found[1].strip("\"'`"), found[2], found[3].strip("\"'")
-        ends = [read_number(end) for end in right.split("..")]
-        numbers = [end for end in ends if end is not None]
-        if relation in ORDER and len(ends) == len(numbers) == 1:
-            return Filter(column, ((relation, numbers[0]),))
-        if relation in ("=", "==") and len(ends) == len(numbers) == 2:
-            return Filter(column, ((">=", numbers[0]), ("<=", numbers[1])))
+    if parts := re.fullmatch(r"\s*(.+?)\s*(<=|>=|==|!=|=|<|>)\s*(.*?)\s*", str(text), re.DOTALL):
+        column = parts[1].strip("\"'`")
+        relation = parts[2]
+        right = parts[3].strip("\"'")
+        if relation in ORDER and (limit := _limit(relation, right)):
+            return Filter(column, (limit,))
+        start, _, end = right.partition("..")
+        low, high = _limit(">=", start), _limit("<=", end)
+        if relation not in ORDER and low and high and type(low[1]) is type(high[1]):
+            return Filter(column, (low, high), negated=relation == "!=")
         if relation not in ORDER and right:
             return Filter(column, labels=tuple(right.split("|")), negated=relation == "!=")
     raise ValueError(
         f"where is {text!r}, which is not a filter. Write one condition each time, such as 'age>=70', "
-        "'age=70..79', 'level=QC 2' or 'site!=A|B'."
+        "'age=70..79', 'date>=2025-03-01', 'level=QC 2' or 'site!=A|B'."
     )
+
+
+def as_numbers(table: DataTable, column: str) -> Floats:
+    """A column that is no result, such as age, as numbers. A censored one such as >89 stands just beyond its limit."""
+    sample = table.results(column, missing=False)
+    return np.where(sample.censored == 0, sample.values, np.nextafter(sample.values, sample.censored * 1e308))
+
+
+def _ordered(table: DataTable, column: str, as_dates: bool) -> NDArray[Any]:
+    """A column as moments or as numbers."""
+    if as_dates:
+        return dates.moments(table.heading(column), table.cells(column), table.rows, table.word)
+    if dates.holds_dates(table.cells(column)):
+        raise ValueError(f"The column {column!r} holds dates. Write a whole one in the filter: '{column}>=2025-03-01'.")
+    return as_numbers(table, column)
 
 
 def _passes(table: DataTable, condition: Filter) -> Mask:
     """The rows that pass a filter. A row with no value in its column does not."""
     column = condition.column
-    if condition.limits:
-        sample = table.results(column, missing=False)
-        # A censored result compares as just beyond its limit.
-        values = np.where(sample.censored == 0, sample.values, np.nextafter(sample.values, sample.censored * 1e308))
-        passes = np.all([ORDER[relation](values, limit) for relation, limit in condition.limits], axis=0)
-        hint = f"Its values run from {np.nanmin(values, initial=np.inf):g} to {np.nanmax(values, initial=-np.inf):g}."
+    spans = list(filter(None, map(dates.span, condition.labels)))
+    if condition.limits or (spans and len(spans) == len(condition.labels) and dates.holds_dates(table.cells(column))):
+        values = _ordered(table, column, as_dates=not condition.limits or not isinstance(condition.limits[0][1], float))
+        ranges = [((">=", first), ("<=", last)) for first, last in spans] or [condition.limits]
+        inside = [np.all([ORDER[relation](values, limit) for relation, limit in ends], axis=0) for ends in ranges]
+        matches, present = np.any(inside, axis=0), ~pd.isna(values)
+        hint = f"Its values run from {pd.Series(values).min()} to {pd.Series(values).max()}."
     else:
         codes, keys = table.label_codes(column)
         named = [key for label in condition.labels for key in meant(label, table.value_labels(column))]
-        passes = ((pd.Index(keys, object).isin(named) != condition.negated) & (keys != ""))[codes]
+        matches, present = pd.Index(keys, object).isin(named)[codes], (keys != "")[codes]
         hint = f"Its values are: {checks.listing(filter(None, keys), 15)}."
+        if not matches.any() and dates.holds_dates(table.cells(column)):
+            raise ValueError(f"No date in {column!r} is written as in the filter. Write it as 2025-03-01. {hint}")
+    passes = (matches != condition.negated) & present
     if len(table) and not passes.any():
         raise ValueError(f"The filter ({remedy('where')}) on {column!r} leaves no row of {table.name}. {hint}")
     return np.asarray(passes)
@@ -67,22 +100,24 @@ def _passes(table: DataTable, condition: Filter) -> Mask:
 def keep(table: DataTable, conditions: Sequence[Filter]) -> None:
     """Drop the rows that fail a filter."""
     for condition in conditions:
-        if condition.labels:
+        if condition.labels or not isinstance(condition.limits[0][1], float):
             table.carry_down(condition.column)
-        table.drop(~_passes(table, condition), "filtered out")
+        table.drop(~_passes(table, condition), FILTERED_OUT)
 
 
 def keep_by_id(table: DataTable, key: str, conditions: Sequence[Filter]) -> None:
     """Drop the rows that fail a filter. One with no value in its column passes if another row of its id does."""
     for condition in conditions:
-        ids, passes = table.label_codes(key)[0], _passes(table, condition)
+        ids = table.label_codes(key)[0]
+        passes = _passes(table, condition)
         silent = table.labels(condition.column) == ""
-        table.drop(~(passes | (silent & np.isin(ids, ids[passes]))), "filtered out")
+        table.drop(~(passes | (silent & np.isin(ids, ids[passes]))), FILTERED_OUT)
 
 
 def varies(table: DataTable, key: str, column: str) -> bool:
     """Whether the rows of some id disagree in the column."""
-    ids, (codes, keys) = table.label_codes(key)[0], table.label_codes(column)
+    ids = table.label_codes(key)[0]
+    codes, keys = table.label_codes(column)
     filled = (keys != "")[codes]
     return len(pd.unique((ids * len(keys) + codes)[filled])) > len(pd.unique(ids[filled]))
 

@@ -2,6 +2,7 @@
 
 import functools
 from collections.abc import Iterable, Mapping
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -10,11 +11,11 @@ from numpy.typing import NDArray
 
 from dxunc import checks
 from dxunc.reading import grades, layout_advice, summaries
-from dxunc.reading.cells import censoring_rules, text_of
-from dxunc.reading.labels import Header, several
-from dxunc.reading.origin import Origin
+from dxunc.reading.cells import text_of
+from dxunc.reading.conventions import Conventions, Missing
+from dxunc.reading.labels import Header
+from dxunc.reading.origin import Origin, as_texts
 from dxunc.reading.raw_table import WIDEST, RawTable
-from dxunc.reading.results import Conventions
 from dxunc.reading.table import DataTable
 
 FRAME, ARRAYS = "the DataFrame", "the arrays"
@@ -23,8 +24,10 @@ FRAME, ARRAYS = "the DataFrame", "the arrays"
 def cells_of(column: object) -> NDArray[Any]:
     """A Series, array or list as an array. What is missing or masked is NaN among numbers, and None among objects."""
     if isinstance(column, pd.Series | pd.Index | pd.api.extensions.ExtensionArray):
+        if isinstance(column.dtype, pd.SparseDtype):
+            return cells_of(np.asarray(column))
         if column.dtype.kind == "f":
-            column = column.to_numpy(np.float32 if column.dtype.itemsize == 4 else float, na_value=np.nan)
+            column = column.to_numpy(f"f{column.dtype.itemsize}", na_value=np.nan)
         elif column.dtype.kind in "iub" and not column.isna().any():
             column = column.to_numpy(getattr(column.dtype, "numpy_dtype", column.dtype))
         else:
@@ -34,9 +37,10 @@ def cells_of(column: object) -> NDArray[Any]:
         kind = float if column.dtype.kind in "iub" else column.dtype if column.dtype.kind == "f" else object
         column = np.where(np.ma.getmaskarray(column), np.nan, column.data.astype(kind))
     array = np.asarray(column, object if isinstance(column, list | tuple) else None)
-    if array.dtype == np.float32:  # 0.205 must stay equal to a threshold of 0.205
-        distinct, places = np.unique(array, return_inverse=True)
-        return distinct.astype(str).astype(float)[places]
+    if array.dtype in (np.float32, np.float16):  # 0.205 must stay equal to a threshold of 0.205
+        return checks.as_written(array)
+    if array.dtype.kind == "M":  # as objects, nanoseconds would be plain integers
+        return array.astype("datetime64[us]").astype(object)
     if array.dtype.kind in "US" and array.ndim == 1:
         return _texts(array)
     if array.dtype.kind == "O" and pd.api.types.infer_dtype(array) in ("floating", "mixed-integer-float", "decimal"):
@@ -64,8 +68,24 @@ def from_frame(frame: pd.DataFrame, columns: Iterable[object] | None = None) -> 
     header.advise = functools.partial(_advise, frame)
     asked = [name for name in header.names if name] if columns is None else [name_of(column) for column in columns]
     places = [header.locate(FRAME, name) for name in asked]
-    first, last = _first_cells(frame, header), _first_cells(frame.iloc[-1:], header) if len(frame) > 200 else {}
-    return RawTable(header, {i: cells_of(frame.iloc[:, i]) for i in places}, rows, first, asked=asked, last=last)
+    raw = RawTable(header, {i: cells_of(frame.iloc[:, i]) for i in places}, rows, _first_cells(frame, header))
+    raw.asked = asked
+    raw.last = _first_cells(frame.iloc[-1:], header) if len(frame) > 200 else {}
+    raw.orders = {i: order for i in places if (order := stated_order(frame.iloc[:, i]))}
+    raw.remarks = [cell for cell in frame.iloc[-summaries.LAST :, :1].to_numpy().ravel() if _is_phrase(cell)]
+    return raw
+
+
+def stated_order(column: object) -> tuple[str, ...]:
+    """The grades of an ordered Categorical, from the lowest. Categories that are numbers stay those numbers."""
+    kind = getattr(column, "dtype", None)
+    if not isinstance(kind, pd.CategoricalDtype) or not kind.ordered or kind.categories.dtype.kind in "iufb":
+        return ()
+    return tuple(map(grades.key_of, kind.categories))
+
+
+def _is_phrase(cell: object) -> bool:
+    return isinstance(cell, str) and cell.count(" ") > 1
 
 
 def rows_of(frame: pd.DataFrame) -> list[list[Any]]:
@@ -93,9 +113,9 @@ def without_summaries(raw: RawTable, frame: pd.DataFrame, columns: Iterable[str]
     names, arrays = list(raw.first), [*keys, *raw.first.values()]
     read = [len(keys) + names.index(name) for name in (names if columns is None else columns) if name in names]
     whole = dict(enumerate(zip(*arrays[: max([12, *read]) + 1], strict=True)))
-    rows = summaries.Rows(whole, {i: arrays[i] for i in read[:12]}, np.arange(len(frame)))
+    rows = summaries.Rows(whole, {i: arrays[i] for i in read}, np.arange(len(frame)))
     found = summaries.examine(rows, np.arange(len(frame)))
-    raw.doubtful, raw.possible = list(raw.rows[found.doubtful]), list(raw.rows[found.possible])
+    raw.doubtful = list(raw.rows[found.doubtful])
     if len(kept := found.others(np.arange(len(frame)))) < len(frame):
         raw.dropped = {"summary": raw.rows[found.summaries], "footer": raw.rows[found.remarks]}
         raw.cells, raw.rows = {place: own[kept] for place, own in raw.cells.items()}, raw.rows[kept]
@@ -121,7 +141,11 @@ def name_of(column: object) -> str:
 
 
 def align(
-    columns: Mapping[str, Any], frame: pd.DataFrame | None = None, censored: object = None, order: object = None
+    columns: Mapping[str, Any],
+    frame: pd.DataFrame | None = None,
+    censored: object = None,
+    order: object = None,
+    missing: Missing = None,
 ) -> DataTable:
     """A function's data arguments as one table, whose columns go by the arguments' names.
 
@@ -131,24 +155,45 @@ def align(
         frame: The DataFrame in which names are looked up.
         censored: Words that stand for censored results, as for `read_table`.
         order: The grades of results that are words, likewise.
+        missing: Codes for a missing result, likewise.
 
     Cells are read as those of a file are. `complete_rows` then drops the rows with a missing value or label, and
     the table's `notes` account for them.
     """
     given = {name: column for name, column in columns.items() if column is not None}
     headings = {name: getattr(column, "name", None) for name, column in given.items()}
-    named = {name: own for name, own in given.items() if np.isscalar(own) or _is_column_label(own, frame)}
+    orders = {name: stated_order(column) for name, column in given.items()}
+    named = {name: column for name, column in given.items() if np.isscalar(column) or _is_column_label(column, frame)}
     picked = None if frame is None else from_frame(frame, named.values())
     for name, column in named.items():
         if frame is not None and picked is not None:
             place = picked.header.locate(FRAME, name_of(column))
-            cells, headings[name] = picked.cells[place], picked.header.names[place]
-            given[name] = pd.Series(cells, frame.index, cells.dtype)
+            given[name] = pd.Series(picked.cells[place], frame.index, picked.cells[place].dtype)
+            headings[name] = picked.header.names[place]
+            orders[name] = picked.orders.get(place, ())
         elif isinstance(column, str):
             raise TypeError(
                 f"{name} is {column!r}, a column's name, but there is no DataFrame. Give one, or the values."
             )
     index = _common_index(given)
+    arrays = _side_by_side(given, index)
+    rows = np.arange(len(next(iter(arrays.values()), ()))) if index is None else _row_names(index)
+    names = [name if headings[name] is None else name_of(headings[name]) for name in arrays]
+    header = Header.of_arguments(dict(zip(arrays, names, strict=True)))
+    raw = RawTable(header, dict(enumerate(arrays.values())), rows, asked=list(arrays))
+    raw.orders = dict(enumerate(orders.values()))
+    if picked is not None and frame is not None and frame.index.equals(index):
+        raw = replace(raw, first=picked.first, last=picked.last, remarks=picked.remarks)
+        raw.source_names = picked.header.names
+        raw = without_summaries(raw, frame, names)
+    word = "position" if index is None else "row"
+    conventions = Conventions(word=word, order=grades.parse_order(order)).with_censored(censored).with_missing(missing)
+    conventions.check_columns(raw.source_names or names)
+    name = FRAME if frame is not None else ARRAYS if index is None else "the Series"
+    return DataTable(name, raw, conventions, Origin(name, options=as_texts(order=order, missing=missing), word=word))
+
+
+def _side_by_side(given: Mapping[str, Any], index: pd.Index | None) -> dict[str, NDArray[Any]]:
     arrays = {name: cells_of(_in_order(column, index)) for name, column in given.items()}
     for name, array in arrays.items():
         if array.ndim != 1:
@@ -156,22 +201,7 @@ def align(
     if len({len(array) for array in arrays.values()}) > 1:
         sizes = ", ".join(f"{name} has {len(array):,}" for name, array in arrays.items())
         raise ValueError(f"The columns must be equally long, but {sizes}. Give one label for each value.")
-    rows = np.arange(len(next(iter(arrays.values()), ()))) if index is None else _row_names(index)
-    names = [name if headings[name] is None else name_of(headings[name]) for name in arrays]
-    raw = RawTable(
-        Header.of_arguments(dict(zip(arrays, names, strict=True))),
-        dict(enumerate(arrays.values())),
-        rows,
-        asked=list(arrays),
-    )
-    if picked is not None and frame is not None and frame.index.equals(index):
-        raw.first, raw.last, raw.source_names = picked.first, picked.last, picked.header.names
-        raw = without_summaries(raw, frame, names)
-    word = "position" if index is None else "row"
-    conventions = Conventions(censored=censoring_rules(censored), word=word, order=grades.parse_order(order))
-    name = FRAME if frame is not None else ARRAYS if index is None else "the Series"
-    options = {} if order is None else {"order": ", ".join(map(str, several(order)))}
-    return DataTable(name, raw, conventions, Origin(name, options=options, word=word))
+    return arrays
 
 
 def _is_column_label(column: object, frame: pd.DataFrame | None) -> bool:

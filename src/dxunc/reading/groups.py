@@ -1,26 +1,26 @@
 """Raw results, and the split of a table of labelled results into the two groups."""
 
 import itertools
-import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
-from typing import Any, Unpack
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
 from dxunc import checks
-from dxunc.reading import cells, frames, noticing, pooling, survey
+from dxunc.reading import cells, filters, losses, noticing, pooling, strays, survey
+from dxunc.reading.account import NO_LABEL, NO_VALUE
 from dxunc.reading.checked_columns import MOST_RESULTS as MOST_RESULTS
 from dxunc.reading.checked_columns import counts_of
-from dxunc.reading.labels import Labels, Mask, classify, fold, name_rows, remedy
+from dxunc.reading.labels import Labels, Mask, classify, fold, label_key, name_rows, remedy, several
 from dxunc.reading.origin import Origin
 from dxunc.reading.sample import Codes, Design
 from dxunc.reading.sample import Sample as Sample
-from dxunc.reading.table import NO_LABEL, NO_VALUE, DataTable, keep_censored
-from dxunc.text.doubt import Doubt
-from dxunc.text.wording import option
+from dxunc.reading.table import DataTable
+from dxunc.text.stop import accepting
+from dxunc.text.wording import option, phrase
 
 _EMPTY = ("", " ", "NA", "N/A", "NaN", "NULL", ".")
 
@@ -29,7 +29,9 @@ _EMPTY = ("", " ", "NA", "N/A", "NaN", "NULL", ".")
 class Groups:
     """The two groups' results, with what the reader had to say about the rows. `dx.fit` issues the `warnings`.
 
-    With `verified_by`, the results that have no label are `unverified`.
+    With `verified_by`, the results that have no label are `unverified`. `order` holds the grades of results that
+    were words, from the lowest. `bands` cut the samples' `subgroup`, and `patients_recur` says that the same patients
+    stand in several subgroups.
     """
 
     diseased: Sample
@@ -40,6 +42,9 @@ class Groups:
     origin: Origin | None = None
     unit: str | None = None
     unverified: Sample | None = None
+    order: tuple[str, ...] = ()
+    bands: Any = None
+    patients_recur: bool = False
 
     @property
     def design(self) -> Design | None:
@@ -49,59 +54,95 @@ class Groups:
     @property
     def threshold(self) -> float | None:
         """1 for a yes/no result, which needs no other threshold; else None."""
-        for own in (self.diseased, self.nondiseased, *filter(None, [self.unverified])):
-            if own.censored.any() or not all(((x == 0) | (x == 1)).all() for x in (own.values[:100], own.values)):
+        for sample in (self.diseased, self.nondiseased, *filter(None, [self.unverified])):
+            first_then_all = sample.values[:100], sample.values
+            if sample.censored.any() or not all(((x == 0) | (x == 1)).all() for x in first_then_all):
                 return None
         return 1.0
 
     def verification_strata(self, direction: str = "higher") -> tuple[Codes, Codes, Codes]:
         """For the diseased, the nondiseased and the unverified: the stratum that decided on each one's verification.
 
-        A result at a cut-off falls on the side that `direction` calls positive.
+        A result at a cut-off falls on the side that it would at a threshold with this `direction`.
         """
         if self.design is None or self.unverified is None:
             raise ValueError(f"The groups were read without {option('verified_by')}. Give it.")
-        samples, cutoffs = (self.diseased, self.nondiseased, self.unverified), self.design.cutoffs
+        samples = self.diseased, self.nondiseased, self.unverified
+        designs = [sample.design for sample in samples if sample.design]
         names = list(self.design.verified_names)
-        parts = [own.design.verified_by for own in samples if own.design and own.design.verified_by is not None]
-        if cutoffs:
-            edges = [f"{own:g}" for own in cutoffs]
+        parts = [design.verified_by for design in designs if design.verified_by is not None]
+        if cutoffs := self.design.cutoffs:
+            edges = [f"{cutoff:g}" for cutoff in cutoffs]
             between = (f"results from {low} to {high}" for low, high in itertools.pairwise(edges))
             names = [f"results below {edges[0]}", *between, f"results above {edges[-1]}"]
-            beyond = (np.nextafter(own.values, own.values + own.censored * 1e300) for own in samples)
-            parts = [np.searchsorted(cutoffs, x, "right" if direction == "higher" else "left") for x in beyond]
+            beyond = (np.nextafter(sample.values, sample.values + sample.censored * 1e300) for sample in samples)
+            parts = [
+                np.searchsorted(cutoffs, x, "right" if direction in ("higher", "below") else "left") for x in beyond
+            ]
         present, codes = np.unique(np.concatenate(parts), return_inverse=True)
-        ill, well, unverified = np.split(codes, np.cumsum([len(own) for own in parts[:2]]))
+        ill, well, unverified = np.split(codes, np.cumsum([len(part) for part in parts[:2]]))
         if len(empty := np.setdiff1d(unverified, np.r_[ill, well])):
-            measured = f" For a measured result, give the cut-offs that decided, as in {option('verified_by', 4)}."
+            advice = "Merge that stratum with a similar one."
+            if len(present) > 10:
+                advice += f" For a measured result, give the cut-offs that decided, as in {option('verified_by', 4)}."
             raise ValueError(
                 f"Nobody was verified among those with {checks.listing((names[i] for i in present[empty]), 4)}, so "
-                "their share of disease is unknown and no correction is possible. Merge that stratum with a similar "
-                f"one.{measured * (len(present) > 10)}"
+                f"their share of disease is unknown and no correction is possible. {advice}"
             )
         return ill, well, unverified
 
 
 def split_labels(
     table: DataTable, label: str, diseased: Labels, nondiseased: Labels = None, keep_unlabelled: bool = False
-) -> Mask:
-    """Drop the rows with no label, or with one of neither group, and say which of the rest are diseased."""
-    if not keep_unlabelled:
+) -> tuple[Mask, Mask]:
+    """Drop the rows with no label, or with one of neither group. Returns which of the rest are diseased, and labelled.
+
+    An empty label may itself be named as that of a group.
+    """
+    diseased, nondiseased = several(diseased), several(nondiseased)
+    named = list(map(label_key, diseased + nondiseased))
+    if "" in named and keep_unlabelled:
+        raise ValueError(
+            f"An empty label is named as a group's, but under {option('verified_by')} it means unverified."
+        )
+    if "" not in named and not keep_unlabelled:
         table.carry_down(label, once=True)
     codes, keys = table.label_codes(label)
     # A row that looks like a total, with a number that is no other row's label, is not a third group.
-    total = table.looks_like_summary() & (np.bincount(codes) == 1)[codes] & (len(keys) > 3)
+    alone = (np.bincount(codes, minlength=len(keys)) == 1) & ~pd.Index(keys, object).isin(named)
+    total = table.looks_like_summary() & alone[codes] & (len(keys) > 3)
     codes = np.where(total, np.argmax(keys == ""), codes)
     try:
         groups = classify(codes, keys, diseased, nondiseased, table.rows, table.word, table.value_labels(label))
-    except ValueError as error:  # a filter or a weight of 0 may have taken a whole group
-        raise ValueError(f"{error} ({table.notes[0]})" if table.origin.dropped else str(error)) from None
-    ill, well, absent = (pd.Index(keys, object).isin(own)[codes] for own in (*groups, [""]))
-    table.record_labels(*([_spelling(table, label, codes, keys, key) for key in own[:20]] for own in groups))
-    unlabelled = absent & (not keep_unlabelled)
-    table.drop(unlabelled, NO_LABEL)
-    table.drop(~(ill | well | absent)[~unlabelled], "with other labels")
-    return ill[(ill | well | absent) & ~unlabelled]
+    except ValueError as error:  # a filter or a weight of 0 may have taken a whole group, or an encoding spoilt it
+        context = [note for note in table.notes if "encoding" in note] + list(
+            table.notes[: len(table.origin.dropped)][:1]
+        )
+        raise ValueError(" ".join([str(error), *(f"({note})" for note in context)])) from None
+    table.record_labels(*([_spelling(table, label, codes, keys, key) for key in group[:20]] for group in groups))
+    ill, well = (pd.Index(keys, object).isin(group)[codes] for group in groups)
+    empty = (keys == "")[codes] & ~(ill | well)
+    kept = ill | well | (empty & keep_unlabelled)
+    table.drop(empty & ~kept, NO_LABEL)
+    table.drop(~kept[kept | ~empty], "with other labels")
+    return ill[kept], ~empty[kept]
+
+
+class Columns(NamedTuple):
+    """The columns that a study has beside its results and labels.
+
+    `count` and `out_of` are a frequency table's, `sides` holds the censoring as -1, 0 or 1, `by` divides the patients
+    of a comparison, and `subgroups` those of a study, at `bands` if it holds numbers.
+    """
+
+    design: Mapping[str, Any]
+    count: str | None = None
+    out_of: str | None = None
+    sides: str | None = None
+    by: str | None = None
+    subgroups: str | None = None
+    bands: Any = None
+    count_option: str = "counts"  # what Python users call `count` where they gave the data
 
 
 @dataclass(frozen=True, eq=False)
@@ -118,6 +159,8 @@ class LabelledRows:
     times: NDArray[np.int64] | int
     roles: Mapping[str, str]
     warnings: tuple[str, ...]
+    bands: Any = None
+    patients_recur: bool = False
 
     def groups(self, value: str, among: Mask | bool = True) -> Groups:
         """The groups of one column, in all the results or in some."""
@@ -131,6 +174,9 @@ class LabelledRows:
             replace(self.table.origin, columns={"value": heading, **self.roles}),
             self.table.unit(value),
             sample[among & ~self.labelled] if "verified_by" in self.roles else None,
+            self.table.order(value),
+            self.bands,
+            self.patients_recur,
         )
 
 
@@ -142,53 +188,104 @@ def labelled_rows(
     nondiseased: Labels,
     count: str | None,
     design: Mapping[str, Any],
-    sides: str | None = None,
-    by: str | None = None,
+    **others: Any,
 ) -> LabelledRows:
-    """Keep the rows with a label and a result in each of the `values`. `by` divides the patients of a comparison."""
-    partly_verified = design.get("verified_by") is not None
-    _check_same_rows(table, values[0], label)
+    """Keep the rows with a label and a result in each of the `values`, or stop if they can be read in two ways.
+
+    `others` are further fields of `Columns`.
+    """
+    columns = Columns(design, count, **others)
+    for value in values if label != "labels" else ():  # two Series may well have one name
+        check_distinct(table, value, label)
+    if "" not in several(nondiseased):
+        _check_same_rows(table, values[0], label)
     survey.drop_weightless(table, design)
-    ill = split_labels(table, label, diseased, nondiseased, partly_verified)
-    labelled = table.labels(label) != "" if partly_verified else np.ones(len(table), bool)
-    results = {value: table.results(value) for value in values}
-    if sides is not None:
-        results = {value: replace(own, censored=_sides(table, sides, own)) for value, own in results.items()}
+    ill, labelled = split_labels(table, label, diseased, nondiseased, design.get("verified_by") is not None)
+    results = {value: _results(table, value, columns) for value in values}
     counts = None if count is None else counts_of(table, count)
-    absent = np.any([np.isnan(own.values) for own in results.values()], axis=0)
-    table.drop(absent, NO_VALUE)
-    doubts = [*lopsided(table, absent[labelled], ill[labelled], None if counts is None else counts[labelled])]
-    for value in values if counts is None else ():
-        doubts += pooling.check_patients(table, value, ill[~absent], by=by, design=design)
-    explained = any(Doubt.of(own).kind in ("dropped", "verification") for own in doubts)
-    warnings = (*(own for own in table.warnings if not (explained and Doubt.of(own).kind == "dropped")), *doubts)
-    if counts is None:
-        noticing.note_counts(table, values[0], label)
-    times = 1 if counts is None else counts[~absent]
-    places, sampled = np.repeat(np.flatnonzero(~absent), times), survey.read_design(table, design, count)
-    results = {value: replace(own[places], design=sampled) for value, own in results.items()}
-    if count is not None:
-        table.note(f"By the column {table.heading(count)!r} they hold {len(places):,} results.")
-    roles = {role: table.heading(own) for role, own in (("label", label), ("by", by), ("count", count)) if own}
-    if sampled is not None:
-        roles |= sampled.columns
+    present = ~np.any([np.isnan(sample.values) for sample in results.values()], axis=0)
+    subgroups = None
+    if columns.subgroups is not None and columns.bands is None:
+        subgroups = table.label_codes(columns.subgroups)[0][present]
+    whole = table.copy()
+    table.drop(~present, NO_VALUE)
+    doubts = []
+    with accepting(table.accepted):
+        for value, sample in results.items():
+            if counts is None:
+                doubts += pooling.check_patients(
+                    table, value, ill[present], by=columns.by, design=design, subgroups=subgroups
+                )
+            heading = table.heading(value)
+            measured = np.where(sample.censored == 0, sample.values, np.nan)
+            doubts += strays.check_codes(measured, whole.rows, table.word, heading, by_column=len(results) > 1)
+            column = losses.Column(heading, sample.values, whole.cells(value), table.missing_codes(value))
+            doubts += losses.check_missing(column, ill, labelled * (1 if counts is None else counts), len(results))
+        if counts is None:
+            count_option = phrase(python=columns.count_option, command="count", page="count")
+            doubts += noticing.unnamed_counts(table, values[0], label, count_option)
+    table.note(*(doubt for doubt in doubts if doubt.kind != "dropped"))
+    warnings = tuple(doubt for doubt in doubts if doubt.kind == "dropped") or table.warnings
+    ids = None if subgroups is None else noticing.repeating_id(table, ill[present])
+    recur = ids is not None and design.get("cluster") is None and noticing.recur_only_across(ids, subgroups)
+    times = 1 if counts is None else counts[present]
+    places = np.repeat(np.flatnonzero(present), times)
     if unverified := int((~labelled[places]).sum()):
         table.note(f"{unverified:,} results have no label, and count as tested but not verified.")
-    return LabelledRows(table, results, ill[places], labelled[places], times, roles, warnings)
+    results, roles = _expanded(table, results, places, columns)
+    roles = {"label": table.heading(label), **roles}
+    return LabelledRows(table, results, ill[places], labelled[places], times, roles, warnings, columns.bands, recur)
+
+
+def _results(table: DataTable, value: str, columns: Columns) -> Sample:
+    """A column's results in the rows in use, each with its censoring and its subgroup."""
+    sample = table.results(value)
+    if columns.sides is not None:
+        sample = replace(sample, censored=_sides(table, columns.sides, sample))
+    if columns.subgroups is None:
+        return sample
+    if columns.bands is None:
+        return replace(sample, subgroup=table.spelled_labels(columns.subgroups))
+    return replace(sample, subgroup=filters.as_numbers(table, columns.subgroups))
+
+
+def _expanded(
+    table: DataTable, results: Mapping[str, Sample], places: Codes, columns: Columns
+) -> tuple[dict[str, Sample], dict[str, str]]:
+    """The results at these places, one for each patient, with their design; and the columns' headings by role."""
+    patients = columns.out_of or columns.count
+    sampled = survey.read_design(table, columns.design, patients)
+    if patients is not None:
+        table.note(f"By the column {table.heading(patients)!r} they hold {len(places):,} results.")
+    named = {role: getattr(columns, role) for role in ("by", "count", "out_of", "subgroups")}
+    roles = {role: table.heading(name) for role, name in named.items() if name is not None}
+    expanded = {value: replace(sample[places], design=sampled) for value, sample in results.items()}
+    return expanded, roles | (sampled.columns if sampled else {})
 
 
 def split(
-    table: DataTable,
-    value: str,
-    label: str,
-    diseased: Labels,
-    nondiseased: Labels = None,
-    count: str | None = None,
-    sides: str | None = None,
-    design: Mapping[str, Any] | None = None,
+    table: DataTable, value: str, label: str | None, diseased: Labels, nondiseased: Labels, columns: Columns
 ) -> Groups:
-    """The groups of a table. `count` is the column of a frequency table's counts, `sides` that of the censoring."""
-    return labelled_rows(table, [value], label, diseased, nondiseased, count, design or {}, sides).groups(value)
+    """The groups of a table: by its labels, or without them by `count` diseased patients `out_of` so many."""
+    if label is not None:
+        return labelled_rows(table, [value], label, diseased, nondiseased, **columns._asdict()).groups(value)
+    assert columns.count is not None and columns.out_of is not None
+    if columns.design.get("verified_by") is not None:
+        raise ValueError(f"{option('out_of')} gives every patient a label, so none is unverified. Leave out one.")
+    survey.drop_weightless(table, columns.design)
+    sample = _results(table, value, columns)
+    present = ~np.isnan(sample.values)
+    table.drop(~present, NO_VALUE)
+    n_diseased, totals = counts_of(table, columns.count), counts_of(table, columns.out_of)
+    if (too_many := n_diseased > totals).any():
+        raise ValueError(
+            f"The column {table.heading(columns.count)!r} exceeds {table.heading(columns.out_of)!r} in "
+            f"{name_rows(table.rows[too_many], table.word)}. It must count the diseased among those patients."
+        )
+    ill = np.repeat(np.tile([True, False], len(table)), np.c_[n_diseased, totals - n_diseased].ravel())
+    results, roles = _expanded(table, {value: sample}, np.repeat(np.flatnonzero(present), totals), columns)
+    rows = LabelledRows(table, results, ill, np.ones(len(ill), bool), totals, roles, table.warnings, columns.bands)
+    return rows.groups(value)
 
 
 def side_by_side(table: DataTable, diseased: str, nondiseased: str) -> Groups:
@@ -200,63 +297,27 @@ def side_by_side(table: DataTable, diseased: str, nondiseased: str) -> Groups:
     units = [unit for column in (diseased, nondiseased) if (unit := table.unit(column))]
     if len(set(map(fold, units))) > 1:
         raise ValueError(f"The two columns mix units, {' and '.join(units)}. Convert the results to one unit.")
+    measured = np.concatenate([np.where(sample.censored == 0, sample.values, np.nan) for sample in (ill, well)])
+    rows = np.tile(table.rows, 2)
     table.drop(np.isnan(ill.values) & np.isnan(well.values), NO_VALUE)
     ill, well = ill[~np.isnan(ill.values)], well[~np.isnan(well.values)]
+    with accepting(table.accepted):
+        table.note(*noticing.counts_as_results(table, roles, ill, well))
+        table.note(*strays.check_codes(measured, rows, table.word, "", by_column=False))
     table.note(f"They hold {len(ill):,} results in {diseased!r} and {len(well):,} results in {nondiseased!r}.")
     origin = replace(table.origin, columns=roles)
-    warnings = (*table.warnings, *noticing.counts_as_results(table, roles, ill, well))
-    return Groups(ill, well, table.notes, None, warnings, origin, units[0] if units else None)
+    unit = units[0] if units else None
+    return Groups(ill, well, table.notes, None, table.warnings, origin, unit, order=table.order(diseased))
 
 
-def from_arrays(
-    values: object,
-    labels: object,
-    diseased: Labels,
-    nondiseased: Labels = None,
-    censored: object = None,
-    counts: object = None,
-    frame: pd.DataFrame | None = None,
-    order: Labels = None,
-    **design: Unpack[survey.DesignOptions],
-) -> Groups:
-    """Split results by label. With a `frame`, the other arguments may name its columns.
-
-    `censored` holds -1, 0 or 1 for each result, or says what words stand for, as for `read_table`.
-    """
-    if labels is None:
-        raise ValueError("labels is missing. Give one label for each value.")
-    rules = isinstance(censored, dict) or (
-        isinstance(censored, str | list | tuple)
-        and all(isinstance(own, str) for own in censored)
-        and "=" in str(censored)
-    )
-    given = {"values": values, "labels": labels, "counts": counts, "censored": None if rules else censored}
-    columns, named = survey.as_arguments(design)
-    table = frames.align(given | columns, frame, censored if rules else None, order)
-    _check_plain(table, "values", values)
-    if design.get("verified_by") is None:
-        _check_plain(table, "labels", labels)
-    sides, count = (name if given[name] is not None else None for name in ("censored", "counts"))
-    groups = split(table, "values", "labels", diseased, nondiseased, count, sides, named)
-    return replace(groups, measurand=None) if groups.measurand == "values" else groups
-
-
-def _check_plain(table: DataTable, name: str, given: object) -> None:
-    """Mistakes in a bare list or array, which are better named by position than as the cells of a column."""
-    column = table.cells(name)
-    if name == "values" and column.dtype.kind == "f" and np.isinf(column).any():
-        where = name_rows(table.rows[np.isinf(column)], table.word)
-        raise ValueError(f"values is infinite at {where}. Correct those results, or give their limit as censored.")
-    if name == "labels" and isinstance(given, list) and (absent := table.labels(name) == "").any():
-        raise ValueError(
-            f"labels is missing at {name_rows(table.rows[absent], table.word)}. Complete the list; or give an array "
-            "or a Series, whose results without a label are dropped."
-        )
+def check_distinct(table: DataTable, value: str, label: str) -> None:
+    if (heading := table.heading(label)) == table.heading(value):
+        raise ValueError(f"The column {heading!r} is named as both the result and the label. Name two columns.")
 
 
 def _sides(table: DataTable, column: str, sample: Sample) -> NDArray[np.int8]:
     given = table.cells(column)
-    flags = None if any(isinstance(own, bool | np.bool_ | str) for own in given[:1]) else table.results(column, False)
+    flags = None if any(isinstance(cell, bool | np.bool_ | str) for cell in given[:1]) else table.results(column, False)
     if flags is None or not np.isin(flags.values[~np.isnan(sample.values)], (-1, 0, 1)).all():
         raise ValueError("censored must hold one of -1 (below the value), 0 (measured) or 1 (above) for each value.")
     return np.where(sample.censored, sample.censored, np.nan_to_num(flags.values)).astype(np.int8)
@@ -266,27 +327,6 @@ def _spelling(table: DataTable, label: str, codes: NDArray[np.intp], keys: NDArr
     """A label as the data first spell it, with its value label."""
     text = cells.text_of(table.cells(label)[np.argmax((keys == key)[codes])])
     return f"{text} ({table.value_labels(label)[key]})" if key in table.value_labels(label) else text
-
-
-def lopsided(table: DataTable, absent: Mask, ill: Mask, counts: NDArray[np.int64] | None = None) -> tuple[str, ...]:
-    """A warning if the groups' shares of missing results differ by more than chance would; a note if only a little."""
-    if not absent.any():
-        return ()
-    well_kept, well_lost, ill_kept, ill_lost = np.bincount(2 * ill + absent, counts, 4).astype(int).tolist()
-    n_ill, n_well = ill_kept + ill_lost, well_kept + well_lost
-    if not n_ill or not n_well:
-        return ()
-    share, gap = (ill_lost + well_lost) / (n_ill + n_well), abs(ill_lost / n_ill - well_lost / n_well)
-    if gap < 0.05 or ill_lost + well_lost < 3 or gap < 2.3 * math.sqrt(share * (1 - share) * (1 / n_ill + 1 / n_well)):
-        return ()
-    finding = (
-        f"The rows dropped for a missing result fall mostly in one group: {ill_lost:,} of {n_ill:,} diseased and "
-        f"{well_lost:,} of {n_well:,} nondiseased. That can bias every measure."
-    )
-    if gap < 0.15:
-        table.note(finding)
-        return ()
-    return (Doubt("dropped", finding, keep_censored()),)
 
 
 def _check_same_rows(table: DataTable, value: str, label: str) -> None:
@@ -306,9 +346,9 @@ def _check_same_rows(table: DataTable, value: str, label: str) -> None:
         """Whether the rows of results mostly have the id of a row with a label."""
         results, labels = ids[orphans[: len(ids)]], ids[donors[: len(ids)]]
         known = set(labels) - {-1}
-        return len(known) > len(labels) / 2 and sum(own in known for own in results) > len(results) / 2
+        return len(known) > len(labels) / 2 and sum(patient in known for patient in results) > len(results) / 2
 
-    key = next((own.name for own in table.unnamed() if links(own.codes)), None)
+    key = next((column.name for column in table.unnamed() if links(column.codes)), None)
     if key is not None or not (has_value & has_label).any():
         raise ValueError(
             f"In {table.name} the label {table.heading(label)!r} and the result {table.heading(value)!r} stand on "

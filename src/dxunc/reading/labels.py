@@ -33,7 +33,7 @@ def label_key(label: object) -> str:
     if text.isdecimal() and len(text) > 15:  # a long id, whose last digits a float would lose
         return text
     if re.fullmatch(r"[+-]?\d+([.,]\d*)?(e[+-]\d+)?", text) and math.isfinite(number := float(text.replace(",", "."))):
-        return f"{number + 0.0:.15g}"
+        return f"{number:.0f}" if 1e15 <= abs(number) < 1e19 else f"{number + 0.0:.15g}"
     return {"true": "1", "false": "0"}.get(text, "" if text in _NO_LABEL else text)
 
 
@@ -57,7 +57,7 @@ def id_codes(ids: NDArray[Any]) -> NDArray[np.intp]:
     codes, distinct = pd.factorize(ids)
     if ids.dtype.kind != "O":
         return codes
-    texts = (repr(float(own)).removesuffix(".0") if isinstance(own, float) else fold(own) for own in distinct)
+    texts = (repr(float(cell)).removesuffix(".0") if isinstance(cell, float) else fold(cell) for cell in distinct)
     return pd.factorize(np.array([*(None if text in _NO_LABEL else text for text in texts), None], object))[0][codes]
 
 
@@ -70,16 +70,16 @@ def several(value: object) -> list[Any]:
 
 def name_rows(rows: Sequence[Any] | NDArray[Any], word: str = "row") -> str:
     more = f" and {len(rows) - 5:,} more" if len(rows) > 5 else ""
-    return f"{word}{'s' * (len(rows) > 1)} {', '.join(str(row) for row in rows[:5])}{more}"
+    return f"{word + 's' if len(rows) > 1 else word} {', '.join(str(row) for row in rows[:5])}{more}"
 
 
 def remedy(name: str, value: object = None, /, **more: object) -> str:
     """The reader's option that settles an error. Python's form has the flag too, as scripts show it to their users."""
-    options = {name: value, **more}.items()
-    own = [wording.option(*pair) for pair in options]
+    options = {name: value, **more}
+    spoken = [wording.option(key, given) for key, given in options.items()]
     with wording.speaking(wording.COMMAND):
-        flags = " ".join(wording.option(key, ",".join(own) if isinstance(own, list) else own) for key, own in options)
-    return wording.phrase(python=f"{', '.join(own)} or {flags}", command=flags, page=" and ".join(own))
+        flags = " ".join(wording.option(key, given) for key, given in options.items())
+    return wording.phrase(python=f"{', '.join(spoken)} or {flags}", command=flags, page=" and ".join(spoken))
 
 
 class Header:
@@ -153,30 +153,32 @@ def classify(
 ) -> tuple[list[str], list[str]]:
     """The keys that mean diseased and those that mean nondiseased, among what `label_codes` gave."""
     sizes = np.bincount(codes, minlength=len(keys))
-    counts = {keys[i]: int(sizes[i]) for i in np.argsort(-sizes, kind="stable") if sizes[i] and keys[i]}
-    words = {code: f" = {text}" for code, text in value_labels.items()}
-    found = checks.listing(f"{key!r}{words.get(key, '')} ({count:,})" for key, count in counts.items()) or "none"
+    counts = {keys[i]: int(sizes[i]) for i in np.argsort(-sizes, kind="stable") if sizes[i]}
+    written = [key for key in counts if key]
+    texts = {code: f" = {text}" for code, text in value_labels.items()}
+    listed = checks.listing(f"{key!r}{texts.get(key, '')} ({counts[key]:,})" for key in written) or "none"
 
     def chosen(name: str, labels: object) -> list[str]:
         given = {label: [key for key in meant(label, value_labels) if key in counts] for label in several(labels)}
         for label, present in given.items():
             if not present:
-                raise ValueError(f"{name} is {label!r}, but no result has that label. The labels are: {found}.")
+                raise ValueError(f"{name} is {label!r}, but no result has that label. The labels are: {listed}.")
         return [key for present in given.values() for key in present]
 
     ill, well = chosen("diseased", diseased), chosen("nondiseased", nondiseased)
     if not ill:
-        raise ValueError(f"The label that means disease is missing. Name it ({remedy('diseased')}): {found}.")
+        raise ValueError(f"The label that means disease is missing. Name it ({remedy('diseased')}): {listed}.")
     if set(ill) & set(well):
         raise ValueError(f"diseased and nondiseased both name the label {(set(ill) & set(well)).pop()!r}.")
+    if well:
+        return ill, well
+    well = [key for key in written if key not in ill]
     if not well:
-        well = [key for key in counts if key not in ill]
-        if not well:
-            raise ValueError(f"The labels hold only one class: {found}. A study needs nondiseased results too.")
-        if len({value_labels.get(key, key) for key in well}) > 1:
-            raise ValueError(
-                f"There is a third label, {well[-1]!r}, in {name_rows(rows[keys[codes] == well[-1]], word)}. The "
-                f"labels are: {found}. Correct it, or name the other group ({remedy('nondiseased')}) to leave the "
-                "rest out."
-            )
+        advice = f" If an empty label means no disease, say so ({remedy('nondiseased', '')})." if "" in counts else ""
+        raise ValueError(f"The labels hold only one class: {listed}. A study needs nondiseased results too.{advice}")
+    if len({value_labels.get(key, key) for key in well}) > 1:
+        raise ValueError(
+            f"There is a third label, {well[-1]!r}, in {name_rows(rows[keys[codes] == well[-1]], word)}. The labels "
+            f"are: {listed}. Correct it, or name the other group ({remedy('nondiseased')}) to leave the rest out."
+        )
     return ill, well

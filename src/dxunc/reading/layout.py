@@ -15,7 +15,7 @@ from dxunc.reading.blocks import Block
 from dxunc.reading.labels import name_rows, remedy
 from dxunc.reading.raw_table import RawTable, first_cells
 from dxunc.reading.row_forms import NUMBER, Row, describe, filled
-from dxunc.reading.summaries import FIRST, Findings, Places, Rows, examine
+from dxunc.reading.summaries import FIRST, Places, Rows, examine
 
 
 @dataclass(frozen=True)
@@ -82,8 +82,8 @@ def extract(name: str, rows: Iterable[Row], request: Request, commas: bool = Fal
         list(found.notes),
         asked=wanted,
         last=first_cells(block.header, [kept[-1][0].whole.get(own, ()) for own in kept[-1][1][-1:]] if alike else ()),
-        doubtful=layout.kept.doubtful,
-        possible=layout.kept.possible,
+        doubtful=layout.doubtful,
+        remarks=_remarks([*found.head[: found.at], *(row for own in scanned for row in own.last_rows())]),
     )
 
 
@@ -102,7 +102,7 @@ class _Layout:
     def __init__(self, scanned: Sequence[Block], preamble: Sequence[Row], request: Request, dropped: Account) -> None:
         self.request, self.dropped = request, dropped
         self.sections: list[Section] = []
-        self.kept = Findings()  # the numbers of the rows that are used, though they may be summaries
+        self.doubtful: list[int] = []  # the numbers of the rows that are used, though they may be summaries
         self.numbers = {block: _numbers(block) for block in scanned}
         self.columns = {block: _arrays(block) for block in scanned}
         self._openers = {describe(filled(row), 0)[0] for row in preamble[-20:] if filled(row)} - {""}
@@ -195,8 +195,7 @@ class _Layout:
         self._drop(block, places[stated], "summary")
         rows, places = self._rows(block), places[~stated]
         found = examine(rows, places, summaries=given is None)
-        self.kept.doubtful += numbers[found.doubtful].tolist()
-        self.kept.possible += numbers[found.possible].tolist()
+        self.doubtful += numbers[found.doubtful].tolist()
         self._drop(block, found.summaries, "summary")
         self._drop(block, found.remarks, "footer")
         places = found.others(places)
@@ -221,6 +220,11 @@ def _arrays(block: Block) -> dict[int, NDArray[Any]]:
 
 def _text(row: Row) -> str:
     return " ".join(map(cells.text_of, filled(row)))
+
+
+def _remarks(rows: Iterable[Row]) -> list[str]:
+    """The rows of a few words and no number, which may explain a mark."""
+    return [_text(row) for row in rows if len(filled(row)) <= 2 and " " in _text(row) and not cells.is_result(row[-1])]
 
 
 def _shares_names(block: Block, row: Row) -> bool:

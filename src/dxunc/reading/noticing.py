@@ -1,15 +1,19 @@
-"""Signs that the rows are not single patients drawn at random, where no option says what they are."""
+"""Stops for rows that seem not to be single patients drawn at random, where no option says what they are."""
 
 import re
 from collections.abc import Mapping
+from typing import Any
 
 import numpy as np
 
-from dxunc.reading.labels import Mask, remedy
-from dxunc.reading.sample import Sample
-from dxunc.reading.table import NO_LABEL, DataTable
+from dxunc.reading import grades
+from dxunc.reading.account import NO_LABEL
+from dxunc.reading.labels import Mask
+from dxunc.reading.sample import Codes, Sample
+from dxunc.reading.table import DataTable
 from dxunc.reading.unnamed import Unnamed
 from dxunc.text.doubt import Doubt, Mend
+from dxunc.text.stop import stop
 from dxunc.text.wording import option
 
 _PERSON = (
@@ -21,15 +25,25 @@ _ID = re.compile(
     rf"(({_NUMBER}) )?({_PERSON})( ?({_NUMBER}))?|(record|study|case|sample|specimen|p|u?sub) ?id|case (no|number)|id"
     r"|usubjid|mrn|seqn"
 )
+_CODED_ID = re.compile(r"[^\W\d]{1,6}[-_ ]?\d{2,}")
 _NO_ID = re.compile(r"\b(site|cent(er|re)|hospital|clinic|lab|ward|batch|plate|run|lot|da(y|te)|year|age|test|region)")
-_WEIGHT = re.compile(r"((p|sampl(e|ing)|survey|svy|design|final|ip) ?)?(weights?|wg?ts?)|wt(mec|int|saf|sog)\w*|ipw")
+_SURVEY_WEIGHT = re.compile(r"(p|sampl(e|ing)|survey|svy|design|ip) ?(weights?|wg?ts?)|wt(mec|int|saf|sog)\w*|ipw|pw")
+_WEIGHT = re.compile(r"(final ?)?(weights?|wg?ts?)")
+_STRATUM = re.compile(r"(sdmv)?stra(t(um|a)?)?( ?(id|no))?")
+_SAMPLING_UNIT = re.compile(r"(sdmv)?psu( ?(id|no))?|cluster( ?id)?")
+_FREQUENCY = re.compile(r"freq|frequency|fweight|anzahl|häufigkeit|effectif|(n|no|number)( of)? (patients|subjects)")
+_COUNT = re.compile(r"n|counts?|number|patients")
+_RATING = re.compile(r"rat(ing|e)|score|grade|categ|result|level|rads")
 
 
 def repeating_id(table: DataTable, ill: Mask) -> Unnamed | None:
     """A column that repeats, and is named as ids are or holds codes such as P01 that each keep to one label."""
-    for column in (own for own in table.unnamed(every=True) if not own.measured):
+    for column in table.unnamed(every=True):
+        if column.measured:
+            continue
         known = column.codes >= 0
-        rows, ids = int(known.sum()), len(column.labels)
+        rows = int(known.sum())
+        ids = len(column.labels)
         if ids < 5 or rows - ids < max(2, 0.05 * rows):
             continue
         sick = ill[: len(known)][known]
@@ -38,95 +52,147 @@ def repeating_id(table: DataTable, ill: Mask) -> Unnamed | None:
             continue  # each group is numbered from 1
         if _ID.fullmatch(column.words):
             return column
-        coded = all(re.fullmatch(r"[^\W\d]{1,6}[-_ ]?\d{2,}", own) for own in column.labels[:50])
+        coded = all(map(_CODED_ID.fullmatch, column.labels[:50]))
         same_by_chance = (sick.mean() ** 2 + (1 - sick.mean()) ** 2) ** (rows - ids)
         if coded and pairs == ids >= 10 and same_by_chance < 1e-4 and not _NO_ID.search(column.words):
             return column
     return None
 
 
+def recur_only_across(ids: Unnamed, subgroups: Codes | None) -> bool:
+    """Whether ids that repeat do so only in different subgroups, as a patient's visits or analytes do."""
+    if subgroups is None:
+        return False
+    pairs = np.c_[ids.codes, subgroups[: len(ids.codes)]][ids.codes >= 0]
+    return len(pairs) - len(np.unique(pairs, axis=0)) < max(2, 0.05 * len(pairs))
+
+
 def unnamed_clusters(ids: Unnamed) -> Doubt:
     finding = (
-        f"The column {ids.name!r} repeats: {(ids.codes >= 0).sum():,} rows hold {len(ids.labels):,} ids. Each row "
-        "was taken as another patient, which makes the intervals too narrow."
+        f"{(ids.codes >= 0).sum():,} rows have only {len(ids.labels):,} values of {ids.name!r}, so patients seem to "
+        "have several results each."
     )
-    advice = f"If the rows of one id belong together, give {option('cluster', ids.name)}."
-    return Doubt("clusters", finding, advice, mend=Mend(f"Cluster by {ids.name}", {"cluster": ids.name}))
+    way = Mend("the rows of one id belong together", {"cluster": ids.name})
+    return stop("repeated_id", finding, [way], as_is="the rows are independent")
 
 
-def note_weights(table: DataTable, every: bool) -> None:
-    """Note a column that is named like a survey's weights, unless it may well be the patients' own weight."""
-    for column in table.unnamed(every):
-        if not _WEIGHT.fullmatch(column.words) or len(sizes := column.numbers()) < max(2, len(column.labels)):
-            continue
-        bodily = 20 < np.median(sizes) < 250 and sizes.std() < 0.4 * sizes.mean()  # in kilograms or pounds
-        if sizes.min() >= 0 and not (bodily and column.words in ("weight", "wt", "wgt")):
-            table.note(
-                f"The column {column.name!r} was not used. If it holds survey weights, give "
-                f"{option('weights', column.name)}."
-            )
-            return
+def _may_be_weights(column: Unnamed) -> bool:
+    """Whether a column is named like a survey's weights, unless it may well be the patients' own weight."""
+    plainly = _SURVEY_WEIGHT.fullmatch(column.words)
+    if not (plainly or _WEIGHT.fullmatch(column.words)):
+        return False
+    sizes = column.numbers()
+    if len(sizes) < max(2, len(column.labels)) or sizes.min() < 0 or sizes.min() == sizes.max():
+        return False
+    bodily = 20 < np.median(sizes) < 250 and sizes.std() < 0.4 * sizes.mean()  # in kilograms or pounds
+    return bool(plainly or not bodily)
 
 
-def partial_verification(table: DataTable, value: str) -> list[Doubt]:
-    """The doubt if labels are missing far more often on one side of some result, as when it decided who got one."""
+def unnamed_survey(table: DataTable, given: Mapping[str, Any], every: bool) -> list[str]:
+    """Stop for unused weights that stand beside strata, or whose name leaves no doubt. Other signs get a note."""
+    columns = table.unnamed(every)
+    design = {
+        "weights": next(filter(_may_be_weights, columns), None),
+        "strata": next((column for column in columns if _STRATUM.fullmatch(column.words)), None),
+        "cluster": next((column for column in columns if _SAMPLING_UNIT.fullmatch(column.words)), None),
+    }
+    unused = {role: column.name for role, column in design.items() if column and role not in given}
+    options = " ".join(option(role, name) for role, name in unused.items())
+    if "weights" in given and unused:
+        return [f"The weights were used without the rest of a survey's design. If it has one, give {options}."]
+    if "weights" not in unused or design["weights"] is None:
+        return []
+    finding = f"The column {unused['weights']!r} may hold a survey's weights, and was not used."
+    if len(unused) == 1 and not ({"strata"} & given.keys() or _SURVEY_WEIGHT.fullmatch(design["weights"].words)):
+        return [f"{finding} If it does, give {options}."]
+    return [stop("weights", finding, [Mend("this is a survey", unused)], as_is="the rows are a simple sample")]
+
+
+def partial_verification(table: DataTable, value: str, searched: int = 1) -> list[Doubt]:
+    """Stop if labels are missing far more often on one side of some result, as when it decided who got one.
+
+    The two shares are compared at every cut-off, in each of the `searched` columns, so the bar is high.
+    """
+    unlabelled = table.rows_dropped(NO_LABEL)
+    if len(unlabelled) < 5:
+        return []
     try:
-        lacking = table.rows_dropped(NO_LABEL).results(value).values
+        lacking, labelled = (part.results(value).values for part in (unlabelled, table.copy()))
     except ValueError:
         return []
-    if len(lacking := lacking[~np.isnan(lacking)]) < 5:
+    lacking = lacking[~np.isnan(lacking)]
+    levels, codes = np.unique(np.r_[lacking, labelled[~np.isnan(labelled)]], return_inverse=True)
+    n, m = len(codes), len(lacking)
+    if len(levels) < 2 or not 5 <= m < n:
         return []
-    x = np.r_[lacking, table.results(value).values]
-    levels, codes = np.unique(x, return_inverse=True)
-    if len(levels) < 2:
-        return []
-    n, m = len(x), len(lacking)
-    below, lost = (np.cumsum(np.bincount(own, minlength=len(levels)))[:-1] for own in (codes, codes[:m]))
-    low, high = lost / below, (m - lost) / (n - below)
+    below = np.cumsum(np.bincount(codes))[:-1]
+    lacking_below = np.cumsum(np.bincount(codes[:m], minlength=len(levels)))[:-1]
+    low = lacking_below / below
+    high = (m - lacking_below) / (n - below)
     z = abs(low - high) / np.sqrt(m / n * (1 - m / n) * (1 / below + 1 / (n - below)))
     z[np.minimum(below, n - below) < max(5, 0.02 * n)] = 0
     at = int(z.argmax())
-    shares = sorted([low[at], high[at]])
-    far_more = shares[1] - shares[0] > 0.15 or 1 - shares[0] > 2 * (1 - shares[1])
-    if z[at] < (3.3 if len(levels) == 2 else 4) or not far_more:  # the best of many cut-offs must pass a higher bar
+    fewer, more = sorted([low[at], high[at]])
+    far_more = more - fewer > 0.15 or 1 - fewer > 2 * (1 - more)
+    if z[at] < (3.3 if len(levels) == 2 else 4) + np.log10(searched) / 2 or not far_more:
         return []
-    heading, cut = table.heading(value), float(levels[at + 1])
+    heading = table.heading(value)
+    cut = float(levels[at + 1])
     finding = (
         f"The label is missing for {100 * low[at]:.0f} % of the results in {heading!r} below {cut:g}, and for "
-        f"{100 * high[at]:.0f} % of the others. Leaving those rows out biases Se and Sp."
+        f"{100 * high[at]:.0f} % of the others. Leaving those rows out would bias Se and Sp."
     )
-    decider = heading if len(levels) <= 5 else f"{cut:g}"
-    advice = f"If the result decided who got the reference standard, give {option('verified_by', decider)}"
-    advice += "." if len(levels) <= 5 else ", or the cut-off that was in use."
-    return [Doubt("verification", finding, advice, mend=Mend("Correct for verification", {"verified_by": decider}))]
+    ways = []
+    advice = f"If an empty label means no disease, add {option('nondiseased', '')}."
+    if len(levels) <= 5:
+        ways.append(Mend("the result decided who got the reference standard", {"verified_by": heading}))
+    elif searched == 1:
+        between = f"{(levels[at] + cut) / 2:.6g}"  # parts the results whichever way a tie would go
+        ways.append(Mend("that cut-off decided who got the reference standard", {"verified_by": between}))
+    else:
+        advice = (
+            f"If a column says who was sent for the reference standard, give it as {option('verified_by')}. {advice}"
+        )
+    return [stop("verification", finding, ways, as_is="the labels are missing by chance", advice=advice)]
 
 
-def note_counts(table: DataTable, value: str, label: str) -> None:
-    """Note a column of whole numbers in a table that lists each result once a group, as a frequency table does."""
+def unnamed_counts(table: DataTable, value: str, label: str, count_option: str) -> list[Doubt]:
+    """Stop for a column of whole numbers in a table that lists its results as a frequency table does.
+
+    Both groups then list the same results, each once. A column's name can stand in for either of those signs.
+    """
     if not 3 <= len(table) <= 2000:
-        return
+        return []
     values, labels = table.labels(value), table.labels(label)
-    if len(set(zip(values, labels, strict=True))) < len(table):
-        return
-    shared = len(set(values)) <= 0.7 * len(table)  # the groups list the same results
-    for column in table.unnamed():
-        named = column.words in ("n", "count", "counts", "freq", "frequency")
-        whole = (shared or named) and column.labels and all(map(str.isdecimal, column.labels))
+    each_once = len(set(zip(values, labels, strict=True))) == len(table)
+    shared = len(set(values)) <= 0.7 * len(table)
+    others = table.unnamed()
+    for column in others:
+        if _FREQUENCY.fullmatch(column.words):
+            likely = each_once or shared
+        else:
+            likely = each_once and (_COUNT.fullmatch(column.words) or (shared and len(others) <= 2))
+        whole = likely and column.labels and all(text.removesuffix(".0").isdecimal() for text in column.labels)
         if whole and len(set(np.diff(column.numbers()))) > 1:  # and so no running number
-            table.note(
-                f"The column {column.name!r} looks like counts, but each row was taken as one patient. If this is a "
-                f"frequency table, give {option('count', column.name)}."
-            )
-            return
+            way = Mend("this is a frequency table", {count_option: column.name})
+            finding = f"The column {column.name!r} looks like the number of patients that each row stands for."
+            return [stop("counts", finding, [way], as_is="each row is one patient")]
+    return []
 
 
 def counts_as_results(table: DataTable, roles: Mapping[str, str], *groups: Sample) -> list[Doubt]:
-    """The doubt if the two columns may hold each group's number of patients at each rating."""
-    if not all(len(own) == len(table) <= 12 and (own.values == abs(own.values.round())).all() for own in groups):
+    """Stop if the two groups' columns may hold their numbers of patients at each rating, or in each band."""
+    if not all(
+        len(group) == len(table) <= 30 and (group.values == abs(group.values.round())).all() for group in groups
+    ):
         return []
-    rated = (own for own in table.unnamed() if re.search("rat(ing|e)|score|grade|categ|result|level|rads", own.words))
-    if (column := next((own for own in rated if len(own.labels) == len(table)), None)) is None:
-        return []
-    options = {"value": column.name, "label": "name", "count": "value", "diseased": roles["diseased"]}
-    finding = f"The two columns were read as results, but may be the numbers of patients at each {column.name!r}."
-    return [Doubt("counts", finding, f"If so, stack them ({remedy('stack', ','.join(roles.values()), **options)}).")]
+    for column in table.unnamed():
+        order = grades.known_order(column.labels)
+        if len(column.labels) == len(table) and (order or (len(table) <= 12 and _RATING.search(column.words))):
+            changes = {"stack": ",".join(roles.values()), "value": column.name, "label": "name", "count": "value"}
+            changes["diseased"] = roles["diseased"]
+            if order:
+                changes["order"] = ",".join(order)
+            finding = f"The two columns may hold the numbers of patients at each {column.name!r}, and no results."
+            return [stop("counts", finding, [Mend("they do", changes)], as_is="they hold results")]
+    return []

@@ -1,7 +1,10 @@
 """Where a study's results came from. It holds no result, so a report may carry it."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import NamedTuple
+
+from dxunc.reading.labels import several
 
 
 class Dropped(NamedTuple):
@@ -44,3 +47,15 @@ class Origin:
     @property
     def rows_read(self) -> int:
         return self.rows_used + sum(step.rows for step in self.dropped)
+
+
+def as_texts(**options: object) -> dict[str, str]:
+    """The options that were given, for `Origin.options`."""
+    texts = {}
+    for name, value in options.items():
+        items = several(value)
+        if isinstance(value, Mapping):
+            items = [f"{key}={item}" for key in value for item in several(value[key])]
+        if value is not None:
+            texts[name] = ", ".join(map(str, items))
+    return texts

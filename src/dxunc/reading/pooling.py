@@ -15,14 +15,16 @@ from numpy.typing import NDArray
 from dxunc import checks
 from dxunc.checks import Floats
 from dxunc.reading import noticing
-from dxunc.reading.labels import Mask, fold, remedy
+from dxunc.reading.labels import Mask, fold
 from dxunc.reading.sample import Codes
 from dxunc.reading.table import DataTable
 from dxunc.reading.unnamed import Unnamed, words
 from dxunc.text.doubt import Doubt, Mend
-from dxunc.text.wording import option, phrase
+from dxunc.text.stop import stop
+from dxunc.text.wording import in_use, option
 
 _CHANCE = 0.001
+_MOST_SUBGROUPS = 50
 _UNIT = re.compile(
     r"([fpnumcdk]?(g|mol|eq|i?[ue]|kat|osm|m)|cells|copies|x? ?10[\^*e]?\d+)?( ?[a-z]{3})?"
     r" ?/ ?(\d* ?[fumdk]?[lg]|m?mol|mm3|h|d|min)"
@@ -32,10 +34,9 @@ _QUANTITY = re.compile(
     r"((lab|laboratory) )?(test|analyte?|assay|method|param|parameter|measurand|(bio)?marker|component|loinc|variable"
     r"|kit|platform|analy[sz]er|analysis|analyse|methode|untersuchung|examen|prueba|analito)( ?(name|code|id|type|cd))?"
 )
-_FACTOR = re.compile(r"\b(day|date|run|lot|site|operator|week|batch|instrument|tag|datum|jour)\b")
 
 
-class _Split(NamedTuple):
+class Split(NamedTuple):
     """How a column divides results that should be alike. `ratio` is their SD over that within its parts."""
 
     column: Unnamed
@@ -58,7 +59,7 @@ def _follows_result(x: Floats, cells: Codes, parts: Codes, sd: float) -> bool:
     return bool(cuts.sum() == parts.max() - cells.max() and adjoining)
 
 
-def _splits(columns: Sequence[Unnamed], x: Floats, cells: Codes) -> list[_Split]:
+def splits(columns: Sequence[Unnamed], x: Floats, cells: Codes) -> list[Split]:
     """The columns that explain more of the scatter within the cells than chance would, the strongest first."""
     from scipy import special
 
@@ -74,14 +75,13 @@ def _splits(columns: Sequence[Unnamed], x: Floats, cells: Codes) -> list[_Split]
             continue
         f, sd = (before - after) / (dof - left) / (after / left), math.sqrt(after / left)
         if special.fdtrc(dof - left, left, f) < _CHANCE / len(columns) and not _follows_result(y, own, parts, sd):
-            found.append(_Split(column, f, math.sqrt(before / dof) / sd))
+            found.append(Split(column, f, math.sqrt(before / dof) / sd))
     return sorted(found, key=lambda own: -own.f)
 
 
-def _keep_one(column: Unnamed) -> tuple[str, Mend]:
-    condition = f"{column.name}={column.labels[0]}"
-    how = option("where", condition, python=f'where="{condition}" in dx.read_table or dx.read_groups')
-    return f"Keep only one, as with {how}.", Mend(f"Keep only {column.labels[0]}", {"where": condition})
+def keep_one(column: Unnamed) -> Mend:
+    """The way out that keeps the rows of the column's first label."""
+    return Mend(f"only {column.labels[0]} is meant", {"where": f"{column.name}={column.labels[0]}"})
 
 
 def _units(column: Unnamed) -> NDArray[Any] | None:
@@ -92,38 +92,41 @@ def _units(column: Unnamed) -> NDArray[Any] | None:
     return units if len(set(filter(_UNIT.fullmatch, units))) >= max(2, len(set(units)) / 2) else None
 
 
+def has_units(table: DataTable) -> bool:
+    """Whether some column holds several units, so that `check_units` has anything to look at."""
+    return any(_units(column) is not None for column in table.unnamed(every=True))
+
+
 def _gives_unit(table: DataTable, column: Unnamed, heading: str) -> bool:
     """Whether a column of units is that of the results: by its name, by standing next to them, or as no other's."""
     stem = re.sub(r"\b(units?|uom|einheit|unité|unidad)\b", "", column.words).strip()
     before = dict(zip(table.columns[1:], table.columns, strict=False)).get(column.name)
     if stem and stem != column.words:  # as in "glucose unit"
         return stem in words(heading) or stem in ("result", "value")
-    return before == heading or not (stem or any(own.measured for own in table.unnamed() if own.name == before))
+    return before == heading or not (
+        stem or any(other.measured for other in table.unnamed(True) if other.name == before)
+    )
 
 
 def check_units(table: DataTable, value: str, rows: Mask | None = None) -> list[Doubt]:
-    """A doubt if a column gives the results (in these `rows`) several units; an error if they then differ in size."""
+    """Stop if a column gives the results, or those in some `rows`, several units."""
     heading = table.heading(value)
-    for column in table.unnamed():
+    for column in table.unnamed(every=True):
         if (units := _units(column)) is None or not _gives_unit(table, column, heading):
             continue
         x = table.copy().results(value).values[: len(column.codes)]
         used = (column.codes >= 0) & ~np.isnan(x) & (True if rows is None else rows[: len(x)])
-        medians = pd.Series(abs(x[used])).groupby(units[column.codes[used]]).median()
-        if len(medians) < 2:
+        if len(set(units[column.codes[used]])) < 2:
             continue
-        tests = [own for own in table.unnamed() if _names_quantities(own) and rows is None]
-        advice, mend = _keep_one((tests or [column])[0])
+        tests = [other for other in table.unnamed() if _names_quantities(other) and rows is None]
         shown = checks.listing((column.labels[code] for code in pd.unique(column.codes[used])), 4)
         finding = f"Column {heading!r} mixes units, by the column {column.name!r}: {shown}."
-        advice += " Or convert the results to one unit." * (not tests)
-        if medians.max() > 1.5 * medians.min():
-            raise ValueError(f"{finding} {advice}")
-        return [Doubt("pooled", finding, advice, mend=mend)]
+        advice = "" if tests else "Or convert the results to one unit."
+        return [stop("units", finding, [keep_one((tests or [column])[0])], as_is="the units are equal", advice=advice)]
     return []
 
 
-def _changes_further_down(table: DataTable) -> list[Doubt]:
+def changes_further_down(table: DataTable) -> list[Doubt]:
     """A long export that is sorted by analyte shows only one in its first rows, but another in its last."""
     for column in table.unnamed() if len(table) > 200 else ():
         last = table.last_cell(column)
@@ -149,9 +152,15 @@ def _crossed(ids: Unnamed | None, column: Unnamed) -> bool:
 
 
 def check_patients(
-    table: DataTable, value: str | None, ill: Mask, *, by: str | None = None, design: Mapping[str, Any] | None = None
+    table: DataTable,
+    value: str | None,
+    ill: Mask,
+    *,
+    by: str | None = None,
+    design: Mapping[str, Any] | None = None,
+    subgroups: Codes | None = None,
 ) -> list[Doubt]:
-    """Doubts about rows that should be one marker in independent patients. Call it after the last row is dropped.
+    """Stop unless the rows seem to be one marker in independent patients. Call it after the last row is dropped.
 
     Args:
         table: The rows in use.
@@ -159,47 +168,60 @@ def check_patients(
         ill: Which rows are diseased.
         by: The column that divides the patients of a comparison.
         design: The options that say how the patients were sampled.
+        subgroups: Each row's subgroup, where each gets its own answer and so may be another marker.
+
+    Returns:
+        The notes, among them those of the stops that were accepted.
     """
-    given = {name: own for name, own in (design or {}).items() if own is not None}
+    given = {name: column for name, column in (design or {}).items() if column is not None}
     ids = table.as_unnamed(given["cluster"]) if "cluster" in given else noticing.repeating_id(table, ill)
     if value is None:
-        found = _pooled_in_any_column(table, ids)
+        notes = _pooled_in_any_column(table, ids)
+    elif subgroups is None:
+        notes = check_units(table, value) or _pooled_quantities(table, value, ill, ids)
     else:
-        found = check_units(table, value) or _pooled_quantities(table, value, ill, ids)
-    found = found or _changes_further_down(table)
-    if ids and "cluster" not in given:
+        notes = []
+        for subgroup in np.unique(subgroups)[:_MOST_SUBGROUPS]:
+            part = table.copy()
+            part.drop(subgroups != subgroup, "in other subgroups")
+            notes = (
+                notes or check_units(part, value) or _pooled_quantities(part, value, ill[subgroups == subgroup], None)
+            )
+    notes = notes or changes_further_down(table)
+    notes += map(Doubt.of, noticing.unnamed_survey(table, given, every=value is None))
+    if ids and "cluster" not in given and not noticing.recur_only_across(ids, subgroups):
         if by is not None and value is not None and _crossed(ids, sides := table.as_unnamed(by)):
-            found.append(_same_patients(ids, sides, table.heading(value)))
-        elif not found:
-            found.append(noticing.unnamed_clusters(ids))
-    if "weights" not in given:
-        noticing.note_weights(table, every=value is None)
+            notes.append(_same_patients(ids, sides, table.heading(value)))
+        else:
+            notes.append(noticing.unnamed_clusters(ids))
     if value is not None and "verified_by" not in given:
-        found += noticing.partial_verification(table, value)
-    return found
+        notes += noticing.partial_verification(table, value)
+    return notes
 
 
 def _same_patients(ids: Unnamed, sides: Unnamed, heading: str) -> Doubt:
-    finding = f"The same patients ({ids.name!r}) stand on both sides of {sides.name!r}, but are taken as different."
-    paired = remedy("spread", f"{sides.name}={heading}", join=ids.name, values=sides.labels[:2])
-    return Doubt("same_patients", finding, f"Pair them, without {option('by')} ({paired}).")
+    finding = f"The same patients ({ids.name!r}) stand on both sides of {sides.name!r}."
+    tests: Any = sides.labels[:2] if in_use().kind == "python" else ",".join(sides.labels[:2])
+    label = f"they are to be paired (without {option('by')})"
+    way = Mend(label, {"spread": f"{sides.name}={heading}", "join": ids.name, "values": tests})
+    return stop("same_patients", finding, [way], as_is="they are different patients")
 
 
 def _pooled(column: Unnamed, labels: Sequence[str] = ()) -> list[Doubt]:
     finding = (
-        f"Results that differ in the column {column.name!r} ({checks.listing(labels or column.labels, 4)}) are pooled "
-        "as one marker, but seem to be of different analytes, methods or units."
+        f"The results differ in the column {column.name!r} ({checks.listing(labels or column.labels, 4)}), and seem "
+        "to be of different analytes, methods or materials."
     )
-    advice, mend = _keep_one(column)
-    return [Doubt("pooled", finding, advice, mend=mend)]
+    return [stop("pooled", finding, [keep_one(column)], as_is="they are one marker")]
 
 
 def _pooled_in_any_column(table: DataTable, ids: Unnamed | None) -> list[Doubt]:
-    """Where there are many markers, a column must be one of units, or of tests that the same patients had."""
+    """Where there are many markers, a column must be one of tests that the same patients had."""
     columns = table.unnamed(every=True)
-    tests = [own for own in columns if _names_quantities(own) and _crossed(ids, own)]
-    found = tests or [own for own in columns if _units(own) is not None]
-    return _pooled(found[0]) if found else []
+    for column in columns:
+        if _names_quantities(column) and _crossed(ids, column):
+            return _pooled(column)
+    return []
 
 
 def _pooled_quantities(table: DataTable, value: str, ill: Mask, ids: Unnamed | None) -> list[Doubt]:
@@ -208,7 +230,7 @@ def _pooled_quantities(table: DataTable, value: str, ill: Mask, ids: Unnamed | N
     if not (columns := [own for own in columns if ids is None or own.name != ids.name]):
         return []
     x = table.results(value).values
-    ratios = {own.column.name: own.ratio for own in _splits(columns, x, ill.astype(np.intp))}
+    ratios = {own.column.name: own.ratio for own in splits(columns, x, ill.astype(np.intp))}
     for column in sorted(columns, key=lambda own: (not _names_quantities(own), -ratios.get(own.name, 0))):
         ratio, crossed = ratios.get(column.name, 0), _crossed(ids, column)
         if _names_quantities(column) and (ratio or crossed):
@@ -217,43 +239,3 @@ def _pooled_quantities(table: DataTable, value: str, ill: Mask, ids: Unnamed | N
         if worded and ratio > (2 if crossed else 4) and len(np.unique(x)) > 10:
             return _pooled(column)
     return []
-
-
-def check_replicates(
-    table: DataTable, value: str, cells: Codes, *, factors: Sequence[str] | None = None, levels: str = ""
-) -> list[Doubt]:
-    """Doubts about results that should be replicates within each of the `cells`.
-
-    `factors` are those of a precision study, and `levels` is an unused option that could take a column of levels.
-    """
-    if found := check_units(table, value) or _changes_further_down(table):
-        return found
-    x = table.results(value).values
-    if not (splits := _splits(table.unnamed(), x, cells)):
-        return []
-    column, _, ratio = splits[0]
-    name = column.name
-    if ratio > 4 and not _FACTOR.search(column.words):
-        finding = (
-            f"Results that differ in the column {name!r} ({checks.listing(column.labels, 4)}) are pooled as "
-            f"replicates, which makes their SD {ratio:.0f} times too large if those are different analytes or "
-            "materials."
-        )
-        advice, mend = _keep_one(column)
-        advice += f" If they are levels of one analyte, give {option(levels, name)}." * bool(levels)
-        return [Doubt("pooled", finding, advice, mend=mend)]
-    finding = (
-        f"The results vary with the column {name!r}, so they are not independent replicates, and their SD is less "
-        "certain than their number suggests."
-    )
-    way = phrase(
-        python="a factor of nested_precision", command="one of the --factors of lab precision", page="a factor"
-    )
-    if factors is not None:
-        finding = f"The results vary with the column {name!r}, which is not a factor, so the SDs take in its part."
-        # An outer factor changes less often down the rows than those within it.
-        order = sorted([column, *map(table.as_unnamed, factors)], key=lambda own: np.count_nonzero(np.diff(own.codes)))
-        names = [own.name for own in order]
-        way = f"a factor ({option('factors', ','.join(names), python=f'factors={names}')})"
-    advice = f"If it is a day, run, lot or site, make it {way}; if an analyte, keep only one."
-    return [Doubt("not_independent", finding, advice)]

@@ -26,7 +26,8 @@ class RawTable:
     value_labels: dict[int, dict[str, str]] = field(default_factory=dict)  # a statistics package's text for each code
     merged: dict[int, list[int]] = field(default_factory=dict)  # the rows that only continue a merged cell
     doubtful: list[Any] = field(default_factory=list)  # the rows that look like summaries, and are kept
-    possible: list[Any] = field(default_factory=list)  # a bare last result that equals the mean, as some do
+    remarks: list[str] = field(default_factory=list)  # titles and footnotes
+    orders: dict[int, tuple[str, ...]] = field(default_factory=dict)  # the grades of an ordered Categorical
     hidden: list[int] = field(default_factory=list)
     point_is_decimal: bool = True
     asked: list[str] = field(default_factory=list)  # the columns that were read, as the caller spelled them

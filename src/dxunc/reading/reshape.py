@@ -8,11 +8,12 @@ import numpy as np
 
 from dxunc import checks
 from dxunc.reading import filters, pooling
+from dxunc.reading.account import JOINED
 from dxunc.reading.cells import text_of
 from dxunc.reading.frames import name_of
 from dxunc.reading.labels import Header, fold, remedy, several
 from dxunc.reading.raw_table import RawTable
-from dxunc.reading.table import JOINED, DataTable
+from dxunc.reading.table import DataTable
 from dxunc.text.wording import option
 
 Read = Callable[[Sequence[str] | None], RawTable]
@@ -59,6 +60,7 @@ def stacked(source: str, read: Read, stack: object, wanted: Sequence[str] | None
     note = f"The columns {checks.listing(map(repr, names), 4)} were stacked, as 'name' and 'value'."
     raw = replace(raw, header=header, cells=cells, rows=raw.rows[row], first=first, notes=[*raw.notes, note], merged={})
     raw.value_labels = {moved[i]: own for i, own in raw.value_labels.items() if i in moved}
+    raw.orders = {moved[i]: order for i, order in raw.orders.items() if i in moved}
     raw.asked = list(filter(None, header.names) if wanted is None else wanted)
     return raw
 
@@ -101,7 +103,7 @@ def spread(
         else:
             rows = codes == list(tests)[place - len(kept)]
             column, donors = result, filters.donors(long, ids, results, key, header.names[place], rows)
-            pooling.check_units(long, result, rows)
+            long.note(*pooling.check_units(long, result, rows), *long.check_comparators(result))
         cells[place] = np.append(long.cells(column).astype(object), np.array([None]))[donors[ids[leading]]]
     labels = {place: long.value_labels(kept[place] if place < len(kept) else result) for place in cells}
     long.drop(~np.isin(np.arange(len(ids)), leading), JOINED)

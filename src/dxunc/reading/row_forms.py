@@ -102,7 +102,7 @@ class _Column:
     def sets_apart(self, at: int) -> bool:
         """Whether a cell is empty in a full column, or holds a word where the others hold something else."""
         text, form = self.cells[at]
-        if form in ("", NUMBER):
+        if form in ("", NUMBER) or cells.is_beyond_range(text):
             return not form and self.full
         if self.coded:
             return form == WORD or self.counts[text] <= 3

@@ -47,13 +47,15 @@ class Sample:
     """Results, and for each -1 if it lies below its stated limit, 1 if above, and 0 if it was measured.
 
     `rows` says where each came from: a file's row number, a DataFrame's index, or a position in an array.
-    `design` is None for independent patients drawn at random.
+    `design` is None for independent patients drawn at random. `subgroup` holds each one's label in the column that
+    divides the patients ("" if it has none), or its number there if that column is cut into bands.
     """
 
     values: Floats
     censored: NDArray[np.int8]
     rows: NDArray[Any] | None = None
     design: Design | None = None
+    subgroup: NDArray[Any] | None = None
 
     def __len__(self) -> int:
         return len(self.values)
@@ -64,6 +66,7 @@ class Sample:
             self.censored[rows],
             None if self.rows is None else self.rows[rows],
             None if self.design is None else self.design[rows],
+            None if self.subgroup is None else self.subgroup[rows],
         )
 
     @property

@@ -3,13 +3,11 @@
 import codecs
 import io
 import os
-import re
 import sys
-from collections.abc import Iterable
 from pathlib import Path
 from typing import IO, Any
 
-from dxunc.reading.labels import remedy
+import chardet
 
 # Whatever is within these limits is read in a minute and 4 GiB.
 MOST_BYTES = 2**28  # of any file, unpacked
@@ -22,14 +20,11 @@ MOST_SLOW_BYTES = 2**24  # of HTML, and of text without a header
 MOST_TABLES = 2_000  # stacked in one file
 
 Source = str | os.PathLike[str] | IO[Any]
-_MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF8, "utf-8-sig"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
+_ENCODINGS = (
+    *("ascii", "utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32", "cp1250", "cp1251", "cp1252"),
+    *("cp1253", "cp1254", "cp1255", "cp1256", "cp932", "cp949", "gb18030", "big5"),
 )
-_CODE_PAGES = ("cp1252", "cp1250", "cp1251", "cp1253", "cp1254", "mac_roman", "cp850", "gb18030", "cp932", "cp949")
+"""What spreadsheets and laboratory systems write. A table has too few words to choose among all that exist."""
 
 
 def most_rows(columns: int) -> int:
@@ -81,30 +76,12 @@ def _read(name: str, file: IO[Any]) -> bytes:
     return content.getvalue()
 
 
-def decode(name: str, data: bytes, encoding: str | None = None, expected: Iterable[str] = ()) -> tuple[str, str | None]:
-    """The text, and the legacy code page if one had to be assumed: the first that spells the expected words."""
-    marked = next((own for mark, own in _MARKS if data.startswith(mark)), None)
-    head = data[:2000]
-    if marked is None and head.count(0) > len(head) // 4:
-        marked = "utf-16-le" if head[1::2].count(0) > head[::2].count(0) else "utf-16-be"
+def decode(name: str, data: bytes, encoding: str | None = None) -> tuple[str, str | None]:
+    """The text, and the legacy code page if one was detected. A byte that does not fit spoils only its own cell."""
+    used = encoding or chardet.detect(data, max_bytes=MOST_BYTES, include_encodings=_ENCODINGS)["encoding"] or "utf-8"
     try:
-        return data.decode(encoding or marked or "utf-8").lstrip("\ufeff"), None
+        codec = codecs.lookup(used).name
+        text = data.decode(codec, "replace").lstrip("\ufeff")
     except LookupError:
-        raise ValueError(f"encoding {encoding!r} is unknown. Give one such as utf-8 or cp1252.") from None
-    except UnicodeError as error:
-        if encoding or marked:
-            raise ValueError(
-                f"{name} is not valid {encoding or marked} ({error}). Give its encoding ({remedy('encoding')})."
-            ) from None
-    words = [word.casefold() for word in expected if not word.isascii()]
-    for page in _CODE_PAGES if not _looks_cyrillic(data[: 2**16]) else ("cp1251", *_CODE_PAGES):
-        start = data[: 2**20].decode(page, "replace").casefold()
-        if all(word in start for word in words):
-            return data.decode(page, "replace"), page
-    return data.decode("cp1252", "replace"), "cp1252"
-
-
-def _looks_cyrillic(data: bytes) -> bool:
-    """Whether the bytes past ASCII mostly make whole words in cp1251. A Western language has them singly."""
-    words = re.findall(rb"(?<![\x80-\xffA-Za-z])[\xc0-\xff][\xe0-\xff\xb8]{2,}(?![\x80-\xffA-Za-z])", data)
-    return sum(map(len, words)) > len(re.findall(rb"[\x80-\xff]", data)) / 2
+        raise ValueError(f"The encoding {used!r} of {name} is unknown. Give one such as utf-8 or cp1252.") from None
+    return text, None if encoding or codec.startswith(("ascii", "utf")) else codec

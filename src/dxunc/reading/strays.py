@@ -1,4 +1,4 @@
-"""Values that are surely no results: codes for a missing one, such as -999, and slips of a decimal point."""
+"""Values that seem to be no results: codes for a missing one, such as -999 or a heap of zeros, and slips of typing."""
 
 import re
 from collections.abc import Mapping
@@ -8,8 +8,10 @@ from numpy.typing import ArrayLike
 
 from dxunc import checks
 from dxunc.checks import Floats
+from dxunc.reading.losses import beyond_range
 from dxunc.text.doubt import Doubt, Mend
 from dxunc.text.rounding import plain
+from dxunc.text.stop import stop
 from dxunc.text.wording import option
 
 _CODE = re.compile(r"-?(9+[789]?|888+|777+)(\.9+)?|-[1-9]|0")
@@ -22,25 +24,39 @@ def is_code(value: float) -> bool:
     return _CODE.fullmatch(f"{value + 0.0:.15g}") is not None
 
 
-def _stands_apart(value: float, times: float, others: Floats, count: float) -> bool:
+def _stands_apart(value: float, times: float, others: Floats, counts: Floats) -> bool:
     """Whether a value that occurs so many `times` lies far from the rest.
 
-    `others` are the distinct values of the `count` results on the inner side of `value`, the nearest first.
+    `others` are the distinct results on the inner side of `value`, the nearest first, with their `counts`.
     """
-    near, far = others[0], others[-1]
-    gap, span = abs(value - near), abs(far - near)
+    near = others[0]
+    gap = abs(value - near)
+    span = abs(others[-1] - near)
     if not is_code(value):
         # On the log scale too, or the tail of a skewed marker would count.
         alike = np.log(abs(others[others * np.sign(value) > 0]))
         by_ratio = not len(alike) or abs(np.log(abs(value)) - alike[0]) > 2 * np.ptp(alike)
         return bool(len(others) >= _MANY and by_ratio and (gap > 3 * span or 0 < value < near / 8))
     if value > 0 or near < 0:
-        return bool(abs(value) >= 9 and gap > span * (1 if count >= _MANY else 3))
+        return bool(abs(value) >= 9 and gap > span * (1 if counts.sum() >= _MANY else 3))
     # Below results that are never negative, a gap of many of their steps is enough.
     apart = len(others) >= _MANY and gap > others[10] - near
     if value == 0:
-        return bool(apart and gap > np.median(others) / (4 if times > 1 else 2))
+        far = apart and gap > np.median(others) / (4 if times > 1 else 2)
+        return bool(far or (times >= 3 and len(others) >= _MANY and _dies_out(others, counts)))
     return bool(apart or value <= -9)
+
+
+def _dies_out(positives: Floats, counts: Floats) -> bool:
+    """Whether rising results end well before 0. True zeros, as of a score, have other results close beside them.
+
+    If the lowest quarter were spread evenly down to 0, several would lie in the gap, which is several steps wide.
+    """
+    total = counts.sum()
+    quartile, median = positives[np.searchsorted(np.cumsum(counts), [total / 4, total / 2])]
+    step = np.diff(positives[:_MANY]).min()
+    expected = total / 4 * (positives[0] - step) / quartile
+    return bool(expected >= 6 and positives[0] >= max(4 * step, median / 12))
 
 
 def find(values: Floats, counts: Floats) -> list[float]:
@@ -49,41 +65,65 @@ def find(values: Floats, counts: Floats) -> list[float]:
     At each end the innermost candidate is tried first, so that -99 cannot hide -999. The low end is tried again
     last, as a stray at the high end may have hidden its own.
     """
-    found: list[float] = []
+    strays: list[float] = []
     for step in (1, -1, 1):
-        own, times = values[::step], counts[::step]
-        for end in range(min(_MOST_AT_AN_END, len(own) - 2), 0, -1):
-            count = times[end:].sum()
-            if count >= _FEW and _stands_apart(own[end - 1], times[end - 1], own[end:], count):
-                found += own[:end].tolist()
-                values, counts = own[end:][::step], times[end:][::step]
+        inward, times = values[::step], counts[::step]
+        for end in range(min(_MOST_AT_AN_END, len(inward) - 2), 0, -1):
+            if times[end:].sum() >= _FEW and _stands_apart(inward[end - 1], times[end - 1], inward[end:], times[end:]):
+                strays += inward[:end].tolist()
+                values, counts = inward[end:][::step], times[end:][::step]
                 break
-    return sorted(found)
+    return sorted(strays)
 
 
 def rows_text(rows: ArrayLike, word: str) -> str:
     distinct = np.unique(rows) if np.asarray(rows).dtype.kind in "iu" else list(dict.fromkeys(np.asarray(rows)))
-    return f"{word}{'s' * (len(distinct) > 1)} {checks.listing(distinct, 5)}"
+    return f"{word if len(distinct) == 1 else word + 's'} {checks.listing(distinct, 5)}"
+
+
+def _finding(places: Mapping[float, str], others: str, heading: str = "") -> str:
+    listed = " and ".join(f"{plain(value)} ({place})" for value, place in places.items())
+    return f"The results{f' in {heading!r}' if heading else ''} hold {listed}, far from all the others ({others})."
 
 
 def doubt(places: Mapping[float, str], others: str) -> Doubt:
-    """The warning for strays, given where each stands and the range of the other results."""
-    found = " and ".join(f"{plain(value)} ({place})" for value, place in places.items())
-    finding = f"The results hold {found}, far from all the others ({others})."
+    """The warning for strays in a study that is already made, given where each stands and the range of the others."""
     if not (codes := sorted(filter(is_code, places), key=abs)):
-        return Doubt("stray", finding, "Check for a slip in typing or another unit.")
+        return Doubt("stray", _finding(places, others), "Check for a slip in typing or another unit.")
     code = plain(codes[-1])
-    how = option("missing", codes[-1], python=f"missing={code} where the file is read, or with NaN in its place")
-    advice = f"If {code} stands for a missing result, leave it out with {how}."
-    return Doubt("missing_code", finding, advice, mend=Mend(f"Treat {code} as missing", {"missing": code}))
+    advice = f"If {code} stands for a missing result, leave it out with {option('missing', codes[-1])}."
+    mend = Mend(f"Treat {code} as missing", {"missing": code})
+    return Doubt("missing_code", _finding(places, others), advice, mend=mend)
 
 
-def among(values: Floats, rows: ArrayLike | None = None, word: str = "row") -> list[Doubt]:
-    """The warning, if any, for one array of results. Without `rows` a stray is named by its position."""
+def among(
+    values: Floats, rows: ArrayLike | None = None, word: str = "row", heading: str = "", by_column: bool = False
+) -> list[Doubt]:
+    """Stop for a missing code among some results, or give the warning for other strays.
+
+    Without `rows` a stray is named by its position. With `by_column`, the way out names the column of this `heading`.
+    """
     distinct, counts = np.unique(values[np.isfinite(values)], return_counts=True)
-    if not (found := find(distinct, counts.astype(float))):
+    if not (strays := find(distinct, counts.astype(float))):
         return []
-    names, word = (np.arange(len(values)), "position") if rows is None else (np.asarray(rows), word)
-    others = distinct[~np.isin(distinct, found)]
-    places = {value: rows_text(names[values == value], word) for value in found}
-    return [doubt(places, f"{others[0]:.4g} to {others[-1]:.4g}")]
+    if rows is None:
+        rows, word = np.arange(len(values)), "position"
+    others = distinct[~np.isin(distinct, strays)]
+    extent = f"{others[0]:.4g} to {others[-1]:.4g}"
+    places = {value: rows_text(np.asarray(rows)[values == value], word) for value in strays}
+    if not (codes := sorted(filter(is_code, strays), key=abs)):
+        return [doubt(places, extent)]
+    code = f"{codes[-1] + 0.0:.15g}"
+    ways = [Mend(f"{code} means no result", {"missing": f"{heading}={code}" if by_column else code})]
+    if not by_column:
+        beyond = beyond_range(heading, code, others, ">" if codes[-1] > others[-1] else "<")
+        ways += [way._replace(label=way.label.replace("they mean", "it means")) for way in beyond]
+    return [stop("missing_code", _finding(places, extent, heading), ways, as_is=f"{code} is a result")]
+
+
+def check_codes(values: Floats, rows: ArrayLike, word: str, heading: str, by_column: bool) -> list[Doubt]:
+    """The stop of `among` alone. Results that end in no code are passed without being sorted."""
+    ends = np.fmin.reduce(values, initial=np.inf), np.fmax.reduce(values, initial=-np.inf)
+    if not any(map(is_code, ends)):
+        return []
+    return [note for note in among(values, rows, word, heading, by_column) if note.kind != "stray"]

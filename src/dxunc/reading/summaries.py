@@ -2,7 +2,8 @@
 
 Each run of rows that closes the table or a block gets one number: the chance that patients' rows would look like
 these and would also equal statistics of the rows above. The run is left out if that is below `_BEYOND_CHANCE`, and
-kept with a warning if it is below `_DOUBTFUL`. A row that equals no statistic is never left out, whatever it says.
+the user is asked if it is below `_DOUBTFUL`. A row that equals no statistic is never left out, whatever it says, nor
+is one that has a label.
 """
 
 import itertools
@@ -28,6 +29,7 @@ _BEYOND_CHANCE, _DOUBTFUL = 1e-4, 1e-2
 _ORDINARY, _UNUSUAL, _ALONE = 100, 30, 1000
 _LONGEST, _LONGEST_UNMARKED = 24, 8  # rows in a run of summaries, with words and without
 _MANY = 200_000  # a longer table's last rows are tried only if words set them apart
+_MOST_LABELS = 6
 _MOST_TRIES = 100  # of rows in the middle of a table that turn out to be no summaries
 
 
@@ -41,12 +43,11 @@ class Rows(NamedTuple):
 
 @dataclass
 class Findings:
-    """The places of the rows that are left out, and of those that are kept with a warning or a note."""
+    """The places of the rows that are left out, and of those that the user is asked about."""
 
     summaries: list[int] = field(default_factory=list)
     remarks: list[int] = field(default_factory=list)
     doubtful: list[int] = field(default_factory=list)  # they look like summaries
-    possible: list[int] = field(default_factory=list)  # a last number, alone in its row, that equals the mean
 
     def others(self, places: Places) -> Places:
         """The places that hold neither summaries nor remarks."""
@@ -119,6 +120,17 @@ class _Table:
     def _has_number(self, place: int) -> bool:
         row = self.rows.whole.get(place, ())
         return any(describe(row, i)[1] == NUMBER for i in self.profile.measures or range(len(row)))
+
+    def _has_label(self, place: int) -> bool:
+        """Whether a row has a category that other rows share, in any column that is read."""
+        row = self.rows.whole[place]
+        for index, column in self.rows.columns.items():
+            text = describe(row, index)[0]
+            if text and text != self.looks[place].word and index not in self.columns:
+                first = Counter(describe([cell], 0)[0] for cell in column[:200])
+                if first[text] > 1 and len(first) <= _MOST_LABELS:
+                    return True
+        return False
 
     def remarks(self, places: Places) -> list[int]:
         """The last rows, if they hold words and no result."""
@@ -228,13 +240,14 @@ class _Table:
             chance *= (1 if named or _is_usual(run) else _UNUSUAL) * (_ALONE if in_middle and len(alike) == 1 else 1)
             by_arithmetic = math.prod(own.chance for own in alike) < 0.5 ** len(alike)
             may_go = (named or by_arithmetic) and not any(self.looks[own].ordinary for own in places)
-            bare = word is None and places == [last] and len(filled(self.rows.whole[last])) == 1
             if chance < _BEYOND_CHANCE and may_go:
-                found.summaries += places
-                for place in set(run.places) - set(places):
-                    (found.doubtful if self._has_number(place) else found.remarks).append(place)
-            elif bare and _is_usual(run):
-                found.possible += places if chance < 0.1 else []
+                for place in run.places:
+                    if not self._has_number(place):
+                        found.remarks.append(place)
+                    elif place in places and not self._has_label(place):
+                        found.summaries.append(place)
+                    else:
+                        found.doubtful.append(place)
             elif chance < _DOUBTFUL:
                 found.doubtful += places
 
@@ -249,14 +262,16 @@ class _Table:
         return {word for word, rows in repeated.items() if matched[word] < 0.75 * rows}
 
     def lookalikes(self) -> set[int]:
-        """The rows that look like summaries by their words, whatever their numbers."""
+        """The rows without a label that look like summaries by their words, whatever their numbers."""
         few = sum(look.misplaced for look in self.looks.values()) <= max(4, len(self.looks) / 5)
 
         def resembles(look: Look) -> bool:
             if look.misplaced:
-                return _is_named(look) or (few and not look.labelled)
-            return _is_named(look) and self.words[look.word] == 1 and not look.labelled
+                return _is_named(look) or few
+            return _is_named(look) and self.words[look.word] == 1
 
         return {
-            own for own, look in self.looks.items() if resembles(look) and not look.has_id and self._has_number(own)
+            own
+            for own, look in self.looks.items()
+            if resembles(look) and not (look.has_id or look.labelled) and self._has_number(own)
         }

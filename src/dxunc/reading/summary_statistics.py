@@ -12,9 +12,11 @@ from numpy.typing import NDArray
 from dxunc.checks import Floats
 from dxunc.reading import cells
 
-_RIVALS = {"mean": 1, "sum": 1, "SD": 2, "CV": 2, "count": 2, "min": 4, "max": 4, "median": 4}
+_RIVALS = {"mean": 1, "sum": 1, "SD": 2, "CV": 2, "count": 2}
 """A row without a known word could match any statistic, so a match to an unusual one is so many times less telling."""
 _OTHER_RIVALS = 20
+_HELD_BY_SOMEONE = ("min", "max", "median", "lower quartile", "upper quartile")
+"""Some patient always has each of these, so a row that equals one is no more likely to be a summary."""
 
 # A word tells which statistic to expect, so that a coarser match will do. Other languages are found without one.
 _WORDS = {
@@ -42,19 +44,19 @@ class Column:
     """A column of results, whose statistics other cells are compared with."""
 
     def __init__(self, column: NDArray[Any]) -> None:
-        self._cells, self._mark = column, "," if cells.evidence(column[:100]) == {","} else "."
+        self._cells, self._mark = column, "," if cells.settled_decimals(column[:100]) == {","} else "."
         self._known: dict[int, tuple[Floats, int, list[tuple[str, float]]]] = {}
 
     def _read(self, cell: Any) -> tuple[float, int]:
         """A cell's number and its decimals, whatever unit or flag stands beside it; NaN if it is censored."""
         mark = self._mark
         if isinstance(cell, cells.Shown):
-            cell = None if cell.side else cell.number
+            cell = None if cell.sign else cell.number
         if not isinstance(cell, str) and cells.is_number(cell):
             cell, mark = np.format_float_positional(cell, 12, fractional=False, trim="-"), "."
-        if (read := cells.read_cell(str(cell))) is None or read.side:
+        if (read := cells.read_cell(str(cell))) is None or read.sign:
             return np.nan, 0
-        mark = mark if mark in read.marks else read.marks
+        mark = mark if mark in read.decimals else read.decimals
         digits, _, power = read.digits.partition("e")
         return read.value(mark), int(np.clip(len(digits.partition(mark)[2]) - int(power or 0), 0, 100))
 
@@ -86,8 +88,7 @@ class Column:
                 found[name] = 2 * slack * (1 if named else _RIVALS.get(name, _OTHER_RIVALS))
         if not found:
             return {}
-        if not named and np.ptp(np.sign(np.diff(values))) < 2:  # in a sorted column, any row may equal an extreme
-            found |= dict.fromkeys(found.keys() & {"min", "max", "range"}, np.inf)
+        found |= dict.fromkeys(found.keys() & _HELD_BY_SOMEONE, np.inf)
         chance = _chance_of(number, values, step) * (0.01 if decimals > usual else 1)  # results have no more decimals
         return {
             name: min(1.0, times * chance) for name, times in found.items() if not named or name.split()[0] in named
@@ -113,5 +114,4 @@ def _chance_of(number: float, values: Floats, step: float) -> float:
     step = 1 if number % 1 == 0 and not (values % 1).any() else step  # whole numbers, though written as 14.0
     density = 1 / (2.5 * sd * (1 + ((number - values.mean()) / sd) ** 2))
     ties = np.count_nonzero(abs(values - number) < step / 2)
-    ties -= len(pd.unique(values)) == len(values)  # an extreme is itself among them, but results here never recur
     return float(max(step * density, ties / len(values)))

@@ -1,19 +1,22 @@
 """Telling formats apart by their content, and reading Parquet and the files of SPSS, Stata and SAS."""
 
+import contextlib
 import functools
 import io
 import re
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from dxunc import checks
-from dxunc.reading import layout_advice, source
-from dxunc.reading.frames import cells_of
+from dxunc.reading import layout_advice, short_floats, source
+from dxunc.reading.frames import cells_of, stated_order
 from dxunc.reading.labels import Header, label_key
 from dxunc.reading.raw_table import RawTable
 from dxunc.reading.summaries import FIRST
+from dxunc.text.wording import option
 
 _LOOKED_AT = 40  # columns whose first rows are read for the checks on a table
 _SIGNATURES = {
@@ -31,88 +34,113 @@ def kind_of(data: bytes) -> str | None:
     """The format that the content declares, whatever the file is called; None for text."""
     if len(data) > 4 and 102 <= data[0] <= 115 and data[1] in (1, 2) and data[2] == 1:
         return "dta"
-    if data.startswith(b"PAR1") and (
-        b"\0" in data[-8:] + data[:4096] or not re.search(rb"[\r\n]", data)
-    ):  # or else a column's name
+    is_binary = b"\0" in data[-8:] + data[:4096] or not re.search(rb"[\r\n]", data)
+    if data.startswith(b"PAR1") and is_binary:  # or else it is a column's name
         return "parquet"
     return next((kind for signature, kind in _SIGNATURES.items() if data.startswith(signature)), None)
 
 
 def _places(name: str, header: Header, wanted: Sequence[str] | None, rows: int) -> list[int]:
-    places = sorted({header.locate(name, own) for own in (header.names if wanted is None else wanted)})
+    places = sorted({header.locate(name, column) for column in (header.names if wanted is None else wanted)})
     if rows > source.most_rows(len(places)):
         raise source.too_large(name, f"has {rows:,} rows of {len(places)} columns")
     return places
 
 
-def _table(
-    header: Header, frame: pd.DataFrame, columns: dict[int, str], wanted: Sequence[str] | None, start: pd.DataFrame
-) -> RawTable:
-    """`frame` has the `columns` that are read, and `start` the first rows of others too."""
-    cells = {place: cells_of(frame[own]) for place, own in columns.items()}
-    cells = {place: own.astype(float) if own.dtype.kind in "iu" else own for place, own in cells.items()}
-    first = {str(own): cells_of(start[own]).astype(object) for own in start}
+def _first_cells(read: Callable[[list[str]], pd.DataFrame], names: list[str]) -> dict[str, Any]:
+    """The first cells of some columns, for the checks on a table. One that cannot be decoded is passed over."""
+    with contextlib.suppress(Exception):  # whatever its library raises
+        return {str(name): cells_of(column).astype(object) for name, column in read(names).items()}
+    if len(names) == 1:
+        return {}
+    half = len(names) // 2
+    return _first_cells(read, names[:half]) | _first_cells(read, names[half:])
+
+
+def _header(names: list[str], first: dict[str, Any]) -> Header:
+    header = Header(names)
     header.advise = functools.partial(layout_advice.advice, first)
-    return RawTable(header, cells, np.arange(1, len(frame) + 1), first, asked=list(wanted or ()))
+    return header
 
 
 def _read_parquet(name: str, data: bytes, wanted: Sequence[str] | None) -> RawTable:
     parquet = checks.optional_module("pyarrow.parquet", "parquet", "Parquet")
     from pyarrow import ArrowException, types
 
+    def as_frame(table: Any) -> pd.DataFrame:
+        """Whole numbers stay so beside an empty cell, since a float would lose the last digits of a long id."""
+        return table.to_pandas(ignore_metadata=True, integer_object_nulls=True)  # type: ignore[no-any-return]
+
     try:
         schema = parquet.read_schema(io.BytesIO(data))
-        names, flat = schema.names, [own.name for own in schema if not types.is_nested(own.type)]
+        flat = [field.name for field in schema if not types.is_nested(field.type)]
         file = parquet.ParquetFile(io.BytesIO(data), read_dictionary=flat)  # a repeated text is then held once
-        names = flat if wanted is None else names
-        header, about = Header(names), file.metadata
+        names = flat if wanted is None else schema.names
+        first = _first_cells(lambda some: as_frame(next(file.iter_batches(FIRST, columns=some))), flat[:_LOOKED_AT])
+        header = _header(names, first)
+        about = file.metadata
         columns = {place: names[place] for place in _places(name, header, wanted, about.num_rows)}
-        chunks = (about.row_group(i).column(j) for i in range(about.num_row_groups) for j in range(about.num_columns))
         read = set(columns.values())
         if nested := sorted(read - set(flat)):
             raise ValueError(f"Column {nested[0]!r} of {name} holds lists or records. Give each cell one value.")
-        if (
-            size := sum(own.total_uncompressed_size for own in chunks if own.path_in_schema in read)
-        ) > source.MOST_BYTES:
+        chunks = (about.row_group(i).column(j) for i in range(about.num_row_groups) for j in range(about.num_columns))
+        size = sum(chunk.total_uncompressed_size for chunk in chunks if chunk.path_in_schema in read)
+        if size > source.MOST_BYTES:
             raise source.too_large(name, f"unpacks to {size:,} bytes")
-        start = next(file.iter_batches(FIRST, columns=flat[:_LOOKED_AT]), schema.empty_table())
-        frames = (own.to_pandas(ignore_metadata=True) for own in (file.read(sorted(read)), start))
-        return _table(header, next(frames), columns, wanted, next(frames))
-    except (ArrowException, OSError) as error:
+        frame = as_frame(file.read(sorted(read)))
+    except (ArrowException, OSError, OverflowError) as error:
         raise source.damaged(name, error) from None
+    cells = {place: cells_of(frame[column]) for place, column in columns.items()}
+    table = RawTable(header, cells, np.arange(1, len(frame) + 1), first, asked=list(wanted or ()))
+    for place, column in columns.items():
+        if getattr(schema.field(column).type, "ordered", False):
+            table.orders[place] = stated_order(frame[column].cat.as_ordered())
+    return table
 
 
 def _read_package(name: str, data: bytes, wanted: Sequence[str] | None, kind: str, encoding: str | None) -> RawTable:
     """An SPSS, Stata or SAS transport file. A label may then be named by its code or by its text."""
     import pyreadstat
 
-    read = getattr(pyreadstat, f"read_{kind}")
+    def read(columns: list[str] | None = None, **options: Any) -> tuple[pd.DataFrame, Any]:
+        reader = getattr(pyreadstat, f"read_{kind}")
+        return reader(io.BytesIO(data), usecols=columns, encoding=encoding, **options)  # type: ignore[no-any-return]
+
     try:
-        about = read(io.BytesIO(data), metadataonly=True, encoding=encoding)[1]
-        header, rows = Header(about.column_names), about.number_rows or 0
-        if rows * len(header) > source.MOST_CELLS:
-            raise source.too_large(name, f"has {rows * len(header):,} cells", f"{source.MOST_CELLS:,}")
-        columns = {place: about.column_names[place] for place in _places(name, header, wanted, rows)}
-        names = list(columns.values()) or about.column_names[:1]
-        frame = read(io.BytesIO(data), usecols=names, encoding=encoding, row_limit=source.most_rows(len(names)) + 1)[0]
-        start = read(io.BytesIO(data), usecols=about.column_names[:_LOOKED_AT], encoding=encoding, row_limit=FIRST)[0]
+        about = read(metadataonly=True)[1]
+        names = about.column_names
+        if (size := (about.number_rows or 0) * len(names)) > source.MOST_CELLS:
+            raise source.too_large(name, f"has {size:,} cells", f"{source.MOST_CELLS:,}")
+        first = _first_cells(lambda some: read(some, row_limit=FIRST)[0], names[:_LOOKED_AT])
+        header = _header(names, first)
+        columns = {place: names[place] for place in _places(name, header, wanted, about.number_rows or 0)}
+        chosen = list(columns.values()) or names[:1]
+        most = source.most_rows(len(chosen)) + 1
+        try:
+            frame = read(chosen, row_limit=most)[0]
+        except OverflowError:  # a code such as 99999999 among dates, which then stay the numbers that are stored
+            frame = read(chosen, row_limit=most, disable_datetime_conversion=True)[0]
     except (pyreadstat.ReadstatError, pyreadstat.PyreadstatError, UnicodeError) as error:
-        raise source.damaged(name, error) from None
+        if encoding or not isinstance(error, UnicodeError):
+            raise source.damaged(name, error) from None
+        table = _read_package(name, data, wanted, kind, "latin1")  # a transport file does not state its encoding
+        table.notes.append(f"The file is not UTF-8 and was read as latin1; {option('encoding')} chooses another.")
+        return table
     _places(name, header, wanted, len(frame))
-    singles = {own: np.float32 for own in names if about.readstat_variable_types[own] == "float"}
-    table = _table(header, frame.astype(singles), columns, wanted, start)
-    for place, own in columns.items():
-        labels = about.variable_value_labels.get(own, {})
-        table.value_labels[place] = {label_key(code): label_key(text) for code, text in labels.items()}
+    table = RawTable(header, {}, np.arange(1, len(frame) + 1), first, asked=list(wanted or ()))
+    for place, column in columns.items():
+        is_single = about.readstat_variable_types[column] == "float"
+        cells = cells_of(frame[column].astype(np.float32) if is_single else frame[column])
+        if kind == "xport" and cells.dtype == float and (width := about.variable_storage_width[column]) < 8:
+            cells = short_floats.from_short_ibm(cells, width)
+        table.cells[place] = cells
+        texts = about.variable_value_labels.get(column, {})
+        table.value_labels[place] = {label_key(code): str(text) for code, text in texts.items()}
     return table
 
 
 def read(name: str, data: bytes, wanted: Sequence[str] | None, kind: str, encoding: str | None) -> RawTable:
-    """The wanted columns of a file of one of these kinds."""
-    own = _read_parquet if kind == "parquet" else functools.partial(_read_package, kind=kind, encoding=encoding)
-    try:
-        return own(name, data, wanted)
-    except ValueError:
-        for column in wanted or ():  # the first rows let the error for an unknown column advise a layout
-            own(name, data, []).header.locate(name, column)
-        raise
+    """The wanted columns of a file of one of these kinds. No other column can make it fail."""
+    if kind == "parquet":
+        return _read_parquet(name, data, wanted)
+    return _read_package(name, data, wanted, kind, encoding)

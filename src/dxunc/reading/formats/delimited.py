@@ -1,4 +1,7 @@
-"""CSV, TSV and other text tables."""
+"""CSV, TSV and other text tables.
+
+The separator is chosen here, since `csv.Sniffer` fails on a title row and takes a decimal comma for a separator.
+"""
 
 import csv
 import io
@@ -78,21 +81,18 @@ def _find_delimiter(text: str, wanted: Sequence[str], header_row: int | None) ->
     return max(_DELIMITERS, key=lambda own: _score(start[: 2**19], own, wanted, header_row))
 
 
-def read(
-    name: str,
-    data: bytes,
-    request: layout.Request,
-    delimiter: str | None,
-    encoding: str | None,
-    expected: Sequence[str],
-) -> RawTable:
+def read(name: str, data: bytes, request: layout.Request, delimiter: str | None, encoding: str | None) -> RawTable:
     """A table of text, or of HTML."""
-    text, page = source.decode(name, data, encoding, [*(request.columns or ()), *expected])
+    text, page = source.decode(name, data, encoding)
     if "\x00" in text[:4096]:
         raise ValueError(f"{name} holds NUL bytes, so is not a table of text. Save it as CSV, xlsx, ods or Parquet.")
-    table = html.read(name, text, request) if html.is_markup(text) else _read_text(name, text, request, delimiter)
+    note = f"The file is not UTF-8 and was read as {page}; {option('encoding')} chooses another."
+    try:
+        table = html.read(name, text, request) if html.is_markup(text) else _read_text(name, text, request, delimiter)
+    except ValueError as error:  # a column may be unknown only because its name is misspelled
+        raise ValueError(f"{error} {note}") if page else error from None
     if page is not None:
-        table.notes.append(f"The file is not UTF-8 and was read as {page}; {option('encoding')} chooses another.")
+        table.notes.append(note)
     return table
 
 

@@ -1,4 +1,7 @@
-"""Tables of HTML, which many laboratory systems save under the name .xls."""
+"""Tables of HTML, which many laboratory systems save under the name .xls.
+
+The cells are taken as text here, since `pandas.read_html` reads 1,5 as 15.
+"""
 
 import re
 from html.parser import HTMLParser

@@ -1,7 +1,7 @@
 """What a workbook's number means under its format (ECMA-376, part 1, 18.8.31).
 
 The text that the cell shows goes to the one cell parser. Where that text only rounds the number, all its digits are
-kept.
+kept. This is done here, since the libraries give only the stored number: calamine reads a shown <0.6 as 0.6.
 """
 
 import datetime
@@ -11,20 +11,22 @@ from collections.abc import Callable
 from decimal import ROUND_HALF_UP, Context, Decimal
 from typing import Any, NamedTuple
 
-from dxunc.reading.cells import TITRE, Shown, read_cell
+from dxunc.reading.cells import TITRE, Shown, is_range_flag, read_cell, read_marked, side_of
 
 Format = Callable[[float], Any]
 _TOKEN = re.compile(r'"[^"]*"|[\\_*].|\[[^]]*]|General|E[+-]|.', re.IGNORECASE | re.DOTALL)
 _RELATIONS = {"<": operator.lt, "<=": operator.le, ">": operator.gt, ">=": operator.ge, "=": operator.eq}
 _USUAL: dict[int, list[tuple[str, float] | None]] = {1: [None], 2: [(">=", 0), None], 3: [(">", 0), ("<", 0), None]}
 """By the number of sections, the conditions of those that state none."""
-_DATE_IDS = {*range(14, 23), *range(27, 37), *range(45, 48), *range(50, 59)}
+_DATE_IDS = {*range(14, 23), *range(27, 37), *range(45, 48), *range(50, 59), *range(71, 82)}
+_PER_CENT_IDS = {9, 10, 67, 68}  # those from 59 to 81 are Thai
 _DIGIT = ("0", "#", "?", "general", "@")
+_NO_MARK = re.compile(r"[▲▼△▽$€£¥°]|[^\W\d]")  # the number's own sign, a currency or a unit
 
 
 def builtin_format(number: int) -> str:
     """As much of one of Excel's built-in formats as matters here."""
-    return "0%" if number in (9, 10) else "yyyy" if number in _DATE_IDS else "General"
+    return "0%" if number in _PER_CENT_IDS else "yyyy" if number in _DATE_IDS else "General"
 
 
 class _Section(NamedTuple):
@@ -35,7 +37,6 @@ class _Section(NamedTuple):
     digits: str  # "" if the number is not shown
     after: str
     power: int  # of ten, by which per cent signs and commas scale the number
-    coloured: bool
 
     @classmethod
     def parse(cls, tokens: list[str]) -> "_Section":
@@ -52,9 +53,8 @@ class _Section(NamedTuple):
         before, after = (
             "".join(own.strip('"').removeprefix("\\") for own in part) for part in (shown[:start], shown[end:])
         )
-        coloured = any(re.fullmatch(r"\[[a-z]+ ?\d*]", own, re.IGNORECASE) for own in tokens)
         power = 2 * shown.count("%") - 3 * thousands
-        return cls((test[1], float(test[2])) if test else None, before, digits, after, power, coloured)
+        return cls((test[1], float(test[2])) if test else None, before, digits, after, power)
 
     @property
     def understood(self) -> bool:
@@ -67,10 +67,12 @@ class _Section(NamedTuple):
         if not self.understood:
             return f"### ({number:.15g} in the format {self.before}{self.digits}{self.after}, which is not understood)"
         exact, text = scaled(number, self.power), self.before + self.after
-        if for_negatives and not (self.coloured or re.search(r"[-−(]", text)):
-            exact = abs(exact)  # such a section shows no minus unless it writes one
+        if for_negatives and re.search("[<>≤≥]", text):  # a negative number is then a way to store a limit
+            exact = exact if re.search("[-−]", text) else abs(exact)
+        elif for_negatives and self.digits:  # whatever stands for the minus: a dash, a triangle, brackets, a colour
+            return Shown(exact, unit="%") if "%" in text else exact
         if self.digits and text.strip() in ("", "%"):
-            return Shown(exact, 0, "%") if "%" in text else exact
+            return Shown(exact, unit="%") if "%" in text else exact
         digits = f"{abs(exact) if for_negatives else exact:.15g}" * bool(self.digits)
         if re.fullmatch(r"[0#?,.]+", self.digits) and re.search("[<>≤≥]", self.before):  # a limit is what is shown
             step = Decimal(10) ** -len(self.digits.partition(".")[2].replace(",", ""))
@@ -113,25 +115,30 @@ def as_shown(text: str, exact: float, near: float | None = None, any_unit: bool 
 
     A limit such as >5,000 is read so that it lies `near` that of the format's condition, or else near the number.
     """
-    cell = read_cell(re.sub(r"(?<=\S) *[(\[][^\W\d]{2}.*[)\]] *$", "", text))  # without a remark such as (ref <5.6)
+    bare = re.sub(r"(?<=\S) *[(\[][^\W\d]{2}.*[)\]] *$", "", text)  # without a remark such as (ref <5.6)
+    cell = read_cell(bare) or read_marked(bare)
     if cell is None:
         worded = re.search(r"[^\W\d]", text) and not re.search(r"\d", text)
         return text.strip() if worded or re.search("[<>≤≥]", text) else exact
-    readings = {cell.value(mark): 10.0 ** -len(cell.digits.partition(mark)[2].partition("e")[0]) for mark in cell.marks}
-    rounds = any(abs(abs(own) - abs(exact)) <= 0.51 * step for own, step in readings.items()) or "e" in cell.digits
+    if cell.flag and not is_range_flag(cell.flag) and not _NO_MARK.fullmatch(cell.flag):
+        return text.strip()  # the cell parser asks what the mark means
+    last_digits = {
+        cell.value(decimal): 10.0 ** -len(cell.digits.partition(decimal)[2].partition("e")[0])
+        for decimal in cell.decimals
+    }
+    rounds = any(abs(abs(reading) - abs(exact)) <= 0.51 * step for reading, step in last_digits.items())
     number = exact
-    if cell.side or not rounds:
+    if cell.sign or not (rounds or "e" in cell.digits):
         size = abs(exact if near is None else near)
-        fitting = [
-            own
-            for own in readings
-            if len(readings) == 1 or (size / 30 <= abs(own) <= 30 * size and cell.side * (size - own) >= -0.5)
-        ]
+        fitting = list(last_digits)
+        if len(fitting) > 1:
+            alike = [reading for reading in fitting if size / 30 <= abs(reading) <= 30 * size]
+            fitting = [reading for reading in alike if side_of(cell.sign) * (size - reading) >= -0.5]
         if len(fitting) != 1:
             return text.strip()
         number = fitting[0]
     unit = cell.unit if any_unit or re.search("[/%]", cell.unit) or cell.unit == TITRE else ""
-    return Shown(number, cell.side, unit) if cell.side or unit else number
+    return Shown(number, cell.sign, unit) if cell.sign or unit else number
 
 
 def scaled(number: float, power: int) -> float:

@@ -31,7 +31,7 @@ def _number(number: float, percent: bool, shown: str) -> Any:
     if shown.startswith(("#", "Err:")) and shown.strip("#"):  # signs alone only say that the column is narrow
         return shown
     if percent:
-        return as_shown(shown, scaled(number, 2)) if set(shown) & set("<>≤≥") else Shown(scaled(number, 2), 0, "%")
+        return as_shown(shown, scaled(number, 2)) if set(shown) & set("<>≤≥") else Shown(scaled(number, 2), unit="%")
     return number if shown.replace(",", ".") == f"{number:.15g}" else as_shown(shown, number)
 
 

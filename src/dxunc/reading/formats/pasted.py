@@ -105,7 +105,7 @@ def _words(line: str) -> list[str]:
 
 
 def _dresses(word: str) -> bool:
-    return "/" in word or word == "%" or cells.is_known_flag(word.casefold())
+    return "/" in word or word == "%" or cells.is_usual_flag(word.casefold())
 
 
 def _is_list(lines: list[str], rows: list[list[str]]) -> bool:
