@@ -239,3 +239,6 @@ def _pooled_quantities(table: DataTable, value: str, ill: Mask, ids: Unnamed | N
         if worded and ratio > (2 if crossed else 4) and len(np.unique(x)) > 10:
             return _pooled(column)
     return []
+
+
+_splits, _changes_further_down = splits, changes_further_down

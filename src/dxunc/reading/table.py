@@ -294,3 +294,6 @@ class DataTable(RowsInUse):
 
     def __repr__(self) -> str:
         return f"<DataTable of {checks.listing(self.columns)}. {' '.join(self.notes[:1])}>"
+
+    def as_written(self) -> pd.DataFrame:
+        return pd.DataFrame({name: self.cells(name) for name in self._raw.asked}, index=self.rows)
