@@ -15,6 +15,7 @@ from .comparison.screening import Screen as Screen
 from .comparison.screening import screen as screen
 from .design.by_rule import accuracy as accuracy
 from .design.expected import from_rates as from_rates
+from .design.zones_by_rule import zones as zones
 from .engine.arguments import Curve as Curve
 from .engine.arguments import Pair as Pair
 from .fitting.fit import fit as fit
@@ -35,7 +36,6 @@ from .model.study import Study as Study
 from .model.tables import from_counts as from_counts
 from .model.transform import BoxCox as BoxCox
 from .questions.roc import roc as roc
-from .questions.zones import zones as zones
 from .reading.read_groups import read_groups as read_groups
 from .reading.reader import read_table as read_table
 from .reporting.page import report as report
