@@ -53,7 +53,13 @@ def _join_negatives(words: Sequence[str]) -> list[str]:
 def main(argv: Sequence[str] | None = None) -> int:
     """Run the command in this process, and return its exit code."""
     words = report.as_combination(list(sys.argv[1:] if argv is None else argv))
-    arguments = build_parser().parse_args(_join_negatives(with_ranks(words)) or ["--help"])
+    parser = build_parser()
+    try:
+        with wording.speaking(wording.COMMAND):
+            ranked = with_ranks(words)
+    except ValueError as error:
+        parser.error(str(error).rstrip("."))
+    arguments = parser.parse_args(_join_negatives(ranked) or ["--help"])
     arguments.words = list(words)
     console = Console(arguments)
     working = Working(serves=arguments.run.__module__ == explore.__name__)
