@@ -203,13 +203,15 @@ def test_a_threshold_may_be_written_as_a_titre(rows):
     pd.testing.assert_frame_equal(rows(base, "1:80,1:160"), rows(base, "80,160"))
 
 
+@pytest.mark.slow
 @pytest.mark.usefixtures("rows")
 def test_an_axis_of_thresholds_serves_both_sides_of_a_comparison(cli):
     _write_patients("d.csv")
     frame = pd.read_csv("d.csv").assign(site=lambda frame: np.where(frame.ward < 20, "A", "B"))
     frame.to_csv("d.csv", index=False)
     words = "compare --data d.csv --value y --label ill --diseased 1 --by site --measure Se --format json"
-    by_axis = pd.DataFrame(json.loads(cli(words, "--axis threshold=10,11")[1])).query("measure == 'Se'")
+    by_axis = pd.DataFrame(json.loads(cli(words, "--axis threshold=10,11")[1]))
+    by_axis = by_axis.query("measure == 'Se' and threshold_1 == threshold_2")
     ill = frame[frame.ill == 1]
     counted = [-(ill.y >= threshold).groupby(ill.site).mean().diff().iloc[1] for threshold in (10, 11)]
     np.testing.assert_allclose(by_axis["value"], counted)

@@ -120,6 +120,15 @@ def _axes(arguments: Namespace) -> dict[str, Any]:
     return settings
 
 
+def _thresholds(arguments: Namespace, axis: Any) -> list[Any] | None:
+    """Each test's threshold or thresholds. An `axis` of that name serves both tests, and is never read as a pair."""
+    if not arguments.threshold:
+        return None if axis is None else [axis, axis]
+    if axis is not None:
+        raise ValueError("threshold is given twice, by its flag and by --axis or --set. Keep one.")
+    return [None if text is None else options.values("threshold", text) for text in _each(arguments, "threshold")]
+
+
 def read(arguments: Namespace, columns: list[str] | None) -> "DataTable":
     """These columns of --data, and those of its design."""
     from dxunc.reading.survey import column_names
@@ -153,18 +162,15 @@ def ask(question: Question, arguments: Namespace, settings: dict[str, Any]) -> A
         named = options.given(arguments, "label", "by", "count", "subgroups")
         data = read(arguments, [*(values or ()), *named.values()])
         bases = [None, None]
-    thresholds = [None if text is None else options.values("threshold", text) for text in _each(arguments, "threshold")]
     settings = settings | columns | options.method_of(arguments) | _axes(arguments)
     settings |= {
         "counts": arguments.count,
-        "threshold": thresholds if arguments.threshold else settings.get("threshold"),
+        "threshold": _thresholds(arguments, settings.get("threshold")),
         "direction": _each(arguments, "direction") if arguments.direction else None,
         "assay": [_assay(arguments, index, base) for index, base in enumerate(bases)],
         "prevalence": prevalence_of(arguments, None) or settings.get("prevalence"),
         "names": names,
     }
-    if arguments.threshold and "threshold" in options.swept(arguments):
-        raise ValueError("threshold is given twice, by its flag and by --axis or --set. Keep one.")
     if arguments.subgroups is None:
         return question.ask(data, values, **settings)
     from dxunc.subgroups.tables import ask_of_each

@@ -35,8 +35,8 @@ def subgroup_column(studies: object, points: Any) -> str | None:
     return studies.column if studies.column in names else next(iter(alike), None)
 
 
-def ask_in_subgroups(studies: Subgroups, points: Any, ask: Callable[[Study, Mapping[str, Any]], Result]) -> Result:
-    """The answer at each point from its own subgroup. `ask` takes a study and some of the points."""
+def ask_in_subgroups(studies: Any, points: Any, ask: Callable[[Study, Mapping[str, Any]], Result]) -> Result:
+    """The answer at each point from its own subgroup of the `Subgroups`. `ask` takes a study and some of the points."""
     columns = columns_of(points)
     places = studies.division.places(columns[str(subgroup_column(studies, points))])
     labels = np.array([*studies, ""], object)  # the last is that of NOWHERE
