@@ -39,9 +39,12 @@ def warn(message: str) -> None:
     """Issue a `DxuncWarning` that points at the first caller outside this package."""
     if (collected := _COLLECTED.get()) is not None:
         return collected.append(message)
-    package, level, frame = os.path.dirname(__file__) + os.sep, 2, sys._getframe(1)
+    package = os.path.dirname(__file__) + os.sep
+    level = 2
+    frame = sys._getframe(1)
     while frame.f_back is not None and frame.f_code.co_filename.startswith(package):
-        level, frame = level + 1, frame.f_back
+        level = level + 1
+        frame = frame.f_back
     warnings.warn(message, DxuncWarning, stacklevel=level)
 
 

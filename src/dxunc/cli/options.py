@@ -51,7 +51,9 @@ class Parser(argparse.ArgumentParser):
 
     def add_argument(self, *names: str, **options: Any) -> argparse.Action:
         """--result serves for --x wherever that is taken."""
-        return super().add_argument(*names, *["--result"] * ("--x" in names), **options)
+        if "--x" in names:
+            names = (*names, "--result")
+        return super().add_argument(*names, **options)
 
     def error(self, message: str) -> NoReturn:
         self.exit(2, f"dxunc: error: {message}. See: {self.prog} --help\n")

@@ -13,7 +13,7 @@ from dxunc.doubts.stops import takes_accept
 from dxunc.model.axes import ADDED_AXES, ASSAY_AXES, STUDY_AXES
 from dxunc.model.direction import POSITIVE
 from dxunc.model.measures import Measure, Measures, symbol
-from dxunc.model.study import GROUPS
+from dxunc.model.study import GROUPS, Study
 from dxunc.reading.labels import several
 from dxunc.results import describe
 from dxunc.results.estimate import Estimate, Quantity
@@ -66,21 +66,21 @@ def adjusted(
         settings["seed"] = seed if method == "montecarlo" else None
     thresholds = _thresholds(studies, None if isinstance(threshold, str) else threshold)
     if asked is None:
-        asked = (
-            ["AUC"] if thresholds is None or (not _is_counted(studies) and threshold is None) else ["AUC", "Se", "Sp"]
-        )
+        has_rule = thresholds is not None and (threshold is not None or _is_counted(studies))
+        asked = ["AUC", "Se", "Sp"] if has_rule else ["AUC"]
     of_rule = [measure for measure in asked if not _is_auc(measure)]
     if threshold is not None and not of_rule:
         raise ValueError(f"The AUC takes no {option('threshold')}. Leave it out, or also ask for Se or Sp.")
+    if not asked:
+        raise ValueError('measures is empty. Give "AUC", or any measure of dx.accuracy.')
     pieces = []
     with held_back():
         if len(of_rule) < len(asked):
             pieces.append(_area(studies, settings, axes, alone=not of_rule))
         if of_rule:
             pieces.append(_rule(studies, thresholds, of_rule, settings, axes))
-    result = Adjusted(
-        studies, thresholds if of_rule else None, pieces, _caption(studies, thresholds if of_rule else None, pieces[-1])
-    )
+    used = thresholds if of_rule else None
+    result = Adjusted(studies, used, pieces, _caption(studies, used, pieces[-1]))
     announce(result.warnings)
     return result
 
@@ -146,7 +146,8 @@ def _axes_of(studies: Subgroups, label: str, axes: Mapping[str, Any]) -> dict[st
     scaled = dict(axes)
     for name, groups in (("n", GROUPS), ("diseased_n", GROUPS[:1]), ("nondiseased_n", GROUPS[1:])):
         if name in axes:
-            part, whole = (sum(getattr(study, g).n for g in groups) for study in (studies[label], studies.whole))
+            part = sum(getattr(studies[label], group).n for group in groups)
+            whole = sum(getattr(studies.whole, group).n for group in groups)
             scaled[name] = checks.numbers(name, axes[name]) * part / whole
     return scaled
 
@@ -178,9 +179,7 @@ def _area(studies: Subgroups, settings: Mapping[str, Any], axes: Mapping[str, An
     grid = _grid(axes)
     notes = gathered({label: part.notes for label, part in parts.items()})
     if studies.whole.design is None:
-        sizes = dict(zip(grid, np.ix_(*grid.values()), strict=True))
-        scale = (axes | sizes).get("n", np.nan) / (studies.whole.diseased.n + studies.whole.nondiseased.n)
-        diseased = (axes | sizes).get("diseased_n", studies.whole.diseased.n * np.nan_to_num(scale, nan=1.0))
+        diseased = _number_diseased(studies.whole, axes)
         estimate = _weighted_mean(areas, pooled.group_shares(studies, "diseased"), diseased)
     else:
         estimate = _area_under_design(studies, settings, axes)
@@ -188,6 +187,15 @@ def _area(studies: Subgroups, settings: Mapping[str, Any], axes: Mapping[str, An
     warnings = gathered({label: part.warnings for label, part in parts.items()})
     by_subgroup = {label: {"AUC": area} for label, area in zip(parts, areas, strict=True)}
     return Piece({"AUC": estimate}, by_subgroup, differences, grid, warnings, (*notes, *_untested(studies)))
+
+
+def _number_diseased(whole: Study, axes: Mapping[str, Any]) -> Any:
+    """The size of the whole diseased group, as the axes set it, in a shape that broadcasts to their grid."""
+    grid = _grid(axes)
+    sizes = {**axes, **dict(zip(grid, np.ix_(*grid.values()), strict=True))}
+    if "n" in sizes:
+        return sizes["n"] * whole.diseased.n / (whole.diseased.n + whole.nondiseased.n)
+    return sizes.get("diseased_n", whole.diseased.n)
 
 
 def _weighted_mean(areas: Sequence[Estimate], shares: Floats, diseased: Floats) -> Estimate:
