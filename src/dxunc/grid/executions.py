@@ -7,7 +7,7 @@ In stages, for any other: a program for what the measures share, then one for ea
 
 import dataclasses
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Hashable, Mapping, Sequence
 from functools import partial
 from typing import Any, NamedTuple, TypeVar, cast
 
@@ -21,6 +21,7 @@ from dxunc.grid import region
 from dxunc.grid.fingerprint import Selection
 from dxunc.grid.kernel import Runner, Task
 from dxunc.model.arguments import ARGUMENT_TYPES
+from dxunc.model.families import LogNormal, Normal
 from dxunc.model.pipeline import first_order
 from dxunc.model.pipeline.first_order import Prepared
 from dxunc.model.pipeline.rules import Counted, ScoreRegion
@@ -29,6 +30,8 @@ from dxunc.propagation.intervals import Expansion, Fields
 from dxunc.propagation.student import Quantile
 
 A = TypeVar("A", Array, Floats)
+T = TypeVar("T")
+_TILES = (25_000, 20_000, 16_000, 10_000)  # one of them divides each long axis that was padded
 
 UNDEFINED = "undefined"
 """May be asked for like a field: a mask of the points at which the plan's `watched` field is NaN."""
@@ -81,7 +84,7 @@ def rows(arrays: Mapping[str, A]) -> list[dict[str, A]]:
 
 def direct(run: Runner, plan: Plan, setting: Setting, quantile: Quantile | None) -> Sequence[Arrays]:
     """One program that stores nothing between its steps. It is the fastest for one measure, or for values alone."""
-    return run(Task(("direct", plan), partial(_direct, plan), in_loops=True), setting, quantile)
+    return run(_large(("direct", plan), partial(_in_tiles, partial(_direct, plan)), setting), setting, quantile)
 
 
 def staged(run: Runner, plan: Plan, setting: Setting, quantile: Quantile | None) -> Sequence[Arrays]:
@@ -95,6 +98,28 @@ def staged(run: Runner, plan: Plan, setting: Setting, quantile: Quantile | None)
         found = [{**own, "lower": lower, "upper": upper} for own, (lower, upper) in zip(found, ends, strict=True)]
     run.release(prepared)
     return found
+
+
+def _large(key: Hashable, function: Callable[..., Any], setting: Setting) -> Task:
+    """A task on a large grid. Counts are looked up by a quotient, whose last bit may decide a tie."""
+    return Task(key, function, in_loops=True, by_reciprocals=not setting.tables)
+
+
+def _in_tiles(function: Callable[[Setting, Quantile | None], T], setting: Setting, quantile: Quantile | None) -> T:
+    """The function on a long axis, a tile at a time if a family's own loops would store many arrays of that length."""
+    leaves, structure = jax.tree.flatten(setting)
+    length = max(leaf.size for leaf in leaves)
+    tile = next((tile for tile in _TILES if length % tile == 0 and length >= 8 * tile), None)
+    has_no_loops = all(type(group) in (Normal, LogNormal) for group in (setting.diseased, setting.nondiseased))
+    if tile is None or setting.tables or setting.ndim != 1 or has_no_loops:
+        return function(setting, quantile)
+
+    def of_tile(tiles: Mapping[int, Array]) -> T:
+        return function(structure.unflatten(tiles.get(index, leaf) for index, leaf in enumerate(leaves)), quantile)
+
+    tiled = {index: leaf.reshape(-1, tile) for index, leaf in enumerate(leaves) if leaf.size == length}
+    outputs = jax.lax.map(of_tile, tiled)
+    return jax.tree.map(lambda rows: rows.ravel() if rows.shape[1:] == (tile,) else rows[0], outputs)
 
 
 def _only(plan: Plan, fields: Fields[Array]) -> Arrays:
@@ -118,13 +143,13 @@ def _in_stages(
 ) -> tuple[Sequence[Arrays], Prepared]:
     """The fields but for a score region's limits, and what was prepared for them."""
     selection, p_type = plan.selection, ARGUMENT_TYPES[plan.selection.verb]
-    prepare = Task(("prepare", p_type, plan.method), partial(first_order.prepare, p_type, plan.method), in_loops=True)
-    prepared: Prepared = run(prepare, setting, quantile)
+    prepare = partial(_in_tiles, partial(first_order.prepare, p_type, plan.method))
+    prepared: Prepared = run(_large(("prepare", p_type, plan.method), prepare, setting), setting, quantile)
     shared = prepared._replace(rule=Counted()) if setting.tables else prepared
     shape = np.broadcast_shapes(*(leaf.shape for leaf in jax.tree.leaves(prepared.p)))
     if math.prod(shape) > SMALL:  # storing this many coefficients would take longer than computing them
         plans = (plan._replace(selection=one) for one in selection.split())
-        return [run(Task(("finish", own), partial(_finish, own), in_loops=True), shared) for own in plans], prepared
+        return [run(_large(("finish", one), partial(_finish, one), setting), shared) for one in plans], prepared
     outputs = run(Task(("expand", selection), partial(_expand, selection), in_loops=True), shared)
     # With zeros for the coefficients that a measure lacks, all measures' last stages are alike and compile once.
     zeros = dict.fromkeys(prepared.units, np.zeros(shape))

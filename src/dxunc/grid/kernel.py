@@ -45,7 +45,8 @@ class Task:
 
     An `unoptimised` task does so little that optimising its machine code takes longer than it would ever save. A task
     `in_loops` is rewritten by `grid.loops` where it runs on one CPU. A `quick_to_compile` one is still optimised,
-    but by XLA's older emitters, whose code for a large grid is slower.
+    but by XLA's older emitters, whose code for a large grid is slower. In loops, a task that looks nothing up by a
+    quotient may divide `by_reciprocals`.
     """
 
     key: Hashable
@@ -53,6 +54,7 @@ class Task:
     unoptimised: bool = False
     in_loops: bool = False
     quick_to_compile: bool = False
+    by_reciprocals: bool = False
 
 
 @lru_cache(maxsize=128)
@@ -84,7 +86,8 @@ class _Kernel:
     def lower(self) -> jax.stages.Lowered:
         def dxunc_kernel(spare: Sequence[Array], leaves: Sequence[Array]) -> list[Array]:
             if self.rewritten:
-                return loops.in_loops(self.as_written.trace(*self.inputs).jaxpr, *leaves)
+                program = self.as_written.trace(*self.inputs).jaxpr
+                return loops.in_loops(program, *leaves, by_reciprocals=self.task.by_reciprocals)
             return self.as_written(*leaves)
 
         if self._path is not None:

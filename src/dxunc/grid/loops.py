@@ -30,6 +30,8 @@ Shape = tuple[int, ...]
 # A call of the C library for each element keeps a whole loop from using vector instructions.
 _IN_ARITHMETIC: dict[str, Callable[..., Array]] = {"log": log, "log1p": log1p, "expm1": expm1, "pow": power}
 _MANY = 4000  # elements, for it to pay to compile those
+# Where a `pause` pays. What passes it in a larger grid is no longer kept by the allocator, and must be mapped anew.
+_PAUSED = range(100_000, 1_300_000)
 _CALLS = {"jit": "jaxpr", "custom_jvp_call": "call_jaxpr", "custom_vjp_call": "call_jaxpr"}
 _BODIES = {"scan": "jaxpr", "while": "body_jaxpr"}
 _SHAPING = {"broadcast_in_dim", "reshape", "squeeze"}
@@ -78,9 +80,12 @@ class _Step(NamedTuple):
     outputs: list[_Value]
 
 
-def in_loops(program: ClosedJaxpr, *arguments: Array) -> list[Array]:
-    """Evaluate a program from its smallest arrays to its largest, and without what its outputs do not need."""
-    flat = _Steps()
+def in_loops(program: ClosedJaxpr, *arguments: Array, by_reciprocals: bool = False) -> list[Array]:
+    """Evaluate a program from its smallest arrays to its largest, and without what its outputs do not need.
+
+    `by_reciprocals` lets large arrays share one division by each divisor, which may change a quotient's last bit.
+    """
+    flat = _Steps(by_reciprocals)
     results = flat.add(program, [*map(_known, arguments)])
     for turn, pairs in itertools.groupby(_schedule(flat.steps, results), lambda pair: pair[0]):
         if turn.size:
@@ -96,21 +101,22 @@ def in_loops(program: ClosedJaxpr, *arguments: Array) -> list[Array]:
 class _Steps:
     """A program as one list of steps, with the functions that it calls put in, and no step twice."""
 
-    def __init__(self) -> None:
+    def __init__(self, by_reciprocals: bool) -> None:
         self.steps: list[_Step] = []
+        self._by_reciprocals = by_reciprocals
         self._seen: dict[Hashable, list[_Value]] = {}
 
     def add(self, program: ClosedJaxpr, inputs: Sequence[_Value]) -> list[_Value]:
         """Append the program's steps, and return its outputs."""
         jaxpr = program.jaxpr
-        constants = [_known(own, True) for own in program.consts]
+        constants = [_known(constant, True) for constant in program.consts]
         known = dict(zip([*jaxpr.constvars, *jaxpr.invars], [*constants, *inputs], strict=True))
         for equation in jaxpr.eqns:
             known.update(zip(equation.outvars, self._step(equation, self._read(equation.invars, known)), strict=True))
         return self._read(jaxpr.outvars, known)
 
     def _read(self, variables: Sequence[Var | Literal], known: Mapping[Var, _Value]) -> list[_Value]:
-        return [self._literal(own) if isinstance(own, Literal) else known[own] for own in variables]
+        return [self._literal(one) if isinstance(one, Literal) else known[one] for one in variables]
 
     def _literal(self, literal: Literal) -> _Value:
         return self._seen.setdefault((literal.aval, np.asarray(literal.val).tobytes()), [_known(literal.val, True)])[0]
@@ -121,15 +127,32 @@ class _Steps:
             raise NotImplementedError(f"{name} has an effect, so the order of the steps must stay.")
         if name in _CALLS:
             return self.add(equation.params[_CALLS[name]], inputs)
-        is_large = any(math.prod(own.shape) >= _MANY for own in inputs)
-        if name in _IN_ARITHMETIC and _dtype(equation) == np.float64 and is_large:
-            return self.add(jax.make_jaxpr(_IN_ARITHMETIC[name])(*(own.aval for own in equation.invars)), inputs)
-        constant = all(own.constant for own in inputs)
-        outputs = [_Value(getattr(own.aval, "shape", ()), constant=constant) for own in equation.outvars]
+        size = max((math.prod(value.shape) for value in inputs), default=0)
+        if name == "name" and size not in _PAUSED:
+            return inputs
+        if size >= _MANY and (faster := self._faster(equation)) is not None:
+            return self.add(jax.make_jaxpr(faster)(*(variable.aval for variable in equation.invars)), inputs)
+        constant = all(value.constant for value in inputs)
+        outputs = [_Value(getattr(variable.aval, "shape", ()), constant=constant) for variable in equation.outvars]
         first = self._seen.setdefault((name, *equation.params.items(), *inputs), outputs)
         if first is outputs:
             self.steps.append(_Step(equation, inputs, outputs))
         return first
+
+    def _faster(self, equation: JaxprEqn) -> Callable[..., object] | None:
+        """Another way to take a step on large arrays, if there is one."""
+        name = equation.primitive.name
+        if not equation.outvars or _dtype(equation) != np.float64:
+            return None
+        if self._by_reciprocals and name == "div" and not _is_one(equation.invars[0]):
+            return lambda dividend, divisor: dividend * (1.0 / divisor)
+        if self._by_reciprocals and name == "integer_pow" and equation.params["y"] < 0:
+            return lambda base: (1.0 / base) ** -equation.params["y"]
+        return _IN_ARITHMETIC.get(name)
+
+
+def _is_one(variable: Var | Literal) -> bool:
+    return isinstance(variable, Literal) and bool(variable.val == 1)
 
 
 def _dtype(equation: JaxprEqn) -> DTypeLike:
@@ -138,7 +161,8 @@ def _dtype(equation: JaxprEqn) -> DTypeLike:
 
 def _is_elementwise(step: _Step) -> bool:
     """Whether the step is certain to keep its elements in their order, and they are real numbers or truth values."""
-    name, parameters = step.equation.primitive.name, step.equation.params
+    name = step.equation.primitive.name
+    parameters = step.equation.params
     if name not in _ELEMENTWISE or 0 in step.outputs[0].shape:
         return False
     if not any(jax.dtypes.issubdtype(_dtype(step.equation), kind) for kind in (jnp.floating, jnp.integer, jnp.bool_)):
@@ -169,7 +193,9 @@ def _schedule(steps: Sequence[_Step], results: Sequence[_Value]) -> list[tuple[_
 
 def _elementwise(step: _Step) -> _Value:
     """Run a step with the extra axis."""
-    primitive, parameters, (output,) = step.equation.primitive, step.equation.params, step.outputs
+    primitive = step.equation.primitive
+    parameters = step.equation.params
+    (output,) = step.outputs
     shape = (1, *output.shape)
     if primitive.name in _SHAPING:
         (source,) = step.inputs
@@ -177,7 +203,7 @@ def _elementwise(step: _Step) -> _Value:
             return output.set(source.get(shape))
         axes = [axis + 1 for axis in parameters["broadcast_dimensions"]]
         return output.set(jax.lax.broadcast_in_dim(source.get(source.shape), shape, axes))
-    operands = [own.get((1, *own.shape) if own.shape or not output.shape else ()) for own in step.inputs]
+    operands = [value.get((1, *value.shape) if value.shape or not output.shape else ()) for value in step.inputs]
     array = primitive.bind(*operands, **parameters)
     # XLA stores the result of a costly operation that has several readers, but not that of a negation.
     return output.set(jax.lax.neg(jax.lax.neg(array)) if primitive.name in _COSTLY else array)
@@ -185,10 +211,15 @@ def _elementwise(step: _Step) -> _Value:
 
 def _other(step: _Step) -> None:
     """Run a step as it is, but for the body of a loop."""
-    primitive, parameters = step.equation.primitive, dict(step.equation.params)
+    primitive = step.equation.primitive
+    parameters = dict(step.equation.params)
+    operands = [value.get(value.shape) for value in step.inputs]
+    if primitive.name == "name":  # a `pause`
+        step.outputs[0].set(jax.lax.optimization_barrier(operands[0]))
+        return
     if name := _BODIES.get(primitive.name):
         parameters[name] = jax.make_jaxpr(partial(in_loops, parameters[name]))(*parameters[name].in_avals)
-    arrays = primitive.bind(*(own.get(own.shape) for own in step.inputs), **parameters)
+    arrays = primitive.bind(*operands, **parameters)
     for value, array in zip(step.outputs, arrays if primitive.multiple_results else [arrays], strict=True):
         value.set(array)
 

@@ -7,6 +7,7 @@ from typing import TypeAlias, TypeVar
 import jax
 import jax.numpy as jnp
 from jax import Array
+from jax.ad_checkpoint import checkpoint_name
 from jaxtyping import PyTree
 
 Real: TypeAlias = float | Array
@@ -33,7 +34,7 @@ def pointwise(function: Callable[..., T], *arguments: PyTree) -> T:
     mapped: Callable[..., T] = flat
     for axis in reversed(range(len(shape))):
         if shape[axis] != 1:
-            mapped = jax.vmap(mapped, in_axes=tuple(None if own[axis] == 1 else 0 for own in shapes))
+            mapped = jax.vmap(mapped, in_axes=tuple(None if lengths[axis] == 1 else 0 for lengths in shapes))
     outputs = mapped(*(jnp.squeeze(leaf) for leaf in leaves))
     return jax.tree.map(lambda output: jnp.reshape(output, shape), outputs)
 
@@ -65,6 +66,14 @@ def leaves_used(function: Callable[[T], object], example: T) -> T:
         if any(id(variable) in needed for variable in equation.outvars):
             needed.update(id(variable) for variable in equation.invars)
     return jax.tree.unflatten(jax.tree.structure(example), [id(v) in needed for v in jaxpr.invars])
+
+
+def pause(tree: T) -> T:
+    """The same arrays, marked as the end of a loop on a large grid on a CPU.
+
+    A processor overlaps the points of a short loop, but waits for each step of a long one.
+    """
+    return jax.tree.map(lambda array: checkpoint_name(array, "pause"), tree)
 
 
 def over(a: Real, size: Real) -> Array:

@@ -24,6 +24,7 @@ class Term:
     Correlated inputs are several sources, the columns of a square root of their covariance. A term that is
     `within_sampling` names a share of variance that the sampling terms already hold: it moves that share to its own
     part, and changes neither the combined uncertainty nor the limits. A term with a `name` is one line of a budget.
+    Sources that each move one input may be given as its summed `variances`, which spares a root and its square.
     """
 
     part: Part = field(metadata={"static": True})
@@ -31,6 +32,7 @@ class Term:
     sources: Sequence[Source]
     name: str = field(default="", metadata={"static": True})
     within_sampling: bool = field(default=False, metadata={"static": True})
+    variances: Mapping[str, Real] = field(default_factory=dict)
 
 
 class Uncertainty(NamedTuple):
@@ -52,6 +54,9 @@ def effect(coefficients: Mapping[str, Real], source: Source) -> Real:
 def combine(value: Array, coefficients: Mapping[str, Real], terms: Sequence[Term]) -> Uncertainty:
     """Combine the terms through the sensitivity coefficients.
 
+    A term's variance is v = Σ (Σ c_i s_i)² over its sources, where c_i is the coefficient of input i and s_i the
+    source's shift of it. Then u² = Σ v over the terms, and dof = u⁴ / Σ (v² / dof of the term).
+
     Give each input in a unit near the size of its uncertainty. Variances are then formed relative to
     the coefficients' sum, so squares and fourth powers do not underflow. The result is NaN where the
     value or a coefficient is not finite.
@@ -63,16 +68,14 @@ def combine(value: Array, coefficients: Mapping[str, Real], terms: Sequence[Term
     fourth: dict[Part, Real] = {"sampling": 0.0, "measurement": 0.0}
     moved = []
     for term in terms:
-        own = sum(
-            sum(scaled[name] * shift for name, shift in source.items() if name in scaled) ** 2
-            for source in term.sources
-        )
+        of_term = _variance(scaled, term)
         if term.within_sampling:
-            moved.append(own)
+            moved.append(of_term)
         else:
-            variance[term.part] += own
-            fourth[term.part] += own * own * (1 / term.dof)
-    total, fourths = (parts["sampling"] + parts["measurement"] for parts in (variance, fourth))
+            variance[term.part] += of_term
+            fourth[term.part] += of_term * of_term * (1 / term.dof)
+    total = variance["sampling"] + variance["measurement"]
+    fourths = fourth["sampling"] + fourth["measurement"]
     if moved:
         share = jnp.minimum(sum(moved), variance["sampling"])
         variance = {"sampling": variance["sampling"] - share, "measurement": variance["measurement"] + share}
@@ -83,6 +86,15 @@ def combine(value: Array, coefficients: Mapping[str, Real], terms: Sequence[Term
         scale * safe_sqrt(total),
         jnp.where(known & (total >= 0), jnp.inf, total * total / jnp.where(known, 1, fourths)),
     )
+
+
+def _variance(coefficients: Mapping[str, Real], term: Term) -> Real:
+    effects = (
+        sum(coefficients[name] * shift for name, shift in source.items() if name in coefficients)
+        for source in term.sources
+    )
+    alone = (coefficients[name] ** 2 * variance for name, variance in term.variances.items() if name in coefficients)
+    return sum([*(one**2 for one in effects), *alone])
 
 
 class Covariance(NamedTuple):
@@ -103,9 +115,12 @@ class Covariance(NamedTuple):
 def covariance_of(terms: Sequence[Term]) -> Covariance:
     """Sum the terms' sources input by input."""
     products: dict[tuple[str, str], Real] = {}
-    for source in (source for term in terms if not term.within_sampling for source in term.sources):
-        for pair in itertools.combinations_with_replacement(sorted(source), 2):
-            products[pair] = products.get(pair, 0) + source[pair[0]] * source[pair[1]]
+    for term in (term for term in terms if not term.within_sampling):
+        for name, variance in term.variances.items():
+            products[name, name] = products.get((name, name), 0) + variance
+        for source in term.sources:
+            for first, second in itertools.combinations_with_replacement(sorted(source), 2):
+                products[first, second] = products.get((first, second), 0) + source[first] * source[second]
     return Covariance(
         {first: safe_sqrt(product) for (first, second), product in products.items() if first == second},
         {pair: product for pair, product in products.items() if pair[0] != pair[1]},

@@ -10,7 +10,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from dxunc.propagation.autodiff import Real, over, safe_sqrt
+from dxunc.propagation.autodiff import Real, over, pause, safe_sqrt
 from dxunc.propagation.combine import Covariance
 from dxunc.propagation.normal import exp, normal_cdf, normal_pdf, normal_score
 from dxunc.propagation.student import Quantile, coverage_factors
@@ -21,7 +21,8 @@ Bounds = tuple[Real, Real]
 
 # Weights of the second derivatives. Inputs do not all reach their limits at once, so an input's own
 # counts for less than 1. The two were chosen by simulation; benchmarks/interval_coverage.py checks them.
-_OWN, _MIXED = 0.8, 1.0
+_OWN = 0.8
+_MIXED = 1.0
 
 
 class Fields(NamedTuple, Generic[A]):
@@ -57,14 +58,14 @@ class Expansion:
 def stack(outputs: Sequence[Expansion], ndim: int) -> Expansion:
     """The outputs along a new first axis, in front of `ndim` others. What an output lacks is 0."""
     shape = jnp.broadcast_shapes((1,) * ndim, *map(jnp.shape, jax.tree.leaves(outputs)))
-    low, high = np.transpose([own.bounds for own in outputs]).reshape(2, -1, *(1,) * ndim)
+    low, high = np.transpose([output.bounds for output in outputs]).reshape(2, -1, *(1,) * ndim)
     return Expansion(
-        _stack([own.value for own in outputs], shape),
-        _stack_by_key([own.coefficients for own in outputs], shape),
+        _stack([output.value for output in outputs], shape),
+        _stack_by_key([output.coefficients for output in outputs], shape),
         (low, high),
-        _stack_by_key([own.curvatures for own in outputs], shape),
-        _stack([own.complement for own in outputs], shape),
-        tuple(scale for own in outputs for scale in own.scales),
+        _stack_by_key([output.curvatures for output in outputs], shape),
+        _stack([output.complement for output in outputs], shape),
+        tuple(scale for output in outputs for scale in output.scales),
     )
 
 
@@ -95,7 +96,8 @@ def _link(scale: str, output: Expansion) -> tuple[Real, Real, Real]:
     """The value on the scale, the scale's slope, and its second derivative over the squared slope."""
     if scale == "plain":
         return output.value, 1.0, 0.0
-    bounds, tiny = output.bounds, 1e4 * jnp.finfo(output.value.dtype).tiny
+    bounds = output.bounds
+    tiny = 1e4 * jnp.finfo(output.value.dtype).tiny
     above_low = jnp.maximum(output.value - bounds[0], tiny)
     if scale == "log above":
         return above_low, 1 / above_low, -1.0
@@ -153,7 +155,7 @@ def _secant_u(g: Mapping[str, Real], halves: Mapping[str, Array], side: int, cov
     for name, half in halves.items():
         secants[name] = safe_sqrt(g[name] * g[name] + half * half) + side * half
         if covariance.covariances:
-            secants[name] *= jnp.where(g[name] < 0, -1, 1)
+            secants[name] *= jnp.where(g[name] < 0, -1.0, 1.0)
     return safe_sqrt(covariance.variance(secants))
 
 
@@ -170,9 +172,11 @@ def calibrated_limits(
     centre, slope, bend = _link(scale, output)
     g = {name: coefficient * slope for name, coefficient in output.coefficients.items()}
     halves = _half_changes(output, g, slope, bend, covariance, quantile.above[0], stated)
-    t, value = coverage_factors(quantile, dof)[1], output.value
-    below, above = (t * _secant_u(g, halves, side, covariance) for side in (-1, 1))
-    lower, upper = _unlink(scale, centre, -below, output.bounds), _unlink(scale, centre, above, output.bounds)
+    _, t = coverage_factors(quantile, dof)
+    below, above = pause([t * _secant_u(g, halves, side, covariance) for side in (-1, 1)])
+    lower = _unlink(scale, centre, -below, output.bounds)
+    upper = _unlink(scale, centre, above, output.bounds)
+    value = output.value
     # Rounding in the round trip must not give an exact value an interval, or put a limit past the value.
     lower = jnp.where((below == 0) | (lower > value), value, lower)
     return lower, jnp.where((above == 0) | (upper < value), value, upper)

@@ -69,7 +69,8 @@ _QUANTILE_DENOMINATOR = (
 
 def horner(coefficients: Sequence[Real], x: Array) -> Array:
     """A polynomial by descending power, as two interleaved chains that a processor runs side by side."""
-    square, chains = x * x, [coefficients[0], coefficients[1]]
+    square = x * x
+    chains = [coefficients[0], coefficients[1]]
     for index in range(2, len(coefficients)):
         chains[index % 2] = chains[index % 2] * square + coefficients[index]
     last = (len(coefficients) - 1) % 2
@@ -101,8 +102,8 @@ def log(x: Array) -> Array:
     f = fraction - 1
     s = f / (2 + f)  # the log of the fraction is 2 atanh(s)
     series = s * s * horner([2 / k for k in range(21, 1, -2)], s * s)
-    found = n * 0.6931471803691238 + (f - (s * (f - series) - n * 1.9082149292705877e-10))
-    return jnp.where(x > 0, jnp.where(x < jnp.inf, found, x), jnp.where(x == 0, -jnp.inf, jnp.nan))
+    logarithm = n * 0.6931471803691238 + (f - (s * (f - series) - n * 1.9082149292705877e-10))
+    return jnp.where(x > 0, jnp.where(x < jnp.inf, logarithm, x), jnp.where(x == 0, -jnp.inf, jnp.nan))
 
 
 def log1p(x: Array) -> Array:
@@ -136,7 +137,7 @@ def normal_cdf(z: Array) -> Array:
     size = jnp.where(jnp.abs(z) > 40, 40, jnp.abs(z))
     tail = exp(-0.5 * size * size) * horner(_TAIL_NUMERATOR, size) / horner(_TAIL_DENOMINATOR, size)
     # The tail is used once, or XLA would write it to memory first.
-    return jnp.where(z > 0, 1, 0) + jnp.where(z > 0, -1, 1) * tail
+    return jnp.where(z > 0, 1.0, 0.0) + jnp.where(z > 0, -1.0, 1.0) * tail
 
 
 @normal_cdf.defjvp

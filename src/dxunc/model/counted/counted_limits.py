@@ -22,7 +22,8 @@ Shape = tuple[int, ...]
 def combine_counted(value: Array, coefficients: Mapping[str, Real], terms: Sequence[Term]) -> Uncertainty:
     """`combine` where a zero cell may make the value infinite, and with it each uncertainty that is not 0."""
     u, infinite = combine(value, coefficients, terms), jnp.isinf(value)
-    shifts = [shift for term in terms if term.part == "measurement" for s in term.sources for shift in s.values()]
+    sizes = (sizes for term in terms if term.part == "measurement" for sizes in (*term.sources, term.variances))
+    shifts = [shift for by_input in sizes for shift in by_input.values()]
     measurement = jnp.where(sum(jnp.abs(shift) for shift in shifts) > 0, jnp.inf, 0)
     there: tuple[Real, ...] = jnp.inf, measurement, jnp.inf, jnp.inf
     return Uncertainty(*(jnp.where(infinite, own, field) for own, field in zip(there, u, strict=True)))

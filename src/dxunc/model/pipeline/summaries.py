@@ -2,15 +2,16 @@
 
 import dataclasses
 import itertools
-from collections.abc import Collection, Mapping
+from collections.abc import Callable, Collection, Mapping
 from functools import partial
 from typing import NamedTuple, cast
 
+import jax
 import jax.numpy as jnp
 from jax import Array
 
 from dxunc.model.another_assay import Blurred
-from dxunc.model.arguments import Argument, ArgumentType, narrowed, stepped, unused_fields
+from dxunc.model.arguments import Argument, ArgumentType, narrowed, unused_fields
 from dxunc.model.attributes import replace
 from dxunc.model.counted import counts
 from dxunc.model.distribution import Distribution
@@ -19,7 +20,7 @@ from dxunc.model.parameters import PREFIX
 from dxunc.model.pipeline.error_sources import added_slopes, error_terms
 from dxunc.model.setting import Setting
 from dxunc.model.study import GROUPS
-from dxunc.propagation.autodiff import Real, linearise, pointwise, safe_sqrt
+from dxunc.propagation.autodiff import Real, linearise, pointwise
 from dxunc.propagation.combine import Source, Term
 
 Coefficients = dict[str, Real]
@@ -112,7 +113,7 @@ def _carry(term: Term, slopes: Mapping[str, Mapping[str, Real]]) -> Term:
             shared.append(moved)
         else:
             squares |= {name: squares.get(name, 0) + shift**2 for name, shift in moved.items()}
-    return dataclasses.replace(term, sources=shared + [{name: safe_sqrt(own)} for name, own in squares.items()])
+    return dataclasses.replace(term, sources=shared, variances=squares)
 
 
 def differentiate(
@@ -130,17 +131,29 @@ def differentiate(
 def _derivatives(
     function: Function, used: Collection[str], twice: Collection[str], p: Argument
 ) -> tuple[Array, Coefficients, Curvatures]:
-    moved = partial(_moved, function, p)
-    value, first = linearise(moved, dict.fromkeys(used, 0.0))
+    def measure(p: Argument) -> Array:
+        return jnp.asarray(function(p), float)
+
+    def slope(by: str, p: Argument) -> Array:
+        return _along(measure, by, p)[1]
+
+    first = {name: _along(measure, name, p) for name in used}
+    value = next(iter(first.values()))[0] if first else measure(p)
     pairs = itertools.combinations_with_replacement([name for name in used if name in twice], 2)
-    second: Curvatures = {(i, j): linearise(partial(_slope, moved, i), {j: 0.0})[1][j] for i, j in pairs}
-    return value, dict(first), second
+    second: Curvatures = {(i, j): _along(partial(slope, i), j, p)[1] for i, j in pairs}
+    return value, {name: derivative for name, (_, derivative) in first.items()}, second
 
 
-def _moved(function: Function, p: Argument, **steps: Array) -> Array:
-    """The measure after each named summary has taken a step."""
-    return jnp.asarray(function(stepped(p, steps)), float)
+def _along(function: Callable[[Argument], Array], name: str, p: Argument) -> tuple[Array, Array]:
+    """A function of p, and its derivative by the named summary or parameter. Whatever else p holds is a constant."""
+    if name in p.moves:
+        fields = {field: jnp.asarray(getattr(p, field), float) for field in p.moves[name]}
+        signs = {field: jnp.full_like(fields[field], sign) for field, sign in p.moves[name].items()}
+        return jax.jvp(lambda moved: function(replace(p, **moved)), (fields,), (signs,))
+    parameter = name.removeprefix(PREFIX)
 
+    def at(value: Array) -> Array:
+        return function(replace(p, parameters=p.parameters.replace({parameter: value})))
 
-def _slope(moved: partial[Array], by: str, **steps: Array) -> Array:
-    return linearise(partial(moved, **steps), {by: steps.get(by, 0.0)})[1][by]
+    start = jnp.asarray(p.parameters.values[parameter], float)
+    return jax.jvp(at, (start,), (jnp.ones_like(start),))
