@@ -256,12 +256,10 @@ def _to_memory(whole: Job, reduction: Reduction, path: Path | None, each: Mapper
 
 
 def _write_table(path: Path, result: BaseResult, fields: Names, attributes: Mapping[str, object]) -> None:
-    with output.whole_file(path) as temporary:
+    with output.replacing(path) as file:
         if path.suffix.lower() == ".parquet":
             frame = result.to_frame(fields)
             frame.attrs = dict(attributes)
-            frame.to_parquet(temporary)
+            frame.to_parquet(file)
             return
-        with temporary.open("w", encoding="utf-8", newline="") as file:
-            for number, columns in enumerate(result.blocks(fields)):
-                file.write(output.to_csv(columns, header=number == 0))
+        file.writelines(piece.encode() for piece in output.csv_pieces(result.blocks(fields)))
