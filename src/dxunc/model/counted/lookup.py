@@ -22,7 +22,8 @@ from dxunc.model.empirical import Empirical, Results, categories
 from dxunc.model.rounding_step import step_of_groups
 from dxunc.model.study import GROUPS, Study
 from dxunc.propagation.autodiff import Real, over, safe_sqrt
-from dxunc.propagation.region import inward, wilson
+from dxunc.propagation.region import inward
+from dxunc.propagation.wilson import wilson
 
 Column = Floats | Array
 """A column of a table: made on the host, and read in a kernel."""
