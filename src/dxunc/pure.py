@@ -26,7 +26,7 @@ from dxunc.model import study as studies
 from dxunc.model.arguments import ARGUMENT_TYPES, Evidence, Rates
 from dxunc.model.attributes import is_traced
 from dxunc.model.axes import check_names
-from dxunc.model.measures import Measure, Measures, select
+from dxunc.model.measures import Measure, Measures, Provided, select
 from dxunc.model.parameters import ParameterError
 from dxunc.model.pipeline import first_order, simulation
 from dxunc.model.setting import Setting, choose_level, choose_method, corrections, resolve
@@ -252,9 +252,9 @@ def _of_pair(posed: _Posed, measures: Sequence[Measure], together: Together) -> 
     return {measure.name: answer[measure.name] for measure in measures}
 
 
-def _for_engine(measures: Sequence[Measure], known: Mapping[str, Measure]) -> list[Measure]:
+def _for_engine(measures: Sequence[Measure]) -> list[Measure]:
     return [
-        measure if known.get(measure.name) is measure else with_function(measure, OfPair(measure.function))
+        measure if isinstance(measure, Provided) else with_function(measure, OfPair(measure.function))
         for measure in measures
     ]
 
@@ -274,7 +274,7 @@ def zones(
     asked = chosen(measures, of_zones.MEASURES, list(of_zones.MEASURES))
     given = {"rule_out": rule_out, "rule_in": rule_in, **overrides}
     posed = _posed([(study, names) for names in of_zones.NAMES], given, asked, level, method)
-    answer = _of_pair(posed, _for_engine(posed.measures, of_zones.MEASURES), Together.in_one_study(study))
+    answer = _of_pair(posed, _for_engine(posed.measures), Together.in_one_study(study))
     crossed = study.sign * (posed.overrides[1]["threshold"] - posed.overrides[0]["threshold"]) < 0
     return {name: Fields(*(jnp.where(crossed, jnp.nan, field) for field in fields)) for name, fields in answer.items()}
 
@@ -305,7 +305,7 @@ def combine(
     asked = chosen(measures, MEASURES, DEFAULT_MEASURES) if rule is None else select("accuracy", measures)
     posed = _posed(list(zip(tests.studies, NAMES, strict=True)), given, asked, level, method)
     if rule is None:
-        return _of_pair(posed, _for_engine(posed.measures, MEASURES), tests.together)
+        return _of_pair(posed, _for_engine(posed.measures), tests.together)
     part = checks.choice("rule", rule, RULES)
     return _of_pair(
         posed, [with_function(measure, OfPart(measure.function, part)) for measure in posed.measures], tests.together

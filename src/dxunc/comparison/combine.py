@@ -157,9 +157,10 @@ def combine_request(
         )
     if rule is None:
         asked: Measures = selecting.chosen(measures, MEASURES, DEFAULT_MEASURES)
-        hold = partial(hold_pair_measures, "combine", MEASURES)
+        hold = partial(hold_pair_measures, "combine")
     else:
-        asked, hold = measures, partial(_hold_for_rule, checks.choice("rule", rule, RULES))
+        asked = measures
+        hold = partial(_hold_for_rule, checks.choice("rule", rule, RULES))
     given = thresholds | axes
     return Combined.posed(
         "combine", tests.studies, NAMES, given, asked, hold, options, together=tests.together, tests=tests, rule=rule

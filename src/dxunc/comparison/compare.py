@@ -161,7 +161,8 @@ def _reads_the_curve(measure: Any) -> bool:
 
 def _split(measures: Measures) -> tuple[list[Measure], list[Any] | None]:
     """The measures of the curve, with the AUC first, and those of accuracy, or None for the default ones."""
-    of_curves, of_rates = [AUC], []
+    of_curves = [AUC]
+    of_rates = []
     spelt_out = CURVE_MEASURES | {measure.label.casefold(): measure for measure in CURVE_MEASURES.values()}
     for measure in [] if measures is None else listed(measures):
         if isinstance(measure, str) and (known := spelt_out.get(measure, spelt_out.get(measure.casefold()))):
@@ -253,7 +254,9 @@ def _compute(
     thresholds: tuple[Floats, Floats] | None,
 ) -> Comparison:
     of_curves = curves.contrasted()
-    differences, results, table = _differences(curves, of_curves, whole), list[Result](), None
+    differences = _differences(curves, of_curves, whole)
+    results = list[Result]()
+    table = None
     if at_thresholds is not None and thresholds is not None:
         table = tests.table(thresholds)
         of_rates, results = at_thresholds.contrasted(table)

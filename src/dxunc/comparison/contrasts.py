@@ -73,11 +73,11 @@ class PValues:
     @cached_property
     def _all(self) -> Floats:
         value = self._from_no_difference(self._stacked("value"))
-        found = p_values.p_values(self._limits, value, self._stacked("dof"), self.computation.level)
+        searched = p_values.p_values(self._limits, value, self._stacked("dof"), self.computation.level)
         return np.where(
             np.isnan(self._stacked("u_combined")) & ~_is_unbounded(self._stacked("lower"), self._stacked("upper")),
             np.nan,
-            found,
+            searched,
         )
 
     def of(self, name: str) -> Floats:
@@ -140,7 +140,8 @@ class AtThresholds(PairQuestion):
 
     def _at_zero_cells(self, computation: Computation, estimate: Estimate, alike: Any) -> Estimate:
         """Tests that never disagree do not differ. Otherwise a ratio of 0 is infinitely uncertain."""
-        fields, no_difference = dict(estimate.computed), float(is_ratio(estimate.measure))
+        fields = dict(estimate.computed)
+        no_difference = float(is_ratio(estimate.measure))
         alike = alike & (np.isnan(fields["value"]) | (fields["value"] == no_difference))
         vanishes = is_ratio(estimate.measure) & (fields["value"] == 0)
         measured = np.nan_to_num(fields["u_measurement"])
@@ -154,7 +155,8 @@ class AtThresholds(PairQuestion):
     def contrasted(self, table: Floats | None) -> tuple[Contrasted, list[Result]]:
         """`table` has the numbers of patients by group, cell and thresholds, if the same patients had both tests."""
         of_each = beside(self.own_results)
-        computation, is_open = self.computation(contrasts_of(self.selection)), self.open_points()
+        computation = self.computation(contrasts_of(self.selection))
+        is_open = self.open_points()
         source: PValues | DrawnPValues
         if self.simulation is None:
             estimates = self.joint_estimates(computation, self.spread(True), is_open)

@@ -25,9 +25,12 @@ def p_values(limits: Limits, value: Floats, dof: Floats, level: float) -> Floats
     The limit on the side of 0 is nearly linear in the radius, so secant steps find it in a few tries. They start
     from the interval at `level` and stay within a bracket, so p is below 1 - level exactly where that leaves out 0.
     """
-    radius, searching = radius_of(level, dof), abs(value) > 0
-    inside, outside = np.zeros(value.shape), np.maximum(_FURTHEST, 2 * radius)
-    before, gap_before = inside, abs(value)
+    radius = radius_of(level, dof)
+    searching = abs(value) > 0
+    inside = np.zeros(value.shape)
+    outside = np.maximum(_FURTHEST, 2 * radius)
+    before = inside
+    gap_before = abs(value)
     for _ in range(_MOST_STEPS):
         if not searching.any():
             break

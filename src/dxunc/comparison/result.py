@@ -60,7 +60,8 @@ class Difference(Estimate):
     ) -> Self:
         """A contrast and the tests' own fields on the whole grid, of whose axes they lack those that are `missing`."""
         place = partial(_placed, missing, tuple(map(len, axes.values())))
-        name, is_ratio = contrast.measure.name, contrast.measure.bounds == RATIO
+        name = contrast.measure.name
+        is_ratio = contrast.measure.bounds == RATIO
         first, second = (Fields(*map(place, fields)) for fields in tests)
         errors, invalid = contrast.numerical_error, contrast.invalid_draws
         return cls(
@@ -90,11 +91,11 @@ class Difference(Estimate):
     def cells(self, index: tuple[int, ...] = (), digits: int | None = None) -> dict[str, str]:
         """The numbers at one point, rounded for reading."""
         shown = _rounding(self, index, digits)
-        own = {
+        of_tests = {
             side: _rounding(getattr(self, side), index, digits).value(getattr(self, side).value[index])
             for side in SIDES
         }
-        return own | {
+        return of_tests | {
             "value": shown.value(self.value[index]),
             "u_sampling": shown.uncertainty(self.u_sampling[index]),
             "u_measurement": shown.uncertainty(self.u_measurement[index]),
@@ -114,18 +115,20 @@ def _rounding(fields: Fields | Difference, index: tuple[int, ...], digits: int |
     """To match the uncertainty; or, where a zero cell makes that 0 or infinite, the limits."""
     lower, upper, value = (float(getattr(fields, name)[index]) for name in ("lower", "upper", "value"))
     sizes = float(fields.u_combined[index]), (upper - lower) / 4, abs(lower) / 4, abs(value) / 10
-    return rounding.Rounding(next((own for own in sizes if 0 < own < np.inf), 0.0), digits)
+    return rounding.Rounding(next((size for size in sizes if 0 < size < np.inf), 0.0), digits)
 
 
-def _columns(own: Difference) -> dict[str, Column]:
+def _columns(difference: Difference) -> dict[str, Column]:
     def printed(name: str, values: Callable[[], Any]) -> Column:
-        return Column(values, lambda index, digits: own.cells(index, digits)[name])
+        return Column(values, lambda index, digits: difference.cells(index, digits)[name])
 
-    found = estimate_columns(own) | {"contrast": column(own.contrast)}
+    columns = estimate_columns(difference) | {"contrast": column(difference.contrast)}
     for name, (side, end) in _OWN.items():
-        found[name] = column(getattr(getattr(own, side), end), lambda number, _: rounding.significant(number, 3))
-    found["p_value"] = column(lambda: own.p_value)
-    return found | {name: printed(name, found[name].values) for name in _PRINTED}
+        columns[name] = column(
+            getattr(getattr(difference, side), end), lambda number, _: rounding.significant(number, 3)
+        )
+    columns["p_value"] = column(lambda: difference.p_value)
+    return columns | {name: printed(name, columns[name].values) for name in _PRINTED}
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -177,7 +180,7 @@ class Comparison(BaseResult, Mapping[str, Difference]):
     @property
     def as_measured(self) -> bool:
         """Whether both tests are those of the studies, and not another assay."""
-        return all(own.grid.overrides().keys().isdisjoint(ANOTHER_ASSAY_AXES) for own in self.requests)
+        return all(request.grid.overrides().keys().isdisjoint(ANOTHER_ASSAY_AXES) for request in self.requests)
 
     def area_cells(self, digits: int | None = None) -> dict[str, str] | None:
         """The AUCs and their difference, rounded for reading; None if they vary over the grid."""
@@ -190,7 +193,7 @@ class Comparison(BaseResult, Mapping[str, Difference]):
             self.names, [request.grid for request in self.requests], self.paired, self.thresholds is not None
         )
         if self.pairs is not None and self.pairs.ndim == 2 and self.as_measured:
-            first, second = ("{:,.0f} diseased and {:,.0f} nondiseased".format(*own) for own in self.pairs.T[1:3])
+            first, second = ("{:,.0f} diseased and {:,.0f} nondiseased".format(*counts) for counts in self.pairs.T[1:3])
             lines += [f"Positive by the first alone: {first}", f"Positive by the second alone: {second}"]
         has_ratio = any(difference.contrast == "ratio" for difference in self.values())
         ratio = ", or over it for a ratio" if has_ratio else ""
@@ -199,7 +202,7 @@ class Comparison(BaseResult, Mapping[str, Difference]):
         return [*lines, f"The first less the second{ratio}, with {100 * self.level:g} % intervals{draws}"]
 
     def contents(self) -> Contents:
-        rows = {name: _columns(own) for name, own in self.items()}
+        rows = {name: _columns(difference) for name, difference in self.items()}
         attributes = {"first": self.names[0], "second": self.names[1], "paired": int(self.paired), "level": self.level}
         exported = "contrast", *FIELDS, "p_value", *_OWN
         return Contents(self.title, self.caption(), rows, exported, ("contrast", *_PRINTED), attributes=attributes)
@@ -210,6 +213,7 @@ class Comparison(BaseResult, Mapping[str, Difference]):
             return replace(super().table(digits, fields, most), labels=1 if self.shape else 2)
         # An AUC that is the same all over the grid gets one row.
         others = replace(self, _differences=dict(list(self.items())[1:]))
-        table, (area,) = BaseResult.table(others, digits, fields, most - 1), super().table(digits, fields, 1).rows
+        table = BaseResult.table(others, digits, fields, most - 1)
+        (area,) = super().table(digits, fields, 1).rows
         rows = [["AUC", *[""] * len(self.axes), *area[1 + len(self.axes) :]], *table.rows]
         return replace(table, rows=rows, data=table.data and self.columns(fields))

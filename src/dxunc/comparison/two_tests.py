@@ -111,7 +111,8 @@ class TwoTests:
         """Refuse an override that has no meaning for these two tests."""
         sampled_together = self.together.rows is not None or self.together.same_patients
         for name in axes:
-            plain, of_one = name.removesuffix("_1").removesuffix("_2"), name[-2:] in ("_1", "_2")
+            plain = name.removesuffix("_1").removesuffix("_2")
+            of_one = name[-2:] in ("_1", "_2")
             if name in ReaderOptions.__annotations__ and not has_own_measures:
                 raise TypeError(f"{name} is an option of the reader. Give dx.read_table(data, {name}=...) as the data.")
             if (
@@ -221,12 +222,12 @@ def from_studies(studies: Sequence[object], *changes: Any) -> TwoTests:
 
 def _same_group(first: Study, second: Study) -> bool:
     """Whether they have the same fitted groups, or one group's results, too many to be alike by chance."""
-    if not first.is_empirical and all(eqx.tree_equal(getattr(first, own), getattr(second, own)) for own in GROUPS):
+    if not first.is_empirical and all(eqx.tree_equal(getattr(first, name), getattr(second, name)) for name in GROUPS):
         return True
-    one, other = (own if own.design is None else own.replace(design=None) for own in (first, second))
+    one, other = (study if study.design is None else study.replace(design=None) for study in (first, second))
     groups = [(getattr(one.counted(), name, None), getattr(other.counted(), name, None)) for name in GROUPS]
     alike = [a for a, b in groups if isinstance(a, Empirical) and isinstance(b, Empirical) and a.results == b.results]
-    return any(len(own.values) >= 5 for own in alike) or (len(alike) == 2 and not first.is_table)
+    return any(len(group.values) >= 5 for group in alike) or (len(alike) == 2 and not first.is_table)
 
 
 def _same_rows(first: Study, second: Study) -> bool:
@@ -239,7 +240,7 @@ def _same_rows(first: Study, second: Study) -> bool:
     if one.origin.word != "row" or one.origin.sha256 != other.origin.sha256:
         return False
     for group in GROUPS:
-        rows, others = (getattr(own, group).rows for own in (one, other))
+        rows, others = (getattr(groups, group).rows for groups in (one, other))
         if rows is None or others is None or pd.Index(rows).isin(others).sum() < 0.8 * max(len(rows), len(others)):
             return False
     return True
@@ -258,7 +259,7 @@ def from_table(
     by: str | None = None,
 ) -> TwoTests:
     """Two columns of a table, or one column in two sets of rows. `design` names the columns of the sampling."""
-    columns = [column_name("values", own) for own in several(values)]
+    columns = [column_name("values", column) for column in several(values)]
     if label is None or len(columns) != (2 if by is None else 1):
         raise ValueError(
             f"Name the columns of the data: {option('label')}, and in {option('value')} two tests on the same "
@@ -267,27 +268,30 @@ def from_table(
         )
     given = dict(zip(("first", "second") if by is None else ("value",), columns, strict=True))
     others = {"label": label, "by": by, "count": counts}
-    roles = given | {role: column_name(role, own) for role, own in others.items() if own is not None}
+    roles = given | {role: column_name(role, column) for role, column in others.items() if column is not None}
     data, design = with_design(data, design)
     table = as_table(data, [*roles.values(), *survey.column_names(design)])
-    headings, by = {role: table.heading(own) for role, own in roles.items()}, roles.get("by")
+    headings = {role: table.heading(column) for role, column in roles.items()}
+    by = roles.get("by")
     if list(headings.values()).count(headings["label"]) > 1:
         raise ValueError(f"The column {label!r} is the label. Name other columns for the rest.")
     if by is not None:
         table.drop(table.labels(by) == "", f"with no {headings['by']}")
     rows = labelled_rows(table, columns, roles["label"], diseased, nondiseased, roles.get("count"), design, by=by)
-    names, among = (table.heading(columns[0]), table.heading(columns[-1])), [np.ones(len(rows.ill), bool)] * 2
+    names = (table.heading(columns[0]), table.heading(columns[-1]))
+    among = [np.ones(len(rows.ill), bool)] * 2
     if by is not None:
         names, half = _halves(table, by)
-        columns, among = columns * 2, [np.repeat(own, rows.times) for own in (half, ~half)]
+        columns = columns * 2
+        among = [np.repeat(members, rows.times) for members in (half, ~half)]
     first, second = _studies(names, list(map(rows.groups, columns, among)), two("direction", directions))
     paired_rows = None
     results = [rows.results[column] for column in columns]
     # Two sets of patients are tied only by clusters and strata. Each has its own strata of verification.
     if by is None or (first.design is not None and first.design.tested is None):
         one, other = (
-            replace(own, values=np.where(kept, own.values, np.nan))[rows.labelled]
-            for own, kept in zip(results, among, strict=True)
+            replace(sample, values=np.where(kept, sample.values, np.nan))[rows.labelled]
+            for sample, kept in zip(results, among, strict=True)
         )
         sampled = survey_of(results[0].design, rows.ill, rows.labelled)
         paired_rows = Rows((one, other), rows.ill[rows.labelled], np.ones(len(one)), sampled)

@@ -155,7 +155,7 @@ def _specificities(specificity: Any) -> dict[str, Floats]:
     """The two ends of the range. Anything but a pair gives the lower ends of ranges that reach 1."""
     is_pair = isinstance(specificity, tuple | list) or np.ndim(specificity) > 0
     ends = specificity if is_pair and len(specificity) == 2 else (specificity, 1.0)
-    low, high = (checks.in_range("specificity", own) for own in ends)
+    low, high = (checks.in_range("specificity", end) for end in ends)
     if not (low.size and high.size and 0 <= low.min() <= low.max() < high.min() <= high.max() <= 1):
         raise ValueError(
             f"specificity is {checks.short_repr(specificity)}. Give a rising pair of fractions, such as 0.9 and 1."
@@ -172,7 +172,7 @@ def _solve_part(request: Request) -> Solution:
         mean = mean._replace(notes=(*mean.notes, few))
 
     def area(fields: Fields) -> Fields:
-        return Fields(*((high - low) * own for own in fields))._replace(dof=fields.dof)
+        return Fields(*((high - low) * field for field in fields))._replace(dof=fields.dof)
 
     return mean._replace(fields=area(mean.fields), error=mean.error and area(mean.error))
 
@@ -198,12 +198,13 @@ def partial_auc(
     Either end may be an array, as in `([0.8, 0.9], 1)`.
     """
     refuse_table(study, "one point and no ROC curve")
-    ends, settings = _specificities(specificity), {"level": level, "method": method, "draws": draws, "seed": seed}
+    ends = _specificities(specificity)
+    settings = {"level": level, "method": method, "draws": draws, "seed": seed}
     request = curve_request(study, _with_at(at, axes) | settings, ends)
     solution = _solve_part(request)
     low, high = (on_grid(request, request.grid.overrides()[name]) for name in ends)
     fields = answer_fields(request, solution, counted=_counted_part)
-    title = "Area under the ROC curve at specificities from {} to {}".format(*(stated(request, own) for own in ends))
+    title = "Area under the ROC curve at specificities from {} to {}".format(*(stated(request, name) for name in ends))
     return PartialArea(name="partial AUC", title=title, **fields, specificity=(low, high))
 
 
@@ -213,7 +214,8 @@ def _threshold_at(curve: roc.Curve, score: Array) -> Array:
 
 def _of_families(name: str, request: Request) -> tuple[Solution, Floats]:
     """The rate of two families, with the assay's u_m taken at the threshold that gives it; and that threshold."""
-    setting, rate = request.grid.setting(), request.grid.overrides()[name]
+    setting = request.grid.setting()
+    rate = request.grid.overrides()[name]
     curve = roc.Curve.of(setting) if name == "specificity" else roc.Curve.of(setting).mirrored()
     threshold = at_each_point(Task(_threshold_at, _threshold_at), (curve, ndtri(rate)))
     if np.isnan(threshold).any():
@@ -233,7 +235,7 @@ def solve_rate(name: str, request: Request) -> tuple[Solution, Floats, Floats]:
 
 def _counted_words(name: str, request: Request) -> str:
     solution, (threshold,), _ = solve_rate(name, request)
-    where = f", at {with_unit(threshold, request.grid.study.unit)}" * bool(np.isfinite(threshold))
+    where = f", at {with_unit(threshold, request.grid.study.unit)}" if np.isfinite(threshold) else ""
     other = "Sp" if name == "specificity" else "Se"
     return f"{FOUND_AT[name]} is {solution.fields.value:.3f} where {other} is at least {stated(request, name)}{where}"
 
@@ -251,7 +253,7 @@ def _rate_at(study: Study, name: str, rate: ArrayLike, options: dict[str, Any]) 
     return {
         "name": FOUND_AT[name],
         "title": f"{'Sensitivity' if name == 'specificity' else 'Specificity'} at a {name} of "
-        f"{'at least ' * study.is_empirical}{stated(request, name)}",
+        f"{'at least ' if study.is_empirical else ''}{stated(request, name)}",
         **answer_fields(request, solution, at, partial(_counted_words, name)),
         "threshold": on_grid(request, threshold),
     }, on_grid(request, reached)

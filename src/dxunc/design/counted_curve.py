@@ -7,7 +7,6 @@ from scipy.special import ndtri
 
 from dxunc.checks import Floats
 from dxunc.fitting.ranks import Ranking, rank
-from dxunc.fitting.ranks import rate_at as rate_at
 from dxunc.model.direction import side_of
 from dxunc.model.empirical import Empirical
 from dxunc.model.study import Study
@@ -32,9 +31,13 @@ def ranking_of(study: Study, sizes: Floats | None = None, mirrored: bool = False
     A `mirrored` ranking has the groups' roles exchanged, so that its Se is the study's Sp.
     """
     groups = groups_of(study)
-    counts = [own.counts * ((own.n if sizes is None else sizes[i]) / own.results.total) for i, own in enumerate(groups)]
-    ill, well = np.append(counts[0], 0 * counts[1]), np.append(0 * counts[0], counts[1])
-    values, censored = (np.concatenate([getattr(own, name) for own in groups]) for name in ("values", "censored"))
+    counts = [
+        group.counts * ((group.n if sizes is None else sizes[i]) / group.results.total)
+        for i, group in enumerate(groups)
+    ]
+    ill = np.append(counts[0], 0 * counts[1])
+    well = np.append(0 * counts[0], counts[1])
+    values, censored = (np.concatenate([getattr(group, name) for group in groups]) for name in ("values", "censored"))
     direction = "higher" if (study.sign > 0) != mirrored else "lower"
     return rank(values, censored, *((well, ill) if mirrored else (ill, well)), direction)
 
@@ -68,15 +71,16 @@ class CountedCurve(NamedTuple):
     @classmethod
     def of(cls, study: Study) -> Self:
         strictest_first = slice(None, None, -study.sign)
-        thresholds, found = distinct_results(study), []
+        thresholds = distinct_results(study)
+        of_groups = []
         for group in groups_of(study):
             positive, negative = (
                 counts[strictest_first] / group.results.total
                 for counts in group.decided(thresholds, side_of(study.direction))
             )
             most = np.where(group.censored.any(), 1 - negative, positive)
-            found.append(Positives(np.r_[0, positive, 1], np.r_[0, most, 1], float(group.n)))
-        return cls(*found)
+            of_groups.append(Positives(np.r_[0, positive, 1], np.r_[0, most, 1], float(group.n)))
+        return cls(*of_groups)
 
     def thinned(self, most: int) -> Self:
         """At most so many of the points, evenly spaced along the curve."""
@@ -84,14 +88,16 @@ class CountedCurve(NamedTuple):
         if len(along) <= most:
             return self
         kept = np.unique(np.searchsorted(along, np.linspace(0, 2, most)))
-        return type(self)(*(Positives(own.least[kept], own.most[kept], own.n) for own in self))
+        return type(self)(*(Positives(positives.least[kept], positives.most[kept], positives.n) for positives in self))
 
     def band(self, false_positive_rates: Floats, level: float) -> tuple[Floats, Floats]:
         """The least and greatest Se at each rate, as the whole curve moves over the score region of Se and Sp."""
-        angles, z = np.linspace(0, np.pi / 2, 9), ndtri((1 + level) / 2)
+        angles = np.linspace(0, np.pi / 2, 9)
+        z = ndtri((1 + level) / 2)
         limits = []
         for side in (-1, 1):
-            se, fpr = self.diseased.at(side * z * np.sin(angles)), self.nondiseased.at(-side * z * np.cos(angles))
-            moved = [np.interp(false_positive_rates, *own, left=0, right=1) for own in zip(fpr, se, strict=True)]
+            se = self.diseased.at(side * z * np.sin(angles))
+            fpr = self.nondiseased.at(-side * z * np.cos(angles))
+            moved = [np.interp(false_positive_rates, *points, left=0, right=1) for points in zip(fpr, se, strict=True)]
             limits.append(side * np.max(side * np.array(moved), axis=0))
         return limits[0], limits[1]

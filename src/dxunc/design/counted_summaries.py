@@ -25,7 +25,6 @@ from dxunc.model.measures import select
 from dxunc.model.study import Study
 from dxunc.model.survey import ratio
 from dxunc.propagation.intervals import Fields
-from dxunc.questions.curve_supply import effective_shares as effective_shares
 from dxunc.questions.roc import curve_doubts
 from dxunc.results.request import Request
 from dxunc.text.wording import option
@@ -39,8 +38,8 @@ _FEWEST_BEYOND = 5
 def by_assay(request: Request, assay: AnotherAssay | None) -> Iterator[tuple[Reported, Indices]]:
     """The results as each distinct assay of the grid reports them, and the points that have that assay."""
     gain, offset, added = assay or (1.0, 0.0, None)
-    for own, points in alike(request, gain, offset, *(added or (0.0, 0.0))):
-        yield Reported.of(request.grid.study, AnotherAssay(own[0], own[1], AddedError(*own[2:]))), points
+    for sizes, points in alike(request, gain, offset, *(added or (0.0, 0.0))):
+        yield Reported.of(request.grid.study, AnotherAssay(sizes[0], sizes[1], AddedError(*sizes[2:]))), points
 
 
 def group_sizes(request: Request) -> Floats:
@@ -51,7 +50,7 @@ def group_sizes(request: Request) -> Floats:
 
 def _totals(study: Study) -> Floats:
     """The numbers of results that were counted, as a column."""
-    return np.array([[own.results.total] for own in groups_of(study)])
+    return np.array([[group.results.total] for group in groups_of(study)])
 
 
 def method_words(study: Study, is_area: bool) -> str:
@@ -86,8 +85,8 @@ def few_beyond(name: str, rates: Floats, sizes: Floats) -> str:
 
 
 def _rates_with_errors(request: Request) -> list[list[Floats]]:
-    found = compute(request).values()
-    return [[own.value, own.u_measurement, own.u_combined, own.lower, own.upper] for own in found]
+    estimates = compute(request).values()
+    return [[rate.value, rate.u_measurement, rate.u_combined, rate.lower, rate.upper] for rate in estimates]
 
 
 def _errors_at(request: Request, thresholds: Floats) -> tuple[Floats, Floats, Floats]:
@@ -96,8 +95,10 @@ def _errors_at(request: Request, thresholds: Floats) -> tuple[Floats, Floats, Fl
     That gives each rate's variance over that of a plain count, once from its uncertainty and once from its interval;
     the rates' correlation; and the imprecision's share of each one's variance.
     """
-    study, setting = request.grid.study, numbers(request)
-    is_own, plain = setting.assay.acts_on == "each", (np.ones((2, 2, len(thresholds))), np.zeros(len(thresholds)))
+    study = request.grid.study
+    setting = numbers(request)
+    is_own = setting.assay.acts_on == "each"
+    plain = (np.ones((2, 2, len(thresholds))), np.zeros(len(thresholds)))
     is_plain = study.design is None and setting.blur() is None
     if is_plain and not is_own:
         return *plain, np.zeros((2, 1))
@@ -106,14 +107,14 @@ def _errors_at(request: Request, thresholds: Floats) -> tuple[Floats, Floats, Fl
     rates = Selection.of("accuracy", select("accuracy", ["Se", "Sp", "J"]))
     asked = replace(request, selection=rates, simulation=None, method="calibrated", columns=None)
     points = np.arange(request.grid.size)
-    found = np.array(at_points(_rates_with_errors, asked, points, threshold=thresholds, **changes))
-    rate, measured, u, lower, upper = (found[:2, column] for column in range(5))
+    fields = np.array(at_points(_rates_with_errors, asked, points, threshold=thresholds, **changes))
+    rate, measured, u, lower, upper = (fields[:2, column] for column in range(5))
     if is_plain:
         return *plain, ratio(measured, u) ** 2
-    u_of_j = found[2, 2]
+    u_of_j = fields[2, 2]
     correlation = np.clip(ratio(u_of_j**2 - (u**2).sum(0), 2 * u.prod(0)), -1, 1)
     limit = np.where(rate > 0.5, lower, upper)
-    totals = np.array([[own.n] for own in groups_of(study)])
+    totals = np.array([[group.n] for group in groups_of(study)])
     for_limits = ratio((limit - rate) ** 2 * totals, ndtri((1 + request.level) / 2) ** 2 * limit * (1 - limit))
     for_u = np.where(u > 0, ratio(u**2 * totals, rate * (1 - rate)), for_limits)
     return np.array([for_u, for_limits]), correlation, ratio(measured, u) ** 2 * is_own
@@ -122,7 +123,8 @@ def _errors_at(request: Request, thresholds: Floats) -> tuple[Floats, Floats, Fl
 def _threshold(study: Study, key: Floats, mirrored: bool) -> Floats:
     """A ranking's threshold in the results' own terms. It is infinite if no result is on its positive side."""
     sign = study.sign
-    keys, key = (sign * distinct_results(study))[::sign], -key if mirrored else key
+    keys = (sign * distinct_results(study))[::sign]
+    key = -key if mirrored else key
     after = np.clip(np.searchsorted(keys, key), 0, len(keys) - 1)
     before = np.maximum(after - 1, 0)
     nearest = np.where(abs(keys[before] - key) < abs(keys[after] - key), before, after)
@@ -151,9 +153,11 @@ def counted_rate_at(request: Request, name: str) -> tuple[Solution, Floats, Floa
     study = request.grid.study
     setting = numbers(request)
     mirrored = name == "sensitivity"
-    stated, sizes = flat(request, request.grid.overrides()[name]), group_sizes(request)
+    stated = flat(request, request.grid.overrides()[name])
+    sizes = group_sizes(request)
     order = -1 if mirrored else 1
-    rankings, (threshold, reached) = [], np.zeros((2, request.grid.size))
+    rankings = []
+    (threshold, reached) = np.zeros((2, request.grid.size))
     for reported, points in by_assay(request, setting.another_assay):
         ranking = ranking_of(reported.study, _totals(study).ravel(), mirrored)
         rankings.append((ranking, points))
@@ -166,12 +170,13 @@ def counted_rate_at(request: Request, name: str) -> tuple[Solution, Floats, Floa
     ends = distinct_results(study)[[0, -1]]
     within = np.where(np.isfinite(threshold), threshold, np.clip(threshold, *ends))
     effects, correlation, shares = _errors_at(request, within)
-    growth, found = sizes / _totals(study), np.zeros((5, request.grid.size))
+    growth = sizes / _totals(study)
+    rows = np.zeros((5, request.grid.size))
     for ranking, points in rankings:
-        errors = (Errors(own[::order, points], correlation[points], growth[::order, points]) for own in effects)
-        plain, guarded = (sensitivity_at(ranking, stated[points], request.level, own) for own in errors)
-        found[:, points] = plain.value, plain.u, plain.u_count, guarded.lower, guarded.upper
-    value, u, u_count, lower, upper = found
+        errors = (Errors(effect[::order, points], correlation[points], growth[::order, points]) for effect in effects)
+        plain, guarded = (sensitivity_at(ranking, stated[points], request.level, kind) for kind in errors)
+        rows[:, points] = plain.value, plain.u, plain.u_count, guarded.lower, guarded.upper
+    value, u, u_count, lower, upper = rows
     of_count = np.minimum(ratio(u_count, u) ** 2, 1)
     share = of_count * shares[::order][0] + (1 - of_count) * shares[::order][1]
     fields = _fields(value, u, share, _dof(study, sizes), (lower, upper))

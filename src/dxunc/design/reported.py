@@ -13,8 +13,6 @@ from numpy.typing import NDArray
 from dxunc.checks import Floats
 from dxunc.design.counted_curve import groups_of
 from dxunc.design.points import Indices, at_each_point
-from dxunc.engine.remeasuring import SCORES as SCORES
-from dxunc.engine.remeasuring import Profile as Profile
 from dxunc.grid.kernel import Task
 from dxunc.model.another_assay import AnotherAssay
 from dxunc.model.crossing import chance_below
@@ -28,8 +26,8 @@ _PARTS = 2.0**46  # a reported group counts its shares in these, since counts ar
 
 def place(group: Empirical, values: Floats, censored: NDArray[np.int8]) -> Indices:
     """Where results stand among a group's distinct ones. Complex numbers sort by one part and then by the other."""
-    found = np.searchsorted(group.values + 1j * group.censored, values + 1j * censored)
-    return np.minimum(found, len(group.values) - 1)
+    places = np.searchsorted(group.values + 1j * group.censored, values + 1j * censored)
+    return np.minimum(places, len(group.values) - 1)
 
 
 class Carried(NamedTuple):
@@ -42,25 +40,29 @@ class Carried(NamedTuple):
 def _thresholds(keys: Floats, assay: AnotherAssay, sign: int, step: float) -> Floats:
     """Reported results that trace the whole curve: the study's own, and as far as the further error carries them."""
     u = np.hypot(assay.added.sd, assay.added.cv * keys) if assay.added else 0 * keys
-    found = keys * assay.gain + sign * assay.offset + np.array([[-2.5], [-1], [0], [1], [2.5]]) * u
-    found = np.append(found, [found.min() - 4 * u.max(), found.max() + 4 * u.max()])
-    found = np.unique(np.round((np.round(found / step) + np.array([[-1], [0], [1]])) * step, 6) if step else found)
-    return found[np.unique(np.linspace(0, len(found) - 1, _MOST_THRESHOLDS).round().astype(int))]
+    reported = keys * assay.gain + sign * assay.offset + np.array([[-2.5], [-1], [0], [1], [2.5]]) * u
+    reported = np.append(reported, [reported.min() - 4 * u.max(), reported.max() + 4 * u.max()])
+    reported = np.unique(
+        np.round((np.round(reported / step) + np.array([[-1], [0], [1]])) * step, 6) if step else reported
+    )
+    return reported[np.unique(np.linspace(0, len(reported) - 1, _MOST_THRESHOLDS).round().astype(int))]
 
 
 def _carry(
     group: Empirical, thresholds: Floats, assay: AnotherAssay, sign: int, step: float
 ) -> tuple[Empirical, Carried]:
     """A group as the assay reports it. A censored result stays censored, at its limit as that would be reported."""
-    measured, shares = group.censored == 0, group.counts / group.results.total
-    keys, count = sign * group.values[measured], int(measured.sum())
+    measured = group.censored == 0
+    shares = group.counts / group.results.total
+    keys = sign * group.values[measured]
+    count = int(measured.sum())
     cell = np.arange(count) * min(_MOST_CELLS, count) // max(count, 1)  # very many results are merged
     starts = np.flatnonzero(np.diff(cell, prepend=-1))
     centres = np.bincount(cell, shares[measured] * keys) / np.bincount(cell, shares[measured])
     widths = (np.maximum.reduceat(keys, starts) - np.minimum.reduceat(keys, starts) + step) * assay.gain
     u = np.hypot(assay.added.sd, assay.added.cv * centres) if assay.added else 0 * centres
     edges = thresholds[1:] - step / 2 - 1e-14 * abs(thresholds[1:]) - 1e-35
-    cells = (own[:, None] for own in (centres * assay.gain + sign * assay.offset, u, widths))
+    cells = (column[:, None] for column in (centres * assay.gain + sign * assay.offset, u, widths))
     below = at_each_point(Task("chance below", chance_below), (edges, *cells), block=2**15) if count else edges[None]
     limits = group.values[~measured] * assay.gain + assay.offset
     values = np.append(sign * thresholds, np.round(np.round(limits / step) * step, 6) if step else limits)
@@ -69,9 +71,11 @@ def _carry(
     chances[: len(starts), : len(thresholds)] = np.diff(below, prepend=0, append=1).clip(0)[: len(starts)]
     chances[len(starts) :, len(thresholds) :] = np.eye(len(limits))
     every = np.empty(len(measured), np.intp)
-    every[measured], every[~measured] = cell, len(starts) + np.arange(len(limits))
+    every[measured] = cell
+    every[~measured] = len(starts) + np.arange(len(limits))
     counts = np.round(np.bincount(every, shares) @ chances * _PARTS)
-    reported, kept = Empirical(values, counts, censored, n=group.n), counts > 0
+    reported = Empirical(values, counts, censored, n=group.n)
+    kept = counts > 0
     merged = np.zeros((len(reported.values), len(chances)))
     np.add.at(merged, place(reported, values[kept], censored[kept]), chances.T[kept])
     return reported, Carried(every, merged.T)
@@ -90,9 +94,10 @@ class Reported:
         """As the accuracy measures do, this spreads a rounded result over its step, and rounds the reported one."""
         if assay is None or not (assay.gain != 1 or assay.offset or any(assay.added or ())):
             return cls(study, study)
-        groups, sign = groups_of(study), study.sign
-        values = np.union1d(*(own.values for own in groups))
+        groups = groups_of(study)
+        sign = study.sign
+        values = np.union1d(*(group.values for group in groups))
         step = step_of_groups(*groups)
         thresholds = _thresholds(sign * values, assay, sign, step)
-        (ill, of_ill), (well, of_well) = (_carry(own, thresholds, assay, sign, step) for own in groups)
+        (ill, of_ill), (well, of_well) = (_carry(group, thresholds, assay, sign, step) for group in groups)
         return cls(study, Study(ill, well, direction=study.direction, unit=study.unit), (of_ill, of_well))

@@ -52,7 +52,8 @@ class CountedPopulation(NamedTuple):
         return (self.lows + self.highs) / 2
 
     def measure(self, function: Callable[[Curve], Real]) -> Array:
-        shares, setting = self.shares(), self.setting
+        shares = self.shares()
+        setting = self.setting
         x = reported(self.x, setting, self.offsets)
         curve = Curve.of(x, shares, _from_here_on(shares), _before(shares), setting.prevalence, setting.parameters)
         return jnp.asarray(function(curve), float)

@@ -168,7 +168,8 @@ class CurveErrors(NamedTuple):
 def _side_by_side(first: Linearised, second: Linearised, is_shared: Callable[[str], bool]) -> Linearised:
     """Two independent samples as one. An input has its side before its name. The first states a shared one's error."""
     coefficients: dict[str, Real] = {}
-    terms, imprecisions = [], {}
+    terms = []
+    imprecisions = {}
     for side, linear in zip(SIDES, (first, second), strict=True):
         names = {name: name if is_shared(name) else f"{side} {name}" for name in linear.coefficients}
         for name, coefficient in linear.coefficients.items():

@@ -9,7 +9,7 @@ from jax import Array
 
 from dxunc.engine.arguments import Contrast, Curve
 from dxunc.model.arguments import Function, parameters_of
-from dxunc.model.measures import UNIT, Measure
+from dxunc.model.measures import UNIT, Provided
 from dxunc.model.parameters import Parameters
 from dxunc.model.setting import Setting
 from dxunc.propagation.autodiff import Real
@@ -92,10 +92,10 @@ def brier_score(curve: Curve) -> Array:
     return curve.prevalence * of_diseased + (1 - curve.prevalence) * of_nondiseased
 
 
-AUC = Measure(Area(), "AUC", "Area under the ROC curve", UNIT)
-MEAN_SENSITIVITY = Measure(Area(is_whole=False), "mean Se", "Mean sensitivity", UNIT)
+AUC = Provided(Area(), "AUC", "Area under the ROC curve", UNIT)
+MEAN_SENSITIVITY = Provided(Area(is_whole=False), "mean Se", "Mean sensitivity", UNIT)
 CURVE_MEASURES = {
     "AUC": AUC,
-    "AP": Measure(average_precision, "AP", "Average precision", UNIT),
-    "Brier": Measure(brier_score, "Brier", "Brier score", UNIT),
+    "AP": Provided(average_precision, "AP", "Average precision", UNIT),
+    "Brier": Provided(brier_score, "Brier", "Brier score", UNIT),
 }

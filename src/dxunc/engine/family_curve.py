@@ -56,7 +56,8 @@ class FamilyPopulation(NamedTuple):
 
     def measure(self, function: Callable[[Curve], Real]) -> Array:
         """A sum over cells is off by the order of their width h. Richardson's 2 f(h / 2) - f(h) is not."""
-        groups, is_rising = roc.Curve.of(self.setting), self.setting.sign > 0
+        groups = roc.Curve.of(self.setting)
+        is_rising = self.setting.sign > 0
         cuts = jnp.append(groups.between(self.coarse_edges, _STEPS), self.coarse_edges[-1])
         cuts = jnp.where(is_rising, cuts, cuts[::-1])
         tails = [jax.vmap(lambda cut, group=group: groups.tails(group, cut))(cuts) for group in groups[:2]]
@@ -136,7 +137,8 @@ class FamilyErrors(NamedTuple):
 
     def _terms(self) -> list[Term]:
         """The study's terms, in which an error of the result at one threshold gives way to one along the curve."""
-        setting, terms = self.settings[0], []
+        setting = self.settings[0]
+        terms = []
         for term in error_terms(setting, self.method):
             if term.part == "sampling":  # here only a transform's power moves the results
                 sources = [
@@ -148,7 +150,8 @@ class FamilyErrors(NamedTuple):
         return terms + offset_terms(setting)
 
     def linearised(self, question: Question, _: Array) -> Linearised:
-        setting, populations = self.settings[0], self.populations()
+        setting = self.settings[0]
+        populations = self.populations()
         inputs = [f"{group}_{field}" for group in GROUPS for field in ("mean", "sd")]
         inputs += ["prevalence", *setting.shared_errors(), *setting.parameters.centre()]
         inputs += [] if setting.transform is None else ["power"]

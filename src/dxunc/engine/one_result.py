@@ -86,7 +86,8 @@ def _imprecision_correlation(first: Setting, second: Setting) -> Array:
 
     It is L(d) / L(0), for the normal loss function L and the thresholds' distance d in SDs of a difference of results.
     """
-    one, other = first.equivalent(), second.equivalent()
+    one = first.equivalent()
+    other = second.equivalent()
     distance = over(jnp.abs(one - other), jnp.hypot(first.assay.u(one), second.assay.u(other)))
     return first.sign * second.sign * jnp.minimum(normal_loss(distance) / normal_loss(0 * distance), 1)
 
@@ -95,7 +96,8 @@ def of_one_study(
     first: Sequence[Term], second: Sequence[Term], settings: Sequence[Setting], counted: bool
 ) -> list[Term]:
     """The two thresholds' terms as one list, in which each source of error moves both."""
-    terms, left = [], list(second)
+    terms = []
+    left = list(second)
     for term in first:
         twin = next((other for other in left if _kind(other) == _kind(term)), None)
         if twin is None:

@@ -92,7 +92,8 @@ def _moments(rows: PairedRows, shares: Array) -> tuple[Array, Array, Array]:
     The covariance holds that of a Poisson number of rows or clusters, which changes no rate, and leaves the cells of
     independent patients uncorrelated. The floor widens the limits of a cell that only few show.
     """
-    weights, sampling = jnp.asarray(rows.weights), rows.sampling
+    weights = jnp.asarray(rows.weights)
+    sampling = rows.sampling
     weighted = weights[:, None] * shares
     totals = weighted.sum(axis=-1)
     if sampling is None:

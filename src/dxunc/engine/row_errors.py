@@ -119,7 +119,8 @@ class RowErrors(NamedTuple):
             values = question(self._moved(shares, steps))
             return values, values
 
-        first, tests = self.settings[0], self.rows.tests
+        first = self.settings[0]
+        tests = self.rows.tests
         shares = [jnp.asarray(test.shares) for test in tests]
         steps = [dict.fromkeys(["prevalence", *s.shared_errors(), *s.parameters.centre()], 0.0) for s in self.settings]
         (by_share, by_step), value = jax.jacrev(moved, (0, 1), has_aux=True)(shares, steps)
@@ -133,7 +134,8 @@ class RowErrors(NamedTuple):
             name: sum(step[name] for step in by_step) for name in ["prevalence", *first.parameters.centre()]
         }
         if self.rows.design is None:
-            sampled, further = self._of_independent(influence, value, is_area), 0 * value
+            sampled = self._of_independent(influence, value, is_area)
+            further = 0 * value
         else:
             sampled, further = self._of_design(
                 self.rows.design, influence, is_area, [step["prevalence"] for step in by_step]
@@ -166,7 +168,9 @@ class RowErrors(NamedTuple):
         self, design: CurveDesign, influence: Array, is_area: Array, by_prevalence: Sequence[Array]
     ) -> tuple[Term, Array]:
         """The design's term at the sizes that the study is supposed to have, and the variance that its guards add."""
-        sampling, totals, sizes = design.sampling, jnp.asarray(self.rows.tests[0].totals), self._sizes()
+        sampling = design.sampling
+        totals = jnp.asarray(self.rows.tests[0].totals)
+        sizes = self._sizes()
         growth = sizes.sum() / totals.sum()
         of_prevalence = 0 * influence[:, 0]
         if self.holds_prevalence:
@@ -186,7 +190,8 @@ class RowErrors(NamedTuple):
         return term, jnp.maximum((guarded - plain).sum(axis=(1, 2)), 0)
 
     def _assay_terms(self, index: int, scores: Array) -> list[Term]:
-        setting, test = self.settings[index], self.rows.tests[index]
+        setting = self.settings[index]
+        test = self.rows.tests[index]
         terms = [
             Term(
                 term.part,
@@ -208,16 +213,20 @@ class RowErrors(NamedTuple):
 
     def _verified_strata(self, scores: Array) -> VerifiedStrata | None:
         """A group that a stratum does not show is taken to have results like those of the other."""
-        design, test = self.rows.design, self.rows.tests[0]
+        design = self.rows.design
+        test = self.rows.tests[0]
         if design is None or design.sampling.tested is None or len(self.settings) > 1:
             return None
-        sampling, members = design.sampling, 1.0 * (test.shares > 0)
+        sampling = design.sampling
+        members = 1.0 * (test.shares > 0)
 
         def by_stratum(values: Array) -> Array:
             return sum_by(sampling.totals(values), sampling.stratum, MOST_VERIFICATION_STRATA)
 
-        counts, everyone = by_stratum(members), members.sum(axis=0)
-        verified, tested = counts.sum(axis=0), sampling.tested[:MOST_VERIFICATION_STRATA]
+        counts = by_stratum(members)
+        everyone = members.sum(axis=0)
+        verified = counts.sum(axis=0)
+        tested = sampling.tested[:MOST_VERIFICATION_STRATA]
         pulls = jnp.where(
             counts > 0, over(by_stratum(scores * members), counts), over(by_stratum(scores * everyone), verified)
         )
@@ -230,7 +239,8 @@ class RowErrors(NamedTuple):
 
     def with_unseen(self, question: Question, z: Real) -> Array:
         """The measures in four populations, each with one group's unseen share at one end of the curve."""
-        (population,), (test,) = self.populations(), self.rows.tests
+        (population,) = self.populations()
+        (test,) = self.rows.tests
         unseen = unseen_share(self._sizes() * test.of_clusters, z)
         first = jnp.argmax(population.shares().sum(axis=0) > 0)
 
@@ -264,10 +274,12 @@ class RowErrors(NamedTuple):
     def parts(self, draw: Any) -> list[list[CountedPopulation]]:
         """One draw's populations: with sampling errors, with the assay's, and with both."""
         key, scores, offsets = draw
-        multipliers, sampled = self._multipliers(key), []
+        multipliers = self._multipliers(key)
+        sampled = []
         for setting, test in zip(self.settings, self.rows.tests, strict=True):
             weights = test.shares * multipliers
-            growth, r = weights.sum(axis=1), setting.prevalence
+            growth = weights.sum(axis=1)
+            r = setting.prevalence
             if self.holds_prevalence:
                 prevalence = r * growth[0] / (r * growth[0] + (1 - r) * growth[1])
             else:

@@ -97,7 +97,8 @@ def guarded_logit(
     An area has `area_limits`. Any other measure whose counts show no scatter is taken in the populations that have a
     group's unseen share at either end of the curve.
     """
-    guards, z = linear.guards, reach.quantile.above[0]
+    guards = linear.guards
+    z = reach.quantile.above[0]
     assert guards is not None
     u_guarded = safe_sqrt(u.u_combined**2 + guards.further_variance)
     blind = jnp.broadcast_to(guards.blind, linear.value.shape) > 0

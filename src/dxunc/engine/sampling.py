@@ -111,7 +111,8 @@ class Sampling(NamedTuple):
         tested in each stratum is drawn too.
         """
         of_clusters, of_strata = jax.random.split(key)
-        sizes, stratum = jnp.asarray(self.sizes), jnp.asarray(self.stratum).astype(int)
+        sizes = jnp.asarray(self.sizes)
+        stratum = jnp.asarray(self.stratum).astype(int)
         size = sizes[stratum]
         start = (jnp.cumsum(sizes) - sizes)[stratum]
         place = jnp.arange(len(stratum))

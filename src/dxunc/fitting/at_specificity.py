@@ -51,20 +51,20 @@ def sensitivity_at(
     lose the binomial error, so the limits also hold two points of the score circle between the two. For `u` the rank
     acts through the slope of Se over the nearby ranks.
     """
-    z, (m, n) = ndtri((1 + level) / 2), (size[..., None] for size in ranking.sizes)
-    stated, (effects, correlation, growth) = (
-        np.expand_dims(specificity, -1),
-        (np.expand_dims(own, -1) for own in errors or Errors(np.ones(2))),
-    )
+    z = ndtri((1 + level) / 2)
+    (m, n) = (size[..., None] for size in ranking.sizes)
+    stated = np.expand_dims(specificity, -1)
+    (effects, correlation, growth) = (np.expand_dims(part, -1) for part in errors or Errors(np.ones(2)))
     needed, middle = n * stated - 1e-9, n * stated + 0.5
     spread = np.sqrt(n * stated * (1 - stated) * effects[1])
-    shifts, scores = z * np.sin(_ANGLES) * spread, z * np.cos(_ANGLES)
+    shifts = z * np.sin(_ANGLES) * spread
+    scores = z * np.cos(_ANGLES)
     ends = np.maximum(np.round(middle + shifts), needed), np.minimum(np.round(middle - shifts), needed)
     near = np.minimum(np.ceil(middle + spread), n), np.maximum(np.floor(middle - spread), 1)
     ranks = np.concatenate([needed, *near, *ends], axis=-1)
-    found, thresholds = (own.reshape(ranks.shape) for own in ranking.cut(ranks.reshape(*m.shape[:-1], -1)))
-    value = np.minimum(found[..., :1] / m, 1)
-    moved = (found[..., 1:] / m - value) / np.sqrt(growth[1])
+    positives, thresholds = (array.reshape(ranks.shape) for array in ranking.cut(ranks.reshape(*m.shape[:-1], -1)))
+    value = np.minimum(positives[..., :1] / m, 1)
+    moved = (positives[..., 1:] / m - value) / np.sqrt(growth[1])
     less, more, strict, lax = np.split(np.clip(value + moved, 0, 1), [1, 2, 2 + len(_ANGLES)], axis=-1)
     size = m * growth[0] / np.maximum(effects[0], 1e-9)
 
@@ -87,17 +87,18 @@ def sensitivity_at(
 
 def under_design(ranking: Ranking, specificity: float, level: float, survey: Survey) -> Sensitivity:
     """`sensitivity_at` for one marker of sampled rows, which were ranked with their weights. They may be missing."""
-    masks = [ranking.restored(own) > 0 for own in (ranking.diseased, ranking.nondiseased)]
+    masks = [ranking.restored(counts) > 0 for counts in (ranking.diseased, ranking.nondiseased)]
     ill, well = (
-        own * (among.sum() / own.sum())
-        for own, among in zip((ranking.diseased, ranking.nondiseased), masks, strict=True)
+        counts * (among.sum() / counts.sum())
+        for counts, among in zip((ranking.diseased, ranking.nondiseased), masks, strict=True)
     )
     ranking = replace(ranking, diseased=ill, nondiseased=well)
     positive = ranking.restored(ranking.keys) >= sensitivity_at(ranking, specificity, level).threshold
-    (rate, u, size), counts = np.transpose([survey.rate(positive, own) for own in masks]), np.array(ranking.sizes)
-    covariance = -survey.covariance([survey.mean(positive, own)[1] for own in masks])[0, 1]
+    (rate, u, size) = np.transpose([survey.rate(positive, members) for members in masks])
+    counts = np.array(ranking.sizes)
+    covariance = -survey.covariance([survey.mean(positive, members)[1] for members in masks])[0, 1]
     guarded = counts / size * (stdtrit(survey.dof, (1 + level) / 2) / ndtri((1 + level) / 2)) ** 2
     plain = np.where(u > 0, ratio(u**2 * counts, rate * (1 - rate)), guarded)
-    errors = (Errors(own, ratio(covariance, u.prod())) for own in (plain, guarded))
-    found, wider = (sensitivity_at(ranking, specificity, level, own) for own in errors)
-    return found._replace(lower=wider.lower, upper=wider.upper)
+    errors = (Errors(effects, ratio(covariance, u.prod())) for effects in (plain, guarded))
+    estimate, wider = (sensitivity_at(ranking, specificity, level, kind) for kind in errors)
+    return estimate._replace(lower=wider.lower, upper=wider.upper)

@@ -103,9 +103,9 @@ class Ranking:
 
     def restored(self, ranked: Floats) -> Floats:
         """Numbers for the ranked results, in the input's order."""
-        found = np.empty(self.keys.shape)
-        np.put_along_axis(found, self.order, ranked, axis=-1)
-        return found
+        in_input_order = np.empty(self.keys.shape)
+        np.put_along_axis(in_input_order, self.order, ranked, axis=-1)
+        return in_input_order
 
     def _undecided(self) -> Floats:
         """The number of pairs that are neither in a known order nor measured and equal."""
@@ -127,12 +127,16 @@ class Ranking:
             present = self.restored(self.diseased + self.nondiseased) > 0
             scores = np.where(present, np.where(survey.diseased, *self.placements()), np.nan)
             u, guarded = np.sqrt(placement_variance(scores, survey))
-            ill, well = (1 / survey.spread(own).of_clusters + 0 * u for own in (survey.diseased, ~survey.diseased))
+            ill, well = (
+                1 / survey.spread(members).of_clusters + 0 * u for members in (survey.diseased, ~survey.diseased)
+            )
             strata = self._verified_strata(survey, value, present) if survey.n_unverified else None
             return Area(value, u, self._undecided() / (m * n), ill, well, guarded, placement_dof(survey), strata)
         variance = 0 * value
-        for counts, size, own in zip((self.diseased, self.nondiseased), self.sizes, self._placements(), strict=True):
-            squares = np.vecdot(counts, (own - value[..., None]) ** 2)
+        for counts, size, placements in zip(
+            (self.diseased, self.nondiseased), self.sizes, self._placements(), strict=True
+        ):
+            squares = np.vecdot(counts, (placements - value[..., None]) ** 2)
             variance = variance + np.where(size > 1, squares / np.maximum(size - 1, 1), value * (1 - value)) / size
         return Area(value, np.sqrt(variance), self._undecided() / (m * n), m, n)
 
@@ -172,9 +176,11 @@ class Ranking:
         following = np.full(self.keys.shape, np.inf)
         np.copyto(following[..., :-1], self.keys[..., 1:], where=self._steps)
         following = np.minimum.accumulate(following[..., ::-1], axis=-1)[..., ::-1]
-        found, thresholds = (np.take_along_axis(own, last, axis=-1) for own in (beyond, following))
+        true_positives, thresholds = (np.take_along_axis(array, last, axis=-1) for array in (beyond, following))
         every = negatives <= 0
-        return np.where(every, self.sizes[0][..., None], found), np.where(every, self.keys[..., :1], thresholds)
+        return np.where(every, self.sizes[0][..., None], true_positives), np.where(
+            every, self.keys[..., :1], thresholds
+        )
 
 
 def cluster_factors(survey: Survey) -> Floats:
@@ -210,7 +216,7 @@ def placement_variance(scores: Floats, survey: Survey) -> Floats:
 
 def placement_dof(survey: Survey) -> float:
     """The design's degrees of freedom, or fewer if one group is in fewer clusters."""
-    fewest = min(survey.clusters_among(own) for own in (survey.diseased, ~survey.diseased))
+    fewest = min(survey.clusters_among(members) for members in (survey.diseased, ~survey.diseased))
     return survey.dof if survey.tested is not None else float(max(min(survey.dof, fewest - 1), 1))
 
 

@@ -106,7 +106,7 @@ class Summary(NamedTuple):
     invalid: Floats
 
 
-class Tally:
+class _RunningSums:
     """Running sums over batches, for one output."""
 
     def __init__(self, level: float) -> None:
@@ -114,13 +114,10 @@ class Tally:
         self._count = 0
         self._mean = self._squares = self._invalid = np.zeros(())
 
-    def add(self, sampling: Floats, measurement: Floats, combined: Floats) -> None:
-        """Take one batch of draws of each part."""
-        self.add_statistics(statistics(self._level, sampling, measurement, combined))
-
-    def add_statistics(self, batch: Sequence[Floats]) -> None:
+    def add(self, batch: Sequence[Floats]) -> None:
         """Take the `statistics` of one batch."""
-        row, invalid = np.stack(np.broadcast_arrays(*batch[:-1])), batch[-1]
+        row = np.stack(np.broadcast_arrays(*batch[:-1]))
+        invalid = batch[-1]
         self._count += 1
         with np.errstate(all="ignore"):
             step = row - self._mean
@@ -158,15 +155,15 @@ Reduced = tuple[Floats, Sequence[Floats]]
 
 def summarise(level: float, batches: Iterable[Sequence[Reduced]]) -> Iterator[Callable[[], list[Summary]]]:
     """Add up batches of several outputs. After each one, yield a function that gives the summaries so far."""
-    sums: list[Tally] = []
+    sums: list[_RunningSums] = []
     for outputs in batches:
-        sums = sums or [Tally(level) for _ in outputs]
+        sums = sums or [_RunningSums(level) for _ in outputs]
         for running, (_, batch) in zip(sums, outputs, strict=True):
-            running.add_statistics(batch)
+            running.add(batch)
         yield partial(_summaries, sums, [value for value, _ in outputs])
 
 
-def _summaries(sums: Sequence[Tally], values: Sequence[Floats]) -> list[Summary]:
+def _summaries(sums: Sequence[_RunningSums], values: Sequence[Floats]) -> list[Summary]:
     return [running.summary(value) for running, value in zip(sums, values, strict=True)]
 
 

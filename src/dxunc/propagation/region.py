@@ -23,6 +23,7 @@ P = TypeVar("P")
 # about the square of it, as a share of its distance from the value.
 _TOLERANCE = 2e-3
 _MOST_STEPS = 24
+_FEW_SCORES = 16  # for more, as partial verification may have, time and memory must not grow with their square
 
 ANGLES = np.arange(-5, 6) * np.pi / 8
 """Points on a half circle through the poles of one score, and one beyond each pole."""
@@ -65,8 +66,13 @@ class Path(NamedTuple):
         return score * (self.linear + score * (square + score * cube))
 
 
+def _total(rows: Array) -> Array:
+    """The sum along the first axis. A few rows are added one by one, which fuses into a single loop."""
+    return reduce(jnp.add, rows) if len(rows) <= _FEW_SCORES else rows.sum(axis=0)
+
+
 def _dot(a: Array, b: Array) -> Array:
-    return reduce(jnp.add, a * b)
+    return _total(a * b)
 
 
 def _towards(direction: Array, radius: Real) -> Array:
@@ -77,7 +83,10 @@ def _towards(direction: Array, radius: Real) -> Array:
 
 
 def _with_gradient(function: Callable[[Array], Array], scores: Array) -> tuple[Array, Array]:
-    """By forward mode, like every other derivative of a measure."""
+    """By forward mode like every other derivative of a measure, unless the scores are many."""
+    if len(scores) > _FEW_SCORES:
+        height, pull_back = jax.vjp(function, scores)
+        return height, pull_back(jnp.ones_like(height))[0]
 
     def along(unit: Array) -> tuple[Array, Array]:
         return jax.jvp(function, (scores,), (jnp.broadcast_to(unit, scores.shape),))
@@ -132,7 +141,7 @@ def _first_direction(down: Array, up: Array) -> tuple[Array, Array]:
     secants = jnp.where(
         gain > 0, jnp.where(gain == up, gain, -gain), 1e-6 * jnp.where(jnp.isfinite(up - down), up - down, 0)
     )
-    scale = reduce(jnp.add, jnp.abs(secants)) + jnp.finfo(gain.dtype).tiny
+    scale = _total(jnp.abs(secants)) + jnp.finfo(gain.dtype).tiny
     # A score that gains next to nothing alone may gain with the others, and at a zero cell its gradient is 0.
     return jnp.where(jnp.abs(secants) < 1e-3 * scale, 0.2 * jnp.sign(secants), secants / scale), scale
 
@@ -149,7 +158,8 @@ def extreme_scores(
     The scores have no derivative. By the envelope theorem, the function's extremes need none of them.
     """
     parameters, centre, radius = jax.lax.stop_gradient((parameters, dict(centre), radius))
-    count, column = len(centre), (-1,) + (1,) * ndim
+    count = len(centre)
+    column = (-1,) + (1,) * ndim
 
     def at(scores: Array) -> Array:
         return function(parameters, dict(zip(centre, scores, strict=True)))
@@ -160,7 +170,11 @@ def extreme_scores(
     def probe(sign: Array) -> Array:
         return jnp.where(sign == 0, middle, sign * radius)
 
-    probed, side = at(probe(signs.reshape(count, *column))), jnp.array([-1.0, 1.0]).reshape(column)
+    if count <= _FEW_SCORES:
+        probed = at(probe(signs.reshape(count, *column)))
+    else:
+        probed = jax.lax.map(lambda sign: at(probe(sign.reshape(count, *column)))[0], signs.T)
+    side = jnp.array([-1.0, 1.0]).reshape(column)
     first, scale = _first_direction(*jnp.split(side * (probed[1:] - probed[0])[:, None], 2))
     climb = _search(lambda scores: at(scores) * (side / scale), _towards(first, radius), radius)
     # A probe wins where the function is infinite there, or has a second summit.

@@ -172,7 +172,8 @@ class Question(Request):
     ) -> dict[str, Estimate]:
         """The computation's measures by the request's method."""
         if self.simulation is None:
-            fields, summary = computation.fields(wanted), None
+            fields = computation.fields(wanted)
+            summary = None
         else:
             summary = computation.simulate(self.simulation, wanted, watch)
             fields = summary.fields

@@ -123,7 +123,8 @@ class Computation:
         self, task: Task, wanted: Mask | None, further: Callable[[Indices, bool], tuple[PyTree, ...]]
     ) -> PyTree:
         """The task's outputs, with NaN where they are not wanted. They have a row for each measure, or one for all."""
-        size, whole = math.prod(self.shape), list[PyTree]()
+        size = math.prod(self.shape)
+        whole = list[PyTree]()
         with Runner(self.dtype) as run:
             run.use(self.devices)
 
@@ -170,7 +171,8 @@ class Computation:
 
     def budget(self, name: str) -> dict[tuple[str, str], Line]:
         """One measure's budget by (part, input), without the axis of measures."""
-        one, relation = self.selection.only([name]), self.supply.relation
+        one = self.selection.only([name])
+        relation = self.supply.relation
         task = Task((_budget, relation, one.keys), partial(_budget, relation, one.measures[0]), unoptimised=True)
         alone = Computation(self.supply, self.overrides, one, None, self.level)
         return dict(jax.tree.map(lambda array: array[0], alone._on_blocks(task, None, lambda *_: ())))

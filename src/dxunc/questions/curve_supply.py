@@ -98,7 +98,9 @@ def _ranked(rows: Rows, test: int, study: Study, blur: AddedError | None, remeas
     shares = shares / shares.sum(axis=1, keepdims=True)
     length = standard_length(len(values))
     remeasuring = _remeasuring(study, values, censored, shares) if remeasured else None
-    reported, carried, ranked_length = Reported.of(study, AnotherAssay(1.0, 0.0, blur)), None, length
+    reported = Reported.of(study, AnotherAssay(1.0, 0.0, blur))
+    carried = None
+    ranked_length = length
     if reported.carried is not None:
         carried, values, censored = _carried(reported, values, censored, length)
         ranked_length = carried.chances.shape[-1]
@@ -168,7 +170,8 @@ class CurveSupply:
 
     def _test(self, test: int, setting: Setting) -> RankedRows:
         """A test's ranked rows. Those of the latest further error are kept."""
-        rows, blur = self.samples[min(test, len(self.samples) - 1)], setting.blur()
+        rows = self.samples[min(test, len(self.samples) - 1)]
+        blur = setting.blur()
         assert rows is not None
         if any(map(is_traced, jax.tree.leaves(blur))):
             raise TypeError(

@@ -15,7 +15,7 @@ from dxunc.engine.arguments import SIDES, OfPair, OfPart, Pair
 from dxunc.grid.devices import Devices
 from dxunc.grid.fingerprint import Selection
 from dxunc.grid.kernel import beside
-from dxunc.model.measures import Measure
+from dxunc.model.measures import Measure, Provided
 from dxunc.propagation.autodiff import leaves_used
 from dxunc.questions.asking import Answered, Question, with_function
 from dxunc.questions.computation import Computation, Mask, Watch
@@ -41,14 +41,14 @@ class OfSide(OfPart):
 def of_part(measure: Measure, part: str, name: str, label: str) -> Measure:
     """An accuracy measure as one of a pair."""
     function = OfSide(measure.function, part, measure) if part in SIDES else OfPart(measure.function, part)
-    return dataclasses.replace(with_function(measure, function), name=name, label=label)
+    return Provided(function, name, label, measure.bounds)
 
 
-def hold_pair_measures(verb: str, known: Mapping[str, Measure], _: str, measures: Sequence[Measure]) -> Held:
+def hold_pair_measures(verb: str, _: str, measures: Sequence[Measure]) -> Held:
     """Built-in measures are known by their names, and a user's by its trace."""
     rows: list[tuple[Hashable, Measure, Measure]] = []
     for measure in measures:
-        if known.get(measure.name) is measure:
+        if isinstance(measure, Provided):
             rows.append(((verb, measure.name), measure, measure))
         else:
             program = traced(verb, measure, Pair)
@@ -154,8 +154,10 @@ class PairQuestion(Question):
         return estimates
 
     def answer(self, dtype: str, devices: Devices) -> Answered:
-        whole, some = self.computation(self.selection, dtype, devices), self.wanted()
-        wanted, is_open = self.spread(True if some is None else some), self.open_points()
+        whole = self.computation(self.selection, dtype, devices)
+        some = self.wanted()
+        wanted = self.spread(True if some is None else some)
+        is_open = self.open_points()
         of_sides = beside(lambda: self._of_sides(whole))
         joint = {}
         if names := [measure.name for measure in self.selection.measures if not isinstance(measure.function, OfSide)]:

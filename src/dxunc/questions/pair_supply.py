@@ -81,7 +81,8 @@ class PairSupply:
 
     @classmethod
     def of(cls, templates: Sequence[Grid], overrides: Overrides, together: Together, method: str, joint: bool) -> Self:
-        studies, rows = [template.study for template in templates], together.rows
+        studies = [template.study for template in templates]
+        rows = together.rows
         refuse_uncertain_blur([] if rows is None else templates)
         has_uncertain_bias = any(
             error is not None
@@ -109,7 +110,9 @@ class PairSupply:
     def _paired_rows(self) -> PairedRows:
         rows = self.rows
         assert rows is not None
-        length, weights, tests = standard_length(len(rows.counts)), rows.weights(), []
+        length = standard_length(len(rows.counts))
+        weights = rows.weights()
+        tests = []
         for test, template in enumerate(self.templates):
             study = template.study
             keys, censored = rows.signed(test, study.direction)

@@ -20,7 +20,7 @@ from dxunc.grid.devices import Devices
 from dxunc.grid.group_curves import landmarks
 from dxunc.model.another_assay import AnotherAssay
 from dxunc.model.arguments import parameters_of
-from dxunc.model.measures import Measure, Measures
+from dxunc.model.measures import Measure, Measures, Provided
 from dxunc.model.study import Study
 from dxunc.propagation.autodiff import leaves_used
 from dxunc.questions import measures as selecting
@@ -48,7 +48,7 @@ def hold_curve_measures(verb: str, length: int, _: str, measures: Sequence[Measu
     for measure in measures:
         if isinstance(measure.function, ShareOf):
             rows.append((measure.function, measure, measure))
-        elif CURVE_MEASURES.get(measure.name) is measure:
+        elif isinstance(measure, Provided):
             rows.append((measure.name, with_function(measure, OfCurve(measure.function)), measure))
         else:
             program = traced(verb, measure, Curve, length)
@@ -96,7 +96,8 @@ def curve_doubts(
     grid: Grid, measures: Sequence[Measure], uncertainties: Iterable[Any]
 ) -> tuple[list[Doubt], list[Doubt]]:
     """The warnings and the notes about measures of one test's curve, which have these standard uncertainties."""
-    study, setting = grid.study, setting_of(grid, grid.overrides(), tables=False)
+    study = grid.study
+    setting = setting_of(grid, grid.overrides(), tables=False)
     read = [curve for curve in map(_read_by, measures) if curve is not None]
     reads_results = any(curve.x or curve.rates.threshold for curve in read)
     gain, offset, _ = setting.another_assay or AnotherAssay(1.0, 0.0, None)

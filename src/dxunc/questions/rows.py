@@ -77,7 +77,8 @@ class Rows:
         for sides in itertools.product((-1, 1), repeat=len(censored)):
             tests = list(self.tests)
             for (test, members), side in zip(censored, sides, strict=True):
-                values, marks = tests[test].values, tests[test].censored * members
+                values = tests[test].values
+                marks = tests[test].censored * members
                 furthest = np.where(marks == side, side * 1e30, np.where(side > 0, next_number(values, -1), values))
                 tests[test] = Sample(np.where(marks != 0, furthest, values), tests[test].censored - marks)
             yield replace(self, tests=tuple(tests))
@@ -93,7 +94,8 @@ class _Reach(NamedTuple):
 def _reaches(values: Floats, censored: NDArray[np.int8], thresholds: Floats, strict: bool) -> tuple[_Reach, _Reach]:
     """At which thresholds each result is known to be positive, and at which negative."""
     order = np.argsort(thresholds)
-    rising, places = thresholds[order], np.argsort(order)
+    rising = thresholds[order]
+    places = np.argsort(order)
     met = np.searchsorted(rising, values, "right")
     passed = np.searchsorted(rising, values, "left")
     boundary = np.where(np.where(censored == 0, strict, censored < 0), passed, met)

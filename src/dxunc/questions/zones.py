@@ -14,7 +14,7 @@ from dxunc import checks
 from dxunc.doubts.stops import takes_accept
 from dxunc.engine.arguments import SIDES, Pair
 from dxunc.model.direction import OPPOSITE, POSITIVE
-from dxunc.model.measures import BUILT_IN, RATIO, UNIT, Measure, Measures, share
+from dxunc.model.measures import BUILT_IN, RATIO, UNIT, Measures, Provided, share
 from dxunc.model.pipeline.budget import Line
 from dxunc.model.study import Study
 from dxunc.questions import measures as selecting
@@ -48,28 +48,28 @@ def _grey_patients(pair: Pair) -> tuple[Array, Array]:
 
 
 _OF_RATES = BUILT_IN["accuracy"]
-_NEGATIVE = Measure(lambda p: p.tn + p.fn, "negative", bounds=UNIT, complement=lambda p: p.tp + p.fp)
-_POSITIVE = Measure(lambda p: p.tp + p.fp, "positive", bounds=UNIT, complement=lambda p: p.tn + p.fn)
+_NEGATIVE = Provided(lambda p: p.tn + p.fn, "negative", bounds=UNIT, complement=lambda p: p.tp + p.fp)
+_POSITIVE = Provided(lambda p: p.tp + p.fp, "positive", bounds=UNIT, complement=lambda p: p.tn + p.fn)
 MEASURES = {
     measure.name: measure
     for measure in (
         of_part(_NEGATIVE, "first", "ruled_out", "Share ruled out"),
-        Measure(lambda pair: sum(_grey_patients(pair)), "grey", "Share in the grey zone", UNIT),
+        Provided(lambda pair: sum(_grey_patients(pair)), "grey", "Share in the grey zone", UNIT),
         of_part(_POSITIVE, "second", "ruled_in", "Share ruled in"),
         of_part(_OF_RATES["Se"], "first", "Se", "Sensitivity of ruling out"),
         of_part(_OF_RATES["NPV"], "first", "NPV", "Negative predictive value of ruling out"),
         of_part(_OF_RATES["LR-"], "first", "LR-", "Likelihood ratio of a result that rules out"),
-        Measure(lambda pair: jnp.divide(*_grey(pair)), "LR_grey", "Likelihood ratio of a grey result", RATIO),
-        Measure(
+        Provided(lambda pair: jnp.divide(*_grey(pair)), "LR_grey", "Likelihood ratio of a grey result", RATIO),
+        Provided(
             lambda pair: share(*_grey_patients(pair)), "posterior_grey", "Probability of disease in the grey zone", UNIT
         ),
         of_part(_OF_RATES["Sp"], "second", "Sp", "Specificity of ruling in"),
         of_part(_OF_RATES["PPV"], "second", "PPV", "Positive predictive value of ruling in"),
         of_part(_OF_RATES["LR+"], "second", "LR+", "Likelihood ratio of a result that rules in"),
-        Measure(
+        Provided(
             lambda pair: share(pair.second.se, pair.first.fnr), "Se_decided", "Sensitivity outside the grey zone", UNIT
         ),
-        Measure(
+        Provided(
             lambda pair: share(pair.first.sp, pair.second.fpr), "Sp_decided", "Specificity outside the grey zone", UNIT
         ),
     )
@@ -141,7 +141,7 @@ def zones_request(
         if axes.get(name) is not None:
             checks.in_range(name, axes[name])
     chosen = selecting.chosen(measures, MEASURES, list(MEASURES))
-    hold = partial(hold_pair_measures, "zones", MEASURES)
+    hold = partial(hold_pair_measures, "zones")
     request = Zones.posed(
         "zones", [study] * 2, NAMES, axes, chosen, hold, options, together=Together.in_one_study(study)
     )

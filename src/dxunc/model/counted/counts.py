@@ -31,8 +31,9 @@ from dxunc.model.study import GROUPS
 from dxunc.propagation import variates
 from dxunc.propagation.autodiff import Real, over, safe_sqrt
 from dxunc.propagation.combine import Term
-from dxunc.propagation.region import Path, Scores, wilson
+from dxunc.propagation.region import Path, Scores
 from dxunc.propagation.student import Quantile, coverage_factors
+from dxunc.propagation.wilson import wilson
 
 
 class Place(NamedTuple):
@@ -78,17 +79,20 @@ class Counts(NamedTuple):
 
     def sampling_only(self) -> "Counts":
         """The counts without what only the assay needs, which differs between any two thresholds."""
-        rates = {name: own for name, own in self.groups.items() if isinstance(own, Rate)}
-        bare = {name: own._replace(per_positive=0.0, per_negative=0.0, mean_chance=None) for name, own in rates.items()}
+        rates = {name: reading for name, reading in self.groups.items() if isinstance(reading, Rate)}
+        bare = {
+            name: rate._replace(per_positive=0.0, per_negative=0.0, mean_chance=None) for name, rate in rates.items()
+        }
         return self._replace(groups=self.groups | bare)
 
     def place(self, scores: Scores, moves: Mapping[str, Real]) -> Place:
         """The inputs at the sampling scores, and the assay's `moves` of the groups' smooth curves."""
-        design, own = self.design, {**scores}
+        design = self.design
+        of_summaries = {**scores}
         if design is not None and design.strata is None:
-            own |= design.correlated(scores)
-        sampled = {name: reading.at(own.get(name, 0.0)) for name, reading in self.groups.items()}
-        prevalence: Real = wilson(self.prevalence, self.prevalence_weight, own.get("prevalence", 0.0))[0]
+            of_summaries |= design.correlated(scores)
+        sampled = {name: reading.at(of_summaries.get(name, 0.0)) for name, reading in self.groups.items()}
+        prevalence: Real = wilson(self.prevalence, self.prevalence_weight, of_summaries.get("prevalence", 0.0))[0]
         if design is not None and design.strata is not None:
             rates, of_strata = design.strata.at(scores)
             prevalence = of_strata if "prevalence" in design.mixing else prevalence
@@ -99,7 +103,8 @@ class Counts(NamedTuple):
         parameters = self.parameters.at(scores)
         for name, slopes in (self.drifts or {}).items():
             for size, slope in slopes.items():
-                before, after = self.parameters.values[size], parameters.values[size]
+                before = self.parameters.values[size]
+                after = parameters.values[size]
                 # An error moves a rate in proportion to its variance, which is the square of its size.
                 sampled[name] = self.groups[name].shift(slope * over(after**2 - before**2, 2 * before))(sampled[name])
         shifts = {name: self.groups[name].shift(move) for name, move in moves.items()}
@@ -142,7 +147,9 @@ def count(setting: Setting) -> Counts:
 def _count_with_design(setting: Setting, table: DesignTable, prevalence_weight: Real) -> Counts:
     """Each group is read at its effective size. A study of another size has the same design effects."""
     effects, mixing = table.effects(setting.equivalent())
-    groups, plain, own_errors = {}, dict[str, Real](), dict[str, Real]()
+    groups = {}
+    plain = dict[str, Real]()
+    own_errors = dict[str, Real]()
     for name, effect in effects.items():
         group = getattr(setting, name)
         size = group.n / effect.guarded
@@ -202,32 +209,32 @@ def _input(p_type: ArgumentType, group: str) -> str:
 
 def slopes(p_type: ArgumentType, setting: Setting) -> dict[str, dict[str, Real]]:
     """Each summary's derivatives by the inputs. A group's own input is its summary; x moves it along its curve."""
-    found: dict[str, dict[str, Real]] = {name: {_input(p_type, name): 1.0} for name in GROUPS}
+    by_summary: dict[str, dict[str, Real]] = {name: {_input(p_type, name): 1.0} for name in GROUPS}
     for name, curve in _curves(setting).items():
-        found[name]["x"] = curve.slope(setting.equivalent())
+        by_summary[name]["x"] = curve.slope(setting.equivalent())
     for name, drifts in (_drifts(setting) or {}).items():
-        found[name] |= {PREFIX + size: slope for size, slope in drifts.items()}
-    return found | {"prevalence": {"prevalence": 1.0}}
+        by_summary[name] |= {PREFIX + size: slope for size, slope in drifts.items()}
+    return by_summary | {"prevalence": {"prevalence": 1.0}}
 
 
 def error_terms(p_type: ArgumentType, setting: Setting, counts: Counts) -> list[Term]:
     """Binomial sampling errors, whose variance follows from the rate itself, and the assay's errors."""
-    r, u = counts.prevalence, {name: reading.u() for name, reading in counts.groups.items()}
+    r = counts.prevalence
+    u = {name: reading.u() for name, reading in counts.groups.items()}
     u["prevalence"] = safe_sqrt(r * (1 - r) * counts.prevalence_weight)
-    terms, independent = [], list(u)
+    terms = []
+    independent = list(u)
     if (design := counts.design) is not None:
         u |= {name: u[name] * factor for name, factor in design.plain.items()}
         correlated = [
             {_input(p_type, name): u[name] * row[score] for name, row in design.mixing.items() if score in row}
             for score in design.mixing
         ]
-        terms, independent = (
-            [Term("sampling", design.dof, correlated)],
-            [name for name in u if name not in design.mixing],
-        )
+        terms = [Term("sampling", design.dof, correlated)]
+        independent = [name for name in u if name not in design.mixing]
     terms.append(Term("sampling", jnp.inf, [{_input(p_type, name): u[name]} for name in independent]))
-    for name, own in setting.shared_errors().items():
-        terms.append(Term("measurement", setting.assay.dof if name == "x" else jnp.inf, [{"x": own}], name))
+    for name, u_shared in setting.shared_errors().items():
+        terms.append(Term("measurement", setting.assay.dof if name == "x" else jnp.inf, [{"x": u_shared}], name))
     if shares := imprecision_shares(setting, counts):
         sources = [{_input(p_type, name): u[name] * safe_sqrt(share)} for name, share in shares.items()]
         terms.append(Term("measurement", jnp.inf, sources, "imprecision", within_sampling=True))
@@ -261,8 +268,11 @@ class Region(NamedTuple):
 
 def region(setting: Setting, quantile: Quantile, counts: Counts | None = None) -> Region:
     """The score region. Degrees of freedom stretch the scores of the assay, a design and a parameter to Student's t."""
-    counts, x, (u, dof) = counts or count(setting), setting.equivalent(), setting.shared_error()
-    z, t = quantile.above[0], coverage_factors(quantile, jnp.asarray(dof))[1]
+    counts = counts or count(setting)
+    x = setting.equivalent()
+    (u, dof) = setting.shared_error()
+    z = quantile.above[0]
+    t = coverage_factors(quantile, jnp.asarray(dof))[1]
     paths = {
         name: Path.along(partial(_move, curve, x), partial(_slope, curve, x), u, z, t)
         for name, curve in _curves(setting).items()
@@ -293,8 +303,12 @@ def draw_places(setting: Setting, key: Array, size: int, joint: bool = False) ->
     The setting's numbers have a last axis of length 1, along which the draws run. The imprecision's share of a
     group's score goes with the assay's errors. Unless the draws are `joint`, all thresholds share a group's score.
     """
-    counts, keys, (u, dof) = count(setting), jax.random.split(key, 5), setting.shared_error()
-    scores = {name: variates.normal(own, size) for name, own in zip((*GROUPS, "prevalence"), keys, strict=False)}
+    counts = count(setting)
+    keys = jax.random.split(key, 5)
+    (u, dof) = setting.shared_error()
+    scores = {
+        name: variates.normal(of_score, size) for name, of_score in zip((*GROUPS, "prevalence"), keys, strict=False)
+    }
     for (name, reading), of_group in zip(counts.groups.items(), keys, strict=False):
         if joint and isinstance(reading, Rate) and jnp.size(reading.least) > 1:
             scores[name] = _along_thresholds(of_group, reading.least, size)
@@ -311,8 +325,10 @@ def draw_places(setting: Setting, key: Array, size: int, joint: bool = False) ->
 
     def with_shares(place: Place, shares: Mapping[str, Array]) -> Place:
         """The place with each of these groups moved by only a share of its variance."""
-        parts = {name: {key: own * safe_sqrt(share) for key, own in scores.items()} for name, share in shares.items()}
-        moved = {name: counts.place(own, {}).sampled[name] for name, own in parts.items()}
+        parts = {
+            name: {key: score * safe_sqrt(share) for key, score in scores.items()} for name, share in shares.items()
+        }
+        moved = {name: counts.place(part, {}).sampled[name] for name, part in parts.items()}
         return place._replace(sampled=place.sampled | moved)
 
     of_patients = with_shares(counts.place(scores, {}), {name: 1 - share for name, share in shares.items()})

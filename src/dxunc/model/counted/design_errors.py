@@ -91,27 +91,31 @@ def _of_smooth_densities(design: SampledResults, table: DensityTable) -> Effects
     """The effects on a kernel estimate that smooths as much as the fitted curve, at the curve's own points."""
     knots = np.asarray(table.curve.x)
     index = np.arange(len(knots))
-    widths, chosen = table.bandwidth / np.gradient(knots), np.linspace(0, index[-1], _SMOOTH_POINTS).astype(int)
+    widths = table.bandwidth / np.gradient(knots)
+    chosen = np.linspace(0, index[-1], _SMOOTH_POINTS).astype(int)
     places = np.where(design.censored == 0, np.interp(design.values, knots, index), np.inf)
     kernels = (np.exp(-0.5 * ((places - i) / widths[i]) ** 2) for i in chosen)
-    found = design_effects.of_shares(design, design.places, knots[chosen], kernels)
+    at_kernels = design_effects.of_shares(design, design.places, knots[chosen], kernels)
     # The curve's own variance already allows for results that may be unseen, so the guard for those is held in.
     effects = [
-        own._replace(
-            guarded=np.minimum(own.guarded, _MOST_GUARD * np.maximum(own.plain, group.n / group.results.total))
+        effect._replace(
+            guarded=np.minimum(effect.guarded, _MOST_GUARD * np.maximum(effect.plain, group.n / group.results.total))
         )
-        for own, group in zip((found.diseased, found.nondiseased), design.effective_groups, strict=True)
+        for effect, group in zip((at_kernels.diseased, at_kernels.nondiseased), design.effective_groups, strict=True)
     ]
-    on_knots = jax.tree.map(lambda column: np.interp(index, chosen, column), (*effects, found.correlations))
+    on_knots = jax.tree.map(lambda column: np.interp(index, chosen, column), (*effects, at_kernels.correlations))
     return Effects(knots[:-1], *on_knots)
 
 
 def _table(verb: str, study: Study, design: SampledResults, of_diseased: Table) -> DesignTable:
-    sign, values = float(study.sign) if verb == "accuracy" else 1.0, study.categories
+    sign = float(study.sign) if verb == "accuracy" else 1.0
+    values = study.categories
     if verb == "accuracy":
         effects = design.at_thresholds(study.direction)
     elif values is not None:
-        effects = design_effects.of_shares(design, design.places, values, (design.values == own for own in values))
+        effects = design_effects.of_shares(
+            design, design.places, values, (design.values == category for category in values)
+        )
     else:
         assert isinstance(of_diseased, DensityTable)
         effects = _of_smooth_densities(design, of_diseased)
@@ -131,7 +135,8 @@ def _table(verb: str, study: Study, design: SampledResults, of_diseased: Table) 
 
 def table(verb: str, study: Study, groups: Mapping[str, Table]) -> DesignTable:
     """The table of a study's design for a verb, given those of its groups. It is made once, and kept."""
-    design, key = study.design, ("table", verb, study.direction)
+    design = study.design
+    key = ("table", verb, study.direction)
     assert design is not None
     if key not in design.tables:
         design.tables[key] = _table(verb, study, design, groups["diseased"])

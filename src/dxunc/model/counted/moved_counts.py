@@ -47,14 +47,19 @@ class Cells(NamedTuple):
     @classmethod
     def of(cls, values: Floats, shares: Floats, step: float) -> "Cells":
         """One cell for each of the rising values. Very many are merged, but for those in the tails."""
-        centres, widths = values, np.full(len(values), step)
+        centres = values
+        widths = np.full(len(values), step)
         if len(values) > _MOST_CELLS:
             starts = np.unique((len(values) * np.sin(np.linspace(0, np.pi / 2, _MOST_CELLS + 1)[:-1]) ** 2).astype(int))
-            moments, shares = np.add.reduceat(values * shares, starts), np.add.reduceat(shares, starts)
-            centres, widths = moments / shares, np.maximum.reduceat(values, starts) - values[starts] + step
+            moments = np.add.reduceat(values * shares, starts)
+            shares = np.add.reduceat(shares, starts)
+            centres = moments / shares
+            widths = np.maximum.reduceat(values, starts) - values[starts] + step
         count = max(len(centres), 1)
         unit = max(64, 2 ** math.floor(math.log2(count)) // 2)
-        return cls(*(np.pad(own, (0, -(-count // unit) * unit - len(centres))) for own in (centres, widths, shares)))
+        return cls(
+            *(np.pad(column, (0, -(-count // unit) * unit - len(centres))) for column in (centres, widths, shares))
+        )
 
     def positive(self, edge: Array, sign: Real, assay: AnotherAssay) -> tuple[Array, Array]:
         """The sums over the cells of each one's chance of being reported at or above the edge, and of its square."""
@@ -64,11 +69,12 @@ class Cells(NamedTuple):
             for centre, width, share in zip(*cells, strict=True):
                 u = 0.0 if assay.added is None else assay.added.u(centre)
                 chance = chance_below(centre * assay.gain + sign * assay.offset, edge, u, width * assay.gain)
-                first, second = first + share * chance, second + share * chance * chance
+                first = first + share * chance
+                second = second + share * chance * chance
             return (first, second), None
 
         zero = jnp.zeros(jnp.broadcast_shapes(*map(jnp.shape, jax.tree.leaves((edge, sign, assay)))))
-        return jax.lax.scan(add, (zero, zero), Cells(*(jnp.reshape(own, (-1, _AT_ONCE)) for own in self)))[0]
+        return jax.lax.scan(add, (zero, zero), Cells(*(jnp.reshape(column, (-1, _AT_ONCE)) for column in self)))[0]
 
     def change(self, edge: Array, sign: Real, assay: AnotherAssay) -> tuple[Array, Array]:
         """How much the assay adds to the share of positive results, and how much it takes from their variance."""
@@ -100,9 +106,10 @@ class SpreadResults(NamedTuple):
 
     @classmethod
     def of(cls, results: Results, direction: str, step: float) -> "SpreadResults":
-        sign, strict = sign_of(direction), float(is_strict(direction))
+        sign = sign_of(direction)
+        strict = float(is_strict(direction))
         values, shares, sides = (
-            own[::sign] for own in (results.values, results.counts / results.total, results.censored)
+            column[::sign] for column in (results.values, results.counts / results.total, results.censored)
         )
         values, sides = sign * values, sign * sides
         measured = Cells.of(values[sides == 0], shares[sides == 0], step)

@@ -86,7 +86,8 @@ def positive_rate(results: Results, direction: str) -> tuple[Floats, Floats, Flo
     y, counts = binned(warp(values), counts, width / 4)
     covered = np.unique(np.round(y / width)[:, None] + np.arange(-6, 7)) * width  # the knots skip any long gap
     knots = np.interp(np.linspace(0, len(covered) - 1, KNOTS), np.arange(len(covered)), covered)
-    sign, weights = sign_of(direction), counts / results.total
+    sign = sign_of(direction)
+    weights = counts / results.total
     z = sign * (y - knots[:, None]) / width
     slopes = -sign * (np.exp(-z * z / 2) @ weights) * warp.slope(knots) / (width * np.sqrt(2 * np.pi))
     slopes[[0, -1]] = 0

@@ -20,7 +20,8 @@ from dxunc.model.sampled import SampledResults
 from dxunc.model.study import GROUPS
 from dxunc.model.survey import Mask
 from dxunc.propagation.autodiff import Real
-from dxunc.propagation.region import Scores, inward, wilson
+from dxunc.propagation.region import Scores, inward
+from dxunc.propagation.wilson import wilson
 
 _SHARE, _DISEASE = "share of stratum", "disease in stratum"
 
@@ -47,25 +48,40 @@ class Strata(NamedTuple):
 
     def centre(self) -> dict[str, Real]:
         """Where a search of their scores starts."""
-        proportions = (pair for stratum in self.strata for own in stratum.values() for pair in own.items())
-        found: dict[str, Real] = {}
-        for name, own in proportions:
-            found[name] = jnp.where(own.weight > 0, inward(own.least), found.get(name, 0.0))
-        return found
+        proportions = (pair for stratum in self.strata for named in stratum.values() for pair in named.items())
+        starts: dict[str, Real] = {}
+        for name, proportion in proportions:
+            starts[name] = jnp.where(proportion.weight > 0, inward(proportion.least), starts.get(name, 0.0))
+        return starts
+
+    def _at(self, kind: str, scores: Scores) -> tuple[Array, Array]:
+        """One kind of proportion at its scores, and 1 less it, with the strata that have it along a last axis.
+
+        The strata are computed as one array, so that the program does not grow with their number.
+        """
+        named = [pair for stratum in self.strata for pair in stratum.get(kind, {}).items()]
+        columns = zip(*((*proportion, scores.get(name, 0.0)) for name, proportion in named), strict=True)
+        *proportion, score = (jnp.stack(jnp.broadcast_arrays(*column), axis=-1) for column in columns)
+        return Proportion(*proportion).at(score)
+
+    def _shares(self, scores: Scores) -> Array:
+        """Each stratum's share of all who were tested. The last one has the rest."""
+        if len(self.strata) == 1:
+            return jnp.ones(1)
+        share, later = self._at(_SHARE, scores)
+        one = jnp.ones_like(share[..., :1])
+        return jnp.concatenate([share, one], axis=-1) * jnp.concatenate([one, jnp.cumprod(later, axis=-1)], axis=-1)
 
     def at(self, scores: Scores) -> tuple[dict[str, tuple[Real, Real]], Real]:
         """Each group's rates of positive and of negative results, and the prevalence."""
-        cells: dict[str, tuple[Real, Real]] = dict.fromkeys(GROUPS, (0.0, 0.0))
-        rest: Real = 1.0
-        for stratum in self.strata:
-            at = {kind: own.at(scores.get(name, 0.0)) for kind, named in stratum.items() for name, own in named.items()}
-            share, later = at.get(_SHARE, (1.0, 0.0))
-            for name, part in zip(GROUPS, at[_DISEASE], strict=True):
-                size = rest * share * part
-                cells[name] = cells[name][0] + size * at[name][0], cells[name][1] + size * at[name][1]
-            rest = rest * later
-        sizes = {name: own[0] + own[1] for name, own in cells.items()}
-        return {name: (own[0] / sizes[name], own[1] / sizes[name]) for name, own in cells.items()}, sizes["diseased"]
+        shares = self._shares(scores)
+        rates: dict[str, tuple[Real, Real]] = {}
+        sizes = {}
+        for name, of_group in zip(GROUPS, self._at(_DISEASE, scores), strict=True):
+            positive, negative = ((shares * of_group * rate).sum(axis=-1) for rate in self._at(name, scores))
+            sizes[name] = positive + negative
+            rates[name] = positive / sizes[name], negative / sizes[name]
+        return rates, sizes["diseased"]
 
 
 class StrataTable(NamedTuple):
@@ -84,11 +100,13 @@ class StrataTable(NamedTuple):
         points = np.repeat(np.append(values, np.inf), 2)[:-1]  # below each value, at it, and above the last
         points[:-1:2] = np.append(-np.inf, (values[1:] + values[:-1]) / 2)
         points = np.pad(points, (0, 2 * length - len(points)), mode="edge")
-        strata, left = list[Stratum](), int(design.tested.sum())
+        strata = list[Stratum]()
+        left = int(design.tested.sum())
         for block in _blocks(ends):
             varies = _varies(ends, block, points, direction)
             for rank, index in enumerate(block):
-                among, tested = design.stratum == index, int(design.tested[index])
+                among = design.stratum == index
+                tested = int(design.tested[index])
                 rate = float(design.diseased[among].mean())
                 stratum = {_DISEASE: {f"{_DISEASE} {len(strata)}": Proportion(rate, rate, 1 / int(among.sum()))}}
                 if left > tested:
@@ -106,13 +124,13 @@ class StrataTable(NamedTuple):
         index = jnp.searchsorted(self.values, x)
         index = 2 * index + (jnp.asarray(self.values)[index] == x)
 
-        def at(own: Proportion) -> Proportion:
-            least, most, weight = (jnp.asarray(column)[index] if jnp.ndim(column) else column for column in own)
+        def at(proportion: Proportion) -> Proportion:
+            least, most, weight = (jnp.asarray(column)[index] if jnp.ndim(column) else column for column in proportion)
             return Proportion(least, most, weight / growth)
 
         return Strata(
             tuple(
-                {kind: {name: at(own) for name, own in named.items()} for kind, named in stratum.items()}
+                {kind: {name: at(proportion) for name, proportion in named.items()} for kind, named in stratum.items()}
                 for stratum in self.strata
             )
         )
@@ -133,7 +151,8 @@ def _blocks(extents: Floats) -> list[list[int]]:
 
 def _varies(extents: Floats, block: list[int], points: Floats, direction: str | None) -> Floats:
     """1 where a block's rate is a matter of chance. Elsewhere the result itself put the patients in these strata."""
-    low, high = extents[block, 0].min(), extents[block, 1].max()
+    low = extents[block, 0].min()
+    high = extents[block, 1].max()
     if direction is None:
         return 1.0 * ((low < high) & (low <= points) & (points <= high))
     first, last = low == extents.min(), high == extents.max()

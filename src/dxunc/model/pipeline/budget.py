@@ -30,7 +30,7 @@ def budget(p_type: ArgumentType, function: Function, method: str, setting: Setti
     summaries = summarise(p_type, setting)
     value, by_summary, _ = differentiate(function, p_type, summaries.p)
     value = jnp.where(jnp.isfinite(value), value, jnp.nan)
-    coefficients = dict.fromkeys([*(name for own in summaries.slopes.values() for name in own), "x"], 0 * value)
+    coefficients = dict.fromkeys([*(name for slopes in summaries.slopes.values() for name in slopes), "x"], 0 * value)
     for summary, outer in by_summary.items():
         for name, slope in summaries.slopes[summary].items():
             coefficients[name] += effect({summary: outer}, {summary: slope})
@@ -50,23 +50,25 @@ def lines(coefficients: Mapping[str, Real], terms: Sequence[Term], imprecision: 
     added = [term for term in terms if not term.within_sampling]
     u_combined = _root_sum(effect(coefficients, source) for term in added for source in term.sources)
     carved = [source for term in terms if term.within_sampling for source in term.sources]
-    taken, found = shares(coefficients, carved, u_combined), {}
+    taken = shares(coefficients, carved, u_combined)
+    by_input = {}
     for part in PARTS:
         sources = [source for term in added if term.part == part and not term.name for source in term.sources]
         for name, share in shares(coefficients, sources, u_combined).items():
             u = _root_sum(source[name] for source in sources if name in source)
             if part == "sampling" and name in taken:
                 part_taken = over(_root_sum(source[name] for source in carved if name in source), u)
-                u, share = u * safe_sqrt(jnp.maximum(1 - part_taken**2, 0)), share - taken[name]
+                u = u * safe_sqrt(jnp.maximum(1 - part_taken**2, 0))
+                share = share - taken[name]
             contribution = jnp.abs(effect(coefficients, {name: u}))
-            found[part, name.removeprefix(PREFIX)] = Line(u, coefficients[name], contribution, share)
+            by_input[part, name.removeprefix(PREFIX)] = Line(u, coefficients[name], contribution, share)
     for term in (term for term in terms if term.name):
         contribution = jnp.asarray(_root_sum(effect(coefficients, source) for source in term.sources))
         share = sum(shares(coefficients, term.sources, u_combined).values())
         if term.within_sampling:
-            found[term.part, term.name] = Line(imprecision, over(contribution, imprecision), contribution, share)
+            by_input[term.part, term.name] = Line(imprecision, over(contribution, imprecision), contribution, share)
         else:
             shifts = term.sources[0]  # of one input, or of one at each of two thresholds
             u = sum(shifts.values()) / len(shifts)
-            found[term.part, term.name] = Line(u, sum(coefficients[name] for name in shifts), contribution, share)
-    return found
+            by_input[term.part, term.name] = Line(u, sum(coefficients[name] for name in shifts), contribution, share)
+    return by_input

@@ -22,7 +22,8 @@ from dxunc.propagation.autodiff import Real, hypot, over
 from dxunc.propagation.bisection import bisect
 from dxunc.propagation.normal import normal_cdf
 
-_FINE, _COARSE = np.linspace(-12, 12, 97), np.sinh(np.linspace(-3.4, 3.4, 29))
+_FINE = np.linspace(-12, 12, 97)
+_COARSE = np.sinh(np.linspace(-3.4, 3.4, 29))
 
 Share = Callable[..., Array]
 """A function of (curve, edges, stated numbers) that gives a share from 0 to 1, and 1 less it."""
@@ -60,20 +61,20 @@ class Curve(NamedTuple):
         return position if self.transform is None or self.error is not None else self.transform.inverse(position)
 
     def _near_quantiles(self, group: Distribution, scores: Array) -> Array:
-        found = jax.vmap(group.at_score)(scores)
+        quantiles = jax.vmap(group.at_score)(scores)
         if self.error is None:
-            return found
-        found = found if self.transform is None else self.transform.inverse(found)
-        median = found[len(scores) // 2]
-        return median + jnp.sign(scores) * hypot(found - median, scores * self.error.u(found))
+            return quantiles
+        quantiles = quantiles if self.transform is None else self.transform.inverse(quantiles)
+        median = quantiles[len(scores) // 2]
+        return median + jnp.sign(scores) * hypot(quantiles - median, scores * self.error.u(quantiles))
 
     def landmarks(self, scores: Floats) -> Array:
         """Rising positions at or near both groups' quantiles, for normal scores that lie evenly about 0."""
-        found = jnp.concatenate([self._near_quantiles(group, jnp.asarray(scores)) for group in self[:2]])
-        usable = jnp.abs(found) < 1e100
+        positions = jnp.concatenate([self._near_quantiles(group, jnp.asarray(scores)) for group in self[:2]])
+        usable = jnp.abs(positions) < 1e100
         if self.error is None and self.diseased.positive and self.nondiseased.positive:
-            usable &= found > 1e-100
-        return jnp.sort(jnp.where(usable, found, jnp.min(jnp.where(usable, found, jnp.inf))))
+            usable &= positions > 1e-100
+        return jnp.sort(jnp.where(usable, positions, jnp.min(jnp.where(usable, positions, jnp.inf))))
 
     def edges(self, fine: bool = True) -> Array:
         """The ends of an integral's panels. Each node of a further error costs an integral, so that gets fewer."""
@@ -88,7 +89,8 @@ class Curve(NamedTuple):
 
     def at_specificity(self, edges: Array, score: Array) -> Array:
         """The position at which Sp has a normal score. A Newton step of length 0 gives it its derivatives."""
-        z, fixed = self.sign * jnp.clip(score, -12, 12), jax.lax.stop_gradient(self)
+        z = self.sign * jnp.clip(score, -12, 12)
+        fixed = jax.lax.stop_gradient(self)
 
         def excess(curve: Curve, position: Array) -> Array:
             below, above = curve.tails(curve.nondiseased, position)
@@ -98,12 +100,12 @@ class Curve(NamedTuple):
             return excess(fixed, jnp.interp(place, jnp.arange(len(edges)), edges)) < 0
 
         if self.error is None:
-            found = fixed.nondiseased.at_score(z)
+            start = fixed.nondiseased.at_score(z)
         else:
             place, _ = bisect(is_short, jnp.array(0.0), jnp.array(len(edges) - 1.0), 54)
-            found = jnp.interp(place, jnp.arange(len(edges)), edges)
-        before, density = jax.jvp(lambda position: excess(fixed, position), (found,), (jnp.ones_like(found),))
-        return found - over(excess(self, found) - before, density)
+            start = jnp.interp(place, jnp.arange(len(edges)), edges)
+        before, density = jax.jvp(lambda position: excess(fixed, position), (start,), (jnp.ones_like(start),))
+        return start - over(excess(self, start) - before, density)
 
 
 def _lobatto(count: int) -> tuple[Floats, Floats]:

@@ -31,7 +31,8 @@ def observe(p_type: type[P], setting: Setting) -> P:
     """The measures' argument at a setting."""
     if setting.tables:
         return cast(P, counts.count(setting).observed(cast(ArgumentType, p_type)))
-    x, sign = setting.position(), setting.sign
+    x = setting.position()
+    sign = setting.sign
     seen = [pointwise(p_type.observe, setting.reported(name), x, sign) for name in GROUPS]
     return cast(P, replace(p_type.of(seen[0], seen[1], setting.prevalence), parameters=setting.parameters))
 
@@ -55,7 +56,8 @@ def values(p_type: ArgumentType, measures: Sequence[Measure], setting: Setting) 
     """
     if setting.tables:
         return _apply(measures, observe(p_type, setting))
-    results, possible = _apply(measures, observe(p_type, setting)), is_possible(setting)
+    results = _apply(measures, observe(p_type, setting))
+    possible = is_possible(setting)
     return [jnp.where(possible & jnp.isfinite(result), result, jnp.nan) for result in results]
 
 
@@ -82,7 +84,8 @@ def _part_of_draw(group: Distribution, pivot: Pivot, drawn: Distribution, part: 
     """The group moved by a part of the errors that gave the drawn one."""
     location, spread = pointwise(type(drawn).working, drawn.shape_only())
     location, spread = (location - pivot.location) / pivot.u_location, (spread - pivot.spread) / pivot.u_spread
-    location, spread = part.location * location + part.mixed * spread, part.spread * spread
+    location = part.location * location + part.mixed * spread
+    spread = part.spread * spread
     moved = pivot.location + pivot.u_location * location, pivot.spread + pivot.u_spread * spread
     return pointwise(type(group).from_working, group.shape_only(), *moved)
 
@@ -166,7 +169,7 @@ def simulate(
     if setting.tables:
         drawn = counts.draw(p_type, _with_last_axis(setting), key, count, joint)
         wide = jnp.zeros(count)  # a part that nothing moves still has a value for each draw
-        parts = [[own + wide for own in _apply(measures, p)] for p in drawn]
+        parts = [[drawn_values + wide for drawn_values in _apply(measures, p)] for p in drawn]
     else:
         parts = [values(p_type, measures, part) for part in draw_parts(setting, key, count)]
     return list(zip(*parts, strict=True))

@@ -41,7 +41,9 @@ def fields(method: str, setting: Setting, output: Expansion, quantile: Quantile)
     units = {name: setting.nondiseased.sd if name in ("x", *_moments(setting)) else 1.0 for name in sorted(names)}
     coefficients = {name: output.coefficients.get(name, 0.0) * unit for name, unit in units.items()}
     terms = [
-        dataclasses.replace(term, sources=[{name: own / units[name] for name, own in s.items()} for s in term.sources])
+        dataclasses.replace(
+            term, sources=[{name: shift / units[name] for name, shift in s.items()} for s in term.sources]
+        )
         for term in terms
     ]
     u = combine(output.value, coefficients, terms)
@@ -67,7 +69,8 @@ def gradient_at(function: Function, setting: Setting) -> Array:
     A rate's derivative is its group's density, so differentiating this again takes only first
     derivatives of the tails. JAX's own incomplete gamma function has no second one in its shape.
     """
-    p, x = simulation.observe(Rates, setting), setting.position()
+    p = simulation.observe(Rates, setting)
+    x = setting.position()
     slopes = differentiate(function, Rates, p)[1]
     through_rates = (slopes[name] * jnp.exp(setting.reported(name).log_density(x)) for name in GROUPS if name in slopes)
     total = -setting.sign * _stretch(setting) * sum(through_rates, 0 * x)

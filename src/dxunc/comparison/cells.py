@@ -1,3 +1,0 @@
-"""The names of two tests."""
-
-from dxunc.engine.arguments import SIDES as SIDES
