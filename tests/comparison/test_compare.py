@@ -187,9 +187,9 @@ def test_censored_results_count_where_the_thresholds_decide_them():
     with pytest.warns(dx.DxuncWarning) as caught:
         se = paired(limited, (12.5, 10.5))["Se"]
     assert any("a difference has no single value" in str(warning.message) for warning in caught)
-    least, most = (
-        paired(frame.assign(a=frame["a"].mask(frame["a"] > 12, at)), (12.5, 10.5))["Se"] for at in (12.1, 13)
-    )
+    placed = (frame.assign(a=frame["a"].mask(frame["a"] > 12, at)) for at in (12.1, 13))
+    with pytest.warns(dx.DxuncWarning):  # nobody is positive in the first
+        least, most = (paired(rows, (12.5, 10.5))["Se"] for rows in placed)
     assert np.isnan([se.value, se.p_value]).all() and (se.lower, se.upper) == pytest.approx(
         np.array([least.lower, most.upper]), abs=1e-5
     )
@@ -295,7 +295,7 @@ def test_the_command(cli, tmp_path):
     )
     assert (code, json.loads(out)[0]["p_value"]) == (0, pytest.approx(paired(simulated(), None)["AUC"].p_value))
     assert sorted(path.name for path in tmp_path.glob("*.svg")) == ["f.svg", "roc.svg"]
-    out = cli(*common, "--value a --value b --b0 0.1,- --cv 1%,2% --n-qc 20")[1]
+    out = cli(*common, "--value a --value b --b0 0.1,- --cv 1%,2% --acts-on value --n-qc 20")[1]
     assert "b0 0.1, b1 0.01" in out
     assert "b0 0, b1 0.02" in out
     for flags, words in (("--threshold 1,2,3", "repeat the flag"), ("--b1 x", "a number"), ("--cv 2", "the sign")):

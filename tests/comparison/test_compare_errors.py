@@ -112,8 +112,8 @@ def test_two_thresholds_of_one_fitted_study_share_its_errors():
     study, rng = dx.Study(dx.Normal(12, 1.2, 400), dx.Normal(10, 1, 900), threshold=11), np.random.default_rng(0)
     mean, sd = rng.normal([[12], [1.2]], [[1.2 / 20], [1.2 / np.sqrt(798)]], (2, 100_000))
     between = stats.norm.cdf(12, mean, sd) - stats.norm.cdf(11, mean, sd)
-    for method in ("published", "montecarlo"):
-        se = dx.compare(study, study.replace(threshold=12), measures="Se", method=method, draws=40_000)["Se"]
+    for method in ({"method": "published"}, {"method": "montecarlo", "draws": 40_000}):
+        se = dx.compare(study, study.replace(threshold=12), measures="Se", **method)["Se"]
         assert se.u_combined == pytest.approx(between.std(), rel=0.03)
         assert (se.lower, se.upper) == pytest.approx(np.quantile(between, [0.025, 0.975]), abs=0.2 * between.std())
 
