@@ -1,4 +1,4 @@
-"""How often a study that is simulated from its own family gets any warning, and how often a skewed one does.
+"""How often a study that is simulated from its own family gets a warning or a stop, and how often a skewed one does.
 
     python benchmarks/false_alarms.py [STUDIES]
 
@@ -33,29 +33,31 @@ POPULATIONS = {
     "gamma": Population("gamma", stats.gamma(3, 0, 4), stats.gamma(0.8, 0, 3)),
     "lognormal fitted as normal": Population("normal", stats.lognorm(0.8, 0, 30), stats.lognorm(0.6, 0, 10)),
 }
+STOPS = ("direction", "stray", "missing_code")
 SIZES = ((10, 15), (50, 100), (300, 700))
 
 
 def alarms(population: Population, sizes: tuple[int, int], studies: int, seed: int = 0) -> Counter:
     """The number of studies with a warning at the "point", along the "axis", and of each kind."""
-    rng, groups, found = np.random.default_rng(seed), population[1:3], Counter()
+    rng, groups, tallies = np.random.default_rng(seed), population[1:3], Counter()
     point = np.mean([group.median() for group in groups])
     axis = np.linspace(groups[1].ppf(stats.norm.cdf(-2.5)), groups[0].ppf(stats.norm.cdf(2.5)), 200)
     values = np.hstack([group.rvs((studies, n), rng) for group, n in zip(groups, sizes, strict=True)])
     for row in values.round(population.decimals):
-        study = dx.fit(row, np.repeat([1, 0], sizes), 1, family=population.family)
+        study = dx.fit(row, np.repeat([1, 0], sizes), 1, family=population.family, accept=STOPS)
         for name, at in (("point", point), ("axis", axis)):
             grids = make_grid("accuracy", study, {"threshold": at}), make_grid("posterior", study, {"x": at})
-            kinds = {doubt.kind for grid in grids for doubt in doubts.warnings(grid)}
-            found.update([name] * bool(kinds) + [f"{name} {kind}" for kind in kinds])
-    return found
+            kinds = {doubt.kind for grid in grids for doubt in doubts.warnings(grid)} | {*study.accepted_kinds}
+            tallies[name] += bool(kinds)
+            tallies.update(f"{name} {kind}" for kind in kinds)
+    return tallies
 
 
 def main(studies: int = 1000) -> None:
     print("| Population |", " | ".join(f"{m} + {n}" for m, n in SIZES), "|\n|" + " --- |" * (1 + len(SIZES)))
     for seed, (name, population) in enumerate(POPULATIONS.items()):
-        found = (alarms(population, sizes, studies, seed) for sizes in SIZES)
-        cells = (f"{100 * own['point'] / studies:.1f}, {100 * own['axis'] / studies:.1f} %" for own in found)
+        tallies = (alarms(population, sizes, studies, seed) for sizes in SIZES)
+        cells = (f"{100 * tally['point'] / studies:.1f}, {100 * tally['axis'] / studies:.1f} %" for tally in tallies)
         print(f"| {name} | {' | '.join(cells)} |", flush=True)
 
 

@@ -19,7 +19,9 @@ from dxunc.fitting import goodness
 from dxunc.fitting.refit import with_families
 from dxunc.grid import numpy_curves
 from dxunc.grid.axes import make_grid
+from dxunc.reading import strays
 from dxunc.text import wording
+from dxunc.text.stop import Stop
 
 fpg, ogtt = dx.examples.fpg, dx.examples.ogtt
 PAGE = wording.Interface("page", {"family": "Family", "acts_on=value": "the result"})
@@ -84,7 +86,8 @@ def test_options_are_named_as_the_interface_has_them():
 def test_no_doubt_shows_syntax_on_a_page():
     with wording.speaking(PAGE):
         found = [
-            *warned(fitted(np.r_[HBA1C[0], 650], HBA1C[1], direction="lower"), threshold=48).values(),
+            *warned(fitted(*HBA1C, direction="lower"), threshold=48).values(),
+            *fitted(np.r_[HBA1C[0], 650], HBA1C[1], accept="stray").accepted,
             *warned(fitted(*SKEWED).replace(fit=None), "published", x=-300, u_m=3).values(),
             *warned(fitted(*SKEWED), x=0.6).values(),
             *dx.accuracy(ogtt, method="published").notes,
@@ -205,10 +208,21 @@ CODES = [-999], [9999], [99.9, 999, -9, -9], [0, 0]
 @pytest.mark.parametrize(
     ("extra", "kind"), [*((own, "missing_code") for own in CODES), ([650], "stray"), ([0.065], "stray"), ([12.5], None)]
 )
-def test_strays_are_named(extra, kind):
-    found = warned(fitted(np.r_[HBA1C[0], extra], HBA1C[1], family="empirical"), threshold=6.5)
-    assert list(found) == [kind] * bool(kind)
-    assert all(f"{value:g} (position" in found[kind] for value in extra if kind)
+def test_strays_stop_and_are_named(extra, kind):
+    ill = np.r_[HBA1C[0], extra]
+    by_hand = dx.Study(dx.Empirical(ill), dx.Empirical(HBA1C[1]), threshold=6.5)
+    if kind is None:
+        assert not dx.accuracy(by_hand).study.accepted + fitted(ill, HBA1C[1]).accepted
+        return
+    for ask, place in (
+        (lambda **accept: fitted(ill, HBA1C[1], **accept), "position"),
+        (lambda **accept: dx.accuracy(by_hand, **accept).study, "in the diseased group"),
+    ):
+        with pytest.raises(Stop) as stopped:
+            ask()
+        assert stopped.value.doubt.kind == kind
+        assert all(f"{value:g} ({place}" in stopped.value.doubt for value in extra)
+        assert ask(accept=kind).accepted_kinds == (kind,)
 
 
 def test_real_zeros_nines_and_long_tails_are_no_strays():
@@ -218,13 +232,14 @@ def test_real_zeros_nines_and_long_tails_are_no_strays():
         lambda: rng.lognormal(3, 2.5, 60).round(),
         lambda: rng.normal(3, 3, 60).round(),
     ):
-        assert sum(bool(doubts.strays_among(draw().astype(float))) for _ in range(200)) <= 2
+        tallies = (np.unique(draw().astype(float), return_counts=True) for _ in range(200))
+        assert sum(bool(strays.find(values, 1.0 * counts)) for values, counts in tallies) <= 2
 
 
 def test_a_code_is_named_with_its_row_and_not_blamed_on_the_direction(cli, tmp_path):
     data = as_file(tmp_path / "d.csv", np.r_[HBA1C[0], -999], HBA1C[1])
-    err = cli("accuracy", *data, "--threshold 6.5 --n 100")[2]
-    assert (err.count("warning"), "-999 (row 22)" in err, "--missing -999" in err) == (1, True, True)
+    code, _, err = cli("accuracy", *data, "--threshold 6.5 --n 100")
+    assert (code, "-999 (row 22)" in err, "direction" in err) == (2, True, False)
     assert "warning" not in cli("accuracy", *data, "--threshold 6.5 --missing -999")[2]
 
 

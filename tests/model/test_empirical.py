@@ -252,7 +252,7 @@ def test_awkward_data_give_ordered_limits():
         study = study_of(
             diseased, nondiseased, assay=dx.Assay(b0=0.1 * (x[2] - x[0]), acts_on="value"), direction="higher"
         )
-        for estimate in verb(study, x).values():
+        for estimate in verb(study, x, accept=["stray", "missing_code"]).values():
             assert np.all(estimate.lower <= estimate.upper)
             assert not np.any((estimate.value < estimate.lower) | (estimate.value > estimate.upper))
 

@@ -50,14 +50,10 @@ def warnings(
     """
     question = Question(grid, whole_curve)
     told = [Doubt.of(message) for message in of_numbers]
-    strays = inputs.stray_results(question)
-    # A cause is told, and its effects are not: a code for a missing result spoils any fit. A 0 may be real, though.
-    spoilt = any(doubt.mend and doubt.mend.changes["missing"] != "0" for doubt in strays)
     said = [
-        *strays,
         *inputs.below_zero(question),
         *inputs.direction(question, clear=True),
-        *([] if spoilt else misfit.misfit(question, counted)),
+        *misfit.misfit(question, counted),
         *position.outside(question, told={doubt.kind for doubt in told}),
         *position.between_groups(question),
         *position.turns_back(question, borne_out=False),

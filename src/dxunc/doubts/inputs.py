@@ -7,6 +7,7 @@ from numpy.typing import NDArray
 
 from dxunc import checks
 from dxunc.checks import Floats
+from dxunc.doubts.observed import observed
 from dxunc.doubts.question import Question
 from dxunc.grid.axes import Grid
 from dxunc.model.direction import OPPOSITE, side_of
@@ -31,11 +32,28 @@ def _place(study: Study, value: float) -> str:
 
 
 def stray_results(question: Question) -> list[Doubt]:
-    """One warning for values that stand far apart from all other results."""
-    if question.data is None or not (values := question.data.summary.strays):
+    """Stop for values that stand far apart from all other results.
+
+    Data that came through the reader have met its stop for a missing code. A study file or an `Empirical` may not have.
+    """
+    study = question.study
+    if (data := observed(study)) is None:
         return []
-    places = {value: _place(question.study, value) for value in values}
-    return [strays.doubt(places, question.between(question.data.summary.extent))]
+    codes = [value for value in data.summary.strays if strays.is_code(value) and study.fit is None]
+    slips = [value for value in data.summary.strays if not strays.is_code(value)]
+    others = question.between(data.summary.extent)
+    notes = []
+    for kind, values in {"missing_code": codes, "stray": slips}.items():
+        if not values or kind in study.accepted_kinds:
+            continue
+        listed = " and ".join(f"{plain(value)} ({_place(study, value)})" for value in values)
+        finding = f"The results hold {listed}, far from all the others ({others})."
+        first = f"{values[0]:.15g}"
+        ways = [] if study.fit is None else [Mend(f"{first} is to be left out", {"missing": first})]
+        cause = "a code for no result" if kind == "missing_code" else "a slip in typing, or in another unit"
+        advice = f"If it is {cause}, correct the data."
+        notes.append(stop(kind, finding, ways, as_is="it is a true result", advice=advice))
+    return notes
 
 
 def _tendency(question: Question) -> tuple[float, bool]:

@@ -28,9 +28,10 @@ def takes_accept(function: Callable[Arguments, Answer]) -> Callable[Arguments, A
     return run
 
 
-def of_direction(study: Study) -> list[Doubt]:
-    """Stop if the data of a study, whose direction was not named, clearly say that low results are positive."""
-    return inputs.unnamed_direction(Question(Grid("accuracy", replace(study, direction_in_doubt=True), {}, {})))
+def of_data(study: Study, direction_named: bool) -> list[Doubt]:
+    """Stop if the data of a new study hold a stray, or clearly contradict a direction that nobody named."""
+    question = Question(Grid("accuracy", replace(study, direction_in_doubt=True), {}, {}))
+    return [*inputs.stray_results(question), *([] if direction_named else inputs.unnamed_direction(question))]
 
 
 def settled(grid: Grid, accepted: Iterable[Doubt] = ()) -> Grid:
@@ -38,7 +39,8 @@ def settled(grid: Grid, accepted: Iterable[Doubt] = ()) -> Grid:
     study = grid.study
     question = Question(grid)
     with accepting(study.accepted_kinds):
-        notes = [*inputs.unnamed_direction(question), *(assay.large_cv(question) or assay.assay_size(question))]
+        notes = inputs.stray_results(question) if study.fit is None else []
+        notes += [*inputs.unnamed_direction(question), *(assay.large_cv(question) or assay.assay_size(question))]
     notes += accepted
     if not notes:
         return grid

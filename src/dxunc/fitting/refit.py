@@ -13,6 +13,7 @@ from dxunc.model.empirical import Empirical
 from dxunc.model.families import FAMILIES
 from dxunc.model.study import GROUPS, Circumstances, Study
 from dxunc.reading.groups import MOST_RESULTS, Groups, Sample
+from dxunc.text.stop import accepting
 from dxunc.text.wording import phrase
 
 _KEPT = tuple(Circumstances.__annotations__)
@@ -32,7 +33,8 @@ def _fitted_again(study: Study, data: Groups, families: Sequence[str]) -> Study:
     tried = {} if study.fit is None else study.fit.candidates
     narrowed = any(candidates[0].group.sd != getattr(study, name).sd for name, candidates in tried.items())
     narrowed = narrowed and study.assay is not None and "empirical" not in families
-    refitted = fit_groups(data, tuple(families), None, narrowed, **{name: getattr(study, name) for name in _KEPT})
+    with accepting(study.accepted_kinds):
+        refitted = fit_groups(data, tuple(families), None, narrowed, **{name: getattr(study, name) for name in _KEPT})
     resized = {name: replace(getattr(refitted, name), n=getattr(study, name).n) for name in GROUPS}
     return refitted.replace(**resized, fit=refitted.fit, accepted=study.accepted)
 
