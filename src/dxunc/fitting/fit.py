@@ -23,10 +23,10 @@ from dxunc.model.sampled import SampledResults
 from dxunc.model.study import DIRECTIONS, GROUPS, Circumstances, Study
 from dxunc.model.transform import BoxCox
 from dxunc.reading import grades
-from dxunc.reading.groups import Groups, Sample, from_arrays
+from dxunc.reading.groups import Groups, Sample
 from dxunc.reading.labels import Labels, remedy
-from dxunc.reading.reader import read_table, take_layout
-from dxunc.reading.survey import DesignOptions
+from dxunc.reading.read_groups import groups_of
+from dxunc.reading.reader import Layout
 from dxunc.results import describe
 from dxunc.text.doubt import Doubt
 from dxunc.text.stop import ACCEPTED, Accept
@@ -48,6 +48,7 @@ def fit(
     value: str | None = None,
     label: str | None = None,
     counts: ArrayLike | None = None,
+    out_of: ArrayLike | None = None,
     censored: ArrayLike | Mapping[str, str] | None = None,
     transform: Transform = None,
     remove_assay_variance: bool = False,
@@ -74,6 +75,7 @@ def fit(
         value: The name of a DataFrame's column of results.
         label: That of its column of labels.
         counts: For a frequency table, how many patients have each value and label; or the name of that column.
+        out_of: In place of labels, how many patients had each value, of whom `counts` are diseased.
         censored: For each value, -1 if the result lies below it, 1 if above, and 0 if it was measured; or what a
             word among the results stands for, such as "Undetermined=>40".
         transform: "log", "boxcox" or a fixed power. The groups are then normal on that scale.
@@ -87,33 +89,18 @@ def fit(
         order: The grades of a result in words, lowest first, such as "neg,1+,2+,3+".
         accept: The kinds of stop to pass, taking the data as they are. The study remembers them.
         fields: Other fields of the study: `assay`, `direction`, `prevalence`, `threshold`, `measurand`,
-            `unit`. With a threshold, a warning says if the families do not fit, or a result is a stray. For a
-            DataFrame also `stack`, `spread`, `join` and `transpose`, as in `dx.read_table`.
+            `unit`. With a threshold, a warning says if the families do not fit, or a result is a stray. Also
+            `missing`, and for a DataFrame `where`, `censored_by`, `stack` and the like, as in `dx.read_table`.
     """
-    layout = take_layout(values, cast(dict[str, Any], fields))
-    if order is not None and (place := grades.rank(fields.get("threshold"), order)) is not None:
-        fields["threshold"] = place
-    design = DesignOptions(cluster=cluster, weights=weights, strata=strata, verified_by=verified_by)
-    if isinstance(values, Groups):
-        if any(given is not None for given in (labels, diseased, nondiseased, censored, value, label, counts)):
-            raise TypeError("values is already split into groups. Leave out labels, diseased, counts and censored.")
-        for name in (name for name, given in {**design, "order": order}.items() if given is not None):
-            raise TypeError(f"values is already split into groups. Give {name} to dx.read_groups.")
-        data = values
-    elif isinstance(values, pd.DataFrame):
-        if value is None or (label is None) == (labels is None):
-            columns = checks.listing(map(repr, values.columns), 20)
-            raise TypeError(f"values is a DataFrame. Name its columns with value= and label=, from: {columns}.")
-        labels = labels if label is None else label
-        frame = read_table(values, **layout).as_written() if layout else values
-        data = from_arrays(value, labels, diseased, nondiseased, censored, counts, frame, order, **design)
-    elif value is not None or label is not None:
-        raise TypeError(
-            f"value and label name a DataFrame's columns, but values is a {type(values).__name__}. For a file, give "
-            "them to dx.read_groups, and what that returns to dx.fit."
-        )
-    else:
-        data = from_arrays(values, labels, diseased, nondiseased, censored, counts, None, order, **design)
+    layout = {name: cast(dict[str, Any], fields).pop(name) for name in Layout.__annotations__ if name in fields}
+    columns = {"value": value, "label": label, "counts": counts, "out_of": out_of}
+    design = {"cluster": cluster, "weights": weights, "strata": strata, "verified_by": verified_by}
+    data = groups_of(
+        values, labels, diseased, nondiseased=nondiseased, censored=censored, order=order, **columns, **design, **layout
+    )
+    ties_up = ties_go_up(fields.get("direction") or "higher")
+    if (number := grades.threshold_of(fields.get("threshold"), data.order or None, ties_up)) is not None:
+        fields["threshold"] = number
     for message in data.warnings:
         checks.warn(message)
     study = fit_groups(data, family, transform, remove_assay_variance, **fields)

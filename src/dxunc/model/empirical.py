@@ -88,22 +88,38 @@ class Results:
     def __repr__(self) -> str:
         return f"<{self.total:,.0f} results from {self.values[0]:g} to {self.values[-1]:g}>"
 
+    def _stated(self) -> Floats:
+        """The values as they were written. The reader holds <=0.5 as below the next float after 0.5."""
+        stated, limits = self.values.copy(), np.flatnonzero(self.censored)
+        beyond = np.nextafter(stated[limits], self.censored[limits] * np.inf)
+        is_decimal = np.array(
+            [float(f"{value:.15g}") == value and not 0 < abs(value) < 1e-300 for value in beyond.tolist()], bool
+        )
+        stated[limits[is_decimal]] = beyond[is_decimal]
+        return stated
+
     def steps(self, direction: str) -> tuple[Floats, Floats, Floats]:
         """The distinct values, and the counts of positive and negative results at every threshold.
 
         Entry 2 i is for a threshold between values i - 1 and i, and entry 2 i + 1 for one equal to value i.
         """
         if ("steps", direction) not in self.tables:
-            first = np.append(True, self.values[1:] != self.values[:-1])
+            stated = self._stated()
+            first = np.append(True, stated[1:] != stated[:-1])
             index = np.cumsum(first) - 1
             below, measured, above = (np.bincount(index, self.counts * (self.censored == flag)) for flag in (-1, 0, 1))
+            at_most, at_least = (
+                np.bincount(index, self.counts * (side * (stated - self.values) > 0)) for side in (-1, 1)
+            )
             under = np.repeat(np.append(0, np.cumsum(measured + below)), 2)[:-1]
             over = np.repeat(np.append(np.cumsum((measured + above)[::-1])[::-1], 0), 2)[:-1]
-            tied_under = 0.0 if ties_go_up(direction) else measured
-            under[1::2] += below + tied_under
-            over[1::2] -= tied_under
+            if ties_go_up(direction):
+                under[1::2] += below - at_most
+            else:
+                under[1::2] += below + measured
+                over[1::2] -= measured + at_least
             sides = (over, under) if sign_of(direction) > 0 else (under, over)
-            self.tables["steps", direction] = self.values[first], *sides
+            self.tables["steps", direction] = stated[first], *sides
         return self.tables["steps", direction]
 
 
