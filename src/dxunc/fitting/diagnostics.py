@@ -11,13 +11,13 @@ from scipy import special
 from dxunc import checks
 from dxunc.doubts.observed import Observed, observed
 from dxunc.fitting import goodness
-from dxunc.fitting.ranks import rate_at
 from dxunc.grid.group_curves import curves
 from dxunc.model.distribution import Distribution
 from dxunc.model.empirical import Empirical
 from dxunc.model.sampled import SampledResults
 from dxunc.model.study import GROUPS, PoorFit, Study
 from dxunc.model.transform import BoxCox
+from dxunc.propagation.wilson import wilson_limit
 from dxunc.reading.groups import Groups, Sample
 from dxunc.results.request import make_request
 from dxunc.text import rounding
@@ -147,7 +147,7 @@ class Count(NamedTuple):
 def _wilson(correct: int, n: int, level: float) -> tuple[float, float, float]:
     if n == 0:
         return np.nan, 0.0, 1.0
-    lower, upper = rate_at(correct / n, n, special.ndtri((1 + level) / 2) * np.array([-1, 1]))
+    lower, upper = wilson_limit(correct / n, n, special.ndtri((1 + level) / 2) * np.array([-1, 1]))
     return correct / n, float(lower), float(upper)
 
 
