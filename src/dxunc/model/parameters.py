@@ -14,8 +14,9 @@ from dxunc.propagation import variates
 from dxunc.propagation.autodiff import Real
 from dxunc.propagation.combine import Term
 from dxunc.propagation.normal import normal_cdf
-from dxunc.propagation.region import Scores, inward, wilson
+from dxunc.propagation.region import Scores, inward
 from dxunc.propagation.student import Quantile, coverage_factors
+from dxunc.propagation.wilson import wilson
 
 PREFIX = "parameter "
 """Stands before a parameter's name among the engine's own inputs and scores, so that any name is free to use."""
