@@ -57,8 +57,8 @@ def test_mistakes_are_named(tmp_path, old, new, message):
 
 def test_a_failed_write_leaves_the_old_file(tmp_path):
     (tmp_path / "a").write_text("old")
-    with pytest.raises(OSError, match="disk is full"), output.whole_file(tmp_path / "a") as temporary:
-        temporary.write_text("half")
+    with pytest.raises(OSError, match="disk is full"), output.replacing(tmp_path / "a") as file:
+        file.write(b"half")
         raise OSError(28, "No space left on device")
     assert [(path.name, path.read_text()) for path in tmp_path.iterdir()] == [("a", "old")]
 
