@@ -13,6 +13,7 @@ import numpy as np
 from jax import Array
 
 from dxunc.model.assay import Assay
+from dxunc.model.attributes import replace
 from dxunc.model.distribution import Distribution
 from dxunc.model.transform import BoxCox
 from dxunc.propagation.autodiff import Real, linearise, over, pointwise, safe_sqrt
@@ -58,7 +59,8 @@ def family_factors(group: Distribution, transform: BoxCox | None, assay: Assay) 
     For a normal group and a constant u, with rho = 1 - u² / s², imprecision holds 1 - rho of the mean's variance
     and 1 - rho² of the SD's. Any other family or assay is averaged over the group's normal scores.
     """
-    location, mixed, spread = pointwise(_shares, group.shape_only(), transform, assay)
+    only_u = replace(assay, n=None, u_cal_percent=None, u_cal_absolute=None)  # or the shares take on those axes
+    location, mixed, spread = pointwise(_shares, group.shape_only(), transform, only_u)
     return Factor.of(location, mixed, spread), Factor.of(1 - location, -mixed, 1 - spread)
 
 

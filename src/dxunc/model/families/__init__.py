@@ -9,7 +9,7 @@ from jax import Array
 from dxunc.model.attributes import replace
 from dxunc.model.distribution import Distribution
 from dxunc.model.families.incomplete_gamma import gamma_tails, log_kernel
-from dxunc.propagation.autodiff import Real, pointwise
+from dxunc.propagation.autodiff import Real, pause, pointwise
 from dxunc.propagation.normal import normal_cdf
 
 _LOG_ROOT_TAU = 0.5 * math.log(2 * math.pi)
@@ -60,7 +60,13 @@ class LogNormal(_BothTailsAtOnce):
         return jnp.log(x / self.mean) / sigma + sigma / 2
 
     def logpdf(self, x: Array) -> Array:
-        return -0.5 * self._score(x) ** 2 - jnp.log(x * self._sigma()) - _LOG_ROOT_TAU
+        location, log_sigma = self.working()
+        log_x = pause(jnp.log(x))
+        return -0.5 * ((log_x - location) / self._sigma()) ** 2 - (log_sigma + _LOG_ROOT_TAU) - log_x
+
+    def log_density(self, x: Real) -> Array:
+        """As any family's, but its stand-in for an x outside is not the mean, so that two groups share one log."""
+        return jnp.where(x > 0, self.logpdf(jnp.where(x > 0, x, 1.0)), -jnp.inf)
 
     def both_tails(self, x: Array) -> tuple[Array, Array]:
         return _normal_tails(self._score(x))
