@@ -28,6 +28,7 @@ from dxunc.reading.labels import Labels, remedy
 from dxunc.reading.read_groups import groups_of
 from dxunc.reading.reader import Layout
 from dxunc.results import describe
+from dxunc.subgroups.studies import Subgroups, fit_each
 from dxunc.text.doubt import Doubt
 from dxunc.text.stop import ACCEPTED, Accept
 from dxunc.text.wording import option, phrase
@@ -57,9 +58,11 @@ def fit(
     strata: ArrayLike | None = None,
     verified_by: ArrayLike | None = None,
     order: Labels = None,
+    subgroups: ArrayLike | None = None,
+    bands: ArrayLike | None = None,
     accept: Accept = None,
     **fields: Unpack[Circumstances],
-) -> Study:
+) -> Study | Subgroups:
     """Fit a study to raw results. `study.fit` then holds the data, AICs and goodness of fit.
 
     Args:
@@ -87,13 +90,18 @@ def fit(
         verified_by: What decided who got the reference standard, or the cut-offs of the result that did. Results
             without a label then count.
         order: The grades of a result in words, lowest first, such as "neg,1+,2+,3+".
+        subgroups: A column, or its name. The answer is then a study for each of its values, by label.
+        bands: The cuts that divide that column's numbers into bands, such as [50, 70].
         accept: The kinds of stop to pass, taking the data as they are. The study remembers them.
         fields: Other fields of the study: `assay`, `direction`, `prevalence`, `threshold`, `measurand`,
-            `unit`. With a threshold, a warning says if the families do not fit, or a result is a stray. Also
+            `unit`, `method`, `level`. With a threshold, a warning says if the families do not fit. Also
             `missing`, and for a DataFrame `where`, `censored_by`, `stack` and the like, as in `dx.read_table`.
     """
+    if bands is not None and subgroups is None:
+        raise TypeError("bands cuts the numbers of a column. Give that as subgroups.")
     layout = {name: cast(dict[str, Any], fields).pop(name) for name in Layout.__annotations__ if name in fields}
     columns = {"value": value, "label": label, "counts": counts, "out_of": out_of}
+    columns |= {"subgroups": subgroups, "bands": bands}
     design = {"cluster": cluster, "weights": weights, "strata": strata, "verified_by": verified_by}
     data = groups_of(
         values, labels, diseased, nondiseased=nondiseased, censored=censored, order=order, **columns, **design, **layout
@@ -103,13 +111,17 @@ def fit(
         fields["threshold"] = number
     for message in data.warnings:
         checks.warn(message)
-    study = fit_groups(data, family, transform, remove_assay_variance, **fields)
-    if study.design is not None:
-        study.design.at_thresholds(study.direction)  # nearly every question needs this table, which is kept
-        doubts.announce(study.design.doubts())
-    if study.threshold is not None:
-        doubts.announce(doubt for doubt in doubts.of_study(study) if doubt.kind == "misfit")
-    return study
+
+    def checked(part: Groups) -> Study:
+        study = fit_groups(part, family, transform, remove_assay_variance, **fields)
+        if study.design is not None:
+            study.design.at_thresholds(study.direction)  # nearly every question needs this table, which is kept
+            doubts.announce(study.design.doubts())
+        if study.threshold is not None:
+            doubts.announce(doubt for doubt in doubts.of_study(study) if doubt.kind == "misfit")
+        return study
+
+    return checked(data) if data.diseased.subgroup is None else fit_each(data, checked)
 
 
 def fit_groups(
@@ -119,10 +131,11 @@ def fit_groups(
     remove_assay_variance: bool,
     **fields: Unpack[Circumstances],
 ) -> Study:
-    """`fit` without warnings. It stops for a stray, and for data that contradict a direction that nobody named."""
+    """`fit` without warnings. It stops if no direction is named, and the data clearly say that it is not "higher"."""
     study = _fitted(data, family, transform, remove_assay_variance, fields)
     accepted = [note for note in data.notes if Doubt.of(note).kind == ACCEPTED]
-    accepted += stops.of_data(study, direction_named=fields.get("direction") is not None)
+    if fields.get("direction") is None:
+        accepted += stops.of_direction(study)
     return replace(study, accepted=tuple(accepted), direction_in_doubt=False)
 
 

@@ -141,14 +141,19 @@ def _ask(
     measures = list(measures) if isinstance(measures, Iterator) else measures
     fields = list(fields) if isinstance(fields, Iterator) else fields
 
-    def ask(one: Study | Tables) -> Result:
-        request = make_request(verb, one, axes, measures, level, method, draws, seed, fields, allow_exact=True)
+    def ask(one: Study | Tables, points: Any = None) -> Result:
+        given = axes if points is None else axes | {"points": points}
+        request = make_request(verb, one, given, measures, level, method, draws, seed, fields, allow_exact=True)
         refuse_unused_draws(request.method, draws, seed)
         check_dtype(dtype, request)
         return with_gaps(compute(request, dtype, () if device is None else select(device)), missing)
 
     if not isinstance(study, Mapping) or isinstance(study, Tables):
         return ask(study)
+    from dxunc.subgroups.points import ask_in_subgroups, subgroup_column  # they load the reader, and so pandas
+
+    if subgroup_column(study, axes.get("points")) is not None:
+        return ask_in_subgroups(study, axes["points"], ask)
     return ResultOfStudies(ask_each(study, ask))
 
 
