@@ -207,3 +207,10 @@ def test_an_even_groups_median_is_the_usual_one():
     study = dx.fit([3, 4, 8, 9, 1, 2, 6], [1, 1, 1, 1, 0, 0, 0], 1)
     assert study.fit.to_frame()["median"].tolist() == [6, 2]
     assert "median 6, range 3 to 9" in repr(dx.accuracy(study, 4, measures="Se"))
+
+
+@pytest.mark.parametrize(("direction", "se"), [("higher", np.nan), ("above", 0.7)])
+@pytest.mark.filterwarnings("ignore:.*beyond the measuring range")
+def test_a_result_of_at_most_the_threshold_is_open_only_where_ties_are_positive(direction, se):
+    values, labels = ["<=0.5"] * 3 + [1, 2, 2, 3, 4, 4, 5] + [0.2, 0.3, 0.4, 1], [1] * 10 + [0] * 4
+    assert_allclose(dx.accuracy(dx.fit(values, labels, 1, direction=direction), 0.5, measures="Se")["Se"].value, se)

@@ -29,7 +29,7 @@ def _cells(question: Question) -> Floats | None:
 def open_rates(grid: Grid) -> dict[str, NDArray[np.bool_]]:
     """For each group, the points at which some of its censored results could be positive or negative.
 
-    A result below a limit is open at any threshold below that. Another assay moves the threshold, and blurs it.
+    Another assay moves the threshold, and blurs it.
     """
     study = grid.study
     if grid.verb != "accuracy" or not study.is_empirical:
@@ -46,9 +46,8 @@ def open_rates(grid: Grid) -> dict[str, NDArray[np.bool_]]:
             reach = _REACH * np.hypot(error.sd, error.cv * x)
     masks = {}
     for name, group in groups.items():
-        floor = group.values[group.censored < 0].max(initial=-np.inf)
-        ceiling = group.values[group.censored > 0].min(initial=np.inf)
-        masks[name] = np.broadcast_to((x - reach < floor) | (x + reach > ceiling), grid.shape)
+        below, above = (np.add(*group.decided(end, study.direction)) for end in (x - reach, x + reach))
+        masks[name] = np.broadcast_to(np.minimum(below, above) < group.results.total, grid.shape)
     return {name: mask for name, mask in masks.items() if mask.any()}
 
 
@@ -79,7 +78,8 @@ def undecided(question: Question) -> list[Doubt]:
     points = question.points[concerned]
     spans = runs(question.points, concerned)
     if len(points) > 1:
-        counts, ranges = f"up to {counts}", f"At {plain(question.points[worst])}, {ranges}"
+        counts = f"up to {counts}"
+        ranges = f"At {plain(question.points[worst])}, {ranges}"
     noun = "results" if left[:, worst].sum() > 1 else "result"
     finding = (
         f"{question.subject(points, spans)} beyond the measuring range: {counts} censored {noun} could be positive "

@@ -61,7 +61,8 @@ def _rates(question: Question, data: Observed) -> str:
     study = question.study
     x = _some_points(question)
     ill, well = (getattr(data, name).decided(x, study.direction) for name in GROUPS)
-    correct, decided = np.array([ill[0], well[1]]), np.array([np.add(*ill), np.add(*well)])
+    correct = np.array([ill[0], well[1]])
+    decided = np.array([np.add(*ill), np.add(*well)])
     shape = question.shapes[0]
     model = np.array([_positive_rate(study, shape.diseased, x), 1 - _positive_rate(study, shape.nondiseased, x)])
     counted = correct / np.maximum(decided, 1)

@@ -66,7 +66,10 @@ class Summary(NamedTuple):
 def _tendency(
     diseased: Empirical, nondiseased: Empirical, ranked: tuple[RankedResults, RankedResults]
 ) -> tuple[float, bool]:
-    m, n, x, side = diseased.results.total, nondiseased.results.total, diseased.values, diseased.censored
+    m = diseased.results.total
+    n = nondiseased.results.total
+    x = diseased.values
+    side = diseased.censored
     (not_under, under), (not_over, over) = nondiseased.decided(x, "higher"), nondiseased.decided(x, "lower")
     lead = np.where(side == 0, under - over, np.where(side > 0, not_over, -not_under))
     area = float(0.5 + diseased.counts @ lead / (2 * m * n))

@@ -52,7 +52,8 @@ def parameters(family: Family, x: Floats) -> tuple[Any, Any]:
 
 def _user_log_likelihood(group: Distribution, location: Array, spread: Array, x: Array, side: Array) -> Array:
     moved = group.from_working(location, spread)
-    density, (lower, upper) = jax.vmap(moved.log_density)(x), jax.vmap(moved.tails)(x)
+    density = jax.vmap(moved.log_density)(x)
+    (lower, upper) = jax.vmap(moved.tails)(x)
     return jnp.where(side == 0, density, jnp.log(jnp.where(side < 0, lower, upper))).sum()
 
 
@@ -82,7 +83,8 @@ def _log_likelihood(family: Family, sample: Sample) -> Callable[[float, float], 
         return float(of_measured + tails - log_sum)
 
     def gamma(log_mean: float, log_cv: float) -> float:
-        a, rate = np.exp(-2 * log_cv), np.exp(-2 * log_cv - log_mean)
+        a = np.exp(-2 * log_cv)
+        rate = np.exp(-2 * log_cv - log_mean)
         of_measured = count * (a * np.log(rate) - special.gammaln(a) - rate * centre) + (a - 1) * log_sum
         lower = special.gammainc(a, rate * below)
         upper = special.gammaincc(a, rate * above)

@@ -130,7 +130,8 @@ class Blurred(eqx.Module):
             start, exists = self.error.start(end, z)
             none_below = z > 0
             if self.transform is not None:
-                none_below, exists = none_below | exists, exists & (start > 0)
+                none_below = none_below | exists
+                exists = exists & (start > 0)
                 start = self.transform(jnp.where(exists, start, self.transform.scale))
             below, above = self.group.tails(start)
             below, above = jnp.where(exists, below, ~none_below), jnp.where(exists, above, none_below)

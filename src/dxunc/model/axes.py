@@ -151,13 +151,15 @@ def check_imprecision(study: Study, overrides: Mapping[str, Any]) -> None:
         if study.is_empirical:
             x = group.values
             weights = group.counts / group.results.total
-            sd, size = np.sqrt(weights @ (x - weights @ x) ** 2), np.sqrt(weights @ x**2)
+            sd = np.sqrt(weights @ (x - weights @ x) ** 2)
+            size = np.sqrt(weights @ x**2)
         else:
             mean, sd = (overrides.get(f"{name}_{field}", getattr(group, field)) for field in ("mean", "sd"))
             size = np.hypot(mean, sd)
             if scale is not None:  # on the results' own scale, at the group's median
                 ratio = np.exp(mean) if scale.power == 0 else np.abs(1 + scale.power * mean) ** (1 / scale.power)
-                size, sd = scale.scale * ratio, sd * scale.scale * ratio ** (1 - scale.power)
+                size = scale.scale * ratio
+                sd = sd * scale.scale * ratio ** (1 - scale.power)
         u, sd = np.broadcast_arrays(b0 + b1 * size if study.assay.form == "linear" else np.hypot(b0, b1 * size), sd)
         if (too_large := u > sd).any() and not (study.is_empirical and group.censored.all()):
             raise ValueError(

@@ -45,10 +45,8 @@ def from_section(section: Mapping[str, Any]) -> SampledResults:
     values = _numbers(section, "values")
     count = len(values)
     stratum = _codes(section, "stratum", None, 0, 2**31)
-    diseased, cluster = (
-        _codes(section, "diseased", count, 0, 2) == 1,
-        _codes(section, "cluster", count, 0, len(stratum)),
-    )
+    diseased = _codes(section, "diseased", count, 0, 2) == 1
+    cluster = _codes(section, "cluster", count, 0, len(stratum))
     censored = _codes(section, "censored", count, -1, 2) if "censored" in section else np.zeros(count)
     weights = _numbers(section, "weights", count, above=0) if "weights" in section else np.ones(count)
     sizes = np.bincount(np.minimum(stratum, len(stratum)))

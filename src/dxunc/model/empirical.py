@@ -90,7 +90,8 @@ class Results:
 
     def _stated(self) -> Floats:
         """The values as they were written. The reader holds <=0.5 as below the next float after 0.5."""
-        stated, limits = self.values.copy(), np.flatnonzero(self.censored)
+        stated = self.values.copy()
+        limits = np.flatnonzero(self.censored)
         beyond = np.nextafter(stated[limits], self.censored[limits] * np.inf)
         is_decimal = np.array(
             [float(f"{value:.15g}") == value and not 0 < abs(value) < 1e-300 for value in beyond.tolist()], bool

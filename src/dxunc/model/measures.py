@@ -18,7 +18,9 @@ from dxunc import checks
 from dxunc.model.arguments import Argument, Evidence, Function, Rates, WithParameters
 from dxunc.propagation.autodiff import Real, hypot
 
-UNIT, SIGNED, RATIO = (0.0, 1.0), (-1.0, 1.0), (0.0, math.inf)
+UNIT = (0.0, 1.0)
+SIGNED = (-1.0, 1.0)
+RATIO = (0.0, math.inf)
 
 
 @dataclass(frozen=True)

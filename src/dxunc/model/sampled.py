@@ -91,7 +91,8 @@ class SampledResults(Survey):
     ) -> "SampledResults":
         """Check a design, and put its results, clusters and strata in their standard order."""
         _check(survey)
-        values, weights = values + 0.0, survey.weights + 0.0
+        values = values + 0.0
+        weights = survey.weights + 0.0
         kind = (2 * censored + survey.diseased).astype(np.int64)
         of_results = _scrambled(_scrambled(_scrambled(values) + weights.view(np.uint64)) + kind.view(np.uint64))
         of_clusters = _signatures(survey.cluster, len(survey.cluster_stratum), of_results)

@@ -146,18 +146,24 @@ def resolve(
     if "diseased_share" in overrides or "n" in overrides:
         total = overrides.get("n", total)
         share = overrides.get("diseased_share", share)
-        diseased, nondiseased = replace(diseased, n=total * share), replace(nondiseased, n=total * (1 - share))
+        diseased = replace(diseased, n=total * share)
+        nondiseased = replace(nondiseased, n=total * (1 - share))
     if (prior := prior_of(overrides)) is not None:
-        prevalence, count, u = prior, math.inf, 0.0
+        prevalence = prior
+        count = math.inf
+        u = 0.0
     elif outside is None:
         prevalence = _times_odds(share, odds)
         count = total
         u = 0.0
     elif isinstance(outside, Prevalence):
         prevalence = outside.value
-        count, u = math.inf if outside.n is None else outside.n, 0.0 if outside.u is None else outside.u
+        count = math.inf if outside.n is None else outside.n
+        u = 0.0 if outside.u is None else outside.u
     else:
-        prevalence, count, u = outside, math.inf, 0.0
+        prevalence = outside
+        count = math.inf
+        u = 0.0
     parameters = dict(parameters or {})
     of_bias = {name: parameters.pop(name) for name in BIAS_AXES if name in parameters}
     overrides = {**overrides, **_with_bias_errors(study, overrides, of_bias)}

@@ -87,7 +87,8 @@ class BaseResult(Tabular, Mapping[str, Estimate]):
 
     def estimates(self) -> Mapping[str, Estimate]:
         """The estimates by name: each row with the fields that it has, or else each column of numbers as a value."""
-        level, method = getattr(self, "level", math.nan), getattr(self, "method", "calibrated")
+        level = getattr(self, "level", math.nan)
+        method = getattr(self, "method", "calibrated")
         rows = self.contents().rows
         arrays = {}
         for name, row in rows.items():

@@ -71,7 +71,8 @@ class Result(BaseResult):
         return effects if grid.verb == "accuracy" else {"prevalence": effects["prevalence"]}
 
     def contents(self) -> Contents:
-        request, grid = self.request, self.request.grid
+        request = self.request
+        grid = self.request.grid
         simulated = (*FIELDS[:4], "lower", "upper", "error_lower", "error_upper")
         return Contents(
             describe.title(grid),
