@@ -131,11 +131,10 @@ def fit_groups(
     remove_assay_variance: bool,
     **fields: Unpack[Circumstances],
 ) -> Study:
-    """`fit` without warnings. It stops if no direction is named, and the data clearly say that it is not "higher"."""
+    """`fit` without warnings. It stops for a stray, and for data that contradict a direction that nobody named."""
     study = _fitted(data, family, transform, remove_assay_variance, fields)
     accepted = [note for note in data.notes if Doubt.of(note).kind == ACCEPTED]
-    if fields.get("direction") is None:
-        accepted += stops.of_direction(study)
+    accepted += stops.of_data(study, direction_named=fields.get("direction") is not None)
     return replace(study, accepted=tuple(accepted), direction_in_doubt=False)
 
 
