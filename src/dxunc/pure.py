@@ -321,9 +321,12 @@ def roc(
     **overrides: ArrayLike,
 ) -> Answer:
     """The fields of each measure of the whole curve. For counts, another assay's added error is one concrete number."""
-    has_middle = study.threshold is None and not _has_tracer(study)
-    at = of_roc.where_u_m_is_taken(study) if has_middle else study.threshold
-    given = {"threshold": (study.diseased.mean + study.nondiseased.mean) / 2 if at is None else at, **overrides}
+    groups: list[Any] = [study.diseased, study.nondiseased]
+    if study.threshold is None and _has_tracer(groups):
+        at = (groups[0].mean + groups[1].mean) / 2
+    else:
+        at = of_roc.where_u_m_is_taken(study) if study.threshold is None else study.threshold
+    given = {"threshold": at, **overrides}
     posed = _posed([(study, Names(0))], given, chosen(measures, CURVE_MEASURES, of_roc.DEFAULT), level, method)
     supply = CurveSupply.of(posed.templates, posed.overrides, posed.method)
     of_curve = [m if isinstance(m.function, ShareOf) else with_function(m, OfCurve(m.function)) for m in posed.measures]

@@ -1,7 +1,7 @@
 """`dx.combine`: two tests on the same patients, read together."""
 
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
 
@@ -25,6 +25,7 @@ from dxunc.questions.of_pair import PairQuestion, hold_pair_measures, of_part
 from dxunc.questions.sides import OF_ONE_TEST
 from dxunc.reading.labels import Labels
 from dxunc.reading.origin import Origin
+from dxunc.results.request import Request
 from dxunc.text.doubt import Doubt, announce
 from dxunc.text.stop import Accept
 from dxunc.text.wording import option
@@ -67,6 +68,16 @@ class Combined(PairQuestion):
         """Without the rates that a measure does not read."""
         read = {key: line for key, line in lines.items() if not key[1].endswith("_rate") or line.coefficient.any()}
         return super().budget_lines(read)
+
+    def attributes(self) -> dict[str, Any]:
+        """Those of the first test, with all that tells one pair of tests and one rule from another."""
+        second = replace(self, grid=replace(self.grid, study=self.templates[1].study))
+        pairing = {} if self.together.rows is None else {"pairing": self.together.rows.digest()}
+        return (
+            super().attributes()
+            | pairing
+            | {"second_study": Request.attributes(second)["study"], "rule": self.rule or "none"}
+        )
 
     def result(self, answered: Answered) -> "Combination":
         return Combination(self, answered)

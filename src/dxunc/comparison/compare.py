@@ -23,7 +23,7 @@ from dxunc.grid.program import own_settings
 from dxunc.model.arguments import Rates, example
 from dxunc.model.assay import Assay
 from dxunc.model.axes import PRIOR_AXES, prior_of
-from dxunc.model.measures import Measure, Measures
+from dxunc.model.measures import Measure, Measures, select
 from dxunc.model.signatures import parameter_names
 from dxunc.model.study import Prevalence, Study
 from dxunc.questions.asking import Options, Question
@@ -161,7 +161,7 @@ def _reads_the_curve(measure: Any) -> bool:
 
 def _split(measures: Measures) -> tuple[list[Measure], list[Any] | None]:
     """The measures of the curve, with the AUC first, and those of accuracy, or None for the default ones."""
-    of_curves = [AUC]
+    of_curves: list[Measure] = [AUC]
     of_rates = []
     spelt_out = CURVE_MEASURES | {measure.label.casefold(): measure for measure in CURVE_MEASURES.values()}
     for measure in [] if measures is None else listed(measures):
@@ -174,21 +174,9 @@ def _split(measures: Measures) -> tuple[list[Measure], list[Any] | None]:
     return of_curves, None if measures is None else of_rates
 
 
-def _without_parameters(axes: Mapping[str, Any], others: Sequence[Any], asked: Sequence[Any]) -> dict[str, Any]:
+def _without_parameters(axes: Mapping[str, Any], others: Sequence[Measure], asked: Sequence[Measure]) -> dict[str, Any]:
     """The axes without the parameters that only the other kind of measure takes."""
-
-    def taken(measures: Sequence[Any]) -> set[str]:
-        own_code = [
-            measure if isinstance(measure, Measure) else Measure(measure)
-            for measure in measures
-            if not isinstance(measure, str)
-        ]
-        return {
-            *parameter_names(own_code),
-            *(["risk"] if {"NB", "net benefit"} & {m for m in measures if isinstance(m, str)} else []),
-        }
-
-    foreign = taken(others) - taken(asked)
+    foreign = {*parameter_names(others)} - {*parameter_names(asked)}
     return {name: value for name, value in axes.items() if name not in foreign}
 
 
@@ -201,7 +189,7 @@ def _at_thresholds(
     options: Options,
 ) -> AtThresholds:
     given = {"threshold_1": thresholds[0], "threshold_2": thresholds[1]} | _without_parameters(
-        axes, of_curves[1:], of_rates or []
+        axes, of_curves[1:], select("accuracy", of_rates)
     )
     return AtThresholds.posed(
         "compare", tests.studies, NAMES, given, of_rates, Selection.of, options, together=tests.together
@@ -216,7 +204,7 @@ def _of_curves(
     of_curves: Sequence[Measure],
     options: Options,
 ) -> OfCurves:
-    given = _without_parameters(axes, of_rates, of_curves[1:])
+    given = _without_parameters(axes, select("accuracy", of_rates or None), of_curves[1:])
     if len(of_curves) == 1:
         if at_thresholds is None and prior_of(axes) is not None:
             raise ValueError(f"No AUC depends on {option('prior')}. Leave it out, or give {option('threshold')}.")
@@ -263,7 +251,7 @@ def _compute(
         differences |= _differences(at_thresholds, of_rates, whole)
     warnings, notes = _doubts(tests, curves, of_curves, results)
     asked = at_thresholds or curves
-    is_open = False if at_thresholds is None else at_thresholds.open_points().any()
+    is_open = at_thresholds is not None and bool(at_thresholds.open_points().any())
     warnings += _about_numbers(differences, asked, is_open)
     requests = [Request(grid, asked.selection, asked.level, asked.method, asked.simulation) for grid in asked.grids()]
     said = doubts.announce(warnings), tuple(dict.fromkeys(notes))

@@ -51,7 +51,7 @@ class PValues:
     estimates: Mapping[str, Estimate]
 
     def _limits(self, factor: Floats, wanted: Mask) -> tuple[Floats, Floats]:
-        fields = self.computation.fields(wanted.any(axis=0), factor)
+        fields = self.computation.fields(np.asarray(wanted.any(axis=0)), factor)
         return self._from_no_difference(fields.lower), self._from_no_difference(fields.upper)
 
     def _from_no_difference(self, rows: Any) -> Floats:
@@ -146,7 +146,7 @@ class AtThresholds(PairQuestion):
         vanishes = is_ratio(estimate.measure) & (fields["value"] == 0)
         measured = np.nan_to_num(fields["u_measurement"])
         of_assays = np.inf if computation.supply.relation.assayed else 0
-        replacements = {"value": (no_difference, 0), "u_sampling": (0, np.inf)}
+        replacements: dict[str, tuple[Any, float]] = {"value": (no_difference, 0), "u_sampling": (0, np.inf)}
         replacements |= {"u_measurement": (measured, of_assays), "u_combined": (measured, np.inf)}
         for name, (if_alike, if_vanishing) in replacements.items():
             fields[name] = np.where(alike, if_alike, np.where(vanishes, if_vanishing, fields[name]))

@@ -27,9 +27,9 @@ class _Tables(PairSupply):
     def inputs(self, overrides: Overrides) -> tuple[list[Setting], PairSample]:
         counts: Any = self.counts[overrides[0]["table"]]
         sizes = np.moveaxis(counts.sum(axis=-1), -1, 0)
-        given = overrides[0] | {f"{name}_n": size for name, size in zip(GROUPS, sizes, strict=True)}
+        given = dict(overrides[0]) | {f"{name}_n": size for name, size in zip(GROUPS, sizes, strict=True)}
         setting = setting_of(self.templates[0], given)
-        return [setting, setting], PairSample(counts, np.stack([sizes, sizes]))  # type: ignore[arg-type]
+        return [setting, setting], PairSample(counts, np.stack([sizes, sizes]))
 
 
 def paired_limits(

@@ -1,9 +1,9 @@
 """The result of `dx.compare`: a difference for each measure."""
 
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property, partial
-from typing import Any, Self, cast
+from typing import Any, Self
 
 import numpy as np
 
@@ -12,7 +12,7 @@ from dxunc.checks import Floats
 from dxunc.comparison.two_tests import caption
 from dxunc.engine.arguments import SIDES as SIDES
 from dxunc.model.axes import ANOTHER_ASSAY_AXES
-from dxunc.model.measures import RATIO, Measure, symbol
+from dxunc.model.measures import RATIO, symbol
 from dxunc.model.study import Study
 from dxunc.propagation.intervals import Fields
 from dxunc.reading.origin import Origin
@@ -64,15 +64,18 @@ class Difference(Estimate):
         is_ratio = contrast.measure.bounds == RATIO
         first, second = (Fields(*map(place, fields)) for fields in tests)
         errors, invalid = contrast.numerical_error, contrast.invalid_draws
-        return cls(
+        whole = Estimate.of(
             {field: place(array) for field, array in contrast.computed.items()},
-            FIELDS,
-            cast(Measure, Quantity(name, RATIO) if is_ratio else Quantity(name)),
+            Quantity(name, RATIO) if is_ratio else Quantity(name),
             contrast.level,
             "calibrated" if errors is None else "montecarlo",
+            tuple(map(len, axes.values())),
             contrast.budget,
-            None if errors is None else Fields(*map(place, errors)),
-            None if invalid is None else place(invalid),
+            numerical_error=None if errors is None else Fields(*map(place, errors)),
+            invalid_draws=None if invalid is None else place(invalid),
+        )
+        return cls(
+            **vars(whole),
             first=first,
             second=second,
             name=name,
@@ -132,7 +135,7 @@ def _columns(difference: Difference) -> dict[str, Column]:
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Comparison(BaseResult, Mapping[str, Difference]):
+class Comparison(BaseResult):
     """Differences by measure: "AUC", and given thresholds the others.
 
     Its frame has the axes, `measure`, `contrast`, the seven fields, `p_value`, and the tests' own values and limits.
@@ -167,11 +170,8 @@ class Comparison(BaseResult, Mapping[str, Difference]):
             raise KeyError(checks.unknown("measure", name, self._differences) + hint)
         return self._differences[key]
 
-    def __iter__(self) -> Iterator[str]:
-        return iter(self._differences)
-
-    def __len__(self) -> int:
-        return len(self._differences)
+    def estimates(self) -> Mapping[str, Difference]:
+        return self._differences
 
     @property
     def title(self) -> str:
@@ -195,14 +195,14 @@ class Comparison(BaseResult, Mapping[str, Difference]):
         if self.pairs is not None and self.pairs.ndim == 2 and self.as_measured:
             first, second = ("{:,.0f} diseased and {:,.0f} nondiseased".format(*counts) for counts in self.pairs.T[1:3])
             lines += [f"Positive by the first alone: {first}", f"Positive by the second alone: {second}"]
-        has_ratio = any(difference.contrast == "ratio" for difference in self.values())
+        has_ratio = any(difference.contrast == "ratio" for difference in self._differences.values())
         ratio = ", or over it for a ratio" if has_ratio else ""
         run = self.requests[0].simulation
         draws = "" if run is None else f" by Monte Carlo ({run.draws:,} draws, seed {run.seed}) but for the AUC"
         return [*lines, f"The first less the second{ratio}, with {100 * self.level:g} % intervals{draws}"]
 
     def contents(self) -> Contents:
-        rows = {name: _columns(difference) for name, difference in self.items()}
+        rows = {name: _columns(difference) for name, difference in self._differences.items()}
         attributes = {"first": self.names[0], "second": self.names[1], "paired": int(self.paired), "level": self.level}
         exported = "contrast", *FIELDS, "p_value", *_OWN
         return Contents(self.title, self.caption(), rows, exported, ("contrast", *_PRINTED), attributes=attributes)
@@ -212,7 +212,7 @@ class Comparison(BaseResult, Mapping[str, Difference]):
         if not self.shape or len(self) == 1 or self.area_cells() is None:
             return replace(super().table(digits, fields, most), labels=1 if self.shape else 2)
         # An AUC that is the same all over the grid gets one row.
-        others = replace(self, _differences=dict(list(self.items())[1:]))
+        others = replace(self, _differences=dict(list(self._differences.items())[1:]))
         table = BaseResult.table(others, digits, fields, most - 1)
         (area,) = super().table(digits, fields, 1).rows
         rows = [["AUC", *[""] * len(self.axes), *area[1 + len(self.axes) :]], *table.rows]

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from typing import Any, Self
+from typing import Any, Self, TypeAlias
 
 import equinox as eqx
 import numpy as np
@@ -15,9 +15,10 @@ from dxunc.comparison.source_table import as_table, column_name, survey_of, with
 from dxunc.engine.arguments import SIDES
 from dxunc.fitting.fit import fit_groups
 from dxunc.grid.axes import Grid
-from dxunc.model.axes import GROUP_AXES, RESIZING_AXES
+from dxunc.model.axes import ADDED_AXES, GROUP_AXES, RESIZING_AXES
 from dxunc.model.direction import OPPOSITE
 from dxunc.model.empirical import Empirical
+from dxunc.model.parameters import UncertainInput
 from dxunc.model.study import GROUPS, Prevalence, Study
 from dxunc.questions.pair_supply import Together
 from dxunc.questions.rows import Rows
@@ -33,7 +34,7 @@ from dxunc.text.doubt import Doubt, Mend
 from dxunc.text.stop import Stop, stop
 from dxunc.text.wording import option, phrase
 
-Data = pd.DataFrame | DataTable | Study | Sequence[Study]
+Data: TypeAlias = pd.DataFrame | DataTable | Study | Sequence[Study]
 NAMES = Names(1), Names(2)
 
 
@@ -123,6 +124,19 @@ class TwoTests:
                 raise ValueError(
                     f"{name} would change a part of patients who were sampled together. Give n, for them all."
                 )
+
+            if of_one and isinstance(axes[name], UncertainInput) and not self._may_be_uncertain(plain):
+                raise ValueError(
+                    f"{name} cannot be uncertain for one of these two tests alone. Give plain values, as an axis."
+                )
+
+    def _may_be_uncertain(self, name: str) -> bool:
+        """A bias's error joins the calibration's, so it cannot be one test's own if they have one calibration."""
+        assay = self.studies[0].assay
+        shares_calibration = (
+            self.together.same_results and assay is not None and (assay.u_cal_percent or assay.u_cal_absolute)
+        )
+        return name not in ADDED_AXES and not shares_calibration
 
     def _may_resize(self, name: str) -> bool:
         """Whether an axis of the groups means the same for both tests."""
@@ -335,4 +349,5 @@ def _study(name: str, groups: Groups, direction: str | None) -> Study:
                 f"{name} has {size} {group} patient{'' if size == 1 else 's'} with every result, and at least "
                 "2 are needed. Check the columns, labels and filters."
             )
-    return fit_groups(replace(groups, notes=(), warnings=()), "empirical", None, False, direction=direction)
+    named: dict[str, Any] = {} if direction is None else {"direction": direction}
+    return fit_groups(replace(groups, notes=(), warnings=()), "empirical", None, False, **named)

@@ -166,10 +166,9 @@ def _specificities(specificity: Any) -> dict[str, Floats]:
 def _solve_part(request: Request) -> Solution:
     low, high = (request.grid.overrides()[name] for name in RANGE)
     mean = _solve(MEAN_SENSITIVITY, request, *RANGE)
-    if request.grid.study.is_empirical and (
-        few := few_beyond("specificity", flat(request, low), group_sizes(request)[1])
-    ):
-        mean = mean._replace(notes=(*mean.notes, few))
+    if request.grid.study.is_empirical:
+        few = few_beyond("specificity", flat(request, low), group_sizes(request)[1])
+        mean = mean._replace(notes=(*mean.notes, *few))
 
     def area(fields: Fields) -> Fields:
         return Fields(*((high - low) * field for field in fields))._replace(dof=fields.dof)

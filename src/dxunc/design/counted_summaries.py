@@ -27,6 +27,7 @@ from dxunc.model.survey import ratio
 from dxunc.propagation.intervals import Fields
 from dxunc.questions.roc import curve_doubts
 from dxunc.results.request import Request
+from dxunc.text.doubt import Doubt
 from dxunc.text.wording import option
 from dxunc.verbs.calls import compute
 
@@ -73,15 +74,16 @@ def _fields(value: Floats, u: Floats, share: Floats, dof: Floats | float, limits
     return Fields(value, u * np.sqrt(1 - share), u * np.sqrt(share), u, dof + 0 * u, *limits)
 
 
-def few_beyond(name: str, rates: Floats, sizes: Floats) -> str:
+def few_beyond(name: str, rates: Floats, sizes: Floats) -> list[Doubt]:
     worst = np.argmin(beyond := sizes * (1 - rates))
     if beyond[worst] >= _FEWEST_BEYOND - 1e-9:
-        return ""
+        return []
     who = "nondiseased are false positives" if name == "specificity" else "diseased are false negatives"
-    return (
+    finding = (
         f"At a {name} of {rates[worst]:g}, only {beyond[worst]:.2g} of the {sizes[worst]:,.0f} {who}, so the data say "
         "little about the curve there."
     )
+    return [Doubt("few_beyond", finding)]
 
 
 def _rates_with_errors(request: Request) -> list[list[Floats]]:
@@ -181,6 +183,6 @@ def counted_rate_at(request: Request, name: str) -> tuple[Solution, Floats, Floa
     share = of_count * shares[::order][0] + (1 - of_count) * shares[::order][1]
     fields = _fields(value, u, share, _dof(study, sizes), (lower, upper))
     warnings, notes = curve_doubts(request.grid, [], [u])
-    notes += filter(None, [few_beyond(name, stated, sizes[::order][1])])
+    notes += few_beyond(name, stated, sizes[::order][1])
     shaped = Fields(*(field.reshape(request.grid.shape) for field in fields))
     return Solution(shaped, None, tuple(warnings), tuple(notes), method_words(study, is_area=False)), threshold, reached

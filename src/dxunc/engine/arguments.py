@@ -42,9 +42,9 @@ class Pair(eqx.Module):
 
     def narrowed(self, names: Iterable[str]) -> "Pair":
         """The pair with only the parameters of one measure."""
-        sides = (_with_only(rates, "threshold") for rates in (self.first, self.second))
+        first, second = (_with_only(rates, "threshold") for rates in (self.first, self.second))
         parameters = Parameters(self.parameters.only(tuple(names)).values)
-        return Pair(*sides, _with_only(self.both), _with_only(self.either), parameters)  # type: ignore[call-arg]
+        return Pair(first, second, _with_only(self.both), _with_only(self.either), parameters)
 
     @classmethod
     def example(cls, names: Iterable[str], length: int = 0) -> Self:

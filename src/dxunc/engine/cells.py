@@ -31,7 +31,7 @@ def calls(cells: Any, same_patients: bool) -> Calls:
 
 def slopes_by_cell(totals: Array, same_patients: bool) -> dict[str, Array]:
     """The derivatives of each rate and prevalence by the eight totals. Each is a part over a whole, and so linear."""
-    shares = {}
+    shares: dict[str, tuple[Any, Any]] = {}
     for part, (positive, negative) in calls(np.eye(CELLS).reshape(CELLS, 2, 4), same_patients).items():
         tested = positive + negative
         shares |= {f"{part} {name}_rate": (positive[:, row], tested[:, row]) for row, name in enumerate(GROUPS)}

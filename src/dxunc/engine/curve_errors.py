@@ -121,7 +121,13 @@ class CurveErrors(NamedTuple):
 
     def with_unseen(self, measures: Sequence[Measure], z: Real) -> Array:
         """By measure, its values in a few populations that one test's counts do not rule out."""
-        return self._along_points(lambda samples: samples[0].with_unseen(partial(_values, measures), z))  # type: ignore[union-attr]
+
+        def of_point(samples: Sequence[Sample]) -> Array:
+            (sample,) = samples
+            assert isinstance(sample, RowErrors)
+            return sample.with_unseen(partial(_values, measures), z)
+
+        return self._along_points(of_point)
 
     def undivided(self, terms: Sequence[Term]) -> Collection[str]:
         """A resample of rows holds all their sampling error, and with it the imprecision."""
@@ -169,7 +175,7 @@ def _side_by_side(first: Linearised, second: Linearised, is_shared: Callable[[st
     """Two independent samples as one. An input has its side before its name. The first states a shared one's error."""
     coefficients: dict[str, Real] = {}
     terms = []
-    imprecisions = {}
+    imprecisions: dict[str, Real] = {}
     for side, linear in zip(SIDES, (first, second), strict=True):
         names = {name: name if is_shared(name) else f"{side} {name}" for name in linear.coefficients}
         for name, coefficient in linear.coefficients.items():

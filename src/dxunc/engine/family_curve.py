@@ -78,7 +78,7 @@ class FamilyPopulation(NamedTuple):
             curve = Curve.of((x[start] + x[end]) / 2, shares, *rates, self.setting.prevalence, self.setting.parameters)
             return jnp.asarray(function(curve), float)
 
-        narrow, wide = jax.vmap(on_cells)(_cell_bounds(len(cuts)))
+        narrow, wide = jax.vmap(on_cells)(jnp.asarray(_cell_bounds(len(cuts))))
         return 2 * narrow - wide
 
 
@@ -180,5 +180,5 @@ class FamilyErrors(NamedTuple):
         tests = list(zip(self.populations(fine=False), drawn, strict=True))
         return [
             [population._replace(setting=settings[part], offsets=moved) for population, settings in tests]
-            for part, moved in enumerate([{}, offsets, offsets])
+            for part, moved in enumerate([dict[str, Real](), offsets, offsets])
         ]

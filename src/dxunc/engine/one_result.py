@@ -36,7 +36,7 @@ def possible_cells(settings: Sequence[Setting], same_results: bool) -> Array:
     return jnp.stack(jnp.broadcast_arrays(*possible), axis=-1)[..., None, :].astype(float)
 
 
-def _chosen(condition: Array, one: Observed, other: Observed) -> Observed:
+def _chosen(condition: Array | bool, one: Observed, other: Observed) -> Observed:
     return jax.tree.map(partial(jnp.where, condition), one, other)
 
 

@@ -8,7 +8,7 @@ import dataclasses
 import itertools
 from collections.abc import Collection, Mapping, Sequence
 from functools import partial
-from typing import NamedTuple, cast
+from typing import Any, NamedTuple, cast
 
 import jax
 import jax.numpy as jnp
@@ -70,8 +70,8 @@ class PairSample(NamedTuple):
     `totals` has the number of results in each test's groups, as they were counted.
     """
 
-    counted: Array | PairedRows
-    totals: Array
+    counted: Any
+    totals: Any
 
     def cells(self, relation: PairRelation, settings: Sequence[Setting]) -> Cells:
         """The cells at the settings' thresholds, and at the sizes that the studies are supposed to have."""
@@ -177,7 +177,7 @@ class PairErrors:
                 [self._of_side(side, term, stated) for term in summaries.input_terms(Rates, method, setting, summary)]
             )
         if self.relation.same_results:
-            terms += of_one_study(*of_tests, self.settings, counted=self.cells is not None)
+            terms += of_one_study(of_tests[0], of_tests[1], self.settings, counted=self.cells is not None)
         else:
             terms += itertools.chain(*of_tests)
         return [dataclasses.replace(term, sources=list(filter(None, term.sources))) for term in terms]
@@ -212,15 +212,16 @@ class PairErrors:
         parts: PartRates = {}
         for side, place, setting in zip(SIDES, places, self.settings, strict=True):
             if self.relation.cells_hold_prevalence:
-                growth = sum(called[side]) / sum(calls(observed, self.relation.same_patients)[side])
+                growth = jnp.add(*called[side]) / jnp.add(*calls(observed, self.relation.same_patients)[side])
                 ill = setting.prevalence * growth[..., 0]
                 place = place._replace(prevalence=ill / (ill + (1 - setting.prevalence) * growth[..., 1]))
             parts[side] = cast(Rates, place._replace(sampled=dict(sampled[side])).argument(Rates))
         if not self.relation.joint or self.relation.same_results:
             return parts
         for rule in RULES:
-            rates = [self._shifted(rule, group, sampled, places) for group in GROUPS]
-            parts[rule] = replace(Rates.of(*rates, parts["first"].prevalence), parameters=parts["first"].parameters)  # type: ignore[call-arg]
+            diseased, nondiseased = (self._shifted(rule, group, sampled, places) for group in GROUPS)
+            rates = Rates.of(diseased, nondiseased, parts["first"].prevalence)
+            parts[rule] = replace(rates, parameters=parts["first"].parameters)
         return parts
 
     def _shifted(
@@ -247,13 +248,17 @@ class PairErrors:
             values = {**parts[side].parameters.values, **shared, "threshold": setting.x}
             sides.append(replace(parts[side], parameters=Parameters(values)))
         parameters = Parameters({name: value for name, value in given.items() if name != "threshold"})
+        first, second = sides
         if not self.relation.joint:
-            return Pair(*sides, None, None, parameters)  # type: ignore[call-arg, arg-type]
+            unread = cast(Rates, None)
+            return Pair(first, second, unread, unread, parameters)
         if self.relation.same_results:
-            *sides, both, either = joint_rates(*sides, self.settings)
+            first, second, both, either = joint_rates(first, second, self.settings)
         else:
             both, either = parts["both"], parts["either"]
-        return Pair(*sides, *(replace(rates, parameters=parameters) for rates in (both, either)), parameters)  # type: ignore[call-arg]
+        return Pair(
+            first, second, replace(both, parameters=parameters), replace(either, parameters=parameters), parameters
+        )
 
     def linearised(self, measures: Sequence[Measure]) -> Linearised:
         moving = [(part, summary) for part, slopes in self.slopes.items() for summary in slopes]

@@ -1,11 +1,13 @@
 """A pair as a function of independent normal scores, over which the score region gives its limits."""
 
+from typing import cast
+
 import jax.numpy as jnp
 from jax import Array
 
 from dxunc.engine.arguments import SIDES, Pair
 from dxunc.engine.cells import CELLS
-from dxunc.engine.pair_errors import PairErrors
+from dxunc.engine.pair_errors import PairErrors, PartRates
 from dxunc.model.arguments import Rates
 from dxunc.model.attributes import replace
 from dxunc.model.counted import counts
@@ -71,7 +73,7 @@ class PairScores:
         parts = {
             side: places[side].argument(Rates) if side in places else self._modelled(side, scores) for side in SIDES
         }
-        return errors.pair(parts)  # type: ignore[arg-type]
+        return errors.pair(cast(PartRates, parts))
 
     def _modelled(self, side: str, scores: Scores) -> Rates:
         def moved(summary: str, share: Array, rest: Array) -> tuple[Array, Array]:

@@ -4,7 +4,7 @@ Everything here is for one point, whose numbers are scalars.
 """
 
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple, cast
 
 import jax
 import jax.numpy as jnp
@@ -124,7 +124,8 @@ def _moments(rows: PairedRows, shares: Array) -> tuple[Array, Array, Array]:
         shown = (jnp.minimum(count, 1).sum(axis=-1) for count in (events, sampling.totals(1.0 * members) - events))
         rarer = jnp.minimum(*shown)
         of_one = (weighted[group] * shares).sum(axis=-1) / size - rate**2  # p (1 - p), for whole events
-        guarded = spread.guarded(over(levered, jnp.where(rarer > 1e-6, of_one, 0)), rarer)
+        inverse_size: Any = over(levered, jnp.where(rarer > 1e-6, of_one, 0))
+        guarded = spread.guarded(inverse_size, cast(Any, rarer))
         floors.append(size * jnp.maximum(guarded - over(plain, jnp.where(rarer > 0, rate * (1 - rate), 0)), 0))
     return totals.ravel(), squares, jnp.concatenate(floors)
 
@@ -150,7 +151,7 @@ def _partners(rows: PairedRows, positives: Sequence[Array]) -> Array:
         rate = jnp.clip(
             (weights * positive).sum(axis=-1, keepdims=True) / weights.sum(axis=-1, keepdims=True), 1e-6, 1 - 1e-6
         )
-        distance = (test.normal_scores - normal_score(1 - rate, rate)) / width
+        distance = (jnp.asarray(test.normal_scores) - normal_score(1 - rate, rate)) / width
         near = weights * jax.nn.softmax(-(distance**2) / 2, axis=-1, where=members)
         partners.append((near * other).sum(axis=-1) / near.sum(axis=-1))
     return jnp.stack(partners, axis=-1)

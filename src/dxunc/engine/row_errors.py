@@ -6,6 +6,7 @@ that of the influences' total under the study's design. For the AUC the scores a
 """
 
 from collections.abc import Mapping, Sequence
+from functools import partial
 from typing import Any, NamedTuple
 
 import jax
@@ -128,7 +129,7 @@ class RowErrors(NamedTuple):
         influences = [
             jnp.where(own_shares > 0, own_shares * score, 0) for own_shares, score in zip(shares, scores, strict=True)
         ]
-        influence = _without_noise(sum(influences), influences[0])  # type: ignore[arg-type]
+        influence = _without_noise(jnp.stack(influences).sum(axis=0), influences[0])
         coefficients: dict[str, Real] = {name: jnp.ones_like(value) for name in _RESULTS}
         coefficients |= {
             name: sum(step[name] for step in by_step) for name in ["prevalence", *first.parameters.centre()]
@@ -179,10 +180,10 @@ class RowErrors(NamedTuple):
                 of_prevalence += slope[:, None] * r * (1 - r) * (test.shares[0] - test.shares[1])
         scale = jnp.sqrt(jnp.append(jnp.maximum(totals - 1, 1) / jnp.maximum(sizes - 1, 1), 1 / growth))
         of_clusters = sampling.totals(jnp.concatenate([influence, of_prevalence[:, None]], axis=1)) * scale[:, None]
-        leverage = [
+        of_groups = [
             spread.leverage * uneven for spread, uneven in zip(sampling.spreads, design.unevenness, strict=True)
         ]
-        leverage = jnp.stack([*leverage, jnp.ones_like(leverage[0])])
+        leverage = jnp.stack([*of_groups, jnp.ones_like(of_groups[0])])
         plain, guarded = sampling.covariance(jnp.stack([of_clusters, of_clusters * leverage]))
         plain = plain * jnp.where(is_area[:, None, None], design.factors, 1)
         names = [*_RESULTS, "prevalence"] if self.holds_prevalence else _RESULTS
@@ -205,9 +206,7 @@ class RowErrors(NamedTuple):
             return terms
         sources: list[Source] = []
         for group, (name, size) in enumerate(zip(_RESULTS, self._sizes(index) * test.of_results, strict=True)):
-            scatter = jax.vmap(lambda row, group=group: test.remeasuring.scatter(group, row, setting.assay))(
-                scores[:, group]
-            )  # type: ignore[union-attr]
+            scatter = jax.vmap(partial(test.remeasuring.scatter, group, assay=setting.assay))(scores[:, group])
             sources.append({name: safe_sqrt(scatter / size)})
         return [*terms, Term("measurement", jnp.inf, sources, self._name(index, "imprecision"), within_sampling=True)]
 
@@ -226,7 +225,7 @@ class RowErrors(NamedTuple):
         counts = by_stratum(members)
         everyone = members.sum(axis=0)
         verified = counts.sum(axis=0)
-        tested = sampling.tested[:MOST_VERIFICATION_STRATA]
+        tested = jnp.asarray(sampling.tested)[:MOST_VERIFICATION_STRATA]
         pulls = jnp.where(
             counts > 0, over(by_stratum(scores * members), counts), over(by_stratum(scores * everyone), verified)
         )

@@ -85,8 +85,11 @@ def transformed(
 ) -> Limits:
     """For a curve of families: a t interval on the probit scale between two bounds, or on the log scale beside one."""
     complements = errors.complements(measures)
-    rows = zip(measures, linear.value, complements, u.u_combined, u.dof, strict=True)
-    return _stacked([_on_scale(measure, measure.logit, *numbers, reach) for measure, *numbers in rows])  # type: ignore[call-arg]
+    rows = [
+        _on_scale(measure, measure.logit, linear.value[row], complements[row], u.u_combined[row], u.dof[row], reach)
+        for row, measure in enumerate(measures)
+    ]
+    return _stacked(rows)
 
 
 def guarded_logit(

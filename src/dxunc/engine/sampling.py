@@ -99,10 +99,11 @@ class Sampling(NamedTuple):
     def covariance(self, influence: Array) -> Array:
         """The covariance matrix of estimates, from each cluster's influence on each (Binder, 1983)."""
         of_strata = sum_by(influence, self.stratum, len(self.sizes))
-        levels = (influence, self.cluster_factor), (of_strata, self.stratum_factor)
-        return sum(
-            jnp.einsum("...iu,u,...ju->...ij", sums, factor, sums, precision="highest") for sums, factor in levels
-        )  # type: ignore[return-value]
+
+        def squares(sums: Array, factor: Column) -> Array:
+            return jnp.einsum("...iu,u,...ju->...ij", sums, factor, sums, precision="highest")
+
+        return squares(influence, self.cluster_factor) + squares(of_strata, self.stratum_factor)
 
     def resample(self, key: Array) -> Array:
         """How often each row counts in one bootstrap sample of whole clusters within strata.

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from functools import cached_property, partial
 from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple, Self
 
+import jax
 import numpy as np
 from numpy.typing import NDArray
 
@@ -98,7 +99,7 @@ class Question(Request):
             grids.append(other.grid)
         sides = tuple(map(Side.of, names, grids))
         grid = joined(verb, given, names, grids)
-        return cls(**vars(first) | {"grid": grid}, sides=sides, **further)
+        return cls(**vars(dataclasses.replace(first, grid=grid)), sides=sides, **further)
 
     def title(self) -> str:
         raise NotImplementedError
@@ -180,14 +181,8 @@ class Question(Request):
         estimates = {}
         for row, measure in enumerate(computation.selection.given):
             arrays = {name: field[row] for name, field in fields._asdict().items()}
-            drawn = (
-                ()
-                if summary is None
-                else (
-                    summary.error._make(self.spread(e[row]) for e in summary.error),
-                    self.spread(summary.invalid[row]),
-                )
-            )
+            drawn = () if summary is None else (summary.error, summary.invalid)
+            drawn = jax.tree.map(lambda rows, row=row: self.spread(rows[row]), drawn)
             estimates[measure.name] = self.estimate(computation, measure, arrays, *drawn)
         return estimates
 

@@ -23,6 +23,7 @@ from dxunc.propagation import montecarlo
 from dxunc.propagation.intervals import Fields
 from dxunc.propagation.student import fit_quantile
 from dxunc.questions.measures import Held
+from dxunc.text.wording import option
 
 Overrides = Sequence[Mapping[str, Any]]
 """Each test's overrides, as numbers or as arrays that broadcast together."""
@@ -33,15 +34,22 @@ Watch = Callable[[int, Floats], None]
 """What is shown each batch of draws of the measures, with the number of their point."""
 
 
+MOST_WORK = 2e10
+"""The most that one computation may cost. On two cores that takes from ten minutes to an hour."""
+
+
 class Blocks(NamedTuple):
     """How a grid is cut: so many points at a time, among which the `shared` overrides do not change.
 
-    The program is left `unoptimised` where optimising its machine code would take longer than it saves.
+    The program is left `unoptimised` where optimising its machine code would take longer than it saves. One point
+    costs `work`, and one Monte Carlo draw `work_of_draw`, in passes over one row or one entry of a curve.
     """
 
     length: int
     shared: frozenset[str]
     unoptimised: bool
+    work: float
+    work_of_draw: float
 
 
 class Supply(Protocol):
@@ -90,6 +98,23 @@ class Computation:
     def shape(self) -> tuple[int, ...]:
         return shape_of(self.overrides)
 
+    def check_work(self, wanted: Mask | None, draws: int | None = None) -> None:
+        """Refuse at once what would run on for hours."""
+        blocks = self.supply.blocks(self.overrides)
+        points = int(np.count_nonzero(np.broadcast_to(True if wanted is None else wanted, self.shape)))
+        of_point = blocks.work if draws is None else blocks.work_of_draw * draws
+        if points * of_point <= MOST_WORK:
+            return
+        most = int(MOST_WORK // of_point)
+        if draws is None:
+            raise ValueError(
+                f"The grid has {points:,} points, and with these data it may have {most:,}. Use shorter axes."
+            )
+        raise ValueError(
+            f"Monte Carlo would take {draws:,} draws at each of {points:,} points, and with these data it may take "
+            f"{MOST_WORK / blocks.work_of_draw:,.0f} in all. Use shorter axes, or give fewer {option('draws')}."
+        )
+
     def _at(self, points: Indices | int, shared: frozenset[str] = frozenset()) -> Overrides:
         """The overrides at one point, or along a list of them. A `shared` one is that of the first."""
         index = np.unravel_index(points, self.shape) if self.shape else ()
@@ -104,7 +129,7 @@ class Computation:
 
     def _blocks(self, wanted: Mask | None) -> Iterator[tuple[Indices, Overrides]]:
         """The wanted points in blocks of one length, so that all share a compilation."""
-        length, shared, _ = self.supply.blocks(self.overrides)
+        length, shared, *_ = self.supply.blocks(self.overrides)
         points = (
             np.arange(math.prod(self.shape)) if wanted is None else np.flatnonzero(np.broadcast_to(wanted, self.shape))
         )
@@ -156,6 +181,7 @@ class Computation:
         factors = np.broadcast_to(factor, (len(measures), *self.shape))
         if wanted is not None and not np.any(wanted):
             return Fields(*np.full((len(Fields._fields), *factors.shape), np.nan))
+        self.check_work(wanted)
         task = Task(
             (_estimate, relation, self.selection.keys, self.rule),
             partial(_estimate, relation, measures, self.rule),
@@ -182,6 +208,7 @@ class Computation:
     ) -> montecarlo.Summary:
         """Monte Carlo, a point at a time with the same random numbers."""
         measures, relation = self.selection.measures, self.supply.relation
+        self.check_work(wanted, run.draws)
         function = partial(_draw, relation, measures, run.batch_size)
         task = Task((_draw, relation, self.selection.keys, run.batch_size), function, quick_to_compile=True)
         blank = Fields(*np.full((len(Fields._fields), len(measures), math.prod(self.shape)), np.nan))

@@ -29,7 +29,7 @@ from dxunc.model.direction import next_number
 from dxunc.model.setting import Setting
 from dxunc.model.study import Study
 from dxunc.model.survey import Survey
-from dxunc.questions.computation import Blocks, Overrides, shape_of
+from dxunc.questions.computation import Blocks, Indices, Overrides, shape_of
 from dxunc.questions.pair_supply import Together, has_one_outside_prevalence, refuse_uncertain_blur, setting_of
 from dxunc.questions.rows import Rows
 
@@ -40,7 +40,7 @@ _OF_THE_ERRORS = {*ASSAY_AXES, "n", "diseased_n", "nondiseased_n", "threshold"} 
 _ENTRIES_AT_ONCE = 2**19  # of all the curves in a block of points
 
 
-def _stretches(values: Floats, censored: NDArray[np.int8], sign: int) -> tuple[Floats, Floats, Floats | None]:
+def _stretches(values: Floats, censored: NDArray[np.int8], sign: int) -> tuple[Floats, Indices, Indices | None]:
     """The curve's results, padded at the front; and the entries where each given result's stretch starts and ends."""
     keys, sides = sign * values, sign * censored
     _, first, entry = np.unique(
@@ -105,9 +105,11 @@ def _ranked(rows: Rows, test: int, study: Study, blur: AddedError | None, remeas
         carried, values, censored = _carried(reported, values, censored, length)
         ranked_length = carried.chances.shape[-1]
     x, low, high = _stretches(values, censored, study.sign)
-    ends = padded(low, ranked_length), None if high is None else padded(high, ranked_length)
+    starts = padded(low, ranked_length)
+    ends = None if high is None else padded(high, ranked_length)
+    of_results, of_clusters = effective_shares(study)
     totals = np.array([group.results.total for group in groups_of(study)])
-    return RankedRows(padded(shares, length), x, *ends, carried, totals, *effective_shares(study), remeasuring)  # type: ignore[call-arg]
+    return RankedRows(padded(shares, length), x, starts, ends, carried, totals, of_results, of_clusters, remeasuring)
 
 
 def effective_shares(study: Study) -> Floats:
@@ -207,10 +209,11 @@ class CurveSupply:
         )
         is_small = is_counted and length <= 4096 and size <= 64 and names.isdisjoint(ADDED_AXES)
         if of_errors >= min(size, 32):
-            return Blocks(16 if of_errors <= 64 else 1024, frozenset(names - _OF_THE_ERRORS), is_small)
+            at_once = 16 if of_errors <= 64 else 1024
+            return Blocks(at_once, frozenset(names - _OF_THE_ERRORS), is_small, length / at_once, length)
         shared = {*ADDED_AXES, "bias_percent"} if is_counted and not names.isdisjoint(ADDED_AXES) else set()
         most = 16 if size <= 64 or shared else 256
-        return Blocks(max(min(most, _ENTRIES_AT_ONCE // length), 1), frozenset(shared), is_small)
+        return Blocks(max(min(most, _ENTRIES_AT_ONCE // length), 1), frozenset(shared), is_small, length, length)
 
     def __reduce__(self) -> tuple[Any, ...]:
         return CurveSupply, (self.templates, self.samples, self.relation)

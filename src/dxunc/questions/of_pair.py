@@ -3,9 +3,10 @@
 import dataclasses
 from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import dataclass, replace
-from functools import reduce
+from functools import partial, reduce
 from typing import Any
 
+import jax
 import numpy as np
 
 from dxunc.doubts.counting import open_rates
@@ -59,7 +60,10 @@ def hold_pair_measures(verb: str, _: str, measures: Sequence[Measure]) -> Held:
 def _reads_prevalence(measure: Measure, names: Sequence[str]) -> bool:
     example = Pair.example(names)
     if isinstance(measure.function, OfPart):  # it reads its parameters from its part
-        example = Pair(*(dataclasses.replace(part, parameters=example.parameters) for part in _parts(example)))  # type: ignore[call-arg, arg-type]
+        first, second, both, either = (
+            dataclasses.replace(part, parameters=example.parameters) for part in _parts(example)
+        )
+        example = Pair(first, second, both, either)
     return any(part.prevalence for part in _parts(leaves_used(measure.function, example)))
 
 
@@ -110,13 +114,11 @@ class PairQuestion(Question):
             columns = self.columns and ("value", *self.columns)
             request = Request(grid, selection, self.level, self.method, self.simulation, columns)
             result = calls.compute(request, whole.dtype, whole.devices)
+            place = partial(side.placed, self.grid)
             for name in names:
-                own_grid = result[asked[name].measure.name]
-                arrays = {field: side.placed(self.grid, array) for field, array in own_grid.computed.items()}
-                drawn: tuple[Any, ...] = ()
-                if (error := own_grid.numerical_error) is not None:
-                    errors = error._make(self.spread(side.placed(self.grid, array)) for array in error)
-                    drawn = errors, self.spread(side.placed(self.grid, own_grid.invalid_draws))
+                alone = result[asked[name].measure.name]
+                arrays = {field: place(array) for field, array in alone.computed.items()}
+                drawn = jax.tree.map(self.spread, jax.tree.map(place, (alone.numerical_error, alone.invalid_draws)))
                 (measure,) = self.selection.only([name]).given
                 estimates[name] = self.estimate(whole, measure, arrays, *drawn)
         return estimates
@@ -128,7 +130,7 @@ class PairQuestion(Question):
             for side, grid in zip(self.sides, self.grids(), strict=True)
             for mask in open_rates(grid).values()
         )
-        return self.spread(reduce(np.logical_or, masks, np.False_))
+        return self.spread(reduce(np.logical_or, masks, np.zeros((), bool)))
 
     def bounds_where_open(self, computation: Computation, is_open: Mask) -> tuple[Any, Any]:
         """The widest limits that any placing of the censored results gives, by measure."""
@@ -158,6 +160,7 @@ class PairQuestion(Question):
         some = self.wanted()
         wanted = self.spread(True if some is None else some)
         is_open = self.open_points()
+        whole.check_work(wanted, None if self.simulation is None else self.simulation.draws)
         of_sides = beside(lambda: self._of_sides(whole))
         joint = {}
         if names := [measure.name for measure in self.selection.measures if not isinstance(measure.function, OfSide)]:

@@ -26,6 +26,7 @@ from dxunc.text.wording import option
 
 _FEW_POINTS, _FEW_ROWS = 1000, 4096
 _SMALL_BLOCK, _LARGE_BLOCK = 64, 512
+_WORK_OF_SEARCH, _WORK_OF_DRAW = 2000, 20
 
 
 @dataclass(frozen=True, eq=False)
@@ -117,9 +118,11 @@ class PairSupply:
             study = template.study
             keys, censored = rows.signed(test, study.direction)
             scores = padded(_normal_scores(keys, weights), length) if self._needs_partners else None
-            columns = (padded(column, length) for column in (np.nan_to_num(keys), censored, ~np.isnan(keys)))
+            keys, marks, tested = (
+                padded(column, length) for column in (np.nan_to_num(keys), censored, ~np.isnan(keys))
+            )
             step = step_of_groups(*(getattr(study, name) for name in GROUPS))
-            tests.append(RowResults(*columns, scores, step, float(study.is_strict)))  # type: ignore[call-arg]
+            tests.append(RowResults(keys, marks, tested, scores, step, float(study.is_strict)))
         if rows.survey is None:
             return PairedRows(tuple(tests), padded(weights, length), None, math.inf)
         sampling = Sampling.of(rows.survey, length)
@@ -144,9 +147,10 @@ class PairSupply:
         if self.rows is None:
             return settings, None
         totals = [[getattr(template.study, name).results.total for name in GROUPS] for template in self.templates]
-        return settings, PairSample(self._counted(overrides), np.array(totals))  # type: ignore[arg-type]
+        return settings, PairSample(self._counted(overrides), np.array(totals))
 
     def blocks(self, overrides: Overrides) -> Blocks:
         is_small = math.prod(shape_of(overrides)) <= _FEW_POINTS
-        has_many_rows = self.rows is not None and self._goes_by_rows(overrides) and len(self.rows.counts) > _FEW_ROWS
-        return Blocks(_SMALL_BLOCK if is_small else _LARGE_BLOCK, frozenset(), is_small and not has_many_rows)
+        rows = len(self.rows.counts) if self.rows is not None and self._goes_by_rows(overrides) else 0
+        length = _SMALL_BLOCK if is_small else _LARGE_BLOCK
+        return Blocks(length, frozenset(), is_small and rows <= _FEW_ROWS, _WORK_OF_SEARCH + rows, _WORK_OF_DRAW)

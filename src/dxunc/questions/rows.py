@@ -1,5 +1,6 @@
 """The rows behind one test, or two that were sampled together, and the cells that they fill at thresholds."""
 
+import hashlib
 import itertools
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
@@ -36,6 +37,13 @@ class Rows:
         ill, well = (getattr(study, name) for name in GROUPS)
         results = Sample(np.append(ill.values, well.values), np.append(ill.censored, well.censored))
         return cls((results,) * times, np.arange(len(results)) < len(ill.values), np.append(ill.counts, well.counts))
+
+    def digest(self) -> str:
+        """The SHA-256 digest of which results go together, whatever order the rows came in."""
+        columns = np.array(
+            [*self.weights(), *(part for test in self.tests for part in (test.values, test.censored))], "<f8"
+        )
+        return hashlib.sha256(columns[:, np.lexsort(columns)].tobytes()).hexdigest()
 
     def weights(self) -> Floats:
         """A row for each group, with 0 for those of the other."""
@@ -79,7 +87,7 @@ class Rows:
             for (test, members), side in zip(censored, sides, strict=True):
                 values = tests[test].values
                 marks = tests[test].censored * members
-                furthest = np.where(marks == side, side * 1e30, np.where(side > 0, next_number(values, -1), values))
+                furthest = np.where(marks == side, side * 1e30, next_number(values, marks))
                 tests[test] = Sample(np.where(marks != 0, furthest, values), tests[test].censored - marks)
             yield replace(self, tests=tuple(tests))
 

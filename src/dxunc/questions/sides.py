@@ -102,7 +102,7 @@ def joined(verb: str, given: Mapping[str, Any], names: Sequence[Names], grids: S
                 written = {reading.of(str(column)): str(column) for column in given[name]}
                 renamed = (column._replace(name=written.get(column.name, column.name)) for column in grid.along)
                 along |= {(column.name, column.overrides): column for column in renamed}
-            elif (plain := reading.of(name)) in grid.axes:
+            elif (plain := reading.of(name) or "") in grid.axes:
                 axes[name] = grid.axes[plain]
             elif plain in grid.fixed:
                 fixed[name] = grid.fixed[plain]

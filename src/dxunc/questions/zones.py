@@ -105,7 +105,7 @@ class Zones(PairQuestion):
             name = "threshold" if name == "x" else name
             if (other := named.get((part, name))) is not None:
                 coefficient = line.coefficient + other.coefficient
-                contribution = abs(line.coefficient * line.u + other.coefficient * other.u)
+                contribution: Any = np.abs(line.coefficient * line.u + other.coefficient * other.u)
                 line = Line((line.u + other.u) / 2, coefficient, contribution, line.share + other.share)
             named[part, name] = line
         return named
