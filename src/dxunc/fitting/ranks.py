@@ -18,9 +18,6 @@ from dxunc.checks import Floats
 from dxunc.model.area_limits import VerifiedStrata, area_limits
 from dxunc.model.direction import sign_of
 from dxunc.model.survey import Mask, Survey, ratio
-from dxunc.propagation.wilson import wilson_limit
-
-rate_at = wilson_limit
 
 
 class Area(NamedTuple):

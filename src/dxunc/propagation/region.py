@@ -14,7 +14,6 @@ import numpy as np
 from jax import Array
 
 from dxunc.propagation.autodiff import Real
-from dxunc.propagation.wilson import wilson as wilson
 
 Scores = Mapping[str, Real]
 P = TypeVar("P")
