@@ -6,6 +6,7 @@ import dxunc as dx
 from dxunc.cli import options
 from dxunc.cli.console import Console
 
+_VERBS = ("accuracy", "posterior", "zones", "roc")
 _FIELDS = "value, u_sampling, u_measurement, u_combined, dof, lower, upper, relative_combined, expanded, width, ..."
 
 
@@ -25,7 +26,10 @@ def register(commands: options.Commands) -> None:
     options.add_subgroups(parser)
     add("--threshold", metavar="X", help="a fixed threshold (default: the study's)")
     add("--x", help="a fixed result, for the posterior")
-    add("--measure", "--measures", action="append", metavar="NAMES", help=f"of {options.MEASURES}, or posterior")
+    add("--rule-out", metavar="X", help="a fixed threshold that rules out, for zones")
+    add("--rule-in", metavar="X", help="a fixed threshold that rules in, for zones")
+    add("--verb", choices=_VERBS, help="what to sweep (default: that to which the flags or the first measure belong)")
+    add("--measure", "--measures", action="append", metavar="NAMES", help=f"of {options.MEASURES}, or of the verb")
     add("--field", "--fields", action="append", metavar="NAMES", help=f"the variables to keep: {_FIELDS}")
     options.add_device(parser)
     add("--scheduler", metavar="ADDRESS", help="run on this Dask cluster")
@@ -54,6 +58,9 @@ def _sweep(arguments: Namespace, console: Console) -> None:
         raise ValueError("--format is for extremes that are printed. With -o, the file's name sets its type.")
     if arguments.digits is not None and (arguments.output is not None or console.format != "table"):
         raise ValueError("--digits is for a printed table, and a file, CSV or JSON keeps all digits. Leave it out.")
+    places = options.given(arguments, "threshold", "x", "rule_out", "rule_in")
+    is_chosen = options.is_rule(arguments.threshold)  # the study then holds it
+    fixed = {name: options.values(name, text) for name, text in places.items() if name != "threshold" or not is_chosen}
     done = dx.sweep(
         build_several(arguments, console),
         arguments.output,
@@ -62,9 +69,9 @@ def _sweep(arguments: Namespace, console: Console) -> None:
         max_over=_axis_names(arguments.max_over),
         min_over=_axis_names(arguments.min_over),
         progress=not arguments.no_progress,
-        **options.given(arguments, "dtype", "device", "scheduler", "workers", "chunk_points"),
+        **options.given(arguments, "verb", "dtype", "device", "scheduler", "workers", "chunk_points"),
         **options.method_of(arguments),
-        **options.axes(arguments),
+        **options.axes(arguments, fixed),
     )
     if isinstance(done, ReducedSweep) and done.path is None:
         readable = console.format == "table"

@@ -19,6 +19,7 @@ from dxunc.propagation.student import Quantile, coverage_factors, fit_quantile
 from dxunc.results.estimate import Estimate
 from dxunc.results.fields import DERIVED
 from dxunc.results.request import Request
+from dxunc.sweeps import asked
 from dxunc.sweeps.extremes import Extremes, Reduction, merge
 from dxunc.sweeps.job import Done, Job
 
@@ -125,8 +126,8 @@ def _of_columns(
 
 
 def _is_formed_on_the_host(request: Request) -> bool:
-    """Whether the fields are not simply the device's: limits from draws or exact ones, or values that are withheld."""
-    if request.method not in ("published", "calibrated"):
+    """Whether the fields are not simply the device's, as where a value is withheld."""
+    if not asked.is_on_the_device(request):
         return True
     return any(withheld(request.grid, request.selection, request.method, request.level))
 
@@ -147,7 +148,7 @@ def reduce_block(reduction: Reduction, job: Job) -> tuple[Done, Extremes]:
     done = Done(job.region)
     if on_host:
         result = job.compute()
-        done = Done(job.region, tuple(doubt for doubt in result.found if doubt.kind != "undefined"))
+        done = Done(job.region, tuple(doubt for doubt in result.found if doubt.kind != "undefined"), job.notes(result))
         widths = [(0, side - length) for side, length in zip(block, result.shape, strict=True)]
         padded = [{name: np.pad(one.column(name), widths, "edge") for name in names} for one in result.values()]
         outputs = [call(task, fields, *others) for fields, others in zip(padded, further, strict=True)]

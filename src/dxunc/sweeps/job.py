@@ -6,23 +6,20 @@ import json
 import math
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
-from functools import partial
 from typing import Any, NamedTuple, Self
 
 import jax
 import numpy as np
 
-from dxunc import doubts
 from dxunc.grid import devices, memory
 from dxunc.grid.axes import Region, block_shape
 from dxunc.results.estimate import Estimate
 from dxunc.results.request import Request
 from dxunc.results.result import Result
-from dxunc.sweeps import own_code
+from dxunc.sweeps import asked, own_code
 from dxunc.sweeps.store import Layout
 from dxunc.text import wording
 from dxunc.text.doubt import Doubt
-from dxunc.verbs.calls import compute
 
 INDEXABLE = 2**30
 """The most points in one program, which counts them in 32 bits."""
@@ -50,13 +47,12 @@ class Job:
 
     def part(self, region: Region, block: tuple[int, ...] | None = None) -> Self:
         """The job of one region. The data behind a fitted study stay here."""
-        grid = self.request.grid.part(region)
-        if self.studies:
-            grid = dataclasses.replace(list(self.studies.values())[region[0].start].grid, axes=grid.axes)
+        request = list(self.studies.values())[region[0].start] if self.studies else self.request
+        grid = dataclasses.replace(request.grid, axes=self.request.grid.part(region).axes)
         if grid.study.fit is not None:
             grid = dataclasses.replace(grid, study=grid.study.replace(fit=None))
-        request = dataclasses.replace(self.request, grid=grid)
-        code = own_code.identify(request) if self.studies else self.code
+        request = dataclasses.replace(request, grid=grid)
+        code = asked.code(request) if self.studies else self.code
         block = block or self.block
         return dataclasses.replace(self, request=request, code=code, block=block, region=region, studies={})
 
@@ -85,13 +81,12 @@ class Job:
 
     def compute(self) -> Result:
         with wording.speaking(self.interface):
-            return compute(self.request, self.dtype, self.devices(), self.block)
+            return asked.compute(self.request, self.dtype, self.devices(), self.block)
 
     def notes(self, estimates: Mapping[str, Estimate]) -> tuple[Doubt, ...]:
         """The notes that only computed numbers give rise to. All others are asked of the whole grid."""
         with wording.speaking(self.interface):
-            ask = partial(doubts.published_interval, self.request.grid, self.request.method)
-            return tuple(set(ask(estimates)) - set(ask({})))
+            return tuple(asked.notes_on_numbers(self.request, estimates))
 
     def layout(self) -> Layout:
         """The layout of a store of every point."""
@@ -100,7 +95,7 @@ class Job:
             "axes": list(request.grid.axes),
             "fields": sorted(self.fields),
             "dtype": self.dtype,
-            "measure_digests": own_code.measure_digests(request.selection),
+            **asked.identity(request),
             **({"own_code": json.dumps(self.code)} if self.code else {}),
         }
         if request.grid.given("prevalence") is not None:  # which the releases of versions 1 and 2 would misread
@@ -121,7 +116,7 @@ def _received(state: dict[str, object]) -> Job:
     """A job in a worker, which imports the user's modules itself and may have other copies of them."""
     job = object.__new__(Job)
     vars(job).update(state)
-    here = own_code.identify(job.request)
+    here = asked.code(job.request)
     if own_code.comparable(job.code, here) and (changed := own_code.changed(job.code, here)):
         raise ValueError(
             f"On a worker, {changed[0]} computes something else. Put it in a module of which every worker has "

@@ -11,12 +11,11 @@ from numpy.typing import NDArray
 
 from dxunc.checks import Floats
 from dxunc.grid import memory
-from dxunc.results import describe
 from dxunc.results.base import MOST_ROWS, BaseResult, Contents, Names
 from dxunc.results.columns import column
 from dxunc.results.fields import FIELDS
 from dxunc.results.request import Request
-from dxunc.sweeps import store
+from dxunc.sweeps import asked, store
 from dxunc.sweeps.extremes import Reduction
 from dxunc.sweeps.job import Job
 from dxunc.text import rounding
@@ -104,14 +103,12 @@ class ReducedSweep(Sweep, BaseResult):
             for row, measure in enumerate(request.names)
         }
         extreme = "greatest" if self._reduction.kind == "max" else "least"
-        title = f"{describe.title(request.grid)}: the {extreme} over {', '.join(self._reduction.over)}"
-        studies = [] if "study" in request.grid.axes else describe.study_lines(request.grid.study, request.grid)
+        title, caption = asked.heading(request)
+        title += f": the {extreme} over {', '.join(self._reduction.over)}"
         beside = {
             name: (axis, values) for name, (axis, values) in request.grid.coordinates.items() if axis in self.axes
         }
-        return Contents(
-            title, [*studies, request.method_text()], rows, names, names, "measure", beside, self.attributes
-        )
+        return Contents(title, caption, rows, names, names, "measure", beside, self.attributes)
 
     def to_xarray(self, fields: Names = None) -> "xr.Dataset":
         """The layout of the store, in which the reduced axes remain as coordinates."""

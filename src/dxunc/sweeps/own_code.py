@@ -1,26 +1,26 @@
 """How a store, or a worker, knows the user's own measures and families again."""
 
 import hashlib
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from functools import partial
 
 import jax
 import numpy as np
 
 from dxunc._version import __version__
-from dxunc.grid.fingerprint import Selection
+from dxunc.grid.fingerprint import OwnFamilies, Selection
 from dxunc.grid.program import printed
 from dxunc.model.arguments import ARGUMENT_TYPES, example, parameters_of
 from dxunc.model.measures import Measure, is_built_in
-from dxunc.results.request import Request
 
 Code = Mapping[str, str]
 _TRACED_BY = "traced by"
 
 
-def identify(request: Request) -> Code:
+def identify(selection: Selection, families: Iterable[OwnFamilies]) -> Code:
     """A digest of each of the user's measures and families, and what traced them. Empty if there are none."""
-    kinds = {"measure": request.selection.own_digests(), "family": request.grid.families.digests()}
+    of_families = {name: digests for of_a_study in families for name, digests in of_a_study.digests().items()}
+    kinds = {"measure": selection.own_digests(), "family": of_families}
     code = {
         f"{kind} {name}": hashlib.sha256("".join(digests).encode()).hexdigest()
         for kind, named in kinds.items()

@@ -119,7 +119,7 @@ def _gather(
             for kept, final in gathering.add(done.region, extremes)
         ]
         notes = [note for _, arrays in ended for note in whole.part(done.region).notes(_limits(whole, arrays))]
-        progress.add(done._replace(notes=tuple(notes)))
+        progress.add(done._replace(notes=(*done.notes, *notes)))
         yield ended
 
 

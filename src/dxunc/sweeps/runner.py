@@ -4,29 +4,30 @@ import dataclasses
 import errno
 import itertools
 import math
+import operator
 import os
 from collections.abc import Iterable, Iterator, Mapping
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 from dxunc import checks, doubts
 from dxunc.doubts.stops import takes_accept
 from dxunc.grid import memory, simulate
 from dxunc.grid.axes import block_shape
-from dxunc.model.measures import Measures, verb_of
+from dxunc.model.measures import Measures
 from dxunc.model.study import Study
 from dxunc.model.tables import Tables
+from dxunc.questions import measures as selecting
+from dxunc.questions.asking import Options
 from dxunc.results.base import BaseResult, Names
 from dxunc.results.fields import FIELDS
-from dxunc.results.points import columns_of
-from dxunc.results.request import Request, make_request, refuse_unused_draws
+from dxunc.results.request import Request, refuse_unused_draws
 from dxunc.results.result import ResultOfStudies
 from dxunc.results.several import ask_each
 from dxunc.storage import output
-from dxunc.sweeps import own_code, reducing, writing
+from dxunc.sweeps import asked, reducing, writing
 from dxunc.sweeps.cluster import Mapper, mapper
 from dxunc.sweeps.earlier import Ask, EarlierStore
 from dxunc.sweeps.extremes import Reduction
@@ -42,6 +43,8 @@ from dxunc.verbs.gaps import incomplete_points
 if TYPE_CHECKING:
     from distributed import Client
 
+    from dxunc.comparison.two_tests import Data
+
 LONGEST_AXIS = 10_000_000
 MOST_ROWS = 2_000_000
 _CHUNK_BYTES = 2**27
@@ -52,9 +55,10 @@ _TABLES = (".csv", ".parquet")
 
 @takes_accept
 def sweep(
-    study: Studies,
+    study: "Studies | Data",
     path: output.PathLike | None = None,
     *,
+    verb: str | None = None,
     measures: Measures = None,
     fields: Iterable[str] | None = None,
     max_over: str | Iterable[str] | None = None,
@@ -74,11 +78,13 @@ def sweep(
 ) -> Sweep:
     """Compute a grid in chunks and write it to a `.zarr` store, or if small to `.csv` or `.parquet`.
 
-    The same call resumes an interrupted store. It sweeps the posterior if `x` or a posterior measure
-    is given. The arguments not listed here are those of `dx.accuracy`.
+    The same call resumes an interrupted store. The arguments not listed here are those of the function that `verb`
+    names.
 
     Args:
         path: The output. An existing empty folder serves as a store. Extremes need no path.
+        verb: "accuracy", "posterior", "zones", "combine" or "roc". It need not be named if an argument or the first
+            measure belongs to one of them alone, as `x`, `rule_out`, `rule` and "AUC" do.
         fields: The variables to keep; by default the seven fields.
         max_over: Keep only each field's greatest value over these axes, with the place where it lies.
             The result is then a `ReducedSweep`, which has `to_frame()` and `to_xarray()`.
@@ -92,16 +98,17 @@ def sweep(
             as many at once as its memory holds.
         progress: Show a progress bar on stderr.
     """
-    verb, measures = _verb(measures, axes)
+    listed = None if measures is None else selecting.listed(measures)
+    swept = asked.verb_for(verb, listed, axes)
     for name, values in axes.items():
-        if name != "points" and (length := np.size(values)) > LONGEST_AXIS:
+        if name != "points" and (length := operator.length_hint(values)) > LONGEST_AXIS:
             raise ValueError(
                 f"The axis {name} has {length:,} points, and the most is {LONGEST_AXIS:,}. Split the sweep."
             )
     fields = list(fields) if isinstance(fields, Iterator) else FIELDS if fields is None else fields
 
     def ask(one: Study | Tables, given: Mapping[str, Any], method: str | None) -> Request:
-        request = make_request(verb, one, given, measures, level, method, draws, seed, fields, allow_exact=True)
+        request = asked.pose(swept, one, given, listed, Options(level, method, draws, seed, fields))
         refuse_unused_draws(request.method, draws, seed or None)
         check_dtype(dtype, request)
         return request
@@ -127,10 +134,10 @@ def sweep(
         dtype,
         device,
         block=(1, *block) if studies else block,
-        code={name: digest for one in requests for name, digest in own_code.identify(one).items()},
+        code={name: digest for one in requests for name, digest in asked.code(one).items()},
         interface=wording.in_use(),
         work=simulate.work(request.grid, request.simulation),
-        may_join=is_local and chunk_points is None and request.simulation is None,
+        may_join=is_local and chunk_points is None and asked.is_on_the_device(request),
         studies=studies,
     )
     on_cpu = not is_local or whole.is_on_cpu()
@@ -147,18 +154,8 @@ def sweep(
     return done
 
 
-def _verb(measures: Measures, axes: Mapping[str, ArrayLike]) -> tuple[str, Measures]:
-    """The verb that is swept, and the measures as a list."""
-    if measures is not None:
-        measures = list(measures) if isinstance(measures, Iterable) and not isinstance(measures, str) else [measures]
-    columns = () if axes.get("points") is None else columns_of(axes["points"])
-    named = [measure for measure in measures or () if measure != "all"]
-    is_posterior = "x" in (*axes, *columns) or (named and verb_of(named[0]) == "posterior")
-    return "posterior" if is_posterior else "accuracy", measures
-
-
 def _requests(
-    ask: Ask, study: Studies, axes: Mapping[str, Any], method: str | None, earlier: EarlierStore | None
+    ask: Ask, study: Any, axes: Mapping[str, Any], method: str | None, earlier: EarlierStore | None
 ) -> tuple[Request, dict[Any, Request]]:
     """The whole sweep's request and, for a mapping of studies, each one's."""
     numbers = itertools.count()
@@ -220,7 +217,9 @@ def _block(request: Request, chunk_points: int | None, reduced: bool) -> tuple[i
         most = _SIMULATED_POINTS
     else:
         each = memory.bytes_per_point(request.grid, len(request.names), request.method, request.fields)
-        most = min(int(_CHUNK_BYTES / each), _REDUCED_POINTS if reduced else _WRITTEN_POINTS)
+        most = int(
+            min(_CHUNK_BYTES / each, _REDUCED_POINTS if reduced else _WRITTEN_POINTS, asked.most_points(request))
+        )
     return block_shape(request.grid.shape, min(most, INDEXABLE))
 
 

@@ -36,7 +36,12 @@ ELSEWHERE = "It was left as it is. Choose another output, or delete it to start 
 _NOT_IDENTITY = ("dxunc_version", "format_version", "complete", "block", "own_code")
 _OPTIONAL = ("uncertain", "reduction", "entries", "threshold_from")
 _WORDS = {"fixed": "settings", "measure_digests": "measures", "over": "reduction"}
-_WORDS |= {"entries": "points or tables", "uncertain": "uncertain parameters", "threshold_from": "threshold"}
+_WORDS |= {
+    "entries": "points or tables",
+    "uncertain": "uncertain parameters",
+    "threshold_from": "threshold",
+    "pairs": "tests",
+}
 _BEING_MADE = ".dxunc-being-made"
 _WINDOWS_DEVICES = {"con", "prn", "aux", "nul", *(f"{port}{digit}" for port in ("com", "lpt") for digit in range(10))}
 # What systems put on a volume or in a folder that a person would call empty.

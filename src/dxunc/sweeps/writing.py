@@ -13,7 +13,7 @@ from tqdm.auto import tqdm
 from dxunc import checks
 from dxunc.grid import memory
 from dxunc.grid.axes import Region, regions
-from dxunc.sweeps import store
+from dxunc.sweeps import asked, store
 from dxunc.sweeps.cluster import Mapper
 from dxunc.sweeps.job import Done, Job
 from dxunc.sweeps.progress import Progress
@@ -72,7 +72,7 @@ def _recheck(whole: Job, path: Path, written: list[Region], each: Mapper) -> lis
 def _differing(path: Path, job: Job) -> set[str]:
     """The fields whose stored numbers are not those of today. Of Monte Carlo's, only the value must repeat."""
     result = job.compute()
-    is_searched = memory.searches(job.request.grid, job.request.method)
+    is_searched = asked.has_searched_limits(job.request)
     differing = set()
     for name in job.fields if job.request.simulation is None else {"value"}.intersection(job.fields):
         tolerance = (
