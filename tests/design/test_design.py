@@ -2,6 +2,7 @@
 
 import itertools
 import json
+from functools import partial
 
 import jax.numpy as jnp
 import numpy as np
@@ -31,7 +32,7 @@ def test_least_cost_has_its_closed_form():
 
 
 def test_a_constraint_has_its_closed_form():
-    best, z = design.best_threshold(EQUAL, "Sp", constraint="Se>=0.95"), stats.norm.ppf(0.95)
+    best, z = design.best_threshold(EQUAL, "Sp", constraint="Se>=0.95", method="published"), stats.norm.ppf(0.95)
     assert best.binding
     assert_allclose(
         [best.value, best.u_sampling, best.u_measurement], [2 - z, np.sqrt(1 / 100 + z**2 / 198), 0.05 * np.hypot(1, z)]
@@ -42,7 +43,7 @@ def test_a_constraint_has_its_closed_form():
 @pytest.mark.slow
 def test_a_gamma_threshold_against_brute_force_and_refitting():
     study = dx.Study(dx.Gamma(180, 120, 60), dx.Gamma(40, 17, 120))
-    best, x = design.best_threshold(study, "ED"), np.linspace(20, 200, 180_001)
+    best, x = design.best_threshold(study, "ED", method="published"), np.linspace(20, 200, 180_001)
     distance = np.hypot(frozen(study.diseased).cdf(x), frozen(study.nondiseased).sf(x))
     assert abs(best.value - x[distance.argmin()]) < 1e-3
     variance = 0
@@ -57,7 +58,8 @@ def test_a_gamma_threshold_against_brute_force_and_refitting():
 
 @pytest.mark.slow
 def test_the_three_methods_agree_on_a_threshold():
-    found = [design.best_threshold(fpg, method=method) for method in ("published", "calibrated", "montecarlo")]
+    shared = fpg.under("published")
+    found = [design.best_threshold(shared, method=method) for method in ("published", "calibrated", "montecarlo")]
     assert_allclose([own.u_combined for own in found], found[0].u_combined, rtol=0.1)
 
 
@@ -76,8 +78,8 @@ def test_edges_and_ties_are_said():
         assert design.best_threshold(ogtt, "Se").at_edge
     with pytest.warns(dx.DxuncWarning, match="edge"):
         assert design.best_threshold(ogtt, within=(2, 3)).value == 2
-    with pytest.warns(dx.DxuncWarning, match="not unique"):
-        best = design.best_threshold(ogtt, lambda p: -((jnp.abs(p.se - 0.5) - 0.3) ** 2))
+    best = design.best_threshold(ogtt, lambda p: -((jnp.abs(p.se - 0.5) - 0.3) ** 2))
+    assert "not unique" in repr(best)
     assert_allclose(sorted([best.value, *best.alternatives]), stats.norm(2.99, 0.75).ppf([0.2, 0.8]))
     with pytest.raises(ValueError, match=r"J at least 0.99: it reaches 0\.91"):
         design.best_threshold(ogtt, constraint="J>=0.99")
@@ -88,10 +90,10 @@ def test_the_global_optimum_is_found():
     assert_allclose(stats.norm(2.99, 0.75).sf(best.value), (np.arccos(-0.005) + 4 * np.pi) / 20)
 
 
-@pytest.mark.parametrize("target", [{"u": 0.03}, {"width": 0.15, "method": "calibrated"}, {"relative": 0.05}])
+@pytest.mark.parametrize("target", [{"u": 0.03, "method": "published"}, {"width": 0.15}, {"relative": 0.05}])
 def test_sample_size_against_brute_force(target):
     found, n = design.sample_size(ogtt, "Se", **target), np.arange(30, 4000)
-    se = dx.accuracy(ogtt, n=n, measures="Se", method=target.get("method", "published"))["Se"]
+    se = dx.accuracy(ogtt, n=n, measures="Se", method=target.get("method"))["Se"]
     kind, size = next(iter(target.items()))
     assert (
         found.n
@@ -100,20 +102,21 @@ def test_sample_size_against_brute_force(target):
 
 
 def test_the_assay_can_rule_a_target_out():
-    found = design.sample_size(fpg, "posterior", u=0.05)
+    found = design.sample_size(fpg, "posterior", u=0.05, method="published")
     assert (found.attainable, found.n) == (False, None)
-    assert_allclose(found.floor, dx.posterior(fpg)["posterior"].u_measurement)
+    assert_allclose(found.floor, dx.posterior(fpg, method="published")["posterior"].u_measurement)
     assert "alone rules the target out" in repr(found)
 
 
 def test_permissible_uncertainty_has_its_closed_form():
-    unit = dx.posterior(fpg, u_m=1)["posterior"]
+    unit = dx.posterior(fpg, u_m=1, method="published")["posterior"]
     u_m = np.sqrt(0.15**2 - unit.u_sampling**2) / unit.u_measurement
     expected = {"u_m": u_m, "b0": np.sqrt(u_m**2 - (0.0109 * 126) ** 2), "b1": np.sqrt(u_m**2 - 0.866**2) / 126}
+    permissible = partial(design.permissible, fpg, "posterior", method="published")
     for parameter, value in expected.items():
-        assert_allclose(design.permissible(fpg, "posterior", parameter, u=0.15).value, value, rtol=1e-9)
-    assert design.permissible(fpg, "posterior", u=0.01).value is None
-    assert design.permissible(fpg, "posterior", width=1.5).value == np.inf
+        assert_allclose(permissible(parameter, u=0.15).value, value, rtol=1e-9)
+    assert permissible(u=0.01).value is None
+    assert design.permissible(fpg, "Se", "bias_percent", at_least=0).value == np.inf
 
 
 @pytest.mark.extreme
@@ -138,13 +141,13 @@ def test_binormal_auc():
 
     at, u = np.array([2.99, 0.75, 0, 1]), np.array([0.75, 0.75, 1, 1]) / np.sqrt([179, 356, 2488, 4974])
     slopes = np.array([closed(*at + step) - closed(*at - step) for step in 1e-5 * np.eye(4)]) / 2e-5
-    found = design.auc(ogtt)
+    found = design.auc(ogtt, method="published")
     assert_allclose(
         [found.value, found.u_sampling, found.u_measurement],
         [closed(*at), np.hypot.reduce(slopes * u), 0.046 * np.hypot.reduce(slopes)],
         rtol=1e-7,
     )
-    mirrored = design.auc(ogtt.replace(diseased=dx.Normal(-2.99, 0.75, 179), direction="lower"))
+    mirrored = design.auc(ogtt.replace(diseased=dx.Normal(-2.99, 0.75, 179), direction="lower"), method="published")
     assert_allclose([mirrored.value, mirrored.lower], [found.value, found.lower])
     calibrated, simulated = (design.auc(ogtt, method=method) for method in ("calibrated", "montecarlo"))
     assert_allclose([simulated.lower, simulated.upper], [calibrated.lower, calibrated.upper], atol=4e-4)
@@ -175,12 +178,12 @@ def binormal_sensitivity(parameters, fpr):
 def test_parts_of_a_binormal_curve(question, closed):
     at, u = np.array([2.0, 1, 0, 1]), 1 / np.sqrt([100, 198, 300, 598])
     slopes = np.array([closed(at + step) - closed(at - step) for step in 1e-4 * np.eye(4)]) / 2e-4
-    found = question(EQUAL)
+    found = question(EQUAL, method="published")
     expected = [closed(at), np.hypot.reduce(slopes * u), 0.05 * np.hypot.reduce(slopes)]
     assert_allclose([found.value, found.u_sampling, found.u_measurement], expected, rtol=1e-6)
-    mirrored = question(EQUAL.replace(diseased=dx.Normal(-2, 1, 100), direction="lower"))
+    mirrored = question(EQUAL.replace(diseased=dx.Normal(-2, 1, 100), direction="lower"), method="published")
     assert_allclose([mirrored.value, mirrored.lower], [found.value, found.lower])
-    drawn = question(EQUAL, method="montecarlo", draws=4000)
+    drawn = question(EQUAL.under("published"), method="montecarlo", draws=4000)
     assert_allclose([drawn.lower, drawn.upper], [found.lower, found.upper], atol=0.4 * found.u_combined)
 
 
@@ -198,8 +201,12 @@ def test_parts_of_a_skewed_curve_against_quadrature():
 def test_a_best_threshold_has_its_rates():
     best = design.best_threshold(EQUAL)
     assert_allclose([best.se, best.sp], stats.norm.cdf(1))
-    assert best.table().columns[-2:] == ["Se", "Sp"]
-    assert (best.further(None)["Se"], best.further(None)["unique"]) == ((best.se, "0.841"), (True, None))
+    assert best["PPV"].lower == pytest.approx(dx.accuracy(EQUAL, best.threshold)["PPV"].lower)
+    assert list(best)[:3] == ["threshold", "Se", "Sp"]
+
+
+def test_a_least_cost_threshold_shows_its_costs():
+    assert "(false negative 5, false positive 1)" in design.best_threshold(EQUAL, design.expected_cost(5, 1)).title
 
 
 @pytest.mark.parametrize("measure", ["Se", "Sp"])
@@ -221,9 +228,9 @@ def test_a_sample_sizes_groups_add_up_and_meet_the_target(measure):
         ),
         ("size --measure posterior --u 0.14", "n", lambda: design.sample_size(fpg, "posterior", u=0.14).n),
         (
-            "assay --measure posterior --parameter b1 --u 0.15",
+            "assay --measure posterior --parameter b1 --u 0.15 --method published",
             "b1",
-            lambda: design.permissible(fpg, "posterior", "b1", u=0.15).value,
+            lambda: design.permissible(fpg, "posterior", "b1", u=0.15, method="published").value,
         ),
         ("ranges --within 100:200", "to", lambda: design.decision_ranges(fpg, within=(100, 200)).ranges[0][1]),
         ("auc", "upper", lambda: design.auc(fpg).upper),

@@ -70,10 +70,11 @@ def test_the_imprecisions_part_is_the_scatter_when_the_same_patients_are_measure
 
 @pytest.mark.parametrize("study", [EQUAL, counted(*patients())], ids=["normal", "empirical"])
 def test_only_the_calibration_adds_to_a_thresholds_uncertainty(study):
-    plain, found = (design.best_threshold(own, draws=400) for own in (study, study.replace(assay=OWN)))
+    draws = 400 if study.is_empirical else None
+    plain, found = (design.best_threshold(own, draws=draws) for own in (study, study.replace(assay=OWN)))
     assert found.u_combined == pytest.approx(plain.u_combined)
     assert 0.3 < found.u_measurement / found.u_combined < 0.95
-    shifted = design.best_threshold(study.replace(assay=OWN), u_cal_absolute=0.2, draws=400)
+    shifted = design.best_threshold(study.replace(assay=OWN), u_cal_absolute=0.2, draws=draws)
     assert shifted.u_combined == pytest.approx(np.hypot(plain.u_combined, 0.2))
 
 
@@ -85,6 +86,24 @@ def test_only_the_calibration_sets_a_floor_to_a_sample_size():
     assert "Improve the calibration" in found.notes[-1]
     with pytest.raises(ValueError, match="already in the study's results"):
         design.permissible(study, "Se", "b0", u=0.05)
+
+
+def test_an_unnamed_error_is_the_one_that_bears_on_the_target():
+    calibration = design.permissible(EQUAL, "Se", u=0.05)
+    sampling = dx.accuracy(EQUAL, measures="Se")["Se"].u_sampling
+    assert calibration.parameter == "u_cal_absolute"
+    assert calibration.value == pytest.approx(np.sqrt(0.05**2 - sampling**2) / stats.norm.pdf(1), rel=1e-6)
+    assert design.permissible(EQUAL, "Se", at_least=0.8).parameter == "bias_percent"
+    with pytest.raises(ValueError, match="already in the study's results"):
+        design.permissible(EQUAL, "Se", "u_m", u=0.05)
+
+
+def test_imprecision_does_not_change_a_counted_sample_size(cli, shared):
+    data = "--data", shared("studies/nhanes_fpg_all_ages.csv"), "--value fpg_mg_dl --label diabetes --diseased 1"
+    asked = "--threshold 126 --measure Se --width 0.1 --format json"
+    (plain,), (with_cv,) = (json.loads(cli("design size", *data, asked, *cv)[1]) for cv in ((), ("--cv 2.5%",)))
+    assert plain["n"] == with_cv["n"] == 7173
+    assert (with_cv["threshold"], with_cv["Se"]) == (126, pytest.approx(289 / 694))
 
 
 def test_a_permissible_bias_is_found_each_way():

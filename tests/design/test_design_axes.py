@@ -1,6 +1,7 @@
 """The design questions over axes and arrays of targets, against closed forms."""
 
 import json
+from functools import partial
 
 import numpy as np
 import pytest
@@ -23,10 +24,44 @@ def test_sample_sizes_over_targets_and_thresholds_are_the_binomial_ones():
     assert type(design.sample_size(EQUAL, "Se", u=0.02).n) is int
 
 
-def test_a_target_in_per_cent_is_doubted():
-    with pytest.warns(dx.DxuncWarning, match="If 5 % was meant, give 0.05"):
-        design.sample_size(EQUAL, "Se", u=5)
-    assert not design.sample_size(EQUAL, "DOR", u=5).warnings
+def test_a_target_in_per_cent_is_refused():
+    for target in ({"u": 5}, {"width": 5}, {"relative": 5}):
+        with pytest.raises(ValueError, match=r"if 5 % was meant, 0\.05"):
+            design.sample_size(EQUAL, "Se", **target)
+    assert design.sample_size(EQUAL, "DOR", u=5).attainable
+
+
+def test_a_sample_size_shows_what_it_rests_on():
+    size = design.sample_size(EQUAL, "Se", width=[0.1, 0.2], dropout=0.2)
+    assert "Rests on: positive at or above 1; Se 0.8413, Sp 0.8413" in size.caption
+    assert_allclose([size.threshold, size.se], [[1, 1], [stats.norm.cdf(1)] * 2])
+    assert size.enrol.tolist() == np.ceil(size.n / 0.8).tolist() == size["enrol"].value.tolist()
+
+
+@pytest.mark.parametrize(
+    "ask",
+    [
+        design.auc,
+        design.partial_auc,
+        design.sensitivity_at,
+        design.best_threshold,
+        design.decision_ranges,
+        partial(design.best_zones, sensitivity=0.9, specificity=0.9),
+        partial(design.sample_size, measure="Se", width=0.1),
+        partial(design.permissible, measure="Se", u=0.1),
+        partial(design.power, measure="Se", above=0.7),
+    ],
+)
+def test_a_huge_grid_is_refused_at_once(ask):
+    with pytest.raises(ValueError, match=r"10,000,000,000 points"):
+        ask(EQUAL, prior=np.linspace(0.1, 0.9, 100_000), diseased_mean=np.linspace(1, 3, 100_000))
+
+
+def test_decision_ranges_are_the_same_in_blocks(monkeypatch):
+    axes = {"probability": [0.2, 0.5, 0.7], "prior": [0.1, 0.4], "within": (-2, 4)}
+    whole = design.decision_ranges(EQUAL, **axes)
+    monkeypatch.setattr("dxunc.design.ranges._BLOCK", 2)
+    assert_allclose(design.decision_ranges(EQUAL, **axes).ranges.tolist(), whole.ranges.tolist())
 
 
 def test_both_totals_at_a_prevalence(cli):
@@ -74,7 +109,7 @@ def test_a_counted_specificity_is_that_of_the_strictest_threshold_that_will_do(s
 def test_costs_and_priors_are_axes_of_the_best_threshold():
     costs, priors = np.array([1, 5, 20]), np.array([0.05, 0.3])
     best = design.best_threshold(EQUAL, design.expected_cost(costs, 1), prior=priors)
-    assert best.to_xarray()["value"].squeeze().dims == ("false_negative", "prior")
+    assert best.to_xarray()["value"].sel(quantity="threshold").dims == ("false_negative", "prior")
     assert_allclose(best.threshold, 1 + np.log((1 - priors) / priors / costs[:, None]) / 2, rtol=1e-9)
 
 

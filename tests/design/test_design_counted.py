@@ -36,7 +36,7 @@ def skewed():
     return np.r_[rng.lognormal(4, 1.5, 80), rng.lognormal(1, 0.6, 120)], np.arange(200) < 80
 
 
-def test_asah_as_in_proc_and_cutpointr(shared):
+def test_asah_as_in_proc_and_by_harrells_bootstrap(shared):
     data = dx.read_groups(shared("studies/asah.csv"), value="s100b", label="outcome", diseased="Poor")
     study = dx.fit(data, family="empirical")
     area, best = design.auc(study), design.best_threshold(study)
@@ -44,7 +44,7 @@ def test_asah_as_in_proc_and_cutpointr(shared):
     assert_allclose([area.value, area.u_combined, area.lower, area.upper], expected, atol=5e-7)
     assert_allclose(design.partial_auc(study, (0.9, 1)).value, 0.0327575, atol=5e-8)
     assert (best.threshold, best.se, best.sp) == (0.22, 26 / 41, 58 / 72)
-    assert best.corrected == pytest.approx(0.37, abs=0.01)
+    assert best.corrected == pytest.approx(0.405, abs=0.002)
 
 
 def test_the_auc_is_mann_and_whitneys_and_builds_no_tables():
@@ -117,15 +117,15 @@ def test_the_best_threshold_against_brute_force(question, score):
 
 def test_the_bootstrap_is_that_of_single_results():
     ill, well = simulated(sizes=(31, 47))
-    rng, chosen, left = np.random.default_rng(1), [], np.zeros(4)
+    rng, chosen, excess = np.random.default_rng(1), [], []
     for _ in range(3000):
         a, b = rng.integers(31, size=31), rng.integers(47, size=47)
         t = np.union1d(ill[a], well[b])
         chosen.append(t[np.argmax((ill[a] >= t[:, None]).mean(axis=1) + (well[b] < t[:, None]).mean(axis=1))])
-        a, b = np.delete(ill, a), np.delete(well, b)
-        left += np.sum(a >= chosen[-1]), len(a), np.sum(b < chosen[-1]), len(b)
+        t = chosen[-1]
+        excess.append([np.mean(ill[a] >= t) - np.mean(ill >= t), np.mean(well[b] < t) - np.mean(well < t)])
     best = design.best_threshold(counted(ill, well))
-    assert_allclose([best.corrected_se, best.corrected_sp], left[::2] / left[1::2], atol=0.012)
+    assert_allclose([best.se - best.corrected_se, best.sp - best.corrected_sp], np.mean(excess, axis=0), atol=0.006)
     assert_allclose(best.u_sampling, np.std(chosen), rtol=0.08)
     assert best.corrected < best.optimum - 0.03
 
@@ -141,7 +141,9 @@ def test_lower_results_mirror_higher_ones():
 
 def test_the_assay_widens_a_thresholds_range():
     plain = counted(*simulated())
-    a, b = (design.best_threshold(s, draws=400) for s in (plain, plain.replace(assay=dx.Assay(0.3, n=11))))
+    a, b = (
+        design.best_threshold(s, draws=400) for s in (plain, plain.replace(assay=dx.Assay(0.3, n=11, acts_on="value")))
+    )
     assert_allclose([b.u_measurement, b.u_sampling], [0.3, a.u_sampling])
     assert_allclose(b.upper - b.value, math.hypot(a.upper - a.value, 0.3 * stats.t.ppf(0.975, 10)))
 
@@ -163,8 +165,8 @@ def test_edges_ties_and_empty_cells_are_said():
         assert design.best_threshold(counted([1, 2, 3, 4], [0, 1, 2, 4], prevalence=0.01), "ODA").at_edge
     with pytest.warns(dx.DxuncWarning, match="edge"):
         assert design.best_threshold(study, within=(-2, -1)).at_edge
-    with pytest.warns(dx.DxuncWarning, match="not unique"):
-        best = design.best_threshold(counted([2, 4] * 5, [1, 3] * 5))
+    best = design.best_threshold(counted([2, 4] * 5, [1, 3] * 5))
+    assert "not unique" in best.study.chosen.statement
     assert (best.threshold, best.alternatives) == (2, (4,))
     with pytest.warns(dx.DxuncWarning, match="infinite only because"):
         assert design.best_threshold(study, "LR+").sp == 1
@@ -207,7 +209,7 @@ def test_sample_size_at_an_empty_cell():
 def test_the_permissible_assay_meets_its_target():
     study = counted(*simulated(), threshold=0.7)
     found = design.permissible(study, "Se", u=0.08)
-    assert_allclose(dx.accuracy(study, u_m=found.value, measures="Se")["Se"].u_combined, 0.08)
+    assert_allclose(dx.accuracy(study, u_cal_absolute=found.value, measures="Se")["Se"].u_combined, 0.08)
 
 
 def test_decision_ranges_of_a_scale_are_its_values():
@@ -235,12 +237,16 @@ def test_a_table_has_an_area_and_no_curve():
         (design.sensitivity_at, {}, "Se is {0.value:.3f} where"),
         (design.best_threshold, {"measure": "Sp", "constraint": "Se>=0.9"}, "the best threshold is {0.value:.6g}"),
         (design.sample_size, {"measure": "Se", "u": 0.02, "threshold": 8}, "the sample size is {0.n:,}"),
-        (design.permissible, {"measure": "Se", "u": 0.08, "threshold": 8}, "the largest u_m is {0.value:.4g}"),
+        (
+            design.permissible,
+            {"measure": "Se", "u": 0.08, "threshold": 8},
+            "the largest u_cal_absolute is {0.value:.4g}",
+        ),
         (design.decision_ranges, {}, "from {0.ranges[0][0]:.4g} to"),
     ],
 )
 def test_a_misfit_has_the_counted_answer_beside_it(question, options, words):
-    study = dx.fit(*skewed(), True)
+    study = dx.fit(*skewed(), True, family="normal")
     (misfit,) = (doubt for doubt in quietly(question, study, **options).warnings if doubt.kind == "misfit")
     assert words.format(quietly(question, study.counted(), **options)) in misfit
     assert 'family="empirical"' in misfit
@@ -256,8 +262,10 @@ def test_the_commands(cli, tmp_path):
 
     assert row("partial-auc --specificity 0.8:0.95")["upper"] == design.partial_auc(study, (0.8, 0.95)).upper
     assert row("sensitivity --specificity 0.8")["threshold"] == design.sensitivity_at(study, 0.8).threshold
-    assert list(best := row("threshold"))[8:14] == ["optimum", "at_edge", "binding", "unique", "Se", "Sp"]
-    assert best["corrected"] == design.best_threshold(study).corrected
+    best = json.loads(cli("design threshold", path, "--format json")[1])
+    assert [row["quantity"] for row in best[:3]] == ["threshold", "Se", "Sp"]
+    expected = design.best_threshold(study)
+    assert (best[1]["value"], best[1]["as_counted"]) == pytest.approx((expected.corrected_se, expected.se))
     assert cli("design partial-auc --specificity 90:100", path)[0] == 2
 
 
@@ -271,7 +279,8 @@ def test_a_constraint_in_per_cent():
 def test_a_threshold_that_censoring_hides_is_named():
     ill = dx.Empirical([3, 4, 5, 6], [15, 15, 10, 10], [0, 0, -1, 0])
     study = dx.Study(ill, dx.Empirical([1, 2, 5], [20, 20, 10], [0, 0, -1]))
-    with pytest.warns(dx.DxuncWarning, match="threshold of 3 may be better"):
-        assert design.best_threshold(study).threshold == 6
+    best = design.best_threshold(study)
+    assert best.threshold == 6
+    assert "threshold of 3 may be better" in best.study.chosen.statement
     with pytest.raises(ValueError, match="passed over"):
         design.best_threshold(study, "Sp", constraint="Se>=0.9")

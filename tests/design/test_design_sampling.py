@@ -61,6 +61,18 @@ def test_the_bootstrap_draws_whole_clusters():
     assert "resamples of whole clusters" in repr(best)
 
 
+def test_a_clustered_threshold_follows_the_prevalence_and_takes_no_other_size(cli, tmp_path):
+    frame = eyes(1, 100)
+    study = fit(frame, cluster="id")
+    rare, common = (design.best_threshold(study, "ODA", prevalence=r, draws=400) for r in (0.25, 0.75))
+    assert rare.lower > common.upper
+    frame.to_csv(path := tmp_path / "eyes.csv", index=False)
+    words = "--value x --label ill --diseased 1 --cluster id"
+    flag, axis = (cli("design threshold --data", path, words, size) for size in ("--n 900", "--axis n=900"))
+    assert flag[0] == axis[0] == 2
+    assert flag[2].splitlines()[-1] == axis[2].splitlines()[-1]
+
+
 def test_a_sample_size_counts_results_and_clusters(shared):
     study = real(shared, *PSA)
     found = design.sample_size(study, "Se", u=0.055031 / 2, threshold=4)  # half of R survey's standard error

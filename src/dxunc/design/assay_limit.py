@@ -26,7 +26,8 @@ PARAMETERS = (*_OWN, *CALIBRATION_AXES, *ANOTHER_ASSAY_AXES)
 
 
 def _check_meaning(target: Target, parameter: str) -> None:
-    request, study = target.request, target.request.grid.study
+    request = target.request
+    study = target.request.grid.study
     if request.grid.verb == "posterior" and study.categories is not None:
         raise ValueError(
             "On a short scale each value has its own posterior, which an assay's error does not move. Ask about a "

@@ -35,7 +35,8 @@ def rates_at(request: Request, points: Indices, **changes: None) -> Floats:
 
 
 def basis_of(request: Request, expected: ExpectedRates | None, whole_curve: bool = False) -> Basis:
-    grid, study = request.grid, request.grid.study
+    grid = request.grid
+    study = request.grid.study
     overrides = grid.overrides()
     stated = {name: on_grid(request, overrides[name]) for name in RATE_OF.values() if name in overrides}
     if expected is not None:

@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 
 from dxunc import checks, doubts
 from dxunc.design.goal import expected_cost, parse_constraint
-from dxunc.design.threshold import BestThreshold, best_threshold
+from dxunc.design.threshold import BestThreshold, best_threshold, way_of
 from dxunc.doubts.stops import takes_accept
 from dxunc.model.arguments import Rates, unused_fields
 from dxunc.model.measures import Measure, select
@@ -96,7 +96,7 @@ def search_by(study: Study, rule: object, name: str, **options: Any) -> BestThre
     if not isinstance(rule, str):
         raise TypeError(f"The rule is {checks.short_repr(rule)}. Give text such as 'best' or 'Se>=90%'.")
     parsed = parse_rule(rule, name)
-    if options["method"] == "exact" or (options["method"] == "montecarlo" and study.is_empirical):
+    if options["method"] == "exact" or (options["method"] == "montecarlo" and way_of(study).resamples):
         del options["method"]  # these are for the measures alone
     if not parsed.reads_prevalence():
         del options["prior"], options["prevalence"]

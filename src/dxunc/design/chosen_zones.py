@@ -50,7 +50,7 @@ class ChosenZones(Zones):
     of_choice: tuple[Doubt, ...]
 
     def title(self) -> str:
-        corrected = "; corrected for that" if self.grid.study.is_empirical else ""
+        corrected = "; corrected for that" if "diseased_shift_1" in self.grid.overrides() else ""
         return f"{super().title()}, chosen from the data{corrected}"
 
     def notes(self, about_numbers: Sequence[Doubt] = ()) -> tuple[Doubt, ...]:
@@ -65,7 +65,8 @@ class ChosenZones(Zones):
 def corrected(request: Zones, cuts: Sequence[Cut], notes: Sequence[Doubt]) -> ChosenZones:
     """The request with each threshold's optimism taken off its rates. An array of those goes along the axis `point`."""
     shifts: dict[str, Floats] = {}
-    for number, cut in enumerate(cuts if request.grid.study.is_empirical else (), 1):
+    is_optimistic = any(np.any(cut.se_optimism) or np.any(cut.sp_optimism) for cut in cuts)
+    for number, cut in enumerate(cuts if is_optimistic else (), 1):
         shifts[f"diseased_shift_{number}"] = -np.asarray(cut.se_optimism, float)
         shifts[f"nondiseased_shift_{number}"] = np.asarray(cut.sp_optimism, float)
     fixed = {name: float(shift) for name, shift in shifts.items() if not shift.ndim}
@@ -80,7 +81,8 @@ def _by_rules(study: Study, axes: dict[str, Any], measures: Measures, options: O
     if not isinstance(study, Study):
         raise TypeError(f"study must be a dx.Study, but is {checks.short_repr(study)}. Try dx.examples.fpg.")
     given = {**axes, **options._asdict(), "seed": seed}
-    cuts, notes = {}, []
+    cuts = {}
+    notes = []
     for name in THRESHOLDS:
         if not is_rule(rule := axes.get(name)):
             cuts[name] = Cut(rule)

@@ -61,7 +61,8 @@ class _Bootstrap:
 
     def _shortlist(self) -> Indices:
         """All thresholds; or of many, some along the whole curve and most near the best."""
-        count, best = len(self.search.keys), self.search.index
+        count = len(self.search.keys)
+        best = self.search.index
         if count <= _MOST_THRESHOLDS:
             return np.arange(count)
         along = np.sum([np.cumsum(cells.sum(axis=0))[:-1] / cells.sum() for cells in self.search.cells], axis=0)
@@ -90,7 +91,8 @@ class _Bootstrap:
 
     def _choose(self, block: _Resamples) -> tuple[Floats, Floats, Floats]:
         """Each resample's best threshold, if it has one, and by how much its Se and its Sp there exceed the study's."""
-        allowed, study = self.search.allowed[self.kept], self.search.contest
+        allowed = self.search.allowed[self.kept]
+        study = self.search.contest
         contest = self.search.hold_contest(block.rates, self.keys, allowed, block.prevalence, block.scores)
         rows = np.flatnonzero(contest.feasible().any(axis=-1))
         chosen = contest.winner()[rows]
@@ -140,7 +142,8 @@ class _Bootstrap:
         chosen = np.append(chosen, key)
         ends = np.quantile(chosen, [(1 - level) / 2, (1 + level) / 2], method="inverted_cdf")
         neighbours = [] if self.study.categories is not None else [self.search.neighbour(end) for end in ends]
-        low, high = min(key, *ends, *neighbours), max(key, *ends, *neighbours)
+        low = min(key, *ends, *neighbours)
+        high = max(key, *ends, *neighbours)
         u = float(np.std(chosen - key))
         task = Task("shared error", Setting.shared_error, unoptimised=True)
         shared, shared_dof = map(float, call(task, self.setting.at(self.study.sign * key)))

@@ -1,6 +1,7 @@
 """What a best threshold is to achieve, and what a search for it returns."""
 
 import re
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
@@ -11,6 +12,7 @@ from numpy.typing import ArrayLike
 
 from dxunc import checks
 from dxunc.checks import Floats
+from dxunc.design.answer import Solution
 from dxunc.design.asking import pose
 from dxunc.model.arguments import Rates
 from dxunc.model.measures import Measure, MeasureLike, select
@@ -26,9 +28,6 @@ PEAK, BINDING, EDGE, FLAT = range(4)
 
 _LOWER_IS_BETTER = ("ED", "LR-", "cost")
 _CONSTRAINT = re.compile(r"\s*(\S+?)\s*(>=|<=)\s*([-+]?(?:\d*\.)?\d+(?:e[-+]?\d+)?)\s*(%?)\s*")
-_MOST_POINTS = 100_000
-_MOST_COUNTED_POINTS = 10_000
-"""The largest grids. Each point of a counted one has a bootstrap."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -132,8 +131,21 @@ def usual_goal(measure: Measure) -> str:
     return "min" if measure.name in _LOWER_IS_BETTER else "max"
 
 
+class Way(NamedTuple):
+    """How a study's thresholds are searched: the search, its largest grid, and whether it resamples the results."""
+
+    search: Callable[[Request, Problem, Floats | None, int | None, int], tuple["Best", Solution]]
+    most_points: int
+    resamples: bool
+
+
 def pose_goal(
-    study: Study, measure: MeasureLike, goal: str | None, constraint: Constraint | None, options: dict[str, Any]
+    study: Study,
+    way: Way,
+    measure: MeasureLike,
+    goal: str | None,
+    constraint: Constraint | None,
+    options: dict[str, Any],
 ) -> tuple[Request, Problem]:
     """The request for a best threshold, and what makes one best. A constraint's limit may be an axis."""
     measures = select("accuracy", [measure])
@@ -146,10 +158,7 @@ def pose_goal(
             if constrained.name == measures[0].name:
                 constrained = replace(constrained, name=f"{constrained.name} (constrained)")
             measures += (constrained,)
-    most_points = _MOST_COUNTED_POINTS if study.is_empirical else _MOST_POINTS
-    request = pose(
-        "accuracy", study, measures, options | {"threshold": 1.0}, targets, most_points, resamples=study.is_empirical
-    )
+    request = pose("accuracy", study, measures, options | {"threshold": 1.0}, targets, way.most_points, way.resamples)
     return request, Problem(1.0 if goal == "max" else -1.0, side, request.grid.overrides().get("constraint", 0.0))
 
 

@@ -145,7 +145,7 @@ def _best_of_draws(
     return best_of
 
 
-def search(request: Request, problem: Problem, within: Floats | None) -> tuple[Best, Solution]:
+def search(request: Request, problem: Problem, within: Floats | None, *_: int | None) -> tuple[Best, Solution]:
     """The best threshold at each point of the grid, and its uncertainty. It is NaN where no threshold will do."""
     setting = request.grid.setting()
     selection = request.selection

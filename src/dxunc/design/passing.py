@@ -94,7 +94,8 @@ class Power(Listed):
 
     def over_sizes(self) -> "Power":
         """For an answer at one point, the power at sizes from a quarter of its own to twice that, for a plot."""
-        plan, groups = self._plan, self._plan.groups_read()
+        plan = self._plan
+        groups = self._plan.groups_read()
         name = f"{groups[0]}_n" if len(groups) == 1 else "n"
         size = sum(self._sizes[GROUPS.index(group)][0] for group in groups)
         count = np.clip(outcomes_of(plan).teeth(np.zeros(1, int), self._sizes)[1], 24, 1500)
@@ -220,7 +221,8 @@ def _counted_words(plan: Plan, sizes: Sizes) -> Callable[[Any], str]:
 
 def answer(plan: Plan, sizes: Sizes | None = None, unanswered: Any = False) -> Power:
     """The power at the plan's sizes or at others, with no warning issued. It is NaN where `unanswered`."""
-    request, outcomes = plan.request, outcomes_of(plan)
+    request = plan.request
+    outcomes = outcomes_of(plan)
     points: Indices = np.arange(request.grid.size)
     sizes = sizes or whole_sizes(plan.exact_sizes.sum(axis=0), plan.share)
     if (largest := max(sizes[GROUPS.index(group)].max() for group in plan.groups_read())) > MOST_PATIENTS:

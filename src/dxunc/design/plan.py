@@ -46,7 +46,8 @@ def inputs_of(measure: Measure) -> frozenset[str]:
 
 def distinct(*columns: Indices) -> tuple[Indices, Indices]:
     """Where each distinct row of these whole numbers first stands, and the number of each row among those."""
-    first, codes = np.zeros(1, np.intp), np.zeros(len(columns[0]), np.intp)
+    first = np.zeros(1, np.intp)
+    codes = np.zeros(len(columns[0]), np.intp)
     for column in columns:
         if spread := np.ptp(column):
             _, first, codes = np.unique(codes * (spread + 1) + column - column.min(), True, True)
@@ -240,11 +241,13 @@ def pose_plan(
     """The plan for these measures. `sides` holds `above`, `below` and `margin`, and `targets` the question's own."""
     if isinstance(source, ExpectedRates):
         rates, options = source.split(options)
-        study, expected = source.stand_in(options), source
+        study = source.stand_in(options)
+        expected = source
     else:
         rates = {name: checked_rate(name, options[name]) for name in RATE_OF.values() if options.get(name) is not None}
         options = {name: value for name, value in options.items() if name not in RATE_OF.values()}
-        study, expected = source, None
+        study = source
+        expected = None
         _check_pilot(study, rates)
     paired = is_paired(rates)
     measures, aims, bounds = _goals(measure, sides, paired)

@@ -17,7 +17,7 @@ from dxunc.design.counted_curve import groups_of
 from dxunc.grid.axes import Along, Region, block_shape, regions
 from dxunc.grid.group_curves import landmarks
 from dxunc.grid.kernel import Task, call
-from dxunc.model.axes import POSITION
+from dxunc.model.axes import POSITION, STUDY_AXES
 from dxunc.model.setting import Setting, resolve
 from dxunc.model.study import Study
 from dxunc.results.columns import plain
@@ -108,7 +108,8 @@ def at_points(
     fixed: dict[str, Any] = {name: values for name, values in (kept | given).items() if not np.ndim(values)}
     columns = {name: flat(request, values)[which] for name, values in kept.items() if np.ndim(values)}
     columns |= {name: np.broadcast_to(values, shape).ravel() for name, values in given.items() if np.ndim(values)}
-    columns = columns or {POSITION[grid.verb]: np.full(size, fixed.pop(POSITION[grid.verb]))}  # an axis needs one
+    if columns.keys().isdisjoint((POSITION[grid.verb], *STUDY_AXES)):  # the engine sees no axis that only a target has
+        columns[POSITION[grid.verb]] = np.full(size, fixed.pop(POSITION[grid.verb]))
     grid = replace(grid, fixed=fixed, at_chosen=grid.at_chosen and "threshold" not in changes)
     block = _SMALL_BLOCK if size <= 2 * _LARGE_BLOCK else _LARGE_BLOCK
     blocks = []

@@ -58,7 +58,8 @@ class PossibleStudies:
         diseased, nondiseased = (np.broadcast_to(size[:, None], (len(points), STUDIES)) for size in sizes)
         if not self.plan.is_split_by_chance(goals):
             return diseased, nondiseased
-        total, share = diseased + nondiseased, self.plan.share[points, None]
+        total = diseased + nondiseased
+        share = self.plan.share[points, None]
         if assured:
             share = betaincinv(
                 self.pilot_size() * share + 0.5, self.pilot_size() * (1 - share) + 0.5, self._pilots_split
@@ -133,7 +134,8 @@ class PossibleFits(PossibleStudies):
         location, spread = pivot.location, pivot.spread
         if assured:  # the truth is the pilot's estimate less its error
             of_location, of_spread = _estimation_errors(pivot, *self.uniforms[4 + 2 * group : 6 + 2 * group])
-            location, spread = location - of_location * np.exp(-of_spread), spread - of_spread
+            location = location - of_location * np.exp(-of_spread)
+            spread = spread - of_spread
         size = size[:, :1] if (size == size[:, :1]).all() else size
         u_location = pivot.u_location * np.exp(spread - pivot.spread) * np.sqrt(pilot.n / size)
         planned = pivot._replace(u_location=u_location, u_spread=pivot.u_spread * np.sqrt((pilot.n - 1) / (size - 1)))
@@ -188,7 +190,8 @@ class PossiblePairs(PossibleStudies):
         for group in self._groups:
             name = RATE_OF[GROUPS[group]]
             first, second, discordant = (np.asarray(self.plan.given(name + end)) for end in ("", "_2", "_discordant"))
-            least, most = abs(first - second), np.minimum(first + second, 2 - first - second)
+            least = abs(first - second)
+            most = np.minimum(first + second, 2 - first - second)
             if (wrong := (discordant < least - 1e-9) | (discordant > most + 1e-9)).any():
                 i = wrong.argmax()
                 raise ValueError(
@@ -204,7 +207,8 @@ class PossiblePairs(PossibleStudies):
         """Each study's four counts, drawn in turn from those that are left. The discordant cells come first."""
         order = [1, 2, 0, 3]
         shares = self.shares[points, group][:, order]
-        counts, left = np.zeros((*size.shape, 4), int), size
+        counts = np.zeros((*size.shape, 4), int)
+        left = size
         for i, cell in enumerate(order[:3]):
             chance = (shares[:, i] / np.maximum(shares[:, i:].sum(axis=1), 1e-300))[:, None]
             if assured and self._pilot is not None:  # Jeffreys' Dirichlet, broken off in the same order

@@ -64,7 +64,8 @@ def _likely_counts(trials: Indices, rates: Floats, most: int) -> tuple[Indices, 
     # Counting down from the trials in whole steps lets points with other rates share their counts.
     top = trials - (trials - high) // step * step
     counts = top[:, None] - step[:, None] * np.arange(min(most, (high - low).max()) + 1)
-    k, n = np.maximum(counts, 0)[:, None, :, None], n[..., None]
+    k = np.maximum(counts, 0)[:, None, :, None]
+    n = n[..., None]
     p = np.clip(rates, 1e-15, 1 - 1e-15)[:, :, None, :]
     logs = xlogy(k, p) + xlog1py(n - k, -p) - gammaln(k + 1) - gammaln(n - k + 1)
     is_likely = counts >= np.maximum(low - step, 0)[:, None]
@@ -141,7 +142,8 @@ class PossibleTables:
 
     def _true_rates(self, group: int, points: Indices, errors: Floats, nodes: int) -> Floats:
         """A group's true rates by point, score of the shared error, and node of what the pilot leaves open."""
-        study, place = self._plain.grid.study, self.plan.place[points]
+        study = self._plain.grid.study
+        place = self.plan.place[points]
         pilot = groups_of(study)[group]
         rates = _jeffreys(self.rates[group, points], pilot.n / self._design_effects[group, place], nodes)[:, None]
         if len(errors) == 1:
@@ -191,8 +193,10 @@ class PossibleTables:
         tried = np.round(np.linspace(0, self._trials(inner, rows.points, rows[1 + inner]), _FIRST_TRIALS, axis=1))
         excess = self._excess(goals, inner, rows, np.arange(len(tried))[:, None], tried).swapaxes(0, 1)
         row, goal, step = np.nonzero(np.diff(excess >= 0))
-        low, high = tried[row, step], tried[row, step + 1]
-        before, after = excess[row, goal, step], excess[row, goal, step + 1]
+        low = tried[row, step]
+        high = tried[row, step + 1]
+        before = excess[row, goal, step]
+        after = excess[row, goal, step + 1]
         with np.errstate(invalid="ignore"):  # a limit is nearly straight in the count, unless it is not finite
             guess = np.floor(low + (high - low) * np.nan_to_num(before / (before - after), nan=0.5))
         trials = np.c_[low, guess, np.minimum(guess + 1, high), high]

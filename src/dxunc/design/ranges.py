@@ -215,7 +215,8 @@ def decision_ranges(
     request = pose("posterior", study, None, options, targets, _MOST_POINTS, fields=("lower", "upper"))
     searched, ranges = _find_in_blocks(request, ends)
     cuts = [end for spans in ranges.flat for span in spans for end in span]
-    low, high = searched.min(), searched.max()
+    low = searched.min()
+    high = searched.max()
     at = standing_at(request, "x", cuts or [low, high])
     warnings, notes = doubts_of(request, at=at, whole_curve=not cuts, counted=partial(_counted_words, ends))
     # The search goes far out on purpose, so a range that it finds there is marked, and is no fault of the input.

@@ -14,7 +14,7 @@ from scipy.special import ndtr, ndtri
 from dxunc.checks import Floats
 from dxunc.design.counted_curve import groups_of
 from dxunc.design.points import Indices
-from dxunc.design.reported import Reported
+from dxunc.design.reported import Reported, place
 from dxunc.engine.remeasuring import SCORES, Profile
 from dxunc.grid.kernel import Task, call
 from dxunc.model.assay import Assay
@@ -72,7 +72,11 @@ class Cells:
         """Each group's cells in `count` bootstrap resamples, of whole clusters if there are any."""
         if (design := self.reported.sampled.design) is not None:
             weights = design.resample(rng, count)
-            return [self._gather(i, weights[:, rows], results) for i, (rows, results) in enumerate(self.reported.rows)]
+            groups = zip(groups_of(self.reported.sampled), (design.diseased, ~design.diseased), strict=True)
+            return [
+                self._gather(i, weights[:, rows], place(group, design.values[rows], design.censored[rows]))
+                for i, (group, rows) in enumerate(groups)
+            ]
         if self.reported.carried is None:
             return [_multinomial(cells, count, rng) for cells in self.counts]
         return [

@@ -126,7 +126,8 @@ def _counted_size(target: Target, request: Request) -> str:
 
 def _sizes(target: Target, n: Floats) -> dict[str, Floats | None]:
     """The total, its groups, and the further sizes that this study has."""
-    grid, design = target.request.grid, target.request.grid.study.design
+    grid = target.request.grid
+    design = target.request.grid.study.design
     diseased = _diseased(target, n)
     sizes: dict[str, Floats | None] = {"n": n, "diseased_n": diseased, "nondiseased_n": n - diseased}
     sizes["consecutive_n"] = consecutive = _consecutive(target)

@@ -29,7 +29,8 @@ class _Search:
         if len(groups := self.plan.groups_read()) > 1:
             return whole_sizes(size, share)
         odds = (1 - share) / share if groups == GROUPS[:1] else share / (1 - share)
-        mine, other = size.astype(int), np.maximum(np.ceil(size * odds - 1e-9), 1).astype(int)
+        mine = size.astype(int)
+        other = np.maximum(np.ceil(size * odds - 1e-9), 1).astype(int)
         return (mine, other) if groups == GROUPS[:1] else (other, mine)
 
     def power(self, points: Indices, size: Floats) -> Floats:
@@ -86,7 +87,8 @@ def _why_out_of_reach(search: _Search, missed: Mask, ceiling: Floats, sizes: Siz
 
 def size_for_power(plan: Plan, title: str) -> SampleSize:
     """The sample size in the study's proportions."""
-    request, search = plan.request, _Search(plan, plan.share)
+    request = plan.request
+    search = _Search(plan, plan.share)
     size, ceiling = search.run()
     missed = np.isnan(size)
     sizes = search.sizes(np.arange(len(size)), np.where(missed, 1000, size))

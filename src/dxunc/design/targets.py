@@ -153,17 +153,17 @@ class Target:
     def _achieved(self, request: Request) -> Floats:
         """The number that the target is for."""
         if self.curve is None:
-            e: Any = compute(request)[self.name]
+            estimate: Any = compute(request)[self.name]
         else:
-            e = (solve_area(request) if self.curve == "AUC" else solve_rate(self.curve, request)[0]).fields
+            estimate = (solve_area(request) if self.curve == "AUC" else solve_rate(self.curve, request)[0]).fields
         if self.kind not in OF_UNCERTAINTY:
-            return np.asarray(e.value)
+            return np.asarray(estimate.value)
         with np.errstate(all="ignore"):
             if self.kind == "width":
-                return np.asarray(e.upper - e.lower)
+                return np.asarray(estimate.upper - estimate.lower)
             # At an empty cell a count's standard uncertainty is 0, which says nothing about a larger sample.
-            u = np.where((e.u_sampling == 0) & self.request.grid.study.is_empirical, np.nan, e.u_combined)
-            return np.asarray(u if self.kind == "u" else u / abs(e.value))
+            u = np.where(estimate.u_sampling == 0, np.nan, estimate.u_combined)
+            return np.asarray(u if self.kind == "u" else u / abs(estimate.value))
 
     def at(self, points: Indices, **changes: ArrayLike | None) -> Floats:
         """That number at some points, each with its own further overrides."""
@@ -183,7 +183,7 @@ class Target:
             return
         value = replace(self, kind="at_least").at(self.points[:1])[0]
         start = f"{self.name} is {'infinite' if math.isinf(value) else f'{value:g}'} here, as a cell of the 2 x 2 table"
-        if self.request.grid.study.is_empirical and math.isinf(value):
+        if math.isinf(value):
             raise ValueError(f"{start} is empty, so no target can be met. Choose another measure or threshold.")
         if self.request.grid.study.is_empirical and math.isfinite(value) and self.kind != "width":
             raise ValueError(

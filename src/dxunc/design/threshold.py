@@ -13,7 +13,7 @@ from dxunc.checks import Floats
 from dxunc.design import counted_threshold, model_threshold
 from dxunc.design.answer import Answer, Solution, answer_fields
 from dxunc.design.asking import DRAWS, how_many, question, refuse_given, refuse_table, search_range, standing_at
-from dxunc.design.goal import BINDING, EDGE, FLAT, Best, Constraint, Problem, costs_of, pose_goal, usual_goal
+from dxunc.design.goal import BINDING, EDGE, FLAT, Best, Constraint, Problem, Way, costs_of, pose_goal, usual_goal
 from dxunc.design.points import Numbers, at_points, flat, on_grid
 from dxunc.grid.fingerprint import Selection
 from dxunc.model.measures import PUBLISHED, Measure, MeasureLike
@@ -195,7 +195,7 @@ def best_threshold(
     refuse_given("threshold", axes)
     options = axes | {"level": level, "method": method, "draws": draws, "seed": seed}
     ends = search_range(within)
-    request, problem = pose_goal(study, measure, goal, constraint, options)
+    request, problem = pose_goal(study, way_of(study), measure, goal, constraint, options)
     best, solution = search(request, problem, ends, DRAWS if draws is None else draws, seed or 0)
     alternatives = _alternatives(request, best)
     aim = _aim(request, problem, measure)
@@ -223,14 +223,17 @@ def best_threshold(
     )
 
 
+def way_of(study: Study) -> Way:
+    if study.is_empirical:
+        return Way(counted_threshold.search, most_points=10_000, resamples=True)
+    return Way(model_threshold.search, most_points=100_000, resamples=False)
+
+
 def search(
     request: Request, problem: Problem, within: Floats | None, draws: int | None, seed: int
 ) -> tuple[Best, Solution]:
     """The best threshold at each point. One at an edge or on a plateau has no uncertainty."""
-    if request.grid.study.is_empirical:
-        best, solution = counted_threshold.search(request, problem, within, draws, seed)
-    else:
-        best, solution = model_threshold.search(request, problem, within)
+    best, solution = way_of(request.grid.study).search(request, problem, within, draws, seed)
     is_open = np.isin(best.kind, (EDGE, FLAT))
     uncertainty = (np.where(is_open, np.nan, array) for array in solution.fields[1:])
     return best, solution._replace(fields=Fields(best.threshold, *uncertainty))

@@ -24,7 +24,7 @@ from dxunc.design.assured import assured_search
 from dxunc.design.chosen_zones import ROLES, Cut, corrected, uncrossed
 from dxunc.design.goal import EDGE, Best, Problem
 from dxunc.design.points import Numbers, flat, on_grid
-from dxunc.design.threshold import optimism_of, search
+from dxunc.design.threshold import optimism_of, search, way_of
 from dxunc.grid.fingerprint import Selection
 from dxunc.model.measures import select
 from dxunc.model.study import Study
@@ -79,7 +79,7 @@ class BestZones(DesignResult):
 
     def contents(self) -> Contents:
         rows = {name: estimate_columns(estimate) for name, estimate in self.items()}
-        if self.zones.study.is_empirical:  # rounding a counted threshold would change the counts
+        if way_of(self.zones.study).resamples:  # rounding a counted threshold would change the counts
             for name in THRESHOLDS:
                 rows[name]["value"] = column(getattr(self, name))
         contents = Contents(self.title, self.caption, rows, FIELDS, FIELDS, "quantity", self.coordinates)
@@ -124,7 +124,7 @@ def _warnings(request: Request, role: str, best: Best) -> list[Doubt]:
 
 
 def _statement(request: Request, aims: str) -> str:
-    if not request.grid.study.is_empirical:
+    if not way_of(request.grid.study).resamples:
         return f"The thresholds were chosen from the families that describe these data, for {aims}."
     return (
         f"The thresholds were chosen from these data, for {aims}. They will do less well in new patients, and the "
@@ -186,9 +186,12 @@ def best_zones(
     names = {role: _one_target(role, given) for role in THRESHOLDS}
     targets = {name: checks.probability(option(name), given[name]) for name in names.values()}
     options = axes | {"threshold": 1.0, "level": level, "method": method, "draws": draws, "seed": seed}
-    request = pose("accuracy", study, "J", options, targets, _MOST_POINTS, resamples=study.is_empirical)
+    request = pose("accuracy", study, "J", options, targets, _MOST_POINTS, way_of(study).resamples)
     aims = {role: _AIMS[role][name] for role, name in names.items()}
-    cuts, thresholds, warnings, notes = [], {}, [], []
+    cuts = []
+    thresholds = {}
+    warnings = []
+    notes = []
     for role, other in (THRESHOLDS, THRESHOLDS[::-1]):
         best, solution = _search_one(request, aims[role], names[role], names[other], assured, draws or DRAWS, seed or 0)
         cuts.append(Cut(*(np.broadcast_to(part, request.grid.shape) for part in (best.threshold, *optimism_of(best)))))
