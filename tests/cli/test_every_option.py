@@ -47,11 +47,11 @@ BASES = {
     "design sensitivity": DATA,
     "design specificity": DATA,
     "lab control": f"{CONTROLS} --threshold 50",
-    "lab duplicates": "--data lab.csv --first a --second b",
+    "lab duplicates": "--data lab.csv --first a --second b --where material=100",
     "lab trueness": f"{CONTROLS} --true-value 55",
-    "lab bias": f"{CONTROLS} --reference 55 --u-reference 1%",
+    "lab bias": f"{CONTROLS} --reference 55 --u-reference 1% --corrected no",
     "lab topdown": f"{CONTROLS} --u-cal 1%",
-    "lab budget": "--data budget.csv",
+    "lab budget": "--data budget.csv --result percent",
     "lab profile": "--data lab.csv --value a --levels material",
     "lab precision": "--data lab.csv --value a --factors day --levels material",
     "lab misclassification": "--data d.csv --value y --limits 108 --cv 2%",
@@ -59,7 +59,7 @@ BASES = {
 }
 
 # These say where or how the work is done, or answer a stop that these data do not raise. Their own tests try them.
-NO_OUTPUT = {"--help", "--accept", "--device", "--scheduler", "--workers", "--chunk-points", "--no-progress"}
+NO_OUTPUT = {"--help", "--accept", "--device", "--dtype", "--scheduler", "--workers", "--chunk-points", "--no-progress"}
 
 # Values that say something new of these data. Any other flag gets one by its choices, its type or its metavar.
 VALUES = {
@@ -94,7 +94,7 @@ VALUES = {
     "--draws": "3000",
     "--method": "exact",
     "--format": "csv",
-    "--direction": "above",
+    "--direction": "lower",
     "--cv": "3%",
     "--b1": "0.03",
     "--constraint": "'Se>=0.97'",

@@ -7,7 +7,6 @@ import json
 import math
 import os
 import secrets
-import shutil
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
@@ -33,26 +32,6 @@ def write_error(path: PathLike, error: OSError, then: str = "") -> OSError:
 def file_type(path: PathLike, valid: Iterable[str]) -> str:
     """The path's extension, if it is one of the valid ones."""
     return checks.choice("file type", Path(path).suffix.lower(), valid)
-
-
-@contextmanager
-def whole_file(path: PathLike) -> Iterator[Path]:
-    """A temporary path to write, which takes the place of `path` only if the block succeeds."""
-    target = Path(os.path.realpath(path))
-    if target.is_char_device() or target.is_fifo():
-        yield target
-        return
-    temporary = target.with_name(f".{target.name[:80]}.{secrets.token_hex(4)}.part")
-    try:
-        yield temporary
-        if target.is_file():
-            shutil.copymode(target, temporary)
-        temporary.replace(target)
-    except OSError as error:
-        raise write_error(path, error) from None
-    finally:
-        if temporary.exists():
-            temporary.unlink()
 
 
 @contextmanager
@@ -133,7 +112,6 @@ def json_pieces(blocks: Iterable[Columns]) -> Iterator[str]:
     yield "\n]\n"
 
 
-def to_csv(columns: Columns, header: bool = True) -> str:
+def to_csv(columns: Columns) -> str:
     """The whole of a small table as CSV."""
-    text = "".join(csv_pieces([columns]))
-    return text if header else text.partition("\n")[2]
+    return "".join(csv_pieces([columns]))
