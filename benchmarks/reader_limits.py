@@ -66,8 +66,8 @@ def _write(path: Path, *parts: str | Iterator[bytes]) -> None:
 def _pack(path: Path, others: dict[str, bytes], name: str, *parts: str | Iterator[bytes]) -> None:
     _write(loose := path.with_suffix(".xml"), *parts)
     with zipfile.ZipFile(path, "w", zipfile.ZIP_DEFLATED, compresslevel=1) as archive:
-        for own, content in others.items():
-            archive.writestr(own, content)
+        for part, content in others.items():
+            archive.writestr(part, content)
         archive.write(loose, name)
     loose.unlink()
 
@@ -150,7 +150,7 @@ def stata(path: Path, share: float) -> int:
     return len(frame)
 
 
-WRITERS = {own.__name__: own for own in (text, flagged, html, xlsx, ods, repeated_ods, xls, parquet, stata)}
+WRITERS = {writer.__name__: writer for writer in (text, flagged, html, xlsx, ods, repeated_ods, xls, parquet, stata)}
 
 if __name__ == "__main__":
     print("format        rows        CPU s  peak GiB")

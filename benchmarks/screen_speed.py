@@ -27,7 +27,8 @@ def simulated(markers: int) -> pd.DataFrame:
 
 
 def with_dxunc(frame: pd.DataFrame) -> np.ndarray:
-    return dx.screen(frame, label="status", diseased=1, progress=False).to_frame().query("measure == 'AUC'")["value"]
+    table = dx.screen(frame, label="status", diseased=1, progress=False).to_frame().query("measure == 'AUC'")
+    return np.where(table["positive"] == "higher", table["value"], 1 - table["value"])
 
 
 def with_sklearn(frame: pd.DataFrame) -> list[float]:
@@ -37,36 +38,46 @@ def with_sklearn(frame: pd.DataFrame) -> list[float]:
 
 def with_scipy(frame: pd.DataFrame) -> list[float]:
     """DeLong's variance from midranks (Sun and Xu, 2014), as the usual Python scripts have it."""
-    ill, found = frame["status"].to_numpy() == 1, []
+    ill = frame["status"].to_numpy() == 1
+    markers = []
     for values in frame.drop(columns="status").to_numpy().T:
         ranks, test = stats.rankdata(values), stats.mannwhitneyu(values[ill], values[~ill])
-        placements = [(ranks[own] - stats.rankdata(values[own])) / np.sum(~own) for own in (ill, ~ill)]
-        found.append((placements[0].mean(), sum(own.var(ddof=1) / len(own) for own in placements), test.pvalue))
-    return [own[0] for own in found]
+        placements = [(ranks[group] - stats.rankdata(values[group])) / np.sum(~group) for group in (ill, ~ill)]
+        markers.append(
+            (placements[0].mean(), sum(scores.var(ddof=1) / len(scores) for scores in placements), test.pvalue)
+        )
+    return [marker[0] for marker in markers]
 
 
-def timed(function: Callable[[pd.DataFrame], object], frame: pd.DataFrame, repeats: int) -> tuple[float, np.ndarray]:
+def timed(
+    function: Callable[[pd.DataFrame], object], frame: pd.DataFrame, repeats: int
+) -> tuple[np.ndarray, np.ndarray]:
+    """The CPU time of each run, and the sorted areas."""
     seconds = []
     for _ in range(repeats):
         start = time.process_time()
         areas = function(frame)
         seconds.append(time.process_time() - start)
-    return min(seconds), np.sort(areas)
+    return np.array(seconds), np.sort(areas)
+
+
+def spread(values: np.ndarray) -> str:
+    return f"{np.median(values):.3g} ({values.min():.3g} to {values.max():.3g})"
 
 
 def main() -> None:
     frame, large = simulated(2000), simulated(20_000)
-    own, areas = timed(with_dxunc, frame, 5)
-    print(f"2,000 markers of {PATIENTS} patients, CPU time\n  dx.screen: {own:.3f} s")
+    ours, areas = timed(with_dxunc, frame, 5)
+    print(f"2,000 markers of {PATIENTS} patients, CPU time\n  dx.screen: {spread(ours)} s")
     for name, peer in (("a loop over scikit-learn", with_sklearn), ("a loop over SciPy", with_scipy)):
-        seconds, theirs = timed(peer, frame, 1)
+        seconds, theirs = timed(peer, frame, 3)
         np.testing.assert_allclose(areas, theirs)
-        print(f"  {name}: {seconds:.2f} s, {seconds / own:.0f} times as long")
-    seconds, _ = timed(with_dxunc, large, 2)
+        print(f"  {name}: {spread(seconds)} s, {spread(seconds / np.median(ours))} times as long")
+    seconds = timed(with_dxunc, large, 2)[0].min()
     tracemalloc.start()
     with_dxunc(large)
     peak = tracemalloc.get_traced_memory()[1] / 2**20
-    print(f"20,000 markers: {seconds:.2f} s, {seconds / own:.1f} times as long, in {peak:.0f} MiB beyond the data")
+    print(f"20,000 markers: {seconds:.2f} s, {seconds / ours:.1f} times as long, in {peak:.0f} MiB beyond the data")
 
 
 if __name__ == "__main__":

@@ -113,8 +113,8 @@ def test_no_mark_is_stripped(mark):
 
 
 def test_each_column_of_signs_has_its_own_results():
-    content = "a_op,a,b,b_op,c\n<,5,7,,1\n=,6,9,>=,2\n,8,3,<LOD,3\n"
-    assert list(text(content, "c").numbers("c")) == [1, 2, 3]
+    content = "a_op,a,b,b_op,c\n<,5,7,,1\n=,6,9,>=,2\n,8,3,<LOD,7\n"
+    assert list(text(content, "c").numbers("c")) == [1, 2, 7]
     for column, sides in (("a", [-1, 0, 0]), ("b", [0, 1, -1])):
         with pytest.raises(Stop, match=f"'{column}_op' holds"):
             text(content, column).results(column)

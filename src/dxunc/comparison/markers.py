@@ -141,7 +141,8 @@ class Markers:
             try:
                 sample = self.table.results(names[row])[self._labelled]
                 self.table.note(*(pooling.check_units(self.table, names[row]) if has_units else ()))
-                values[row], censored[row] = sample.values, sample.censored
+                values[row] = sample.values
+                censored[row] = sample.censored
             except ValueError as error:
                 self._leave_out(names[row], error)
         return Block(np.array(names, object), values, censored).rows(np.array([n not in self.left_out for n in names]))

@@ -90,17 +90,17 @@ class Screen(BaseResult):
 
     def table(self, digits: int | None = None, most: int = 40) -> Table:  # type: ignore[override]
         """The `most` best markers, one to a row. Its `data` hold them all."""
-        own = self.columns
+        columns = self.columns
         digits = rounding.check_digits(digits)
 
         def interval(row: int) -> list[str]:
-            shown = rounding.Rounding((own["upper"][row] - own["lower"][row]) / 4, digits)
-            value, lower, upper = (shown.value(own[field][row]) for field in ("value", "lower", "upper"))
+            shown = rounding.Rounding((columns["upper"][row] - columns["lower"][row]) / 4, digits)
+            value, lower, upper = (shown.value(columns[field][row]) for field in ("value", "lower", "upper"))
             return [value, f"{lower} to {upper}"]
 
         rows = [
-            [own["marker"][i], own["direction"][i], *interval(i), rounding.p_value(own["p_adjusted"][i]),
-             *interval(i + len(self)), f"{own['n_diseased'][i]:,} + {own['n_nondiseased'][i]:,}"]
+            [columns["marker"][i], columns["direction"][i], *interval(i), rounding.p_value(columns["p_adjusted"][i]),
+             *interval(i + len(self)), f"{columns['n_diseased'][i]:,} + {columns['n_nondiseased'][i]:,}"]
             for i in self.best(most)
         ]  # fmt: skip
         counted = "1 marker" if len(self) == 1 else f"{len(self):,} markers"
@@ -116,7 +116,7 @@ class Screen(BaseResult):
             caption.append(f"The {most:,} of {len(self):,} markers whose AUC is furthest from 0.5")
         headings = ["marker", "direction", "AUC", "interval", "p adjusted", "Se", "interval", "rows"]
         return Table(
-            f"Markers against {self.label}", headings, rows, caption, self.notes, 2, own, warnings=self.warnings
+            f"Markers against {self.label}", headings, rows, caption, self.notes, 2, columns, warnings=self.warnings
         )
 
 
@@ -213,7 +213,7 @@ def _measure(
 ) -> Columns:
     """A block's numbers. Those that differ between the AUC and Se have a row for each."""
     sign = np.full(len(block.names), -1 if direction == "lower" else 1, np.int8)
-    groups = [own * (1 if survey is None else survey.weights) for own in (ill, ~ill)]
+    groups = [group * (1 if survey is None else survey.weights) for group in (ill, ~ill)]
     ranking = rank(block.values, block.censored, groups[0], groups[1])
     if direction == "auto":
         sign[ranking.area().value < 0.5] = -1
@@ -228,7 +228,7 @@ def _measure(
         p_value = 2 * ndtr(-abs(ranking.null_score()))
     else:
         each = (rank(x, sides, groups[0], groups[1]) for x, sides in zip(values, censored, strict=True))
-        se = Sensitivity(*np.transpose([under_design(own, specificity, level, survey) for own in each]))
+        se = Sensitivity(*np.transpose([under_design(ranked, specificity, level, survey) for ranked in each]))
         p_value = _rank_test(ranking, area.value, present, survey)
     lower, upper = area.limits(level)
     return {
@@ -269,30 +269,30 @@ def _adjusted(p: NDArray[np.float64], adjust: str) -> NDArray[np.float64]:
     return np.minimum(adjusted, 1)
 
 
-def _tidy(found: Columns) -> Columns:
+def _tidy(measured: Columns) -> Columns:
     """The columns of the frame, by falling AUC."""
-    order = np.argsort(-found["value"][0], kind="stable")
+    order = np.argsort(-measured["value"][0], kind="stable")
     absent = np.full(len(order), np.nan)
     wide: dict[str, ArrayLike] = {
-        "marker": found["marker"],
+        "marker": measured["marker"],
         "measure": np.array([["AUC"], ["Se"]], object),
-        "value": found["value"],
-        "u_sampling": found["u"],
+        "value": measured["value"],
+        "u_sampling": measured["u"],
         "u_measurement": 0.0,
-        "u_combined": found["u"],
-        "dof": found["dof"],
-        "lower": found["lower"],
-        "upper": found["upper"],
-        "p_value": [found["p_value"], absent],
-        "p_adjusted": [found["p_adjusted"], absent],
-        "direction": found["direction"],
-        "positive": found["positive"],
-        "threshold": [absent, found["threshold"]],
-        "n": found["n_diseased"] + found["n_nondiseased"],
-        "n_diseased": found["n_diseased"],
-        "n_nondiseased": found["n_nondiseased"],
+        "u_combined": measured["u"],
+        "dof": measured["dof"],
+        "lower": measured["lower"],
+        "upper": measured["upper"],
+        "p_value": [measured["p_value"], absent],
+        "p_adjusted": [measured["p_adjusted"], absent],
+        "direction": measured["direction"],
+        "positive": measured["positive"],
+        "threshold": [absent, measured["threshold"]],
+        "n": measured["n_diseased"] + measured["n_nondiseased"],
+        "n_diseased": measured["n_diseased"],
+        "n_nondiseased": measured["n_nondiseased"],
     }
-    return {name: np.broadcast_to(own, (2, len(order)))[:, order].ravel() for name, own in wide.items()}
+    return {name: np.broadcast_to(cells, (2, len(order)))[:, order].ravel() for name, cells in wide.items()}
 
 
 def _left_out(markers: Markers) -> list[str]:

@@ -94,10 +94,12 @@ class RowsInUse:
             return
         rows = pd.unique(self.rows[doubtful])
         finding = f"In {self.name}, {name_rows(rows)} may hold a summary or a target, and no result."
-        ways, advice = [], "If so, drop it from the DataFrame."
+        ways = []
+        advice = "If so, drop it from the DataFrame."
         if rows.dtype.kind in "iu":
             every = sorted({*rows.tolist(), *self._dropped.get(SUMMARY, rows).tolist()})
-            ways, advice = [Mend("it is no result", {"summary_rows": ",".join(map(str, every))})], ""
+            ways = [Mend("it is no result", {"summary_rows": ",".join(map(str, every))})]
+            advice = ""
         self.note(stop("summary", finding, ways, as_is="every row is a result", advice=advice))
 
     @property

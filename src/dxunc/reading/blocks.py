@@ -6,7 +6,7 @@ from collections.abc import Iterable, Iterator, Sequence
 from typing import Any
 
 from dxunc.reading import cells, header, source, summaries
-from dxunc.reading.header import Found
+from dxunc.reading.header import Located
 from dxunc.reading.labels import Header, fold
 from dxunc.reading.row_forms import NUMBER, WORD, Row, describe, filled
 
@@ -17,8 +17,10 @@ class Block:
     """The rows under one header. Those that are not empty have places, from 0."""
 
     def __init__(self, name: str, names: Header, wanted: Sequence[str], header_number: int, first_number: int) -> None:
-        self.header, self.header_number, self.first_number = names, header_number, first_number
-        self.read = [names.locate(name, own) for own in wanted]
+        self.header = names
+        self.header_number = header_number
+        self.first_number = first_number
+        self.read = [names.locate(name, column) for column in wanted]
         self.columns: dict[int, list[Any]] = {index: [] for index in self.read}
         self.count = 0
         self.empty: list[int] = []  # row numbers
@@ -36,7 +38,9 @@ class Block:
         in_place = all(i < len(texts) and i in self.header.places(texts[i]) for i in self.read)
         if not wanted or not (in_place or all(map(Header(texts).places, wanted))):
             return False
-        if any(cells.is_result(own) and i in self.read and not self.header.places(own) for i, own in enumerate(texts)):
+        if any(
+            cells.is_result(text) and i in self.read and not self.header.places(text) for i, text in enumerate(texts)
+        ):
             return False  # a patient whose label is also a column's name
         shared = sum(bool(self.header.places(text)) for text in texts)
         numeric = any(cells.is_result(cell) for column in self.columns.values() for cell in column[:20])
@@ -44,7 +48,8 @@ class Block:
 
     def starts_a_table(self, place: int, titles: set[str]) -> bool:
         """Whether a row is a title or a header. `titles` are the first words of the rows above the file's header."""
-        row, above = self.whole[place], [self.whole[own] for own in range(min(place, 50))]
+        row = self.whole[place]
+        above = [self.whole[earlier] for earlier in range(min(place, 50))]
         described = [(i, *describe(row, i)) for i, cell in enumerate(row) if filled([cell])]
         others = [[describe(other, i) for other in above if len(filled(other)) > 1] for i, _, _ in described]
         if described[0][1] in titles and all(text != described[0][1] for text, _ in others[0][1:]):
@@ -56,18 +61,21 @@ class Block:
         if any(cells.is_beyond_range(cell) or cells.is_error(cell) for cell in row):
             return False
         like = (
-            text == own or form == own_form != WORD
+            text == other_text or form == other_form != WORD
             for (_, text, form), column in zip(described, others, strict=True)
-            for own, own_form in column
+            for other_text, other_form in column
         )
         return not any(like) and (not above or any(cells.is_result(cell) for other in above for cell in other))
 
 
-def scan(name: str, found: Found, rest: Iterator[Row], wanted: Sequence[str], start: int) -> list[Block]:
+def scan(name: str, located: Located, rest: Iterator[Row], wanted: Sequence[str], start: int) -> list[Block]:
     """The rows under the header, and under each repetition of it. The file's first row has the number `start`."""
     blocks: list[Block] = []
-    ahead, spelled = iter(found.head[found.at + 1 :]), _spelling(found.head[found.at])
-    names, number, room = found.header, found.at + start, source.most_rows(len(wanted))
+    ahead = iter(located.head[located.at + 1 :])
+    spelled = _spelling(located.head[located.at])
+    names = located.header
+    number = located.at + start
+    room = source.most_rows(len(wanted))
     while len(blocks) < source.MOST_TABLES:
         first = list(ahead)
         first += itertools.islice(rest, max(0, 20 - len(first)))
@@ -78,12 +86,13 @@ def scan(name: str, found: Found, rest: Iterator[Row], wanted: Sequence[str], st
         blocks.append(block := Block(name, names, wanted, number, number + 1 + skipped))
         block.metadata = [number + 1 + i for i in range(skipped) if filled(first[i])]
         ahead = iter(first[skipped:])
-        spare = _WHOLE_CELLS // max(len(names), 1) - sum(len(own.whole) for own in blocks)
+        spare = _WHOLE_CELLS // max(len(names), 1) - sum(len(earlier.whole) for earlier in blocks)
         until = min(summaries.FIRST, max(spare, 60 if len(blocks) > 1 else header.HEAD))
         if (again := _fill(name, block, itertools.chain(ahead, rest), wanted, room, until)) is None:
             return blocks
-        room, number = room - block.count, block.first_number + block.count + len(block.empty)
-        names = found.header if _spelling(again) == spelled else Header([cells.text_of(cell) for cell in again])
+        room = room - block.count
+        number = block.first_number + block.count + len(block.empty)
+        names = located.header if _spelling(again) == spelled else Header([cells.text_of(cell) for cell in again])
     raise source.too_large(name, f"repeats its header more than {source.MOST_TABLES:,} times")
 
 
@@ -96,11 +105,14 @@ def _fill(name: str, block: Block, rows: Iterable[Row], wanted: Sequence[str], r
 
     The rows before the place `until` are kept whole, as are the last ones and those around a break.
     """
-    width, count, gap = len(block.header), 0, False
+    width = len(block.header)
+    count = 0
+    gap = False
     takers = [(column.append, index) for index, column in block.columns.items()]
-    spellings = {own for index in (0, *block.read[:2]) for own in block.header.spellings(index)}
+    spellings = {spelling for index in (0, *block.read[:2]) for spelling in block.header.spellings(index)}
     tail: deque[Row] = deque(maxlen=summaries.LAST + 30)
-    whole, again = block.whole, None
+    whole = block.whole
+    again = None
     for row in rows:
         if not (row and row[0] and row[0] != " ") and not filled(row):
             block.empty.append(block.first_number + count + len(block.empty))

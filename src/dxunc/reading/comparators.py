@@ -19,7 +19,7 @@ from dxunc.text.wording import option
 
 _LIMIT = r"(the )?((lower|upper) )?([ul]?l?o[dq]|[lm]?dl|limit.*|(detection|measuring|reporting) (limit|range)|range)"
 _SIGNS = {
-    "<": re.compile(rf"<|lt|less than|(<|below|under) ?{_LIMIT}|bl?o?[dlq]{{1,2}}"),
+    "<": re.compile(rf"<|lt|less than|(<|below|under) ?{_LIMIT}|blo?q|blod|bdl|bql"),
     ">": re.compile(rf">|gt|greater than|(>|above|over) ?{_LIMIT}|alo?q"),
     "<=": re.compile(r"<=|=<|le"),
     ">=": re.compile(r">=|=>|ge"),

@@ -38,7 +38,8 @@ class Conventions:
     word: str = "row"
 
     def with_missing(self, missing: Missing) -> "Conventions":
-        everywhere, in_one = [], []
+        everywhere = []
+        in_one = []
         if isinstance(missing, Mapping):
             in_one = [(str(column), code) for column, codes in missing.items() for code in several(codes)]
         for code in () if isinstance(missing, Mapping) else several(missing):

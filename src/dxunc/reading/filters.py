@@ -82,12 +82,14 @@ def _passes(table: DataTable, condition: Filter) -> Mask:
         values = _ordered(table, column, as_dates=not condition.limits or not isinstance(condition.limits[0][1], float))
         ranges = [((">=", first), ("<=", last)) for first, last in spans] or [condition.limits]
         inside = [np.all([ORDER[relation](values, limit) for relation, limit in ends], axis=0) for ends in ranges]
-        matches, present = np.any(inside, axis=0), ~pd.isna(values)
+        matches = np.any(inside, axis=0)
+        present = ~pd.isna(values)
         hint = f"Its values run from {pd.Series(values).min()} to {pd.Series(values).max()}."
     else:
         codes, keys = table.label_codes(column)
         named = [key for label in condition.labels for key in meant(label, table.value_labels(column))]
-        matches, present = pd.Index(keys, object).isin(named)[codes], (keys != "")[codes]
+        matches = pd.Index(keys, object).isin(named)[codes]
+        present = (keys != "")[codes]
         hint = f"Its values are: {checks.listing(filter(None, keys), 15)}."
         if not matches.any() and dates.holds_dates(table.cells(column)):
             raise ValueError(f"No date in {column!r} is written as in the filter. Write it as 2025-03-01. {hint}")

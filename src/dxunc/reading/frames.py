@@ -50,11 +50,13 @@ def cells_of(column: object) -> NDArray[Any]:
 
 def _texts(array: NDArray[Any]) -> NDArray[Any]:
     """Fixed-width texts as objects. A few labels are matched in bulk, which is quicker than making each anew."""
-    texts, rest = np.empty(len(array), object), np.ones(len(array), bool)
+    texts = np.empty(len(array), object)
+    rest = np.ones(len(array), bool)
     if len(common := set(array[:1000].tolist())) <= 4:
         for text in common:
             same = array == text
-            texts[same], rest = text, rest & ~same
+            texts[same] = text
+            rest = rest & ~same
     texts[rest] = array[rest]
     return np.array([text.decode(errors="replace") for text in texts], object) if array.dtype.kind == "S" else texts
 
@@ -92,7 +94,7 @@ def rows_of(frame: pd.DataFrame) -> list[list[Any]]:
     """The names and the rows, as a file would hold them. An index of words is the first column."""
     frame = frame if frame.index.dtype.kind in "iu" else frame.reset_index(allow_duplicates=True)
     return [
-        [name_of(own) for own in frame.columns],
+        [name_of(column) for column in frame.columns],
         *frame.astype(object).where(frame.notna(), None).to_numpy().tolist(),
     ]
 
@@ -109,17 +111,19 @@ def without_summaries(raw: RawTable, frame: pd.DataFrame, columns: Iterable[str]
     """
     if not 2 < len(frame) <= min(map(len, raw.first.values()), default=0):
         return raw
-    keys = [] if frame.index.dtype.kind in "iu" else [np.array([name_of(own) for own in frame.index], object)]
-    names, arrays = list(raw.first), [*keys, *raw.first.values()]
+    keys = [] if frame.index.dtype.kind in "iu" else [np.array([name_of(row_name) for row_name in frame.index], object)]
+    names = list(raw.first)
+    arrays = [*keys, *raw.first.values()]
     read = [len(keys) + names.index(name) for name in (names if columns is None else columns) if name in names]
     whole = dict(enumerate(zip(*arrays[: max([12, *read]) + 1], strict=True)))
     rows = summaries.Rows(whole, {i: arrays[i] for i in read}, np.arange(len(frame)))
-    found = summaries.examine(rows, np.arange(len(frame)))
-    raw.doubtful = list(raw.rows[found.doubtful])
-    if len(kept := found.others(np.arange(len(frame)))) < len(frame):
-        raw.dropped = {"summary": raw.rows[found.summaries], "footer": raw.rows[found.remarks]}
-        raw.cells, raw.rows = {place: own[kept] for place, own in raw.cells.items()}, raw.rows[kept]
-        raw.first = {name: own[kept] for name, own in raw.first.items()}
+    findings = summaries.examine(rows, np.arange(len(frame)))
+    raw.doubtful = list(raw.rows[findings.doubtful])
+    if len(kept := findings.others(np.arange(len(frame)))) < len(frame):
+        raw.dropped = {"summary": raw.rows[findings.summaries], "footer": raw.rows[findings.remarks]}
+        raw.cells = {place: column[kept] for place, column in raw.cells.items()}
+        raw.rows = raw.rows[kept]
+        raw.first = {name: column[kept] for name, column in raw.first.items()}
     return raw
 
 
@@ -221,7 +225,7 @@ def _common_index(given: Mapping[str, Any]) -> pd.Index | None:
             reason = "an index holds a row twice"
         elif len(unshared := index.symmetric_difference(other, sort=False)):
             reason = f"only one of them has the rows {checks.listing(unshared, 5)}"
-        elif plain := [own for own in given if own not in indexes]:
+        elif plain := [argument for argument in given if argument not in indexes]:
             reason = f"{plain[0]} has no index to say in which order it is"
         else:
             continue

@@ -118,7 +118,8 @@ def threshold_of(given: object, order: object = None, ties_up: bool | None = Tru
         return float(keys.index(key_of(given)))
     if (cell := cells.read_cell(str(given))) is None:
         return None
-    number, ranges = cell.value(cell.decimals[0]), bands(keys)
+    number = cell.value(cell.decimals[0])
+    ranges = bands(keys)
     if cell.unit == cells.TITRE:
         return number
     if tuple(ranges) != keys or not keys:

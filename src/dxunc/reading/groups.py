@@ -164,7 +164,8 @@ class LabelledRows:
 
     def groups(self, value: str, among: Mask | bool = True) -> Groups:
         """The groups of one column, in all the results or in some."""
-        sample, heading = self.results[value], self.table.heading(value)
+        sample = self.results[value]
+        heading = self.table.heading(value)
         return Groups(
             sample[among & self.ill],
             sample[among & self.labelled & ~self.ill],
@@ -276,7 +277,8 @@ def split(
     sample = _results(table, value, columns)
     present = ~np.isnan(sample.values)
     table.drop(~present, NO_VALUE)
-    n_diseased, totals = counts_of(table, columns.count), counts_of(table, columns.out_of)
+    n_diseased = counts_of(table, columns.count)
+    totals = counts_of(table, columns.out_of)
     if (too_many := n_diseased > totals).any():
         raise ValueError(
             f"The column {table.heading(columns.count)!r} exceeds {table.heading(columns.out_of)!r} in "
@@ -338,13 +340,15 @@ def _check_same_rows(table: DataTable, value: str, label: str) -> None:
     if has_value.sum() > 0.98 * len(table) or "join" in table.origin.options:
         return
     has_label = table.labels(label) != ""
-    orphans, donors = has_value & ~has_label, has_label & ~has_value
+    orphans = has_value & ~has_label
+    donors = has_label & ~has_value
     if orphans.sum() < max(2, has_value.sum() / 2) or not donors.any():
         return
 
     def links(ids: Codes) -> bool:
         """Whether the rows of results mostly have the id of a row with a label."""
-        results, labels = ids[orphans[: len(ids)]], ids[donors[: len(ids)]]
+        results = ids[orphans[: len(ids)]]
+        labels = ids[donors[: len(ids)]]
         known = set(labels) - {-1}
         return len(known) > len(labels) / 2 and sum(patient in known for patient in results) > len(results) / 2
 

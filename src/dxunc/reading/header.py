@@ -17,7 +17,7 @@ HEAD, DEEP = 200, 20_000
 """The header is looked for in the first rows, and if the named columns are not there, much further down."""
 
 
-class Found(NamedTuple):
+class Located(NamedTuple):
     """The rows that were looked at, the index among them of the header's last row, and what it names."""
 
     head: list[Row]
@@ -58,7 +58,8 @@ def guess(head: Sequence[Row], wanted: Sequence[str]) -> int:
     That is the first wide row among those with the most wanted names. If no row has any, it is the first row of
     words that is about as wide as the data.
     """
-    scores, widths = [matches(row, wanted) for row in head], [len(filled(row)) for row in head]
+    scores = [matches(row, wanted) for row in head]
+    widths = [len(filled(row)) for row in head]
     if best := max(scores):
         rows = [i for i, score in enumerate(scores) if score == best]
         widest = max(widths[i] for i in rows)
@@ -83,12 +84,12 @@ def is_worded(row: Row, below: Sequence[Row]) -> bool:
     places = [i for i, cell in enumerate(row) if cells.is_number(cell)]
     if not places:
         return sum(cell in ("NA", "NaN") for cell in row) < 2
-    own, next_ = (
+    numbers, next_ = (
         [cells.read_number(text_of(r[i])) or 0 for i in places if i < len(r)] for r in (row, *(below[:1] or [row]))
     )
-    if all(1900 <= year <= 2100 for year in own) and len(set(own)) == len(own) > 1:
+    if all(1900 <= year <= 2100 for year in numbers) and len(set(numbers)) == len(numbers) > 1:
         return not any(1500 < number < 2500 for number in next_)
-    even = [len(x) > 3 and x[0] != x[1] and np.allclose(np.diff(x), x[1] - x[0]) for x in (own, next_)]
+    even = [len(x) > 3 and x[0] != x[1] and np.allclose(np.diff(x), x[1] - x[0]) for x in (numbers, next_)]
     return even[0] and not even[1]
 
 
@@ -120,7 +121,7 @@ def _likely(head: Sequence[Row]) -> list[Row]:
     return [row if i < 2 * HEAD or i >= len(head) - HEAD - 2 else () for i, row in enumerate(head)]
 
 
-def find(name: str, rows: Iterator[Row], wanted: Sequence[str], header_row: int | None, commas: bool) -> Found:
+def find(name: str, rows: Iterator[Row], wanted: Sequence[str], header_row: int | None, commas: bool) -> Located:
     """The header. `commas` says that they part the cells, so that a decimal comma makes a row too long."""
     head = search(rows, wanted) if header_row is None else list(itertools.islice(rows, HEAD + header_row))
     if (widest := max(map(len, head), default=0)) > source.MOST_COLUMNS:
@@ -138,18 +139,18 @@ def find(name: str, rows: Iterator[Row], wanted: Sequence[str], header_row: int 
             f"{name} starts with numbers in row {at + 1}. Add a header row that names the columns; in text, "
             "you may instead ask for 'column 1', 'column 2' and so on."
         )
-    found = at_row(head, at, wanted, commas)
-    found.header.advise = functools.partial(_advise, head, header_row)
-    for own in wanted:
+    located = at_row(head, at, wanted, commas)
+    located.header.advise = functools.partial(_advise, head, header_row)
+    for column in wanted:
         try:
-            found.header.locate(name, own)
+            located.header.locate(name, column)
         except ValueError as error:
-            if found.header.places(own):
+            if located.header.places(column):
                 raise
             raise ValueError(
-                f"{error} (The header is row {found.at + 1}; {remedy('header_row')} chooses another.)"
+                f"{error} (The header is row {located.at + 1}; {remedy('header_row')} chooses another.)"
             ) from None
-    return found
+    return located
 
 
 def _is_data(head: list[Row], at: int, wanted: Sequence[str]) -> bool:
@@ -167,33 +168,37 @@ def _advise(head: list[Row], header_row: int | None, name: str) -> str:
     at = guess(head[:HEAD], ()) if header_row is None else header_row - 1
     body = [row for row in head[at + 1 :] if filled(row)]
     names = enumerate(map(text_of, head[at][:200]))
-    return layout_advice.advice({own: [row[i] if i < len(row) else "" for row in body] for i, own in names}, name)
+    return layout_advice.advice(
+        {heading: [row[i] if i < len(row) else "" for row in body] for i, heading in names}, name
+    )
 
 
-def at_row(head: list[Row], at: int, wanted: Sequence[str], commas: bool) -> Found:
+def at_row(head: list[Row], at: int, wanted: Sequence[str], commas: bool) -> Located:
     """The header in this row, joined with the row above or below if the names stand on two."""
     names = [text_of(cell) for cell in head[at]]
     if names_rows(names, head[at + 1 : at + 1 + HEAD], commas):
         note = "The header is one name short, so the first column was taken for row names, as R writes them."
-        return Found(head, at, Header(["", *names]), [note])
+        return Located(head, at, Header(["", *names]), [note])
     single = Header(names)
     spans = _spans(head[at], head[at + 1]) if at + 1 < len(head) else []
     unclear = [
-        own for own in wanted or filter(None, names) if len(single.places(own)) != 1 or single.places(own)[0] in spans
+        column
+        for column in wanted or filter(None, names)
+        if len(single.places(column)) != 1 or single.places(column)[0] in spans
     ]
     for upper in (at, at - 1) if spans else (at - 1, at):
         if unclear and 0 <= upper < len(head) - 1 and _is_pair(head[upper], head[upper + 1]):
             double = _two_rows(head[upper], head[upper + 1])
-            tells_apart = all(_plain(own) == fold(own) for own in double.names)
+            tells_apart = all(_plain(heading) == fold(heading) for heading in double.names)
             if all(map(double.places, wanted)) and (tells_apart or not all(map(single.places, wanted))):
-                return Found(head, upper + 1, double, [f"The header stands on rows {upper + 1} and {upper + 2}."])
-    return Found(head, at, single, [])
+                return Located(head, upper + 1, double, [f"The header stands on rows {upper + 1} and {upper + 2}."])
+    return Located(head, at, single, [])
 
 
 def _is_pair(upper: Row, lower: Row) -> bool:
     """Whether two rows could be one header: the lower holds words, or numbers the replicates as in 1, 2, 1, 2."""
     numbers = [text_of(cell) for cell in lower if cells.is_result(cell)]
-    period = [str(own) for own in range(1, len(set(numbers)) + 1)]
+    period = [str(replicate) for replicate in range(1, len(set(numbers)) + 1)]
     counts = len(period) > 1 and len(numbers) > len(period) and numbers == period * (len(numbers) // len(period))
     return min(len(filled(upper)), len(filled(lower))) > 1 and (
         not numbers or (counts and len(filled(upper)) < len(filled(lower)))
@@ -216,7 +221,7 @@ def _spans(upper: Row, lower: Row) -> list[int]:
 def _two_rows(upper: Row, lower: Row) -> Header:
     """A header on two rows. A column takes its lower name if that is unique and not a unit, and else both names."""
     pairs = [(text_of(a), text_of(b)) for a, b in itertools.zip_longest(upper, lower)]
-    tops = list(itertools.accumulate(pairs, lambda last, own: (own[0] or (last[0] if own[1] else ""), own[1])))
+    tops = list(itertools.accumulate(pairs, lambda last, pair: (pair[0] or (last[0] if pair[1] else ""), pair[1])))
     lows = [fold(low) for _, low in pairs]
     if any(not top and lows.count(fold(low)) > 1 for top, low in tops if low):
         tops = pairs  # the upper names do not begin their spans, so it is open how far each reaches
@@ -248,7 +253,8 @@ def metadata(body: Sequence[Row]) -> int:
     numeric = np.median([sum(map(cells.is_result, row)) for row in rows[:50]] or [0])
 
     def describes(index: int) -> bool:
-        row, later = body[index], body[index + 1 :]
+        row = body[index]
+        later = body[index + 1 :]
         words = [(i, text_of(cell)) for i, cell in enumerate(row) if filled([cell]) and not cells.is_result(cell)]
         form = describe(row, 0)[1]
         keyed = NUMBER in form and form == describe(later[0], 0)[1]

@@ -92,14 +92,15 @@ class Header:
     """Gives a further sentence for a name that is not found."""
 
     def __init__(self, names: Sequence[str], others: Sequence[Iterable[str]] = ()) -> None:
-        counts, seen = Counter(map(fold, names)), Counter[str]()
+        counts = Counter(map(fold, names))
+        seen = Counter[str]()
         self.names: list[str] = []
         self._places: dict[str, list[int]] = {}
         for index, name in enumerate(names):
             seen[key := fold(name)] += 1
             self.names.append(f"{name}#{seen[key]}" if key and counts[key] > 1 else name)
-            for own in {key, fold(self.names[-1]), *map(fold, others[index] if others else ())} - {""}:
-                self._places.setdefault(own, []).append(index)
+            for alias in {key, fold(self.names[-1]), *map(fold, others[index] if others else ())} - {""}:
+                self._places.setdefault(alias, []).append(index)
 
     @classmethod
     def of_arguments(cls, headings: Mapping[str, str]) -> "Header":
@@ -124,16 +125,16 @@ class Header:
 
     def locate(self, source: str, name: str) -> int:
         """The one column of this name."""
-        found = self.places(name)
-        if not found:
+        places = self.places(name)
+        if not places:
             advice = self.advise(name) if self.advise else ""
             raise ValueError(f"{source}: {checks.unknown('column', name, filter(None, self.names))}{advice}")
-        if len(found) > 1:
+        if len(places) > 1:
             raise ValueError(
-                f"{source} has the duplicate column name {name!r}, in {name_rows([i + 1 for i in found], 'column')}. "
-                f"Name one of them: {checks.listing(repr(self.names[i]) for i in found)}."
+                f"{source} has the duplicate column name {name!r}, in {name_rows([i + 1 for i in places], 'column')}. "
+                f"Name one of them: {checks.listing(repr(self.names[i]) for i in places)}."
             )
-        return found[0]
+        return places[0]
 
 
 def meant(label: object, value_labels: Mapping[str, str]) -> list[str]:

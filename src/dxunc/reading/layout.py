@@ -52,39 +52,34 @@ def extract(name: str, rows: Iterable[Row], request: Request, commas: bool = Fal
     if request.transpose:
         return _transposed(name, rows, request)
     rest = iter(rows)
-    found = header.find(name, rest, request.columns or (), request.header_row, commas)
-    wanted = list(filter(None, found.header.names) if request.columns is None else request.columns)
+    located = header.find(name, rest, request.columns or (), request.header_row, commas)
+    wanted = list(filter(None, located.header.names) if request.columns is None else request.columns)
     if not wanted:  # the column names alone are the same in every section
-        return RawTable(found.header, {}, np.arange(0), notes=found.notes)
-    scanned = blocks.scan(name, found, rest, wanted, start)
+        return RawTable(located.header, {}, np.arange(0), notes=located.notes)
+    scanned = blocks.scan(name, located, rest, wanted, start)
     dropped: Account = defaultdict(list, metadata=[], empty=[])
-    layout = _Layout(scanned, found.head[: found.at], request, dropped)
+    layout = _Layout(scanned, located.head[: located.at], request, dropped)
     chosen = _choose(name, layout.sections, request.section)
     for section in layout.sections:
-        if not any(section is own for own in chosen):
+        if not any(section is picked for picked in chosen):
             dropped["in other sections"] += layout.numbers[section.block][section.places].tolist()
     kept = [(section.block, layout.results(name, section)) for section in chosen]
-    read = [
-        np.concatenate([layout.columns[own][own.read[i]][places] for own, places in kept]) for i in range(len(wanted))
-    ]
+    first_block = chosen[0].block
+    read = {
+        place: np.concatenate([layout.columns[block][block.read[i]][places] for block, places in kept])
+        for i, place in enumerate(first_block.read)
+    }
     numbers = np.concatenate([layout.numbers[block][places] for block, places in kept])
-    block = chosen[0].block
-    alike = all(own.header is block.header for own, _ in kept)
-    whole = (own.whole.get(place) for own, places in kept for place in places[:FIRST].tolist())
-    first = [row or () for row in itertools.takewhile(bool, itertools.islice(whole, FIRST))]
-    account = {reason: np.sort(own) for reason, own in dropped.items()}
-    return RawTable(
-        block.header,
-        dict(zip(block.read, read, strict=True)),
-        numbers,
-        first_cells(block.header, first if alike else ()),
-        account,
-        list(found.notes),
-        asked=wanted,
-        last=first_cells(block.header, [kept[-1][0].whole.get(own, ()) for own in kept[-1][1][-1:]] if alike else ()),
-        doubtful=layout.doubtful,
-        remarks=_remarks([*found.head[: found.at], *(row for own in scanned for row in own.last_rows())]),
-    )
+    table = RawTable(first_block.header, read, numbers, notes=list(located.notes), asked=wanted)
+    table.dropped = {reason: np.sort(left_out) for reason, left_out in dropped.items()}
+    table.doubtful = layout.doubtful
+    table.remarks = _remarks([*located.head[: located.at], *(row for block in scanned for row in block.last_rows())])
+    if all(block.header is first_block.header for block, _ in kept):  # or else the other columns may differ
+        whole = (block.whole.get(place, ()) for block, places in kept for place in places[:FIRST].tolist())
+        table.first = first_cells(table.header, list(itertools.takewhile(bool, itertools.islice(whole, FIRST))))
+        last_block, places = kept[-1]
+        table.last = first_cells(table.header, [last_block.whole.get(place, ()) for place in places[-1:]])
+    return table
 
 
 def _transposed(name: str, rows: Iterable[Row], request: Request) -> RawTable:
@@ -100,7 +95,8 @@ class _Layout:
     """The sections of a file's blocks. What belongs to none of them goes into `dropped`."""
 
     def __init__(self, scanned: Sequence[Block], preamble: Sequence[Row], request: Request, dropped: Account) -> None:
-        self.request, self.dropped = request, dropped
+        self.request = request
+        self.dropped = dropped
         self.sections: list[Section] = []
         self.doubtful: list[int] = []  # the numbers of the rows that are used, though they may be summaries
         self.numbers = {block: _numbers(block) for block in scanned}
@@ -112,7 +108,9 @@ class _Layout:
             self._title = _text(above[-1][1]), above[-1][0]
         for block in scanned:
             last = block is scanned[-1]
-            dropped["metadata"] += [block.header_number] * (block is not scanned[0]) + block.metadata
+            if block is not scanned[0]:
+                dropped["metadata"].append(block.header_number)
+            dropped["metadata"] += block.metadata
             end = self.numbers[block][-1] if block.count else 0
             dropped["empty"] += [number for number in block.empty if number < end or not last]
             self._part(block, last)
@@ -138,7 +136,8 @@ class _Layout:
         end = block.count if last else self._end_before_title(block, starts)
         bounds = sorted({0, *(place for place in starts if place < end), end})
         for begin, stop in itertools.pairwise(bounds):
-            titled, places = begin in starts, np.arange(begin, stop)
+            titled = begin in starts
+            places = np.arange(begin, stop)
             rows = [
                 block.whole[place] for place in range(begin + titled, min(stop, begin + 50)) if place in block.whole
             ]
@@ -164,7 +163,8 @@ class _Layout:
 
     def _end_before_title(self, block: Block, starts: Sequence[int]) -> int:
         """Where the rows begin that head the next block: they have no result, or begin as the file's title does."""
-        end, numbers = block.count, self.numbers[block]
+        end = block.count
+        numbers = self.numbers[block]
         while end > max(0, block.count - 20) and (end - 1 in starts or self._may_head(block, end - 1)):
             end -= 1
         for place in range(end, block.count):  # a name and a word such as ND are still a patient, unless set off
@@ -184,21 +184,28 @@ class _Layout:
         """Whether the rows under a title are only the summaries of the section before it."""
         if len(places) > 24 or self.request.summary_rows == ():
             return False
-        found = examine(self._rows(section.block), np.r_[section.places, places[1:]])
-        return bool(found.summaries) and {*places[1:].tolist()} <= {*found.summaries, *found.remarks, *found.doubtful}
+        findings = examine(self._rows(section.block), np.r_[section.places, places[1:]])
+        return bool(findings.summaries) and {*places[1:].tolist()} <= {
+            *findings.summaries,
+            *findings.remarks,
+            *findings.doubtful,
+        }
 
     def results(self, name: str, section: Section) -> Places:
         """The section's places, without its summaries and remarks."""
-        block, places, given = section.block, section.places, self.request.summary_rows
+        block = section.block
+        places = section.places
+        given = self.request.summary_rows
         numbers = self.numbers[block]
         stated = np.isin(numbers[places], given or ())
         self._drop(block, places[stated], "summary")
-        rows, places = self._rows(block), places[~stated]
-        found = examine(rows, places, summaries=given is None)
-        self.doubtful += numbers[found.doubtful].tolist()
-        self._drop(block, found.summaries, "summary")
-        self._drop(block, found.remarks, "footer")
-        places = found.others(places)
+        rows = self._rows(block)
+        places = places[~stated]
+        findings = examine(rows, places, summaries=given is None)
+        self.doubtful += numbers[findings.doubtful].tolist()
+        self._drop(block, findings.summaries, "summary")
+        self._drop(block, findings.remarks, "footer")
+        places = findings.others(places)
         if len(overlong := np.intersect1d(places, block.overlong).astype(int) if block.overlong else ()):
             raise ValueError(
                 f"{name} has more cells than column names in {name_rows(numbers[overlong])}. Quote numbers that hold "
@@ -233,7 +240,7 @@ def _shares_names(block: Block, row: Row) -> bool:
 
 def _is_other_header(block: Block, row: Row, below: Sequence[Row]) -> bool:
     """Whether a row of words heads a table of other columns, and is not the title of more rows like the block's."""
-    widths = [len(filled(own)) for own in below[:5]]
+    widths = [len(filled(lower)) for lower in below[:5]]
     if len(filled(row)) < 2 and below and not any(describe(below[0], i)[1] == NUMBER for i in range(len(below[0]))):
         return len(filled(below[0])) > 1 and _is_other_header(block, below[0], below[1:])  # under a title of its own
     if len(filled(row)) < 2 or not widths or max(widths) > len(filled(row)) + 1 or any(map(cells.is_result, row)):
@@ -248,9 +255,11 @@ def _choose(name: str, sections: list[Section], choice: int | str | None) -> lis
     if choice is not None:
         return [sections[checks.whole("section", choice, 1, len(sections)) - 1]]
     words = zip(*(section.title.split() for section in sections), strict=False)
-    shared = [own[0] for own in itertools.takewhile(lambda own: len(set(own)) == 1, words)]
+    shared = [word[0] for word in itertools.takewhile(lambda spellings: len(set(spellings)) == 1, words)]
     common = len(" ".join(shared)) if min(len(section.title) for section in sections) > 30 else 0
-    listed = (f"{n}: {own.title[common:].strip()[:30]!r} (row {own.number})" for n, own in enumerate(sections, 1))
+    listed = (
+        f"{n}: {section.title[common:].strip()[:30]!r} (row {section.number})" for n, section in enumerate(sections, 1)
+    )
     raise ValueError(
         f"{name} stacks {len(sections)} tables: {checks.listing(listed, 4)}. Choose one ({remedy('section', 1)}); or, "
         f"if they hold the same quantity, pool them ({remedy('section', 'all')})."

@@ -56,9 +56,11 @@ def check_missing(column: Column, ill: Mask, patients: NDArray[np.int64], search
     if named or not (usual.casefold() in _MARKS or (gap >= _MUCH and score >= 3)):
         return [Doubt("uneven_loss", f"{finding} That can bias every measure.")]
     finding += f" They are written {usual!r}." if usual else " They are empty."
-    ways, advice = [], f"If they are beyond the measuring range, take this column alone, with {option('censored')}."
+    ways = []
+    advice = f"If they are beyond the measuring range, take this column alone, with {option('censored')}."
     if searched == 1:  # a limit holds for one marker only
-        ways, advice = beyond_range(column.heading, usual, column.values[~np.isnan(column.values)]), ""
+        ways = beyond_range(column.heading, usual, column.values[~np.isnan(column.values)])
+        advice = ""
     return [stop("dropped", finding, ways, as_is="those tests were not done", advice=advice)]
 
 

@@ -122,7 +122,8 @@ def partial_verification(table: DataTable, value: str, searched: int = 1) -> lis
         return []
     lacking = lacking[~np.isnan(lacking)]
     levels, codes = np.unique(np.r_[lacking, labelled[~np.isnan(labelled)]], return_inverse=True)
-    n, m = len(codes), len(lacking)
+    n = len(codes)
+    m = len(lacking)
     if len(levels) < 2 or not 5 <= m < n:
         return []
     below = np.cumsum(np.bincount(codes))[:-1]
@@ -171,7 +172,8 @@ def unnamed_counts(table: DataTable, value: str, label: str, count_option: str) 
         if _FREQUENCY.fullmatch(column.words):
             likely = each_once or shared
         else:
-            likely = each_once and (_COUNT.fullmatch(column.words) or (shared and len(others) <= 2))
+            named = _COUNT.fullmatch(column.words) and (shared or len(others) <= 3)
+            likely = each_once and bool(named or (shared and len(others) <= 2 and len(table) <= 100))
         whole = likely and column.labels and all(text.removesuffix(".0").isdecimal() for text in column.labels)
         if whole and len(set(np.diff(column.numbers()))) > 1:  # and so no running number
             way = Mend("this is a frequency table", {count_option: column.name})

@@ -63,20 +63,25 @@ def splits(columns: Sequence[Unnamed], x: Floats, cells: Codes) -> list[Split]:
     """The columns that explain more of the scatter within the cells than chance would, the strongest first."""
     from scipy import special
 
-    found = []
+    telling = []
     for column in columns:
         rows = np.flatnonzero((column.codes >= 0) & ~np.isnan(x[: len(column.codes)]))
         if len(rows) < max(5, 0.9 * len(column.codes)):
             continue
-        y, own = np.log(x[rows]) if x[rows].min() > 0 else x[rows], pd.factorize(cells[rows])[0]
-        parts = pd.factorize(column.codes[rows] * (own.max() + 1) + own)[0]
-        (before, dof), (after, left) = _within(y, own), _within(y, parts)
+        y = np.log(x[rows]) if x[rows].min() > 0 else x[rows]
+        cell_codes = pd.factorize(cells[rows])[0]
+        parts = pd.factorize(column.codes[rows] * (cell_codes.max() + 1) + cell_codes)[0]
+        before, dof = _within(y, cell_codes)
+        after, left = _within(y, parts)
         if not 3 <= left < dof or after <= 1e-20 * before:
             continue
-        f, sd = (before - after) / (dof - left) / (after / left), math.sqrt(after / left)
-        if special.fdtrc(dof - left, left, f) < _CHANCE / len(columns) and not _follows_result(y, own, parts, sd):
-            found.append(Split(column, f, math.sqrt(before / dof) / sd))
-    return sorted(found, key=lambda own: -own.f)
+        f = (before - after) / (dof - left) / (after / left)
+        sd = math.sqrt(after / left)
+        if special.fdtrc(dof - left, left, f) < _CHANCE / len(columns) and not _follows_result(
+            y, cell_codes, parts, sd
+        ):
+            telling.append(Split(column, f, math.sqrt(before / dof) / sd))
+    return sorted(telling, key=lambda split: -split.f)
 
 
 def keep_one(column: Unnamed) -> Mend:
@@ -88,7 +93,7 @@ def _units(column: Unnamed) -> NDArray[Any] | None:
     """The column's labels in one spelling, if they are several units."""
     if column.measured or len(column.labels) > 50:
         return None
-    units = np.array([fold(own).replace("μ", "u").replace("iu", "u") for own in column.labels], object)
+    units = np.array([fold(label).replace("μ", "u").replace("iu", "u") for label in column.labels], object)
     return units if len(set(filter(_UNIT.fullmatch, units))) >= max(2, len(set(units)) / 2) else None
 
 
@@ -226,14 +231,17 @@ def _pooled_in_any_column(table: DataTable, ids: Unnamed | None) -> list[Doubt]:
 
 def _pooled_quantities(table: DataTable, value: str, ill: Mask, ids: Unnamed | None) -> list[Doubt]:
     """Patients differ by age, sex or site too, so a column must be named as tests are, or explain most of the SD."""
-    columns = [own for own in table.unnamed() if not own.measured and 1 < len(own.labels) <= len(own.codes) / 3]
-    if not (columns := [own for own in columns if ids is None or own.name != ids.name]):
+    columns = [
+        column for column in table.unnamed() if not column.measured and 1 < len(column.labels) <= len(column.codes) / 3
+    ]
+    if not (columns := [column for column in columns if ids is None or column.name != ids.name]):
         return []
     x = table.results(value).values
-    ratios = {own.column.name: own.ratio for own in splits(columns, x, ill.astype(np.intp))}
-    for column in sorted(columns, key=lambda own: (not _names_quantities(own), -ratios.get(own.name, 0))):
-        ratio, crossed = ratios.get(column.name, 0), _crossed(ids, column)
-        if _names_quantities(column) and (ratio or crossed):
+    ratios = {split.column.name: split.ratio for split in splits(columns, x, ill.astype(np.intp))}
+    for column in sorted(columns, key=lambda column: (not _names_quantities(column), -ratios.get(column.name, 0))):
+        ratio = ratios.get(column.name, 0)
+        crossed = _crossed(ids, column)
+        if _names_quantities(column) and (crossed or ratio > (1 if len(column.labels) <= 4 else 1.3)):
             return _pooled(column)
         worded = not column.labels[0][:1].isdigit() and len(column.labels) <= 30
         if worded and ratio > (2 if crossed else 4) and len(np.unique(x)) > 10:

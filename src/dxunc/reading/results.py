@@ -56,7 +56,9 @@ def parse(
         parsed = Parsed(Sample(column.astype(float), np.zeros(len(column), np.int8), rows), [], None)
     else:
         parsed = _Column(name, column, rows, conventions, remarks).read()
-    values, censored, notes = parsed.sample.values, parsed.sample.censored, parsed.notes
+    values = parsed.sample.values
+    censored = parsed.sample.censored
+    notes = parsed.notes
     if (restored := short_floats.from_single(values)) is not None:
         first = np.argmax(~np.isnan(values) & (restored != values))
         notes.append(
@@ -312,7 +314,8 @@ class _Column:
         has_unit = np.isin(np.arange(len(self.numbers)), indices)
         is_code = np.isin(self.numbers, [_code(code) for code in self.conventions.missing])
         measured = (self.sides == 0) & np.isfinite(self.numbers) & ~is_code
-        with_unit, bare = self.numbers[measured & has_unit], self.numbers[measured & ~has_unit]
+        with_unit = self.numbers[measured & has_unit]
+        bare = self.numbers[measured & ~has_unit]
         if not len(bare) or not len(with_unit):
             return
         apart = bare.min() > 1.5 * with_unit.max() or with_unit.min() > 1.5 * bare.max()

@@ -52,11 +52,13 @@ class _Column:
     """What a column holds. That is judged by its upper rows, since summaries stand lower."""
 
     def __init__(self, rows: Sequence[Row], index: int) -> None:
-        self._rows, self._index = rows, index
+        self._rows = rows
+        self._index = index
         upper = [describe(row, index) for row in rows[: min(60, max(2, (len(rows) + 1) // 2))]]
         texts = [text for text, _ in upper if text]
         numbers = [text for text, form in upper if form == NUMBER]
-        distinct, integers = len(set(numbers)), [int(own) for own in numbers if own.isdecimal() and len(own) < 19]
+        distinct = len(set(numbers))
+        integers = [int(number) for number in numbers if number.isdecimal() and len(number) < 19]
         steps = {b - a for a, b in itertools.pairwise(integers)}
         counts_up = (steps <= {0, 1} or len(steps) == 1) and (
             distinct > 2 or (distinct == 2 and min(integers or [2]) < 2)
@@ -87,7 +89,7 @@ class _Column:
         """In a column of labels, the words that stand only once, or between blocks that each have one label."""
         if not self.repeats or max(self.counts.values(), default=0) < 3:
             return set()
-        blocks = {text: len(list(own)) for (text, _), own in itertools.groupby(self.cells)}
+        blocks = {text: len(list(run)) for (text, _), run in itertools.groupby(self.cells)}
         whole = {text for text, size in blocks.items() if size == self.counts[text] > 1}
         in_blocks = 2 * sum(blocks[text] for text in whole) >= len(self.cells)
         return {text for text, count in self.counts.items() if count == 1 or (in_blocks and text not in whole)}
@@ -97,7 +99,7 @@ class _Column:
         text, form = self.cells[at]
         if form == NUMBER:
             return self._keys and NUMBER in self._forms and text.isdecimal()
-        return self._keys and any(form.startswith(own) for own in self._forms - {NUMBER})
+        return self._keys and any(form.startswith(usual) for usual in self._forms - {NUMBER})
 
     def sets_apart(self, at: int) -> bool:
         """Whether a cell is empty in a full column, or holds a word where the others hold something else."""
@@ -114,7 +116,8 @@ class Profile:
     """Some whole rows, with the `measures` and the `groups` (columns of labels) among the columns that are `read`."""
 
     def __init__(self, rows: Sequence[Row], read: Iterable[int]) -> None:
-        read, leading = list(itertools.islice(read, 12)), range(min(4, max(map(len, rows))))
+        read = list(itertools.islice(read, 12))
+        leading = range(min(4, max(map(len, rows))))
         self._columns = columns = {i: _Column(rows, i) for i in {*leading, *read}}
         numeric = [i for i in read if columns[i].numeric]
         self._results = results = [i for i in numeric if not columns[i].running]
@@ -128,17 +131,20 @@ class Profile:
         keyed = has_id = False
         for index in self._leading:
             if (column := self._columns[index]).is_key(at):
-                keyed, has_id = True, has_id or not (column.repeats or any(map(self._misplaced, words.items())))
+                keyed = True
+                has_id = has_id or not (column.repeats or any(map(self._misplaced, words.items())))
             # An empty cell among results says nothing: one group's column may be the longer.
             elif column.sets_apart(at) and (column.cells[at][0] or index not in self._results):
                 words[index] = column.cells[at][0]
         if 0 in self.measures and named_by(word := describe(row, 0)[0]):  # the word stands among the results
             words[0] = word
         telling = max(
-            words.items(), key=lambda own: (bool(named_by(own[1])), self._misplaced(own), own[1] != ""), default=None
+            words.items(),
+            key=lambda cell: (bool(named_by(cell[1])), self._misplaced(cell), cell[1] != ""),
+            default=None,
         )
         labels = [self._columns[i] for i in self.groups if not (telling and telling[1] and i == telling[0])]
-        shared = [own.counts[own.cells[at][0]] for own in labels]
+        shared = [column.counts[column.cells[at][0]] for column in labels]
         labelled = max(shared, default=0) > 1 and min(shared) > 0
         if telling is None:
             return Look(None, False, has_id, labelled, keyed or labelled)

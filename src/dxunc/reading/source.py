@@ -32,10 +32,10 @@ def most_rows(columns: int) -> int:
     return min(MOST_ROWS, MOST_READ // max(columns, 1))
 
 
-def too_large(name: str, found: str, limit: str | None = None) -> ValueError:
+def too_large(name: str, finding: str, limit: str | None = None) -> ValueError:
     limit = limit or f"{MOST_BYTES >> 20} MiB unpacked, {MOST_ROWS:,} rows, {MOST_READ:,} cells in the columns read"
     return ValueError(
-        f"{name} {found}, which is past the size limit ({limit}). Export only the rows and columns that you need, "
+        f"{name} {finding}, which is past the size limit ({limit}). Export only the rows and columns that you need, "
         "as CSV or Parquet."
     )
 

@@ -43,7 +43,7 @@ def _stands_apart(value: float, times: float, others: Floats, counts: Floats) ->
     apart = len(others) >= _MANY and gap > others[10] - near
     if value == 0:
         far = apart and gap > np.median(others) / (4 if times > 1 else 2)
-        return bool(far or (times >= 3 and len(others) >= _MANY and _dies_out(others, counts)))
+        return bool(far or (times >= max(3, counts.sum() / 100) and len(others) >= _MANY and _dies_out(others, counts)))
     return bool(apart or value <= -9)
 
 
@@ -107,7 +107,8 @@ def among(
     if not (strays := find(distinct, counts.astype(float))):
         return []
     if rows is None:
-        rows, word = np.arange(len(values)), "position"
+        rows = np.arange(len(values))
+        word = "position"
     others = distinct[~np.isin(distinct, strays)]
     extent = f"{others[0]:.4g} to {others[-1]:.4g}"
     places = {value: rows_text(np.asarray(rows)[values == value], word) for value in strays}

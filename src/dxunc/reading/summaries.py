@@ -17,7 +17,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from dxunc.reading import cells
-from dxunc.reading.row_forms import NUMBER, Look, Profile, Row, describe, filled
+from dxunc.reading.row_forms import NUMBER, WORD, Look, Profile, Row, describe, filled
 from dxunc.reading.summary_statistics import Column, named_by
 
 Places = NDArray[np.intp]
@@ -71,21 +71,21 @@ class _Run(NamedTuple):
     @property
     def chance(self) -> float:
         """The chance that results would match so well, however their rows look."""
-        return math.prod(own.chance for own in self.matches)
+        return math.prod(match.chance for match in self.matches)
 
 
 def examine(rows: Rows, places: Places, summaries: bool = True) -> Findings:
     """Examine one table. With `summaries=False` every row with a number is a result."""
-    found = Findings()
+    findings = Findings()
     if len(places) < 2:
-        return found
+        return findings
     table = _Table(rows, places)
-    found.remarks = table.remarks(places)
-    if summaries and len(rest := found.others(places)) > 2:
-        table.judge(list(table.runs(rest)), rest[-1], found)
-        found.remarks += table.remarks(found.others(places)) if found.summaries else []
-        found.doubtful += sorted(table.lookalikes() - {*found.summaries, *found.doubtful})
-    return found
+    findings.remarks = table.remarks(places)
+    if summaries and len(rest := findings.others(places)) > 2:
+        table.judge(list(table.runs(rest)), rest[-1], findings)
+        findings.remarks += table.remarks(findings.others(places)) if findings.summaries else []
+        findings.doubtful += sorted(table.lookalikes() - {*findings.summaries, *findings.doubtful})
+    return findings
 
 
 def _is_named(look: Look) -> bool:
@@ -95,7 +95,7 @@ def _is_named(look: Look) -> bool:
 
 def _is_usual(run: _Run) -> bool:
     """Whether a run holds what people write under results: means, sums, or a mean with an SD or a CV."""
-    held = {own.statistic for own in run.matches}
+    held = {match.statistic for match in run.matches}
     return held in ({"mean"}, {"sum"}) or ("mean" in held and bool(held & {"SD", "CV"}))
 
 
@@ -110,9 +110,10 @@ def _rarity(look: Look) -> float:
 
 class _Table:
     def __init__(self, rows: Rows, places: Places) -> None:
-        complete = len(places) <= FIRST and all(own in rows.whole for own in places.tolist())
+        complete = len(places) <= FIRST and all(place in rows.whole for place in places.tolist())
         seen = places.tolist() if complete else sorted({*places[:200].tolist(), *places[-LAST:].tolist()})
-        self.rows, self.profile = rows, Profile([rows.whole.get(place, ()) for place in seen], rows.columns)
+        self.rows = rows
+        self.profile = Profile([rows.whole.get(place, ()) for place in seen], rows.columns)
         self.looks: dict[int, Look] = dict(zip(seen, self.profile.looks, strict=True))
         self.words = Counter(look.word for look in self.looks.values())
         self.columns = {i: Column(rows.columns[i]) for i in self.profile.measures}
@@ -138,7 +139,9 @@ class _Table:
         return [int(places[at]) for at in itertools.takewhile(lambda at: self._is_remark(places, at), last)]
 
     def _is_remark(self, places: Places, at: int) -> bool:
-        row, look, back = self.rows.whole.get(places[at], ()), self.looks.get(places[at]), min(at, 3)
+        row = self.rows.whole.get(places[at], ())
+        look = self.looks.get(places[at])
+        back = min(at, 3)
         if not filled(row) or look is None or look.ordinary or look.labelled or self._has_number(places[at]):
             return False
         word, form = describe(filled(row), 0)
@@ -154,12 +157,16 @@ class _Table:
 
     def runs(self, places: Places) -> Iterator[_Run]:
         """The likeliest run in each stretch of rows that words set apart, and in the table's last rows."""
-        apart = np.isin(places, [own for own, look in self.looks.items() if look.word is not None and not look.has_id])
+        apart = np.isin(
+            places, [place for place, look in self.looks.items() if look.word is not None and not look.has_id]
+        )
         stretches = np.flatnonzero(np.diff(np.r_[0, apart, 0])).reshape(-1, 2).tolist()
         # A last stretch may be followed by a few summaries whose words are unknown, so it joins the last rows.
         closing = stretches.pop()[0] if apart[-4:].any() else len(places)
         stretches.append([min(closing, len(places) - _LONGEST_UNMARKED * (len(places) <= _MANY)), len(places)])
-        start, tries, is_result = 0, 0, np.ones(len(places), bool)
+        start = 0
+        tries = 0
+        is_result = np.ones(len(places), bool)
         for begin, end in stretches:
             if tries > _MOST_TRIES and end < len(places):
                 continue
@@ -176,9 +183,9 @@ class _Table:
 
     def _chance(self, run: _Run, categories: Collection[str] = ()) -> float:
         """The chance that patients' rows would look and match as these do. `categories` are words that they use."""
-        looks = [self.looks[own.place] for own in run.matches]
+        looks = [self.looks[match.place] for match in run.matches]
         rarities = [_ORDINARY if look.word in categories else _rarity(look) for look in looks]
-        blanks = [own for own, look in zip(rarities, looks, strict=True) if look.word == "" and own < 1]
+        blanks = [rarity for rarity, look in zip(rarities, looks, strict=True) if look.word == "" and rarity < 1]
         return run.chance * math.prod(rarities) / math.prod(blanks[1:])  # several empty keys count as one
 
     def _rank(self, run: _Run) -> float:
@@ -190,10 +197,11 @@ class _Table:
         """The matches of the closing rows, each to another statistic. One with a word and no label needs none."""
         matches: dict[tuple[str, Any], _Match] = {}
         for place in filter(self._has_number, closing[::-1].tolist()):
-            look, chances = self.looks[place], self._chances(place, block, above)
+            look = self.looks[place]
+            chances = self._chances(place, block, above)
             # Rows with a word or a label may each give the mean of another set of rows. Plain ones may not.
             taken = () if look.word or look.labelled else [name for name, _ in matches]
-            if free := {key: own for key, own in chances.items() if key not in matches and key[0] not in taken}:
+            if free := {key: chance for key, chance in chances.items() if key not in matches and key[0] not in taken}:
                 key = min(free, key=free.__getitem__)
                 matches[key] = _Match(place, key[0], free[key])
             elif look.word is None or look.has_id or look.labelled:
@@ -205,14 +213,15 @@ class _Table:
 
         The sets are the block, all the rows above, and those of one label: the row's own, or any if it has none.
         """
-        row, look = self.rows.whole[place], self.looks[place]
+        row = self.rows.whole[place]
+        look = self.looks[place]
         sets: dict[Any, tuple[Places, int]] = {"block": (block, 1), "all": (above, 1)}
         for i in self.profile.groups[:3] if look.word is not None or look.labelled else ():
             column = self.rows.columns[i][above]
             labels = list(row[i : i + 1]) if look.labelled else list(dict.fromkeys(column[:FIRST]))
-            sets |= {(i, own): (above[column == own], len(labels)) for own in labels if len(labels) <= 8}
+            sets |= {(i, label): (above[column == label], len(labels)) for label in labels if len(labels) <= 8}
         numbered = [i for i in self.columns if describe(row, i)[1] == NUMBER]
-        found = {}
+        best = {}
         for key, (members, rivals) in sets.items():
             if key != "block" and np.array_equal(members, block):
                 continue
@@ -220,36 +229,37 @@ class _Table:
             for i in numbered:
                 for name, chance in self.columns[i].matches(row[i], members, named_by(look.word)).items():
                     chances[name].append(chance)
-            for name, own in chances.items():
-                if 2 * len(own) + look.misplaced > len(numbered):
-                    ways = rivals * math.comb(len(numbered), len(own))
-                    found[name, key] = min(1, ways * math.prod(sorted(own)[:3]))
-        return found
+            for name, by_column in chances.items():
+                if 2 * len(by_column) + look.misplaced > len(numbered):
+                    ways = rivals * math.comb(len(numbered), len(by_column))
+                    best[name, key] = min(1, ways * math.prod(sorted(by_column)[:3]))
+        return best
 
-    def judge(self, runs: list[_Run], last: int, found: Findings) -> None:
+    def judge(self, runs: list[_Run], last: int, findings: Findings) -> None:
         """Add each run to the findings. Runs that begin alike, as under each of several blocks, count together."""
         categories = self._categories(runs)
         beginnings = [(self.looks[run.matches[0].place].word, run.matches[0].statistic) for run in runs]
         for run, (word, statistic) in zip(runs, beginnings, strict=True):
-            places, in_middle = [own.place for own in run.matches], run.places[-1] != last
+            places = [match.place for match in run.matches]
+            in_middle = run.places[-1] != last
             if in_middle and word in categories:
                 continue
-            alike = [own for own, beginning in zip(runs, beginnings, strict=True) if beginning == (word, statistic)]
-            named = any(_is_named(self.looks[own]) for own in places)
-            chance = math.prod(self._chance(own, categories) for own in alike)
+            alike = [other for other, beginning in zip(runs, beginnings, strict=True) if beginning == (word, statistic)]
+            named = any(_is_named(self.looks[place]) for place in places)
+            chance = math.prod(self._chance(other, categories) for other in alike)
             chance *= (1 if named or _is_usual(run) else _UNUSUAL) * (_ALONE if in_middle and len(alike) == 1 else 1)
-            by_arithmetic = math.prod(own.chance for own in alike) < 0.5 ** len(alike)
-            may_go = (named or by_arithmetic) and not any(self.looks[own].ordinary for own in places)
+            by_arithmetic = math.prod(other.chance for other in alike) < 0.5 ** len(alike)
+            may_go = (named or by_arithmetic) and not any(self.looks[place].ordinary for place in places)
             if chance < _BEYOND_CHANCE and may_go:
                 for place in run.places:
                     if not self._has_number(place):
-                        found.remarks.append(place)
+                        findings.remarks.append(place)
                     elif place in places and not self._has_label(place):
-                        found.summaries.append(place)
+                        findings.summaries.append(place)
                     else:
-                        found.doubtful.append(place)
+                        findings.doubtful.append(place)
             elif chance < _DOUBTFUL:
-                found.doubtful += places
+                findings.doubtful += places
 
     def _categories(self, runs: list[_Run]) -> set[str]:
         """The words that stand on several rows, of which many match nothing, as SD does among CR, PR and PD."""
@@ -265,13 +275,11 @@ class _Table:
         """The rows without a label that look like summaries by their words, whatever their numbers."""
         few = sum(look.misplaced for look in self.looks.values()) <= max(4, len(self.looks) / 5)
 
-        def resembles(look: Look) -> bool:
-            if look.misplaced:
-                return _is_named(look) or few
-            return _is_named(look) and self.words[look.word] == 1
+        def resembles(place: int, look: Look) -> bool:
+            if look.has_id or look.labelled or not look.word or not self._has_number(place):
+                return False
+            if _is_named(look):
+                return look.misplaced or self.words[look.word] == 1
+            return few and look.misplaced and describe(filled(self.rows.whole[place]), 0) == (look.word, WORD)
 
-        return {
-            own
-            for own, look in self.looks.items()
-            if resembles(look) and not (look.has_id or look.labelled) and self._has_number(own)
-        }
+        return {place for place, look in self.looks.items() if resembles(place, look)}

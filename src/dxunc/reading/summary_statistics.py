@@ -31,7 +31,7 @@ _WORDS = {
     r"min(imum)?": "min",
     r"max(imum)?": "max",
 }
-_NAMES = {re.compile(rf"(?:{word})(?: ?[:(].*| of .*)?"): own.split() for word, own in _WORDS.items()}
+_NAMES = {re.compile(rf"(?:{word})(?: ?[:(].*| of .*)?"): names.split() for word, names in _WORDS.items()}
 
 
 @functools.lru_cache(4096)
@@ -44,27 +44,29 @@ class Column:
     """A column of results, whose statistics other cells are compared with."""
 
     def __init__(self, column: NDArray[Any]) -> None:
-        self._cells, self._mark = column, "," if cells.settled_decimals(column[:100]) == {","} else "."
+        self._cells = column
+        self._decimal = "," if cells.settled_decimals(column[:100]) == {","} else "."
         self._known: dict[int, tuple[Floats, int, list[tuple[str, float]]]] = {}
 
     def _read(self, cell: Any) -> tuple[float, int]:
         """A cell's number and its decimals, whatever unit or flag stands beside it; NaN if it is censored."""
-        mark = self._mark
+        decimal = self._decimal
         if isinstance(cell, cells.Shown):
             cell = None if cell.sign else cell.number
         if not isinstance(cell, str) and cells.is_number(cell):
-            cell, mark = np.format_float_positional(cell, 12, fractional=False, trim="-"), "."
+            cell = np.format_float_positional(cell, 12, fractional=False, trim="-")
+            decimal = "."
         if (read := cells.read_cell(str(cell))) is None or read.sign:
             return np.nan, 0
-        mark = mark if mark in read.decimals else read.decimals
+        decimal = decimal if decimal in read.decimals else read.decimals
         digits, _, power = read.digits.partition("e")
-        return read.value(mark), int(np.clip(len(digits.partition(mark)[2]) - int(power or 0), 0, 100))
+        return read.value(decimal), int(np.clip(len(digits.partition(decimal)[2]) - int(power or 0), 0, 100))
 
     @functools.cached_property
     def _values(self) -> Floats:
         codes, distinct = pd.factorize(self._cells)
         values = np.append(pd.to_numeric(distinct, errors="coerce").astype(float), np.nan)
-        for index in np.flatnonzero(np.isnan(values[:-1]) | (self._mark == ","))[:100_000]:
+        for index in np.flatnonzero(np.isnan(values[:-1]) | (self._decimal == ","))[:100_000]:
             values[index] = self._read(distinct[index])[0]
         return np.where(abs(values) < 1e100, values, np.nan)[codes]
 
@@ -76,31 +78,36 @@ class Column:
         if (key := hash(places.tobytes())) not in self._known:
             self._known = {} if len(self._known) > 30 else self._known
             values = self._values[places][~np.isnan(self._values[places])]
-            usual = max((self._read(own)[1] for own in self._cells[places[-30:]]), default=0)
+            usual = max((self._read(above)[1] for above in self._cells[places[-30:]]), default=0)
             self._known[key] = values, usual, _statistics(values) if len(values) > 1 else []
-        (values, usual, statistics), (number, decimals) = self._known[key], self._read(cell)
+        values, usual, statistics = self._known[key]
+        number, decimals = self._read(cell)
         step = 10.0 ** -max(decimals, min(usual, 1))  # a workbook holds 2.0 as 2
-        found = {}
+        rivals = {}
         for name, value in statistics:
             # A limit or a CV is often worked out from the rounded mean and SD.
             slack = 0.51 if name in _RIVALS and name != "CV" else 1.5
             if abs(value - number) <= slack * step * (name != "count") + 1e-9 * abs(value):
-                found[name] = 2 * slack * (1 if named else _RIVALS.get(name, _OTHER_RIVALS))
-        if not found:
+                rivals[name] = 2 * slack * (1 if named else _RIVALS.get(name, _OTHER_RIVALS))
+        if not rivals:
             return {}
-        found |= dict.fromkeys(found.keys() & _HELD_BY_SOMEONE, np.inf)
+        rivals |= dict.fromkeys(rivals.keys() & _HELD_BY_SOMEONE, np.inf)
         chance = _chance_of(number, values, step) * (0.01 if decimals > usual else 1)  # results have no more decimals
         return {
-            name: min(1.0, times * chance) for name, times in found.items() if not named or name.split()[0] in named
+            name: min(1.0, times * chance) for name, times in rivals.items() if not named or name.split()[0] in named
         }
 
 
 def _statistics(values: Floats) -> list[tuple[str, float]]:
     """What a sheet's last rows may say of two or more results."""
-    n, low, high, mean, sd = len(values), values.min(), values.max(), values.mean(), values.std(ddof=1)
+    n = len(values)
+    low = values.min()
+    high = values.max()
+    mean = values.mean()
+    sd = values.std(ddof=1)
     known = [("mean", mean), ("sum", values.sum()), ("count", n), ("min", low), ("max", high)]
     known += [("SD", sd), ("SD", values.std()), ("SEM", sd / n**0.5), ("variance", sd**2), ("range", high - low)]
-    known += [("CV", own / abs(mean)) for own in (100 * sd, 100 * values.std(), sd) if mean]
+    known += [("CV", spread / abs(mean)) for spread in (100 * sd, 100 * values.std(), sd) if mean]
     known += zip(("lower quartile", "median", "upper quartile"), np.percentile(values, (25, 50, 75)), strict=True)
     known += [("geometric mean", np.exp(np.log(values).mean()))] if low > 0 else []
     known += [(f"limit {side * k:+}", mean + side * k * sd) for k in (1, 1.96, 2, 3) for side in (1, -1)]

@@ -40,20 +40,20 @@ def cutoffs_of(verified_by: object) -> tuple[float, ...]:
 
 def _named(design: Mapping[str, Any]) -> dict[str, list[str]]:
     """The columns of each option that was given."""
-    given = {role: own for role, own in design.items() if own is not None}
-    for role, own in given.items():
-        if role == "verified_by" and cutoffs_of(own):
+    given = {role: named for role, named in design.items() if named is not None}
+    for role, argument in given.items():
+        if role == "verified_by" and cutoffs_of(argument):
             given[role] = []
-        elif isinstance(own, list | np.ndarray | pd.Series):
+        elif isinstance(argument, list | np.ndarray | pd.Series):
             if (
                 role != "verified_by"
-                or not 0 < len(own) <= MOST_DECIDERS
-                or not all(isinstance(name, str) for name in own)
+                or not 0 < len(argument) <= MOST_DECIDERS
+                or not all(isinstance(name, str) for name in argument)
             ):
-                raise TypeError(f"{role} is {checks.short_repr(own)}. Give the name of a column of the table.")
-            given[role] = list(own)
+                raise TypeError(f"{role} is {checks.short_repr(argument)}. Give the name of a column of the table.")
+            given[role] = list(argument)
         else:
-            given[role] = [name_of(own)]
+            given[role] = [name_of(argument)]
     return given
 
 
@@ -64,11 +64,15 @@ def column_names(design: Mapping[str, Any]) -> list[str]:
 
 def as_arguments(design: Mapping[str, Any]) -> tuple[dict[str, Any], dict[str, Any]]:
     """Options that may hold arrays, as columns for `frames.align`; and the same options, naming those columns."""
-    columns = {role: own for role, own in design.items() if own is not None}
+    columns = {role: given for role, given in design.items() if given is not None}
     options: dict[str, Any] = {role: role for role in columns}
-    for role, own in columns.items():
-        if role != "verified_by" and isinstance(own, list | tuple) and len(own) == 2 == len(set(map(str, own))):
-            raise TypeError(f"{role} is {own!r}. Name one column, or give an entry for each result.")
+    for role, argument in columns.items():
+        if (
+            role != "verified_by"
+            and isinstance(argument, list | tuple)
+            and len(argument) == 2 == len(set(map(str, argument)))
+        ):
+            raise TypeError(f"{role} is {argument!r}. Name one column, or give an entry for each result.")
     decider = columns.get("verified_by")
     if cutoffs_of(decider):
         options["verified_by"] = columns.pop("verified_by")
@@ -96,7 +100,7 @@ def read_design(table: DataTable, design: Mapping[str, Any], count: str | None =
         return None
     cutoffs = cutoffs_of(design.get("verified_by"))
     columns = {role: ", ".join(map(table.heading, names)) for role, names in named.items()}
-    columns |= {"verified_by": ", ".join(f"{own:.15g}" for own in cutoffs)} if cutoffs else {}
+    columns |= {"verified_by": ", ".join(f"{cutoff:.15g}" for cutoff in cutoffs)} if cutoffs else {}
     times = 1 if count is None else counts_of(table, count)
     cluster, cluster_stratum = _clusters(table, named, count)
     weight = _weights(table, named["weights"][0]) if "weights" in named else np.ones(len(table))
@@ -120,8 +124,8 @@ def _clusters(table: DataTable, named: Mapping[str, list[str]], count: str | Non
         table.carry_down(column)
     whole, used = table.with_rows_left_out()
     codes = {role: id_codes(whole.cells(named[role][0])) for role in ("cluster", "strata") if role in named}
-    for role, own in codes.items():
-        _require(table, role, named[role][0], own[used] < 0)
+    for role, role_codes in codes.items():
+        _require(table, role, named[role][0], role_codes[used] < 0)
     stratum, ids = (codes.get(role, np.zeros(len(whole), np.intp)) for role in ("strata", "cluster"))
     times = np.ones(len(whole), np.int64)
     if count is not None:
@@ -171,5 +175,7 @@ def _verified_by(table: DataTable, columns: list[str]) -> tuple[Codes, tuple[str
         _require(table, "verified_by", column, (keys == "")[codes])
         joint = pd.factorize(joint * len(keys) + codes)[0]
     firsts = np.unique(joint, return_index=True)[1]
-    parts = [[f"{table.heading(own)} = {cells.text_of(cell)}" for cell in table.cells(own)[firsts]] for own in columns]
+    parts = [
+        [f"{table.heading(name)} = {cells.text_of(cell)}" for cell in table.cells(name)[firsts]] for name in columns
+    ]
     return joint, tuple(map(" and ".join, zip(*parts, strict=True)))

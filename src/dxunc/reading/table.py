@@ -168,7 +168,8 @@ class DataTable(RowsInUse):
         With `missing=False` the column holds something else than results, such as ages or counts, so that the
         numbers that stand for a missing or censored result do not apply to it. With `fraction`, 5% is 0.05.
         """
-        place, heading = self._place(column), self.heading(column)
+        place = self._place(column)
+        heading = self.heading(column)
         conventions = replace(self._conventions, order=self.order(column), fraction=fraction)
         conventions = conventions.of_column(heading, of_results=missing)
         written = self.cells(column)

@@ -21,9 +21,11 @@ class Unnamed:
     """The column's first cells in use. `measured` says that they have decimals, as no ids or categories have."""
 
     def __init__(self, name: str, column: NDArray[Any]) -> None:
-        self.name, self.words, self._cells = name, words(name), column
+        self.name = name
+        self.words = words(name)
+        self._cells = column
         first = [text for text in map(cells.text_of, column[:20]) if text]
-        self.measured = sum(not own.isdecimal() and cells.is_number(own) for own in first) > len(first) / 2
+        self.measured = sum(not text.isdecimal() and cells.is_number(text) for text in first) > len(first) / 2
 
     @functools.cached_property
     def codes(self) -> NDArray[np.intp]:

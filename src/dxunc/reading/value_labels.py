@@ -43,6 +43,7 @@ def check(heading: str, column: NDArray[Any], texts: Mapping[str, str], conventi
             ways = [Mend("it is no result", {"missing": text})]
             advice = ""
             if cells.is_beyond_range(text):
-                ways, advice = [], refusals.for_words(heading, [text], np.array([text], object), ())
+                ways = []
+                advice = refusals.for_words(heading, [text], np.array([text], object), ())
             notes.append(stop("value_label", finding, ways, as_is=f"it is a result of {code}", advice=advice))
     return notes

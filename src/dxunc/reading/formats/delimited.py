@@ -25,8 +25,8 @@ def _lines(text: str) -> Iterator[str]:
     """The lines, taken a few megabytes at a time, since a stream over the whole text would be four times its size."""
     start = 0
     while start < len(text):
-        found = re.compile(r"\r\n?|\n").search(text, start + 2**22)
-        end = found.end() if found else len(text)
+        line_end = re.compile(r"\r\n?|\n").search(text, start + 2**22)
+        end = line_end.end() if line_end else len(text)
         if end - start > 2**23:
             raise csv.Error("a line has millions of characters")
         yield from io.StringIO(text[start:end], newline="")
@@ -55,7 +55,8 @@ def _score(text: str, delimiter: str, wanted: Sequence[str], header_row: int | N
     if not head:
         return (-1,)
     at = header.guess(head, wanted) if header_row is None else min(header_row, len(head)) - 1
-    names, body = head[at], [row for row in head[at + 1 :] if filled(row)]
+    names = head[at]
+    body = [row for row in head[at + 1 :] if filled(row)]
     width = len(names) + (len(names) > 1 and header.names_rows(names, body, _could_split_numbers(text, delimiter)))
     even = sum(len(row) == width for row in body) / max(len(body), 1)
     numbers = sum(map(cells.is_number, names))
@@ -78,7 +79,7 @@ def _find_delimiter(text: str, wanted: Sequence[str], header_row: int | None) ->
             starts = ["".join(lines[i : i + header.HEAD]) for i in holding[:5] if i >= header.HEAD - 20]
             trials = itertools.product([start, *starts], _DELIMITERS)
             return max(trials, key=lambda trial: _score(trial[0], trial[1], wanted, None))[1]
-    return max(_DELIMITERS, key=lambda own: _score(start[: 2**19], own, wanted, header_row))
+    return max(_DELIMITERS, key=lambda delimiter: _score(start[: 2**19], delimiter, wanted, header_row))
 
 
 def read(name: str, data: bytes, request: layout.Request, delimiter: str | None, encoding: str | None) -> RawTable:
@@ -101,7 +102,8 @@ def _read_text(name: str, text: str, request: layout.Request, delimiter: str | N
         raise source.too_large(name, f"has {lines:,} rows")
     text = text.rstrip("\x1a")
     if declared := re.match(r'"?sep=(.)"?[^\w\r\n]*(?=[\r\n])', text, re.IGNORECASE):
-        delimiter, text = delimiter or declared[1], text[declared.end() :]
+        delimiter = delimiter or declared[1]
+        text = text[declared.end() :]
     delimiter = None if delimiter is None else _check_delimiter(delimiter)
     if not request.transpose and pasted.applies(text, request, delimiter):
         return pasted.read(name, text, request, delimiter)

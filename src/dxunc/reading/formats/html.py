@@ -47,7 +47,9 @@ class _Tables(HTMLParser):
 
     def __init__(self, name: str) -> None:
         super().__init__()
-        self.sheet, self._name, self._room = Sheet(), name, source.MOST_SHEET_CELLS
+        self.sheet = Sheet()
+        self._name = name
+        self._room = source.MOST_SHEET_CELLS
         self._cell: int | None = None
         self._covered: dict[int, int] = {}  # by column, the last row that a cell above reaches
         self._silent = False
@@ -58,15 +60,18 @@ class _Tables(HTMLParser):
             rows.append([])
             self._cell = None
         elif tag in ("td", "th") and rows:
-            row, index = rows[-1], len(rows) - 1
+            row = rows[-1]
+            index = len(rows) - 1
             while self._covered.get(len(row), -1) >= index:
                 row.append("")
             spans = {
-                key: min(int(own), 1000)
-                for key, own in attrs
-                if key.endswith("span") and (own or "").isdecimal() and own
+                key: min(int(value), 1000)
+                for key, value in attrs
+                if key.endswith("span") and (value or "").isdecimal() and value
             }
-            self._cell, wide, last = len(row), max(1, spans.get("colspan", 1)), index + spans.get("rowspan", 1) - 1
+            self._cell = len(row)
+            wide = max(1, spans.get("colspan", 1))
+            last = index + spans.get("rowspan", 1) - 1
             row += [""] * wide
             if (room := self._room - wide * max(1, last + 1 - index)) < 0:
                 raise source.too_many_cells(self._name)

@@ -41,17 +41,18 @@ class _Section(NamedTuple):
     @classmethod
     def parse(cls, tokens: list[str]) -> "_Section":
         test = re.search(
-            r"\[(<=|>=|<>|<|>|=) *(-?\d*\.?\d+(?:e[+-]?\d+)?)]", "".join(own for own in tokens if own[0] == "[")
+            r"\[(<=|>=|<>|<|>|=) *(-?\d*\.?\d+(?:e[+-]?\d+)?)]", "".join(token for token in tokens if token[0] == "[")
         )
-        shown = [own for own in tokens if own[0] not in "[_*"]
-        places = [i for i, own in enumerate(shown) if own.lower() in _DIGIT] or [len(shown), len(shown) - 1]
-        start, end = places[0] - (shown[places[0] - 1 : places[0]] == ["."]), places[-1] + 1
+        shown = [token for token in tokens if token[0] not in "[_*"]
+        places = [i for i, token in enumerate(shown) if token.lower() in _DIGIT] or [len(shown), len(shown) - 1]
+        start = places[0] - (shown[places[0] - 1 : places[0]] == ["."])
+        end = places[-1] + 1
         while start < end < len(shown) and shown[end] in ".,":
             end += 1
         digits = "".join(shown[start:end])
         thousands = sum(map(len, re.findall(r",+(?=\.|$)", digits)))
         before, after = (
-            "".join(own.strip('"').removeprefix("\\") for own in part) for part in (shown[:start], shown[end:])
+            "".join(token.strip('"').removeprefix("\\") for token in part) for part in (shown[:start], shown[end:])
         )
         power = 2 * shown.count("%") - 3 * thousands
         return cls((test[1], float(test[2])) if test else None, before, digits, after, power)
@@ -66,14 +67,15 @@ class _Section(NamedTuple):
     def show(self, number: float, for_negatives: bool) -> Any:
         if not self.understood:
             return f"### ({number:.15g} in the format {self.before}{self.digits}{self.after}, which is not understood)"
-        exact, text = scaled(number, self.power), self.before + self.after
+        exact = scaled(number, self.power)
+        text = self.before + self.after
         if for_negatives and re.search("[<>≤≥]", text):  # a negative number is then a way to store a limit
             exact = exact if re.search("[-−]", text) else abs(exact)
         elif for_negatives and self.digits:  # whatever stands for the minus: a dash, a triangle, brackets, a colour
             return Shown(exact, unit="%") if "%" in text else exact
         if self.digits and text.strip() in ("", "%"):
             return Shown(exact, unit="%") if "%" in text else exact
-        digits = f"{abs(exact) if for_negatives else exact:.15g}" * bool(self.digits)
+        digits = f"{abs(exact) if for_negatives else exact:.15g}" if self.digits else ""
         if re.fullmatch(r"[0#?,.]+", self.digits) and re.search("[<>≤≥]", self.before):  # a limit is what is shown
             step = Decimal(10) ** -len(self.digits.partition(".")[2].replace(",", ""))
             digits = str(Decimal(digits).quantize(step, ROUND_HALF_UP, Context(400)))
@@ -89,14 +91,14 @@ def number_format(code: str, from_1904: bool = False) -> Format | None:
             parts.append([])
         else:
             parts[-1].append(token)
-    codes = "".join(own for own in parts[0] if len(own) == 1 or re.fullmatch(r"\[[hms]+]", own))
+    codes = "".join(token for token in parts[0] if len(token) == 1 or re.fullmatch(r"\[[hms]+]", token))
     if re.search("[dmyhs]", codes, re.IGNORECASE) and not re.search(r"[#?]|(?<![s.0])0", codes):
         return lambda serial: _date(serial, from_1904)
-    sections = [_Section.parse(own) for own in parts[:3] if "@" not in own or own is parts[0]]
+    sections = [_Section.parse(part) for part in parts[:3] if "@" not in part or part is parts[0]]
     first = sections[0]
     if len(sections) == 1 and first.understood and not (first.before or first.after or first.power):
         return None
-    if not any(own.digits or re.search(r"\d", own.before) for own in sections):
+    if not any(section.digits or re.search(r"\d", section.before) for section in sections):
         return None  # words alone, such as "Yes";;"No", only name the codes
 
     def show(number: float) -> Any:

@@ -1,4 +1,7 @@
-"""OpenDocument's ods files, in which one element may stand for a million rows or cells."""
+"""OpenDocument's ods files, in which one element may stand for a million rows or cells.
+
+The XML is streamed here: odfpy holds a whole document in memory, and calamine hides what a format shows.
+"""
 
 import datetime
 from typing import Any
@@ -37,7 +40,7 @@ def _number(number: float, percent: bool, shown: str) -> Any:
 
 def _value(cell: Element) -> Any:
     kind = cell.get(_TYPE)
-    shown = "\n".join(_text(own) if len(own) else own.text or "" for own in cell.findall(_PARAGRAPH))
+    shown = "\n".join(_text(line) if len(line) else line.text or "" for line in cell.findall(_PARAGRAPH))
     if cell.get(_CALC_TYPE) == "error":
         return shown or "#VALUE!"
     if kind in ("float", "percentage", "currency") and (text := cell.get(_VALUE)):
@@ -59,21 +62,23 @@ class Workbook:
     """All the sheets are one part of the file, so they are read together."""
 
     def __init__(self, archive: Archive) -> None:
-        self._name, self._room = archive.name, source.MOST_SHEET_CELLS
+        self._name = archive.name
+        self._room = source.MOST_SHEET_CELLS
         self._sheets: dict[str, Sheet] = {}
         archive.check_size(["content.xml"])
         numbers: dict[str, int] = {}
         for parents, element in archive.stream("content.xml", {"table-row"}):
-            name = next(own.get(_TABLE + "name", "") for own in parents if own.tag == _TABLE + "table")
-            found, index = self._sheets.setdefault(name, Sheet()), numbers.get(name, 0)
+            name = next(parent.get(_TABLE + "name", "") for parent in parents if parent.tag == _TABLE + "table")
+            sheet = self._sheets.setdefault(name, Sheet())
+            index = numbers.get(name, 0)
             repeats = int(element.get(_TABLE + "number-rows-repeated", 1))
             numbers[name] = index + repeats
-            if row := self._row(element, index, found):
-                self._take(len(row) * (repeats - 1) + (index - len(found.rows)) // 4)
-                found.rows += [[]] * (index - len(found.rows)) + [row] * repeats
-                collapsed = any(attributes(own).get("display") == "false" for own in parents[4:])
+            if row := self._row(element, index, sheet):
+                self._take(len(row) * (repeats - 1) + (index - len(sheet.rows)) // 4)
+                sheet.rows += [[]] * (index - len(sheet.rows)) + [row] * repeats
+                collapsed = any(attributes(parent).get("display") == "false" for parent in parents[4:])
                 if collapsed or element.get(_TABLE + "visibility", "visible") != "visible":
-                    found.hidden += range(index + 1, index + repeats + 1)
+                    sheet.hidden += range(index + 1, index + repeats + 1)
         self.sheet_names = list(self._sheets)
 
     def _take(self, count: int) -> None:
@@ -81,7 +86,7 @@ class Workbook:
         if self._room < 0:
             raise source.too_many_cells(self._name)
 
-    def _row(self, element: Element, index: int, found: Sheet) -> list[Any]:
+    def _row(self, element: Element, index: int, sheet: Sheet) -> list[Any]:
         """A row's cells, up to the last that holds anything."""
         row: list[Any] = []
         column = 0
@@ -92,7 +97,7 @@ class Workbook:
                 self._take(repeats + (column - len(row)) // 4)
                 row += [""] * (column - len(row)) + [value] * repeats
                 if spanned := cell.get(_SPANNED):
-                    found.merges.append(Merge(index, index + int(spanned) - 1, column))
+                    sheet.merges.append(Merge(index, index + int(spanned) - 1, column))
             column += repeats
         return row
 

@@ -32,8 +32,8 @@ def applies(text: str, request: layout.Request, delimiter: str | None) -> bool:
 
 def _highest(columns: Sequence[str]) -> int:
     """The highest number among names such as "column 2"; 0 if there is another name."""
-    found = [re.fullmatch(r"column ?(\d{1,6})", name.strip(), re.IGNORECASE) for name in columns]
-    return max((int(own[1]) for own in found if own), default=0) if all(found) else 0
+    matches = [re.fullmatch(r"column ?(\d{1,6})", name.strip(), re.IGNORECASE) for name in columns]
+    return max((int(match[1]) for match in matches if match), default=0) if all(matches) else 0
 
 
 def read(name: str, text: str, request: layout.Request, delimiter: str | None) -> RawTable:
@@ -42,8 +42,10 @@ def read(name: str, text: str, request: layout.Request, delimiter: str | None) -
         raise source.too_large(name, "has no header", f"{source.MOST_SLOW_BYTES >> 20} MiB without one")
     if delimiter in (None, " ") and re.fullmatch(r"[-+<>\d. \r\n]*", text) and "  " in text:
         text = aligned.with_gaps_marked(name, text, refuse=False)
-    lines, width = text.splitlines(), _highest(request.columns or ())
-    rows, numbers = _cells(lines, width, delimiter), None
+    lines = text.splitlines()
+    width = _highest(request.columns or ())
+    rows = _cells(lines, width, delimiter)
+    numbers = None
     if width <= 1 and _is_list(lines, rows):
         numbers = np.array([number for number, row in enumerate(rows, 1) for cell in row if cell])
         rows = [[cell] for row in rows for cell in row if cell]
@@ -52,7 +54,7 @@ def read(name: str, text: str, request: layout.Request, delimiter: str | None) -
     table = layout.extract(name, [names, *rows], replace(request, header_row=1), start=0)
     if numbers is not None:
         table.rows = numbers[table.rows - 1]
-        table.dropped = {reason: numbers[own.astype(int) - 1] for reason, own in table.dropped.items()}
+        table.dropped = {reason: numbers[places.astype(int) - 1] for reason, places in table.dropped.items()}
     table.point_is_decimal = ";" not in text
     return table
 
@@ -67,7 +69,7 @@ def _cells(lines: list[str], width: int, delimiter: str | None) -> list[list[str
     "1,54" is one cell unless a second column is asked for, which `width` says.
     """
     text = "\n".join(lines)
-    delimiter = delimiter or next((own for own in "\t;|" if own in text), None)
+    delimiter = delimiter or next((sign for sign in "\t;|" if sign in text), None)
     if delimiter is None:
         rows = [_words(line.strip().rstrip(",")) for line in lines]
         joined = [cell for row in rows for cell in row if "," in cell]
@@ -94,14 +96,14 @@ def _with_whole_names(rows: list[list[str]]) -> list[list[str]]:
 
 def _words(line: str) -> list[str]:
     """A line's cells between spaces. A unit or a flag stays with its number, and words with each other."""
-    found: list[str] = []
+    words: list[str] = []
     for comma, word in re.findall(r"(,?)\s+(\S+?)(?=,?\s|$)", " " + re.sub(r"([<>≤≥]=?)\s+", r"\1", line)):
-        joined = f"{found[-1]} {word}" if found and not comma and not cells.is_result(word) else ""
-        if joined and (not cells.is_result(found[-1]) or (cells.is_result(joined) and _dresses(word))):
-            found[-1] = joined
+        joined = f"{words[-1]} {word}" if words and not comma and not cells.is_result(word) else ""
+        if joined and (not cells.is_result(words[-1]) or (cells.is_result(joined) and _dresses(word))):
+            words[-1] = joined
         else:
-            found.append(word)
-    return found
+            words.append(word)
+    return words
 
 
 def _dresses(word: str) -> bool:

@@ -51,5 +51,6 @@ class Sheet:
         )
         table = layout.extract(name, rows, request)
         if not request.transpose:
-            table.merged, table.hidden = continued, self.hidden
+            table.merged = continued
+            table.hidden = self.hidden
         return table

@@ -9,7 +9,7 @@ from xml.etree.ElementTree import ParseError
 
 from dxunc import checks
 from dxunc.reading import header, layout, source
-from dxunc.reading.formats import ods, xls, xlsx
+from dxunc.reading.formats import ods, xls
 from dxunc.reading.formats.sheet import Sheet
 from dxunc.reading.formats.zipped_xml import Archive
 from dxunc.reading.labels import fold, remedy
@@ -42,14 +42,16 @@ def _open(name: str, data: bytes) -> Workbook:
         return ods.Workbook(archive)
     if "xl/workbook.bin" in archive:
         return xls.BinaryWorkbook(name, data, archive.size)
-    if xlsx.MAIN not in archive and "_rels/.rels" not in archive:
+    if "xl/workbook.xml" not in archive and "_rels/.rels" not in archive:
         raise ValueError(f"{name} is a zip archive, and cannot be read as a workbook. Unpack it first.")
-    return xlsx.Workbook(archive)
+    from dxunc.reading.formats import xlsx  # openpyxl takes a while to import
+
+    return xlsx.Workbook(archive, data)
 
 
 def _named(name: str, names: list[str], sheet: str | int) -> str:
-    chosen = [own for own in names if fold(own) == fold(sheet)]
-    chosen = chosen or [own for number, own in enumerate(names, 1) if str(number) == str(sheet)]
+    chosen = [title for title in names if fold(title) == fold(sheet)]
+    chosen = chosen or [title for number, title in enumerate(names, 1) if str(number) == str(sheet)]
     if not chosen:
         raise ValueError(f"{name}: {checks.unknown('sheet', sheet, names)}")
     return chosen[0]
@@ -58,15 +60,15 @@ def _named(name: str, names: list[str], sheet: str | int) -> str:
 def _holding(name: str, book: Workbook, wanted: Sequence[str]) -> str:
     """The only sheet with the wanted columns."""
     for depth in (2 * header.HEAD, header.DEEP):
-        heads = {own: book.sheet(own, depth).rows for own in book.sheet_names}
+        heads = {title: book.sheet(title, depth).rows for title in book.sheet_names}
         scores = {
-            own: header.best_score(header.search(iter(rows), wanted), wanted)
-            for own, rows in heads.items()
+            title: header.best_score(header.search(iter(rows), wanted), wanted)
+            for title, rows in heads.items()
             if any(rows)
         }
         if max(scores.values(), default=0) > len(wanted) - 1:
             break
-    best = [own for own, score in scores.items() if score == max(scores.values())] or book.sheet_names[:1]
+    best = [title for title, score in scores.items() if score == max(scores.values())] or book.sheet_names[:1]
     if len(best) > 1:
         raise ValueError(
             f"{name} has several sheets that could hold the table: {', '.join(best)}. Choose one ({remedy('sheet')})."

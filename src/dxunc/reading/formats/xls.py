@@ -27,8 +27,9 @@ class Workbook:
         options = {"formatting_info": True, "on_demand": True, "ragged_rows": True, "ignore_workbook_corruption": True}
         self._book = self._attempt(lambda: xlrd.open_workbook(file_contents=data, logfile=io.StringIO(), **options))
         self.sheet_names: list[str] = self._book.sheet_names()
-        known, from_1904 = self._book.format_map, bool(self._book.datemode)
-        keys = [own.format_key for own in self._book.xf_list]
+        known = self._book.format_map
+        from_1904 = bool(self._book.datemode)
+        keys = [style.format_key for style in self._book.xf_list]
         codes = {key: (known[key].format_str if key in known else None) or builtin_format(key) for key in keys}
         formats = {key: number_format(code, from_1904) for key, code in codes.items()}
         self._formats = {index: formats[key] for index, key in enumerate(keys)}
@@ -45,7 +46,7 @@ class Workbook:
         cells = self._attempt(lambda: self._book.sheet_by_name(name))
         rows = [[self._value(cell) for cell in cells.row(i)] for i in range(min(cells.nrows, most_rows or cells.nrows))]
         merges = [Merge(first, end - 1, column) for first, end, column, _ in cells.merged_cells]
-        return Sheet(rows, merges, [index + 1 for index, own in cells.rowinfo_map.items() if own.hidden])
+        return Sheet(rows, merges, [index + 1 for index, row in cells.rowinfo_map.items() if row.hidden])
 
     def _value(self, cell: Any) -> Any:
         if cell.ctype in (xlrd.XL_CELL_NUMBER, xlrd.XL_CELL_DATE):
@@ -67,8 +68,10 @@ class BinaryWorkbook:
         _check_size(name, unpacked)
         try:
             book = CalamineWorkbook.from_filelike(io.BytesIO(data))
-            names = [own.name for own in book.sheets_metadata if own.typ == SheetTypeEnum.WorkSheet]  # and not charts
-            self._sheets = {own: Sheet(book.get_sheet_by_name(own).to_python(False)) for own in names}
+            names = [
+                sheet.name for sheet in book.sheets_metadata if sheet.typ == SheetTypeEnum.WorkSheet
+            ]  # and not charts
+            self._sheets = {title: Sheet(book.get_sheet_by_name(title).to_python(False)) for title in names}
         except (CalamineError, OverflowError) as error:
             raise source.damaged(name, error) from None
         self.sheet_names = list(self._sheets)

@@ -1,4 +1,4 @@
-"""The zipped XML of which xlsx and ods files are made, read a little at a time and within the size limit."""
+"""The zipped XML of xlsx and ods files: its size, and for ods its rows, read a little at a time."""
 
 import io
 import zipfile
@@ -24,10 +24,11 @@ class Archive:
     """A workbook's parts. They are measured at once, so that too large a file is refused before it is parsed."""
 
     def __init__(self, name: str, data: bytes) -> None:
-        self.name, self._zip = name, zipfile.ZipFile(io.BytesIO(data))
-        self._members = {own.filename.replace("\\", "/").casefold(): own for own in self._zip.infolist()}
-        parts = [own for path, own in self._members.items() if path.endswith((".xml", ".rels", ".bin"))]
-        self.size = sum(own.file_size for own in parts)
+        self.name = name
+        self._zip = zipfile.ZipFile(io.BytesIO(data))
+        self._members = {member.filename.replace("\\", "/").casefold(): member for member in self._zip.infolist()}
+        parts = [member for path, member in self._members.items() if path.endswith((".xml", ".rels", ".bin"))]
+        self.size = sum(part.file_size for part in parts)
         if self.size > source.MOST_BYTES:
             raise source.too_large(name, f"unpacks to {self.size:,} bytes")
 
@@ -47,15 +48,15 @@ class Archive:
                 if (room := room - block.count(b"<") + block.count(b"</") + block.count(b"/>") / 2) < 0:
                     raise source.too_many_cells(self.name)
 
-    def tree(self, path: str) -> Element:
-        """A small part, whole."""
-        self.check_size([path])
-        return ElementTree.fromstring(b"".join(self.blocks(path)))
+    def holds(self, path: str, text: str) -> bool:
+        """Whether a small part has this text."""
+        return path in self and text.encode() in b"".join(self.blocks(path))
 
     def stream(self, path: str, leaves: set[str]) -> Iterator[tuple[tuple[Element, ...], Element]]:
         """Each element with one of these names, after those that contain it. It is then forgotten."""
         builder = ElementTree.TreeBuilder()
-        top, parser = builder.start("top", {}), ElementTree.XMLParser(target=builder)
+        top = builder.start("top", {})
+        parser = ElementTree.XMLParser(target=builder)
         for block in self.blocks(path):
             parser.feed(block)
             yield from _finished(top, (), leaves, False)
