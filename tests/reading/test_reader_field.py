@@ -12,6 +12,7 @@ import pytest
 from sklearn.metrics import roc_auc_score
 
 import dxunc as dx
+from dxunc.cli.main import main
 from dxunc.cli.reading import with_ranks
 from dxunc.reading import grades, short_floats
 from dxunc.text.stop import Stop
@@ -293,3 +294,22 @@ def test_a_missing_code_may_name_its_column():
         assert list(table.labels("d")) == ["1", "", "0"]
     with pytest.raises(ValueError, match="Unknown column 'e'"):
         text(content, missing="e=0")
+
+
+def test_a_screen_leaves_out_only_the_marker_that_has_the_signs():
+    frame = pd.read_csv(FILES / TROPONIN[0])
+    for columns in (list(frame), ["troponin", "unit", "comparator", "visit", "infarct"]):
+        with pytest.warns(dx.DxuncWarning, match='censored_by="(troponin|visit)=comparator"'):
+            assert dx.screen(frame[columns].assign(age=frame.index), label="infarct", diseased=1).left_out["troponin"]
+    assert len(dx.screen(frame, label="infarct", diseased=1, censored_by="comparator")) == 2
+
+
+@pytest.mark.slow
+def test_each_way_can_be_pasted_into_the_command(capsys, tmp_path):
+    rows = [*(f"{5 + i},1" for i in range(20)), *(f"{i / 2 + 1},0" for i in range(12)), *["-,0"] * 10, "-999,1"]
+    (path := tmp_path / "a.csv").write_text("\n".join(["v,d", *rows]))
+    words = ["design", "auc", "--data", str(path), "--value", "v", "--label", "d", "--diseased", "1"]
+    for _ in range(2):
+        assert main(words) == 2
+        words += shlex.split(re.search(r"give (--.*?)\. If", capsys.readouterr().err)[1])
+    assert (words[-4:], main(words)) == (["--missing", "-999", "--censored", "-=<1"], 0)

@@ -3,7 +3,7 @@
 import re
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -46,39 +46,54 @@ def _holds_signs(column: NDArray[Any]) -> bool:
     return len(distinct) <= _MOST_DISTINCT and any(map(sign_of, telling))
 
 
+def _names(signs: str, results: str) -> bool:
+    return f" {words(results)} " in f" {words(signs)} "
+
+
 def owner(signs: str, first: Mapping[str, NDArray[Any]], among: Sequence[str]) -> str | None:
     """The column that some signs belong to: the one that their name holds, or else the next or the last of numbers."""
     others = [name for name in among if name != signs and name in first and _holds_numbers(first[name])]
-    if named := [name for name in others if f" {words(name)} " in f" {words(signs)} "]:
+    if named := [name for name in others if _names(signs, name)]:
         return max(named, key=len)
     columns = list(first)
     at = columns.index(signs) if signs in first else len(columns) + 1
     return next((name for name in (*columns[at + 1 : at + 2], *columns[at - 1 : at]) if name in others), None)
 
 
-def find(first: Mapping[str, NDArray[Any]]) -> dict[str, str | None]:
-    """The columns of signs, each with the column that it belongs to. A lone one may belong to any unless it says."""
-    columns = [name for name, column in first.items() if _holds_signs(column)]
-    owners = {name: owner(name, first, list(first)) for name in columns}
-    if len(columns) == 1 and f" {words(owners[columns[0]] or '')} " not in f" {words(columns[0])} ":
-        return {columns[0]: None}
-    return owners
+class Signs(NamedTuple):
+    """A column of signs, and the column that it seems to belong to. That `is_sure` by its name, or among several."""
+
+    name: str
+    owner: str | None
+    is_sure: bool
+
+    def check(self, signs: NDArray[Any], heading: str, results: NDArray[Any], every_column: bool) -> list[Doubt]:
+        """Stop if some of the results stand beside a sign that they do not show themselves.
+
+        Where `every_column` is read, one that is not the owner must also look censored there, and the way names it.
+        """
+        codes, distinct = pd.factorize(signs)
+        signed = np.array([*map(bool, map(sign_of, distinct)), False])[codes]
+        results = results[: len(signs)]
+        limits = [cell for cell in results[signed] if _is_unsigned(cell)]
+        if not limits:
+            return []
+        few = len(set(limits)) <= max(1, len(limits) / 3) and pd.Series(results[~signed]).isin(limits).mean() < 0.25
+        if every_column and self.owner not in (None, heading) and not few:
+            return []
+        shown = " or ".join(repr(cell.strip()) for cell in distinct if sign_of(cell))
+        finding = f"The column {self.name!r} holds {shown} beside {len(limits):,} of the results in {heading!r}."
+        way = Mend("those are limits", {"censored_by": f"{heading}={self.name}" if every_column else self.name})
+        return [stop("comparator", finding, [way], as_is="those results were measured")]
 
 
-def check(name: str, signs: NDArray[Any], heading: str, results: NDArray[Any], several: bool) -> list[Doubt]:
-    """Stop if some of the results stand beside a sign that they do not show themselves.
-
-    Where the table has `several` markers, the way out names the one that is meant.
-    """
-    codes, distinct = pd.factorize(signs)
-    signed = np.array([*map(bool, map(sign_of, distinct)), False])[codes]
-    bare = [cell for cell in results[: len(signs)][signed] if _is_unsigned(cell)]
-    if not bare:
-        return []
-    shown = " or ".join(repr(cell.strip()) for cell in distinct if sign_of(cell))
-    finding = f"The column {name!r} holds {shown} beside {len(bare):,} of the results in {heading!r}."
-    way = Mend("those are limits", {"censored_by": f"{heading}={name}" if several else name})
-    return [stop("comparator", finding, [way], as_is="those results were measured")]
+def find(first: Mapping[str, NDArray[Any]]) -> list[Signs]:
+    """The columns of signs among a table's first rows."""
+    owners = {name: owner(name, first, list(first)) for name, column in first.items() if _holds_signs(column)}
+    return [
+        Signs(name, results, results is not None and (len(owners) > 1 or _names(name, results)))
+        for name, results in owners.items()
+    ]
 
 
 def _is_unsigned(cell: object) -> bool:

@@ -150,6 +150,3 @@ def _holding(result: float, ranges: dict[str, Band]) -> int | None:
         if band.low <= result <= band.high and not re.search(rf"[<>] ?{result:g}(?![\d.])", cells.tidy(word))
     ]
     return places[0] if len(places) == 1 else None
-
-
-rank = threshold_of

@@ -358,9 +358,3 @@ def _check_same_rows(table: DataTable, value: str, label: str) -> None:
             f"In {table.name} the label {table.heading(label)!r} and the result {table.heading(value)!r} stand on "
             f"separate rows. Join each patient's rows by their id as they are read ({remedy('join', key or 'ID')})."
         )
-
-
-def from_arrays(*arguments: Any, **options: Any) -> Groups:
-    from dxunc.reading import from_arrays
-
-    return from_arrays.from_arrays(*arguments, **options)

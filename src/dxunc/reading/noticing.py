@@ -149,7 +149,7 @@ def partial_verification(table: DataTable, value: str, searched: int = 1) -> lis
         ways.append(Mend("the result decided who got the reference standard", {"verified_by": heading}))
     elif searched == 1:
         between = f"{(levels[at] + cut) / 2:.6g}"  # parts the results whichever way a tie would go
-        ways.append(Mend("that cut-off decided who got the reference standard", {"verified_by": between}))
+        ways.append(Mend("a cut-off there decided who got the reference standard", {"verified_by": between}))
     else:
         advice = (
             f"If a column says who was sent for the reference standard, give it as {option('verified_by')}. {advice}"

@@ -213,19 +213,18 @@ class DataTable(RowsInUse):
     def check_comparators(self, column: str) -> list[Doubt]:
         """Stop if a column of < and > that no option names may belong to these results."""
         heading = self.heading(column)
-        names = [name for name, owner in self._comparators.items() if owner in (None, heading) and name != heading]
         every_column = len(self._raw.cells) == len(self._raw.header)
-        return [
-            note
-            for name in names
-            for note in comparators.check(name, self.first_rows()[name], heading, self.cells(column), every_column)
-        ]
+        notes = []
+        for signs in self._comparators:
+            if signs.name != heading and (signs.owner == heading or not signs.is_sure):
+                notes += signs.check(self.first_rows()[signs.name], heading, self.cells(column), every_column)
+        return notes
 
     def censor_by(self, column: str, signs: str) -> None:
         """Put the < and > of the column `signs` before the results beside them."""
         heading = self.heading(signs)
         self.fill(column, comparators.joined(heading, self.cells(signs), self.cells(column), self.rows, self.word))
-        self._comparators = {name: owner for name, owner in self._comparators.items() if name != heading}
+        self._comparators = [other for other in self._comparators if other.name != heading]
         self.note(f"The signs in column {heading!r} were read as those of {self.heading(column)!r}.")
 
     def with_columns(
@@ -295,6 +294,3 @@ class DataTable(RowsInUse):
 
     def __repr__(self) -> str:
         return f"<DataTable of {checks.listing(self.columns)}. {' '.join(self.notes[:1])}>"
-
-    def as_written(self) -> pd.DataFrame:
-        return pd.DataFrame({name: self.cells(name) for name in self._raw.asked}, index=self.rows)
