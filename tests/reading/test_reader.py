@@ -264,3 +264,22 @@ def test_real_exports(shared):
     assert_array_equal(dx.read_table(path).numbers("LBXGLU"), pd.read_sas(path).LBXGLU)
     path = shared("as_saved/diabetes_bone_spss.sav")
     assert_array_equal(dx.read_table(path).numbers("edad"), pd.read_spss(path).EDAD)
+
+
+@pytest.mark.parametrize(
+    ("encoding", "column", "ill", "well"),
+    [
+        ("cp1252", "Konz. µg/L", "bösartig", "gutartig"),
+        ("mac_roman", "Größe", "bösartig", "gutartig"),
+        ("cp1250", "glukóza", "nemocný", "zdravý"),
+        ("cp1251", "глюкоза", "болен", "здоров"),
+        ("cp932", "血糖値", "陽性", "陰性"),
+    ],
+)
+def test_a_code_page_is_named_in_the_note_and_in_errors(encoding, column, ill, well):
+    content = (f"{column};d\n" + "".join(f"{i},5;{ill if i % 2 else well}\n" for i in range(30))).encode(encoding)
+    groups = dx.read_groups(io.BytesIO(content), column, "d", ill)
+    assert (len(groups.diseased), "is not UTF-8 and was read as" in groups.notes[1]) == (15, True)
+    for value, label in (("other", ill), (column, "other")):
+        with pytest.raises(ValueError, match="encoding chooses another"):
+            dx.read_groups(io.BytesIO(content), value, "d", label)

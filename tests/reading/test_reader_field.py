@@ -312,4 +312,4 @@ def test_each_way_can_be_pasted_into_the_command(capsys, tmp_path):
     for _ in range(2):
         assert main(words) == 2
         words += shlex.split(re.search(r"give (--.*?)\. If", capsys.readouterr().err)[1])
-    assert (words[-4:], main(words)) == (["--missing", "-999", "--censored", "-=<1"], 0)
+    assert (words[-3:], main(words)) == (["--missing", "-999", "--censored=-=<1"], 0)

@@ -132,6 +132,10 @@ def test_a_format_may_censor(write):
         ('[<2]"<2";[>90]">90";0.0', 95, ">90", (90, 1)),
         ('[<2]"<2";[>90]">90";0.0', 45.25, "45.3", (45.25, 0)),
         ("#,##0.00;[Red](#,##0.00)", -3.5, "(3.50)", (-3.5, 0)),
+        ('0.0;"▲ "0.0', -3.5, "▲ 3.5", (-3.5, 0)),
+        ('0.0;"–"0.0', -3.5, "–3.5", (-3.5, 0)),
+        ('"*"0.0', 7.8, "*7.8", "has the mark"),
+        ('"$"0.0', 7.8, "$7.8", (7.8, 0)),
         ("0.0;-0.0", -3.5, "-3.5", (-3.5, 0)),
         ('_(* #,##0_);_(* (#,##0);_(* "-"??_);_(@_)', 0, "-", (0, 0)),
         ("0.00E+00", 12345, "1.23E+04", (12345, 0)),
@@ -190,6 +194,19 @@ def test_formulas_that_were_never_computed():
     for content in (xlsx(changed(v3="=A3*2")), ods(changed(v3="=A3*2")), stored_zero.getvalue()):
         with pytest.raises(ValueError, match=r"never computed: .*=A3\*2' in row 3"):
             read(content)
+
+
+@pytest.mark.parametrize(
+    ("number", "shown"), [(67, "50%"), (68, "50%"), (71, "12:00:00"), (81, "12:00:00"), (59, "0.5")]
+)
+def test_thai_built_in_formats(number, shown):
+    with (
+        zipfile.ZipFile(io.BytesIO(xlsx([["v"], [(0.5, "0%", "")]]))) as old,
+        zipfile.ZipFile(file := io.BytesIO(), "w") as new,
+    ):
+        for name in old.namelist():
+            new.writestr(name, old.read(name).replace(b'numFmtId="9"', b'numFmtId="%d"' % number))
+    assert dx.read_table(io.BytesIO(file.getvalue()), ["v"]).texts("v") == [shown]
 
 
 def test_dates_and_far_formatted_cells():

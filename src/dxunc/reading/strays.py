@@ -1,7 +1,6 @@
 """Values that seem to be no results: codes for a missing one, such as -999 or a heap of zeros, and slips of typing."""
 
 import re
-from collections.abc import Mapping
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -12,7 +11,6 @@ from dxunc.reading.losses import beyond_range
 from dxunc.text.doubt import Doubt, Mend
 from dxunc.text.rounding import plain
 from dxunc.text.stop import stop
-from dxunc.text.wording import option
 
 _CODE = re.compile(r"-?(9+[789]?|888+|777+)(\.9+)?|-[1-9]|0")
 _MOST_AT_AN_END = 3
@@ -81,21 +79,6 @@ def rows_text(rows: ArrayLike, word: str) -> str:
     return f"{word if len(distinct) == 1 else word + 's'} {checks.listing(distinct, 5)}"
 
 
-def _finding(places: Mapping[float, str], others: str, heading: str = "") -> str:
-    listed = " and ".join(f"{plain(value)} ({place})" for value, place in places.items())
-    return f"The results{f' in {heading!r}' if heading else ''} hold {listed}, far from all the others ({others})."
-
-
-def doubt(places: Mapping[float, str], others: str) -> Doubt:
-    """The warning for strays in a study that is already made, given where each stands and the range of the others."""
-    if not (codes := sorted(filter(is_code, places), key=abs)):
-        return Doubt("stray", _finding(places, others), "Check for a slip in typing or another unit.")
-    code = plain(codes[-1])
-    advice = f"If {code} stands for a missing result, leave it out with {option('missing', codes[-1])}."
-    mend = Mend(f"Treat {code} as missing", {"missing": code})
-    return Doubt("missing_code", _finding(places, others), advice, mend=mend)
-
-
 def among(
     values: Floats, rows: ArrayLike | None = None, word: str = "row", heading: str = "", by_column: bool = False
 ) -> list[Doubt]:
@@ -111,15 +94,17 @@ def among(
         word = "position"
     others = distinct[~np.isin(distinct, strays)]
     extent = f"{others[0]:.4g} to {others[-1]:.4g}"
-    places = {value: rows_text(np.asarray(rows)[values == value], word) for value in strays}
+    listed = " and ".join(f"{plain(value)} ({rows_text(np.asarray(rows)[values == value], word)})" for value in strays)
+    results = f"The results in {heading!r}" if heading else "The results"
+    finding = f"{results} hold {listed}, far from all the others ({extent})."
     if not (codes := sorted(filter(is_code, strays), key=abs)):
-        return [doubt(places, extent)]
+        return [Doubt("stray", finding, "Check for a slip in typing or another unit.")]
     code = f"{codes[-1] + 0.0:.15g}"
     ways = [Mend(f"{code} means no result", {"missing": f"{heading}={code}" if by_column else code})]
     if not by_column:
         beyond = beyond_range(heading, code, others, ">" if codes[-1] > others[-1] else "<")
         ways += [way._replace(label=way.label.replace("they mean", "it means")) for way in beyond]
-    return [stop("missing_code", _finding(places, extent, heading), ways, as_is=f"{code} is a result")]
+    return [stop("missing_code", finding, ways, as_is=f"{code} is a result")]
 
 
 def check_codes(values: Floats, rows: ArrayLike, word: str, heading: str, by_column: bool) -> list[Doubt]:
