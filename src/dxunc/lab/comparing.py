@@ -19,7 +19,7 @@ from dxunc.lab.data_arguments import Column, Columns, Data, laboratory_method, r
 from dxunc.lab.lots import METHODS, Allowable, Change, LotChanges, MethodComparison, allowed_sizes
 from dxunc.lab.regression import Line, deming, passing_bablok
 from dxunc.reading import noticing
-from dxunc.reading.pooling import _splits as splits
+from dxunc.reading.pooling import splits
 from dxunc.reading.strays import among as strays_among
 from dxunc.results.several import gathered
 from dxunc.text.doubt import Doubt, Mend

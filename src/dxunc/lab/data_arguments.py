@@ -15,10 +15,10 @@ from numpy.typing import ArrayLike, NDArray
 from dxunc import checks
 from dxunc.checks import Floats
 from dxunc.reading.checked_columns import complete_rows
+from dxunc.reading.conventions import Conventions
 from dxunc.reading.frames import FRAME, align, cells_of, from_frame
 from dxunc.reading.origin import Origin
 from dxunc.reading.reader import read_table
-from dxunc.reading.results import Conventions
 from dxunc.reading.table import DataTable
 from dxunc.text.doubt import Doubt, announce
 from dxunc.text.stop import accepting

@@ -20,9 +20,7 @@ from dxunc.lab.data_arguments import Columns
 from dxunc.lab.days import calendar_days
 from dxunc.lab.doubts import as_stops
 from dxunc.lab.spread import summaries
-from dxunc.reading.pooling import _changes_further_down as changes_further_down
-from dxunc.reading.pooling import _splits as splits
-from dxunc.reading.pooling import check_units
+from dxunc.reading.pooling import changes_further_down, check_units, splits
 from dxunc.reading.strays import among as strays_among
 from dxunc.reading.unnamed import Unnamed, words
 from dxunc.text.doubt import Doubt, Mend
