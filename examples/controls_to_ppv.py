@@ -9,6 +9,6 @@ results = np.random.default_rng(1).normal(levels, np.hypot(0.9, 0.011 * levels))
 
 profile = dx.lab.precision_profile(results, levels)
 study = dx.examples.fpg.replace(assay=profile.assay)
-ppv = dx.accuracy(study, threshold=126, measures="PPV", method="calibrated")
+ppv = dx.accuracy(study, threshold=126, measures="PPV")
 
 print(profile, ppv, dx.tables.budget(ppv), sep="\n\n")

@@ -3,7 +3,8 @@
 from argparse import Namespace
 from functools import partial
 
-from dxunc.cli import options, report
+from dxunc.catalogue.of_lab import METHODS
+from dxunc.cli import options, questions, report
 from dxunc.cli.console import Console
 from dxunc.model.direction import DIRECTIONS
 
@@ -44,11 +45,7 @@ def _add_methods(parser: options.Parser) -> None:
     add = parser.add_argument
     add("--first", metavar="COLUMN", required=True, help="the results of the old lot or analyser")
     add("--second", metavar="COLUMN", required=True, help="those of the new one, for the same samples")
-    add("--method", choices=("passing-bablok", "deming", "weighted-deming"), help="(default: passing-bablok)")
-    add("--error-ratio", type=float, metavar="R", help="for Deming: the old error's variance over the new (default: 1)")
-    add("--at", metavar="A,B", help="the decision limits (default: the study's threshold)")
-    add("--allowable", action="append", metavar="B", help=f"the allowable bias, {_AMOUNT}; or repeat it for each limit")
-    add("--subgroups", metavar="COLUMN", help="successive changes of lot: give each, and the drift that they add up to")
+    questions.add_options(parser, METHODS)
     add("--level", type=options.fraction, metavar="P", help="the coverage probability (default: 0.95)")
     add("--measurand", metavar="TEXT", help="the name of what is measured, for labels")
     add("--unit", metavar="TEXT", help="its unit")
@@ -202,15 +199,7 @@ def register(commands: options.Commands) -> None:
         )
     )
 
-    _add_methods(
-        method(
-            "methods",
-            "a new lot or analyser against the old one, and what it does to a study's patients (CLSI EP09)",
-            "--data pairs.csv --first old --second new --at 126 --allowable 3% --report lot.html",
-            "--data pairs.csv --first old --second new --study study.toml --measure Se,Sp,PPV --prior 10%",
-            "--data lots.csv --first old --second new --subgroups period --at 15,30 --plot drift.png",
-        )
-    )
+    _add_methods(method("methods", METHODS.summary, *METHODS.examples))
 
     for parser in (precision, top, profile):
         words = "up to three columns that group the results, from the outermost in, such as day,run"

@@ -7,8 +7,9 @@ from typing import TYPE_CHECKING, Any
 
 import dxunc as dx
 from dxunc import checks, lab
+from dxunc.catalogue.of_lab import METHODS
 from dxunc.cli import lab_flags as flags
-from dxunc.cli import options, report
+from dxunc.cli import options, questions, report
 from dxunc.cli.console import Console
 from dxunc.cli.reading import COLUMNS
 from dxunc.lab.lots import as_columns
@@ -86,24 +87,20 @@ def _study(arguments: Namespace) -> Study | None:
 
 def methods(arguments: Namespace, console: Console) -> None:
     study = _study(arguments)
-    settings = options.given(arguments, "method", "error_ratio", "subgroups", "level")
-    if arguments.at is not None:
-        settings["at"] = options.values("--at", arguments.at)
-    elif study is not None:
+    settings = questions.read_options(METHODS, arguments) | options.given(arguments, "level")
+    if study is not None and arguments.at is None:
         settings["at"] = flags.need(arguments, "at") if study.threshold is None else study.threshold
-    if arguments.allowable is not None:
-        settings["allowable"] = [flags.amount("allowable", text) for text in arguments.allowable]
     if arguments.subgroups is not None:
         flags.refuse(arguments, ["bland_altman"], "draws one change. Choose it with --where, or give --report for all.")
     data = flags.table(arguments, [arguments.first, arguments.second, arguments.subgroups])
-    lot = lab.method_comparison(arguments.first, arguments.second, data=data, **settings)
+    lot = METHODS.ask(arguments.first, arguments.second, data=data, **settings)
     lot = lot.named(arguments.measurand, arguments.unit)
     impact = None
     if study is not None:
         lot = lot.named(lot.measurand or study.measurand, lot.unit or study.unit)
         measures = options.measures(arguments.measure)
         impact = dx.design.impact(study, lot, threshold=settings["at"], measures=measures, **options.axes(arguments))
-    flags.draw("method_comparison" if arguments.subgroups is None else "drift", arguments.plot, lot)
+    flags.draw("method_comparison", arguments.plot, lot)
     flags.draw("bland_altman", arguments.bland_altman, lot)
     report.write(impact or lot, arguments.report, arguments, console)
     console.note(options.comma_notes(arguments, "at"))

@@ -179,7 +179,8 @@ class Input:
 
     @classmethod
     def tree_unflatten(cls, static: tuple[Any, ...], leaves: tuple[Any, ...]) -> Input:
-        made, (*settings, is_absolute) = object.__new__(cls), static
+        made = object.__new__(cls)
+        (*settings, is_absolute) = static
         names = "value", "u" if is_absolute else "fraction", "trials", "dof", "distribution", "series"
         made.__dict__.update(zip(names, (*leaves, *settings), strict=True))
         return made
@@ -248,7 +249,8 @@ class Input:
         if len({x.size for x in arrays.values()}) > 1:
             sizes = ", ".join(f"{name} {x.size}" for name, x in arrays.items())
             raise ValueError(f"Joint readings must be equally many, but there are: {sizes}.")
-        token, inputs = object(), {name: cls.readings(x) for name, x in arrays.items()}
+        token = object()
+        inputs = {name: cls.readings(x) for name, x in arrays.items()}
         for name, x in arrays.items():
             inputs[name].__dict__["series"] = token, tuple((x - x.mean()) / (np.linalg.norm(x - x.mean()) or 1))
         return inputs
@@ -291,7 +293,8 @@ def _matrix(inputs: Mapping[str, Input], correlations: Correlations | None) -> F
     names = list(inputs)
     if correlations is not None and not isinstance(correlations, Mapping):
         matrix = checks.in_range("correlations", correlations).copy()
-        is_square, listed = matrix.shape == (len(names),) * 2, ", ".join(names)
+        is_square = matrix.shape == (len(names),) * 2
+        listed = ", ".join(names)
         if not (is_square and np.allclose(matrix, matrix.T) and np.allclose(matrix.diagonal(), 1)):
             raise ValueError(f"correlations must be a symmetric matrix over {listed}, with 1 on its diagonal.")
         return matrix
@@ -322,7 +325,8 @@ def blocks(inputs: Mapping[str, Input], correlations: Correlations | None) -> li
             "them all. Check their signs and sizes."
         )
     uncertain = [given.is_uncertain for given in inputs.values()]
-    names, matrix = list(itertools.compress(inputs, uncertain)), matrix[np.ix_(uncertain, uncertain)]
+    names = list(itertools.compress(inputs, uncertain))
+    matrix = matrix[np.ix_(uncertain, uncertain)]
     series = np.array([(inputs[name].series or [name])[0] for name in names], object)
     linked = (matrix != 0) | np.equal.outer(series, series)
     count, membership = scipy.sparse.csgraph.connected_components(linked) if names else (0, [])

@@ -80,7 +80,8 @@ class Validation(NamedTuple):
 
 
 def _contents(outputs: Sequence[Output], key: str | None) -> Contents:
-    first, rows = outputs[0], {}
+    first = outputs[0]
+    rows = {}
     method = "montecarlo" if first.first_order else "published"
     for output in outputs:
         arrays = {name: getattr(output, name) for name in _FIELDS} | {"u_sampling": 0.0, "u_measurement": output.u}

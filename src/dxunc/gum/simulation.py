@@ -81,7 +81,8 @@ def simulate(
 
     Unless `draws` is given, the usual number is followed by more until every output's validation is resolved.
     """
-    level, branches = linear[0].level, function.branches
+    level = linear[0].level
+    branches = function.branches
     usual = min(max(DRAWS_ONE_BY_ONE, round(1000 / (1 - level))), DRAWS) if branches else DRAWS
     run = first_run = montecarlo.plan(usual if draws is None else draws, seed, level)
     if draws is None:

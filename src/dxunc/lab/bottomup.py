@@ -128,12 +128,14 @@ def budget(
         if isinstance(items, pd.DataFrame | DataTable):
             table = whole_table(items)
             rows = read_items(table, column, find_sums)
-            origin, notes = table.origin, list(table.notes)
+            origin = table.origin
+            notes = list(table.notes)
         elif column is not None:
             raise TypeError("column names the headings of a table, but items is no DataFrame. Leave it out.")
         else:
             rows = [Item(*item) for item in items]
-            origin, notes = None, []
+            origin = None
+            notes = []
         if not rows:
             raise ValueError("The budget has no inputs. Give a row for each.")
         output = _linear(rows, correlations)

@@ -90,7 +90,8 @@ def method_comparison(
     names = [columns.heading(name) for name in pairs]
     names = ["old", "new"] if names == list(pairs) or names[0] == names[1] else names
     settings = checks.level(level), (names[0], names[1]), limits, at is not None, allowable
-    parts, expected = {}, np.empty(len(old))
+    parts = {}
+    expected = np.empty(len(old))
     for label, mask in rows.items():
         where = "" if label is None else f" for {columns.heading('subgroups')} {label}"
         parts[str(label)] = part = _fitted(old[mask], new[mask], method, error_ratio, settings, where)
@@ -277,7 +278,8 @@ def _bend(result: MethodComparison, where: str) -> list[str]:
     if _is_pinned(result) or not (residuals := _standardised(result)).any():
         return []
     signs = np.sign(residuals - np.median(residuals))[np.argsort(result.old + result.new / result.line.slope)]
-    above, below = (signs > 0).sum(), (signs < 0).sum()
+    above = (signs > 0).sum()
+    below = (signs < 0).sum()
     if not (above and below):
         return []
     sums = np.cumsum(np.select([signs > 0, signs < 0], [math.sqrt(below / above), -math.sqrt(above / below)]))

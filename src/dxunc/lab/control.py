@@ -164,7 +164,9 @@ def control_sample(
         x = np.log2(checks.in_range("A titre in values", x, above=0, remedy=_TITRE_REMEDY))
         at = math.log2(checks.number("threshold", threshold, above=0, remedy=_TITRE_REMEDY))
     mean = float(np.median(x) if robust else x.mean())
-    sd, dof, notes = sd_of(x), len(x) - 1.0, []
+    sd = sd_of(x)
+    dof = len(x) - 1.0
+    notes = []
     if not titres:
         _, (sd,), (dof,), _, _, notes = replicates.spreads(columns, robust=robust)
     if robust:

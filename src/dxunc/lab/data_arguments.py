@@ -18,7 +18,7 @@ from dxunc.reading.checked_columns import complete_rows
 from dxunc.reading.conventions import Conventions
 from dxunc.reading.frames import FRAME, align, cells_of, from_frame
 from dxunc.reading.origin import Origin
-from dxunc.reading.reader import read_table
+from dxunc.reading.reader import read_table, take_layout
 from dxunc.reading.table import DataTable
 from dxunc.text.doubt import Doubt, announce
 from dxunc.text.stop import accepting
@@ -28,7 +28,6 @@ Data: TypeAlias = pd.DataFrame | DataTable | None
 Labels = NDArray[np.object_]
 Arguments = ParamSpec("Arguments")
 Returned = TypeVar("Returned")
-_LAYOUT = ("where", "missing", "stack", "spread", "join", "transpose", "order")
 
 
 class Account(TypedDict):
@@ -58,9 +57,7 @@ def laboratory_method(function: Callable[Arguments, Returned]) -> Callable[Argum
         if "factors" in parameters and "factors" in named:
             given += _factor_list(named.pop("factors"))
         with accepting(named.get("accept")):  # type: ignore[arg-type]
-            if layout := {name: named.pop(name) for name in _LAYOUT if name in named}:
-                if not isinstance(named.get("data"), pd.DataFrame):
-                    raise TypeError(f"{next(iter(layout))} is for a DataFrame. Give one, or give it to dx.read_table.")
+            if layout := take_layout(named.get("data"), named):
                 named["data"] = read_table(named["data"], **layout)  # type: ignore[arg-type]
             return function(*given, **named)  # type: ignore[arg-type]
 

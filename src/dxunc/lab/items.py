@@ -51,7 +51,8 @@ class Item(NamedTuple):
     def check_divisor(self) -> list[str]:
         """Stop for a divisor that the distribution cannot have. Twice the usual one is for a full width."""
         shape = distribution_of(self.distribution)
-        divisor, usual = self._divisor(), DIVISORS[shape]
+        divisor = self._divisor()
+        usual = DIVISORS[shape]
         if shape == "normal":
             is_possible = 0.99 <= divisor <= LARGEST_K
             expected = "a coverage factor is about 2"

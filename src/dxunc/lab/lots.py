@@ -239,8 +239,10 @@ class MethodComparison(Change):
 
         The source is Bland and Altman, Stat. Methods Med. Res. 8, 1999.
         """
-        differences, dof = self.differences(relative), self.n - 1
-        mean, sd = float(differences.mean()), float(differences.std(ddof=1))
+        differences = self.differences(relative)
+        dof = self.n - 1
+        mean = float(differences.mean())
+        sd = float(differences.std(ddof=1))
         z = special.ndtri((1 + self.level) / 2)
         u_limit = sd * math.sqrt(1 / self.n + z**2 / (2 * dof))
         suffix = "_percent" if relative else ""

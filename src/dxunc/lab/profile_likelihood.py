@@ -99,7 +99,9 @@ def growth(x: Floats, errors: Floats) -> Growth:
     levels = np.quantile(abs(x), [0.1, 0.9])
     usable = (x != 0) | (errors != 0)  # results that were cut off at 0 would make b0 = 0 infinitely likely
     if not errors.any() or not np.ptp(abs(x)):
-        b0, b1, evidence = float(np.sqrt(np.mean(errors**2))), 0.0, 0.0
+        b0 = float(np.sqrt(np.mean(errors**2)))
+        b1 = 0.0
+        evidence = 0.0
     else:
         likelihood = Likelihood("quadrature", x[usable], abs(errors[usable]), np.ones(usable.sum()))
         b0, b1 = likelihood.best()

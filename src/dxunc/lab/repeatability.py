@@ -156,7 +156,9 @@ def _one_sd(levels: Floats, errors: Floats) -> list[str]:
 
 def _order_of_readings(differences: Floats) -> list[str]:
     """A note if the first readings differ from the second, and a stop if that also swells the error SD by a tenth."""
-    mean, sd, n = differences.mean(), differences.std(ddof=1), len(differences)
+    mean = differences.mean()
+    sd = differences.std(ddof=1)
+    n = len(differences)
     clear, beyond_doubt = abs(mean) > special.stdtrit(n - 1, [0.995, 0.9995]) * sd / math.sqrt(n)
     finding = (
         f"The first readings differ from the second by {mean:.3g} on average, which the method counts as random error."
@@ -203,5 +205,6 @@ def trueness(
     notes += _one_sd(truth, errors - errors.mean())
     if not np.ptp(errors):
         notes += doubts.too_coarse("Every result has the same error.")
-    sd, bias = float(errors.std(ddof=1)), float(errors.mean())
+    sd = float(errors.std(ddof=1))
+    bias = float(errors.mean())
     return Trueness(len(x), sd, len(x) - 1, checks.level(level), bias, **columns.account(notes))

@@ -118,7 +118,8 @@ def spreads(columns: Columns, by: str = "", *, robust: bool = False, total: bool
 
 def strays(columns: Columns, by: str = "") -> list[Doubt]:
     """The reader's doubts about values that lie far from the other results of their label."""
-    x, table = columns.numbers[0], columns.table
+    x = columns.numbers[0]
+    table = columns.table
     groups = columns.groups(by).values()
     return [doubt for rows in groups for doubt in strays_among(x[rows], table.rows[rows], table.word)]
 
@@ -135,7 +136,8 @@ def _stem(heading: str) -> str:
 
 def _other_columns(columns: Columns, factors: Sequence[str] | None) -> list[str]:
     """Stop if further columns hold results like these, as in a sheet with a column for each day."""
-    x, heading = columns.numbers[0], columns.heading("value")
+    x = columns.numbers[0]
+    heading = columns.heading("value")
     materials = columns.grouped(_materials(columns)).values()
     sd = np.mean([results.std() for results in materials])
 
@@ -213,7 +215,8 @@ def _crossed_cause(candidates: Sequence[Unnamed], x: Floats, cells: Codes) -> Un
     """
     residuals = x - (np.bincount(cells, x) / np.bincount(cells))[cells]
     for column in candidates:
-        labels, cell_count = len(column.labels), cells.max() + 1
+        labels = len(column.labels)
+        cell_count = cells.max() + 1
         if len(column.codes) != len(x) or column.codes.min() < 0 or column.measured or min(labels, cell_count) < 2:
             continue
         one_each = len(np.unique(cells * labels + column.codes)) == len(x) >= 0.8 * labels * cell_count

@@ -110,7 +110,8 @@ def _permitted(limit: Permissible, k: float) -> tuple[Amount, bool]:
         raise ValueError(f"limit holds an answer for each {' and '.join(limit.axes)}. Ask for a single one.")
     if not limit.attainable:
         raise ValueError("limit permits no error: the study's own assay already misses the level.")
-    is_bias, relative = limit.parameter.startswith("bias"), limit.parameter.endswith("percent")
+    is_bias = limit.parameter.startswith("bias")
+    relative = limit.parameter.endswith("percent")
     size = limit.value if is_bias else k * limit.total
     return Amount(size / 100 if relative else size, relative), is_bias
 

@@ -1,18 +1,28 @@
-"""A new lot or analyser against the old one: the scatter with its line, the differences, and the drift."""
+"""A new lot or analyser against the old one: the scatter with its line, the differences, the drift and the impact."""
+
+from collections.abc import Iterator, Sequence
+from itertools import islice
+from typing import TYPE_CHECKING
 
 import numpy as np
 from matplotlib.axes import Axes
 
+from dxunc.checks import Floats
 from dxunc.lab.lots import LotChanges, MethodComparison
+from dxunc.model.measures import RATIO
 from dxunc.plot import style
+from dxunc.results.columns import label
 from dxunc.text.rounding import significant
 from dxunc.text.table import printable
+
+if TYPE_CHECKING:
+    from dxunc.design.impact_of_lot import Impact
 
 _WIDE = 30  # positive results that span such a ratio are drawn on a log scale
 _MANY = 2_000  # points beyond these are drawn as one picture, also in a vector file
 
 
-def _points(ax: Axes, x: np.ndarray, y: np.ndarray) -> None:
+def _points(ax: Axes, x: Floats, y: Floats) -> None:
     size, alpha = (5, 0.7) if len(x) <= 200 else (2.5, 0.35)
     ax.plot(x, y, "o", color=style.BLUE, markersize=size, alpha=alpha, markeredgewidth=0, rasterized=len(x) > _MANY)
 
@@ -30,17 +40,11 @@ def _with_unit(name: str, unit: str | None) -> str:
     return f"{name} ({unit})" if unit else name
 
 
-def _one(lot: MethodComparison) -> MethodComparison:
+def method_comparison(lot: MethodComparison | LotChanges, *, ax: Axes | None = None) -> Axes:
+    """The new results against the old, with the fitted line and its interval; or of several changes, their `drift`."""
     if isinstance(lot, LotChanges):
-        raise TypeError(
-            f"lot holds several changes. Choose one, as in lot[{next(iter(lot.parts))!r}], or plot the drift."
-        )
-    return lot
-
-
-def method_comparison(lot: MethodComparison, *, ax: Axes | None = None) -> Axes:
-    """The new results against the old, with the fitted line, its interval and the line of no change."""
-    is_wide = _is_wide(_one(lot))
+        return drift(lot, ax=ax)
+    is_wide = _is_wide(lot)
     ax = style.axes_or_new(ax)
     _points(ax, lot.old, lot.new)
     if is_wide:
@@ -66,7 +70,9 @@ def bland_altman(lot: MethodComparison, *, relative: bool | None = None, ax: Axe
 
     With `relative` the differences are in per cent of the mean, which is the default if their scatter grows with it.
     """
-    relative = _one(lot).is_relative if relative is None else relative
+    if isinstance(lot, LotChanges):
+        raise TypeError(f"lot holds several changes. Choose one, as in lot[{next(iter(lot.parts))!r}].")
+    relative = lot.is_relative if relative is None else relative
     ax = style.axes_or_new(ax)
     _points(ax, (lot.old + lot.new) / 2, lot.differences(relative))
     if _is_wide(lot):
@@ -114,3 +120,53 @@ def drift(changes: LotChanges, at: float | None = None, *, ax: Axes | None = Non
     style.label(ax, title, changes.heading, _with_unit("Bias", "%" if at else changes.unit))
     ax.grid(False, axis="x")
     return ax
+
+
+def _series(changes: "Impact", measures: Sequence[str], along: str) -> Iterator[tuple[str, Floats]]:
+    """For each measure and each point of the other axes: a name, and the value and limits along one axis."""
+    others = {name: values for name, values in changes.axes.items() if name != along}
+    for measure in measures:
+        change = changes[measure]
+        fields = np.stack([change.value, change.lower, change.upper], axis=-1)
+        fields = np.moveaxis(fields, list(changes.axes).index(along), -1)
+        for index in np.ndindex(fields.shape[:-2]):
+            places = (f"{name} {label(values[i])}" for (name, values), i in zip(others.items(), index, strict=True))
+            yield ", ".join([measure, *places]), fields[index]
+
+
+def _bars(ax: Axes, ticks: Sequence[object], series: Sequence[tuple[str, Floats]]) -> None:
+    """Each series as points with their intervals, side by side at each tick."""
+    for number, (name, (value, lower, upper)) in enumerate(series):
+        places = np.arange(len(ticks)) + 0.5 * (number + 0.5) / len(series) - 0.25
+        look = {"fmt": "os^Dv<>p"[number], "color": style.SERIES[number]["color"], "capsize": 3}
+        ax.errorbar(places, value, np.abs([value - lower, upper - value]), label=name, **look)
+    ax.set_xticks(range(len(ticks)), [printable(label(tick))[:20] for tick in ticks], parse_math=False)
+    ax.set_xlim(-0.5, len(ticks) - 0.5)
+
+
+def impact(changes: "Impact", *, ax: Axes | None = None) -> Axes:
+    """Each measure's change with its interval, along the longest axis. Ratios are drawn only if all measures are."""
+    ax = style.axes_or_new(ax)
+    differences = [name for name, change in changes.items() if change.measure.bounds != RATIO]
+    measures = differences or list(changes)
+    subtitle = f"With {100 * changes.level:g} % intervals"
+    along = max(changes.axes, key=lambda name: len(changes.axes[name]), default="")
+    if not along:
+        fields = np.transpose([(changes[name].value, changes[name].lower, changes[name].upper) for name in measures])
+        _bars(ax, measures, [("_", fields)])
+    else:
+        series = list(islice(_series(changes, measures, along), len(style.SERIES) + 1))
+        if len(series) > len(style.SERIES):
+            subtitle += f"; the first {len(style.SERIES)} series"
+            series.pop()
+        x = changes.axes[along]
+        if along == "subgroup" or len(x) <= len(style.SERIES):
+            _bars(ax, x, series)
+        else:
+            for (name, (value, lower, upper)), look in zip(series, style.SERIES, strict=False):
+                ax.plot(x, value, label=name, **look)
+                ax.fill_between(x, lower, upper, color=look["color"], alpha=0.18, linewidth=0)
+        style.legend(ax, loc="best")
+    ax.axhline(0 if differences else 1, color=style.GREY, linewidth=0.8)
+    y = "New less old" if differences else "New over old"
+    return style.label(ax, changes.contents().title, along.capitalize(), y, subtitle)

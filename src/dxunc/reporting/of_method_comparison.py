@@ -1,9 +1,11 @@
 """The report of a change of lot or analyser, for the person who must accept it."""
 
-from collections.abc import Sequence
-from typing import Any
+from collections.abc import Mapping
+
+import numpy as np
 
 from dxunc import plot
+from dxunc.design.impact_of_lot import Impact
 from dxunc.lab.lots import ACCEPT, INCONCLUSIVE, REJECT, Change, LotChanges, MethodComparison, cells
 from dxunc.reporting import laboratory, markup
 from dxunc.results.describe import with_unit
@@ -25,6 +27,11 @@ _BIAS = (
     "one calibration, that calibration's own error counts as a part of the bias."
 )
 _DRIFT = "The drift applies the changes' lines one after the other, and takes their errors as independent."
+_IMPACT = (
+    "The study's results are carried along the line, with any imprecision that the new lot adds, and each measure is "
+    "taken again in the same patients. The interval of its change holds the errors of the line and of the study."
+)
+_MOST_LIMITS = 6  # that get a plot or sentences of their own
 _VERDICTS = {
     ACCEPT: "Accept: the bias is within what is allowable at {}.",
     REJECT: "Reject: the bias is beyond what is allowable at {}.",
@@ -90,7 +97,9 @@ def _of_several(changes: LotChanges, digits: int | None) -> tuple[str, dict[str,
     summary = (
         markup.paragraph("From the first old lot to the last new one, the changes add up to this drift.", "summary")
         + markup.items(sentence.replace("the bias is", "the drift is") for sentence in _biases(drift, digits))
-        + markup.side_by_side(*(markup.figure(plot.drift, changes, limit) for limit in drift.at.ravel().tolist()[:6]))
+        + markup.side_by_side(
+            *(markup.figure(plot.drift, changes, limit) for limit in drift.at.ravel().tolist()[:_MOST_LIMITS])
+        )
     )
     each = markup.join(
         markup.subheading(f"{heading} {label}") + markup.items(_biases(part, digits)) + _plots(part)
@@ -100,21 +109,67 @@ def _of_several(changes: LotChanges, digits: int | None) -> tuple[str, dict[str,
 
 
 def content(
-    lot: MethodComparison | LotChanges,
+    lot: Change | LotChanges,
     digits: int | None,
-    *,
-    further: Sequence[Any] = (),
-    summary: markup.Html = markup.NOTHING,
-    sections: dict[str, markup.Html] | None = None,
-    method: str = "",
+    impact: Impact | None = None,
+    of_impact: Mapping[str, markup.Html] | None = None,
 ) -> markup.Content:
-    """The report. The keywords add what `further` results make of the change."""
-    if isinstance(lot, LotChanges):
-        verdict, of_lot = _of_several(lot, digits)
-        kind, parts, method = "Changes of lot", list(lot.parts.values()), f"{_DRIFT} {method}"
+    """The report of one change, of several, or of their drift. An impact's sections follow the summary."""
+    methods = [_BIAS]
+    if isinstance(lot, MethodComparison):
+        kind = "Change of lot or analyser"
+        parts = [lot]
+        verdict, sections = _of_one(lot, digits)
+    elif isinstance(lot, LotChanges):
+        kind = "Changes of lot"
+        parts = list(lot.parts.values())
+        verdict, sections = _of_several(lot, digits)
+        methods.append(_DRIFT)
     else:
-        verdict, of_lot = _of_one(lot, digits)
-        kind, parts = "Change of lot or analyser", [lot]
-    regressions = " ".join(dict.fromkeys(_REGRESSIONS[part.method] for part in parts))
-    whole = {"Summary": of_lot.pop("Summary") + summary, **(sections or {}), **of_lot}
-    return laboratory.content(kind, [lot, *further], verdict, whole, f"{regressions} {_BIAS} {method}".strip())
+        kind = "Drift over changes of lot"
+        parts = []
+        verdict = _verdict(lot)
+        sections = {"Summary": markup.items(_biases(lot, digits))}
+        methods.append(_DRIFT)
+    methods[:0] = dict.fromkeys(_REGRESSIONS[part.method] for part in parts)
+    if impact is not None:
+        methods.append(_IMPACT)
+    whole = {"Summary": sections.pop("Summary"), **(of_impact or {}), **sections}
+    return laboratory.content(kind, [lot] if impact is None else [lot, impact], verdict, whole, " ".join(methods))
+
+
+def _change(impact: Impact, name: str, index: tuple[int, ...], digits: int | None) -> str:
+    """One measure at one point, in words."""
+    row = impact.contents().rows[name]
+    contrast, old, new, value, lower, upper = (
+        row[heading].cell(index, digits) for heading in ("contrast", "old", "new", "value", "lower", "upper")
+    )
+    subject = f"{name}, at the sample's prevalence," if name in impact.at_prevalence else name
+    interval = f"{100 * impact.level:g} % interval {lower} to {upper}"
+    return f"{subject} would go from {old} to {new}: a {contrast} of {value} ({interval})."
+
+
+def _changes(impact: Impact, digits: int | None) -> list[str]:
+    """The changes at each of a few thresholds, and what would undo them. Of several lots they are the drift's."""
+    if impact.axes.keys() - {"subgroup", "threshold"} or len(impact.axes.get("threshold", ())) > _MOST_LIMITS:
+        return []
+    unit = f" {impact.study.unit}" if impact.study.unit else ""
+    last = (-1,) if "subgroup" in impact.axes else ()
+    paragraphs = []
+    for place in np.ndindex(impact.shape[len(last) :]):
+        index = (*last, *place)
+        start = f"{'After all the changes, at' if last else 'At'} a threshold of {impact.old_threshold[index]:g}{unit}:"
+        value, lower, upper = (impact.new_threshold.shown(end, index, digits) for end in ("value", "lower", "upper"))
+        undoing = f"A threshold of {value}{unit} ({lower} to {upper}) would undo the bias."
+        paragraphs.append(" ".join([start, *(_change(impact, name, index, digits) for name in impact), undoing]))
+    return paragraphs
+
+
+def of_impact(impact: Impact, digits: int | None) -> markup.Content:
+    """The lot's report, with what it does to the study's patients."""
+    lot = impact.lot.named(impact.lot.measurand or impact.study.measurand, impact.lot.unit or impact.study.unit)
+    table = impact.display(digits)
+    patients = markup.items(_changes(impact, digits)) + markup.table(table, table.caption)
+    if len(impact.axes) <= 2:
+        patients += markup.figure(plot.impact, impact, size=(9, 3.6))
+    return content(lot, digits, impact, {"What it does to the study's patients": patients})

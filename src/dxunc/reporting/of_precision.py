@@ -62,7 +62,8 @@ def _verdict(precision: Precision | PrecisionLevels) -> str:
 
 
 def content(precision: Precision | PrecisionLevels, digits: int | None) -> markup.Content:
-    table, profile = precision.table(digits), markup.NOTHING
+    table = precision.table(digits)
+    profile = markup.NOTHING
     if isinstance(precision, PrecisionLevels):
         profile = markup.side_by_side(markup.figure(plot.precision_profile, precision.profile, unit=precision.unit))
     named = [("" if one.material is None else f"{one.material}: ", one) for one in precision.materials]

@@ -1,0 +1,43 @@
+"""The record of the question about a new lot or analyser."""
+
+from dxunc.catalogue.record import Given, Kind, Option, Question
+
+METHODS = Question(
+    "lab methods",
+    "May the new lot or analyser be used?",
+    "a new lot or analyser against the old one, and what it does to a study's patients (CLSI EP09)",
+    "lab.method_comparison",
+    (
+        Option("at", Kind.RESULTS, "Decision limits", "the decision limits (default: the study's threshold)"),
+        Option("allowable", Kind.AMOUNT, "Allowable bias", "the allowable bias, with its kind: 3% or 0.5abs"),
+        Option(
+            "subgroups", Kind.COLUMN, "Change of lot", "successive changes: give each, and the drift they add up to"
+        ),
+        Option(
+            "method",
+            Kind.CHOICE,
+            "Regression",
+            default="passing-bablok",
+            choices={"passing-bablok": "Passing-Bablok", "deming": "Deming", "weighted-deming": "Weighted Deming"},
+            advanced=True,
+        ),
+        Option(
+            "error_ratio",
+            Kind.NUMBER,
+            "Ratio of the errors' variances",
+            "for Deming's methods, the variance of the old results' error over that of the new",
+            default=1,
+            advanced=True,
+        ),
+    ),
+    (
+        "--data pairs.csv --first old --second new --at 126 --allowable 3% --report lot.html",
+        "--data pairs.csv --first old --second new --study study.toml --measure Se,Sp,PPV --prior 10%",
+        "--data lots.csv --first old --second new --subgroups period --at 15,30 --plot drift.png",
+    ),
+    given=Given.PAIRS,
+    plot="method_comparison",
+    report="of_method_comparison:content",
+)
+
+QUESTIONS = (METHODS,)
