@@ -10,7 +10,7 @@ from dxunc import checks
 from dxunc.checks import Floats
 from dxunc.comparison.screening import Screen
 from dxunc.model.measures import Measures
-from dxunc.plot import asking, style
+from dxunc.plot import asking, labels, style
 from dxunc.plot.computed import Computed
 from dxunc.results.base import BaseResult
 from dxunc.text import rounding
@@ -115,6 +115,9 @@ def _estimates(ax: Axes, computed: Computed, measures: Measures) -> None:
     if not computed.has(*asking.INTERVAL):
         raise ValueError("This result is one point with no interval. Print it, or compute it over an array to draw it.")
     rows = {name: _row(computed, name) for name in computed.rows(measures)}
+    said = [computed.subtitle()]
+    if not rows.keys() <= set(labels.ON_THE_SCALE):  # a threshold is on another scale than the measures there
+        said += [f"{name} {rows.pop(name).text}" for name in labels.ON_THE_SCALE if name in rows]
     ratios = [row for name, row in rows.items() if computed.is_ratio(name)]
     plain = [row for name, row in rows.items() if not computed.is_ratio(name)]
     is_contrast = computed.has("contrast")
@@ -127,9 +130,9 @@ def _estimates(ax: Axes, computed: Computed, measures: Measures) -> None:
     ax.xaxis.set_visible(bool(plain))
     title = "Estimates" if computed.is_of_a_verb else computed.contents.title
     if "interval" not in title:
-        title += f": {computed.level}intervals"
+        title += f", with {computed.level}intervals"
     across = "Difference: the first less the second" if is_contrast else "Estimate"
-    label_rows(ax, [*ratios, *plain], title, across, computed.subtitle())
+    label_rows(ax, [*ratios, *plain], title, across, "; ".join(filter(None, said)))
     if ratios:
         _draw_ratios(ax, ratios, "Ratio: the first over the second" if is_contrast else "Ratio")
 

@@ -5,9 +5,10 @@ from matplotlib.axes import Axes
 from matplotlib.colors import to_rgba
 
 from dxunc.model.measures import MeasureLike
+from dxunc.model.study import Study
 from dxunc.plot import asking, labels, maps, model_and_data, ranges, style
 from dxunc.plot.computed import Computed, Source
-from dxunc.plot.ranges import Option, Span
+from dxunc.plot.ranges import Option, Points, Span
 from dxunc.results.base import BaseResult
 from dxunc.results.result import Result
 
@@ -38,6 +39,16 @@ def _zone_words(result: Result, zone: str) -> str:
     return f"{zone}: {', '.join(said)}" if said else zone
 
 
+def _points(study: Study, span: Span, thresholds: dict[str, float]) -> Points:
+    """The results to show. By default a long tail is cut, so that it does not crowd the zones."""
+    points = ranges.axis_points(study, "x", span, 600, thresholds)
+    if span != "partial" or points.scale != "linear" or points.form == "categories":
+        return points
+    low, high = ranges.default_range(study, "threshold", **thresholds)
+    ends = np.clip([2 * low - high, 2 * high - low], *points.values[[0, -1]])
+    return points._replace(values=np.linspace(*ends, 600))
+
+
 def zones(
     study: Source,
     rule_out: float | str | None = None,
@@ -66,7 +77,7 @@ def zones(
     computed.check_only()
     study = result.study
     thresholds = thresholds_of(result)
-    points = ranges.axis_points(study, "x", span, 600, dict(zip(THRESHOLDS, thresholds, strict=True)))
+    points = _points(study, span, dict(zip(THRESHOLDS, thresholds, strict=True)))
     ax = style.axes_or_new(ax)
     height = model_and_data.draw_groups(ax, study, points, headroom=1.5)
     limits = ax.get_xlim()

@@ -62,7 +62,7 @@ def of_two_tests(pairs: Floats | None, names: tuple[str, str], study: Study) -> 
     """Who is positive by which of two tests, if the same patients were counted at one pair of thresholds."""
     if pairs is None or pairs.ndim > 2:
         return markup.NOTHING
-    who = ("Both", *(f"{name} alone" for name in names), "Neither")
+    who = ("Both", *(f"Only {name}" for name in names), "Neither")
     return by_group("The tests against the reference standard", "positive by", who, pairs.T, study)
 
 

@@ -68,6 +68,17 @@ def items(lines: Iterable[str], kind: str = "") -> Html:
     return _PIECES.items([line for line in lines if line], kind)
 
 
+def outline(lines: Iterable[str]) -> Html:
+    """A result's caption as a list. An indented line goes with the one above it."""
+    entries: list[str] = []
+    for line in lines:
+        if line.startswith(" ") and entries:
+            entries[-1] += f". {line.strip()}"
+        else:
+            entries.append(line.strip())
+    return items(entries)
+
+
 def facts(lines: Mapping[str, str], kind: str = "") -> Html:
     """A list of names and values. Those without a value are left out."""
     return _PIECES.facts([(name, text) for name, text in lines.items() if text], kind)

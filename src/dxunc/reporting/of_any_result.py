@@ -7,6 +7,7 @@ from dxunc import plot
 from dxunc.plot.computed import Computed
 from dxunc.reporting import markup, provenance
 from dxunc.results.base import BaseResult
+from dxunc.text.doubt import Doubt
 
 _MOST_ROWS = 200
 
@@ -18,10 +19,14 @@ def content(result: BaseResult, digits: int | None) -> markup.Content:
         figure = markup.figure(plot.result, result, size=(9, 4.6))
     study = Computed(result).study
     origin = getattr(result, "origin", None) if study is None else provenance.origin_of(study)
+    chosen = [note for note in table.notes if Doubt.of(note).kind == "chosen"]
     parts = {
-        "Results": markup.cautions(table.warnings, table.notes) + markup.table(replace(table, title="")) + figure,
+        "Results": markup.paragraph(" ".join(chosen), "summary")
+        + markup.cautions(table.warnings, table.notes)
+        + markup.table(replace(table, title=""))
+        + figure,
         "What they rest on": provenance.data(origin)
-        + markup.items(line.strip() for line in table.caption)
-        + markup.remarks(table.warnings, table.notes),
+        + markup.outline(table.caption)
+        + markup.remarks([*table.warnings, *chosen], table.notes),
     }
     return markup.Content(table.title, parts, table.warnings, origin)

@@ -63,7 +63,7 @@ def content(combination: Combination, digits: int | None) -> markup.Content:
         + _beside_each(combination, tests, digits)
         + markup.side_by_side(markup.figure(plot.combined, combination, size=(5, 4.8)), counted),
         "Data": provenance.data(combination.origin)
-        + markup.items(line.strip() for line in combination.contents().caption)
+        + markup.outline(combination.contents().caption)
         + markup.remarks(sections.serious(warnings, notes), notes),
         "Accuracy of the rule": sections.measures(combination, combination, digits),
         "Method and assumptions": sections.method(combination, wording.COUNTED_CELLS.format(cell="cell"), _JOINT),

@@ -86,7 +86,7 @@ def content(comparison: Comparison, digits: int | None) -> markup.Content:
         + markup.cautions(comparison.warnings, comparison.notes)
         + markup.side_by_side(markup.figure(plot.rocs, comparison, size=(5, 4.6)), pairs),
         "Data": provenance.data(origin)
-        + markup.items(line.strip() for line in table.caption)
+        + markup.outline(table.caption)
         + markup.remarks(comparison.warnings, comparison.notes),
         "Differences": markup.table(table) + forest,
         "Method and assumptions": markup.paragraph(_method(comparison))
