@@ -203,11 +203,12 @@ def counted(study: Study, threshold: float | None = None, *, level: float = 0.95
     counts = diagnostics.counts(study, threshold, level)
     warnings = doubts.announce(doubts.warnings(make_grid("accuracy", study, {"threshold": threshold})))
     notes = []
-    if study.fit is not None and not study.is_empirical:
+    has_model = not study.is_empirical
+    if has_model and study.fit is not None:
         total = sum(group.n for group in study.fit.groups.values())
         if left := int(total) - sum(count.n for count in counts):
             notes.append(f"{left:,} censored results could lie on either side of the threshold, and are not counted.")
-    columns = [name for name in diagnostics.Count._fields if name != "model" or not study.is_empirical]
+    columns = [name for name in diagnostics.Count._fields if name != "model" or has_model]
     records = [[getattr(count, name) for name in columns] for count in counts]
     rows = [
         [
@@ -219,7 +220,7 @@ def counted(study: Study, threshold: float | None = None, *, level: float = 0.95
         for c, record in zip(counts, records, strict=True)
     ]
     where = describe.rule(study, study.threshold if threshold is None else threshold)
-    title = "Counts" if study.is_empirical else "Model against counts"
+    title = "Model against counts" if has_model else "Counts"
     kind = "Wilson intervals" if study.design is None else "score intervals under the design"
     title += f", with {100 * level:g} % {kind}: {where}"
     caption = (

@@ -108,7 +108,7 @@ def test_ranges_follow_the_data():
 def test_every_axis_has_a_valid_range_or_is_refused(study):
     for axis in ("threshold", *STUDY_AXES):
         if axis.endswith(("diseased_mean", "diseased_sd")):
-            with pytest.raises(ValueError, match=f"no {axis} to vary"):
+            with pytest.raises(ValueError, match=f"{axis} has no meaning"):
                 dx.plot.default_range(study, axis)
         else:
             low, high = dx.plot.default_range(study, axis)

@@ -35,7 +35,7 @@ def _of_question(computed: Computed) -> Callable[..., Axes] | None:
     if computed.verb == "zones" and not axes:
         return plot.zones
     if computed.verb == "roc" and axes <= {"study"} and "AP" in result and computed.has(*asking.INTERVAL):
-        return None if computed.study is None or computed.study.is_table else plot.precision_recall
+        return None if computed.parts[0].study.is_table else plot.precision_recall
     if computed.verb == "combine" and not axes and computed.has(*asking.INTERVAL):
         rates = {"Se", "Sp"}, {"Se_both", "Sp_both", "Se_either", "Sp_either"}
         return plot.combined if any(names <= set(result) for names in rates) else None

@@ -7,7 +7,6 @@ from matplotlib.axes import Axes
 from matplotlib.ticker import PercentFormatter
 
 from dxunc.design.counted_curve import distinct_results
-from dxunc.model.direction import sign_of
 from dxunc.model.study import Study
 from dxunc.plot import asking, curves, labels, ranges, style
 from dxunc.plot.computed import Computed, Source
@@ -20,8 +19,10 @@ from dxunc.text.wording import option
 def _why_not_risks(study: Study) -> str:
     """Why the study's results cannot be predicted risks, or nothing if they can."""
     data = study.counted()
-    if study.is_table or sign_of(study.direction) < 0:
-        return "are yes or no" if study.is_table else "are positive when low"
+    if study.is_table:
+        return "are yes or no"
+    if study.sign < 0:
+        return "are positive when low"
     low, high = ranges.default_range(study, "threshold") if data is None else distinct_results(data)[[0, -1]]
     return f"run from {low:.4g} to {high:.4g}" if low < 0 or high > 1 else ""
 

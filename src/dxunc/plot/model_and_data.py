@@ -11,6 +11,7 @@ from dxunc.checks import Floats
 from dxunc.design.counted_curve import groups_of
 from dxunc.grid.group_curves import curves, quantiles
 from dxunc.model.direction import ties_go_up
+from dxunc.model.distribution import Distribution
 from dxunc.model.empirical import Empirical
 from dxunc.model.study import GROUPS, Study
 from dxunc.plot import asking, labels, ranges, style
@@ -41,9 +42,14 @@ def _stretch(points: Points, x: Floats) -> Floats:
     return {"linear": np.ones_like(x), "log": x, "symlog": np.hypot(x, points.linear_to)}[points.scale]
 
 
+def _families(study: Study) -> dict[str, Distribution]:
+    """The groups that have a density to draw, by name. Counted ones have none."""
+    return {} if study.is_empirical else {name: getattr(study, name) for name in GROUPS}
+
+
 def _group_words(study: Study, data: Study | None, name: str) -> str:
     group = getattr(study, name)
-    words = f"n {group.n:,.0f}" if study.is_empirical else f"{group.family()}, n {group.n:,.0f}"
+    words = f"{group.family()}, n {group.n:,.0f}" if _families(study) else f"n {group.n:,.0f}"
     if data is not None and study.categories is None:
         results = getattr(data, name)
         if censored := results.counts[results.censored != 0].sum():
@@ -78,6 +84,7 @@ def draw_groups(ax: Axes, study: Study, points: Points, headroom: float) -> str:
     """Draw the two groups in a frame `headroom` times as high as they are. Returns the words for that height."""
     x = points.values
     data = study.counted()
+    families = _families(study)
     tops = []
     if points.form == "categories":
         tops.append(_draw_categories(ax, study, x))
@@ -85,10 +92,10 @@ def draw_groups(ax: Axes, study: Study, points: Points, headroom: float) -> str:
         line = style.GROUP_STYLES[name]
         words = _group_words(study, data, name)
         if data is not None:
-            label = words if study.is_empirical else None
+            label = None if name in families else words
             tops.append(_draw_histogram(ax, getattr(data, name), points, line["color"], label))
-        if not study.is_empirical:
-            y = curves(getattr(study, name), x, study.transform).density * _stretch(points, x)
+        if name in families:
+            y = curves(families[name], x, study.transform).density * _stretch(points, x)
             ax.plot(x, y, label=words, **line)
             tops.append(min(np.nanmax(y), 3 * np.nanmax(y[6:])))  # a gamma density may be infinite at 0
     style.set_scale(ax, "x", points)
@@ -121,7 +128,7 @@ def densities(study: Study, threshold: float | None = None, *, span: Span = "par
         words = labels.setting(study, "threshold", threshold, with_unit=False)
         style.mark(ax, dividing_line(points, threshold, study.direction), words)
     style.legend(ax)
-    title = "The two groups" if study.is_empirical or study.fit is None else "The two groups over their data"
+    title = "The two groups over their data" if _families(study) and study.fit else "The two groups"
     subtitle = "; ".join(filter(None, [*cautions(warnings), labels.design(study)]))
     return style.label(ax, title, labels.axis(study, "x"), height, subtitle)
 
@@ -134,7 +141,7 @@ def _both_logarithmic(ax: Axes) -> None:
 
 def qq(study: Study, *, ax: Axes | None = None) -> Axes:
     """A fitted study's results against the model's quantiles. Censored results keep their ranks but are not drawn."""
-    if ranges.one_study(study).is_empirical:
+    if not _families(ranges.one_study(study)):
         raise ValueError("A Q-Q plot checks a family, and an empirical study has none. Fit one, or plot the densities.")
     if study.fit is None:
         how = phrase(python="Make it with dx.fit.", command="Give --data.", page="Upload your data.")

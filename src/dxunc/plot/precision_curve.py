@@ -6,28 +6,26 @@ from typing import Any
 import numpy as np
 from matplotlib.axes import Axes
 
-from dxunc.checks import Floats
 from dxunc.design.counted_curve import distinct_results
 from dxunc.grid.group_curves import landmarks
 from dxunc.model.direction import side_of
 from dxunc.model.study import Study
 from dxunc.plot import asking, ranges, style
 from dxunc.plot.computed import Computed, Source
-from dxunc.plot.ranges import Option
+from dxunc.plot.ranges import Option, Points
 from dxunc.results.base import BaseResult
 from dxunc.results.result import Result
 
 _MOST_STEPS = 1000
 
 
-def _thresholds(study: Study, most: int) -> Floats:
-    """Thresholds from the one that calls fewest results positive to the one that calls all."""
+def _points(study: Study, most: int) -> Points:
+    """Thresholds from the one that calls fewest results positive to the one that calls all. Counts go in steps."""
     if study.is_empirical:
         x = distinct_results(study)
-        x = x[np.unique(np.linspace(0, len(x) - 1, most).round().astype(int))]
-    else:
-        x = np.unique(landmarks(study, np.linspace(-3.2, 3.2, min(most, 300) // 2)))
-    return x[:: -study.sign]
+        kept = np.unique(np.linspace(0, len(x) - 1, most).round().astype(int))
+        return Points(x[kept][:: -study.sign], form="pre")
+    return Points(np.unique(landmarks(study, np.linspace(-3.2, 3.2, min(most, 300) // 2)))[:: -study.sign])
 
 
 def _draw_curve(ax: Axes, result: Result, look: Mapping[str, Any], name: str) -> None:
@@ -36,12 +34,10 @@ def _draw_curve(ax: Axes, result: Result, look: Mapping[str, Any], name: str) ->
     study = study.replace(direction=side_of(study.direction))  # so that each result is a step of the curve
     options = {axis: np.ravel(values)[0] for axis, values in result.request.grid.overrides().items()}
     options |= {"level": result.level, "method": result.method}
-    thresholds = _thresholds(study, 64 if result.method == "montecarlo" else _MOST_STEPS)
-    along = asking.evaluate("accuracy", study, ["Se", "PPV"], asking.INTERVAL, options, {"threshold": thresholds})
+    points = _points(study, 64 if result.method == "montecarlo" else _MOST_STEPS)
+    along = asking.evaluate("accuracy", study, ["Se", "PPV"], asking.INTERVAL, options, {"threshold": points.values})
     recall, *precision = along["Se"].value, *(along["PPV"].column(field) for field in asking.INTERVAL)
-    step = None
-    if study.is_empirical:  # the first precision holds from a recall of 0, as in the average precision's sum
-        step = "pre"
+    if points.step:  # the first precision holds from a recall of 0, as in the average precision's sum
         recall = np.r_[0, recall]
         precision = [np.r_[values[0], values] for values in precision]
     words = [name] if name else []
@@ -49,11 +45,11 @@ def _draw_curve(ax: Axes, result: Result, look: Mapping[str, Any], name: str) ->
         average = result["AP"]
         shown = (average.shown(field, (0,) * len(average.shape)) for field in asking.INTERVAL)
         words.append("average precision {} ({} to {})".format(*shown))
-    drawstyle = "steps-pre" if step else "default"
+    drawstyle = "steps-pre" if points.step else "default"
     ax.plot(recall, precision[0], drawstyle=drawstyle, label=": ".join(words) or "the test", **look)
     colour = look["color"] if name else style.BLUE
     band = "" if name else f"{100 * result.level:g} % interval at each threshold"
-    ax.fill_between(recall, *precision[1:], step=step, color=colour, alpha=0.16, linewidth=0, label=band)
+    ax.fill_between(recall, *precision[1:], step=points.step, color=colour, alpha=0.16, linewidth=0, label=band)
     prevalence = asking.prevalence_of(along)
     whose = "the sample's prevalence" if along.contents().at_prevalence else "the prevalence"
     chance = "" if name else f"no skill: {whose}, {prevalence:.3g}"
@@ -69,11 +65,11 @@ def precision_recall(study: Source, *, ax: Axes | None = None, **options: Option
     if isinstance(study, BaseResult):
         computed = Computed(study, **options)
     else:
-        for each in ranges.each_study(study):
-            ranges.check_varies(each, "threshold")
         computed = Computed(asking.evaluate("roc", study, ["AP"], asking.INTERVAL, options))
         asking.announce(computed.result.warnings)
     computed.of_question("roc")
+    for part in computed.parts:
+        ranges.check_varies(part.study, "threshold")
     computed.check_only("study")
     parts = computed.labelled_parts()
     ax = style.axes_or_new(ax)

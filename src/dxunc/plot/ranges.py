@@ -13,11 +13,11 @@ from dxunc.design.counted_curve import distinct_results
 from dxunc.grid.axes import make_grid
 from dxunc.grid.group_curves import quantiles
 from dxunc.model.assay import Assay
-from dxunc.model.axes import ANOTHER_ASSAY_AXES, ASSAY_AXES, POSITION, PRIOR_AXES, STUDY_AXES
+from dxunc.model.axes import ANOTHER_ASSAY_AXES, ASSAY_AXES, POSITION, PRIOR_AXES, STUDY_AXES, check_names
 from dxunc.model.direction import ties_go_up
 from dxunc.model.distribution import Distribution
 from dxunc.model.empirical import Empirical
-from dxunc.model.study import GROUPS, Study, not_for_a_table
+from dxunc.model.study import GROUPS, Study
 from dxunc.plot import labels
 from dxunc.text.wording import option
 
@@ -138,7 +138,7 @@ def default_range(study: Study, axis: str, span: str = "partial", **fixed: Optio
     if axis == "n_qc":
         return 2.0 if full else 5.0, max(1000.0 if full else 200.0, getattr(study.assay, "n", None) or 0)
     if axis in (*ASSAY_AXES, *ANOTHER_ASSAY_AXES):
-        spread, level = _spread(study, study.nondiseased if study.is_empirical else groups[1])
+        spread, level = _spread(study, groups[1] if isinstance(groups[1], Distribution) else study.nondiseased)
         return _assay_range(axis, setting.assay, spread, abs(next(iter(places), 0)) or level, full)
     total = groups[0].n + groups[1].n
     if axis == "n":
@@ -165,12 +165,8 @@ def check_varies(study: Study, axis: str) -> None:
     """Refuse an axis that the study does not have."""
     if study.is_table and axis in ("threshold", "rule_out", "rule_in"):
         raise ValueError(f"A 2 x 2 table has no threshold to vary. Use {option('vs', 'prior')}, or 'n'.")
-    if study.is_table and axis in ANOTHER_ASSAY_AXES:
-        raise ValueError("A 2 x 2 table has no results that another assay could shift. Give the measured results.")
-    if study.is_table and axis in ASSAY_AXES:
-        raise ValueError(not_for_a_table(axis))
-    if study.is_empirical and axis in _PARAMETERS:
-        raise ValueError(f"An empirical study has no {axis} to vary. Choose another axis, or fit a family.")
+    if axis in STUDY_AXES and axis != "n_qc":  # whether that has a meaning depends on the other overrides
+        check_names("accuracy", study, ["threshold", axis])
 
 
 def is_logarithmic(axis: str, low: float, high: float) -> bool:

@@ -26,6 +26,7 @@ from dxunc.text.doubt import Doubt
 from dxunc.text.table import printable
 
 _MOST_MARKS = 12
+_UNDER_A_MODEL = {"color": style.ORANGE, "linewidth": 1.4, "zorder": 1.8}
 
 
 def _default_marks(study: Study, data: Study | None, options: Mapping[str, Option]) -> Floats:
@@ -64,12 +65,11 @@ def _other_assays_curve(study: Study, given: Mapping[str, Option]) -> list[Float
     return [1 - rates["Sp"].value, rates["Se"].value]
 
 
-def _counted_curve(data: Study, result: Result) -> CountedCurve:
+def _counted_curve(result: Result) -> CountedCurve:
     """The curve, with the sizes that its band takes: those of the question, or under a design the effective ones."""
+    data = result.study
     curve = CountedCurve.of(data).thinned(2000)
     design = data.design
-    if not result.study.is_empirical:
-        return curve
     setting = result.request.grid.setting()
     sizes: list[Any] = [np.ravel(group.n)[0] for group in (setting.diseased, setting.nondiseased)]
     if design is not None:
@@ -84,37 +84,47 @@ def _counted_curve(data: Study, result: Result) -> CountedCurve:
     return CountedCurve(*(group._replace(n=n) for group, n in zip(curve, sizes, strict=True)))
 
 
+def _draw_counted(
+    ax: Axes, curve: CountedCurve, result: Result, look: Mapping[str, Any], name: str, band: str | None
+) -> None:
+    """The counted curve, and its band under the words `band` unless that is None."""
+    ax.plot(curve.nondiseased.rate, curve.diseased.rate, label=name, **look)
+    if band is not None:
+        rates = np.linspace(0, 1, 501)
+        colour = style.BLUE if look is style.PARTS["combined"] else look["color"]
+        ax.fill_between(rates, *curve.band(rates, result.level), color=colour, alpha=0.16, linewidth=0, label=band)
+
+
 def _draw_study(ax: Axes, result: Result, look: Mapping[str, Any] | None = None, name: str = "") -> None:
-    """One study's curves and marks. Among several studies it has a `look` and a `name`, and only one curve."""
-    study, grid = result.study, result.request.grid
-    given = {axis: np.ravel(values)[0] for axis, values in grid.overrides().items() if axis != "threshold"}
+    """One study's curves and marks. Among several studies it has a `look` and a `name`, and only its first curve."""
+    study = result.study
+    given = {axis: np.ravel(values)[0] for axis, values in result.request.grid.overrides().items()}
+    del given["threshold"]
     data = ranges.observed(study, given)
-    main = look or style.PARTS["combined"]
+    has_model = not study.is_empirical
+    has_threshold = not study.is_table
     is_noisier = any(given.get(axis) for axis in ADDED_AXES)
+    main = look or style.PARTS["combined"]
     if is_noisier:
         other = look or style.PARTS["sampling"]
         ax.plot(*_other_assays_curve(study, given), label=name or "with the other assay", **other)
-    if not study.is_empirical and not (look and is_noisier):
+    if has_model and not (look and is_noisier):
         ax.plot(*rates_along(_moved(study, given)), label=name or "model", **main)
-    if data is not None and not (look and (is_noisier or not study.is_empirical)):
-        curve = _counted_curve(data, result)
-        line = main if study.is_empirical else {"color": style.ORANGE, "linewidth": 1.4, "zorder": 1.8}
-        ax.plot(curve.nondiseased.rate, curve.diseased.rate, label=name or "counted", **line)
+    if data is not None and not (look and (is_noisier or has_model)):
+        band = None
         # No one size stands for the error of partial verification, so that has intervals and no band.
-        if not (study.is_table or is_noisier or getattr(study.design, "tested", None) is not None):
-            rates = np.linspace(0, 1, 501)
-            colour = style.BLUE if line is main and not look else line["color"]
-            words = f"its {100 * result.level:g} % band" + ("" if study.assay is None else ", of sampling")
-            band = curve.band(rates, result.level)
-            ax.fill_between(rates, *band, color=colour, alpha=0.16, linewidth=0, label="" if look else words)
-    if look:
-        _draw_marks(ax, result, look["color"], "")
-    else:
-        where = "" if study.is_table else " at a threshold"
-        _draw_marks(ax, result, style.BLUE, f"{100 * result.level:g} % intervals{where}")
+        if has_threshold and not is_noisier and getattr(study.design, "tested", None) is None:
+            of_what = "" if study.assay is None else ", of sampling"
+            band = "" if look else f"its {100 * result.level:g} % band{of_what}"
+        if has_model:
+            _draw_counted(ax, CountedCurve.of(data).thinned(2000), result, _UNDER_A_MODEL, "counted", band)
+        else:
+            _draw_counted(ax, _counted_curve(result), result, main, name or "counted", band)
+    words = f"{100 * result.level:g} % intervals" + (" at a threshold" if has_threshold else "")
+    _draw_marks(ax, result, look["color"] if look else style.BLUE, "" if look else words, named=has_threshold)
 
 
-def _draw_marks(ax: Axes, result: Result, colour: str, words: str) -> None:
+def _draw_marks(ax: Axes, result: Result, colour: str, words: str, named: bool) -> None:
     marks = np.ravel(result.request.grid.overrides()["threshold"])
     kept = np.argsort(marks)[:: -(-len(marks) // _MOST_MARKS)]
     se, sp = ([np.ravel(result[name].column(field))[kept] for field in asking.INTERVAL] for name in ("Se", "Sp"))
@@ -122,7 +132,7 @@ def _draw_marks(ax: Axes, result: Result, colour: str, words: str) -> None:
     ax.vlines(1 - sp[0], se[1], se[2], color=colour)
     ax.plot(1 - sp[0], se[0], "o", color=colour, markersize=4, label="_thresholds")
     last = np.full(2, np.inf)
-    for mark, x, y in () if result.study.is_table else zip(marks[kept], 1 - sp[0], se[0], strict=True):
+    for mark, x, y in zip(marks[kept], 1 - sp[0], se[0], strict=True) if named else ():
         if np.any(abs((x, y) - last) > (0.12, 0.05)):  # a label that would cover the last one is left out
             text = printable(labels.grades(result.study).get(mark, f"{mark:.4g}"))
             ax.annotate(text, (x, y), (7, -12), textcoords="offset points", fontsize=9, color=colour, parse_math=False)

@@ -15,6 +15,7 @@ from dxunc.design.threshold import BestThreshold, best_threshold
 from dxunc.model.measures import Measure, select
 from dxunc.model.study import Study
 from dxunc.propagation.intervals import Fields
+from dxunc.reporting import wording
 from dxunc.reporting.settings import Settings
 from dxunc.results.estimate import Estimate
 from dxunc.results.result import Result
@@ -40,9 +41,7 @@ class Findings(NamedTuple):
 def is_yes_or_no(study: Study) -> bool:
     """Whether the results are only 0 and 1, so that there is no threshold to speak of."""
     scale = study.categories
-    return study.is_table or (
-        scale is not None and list(scale) == [0, 1] and study.direction == "higher" and study.threshold == 1
-    )
+    return scale is not None and set(scale) <= {0, 1} and study.direction == "higher" and study.threshold == 1
 
 
 def tabulated(study: Study, settings: Settings) -> tuple[Measure, ...]:
@@ -74,7 +73,7 @@ def _counted_best(study: Study, settings: Settings) -> BestThreshold | None:
     if study.chosen is None:
         is_wanted = _is_youdens(data, study.threshold)
     else:
-        is_wanted = study.chosen.rule == "best" and not study.is_empirical
+        is_wanted = study.chosen.rule == "best" and not wording.is_corrected(study)
     with doubts.held_back():
         return best_threshold(data, level=settings.level_of(study), seed=settings.seed) if is_wanted else None
 
@@ -82,7 +81,7 @@ def _counted_best(study: Study, settings: Settings) -> BestThreshold | None:
 def _accuracy(study: Study, settings: Settings) -> Result:
     """The result at the threshold. It is computed as an axis, so that the report's curve shares its compilation."""
     measures = all_measures(study, settings)
-    if not study.is_table and study.chosen is None and settings.method_of(study) != "montecarlo":
+    if not is_yes_or_no(study) and study.chosen is None and settings.method_of(study) != "montecarlo":
         along = settings.ask("accuracy", study, measures, threshold=[study.threshold], **settings.parameters)
         if not along.found:  # these doubts would speak of an axis
             grid = along.request.grid

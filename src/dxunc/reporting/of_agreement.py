@@ -120,9 +120,7 @@ def content(study: Study, settings: Settings, date: str) -> markup.Content:
     if not is_yes_or_no(study):
         lines.append(f"Results are {sentences.rule(study)}")
         figure = markup.figure(_groups, study)
-    about = wording.METHODS[agreement.method]
-    if study.is_empirical:
-        about = {"calibrated": _COUNTED, "exact": _EXACT}.get(agreement.method, about)
+    about = sections.about_method(study, agreement.method, counted=_COUNTED, exact=_EXACT)
     parts = {
         "Summary": sections.summary(paragraphs, warnings, notes)
         + markup.side_by_side(counts.cross_table(study, "comparator", _GROUPS), figure),

@@ -66,7 +66,9 @@ def content(combination: Combination, digits: int | None) -> markup.Content:
         + markup.outline(combination.contents().caption)
         + markup.remarks(sections.serious(warnings, notes), notes),
         "Accuracy of the rule": sections.measures(combination, combination, digits),
-        "Method and assumptions": sections.method(combination, wording.COUNTED_CELLS.format(cell="cell"), _JOINT),
+        "Method and assumptions": sections.method(
+            combination, _JOINT, counted=wording.COUNTED_CELLS.format(cell="cell")
+        ),
         wording.CHECKLIST: provenance.stard("threshold", "methods", "estimates", *filter(held.get, held)),
     }
     title = "Two tests combined: {} and {}".format(*combination.names)

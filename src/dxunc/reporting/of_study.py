@@ -47,7 +47,7 @@ def _accuracy(accuracy: Result, names: Sequence[str], settings: Settings) -> Htm
     if "NB" in names:
         options = settings.beyond_proportions(study)
         figures.append(markup.figure(plot.decision_curve, study, predicted_risk=False, **options))
-    corrected = wording.CORRECTED if study.chosen is not None and study.is_empirical else ""
+    corrected = wording.CORRECTED if wording.is_corrected(study) else ""
     return (
         markup.paragraph(corrected)
         + sections.measures(accuracy, names, settings.digits)
@@ -105,9 +105,9 @@ def _posterior(study: Study, settings: Settings) -> tuple[Html, Sequence[Doubt],
 
 
 def _about_posterior(accuracy: Result) -> str:
-    if accuracy.study.is_empirical:
-        return wording.SMOOTHED if accuracy.study.categories is None else ""
-    return wording.RELIABILITY if accuracy.method == "calibrated" else ""
+    """A short scale's probabilities are counted like the rest, and need no word."""
+    key = wording.basis(accuracy.study).key("calibrated" if accuracy.method == "exact" else accuracy.method)
+    return wording.OF_POSTERIOR.get(key, "") if accuracy.study.categories is None else ""
 
 
 def _compile_posterior(study: Study, settings: Settings) -> None:
@@ -173,7 +173,7 @@ def content(study: Study, settings: Settings, date: str) -> markup.Content:
         "Probability of disease": posterior,
         "Which input dominates": parts_of_variance.result(),
         "Checks of the fit": _fit(study, settings),
-        "Method and assumptions": sections.method(accuracy, wording.COUNTED, _about_posterior(accuracy)),
+        "Method and assumptions": sections.method(accuracy, _about_posterior(accuracy)),
         wording.CHECKLIST: provenance.stard("threshold", "methods", "estimates", *filter(held.get, held)),
         wording.TO_REPRODUCE: sections.reproduce(
             study.replace(accepted=accuracy.study.accepted), settings, names, date

@@ -12,6 +12,7 @@ from dxunc.model.study import Study
 from dxunc.plot import by_subgroup, roc_curve, style
 from dxunc.plot.by_subgroup import BySubgroup
 from dxunc.reporting import counts, markup, of_any_result, provenance, sections, sentences, wording
+from dxunc.reporting.findings import is_yes_or_no
 from dxunc.reporting.markup import Html
 from dxunc.reporting.settings import Settings
 from dxunc.results import describe
@@ -44,14 +45,21 @@ def _listed(words: list[str]) -> str:
     return f"{', '.join(words[:-1])} and {words[-1]}" if words[1:] else words[0]
 
 
+def _places(answers: BySubgroup) -> dict[Any, str]:
+    """Each subgroup's threshold in words, unless its test is a plain yes or no."""
+    studies = {label: answers.studies[label].replace(threshold=x) for label, x in (answers.thresholds or {}).items()}
+    return {
+        label: sentences.place(study, study.threshold)
+        for label, study in studies.items()
+        if study.threshold is not None and not is_yes_or_no(study)
+    }
+
+
 def _rule(answers: BySubgroup) -> str:
     """Which results are positive, in each subgroup if that differs."""
-    if answers.thresholds is None or _first(answers).is_table:
+    rules = {label: f"{POSITIVE[answers.studies[label].direction]} {x}" for label, x in _places(answers).items()}
+    if not rules:
         return ""
-    rules = {
-        label: f"{POSITIVE[study.direction]} {sentences.place(study, answers.thresholds[label])}"
-        for label, study in answers.studies.items()
-    }
     if len(set(rules.values())) == 1:
         return f"A result was positive {next(iter(rules.values()))}."
     return f"A result was positive {_listed([f'{rule} for “{label}”' for label, rule in rules.items()])}."
@@ -114,9 +122,8 @@ def _table(answers: BySubgroup, digits: int | None) -> Html:
         "Diseased": [f"{study.diseased.n:,.0f}" for study, _ in columns.values()],
         "Nondiseased": [f"{study.nondiseased.n:,.0f}" for study, _ in columns.values()],
     }
-    if answers.thresholds is not None and not _first(answers).is_table:
-        places = [sentences.place(answers.studies[label], x) for label, x in answers.thresholds.items()]
-        lines["Threshold"] = [*places, ""][: len(columns)]
+    if places := _places(answers):
+        lines["Threshold"] = [*places.values(), ""][: len(columns)]
     is_sampled = _first(answers).prevalence is None and not _has_prior(answers)
     if is_sampled:
         lines["Prevalence in the sample"] = [f"{100 * study.sample_prevalence:.3g} %" for study, _ in columns.values()]
@@ -178,7 +185,7 @@ def _page(answers: BySubgroup, digits: int | None) -> markup.Content:
         curves = markup.figure(_curves, answers, size=(5, 4.6))
     counted = _cross_table(answers)
     method = next(iter(answers.parts.values()))[answers.names[-1]].method
-    about = wording.COUNTED if first.is_empirical and method == "calibrated" else wording.METHODS[method]
+    about = sections.about_method(first, method)
     lines = [f"{label}: {'; '.join(describe.study_lines(study))}" for label, study in answers.studies.items()]
     if answers.adjusted is not None:
         lines = list(answers.adjusted.contents().caption)

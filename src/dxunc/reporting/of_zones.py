@@ -137,7 +137,7 @@ def of_result(result: Result, digits: int | None) -> markup.Content:
         "Data": sections.data(result, "", warnings, notes),
         "All measures": sections.measures(result, result, digits)
         + markup.paragraph(_DECIDED if "Se_decided" in result else "", "small"),
-        "Method and assumptions": sections.method(result, wording.COUNTED_CELLS.format(cell="zone")),
+        "Method and assumptions": sections.method(result, counted=wording.COUNTED_CELLS.format(cell="zone")),
         wording.CHECKLIST: provenance.stard("threshold", "methods", "estimates", *filter(held.get, held)),
     }
     return markup.Content(sections.title("Rule-out and rule-in thresholds", study), parts, warnings, origin)

@@ -123,8 +123,7 @@ def sampling(study: Study) -> str:
 
 def assumptions(study: Study) -> list[str]:
     """What the intervals take for granted. `study` is a result's, whose assay is read as the method reads it."""
-    said = [] if study.is_empirical else [wording.STATED_FAMILY]
-    said.append(sampling(study))
+    said = [wording.basis(study).assumption, sampling(study)]
     if (assay := study.assay) is not None:
         if assay.b0 or assay.b1:
             said.append(wording.READINGS[study.acts_on()])
@@ -133,10 +132,15 @@ def assumptions(study: Study) -> list[str]:
     return said
 
 
-def method(result: Result, counted: str, *further: str) -> Html:
-    """The method and its assumptions. `counted` describes the default method for counted results."""
+def about_method(study: Study, method: str, **instead: str) -> str:
+    """A method in a paragraph. A page may have other words `instead` for some keys of `wording.METHODS`."""
+    return (wording.METHODS | instead)[wording.basis(study).key(method)]
+
+
+def method(result: Result, *further: str, **instead: str) -> Html:
+    """The method and its assumptions, with any `further` ones."""
     study = result.study
-    about = counted if study.is_empirical and result.method == "calibrated" else wording.METHODS[result.method]
+    about = about_method(study, result.method, **instead)
     if result.method == "montecarlo":
         about += f" {result.request.method_text()}."
     of_prevalence = wording.SAMPLED_PREVALENCE if study.prevalence is None else ""

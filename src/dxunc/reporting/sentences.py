@@ -94,7 +94,7 @@ def rule(study: Study) -> str:
 def both_rates(accuracy: Result, digits: int | None, names: Iterable[str] = wording.RATES.values()) -> str:
     """The test with its Se and Sp under the two names. Those of a chosen threshold are the corrected ones."""
     study = accuracy.study
-    is_corrected = study.chosen is not None and study.is_empirical
+    is_corrected = wording.is_corrected(study)
     counted = [f"{right:,.0f} of {n:,.0f}" for right, n in _plain_counts(study)]
     if is_corrected or not counted:
         counted = ["", ""]
@@ -111,7 +111,7 @@ def both_rates(accuracy: Result, digits: int | None, names: Iterable[str] = word
 
 def corrected(study: Study) -> str:
     """What to add after saying that a threshold was chosen. Fitted families have no correction."""
-    return ", and the values are corrected for that" if study.is_empirical else ""
+    return ", and the values are corrected for that" if wording.basis(study).corrects else ""
 
 
 def choice(study: Study) -> str:
@@ -171,8 +171,8 @@ def _design(study: Study, with_effects: bool) -> str:
 def method(result: Result, with_area: bool = False, with_effects: bool = True) -> str:
     """How the groups were described, and how the intervals were formed."""
     study = result.study
+    how = wording.IN_BRIEF[wording.basis(study).key(result.method)]
     if study.is_empirical:
-        how = wording.IN_BRIEF["counted" if result.method == "calibrated" else result.method]
         if with_area:
             how += ", and that of the AUC by DeLong's method"
         if with_area and study.design is not None:
@@ -183,7 +183,7 @@ def method(result: Result, with_area: bool = False, with_effects: bool = True) -
         model += " after a transform"
     if (poor := study.poor_fit) is not None:
         model += f", which fits poorly: the counted AUC is {poor.auc if study.sign > 0 else 1 - poor.auc:.3f}"
-    return f"The groups were modelled as {model}. Intervals are by {wording.IN_BRIEF[result.method]}."
+    return f"The groups were modelled as {model}. Intervals are by {how}."
 
 
 def _size(percent: float, at_threshold: float, is_relative: bool, unit: str | None) -> str:

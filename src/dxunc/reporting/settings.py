@@ -124,7 +124,7 @@ class Settings:
         study = self.with_prior(study)
         threshold = self.threshold
         if isinstance(threshold, str | BestThreshold):
-            return choose(study, threshold, level=self.level_of(study), seed=self.seed if study.is_empirical else None)
+            return choose(study, threshold, level=self.level_of(study), seed=self.seed)
         if np.ndim(threshold):
             raise ValueError("threshold must be one number here, not a list.")
         if threshold is None and study.threshold is None:

@@ -1,5 +1,9 @@
 """The report's fixed words: names of columns, the methods and their assumptions, and the STARD items."""
 
+from typing import NamedTuple
+
+from dxunc.model.study import Study
+
 DISCLAIMER = "dxunc is a research and quality-management tool, not a medical device."
 CHECKLIST = "Reporting checklist (STARD 2015)"
 TO_REPRODUCE = "To reproduce this report"
@@ -49,17 +53,17 @@ METHODS = {
         "Propagation of distributions (JCGM 101): seeded draws of each group's parameters from their pivots, of "
         "the prevalence from a beta distribution, and of measurement errors from a scaled t distribution."
     ),
+    "counted": (
+        "Sensitivity and specificity are counted. An interval runs between the measure's extremes as the two rates, a "
+        "counted prevalence and any shared error of the assay vary together within the level. For counts alone, that "
+        "is Wilson's score interval of a rate and Koopman's of a likelihood ratio. The AUC has DeLong's interval on "
+        "the logit scale."
+    ),
     "exact": (
         "Each measure is a counted proportion, and has Clopper and Pearson's interval, which covers at least as often "
         "as its level says. Curves, the AUC and the probability of disease after a result have score intervals."
     ),
 }
-COUNTED = (
-    "Sensitivity and specificity are counted. An interval runs between the measure's extremes as the two rates, a "
-    "counted prevalence and any shared error of the assay vary together within the level. For counts alone, that is "
-    "Wilson's score interval of a rate and Koopman's of a likelihood ratio. The AUC has DeLong's interval on the logit "
-    "scale."
-)
 COUNTED_CELLS = (
     "Each group's share in each {cell} is counted. An interval runs between the measure's extremes as those shares, a "
     "counted prevalence and any shared error of an assay vary together within the level (Pearson's region). For counts "
@@ -69,8 +73,10 @@ CORRECTED = (
     "The threshold was chosen from these data, so every value and limit in the table is corrected for that. The "
     "curves are as counted."
 )
-RELIABILITY = "The interval of the probability of disease comes from the second-order reliability method."
-SMOOTHED = "The probability of disease comes from a penalised-spline estimate of the likelihood ratio."
+OF_POSTERIOR = {
+    "calibrated": "The interval of the probability of disease comes from the second-order reliability method.",
+    "counted": "The probability of disease comes from a penalised-spline estimate of the likelihood ratio.",
+}
 READINGS = {
     "parameters": (
         "The assay's uncertainty at the threshold or result acts on each mean and SD independently, as an error that "
@@ -145,3 +151,33 @@ STARD_TO_ADD = (
     "19 to 22: who never entered the data, the participants' characteristics, and the time between the tests",
     "25 to 30: adverse events, limitations, implications, registration, protocol and funding",
 )
+
+
+class Basis(NamedTuple):
+    """What a page says of the way in which the groups are described.
+
+    Attributes:
+        default_method: The key of the default intervals in `IN_BRIEF` and `METHODS`.
+        assumption: What that description takes for granted.
+        corrects: Whether the measures at a threshold that was chosen from the data are corrected for that.
+    """
+
+    default_method: str
+    assumption: str
+    corrects: bool
+
+    def key(self, method: str) -> str:
+        return self.default_method if method == "calibrated" else method
+
+
+COUNTS = Basis("counted", "", corrects=True)
+FAMILIES = Basis("calibrated", STATED_FAMILY, corrects=False)
+
+
+def basis(study: Study) -> Basis:
+    return COUNTS if study.is_empirical else FAMILIES
+
+
+def is_corrected(study: Study) -> bool:
+    """Whether the study's threshold was chosen from its data, and its measures there allow for that."""
+    return study.chosen is not None and basis(study).corrects
