@@ -6,6 +6,7 @@ from matplotlib.axes import Axes
 
 from dxunc import checks, plot
 from dxunc.comparison.screening import Screen
+from dxunc.design.two_thresholds import BestZones
 from dxunc.model.measures import Measures
 from dxunc.plot import asking, curves, forests, labels, maps, style
 from dxunc.plot.computed import Computed
@@ -52,6 +53,8 @@ def result(result: BaseResult, measure: Measures = None, field: str | None = Non
         raise TypeError(
             f"result must be what a question such as dx.accuracy returned, but is {checks.short_repr(result)}."
         )
+    if isinstance(result, BestZones) and not result.axes and measure is None and field is None:
+        result = result.zones
     computed = Computed(result)
     if measure is None and field is None and (draw := _of_question(computed)) is not None:
         return draw(result, ax=ax)

@@ -4,6 +4,7 @@ import pkgutil
 
 from dxunc import checks
 from dxunc.catalogue import QUESTIONS
+from dxunc.design.two_thresholds import BestZones
 from dxunc.reporting import markup, of_any_result
 from dxunc.results.base import BaseResult
 from dxunc.results.result import Result, ResultOfStudies
@@ -33,6 +34,8 @@ _PAGES = {
 
 def content(result: object, digits: int | None) -> markup.Content:
     """The sections of the result's report. Only the module that writes them is loaded."""
+    if isinstance(result, BestZones) and not result.axes:
+        result = result.zones
     kind = type(result).__name__
     if kind in _PAGES:
         return pkgutil.resolve_name(f"dxunc.reporting.{_PAGES[kind]}")(result, digits)

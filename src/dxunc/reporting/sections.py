@@ -19,7 +19,7 @@ from dxunc.text.doubt import Doubt
 from dxunc.text.table import Table
 
 _SAID_ELSEWHERE = ("design_effect", "chosen")
-_WEIGHTY = ("published", "direction")
+_WEIGHTY = ("published", "direction", "no_grey_zone")
 """The kinds of note that a reader must see beside the summary."""
 
 
@@ -37,6 +37,8 @@ def assay_share(estimate: Estimate, index: tuple[int, ...] = ()) -> float:
 def with_limits(estimate: Estimate, digits: int | None, index: tuple[int, ...] = ()) -> str:
     """Such as "24.0 (20.4 to 28.2)"."""
     value, lower, upper = (estimate.shown(field, index, digits) for field in ("value", "lower", "upper"))
+    if value == lower == upper == "undefined":
+        return value
     return f"{value} ({lower} to {upper})".replace("inf", "∞")
 
 
