@@ -73,7 +73,11 @@ def test_a_report_from_data_says_where_they_came_from_and_reproduces(data, tmp_p
 @pytest.mark.parametrize("family", ["empirical", pytest.param("normal", marks=pytest.mark.slow), None])
 def test_a_report_made_in_python_has_a_command_that_reproduces_it(data, family):
     groups = dx.read_groups("my data.csv", "marker", "status", "case", where="age>=18", missing=[-9, "lost"])
-    fields = {"assay": dx.Assay(0.7, 0.01, 30), "prevalence": dx.Prevalence(0.1, n=400), "unit": "mg/dL"}
+    fields = {
+        "assay": dx.Assay(0.7, 0.01, 30, acts_on="value"),
+        "prevalence": dx.Prevalence(0.1, n=400),
+        "unit": "mg/dL",
+    }
     study = dx.fit(groups, family=family, **fields) if family else dx.from_counts(tp=18, fp=0, fn=2, tn=40)
     page = dx.report(study, threshold=110 if family else None, date="2026-03-31")
     assert text_of(made_again(page)) == text_of(page)
@@ -110,7 +114,7 @@ def test_a_fitted_study_and_hostile_text(cli, tmp_path):
         assay=dx.Assay(0.1),
     )
     with pytest.warns(dx.DxuncWarning):
-        page = dx.report(study, tmp_path / "r.html", threshold=2, digits=3)
+        page = dx.report(study, tmp_path / "r.html", threshold=2, digits=3, method="published")
     assert (tmp_path / "r.html").read_text(encoding="utf-8") == page
     assert "<script" not in page
     assert "<b>" not in page

@@ -123,8 +123,9 @@ def test_studies_that_were_given_one_by_one_have_no_joint_answer():
 @pytest.mark.slow
 def test_a_sample_size_and_a_least_cost_threshold_show_what_they_rest_on(report):
     text = report(f"design size {COLUMNS} --value glucose --threshold 126 --measure Se --width 0.1 --report")
-    assert "126" in text
-    assert f"{np.mean(PATIENTS.glucose[ILL] >= 126):.3f}" in text
+    shown = re.search(r"positive at or above 126; Se ([\d.]+), Sp ([\d.]+\d)", text).groups()
+    rates = np.mean(PATIENTS.glucose[ILL] >= 126), np.mean(PATIENTS.glucose[~ILL] < 126)
+    assert tuple(map(float, shown)) == pytest.approx(rates, abs=5e-4)
     study = dx.fit(PATIENTS, value="glucose", label="diabetes", diseased="yes")
     page = dx.report(dx.design.best_threshold(study, dx.design.expected_cost(false_negative=5, false_positive=1)))
     assert "false negative 5, false positive 1" in text_of(page)

@@ -17,6 +17,7 @@ from .maps import contour as contour
 from .maps import heatmap as heatmap
 from .method_comparisons import bland_altman as bland_altman
 from .method_comparisons import drift as drift
+from .method_comparisons import impact as impact
 from .method_comparisons import method_comparison as method_comparison
 from .model_and_data import densities as densities
 from .model_and_data import precision_profile as precision_profile

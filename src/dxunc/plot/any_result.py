@@ -13,6 +13,17 @@ from dxunc.plot.computed import Computed
 from dxunc.results.base import BaseResult
 from dxunc.subgroups.result import Adjusted
 
+_OF_LABORATORY = {
+    "Impact": "impact",
+    "LotChanges": "drift",
+    "MethodComparison": "method_comparison",
+    "Misclassification": "misclassification",
+    "Precision": "nested_precision",
+    "PrecisionLevels": "nested_precision",
+    "Profile": "precision_profile",
+}
+"""The plot of each class of a laboratory's results that has one."""
+
 
 def _ranges(computed: Computed, ax: Axes) -> Axes:
     """Decision ranges along their longest axis, each as a band."""
@@ -55,6 +66,8 @@ def result(result: BaseResult, measure: Measures = None, field: str | None = Non
         )
     if isinstance(result, BestZones) and not result.axes and measure is None and field is None:
         result = result.zones
+    if measure is None and field is None and (name := _OF_LABORATORY.get(type(result).__name__)):
+        return getattr(plot, name)(result, ax=ax)
     computed = Computed(result)
     if measure is None and field is None and (draw := _of_question(computed)) is not None:
         return draw(result, ax=ax)

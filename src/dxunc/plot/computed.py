@@ -239,7 +239,8 @@ def _position(grid: Grid) -> str:
 
 
 def _circumstances(result: Result, uncertain: bool) -> list[str]:
-    grid, study = result.request.grid, result.study
+    grid = result.request.grid
+    study = result.study
     said = [_position(grid)]
     said += [labels.setting(study, name, value) for name, value in grid.fixed.items() if name not in POSITION.values()]
     if study.is_empirical:

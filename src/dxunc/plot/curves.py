@@ -127,7 +127,8 @@ def draw(
     series = series_of(computed, rows, vs)
     kind = next((name for name, shown in KINDS.items() if shown == tuple(fields)), "field")
     if series[1:] and kind != "interval":  # three lines for each would be a tangle
-        kind, fields = "field", fields[:1]
+        kind = "field"
+        fields = fields[:1]
     heights = [[line.cut(computed.column(line.row, name)) for name in fields] for line in series]
     ax = style.axes_or_new(ax)
     name = "" if rows[1:] else computed.name(rows[0])
@@ -150,13 +151,16 @@ def draw(
         counted = _draw_data(ax, computed.result, vs, points) if kind == "interval" and not series[1:] else []
         frame(main, [*others, *counted], "interval" if kind == "interval" or np.any(main < 0) else "uncertainty")
         if kind == "field":
-            what, y_label = f": {labels.field(fields[0])}", labels.column(computed.study, fields[0])
+            what = f": {labels.field(fields[0])}"
+            y_label = labels.column(computed.study, fields[0])
         elif series[1:]:
-            what, y_label = f" with {computed.level}intervals", name
+            what = f" with {computed.level}intervals"
+            y_label = name
             for drawn, look, x in zip(heights, looks, places, strict=False):
                 draw_interval(ax, x, drawn, look["color"])
         else:
-            what, y_label = " with its interval", name
+            what = " with its interval"
+            y_label = name
             draw_interval(ax, points, heights[0], style.BLUE, f"{computed.level}interval")
     if mark is not None:
         style.mark(ax, checks.number(vs, mark), labels.setting(computed.study, vs, mark, with_unit=False))
@@ -263,7 +267,8 @@ def _frame(
         )
         style.plain_log_ticks(ax.yaxis)
         return
-    low, high = everything.min() if kind == "interval" else 0.0, everything.max()
+    low = everything.min() if kind == "interval" else 0.0
+    high = everything.max()
     typical = np.quantile(everything if kind == "interval" else finite, 0.93)
     if not whole and (is_ratio or high > 1 or kind != "interval") and high - low > 6 * (typical - low) > 0:
         high = low + 3 * (typical - low)

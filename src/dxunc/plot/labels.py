@@ -103,9 +103,7 @@ def grades(study: Study | None) -> dict[float, str]:
     """The words that a study's results stand for, by their number, if they were read as words."""
     if study is not None and study.is_table:
         return {0: "negative", 1: "positive"}
-    origin = None if study is None or study.fit is None else study.fit.data.origin
-    order = None if origin is None else origin.options.get("order")
-    return dict(enumerate(map(str.strip, order.split(",")))) if order else {}
+    return {} if study is None or study.fit is None else dict(enumerate(study.fit.data.order))
 
 
 def setting(study: Study | None, name: str, value: float, with_unit: bool = True) -> str:

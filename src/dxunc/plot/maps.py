@@ -128,7 +128,8 @@ def draw_bands(
     ax: Axes, x: Floats, y: Floats, z: Floats, levels: Sequence[float], bold: tuple[float, str] | None, form: str = "%g"
 ) -> None:
     """Shades between labelled contours. `bold` is one more contour, with its words for the legend."""
-    low, high = z.min(), z.max()
+    low = z.min()
+    high = z.max()
     shades = colormaps["viridis"](np.linspace(0.15, 0.9, len(levels) + 1))
     ax.contourf(x, y, z, [low - 1 - abs(low), *levels, high + 1 + abs(high)], colors=shades)
     if levels:
@@ -267,7 +268,8 @@ def contour(
     ax = style.axes_or_new(ax)
     if not len(shown):
         return _finish(ax, drawn)
-    low, high = shown.min(), shown.max()
+    low = shown.min()
+    high = shown.max()
     levels = _levels(low, high, 0 < 30 * low < high, most=12)
     draw_bands(ax, x, y, z, levels, None if limit is None else (limit, f"{drawn.row} {limit:g}"))
     remarks = [] if levels else [f"{low:.3g} everywhere"]

@@ -33,7 +33,8 @@ def _bins(group: Empirical, points: Points) -> Floats:
     width = part * (high - low)
     step = np.diff(np.unique(group.values[:5000])).min(initial=width)
     if step > width / 20:
-        width, low = step * max(round(width / step), 1), low - (low - group.values[0]) % step - step / 2
+        width = step * max(round(width / step), 1)
+        low = low - (low - group.values[0]) % step - step / 2
     return np.arange(low, high + width, width)
 
 

@@ -36,7 +36,8 @@ def _draw_curve(ax: Axes, result: Result, look: Mapping[str, Any], name: str) ->
     options |= {"level": result.level, "method": result.method}
     points = _points(study, 64 if result.method == "montecarlo" else _MOST_STEPS)
     along = asking.evaluate("accuracy", study, ["Se", "PPV"], asking.INTERVAL, options, {"threshold": points.values})
-    recall, *precision = along["Se"].value, *(along["PPV"].column(field) for field in asking.INTERVAL)
+    recall = along["Se"].value
+    precision = [along["PPV"].column(field) for field in asking.INTERVAL]
     if points.step:  # the first precision holds from a recall of 0, as in the average precision's sum
         recall = np.r_[0, recall]
         precision = [np.r_[values[0], values] for values in precision]

@@ -81,7 +81,8 @@ def _observed_results(data: Study, axis: str, full: bool) -> tuple[float, float]
     if not full and data.categories is None:
         ends = [*_results(data, groups, 2.5, axis == "threshold"), *_results(data, groups, 0, False)]
         if min(ends) < max(ends):
-            low, high = max(low, min(ends)), min(high, max(ends))
+            low = max(low, min(ends))
+            high = min(high, max(ends))
     return (low, high) if low < high else (low - 0.1 * (abs(low) or 1), high + 0.1 * (abs(low) or 1))
 
 
@@ -194,7 +195,8 @@ class Points(NamedTuple):
 
     def evenly(self, count: int) -> Floats:
         """Points from the first value to the last, evenly spaced on the scale."""
-        low, high = self.values.min(), self.values.max()
+        low = self.values.min()
+        high = self.values.max()
         if self.scale != "symlog":
             return (np.geomspace if self.scale == "log" else np.linspace)(low, high, count)
         inner = np.sinh(np.linspace(np.arcsinh(low / self.linear_to), np.arcsinh(high / self.linear_to), count)[1:-1])
@@ -203,7 +205,8 @@ class Points(NamedTuple):
 
 def _scaled(axis: str, values: Floats, data: Study | None) -> Points:
     """A log scale for a range of decades, or one along which most of the data would crowd into the first part."""
-    low, high = np.nanmin(values), np.nanmax(values)
+    low = np.nanmin(values)
+    high = np.nanmax(values)
     if is_logarithmic(axis, low, high):
         return Points(values, "log")
     if data is None or data.categories is not None:

@@ -26,6 +26,8 @@ _PAGES = {
     "PrecisionLevels": "of_precision:content",
     "MethodComparison": "of_method_comparison:content",
     "LotChanges": "of_method_comparison:content",
+    "Change": "of_method_comparison:content",
+    "Impact": "of_method_comparison:of_impact",
     "TopDown": "of_budget:of_top_down",
     "Specification": "of_budget:of_specification",
 }

@@ -31,7 +31,8 @@ def _rates_along(study: Study, settings: Settings) -> Html:
     """Se and Sp against the threshold."""
     options = settings.beyond_proportions(study)
     if options["method"] == "montecarlo":
-        count, measures = 64, list(select("accuracy", ["Se", "Sp"]))
+        count = 64
+        measures = list(select("accuracy", ["Se", "Sp"]))
     else:
         count, measures = 300, all_measures(study, settings)  # whose program is already compiled
         options |= settings.parameters

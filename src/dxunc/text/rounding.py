@@ -62,14 +62,16 @@ class Rounding:
 
     def value(self, number: float) -> str:
         """The estimate, or a limit of its interval."""
-        number, place = float(number), self._last(float(number))
+        number = float(number)
+        place = self._last(number)
         if place is None:
             return f"{number:.12g}" if math.isfinite(number) else _at_place(number, 0)
         return _at_place(number, place)
 
     def uncertainty(self, number: float) -> str:
         """An uncertainty or a part of one. Only 0 shows as 0."""
-        number, place = float(number), self._last(float(number))
+        number = float(number)
+        place = self._last(number)
         if place is None or not math.isfinite(number) or round(number, -place) == 0:
             return significant(number)
         return _at_place(number, place)
