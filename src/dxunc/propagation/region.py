@@ -5,7 +5,7 @@ counted proportion this is Wilson's interval, and for a ratio of two it is Koopm
 """
 
 from collections.abc import Callable, Mapping, Sequence
-from functools import partial, reduce
+from functools import partial
 from typing import NamedTuple, Self, TypeVar
 
 import jax
@@ -14,15 +14,12 @@ import numpy as np
 from jax import Array
 
 from dxunc.propagation.autodiff import Real
+from dxunc.propagation.climb import FEW_SCORES, Climb, step, total, towards
 
 Scores = Mapping[str, Real]
 P = TypeVar("P")
 
-# The search ends when its next step is shorter than this share of the radius. A limit is then short by
-# about the square of it, as a share of its distance from the value.
-_TOLERANCE = 2e-3
 _MOST_STEPS = 24
-_FEW_SCORES = 16  # for more, as partial verification may have, time and memory must not grow with their square
 
 ANGLES = np.arange(-5, 6) * np.pi / 8
 """Points on a half circle through the poles of one score, and one beyond each pole."""
@@ -65,25 +62,9 @@ class Path(NamedTuple):
         return score * (self.linear + score * (square + score * cube))
 
 
-def _total(rows: Array) -> Array:
-    """The sum along the first axis. A few rows are added one by one, which fuses into a single loop."""
-    return reduce(jnp.add, rows) if len(rows) <= _FEW_SCORES else rows.sum(axis=0)
-
-
-def _dot(a: Array, b: Array) -> Array:
-    return _total(a * b)
-
-
-def _towards(direction: Array, radius: Real) -> Array:
-    """The point of the sphere in a direction. Components that are not finite count as 0."""
-    finite = jnp.where(jnp.isfinite(direction), direction, 0)
-    length = _dot(finite, finite)
-    return finite * jnp.where(length > 0, radius * jax.lax.rsqrt(length), 0)
-
-
 def _with_gradient(function: Callable[[Array], Array], scores: Array) -> tuple[Array, Array]:
     """By forward mode like every other derivative of a measure, unless the scores are many."""
-    if len(scores) > _FEW_SCORES:
+    if len(scores) > FEW_SCORES:
         height, pull_back = jax.vjp(function, scores)
         return height, pull_back(jnp.ones_like(height))[0]
 
@@ -94,41 +75,12 @@ def _with_gradient(function: Callable[[Array], Array], scores: Array) -> tuple[A
     return jax.vmap(along, out_axes=(None, 0))(units)
 
 
-class _Climb(NamedTuple):
-    """The best scores so far, the way from them to where the gradient points, and how much of it to go."""
-
-    scores: Array
-    height: Array
-    way: Array
-    length: Array
-
-
-def _step(height_of: Callable[[Array], Array], radius: Real, climb: _Climb) -> _Climb:
-    """Try one step. Its length is the secant estimate of Barzilai and Borwein, and halves if it fails."""
-    scores, best, way, length = climb
-    trial = scores + length * way
-    size, old_size = _dot(trial, trial), _dot(scores, scores)
-    pressing = (old_size > 0.999 * radius**2) & (_dot(way, scores) > -old_size)  # the gradient points out of the ball
-    trial *= jnp.where(pressing | (size > radius**2), radius * jax.lax.rsqrt(size), 1)
-    height, gradient = _with_gradient(height_of, trial)
-    new_way = _towards(gradient, radius) - trial
-    turn = way - new_way
-    secant = _dot(trial - scores, turn) / _dot(turn, turn)
-    secant = jnp.where(secant > 0, secant, jnp.inf)
-    better = (height > best) & (length > 0)
-    length = jnp.where(better, jnp.clip(secant, 0.1, 4), jnp.clip(secant, length / 8, length / 2))
-    scores, best, way = jax.tree.map(partial(jnp.where, better), (trial, height, new_way), (scores, best, way))
-    far = (_dot(way, way) * jnp.minimum(length, 1) ** 2 > (_TOLERANCE * radius) ** 2) & jnp.isfinite(best)
-    return _Climb(scores, best, way, jnp.where(far, length, 0))
-
-
-def _search(height_of: Callable[[Array], Array], first: Array, radius: Real) -> _Climb:
+def _search(height_of: Callable[[Array], Array], first: Array, radius: Real) -> Climb:
     """Climb from `first`, whose first axis is that of the scores. Each point stops whatever its neighbours do."""
-    zero = jnp.zeros_like(first[0])
     _, climb = jax.lax.while_loop(
         lambda state: (state[0] < _MOST_STEPS) & jnp.any(state[1].length > 0),
-        lambda state: (state[0] + 1, _step(height_of, radius, state[1])),
-        (0, _Climb(jnp.zeros_like(first), zero - jnp.inf, first, zero + 1)),
+        lambda state: (state[0] + 1, step(partial(_with_gradient, height_of), radius, state[1])[0]),
+        (0, Climb.to(first)),
     )
     return climb
 
@@ -140,7 +92,7 @@ def _first_direction(down: Array, up: Array) -> tuple[Array, Array]:
     secants = jnp.where(
         gain > 0, jnp.where(gain == up, gain, -gain), 1e-6 * jnp.where(jnp.isfinite(up - down), up - down, 0)
     )
-    scale = _total(jnp.abs(secants)) + jnp.finfo(gain.dtype).tiny
+    scale = total(jnp.abs(secants)) + jnp.finfo(gain.dtype).tiny
     # A score that gains next to nothing alone may gain with the others, and at a zero cell its gradient is 0.
     return jnp.where(jnp.abs(secants) < 1e-3 * scale, 0.2 * jnp.sign(secants), secants / scale), scale
 
@@ -169,13 +121,13 @@ def extreme_scores(
     def probe(sign: Array) -> Array:
         return jnp.where(sign == 0, middle, sign * radius)
 
-    if count <= _FEW_SCORES:
+    if count <= FEW_SCORES:
         probed = at(probe(signs.reshape(count, *column)))
     else:
         probed = jax.lax.map(lambda sign: at(probe(sign.reshape(count, *column)))[0], signs.T)
     side = jnp.array([-1.0, 1.0]).reshape(column)
     first, scale = _first_direction(*jnp.split(side * (probed[1:] - probed[0])[:, None], 2))
-    climb = _search(lambda scores: at(scores) * (side / scale), _towards(first, radius), radius)
+    climb = _search(lambda scores: at(scores) * (side / scale), towards(first, radius), radius)
     # A probe wins where the function is infinite there, or has a second summit.
     heights = jnp.where(jnp.isnan(probed), -jnp.inf, side[:, None] * probed)
     holds = jnp.isfinite(scale) & (climb.height * scale >= heights.max(axis=1))
