@@ -29,6 +29,7 @@ from dxunc.results.columns import Column, column
 from dxunc.results.describe import with_unit
 from dxunc.results.request import Request
 from dxunc.text.doubt import Doubt
+from dxunc.text.wording import option
 
 FOUND_AT = {"specificity": "Se", "sensitivity": "Sp"}
 """The rate that is found when the other is stated."""
@@ -82,6 +83,14 @@ def curve_request(study: Study, options: dict[str, Any], targets: dict[str, Floa
     if not is_given("threshold", options) and study.threshold is None:
         options = options | {"threshold": where_u_m_is_taken(study)}
     return pose("accuracy", study, "J", options, targets)
+
+
+def _refuse_idle_at(study: Study, at: ArrayLike | None, method: str | None) -> None:
+    if at is not None and study.acts_on(method) != "parameters":
+        raise ValueError(
+            f"{option('at')} is the result at which an assay that acts on the families' parameters has its u_m taken, "
+            "and this study has none. Leave it out."
+        )
 
 
 def _with_at(at: ArrayLike | None, axes: dict[str, Any]) -> dict[str, Any]:
@@ -146,6 +155,7 @@ def auc(
     An assay that acts on the families' parameters has its u_m taken `at` one result: by default the study's
     threshold, or else the middle of the groups.
     """
+    _refuse_idle_at(study, at, method)
     request = area_request(study, at, level, method, draws, seed, **axes)
     fields = answer_fields(request, solve_area(request))
     return Answer(name="AUC", title="Area under the ROC curve", **fields)
@@ -197,6 +207,7 @@ def partial_auc(
     Either end may be an array, as in `([0.8, 0.9], 1)`.
     """
     refuse_table(study, "one point and no ROC curve")
+    _refuse_idle_at(study, at, method)
     ends = _specificities(specificity)
     settings = {"level": level, "method": method, "draws": draws, "seed": seed}
     request = curve_request(study, _with_at(at, axes) | settings, ends)
