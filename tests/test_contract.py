@@ -73,6 +73,10 @@ QUESTIONS = {
     "design.sensitivity_at": Question(lambda sp: DESIGN.sensitivity_at(FAMILIES, sp), [0.7, 0.8, 0.9]),
     "design.specificity_at": Question(lambda se: DESIGN.specificity_at(counted(), se, draws=1000), [0.7, 0.8, 0.9], 40),
     "design.best_threshold": Question(lambda r: DESIGN.best_threshold(FAMILIES, "ODA", prior=r), [0.1, 0.3, 0.5]),
+    "design.best_zones": Question(
+        lambda se: DESIGN.best_zones(counted(), sensitivity=se, specificity=0.95, draws=400), [0.85, 0.9, 0.95], 20
+    ),
+    "design.power": Question(lambda n: DESIGN.power(counted(), "Se", above=0.4, n=n), [200, 400, 2000]),
     "design.decision_ranges": Question(lambda p: DESIGN.decision_ranges(FAMILIES, p), [0.3, 0.5, 0.7], 40),
     "design.sample_size": Question(lambda w: DESIGN.sample_size(FAMILIES, "Se", width=w), [0.15, 0.2, 0.3]),
     "design.permissible": Question(
@@ -121,7 +125,7 @@ def at_point(result, index):
 
 def test_every_design_question_is_held_to_the_contract():
     public = {f"design.{name}" for name in DESIGN.__all__ if inspect.isfunction(getattr(DESIGN, name))}
-    assert public - QUESTIONS.keys() == {"design.expected_cost"}  # which makes a measure
+    assert public - QUESTIONS.keys() == {"design.expected_cost", "design.choose"}  # which make a measure and a study
 
 
 @each_question
