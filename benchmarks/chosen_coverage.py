@@ -14,7 +14,7 @@ from typing import NamedTuple
 
 import numpy as np
 import real_populations
-from scipy.special import ndtri
+from scipy.special import ndtr, ndtri
 from timing import heading, row
 
 import dxunc as dx
@@ -56,6 +56,21 @@ def coverage(population: Callable[[int], Groups], sizes: tuple[int, int], rule: 
     return np.nanmean(held, axis=0)
 
 
+def of_fitted_normals(distance: float, sizes: tuple[int, int], studies: int) -> list[float]:
+    """The coverage of Se, Sp and J at the best threshold of fitted normal groups, which is not corrected."""
+    rng = np.random.default_rng(0)
+    fitted = {}
+    for name, mean, size in zip(("diseased", "nondiseased"), (distance, 0), sizes, strict=True):
+        samples = rng.normal(mean, 1, (studies, size))
+        fitted |= {f"{name}_mean": samples.mean(axis=1), f"{name}_sd": samples.std(axis=1, ddof=1)}
+    best = dx.design.best_threshold(
+        dx.Study(dx.Normal(distance, 1, sizes[0]), dx.Normal(0, 1, sizes[1])), points=fitted
+    )
+    se, sp = ndtr(distance - best.threshold), ndtr(best.threshold)
+    truths = {"Se": se, "Sp": sp, "J": se + sp - 1}
+    return [100 * np.mean((best[name].lower <= true) & (true <= best[name].upper)) for name, true in truths.items()]
+
+
 def main(studies: str = "800", folder: str | None = None) -> None:
     warnings.simplefilter("ignore", dx.DxuncWarning)
     populations = {
@@ -71,6 +86,10 @@ def main(studies: str = "800", folder: str | None = None) -> None:
             for rule in RULES:
                 plain, corrected = 100 * coverage(population, sizes, rule, int(studies))
                 row(name, "{} + {}".format(*sizes), rule, *map("{:.0f}, {:.0f}".format, plain, corrected))
+    heading("Fitted normal groups, SD apart", "Sizes", "Se", "Sp", "J")
+    for sizes in SIZES:
+        for distance in (0.5, 1.0):
+            row(distance, "{} + {}".format(*sizes), *of_fitted_normals(distance, sizes, int(studies)))
 
 
 if __name__ == "__main__":

@@ -79,6 +79,8 @@ class ExpectedRates:
     def split(self, options: Mapping[str, Any]) -> tuple[dict[str, Floats], dict[str, Any]]:
         """The rates, with those that a call gives in their place, and the call's other options."""
         given = {name: checked_rate(name, options[name]) for name in RATE_WORDS if options.get(name) is not None}
+        if given and self.pilot is not None:
+            raise ValueError(f"{next(iter(given))} follows from the pilot. Leave it out, or plan from expected rates.")
         return {**self.rates, **given}, {name: value for name, value in options.items() if name not in RATE_WORDS}
 
     def stand_in(self, options: Mapping[str, Any]) -> Study:

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -95,7 +96,7 @@ def _one_target(role: str, given: Mapping[str, Any]) -> str:
 
 
 def _search_one(
-    request: Request, aim: _Aim, target: str, other: str, assured: bool, draws: int, seed: int
+    request: Request, aim: _Aim, target: str, other: str, assured: bool, draws: int | None, seed: int
 ) -> tuple[Best, Solution]:
     """One threshold, which does not depend on the `other` target: that axis keeps only its first point."""
     region = tuple(slice(1) if name == other else slice(None) for name in request.grid.axes)
@@ -103,8 +104,13 @@ def _search_one(
     request = replace(request, grid=request.grid.part(region), selection=selection)
     limit = request.grid.overrides()[target]
     if assured:
-        return assured_search(request, limit, draws, seed)
+        return assured_search(request, limit, draws or DRAWS, seed)
     return search(request, Problem(1.0, 1.0, limit), None, draws, seed)
+
+
+def _counted_words(aims: Mapping[str, _Aim], names: Mapping[str, str], request: Request) -> str:
+    low, high = (_search_one(request, aims[role], names[role], "", False, None, 0)[0].threshold for role in THRESHOLDS)
+    return f"the values meet the targets at {float(low):g} and {float(high):g}"
 
 
 def _warnings(request: Request, role: str, best: Best) -> list[Doubt]:
@@ -207,7 +213,7 @@ def best_zones(
     words += " by the lower limits" if assured else ""
     notes = [Doubt("chosen", _statement(request, words)), *merged, *dict.fromkeys(notes)]
     at = standing_at(request, "threshold", [cut.threshold for cut in cuts])
-    warnings, of_study = doubts_of(request, warnings, at=at)
+    warnings, of_study = doubts_of(request, warnings, at=at, counted=partial(_counted_words, aims, names))
     about = request.level, request.method, request.grid.shape
     return BestZones(
         rule_out=on_grid(request, cuts[0].threshold),
