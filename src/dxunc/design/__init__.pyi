@@ -10,6 +10,8 @@ from .assay_limit import permissible as permissible
 from .choice import choose as choose
 from .expected import ExpectedRates as ExpectedRates
 from .goal import expected_cost as expected_cost
+from .impact_of_lot import Impact as Impact
+from .impact_of_lot import impact as impact
 from .passing import Power as Power
 from .passing import power as power
 from .ranges import DecisionRanges as DecisionRanges
