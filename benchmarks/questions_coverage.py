@@ -71,7 +71,7 @@ def of_pair(path: Path, studies: int, rng: np.random.Generator) -> dict[str, flo
 def of_clusters(path: Path, studies: int, rng: np.random.Generator) -> dict[str, float]:
     sera = pd.read_csv(path, usecols=["id", "marker1", "marker2", "status"])
     men = list(sera.groupby("id").indices.values())
-    columns = {"label": "status", "diseased": 1, "cluster": "id"}
+    columns = {"label": "status", "diseased": 1, "cluster": "id", "accept": ["missing_code", "stray"]}
 
     def asked(rows: pd.DataFrame) -> Estimates:
         rules = {"threshold": [4, 0.15], "direction": ["higher", "lower"], "measures": OF_RULES}

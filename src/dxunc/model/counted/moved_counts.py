@@ -18,7 +18,6 @@ from dxunc.model.another_assay import AnotherAssay
 from dxunc.model.crossing import chance_below
 from dxunc.model.direction import is_strict, sign_of
 from dxunc.model.empirical import Results
-from dxunc.model.rounding_step import rounding_step as rounding_step
 from dxunc.propagation.autodiff import Real, over
 
 _MOST_CELLS = 1024
