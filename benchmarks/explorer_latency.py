@@ -66,7 +66,8 @@ def slider_moves(page: Page, log: Path) -> None:
         wait_for_view(page, tab, page.get_by_role("tab", name=tab).click)
         if tab == "Map":  # a measure that both groups move
             wait_for_view(page, tab, partial(page.select_option, "#contour_measure", "J"))
-        compiled, times = log.read_text().count("Compiling"), []
+        compiled = log.read_text().count("Compiling")
+        times = []
         for move in range(30):
             page.wait_for_timeout(200)
             name = ("diseased_mean", "nondiseased_sd", "threshold")[move % 3]

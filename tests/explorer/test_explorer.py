@@ -407,7 +407,10 @@ CUT_OFF = """() => [...document.querySelectorAll("html, .main, .tab-pane.active 
 @pytest.mark.slow
 def test_a_maps_range_can_be_set_and_nothing_is_cut_off(page):
     page.set_viewport_size({"width": 375, "height": 700})
-    assert page.evaluate(CUT_OFF) == []
+    for shape, heading in (("uncertainty", "u, combined"), ("interval", "upper")):
+        page.select_option("#accuracy_shape", shape)
+        expect(page.locator("#accuracy_table")).to_contain_text(heading)
+        assert page.evaluate(CUT_OFF) == []
     page.set_viewport_size({"width": 1280, "height": 720})
     tab(page, "Map")
     page.fill("#map_limit", "95")

@@ -144,7 +144,7 @@ def test_a_name_and_a_claim_go_with_their_sheet():
     [
         ("ferritin", "µg/L", True, "are of ferritin, and the study is of fasting plasma glucose"),
         ("ferritin", "", False, "are of ferritin"),
-        ("", "µg/L", True, "is in µg/L, and the study's results are in mg/dL"),
+        ("", "µg/L", True, "are in µg/L, and the study's are in mg/dL"),
         ("glucose", "", True, "only in its own unit"),
         ("Glucose", "mg/dl", True, None),
         ("glucose", "mmol/L", False, None),  # a CV has no unit
@@ -245,7 +245,7 @@ def test_every_view_of_the_study_says_which_rows_were_dropped():
     (account,) = (note for note in state.study().fit.notes if "dropped 3" in note)
     for tab in ("accuracy", "posterior", "roc", "data", "design"):
         assert Shown(state, tab).text.count(account) == 1
-    assert account in report_text(state, "design")
+    assert "2, 3, 102" in report_text(state, "design")
 
 
 @pytest.mark.parametrize(

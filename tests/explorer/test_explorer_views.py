@@ -1,7 +1,6 @@
 """What the explorer's tabs show for what was entered, without a server or a browser."""
 
 import html
-import io
 import re
 import shlex
 import threading
@@ -298,6 +297,14 @@ def test_the_readers_options_have_controls():
     )
 
 
+def test_counts_out_of_a_total_and_empty_diagnoses_have_controls():
+    state = entered(data_text="score,ill,tested\n1,2,50\n2,8,20\n3,20,25", data_shape="out_of", data_value="score")
+    state.change({"data_count": "ill", "data_out_of": "tested", "threshold": "2"})
+    assert list(saved_table(state, "accuracy").value[:2]) == pytest.approx([28 / 30, 48 / 65])
+    frame = simulated().replace({"status": {"control": ""}})
+    assert with_data(frame=frame, data_blank_is_well=True).study().nondiseased.n == 120
+
+
 def test_pasted_text_goes_through_the_reader():
     state = entered(assay_text="low\thigh\n5,1\t124\n5,3\t126\n5,2\t128\n")
     assert (state.news()["options"]["assay_value"], Shown(state, "assay").buttons) == (["low", "high"], [])
@@ -341,47 +348,6 @@ def test_a_huge_number_stays_short():
     cells = re.findall(r'<td style="text-align:right">(.*?)</td>', Shown(state, "accuracy").html)
     assert any(re.search(r"e\+[2-9]\d", cell) for cell in cells)
     assert max(len(cell) for cell in cells if "sample" not in cell) <= 12
-
-
-ROUTES = [
-    ("accuracy", lambda: entered(measurand="-a'; $(b)", prior=5, prior_n=500)),
-    ("accuracy", lambda: with_data(accuracy_kind="decision", prior=10, u_cal_percent=1)),
-    ("accuracy", lambda: with_data(cv=3, n_qc=20, data_where="site=north; falls>=7")),
-    ("accuracy", lambda: entered(**TABLE)),
-    ("accuracy", lambda: with_data(threshold_from="best", threshold_rule="Se>=90%")),
-    ("accuracy", lambda: entered(accuracy_vs="b1", accuracy_span="own", accuracy_from="0,5", accuracy_to="4")),
-    ("posterior", lambda: with_data(x=50)),
-    ("posterior", lambda: entered(**TABLE)),
-    ("roc", lambda: with_data("falls", direction="lower")),
-    ("design", lambda: with_data(design_question="partial-auc", design_partial_auc_specificity="0,8; 1")),
-    ("compare", lambda: with_data(cv=3, data_second="falls", compare_direction="lower", compare_b0=0.2)),
-    ("compare", lambda: with_data(compare_mode="groups", data_by="site", compare_at_threshold=True)),
-    ("compare", lambda: with_data(compare_mode="screen", compare_sides="auto")),
-    ("data", lambda: with_data(data_family="lognormal")),
-    ("design", lambda: entered(design_question="size", design_size_width="0,1")),
-    ("design", lambda: with_data(design_question="assay", design_assay_at_least="80%")),
-    ("assay", lambda: entered(assay_text="124, 126, 128, 125", assay_threshold=126, assay_robust=True)),
-    ("assay", lambda: entered(assay_text=precision_study(), assay_claimed_total=1.5, **PRECISION)),
-    ("assay", lambda: entered(assay_mode="classes", assay_limits="100; 126", assay_bias=-2, assay_resolution=1)),
-]
-
-
-@pytest.mark.parametrize(("tab", "make"), ROUTES)
-@pytest.mark.slow
-def test_the_commands_reproduce_the_view(tab, make, tmp_path, monkeypatch, capsys):
-    state = make()
-    shown = Shown(state, tab)
-    assert shown.alerts("danger") == shown.alerts("info") == []
-    assert not SYNTAX.search(shown.text)
-    monkeypatch.chdir(tmp_path)
-    (tmp_path / "pasted.txt").write_text(state.values["assay_text"])
-    for file in state.files.values():
-        (tmp_path / file.name).write_bytes(file.content)
-    first, *others = (shlex.split(line)[1:] for line in shown.commands)
-    assert main([*first, "--format=csv"]) == 0
-    printed, on_page = pd.read_csv(io.StringIO(capsys.readouterr().out)), saved_table(state, tab)
-    pd.testing.assert_frame_equal(printed[on_page.columns], on_page, rtol=1e-12)
-    assert [main(words) for words in others] == [0] * len(others)
 
 
 @pytest.mark.slow

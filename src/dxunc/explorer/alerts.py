@@ -33,9 +33,10 @@ def _question(state: State, tab: "Tab", stop: Doubt) -> TagChild:
 
 
 def said(state: State, tab: "Tab", kind: str, doubt: Doubt) -> TagChild:
-    """A doubt as an alert of this kind, with the button that settles it or that takes an acceptance back."""
+    """A doubt as an alert of this kind, with the buttons that settle it, or one that takes an acceptance back."""
     if doubt.kind != ACCEPTED:
-        return alert(kind, doubt, doubt.mend and _button(state, tab, doubt.mend))
+        mends = [doubt.mend] if doubt.mend else doubt.ways  # a screen's warning has the ways of a marker's stop
+        return alert(kind, doubt, *(_button(state, tab, mend) for mend in mends))
     data = tab.data(state)
     undo = setter("Ask again", answers.to_withdraw(state, data)) if answers.accepted(state, data) else None
     return alert("info", doubt, undo)

@@ -16,16 +16,36 @@ from dxunc.explorer.controls import Choice, Control, Incomplete, Items, Rule, Sw
 from dxunc.explorer.form import Form
 from dxunc.explorer.messages import attempt
 from dxunc.explorer.state import State
+from dxunc.explorer.table_input import TableInput
 from dxunc.explorer.typed_numbers import FRACTION, hundredth
 from dxunc.explorer.view import Plot, View
 from dxunc.explorer.widgets import folded, row, when
 from dxunc.gum.amount import Amount
 from dxunc.model.measures import verb_of
+from dxunc.results.base import BaseResult
+from dxunc.text.table import Table
+
+_PARTS_OF_U = ("u_sampling", "u_measurement", "u_combined", "dof")
+_IN_WORDS = {
+    "ruled_out": "Share ruled out",
+    "grey": "Share in the grey zone",
+    "ruled_in": "Share ruled in",
+    "LR_grey": "LR of the grey zone",
+    "posterior_grey": "Disease in the grey zone",
+    "Se_decided": "Se outside the grey zone",
+    "Sp_decided": "Sp outside the grey zone",
+    "AP": "Average precision",
+}
+"""The measures whose names are the code's, and no usual symbols."""
 
 
 def _is_the_panels(option: Option) -> bool:
     """Whether the side panel gives the option, which then has no box of its own."""
     return option.name in ("threshold", "x", "at") and option.kind in (Kind.RESULT, Kind.RESULT_OR_RULE)
+
+
+def _as_name(words: str) -> str:
+    return words.replace(" ", "_").replace("-", "_")
 
 
 class Field(NamedTuple):
@@ -42,6 +62,14 @@ def _plain(control: Control[Any]) -> Field:
         return None if value in ("", []) or value is False else value
 
     return Field(control, [control], read)
+
+
+def _one_or_several(box: Numbers) -> Field:
+    def read(form: Form) -> float | list[float] | None:
+        numbers = form[box]
+        return numbers[0] if len(numbers) == 1 else numbers or None
+
+    return Field(box, [box], read)
 
 
 def _range(box: Numbers) -> Field:
@@ -76,6 +104,18 @@ def _measures(name: str, option: Option) -> Field:
     )
 
 
+def _brief_table(result: BaseResult, digits: int | None) -> Table:
+    """A result's table with its rows in words, and without the parts of u. The saved table keeps all its columns."""
+    table = result.table(digits)
+    if not {"lower", "upper"} <= {*table.columns}:
+        return table
+    kept = [place for place, name in enumerate(table.columns) if name not in _PARTS_OF_U]
+    rows = [[cells[place] for place in kept] for cells in table.rows]
+    for cells in rows:
+        cells[0] = _IN_WORDS.get(cells[0], cells[0])
+    return replace(table, columns=[table.columns[place] for place in kept], rows=rows)
+
+
 class Asked:
     """The controls of one question. Of a set of options that exclude each other, a list chooses the one that shows.
 
@@ -83,6 +123,7 @@ class Asked:
         question: Its record.
         unit: That of the results.
         of_an_analyte: Whether the boxes for results are put away with the side panel's values.
+        table: The table whose columns its options name.
         starting: First values that suit the page, by the name of an option or of such a set.
         shown_for: For an option that goes only with one of such a set, that one.
         plotted_with: The option without which there is nothing to draw.
@@ -95,6 +136,7 @@ class Asked:
         *,
         unit: Unit = panel.results_unit,
         of_an_analyte: bool = True,
+        table: TableInput | None = None,
         starting: Mapping[str, Any] | None = None,
         shown_for: Mapping[str, str] | None = None,
         plotted_with: str = "",
@@ -102,8 +144,9 @@ class Asked:
     ) -> None:
         starting = starting or {}
         self.question = replace(question, options=(*question.options, *axes))
-        self._prefix = question.words.replace(" ", "_").replace("-", "_")
+        self._prefix = _as_name(question.words)
         self._unit = unit
+        self._table = table
         self._of_an_analyte = of_an_analyte
         self._shown_for = shown_for or {}
         self._plotted_with = plotted_with
@@ -116,12 +159,15 @@ class Asked:
         for title in dict.fromkeys(option.one_of for option in self._options if option.one_of):
             choices = {option.name: option.label for option in self._options if option.one_of == title}
             first = starting.get(title, next(iter(choices)))
-            self._sets[title] = Choice(f"{self._prefix}_{title}", title.capitalize(), first, choices=choices)
+            self._sets[title] = Choice(f"{self._prefix}_{_as_name(title)}", title.capitalize(), first, choices=choices)
 
     def _field(self, option: Option, first: Any) -> Field:
         name = f"{self._prefix}_{option.name}"
         label = option.label
         box: dict[str, Any] = {"option": option.name, "placeholder": " " if option.required else "optional"}
+        if option.advanced and isinstance(first, int | float):  # its fold then says "in use" only once it is set
+            box["placeholder"] = f"{first:g}"
+            first = None
         of_results = box | {"unit": self._unit, "of_an_analyte": self._of_an_analyte}
         match option.kind:
             case Kind.RESULT:
@@ -129,7 +175,7 @@ class Asked:
             case Kind.RESULT_OR_RULE:
                 return _plain(NumberOrRule(name, label, first, **of_results | {"placeholder": "or a rule: Se>=95%"}))
             case Kind.RESULTS:
-                return _plain(Numbers(name, label, **of_results))
+                return _one_or_several(Numbers(name, label, **of_results))
             case Kind.RESULT_RANGE:
                 return _range(Numbers(name, label, most=2, **of_results | {"placeholder": "from; to"}))
             case Kind.FRACTION_RANGE:
@@ -157,6 +203,9 @@ class Asked:
             case Kind.CHOICE:
                 choices = dict(option.choices) if option.default else {"": "not named", **option.choices}
                 return _plain(Choice(name, label, first or "", choices=choices, option=option.name))
+            case Kind.COLUMN:
+                assert self._table is not None
+                return _plain(self._table.column(option.name, label, blank="none"))
             case Kind.SWITCH:
                 return _plain(Switch(name, label, option=option.name))
         return _plain(Rule(name, label, placeholder=option.help.replace("'", "")[:30] or " ", option=option.name))
@@ -204,14 +253,16 @@ class Asked:
         return flags | {"plot": "plot.png" if self._has_plot(state) else None}
 
     def _has_plot(self, form: Form) -> bool:
-        """The plot that any result has would only repeat the table of one point."""
         needed = self._plotted_with
-        return self.question.plot not in ("", "result") and (not needed or needed in self.options(form))
+        return bool(self.question.plot) and (not needed or needed in self.options(form))
+
+    def boxes(self) -> list[Control[Any]]:
+        return [field.control for field in self.fields.values()]
 
     def mend(self, state: State, option: str, value: object) -> doubt_buttons.Values | None:
         """A doubt's button sets this question's own box, or else the study's."""
-        controls = (field.control for field in self.fields.values())
-        return doubt_buttons.among(controls, state, option, value) or doubt_buttons.of_the_study(state, option, value)
+        here = doubt_buttons.among(self.boxes(), state, option, value)
+        return here or doubt_buttons.of_the_study(state, option, value)
 
     def _position(self, state: State, options: Mapping[str, Any]) -> dict[str, Any]:
         """What the side panel gives: the threshold or the patient's result, unless the question is about the curve."""
@@ -224,8 +275,7 @@ class Asked:
 
     def ask(self, *given: Any, **options: Any) -> Any:
         """The answer. Its messages name this question's own boxes."""
-        controls = [field.control for field in self.fields.values()]
-        return attempt(partial(self.question.ask, *given, **options), at_hand=controls).replayed()
+        return attempt(partial(self.question.ask, *given, **options), at_hand=self.boxes()).replayed()
 
     def view(self, state: State, **method: Any) -> View:
         """The answer for the side panel's study, by its method unless another is given."""
@@ -241,9 +291,8 @@ class Asked:
 
     def showing(self, state: State, answer: Any, command: Command, **concerns: Any) -> View:
         """An answer's tables, its plot and its report. `concerns` are further fields of the view."""
-        tables = [partial(answer.table, state.digits())]
-        if self.question.also:
-            tables.append(partial(getattr(answer, self.question.also).table, state.digits()))
+        results = [answer, getattr(answer, self.question.also)] if self.question.also else [answer]
+        tables = [partial(_brief_table, result, state.digits()) for result in results]
         plots = [Plot(partial(self.question.draw, answer))] if self._has_plot(state) else []
         reported = answer if self.question.report else None
         return View(plots, tables, [command], reported=reported, answer=answer, **concerns)

@@ -174,7 +174,7 @@ class Switch(Control[bool]):
 
     def draw(self) -> Tag:
         box = ui.tags.input({**self.attributes("form-check-input")}, type="checkbox")
-        return ui.div(box, ui.tags.label(self.label, {"for": self.name}), class_="field form-check")
+        return ui.div(box, ui.tags.label(self.label, {"for": self.name}), class_="field switch")
 
     def check(self, sent: object, form: "Form") -> bool:
         if not isinstance(sent, bool):

@@ -62,7 +62,8 @@ def with_groups(form: Form, base: Study | None) -> Study:
     """A study of the panel's means and SDs. A group that still matches that of `base` keeps all its digits."""
     groups = {}
     for name, controls in panel.GROUP.items():
-        old, family = getattr(base, name, None), FAMILIES[form[controls.family]]
+        old = getattr(base, name, None)
+        family = FAMILIES[form[controls.family]]
         numbers = {f: form[getattr(controls, f)] for f in _NUMBERS}
         if None in numbers.values():
             raise Incomplete(f"Type the mean, SD and size of the {name} group in the side panel.")

@@ -6,7 +6,7 @@ from typing import Any
 from dxunc.doubts import announce
 from dxunc.explorer import answers, panel, typed_numbers
 from dxunc.explorer.boxes import DECIMAL_MARK
-from dxunc.explorer.controls import Choice, Items, Offered
+from dxunc.explorer.controls import Choice, Incomplete, Items, Offered, Switch
 from dxunc.explorer.form import Form
 from dxunc.explorer.scopes import Owner
 from dxunc.explorer.table_input import TableInput
@@ -22,21 +22,23 @@ SHAPE = Choice(
     "data_shape",
     "The groups stand in",
     "labelled",
-    choices={"labelled": "one column, with labels", "apart": "a column each"},
+    choices={"labelled": "one column, with labels", "apart": "a column each", "out_of": "counts out of a total"},
 )
 VALUE = TABLE.column("value", "Results")
 LABEL = TABLE.column("label", "Diagnosis")
 COUNT = TABLE.column("count", "Column of counts", blank="none: a row is one patient")
+OUT_OF = TABLE.column("out_of", "Out of")
 APART = TABLE.column("diseased_column", "Diseased results"), TABLE.column("nondiseased_column", "Nondiseased results")
 DISEASED = Offered("data_diseased", "Diseased label", option="diseased")
 NONDISEASED = Offered("data_nondiseased", "Nondiseased label", placeholder="the only other one", option="nondiseased")
+BLANK_IS_WELL = Switch("data_blank_is_well", "An empty diagnosis means nondiseased")
 SAMPLING = [
     TABLE.column("cluster", "Clusters", blank="none"),
     TABLE.column("weights", "Survey weights", blank="none"),
     TABLE.column("strata", "Strata", blank="none"),
 ]
 VERIFIED_BY = Items("data_verified_by", "Verified by", placeholder="a column, or cut-offs: 4; 10", option="verified_by")
-TABLE.of_a_file += [SHAPE, COUNT, NONDISEASED, *SAMPLING, VERIFIED_BY]
+TABLE.of_a_file += [SHAPE, COUNT, OUT_OF, NONDISEASED, BLANK_IS_WELL, *SAMPLING, VERIFIED_BY]
 CONTROLS = (TABLE.text, SHAPE, VALUE, LABEL, COUNT, *APART, DISEASED, NONDISEASED)
 _MOST_LABELS = 200
 
@@ -52,13 +54,25 @@ def labels(form: Form) -> list[str]:
         )
 
 
-def columns(form: Form) -> dict[str, str]:
+def diagnosis(form: Form) -> dict[str, Any]:
+    """The column of diagnoses and what its labels mean, by the names of their options."""
+    label, diseased = TABLE.chosen(form, LABEL, DISEASED)
+    nondiseased = [form[NONDISEASED]] if form[NONDISEASED] else []
+    if form[BLANK_IS_WELL]:
+        others = [name for name in labels(form) if name != diseased]
+        if not nondiseased and len(others) > 1:
+            raise Incomplete(f"Choose the {NONDISEASED} in the Data tab.")
+        nondiseased = [*(nondiseased or others), ""]
+    return {"label": label, "diseased": diseased, "nondiseased": nondiseased or None}
+
+
+def columns(form: Form) -> dict[str, Any]:
     """The columns and labels, by the names of their options."""
-    if form[SHAPE] == "apart":
-        controls = list(APART)
-    else:
-        controls = [VALUE, LABEL, DISEASED, *(control for control in (NONDISEASED, COUNT) if form[control])]
-    return dict(zip((control.option for control in controls), TABLE.chosen(form, *controls), strict=True))
+    if form[SHAPE] != "labelled":
+        controls = APART if form[SHAPE] == "apart" else (VALUE, COUNT, OUT_OF)
+        return dict(zip((control.option for control in controls), TABLE.chosen(form, *controls), strict=True))
+    TABLE.chosen(form, VALUE, LABEL, DISEASED, *([COUNT] if form[COUNT] else []))
+    return {"value": form[VALUE], **diagnosis(form), "count": form[COUNT] or None}
 
 
 def _results(form: Form) -> tuple[Offered, ...]:

@@ -64,8 +64,9 @@ class TableInput:
             Items(f"{tab}_{name}", label, placeholder=f"such as {such}", option=name)
             for name, label, such in (
                 ("where", "Filters", "age>=70; sex=F"),
-                ("missing", "Missing codes", "-999; haemolysed"),
-                ("censored", "Censored words", "ND=<0.5; No Ct=>40"),
+                ("missing", "Missing codes", "-999; insulin=0"),
+                ("censored", "Censored words", "ND=<0.5; *=<"),
+                ("censored_by", "Column of < and >", "comparator"),
             )
         ]
         self._shape: list[Control[object]] = [

@@ -69,6 +69,7 @@ class View:
     `lacking` asks for what the rest of the view needs.
     `reported` is what `dx.report` is given, with the `report_options`. Without it the report holds the view itself.
     A view that is `of_the_study` gets its data's notes and, if it is `at_threshold`, says how that was chosen.
+    Any other may bring its own `notes`.
     `answer` is the library's result, for a tab that adds to a view which `asked` has made.
     """
 
@@ -82,6 +83,7 @@ class View:
     report_options: Mapping[str, Any] = field(default_factory=dict)
     of_the_study: bool = True
     at_threshold: bool = True
+    notes: Sequence[str] = ()
     answer: Any = None
 
 
@@ -123,7 +125,7 @@ def _table(table: Table, later: Sequence[Table], digits: int | None) -> TagChild
 def data_notes(state: State, view: View) -> Sequence[str]:
     """The reader's account of the study's rows. It goes with every view of the study, as with every command."""
     study = attempt(state.base).value if view.of_the_study else None
-    return study.fit.notes if study and study.fit else ()
+    return study.fit.notes if study and study.fit else view.notes
 
 
 def threshold_statement(state: State, view: View) -> str:

@@ -13,7 +13,7 @@ from dxunc.explorer import commands, doubt_buttons, panel, panel_values, patient
 from dxunc.explorer.asked import Asked
 from dxunc.explorer.boxes import Number, rate
 from dxunc.explorer.controls import Choice, Incomplete, Switch
-from dxunc.explorer.patient_table import COUNT, DISEASED, LABEL, NONDISEASED, TABLE, VALUE
+from dxunc.explorer.patient_table import COUNT, LABEL, TABLE, VALUE
 from dxunc.explorer.scopes import belong
 from dxunc.explorer.state import State
 from dxunc.explorer.view import Plot, Tab, View
@@ -63,9 +63,7 @@ def _patients(state: State) -> dict[str, Any]:
     """Who is diseased, and how the patients were sampled."""
     if state.source != "data" or state[patient_table.SHAPE] != "labelled":
         raise Incomplete("This needs your own table, with a column of diagnoses. Give it in the Data tab.")
-    TABLE.chosen(state, LABEL, DISEASED)
-    labels = {control.option: state[control] for control in (LABEL, DISEASED, NONDISEASED) if state[control]}
-    return labels | patient_table.design(state)
+    return patient_table.diagnosis(state) | patient_table.design(state)
 
 
 def _command(state: State, words: str, flags: Flags) -> commands.Command:
@@ -147,8 +145,11 @@ def _view(state: State) -> View:
 
 
 def _mend(state: State, option: str, value: object) -> doubt_buttons.Values | None:
+    if option == "values":  # the two sets of rows turn out to be two tests on the same patients
+        first, second = str(value).split(",", 1)
+        return {MODE.name: "tests", VALUE.name: first, SECOND.name: second}
     if option != "direction":
-        return doubt_buttons.of_the_patients(state, option, value)
+        return doubt_buttons.of_the_patients(state, "count" if option == "counts" else option, value)
     if state[MODE] == "screen":
         return {SIDES.name: str(value)}
     first, second = str(value).split(",")

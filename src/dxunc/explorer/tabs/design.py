@@ -7,8 +7,9 @@ from typing import Any
 from htmltools import TagChild
 
 from dxunc import design
-from dxunc.catalogue import QUESTIONS, Given, Kind, Option
+from dxunc.catalogue import QUESTIONS, Given, Kind, Option, Question
 from dxunc.catalogue.flags import per_cent
+from dxunc.design.expected import from_rates
 from dxunc.explorer import commands, doubt_buttons, panel
 from dxunc.explorer.asked import Asked
 from dxunc.explorer.boxes import rate
@@ -32,8 +33,15 @@ _ON_THE_PAGE: dict[str, dict[str, Any]] = {
     "design assay": {"starting": {"measure": "Sp", "target": "at_least"}},
 }
 _ELSEWHERE = ("design auc", "design impact")  # in the tabs ROC and Assay
+
+
+def _for_one_point(question: Question) -> Question:
+    """The page asks about one point, where the plot that any result has would only repeat its table."""
+    return replace(question, plot="") if question.plot == "result" else question
+
+
 _ASKED = {
-    words.removeprefix("design "): Asked(question, **_ON_THE_PAGE.get(words, {}))
+    words.removeprefix("design "): Asked(_for_one_point(question), **_ON_THE_PAGE.get(words, {}))
     for words, question in QUESTIONS.items()
     if words.startswith("design ") and question.given is Given.STUDY and words not in _ELSEWHERE
 }
@@ -71,7 +79,7 @@ def _plan(state: State, asked: Asked) -> View:
     if not rates.keys() & {"se", "sp"}:
         raise Incomplete(f"Type the {_RATES[0]}, the {_RATES[1]} or both.")
     options = asked.options(state) | {"level": state.need(panel.LEVEL)} | method
-    answer = asked.ask(design.from_rates(**rates), **options)
+    answer = asked.ask(from_rates(**rates), **options)
     flags = {"rates": ",".join(f"{name}={per_cent(fraction)}" for name, fraction in rates.items())}
     command = commands.command(asked.question.words, flags | asked.flags(state, options))
     return asked.showing(state, answer, command, of_the_study=False)

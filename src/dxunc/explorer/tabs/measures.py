@@ -60,7 +60,8 @@ def _in_words(table: Table) -> Table:
 
 def accuracy_tables(state: State, kind: str, **asked: Any) -> tuple[list[Callable[[], Table]], Command]:
     """The measures at the threshold, then a model's Se and Sp beside the counted ones; and the command of both."""
-    study, options = state.study(), {**state.position("accuracy"), **state.options(), "digits": state.digits()}
+    study = state.study()
+    options = {**state.position("accuracy"), **state.options(), "digits": state.digits()}
     made: list[Callable[[], Table]] = [lambda: _in_words(tables.accuracy(study, kind, **asked, **options))]
     if study.fit is not None and not study.is_empirical:
         made.append(partial(tables.counted, study, level=options["level"], digits=options["digits"]))
@@ -77,7 +78,8 @@ def _decision_curve(state: State, study: Study) -> tuple[Plot, Command]:
 
 
 def _accuracy(state: State) -> View:
-    study, is_decision = state.study(), state[_ACCURACY.kind] == "decision"
+    study = state.study()
+    is_decision = state[_ACCURACY.kind] == "decision"
     drawn, draw = _decision_curve(state, study) if is_decision else _ACCURACY.plot(state, study)
     asked = (
         {"measure": "NB", "risk": state.need(_ACCURACY.measure.risk)} if is_decision else _ACCURACY.measure.of(state)
@@ -104,14 +106,18 @@ def _counted_posterior(counted: Study, kind: str, digits: int | None, **options:
 
 
 def _posterior(state: State) -> View:
-    study, measure, kind = state.study(), state[_POSTERIOR.measure.list], state[_POSTERIOR.shape]
-    (drawn, draw), digits = _POSTERIOR.plot(state, study), state.digits()
+    study = state.study()
+    measure = state[_POSTERIOR.measure.list]
+    kind = state[_POSTERIOR.shape]
+    (drawn, draw) = _POSTERIOR.plot(state, study)
+    digits = state.digits()
     if not state.position("posterior", needed=False):
         return View([drawn], commands=[draw], lacking=no_position("posterior"))
     options: dict[str, Any] = {**state.position("posterior"), **state.options()}
     flags = {"table": kind, "measure": measure, **options, "digits": digits}
     if study.is_table:
-        options["x"], flags["x"] = [1.0, 0.0], "1,0"
+        options["x"] = [1.0, 0.0]
+        flags["x"] = "1,0"
     flags["pairs"] = state[PAIRS] and not study.is_empirical
     table: Callable[..., Table] = tables.posterior if flags["pairs"] else _posterior_table
     made = [partial(table, study, kind, digits=digits, measures=[measure], **options)]

@@ -8,6 +8,7 @@ from matplotlib.axes import Axes
 from dxunc import doubts, plot, tables
 from dxunc.explorer import panel, patient_table
 from dxunc.explorer.controls import Incomplete
+from dxunc.explorer.patient_table import SHAPE
 from dxunc.explorer.state import State
 from dxunc.explorer.study_source import no_position
 from dxunc.explorer.view import Plot, Tab, View
@@ -44,11 +45,10 @@ _CONTROLS = [
     hint("CSV, text, a workbook, Parquet, SPSS, Stata or SAS, with a row for each patient. It stays on this machine."),
     patient_table.TABLE.boxes(),
     row(
-        *(
-            when(patient_table.SHAPE, "labelled", control)
-            for control in (patient_table.VALUE, patient_table.LABEL, patient_table.DISEASED)
-        ),
-        *(when(patient_table.SHAPE, "apart", column) for column in patient_table.APART),
+        when(SHAPE, "labelled out_of", patient_table.VALUE),
+        when(SHAPE, "labelled", patient_table.LABEL),
+        when(SHAPE, "labelled", patient_table.DISEASED),
+        *(when(SHAPE, "apart", column) for column in patient_table.APART),
         setter("Go on to the results", {panel.SOURCE.name: "data"}, "data_use", tab="Accuracy"),
     ),
     folded(
@@ -59,12 +59,13 @@ _CONTROLS = [
     ),
     patient_table.TABLE.more(
         row(
-            patient_table.SHAPE,
-            *(
-                when(patient_table.SHAPE, "labelled", control)
-                for control in (patient_table.NONDISEASED, patient_table.COUNT)
-            ),
-        )
+            SHAPE,
+            when(SHAPE, "labelled", patient_table.NONDISEASED),
+            when(SHAPE, "labelled out_of", patient_table.COUNT),
+            when(SHAPE, "out_of", patient_table.OUT_OF),
+        ),
+        when(SHAPE, "labelled", patient_table.BLANK_IS_WELL),
+        when(SHAPE, "out_of", hint("The counts are of the diseased, out of all the patients with that result.")),
     ),
 ]
 TAB = Tab("Data", _CONTROLS, _view)

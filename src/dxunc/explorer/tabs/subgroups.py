@@ -39,11 +39,10 @@ def _view(state: State) -> View:
     if "threshold" not in options:
         is_chosen = state[panel.THRESHOLD_FROM] == "best"
         options["threshold"] = state[panel.RULE] if is_chosen else state.as_typed().threshold
-    elif len(options["threshold"]) == 1:
-        (options["threshold"],) = options["threshold"]
     answer = ADJUSTED.ask(studies, **options)
     flags = {"subgroups": state[COLUMN], "bands": joined(state[BANDS]) or None, **ADJUSTED.flags(state, options)}
-    return ADJUSTED.showing(state, answer, state.command("adjusted", flags, study=state.as_typed()), of_the_study=False)
+    command = state.command("adjusted", flags, study=state.as_typed())
+    return ADJUSTED.showing(state, answer, command, of_the_study=False, notes=studies.notes)
 
 
 def _mend(state: State, option: str, value: object) -> doubt_buttons.Values | None:

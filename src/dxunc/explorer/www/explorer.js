@@ -146,11 +146,23 @@ document.addEventListener("click", ({ target }) => {
   if (download) take({ save: download === "save_report" ? report : download });
 });
 
+// A table that is too wide for the screen wraps its rows, with a heading over each cell, so that no column is cut off.
+function fitTables(output) {
+  output.querySelectorAll(".dxunc-table").forEach((table) => {
+    table.classList.remove("stacked");
+    table.classList.toggle("stacked", table.scrollWidth > table.clientWidth);
+    const headings = table.querySelectorAll("th");
+    table.querySelectorAll("td").forEach((cell) => (cell.dataset.heading = headings[cell.cellIndex]?.textContent ?? ""));
+  });
+}
+window.addEventListener("resize", () => fitTables(document));
+
 // A view is replaced whole at each change. Its commands stay open, and a control that an error names is unfolded.
 all(".shiny-html-output").forEach((output) => {
   let commandsOpen = false;
   output.addEventListener("toggle", ({ target }) => (commandsOpen = target.open), true);
   new MutationObserver(() => {
+    fitTables(output);
     if (commandsOpen) output.querySelector("details")?.setAttribute("open", "");
     const error = output.querySelector(".alert-danger")?.textContent ?? "";
     all(".sidebar details label, .tab-pane.active details label").forEach((label) => {
