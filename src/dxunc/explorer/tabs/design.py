@@ -32,7 +32,7 @@ _ON_THE_PAGE: dict[str, dict[str, Any]] = {
     "design power": {"axes": _SIZES},
     "design assay": {"starting": {"measure": "Sp", "target": "at_least"}},
 }
-_ELSEWHERE = ("design auc", "design impact")  # in the tabs ROC and Assay
+_ELSEWHERE = ("design auc",)  # the ROC tab has it
 
 
 def _for_one_point(question: Question) -> Question:

@@ -5,7 +5,7 @@ from functools import partial
 from typing import Any, cast
 
 from dxunc import design, plot
-from dxunc.catalogue import QUESTIONS
+from dxunc.catalogue import of_lab
 from dxunc.catalogue.flags import STUDY_FILE
 from dxunc.explorer import panel
 from dxunc.explorer.asked import Asked
@@ -18,7 +18,7 @@ from dxunc.explorer.tabs.assay_table import FIRST, PLOT_SIZE, SECOND, TABLE
 from dxunc.explorer.view import Plot, View
 from dxunc.text.doubt import Doubt
 
-METHODS = Asked(QUESTIONS["lab methods"], unit=assay_table.unit, of_an_analyte=False, table=TABLE)
+METHODS = Asked(of_lab.METHODS, unit=assay_table.unit, of_an_analyte=False, table=TABLE)
 IMPACT = Switch("assay_impact", "Show what it does to the Se and Sp of the side panel's study")
 belong(*(METHODS.fields[name].control for name in ("at", "allowable", "error_ratio")), IMPACT, to=assay_table.analyte)
 
