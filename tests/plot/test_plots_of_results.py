@@ -66,6 +66,13 @@ def test_a_forest_plots_title_stays_in_the_picture(size):
     assert all(name in title(ax) for name in names)
 
 
+def test_a_plot_says_when_its_prevalence_is_the_samples():
+    point = dx.accuracy(fpg)
+    assert "at the sample's prevalence" in title(dx.plot.forest(point, measures="PPV", ax=detached()))
+    assert "prevalence" not in title(dx.plot.forest(point, measures="Se", ax=detached()))
+    assert "sample's" not in title(dx.plot.forest(dx.accuracy(fpg, prior=0.1), ax=detached()))
+
+
 def test_a_plot_says_how_the_assay_was_read():
     each = fpg.replace(assay=dx.Assay(b1=0.025, acts_on="each", u_cal_percent=0.8))
     assert "assay error shared by all results" in title(

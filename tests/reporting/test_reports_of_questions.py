@@ -113,10 +113,11 @@ def test_subgroups_with_a_threshold_each(report):
 
 @pytest.mark.slow
 def test_studies_that_were_given_one_by_one_have_no_joint_answer():
-    tables = {"<b>north": dx.from_counts(tp=18, fp=4, fn=2, tn=40), "south": dx.from_counts(tp=30, fp=9, fn=10, tn=60)}
+    tables = {"<b>north": dx.from_counts(tp=18, fp=4, fn=2, tn=40), "lower": dx.from_counts(tp=30, fp=9, fn=10, tn=60)}
     page = dx.report(tables)
     assert "<b>" not in page
-    assert re.search(r"sensitivity ran from 75.0 % .* “south” to 90.0 % .* “<b>north”", text_of(page))
+    assert re.search(r"sensitivity ran from 75.0 % .* “lower” to 90.0 % .* “<b>north”", text_of(page))
+    assert "<b>north lower Diseased" in text_of(page)  # a label is never taken for the name of a column
     assert "no answer for all patients" in text_of(page)
 
 

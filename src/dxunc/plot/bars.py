@@ -60,7 +60,9 @@ def relative_bars(study: Source, measures: Measures = None, *, ax: Axes | None =
     ax.set_xticks(places, names, parse_math=False, fontsize=8.5, **slant)
     ax.set_xlim(-0.6, len(names) - 0.4)
     style.legend(ax)
-    style.label(ax, "Relative standard uncertainty by measure", "", "Uncertainty over the value", computed.subtitle())
+    style.label(
+        ax, "Relative standard uncertainty by measure", "", "Uncertainty over the value", computed.subtitle(rows=rows)
+    )
     ax.xaxis.grid(False)
     return ax
 
@@ -97,6 +99,6 @@ def budget(study: Source, measure: MeasureLike | None = None, *, ax: Axes | None
         ax.set_xticks([])
     across = "Standard uncertainty, and share of the variance"
     taken = max(map(len, names), default=0) // 2
-    style.label(ax, f"{computed.name(row)}: budget", across, "", computed.subtitle(), taken)
+    style.label(ax, f"{computed.name(row)}: budget", across, "", computed.subtitle(rows=[row]), taken)
     ax.yaxis.grid(False)
     return ax

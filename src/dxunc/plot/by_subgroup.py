@@ -134,7 +134,7 @@ def draw(answers: BySubgroup, names: Sequence[str], *, ax: Axes | None = None) -
     rows: list[forests.Row] = []
     for name in names:
         p_value = answers.p_value(name)
-        rows.append(forests.Row(name, *blank, f"subgroups differ: {p_value}" if p_value else ""))
+        rows.append(forests.Row(name, *blank, f"for a difference, {p_value}" if p_value else ""))
         rows += [_row(str(label), part[name]) for label, part in answers.parts.items()]
         if answers.adjusted is not None:
             rows.append(_row(ALL, answers.adjusted[name]))
@@ -153,7 +153,9 @@ def draw(answers: BySubgroup, names: Sequence[str], *, ax: Axes | None = None) -
     said = cautions(answers.warnings)
     if answers.thresholds is not None:
         thresholds = list(map(rounding.plain, answers.thresholds.values()))
-        said.append(f"at thresholds {', '.join(thresholds)}" if len({*thresholds}) > 1 else f"at {thresholds[0]}")
+        said.append(
+            f"at thresholds {', '.join(thresholds)}" if len({*thresholds}) > 1 else f"at threshold {thresholds[0]}"
+        )
     across = f"Estimate, with {100 * answers.level:g} % interval"
     forests.label_rows(ax, rows, f"Accuracy by {answers.column}", across, "; ".join(said))
     for heading in ax.get_yticklabels()[::block]:

@@ -211,10 +211,12 @@ class Computed:
                     named.add(words)
         ax.set(**limits)
 
-    def subtitle(self, uncertain: bool = True) -> str:
-        """What a title must add: the warnings and the settings, and with `uncertain` the method too."""
+    def subtitle(self, uncertain: bool = True, rows: Iterable[str] | None = None) -> str:
+        """What the title of some rows, or of all, must add: warnings and settings, and with `uncertain` the method."""
         said = cautions(map(Doubt.of, self.result.warnings))
         said += [self.entries(name)[0] for name in self.result.axes if name not in self.varying]
+        if not self.contents.at_prevalence.keys().isdisjoint(self.contents.rows if rows is None else rows):
+            said.append("at the sample's prevalence")
         return "; ".join([*said, *(circumstances(self.parts, uncertain) if self.is_of_a_verb else [])])
 
 

@@ -171,7 +171,7 @@ def draw(
         style.legend(ax)
     names = name or (" and ".join(map(computed.name, rows)).capitalize() if len(rows) == 2 else ", ".join(rows))
     title = f"{names}{what}" if computed.is_of_a_verb else computed.contents.title
-    return style.label(ax, title, labels.axis(computed.study, vs), y_label, computed.subtitle())
+    return style.label(ax, title, labels.axis(computed.study, vs), y_label, computed.subtitle(rows=rows))
 
 
 def _legend_on_top(ax: Axes) -> None:

@@ -115,7 +115,7 @@ def _estimates(ax: Axes, computed: Computed, measures: Measures) -> None:
     if not computed.has(*asking.INTERVAL):
         raise ValueError("This result is one point with no interval. Print it, or compute it over an array to draw it.")
     rows = {name: _row(computed, name) for name in computed.rows(measures)}
-    said = [computed.subtitle()]
+    said = [computed.subtitle(rows=rows)]
     if not rows.keys() <= set(labels.ON_THE_SCALE):  # a threshold is on another scale than the measures there
         said += [f"{name} {rows.pop(name).text}" for name in labels.ON_THE_SCALE if name in rows]
     ratios = [row for name, row in rows.items() if computed.is_ratio(name)]

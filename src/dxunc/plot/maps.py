@@ -139,10 +139,10 @@ def draw_bands(
         ax.plot([], [], label=bold[1], **style.PARTS["combined"])
 
 
-def _colour_range(shown: Floats, whole: bool) -> tuple[float, float, bool]:
+def _colour_range(shown: Floats, whole: bool, is_share: bool) -> tuple[float, float, bool]:
     """The ends of the colour scale, and whether it is logarithmic. A few zeros do not prevent that."""
     ends = [0, 1] if whole else [0.005, 0.995]
-    if len(shown) and shown.min() >= 0 and np.mean(shown == 0) < 0.2:
+    if not is_share and len(shown) and shown.min() >= 0 and np.mean(shown == 0) < 0.2:
         low, high = np.quantile(shown[shown > 0], ends)
         if high > 30 * low:
             return low, high, True
@@ -170,7 +170,9 @@ def _finish(ax: Axes, drawn: Map, *remarks: str) -> Axes:
     if ax.get_legend_handles_labels()[1]:
         style.legend(ax, loc="lower left")
     gaps = "blank where infinite or undefined" if np.ma.is_masked(drawn.heights()) else ""
-    said = "; ".join(filter(None, [computed.subtitle(uncertain=field != "value"), *remarks, gaps]))
+    if gaps and computed.verb == "zones":
+        gaps = "blank where the thresholds cross or there is no value"
+    said = "; ".join(filter(None, [computed.subtitle(field != "value", [drawn.row]), *remarks, gaps]))
     what = "" if field == "value" else f": {labels.field(field)}"
     title = computed.name(drawn.row) + what if computed.is_of_a_verb else computed.contents.title
     style.label(ax, title, labels.axis(computed.study, vs), labels.axis(computed.study, by), said)
@@ -212,7 +214,8 @@ def heatmap(
     y, x = (along.values for along in drawn.points.values())
     shown = z.compressed()
     ax = style.axes_or_new(ax)
-    low, high, log = _colour_range(shown, span == "full")
+    is_share = drawn.computed.verb == "zones" and drawn.field == "value" and not drawn.computed.is_ratio(drawn.row)
+    low, high, log = _colour_range(shown, span == "full", is_share)
     norm = (colors.LogNorm if log else colors.Normalize)(low, high)
     z = np.ma.where(z == 0, low, z) if log else z
     mesh = ax.pcolormesh(x, y, z, cmap="viridis", norm=norm, shading="nearest", rasterized=True)

@@ -120,7 +120,12 @@ def table(source: Table, caption: Iterable[str] = ()) -> Html:
     """A table with its columns named in words."""
     words = wording.COLUMNS | ({"value": "Value"} if source.columns[0] == "quantity" else {})
     columns = [words.get(name, labels.sentence_case(labels.FIELDS.get(name, name))) for name in source.columns]
-    return Html(replace(source, columns=columns, caption=tuple(caption)).to_html(notes=False))
+    return plain_table(replace(source, columns=columns, caption=tuple(caption)))
+
+
+def plain_table(source: Table) -> Html:
+    """A table as it is, for one whose headings are the user's own words."""
+    return Html(source.to_html(notes=False))
 
 
 def figure(draw: Callable[..., Axes], *arguments: object, size: Size = SIZE, **options: object) -> Html:

@@ -135,7 +135,7 @@ def _table(answers: BySubgroup, digits: int | None) -> Html:
     for start in range(0, len(columns), 4):
         block = slice(start, start + 4)
         rows = [[name, *cells[block]] for name, cells in lines.items()]
-        tables.append(markup.table(Table(title, [" ", *list(columns)[block]], rows)))
+        tables.append(markup.plain_table(Table(title, ["", *list(columns)[block]], rows)))
     return markup.join(tables)
 
 

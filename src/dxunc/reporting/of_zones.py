@@ -113,7 +113,7 @@ def _paragraphs(result: Result, digits: int | None) -> list[str]:
         "the probabilities of disease after them {}, {} and {}."
     ).format(*ratios, *probabilities)
     how = [sentences.method(result), sentences.assay(result, thresholds_of(result)[1])]
-    return sentences.joined([shares, meaning, _choice(result)], how)
+    return sentences.joined([shares, meaning], [_choice(result)], how)
 
 
 def _summary(result: Result, digits: int | None) -> sentences.Summary:
