@@ -166,6 +166,16 @@ def budget(result: Result, digits: int | None = None) -> Table:
     return Table(f"Budget. {table.title}", columns, rows, caption, notes, 3, data, warnings=table.warnings)
 
 
+def budgets_of(request: Request) -> dict[tuple[str, str], budgets.Line]:
+    """The budget lines of one point by (part, input), each along the request's measures. One program gives all."""
+    measures = request.selection.measures
+    method = "published" if request.method == "published" else "calibrated"
+    names = tuple(dict.fromkeys(name for measure in measures for name in parameters_of(measure.function)))
+    stacked = WithParameters(lambda p, **_: jnp.stack([measure(p) for measure in measures]), names)
+    together = partial(budgets.budget, ARGUMENT_TYPES[request.grid.verb], stacked, method)
+    return dict(on_grid(Task(("budgets", request.selection, method), together, unoptimised=True), request.grid))
+
+
 def dominant(result: Result) -> Table:
     """For each measure, the input with the largest share of its variance, and the assay's whole share.
 
@@ -173,11 +183,7 @@ def dominant(result: Result) -> Table:
     """
     request = _one_point(result).request
     measures = request.selection.measures
-    method = "published" if request.method == "published" else "calibrated"
-    names = tuple(dict.fromkeys(name for measure in measures for name in parameters_of(measure.function)))
-    stacked = WithParameters(lambda p, **_: jnp.stack([measure(p) for measure in measures]), names)
-    together = partial(budgets.budget, ARGUMENT_TYPES[request.grid.verb], stacked, method)
-    lines = on_grid(Task(("budgets", request.selection, method), together, in_loops=True), request.grid)
+    lines = budgets_of(request)
     shares = np.array([line.share for line in lines.values()])
     assay = {"assay": shares[[part == "measurement" for part, _ in lines]].sum(axis=0)}
     assay |= {name: lines["measurement", name].share for name in _TWO_ERRORS if ("measurement", name) in lines}

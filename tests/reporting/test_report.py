@@ -196,6 +196,16 @@ def test_a_result_on_the_threshold(data, direction, words):
     assert re.search(f"positive {words} {on:g},.*; {count} of 50", dx.summary(fit(data, direction=direction), on))
 
 
+@pytest.mark.slow
+@pytest.mark.parametrize("direction", ["higher", "below"])
+def test_the_summarys_auc_is_the_engines(data, direction):
+    results = data.marker.round(-1).clip(upper=120) * (1 if direction == "higher" else -1)
+    study = fit(data.assign(marker=results), direction=direction, assay=dx.Assay(1.0, u_cal_absolute=0.5))
+    auc = dx.roc(study, measures="AUC", level=0.9)["AUC"]
+    shown = f"(AUC) was {auc.value:.5f} ({auc.lower:.5f} to {auc.upper:.5f})"
+    assert shown in dx.summary(study, results.median(), level=0.9, digits=5)
+
+
 def test_exact_limits():
     text = dx.summary(dx.from_counts(tp=95, fp=3, fn=5, tn=97), method="exact")
     assert "95.0 % (95 % interval 88.7 to 98.4 %; 95 of 100)" in text  # by SciPy's binomtest

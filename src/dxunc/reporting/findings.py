@@ -7,14 +7,11 @@ from typing import NamedTuple
 import numpy as np
 
 from dxunc import doubts
-from dxunc.design.answer import Solution
-from dxunc.design.area import area_request, solve_area
-from dxunc.design.asking import DRAWS
-from dxunc.design.counted_curve import distinct_results, groups_of
+from dxunc.design.counted_curve import distinct_results, groups_of, ranking_of
 from dxunc.design.threshold import BestThreshold, best_threshold
 from dxunc.model.measures import Measure, select
 from dxunc.model.study import Study
-from dxunc.propagation.intervals import Fields
+from dxunc.plot import asking
 from dxunc.reporting import wording
 from dxunc.reporting.settings import Settings
 from dxunc.results.estimate import Estimate
@@ -22,6 +19,13 @@ from dxunc.results.result import Result
 from dxunc.text.doubt import Doubt
 
 _ALWAYS = ("Se", "Sp", "PPV", "NPV")
+
+
+class Area(NamedTuple):
+    value: float
+    lower: float
+    upper: float
+    warnings: tuple[Doubt, ...] = ()
 
 
 class Findings(NamedTuple):
@@ -33,7 +37,7 @@ class Findings(NamedTuple):
 
     accuracy: Result
     other_assay: Result | None
-    area: Fields
+    area: Area
     counted_best: BestThreshold | None
     warnings: tuple[Doubt, ...]
 
@@ -96,14 +100,19 @@ def _first(estimate: Estimate) -> Estimate:
     return Estimate.of(fields, estimate.measure, estimate.level, estimate.method, ())
 
 
-def _area(study: Study, settings: Settings) -> Solution:
-    """The AUC. That of counts has DeLong's interval under any method."""
+def _area(study: Study, settings: Settings) -> Area:
+    """The AUC. That of counts has DeLong's interval under any method, and for independent rows compiles nothing."""
     options = settings.beyond_proportions(study)
     if study.is_empirical:
+        if study.design is None:
+            counted = ranking_of(study).area()
+            return Area(float(counted.value), *map(float, counted.limits(options["level"])))
         options = {"level": options["level"], "method": "calibrated"}
     if options["method"] == "montecarlo":
-        options["draws"] = min(settings.draws or DRAWS, DRAWS)
-    return solve_area(area_request(study, study.threshold, **options))
+        options["draws"] = settings.draws
+    result = asking.quietly("roc", study, measures="AUC", **options)
+    auc = result["AUC"]
+    return Area(float(auc.value), float(auc.lower), float(auc.upper), result.warnings)
 
 
 def find(study: Study, settings: Settings) -> Findings:
@@ -114,10 +123,11 @@ def find(study: Study, settings: Settings) -> Findings:
         measures = all_measures(study, settings)
         other_assay = settings.ask("accuracy", study, measures, **settings.parameters, **settings.another_assay)
     area = _area(accuracy.study, settings)
-    warnings = [*warnings_of_reading(study), *map(Doubt.of, (*accuracy.warnings, *area.warnings))]
+    warnings = [*warnings_of_reading(study), *accuracy.warnings]
+    warnings += new_doubts(area.warnings, warnings)
     if other_assay is not None:
         warnings += new_doubts(other_assay.warnings, warnings)
-    return Findings(accuracy, other_assay, area.fields, _counted_best(study, settings), tuple(dict.fromkeys(warnings)))
+    return Findings(accuracy, other_assay, area, _counted_best(study, settings), tuple(dict.fromkeys(warnings)))
 
 
 def warnings_of_reading(study: Study) -> list[Doubt]:

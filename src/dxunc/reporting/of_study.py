@@ -20,6 +20,7 @@ from dxunc.reporting.findings import Findings, all_measures, find, is_yes_or_no,
 from dxunc.reporting.markup import Html
 from dxunc.reporting.settings import Settings
 from dxunc.results import describe
+from dxunc.results.request import make_request
 from dxunc.results.result import Result
 from dxunc.text.doubt import Doubt
 from dxunc.text.table import Table
@@ -62,8 +63,9 @@ def _another_assay(findings: Findings, names: Sequence[str], settings: Settings)
         return markup.NOTHING
     section = markup.paragraph(wording.CONTOURS)
     if other is not None:
+        words = sections.labels_of(other)
         rows = [
-            [sections.label_of(other, name), accuracy[name].shown("value", (), settings.digits)]
+            [words[name], accuracy[name].shown("value", (), settings.digits)]
             + [other[name].shown(field, (), settings.digits) for field in asking.INTERVAL]
             for name in names
         ]
@@ -111,11 +113,14 @@ def _about_posterior(accuracy: Result) -> str:
     return wording.OF_POSTERIOR.get(key, "") if accuracy.study.categories is None else ""
 
 
-def _compile_posterior(study: Study, settings: Settings) -> None:
-    """Compile what that section will run, beside the accuracy. The section itself reports any error."""
+def _compile_ahead(study: Study, settings: Settings) -> None:
+    """Compile what the later sections will run. They report any error themselves."""
     with contextlib.suppress(ValueError, TypeError):
         if not is_yes_or_no(study) and settings.method_of(study) != "montecarlo":
             settings.ask("posterior", study, None, x=np.atleast_1d(_results_asked(study, settings)))
+        method = settings.beyond_proportions(study)["method"]
+        measures = all_measures(study, settings)
+        tables.budgets_of(make_request("accuracy", study, settings.parameters, measures, method=method))
 
 
 def _fit(study: Study, settings: Settings) -> Html:
@@ -145,13 +150,12 @@ def content(study: Study, settings: Settings, date: str) -> markup.Content:
     study = settings.settled(study)
     names = [measure.name for measure in tabulated(study, settings)]
     # Most of a first report's time goes to compiling, so that is done beside the rest.
-    posterior_ready = beside(partial(_compile_posterior, study, settings))
+    compiled = beside(partial(_compile_ahead, study, settings))
     findings = find(study, settings)
     accuracy = findings.accuracy
-    parts_of_variance = beside(partial(variance.section, accuracy, names))
     roc = markup.figure(plot.roc, accuracy, size=(5, 4.6))
     estimates = _accuracy(accuracy, names, settings)
-    posterior_ready.result()
+    compiled.result()
     posterior, more_warnings, more_notes = _posterior(study, settings)
 
     # The threshold and the result are usually one number, and then a doubt about that is said once.
@@ -172,7 +176,7 @@ def content(study: Study, settings: Settings, date: str) -> markup.Content:
         "Accuracy": estimates,
         "Another assay": _another_assay(findings, names, settings),
         "Probability of disease": posterior,
-        "Which input dominates": parts_of_variance.result(),
+        "Which input dominates": variance.section(accuracy, names),
         "Checks of the fit": _fit(study, settings),
         "Method and assumptions": sections.method(accuracy, _about_posterior(accuracy)),
         wording.CHECKLIST: provenance.stard("threshold", "methods", "estimates", *filter(held.get, held)),

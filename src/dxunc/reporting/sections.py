@@ -70,17 +70,17 @@ def at_prevalence(result: Result) -> str:
     return f"at {whose} prevalence of {100 * asking.prevalence_of(result):.3g} %"
 
 
-def label_of(result: Result, name: str) -> str:
-    """A measure in words. One that rests on the sample's prevalence says so, to stand beside its value."""
-    measure = result[name].measure
-    if name in result.contents().at_prevalence:
-        return f"{measure.label}, {at_prevalence(result)}"
-    return measure.label
+def labels_of(result: Result) -> dict[str, str]:
+    """Each measure in words. One that rests on the sample's prevalence says so, to stand beside its value."""
+    labels = {name: estimate.measure.label for name, estimate in result.items()}
+    where = at_prevalence(result)
+    return labels | {name: f"{labels[name]}, {where}" for name in result.contents().at_prevalence}
 
 
 def measures(result: Result, names: Iterable[str], digits: int | None, labels: Mapping[str, str] | None = None) -> Html:
     """The named measures of one point, under their own labels or these."""
-    rows = [(label_of(result, name) if labels is None else labels[name], result[name], ()) for name in names]
+    labels = labels or labels_of(result)
+    rows = [(labels[name], result[name], ()) for name in names]
     with_assay = result.study.assay is not None
     key = f"{wording.SAMPLING} {wording.ASSAYS_SHARE}" if with_assay else wording.SAMPLING
     title = f"Estimates with {100 * result.level:g} % intervals"

@@ -8,9 +8,8 @@ from typing import NamedTuple
 from dxunc.model.direction import POSITIVE
 from dxunc.model.study import Study
 from dxunc.plot import asking, labels
-from dxunc.propagation.intervals import Fields
 from dxunc.reporting import counts, sections, wording
-from dxunc.reporting.findings import Findings, is_yes_or_no
+from dxunc.reporting.findings import Area, Findings, is_yes_or_no
 from dxunc.results import describe
 from dxunc.results.estimate import Estimate
 from dxunc.results.result import Result
@@ -147,8 +146,8 @@ def predictive(accuracy: Result, digits: int | None) -> str:
     )
 
 
-def _area(area: Fields, digits: int | None) -> str:
-    shown = rounding.Rounding(max(float(area.upper - area.lower) / 4, 1e-4), 3 if digits is None else digits).value
+def _area(area: Area, digits: int | None) -> str:
+    shown = rounding.Rounding(max((area.upper - area.lower) / 4, 1e-4), 3 if digits is None else digits).value
     return f"The area under the ROC curve (AUC) was {shown(area.value)} ({shown(area.lower)} to {shown(area.upper)})."
 
 
