@@ -88,7 +88,7 @@ def write_files(folder: Path) -> None:
     pd.DataFrame(pairs | {"material": material, "day": np.arange(PATIENTS) // 20}).to_csv(
         folder / "lab.csv", index=False
     )
-    inputs = {"input": [f"step {number}" for number in range(100)], "value": 10, "u": random.uniform(0.01, 0.1, 100)}
+    inputs = {"input": [f"step {number}" for number in range(100)], "u": random.uniform(0.1, 1, 100)}
     pd.DataFrame(inputs).to_csv(folder / "budget.csv", index=False)
 
 

@@ -1,13 +1,14 @@
 """Every option of every command changes the output, or the command exits 2. The cases come from the parser itself.
 
-A flag that changes the study is run to the end by `accuracy`. For the other commands it is enough that their question
-gets another study, which saves a compilation for each.
+Compiling is what takes the time. So the flags that commands share are run to the end by `accuracy` and `compare`. For
+the other commands it is enough that such a flag changes what their question is given, unless it is one of `TO_THE_END`.
 """
 
 import argparse
 import functools
 import re
 import shlex
+from collections.abc import Mapping
 from pathlib import Path
 
 import numpy as np
@@ -15,8 +16,9 @@ import pandas as pd
 import pytest
 
 import dxunc as dx
-from dxunc.catalogue import QUESTIONS
-from dxunc.cli import main, study_flags
+from dxunc.catalogue import QUESTIONS, Question
+from dxunc.cli import main
+from dxunc.text.wording import flag_of
 
 DATA = "--data d.csv --value y --label ill --diseased 1"
 AT = f"{DATA} --threshold 108"
@@ -27,7 +29,7 @@ BASES = {
     "posterior": f"{DATA} --x 108",
     "zones": f"{DATA} --rule-out 100 --rule-in 112 --measure PPV",
     "roc": f"{DATA} --measure AP",
-    "adjusted": f"{AT} --subgroups sex --measure PPV",
+    "adjusted": f"{AT} --subgroups age --bands 55 --measure PPV",
     "compare": f"{TWO} --measure PPV",
     "combine": f"{TWO} --rule either --measure PPV",
     "screen": "--data d.csv --values y,z --label ill --diseased 1",
@@ -37,7 +39,7 @@ BASES = {
     "plot": f"{AT} --kind budget --measure PPV -o p.svg",
     "sweep": f"{DATA} --axis threshold=100,110 --measure PPV --max-over threshold --no-progress",
     "design threshold": f"{DATA} --measure F1",
-    "design size": f"{AT} --measure PPV --width 0.1",
+    "design size": f"{AT} --measure PPV --width 0.1,0.2",
     "design power": f"{AT} --measure Se --above 0.5",
     "design zones": f"{DATA} --sensitivity 0.9 --specificity 0.9",
     "design assay": f"{AT} --measure PPV --parameter bias_percent --at-least 0.5",
@@ -49,7 +51,7 @@ BASES = {
     "lab control": f"{CONTROLS} --threshold 50",
     "lab duplicates": "--data lab.csv --first a --second b --where material=100",
     "lab trueness": f"{CONTROLS} --true-value 55",
-    "lab bias": f"{CONTROLS} --reference 55 --u-reference 1% --corrected no",
+    "lab bias": f"{CONTROLS} --reference 55 --u-reference 1% --corrected yes",
     "lab topdown": f"{CONTROLS} --u-cal 1%",
     "lab budget": "--data budget.csv --result percent",
     "lab profile": "--data lab.csv --value a --levels material",
@@ -60,6 +62,9 @@ BASES = {
 
 # These say where or how the work is done, or answer a stop that these data do not raise. Their own tests try them.
 NO_OUTPUT = {"--help", "--accept", "--device", "--dtype", "--scheduler", "--workers", "--chunk-points", "--no-progress"}
+
+# Each question must itself give these an effect, or refuse them.
+TO_THE_END = {"--prior", "--n", "--diseased-n", "--level", "--draws", "--seed"}
 
 # Values that say something new of these data. Any other flag gets one by its choices, its type or its metavar.
 VALUES = {
@@ -135,8 +140,22 @@ def sample(action):
     return f"{flag} {VALUES.get(flag) or BY_METAVAR.get(action.metavar, '3')}"
 
 
-class Built(BaseException):
-    """Ends a command once its study is made."""
+class Asked(BaseException):
+    """Ends a command where it puts its question, with all that it was about to give."""
+
+
+def asked(*given, **options):
+    raise Asked(described([given, options]))
+
+
+def described(given):
+    if isinstance(given, dx.Study):
+        return repr(given), given.fit and given.fit.data.diseased.values.sum()
+    if isinstance(given, Mapping):
+        return {name: described(value) for name, value in given.items() if name not in ("ax", "command")}
+    if isinstance(given, list | tuple):
+        return [described(item) for item in given]
+    return given.as_written().to_csv() if hasattr(given, "as_written") else repr(given)
 
 
 @pytest.fixture
@@ -157,20 +176,21 @@ def run(tmp_path, monkeypatch, capsys):
     level = np.repeat([50, 100, 200], 20)
     measured = {name: (level * random.normal(1, 0.03, 60)).round(1) for name in "ab"}
     pd.DataFrame(measured | {"material": level, "day": np.arange(60) % 20 // 4}).to_csv("lab.csv", index=False)
-    Path("budget.csv").write_text("input,value,u\nmass,100,0.5\nvolume,10,0.1\n")
+    Path("budget.csv").write_text("input,u\nmass,0.5%\nvolume,1%\n")
     Path("points.csv").write_text("prior\n0.1\n0.2\n")
     dx.save_study(dx.examples.fpg, "study.toml")
     inputs = {path: path.read_bytes() for path in tmp_path.iterdir()}
 
-    def run(line, until_built=False):
+    def run(line, until_asked=False):
         with monkeypatch.context() as patch:
-            if until_built:
-                patch.setattr(study_flags, "build_several", functools.partial(built, study_flags.build_several))
+            if until_asked:
+                for holder, name in ((Question, "ask"), (dx, "report"), (dx, "sweep"), (dx.plot, "budget")):
+                    patch.setattr(holder, name, asked)
             try:
                 code = main.main(shlex.split(line))
             except SystemExit as refusal:
                 code = refusal.code
-            except Built as stop:
+            except Asked as stop:
                 return 0, stop.args
         written = {path.name: path.read_bytes() for path in tmp_path.iterdir() if inputs.get(path) != path.read_bytes()}
         for name in written:
@@ -184,12 +204,6 @@ def run(tmp_path, monkeypatch, capsys):
     return run
 
 
-def built(build, arguments, console):
-    studies = build(arguments, console)
-    each = [studies] if isinstance(studies, dx.Study) else studies.values()
-    raise Built(*((repr(study), repr(study.fit and study.fit.data.diseased.values.sum())) for study in each))
-
-
 def test_every_question_has_a_command_and_every_command_a_case():
     assert QUESTIONS.keys() <= COMMANDS.keys() <= BASES.keys()
 
@@ -200,18 +214,22 @@ def test_an_option_changes_the_output_or_is_refused(words, run):
     base = f"{words} {BASES[words]}"
     code, plain = run(base)
     assert code == 0, plain
-    assert run(base) == (0, plain)
-    makes_a_study = words != "accuracy" and "--example" in COMMANDS[words]._option_string_actions
-    study = run(base, until_built=True) if makes_a_study else None
+    assert run(base) == (0, plain)  # or a change would prove nothing
+    question = QUESTIONS.get(words)
+    to_the_end = TO_THE_END | {flag_of(option.flag_name) for option in (question.options if question else ())}
+    shares_flags = words not in ("accuracy", "compare") and not words.startswith("lab")
+    plain_call = run(base, until_asked=True) if shares_flags else None
     outcomes = {"changed": [], "refused": [], "ignored": []}
     for action in COMMANDS[words]._actions:
         if not action.option_strings or NO_OUTPUT.intersection(action.option_strings):
             continue
         line = re.sub(rf" {sample(action).split()[0]} [^-]\S*", "", base) + f" {sample(action)}"
-        code, output = run(line, until_built=makes_a_study)
-        if makes_a_study and (code, output) == study:
+        until_asked = shares_flags and to_the_end.isdisjoint(action.option_strings)
+        code, output = run(line, until_asked)
+        if until_asked and (code, output) == plain_call:
             code, output = run(line)
         assert code in (0, 2), line
         outcomes["refused" if code else "ignored" if output == plain else "changed"].append(sample(action))
     assert outcomes["ignored"] == []
+    assert not question or {"--plot out.svg", "--report out.html"}.isdisjoint(outcomes["refused"])
     assert outcomes["changed"] or words == "example"
