@@ -1,6 +1,6 @@
 """`dx.zones`: a threshold that rules out, one that rules in, and the grey zone between them."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import partial
 from typing import Any
@@ -25,6 +25,7 @@ from dxunc.questions.pair_supply import Together
 from dxunc.questions.sides import OF_ONE_TEST, Names
 from dxunc.results.describe import with_unit
 from dxunc.results.result import Result
+from dxunc.text.doubt import Doubt
 from dxunc.text.stop import Accept
 from dxunc.text.wording import option
 from dxunc.verbs.calls import Studies
@@ -94,6 +95,15 @@ class Zones(PairQuestion):
         negative = {"higher": "below", "lower": "above", "above": "lower", "below": "higher"}[study.direction]
         of = f" of {study.measurand}" if study.measurand else ""
         return f"Zones{of}: ruled out {POSITIVE[negative]} {rule_out}, ruled in {POSITIVE[study.direction]} {rule_in}"
+
+    def of_tests(self, each: Sequence[Sequence[Doubt]]) -> Iterable[Doubt]:
+        """A design's effect differs between the thresholds, so each note of it names its own."""
+
+        def at(threshold: str, doubt: Doubt) -> Doubt:
+            return Doubt(doubt.kind, f"At {option(threshold)}: {doubt}") if doubt.kind == "design_effect" else doubt
+
+        named = [[at(name, doubt) for doubt in doubts] for name, doubts in zip(THRESHOLDS, each, strict=True)]
+        return super().of_tests(named)
 
     def budget_lines(self, lines: Mapping[tuple[str, str], Line]) -> dict[tuple[str, str], Line]:
         """A rate is that at one of the thresholds. A group's mean or SD is one input, through both."""
