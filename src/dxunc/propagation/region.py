@@ -14,7 +14,7 @@ import numpy as np
 from jax import Array
 
 from dxunc.propagation.autodiff import Real
-from dxunc.propagation.climb import FEW_SCORES, Climb, step, total, towards
+from dxunc.propagation.climb import FEW_SCORES, Climb, Rows, step, total, towards
 
 Scores = Mapping[str, Real]
 P = TypeVar("P")
@@ -62,21 +62,21 @@ class Path(NamedTuple):
         return score * (self.linear + score * (square + score * cube))
 
 
-def _with_gradient(function: Callable[[Array], Array], scores: Array) -> tuple[Array, Array]:
+def _with_gradient(function: Callable[[Rows], Array], scores: Rows) -> tuple[Array, Rows]:
     """By forward mode like every other derivative of a measure, unless the scores are many."""
     if len(scores) > FEW_SCORES:
         height, pull_back = jax.vjp(function, scores)
         return height, pull_back(jnp.ones_like(height))[0]
 
-    def along(unit: Array) -> tuple[Array, Array]:
-        return jax.jvp(function, (scores,), (jnp.broadcast_to(unit, scores.shape),))
+    def along(unit: Rows) -> tuple[Array, Array]:
+        return jax.jvp(function, (scores,), ([jnp.broadcast_to(one, scores[0].shape) for one in unit],))
 
-    units = jnp.eye(len(scores), dtype=scores.dtype).reshape(len(scores), len(scores), *[1] * (scores.ndim - 1))
-    return jax.vmap(along, out_axes=(None, 0))(units)
+    height, gradient = jax.vmap(along, out_axes=(None, 0))(list(jnp.eye(len(scores), dtype=scores[0].dtype)))
+    return height, list(gradient)
 
 
-def _search(height_of: Callable[[Array], Array], first: Array, radius: Real) -> Climb:
-    """Climb from `first`, whose first axis is that of the scores. Each point stops whatever its neighbours do."""
+def _search(height_of: Callable[[Rows], Array], first: Rows, radius: Real) -> Climb:
+    """Climb from the `first` scores. Each point stops whatever its neighbours do."""
     _, climb = jax.lax.while_loop(
         lambda state: (state[0] < _MOST_STEPS) & jnp.any(state[1].length > 0),
         lambda state: (state[0] + 1, step(partial(_with_gradient, height_of), radius, state[1])[0]),
@@ -127,11 +127,14 @@ def extreme_scores(
         probed = jax.lax.map(lambda sign: at(probe(sign.reshape(count, *column)))[0], signs.T)
     side = jnp.array([-1.0, 1.0]).reshape(column)
     first, scale = _first_direction(*jnp.split(side * (probed[1:] - probed[0])[:, None], 2))
-    climb = _search(lambda scores: at(scores) * (side / scale), towards(first, radius), radius)
+    rows = list(first) if count <= FEW_SCORES else first  # apart, they fuse into fewer loops
+    climb = _search(lambda scores: at(scores) * (side / scale), towards(rows, radius), radius)
     # A probe wins where the function is infinite there, or has a second summit.
     heights = jnp.where(jnp.isnan(probed), -jnp.inf, side[:, None] * probed)
     holds = jnp.isfinite(scale) & (climb.height * scale >= heights.max(axis=1))
-    return dict(zip(centre, jnp.where(holds, climb.scores, probe(signs[:, heights.argmax(axis=1)])), strict=True))
+    return dict(
+        zip(centre, jnp.where(holds, jnp.asarray(climb.scores), probe(signs[:, heights.argmax(axis=1)])), strict=True)
+    )
 
 
 def extremes(
