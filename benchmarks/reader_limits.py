@@ -97,8 +97,10 @@ def xlsx(path: Path, share: float) -> int:
     names = "".join(f'<c t="str"><v>{name}</v></c>' for name in "vdabce")
     line = "<row><c><v>{0}</v></c><c><v>{1}</v></c>" + "<c><v>{0}</v></c>" * 4 + "</row>"
     body = _batches(rows := int(share * source.MOST_SHEET_CELLS / 6) - 1, line.format)
-    ends = f"<worksheet><sheetData><row>{names}</row>", "</sheetData></worksheet>"
-    _pack(path, others, "xl/worksheets/sheet1.xml", ends[0], body, ends[1])
+    start = (
+        f'<worksheet xmlns="http://schemas.openxmlformats.org/spreadsheetml/2006/main"><sheetData><row>{names}</row>'
+    )
+    _pack(path, others, "xl/worksheets/sheet1.xml", start, body, "</sheetData></worksheet>")
     return rows
 
 

@@ -206,3 +206,21 @@ def test_real_studies_stop_where_they_must(shared, name, columns, kind):
         assert stopped.value.doubt.kind == kind
         options = stopped.value.doubt.ways[0].changes
     assert dx.read_groups(shared(f"studies/{name}.csv"), *columns, **options).warnings == ()
+
+
+def test_a_frequency_table_is_checked_too():
+    table = pd.DataFrame({"x": [1, 1, 1, 0, 0, 0], "ill": [1, 0, None] * 2, "n": [195, 232, 996, 5, 39, 1221]})
+    assert said(table, count="n").startswith("verification:")
+    assert "bias" not in said(table.assign(n=[195, 232, 42, 50, 390, 44]), count="n")
+    two = pd.concat([table.dropna().assign(assay=name) for name in "AB"])
+    assert said(two, count="n").startswith("pooled:")
+    assert "marker" not in said(two, count="n", subgroups="assay")
+
+
+def test_marks_in_one_of_two_columns():
+    results = list(np.arange(1.5, 31))
+    columns = {"diseased_column": "a", "nondiseased_column": "b"}
+    padded = pd.DataFrame({"a": results, "b": results[:18] + ["-"] * 12})
+    assert len(dx.read_groups(padded, **columns).nondiseased) == 18
+    with pytest.raises(Stop, match="0 of 30 diseased and 12 of 30"):
+        dx.read_groups(padded[::-1], **columns)

@@ -34,8 +34,9 @@ def sign_of(cell: object) -> str:
 
 
 def _holds_numbers(column: NDArray[Any]) -> bool:
-    first = [cell for cell in column[:20] if cells.text_of(cell)]
-    return sum(map(cells.is_result, first)) > len(first) / 2
+    """Whether a column is mostly numbers, and more varied than labels are."""
+    first = [text for text in map(cells.text_of, column[:200]) if text]
+    return sum(map(cells.is_result, first)) > len(first) / 2 and len(set(first)) > min(2, len(first) - 1)
 
 
 def _holds_signs(column: NDArray[Any]) -> bool:

@@ -19,6 +19,7 @@ from dxunc.reading.origin import Origin
 from dxunc.reading.sample import Codes, Design
 from dxunc.reading.sample import Sample as Sample
 from dxunc.reading.table import DataTable
+from dxunc.text.doubt import Doubt
 from dxunc.text.stop import accepting
 from dxunc.text.wording import option, phrase
 
@@ -213,7 +214,9 @@ def labelled_rows(
     doubts = []
     with accepting(table.accepted):
         for value, sample in results.items():
-            if counts is None:
+            if count is not None:
+                doubts += pooling.check_frequencies(table, value, count, design)
+            else:
                 doubts += pooling.check_patients(
                     table, value, ill[present], by=columns.by, design=design, subgroups=subgroups
                 )
@@ -299,17 +302,28 @@ def side_by_side(table: DataTable, diseased: str, nondiseased: str) -> Groups:
     units = [unit for column in (diseased, nondiseased) if (unit := table.unit(column))]
     if len(set(map(fold, units))) > 1:
         raise ValueError(f"The two columns mix units, {' and '.join(units)}. Convert the results to one unit.")
-    measured = np.concatenate([np.where(sample.censored == 0, sample.values, np.nan) for sample in (ill, well)])
-    rows = np.tile(table.rows, 2)
+    doubts = _check_side_by_side(table, roles, ill, well)
     table.drop(np.isnan(ill.values) & np.isnan(well.values), NO_VALUE)
     ill, well = ill[~np.isnan(ill.values)], well[~np.isnan(well.values)]
     with accepting(table.accepted):
-        table.note(*noticing.counts_as_results(table, roles, ill, well))
-        table.note(*strays.check_codes(measured, rows, table.word, "", by_column=False))
+        table.note(*noticing.counts_as_results(table, roles, ill, well), *doubts)
     table.note(f"They hold {len(ill):,} results in {diseased!r} and {len(well):,} results in {nondiseased!r}.")
     origin = replace(table.origin, columns=roles)
     unit = units[0] if units else None
     return Groups(ill, well, table.notes, None, table.warnings, origin, unit, order=table.order(diseased))
+
+
+def _check_side_by_side(table: DataTable, roles: Mapping[str, str], ill: Sample, well: Sample) -> list[Doubt]:
+    """Stop for a missing code, or for marks mostly in one column. Those under its last result only fill it up."""
+    values = np.r_[ill.values, well.values]
+    written = np.concatenate([table.cells(heading).astype(object) for heading in roles.values()])
+    above_a_result = [np.logical_or.accumulate(~np.isnan(sample.values[::-1]))[::-1] for sample in (ill, well)]
+    patients = np.concatenate(above_a_result) & (~np.isnan(values) | pd.Series(written).isin(losses.MARKS).to_numpy())
+    measured = np.where(np.r_[ill.censored, well.censored] == 0, values, np.nan)
+    column = losses.Column(" and ".join(roles.values()), values, written, table.missing_codes(roles["diseased"]))
+    with accepting(table.accepted):
+        codes = strays.check_codes(measured, np.tile(table.rows, 2), table.word, "", by_column=False)
+        return codes + losses.check_missing(column, np.arange(len(values)) < len(table), patients.astype(np.int64))
 
 
 def check_distinct(table: DataTable, value: str, label: str) -> None:

@@ -15,7 +15,7 @@ from dxunc.text.doubt import Doubt, Mend
 from dxunc.text.stop import stop
 from dxunc.text.wording import option
 
-_MARKS = {"-", "–", "—", "none", "?"}  # read as missing, though people also write them for "nothing detected"
+MARKS = {"-", "–", "—", "none", "?"}  # read as missing, though people also write them for "nothing detected"
 _NOTED, _MUCH = 0.05, 0.15  # differences between the groups' shares of missing results
 
 
@@ -53,7 +53,7 @@ def check_missing(column: Column, ill: Mask, patients: NDArray[np.int64], search
     if named and gap >= _MUCH:
         advice = f"Results beyond the measuring range are not missing: keep any such with {option('censored')}."
         return [Doubt("dropped", f"{finding} That can bias every measure.", advice)]
-    if named or not (usual.casefold() in _MARKS or (gap >= _MUCH and score >= 3)):
+    if named or not (usual.casefold() in MARKS or (gap >= _MUCH and score >= 3)):
         return [Doubt("uneven_loss", f"{finding} That can bias every measure.")]
     finding += f" They are written {usual!r}." if usual else " They are empty."
     ways = []

@@ -8,6 +8,7 @@ import numpy as np
 
 from dxunc.reading import grades
 from dxunc.reading.account import NO_LABEL
+from dxunc.reading.checked_columns import counts_of
 from dxunc.reading.labels import Mask
 from dxunc.reading.sample import Codes, Sample
 from dxunc.reading.table import DataTable
@@ -108,23 +109,27 @@ def unnamed_survey(table: DataTable, given: Mapping[str, Any], every: bool) -> l
     return [stop("weights", finding, [Mend("this is a survey", unused)], as_is="the rows are a simple sample")]
 
 
-def partial_verification(table: DataTable, value: str, searched: int = 1) -> list[Doubt]:
+def partial_verification(table: DataTable, value: str, searched: int = 1, count: str | None = None) -> list[Doubt]:
     """Stop if labels are missing far more often on one side of some result, as when it decided who got one.
 
     The two shares are compared at every cut-off, in each of the `searched` columns, so the bar is high.
     """
     unlabelled = table.rows_dropped(NO_LABEL)
-    if len(unlabelled) < 5:
+    if not len(unlabelled):
         return []
     try:
-        lacking, labelled = (part.results(value).values for part in (unlabelled, table.copy()))
+        lacking, labelled = (
+            np.repeat(part.results(value).values, 1 if count is None else counts_of(part, count))
+            for part in (unlabelled, table.copy())
+        )
     except ValueError:
         return []
-    lacking = lacking[~np.isnan(lacking)]
+    if len(lacking := lacking[~np.isnan(lacking)]) < 5:
+        return []
     levels, codes = np.unique(np.r_[lacking, labelled[~np.isnan(labelled)]], return_inverse=True)
     n = len(codes)
     m = len(lacking)
-    if len(levels) < 2 or not 5 <= m < n:
+    if len(levels) < 2 or m == n:
         return []
     below = np.cumsum(np.bincount(codes))[:-1]
     lacking_below = np.cumsum(np.bincount(codes[:m], minlength=len(levels)))[:-1]

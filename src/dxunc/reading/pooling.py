@@ -204,6 +204,15 @@ def check_patients(
     return notes
 
 
+def check_frequencies(table: DataTable, value: str, count: str, design: Mapping[str, Any]) -> list[Doubt]:
+    """`check_patients` for a frequency table, whose rows have no ids and no scatter."""
+    tests = list(filter(_names_quantities, table.unnamed()))
+    notes = check_units(table, value) or (_pooled(tests[0]) if tests else [])
+    if design.get("verified_by") is None:
+        notes += noticing.partial_verification(table, value, count=count)
+    return notes
+
+
 def _same_patients(ids: Unnamed, sides: Unnamed, heading: str) -> Doubt:
     finding = f"The same patients ({ids.name!r}) stand on both sides of {sides.name!r}."
     tests: Any = sides.labels[:2] if in_use().kind == "python" else ",".join(sides.labels[:2])
@@ -247,6 +256,3 @@ def _pooled_quantities(table: DataTable, value: str, ill: Mask, ids: Unnamed | N
         if worded and ratio > (2 if crossed else 4) and len(np.unique(x)) > 10:
             return _pooled(column)
     return []
-
-
-_splits, _changes_further_down = splits, changes_further_down

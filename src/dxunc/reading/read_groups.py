@@ -68,6 +68,8 @@ def read_groups(
             f"frequency table; or {option('value')}, {option('count')} and {option('out_of')}, without labels; or else "
             f"{option('diseased_column')} and {option('nondiseased_column')}."
         )
+    if (signs := options.get("censored_by")) is not None:
+        options["censored_by"] = [name if "=" in name else f"{named['value']}={name}" for name in several(signs)]
     subgroups = None if subgroups is None else name_of(subgroups)
     table = read_table(source, [*named.values(), *survey.column_names(design), *several(subgroups)], **options)
     columns = Columns(design, named.get("count"), named.get("out_of"), None, None, subgroups, bands, "count")

@@ -198,6 +198,8 @@ class _Table:
         matches: dict[tuple[str, Any], _Match] = {}
         for place in filter(self._has_number, closing[::-1].tolist()):
             look = self.looks[place]
+            if look.word is None and look.ordinary:  # a patient like any other
+                return None
             chances = self._chances(place, block, above)
             # Rows with a word or a label may each give the mean of another set of rows. Plain ones may not.
             taken = () if look.word or look.labelled else [name for name, _ in matches]

@@ -85,7 +85,7 @@ def _find_delimiter(text: str, wanted: Sequence[str], header_row: int | None) ->
 def read(name: str, data: bytes, request: layout.Request, delimiter: str | None, encoding: str | None) -> RawTable:
     """A table of text, or of HTML."""
     text, page = source.decode(name, data, encoding)
-    if "\x00" in text[:4096]:
+    if text[:4096].count("\x00") > 3:  # a stray one spoils only its cell
         raise ValueError(f"{name} holds NUL bytes, so is not a table of text. Save it as CSV, xlsx, ods or Parquet.")
     note = f"The file is not UTF-8 and was read as {page}; {option('encoding')} chooses another."
     try:

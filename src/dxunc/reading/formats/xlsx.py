@@ -41,6 +41,8 @@ class Workbook:
     def __init__(self, archive: Archive, data: bytes) -> None:
         self._archive = archive
         archive.check_size(["xl/sharedStrings.xml", "xl/styles.xml"])
+        if archive.holds("xl/workbook.xml", "purl.oclc.org/ooxml"):
+            raise ValueError(f"{archive.name} is in Strict Open XML. Save it as an ordinary xlsx workbook, or as CSV.")
         with self._reading():
             self._book = openpyxl.load_workbook(io.BytesIO(data), read_only=True, keep_links=False)
         self.sheet_names = [sheet.title for sheet in self._book.worksheets]
