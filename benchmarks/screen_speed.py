@@ -77,7 +77,9 @@ def main() -> None:
     tracemalloc.start()
     with_dxunc(large)
     peak = tracemalloc.get_traced_memory()[1] / 2**20
-    print(f"20,000 markers: {seconds:.2f} s, {seconds / ours:.1f} times as long, in {peak:.0f} MiB beyond the data")
+    print(
+        f"20,000 markers: {seconds:.2f} s, {seconds / np.median(ours):.1f} times as long, in {peak:.0f} MiB beyond the data"
+    )
 
 
 if __name__ == "__main__":
