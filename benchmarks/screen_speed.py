@@ -77,9 +77,8 @@ def main() -> None:
     tracemalloc.start()
     with_dxunc(large)
     peak = tracemalloc.get_traced_memory()[1] / 2**20
-    print(
-        f"20,000 markers: {seconds:.2f} s, {seconds / np.median(ours):.1f} times as long, in {peak:.0f} MiB beyond the data"
-    )
+    growth = seconds / np.median(ours)
+    print(f"20,000 markers: {seconds:.2f} s, {growth:.1f} times as long, in {peak:.0f} MiB beyond the data")
 
 
 if __name__ == "__main__":

@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from scipy import stats
+from sklearn.datasets import load_breast_cancer
 from sklearn.metrics import roc_auc_score, roc_curve
 
 import dxunc as dx
@@ -187,3 +188,7 @@ def test_the_command_imports_no_jax(frame, tmp_path):
     words = ["screen", "--label", "status", "--diseased", "case", "--specificity", "95%", "--data", str(data)]
     code = f"import sys; from dxunc.cli.main import main; sys.exit(main({words}) or 'jax' in sys.modules)"
     assert subprocess.run([sys.executable, "-c", code], capture_output=True, check=False).returncode == 0
+
+
+def test_a_few_true_zeros_cost_no_marker():
+    assert len(dx.screen(load_breast_cancer(as_frame=True).frame, label="target", diseased=0)) == 30

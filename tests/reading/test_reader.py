@@ -270,7 +270,6 @@ def test_real_exports(shared):
     ("encoding", "column", "ill", "well"),
     [
         ("cp1252", "Konz. µg/L", "bösartig", "gutartig"),
-        ("mac_roman", "Größe", "bösartig", "gutartig"),
         ("cp1250", "glukóza", "nemocný", "zdravý"),
         ("cp1251", "глюкоза", "болен", "здоров"),
         ("cp932", "血糖値", "陽性", "陰性"),

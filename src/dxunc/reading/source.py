@@ -22,9 +22,10 @@ MOST_TABLES = 2_000  # stacked in one file
 Source = str | os.PathLike[str] | IO[Any]
 _ENCODINGS = (
     *("ascii", "utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32", "cp1250", "cp1251", "cp1252"),
-    *("cp1253", "cp1254", "cp1255", "cp1256", "cp932", "cp949", "gb18030", "big5", "mac_roman", "cp850"),
+    *("cp1253", "cp1254", "cp1255", "cp1256", "cp932", "cp949", "gb18030", "big5"),
 )
-"""What spreadsheets and laboratory systems write. A table has too few words to choose among all that exist."""
+"""What spreadsheets and laboratory systems write. A table has too few words to choose among all that exist:
+with Mac Roman among these, a Windows file's non-breaking space was read as a dagger."""
 
 
 def most_rows(columns: int) -> int:

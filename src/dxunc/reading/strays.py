@@ -41,20 +41,22 @@ def _stands_apart(value: float, times: float, others: Floats, counts: Floats) ->
     apart = len(others) >= _MANY and gap > others[10] - near
     if value == 0:
         far = apart and gap > np.median(others) / (4 if times > 1 else 2)
-        return bool(far or (times >= max(3, counts.sum() / 100) and len(others) >= _MANY and _dies_out(others, counts)))
+        return bool(far or (len(others) >= _MANY and _is_heap_apart(times, others, counts)))
     return bool(apart or value <= -9)
 
 
-def _dies_out(positives: Floats, counts: Floats) -> bool:
-    """Whether rising results end well before 0. True zeros, as of a score, have other results close beside them.
+def _is_heap_apart(zeros: float, positives: Floats, counts: Floats) -> bool:
+    """Whether so many `zeros` stand apart from the rising results. True ones, as of a score, have others close by.
 
-    If the lowest quarter were spread evenly down to 0, several would lie in the gap, which is several steps wide.
+    If the lowest quarter were spread evenly down to 0, several would lie in the gap, which is several steps wide. A
+    small heap needs a wider gap.
     """
     total = counts.sum()
     quartile, median = positives[np.searchsorted(np.cumsum(counts), [total / 4, total / 2])]
     step = np.diff(positives[:_MANY]).min()
     expected = total / 4 * (positives[0] - step) / quartile
-    return bool(expected >= 6 and positives[0] >= max(4 * step, median / 12))
+    least_gap = max(4 * step, median / (12 if zeros >= total / 20 else 7))
+    return bool(zeros >= max(3, total / 100) and expected >= 6 and positives[0] >= least_gap)
 
 
 def find(values: Floats, counts: Floats) -> list[float]:
