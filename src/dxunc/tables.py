@@ -8,10 +8,11 @@ import itertools
 from collections.abc import Iterable
 from dataclasses import replace
 from functools import partial
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import jax.numpy as jnp
 import numpy as np
+from scipy import special
 
 from dxunc import checks, doubts
 from dxunc.grid.axes import make_grid
@@ -22,6 +23,7 @@ from dxunc.model.axes import POSITION
 from dxunc.model.families import FAMILIES
 from dxunc.model.pipeline import budget as budgets
 from dxunc.model.study import GROUPS, Study, reused_moments
+from dxunc.propagation.wilson import wilson
 from dxunc.results import describe
 from dxunc.results.request import Request
 from dxunc.results.result import Result
@@ -29,6 +31,9 @@ from dxunc.text import rounding
 from dxunc.text.table import Table, by_column
 from dxunc.text.wording import option
 from dxunc.verbs import calls
+
+if TYPE_CHECKING:
+    from dxunc.fitting.diagnostics import Count
 
 __all__ = ["KINDS", "Table", "accuracy", "budget", "calculator", "counted", "dominant", "posterior"]
 
@@ -202,29 +207,42 @@ def dominant(result: Result) -> Table:
     return Table("The input that dominates each measure", columns, rows, (), notes, 3, data, warnings=result.warnings)
 
 
+def _over_all(count: "Count", total: int, level: float, is_designed: bool) -> "Count":
+    """The count among all results. If censoring leaves some undecided it has no one value, and limits for any.
+
+    A design's limits allow for those results already.
+    """
+    if count.n == total or is_designed:
+        return count._replace(n=total)
+    least, most = count.correct / total, (count.correct + total - count.n) / total
+    score = special.ndtri((1 + level) / 2)
+    (lower, upper), _ = wilson(np.array([least, most]), 1 / total, np.array([-score, score]))
+    return count._replace(counted=np.nan, lower=float(lower), upper=float(upper), n=total)
+
+
 def counted(study: Study, threshold: float | None = None, *, level: float = 0.95, digits: int | None = None) -> Table:
     """The counted Se and Sp with Wilson intervals, beside those of any fitted families. It warns if they disagree."""
     from dxunc.fitting import diagnostics
 
-    counts = diagnostics.counts(study, threshold, level)
+    decided = diagnostics.counts(study, threshold, level)
     warnings = doubts.announce(doubts.warnings(make_grid("accuracy", study, {"threshold": threshold})))
-    notes = []
+    data = study.counted()
+    groups = {name: getattr(data, name) for name in GROUPS} if study.design is None else study.design.unweighted()
     has_model = not study.is_empirical
-    if has_model and study.fit is not None:
-        total = sum(group.n for group in study.fit.groups.values())
-        if left := int(total) - sum(count.n for count in counts):
-            notes.append(f"{left:,} censored results could lie on either side of the threshold, and are not counted.")
     columns = [name for name in diagnostics.Count._fields if name != "model" or has_model]
-    records = [[getattr(count, name) for name in columns] for count in counts]
-    rows = [
-        [
-            c.measure,
-            *map(rounding.Rounding((c.upper - c.lower) / 4, digits).value, record[1:-2]),
-            f"{c.correct:,}",
-            f"{c.n:,}",
-        ]
-        for c, record in zip(counts, records, strict=True)
-    ]
+    records, rows = [], []
+    undecided = 0
+    for of_decided, name in zip(decided, GROUPS, strict=True):
+        count = _over_all(of_decided, int(groups[name].results.total), level, study.design is not None)
+        left = count.n - of_decided.n
+        undecided += left
+        records.append([getattr(count, column) for column in columns])
+        rates = map(rounding.Rounding((count.upper - count.lower) / 4, digits).value, records[-1][1:-2])
+        correct = f"{count.correct:,} to {count.correct + left:,}" if left else f"{count.correct:,}"
+        rows.append([count.measure, *rates, correct, f"{count.n:,}"])
+    notes = []
+    if has_model and undecided:  # a counted study has a warning for that
+        notes.append(f"{undecided:,} censored results could lie on either side of the threshold, so a count is open.")
     where = describe.rule(study, study.threshold if threshold is None else threshold)
     title = "Model against counts" if has_model else "Counts"
     kind = "Wilson intervals" if study.design is None else "score intervals under the design"

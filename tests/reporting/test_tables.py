@@ -2,6 +2,8 @@
 
 import pytest
 from papers import TR26, TR28
+from report_tools import text_of
+from scipy import stats
 
 import dxunc as dx
 from dxunc.text.rounding import Rounding
@@ -72,3 +74,17 @@ def test_results_show_in_a_terminal_and_a_notebook():
     assert "\x1b" not in repr(result)
     assert "<table>" in result._repr_html_()
     assert "<b>" not in result._repr_html_()
+
+
+@pytest.mark.slow
+def test_a_count_that_censoring_leaves_open_has_no_single_value():
+    ill = dx.Empirical([2.0, 4.0], [6, 14], [-1, 0])  # six results of "<2", at a threshold of 1
+    study = dx.Study(ill, dx.Empirical([0.5, 3.0], [15, 5]), threshold=1)
+    with pytest.warns(dx.DxuncWarning, match="censored|posterior is undefined"):
+        table, page = dx.tables.counted(study, digits=3), dx.report(study)
+    least = stats.binomtest(14, 20).proportion_ci(method="wilson").low
+    assert table.rows[0] == ["Se", "undefined", f"{least:.3f}", "1.000", "14 to 20", "20"]
+    assert table.rows[1][:2] == ["Sp", "0.750"]
+    assert f"sensitivity of no single value (95 % interval {100 * least:.1f} to 100.0 %)" in text_of(page)
+    assert "14/14" not in page
+    assert "15/20" in page

@@ -92,9 +92,13 @@ def ordinary_intervals(study: Study, level: float, digits: int | None) -> Html:
     """The intervals that a reviewer gets from the cross-table."""
     if (counted := cells(study)) is None:
         return markup.NOTHING
-    (tp, fp), (fn, tn), _ = counted
+    (tp, fp), (fn, tn), totals = counted
     rates = {"Sensitivity": (tp, tp + fn), "Specificity": (tn, tn + fp)}
-    if study.prevalence is None:
+    # A rate among only those whom censoring does not leave open would be a wrong one.
+    rates = {name: rate for (name, rate), total in zip(rates.items(), totals, strict=True) if rate[1] == total}
+    if not rates:
+        return markup.NOTHING
+    if study.prevalence is None and len(rates) == 2:
         rates |= {"PPV in this sample": (tp, tp + fp), "NPV in this sample": (tn, tn + fn)}
     rows = [
         [name, f"{right:,.0f}/{n:,.0f}", *in_per_cent(*with_wilson(right, n, level), digits=digits)]

@@ -147,13 +147,17 @@ def _has_prior(answers: BySubgroup) -> bool:
 
 def _cross_table(answers: BySubgroup) -> Html:
     rows = []
+    undecided = 0.0
     for label, threshold in (answers.thresholds or {}).items():
         if (counted := counts.cells(answers.studies[label].replace(threshold=threshold))) is None:
             return markup.NOTHING
-        (tp, fp), (fn, tn), _ = counted
+        (tp, fp), (fn, tn), totals = counted
+        undecided += totals.sum() - (tp + fn + fp + tn)
         rows.append([str(label), *(f"{count:,.0f}" for count in (tp, fn, fp, tn))])
     columns = ("subgroup", "true positive", "false negative", "false positive", "true negative")
     caption = [] if _first(answers).design is None else [counts.UNWEIGHTED]
+    if undecided:
+        caption.append(f"{undecided:,.0f} censored results could be positive or negative, and are in no cell")
     table = Table("The test against the reference standard", columns, rows)
     return markup.table(table, caption) if rows else markup.NOTHING
 

@@ -74,7 +74,7 @@ def _is_weighted(study: Study) -> bool:
 def _plain_counts(study: Study) -> list[tuple[float, float]]:
     """The correct and the decided results behind Se and Sp, if those are plain ratios of them."""
     cells = counts.cells(study) if study.is_empirical else None
-    if cells is None or _is_weighted(study) or [study.diseased.n, study.nondiseased.n] != list(cells[2]):
+    if cells is None or _is_weighted(study) or [study.diseased.n, study.nondiseased.n] != list(cells[:2].sum(axis=0)):
         return []
     return [(cells[side, side], cells[:2, side].sum()) for side in (0, 1)]
 
