@@ -139,6 +139,7 @@ def test_true_zeros_have_results_beside_them():
     nothing = rng.random(500) < 0.5
     for x in (
         rng.poisson(3, 500),
+        np.where(frame.index % 30, rng.poisson(4, 500) / 10, rng.uniform(0.1, 0.6, 500).round(2)),
         rng.lognormal(4, 1.8, 500).round(),
         rng.exponential(9, 500),
         40 * 2 ** rng.integers(6, size=500),

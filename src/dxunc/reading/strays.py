@@ -48,15 +48,14 @@ def _stands_apart(value: float, times: float, others: Floats, counts: Floats) ->
 def _is_heap_apart(zeros: float, positives: Floats, counts: Floats) -> bool:
     """Whether so many `zeros` stand apart from the rising results. True ones, as of a score, have others close by.
 
-    If the lowest quarter were spread evenly down to 0, several would lie in the gap, which is several steps wide. A
-    small heap needs a wider gap.
+    If the lowest quarter were spread evenly down to 0, several would lie in the gap, which is several steps wide.
     """
     total = counts.sum()
     quartile, median = positives[np.searchsorted(np.cumsum(counts), [total / 4, total / 2])]
-    step = np.diff(positives[:_MANY]).min()
+    common = positives[:_MANY][counts[:_MANY] >= counts[:_MANY].max() / 4]  # a few odd digits must not hide the step
+    step = np.diff(common).min(initial=common[0])
     expected = total / 4 * (positives[0] - step) / quartile
-    least_gap = max(4 * step, median / (12 if zeros >= total / 20 else 7))
-    return bool(zeros >= max(3, total / 100) and expected >= 6 and positives[0] >= least_gap)
+    return bool(zeros >= max(3, total / 20) and expected >= 6 and positives[0] >= max(4 * step, median / 12))
 
 
 def find(values: Floats, counts: Floats) -> list[float]:
