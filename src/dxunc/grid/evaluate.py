@@ -33,8 +33,11 @@ FIELDS: tuple[str, ...] = Fields._fields
 _OF_THE_VALUE = {"value", UNDEFINED}
 _OF_THE_ERRORS = {"u_m", "b0", "b1", "n", "n_qc"}  # axes that move no value
 _TINY = 2**10
+_FEW_SEARCHED = 2**9  # more points than a plot has, which an unoptimised search would keep waiting
 # The most points on which one program searches for limits. More would leave a CPU's cache, or fill a GPU's memory.
-_MOST_ON_REGION, _MOST_ON_SPHERE, _MOST_OFF_CPU = 2**11, 2**12, 2**18
+_MOST_ON_REGION = 2**11
+_MOST_ON_SPHERE = 2**12
+_MOST_OFF_CPU = 2**18
 
 
 def padded_setting(grid: Grid, shape: tuple[int, ...]) -> Setting:
@@ -187,7 +190,8 @@ def _start(run: Runner, question: _Question) -> Arrays | Sequence[Arrays]:
     plan = question.plan()
     arguments = run, plan, padded_setting(grid, shape), question.quantile()
     if size <= (SMALL if not is_searched else _MOST_ON_REGION if grid.study.is_empirical else _MOST_ON_SPHERE):
-        return executions.stacked(*arguments, unoptimised=size <= _TINY, in_loops=is_searched)
+        unoptimised = size <= _TINY and (not is_searched or math.prod(question.block or grid.shape) <= _FEW_SEARCHED)
+        return executions.stacked(*arguments, unoptimised=unoptimised, in_loops=is_searched)
     if not is_searched and (len(plan.selection.measures) == 1 or plan.fields <= _OF_THE_VALUE):
         return executions.direct(*arguments)
     values = math.prod(length for name, length in zip(grid.axes, shape, strict=True) if name not in _OF_THE_ERRORS)

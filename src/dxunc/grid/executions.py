@@ -57,7 +57,8 @@ def stacked(
     run: Runner, plan: Plan, setting: Setting, quantile: Quantile | None, *, unoptimised: bool, in_loops: bool
 ) -> Arrays:
     """One program with the measures along a first axis, which compiles soonest."""
-    return run(Task(("stacked", plan), partial(_stacked, plan), unoptimised, in_loops), setting, quantile)
+    task = Task(("stacked", plan), partial(_stacked, plan), unoptimised, in_loops, bool(setting.tables))
+    return run(task, setting, quantile)
 
 
 def in_one_program(plan: Plan, stack: bool) -> Task:
@@ -92,12 +93,7 @@ def staged(run: Runner, plan: Plan, setting: Setting, quantile: Quantile | None)
     if setting.tables and quantile is not None:
         plan = plan._replace(fields=plan.fields - LIMITS | {"value"})
     run.compile_ahead(Task(plan, partial(_in_stages, plan)), setting, quantile)
-    found, prepared = _in_stages(plan, run, setting, quantile)
-    if isinstance(prepared.rule, ScoreRegion):
-        ends = region.limits(run, plan.selection, [jnp.asarray(own["value"]) for own in found], prepared.rule.region)
-        found = [{**own, "lower": lower, "upper": upper} for own, (lower, upper) in zip(found, ends, strict=True)]
-    run.release(prepared)
-    return found
+    return _in_stages(plan, run, setting, quantile)
 
 
 def _large(key: Hashable, function: Callable[..., Any], setting: Setting) -> Task:
@@ -138,27 +134,40 @@ def _direct(plan: Plan, setting: Setting, quantile: Quantile | None) -> Sequence
     return [_only(plan, own) for own in first_order.estimate(p_type, measures, plan.method, setting, quantile)]
 
 
-def _in_stages(
-    plan: Plan, run: Runner, setting: Setting, quantile: Quantile | None
-) -> tuple[Sequence[Arrays], Prepared]:
-    """The fields but for a score region's limits, and what was prepared for them."""
-    selection, p_type = plan.selection, ARGUMENT_TYPES[plan.selection.verb]
+def _in_stages(plan: Plan, run: Runner, setting: Setting, quantile: Quantile | None) -> Sequence[Arrays]:
+    p_type = ARGUMENT_TYPES[plan.selection.verb]
     prepare = partial(_in_tiles, partial(first_order.prepare, p_type, plan.method))
     prepared: Prepared = run(_large(("prepare", p_type, plan.method), prepare, setting), setting, quantile)
     shared = prepared._replace(rule=Counted()) if setting.tables else prepared
-    shape = np.broadcast_shapes(*(leaf.shape for leaf in jax.tree.leaves(prepared.p)))
+    by_measure = _measure_by_measure(plan, run, setting, shared)
+    if isinstance(prepared.rule, ScoreRegion):
+        ends = region.limits(run, plan.selection, [arrays["value"] for arrays in by_measure], prepared.rule.region)
+        by_measure = [
+            {**arrays, "lower": lower, "upper": upper} for arrays, (lower, upper) in zip(by_measure, ends, strict=True)
+        ]
+    run.release(prepared)
+    return by_measure
+
+
+def _measure_by_measure(plan: Plan, run: Runner, setting: Setting, shared: Prepared) -> list[Arrays]:
+    """The fields, but for a score region's limits."""
+    selection = plan.selection
+    shape = np.broadcast_shapes(*(leaf.shape for leaf in jax.tree.leaves(shared.p)))
     if math.prod(shape) > SMALL:  # storing this many coefficients would take longer than computing them
         plans = (plan._replace(selection=one) for one in selection.split())
-        return [run(_large(("finish", one), partial(_finish, one), setting), shared) for one in plans], prepared
-    outputs = run(Task(("expand", selection), partial(_expand, selection), in_loops=True), shared)
+        return [run(_large(("finish", one), partial(_finish, one), setting), shared) for one in plans]
+    outputs = run(
+        Task(("expand", selection), partial(_expand, selection), in_loops=True, quick_to_compile=True), shared
+    )
     # With zeros for the coefficients that a measure lacks, all measures' last stages are alike and compile once.
-    zeros = dict.fromkeys(prepared.units, np.zeros(shape))
+    zeros = dict.fromkeys(shared.units, np.zeros(shape))
     conclude = Task(("conclude", plan.fields, plan.watched), partial(_conclude, plan), in_loops=True)
-    found, last = [], shared._replace(p=cast(Any, None), units={})  # fewer arguments are passed sooner
+    last = shared._replace(p=cast(Any, None), units={})  # fewer arguments are passed sooner
+    by_measure = []
     for output in outputs:
         filled = zeros | output.coefficients if output.value.shape == shape else output.coefficients
-        found.append(run(conclude, dataclasses.replace(output, coefficients=filled), last))
-    return found, prepared
+        by_measure.append(run(conclude, dataclasses.replace(output, coefficients=filled), last))
+    return by_measure
 
 
 def _expand(selection: Selection, prepared: Prepared) -> list[Expansion]:

@@ -3,6 +3,7 @@
 import atexit
 import contextlib
 import contextvars
+import itertools
 import math
 import os
 import threading
@@ -36,17 +37,18 @@ _POOL = Pool()
 atexit.register(_POOL.close)
 # XLA's older emitters compile in half the time. From JAX 0.11 it lacks the option.
 _OLD_EMITTERS: dict[str, object] = {"xla_cpu_use_fusion_emitters": False} if jax.__version_info__ < (0, 11) else {}
-_UNOPTIMISED = _OLD_EMITTERS | {"xla_backend_optimization_level": 0, "xla_llvm_disable_expensive_passes": True}
+_QUICK = _OLD_EMITTERS | {"xla_backend_optimization_level": 1, "xla_llvm_disable_expensive_passes": True}
+_UNOPTIMISED = _QUICK | {"xla_backend_optimization_level": 0}
 
 
 @dataclass(frozen=True)
 class Task:
     """A pure function of pytrees. Tasks with equal keys share their compilations.
 
-    An `unoptimised` task does so little that optimising its machine code takes longer than it would ever save. A task
-    `in_loops` is rewritten by `grid.loops` where it runs on one CPU. A `quick_to_compile` one is still optimised,
-    but by XLA's older emitters, whose code for a large grid is slower. In loops, a task that looks nothing up by a
-    quotient may divide `by_reciprocals`.
+    An `unoptimised` task does so little that optimising its machine code takes longer than it would ever save. A
+    `quick_to_compile` one is optimised a little, which is enough unless it is all arithmetic. A task `in_loops` is
+    rewritten by `grid.loops` where it runs on one CPU, and if it looks nothing up by a quotient it may then divide
+    `by_reciprocals`.
     """
 
     key: Hashable
@@ -93,7 +95,7 @@ class _Kernel:
         if self._path is not None:
             dxunc_kernel.__name__ = self._name = kernel_cache.unseen_name()
         small = self.task.unoptimised or max((own.size for own in (*self.inputs, *self.outputs)), default=0) <= 256
-        options = _UNOPTIMISED if small else _OLD_EMITTERS if self.task.quick_to_compile else {}
+        options = _UNOPTIMISED if small else _QUICK if self.task.quick_to_compile else {}
         options = options | (loops.COMPILER_OPTIONS if self.rewritten else {})
         run = jax.jit(dxunc_kernel, donate_argnums=0, keep_unused=True, compiler_options=options)
         return run.lower([*self.large.values()], self.inputs)
@@ -185,6 +187,10 @@ class Runner:
         with ThreadPoolExecutor(min(os.cpu_count() or 1, 8)) as threads:
             return list(threads.map(one, items))
 
+    def alike(self, items: Iterable[T]) -> Iterable[T]:
+        """Items that all run the same programs, so that a rehearsal needs only the first."""
+        return items
+
     def _array(self, leaf: Leaf) -> Leaf:
         """Numbers take the precision; unsigned integers, which are seeds, stay as they are."""
         kind = getattr(leaf, "dtype", None)
@@ -232,6 +238,10 @@ class Runner:
         """Say that no further task reads these outputs."""
         _POOL.give((leaf, None) for leaf in jax.tree.leaves(tree) if self._large.pop(id(leaf), None) is not None)
 
+    def peek(self, tree: PyTree) -> PyTree:
+        """Outputs on a CPU as NumPy arrays to work with. They are still to be fetched or released."""
+        return jax.tree.map(np.asarray, tree)
+
     def fetch(self, tree: PyTree) -> PyTree:
         """The outputs as read-only NumPy arrays, which on a CPU share their memory. Elsewhere it is one copy back."""
         leaves, structure = jax.tree.flatten(tree)
@@ -253,6 +263,17 @@ class _Rehearsal(Runner):
             with contextlib.suppress(Exception):  # it fails again when it is run, which sees to that
                 kernel.compiled = self._threads.submit(kernel.compile, kernel.lower())
         return jax.tree.unflatten(kernel.structure, kernel.outputs)
+
+    def in_threads(self, work: Callable[[T], R], items: Iterable[T]) -> list[R]:
+        return list(map(work, items))
+
+    def alike(self, items: Iterable[T]) -> Iterable[T]:
+        return itertools.islice(items, 1)
+
+    def peek(self, tree: PyTree) -> PyTree:
+        return jax.tree.map(lambda leaf: np.broadcast_to(np.zeros((), leaf.dtype), leaf.shape), tree)
+
+    fetch = peek
 
 
 def call(task: Task, *arguments: PyTree) -> PyTree:

@@ -26,8 +26,10 @@ Number = TypeVar("Number", bound=np.generic)
 
 # Arrays whose lengths are powers of two would compete for the same few lines of the cache.
 _ROW = 1000
-_MOST_ON_CIRCLE, _MOST_POINTS = 2**15, 2**20
-_CIRCLE = Task("circle", counted_limits.circle, in_loops=True)
+_MOST_ON_CIRCLE = 2**15
+_MOST_POINTS = 2**20
+_FEW_POINTS = 2**14  # for which optimising a program for each measure does not pay
+_CIRCLE = Task("circle", counted_limits.circle, in_loops=True, quick_to_compile=True)
 
 
 def _distinct(counted: counts.Counts, ndim: int) -> tuple[list[counts.Counts], NDArray[np.intp]]:
@@ -35,10 +37,13 @@ def _distinct(counted: counts.Counts, ndim: int) -> tuple[list[counts.Counts], N
     leaves, structure = jax.tree.flatten(counted.sampling_only())
     shape = np.broadcast_shapes((1,) * ndim, *(np.shape(leaf) for leaf in leaves))
     flat = [np.broadcast_to(leaf, shape).ravel() for leaf in leaves]
-    new = np.append(True, np.any([own[1:] != own[:-1] for own in flat], axis=0))
-    flat = [own[new] for own in flat]
-    rows = ([padding.pad(own[start : start + _ROW], _ROW) for own in flat] for start in range(0, len(flat[0]), _ROW))
-    return [jax.tree.unflatten(structure, row) for row in rows], (np.cumsum(new) - 1).reshape(shape)
+    is_new = np.append(True, np.any([column[1:] != column[:-1] for column in flat], axis=0))
+    columns = [column[is_new] for column in flat]
+    rows = [
+        jax.tree.unflatten(structure, [padding.pad(column[start : start + _ROW], _ROW) for column in columns])
+        for start in range(0, len(columns[0]), _ROW)
+    ]
+    return rows, (np.cumsum(is_new) - 1).reshape(shape)
 
 
 def _cut(where: Region, block: tuple[int, ...], array: NDArray[Number]) -> NDArray[Number]:
@@ -59,38 +64,41 @@ def _block(shape: tuple[int, ...], most: int) -> tuple[int, ...]:
     return block
 
 
-def limits(run: Runner, selection: Selection, values: Sequence[Array], region: counts.Region) -> list[Floats]:
+def limits(run: Runner, selection: Selection, values: Sequence[Array | Floats], region: counts.Region) -> list[Floats]:
     """Each measure's lower and upper limit, along a first axis."""
-    region, p_type = jax.tree.map(np.asarray, region), ARGUMENT_TYPES[selection.verb]
+    region = run.peek(region)
+    p_type = ARGUMENT_TYPES[selection.verb]
     shape = np.broadcast_shapes(*(leaf.shape for leaf in jax.tree.leaves(region)))
     rows, index = _distinct(region.counts, len(shape))
     # A circle's arrays have only the axes of the counts or those of the assay, and are often far smaller than the grid.
     on_circle = max(leaf.size for leaf in jax.tree.leaves((region, index)))
     block = _block(shape, _MOST_POINTS if on_circle <= _MOST_ON_CIRCLE else _MOST_ON_CIRCLE)
-    search = Task(
-        ("sampling scores", selection), partial(counted_limits.scores_of_one, p_type, selection.measures), in_loops=True
-    )
+    scores_of_one = partial(counted_limits.scores_of_one, p_type, selection.measures)
+    search = Task(("sampling scores", selection), scores_of_one, in_loops=True, quick_to_compile=True)
 
     def of_measure(numbered: tuple[int, Selection]) -> Floats:
         number, one = numbered
         pieces = [run.fetch(run(search, number, row, region.radius)) for row in rows]
-        scores = jax.tree.map(lambda *own: np.concatenate(own, axis=-1), *pieces)
+        scores = jax.tree.map(lambda *of_rows: np.concatenate(of_rows, axis=-1), *pieces)
         function = partial(counted_limits.measure_limits, p_type, one.measures[0])
-        task = Task(("limits on circle", one), function, in_loops=True)
-        value = np.broadcast_to(values[number], np.broadcast_shapes(values[number].shape, (1,) * len(shape)))
+        unoptimised = math.prod(shape) <= _FEW_POINTS
+        task = Task(("limits on circle", one), function, unoptimised, in_loops=True, quick_to_compile=True)
+        value = run.peek(values[number])
+        value = np.broadcast_to(value, np.broadcast_shapes(value.shape, (1,) * len(shape)))
 
         def in_block(where: Region) -> Floats:
             cut = partial(_cut, where, block)
-            circle = run(_CIRCLE, jax.tree.map(cut, region), {name: own[:, cut(index)] for name, own in scores.items()})
+            there = {name: score[:, cut(index)] for name, score in scores.items()}
+            circle = run(_CIRCLE, jax.tree.map(cut, region), there)
             ends = run.fetch(run(task, cut(value), circle))
             run.release(circle)
             return np.broadcast_to(ends, (2, *block))
 
         if block == shape:
             return in_block(next(regions(shape, block)))
-        found = np.empty((2, *shape), value.dtype)
-        for where in regions(shape, block):
-            found[:, *where] = in_block(where)[:, *(slice(cut.stop - cut.start) for cut in where)]
-        return found
+        whole = np.empty((2, *shape), value.dtype)
+        for where in run.alike(regions(shape, block)):
+            whole[:, *where] = in_block(where)[:, *(slice(cut.stop - cut.start) for cut in where)]
+        return whole
 
     return run.in_threads(of_measure, enumerate(selection.split()))

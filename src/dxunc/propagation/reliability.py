@@ -5,9 +5,9 @@ and Lind). The surface's curvature then corrects the radius (Breitung; Hohenbich
 depends on the scale on which the function is given, and nothing is tuned.
 """
 
-from collections.abc import Callable, Iterable, Mapping, Sequence
-from functools import partial, reduce
-from typing import NamedTuple
+from collections.abc import Callable, Iterable, Sequence
+from functools import partial
+from typing import TypeVar
 
 import jax
 import jax.numpy as jnp
@@ -15,76 +15,59 @@ import numpy as np
 from jax import Array
 
 from dxunc.propagation.autodiff import Real, over, safe_sqrt
+from dxunc.propagation.climb import Climb, Rows, dot, minus, plus, step, towards
 from dxunc.propagation.normal import normal_cdf, normal_pdf
 
+T = TypeVar("T")
 Scores = dict[str, Array]
 Height = Callable[[Scores], Array]
 
-_STEPS = 5
+_STEPS = 6  # from the centre. A fixed number of them can be differentiated
 _PROBE = 0.25  # the step from which a second derivative is taken
 
 
-def _dot(a: Scores, b: Scores) -> Array:
-    return reduce(jnp.add, (a[name] * b[name] for name in a))
+def _with_gradient(height: Callable[[Rows], Array], scores: Rows) -> tuple[Array, Rows]:
+    """By reverse mode. The barriers cut a step into three loops, where XLA would compute much of it several times."""
+    value, pull = jax.vjp(height, jax.lax.optimization_barrier(scores))
+    (gradient,) = pull(jnp.ones_like(value))
+    return jax.lax.optimization_barrier((value, [jnp.where(jnp.isfinite(row), row, 0) for row in gradient]))
 
 
-def _plus(a: Scores, times: Real, b: Scores) -> Scores:
-    return {name: a[name] + times * b[name] for name in a}
+def _top(height: Callable[[Rows], Array], jumps: Rows, shape: tuple[int, ...], z: Real) -> tuple[Climb, Rows]:
+    """The climb and its gradient after a turn for each entry of `jumps`: scores to try, or NaN for an ordinary step."""
+
+    def turn(state: tuple[Climb, Rows], jump: Rows) -> tuple[tuple[Climb, Rows], None]:
+        climb, _ = state
+        is_jump = ~jnp.isnan(jump[0])
+        aimed = climb._replace(way=minus(list(map(jnp.nan_to_num, jump)), climb.scores), length=1)
+        stepped = step(partial(_with_gradient, height), z, _either(is_jump, aimed, climb))
+        has_risen = stepped[0].height > climb.height
+        length = jnp.where(is_jump, climb.length, stepped[0].length)
+        return _either(has_risen, stepped, (climb._replace(length=length), state[1])), None
+
+    centre = [jnp.zeros(shape)] * len(jumps)
+    return jax.lax.scan(turn, (Climb.to(centre), centre), jumps)[0]
 
 
-def _length(scores: Scores) -> Array:
-    return safe_sqrt(_dot(scores, scores))
+def _either(condition: Array, one: T, other: T) -> T:
+    return jax.tree.map(partial(jnp.where, condition), one, other)
 
 
-def _scaled(direction: Scores, length: Real) -> Scores:
-    factor = over(length, _length(direction))
-    return {name: own * factor for name, own in direction.items()}
+def _curvature(height: Callable[[Rows], Array], top: Climb, gradient: Rows) -> Array:
+    """The sum of the level surface's curvatures at the top, positive where it bends as the sphere does.
 
+    It is the trace of the height's second derivatives across the radius, over the length of the gradient.
+    """
+    outwards = towards(top.scores, 1.0)
 
-class _Climb(NamedTuple):
-    """The best point so far, and how much of the way to go from it to where its gradient points."""
-
-    scores: Scores
-    height: Array
-    gradient: Scores
-    stride: Array
-
-
-def _step(height: Height, z: Real, climb: _Climb, start: Scores) -> tuple[_Climb, None]:
-    """Try one point: the `start`, or if that is NaN the next along the sphere, with Barzilai and Borwein's stride."""
-    way = _plus(_scaled(climb.gradient, z), -1, climb.scores)
-    onwards = _scaled(_plus(climb.scores, climb.stride, way), z)
-    jumps = ~jnp.isnan(next(iter(start.values())))
-    trial = {name: jnp.where(jumps, start[name], own) for name, own in onwards.items()}
-    # The barriers cut the step into three loops. XLA would cut it elsewhere, and compute much of it several times.
-    trial, way = jax.lax.optimization_barrier((trial, way))
-    found, pull = jax.vjp(height, trial)
-    gradient = {name: jnp.where(jnp.isfinite(own), own, 0) for name, own in pull(jnp.ones_like(found))[0].items()}
-    found, gradient = jax.lax.optimization_barrier((found, gradient))
-    turn = _plus(way, -1, _plus(_scaled(gradient, z), -1, trial))
-    secant = over(_dot(_plus(trial, -1, climb.scores), turn), _dot(turn, turn))
-    secant = jnp.where(secant > 0, secant, 3)
-    on_sphere = _dot(climb.scores, climb.scores) > 0
-    # A step that loses only a rounding error is taken, so that a point of a grid goes the way that it goes alone.
-    better = (found >= climb.height - 1e-9) | (~on_sphere & ~jnp.isnan(found))
-    longer = jnp.where(jumps | ~on_sphere, 1, jnp.clip(secant, 0.1, 3))
-    shorter = jnp.where(jumps, climb.stride, jnp.clip(secant, climb.stride / 8, climb.stride / 2))
-    taken, left = _Climb(trial, found, gradient, longer), climb._replace(stride=shorter)
-    return jax.tree.map(partial(jnp.where, better), taken, left), None
-
-
-def _curvature(height: Height, top: _Climb) -> Array:
-    """The sum of the level surface's curvatures at the top, positive where it bends as the sphere does."""
-    outwards = _scaled(top.scores, 1.0)
-
-    def add(total: Array, axis: Scores) -> tuple[Array, None]:
-        across = _plus(axis, -_dot(axis, outwards), outwards)
-        rise = height(_plus(top.scores, _PROBE, across)) - top.height - _PROBE * _dot(top.gradient, across)
+    def add(total: Array, axis: Rows) -> tuple[Array, None]:
+        across = plus(axis, -dot(axis, outwards), outwards)
+        rise = height(plus(top.scores, _PROBE, across)) - top.height - _PROBE * dot(gradient, across)
         return total + jnp.where(jnp.isfinite(rise), rise, 0), None
 
-    axes = dict(zip(outwards, jnp.eye(len(outwards), dtype=top.height.dtype), strict=True))
+    axes = list(jnp.eye(len(outwards), dtype=top.height.dtype))
     total, _ = jax.lax.scan(add, jnp.zeros_like(top.height), axes)
-    return over(total * (2 / _PROBE**2), _length(top.gradient))
+    return over(total * (2 / _PROBE**2), safe_sqrt(dot(gradient, gradient)))
 
 
 def quantile_scores(
@@ -94,16 +77,19 @@ def quantile_scores(
 
     The function works elementwise on scores of the `shape`. Points at which it is NaN are passed over. The search
     also tries both ends of each `turning` score, along which the function may fall and rise again.
+
+    With k the `_curvature` and h = φ(z) / Φ(-z), the tail beyond the top holds 1 / sqrt(1 - h k) times as much as it
+    does beyond a flat surface. The radius z - log(1 - h k) / (2 h) makes up for that.
     """
-    ends: list[Mapping[str, int]] = [{name: sign} for name in turning for sign in (-1, 1)]
-    starts = {
-        name: z * np.array([0, np.nan, *(end.get(name, 0) for end in ends), *[np.nan] * (_STEPS - 1)], np.float32)
-        for name in names
-    }
-    zero = jnp.zeros(shape)
-    centre = _Climb(dict.fromkeys(names, zero), zero, dict.fromkeys(names, zero), zero + 1)
-    top, _ = jax.lax.scan(partial(_step, height, z), centre, starts)
-    # The tail's probability is 1 / sqrt(1 - hazard curvature) times a flat surface's. Two tops make it twice that.
+
+    def at(scores: Rows) -> Array:
+        return height(dict(zip(names, scores, strict=True)))
+
+    onwards = [np.nan] * len(names)
+    ends = [[sign * (name == turned) for name in names] for turned in turning for sign in (-1, 1)]
+    jumps = np.array([onwards, onwards, *ends, *[onwards] * (_STEPS - 2)], np.float32)
+    top, gradient = _top(at, [z * row for row in jumps.T], shape, z)
     hazard = normal_pdf(jnp.asarray(z)) / normal_cdf(jnp.asarray(-z))
-    radius = z - jnp.log(jnp.clip(1 - hazard * _curvature(height, top), 1 / 4, 4)) / (2 * hazard)
-    return _scaled(top.scores, jnp.maximum(radius, 0))
+    # Two tops hold twice as much as one, which bounds the factor.
+    radius = z - jnp.log(jnp.clip(1 - hazard * _curvature(at, top, gradient), 1 / 4, 4)) / (2 * hazard)
+    return dict(zip(names, towards(top.scores, jnp.maximum(radius, 0)), strict=True))
