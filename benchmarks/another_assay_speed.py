@@ -38,7 +38,7 @@ def simulated(groups: list[np.ndarray], count: Callable, i: int, j: int) -> np.n
     se, fpr = rates
     with np.errstate(all="ignore"):
         measures = by_hand(se, 1 - se, 1 - fpr, fpr, len(groups[0]) / sum(map(len, groups)))
-    return np.array([own[0] for own in measures])
+    return np.array([measure[0] for measure in measures])
 
 
 def peak_mib() -> float:
@@ -54,22 +54,22 @@ def main() -> None:
     values = partial(ask, threshold=THRESHOLDS, fields=["value"])
     first, peak = once(values), peak_mib()
 
-    assays, found = RNG.integers([0, 20], 101, (SAMPLED, 2)), values()  # from a CV of 2 %, rounding hardly matters
+    assays, result = RNG.integers([0, 20], 101, (SAMPLED, 2)), values()  # from a CV of 2 %, rounding hardly matters
     for i, j in assays:
         theirs = dict(zip(NAMES, simulated(groups, by_sorting, i, j), strict=True))
-        assert all(abs(found[name].value[i, j] - theirs[name]).max() < 0.01 for name in ("Se", "Sp", "ODA", "J"))
-    del found
+        assert all(abs(result[name].value[i, j] - theirs[name]).max() < 0.01 for name in ("Se", "Sp", "ODA", "J"))
+    del result
     peers = {"compared with each threshold": by_comparing, "sorted": by_sorting}
-    runs = (lambda count=count: [simulated(groups, count, *own) for own in assays] for count in peers.values())
-    own, *others = in_turns(values, *runs, calls=1)
+    runs = (lambda count=count: [simulated(groups, count, *assay) for assay in assays] for count in peers.values())
+    ours, *others = in_turns(values, *runs, calls=1)
 
     heading("101 biases x 101 CVs", "First call (s)", "Warm (s)", "Peak memory (MiB)")
-    row("The eleven values at 100 thresholds", first, median_and_range(own), peak)
+    row("The eleven values at 100 thresholds", first, median_and_range(ours), peak)
     at_one = partial(ask, threshold=126)
     row("One threshold, all seven fields", once(at_one), median_and_range(in_turns(at_one, calls=1)), "")
     heading("The simulation, its copies", "Time (s)", "dxunc's speed over it")
     for name, seconds in zip(peers, np.array(others) * len(BIASES) * len(CVS) / SAMPLED, strict=True):
-        row(name, np.median(seconds), median_and_range(seconds / own))
+        row(name, np.median(seconds), median_and_range(seconds / ours))
 
 
 if __name__ == "__main__":

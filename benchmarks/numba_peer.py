@@ -15,7 +15,7 @@ import dxunc as dx
 
 _by_hand = numba.njit(by_hand, error_model="numpy")
 _W = np.polynomial.Chebyshev.interpolate(lambda w: special.stdtrit(1 / w, 0.975), 8, domain=[0, 1 / 18])
-_T = tuple(_W.convert(kind=np.polynomial.Polynomial).coef[::-1])
+T_POLYNOMIAL = tuple(_W.convert(kind=np.polynomial.Polynomial).coef[::-1])
 _OPTIONS = {"fastmath": {"contract", "arcp", "nnan", "nsz", "reassoc"}, "error_model": "numpy"}
 _TILE = 1024
 
@@ -24,9 +24,9 @@ _TILE = 1024
 def _close(value: float, total: float, fourths: float, low: float, high: float) -> tuple[float, float, float, float]:
     """u_combined, dof and the limits."""
     u, w = math.sqrt(total), fourths / (total * total)
-    t = _T[0]
+    t = T_POLYNOMIAL[0]
     for power in range(1, 9):
-        t = t * w + _T[power]
+        t = t * w + T_POLYNOMIAL[power]
     return u, 1 / w, max(value - t * u, low), min(value + t * u, high)
 
 
@@ -54,11 +54,11 @@ def _kernel(study: Any, thresholds: Any, u_m: Any, n: Any, value: Any, u_s: Any,
             for j in range(len(u_m)):
                 measurement = slope * u_m[j] ** 2
                 u_meas[m, i, j] = math.sqrt(measurement)
-                own = measurement * measurement / (n_qc - 1)
+                of_assay = measurement * measurement / (n_qc - 1)
                 u_c, dof, lower, upper = full[0, m, i, j], full[1, m, i, j], full[2, m, i, j], full[3, m, i, j]
                 for k in range(len(n)):
                     u_c[k], dof[k], lower[k], upper[k] = _close(
-                        v, sampling[k] + measurement, fourth[k] + own, low, high
+                        v, sampling[k] + measurement, fourth[k] + of_assay, low, high
                     )
 
 
@@ -152,14 +152,14 @@ def _shared(study: dx.Study) -> tuple[float, float, tuple[float, float]]:
 
 def numba_thresholds(study: dx.Study, threshold: Any, full: Any) -> Table:
     """Normal groups along one axis. `full` is shaped (measure, field, threshold)."""
-    groups = tuple((own.mean, own.sd, own.n) for own in (study.diseased, study.nondiseased))
+    groups = tuple((group.mean, group.sd, group.n) for group in (study.diseased, study.nondiseased))
     _thresholds(groups, (study.assay.b0, study.assay.b1), _shared(study), threshold, full)
-    return {name: dict(zip(FIELDS, own, strict=True)) for name, own in zip(NAMES, full, strict=True)}
+    return {name: dict(zip(FIELDS, rows, strict=True)) for name, rows in zip(NAMES, full, strict=True)}
 
 
 def numba_posterior(study: dx.Study, x: Any, full: Any) -> Table:
     """Lognormal groups along one axis. `full` is shaped (1, field, result)."""
-    logs = [(own, math.log1p((own.sd / own.mean) ** 2)) for own in (study.diseased, study.nondiseased)]
-    groups = tuple((own.mean, own.sd, own.n, v, math.log(own.mean), math.log(v)) for own, v in logs)
+    logs = [(group, math.log1p((group.sd / group.mean) ** 2)) for group in (study.diseased, study.nondiseased)]
+    groups = tuple((group.mean, group.sd, group.n, v, math.log(group.mean), math.log(v)) for group, v in logs)
     _posteriors(*groups, (study.assay.b0, study.assay.b1), _shared(study), x, full)
     return {"posterior": dict(zip(FIELDS, full[0], strict=True))}

@@ -17,7 +17,9 @@ import xarray as xr
 
 import dxunc as dx
 
-SWEEP = "sweep --example ogtt --no-progress --axis threshold=0:4:{} --axis u_m=0:0.15:{} --axis n=100:5000:{} {}"
+SWEEP = (
+    "sweep --example ogtt --no-progress --axis threshold=0:4:{} --axis u_cal_absolute=0:0.15:{} --axis n=100:5000:{} {}"
+)
 
 
 def measure(name: str, words: str) -> float:
@@ -48,7 +50,7 @@ def worst_case(folder: Path) -> None:
     words = f"{SWEEP.format(thresholds, 1000, 1000, '--measure PPV --field upper')} -o {folder / 's.zarr'}"
     written = measure(f"Sweep: {size} points, PPV, one field", words)
     shutil.rmtree(folder / "s.zarr")
-    for flag in ("--max-over u_m,n", "--min-over threshold"):
+    for flag in ("--max-over u_cal_absolute,n", "--min-over threshold"):
         reduced = measure(f"The same with `{flag}`", f"{words} {flag}")
         print(f"| Its share of the time of writing | {reduced / written:.2f} | |", flush=True)
         shutil.rmtree(folder / "s.zarr")
@@ -65,7 +67,11 @@ def reading(folder: Path) -> None:
 
 
 def float32_error(folder: Path) -> None:
-    axes = {"threshold": np.linspace(0, 4, 100), "u_m": np.linspace(0, 0.15, 30), "n": np.linspace(100, 5000, 30)}
+    axes = {
+        "threshold": np.linspace(0, 4, 100),
+        "u_cal_absolute": np.linspace(0, 0.15, 30),
+        "n": np.linspace(100, 5000, 30),
+    }
     dx.sweep(dx.examples.ogtt, folder / "single.zarr", dtype="float32", progress=False, **axes)
     exact = dx.accuracy(dx.examples.ogtt, **axes).to_xarray()
     error = abs(xr.open_zarr(folder / "single.zarr", chunks=None) - exact)

@@ -1,8 +1,8 @@
 """dxunc beside its peers, in one run. Each peer's numbers are checked first.
 
-Usage: python benchmarks/speed.py [--device gpu] [SECTION ...]    (needs the extra `bench`; about five minutes)
+Usage: python benchmarks/speed.py [SECTION ...]    (needs the extra `bench`; about five minutes)
 
-It prints Markdown tables. The peers always run on the CPU.
+It prints Markdown tables. All runs on the CPU; gpu.py is for a GPU.
 """
 
 import argparse
@@ -22,11 +22,12 @@ from numba_peer import numba_accuracy, numba_posterior, numba_thresholds
 from timing import heading, in_turns, median_and_range, once, row, side_by_side, simulated_results
 
 import dxunc as dx
-from dxunc.grid import devices
 
 ogtt, fpg = dx.examples.ogtt, dx.examples.fpg
+normal = fpg.replace(diseased=dx.Normal(120.7, 17.7, 154), nondiseased=dx.Normal(102.6, 10.7, 822))
 gamma = fpg.replace(diseased=dx.Gamma(120.7, 17.7, 154), nondiseased=dx.Gamma(102.6, 10.7, 822))
 MAIN = {"threshold": np.linspace(0, 4, 100), "u_m": np.linspace(0, 0.15, 100), "n": np.linspace(100, 5000, 100)}
+DEFAULT = {"threshold": MAIN["threshold"], "u_cal_absolute": MAIN["u_m"], "n": MAIN["n"]}
 GROUPS = {
     "diseased_mean": np.linspace(2, 4, 32),
     "diseased_sd": np.linspace(0.5, 1, 32),
@@ -37,7 +38,7 @@ THRESHOLDS, RESULTS = np.linspace(0, 4, 10**6), np.linspace(80, 170, 10**6)
 
 
 class Workload(NamedTuple):
-    """A call, and the NumPy peer that must agree with it within a tolerance."""
+    """A call by the published method, and the NumPy peer that must agree with it within a tolerance."""
 
     verb: Callable[..., dx.Result]
     study: dx.Study
@@ -46,7 +47,7 @@ class Workload(NamedTuple):
     tolerance: float = 1e-9
 
     def run(self, **options: Any) -> dx.Result:
-        return self.verb(self.study, **self.axes, **options)
+        return self.verb(self.study, **self.axes, **{"method": "published", **options})
 
 
 WORKLOADS = {
@@ -71,21 +72,31 @@ def crossed(axes: dict[str, np.ndarray]) -> dict[str, np.ndarray]:
 
 
 def fit_empirical(count: int) -> dx.Study:
-    return dx.fit(*simulated_results(count), diseased=True, family="empirical", assay=ogtt.assay, threshold=2.26)
+    return dx.fit(*simulated_results(count), diseased=True, assay=ogtt.assay, threshold=2.26)
 
 
 def against_numba() -> None:
-    heading("Workload", "Numba, into a buffer that it keeps (s)", "dxunc (s)", "dxunc over Numba")
-    for name, peer, shape in (
-        ("Main workload", numba_accuracy, (4, 11, 100, 100, 100)),
-        ("A million thresholds", numba_thresholds, (11, 7, 10**6)),
-        ("Posterior, a million results", numba_posterior, (1, 7, 10**6)),
+    """The default limits are timed beside Numba's published ones, which take far less work."""
+    heading("Workload", "Numba (s)", "Published (s)", "Over Numba", "Default (s)", "Over Numba")
+    for name, peer, shape, axes in (
+        ("Main workload", numba_accuracy, (4, 11, 100, 100, 100), DEFAULT),
+        ("A million thresholds", numba_thresholds, (11, 7, 10**6), {"threshold": THRESHOLDS}),
+        ("Posterior, a million results", numba_posterior, (1, 7, 10**6), {"x": RESULTS}),
     ):
         workload = WORKLOADS[name]
         fused = partial(peer, workload.study, **workload.axes, full=np.empty(shape))
         check(workload.run(), fused())
-        own, theirs = in_turns(workload.run, fused, rounds=9)
-        row(name, np.median(theirs), np.median(own), median_and_range(own / theirs))
+        theirs, *ours = in_turns(fused, workload.run, partial(workload.verb, workload.study, **axes), rounds=7, calls=3)
+        cells = (cell for seconds in ours for cell in (np.median(seconds), median_and_range(seconds / theirs)))
+        row(name, np.median(theirs), *cells)
+
+
+def gamma_groups() -> None:
+    heading("A million thresholds", "Gamma groups (s)", "Over normal groups")
+    for method in ("published", "calibrated"):
+        calls = (partial(dx.accuracy, study, RESULTS, method=method) for study in (gamma, normal))
+        of_gamma, of_normal = in_turns(*calls, rounds=3, calls=2)
+        row(method, np.median(of_gamma), median_and_range(of_gamma / of_normal))
 
 
 def one_field() -> None:
@@ -96,48 +107,61 @@ def one_field() -> None:
         row(f"`{name}`", seconds, seconds / whole)
 
 
-def empirical() -> None:
-    heading("Empirical study", "dxunc (s)", "Over")
-    grid = partial(dx.accuracy, fit_empirical(2667), **MAIN)
-    own, families = in_turns(grid, partial(dx.accuracy, ogtt, **MAIN, method="calibrated"), calls=2)
-    row("The main workload's grid", np.median(own), f"{median_and_range(own / families)} x `calibrated` of families")
-    areas = [lambda count=count: dx.design.auc(fit_empirical(count)) for count in (10**5, 10**6)]
-    tenth, whole = side_by_side(*areas, rounds=2, calls=2)
-    row("A million results, fitted, with their AUC", whole, f"{whole / tenth:.1f} x a tenth as many")
+def counted() -> None:
+    """Each first call is of a new shape, so run this section alone or before the other counted ones."""
+    study = fit_empirical(2667)
+    values, ill = simulated_results(683)
+    clustered = dx.fit(values, ill, diseased=True, cluster=np.argsort(np.argsort(values + ill)) % 141)
+    another_assay = {"bias_absolute": np.linspace(-0.2, 0.2, 101), "added_sd": np.linspace(0, 0.3, 101)}
+    dx.accuracy(ogtt, measures="Se")
+    calls = {
+        "A curve of 300 thresholds": partial(dx.accuracy, study, np.linspace(0, 4, 300)),
+        "The default main grid": partial(dx.accuracy, study, **DEFAULT),
+        "A map of another assay, 101 x 101": partial(dx.accuracy, study, **another_assay),
+        "1,000 thresholds with 141 clusters": partial(dx.accuracy, clustered, np.linspace(0, 4, 1000)),
+    }
+    firsts = np.array([once(call) for call in calls.values()])
+    warm = in_turns(*calls.values(), rounds=3, calls=1)
+    heading("Counted study", "First call (s)", "Over the curve's", "Warm (s)", "Over the grid's")
+    for name, first, seconds in zip(calls, firsts, warm, strict=True):
+        row(name, first, first / firsts[0], np.median(seconds), median_and_range(seconds / warm[1]))
 
 
 def other_tools() -> None:
-    ours, fused = partial(dx.accuracy, ogtt, **MAIN), partial(numba_accuracy, ogtt, **MAIN)
+    ours = WORKLOADS["Main workload"].run
+    fused = partial(numba_accuracy, ogtt, **MAIN)
     heading("Peer", "Its time (s)", "dxunc (s)", "dxunc's speed over the peer's")
-    own, seconds = side_by_side(ours, fused)
-    row("Numba, into fresh memory", seconds, own, seconds / own)
+    our_time, seconds = side_by_side(ours, fused)
+    row("Numba, into fresh memory", seconds, our_time, seconds / our_time)
     rng = np.random.default_rng(0)
     points = [{name: float(rng.choice(values[1:])) for name, values in MAIN.items()} for _ in range(1000)]
     for name, peer in (("GTC", peers.gtc_point), ("uncertainties", peers.uncertainties_point)):
         for point in points[:20]:
-            check(dx.accuracy(ogtt, **point), peer(ogtt, **point), 1e-8)
+            check(dx.accuracy(ogtt, **point, method="published"), peer(ogtt, **point), 1e-8)
         seconds = 1000 * min(once(lambda peer=peer: [peer(ogtt, **point) for point in points]) for _ in range(3))
-        row(f"{name}, from 1,000 points", seconds, own, seconds / own)
+        row(f"{name}, from 1,000 points", seconds, our_time, seconds / our_time)
 
 
 def other_workloads() -> None:
     heading("Workload", "NumPy and SciPy (s)", "dxunc (s)", "Speed-up", "`calibrated` over `published`")
     for name, workload in WORKLOADS.items():
-        own, calibrated = in_turns(workload.run, partial(workload.run, method="calibrated"), calls=2)
+        our_time, calibrated = in_turns(workload.run, partial(workload.run, method="calibrated"), calls=2)
         start, theirs = time.perf_counter(), workload.peer(workload.study, **crossed(workload.axes))
         seconds = time.perf_counter() - start
         check(workload.run(), theirs, workload.tolerance)
-        row(name, seconds, np.median(own), seconds / np.median(own), median_and_range(calibrated / own))
+        row(name, seconds, np.median(our_time), seconds / np.median(our_time), median_and_range(calibrated / our_time))
     # The t quantile dominates the peer's time, so gamma is also compared without it.
-    ours = partial(dx.accuracy, gamma, threshold=RESULTS)
-    own, seconds = side_by_side(ours, partial(peers.numpy_accuracy, gamma, RESULTS, t=lambda _: 2.0), rounds=2, calls=1)
-    row("Gamma, the peer spared its t quantile", seconds, own, seconds / own, "")
+    ours = WORKLOADS["Gamma, a million thresholds"].run
+    our_time, seconds = side_by_side(
+        ours, partial(peers.numpy_accuracy, gamma, RESULTS, t=lambda _: 2.0), rounds=2, calls=1
+    )
+    row("Gamma, the peer spared its t quantile", seconds, our_time, seconds / our_time, "")
 
 
 def scaling() -> None:
     heading("Points", "dxunc (s)", "ns a point")
     for count in (10, 100, 1000):
-        axes = MAIN | {"threshold": np.linspace(0, 4, count), "measures": ["Se", "PPV", "DOR"]}
+        axes = DEFAULT | {"threshold": np.linspace(0, 4, count), "measures": ["Se", "PPV", "DOR"]}
         (seconds,) = side_by_side(partial(dx.accuracy, ogtt, **axes), rounds=2)
         row(f"{count * 10**4:,}", seconds, 1e5 * seconds / count)
 
@@ -149,13 +173,12 @@ def first_calls() -> None:
     cases = {
         "One point": partial(dx.accuracy, ogtt),
         "Up to 1,024 thresholds": partial(dx.accuracy, ogtt, threshold=np.linspace(0, 4, 300)),
-        "Main workload": partial(dx.accuracy, ogtt, **MAIN),
+        "The default main grid": partial(dx.accuracy, ogtt, **DEFAULT),
         "A million thresholds": partial(dx.accuracy, ogtt, threshold=np.linspace(0, 4, 10**6)),
         "Posterior, one point": partial(dx.posterior, fpg),
         "Gamma groups, one point": partial(dx.accuracy, gamma),
-        "`calibrated`, one point": partial(dx.accuracy, ogtt, method="calibrated"),
+        "`published`, one point": partial(dx.accuracy, ogtt, method="published"),
         "`montecarlo`, one point": partial(dx.accuracy, ogtt, method="montecarlo"),
-        "`calibrated` posterior, one point": partial(dx.posterior, fpg, method="calibrated"),
         "Empirical study, one point": partial(dx.accuracy, fit_empirical(2667)),
     }
     for name, call in cases.items():
@@ -179,7 +202,8 @@ SECTIONS = {
     "first": first_calls,
     "numba": against_numba,
     "fields": one_field,
-    "empirical": empirical,
+    "gamma": gamma_groups,
+    "counted": counted,
     "tools": other_tools,
     "numpy": other_workloads,
     "scaling": scaling,
@@ -189,19 +213,14 @@ SECTIONS = {
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
     parser.add_argument("sections", nargs="*", metavar="SECTION", help=f"of {', '.join(SECTIONS)} (default: all)")
-    parser.add_argument("--device", default="cpu", help="cpu (the default), gpu, or one such as gpu:1")
     arguments = parser.parse_args()
     if unknown := set(arguments.sections) - set(SECTIONS):
         parser.error(f"unknown section {unknown.pop()!r}. Choose from: {', '.join(SECTIONS)}.")
-    try:
-        device = devices.select(arguments.device)[0]
-    except ValueError as error:
-        parser.error(str(error))
-    jax.config.update("jax_default_device", device)
+    jax.config.update("jax_default_device", "cpu")
     jax.config.update("jax_enable_compilation_cache", False)
     warnings.simplefilter("ignore", dx.DxuncWarning)  # the axes reach into the tails on purpose
     print(
-        f"dxunc {dx.__version__} on {device.device_kind}; {platform.system()} {platform.machine()}, "
+        f"dxunc {dx.__version__} on {platform.system()} {platform.machine()}, "
         f"{numba.get_num_threads()} cores, Python {platform.python_version()}, JAX {jax.__version__}"
     )
     for name, section in SECTIONS.items():

@@ -49,8 +49,8 @@ def first_call(call: Callable[[], Any]) -> list[float]:
     call()
     ticks = np.arange(start, time.time(), 1e-3)
     jax.monitoring.clear_event_listeners()
-    busy = (np.any([(a <= ticks) & (ticks < b) for a, b in own], axis=0) for own in spans.values())
-    return [1e-3 * float(own.sum()) for own in busy] + [1e-3 * len(ticks)]
+    busy = (np.any([(a <= ticks) & (ticks < b) for a, b in of_phase], axis=0) for of_phase in spans.values())
+    return [1e-3 * float(mask.sum()) for mask in busy] + [1e-3 * len(ticks)]
 
 
 if __name__ == "__main__":
@@ -63,4 +63,4 @@ if __name__ == "__main__":
         for method in ("published", "calibrated") if workload.verb is dx.accuracy else ("published",):
             workload.run(method=method)
             runs = [stage_times(lambda: workload.run(method=method)) for _ in range(7)]  # noqa: B023
-            row(name, method, *(f"{1e3 * np.median([own[stage] for own in runs]):.0f}" for stage in STAGES))
+            row(name, method, *(f"{1e3 * np.median([run[stage] for run in runs]):.0f}" for stage in STAGES))

@@ -18,9 +18,9 @@ def once(function: Callable[[], Any]) -> float:
 def in_turns(*functions: Callable[[], Any], rounds: int = 5, calls: int = 5) -> np.ndarray:
     """Median warm times by function and round. The functions take turns, so that a slow spell hits them alike."""
     times: list[list[float]] = [[] for _ in functions]
-    for _, (own, function) in itertools.product(range(rounds), zip(times, functions, strict=True)):
+    for _, (seconds, function) in itertools.product(range(rounds), zip(times, functions, strict=True)):
         function()
-        own.append(float(np.median([once(function) for _ in range(calls)])))
+        seconds.append(float(np.median([once(function) for _ in range(calls)])))
     return np.array(times)
 
 

@@ -17,11 +17,16 @@ import numpy as np
 from timing import heading, median_and_range, row, simulated_results
 
 DATA = "--data d.csv --label ill --diseased 1"
-PLAINEST = "accuracy --example ogtt"
+PLAINEST = "accuracy --example ogtt --method published"
 COMMANDS = {
+    "default": "accuracy --example ogtt",
+    "zones": f"zones {DATA} --value x --rule-out 1 --rule-in 2.5",
+    "roc": f"roc {DATA} --value x",
+    "combine": f"combine {DATA} --value x --value y --threshold 2.26 --threshold 2 --rule either",
+    "power": "design power --rates se=95%,sp=98% --measure Se --above 90% --diseased-n 200",
     "table": "accuracy --counts tp=90,fp=20,fn=10,tn=80",
     "comparison": f"compare {DATA} --value x --value y --threshold 2.26 --threshold 2",
-    "report": f"report {DATA} --value x --family empirical --threshold 2.26 --b0 0.046 -o r.html",
+    "report": f"report {DATA} --value x --threshold 2.26 --b0 0.046 -o r.html",
     "report-normal": f"report {DATA} --value x --family normal --threshold 2.26 --b0 0.046 -o r.html",
     "screen": f"screen {DATA}",
     "precision": "lab precision --data runs.csv --value x --factors day",
@@ -42,7 +47,9 @@ def first_and_again(command: str, folder: Path) -> list[float]:
     seconds = []
     with tempfile.TemporaryDirectory() as cache:
         others = ("DXUNC_NO_CACHE", "JAX_COMPILATION_CACHE_DIR")
-        environment = {name: own for name, own in os.environ.items() if name not in others} | {"DXUNC_CACHE_DIR": cache}
+        environment = {name: text for name, text in os.environ.items() if name not in others} | {
+            "DXUNC_CACHE_DIR": cache
+        }
         for _ in range(2):
             start = time.perf_counter()
             words = [sys.executable, "-m", "dxunc", *command.split()]

@@ -42,18 +42,18 @@ def test_a_long_axis_equals_scalar_calls():
 
 
 def test_every_axis_equals_scalar_calls():
-    axes = {"b1": [0, 0.02], "x": [100, 126, 150], "b0": [0.5, 1], "prevalence": [0.1, 0.3], "n": [100, 900]}
-    assert_points_equal_scalar_calls(dx.posterior, fpg, axes)
+    axes = {"b1": [0, 0.02], "x": [100, 126, 150], "b0": [0.5, 1], "diseased_share": [0.1, 0.3], "n": [100, 900]}
+    assert_points_equal_scalar_calls(dx.posterior, fpg, axes, method="published")
     groups = {
         f"{g}_{f}": v
         for g in ("diseased", "nondiseased")
         for f, v in (("mean", [105, 118]), ("sd", [9, 14]), ("n", [9, 50]))
     }
-    assert_points_equal_scalar_calls(dx.posterior, fpg, groups)
+    assert_points_equal_scalar_calls(dx.posterior, fpg, groups, method="published")
 
 
 def test_a_large_grid_equals_hand_derived_numpy():
-    grid = dx.accuracy(ogtt, **LARGE)
+    grid = dx.accuracy(ogtt, **LARGE, method="published")
     for name, fields in peers.numpy_accuracy(ogtt, **dict(zip(LARGE, np.ix_(*LARGE.values()), strict=True))).items():
         for field, expected in fields.items():
             size = abs(fields["value"]) + fields["u_combined"] if field in ("lower", "upper") else abs(expected)
@@ -88,11 +88,11 @@ def test_sizes_and_prevalence_follow_the_method():
         )
 
     assert_allclose(numbers(dx.accuracy(ogtt, n=266.7)), numbers(dx.accuracy(sized(17.9, 248.8))))
-    assert_allclose(numbers(dx.accuracy(ogtt, prevalence=0.5)), numbers(dx.accuracy(sized(1333.5, 1333.5))))
+    assert_allclose(numbers(dx.accuracy(ogtt, diseased_share=0.5)), numbers(dx.accuracy(sized(1333.5, 1333.5))))
     outside = dx.accuracy(ogtt.replace(prevalence=0.1), prevalence=0.5)
     assert_allclose(numbers(outside), numbers(dx.accuracy(sized(179, 2488, prevalence=0.5))))
     for known, u in (({"u": 0.01}, 0.01), ({"n": 96}, (26 * 74 / 100**3) ** 0.5)):
-        budget = dx.accuracy(ogtt.replace(prevalence=dx.Prevalence(0.25, **known)))["PPV"].budget()
+        budget = dx.accuracy(ogtt.replace(prevalence=dx.Prevalence(0.25, **known)), method="published")["PPV"].budget()
         assert_allclose(budget.query("input == 'prevalence'").u, u)
 
 
@@ -102,10 +102,12 @@ def test_new_numbers_and_lengths_never_recompile(compilations):
     dx.accuracy(ogtt, **LARGE)
     dx.accuracy(ogtt)
     compilations.clear()
-    other = dx.Study(dx.Normal(-3, 2, 4), dx.Normal(1, 1, 3), direction="lower", prevalence=0.2, measurand="x")
+    other = dx.Study(
+        dx.Normal(-3, 2, 4), dx.Normal(1, 1, 3), dx.Assay(0.1), direction="lower", prevalence=0.2, measurand="x"
+    )
     for length in (2, 51, 333, 1024):
         dx.accuracy(other, threshold=np.linspace(-1, 1, length), level=0.5 + length / 4000)
-    dx.accuracy(other, threshold=0, u_m=1, n=70)
+    dx.accuracy(other, threshold=0, u_m=0.5, n=70)
     dx.accuracy(ogtt, **{name: values[1:] * 1.1 for name, values in LARGE.items()}, level=0.99)
     assert compilations == []
     dx.accuracy(ogtt, measures=lambda p: p.se**3)
@@ -176,7 +178,7 @@ def test_undefined_points_are_nan_with_one_warning():
 
 def test_one_group_outside_its_support_is_certain():
     study = dx.Study(dx.Gamma(2, 2, 30), dx.Normal(0, 1, 30), dx.Assay(0.1))
-    found = dx.posterior(study, x=-1)["posterior"]
+    found = dx.posterior(study, x=-1, method="published")["posterior"]
     assert (found.value, found.u_combined, found.upper) == (0, 0, 0)
 
 
@@ -187,7 +189,7 @@ def test_a_tiny_uncertainty_does_not_underflow():
 
 
 def test_budget_and_derived_forms():
-    ppv = dx.accuracy(ogtt, level=0.9)["PPV"]
+    ppv = dx.accuracy(ogtt, level=0.9, method="published")["PPV"]
     budget = ppv.budget()
     assert budget.contribution.is_monotonic_decreasing
     assert_allclose(budget.share.sum(), 1)
@@ -195,7 +197,7 @@ def test_budget_and_derived_forms():
     step = [dx.accuracy(ogtt, nondiseased_sd=1 + h)["PPV"].value for h in (1e-6, -1e-6)]
     assert_allclose(budget.query("input == 'nondiseased_sd'").coefficient, (step[0] - step[1]) / 2e-6, rtol=1e-7)
     assert_allclose([ppv.expanded, ppv.relative_combined], [ppv.upper - ppv.value, ppv.u_combined / ppv.value])
-    assert dx.accuracy(ogtt, n=[40, 4000], measures="Se")["Se"].clipped.tolist() == [True, False]
+    assert dx.accuracy(ogtt, n=[40, 4000], measures="Se", method="published")["Se"].clipped.tolist() == [True, False]
 
 
 @pytest.mark.slow
@@ -208,7 +210,7 @@ def test_pure_functions_compose():
         values = jax.jit(jax.vmap(lower, (0, None)))(jnp.array([2.26, 2.26 + 1e-6, 2.26 - 1e-6]), 2.99)
         slope = jax.jit(jax.grad(lower))(2.26, 2.99)
         assert_allclose(slope, (values[1] - values[2]) / 2e-6, rtol=1e-6)
-        draws = dx.pure.draws(fpg, jax.random.key(0), 5000, verb="posterior")["posterior"]
+        draws = dx.pure.draws(fpg.under("published"), jax.random.key(0), 5000, verb="posterior")["posterior"]
         assert_allclose(np.std(np.asarray(draws[0])), 0.036, atol=0.003)
     expected = dx.accuracy(ogtt.replace(assay=None), measures="PPV", method="calibrated")["PPV"].lower
     assert_allclose(np.asarray(values)[0], expected)
@@ -244,8 +246,9 @@ def empirical():
     ],
 )
 def test_fields_are_those_of_the_whole_result_and_no_others(fields, options):
+    options = {"method": "published", **options}
     part = dx.accuracy(ogtt, **LARGE, fields=fields, **options)
-    whole = dx.accuracy(ogtt, **LARGE, method=options.get("method"))
+    whole = dx.accuracy(ogtt, **LARGE, method=options["method"])
     for name, estimate in part.items():
         assert set(estimate.computed) == set(estimate.fields) != set(FIELDS)
         for field in fields:
@@ -267,7 +270,7 @@ def test_a_large_empirical_grid_equals_scalar_calls():
 
 @pytest.mark.parametrize("method", ["published", "montecarlo"])
 def test_fields_at_one_point_print_as_in_the_whole_result(cli, method):
-    options = {"method": method, "measures": "PPV", "draws": 20_000}
+    options = {"method": method, "measures": "PPV", "draws": 20_000 if method == "montecarlo" else None}
     part, whole = (dx.accuracy(ogtt, **options, fields=own) for own in (["upper", "expanded"], None))
     assert part.table().rows == whole.table(fields=["upper", "expanded"]).rows
     assert part.notes == whole.notes
@@ -282,7 +285,7 @@ def test_fields_at_one_point_print_as_in_the_whole_result(cli, method):
 def test_doubts_need_no_particular_field():
     x = np.linspace(-1, 130, 40_000)
     with pytest.warns(dx.DxuncWarning) as caught:
-        part = dx.posterior(fpg, np.append(x, np.nan), fields="lower")
+        part = dx.posterior(fpg, np.append(x, np.nan), fields="lower", method="published")
     assert any(f"{(x <= 0).sum()} of 40,001 points" in str(own.message) for own in caught)
     assert "clipped" in repr(part)
 
@@ -291,11 +294,28 @@ def test_fewer_fields_fit_in_less_memory(monkeypatch):
     monkeypatch.setattr(free_memory, "on_host", lambda: 2**28)
     axes = {name: np.linspace(values[0], values[-1], 100) for name, values in LARGE.items()}
     with pytest.raises(MemoryError, match="fewer fields"):
-        dx.accuracy(ogtt, **axes)
-    assert dx.accuracy(ogtt, **axes, fields=["upper"])["J"].upper.shape == (100, 100, 100)
+        dx.accuracy(ogtt, **axes, method="published")
+    assert dx.accuracy(ogtt, **axes, fields=["upper"], method="published")["J"].upper.shape == (100, 100, 100)
 
 
 @pytest.mark.parametrize("fields", [[], ["uper"], 3, ["error_lower"]])
 def test_bad_fields_are_named(fields):
     with pytest.raises(ValueError, match=r"field.*upper"):
         dx.accuracy(ogtt, fields=fields)
+
+
+def test_an_axis_of_the_calibration_leaves_the_sampling_part_small():
+    grid = dx.accuracy(ogtt, threshold=[1, 2], u_cal_absolute=[0, 0.1], measures="Se", fields="u_sampling")
+    assert grid["Se"].u_sampling.strides[1] == 0
+
+
+@pytest.mark.slow
+def test_gamma_groups_in_tiles_equal_scalar_calls():
+    study = fpg.replace(diseased=dx.Gamma(120, 60, 154), nondiseased=dx.Gamma(102, 11, 822))
+    axes = {"threshold": np.linspace(80, 170, 200_000)}
+    assert_points_equal_scalar_calls(dx.accuracy, study, axes, measures=["Se", "Sp"], method="published")
+
+
+def test_a_pause_and_reciprocals_keep_the_numbers():
+    axes = {"x": np.linspace(80, 170, 200_000)}
+    assert_points_equal_scalar_calls(dx.posterior, fpg, axes, method="published")

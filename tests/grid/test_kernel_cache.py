@@ -49,7 +49,8 @@ def test_other_source_or_settings_find_nothing(folder, monkeypatch):
     with jax.threefry_partitionable(False):
         paths.append(kernel_cache.path_of("key"))
     monkeypatch.setattr(kernel_cache, "_installation", kernel_cache._installation.__wrapped__)
-    monkeypatch.setattr(source, "first_digest", source.digest)
+    monkeypatch.setattr(source, "digest", source.digest.__wrapped__)
+    monkeypatch.setattr(source, "_first_seen", source._first_seen.__wrapped__)
     monkeypatch.setattr(source, "_PACKAGE", folder)
     for text in ("a = 1", "a = 2"):
         (folder / "__init__.py").write_text(text)
@@ -57,9 +58,13 @@ def test_other_source_or_settings_find_nothing(folder, monkeypatch):
     assert len(set(paths) - {None}) == 4
 
 
-def test_nothing_is_kept_if_the_source_changes_during_a_run(folder, monkeypatch):
-    source.first_digest()
-    monkeypatch.setattr(source, "digest", lambda: "of a later version")
+def test_nothing_is_kept_if_the_source_changes_during_a_run(folder, monkeypatch, tmp_path_factory):
+    source.digest()
+    module = tmp_path_factory.mktemp("source") / "module.py"
+    module.write_text("a = 1")
+    monkeypatch.setitem(source._first_seen(), module, source._stamp(module))
+    assert not source.has_changed()
+    module.write_text("a = 22")
     assert twice(1.0) == 2
     assert not list(folder.iterdir())
 

@@ -44,9 +44,10 @@ def random_study(rng, pair, acts_on):
 @pytest.mark.slow
 def test_any_study_agrees_with_mpmath(index):
     rng = np.random.default_rng(index)
+    published = {"measures": "all", "method": "published", "accept": ["assay_size", "large_cv"]}
     for _ in range(25):
         study, x = random_study(rng, PAIRS[index], ("parameters", "value")[index % 2])
-        found = {**dx.accuracy(study, x, measures="all"), **dx.posterior(study, x, measures="all")}
+        found = {**dx.accuracy(study, x, **published), **dx.posterior(study, x, **published)}
         for name, expected in oracle.published(study, x).items():
             for field, number in expected.items():
                 assert_allclose(getattr(found[name], field), number, rtol=1e-8, err_msg=f"{name} {field} {x} {study}")
@@ -57,7 +58,7 @@ def test_outside_witnesses(peer):
     rng = np.random.default_rng(1)
     for _ in range(10):
         at = {"threshold": rng.uniform(0.5, 3.5), "u_m": rng.uniform(0.01, 0.2), "n": rng.uniform(50, 5000)}
-        found = dx.accuracy(dx.examples.ogtt, **at)
+        found = dx.accuracy(dx.examples.ogtt, **at, method="published")
         for name, fields in peer(dx.examples.ogtt, **at).items():
             assert_allclose([getattr(found[name], f) for f in FIELDS], [fields[f] for f in FIELDS], rtol=1e-9)
 

@@ -40,24 +40,27 @@ def enable() -> None:
         os.environ[_VARIABLE] = str(folder)
         os.environ.setdefault("JAX_PERSISTENT_CACHE_MIN_COMPILE_TIME_SECS", "0")
         os.environ["DXUNC_KERNEL_DIR"] = str(folder)  # for `grid.kernel_cache`, which needs JAX to be imported
-        source.first_digest()
+        source.digest()
         _prune(folder)
 
 
-def _prune(own: Path) -> None:
+def _prune(in_use: Path) -> None:
     """Remove the entries unused for 30 days, and the oldest beyond the size limit, of all machines together.
 
     Those of an earlier JAX, or of a container whose name changes at each start, are never used again.
     """
-    folders = [folder for folder in own.parent.glob("xla-*") if not folder.is_symlink()]
-    entries = [(entry.stat(), entry) for folder in folders for entry in folder.glob("jit*-cache")]
-    size, oldest, thinned = 0, time.time() - _MOST_SECONDS, set()
-    for used, length, entry in sorted(((max(s.st_atime, s.st_mtime), s.st_size, e) for s, e in entries), reverse=True):
-        size += length
-        if used < oldest or size > _MOST_BYTES:
+    folders = [folder for folder in in_use.parent.glob("xla-*") if not folder.is_symlink()]
+    statuses = {entry: entry.stat() for folder in folders for entry in folder.glob("jit*-cache")}
+    last_used = {entry: max(status.st_atime, status.st_mtime) for entry, status in statuses.items()}
+    oldest = time.time() - _MOST_SECONDS
+    size = 0
+    thinned = set()
+    for entry in sorted(last_used, key=last_used.__getitem__, reverse=True):
+        size += statuses[entry].st_size
+        if last_used[entry] < oldest or size > _MOST_BYTES:
             entry.unlink(missing_ok=True)
             thinned.add(entry.parent)
-    for folder in thinned - {own}:
+    for folder in thinned - {in_use}:
         with contextlib.suppress(OSError):  # it is not empty
             folder.rmdir()
 

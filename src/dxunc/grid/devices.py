@@ -20,7 +20,8 @@ def select(name: str | None) -> Devices:
         local = jax.local_devices(backend=platform)
         wanted = {int(index) for index in indices.split(",")} if indices else set(range(len(local)))
     except (RuntimeError, ValueError):
-        local, wanted = [], {0}
+        local = []
+        wanted = {0}
     if not wanted <= set(range(len(local))):
         present = ", ".join(f"{d.platform}:{i}" for i, d in enumerate(jax.local_devices()))
         raise ValueError(

@@ -80,7 +80,9 @@ def and_then(fields: Task, reduce: Task) -> Task:
 
 def rows(arrays: Mapping[str, A]) -> list[dict[str, A]]:
     """Stacked fields, measure by measure."""
-    return [{name: own[row, ...] for name, own in arrays.items()} for row in range(len(next(iter(arrays.values()))))]
+    return [
+        {name: stack[row, ...] for name, stack in arrays.items()} for row in range(len(next(iter(arrays.values()))))
+    ]
 
 
 def direct(run: Runner, plan: Plan, setting: Setting, quantile: Quantile | None) -> Sequence[Arrays]:
@@ -125,13 +127,15 @@ def _only(plan: Plan, fields: Fields[Array]) -> Arrays:
 
 
 def _stacked(plan: Plan, setting: Setting, quantile: Quantile | None) -> Arrays:
-    p_type, measures = ARGUMENT_TYPES[plan.selection.verb], plan.selection.measures
+    p_type = ARGUMENT_TYPES[plan.selection.verb]
+    measures = plan.selection.measures
     return _only(plan, first_order.estimate_stacked(p_type, measures, plan.method, setting, quantile))
 
 
 def _direct(plan: Plan, setting: Setting, quantile: Quantile | None) -> Sequence[Arrays]:
-    p_type, measures = ARGUMENT_TYPES[plan.selection.verb], plan.selection.measures
-    return [_only(plan, own) for own in first_order.estimate(p_type, measures, plan.method, setting, quantile)]
+    p_type = ARGUMENT_TYPES[plan.selection.verb]
+    measures = plan.selection.measures
+    return [_only(plan, fields) for fields in first_order.estimate(p_type, measures, plan.method, setting, quantile)]
 
 
 def _in_stages(plan: Plan, run: Runner, setting: Setting, quantile: Quantile | None) -> Sequence[Arrays]:

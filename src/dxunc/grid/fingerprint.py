@@ -46,7 +46,7 @@ class Selection:
 
     @classmethod
     def of(cls, verb: str, measures: Sequence[Measure]) -> "Selection":
-        fixed = tuple(own if is_built_in(verb, own) else _fixed_measure(verb, own) for own in measures)
+        fixed = tuple(measure if is_built_in(verb, measure) else _fixed_measure(verb, measure) for measure in measures)
         keys = tuple(m.name if is_built_in(verb, m) else _key(m) for m in fixed)
         return cls(verb, keys, fixed, tuple(measures))
 
@@ -58,7 +58,7 @@ class Selection:
     def own_digests(self) -> dict[str, list[str]]:
         """The digests of the user's own measures, by name."""
         return {
-            measure.name: [own.digest for own in (measure.function, measure.complement) if isinstance(own, Program)]
+            measure.name: [part.digest for part in (measure.function, measure.complement) if isinstance(part, Program)]
             for measure in self.measures
             if not is_built_in(self.verb, measure)
         }
@@ -112,7 +112,7 @@ class OwnFamilies:
     """
 
     def __init__(self, tree: PyTree) -> None:
-        self._given = [own for own in jax.tree.leaves(tree, is_leaf=_is_own) if _is_own(own)]
+        self._given = [node for node in jax.tree.leaves(tree, is_leaf=_is_own) if _is_own(node)]
         self._groups = {_kind(group): group for group in map(_with_all_fields, self._given)}
         self._programs = {kind: _trace_family(group) for kind, group in self._groups.items()}
         self._subclasses = {
@@ -132,10 +132,12 @@ class OwnFamilies:
 
     def digests(self) -> dict[str, list[str]]:
         """The digests of the families' methods, by family."""
-        found: dict[str, list[str]] = {}
+        by_family: dict[str, list[str]] = {}
         for kind, group in self._groups.items():
-            found.setdefault(group.family(), []).extend(own.digest for own in self._programs[kind].values() if own)
-        return found
+            by_family.setdefault(group.family(), []).extend(
+                program.digest for program in self._programs[kind].values() if program
+            )
+        return by_family
 
     def __reduce__(self) -> tuple[type["OwnFamilies"], tuple[object, ...]]:
         return OwnFamilies, (self._given,)
@@ -174,7 +176,7 @@ def _with_all_fields(group: Distribution) -> Distribution:
     fields have arrived, so that they would fall back to their defaults. A subclass is registered with them all.
     """
     kept = vars(jax.tree.map(lambda leaf: leaf, group))
-    is_whole = all(own.name in kept for own in dataclasses.fields(group))
+    is_whole = all(declared.name in kept for declared in dataclasses.fields(group))
     return group if is_whole else _recast(group, _registered_again(type(group)))
 
 
@@ -190,7 +192,9 @@ def _kind(group: Distribution) -> PyTreeDef:
 
 def _trace_family(group: Distribution) -> dict[str, Program | None]:
     """The programs of the family's methods, with None for one that is not written for JAX."""
-    family, kind, programs = type(group), _kind(group), dict[str, Program | None]()
+    family = type(group)
+    kind = _kind(group)
+    programs = dict[str, Program | None]()
     for name in (*_ALWAYS, *_IF_OVERRIDDEN, *_OF_THE_SAMPLE):
         if name not in _ALWAYS and getattr(family, name) is getattr(Distribution, name):
             continue

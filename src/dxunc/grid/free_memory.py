@@ -37,11 +37,12 @@ def on_device() -> int | None:
 @cache
 def _limited_groups(own_groups: Path, root: Path, total: int) -> list[tuple[Path, str]]:
     """Of this process's control group and those that hold it, the ones with a limit below the machine's memory."""
-    lines, limited = own_groups.read_text().splitlines() if own_groups.exists() else [], []
+    lines = own_groups.read_text().splitlines() if own_groups.exists() else []
+    limited = []
     for _, controllers, group in (line.split(":", 2) for line in lines):
         for controller in _FILES.keys() & controllers.split(","):
-            own = PurePosixPath(group.lstrip("/"))
-            for folder in (root / controller / part for part in (own, *own.parents)):
+            nested = PurePosixPath(group.lstrip("/"))
+            for folder in (root / controller / part for part in (nested, *nested.parents)):
                 with contextlib.suppress(OSError, ValueError):  # a container hides groups, and "max" is no limit
                     if int((folder / _FILES[controller][0]).read_text()) < total:
                         limited.append((folder, controller))
@@ -50,7 +51,8 @@ def _limited_groups(own_groups: Path, root: Path, total: int) -> list[tuple[Path
 
 def _left_in(group: tuple[Path, str]) -> float:
     """What is left in a control group. The file cache counts as free."""
-    folder, (limit, use, cached) = group[0], _FILES[group[1]]
+    folder = group[0]
+    (limit, use, cached) = _FILES[group[1]]
     try:
         stats = dict(line.split() for line in (folder / "memory.stat").read_text().splitlines())
         used = int((folder / use).read_text()) - sum(int(stats.get(name, 0)) for name in cached)

@@ -72,7 +72,9 @@ class _Kernel:
             outputs, self.structure = jax.tree.flatten(task.function(*jax.tree.unflatten(structure, leaves)))
             return [jnp.asarray(output, jnp.result_type(output)) for output in outputs]
 
-        self.task, self.as_written, self.inputs = task, jax.jit(flat), [jax.ShapeDtypeStruct(*own) for own in shapes]
+        self.task = task
+        self.as_written = jax.jit(flat)
+        self.inputs = [jax.ShapeDtypeStruct(*shape) for shape in shapes]
         self.rewritten = cpu is not None and task.in_loops
         self.compiled: jax.stages.Compiled | Future[jax.stages.Compiled] | None = None
         self.outputs: list[jax.ShapeDtypeStruct] = []
@@ -94,7 +96,7 @@ class _Kernel:
 
         if self._path is not None:
             dxunc_kernel.__name__ = self._name = kernel_cache.unseen_name()
-        small = self.task.unoptimised or max((own.size for own in (*self.inputs, *self.outputs)), default=0) <= 256
+        small = self.task.unoptimised or max((array.size for array in (*self.inputs, *self.outputs)), default=0) <= 256
         options = _UNOPTIMISED if small else _QUICK if self.task.quick_to_compile else {}
         options = options | (loops.COMPILER_OPTIONS if self.rewritten else {})
         run = jax.jit(dxunc_kernel, donate_argnums=0, keep_unused=True, compiler_options=options)
@@ -115,7 +117,9 @@ class _Kernel:
             run = compiled.result() if isinstance(compiled, Future) else compiled
             return run([*map(spare, self.large.values())], leaves)
         except Exception:
-            self.compiled, self.rewritten, self._path = None, False, None
+            self.compiled = None
+            self.rewritten = False
+            self._path = None
             if as_written:
                 raise
         return self.on_cpu(spare, leaves)
@@ -284,7 +288,8 @@ def call(task: Task, *arguments: PyTree) -> PyTree:
 
 def beside(work: Callable[[], R]) -> Future[R]:
     """Start work in another thread, on this one's device. XLA can then compile for one while the other traces."""
-    context, device = contextvars.copy_context(), jax.default_device.value
+    context = contextvars.copy_context()
+    device = jax.default_device.value
 
     def there() -> R:
         with jax.default_device(device):

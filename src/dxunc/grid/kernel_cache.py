@@ -3,6 +3,9 @@
 JAX's own cache finds a program by its text, which takes most of a second run to produce. Here a kernel is found by all
 that the text follows from: the task's key, its arguments' structure, dxunc's source, and the libraries and their
 settings. A kernel whose key holds anything that cannot be named exactly, such as a user's code, is not kept.
+
+`jax.export` cannot take its place: it needs the same key, and in a trial it lengthened even the plainest command's
+first run by 0.1 s, since the program is lowered twice.
 """
 
 import contextlib
@@ -43,7 +46,7 @@ def _name(thing: object) -> str:
     if isinstance(thing, frozenset):
         return f"{{{', '.join(sorted(map(_name, thing)))}}}"
     if dataclasses.is_dataclass(kind):
-        return _name((kind, *(getattr(thing, own.name) for own in dataclasses.fields(kind) if own.compare)))
+        return _name((kind, *(getattr(thing, field.name) for field in dataclasses.fields(kind) if field.compare)))
     if kind.__module__.startswith("equinox.") and repr(thing) == "Missing":  # its mark for a field that is not there
         return "Missing"
     module, name = getattr(thing, "__module__", ""), getattr(thing, "__qualname__", "")
@@ -56,15 +59,16 @@ def _name(thing: object) -> str:
 
 @cache
 def _installation() -> tuple[str, ...]:
-    versions = (own.__version__ for own in (jax, jaxlib, eqx, np, scipy))
+    versions = (library.__version__ for library in (jax, jaxlib, eqx, np, scipy))
     processor = np.show_config(mode="dicts").get("SIMD Extensions")
-    return source.first_digest(), *versions, sys.version, repr(processor), os.environ.get("XLA_FLAGS", "")
+    return source.digest(), *versions, sys.version, repr(processor), os.environ.get("XLA_FLAGS", "")
 
 
 def path_of(*identity: object) -> Path | None:
     """The file for the kernel that these things define, if it may be kept."""
     with contextlib.suppress(LookupError, OSError):
-        folder, settings = os.environ[_FOLDER], repr(sorted(jax.config.values.items()))
+        folder = os.environ[_FOLDER]
+        settings = repr(sorted(jax.config.values.items()))
         digest = hashlib.sha256(_name((identity, _installation(), settings)).encode())
         return Path(folder, f"jit_whole-{digest.hexdigest()}-cache")
     return None
@@ -101,9 +105,9 @@ def save(path: Path, name: str, lowered: jax.stages.Lowered, kernel: Kept) -> No
             copy.unlink()
         # A library's routine, such as LAPACK's, is made known to XLA only while a program is lowered. And if the source
         # has changed during this run, it is not known which version was imported.
-        if "custom_call" in lowered.as_text() or source.digest() != source.first_digest():
+        if "custom_call" in lowered.as_text() or source.has_changed():
             return
-        shapes = [(own.shape, own.dtype) for own in outputs]
+        shapes = [(output.shape, output.dtype) for output in outputs]
         content = pickle.dumps((serialize_executable.serialize(compiled), structure, shapes))
         part = path.with_name(f"jit_{name}-cache")
         part.write_bytes(hashlib.sha256(path.name.encode() + content).digest() + content)

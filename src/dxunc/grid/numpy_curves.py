@@ -45,7 +45,8 @@ def at_scores(group: Distribution, z: Floats) -> Floats:
         sigma = _sigma(group.mean, group.sd)
         return np.asarray(group.mean * np.exp(sigma * (z - sigma / 2)))
     if type(group) is Gamma:
-        shape, tail = (group.mean / group.sd) ** 2, special.ndtr(-np.abs(z))
+        shape = (group.mean / group.sd) ** 2
+        tail = special.ndtr(-np.abs(z))
         unit = np.where(z < 0, special.gammaincinv(shape, tail), special.gammainccinv(shape, tail))
         return np.asarray(unit * group.mean / shape)
     return quantiles(group, z)
@@ -58,13 +59,15 @@ def log_density(group: Distribution, y: Floats) -> Floats:
             return np.asarray(-0.5 * ((y - group.mean) / group.sd) ** 2 - np.log(group.sd * np.sqrt(2 * np.pi)))
         if type(group) is LogNormal:
             sigma = _sigma(group.mean, group.sd)
-            own = -0.5 * (np.log(y / group.mean) / sigma + sigma / 2) ** 2 - np.log(y * sigma * np.sqrt(2 * np.pi))
+            inside = -0.5 * (np.log(y / group.mean) / sigma + sigma / 2) ** 2 - np.log(y * sigma * np.sqrt(2 * np.pi))
         elif type(group) is Gamma:
             shape = (group.mean / group.sd) ** 2
-            own = shape * np.log(y * shape / group.mean) - y * shape / group.mean - special.gammaln(shape) - np.log(y)
+            inside = (
+                shape * np.log(y * shape / group.mean) - y * shape / group.mean - special.gammaln(shape) - np.log(y)
+            )
         else:
             return np.log(curves(group, y).density)
-    return np.where(y > 0, own, -np.inf)
+    return np.where(y > 0, inside, -np.inf)
 
 
 def transformed(x: Floats | float, transform: BoxCox | None) -> Floats:

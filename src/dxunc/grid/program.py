@@ -15,7 +15,8 @@ from jaxtyping import PyTree
 
 _ORDERS = 3  # calibrated limits of a best threshold differentiate a group three times
 _REMEMBERING = ("cond", "while", "scan", "checkpoint", "remat", "remat2")
-_TRACE_NUMBER, _NUMBERS = jax.make_user_context(0), itertools.count(1)
+_TRACE_NUMBER = jax.make_user_context(0)
+_NUMBERS = itertools.count(1)
 
 
 @contextlib.contextmanager
@@ -52,7 +53,7 @@ class Program:
                     self._traces, shapes = _trace(function, numbers)
         self.shapes: PyTree[jax.ShapeDtypeStruct] = shapes
         self.digest = _digest(self._traces)
-        self._key = (self.digest, *(id(callback) for own in self._traces for callback in _callbacks(own)))
+        self._key = (self.digest, *(id(callback) for trace in self._traces for callback in _callbacks(trace)))
 
     def __call__(self, *arguments: PyTree) -> PyTree:
         leaves = jax.tree.leaves(arguments)
@@ -95,14 +96,14 @@ def _copy(constant: object) -> object:
 def _parts(part: object) -> Iterator[object]:
     """Every equation, parameter and constant of a trace, in nested jits, loops and branches too."""
     if isinstance(part, tuple | list):
-        for own in part:
-            yield from _parts(own)
+        for member in part:
+            yield from _parts(member)
         return
     yield part
     yield from getattr(part, "consts", ())
     if isinstance(jaxpr := getattr(part, "jaxpr", part), Jaxpr):
         variables = [*jaxpr.outvars, *(variable for equation in jaxpr.eqns for variable in equation.invars)]
-        yield from (own.val for own in variables if isinstance(own, Literal))
+        yield from (variable.val for variable in variables if isinstance(variable, Literal))
         for equation in jaxpr.eqns:
             yield equation.primitive
             yield from _parts(list(equation.params.values()))

@@ -7,16 +7,29 @@ from pathlib import Path
 _PACKAGE = Path(__file__).parents[1]
 
 
-def digest() -> str:
-    """Of the files as they are now. Raises OSError where the source is not installed."""
-    found = hashlib.sha256()
-    for file in [_PACKAGE / "__init__.py", *sorted(_PACKAGE.rglob("*.py"))]:
-        content = file.read_bytes()
-        found.update(f"{file.parent.name}/{file.name} {len(content)}".encode() + content)
-    return found.hexdigest()
+@cache
+def _first_seen() -> dict[Path, tuple[int, int]]:
+    return {file: _stamp(file) for file in [_PACKAGE / "__init__.py", *sorted(_PACKAGE.rglob("*.py"))]}
+
+
+def _stamp(file: Path) -> tuple[int, int]:
+    status = file.stat()
+    return status.st_size, status.st_mtime_ns
 
 
 @cache
-def first_digest() -> str:
-    """Of the files as they were when first asked. The command asks before it imports the engine."""
-    return digest()
+def digest() -> str:
+    """Of the files as they were when first asked, which the command does before it imports the engine.
+
+    Raises OSError where the source is not installed.
+    """
+    hashed = hashlib.sha256()
+    for file in _first_seen():
+        content = file.read_bytes()
+        hashed.update(f"{file.parent.name}/{file.name} {len(content)}".encode() + content)
+    return hashed.hexdigest()
+
+
+def has_changed() -> bool:
+    """Whether a file was written since then. None is read again."""
+    return any(_stamp(file) != stamp for file, stamp in _first_seen().items())

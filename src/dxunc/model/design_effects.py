@@ -50,17 +50,20 @@ def of_prevalence(survey: Survey) -> tuple[float, float]:
 
 def _effect(survey: Survey, among: Mask, x: Floats, points: Floats, plain: Floats, guarded: Floats) -> Effect:
     """From inverse sizes. Where all results agree there is no plain one, and the weights' own stands in."""
-    weights, x = survey.weights[among], x[among]
-    count, reach = len(x), max(_NEIGHBOURS, len(x) // 50)
+    weights = survey.weights[among]
+    x = x[among]
+    count = len(x)
+    reach = max(_NEIGHBOURS, len(x) // 50)
     place = np.searchsorted(x, points)
-    low, high = np.maximum(place - reach, 0), np.minimum(place + reach, count)
+    low = np.maximum(place - reach, 0)
+    high = np.minimum(place + reach, count)
     sums, squares = (np.append(0, np.cumsum((weights / weights.mean()) ** power)) for power in (1, 2))
     of_weights = ratio(squares[high] - squares[low], sums[high] - sums[low])
     return Effect(np.where(np.isnan(plain), of_weights, plain * count), guarded * count, of_weights)
 
 
 def _correlations(variances: list[Floats], covariances: list[Floats]) -> tuple[Floats, Floats, Floats]:
-    ill, well, prevalence = (np.sqrt(np.where(own > 1e-20, own, 0)) for own in variances)
+    ill, well, prevalence = (np.sqrt(np.where(variance > 1e-20, variance, 0)) for variance in variances)
     products = ill * well, ill * prevalence, well * prevalence
     first, second, third = (np.clip(ratio(*pair), -1, 1) for pair in zip(covariances, products, strict=True))
     return first, second, third
@@ -70,7 +73,8 @@ class _Running:
     """Covariances of sums over the first m results, for each m of the `cuts`, in one pass over the results."""
 
     def __init__(self, survey: Survey, cuts: Codes) -> None:
-        self._survey, self._cuts = survey, cuts
+        self._survey = survey
+        self._cuts = cuts
         self._factors = [factor[unit] for unit, factor in survey.levels]
         self._orders = [np.argsort(unit, kind="stable") for unit, _ in survey.levels]
 
@@ -80,12 +84,12 @@ class _Running:
 
     def halfway(self, values: Floats) -> Floats:
         """How a covariance grows with each result: by its cluster's and stratum's totals so far, and half itself."""
-        found = np.zeros(len(values))
+        growth = np.zeros(len(values))
         for (unit, factor), order, factors in zip(self._survey.levels, self._orders, self._factors, strict=True):
             so_far = np.empty(len(values))
             so_far[order] = np.cumsum(values[order])
-            found += factors * (np.cumsum(np.bincount(unit, values, len(factor)))[unit] - so_far + values / 2)
-        return found
+            growth += factors * (np.cumsum(np.bincount(unit, values, len(factor)))[unit] - so_far + values / 2)
+        return growth
 
     def whole(self, values: Floats) -> Floats:
         """The same for a sum over all the results."""
@@ -102,7 +106,11 @@ class _Rates(NamedTuple):
     whole: Floats
 
     def covariance(self, other: "_Rates", running: _Running) -> Floats:
-        """That of two sums of share x (positive - rate)."""
+        """That of two sums of share x (positive - rate), by the linearised variance of a total under the design.
+
+        With a and b the two sets of shares, and A and B their parts among the positive results, it is
+        cov(A, B) - rate_b cov(A, b) - rate_a cov(a, B) + rate_a rate_b cov(a, b).
+        """
         return (
             running.sums(self.shares * other.halfway + other.shares * self.halfway)
             - other.rate * running.sums(self.shares * other.whole)
@@ -113,12 +121,15 @@ class _Rates(NamedTuple):
 
 def _rarer(survey: Survey, among: Mask, cuts: Codes) -> Floats:
     """The number of clusters with a positive result of a group, or with a negative one if those are fewer."""
-    rows, count = np.flatnonzero(among), len(survey.cluster_stratum)
-    lowest, highest = np.full(count, len(among)), np.full(count, -1)
+    rows = np.flatnonzero(among)
+    count = len(survey.cluster_stratum)
+    lowest = np.full(count, len(among))
+    highest = np.full(count, -1)
     np.minimum.at(lowest, survey.cluster[rows], rows)
     np.maximum.at(highest, survey.cluster[rows], rows)
-    first_positive, held = len(among) - cuts, highest >= 0
-    under = [np.searchsorted(np.sort(own[held]), first_positive) for own in (lowest, highest)]
+    first_positive = len(among) - cuts
+    held = highest >= 0
+    under = [np.searchsorted(np.sort(end[held]), first_positive) for end in (lowest, highest)]
     return np.minimum(under[0], held.sum() - under[1]).astype(float)
 
 
@@ -130,18 +141,22 @@ def at_thresholds(survey: Survey, x: Floats) -> Effects:
     starts = np.flatnonzero(np.append(True, x[1:] != x[:-1]))
     if len(starts) > MOST_EDGES:
         starts = starts[np.unique(((len(starts) - 1) * np.sin(np.linspace(0, np.pi / 2, MOST_EDGES)) ** 2).astype(int))]
-    cuts, points = np.append(len(x) - starts, 0), np.append(x[starts], np.inf)
-    running, of_prevalence = _Running(survey, cuts), survey.mean(survey.diseased)[1]
+    cuts = np.append(len(x) - starts, 0)
+    points = np.append(x[starts], np.inf)
+    running = _Running(survey, cuts)
+    of_prevalence = survey.mean(survey.diseased)[1]
     with_prevalence = running.whole(of_prevalence)
     groups, effects, variances, covariances = [], [], [], []
     for among in (survey.diseased, ~survey.diseased):
-        spread, rarer = survey.spread(among), _rarer(survey, among, cuts)
+        spread = survey.spread(among)
+        rarer = _rarer(survey, among, cuts)
         shares = survey.weights * among / survey.weights[among].sum()
         rate = running.sums(shares)
         both = [
-            _Rates(rate, own, running.halfway(own), running.whole(own)) for own in (shares, shares * spread.leverage)
+            _Rates(rate, weights, running.halfway(weights), running.whole(weights))
+            for weights in (shares, shares * spread.leverage)
         ]
-        plain, levered = (np.maximum(own.covariance(own, running), 0) * (rarer > 0) for own in both)
+        plain, levered = (np.maximum(rates.covariance(rates, running), 0) * (rarer > 0) for rates in both)
         inverse_size = np.where(rarer > 0, ratio(plain, rate * (1 - rate)), np.nan)
         guarded = spread.guarded(ratio(levered, rate * (1 - rate)), rarer)
         effects.append(_effect(survey, among, x, points, inverse_size, guarded))
@@ -155,7 +170,8 @@ def at_thresholds(survey: Survey, x: Floats) -> Effects:
 
 def of_shares(survey: Survey, x: Floats, points: Floats, memberships: Iterable[Floats | Mask]) -> Effects:
     """The effects on each group's share of the results that belong to each point, wholly or in part."""
-    groups, of_prevalence = (survey.diseased, ~survey.diseased), survey.mean(survey.diseased)[1]
+    groups = (survey.diseased, ~survey.diseased)
+    of_prevalence = survey.mean(survey.diseased)[1]
     plain, guarded, matrices = [], [], []
     for members in memberships:
         means = [survey.mean(members, among) for among in groups]

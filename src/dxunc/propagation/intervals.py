@@ -134,6 +134,10 @@ def _half_changes(
 ) -> dict[str, Array]:
     """Half the change of each slope g on the scale, when all inputs move z standard uncertainties upwards on it.
 
+    On the scale s the second derivatives are H_ij = s' f_ij + s'' / s'² g_i g_j, and the half change of g_i is
+    a_i = z / 2 Σ_j w_ij H_ij u_j. Here u_j is input j's standard uncertainty, w_ii is 0.8, and w_ij is 1 if g_i and g_j
+    have the same sign and -1 if not.
+
     In a pair with a `stated` input, which may count for very little, each moves only as far as it does at the limit.
     """
     halves: dict[str, Array] = {}

@@ -51,7 +51,8 @@ def fit_quantile(level: float) -> Quantile:
 def _rational(w: Floats, y: Floats, degree: int) -> tuple[Floats, Floats]:
     """Least relative squares by Sanathanan-Koerner iteration, exact at w = 0."""
     powers = np.vander(w, degree + 1, increasing=True)[:, 1:]
-    target, weight = y / y[0], np.ones_like(w)
+    target = y / y[0]
+    weight = np.ones_like(w)
     for _ in range(4):
         design = np.hstack([powers, -target[:, None] * powers]) / (target * weight)[:, None]
         norms = np.linalg.norm(design, axis=0)
@@ -64,9 +65,11 @@ def coverage_factors(quantile: Quantile, dof: Array, times: Real = 1.0) -> tuple
     """The lower and upper t quantiles at `dof` >= 1, each multiplied by `times`."""
     if dof.dtype == jnp.float64:
         # Horner's rule in dof itself leaves one division, at the end, so the whole limit fuses.
-        x, order = jnp.where(dof > 1e17, 1e17, dof), 1
+        x = jnp.where(dof > 1e17, 1e17, dof)
+        order = 1
     else:
-        x, order = 1 / dof, -1
+        x = 1 / dof
+        order = -1
     above, denominator = (horner(list(c[::order]), x) for c in quantile)
     upper = above / denominator * times
     return -upper, upper

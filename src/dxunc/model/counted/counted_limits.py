@@ -21,12 +21,13 @@ Shape = tuple[int, ...]
 
 def combine_counted(value: Array, coefficients: Mapping[str, Real], terms: Sequence[Term]) -> Uncertainty:
     """`combine` where a zero cell may make the value infinite, and with it each uncertainty that is not 0."""
-    u, infinite = combine(value, coefficients, terms), jnp.isinf(value)
+    u = combine(value, coefficients, terms)
+    infinite = jnp.isinf(value)
     sizes = (sizes for term in terms if term.part == "measurement" for sizes in (*term.sources, term.variances))
     shifts = [shift for by_input in sizes for shift in by_input.values()]
     measurement = jnp.where(sum(jnp.abs(shift) for shift in shifts) > 0, jnp.inf, 0)
     there: tuple[Real, ...] = jnp.inf, measurement, jnp.inf, jnp.inf
-    return Uncertainty(*(jnp.where(infinite, own, field) for own, field in zip(there, u, strict=True)))
+    return Uncertainty(*(jnp.where(infinite, at_infinity, field) for at_infinity, field in zip(there, u, strict=True)))
 
 
 def _of_arrays(measure: Measure, p: Argument) -> Array:
@@ -45,8 +46,8 @@ def _stacked(measures: Sequence[Measure], axis: int, p: Argument, shape: Shape) 
 
     shape = jnp.broadcast_shapes(shape, *(jnp.shape(leaf) for leaf in jax.tree.leaves(p)))
     one = (*shape[:axis], 1, *shape[len(shape) + axis + 1 :])
-    rows = (_of_arrays(own, jax.tree.map(partial(row, i), p)) for i, own in enumerate(measures))
-    return jnp.concatenate([jnp.broadcast_to(own, one) for own in rows], axis=axis)
+    rows = (_of_arrays(measure, jax.tree.map(partial(row, i), p)) for i, measure in enumerate(measures))
+    return jnp.concatenate([jnp.broadcast_to(values, one) for values in rows], axis=axis)
 
 
 def _sampling_scores(
@@ -54,8 +55,10 @@ def _sampling_scores(
 ) -> Scores:
     """The sampling scores of the limits of `function(p, shape)` without an assay, by side and `ndim` further axes."""
 
-    def without_assay(own: counts.Counts, scores: Scores) -> Array:
-        return function(own.place(scores, {}).argument(p_type), jnp.broadcast_shapes(*map(jnp.shape, scores.values())))
+    def without_assay(at_point: counts.Counts, scores: Scores) -> Array:
+        return function(
+            at_point.place(scores, {}).argument(p_type), jnp.broadcast_shapes(*map(jnp.shape, scores.values()))
+        )
 
     return extreme_scores(without_assay, counted, counted.centre(), radius, ndim)
 
@@ -70,7 +73,7 @@ def scores_of_one(
 
     def chosen(p: Argument, shape: Shape) -> Array:
         shape = jnp.broadcast_shapes(shape, *map(jnp.shape, jax.tree.leaves(p)))
-        return jax.lax.switch(index.astype(int), [partial(branch, own, shape) for own in measures], p)
+        return jax.lax.switch(index.astype(int), [partial(branch, measure, shape) for measure in measures], p)
 
     return _sampling_scores(p_type, chosen, 1, counted, radius)
 
@@ -78,14 +81,14 @@ def scores_of_one(
 def circle(region: counts.Region, scores: Scores) -> counts.Place:
     """The inputs at each of the `ANGLES`, from the sampling `scores` towards the assay's poles."""
     angles = np.reshape(ANGLES, (-1,) + (1,) * jnp.ndim(next(iter(scores.values()))))
-    turned = {name: own * np.cos(angles).astype(jnp.result_type(own)) for name, own in scores.items()}
+    turned = {name: score * np.cos(angles).astype(jnp.result_type(score)) for name, score in scores.items()}
     return region.place(turned | {"assay": region.radius * np.sin(angles).astype(jnp.result_type(region.radius))})
 
 
 def _peaks(heights: Sequence[Array], value: Array, bounds: ArrayLike) -> Array:
     """The two limits from a measure's heights at each angle of its `circle`, by side. They hold the value itself."""
     sides = np.reshape([-1, 1], (2,) + (1,) * value.ndim).astype(value.dtype)
-    return sides * peak([sides * own for own in heights], sides * value, sides * jnp.asarray(bounds, value.dtype))
+    return sides * peak([sides * height for height in heights], sides * value, sides * jnp.asarray(bounds, value.dtype))
 
 
 def measure_limits(p_type: ArgumentType, measure: Measure, value: Array, circle: counts.Place) -> Array:
@@ -110,6 +113,6 @@ def region_limits(
     stacked = partial(_stacked, measures, -values.ndim)
     scores = _sampling_scores(p_type, stacked, values.ndim, region.counts, region.radius)
     heights = stacked(circle(region, scores).argument(p_type), (len(ANGLES), 2, *values.shape))
-    bounds = np.reshape(np.transpose([own.bounds for own in measures]), (2, -1) + (1,) * (values.ndim - 1))
+    bounds = np.reshape(np.transpose([measure.bounds for measure in measures]), (2, -1) + (1,) * (values.ndim - 1))
     lower, upper = _peaks(list(heights), values, bounds)
     return lower, upper

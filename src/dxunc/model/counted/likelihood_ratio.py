@@ -91,7 +91,8 @@ class _Regression(NamedTuple):
     def averaged(self) -> tuple[Floats, Floats, Floats]:
         """The mean and the two covariances, averaged over the weight of a second-difference penalty."""
         identity = np.eye(self.basis.shape[1])
-        differences, ridge = np.diff(identity, 2, axis=0), identity / (len(identity) * _WIDEST_LOG_ODDS**2)
+        differences = np.diff(identity, 2, axis=0)
+        ridge = identity / (len(identity) * _WIDEST_LOG_ODDS**2)
         fits: list[_Fit] = []
         for penalty in _PENALTIES * len(identity):
             fits.append(self.fit(penalty * differences.T @ differences + ridge, fits[-1] if fits else None))
@@ -125,7 +126,7 @@ class LogDensity(NamedTuple):
 
 def _bandwidth(t: Floats, bins: list[tuple[Floats, Floats]], count: int, log_odds: Floats, variance: Floats) -> Floats:
     """The SD of a normal kernel whose estimate of the log-odds would have this variance, within reason."""
-    places, totals = (np.concatenate(own) for own in zip(*bins, strict=True))
+    places, totals = (np.concatenate(parts) for parts in zip(*bins, strict=True))
     interval = 1 / (count - 3)
     density = np.exp(-0.5 * ((t[:, None] - places) / interval) ** 2) @ totals / (interval * np.sqrt(2 * np.pi))
     information = density * special.expit(log_odds) * special.expit(-log_odds)
@@ -138,8 +139,9 @@ def log_densities(diseased: Results, nondiseased: Results) -> tuple[LogDensity, 
     Censored results count in the groups' sizes. Beyond the measured results the ratio stays as it is at the
     last one, and its variance grows until it says nothing.
     """
-    groups, sizes = (measured(diseased), measured(nondiseased)), (diseased.total, nondiseased.total)
-    values = np.concatenate([own for own, _ in groups])
+    groups = (measured(diseased), measured(nondiseased))
+    sizes = (diseased.total, nondiseased.total)
+    values = np.concatenate([results for results, _ in groups])
     if not len(values) or not np.ptp(values):
         zero = np.zeros(KNOTS)
         unknown = LogDensity(np.arange(KNOTS, dtype=float), zero, zero, zero, zero, zero + 1e4, zero + 1)
@@ -150,18 +152,21 @@ def log_densities(diseased: Results, nondiseased: Results) -> tuple[LogDensity, 
     low, high = warp(values[order[[0, -1]]])
     count = round(np.clip(32 * (min(sizes) / 300) ** 0.4, 16, 64))  # more, or their bias would outlast the variance
     bins = [binned((warp(x) - low) / (high - low), n, 0.2 / count) if len(x) else (x, n) for x, n in groups]
-    t, total = (np.concatenate(own) for own in zip(*bins, strict=True))
-    ill, offset = total * (np.arange(len(t)) < len(bins[0][0])), float(np.log(sizes[0] / sizes[1]))
+    t, total = (np.concatenate(parts) for parts in zip(*bins, strict=True))
+    ill = total * (np.arange(len(t)) < len(bins[0][0]))
+    offset = float(np.log(sizes[0] / sizes[1]))
     mean, *covariances = _Regression(_splines(t, count), ill, total, offset).averaged()
 
     outside = np.linspace(0, 0.5, 33)[1:]
     t = np.concatenate([-outside[::-1], np.linspace(0, 1, KNOTS - 2 * len(outside)), 1 + outside])
-    basis, y = _splines(np.clip(t, 0, 1), count), low + t * (high - low)
-    log_odds, ignorance = basis @ mean + offset, (60 * (t - np.clip(t, 0, 1))) ** 2
+    basis = _splines(np.clip(t, 0, 1), count)
+    y = low + t * (high - low)
+    log_odds = basis @ mean + offset
+    ignorance = (60 * (t - np.clip(t, 0, 1))) ** 2
     inward, outward = (_variances(basis, covariance) for covariance in covariances)
     bandwidth = _bandwidth(t, bins, count, log_odds, inward) * (high - low) / warp.slope(y)
     outward = np.maximum(inward, outward) * (1 + _SKEW * np.abs(np.tanh(log_odds / 2)) * np.sqrt(inward)) ** 2
-    found = []
+    densities = []
     for sign, size, (places, counts) in zip((1, -1), sizes, bins, strict=True):
         value = special.log_expit(sign * log_odds) - np.log(size / sum(sizes))
         # The rarer group at a result bears the larger part of the variance. The regression takes the groups'
@@ -173,5 +178,5 @@ def log_densities(diseased: Results, nondiseased: Results) -> tuple[LogDensity, 
         nearby = np.exp(-0.5 * ((t[:, None] - places) * (count - 3) / _WINDOW) ** 2) @ counts
         downward = downward + size * np.minimum(2 * rarity, 1) ** 2 / ((nearby / _SPARSE) ** 4 + _WIDEST_LOG_ODDS**-2)
         slope = np.gradient(value, y) * warp.slope(y)
-        found.append(LogDensity(warp.inverse(y), value, slope, upward, downward, ignorance, bandwidth))
-    return found[0], found[1]
+        densities.append(LogDensity(warp.inverse(y), value, slope, upward, downward, ignorance, bandwidth))
+    return densities[0], densities[1]

@@ -80,6 +80,7 @@ class Rate(NamedTuple):
         return self.least / decided, (1 - self.most) / decided
 
     def u(self) -> Array:
+        """The binomial sqrt(p (1 - p) / n), where n counts the results that the threshold decides."""
         if self.mean_chance is not None:
             return jnp.asarray(self.mean_chance[1])
         positive, negative = self.observed()
@@ -108,7 +109,8 @@ class RateShift(NamedTuple):
 
     def __call__(self, observed: Observed) -> Observed:
         positive, negative = observed
-        low, high = -positive * self.most, negative * self.most
+        low = -positive * self.most
+        high = negative * self.most
         move = jnp.where(self.move < low, low, jnp.where(self.move > high, high, self.move))
         return positive + move, negative - move
 
@@ -130,6 +132,7 @@ class Category(NamedTuple):
         return (jnp.log(self.share),)
 
     def u(self) -> Array:
+        """That of the log of a share p of n results: sqrt((1 - p) / (n p))."""
         return safe_sqrt((1 - self.share) * self.weight / jnp.where(self.share == 0, jnp.inf, self.share))
 
     def centre(self) -> Real:
@@ -198,14 +201,17 @@ class Curve(NamedTuple):
 
 
 class BlurredCurve(NamedTuple):
-    """A smooth rate of positive results, averaged over a further error."""
+    """A smooth rate of positive results, averaged over a further error.
+
+    The mean of f(x + u Z) over a standard normal Z is taken by Gauss-Hermite quadrature at nine nodes.
+    """
 
     curve: Curve
     error: AddedError
 
     def _mean(self, function: Callable[[Real], Array], x: Real) -> Array:
         u = self.error.u(x)
-        z, weights = (jnp.asarray(own, u.dtype) for own in (_BLUR_SCORES, _BLUR_WEIGHTS / _BLUR_WEIGHTS.sum()))
+        z, weights = (jnp.asarray(numbers, u.dtype) for numbers in (_BLUR_SCORES, _BLUR_WEIGHTS / _BLUR_WEIGHTS.sum()))
         at_nodes = function(jnp.expand_dims(x, -1) + u[..., None] * z)
         return jnp.matmul(at_nodes, weights, precision="highest")  # a GPU would round float32 to TF32
 
@@ -235,7 +241,8 @@ class RateTable(NamedTuple):
     spread: SpreadResults | None = None  # only for another assay
 
     def read(self, where: Where, group: Group) -> Rate:
-        index, smooth = _step(self.values, where.x), curve_at(self.curve, where).value(where.equivalent())
+        index = _step(self.values, where.x)
+        smooth = curve_at(self.curve, where).value(where.equivalent())
         per_positive, per_negative = (1 / jnp.maximum(rate, 1e-30) for rate in (smooth, 1 - smooth))
         least, most = jnp.asarray(self.least)[index], jnp.asarray(self.most)[index]
         counted = Rate(least, most, 1 / group.n, per_positive, per_negative)
@@ -254,7 +261,9 @@ class RateTable(NamedTuple):
         )
 
     def imprecision_share(self, where: Where, u: Real) -> Array:
-        curve, x, error = curve_at(self.curve, where), where.equivalent(), where.blur()
+        curve = curve_at(self.curve, where)
+        x = where.equivalent()
+        error = where.blur()
         return imprecision.rate_share(curve.value(x), curve.slope(x), u, 0.0 if error is None else error.u(x))
 
 
@@ -275,12 +284,13 @@ class DensityTable(NamedTuple):
     curve: Curve
 
     def read(self, where: Where, group: Group) -> Density:
-        x, n = where.equivalent(), group.n
-        upward, downward, ignorance = (_interpolate(x, self.curve.x, own) for own in self[:3])
+        x = where.equivalent()
+        n = group.n
+        upward, downward, ignorance = (_interpolate(x, self.curve.x, column) for column in self[:3])
         return Density(self.curve.value(x), safe_sqrt(upward / n + ignorance), safe_sqrt(downward / n + ignorance))
 
     def imprecision_share(self, where: Where, u: Real) -> Array:
-        ignorance, bandwidth = (_interpolate(where.equivalent(), self.curve.x, own) for own in self[2:4])
+        ignorance, bandwidth = (_interpolate(where.equivalent(), self.curve.x, column) for column in self[2:4])
         return imprecision.density_share(bandwidth, u) / (1 + ignorance)
 
 
@@ -309,12 +319,13 @@ Table = RateTable | CategoryTable | DensityTable | YesNoRate | YesNoShare
 
 def _padded(values: Floats, *steps: Floats, length: int) -> list[Floats]:
     ends = np.pad(values, (0, length - len(values)), constant_values=np.inf)
-    return [ends, *(np.pad(own, (0, 2 * length - len(own)), mode="edge") for own in steps)]
+    return [ends, *(np.pad(column, (0, 2 * length - len(column)), mode="edge") for column in steps)]
 
 
 def _rate_table(results: Results, direction: str, length: int) -> RateTable:
     values, positive, negative = results.steps(direction)
-    least, most = positive / results.total, (results.total - negative) / results.total
+    least = positive / results.total
+    most = (results.total - negative) / results.total
     values, least, most = _padded(values, least, most, length=length)
     return RateTable(values, least, most, Curve(*smoothing.positive_rate(results, direction)))
 
@@ -332,24 +343,32 @@ def _tables(verb: str, diseased: Empirical, nondiseased: Empirical, direction: s
     if diseased.qualitative:
         return (YesNoRate() if verb == "accuracy" else YesNoShare(),) * 2
     if verb == "accuracy":
-        length = 4 ** max(6, math.ceil(math.log(max(len(own.values) for own in both) + 1.5, 4)))
-        return tuple(_rate_table(own, direction, length) for own in both)
+        length = 4 ** max(6, math.ceil(math.log(max(len(results.values) for results in both) + 1.5, 4)))
+        return tuple(_rate_table(results, direction, length) for results in both)
     if categories(diseased, nondiseased) is not None:
         return tuple(map(_category_table, both))
     curves = likelihood_ratio.log_densities(*both)
     return tuple(
-        DensityTable(own.upward, own.downward, own.ignorance, own.bandwidth, Curve(own.x, own.value, own.slope))
-        for own in curves
+        DensityTable(
+            density.upward,
+            density.downward,
+            density.ignorance,
+            density.bandwidth,
+            Curve(density.x, density.value, density.slope),
+        )
+        for density in curves
     )
 
 
 def tables(verb: str, study: Study, spread: bool = False) -> dict[str, Table]:
     """The two groups' tables for a verb, with `spread` results for another assay. They are made once, and kept."""
-    diseased, nondiseased, direction = study.diseased, study.nondiseased, study.direction
+    diseased, nondiseased = study.diseased, study.nondiseased
+    direction = study.direction
     if verb == "posterior" and study.design is not None and study.categories is None:
         diseased, nondiseased = study.design.effective_groups
     assert isinstance(diseased, Empirical) and isinstance(nondiseased, Empirical)
-    kept, key = diseased.results.tables, (verb, nondiseased.digest, direction, str(diseased.qualitative))
+    kept = diseased.results.tables
+    key = (verb, nondiseased.digest, direction, str(diseased.qualitative))
     if key not in kept:
         kept[key] = _tables(verb, diseased, nondiseased, direction)
     if not (spread and verb == "accuracy"):

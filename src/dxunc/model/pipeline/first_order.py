@@ -30,9 +30,11 @@ class Prepared(NamedTuple):
 
 def prepare(p_type: ArgumentType, method: str, setting: Setting, quantile: Quantile | None) -> Prepared:
     """Reduce each group to its summary, and carry the sources of error to the summaries. All measures share this."""
-    found = summaries.summarise(p_type, setting)
-    units, terms = summaries.errors(p_type, method, setting, found)
-    return Prepared(found.p, units, terms, rules.choose(p_type, method, setting, quantile, found, units, terms))
+    summarised = summaries.summarise(p_type, setting)
+    units, terms = summaries.errors(p_type, method, setting, summarised)
+    return Prepared(
+        summarised.p, units, terms, rules.choose(p_type, method, setting, quantile, summarised, units, terms)
+    )
 
 
 def expand(p_type: ArgumentType, measure: Measure, prepared: Prepared) -> Expansion:

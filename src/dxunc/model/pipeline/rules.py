@@ -67,7 +67,9 @@ class Clipped(Rule):
 class Calibrated(Rule):
     """A t interval on the measure's own scale, each side corrected by second derivatives.
 
-    `bends` has each summary's own second derivative per unit, along a coordinate whose error is normal.
+    `bends` has each summary's own second derivative per unit, along a coordinate whose error is normal. By the
+    chain rule, a measure f of summaries with units k then has the curvatures f_ij k_i k_j, and for i = j also
+    bend_i f_i k_i.
     """
 
     quantile: Quantile
@@ -76,10 +78,11 @@ class Calibrated(Rule):
 
     def expand(self, p_type: ArgumentType, measure: Measure, p: Argument, units: Coefficients) -> Expansion:
         value, slopes, second = differentiate(measure.function, p_type, p, twice=self.bends)
-        value, coefficients = self.defined(value), _per_unit(slopes, units)
+        value = self.defined(value)
+        coefficients = _per_unit(slopes, units)
         curvatures = {
-            (i, j): own * units[i] * units[j] + (self.bends[i] * coefficients[i] if i == j else 0)
-            for (i, j), own in second.items()
+            (i, j): derivative * units[i] * units[j] + (self.bends[i] * coefficients[i] if i == j else 0)
+            for (i, j), derivative in second.items()
         }
         scales = (scale_of(measure.bounds, measure.logit),)
         return Expansion(value, coefficients, measure.bounds, curvatures, _complement(measure, p, value), scales)
@@ -89,7 +92,7 @@ class Calibrated(Rule):
         parameters = [name for name in self.bends if name.startswith(PREFIX)]
         ends = calibrated_limits(first, output, self.covariance, u.dof, self.quantile, parameters)
         for scale in others:
-            rows = np.reshape([own == scale for own in output.scales], jnp.shape(output.bounds[0]))
+            rows = np.reshape([of_row == scale for of_row in output.scales], jnp.shape(output.bounds[0]))
             on_scale = calibrated_limits(scale, output, self.covariance, u.dof, self.quantile, parameters)
             ends = jax.tree.map(partial(jnp.where, rows), on_scale, ends)
         return ends
@@ -119,26 +122,28 @@ class Sphere(Rule):
 
     def limits(self, measures: Sequence[Measure], output: Expansion, u: Uncertainty) -> tuple[Array, Array]:
         grid = jnp.broadcast_shapes(*map(jnp.shape, jax.tree.leaves(self.study)))
-        shape, names = (2, len(measures), *grid), self.study.names()
+        shape = (2, len(measures), *grid)
+        names = self.study.names()
         sides = np.reshape([-1, 1], (2,) + (1,) * (1 + len(grid)))
         weights = {name: sides * weight for name, weight in self._weights(output).items()}
         on_value = list(self.study.setting.shared_errors())
         tried = [quantile_scores(partial(self._height, weights), names, shape, self.z, turning=on_value)]
         # The stand-in cannot see that an error in x may leave a group's support.
         tried += [dict.fromkeys(names, 0.0) | {name: side * self.z} for name in on_value for side in (-1, 1)]
-        stacked = {name: jnp.stack([jnp.broadcast_to(own[name], shape) for own in tried]) for name in names}
-        found = self._values(measures, stacked)
-        value, undefined = output.value, jnp.isnan(u.u_combined)
+        stacked = {name: jnp.stack([jnp.broadcast_to(scores[name], shape) for scores in tried]) for name in names}
+        values = self._values(measures, stacked)
+        value = output.value
+        undefined = jnp.isnan(u.u_combined)
         if value.ndim <= len(grid):
-            found = found[:, :, 0]
-        lower, upper = reduce(jnp.fmin, found[:, 0], value), reduce(jnp.fmax, found[:, 1], value)
+            values = values[:, :, 0]
+        lower, upper = reduce(jnp.fmin, values[:, 0], value), reduce(jnp.fmax, values[:, 1], value)
         return jnp.where(undefined, jnp.nan, lower), jnp.where(undefined, jnp.nan, upper)
 
     def _weights(self, output: Expansion) -> Coefficients:
         """The measure's slopes by the two log densities and the prevalence's log-odds, up to a common factor."""
-        size = sum(jnp.abs(own) for own in output.coefficients.values())
+        size = sum(jnp.abs(coefficient) for coefficient in output.coefficients.values())
         units = self.units | {"prevalence": 1.0}
-        return {name: over(over(own, size), units[name]) for name, own in output.coefficients.items()}
+        return {name: over(over(coefficient, size), units[name]) for name, coefficient in output.coefficients.items()}
 
     def _height(self, weights: Coefficients, scores: Scores) -> Array:
         changes = self.study.changes(scores)
@@ -151,10 +156,10 @@ class Sphere(Rule):
         shape = next(iter(scores.values())).shape
 
         def row(index: int, measure: Measure) -> Array:
-            own = jax.tree.map(lambda leaf: jnp.broadcast_to(leaf, shape)[:, :, index], p)
-            return jnp.asarray(pointwise(measure.function, own))
+            at_row = jax.tree.map(lambda leaf: jnp.broadcast_to(leaf, shape)[:, :, index], p)
+            return jnp.asarray(pointwise(measure.function, at_row))
 
-        return jnp.stack([row(*own) for own in enumerate(measures)], 2, dtype=float)
+        return jnp.stack([row(*numbered) for numbered in enumerate(measures)], 2, dtype=float)
 
 
 @jax.tree_util.register_dataclass

@@ -35,13 +35,24 @@ class _StandIn(NamedTuple):
     shifts: dict[str, dict[str, Real]]
 
     def change(self, location: Array, ratio: Array, sizes: Scores) -> Array:
-        """The change when the sample has moved the location and multiplied the spread, and the sources have sizes."""
+        """The change of the log density when the sample and the sources have moved its inputs.
+
+        Let d hold the moves of the location and of x, and r be the spread's `ratio`. Let g be the `slopes` and H the
+        `curvatures` by d, and g_s the slope by the log of the spread. The change is
+
+            p + (g'd + d'Hd / 2 - p) / r² - log r,    where p = (g_s + 1) / 2.
+
+        It follows from the normal log density -z² / 2 - log(SD), in which p = z² / 2: moving d turns -z² / 2 into
+        -p + g'd + d'Hd / 2, and a spread r times as wide divides that by r². A source adds its `shifts`, times its
+        size, to d and to r.
+        """
         at = {"location": location, "spread": ratio}
         for source, shifts in self.shifts.items():
             at |= {name: at.get(name, 0) + shift * sizes[source] for name, shift in shifts.items()}
-        inverse, pull = 1 / at["spread"], (self.slopes["spread"] + 1) / 2
+        inverse = 1 / at["spread"]
+        pull = (self.slopes["spread"] + 1) / 2
         quadratic = sum(
-            at[i] * (self.slopes[i] + sum(own * at[j] for j, own in row.items()) / 2)
+            at[i] * (self.slopes[i] + sum(curvature * at[j] for j, curvature in row.items()) / 2)
             for i, row in self.curvatures.items()
         )
         return pull + (quadratic - pull) * (inverse * inverse) + jnp.log(inverse)
@@ -53,9 +64,9 @@ def _stand_in(name: str, group: Distribution, pivot: Pivot, x: Array, sources: M
     jacobian = pointwise(_working_slopes, group.shape_only())
     shifts: dict[str, dict[str, Real]] = {score: {} for score in sources}
     for score, source in sources.items():
-        own = {key: source[f"{name}_{key}"] for key in jacobian if f"{name}_{key}" in source}
-        if own:
-            location, spread = (sum(jacobian[key][i] * shift for key, shift in own.items()) for i in (0, 1))
+        of_group = {key: source[f"{name}_{key}"] for key in jacobian if f"{name}_{key}" in source}
+        if of_group:
+            location, spread = (sum(jacobian[key][i] * shift for key, shift in of_group.items()) for i in (0, 1))
             shifts[score] |= {"location": location / pivot.u_location, "spread": spread}
         if "x" in source:
             shifts[score]["x"] = source["x"] / group.sd
@@ -87,8 +98,8 @@ class Scored(NamedTuple):
 
     def names(self) -> list[str]:
         """The scores. That of "u_m" is the error in the assay's own uncertainty."""
-        own = [f"{group} {coordinate}" for group in GROUPS for coordinate in ("location", "spread")]
-        return [*own, "prevalence", "u_m", *self.stand_ins["diseased"].shifts, *self.setting.parameters.centre()]
+        of_groups = [f"{group} {coordinate}" for group in GROUPS for coordinate in ("location", "spread")]
+        return [*of_groups, "prevalence", "u_m", *self.stand_ins["diseased"].shifts, *self.setting.parameters.centre()]
 
     def _sizes(self, scores: Scores) -> dict[str, Array]:
         """The error of the power and of each thing that the assay acts on, over its estimated uncertainty."""
@@ -98,16 +109,20 @@ class Scored(NamedTuple):
 
     def changes(self, scores: Scores) -> dict[str, Real]:
         """About how far the two log densities, the prevalence's log-odds and the parameters move."""
-        found, sizes = {"prevalence": _log_odds_change(self.setting, scores["prevalence"])}, self._sizes(scores)
+        moves = {"prevalence": _log_odds_change(self.setting, scores["prevalence"])}
+        sizes = self._sizes(scores)
         for name, pivot in self.pivots.items():
             log_ratio = _log_spread_ratio(pivot.dof, scores[f"{name} spread"])
             location = pivot.location_error(ratio := jnp.exp(log_ratio), log_ratio, scores[f"{name} location"])
-            found[name] = self.stand_ins[name].change(location, ratio, sizes)
-        before, after = self.setting.parameters, self.setting.parameters.at(scores)
-        return found | {PREFIX + name: after.values[name] - before.values[name] for name in before.errors}
+            moves[name] = self.stand_ins[name].change(location, ratio, sizes)
+        before = self.setting.parameters
+        after = self.setting.parameters.at(scores)
+        return moves | {PREFIX + name: after.values[name] - before.values[name] for name in before.errors}
 
     def at(self, scores: Scores) -> Setting:
-        setting, groups, sizes = self.setting, {}, self._sizes(scores)
+        setting = self.setting
+        groups = {}
+        sizes = self._sizes(scores)
         for name, pivot in self.pivots.items():
             log_ratio = _log_spread_ratio(pivot.dof, scores[f"{name} spread"])
             groups[name] = getattr(setting, name).moved(
@@ -130,7 +145,11 @@ def scored(setting: Setting) -> Scored:
 
 
 def _log_spread_ratio(dof: Real, score: Array) -> Array:
-    """The log of sqrt(dof / chi-square) at the chi-square's normal score, by Temme's expansion."""
+    """The log of sqrt(dof / chi-square) at the chi-square's normal score, by Temme's expansion (DLMF 8.12).
+
+    With a = dof / 2 and λ = chi-square / dof, η = ±sqrt(2 (λ - 1 - log λ)) is nearly normal, of mean -1 / (3 a) and SD
+    (1 + 1 / (36 a)) / sqrt(a). The result is -log(λ) / 2, where log λ = η - η² / 6 + η³ / 36 - η⁴ / 270.
+    """
     weight = 2 / jnp.maximum(dof, 1)
     eta = score * (safe_sqrt(weight) * (1 + weight / 36)) - weight / 3
     eta = jnp.where(eta > 4, 4, eta)  # the series rises no further
@@ -138,7 +157,11 @@ def _log_spread_ratio(dof: Real, score: Array) -> Array:
 
 
 def _log_odds_change(setting: Setting, score: Array) -> Array:
-    """Normal for a stated uncertainty. For a count it follows Jeffreys' beta, as far as its skewness."""
+    """Normal for a stated uncertainty. For a count it follows Jeffreys' beta, as far as its skewness.
+
+    With counts k and n - k, let i = 1 / (k + 1/2) and w = 1 / (n - k + 1/2). The log-odds of that beta have the
+    variance i + i² / 2 + w + w² / 2, and the term of Cornish and Fisher for their skewness is (w - i) (score² - 1) / 6.
+    """
     r = setting.prevalence
     ill, well = (1 / (share * setting.prevalence_n + 0.5) for share in (r, 1 - r))
     variance = ill * (1 + ill / 2) + well * (1 + well / 2) + (setting.prevalence_u / (r * (1 - r))) ** 2

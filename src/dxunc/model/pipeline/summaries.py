@@ -50,8 +50,8 @@ def summarise(p_type: ArgumentType, setting: Setting) -> Summaries:
     slopes["prevalence"] = {"prevalence": 1.0}
     for name in GROUPS:
         group = setting.reported(name)
-        observed[name], own = pointwise(partial(_observe, p_type, by_x), group, setting.position(), setting.sign)
-        slopes[name] = {key if key == "x" else f"{name}_{key}": slope for key, slope in own.items()}
+        observed[name], by_input = pointwise(partial(_observe, p_type, by_x), group, setting.position(), setting.sign)
+        slopes[name] = {key if key == "x" else f"{name}_{key}": slope for key, slope in by_input.items()}
         slopes[name] |= added_slopes(setting, name)
     p = p_type.of(observed["diseased"], observed["nondiseased"], setting.prevalence)
     return Summaries(replace(p, parameters=setting.parameters), slopes, observed)
@@ -82,7 +82,8 @@ def errors(
     p_type: ArgumentType, method: str, setting: Setting, summaries: Summaries
 ) -> tuple[Coefficients, list[Term]]:
     """A unit for each summary, near the size of its error, and the study's sources of error in those units."""
-    slopes, terms = summaries.slopes, input_terms(p_type, method, setting, summaries)
+    slopes = summaries.slopes
+    terms = input_terms(p_type, method, setting, summaries)
     if setting.tables:
         return dict.fromkeys(slopes, 1.0), [_carry(term, slopes) for term in terms]
     r = setting.prevalence
@@ -105,9 +106,9 @@ def _carry(term: Term, slopes: Mapping[str, Mapping[str, Real]]) -> Term:
     squares: Coefficients = {}
     for source in term.sources:
         moved = {
-            name: sum(own[key] * shift for key, shift in source.items() if key in own)
-            for name, own in slopes.items()
-            if own.keys() & source.keys()
+            name: sum(by_input[key] * shift for key, shift in source.items() if key in by_input)
+            for name, by_input in slopes.items()
+            if by_input.keys() & source.keys()
         }
         if len(moved) > 1:
             shared.append(moved)
