@@ -21,7 +21,7 @@ if "--rehearse" in sys.argv:
 
 import jax
 import numpy as np
-from cuda_peer import CudaAccuracy
+from gpu_peer import CudaAccuracy
 from gpu_questions import QUESTIONS, counted, difference
 from speed import check
 from timing import heading, in_turns, median_and_range, once, row, side_by_side
