@@ -18,6 +18,8 @@ import numba
 import numpy as np
 import peers
 import psutil
+from gpu_questions import counted as counted_patients
+from gpu_questions import patients
 from numba_peer import numba_accuracy, numba_posterior, numba_thresholds
 from timing import heading, in_turns, median_and_range, once, row, side_by_side, simulated_results
 
@@ -127,6 +129,39 @@ def counted() -> None:
         row(name, first, first / firsts[0], np.median(seconds), median_and_range(seconds / warm[1]))
 
 
+def questions() -> None:
+    """Each question beyond the two verbs, at one point and on a grid, for 1,000 simulated patients who are counted."""
+    study = counted_patients()
+    frame = patients()
+    pair = {"values": ["a", "b"], "label": "ill", "diseased": True}
+    at = np.linspace(90, 140, 100)
+    rates = dx.from_rates(se=0.95, sp=0.98, prevalence=0.1)
+    lot = dx.lab.method_comparison(frame.a, frame.b + 2)
+    ages = dx.fit(frame.assign(age=frame.site % 3), value="a", label="ill", diseased=True, subgroups="age")
+    cases = {
+        "zones; 100 x 100": (partial(dx.zones, study), {"rule_out": (100, at - 20), "rule_in": (126, at)}),
+        "combine; 100 x 100": (
+            partial(dx.combine, frame, **pair, rule="either"),
+            {"threshold": ([112, 112], [at, at])},
+        ),
+        "roc; 1,000 priors": (partial(dx.roc, study), {"prior": (0.2, np.linspace(0.01, 0.5, 1000))}),
+        "power; 1,000 sizes": (
+            partial(dx.design.power, rates, "Se", above=0.9),
+            {"diseased_n": (200, np.arange(50, 1050))},
+        ),
+        "best_zones; 10 targets": (
+            partial(dx.design.best_zones, study, specificity=0.95),
+            {"sensitivity": (0.95, np.linspace(0.85, 0.95, 10))},
+        ),
+        "impact; 100 thresholds": (partial(dx.design.impact, study, lot), {"threshold": (112, at)}),
+        "adjusted": (partial(dx.adjusted, ages), {"threshold": (112, [110, 112, 114])}),
+    }
+    heading("Question; its grid", "One point, first (s)", "Warm (s)", "The grid, first (s)", "Warm (s)")
+    for name, (question, sizes) in cases.items():
+        calls = [partial(question, **{axis: both[size] for axis, both in sizes.items()}) for size in (0, 1)]
+        row(name, *(once(call) for call in calls for _ in range(2)))
+
+
 def other_tools() -> None:
     ours = WORKLOADS["Main workload"].run
     fused = partial(numba_accuracy, ogtt, **MAIN)
@@ -204,6 +239,7 @@ SECTIONS = {
     "fields": one_field,
     "gamma": gamma_groups,
     "counted": counted,
+    "questions": questions,
     "tools": other_tools,
     "numpy": other_workloads,
     "scaling": scaling,

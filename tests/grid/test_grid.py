@@ -254,7 +254,7 @@ def test_fields_are_those_of_the_whole_result_and_no_others(fields, options):
         for field in fields:
             assert_allclose(getattr(estimate, field), getattr(whole[name], field), rtol=1e-11, atol=1e-15)
     assert list(part.to_xarray()) == fields
-    assert part.table(most=2).columns[-len(fields) :] == fields
+    assert part.table(most=2).columns[-len(fields) - 1 :] == [*fields, "prevalence"]
     with pytest.raises(ValueError, match=r"u_measurement of PPV was not asked for.*Add 'u_measurement' to fields"):
         part["PPV"].u_measurement  # noqa: B018
 

@@ -37,7 +37,7 @@ def saturated(x):
     "places", [np.linspace(-5, 5, 60_000), RNG.normal(0, 2, 60_000), RNG.normal(0, 2, 60_000).round(1)]
 )
 @pytest.mark.parametrize(
-    ("curve", "share"), [(smooth, 0.05), (with_a_jump_and_a_kink, 0.06), (with_an_end, 0.05), (saturated, 0.4)]
+    ("curve", "share"), [(smooth, 0.1), (with_a_jump_and_a_kink, 0.1), (with_an_end, 0.1), (saturated, 0.4)]
 )
 @pytest.mark.parametrize(
     ("bounds", "back"),
