@@ -1,6 +1,6 @@
 """dxunc beside its peers, in one run. Each peer's numbers are checked first.
 
-Usage: python benchmarks/speed.py [SECTION ...]    (needs the extra `bench`; about five minutes)
+Usage: python benchmarks/speed.py [--cpu-time] [SECTION ...]    (needs the extra `bench`; about five minutes)
 
 It prints Markdown tables. All runs on the CPU; gpu.py is for a GPU.
 """
@@ -18,6 +18,7 @@ import numba
 import numpy as np
 import peers
 import psutil
+import timing
 from gpu_questions import counted as counted_patients
 from gpu_questions import patients
 from numba_peer import numba_accuracy, numba_posterior, numba_thresholds
@@ -181,8 +182,8 @@ def other_workloads() -> None:
     heading("Workload", "NumPy and SciPy (s)", "dxunc (s)", "Speed-up", "`calibrated` over `published`")
     for name, workload in WORKLOADS.items():
         our_time, calibrated = in_turns(workload.run, partial(workload.run, method="calibrated"), calls=2)
-        start, theirs = time.perf_counter(), workload.peer(workload.study, **crossed(workload.axes))
-        seconds = time.perf_counter() - start
+        start, theirs = timing.clock(), workload.peer(workload.study, **crossed(workload.axes))
+        seconds = timing.clock() - start
         check(workload.run(), theirs, workload.tolerance)
         row(name, seconds, np.median(our_time), seconds / np.median(our_time), median_and_range(calibrated / our_time))
     # The t quantile dominates the peer's time, so gamma is also compared without it.
@@ -249,7 +250,10 @@ SECTIONS = {
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
     parser.add_argument("sections", nargs="*", metavar="SECTION", help=f"of {', '.join(SECTIONS)} (default: all)")
+    parser.add_argument("--cpu-time", action="store_true", help="count all threads' CPU time, for a busy machine")
     arguments = parser.parse_args()
+    if arguments.cpu_time:
+        timing.clock = time.process_time
     if unknown := set(arguments.sections) - set(SECTIONS):
         parser.error(f"unknown section {unknown.pop()!r}. Choose from: {', '.join(SECTIONS)}.")
     jax.config.update("jax_default_device", "cpu")

@@ -8,11 +8,14 @@ from typing import Any
 
 import numpy as np
 
+clock = time.perf_counter
+"""On a busy machine, a benchmark may put `time.process_time` here."""
+
 
 def once(function: Callable[[], Any]) -> float:
-    start = time.perf_counter()
+    start = clock()
     function()
-    return time.perf_counter() - start
+    return clock() - start
 
 
 def in_turns(*functions: Callable[[], Any], rounds: int = 5, calls: int = 5) -> np.ndarray:

@@ -30,8 +30,8 @@ Shape = tuple[int, ...]
 # A call of the C library for each element keeps a whole loop from using vector instructions.
 _IN_ARITHMETIC: dict[str, Callable[..., Array]] = {"log": log, "log1p": log1p, "expm1": expm1, "pow": power}
 _MANY = 4000  # elements, for it to pay to compile those
-# Where a `pause` pays. What passes it in a larger grid is no longer kept by the allocator, and must be mapped anew.
-_PAUSED = range(100_000, 1_300_000)
+_VERY_MANY = 100_000  # and for it to pay to end a loop at a `pause`
+_MOST_PASSED_ON = 4_000_000  # elements from one loop to a later one. The allocator would map more anew at each call
 _CALLS = {"jit": "jaxpr", "custom_jvp_call": "call_jaxpr", "custom_vjp_call": "call_jaxpr"}
 _BODIES = {"scan": "jaxpr", "while": "body_jaxpr"}
 _SHAPING = {"broadcast_in_dim", "reshape", "squeeze"}
@@ -85,9 +85,14 @@ def in_loops(program: ClosedJaxpr, *arguments: Array, by_reciprocals: bool = Fal
 
     `by_reciprocals` lets large arrays share one division by each divisor, which may change a quotient's last bit.
     """
-    flat = _Steps(by_reciprocals)
-    results = flat.add(program, [*map(_known, arguments)])
-    for turn, pairs in itertools.groupby(_schedule(flat.steps, results), lambda pair: pair[0]):
+    for pausing in (True, False):
+        flat = _Steps(by_reciprocals, pausing)
+        results = flat.add(program, [*map(_known, arguments)])
+        schedule = _schedule(flat.steps, results)
+        has_paused = any(step.equation.primitive.name == "name" for _, step in schedule)
+        if not has_paused or _passed_on(schedule) <= _MOST_PASSED_ON:
+            break
+    for turn, pairs in itertools.groupby(schedule, lambda pair: pair[0]):
         if turn.size:
             computed = [_elementwise(step) for _, step in pairs]
             # XLA would take seconds to work out a reduction of constants while it compiles.
@@ -101,9 +106,10 @@ def in_loops(program: ClosedJaxpr, *arguments: Array, by_reciprocals: bool = Fal
 class _Steps:
     """A program as one list of steps, with the functions that it calls put in, and no step twice."""
 
-    def __init__(self, by_reciprocals: bool) -> None:
+    def __init__(self, by_reciprocals: bool, pausing: bool) -> None:
         self.steps: list[_Step] = []
         self._by_reciprocals = by_reciprocals
+        self._pausing = pausing
         self._seen: dict[Hashable, list[_Value]] = {}
 
     def add(self, program: ClosedJaxpr, inputs: Sequence[_Value]) -> list[_Value]:
@@ -128,7 +134,7 @@ class _Steps:
         if name in _CALLS:
             return self.add(equation.params[_CALLS[name]], inputs)
         size = max((math.prod(value.shape) for value in inputs), default=0)
-        if name == "name" and size not in _PAUSED:
+        if name == "name" and (size < _VERY_MANY or not self._pausing):
             return inputs
         if size >= _MANY and (faster := self._faster(equation)) is not None:
             return self.add(jax.make_jaxpr(faster)(*(variable.aval for variable in equation.invars)), inputs)
@@ -189,6 +195,12 @@ def _schedule(steps: Sequence[_Step], results: Sequence[_Value]) -> list[tuple[_
             value.last_read = max(value.last_read or turn, turn)
         needed.append((turn, step))
     return sorted(reversed(needed), key=lambda pair: pair[0])
+
+
+def _passed_on(schedule: Sequence[tuple[_Turn, _Step]]) -> int:
+    """The number of elements that a loop stores only for a later round."""
+    reads = ((turn, step.outputs[0].last_read) for turn, step in schedule if turn.size)
+    return sum(turn.size for turn, read in reads if read is not None and turn.round < read.round <= 0)
 
 
 def _elementwise(step: _Step) -> _Value:
