@@ -4,7 +4,8 @@
 
 A usual study has 1,000 patients, a usual grid 100,000 rows, a usual search 100 points, and a laboratory's file 1,000
 results. The data are simulated. Each command runs in a process of its own, with no compiled code kept, and is stopped
-once it holds 2 GiB or has taken two minutes of CPU. It must finish or be refused. WORDS choose the commands to run.
+once it holds 2 GiB or has taken two minutes of CPU. It must finish or be refused.
+WORDS choose the lines that hold them.
 """
 
 import os
@@ -120,11 +121,10 @@ def main(chosen: list[str]) -> int:
     with tempfile.TemporaryDirectory() as name:
         write_files(Path(name))
         heading("Command", "Ended", "CPU, s", "Memory, GiB")
-        for line in COMMANDS:
-            if not chosen or any(line.startswith(words) for words in chosen):
-                ending, seconds, memory = run_capped(line, Path(name))
-                row(line.replace(DATA, "DATA").replace(TWO, "DATA"), ending, seconds, memory)
-                endings.append(ending)
+        for line in dict.fromkeys(line for words in chosen or [""] for line in COMMANDS if words in line):
+            ending, seconds, memory = run_capped(line, Path(name))
+            row(line.replace(DATA, "DATA").replace(TWO, "DATA"), ending, seconds, memory)
+            endings.append(ending)
     return int(not all(ending.startswith(("done", "refused")) for ending in endings))
 
 

@@ -176,7 +176,7 @@ def run(tmp_path, monkeypatch, capsys):
     level = np.repeat([50, 100, 200], 20)
     measured = {name: (level * random.normal(1, 0.03, 60)).round(1) for name in "ab"}
     pd.DataFrame(measured | {"material": level, "day": np.arange(60) % 20 // 4}).to_csv("lab.csv", index=False)
-    Path("budget.csv").write_text("input,u\nmass,0.5%\nvolume,1%\n")
+    Path("budget.csv").write_text("input,u\nmass,0.5\nvolume,101\n")
     Path("points.csv").write_text("prior\n0.1\n0.2\n")
     dx.save_study(dx.examples.fpg, "study.toml")
     inputs = {path: path.read_bytes() for path in tmp_path.iterdir()}
