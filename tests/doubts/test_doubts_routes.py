@@ -24,6 +24,8 @@ ARGUMENTS = {
     "lab.misclassification": {"assay": dx.Assay(b1=0.05)},
     "sweep": {"threshold": [4, 8], "progress": False},
     "design.permissible": {"u": 0.1},
+    "design.best_zones": {"sensitivity": 0.95, "specificity": 0.95},
+    "design.power": {"above": 0.5},
     "design.sample_size": {"u": 0.1},
 }
 FLAGS = {
@@ -33,6 +35,8 @@ FLAGS = {
     "report": "--threshold 8 -o r.html",
     "accuracy": "--threshold 8",
     "posterior": "--x 8",
+    "design zones": "--sensitivity 95% --specificity 95%",
+    "design power": "--threshold 8 --measure Se --above 50%",
     "design size": "--threshold 8 --measure Se --u 0.1",
     "design assay": "--threshold 8 --measure Se --u 0.1",
 }
