@@ -214,3 +214,15 @@ def test_an_even_groups_median_is_the_usual_one():
 def test_a_result_of_at_most_the_threshold_is_open_only_where_ties_are_positive(direction, se):
     values, labels = ["<=0.5"] * 3 + [1, 2, 2, 3, 4, 4, 5] + [0.2, 0.3, 0.4, 1], [1] * 10 + [0] * 4
     assert_allclose(dx.accuracy(dx.fit(values, labels, 1, direction=direction), 0.5, measures="Se")["Se"].value, se)
+
+
+def test_a_study_that_was_saved_as_exact_still_has_a_posterior():
+    assert dx.posterior(TABLE.replace(method="exact")).method == "calibrated"
+
+
+def test_results_that_understate_their_spread_still_take_an_imprecision():
+    ct = dx.Empirical([39.5, 40], [1, 39], [0, 1])
+    study = dx.Study(dx.Empirical(np.linspace(20, 39, 20)), ct, dx.Assay(b0=0.3), "lower")
+    sp = dx.accuracy(study, 39.7, measures="Sp")["Sp"]
+    assert_allclose(limits(sp), interval(39, 40), atol=1e-6)
+    assert_allclose(np.hypot(sp.u_sampling, sp.u_measurement), np.sqrt(39 / 40**3))

@@ -35,6 +35,8 @@ RESIZING_AXES = ("n", "diseased_share")
 
 STUDY_AXES = (*ASSAY_AXES, *ANOTHER_ASSAY_AXES, *RESIZING_AXES, *PRIOR_AXES, *GROUP_AXES)
 
+_FEWEST_VALUES = 10
+
 MOST_ADDED_CV = 50
 """In per cent. Near that, a normal error makes so many results negative that it describes no assay."""
 
@@ -148,6 +150,8 @@ def check_imprecision(study: Study, overrides: Mapping[str, Any]) -> None:
     for name in GROUPS:
         group = getattr(study, name)
         scale = study.transform
+        if study.is_empirical and (group.censored.any() or len(group.values) < _FEWEST_VALUES):
+            continue  # censored, few or coarsely rounded results understate their spread
         if study.is_empirical:
             x = group.values
             weights = group.counts / group.results.total
@@ -161,7 +165,7 @@ def check_imprecision(study: Study, overrides: Mapping[str, Any]) -> None:
                 size = scale.scale * ratio
                 sd = sd * scale.scale * ratio ** (1 - scale.power)
         u, sd = np.broadcast_arrays(b0 + b1 * size if study.assay.form == "linear" else np.hypot(b0, b1 * size), sd)
-        if (too_large := u > sd).any() and not (study.is_empirical and group.censored.all()):
+        if (too_large := u > sd).any():
             raise ValueError(
                 f"The imprecision is {u[too_large][0]:.3g} among the {name} group's results, whose whole SD is "
                 f"{sd[too_large][0]:.3g}. Each result's own error is a part of that spread, and cannot exceed it. "

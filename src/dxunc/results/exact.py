@@ -67,12 +67,13 @@ def _obstacle(grid: Grid) -> str | None:
 def check(grid: Grid, measures: Sequence[Measure]) -> None:
     """Refuse a question that the exact method cannot answer."""
     what = f"{option('method', 'exact')} is for plain proportions of counted patients"
+    other = option("method", "calibrated")
     if (obstacle := _obstacle(grid)) is not None:
-        raise ValueError(f"{what}, and {obstacle}. Leave the method out.")
+        raise ValueError(f"{what}, and {obstacle}. Use {other}.")
     plain = proportions(grid)
     if others := [m.name for m in measures if m.name not in plain or not is_built_in(grid.verb, m)]:
         raise ValueError(
-            f"{what}, which here are {checks.listing(plain)}. Leave out {checks.listing(others)}, or the method."
+            f"{what}, which here are {checks.listing(plain)}. Leave out {checks.listing(others)}, or use {other}."
         )
 
 

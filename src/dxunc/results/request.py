@@ -133,7 +133,8 @@ def make_request(
     if grid.study.assay is not None and grid.study.assay.acts_on == "each":
         check_imprecision(grid.study, grid.corners().overrides())
     level = choose_level(grid.study, level)
-    method = choose_method(grid.study, method, (*METHODS, "exact") if allow_exact else METHODS)
+    may_be_exact = allow_exact and (verb == "accuracy" or method == "exact")  # a study's own method is for accuracy
+    method = choose_method(grid.study, method, (*METHODS, "exact") if may_be_exact else METHODS)
     if method == "exact":
         chosen = select(verb, exact.proportions(grid)) if measures is None and verb == "accuracy" else chosen
         exact.check(grid, chosen)
