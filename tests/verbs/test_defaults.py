@@ -226,3 +226,10 @@ def test_results_that_understate_their_spread_still_take_an_imprecision():
     sp = dx.accuracy(study, 39.7, measures="Sp")["Sp"]
     assert_allclose(limits(sp), interval(39, 40), atol=1e-6)
     assert_allclose(np.hypot(sp.u_sampling, sp.u_measurement), np.sqrt(39 / 40**3))
+
+
+def test_a_caption_shows_limits_and_grades_as_they_were_written():
+    censored = dx.fit(["<=0.5", 1, 2, 3, 0.2, 0.4, 1], [1, 1, 1, 1, 0, 0, 0], 1)
+    assert "range <=0.5 to 3" in repr(dx.accuracy(censored, 1, measures="Se"))
+    graded = dx.fit(["2+", "1+", "2+", "neg", "1+", "neg"], [1, 1, 1, 0, 0, 0], 1, order="neg,1+,2+", threshold="1+")
+    assert "positive at or above 1 (1+)" in repr(dx.accuracy(graded, measures="Se"))

@@ -88,7 +88,7 @@ class Results:
     def __repr__(self) -> str:
         return f"<{self.total:,.0f} results from {self.values[0]:g} to {self.values[-1]:g}>"
 
-    def _stated(self) -> Floats:
+    def stated(self) -> Floats:
         """The values as they were written. The reader holds <=0.5 as below the next float after 0.5."""
         stated = self.values.copy()
         limits = np.flatnonzero(self.censored)
@@ -105,7 +105,7 @@ class Results:
         Entry 2 i is for a threshold between values i - 1 and i, and entry 2 i + 1 for one equal to value i.
         """
         if ("steps", direction) not in self.tables:
-            stated = self._stated()
+            stated = self.stated()
             first = np.append(True, stated[1:] != stated[:-1])
             index = np.cumsum(first) - 1
             below, measured, above = (np.bincount(index, self.counts * (self.censored == flag)) for flag in (-1, 0, 1))

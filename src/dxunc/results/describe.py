@@ -117,7 +117,9 @@ def _results_text(group: Empirical) -> str:
         return "counted, {:,.0f} positive and {:,.0f} negative".format(*group.decided(1))
     marks = {-1: "<", 0: "", 1: ">"}
     index = np.searchsorted(np.cumsum(group.counts), np.array([0, 0.5, 1]) * group.results.total)
-    low, median, high = (marks[group.censored[i]] + plain(group.values[i]) for i in index)
+    stated = group.results.stated()
+    signs = (marks[group.censored[i]] + ("" if stated[i] == group.values[i] else "=") for i in index)
+    low, median, high = (sign + plain(stated[i]) for sign, i in zip(signs, index, strict=True))
     middle = group.sample_quantile(0.5)
     if middle > group.values[index[1]]:  # the mean of two results, which is censored if either is
         side = group.censored[index[1]] or group.censored[index[1] + 1]
@@ -171,6 +173,9 @@ def rule(study: Study, threshold: float | None) -> str:
     if study.is_table:
         return "positive or negative, as counted"
     at = "the threshold" if threshold is None else with_unit(threshold, study.unit)
+    grades = () if study.fit is None else study.fit.data.order
+    if threshold is not None and threshold in range(len(grades)):
+        at = f"{plain(threshold)} ({grades[int(threshold)]})"
     return f"positive {POSITIVE[study.direction]} {at}"
 
 
