@@ -1,18 +1,21 @@
 """Points that have no single value, though the engine computes one: it would be a wrong number."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
+from dxunc.checks import Floats
 from dxunc.doubts import counting, position
 from dxunc.doubts.numbers import where_on_grid
-from dxunc.doubts.poles import poles
+from dxunc.doubts.poles import Limits, poles
 from dxunc.doubts.question import Question
+from dxunc.grid import evaluate
 from dxunc.grid.axes import Grid
 from dxunc.grid.fingerprint import Selection
-from dxunc.model.arguments import Rates, unused_fields
+from dxunc.model.arguments import ARGUMENT_TYPES, Rates, unused_fields
+from dxunc.model.measures import KNOWN, Measure, is_built_in
 from dxunc.results.fields import FIELDS
 from dxunc.text.doubt import Doubt
 
@@ -32,20 +35,35 @@ class Withheld(NamedTuple):
     reason: Doubt | None
 
 
+def at_poles(grid: Grid, selection: Selection, kind: type, limits_of: Limits) -> Iterator[Withheld]:
+    """The points at which a user's measure, of an argument of this `kind`, has a pole within its uncertainty."""
+    keyed = zip(selection.keys, selection.given, strict=True)
+    of_user = [(key, measure) for key, measure in keyed if not any(is_built_in(verb, measure) for verb in KNOWN)]
+    for measure, mask in poles(grid, kind, of_user, limits_of):
+        finding = (
+            f"{measure.name} has a pole within its uncertainty at {where_on_grid(grid, mask)}: it divides by a number "
+            "whose own interval includes 0. So it has no single value there, and may lie anywhere within its bounds."
+        )
+        reason = Doubt("pole", finding, "Report the divisor or the reciprocal instead, or get more data.")
+        yield Withheld(measure.name, mask, only_bounds(measure), reason)
+
+
+def only_bounds(measure: Measure) -> dict[str, float]:
+    """The fields of a measure that may lie anywhere."""
+    return NOTHING | {"lower": measure.bounds[0], "upper": measure.bounds[1]}
+
+
 def withheld(grid: Grid, selection: Selection, method: str, level: float) -> Iterator[Withheld]:
     """All such points, for a first-order method. The published one keeps the posterior's tails, as the papers do."""
     for group, mask in counting.open_rates(grid).items():
         for measure in selection.measures:
             if Rates.moves[group].keys() - unused_fields(measure.function, Rates).keys():
                 yield Withheld(measure.name, mask, ONLY_LIMITS, None)
-    bounds = {measure.name: measure.bounds for measure in selection.measures}
-    for name, mask in poles(grid, selection, method, level).items():
-        finding = (
-            f"{name} has a pole within its uncertainty at {where_on_grid(grid, mask)}: it divides by a number whose "
-            "own interval includes 0. So it has no single value there, and may lie anywhere within its bounds."
-        )
-        reason = Doubt("pole", finding, "Report the divisor or the reciprocal instead, or get more data.")
-        yield Withheld(name, mask, NOTHING | {"lower": bounds[name][0], "upper": bounds[name][1]}, reason)
+
+    def limits_of(divisors: list[Measure]) -> Iterable[Mapping[str, Floats]]:
+        return evaluate.estimate(grid, Selection.of(grid.verb, divisors), method, level, ("lower", "upper"))
+
+    yield from at_poles(grid, selection, ARGUMENT_TYPES[grid.verb], limits_of)
     if method != "published" and (against := position.against_the_marker(Question(grid))) is not None:
-        for name in bounds:
-            yield Withheld(name, against[0], NOTHING, against[1])
+        for measure in selection.measures:
+            yield Withheld(measure.name, against[0], NOTHING, against[1])

@@ -15,7 +15,7 @@ from dxunc.model.measures import Measure, is_built_in
 from dxunc.model.study import GROUPS
 from dxunc.text.wording import option
 
-_CELLS = {
+CELLS = {
     "Se": (["tp"], ["fn"]),
     "Sp": (["tn"], ["fp"]),
     "ODA": (["tp", "tn"], ["fp", "fn"]),
@@ -40,10 +40,13 @@ def clopper_pearson(successes: ArrayLike, failures: ArrayLike, level: float) -> 
     return lower, upper
 
 
+def has_outside_prevalence(grid: Grid) -> bool:
+    return grid.study.prevalence is not None or prior_of(grid.overrides()) is not None
+
+
 def proportions(grid: Grid) -> list[str]:
     """The measures that are plain proportions. A predictive value is one only at the sample's own prevalence."""
-    is_outside = grid.study.prevalence is not None or prior_of(grid.overrides()) is not None
-    return ["Se", "Sp"] if is_outside else list(_CELLS)
+    return ["Se", "Sp"] if has_outside_prevalence(grid) else list(CELLS)
 
 
 def _obstacle(grid: Grid) -> str | None:
@@ -64,16 +67,24 @@ def _obstacle(grid: Grid) -> str | None:
     return None
 
 
+def _purpose() -> str:
+    return f"{option('method', 'exact')} is for plain proportions of counted patients"
+
+
+def check_counts(grid: Grid) -> None:
+    """Refuse rates that are no plain binomial counts."""
+    if (obstacle := _obstacle(grid)) is not None:
+        raise ValueError(f"{_purpose()}, and {obstacle}. Use {option('method', 'calibrated')}.")
+
+
 def check(grid: Grid, measures: Sequence[Measure]) -> None:
     """Refuse a question that the exact method cannot answer."""
-    what = f"{option('method', 'exact')} is for plain proportions of counted patients"
-    other = option("method", "calibrated")
-    if (obstacle := _obstacle(grid)) is not None:
-        raise ValueError(f"{what}, and {obstacle}. Use {other}.")
+    check_counts(grid)
     plain = proportions(grid)
     if others := [m.name for m in measures if m.name not in plain or not is_built_in(grid.verb, m)]:
         raise ValueError(
-            f"{what}, which here are {checks.listing(plain)}. Leave out {checks.listing(others)}, or use {other}."
+            f"{_purpose()}, which here are {checks.listing(plain)}. Leave out {checks.listing(others)}, or use "
+            f"{option('method', 'calibrated')}."
         )
 
 
@@ -87,7 +98,7 @@ def limits(grid: Grid, names: Sequence[str], level: float) -> list[dict[str, Flo
     best = {"tp": m * ill.most, "fn": m * (1 - ill.most), "fp": n * well.least, "tn": n * (1 - well.least)}
 
     def of_table(table: dict[str, Floats], name: str) -> tuple[Floats, Floats]:
-        successes, failures = (sum(table[cell] for cell in cells) for cells in _CELLS[name])
+        successes, failures = (sum(table[cell] for cell in cells) for cells in CELLS[name])
         return clopper_pearson(successes, failures, level)
 
     return [{"lower": of_table(worst, name)[0], "upper": of_table(best, name)[1]} for name in names]
