@@ -141,3 +141,27 @@ def test_bad_input(options, message):
 def test_two_separate_studies_are_refused():
     with pytest.raises(ValueError, match="how often the tests agree"):
         dx.combine(dx.examples.fpg, dx.examples.ogtt, rule="both")
+
+
+@pytest.mark.slow
+def test_a_rule_has_the_exact_limits_of_its_table():
+    frame = simulated()
+    (tn, _), (fn, tp) = pd.crosstab(frame["ill"], called(frame, "both")).to_numpy()
+    with pytest.warns(dx.DxuncWarning, match="outside the observed"):
+        exact = combined(frame, rule="both", method="exact", threshold=[[11, 20], 10.5], measures=["Se", "NPV"])
+    for name, counts in {"Se": (tp, tp + fn), "NPV": (tn, tn + fn)}.items():
+        limits = exact[name].lower[0], exact[name].upper[0]
+        assert limits == pytest.approx(tuple(stats.binomtest(*counts).proportion_ci()), abs=1e-8)
+    assert (exact["Se"].lower[1], exact["Se"].upper[1]) == pytest.approx(tuple(stats.binomtest(0, 60).proportion_ci()))
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("question", [dx.compare, lambda *data, **options: dx.combine(*data, rule="both", **options)])
+def test_a_pole_of_a_rule_or_of_one_test_leaves_no_single_value(question):
+    def needed(p):
+        return 1 / (p.se - p.fpr)
+
+    with pytest.warns(dx.DxuncWarning) as said:
+        result = question(simulated(), ["a", "b"], "ill", 1, threshold=[[11, 13.9], 10.5], measures=needed)["needed"]
+    assert any("has a pole" in str(warning.message) for warning in said)
+    assert np.isnan(result.value).tolist() == np.isinf(result.upper).tolist() == [False, True]

@@ -190,3 +190,15 @@ def test_a_users_measure_of_the_curve_is_compared_with_its_parameter():
 def test_bad_input(options, message):
     with pytest.raises((ValueError, TypeError), match=message):
         dx.roc(**{"study": fitted(simulated())} | options)
+
+
+@pytest.mark.slow
+def test_a_pole_of_a_curves_measure_leaves_no_single_value():
+    def per_gini(c):
+        return 1 / (2 * jnp.sum(c.nondiseased * (c.rates.se - c.diseased / 2)) - 1)
+
+    weak = dx.Study(dx.Empirical(np.arange(20) + 1.5), dx.Empirical(np.arange(20)))
+    with pytest.warns(dx.DxuncWarning, match="per_gini has a pole"):
+        estimate = dx.roc(weak, measures=per_gini, n=[40, 40_000])["per_gini"]
+    assert np.isnan(estimate.value).tolist() == np.isinf(estimate.upper).tolist() == [True, False]
+    assert estimate.value[1] == pytest.approx(1 / (2 * dx.roc(weak, measures="AUC")["AUC"].value - 1))

@@ -242,3 +242,34 @@ def test_several_studies_and_some_fields():
 def test_bad_input(options, message):
     with pytest.raises((ValueError, TypeError), match=message):
         dx.zones(**{"study": bands(*GUYATT), "rule_out": 1, "rule_in": 2} | options)
+
+
+@pytest.mark.slow
+def test_the_exact_method_has_clopper_and_pearsons_limits_for_every_plain_proportion():
+    zones = dx.zones(bands(*GUYATT), 1, 2, method="exact")
+    counts = {"ruled_out": (116, 235), "grey": (34, 235), "ruled_in": (85, 235), "Se": (77, 85), "NPV": (108, 116)}
+    counts |= {"posterior_grey": (7, 34), "Sp": (135, 150), "PPV": (70, 85)}
+    counts |= {"Se_decided": (70, 78), "Sp_decided": (108, 123)}
+    assert list(zones) == list(counts)
+    for name, (events, n) in counts.items():
+        assert limits(zones[name]) == pytest.approx(tuple(stats.binomtest(events, n).proportion_ci()), abs=1e-8)
+    assert list(dx.zones(bands(*GUYATT), 1, 2, method="exact", prior=0.1)) == ["Se", "Sp", "Se_decided", "Sp_decided"]
+
+
+def test_the_exact_method_is_refused_for_what_is_no_plain_count():
+    with pytest.raises(ValueError, match="Leave out LR_grey, or the method"):
+        dx.zones(bands(*GUYATT), 1, 2, method="exact", measures=["grey", "LR_grey"])
+    with pytest.raises(ValueError, match="fitted families"):
+        dx.zones(dx.examples.fpg, 100, 126, method="exact")
+
+
+@pytest.mark.slow
+def test_a_pole_leaves_no_single_value_and_an_empty_divisor_is_no_pole():
+    def odd(pair):
+        return 1 / (pair.first.se - pair.second.se - 0.1)
+
+    with pytest.warns(dx.DxuncWarning, match="odd has a pole"):
+        near = dx.zones(bands(*GUYATT), 1, 2, measures=[odd, grey_lr], n=[235, 235_000])
+    assert np.isnan(near["odd"].value).tolist() == np.isinf(near["odd"].upper).tolist() == [True, False]
+    assert near["odd"].value[1] == pytest.approx(1 / (7 / 85 - 0.1))
+    assert near["grey_lr"].value == pytest.approx(0.457516, abs=1e-6)

@@ -12,9 +12,9 @@ from dxunc import checks
 from dxunc.checks import Floats
 from dxunc.comparison.two_tests import NAMES, Data, TwoTests, caption, gathered, named_doubts
 from dxunc.doubts.stops import takes_accept
-from dxunc.engine.arguments import RULES, OfPart
+from dxunc.engine.arguments import RULES, OfPart, Pair
 from dxunc.grid.fingerprint import Selection
-from dxunc.model.arguments import parameters_of
+from dxunc.model.arguments import Rates, parameters_of
 from dxunc.model.assay import Assay
 from dxunc.model.measures import BUILT_IN, Measure, Measures
 from dxunc.model.study import Prevalence, Study
@@ -49,6 +49,9 @@ class Combined(PairQuestion):
     def title(self) -> str:
         how = {None: "read together", "both": "positive if both are", "either": "positive if either is"}[self.rule]
         return f"{self.tests.names[0]} and {self.tests.names[1]}: {how}"
+
+    def argument(self) -> type:
+        return Pair if self.rule is None else Rates
 
     def caption(self) -> list[str]:
         return [*caption(self.tests.names, self.grids(), paired=True, at_thresholds=True), self.method_text()]
@@ -173,9 +176,9 @@ def combine_request(
         asked = measures
         hold = partial(_hold_for_rule, checks.choice("rule", rule, RULES))
     given = thresholds | axes
-    return Combined.posed(
-        "combine", tests.studies, NAMES, given, asked, hold, options, together=tests.together, tests=tests, rule=rule
-    )
+    further = {"together": tests.together, "tests": tests, "rule": rule}
+    request = Combined.posed("combine", tests.studies, NAMES, given, asked, hold, options.not_exact(), **further)
+    return request.with_exact_limits(measures is None) if options.method == "exact" else request
 
 
 @takes_accept

@@ -10,6 +10,7 @@ import numpy as np
 
 from dxunc.checks import Floats
 from dxunc.comparison import p_values
+from dxunc.doubts.withheld import only_bounds
 from dxunc.engine.arguments import Contrast
 from dxunc.grid.fingerprint import Selection
 from dxunc.grid.kernel import beside
@@ -26,6 +27,7 @@ from dxunc.results.estimate import Estimate
 from dxunc.results.request import Request
 from dxunc.results.result import Result
 from dxunc.verbs import calls
+from dxunc.verbs.gaps import blanked
 
 
 def is_ratio(measure: Measure) -> bool:
@@ -152,6 +154,18 @@ class AtThresholds(PairQuestion):
             fields[name] = np.where(alike, if_alike, np.where(vanishes, if_vanishing, fields[name]))
         return self.estimate(computation, estimate.measure, fields)
 
+    def _without_poles(self, estimates: Mapping[str, Estimate], results: Sequence[Result]) -> dict[str, Estimate]:
+        """Where a test's own measure has a pole, the contrast may lie anywhere too."""
+        kept = dict(estimates)
+        for side, result in zip(self.sides, results, strict=True):
+            for name in estimates if any(doubt.kind == "pole" for doubt in result.warnings) else ():
+                low, high = result[name].measure.bounds
+                fields = result[name].computed
+                at_pole = np.isnan(fields["value"]) & (fields["lower"] == low) & (fields["upper"] == high)
+                mask = self.spread(side.placed(self.grid, at_pole))
+                kept[name] = blanked(kept[name], mask, only_bounds(kept[name].measure))
+        return kept
+
     def contrasted(self, table: Floats | None) -> tuple[Contrasted, list[Result]]:
         """`table` has the numbers of patients by group, cell and thresholds, if the same patients had both tests."""
         of_each = beside(self.own_results)
@@ -164,10 +178,12 @@ class AtThresholds(PairQuestion):
             estimates = {
                 name: self._at_zero_cells(computation, estimate, alike) for name, estimate in estimates.items()
             }
+            estimates = self._without_poles(estimates, of_each.result())
             source = PValues(computation, estimates)
         else:
             source = DrawnPValues(computation)
             estimates = self.joint_estimates(computation, self.spread(True), is_open, source.watch)
+            estimates = self._without_poles(estimates, of_each.result())
         results = of_each.result()
         tests = {
             name: [

@@ -190,6 +190,8 @@ def gathered(
 ) -> tuple[TwoTests, dict[str, Any]]:
     """A call's two tests, and those of its further arguments that are axes. `changes` are for `TwoTests.changed`."""
     axes = dict(axes)
+    if axes.get("subgroups") is not None:
+        raise TypeError("Two tests take no subgroups in Python. Call once for each, with its rows or with where=.")
     if layout := take_layout(data, axes):
         data = read_table(data, **layout)
     axes = {name: value for name, value in axes.items() if value is not None}

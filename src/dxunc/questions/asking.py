@@ -13,10 +13,10 @@ from numpy.typing import NDArray
 
 from dxunc import doubts
 from dxunc.doubts.own_code import check_bounds
+from dxunc.doubts.withheld import at_poles
 from dxunc.grid import memory
 from dxunc.grid.axes import Grid
 from dxunc.grid.devices import Devices, select
-from dxunc.grid.fingerprint import Selection
 from dxunc.model.measures import Measure, Measures
 from dxunc.model.study import Study
 from dxunc.questions.computation import Computation, Mask, Watch
@@ -41,6 +41,10 @@ if TYPE_CHECKING:
 _BYTES_PER_FIELD = 8 * 3  # the field, its copy when points are blanked, and the overrides of a block's neighbours
 
 
+Hold = Callable[[str, Sequence[Measure]], Any]
+"""What gives measures their form for the engine, as a `Selection`."""
+
+
 class Options(NamedTuple):
     """The options that a question takes as `dx.accuracy` does. None stands for a default."""
 
@@ -49,6 +53,10 @@ class Options(NamedTuple):
     draws: int | None = None
     seed: int | None = None
     fields: Iterable[str] | None = None
+
+    def not_exact(self) -> "Options":
+        """With the method that gives all but the limits of the exact one."""
+        return self._replace(method="calibrated") if self.method == "exact" else self
 
 
 DEFAULTS = Options()
@@ -68,6 +76,7 @@ class Question(Request):
 
     selection: Held
     sides: tuple[Side, ...]
+    hold: Hold
     whole_curve: ClassVar[bool] = False
 
     @classmethod
@@ -78,11 +87,11 @@ class Question(Request):
         names: Sequence[Names],
         given: Mapping[str, Any],
         measures: Measures,
-        hold: Callable[[str, Sequence[Measure]], Selection],
+        hold: Hold,
         options: Options,
         **further: Any,
     ) -> Self:
-        """Check each test's overrides as `dx.accuracy` does. `hold` gives the measures their form for the engine."""
+        """Check each test's overrides as `dx.accuracy` does."""
         given = {name: value for name, value in given.items() if value is not None}
         first = make_request("accuracy", studies[0], names[0].call(given), measures, *options, hold=hold)
         grids = [first.grid]
@@ -99,12 +108,16 @@ class Question(Request):
             grids.append(other.grid)
         sides = tuple(map(Side.of, names, grids))
         grid = joined(verb, given, names, grids)
-        return cls(**vars(dataclasses.replace(first, grid=grid)), sides=sides, **further)
+        return cls(**vars(dataclasses.replace(first, grid=grid)), sides=sides, hold=hold, **further)
 
     def title(self) -> str:
         raise NotImplementedError
 
     def answer(self, dtype: str, devices: Devices) -> Answered:
+        raise NotImplementedError
+
+    def argument(self) -> type:
+        """The kind of argument that a user's measure gets."""
         raise NotImplementedError
 
     def result(self, answered: Answered) -> "QuestionResult":
@@ -157,6 +170,9 @@ class Question(Request):
         memory.check_fits(self.grid, needed, f"{count} measure{'' if count == 1 else 's'}")
         estimates, warnings, notes = self.answer(dtype, devices)
         check_bounds(estimates)
+        for part in at_poles(self.grid, self.selection, self.argument(), partial(self._limits, devices)):
+            estimates[part.measure] = blanked(estimates[part.measure], part.mask, part.replacements)
+            warnings = [*warnings, *filter(None, [part.reason])]
         if self.simulation is not None:
             warnings = [*warnings, *doubts.invalid_draws(estimates, self.simulation.draws)]
         if (gaps := incomplete_points(self.grid)) is not None:
@@ -167,6 +183,13 @@ class Question(Request):
             finding = f"{gaps.sum():,} of the {len(gaps):,} points lack a number, so they have no answer."
             notes = [*notes, Doubt("no_result", finding)]
         return self.result(Answered(estimates, warnings, notes))
+
+    def _limits(self, devices: Devices, measures: list[Measure]) -> list[Mapping[str, Any]]:
+        """The fields of other measures at the same points, to first order."""
+        method = "published" if self.method == "published" else "calibrated"
+        selection = self.hold("accuracy", measures)
+        other = dataclasses.replace(self, selection=selection, method=method, simulation=None, columns=None)
+        return [estimate.computed for estimate in other.answer("float64", devices).estimates.values()]
 
     def estimates(
         self, computation: Computation, wanted: Mask | None = None, watch: Watch | None = None

@@ -4,7 +4,7 @@ import dataclasses
 from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import partial, reduce
-from typing import Any
+from typing import Any, Self
 
 import jax
 import numpy as np
@@ -18,14 +18,17 @@ from dxunc.grid.fingerprint import Selection
 from dxunc.grid.kernel import beside
 from dxunc.model.measures import Measure, Provided
 from dxunc.propagation.autodiff import leaves_used
+from dxunc.questions import exact
 from dxunc.questions.asking import Answered, Question, with_function
 from dxunc.questions.computation import Computation, Mask, Watch
 from dxunc.questions.measures import Held, traced
-from dxunc.questions.pair_supply import PairSupply, Together
+from dxunc.questions.pair_supply import PairSupply, Together, setting_of
 from dxunc.results import describe
 from dxunc.results.estimate import Estimate
+from dxunc.results.exact import has_outside_prevalence
 from dxunc.results.request import Request
 from dxunc.text.doubt import Doubt
+from dxunc.text.wording import option
 from dxunc.verbs import calls
 from dxunc.verbs.gaps import blanked
 
@@ -78,6 +81,45 @@ class PairQuestion(Question):
     def wanted(self) -> Mask | None:
         """The points that have an answer, if not all do."""
         return None
+
+    def argument(self) -> type:
+        return Pair
+
+    def out_of(self, measure: Measure) -> exact.OutOf | None:
+        """The patients among whom a measure counts, if it is a plain proportion."""
+        return exact.out_of_part(measure)
+
+    def with_exact_limits(self, is_default: bool) -> Self:
+        """The question under `method="exact"`. Of the default measures it keeps the plain proportions."""
+        names = [*(self.grid.parameters or ()), "threshold"]
+        is_outside = has_outside_prevalence(self.grids()[0])
+        plain = [
+            measure.name
+            for measure in self.selection.measures
+            if self.out_of(measure) is not None and not (is_outside and _reads_prevalence(measure, names))
+        ]
+        exact.check(self.grids(), [] if is_default else [name for name in self.names if name not in plain])
+        return replace(self, selection=self.selection.only(plain), method="exact")
+
+    def _exact_answer(self, dtype: str, devices: Devices) -> Answered:
+        """The first-order answer, with Clopper and Pearson's limits for its counts."""
+        if self.open_points().any():
+            raise ValueError(
+                f"{option('method', 'exact')} needs whole counts, and a censored result could lie on either side of a "
+                "threshold. Choose thresholds within the measuring range, or leave the method out."
+            )
+        first_order = replace(self, method="calibrated")
+        answered = first_order.answer(dtype, devices)
+        rates = hold_pair_measures("rates", "", exact.RATES)
+        computation = replace(first_order.computation(rates, dtype, devices), rule=None)
+        setting = setting_of(self.templates[0], self.overrides()[0], tables=False)
+        counted = exact.Counted.of(computation.fields().value, setting.diseased.n, setting.nondiseased.n)
+        estimates = {}
+        for measure in self.selection.measures:
+            out_of = self.out_of(measure)
+            assert out_of is not None
+            estimates[measure.name] = counted.with_limits(answered.estimates[measure.name], out_of, self.fields)
+        return answered._replace(estimates=estimates)
 
     def is_joint(self) -> bool:
         return True
@@ -156,6 +198,8 @@ class PairQuestion(Question):
         return estimates
 
     def answer(self, dtype: str, devices: Devices) -> Answered:
+        if self.method == "exact":
+            return self._exact_answer(dtype, devices)
         whole = self.computation(self.selection, dtype, devices)
         some = self.wanted()
         wanted = self.spread(True if some is None else some)

@@ -141,6 +141,9 @@ class Roc(Question):
         of = f" of {study.measurand}" if study.measurand else ""
         return f"ROC curve{of}: {'higher' if study.sign > 0 else 'lower'} results are positive"
 
+    def argument(self) -> type:
+        return Curve
+
     def method_text(self) -> str:
         if self.simulation is not None or not self.grid.study.is_empirical:
             return super().method_text()

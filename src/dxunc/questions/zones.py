@@ -14,12 +14,13 @@ from dxunc import checks
 from dxunc.doubts.stops import takes_accept
 from dxunc.engine.arguments import SIDES, Pair
 from dxunc.model.direction import OPPOSITE, POSITIVE
-from dxunc.model.measures import BUILT_IN, RATIO, UNIT, Measures, Provided, share
+from dxunc.model.measures import BUILT_IN, RATIO, UNIT, Measure, Measures, Provided, share
 from dxunc.model.pipeline.budget import Line
 from dxunc.model.study import Study
 from dxunc.questions import measures as selecting
 from dxunc.questions.asking import DEFAULTS, Options, ask
 from dxunc.questions.computation import Mask
+from dxunc.questions.exact import OutOf
 from dxunc.questions.of_pair import PairQuestion, hold_pair_measures, of_part
 from dxunc.questions.pair_supply import Together
 from dxunc.questions.sides import OF_ONE_TEST, Names
@@ -75,6 +76,12 @@ MEASURES = {
         ),
     )
 }
+_OUT_OF: dict[str, OutOf] = {
+    **dict.fromkeys(("ruled_out", "grey", "ruled_in"), lambda _: 1.0),
+    "posterior_grey": MEASURES["grey"].function,
+    "Se_decided": lambda pair: pair.second.tp + pair.first.fn,
+    "Sp_decided": lambda pair: pair.first.tn + pair.second.fp,
+}
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -88,6 +95,11 @@ class Zones(PairQuestion):
         """On a map, equal thresholds leave no grey zone, as crossed ones leave no answer."""
         rule_out, rule_in = (self.grid.overrides()[name] for name in THRESHOLDS)
         return super().undefined(estimates, explained | np.logical_and(rule_out == rule_in, self.grid.size > 1))
+
+    def out_of(self, measure: Measure) -> OutOf | None:
+        if isinstance(measure, Provided) and measure.name in _OUT_OF:
+            return _OUT_OF[measure.name]
+        return super().out_of(measure)
 
     def title(self) -> str:
         study, fixed = self.grid.study, self.grid.fixed
@@ -152,9 +164,8 @@ def zones_request(
             checks.in_range(name, axes[name])
     chosen = selecting.chosen(measures, MEASURES, list(MEASURES))
     hold = partial(hold_pair_measures, "zones")
-    request = Zones.posed(
-        "zones", [study] * 2, NAMES, axes, chosen, hold, options, together=Together.in_one_study(study)
-    )
+    together = Together.in_one_study(study)
+    request = Zones.posed("zones", [study] * 2, NAMES, axes, chosen, hold, options.not_exact(), together=together)
     if not request.wanted().any():
         rule_out, rule_in = (np.ravel(request.grid.overrides()[name])[0] for name in THRESHOLDS)
         raise ValueError(
@@ -162,7 +173,7 @@ def zones_request(
             f"{study.direction!r}, a result between them would rule both out and in. Exchange them, or give "
             f"{option('direction', OPPOSITE[study.direction])} for the study."
         )
-    return request
+    return request.with_exact_limits(measures is None) if options.method == "exact" else request
 
 
 @takes_accept
