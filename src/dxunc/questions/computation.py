@@ -151,7 +151,7 @@ class Computation:
         size = math.prod(self.shape)
         whole = list[PyTree]()
         with Runner(self.dtype) as run:
-            run.use(self.devices)
+            run.use(self.devices, size)
 
             def work(block: tuple[Indices, Overrides]) -> None:
                 points, overrides = block
@@ -214,7 +214,7 @@ class Computation:
         blank = Fields(*np.full((len(Fields._fields), len(measures), math.prod(self.shape)), np.nan))
         whole = montecarlo.Summary(blank, jax.tree.map(np.copy, blank), blank.value.copy(), blank.value.copy())
         with Runner() as runner:
-            runner.use(self.devices)
+            runner.use(self.devices, math.prod(self.shape) * run.draws // 2)
             for point in np.flatnonzero(np.broadcast_to(True if wanted is None else wanted, self.shape)).tolist():
                 inputs = self.supply.inputs(self._at(point))
 
