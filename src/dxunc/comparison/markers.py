@@ -177,13 +177,13 @@ class Markers:
         """The block without the markers that hold a missing code, or lack far more results in one group."""
         measured = np.where(block.censored == 0, block.values, np.nan)
         ends = np.c_[np.fmin.reduce(measured, axis=1), np.fmax.reduce(measured, axis=1)].tolist()
-        has_gaps = np.isnan(block.values).any(axis=1)
+        n_missing = np.isnan(block.values).sum(axis=1)
         rows = self.table.rows[self._labelled]
         for row, name in enumerate(block.names):
             try:
                 if any(map(strays.is_code, ends[row])):
                     self.table.note(*strays.check_codes(measured[row], rows, self.table.word, name, by_column=True))
-                if has_gaps[row]:
+                if n_missing[row]:
                     self._check_missing(name, block.values[row])
             except Stop as problem:
                 self._leave_out(name, problem)

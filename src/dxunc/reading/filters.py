@@ -80,6 +80,7 @@ def _passes(table: DataTable, condition: Filter) -> Mask:
     spans = list(filter(None, map(dates.span, condition.labels)))
     if condition.limits or (spans and len(spans) == len(condition.labels) and dates.holds_dates(table.cells(column))):
         values = _ordered(table, column, as_dates=not condition.limits or not isinstance(condition.limits[0][1], float))
+        ranges: list[Sequence[tuple[str, Any]]]
         ranges = [((">=", first), ("<=", last)) for first, last in spans] or [condition.limits]
         inside = [np.all([ORDER[relation](values, limit) for relation, limit in ends], axis=0) for ends in ranges]
         matches = np.any(inside, axis=0)

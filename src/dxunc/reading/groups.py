@@ -3,7 +3,7 @@
 import itertools
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -129,7 +129,8 @@ def split_labels(
     return ill[kept], ~empty[kept]
 
 
-class Columns(NamedTuple):
+@dataclass(frozen=True)
+class Columns:
     """The columns that a study has beside its results and labels.
 
     `count` and `out_of` are a frequency table's, `sides` holds the censoring as -1, 0 or 1, `by` divides the patients
@@ -272,7 +273,7 @@ def split(
 ) -> Groups:
     """The groups of a table: by its labels, or without them by `count` diseased patients `out_of` so many."""
     if label is not None:
-        return labelled_rows(table, [value], label, diseased, nondiseased, **columns._asdict()).groups(value)
+        return labelled_rows(table, [value], label, diseased, nondiseased, **vars(columns)).groups(value)
     assert columns.count is not None and columns.out_of is not None
     if columns.design.get("verified_by") is not None:
         raise ValueError(f"{option('out_of')} gives every patient a label, so none is unverified. Leave out one.")

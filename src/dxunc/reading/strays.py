@@ -55,7 +55,8 @@ def _is_heap_apart(zeros: float, positives: Floats, counts: Floats) -> bool:
     common = positives[:_MANY][counts[:_MANY] >= counts[:_MANY].max() / 4]  # a few odd digits must not hide the step
     step = np.diff(common).min(initial=common[0])
     expected = total / 4 * (positives[0] - step) / quartile
-    return bool(zeros >= max(3, total / 20) and expected >= 6 and positives[0] >= max(4 * step, median / 12))
+    least_gap = max(4 * step, median / (12 if zeros >= total / 20 else 4))  # a small heap must stand further off
+    return bool(zeros >= 3 and expected >= 6 and positives[0] >= least_gap)
 
 
 def find(values: Floats, counts: Floats) -> list[float]:

@@ -69,7 +69,7 @@ def _read_parquet(name: str, data: bytes, wanted: Sequence[str] | None) -> RawTa
 
     def as_frame(table: Any) -> pd.DataFrame:
         """Whole numbers stay so beside an empty cell, since a float would lose the last digits of a long id."""
-        return table.to_pandas(ignore_metadata=True, integer_object_nulls=True)  # type: ignore[no-any-return]
+        return table.to_pandas(ignore_metadata=True, integer_object_nulls=True)
 
     try:
         schema = parquet.read_schema(io.BytesIO(data))
@@ -104,7 +104,7 @@ def _read_package(name: str, data: bytes, wanted: Sequence[str] | None, kind: st
 
     def read(columns: list[str] | None = None, **options: Any) -> tuple[pd.DataFrame, Any]:
         reader = getattr(pyreadstat, f"read_{kind}")
-        return reader(io.BytesIO(data), usecols=columns, encoding=encoding, **options)  # type: ignore[no-any-return]
+        return reader(io.BytesIO(data), usecols=columns, encoding=encoding, **options)
 
     try:
         about = read(metadataonly=True)[1]

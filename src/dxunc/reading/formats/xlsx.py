@@ -22,7 +22,7 @@ from dxunc.reading.formats.zipped_xml import Archive
 _MOST_ROWS = 2**20
 
 
-class _Rows(WorkSheetParser):  # type: ignore[misc]
+class _Rows(WorkSheetParser):
     """A sheet's stored values, with a formula that has none marked as such."""
 
     stores_zeros = False  # as a program does that writes formulas without computing them
