@@ -33,7 +33,6 @@ FIELDS: tuple[str, ...] = Fields._fields
 _OF_THE_VALUE = {"value", UNDEFINED}
 _OF_THE_ERRORS = {"u_m", "b0", "b1", "n", "n_qc"}  # axes that move no value
 _TINY = 2**10
-_FEW_SEARCHED = 2**9  # more points than a plot has, which an unoptimised search would keep waiting
 # The most points on which one program searches for limits. More would leave a CPU's cache, or fill a GPU's memory.
 _MOST_ON_REGION = 2**11
 _MOST_ON_SPHERE = 2**12
@@ -190,7 +189,9 @@ def _start(run: Runner, question: _Question) -> Arrays | Sequence[Arrays]:
     plan = question.plan()
     arguments = run, plan, padded_setting(grid, shape), question.quantile()
     if size <= (SMALL if not is_searched else _MOST_ON_REGION if grid.study.is_empirical else _MOST_ON_SPHERE):
-        unoptimised = size <= _TINY and (not is_searched or math.prod(question.block or grid.shape) <= _FEW_SEARCHED)
+        # A design's correlated scores take many more steps, and then optimising pays from a curve on.
+        has_design = grid.study.design is not None and not grid.study.design.is_simple
+        unoptimised = size <= _TINY and not (is_searched and has_design and grid.verb == "accuracy")
         return executions.stacked(*arguments, unoptimised=unoptimised, in_loops=is_searched)
     if not is_searched and (len(plan.selection.measures) == 1 or plan.fields <= _OF_THE_VALUE):
         return executions.direct(*arguments)
