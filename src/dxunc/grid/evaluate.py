@@ -191,7 +191,7 @@ def _start(run: Runner, question: _Question) -> Arrays | Sequence[Arrays]:
     if size <= (SMALL if not is_searched else _MOST_ON_REGION if grid.study.is_empirical else _MOST_ON_SPHERE):
         # A design's correlated scores take many more steps, and then optimising pays from a curve on.
         has_design = grid.study.design is not None and not grid.study.design.is_simple
-        unoptimised = size <= _TINY and not (is_searched and has_design and grid.verb == "accuracy")
+        unoptimised = size <= _TINY and not (is_searched and has_design and size == _TINY and grid.verb == "accuracy")
         return executions.stacked(*arguments, unoptimised=unoptimised, in_loops=is_searched)
     if not is_searched and (len(plan.selection.measures) == 1 or plan.fields <= _OF_THE_VALUE):
         return executions.direct(*arguments)
