@@ -3,6 +3,7 @@
 import json
 from dataclasses import replace
 
+import lot_coverage
 import numpy as np
 import pandas as pd
 import pytest
@@ -90,6 +91,13 @@ def test_each_change_of_lot_and_their_drift():
     assert_allclose(ax.containers[1].lines[0].get_ydata().astype(float), found["Sp"].value)
 
 
+@pytest.mark.slow
+def test_the_changes_are_covered():
+    """A small part of the benchmark. Intervals that cover 95 % hold the truth in under 52 of 60 once in 300 times."""
+    shares, stops = lot_coverage.coverage(lot_coverage.CASES[2], 60)
+    assert (shares.min() >= 52 / 60, stops) == (True, 0)
+
+
 def test_a_lot_of_another_unit_or_range_stops_and_bad_input_is_refused():
     with pytest.raises(Stop, match="mmol/L, but the study is in mg/dL"):
         dx.design.impact(STUDY.replace(unit="mg/dL"), LOT.named(unit="mmol/L"))
@@ -99,6 +107,10 @@ def test_a_lot_of_another_unit_or_range_stops_and_bad_input_is_refused():
         dx.design.impact(STUDY, LOT, bias_percent=2)
     with pytest.raises(TypeError, match="method_comparison"):
         dx.design.impact(STUDY, 1.02)
+    with pytest.raises(ValueError, match="only 3 grades or bands"):
+        dx.design.impact(
+            dx.fit(np.repeat([100, 115, 130, 130, 115, 100], [2, 5, 9, 2, 5, 9]), np.repeat([1, 0], 16), 1), LOT, 115
+        )
     with pytest.raises(ValueError, match="2 x 2 table"):
         dx.design.impact(dx.from_counts(tp=9, fp=1, fn=1, tn=9), LOT)
 

@@ -29,7 +29,7 @@ def _misclassified(arguments: Namespace, console: Console) -> lab.Misclassificat
     flags.refuse(
         arguments, no_effect, "bears on a study's intervals, and moves no result across a limit. Leave it out."
     )
-    settings = options.given(arguments, "resolution", "direction") | flags.amounts(arguments, "bias")
+    settings: dict[str, Any] = options.given(arguments, "resolution", "direction") | flags.amounts(arguments, "bias")
     limits = None if arguments.limits is None else flags.listed("limits", arguments.limits)
     if options.given(arguments, "study", "example", "counts", "label", "diseased_column", "diseased_mean"):
         flags.refuse(arguments, ["values"], "and a study are both given. Keep one.")

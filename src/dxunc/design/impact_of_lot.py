@@ -7,9 +7,10 @@ likewise for the added imprecision. The three distances to a limit then add in q
 estimates recovery; Zou and Donner, Stat. Med. 27, 2008).
 """
 
+import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -25,12 +26,12 @@ from dxunc.grid.fingerprint import Selection
 from dxunc.lab.doubts import other_unit
 from dxunc.lab.lots import Change, LotChanges, MethodComparison
 from dxunc.lab.profile_likelihood import sd_at
-from dxunc.lab.regression import Line
 from dxunc.lab.result import estimate
 from dxunc.lab.spread import sd_interval
 from dxunc.model.assay import Assay
 from dxunc.model.axes import ANOTHER_ASSAY_AXES
-from dxunc.model.measures import RATIO, Measures
+from dxunc.model.direction import POSITIVE
+from dxunc.model.measures import RATIO, Measure, Measures
 from dxunc.model.study import Study
 from dxunc.questions.asking import Options
 from dxunc.questions.pair_supply import Together
@@ -49,7 +50,9 @@ DRIFT = "drift"
 """The label, along the axis `subgroup`, of all changes of lot together."""
 
 _SET_BY_THE_LOT = (*ANOTHER_ASSAY_AXES, "u_m", "b0", "b1", "points")
-_CENTRE, _LINE, _ADDED = 0, [1, 2], [3, 4]  # the variants of a lot: as estimated, and at the limits of each error
+# The variants of a lot: as it was estimated, at the limits of its line, and at those of the imprecision that it adds.
+_CENTRE, _LINE, _ADDED = 0, [1, 2], [3, 4]
+_VARIANTS = 5
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -105,7 +108,9 @@ class Impact(BaseResult):
     def contents(self) -> Contents:
         rows = {name: self._columns(name) for name in self.changes}
         exported = "contrast", *FIELDS, "old", "new", "new_threshold", "new_threshold_lower", "new_threshold_upper"
-        printed = ["old", "new", "contrast", "value", "u_sampling", "u_measurement", "lower", "upper"]
+        printed = ["old", "new", "value", "u_combined", "lower", "upper"]
+        if any(change.measure.bounds == RATIO for change in self.changes.values()):
+            printed.insert(2, "contrast")
         title = "Change with the new lot"
         caption = list(self.caption)
         if np.ptp(self.old_threshold) == 0:
@@ -117,6 +122,8 @@ class Impact(BaseResult):
                 self.new_threshold.shown(end, (0,) * len(self.shape)) for end in ("value", "lower", "upper")
             )
             caption.append(f"A threshold of {value} ({lower} to {upper}) would undo the bias.")
+        if self.added_sd.any():
+            caption.append(f"The new lot adds an SD of up to {self.added_sd.max():.3g} at the threshold.")
         attributes = {"level": self.level}
         return Contents(
             title, caption, rows, exported, printed, attributes=attributes, at_prevalence=self.at_prevalence
@@ -150,35 +157,78 @@ def _variants(lot: Change, assay: Assay | None, thresholds: Floats, level: float
         "bias_absolute_1": line.intercept + reach[:, None] * [0, -1, 1, 0, 0],
         "added_sd_1": _added_sds(lot, assay, x, level)[:, [0, 0, 0, 1, 2]],
     }
-    return {name: np.broadcast_to(values, (len(thresholds), 5)) for name, values in overrides.items()}
+    return {name: np.broadcast_to(values, (len(thresholds), _VARIANTS)) for name, values in overrides.items()}
 
 
 def _with_lot_errors(fields: Mapping[str, Floats], ratio: bool, dof: Floats, level: float) -> dict[str, Floats]:
     """A contrast's fields with the lot's errors, from those of its variants along the last axis. Ratios add as logs."""
     scale, back = (np.log, np.exp) if ratio else (np.asarray, np.asarray)
     centre = {name: field[..., _CENTRE] for name, field in fields.items()}
-    values = scale(fields["value"])
-    value = values[..., _CENTRE]
-    moves = np.nan_to_num(values - value[..., None], nan=0, posinf=np.inf, neginf=-np.inf)
-    down = (value - scale(centre["lower"])) ** 2
-    up = (scale(centre["upper"]) - value) ** 2
-    u_lot = 0.0
+    value = scale(centre["value"])
+    moves = np.nan_to_num(scale(fields["value"]) - value[..., None], nan=0, posinf=np.inf, neginf=-np.inf)
+    down = value - scale(centre["lower"])
+    up = scale(centre["upper"]) - value
+    u_lot = np.zeros(value.shape)
     for ends, factor in ((_LINE, special.stdtrit(dof, (1 + level) / 2)), (_ADDED, special.ndtri((1 + level) / 2))):
         least = moves[..., ends].min(axis=-1, initial=0)
         most = moves[..., ends].max(axis=-1, initial=0)
-        down, up = down + least**2, up + most**2
+        down = np.hypot(down, least)
+        up = np.hypot(up, most)
         u_lot = np.hypot(u_lot, (most - least) / (2 * factor))
-    u_lot = u_lot * centre["value"] if ratio else u_lot
+    if ratio:
+        u_lot = u_lot * centre["value"]
     u = np.hypot(centre["u_combined"], u_lot)
     inverse_dof = (centre["u_combined"] / u) ** 4 / centre["dof"] + (u_lot / u) ** 4 / dof  # Welch and Satterthwaite
-    has_value = np.isfinite(value)
+    has_value = np.isfinite(value)  # otherwise the limits are the widest of any variant
     return centre | {
         "u_measurement": np.hypot(centre["u_measurement"], u_lot),
         "u_combined": u,
         "dof": np.where(np.isnan(inverse_dof), centre["dof"], 1 / inverse_dof),
-        "lower": np.where(has_value, back(value - np.sqrt(down)), np.fmin.reduce(fields["lower"], axis=-1)),
-        "upper": np.where(has_value, back(value + np.sqrt(up)), np.fmax.reduce(fields["upper"], axis=-1)),
+        "lower": np.where(has_value, back(value - down), np.fmin.reduce(fields["lower"], axis=-1)),
+        "upper": np.where(has_value, back(value + up), np.fmax.reduce(fields["upper"], axis=-1)),
     }
+
+
+class _Layout(NamedTuple):
+    """The engine's grid has a point for each lot, threshold and variant, and then the `others` axes.
+
+    The answer's `shape` has an axis for the lots and the thresholds only if there are several.
+    """
+
+    lots: int
+    thresholds: int
+    others: tuple[int, ...]
+    shape: tuple[int, ...]
+
+    def by_variant(self, array: ArrayLike) -> Floats:
+        """An array on the engine's grid, over the answer's axes and then the variants."""
+        parts = self.lots, self.thresholds, _VARIANTS
+        split = np.broadcast_to(array, (math.prod(parts), *self.others)).reshape(*parts, *self.others)
+        return np.moveaxis(split, 2, -1).reshape(*self.shape, _VARIANTS)
+
+    def centre(self, array: ArrayLike) -> Floats:
+        """An array on the engine's grid, at the lots as they were estimated."""
+        return self.by_variant(array)[..., _CENTRE]
+
+    def of_lots(self, values: ArrayLike) -> Floats:
+        """Values by lot and threshold, over the answer's axes."""
+        each = np.broadcast_to(values, (self.lots, self.thresholds))
+        return self.centre(np.repeat(each, _VARIANTS).reshape(-1, *[1] * len(self.others)))
+
+
+def _check(study: Study, lot: object, axes: Mapping[str, Any]) -> None:
+    if not isinstance(study, Study):
+        raise TypeError(f"study must be a dx.Study, but is {checks.short_repr(study)}. Try dx.examples.fpg.")
+    if not isinstance(lot, Change | LotChanges):
+        raise TypeError(f"lot is {checks.short_repr(lot)}. Give what dx.lab.method_comparison returned.")
+    for name in axes.keys() & _SET_BY_THE_LOT:
+        raise TypeError(f"impact takes no {name}: the lot and the study's own assay set the new one. Leave it out.")
+    refuse_table(study, "no results for a lot to move")
+    if study.categories is not None:
+        raise ValueError(
+            f"The study's results fall into only {len(study.categories)} grades or bands, so it does not show how many "
+            "patients lie near the threshold. Give a study of measured results."
+        )
 
 
 def _about_the_lots(lots: Sequence[Change], study: Study, assay: Assay | None, thresholds: Floats) -> list[str]:
@@ -231,90 +281,83 @@ def impact(
         method: As for `dx.accuracy`, and so are `draws`, `seed` and `accept`.
         axes: Likewise, such as `prior`, `n` or a measure's parameters. Those of another assay are set by the lot.
     """
-    if not isinstance(lot, Change | LotChanges):
-        raise TypeError(f"lot is {checks.short_repr(lot)}. Give what dx.lab.method_comparison returned.")
     axes = {name: value for name, value in axes.items() if value is not None}
-    for name in axes.keys() & _SET_BY_THE_LOT:
-        raise TypeError(
-            f"impact takes no {name}: the new assay follows from the lot and the study's own. Leave it out."
-        )
+    _check(study, lot, axes)
     measures = ["Se", "Sp"] if measures is None else measures
-    options = Options(lot.level if level is None else level, method, draws, seed)
+    level = lot.level if level is None else level
+    options = Options(level, method, draws, seed)
     request = make_request("accuracy", study, {"threshold": threshold, **axes}, measures, *options)
-    refuse_table(study, "no results for a lot to move")
     refuse_unused_draws(request.method, draws, seed)
-    grid, level = request.grid, request.level
-    lots = {**lot.parts, DRIFT: lot.drift} if isinstance(lot, LotChanges) else {"": lot}
-    if grid.size * len(lots) > MOST_POINTS:
-        raise ValueError(
-            f"There are {grid.size * len(lots):,} points, and impact takes {MOST_POINTS:,}. Use shorter axes."
-        )
+    grid = request.grid
+    labelled = {**lot.parts, DRIFT: lot.drift} if isinstance(lot, LotChanges) else {"": lot}
+    lots = list(labelled.values())
+    if (size := grid.size * len(lots)) > MOST_POINTS:
+        raise ValueError(f"There are {size:,} points, and impact takes at most {MOST_POINTS:,}. Use shorter axes.")
     thresholds = np.ravel(grid.overrides()["threshold"])
     assay = grid.study.assay
     imprecision = assay if assay is not None and assay.acts_on == "each" and (assay.b0 or assay.b1) else None
-    notes = _about_the_lots(list(lots.values()), study, imprecision, thresholds)
+    notes = _about_the_lots(lots, study, imprecision, thresholds)
 
-    variants = [_variants(one, imprecision, thresholds, level) for one in lots.values()]
+    variants = [_variants(one, imprecision, thresholds, level) for one in lots]
     points = {name: np.ravel([overrides[name] for overrides in variants]) for name in variants[0]}
-    added_sds = points["added_sd_1"] if imprecision else points.pop("added_sd_1")
-    together = Together.in_one_study(study)
+    if imprecision is None:
+        del points["added_sd_1"]  # which spares the engine an integral
     given = {"points": points, **axes}
+    together = Together.in_one_study(study)
     question = AtThresholds.posed(
         "compare", [study] * 2, NAMES, given, measures, Selection.of, options, together=together
     )
     contrasted, (with_new, with_old) = question.contrasted(None)
-
-    whole = {"subgroup": np.array(list(lots), object)} if isinstance(lot, LotChanges) else {}
-    whole |= grid.labelled_axes
-    shape = tuple(map(len, whole.values()))
-    others = question.grid.shape[1:]
-
-    def by_variant(array: ArrayLike) -> Floats:
-        """An array over the question's points and further axes, over the answer's axes and then the variants."""
-        spread = np.broadcast_to(array, question.grid.shape).reshape(len(lots), len(thresholds), 5, *others)
-        return np.moveaxis(spread, 2, -1).reshape(*shape, 5)
-
-    def of_points(values: ArrayLike) -> Floats:
-        return by_variant(np.reshape(values, (-1, *[1] * len(others))))[..., _CENTRE]
-
-    dof = of_points(np.repeat([one.line.dof for one in lots.values()], 5 * len(thresholds)))
-    changes, old, new = {}, {}, {}
-    for name, contrast in contrasted.estimates.items():
-        fields = {field: by_variant(contrast.computed[field]) for field in FIELDS}
-        with np.errstate(all="ignore"):
-            fields = _with_lot_errors(fields, is_ratio(contrast.measure), dof, level)
-        bounds = contrast_of(with_old[name].measure).bounds
-        fields |= {end: np.clip(fields[end], *bounds) for end in ("lower", "upper")}
-        changes[name] = Estimate.of(fields, Quantity(name, bounds), level, "calibrated", shape)
-        before = {field: by_variant(with_old[name].computed[field])[..., _CENTRE] for field in FIELDS}
-        old[name] = Estimate.of(before, with_old[name].measure, level, request.method, shape)
-        new[name] = by_variant(with_new[name].value)[..., _CENTRE]
-    lines = [one.line for one in lots.values()]
-    undoing = [of_points(np.repeat([f(line, thresholds) for line in lines], 5)) for f in (Line.at, Line.u)]
-    warnings, about_study = doubts_of(request)
     if question.open_points().any():
         notes.append("Where a censored result could lie on either side of the threshold, a change has only limits.")
+
+    whole = {"subgroup": np.array(list(labelled), object)} if isinstance(lot, LotChanges) else {}
+    whole |= grid.labelled_axes
+    layout = _Layout(len(lots), len(thresholds), question.grid.shape[1:], tuple(map(len, whole.values())))
+    dof = layout.of_lots([[one.line.dof] for one in lots])
+    undoing = layout.of_lots([one.line.at(thresholds) for one in lots])
+    u_undoing = layout.of_lots([one.line.u(thresholds) for one in lots])
+    warnings, about_study = doubts_of(request)
     return Impact(
-        changes=changes,
-        old=old,
-        new=new,
-        old_threshold=of_points(points["threshold"]),
-        new_threshold=estimate("threshold", *undoing, dof, level),
-        added_sd=of_points(added_sds),
+        changes={
+            name: _change(contrast, with_old[name].measure, layout, dof)
+            for name, contrast in contrasted.estimates.items()
+        },
+        old={name: _at_centre(one, layout) for name, one in with_old.items()},
+        new={name: layout.centre(one.value) for name, one in with_new.items()},
+        old_threshold=layout.of_lots(thresholds),
+        new_threshold=estimate("threshold", undoing, u_undoing, dof, level),
+        added_sd=layout.of_lots([overrides["added_sd_1"][:, _CENTRE] for overrides in variants]),
         study=study,
         lot=lot,
         axes=whole,
         level=level,
-        caption=[*describe.study_lines(grid.study, grid), _method_text(lot, level)],
+        caption=[*describe.study_lines(grid.study, grid), *_method_lines(lot, study, level)],
         at_prevalence=with_old.contents().at_prevalence,
         warnings=(*lot.warnings, *doubts.announce(warnings)),
         notes=(*notes, *(note for note in about_study if note.kind != "no_assay"), *_accepted(lot)),
     )
 
 
-def _method_text(lot: Change | LotChanges, level: float) -> str:
-    line = f"Lot: {lot.equation()}. " if isinstance(lot, Change) else ""
-    return f"{line}The new less the old, in the same patients, with {100 * level:g} % intervals"
+def _change(contrast: Estimate, measure: Measure, layout: _Layout, dof: Floats) -> Estimate:
+    """A measure's change, from the engine's contrast at every variant of the lots."""
+    fields = {name: layout.by_variant(contrast.computed[name]) for name in FIELDS}
+    with np.errstate(all="ignore"):
+        fields = _with_lot_errors(fields, is_ratio(measure), dof, contrast.level)
+    bounds = contrast_of(measure).bounds
+    fields |= {end: np.clip(fields[end], *bounds) for end in ("lower", "upper")}
+    return Estimate.of(fields, Quantity(measure.name, bounds), contrast.level, "calibrated", layout.shape)
+
+
+def _at_centre(one: Estimate, layout: _Layout) -> Estimate:
+    fields = {name: layout.centre(one.computed[name]) for name in FIELDS}
+    return Estimate.of(fields, one.measure, one.level, one.method, layout.shape)
+
+
+def _method_lines(lot: Change | LotChanges, study: Study, level: float) -> list[str]:
+    lines = [f"Lot: {lot.equation()}"] if isinstance(lot, Change) else []
+    lines.append(f"A result {POSITIVE[study.direction]} the threshold is positive")
+    return [*lines, f"The new less the old, in the same patients, with {100 * level:g} % intervals"]
 
 
 def _accepted(lot: Change | LotChanges) -> list[str]:

@@ -131,7 +131,7 @@ def _validation(first: Output, summary: montecarlo.Summary) -> Validation:
         passed = True
     elif not (gaps - noise <= tolerance).all():
         passed = False
-    return Validation(passed, tolerance, *gaps.tolist(), float(noise.max() / SURE))
+    return Validation(passed, tolerance, float(gaps[0]), float(gaps[1]), float(noise.max() / SURE))
 
 
 def _can_resolve(first: Output, summary: montecarlo.Summary, growth: float) -> bool:

@@ -6,7 +6,7 @@ import itertools
 import math
 import re
 from dataclasses import replace
-from typing import Any, overload
+from typing import Any, TypedDict, overload
 
 import numpy as np
 import pandas as pd
@@ -16,10 +16,10 @@ from dxunc import checks
 from dxunc.checks import Floats
 from dxunc.lab import doubts
 from dxunc.lab.data_arguments import Column, Columns, Data, laboratory_method, read
-from dxunc.lab.lots import METHODS, Allowable, Change, LotChanges, MethodComparison, allowed_sizes
+from dxunc.lab.lots import METHODS, Allowable, Change, LotChanges, MethodComparison, allowed_sizes, amounts_of
 from dxunc.lab.regression import Line, deming, passing_bablok
 from dxunc.reading import noticing
-from dxunc.reading.pooling import splits
+from dxunc.reading.pooling import keep_one, splits
 from dxunc.reading.strays import among as strays_among
 from dxunc.results.several import gathered
 from dxunc.text.doubt import Doubt, Mend
@@ -32,6 +32,16 @@ MOST_PAIRS = 100_000
 MOST_SUBGROUPS = 100
 MOST_LIMITS = 1_000
 _KOLMOGOROV = 1.95  # the cusum test's critical value at p = 0.001
+
+
+class _Settings(TypedDict):
+    """What all the changes of one call share."""
+
+    level: float
+    names: tuple[str, str]
+    at: Floats
+    has_limits: bool
+    allowable: Allowable | None
 
 
 @overload
@@ -76,7 +86,7 @@ def method_comparison(
     >>> import dxunc as dx
     >>> lot = dx.lab.method_comparison([52, 81, 99, 126, 180, 243], [54, 82, 103, 129, 186, 249], method="deming")
     >>> lot.bias_at(126), lot.verdict(at=126, allowable=dx.lab.percent(5))
-    (bias = 3.59, u = 0.53, 95 % interval 2.13 to 5.05, 'accept')
+    (bias = 3.56, u = 0.51, 95 % interval 2.14 to 4.98, 'accept')
     """
     _check_method(method, error_ratio)
     pairs = {"first": first, "second": second}
@@ -89,26 +99,32 @@ def method_comparison(
     notes = _before_the_fit(columns, None if at is None else limits, allowable)
     names = [columns.heading(name) for name in pairs]
     names = ["old", "new"] if names == list(pairs) or names[0] == names[1] else names
-    settings = checks.level(level), (names[0], names[1]), limits, at is not None, allowable
+    settings = _Settings(
+        level=checks.level(level), names=(names[0], names[1]), at=limits, has_limits=at is not None, allowable=allowable
+    )
     parts = {}
     expected = np.empty(len(old))
     for label, mask in rows.items():
-        where = "" if label is None else f" for {columns.heading('subgroups')} {label}"
-        parts[str(label)] = part = _fitted(old[mask], new[mask], method, error_ratio, settings, where)
+        parts[str(label)] = part = _fitted(old[mask], new[mask], method, error_ratio, settings, _where(columns, label))
         expected[mask] = part.line.at(old[mask])
     notes += doubts.pairs(columns, expected)
     notes += _unnamed_changes(columns, list(parts.values()), list(rows.values()))
     for label, part in zip(rows, list(parts.values()), strict=True):
-        notes += _bend(part, "" if label is None else f" for {columns.heading('subgroups')} {label}")
+        notes += _bend(part, _where(columns, label))
     if subgroups is None:
         return replace(part, **columns.account([*notes, *part.notes], part.warnings))
     heading = columns.heading("subgroups")
     lines = itertools.accumulate((part.line for part in parts.values()), Line.then)
-    drifts = {label: Change(line, *settings) for label, line in zip(parts, lines, strict=True)}
+    drifts = {label: Change(line, **settings) for label, line in zip(parts, lines, strict=True)}
     notes += gathered({label: part.notes for label, part in parts.items()}, heading)
     warnings = gathered({label: part.warnings for label, part in parts.items()}, heading)
     changes = LotChanges(parts, drifts, heading, **columns.account(notes, warnings))
     return changes.named(unit=changes.unit)
+
+
+def _where(columns: Columns, label: str | None) -> str:
+    """Words that say which subgroup a message is about."""
+    return "" if label is None else f" for {columns.heading('subgroups')} {label}"
 
 
 def _check_method(method: str | None, error_ratio: float | None) -> None:
@@ -171,7 +187,7 @@ def _before_the_fit(columns: Columns, limits: Floats | None, allowable: Allowabl
         notes.append(stop("unit", finding, as_is="both are in one unit", advice="If their units differ, convert one."))
     if allowable is not None:
         allowed_sizes(allowable, limits)
-        for amount in allowable if isinstance(allowable, list | tuple) else [allowable]:
+        for amount in amounts_of(allowable):
             notes += doubts.amounts({"allowable": amount}, float(abs(limits).max()), small=["allowable"], most=1)
     return notes
 
@@ -184,7 +200,7 @@ def _changes_named(columns: Columns, but: str) -> list[Mend]:
 
 
 def _fitted(
-    old: Floats, new: Floats, method: str | None, error_ratio: float | None, settings: tuple[Any, ...], where: str
+    old: Floats, new: Floats, method: str | None, error_ratio: float | None, settings: _Settings, where: str
 ) -> MethodComparison:
     """One change's line, with its notes and warnings, which are not yet issued."""
     if len(old) < FEWEST_PAIRS:
@@ -200,10 +216,11 @@ def _fitted(
     if method in ("deming", "weighted-deming"):
         ratio = error_ratio or 1.0
         line = deming(old, new, ratio, weighted=method == "weighted-deming")
-        result = MethodComparison(line, *settings, method, old, new, ratio)
+        result = MethodComparison(line, **settings, method=method, old=old, new=new, error_ratio=ratio)
     else:
-        line, *limits = passing_bablok(old, new, settings[0])
-        result = MethodComparison(line, *settings, "passing-bablok", old, new, 1.0, *limits)
+        line, of_intercept, of_slope = passing_bablok(old, new, settings["level"])
+        result = MethodComparison(line, **settings, method="passing-bablok", old=old, new=new)
+        result = replace(result, intercept_limits=of_intercept, slope_limits=of_slope)
     if not (0 < line.slope < math.inf and np.isfinite(line.covariance).all()):
         raise _no_line(where)
     notes, warnings = [], []
@@ -263,7 +280,7 @@ def _unnamed_changes(columns: Columns, parts: list[MethodComparison], rows: list
         f"The bias differs with the column {column.name!r} ({checks.listing(column.labels, 4)}), so one line holds for "
         "none of its parts, and its interval is too narrow."
     )
-    ways = [Mend("only one is wanted", {"where": f"{column.name}={column.labels[0]}"})]
+    ways = [keep_one(column)]
     if "subgroups" not in columns.labels:
         ways.insert(0, Mend("those are changes of lot", {"subgroups": column.name}))
     return [stop("pooled", finding, ways, as_is="one line through all is wanted")]

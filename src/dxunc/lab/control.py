@@ -166,7 +166,7 @@ def control_sample(
     mean = float(np.median(x) if robust else x.mean())
     sd = sd_of(x)
     dof = len(x) - 1.0
-    notes = []
+    notes: list[str] = []
     if not titres:
         _, (sd,), (dof,), _, _, notes = replicates.spreads(columns, robust=robust)
     if robust:

@@ -58,7 +58,7 @@ def laboratory_method(function: Callable[Arguments, Returned]) -> Callable[Argum
             given += _factor_list(named.pop("factors"))
         with accepting(named.get("accept")):  # type: ignore[arg-type]
             if layout := take_layout(named.get("data"), named):
-                named["data"] = read_table(named["data"], **layout)  # type: ignore[arg-type]
+                named["data"] = read_table(named["data"], **layout)
             return function(*given, **named)  # type: ignore[arg-type]
 
     return call

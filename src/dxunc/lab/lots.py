@@ -6,6 +6,7 @@ import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
+from itertools import cycle
 from typing import Any, Self
 
 import numpy as np
@@ -37,17 +38,22 @@ _WORDS = {
 }
 
 
+def amounts_of(allowable: Allowable) -> list[Amount]:
+    """One amount or several, checked."""
+    given = allowable if isinstance(allowable, list | tuple) else [allowable]
+    amounts = [check_amount("allowable", amount) for amount in given]
+    checks.in_range(option("allowable"), [amount.size for amount in amounts], above=0)
+    return amounts
+
+
 def allowed_sizes(allowable: Allowable, at: Floats) -> Floats:
     """The allowable bias at each decision limit, in the results' unit."""
-    amounts = list(allowable) if isinstance(allowable, list | tuple) else [allowable]
+    amounts = amounts_of(allowable)
     if len(amounts) not in (1, at.size):
         raise ValueError(
             f"{option('allowable')} holds {len(amounts)} amounts for {at.size} limits. Give one, or one for each."
         )
-    sizes = []
-    for amount, limit in zip(amounts * (at.size // len(amounts)), at.flat, strict=True):
-        checks.number(option("allowable"), check_amount("allowable", amount).size, above=0)
-        sizes.append(check_amount("allowable", amount).at(limit).size)
+    sizes = [amount.at(limit).size for limit, amount in zip(at.flat, cycle(amounts))]
     return np.reshape(sizes, at.shape)
 
 
@@ -113,7 +119,7 @@ class Change(LabResult):
         return next(verdict for verdict in (REJECT, INCONCLUSIVE, ACCEPT) if verdict in each)
 
     @property
-    def axes(self) -> Mapping[str, Any]:  # type: ignore[override]
+    def axes(self) -> Mapping[str, Any]:
         return {"at": self.at} if self.at.ndim else {}
 
     def _overall(self) -> list[Estimate]:
@@ -160,7 +166,7 @@ class Change(LabResult):
             if limit:
                 in_per_cent = cells(self.bias_at(limit, relative=True), digits)
                 rows.append([f"bias at {limit:g}, %", *in_per_cent, f"±{100 * allowed / abs(limit):.3g}", ""])
-        columns = ["quantity", "value", "u", f"{100 * self.level:g} % interval", "allowable", "verdict"]
+        columns = ["quantity", "value", "u_combined", f"{100 * self.level:g} % interval", "allowable", "verdict"]
         width = 4 if self.allowable is None else 6
         title, caption = self._heading(digits)
         return Table(title, columns[:width], [row[:width] for row in rows], caption, data=as_columns(self.records()))
@@ -290,7 +296,7 @@ class LotChanges(LabResult):
         return self.drift.level
 
     @property
-    def axes(self) -> Mapping[str, Any]:  # type: ignore[override]
+    def axes(self) -> Mapping[str, Any]:
         return {"subgroup": np.array(list(self.parts), object), **self.drift.axes}
 
     def __getitem__(self, label: object) -> Any:
@@ -316,7 +322,8 @@ class LotChanges(LabResult):
 
     def _table(self, digits: int | None) -> Table:
         last = self.drift
-        relative = bool(last.at.all()) and not any(not one.is_relative for one in np.ravel(last.allowable or []))  # type: ignore[arg-type]
+        amounts = [] if last.allowable is None else amounts_of(last.allowable)
+        relative = bool(last.at.all()) and all(amount.is_relative for amount in amounts)
         rows, records = [], []
         for index, (limit, _, _) in enumerate(last.judged()):
             for (label, part), drift in zip(self.parts.items(), self.drifts.values(), strict=True):
@@ -342,5 +349,5 @@ class LotChanges(LabResult):
         if not last.has_limits:
             caption.append("No decision limit was given, so the bias is that at the median result.")
         if last.allowable is not None:
-            caption.append(f"Allowable bias: {checks.listing(np.ravel(last.allowable))} either way.")  # type: ignore[arg-type]
+            caption.append(f"Allowable bias: {checks.listing(amounts)} either way.")
         return Table(f"Changes of lot by {self.heading}", columns, rows, caption, labels=2, data=as_columns(records))

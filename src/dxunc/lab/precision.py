@@ -207,7 +207,7 @@ class PrecisionLevels(OfAssay):
         raise KeyError(checks.unknown("material or quantity", label, [*self.axes["material"], *self]))
 
     @property
-    def axes(self) -> Mapping[str, Any]:  # type: ignore[override]
+    def axes(self) -> Mapping[str, Any]:
         return {"material": np.array([precision.material for precision in self.materials], object)}
 
     @property

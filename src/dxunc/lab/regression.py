@@ -75,7 +75,7 @@ def _deming(x: Floats, y: Floats, weights: Floats, error_ratio: float) -> tuple[
     r = weights @ ((x - mean_x) * (y - mean_y))
     excess = error_ratio * q - p
     slope = (excess + np.sqrt(excess**2 + 4 * error_ratio * r**2)) / (2 * error_ratio * r)
-    return mean_y - slope * mean_x, slope
+    return float(mean_y - slope * mean_x), float(slope)
 
 
 def _weighted_deming(x: Floats, y: Floats, error_ratio: float) -> tuple[float, float]:

@@ -20,7 +20,7 @@ from dxunc.lab.data_arguments import Columns
 from dxunc.lab.days import calendar_days
 from dxunc.lab.doubts import as_stops
 from dxunc.lab.spread import summaries
-from dxunc.reading.pooling import changes_further_down, check_units, splits
+from dxunc.reading.pooling import changes_further_down, check_units, keep_one, splits
 from dxunc.reading.strays import among as strays_among
 from dxunc.reading.unnamed import Unnamed, words
 from dxunc.text.doubt import Doubt, Mend
@@ -270,7 +270,7 @@ def _unnamed(columns: Columns, column: Unnamed, ratio: float, factors: Sequence[
         f"The results vary with the column {column.name!r}, so they are not independent replicates: their SD takes "
         "in that part, and is less certain than their number suggests."
     )
-    ways = [] if _is_factor(column) else [_keep_one(column, "it names analytes or materials")]
+    ways = [] if _is_factor(column) else [keep_one(column)]
     advice = ""
     if factors is None:
         nested = phrase(python="nested_precision", command="lab precision", page="a precision study")
@@ -281,16 +281,12 @@ def _unnamed(columns: Columns, column: Unnamed, ratio: float, factors: Sequence[
     return [stop("not_independent", finding, ways, as_is="the results count as independent", advice=advice)]
 
 
-def _keep_one(column: Unnamed, condition: str) -> Mend:
-    return Mend(condition, {"where": f"{column.name}={column.labels[0]}"})
-
-
 def _pooled(column: Unnamed, ratio: float, takes_levels: bool) -> list[str]:
     finding = (
         f"Results that differ in the column {column.name!r} ({checks.listing(column.labels, 4)}) are pooled as "
         f"replicates, which makes their SD {ratio:.0f} times as large."
     )
-    ways = [_keep_one(column, "those are different analytes")]
+    ways = [keep_one(column)]
     if takes_levels:
         ways.append(Mend("they are levels of one analyte", {"levels": column.name}))
     return [stop("pooled", finding, ways, as_is="all are of one material")]

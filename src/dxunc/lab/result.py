@@ -55,7 +55,7 @@ class LabResult(BaseResult):
         return {quantity.measure.name: quantity for quantity in self._quantities()}
 
     @property
-    def axes(self) -> Mapping[str, Any]:  # type: ignore[override]
+    def axes(self) -> Mapping[str, Any]:
         return {}
 
     def named(self, measurand: str | None = None, unit: str | None = None) -> Self:
@@ -109,9 +109,6 @@ class OfAssay(LabResult):
     def one_error(self, acts_on: str = "parameters") -> Assay:
         """The assay as the Technical Reports take it, with its imprecision as an error that all results share."""
         return replace(self._imprecision(), acts_on=acts_on)
-
-
-Imprecision = OfAssay
 
 
 def estimate(

@@ -5,13 +5,21 @@ from typing import Any
 
 from dxunc.reporting import markup, provenance
 
-_APPROVAL = markup.facts(dict.fromkeys(("Name", "Date", "Signature"), " "), "approval")
+_SIGNED = ("Name", "Date", "Signature")
 
 
 def content(
-    kind: str, results: Sequence[Any], verdict: str, sections: Mapping[str, markup.Html], method: str
+    kind: str,
+    results: Sequence[Any],
+    verdict: str,
+    sections: Mapping[str, markup.Html],
+    method: str,
+    decides: bool = False,
 ) -> markup.Content:
-    """The report of the first of `results`, which rests on the others. `sections` may add to "Summary" and "Data"."""
+    """The report of the first of `results`, which rests on the others. `sections` may add to "Summary" and "Data".
+
+    Whoever signs a report that `decides` also writes their decision, which need not be to approve.
+    """
     warnings = list(dict.fromkeys(doubt for result in results for doubt in result.warnings))
     notes = [note for result in results for note in result.notes if note not in warnings]
     origins = [origin for result in results if (origin := getattr(result, "origin", None)) is not None]
@@ -27,8 +35,9 @@ def content(
         "Data": sources + sections.get("Data", ""),
         "Notes": markup.remarks(warnings, notes),
         "Method and assumptions": markup.paragraph(method),
-        "Approved by": _APPROVAL,
     }
+    fields = ("Decision", *_SIGNED) if decides else _SIGNED
+    whole["Decided by" if decides else "Approved by"] = markup.facts(dict.fromkeys(fields, " "), "approval")
     title = kind
     if measurand:
         title += f": {measurand}, in {unit}" if unit else f": {measurand}"

@@ -35,7 +35,7 @@ _MOST_LIMITS = 6  # that get a plot or sentences of their own
 _VERDICTS = {
     ACCEPT: "Accept: the bias is within what is allowable at {}.",
     REJECT: "Reject: the bias is beyond what is allowable at {}.",
-    INCONCLUSIVE: "Inconclusive: these samples cannot show whether the bias is allowable at {}.",
+    INCONCLUSIVE: "Inconclusive: these samples cannot show whether the bias is allowable at {}. Measure more near it.",
 }
 
 
@@ -73,7 +73,8 @@ def _plots(lot: MethodComparison) -> markup.Html:
 def _of_one(lot: MethodComparison, digits: int | None) -> tuple[str, dict[str, markup.Html]]:
     table = lot.table(digits)
     low, high = (with_unit(end, lot.unit) for end in lot.line.span)
-    samples = f"{lot.n:,} samples, from {low} to {high}, were measured both ways. The line is {lot.equation(digits)}."
+    samples = f"{lot.n:,} samples, from {low} to {high}, were measured the old way and the new."
+    samples += f" The new results follow the old by the line {lot.equation(digits)}."
     summary = markup.paragraph(samples, "summary") + markup.items(_biases(lot, digits)) + _plots(lot)
     return _verdict(lot), {"Summary": summary, "Line, differences and bias": markup.table(table)}
 
@@ -135,7 +136,9 @@ def content(
     if impact is not None:
         methods.append(_IMPACT)
     whole = {"Summary": sections.pop("Summary"), **(of_impact or {}), **sections}
-    return laboratory.content(kind, [lot] if impact is None else [lot, impact], verdict, whole, " ".join(methods))
+    return laboratory.content(
+        kind, [lot] if impact is None else [lot, impact], verdict, whole, " ".join(methods), decides=True
+    )
 
 
 def _change(impact: Impact, name: str, index: tuple[int, ...], digits: int | None) -> str:
