@@ -173,6 +173,8 @@ def test_the_ferritin_lot_that_reads_low(cli, shared):
     [
         ((OLD, NEW / 18), {}, "unit"),
         ((OLD, NEW), {"at": 7}, "unit"),
+        (([f"{x:.1f} ng/mL" for x in OLD], [f"{x:.1f} nmol/L" for x in NEW]), {}, "unit"),
+        ((OLD, 1.05 * OLD), {}, "coarse"),
         ((OLD, NEW), {"at": 126, "allowable": percent(0.03)}, "size"),
         ((OLD, NEW * np.where(np.arange(40) == 3, 10, 1)), {}, "stray"),
         (([*OLD, -999], [*NEW, -999]), {}, "missing_code"),

@@ -82,6 +82,7 @@ def test_unbalanced_designs_against_projection_matrices(shape):
     ("shape", "keep", "sds", "satterthwaite"),
     [((20, 2, 2), 0.8, (1.4, 1.8, 2.8), 0.95), ((3, 5, 5), 1, (2, 0.4, 0.7), 0.82), ((5, 5), 1, (1.2, 1), 0.91)],
 )
+@pytest.mark.slow
 def test_coverage(shape, keep, sds, satterthwaite):
     rng, labels, total, held, variances = np.random.default_rng(4), design(shape, keep), np.linalg.norm(sds), [], []
     for _ in range(500):

@@ -173,6 +173,8 @@ def _before_the_fit(columns: Columns, limits: Floats | None, allowable: Allowabl
             advice = "If samples were measured more than once, give one row with each sample's two means."
             ways = [] if "subgroups" in columns.labels else _changes_named(columns, ids.name)
             notes.append(stop("repeated_id", finding, ways, as_is="each row is another sample", advice=advice))
+    old_unit, new_unit = (table.unit(columns.keys[name]) for name in ("first", "second"))
+    notes += doubts.other_unit(new_unit, old_unit, "the old ones are")
     with np.errstate(all="ignore"):
         ratio = np.median(abs(new)) / np.median(abs(old))
     if min(old.min(), new.min()) >= 0 and (ratio > 2 or ratio < 0.5):
@@ -224,6 +226,8 @@ def _fitted(
     if not (0 < line.slope < math.inf and np.isfinite(line.covariance).all()):
         raise _no_line(where)
     notes, warnings = [], []
+    if _on_line(result).all() and result.method == (method or "deming"):
+        notes += doubts.too_coarse(f"Every pair{where} lies exactly on one line, which leaves it no uncertainty.")
     if result.method == "passing-bablok" and _is_pinned(result):
         finding = (
             "So many rounded pairs lie exactly on Passing and Bablok's line that it cannot show a bias below one step"
@@ -254,10 +258,13 @@ def _no_line(where: str) -> ValueError:
     )
 
 
+def _on_line(result: MethodComparison) -> np.ndarray:
+    return abs(result.residuals) <= 1e-9 * abs(result.new).max()
+
+
 def _is_pinned(result: MethodComparison) -> bool:
     """Whether more pairs lie on the line than the 95 % interval of a median spans, which is 2 sqrt(n) ranks."""
-    on_line = abs(result.residuals) <= 1e-9 * abs(result.new).max()
-    return bool(on_line.sum() > 2 * math.sqrt(result.n))
+    return bool(_on_line(result).sum() > 2 * math.sqrt(result.n))
 
 
 def _standardised(result: MethodComparison) -> Floats:

@@ -102,10 +102,10 @@ def too_coarse(finding: str) -> list[str]:
     return [stop("coarse", finding, as_is="an SD of 0 is meant", advice=advice)]
 
 
-def other_unit(of_results: str | None, of_study: str | None) -> list[str]:
-    """Stop if a laboratory's results and the study that they are for both state a unit, and those differ."""
-    spellings = {fold(unit).replace("μ", "u").replace(" ", "") for unit in (of_results, of_study) if unit}
+def other_unit(of_results: str | None, of_other: str | None, other: str = "the study is") -> list[str]:
+    """Stop if results and what they go with, such as a study, both state a unit, and those differ."""
+    spellings = {fold(unit).replace("μ", "u").replace(" ", "") for unit in (of_results, of_other) if unit}
     if len(spellings) < 2:
         return []
-    finding = f"The results are in {of_results}, but the study is in {of_study}."
+    finding = f"The results are in {of_results}, but {other} in {of_other}."
     return [stop("unit", finding, as_is="both are one unit", advice="If they differ, convert the results.")]
