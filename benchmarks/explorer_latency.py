@@ -1,9 +1,12 @@
 """The explorer's waits, timed in the browser with no compilation cache: each tab's first view, and a slider's move.
 
-Usage: python benchmarks/explorer_latency.py    (needs the extras `app` and `bench`, and Chromium)
+Usage: python benchmarks/explorer_latency.py [SECONDS]    (needs the extras `app` and `bench`, and Chromium)
+
+SECONDS is the time spent reading each view, in which the explorer compiles ahead. The default is none.
 """
 
 import statistics
+import sys
 import tempfile
 import time
 from collections.abc import Callable
@@ -60,7 +63,7 @@ def first_views(page: Page, address: str, pause: float) -> tuple[dict[str, float
 
 
 def slider_moves(page: Page, log: Path) -> None:
-    print("\n| Tab | Median of 30 moves (ms) | Compilations |\n| --- | --- | --- |")
+    print("\n| Tab | Median of 30 moves (ms) | Range | Compilations |\n| --- | --- | --- | --- |")
     page.select_option("#source", "fpg")
     for tab in ("Accuracy", "Posterior", "Map"):
         wait_for_view(page, tab, page.get_by_role("tab", name=tab).click)
@@ -69,29 +72,29 @@ def slider_moves(page: Page, log: Path) -> None:
         compiled = log.read_text().count("Compiling")
         times = []
         for move in range(30):
-            page.wait_for_timeout(200)
+            page.wait_for_timeout(100)
             name = ("diseased_mean", "nondiseased_sd", "threshold")[move % 3]
             times.append(page.evaluate(MOVE, [name, f"{tab.lower()}_plot", 3 if move % 2 else -3]))
-        print(f"| {tab} | {statistics.median(times):.0f} | {log.read_text().count('Compiling') - compiled} |")
+        compilations = log.read_text().count("Compiling") - compiled
+        spread = f"{min(times):.0f} to {max(times):.0f}"
+        print(f"| {tab} | {statistics.median(times):.0f} | {spread} | {compilations} |", flush=True)
 
 
 def main() -> None:
+    pause = float(sys.argv[1]) if len(sys.argv) > 1 else 0.0
     tabs = ("Data", *TABS)
     print(f"| First view (s) | {' | '.join(tabs)} |\n|{' --- |' * (len(tabs) + 1)}")
-    with browser.chromium() as chromium:
-        for pause in (0, 5):
-            with (
-                tempfile.TemporaryDirectory() as folder,
-                browser.explorer(Path(folder), JAX_LOG_COMPILES="1") as address,
-            ):
-                page = chromium.new_page(viewport={"width": 1280, "height": 720})
-                page.set_default_timeout(120_000)
-                for study, waits in zip(("example", "own data"), first_views(page, address, pause), strict=True):
-                    cells = (f"{waits[tab]:.1f}" if tab in waits else "" for tab in tabs)
-                    print(f"| {study}, {pause} s on each tab | {' | '.join(cells)} |")
-                if pause:
-                    slider_moves(page, Path(folder, "explorer.log"))
-                page.close()
+    with (
+        browser.chromium() as chromium,
+        tempfile.TemporaryDirectory() as folder,
+        browser.explorer(Path(folder), JAX_LOG_COMPILES="1") as address,
+    ):
+        page = chromium.new_page(viewport={"width": 1280, "height": 720})
+        page.set_default_timeout(120_000)
+        for study, waits in zip(("example", "own data"), first_views(page, address, pause), strict=True):
+            cells = (f"{waits[tab]:.1f}" if tab in waits else "" for tab in tabs)
+            print(f"| {study} | {' | '.join(cells)} |", flush=True)
+        slider_moves(page, Path(folder, "explorer.log"))
 
 
 if __name__ == "__main__":

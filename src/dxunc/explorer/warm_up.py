@@ -18,7 +18,7 @@ from dxunc.model.study import Study, from_counts
 
 _QUIET_SECONDS = 0.5
 _AHEAD = ("accuracy", "posterior", "roc", "design", "map")
-"""The tabs that compile. The Assay and Compare tabs hold no view until the user has said what they should be."""
+"""The tabs that compile. The others hold no view until the user has said what it should be."""
 
 Step = Callable[[], object]
 

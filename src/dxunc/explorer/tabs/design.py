@@ -32,7 +32,8 @@ _ON_THE_PAGE: dict[str, dict[str, Any]] = {
     "design power": {"axes": _SIZES},
     "design assay": {"starting": {"measure": "Sp", "target": "at_least"}},
 }
-_ELSEWHERE = ("design auc",)  # the ROC tab has it
+_ELSEWHERE = ("accuracy", "posterior", "zones", "roc", "design auc")
+"""These have tabs of their own. Any other question about a study is listed here."""
 
 
 def _for_one_point(question: Question) -> Question:
@@ -43,7 +44,7 @@ def _for_one_point(question: Question) -> Question:
 _ASKED = {
     words.removeprefix("design "): Asked(_for_one_point(question), **_ON_THE_PAGE.get(words, {}))
     for words, question in QUESTIONS.items()
-    if words.startswith("design ") and question.given is Given.STUDY and words not in _ELSEWHERE
+    if question.given is Given.STUDY and words not in _ELSEWHERE
 }
 QUESTION = Choice(
     "design_question",
