@@ -140,8 +140,8 @@ ROUTES = [
 def test_the_commands_reproduce_the_view(tab, make, tmp_path, monkeypatch, capsys):
     state = make()
     shown = Shown(state, tab)
-    assert shown.alerts("danger") == shown.alerts("info") == []
-    assert not SYNTAX.search(shown.text)
+    assert (shown.alerts("danger"), shown.has_numbers) == ([], True)
+    assert SYNTAX.findall(shown.text) == []
     monkeypatch.chdir(tmp_path)
     (tmp_path / "pasted.txt").write_text(state.values["assay_text"])
     for file in state.files.values():

@@ -267,7 +267,7 @@ class Asked:
     def _position(self, state: State, options: Mapping[str, Any]) -> dict[str, Any]:
         """What the side panel gives: the threshold or the patient's result, unless the question is about the curve."""
         if self.question.option("threshold") is None:
-            return {"at": state.as_typed().threshold} if self.question.option("at") else {}
+            return state.u_m_taken_at() if self.question.option("at") else {}
         measure = self._measure.names(state)[0] if self._measure else "Se"
         if measure == "AUC" or options.keys() & {"sensitivity", "specificity"}:
             return {}

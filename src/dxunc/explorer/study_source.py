@@ -142,6 +142,11 @@ class StudySource(Form):
             return {"x": study.threshold}
         return {"threshold": None if study.chosen else study.threshold}
 
+    def u_m_taken_at(self) -> dict[str, Any]:
+        """Where an area under the curve takes the assay's error, if that acts on the families' parameters."""
+        is_needed = self.as_typed().acts_on(self[panel.METHOD]) == "parameters"
+        return {"at": self.study().threshold} if is_needed else {}
+
     def options(self) -> dict[str, Any]:
         """The level and method, as every analysis takes them."""
         options: dict[str, Any] = {"level": self.need(panel.LEVEL), "method": self[panel.METHOD]}
@@ -163,7 +168,7 @@ class StudySource(Form):
         of_study = study_flags(study, swept, self[panel.METHOD])
         if study.chosen and "threshold" in flags and "study" not in of_study:  # a study file knows of the choice
             flags = flags | {"threshold": study.chosen.rule}
-        if "risk" in flags:
+        if flags.get("risk") is not None:
             flags = flags | {"risk": None, "set": f"risk={flags['risk']}"}
         return commands.command(words, of_study | flags)
 

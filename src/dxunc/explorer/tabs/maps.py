@@ -71,7 +71,7 @@ def _roc(state: State) -> View:
     options = state.options()
     digits = state.digits()
     made: list[Callable[[], Table]] = [lambda: design.auc(study, **options).table(digits)]
-    lines = [state.command("design auc", {"at": study.threshold, **options, "digits": digits})]
+    lines = [state.command("design auc", {**state.u_m_taken_at(), **options, "digits": digits})]
     if study.threshold is not None:
         (measures, *counted), command = accuracy_tables(state, "interval")
         # Se and Sp are the first two of all the measures, whose program the Accuracy tab has already compiled.
