@@ -75,9 +75,9 @@ def float32_error(folder: Path) -> None:
     dx.sweep(dx.examples.ogtt, folder / "single.zarr", dtype="float32", progress=False, **axes)
     exact = dx.accuracy(dx.examples.ogtt, **axes).to_xarray()
     error = abs(xr.open_zarr(folder / "single.zarr", chunks=None) - exact)
-    sizes = {
-        name: abs(exact.value) + exact.u_combined if name in ("lower", "upper") else abs(exact[name]) for name in exact
-    }
+    sizes = {name: abs(exact[name]) for name in exact}
+    for limit in ("lower", "upper"):  # one that is near 0 is judged by the estimate's size
+        sizes[limit] = np.maximum(sizes[limit], sizes["value"] + sizes["u_combined"])
     print(
         "\nLargest relative error of float32:",
         ", ".join(f"{n} {float((error[n] / sizes[n]).max()):.0e}" for n in exact),

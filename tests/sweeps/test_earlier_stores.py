@@ -133,3 +133,13 @@ def test_an_earlier_store_with_such_names_keeps_them(tmp_path):
     path, whole = begun("cases", tmp_path)
     assert messages(lambda: dx.sweep(fpg, path, points={"x": whole.x.values, "X": np.arange(1, 5)}, progress=False))
     xr.testing.assert_allclose(opened(path), whole, rtol=1e-10)
+
+
+def test_a_version_3_store_opens_and_resumes(tmp_path):
+    with zipfile.ZipFile(ARCHIVE.with_name("sweep_v3.zip")) as archive:
+        archive.extractall(tmp_path)
+    options = {"points": {"x": [110.0, 120, 126, 130], "X": [1, 2, 3, 4]}, "prevalence": 0.2, "method": "published"}
+    assert dx.sweep(fpg, tmp_path, progress=False, **options).computed == 1
+    stored = opened(tmp_path)
+    assert (stored.format_version, stored.X_2.values.tolist()) == (3, [1, 2, 3, 4])
+    np.testing.assert_allclose(stored.upper[0], dx.posterior(fpg, **options)["posterior"].upper, rtol=1e-10)
