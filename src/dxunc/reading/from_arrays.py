@@ -8,7 +8,7 @@ import pandas as pd
 
 from dxunc.reading import frames, survey
 from dxunc.reading.conventions import Missing
-from dxunc.reading.groups import Columns, Groups, check_distinct, split
+from dxunc.reading.groups import FurtherColumns, Groups, check_distinct, split
 from dxunc.reading.labels import Labels, name_rows, several
 from dxunc.reading.table import DataTable
 
@@ -54,7 +54,7 @@ def from_arrays(
     if isinstance(values, str) and isinstance(labels, str):
         check_distinct(table, "values", "labels")
     count, total, side, subgroup = (None if given is None else name for name, given in others.items())
-    columns = Columns(named, count, total, side, subgroups=subgroup, bands=bands)
+    columns = FurtherColumns(named, count, total, side, subgroups=subgroup, bands=bands)
     groups = split(table, "values", None if labels is None else "labels", diseased, nondiseased, columns)
     return replace(groups, measurand=None) if groups.measurand == "values" else groups
 

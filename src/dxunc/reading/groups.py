@@ -130,7 +130,7 @@ def split_labels(
 
 
 @dataclass(frozen=True)
-class Columns:
+class FurtherColumns:
     """The columns that a study has beside its results and labels.
 
     `count` and `out_of` are a frequency table's, `sides` holds the censoring as -1, 0 or 1, `by` divides the patients
@@ -195,9 +195,9 @@ def labelled_rows(
 ) -> LabelledRows:
     """Keep the rows with a label and a result in each of the `values`, or stop if they can be read in two ways.
 
-    `others` are further fields of `Columns`.
+    `others` are further fields of `FurtherColumns`.
     """
-    columns = Columns(design, count, **others)
+    columns = FurtherColumns(design, count, **others)
     for value in values if label != "labels" else ():  # two Series may well have one name
         check_distinct(table, value, label)
     if "" not in several(nondiseased):
@@ -242,7 +242,7 @@ def labelled_rows(
     return LabelledRows(table, results, ill[places], labelled[places], times, roles, warnings, columns.bands, recur)
 
 
-def _results(table: DataTable, value: str, columns: Columns) -> Sample:
+def _results(table: DataTable, value: str, columns: FurtherColumns) -> Sample:
     """A column's results in the rows in use, each with its censoring and its subgroup."""
     sample = table.results(value)
     if columns.sides is not None:
@@ -255,7 +255,7 @@ def _results(table: DataTable, value: str, columns: Columns) -> Sample:
 
 
 def _expanded(
-    table: DataTable, results: Mapping[str, Sample], places: Codes, columns: Columns
+    table: DataTable, results: Mapping[str, Sample], places: Codes, columns: FurtherColumns
 ) -> tuple[dict[str, Sample], dict[str, str]]:
     """The results at these places, one for each patient, with their design; and the columns' headings by role."""
     patients = columns.out_of or columns.count
@@ -269,7 +269,7 @@ def _expanded(
 
 
 def split(
-    table: DataTable, value: str, label: str | None, diseased: Labels, nondiseased: Labels, columns: Columns
+    table: DataTable, value: str, label: str | None, diseased: Labels, nondiseased: Labels, columns: FurtherColumns
 ) -> Groups:
     """The groups of a table: by its labels, or without them by `count` diseased patients `out_of` so many."""
     if label is not None:

@@ -9,7 +9,7 @@ from dxunc import checks
 from dxunc.reading import survey
 from dxunc.reading.frames import name_of
 from dxunc.reading.from_arrays import are_rules, from_arrays
-from dxunc.reading.groups import Columns, Groups, side_by_side, split
+from dxunc.reading.groups import FurtherColumns, Groups, side_by_side, split
 from dxunc.reading.labels import Labels, several
 from dxunc.reading.reader import Layout, ReaderOptions, read_table, take_layout
 from dxunc.reading.source import Source
@@ -72,7 +72,7 @@ def read_groups(
         options["censored_by"] = [name if "=" in name else f"{named['value']}={name}" for name in several(signs)]
     subgroups = None if subgroups is None else name_of(subgroups)
     table = read_table(source, [*named.values(), *survey.column_names(design), *several(subgroups)], **options)
-    columns = Columns(design, named.get("count"), named.get("out_of"), None, None, subgroups, bands, "count")
+    columns = FurtherColumns(design, named.get("count"), named.get("out_of"), None, None, subgroups, bands, "count")
     return split(table, named["value"], named.get("label"), diseased, nondiseased, columns)
 
 
