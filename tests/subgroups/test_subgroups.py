@@ -208,6 +208,21 @@ def test_the_commands(cli, tmp_path, monkeypatch, ages):
     assert (code, "--subgroups age --bands 65" in err) == (2, True)
 
 
+@pytest.mark.slow
+def test_other_commands_by_subgroup(cli, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    FRAME.assign(z=FRAME.y + FRAME.age % 7).to_csv("d.csv", index=False)
+    (tmp_path / "p.csv").write_text("x,sex\n112,m\n112,F\n")
+    data = "--data d.csv --label ill --diseased 1 --subgroups sex"
+    rows = json.loads(cli("compare", data, "--values y,z --format json")[1])
+    areas = {sex: roc_auc_score(part.ill, part.y) for sex, part in FRAME.groupby("sex")}
+    assert {row["study"]: row["first"] for row in rows} == pytest.approx(areas)
+    assert cli("fit", data, "--value y -o s.toml")[0] == 0
+    assert dx.load_study("s-2.toml").diseased.n == FRAME.ill[FRAME.sex == "M"].sum()
+    code, _, err = cli("posterior", data, "--value y --points p.csv --report r.html")
+    assert code == 0, err
+
+
 def test_the_age_bands_of_nhanes(shared):
     """The numbers were worked out in NumPy."""
     frame = pd.read_csv(shared("studies/nhanes_fpg_all_ages.csv"))

@@ -171,7 +171,7 @@ def ask(question: Question, arguments: Namespace, settings: dict[str, Any]) -> A
         "prevalence": prevalence_of(arguments, None) or settings.get("prevalence"),
         "names": names,
     }
-    if arguments.subgroups is None:
+    if arguments.subgroups is None or isinstance(data, list):
         return question.ask(data, values, **settings)
     from dxunc.subgroups.tables import ask_of_each
 

@@ -35,8 +35,8 @@ def file_type(path: PathLike, valid: Iterable[str]) -> str:
 
 
 @contextmanager
-def replacing(path: PathLike) -> Iterator[IO[bytes]]:
-    """A file to write, which takes the place of `path` only if the block succeeds. A pipe or device is just written."""
+def replacing(path: PathLike) -> Iterator[IO[Any]]:
+    """A binary file, which takes the place of `path` only if the block succeeds. A pipe or device is just written."""
     target = Path(path).resolve()
     is_stream = target.is_char_device() or target.is_fifo()
     scratch = target.with_name(f".{secrets.token_hex(4)}.part")  # safer's own would be closed to other users

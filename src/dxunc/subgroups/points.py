@@ -81,10 +81,11 @@ class ResultInSubgroups(Result):
         first = each[0]
         shared = [field for field in first.computed if all(field in estimate.computed for estimate in each)]
         fields = {field: merged(estimate.computed[field] for estimate in each) for field in shared}
-        errors = invalid = None
+        errors: Any = None
+        invalid = None
         if first.numerical_error is not None:
             by_field = zip(*(estimate.numerical_error or () for estimate in each), strict=True)
-            errors = first.numerical_error._make(map(merged, by_field))
+            errors = type(first.numerical_error)(*map(merged, by_field))
             invalid = merged(np.asarray(estimate.invalid_draws) for estimate in each)
         budget = partial(_budget, each, list(points.values()), unplaced)
         about = first.measure, first.level, first.method

@@ -109,11 +109,11 @@ def _of_all(data: Groups, division: Division) -> Groups:
     """The results that are in some subgroup."""
     kept = _kept(data, division, lambda places: places != NOWHERE, f"with no value of {division.column!r}")
     assert data.origin is not None and kept.origin is not None
-    if blank := data.origin.rows_used - kept.origin.rows_used:
-        note = f"Of the rows used, {blank:,} have no value of {division.column!r}, and are in no subgroup."
-        kept = replace(kept, notes=(*kept.notes, note))
+    blank = data.origin.rows_used - kept.origin.rows_used
+    note = f"Of the rows used, {blank:,} have no value of {division.column!r}, and are in no subgroup."
     bands = {} if division.cuts is None else {"bands": ",".join(map(text_of, division.cuts))}
-    return replace(kept, origin=replace(kept.origin, options=kept.origin.options | bands))
+    origin = replace(kept.origin, options=kept.origin.options | bands)
+    return replace(kept, origin=origin, notes=(*kept.notes, note) if blank else kept.notes)
 
 
 def _of_one(data: Groups, division: Division, place: int) -> Groups:
