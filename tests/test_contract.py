@@ -27,7 +27,7 @@ def simulated_patients():
     ill = np.arange(400) < 120
     first = np.exp(rng.normal(np.where(ill, 4.8, 4.62), np.where(ill, 0.15, 0.1))).round()
     second = (first * np.exp(rng.normal(0, 0.08, 400))).round()
-    return pd.DataFrame({"first": first, "second": second, "ill": ill.astype(int), "id": np.arange(400) // 2})
+    return pd.DataFrame({"first": first, "second": second, "ill": ill.astype(int), "block": np.arange(400) // 2})
 
 
 PATIENTS = simulated_patients()
@@ -65,7 +65,7 @@ QUESTIONS = {
     "accuracy, another assay": Question(
         lambda b: dx.accuracy(counted(), measures="Sp", bias_percent=b, added_cv_percent=3), [-2, 0, 2]
     ),
-    "accuracy, clusters": Question(lambda t: dx.accuracy(counted(cluster="id"), t, measures="PPV"), [105, 110, 120]),
+    "accuracy, clusters": Question(lambda t: dx.accuracy(counted(cluster="block"), t, measures="PPV"), [105, 110, 120]),
     "posterior": Question(lambda r: dx.posterior(FAMILIES, x=120, prior=r), [0.01, 0.1, 0.3], 40_000),
     "design.auc": Question(lambda n: DESIGN.auc(FAMILIES, n=n), [200, 500, 2000]),
     "design.auc, counted": Question(lambda cv: DESIGN.auc(counted(), added_cv_percent=cv), [0, 3, 8], 40),
