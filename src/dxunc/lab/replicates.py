@@ -150,7 +150,11 @@ def _other_columns(columns: Columns, factors: Sequence[str] | None) -> list[str]
         return bool(abs(np.median(results) - np.median(x)) < max(6 * sd, 0.05 * abs(x.mean())))
 
     alike = [column for column in columns.table.unnamed() if is_alike(column)]
-    siblings = [column.name for column in alike if _stem(heading) and _stem(column.name) == _stem(heading)]
+    series = [
+        column.name for column in columns.table.unnamed() if _stem(heading) and _stem(column.name) == _stem(heading)
+    ]
+    # The run that lies furthest from this one adds most to the SD, so the series is taken whole.
+    siblings = series if any(column.name in series for column in alike) else []
     if not siblings:  # headings such as the days of the week, or operators' names, ask for more of the numbers
         close = [column.name for column in alike if abs(np.median(column.numbers()) / np.median(x) - 1) < 0.1]
         siblings = close if len(close) >= 3 and sd < 0.15 * abs(x.mean()) else []
