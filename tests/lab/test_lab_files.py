@@ -172,3 +172,8 @@ def test_a_flag_that_would_do_nothing_is_refused(cli, words, flag):
         "lab", *(FILES / "replicate_as_factor.csv" if word == "LONG" else word for word in words.split())
     )
     assert (code, flag in err) == (2, True)
+
+
+def test_a_day_that_lies_far_off_is_stacked_too():
+    data = WIDE.assign(**{"Day 5": WIDE["Day 5"] + 0.6})
+    assert first_way(lambda: lab.nested_precision(data, "Day 1"))["stack"] == "Day 1..Day 5"
