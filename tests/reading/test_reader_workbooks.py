@@ -2,6 +2,7 @@
 
 import datetime
 import io
+import re
 import sys
 import zipfile
 
@@ -207,6 +208,20 @@ def test_thai_built_in_formats(number, shown):
         for name in old.namelist():
             new.writestr(name, old.read(name).replace(b'numFmtId="9"', b'numFmtId="%d"' % number))
     assert dx.read_table(io.BytesIO(file.getvalue()), ["v"]).texts("v") == [shown]
+
+
+def test_strict_open_xml():
+    ordinary, file = xlsx(changed(v2=(0.6, '"<"0.0', "")), hidden=[2]), io.BytesIO()
+    with zipfile.ZipFile(io.BytesIO(ordinary)) as old, zipfile.ZipFile(file, "w") as new:
+        for name in old.namelist():
+            part = re.sub(
+                rb"schemas.openxmlformats.org/(spreadsheetml|officeDocument)/2006",
+                rb"purl.oclc.org/ooxml/\1",
+                old.read(name),
+            )
+            new.writestr(name, part.replace(b"<workbook ", b'<workbook conformance="strict" '))
+    groups = read(file.getvalue())
+    assert (list(groups.diseased.below), groups.notes) == ([0.6], read(ordinary).notes)
 
 
 def test_dates_and_far_formatted_cells():

@@ -20,6 +20,11 @@ from dxunc.reading.formats.sheet import Merge, Sheet
 from dxunc.reading.formats.zipped_xml import Archive
 
 _MOST_ROWS = 2**20
+_STRICT = {
+    b"purl.oclc.org/ooxml/spreadsheetml/": b"schemas.openxmlformats.org/spreadsheetml/2006/",
+    b"purl.oclc.org/ooxml/officeDocument/": b"schemas.openxmlformats.org/officeDocument/2006/",
+}
+"""The namespaces of Strict Open XML, and the ordinary ones, which are all that openpyxl knows."""
 
 
 class _Rows(WorkSheetParser):
@@ -42,7 +47,7 @@ class Workbook:
         self._archive = archive
         archive.check_size(["xl/sharedStrings.xml", "xl/styles.xml"])
         if archive.holds("xl/workbook.xml", "purl.oclc.org/ooxml"):
-            raise ValueError(f"{archive.name} is in Strict Open XML. Save it as an ordinary xlsx workbook, or as CSV.")
+            data = archive.with_replaced(_STRICT)
         with self._reading():
             self._book = openpyxl.load_workbook(io.BytesIO(data), read_only=True, keep_links=False)
         self.sheet_names = [sheet.title for sheet in self._book.worksheets]

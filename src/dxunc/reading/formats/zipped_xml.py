@@ -2,7 +2,7 @@
 
 import io
 import zipfile
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from xml.etree import ElementTree
 from xml.etree.ElementTree import Element
 
@@ -51,6 +51,18 @@ class Archive:
     def holds(self, path: str, text: str) -> bool:
         """Whether a small part has this text."""
         return path in self and text.encode() in b"".join(self.blocks(path))
+
+    def with_replaced(self, texts: Mapping[bytes, bytes]) -> bytes:
+        """An archive of the XML parts, with some texts replaced in each."""
+        file = io.BytesIO()
+        with zipfile.ZipFile(file, "w") as copy:
+            for path, member in self._members.items():
+                if path.endswith((".xml", ".rels")):
+                    content = self._zip.read(member)
+                    for old, new in texts.items():
+                        content = content.replace(old, new)
+                    copy.writestr(member.filename, content)
+        return file.getvalue()
 
     def stream(self, path: str, leaves: set[str]) -> Iterator[tuple[tuple[Element, ...], Element]]:
         """Each element with one of these names, after those that contain it. It is then forgotten."""
