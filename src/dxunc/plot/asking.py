@@ -19,7 +19,7 @@ from dxunc.text.doubt import Doubt
 from dxunc.text.wording import option
 
 DRAWS = 20_000
-INTERVAL = ("value", "lower", "upper")
+INTERVAL: tuple[str, ...] = ("value", "lower", "upper")
 _OF_THE_RANGE = ("outside", "between_groups", "turns_back", "undecided")
 
 

@@ -26,7 +26,7 @@ def _draw_cross(ax: Axes, se: Estimate, sp: Estimate, color: str, **look: Any) -
     """A point in ROC space, with the intervals of its Se and Sp."""
     ax.hlines(se.value, 1 - sp.upper, 1 - sp.lower, color=color, linewidth=1)
     ax.vlines(1 - sp.value, se.lower, se.upper, color=color, linewidth=1)
-    look = {"marker": "o", "markersize": 7} | look
+    look = {"marker": "o", "markersize": 7, **look}
     ax.plot(1 - sp.value, se.value, linestyle="", color=color, markeredgecolor="white", **look)
 
 

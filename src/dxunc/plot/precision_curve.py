@@ -47,14 +47,15 @@ def _draw_curve(ax: Axes, result: Result, look: Mapping[str, Any], name: str) ->
         shown = (average.shown(field, (0,) * len(average.shape)) for field in asking.INTERVAL)
         words.append("average precision {} ({} to {})".format(*shown))
     drawstyle = "steps-pre" if points.step else "default"
-    ax.plot(recall, precision[0], drawstyle=drawstyle, label=": ".join(words) or "the test", **look)
+    value, lower, upper = precision
+    ax.plot(recall, value, drawstyle=drawstyle, label=": ".join(words) or "the test", **look)
     colour = look["color"] if name else style.BLUE
     band = "" if name else f"{100 * result.level:g} % interval at each threshold"
-    ax.fill_between(recall, *precision[1:], step=points.step, color=colour, alpha=0.16, linewidth=0, label=band)
+    ax.fill_between(recall, lower, upper, step=points.step, color=colour, alpha=0.16, linewidth=0, label=band)
     prevalence = asking.prevalence_of(along)
     whose = "the sample's prevalence" if along.contents().at_prevalence else "the prevalence"
     chance = "" if name else f"no skill: {whose}, {prevalence:.3g}"
-    ax.axhline(prevalence, label=chance, **style.DIAGONAL | ({"color": colour} if name else {}))
+    ax.axhline(prevalence, label=chance, color=colour if name else style.GREY, linestyle=":", linewidth=1)
 
 
 def precision_recall(study: Source, *, ax: Axes | None = None, **options: Option) -> Axes:

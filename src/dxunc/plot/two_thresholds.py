@@ -44,9 +44,10 @@ def _points(study: Study, span: Span, thresholds: dict[str, float]) -> Points:
     points = ranges.axis_points(study, "x", span, 600, thresholds)
     if span != "partial" or points.scale != "linear" or points.form == "categories":
         return points
-    low, high = ranges.default_range(study, "threshold", **thresholds)
-    ends = np.clip([2 * low - high, 2 * high - low], *points.values[[0, -1]])
-    return points._replace(values=np.linspace(*ends, 600))
+    low, high = ranges.default_range(study, "threshold", "partial", **thresholds)
+    start = max(low - (high - low), points.values[0])
+    stop = min(high + (high - low), points.values[-1])
+    return points._replace(values=np.linspace(start, stop, 600))
 
 
 def zones(

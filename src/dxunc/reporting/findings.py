@@ -89,7 +89,7 @@ def _accuracy(study: Study, settings: Settings) -> Result:
         along = settings.ask("accuracy", study, measures, threshold=[study.threshold], **settings.parameters)
         if not along.found:  # these doubts would speak of an axis
             grid = along.request.grid
-            point = replace(grid, axes={}, fixed={**grid.fixed, "threshold": study.threshold})
+            point = replace(grid, axes={}, fixed={**grid.fixed, "threshold": float(grid.axes["threshold"][0])})
             estimates = {name: _first(estimate) for name, estimate in along.items()}
             return Result(replace(along.request, grid=point), estimates, ())
     return settings.ask("accuracy", study, measures, **settings.parameters)
@@ -106,7 +106,8 @@ def _area(study: Study, settings: Settings) -> Area:
     if study.is_empirical:
         if study.design is None:
             counted = ranking_of(study).area()
-            return Area(float(counted.value), *map(float, counted.limits(options["level"])))
+            lower, upper = counted.limits(options["level"])
+            return Area(float(counted.value), float(lower), float(upper))
         options = {"level": options["level"], "method": "calibrated"}
     if options["method"] == "montecarlo":
         options["draws"] = settings.draws

@@ -41,7 +41,7 @@ def _paragraphs(combination: Combination, tests: list[Result], digits: int | Non
 
 
 def _beside_each(combination: Combination, tests: list[Result], digits: int | None) -> Html:
-    results = {f"Positive if {combination.rule}": combination}
+    results: dict[str, Result] = {f"Positive if {combination.rule}": combination}
     results |= {f"{name} alone": test for name, test in zip(combination.names, tests, strict=True)}
     rows = [[name, *(sentences.share(result[measure], digits) for measure in ROW)] for name, result in results.items()]
     title = f"The rule beside each test, with {100 * combination.level:g} % intervals"

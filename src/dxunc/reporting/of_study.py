@@ -102,7 +102,7 @@ def _posterior(study: Study, settings: Settings) -> tuple[Html, Sequence[Doubt],
     grid = make_grid("posterior", result.study, {"x": asked})
     warnings = doubts.warnings(grid, result.found)
     misfit = markup.items((doubt.finding for doubt in warnings if doubt.kind == "misfit"), "warnings")
-    mark = None if np.ndim(settings.x) else settings.x
+    mark = None if ranges.is_axis(settings.x) else settings.x
     figure = markup.figure(plot.posterior, study, size=(9, 3.8), x=mark, **settings.beyond_proportions(study))
     return table + misfit + figure, warnings, doubts.notes(grid, result.method, result)
 

@@ -4,8 +4,6 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field, fields
 from typing import Any
 
-import numpy as np
-
 from dxunc import checks
 from dxunc.design.by_rule import is_rule
 from dxunc.design.choice import choose
@@ -15,7 +13,7 @@ from dxunc.model.measures import Measure, Measures, select
 from dxunc.model.setting import choose_level
 from dxunc.model.signatures import bind
 from dxunc.model.study import Study
-from dxunc.plot import asking
+from dxunc.plot import asking, ranges
 from dxunc.results.request import refuse_unused_draws
 from dxunc.results.result import Result
 from dxunc.text.wording import option
@@ -46,7 +44,7 @@ class Settings:
         for name, value in {"rule_out": self.rule_out, "rule_in": self.rule_in, **self.overrides}.items():
             if name in (*STUDY_AXES, "points") and name not in (*PRIOR_AXES, *ANOTHER_ASSAY_AXES):
                 raise ValueError(f"A report describes the study as it is, and takes no {name}. Set that in the study.")
-            if np.ndim(value):
+            if ranges.is_axis(value):
                 raise ValueError(f"{name} must be one number here, not a list.")
         if self.overrides.keys() >= set(PRIOR_AXES):
             raise ValueError("prior and prevalence were both given, and mean the same. Leave one out.")
@@ -125,10 +123,10 @@ class Settings:
         threshold = self.threshold
         if isinstance(threshold, str | BestThreshold):
             return choose(study, threshold, level=self.level_of(study), seed=self.seed)
-        if np.ndim(threshold):
+        if ranges.is_axis(threshold):
             raise ValueError("threshold must be one number here, not a list.")
         if threshold is None and study.threshold is None:
-            threshold = None if np.ndim(self.x) else self.x
+            threshold = None if ranges.is_axis(self.x) else self.x
         if threshold is None and study.threshold is None:
             raise TypeError(
                 f"threshold is missing, and the study has no default. Give {option('threshold')}, or "
