@@ -331,6 +331,12 @@ def test_an_option_without_effect_is_refused(tmp_path, name, options, message):
 
 
 def test_digits_are_for_a_printed_table_only(cli, tmp_path):
-    for output in (f"-o {tmp_path}/s.zarr", "--max-over n --format csv"):
-        code, _, err = cli(FLAGS, "--digits 3", output)
-        assert (code, "--digits is for a printed table" in err) == (2, True)
+    code, _, err = cli(FLAGS, "--digits 3 -o", tmp_path / "s.zarr")
+    assert (code, "--digits is for a printed table" in err) == (2, True)
+
+
+@pytest.mark.slow
+def test_a_rule_chooses_the_threshold(tmp_path):
+    options = {"threshold": "best", "measures": "Se", "n": [500, 2000]}
+    dx.sweep(ogtt, tmp_path / "s.zarr", progress=False, **options)
+    xr.testing.assert_allclose(opened(tmp_path / "s.zarr"), dx.accuracy(ogtt, **options).to_xarray(), rtol=1e-10)

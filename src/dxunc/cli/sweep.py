@@ -56,8 +56,8 @@ def _sweep(arguments: Namespace, console: Console) -> None:
         raise ValueError("A sweep needs an axis, such as --axis threshold=0:4:1000.")
     if arguments.output is not None and console.format != "table":
         raise ValueError("--format is for extremes that are printed. With -o, the file's name sets its type.")
-    if arguments.digits is not None and (arguments.output is not None or console.format != "table"):
-        raise ValueError("--digits is for a printed table, and a file, CSV or JSON keeps all digits. Leave it out.")
+    if arguments.digits is not None and arguments.output is not None:
+        raise ValueError("--digits is for a printed table, and a file keeps all digits. Leave it out.")
     places = options.given(arguments, "threshold", "x", "rule_out", "rule_in")
     is_chosen = options.is_rule(arguments.threshold)  # the study then holds it
     fixed = {name: options.values(name, text) for name, text in places.items() if name != "threshold" or not is_chosen}

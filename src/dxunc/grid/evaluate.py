@@ -188,7 +188,8 @@ def _start(run: Runner, question: _Question) -> Arrays | Sequence[Arrays]:
         return _in_blocks(run, question, _search_block(grid.shape, _MOST_ON_SPHERE))
     plan = question.plan()
     arguments = run, plan, padded_setting(grid, shape), question.quantile()
-    if size <= (SMALL if not is_searched else _MOST_ON_REGION if grid.study.is_empirical else _MOST_ON_SPHERE):
+    most_searched = _MOST_ON_REGION if grid.study.is_empirical else _MOST_ON_SPHERE
+    if size <= (most_searched if is_searched else SMALL):
         # A design's correlated scores take many more steps, and then optimising pays from a curve on.
         has_design = grid.study.design is not None and not grid.study.design.is_simple
         unoptimised = size <= _TINY and not (is_searched and has_design and size == _TINY and grid.verb == "accuracy")
@@ -207,7 +208,9 @@ def _long_axis(grid: Grid) -> str | None:
         return None
     lengths = {name: len(values) for name, values in grid.axes.items() if name not in NUMBERED}
     longest = max(lengths, key=lengths.__getitem__, default=None)
-    return longest if longest and lengths[longest] > interpolated.SHORTEST_AXIS else None
+    if longest is None or lengths[longest] <= interpolated.SHORTEST_AXIS:
+        return None
+    return longest if np.ptp(grid.axes[longest]) > 0 else None
 
 
 def _interpolated(run: Runner, question: _Question, name: str) -> Sequence[Arrays]:

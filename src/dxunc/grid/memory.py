@@ -7,6 +7,7 @@ from collections.abc import Collection
 from dxunc.grid import free_memory
 from dxunc.grid.axes import Grid
 from dxunc.grid.padding import MOST_WASTE, padded_shape
+from dxunc.model.assay import CALIBRATION_AXES
 from dxunc.propagation.intervals import Fields
 from dxunc.text.wording import option, phrase
 
@@ -38,6 +39,9 @@ def bytes_per_point(grid: Grid, measures: int, method: str, fields: Collection[s
     sampling = 1 / math.prod(len(grid.axes[name]) for name in ("u_m", "b0", "b1") if name in grid.axes)
     measurement = 1 / len(grid.axes.get("n", [0]))
     value = sampling * measurement
+    if grid.study.assay is not None and grid.study.assay.acts_on == "each":  # the imprecision is a share of sampling
+        sampling = 1 / math.prod(len(grid.axes[name]) for name in CALIBRATION_AXES if name in grid.axes)
+        measurement = 1
     sizes = {"value": value, "u_sampling": sampling, "u_measurement": measurement}
     calibrated_limits = method == "calibrated" and {*fields} & {"lower", "upper"}
     if calibrated_limits and grid.verb == "posterior":  # computed in blocks, which fill whole arrays

@@ -12,7 +12,8 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from dxunc import checks, doubts
+from dxunc import checks, design, doubts
+from dxunc.design import by_rule
 from dxunc.doubts.stops import takes_accept
 from dxunc.grid import memory, simulate
 from dxunc.grid.axes import block_shape
@@ -106,10 +107,15 @@ def sweep(
                 f"The axis {name} has {length:,} points, and the most is {LONGEST_AXIS:,}. Split the sweep."
             )
     fields = list(fields) if isinstance(fields, Iterator) else FIELDS if fields is None else fields
+    if swept == "accuracy" and by_rule.is_rule(axes.get("threshold")):
+        given = axes | {"level": level, "method": method, "seed": seed}
+        of_choice = {name: given[name] for name in by_rule.OF_CHOICE if given.get(name) is not None}
+        study = design.choose(study, axes.pop("threshold"), **of_choice)
+        seed = seed if method == "montecarlo" else None  # else it is the bootstrap's alone
 
     def ask(one: Study | Tables, given: Mapping[str, Any], method: str | None) -> Request:
         request = asked.pose(swept, one, given, listed, Options(level, method, draws, seed, fields))
-        refuse_unused_draws(request.method, draws, seed or None)
+        refuse_unused_draws(request.method, draws, seed)
         check_dtype(dtype, request)
         return request
 
