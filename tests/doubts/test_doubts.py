@@ -284,7 +284,9 @@ def test_the_nine_pairs_are_fitted_and_mark_their_own_row():
     with warnings.catch_warnings(action="ignore"):
         expected = dx.posterior(fitted(*SKEWED, family="gamma"), x=8)["posterior"].value
     assert_allclose(table.to_frame().value[8], expected)
-    assert re.findall(r"(\w+) +(\w+) +[\d. ]+<- the study's own", repr(table)) == [("lognormal", "lognormal")]
+    assert re.findall(r"(\w+) +(\w+) +[\d. ]+the sample's, 0.4 +<- the study's own", repr(table)) == [
+        ("lognormal", "lognormal")
+    ]
     assert table.to_html().count("study&#39;s own") == 1
     with pytest.raises(ValueError, match="empirical study has none"):
         dx.tables.posterior(fitted(*SKEWED, family="empirical"), x=8)
@@ -345,7 +347,7 @@ def test_the_command_takes_words_and_per_cent(cli):
     assert cli("accuracy --example fpg --measure Sensitivity,positive_likelihood_ratio --cv 2%") == expected
     assert cli("posterior --example fpg --result 110") == cli("posterior --example fpg --x 110")
     assert dx.accuracy(fpg)["specificity"].measure.name == "Sp"
-    for flags, words in (("--cv 1.1", "1.1%"), ("--cv 1,1%", "with a point"), ("--cv 1% --b1 0.01", "not allowed")):
+    for flags, words in (("--cv 1.1", "1.1%"), ("--cv 1,1%", "with a point"), ("--cv 1% --b1 0.01", "given twice")):
         code, _, err = cli("accuracy --example fpg", flags)
         assert (code, words in err) == (2, True)
     assert "give --b1 0.05" in cli("accuracy --example fpg --b1 5")[2]

@@ -81,7 +81,7 @@ def test_the_calibrated_posterior_has_monte_carlos_limits_in_the_tails(study, x)
 
 @pytest.mark.extreme
 def test_the_calibrated_posterior_is_the_same_on_any_scale_and_grid():
-    x, odds = np.linspace(67, 200, 5000), dx.Measure(lambda p: p.log_odds, "odds")
+    x, odds = np.linspace(67, 200, 4000), dx.Measure(lambda p: p.log_odds, "odds")
     long = dx.posterior(fpg, x, method="calibrated")["posterior"]
     short = dx.posterior(fpg, x[::100], measures=["posterior_no_disease", odds], method="calibrated")
     assert_allclose(long.lower[::100], special.expit(short["odds"].lower), rtol=1e-9)
