@@ -24,7 +24,9 @@ START = Start(dx.examples.fpg, "fpg")
 TAB = {tab.key: tab for tab in TABS}
 TABLE = {"source": "counts", "tp": 670, "fp": 202, "fn": 74, "tn": 640}
 PRECISION = {"assay_mode": "precision", "assay_value": "result", "assay_factor_1": "day", "assay_factor_2": "run"}
-SYNTAX = re.compile(r"(?<![\w-])--[a-z]|\b[a-z_]+=[\"'(\w]|\bdx\.|\bNone\b|\bTrue\b|could not be computed")
+SYNTAX = re.compile(
+    r"(?<![\w-])--[a-z]|\b[a-z_]+=[\"'(\w]|\bdx\.|\bNone\b|\bTrue\b(?! positives| negatives)|could not be computed"
+)
 
 
 def simulated(seed=0):
