@@ -53,7 +53,7 @@ BASES = {
     "lab trueness": f"{CONTROLS} --true-value 55",
     "lab bias": f"{CONTROLS} --reference 55 --u-reference 1% --corrected yes",
     "lab topdown": f"{CONTROLS} --u-cal 1%",
-    "lab budget": "--data budget.csv --result percent",
+    "lab budget": "--data budget.csv --result absolute",
     "lab profile": "--data lab.csv --value a --levels material",
     "lab precision": "--data lab.csv --value a --factors day --levels material",
     "lab misclassification": "--data d.csv --value y --limits 108 --cv 2%",

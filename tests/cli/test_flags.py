@@ -179,16 +179,18 @@ def test_a_groups_size_is_refused_under_verification(cli, command):
 
 
 @pytest.mark.slow
-def test_sizes_and_priors_reach_a_threshold_that_is_chosen_under_clusters(rows):
+def test_a_flag_and_its_axis_agree_for_a_threshold_that_is_chosen_under_clusters(rows, cli):
     _write_patients("d.csv")
     base = "design threshold --data d.csv --value y --label ill --diseased 1 --cluster ward --measure F1"
 
     def numbers(words):
         return rows(base, words)[["value", "u_combined", "lower", "upper"]].astype(float).to_numpy()
 
-    for flag, axis in (("--n 4000", "n=4000"), ("--prevalence 3%", "prevalence=3%")):
-        np.testing.assert_allclose(numbers(flag), numbers(f"--axis {axis}"))
-        assert not np.allclose(numbers(flag), numbers(""))
+    refusal = cli(base, "--n 4000")
+    assert (refusal[0], refusal) == (2, cli(base, "--axis n=4000"))
+    at_prior = numbers("--prevalence 3%")
+    np.testing.assert_allclose(at_prior, numbers("--axis prevalence=3%"))
+    assert not np.allclose(at_prior, numbers(""))
 
 
 def test_a_rule_chooses_the_threshold_as_in_python(rows):
@@ -198,9 +200,10 @@ def test_a_rule_chooses_the_threshold_as_in_python(rows):
     _same(frame, dx.accuracy(study, threshold="best", seed=3, measures="Se"))
 
 
-def test_a_threshold_may_be_written_as_a_titre(rows):
+def test_a_threshold_may_be_written_as_a_titre(rows, cli):
     base = "accuracy --example fpg --measure Se --threshold"
     pd.testing.assert_frame_equal(rows(base, "1:80,1:160"), rows(base, "80,160"))
+    assert "1:160 is read as a titre, 160" in cli(base, "1:160")[2]
 
 
 @pytest.mark.slow

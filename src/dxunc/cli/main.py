@@ -10,7 +10,7 @@ from collections.abc import Sequence
 from dxunc._version import __version__
 from dxunc.cli import cache, draw, explore, fit, lab, questions, report, screen, sweep
 from dxunc.cli.console import Console
-from dxunc.cli.options import Parser, comma_notes, refuse_idle
+from dxunc.cli.options import Parser, comma_notes, refuse_idle, titre_notes
 from dxunc.cli.reading import with_ranks
 from dxunc.cli.working import Working
 from dxunc.text import wording
@@ -69,6 +69,7 @@ def main(argv: Sequence[str] | None = None) -> int:
             console.check_output()
             refuse_idle(arguments)
             console.note(comma_notes(arguments, "threshold", "x", "rule_out", "rule_in", "bands"))
+            console.note(titre_notes(words))
             with accepting(getattr(arguments, "accept", None)):
                 arguments.run(arguments, console)
             sys.stdout.flush()

@@ -3,7 +3,7 @@
 import argparse
 import re
 from argparse import Namespace
-from collections.abc import Callable, Collection, Mapping
+from collections.abc import Callable, Collection, Mapping, Sequence
 from typing import Any, NoReturn, TypeAlias
 
 import numpy as np
@@ -286,6 +286,15 @@ def comma_notes(arguments: Namespace, *names: str) -> list[str]:
                     f"{whole}.{part}, write it with a point."
                 )
     return notes
+
+
+def titre_notes(words: Sequence[str]) -> list[str]:
+    """A note for each threshold or result such as 1:4, which may be an axis that lacks its count."""
+    titres = re.findall(r"(--(?:threshold|x|result|rule-out|rule-in))[ =]1:(\d+)(?!\S)", " ".join(words))
+    return [
+        f"{flag} 1:{dilution} is read as a titre, {dilution}. If you meant an axis, give START:STOP:COUNT."
+        for flag, dilution in titres
+    ]
 
 
 def _name_of(text: str) -> str:
