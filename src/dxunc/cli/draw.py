@@ -130,10 +130,11 @@ def _plot(arguments: Namespace, console: Console) -> None:
     given = _arguments_of(arguments)
     studies = build_several(arguments, console)
     dx.plot.save(getattr(dx.plot, _FUNCTIONS.get(kind, kind))(studies, ax=style.detached(), **given), arguments.output)
+    sizes = {name: given[name] for name in ("n", "diseased_n", "nondiseased_n") if name in given}
     for study in ranges.each_study(studies) if kind in ("interval", "roc", "posterior", "decision") else ():
         method = choose_method(study, arguments.method, METHODS)
         notes = doubts.notes(
-            make_grid("accuracy", study, {"threshold": 1.0}, method=method), method, {}, whole_curve=True
+            make_grid("accuracy", study, {"threshold": 1.0, **sizes}, method=method), method, {}, whole_curve=True
         )
         console.note(note for note in notes if note.kind not in ("no_assay", "design_effect"))  # the title says those
     console.note([*options.comma_notes(arguments, "threshold", "x"), f"Wrote {arguments.output}."])
