@@ -59,7 +59,10 @@ class Computed:
     @cached_property
     def study(self) -> Study | None:
         """The study whose measurand and unit label the axes."""
-        return self.grids[0].study if self.grids else getattr(self.parts[0], "study", None)
+        if self.grids:
+            return self.grids[0].study
+        # A best threshold's `study` is the one at its threshold, and on a grid there is none.
+        return getattr(self.parts[0], "_given", None) or getattr(self.parts[0], "study", None)
 
     @cached_property
     def varying(self) -> list[str]:
