@@ -63,6 +63,7 @@ def test_the_three_methods_agree_on_a_threshold():
     assert_allclose([own.u_combined for own in found], found[0].u_combined, rtol=0.1)
 
 
+@pytest.mark.slow
 def test_a_transform_moves_nothing():
     logs = [dx.Normal(np.log(frozen(g).median()), frozen(g).args[0], g.n) for g in (fpg.diseased, fpg.nondiseased)]
     plain = fpg.replace(assay=dx.Assay(1.5, acts_on="value"))
@@ -73,6 +74,7 @@ def test_a_transform_moves_nothing():
     assert_allclose([a.value, a.u_sampling, a.u_measurement], [b.value, b.u_sampling, 1.5], rtol=1e-8)
 
 
+@pytest.mark.slow
 def test_edges_and_ties_are_said():
     with pytest.warns(dx.DxuncWarning, match="edge"):
         assert design.best_threshold(ogtt, "Se").at_edge
@@ -91,6 +93,7 @@ def test_the_global_optimum_is_found():
 
 
 @pytest.mark.parametrize("target", [{"u": 0.03, "method": "published"}, {"width": 0.15}, {"relative": 0.05}])
+@pytest.mark.slow
 def test_sample_size_against_brute_force(target):
     found, n = design.sample_size(ogtt, "Se", **target), np.arange(30, 4000)
     se = dx.accuracy(ogtt, n=n, measures="Se", method=target.get("method"))["Se"]
@@ -130,11 +133,13 @@ def test_decision_ranges_against_brute_force(method):
     assert_allclose(np.ravel(found.ranges), x[np.minimum(np.flatnonzero(np.diff(inside)), 16_000)], atol=0.011)
 
 
+@pytest.mark.slow
 def test_a_very_narrow_range_is_found():
     ((low, high),) = design.decision_ranges(dx.Study(dx.Normal(2, 1, 1e12), dx.Normal(0, 1, 1e12))).ranges
     assert 1 - 1e-4 < low < 1 < high < 1 + 1e-4
 
 
+@pytest.mark.slow
 def test_binormal_auc():
     def closed(md, sd, mn, sn):
         return stats.norm.cdf((md - mn) / np.hypot(sd, sn))
@@ -198,6 +203,7 @@ def test_parts_of_a_skewed_curve_against_quadrature():
     assert_allclose(design.sensitivity_at(study, 0.8).value, sensitivity(0.8), rtol=1e-9)
 
 
+@pytest.mark.slow
 def test_a_best_threshold_has_its_rates():
     best = design.best_threshold(EQUAL)
     assert_allclose([best.se, best.sp], stats.norm.cdf(1))
@@ -236,5 +242,6 @@ def test_a_sample_sizes_groups_add_up_and_meet_the_target(measure):
         ("auc", "upper", lambda: design.auc(fpg).upper),
     ],
 )
+@pytest.mark.slow
 def test_commands(cli, arguments, key, expected):
     assert json.loads(cli("design", arguments, "--example fpg --format json")[1])[0][key] == expected()

@@ -25,6 +25,7 @@ def patients(seed=0):
     return rng.normal(102, 1, 150), rng.normal(100, 1, 300)
 
 
+@pytest.mark.slow
 def test_added_imprecision_lowers_a_binormal_curve_and_a_bias_does_not():
     added = np.array([0, 0.5, 2])
     sd, axes = np.hypot(1, added), {"bias_absolute": [0, 3], "added_sd": added}
@@ -98,6 +99,7 @@ def test_an_unnamed_error_is_the_one_that_bears_on_the_target():
         design.permissible(EQUAL, "Se", "u_m", u=0.05)
 
 
+@pytest.mark.slow
 def test_imprecision_does_not_change_a_counted_sample_size(cli, shared):
     data = "--data", shared("studies/nhanes_fpg_all_ages.csv"), "--value fpg_mg_dl --label diabetes --diseased 1"
     asked = "--threshold 126 --measure Se --width 0.1 --format json"
@@ -117,6 +119,7 @@ def test_a_permissible_bias_is_found_each_way():
     assert_allclose([both.negative, both.positive, both.value], [-limit, limit, limit], rtol=1e-8)
 
 
+@pytest.mark.slow
 def test_a_permissible_imprecision_has_its_closed_form():
     study = EQUAL.replace(assay=OWN)
     found = design.permissible(study, "LR-", "added_sd", at_most=0.25)  # Se = Sp = 0.8
