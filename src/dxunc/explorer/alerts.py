@@ -22,7 +22,7 @@ if TYPE_CHECKING:
 
 def _button(state: State, tab: "Tab", mend: Mend) -> TagChild:
     values = attempt(partial(doubt_buttons.values_for, state, mend, tab.mend, tab.data(state))).value
-    return values and setter(mend.label[:1].upper() + mend.label[1:], values)
+    return setter(mend.label[:1].upper() + mend.label[1:], values) if values else None
 
 
 def _question(state: State, tab: "Tab", stop: Doubt) -> TagChild:

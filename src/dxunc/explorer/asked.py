@@ -168,7 +168,7 @@ class Asked:
         if option.advanced and isinstance(first, int | float):  # its fold then says "in use" only once it is set
             box["placeholder"] = f"{first:g}"
             first = None
-        of_results = box | {"unit": self._unit, "of_an_analyte": self._of_an_analyte}
+        of_results: dict[str, Any] = box | {"unit": self._unit, "of_an_analyte": self._of_an_analyte}
         match option.kind:
             case Kind.RESULT:
                 return _plain(Number(name, label, first, **of_results))

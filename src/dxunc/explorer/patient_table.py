@@ -122,7 +122,8 @@ def fit(form: Form, two_groups: Groups) -> Study:
     """The groups with the side panel's family and direction."""
     choice = form[panel.FAMILY]
     family, transform = ("normal", choice) if choice in ("log", "boxcox") else (choice, None)
-    return fit_groups(two_groups, family, transform, False, direction=panel.named_direction(form[panel.DIRECTION]))
+    named: dict[str, Any] = {"direction": panel.named_direction(form[panel.DIRECTION])}
+    return fit_groups(two_groups, family, transform, False, **named)
 
 
 def fitted(form: Form, two_groups: Groups) -> Study:

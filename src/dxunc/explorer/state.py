@@ -1,7 +1,7 @@
 """How one browser tab's controls follow what is entered and uploaded. Nothing here is shared between tabs."""
 
 import copy
-from collections.abc import Hashable, Iterable, Mapping
+from collections.abc import Iterable, Mapping
 from functools import partial
 from typing import Self, TypedDict
 
@@ -55,7 +55,7 @@ class State(StudySource):
         self._offered: dict[str, list[str]] = {}
         self._displaced: dict[str, object] = {}  # choices that this study rules out
         self._stops: sliders.Stops = {}
-        self._scale: Hashable = None  # what the sliders were laid out for
+        self._scale: object = None  # what the sliders were laid out for
         self._show({**self.values, "source": str(start.example) if is_example else "own"})
         self._follow([self._panel], {}, {})
         self._show({**panel_values.values_of(start.study), "x": start.x})

@@ -121,7 +121,7 @@ class StudySource(Form):
             return study.replace(threshold=saved.threshold, chosen=saved.chosen)
         if not rule:
             raise Incomplete(f"Type a rule under {panel.RULE} in the side panel.")
-        options = {"level": self.need(panel.LEVEL), "method": self[panel.METHOD]}
+        options: dict[str, Any] = {"level": self.need(panel.LEVEL), "method": self[panel.METHOD]}
         return self.remember("chosen", (study, rule, repr(options)), lambda: choose(study, rule, **options))
 
     def position(self, verb: str, needed: bool = True) -> dict[str, Any]:

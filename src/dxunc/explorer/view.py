@@ -160,7 +160,7 @@ def render(state: State, tab: Tab) -> TagChild:
     notes = [note for note in notes if note.kind not in (ACCEPTED, "chosen")]
     statement = run(partial(threshold_statement, state, view)).value
 
-    files = {}
+    files: dict[str, str] = {}
     if plot_outcomes and plot_outcomes[0].value:
         files |= {"png": "Plot (PNG)", "svg": "Plot (SVG)"}
     if table_outcomes and table_outcomes[0].value:

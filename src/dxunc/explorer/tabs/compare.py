@@ -100,7 +100,7 @@ def _thresholds(state: State) -> list[float] | None:
 
 
 def _second_assay(state: State) -> Assay | None:
-    sizes = {name: size for name, box in ASSAY.items() if (size := state[box]) is not None}
+    sizes: dict[str, Any] = {name: size for name, box in ASSAY.items() if (size := state[box]) is not None}
     return Assay(**sizes, acts_on=state[panel.ACTS_ON] or None) if sizes else None
 
 

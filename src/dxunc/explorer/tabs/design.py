@@ -76,7 +76,7 @@ def _plan(state: State, asked: Asked) -> View:
     method = {"method": "exact", "draws": None, "seed": None} if state[EXACT] else {}
     if state[BASIS] == "study":
         return asked.view(state, **method)
-    rates = {box.option: fraction for box in _RATES if (fraction := state[box]) is not None}
+    rates: dict[str, Any] = {box.option: fraction for box in _RATES if (fraction := state[box]) is not None}
     if not rates.keys() & {"se", "sp"}:
         raise Incomplete(f"Type the {_RATES[0]}, the {_RATES[1]} or both.")
     options = asked.options(state) | {"level": state.need(panel.LEVEL)} | method

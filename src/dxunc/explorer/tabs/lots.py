@@ -1,8 +1,11 @@
 """The Assay tab's question about a new lot or analyser, and what it would do to the study's patients."""
 
+from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
 from typing import Any, cast
+
+from matplotlib.axes import Axes
 
 from dxunc import design, plot
 from dxunc.catalogue import of_lab
@@ -49,6 +52,6 @@ def view(state: State) -> View:
     lot = METHODS.ask(state[FIRST], state[SECOND], data=data, **options).named(**assay_table.names(state))
     flags = {"first": state[FIRST], "second": state[SECOND], **METHODS.flags(state, options)}
     shown = METHODS.showing(state, lot, assay_table.command(state, "methods", flags), of_the_study=False)
-    plots = [plot.drift] if has_changes else [plot.method_comparison, plot.bland_altman]
+    plots: list[Callable[..., Axes]] = [plot.drift] if has_changes else [plot.method_comparison, plot.bland_altman]
     shown = replace(shown, plots=[Plot(partial(draw, lot), PLOT_SIZE) for draw in plots])
     return _with_impact(state, shown, options.get("at")) if state[IMPACT] else shown
