@@ -96,7 +96,7 @@ class OnDevice:
         self._padded = padded
         self._shape = shape
 
-    def __array__(self, dtype: DTypeLike = None, copy: bool | None = None) -> Floats:
+    def __array__(self, dtype: DTypeLike | None = None, copy: bool | None = None) -> Floats:
         return np.asarray(padding.trim(jax.device_get(self._padded), self._shape), dtype, copy=copy)
 
     def __reduce__(self) -> tuple[Callable[..., Floats], tuple[Floats]]:

@@ -113,7 +113,9 @@ def _in_tiles(function: Callable[[Setting, Quantile | None], T], setting: Settin
         return function(setting, quantile)
 
     def of_tile(tiles: Mapping[int, Array]) -> T:
-        return function(structure.unflatten(tiles.get(index, leaf) for index, leaf in enumerate(leaves)), quantile)
+        return function(
+            jax.tree.unflatten(structure, [tiles.get(index, leaf) for index, leaf in enumerate(leaves)]), quantile
+        )
 
     tiled = {index: leaf.reshape(-1, tile) for index, leaf in enumerate(leaves) if leaf.size == length}
     outputs = jax.lax.map(of_tile, tiled)

@@ -39,7 +39,9 @@ def _top(height: Callable[[Rows], Array], jumps: Rows, shape: tuple[int, ...], z
     def turn(state: tuple[Climb, Rows], jump: Rows) -> tuple[tuple[Climb, Rows], None]:
         climb, _ = state
         is_jump = ~jnp.isnan(jump[0])
-        aimed = climb._replace(way=minus(list(map(jnp.nan_to_num, jump)), climb.scores), length=1)
+        aimed = climb._replace(
+            way=minus(list(map(jnp.nan_to_num, jump)), climb.scores), length=jnp.ones_like(climb.length)
+        )
         stepped = step(partial(_with_gradient, height), z, _either(is_jump, aimed, climb))
         has_risen = stepped[0].height > climb.height
         length = jnp.where(is_jump, climb.length, stepped[0].length)

@@ -62,7 +62,7 @@ class _Gathering:
                 slice(cut.start - outer.start, cut.stop - outer.start)
                 for cut, outer in zip(kept, launched, strict=True)
             ]
-            part = Extremes(*(array[:, :, *inside] for array in extremes))
+            part = Extremes._make(array[:, :, *inside] for array in extremes)
             corners = set(map(_corner, blocks_in(reduction.joined(kept, reduction.reduced(region)), self._block)))
             if (earlier := self._begun.pop(_corner(kept), None)) is not None:
                 part = reduction.merge(earlier.extremes, part)

@@ -108,7 +108,7 @@ def sweep(
             )
     fields = list(fields) if isinstance(fields, Iterator) else FIELDS if fields is None else fields
     if swept == "accuracy" and by_rule.is_rule(axes.get("threshold")):
-        given = axes | {"level": level, "method": method, "seed": seed}
+        given: dict[str, Any] = axes | {"level": level, "method": method, "seed": seed}
         of_choice = {name: given[name] for name in by_rule.OF_CHOICE if given.get(name) is not None}
         study = design.choose(study, axes.pop("threshold"), **of_choice)
         seed = seed if method == "montecarlo" else None  # else it is the bootstrap's alone
