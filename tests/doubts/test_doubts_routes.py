@@ -28,6 +28,7 @@ ZONES = {"rule_out": 4, "rule_in": 8}
 ARGUMENTS = {
     "zones": ZONES,
     "plot.zones": ZONES,
+    "plot.subgroups": {"measures": "Se"},  # the AUC is a second question, with its own counted answer
     "design.impact": {"lot": dx.lab.method_comparison(OLD, 1.03 * OLD + 0.3 * np.sin(OLD))},
     "compare": {"values": dx.examples.fpg, "measures": "AUC"},
     "lab.misclassification": {"assay": dx.Assay(b1=0.05)},
@@ -96,7 +97,7 @@ def test_a_function_warns_once(name, study, tmp_path):
     if name == "sweep":
         options["path"] = tmp_path / "s.zarr"
     if name == "plot.subgroups":
-        study = {"north": study, "south": study}
+        study = {"north": study, "south": study.counted()}
     with warnings.catch_warnings(record=True, action="always") as caught:
         answer = function(study, **options)
     (doubt,) = (own for own in (dx.Doubt.of(warning.message) for warning in caught) if own.kind == "misfit")
