@@ -112,6 +112,7 @@ VALUES = {
     "--forest": "out.svg",
     "--study": "study.toml",
     "--top": "1",
+    "--result": "percent",
     "--x": "112",
     "--threshold": "112",
 }
