@@ -47,14 +47,14 @@ def test_the_calculators_show_the_published_digits():
         assert {name: parts[name] + limits[name] for name in parts} == published
     relative = dx.tables.accuracy(ogtt, "relative", method="published")
     assert relative.rows[5][:5] == ["DOR", "420", "39 %", "34 %", "19 %"]
-    assert "relative_combined" in dx.tables.posterior(fpg, "relative").to_frame()
+    assert "relative_combined" in dx.tables.posterior(fpg, "relative", method="published").to_frame()
 
 
 def test_a_table_says_beside_a_number_that_its_prevalence_is_the_samples():
     rows = {row[0]: row[-1] for row in dx.tables.accuracy(ogtt).rows}
     assert (rows["Se"], rows["PPV"]) == ("", "the sample's, 0.0671")
-    assert {row[-1] for row in dx.tables.posterior(fpg).rows} == {"the sample's, 0.158"}
-    assert "prevalence" not in dx.tables.posterior(fpg, prior=0.1).columns
+    assert {row[-1] for row in dx.tables.posterior(fpg, method="published").rows} == {"the sample's, 0.158"}
+    assert "prevalence" not in dx.tables.posterior(fpg, prior=0.1, method="published").columns
 
 
 def test_columns_line_up_and_stay_text():
@@ -63,7 +63,7 @@ def test_columns_line_up_and_stay_text():
 
 
 def test_impossible_pairs_are_marked():
-    table = dx.tables.posterior(ogtt)
+    table = dx.tables.posterior(ogtt, method="published")
     assert [row[2] != "-" for row in table.rows] == [True, False, False] * 3
 
 

@@ -74,6 +74,8 @@ def curve(
         vs = vs or computed.longest_axis
         rows = computed.rows(measure)
         points = computed.points(vs)
+        if measure is None:  # a threshold is on another scale than the measures there
+            rows = [row for row in rows if row in labels.ON_THE_SCALE] or rows
         if measure is None and len(rows) * math.prod(study.shape) > len(style.SERIES) * len(points.values):
             rows = rows[: 1 if computed.varying[1:] else 2]
         if field is None and fields[0] not in computed.contents.rows[rows[0]]:
