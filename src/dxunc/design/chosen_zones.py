@@ -73,7 +73,8 @@ def corrected(request: Zones, cuts: Sequence[Cut], notes: Sequence[Doubt]) -> Ch
     along = [Along(name, "point", shift, shown=False) for name, shift in shifts.items() if shift.ndim]
     grid = replace(request.grid, fixed={**request.grid.fixed, **fixed}, along=(*request.grid.along, *along))
     fields = {name: getattr(request, name) for name in request.__dataclass_fields__ if name in vars(request)}
-    return ChosenZones(**fields | {"grid": grid}, of_choice=tuple(notes))
+    fields["grid"] = grid
+    return ChosenZones(**fields, of_choice=tuple(notes))
 
 
 def _by_rules(study: Study, axes: dict[str, Any], measures: Measures, options: Options, seed: int | None) -> Zones:

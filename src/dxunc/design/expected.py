@@ -92,7 +92,7 @@ class ExpectedRates:
         if self.pilot is not None:
             sizes = self.pilot.sum(axis=1)
         else:
-            share = 0.5 if prevalence is None else getattr(prevalence, "value", prevalence)
+            share: Any = 0.5 if prevalence is None else getattr(prevalence, "value", prevalence)
             sizes = _NOMINAL_SIZE * np.array([share, 1 - share])
             if not sets_groups(options):
                 prevalence = None

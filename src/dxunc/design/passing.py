@@ -1,6 +1,6 @@
 """Power: the chance that the interval which a planned study will report clears a goal."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property, partial
 from typing import TYPE_CHECKING, Any
@@ -21,6 +21,7 @@ from dxunc.design.possible_tables import PossibleTables
 from dxunc.model.measures import Measures
 from dxunc.model.study import GROUPS, Study
 from dxunc.results.estimate import Estimate, Quantity
+from dxunc.results.request import Request
 from dxunc.text.doubt import Doubt
 from dxunc.text.wording import option
 
@@ -99,7 +100,7 @@ class Power(Listed):
         name = f"{groups[0]}_n" if len(groups) == 1 else "n"
         size = sum(self._sizes[GROUPS.index(group)][0] for group in groups)
         count = np.clip(outcomes_of(plan).teeth(np.zeros(1, int), self._sizes)[1], 24, 1500)
-        sizes = np.unique(np.round(np.linspace(max(size / 4, 4), min(2 * size + 4, MOST_PATIENTS), count)))
+        sizes: Any = np.unique(np.round(np.linspace(max(size / 4, 4), min(2 * size + 4, MOST_PATIENTS), count)))
         grid = plan.request.grid
         fixed = {key: value for key, value in grid.fixed.items() if key not in ("n", "diseased_n", "nondiseased_n")}
         if name == "n":
@@ -211,12 +212,11 @@ def _notes(plan: Plan, outcomes: "PossibleTables | PossibleStudies", short: Mask
     return notes
 
 
-def _counted_words(plan: Plan, sizes: Sizes) -> Callable[[Any], str]:
-    def words(request: Any) -> str:
-        (chance,) = PossibleTables(replace(plan, request=request)).chance(plan.goals, np.zeros(1, int), sizes)
-        return f"the power is {chance:.3f}"
-
-    return words
+def _counted_words(plan: Plan, sizes: Sizes, counted: Request) -> str:
+    """The power at one point, if the pilot's results are counted as in this request."""
+    request = replace(plan.request, grid=replace(plan.request.grid, study=counted.grid.study), method=counted.method)
+    (chance,) = PossibleTables(replace(plan, request=request)).chance(plan.goals, np.zeros(1, int), sizes)
+    return f"the power is {chance:.3f}"
 
 
 def answer(plan: Plan, sizes: Sizes | None = None, unanswered: Any = False) -> Power:
@@ -241,7 +241,8 @@ def answer(plan: Plan, sizes: Sizes | None = None, unanswered: Any = False) -> P
         if len(by_measure) > 1
     }
     values = outcomes.true_values(points, sizes)
-    warnings, notes = ((), ()) if plan.expected else doubts_of(plan.of_intervals, counted=_counted_words(plan, sizes))
+    counted = None if request.grid.axes else partial(_counted_words, plan, sizes)
+    warnings, notes = ((), ()) if plan.expected else doubts_of(plan.of_intervals, counted=counted)
     fields = context(request, "score (of the paired cells)" if plan.is_paired else None)
     fields["caption"] = (*basis_of(request, plan.expected).lines, *_value_lines(plan, values), fields["caption"][-1])
     return Power(
@@ -304,5 +305,5 @@ def power(
             for group in (group for group in plan.groups_read() if f"{group}_n" not in sized):
                 raise ValueError(f"This measure needs the number of {group} patients. Give {option(f'{group}_n')}.")
     result = answer(plan)
-    doubts.announce(result.warnings)
+    doubts.announce(map(Doubt.of, result.warnings))
     return result

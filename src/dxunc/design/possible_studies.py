@@ -100,7 +100,7 @@ def _moments(location: Array, spread: Array, group: Distribution) -> tuple[Array
     return moved.mean, moved.sd  # type: ignore[return-value]
 
 
-def _estimation_errors(pivot: Pivot, first: Floats, second: Floats) -> tuple[Floats, Floats]:
+def _estimation_errors(pivot: Pivot, first: Floats, second: Floats) -> tuple[Any, Any]:
     """The errors of the location and of the log spread: normal, and from a chi-square, as for a normal sample."""
     dof = np.asarray(pivot.dof)
     spread = np.log(chdtri(dof, first) / dof) / 2
@@ -123,7 +123,7 @@ class PossibleFits(PossibleStudies):
     def pilot_size(self) -> float:
         return float(self._setting.diseased.n + self._setting.nondiseased.n)
 
-    def _at(self, points: Indices, values: Any) -> Floats:
+    def _at(self, points: Indices, values: Any) -> Any:
         """Values of the grid of intervals, as a column for these points."""
         return flat(self._request, values)[self.plan.place[points], None]
 
@@ -181,7 +181,7 @@ class PossiblePairs(PossibleStudies):
             raise ValueError("A comparison's power takes as axes only the sizes, the goals and the rates.")
 
     def pilot_size(self) -> float:
-        return float(np.sum(self._pilot))
+        return float(np.sum(np.asarray(self._pilot)))
 
     @cached_property
     def shares(self) -> Floats:

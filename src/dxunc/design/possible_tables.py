@@ -8,7 +8,7 @@ An error that all results share, as the calibration's is, moves both true rates,
 from collections.abc import Sequence
 from dataclasses import replace
 from functools import cached_property
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import jax
 import numpy as np
@@ -178,13 +178,13 @@ class PossibleTables:
 
     def _excess(self, goals: Sequence[Goal], inner: int, rows: _Rows, index: Indices, counts: Floats) -> Floats:
         """By how much the tables of some rows, at these inner counts, clear each goal, along a new first axis."""
-        index, counts = np.broadcast_arrays(index, counts.astype(int))
+        index, whole = np.broadcast_arrays(index, counts.astype(int))
         tables = rows.take(index.ravel())
-        first, which = distinct(self.plan.place[tables.points], *tables[1:], counts.ravel())
+        first, which = distinct(self.plan.place[tables.points], *tables[1:], whole.ravel())
         each = tables.take(first)
         sizes = each.diseased_n, each.nondiseased_n
-        right = {inner: counts.ravel()[first], 1 - inner: each.outer_count}
-        rates = [right[group] / self._trials(group, each.points, sizes[group]) for group in (0, 1)]
+        right = {inner: whole.ravel()[first], 1 - inner: each.outer_count}
+        rates: list[Any] = [right[group] / self._trials(group, each.points, sizes[group]) for group in (0, 1)]
         estimates = jax.tree.map(lambda field: field[which], self._estimates(each.points, sizes, rates))
         return np.reshape([self.plan.excess(goal, tables.points, estimates) for goal in goals], (-1, *index.shape))
 
@@ -236,7 +236,7 @@ class PossibleTables:
         if inner not in self._last or self._last[inner][0] != key:
             same = np.full(len(points), 2)
             both = (sizes[0], same) if inner == 0 else (same, sizes[1])
-            self._last[inner] = key, self._passing(goals, inner, _Rows(points, *both, same // 2))
+            self._last[inner] = key, self._passing(goals, inner, _Rows(points, both[0], both[1], same // 2))
         return self._last[inner][1]
 
     def _by_group(self, goals: Sequence[Goal]) -> dict[int, list[Goal]] | None:
@@ -264,7 +264,8 @@ class PossibleTables:
         # A goal of one group alone is a step in that group's count, which only the inner search places exactly.
         inner = int(any(self.plan.groups_read([goal]) == GROUPS[1:] for goal in goals))
         counts, weights = _likely_counts(trials[1 - inner], self._true_rates(1 - inner, points, errors, nodes), most)
-        rows = _Rows(*(np.repeat(column, counts.shape[1]) for column in (points, *sizes)), counts.ravel())
+        each_point, diseased_n, nondiseased_n = (np.repeat(column, counts.shape[1]) for column in (points, *sizes))
+        rows = _Rows(each_point, diseased_n, nondiseased_n, counts.ravel())
         rates = self._true_rates(inner, points, errors, nodes)
         return np.asarray(
             np.sum(weights * self._tails(self._passing(goals, inner, rows), trials[inner], rates), axis=-1)

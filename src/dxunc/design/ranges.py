@@ -177,7 +177,7 @@ def _find(request: Request, within: Floats | None) -> tuple[Floats, list[tuple[S
 def _find_in_blocks(request: Request, within: Floats | None) -> tuple[Floats, Any]:
     """The same as arrays over the grid, in bounded memory."""
     searched = np.empty((*request.grid.shape, 2))
-    ranges = np.empty(request.grid.shape, object)
+    ranges: Any = np.empty(request.grid.shape, object)
     for region, part in in_blocks(request, _BLOCK):
         ends, spans = _find(part, within)
         searched[region] = ends.reshape(*part.grid.shape, 2)

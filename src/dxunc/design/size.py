@@ -25,6 +25,7 @@ from dxunc.model.axes import prior_of
 from dxunc.model.measures import Measures
 from dxunc.model.study import Study
 from dxunc.results.request import Request
+from dxunc.text.doubt import Doubt
 from dxunc.text.wording import option
 
 _UNLIMITED = 1e15
@@ -156,7 +157,8 @@ def _size_for_uncertainty(target: Target) -> SampleSize:
     missed = np.isnan(n)
     achieved = np.where(missed, np.nan, target.at(points, n=np.where(missed, _UNLIMITED, n)))
     is_curve = target.curve is not None
-    warnings, notes = (), ()
+    warnings: tuple[Doubt, ...] = ()
+    notes: tuple[Doubt, ...] = ()
     if target.expected is None:
         at = standing_at(request, "n", n)
         warnings, notes = doubts_of(request, at=at, whole_curve=is_curve, counted=partial(_counted_size, target))
@@ -167,6 +169,8 @@ def _size_for_uncertainty(target: Target) -> SampleSize:
         said.append("The sizes count results with a label, sampled as in this study and with its design effect.")
     basis = basis_of(request, target.expected, is_curve)
     fields = context(request, target.method)
+    fields["caption"] = (*basis.lines, fields["caption"][-1])
+    fields |= {name: None if size is None else whole_numbers(request, size) for name, size in _sizes(target, n).items()}
     return SampleSize(
         attainable=on_grid(request, ~missed),
         achieved=on_grid(request, achieved),
@@ -176,8 +180,7 @@ def _size_for_uncertainty(target: Target) -> SampleSize:
         warnings=doubts.announce(warnings),
         basis=basis,
         origin=origin_of(request.grid.study),
-        **{name: None if size is None else whole_numbers(request, size) for name, size in _sizes(target, n).items()},
-        **fields | {"caption": (*basis.lines, fields["caption"][-1])},
+        **fields,
     )
 
 

@@ -13,6 +13,7 @@ from dxunc.design.plan import Plan, Sizes
 from dxunc.design.points import Indices, Mask, narrow, on_grid, whole_numbers
 from dxunc.design.sample import SampleSize
 from dxunc.model.study import GROUPS
+from dxunc.text.doubt import Doubt
 
 
 class _Search:
@@ -121,7 +122,7 @@ def size_for_power(plan: Plan, title: str) -> SampleSize:
         basis=basis_of(request, plan.expected),
         caption=power.caption,
         notes=notes,
-        warnings=doubts.announce(power.warnings),
+        warnings=doubts.announce(map(Doubt.of, power.warnings)),
         axes=power.axes,
         coordinates=power.coordinates,
         level=power.level,

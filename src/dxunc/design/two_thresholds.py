@@ -213,7 +213,7 @@ def best_zones(
     words += " by the lower limits" if assured else ""
     notes = [Doubt("chosen", _statement(request, words)), *merged, *dict.fromkeys(notes)]
     at = standing_at(request, "threshold", [cut.threshold for cut in cuts])
-    warnings, of_study = doubts_of(request, warnings, at=at, counted=partial(_counted_words, aims, names))
+    all_warnings, of_study = doubts_of(request, warnings, at=at, counted=partial(_counted_words, aims, names))
     about = request.level, request.method, request.grid.shape
     return BestZones(
         rule_out=on_grid(request, cuts[0].threshold),
@@ -221,7 +221,7 @@ def best_zones(
         zones=_zones(study, request, axes, cuts, notes),
         statement=notes[0],
         title=f"Zones for {words}",
-        warnings=doubts.announce(map(as_found, warnings)),
+        warnings=doubts.announce(map(as_found, all_warnings)),
         notes=(*notes, *of_study),
         _thresholds={role: Estimate.of(fields, Quantity(role), *about) for role, fields in thresholds.items()},
         **context(request, solution.method),
