@@ -36,7 +36,7 @@ BASES = {
     "fit": f"{AT} -o s.toml",
     "example": "-o e.csv",
     "report": f"{AT} --date 2026-01-01 -o r.html",
-    "plot": f"{AT} --kind budget --measure PPV -o p.svg",
+    "plot": f"{AT} --kind budget --measure PPV -o p.png",
     "sweep": f"{DATA} --axis threshold=100,110 --measure PPV --max-over threshold --no-progress",
     "design threshold": f"{DATA} --measure F1",
     "design size": f"{AT} --measure PPV --width 0.1,0.2",
@@ -231,6 +231,7 @@ def test_an_option_changes_the_output_or_is_refused(words, run):
             code, output = run(line)
         assert code in (0, 2), line
         outcomes["refused" if code else "ignored" if output == plain else "changed"].append(sample(action))
-    assert outcomes["ignored"] == []
+    only_whole_numbers = ["--digits 5"] if words == "design size" else []  # sizes for a width have no decimals
+    assert outcomes["ignored"] == only_whole_numbers
     assert not question or {"--plot out.svg", "--report out.html"}.isdisjoint(outcomes["refused"])
     assert outcomes["changed"] or words == "example"

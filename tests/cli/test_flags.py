@@ -184,9 +184,8 @@ def test_a_flag_and_its_axis_agree_for_a_threshold_that_is_chosen_under_clusters
     base = "design threshold --data d.csv --value y --label ill --diseased 1 --cluster ward --measure F1"
 
     def numbers(words):
-        return (
-            rows(base, words)[["value", "u_combined", "lower", "upper"]].astype(float).to_numpy()[:4]
-        )  # an axis has no further measures
+        frame = rows(base, words).head(3)  # the threshold, Se and Sp
+        return frame[["value", "u_combined", "lower", "upper"]].astype(float).to_numpy()
 
     refusal = cli(base, "--n 4000")
     assert (refusal[0], refusal) == (2, cli(base, "--axis n=4000"))
