@@ -39,6 +39,12 @@ def counted(**design):
     return dx.fit(PATIENTS, **named, family="empirical", assay=ASSAY, **design).replace(threshold=115)
 
 
+@cache
+def new_lot():
+    old = np.linspace(60, 200, 40)
+    return dx.lab.method_comparison(old, 1.03 * old + np.random.default_rng(0).normal(0, 1, 40), method="deming")
+
+
 def transposing(p):
     """Its `broadcast_in_dim` permutes axes, which a reshape does not."""
     rates = jnp.stack([jnp.stack([p.se, p.sp]), jnp.stack([p.fnr, p.fpr])])
@@ -71,17 +77,18 @@ QUESTIONS = {
     "design.auc, counted": Question(lambda cv: DESIGN.auc(counted(), added_cv_percent=cv), [0, 3, 8], 40),
     "design.partial_auc": Question(lambda sp: DESIGN.partial_auc(FAMILIES, (sp, 1.0)), [0.7, 0.8, 0.9]),
     "design.sensitivity_at": Question(lambda sp: DESIGN.sensitivity_at(FAMILIES, sp), [0.7, 0.8, 0.9]),
-    "design.specificity_at": Question(lambda se: DESIGN.specificity_at(counted(), se, draws=1000), [0.7, 0.8, 0.9], 40),
+    "design.specificity_at": Question(lambda se: DESIGN.specificity_at(counted(), se), [0.7, 0.8, 0.9], 40),
     "design.best_threshold": Question(lambda r: DESIGN.best_threshold(FAMILIES, "ODA", prior=r), [0.1, 0.3, 0.5]),
     "design.best_zones": Question(
         lambda se: DESIGN.best_zones(counted(), sensitivity=se, specificity=0.95, draws=400), [0.85, 0.9, 0.95], 20
     ),
     "design.power": Question(lambda n: DESIGN.power(counted(), "Se", above=0.4, n=n), [200, 400, 2000]),
-    "design.decision_ranges": Question(lambda p: DESIGN.decision_ranges(FAMILIES, p), [0.3, 0.5, 0.7], 40),
+    "design.decision_ranges": Question(lambda p: DESIGN.decision_ranges(FAMILIES, p), [0.2, 0.3, 0.5], 40),
     "design.sample_size": Question(lambda w: DESIGN.sample_size(FAMILIES, "Se", width=w), [0.15, 0.2, 0.3]),
     "design.permissible": Question(
         lambda sp: DESIGN.permissible(FAMILIES, "Sp", "bias_percent", at_least=sp), [0.9, 0.95, 0.97]
     ),
+    "design.impact": Question(lambda t: DESIGN.impact(counted(), new_lot(), t, measures="Sp"), [105, 110, 120]),
     "compare": Question(
         lambda n: dx.compare(PATIENTS, ["first", "second"], "ill", 1, threshold=115, measures=["Se", "PPV"], n=n),
         [200, 400, 2000],
@@ -135,7 +142,10 @@ def test_a_grid_equals_its_points(name):
     for index, value in enumerate(question.values):
         point = question.ask(value)
         assert point.shape == ()
-        assert_same_rows(at_point(small(name), index), point.to_frame(point.contents().exported))
+        of_grid, alone = at_point(small(name), index), point.to_frame(point.contents().exported)
+        if name == "design.best_threshold":  # one point has further measures
+            alone = alone[alone["quantity"].isin(of_grid["quantity"])]
+        assert_same_rows(of_grid, alone)
 
 
 @pytest.mark.slow

@@ -1,11 +1,13 @@
 """dx.combine, against the 2 x 2 table of each rule and simulation."""
 
+import jax
 import numpy as np
 import pandas as pd
 import pytest
 from scipy import stats
 
 import dxunc as dx
+from dxunc.engine.row_cells import _root
 
 pytestmark = pytest.mark.xdist_group("combine")
 MEASURES = ["Se", "PPV", "LR+"]
@@ -165,3 +167,13 @@ def test_a_pole_of_a_rule_or_of_one_test_leaves_no_single_value(question):
         result = question(simulated(), ["a", "b"], "ill", 1, threshold=[[11, 13.9], 10.5], measures=needed)["needed"]
     assert any("has a pole" in str(warning.message) for warning in said)
     assert np.isnan(result.value).tolist() == np.isinf(result.upper).tolist() == [False, True]
+
+
+def test_the_cells_root_holds_for_a_singular_covariance_and_calls_no_lapack():
+    factors = np.random.default_rng(0).normal(size=(8, 3)) * np.logspace(-6, 1, 8)[:, None]
+    factors[4] = 0
+    covariance = factors @ factors.T
+    with jax.enable_x64(True):
+        root = np.asarray(_root(covariance))
+        assert "lapack" not in jax.jit(_root).lower(covariance).as_text()
+    np.testing.assert_allclose(root @ root.T, covariance, rtol=1e-9)

@@ -130,12 +130,22 @@ def _moments(rows: PairedRows, shares: Array) -> tuple[Array, Array, Array]:
     return totals.ravel(), squares, jnp.concatenate(floors)
 
 
-def _root(matrices: Array) -> Array:
-    """The symmetric square roots. They are held constant, since equal eigenvalues have no derivative."""
-    values, vectors = jnp.linalg.eigh(jax.lax.stop_gradient(matrices))
-    return jnp.einsum(
-        "...ik,...k,...jk->...ij", vectors, jnp.sqrt(jnp.maximum(values, 0)), vectors, precision="highest"
-    )
+def _root(matrix: Array) -> Array:
+    """Cholesky's L, with L Lᵀ equal to a covariance that may be singular. It is held constant.
+
+    It is written out because JAX's batches of LAPACK calls wait for XLA's own threads: as many programs side by side
+    as there are cores then never end.
+    """
+    matrix = jax.lax.stop_gradient(matrix)
+    noise = 100 * jnp.finfo(matrix.dtype).eps * jnp.diagonal(matrix)
+
+    def take_column(rest: Array, index: Array) -> tuple[Array, Array]:
+        pivot = rest[index, index]
+        is_new = pivot > noise[index]
+        column = jnp.where(is_new, rest[index] / jnp.sqrt(jnp.where(is_new, pivot, 1)), 0)
+        return rest - jnp.outer(column, column), column
+
+    return jax.lax.scan(take_column, matrix, jnp.arange(len(matrix)))[1].T
 
 
 def _partners(rows: PairedRows, positives: Sequence[Array]) -> Array:
@@ -165,7 +175,7 @@ def cells_of(rows: PairedRows, same_patients: bool, own_errors: bool, readouts: 
     units = over(jnp.diagonal(squares), totals) + floor
     guarded = squares + jnp.diag(jnp.where(totals > 0, totals * floor, 1))
     sizes = jnp.sqrt(jnp.diagonal(guarded))
-    root, mixing = _root(jnp.stack([squares, guarded / jnp.outer(sizes, sizes)]))
+    root, mixing = jax.vmap(_root)(jnp.stack([squares, guarded / jnp.outer(sizes, sizes)]))
     errors = {
         name: (slope[:, None] * root).sum(axis=0) for name, slope in slopes_by_cell(totals, same_patients).items()
     }
