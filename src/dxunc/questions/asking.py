@@ -149,7 +149,11 @@ class Question(Request):
 
     def warnings(self, about_numbers: Sequence[Doubt] = ()) -> tuple[Doubt, ...]:
         """All the warnings: those about each test's study and points, and then those about the computed numbers."""
-        of_tests = [doubts.warnings(grid, whole_curve=self.whole_curve) for grid in self.grids()]
+        grids = self.grids()
+        of_tests = [doubts.warnings(grid, whole_curve=self.whole_curve) for grid in grids]
+        is_one_study = grids[0].study.diseased is grids[-1].study.diseased
+        if is_one_study and any(doubt.kind == "misfit" for doubt in of_tests[0]):  # told once for both thresholds
+            of_tests[1:] = [tuple(doubt for doubt in told if doubt.kind != "misfit") for told in of_tests[1:]]
         return tuple(dict.fromkeys([*self.of_tests(of_tests), *about_numbers]))
 
     def notes(self, about_numbers: Sequence[Doubt] = ()) -> tuple[Doubt, ...]:
