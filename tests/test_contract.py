@@ -179,6 +179,7 @@ def test_it_exports_and_pickles(name):
 @each_question
 def test_it_is_drawn_without_computing_again(name, compilations):
     result = small(name)
+    assert dict(result)  # a result may compute its estimates when they are first read
     compilations.clear()
     ax = dx.plot.result(result, ax=detached())
     assert not compilations
