@@ -173,11 +173,13 @@ class Asked:
             case Kind.RESULT:
                 return _plain(Number(name, label, first, **of_results))
             case Kind.RESULT_OR_RULE:
-                return _plain(NumberOrRule(name, label, first, **of_results | {"placeholder": "or a rule: Se>=95%"}))
+                of_results["placeholder"] = "or a rule: Se>=95%"
+                return _plain(NumberOrRule(name, label, first, **of_results))
             case Kind.RESULTS:
                 return _one_or_several(Numbers(name, label, **of_results))
             case Kind.RESULT_RANGE:
-                return _range(Numbers(name, label, most=2, **of_results | {"placeholder": "from; to"}))
+                of_results["placeholder"] = "from; to"
+                return _range(Numbers(name, label, most=2, **of_results))
             case Kind.FRACTION_RANGE:
                 return _range(Numbers(name, label, first and "; ".join(map(str, first)), most=2, unit=FRACTION, **box))
             case Kind.FRACTION:
