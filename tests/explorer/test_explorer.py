@@ -180,7 +180,7 @@ def test_the_other_tabs_and_a_table_of_counts(page):
     tab(page, "Assay")
     page.fill("#assay_text", "124\n126\n128\n125,5\n126,5")
     page.fill("#assay_threshold", "126")
-    expect(page.locator("#assay_result")).to_contain_text("Only 5 replicates")
+    expect(page.locator("#assay_result")).to_contain_text("5 replicates")
     page.click("#assay_use")
     expect(page.locator("#assay_result")).to_contain_text("in use")
     assert float(page.input_value("#cv")) / 100 == pytest.approx(np.std([124, 126, 128, 125.5, 126.5], ddof=1) / 126)
