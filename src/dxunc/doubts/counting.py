@@ -39,7 +39,7 @@ def open_rates(grid: Grid) -> dict[str, NDArray[np.bool_]]:
         return {}
     overrides = grid.overrides()
     x = overrides["threshold"]
-    reach = 0.0
+    reach: Floats | float = 0.0
     if (another := AnotherAssay.of(overrides)) is not None:
         x = another.equivalent(x)
         if (error := another.blur()) is not None:

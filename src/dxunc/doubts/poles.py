@@ -87,7 +87,10 @@ def _random_population(verb: str, kind: type, random: np.random.Generator) -> An
             only_second = 0
         positives = both + only_first, both + only_second, both, both + only_first + only_second
         parts = [Rates.of((se, 1 - se), (fpr, 1 - fpr), prevalence) for se, fpr in positives]
-        sides = [replace(part, parameters=Parameters({"threshold": random.normal(size=_PROBES)})) for part in parts[:2]]
+        thresholds: Any = random.normal(size=(2, _PROBES))
+        sides = [
+            replace(part, parameters=Parameters({"threshold": at})) for part, at in zip(parts, thresholds, strict=False)
+        ]
         return Pair(sides[0], sides[1], parts[2], parts[3])
     return Rates.of((first, 1 - first), (second, 1 - second), prevalence)
 

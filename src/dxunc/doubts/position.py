@@ -59,7 +59,7 @@ def against_the_marker(question: Question) -> tuple[NDArray[np.bool_], Doubt] | 
     if not spans or (another is None and not question.inside(spans).size):
         return None
     x = overrides["x"] if another is None else another.equivalent(overrides["x"])
-    is_against = np.logical_or.reduce([(x > low) & (x < high) for low, high in spans])
+    is_against = np.logical_or.reduce([np.asarray((x > low) & (x < high)) for low, high in spans])
     if not is_against.any():
         return None
     concerned = np.unique(np.broadcast_to(overrides["x"], is_against.shape)[is_against])

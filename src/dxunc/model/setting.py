@@ -167,7 +167,7 @@ def resolve(
     parameters = dict(parameters or {})
     of_bias = {name: parameters.pop(name) for name in BIAS_AXES if name in parameters}
     overrides = {**overrides, **_with_bias_errors(study, overrides, of_bias)}
-    x = overrides.get("threshold", overrides.get("x", study.threshold))
+    x: Any = overrides.get("threshold", overrides.get("x", study.threshold))
     another = AnotherAssay.of(overrides)
     return Setting(
         x=x,

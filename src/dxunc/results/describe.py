@@ -120,7 +120,7 @@ def _results_text(group: Empirical) -> str:
     stated = group.results.stated()
     signs = (marks[group.censored[i]] + ("" if stated[i] == group.values[i] else "=") for i in index)
     low, median, high = (sign + plain(stated[i]) for sign, i in zip(signs, index, strict=True))
-    middle = group.sample_quantile(0.5)
+    middle = float(group.sample_quantile(0.5))
     if middle > group.values[index[1]]:  # the mean of two results, which is censored if either is
         side = group.censored[index[1]] or group.censored[index[1] + 1]
         median = marks[side] + plain(middle)

@@ -120,9 +120,10 @@ def _stacked(parts: Mapping[Any, Estimate]) -> Estimate:
     each = list(parts.values())
     first = each[0]
     arrays = {name: np.stack([part.computed[name] for part in each]) for name in first.fields}
-    errors = invalid = None
+    errors: Any = None
+    invalid = None
     if first.numerical_error is not None:
-        errors = first.numerical_error._make(np.stack([np.asarray(part.numerical_error) for part in each], axis=1))
+        errors = type(first.numerical_error)(*np.stack([np.asarray(part.numerical_error) for part in each], axis=1))
         invalid = np.stack([np.asarray(part.invalid_draws) for part in each])
     shape = (len(each), *first.shape)
     budget = partial(_budgets, parts)
