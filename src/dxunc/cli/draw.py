@@ -130,7 +130,7 @@ def _plot(arguments: Namespace, console: Console) -> None:
     given = _arguments_of(arguments)
     studies = build_several(arguments, console)
     dx.plot.save(getattr(dx.plot, _FUNCTIONS.get(kind, kind))(studies, ax=style.detached(), **given), arguments.output)
-    sizes = {name: given[name] for name in ("n", "diseased_n", "nondiseased_n") if name in given}
+    sizes: dict[str, Any] = {name: given[name] for name in ("n", "diseased_n", "nondiseased_n") if name in given}
     for study in ranges.each_study(studies) if kind in ("interval", "roc", "posterior", "decision") else ():
         method = choose_method(study, arguments.method, METHODS)
         notes = doubts.notes(
