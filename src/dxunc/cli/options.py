@@ -381,6 +381,8 @@ def refuse_idle(arguments: Namespace) -> None:
         raise ValueError("--date is the date on a report. Give --report FILE.html, or leave it out.")
     if getattr(arguments, "format", "table") != "table" and not writes_page and given(arguments, "digits"):
         raise ValueError(f"--digits rounds a table, and --format {arguments.format} keeps all digits. Leave it out.")
+    if getattr(arguments, "kind", None) in ("budget", "bars", "densities", "qq") and given(arguments, "level"):
+        raise ValueError(f"--level is that of intervals, and --kind {arguments.kind} draws none. Leave it out.")
     if given(arguments, "bands") and not given(arguments, "subgroups"):
         raise ValueError("--bands cuts the numbers of a column. Name it with --subgroups.")
 
