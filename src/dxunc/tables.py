@@ -128,7 +128,9 @@ def posterior(study: Study, kind: str = "uncertainty", *, digits: int | None = N
         (estimate,) = result.values()
         rows.append([*pair, *(estimate.shown(name, (), digits) for name in fields)])
         records.append((*pair, *(float(estimate.column(name)) for name in fields)))
-        warnings += [doubt.prefixed(f"{' / '.join(pair)}: ") for doubt in result.found if doubt not in stated.found]
+        warnings += [
+            doubt.prefixed(f"{' / '.join(pair)}: ") for doubt in result.of_numbers if doubt not in stated.of_numbers
+        ]
     columns = (*GROUPS, *fields)
     caption = [*describe.study_lines(study, request.grid), request.method_text(), _pair_basis(study)]
     marks = {index: "the study's own" for index, other in enumerate(others) if other is study}

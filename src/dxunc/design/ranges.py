@@ -38,6 +38,7 @@ from dxunc.text.wording import option
 from dxunc.verbs.calls import compute
 
 _BLOCK = 1024  # points that are searched at once, each at some hundreds of results
+_ROUNDS = 3  # each cuts a bracket to an eighth, after which a limit is all but straight
 _MOST_POINTS = 250_000
 _COLUMNS = ("from", "to", "reaches_edge")
 
@@ -143,6 +144,18 @@ def _of_a_scale(request: Request, values: Floats, within: Floats | None) -> tupl
     return np.tile(values[[0, -1]], (len(ranges), 1)), ranges
 
 
+def _between(request: Request, points: Indices, limit: Indices, ends: Floats) -> Floats:
+    """Where the lower (0) or upper (1) `limit` meets the probability between two close ends, by the straight line."""
+    if not len(points):
+        return np.empty(0)
+    probability = flat(request, request.grid.overrides()["probability"])[points]
+    lower, upper = _limits(request, points[:, None], ends)
+    first, second = np.where(limit == 0, lower.T, upper.T) - probability
+    with np.errstate(invalid="ignore", divide="ignore"):
+        share = np.clip(np.nan_to_num(first / (first - second), nan=0.5), 0, 1)
+    return ends[:, 0] + share * (ends[:, 1] - ends[:, 0])
+
+
 def _find(request: Request, within: Floats | None) -> tuple[Floats, list[tuple[Span, ...]]]:
     """Each point's ends of the search, and its ranges.
 
@@ -163,8 +176,8 @@ def _find(request: Request, within: Floats | None) -> tuple[Floats, list[tuple[S
         return np.where(limit[changes] == 0, lower, upper)
 
     brackets = np.c_[x[point, step], x[point, step + 1]]
-    crossings = np.mean(narrow(reaches, np.arange(len(step)), brackets, 3 if request.simulation else 8), axis=0)
-    crossings = np.where(np.isnan(crossings), brackets.mean(axis=1), crossings)
+    ends = np.column_stack(narrow(reaches, np.arange(len(step)), brackets, _ROUNDS))
+    crossings = _between(request, point, limit, np.where(np.isnan(ends), brackets, ends))
     owner, cuts = np.unique(np.c_[np.r_[point, points, points], np.r_[crossings, x[:, 0], x[:, -1]]], axis=0).T
     inner = np.flatnonzero(owner[:-1] == owner[1:])
     held = inner[_reaches(request, owner[inner].astype(int), (cuts[inner] + cuts[inner + 1]) / 2).all(axis=0)]

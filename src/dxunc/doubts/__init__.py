@@ -43,7 +43,7 @@ def warnings(
 
     Args:
         grid: The study, and the points at which the answer stands.
-        found: What the route itself found in its numbers. These come last.
+        of_numbers: What the route itself found in its numbers. These come last.
         whole_curve: The answer belongs to no one threshold, as an AUC does, so the grid's is not judged.
         counted: Words for the same answer from the empirical study that it is given, such as "the best threshold
             is 7.1". It is called only if the family does not fit.

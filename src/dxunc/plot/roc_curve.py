@@ -144,7 +144,7 @@ def _at_marks(study: Study, threshold: ArrayLike | None, options: Mapping[str, O
     data = ranges.observed(study, options)
     marks = _default_marks(study, data, options) if chosen is None else checks.vector("threshold", chosen, 1)
     result = asking.evaluate("accuracy", study, ["Se", "Sp"], asking.INTERVAL, options, {"threshold": marks})
-    result.warnings = doubts.warnings(result.request.grid, result.found, whole_curve=chosen is None)
+    result.warnings = doubts.warnings(result.request.grid, result.of_numbers, whole_curve=chosen is None)
     return result
 
 

@@ -87,7 +87,7 @@ def _accuracy(study: Study, settings: Settings) -> Result:
     measures = all_measures(study, settings)
     if not is_yes_or_no(study) and study.chosen is None and settings.method_of(study) != "montecarlo":
         along = settings.ask("accuracy", study, measures, threshold=[study.threshold], **settings.parameters)
-        if not along.found:  # these doubts would speak of an axis
+        if not along.of_numbers:  # these doubts would speak of an axis
             grid = along.request.grid
             point = replace(grid, axes={}, fixed={**grid.fixed, "threshold": float(grid.axes["threshold"][0])})
             estimates = {name: _first(estimate) for name, estimate in along.items()}

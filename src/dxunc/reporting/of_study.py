@@ -100,7 +100,7 @@ def _posterior(study: Study, settings: Settings) -> tuple[Html, Sequence[Doubt],
     title = f"The probability of disease after a result, {sections.at_prevalence(result)}"
     table = sections.estimates(title, "result", rows, settings.digits, study.assay is not None)
     grid = make_grid("posterior", result.study, {"x": asked})
-    warnings = doubts.warnings(grid, result.found)
+    warnings = doubts.warnings(grid, result.of_numbers)
     misfit = markup.items((doubt.finding for doubt in warnings if doubt.kind == "misfit"), "warnings")
     mark = None if ranges.is_axis(settings.x) else settings.x
     figure = markup.figure(plot.posterior, study, size=(9, 3.8), x=mark, **settings.beyond_proportions(study))

@@ -24,12 +24,12 @@ from dxunc.text.doubt import Doubt
 class Result(BaseResult):
     """Estimates by measure name. `warnings` were also issued as Python warnings; `notes` were not.
 
-    `found` holds only the warnings about the computed numbers, such as undefined points.
+    `of_numbers` holds only the warnings about the computed numbers, such as undefined points.
     """
 
     def __init__(self, request: Request, estimates: Mapping[str, Estimate], warnings: Sequence[str]) -> None:
         self.request = request
-        self.found = tuple(map(Doubt.of, warnings))
+        self.of_numbers = tuple(map(Doubt.of, warnings))
         self._estimates = estimates
 
     def estimates(self) -> Mapping[str, Estimate]:
@@ -54,7 +54,7 @@ class Result(BaseResult):
     @cached_property
     def warnings(self) -> tuple[Doubt, ...]:
         """Why the result may be wrong, such as a family that does not fit."""
-        return doubts.warnings(self.request.grid, self.found)
+        return doubts.warnings(self.request.grid, self.of_numbers)
 
     @cached_property
     def notes(self) -> tuple[Doubt, ...]:
@@ -102,7 +102,7 @@ class ResultOfStudies(Result):
         self._several = Several(parts)
         first = next(iter(parts.values()))
         estimates = self._several.estimates()
-        super().__init__(first.request, estimates, [doubt for part in parts.values() for doubt in part.found])
+        super().__init__(first.request, estimates, [doubt for part in parts.values() for doubt in part.of_numbers])
         self.axes, self.warnings, self.notes = self._several.axes, self._several.warnings, self._several.notes
 
     @property

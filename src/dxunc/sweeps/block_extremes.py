@@ -148,7 +148,9 @@ def reduce_block(reduction: Reduction, job: Job) -> tuple[Done, Extremes]:
     done = Done(job.region)
     if on_host:
         result = job.compute()
-        done = Done(job.region, tuple(doubt for doubt in result.found if doubt.kind != "undefined"), job.notes(result))
+        done = Done(
+            job.region, tuple(doubt for doubt in result.of_numbers if doubt.kind != "undefined"), job.notes(result)
+        )
         widths = [(0, side - length) for side, length in zip(block, result.shape, strict=True)]
         padded = [{name: np.pad(one.column(name), widths, "edge") for name in names} for one in result.values()]
         outputs = [call(task, fields, *others) for fields, others in zip(padded, further, strict=True)]

@@ -49,7 +49,7 @@ def _write(path: Path, job: Job) -> Done:
     result = job.compute()
     columns = {name: [estimate.column(name) for estimate in result.values()] for name in job.fields}
     store.write(path, job.region, columns)
-    return Done(job.region, result.found, job.notes(result))
+    return Done(job.region, result.of_numbers, job.notes(result))
 
 
 def _recheck(whole: Job, path: Path, written: list[Region], each: Mapper) -> list[Doubt]:

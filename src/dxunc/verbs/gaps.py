@@ -89,10 +89,10 @@ def with_gaps(result: Result, missing_x: Mask | None) -> Result:
     if missing_x is not None:
         grid = replace(grid, axes={**grid.axes, "x": np.where(missing_x, np.nan, grid.axes["x"])})
     estimates = {name: blanked(estimate, blank) for name, estimate in result.items()}
-    warnings = [doubt for doubt in result.found if doubt.kind != "undefined"]
+    warnings = [doubt for doubt in result.of_numbers if doubt.kind != "undefined"]
     if blank.all():
         warnings = []
-    elif len(warnings) < len(result.found):  # count the undefined points again, without the stand-ins
+    elif len(warnings) < len(result.of_numbers):  # count the undefined points again, without the stand-ins
         masks = {name: np.isnan(_first(e, watched(grid), *e.fields)) & ~blank for name, e in result.items()}
         warnings = [*doubts.undefined(grid, masks), *warnings]
     gapped = Result(replace(result.request, grid=grid), estimates, warnings)
