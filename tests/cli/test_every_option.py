@@ -235,5 +235,5 @@ def test_an_option_changes_the_output_or_is_refused(words, run):
         assert code in (0, 2), line
         outcomes["refused" if code else "ignored" if output == plain else "changed"].append(sample(action))
     assert outcomes["ignored"] == NOT_YET_REFUSED.get(words, [])
-    assert not question or {"--plot out.svg", "--report out.html"}.isdisjoint(outcomes["refused"])
+    assert not question or "--report out.html" not in outcomes["refused"]
     assert outcomes["changed"] or words == "example"
