@@ -245,7 +245,7 @@ def test_every_view_of_the_study_says_which_rows_were_dropped():
     (account,) = (note for note in state.study().fit.notes if "dropped 3" in note)
     for tab in ("accuracy", "posterior", "roc", "data", "design"):
         assert Shown(state, tab).text.count(account) == 1
-    assert "2, 3, 102" in report_text(state, "design")
+    assert "Left out: with a missing value 3" in report_text(state, "design")
 
 
 @pytest.mark.parametrize(

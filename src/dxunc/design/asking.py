@@ -80,10 +80,10 @@ def pose(
     axes = {name: value for name, value in options.items() if value is not None}
     written = [_AXIS_OF.get(name, name) for name in axes.pop(_ORDER, ())]
     settings |= {name: axes.pop(name) for name in ("level", "method", "draws", "seed") if name in axes}
+    draws, seed = (settings.get(name) if name in written else None for name in ("draws", "seed"))
     settings.setdefault("draws", DRAWS)
     request = make_request(verb, study, axes, measures, **settings)
     if not resamples:
-        draws, seed = (settings.get(name) if name in written else None for name in ("draws", "seed"))
         refuse_unused_draws(request.method, draws, seed or None)
     fixed = dict(request.grid.fixed)
     lines = dict(request.grid.axes)
