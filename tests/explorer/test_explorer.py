@@ -261,7 +261,7 @@ def test_another_analyte_takes_no_name_or_claim_and_gives_the_study_no_imprecisi
     page.fill("#assay_measurand", "ferritin")
     page.fill("#assay_unit", "µg/L")
     page.check("#assay_absolute")
-    expect(page.locator("#assay_result")).to_contain_text("These controls are of ferritin")
+    expect(page.locator("#assay_result")).to_contain_text("These results are of ferritin")
     expect(page.locator("#assay_use")).to_have_count(0)
 
 
