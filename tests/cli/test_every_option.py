@@ -63,9 +63,6 @@ BASES = {
 # These say where or how the work is done, or answer a stop that these data do not raise. Their own tests try them.
 NO_OUTPUT = {"--help", "--accept", "--device", "--dtype", "--scheduler", "--workers", "--chunk-points", "--no-progress"}
 
-# Known to have no effect in these cases: a size for a width is whole, and a target for a value has no interval.
-NOT_YET_REFUSED = {"design size": ["--digits 5"], "design assay": ["--digits 5", "--level 0.8"]}
-
 # Each question must itself give these an effect, or refuse them.
 TO_THE_END = {"--prior", "--n", "--diseased-n", "--level", "--draws", "--seed"}
 
@@ -234,6 +231,6 @@ def test_an_option_changes_the_output_or_is_refused(words, run):
             code, output = run(line)
         assert code in (0, 2), line
         outcomes["refused" if code else "ignored" if output == plain else "changed"].append(sample(action))
-    assert outcomes["ignored"] == NOT_YET_REFUSED.get(words, [])
+    assert outcomes["ignored"] == []
     assert not question or "--report out.html" not in outcomes["refused"]
     assert outcomes["changed"] or words == "example"

@@ -152,6 +152,10 @@ def permissible(
     """
     refuse_table(study, "no assay")
     is_value = at_least is not None or at_most is not None
+    if is_value and options.get("level") is not None:
+        raise ValueError(
+            f"{option('level', options['level'])} is for an interval, and this target is a value. Leave it out."
+        )
     parameter = checks.choice(
         "parameter", parameter or _usual_parameter(study, is_value, options.get("method")), PARAMETERS
     )

@@ -25,8 +25,10 @@ def size_line(words: str, number: Numbers) -> Line:
 
 
 def amount_line(words: str, number: Numbers) -> Line:
-    def shown(amount: float, _: int | None) -> str:
-        return "-" if np.isnan(amount) else "no limit" if np.isinf(amount) else rounding.significant(amount, 4)
+    def shown(amount: float, digits: int | None) -> str:
+        if not np.isfinite(amount):
+            return "-" if np.isnan(amount) else "no limit"
+        return rounding.significant(amount, 4) if digits is None else f"{amount:.{digits}f}"
 
     return words, column(np.nan if number is None else number, shown)
 

@@ -99,7 +99,8 @@ def _view(state: State) -> View:
     asked = _ASKED[state[QUESTION]]
     if asked.question.plans:
         return _plan(state, asked)
-    view = asked.view(state)
+    is_for_a_value = state[QUESTION] == "assay" and not asked.options(state).keys().isdisjoint(("at_least", "at_most"))
+    view = asked.view(state, level=None) if is_for_a_value else asked.view(state)
     return replace(view, top=_offer(state, view.answer)) if state[QUESTION] == "threshold" else view
 
 
