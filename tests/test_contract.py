@@ -136,6 +136,7 @@ def test_every_design_question_is_held_to_the_contract():
 
 
 @each_question
+@pytest.mark.slow
 def test_a_grid_equals_its_points(name):
     question = QUESTIONS[name]
     assert small(name).shape == (3,)
@@ -162,6 +163,7 @@ def test_a_large_grid_equals_a_small_one(name):
 
 
 @each_question
+@pytest.mark.slow
 def test_it_exports_and_pickles(name):
     result = small(name)
     frame, dataset, (axis,) = result.to_frame(), result.to_xarray(), result.axes
@@ -177,6 +179,7 @@ def test_it_exports_and_pickles(name):
 
 
 @each_question
+@pytest.mark.slow
 def test_it_is_drawn_without_computing_again(name, compilations):
     result = small(name)
     assert dict(result)  # a result may compute its estimates when they are first read

@@ -27,6 +27,7 @@ def test_the_table(cli):
     assert ("doubtful" in out, err.count("doubtful")) == (False, 1)
 
 
+@pytest.mark.slow
 def test_csv_and_json_are_the_frame(cli):
     expected = dx.accuracy(dx.examples.ogtt, threshold=[-1, 2], n=[100, 1000]).to_frame()
     flags = "accuracy --example ogtt --threshold -1,2 --axis n=100:1000:2:log --format"

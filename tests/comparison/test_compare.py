@@ -168,6 +168,7 @@ def test_each_assay_adds_its_own_part():
         assert widening == pytest.approx(own.u_combined / own.u_sampling, rel=0.05)
 
 
+@pytest.mark.slow
 def test_a_grid_holds_each_pair_of_thresholds():
     frame, first, second = simulated(), np.array([11.5, 10, 11]), np.linspace(9.5, 11.5, 25)
     grid = paired(frame, [first, second])
@@ -223,6 +224,7 @@ def test_one_column_in_two_sets_of_patients():
     pd.testing.assert_frame_equal(both.to_frame(), dx.compare(studies, threshold=11, measures=MEASURES).to_frame())
 
 
+@pytest.mark.slow
 def test_studies_of_families_and_one_outside_prevalence():
     first = dx.Study(dx.Normal(12, 1.2, 400), dx.Normal(10, 1, 900), dx.Assay(b0=0.03, n=50, acts_on="parameters"))
     second, outside = first.replace(diseased=dx.Normal(11.6, 1.2, 300)), dx.Prevalence(0.1, n=2000)

@@ -93,6 +93,7 @@ def test_sizes_priors_and_parameters_are_axes_and_a_lambda_pickles():
     pd.testing.assert_frame_equal(pickle.loads(pickle.dumps(grid)).to_frame(), grid.to_frame())
 
 
+@pytest.mark.slow
 def test_two_thresholds_of_one_study_are_the_same_patients():
     frame = simulated()
     study = dx.fit(frame, value="a", label="status", diseased=1, family="empirical", threshold=11, assay=ASSAYS[0])
@@ -148,6 +149,7 @@ def test_clustered_areas_match_obuchowski(shared):
         dx.compare(sera, **tests)
 
 
+@pytest.mark.slow
 def test_a_survey_matches_r(shared):
     people = pd.read_csv(shared("studies/nhanes_ogtt_design.csv"))
     design = {"cluster": "psu", "weights": "weight", "strata": "stratum"}
@@ -161,6 +163,7 @@ def test_a_survey_matches_r(shared):
     assert row["u_sampling"].to_list() == pytest.approx([0.008620, 0.010121], rel=0.01)  # R's are by the jackknife
 
 
+@pytest.mark.slow
 def test_partial_verification_matches_pvbcorrect(shared):
     scans = pd.read_csv(shared("studies/verification_spect_cad.csv")).assign(other=lambda own: 1 - own["test"])
     given = {"label": "disease", "diseased": 1, "verified_by": "test"}
@@ -176,6 +179,7 @@ def test_partial_verification_matches_pvbcorrect(shared):
     assert area["u_sampling"] == pytest.approx(both["AUC"].first.u_sampling)
 
 
+@pytest.mark.slow
 def test_rows_of_one_patient_count_once():
     frame = simulated((80, 120))
     once, thrice = paired(frame), paired(pd.concat([frame] * 3), cluster=np.tile(frame.index, 3))
@@ -184,6 +188,7 @@ def test_rows_of_one_patient_count_once():
         assert fields(thrice[name], "lower upper") == pytest.approx(fields(own, "lower upper"), abs=0.02 * own.width)
 
 
+@pytest.mark.slow
 def test_two_sets_of_rows_that_share_clusters():
     """Two rows for each patient, divided by test and clustered by patient, are the paired comparison."""
     frame = simulated()

@@ -31,6 +31,7 @@ def test_least_cost_has_its_closed_form():
     assert_allclose(best.threshold, 1 + np.log(3 / 5) / 2, rtol=1e-10)
 
 
+@pytest.mark.slow
 def test_a_constraint_has_its_closed_form():
     best, z = design.best_threshold(EQUAL, "Sp", constraint="Se>=0.95", method="published"), stats.norm.ppf(0.95)
     assert best.binding

@@ -135,6 +135,7 @@ def test_a_counted_permissible_imprecision_keeps_its_level():
     assert stats.norm.cdf(101, well, well * found.value / 100).mean() == pytest.approx(0.75, abs=1e-4)
 
 
+@pytest.mark.slow
 def test_top_down_takes_the_answer_as_its_limit():
     study = EQUAL.replace(assay=OWN)
     spread = design.permissible(study, "LR-", "added_sd", at_most=0.25)

@@ -57,6 +57,7 @@ def test_a_huge_grid_is_refused_at_once(ask):
         ask(EQUAL, prior=np.linspace(0.1, 0.9, 100_000), diseased_mean=np.linspace(1, 3, 100_000))
 
 
+@pytest.mark.slow
 def test_decision_ranges_are_the_same_in_blocks(monkeypatch):
     axes = {"probability": [0.2, 0.5, 0.7], "prior": [0.1, 0.4], "within": (-2, 4)}
     whole = design.decision_ranges(EQUAL, **axes)
@@ -106,6 +107,7 @@ def test_a_counted_specificity_is_that_of_the_strictest_threshold_that_will_do(s
     assert_allclose(sign * found.threshold, strictest[:, 0])
 
 
+@pytest.mark.slow
 def test_costs_and_priors_are_axes_of_the_best_threshold():
     costs, priors = np.array([1, 5, 20]), np.array([0.05, 0.3])
     best = design.best_threshold(EQUAL, design.expected_cost(costs, 1), prior=priors)
@@ -124,6 +126,7 @@ def test_a_counted_grid_shares_its_resamples_and_equals_its_points():
         assert (u, grid.lower[i, j], grid.corrected[i, j]) == pytest.approx(expected, rel=1e-12)
 
 
+@pytest.mark.slow
 def test_an_uncertain_cost_adds_to_the_thresholds_uncertainty():
     exact, uncertain = (design.best_threshold(EQUAL, design.expected_cost(own, 1)) for own in (5, dx.Input(5, u=1)))
     assert uncertain.u_combined == pytest.approx(np.hypot(exact.u_combined, 1 / 10))

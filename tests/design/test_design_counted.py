@@ -196,6 +196,7 @@ def test_sample_size_is_the_binomial_one():
     assert (found.diseased_n + found.nondiseased_n, found.floor) == (found.n, 0)
 
 
+@pytest.mark.slow
 def test_sample_size_at_an_empty_cell():
     table = dx.from_counts(tp=18, fp=0, fn=2, tn=40)
     with pytest.raises(ValueError, match="means nothing"):

@@ -39,6 +39,7 @@ def test_a_partly_verified_yes_no_test_has_half_the_uncertainty_of_j(shared):
     assert area.u_combined == pytest.approx(j.u_combined / 2, rel=0.03)
 
 
+@pytest.mark.slow
 def test_copies_of_each_patient_add_nothing():
     frame = eyes(0, 2000).drop_duplicates("id")
     once, copies = fit(frame), fit(pd.concat([frame] * 4), cluster="id")
@@ -48,6 +49,7 @@ def test_copies_of_each_patient_add_nothing():
         assert b.u_combined == pytest.approx(a.u_combined, rel=0.1)
 
 
+@pytest.mark.slow
 def test_the_bootstrap_draws_whole_clusters():
     frame, rng, chosen = eyes(1, 100), np.random.default_rng(0), []
     x, ill, ids = (frame[name].to_numpy() for name in ("x", "ill", "id"))

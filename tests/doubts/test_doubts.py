@@ -279,6 +279,7 @@ def test_another_family_is_fitted_again_or_doubted():
     assert with_families(fpg, ["gamma", None]).diseased == dx.Gamma(120.7, 17.7, 154)
 
 
+@pytest.mark.slow
 def test_the_nine_pairs_are_fitted_and_mark_their_own_row():
     table = dx.tables.posterior(fitted(*SKEWED, family="lognormal"), x=8)
     with warnings.catch_warnings(action="ignore"):

@@ -238,6 +238,7 @@ def test_one_run_of_five_is_not_taken_for_the_study():
     assert np.isclose(saved_table(state, "assay").select_dtypes("number"), total).any()
 
 
+@pytest.mark.slow
 def test_every_view_of_the_study_says_which_rows_were_dropped():
     frame = simulated()
     frame.loc[[0, 1, 100], "marker"] = np.nan

@@ -245,6 +245,7 @@ def test_another_file_starts_afresh_and_a_yes_no_test_follows_its_direction():
     assert state.study().threshold == 0
 
 
+@pytest.mark.slow
 def test_the_threshold_and_the_patients_result_are_separate():
     state = entered(threshold=120, x=140)
     assert "at or above 120 mg/dL" in Shown(state, "accuracy").text

@@ -80,6 +80,7 @@ def test_a_fit_brings_its_own_covariance(case):
     assert_allclose(drawn.u_sampling, us[-1], rtol=0.12)
 
 
+@pytest.mark.slow
 def test_a_log_transform_keeps_the_users_units():
     study = dx.fit(VALUES, LABELS, 1, transform="log", assay=dx.Assay(2, n=30, acts_on="parameters"))
     by_hand = dx.fit(np.log(VALUES), LABELS, 1, family="normal", assay=dx.Assay(2 / 40, n=30, acts_on="parameters"))

@@ -79,6 +79,7 @@ def small_chunks(monkeypatch):
 
 @pytest.mark.usefixtures("small_chunks")
 @pytest.mark.parametrize("reduction", [{}, {"max_over": ["threshold", "n"]}, {"min_over": "b0"}])
+@pytest.mark.slow
 def test_launches_follow_the_free_memory_and_the_store_does_not(reduction, monkeypatch, tmp_path):
     def sweep(name):
         return dx.sweep(fpg, tmp_path / name, **WORST, **CUBE, **reduction)
@@ -114,6 +115,7 @@ def test_the_next_chunk_is_launched_before_the_last_has_come_back(monkeypatch):
     assert log.launches == 2
 
 
+@pytest.mark.slow
 def test_a_field_is_copied_when_it_is_first_read(monkeypatch):
     axes = {"threshold": AT, "n": np.linspace(300, 900, 700), "method": "published", **TWO}
     with off_cpu(monkeypatch) as log:
@@ -127,6 +129,7 @@ def test_a_field_is_copied_when_it_is_first_read(monkeypatch):
     xr.testing.assert_allclose(pickle.loads(pickle.dumps(result)).to_xarray(), expected.to_xarray(), rtol=1e-10)
 
 
+@pytest.mark.slow
 def test_small_work_stays_on_the_cpu(monkeypatch):
     with off_cpu(monkeypatch, small_work=devices.SMALL_WORK) as log:
         dx.accuracy(table, **TWO)

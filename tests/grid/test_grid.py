@@ -41,6 +41,7 @@ def test_a_long_axis_equals_scalar_calls():
     assert_points_equal_scalar_calls(dx.accuracy, fpg, axes, measures=["Se", "PPV"], method="calibrated")
 
 
+@pytest.mark.slow
 def test_every_axis_equals_scalar_calls():
     axes = {"b1": [0, 0.02], "x": [100, 126, 150], "b0": [0.5, 1], "diseased_share": [0.1, 0.3], "n": [100, 900]}
     assert_points_equal_scalar_calls(dx.posterior, fpg, axes, method="published")
@@ -123,6 +124,7 @@ def test_padding_is_small_and_its_shapes_are_few():
         assert 1 <= np.prod(padding.padded_shape(tuple(shape.tolist())) / shape) <= 1.7
 
 
+@pytest.mark.slow
 def test_buffers_are_reused_only_when_no_view_is_left():
     result = dx.accuracy(ogtt, **LARGE)
     views = [
@@ -154,6 +156,7 @@ def test_threads_get_float64_and_their_own_numbers():
             assert_array_equal(found, wanted, strict=True)
 
 
+@pytest.mark.slow
 def test_no_global_setting_changes():
     script = """
 import jax, matplotlib, pandas

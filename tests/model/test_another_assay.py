@@ -31,6 +31,7 @@ def test_the_fpg_example_against_quadrature():
     assert at_points(dx.examples.fpg, POINTS) == pytest.approx(expected, abs=6e-8)
 
 
+@pytest.mark.slow
 def test_nhanes_counted(shared):
     groups = dx.read_groups(shared("studies/nhanes_fpg_all_ages.csv"), "fpg_mg_dl", "diabetes", 1)
     expected = [0.41643, 0.98677, 0.4637, 0.9820, 0.4178, 0.9857, 0.4634, 0.9802]
@@ -114,6 +115,7 @@ def test_censored_results_keep_their_class_until_a_bias_leaves_it_open():
     assert found.lower[2] == 0
 
 
+@pytest.mark.slow
 def test_a_bias_shifts_the_result_of_a_posterior():
     found = dx.posterior(dx.examples.fpg, 126, bias_percent=5, bias_absolute=-2)["posterior"]
     expected = dx.posterior(dx.examples.fpg, 128 / 1.05)["posterior"]

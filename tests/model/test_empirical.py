@@ -115,6 +115,7 @@ def test_ties_and_censored_results_are_counted_as_by_hand(direction):
         assert ends(se)[:, i] == pytest.approx([wilson(surely, 200, -Z), wilson(possibly, 200, Z)], abs=1e-3)
 
 
+@pytest.mark.slow
 def test_a_whole_group_may_be_censored():
     positives, undetected = dx.Empirical(np.linspace(20, 39, 20)), dx.Empirical([40], [40], [1])
     result = dx.accuracy(dx.Study(positives, undetected, dx.Assay(b0=0.3, acts_on="value"), "lower"), 37)
@@ -169,6 +170,7 @@ def test_a_large_grid_a_sweep_and_a_point_agree(tmp_path):
             assert getattr(grid[name], field)[index] == pytest.approx(getattr(point[name], field), rel=1e-6)
 
 
+@pytest.mark.slow
 def test_other_data_do_not_recompile(compilations):
     dx.accuracy(simulated(assay=ASSAY), 115), dx.posterior(simulated(), [105, 115])
     compilations.clear()
@@ -191,6 +193,7 @@ def test_pure_functions_take_a_callers_jit_and_grad():
 
 
 @quiet
+@pytest.mark.slow
 def test_monte_carlo_agrees_and_keeps_an_infinite_limit():
     options = {"measures": ["Se", "LR+"], "method": "montecarlo", "draws": 40_000}
     study = simulated(assay=ASSAY)
@@ -201,6 +204,7 @@ def test_monte_carlo_agrees_and_keeps_an_infinite_limit():
     assert (*ends(estimate), estimate.u_measurement) == pytest.approx((10.2, np.inf, 0), rel=0.05)
 
 
+@pytest.mark.slow
 def test_a_category_has_its_own_likelihood_ratio():
     counts = table(670, 202, 74, 640, prevalence=0.05)
     posterior, accuracy = dx.posterior(counts, [1, 0])["posterior"], dx.accuracy(counts)

@@ -80,6 +80,7 @@ def test_the_calibrated_posterior_has_monte_carlos_limits_in_the_tails(study, x)
 
 
 @pytest.mark.extreme
+@pytest.mark.slow
 def test_the_calibrated_posterior_is_the_same_on_any_scale_and_grid():
     x, odds = np.linspace(67, 200, 4000), dx.Measure(lambda p: p.log_odds, "odds")
     long = dx.posterior(fpg, x, method="calibrated")["posterior"]
@@ -125,6 +126,7 @@ def test_monte_carlo_parts_approach_first_order(acts_on):
     assert_allclose(drawn[columns], linear[columns], rtol=0.01)
 
 
+@pytest.mark.slow
 def test_monte_carlo_is_seeded_and_its_error_is_honest():
     def run(**options):
         return dx.accuracy(ogtt, measures="PPV", method="montecarlo", draws=20_000, **options)["PPV"]
@@ -153,6 +155,7 @@ def test_gamma_variates(shape):
 
 
 @pytest.mark.extreme
+@pytest.mark.slow
 def test_a_doubtful_interval_is_said_once(cli, tmp_path):
     skewed = dx.Study(
         dx.LogNormal(180, 220, 20), dx.LogNormal(40, 10, 40), dx.Assay(1), threshold=60, method="published"

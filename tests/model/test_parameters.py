@@ -52,6 +52,7 @@ def test_an_uncertain_parameter_joins_the_sampling_part(study, method):
         assert (line.part, line.u, line.contribution) == ("sampling", 0.4, pytest.approx(part))
 
 
+@pytest.mark.slow
 def test_a_parameter_that_multiplies_a_rate_moves_the_limits_as_under_monte_carlo():
     for study, within in ((fpg.replace(assay=None), 0.001), (TABLE, 0.01)):
         found, drawn = (

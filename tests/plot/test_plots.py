@@ -89,6 +89,7 @@ def test_singular_points_are_left_out_and_ratios_get_a_log_axis():
     assert dx.plot.interval(ogtt, "Se", span="full", ax=detached()).get_yscale() == "linear"
 
 
+@pytest.mark.slow
 def test_bars_budget_roc_and_map():
     result = dx.accuracy(ogtt)
     heights = [bar.get_height() for bar in dx.plot.relative_bars(ogtt, ax=detached()).containers[0]]

@@ -39,6 +39,7 @@ def test_the_decision_curve_of_a_marker_keeps_its_threshold():
         dx.plot.decision_curve(fpg, predicted_risk=True)
 
 
+@pytest.mark.slow
 def test_the_bold_contour_passes_through_a_known_assay():
     ax = dx.plot.contour(fpg, "Sp", limit=0.9618100, ax=detached())  # by quadrature, at a bias of 2 % and a CV of 3 %
     (bold,) = (own for own in ax.collections if list(getattr(own, "levels", [])) == [0.96181])

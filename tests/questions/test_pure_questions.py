@@ -56,6 +56,7 @@ def test_combine_under_vmap():
     assert_same(twin["Se"], dx.combine(FRAME, ["a", "b"], "ill", 1, threshold=[first, 10.5], **options)["Se"])
 
 
+@pytest.mark.slow
 def test_roc_of_counts_by_its_prior_and_of_traced_families():
     study = counted()
     twin = jax.jit(lambda prior: dx.pure.roc(study, prior=prior))(np.array([0.1, 0.3]))

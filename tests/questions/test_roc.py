@@ -69,6 +69,7 @@ def test_asah_matches_proc_and_scikit_learn(shared):
     assert (gap.second.value, gap.u_sampling) == pytest.approx((0.486249, 0.0912), abs=5e-5)
 
 
+@pytest.mark.slow
 def test_families_match_quadrature():
     curve = dx.roc(dx.examples.fpg, measures=["AUC", "AP", youden], prior=0.2, method="published")
     assert (curve["AP"].value, curve["AP"].u_sampling) == pytest.approx((0.641116, 0.031812), abs=1e-6)

@@ -38,6 +38,7 @@ def fitted(frame, **options):
     return dx.fit(frame, value="x", label="ill", diseased=1, **options)
 
 
+@pytest.mark.slow
 def test_three_bands_have_koopmans_and_wilsons_limits():
     zones = dx.zones(bands(*GUYATT), rule_out=1, rule_in=2)
     assert [zones[name].value for name in ("LR-", "LR_grey", "LR+")] == pytest.approx(
@@ -93,6 +94,7 @@ def test_limits_with_empty_cells_are_the_extremes_of_pearsons_region(cells):
     assert limits(zones["sum"]) == pytest.approx((end(1), end(-1)), abs=2e-4)
 
 
+@pytest.mark.slow
 def test_nhanes_and_clustered_sera_match_the_peers(shared):
     people = pd.read_csv(shared("studies/nhanes_ogtt_design.csv"), usecols=["fpg", "diabetes"])
     zones = dx.zones(dx.fit(people, value="fpg", label="diabetes", diseased=1), 100, 126)
@@ -112,6 +114,7 @@ def test_families_match_scipy_with_the_published_terms():
     assert ratio.upper - ratio.value == pytest.approx(stats.t.ppf(0.975, ratio.dof) * ratio.u_combined)
 
 
+@pytest.mark.slow
 def test_a_map_is_undefined_where_the_thresholds_cross_and_equals_its_points():
     study, at = fitted(simulated(decimals=1)), np.array([10, 10.7, 11.5])
     grid = dx.zones(study, rule_out=at, rule_in=at, prior=0.1)

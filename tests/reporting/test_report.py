@@ -71,6 +71,7 @@ def test_a_report_from_data_says_where_they_came_from_and_reproduces(data, tmp_p
 
 
 @pytest.mark.parametrize("family", ["empirical", pytest.param("normal", marks=pytest.mark.slow), None])
+@pytest.mark.slow
 def test_a_report_made_in_python_has_a_command_that_reproduces_it(data, family):
     groups = dx.read_groups("my data.csv", "marker", "status", "case", where="age>=18", missing=[-9, "lost"])
     fields = {
@@ -83,6 +84,7 @@ def test_a_report_made_in_python_has_a_command_that_reproduces_it(data, family):
     assert text_of(made_again(page)) == text_of(page)
 
 
+@pytest.mark.slow
 def test_a_comparison_and_a_precision_study(data, cli):
     assert cli("compare --data", Path("my data.csv"), COLUMNS, "--values other --report c.html")[0] == 0
     page = Path("c.html").read_text("utf-8")
@@ -143,6 +145,7 @@ def fit(frame, **options):
     return dx.fit(frame, value="marker", label="status", diseased="case", **options)
 
 
+@pytest.mark.slow
 def test_the_two_errors_and_the_ordinary_interval(data):
     assay = dx.Assay(b1=0.025, u_cal_percent=0.8)
     text = dx.summary(fit(data, assay=assay), 110)
@@ -172,6 +175,7 @@ def test_a_prior_is_not_called_the_samples():
     assert "sample's prevalence" not in text
 
 
+@pytest.mark.slow
 def test_a_rule_chooses_the_threshold(data):
     highest = np.sort(data.query("status == 'case'").marker)[5]  # 45 of the 50 are at or above it
     text = dx.summary(fit(data), "Se>=90%")
@@ -212,6 +216,7 @@ def test_exact_limits():
     assert "Clopper and Pearson" in text_of(dx.report(dx.from_counts(tp=95, fp=3, fn=5, tn=97), method="exact"))
 
 
+@pytest.mark.slow
 def test_a_comparator_gives_agreement_and_never_speaks_of_disease(data):
     table = dx.from_counts(tp=40, fp=5, fn=4, tn=171)  # the limits below are SciPy's Wilson intervals
     text = dx.summary(table, comparator=True)
@@ -228,6 +233,7 @@ def test_a_comparator_gives_agreement_and_never_speaks_of_disease(data):
         dx.report(table, comparator=True, prior=0.1)
 
 
+@pytest.mark.slow
 def test_a_chosen_threshold_is_said_to_be(data):
     study = dx.fit(dx.read_groups("my data.csv", "marker", "status", "case", where="age>=18"))
     best = dx.design.best_threshold(study)

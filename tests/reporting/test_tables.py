@@ -39,6 +39,7 @@ def numbers(table, *columns):
     return {" / ".join(row[: table.labels]): tuple(float(row[place]) for place in places) for row in table.rows}
 
 
+@pytest.mark.slow
 def test_the_calculators_show_the_published_digits():
     for calculator, study, published in ((dx.tables.accuracy, ogtt, TR28), (dx.tables.posterior, fpg, TR26)):
         first, second = (calculator(study, kind, digits=3, method="published") for kind in ("uncertainty", "interval"))

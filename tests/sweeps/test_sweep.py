@@ -273,6 +273,7 @@ def test_a_store_needs_no_hard_links_and_may_be_an_existing_folder(clutter, tmp_
     assert (folder.stat().st_ino, list(tmp_path.iterdir())) == (before, [folder])
 
 
+@pytest.mark.slow
 def test_a_store_of_the_release_resumes_with_the_same_own_code_only(tmp_path, monkeypatch):
     def resume():
         options = {"fields": ["value", "upper"], "threshold": [10, 15, 20, 25], "progress": False}
