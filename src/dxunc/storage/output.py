@@ -10,7 +10,7 @@ import secrets
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
-from typing import IO, Any
+from typing import IO, Any, cast
 
 import numpy as np
 import safer
@@ -42,7 +42,7 @@ def replacing(path: PathLike) -> Iterator[IO[Any]]:
     scratch = target.with_name(f".{secrets.token_hex(4)}.part")  # safer's own would be closed to other users
     try:
         with safer.open(target, "wb", temp_file=scratch, enabled=not is_stream) as file:
-            yield file
+            yield cast(IO[bytes], file)
     except OSError as error:
         raise write_error(path, error) from None
 
