@@ -45,5 +45,5 @@ def test_two_tests_are_known_by_their_pairs_and_their_rule(tmp_path):
     with pytest.raises(ValueError, match="differs in: rule"):
         dx.sweep(frame, tmp_path / "s.zarr", **asked | {"rule": "either"}, **CHUNKS)
     frame.loc[:79, "b"] = frame.b[:80].to_numpy()[::-1]  # the same results, in other patients
-    with pytest.raises(ValueError, match="differs in: tests"):
+    with pytest.raises(ValueError, match="differs in: pairing, tests"):
         dx.sweep(frame, tmp_path / "s.zarr", **asked, **CHUNKS)

@@ -10,17 +10,17 @@ from jax import Array
 
 from dxunc.model.arguments import Argument, ArgumentType, Rates
 from dxunc.model.attributes import replace
-from dxunc.model.counted.design_errors import DesignErrors, DesignTable
+from dxunc.model.counted.design_errors import DesignErrors, DesignLookup
 from dxunc.model.counted.lookup import (
     BlurredCurve,
     Category,
     Curve,
+    DensityLookup,
     DensityShift,
-    DensityTable,
     Observed,
     Rate,
+    RateLookup,
     RateShift,
-    RateTable,
     Reading,
     Where,
     curve_at,
@@ -144,7 +144,7 @@ def count(setting: Setting) -> Counts:
     return Counts(groups, r, weight, setting.parameters, None, _drifts(setting))
 
 
-def _count_with_design(setting: Setting, table: DesignTable, prevalence_weight: Real) -> Counts:
+def _count_with_design(setting: Setting, table: DesignLookup, prevalence_weight: Real) -> Counts:
     """Each group is read at its effective size. A study of another size has the same design effects."""
     effects, mixing = table.effects(setting.equivalent())
     groups = {}
@@ -196,7 +196,7 @@ def imprecision_shares(setting: Setting, counts: Counts) -> dict[str, Array]:
     if setting.assay.acts_on != "each":
         return {}
     u = setting.assay.u(setting.equivalent())
-    smooth = {name: table for name, table in setting.tables.items() if isinstance(table, RateTable | DensityTable)}
+    smooth = {name: table for name, table in setting.tables.items() if isinstance(table, RateLookup | DensityLookup)}
     shares = {name: table.imprecision_share(_where(setting), u) for name, table in smooth.items()}
     if counts.design is None:
         return shares

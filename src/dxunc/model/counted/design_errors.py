@@ -15,7 +15,7 @@ from jax import Array
 from dxunc.checks import Floats
 from dxunc.model import design_effects
 from dxunc.model.counted import verification
-from dxunc.model.counted.lookup import DensityTable, Table
+from dxunc.model.counted.lookup import DensityLookup, Lookup
 from dxunc.model.design_effects import MOST_EDGES, Column, Effect, Effects
 from dxunc.model.sampled import SampledResults
 from dxunc.model.study import GROUPS, Study
@@ -55,7 +55,7 @@ class DesignErrors(NamedTuple):
         }
 
 
-class DesignTable(NamedTuple):
+class DesignLookup(NamedTuple):
     """A design's effects by threshold or result. `prevalence` is None if that does not come from the sample."""
 
     sign: Real
@@ -65,13 +65,13 @@ class DesignTable(NamedTuple):
     mixing: Mixing
     n: Real
     dof: Real
-    strata: verification.StrataTable | None
+    strata: verification.StrataLookup | None
 
     def effects(self, x: Real) -> tuple[dict[str, Effect], Mixing]:
         index = jnp.searchsorted(self.edges, self.sign * x)
         return jax.tree.map(lambda column: jnp.asarray(column)[index], (self.groups, self.mixing))
 
-    def with_outside_prevalence(self) -> "DesignTable":
+    def with_outside_prevalence(self) -> "DesignLookup":
         return self._replace(prevalence=None, mixing={name: self.mixing[name] for name in GROUPS})
 
 
@@ -87,7 +87,7 @@ def _mixing(between: Floats, ill: Floats, well: Floats) -> Mixing:
     }
 
 
-def _of_smooth_densities(design: SampledResults, table: DensityTable) -> Effects:
+def _of_smooth_densities(design: SampledResults, table: DensityLookup) -> Effects:
     """The effects on a kernel estimate that smooths as much as the fitted curve, at the curve's own points."""
     knots = np.asarray(table.curve.x)
     index = np.arange(len(knots))
@@ -107,7 +107,7 @@ def _of_smooth_densities(design: SampledResults, table: DensityTable) -> Effects
     return Effects(knots[:-1], *on_knots)
 
 
-def _table(verb: str, study: Study, design: SampledResults, of_diseased: Table) -> DesignTable:
+def _table(verb: str, study: Study, design: SampledResults, of_diseased: Lookup) -> DesignLookup:
     sign = float(study.sign) if verb == "accuracy" else 1.0
     values = study.categories
     if verb == "accuracy":
@@ -117,7 +117,7 @@ def _table(verb: str, study: Study, design: SampledResults, of_diseased: Table) 
             design, design.places, values, (design.values == category for category in values)
         )
     else:
-        assert isinstance(of_diseased, DensityTable)
+        assert isinstance(of_diseased, DensityLookup)
         effects = _of_smooth_densities(design, of_diseased)
     length = 2**12 if len(effects.edges) < 2**12 else MOST_EDGES + 1  # so that other data do not recompile
     groups, mixing = jax.tree.map(
@@ -127,13 +127,13 @@ def _table(verb: str, study: Study, design: SampledResults, of_diseased: Table) 
     edges = np.pad(effects.edges, (0, length - len(effects.edges)), constant_values=np.inf)
     strata = None
     if design.tested is not None and (verb == "accuracy" or values is not None):
-        strata = verification.StrataTable.of(design, study.direction if verb == "accuracy" else None)
-    return DesignTable(
+        strata = verification.StrataLookup.of(design, study.direction if verb == "accuracy" else None)
+    return DesignLookup(
         sign, edges, groups, design.prevalence_effects, mixing, float(design.n_results), design.dof, strata
     )
 
 
-def table(verb: str, study: Study, groups: Mapping[str, Table]) -> DesignTable:
+def table(verb: str, study: Study, groups: Mapping[str, Lookup]) -> DesignLookup:
     """The table of a study's design for a verb, given those of its groups. It is made once, and kept."""
     design = study.design
     key = ("table", verb, study.direction)

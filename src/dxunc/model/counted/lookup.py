@@ -233,7 +233,7 @@ def _step(values: Column, x: Real) -> Array:
     return 2 * index + (jnp.asarray(values)[index] == x)
 
 
-class RateTable(NamedTuple):
+class RateLookup(NamedTuple):
     values: Column
     least: Column
     most: Column
@@ -267,7 +267,7 @@ class RateTable(NamedTuple):
         return imprecision.rate_share(curve.value(x), curve.slope(x), u, 0.0 if error is None else error.u(x))
 
 
-class CategoryTable(NamedTuple):
+class CategoryLookup(NamedTuple):
     values: Column
     shares: Column
     curve: None = None  # there is nothing between two categories for the assay's error to move along
@@ -276,7 +276,7 @@ class CategoryTable(NamedTuple):
         return Category(jnp.asarray(self.shares)[_step(self.values, where.x)], 1 / group.n)
 
 
-class DensityTable(NamedTuple):
+class DensityLookup(NamedTuple):
     upward: Column
     downward: Column
     ignorance: Column
@@ -314,7 +314,7 @@ class YesNoShare(NamedTuple):
         return Category(jnp.where(where.x == 1, group.rate, 1 - group.rate), 1 / group.n)
 
 
-Table = RateTable | CategoryTable | DensityTable | YesNoRate | YesNoShare
+Lookup = RateLookup | CategoryLookup | DensityLookup | YesNoRate | YesNoShare
 
 
 def _padded(values: Floats, *steps: Floats, length: int) -> list[Floats]:
@@ -322,23 +322,23 @@ def _padded(values: Floats, *steps: Floats, length: int) -> list[Floats]:
     return [ends, *(np.pad(column, (0, 2 * length - len(column)), mode="edge") for column in steps)]
 
 
-def _rate_table(results: Results, direction: str, length: int) -> RateTable:
+def _rate_table(results: Results, direction: str, length: int) -> RateLookup:
     values, positive, negative = results.steps(direction)
     least = positive / results.total
     most = (results.total - negative) / results.total
     values, least, most = _padded(values, least, most, length=length)
-    return RateTable(values, least, most, Curve(*smoothing.positive_rate(results, direction)))
+    return RateLookup(values, least, most, Curve(*smoothing.positive_rate(results, direction)))
 
 
-def _category_table(results: Results) -> CategoryTable:
+def _category_table(results: Results) -> CategoryLookup:
     """A result beyond a limit belongs to the category of those that were censored there."""
     values, _, under = results.steps("higher")
     counts = results.total - under - results.steps("lower")[2]
     values, shares = _padded(values, counts / results.total, length=32)
-    return CategoryTable(values, shares)
+    return CategoryLookup(values, shares)
 
 
-def _tables(verb: str, diseased: Empirical, nondiseased: Empirical, direction: str) -> tuple[Table, ...]:
+def _tables(verb: str, diseased: Empirical, nondiseased: Empirical, direction: str) -> tuple[Lookup, ...]:
     both = diseased.results, nondiseased.results
     if diseased.qualitative:
         return (YesNoRate() if verb == "accuracy" else YesNoShare(),) * 2
@@ -349,7 +349,7 @@ def _tables(verb: str, diseased: Empirical, nondiseased: Empirical, direction: s
         return tuple(map(_category_table, both))
     curves = likelihood_ratio.log_densities(*both)
     return tuple(
-        DensityTable(
+        DensityLookup(
             density.upward,
             density.downward,
             density.ignorance,
@@ -360,7 +360,7 @@ def _tables(verb: str, diseased: Empirical, nondiseased: Empirical, direction: s
     )
 
 
-def tables(verb: str, study: Study, spread: bool = False) -> dict[str, Table]:
+def tables(verb: str, study: Study, spread: bool = False) -> dict[str, Lookup]:
     """The two groups' tables for a verb, with `spread` results for another assay. They are made once, and kept."""
     diseased, nondiseased = study.diseased, study.nondiseased
     direction = study.direction

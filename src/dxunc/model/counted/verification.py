@@ -84,14 +84,14 @@ class Strata(NamedTuple):
         return rates, sizes["diseased"]
 
 
-class StrataTable(NamedTuple):
+class StrataLookup(NamedTuple):
     """The strata at every threshold or category. An array's entries are those of `Results.steps`."""
 
     values: Floats | Array
     strata: tuple[Stratum, ...]
 
     @classmethod
-    def of(cls, design: SampledResults, direction: str | None) -> "StrataTable":
+    def of(cls, design: SampledResults, direction: str | None) -> "StrataLookup":
         """The table of positive results in a direction, or with None that of the results in each category."""
         assert design.tested is not None and design.extents is not None
         ends = design.extents
