@@ -10,7 +10,7 @@ from typing import Generic, TypeVar, cast
 
 from dxunc import checks
 from dxunc.explorer.controls import CONTROLS, Choice, Control, Incomplete
-from dxunc.model.study import DIRECTIONS
+from dxunc.model.direction import DIRECTIONS
 from dxunc.text.doubt import Doubt
 from dxunc.text.stop import Accept, accepting
 from dxunc.text.wording import Interface, speaking

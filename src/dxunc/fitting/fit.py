@@ -15,12 +15,12 @@ from dxunc.fitting.diagnostics import Candidate, Fit
 from dxunc.fitting.estimators import Family
 from dxunc.model.assay import Assay
 from dxunc.model.attributes import replace
-from dxunc.model.direction import ties_go_up
+from dxunc.model.direction import DIRECTIONS, ties_go_up
 from dxunc.model.distribution import Distribution, FitErrors
 from dxunc.model.empirical import Empirical
 from dxunc.model.families import FAMILIES, Normal
 from dxunc.model.sampled import SampledResults
-from dxunc.model.study import DIRECTIONS, GROUPS, Circumstances, Study
+from dxunc.model.study import GROUPS, Circumstances, Study
 from dxunc.model.transform import BoxCox
 from dxunc.reading import grades
 from dxunc.reading.groups import Groups, Sample

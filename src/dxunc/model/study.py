@@ -10,8 +10,7 @@ from dxunc import checks
 from dxunc.checks import Floats
 from dxunc.model.assay import ASSAY_SIZES, U_REMEDY, Assay
 from dxunc.model.attributes import checked, is_traced, replace, scalar
-from dxunc.model.direction import DIRECTIONS as DIRECTIONS
-from dxunc.model.direction import is_strict, sign_of
+from dxunc.model.direction import DIRECTIONS, is_strict, sign_of
 from dxunc.model.distribution import Distribution
 from dxunc.model.empirical import Empirical, Results, categories, whole_counts
 from dxunc.model.sampled import SampledResults

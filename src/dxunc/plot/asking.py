@@ -13,6 +13,7 @@ from dxunc.model.axes import POSITION, PRIOR_AXES, prior_of
 from dxunc.model.measures import Measures, select, verb_of
 from dxunc.plot import ranges, style
 from dxunc.plot.ranges import Option, Studies
+from dxunc.questions import measures as selecting
 from dxunc.questions.asking import Question
 from dxunc.results.result import Result
 from dxunc.text.doubt import Doubt
@@ -27,7 +28,7 @@ def listed(measures: Measures) -> list[Any]:
     """One measure or several, as a list."""
     if measures is None:
         raise TypeError(f"measure is missing. Name one, as in {option('measure', 'PPV')}.")
-    return list(measures) if isinstance(measures, Iterable) and not isinstance(measures, str) else [measures]
+    return selecting.listed(measures)
 
 
 def choose_verb(measures: Measures, names: Iterable[str | None]) -> str:
