@@ -11,21 +11,15 @@ from dxunc.model.assay import ASSAY_SIZES as ASSAY_SIZES
 from dxunc.model.assay import CALIBRATION_AXES as CALIBRATION_AXES
 from dxunc.model.assay import U_REMEDY
 from dxunc.model.distribution import SIZE_REMEDY
+from dxunc.model.kinds import ADDED_AXES, ANOTHER_ASSAY_AXES, ASSAY_AXES, BIAS_AXES, GROUPS
 from dxunc.model.parameters import UncertainInput
-from dxunc.model.study import GROUPS, Study, not_for_a_table
+from dxunc.model.study import Study
 from dxunc.text.wording import option
 
 POSITION = {"accuracy": "threshold", "posterior": "x"}
 """What each verb calls its position on the measurand's scale."""
 
 GROUP_AXES = tuple(f"{group}_{name}" for group in GROUPS for name in ("mean", "sd", "n"))
-ASSAY_AXES = (*ASSAY_SIZES, "n_qc")
-"""These say how uncertain the study's own assay is. They move no value."""
-
-ADDED_AXES = ("added_cv_percent", "added_sd")
-BIAS_AXES = ("bias_percent", "bias_absolute")
-ANOTHER_ASSAY_AXES = (*BIAS_AXES, *ADDED_AXES)
-"""These describe another assay than the study's, and move the value."""
 
 PRIOR_AXES = ("prior", "prevalence")
 """Two names for the prevalence where the test is used. The study's groups keep their sizes."""
@@ -80,13 +74,7 @@ def check_controls(study: Study, names: Collection[str]) -> None:
 
 
 def _check_meaning(verb: str, study: Study, name: str) -> None:
-    if study.is_empirical and name in GROUP_AXES and not name.endswith("_n"):
-        raise ValueError(
-            f"{name} has no meaning for an empirical study, whose groups have no parameters. Leave it out, or "
-            "fit a family."
-        )
-    if study.is_table and name in (*ASSAY_AXES, *ANOTHER_ASSAY_AXES):
-        raise ValueError(not_for_a_table(name))
+    study.kind.check_axis(name)
     if verb == "posterior" and name in ADDED_AXES:
         raise ValueError(
             f"The posterior takes no {name}: a noisier assay has another curve of measured results, which this study "
@@ -133,10 +121,7 @@ def check_uncertain(name: str, given: UncertainInput) -> None:
 
 
 def _check_position(study: Study, name: str, value: object) -> Floats:
-    if study.is_table and name == "threshold" and np.any(checks.numbers(name, value) != 1):
-        raise ValueError(not_for_a_table(name))
-    if study.is_table and name == "x" and not np.isin(checks.numbers(name, value), (0, 1)).all():
-        raise ValueError(f"x is {checks.short_repr(value)}, but a 2 x 2 table has only 1 (positive) and 0 (negative).")
+    study.kind.check_position(name, value)
     if study.transform is not None:
         return checks.in_range(name, value, above=0, remedy="The study's transform takes only positive results.")
     return checks.in_range(name, value)

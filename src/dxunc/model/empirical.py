@@ -2,7 +2,7 @@
 
 import hashlib
 from functools import cached_property
-from typing import Any
+from typing import Any, ClassVar
 
 import equinox as eqx
 import numpy as np
@@ -12,6 +12,7 @@ from dxunc import checks
 from dxunc.checks import Floats
 from dxunc.model.attributes import replace
 from dxunc.model.direction import sign_of, ties_go_up
+from dxunc.text.rounding import plain
 
 MOST_CATEGORIES = 12
 
@@ -137,6 +138,10 @@ class Empirical(eqx.Module):
     n: float
     qualitative: bool = eqx.field(static=True)
 
+    # As for a family: nothing keeps the results above 0, and no fit gave them errors of its own.
+    positive: ClassVar[bool] = False
+    errors: ClassVar[None] = None
+
     def __init__(
         self,
         values: ArrayLike,
@@ -203,6 +208,24 @@ class Empirical(eqx.Module):
         at = np.asarray(threshold, float)
         index = np.searchsorted(values, at, "left") + np.searchsorted(values, at, "right")
         return positive[index], negative[index]
+
+    def text(self) -> str:
+        """The median and range in words, with the marks of censored results."""
+        marks = {-1: "<", 0: "", 1: ">"}
+        index = np.searchsorted(np.cumsum(self.counts), np.array([0, 0.5, 1]) * self.results.total)
+        stated = self.results.stated()
+        signs = (marks[self.censored[i]] + ("" if stated[i] == self.values[i] else "=") for i in index)
+        low, median, high = (sign + plain(stated[i]) for sign, i in zip(signs, index, strict=True))
+        middle = float(self.sample_quantile(0.5))
+        if middle > self.values[index[1]]:  # the mean of two results, which is censored if either is
+            side = self.censored[index[1]] or self.censored[index[1] + 1]
+            median = marks[side] + plain(middle)
+        censored = self.counts[self.censored != 0].sum()
+        text = f"median {median}, range {low} to {high}"
+        if censored:
+            amount = f"{100 * censored / self.results.total:.2g} %" if self.results.weighted else f"{censored:,.0f}"
+            text += f", {amount} censored"
+        return f"empirical, weighted {text}" if self.results.weighted else f"empirical, {text}"
 
 
 def categories(diseased: Empirical, nondiseased: Empirical) -> Floats | None:

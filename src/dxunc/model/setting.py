@@ -247,7 +247,7 @@ def _check_verified(verb: str, study: Study, overrides: Overrides) -> None:
 def _assay(study: Study, overrides: Overrides) -> Assay:
     assay = study.under(None, overrides).assay
     if assay is None:  # every reading of no error gives the same numbers, and these take the least time
-        assay = Assay(acts_on="value" if study.is_empirical else "parameters")
+        assay = Assay(acts_on=study.kind.published_reading)
     calibration = {name: overrides.get(name, getattr(assay, name)) for name in CALIBRATION_AXES}
     stated = any(name in overrides or is_traced(size) or size for name, size in calibration.items())
     return replace(
@@ -273,15 +273,14 @@ def choose_method(study: Study, method: str | None, valid: Collection[str] = MET
     """The method to use, if it suits the study. The default is the study's own, or else the calibrated one."""
     if method is None:
         return study.method if study.method is not None and study.method in valid else "calibrated"
-    if study.is_empirical and method == "published":
-        name_one = f"name a family, such as {option('family', 'normal')}, or "
-        raise ValueError(
-            "The published method works on each group's mean and SD, and results that are counted have none. "
-            f"Please {'' if study.is_table else name_one}leave the method out."
-        )
+    if method == "published":
+        why = "The published method works on each group's mean and SD, and results that are counted have none."
+        or_fit = f"{why} Please name a family, such as {option('family', 'normal')}, or leave the method out."
+        study.kind.need_families(f"{why} Please leave the method out.", or_fit)
     if method == "exact" and method not in valid:
         raise ValueError(
-            f"{option('method', 'exact')} is for the plain proportions of accuracy and power. Leave the method out."
+            f"{option('method', 'exact')} is for the plain proportions of accuracy, zones, combine and power. Leave "
+            "the method out."
         )
     return checks.choice("method", method, valid)
 

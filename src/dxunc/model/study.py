@@ -1,158 +1,35 @@
 """A study: the two groups, the assay, the direction of the test and the prevalence."""
 
 import dataclasses
-from collections.abc import Iterable, Mapping, Sequence
-from typing import TYPE_CHECKING, Any, Protocol, Self, TypedDict, cast
+from collections.abc import Iterable, Mapping
+from typing import Any, Self, TypedDict, cast
 
 import equinox as eqx
 
 from dxunc import checks
 from dxunc.checks import Floats
-from dxunc.model.assay import ASSAY_SIZES, U_REMEDY, Assay
-from dxunc.model.attributes import checked, is_traced, replace, scalar
+from dxunc.model import history
+from dxunc.model.assay import ASSAY_SIZES, Assay
+from dxunc.model.attributes import checked, is_traced, replace
 from dxunc.model.direction import DIRECTIONS, is_strict, sign_of
 from dxunc.model.distribution import Distribution
-from dxunc.model.empirical import Empirical, Results, categories, whole_counts
+from dxunc.model.empirical import Empirical, whole_counts
+from dxunc.model.history import Choice, Fitted, PoorFit, accepted_kind
+from dxunc.model.kinds import GROUPS, Counted, Kind, TwoByTwo, kind_of, not_for_a_table
+from dxunc.model.prevalence import Prevalence, checked_prevalence
 from dxunc.model.sampled import SampledResults
 from dxunc.model.transform import BoxCox
-from dxunc.propagation.autodiff import Real
 from dxunc.text.doubt import Doubt
-from dxunc.text.wording import phrase
 
-if TYPE_CHECKING:
-    from dxunc.reading.groups import Groups
-    from dxunc.text.table import Table
-
-GROUPS = ("diseased", "nondiseased")
 METHODS = ("published", "calibrated", "montecarlo")
-_SKEWED_CV = 0.5
-
-
-def _fraction(value: Real) -> Real:
-    return scalar("prevalence", value, above=0, below=1, remedy="Give a fraction, such as 0.067 for 6.7 %.")
-
-
-class Prevalence(eqx.Module):
-    """A prevalence from outside the study, with the size `n` of its survey or its standard uncertainty `u`."""
-
-    value: float = eqx.field(converter=_fraction)
-    n: float | None = eqx.field(default=None, converter=checked("prevalence n", optional=True, least=2))
-    u: float | None = eqx.field(
-        default=None, converter=checked("prevalence u", optional=True, least=0, remedy=U_REMEDY)
-    )
-
-    def __check_init__(self) -> None:
-        if self.n is not None and self.u is not None:
-            raise ValueError(f"The prevalence has both n ({self.n}) and u ({self.u}). Give one of them.")
-        if self.u is None or is_traced(self.u) or is_traced(self.value):
-            return
-        most = (self.value * (1 - self.value)) ** 0.5
-        if self.u >= most:
-            raise ValueError(
-                f"prevalence u is {self.u:g}, but a prevalence of {self.value:g} allows less than {most:.3g}. "
-                "Give it as a fraction, not in per cent."
-            )
-
-
-def _prevalence(value: Real) -> Real:
-    return value if value is None or isinstance(value, Prevalence) else _fraction(value)
 
 
 def _level(level: float | None) -> float | None:
     return None if level is None else checks.level(level)
 
 
-def _lies_lower(diseased: object, nondiseased: object) -> bool:
-    """Whether the diseased group's mean, or the median of its results, is below the other group's."""
-    if isinstance(diseased, Empirical) and isinstance(nondiseased, Empirical):
-        return not diseased.qualitative and bool(diseased.quantile(0.5) < nondiseased.quantile(0.5))
-    ill, well = (getattr(group, "mean", None) for group in (diseased, nondiseased))
-    return isinstance(ill, float) and isinstance(well, float) and ill < well
-
-
-@dataclasses.dataclass(frozen=True)
-class PoorFit:
-    """The family from which each group's results clearly departed, if they did, and their counted AUC.
-
-    `auc` is the share of pairs whose diseased result was the higher.
-    """
-
-    auc: float
-    diseased: str | None = None
-    nondiseased: str | None = None
-
-    def __post_init__(self) -> None:
-        checks.number("auc", self.auc, least=0, below=1 + 1e-9)
-        for name in GROUPS:
-            if not isinstance(getattr(self, name), str | None):
-                raise TypeError(
-                    f"{name} must be the name of a family, but is {checks.short_repr(getattr(self, name))}."
-                )
-
-
-@dataclasses.dataclass(frozen=True)
-class Choice:
-    """That a threshold was chosen from the study's own data.
-
-    Attributes:
-        rule: The text that repeats the choice, such as "best" or "Se>=90%". It is empty for a user's own function.
-        statement: The same in a sentence.
-        se_optimism: By how much the counted Se there is expected to exceed that of new patients. It is taken off.
-        sp_optimism: The same for Sp.
-    """
-
-    rule: str
-    statement: str
-    se_optimism: float = 0.0
-    sp_optimism: float = 0.0
-
-    def __post_init__(self) -> None:
-        for name in ("se_optimism", "sp_optimism"):
-            checks.number(name, getattr(self, name), above=-1, below=1)
-
-
-class Fitted(Protocol):
-    """What a study keeps of its data. `fitting.diagnostics.Fit` is the one class of this kind."""
-
-    @property
-    def data(self) -> "Groups": ...
-
-    @property
-    def candidates(self) -> Mapping[str, Sequence[Any]]: ...
-
-    @property
-    def notes(self) -> tuple[str, ...]: ...
-
-    @property
-    def family_named(self) -> bool: ...
-
-    @property
-    def groups(self) -> dict[str, Empirical]: ...
-
-    def verdict(self, transform: BoxCox | None) -> PoorFit | None: ...
-
-    def table(self, digits: int | None = None) -> "Table": ...
-
-
-def _same_moments(old: object, new: object) -> bool:
-    if not (isinstance(old, Distribution) and isinstance(new, Distribution)):
-        return False
-    numbers = old.mean, old.sd, new.mean, new.sd
-    return all(isinstance(number, float) for number in numbers) and numbers[:2] == numbers[2:]
-
-
 def reused_moments(study: "Study", names: Iterable[str]) -> list[Doubt]:
-    """A warning if these groups are too skewed to keep their mean and SD under another family."""
-    groups = {name: getattr(study, name) for name in names}
-    skewed = [f"the {n} group (CV {g.sd / g.mean:.2g})" for n, g in groups.items() if g.sd > _SKEWED_CV * g.mean > 0]
-    if not skewed:
-        return []
-    finding = (
-        f"Another family takes over the mean and SD of {' and '.join(skewed)}. With so wide a spread, that can be far "
-        "from what the family would give if it were fitted to the results."
-    )
-    how = phrase(python="with dx.fit", command="with --data and --family", page="by uploading them")
-    return [Doubt("reused_moments", finding, f"Fit it to the results {how}.")]
+    return history.reused_moments({name: getattr(study, name) for name in names})
 
 
 class Circumstances(TypedDict, total=False):
@@ -192,7 +69,7 @@ class Study(eqx.Module):
     nondiseased: Distribution | Empirical
     assay: Assay | None = None
     direction: str = eqx.field(default=None, static=True)  # None becomes "higher"
-    prevalence: float | Prevalence | None = eqx.field(default=None, converter=_prevalence)
+    prevalence: float | Prevalence | None = eqx.field(default=None, converter=checked_prevalence)
     threshold: float | None = eqx.field(default=None, converter=checked("threshold", optional=True))
     measurand: str | None = eqx.field(default=None, static=True)
     unit: str | None = eqx.field(default=None, static=True)
@@ -207,22 +84,32 @@ class Study(eqx.Module):
     direction_in_doubt: bool = eqx.field(default=False, static=True, repr=False)
 
     def __post_init__(self) -> None:
+        self._check_types()
+        kind = self.kind
         if self.direction is None:
             self.direction = "higher"
-            self.direction_in_doubt = _lies_lower(self.diseased, self.nondiseased)
-        if self.is_empirical and self.method == "published":
+            self.direction_in_doubt = kind.lies_lower()
+        if self.threshold is None:
+            self.threshold = kind.fixed.get("threshold")
+        if self.method in kind.lacks_methods:
             self.method = None
         if self.fit is not None and not self.is_empirical:
             self.poor_fit = self.fit.verdict(self.transform)
-        if self.is_empirical and isinstance(self.assay, Assay) and self.assay.acts_on == "parameters":
-            self.assay = dataclasses.replace(self.assay, acts_on="value")
-        if self.is_table and self.threshold is None:
-            self.threshold = 1.0
+        if self.assay is not None and self.assay.acts_on == "parameters":
+            self.assay = replace(self.assay, acts_on=kind.published_reading)
 
     def __check_init__(self) -> None:
         checks.choice("direction", self.direction, DIRECTIONS)
         if self.method is not None:
             checks.choice("method", self.method, (*METHODS, "exact"))
+        if self.transform is not None:
+            self.kind.need_families("A transform changes nothing that is counted. Leave it out of an empirical study.")
+        for name, settled in self.kind.fixed.items():
+            if not is_traced(getattr(self, name)) and getattr(self, name) != settled:
+                raise ValueError(not_for_a_table(name))
+        self._check_design()
+
+    def _check_types(self) -> None:
         expected: dict[str, tuple[Any, str]] = {
             "diseased": (Distribution | Empirical, "a group such as dx.Normal(mean=3, sd=1, n=100)"),
             "nondiseased": (Distribution | Empirical, "a group such as dx.Normal(mean=0, sd=1, n=100)"),
@@ -237,41 +124,42 @@ class Study(eqx.Module):
         for name, (kind, words) in expected.items():
             if not isinstance(getattr(self, name), kind):
                 raise TypeError(f"{name} must be {words}, but is {checks.short_repr(getattr(self, name))}.")
-        if self.is_empirical or isinstance(self.nondiseased, Empirical):
-            self._check_empirical()
-        self._check_design()
+        if kind_of(self.diseased) is not kind_of(self.nondiseased):
+            raise ValueError(
+                f"The groups are of different kinds ({self.diseased.family()} and {self.nondiseased.family()}). "
+                "Make both empirical in the same way, or neither."
+            )
 
     def _check_design(self) -> None:
+        counted = {name: group.results for name, group in self.kind.counted.items()}
         for name in GROUPS:
-            results = getattr(getattr(self, name), "results", None)
-            if self.design is None and isinstance(results, Results) and results.weighted:
+            if self.design is None and name in counted and counted[name].weighted:
                 raise ValueError(f"The {name} group is weighted, and needs its design. Give design=study.design too.")
-            if self.design is not None and results != self.design.groups[name].results:
+            if self.design is not None and counted.get(name) != self.design.groups[name].results:
                 raise ValueError(
                     f"The design is that of other results than the {name} group's. Fit the new results with their own "
                     "design, or first make the rows independent with study.replace(design=None)."
                 )
 
-    def _check_empirical(self) -> None:
-        kinds = [getattr(group, "qualitative", None) for group in (self.diseased, self.nondiseased)]
-        if kinds[0] != kinds[1]:
-            raise ValueError(
-                f"The groups are of different kinds ({self.diseased.family()} and {self.nondiseased.family()}). "
-                "Make both empirical in the same way, or neither."
-            )
-        if self.transform is not None:
-            raise ValueError("A transform changes nothing that is counted. Leave it out of an empirical study.")
-        if not self.is_table:
-            return
-        given = {"assay": self.assay is not None, "direction": self.direction != "higher"}
-        given["threshold"] = not is_traced(self.threshold) and self.threshold != 1
-        for name in (name for name, present in given.items() if present):
-            raise ValueError(not_for_a_table(name))
+    @property
+    def kind(self) -> Kind:
+        """The groups as families, counted results or a 2 x 2 table, with all that differs between those."""
+        return kind_of(self.diseased)(self.diseased, self.nondiseased)
+
+    @property
+    def groups(self) -> dict[str, Any]:
+        """The two groups, by name."""
+        return {"diseased": self.diseased, "nondiseased": self.nondiseased}
 
     @property
     def is_empirical(self) -> bool:
         """Whether the groups are the results themselves, and not families."""
-        return isinstance(self.diseased, Empirical)
+        return isinstance(self.kind, Counted)
+
+    @property
+    def grades(self) -> Mapping[float, str]:
+        """The words that the results stand for, by their number, if they were read as words."""
+        return self.kind.grades if self.fit is None else self.kind.grades or dict(enumerate(self.fit.data.order))
 
     @property
     def sign(self) -> int:
@@ -291,7 +179,7 @@ class Study(eqx.Module):
     @property
     def is_table(self) -> bool:
         """Whether the study is a 2 x 2 table, whose results are 1 (positive) and 0 (negative)."""
-        return isinstance(self.diseased, Empirical) and self.diseased.qualitative
+        return isinstance(self.kind, TwoByTwo)
 
     @property
     def sample_prevalence(self) -> float:
@@ -309,9 +197,7 @@ class Study(eqx.Module):
     @property
     def categories(self) -> Floats | None:
         """The values of an empirical study's yes/no or short ordinal scale, each with its own likelihood ratio."""
-        if isinstance(self.diseased, Empirical) and isinstance(self.nondiseased, Empirical):
-            return categories(self.diseased, self.nondiseased)
-        return None
+        return self.kind.categories
 
     def acts_on(self, method: str | None = None) -> str:
         """How a method reads the assay's u_m: as the assay names it, or else as that method's default."""
@@ -321,7 +207,7 @@ class Study(eqx.Module):
 
     def under(self, method: str | None, overrides: Iterable[str] = ()) -> Self:
         """The study as a method reads it, with its assay's `acts_on` named. `overrides` may bring in an assay."""
-        if self.assay is None and (self.is_table or set(overrides).isdisjoint(ASSAY_SIZES)):
+        if self.assay is None and ("assay" in self.kind.fixed or set(overrides).isdisjoint(ASSAY_SIZES)):
             return self
         assay = Assay() if self.assay is None else self.assay
         return replace(self, assay=replace(assay, acts_on=self.acts_on(method)))
@@ -350,9 +236,11 @@ class Study(eqx.Module):
             changes.setdefault("chosen", None)
         if changes.keys() & {*GROUPS, "transform"}:
             changes.setdefault("fit", None)
-            changes.setdefault("poor_fit", None if "transform" in changes else self._still_poor(changes))
-            matched = (name for name in GROUPS if _same_moments(getattr(self, name), changes.get(name)))
-            for doubt in reused_moments(self, (n for n in matched if changes[n].family() != getattr(self, n).family())):
+            same = {name: old for name, old in self.kind.families.items() if _same_moments(old, changes.get(name))}
+            kept = [name for name in GROUPS if name in same or name not in changes]
+            changes.setdefault("poor_fit", None if "transform" in changes else self._still_poor(kept))
+            renamed = {name: old for name, old in same.items() if old.family() != changes[name].family()}
+            for doubt in history.reused_moments(renamed):
                 checks.warn(doubt)
         return dataclasses.replace(self, **changes)
 
@@ -364,26 +252,17 @@ class Study(eqx.Module):
         groups = (not eqx.tree_equal(changes[name], getattr(self, name)) for name in GROUPS if name in changes)
         return any(settings) or any(groups)
 
-    def _still_poor(self, changes: dict[str, Any]) -> PoorFit | None:
+    def _still_poor(self, kept: Iterable[str]) -> PoorFit | None:
         """The memory of a poor fit, for the groups that keep their mean and SD."""
         if self.poor_fit is None:
             return None
-        kept = (name for name in GROUPS if name not in changes or _same_moments(getattr(self, name), changes[name]))
         families = {name: getattr(self.poor_fit, name) for name in kept}
         return PoorFit(self.poor_fit.auc, **families) if any(families.values()) else None
 
 
-def accepted_kind(note: Doubt) -> str:
-    """The kind of the stop that left this note."""
-    return str(note.ways[-1].changes["accept"])
-
-
-def not_for_a_table(name: str) -> str:
-    """The message for a setting that needs measured results."""
-    return (
-        f"A 2 x 2 table takes no {name}: its results are already positive or negative. Leave that out, or make an "
-        "empirical study from the measured results."
-    )
+def _same_moments(old: Distribution, new: object) -> bool:
+    numbers = old.mean, old.sd, getattr(new, "mean", None), getattr(new, "sd", None)
+    return all(isinstance(number, float) for number in numbers) and numbers[:2] == numbers[2:]
 
 
 def from_counts(

@@ -8,8 +8,6 @@ from dxunc.grid.axes import Grid
 from dxunc.model.arguments import ARGUMENT_TYPES, unused_fields
 from dxunc.model.assay import Assay
 from dxunc.model.axes import ANOTHER_ASSAY_AXES, ASSAY_SIZES, POSITION, RESIZING_AXES, prior_of
-from dxunc.model.direction import POSITIVE
-from dxunc.model.empirical import Empirical
 from dxunc.model.measures import Measure
 from dxunc.model.study import GROUPS, Prevalence, Study
 from dxunc.model.transform import BoxCox
@@ -21,9 +19,9 @@ def with_unit(number: float, unit: str | None) -> str:
 
 
 def method_name(method: str, study: Study) -> str:
-    """A method as readers know it. To a chemist, "calibrated" would be about the assay."""
+    """A method as readers know it."""
     if method == "calibrated":
-        return "score (Wilson's, for a rate)" if study.is_empirical else "transformed-scale"
+        return study.kind.calibrated_name
     return {"montecarlo": "Monte Carlo", "exact": "exact (Clopper and Pearson's)"}.get(method, method)
 
 
@@ -112,26 +110,6 @@ def transform_text(transform: BoxCox) -> str:
     return f"Groups are on the {kind} scale of x" + ("" if transform.scale == 1 else f" / {plain(transform.scale)}")
 
 
-def _results_text(group: Empirical) -> str:
-    if group.qualitative:
-        return "counted, {:,.0f} positive and {:,.0f} negative".format(*group.decided(1))
-    marks = {-1: "<", 0: "", 1: ">"}
-    index = np.searchsorted(np.cumsum(group.counts), np.array([0, 0.5, 1]) * group.results.total)
-    stated = group.results.stated()
-    signs = (marks[group.censored[i]] + ("" if stated[i] == group.values[i] else "=") for i in index)
-    low, median, high = (sign + plain(stated[i]) for sign, i in zip(signs, index, strict=True))
-    middle = float(group.sample_quantile(0.5))
-    if middle > group.values[index[1]]:  # the mean of two results, which is censored if either is
-        side = group.censored[index[1]] or group.censored[index[1] + 1]
-        median = marks[side] + plain(middle)
-    censored = group.counts[group.censored != 0].sum()
-    text = f"median {median}, range {low} to {high}"
-    if censored:
-        amount = f"{100 * censored / group.results.total:.2g} %" if group.results.weighted else f"{censored:,.0f}"
-        text += f", {amount} censored"
-    return f"empirical, weighted {text}" if group.results.weighted else f"empirical, {text}"
-
-
 def study_lines(study: Study, grid: Grid | None = None) -> list[str]:
     """One line each for the groups, the transform, the prevalence and the assay, as a grid overrides them."""
     given = {}
@@ -147,20 +125,13 @@ def study_lines(study: Study, grid: Grid | None = None) -> list[str]:
         n = given.get(f"{name}_n", plain(group.n))
         if resplit:
             n = f"its share of {given.get('n', plain(study.diseased.n + study.nondiseased.n))}"
-        if f"{name}_rate" in given:
-            shape = "counted in each table"
-        elif isinstance(group, Empirical):
-            shape = _results_text(group)
-        else:
-            mean, sd = (given.get(f"{name}_{f}", plain(getattr(group, f))) for f in ("mean", "sd"))
-            shape = f"{group.family()}, mean {mean}, SD {sd}"
-        lines.append(f"{name.capitalize()}: {shape}, n {n}")
+        lines.append(f"{name.capitalize()}: {study.kind.group_text(name, given)}, n {n}")
     if study.transform is not None:
         lines.append(transform_text(study.transform))
     lines.append(f"Prevalence: {_prevalence_text(study, given)}")
     further = {
         "Design": "" if study.design is None else study.design.text(),
-        "Assay": "" if study.is_table else assay_text(study.assay, given),
+        "Assay": "" if "assay" in study.kind.fixed else assay_text(study.assay, given),
         "Measured with another assay": _another_assay_text(given),
         "Parameters": "" if grid is None else _parameters_text(grid, given),
         "Each point has its own": "" if grid is None else ", ".join(n for n in given if grid.axis_of(n) == "point"),
@@ -170,13 +141,10 @@ def study_lines(study: Study, grid: Grid | None = None) -> list[str]:
 
 def rule(study: Study, threshold: float | None) -> str:
     """Which results are positive."""
-    if study.is_table:
-        return "positive or negative, as counted"
     at = "the threshold" if threshold is None else with_unit(threshold, study.unit)
-    grades = () if study.fit is None else study.fit.data.order
-    if threshold is not None and threshold in range(len(grades)):
-        at = f"{plain(threshold)} ({grades[int(threshold)]})"
-    return f"positive {POSITIVE[study.direction]} {at}"
+    if threshold is not None and threshold in study.grades:
+        at = f"{plain(threshold)} ({study.grades[threshold]})"
+    return study.kind.rule(study.direction, at)
 
 
 def title(grid: Grid) -> str:
@@ -185,9 +153,9 @@ def title(grid: Grid) -> str:
     position = grid.fixed.get(POSITION[grid.verb])
     of = f" of {study.measurand}" if study.measurand else ""
     if grid.verb == "posterior":
-        at = "by result" if position is None else f"at a result of {with_unit(position, study.unit)}"
-        if study.is_table and position is not None:
-            at = f"after a {'positive' if position else 'negative'} result"
+        at = "by result"
+        if position is not None:
+            at = study.kind.at_result(position, f"at a result of {with_unit(position, study.unit)}")
         return f"Posterior probability {at}" + (f" ({study.measurand})" if of else "")
     chosen = ""
     if grid.at_chosen:
