@@ -17,7 +17,6 @@ from numpy.typing import ArrayLike, NDArray
 from dxunc.checks import Floats
 from dxunc.propagation.wilson import namespace
 from dxunc.reading.sample import Codes, Design
-from dxunc.reading.survey import cutoffs_of
 from dxunc.text.doubt import Doubt
 from dxunc.text.wording import option
 
@@ -242,6 +241,8 @@ class Survey:
         named = {role: f" ({column})" if column not in ("", role) else "" for role, column in self.columns.items()}
         strata = f"{self.n_strata:,} {'stratum' if self.n_strata == 1 else 'strata'}"
         if self.tested is not None:
+            from dxunc.reading.survey import cutoffs_of  # which loads pandas
+
             decider = self.columns["verified_by"]
             by = f" (results cut at {decider})" if cutoffs_of(decider) else named["verified_by"]
             return f"{self.n_results:,} verified of {self.tested.sum():,} tested, in {strata}{by}"

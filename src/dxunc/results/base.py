@@ -78,6 +78,7 @@ class BaseResult(Tabular, Mapping[str, Estimate]):
     A question's result class gives `axes`, `warnings`, `notes` and `contents()`, and gets the rest from here.
     """
 
+    question: str = ""  # the words of its record in the catalogue, which names its plot and its report
     axes: Any  # a mapping from each axis's name to its numbers or labels, in order
     warnings: Any  # sequences of doubts
     notes: Any

@@ -29,6 +29,7 @@ class Result(BaseResult):
 
     def __init__(self, request: Request, estimates: Mapping[str, Estimate], warnings: Sequence[str]) -> None:
         self.request = request
+        self.question = request.grid.verb
         self.of_numbers = tuple(map(Doubt.of, warnings))
         self._estimates = estimates
 
