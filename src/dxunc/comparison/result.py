@@ -151,6 +151,8 @@ class Comparison(BaseResult):
         requests: What was asked of each test.
     """
 
+    question = "compare"
+
     _differences: Mapping[str, Difference]
     names: tuple[str, str]
     studies: tuple[Study, Study]

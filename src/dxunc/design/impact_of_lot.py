@@ -67,6 +67,8 @@ class Impact(BaseResult):
         at_prevalence: Words for the measures that rest on the sample's own prevalence.
     """
 
+    question = "design impact"
+
     changes: Mapping[str, Estimate]
     old: Mapping[str, Estimate]
     new: Mapping[str, Floats]

@@ -59,6 +59,8 @@ class Power(Listed):
         statement: The test and its one-sided level, in words.
     """
 
+    question = "design power"
+
     power: Numbers
     diseased_n: Numbers
     nondiseased_n: Numbers

@@ -37,6 +37,8 @@ class SampleSize(Listed):
         planned: For a power, the whole answer of `dx.design.power` at this size.
     """
 
+    question = "design size"
+
     attainable: Numbers
     n: Numbers
     diseased_n: Numbers

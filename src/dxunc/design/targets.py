@@ -234,6 +234,8 @@ class Permissible(Listed):
     reached, and `achieved` what the answer gives, in the target's terms.
     """
 
+    question = "design assay"
+
     attainable: Numbers
     achieved: Numbers
     floor: Numbers

@@ -61,6 +61,8 @@ class BestZones(DesignResult):
     `dx.zones`, corrected for the choice. `zones` is that result itself, with a grid's points along one axis.
     """
 
+    question = "design zones"
+
     rule_out: Numbers
     rule_in: Numbers
     zones: Result = field(compare=False)

@@ -83,6 +83,8 @@ class Adjusted(Measured):
         differences: For the AUC, Se and Sp, the test of whether the subgroups differ.
     """
 
+    question = "adjusted"
+
     def __init__(
         self, studies: Subgroups, thresholds: Floats | None, pieces: Sequence[Piece], caption: Sequence[str]
     ) -> None:
