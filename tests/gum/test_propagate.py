@@ -77,6 +77,14 @@ def test_random_models_against_gtc(seed):
     assert_allclose(found.budget().share.sum(), 1)
 
 
+def test_a_single_outputs_numbers_are_the_results_own():
+    result = pickle.loads(pickle.dumps(dx.propagate(lambda x: 2 * x, x=(1, 0.1))))
+    assert (list(result), type(result.u), result.u) == (["y"], float, result["y"].u_measurement)
+    assert isinstance(result["y"], dx.Estimate)
+    with pytest.raises(AttributeError, match="choose one"):
+        _ = dx.propagate(lambda x: (x, 2 * x), x=(1, 0.1)).u
+
+
 def test_impossible_correlations_are_refused():
     pairs = {("a", "b"): 0.9, ("b", "c"): 0.9, ("a", "c"): -0.9}
     with pytest.raises(ValueError, match="not positive semi-definite"):
@@ -237,7 +245,7 @@ def test_arrays_equal_their_points_and_export():
         point = dx.propagate(_two, a=(a[i, 0], u[j], 5), b=(b[j], percent(2)), c=c, correlations=pairs)
         assert_allclose(grid.correlation[i, j], point.correlation)
         for name, own in point.items():
-            assert type(own.u) is float
+            assert isinstance(own, dx.Estimate) and isinstance(grid[name], dx.Estimate)
             for field in ("value", "u", "dof", "lower", "upper", "expanded", "relative_combined"):
                 assert getattr(grid[name], field)[i, j] == pytest.approx(getattr(own, field), rel=1e-10)
             lines = grid[name].budget().query(f"axis_0 == {i} and axis_1 == {j}").set_index("input").sort_index()

@@ -19,8 +19,7 @@ from scipy import special
 from dxunc import checks
 from dxunc.checks import Floats
 from dxunc.grid.recycle import SMALLEST_BYTES, Pool
-from dxunc.gum.amount import Amount, check_amount, check_dof
-from dxunc.model.assay import U_REMEDY
+from dxunc.gum.amount import U_REMEDY, Amount, check_amount, check_dof
 from dxunc.model.attributes import is_traced
 
 Size = ArrayLike | Amount
@@ -299,10 +298,9 @@ def _matrix(inputs: Mapping[str, Input], correlations: Correlations | None) -> F
             raise ValueError(f"correlations must be a symmetric matrix over {listed}, with 1 on its diagonal.")
         return matrix
     matrix = np.eye(len(names))
-    for i, a in enumerate(inputs.values()):
-        for j, b in enumerate(inputs.values()):
-            if i != j and a.series and b.series and a.series[0] is b.series[0]:
-                matrix[i, j] = np.dot(a.series[1], b.series[1])
+    for (i, a), (j, b) in itertools.permutations(enumerate(inputs.values()), 2):
+        if a.series and b.series and a.series[0] is b.series[0]:  # readings that were taken together
+            matrix[i, j] = np.dot(a.series[1], b.series[1])
     correlations = correlations or {}
     for pair, value in correlations.items():
         if not isinstance(pair, tuple) or len(pair) != 2 or pair[0] == pair[1]:

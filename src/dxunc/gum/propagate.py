@@ -6,7 +6,7 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from functools import cache, partial, reduce
 from operator import itemgetter
-from typing import Any, NamedTuple, overload
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -21,49 +21,18 @@ from dxunc.gum import doubts
 from dxunc.gum.first_order import correlation_of, effects_of, fields_of, slopes_of, sources_of
 from dxunc.gum.function import Function, Several
 from dxunc.gum.inputs import Block, Correlations, Input, InputLike, as_inputs, blocks, shape_of
-from dxunc.gum.outputs import Component, LazyComponents, Output, Outputs
+from dxunc.gum.outputs import FIELDS, Component, LazyComponents, Output, Propagation
 from dxunc.gum.simulation import simulate
 from dxunc.propagation.autodiff import pointwise
 from dxunc.propagation.combine import shares
 from dxunc.propagation.student import Quantile, fit_quantile
 from dxunc.results.columns import plain
+from dxunc.results.estimate import Quantity
 from dxunc.results.request import refuse_unused_draws
-from dxunc.text.doubt import Doubt
+from dxunc.text.doubt import Doubt, announce
 from dxunc.text.stop import Accept, accepting, stop
 
 _SAMPLE = 1024  # so many points of a large array are tried for a zero slope
-
-
-@overload
-def propagate(
-    function: Callable[..., ArrayLike],
-    inputs: Mapping[str, InputLike] | None = ...,
-    /,
-    *,
-    correlations: Correlations | None = ...,
-    level: float = ...,
-    method: str = ...,
-    draws: int | None = ...,
-    seed: int | None = ...,
-    accept: Accept = ...,
-    **named: InputLike,
-) -> Output: ...
-
-
-@overload
-def propagate(
-    function: Callable[..., Several],
-    inputs: Mapping[str, InputLike] | None = ...,
-    /,
-    *,
-    correlations: Correlations | None = ...,
-    level: float = ...,
-    method: str = ...,
-    draws: int | None = ...,
-    seed: int | None = ...,
-    accept: Accept = ...,
-    **named: InputLike,
-) -> Outputs: ...
 
 
 def propagate(
@@ -78,7 +47,7 @@ def propagate(
     seed: int | None = None,
     accept: Accept = None,
     **named: InputLike,
-) -> Output | Outputs:
+) -> Propagation:
     """Propagate uncertainty through `function`, which is called with the inputs by name.
 
     Args:
@@ -97,7 +66,7 @@ def propagate(
         named: Further inputs, as keywords.
 
     Returns:
-        An `Output`, or for several a mapping of them. Its fields are floats, or arrays of the inputs' shape.
+        Each output's estimate, over the inputs' shape. A single output's `.value`, `.u` and so on are the result's own.
 
     >>> import dxunc as dx
     >>> dx.propagate(lambda mass, volume: mass / volume, mass=(10.0, 0.03), volume=(2.0, 0.008)).summary()
@@ -117,23 +86,23 @@ def propagate(
     with jax.enable_x64(True), np.errstate(all="ignore"):
         vector = Function.of(function, given)
         outputs, correlation = _first_order(vector, sets, level)
-        fails = any(Doubt.of(doubt).kind == doubts.FIRST_ORDER for output in outputs for doubt in output.warnings)
+        fails = any(doubt.kind == doubts.FIRST_ORDER for output in outputs for doubt in output.warnings)
         if method == "calibrated" and fails:
             with accepting(accept):
                 outputs = [_with_notes(output) for output in outputs]
         if method == "montecarlo" or (method == "calibrated" and fails and not shape):
             outputs = simulate(vector, outputs, sets, draws, seed or 0)
-    for message in dict.fromkeys(message for output in outputs for message in output.warnings):
-        checks.warn(message)
-    return Outputs(dict(zip(vector.keys, outputs, strict=True)), correlation) if vector.keys else outputs[0]
+    result = Propagation(dict(zip(vector.keys or ["y"], outputs, strict=True)), correlation if vector.keys else None)
+    announce(result.warnings)
+    return result
 
 
 def _with_notes(output: Output) -> Output:
     """Where first order fails, a single point says that it is drawn instead. Arrays cannot be, and stop."""
-    failures = [doubt for doubt in map(Doubt.of, output.warnings) if doubt.kind == doubts.FIRST_ORDER]
+    failures = [doubt for doubt in output.warnings if doubt.kind == doubts.FIRST_ORDER]
     notes = [
         stop(doubt.kind, doubt.finding, as_is="first order will do at such points", advice=doubt.advice)
-        if output.axes
+        if output.shape
         else Doubt(doubt.kind, f"{doubt.finding} The numbers are therefore those of Monte Carlo.")
         for doubt in failures
     ]
@@ -145,7 +114,7 @@ class _Numbers(NamedTuple):
     """The outputs' first-order numbers, along a first axis. A single output has no `correlation`."""
 
     value: Any
-    u: Any
+    u_combined: Any
     dof: Any
     lower: Any
     upper: Any
@@ -194,10 +163,12 @@ def _over_arrays(vector: Function, sets: Sequence[Block], t: Quantile) -> _Linea
     evaluate = partial(call, Task(("values", program), lambda at: jnp.stack(pointwise(program, at))))
     numbers = call(whole, inputs, t)
     missing = np.zeros((), bool)
-    u = numbers.u.reshape(len(numbers.u), -1)
-    if amiss := np.isnan(least := u.min(axis=1, keepdims=True)).any():
+    u = numbers.u_combined.reshape(len(numbers.value), -1)
+    least = u.min(axis=1, keepdims=True)
+    amiss = np.isnan(least).any()
+    if amiss:
         missing = np.broadcast_to(reduce(np.logical_or, map(np.isnan, jax.tree.leaves(inputs))), shape)
-        amiss = np.any(np.isnan(numbers.u) & ~missing)
+        amiss = np.any(np.isnan(numbers.u_combined) & ~missing)
         least = np.fmin.reduce(u, axis=1, keepdims=True)
     if not amiss and u.shape[1] > _SAMPLE:
         sample = np.append(np.linspace(0, u.shape[1] - 1, _SAMPLE).astype(int), np.argmax(u == least, axis=1))
@@ -219,7 +190,8 @@ def _budget(
     inputs: Mapping[str, Input], sets: Sequence[Block], linear: _Linearised, output: int
 ) -> tuple[Component, ...]:
     """One output's components, ranked by contribution. Among arrays the exact inputs have none."""
-    u, slopes, unseen = jax.tree.map(itemgetter(output), (linear.numbers.u, linear.slopes(), linear.unseen or {}))
+    u = linear.numbers.u_combined[output]
+    slopes, unseen = jax.tree.map(itemgetter(output), (linear.slopes(), linear.unseen or {}))
     with jax.enable_x64(True):
         effects = effects_of(slopes, inputs)
         fractions = shares(effects, sources_of(sets), jnp.asarray(u))
@@ -243,17 +215,23 @@ def _budget(
 def _first_order(vector: Function, sets: Sequence[Block], level: float) -> tuple[list[Output], Floats]:
     shape = shape_of(vector.inputs)
     linear = (_over_arrays if shape else _at_one_point)(vector, sets, fit_quantile(level))
-    *fields, correlation = linear.numbers
+    numbers = linear.numbers
     missing = linear.missing
+    lacking = Doubt("missing", f"An input is missing at {missing.sum():,} of {missing.size:,} points.")
     outputs = []
-    notes = (f"An input is missing at {missing.sum():,} of {missing.size:,} points.",) if missing.any() else ()
     for i, key in enumerate(vector.keys or ("y",)):
         name = key if isinstance(key, str) else f"y[{key}]"
-        budget = partial(_budget, vector.inputs, sets, linear, i)
-        value, u, dof, lower, upper = (np.broadcast_to(field, fields[0].shape)[i] for field in fields)
+        fields = {field: np.broadcast_to(getattr(numbers, field), numbers.value.shape)[i] for field in FIELDS}
         moves = jax.tree.map(itemgetter(i), linear.unseen)
-        warnings = () if moves is None else doubts.warnings_of(name, value, u, moves, missing)
-        components = LazyComponents(budget) if shape else budget()
-        numbers = plain(value), plain(u), plain(dof), plain(lower), plain(upper)
-        outputs.append(Output(name, *numbers, level, components, warnings, notes=notes))
-    return outputs, np.broadcast_to(1.0, (*shape, 1, 1)) if correlation is None else correlation
+        budget = partial(_budget, vector.inputs, sets, linear, i)
+        parts = {"u_sampling": 0.0, "u_measurement": fields["u_combined"]}
+        output = replace(
+            Output.of(fields | parts, Quantity(name), level, "published", shape),
+            components=LazyComponents(budget) if shape else budget(),
+            warnings=doubts.warnings_of(name, fields["value"], fields["u_combined"], moves, missing)
+            if moves is not None
+            else (),
+            notes=(lacking,) if missing.any() else (),
+        )
+        outputs.append(output)
+    return outputs, np.broadcast_to(1.0, (*shape, 1, 1)) if numbers.correlation is None else numbers.correlation

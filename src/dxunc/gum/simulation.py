@@ -108,21 +108,21 @@ def simulate(
     heavy = {name: _too_heavy(function, name, dof, unsettled) for name, dof in students.items()}
     outputs = []
     for i, (first, summary, median) in enumerate(zip(linear, summaries, np.mean(medians, axis=0), strict=True)):
-        output = _output(first, summary, len(medians) * run.batch_size)
+        no_u = None
         if causes := " and ".join(f"{name} ({dof:g} dof)" for name, dof in students.items() if heavy[name][i]):
             reason = f"does not exist: the t distribution of {causes} gives it no finite variance"
-            output = _without_u(output, float(median), reason, "For a u, take more readings or use .first_order.")
+            no_u = _no_variance(first.name, reason, "For a u, take more readings or use .first_order.")
         elif unsettled[i]:
             reason = "may not exist: a few extreme draws decide it, and it changes with the seed"
-            output = _without_u(output, float(median), reason, "Quote the interval.")
-        outputs.append(output)
+            no_u = _no_variance(first.name, reason, "Quote the interval.")
+        outputs.append(_output(first, summary, len(medians) * run.batch_size, float(median), no_u))
     return outputs
 
 
 def _validation(first: Output, summary: montecarlo.Summary) -> Validation:
     """JCGM 101, section 8. The tolerance is half a unit in the second significant digit of u (7.9.2)."""
     fields, error = summary.fields, summary.error
-    u = first.u if 0 < first.u < math.inf else float(fields.u_combined)
+    u = float(first.u if 0 < first.u < math.inf else fields.u_combined)
     tolerance = 0.5 * 10.0 ** (int(f"{u:.1e}".partition("e")[2]) - 1) if 0 < u < math.inf else 0.0
     gaps = np.abs([first.lower - fields.lower, first.upper - fields.upper])
     noise = SURE * np.array([error.lower, error.upper])
@@ -146,30 +146,30 @@ def _can_resolve(first: Output, summary: montecarlo.Summary, growth: float) -> b
     )
 
 
-def _output(first: Output, summary: montecarlo.Summary, draws: int) -> Output:
+def _no_variance(name: str, reason: str, advice: str) -> Doubt:
+    finding = f"The standard uncertainty u of {name} {reason}. The interval holds, and the value is the draws' median."
+    return Doubt("no_variance", finding, advice)
+
+
+def _output(first: Output, summary: montecarlo.Summary, draws: int, median: float, no_u: Doubt | None) -> Output:
+    """The draws' mean, SD and quantiles; or, with the doubt `no_u`, their median and quantiles."""
     fields, error, mean, invalid = summary
+    fields = fields._replace(value=mean, u_sampling=0.0, dof=math.inf)
+    error = error._replace(value=fields.u_combined / math.sqrt(max(draws - invalid, 1)))
     lost = f"{invalid:,.0f} of {draws:,} draws gave no finite {first.name}; the results are those of the others."
+    warnings = [Doubt("lost_draws", lost)] if invalid else []
+    if no_u is not None:
+        fields = fields._replace(value=median, u_measurement=math.nan, u_combined=math.nan)
+        error = error._replace(**dict.fromkeys(("value", "u_sampling", "u_measurement", "u_combined"), math.nan))
+        warnings.append(no_u)
     return replace(
-        first,
-        value=float(mean),
-        u_combined=fields.u_combined,
-        dof=math.inf,
-        lower=fields.lower,
-        upper=fields.upper,
-        warnings=(lost,) if invalid else (),
+        Output.of(fields._asdict(), first.measure, first.level, "montecarlo", ()),
+        numerical_error=error,
+        invalid_draws=np.asarray(int(invalid)),
+        components=first.components,
+        warnings=tuple(warnings),
+        notes=first.notes,
         first_order=first,
         validation=_validation(first, summary),
-        numerical_error=error._replace(value=fields.u_combined / math.sqrt(max(draws - float(invalid), 1))),
-        invalid_draws=int(invalid),
         draws=draws,
     )
-
-
-def _without_u(output: Output, median: float, reason: str, advice: str) -> Output:
-    finding = (
-        f"The standard uncertainty u of {output.name} {reason}. The interval holds, and the value is the draws' median."
-    )
-    unknown = dict.fromkeys(("value", "u_sampling", "u_measurement", "u_combined"), math.nan)
-    error = output.numerical_error and output.numerical_error._replace(**unknown)
-    warnings = *output.warnings, Doubt("no_variance", finding, advice)
-    return replace(output, value=median, u_combined=math.nan, numerical_error=error, warnings=warnings)

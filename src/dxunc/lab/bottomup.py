@@ -12,7 +12,7 @@ import pandas as pd
 from dxunc import checks
 from dxunc.gum.amount import Amount, root_sum, two_errors
 from dxunc.gum.inputs import Correlations
-from dxunc.gum.outputs import Component, Output
+from dxunc.gum.outputs import Component, Propagation
 from dxunc.gum.propagate import propagate
 from dxunc.lab import doubts
 from dxunc.lab.budget_table import read_items
@@ -90,7 +90,7 @@ def _named_inputs(names: str | Sequence[str], components: Sequence[Component]) -
     return tuple(checks.choice("budget input", name, inputs) for name in ([names] if isinstance(names, str) else names))
 
 
-def _linear(items: Sequence[Item], correlations: Correlations | None = None) -> Output:
+def _linear(items: Sequence[Item], correlations: Correlations | None = None) -> Propagation:
     inputs, slopes = {}, {}
     for item in items:
         if item.input in inputs:

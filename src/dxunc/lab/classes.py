@@ -55,6 +55,8 @@ class AgreementGrid(BaseResult):
 class Misclassification(LabResult):
     """`shares[i, j]` is the fraction of all results that is truly in class i and is reported in class j."""
 
+    question = "lab misclassification"
+
     shares: Floats
     limits: Floats
     direction: str

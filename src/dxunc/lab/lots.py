@@ -64,6 +64,8 @@ class Change(LabResult):
     `names` are those of the old and the new results. Without decision limits, `at` is the old results' median.
     """
 
+    question = "lab methods"
+
     line: Line
     level: float
     names: tuple[str, str]
@@ -282,6 +284,8 @@ class LotChanges(LabResult):
     A subgroup's label, as in `changes["2"]`, gives its own comparison. `drifts` holds for each the change from the
     first subgroup's old lot to its own new lot, and `drift` is the last of those.
     """
+
+    question = "lab methods"
 
     parts: Mapping[str, MethodComparison]
     drifts: Mapping[str, Change]

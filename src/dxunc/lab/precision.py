@@ -63,6 +63,8 @@ class Precision(OfAssay):
     total of a single run, or the repeatability without replicates. An `outlier` is flagged, and stays in.
     """
 
+    question = "lab precision"
+
     material: str | None
     components: tuple[Variance, ...]
     sums: tuple[Variance, ...]
@@ -194,6 +196,8 @@ class PrecisionLevels(OfAssay):
 
     A material's label, as in `precision["L1"]`, gives its own `Precision`.
     """
+
+    question = "lab precision"
 
     materials: tuple[Precision, ...]
     profile: Profile

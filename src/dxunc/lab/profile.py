@@ -32,6 +32,8 @@ class Profile(OfAssay):
     Intervals are 95 % profile-likelihood ones, and each u is half the 68 % one, so both hold at the bound 0.
     """
 
+    question = "lab profile"
+
     b0: float
     b1: float
     u_b0: float

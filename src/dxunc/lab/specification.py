@@ -18,6 +18,8 @@ class Specification(LabResult):
     the `Misclassification` that it was worked out from.
     """
 
+    question = "lab specification"
+
     agreement: float
     imprecision: Amount | None
     negative_bias: Amount | None

@@ -33,6 +33,8 @@ class TopDown(OfAssay):
     the results that gave the imprecision, the bias and the limit, where those were not plain amounts.
     """
 
+    question = "lab topdown"
+
     u_imp: Amount
     u_bias: Amount | None
     u_cal: Amount | None
