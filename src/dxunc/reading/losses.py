@@ -9,9 +9,10 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from dxunc.checks import Floats
-from dxunc.reading import cells, refusals
+from dxunc.reading import cells
 from dxunc.reading.labels import Mask, label_key
-from dxunc.text.doubt import Doubt, Mend
+from dxunc.reading.strays import beyond_range
+from dxunc.text.doubt import Doubt
 from dxunc.text.stop import stop
 from dxunc.text.wording import option
 
@@ -62,17 +63,3 @@ def check_missing(column: Column, ill: Mask, patients: NDArray[np.int64], search
         ways = beyond_range(column.heading, usual, column.values[~np.isnan(column.values)])
         advice = ""
     return [stop("dropped", finding, ways, as_is="those tests were not done", advice=advice)]
-
-
-def beyond_range(heading: str, word: str, others: Floats, sides: str = "<>") -> list[Mend]:
-    """The ways to keep the cells that hold a word as results beyond all the `others`, on each of these sides."""
-    if not len(others):
-        return []
-    limits = {"<": others.min(), ">": others.max()}
-    if refusals.counts_cycles(heading) and 20 < limits[">"] <= 50:
-        return [Mend("they mean no amplification", {"censored": f"{word}=>{max(40, 5 * math.ceil(limits['>'] / 5))}"})]
-    where = {"<": "below", ">": "above"}
-    return [
-        Mend(f"they mean {where[side]} the measuring range", {"censored": f"{word}={side}{limits[side]:.15g}"})
-        for side in sides
-    ]

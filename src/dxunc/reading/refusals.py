@@ -8,16 +8,12 @@ from numpy.typing import NDArray
 
 from dxunc.reading import cells, grades
 from dxunc.reading.labels import fold, remedy
+from dxunc.reading.strays import counts_cycles
 from dxunc.text.doubt import Doubt, Mend
 from dxunc.text.stop import stop
 from dxunc.text.wording import option
 
 _MOST_GRADES = 30
-
-
-def counts_cycles(name: str) -> bool:
-    """Whether a name is that of a PCR's cycles, where a sample without the target has a result above the range."""
-    return bool(re.search(r"\bc[tqpт]\b|cycle|undetermined", fold(name).replace("_", " ")))
 
 
 def spreadsheet_errors(name: str, where: str) -> str:

@@ -1,13 +1,17 @@
-"""Values that seem to be no results: codes for a missing one, such as -999 or a heap of zeros, and slips of typing."""
+"""Values that seem to be no results: codes for a missing one, such as -999 or a heap of zeros, and slips of typing.
 
+Every verb uses this module, so it does not import pandas.
+"""
+
+import math
 import re
+import unicodedata
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from dxunc import checks
 from dxunc.checks import Floats
-from dxunc.reading.losses import beyond_range
 from dxunc.text.doubt import Doubt, Mend
 from dxunc.text.rounding import plain
 from dxunc.text.stop import stop
@@ -74,6 +78,27 @@ def find(values: Floats, counts: Floats) -> list[float]:
                 values, counts = inward[end:][::step], times[end:][::step]
                 break
     return sorted(strays)
+
+
+def counts_cycles(name: str) -> bool:
+    """Whether a name is that of a PCR's cycles, where a sample without the target has a result above the range."""
+    return bool(
+        re.search(r"\bc[tqpт]\b|cycle|undetermined", unicodedata.normalize("NFKC", name).casefold().replace("_", " "))
+    )
+
+
+def beyond_range(heading: str, word: str, others: Floats, sides: str = "<>") -> list[Mend]:
+    """The ways to keep the cells that hold a word as results beyond all the `others`, on each of these sides."""
+    if not len(others):
+        return []
+    limits = {"<": others.min(), ">": others.max()}
+    if counts_cycles(heading) and 20 < limits[">"] <= 50:
+        return [Mend("they mean no amplification", {"censored": f"{word}=>{max(40, 5 * math.ceil(limits['>'] / 5))}"})]
+    where = {"<": "below", ">": "above"}
+    return [
+        Mend(f"they mean {where[side]} the measuring range", {"censored": f"{word}={side}{limits[side]:.15g}"})
+        for side in sides
+    ]
 
 
 def rows_text(rows: ArrayLike, word: str) -> str:

@@ -101,7 +101,7 @@ class EarlierStore:
         axes = {name: value for name, value in axes.items() if value is not None}
         columns = columns_of(axes["points"]) if "points" in axes else {}
         names = [*axes, *columns]
-        reading = record.get("assay", {}).get("acts_on", "value" if one.is_empirical else "parameters")
+        reading = record.get("assay", {}).get("acts_on", one.kind.published_reading)
         if isinstance(study, Study):
             study = self._with_reading(study, reading, method, names)
         if "prevalence" in names and one.prevalence is None and "diseased_share" not in names:
