@@ -21,8 +21,9 @@ from dxunc.grid.kernel import Task
 from dxunc.model.arguments import ARGUMENT_TYPES, WithParameters, parameters_of
 from dxunc.model.axes import POSITION
 from dxunc.model.families import FAMILIES
+from dxunc.model.history import reused_moments
 from dxunc.model.pipeline import budget as budgets
-from dxunc.model.study import GROUPS, Study, reused_moments
+from dxunc.model.study import GROUPS, Study
 from dxunc.propagation.wilson import wilson
 from dxunc.results import describe
 from dxunc.results.request import Request
@@ -107,9 +108,9 @@ def posterior(study: Study, kind: str = "uncertainty", *, digits: int | None = N
     """
     fields = _fields(kind)
     digits = rounding.check_digits(digits)
-    if isinstance(study, Study) and study.is_empirical:
-        remedy = "" if study.is_table else f", or use {option('family', 'auto')}"
-        raise ValueError(f"The nine pairs compare families, and an empirical study has none. Leave them out{remedy}.")
+    if isinstance(study, Study):
+        refusal = "The nine pairs compare families, and an empirical study has none. Leave them out"
+        study.kind.need_families(f"{refusal}.", f"{refusal}, or use {option('family', 'auto')}.")
     stated = _one_point(calls.posterior(study, **options))
     if len(stated) > 1:
         raise ValueError(f"The table of pairs takes one measure, but {len(stated)} were given.")
@@ -118,7 +119,7 @@ def posterior(study: Study, kind: str = "uncertainty", *, digits: int | None = N
     others = [_under(request, pair) for pair in pairs]
     rows, records = [], []
     notes = [*stated.notes, *_pair_notes(study, others)]
-    warnings = [*stated.warnings, *doubts.announce(reused_moments(study, GROUPS) if study.fit is None else ())]
+    warnings = [*stated.warnings, *doubts.announce(reused_moments(study.kind.families) if study.fit is None else ())]
     for pair, other in zip(pairs, others, strict=True):
         if other is None:
             rows.append([*pair, *["-"] * len(fields)])
@@ -207,6 +208,16 @@ def dominant(result: Result) -> Table:
     notes = _no_budget(result, [row[0] for row in rows])
     data = by_column(columns, records)
     return Table("The input that dominates each measure", columns, rows, (), notes, 3, data, warnings=result.warnings)
+
+
+def of_results(study: Study, digits: int | None = None) -> list[Table]:
+    """The checks of a study's fit, or the quartiles of its measured results. A study that holds neither has none."""
+    from dxunc.fitting.diagnostics import results_table
+
+    if study.fit is not None:
+        return [study.fit.table(digits)]
+    # A study file holds the results, but not the reader's account of them.
+    return [results_table(study.kind.measured, design=study.design)] if study.kind.measured else []
 
 
 def _over_all(count: "Count", total: int, level: float, is_designed: bool) -> "Count":

@@ -5,11 +5,9 @@ from typing import Any
 
 from dxunc.catalogue.record import Kind, Question
 from dxunc.model.assay import Assay
-from dxunc.model.distribution import Distribution
-from dxunc.model.empirical import Empirical
 from dxunc.model.families import FAMILIES
+from dxunc.model.kinds import Counted, Families, TwoByTwo
 from dxunc.model.study import GROUPS, Prevalence, Study
-from dxunc.reading.origin import Origin
 from dxunc.text.shell import command_line
 from dxunc.text.wording import flag_of
 from dxunc.text.wording import text_of as text_of
@@ -91,47 +89,53 @@ def study_flags(study: Study, swept: Collection[str] = (), method: str | None = 
 
 def source_flags(study: Study) -> Flags | None:
     """Where the groups come from: a 2 x 2 table, a data file or their own numbers. None if it takes a study file."""
-    ill, well = study.diseased, study.nondiseased
-    origin = None if study.fit is None else study.fit.data.origin
-    families = ",".join(dict.fromkeys(group.family() for group in (ill, well)))
-    if isinstance(ill, Empirical) and isinstance(well, Empirical):
-        sizes = {
-            f"{name}_n": group.n
-            for name, group in zip(GROUPS, (ill, well), strict=True)
-            if group.n != group.results.total
-        }
-        if study.is_table:
-            cells = "tp={:.0f},fn={:.0f},fp={:.0f},tn={:.0f}".format(*ill.decided(1), *well.decided(1))
-            return {"counts": cells} | sizes
-        return reading_flags(origin) | sizes if origin is not None and origin.sha256 is not None else None
-    if study.transform is not None or not all(type(group) in FAMILIES.values() for group in (ill, well)):
+    return {Families: _of_families, Counted: _of_counts, TwoByTwo: _of_table}[type(study.kind)](study)
+
+
+def _resized(study: Study) -> Flags:
+    return {f"{name}_n": group.n for name, group in study.kind.counted.items() if group.n != group.results.total}
+
+
+def _of_table(study: Study) -> Flags | None:
+    ill, well = (group.decided(1) for group in study.kind.counted.values())
+    return {"counts": "tp={:.0f},fn={:.0f},fp={:.0f},tn={:.0f}".format(*ill, *well)} | _resized(study)
+
+
+def _of_counts(study: Study) -> Flags | None:
+    return _from_file(study, _resized(study))
+
+
+def _of_families(study: Study) -> Flags | None:
+    groups = study.kind.families
+    if study.transform is not None or not all(type(group) in FAMILIES.values() for group in groups.values()):
         return None
+    family = {"family": ",".join(dict.fromkeys(group.family() for group in groups.values()))}
     if study.fit is not None:
-        is_as_fitted = all(getattr(study, name) == study.fit.candidates[name][0].group for name in GROUPS)
-        if is_as_fitted and origin is not None and origin.sha256 is not None:
-            return reading_flags(origin) | {"family": families}
+        is_as_fitted = all(group == study.fit.candidates[name][0].group for name, group in groups.items())
+        return _from_file(study, family) if is_as_fitted else None
+    if study.poor_fit or any(group.errors for group in groups.values()):
         return None
-    if study.poor_fit or any(isinstance(group, Distribution) and group.errors for group in (ill, well)):
-        return None
-    numbers = {
-        f"{name}_{field}": getattr(getattr(study, name), field) for name in GROUPS for field in ("mean", "sd", "n")
+    return family | {
+        f"{name}_{field}": getattr(groups[name], field) for name in GROUPS for field in ("mean", "sd", "n")
     }
-    return {"family": families} | numbers
 
 
-def reading_flags(origin: Origin) -> Flags:
-    """How the data file was read."""
+def _from_file(study: Study, further: Flags) -> Flags | None:
+    """How the study's data file was read, and further flags. None if it came from no file."""
+    origin = study.fit and study.fit.data.origin
+    if origin is None or origin.sha256 is None:
+        return None
     columns = {(f"{role}_column" if role in GROUPS else role): name for role, name in origin.columns.items()}
     options = {name: text.split(", ") if name in _REPEATED else text for name, text in origin.options.items()}
     labels = {"diseased": [*origin.diseased], "nondiseased": [*origin.nondiseased]}
-    return {"data": origin.name} | columns | labels | {"where": [*origin.filters]} | options
+    return {"data": origin.name} | columns | labels | {"where": [*origin.filters]} | options | further
 
 
 def setting_flags(study: Study, swept: Collection[str] = (), method: str | None = None) -> Flags:
     """All of a study but its groups, its threshold, its method and its level. The rest is as for `study_flags`."""
     is_higher = study.direction == "higher" and not study.replace(direction=None).direction_in_doubt
     return {
-        "direction": None if study.is_table or is_higher else study.direction,
+        "direction": None if is_higher else study.direction,
         **assay_flags(study.assay, swept, method or study.method),
         **({} if {"prior", "prevalence"} & {*swept} else prior_flags(study.prevalence)),
         "measurand": study.measurand,

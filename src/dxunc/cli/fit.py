@@ -59,8 +59,6 @@ def _fit(arguments: Namespace, console: Console) -> None:
 def _check_and_save(study: "dx.Study", arguments: Namespace, console: Console) -> None:
     from dxunc import doubts
     from dxunc.cli.study_flags import with_chosen_threshold
-    from dxunc.fitting.diagnostics import results_table
-    from dxunc.model.study import GROUPS
     from dxunc.results import describe
     from dxunc.storage.output import file_type
 
@@ -68,7 +66,7 @@ def _check_and_save(study: "dx.Study", arguments: Namespace, console: Console) -
         study = with_chosen_threshold(study, arguments)
     elif arguments.threshold is not None:
         study = study.replace(threshold=options.values("--threshold", arguments.threshold))
-    has_data = study.fit is not None or study.is_empirical
+    has_data = study.counted() is not None
     if arguments.output is not None:
         file_type(arguments.output, (".toml",))
     elif not has_data:
@@ -76,20 +74,21 @@ def _check_and_save(study: "dx.Study", arguments: Namespace, console: Console) -
     if arguments.plot is not None:
         from matplotlib.figure import Figure
 
+        from dxunc.plot.by_kind import plotted
+
         figure = Figure(figsize=(11, 4.4), layout="constrained")
         dx.plot.densities(study, ax=figure.add_subplot(121))
-        (dx.plot.roc if study.is_empirical else dx.plot.qq)(study, ax=figure.add_subplot(122))
+        getattr(dx.plot, plotted(study).check)(study, ax=figure.add_subplot(122))
         dx.plot.save(figure, arguments.plot)
     if arguments.output is not None:
         dx.save_study(study, arguments.output)
         console.note([f"Wrote {arguments.output}. {'. '.join(describe.study_lines(study))}."])
     doubts.announce(doubts.of_study(study))
-    if study.fit is not None:
-        console.show(study.fit.table(arguments.digits))
-    elif study.is_empirical and not study.is_table:
-        console.show(results_table({name: getattr(study, name) for name in GROUPS}, design=study.design))
+    shown = dx.tables.of_results(study, arguments.digits)
     if has_data and study.threshold is not None:
-        (console.show if study.is_table else console.show_also)(dx.tables.counted(study, digits=arguments.digits))
+        shown.append(dx.tables.counted(study, digits=arguments.digits))
+    for show, table in zip((console.show, console.show_also), shown, strict=False):
+        show(table)
 
 
 def _example(arguments: Namespace, console: Console) -> None:

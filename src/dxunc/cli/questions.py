@@ -180,7 +180,7 @@ def _study_and_settings(question: Question, arguments: Namespace, console: Conso
         del named["threshold"]  # the study holds the one that the rule chose
     settings = points | options.axes(arguments, named) | options.method_of(arguments)
     has_rule = any(isinstance(named.get(name), str) for name in ("rule_out", "rule_in"))
-    if not ((question.resamples or has_rule) and study_flags.is_counted(study)):
+    if not ((question.resamples or has_rule) and study_flags.is_resampled(study)):
         study_flags.refuse_unused_draws(study, settings)
     return study, settings
 

@@ -17,7 +17,6 @@ from dxunc.model.assay import U_REMEDY, Assay
 from dxunc.model.attributes import replace
 from dxunc.model.axes import ASSAY_SIZES, CALIBRATION_AXES, PRIOR_AXES, prior_of
 from dxunc.model.distribution import Distribution
-from dxunc.model.empirical import Empirical
 from dxunc.model.families import FAMILIES
 from dxunc.model.study import GROUPS, Prevalence, Study, from_counts
 from dxunc.text.wording import flag_of, option
@@ -162,8 +161,10 @@ def _groups(arguments: Namespace, base: Study | None, families: list[Any]) -> di
         typed = _typed_fields(arguments, name, is_new=old is None)
         if old is not None and not typed and family in (None, old.family(), type(old)):
             continue
-        if isinstance(old, Empirical):
-            raise ValueError(f"The {name} group is empirical, and has no mean or SD to change. Give it a --family.")
+        if base is not None:
+            base.kind.need_families(
+                f"The {name} group is empirical, and has no mean or SD to change. Give it a --family."
+            )
         if family == "empirical":
             raise ValueError("--family empirical counts the results themselves. Give them with --data, or --counts.")
         family = family or (type(old) if old else "normal")
@@ -258,8 +259,10 @@ def _with_flags(base: Study | None, families: list[Any], arguments: Namespace) -
     if base is not None and not given(arguments, *(flag for flag in _GROUP_FLAGS if not flag.endswith("_n"))):
         changes["fit"] = base.fit  # another family leaves the data, and the doubts about them, as they are
     study = Study(**changes) if base is None else base.replace(**changes)
-    if study.is_empirical and arguments.acts_on == "parameters":
-        raise ValueError("--acts-on is parameters, but an empirical study has none. Leave it out, or fit a family.")
+    if arguments.acts_on == "parameters":
+        study.kind.need_families(
+            "--acts-on is parameters, but an empirical study has none. Leave it out, or fit a family."
+        )
     if options.takes_axes(arguments):
         return with_chosen_threshold(study, arguments)
     return _resized(study, given(arguments, *(["n"] if base is None else options.SIZES)))
@@ -283,7 +286,7 @@ def with_chosen_threshold(study: Study, arguments: Namespace) -> Study:
         return study
     _refuse_beside_axis(arguments, {"threshold": ["threshold"]})
     settings = given(arguments, "level", "method")
-    if study.is_empirical:
+    if is_resampled(study):
         settings |= given(arguments, "seed")
         arguments.resampled = True
     if options.takes_axes(arguments):
@@ -341,7 +344,8 @@ def build(arguments: Namespace, console: Console) -> Study:
     return study
 
 
-def is_counted(studies: Studies) -> bool:
+def is_resampled(studies: Studies) -> bool:
+    """Whether a threshold is chosen with a bootstrap, which takes a seed. Only counted results have one."""
     return any(study.is_empirical for study in ([studies] if isinstance(studies, Study) else studies.values()))
 
 

@@ -79,6 +79,6 @@ def show(question: Question, result: "dx.Result", arguments: Namespace, console:
         return
     study = result.study
     fixed = result.request.grid.fixed
-    has_results = (study.fit is not None or study.is_empirical) and not study.is_table
-    if has_results and fixed.keys().isdisjoint(ANOTHER_ASSAY_AXES):
+    data = study.counted()
+    if data is not None and data.kind.measured and fixed.keys().isdisjoint(ANOTHER_ASSAY_AXES):
         console.show_also(dx.tables.counted(study, fixed["threshold"], level=result.level, digits=arguments.digits))

@@ -33,6 +33,7 @@ class Control(Generic[T]):
     """A labelled input, which can stand among the page's tags. `option` has its names in the library.
 
     The value of a control `of_an_analyte` is put away with the side panel's when other data are chosen.
+    One that is `only_for` studies with a trait is hidden for the others, and then reads as its default.
     """
 
     name: str
@@ -40,6 +41,7 @@ class Control(Generic[T]):
     default: Value = None
     option: str = field(default="", kw_only=True)
     of_an_analyte: bool = field(default=False, kw_only=True)
+    only_for: str | None = field(default=None, kw_only=True)
 
     def __post_init__(self) -> None:
         CONTROLS[self.name] = self
@@ -58,7 +60,8 @@ class Control(Generic[T]):
         raise NotImplementedError
 
     def tagify(self) -> Tagified:
-        return self.draw().tagify()
+        tag = self.draw()
+        return (ui.div({"data-needs": self.only_for}, tag) if self.only_for else tag).tagify()
 
     def attributes(self, kind: str) -> dict[str, str]:
         return {"id": self.name, "class": kind, "data-control": "", "autocomplete": "off", **UNBOUND}

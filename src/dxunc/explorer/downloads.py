@@ -47,8 +47,7 @@ def _report(state: State, tab: Tab, view: View) -> str:
     if not isinstance(view.reported, Study):
         words = [*view.commands[0], "--report=report.html", f"--date={day(None)}"]
         return report(view.reported, digits=state.digits(), command=words)
-    x = None if view.reported.is_table else state[panel.RESULT]
-    options = {"x": x, **state.options(), **view.report_options}
+    options = {"x": state[panel.RESULT], **state.options(), **view.report_options}
     shown = "".join(_view_as_content(state, tab).sections.values())
     last = f"<section><h2>The {tab.name} tab, as it was saved</h2>{shown}</section>\n</body>"
     return report(view.reported, digits=state.digits(), **options).replace("</body>", last)

@@ -20,7 +20,7 @@ from dxunc.reporting.wording import DISCLAIMER
 STUDY_FILE = "study_file"
 
 MEASURAND = Text("measurand", "What is measured", option="measurand")
-UNIT = Text("unit", "Its unit", option="unit")
+UNIT = Text("unit", "Its unit", option="unit", only_for="measured")
 UNNAMED_UNIT = "as results"
 
 
@@ -56,6 +56,7 @@ FAMILY = Choice(
     },
     needs={"log": "rows", "boxcox": "rows"},
     option="family transform",
+    only_for="data",
 )
 THRESHOLD_FROM = Choice(
     "threshold_from",
@@ -63,10 +64,11 @@ THRESHOLD_FROM = Choice(
     "typed",
     choices={"typed": "stated in advance", "best": "chosen from the data"},
     option="threshold_from",
+    only_for="measured",
 )
 RULE = Rule("threshold_rule", "By the rule", "best")
 THRESHOLD = Slider("threshold", "Threshold", unit=results_unit, option="threshold at")
-RESULT = Slider("x", "A patient's result", unit=results_unit, placeholder="threshold", option="x")
+RESULT = Slider("x", "A patient's result", unit=results_unit, placeholder="threshold", option="x", only_for="measured")
 DIRECTION = Choice(
     "direction",
     "Positive results are",
@@ -194,7 +196,7 @@ def layout() -> ui.Sidebar:
         SOURCE,
         when(SOURCE, "own", upload(STUDY_FILE, "Open a study file", accept=".toml")),
         when(SOURCE, "counts", row(*cells[:2]), row(*cells[2:])),
-        needs("data", FAMILY),
+        FAMILY,
         needs(
             "measured",
             THRESHOLD_FROM,
@@ -219,7 +221,7 @@ def layout() -> ui.Sidebar:
             ),
             _section("Prior: the prevalence in use", PRIOR, PRIOR_N, PRIOR_U, kind="optional"),
             _section("Method and digits", METHOD, LEVEL, DIGITS),
-            _section("Names", MEASURAND, needs("measured", UNIT)),
+            _section("Names", MEASURAND, UNIT),
         ),
         row(download("save_study", "Save the study")),
         hint(DISCLAIMER),

@@ -1,12 +1,13 @@
 """From a study to the side panel's values, and back."""
 
+from typing import Any
+
 from dxunc.explorer import panel
 from dxunc.explorer.controls import Incomplete, Value
 from dxunc.explorer.form import Form
 from dxunc.model.assay import Assay
-from dxunc.model.distribution import Distribution
 from dxunc.model.families import FAMILIES
-from dxunc.model.study import GROUPS, Prevalence, Study
+from dxunc.model.study import Prevalence, Study
 
 _NUMBERS = ("mean", "sd", "n")
 
@@ -41,10 +42,9 @@ def values_of(study: Study | None) -> dict[str, Value]:
     values = {control.name: control.default for control in (*panel.OF_A_STUDY, *panel.of_an_analyte())}
     if study is None:
         return values
-    for name in GROUPS:
-        if isinstance(group := getattr(study, name), Distribution):
-            values |= {f"{name}_{f}": getattr(panel.GROUP[name], f).showing(getattr(group, f)) for f in _NUMBERS}
-            values[f"{name}_family"] = group.family()
+    for name, group in study.kind.families.items():
+        values |= {f"{name}_{f}": getattr(panel.GROUP[name], f).showing(getattr(group, f)) for f in _NUMBERS}
+        values[f"{name}_family"] = group.family()
     return values | {
         **prior_values(study),
         **assay_values(study.assay or Assay()),
@@ -93,12 +93,11 @@ def prevalence_of(form: Form) -> Prevalence | None:
 
 def overlaid(form: Form, base: Study) -> Study:
     """The study with the rest of the panel laid over it."""
-    study = base.replace(prevalence=prevalence_of(form), measurand=form[panel.MEASURAND] or None)
-    if study.is_table:
-        return study
     threshold = form[panel.THRESHOLD] if form[panel.THRESHOLD_FROM] == "typed" else None
     if threshold is None and base.fit is not None and base.fit.data.threshold is not None:
         threshold = base.threshold  # a yes/no result has only one
-    if form[panel.DIRECTION] != study.direction:
-        study = study.replace(direction=form[panel.DIRECTION])
-    return study.replace(assay=assay_of(form), threshold=threshold, chosen=None, unit=form[panel.UNIT] or None)
+    stated: dict[str, Any] = {"prevalence": prevalence_of(form), "assay": assay_of(form), "threshold": threshold}
+    stated |= {"measurand": form[panel.MEASURAND] or None, "unit": form[panel.UNIT] or None}
+    if form[panel.DIRECTION] != base.direction:  # one that is left as it is stays in doubt, if it was
+        stated["direction"] = form[panel.DIRECTION]
+    return base.replace(**base.kind.free(stated), chosen=None)

@@ -5,7 +5,6 @@ from scipy.special import ndtri
 
 from dxunc.checks import Floats
 from dxunc.grid.group_curves import landmarks
-from dxunc.model.distribution import Distribution
 from dxunc.model.study import GROUPS, Study
 
 Stops = dict[str, list[float]]
@@ -44,17 +43,14 @@ def results(study: Study) -> list[float]:
 
 def stops_of(study: Study) -> Stops:
     """The stops of the sliders that are on the study's scale."""
-    if study.is_table:
-        return {}
     points = results(study)
     stops = {"threshold": points, "x": points}
     stops["b0"] = _evenly(0, (points[len(points) // 2] - points[0]) / 5)
-    for name in GROUPS:
-        if isinstance(group := getattr(study, name), Distribution):
-            least = max(group.mean - group.sd, group.mean / 2) if group.positive else group.mean - group.sd
-            stops[f"{name}_mean"] = _evenly(least, group.mean + group.sd)
-            stops[f"{name}_sd"] = _evenly(group.sd / 2, 2 * group.sd)
-            stops[f"{name}_n"] = _evenly(2, 5 * group.n, 1)
+    for name, group in study.kind.families.items():
+        least = max(group.mean - group.sd, group.mean / 2) if group.positive else group.mean - group.sd
+        stops[f"{name}_mean"] = _evenly(least, group.mean + group.sd)
+        stops[f"{name}_sd"] = _evenly(group.sd / 2, 2 * group.sd)
+        stops[f"{name}_n"] = _evenly(2, 5 * group.n, 1)
     return stops
 
 

@@ -2,21 +2,28 @@
 
 from collections.abc import Collection, Hashable
 from dataclasses import dataclass
-from typing import Any, cast
+from typing import Any, TypeVar, cast
 
 from dxunc import examples
 from dxunc.catalogue.flags import Flags, study_flags
+from dxunc.design.asking import DRAWS
 from dxunc.design.choice import choose
 from dxunc.explorer import answers, commands, panel, panel_values, patient_table
-from dxunc.explorer.controls import Incomplete
+from dxunc.explorer.controls import Control, Incomplete
 from dxunc.explorer.form import Form
 from dxunc.explorer.messages import attempt
 from dxunc.fitting.refit import with_families
+from dxunc.model.kinds import Counted, Families, Kind, TwoByTwo
 from dxunc.model.study import Study, from_counts
 from dxunc.text.doubt import Doubt, Mend
 from dxunc.text.stop import accepting
 
-_DRAWS = 20_000
+T = TypeVar("T")
+_TRAITS: dict[type[Kind], set[str]] = {
+    Families: {"measured", "summaries"},
+    Counted: {"measured", "data"},
+    TwoByTwo: {"table"},
+}
 
 
 def no_position(verb: str) -> Doubt:
@@ -60,6 +67,10 @@ class StudySource(Form):
         self.start = start
         self._saved = saved
 
+    def __getitem__(self, control: Control[T]) -> T:
+        is_hidden = control.only_for is not None and control.only_for not in self.traits()
+        return control.check(control.default, self) if is_hidden else super().__getitem__(control)
+
     @property
     def source(self) -> str:
         """The choice in the list "Study", unchecked."""
@@ -92,9 +103,9 @@ class StudySource(Form):
         held = self._held(source)
         if held is None and source == "own":
             raise Incomplete("Open a study file in the side panel.")
-        if held is None or not (held.fit or held.is_empirical):
+        if held is None or "summaries" in self.traits():
             return panel_values.with_groups(self, held)
-        if held.is_table or (family := self[panel.FAMILY]) == panel_values.family_value(held):
+        if (family := self[panel.FAMILY]) == panel_values.family_value(held):
             return held
         if held.fit is not None:
             return patient_table.fitted(self, held.fit.data)
@@ -113,7 +124,7 @@ class StudySource(Form):
     def study(self) -> Study:
         """All that the side panel says. A threshold is searched for again only when the study or the rule changes."""
         study = self.as_typed()
-        if self[panel.THRESHOLD_FROM] == "typed" or study.is_table:
+        if self[panel.THRESHOLD_FROM] == "typed":
             return study
         rule = self[panel.RULE]
         saved = self.base()
@@ -153,7 +164,7 @@ class StudySource(Form):
         if options["method"] == "montecarlo":
             if options["level"] > 0.999 and self.start.draws is None:
                 raise ValueError(f"Monte Carlo takes an {panel.LEVEL} of at most 0.999 here. Lower it.")
-            draws = self.start.draws or (_DRAWS if options["level"] < 0.99 else 12 * _DRAWS)
+            draws = self.start.draws or (DRAWS if options["level"] < 0.99 else 12 * DRAWS)
             options |= {"seed": self.start.seed or 0, "draws": draws}
         return options
 
@@ -180,18 +191,16 @@ class StudySource(Form):
         The panel may give an "imprecision", and read that as "each" result's own or as "shared".
         """
         held = self._held(self.source)
-        if self.source == "counts" or (held is not None and held.is_table):
-            return {"table"}
         if self.source == "own" and held is None:
             return set()
-        family, acts_on, method = self.texts(panel.FAMILY, panel.ACTS_ON, panel.METHOD)
-        traits = {"measured"}
         if self.source == "data" or (held is not None and held.fit is not None):
-            traits |= {"data", "rows"}
-        elif held is not None and held.is_empirical:
-            traits.add("data")
+            traits = {"measured", "data", "rows"}
         else:
-            traits.add("summaries")
+            typed = TwoByTwo if self.source == "counts" else Families
+            traits = set(_TRAITS[typed if held is None else type(held.kind)])
+        if "measured" not in traits:
+            return traits
+        family, acts_on, method = self.texts(panel.FAMILY, panel.ACTS_ON, panel.METHOD)
         traits.add("results" if "data" in traits and family == "empirical" else "family")
         if self.values[panel.CV.name] is not None or self.values[panel.B0.name] is not None:
             is_shared = acts_on != "each" if acts_on else method == "published" and "family" in traits
@@ -202,8 +211,7 @@ class StudySource(Form):
         """Changes when the views need other compiled programs."""
         if (study := attempt(self.as_typed).value) is None:
             return self.source
-        groups = (
-            study.is_table or getattr(group, "digest", group.family()) for group in (study.diseased, study.nondiseased)
-        )
+        families = [group.family() for group in study.kind.families.values()]
+        results = [group.digest for group in study.kind.measured.values()]
         assay = study.assay and (study.assay.form, study.assay.acts_on)
-        return *groups, study.transform is None, assay, self.values[panel.METHOD.name]
+        return *families, *results, study.transform is None, assay, self.values[panel.METHOD.name]

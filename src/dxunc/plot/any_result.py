@@ -9,6 +9,7 @@ from dxunc.comparison.screening import Screen
 from dxunc.design.two_thresholds import BestZones
 from dxunc.model.measures import Measures
 from dxunc.plot import asking, curves, forests, labels, maps, style
+from dxunc.plot.by_kind import plotted
 from dxunc.plot.computed import Computed
 from dxunc.results.base import BaseResult
 from dxunc.subgroups.result import Adjusted
@@ -47,7 +48,7 @@ def _of_question(computed: Computed) -> Callable[..., Axes] | None:
     if computed.verb == "zones" and not axes:
         return plot.zones
     if computed.verb == "roc" and axes <= {"study"} and "AP" in result and computed.has(*asking.INTERVAL):
-        return None if computed.parts[0].study.is_table else plot.precision_recall
+        return getattr(plot, plotted(computed.parts[0].study).whole_curve, None)
     if computed.verb == "combine" and not axes and computed.has(*asking.INTERVAL):
         rates = {"Se", "Sp"}, {"Se_both", "Sp_both", "Se_either", "Sp_either"}
         return plot.combined if any(names <= set(result) for names in rates) else None

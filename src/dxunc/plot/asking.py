@@ -7,11 +7,12 @@ import numpy as np
 
 from dxunc import doubts
 from dxunc.catalogue import QUESTIONS
+from dxunc.design.asking import DRAWS
 from dxunc.grid.axes import Grid
-from dxunc.model.arguments import Rates, unused_fields
-from dxunc.model.axes import POSITION, PRIOR_AXES, prior_of
-from dxunc.model.measures import Measures, select, verb_of
+from dxunc.model.axes import POSITION
+from dxunc.model.measures import Measures, verb_of
 from dxunc.plot import ranges, style
+from dxunc.plot.by_kind import plotted
 from dxunc.plot.ranges import Option, Studies
 from dxunc.questions import measures as selecting
 from dxunc.questions.asking import Question
@@ -19,7 +20,6 @@ from dxunc.results.result import Result
 from dxunc.text.doubt import Doubt
 from dxunc.text.wording import option
 
-DRAWS = 20_000
 INTERVAL: tuple[str, ...] = ("value", "lower", "upper")
 _OF_THE_RANGE = ("outside", "between_groups", "turns_back", "undecided")
 
@@ -42,23 +42,13 @@ def choose_verb(measures: Measures, names: Iterable[str | None]) -> str:
 
 
 def default_axis(study: Studies, verb: str, measures: Measures, options: Mapping[str, Option]) -> str:
-    """The threshold or result, unless only another axis was given more values than could be curves of their own.
-
-    A 2 x 2 table has no threshold. Its axis is the prevalence if the measure depends on that, and else the size.
-    """
+    """The threshold or result, unless only another axis was given more values than could be curves of their own."""
     arrays = {name: np.size(value) for name, value in options.items() if ranges.is_axis(value)}
     if verb == "zones":
         return max(arrays, key=arrays.__getitem__, default="rule_in")
     if POSITION[verb] not in arrays and max(arrays.values(), default=0) > len(style.SERIES):
         return max(arrays, key=arrays.__getitem__)
-    if verb == "posterior" or not ranges.each_study(study)[0].is_table:
-        return POSITION[verb]
-    for name in PRIOR_AXES:
-        if name in arrays:
-            return name
-    if (function := select(verb, measures)[0].function) is select(verb, "NB")[0].function:
-        return "risk"
-    return "prior" if prior_of(options) is None and "prevalence" not in unused_fields(function, Rates) else "n"
+    return "x" if verb == "posterior" else plotted(ranges.each_study(study)[0]).usual_axis(measures, options)
 
 
 def evaluate(
@@ -70,12 +60,12 @@ def evaluate(
     axes: Mapping[str, Any] | None = None,
 ) -> Result:
     """Compute the fields that the plot draws, with the axes first and in their order. No warning is issued."""
-    given = dict(axes or {})
-    given |= {name: value for name, value in options.items() if name not in given}
+    asked = dict(axes or {})
+    asked |= {name: value for name, value in options.items() if name not in asked}
     methods = {options.get("method") or each.method for each in ranges.each_study(study)}
-    if methods == {"montecarlo"} and given.get("draws") is None:
-        given["draws"] = DRAWS
-    return quietly(verb, study, measures=measures, fields=fields, **given)
+    if methods == {"montecarlo"} and asked.get("draws") is None:
+        asked["draws"] = DRAWS
+    return quietly(verb, study, measures=measures, fields=fields, **asked)
 
 
 def quietly(question: str, study: Studies, **options: Option) -> Result:
@@ -88,6 +78,11 @@ def first_grid(result: Result) -> Grid:
     """The grid of a result's test, or of the first of two."""
     request = result.request
     return request.grids()[0] if isinstance(request, Question) else request.grid
+
+
+def given(result: Result) -> dict[str, Any]:
+    """The first value of each of a result's overrides, such as its threshold or its prior."""
+    return {name: np.ravel(values)[0] for name, values in result.request.grid.overrides().items()}
 
 
 def prevalence_of(result: Result) -> float:

@@ -11,6 +11,7 @@ from dxunc.comparison.combine import Combination
 from dxunc.comparison.result import Comparison
 from dxunc.model.axes import STUDY_AXES
 from dxunc.plot import asking, roc_curve, style
+from dxunc.plot.by_kind import plotted
 from dxunc.plot.computed import Computed, cautions
 from dxunc.results.estimate import Estimate
 from dxunc.results.result import Result
@@ -41,7 +42,7 @@ def rocs(comparison: Comparison, *, ax: Axes | None = None) -> Axes:
         ("first", "second"), comparison.names, comparison.studies, _TESTS, strict=True
     ):
         label = style.shortened(name) if area is None else f"AUC {area[side]}: {style.shortened(name)}"
-        ax.plot(*roc_curve.rates_along(study), label=label, linewidth=1.8, color=color, linestyle=dashes)
+        ax.plot(*plotted(study).roc_curve(), label=label, linewidth=1.8, color=color, linestyle=dashes)
         if "Se" in comparison and "Sp" in comparison and not comparison.shape:
             _draw_cross(ax, getattr(comparison["Se"], side), getattr(comparison["Sp"], side), color)
     summary = "" if area is None else "AUC difference {value} ({lower} to {upper}), p {p_value}".format(**area)
@@ -75,7 +76,7 @@ def combined(combination: Combination, *, ax: Axes | None = None) -> Axes:
     ax.plot([0, 1], [0, 1], **style.DIAGONAL)
     tests = zip(combination.names, each_alone(combination, ROW), _TESTS, strict=True)
     for name, alone, (color, dashes) in tests:
-        curve = roc_curve.rates_along(alone.study)
+        curve = plotted(alone.study).roc_curve()
         ax.plot(*curve, label=f"{style.shortened(name)} alone", linewidth=1.4, color=color, linestyle=dashes)
         _draw_cross(ax, alone["Se"], alone["Sp"], color)
     for rule, (se, sp) in rates.items():

@@ -14,6 +14,7 @@ from dxunc.model.axes import ASSAY_SIZES, CALIBRATION_AXES, POSITION
 from dxunc.model.measures import RATIO, Measures, symbol
 from dxunc.model.study import Study
 from dxunc.plot import asking, labels, ranges, style
+from dxunc.plot.by_kind import plotted
 from dxunc.plot.ranges import Points
 from dxunc.results import describe
 from dxunc.results.base import BaseResult
@@ -238,9 +239,8 @@ def _position(grid: Grid) -> str:
     name = POSITION.get(grid.verb, "")
     if name not in grid.fixed:
         return ""
-    if not study.is_table:
-        return f"at {labels.setting(study, name, grid.fixed[name])}"
-    return f"after a {'positive' if grid.fixed[name] else 'negative'} result" if name == "x" else ""
+    words = f"at {labels.setting(study, name, grid.fixed[name])}"
+    return study.kind.at_result(grid.fixed[name], words) if name == "x" else study.kind.at_threshold(words)
 
 
 def _circumstances(result: Result, uncertain: bool) -> list[str]:
@@ -248,10 +248,7 @@ def _circumstances(result: Result, uncertain: bool) -> list[str]:
     study = result.study
     said = [_position(grid)]
     said += [labels.setting(study, name, value) for name, value in grid.fixed.items() if name not in POSITION.values()]
-    if study.is_empirical:
-        is_smoothed = grid.verb == "posterior" and study.categories is None
-        said.append("smoothed from the data" if is_smoothed else "from the counts")
-    said.append(labels.design(study))
+    said += [plotted(study).basis(grid.verb), labels.design(study)]
     if uncertain and result.method != "calibrated":
         said.append(f"{describe.method_name(result.method, study)} method")
     if uncertain:

@@ -227,8 +227,7 @@ def _draw_data(ax: Axes, result: BaseResult, vs: str, points: Points) -> list[Fl
     if type(result) is not Result or len(result) > 1 or vs not in ("x", "threshold") or points.form == "categories":
         return []
     (estimate,) = result.values()
-    grid = result.request.grid
-    given = {name: np.ravel(values)[0] for name, values in grid.overrides().items() if name != vs}
+    given = asking.given(result)
     if (data := ranges.observed(result.study, given)) is None:
         return []
     if estimate.measure in POSTERIORS[:2] and not ranges.with_another_assay(given):

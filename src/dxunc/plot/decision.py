@@ -9,6 +9,7 @@ from matplotlib.ticker import PercentFormatter
 from dxunc.design.counted_curve import distinct_results
 from dxunc.model.study import Study
 from dxunc.plot import asking, curves, labels, ranges, style
+from dxunc.plot.by_kind import plotted
 from dxunc.plot.computed import Computed, Source
 from dxunc.plot.ranges import Option, Span
 from dxunc.results.base import BaseResult
@@ -19,8 +20,8 @@ from dxunc.text.wording import option
 def _why_not_risks(study: Study) -> str:
     """Why the study's results cannot be predicted risks, or nothing if they can."""
     data = study.counted()
-    if study.is_table:
-        return "are yes or no"
+    if reason := plotted(study).never_risks:
+        return reason
     if study.sign < 0:
         return "are positive when low"
     low, high = ranges.default_range(study, "threshold") if data is None else distinct_results(data)[[0, -1]]

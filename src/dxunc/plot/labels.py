@@ -99,17 +99,10 @@ def column(study: Study | None, name: str) -> str:
     return axis(study, name) if name in _AXES and name not in FIELDS else sentence_case(field(name))
 
 
-def grades(study: Study | None) -> dict[float, str]:
-    """The words that a study's results stand for, by their number, if they were read as words."""
-    if study is not None and study.is_table:
-        return {0: "negative", 1: "positive"}
-    return {} if study is None or study.fit is None else dict(enumerate(study.fit.data.order))
-
-
 def setting(study: Study | None, name: str, value: float, with_unit: bool = True) -> str:
     """One value of an axis in a few words, such as "bias 2 %"."""
     stem = name.removesuffix("_percent").removesuffix("_absolute")
-    grade = grades(study).get(value) if name in ON_THE_SCALE else None
+    grade = study.grades.get(value) if study and name in ON_THE_SCALE else None
     unit = _unit(study, name) if with_unit else ""
     return f"{_SHORT.get(stem, stem)} {grade or f'{value:.6g}'} {unit}".rstrip()
 

@@ -10,10 +10,11 @@ from matplotlib.axes import Axes
 
 from dxunc import checks
 from dxunc.checks import Floats
-from dxunc.model.axes import ANOTHER_ASSAY_AXES, MOST_ADDED_CV, POSITION, PRIOR_AXES
+from dxunc.model.axes import ANOTHER_ASSAY_AXES, MOST_ADDED_CV, POSITION
 from dxunc.model.measures import MeasureLike
 from dxunc.model.study import Study
 from dxunc.plot import asking, labels, ranges, style
+from dxunc.plot.by_kind import plotted
 from dxunc.plot.computed import Computed, Source
 from dxunc.plot.ranges import Option, Points, Span
 from dxunc.results.base import BaseResult
@@ -205,9 +206,8 @@ def heatmap(
         study = ranges.one_study(study)
         by = by or "n"
         verb = asking.choose_verb(measure, [vs, by, *options])
-        if vs is None and verb == "accuracy" and study.is_table:
-            vs = "n" if by in PRIOR_AXES else "prior"
-        points = _points(study, (vs or POSITION[verb], span), (by, by_span), 128, options)
+        vs = vs or (plotted(study).usual_across(by) if verb == "accuracy" else POSITION[verb])
+        points = _points(study, (vs, span), (by, by_span), 128, options)
         drawn = _of_study(study, measure, field or "u_combined", points, options)
         _announce(drawn)
     z = drawn.heights()
@@ -221,12 +221,12 @@ def heatmap(
     mesh = ax.pcolormesh(x, y, z, cmap="viridis", norm=norm, shading="nearest", rasterized=True)
     levels = _levels(low, high, log) if len(shown) else []
     # Contours would trace every step of the counts, and there is nothing between categories.
-    is_counted = getattr(drawn.computed.study, "is_empirical", False)
-    stepped = is_counted and not drawn.points.keys().isdisjoint(("threshold", "rule_out", "rule_in"))
+    of_study = drawn.computed.study
+    stepped = of_study is not None and not drawn.points.keys().isdisjoint(plotted(of_study).stepped_axes)
     if levels and not stepped and all(along.form != "categories" for along in drawn.points.values()):
         draw_contours(ax, x, y, z, levels)
     bar = ax.figure.colorbar(mesh, ax=ax, fraction=0.1, pad=0.03, ticks=levels or None, format="%g")
-    bar.set_label(labels.column(drawn.computed.study, drawn.field), parse_math=False)
+    bar.set_label(labels.column(of_study, drawn.field), parse_math=False)
     bar.minorticks_off()
     return _finish(ax, drawn)
 

@@ -11,7 +11,6 @@ from dxunc.checks import Floats
 from dxunc.design.counted_curve import groups_of
 from dxunc.grid.group_curves import curves, quantiles
 from dxunc.model.direction import ties_go_up
-from dxunc.model.distribution import Distribution
 from dxunc.model.empirical import Empirical
 from dxunc.model.study import GROUPS, Study
 from dxunc.plot import asking, labels, ranges, style
@@ -43,14 +42,9 @@ def _stretch(points: Points, x: Floats) -> Floats:
     return {"linear": np.ones_like(x), "log": x, "symlog": np.hypot(x, points.linear_to)}[points.scale]
 
 
-def _families(study: Study) -> dict[str, Distribution]:
-    """The groups that have a density to draw, by name. Counted ones have none."""
-    return {} if study.is_empirical else {name: getattr(study, name) for name in GROUPS}
-
-
 def _group_words(study: Study, data: Study | None, name: str) -> str:
     group = getattr(study, name)
-    words = f"{group.family()}, n {group.n:,.0f}" if _families(study) else f"n {group.n:,.0f}"
+    words = f"{group.family()}, n {group.n:,.0f}" if name in study.kind.families else f"n {group.n:,.0f}"
     if data is not None and study.categories is None:
         results = getattr(data, name)
         if censored := results.counts[results.censored != 0].sum():
@@ -85,7 +79,7 @@ def draw_groups(ax: Axes, study: Study, points: Points, headroom: float) -> str:
     """Draw the two groups in a frame `headroom` times as high as they are. Returns the words for that height."""
     x = points.values
     data = study.counted()
-    families = _families(study)
+    families = study.kind.families
     tops = []
     if points.form == "categories":
         tops.append(_draw_categories(ax, study, x))
@@ -125,11 +119,12 @@ def densities(study: Study, threshold: float | None = None, *, span: Span = "par
     asking.announce(warnings)
     ax = style.axes_or_new(ax)
     height = draw_groups(ax, study, points, headroom=1.25)
-    if threshold is not None and not study.is_table:
-        words = labels.setting(study, "threshold", threshold, with_unit=False)
+    if threshold is not None and (
+        words := study.kind.at_threshold(labels.setting(study, "threshold", threshold, False))
+    ):
         style.mark(ax, dividing_line(points, threshold, study.direction), words)
     style.legend(ax)
-    title = "The two groups over their data" if _families(study) and study.fit else "The two groups"
+    title = "The two groups over their data" if study.fit and study.fit.candidates else "The two groups"
     subtitle = "; ".join(filter(None, [*cautions(warnings), labels.design(study)]))
     return style.label(ax, title, labels.axis(study, "x"), height, subtitle)
 
@@ -142,8 +137,8 @@ def _both_logarithmic(ax: Axes) -> None:
 
 def qq(study: Study, *, ax: Axes | None = None) -> Axes:
     """A fitted study's results against the model's quantiles. Censored results keep their ranks but are not drawn."""
-    if not _families(ranges.one_study(study)):
-        raise ValueError("A Q-Q plot checks a family, and an empirical study has none. Fit one, or plot the densities.")
+    refusal = "A Q-Q plot checks a family, and an empirical study has none. Fit one, or plot the densities."
+    ranges.one_study(study).kind.need_families(refusal)
     if study.fit is None:
         how = phrase(python="Make it with dx.fit.", command="Give --data.", page="Upload your data.")
         raise ValueError(f"A Q-Q plot needs data, and the study holds none. {how}")

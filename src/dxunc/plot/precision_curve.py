@@ -6,11 +6,9 @@ from typing import Any
 import numpy as np
 from matplotlib.axes import Axes
 
-from dxunc.design.counted_curve import distinct_results
-from dxunc.grid.group_curves import landmarks
 from dxunc.model.direction import side_of
-from dxunc.model.study import Study
 from dxunc.plot import asking, ranges, style
+from dxunc.plot.by_kind import plotted
 from dxunc.plot.computed import Computed, Source
 from dxunc.plot.ranges import Option, Points
 from dxunc.results.base import BaseResult
@@ -19,22 +17,14 @@ from dxunc.results.result import Result
 _MOST_STEPS = 1000
 
 
-def _points(study: Study, most: int) -> Points:
-    """Thresholds from the one that calls fewest results positive to the one that calls all. Counts go in steps."""
-    if study.is_empirical:
-        x = distinct_results(study)
-        kept = np.unique(np.linspace(0, len(x) - 1, most).round().astype(int))
-        return Points(x[kept][:: -study.sign], form="pre")
-    return Points(np.unique(landmarks(study, np.linspace(-3.2, 3.2, min(most, 300) // 2)))[:: -study.sign])
-
-
 def _draw_curve(ax: Axes, result: Result, look: Mapping[str, Any], name: str) -> None:
     """One study's curve with its band. The result of `dx.roc` has the study, its overrides and any AP."""
     study = result.study
     study = study.replace(direction=side_of(study.direction))  # so that each result is a step of the curve
-    options = {axis: np.ravel(values)[0] for axis, values in result.request.grid.overrides().items()}
-    options |= {"level": result.level, "method": result.method}
-    points = _points(study, 64 if result.method == "montecarlo" else _MOST_STEPS)
+    options = asking.given(result) | {"level": result.level, "method": result.method}
+    curve = plotted(study)
+    thresholds = curve.thresholds(64 if result.method == "montecarlo" else _MOST_STEPS)
+    points = Points(thresholds[:: -study.sign], form=curve.recall_form)  # from that which calls fewest positive
     along = asking.evaluate("accuracy", study, ["Se", "PPV"], asking.INTERVAL, options, {"threshold": points.values})
     recall = along["Se"].value
     precision = [along["PPV"].column(field) for field in asking.INTERVAL]

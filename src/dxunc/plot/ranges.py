@@ -19,6 +19,7 @@ from dxunc.model.distribution import Distribution
 from dxunc.model.empirical import Empirical
 from dxunc.model.study import GROUPS, Study
 from dxunc.plot import labels
+from dxunc.plot.by_kind import plotted
 from dxunc.text.wording import option
 
 SPANS = ("partial", "full")
@@ -91,8 +92,7 @@ def _spread(study: Study, group: Distribution | Empirical) -> tuple[float, float
     low, high = _results(study, [group], 1, False)
     if low == high:  # most results are tied
         low, high = _observed_results(study, "x", False)
-    plain = isinstance(group, Distribution) and study.transform is None
-    return float(getattr(group, "sd", 0.0)) if plain else (high - low) / 2, max(abs(low), abs(high))
+    return plotted(study).spread(group, (high - low) / 2), max(abs(low), abs(high))
 
 
 def _assay_range(axis: str, assay: Assay, spread: float, level: float, full: bool) -> tuple[float, float]:
@@ -139,7 +139,8 @@ def default_range(study: Study, axis: str, span: str = "partial", **fixed: Optio
     if axis == "n_qc":
         return 2.0 if full else 5.0, max(1000.0 if full else 200.0, getattr(study.assay, "n", None) or 0)
     if axis in (*ASSAY_AXES, *ANOTHER_ASSAY_AXES):
-        spread, level = _spread(study, groups[1] if isinstance(groups[1], Distribution) else study.nondiseased)
+        overridden = study.groups | {name: getattr(setting, name) for name in study.kind.families}
+        spread, level = _spread(study, overridden["nondiseased"])
         return _assay_range(axis, setting.assay, spread, abs(next(iter(places), 0)) or level, full)
     total = groups[0].n + groups[1].n
     if axis == "n":
@@ -164,8 +165,8 @@ def default_range(study: Study, axis: str, span: str = "partial", **fixed: Optio
 
 def check_varies(study: Study, axis: str) -> None:
     """Refuse an axis that the study does not have."""
-    if study.is_table and axis in ("threshold", "rule_out", "rule_in"):
-        raise ValueError(f"A 2 x 2 table has no threshold to vary. Use {option('vs', 'prior')}, or 'n'.")
+    if axis in ("threshold", "rule_out", "rule_in"):
+        study.kind.need_measured("no threshold to vary", f"Use {option('vs', 'prior')}, or 'n'.")
     if axis in STUDY_AXES and axis != "n_qc":  # whether that has a meaning depends on the other overrides
         check_names("accuracy", study, ["threshold", axis])
 
@@ -224,7 +225,7 @@ def given_points(axis: str, values: Floats, data: Study | None) -> Points:
     points = _scaled(axis, values, data)
     if data is None or data.categories is None:
         return points
-    grades = labels.grades(data)
+    grades = data.grades
     names = tuple(grades.get(value, f"{value:g}") for value in values) if grades else ()
     return points._replace(form="categories", names=names)
 
@@ -257,8 +258,8 @@ def axis_points(
             raise ValueError(f"span is {span!r}, and holds none of the scale's values ({listed}). Widen it.")
         return given_points(axis, inside, data)._replace(scale="linear", is_default=isinstance(span, str))
     points = _scaled(axis, ends, data)._replace(is_default=isinstance(span, str))
-    are_counted = all(each.is_empirical and each.direction == studies[0].direction for each in studies)
-    if not (steps and axis == "threshold" and are_counted) or with_another_assay(options):
+    step_alike = all(axis in plotted(each).stepped_axes and each.direction == studies[0].direction for each in studies)
+    if not (steps and axis == "threshold" and step_alike) or with_another_assay(options):
         return points._replace(values=points.evenly(count))
     results = np.unique(np.concatenate([distinct_results(each) for each in studies]))
     results = results[(results > ends[0]) & (results < ends[1])]

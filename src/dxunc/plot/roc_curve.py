@@ -12,11 +12,13 @@ from dxunc import checks, doubts
 from dxunc.checks import Floats
 from dxunc.design.counted_curve import CountedCurve, groups_of
 from dxunc.grid.axes import make_grid
-from dxunc.grid.group_curves import curves, landmarks
+from dxunc.grid.group_curves import landmarks
 from dxunc.model.axes import ADDED_AXES, GROUP_AXES
-from dxunc.model.direction import sign_of, ties_go_up
+from dxunc.model.direction import ties_go_up
+from dxunc.model.kinds import Counted, Families, TwoByTwo
 from dxunc.model.study import Study
-from dxunc.plot import asking, labels, ranges, style
+from dxunc.plot import asking, ranges, style
+from dxunc.plot.by_kind import plotted
 from dxunc.plot.computed import Computed, Source, cautions, circumstances
 from dxunc.plot.ranges import Option
 from dxunc.results.base import BaseResult
@@ -25,6 +27,7 @@ from dxunc.results.several import ask_each
 from dxunc.text.doubt import Doubt
 from dxunc.text.table import printable
 
+Look = Mapping[str, Any]
 _MOST_MARKS = 12
 _UNDER_A_MODEL = {"color": style.ORANGE, "linewidth": 1.4, "zorder": 1.8}
 
@@ -46,18 +49,8 @@ def _moved(study: Study, options: Mapping[str, Option]) -> Study:
     return study.replace(diseased=setting.diseased, nondiseased=setting.nondiseased)
 
 
-def rates_along(study: Study) -> list[Floats]:
-    """The false and the true positive rates along a study's own curve."""
-    if study.is_empirical:
-        curve = CountedCurve.of(study).thinned(2000)
-        return [curve.nondiseased.rate, curve.diseased.rate]
-    x = landmarks(study, np.linspace(-5, 5, 200))
-    tails = [curves(getattr(study, name), x, study.transform) for name in ("nondiseased", "diseased")]
-    return [tail.sf if sign_of(study.direction) > 0 else tail.cdf for tail in tails]
-
-
 def _other_assays_curve(study: Study, given: Mapping[str, Option]) -> list[Floats]:
-    """The same with added imprecision. A bias alone moves the thresholds along the curve, and not the curve."""
+    """The curve with added imprecision. A bias alone moves the thresholds along the curve, and not the curve."""
     x = landmarks(study, np.linspace(-5, 5, 200))
     x = np.r_[x[0] - np.ptp(x) * np.linspace(1, 0, 30) ** 2, x, x[-1] + np.ptp(x) * np.linspace(0, 1, 30) ** 2]
     x = x[x > 0] if study.transform is not None else x
@@ -73,7 +66,7 @@ def _counted_curve(result: Result) -> CountedCurve:
     setting = result.request.grid.setting()
     sizes: list[Any] = [np.ravel(group.n)[0] for group in (setting.diseased, setting.nondiseased)]
     if design is not None:
-        x = landmarks(data, np.linspace(-3, 3, 61))[:: -sign_of(data.direction)]
+        x = landmarks(data, np.linspace(-3, 3, 61))[:: -data.sign]
         effects = design.effects(x, data.direction)
         tail = (1 + result.level) / 2
         for_student = (special.ndtri(tail) / special.stdtrit(design.dof, tail)) ** 2
@@ -84,47 +77,58 @@ def _counted_curve(result: Result) -> CountedCurve:
     return CountedCurve(*(group._replace(n=n) for group, n in zip(curve, sizes, strict=True)))
 
 
-def _draw_counted(
-    ax: Axes, curve: CountedCurve, result: Result, look: Mapping[str, Any], name: str, band: str | None
-) -> None:
-    """The counted curve, and its band under the words `band` unless that is None."""
-    ax.plot(curve.nondiseased.rate, curve.diseased.rate, label=name, **look)
-    if band is not None:
-        rates = np.linspace(0, 1, 501)
-        colour = style.BLUE if look is style.PARTS["combined"] else look["color"]
-        ax.fill_between(rates, *curve.band(rates, result.level), color=colour, alpha=0.16, linewidth=0, label=band)
+def _draw_band(ax: Axes, curve: CountedCurve, result: Result, colour: str, labelled: bool) -> None:
+    """The band of a counted curve.
 
-
-def _draw_study(ax: Axes, result: Result, look: Mapping[str, Any] | None = None, name: str = "") -> None:
-    """One study's curves and marks. Among several studies it has a `look` and a `name`, and only its first curve."""
+    That of a noisier assay is not known. No one size stands for the error of partial verification, so that has none.
+    """
     study = result.study
-    given = {axis: np.ravel(values)[0] for axis, values in result.request.grid.overrides().items()}
-    del given["threshold"]
-    data = ranges.observed(study, given)
-    has_model = not study.is_empirical
-    has_threshold = not study.is_table
-    is_noisier = any(given.get(axis) for axis in ADDED_AXES)
-    main = look or style.PARTS["combined"]
-    if is_noisier:
-        other = look or style.PARTS["sampling"]
-        ax.plot(*_other_assays_curve(study, given), label=name or "with the other assay", **other)
-    if has_model and not (look and is_noisier):
-        ax.plot(*rates_along(_moved(study, given)), label=name or "model", **main)
-    if data is not None and not (look and (is_noisier or has_model)):
-        band = None
-        # No one size stands for the error of partial verification, so that has intervals and no band.
-        if has_threshold and not is_noisier and getattr(study.design, "tested", None) is None:
-            of_what = "" if study.assay is None else ", of sampling"
-            band = "" if look else f"its {100 * result.level:g} % band{of_what}"
-        if has_model:
-            _draw_counted(ax, CountedCurve.of(data).thinned(2000), result, _UNDER_A_MODEL, "counted", band)
-        else:
-            _draw_counted(ax, _counted_curve(result), result, main, name or "counted", band)
-    words = f"{100 * result.level:g} % intervals" + (" at a threshold" if has_threshold else "")
-    _draw_marks(ax, result, look["color"] if look else style.BLUE, "" if look else words, named=has_threshold)
+    if _is_noisier(result) or getattr(study.design, "tested", None) is not None:
+        return
+    of_what = "" if study.assay is None else ", of sampling"
+    words = f"its {100 * result.level:g} % band{of_what}" if labelled else ""
+    rates = np.linspace(0, 1, 501)
+    ax.fill_between(rates, *curve.band(rates, result.level), color=colour, alpha=0.16, linewidth=0, label=words)
 
 
-def _draw_marks(ax: Axes, result: Result, colour: str, words: str, named: bool) -> None:
+def _is_noisier(result: Result) -> bool:
+    return any(map(asking.given(result).get, ADDED_AXES))
+
+
+def _draw_families(ax: Axes, result: Result, look: Look, name: str) -> None:
+    """The model's curve. A study that stands alone has that of any data under it."""
+    given = asking.given(result)
+    ax.plot(*plotted(_moved(result.study, given)).roc_curve(), label=name or "model", **look)
+    if not name and (data := ranges.observed(result.study, given)) is not None:
+        ax.plot(*plotted(data).roc_curve(), label="counted", **_UNDER_A_MODEL)
+        _draw_band(ax, CountedCurve.of(data).thinned(2000), result, style.ORANGE, labelled=True)
+
+
+def _draw_table(ax: Axes, result: Result, look: Look, name: str) -> None:
+    """The counted points, joined by straight lines."""
+    ax.plot(*plotted(result.study).roc_curve(), label=name or "counted", **look)
+
+
+def _draw_counts(ax: Axes, result: Result, look: Look, name: str) -> None:
+    _draw_table(ax, result, look, name)
+    _draw_band(ax, _counted_curve(result), result, look["color"] if name else style.BLUE, labelled=not name)
+
+
+def _draw_study(ax: Axes, result: Result, look: Look, name: str) -> None:
+    """One study's curves and marks. Among several studies it has a `name` and its `look`, and only its first curve."""
+    study = result.study
+    if _is_noisier(result):
+        curve = _other_assays_curve(study, asking.given(result))
+        ax.plot(*curve, label=name or "with the other assay", **(look if name else style.PARTS["sampling"]))
+    if not (name and _is_noisier(result)):
+        draw = {Families: _draw_families, Counted: _draw_counts, TwoByTwo: _draw_table}[type(study.kind)]
+        draw(ax, result, look if name else style.PARTS["combined"], name)
+    words = f"{100 * result.level:g} % intervals{study.kind.at_threshold(' at a threshold')}"
+    _draw_marks(ax, result, look["color"] if name else style.BLUE, "" if name else words)
+
+
+def _draw_marks(ax: Axes, result: Result, colour: str, words: str) -> None:
+    study = result.study
     marks = np.ravel(result.request.grid.overrides()["threshold"])
     kept = np.argsort(marks)[:: -(-len(marks) // _MOST_MARKS)]
     se, sp = ([np.ravel(result[name].column(field))[kept] for field in asking.INTERVAL] for name in ("Se", "Sp"))
@@ -132,9 +136,9 @@ def _draw_marks(ax: Axes, result: Result, colour: str, words: str, named: bool) 
     ax.vlines(1 - sp[0], se[1], se[2], color=colour)
     ax.plot(1 - sp[0], se[0], "o", color=colour, markersize=4, label="_thresholds")
     last = np.full(2, np.inf)
-    for mark, x, y in zip(marks[kept], 1 - sp[0], se[0], strict=True) if named else ():
-        if np.any(abs((x, y) - last) > (0.12, 0.05)):  # a label that would cover the last one is left out
-            text = printable(labels.grades(result.study).get(mark, f"{mark:.4g}"))
+    for mark, x, y in zip(marks[kept], 1 - sp[0], se[0], strict=True):
+        text = study.kind.at_threshold(printable(study.grades.get(mark, f"{mark:.4g}")))
+        if text and np.any(abs((x, y) - last) > (0.12, 0.05)):  # a label that would cover the last one is left out
             ax.annotate(text, (x, y), (7, -12), textcoords="offset points", fontsize=9, color=colour, parse_math=False)
             last = np.array([x, y])
 
@@ -184,7 +188,7 @@ def roc(study: Source, threshold: ArrayLike | None = None, *, ax: Axes | None = 
     ax = style.axes_or_new(ax)
     warnings = [doubt for part in parts.values() for doubt in part.warnings]
     for (name, part), look in zip(parts.items(), style.SERIES, strict=False):
-        _draw_study(ax, part, None if name == "" else look, str(name))
+        _draw_study(ax, part, look, str(name))
     ax.plot([0, 1], [0, 1], **style.DIAGONAL)
     measurand, *others = {part.study.measurand for part in parts.values()}
     title = "ROC curves" if len(parts) > 1 else "ROC curve"

@@ -23,9 +23,8 @@ _ZONES = {
 
 def thresholds_of(result: Result) -> tuple[float, float]:
     """The one `rule_out` and the one `rule_in` of a result."""
-    overrides = result.request.grid.overrides()
-    rule_out, rule_in = (float(np.ravel(overrides[name])[0]) for name in THRESHOLDS)
-    return rule_out, rule_in
+    given = asking.given(result)
+    return float(given["rule_out"]), float(given["rule_in"])
 
 
 def _zone_words(result: Result, zone: str) -> str:

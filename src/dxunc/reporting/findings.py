@@ -7,25 +7,17 @@ from typing import NamedTuple
 import numpy as np
 
 from dxunc import doubts
-from dxunc.design.counted_curve import distinct_results, groups_of, ranking_of
+from dxunc.design.counted_curve import distinct_results, groups_of
 from dxunc.design.threshold import BestThreshold, best_threshold
 from dxunc.model.measures import Measure, select
 from dxunc.model.study import Study
-from dxunc.plot import asking
-from dxunc.reporting import wording
+from dxunc.reporting.basis import Area, basis
 from dxunc.reporting.settings import Settings
 from dxunc.results.estimate import Estimate
 from dxunc.results.result import Result
 from dxunc.text.doubt import Doubt
 
 _ALWAYS = ("Se", "Sp", "PPV", "NPV")
-
-
-class Area(NamedTuple):
-    value: float
-    lower: float
-    upper: float
-    warnings: tuple[Doubt, ...] = ()
 
 
 class Findings(NamedTuple):
@@ -77,7 +69,7 @@ def _counted_best(study: Study, settings: Settings) -> BestThreshold | None:
     if study.chosen is None:
         is_wanted = _is_youdens(data, study.threshold)
     else:
-        is_wanted = study.chosen.rule == "best" and not wording.is_corrected(study)
+        is_wanted = study.chosen.rule == "best" and not basis(study).is_corrected
     with doubts.held_back():
         return best_threshold(data, level=settings.level_of(study), seed=settings.seed) if is_wanted else None
 
@@ -100,22 +92,6 @@ def _first(estimate: Estimate) -> Estimate:
     return Estimate.of(fields, estimate.measure, estimate.level, estimate.method, ())
 
 
-def _area(study: Study, settings: Settings) -> Area:
-    """The AUC. That of counts has DeLong's interval under any method, and for independent rows compiles nothing."""
-    options = settings.beyond_proportions(study)
-    if study.is_empirical:
-        if study.design is None:
-            counted = ranking_of(study).area()
-            lower, upper = counted.limits(options["level"])
-            return Area(float(counted.value), float(lower), float(upper))
-        options = {"level": options["level"], "method": "calibrated"}
-    if options["method"] == "montecarlo":
-        options["draws"] = settings.draws
-    result = asking.quietly("roc", study, measures="AUC", **options)
-    auc = result["AUC"]
-    return Area(float(auc.value), float(auc.lower), float(auc.upper), result.warnings)
-
-
 def find(study: Study, settings: Settings) -> Findings:
     """Compute the findings of a settled study, without issuing their warnings."""
     accuracy = _accuracy(study, settings)
@@ -123,7 +99,7 @@ def find(study: Study, settings: Settings) -> Findings:
     if settings.another_assay:
         measures = all_measures(study, settings)
         other_assay = settings.ask("accuracy", study, measures, **settings.parameters, **settings.another_assay)
-    area = _area(accuracy.study, settings)
+    area = basis(accuracy.study).area(settings)
     warnings = [*warnings_of_reading(study), *accuracy.warnings]
     warnings += new_doubts(area.warnings, warnings)
     if other_assay is not None:

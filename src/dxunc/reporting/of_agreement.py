@@ -13,6 +13,7 @@ from matplotlib.axes import Axes
 from dxunc import plot
 from dxunc.model.study import Study
 from dxunc.reporting import counts, markup, provenance, sections, sentences, wording
+from dxunc.reporting.basis import basis
 from dxunc.reporting.findings import is_yes_or_no, warnings_of_reading
 from dxunc.reporting.settings import Settings
 from dxunc.results import describe
@@ -87,7 +88,8 @@ def _paragraphs(agreement: Result, digits: int | None) -> list[str]:
     names = ("positive percent agreement (PPA)", "negative percent agreement (NPA)")
     overall = f"The overall agreement in this sample was {sentences.share(agreement['ODA'], digits)}."
     choice, *how = map(
-        in_terms_of_agreement, (sentences.choice(study), sentences.method(agreement), sentences.assay(agreement))
+        in_terms_of_agreement,
+        (sentences.choice(study), basis(study).in_brief(agreement.method), sentences.assay(agreement)),
     )
     return sentences.joined([who, sentences.both_rates(agreement, digits, names), choice, overall, _NO_TRUTH], how)
 

@@ -4,6 +4,7 @@ from dxunc import plot
 from dxunc.comparison.combine import Combination
 from dxunc.plot.comparisons import ROW, each_alone
 from dxunc.reporting import counts, markup, of_any_result, provenance, sections, sentences, wording
+from dxunc.reporting.basis import basis
 from dxunc.reporting.findings import is_yes_or_no
 from dxunc.reporting.markup import Html
 from dxunc.results.result import Result
@@ -36,7 +37,10 @@ def _paragraphs(combination: Combination, tests: list[Result], digits: int | Non
     ]
     with_assay = sum(test.study.assay is not None for test in tests)
     assays = ("only, as no uncertainty of an assay was given", "and for one assay", "and for both assays")[with_assay]
-    how = [sentences.method(combination, with_effects=False), f"They allow for sampling {assays}."]
+    how = [
+        basis(combination.study).in_brief(combination.method, with_effects=False),
+        f"They allow for sampling {assays}.",
+    ]
     return sentences.joined([rule, sentences.predictive(combination, digits), *alone], how)
 
 

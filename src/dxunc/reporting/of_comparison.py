@@ -54,7 +54,8 @@ def _sentences(comparison: Comparison, digits: int | None) -> str:
     if comparison.thresholds is None or comparison.shape:
         return " ".join(said)
     at = "At thresholds of {:g} and {:g}, the".format(*map(float, comparison.thresholds))
-    at = "The" if any(study.is_table for study in comparison.studies) else at
+    for study in comparison.studies:
+        at = study.kind.at_threshold(at)
     for name in (name for name in ("Se", "Sp") if name in comparison):
         contrast = comparison[name]
         difference = per_cent(
@@ -62,8 +63,8 @@ def _sentences(comparison: Comparison, digits: int | None) -> str:
         )
         rates = " and ".join(f"{100 * float(side.value):.1f} %" for side in (contrast.first, contrast.second))
         p = p_phrase(contrast.cells()["p_value"])
-        said.append(f"{at} {_LABELS[name].lower()} was {rates}, a difference of {difference}; {p}).")
-        at = "The"
+        said.append(f"{at or 'The'} {_LABELS[name].lower()} was {rates}, a difference of {difference}; {p}).")
+        at = ""
     given = [request.grid.overrides().keys() & {*ASSAY_SIZES} for request in comparison.requests] or [set(), set()]
     count = sum(bool(study.assay or sizes) for study, sizes in zip(comparison.studies, given, strict=True))
     assays = (" only", " and for one assay", " and for both assays")[count]

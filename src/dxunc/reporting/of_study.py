@@ -13,9 +13,10 @@ from dxunc.grid.axes import make_grid
 from dxunc.grid.kernel import beside
 from dxunc.model.measures import select
 from dxunc.model.study import Study
-from dxunc.plot import asking, curves, labels, ranges
+from dxunc.plot import asking, curves, ranges
 from dxunc.plot.computed import Computed
 from dxunc.reporting import counts, markup, provenance, sections, sentences, variance, wording
+from dxunc.reporting.basis import basis
 from dxunc.reporting.findings import Findings, all_measures, find, is_yes_or_no, new_doubts, tabulated
 from dxunc.reporting.markup import Html
 from dxunc.reporting.settings import Settings
@@ -49,7 +50,7 @@ def _accuracy(accuracy: Result, names: Sequence[str], settings: Settings) -> Htm
     if "NB" in names:
         options = settings.beyond_proportions(study)
         figures.append(markup.figure(plot.decision_curve, study, predicted_risk=False, **options))
-    corrected = wording.CORRECTED if wording.is_corrected(study) else ""
+    corrected = wording.CORRECTED if basis(study).is_corrected else ""
     return (
         markup.paragraph(corrected)
         + sections.measures(accuracy, names, settings.digits)
@@ -94,7 +95,7 @@ def _posterior(study: Study, settings: Settings) -> tuple[Html, Sequence[Doubt],
     # As an axis, even one result shares its compilation with the curve.
     result = settings.ask("posterior", study, None, x=np.atleast_1d(asked))
     rows = [
-        (labels.grades(study).get(x, describe.with_unit(x, study.unit)), result["posterior"], (index,))
+        (study.grades.get(x, describe.with_unit(x, study.unit)), result["posterior"], (index,))
         for index, x in enumerate(np.atleast_1d(asked))
     ]
     title = f"The probability of disease after a result, {sections.at_prevalence(result)}"
@@ -109,7 +110,7 @@ def _posterior(study: Study, settings: Settings) -> tuple[Html, Sequence[Doubt],
 
 def _about_posterior(accuracy: Result) -> str:
     """A short scale's probabilities are counted like the rest, and need no word."""
-    key = wording.basis(accuracy.study).key("calibrated" if accuracy.method == "exact" else accuracy.method)
+    key = basis(accuracy.study).key("calibrated" if accuracy.method == "exact" else accuracy.method)
     return wording.OF_POSTERIOR.get(key, "") if accuracy.study.categories is None else ""
 
 
@@ -124,7 +125,7 @@ def _compile_ahead(study: Study, settings: Settings) -> None:
 
 
 def _fit(study: Study, settings: Settings) -> Html:
-    if study.fit is None or study.is_empirical:
+    if study.fit is None or not study.fit.candidates:
         return markup.NOTHING
     fitted = study.fit.table(settings.digits)
     counted = tables.counted(study, level=settings.level_of(study), digits=settings.digits)

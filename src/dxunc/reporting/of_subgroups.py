@@ -10,8 +10,10 @@ from dxunc.catalogue.flags import joined
 from dxunc.model.direction import POSITIVE
 from dxunc.model.study import Study
 from dxunc.plot import by_subgroup, roc_curve, style
+from dxunc.plot.by_kind import plotted
 from dxunc.plot.by_subgroup import BySubgroup
 from dxunc.reporting import counts, markup, of_any_result, provenance, sections, sentences, wording
+from dxunc.reporting.basis import basis
 from dxunc.reporting.findings import is_yes_or_no
 from dxunc.reporting.markup import Html
 from dxunc.reporting.settings import Settings
@@ -103,7 +105,7 @@ def _paragraphs(answers: BySubgroup, digits: int | None) -> list[str]:
     )
     chosen = ""
     if _is_chosen(answers):
-        chosen = f"Each subgroup's threshold was chosen from its own data{sentences.corrected(first)}."
+        chosen = f"Each subgroup's threshold was chosen from its own data{basis(first).correction}."
     ranges = (_range(answers, name, digits) for name in _WORDS if name in answers.names)
     return sentences.joined([opening, _rule(answers), chosen, *ranges], [_of_all(answers.adjusted, digits)])
 
@@ -165,7 +167,7 @@ def _cross_table(answers: BySubgroup) -> Html:
 def _curves(answers: BySubgroup, ax: Axes) -> Axes:
     ax.plot([0, 1], [0, 1], **style.DIAGONAL)
     for (label, study), look in zip(answers.studies.items(), style.SERIES, strict=False):
-        ax.plot(*roc_curve.rates_along(study), label=style.shortened(str(label)), **look)
+        ax.plot(*plotted(study).roc_curve(), label=style.shortened(str(label)), **look)
     return roc_curve.finish(ax, f"ROC curves by {answers.column}", "", answers.warnings)
 
 

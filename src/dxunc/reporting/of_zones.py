@@ -10,6 +10,7 @@ from dxunc.model.direction import POSITIVE
 from dxunc.model.study import Study
 from dxunc.plot.two_thresholds import thresholds_of
 from dxunc.reporting import counts, markup, of_any_result, provenance, sections, sentences, wording
+from dxunc.reporting.basis import basis
 from dxunc.reporting.findings import warnings_of_reading
 from dxunc.reporting.markup import Html
 from dxunc.reporting.settings import Settings
@@ -71,7 +72,7 @@ def _zone_table(result: Result, digits: int | None) -> Html:
     columns = ("zone", "results", "share of patients", "likelihood ratio", "probability of disease")
     caption = [f"Shares and probabilities are {sections.at_prevalence(result)}"]
     if _choice(result):
-        caption.append("The thresholds were chosen from these data" + sentences.corrected(result.study))
+        caption.append("The thresholds were chosen from these data" + basis(result.study).correction)
     title = f"The three zones, with {100 * result.level:g} % intervals"
     return markup.table(Table(title, columns, rows, labels=2), caption)
 
@@ -112,7 +113,7 @@ def _paragraphs(result: Result, digits: int | None) -> list[str]:
         "The likelihood ratios of a result that rules out, a grey one and one that rules in were {}, {} and {}, and "
         "the probabilities of disease after them {}, {} and {}."
     ).format(*ratios, *probabilities)
-    how = [sentences.method(result), sentences.assay(result, thresholds_of(result)[1])]
+    how = [basis(study).in_brief(result.method), sentences.assay(result, thresholds_of(result)[1])]
     return sentences.joined([shares, meaning], [_choice(result)], how)
 
 

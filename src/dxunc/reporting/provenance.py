@@ -3,7 +3,7 @@
 from collections.abc import Callable, Sequence
 
 from dxunc.catalogue import flags
-from dxunc.model.study import GROUPS, Study
+from dxunc.model.study import Study
 from dxunc.reading.origin import Origin
 from dxunc.reporting import markup, wording
 from dxunc.reporting.markup import Html
@@ -47,8 +47,8 @@ def data(origin: Origin | None, reworded: Callable[[str], str] = str) -> Html:
 
 def digests(study: Study) -> Html:
     """An empirical study's results, named but not given."""
-    groups = {name: getattr(study, name) for name in GROUPS} if study.is_empirical and not study.is_table else {}
-    return markup.facts({f"SHA-256 of the {name} results": group.digest for name, group in groups.items()}, "digests")
+    lines = {f"SHA-256 of the {name} results": group.digest for name, group in study.kind.measured.items()}
+    return markup.facts(lines, "digests")
 
 
 def stard(*supplied: str) -> Html:
@@ -78,9 +78,9 @@ def reproduce(study: Study, settings: flags.Flags) -> Html:
     before = markup.NOTHING
     if is_in_a_file:
         before = _study_file(study)
-    elif not study.is_table and "rule_out" not in settings:
+    elif "rule_out" not in settings:
         rule = "" if study.chosen is None else study.chosen.rule
-        source["threshold"] = rule or study.threshold
+        source |= study.kind.free({"threshold": rule or study.threshold})
         if study.chosen is not None and not rule:
             before = markup.paragraph(wording.SEARCH_IN_PYTHON)
     words = flags.words_of("report", source | settings)
@@ -88,7 +88,7 @@ def reproduce(study: Study, settings: flags.Flags) -> Html:
 
 
 def _study_file(study: Study) -> Html:
-    if study.is_empirical:
+    if study.kind.measured:  # the file would hold the patients' results
         return markup.paragraph(wording.KEEP_THE_RESULTS)
     text = study_file.dumps(study)
     return (

@@ -10,6 +10,7 @@ from dxunc.catalogue.flags import joined
 from dxunc.model.study import Study
 from dxunc.plot import asking
 from dxunc.reporting import counts, markup, provenance, wording
+from dxunc.reporting.basis import basis
 from dxunc.reporting.markup import Html
 from dxunc.reporting.settings import Settings
 from dxunc.results import describe
@@ -125,7 +126,7 @@ def sampling(study: Study) -> str:
 
 def assumptions(study: Study) -> list[str]:
     """What the intervals take for granted. `study` is a result's, whose assay is read as the method reads it."""
-    said = [wording.basis(study).assumption, sampling(study)]
+    said = [basis(study).assumption, sampling(study)]
     if (assay := study.assay) is not None:
         if assay.b0 or assay.b1:
             said.append(wording.READINGS[study.acts_on()])
@@ -136,7 +137,7 @@ def assumptions(study: Study) -> list[str]:
 
 def about_method(study: Study, method: str, **instead: str) -> str:
     """A method in a paragraph. A page may have other words `instead` for some keys of `wording.METHODS`."""
-    return (wording.METHODS | instead)[wording.basis(study).key(method)]
+    return (wording.METHODS | instead)[basis(study).key(method)]
 
 
 def method(result: Result, *further: str, **instead: str) -> Html:

@@ -1,15 +1,15 @@
 """A study's accuracy in a few sentences that can go into a paper."""
 
 import math
-import re
 from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
 from dxunc.model.direction import POSITIVE
 from dxunc.model.study import Study
-from dxunc.plot import asking, labels
+from dxunc.plot import asking
 from dxunc.reporting import counts, sections, wording
-from dxunc.reporting.findings import Area, Findings, is_yes_or_no
+from dxunc.reporting.basis import Area, basis
+from dxunc.reporting.findings import Findings, is_yes_or_no
 from dxunc.results import describe
 from dxunc.results.estimate import Estimate
 from dxunc.results.result import Result
@@ -73,15 +73,18 @@ def _is_weighted(study: Study) -> bool:
 
 def _plain_counts(study: Study) -> list[tuple[float, float]]:
     """The correct and the decided results behind Se and Sp, if those are plain ratios of them."""
-    cells = counts.cells(study) if study.is_empirical else None
-    if cells is None or _is_weighted(study) or [study.diseased.n, study.nondiseased.n] != list(cells[:2].sum(axis=0)):
-        return []
-    return [(cells[side, side], cells[:2, side].sum()) for side in (0, 1)]
+    ratios = []
+    for correct, group in enumerate(study.kind.counted.values()):  # a positive result for Se, a negative one for Sp
+        decided = group.decided(study.threshold, study.direction)
+        if _is_weighted(study) or group.n != sum(decided):
+            return []
+        ratios.append((float(decided[correct]), group.n))
+    return ratios
 
 
 def place(study: Study, threshold: float) -> str:
     """A threshold with its unit. A grade is named, and not numbered."""
-    return labels.grades(study).get(threshold) or describe.with_unit(threshold, study.unit)
+    return study.grades.get(threshold) or describe.with_unit(threshold, study.unit)
 
 
 def rule(study: Study) -> str:
@@ -93,7 +96,7 @@ def rule(study: Study) -> str:
 def both_rates(accuracy: Result, digits: int | None, names: Iterable[str] = wording.RATES.values()) -> str:
     """The test with its Se and Sp under the two names. Those of a chosen threshold are the corrected ones."""
     study = accuracy.study
-    is_corrected = wording.is_corrected(study)
+    is_corrected = basis(study).is_corrected
     counted = [f"{right:,.0f} of {n:,.0f}" for right, n in _plain_counts(study)]
     if is_corrected or not counted:
         counted = ["", ""]
@@ -106,11 +109,6 @@ def both_rates(accuracy: Result, digits: int | None, names: Iterable[str] = word
         f"{share(accuracy['Sp'], digits, counted=counted[1])}"
         + (", corrected for the choice of threshold." if is_corrected else ".")
     )
-
-
-def corrected(study: Study) -> str:
-    """What to add after saying that a threshold was chosen. Fitted families have no correction."""
-    return ", and the values are corrected for that" if wording.basis(study).corrects else ""
 
 
 def choice(study: Study) -> str:
@@ -149,40 +147,6 @@ def predictive(accuracy: Result, digits: int | None) -> str:
 def _area(area: Area, digits: int | None) -> str:
     shown = rounding.Rounding(max((area.upper - area.lower) / 4, 1e-4), 3 if digits is None else digits).value
     return f"The area under the ROC curve (AUC) was {shown(area.value)} ({shown(area.lower)} to {shown(area.upper)})."
-
-
-def _design(study: Study, with_effects: bool) -> str:
-    """What the estimates and intervals allow for."""
-    if (design := study.design) is None:
-        return ""
-    named = {name: f"“{column}”" for name, column in design.columns.items()}
-    if re.fullmatch(r"[-\d., ]+", cuts := design.columns.get("verified_by", "")):
-        named["verified_by"] = f"the result, divided at {cuts}"
-    *others, last = (words.format(named[name]) for name, words in wording.DESIGN.items() if name in named)
-    said = f" The analysis allows for {', '.join(others)} and {last}" if others else f" The analysis allows for {last}"
-    if study.threshold is None or not with_effects:
-        return f"{said}."
-    effects = design.effects(study.threshold, study.direction)
-    se, sp = (rounding.significant(float(effects[name].design_effect), 2) for name in ("Se", "Sp"))
-    return f"{said}, with a design effect of {se} for the sensitivity and {sp} for the specificity."
-
-
-def method(result: Result, with_area: bool = False, with_effects: bool = True) -> str:
-    """How the groups were described, and how the intervals were formed."""
-    study = result.study
-    how = wording.IN_BRIEF[wording.basis(study).key(result.method)]
-    if study.is_empirical:
-        if with_area:
-            how += ", and that of the AUC by DeLong's method"
-        if with_area and study.design is not None:
-            how += ", extended to the design"
-        return f"The results were counted.{_design(study, with_effects)} Intervals are by {how}."
-    model = " and ".join(dict.fromkeys(group.family() for group in (study.diseased, study.nondiseased)))
-    if study.transform is not None:
-        model += " after a transform"
-    if (poor := study.poor_fit) is not None:
-        model += f", which fits poorly: the counted AUC is {poor.auc if study.sign > 0 else 1 - poor.auc:.3f}"
-    return f"The groups were modelled as {model}. Intervals are by {how}."
 
 
 def _size(percent: float, at_threshold: float, is_relative: bool, unit: str | None) -> str:
@@ -262,7 +226,7 @@ def paragraphs(findings: Findings, digits: int | None) -> list[str]:
     accuracy = findings.accuracy
     study = accuracy.study
     what = [subjects(study), both_rates(accuracy, digits), choice(study), predictive(accuracy, digits)]
-    how = [method(accuracy, with_area=True), assay(accuracy), _ordinary(accuracy, digits)]
+    how = [basis(study).in_brief(accuracy.method, with_area=True), assay(accuracy), _ordinary(accuracy, digits)]
     return joined(
         [*what, _area(findings.area, digits)],
         [*how, _other_assay(findings.other_assay, digits)],

@@ -1,9 +1,5 @@
 """The report's fixed words: names of columns, the methods and their assumptions, and the STARD items."""
 
-from typing import NamedTuple
-
-from dxunc.model.study import Study
-
 DISCLAIMER = "dxunc is a research and quality-management tool, not a medical device."
 CHECKLIST = "Reporting checklist (STARD 2015)"
 TO_REPRODUCE = "To reproduce this report"
@@ -151,33 +147,3 @@ STARD_TO_ADD = (
     "19 to 22: who never entered the data, the participants' characteristics, and the time between the tests",
     "25 to 30: adverse events, limitations, implications, registration, protocol and funding",
 )
-
-
-class Basis(NamedTuple):
-    """What a page says of the way in which the groups are described.
-
-    Attributes:
-        default_method: The key of the default intervals in `IN_BRIEF` and `METHODS`.
-        assumption: What that description takes for granted.
-        corrects: Whether the measures at a threshold that was chosen from the data are corrected for that.
-    """
-
-    default_method: str
-    assumption: str
-    corrects: bool
-
-    def key(self, method: str) -> str:
-        return self.default_method if method == "calibrated" else method
-
-
-COUNTS = Basis("counted", "", corrects=True)
-FAMILIES = Basis("calibrated", STATED_FAMILY, corrects=False)
-
-
-def basis(study: Study) -> Basis:
-    return COUNTS if study.is_empirical else FAMILIES
-
-
-def is_corrected(study: Study) -> bool:
-    """Whether the study's threshold was chosen from its data, and its measures there allow for that."""
-    return study.chosen is not None and basis(study).corrects

@@ -29,7 +29,7 @@ belong(*(METHODS.fields[name].control for name in ("at", "allowable", "error_rat
 def _with_impact(state: State, view: View, limit: Any) -> View:
     """The view with the change in the study's measures at the decision limits."""
     study = attempt(state.study).value
-    if study is None or study.is_table:
+    if study is None or "measured" not in state.traits():
         return replace(view, lacking=Doubt.of("The side panel has no study of measured results. See the Accuracy tab."))
     if reason := assay_table.mismatch(state, view.answer, has_unit=True):
         return replace(view, lacking=Doubt.of(f"The change cannot be applied to the study. {reason}"))

@@ -8,13 +8,14 @@ from typing import Any
 from htmltools import TagChild
 
 from dxunc import plot, tables
+from dxunc.catalogue.flags import joined
 from dxunc.explorer import lists, panel
 from dxunc.explorer.commands import Command
 from dxunc.explorer.controls import Choice, Switch
 from dxunc.explorer.state import State
 from dxunc.explorer.study_source import no_position
 from dxunc.explorer.view import Plot, Tab, View
-from dxunc.explorer.widgets import needs, row, when
+from dxunc.explorer.widgets import row, when
 from dxunc.model.axes import POSITION
 from dxunc.model.measures import PUBLISHED
 from dxunc.model.study import Study
@@ -23,8 +24,14 @@ from dxunc.verbs import calls
 
 _KINDS = {"interval": "Interval", "uncertainty": "Uncertainty", "relative": "Relative uncertainty"}
 _PAPERS = [measure.name for measure in PUBLISHED]
-PAIRS = Switch("posterior_pairs", "Compare all nine pairs of families (takes some seconds)")
-PREDICTED = Switch("accuracy_predicted", "The results are predicted risks", option="predicted_risk", of_an_analyte=True)
+PAIRS = Switch("posterior_pairs", "Compare all nine pairs of families (takes some seconds)", only_for="family")
+PREDICTED = Switch(
+    "accuracy_predicted",
+    "The results are predicted risks",
+    option="predicted_risk",
+    of_an_analyte=True,
+    only_for="measured",
+)
 
 
 class _Curve:
@@ -63,14 +70,14 @@ def accuracy_tables(state: State, kind: str, **asked: Any) -> tuple[list[Callabl
     study = state.study()
     options = {**state.position("accuracy"), **state.options(), "digits": state.digits()}
     made: list[Callable[[], Table]] = [lambda: _in_words(tables.accuracy(study, kind, **asked, **options))]
-    if study.fit is not None and not study.is_empirical:
+    if study.fit is not None and study.fit.candidates:
         made.append(partial(tables.counted, study, level=options["level"], digits=options["digits"]))
     flags = {"table": kind, "measure": ",".join(asked.get("measures", ())) or None, "risk": asked.get("risk")}
     return made, state.command("accuracy", flags | options)
 
 
 def _decision_curve(state: State, study: Study) -> tuple[Plot, Command]:
-    is_risk = state[PREDICTED] and not study.is_table
+    is_risk = state[PREDICTED]
     arguments = {"predicted_risk": is_risk, "span": _ACCURACY.span.of(state), **state.options()}
     arguments |= {} if is_risk else state.position("accuracy")
     command = state.command("plot", {"kind": "decision", **arguments, "output": "decision.png"})
@@ -94,9 +101,9 @@ def _accuracy(state: State) -> View:
 
 def _posterior_table(study: Study, kind: str, digits: int | None, **options: Any) -> Table:
     table = _in_words(tables.calculator(calls.posterior(study, **options), kind, digits))
-    if not study.is_table:
+    if "x" not in table.columns:
         return table
-    rows = [[row[0], word, *row[2:]] for row, word in zip(table.rows, ("positive", "negative"), strict=True)]
+    rows = [[row[0], study.grades[x], *row[2:]] for row, x in zip(table.rows, options["x"], strict=True)]
     return replace(table, columns=[table.columns[0], "result", *table.columns[2:]], rows=rows, labels=2)
 
 
@@ -115,14 +122,14 @@ def _posterior(state: State) -> View:
         return View([drawn], commands=[draw], lacking=no_position("posterior"))
     options: dict[str, Any] = {**state.position("posterior"), **state.options()}
     flags = {"table": kind, "measure": measure, **options, "digits": digits}
-    if study.is_table:
-        options["x"] = [1.0, 0.0]
-        flags["x"] = "1,0"
-    flags["pairs"] = state[PAIRS] and not study.is_empirical
+    if named := sorted(map(float, study.kind.grades), reverse=True):  # each result that has a name gets a row
+        options["x"] = named
+        flags["x"] = joined(named)
+    flags["pairs"] = state[PAIRS]
     table: Callable[..., Table] = tables.posterior if flags["pairs"] else _posterior_table
     made = [partial(table, study, kind, digits=digits, measures=[measure], **options)]
     lines = [state.command("posterior", flags)]
-    if not study.is_empirical and (counted := study.counted()) is not None:
+    if study.fit is not None and study.fit.candidates and (counted := study.counted()) is not None:
         at = {"level": options["level"], "x": options["x"]}
         made.append(partial(_counted_posterior, counted, kind, digits, measures=[measure], **at))
         if state[panel.SOURCE] == "data":
@@ -133,7 +140,5 @@ def _posterior(state: State) -> View:
 
 _ACCURACY = _Curve("accuracy", "PPV", "Threshold", _KINDS | {"decision": "Decision curve"})
 _POSTERIOR = _Curve("posterior", "posterior", "Result", _KINDS)
-ACCURACY = Tab(
-    "Accuracy", [_ACCURACY.controls(), when(_ACCURACY.kind, "decision", needs("measured", PREDICTED))], _accuracy
-)
-POSTERIOR = Tab("Posterior", [_POSTERIOR.controls(), needs("family", PAIRS)], _posterior)
+ACCURACY = Tab("Accuracy", [_ACCURACY.controls(), when(_ACCURACY.kind, "decision", PREDICTED)], _accuracy)
+POSTERIOR = Tab("Posterior", [_POSTERIOR.controls(), PAIRS], _posterior)

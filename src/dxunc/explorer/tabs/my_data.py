@@ -13,8 +13,6 @@ from dxunc.explorer.state import State
 from dxunc.explorer.study_source import no_position
 from dxunc.explorer.view import Plot, Tab, View
 from dxunc.explorer.widgets import folded, hint, row, setter, when
-from dxunc.fitting.diagnostics import results_table
-from dxunc.model.study import GROUPS
 from dxunc.text.table import Table
 
 
@@ -25,15 +23,13 @@ def _view(state: State) -> View:
     study = state.study()
     digits = state.digits()
     at = state.position("accuracy", needed=False)
-    made: list[Callable[[], Table]]
-    if study.fit is not None:
-        made = [partial(study.fit.table, digits)]
-    else:  # a study file holds the results, but not the reader's account of them
-        made = [partial(results_table, {name: getattr(study, name) for name in GROUPS}, design=study.design)]
+    made: list[Callable[[], Table]] = [lambda: tables.of_results(study, digits)[0]]
     if at:
         made.append(partial(tables.counted, study, digits=digits))
     doubts.announce(doubts.of_study(study))
-    kinds: list[Callable[..., Axes]] = [plot.densities] if study.is_empirical else [plot.densities, plot.qq]
+    kinds: list[Callable[..., Axes]] = (
+        [plot.densities, plot.qq] if study.fit and study.fit.candidates else [plot.densities]
+    )
     plots = [Plot(partial(draw, study), (4.8, 3.3)) for draw in kinds]
     # A study's file does not hold the checks of its fit.
     lines = [state.command("fit", {**at, "digits": digits, "plot": "fit.png"})] if state.source == "data" else []
