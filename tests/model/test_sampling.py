@@ -138,8 +138,6 @@ def test_one_heavy_weight_or_one_stratum_of_verification_gets_a_warning():
 
 def test_an_unnamed_family_counts_and_a_yes_no_result_has_its_threshold():
     frame = eyes(0)
-    assert not dx.fit(frame.x, frame.ill, 1).fit.family_named
-    assert dx.fit(frame.x, frame.ill, 1, family="normal").fit.family_named
     assert dx.fit(frame.x, frame.ill, 1, cluster=frame.id).design.n_clusters == 60
     yes_no = dx.fit(1 * (frame.x >= 11), frame.ill, 1)
     assert yes_no.is_empirical and yes_no.threshold == 1

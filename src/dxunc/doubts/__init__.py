@@ -6,13 +6,12 @@ The `Result` of `verbs.compute` does the asking itself, when its `.warnings` or 
 
 from collections.abc import Callable, Mapping, Sequence
 
-from dxunc.doubts import assay, counting, inputs, misfit, position, sampling
+from dxunc.doubts import assay
 from dxunc.doubts.assay import slipped_b1
-from dxunc.doubts.numbers import invalid_draws, no_assay, numerical_error, published_interval, undefined
-from dxunc.doubts.question import Question
+from dxunc.doubts.by_kind import checks_of
+from dxunc.doubts.numbers import invalid_draws, numerical_error, published_interval, undefined
 from dxunc.grid.axes import Grid
 from dxunc.model.study import Study
-from dxunc.reading.strays import among as strays_among
 from dxunc.results.estimate import Estimate
 from dxunc.text.doubt import Doubt, announce, held_back
 
@@ -26,7 +25,6 @@ __all__ = [
     "of_study",
     "published_interval",
     "slipped_b1",
-    "strays_among",
     "undefined",
     "warnings",
 ]
@@ -48,20 +46,10 @@ def warnings(
         counted: Words for the same answer from the empirical study that it is given, such as "the best threshold
             is 7.1". It is called only if the family does not fit.
     """
-    question = Question(grid, whole_curve)
     told = [Doubt.of(message) for message in of_numbers]
-    said = [
-        *inputs.below_zero(question),
-        *inputs.direction(question, clear=True),
-        *misfit.misfit(question, counted),
-        *position.outside(question, told={doubt.kind for doubt in told}),
-        *position.between_groups(question),
-        *position.turns_back(question, borne_out=False),
-        *counting.undecided(question),
-        *counting.not_a_category(question),
-        *sampling.too_few(question),
-        *assay.assay_breaks_model(question),
-    ]
+    checks = checks_of(grid)
+    question = checks.question(grid, whole_curve, {doubt.kind for doubt in told}, counted)
+    said = [doubt for check in checks.warnings for doubt in check(question)]
     if any(doubt.kind == "category" for doubt in said):
         told = [doubt for doubt in told if doubt.kind != "undefined"]
     return tuple(dict.fromkeys([*said, *told]))
@@ -75,22 +63,21 @@ def of_study(study: Study) -> tuple[Doubt, ...]:
     return warnings(grid, whole_curve=study.threshold is None)
 
 
+def no_assay(grid: Grid) -> list[Doubt]:
+    """The note that no assay was given, by itself."""
+    return assay.no_assay(checks_of(grid).question(grid))
+
+
 def notes(
     grid: Grid, method: str, estimates: Mapping[str, Estimate], *, whole_curve: bool = False
 ) -> tuple[Doubt, ...]:
     """All the notes about a question. `estimates` may be empty."""
-    question = Question(grid, whole_curve)
+    checks = checks_of(grid)
+    question = checks.question(grid, whole_curve)
     return (
         *([Doubt("chosen", grid.study.chosen.statement)] if grid.at_chosen and grid.study.chosen else []),
         *grid.study.accepted,
-        *no_assay(grid),
-        *assay.only_divides(question),
-        *inputs.direction(question, clear=False),
-        *position.extrapolated(question),
-        *position.turns_back(question, borne_out=True),
-        *(inputs.empty_cells_of_tables(grid) if "table" in grid.axes else counting.empty_cells(question)),
-        *counting.assay_left_out(question),
-        *sampling.design_effect(question),
-        *inputs.missing_results(question),
+        *assay.no_assay(question),
+        *(doubt for check in checks.notes for doubt in check(question)),
         *published_interval(grid, method, estimates),
     )

@@ -3,9 +3,9 @@
 import numpy as np
 
 from dxunc.checks import Floats
-from dxunc.doubts.question import Question, runs
-from dxunc.model.assay import Assay
-from dxunc.model.study import GROUPS
+from dxunc.doubts.question import FamilyQuestion, Question, runs
+from dxunc.model.assay import Assay, imprecision_at
+from dxunc.model.kinds import ANOTHER_ASSAY_AXES, GROUPS
 from dxunc.text.doubt import Doubt, Mend
 from dxunc.text.rounding import plain
 from dxunc.text.stop import stop
@@ -42,9 +42,8 @@ def large_cv(question: Question) -> list[Doubt]:
 
 
 def _u_m(assay: Assay | None, sizes: dict[str, Floats], x: Floats) -> Floats:
-    constant = sizes.get("u_m", sizes.get("b0", 0.0))
-    proportional = sizes.get("b1", 0.0) * abs(x)
-    return constant + proportional if getattr(assay, "form", "") == "linear" else np.hypot(constant, proportional)
+    form = "quadrature" if assay is None else assay.form
+    return imprecision_at(x, sizes.get("u_m", sizes.get("b0", 0.0)), sizes.get("b1", 0.0), form)
 
 
 def _parts_of_sd(question: Question, sd: float, values: dict[str, Floats]) -> Floats:
@@ -55,12 +54,12 @@ def _parts_of_sd(question: Question, sd: float, values: dict[str, Floats]) -> Fl
     return _u_m(question.study.assay, values, x) * (slope / sd)
 
 
-def assay_breaks_model(question: Question) -> list[Doubt]:
+def assay_breaks_model(question: FamilyQuestion) -> list[Doubt]:
     """A warning where u_m, put on a group's mean and SD as published, is a large part of that SD."""
     study = question.study
     sizes = _coefficients(question)
     position = question.position
-    if not question.shapes or getattr(study.assay, "acts_on", "parameters") != "parameters" or not question.ends.size:
+    if getattr(study.assay, "acts_on", "parameters") != "parameters" or not question.ends.size:
         return []
     sd, name = min((float(getattr(shape, name).sd), name) for shape in question.shapes for name in GROUPS)
     worst = {key: values.max(keepdims=True) for key, values in sizes.items()}
@@ -105,12 +104,20 @@ def assay_size(question: Question) -> list[Doubt]:
         least = max(least, sizes["u_m" if "u_m" in sizes else "b0"].min())
     if not least:
         return []
-    span = question.data.summary.extent if study.is_empirical and question.data else question.shapes[0].span(2, 2)
+    span = question.bulk
     if least <= (span[1] - span[0]) / 2:
         return []
     finding = f"The assay's uncertainty is {plain(least)}, yet nearly all results lie within {question.between(span)}."
     advice = "If it is in another unit, give it as an SD in the unit of the results."
     return [stop("assay_size", finding, as_is="the assay is that uncertain", advice=advice)]
+
+
+def no_assay(question: Question) -> list[Doubt]:
+    """A note that no assay was given, unless none could enter."""
+    is_uncertain = any(name in ANOTHER_ASSAY_AXES for name in question.grid.parameters or ())
+    if question.has_assay or is_uncertain or "assay" in question.study.kind.fixed or question.categories is not None:
+        return []
+    return [Doubt("no_assay", "Measurement uncertainty was not given, so the intervals hold sampling only.")]
 
 
 def only_divides(question: Question) -> list[Doubt]:

@@ -14,16 +14,21 @@ from dxunc.results.describe import with_unit
 from dxunc.text.doubt import Doubt
 from dxunc.text.rounding import plain
 
+EMPTY_CELL = "count of 0 makes a standard uncertainty 0, infinite or too small."
+USE_THE_INTERVAL = "Use the interval, which holds there too."
 _REACH = 2  # SDs of another assay's further error
 _CELLS = ("true positives", "false negatives", "false positives", "true negatives")
 
 
-def _cells(question: Question) -> Floats | None:
-    """The four counts at each threshold, if the question is about counted rates."""
+def _cells(question: Question) -> Floats:
+    """The four counts at each threshold."""
     study = question.study
-    if not study.is_empirical or question.grid.verb != "accuracy" or not question.points.size:
-        return None
-    return np.concatenate([getattr(study, name).decided(question.points, study.direction) for name in GROUPS])
+    return np.concatenate([group.decided(question.points, study.direction) for group in study.kind.counted.values()])
+
+
+def _totals(question: Question) -> Floats:
+    """Each group's number of results, as a column."""
+    return np.array([[group.results.total] for group in question.study.kind.counted.values()])
 
 
 def open_rates(grid: Grid) -> dict[str, NDArray[np.bool_]]:
@@ -32,10 +37,8 @@ def open_rates(grid: Grid) -> dict[str, NDArray[np.bool_]]:
     Another assay moves the threshold, and blurs it.
     """
     study = grid.study
-    if grid.verb != "accuracy" or not study.is_empirical:
-        return {}
-    groups = {name: getattr(study, name) for name in GROUPS if getattr(study, name).censored.any()}
-    if not groups:
+    groups = {name: group for name, group in study.kind.counted.items() if group.censored.any()}
+    if grid.verb != "accuracy" or not groups:
         return {}
     overrides = grid.overrides()
     x = overrides["threshold"]
@@ -67,13 +70,12 @@ def undecided(question: Question) -> list[Doubt]:
         )
         return [Doubt("undecided", finding, "Choose a threshold further within the measuring range.")]
     cells = _cells(question)
-    assert cells is not None
-    totals = np.array([getattr(question.study, name).results.total for name in GROUPS])
-    left = totals[:, None] - cells[::2] - cells[1::2]
+    totals = _totals(question)
+    left = totals - cells[::2] - cells[1::2]
     concerned = left.any(axis=0)
     worst = left.sum(axis=0).argmax()
     counts = " and ".join(f"{n:,.0f} {name}" for n, name in zip(left[:, worst], GROUPS, strict=True) if n)
-    rates = zip(("Se", "Sp"), cells[[0, 3], worst], left[:, worst], totals, strict=True)
+    rates = zip(("Se", "Sp"), cells[[0, 3], worst], left[:, worst], totals[:, 0], strict=True)
     ranges = ", and ".join(_open_range(*rate) for rate in rates if rate[2])
     points = question.points[concerned]
     spans = runs(question.points, concerned)
@@ -123,9 +125,9 @@ def empty_cells(question: Question) -> list[Doubt]:
             (counts == 0) & ~np.array([np.isin(x, of_group) for of_group in limits]) & np.isin(x, question.categories)
         )
         names = [f"results of the {name} group" for name in GROUPS]
-    elif (cells := _cells(question)) is not None:
-        totals = np.array([getattr(question.study, name).results.total for name in GROUPS])
-        is_decided = cells[::2] + cells[1::2] == totals[:, None]
+    elif question.grid.verb == "accuracy":
+        cells = _cells(question)
+        is_decided = cells[::2] + cells[1::2] == _totals(question)
         empty = (cells == 0) & np.repeat(is_decided, 2, axis=0)
     else:
         return []
@@ -134,8 +136,8 @@ def empty_cells(question: Question) -> list[Doubt]:
     where = f"At {with_unit(x[concerned][0], question.study.unit)} there"
     if concerned.sum() > 1:
         where = f"At {concerned.sum():,} of the {len(x):,} points there"
-    elif question.study.is_table and len(x) == 1:
-        where = "There"
+    elif len(x) == 1:
+        where = question.study.kind.at_threshold(where) or "There"
     lacking = " or ".join(name for name, is_empty in zip(names, empty, strict=True) if is_empty.any())
-    finding = f"{where} are no {lacking}. A count of 0 makes a standard uncertainty 0, infinite or too small."
-    return [question.doubt("empty_cell", finding, "Use the interval, which holds there too.", runs(x, concerned))]
+    finding = f"{where} are no {lacking}. A {EMPTY_CELL}"
+    return [question.doubt("empty_cell", finding, USE_THE_INTERVAL, runs(x, concerned))]

@@ -1,16 +1,11 @@
-"""Doubts about what was entered: stray results, the direction, and a group's spread."""
+"""Doubts about what was entered: stray or missing results, and a group's spread."""
 
 import math
 
 import numpy as np
-from numpy.typing import NDArray
 
-from dxunc import checks
-from dxunc.checks import Floats
 from dxunc.doubts.observed import observed
 from dxunc.doubts.question import Question
-from dxunc.grid.axes import Grid
-from dxunc.model.direction import OPPOSITE, side_of
 from dxunc.model.study import GROUPS, Study
 from dxunc.reading import strays
 from dxunc.text.doubt import Doubt, Mend
@@ -56,93 +51,6 @@ def stray_results(question: Question) -> list[Doubt]:
     return notes
 
 
-def _tendency(question: Question) -> tuple[float, bool]:
-    """The AUC in the study's direction, at its best on the grid, and whether it is below 0.5 by more than chance."""
-    study, data = question.study, question.data
-    areas = np.array([shape.area for shape in question.shapes] if data is None else [data.summary.area])
-    area = float(np.max(areas if study.sign > 0 else 1 - areas))
-    if data is not None:
-        return area, area < 0.5 and data.summary.clear
-    m, n = study.diseased.n, study.nondiseased.n
-    return area, 0.5 - area > 1.96 * math.sqrt((m + n + 1) / (12 * m * n))  # the rank-sum test
-
-
-def _reversed_text(question: Question, area: float, clear: bool) -> str:
-    if question.study.is_table:
-        return "A positive result is less common among the diseased than among the nondiseased."
-    tendency = side_of(OPPOSITE[question.study.direction])
-    chance = "" if clear else ", though that may be chance"
-    source = "" if question.data is None else ", counted"
-    return (
-        f"The direction is {question.study.direction!r}, but the diseased results tend to be {tendency}{chance} "
-        f"(AUC {area:.2f}{source})."
-    )
-
-
-def unnamed_direction(question: Question) -> list[Doubt]:
-    """Stop if nobody named the direction, and the diseased results clearly lie on the negative side."""
-    study = question.study
-    if not (study.direction_in_doubt or study.is_table) or "table" in question.grid.axes:
-        return []
-    if question.grid.verb == "posterior" and not study.is_table:  # which does not read the direction
-        return []
-    area, clear = _tendency(question)
-    if not clear:
-        return []
-    if study.is_table:
-        swapped = "If two counts were swapped, give them in their right places."
-        return [stop("direction", _reversed_text(question, area, clear), as_is="the counts are right", advice=swapped)]
-    finding = f"No direction was named, and the diseased results tend to be lower than the others (AUC {area:.2f})."
-    ways = [Mend("low results are positive", {"direction": "lower"})]
-    labels = "If the groups were swapped, check which one has the disease."
-    return [stop("direction", finding, ways, as_is="high results are positive all the same", advice=labels)]
-
-
-def direction(question: Question, clear: bool) -> list[Doubt]:
-    """That the diseased results tend to lie on the negative side, at every point of the grid.
-
-    It is `clear`, and a warning, unless the data could show as much by chance for a marker that tells nothing.
-    """
-    study = question.study
-    if question.grid.verb == "posterior" or "direction" in study.accepted_kinds:
-        return []
-    if "table" in question.grid.axes:
-        return [] if clear else _tables_reversed(question.grid)
-    area, is_clear = _tendency(question)
-    if area > 0.4995 or clear != is_clear:
-        return []
-    finding = _reversed_text(question, area, clear)
-    if study.is_table:
-        return [Doubt("direction", finding, "Check which count is which.")]
-    other = OPPOSITE[study.direction]
-    advice = f"Check which label means disease, or use {option('direction', other)}."
-    mend = Mend(f"Call {side_of(other)} results positive", {"direction": other})
-    return [Doubt("direction", finding, advice, mend=mend)]
-
-
-def _tables(concerned: NDArray[np.bool_]) -> str:
-    return f"{concerned.sum():,} of the {len(concerned):,} tables ({checks.listing(np.flatnonzero(concerned))})"
-
-
-def _positive_shares(grid: Grid) -> Floats:
-    return np.array([grid.given(f"{name}_rate") for name in GROUPS])
-
-
-def _tables_reversed(grid: Grid) -> list[Doubt]:
-    if not (concerned := np.less(*_positive_shares(grid))).any():
-        return []
-    finding = f"In {_tables(concerned)}, a positive result is less common among the diseased than among the others."
-    return [Doubt("direction", finding, "Check which count is which.")]
-
-
-def empty_cells_of_tables(grid: Grid) -> list[Doubt]:
-    """A note for those of many 2 x 2 tables that have a count of 0."""
-    if not (concerned := np.logical_or(*np.isin(_positive_shares(grid), (0, 1)))).any():
-        return []
-    finding = f"In {_tables(concerned)}, a count of 0 makes a standard uncertainty 0, infinite or too small."
-    return [Doubt("empty_cell", finding, "Use the interval, which holds there too.")]
-
-
 def missing_results(question: Question) -> list[Doubt]:
     """A note of the patients who have no result."""
     x = question.grid.axes.get("x")
@@ -157,8 +65,8 @@ def below_zero(question: Question) -> list[Doubt]:
     Standardised and logarithmic scales rightly have such groups, and are known by SDs near 1.
     """
     study = question.study
-    groups = {name: getattr(study, name) for name in GROUPS}
-    if study.is_empirical or study.transform is not None or question.data is not None or question.hypothetical:
+    groups = study.kind.families
+    if study.transform is not None or question.data is not None or question.hypothetical:
         return []
     if min(group.mean for group in groups.values()) <= 0 or all(0.3 <= group.sd <= 3 for group in groups.values()):
         return []

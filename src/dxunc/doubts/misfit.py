@@ -1,13 +1,11 @@
 """The doubt that the families do not fit the data, with the counted answer beside the model's."""
 
-from collections.abc import Callable
-
 import numpy as np
 from scipy import special
 
 from dxunc.checks import Floats
 from dxunc.doubts.observed import Observed, step_of
-from dxunc.doubts.question import Question
+from dxunc.doubts.question import FamilyQuestion
 from dxunc.grid import numpy_curves
 from dxunc.model.distribution import Distribution
 from dxunc.model.empirical import Empirical
@@ -23,7 +21,7 @@ _NEGLIGIBLE = 0.05
 """A rate that is off by less than this part of itself, or of its complement, agrees however large the study."""
 
 
-def _some_points(question: Question) -> Floats:
+def _some_points(question: FamilyQuestion) -> Floats:
     """The points asked about, thinned if they are many."""
     points = question.points
     return points if len(points) <= _MOST_POINTS else points[np.linspace(0, len(points) - 1, _MOST_POINTS).astype(int)]
@@ -47,7 +45,7 @@ def _surprise(study: Study, group: Distribution, results: Empirical, x: Floats) 
     return np.where(matters, np.minimum(at_least, at_most), 1)
 
 
-def _counts_disagree(question: Question, data: Observed) -> bool:
+def _counts_disagree(question: FamilyQuestion, data: Observed) -> bool:
     """Whether a count at any threshold is too unlikely under the groups as they were fitted."""
     study = question.study
     x = _some_points(question)
@@ -56,7 +54,7 @@ def _counts_disagree(question: Question, data: Observed) -> bool:
     return bool(min(tail.min() for tail in tails) < _UNLIKELY / len(x))
 
 
-def _rates(question: Question, data: Observed) -> str:
+def _rates(question: FamilyQuestion, data: Observed) -> str:
     """The model's Se and Sp and the counted ones, at the threshold where they differ most."""
     study = question.study
     x = _some_points(question)
@@ -76,7 +74,7 @@ def _rates(question: Question, data: Observed) -> str:
     return f"At {with_unit(x[i], study.unit)}, {', and '.join(parts)}." if parts else ""
 
 
-def _posteriors(question: Question, data: Observed) -> str:
+def _posteriors(question: FamilyQuestion, data: Observed) -> str:
     """The model's posterior and the counted one where they differ most; nothing if all points are outside the data."""
     x = _some_points(question)
     prevalence = question.prevalence
@@ -96,7 +94,7 @@ def _posteriors(question: Question, data: Observed) -> str:
     )
 
 
-def _areas(question: Question, counted: float) -> str:
+def _areas(question: FamilyQuestion, counted: float) -> str:
     model = question.shapes[0].area
     if question.study.sign < 0:
         model, counted = 1 - model, 1 - counted
@@ -111,23 +109,23 @@ def _departure(study: Study, names: list[str]) -> str:
     return " and ".join(f"the {n} results are not {family}{scale}" for n, family in zip(names, families, strict=True))
 
 
-def _beside(question: Question, data: Observed) -> str:
+def _beside(question: FamilyQuestion, data: Observed) -> str:
     """The counted answer beside the model's, or the two AUCs if the question has none."""
     compare = _rates if question.grid.verb == "accuracy" else _posteriors
     return (question.points.size and compare(question, data)) or _areas(question, data.summary.area)
 
 
-def misfit(question: Question, counted: Callable[[Study], str] | None) -> list[Doubt]:
+def misfit(question: FamilyQuestion) -> list[Doubt]:
     """One warning if a group departs from its family as a whole, or if the counts at a threshold disagree with it."""
     study, data, poor = question.study, question.data, question.poor
-    at_thresholds = question.shapes and question.points.size and question.grid.verb == "accuracy"
+    at_thresholds = question.points.size and question.grid.verb == "accuracy"
     if not (poor or (at_thresholds and data is not None and _counts_disagree(question, data))):
         return []
     parts = [f"The model and the data disagree{f': {_departure(study, poor)}' if poor else ''}."]
     if data is not None:
         parts.append(_beside(question, data))
-        if counted is not None and (empirical := study.counted()) is not None:
-            parts.append(f"By counting, {counted(empirical)}.")
+        if question.counted is not None and (empirical := study.counted()) is not None:
+            parts.append(f"By counting, {question.counted(empirical)}.")
     elif study.poor_fit is not None and not question.hypothetical:
         parts.append(_areas(question, study.poor_fit.auc))
     how = f"{option('family', 'empirical')}, which counts the results and assumes no family."

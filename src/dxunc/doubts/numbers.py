@@ -6,9 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from dxunc import checks
-from dxunc.doubts.question import Question
 from dxunc.grid.axes import Grid
-from dxunc.model.axes import ANOTHER_ASSAY_AXES
 from dxunc.model.study import GROUPS
 from dxunc.results.estimate import Estimate
 from dxunc.text.doubt import Doubt, Mend
@@ -27,32 +25,19 @@ def undefined(grid: Grid, masks: Mapping[str, NDArray[np.generic]]) -> list[Doub
     anywhere = np.zeros(grid.shape, bool)
     for mask in concerned.values():
         anywhere |= mask
-    return [Doubt("undefined", undefined_message(grid, list(concerned), where_on_grid(grid, anywhere)))]
+    return [
+        Doubt("undefined", grid.study.kind.undefined_text(grid.verb, list(concerned), where_on_grid(grid, anywhere)))
+    ]
 
 
 def where_on_grid(grid: Grid, concerned: NDArray[np.bool_]) -> str:
     """How many points are concerned, and the first of them."""
-    if not grid.axes and grid.study.is_table and grid.verb == "accuracy":
-        return "these counts"
     index = np.unravel_index(concerned.argmax(), grid.shape)
     point = {name: values[i] for (name, values), i in zip(grid.axes.items(), index, strict=True)} or grid.fixed
     where = ", ".join(f"{name} = {value:g}" for name, value in point.items())
-    return f"{concerned.sum():,} of {grid.size:,} points, first at {where}" if grid.axes else where
-
-
-def undefined_message(grid: Grid, names: list[str], where: str) -> str:
-    """Say which measures are undefined and why."""
-    if grid.study.is_empirical:
-        verb = "are" if names[1:] else "is"
-        return f"{', '.join(names)} {verb} undefined (NaN) at {where}: a count of 0 is divided by 0."
-    bounded = any(getattr(grid.study, name).positive for name in GROUPS)
-    if grid.verb == "posterior":
-        cause = "both densities are 0 there, or a measure divides by one that is"
-    else:
-        cause = "a rate in a denominator, logarithm or root is 0 there, as it is too far out in a tail to represent"
-    if bounded:
-        cause += ", or lies outside a group's support (lognormal and gamma results are above 0)"
-    return f"{', '.join(names)} or the uncertainty is undefined (NaN) at {where}: {cause}."
+    if grid.axes:
+        return f"{concerned.sum():,} of {grid.size:,} points, first at {where}"
+    return (grid.study.kind.at_threshold(where) or "these counts") if grid.verb == "accuracy" else where
 
 
 def invalid_draws(estimates: Mapping[str, Estimate], draws: int) -> list[Doubt]:
@@ -81,15 +66,6 @@ def numerical_error(estimates: Mapping[str, Estimate]) -> str:
         width = e.computed["upper"] - e.computed["lower"]
         worst = np.nanmax(error / np.where(width > 0, width, 1), initial=worst)
     return f"The limits' numerical error is at most {100 * worst:.2g} % of an interval's width (--field error_lower)."
-
-
-def no_assay(grid: Grid) -> list[Doubt]:
-    """A note that no assay was given, unless none could enter."""
-    question = Question(grid)
-    is_uncertain = any(name in ANOTHER_ASSAY_AXES for name in grid.parameters or ())
-    if question.has_assay or is_uncertain or grid.study.is_table or question.categories is not None:
-        return []
-    return [Doubt("no_assay", "Measurement uncertainty was not given, so the intervals hold sampling only.")]
 
 
 def _is_clipped(estimate: Estimate) -> bool:

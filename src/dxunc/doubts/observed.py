@@ -7,7 +7,7 @@ from numpy.typing import ArrayLike
 
 from dxunc.checks import Floats
 from dxunc.model.empirical import Empirical
-from dxunc.model.rounding_step import rounding_step
+from dxunc.model.rounding_step import step_of_groups
 from dxunc.model.study import Study
 from dxunc.reading import strays
 from dxunc.text.doubt import Span
@@ -40,9 +40,8 @@ def step_of(group: Empirical) -> float:
     """The step to which a group's measured results were rounded. It is at most half their SD."""
     if ("step",) not in group.results.tables:
         measured = group.censored == 0
-        values, counts = group.values[measured], group.counts[measured]
-        step = rounding_step(values, counts)
-        half_sd = np.sqrt(np.cov(values, aweights=counts, ddof=0)) / 2 if step else 0.0
+        step = step_of_groups(group)
+        half_sd = np.sqrt(np.cov(group.values[measured], aweights=group.counts[measured], ddof=0)) / 2 if step else 0.0
         group.results.tables[("step",)] = min(step, half_sd)
     return float(group.results.tables[("step",)])
 
@@ -66,11 +65,17 @@ class Summary(NamedTuple):
 def _tendency(
     diseased: Empirical, nondiseased: Empirical, ranked: tuple[RankedResults, RankedResults]
 ) -> tuple[float, bool]:
+    """The AUC, and whether Mann and Whitney's test tells it from 0.5.
+
+    By chance alone its variance is (m + n + 1 - Σ (t³ - t) / ((m + n)(m + n - 1))) / (12 m n), for groups of m and n
+    results among which t are tied at each value.
+    """
     m = diseased.results.total
     n = nondiseased.results.total
     x = diseased.values
     side = diseased.censored
-    (not_under, under), (not_over, over) = nondiseased.decided(x, "higher"), nondiseased.decided(x, "lower")
+    not_under, under = nondiseased.decided(x, "higher")
+    not_over, over = nondiseased.decided(x, "lower")
     lead = np.where(side == 0, under - over, np.where(side > 0, not_over, -not_under))
     area = float(0.5 + diseased.counts @ lead / (2 * m * n))
     tied = np.union1d(*(group.values[np.diff(group.before) > 1] for group in ranked))
@@ -119,6 +124,4 @@ class Observed(NamedTuple):
 
 def observed(study: Study) -> Observed | None:
     """The study's own results, if it holds them."""
-    if isinstance(study.diseased, Empirical) and isinstance(study.nondiseased, Empirical):
-        return Observed.of(study.diseased, study.nondiseased)
-    return None if study.fit is None else Observed.of(**study.fit.groups)
+    return Observed.of(**groups) if (groups := study.results) else None

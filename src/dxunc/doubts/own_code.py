@@ -13,7 +13,6 @@ from dxunc.grid.axes import Grid
 from dxunc.grid.kernel import Task, call
 from dxunc.model.distribution import Distribution
 from dxunc.model.families import FAMILIES
-from dxunc.model.study import GROUPS
 from dxunc.results.estimate import Estimate
 
 _SCORES = np.linspace(-8, 8, 321)
@@ -59,9 +58,8 @@ def _fault(structure: PyTreeDef, numbers: tuple[float, ...]) -> str | None:
 
 def check_families(grid: Grid) -> None:
     """Refuse a user's family whose tails and density disagree, or whose mean and SD are not those it was given."""
-    for name in GROUPS:
-        group = getattr(grid.study, name)
-        if not isinstance(group, Distribution) or type(group) in FAMILIES.values():
+    for name, group in grid.study.kind.families.items():
+        if type(group) in FAMILIES.values():
             continue
         numbers, structure = jax.tree.flatten(grid.families.hold(group).shape_only())
         if (fault := _fault(structure, tuple(np.asarray(number).item() for number in numbers))) is not None:

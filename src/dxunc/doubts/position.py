@@ -1,60 +1,19 @@
 """Doubts about where a threshold or result lies: outside the data or both groups, or where the posterior turns back."""
 
-from collections.abc import Collection
-
 import numpy as np
 from numpy.typing import NDArray
 
-from dxunc.doubts.observed import Observed
-from dxunc.doubts.question import Question, beyond, overlap
+from dxunc.doubts.question import FamilyQuestion, Question, beyond, overlap
 from dxunc.doubts.shape import FARTHEST
 from dxunc.model.another_assay import AnotherAssay
-from dxunc.model.study import GROUPS
-from dxunc.text.doubt import Doubt, Span
+from dxunc.text.doubt import Doubt
 from dxunc.text.wording import option
-
-_MARGIN = 0.2  # a counted rate may be used this share of the data's range beyond it
-
-
-def _extent(question: Question, data: Observed) -> Span:
-    """The range of the data. A counted posterior is known only among the measured ones."""
-    return data.summary.extent if question.shapes or question.grid.verb == "accuracy" else data.summary.measured
-
-
-def _supported(question: Question) -> Span:
-    """The results that the study can speak for. A family that fits, or a counted rate, reaches a little further."""
-    data, shapes = question.data, question.shapes
-    if data is None:
-        return min(shape.reach[0] for shape in shapes), max(shape.reach[1] for shape in shapes)
-    low, high = _extent(question, data)
-    if shapes and not question.poor:
-        return min(low, shapes[0].expected[0]), max(high, shapes[0].expected[1])
-    if shapes or question.grid.verb == "posterior":
-        return low, high
-    if low > 0:
-        return low * (low / high) ** _MARGIN, high * (high / low) ** _MARGIN
-    return low - _MARGIN * (high - low), high + _MARGIN * (high - low)
-
-
-def _turned(question: Question) -> list[Span]:
-    single = question.grid.verb == "posterior" and len(question.shapes) == 1
-    return question.shapes[0].turned(question.prevalence) if single else []
-
-
-def _against(question: Question) -> list[Span]:
-    """The results far from both groups at which the posterior runs against the marker, for all the grid's groups."""
-    if question.grid.verb != "posterior" or not question.shapes:
-        return []
-    spans = beyond(_supported(question))
-    for shape in question.shapes:
-        spans = [part for span in spans for part in overlap(shape.turned(question.prevalence), span)]
-    return spans
 
 
 def against_the_marker(question: Question) -> tuple[NDArray[np.bool_], Doubt] | None:
     """The points at which a family's posterior is only an artefact of its tails, and the reason."""
     overrides = question.grid.overrides()
-    spans = _against(question)
+    spans = question.against
     another = AnotherAssay.of(overrides)
     if not spans or (another is None and not question.inside(spans).size):
         return None
@@ -74,31 +33,29 @@ def against_the_marker(question: Question) -> tuple[NDArray[np.bool_], Doubt] | 
 
 def _far(question: Question) -> str:
     if question.data is None:
-        return f"more than {FARTHEST:g} SD from both groups, which span {question.between(_supported(question))}"
-    return f"outside the observed results ({question.between(_extent(question, question.data))})"
+        return f"more than {FARTHEST:g} SD from both groups, which span {question.between(question.supported)}"
+    return f"outside the observed results ({question.between(question.extent)})"
 
 
-def outside(question: Question, told: Collection[str]) -> list[Doubt]:
-    """A warning for points far from all results, but for those that have no answer, for a reason that is `told`."""
-    if not question.points.size or question.categories is not None or question.study.is_table:
+def outside(question: Question) -> list[Doubt]:
+    """A warning for points far from all results, but for those that have no answer, for a reason that was told."""
+    if not question.points.size or question.categories is not None:
         return []
-    spans = beyond(_supported(question))
-    study = question.study
+    spans = beyond(question.supported)
     concerned = question.inside(spans)
-    if "against_marker" in told:
-        concerned = concerned[~np.isin(concerned, question.inside(_against(question)))]
-    if "undefined" in told and question.shapes and all(getattr(study, name).positive for name in GROUPS):
+    if "against_marker" in question.told:
+        concerned = concerned[~np.isin(concerned, question.inside(question.against))]
+    if "undefined" in question.told and all(group.positive for group in question.study.groups.values()):
         concerned = concerned[concerned > 0]
     if not concerned.size:
         return []
-    basis = "rests on the families' tails alone" if question.shapes else "has no data behind it"
-    is_turned = np.isin(concerned, question.inside(_against(question))).any()
+    is_turned = np.isin(concerned, question.inside(question.against)).any()
     turned = ", and the posterior turns back" if is_turned else ""
-    finding = f"{question.subject(concerned, spans)} {_far(question)}. The answer there {basis}{turned}."
+    finding = f"{question.subject(concerned, spans)} {_far(question)}. The answer there {question.far_basis}{turned}."
     return [question.doubt("outside", finding, "Check that it is in the study's unit.", spans)]
 
 
-def between_groups(question: Question) -> list[Doubt]:
+def between_groups(question: FamilyQuestion) -> list[Doubt]:
     """A warning for a patient's result in the gap between two groups. A threshold is well placed there."""
     if question.grid.verb != "posterior" or len(question.shapes) != 1:
         return []
@@ -111,12 +68,12 @@ def between_groups(question: Question) -> list[Doubt]:
     return [question.doubt("between_groups", finding, "Take such a result as typical of neither group.", spans)]
 
 
-def extrapolated(question: Question) -> list[Doubt]:
+def extrapolated(question: FamilyQuestion) -> list[Doubt]:
     """A note for points a little beyond the data of families that fit."""
-    if question.data is None or not question.shapes:
+    if question.data is None:
         return []
-    least, most = _supported(question)
-    low, high = _extent(question, question.data)
+    least, most = question.supported
+    low, high = question.extent
     spans = [(least, low), (high, most)]
     if not (concerned := question.inside(spans)).size:
         return []
@@ -127,16 +84,18 @@ def extrapolated(question: Question) -> list[Doubt]:
     return [question.doubt("extrapolated", finding, "", spans)]
 
 
-def turns_back(question: Question, borne_out: bool) -> list[Doubt]:
+def turns_back(question: FamilyQuestion, borne_out: bool) -> list[Doubt]:
     """Where the posterior runs against the marker's tendency, other than at points that are `outside`.
 
     That is `borne_out`, and only a note, if there are data and the families fit them. Otherwise it is a warning.
     """
-    if borne_out != (question.data is not None and not question.poor) or not (spans := _turned(question)):
+    fits_data = question.data is not None and not question.poor
+    if borne_out != fits_data or question.grid.verb != "posterior" or len(question.shapes) != 1:
         return []
-    if not (concerned := question.inside(overlap(spans, _supported(question)))).size:
+    (shape,) = question.shapes
+    spans = shape.turned(question.prevalence)
+    if not (concerned := question.inside(overlap(spans, question.supported))).size:
         return []
-    shape = question.shapes[0]
     finding = (
         f"{question.subject(concerned, spans)} where the posterior turns back: it rises with "
         f"{'lower' if shape.area > 0.5 else 'higher'} results there, because one group's curve has the longer tail."

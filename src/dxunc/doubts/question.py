@@ -1,9 +1,12 @@
 """A question as the checks see it, and the words that they share."""
 
+import abc
 import itertools
-from collections.abc import Sequence
+import math
+from collections.abc import Callable, Collection, Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from typing import ClassVar, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -13,21 +16,59 @@ from dxunc.checks import Floats
 from dxunc.doubts.observed import Observed, observed
 from dxunc.doubts.shape import Shape, shape_of
 from dxunc.grid.axes import Grid
-from dxunc.model.axes import ASSAY_SIZES, POSITION
-from dxunc.model.study import GROUPS, Prevalence, Study
+from dxunc.model.axes import ASSAY_SIZES, POSITION, PRIOR_AXES
+from dxunc.model.kinds import PARAMETER_AXES
+from dxunc.model.study import Prevalence, Study
 from dxunc.results.describe import with_unit
 from dxunc.text.doubt import Doubt, Mend, Span
 from dxunc.text.rounding import plain
 
-_PARAMETERS = tuple(f"{group}_{field}" for group in GROUPS for field in ("mean", "sd"))
+_MARGIN = 0.2  # a counted rate may be used this share of the data's range beyond it
+
+
+class Tendency(NamedTuple):
+    """The AUC in the study's direction, at its best on the grid, and whether it is below 0.5 by more than chance."""
+
+    area: float
+    is_clear: bool
 
 
 @dataclass(frozen=True)
-class Question:
-    """A grid, or with `whole_curve` an answer about its study that belongs to no one threshold."""
+class Question(abc.ABC):
+    """A grid, or with `whole_curve` an answer about its study that belongs to no one threshold.
+
+    Attributes:
+        told: The kinds of doubt that were already found in the computed numbers.
+        counted: Words for the same answer from the empirical study that it is given.
+    """
 
     grid: Grid
     whole_curve: bool = False
+    told: Collection[str] = ()
+    counted: Callable[[Study], str] | None = None
+
+    far_basis: ClassVar[str]
+    """What an answer far from all results rests on."""
+
+    @property
+    @abc.abstractmethod
+    def extent(self) -> Span:
+        """The range of the study's data, if it has any, as far as the answer uses them."""
+
+    @property
+    @abc.abstractmethod
+    def supported(self) -> Span:
+        """The results that the study can speak for."""
+
+    @property
+    @abc.abstractmethod
+    def bulk(self) -> Span:
+        """Where nearly all results lie."""
+
+    @property
+    def against(self) -> list[Span]:
+        """The results far from both groups at which the posterior runs against the marker, on the whole grid."""
+        return []
 
     @property
     def study(self) -> Study:
@@ -77,18 +118,28 @@ class Question:
     @cached_property
     def hypothetical(self) -> bool:
         """Whether a mean or SD is overridden, so that the groups are no longer those of the data."""
-        return any(self.given(name) is not None for name in _PARAMETERS)
+        return any(self.given(name) is not None for name in PARAMETER_AXES)
 
     @cached_property
     def data(self) -> Observed | None:
         return None if self.hypothetical else observed(self.study)
 
     @property
-    def poor(self) -> list[str]:
-        """The groups whose results did not follow the family that they have."""
-        return [
-            name for name in GROUPS if getattr(self.study.poor_fit, name, None) == getattr(self.study, name).family()
-        ]
+    def tendency(self) -> Tendency:
+        assert self.data is not None
+        summary = self.data.summary
+        area = summary.area if self.study.sign > 0 else 1 - summary.area
+        return Tendency(area, area < 0.5 and summary.clear)
+
+    @property
+    def asks_direction(self) -> bool:
+        """Whether the answer depends on the direction, and the user has not yet stood by that."""
+        return self.grid.verb != "posterior" and "direction" not in self.study.accepted_kinds
+
+    def is_reversed(self, clear: bool) -> bool:
+        """Whether the diseased results tend to lie on the negative side, clearly or not as `clear` asks."""
+        area, is_clear = self.tendency
+        return area <= 0.4995 and clear == is_clear
 
     @property
     def has_assay(self) -> bool:
@@ -100,19 +151,10 @@ class Question:
         return self.study.categories if self.grid.verb == "posterior" else None
 
     @cached_property
-    def shapes(self) -> list[Shape]:
-        """The groups at each corner of any axes over their means and SDs. Empirical groups have none."""
-        if self.study.is_empirical:
-            return []
-        ends = {name: {v.min(), v.max()} for name in _PARAMETERS if (v := self.given(name)) is not None}
-        study = self.grid.families.hold(self.study)
-        return [shape_of(study, dict(zip(ends, corner, strict=True))) for corner in itertools.product(*ends.values())]
-
-    @cached_property
     def prevalence(self) -> float:
         """The prevalence, or the middle of an axis of it."""
         study = self.study
-        for name in ("prior", "prevalence"):
+        for name in PRIOR_AXES:
             if (given := self.given(name)) is not None:
                 return float(np.median(given))
         if study.prevalence is None:
@@ -147,6 +189,89 @@ class Question:
         low, high = float(values.min()), float(values.max())
         shown = [(max(a, low), min(b, high)) for a, b in spans if a <= high and b >= low]
         return Doubt(kind, finding, advice, axis, shown, mend)
+
+
+class CountedQuestion(Question):
+    """A question of counted results."""
+
+    data: Observed
+    far_basis = "has no data behind it"
+
+    @property
+    def extent(self) -> Span:
+        """A posterior is known only among the measured results."""
+        return self.data.summary.extent if self.grid.verb == "accuracy" else self.data.summary.measured
+
+    @property
+    def supported(self) -> Span:
+        """A counted rate reaches a little beyond the data."""
+        low, high = self.extent
+        if self.grid.verb == "posterior":
+            return low, high
+        if low > 0:
+            return low * (low / high) ** _MARGIN, high * (high / low) ** _MARGIN
+        return low - _MARGIN * (high - low), high + _MARGIN * (high - low)
+
+    @property
+    def bulk(self) -> Span:
+        return self.data.summary.extent
+
+
+class FamilyQuestion(Question):
+    """A question of families, which may have been fitted to `data`."""
+
+    far_basis = "rests on the families' tails alone"
+
+    @cached_property
+    def shapes(self) -> list[Shape]:
+        """The groups at each corner of any axes over their means and SDs."""
+        ends = {name: {v.min(), v.max()} for name in PARAMETER_AXES if (v := self.given(name)) is not None}
+        study = self.grid.families.hold(self.study)
+        return [shape_of(study, dict(zip(ends, corner, strict=True))) for corner in itertools.product(*ends.values())]
+
+    @property
+    def poor(self) -> list[str]:
+        """The groups whose results did not follow the family that they have."""
+        poor_fit = self.study.poor_fit
+        return [name for name, group in self.study.groups.items() if getattr(poor_fit, name, None) == group.family()]
+
+    @property
+    def extent(self) -> Span:
+        assert self.data is not None
+        return self.data.summary.extent
+
+    @property
+    def supported(self) -> Span:
+        """Families that fit reach a little beyond their data."""
+        if self.data is None:
+            return min(shape.reach[0] for shape in self.shapes), max(shape.reach[1] for shape in self.shapes)
+        low, high = self.extent
+        if self.poor:
+            return low, high
+        least, most = self.shapes[0].expected
+        return min(low, least), max(high, most)
+
+    @property
+    def bulk(self) -> Span:
+        return self.shapes[0].span(2, 2)
+
+    @property
+    def against(self) -> list[Span]:
+        if self.grid.verb != "posterior":
+            return []
+        spans = beyond(self.supported)
+        for shape in self.shapes:
+            spans = [part for span in spans for part in overlap(shape.turned(self.prevalence), span)]
+        return spans
+
+    @property
+    def tendency(self) -> Tendency:
+        if self.data is not None:
+            return super().tendency
+        area = max(shape.area if self.study.sign > 0 else 1 - shape.area for shape in self.shapes)
+        m, n = self.study.diseased.n, self.study.nondiseased.n
+        u_by_chance = math.sqrt((m + n + 1) / (12 * m * n))  # that of the rank-sum test
+        return Tendency(area, 0.5 - area > 1.96 * u_by_chance)
 
 
 def overlap(spans: Sequence[Span], other: Span) -> list[Span]:

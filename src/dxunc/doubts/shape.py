@@ -11,7 +11,7 @@ from dxunc.grid import numpy_curves
 from dxunc.model.attributes import replace
 from dxunc.model.distribution import Distribution
 from dxunc.model.families import FAMILIES
-from dxunc.model.study import GROUPS, Study
+from dxunc.model.study import Study
 from dxunc.model.transform import BoxCox
 from dxunc.text.doubt import Span
 
@@ -119,9 +119,9 @@ def _built_in(transform: tuple[float, float] | None, groups: tuple[tuple[type, f
 def shape_of(study: Study, overrides: dict[str, float]) -> Shape:
     """The study's groups under any overrides of their means and SDs. A user's family may change, and is not kept."""
     groups = []
-    for name in GROUPS:
+    for name, group in study.kind.families.items():
         changes = {field: overrides[f"{name}_{field}"] for field in ("mean", "sd") if f"{name}_{field}" in overrides}
-        groups.append(replace(getattr(study, name), **changes) if changes else getattr(study, name))
+        groups.append(replace(group, **changes))
     scale = study.transform
     if any(type(group) not in FAMILIES.values() for group in groups):
         return Shape(groups[0], groups[1], scale)

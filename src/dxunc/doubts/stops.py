@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterable
 from typing import ParamSpec, TypeVar, cast
 
 from dxunc.doubts import assay, inputs
-from dxunc.doubts.question import Question
+from dxunc.doubts.by_kind import checks_of
 from dxunc.grid.axes import Grid
 from dxunc.model.attributes import replace
 from dxunc.model.study import Study
@@ -30,17 +30,20 @@ def takes_accept(function: Callable[Arguments, Answer]) -> Callable[Arguments, A
 
 def of_data(study: Study, direction_named: bool) -> list[Doubt]:
     """Stop if the data of a new study hold a stray, or clearly contradict a direction that nobody named."""
-    question = Question(Grid("accuracy", replace(study, direction_in_doubt=True), {}, {}))
-    return [*inputs.stray_results(question), *([] if direction_named else inputs.unnamed_direction(question))]
+    grid = Grid("accuracy", replace(study, direction_in_doubt=not direction_named), {}, {})
+    checks = checks_of(grid)
+    question = checks.question(grid)
+    return [*inputs.stray_results(question), *checks.direction_stop(question)]
 
 
 def settled(grid: Grid, accepted: Iterable[Doubt] = ()) -> Grid:
     """Stop if a question can be read in two ways. Else give its grid, whose study has the notes of accepted stops."""
     study = grid.study
-    question = Question(grid)
+    checks = checks_of(grid)
+    question = checks.question(grid)
     with accepting(study.accepted_kinds):
         notes = inputs.stray_results(question) if study.fit is None else []
-        notes += [*inputs.unnamed_direction(question), *(assay.large_cv(question) or assay.assay_size(question))]
+        notes += [*checks.direction_stop(question), *(assay.large_cv(question) or assay.assay_size(question))]
     notes += accepted
     if not notes:
         return grid

@@ -8,9 +8,9 @@ from numpy.typing import NDArray
 
 from dxunc.checks import Floats
 from dxunc.doubts import counting, position
+from dxunc.doubts.by_kind import checks_of
 from dxunc.doubts.numbers import where_on_grid
 from dxunc.doubts.poles import Limits, poles
-from dxunc.doubts.question import Question
 from dxunc.grid import evaluate
 from dxunc.grid.axes import Grid
 from dxunc.grid.fingerprint import Selection
@@ -64,6 +64,6 @@ def withheld(grid: Grid, selection: Selection, method: str, level: float) -> Ite
         return evaluate.estimate(grid, Selection.of(grid.verb, divisors), method, level, ("lower", "upper"))
 
     yield from at_poles(grid, selection, ARGUMENT_TYPES[grid.verb], limits_of)
-    if method != "published" and (against := position.against_the_marker(Question(grid))) is not None:
+    if method != "published" and (against := position.against_the_marker(checks_of(grid).question(grid))) is not None:
         for measure in selection.measures:
             yield Withheld(measure.name, against[0], NOTHING, against[1])

@@ -9,7 +9,7 @@ import numpy as np
 from scipy import special
 
 from dxunc import checks
-from dxunc.doubts.observed import Observed, observed
+from dxunc.doubts.observed import Observed
 from dxunc.fitting import goodness
 from dxunc.grid.group_curves import curves
 from dxunc.model.distribution import Distribution
@@ -50,15 +50,11 @@ class Candidate:
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Fit(Tabular):
-    """`study.fit`: the data, and for each group the families tried, the chosen one first.
-
-    `family_named` is False if the family is the default one.
-    """
+    """`study.fit`: the data, and for each group the families tried, the chosen one first."""
 
     data: Groups
     candidates: Mapping[str, Sequence[Candidate]]
     notes: tuple[str, ...]
-    family_named: bool = True
     design: SampledResults | None = None
     _verdicts: dict[str, PoorFit | None] = field(default_factory=dict, init=False)
 
@@ -145,6 +141,7 @@ class Count(NamedTuple):
 
 
 def _wilson(correct: int, n: int, level: float) -> tuple[float, float, float]:
+    """A counted rate and its limits."""
     if n == 0:
         return np.nan, 0.0, 1.0
     lower, upper = wilson_limit(correct / n, n, special.ndtri((1 + level) / 2) * np.array([-1, 1]))
@@ -153,7 +150,7 @@ def _wilson(correct: int, n: int, level: float) -> tuple[float, float, float]:
 
 def counts(study: Study, threshold: float | None = None, level: float = 0.95) -> tuple[Count, Count]:
     """Se and Sp. A censored result counts if its side is certain."""
-    if (data := observed(study)) is None:
+    if not study.results:
         remedy = phrase(python="Make it with dx.fit", command="Give --data", page="Upload the results")
         raise ValueError(f"The study holds no data to count. {remedy}.")
     if threshold is None and study.threshold is None:
@@ -161,7 +158,7 @@ def counts(study: Study, threshold: float | None = None, level: float = 0.95) ->
     threshold = checks.number("threshold", study.threshold if threshold is None else threshold)
     rates = []
     level = checks.level(level)
-    seen = data._asdict()
+    seen = study.results
     designed = None
     if study.design is not None:
         as_sampled = study.replace(**study.design.groups, assay=None)
@@ -172,12 +169,12 @@ def counts(study: Study, threshold: float | None = None, level: float = 0.95) ->
         positive, negative = map(int, seen[name].decided(threshold, study.direction))
         correct = positive if measure == "Se" else negative
         n = positive + negative
-        model, *limits = _wilson(correct, n, level)
+        counted, lower, upper = _wilson(correct, n, level)
         if designed is not None:
-            model, *limits = (float(getattr(designed[measure], name)) for name in ("value", "lower", "upper"))
-        counted = model
-        if not study.is_empirical:
-            tails = curves(getattr(study, name), threshold, study.transform)
+            counted, lower, upper = (float(getattr(designed[measure], name)) for name in ("value", "lower", "upper"))
+        model = counted
+        if (family := study.kind.families.get(name)) is not None:
+            tails = curves(family, threshold, study.transform)
             model = float(tails.sf if (measure == "Se") == (study.sign > 0) else tails.cdf)
-        rates.append(Count(measure, model, counted, limits[0], limits[1], correct, n))
+        rates.append(Count(measure, model, counted, lower, upper, correct, n))
     return rates[0], rates[1]

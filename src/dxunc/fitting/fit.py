@@ -13,7 +13,7 @@ from dxunc.doubts.stops import takes_accept
 from dxunc.fitting import boxcox, estimators
 from dxunc.fitting.diagnostics import Candidate, Fit
 from dxunc.fitting.estimators import Family
-from dxunc.model.assay import Assay
+from dxunc.model.assay import Assay, imprecision_at
 from dxunc.model.attributes import replace
 from dxunc.model.direction import DIRECTIONS, ties_go_up
 from dxunc.model.distribution import Distribution, FitErrors
@@ -144,7 +144,6 @@ def _fitted(
     for name in fields:
         if name not in (valid := tuple(Circumstances.__annotations__)):
             raise TypeError(checks.unknown("argument", name, valid))
-    named = family is not None
     if family is None:
         family = "empirical" if transform is None and not remove_assay_variance else "normal"
     pair = tuple(family) if isinstance(family, Sequence) and not isinstance(family, str) else (family, family)
@@ -152,7 +151,7 @@ def _fitted(
         raise ValueError(f"family is {family!r}. Give one family, or a (diseased, nondiseased) pair.")
     fields = Circumstances(measurand=data.measurand, unit=data.unit) | fields
     if "empirical" in pair or Empirical in pair:
-        return _empirical(data, pair, transform, remove_assay_variance, named, fields)
+        return _empirical(data, pair, transform, remove_assay_variance, fields)
     if data.design is not None:
         raise ValueError(needs_counting(data.design.columns))
     for name in GROUPS:
@@ -187,7 +186,7 @@ def _fitted(
         groups["diseased"],
         groups["nondiseased"],
         transform=scale,
-        fit=Fit(data, candidates, tuple(notes), named),
+        fit=Fit(data, candidates, tuple(notes)),
         **fields,
     )
 
@@ -205,7 +204,6 @@ def _empirical(
     pair: tuple[FamilyLike, ...],
     transform: Transform,
     remove_assay_variance: bool,
-    named: bool,
     fields: Circumstances,
 ) -> Study:
     if any(chosen not in ("empirical", Empirical) for chosen in pair):
@@ -221,7 +219,7 @@ def _empirical(
         between = data.threshold if ties_go_up(direction) else 0.0  # of a yes/no result, which is 1 or 0
         fields = fields | Circumstances(threshold=between)
     design = SampledResults.from_groups(data, direction)
-    fitted = Fit(data, {}, tuple(data.notes), named, design)
+    fitted = Fit(data, {}, tuple(data.notes), design)
     return Study(fitted.groups["diseased"], fitted.groups["nondiseased"], fit=fitted, design=design, **fields)
 
 
@@ -294,7 +292,7 @@ def _without_assay(
         how = phrase(python="Give assay=", command="Give --u-m, or --b0 and --b1", page="Enter it first")
         raise ValueError(f"{option('remove_assay_variance')} needs the assay. {how}.")
     x = sample.values
-    u = assay.b0 + assay.b1 * abs(x) if assay.form == "linear" else np.hypot(assay.b0, assay.b1 * x)
+    u = imprecision_at(x, assay.b0, assay.b1, assay.form)
     variance = np.mean((u if scale is None else u * (x / scale.scale) ** scale.power / x) ** 2)
     if variance >= group.sd**2:
         raise ValueError(

@@ -26,7 +26,10 @@ _NEGLIGIBLE = 0.01
 
 
 def _statistic(probabilities: Floats, below: int, n: int) -> Any:
-    """W² over the measured results, sorted along the last axis, with `below` censored ones under them."""
+    """W² over the measured results, sorted along the last axis, with `below` censored ones under them.
+
+    W² = Σ (F(x_i) - (i - 1/2) / n)² + k / (12 n²), over the ranks i of the k measured results among all n.
+    """
     ranks = below + np.arange(probabilities.shape[-1]) + 0.5
     return ((probabilities - ranks / n) ** 2).sum(axis=-1) + probabilities.shape[-1] / (12 * n * n)
 
@@ -101,6 +104,8 @@ def departs(group: Distribution, results: Empirical, transform: BoxCox | None) -
     """Whether the results are clearly not from the group that was fitted to them.
 
     This is the Anderson-Darling test with fixed critical values, which takes one pass over the sorted results.
+    With their places p_i and r_i = (i - 1/2) / n, A² = -n - 2 Σ (r_i log p_i + (1 - r_i) log(1 - p_i)). The
+    factor 1 + 0.75 / n + 2.25 / n² allows for a small sample whose two parameters were fitted.
     """
     p = np.clip(_spread_probabilities(group, results, transform), 1e-15, 1 - 1e-15)
     n = results.n

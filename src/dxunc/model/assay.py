@@ -4,9 +4,11 @@ import math
 
 import equinox as eqx
 import jax.numpy as jnp
+import numpy as np
 from jax import Array
 
 from dxunc import checks
+from dxunc.checks import Floats
 from dxunc.model.attributes import checked
 from dxunc.propagation.autodiff import Real, hypot
 
@@ -15,6 +17,11 @@ READINGS = ("parameters", "value", "each")
 CALIBRATION_AXES = ("u_cal_percent", "u_cal_absolute")
 ASSAY_SIZES = ("u_m", "b0", "b1", *CALIBRATION_AXES)
 U_REMEDY = "An uncertainty cannot be negative; give 0 for none."
+
+
+def imprecision_at(x: Floats | float, b0: Floats | float, b1: Floats | float, form: str) -> Floats:
+    """`Assay.u` in NumPy, which compiles nothing. The arguments broadcast together."""
+    return np.add(b0, b1 * np.abs(x)) if form == "linear" else np.hypot(b0, b1 * x)
 
 
 class Assay(eqx.Module):

@@ -9,7 +9,7 @@ from dxunc import checks
 from dxunc.checks import Floats
 from dxunc.model.assay import ASSAY_SIZES as ASSAY_SIZES
 from dxunc.model.assay import CALIBRATION_AXES as CALIBRATION_AXES
-from dxunc.model.assay import U_REMEDY
+from dxunc.model.assay import U_REMEDY, imprecision_at
 from dxunc.model.distribution import SIZE_REMEDY
 from dxunc.model.kinds import ADDED_AXES, ANOTHER_ASSAY_AXES, ASSAY_AXES, BIAS_AXES, GROUPS
 from dxunc.model.parameters import UncertainInput
@@ -28,8 +28,6 @@ RESIZING_AXES = ("n", "diseased_share")
 """These give the study another size, or split it otherwise between its groups."""
 
 STUDY_AXES = (*ASSAY_AXES, *ANOTHER_ASSAY_AXES, *RESIZING_AXES, *PRIOR_AXES, *GROUP_AXES)
-
-_FEWEST_VALUES = 10
 
 MOST_ADDED_CV = 50
 """In per cent. Near that, a normal error makes so many results negative that it describes no assay."""
@@ -132,24 +130,8 @@ def check_imprecision(study: Study, overrides: Mapping[str, Any]) -> None:
     assert study.assay is not None
     b0 = np.max(overrides.get("u_m", overrides.get("b0", study.assay.b0)))
     b1 = 0.0 if "u_m" in overrides else np.max(overrides.get("b1", study.assay.b1))
-    for name in GROUPS:
-        group = getattr(study, name)
-        scale = study.transform
-        if study.is_empirical and (group.censored.any() or len(group.values) < _FEWEST_VALUES):
-            continue  # censored, few or coarsely rounded results understate their spread
-        if study.is_empirical:
-            x = group.values
-            weights = group.counts / group.results.total
-            sd = np.sqrt(weights @ (x - weights @ x) ** 2)
-            size = np.sqrt(weights @ x**2)
-        else:
-            mean, sd = (overrides.get(f"{name}_{field}", getattr(group, field)) for field in ("mean", "sd"))
-            size = np.hypot(mean, sd)
-            if scale is not None:  # on the results' own scale, at the group's median
-                ratio = np.exp(mean) if scale.power == 0 else np.abs(1 + scale.power * mean) ** (1 / scale.power)
-                size = scale.scale * ratio
-                sd = sd * scale.scale * ratio ** (1 - scale.power)
-        u, sd = np.broadcast_arrays(b0 + b1 * size if study.assay.form == "linear" else np.hypot(b0, b1 * size), sd)
+    for name, spread, size in study.kind.spreads(overrides, study.transform):
+        u, sd = np.broadcast_arrays(imprecision_at(size, b0, b1, study.assay.form), spread)
         if (too_large := u > sd).any():
             raise ValueError(
                 f"The imprecision is {u[too_large][0]:.3g} among the {name} group's results, whose whole SD is "

@@ -38,12 +38,6 @@ def is_positive(results: ArrayLike, threshold: ArrayLike, direction: str) -> NDA
     return beyond > 0 if is_strict(direction) else beyond >= 0
 
 
-def inclusive(threshold: ArrayLike, direction: str) -> Floats:
-    """The threshold at which `side_of(direction)` calls the same results positive: the next number, if it is strict."""
-    threshold = np.asarray(threshold, float)
-    return next_number(threshold, sign_of(direction)) if is_strict(direction) else threshold
-
-
 def next_number(values: Floats, side: int | NDArray[np.int8]) -> Floats:
     """The floats just above (side 1) or below (side -1). Beside 0 they are not denormal, which XLA would read as 0."""
     return values + side * np.maximum(np.spacing(np.abs(values)), 1e-300)

@@ -230,8 +230,6 @@ class Empirical(eqx.Module):
 
 def categories(diseased: Empirical, nondiseased: Empirical) -> Floats | None:
     """The values of a yes/no or short ordinal scale: at most 12, and on average each seen three times or more."""
-    if diseased.qualitative:
-        return np.array([0.0, 1.0])
     if max(len(diseased.values), len(nondiseased.values)) > MOST_CATEGORIES + 2:
         return None
     values = np.union1d(diseased.values, nondiseased.values)

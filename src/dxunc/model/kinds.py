@@ -5,7 +5,7 @@ the study takes, what it refuses, and the words for it. Other code uses those, a
 """
 
 import abc
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, ClassVar
 
@@ -17,6 +17,7 @@ from dxunc.model.assay import ASSAY_SIZES
 from dxunc.model.direction import POSITIVE
 from dxunc.model.distribution import Distribution
 from dxunc.model.empirical import Empirical, categories
+from dxunc.model.transform import BoxCox
 from dxunc.text.rounding import plain
 
 GROUPS = ("diseased", "nondiseased")
@@ -29,6 +30,11 @@ ADDED_AXES = ("added_cv_percent", "added_sd")
 BIAS_AXES = ("bias_percent", "bias_absolute")
 ANOTHER_ASSAY_AXES = (*BIAS_AXES, *ADDED_AXES)
 """These describe another assay than the study's, and move the value."""
+
+_FEWEST_VALUES = 10
+
+Spreads = Iterator[tuple[str, Any, Any]]
+"""Groups by name, each with the SD and the root mean square of its results."""
 
 
 @dataclass(frozen=True)
@@ -52,6 +58,9 @@ class Kind(abc.ABC):
 
     calibrated_name: ClassVar[str]
     """The default method as readers know it. To a chemist, "calibrated" would be about the assay."""
+
+    chosen_words: ClassVar[str]
+    """What a title says of a threshold that was chosen from the data."""
 
     @property
     def groups(self) -> dict[str, Any]:
@@ -80,6 +89,10 @@ class Kind(abc.ABC):
     @abc.abstractmethod
     def lies_lower(self) -> bool:
         """Whether the diseased group's middle is below the other's, so that the default direction is in doubt."""
+
+    @abc.abstractmethod
+    def spreads(self, overrides: Mapping[str, Any], transform: BoxCox | None) -> Spreads:
+        """The groups whose spread is known, on the results' own scale."""
 
     def free(self, fields: Mapping[str, Any]) -> dict[str, Any]:
         """Those of these fields of a study that can be stated."""
@@ -113,6 +126,10 @@ class Kind(abc.ABC):
     def group_text(self, name: str, given: Mapping[str, str]) -> str:
         """A group in a few words. `given` holds the text of any override."""
 
+    @abc.abstractmethod
+    def undefined_text(self, verb: str, measures: Sequence[str], where: str) -> str:
+        """That these measures are undefined at some points, and why."""
+
 
 class Families(Kind):
     """Each group is a family with a mean and an SD."""
@@ -122,6 +139,7 @@ class Families(Kind):
 
     published_reading = "parameters"
     calibrated_name = "transformed-scale"
+    chosen_words = "chosen from the data"
 
     @property
     def families(self) -> dict[str, Distribution]:
@@ -137,6 +155,26 @@ class Families(Kind):
         sd = given.get(f"{name}_sd", plain(group.sd))
         return f"{group.family()}, mean {mean}, SD {sd}"
 
+    def spreads(self, overrides: Mapping[str, Any], transform: BoxCox | None) -> Spreads:
+        for name, group in self.families.items():
+            mean = overrides.get(f"{name}_mean", group.mean)
+            sd = overrides.get(f"{name}_sd", group.sd)
+            if transform is None:
+                yield name, sd, np.hypot(mean, sd)
+                continue
+            power = transform.power
+            median = np.exp(mean) if power == 0 else np.abs(1 + power * mean) ** (1 / power)  # over the scale
+            yield name, sd * transform.scale * median ** (1 - power), transform.scale * median
+
+    def undefined_text(self, verb: str, measures: Sequence[str], where: str) -> str:
+        if verb == "posterior":
+            cause = "both densities are 0 there, or a measure divides by one that is"
+        else:
+            cause = "a rate in a denominator, logarithm or root is 0 there, as it is too far out in a tail to represent"
+        if self.diseased.positive or self.nondiseased.positive:
+            cause += ", or lies outside a group's support (lognormal and gamma results are above 0)"
+        return f"{', '.join(measures)} or the uncertainty is undefined (NaN) at {where}: {cause}."
+
 
 class Counted(Kind):
     """Each group is its results, which are counted on either side of a threshold."""
@@ -147,6 +185,7 @@ class Counted(Kind):
     lacks_methods = ("published",)
     published_reading = "value"
     calibrated_name = "score (Wilson's, for a rate)"
+    chosen_words = "chosen from the data; corrected for that"
 
     @property
     def counted(self) -> dict[str, Empirical]:
@@ -171,6 +210,18 @@ class Counted(Kind):
 
     def group_text(self, name: str, given: Mapping[str, str]) -> str:
         return self.counted[name].text()
+
+    def spreads(self, overrides: Mapping[str, Any], transform: BoxCox | None) -> Spreads:
+        for name, group in self.counted.items():
+            if group.censored.any() or len(group.values) < _FEWEST_VALUES:
+                continue  # censored, few or coarsely rounded results understate their spread
+            x = group.values
+            shares = group.counts / group.results.total
+            yield name, np.sqrt(shares @ (x - shares @ x) ** 2), np.sqrt(shares @ x**2)
+
+    def undefined_text(self, verb: str, measures: Sequence[str], where: str) -> str:
+        are = "are" if measures[1:] else "is"
+        return f"{', '.join(measures)} {are} undefined (NaN) at {where}: a count of 0 is divided by 0."
 
 
 class TwoByTwo(Counted):

@@ -15,6 +15,7 @@ from dxunc.model.assay import Assay
 from dxunc.model.attributes import is_traced, replace
 from dxunc.model.axes import ADDED_AXES, ANOTHER_ASSAY_AXES, BIAS_AXES, CALIBRATION_AXES, POSITION, prior_of
 from dxunc.model.counted import design_errors, lookup
+from dxunc.model.distribution import Distribution
 from dxunc.model.empirical import Empirical
 from dxunc.model.parameters import ParameterError, Parameters
 from dxunc.model.study import GROUPS, METHODS, Prevalence, Study
@@ -138,7 +139,12 @@ def resolve(
     """
     if study.design is not None and study.design.tested is not None and not study.design.is_simple:
         _check_verified(verb, study, overrides)
-    diseased, nondiseased = (_group(study, name, overrides) for name in GROUPS)
+    lookups = {}
+    if study.is_empirical:
+        diseased, nondiseased = (_counted_group(name, group, overrides) for name, group in study.groups.items())
+        lookups = _tables(verb, study, overrides) if tables else {}
+    else:
+        diseased, nondiseased = (_family(name, group, overrides) for name, group in study.groups.items())
     total = diseased.n + nondiseased.n
     share = diseased.n / total
     outside = study.prevalence
@@ -148,27 +154,23 @@ def resolve(
         share = overrides.get("diseased_share", share)
         diseased = replace(diseased, n=total * share)
         nondiseased = replace(nondiseased, n=total * (1 - share))
+    count = math.inf
+    u = 0.0
     if (prior := prior_of(overrides)) is not None:
         prevalence = prior
-        count = math.inf
-        u = 0.0
     elif outside is None:
         prevalence = _times_odds(share, odds)
         count = total
-        u = 0.0
     elif isinstance(outside, Prevalence):
         prevalence = outside.value
-        count = math.inf if outside.n is None else outside.n
-        u = 0.0 if outside.u is None else outside.u
+        count = count if outside.n is None else outside.n
+        u = u if outside.u is None else outside.u
     else:
         prevalence = outside
-        count = math.inf
-        u = 0.0
     parameters = dict(parameters or {})
     of_bias = {name: parameters.pop(name) for name in BIAS_AXES if name in parameters}
     overrides = {**overrides, **_with_bias_errors(study, overrides, of_bias)}
     x: Any = overrides.get("threshold", overrides.get("x", study.threshold))
-    another = AnotherAssay.of(overrides)
     return Setting(
         x=x,
         diseased=diseased,
@@ -179,8 +181,8 @@ def resolve(
         prevalence_n=count,
         prevalence_u=u,
         transform=study.transform,
-        tables=_tables(verb, study, overrides, another is not None) if tables and study.is_empirical else {},
-        another_assay=another,
+        tables=lookups,
+        another_assay=AnotherAssay.of(overrides),
         parameters=Parameters(
             {name: x if name in POSITION.values() else overrides[name] for name in parameters},
             {name: error for name, error in parameters.items() if error is not None},
@@ -207,8 +209,8 @@ def _with_bias_errors(
 
 
 def corrections(study: Study) -> dict[str, float]:
-    """The overrides that take the optimism of a chosen threshold off the counted rates of positive results."""
-    if study.chosen is None or not study.is_empirical:
+    """The overrides that take the optimism of a chosen threshold off the counted rates. Families ignore them."""
+    if study.chosen is None:
         return {}
     return {"diseased_shift": -study.chosen.se_optimism, "nondiseased_shift": study.chosen.sp_optimism}
 
@@ -217,8 +219,8 @@ def _times_odds(share: Real, factor: float) -> Real:
     return share if factor == 1 else share * factor / (share * factor + (1 - share))
 
 
-def _tables(verb: str, study: Study, overrides: Overrides, another_assay: bool) -> dict[str, Any]:
-    groups = lookup.tables(verb, study, spread=another_assay)
+def _tables(verb: str, study: Study, overrides: Overrides) -> dict[str, Any]:
+    groups = lookup.tables(verb, study, spread=not overrides.keys().isdisjoint(ANOTHER_ASSAY_AXES))
     if study.design is None or study.design.is_simple:
         return groups
     design = design_errors.table(verb, study, groups)
@@ -259,14 +261,16 @@ def _assay(study: Study, overrides: Overrides) -> Assay:
     )
 
 
-def _group(study: Study, name: str, overrides: Overrides) -> Any:
+def _family(name: str, group: Distribution, overrides: Overrides) -> Distribution:
+    changes = {field: overrides[f"{name}_{field}"] for field in ("mean", "sd", "n") if f"{name}_{field}" in overrides}
+    return replace(group, **changes)
+
+
+def _counted_group(name: str, group: Empirical, overrides: Overrides) -> CountedGroup:
     """For arrays of 2 x 2 tables, the overrides hold each group's `rate` beside its `n`."""
-    group = getattr(study, name)
-    changes = {f: overrides[f"{name}_{f}"] for f in ("mean", "sd", "n", "rate") if f"{name}_{f}" in overrides}
-    if isinstance(group, Empirical):
-        rate = float(group.counts @ group.values) / group.results.total if group.qualitative else None
-        return CountedGroup(changes.get("n", group.n), changes.get("rate", rate), overrides.get(f"{name}_shift"))
-    return replace(group, **changes) if changes else group
+    own_rate = float(group.counts @ group.values) / group.results.total if group.qualitative else None
+    rate = overrides.get(f"{name}_rate", own_rate)
+    return CountedGroup(overrides.get(f"{name}_n", group.n), rate, overrides.get(f"{name}_shift"))
 
 
 def choose_method(study: Study, method: str | None, valid: Collection[str] = METHODS) -> str:

@@ -93,7 +93,7 @@ class Study(eqx.Module):
             self.threshold = kind.fixed.get("threshold")
         if self.method in kind.lacks_methods:
             self.method = None
-        if self.fit is not None and not self.is_empirical:
+        if self.fit is not None:
             self.poor_fit = self.fit.verdict(self.transform)
         if self.assay is not None and self.assay.acts_on == "parameters":
             self.assay = replace(self.assay, acts_on=kind.published_reading)
@@ -150,6 +150,11 @@ class Study(eqx.Module):
     def groups(self) -> dict[str, Any]:
         """The two groups, by name."""
         return {"diseased": self.diseased, "nondiseased": self.nondiseased}
+
+    @property
+    def results(self) -> dict[str, Empirical]:
+        """Each group's own results, whether they are counted or were fitted. A study of summaries has none."""
+        return self.kind.counted or ({} if self.fit is None else self.fit.groups)
 
     @property
     def is_empirical(self) -> bool:
@@ -214,9 +219,9 @@ class Study(eqx.Module):
 
     def counted(self) -> Self | None:
         """The empirical study of the same data, or None if the study has no data."""
-        if self.is_empirical or self.fit is None:
-            return self if self.is_empirical else None
-        return self.replace(**self.fit.groups, transform=None)
+        if self.is_empirical:
+            return self
+        return None if self.fit is None else self.replace(**self.fit.groups, transform=None)
 
     def replace(self, **changes: Any) -> Self:
         """A checked copy with other fields. Changing a group or the transform drops `fit`.

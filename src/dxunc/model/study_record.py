@@ -40,7 +40,7 @@ def _plain(value: object) -> Any:
 
 
 def _empirical(group: Empirical, results: bool, with_values: bool) -> dict[str, Any]:
-    """A group's section. It holds its `own` results unless [design] does."""
+    """A group's section. It holds its values unless [design] does."""
     section: dict[str, Any] = {"qualitative": True} if group.qualitative else {}
     if not results:
         return section | {"n": _plain(group.n), "digest": group.digest}
@@ -69,10 +69,10 @@ def to_record(study: Study, results: bool = True) -> dict[str, Any]:
         del record["direction"]
     if isinstance(study.prevalence, float):
         record["prevalence"] = study.prevalence
-    for name in GROUPS:
-        group = getattr(study, name)
-        section = _empirical(group, results, study.design is None) if isinstance(group, Empirical) else _plain(group)
-        record[name] = {"family": group.family(), **section}
+    for name, family in study.kind.families.items():
+        record[name] = {"family": family.family(), **_plain(family)}
+    for name, group in study.kind.counted.items():
+        record[name] = {"family": group.family(), **_empirical(group, results, with_values=study.design is None)}
     for name, kind in _SECTIONS.items():
         if isinstance(getattr(study, name), kind):
             record[name] = _plain(getattr(study, name))

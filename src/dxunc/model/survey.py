@@ -59,7 +59,8 @@ class Spread(NamedTuple):
     def guarded(self, inverse_size: Floats, rarer: Floats) -> Floats:
         """1 over an effective size that was estimated with only `rarer` clusters showing the rarer outcome.
 
-        The fewer those are, the further it moves towards the size that holds if whole clusters go together.
+        The fewer those are, the further it moves towards the size that holds if whole clusters go together: by
+        the share _TRUST / (rarer + _TRUST) of the way, and the way ends at 1 + _UNSEEN / rarer times the estimate.
         """
         xp = namespace(inverse_size, rarer)
         most = xp.maximum(inverse_size, self.of_results) * (1 + _UNSEEN / xp.maximum(rarer, 1e-9))

@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 from dxunc import checks
 from dxunc.results.columns import Column, Index, label
 from dxunc.results.estimate import Estimate, Quantity
-from dxunc.results.fields import FIELDS
+from dxunc.results.fields import FIELDS, chosen_columns
 from dxunc.text import rounding
 from dxunc.text.table import Table, Tabular
 
@@ -63,13 +63,7 @@ class Contents:
 
     def chosen(self, fields: Names, default: Sequence[str]) -> list[str]:
         """The named columns, once each."""
-        if fields is None:
-            return list(default)
-        valid = next(iter(self.rows.values()))
-        names = list(fields) if isinstance(fields, Iterable) and not isinstance(fields, str) else [fields]
-        if not names:
-            raise ValueError(f"fields is empty. Choose from: {', '.join(valid)}.")
-        return list(dict.fromkeys(checks.choice("field", name, valid) for name in names))
+        return list(default) if fields is None else chosen_columns(fields, next(iter(self.rows.values())))
 
 
 class BaseResult(Tabular, Mapping[str, Estimate]):

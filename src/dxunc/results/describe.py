@@ -157,7 +157,5 @@ def title(grid: Grid) -> str:
         if position is not None:
             at = study.kind.at_result(position, f"at a result of {with_unit(position, study.unit)}")
         return f"Posterior probability {at}" + (f" ({study.measurand})" if of else "")
-    chosen = ""
-    if grid.at_chosen:
-        chosen = ", chosen from the data; corrected for that" if study.is_empirical else ", chosen from the data"
+    chosen = f", {study.kind.chosen_words}" if grid.at_chosen else ""
     return f"Accuracy{of}: {rule(study, position)}{chosen}"

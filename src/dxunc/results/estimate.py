@@ -1,7 +1,7 @@
 """One quantity's estimate with its uncertainty, as NumPy arrays."""
 
 import math
-from collections.abc import Callable, Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, NamedTuple, NoReturn, Self, cast
 
@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from dxunc.checks import Floats
-from dxunc.results.fields import DERIVED, FIELDS
+from dxunc.results.fields import FIELDS
 from dxunc.text import rounding
 from dxunc.text.rounding import Rounding, degrees
 from dxunc.text.wording import option
@@ -19,8 +19,6 @@ if TYPE_CHECKING:
 
     from dxunc.model.measures import Measure
     from dxunc.propagation.intervals import Fields
-
-__all__ = ["DERIVED", "FIELDS", "Estimate", "FieldNotAskedForError", "Quantity", "roundable"]
 
 
 _OWN_FORMATS: dict[str, Callable[[float], str]] = {
@@ -165,6 +163,26 @@ class Estimate:
         estimate = object.__new__(cls)  # a subclass sets its further fields afterwards
         Estimate.__init__(estimate, computed, readable, *about, budget or _no_budget, numerical_error, invalid_draws)
         return estimate
+
+    @staticmethod
+    def gathered(
+        parts: Sequence["Estimate"],
+        join: Callable[..., ArrayLike],
+        shape: tuple[int, ...],
+        budget: Callable[[], "pd.DataFrame"] | None = None,
+    ) -> "Estimate":
+        """One measure's estimates as one. Each of its arrays is `join` of the same array of every part."""
+        first = parts[0]
+        names = [name for name in first.computed if all(name in part.computed for part in parts)]
+        arrays = {name: join(*(part.computed[name] for part in parts)) for name in names}
+        errors: Any = None
+        invalid: Any = None
+        if first.numerical_error is not None:
+            of_parts: Any = [part.numerical_error for part in parts]
+            errors = type(first.numerical_error)(*map(join, *of_parts))
+            invalid = join(*(part.invalid_draws for part in parts))
+        about = first.measure, first.level, first.method
+        return Estimate.of(arrays, *about, shape, budget, first.fields, errors, invalid)
 
     @property
     def shape(self) -> tuple[int, ...]:

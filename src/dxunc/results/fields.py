@@ -1,6 +1,6 @@
 """The columns that a result can give: the seven fields, the forms derived from them, and Monte Carlo's own."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Collection, Iterable, Sequence
 
 from dxunc import checks
 
@@ -20,11 +20,13 @@ DERIVED = {
 SIMULATED = ("error_u_combined", "error_lower", "error_upper", "invalid_draws")
 
 
-def check_fields(fields: Iterable[str] | None, method: str, default: Sequence[str] = FIELDS) -> list[str]:
-    """The chosen columns, once each."""
-    valid = (*FIELDS, *DERIVED, *(SIMULATED if method == "montecarlo" else ()))
-    if fields is None:
-        return list(default)
+def check_fields(fields: Iterable[str], method: str) -> list[str]:
+    """The chosen ones of a method's columns."""
+    return chosen_columns(fields, (*FIELDS, *DERIVED, *(SIMULATED if method == "montecarlo" else ())))
+
+
+def chosen_columns(fields: Iterable[str], valid: Collection[str]) -> list[str]:
+    """The named columns, once each."""
     chosen = list(fields) if isinstance(fields, Iterable) and not isinstance(fields, str) else [fields]
     if not chosen:
         raise ValueError(f"fields is empty. Choose from: {', '.join(valid)}.")

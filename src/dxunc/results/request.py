@@ -6,6 +6,7 @@ from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
+from dxunc import doubts
 from dxunc._version import __version__
 from dxunc.doubts.own_code import check_families
 from dxunc.doubts.stops import settled
@@ -22,7 +23,9 @@ from dxunc.model.study_record import to_record
 from dxunc.model.tables import Tables
 from dxunc.propagation import montecarlo
 from dxunc.results import describe, exact, points
+from dxunc.results.estimate import Estimate
 from dxunc.results.fields import FIELDS, check_fields, fields_behind
+from dxunc.text.doubt import Doubt
 from dxunc.text.wording import option
 
 LAYOUT_VERSION = 1
@@ -31,6 +34,8 @@ LAYOUT_VERSION = 1
 
 @dataclass(frozen=True)
 class Request:
+    """A verb's question. Its result takes its words and its doubts from here, so another question overrides those."""
+
     grid: Grid
     selection: Selection
     level: float
@@ -53,6 +58,26 @@ class Request:
         name = describe.method_name(self.method, self.grid.study)
         name = name if self.grid.verb == "accuracy" else name.partition(" (")[0]
         return f"Method: {name}{draws}, {100 * self.level:g} % intervals"
+
+    def title(self) -> str:
+        return describe.title(self.grid)
+
+    def caption(self) -> list[str]:
+        return [*describe.study_lines(self.grid.study, self.grid), self.method_text()]
+
+    def at_prevalence(self) -> dict[str, str]:
+        """Words for each measure whose value rests on the prevalence in the sample."""
+        return describe.at_sample_prevalence(self.grid, self.selection.measures)
+
+    def warnings(self, about_numbers: Sequence[Doubt] = ()) -> tuple[Doubt, ...]:
+        """All the warnings: those about the study and the points, and then those about the computed numbers."""
+        return doubts.warnings(self.grid, about_numbers)
+
+    def notes(
+        self, about_numbers: Sequence[Doubt] = (), estimates: Mapping[str, Estimate] | None = None
+    ) -> tuple[Doubt, ...]:
+        """All the notes, in the same order. That on the published interval says more if it has the `estimates`."""
+        return *doubts.notes(self.grid, self.method, estimates or {}), *about_numbers
 
     def attributes(self) -> dict[str, Any]:
         """The attributes of a dataset or store."""

@@ -6,12 +6,10 @@ from typing import Any
 
 from numpy.typing import NDArray
 
-from dxunc import doubts
 from dxunc.grid import memory
 from dxunc.model.axes import POSITION
 from dxunc.model.sampled import Effect
 from dxunc.model.study import Study
-from dxunc.results import describe
 from dxunc.results.base import BaseResult, Contents, Names
 from dxunc.results.columns import estimate_columns
 from dxunc.results.estimate import Estimate
@@ -27,10 +25,13 @@ class Result(BaseResult):
     `of_numbers` holds only the warnings about the computed numbers, such as undefined points.
     """
 
-    def __init__(self, request: Request, estimates: Mapping[str, Estimate], warnings: Sequence[str]) -> None:
+    def __init__(
+        self, request: Request, estimates: Mapping[str, Estimate], warnings: Sequence[str], notes: Sequence[Doubt] = ()
+    ) -> None:
         self.request = request
         self.question = request.grid.verb
         self.of_numbers = tuple(map(Doubt.of, warnings))
+        self._notes_of_numbers = notes
         self._estimates = estimates
 
     def estimates(self) -> Mapping[str, Estimate]:
@@ -55,12 +56,12 @@ class Result(BaseResult):
     @cached_property
     def warnings(self) -> tuple[Doubt, ...]:
         """Why the result may be wrong, such as a family that does not fit."""
-        return doubts.warnings(self.request.grid, self.of_numbers)
+        return self.request.warnings(self.of_numbers)
 
     @cached_property
     def notes(self) -> tuple[Doubt, ...]:
         """How the result is limited, such as that measurement uncertainty was not given."""
-        return doubts.notes(self.request.grid, self.method, self)
+        return self.request.notes(self._notes_of_numbers, self)
 
     @property
     def design_effects(self) -> Mapping[str, Effect]:
@@ -73,16 +74,15 @@ class Result(BaseResult):
 
     def contents(self) -> Contents:
         request = self.request
-        grid = self.request.grid
         simulated = (*FIELDS[:4], "lower", "upper", "error_lower", "error_upper")
         return Contents(
-            describe.title(grid),
-            [*describe.study_lines(grid.study, grid), request.method_text()],
+            request.title(),
+            request.caption(),
             rows={name: estimate_columns(estimate) for name, estimate in self.items()},
             exported=request.columns or FIELDS,
             printed=request.columns or (simulated if self.method == "montecarlo" else FIELDS),
-            coordinates=grid.coordinates,
-            at_prevalence=describe.at_sample_prevalence(grid, request.selection.measures),
+            coordinates=request.grid.coordinates,
+            at_prevalence=request.at_prevalence(),
         )
 
     def _attributes(self, contents: Contents) -> dict[str, Any]:
@@ -104,7 +104,9 @@ class ResultOfStudies(Result):
         first = next(iter(parts.values()))
         estimates = self._several.estimates()
         super().__init__(first.request, estimates, [doubt for part in parts.values() for doubt in part.of_numbers])
-        self.axes, self.warnings, self.notes = self._several.axes, self._several.warnings, self._several.notes
+        self.axes = self._several.axes
+        self.warnings = self._several.warnings
+        self.notes = self._several.notes
 
     @property
     def study(self) -> Study:

@@ -118,16 +118,9 @@ def _joined(columns: Sequence[Column], shape: Index) -> Column:
 
 def _stacked(parts: Mapping[Any, Estimate]) -> Estimate:
     each = list(parts.values())
-    first = each[0]
-    arrays = {name: np.stack([part.computed[name] for part in each]) for name in first.fields}
-    errors: Any = None
-    invalid = None
-    if first.numerical_error is not None:
-        errors = type(first.numerical_error)(*np.stack([np.asarray(part.numerical_error) for part in each], axis=1))
-        invalid = np.stack([np.asarray(part.invalid_draws) for part in each])
-    shape = (len(each), *first.shape)
-    budget = partial(_budgets, parts)
-    return Estimate.of(arrays, first.measure, first.level, first.method, shape, budget, None, errors, invalid)
+    return Estimate.gathered(
+        each, lambda *arrays: np.stack(arrays), (len(each), *each[0].shape), partial(_budgets, parts)
+    )
 
 
 def _budgets(parts: Mapping[Any, Estimate]) -> "pd.DataFrame":

@@ -7,7 +7,7 @@ from collections.abc import Iterable
 from dxunc import checks
 from dxunc.model.assay import Assay
 from dxunc.model.distribution import Distribution
-from dxunc.model.study import GROUPS, Study
+from dxunc.model.study import Study
 from dxunc.model.study_record import from_record, to_record
 from dxunc.reading import source
 from dxunc.storage.output import PathLike, write_text
@@ -60,6 +60,13 @@ def _array(key: str, numbers: list[float]) -> str:
     return f"{key} = [" + ",\n    ".join(rows) + "]\n"
 
 
+def _results_held(study: Study) -> str | None:
+    """In what form a study's file holds what was measured in patients, if it does."""
+    if not study.kind.measured:
+        return None
+    return _AS_COUNTS if study.design is None else _AS_ROWS
+
+
 def dumps(study: Study) -> str:
     """The text of a study file, with every digit of the study.
 
@@ -70,10 +77,8 @@ def dumps(study: Study) -> str:
     if not isinstance(study, Study):
         raise TypeError(f"study must be a dx.Study, but is a {type(study).__name__}. The order is (study, path).")
     record = to_record(study)
-    if not study.is_empirical:
-        return tomlkit.dumps(record)
     sections = []
-    for name in (name for name in (*GROUPS, "design") if name in record):
+    for name in (name for name in (*study.kind.counted, "design") if name in record):
         # The long arrays go last, and are written here: tomlkit would take minutes over a million numbers.
         section = record.pop(name)
         arrays = {key: section.pop(key) for key in list(section) if isinstance(section[key], list)}
@@ -82,14 +87,16 @@ def dumps(study: Study) -> str:
             section["columns"] = tomlkit.inline_table()
             section["columns"].update(columns)
         sections.append(tomlkit.dumps({name: section}) + "".join(_array(*pair) for pair in arrays.items()))
-    heading = f"# This file holds the results themselves, {_AS_COUNTS if study.design is None else _AS_ROWS}.\n"
-    return "\n".join([heading * (not study.is_table) + tomlkit.dumps(record), *sections])
+    text = "\n".join([tomlkit.dumps(record), *sections])
+    return (
+        text if (held := _results_held(study)) is None else f"# This file holds the results themselves, {held}.\n{text}"
+    )
 
 
 def save_study(study: Study, path: PathLike) -> None:
     """Write a study file, whole or not at all. An empirical study's holds its results, and a warning says so."""
     write_text(path, dumps(study))
-    if study.is_empirical and not study.is_table:
+    if _results_held(study) is not None:
         checks.warn(HOLDS_RESULTS if study.design is None else HOLDS_DESIGN)
 
 

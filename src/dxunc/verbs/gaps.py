@@ -46,6 +46,14 @@ def incomplete_points(grid: Grid) -> Mask | None:
     return np.logical_or.reduce(gaps) if np.any(gaps) else None
 
 
+def no_answer(incomplete: Mask | None) -> list[Doubt]:
+    """The note of the incomplete points, if there are any."""
+    if incomplete is None:
+        return []
+    finding = f"{incomplete.sum():,} of the {len(incomplete):,} points lack a number, so they have no answer."
+    return [Doubt("no_result", finding)]
+
+
 def _replaced(blank: Mask, array: Floats, replacement: float = np.nan) -> Floats:
     changed = np.where(blank, replacement, array)
     changed.flags.writeable = False
@@ -95,8 +103,4 @@ def with_gaps(result: Result, missing_x: Mask | None) -> Result:
     elif len(warnings) < len(result.of_numbers):  # count the undefined points again, without the stand-ins
         masks = {name: np.isnan(_first(e, watched(grid), *e.fields)) & ~blank for name, e in result.items()}
         warnings = [*doubts.undefined(grid, masks), *warnings]
-    gapped = Result(replace(result.request, grid=grid), estimates, warnings)
-    if "point" in gaps:
-        finding = f"{gaps['point'].sum():,} of the {len(gaps['point']):,} points lack a number, so they have no answer."
-        gapped.notes = (*gapped.notes, Doubt("no_result", finding))
-    return gapped
+    return Result(replace(result.request, grid=grid), estimates, warnings, no_answer(gaps.get("point")))
