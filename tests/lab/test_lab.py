@@ -73,7 +73,9 @@ def test_ranstam():
         3.28,
     ]
     assert round(result.accuracy_limit, 3) == 2.319
-    assert_allclose(result.error_sd_interval, np.sqrt(7 / stats.chi2.ppf([0.975, 0.025], 5)))
+    assert_allclose(
+        [result["error_sd"].lower, result["error_sd"].upper], np.sqrt(7 / stats.chi2.ppf([0.975, 0.025], 5))
+    )
 
 
 def test_trueness():
@@ -135,6 +137,7 @@ def test_reference_material_lots_and_the_quarter_rule():
     [
         (lambda: lab.top_down(1.67), "could be relative or absolute"),
         (lambda: lab.top_down(lab.percent(1), lab.absolute(1)), "not both relative"),
+        (lambda: lab.top_down(lab.nested_precision(PCR + ELISA, levels=[1] * 10 + [2] * 10)), r"precision\['1'\]"),
         (lambda: lab.percent(1).absolute, "not absolute"),
         (lambda: lab.control_sample([5], 5), "at least 2 replicates"),
         (lambda: lab.control_sample([-1, 1], 5), "mean of the values is 0"),
@@ -157,10 +160,10 @@ def test_simulated_profiles_recover_their_coefficients(form):
     sd = 0.9 + 0.02 * levels if form == "linear" else np.hypot(0.9, 0.02 * levels)
     fits = [lab.precision_profile(rng.normal(levels, sd), levels, form=form) for _ in range(60)]
     for name, truth in (("b0", 0.9), ("b1", 0.02)):
-        found, u = (np.array([getattr(fit, own) for fit in fits]) for own in (name, f"u_{name}"))
+        found, u = np.transpose([(getattr(fit, name), fit[name].u) for fit in fits])
         assert abs(found.mean() - truth) < 0.03 * truth + 3 * stats.sem(found)
         assert 0.7 < u.mean() / found.std() < 1.4
-        assert np.mean([low <= truth <= high for low, high in (getattr(f, f"{name}_interval") for f in fits)]) > 0.85
+        assert np.mean([fit[name].lower <= truth <= fit[name].upper for fit in fits]) > 0.85
 
 
 def test_a_profile_is_reweighted_least_squares():
@@ -171,16 +174,16 @@ def test_a_profile_is_reweighted_least_squares():
         optimize.nnls(np.column_stack([weights, weights * x**2]), weights * s**2)[0], [fit.b0**2, fit.b1**2], rtol=1e-5
     )
     bound = lab.profile_from_summaries(x, 0.03 * x**1.05, 10)
-    assert (bound.b0, bound.b0_interval[0]) == (0, 0)
-    assert 0 < bound.u_b0 < 0.03
+    assert (bound.b0, bound["b0"].lower) == (0, 0)
+    assert 0 < bound["b0"].u < 0.03
 
 
 def test_a_profile_from_simulated_pairs():
     rng = np.random.default_rng(0)
     truth = rng.uniform(1, 100, 3000)
     fit = lab.profile_from_pairs(*rng.normal(truth, np.hypot(0.5, 0.03 * truth), (2, 3000)))
-    assert abs(fit.b0 - 0.5) < 3 * fit.u_b0 < 0.15
-    assert abs(fit.b1 - 0.03) < 3 * fit.u_b1 < 0.003
+    assert abs(fit.b0 - 0.5) < 3 * fit["b0"].u < 0.15
+    assert abs(fit.b1 - 0.03) < 3 * fit["b1"].u < 0.003
 
 
 @pytest.mark.parametrize(

@@ -69,6 +69,23 @@ def test_every_result_is_a_mapping_of_estimates(name):
         assert dataset.value.sel(quantity=quantity) == estimate.value
 
 
+def test_so_are_the_results_that_read_no_columns_or_have_axes():
+    moved = lab.misclassification(FRAME.one, 50)
+    halves = np.arange(36) % 2
+    results = [
+        (lab.top_down(percent(3), percent(4)), []),
+        (lab.budget([("a", 3), ("b", 4)], relative=False), []),
+        (moved.permissible(0.9), []),
+        (moved.grid(cv_percent=[1, 2]), ["cv_percent"]),
+        (lab.nested_precision(FRAME.a, FRAME.day, levels=FRAME.level), ["material"]),
+        (lab.method_comparison(FRAME.a, FRAME.b, at=[60, 90]), ["at"]),
+        (lab.method_comparison(FRAME.a, FRAME.b, at=[60, 90], subgroups=halves), ["subgroup", "at"]),
+    ]
+    for result, axes in results:
+        assert list(result.axes) == [name for name in result.to_xarray().dims if name != "quantity"] == axes
+        assert {(type(estimate), estimate.shape) for estimate in result.values()} == {(dx.Estimate, result.shape)}
+
+
 def test_the_estimates_are_the_results_own_numbers():
     several = lab.nested_precision(FRAME.a, FRAME.day, levels=FRAME.level)
     assert list(several.axes["material"]) == ["L1", "L2", "L3"]

@@ -56,9 +56,9 @@ def test_passing_bablok_is_the_shifted_median(seed):
     slopes = np.sort(np.where(np.isinf(slopes), np.inf, slopes)[~np.isnan(slopes) & (slopes != -1)])
     middle = (len(slopes) - 1) / 2 + np.sum(slopes < -1)
     expected = np.tan(np.arctan(slopes[[int(np.floor(middle)), int(np.ceil(middle))]]).mean())
-    line = regression.passing_bablok(x, y, 0.95)[0]
+    line = regression.passing_bablok(x, y, 0.95)
     assert (line.slope, line.intercept) == pytest.approx((expected, np.median(y - expected * x)))
-    assert regression.passing_bablok(x / 10, y / 10, 0.95)[0].slope == pytest.approx(expected, rel=1e-9)
+    assert regression.passing_bablok(x / 10, y / 10, 0.95).slope == pytest.approx(expected, rel=1e-9)
 
 
 @pytest.mark.parametrize("decimals", [0, 6])
@@ -67,7 +67,7 @@ def test_slopes_that_are_not_listed_are_the_same(monkeypatch, decimals):
     listed = regression.passing_bablok(x, y, 0.95)
     monkeypatch.setattr(regression, "_MOST_SORTED", 0)
     searched = regression.passing_bablok(x, y, 0.95)
-    assert_allclose([searched[0].slope, *searched[2]], [listed[0].slope, *listed[2]], rtol=1e-9)
+    assert_allclose([searched.slope, *searched.limits[1]], [listed.slope, *listed.limits[1]], rtol=1e-9)
 
 
 @pytest.mark.parametrize("ratio", [1, 4])

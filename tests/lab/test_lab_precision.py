@@ -39,7 +39,7 @@ def test_ep05_glucose(shared):
     found = lab.nested_precision("result", "day", "run", data=pd.read_csv(shared("precision/ep05_glucose.csv")))
     assert_allclose([own.variance for own in found.components], [1.958553, 3.075, 7.9], rtol=1e-6)
     assert_allclose([found.repeatability, found.total, found.dof], [2.810694, 3.596325, 64.777], rtol=1e-5)
-    assert_allclose(found.repeatability_interval + found.total_interval, [2.30762, 3.59629, 3.06959, 4.34298], 1e-5)
+    assert_allclose(found.components[-1][-2:] + found.total_interval, [2.30762, 3.59629, 3.06959, 4.34298], 1e-5)
 
 
 def test_ep05_sites_and_levels(shared):
@@ -49,7 +49,7 @@ def test_ep05_sites_and_levels(shared):
     assert_allclose(
         [low.repeatability, low.total, *low.total_interval_ep05], [0.724431, 1.04253, 0.74151, 1.75347], 1e-5
     )
-    assert (round(100 * low.total_cv, 2), round(low.dof, 3)) == (8.63, 11.318)
+    assert (round(100 * low.u_imp.fraction, 2), round(low.dof, 3)) == (8.63, 11.318)
     assert_allclose([found.profile.sds[0], found.profile.dofs[0]], [low.total, low.dof])
     assert low.total_interval == low.total_interval_mls
     assert "EP05's, which is often too narrow, is 0.742 to 1.75" in low.ep05_text()
@@ -112,14 +112,16 @@ def test_the_total_and_its_dof_go_on(cli, frame, tmp_path):
     found = lab.nested_precision(frame.result, frame.day, frame.run)
     assert found.assay == dx.Assay(b1=found.total / frame.result.mean(), n=found.dof + 1, acts_on="each")
     assert lab.nested_precision(frame.result, frame.day, frame.run, relative=False).assay.b0 == found.total
-    assert_allclose(lab.top_down(found, percent(2)).u_combined.dof, found.dof * (1 + (0.02 / found.total_cv) ** 2) ** 2)
+    assert_allclose(
+        lab.top_down(found, percent(2)).u_combined.dof, found.dof * (1 + (0.02 / found.u_imp.fraction) ** 2) ** 2
+    )
     data, study = tmp_path / "qc.csv", tmp_path / "study.toml"
     frame.to_csv(data, index=False)
     for method in ("precision", "topdown"):
         dx.save_study(dx.examples.fpg, study)
         assert cli("lab", method, "--value result --factors day,run --data", data, "--study", study)[0] == 0
         assay = dx.load_study(study).assay
-        assert_allclose([assay.b0, assay.b1, assay.n], [0, found.total_cv, found.dof + 1])
+        assert_allclose([assay.b0, assay.b1, assay.n], [0, found.u_imp.fraction, found.dof + 1])
 
 
 def test_a_profile_has_the_dof_of_materials_that_share_their_runs():
@@ -184,7 +186,7 @@ def test_a_design_gives_the_precision_that_it_can(frame):
     bare, run, daily = (lab.nested_precision(y, *factors) for factors in ([], [[1] * 20], [np.arange(20)]))
     found = [(own.repeatability, own.total) for own in (bare, run, daily)]
     assert_allclose(found, [(sd, sd), (sd, np.nan), (np.nan, sd)])
-    assert_allclose([run.repeatability_interval, daily.total_interval], [ends, ends])
+    assert_allclose([(run["repeatability"].lower, run["repeatability"].upper), daily.total_interval], [ends, ends])
     assert [list(own.to_frame().component) for own in (run, daily)] == [["repeatability"], ["total"]]
     assert len(plot.nested_precision(daily, ax=plot.style.detached()).lines[0].get_xdata()) == 20
     with pytest.raises(Stop, match="repeatability of one run"):

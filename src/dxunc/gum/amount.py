@@ -70,10 +70,6 @@ class Amount:
         n = None if math.isinf(self.dof) else self.dof + 1
         return make_assay(b1=self.size, n=n) if self.is_relative else make_assay(b0=self.size, n=n)
 
-    def two_errors(self, u_cal: Amount | None = None) -> Assay:
-        """The assay with this imprecision as each result's own error, and `u_cal` as the error that all share."""
-        return two_errors(self.assay, u_cal)
-
     @property
     def shown(self) -> float:
         """The number that people quote: per cent if relative."""

@@ -105,21 +105,22 @@ def method_comparison(
     parts = {}
     expected = np.empty(len(old))
     for label, mask in rows.items():
-        parts[str(label)] = part = _fitted(old[mask], new[mask], method, error_ratio, settings, _where(columns, label))
+        parts[str(label)] = part = _fitted(
+            old[mask], new[mask], method, error_ratio or 1.0, settings, _where(columns, label)
+        )
         expected[mask] = part.line.at(old[mask])
     notes += doubts.pairs(columns, expected)
     notes += _unnamed_changes(columns, list(parts.values()), list(rows.values()))
     for label, part in zip(rows, list(parts.values()), strict=True):
         notes += _bend(part, _where(columns, label))
     if subgroups is None:
-        return replace(part, **columns.account([*notes, *part.notes], part.warnings))
+        return columns.given_to(part, notes)
     heading = columns.heading("subgroups")
-    lines = itertools.accumulate((part.line for part in parts.values()), Line.then)
+    lines = itertools.accumulate((part.line._replace(limits=(None, None)) for part in parts.values()), Line.then)
     drifts = {label: Change(line, **settings) for label, line in zip(parts, lines, strict=True)}
     notes += gathered({label: part.notes for label, part in parts.items()}, heading)
     warnings = gathered({label: part.warnings for label, part in parts.items()}, heading)
-    changes = LotChanges(parts, drifts, heading, **columns.account(notes, warnings))
-    return changes.named(unit=changes.unit)
+    return columns.given_to(LotChanges(parts, drifts, heading, warnings=warnings), notes)
 
 
 def _where(columns: Columns, label: str | None) -> str:
@@ -165,7 +166,7 @@ def _before_the_fit(columns: Columns, limits: Floats | None, allowable: Allowabl
     old, new = columns.numbers
     table = columns.table
     strays = (doubt for results in (old, new) for doubt in strays_among(results, table.rows, table.word))
-    notes = doubts.as_stops(doubt for doubt in strays if doubt.kind != "stray")  # samples are chosen to lie far apart
+    notes: list[str] = [doubt for doubt in strays if doubt.kind != "stray"]  # samples are chosen to lie far apart
     if (ids := noticing.repeating_id(table, np.zeros(len(table), bool))) is not None:
         subgroup = columns.labels.get("subgroups", np.zeros(len(table)))[: len(ids.codes)]
         if pd.DataFrame({"id": ids.codes, "subgroup": subgroup})[ids.codes >= 0].duplicated().mean() > 0.05:
@@ -178,15 +179,14 @@ def _before_the_fit(columns: Columns, limits: Floats | None, allowable: Allowabl
     with np.errstate(all="ignore"):
         ratio = np.median(abs(new)) / np.median(abs(old))
     if min(old.min(), new.min()) >= 0 and (ratio > 2 or ratio < 0.5):
-        finding = f"The new results are about {ratio:.3g} times the old ones."
-        notes.append(stop("unit", finding, as_is="both are in one unit", advice="If their units differ, convert one."))
+        notes += doubts.maybe_other_unit(f"The new results are about {ratio:.3g} times the old ones.")
     if limits is None:
         if allowable is not None:
             raise ValueError(f"{option('allowable')} is judged at decision limits. Give {option('at')} too.")
         return notes
     if limits.max() < old.min() - abs(old.min()) / 2 or limits.min() > old.max() + abs(old.max()):
         finding = f"The old results run from {old.min():.4g} to {old.max():.4g}, far from every decision limit."
-        notes.append(stop("unit", finding, as_is="both are in one unit", advice="If their units differ, convert one."))
+        notes += doubts.maybe_other_unit(finding)
     if allowable is not None:
         allowed_sizes(allowable, limits)
         for amount in amounts_of(allowable):
@@ -202,7 +202,7 @@ def _changes_named(columns: Columns, but: str) -> list[Mend]:
 
 
 def _fitted(
-    old: Floats, new: Floats, method: str | None, error_ratio: float | None, settings: _Settings, where: str
+    old: Floats, new: Floats, method: str | None, error_ratio: float, settings: _Settings, where: str
 ) -> MethodComparison:
     """One change's line, with its notes and warnings, which are not yet issued."""
     if len(old) < FEWEST_PAIRS:
@@ -216,15 +216,14 @@ def _fitted(
             f"A constant CV needs results above 0, and some{where} are not. Give another {option('method')}."
         )
     if method in ("deming", "weighted-deming"):
-        ratio = error_ratio or 1.0
-        line = deming(old, new, ratio, weighted=method == "weighted-deming")
-        result = MethodComparison(line, **settings, method=method, old=old, new=new, error_ratio=ratio)
+        line = deming(old, new, error_ratio, weighted=method == "weighted-deming")
     else:
-        line, of_intercept, of_slope = passing_bablok(old, new, settings["level"])
-        result = MethodComparison(line, **settings, method="passing-bablok", old=old, new=new)
-        result = replace(result, intercept_limits=of_intercept, slope_limits=of_slope)
+        line = passing_bablok(old, new, settings["level"])
     if not (0 < line.slope < math.inf and np.isfinite(line.covariance).all()):
         raise _no_line(where)
+    result = MethodComparison(
+        line, **settings, method=method or "passing-bablok", old=old, new=new, error_ratio=error_ratio
+    )
     notes, warnings = [], []
     if _on_line(result).all() and result.method == (method or "deming"):
         notes += doubts.too_coarse(f"Every pair{where} lies exactly on one line, which leaves it no uncertainty.")
@@ -233,7 +232,9 @@ def _fitted(
             "So many rounded pairs lie exactly on Passing and Bablok's line that it cannot show a bias below one step"
         )
         if method is None:
-            result = _fitted(old, new, "weighted-deming" if result.is_relative else "deming", None, settings, where)
+            result = _fitted(
+                old, new, "weighted-deming" if result.is_relative else "deming", error_ratio, settings, where
+            )
             return replace(result, notes=(f"{finding}. The line is therefore Deming's.", *result.notes), warnings=())
         warnings.append(Doubt("coarse", f"{finding}.", f"Give {option('method', 'deming')}."))
     if method == "deming" and result.scatter.is_clear:

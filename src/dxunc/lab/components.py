@@ -4,38 +4,35 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
 
 import numpy as np
 
 from dxunc import checks
-from dxunc.gum.amount import Amount, check_amount, make_assay, root_sum
+from dxunc.gum.amount import Amount, check_amount, root_sum
 from dxunc.lab import doubts, replicates
 from dxunc.lab.data_arguments import Column, Data, laboratory_method, read
-from dxunc.lab.result import OfAssay, amount_estimates, line
+from dxunc.lab.result import Entry, OfAssay, amount_estimates, listed
 from dxunc.lab.spread import absolute_option, check_nonzero_mean
 from dxunc.results.estimate import Estimate
 from dxunc.text.stop import Accept
-from dxunc.text.table import Table, quantities
+from dxunc.text.table import Table
 from dxunc.text.wording import option
-
-if TYPE_CHECKING:
-    from dxunc.model.assay import Assay
 
 
 @dataclass(frozen=True, repr=False)
 class Imprecision(Amount, OfAssay):
     """u_imp as an amount, with the account of the control results behind it."""
 
-    def _imprecision(self) -> Assay:
-        return self.assay
+    @property
+    def u_imp(self) -> Amount:
+        return self
 
     def _quantities(self) -> list[Estimate]:
         return amount_estimates({"u_imp": self})
 
     def _table(self, digits: int | None) -> Table:
-        lines = [line("u_imp", "u_imp", self, digits), line("dof", "Degrees of freedom", round(self.dof), digits)]
-        return quantities("Imprecision of control results", lines)
+        entries = [Entry("u_imp", "u_imp", self), Entry("dof", "Degrees of freedom", round(self.dof))]
+        return listed("Imprecision of control results", entries, digits)
 
 
 @laboratory_method
@@ -56,7 +53,7 @@ def imprecision(
             check_nonzero_mean(mean, sd, f"Use {absolute_option()}.")
         sds = sds / abs(means)
     pooled = math.sqrt(np.average(sds**2, weights=dofs))
-    return Imprecision(pooled, relative, max(float(dofs.sum()) / overlap, 1), **columns.account(notes))
+    return columns.given_to(Imprecision(pooled, relative, max(float(dofs.sum()) / overlap, 1)), notes)
 
 
 @dataclass(frozen=True, repr=False)
@@ -71,9 +68,7 @@ class Bias(OfAssay):
     u_reference: Amount
     u_mean: Amount | None
     source: str
-
-    def _imprecision(self) -> Assay:
-        return make_assay()
+    u_imp = Amount(0.0, False)
 
     def _shared(self) -> Amount:
         return self.u_bias
@@ -82,13 +77,13 @@ class Bias(OfAssay):
         return amount_estimates({"u_mean": self.u_mean, "u_reference": self.u_reference, "u_bias": self.u_bias})
 
     def _table(self, digits: int | None) -> Table:
-        lines = [
-            line("bias", "Size of the bias" if self.u_mean else "RMS bias", self.bias, digits),
-            *([line("u_mean", "SD of the mean", self.u_mean, digits)] if self.u_mean else []),
-            line("u_reference", "Uncertainty of the reference", self.u_reference, digits),
-            line("u_bias", "u_bias", self.u_bias, digits),
+        entries = [
+            Entry("bias", "Size of the bias" if self.u_mean else "RMS bias", self.bias),
+            Entry("u_mean", "SD of the mean", self.u_mean),
+            Entry("u_reference", "Uncertainty of the reference", self.u_reference),
+            Entry("u_bias", "u_bias", self.u_bias),
         ]
-        return quantities(f"Bias from {self.source}", lines)
+        return listed(f"Bias from {self.source}", entries, digits)
 
 
 @laboratory_method
@@ -105,7 +100,7 @@ def bias_from_reference(
     """u_bias from results on a reference material whose value has the standard uncertainty `u_reference`.
 
     If the laboratory's results are `corrected` for the bias, it is sqrt(u_ref² + SD² / n). If they are
-    not, the bias itself is added in quadrature, as Nordtest does. With `data`, a DataFrame, `value`
+    not, the bias itself is added in quadrature, as Nordtest does. With `data`, a DataFrame, `values`
     names its column.
     """
     columns = read(data, {"value": values}, least=2, what="replicates")
@@ -119,7 +114,7 @@ def bias_from_reference(
     notes += doubts.against(x, reference, option("reference"))
     notes += doubts.amounts({"u_reference": u_reference}, reference)
     source = f"a reference material, {'corrected' if corrected else 'not corrected'}"
-    return Bias(u_bias, bias, u_reference, u_mean, source, **columns.account(notes))
+    return columns.given_to(Bias(u_bias, bias, u_reference, u_mean, source), notes)
 
 
 @laboratory_method
@@ -145,4 +140,4 @@ def bias_from_proficiency(
         finding = f"{option('sr_percent')} is at most {spread.max():g}."
         notes += doubts.implausible(finding, "Give it in per cent, such as 8 for 8 %.")
     source = f"{len(truth)} proficiency rounds"
-    return Bias(root_sum([bias, u_reference]), bias, u_reference, None, source, **columns.account(notes))
+    return columns.given_to(Bias(root_sum([bias, u_reference]), bias, u_reference, None, source), notes)

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
@@ -15,16 +14,13 @@ from dxunc.checks import Floats
 from dxunc.gum.amount import Amount
 from dxunc.lab import doubts, replicates
 from dxunc.lab.data_arguments import Column, Data, as_table, laboratory_method, read, with_gaps
-from dxunc.lab.result import OfAssay, estimate, line, sd_estimate
-from dxunc.lab.spread import absolute_option, check_nonzero_mean, sd_of
+from dxunc.lab.result import Entry, OfAssay, estimate, listed, sd_estimate
+from dxunc.lab.spread import absolute_option, check_nonzero_mean
 from dxunc.model.direction import DIRECTIONS, sign_of
 from dxunc.results.estimate import Estimate
 from dxunc.text.stop import Accept, stop
-from dxunc.text.table import Table, quantities
+from dxunc.text.table import Table
 from dxunc.text.wording import option
-
-if TYPE_CHECKING:
-    from dxunc.model.assay import Assay
 
 FEW_REPLICATES = 10
 FAR = 0.3  # of the threshold
@@ -37,7 +33,7 @@ _TITRE_REMEDY = "Give reciprocal titres, such as 64 for 1:64."
 class ControlSample(OfAssay):
     """`lower` to `upper` is the reference interval at the threshold, in the results' unit.
 
-    `rsd` and `relative_expanded` are fractions. For titres `mean`, `sd`, `u` and `expanded` are on the log2 scale.
+    `rsd` is a fraction. For titres `mean`, `sd`, `u` and `expanded` are on the log2 scale.
     `u_imp` is the imprecision that `.assay` carries.
     """
 
@@ -61,10 +57,6 @@ class ControlSample(OfAssay):
         return self.k * self.u
 
     @property
-    def relative_expanded(self) -> float:
-        return self.k * self.rsd
-
-    @property
     def geometric_mean(self) -> float:
         """The geometric mean titre; NaN for other results."""
         return 2**self.mean if self.titres else math.nan
@@ -85,9 +77,6 @@ class ControlSample(OfAssay):
         high, low = ("positive", "negative") if is_higher else ("negative", "positive")
         return np.select([np.isnan(x), x > self.upper, x < self.lower], ["missing", high, low], "grey zone")
 
-    def _imprecision(self) -> Assay:
-        return self.u_imp.assay
-
     def _quantities(self) -> list[Estimate]:
         dof = self.u_imp.dof
         efficiency = 2 / math.pi if self.robust else 1  # of the median
@@ -97,20 +86,20 @@ class ControlSample(OfAssay):
 
     def _table(self, digits: int | None) -> Table:
         scale = " (log2)" if self.titres else ""
-        lines = [
-            line("n", "Replicates", self.n, digits),
-            line("mean", ("Median" if self.robust else "Mean") + scale, self.mean, digits),
-            *([line("geometric_mean", "Geometric mean titre", self.geometric_mean, digits)] if self.titres else []),
-            line("sd", ("Robust SD" if self.robust else "SD") + scale, self.sd, digits),
-            line("rsd_percent", "Relative SD", 100 * self.rsd, digits, " %"),
-            line("expanded", f"Expanded uncertainty at the threshold, k = {self.k:g}{scale}", self.expanded, digits),
-            line("lower", "Grey zone from", self.lower, digits),
-            line("upper", "Grey zone to", self.upper, digits),
+        entries = [
+            Entry("n", "Replicates", self.n),
+            Entry("mean", ("Median" if self.robust else "Mean") + scale, self.mean),
+            Entry("geometric_mean", "Geometric mean titre", self.geometric_mean if self.titres else None),
+            Entry("sd", ("Robust SD" if self.robust else "SD") + scale, self.sd),
+            Entry("rsd_percent", "Relative SD", 100 * self.rsd, "{} %"),
+            Entry("expanded", f"Expanded uncertainty at the threshold, k = {self.k:g}{scale}", self.expanded),
+            Entry("lower", "Grey zone from", self.lower),
+            Entry("upper", "Grey zone to", self.upper),
         ]
         caption = ["The grey zone is a reference interval for single results, not a confidence interval."]
         if self.direction is not None:
             caption.append(f"A result {'above' if sign_of(self.direction) > 0 else 'below'} it is positive.")
-        return quantities(f"Control sample at the threshold {self.threshold:g}", lines, caption)
+        return listed(f"Control sample at the threshold {self.threshold:g}", entries, digits, caption)
 
 
 @laboratory_method
@@ -164,15 +153,14 @@ def control_sample(
         x = np.log2(checks.in_range("A titre in values", x, above=0, remedy=_TITRE_REMEDY))
         at = math.log2(checks.number("threshold", threshold, above=0, remedy=_TITRE_REMEDY))
     mean = float(np.median(x) if robust else x.mean())
-    sd = sd_of(x)
-    dof = len(x) - 1.0
-    notes: list[str] = []
-    if not titres:
-        _, (sd,), (dof,), _, _, notes = replicates.spreads(columns, robust=robust)
+    # Titres are too coarse for the checks on replicates.
+    spread = replicates.plain_spreads({None: x}) if titres else replicates.spreads(columns, robust=robust)
+    sd = float(spread.sds[0])
+    dof = float(spread.dofs[0])
+    notes = spread.notes
     if robust:
-        sd = _MAD_TO_SD * np.median(abs(x - mean))
+        sd = _MAD_TO_SD * float(np.median(abs(x - mean)))
         dof = max(1, _MAD_EFFICIENCY * dof)
-    sd = float(sd)
     rsd = sd / abs(mean) if mean else math.nan
     notes += doubts.coverage_factor(k)
     if relative:
@@ -194,7 +182,7 @@ def control_sample(
         lower, upper = 2**lower, 2**upper
         u_imp = Amount(math.log(2) * u, True, dof)
     numbers = len(x), mean, sd, rsd, u, k, threshold, lower, upper
-    return ControlSample(*numbers, direction, bool(titres), robust, u_imp, **columns.account(notes))
+    return columns.given_to(ControlSample(*numbers, direction, bool(titres), robust, u_imp), notes)
 
 
 def _far_control(level: float, threshold: float) -> str:

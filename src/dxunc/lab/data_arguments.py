@@ -6,7 +6,7 @@ import functools
 import inspect
 from collections.abc import Callable, Collection, Iterable, Mapping
 from dataclasses import dataclass, replace
-from typing import ParamSpec, TypeAlias, TypedDict, TypeVar
+from typing import ParamSpec, TypeAlias, TypeVar
 
 import numpy as np
 import pandas as pd
@@ -14,10 +14,10 @@ from numpy.typing import ArrayLike, NDArray
 
 from dxunc import checks
 from dxunc.checks import Floats
-from dxunc.reading.checked_columns import complete_rows
+from dxunc.lab.result import LabResult
+from dxunc.reading.account import NO_LABEL, NO_VALUE
 from dxunc.reading.conventions import Conventions
 from dxunc.reading.frames import FRAME, align, cells_of, from_frame
-from dxunc.reading.origin import Origin
 from dxunc.reading.reader import read_table, take_layout
 from dxunc.reading.table import DataTable
 from dxunc.text.doubt import Doubt, announce
@@ -28,13 +28,7 @@ Data: TypeAlias = pd.DataFrame | DataTable | None
 Labels = NDArray[np.object_]
 Arguments = ParamSpec("Arguments")
 Returned = TypeVar("Returned")
-
-
-class Account(TypedDict):
-    origin: Origin
-    unit: str | None
-    warnings: tuple[str, ...]
-    notes: tuple[str, ...]
+Result = TypeVar("Result", bound=LabResult)
 
 
 def laboratory_method(function: Callable[Arguments, Returned]) -> Callable[Arguments, Returned]:
@@ -82,37 +76,30 @@ class Columns:
     def heading(self, name: str) -> str:
         return self.table.heading(self.keys[name])
 
-    def spelt(self, name: str) -> Labels:
-        """A label column as the data spell it."""
-        words = self.table.value_labels(self.keys[name])
-        texts = zip(self.labels[name], self.table.texts(self.keys[name]), strict=True)
-        return np.array([words.get(key, text) for key, text in texts], object)
-
     def groups(self, name: str) -> dict[str | None, NDArray[np.bool_]]:
         """The rows of each label, under its first spelling. Without that column all rows are one group."""
         if name not in self.labels:
             return {None: np.ones(len(self.table), bool)}
-        codes = pd.factorize(self.labels[name])[0]
-        spelt = self.spelt(name)
-        return {spelt[first]: codes == code for code, first in enumerate(np.unique(codes, return_index=True)[1])}
+        codes, spellings = pd.factorize(self.table.spelled_labels(self.keys[name]))
+        return {spelling: codes == code for code, spelling in enumerate(spellings)}
+
+    def codes(self, name: str) -> NDArray[np.intp]:
+        """Each row's place among the `groups`."""
+        return np.argmax(list(self.groups(name).values()), axis=0)
 
     def grouped(self, name: str) -> dict[str | None, Floats]:
         """The first column of numbers for each of the `groups`."""
         return {label: self.numbers[0][rows] for label, rows in self.groups(name).items()}
 
-    def account(self, notes: Iterable[str] = (), warnings: Iterable[str] = ()) -> Account:
-        """What a result holds of its data, with its own doubts after the reader's. The `warnings` are issued."""
-        return Account(
-            origin=origin_of(self.table, self.keys),
-            unit=self.table.unit(next(iter(self.keys.values()))),
-            warnings=(*self.table.warnings, *announce(map(Doubt.of, warnings))),
-            notes=tuple(dict.fromkeys([*self.table.notes, *notes])),
+    def given_to(self, result: Result, notes: Iterable[str] = ()) -> Result:
+        """The result with the account of its data, whose doubts come before its own. The warnings are issued."""
+        headings = {name: self.heading(name) for name in self.keys}
+        return replace(
+            result.named(unit=self.table.unit(next(iter(self.keys.values())))),
+            origin=replace(self.table.origin, columns=headings),
+            warnings=announce(map(Doubt.of, [*self.table.warnings, *result.warnings])),
+            notes=tuple(dict.fromkeys([*self.table.notes, *notes, *result.notes])),
         )
-
-
-def origin_of(table: DataTable, keys: Mapping[str, str]) -> Origin:
-    """The table's origin, with the column that each argument named."""
-    return replace(table.origin, columns={name: table.heading(key) for name, key in keys.items()})
 
 
 def as_table(data: Data, given: Mapping[str, Column]) -> tuple[DataTable, dict[str, str]]:
@@ -162,8 +149,13 @@ def read(
     table, keys = as_table(data, {name: numbers[name] for name in varying} | labelled)
     for name in varying if drop_censored else ():
         table.drop(table.results(keys[name]).censored != 0, "with a result beyond the measuring range")
-    complete = complete_rows(table, [keys[name] for name in varying], [keys[name] for name in labelled])
-    by_name = dict(zip([*varying, *labelled], complete, strict=True))
+    for name in labelled:
+        table.carry_down(keys[name])
+        table.drop(table.labels(keys[name]) == "", NO_LABEL)
+    measured = np.array([table.numbers(keys[name]) for name in varying])
+    absent = np.isnan(measured).any(axis=0)
+    table.drop(absent, NO_VALUE)
+    by_name = dict(zip(varying, measured[:, ~absent], strict=True))
     by_name |= {name: np.full(len(table), number) for name, number in fixed.items()}
     checked = [checks.vector(name, by_name[name], least, what) for name in numbers]
-    return Columns(checked, {name: by_name[name] for name in labelled}, table, keys)
+    return Columns(checked, {name: table.labels(keys[name]) for name in labelled}, table, keys)

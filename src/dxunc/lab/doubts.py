@@ -1,6 +1,6 @@
 """Stops for slips of size and unit in a laboratory's options and data. Each returns the notes of those accepted."""
 
-from collections.abc import Collection, Iterable, Mapping
+from collections.abc import Collection, Mapping
 
 import numpy as np
 
@@ -9,8 +9,7 @@ from dxunc.gum.amount import Amount
 from dxunc.lab.data_arguments import Columns
 from dxunc.reading.labels import fold, name_rows
 from dxunc.reading.pooling import check_units
-from dxunc.text.doubt import Doubt
-from dxunc.text.stop import ACCEPTED, stop
+from dxunc.text.stop import stop
 from dxunc.text.wording import option
 
 TOO_LARGE = 0.5  # of the result: no quantitative assay errs by so much
@@ -18,13 +17,9 @@ TOO_SMALL = 0.001  # and none is so precise, but 0.02 % is what a CV of 2 % look
 LARGEST_K = 13  # Student's t reaches 12.7
 
 
-def as_stops(doubts: Iterable[Doubt]) -> list[str]:
-    """The reader's doubts as stops: what barely moves a counted rate can decide an SD."""
-    as_is = "all of them are results of one measurand"
-    return [
-        doubt if doubt.kind == ACCEPTED else stop(doubt.kind, doubt.finding, as_is=as_is, advice=doubt.advice)
-        for doubt in doubts
-    ]
+def maybe_other_unit(finding: str, advice: str = "If their units differ, convert one.") -> list[str]:
+    """Stop for numbers that lie so far apart that they seem to be in different units."""
+    return [stop("unit", finding, as_is="both are in one unit", advice=advice)]
 
 
 def pairs(columns: Columns, expected: Floats | None = None) -> list[str]:
@@ -33,7 +28,7 @@ def pairs(columns: Columns, expected: Floats | None = None) -> list[str]:
     The second result of a pair is held against the one `expected`, by default the first.
     """
     if mixed := check_units(columns.table, next(iter(columns.keys.values()))):
-        return as_stops(mixed)
+        return [*mixed]
     first, second = columns.numbers
     expected = first if expected is None else expected
     gaps = abs(expected - second)
@@ -56,8 +51,7 @@ def against(x: Floats, truth: Floats | float, name: str) -> list[str]:
     true = float(np.mean(truth))
     if true == 0 or abs(measured - true) < max(TOO_LARGE * max(abs(true), abs(measured)), 5 * float(np.std(x - truth))):
         return []
-    finding = f"The results average {measured:.4g}, but {name} is {true:.4g}."
-    return [stop("unit", finding, as_is="both are in one unit", advice="If their units differ, convert one.")]
+    return maybe_other_unit(f"The results average {measured:.4g}, but {name} is {true:.4g}.")
 
 
 def implausible(finding: str, advice: str) -> list[str]:

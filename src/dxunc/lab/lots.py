@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import cycle
 from typing import Any, Self
@@ -17,9 +17,8 @@ from dxunc import checks
 from dxunc.checks import Floats
 from dxunc.gum.amount import Amount, check_amount
 from dxunc.lab.profile_likelihood import Growth, growth
-from dxunc.lab.regression import Limits, Line
-from dxunc.lab.result import LabResult, estimate, sd_estimate, stacked
-from dxunc.reading.labels import label_key
+from dxunc.lab.regression import Line
+from dxunc.lab.result import FIELDS, InParts, LabResult, estimate, sd_estimate, stacked
 from dxunc.results.columns import plain
 from dxunc.results.estimate import Estimate
 from dxunc.text import rounding
@@ -29,7 +28,7 @@ from dxunc.text.wording import option
 METHODS = {"passing-bablok": "Passing-Bablok", "deming": "Deming", "weighted-deming": "weighted Deming"}
 ACCEPT, REJECT, INCONCLUSIVE = "accept", "reject", "inconclusive"
 Allowable = Amount | Sequence[Amount]
-_FIELDS = ("value", "u_combined", "dof", "lower", "upper")
+_AT_MEDIAN = "No decision limit was given, so the bias is that at the median result."
 _WORDS = {
     "mean_difference": "mean difference",
     "sd_difference": "SD of the differences",
@@ -64,7 +63,7 @@ class Change(LabResult):
     `names` are those of the old and the new results. Without decision limits, `at` is the old results' median.
     """
 
-    question = "lab methods"
+    question = "lab drift"
 
     line: Line
     level: float
@@ -73,10 +72,10 @@ class Change(LabResult):
     has_limits: bool
     allowable: Allowable | None
 
-    def _coefficient(self, index: int, limits: Limits | None = None) -> Estimate:
+    def _coefficient(self, index: int) -> Estimate:
         u = math.sqrt(self.line.covariance[index, index])
         value = (self.line.intercept, self.line.slope)[index]
-        return estimate(("intercept", "slope")[index], value, u, self.line.dof, self.level, limits)
+        return estimate(("intercept", "slope")[index], value, u, self.line.dof, self.level, self.line.limits[index])
 
     @property
     def intercept(self) -> Estimate:
@@ -145,7 +144,7 @@ class Change(LabResult):
             rows.append((self.bias_at(limit, relative=True), limit, 100 * allowed / (abs(limit) or math.nan), verdict))
         return [
             {"quantity": one.measure.name, "at": limit}
-            | {name: float(getattr(one, name)) for name in _FIELDS}
+            | {name: float(getattr(one, name)) for name in FIELDS}
             | ({} if self.allowable is None else {"allowable": allowed, "verdict": verdict})
             for one, limit, allowed, verdict in rows
         ]
@@ -174,7 +173,7 @@ class Change(LabResult):
         return Table(title, columns[:width], [row[:width] for row in rows], caption, data=as_columns(self.records()))
 
     def _heading(self, digits: int | None) -> tuple[str, list[str]]:
-        caption = [] if self.has_limits else ["No decision limit was given, so the bias is that at the median result."]
+        caption = [] if self.has_limits else [_AT_MEDIAN]
         if self.allowable is not None:
             caption.append(f"Verdict: {self.verdict()}.")
         return f"Change: {self.equation(digits)}", caption
@@ -199,20 +198,12 @@ class MethodComparison(Change):
     scatter grows with the level, it has them in per cent of each pair's mean too.
     """
 
+    question = "lab methods"
+
     method: str
     old: Floats
     new: Floats
     error_ratio: float = 1.0
-    intercept_limits: Limits | None = field(default=None, repr=False)
-    slope_limits: Limits | None = field(default=None, repr=False)
-
-    @property
-    def intercept(self) -> Estimate:
-        return self._coefficient(0, self.intercept_limits)
-
-    @property
-    def slope(self) -> Estimate:
-        return self._coefficient(1, self.slope_limits)
 
     @property
     def n(self) -> int:
@@ -278,7 +269,7 @@ class MethodComparison(Change):
 
 
 @dataclass(frozen=True, repr=False, eq=False)
-class LotChanges(LabResult):
+class LotChanges(InParts):
     """Successive changes along the axis `subgroup`, and the drift that they add up to.
 
     A subgroup's label, as in `changes["2"]`, gives its own comparison. `drifts` holds for each the change from the
@@ -286,6 +277,7 @@ class LotChanges(LabResult):
     """
 
     question = "lab methods"
+    axis = "subgroup"
 
     parts: Mapping[str, MethodComparison]
     drifts: Mapping[str, Change]
@@ -294,22 +286,6 @@ class LotChanges(LabResult):
     @property
     def drift(self) -> Change:
         return list(self.drifts.values())[-1]
-
-    @property
-    def level(self) -> float:
-        return self.drift.level
-
-    @property
-    def axes(self) -> Mapping[str, Any]:
-        return {"subgroup": np.array(list(self.parts), object), **self.drift.axes}
-
-    def __getitem__(self, label: object) -> Any:
-        if label in list(self):
-            return super().__getitem__(str(label))
-        for name, part in self.parts.items():
-            if label_key(name) == label_key(label):
-                return part
-        raise KeyError(checks.unknown("subgroup or quantity", label, [*self.parts, *self]))
 
     def named(self, measurand: str | None = None, unit: str | None = None) -> Self:
         parts = {label: part.named(measurand, unit) for label, part in self.parts.items()}
@@ -351,7 +327,7 @@ class LotChanges(LabResult):
             "The drift adds up the changes in the order shown, taking each old lot for the new one before it.",
         ]
         if not last.has_limits:
-            caption.append("No decision limit was given, so the bias is that at the median result.")
+            caption.append(_AT_MEDIAN)
         if last.allowable is not None:
             caption.append(f"Allowable bias: {checks.listing(amounts)} either way.")
         return Table(f"Changes of lot by {self.heading}", columns, rows, caption, labels=2, data=as_columns(records))

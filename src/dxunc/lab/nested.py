@@ -2,10 +2,11 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import replace
-from typing import TypedDict, Unpack, overload
+from functools import partial
+from typing import Any, overload
 
 import numpy as np
 
@@ -15,8 +16,8 @@ from dxunc.lab import claims, doubts, replicates
 from dxunc.lab.anova import Anova, Codes, overlap
 from dxunc.lab.data_arguments import Column, Columns, Data, Labels, laboratory_method, read
 from dxunc.lab.days import calendar_days
-from dxunc.lab.nested_design import Design, Results, Settings
-from dxunc.lab.precision import Outlier, Precision, PrecisionLevels
+from dxunc.lab.nested_design import Design
+from dxunc.lab.precision import UNGROUPED, Outlier, Precision, PrecisionLevels
 from dxunc.lab.profile import fit_profile
 from dxunc.lab.spread import absolute_option
 from dxunc.reading.labels import label_key, label_keys, name_rows
@@ -32,26 +33,11 @@ MOST_FACTORS = 3
 _SWELLS = 1.5  # an outlier that multiplies the SD by so much decides it
 
 
-class _Options(TypedDict, total=False):
-    names: Sequence[str] | None
-    level: float
-    relative: bool
-    form: str | None
-    claimed_repeatability: Claim
-    claimed_total: Claim
-    samples: int | None
-    drop_outlier: bool
-    data: Data
-    accept: Accept
-
-
+@overload
+def nested_precision(values: Column, *factors: Column, levels: None = ..., **options: Any) -> Precision: ...
 @overload
 def nested_precision(
-    values: Column, *factors: Column, levels: None = ..., **options: Unpack[_Options]
-) -> Precision: ...
-@overload
-def nested_precision(
-    values: Column, *factors: Column, levels: Column | None, **options: Unpack[_Options]
+    values: Column, *factors: Column, levels: Column | None, **options: Any
 ) -> Precision | PrecisionLevels: ...
 @laboratory_method
 def nested_precision(
@@ -98,9 +84,9 @@ def nested_precision(
         )
     arguments = {f"factor {number}": factor for number, factor in enumerate(factors, 1)}
     columns = read(data, {"value": values}, {**arguments, "levels": levels}, least=3, what="results")
-    everything, notes = _with_factors(
-        columns, dict(zip(_names(columns, list(arguments), names), arguments, strict=True))
-    )
+    named = dict(zip(_names(columns, list(arguments), names), arguments, strict=True))
+    labels, of_replicates, notes = _factors(columns, named)
+    design = Design(columns.numbers[0], labels, of_replicates, checks.level(level), relative)
     rows = {material: np.flatnonzero(mask) for material, mask in columns.groups("levels").items()}
     given = {"claimed_repeatability": claimed_repeatability, "claimed_total": claimed_total}
     claimed = {name: _by_material(name, claim, list(rows)) for name, claim in given.items()}
@@ -108,25 +94,24 @@ def nested_precision(
         raise ValueError(f"{option('samples')} is for the verification of a claim. Give {option('claimed_total')} too.")
     _check_options(len(rows), form, relative)
     count = len(rows) if samples is None else checks.whole("samples", samples, 1)
-    designs = [Design.of(material, everything, places) for material, places in rows.items()]
-    notes += replicates.check_design(columns, _cells(designs))
+    analysed = [design.precision(material, places) for material, places in rows.items()]
+    notes += replicates.check_design(columns, _cells(analysed))
     materials = []
-    for design, repeatability, total in zip(designs, *claimed.values(), strict=True):
-        claims_here = dict(zip(given, (repeatability, total), strict=True))
-        notes += doubts.amounts(claims_here, float(design.results.mean()), small=given)
-        settings = Settings(checks.level(level), relative, repeatability, total, count)
-        materials.append(_screened(design, settings, everything, columns.table))
+    for precision, repeatability, total in zip(analysed, *claimed.values(), strict=True):
+        notes += doubts.amounts(dict(zip(given, (repeatability, total), strict=True)), precision.mean, small=given)
+        verify = partial(_verified, repeatability=repeatability, total=total, samples=count)
+        materials.append(_screened(verify(precision), design, verify, columns.table))
     # Grubbs' test speaks for a stray value that it finds, unless that is a code for a missing result.
     outliers = [precision.outlier.value for precision in materials if precision.outlier]
     if not outliers or any(map(is_code, outliers)):
-        notes += doubts.as_stops(replicates.strays(columns, "levels"))
+        notes += replicates.strays(columns, "levels")
     materials = [_settled(precision, drop_outlier) for precision in materials]
     if len(outliers) > 2:
         notes.append(f"{len(outliers)} materials have an outlier, and EP15 allows two in one study.")
     if drop_outlier and not outliers:
         notes.append("Grubbs' test found no outlier to leave out.")
-    result = materials[0] if len(materials) == 1 else _several(materials, [design.anova for design in designs], form)
-    return replace(result, **columns.account([*notes, *result.notes])).named(unit=columns.account()["unit"])
+    anovas = [precision.anova for precision in analysed]
+    return columns.given_to(materials[0] if len(materials) == 1 else _several(materials, anovas, form), notes)
 
 
 def _check_options(materials: int, form: str | None, relative: bool) -> None:
@@ -136,12 +121,15 @@ def _check_options(materials: int, form: str | None, relative: bool) -> None:
         raise ValueError(f"The assay of several materials is their profile. Leave out {absolute_option()}.")
 
 
-def _with_factors(columns: Columns, arguments: Mapping[str, str]) -> tuple[Results, list[str]]:
-    """The results with each factor's labels by its name, and notes. Time stamps gain their days as an outer factor."""
+def _factors(columns: Columns, arguments: Mapping[str, str]) -> tuple[dict[str, Labels], list[str], list[str]]:
+    """Each factor's labels by its name, the names of those that may only tell replicates apart, and notes.
+
+    Time stamps gain their days as an outer factor.
+    """
     labels: dict[str, Labels] = {}
     of_replicates, notes = [], []
     for name, argument in arguments.items():
-        spelt = columns.spelt(argument)
+        spelt = columns.table.spelled_labels(columns.keys[argument])
         if replicates.is_replicate_number(name):
             of_replicates.append(name)
         if (days := calendar_days(spelt)) is not None:
@@ -156,21 +144,36 @@ def _with_factors(columns: Columns, arguments: Mapping[str, str]) -> tuple[Resul
             if days.are_runs:
                 of_replicates.append(name)
         labels[name] = spelt
-    return Results(columns.numbers[0], labels, of_replicates), notes
+    return labels, of_replicates, notes
 
 
-def _cells(designs: Sequence[Design]) -> Codes:
+def _cells(materials: Sequence[Precision]) -> Codes:
     """For each result, the number of its innermost group among those of all materials."""
-    cells = np.full(sum(len(design.rows) for design in designs), -1, np.intp)
-    for design in designs:
-        cells[design.rows] = cells.max() + 1 + (design.groups[-1] if design.groups else 0)
+    cells = np.full(sum(precision.n for precision in materials), -1, np.intp)
+    for precision in materials:
+        cells[precision.rows] = cells.max() + 1 + (precision.groups[-1] if precision.groups else 0)
     return cells
 
 
-def _screened(design: Design, settings: Settings, everything: Results, table: DataTable, most: int = 1) -> Precision:
+def _verified(precision: Precision, repeatability: Amount | None, total: Amount | None, samples: int) -> Precision:
+    """The precision with the verdicts on the claims, which its design must be able to show."""
+    innermost = precision.components[-1].component
+    if repeatability and total and innermost == UNGROUPED:
+        raise ValueError(f"One SD cannot verify two claims. Give the one that it is, or {option('factors')}.")
+    if repeatability and innermost not in ("repeatability", UNGROUPED):
+        raise ValueError(f"Without replicates no repeatability shows. Leave out {option('claimed_repeatability')}.")
+    if total and innermost == "repeatability" and not precision.groups:
+        raise ValueError(f"A single run shows no total imprecision. Leave out {option('claimed_total')}.")
+    return replace(
+        precision, verifications=claims.verify(precision.anova, precision.mean, repeatability, total, samples)
+    )
+
+
+def _screened(
+    precision: Precision, design: Design, verify: Callable[[Precision], Precision], table: DataTable, most: int = 1
+) -> Precision:
     """The precision with its outlier, if any. The other results are screened again, but only `most` are dropped."""
-    precision = design.precision(settings)
-    x = design.results
+    x = precision.results
     if len(x) < 4:
         return precision
     low, high = claims.grubbs_limits(x)
@@ -180,9 +183,9 @@ def _screened(design: Design, settings: Settings, everything: Results, table: Da
     without = None
     if most:
         with suppress(ValueError):  # the rest may all be equal, or no longer make this design
-            rest = Design.of(design.material, everything, np.delete(design.rows, farthest))
-            without = _screened(rest, settings, everything, table, most - 1)
-    place = name_rows(table.rows[design.rows[[farthest]]], table.word)
+            rest = verify(design.precision(precision.material, np.delete(precision.rows, farthest)))
+            without = _screened(rest, design, verify, table, most - 1)
+    place = name_rows(table.rows[precision.rows[[farthest]]], table.word)
     return replace(precision, outlier=Outlier(float(x[farthest]), place, (low, high), without))
 
 
@@ -256,4 +259,4 @@ def _several(materials: Sequence[Precision], anovas: Sequence[Anova], form: str 
             f"The materials were measured side by side, so their errors are not independent: the profile has about "
             f"{profile.n:g} degrees of freedom, and not their sum of {dofs.sum():.0f}."
         )
-    return PrecisionLevels(tuple(materials), profile, notes=tuple(notes))
+    return PrecisionLevels({one.material: one for one in materials}, profile, notes=tuple(notes))

@@ -5,20 +5,18 @@ from __future__ import annotations
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING, Any, NamedTuple, Self
+from typing import TYPE_CHECKING, NamedTuple, Self
 
 import numpy as np
 from numpy.typing import NDArray
 
-from dxunc import checks
 from dxunc.checks import Floats
 from dxunc.gum.amount import Amount
-from dxunc.lab.anova import Codes
+from dxunc.lab.anova import Anova, Codes
 from dxunc.lab.claims import Verification
 from dxunc.lab.profile import Profile
-from dxunc.lab.result import OfAssay, estimate, sd_estimate, stacked
+from dxunc.lab.result import InParts, OfAssay, estimate, sd_estimate, stacked
 from dxunc.lab.spread import sd_interval
-from dxunc.reading.labels import label_key
 from dxunc.results.estimate import Estimate
 from dxunc.text import rounding
 from dxunc.text.table import Table
@@ -68,14 +66,15 @@ class Precision(OfAssay):
     material: str | None
     components: tuple[Variance, ...]
     sums: tuple[Variance, ...]
-    total_interval_mls: tuple[float, float]
-    verifications: tuple[Verification, ...]
+    anova: Anova
+    rows: Codes  # the results' places among those of all materials
     results: Floats
     labels: Mapping[str, NDArray[np.object_]]
     groups: tuple[Codes, ...]
     design: str
     level: float
     relative: bool
+    verifications: tuple[Verification, ...] = ()
     outlier: Outlier | None = None
 
     def _line(self, name: str) -> Variance:
@@ -100,26 +99,8 @@ class Precision(OfAssay):
         return self._line("repeatability").sd
 
     @property
-    def repeatability_cv(self) -> float:
-        """As a fraction."""
-        return self._line("repeatability").cv
-
-    @property
-    def repeatability_dof(self) -> float:
-        return self._line("repeatability").dof
-
-    @property
-    def repeatability_interval(self) -> tuple[float, float]:
-        return self._line("repeatability")[-2:]
-
-    @property
     def total(self) -> float:
         return self._line("total").sd
-
-    @property
-    def total_cv(self) -> float:
-        """As a fraction."""
-        return self._line("total").cv
 
     @property
     def dof(self) -> float:
@@ -129,6 +110,11 @@ class Precision(OfAssay):
     def total_interval(self) -> tuple[float, float]:
         """`total_interval_mls` if the outermost factor has few levels, and otherwise `total_interval_ep05`."""
         return self._line("total")[-2:]
+
+    @property
+    def total_interval_mls(self) -> tuple[float, float]:
+        """The modified large-sample interval."""
+        return self.anova.large_sample_interval(np.ones(len(self.components)), self.level, self.anova.variances)
 
     @property
     def total_interval_ep05(self) -> tuple[float, float]:
@@ -154,9 +140,6 @@ class Precision(OfAssay):
     def u_imp(self) -> Amount:
         """The `widest` CV, or with `relative=False` that SD, with its degrees of freedom."""
         return Amount(self.widest.cv if self.relative else self.widest.sd, self.relative, max(self.widest.dof, 1))
-
-    def _imprecision(self) -> Assay:
-        return self.u_imp.assay
 
     def _quantities(self) -> list[Estimate]:
         """The SD of each line of the table."""
@@ -191,36 +174,25 @@ class Precision(OfAssay):
 
 
 @dataclass(frozen=True, repr=False, eq=False)
-class PrecisionLevels(OfAssay):
+class PrecisionLevels(InParts, OfAssay):
     """The SDs along the axis `material`, and the precision profile through the totals.
 
     A material's label, as in `precision["L1"]`, gives its own `Precision`.
     """
 
     question = "lab precision"
+    axis = "material"
 
-    materials: tuple[Precision, ...]
+    parts: Mapping[str | None, Precision]
     profile: Profile
 
-    def __getitem__(self, label: object) -> Any:
-        if label in list(self):
-            return super().__getitem__(str(label))
-        for precision in self.materials:
-            if label_key(precision.material) == label_key(label):
-                return precision
-        raise KeyError(checks.unknown("material or quantity", label, [*self.axes["material"], *self]))
-
     @property
-    def axes(self) -> Mapping[str, Any]:
-        return {"material": np.array([precision.material for precision in self.materials], object)}
-
-    @property
-    def level(self) -> float:
-        return self.materials[0].level
+    def materials(self) -> tuple[Precision, ...]:
+        return tuple(self.parts.values())
 
     def named(self, measurand: str | None = None, unit: str | None = None) -> Self:
-        materials = tuple(precision.named(measurand, unit) for precision in self.materials)
-        return replace(super().named(measurand, unit), materials=materials, profile=self.profile.named(measurand, unit))
+        parts = {material: precision.named(measurand, unit) for material, precision in self.parts.items()}
+        return replace(super().named(measurand, unit), parts=parts, profile=self.profile.named(measurand, unit))
 
     @property
     def verified(self) -> bool | None:

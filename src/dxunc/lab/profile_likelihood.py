@@ -97,13 +97,11 @@ class Growth(NamedTuple):
 def growth(x: Floats, errors: Floats) -> Growth:
     """How the size of errors, each of one degree of freedom, grows with their levels x."""
     levels = np.quantile(abs(x), [0.1, 0.9])
-    usable = (x != 0) | (errors != 0)  # results that were cut off at 0 would make b0 = 0 infinitely likely
     if not errors.any() or not np.ptp(abs(x)):
-        b0 = float(np.sqrt(np.mean(errors**2)))
-        b1 = 0.0
-        evidence = 0.0
-    else:
-        likelihood = Likelihood("quadrature", x[usable], abs(errors[usable]), np.ones(usable.sum()))
-        b0, b1 = likelihood.best()
-        evidence = 2 * (likelihood.cost(*likelihood.scaled(1, 0)) - likelihood.cost(b0, b1))
+        sd = float(np.sqrt(np.mean(errors**2)))
+        return Growth(sd, 0.0, 0.0, levels, np.full(2, sd))
+    usable = (x != 0) | (errors != 0)  # results that were cut off at 0 would make b0 = 0 infinitely likely
+    likelihood = Likelihood("quadrature", x[usable], abs(errors[usable]), np.ones(usable.sum()))
+    b0, b1 = likelihood.best()
+    evidence = 2 * (likelihood.cost(*likelihood.scaled(1, 0)) - likelihood.cost(b0, b1))
     return Growth(b0, b1, evidence, levels, sd_at("quadrature", b0, b1, levels))

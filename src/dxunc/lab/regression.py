@@ -18,14 +18,21 @@ _MOST_LEFT_OUT = 500  # groups of the jackknife
 _MOST_ITERATIONS = 100
 
 
+Limits = tuple[float, float]
+
+
 class Line(NamedTuple):
-    """`covariance` is that of (intercept, slope), and `span` the range of x in which the line was seen to hold."""
+    """`covariance` is that of (intercept, slope), and `span` the range of x in which the line was seen to hold.
+
+    `limits` are those of the intercept and of the slope, where the method has its own.
+    """
 
     intercept: float
     slope: float
     covariance: Floats
     dof: float
-    span: tuple[float, float]
+    span: Limits
+    limits: tuple[Limits | None, Limits | None] = None, None
 
     def at(self, x: ArrayLike) -> Floats:
         return self.intercept + self.slope * np.asarray(x, float)
@@ -187,11 +194,8 @@ def _resampled_covariance(x: Floats, y: Floats) -> Floats:
     return np.cov(np.hstack(lines)) * size / len(x)
 
 
-Limits = tuple[float, float]
-
-
-def passing_bablok(x: Floats, y: Floats, level: float) -> tuple[Line, Limits | None, Limits]:
-    """The line, and the authors' limits of its intercept and of its slope. Those of the intercept need x >= 0.
+def passing_bablok(x: Floats, y: Floats, level: float) -> Line:
+    """The line, with the authors' limits of its intercept and of its slope. Those of the intercept need x >= 0.
 
     Of the N slopes, the limits have the ranks (N + 1 ± C) / 2, where C = z sqrt(n (n - 1)(2n + 5) / 18) for n pairs.
     A rank between two slopes takes their mean angle, as R's mcr does.
@@ -215,5 +219,5 @@ def passing_bablok(x: Floats, y: Floats, level: float) -> tuple[Line, Limits | N
     reach = special.ndtri((1 + level) / 2) * math.sqrt(n * (n - 1) * (2 * n + 5) / 18)
     lower, slope, upper = map(slope_at, (-reach, 0, reach))
     covariance = _resampled_covariance(x, y) if math.isfinite(slope) else np.full((2, 2), math.nan)
-    line = Line(intercept_at(slope), slope, covariance, n - 2, _span(x))
-    return line, (intercept_at(upper), intercept_at(lower)) if x.min() >= 0 else None, (lower, upper)
+    of_intercept = (intercept_at(upper), intercept_at(lower)) if x.min() >= 0 else None
+    return Line(intercept_at(slope), slope, covariance, n - 2, _span(x), (of_intercept, (lower, upper)))

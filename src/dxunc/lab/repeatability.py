@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
 
 import numpy as np
 from scipy import special
@@ -15,15 +14,11 @@ from dxunc.gum.amount import Amount
 from dxunc.lab import doubts, replicates
 from dxunc.lab.data_arguments import Column, Data, laboratory_method, read
 from dxunc.lab.profile_likelihood import growth
-from dxunc.lab.result import Line, OfAssay, estimate, line, sd_estimate
-from dxunc.lab.spread import sd_interval
+from dxunc.lab.result import Entry, OfAssay, estimate, listed, sd_estimate, with_interval
 from dxunc.results.estimate import Estimate
 from dxunc.text.stop import Accept, stop
-from dxunc.text.table import Table, quantities
+from dxunc.text.table import Table
 from dxunc.text.wording import option, phrase
-
-if TYPE_CHECKING:
-    from dxunc.model.assay import Assay
 
 
 @dataclass(frozen=True, repr=False)
@@ -40,38 +35,21 @@ class _Precision(OfAssay):
         return float(special.ndtri((1 + self.level) / 2))
 
     @property
-    def error_sd_interval(self) -> tuple[float, float]:
-        return sd_interval(self.error_sd, self.dof, self.level)
-
-    @property
     def repeatability_limit(self) -> float:
         """What two results of one object differ by at most, with probability `level`."""
         return self._z * math.sqrt(2) * self.error_sd
 
     @property
-    def repeatability_interval(self) -> tuple[float, float]:
-        return sd_interval(self.repeatability_limit, self.dof, self.level)
-
-    def _imprecision(self) -> Assay:
-        return Amount(self.error_sd, False, self.dof).assay
+    def u_imp(self) -> Amount:
+        return Amount(self.error_sd, False, self.dof)
 
     def _sds(self, *names: str) -> list[Estimate]:
         return [sd_estimate(name, getattr(self, name), self.dof, self.level) for name in names]
 
-    def _ranged(
-        self, key: str, description: str, value: float, ends: tuple[float, float], digits: int | None
-    ) -> list[Line]:
+    def _entries(self) -> list[Entry]:
         return [
-            line(key, description, value, digits),
-            line(f"{key}_lower", f"  {100 * self.level:g} % interval from", ends[0], digits),
-            line(f"{key}_upper", "  to", ends[1], digits),
-        ]
-
-    def _lines(self, digits: int | None) -> list[Line]:
-        limit = self.repeatability_limit, self.repeatability_interval
-        return [
-            *self._ranged("error_sd", "Error SD", self.error_sd, self.error_sd_interval, digits),
-            *self._ranged("repeatability_limit", "Repeatability limit", *limit, digits),
+            *with_interval(self["error_sd"], "Error SD"),
+            *with_interval(self["repeatability_limit"], "Repeatability limit"),
         ]
 
 
@@ -92,13 +70,13 @@ class Duplicates(_Precision):
         return self._sds("error_sd", "sd_differences", "repeatability_limit", "accuracy_limit")
 
     def _table(self, digits: int | None) -> Table:
-        lines = [
-            line("n", "Pairs", self.n, digits),
-            line("sd_differences", "SD of differences", self.sd_differences, digits),
-            *self._lines(digits),
-            line("accuracy_limit", "Accuracy limit", self.accuracy_limit, digits),
+        entries = [
+            Entry("n", "Pairs", self.n),
+            Entry("sd_differences", "SD of differences", self.sd_differences),
+            *self._entries(),
+            Entry("accuracy_limit", "Accuracy limit", self.accuracy_limit),
         ]
-        return quantities("Duplicate pairs, assuming no bias", lines)
+        return listed("Duplicate pairs, assuming no bias", entries, digits)
 
 
 @dataclass(frozen=True, repr=False)
@@ -108,35 +86,32 @@ class Trueness(_Precision):
     bias: float
 
     def _shared(self) -> Amount:
-        return Amount(math.hypot(self.bias, self.error_sd / math.sqrt(self.n)), False)
+        return Amount(math.hypot(self.bias, self["bias"].u), False)
 
     def _quantities(self) -> list[Estimate]:
         bias = estimate("bias", self.bias, self.error_sd / math.sqrt(self.n), self.dof, self.level)
         return [bias, *self._sds("error_sd", "repeatability_limit")]
 
-    def _around(self, factor: float) -> tuple[float, float]:
-        half = factor * self.error_sd / math.sqrt(self.n)
-        return self.bias - half, self.bias + half
-
     @property
     def bias_interval(self) -> tuple[float, float]:
         """With the normal quantile, as the paper has it."""
-        return self._around(self._z)
+        half_width = self._z * float(self["bias"].u)
+        return self.bias - half_width, self.bias + half_width
 
     @property
     def bias_interval_t(self) -> tuple[float, float]:
         """With Student's t, which keeps its level in a short series."""
-        return self._around(float(special.stdtrit(self.dof, (1 + self.level) / 2)))
+        return float(self["bias"].lower), float(self["bias"].upper)
 
     def _table(self, digits: int | None) -> Table:
-        lines = [
-            line("n", "Results", self.n, digits),
-            *self._ranged("bias", "Bias", self.bias, self.bias_interval, digits),
-            line("bias_lower_t", "  with Student's t, from", self.bias_interval_t[0], digits),
-            line("bias_upper_t", "  to", self.bias_interval_t[1], digits),
-            *self._lines(digits),
+        entries = [
+            Entry("n", "Results", self.n),
+            *with_interval(self["bias"], "Bias", self.bias_interval),
+            Entry("bias_lower_t", "  with Student's t, from", self.bias_interval_t[0]),
+            Entry("bias_upper_t", "  to", self.bias_interval_t[1]),
+            *self._entries(),
         ]
-        return quantities("Results against a true value", lines)
+        return listed("Results against a true value", entries, digits)
 
 
 def _one_sd(levels: Floats, errors: Floats) -> list[str]:
@@ -186,7 +161,7 @@ def duplicates(
     if not differences.any():
         notes += doubts.too_coarse("The two readings of every pair agree exactly.")
     sd = float(np.sqrt(np.mean(differences**2) / 2))
-    return Duplicates(len(differences), sd, len(differences), checks.level(level), **columns.account(notes))
+    return columns.given_to(Duplicates(len(differences), sd, len(differences), checks.level(level)), notes)
 
 
 @laboratory_method
@@ -207,4 +182,4 @@ def trueness(
         notes += doubts.too_coarse("Every result has the same error.")
     sd = float(errors.std(ddof=1))
     bias = float(errors.mean())
-    return Trueness(len(x), sd, len(x) - 1, checks.level(level), bias, **columns.account(notes))
+    return columns.given_to(Trueness(len(x), sd, len(x) - 1, checks.level(level), bias), notes)

@@ -6,7 +6,7 @@ option names.
 
 import math
 import re
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -18,12 +18,10 @@ from dxunc.checks import Floats
 from dxunc.lab.anova import Codes, analyse, nest, overlap
 from dxunc.lab.data_arguments import Columns
 from dxunc.lab.days import calendar_days
-from dxunc.lab.doubts import as_stops
-from dxunc.lab.spread import summaries
 from dxunc.reading.pooling import changes_further_down, check_units, keep_one, splits
 from dxunc.reading.strays import among as strays_among
 from dxunc.reading.unnamed import Unnamed, words
-from dxunc.text.doubt import Doubt, Mend
+from dxunc.text.doubt import Mend
 from dxunc.text.stop import stop
 from dxunc.text.wording import phrase
 
@@ -47,7 +45,7 @@ def is_replicate_number(heading: str) -> bool:
 def _of_the_table(columns: Columns, factors: Sequence[str] | None) -> list[str]:
     table = columns.table
     mixed = check_units(table, columns.keys["value"]) or changes_further_down(table)
-    return as_stops(mixed) + _other_columns(columns, factors)
+    return [*mixed, *_other_columns(columns, factors)]
 
 
 def check_design(columns: Columns, cells: Codes) -> list[str]:
@@ -66,7 +64,7 @@ def check_independent(columns: Columns) -> list[str]:
     notes = _of_the_table(columns, None)
     if cause := _cause(columns, np.zeros(len(columns.table), np.intp)):
         notes += _unnamed(columns, *cause, None, "")
-    return (notes or _separate_groups(columns, "")) + as_stops(strays(columns))
+    return (notes or _separate_groups(columns, "")) + strays(columns)
 
 
 class Spreads(NamedTuple):
@@ -83,6 +81,15 @@ class Spreads(NamedTuple):
     notes: list[str]
 
 
+def plain_spreads(groups: Mapping[str | None, Floats], by: str = "") -> Spreads:
+    """The spread of the results of each label of the argument `by`, as independent replicates."""
+    if single := [label for label, results in groups.items() if len(results) < 2]:
+        raise ValueError(f"{by} has only one result at {checks.listing(single)}. An SD needs at least 2 replicates.")
+    # Rounding errors must not give equal results an SD above 0.
+    means, sds, counts = np.transpose([(x.mean(), x.std(ddof=1) if np.ptp(x) else 0, len(x)) for x in groups.values()])
+    return Spreads(means, sds, counts - 1, counts, 1, [])
+
+
 def spreads(columns: Columns, by: str = "", *, robust: bool = False, total: bool = True) -> Spreads:
     """The checked spread of the results of each label of `by`.
 
@@ -90,16 +97,15 @@ def spreads(columns: Columns, by: str = "", *, robust: bool = False, total: bool
     freedom and, with `total`, gives the SD that further days or lots would show.
     """
     groups = columns.groups(by)
-    means, sds, counts = summaries(columns.grouped(by), by)
-    dofs = counts - 1
+    means, sds, dofs, counts, _, _ = plain_spreads(columns.grouped(by), by)
     notes = _of_the_table(columns, None)
-    column, ratio = _cause(columns, np.argmax(list(groups.values()), axis=0)) or (None, 1)
+    column, ratio = _cause(columns, columns.codes(by)) or (None, 1)
     is_factor = column is not None and _is_factor(column) and len(column.codes) == len(columns.table)
     if column is not None and not is_factor:
         notes += _unnamed(columns, column, ratio, None, by)
     notes = notes or _separate_groups(columns, by)
     if not robust:
-        notes += as_stops(strays(columns, by))
+        notes += strays(columns, by)
     if column is None or not is_factor:
         return Spreads(means, sds, dofs, counts, 1, notes)
     anovas = []
@@ -116,12 +122,16 @@ def spreads(columns: Columns, by: str = "", *, robust: bool = False, total: bool
     return Spreads(means, sds, dofs, counts, max(overlap(anovas, dofs), 1) if len(anovas) == len(groups) else 1, notes)
 
 
-def strays(columns: Columns, by: str = "") -> list[Doubt]:
-    """The reader's doubts about values that lie far from the other results of their label."""
+def strays(columns: Columns, by: str = "") -> list[str]:
+    """Stop for values far from the others of their label: what barely moves a counted rate can decide an SD."""
     x = columns.numbers[0]
     table = columns.table
-    groups = columns.groups(by).values()
-    return [doubt for rows in groups for doubt in strays_among(x[rows], table.rows[rows], table.word)]
+    as_is = "all of them are results of one measurand"
+    return [
+        stop(doubt.kind, doubt.finding, as_is=as_is, advice=doubt.advice) if doubt.kind == "stray" else doubt
+        for rows in columns.groups(by).values()
+        for doubt in strays_among(x[rows], table.rows[rows], table.word)
+    ]
 
 
 def _materials(columns: Columns) -> str:
@@ -246,7 +256,7 @@ def _candidates(columns: Columns) -> list[Unnamed]:
 def _follows_result(column: Unnamed, columns: Columns) -> bool:
     """Whether a column only cuts each material's results into adjoining ranges, as a flag or a rounded copy does."""
     x = columns.numbers[0][: len(column.codes)]
-    materials = np.argmax(list(columns.groups(_materials(columns)).values()), axis=0)[: len(x)]
+    materials = columns.codes(_materials(columns))[: len(x)]
     ranges = pd.Series(x).groupby([materials, column.codes]).agg(["min", "max"]).sort_values("min")
     gaps = (ranges["min"] - ranges["max"].groupby(level=0).shift()).dropna()
     widest = (ranges["max"] - ranges["min"]).max()

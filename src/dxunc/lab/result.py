@@ -3,32 +3,32 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from typing import TYPE_CHECKING, Any, Self
+from typing import TYPE_CHECKING, Any, NamedTuple, Self
 
 import numpy as np
+import pandas as pd
 from numpy.typing import ArrayLike
 from scipy import special
 
+from dxunc import checks
 from dxunc.gum.amount import Amount, two_errors
 from dxunc.lab.spread import sd_interval
+from dxunc.reading.labels import label_key
 from dxunc.reading.origin import Origin
 from dxunc.results.base import MOST_ROWS, BaseResult, Contents, Names
 from dxunc.results.columns import estimate_columns
 from dxunc.results.estimate import Estimate, Quantity
 from dxunc.text import rounding
-from dxunc.text.table import Table
+from dxunc.text.table import Table, quantities
 
 if TYPE_CHECKING:
-    import pandas as pd
-
     from dxunc.model.assay import Assay
 
-Line = tuple[str, str, float | None, str]
 LEVEL = 0.95
 """That of the intervals of a result whose function takes no level."""
-_FIELDS = ("value", "u_combined", "dof", "lower", "upper")
+FIELDS = ("value", "u_combined", "dof", "lower", "upper")
 
 
 @dataclass(frozen=True, repr=False, eq=False, kw_only=True)
@@ -72,7 +72,7 @@ class LabResult(BaseResult):
         attributes = {name: text for name in ("measurand", "unit") if (text := getattr(self, name))}
         attributes["level"] = next(iter(self.values())).level
         caption = [self.subject] if self.subject else []
-        return Contents(self._table(None).title, caption, rows, _FIELDS, _FIELDS, "quantity", attributes=attributes)
+        return Contents(self._table(None).title, caption, rows, FIELDS, FIELDS, "quantity", attributes=attributes)
 
     def table(self, digits: int | None = None, fields: Names = None, most: int = MOST_ROWS) -> Table:
         if fields is not None:
@@ -88,11 +88,36 @@ class LabResult(BaseResult):
         return self.table().to_frame() if fields is None else super().to_frame(fields)
 
 
+class InParts(LabResult):
+    """Results along a first axis, which a subclass names. A label of that axis, as a key, gives its own result."""
+
+    axis: str
+    parts: Mapping[Any, Any]
+
+    def __getitem__(self, label: object) -> Any:
+        if label in list(self):
+            return super().__getitem__(str(label))
+        for name, part in self.parts.items():
+            if label_key(name) == label_key(label):
+                return part
+        raise KeyError(checks.unknown(f"{self.axis} or quantity", label, [*self.parts, *self]))
+
+    @property
+    def axes(self) -> Mapping[str, Any]:
+        return {self.axis: np.array(list(self.parts), object), **next(iter(self.parts.values())).axes}
+
+    @property
+    def level(self) -> float:
+        return next(iter(self.parts.values())).level
+
+
 class OfAssay(LabResult):
     """A result that describes an assay's errors. A subclass gives those that it knows of."""
 
+    u_imp: Any  # the imprecision as an `Amount`, unless a subclass has its own `_imprecision`
+
     def _imprecision(self) -> Assay:
-        raise NotImplementedError
+        return self.u_imp.assay
 
     def _shared(self) -> Amount | None:
         return None
@@ -150,7 +175,7 @@ def amount_estimates(amounts: Mapping[str, Amount | None]) -> list[Estimate]:
 
 def stacked(estimates: list[Estimate], name: str | None = None) -> Estimate:
     """Estimates of one quantity along a new first axis."""
-    value, u, dof, lower, upper = (np.stack([getattr(one, key) for one in estimates]) for key in _FIELDS)
+    value, u, dof, lower, upper = (np.stack([getattr(one, key) for one in estimates]) for key in FIELDS)
     return estimate(name or estimates[0].measure.name, value, u, dof, estimates[0].level, (lower, upper))
 
 
@@ -158,11 +183,40 @@ def keyed(name: str, amount: Amount) -> str:
     return f"{name}_percent" if amount.is_relative else name
 
 
-def line(key: str, description: str, number: float | Amount, digits: int | None, unit: str = "") -> Line:
-    """A line of a result's table. The key of a relative amount says that it is in per cent."""
-    if isinstance(number, Amount):
-        return keyed(key, number), description, number.shown, number.text(digits)
+class Entry(NamedTuple):
+    """A line of a table of single numbers: its key in the frame, its words, and the `form` around its number."""
+
+    key: str
+    words: str
+    number: float | Amount | None
+    form: str = "{}"
+
+
+def with_interval(quantity: Estimate, words: str, limits: tuple[float, float] | None = None) -> list[Entry]:
+    """The lines of an estimate's value and of its limits, or of other `limits` at its level."""
+    key = quantity.measure.name
+    lower, upper = limits or (float(quantity.lower), float(quantity.upper))
+    return [
+        Entry(key, words, float(quantity.value)),
+        Entry(f"{key}_lower", f"  {100 * quantity.level:g} % interval from", lower),
+        Entry(f"{key}_upper", "  to", upper),
+    ]
+
+
+def listed(
+    title: str, entries: Iterable[Entry], digits: int | None, caption: Sequence[str] = (), notes: Sequence[str] = ()
+) -> Table:
+    """The table of those entries that have a number. The key of a relative amount says that it is in per cent."""
+    lines = []
+    for key, words, number, form in entries:
+        if isinstance(number, Amount):
+            lines.append((keyed(key, number), words, number.shown, form.format(number.text(digits))))
+        elif number is not None:
+            lines.append((key, words, number, form.format(_text(number, digits))))
+    return quantities(title, lines, caption, notes)
+
+
+def _text(number: float, digits: int | None) -> str:
     if isinstance(number, int):
-        return key, description, number, f"{number:,}"
-    text = rounding.significant(number, 4) if digits is None else rounding.Rounding(abs(number), digits).value(number)
-    return key, description, number, text + unit
+        return f"{number:,}"
+    return rounding.significant(number, 4) if digits is None else rounding.Rounding(abs(number), digits).value(number)

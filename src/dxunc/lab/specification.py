@@ -4,9 +4,9 @@ import math
 from dataclasses import dataclass, field
 
 from dxunc.gum.amount import Amount
-from dxunc.lab.result import LabResult, Line, estimate, keyed, line
+from dxunc.lab.result import Entry, LabResult, estimate, listed
 from dxunc.results.estimate import Estimate
-from dxunc.text.table import Table, quantities
+from dxunc.text.table import Table
 
 
 @dataclass(frozen=True, repr=False)
@@ -40,21 +40,22 @@ class Specification(LabResult):
         """Twice the imprecision: the permissible expanded uncertainty at k = 2."""
         return None if self.imprecision is None else 2 * self.imprecision
 
+    def _table(self, digits: int | None) -> Table:
+        named = {
+            "imprecision": f"Largest {'CV' if self.relative else 'SD'}",
+            "expanded": "  as an expanded uncertainty, k = 2",
+            "negative_bias": "Largest negative bias",
+            "positive_bias": "Largest positive bias",
+        }
+        entries = []
+        for name, words in named.items():
+            size = getattr(self, name) or Amount(math.nan, self.relative)
+            form = "none" if math.isnan(size.size) else "no limit" if math.isinf(size.size) else "{}"
+            entries.append(Entry(f"permissible_{name}", words, size, form))
+        return listed(
+            f"Errors that keep {100 * self.agreement:g} % of results in their class", entries, digits, self.caption
+        )
+
     def _quantities(self) -> list[Estimate]:
         """The results in hand are taken as true, so a specification has no uncertainty."""
-        amounts = {name: getattr(self, name) for name in ("imprecision", "expanded", "negative_bias", "positive_bias")}
-        sizes = {name: amount or Amount(math.nan, self.relative) for name, amount in amounts.items()}
-        return [estimate(keyed(f"permissible_{name}", size), size.shown) for name, size in sizes.items()]
-
-    def _line(self, key: str, words: str, amount: Amount | None, digits: int | None) -> Line:
-        key, words, number, text = line(f"permissible_{key}", words, amount or Amount(math.nan, self.relative), digits)
-        return key, words, number, "none" if amount is None else "no limit" if math.isinf(amount.size) else text
-
-    def _table(self, digits: int | None) -> Table:
-        lines = [
-            self._line("imprecision", f"Largest {'CV' if self.relative else 'SD'}", self.imprecision, digits),
-            self._line("expanded", "  as an expanded uncertainty, k = 2", self.expanded, digits),
-            self._line("negative_bias", "Largest negative bias", self.negative_bias, digits),
-            self._line("positive_bias", "Largest positive bias", self.positive_bias, digits),
-        ]
-        return quantities(f"Errors that keep {100 * self.agreement:g} % of results in their class", lines, self.caption)
+        return [estimate(key, size) for key, (size,) in self._table(None).data.items()]

@@ -11,11 +11,11 @@ from dxunc.gum.amount import Amount, check_amount, root_sum
 from dxunc.lab import doubts
 from dxunc.lab.components import Bias, Imprecision
 from dxunc.lab.precision import Precision, PrecisionLevels
-from dxunc.lab.result import LabResult, OfAssay, amount_estimates, line
+from dxunc.lab.result import Entry, LabResult, OfAssay, amount_estimates, listed
 from dxunc.lab.specification import Specification
 from dxunc.results.estimate import Estimate
 from dxunc.text.stop import Accept, accepting, stop
-from dxunc.text.table import Table, Tabular, quantities
+from dxunc.text.table import Table, Tabular
 from dxunc.text.wording import option
 
 if TYPE_CHECKING:
@@ -62,10 +62,7 @@ class TopDown(OfAssay):
 
     @property
     def acceptable(self) -> bool | None:
-        return None if self.limit is None else self.judged.size <= self.limit.size * (1 + 1e-12)
-
-    def _imprecision(self) -> Assay:
-        return self.u_imp.assay
+        return None if self.limit is None else bool(self.judged.size <= self.limit.size * (1 + 1e-12))
 
     def _shared(self) -> Amount:
         return self.u_shared
@@ -77,28 +74,21 @@ class TopDown(OfAssay):
         names = "u_cal", "u_bias", "u_imp", "u_combined", "expanded"
         return amount_estimates({name: getattr(self, name) for name in names})
 
-    def _expanded_at(self) -> Amount | None:
-        """The expanded uncertainty as the other kind of amount, if a level was given."""
-        return self.expanded.at(self.at, not self.u_imp.is_relative) if self.at else None
-
     def _table(self, digits: int | None) -> Table:
         shared = self.limits_shared
-        amounts = (
-            ("u_cal", "Calibrator, u_cal", self.u_cal),
-            ("u_bias", "Bias, u_bias", self.u_bias),
-            ("u_imp", "Imprecision, u_imp", self.u_imp),
-            ("u_combined", "Combined, u_c", self.u_combined),
-            ("expanded", f"Expanded, k = {self.k:g}", self.expanded),
-            ("expanded", f"  at a level of {self.at or 0:g}", self._expanded_at()),
-            ("expanded_shared", "  of calibrator and bias alone", self.judged if shared else None),
-            ("limit", "Permissible bias" if shared else "Permissible expanded uncertainty", self.limit),
-        )
-        lines = [line(key, words, amount, digits) for key, words, amount in amounts if amount is not None]
-        if self.limit is not None:
-            lines.append(
-                ("acceptable", "Verdict", self.acceptable, "acceptable" if self.acceptable else "not acceptable")
-            )
-        return quantities("Top-down uncertainty", lines)
+        as_other_kind = self.expanded.at(self.at, not self.u_imp.is_relative) if self.at else None
+        entries = [
+            Entry("u_cal", "Calibrator, u_cal", self.u_cal),
+            Entry("u_bias", "Bias, u_bias", self.u_bias),
+            Entry("u_imp", "Imprecision, u_imp", self.u_imp),
+            Entry("u_combined", "Combined, u_c", self.u_combined),
+            Entry("expanded", f"Expanded, k = {self.k:g}", self.expanded),
+            Entry("expanded", f"  at a level of {self.at or 0:g}", as_other_kind),
+            Entry("expanded_shared", "  of calibrator and bias alone", self.judged if shared else None),
+            Entry("limit", "Permissible bias" if shared else "Permissible expanded uncertainty", self.limit),
+            Entry("acceptable", "Verdict", self.acceptable, "acceptable" if self.acceptable else "not acceptable"),
+        ]
+        return listed("Top-down uncertainty", entries, digits)
 
 
 def _permitted(limit: Permissible, k: float) -> tuple[Amount, bool]:
@@ -140,7 +130,7 @@ def top_down(
     """
     k = checks.number("k", k, above=0)
     if isinstance(u_imp, PrecisionLevels):
-        raise TypeError(f"u_imp holds several materials. Choose one, as in precision[{next(iter(u_imp))!r}].")
+        raise TypeError(f"u_imp holds several materials. Choose one, as in precision[{next(iter(u_imp.parts))!r}].")
     basis = tuple(result for result in (u_imp, u_bias, limit) if isinstance(result, Tabular))
     of_one_run = isinstance(u_imp, Precision) and math.isnan(u_imp.total)
     if isinstance(u_imp, Precision):

@@ -1,34 +1,13 @@
 """A table's columns as a question needs them: complete rows of measured numbers, or a frequency table's counts."""
 
-from collections.abc import Sequence
-from typing import Any
-
 import numpy as np
 from numpy.typing import NDArray
 
-from dxunc import checks
 from dxunc.reading import results
-from dxunc.reading.account import NO_LABEL, NO_VALUE
 from dxunc.reading.table import DataTable
 
 MOST_RESULTS = 20_000_000
 """A frequency table is expanded to single results, so its counts may add up to only this many."""
-
-
-def complete_rows(table: DataTable, columns: Sequence[str], labels: Sequence[str] = ()) -> list[Any]:
-    """The columns as measured numbers and then the `labels` columns, without the rows that lack any of them.
-
-    Those rows are dropped from the table, and `table.warnings` are issued.
-    """
-    for label in labels:
-        table.carry_down(label)
-        table.drop(table.labels(label) == "", NO_LABEL)
-    values = [table.numbers(column) for column in columns]
-    absent = np.asarray(np.isnan(values).any(axis=0))
-    table.drop(absent, NO_VALUE)
-    for message in table.warnings:
-        checks.warn(message)
-    return [*(numbers[~absent] for numbers in values), *map(table.labels, labels)]
 
 
 def counts_of(table: DataTable, column: str) -> NDArray[np.int64]:

@@ -161,8 +161,7 @@ def align(
         order: The grades of results that are words, likewise.
         missing: Codes for a missing result, likewise.
 
-    Cells are read as those of a file are. `complete_rows` then drops the rows with a missing value or label, and
-    the table's `notes` account for them.
+    Cells are read as those of a file are. No row is dropped for a missing value or label.
     """
     given = {name: column for name, column in columns.items() if column is not None}
     headings = {name: getattr(column, "name", None) for name, column in given.items()}

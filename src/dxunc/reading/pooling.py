@@ -183,15 +183,13 @@ def check_patients(
     if value is None:
         notes = _pooled_in_any_column(table, ids)
     elif subgroups is None:
-        notes = check_units(table, value) or _pooled_quantities(table, value, ill, ids)
+        notes = check_one_marker(table, value, ill, ids)
     else:
         notes = []
         for subgroup in np.unique(subgroups)[:_MOST_SUBGROUPS]:
             part = table.copy()
             part.drop(subgroups != subgroup, "in other subgroups")
-            notes = (
-                notes or check_units(part, value) or _pooled_quantities(part, value, ill[subgroups == subgroup], None)
-            )
+            notes = notes or check_one_marker(part, value, ill[subgroups == subgroup], None)
     notes = notes or changes_further_down(table)
     notes += map(Doubt.of, noticing.unnamed_survey(table, given, every=value is None))
     if ids and "cluster" not in given and not noticing.recur_only_across(ids, subgroups):
@@ -238,8 +236,13 @@ def _pooled_in_any_column(table: DataTable, ids: Unnamed | None) -> list[Doubt]:
     return []
 
 
-def _pooled_quantities(table: DataTable, value: str, ill: Mask, ids: Unnamed | None) -> list[Doubt]:
-    """Patients differ by age, sex or site too, so a column must be named as tests are, or explain most of the SD."""
+def check_one_marker(table: DataTable, value: str, ill: Mask, ids: Unnamed | None) -> list[Doubt]:
+    """Stop if the results have several units, or a column divides them into several quantities.
+
+    Patients differ by age, sex or site too, so that column must be named as tests are, or explain most of the SD.
+    """
+    if mixed := check_units(table, value):
+        return mixed
     columns = [
         column for column in table.unnamed() if not column.measured and 1 < len(column.labels) <= len(column.codes) / 3
     ]
