@@ -7,15 +7,16 @@ import os
 import sys
 import warnings
 from collections.abc import Iterable, Iterator
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager
 from contextvars import ContextVar
 from types import ModuleType
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
 
 Floats = NDArray[np.float64]
+Value = TypeVar("Value")
 
 
 class DxuncWarning(UserWarning):
@@ -26,13 +27,18 @@ _COLLECTED: ContextVar[list[str] | None] = ContextVar("collected", default=None)
 
 
 @contextmanager
-def collecting() -> Iterator[list[str]]:
-    """Gather this thread's warnings in a list, and issue none. `warnings.catch_warnings` would mix up threads."""
-    token = _COLLECTED.set(messages := list[str]())
+def holding(variable: ContextVar[Any], value: Value) -> Iterator[Value]:
+    """Give a context variable this value for one block, in this thread alone."""
+    token = variable.set(value)
     try:
-        yield messages
+        yield value
     finally:
-        _COLLECTED.reset(token)
+        variable.reset(token)
+
+
+def collecting() -> AbstractContextManager[list[str]]:
+    """Gather this thread's warnings in a list, and issue none. `warnings.catch_warnings` would mix up threads."""
+    return holding(_COLLECTED, list[str]())
 
 
 def warn(message: str) -> None:

@@ -72,7 +72,7 @@ def undecided(question: Question) -> list[Doubt]:
     cells = _cells(question)
     totals = _totals(question)
     left = totals - cells[::2] - cells[1::2]
-    concerned = left.any(axis=0)
+    concerned = np.logical_or(*left)
     worst = left.sum(axis=0).argmax()
     counts = " and ".join(f"{n:,.0f} {name}" for n, name in zip(left[:, worst], GROUPS, strict=True) if n)
     rates = zip(("Se", "Sp"), cells[[0, 3], worst], left[:, worst], totals[:, 0], strict=True)

@@ -18,7 +18,7 @@ from dxunc.doubts.shape import Shape, shape_of
 from dxunc.grid.axes import Grid
 from dxunc.model.axes import ASSAY_SIZES, POSITION, PRIOR_AXES
 from dxunc.model.kinds import PARAMETER_AXES
-from dxunc.model.study import Prevalence, Study
+from dxunc.model.study import Study
 from dxunc.results.describe import with_unit
 from dxunc.text.doubt import Doubt, Mend, Span
 from dxunc.text.rounding import plain
@@ -157,10 +157,10 @@ class Question(abc.ABC):
         for name in PRIOR_AXES:
             if (given := self.given(name)) is not None:
                 return float(np.median(given))
-        if study.prevalence is None:
-            shares = self.given("diseased_share")
-            return float(study.sample_prevalence if shares is None else np.median(shares))
-        return float(study.prevalence.value if isinstance(study.prevalence, Prevalence) else study.prevalence)
+        if (outside := study.outside_prevalence) is not None:
+            return float(outside.value)
+        shares = self.given("diseased_share")
+        return float(study.sample_prevalence if shares is None else np.median(shares))
 
     def between(self, span: Span) -> str:
         return f"{span[0]:.4g} to {with_unit(float(f'{span[1]:.4g}'), self.study.unit)}"

@@ -4,7 +4,7 @@ import numpy as np
 
 from dxunc.checks import Floats
 from dxunc.doubts.question import Question
-from dxunc.model.axes import prior_of
+from dxunc.model.axes import has_outside_prevalence
 from dxunc.text.doubt import Doubt
 
 
@@ -24,7 +24,7 @@ def design_effect(question: Question) -> list[Doubt]:
     effects = study.design.effects(points[:: 1 + len(points) // 10_000], study.direction)
     if question.grid.verb == "posterior":
         effects = {"prevalence": effects["prevalence"]}
-    if study.prevalence is not None or prior_of(question.grid.overrides()) is not None:
+    if has_outside_prevalence(study, question.grid.overrides()):
         del effects["prevalence"]
     parts = [
         f"{name} {_span(effect.design_effect, '.2f')} "

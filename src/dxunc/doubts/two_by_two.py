@@ -47,6 +47,6 @@ def empty_cells(question: Question) -> list[Doubt]:
     """A note for the tables that have a count of 0."""
     if "table" not in question.grid.axes:
         return counting.empty_cells(question)
-    if not (concerned := np.isin(_positive_shares(question), (0, 1)).any(axis=0)).any():
+    if not (concerned := np.logical_or(*np.isin(_positive_shares(question), (0, 1)))).any():
         return []
     return [Doubt("empty_cell", f"In {_tables(concerned)}, a {counting.EMPTY_CELL}", counting.USE_THE_INTERVAL)]

@@ -1,7 +1,7 @@
 """What a fitted study knows of its data: the families compared, and the counted Se and Sp."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple
 
@@ -56,7 +56,7 @@ class Fit(Tabular):
     candidates: Mapping[str, Sequence[Candidate]]
     notes: tuple[str, ...]
     design: SampledResults | None = None
-    _verdicts: dict[str, PoorFit | None] = field(default_factory=dict, init=False)
+    transform: BoxCox | None = None
 
     @cached_property
     def groups(self) -> dict[str, Empirical]:
@@ -66,16 +66,16 @@ class Fit(Tabular):
         samples = {name: getattr(self.data, name) for name in GROUPS}
         return {name: Empirical(sample.values, censored=sample.censored) for name, sample in samples.items()}
 
-    def verdict(self, transform: BoxCox | None) -> PoorFit | None:
-        """Which groups clearly depart from their chosen family, on the scale of the study's transform."""
-        if "chosen" not in self._verdicts:
-            chosen = {name: tried[0].group for name, tried in self.candidates.items()}
-            poor = {
-                n: group.family() for n, group in chosen.items() if goodness.departs(group, self.groups[n], transform)
-            }
-            area = Observed.of(**self.groups).summary.area if poor else 0.0
-            self._verdicts["chosen"] = PoorFit(round(area, 4), **poor) if poor else None
-        return self._verdicts["chosen"]
+    @cached_property
+    def verdict(self) -> PoorFit | None:
+        """Which groups clearly depart from their chosen family, on the scale of the transform."""
+        chosen = {name: tried[0].group for name, tried in self.candidates.items()}
+        poor = {
+            name: group.family()
+            for name, group in chosen.items()
+            if goodness.departs(group, self.groups[name], self.transform)
+        }
+        return PoorFit(round(Observed.of(**self.groups).summary.area, 4), **poor) if poor else None
 
     def table(self, digits: int | None = None) -> Table:
         if not self.candidates:

@@ -34,7 +34,7 @@ from dxunc.text.stop import ACCEPTED, Accept
 from dxunc.text.wording import option, phrase
 
 FamilyLike = str | Family
-Families = FamilyLike | Sequence[FamilyLike]
+FamilyChoice = FamilyLike | Sequence[FamilyLike]
 Transform = str | float | BoxCox | None
 
 
@@ -45,7 +45,7 @@ def fit(
     diseased: Labels = None,
     *,
     nondiseased: Labels = None,
-    family: Families | None = None,
+    family: FamilyChoice | None = None,
     value: str | None = None,
     label: str | None = None,
     counts: ArrayLike | None = None,
@@ -126,7 +126,7 @@ def fit(
 
 def fit_groups(
     data: Groups,
-    family: Families | None,
+    family: FamilyChoice | None,
     transform: Transform,
     remove_assay_variance: bool,
     **fields: Unpack[Circumstances],
@@ -139,7 +139,7 @@ def fit_groups(
 
 
 def _fitted(
-    data: Groups, family: Families | None, transform: Transform, remove_assay_variance: bool, fields: Circumstances
+    data: Groups, family: FamilyChoice | None, transform: Transform, remove_assay_variance: bool, fields: Circumstances
 ) -> Study:
     for name in fields:
         if name not in (valid := tuple(Circumstances.__annotations__)):
@@ -186,7 +186,7 @@ def _fitted(
         groups["diseased"],
         groups["nondiseased"],
         transform=scale,
-        fit=Fit(data, candidates, tuple(notes)),
+        fit=Fit(data, candidates, tuple(notes), transform=scale),
         **fields,
     )
 

@@ -53,9 +53,10 @@ def with_families(study: Study, families: Sequence[str | None], *, warn: bool = 
         raise ValueError(f"The family is {chosen[0]!r}, but a 2 x 2 table has no results to fit it to. Leave it out.")
     if study.design is not None:
         raise ValueError(needs_counting(study.design.columns))
+    if study.fit is not None:
+        return _fitted_again(study, study.fit.data, chosen)
     if results := study.results:
-        data = Groups(*map(_sample, results.values())) if study.fit is None else study.fit.data
-        return _fitted_again(study, data, chosen)
+        return _fitted_again(study, Groups(_sample(results["diseased"]), _sample(results["nondiseased"])), chosen)
     if needs_data := {"empirical", "auto"} & set(chosen):
         remedy = phrase(python="Give them to dx.fit", command="Give them with --data", page="Upload them")
         raise ValueError(f"The family {min(needs_data)!r} needs the results themselves. {remedy}.")

@@ -38,6 +38,11 @@ def prior_of(overrides: Mapping[str, Any]) -> Any:
     return overrides.get("prior", overrides.get("prevalence"))
 
 
+def has_outside_prevalence(study: Study, overrides: Mapping[str, Any]) -> bool:
+    """Whether the prevalence in use is another than the sample's own."""
+    return study.prevalence is not None or prior_of(overrides) is not None
+
+
 def check_names(verb: str, study: Study, names: Iterable[str], parameters: Collection[str] = ()) -> None:
     """Refuse unknown axes, those that mean nothing for the study, and two that set the same thing."""
     given = list(names)

@@ -8,7 +8,6 @@ from dxunc import checks
 from dxunc.model.distribution import Distribution
 from dxunc.model.empirical import Empirical
 from dxunc.model.kinds import GROUPS
-from dxunc.model.transform import BoxCox
 from dxunc.text.doubt import Doubt
 from dxunc.text.wording import phrase
 
@@ -75,7 +74,8 @@ class Fitted(Protocol):
     @property
     def groups(self) -> dict[str, Empirical]: ...
 
-    def verdict(self, transform: BoxCox | None) -> PoorFit | None: ...
+    @property
+    def verdict(self) -> PoorFit | None: ...
 
     def table(self, digits: int | None = None) -> "Table": ...
 

@@ -25,7 +25,7 @@ MOST_VERIFICATION_STRATA = 21
 _BANDS = 6  # of equal shares of a group, each about as wide as the stretch that a smooth curve averages over
 
 
-class Effect(NamedTuple):
+class DesignEffect(NamedTuple):
     """The `design_effect` is a variance over that of as many independent results. So many of those would do as well."""
 
     results: int
@@ -170,7 +170,7 @@ class SampledResults(Survey):
         """The prevalence's design effect, plain and guarded."""
         return design_effects.of_prevalence(self)
 
-    def effects(self, threshold: ArrayLike, direction: str = "higher") -> dict[str, Effect]:
+    def effects(self, threshold: ArrayLike, direction: str = "higher") -> dict[str, DesignEffect]:
         """The design effects and effective sizes of Se and Sp at one or more thresholds, and of the prevalence."""
         table = self.at_thresholds(direction)
         ill = int(self.diseased.sum())
@@ -181,7 +181,7 @@ class SampledResults(Survey):
             "prevalence": (self.n_results, np.float64(self.prevalence_effects[0])),
         }
         return {
-            name: Effect(n, effect, np.where(effect > 1e-9, ratio(n, effect), np.inf)[()])
+            name: DesignEffect(n, effect, np.where(effect > 1e-9, ratio(n, effect), np.inf)[()])
             for name, (n, effect) in by_name.items()
         }
 

@@ -13,12 +13,20 @@ from dxunc import checks
 from dxunc.model.another_assay import AddedError, AnotherAssay, blurred
 from dxunc.model.assay import Assay
 from dxunc.model.attributes import is_traced, replace
-from dxunc.model.axes import ADDED_AXES, ANOTHER_ASSAY_AXES, BIAS_AXES, CALIBRATION_AXES, POSITION, prior_of
+from dxunc.model.axes import (
+    ADDED_AXES,
+    ANOTHER_ASSAY_AXES,
+    BIAS_AXES,
+    CALIBRATION_AXES,
+    POSITION,
+    has_outside_prevalence,
+    prior_of,
+)
 from dxunc.model.counted import design_errors, lookup
 from dxunc.model.distribution import Distribution
 from dxunc.model.empirical import Empirical
 from dxunc.model.parameters import ParameterError, Parameters
-from dxunc.model.study import GROUPS, METHODS, Prevalence, Study
+from dxunc.model.study import GROUPS, METHODS, Study
 from dxunc.model.transform import BoxCox
 from dxunc.propagation.autodiff import Real, hypot, linearise, over, safe_sqrt
 from dxunc.text.wording import option
@@ -139,6 +147,8 @@ def resolve(
     """
     if study.design is not None and study.design.tested is not None and not study.design.is_simple:
         _check_verified(verb, study, overrides)
+    diseased: Any
+    nondiseased: Any
     lookups = {}
     if study.is_empirical:
         diseased, nondiseased = (_counted_group(name, group, overrides) for name, group in study.groups.items())
@@ -147,26 +157,25 @@ def resolve(
         diseased, nondiseased = (_family(name, group, overrides) for name, group in study.groups.items())
     total = diseased.n + nondiseased.n
     share = diseased.n / total
-    outside = study.prevalence
+    outside = study.outside_prevalence
     odds = study.mean_weight("diseased") / study.mean_weight("nondiseased")  # of the prevalence, over the share's
     if "diseased_share" in overrides or "n" in overrides:
         total = overrides.get("n", total)
         share = overrides.get("diseased_share", share)
         diseased = replace(diseased, n=total * share)
         nondiseased = replace(nondiseased, n=total * (1 - share))
-    count = math.inf
+    count: Real = math.inf
     u = 0.0
+    prevalence: Real
     if (prior := prior_of(overrides)) is not None:
         prevalence = prior
     elif outside is None:
         prevalence = _times_odds(share, odds)
         count = total
-    elif isinstance(outside, Prevalence):
+    else:
         prevalence = outside.value
         count = count if outside.n is None else outside.n
         u = u if outside.u is None else outside.u
-    else:
-        prevalence = outside
     parameters = dict(parameters or {})
     of_bias = {name: parameters.pop(name) for name in BIAS_AXES if name in parameters}
     overrides = {**overrides, **_with_bias_errors(study, overrides, of_bias)}
@@ -224,7 +233,7 @@ def _tables(verb: str, study: Study, overrides: Overrides) -> dict[str, Any]:
     if study.design is None or study.design.is_simple:
         return groups
     design = design_errors.table(verb, study, groups)
-    outside = study.prevalence is not None or prior_of(overrides) is not None
+    outside = has_outside_prevalence(study, overrides)
     return {**groups, "design": design.with_outside_prevalence() if outside else design}
 
 

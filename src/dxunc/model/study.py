@@ -22,6 +22,7 @@ from dxunc.model.transform import BoxCox
 from dxunc.text.doubt import Doubt
 
 METHODS = ("published", "calibrated", "montecarlo")
+_EXACT = Prevalence(0.5)
 
 
 def _level(level: float | None) -> float | None:
@@ -94,7 +95,7 @@ class Study(eqx.Module):
         if self.method in kind.lacks_methods:
             self.method = None
         if self.fit is not None:
-            self.poor_fit = self.fit.verdict(self.transform)
+            self.poor_fit = self.fit.verdict
         if self.assay is not None and self.assay.acts_on == "parameters":
             self.assay = replace(self.assay, acts_on=kind.published_reading)
 
@@ -185,6 +186,13 @@ class Study(eqx.Module):
     def is_table(self) -> bool:
         """Whether the study is a 2 x 2 table, whose results are 1 (positive) and 0 (negative)."""
         return isinstance(self.kind, TwoByTwo)
+
+    @property
+    def outside_prevalence(self) -> Prevalence | None:
+        """The prevalence from outside the study, if it has one. A plain number is an exact one."""
+        if self.prevalence is None or isinstance(self.prevalence, Prevalence):
+            return self.prevalence
+        return replace(_EXACT, value=self.prevalence)
 
     @property
     def sample_prevalence(self) -> float:

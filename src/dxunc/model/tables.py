@@ -8,12 +8,23 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from dxunc.checks import Floats
-from dxunc.model import study as studies
-from dxunc.model.empirical import whole_counts
-from dxunc.model.study import GROUPS, Prevalence, Study
+from dxunc.model.empirical import Empirical, whole_counts
+from dxunc.model.study import Prevalence, Study
 
 _ROWS = {"diseased": ("tp", "fn"), "nondiseased": ("fp", "tn")}
 """Each group's positive and negative cell."""
+
+
+def _study(cells: Mapping[str, Any], prevalence: float | Prevalence | None, measurand: str | None) -> Study:
+    """The study of one table."""
+    groups = []
+    for group, (positive, negative) in _ROWS.items():
+        counts = [cells[negative], cells[positive]]
+        if not any(counts):
+            names = f"{negative} and {positive}"
+            raise ValueError(f"{names} are both 0, so nobody is {group}. A study needs both groups.")
+        groups.append(Empirical([0, 1], counts, qualitative=True))
+    return Study(groups[0], groups[1], prevalence=prevalence, measurand=measurand)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -25,13 +36,10 @@ class Tables(Mapping[int, Study]):
     prevalence: float | Prevalence | None = None
     measurand: str | None = None
 
-    def _study(self, cells: Mapping[str, Any]) -> Study:
-        return studies.from_counts(**cells, prevalence=self.prevalence, measurand=self.measurand)
-
     def __getitem__(self, number: int) -> Study:
         if number not in range(len(self)):
             raise KeyError(f"There is no table {number!r}: they are numbered 0 to {len(self) - 1}.")
-        return self._study({name: counts[number] for name, counts in self.cells.items()})
+        return _study({name: counts[number] for name, counts in self.cells.items()}, self.prevalence, self.measurand)
 
     def __iter__(self) -> Iterator[int]:
         return iter(range(len(self)))
@@ -73,13 +81,12 @@ def from_counts(
     given: dict[str, Any] = {"tp": tp, "fp": fp, "fn": fn, "tn": tn}
     cells = {name: whole_counts(name, cell) for name, cell in given.items()}
     if not (shapes := {cell.shape for cell in cells.values() if cell.ndim}):
-        return studies.from_counts(**given, prevalence=prevalence, measurand=measurand)
+        return _study(cells, prevalence, measurand)
     if len(shapes) > 1 or len(shape := shapes.pop()) > 1 or not shape[0]:
         sizes = ", ".join(f"{name} {cell.shape}" for name, cell in cells.items())
         raise ValueError(f"The cells have the shapes {sizes}. Give 1-D arrays with one entry for each table.")
     cells = {name: np.array(np.broadcast_to(cell, shape)) for name, cell in cells.items()}
-    for group in GROUPS:
-        positive, negative = _ROWS[group]
+    for group, (positive, negative) in _ROWS.items():
         if (empty := cells[positive] + cells[negative] == 0).any():
             raise ValueError(
                 f"In table {empty.argmax()}, {positive} and {negative} are both 0, so nobody is {group}. Leave it out."

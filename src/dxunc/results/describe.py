@@ -7,9 +7,9 @@ import numpy as np
 from dxunc.grid.axes import Grid
 from dxunc.model.arguments import ARGUMENT_TYPES, unused_fields
 from dxunc.model.assay import Assay
-from dxunc.model.axes import ANOTHER_ASSAY_AXES, ASSAY_SIZES, POSITION, RESIZING_AXES, prior_of
+from dxunc.model.axes import ANOTHER_ASSAY_AXES, ASSAY_SIZES, POSITION, RESIZING_AXES, has_outside_prevalence, prior_of
 from dxunc.model.measures import Measure
-from dxunc.model.study import GROUPS, Prevalence, Study
+from dxunc.model.study import GROUPS, Study
 from dxunc.model.transform import BoxCox
 from dxunc.text.rounding import plain
 
@@ -73,7 +73,7 @@ def _parameters_text(grid: Grid, given: Mapping[str, str]) -> str:
 
 
 def _prevalence_text(study: Study, given: Mapping[str, str]) -> str:
-    outside = study.prevalence
+    outside = study.outside_prevalence
     if (prior := prior_of(given)) is not None:
         return f"{prior}, where the test is used, exact"
     if outside is None:
@@ -82,7 +82,6 @@ def _prevalence_text(study: Study, given: Mapping[str, str]) -> str:
         if "diseased_share" in given and study.design is not None:  # its weights make another prevalence of that
             resized = {"diseased_share"}
         return "from the sample" if resized else f"{given.get('diseased_share', f'{share:.3g}')}, from the sample"
-    outside = outside if isinstance(outside, Prevalence) else Prevalence(outside)
     known = "exact" if outside.u is None else f"u {plain(outside.u)}"
     known = known if outside.n is None else f"n {plain(outside.n)}"
     return f"{plain(outside.value)}, from outside, {known}"
@@ -99,7 +98,7 @@ def words_for_prevalence(grid: Grid, names: Iterable[str]) -> dict[str, str]:
     """Words for each of these measures, if the prevalence is the sample's."""
     study = grid.study
     overrides = grid.overrides()
-    if study.prevalence is not None or prior_of(overrides) is not None:
+    if has_outside_prevalence(study, overrides):
         return {}
     is_resplit = not overrides.keys().isdisjoint(("diseased_share", "diseased_n", "nondiseased_n"))
     return dict.fromkeys(names, "the sample's" if is_resplit else f"the sample's, {study.sample_prevalence:.3g}")

@@ -167,7 +167,7 @@ class Estimate:
     @staticmethod
     def gathered(
         parts: Sequence["Estimate"],
-        join: Callable[..., ArrayLike],
+        join: Callable[..., Any],
         shape: tuple[int, ...],
         budget: Callable[[], "pd.DataFrame"] | None = None,
     ) -> "Estimate":

@@ -73,11 +73,13 @@ class Request:
         """All the warnings: those about the study and the points, and then those about the computed numbers."""
         return doubts.warnings(self.grid, about_numbers)
 
-    def notes(
-        self, about_numbers: Sequence[Doubt] = (), estimates: Mapping[str, Estimate] | None = None
-    ) -> tuple[Doubt, ...]:
-        """All the notes, in the same order. That on the published interval says more if it has the `estimates`."""
-        return *doubts.notes(self.grid, self.method, estimates or {}), *about_numbers
+    def notes(self, about_numbers: Sequence[Doubt] = ()) -> tuple[Doubt, ...]:
+        """All the notes, in the same order."""
+        return self.notes_with({}, about_numbers)
+
+    def notes_with(self, estimates: Mapping[str, Estimate], about_numbers: Sequence[Doubt]) -> tuple[Doubt, ...]:
+        """The same once there are estimates, of which the note on the published interval says more."""
+        return *doubts.notes(self.grid, self.method, estimates), *about_numbers
 
     def attributes(self) -> dict[str, Any]:
         """The attributes of a dataset or store."""

@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from dxunc.grid import memory
 from dxunc.model.axes import POSITION
-from dxunc.model.sampled import Effect
+from dxunc.model.sampled import DesignEffect
 from dxunc.model.study import Study
 from dxunc.results.base import BaseResult, Contents, Names
 from dxunc.results.columns import estimate_columns
@@ -61,10 +61,10 @@ class Result(BaseResult):
     @cached_property
     def notes(self) -> tuple[Doubt, ...]:
         """How the result is limited, such as that measurement uncertainty was not given."""
-        return self.request.notes(self._notes_of_numbers, self)
+        return self.request.notes_with(self, self._notes_of_numbers)
 
     @property
-    def design_effects(self) -> Mapping[str, Effect]:
+    def design_effects(self) -> Mapping[str, DesignEffect]:
         """Under a sampling design, the design effect and effective size of the prevalence, and of Se and Sp."""
         design, grid = self.study.design, self.request.grid
         if design is None:

@@ -1,7 +1,7 @@
 """A doubt about a result: a sentence for people, with the facts that a plot or a page needs to act on it."""
 
-from collections.abc import Iterable, Iterator, Mapping
-from contextlib import contextmanager
+from collections.abc import Iterable, Mapping
+from contextlib import AbstractContextManager
 from contextvars import ContextVar
 from typing import NamedTuple, Self
 
@@ -75,11 +75,6 @@ def announce(doubts: Iterable[Doubt]) -> tuple[Doubt, ...]:
     return once
 
 
-@contextmanager
-def held_back() -> Iterator[None]:
+def held_back() -> AbstractContextManager[object]:
     """Announce nothing in this block: its plots and tables are parts of one answer, which has its own doubts."""
-    token = _HELD_BACK.set(True)
-    try:
-        yield
-    finally:
-        _HELD_BACK.reset(token)
+    return checks.holding(_HELD_BACK, True)

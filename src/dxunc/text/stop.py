@@ -8,8 +8,8 @@ are. A function that takes `accept=` does its work inside `accepting`, and so do
 6 rows have only 3 values of 'id'. It was accepted that the rows are independent.
 """
 
-from collections.abc import Iterable, Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Iterable, Sequence
+from contextlib import AbstractContextManager
 from contextvars import ContextVar
 
 from dxunc import checks
@@ -41,19 +41,14 @@ def accepted_kinds() -> frozenset[str]:
     return _KINDS.get()
 
 
-@contextmanager
-def accepting(accept: Accept) -> Iterator[None]:
+def accepting(accept: Accept) -> AbstractContextManager[object]:
     """Let the stops of these kinds pass in this block, beside those that are accepted already."""
     if accept is None:
         accept = ()
     kinds = list(accept) if isinstance(accept, Iterable) and not isinstance(accept, str) else [accept]
     if not all(isinstance(kind, str) for kind in kinds):
         raise TypeError(f"accept is {checks.short_repr(accept)}. Give the kind that a stop names, or a list of them.")
-    token = _KINDS.set(_KINDS.get() | frozenset(kinds))
-    try:
-        yield
-    finally:
-        _KINDS.reset(token)
+    return checks.holding(_KINDS, _KINDS.get() | frozenset(kinds))
 
 
 def stop(kind: str, finding: str, ways: Sequence[Mend] = (), *, as_is: str, advice: str = "") -> Doubt:

@@ -11,12 +11,13 @@ explorer do their work inside `speaking`. Call `option` when the message is made
 """
 
 import re
-from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
+from collections.abc import Mapping
+from contextlib import AbstractContextManager
 from contextvars import ContextVar
 from dataclasses import dataclass, field
 from typing import Literal
 
+from dxunc import checks
 from dxunc.text.shell import quoted
 
 
@@ -37,14 +38,9 @@ def in_use() -> Interface:
     return _IN_USE.get()
 
 
-@contextmanager
-def speaking(interface: Interface) -> Iterator[None]:
+def speaking(interface: Interface) -> AbstractContextManager[object]:
     """Word the messages made in this block for the interface. A new thread or process starts with Python's terms."""
-    token = _IN_USE.set(interface)
-    try:
-        yield
-    finally:
-        _IN_USE.reset(token)
+    return checks.holding(_IN_USE, interface)
 
 
 def phrase(*, python: str, command: str, page: str) -> str:
