@@ -67,6 +67,13 @@ class Doubt(str):
         return Doubt(self.kind, words + self.finding, self.advice, self.axis, self.spans, self.mend, self.ways)
 
 
+def unsaid(more: Iterable[str], said: Iterable[Doubt]) -> list[Doubt]:
+    """Those of `more` that add to what was `said`: of another kind, or in other words if the kind is a loose one."""
+    said = list(said)
+    kinds = {doubt.kind for doubt in said} - {"other", "accepted"}
+    return [doubt for doubt in map(Doubt.of, more) if doubt.kind not in kinds and doubt not in said]
+
+
 def announce(doubts: Iterable[Doubt]) -> tuple[Doubt, ...]:
     """Issue each doubt once as a `DxuncWarning`, and return them."""
     once = tuple(dict.fromkeys(doubts))
