@@ -90,6 +90,15 @@ def test_each_subgroup_has_its_row():
     assert [text.get_text() for text in ax.get_yticklabels()] == ["Se", *ages, "all patients"]
 
 
+@pytest.mark.slow
+def test_a_subgroups_misfit_is_told_once():
+    with pytest.warns(dx.DxuncWarning, match="not lognormal"):
+        young = dx.fit(PATIENTS, value="glucose", **COLUMNS, where="age<50", family="lognormal", threshold=126)
+    with pytest.warns(dx.DxuncWarning, match="At 126, Se is") as caught:
+        dx.plot.subgroups({"young": young}, ax=detached())
+    assert len(caught) == 1
+
+
 def test_a_plot_refuses_another_questions_result():
     with pytest.raises(TypeError, match=r"a result of dx\.zones"):
         dx.plot.zones(dx.accuracy(dx.examples.fpg))

@@ -3,10 +3,12 @@
 Reading a record imports neither JAX nor the question's function. `catalogue.flags`, which needs a study, does.
 """
 
-from dxunc.catalogue import of_accuracy, of_design, of_lab, of_subgroups, of_two_tests
-from dxunc.catalogue.record import Given, Kind, Option, Question
+from typing import Any
 
-__all__ = ["QUESTIONS", "Given", "Kind", "Option", "Question"]
+from dxunc.catalogue import of_accuracy, of_design, of_lab, of_subgroups, of_two_tests
+from dxunc.catalogue.record import Given, Kind, Option, Question, Record
+
+__all__ = ["QUESTIONS", "Given", "Kind", "Option", "Question", "with_record"]
 
 QUESTIONS: dict[str, Question] = {
     question.words: question
@@ -14,3 +16,13 @@ QUESTIONS: dict[str, Question] = {
     for question in module.QUESTIONS
 }
 """Each question, by the words of its command."""
+
+_RECORDS: dict[str, Record] = {record.words: record for record in (*QUESTIONS.values(), *of_lab.RECORDS)}
+
+
+def with_record(result: Any) -> tuple[Any, Record]:
+    """What is shown of a result, and the record that says how. A user's own question gets a plain one."""
+    record = _RECORDS.get(result.question, Record(result.question))
+    if record.at_one_point and not result.axes:
+        return with_record(getattr(result, record.at_one_point))
+    return result, record

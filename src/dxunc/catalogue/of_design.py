@@ -127,6 +127,7 @@ BEST_ZONES = Question(
         "--example fpg --sensitivity 95% --specificity 95%",
         "--example fpg --npv 95% --ppv 50% --prior 10% --assured",
     ),
+    at_one_point="zones",
     resamples=True,
 )
 

@@ -1,6 +1,6 @@
-"""The record of the question about a new lot or analyser."""
+"""The records of the laboratory's questions. Most read their data in a way of their own, and have only a `Record`."""
 
-from dxunc.catalogue.record import Given, Kind, Option, Question
+from dxunc.catalogue.record import Given, Kind, Option, Question, Record
 
 METHODS = Question(
     "lab methods",
@@ -36,8 +36,18 @@ METHODS = Question(
         "--data lots.csv --first old --second new --subgroups period --at 15,30 --plot drift.png",
     ),
     given=Given.PAIRS,
-    plot="method_comparison",
+    own_plot="method_comparison",
     report="of_method_comparison:content",
 )
 
 QUESTIONS = (METHODS,)
+
+RECORDS = (
+    Record("lab drift", report="of_method_comparison:content"),
+    Record("design impact", own_plot="impact", report="of_method_comparison:of_impact"),
+    Record("lab precision", own_plot="nested_precision", report="of_precision:content"),
+    Record("lab profile", own_plot="precision_profile"),
+    Record("lab topdown", report="of_budget:of_top_down"),
+    Record("lab misclassification", own_plot="misclassification"),
+    Record("lab specification", report="of_budget:of_specification"),
+)

@@ -2,7 +2,7 @@
 
 import pkgutil
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field
+from dataclasses import KW_ONLY, dataclass, field
 from enum import Enum, auto
 from typing import Any
 
@@ -76,19 +76,38 @@ class Option:
 
 
 @dataclass(frozen=True)
-class Question:
+class Record:
+    """How the results of a question are shown. Each of them has the record's `words` as its `question`.
+
+    Attributes:
+        words: Its name, such as "design power". That of a `Question` is its command.
+        own_plot: The name in `dx.plot` of what `dx.plot.result` draws, whatever the result's axes.
+        report: The function in `dxunc.reporting` that gives the sections of the result's report, as "module:name".
+        at_one_point: The attribute of a result without axes that is drawn and reported in its place.
+    """
+
+    words: str
+    _: KW_ONLY
+    own_plot: str = ""
+    report: str = "of_any_result:content"
+    at_one_point: str = ""
+
+    def sections(self, result: Any, digits: int | None) -> Any:
+        """The content of the answer's report. Only the module that writes it is loaded."""
+        return pkgutil.resolve_name(f"dxunc.reporting.{self.report}")(result, digits)
+
+
+@dataclass(frozen=True)
+class Question(Record):
     """A question that dxunc answers. Unless it is of `PAIRS`, it also takes the axes, `level` and `method`.
 
     Attributes:
-        words: Its command, such as "design power".
         title: The question in plain words, for a list.
         summary: What it gives, for `--help`.
         function: Its name after `dx.`.
         examples: Flags that show its use.
         arguments: Turns the options into the function's arguments, where those differ.
-        plot: The name in `dx.plot` of what draws the result, or "" if nothing does.
-        report: The function in `dxunc.reporting` that gives the sections of the result's report, as "module:name";
-            or "" if it has none.
+        plot: The name in `dx.plot` of what its command and its tab draw.
         also: The attribute of the result that holds a second result, to be shown below it.
         needs_results: It cannot be asked of a 2 x 2 table.
         takes_fields: It takes `fields`, `dtype` and `device`, as `dx.accuracy` does.
@@ -97,7 +116,6 @@ class Question:
         resamples: It resamples counted results, and so takes a seed without Monte Carlo.
     """
 
-    words: str
     title: str
     summary: str
     function: str
@@ -106,7 +124,6 @@ class Question:
     given: Given = Given.STUDY
     arguments: Callable[[Options], Options] = dict
     plot: str = "result"
-    report: str = "of_any_result:content"
     also: str = ""
     needs_results: bool = True
     takes_fields: bool = False
@@ -126,7 +143,3 @@ class Question:
     def draw(self, result: Any, ax: Any) -> Any:
         """Draw the answer on these axes."""
         return pkgutil.resolve_name(f"dxunc:plot.{self.plot}")(result, ax=ax)
-
-    def sections(self, result: Any, digits: int | None) -> Any:
-        """The content of the answer's report."""
-        return pkgutil.resolve_name(f"dxunc.reporting.{self.report}")(result, digits)

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 
 from dxunc.cli.options import given
 from dxunc.storage import output
-from dxunc.text.doubt import Doubt
+from dxunc.text.doubt import Doubt, unsaid
 from dxunc.text.stop import Stop
 from dxunc.text.table import Table, printable
 
@@ -37,10 +37,6 @@ class Console:
 
     def note(self, notes: Iterable[str]) -> None:
         self._notes.extend(notes)
-
-    @property
-    def notes(self) -> tuple[str, ...]:
-        return tuple(self._notes)
 
     def say(self, kind: str, message: str) -> None:
         print(f"dxunc: {kind}: {printable(message)}", file=sys.stderr)
@@ -83,7 +79,6 @@ class Console:
     def finish(self, warnings: Iterable[str | Warning]) -> None:
         """A note gives way to a warning of its own kind, which says more."""
         warned = [Doubt.of(message) for message in warnings]
-        kinds = {doubt.kind for doubt in warned} - {"other"}
-        notes = (note for note in self._notes if Doubt.of(note).kind not in kinds)
+        notes = unsaid(self._notes, warned)
         for message, kind in (dict.fromkeys(notes, "note") | dict.fromkeys(warned, "warning")).items():
             self.say(kind, message)

@@ -6,7 +6,6 @@ from typing import Any
 import dxunc as dx
 from dxunc.cli import options
 from dxunc.cli.console import Console
-from dxunc.text.wording import flag_of
 
 # The flags that each kind of plot takes, beyond those of the study and the method.
 _OVERRIDES = ("prior", "bias", "added_cv", "set", "axis")
@@ -85,18 +84,11 @@ def register(commands: options.Commands) -> None:
 def _arguments_of(arguments: Namespace) -> dict[str, Any]:
     """The plot function's arguments from the flags of its kind."""
     kind = arguments.kind
-    every = dict.fromkeys(name for flags in KINDS.values() for name in flags)
-    if stray := [
-        name for name, value in options.given(arguments, *every).items() if value != [] and name not in KINDS[kind]
-    ]:
-        raise ValueError(f"{flag_of(stray[0])} does not apply to --kind {kind}. Leave it out.")
+    others = (name for flags in KINDS.values() for name in flags if name not in KINDS[kind])
+    options.refuse(arguments, others, f"does not apply to --kind {kind}. Leave it out.")
     given = options.given(arguments, "field", "limit", "predicted_risk")
     given |= {name: text.replace("-", "_") for name, text in options.given(arguments, "vs", "by").items()}
-    zones = options.given(arguments, "rule_out", "rule_in")
-    named = {
-        name: text if options.is_rule(text) else options.values(flag_of(name), text) for name, text in zones.items()
-    }
-    given |= options.axes(arguments) | named
+    given |= options.axes(arguments) | options.thresholds(arguments, "rule_out", "rule_in")
     defaults = _DEFAULT_AXES.get(kind, ("x", "n"))
     for name, axis, default in zip(("span", "by_span"), ("vs", "by"), defaults, strict=True):
         if (text := getattr(arguments, name)) is not None:
@@ -123,9 +115,8 @@ def _plot(arguments: Namespace, console: Console) -> None:
     from dxunc.model.setting import choose_method
     from dxunc.plot import ranges, style
     from dxunc.results.request import METHODS
-    from dxunc.storage.output import file_type
 
-    file_type(arguments.output, style.FILE_TYPES)
+    options.check_plots(arguments, "output")
     kind = arguments.kind
     given = _arguments_of(arguments)
     studies = build_several(arguments, console)

@@ -46,9 +46,8 @@ def _add_methods(parser: options.Parser) -> None:
     add("--first", metavar="COLUMN", required=True, help="the results of the old lot or analyser")
     add("--second", metavar="COLUMN", required=True, help="those of the new one, for the same samples")
     questions.add_options(parser, METHODS)
-    add("--level", type=options.fraction, metavar="P", help="the coverage probability (default: 0.95)")
-    add("--measurand", metavar="TEXT", help="the name of what is measured, for labels")
-    add("--unit", metavar="TEXT", help="its unit")
+    options.add_level(parser)
+    options.add_names(parser)
     add("--plot", metavar="FILE", help="draw the pairs with their line, or for subgroups the drift")
     add("--bland-altman", metavar="FILE", help="draw the pairs' differences")
     report.add_flags(parser)
@@ -209,8 +208,7 @@ def register(commands: options.Commands) -> None:
             words = f"the {flag} reading of each pair"
             parser.add_argument(f"--{flag}", metavar="COLUMN", required=parser is duplicates, help=words)
     for parser in (duplicates, trueness, precision):
-        words = "the coverage probability (default: 0.95)"
-        parser.add_argument("--level", type=options.fraction, default=0.95, metavar="P", help=words)
+        options.add_level(parser, 0.95)
     for parser in (control, trueness, bias, top):
         parser.add_argument("--values", metavar="A,B,C", help="the results, with decimal points")
         parser.add_argument("--value", metavar="COLUMN", help="or their column in --data")
@@ -218,7 +216,6 @@ def register(commands: options.Commands) -> None:
         parser.add_argument("--k", type=float, default=2.0, help="the coverage factor (default: 2)")
     for parser in (control, duplicates, trueness, bias, top, budget, profile, precision):
         _add_study_file(parser, has_readings=parser is not bias, has_u_cal=parser is top)
-        parser.add_argument("--measurand", metavar="TEXT", help="the name of what is measured, for labels")
-        parser.add_argument("--unit", metavar="TEXT", help="its unit")
+        options.add_names(parser)
         options.add_format(parser)
         options.add_reader(parser, required=parser in (duplicates, budget, profile, precision))

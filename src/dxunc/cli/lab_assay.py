@@ -31,7 +31,7 @@ def _assay(result: OfAssay, arguments: Namespace, before: Assay | None) -> Assay
     """The result's assay. What the result says nothing of stays as it was `before`."""
     further = _further(result, arguments)
     if (reading := getattr(arguments, "acts_on", None)) not in (None, "each"):
-        flags.refuse(arguments, further, f"sets the two errors apart, and --acts-on {reading} has only one.")
+        options.refuse(arguments, further, f"sets the two errors apart, and --acts-on {reading} has only one.")
         assay = result.one_error(reading)
     else:
         assay = result.two_errors(**flags.amounts(arguments, *further[1:]))
@@ -54,7 +54,7 @@ def _finish(result: OfAssay, arguments: Namespace, console: Console) -> None:
     result = result.named(arguments.measurand, arguments.unit)
     shown = result.table(arguments.digits)
     if arguments.study is None:
-        flags.refuse(
+        options.refuse(
             arguments, ["acts_on", *_further(result, arguments)], "says how to write the assay. Give --study too."
         )
         report.write(result, getattr(arguments, "report", None), arguments, console)
@@ -104,14 +104,14 @@ def trueness(arguments: Namespace, console: Console) -> None:
 def bias(arguments: Namespace, console: Console) -> None:
     of_reference = "reference", "u_reference", "corrected"
     if arguments.assigned is not None:
-        flags.refuse(arguments, [*of_reference, "values"], "is for a reference material, and --assigned for rounds.")
+        options.refuse(arguments, [*of_reference, "values"], "is for a reference material, and --assigned for rounds.")
         columns = flags.need(arguments, "assigned", "value", "sr_percent", "labs")
         result = lab.bias_from_proficiency(*columns, data=flags.table(arguments, columns))
     else:
-        flags.refuse(arguments, ["sr_percent", "labs"], "is for proficiency rounds. Give --assigned too.")
+        options.refuse(arguments, ["sr_percent", "labs"], "is for proficiency rounds. Give --assigned too.")
         _, u_reference, corrected = flags.need(arguments, *of_reference)
         values, data = flags.results(arguments)
-        u = flags.amount("u_reference", u_reference)
+        u = options.amount("u_reference", u_reference)
         result = lab.bias_from_reference(values, arguments.reference, u, corrected=corrected == "yes", data=data)
     _finish(result, arguments, console)
 
@@ -121,12 +121,12 @@ def topdown(arguments: Namespace, console: Console) -> None:
     if ("u_imp" in given) == bool(options.given(arguments, "values", "data", "factors")):
         raise ValueError("Give the imprecision one way: --u-imp, or control results with --values or --data.")
     if "u_bias" not in given:
-        flags.refuse(arguments, ["keep_bias"], "keeps a small u_bias. Give --u-bias too.")
+        options.refuse(arguments, ["keep_bias"], "keeps a small u_bias. Give --u-bias too.")
     if "u_imp" in given:
         flags.refuse_reader(arguments)
-        flags.refuse(arguments, ["lot", "absolute"], "is for control results, and --u-imp stands in their place.")
+        options.refuse(arguments, ["lot", "absolute"], "is for control results, and --u-imp stands in their place.")
     elif arguments.factors is not None:
-        flags.refuse(
+        options.refuse(
             arguments, ["lot", "values"], "and --factors do not go together. Choose rows of --data with --where."
         )
         (given["u_imp"],) = _nested(arguments).materials
@@ -178,8 +178,8 @@ def _claim(name: str, texts: list[str]) -> Claim:
     """One amount for all materials, or MATERIAL=AMOUNT for each."""
     parts = [text.rpartition("=") for text in texts]
     if len(parts) == 1 and not parts[0][1]:
-        return flags.amount(name, texts[0])
-    claims: dict[object, lab.Amount] = {material: flags.amount(name, text) for material, _, text in parts}
+        return options.amount(name, texts[0])
+    claims: dict[object, lab.Amount] = {material: options.amount(name, text) for material, _, text in parts}
     if "" in claims or len(claims) < len(parts):
         raise ValueError(f"{option(name)} is given {len(parts)} times. Name each material once: L1=2.1%.")
     return claims

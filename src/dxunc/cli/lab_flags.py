@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from argparse import Namespace
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 
 import numpy as np
 
@@ -15,26 +15,14 @@ from dxunc.reading.table import DataTable
 from dxunc.text.wording import option
 
 
-def amount(name: str, text: str) -> Amount:
-    """1.5% or 0.02abs. It may be negative, which only a bias is allowed to be."""
-    return Amount(*options.amount(name, text))
-
-
 def amounts(arguments: Namespace, *names: str) -> dict[str, Amount]:
-    return {name: amount(name, text) for name, text in options.given(arguments, *names).items()}
+    return {name: options.amount(name, text) for name, text in options.given(arguments, *names).items()}
 
 
 def need(arguments: Namespace, *names: str) -> list[str]:
     if absent := [option(name) for name in names if getattr(arguments, name) is None]:
         raise ValueError(f"{' and '.join(absent)} must be given as well. See --help for examples.")
     return [getattr(arguments, name) for name in names]
-
-
-def refuse(arguments: Namespace, names: Iterable[str], reason: str) -> None:
-    """Refuse any of these flags, which would have no effect. `reason` follows the flag's name."""
-    for name, value in options.given(arguments, *names).items():
-        if value is not False and not (isinstance(value, list) and not value):
-            raise ValueError(f"{option(name)} {reason}")
 
 
 def listed(name: str, text: str) -> Floats:
@@ -48,7 +36,7 @@ def table(arguments: Namespace, columns: Sequence[str | None]) -> DataTable:
 
 
 def refuse_reader(arguments: Namespace) -> None:
-    refuse(arguments, ("value", *options.READER), "is for a data file. Give --data, or leave it out.")
+    options.refuse(arguments, ("value", *options.READER), "is for a data file. Give --data, or leave it out.")
 
 
 def results(arguments: Namespace, *labels: str | None) -> tuple[Floats | str, DataTable | None]:

@@ -26,16 +26,16 @@ def _misclassified(arguments: Namespace, console: Console) -> lab.Misclassificat
     from dxunc.cli import study_flags
 
     no_effect = "n", "prevalence_n", "prevalence_u", "acts_on", "cluster", "strata"
-    flags.refuse(
+    options.refuse(
         arguments, no_effect, "bears on a study's intervals, and moves no result across a limit. Leave it out."
     )
     settings: dict[str, Any] = options.given(arguments, "resolution", "direction") | flags.amounts(arguments, "bias")
     limits = None if arguments.limits is None else flags.listed("limits", arguments.limits)
     if options.given(arguments, "study", "example", "counts", "label", "diseased_column", "diseased_mean"):
-        flags.refuse(arguments, ["values"], "and a study are both given. Keep one.")
+        options.refuse(arguments, ["values"], "and a study are both given. Keep one.")
         return lab.misclassification(study_flags.build(arguments, console), limits, **settings)
     of_study = ["family", "prevalence", "prior", "transform", "remove_assay_variance", *_OF_GROUPS, *COLUMNS[1:]]
-    flags.refuse(arguments, of_study, "is for a study with a diagnosis. Give --label too, or leave it out.")
+    options.refuse(arguments, of_study, "is for a study with a diagnosis. Give --label too, or leave it out.")
     values, data = flags.results(arguments)
     return lab.misclassification(values, limits, study_flags.assay_of(arguments, None), data=data, **settings)
 
@@ -46,7 +46,7 @@ def _error_axes(arguments: Namespace) -> dict[str, Any]:
         name = checks.choice("axis", typed.strip().replace("-", "_"), _FLAGS_OF_AXES)
         if name in axes:
             raise ValueError(f"--axis {name} is given twice. Keep one.")
-        flags.refuse(arguments, _FLAGS_OF_AXES[name], f"is replaced by --axis {name}. Keep one.")
+        options.refuse(arguments, _FLAGS_OF_AXES[name], f"is replaced by --axis {name}. Keep one.")
         axes[name] = flags.listed("axis", text)
     return axes
 
@@ -54,9 +54,9 @@ def _error_axes(arguments: Namespace) -> dict[str, Any]:
 def misclassification(arguments: Namespace, console: Console) -> None:
     agreement, relative = arguments.agreement, not arguments.absolute
     if agreement is None:
-        flags.refuse(arguments, ["report"], "writes a performance specification. Give --agreement too, such as 95%.")
+        options.refuse(arguments, ["report"], "writes a performance specification. Give --agreement too, such as 95%.")
     if agreement is None and arguments.plot is None:
-        flags.refuse(arguments, ["absolute"], "is for --agreement and --plot. Give one of them, or leave it out.")
+        options.refuse(arguments, ["absolute"], "is for --agreement and --plot. Give one of them, or leave it out.")
     axes = _error_axes(arguments)
     result = _misclassified(arguments, console).named(arguments.measurand, arguments.unit)
     grid = result.grid(**axes) if axes else None
@@ -77,11 +77,11 @@ def misclassification(arguments: Namespace, console: Console) -> None:
 
 def _study(arguments: Namespace) -> Study | None:
     if arguments.study is not None:
-        flags.refuse(arguments, ["example"], "and --study are both given. Keep one.")
+        options.refuse(arguments, ["example"], "and --study are both given. Keep one.")
         return dx.load_study(arguments.study)
     if arguments.example is not None:
         return getattr(dx.examples, checks.choice("example", arguments.example, dx.examples.__all__))
-    flags.refuse(arguments, ["measure", "prior", "set", "axis"], "is for the change in a study. Give --study too.")
+    options.refuse(arguments, ["measure", "prior", "set", "axis"], "is for the change in a study. Give --study too.")
     return None
 
 
@@ -91,7 +91,9 @@ def methods(arguments: Namespace, console: Console) -> None:
     if study is not None and arguments.at is None:
         settings["at"] = flags.need(arguments, "at") if study.threshold is None else study.threshold
     if arguments.subgroups is not None:
-        flags.refuse(arguments, ["bland_altman"], "draws one change. Choose it with --where, or give --report for all.")
+        options.refuse(
+            arguments, ["bland_altman"], "draws one change. Choose it with --where, or give --report for all."
+        )
     data = flags.table(arguments, [arguments.first, arguments.second, arguments.subgroups])
     lot = METHODS.ask(arguments.first, arguments.second, data=data, **settings)
     lot = lot.named(arguments.measurand, arguments.unit)

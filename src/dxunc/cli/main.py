@@ -11,7 +11,7 @@ from dxunc._version import __version__
 from dxunc.cli import cache, draw, explore, fit, lab, questions, report, screen, sweep
 from dxunc.cli.console import Console
 from dxunc.cli.options import Parser, comma_notes, refuse_idle, titre_notes
-from dxunc.cli.reading import with_ranks
+from dxunc.cli.reading import joining, with_ranks
 from dxunc.cli.working import Working
 from dxunc.text import wording
 from dxunc.text.stop import Stop, accepting
@@ -39,15 +39,9 @@ def build_parser() -> Parser:
     return parser
 
 
-def _join_negatives(words: Sequence[str]) -> list[str]:
+def _is_negative_value(flag: str, word: str) -> bool:
     """argparse takes -1e-3 or -4:4:9 for an option, so such a value is joined to its flag."""
-    joined: list[str] = []
-    for word in words:
-        if joined and re.match(r"-(\.?\d|,)", word) and re.fullmatch(r"--[\w-]+", joined[-1]):
-            joined[-1] += f"={word}"
-        else:
-            joined.append(word)
-    return joined
+    return bool(re.match(r"-(\.?\d|,)", word) and re.fullmatch(r"--[\w-]+", flag))
 
 
 def main(argv: Sequence[str] | None = None) -> int:
@@ -59,7 +53,7 @@ def main(argv: Sequence[str] | None = None) -> int:
             ranked = with_ranks(words)
     except ValueError as error:
         parser.error(str(error).rstrip("."))
-    arguments = parser.parse_args(_join_negatives(ranked) or ["--help"])
+    arguments = parser.parse_args(joining(ranked, _is_negative_value) or ["--help"])
     arguments.words = list(words)
     console = Console(arguments)
     working = Working(serves=arguments.run.__module__ == explore.__name__)

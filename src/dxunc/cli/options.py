@@ -3,7 +3,7 @@
 import argparse
 import re
 from argparse import Namespace
-from collections.abc import Callable, Collection, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from typing import Any, NoReturn, TypeAlias
 
 import numpy as np
@@ -14,6 +14,9 @@ from dxunc.catalogue import of_accuracy
 from dxunc.cli import own_code
 from dxunc.cli.reading import READER as READER
 from dxunc.cli.reading import add_columns, add_reader
+from dxunc.gum.amount import Amount
+from dxunc.model.direction import DIRECTIONS as DIRECTIONS
+from dxunc.storage.output import file_type
 from dxunc.text.wording import flag_of, option
 
 AXES = (
@@ -23,7 +26,7 @@ AXES = (
 )
 MEASURES = ", ".join([*of_accuracy.MEASURES, "FILE.py:NAME"])
 SIZES = ("n", "diseased_n", "nondiseased_n")
-DIRECTIONS = ("higher", "lower", "above", "below")
+FIELDS = "value, u_sampling, u_measurement, u_combined, dof, lower, upper, relative_combined, expanded, width, ..."
 DIRECTION_HELP = "which results are positive; with above and below, one on the threshold is not"
 LONGEST_AXIS = 10_000_000
 
@@ -87,8 +90,8 @@ def fraction(text: str) -> float:
         raise argparse.ArgumentTypeError(f"{text!r} is not a number. Write 1.1 % as 1.1% or 0.011") from None
 
 
-def amount(name: str, text: str) -> tuple[float, bool]:
-    """The size of 1.5% (as a fraction) or 0.02abs, and whether it is relative. Only a bias may be negative."""
+def amount(name: str, text: str) -> Amount:
+    """1.5% or 0.02abs. Only a bias may be negative."""
     from dxunc.reading.cells import read_number
 
     match = re.fullmatch(r"\s*(.+?)\s*(%|abs)\s*", text)
@@ -101,7 +104,7 @@ def amount(name: str, text: str) -> tuple[float, bool]:
         raise ValueError(f"{option(name)} is {text!r}, whose comma could be a decimal mark or not. Give {ways}.")
     if size < 0 and name != "bias":
         raise ValueError(f"{option(name)} is {text!r}, but an uncertainty cannot be negative. Give its size.")
-    return (float(f"{size / 100:.15g}"), True) if match[2] == "%" else (size, False)
+    return Amount(float(f"{size / 100:.15g}"), True) if match[2] == "%" else Amount(size, False)
 
 
 def amounts(arguments: Namespace, flag: str, relative: str, absolute: str) -> dict[str, float]:
@@ -109,11 +112,11 @@ def amounts(arguments: Namespace, flag: str, relative: str, absolute: str) -> di
     sizes: dict[str, float] = {}
     texts = getattr(arguments, flag, None) or []
     for text in [texts] if isinstance(texts, str) else texts:
-        size, is_relative = amount(flag, text)
-        name = relative if is_relative else absolute
+        typed = amount(flag, text)
+        name = relative if typed.is_relative else absolute
         if name in sizes:
             raise ValueError(f"{option(flag)} is given twice. Give at most one in per cent and one in the unit.")
-        sizes[name] = float(f"{100 * size:.15g}") if name.endswith("_percent") else size
+        sizes[name] = float(f"{100 * typed.size:.15g}") if name.endswith("_percent") else typed.size
     return sizes
 
 
@@ -126,11 +129,20 @@ def add_prior(parser: Parser) -> None:
     add("--prevalence-u", type=fraction, metavar="U", help="or its standard uncertainty")
 
 
+def add_names(parser: argparse._ActionsContainer) -> None:
+    parser.add_argument("--measurand", metavar="TEXT", help="the name of what is measured, for labels")
+    parser.add_argument("--unit", metavar="TEXT", help="its unit")
+
+
+def add_level(parser: argparse._ActionsContainer, default: float | None = None) -> None:
+    words = "the intervals' coverage probability (default: 0.95)"
+    parser.add_argument("--level", type=fraction, default=default, metavar="P", help=words)
+
+
 def add_study(parser: Parser) -> None:
     parser.usage = "%(prog)s [STUDY.toml | --example NAME | --data FILE ...] [options]"
-    add = parser.add_argument_group(
-        "study", "An example, a study file, raw data, a 2 x 2 table, or flags alone. Flags override the rest."
-    ).add_argument
+    words = "An example, a study file, raw data, a 2 x 2 table, or flags alone. Flags override the rest."
+    add = (of_study := parser.add_argument_group("study", words)).add_argument
     add("study", nargs="?", metavar="STUDY.toml", help="a study file")
     add("--example", metavar="NAME", help="ogtt (glucose tolerance test) or fpg (fasting plasma glucose)")
     add("--counts", metavar="tp=N,fp=N,fn=N,tn=N", help="a 2 x 2 table, which needs no threshold")
@@ -146,8 +158,7 @@ def add_study(parser: Parser) -> None:
         add(f"--{group}-n", type=float, metavar="N", help="its size")
     add("--n", type=float, help="another total size, split in the groups' proportion")
     add("--direction", choices=DIRECTIONS, help=f"{DIRECTION_HELP} (default: higher)")
-    add("--measurand", metavar="TEXT", help="the name of what is measured, for labels")
-    add("--unit", metavar="TEXT", help="its unit")
+    add_names(of_study)
     add_prior(parser)
     add = parser.add_argument_group("assay", "An AMOUNT is relative, as 2.5%, or in the unit, as 0.5abs.").add_argument
     add("--imprecision", action="append", metavar="AMOUNT", help="each result's own error, as controls measure it")
@@ -172,14 +183,14 @@ def add_study(parser: Parser) -> None:
 
 
 def add_method(parser: Parser) -> None:
-    add = parser.add_argument_group("method").add_argument
+    add = (group := parser.add_argument_group("method")).add_argument
     add(
         "--method",
         choices=("calibrated", "montecarlo", "exact", "published"),
         help="exact is Clopper and Pearson's, for plain proportions; published gives the papers' numbers "
         "(default: calibrated)",
     )
-    add("--level", type=fraction, metavar="P", help="the intervals' coverage probability (default: 0.95)")
+    add_level(group)
     add("--draws", type=int, metavar="N", help="the number of Monte Carlo draws")
     add("--seed", type=int, metavar="N", help="their seed, or that of a chosen threshold's resamples (default: 0)")
 
@@ -224,6 +235,19 @@ def add_subgroups(parser: Parser) -> None:
 def given(arguments: Namespace, *names: str) -> dict[str, Any]:
     """The named arguments that were given."""
     return {name: value for name in names if (value := getattr(arguments, name, None)) is not None}
+
+
+def refuse(arguments: Namespace, names: Iterable[str], reason: str) -> None:
+    """Refuse any of these flags, which would have no effect. `reason` follows the flag's name."""
+    for name, value in given(arguments, *names).items():
+        if value is not False and not (isinstance(value, list) and not value):
+            raise ValueError(f"{flag_of(name)} {reason}")
+
+
+def check_plots(arguments: Namespace, *names: str) -> None:
+    """Refuse a plot's file of an unknown type before the work is done. `names` are further flags that hold one."""
+    for path in given(arguments, "plot", "forest", *names).values():
+        file_type(path, (".png", ".svg", ".pdf"))
 
 
 def method_of(arguments: Namespace) -> dict[str, Any]:
@@ -352,6 +376,13 @@ def overrides(arguments: Namespace) -> dict[str, Any]:
 def is_rule(text: str | None) -> bool:
     """Whether a threshold's text is a rule that chooses it, such as best or Se>=90%, and no number."""
     return text is not None and re.match(r"\s*(?!log:|nan|inf)[a-z]", text, re.IGNORECASE) is not None
+
+
+def thresholds(arguments: Namespace, *names: str) -> dict[str, Any]:
+    """The numbers of these flags, or the rules that choose them."""
+    return {
+        name: text if is_rule(text) else values(flag_of(name), text) for name, text in given(arguments, *names).items()
+    }
 
 
 def axes(arguments: Namespace, first: Mapping[str, Any] | None = None) -> dict[str, Any]:

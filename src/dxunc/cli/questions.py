@@ -9,11 +9,9 @@ import dxunc as dx
 from dxunc.catalogue import QUESTIONS, Given, Kind, Option, Question
 from dxunc.cli import options, report, two_tests, verbs
 from dxunc.cli.console import Console
-from dxunc.storage.output import file_type
 from dxunc.text.wording import flag_of, text_of
 
 _DESIGN = "design questions: best thresholds, sample size, power, permissible assay, AUC and more"
-_PLOT_TYPES = (".png", ".svg", ".pdf")
 _METAVARS = {
     Kind.RESULTS: "A,B",
     Kind.RESULT_RANGE: "LOW:HIGH",
@@ -48,10 +46,8 @@ def _add_command(commands: options.Commands, question: Question) -> None:
     add_options(parser, question)
     if question.takes_fields:
         verbs.add_flags(parser, question)
-    if question.plot:
-        parser.add_argument("--plot", metavar="FILE", help="also draw it, as PNG, SVG or PDF")
-    if question.report:
-        report.add_flags(parser)
+    parser.add_argument("--plot", metavar="FILE", help="also draw it, as PNG, SVG or PDF")
+    report.add_flags(parser)
     options.add_format(parser)
     if question.given is Given.TWO_TESTS:
         two_tests.add_flags(parser, question)
@@ -124,7 +120,7 @@ def _value(option: Option, text: Any) -> Any:
                 raise ValueError(f"{flag} is {text!r}. Give LOW:HIGH, such as 0.9:1.")
             return options.values(flag, low, fractions=True), options.values(flag, high or "1", fractions=True)
         case Kind.AMOUNT:
-            return dx.lab.Amount(*options.amount(option.name, text))
+            return options.amount(option.name, text)
         case Kind.MEASURES:
             return options.measures(text)
         case Kind.MEASURE:
@@ -135,14 +131,8 @@ def _value(option: Option, text: Any) -> Any:
     return text
 
 
-def check_plots(arguments: Namespace) -> None:
-    """Refuse a plot's file of an unknown type before the work is done."""
-    for path in options.given(arguments, "plot", "forest").values():
-        file_type(path, _PLOT_TYPES)
-
-
 def _run(question: Question, arguments: Namespace, console: Console) -> None:
-    check_plots(arguments)
+    options.check_plots(arguments)
     fields = verbs.field_options(arguments) if question.takes_fields else {}
     if question.given is Given.TWO_TESTS:
         result = two_tests.ask(question, arguments, read_options(question, arguments) | fields)
@@ -152,11 +142,11 @@ def _run(question: Question, arguments: Namespace, console: Console) -> None:
             verbs.show_pairs(study, settings, arguments, console)
             return
         result = question.ask(study, **settings, **fields)
-    if getattr(arguments, "plot", None) is not None:
+    if arguments.plot is not None:
         draw(question.draw, result, arguments.plot, console)
     if getattr(arguments, "forest", None) is not None:
         draw(dx.plot.forest, result, arguments.forest, console, rows=len(result) + 4)
-    report.write(result, getattr(arguments, "report", None), arguments, console)
+    report.write(result, arguments.report, arguments, console)
     if question.takes_fields:
         verbs.show(question, result, arguments, console)
     else:

@@ -2,7 +2,7 @@
 
 import re
 from argparse import SUPPRESS, Action, ArgumentParser, _ArgumentGroup
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 READER = (
     *("where", "missing", "censored", "censored_by", "sheet", "decimal", "delimiter", "encoding"),
@@ -104,6 +104,17 @@ def add_columns(group: _ArgumentGroup) -> None:
     add("--nondiseased-column", metavar="COLUMN", help="and the nondiseased results")
 
 
+def joining(words: Sequence[str], belong: Callable[[str, str], object]) -> list[str]:
+    """The words, with each flag and value that `belong` together as the one word --flag=value."""
+    joined: list[str] = []
+    for word in words:
+        if joined and belong(joined[-1], word):
+            joined[-1] += f"={word}"
+        else:
+            joined.append(word)
+    return joined
+
+
 def with_ranks(words: Sequence[str]) -> list[str]:
     """The command's words, with each threshold or result that is a grade, a band's edge or a titre as its number."""
     if not any(word.partition("=")[0] == "--order" or re.search(r"(^|[=,])1:\d+($|,)", word) for word in words):
@@ -111,16 +122,8 @@ def with_ranks(words: Sequence[str]) -> list[str]:
     from dxunc.model.direction import ties_go_up
     from dxunc.reading.grades import threshold_of
 
-    joined: list[str] = []
-    for word in words:  # as --flag=value, a grade may begin with a minus
-        if (
-            joined
-            and joined[-1] in ("--order", "--direction", *_THRESHOLDS, *_RESULTS)
-            and not re.match("--[a-z]", word)
-        ):
-            joined[-1] += f"={word}"
-        else:
-            joined.append(word)
+    takers = "--order", "--direction", *_THRESHOLDS, *_RESULTS  # as --flag=value, a grade may begin with a minus
+    joined = joining(words, lambda flag, word: flag in takers and not re.match("--[a-z]", word))
     pairs = [word.partition("=")[::2] for word in joined]
     order = dict(pairs).get("--order")
     ties_up = ties_go_up(dict(pairs).get("--direction", "higher"))

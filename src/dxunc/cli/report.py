@@ -8,7 +8,6 @@ from typing import Any
 import dxunc as dx
 from dxunc.cli import options
 from dxunc.cli.console import Console
-from dxunc.text.wording import flag_of
 
 _PATHS = ("data", "study", "studies", "plot", "forest")
 
@@ -102,8 +101,7 @@ def _report(arguments: Namespace, console: Console) -> None:
     from dxunc.cli.study_flags import build_several
 
     settings = options.given(arguments, "x", "comparator") | options.method_of(arguments) | options.overrides(arguments)
-    for name, text in options.given(arguments, "threshold", "rule_out", "rule_in").items():
-        settings[name] = text if options.is_rule(text) else options.values(flag_of(name), text)
+    settings |= options.thresholds(arguments, "threshold", "rule_out", "rule_in")
     if arguments.contour is not None:
         settings["contour"] = options.measures([arguments.contour])
     measures = options.measures(arguments.measure)

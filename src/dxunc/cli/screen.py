@@ -25,13 +25,13 @@ def register(commands: options.Commands) -> None:
     add("--adjust", choices=("holm", "bh"), help="Holm's p-values (the default), or Benjamini and Hochberg's")
     add("--top", type=int, metavar="N", help="how many of the best to print (default: 40) and draw (default: 20)")
     add("--plot", "--forest", metavar="FILE", help="draw the best markers' AUCs, as PNG, SVG or PDF")
-    add("--level", type=options.fraction, metavar="P", help="the intervals' coverage probability (default: 0.95)")
+    options.add_level(screen)
     two_tests.add_columns(screen, "the markers' columns (default: every numeric one)", required=True)
     options.add_format(screen)
 
 
 def _screen(arguments: Namespace, console: Console) -> None:
-    questions.check_plots(arguments)
+    options.check_plots(arguments)
     if arguments.top is not None and console.format != "table" and arguments.plot is None:
         raise ValueError(f"--top shortens a table or a plot, and --format {console.format} has every marker.")
     markers = two_tests.items(arguments.values)

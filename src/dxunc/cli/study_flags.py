@@ -96,8 +96,7 @@ def _refuse_idle_assay(arguments: Namespace, assay: Assay, varied: Collection[st
         raise ValueError("--form says how --b0 and --b1 (or --cv) add up, but the assay has only one. Leave it out.")
     has_u_m = assay.b0 or assay.b1 or {"u_m", "b0", "b1"} & {*varied}
     if not has_u_m and (assay.u_cal_percent or assay.u_cal_absolute):
-        for name in given(arguments, "n_qc", "acts_on"):
-            raise ValueError(f"{flag_of(name)} describes u_m, and --u-cal is no part of that. Leave it out.")
+        options.refuse(arguments, ["n_qc", "acts_on"], "describes u_m, and --u-cal is no part of that. Leave it out.")
     is_only_saved = not hasattr(arguments, "method") and getattr(arguments, "output", None) is not None
     is_open = assay.acts_on is None and (is_only_saved or getattr(arguments, "method", None) == "published")
     if arguments.n_qc is not None and assay.acts_on in (None, "each") and not is_open:
@@ -229,11 +228,9 @@ def expected(arguments: Namespace) -> Any:
 def _stated(arguments: Namespace) -> Study:
     """The study of a file, an example, a 2 x 2 table or flags alone."""
     for_data = [*COLUMNS, "transform", "subgroups", *(() if given(arguments, "points") else READER)]
-    stray = list(given(arguments, *for_data))
-    if arguments.remove_assay_variance:
-        stray.append("remove_assay_variance")
-    if stray:
-        raise ValueError(f"{flag_of(stray[0])} applies to raw data. Give --data, or leave it out.")
+    options.refuse(
+        arguments, [*for_data, "remove_assay_variance"], "applies to raw data. Give --data, or leave it out."
+    )
     families = _families(arguments)
     base = None
     if arguments.counts is not None:

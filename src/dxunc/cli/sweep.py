@@ -7,7 +7,6 @@ from dxunc.cli import options
 from dxunc.cli.console import Console
 
 _VERBS = ("accuracy", "posterior", "zones", "roc")
-_FIELDS = "value, u_sampling, u_measurement, u_combined, dof, lower, upper, relative_combined, expanded, width, ..."
 
 
 def register(commands: options.Commands) -> None:
@@ -30,7 +29,7 @@ def register(commands: options.Commands) -> None:
     add("--rule-in", metavar="X", help="a fixed threshold that rules in, for zones")
     add("--verb", choices=_VERBS, help="what to sweep (default: that to which the flags or the first measure belong)")
     add("--measure", "--measures", action="append", metavar="NAMES", help=f"of {options.MEASURES}, or of the verb")
-    add("--field", "--fields", action="append", metavar="NAMES", help=f"the variables to keep: {_FIELDS}")
+    add("--field", "--fields", action="append", metavar="NAMES", help=f"the variables to keep: {options.FIELDS}")
     options.add_device(parser)
     add("--scheduler", metavar="ADDRESS", help="run on this Dask cluster")
     add("--workers", type=int, metavar="N", help="run on a local Dask cluster of N processes")

@@ -150,8 +150,8 @@ def ask(question: Question, arguments: Namespace, settings: dict[str, Any]) -> A
     names = items(arguments.names)
     data: list[dx.Study] | DataTable
     if arguments.data is None:
-        for name in options.given(arguments, "values", "count", "subgroups", *columns, *options.READER):
-            raise ValueError(f"{flag_of(name)} applies to raw data. Give --data, or leave it out.")
+        for_data = "values", "count", "subgroups", *columns, *options.READER
+        options.refuse(arguments, for_data, "applies to raw data. Give --data, or leave it out.")
         data = [dx.load_study(path) for path in arguments.studies] + [counts(text) for text in tables]
         numbered = [f"table {number}" for number in range(1, len(tables) + 1)]
         names = names or [Path(path).stem for path in arguments.studies] + numbered

@@ -10,7 +10,6 @@ from dxunc.cli import options
 from dxunc.cli.console import Console
 
 _TABLES = ("uncertainty", "relative", "interval")
-_FIELDS = "value, u_sampling, u_measurement, u_combined, dof, lower, upper, relative_combined, expanded, width, ..."
 
 
 def add_flags(parser: options.Parser, question: Question) -> None:
@@ -18,7 +17,7 @@ def add_flags(parser: options.Parser, question: Question) -> None:
         parser.add_argument("--pairs", action="store_true", help="a row for each of the nine pairs of families")
     add = parser.add_mutually_exclusive_group().add_argument
     add("--table", choices=(*_TABLES, "budget"), help="one of the papers' tables, or the budget by input")
-    add("--field", action="append", metavar="NAMES", help=f"the columns: {_FIELDS}")
+    add("--field", action="append", metavar="NAMES", help=f"the columns: {options.FIELDS}")
     options.add_device(parser)
     if not question.is_verb:
         return

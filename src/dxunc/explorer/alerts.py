@@ -13,7 +13,7 @@ from dxunc.explorer.controls import CONTROLS
 from dxunc.explorer.messages import Outcome, attempt
 from dxunc.explorer.state import State
 from dxunc.explorer.widgets import alert, hint, setter
-from dxunc.text.doubt import Doubt, Mend
+from dxunc.text.doubt import Doubt, Mend, unsaid
 from dxunc.text.stop import ACCEPTED
 
 if TYPE_CHECKING:
@@ -63,8 +63,5 @@ def once(sources: Iterable[Iterable[str]], earlier: Sequence[Doubt] = ()) -> lis
     """The doubts of several plots or tables, less those of a kind that one before has, or that were said `earlier`."""
     kept: list[Doubt] = []
     for source in sources:
-        before = (*earlier, *kept)
-        kinds = {doubt.kind for doubt in before} - {"other", ACCEPTED}
-        doubts = dict.fromkeys(map(Doubt.of, source))
-        kept += [doubt for doubt in doubts if doubt.kind not in kinds and doubt not in before]
+        kept += unsaid(dict.fromkeys(source), [*earlier, *kept])
     return kept

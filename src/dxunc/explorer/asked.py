@@ -296,5 +296,4 @@ class Asked:
         results = [answer, getattr(answer, self.question.also)] if self.question.also else [answer]
         tables = [partial(_brief_table, result, state.digits()) for result in results]
         plots = [Plot(partial(self.question.draw, answer))] if self._has_plot(state) else []
-        reported = answer if self.question.report else None
-        return View(plots, tables, [command], reported=reported, answer=answer, **concerns)
+        return View(plots, tables, [command], reported=answer, answer=answer, **concerns)

@@ -29,7 +29,8 @@ def _view_as_content(state: State, tab: Tab) -> markup.Content:
     sections = {
         "Results": markup.paragraph(threshold_statement(state, view))
         + markup.join(markup.table(table, caption=table.caption) for table in tables)
-        + markup.doubts(warnings, notes)
+        + markup.cautions(warnings, notes)
+        + markup.remarks(warnings, notes)
         + markup.side_by_side(*figures),
         "Study": markup.items(describe.study_lines(state.study()))
         if view.of_the_study and not tables

@@ -20,11 +20,10 @@ from dxunc.explorer.widgets import alert, download, folded, hint, row
 from dxunc.model.study import Study
 from dxunc.plot import style
 from dxunc.reporting.markup import data_uri
-from dxunc.reporting.of_results import Reported
 from dxunc.text.doubt import Doubt
 from dxunc.text.shell import command_line, shell
 from dxunc.text.stop import ACCEPTED
-from dxunc.text.table import Table
+from dxunc.text.table import Table, Tabular
 
 _HEADINGS = {
     "u_combined": "u, combined",
@@ -79,7 +78,7 @@ class View:
     top: TagChild = None
     lacking: Doubt | None = None
     all_clear: str = ""
-    reported: Study | Reported | None = None
+    reported: Study | Tabular | None = None
     report_options: Mapping[str, Any] = field(default_factory=dict)
     of_the_study: bool = True
     at_threshold: bool = True

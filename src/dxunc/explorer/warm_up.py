@@ -54,10 +54,9 @@ class Warmer:
     """Goes through the views of the latest study in a thread, a plot or table at a time, while the user pauses."""
 
     def __init__(self) -> None:
-        self._changed = threading.Condition()
         self._job: tuple[State, Iterator[Step]] | None = None
         self._busy_until = 0.0
-        self._stopped = False
+        self._stopped = threading.Event()
         self._thread = threading.Thread(target=self._work, name="dxunc warm-up", daemon=True)
 
     def start(self) -> None:
@@ -65,9 +64,7 @@ class Warmer:
 
     def stop(self) -> None:
         """Wait for the step in hand, since XLA aborts a process that exits while it compiles."""
-        with self._changed:
-            self._stopped = True
-            self._changed.notify()
+        self._stopped.set()
         self._thread.join()
 
     def make_way(self, seconds: float = _QUIET_SECONDS) -> None:
@@ -75,27 +72,21 @@ class Warmer:
         self._busy_until = time.monotonic() + seconds
 
     def ask(self, state: State) -> None:
-        with self._changed:
-            self._job = state, _steps(state.snapshot())
-            self._changed.notify()
+        self._job = state, _steps(state.snapshot())
 
     def forget(self, state: State) -> None:
         """Let go of a tab's data."""
-        with self._changed:
-            if self._job is not None and self._job[0] is state:
-                self._job = None
+        if (job := self._job) is not None and job[0] is state:
+            self._job = None
 
     def _work(self) -> None:
-        while not self._stopped:
+        while not self._stopped.is_set():
             self._step()
 
     def _step(self) -> None:
-        with self._changed:
-            if (job := self._job) is None or time.monotonic() < self._busy_until:
-                self._changed.wait(None if job is None and not self._stopped else _QUIET_SECONDS / 4)
-                return
-        if (step := next(job[1], None)) is not None:
+        if (job := self._job) is None or time.monotonic() < self._busy_until:
+            self._stopped.wait(_QUIET_SECONDS / 4)
+        elif (step := next(job[1], None)) is not None:
             step()
-        with self._changed:
-            if step is None and self._job is job:
-                self._job = None
+        elif self._job is job:
+            self._job = None

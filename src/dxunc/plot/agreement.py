@@ -49,12 +49,11 @@ def misclassification(
     if ax.get_legend_handles_labels()[0]:
         style.legend(ax, loc="upper right")
     unit = "%" if relative else unit or result.unit
-    suffix = f" ({unit})" if unit else ""
     limits = ", ".join(f"{limit:g}" for limit in result.limits)
     noun = "Decision limits" if len(result.limits) > 1 else "Decision limit"
     subtitle = f"{noun} {limits}; {z.min():.1f} to {z.max():.1f} % on this map"
-    y = f"Imprecision, {'CV' if relative else 'SD'}{suffix}"
-    style.label(ax, "Share of results that keep their class", f"Bias{suffix}", y, subtitle)
+    y = style.with_unit(f"Imprecision, {'CV' if relative else 'SD'}", unit)
+    style.label(ax, "Share of results that keep their class", style.with_unit("Bias", unit), y, subtitle)
     ax.grid(False)
     return ax
 

@@ -4,26 +4,14 @@ from collections.abc import Callable
 
 from matplotlib.axes import Axes
 
-from dxunc import checks, plot
+from dxunc import plot
+from dxunc.catalogue import with_record
 from dxunc.comparison.screening import Screen
-from dxunc.design.two_thresholds import BestZones
 from dxunc.model.measures import Measures
 from dxunc.plot import asking, curves, forests, labels, maps, style
 from dxunc.plot.by_kind import plotted
 from dxunc.plot.computed import Computed
 from dxunc.results.base import BaseResult
-from dxunc.subgroups.result import Adjusted
-
-_OF_LABORATORY = {
-    "Impact": "impact",
-    "LotChanges": "drift",
-    "MethodComparison": "method_comparison",
-    "Misclassification": "misclassification",
-    "Precision": "nested_precision",
-    "PrecisionLevels": "nested_precision",
-    "Profile": "precision_profile",
-}
-"""The plot of each class of a laboratory's results that has one."""
 
 
 def _ranges(computed: Computed, ax: Axes) -> Axes:
@@ -41,15 +29,15 @@ def _of_question(computed: Computed) -> Callable[..., Axes] | None:
     """The question's own plot, if the result has what that needs."""
     result = computed.result
     axes = set(computed.varying)
-    if isinstance(result, Adjusted) and not axes:
+    if result.question == "adjusted" and not axes:
         return plot.subgroups
-    if computed.verb == "zones" and axes == {"rule_out", "rule_in"}:
+    if result.question == "zones" and axes == {"rule_out", "rule_in"}:
         return plot.zone_map
-    if computed.verb == "zones" and not axes:
+    if result.question == "zones" and not axes:
         return plot.zones
-    if computed.verb == "roc" and axes <= {"study"} and "AP" in result and computed.has(*asking.INTERVAL):
+    if result.question == "roc" and axes <= {"study"} and "AP" in result and computed.has(*asking.INTERVAL):
         return getattr(plot, plotted(computed.parts[0].study).whole_curve, None)
-    if computed.verb == "combine" and not axes and computed.has(*asking.INTERVAL):
+    if result.question == "combine" and not axes and computed.has(*asking.INTERVAL):
         rates = {"Se", "Sp"}, {"Se_both", "Sp_both", "Se_either", "Sp_either"}
         return plot.combined if any(names <= set(result) for names in rates) else None
     return None
@@ -61,16 +49,12 @@ def result(result: BaseResult, measure: Measures = None, field: str | None = Non
     Zones, a precision-recall curve, a combined rule and subgroups have plots of their own, unless a measure or a field
     is named. By default it shows the value, with its interval where there is room. `field` names any other column.
     """
-    if not isinstance(result, BaseResult):
-        raise TypeError(
-            f"result must be what a question such as dx.accuracy returned, but is {checks.short_repr(result)}."
-        )
-    if isinstance(result, BestZones) and not result.axes and measure is None and field is None:
-        result = result.zones
-    if measure is None and field is None and (name := _OF_LABORATORY.get(type(result).__name__)):
-        return getattr(plot, name)(result, ax=ax)
+    asking.need("result", result, BaseResult, "a question such as dx.accuracy returned")
+    shown, record = with_record(result)
+    is_whole = measure is None and field is None
+    result = shown if is_whole else result
     computed = Computed(result)
-    if measure is None and field is None and (draw := _of_question(computed)) is not None:
+    if is_whole and (draw := getattr(plot, record.own_plot, None) or _of_question(computed)):
         return draw(result, ax=ax)
     if field is None and (not computed.varying or (isinstance(result, Screen) and measure is None)):
         return forests.forest(result, measures=measure, ax=ax)

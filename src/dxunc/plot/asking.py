@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from dxunc import doubts
+from dxunc import checks, doubts
 from dxunc.catalogue import QUESTIONS
 from dxunc.design.asking import DRAWS
 from dxunc.grid.axes import Grid
@@ -22,6 +22,12 @@ from dxunc.text.wording import option
 
 INTERVAL: tuple[str, ...] = ("value", "lower", "upper")
 _OF_THE_RANGE = ("outside", "between_groups", "turns_back", "undecided")
+
+
+def need(name: str, given: object, expected: Any, source: str) -> None:
+    """Refuse an argument that is not of the class which the `source` gives."""
+    if not isinstance(given, expected):
+        raise TypeError(f"{name} must be what {source}, but is {checks.short_repr(given)}.")
 
 
 def listed(measures: Measures) -> list[Any]:

@@ -17,11 +17,8 @@ from dxunc.text.table import printable
 def _one_point(
     source: Source, verb: str, measures: Measures, fields: list[str], options: dict[str, Option]
 ) -> Computed:
-    if isinstance(source, BaseResult):
-        computed = Computed(source, **options)
-    else:
-        computed = Computed(asking.evaluate(verb, ranges.one_study(source), measures, fields, options))
-        asking.announce(computed.result.warnings)
+    one = source if isinstance(source, BaseResult) else ranges.one_study(source)
+    computed = Computed.of(one, verb, measures, fields, options)
     computed.check_only()
     return computed
 
@@ -46,8 +43,7 @@ def relative_bars(study: Source, measures: Measures = None, *, ax: Axes | None =
         ax.bar(places + offset, np.where(np.isfinite(heights), heights, np.nan), 0.27, label=part, **bar_style(part))
     drawn = np.isfinite(combined) & (combined > 0)
     if drawn.any() and combined[drawn].max() > 20 * np.median(combined[drawn]):
-        ax.set_yscale("log")
-        style.plain_log_ticks(ax.yaxis)
+        style.log_scale(ax, "y")
     else:
         ax.yaxis.set_major_formatter(PercentFormatter(1))
     for place, row in enumerate(rows):

@@ -18,7 +18,7 @@ from dxunc.results.estimate import Estimate
 from dxunc.results.several import ask_each, gathered
 from dxunc.subgroups.result import Adjusted
 from dxunc.text import rounding
-from dxunc.text.doubt import Doubt
+from dxunc.text.doubt import Doubt, unsaid
 from dxunc.text.stop import Stop
 from dxunc.text.wording import option
 
@@ -91,9 +91,13 @@ def _each_alone(studies: Mapping[Any, Study], measures: list[Any], options: Mapp
             results.append(asking.quietly("accuracy", study, measures=of_threshold, **options))
         return results
 
+    def told_once(results: list[Any]) -> list[Doubt]:
+        """A doubt such as a misfit is told at the threshold, and not again for the AUC."""
+        return [*unsaid(results[0].warnings, results[-1].warnings), *results[-1].warnings]
+
     answers = ask_each(studies, ask)
     parts = {label: {name: result[name] for result in each for name in result} for label, each in answers.items()}
-    warnings = gathered({label: [w for result in each for w in result.warnings] for label, each in answers.items()})
+    warnings = gathered({label: told_once(each) for label, each in answers.items()})
     notes = gathered({label: each[-1].notes for label, each in answers.items()})
     thresholds: Any = {label: study.threshold for label, study in studies.items()} if of_threshold else None
     return BySubgroup(studies, thresholds, parts, None, warnings, notes)

@@ -6,7 +6,6 @@ from typing import Any
 import numpy as np
 from matplotlib.axes import Axes
 
-from dxunc import checks
 from dxunc.comparison.combine import Combination
 from dxunc.comparison.result import Comparison
 from dxunc.model.axes import STUDY_AXES
@@ -33,11 +32,9 @@ def _draw_cross(ax: Axes, se: Estimate, sp: Estimate, color: str, **look: Any) -
 
 def rocs(comparison: Comparison, *, ax: Axes | None = None) -> Axes:
     """Both tests' ROC curves. At single thresholds, Se and Sp are marked with their intervals if they were compared."""
-    if not isinstance(comparison, Comparison):
-        raise TypeError(f"comparison must be what dx.compare returns, but is {checks.short_repr(comparison)}.")
+    asking.need("comparison", comparison, Comparison, "dx.compare returns")
     ax = style.axes_or_new(ax)
     area = comparison.area_cells()
-    ax.plot([0, 1], [0, 1], **style.DIAGONAL)
     for side, name, study, (color, dashes) in zip(
         ("first", "second"), comparison.names, comparison.studies, _TESTS, strict=True
     ):
@@ -66,14 +63,12 @@ def each_alone(combination: Combination, measures: Sequence[str]) -> list[Result
 
 def combined(combination: Combination, *, ax: Axes | None = None) -> Axes:
     """A rule of two tests in ROC space, beside each test's curve and its point alone. With no rule, both rules."""
-    if not isinstance(combination, Combination):
-        raise TypeError(f"combination must be what dx.combine returns, but is {checks.short_repr(combination)}.")
+    asking.need("combination", combination, Combination, "dx.combine returns")
     computed = Computed(combination)
     computed.check_only()
     suffixes = {rule: f"_{rule}" for rule in _RULES} if combination.rule is None else {combination.rule: ""}
     rates = {rule: computed.rows([f"Se{suffix}", f"Sp{suffix}"]) for rule, suffix in suffixes.items()}
     ax = style.axes_or_new(ax)
-    ax.plot([0, 1], [0, 1], **style.DIAGONAL)
     tests = zip(combination.names, each_alone(combination, ROW), _TESTS, strict=True)
     for name, alone, (color, dashes) in tests:
         curve = plotted(alone.study).roc_curve()

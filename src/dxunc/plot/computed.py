@@ -1,8 +1,8 @@
 """A computed result as the plots read it: its rows and columns along chosen axes, and the doubts to show."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from functools import cached_property
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -57,6 +57,17 @@ class Computed:
         self.parts = list(getattr(result, "parts", {None: result}).values())
         self.grids: list[Grid] = [part.request.grid for part in self.parts if hasattr(part, "request")]
 
+    @classmethod
+    def of(
+        cls, source: Source, verb: str, measures: Measures, fields: Iterable[str], options: Mapping[str, Any]
+    ) -> Self:
+        """A result as it is, or the verb's answer for a study. The warnings of that are issued."""
+        if isinstance(source, BaseResult):
+            return cls(source, **options)
+        result = asking.evaluate(verb, source, measures, fields, options)
+        asking.announce(result.warnings)
+        return cls(result)
+
     @cached_property
     def study(self) -> Study | None:
         """The study whose measurand and unit label the axes."""
@@ -89,7 +100,7 @@ class Computed:
     @property
     def verb(self) -> str:
         """The question that was asked of a study, such as "accuracy" or "zones". Other results have none."""
-        return self.result.request.grid.verb if isinstance(self.result, Result) else ""
+        return self.result.question if isinstance(self.result, Result) else ""
 
     def labelled_parts(self) -> dict[str, Any]:
         """Each study's own result by its label, which is "" if there is only one. A frame holds only so many."""
@@ -125,10 +136,6 @@ class Computed:
         estimate = self.estimate(row)
         name = getattr(getattr(estimate, "measure", None), "label", None) or labels.sentence_case(row)
         return f"{name}, {estimate.contrast}" if hasattr(estimate, "contrast") else name
-
-    @property
-    def is_of_a_verb(self) -> bool:
-        return isinstance(self.result, Result)
 
     @property
     def level(self) -> str:
@@ -221,7 +228,16 @@ class Computed:
         said += [self.entries(name)[0] for name in self.result.axes if name not in self.varying]
         if not self.contents.at_prevalence.keys().isdisjoint(self.contents.rows if rows is None else rows):
             said.append("at the sample's prevalence")
-        return "; ".join([*said, *(circumstances(self.parts, uncertain) if self.is_of_a_verb else [])])
+        return "; ".join([*said, *(circumstances(self.parts, uncertain) if self.verb else [])])
+
+
+def along(result: BaseResult, axis: str, values: Floats) -> Iterator[tuple[dict[str, Any], Floats]]:
+    """Each point of a result's other axes, with the `values` along this one there. They may have leading dimensions."""
+    others = {name: places for name, places in result.axes.items() if name != axis}
+    moved = np.moveaxis(values, list(result.axes).index(axis) - len(result.axes), -1)
+    for index in np.ndindex(*map(len, others.values())):
+        place = {name: places[i] for (name, places), i in zip(others.items(), index, strict=True)}
+        yield place, moved[(..., *index, slice(None))]
 
 
 def circumstances(results: Sequence[Result], uncertain: bool = True) -> list[str]:

@@ -172,7 +172,7 @@ def draw(
     elif len(ax.get_legend_handles_labels()[1]) > 1:
         style.legend(ax)
     names = name or (" and ".join(map(computed.name, rows)).capitalize() if len(rows) == 2 else ", ".join(rows))
-    title = f"{names}{what}" if computed.is_of_a_verb else computed.contents.title
+    title = f"{names}{what}" if computed.verb else computed.contents.title
     return style.label(ax, title, labels.axis(computed.study, vs), y_label, computed.subtitle(rows=rows))
 
 

@@ -6,7 +6,6 @@ from typing import NamedTuple
 import numpy as np
 from matplotlib.axes import Axes
 
-from dxunc import checks
 from dxunc.checks import Floats
 from dxunc.comparison.screening import Screen
 from dxunc.model.measures import Measures
@@ -99,8 +98,8 @@ def _draw_ratios(ax: Axes, ratios: Sequence[Row], words: str) -> None:
     top = ax.twiny()
     ends = _numbers(ratios)
     factor = np.exp(_reach(np.log(ends[ends > 0]), 0.8))
-    top.set(xscale="log", xlim=(1 / factor, factor))
-    style.plain_log_ticks(top.xaxis)
+    top.set_xlim(1 / factor, factor)
+    style.log_scale(top, "x")
     draw_rows(top, ratios, 1, color=style.BLACK)
     top.axhline(len(ratios) - 0.5, color=style.GREY, linewidth=0.6)
     top.spines["right"].set_visible(False)
@@ -128,7 +127,7 @@ def _estimates(ax: Axes, computed: Computed, measures: Measures) -> None:
         hold(ax, plain)
     draw_rows(ax, plain, 0 if is_contrast else None, len(ratios))
     ax.xaxis.set_visible(bool(plain))
-    title = "Estimates" if computed.is_of_a_verb else computed.contents.title
+    title = "Estimates" if computed.verb else computed.contents.title
     if "interval" not in title:
         title += f", with {computed.level}intervals"
     across = "Difference: the first less the second" if is_contrast else "Estimate"
@@ -154,10 +153,7 @@ def _markers(ax: Axes, screen: Screen, most: int) -> None:
 
 def forest(result: BaseResult, most: int = 20, *, measures: Measures = None, ax: Axes | None = None) -> Axes:
     """Estimates at one point with their intervals, such as a comparison's; or the AUCs of a screen's `most` best."""
-    if not isinstance(result, BaseResult):
-        raise TypeError(
-            f"result must be what a question such as dx.compare returns, but is {checks.short_repr(result)}."
-        )
+    asking.need("result", result, BaseResult, "a question such as dx.compare returns")
     ax = style.axes_or_new(ax)
     if isinstance(result, Screen):
         _markers(ax, result, most)

@@ -33,6 +33,11 @@ class Map(NamedTuple):
     def heights(self) -> np.ma.MaskedArray:
         return np.ma.masked_invalid(self.computed.arranged(self.computed.column(self.row, self.field), *self.points))
 
+    def announce(self) -> None:
+        asking.announce(
+            self.computed.result.warnings, [name for name, along in self.points.items() if along.is_default]
+        )
+
 
 def _of_result(computed: Computed, measure: MeasureLike | None, field: str, vs: str | None, by: str | None) -> Map:
     """An axis that is not named is the result's next."""
@@ -75,10 +80,6 @@ def _of_study(
     result = asking.evaluate(verb, study, asking.listed(measure), fields, options, axes)
     computed = Computed(result)
     return Map(computed, computed.one_row(list(result)), field, points)
-
-
-def _announce(drawn: Map) -> None:
-    asking.announce(drawn.computed.result.warnings, [name for name, along in drawn.points.items() if along.is_default])
 
 
 def _widened(points: Mapping[str, Points], factor: float) -> dict[str, Points]:
@@ -175,7 +176,7 @@ def _finish(ax: Axes, drawn: Map, *remarks: str) -> Axes:
         gaps = "blank where the thresholds cross or there is no value"
     said = "; ".join(filter(None, [computed.subtitle(field != "value", [drawn.row]), *remarks, gaps]))
     what = "" if field == "value" else f": {labels.field(field)}"
-    title = computed.name(drawn.row) + what if computed.is_of_a_verb else computed.contents.title
+    title = computed.name(drawn.row) + what if computed.verb else computed.contents.title
     style.label(ax, title, labels.axis(computed.study, vs), labels.axis(computed.study, by), said)
     ax.grid(False)
     return ax
@@ -209,7 +210,7 @@ def heatmap(
         vs = vs or (plotted(study).usual_across(by) if verb == "accuracy" else POSITION[verb])
         points = _points(study, (vs, span), (by, by_span), 128, options)
         drawn = _of_study(study, measure, field or "u_combined", points, options)
-        _announce(drawn)
+        drawn.announce()
     z = drawn.heights()
     y, x = (along.values for along in drawn.points.values())
     shown = z.compressed()
@@ -262,7 +263,7 @@ def contour(
         points = _points(study, (vs, span), (by, by_span), 63, options)
         compute = partial(_of_study, study, measure, field or "value", options=options)
         drawn = compute(points) if limit is None else _holding(limit, compute, points)
-        _announce(drawn)
+        drawn.announce()
     if any(along.form == "categories" for along in drawn.points.values()):
         raise ValueError("There are no contours between categories. Draw a heat map instead.")
     z = drawn.heights()

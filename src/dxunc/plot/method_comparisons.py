@@ -11,6 +11,7 @@ from dxunc.checks import Floats
 from dxunc.lab.lots import LotChanges, MethodComparison
 from dxunc.model.measures import RATIO
 from dxunc.plot import style
+from dxunc.plot.computed import along
 from dxunc.results.columns import label
 from dxunc.text.rounding import significant
 from dxunc.text.table import printable
@@ -31,15 +32,6 @@ def _is_wide(lot: MethodComparison) -> bool:
     return bool(0 < min(lot.old.min(), lot.new.min()) < lot.old.max() / _WIDE)
 
 
-def _log(ax: Axes, side: str) -> None:
-    getattr(ax, f"set_{side}scale")("log")
-    style.plain_log_ticks(getattr(ax, f"{side}axis"))
-
-
-def _with_unit(name: str, unit: str | None) -> str:
-    return f"{name} ({unit})" if unit else name
-
-
 def method_comparison(lot: MethodComparison | LotChanges, *, ax: Axes | None = None) -> Axes:
     """The new results against the old, with the fitted line and its interval; or of several changes, their `drift`."""
     if isinstance(lot, LotChanges):
@@ -48,8 +40,7 @@ def method_comparison(lot: MethodComparison | LotChanges, *, ax: Axes | None = N
     ax = style.axes_or_new(ax)
     _points(ax, lot.old, lot.new)
     if is_wide:
-        _log(ax, "x")
-        _log(ax, "y")
+        style.log_scale(ax, "xy")
     limits = ax.get_ylim()
     x = (np.geomspace if is_wide else np.linspace)(*lot.line.span, 200)
     bias = lot.bias_at(x)
@@ -61,7 +52,7 @@ def method_comparison(lot: MethodComparison | LotChanges, *, ax: Axes | None = N
     for number, limit in enumerate(lot.at.ravel()[:10] if lot.has_limits else ()):
         style.mark(ax, limit, "_" if number else "decision limit")
     style.legend(ax, loc="upper left")
-    old, new = (_with_unit(name, lot.unit) for name in lot.names)
+    old, new = (style.with_unit(name, lot.unit) for name in lot.names)
     return style.label(ax, lot.equation(), old, new, f"{lot.n:,} pairs; {lot.method_text}")
 
 
@@ -76,7 +67,7 @@ def bland_altman(lot: MethodComparison, *, relative: bool | None = None, ax: Axe
     ax = style.axes_or_new(ax)
     _points(ax, (lot.old + lot.new) / 2, lot.differences(relative))
     if _is_wide(lot):
-        _log(ax, "x")
+        style.log_scale(ax, "x")
     mean, _, lower, upper = lot.agreement(relative)
     ax.axhline(0, color=style.GREY, linewidth=0.8)
     ax.axhline(float(mean.value), color=style.BLACK, linewidth=1.4, label="mean")
@@ -89,8 +80,8 @@ def bland_altman(lot: MethodComparison, *, relative: bool | None = None, ax: Axe
     middle, low_end, high_end = (significant(float(one.value), 3) for one in (mean, lower, upper))
     sign = " %" if relative else ""
     subtitle = f"Mean {middle}{sign}; {100 * lot.level:g} % of differences from {low_end} to {high_end}{sign}"
-    y = _with_unit(f"{lot.names[1]} - {lot.names[0]}", "% of the mean" if relative else lot.unit)
-    return style.label(ax, "Differences (Bland-Altman)", _with_unit("Mean of the two", lot.unit), y, subtitle)
+    y = style.with_unit(f"{lot.names[1]} - {lot.names[0]}", "% of the mean" if relative else lot.unit)
+    return style.label(ax, "Differences (Bland-Altman)", style.with_unit("Mean of the two", lot.unit), y, subtitle)
 
 
 def drift(changes: LotChanges, at: float | None = None, *, ax: Axes | None = None) -> Axes:
@@ -117,21 +108,20 @@ def drift(changes: LotChanges, at: float | None = None, *, ax: Axes | None = Non
     ax.set_xticks(places, labels, parse_math=False, rotation=90 if is_crowded else 0)
     style.legend(ax, loc="best")
     title = f"Bias at {at:g} {changes.unit or ''}".rstrip() + f", with {100 * changes.level:g} % intervals"
-    style.label(ax, title, changes.heading, _with_unit("Bias", "%" if at else changes.unit))
+    style.label(ax, title, changes.heading, style.with_unit("Bias", "%" if at else changes.unit))
     ax.grid(False, axis="x")
     return ax
 
 
-def _series(changes: "Impact", measures: Sequence[str], along: str) -> Iterator[tuple[str, Floats]]:
+def _fields(changes: "Impact", measure: str) -> Floats:
+    return np.stack([changes[measure].value, changes[measure].lower, changes[measure].upper])
+
+
+def _series(changes: "Impact", measures: Sequence[str], axis: str) -> Iterator[tuple[str, Floats]]:
     """For each measure and each point of the other axes: a name, and the value and limits along one axis."""
-    others = {name: values for name, values in changes.axes.items() if name != along}
     for measure in measures:
-        change = changes[measure]
-        fields = np.stack([change.value, change.lower, change.upper], axis=-1)
-        fields = np.moveaxis(fields, list(changes.axes).index(along), -1)
-        for index in np.ndindex(fields.shape[:-2]):
-            places = (f"{name} {label(values[i])}" for (name, values), i in zip(others.items(), index, strict=True))
-            yield ", ".join([measure, *places]), fields[index]
+        for place, fields in along(changes, axis, _fields(changes, measure)):
+            yield ", ".join([measure, *(f"{name} {label(value)}" for name, value in place.items())]), fields
 
 
 def _bars(ax: Axes, ticks: Sequence[object], series: Sequence[tuple[str, Floats]]) -> None:
@@ -150,17 +140,16 @@ def impact(changes: "Impact", *, ax: Axes | None = None) -> Axes:
     differences = [name for name, change in changes.items() if change.measure.bounds != RATIO]
     measures = differences or list(changes)
     subtitle = f"With {100 * changes.level:g} % intervals"
-    along = max(changes.axes, key=lambda name: len(changes.axes[name]), default="")
-    if not along:
-        fields = np.transpose([(changes[name].value, changes[name].lower, changes[name].upper) for name in measures])
-        _bars(ax, measures, [("_", fields)])
+    axis = max(changes.axes, key=lambda name: len(changes.axes[name]), default="")
+    if not axis:
+        _bars(ax, measures, [("_", np.transpose([_fields(changes, name) for name in measures]))])
     else:
-        series = list(islice(_series(changes, measures, along), len(style.SERIES) + 1))
+        series = list(islice(_series(changes, measures, axis), len(style.SERIES) + 1))
         if len(series) > len(style.SERIES):
             subtitle += f"; the first {len(style.SERIES)} series"
             series.pop()
-        x = changes.axes[along]
-        if along == "subgroup" or len(x) <= len(style.SERIES):
+        x = changes.axes[axis]
+        if axis == "subgroup" or len(x) <= len(style.SERIES):
             _bars(ax, x, series)
         else:
             for (name, (value, lower, upper)), look in zip(series, style.SERIES, strict=False):
@@ -169,4 +158,4 @@ def impact(changes: "Impact", *, ax: Axes | None = None) -> Axes:
         style.legend(ax, loc="best")
     ax.axhline(0 if differences else 1, color=style.GREY, linewidth=0.8)
     y = "New less old" if differences else "New over old"
-    return style.label(ax, changes.contents().title, along.capitalize(), y, subtitle)
+    return style.label(ax, changes.contents().title, axis.capitalize(), y, subtitle)

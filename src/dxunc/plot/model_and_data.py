@@ -129,12 +129,6 @@ def densities(study: Study, threshold: float | None = None, *, span: Span = "par
     return style.label(ax, title, labels.axis(study, "x"), height, subtitle)
 
 
-def _both_logarithmic(ax: Axes) -> None:
-    ax.set(xscale="log", yscale="log")
-    style.plain_log_ticks(ax.xaxis)
-    style.plain_log_ticks(ax.yaxis)
-
-
 def qq(study: Study, *, ax: Axes | None = None) -> Axes:
     """A fitted study's results against the model's quantiles. Censored results keep their ranks but are not drawn."""
     refusal = "A Q-Q plot checks a family, and an empirical study has none. Fit one, or plot the densities."
@@ -160,10 +154,10 @@ def qq(study: Study, *, ax: Axes | None = None) -> Axes:
     ends = np.nanmin(np.concatenate(drawn)), np.nanmax(np.concatenate(drawn))
     ax.plot(ends, ends, color=style.GREY, linewidth=1, zorder=0)
     if ranges.is_logarithmic("x", *ends):
-        _both_logarithmic(ax)
+        style.log_scale(ax, "xy")
     style.legend(ax, loc="upper left")
-    unit = f" ({study.unit})" if study.unit else ""
-    return style.label(ax, "Q-Q plot: a good fit follows the line", f"Model's quantile{unit}", labels.axis(study, "x"))
+    across = style.with_unit("Model's quantile", study.unit)
+    return style.label(ax, "Q-Q plot: a good fit follows the line", across, labels.axis(study, "x"))
 
 
 def precision_profile(profile: "Profile", *, unit: str | None = None, ax: Axes | None = None) -> Axes:
@@ -179,9 +173,9 @@ def precision_profile(profile: "Profile", *, unit: str | None = None, ax: Axes |
     ax.plot(levels, profile.sds, "o", color=style.BLUE, markersize=4, alpha=alpha, label="SD at a level")
     ax.plot(x, profile.u(x), label=f"b0 = {profile.b0:.3g}, b1 = {profile.b1:.3g}", **style.PARTS["combined"])
     if log:
-        _both_logarithmic(ax)
+        style.log_scale(ax, "xy")
     else:
         ax.set_ylim(bottom=0)
     style.legend(ax, loc="upper left")
-    suffix = f" ({unit})" if (unit := unit or profile.unit) else ""
-    return style.label(ax, f"Precision profile, {profile.form} form", f"Level{suffix}", f"SD{suffix}")
+    across, up = (style.with_unit(words, unit or profile.unit) for words in ("Level", "SD"))
+    return style.label(ax, f"Precision profile, {profile.form} form", across, up)

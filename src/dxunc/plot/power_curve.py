@@ -5,10 +5,10 @@ import math
 import numpy as np
 from matplotlib.axes import Axes
 
-from dxunc import checks
 from dxunc.design.passing import Power
 from dxunc.design.sample import SampleSize
-from dxunc.plot import any_result, labels, style
+from dxunc.plot import any_result, asking, labels, style
+from dxunc.plot.computed import Computed, along
 from dxunc.text.rounding import plain
 
 _CHANCE = "Chance that the study passes"
@@ -23,16 +23,13 @@ def _axis_words(name: str) -> str:
 def _curves(result: Power, ax: Axes) -> str:
     """A curve along the size, or else along the longest axis, for each point of the other axes. Gives that axis."""
     vs = max(result.axes, key=lambda name: (name in _SIZES and len(result.axes[name]) > 1, len(result.axes[name])))
-    others = {name: values for name, values in result.axes.items() if name != vs}
     order = np.argsort(result.axes[vs])
-    rows = np.moveaxis(result.power, list(result.axes).index(vs), -1)
     marker = "o" if len(order) <= 12 else ""
-    for index, look in zip(np.ndindex(rows.shape[:-1]), style.SERIES if others else style.SERIES[1:], strict=False):
-        words = [
-            f"{_axis_words(name)} {plain(values[i])}" for (name, values), i in zip(others.items(), index, strict=True)
-        ]
+    looks = style.SERIES if len(result.axes) > 1 else style.SERIES[1:]
+    for (place, chances), look in zip(along(result, vs, result.power), looks, strict=False):
+        words = ", ".join(f"{_axis_words(name)} {plain(value)}" for name, value in place.items())
         look = look | {"linestyle": "-", "linewidth": 1.2}  # dashes would hide the teeth
-        ax.plot(result.axes[vs][order], rows[index][order], marker=marker, label=", ".join(words) or "Power", **look)
+        ax.plot(result.axes[vs][order], chances[order], marker=marker, label=words or "Power", **look)
     ax.set_ylim(0, 1.02)
     return vs
 
@@ -45,9 +42,9 @@ def _map(result: Power, ax: Axes) -> Axes:
             f"This power has the axes {', '.join(varying)}, and a map shows two. Give one value of the rest."
         )
     vs, by = sorted(varying, key=lambda name: name not in _SIZES)
-    across, upwards = np.argsort(result.axes[vs]), np.argsort(result.axes[by])
-    chances = np.squeeze(result.power) if varying[0] == by else np.squeeze(result.power).T
-    x, y, z = result.axes[vs][across], result.axes[by][upwards], chances[np.ix_(upwards, across)]
+    computed = Computed(result)
+    x, y = (np.sort(result.axes[name]) for name in (vs, by))
+    z = computed.arranged(result.power, by, vs)
     ax.figure.colorbar(ax.pcolormesh(x, y, z, vmin=0, vmax=1, rasterized=True), ax=ax, label=_CHANCE)
     if levels := [level for level in (0.5, 0.8, 0.9) if z.min() < level < z.max()]:
         ax.clabel(ax.contour(x, y, z, levels, colors=style.BLACK, linewidths=0.8), fontsize=9)
@@ -59,10 +56,7 @@ def power(result: Power | SampleSize, *, ax: Axes | None = None) -> Axes:
 
     One point is shown on the curve of the power against the size. A grid gives curves, or a map over two long axes.
     """
-    if not isinstance(result, Power | SampleSize):
-        raise TypeError(
-            f"result must be what dx.design.power or sample_size returned, but is {checks.short_repr(result)}."
-        )
+    asking.need("result", result, Power | SampleSize, "dx.design.power or sample_size returned")
     planned = result.planned if isinstance(result, SampleSize) else result
     if isinstance(result, SampleSize) and result.axes:
         return any_result.result(result, field="n", ax=ax)

@@ -60,10 +60,7 @@ def nested_precision(
         sds = ", ".join(f"{line.component} SD {significant(line.sd, 3)}" for line in lines).removeprefix(
             f"{UNGROUPED} "
         )
-        unit = unit or precision.unit
-        name = precision.measurand or "Result"
-        if unit:
-            name += f" ({unit})"
+        name = style.with_unit(precision.measurand or "Result", unit or precision.unit)
         if first.material is not None:
             title += f": {first.material}"
         style.label(ax, title, next(iter(first.labels), "Result number"), name, sds[0].upper() + sds[1:])

@@ -11,7 +11,6 @@ from dxunc.plot import asking, ranges, style
 from dxunc.plot.by_kind import plotted
 from dxunc.plot.computed import Computed, Source
 from dxunc.plot.ranges import Option, Points
-from dxunc.results.base import BaseResult
 from dxunc.results.result import Result
 
 _MOST_STEPS = 1000
@@ -54,11 +53,7 @@ def precision_recall(study: Source, *, ax: Axes | None = None, **options: Option
     The curve depends on the prevalence: give `prior` for another than the study's. The band is the interval of the
     PPV at each threshold. `study` may be a study, a mapping of studies, or one point of `dx.roc`.
     """
-    if isinstance(study, BaseResult):
-        computed = Computed(study, **options)
-    else:
-        computed = Computed(asking.evaluate("roc", study, ["AP"], asking.INTERVAL, options))
-        asking.announce(computed.result.warnings)
+    computed = Computed.of(study, "roc", ["AP"], asking.INTERVAL, options)
     computed.of_question("roc")
     for part in computed.parts:
         ranges.check_varies(part.study, "threshold")

@@ -153,7 +153,8 @@ def _at_marks(study: Study, threshold: ArrayLike | None, options: Mapping[str, O
 
 
 def finish(ax: Axes, title: str, subtitle: str, warnings: Iterable[str]) -> Axes:
-    """The square frame, and the legend on the side that the curves leave free."""
+    """The square frame with its diagonal, and the legend on the side that the curves leave free."""
+    ax.plot([0, 1], [0, 1], zorder=1.9, **style.DIAGONAL)
     ax.set(xlim=(-0.02, 1.02), ylim=(-0.02, 1.02), aspect="equal")
     is_reversed = any(Doubt.of(warning).kind == "direction" for warning in warnings)
     style.legend(ax, loc="upper left" if is_reversed else "lower right")
@@ -189,7 +190,6 @@ def roc(study: Source, threshold: ArrayLike | None = None, *, ax: Axes | None = 
     warnings = [doubt for part in parts.values() for doubt in part.warnings]
     for (name, part), look in zip(parts.items(), style.SERIES, strict=False):
         _draw_study(ax, part, look, str(name))
-    ax.plot([0, 1], [0, 1], **style.DIAGONAL)
     measurand, *others = {part.study.measurand for part in parts.values()}
     title = "ROC curves" if len(parts) > 1 else "ROC curve"
     if measurand and not others:

@@ -90,6 +90,10 @@ def label(ax: Axes, title: str, x: str, y: str, subtitle: str = "", taken: int =
     return ax
 
 
+def with_unit(words: str, unit: str | None) -> str:
+    return f"{words} ({unit})" if unit else words
+
+
 def shortened(name: str) -> str:
     """A user's name, cut to fit beside a frame or in a legend."""
     return printable(name if len(name) <= _LONGEST_NAME else name[: _LONGEST_NAME - 1] + "…")
@@ -108,6 +112,13 @@ def plain_log_ticks(axis: Axis) -> None:
     low, high = axis.get_view_interval()
     if 0 < low < high < 1000 * low:
         axis.set_major_locator(ticker.LogLocator(subs=(1, 2, 5)))
+
+
+def log_scale(ax: Axes, sides: str) -> None:
+    """Make the "x" axis, the "y" axis or both logarithmic."""
+    for side in sides:
+        ax.set(**{f"{side}scale": "log"})
+        plain_log_ticks(getattr(ax, f"{side}axis"))
 
 
 def set_scale(ax: Axes, side: str, points: Points) -> None:

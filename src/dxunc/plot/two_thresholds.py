@@ -67,12 +67,9 @@ def zones(
         options: `prior` and the other overrides.
     """
     options = {"rule_out": rule_out, "rule_in": rule_in} | options
-    if isinstance(study, BaseResult):
-        computed = Computed(study, **options)
-    else:
-        shown = [name for share, ratio, _ in _ZONES.values() for name in (share, ratio)]
-        computed = Computed(asking.evaluate("zones", ranges.one_study(study), shown, ["value"], options))
-        asking.announce(computed.result.warnings)
+    shown = [name for share, ratio, _ in _ZONES.values() for name in (share, ratio)]
+    one = study if isinstance(study, BaseResult) else ranges.one_study(study)
+    computed = Computed.of(one, "zones", shown, ["value"], options)
     result = computed.of_question("zones")
     computed.check_only()
     study = result.study

@@ -1,6 +1,5 @@
 """The numbers that the report of a study at one threshold, and its opening paragraph, rest on."""
 
-from collections.abc import Iterable
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -15,7 +14,7 @@ from dxunc.reporting.basis import Area, basis
 from dxunc.reporting.settings import Settings
 from dxunc.results.estimate import Estimate
 from dxunc.results.result import Result
-from dxunc.text.doubt import Doubt
+from dxunc.text.doubt import Doubt, unsaid
 
 _ALWAYS = ("Se", "Sp", "PPV", "NPV")
 
@@ -101,17 +100,11 @@ def find(study: Study, settings: Settings) -> Findings:
         other_assay = settings.ask("accuracy", study, measures, **settings.parameters, **settings.another_assay)
     area = basis(accuracy.study).area(settings)
     warnings = [*warnings_of_reading(study), *accuracy.warnings]
-    warnings += new_doubts(area.warnings, warnings)
+    warnings += unsaid(area.warnings, warnings)
     if other_assay is not None:
-        warnings += new_doubts(other_assay.warnings, warnings)
+        warnings += unsaid(other_assay.warnings, warnings)
     return Findings(accuracy, other_assay, area, _counted_best(study, settings), tuple(dict.fromkeys(warnings)))
 
 
 def warnings_of_reading(study: Study) -> list[Doubt]:
     return [] if study.fit is None else list(map(Doubt.of, study.fit.data.warnings))
-
-
-def new_doubts(more: Iterable[str], said: Iterable[Doubt]) -> list[Doubt]:
-    """Those of a kind that has not been said yet."""
-    kinds = {doubt.kind for doubt in said} - {"other"}
-    return [doubt for doubt in map(Doubt.of, more) if doubt.kind not in kinds]

@@ -8,7 +8,7 @@ import base64
 import re
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import replace
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Self
 
 import jinja2
 from markupsafe import Markup as Html
@@ -43,6 +43,10 @@ class Content(NamedTuple):
     sections: Mapping[str, Html]
     warnings: Sequence[str]
     origin: Origin | None = None
+
+    def with_command(self, section: Html) -> Self:
+        """The same, ending with how to make it again."""
+        return self._replace(sections={**self.sections, wording.TO_REPRODUCE: section})
 
 
 def data_uri(media_type: str, content: bytes) -> str:
@@ -108,12 +112,6 @@ def cautions(warnings: Iterable[str], notes: Iterable[str]) -> Html:
 def remarks(warnings: Sequence[str], notes: Iterable[str]) -> Html:
     """The notes that `cautions` leaves for a later section."""
     return findings((note for note in notes if note not in warnings and Doubt.of(note).kind != ACCEPTED), "notes")
-
-
-def doubts(warnings: Sequence[str], notes: Iterable[str]) -> Html:
-    """The cautions, and then the remarks."""
-    notes = list(notes)
-    return cautions(warnings, notes) + remarks(warnings, notes)
 
 
 def table(source: Table, caption: Iterable[str] = ()) -> Html:

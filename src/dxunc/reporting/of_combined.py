@@ -61,7 +61,6 @@ def content(combination: Combination, digits: int | None) -> markup.Content:
     warnings = list(combination.warnings)
     notes = list(map(Doubt.of, combination.notes))
     counted = counts.of_two_tests(combination.pairs, combination.names, combination.study)
-    held = {"flow": combination.origin, "cross": counted}
     parts = {
         "Summary": sections.summary(_paragraphs(combination, tests, digits), warnings, notes)
         + _beside_each(combination, tests, digits)
@@ -73,7 +72,7 @@ def content(combination: Combination, digits: int | None) -> markup.Content:
         "Method and assumptions": sections.method(
             combination, _JOINT, counted=wording.COUNTED_CELLS.format(cell="cell")
         ),
-        wording.CHECKLIST: provenance.stard("threshold", "methods", "estimates", *filter(held.get, held)),
+        wording.CHECKLIST: provenance.stard(threshold=True, flow=combination.origin, cross=counted),
     }
     title = "Two tests combined: {} and {}".format(*combination.names)
     return markup.Content(title, parts, warnings, combination.origin)

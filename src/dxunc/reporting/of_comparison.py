@@ -76,7 +76,6 @@ def content(comparison: Comparison, digits: int | None) -> markup.Content:
     origin = comparison.origin
     table = comparison.display(digits)
     table = replace(table, rows=[[_LABELS.get(row[0], row[0]), *row[1:]] for row in table.rows])
-    held = {"threshold": comparison.thresholds is not None, "flow": origin, "cross": pairs}
     forest = markup.NOTHING
     if not comparison.shape:
         key = "; ".join(f"{name}: {_LABELS[name]}" for name in comparison if name != "AUC" and name in _LABELS)
@@ -92,6 +91,6 @@ def content(comparison: Comparison, digits: int | None) -> markup.Content:
         "Differences": markup.table(table) + forest,
         "Method and assumptions": markup.paragraph(_method(comparison))
         + markup.items([wording.TRUE_STANDARD, sampling(comparison.studies[0])]),
-        wording.CHECKLIST: provenance.stard("methods", "estimates", *filter(held.get, held)),
+        wording.CHECKLIST: provenance.stard(threshold=comparison.thresholds is not None, flow=origin, cross=pairs),
     }
     return markup.Content(comparison.title, sections, comparison.warnings, origin)

@@ -17,13 +17,13 @@ from dxunc.plot import asking, curves, ranges
 from dxunc.plot.computed import Computed
 from dxunc.reporting import counts, markup, provenance, sections, sentences, variance, wording
 from dxunc.reporting.basis import basis
-from dxunc.reporting.findings import Findings, all_measures, find, is_yes_or_no, new_doubts, tabulated
+from dxunc.reporting.findings import Findings, all_measures, find, is_yes_or_no, tabulated
 from dxunc.reporting.markup import Html
 from dxunc.reporting.settings import Settings
 from dxunc.results import describe
 from dxunc.results.request import make_request
 from dxunc.results.result import Result
-from dxunc.text.doubt import Doubt
+from dxunc.text.doubt import Doubt, unsaid
 from dxunc.text.table import Table
 
 _ABOUT_A_PLACE = ("outside", "extrapolated", "undefined")
@@ -162,13 +162,12 @@ def content(study: Study, settings: Settings, date: str) -> markup.Content:
     # The threshold and the result are usually one number, and then a doubt about that is said once.
     said_anew = () if settings.x is None or np.all(settings.x == study.threshold) else _ABOUT_A_PLACE
     warnings = list(findings.warnings)
-    warnings += new_doubts(more_warnings, (doubt for doubt in warnings if doubt.kind not in said_anew))
-    more_notes = new_doubts(more_notes, (doubt for doubt in accuracy.notes if doubt.kind not in said_anew))
+    warnings += unsaid(more_warnings, (doubt for doubt in warnings if doubt.kind not in said_anew))
+    more_notes = unsaid(more_notes, (doubt for doubt in accuracy.notes if doubt.kind not in said_anew))
     notes = sections.notes_of(study, [*accuracy.notes, *more_notes])
 
     origin = provenance.origin_of(study)
     counted = counts.cross_table(study) + counts.ordinary_intervals(study, accuracy.level, settings.digits)
-    held = {"flow": origin, "cross": counted, "analyses": not is_yes_or_no(study)}
     positive = "" if is_yes_or_no(study) else f"Results are {sentences.rule(study)}"
     parts = {
         "Summary": sections.summary(sentences.paragraphs(findings, settings.digits), warnings, notes)
@@ -180,7 +179,9 @@ def content(study: Study, settings: Settings, date: str) -> markup.Content:
         "Which input dominates": variance.section(accuracy, names),
         "Checks of the fit": _fit(study, settings),
         "Method and assumptions": sections.method(accuracy, _about_posterior(accuracy)),
-        wording.CHECKLIST: provenance.stard("threshold", "methods", "estimates", *filter(held.get, held)),
+        wording.CHECKLIST: provenance.stard(
+            threshold=True, flow=origin, cross=counted, analyses=not is_yes_or_no(study)
+        ),
         wording.TO_REPRODUCE: sections.reproduce(
             study.replace(accepted=accuracy.study.accepted), settings, names, date
         ),

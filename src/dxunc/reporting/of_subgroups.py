@@ -43,10 +43,6 @@ def _whole(answers: BySubgroup) -> Study | None:
     return getattr(answers.studies, "whole", None)
 
 
-def _listed(words: list[str]) -> str:
-    return f"{', '.join(words[:-1])} and {words[-1]}" if words[1:] else words[0]
-
-
 def _places(answers: BySubgroup) -> dict[Any, str]:
     """Each subgroup's threshold in words, unless its test is a plain yes or no."""
     studies = {label: answers.studies[label].replace(threshold=x) for label, x in (answers.thresholds or {}).items()}
@@ -64,7 +60,7 @@ def _rule(answers: BySubgroup) -> str:
         return ""
     if len(set(rules.values())) == 1:
         return f"A result was positive {next(iter(rules.values()))}."
-    return f"A result was positive {_listed([f'{rule} for “{label}”' for label, rule in rules.items()])}."
+    return f"A result was positive {sentences.listed([f'{rule} for “{label}”' for label, rule in rules.items()])}."
 
 
 def _shown(name: str, estimate: Any, digits: int | None) -> str:
@@ -91,7 +87,7 @@ def _of_all(adjusted: Adjusted | None, digits: int | None) -> str:
         for name, words in _WORDS.items()
         if name in adjusted
     ]
-    return f"For all patients, each judged within their own subgroup, {_listed(said)}." if said else ""
+    return f"For all patients, each judged within their own subgroup, {sentences.listed(said)}." if said else ""
 
 
 def _paragraphs(answers: BySubgroup, digits: int | None) -> list[str]:
@@ -165,7 +161,6 @@ def _cross_table(answers: BySubgroup) -> Html:
 
 
 def _curves(answers: BySubgroup, ax: Axes) -> Axes:
-    ax.plot([0, 1], [0, 1], **style.DIAGONAL)
     for (label, study), look in zip(answers.studies.items(), style.SERIES, strict=False):
         ax.plot(*plotted(study).roc_curve(), label=style.shortened(str(label)), **look)
     return roc_curve.finish(ax, f"ROC curves by {answers.column}", "", answers.warnings)
@@ -195,7 +190,6 @@ def _page(answers: BySubgroup, digits: int | None) -> markup.Content:
     lines = [f"{label}: {'; '.join(describe.study_lines(study))}" for label, study in answers.studies.items()]
     if answers.adjusted is not None:
         lines = list(answers.adjusted.contents().caption)
-    held = {"threshold": answers.thresholds, "flow": origin, "cross": counted}
     parts = {
         "Summary": sections.summary(paragraphs, warnings, notes) + forest,
         "Each subgroup": _table(answers, digits) + markup.side_by_side(curves, counted),
@@ -205,7 +199,7 @@ def _page(answers: BySubgroup, digits: int | None) -> markup.Content:
         "Method and assumptions": markup.paragraph(about)
         + markup.paragraph("" if answers.adjusted is None else _ADJUSTED)
         + markup.items([wording.TRUE_STANDARD, *sections.assumptions(first.under(method)), _PLANNED]),
-        wording.CHECKLIST: provenance.stard("methods", "subgroups", "estimates", *filter(held.get, held)),
+        wording.CHECKLIST: provenance.stard(threshold=answers.thresholds, subgroups=True, flow=origin, cross=counted),
     }
     return markup.Content(sections.title(f"Diagnostic accuracy by {answers.column}", first), parts, warnings, origin)
 
@@ -244,5 +238,4 @@ def content(studies: Mapping[Any, Study], settings: Settings, date: str) -> mark
     threshold = None if answers.thresholds is None else joined(list(answers.thresholds.values()))
     if _is_chosen(answers):
         threshold = getattr(_first(answers).chosen, "rule", threshold)
-    command = sections.reproduce(whole, settings, answers.names, date, threshold=threshold)
-    return page._replace(sections={**page.sections, wording.TO_REPRODUCE: command})
+    return page.with_command(sections.reproduce(whole, settings, answers.names, date, threshold=threshold))

@@ -130,7 +130,6 @@ def of_result(result: Result, digits: int | None) -> markup.Content:
     paragraphs, warnings, notes = _summary(result, digits)
     origin = provenance.origin_of(study)
     counted = _cross_table(result)
-    held = {"flow": origin, "cross": counted}
     parts = {
         "Summary": _zone_table(result, digits)
         + sections.summary(paragraphs, warnings, notes)
@@ -139,7 +138,7 @@ def of_result(result: Result, digits: int | None) -> markup.Content:
         "All measures": sections.measures(result, result, digits)
         + markup.paragraph(_DECIDED if "Se_decided" in result else "", "small"),
         "Method and assumptions": sections.method(result, counted=wording.COUNTED_CELLS.format(cell="zone")),
-        wording.CHECKLIST: provenance.stard("threshold", "methods", "estimates", *filter(held.get, held)),
+        wording.CHECKLIST: provenance.stard(threshold=True, flow=origin, cross=counted),
     }
     return markup.Content(sections.title("Rule-out and rule-in thresholds", study), parts, warnings, origin)
 
@@ -156,6 +155,5 @@ def summary(study: Study, settings: Settings) -> sentences.Summary:
 
 def content(study: Study, settings: Settings, date: str) -> markup.Content:
     result = _ask(study, settings)
-    page = of_result(result, settings.digits)
-    command = sections.reproduce(settings.with_prior(study).replace(accepted=result.study.accepted), settings, (), date)
-    return page._replace(sections={**page.sections, wording.TO_REPRODUCE: command})
+    reported = settings.with_prior(study).replace(accepted=result.study.accepted)
+    return of_result(result, settings.digits).with_command(sections.reproduce(reported, settings, (), date))

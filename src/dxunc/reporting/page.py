@@ -7,10 +7,12 @@ from types import ModuleType
 from typing import Any
 
 from dxunc import checks, doubts
+from dxunc.catalogue import with_record
 from dxunc.model.measures import Measures
 from dxunc.model.study import Study
-from dxunc.reporting import markup, of_study, provenance, wording
+from dxunc.reporting import markup, of_study, provenance
 from dxunc.reporting.settings import Settings, Threshold
+from dxunc.results.base import BaseResult
 from dxunc.storage import output
 from dxunc.text import rounding
 from dxunc.text.doubt import Doubt
@@ -54,12 +56,13 @@ def _settings(digits: int | None, overrides: Mapping[str, Any], **arguments: Any
 
 
 def _of_result(result: Tabular, settings: Settings) -> markup.Content:
-    from dxunc.reporting import of_results
-
     for name in settings.given:
         if name != "digits":
             raise ValueError(f"{name} applies to a study's report. Give it when the result is computed instead.")
-    return of_results.content(result, settings.digits)
+    if not isinstance(result, BaseResult):
+        raise TypeError(f"study must be a dx.Study, or a question's result, but is {checks.short_repr(result)}.")
+    shown, record = with_record(result)
+    return record.sections(shown, settings.digits)
 
 
 def report(
@@ -112,8 +115,7 @@ def report(
         else:
             content = _writer(study, settings).content(study, settings, date)
     if command:
-        typed = provenance.command(command, content.origin)
-        content = content._replace(sections={**content.sections, wording.TO_REPRODUCE: typed})
+        content = content.with_command(provenance.command(command, content.origin))
     doubts.announce(map(Doubt.of, content.warnings))
     page = Page(markup.page(content, date))
     if path is not None:

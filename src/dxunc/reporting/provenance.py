@@ -51,10 +51,14 @@ def digests(study: Study) -> Html:
     return markup.facts(lines, "digests")
 
 
-def stard(*supplied: str) -> Html:
-    """The items of STARD 2015 that the report supplies, by their keys in `STARD`, and those left to the author."""
-    has = [text for key, text in wording.STARD.items() if key in supplied]
-    lacks = [*wording.STARD_TO_ADD, *(wording.STARD[key] for key in ("flow", "cross") if key not in supplied)]
+def stard(**held: object) -> Html:
+    """The items of STARD 2015 that the report supplies, and those left to the author.
+
+    Every report has its methods and estimates. `held` has what it shows, if anything, for other keys of `STARD`.
+    """
+    held |= {"methods": True, "estimates": True}
+    has = [text for key, text in wording.STARD.items() if held.get(key)]
+    lacks = [*wording.STARD_TO_ADD, *(wording.STARD[key] for key in ("flow", "cross") if not held.get(key))]
     return (
         markup.paragraph(wording.STARD_SOURCE, "small")
         + markup.subheading("This report supplies")

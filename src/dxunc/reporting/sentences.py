@@ -31,6 +31,10 @@ def joined(*paragraphs: Iterable[str]) -> list[str]:
     return [text for text in texts if text]
 
 
+def listed(words: Sequence[str]) -> str:
+    return f"{', '.join(words[:-1])} and {words[-1]}" if words[1:] else words[0]
+
+
 def per_cent(
     value: float, lower: float, upper: float, digits: int | None, level: float | None = None, unit: str = "%"
 ) -> str:
