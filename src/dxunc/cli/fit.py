@@ -66,7 +66,7 @@ def _check_and_save(study: "dx.Study", arguments: Namespace, console: Console) -
         study = with_chosen_threshold(study, arguments)
     elif arguments.threshold is not None:
         study = study.replace(threshold=options.values("--threshold", arguments.threshold))
-    has_data = study.counted() is not None
+    has_data = bool(study.results)
     if arguments.output is not None:
         file_type(arguments.output, (".toml",))
     elif not has_data:

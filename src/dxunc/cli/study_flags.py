@@ -18,7 +18,8 @@ from dxunc.model.attributes import replace
 from dxunc.model.axes import ASSAY_SIZES, CALIBRATION_AXES, PRIOR_AXES, prior_of
 from dxunc.model.distribution import Distribution
 from dxunc.model.families import FAMILIES
-from dxunc.model.study import GROUPS, Prevalence, Study, from_counts
+from dxunc.model.study import GROUPS, Prevalence, Study
+from dxunc.model.tables import from_counts
 from dxunc.text.wording import flag_of, option
 
 if TYPE_CHECKING:

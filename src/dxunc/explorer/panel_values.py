@@ -22,9 +22,8 @@ def assay_values(assay: Assay) -> dict[str, Value]:
 
 def prior_values(study: Study) -> dict[str, Value]:
     """The panel's values for a study's outside prevalence, if it has one."""
-    if study.prevalence is None:
+    if (outside := study.outside_prevalence) is None:
         return {}
-    outside = study.prevalence if isinstance(study.prevalence, Prevalence) else Prevalence(study.prevalence)
     numbers = {panel.PRIOR: outside.value, panel.PRIOR_N: outside.n, panel.PRIOR_U: outside.u}
     return {box.name: box.showing(number) for box, number in numbers.items()}
 

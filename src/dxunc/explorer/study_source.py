@@ -14,7 +14,8 @@ from dxunc.explorer.form import Form
 from dxunc.explorer.messages import attempt
 from dxunc.fitting.refit import with_families
 from dxunc.model.kinds import Counted, Families, Kind, TwoByTwo
-from dxunc.model.study import Study, from_counts
+from dxunc.model.study import Study
+from dxunc.model.tables import from_counts
 from dxunc.text.doubt import Doubt, Mend
 from dxunc.text.stop import accepting
 

@@ -14,7 +14,8 @@ from dxunc.explorer.state import Start, State
 from dxunc.explorer.tabs import TABS
 from dxunc.model.empirical import Empirical
 from dxunc.model.families import Normal
-from dxunc.model.study import Study, from_counts
+from dxunc.model.study import Study
+from dxunc.model.tables import from_counts
 
 _QUIET_SECONDS = 0.5
 _AHEAD = ("accuracy", "posterior", "roc", "design", "map")

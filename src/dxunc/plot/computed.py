@@ -206,7 +206,7 @@ class Computed:
         """Hatch the parts of the axes that a doubt concerns, and name each kind once for the legend."""
         named = set[str]()
         limits = {"xlim": ax.get_xlim(), "ylim": ax.get_ylim()}
-        has_data = self.study is not None and self.study.counted() is not None
+        has_data = self.study is not None and bool(self.study.results)
         for doubt in map(Doubt.of, (*self.result.warnings, *self.result.notes)):
             if doubt.axis is None or doubt.axis not in (across, up):
                 continue

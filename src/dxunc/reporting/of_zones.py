@@ -90,8 +90,7 @@ def _counted(result: Result) -> Floats | None:
 def _cross_table(result: Result) -> Html:
     if (counted := _counted(result)) is None:
         return markup.NOTHING
-    data = result.study.counted()
-    is_censored = data is not None and any(getattr(data, name).censored.any() for name in ("diseased", "nondiseased"))
+    is_censored = any(group.censored.any() for group in result.study.results.values())
     names = ("Ruled out", "Grey, or left open by censoring" if is_censored else "Grey", "Ruled in", "Total")
     return counts.by_group("The zones against the reference standard", "zone", names, counted, result.study)
 

@@ -4,6 +4,7 @@ import math
 from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
+from dxunc.model.assay import imprecision_at
 from dxunc.model.direction import POSITIVE
 from dxunc.model.study import Study
 from dxunc.plot import asking
@@ -167,7 +168,7 @@ def assay(result: Result, threshold: float | None = None) -> str:
     if errors is None:
         return "They allow for sampling only, as no uncertainty of the assay was given."
     at = abs((study.threshold if threshold is None else threshold) or 0)
-    u_m = errors.b0 + errors.b1 * at if errors.form == "linear" else math.hypot(errors.b0, errors.b1 * at)
+    u_m = float(imprecision_at(at, errors.b0, errors.b1, errors.form))
     u_cal = math.hypot(errors.u_cal_absolute, errors.u_cal_percent / 100 * at)
     is_shared = bool(u_m) and study.acts_on() != "each"
     size = _size(100 * errors.b1, u_m, not errors.b0, study.unit)
