@@ -179,6 +179,14 @@ def test_hidden_rows_get_a_note(write):
     assert "hidden rows, and they were used: row 3" in read(write(PLAIN, hidden=[2])).notes[1]
 
 
+def test_a_collapsed_group_of_an_ods_file_is_hidden():
+    with zipfile.ZipFile(io.BytesIO(ods(PLAIN))) as old, zipfile.ZipFile(file := io.BytesIO(), "w") as new:
+        parts = re.split(rb"(?=<table:table-row )", old.read("content.xml"))
+        parts[3] = b'<table:table-row-group table:display="false">%b</table:table-row-group>' % parts[3]
+        new.writestr("content.xml", b"".join(parts))
+    assert "hidden rows, and they were used: row 3." in read(file.getvalue()).notes[1]
+
+
 @every_format
 def test_errors_matter_only_in_columns_that_are_read(write):
     for cell in ("v3", "d3"):
@@ -238,6 +246,8 @@ def test_a_value_label_names_all_its_codes(tmp_path):
     pyreadstat.write_sav(frame, tmp_path / "a.sav", variable_value_labels=labels)
     groups = dx.read_groups(tmp_path / "a.sav", "v", "d", "yes", where="site=Clinic")
     assert (list(groups.diseased.values), list(groups.nondiseased.values)) == ([0, 1, 4, 5], [6, 7])
+    precision = dx.lab.nested_precision(dx.read_table(tmp_path / "a.sav"), "v", levels="d")
+    assert [list(material.results) for material in precision.materials] == [[0, 1, 4, 5], [2, 3, 6, 7]]
 
 
 linux = pytest.mark.skipif(sys.platform != "linux", reason="the memory cap needs Linux")

@@ -1,9 +1,12 @@
 """One pass over the rows under a header, which keeps the wanted columns and parts the file where the header recurs."""
 
+import functools
 import itertools
 from collections import deque
 from collections.abc import Iterable, Iterator, Sequence
 from typing import Any
+
+import numpy as np
 
 from dxunc.reading import cells, header, source, summaries
 from dxunc.reading.header import Located
@@ -28,6 +31,14 @@ class Block:
         self.overlong: list[int] = []  # places
         self.breaks: list[int] = []  # places of the rows that may be titles or other tables' headers
         self.whole: dict[int, Row] = {}
+
+    @functools.cached_property
+    def rows(self) -> summaries.Rows:
+        """The rows of a block that is complete. The lists of its columns are let go, one by one."""
+        arrays = {i: np.fromiter(self.columns.pop(i), object, self.count) for i in list(self.columns)}
+        spanned = np.arange(self.count + len(self.empty))
+        numbers = self.first_number + np.delete(spanned, np.array(self.empty, int) - self.first_number)
+        return summaries.Rows(self.whole, arrays, numbers)
 
     def last_rows(self) -> list[Row]:
         return [self.whole[place] for place in range(max(0, self.count - summaries.LAST), self.count)]

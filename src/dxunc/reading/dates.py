@@ -1,4 +1,7 @@
-"""Dates and time stamps, in cells and in filters."""
+"""Dates and time stamps, in cells and in filters.
+
+The order of day and month is settled here: pandas takes `dayfirst` as a hint, and swaps the two where it does not fit.
+"""
 
 import datetime
 import re

@@ -12,12 +12,11 @@ from numpy.typing import NDArray
 from dxunc import checks
 from dxunc.reading import cells, filters, losses, noticing, pooling, strays, survey
 from dxunc.reading.account import NO_LABEL, NO_VALUE
-from dxunc.reading.checked_columns import MOST_RESULTS as MOST_RESULTS
-from dxunc.reading.checked_columns import counts_of
 from dxunc.reading.labels import Labels, Mask, classify, fold, label_key, name_rows, remedy, several
 from dxunc.reading.origin import Origin
 from dxunc.reading.sample import Codes, Design
 from dxunc.reading.sample import Sample as Sample
+from dxunc.reading.table import MOST_RESULTS as MOST_RESULTS
 from dxunc.reading.table import DataTable
 from dxunc.text.doubt import Doubt
 from dxunc.text.stop import accepting
@@ -116,9 +115,8 @@ def split_labels(
     try:
         groups = classify(codes, keys, diseased, nondiseased, table.rows, table.word, table.value_labels(label))
     except ValueError as error:  # a filter or a weight of 0 may have taken a whole group, or an encoding spoilt it
-        context = [note for note in table.notes if "encoding" in note] + list(
-            table.notes[: len(table.origin.dropped)][:1]
-        )
+        context = [note for note in table.notes if "encoding" in note]
+        context += table.notes[:1] if table.origin.dropped else ()
         raise ValueError(" ".join([str(error), *(f"({note})" for note in context)])) from None
     table.record_labels(*([_spelling(table, label, codes, keys, key) for key in group[:20]] for group in groups))
     ill, well = (pd.Index(keys, object).isin(group)[codes] for group in groups)
@@ -205,7 +203,7 @@ def labelled_rows(
     survey.drop_weightless(table, design)
     ill, labelled = split_labels(table, label, diseased, nondiseased, design.get("verified_by") is not None)
     results = {value: _results(table, value, columns) for value in values}
-    counts = None if count is None else counts_of(table, count)
+    counts = None if count is None else table.counts(count)
     present = ~np.any([np.isnan(sample.values) for sample in results.values()], axis=0)
     subgroups = None
     if columns.subgroups is not None and columns.bands is None:
@@ -281,8 +279,8 @@ def split(
     sample = _results(table, value, columns)
     present = ~np.isnan(sample.values)
     table.drop(~present, NO_VALUE)
-    n_diseased = counts_of(table, columns.count)
-    totals = counts_of(table, columns.out_of)
+    n_diseased = table.counts(columns.count)
+    totals = table.counts(columns.out_of)
     if (too_many := n_diseased > totals).any():
         raise ValueError(
             f"The column {table.heading(columns.count)!r} exceeds {table.heading(columns.out_of)!r} in "

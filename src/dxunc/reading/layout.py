@@ -7,7 +7,6 @@ from dataclasses import dataclass, replace
 from typing import Any, Literal, NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
 from dxunc import checks
 from dxunc.reading import blocks, cells, header
@@ -15,7 +14,7 @@ from dxunc.reading.blocks import Block
 from dxunc.reading.labels import name_rows, remedy
 from dxunc.reading.raw_table import RawTable, first_cells
 from dxunc.reading.row_forms import NUMBER, Row, describe, filled
-from dxunc.reading.summaries import FIRST, Places, Rows, examine
+from dxunc.reading.summaries import FIRST, Places, examine
 
 
 @dataclass(frozen=True)
@@ -43,10 +42,6 @@ class Section(NamedTuple):
     number: int
 
 
-Account = defaultdict[str, list[Any]]
-"""Row numbers, by the reason for which they are left out."""
-
-
 def extract(name: str, rows: Iterable[Row], request: Request, commas: bool = False, start: int = 1) -> RawTable:
     """Read the wanted columns from rows as they stand in the file, the first of which has the number `start`."""
     if request.transpose:
@@ -57,21 +52,20 @@ def extract(name: str, rows: Iterable[Row], request: Request, commas: bool = Fal
     if not wanted:  # the column names alone are the same in every section
         return RawTable(located.header, {}, np.arange(0), notes=located.notes)
     scanned = blocks.scan(name, located, rest, wanted, start)
-    dropped: Account = defaultdict(list, metadata=[], empty=[])
-    layout = _Layout(scanned, located.head[: located.at], request, dropped)
+    layout = _Layout(scanned, located.head[: located.at], request)
     chosen = _choose(name, layout.sections, request.section)
     for section in layout.sections:
         if not any(section is picked for picked in chosen):
-            dropped["in other sections"] += layout.numbers[section.block][section.places].tolist()
+            layout.drop(section.block, section.places, "in other sections")
     kept = [(section.block, layout.results(name, section)) for section in chosen]
     first_block = chosen[0].block
     read = {
-        place: np.concatenate([layout.columns[block][block.read[i]][places] for block, places in kept])
+        place: np.concatenate([block.rows.columns[block.read[i]][places] for block, places in kept])
         for i, place in enumerate(first_block.read)
     }
-    numbers = np.concatenate([layout.numbers[block][places] for block, places in kept])
+    numbers = np.concatenate([block.rows.numbers[places] for block, places in kept])
     table = RawTable(first_block.header, read, numbers, notes=list(located.notes), asked=wanted)
-    table.dropped = {reason: np.sort(left_out) for reason, left_out in dropped.items()}
+    table.dropped = {reason: np.sort(left_out) for reason, left_out in layout.dropped.items()}
     table.doubtful = layout.doubtful
     table.remarks = _remarks([*located.head[: located.at], *(row for block in scanned for row in block.last_rows())])
     if all(block.header is first_block.header for block, _ in kept):  # or else the other columns may differ
@@ -94,13 +88,11 @@ def _transposed(name: str, rows: Iterable[Row], request: Request) -> RawTable:
 class _Layout:
     """The sections of a file's blocks. What belongs to none of them goes into `dropped`."""
 
-    def __init__(self, scanned: Sequence[Block], preamble: Sequence[Row], request: Request, dropped: Account) -> None:
+    def __init__(self, scanned: Sequence[Block], preamble: Sequence[Row], request: Request) -> None:
         self.request = request
-        self.dropped = dropped
+        self.dropped = defaultdict[str, list[int]](list, metadata=[], empty=[])  # row numbers, by reason
         self.sections: list[Section] = []
         self.doubtful: list[int] = []  # the numbers of the rows that are used, though they may be summaries
-        self.numbers = {block: _numbers(block) for block in scanned}
-        self.columns = {block: _arrays(block) for block in scanned}
         self._openers = {describe(filled(row), 0)[0] for row in preamble[-20:] if filled(row)} - {""}
         above = [(number, row) for number, row in enumerate(preamble, 1) if filled(row)]
         self._title = (_text(above[0][1]), above[0][0]) if above else None
@@ -109,23 +101,20 @@ class _Layout:
         for block in scanned:
             last = block is scanned[-1]
             if block is not scanned[0]:
-                dropped["metadata"].append(block.header_number)
-            dropped["metadata"] += block.metadata
-            end = self.numbers[block][-1] if block.count else 0
-            dropped["empty"] += [number for number in block.empty if number < end or not last]
+                self.dropped["metadata"].append(block.header_number)
+            self.dropped["metadata"] += block.metadata
+            end = block.rows.numbers[-1] if block.count else 0
+            self.dropped["empty"] += [number for number in block.empty if number < end or not last]
             self._part(block, last)
         if not self.sections:
             self.sections = [Section(scanned[0], np.arange(0), "untitled", 1)]
 
-    def _drop(self, block: Block, places: Any, reason: str) -> None:
-        self.dropped[reason] += self.numbers[block][places].tolist()
-
-    def _rows(self, block: Block) -> Rows:
-        return Rows(block.whole, self.columns[block], self.numbers[block])
+    def drop(self, block: Block, places: Any, reason: str) -> None:
+        self.dropped[reason] += block.rows.numbers[places].tolist()
 
     def _part(self, block: Block, last: bool) -> None:
         """Add the block's sections: it is parted at titles, and ends at the title of the next block."""
-        numbers = self.numbers[block]
+        numbers = block.rows.numbers
         starts = [place for place in block.breaks if block.starts_a_table(place, self._openers)]
         # Without a gap, a lone phrase is a title only if the first rows have one too.
         starts = [
@@ -143,28 +132,28 @@ class _Layout:
             ]
             ours = bool(self.sections) and self.sections[-1].block is block
             if titled and ours and _is_other_header(block, block.whole[begin], rows):
-                self._drop(block, places, "in other tables")
+                self.drop(block, places, "in other tables")
             elif titled and not any(map(cells.is_result, itertools.chain(*rows))) and (ours or not rows):
-                self._drop(block, places, "footer" if last and stop == end else "metadata")
+                self.drop(block, places, "footer" if last and stop == end else "metadata")
                 self._title = _text(block.whole[begin]), int(numbers[begin])
             elif titled and ours and self._closes(self.sections[-1], places):
                 self.sections[-1] = self.sections[-1]._replace(places=np.r_[self.sections[-1].places, places[1:]])
-                self._drop(block, places[:1], "footer")
+                self.drop(block, places[:1], "footer")
             else:
                 if titled:
-                    self._drop(block, places[:1], "metadata")
+                    self.drop(block, places[:1], "metadata")
                     self._title = _text(block.whole[begin]), int(numbers[begin])
                 title, number = self._title or ("untitled", block.header_number)
                 self.sections.append(Section(block, places[int(titled) :], title, number))
                 self._title = None
         if end < block.count:
-            self._drop(block, np.arange(end, block.count), "metadata")
+            self.drop(block, np.arange(end, block.count), "metadata")
             self._title = _text(block.whole[end]), int(numbers[end])
 
     def _end_before_title(self, block: Block, starts: Sequence[int]) -> int:
         """Where the rows begin that head the next block: they have no result, or begin as the file's title does."""
         end = block.count
-        numbers = self.numbers[block]
+        numbers = block.rows.numbers
         while end > max(0, block.count - 20) and (end - 1 in starts or self._may_head(block, end - 1)):
             end -= 1
         for place in range(end, block.count):  # a name and a word such as ND are still a patient, unless set off
@@ -184,27 +173,23 @@ class _Layout:
         """Whether the rows under a title are only the summaries of the section before it."""
         if len(places) > 24 or self.request.summary_rows == ():
             return False
-        findings = examine(self._rows(section.block), np.r_[section.places, places[1:]])
-        return bool(findings.summaries) and {*places[1:].tolist()} <= {
-            *findings.summaries,
-            *findings.remarks,
-            *findings.doubtful,
-        }
+        findings = examine(section.block.rows, np.r_[section.places, places[1:]])
+        no_results = findings.summaries + findings.remarks + findings.doubtful
+        return bool(findings.summaries) and bool(np.isin(places[1:], no_results).all())
 
     def results(self, name: str, section: Section) -> Places:
         """The section's places, without its summaries and remarks."""
         block = section.block
         places = section.places
         given = self.request.summary_rows
-        numbers = self.numbers[block]
+        numbers = block.rows.numbers
         stated = np.isin(numbers[places], given or ())
-        self._drop(block, places[stated], "summary")
-        rows = self._rows(block)
+        self.drop(block, places[stated], "summary")
         places = places[~stated]
-        findings = examine(rows, places, summaries=given is None)
+        findings = examine(block.rows, places, summaries=given is None)
         self.doubtful += numbers[findings.doubtful].tolist()
-        self._drop(block, findings.summaries, "summary")
-        self._drop(block, findings.remarks, "footer")
+        self.drop(block, findings.summaries, "summary")
+        self.drop(block, findings.remarks, "footer")
         places = findings.others(places)
         if len(overlong := np.intersect1d(places, block.overlong).astype(int) if block.overlong else ()):
             raise ValueError(
@@ -212,17 +197,6 @@ class _Layout:
                 f"a decimal comma, name every column, or give the separator ({remedy('delimiter')})."
             )
         return places
-
-
-def _numbers(block: Block) -> NDArray[Any]:
-    """The row number of each place."""
-    spanned = np.arange(block.count + len(block.empty))
-    return block.first_number + np.delete(spanned, np.array(block.empty, int) - block.first_number)
-
-
-def _arrays(block: Block) -> dict[int, NDArray[Any]]:
-    """The block's columns as arrays. Its lists are let go, one by one."""
-    return {i: np.fromiter(block.columns.pop(i), object, block.count) for i in list(block.columns)}
 
 
 def _text(row: Row) -> str:

@@ -8,7 +8,6 @@ import numpy as np
 
 from dxunc.reading import grades
 from dxunc.reading.account import NO_LABEL
-from dxunc.reading.checked_columns import counts_of
 from dxunc.reading.labels import Mask
 from dxunc.reading.sample import Codes, Sample
 from dxunc.reading.table import DataTable
@@ -119,7 +118,7 @@ def partial_verification(table: DataTable, value: str, searched: int = 1, count:
         return []
     try:
         lacking, labelled = (
-            np.repeat(part.results(value).values, 1 if count is None else counts_of(part, count))
+            np.repeat(part.results(value).values, 1 if count is None else part.counts(count))
             for part in (unlabelled, table.copy())
         )
     except ValueError:

@@ -4,7 +4,7 @@ import functools
 import hashlib
 import itertools
 import re
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from pathlib import PurePath
 from typing import Any, Literal, TypedDict, cast
@@ -26,6 +26,8 @@ from dxunc.text.stop import Accept, accepting
 from dxunc.text.wording import option, phrase
 
 __all__ = ["DataTable", "read_table"]
+
+_OF_FILES = ("sheet", "delimiter", "encoding", "header_row", "section")
 
 
 class Layout(TypedDict, total=False):
@@ -67,7 +69,6 @@ def read_table(
     encoding: str | None = None,
     header_row: int | None = None,
     section: int | str | None = None,
-    expected: Iterable[str] = (),
     censored: Censored = None,
     censored_by: str | Iterable[str] | None = None,
     summary_rows: int | str | Iterable[int] | None = None,
@@ -105,10 +106,11 @@ def read_table(
     """
     # An iterator would be used up by the first look at it.
     stack, order = (given if given is None or isinstance(given, str) else several(given) for given in (stack, order))
-    options = as_texts(missing=missing, censored=censored, censored_by=censored_by, sheet=sheet, decimal=decimal)
-    options |= as_texts(delimiter=delimiter, encoding=encoding, header_row=header_row, section=section)
-    options |= as_texts(summary_rows=summary_rows, join=join, stack=stack, spread=spread)
-    options |= as_texts(transpose=transpose or None, order=order)
+    options = as_texts(
+        missing=missing, censored=censored, censored_by=censored_by, sheet=sheet, decimal=decimal, delimiter=delimiter,
+        encoding=encoding, header_row=header_row, section=section, summary_rows=summary_rows, join=join, stack=stack,
+        spread=spread, transpose=transpose or None, order=order,
+    )  # fmt: skip
     conditions = [filters.parse_filter(text) for text in several(where)]
     signs = [text.rpartition("=")[::2] for text in map(frames.name_of, several(censored_by))]
     named = None if columns is None else [frames.name_of(column) for column in several(columns)]
@@ -126,8 +128,11 @@ def read_table(
 
     digest = None
     if isinstance(source, pd.DataFrame):
-        _refuse(frames.FRAME, options, "sheet", "delimiter", "encoding", "header_row", "section")
         name = frames.FRAME
+        if key := next((key for key in _OF_FILES if key in options), None):
+            raise ValueError(
+                f"{key} is {options[key]!r}, but that is an option for files, not for {name}. Leave it out."
+            )
         read = functools.partial(_read_frame, source, request)
     else:
         name, data = load(source)
@@ -226,14 +231,6 @@ def _read_frame(frame: pd.DataFrame, request: layout.Request, columns: Sequence[
     if request.summary_rows is not None or columns == []:
         return raw
     return frames.without_summaries(raw, frame, columns and [raw.header.names[place] for place in raw.cells])
-
-
-def _refuse(name: str, options: Mapping[str, str], *unfit: str) -> None:
-    for key in unfit:
-        if key in options:
-            raise ValueError(
-                f"{key} is {options[key]!r}, but that is an option for files, not for {name}. Leave it out."
-            )
 
 
 def _section(section: int | str | None) -> int | Literal["all"] | None:

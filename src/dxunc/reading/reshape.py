@@ -5,6 +5,7 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 
 import numpy as np
+import pandas as pd
 
 from dxunc import checks
 from dxunc.reading import filters, pooling
@@ -93,17 +94,14 @@ def spread(
     ]
     filters.keep_by_id(long, key, early)
     ids = long.label_codes(key)[0]
-    codes, keys = long.label_codes(test)
     results = long.label_codes(result)
     leading = np.sort(np.unique(ids, return_index=True)[1])
-    spelled = long.texts(test)
-    words = long.value_labels(test)
-    present, firsts = np.unique(codes, return_index=True)
-    tests = {code: words.get(keys[code], spelled[at]) for code, at in zip(present, firsts, strict=True) if keys[code]}
+    spelled = long.spelled_labels(test)
+    codes, tests = pd.factorize(np.where(spelled == "", None, spelled))
     kept = [name for name in long.columns if name not in (long.heading(test), long.heading(result))]
     if wanted is None:
         kept = [name for name in kept if not filters.varies(long, key, name)]
-    header = Header([*kept, *tests.values()])
+    header = Header([*kept, *tests])
     cells = {}
     late = [condition for condition in conditions if condition not in early]
     asked = header.names if wanted is None else [*wanted, *(condition.column for condition in late)]
@@ -112,7 +110,7 @@ def spread(
             column = kept[place]
             donors = filters.donors(long, ids, long.label_codes(kept[place]), key, kept[place])
         else:
-            rows = codes == list(tests)[place - len(kept)]
+            rows = codes == place - len(kept)
             column = result
             donors = filters.donors(long, ids, results, key, header.names[place], rows)
             long.note(*pooling.check_units(long, result, rows), *long.check_comparators(result))

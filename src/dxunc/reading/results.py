@@ -29,12 +29,11 @@ _WHOLE = re.compile(r"^[^.,\n]{3,}$", re.MULTILINE)
 _INFINITE = re.compile(r"([-+]?)(?:inf|infinity|∞)")
 
 
-class Parsed(NamedTuple):
-    """A column's results, NaN where missing, with what was assumed and the unit that its cells carry."""
+class Reading(NamedTuple):
+    """What came to light when a column was read as results: what was assumed, and the unit that its cells carry."""
 
-    sample: Sample
-    notes: list[str]
-    unit: str | None
+    notes: Sequence[str] = ()
+    unit: str | None = None
     n_coded: int = 0  # of the numbers that were codes for a missing result
 
 
@@ -46,19 +45,21 @@ def name_cells(column: NDArray[Any], rows: NDArray[Any], which: Mask, word: str 
 
 def parse(
     name: str, column: NDArray[Any], rows: NDArray[Any], conventions: Conventions, remarks: Sequence[str] = ()
-) -> Parsed:
-    """A column as results. Whatever could be read in two ways is an error or a stop that names the cells.
+) -> tuple[Sample, Reading]:
+    """A column as results, NaN where missing.
 
+    Whatever could be read in two ways is an error or a stop that names the cells.
     `remarks` are the table's titles and footnotes, which may explain a mark.
     """
     may_be_grades = conventions.order and len(pd.unique(column)) <= len(conventions.order) + 1
+    notes: list[str] = []
+    unit = None
     if column.dtype.kind in "iufb" and not may_be_grades:
-        parsed = Parsed(Sample(column.astype(float), np.zeros(len(column), np.int8), rows), [], None)
+        values, censored = column.astype(float), np.zeros(len(column), np.int8)
     else:
-        parsed = _Column(name, column, rows, conventions, remarks).read()
-    values = parsed.sample.values
-    censored = parsed.sample.censored
-    notes = parsed.notes
+        distinct = _Column(name, column, rows, conventions, remarks)
+        values, censored = distinct.read()
+        notes, unit = distinct.notes, distinct.unit
     if (restored := short_floats.from_single(values)) is not None:
         first = np.argmax(~np.isnan(values) & (restored != values))
         notes.append(
@@ -77,8 +78,9 @@ def parse(
         notes += _censoring_note(name, word, limit, int(which.sum()))
     coded = np.isin(values, [_code(code) for code in conventions.missing]) & (censored == 0)
     values[coded] = np.nan
-    notes += censor_infinite(name, parsed.sample)
-    return parsed._replace(n_coded=int(coded.sum()))
+    sample = Sample(values, censored, rows)
+    notes += censor_infinite(name, sample)
+    return sample, Reading(notes, unit, int(coded.sum()))
 
 
 def _code(code: object) -> float:
@@ -127,12 +129,13 @@ class _Column:
         self.named_missing = {fold(code) for code in conventions.missing}
         self.missing = cells.MISSING | self.named_missing
 
-    def read(self) -> Parsed:
+    def read(self) -> tuple[checks.Floats, NDArray[np.int8]]:
+        """Each cell's number, and the side on which it is censored."""
         if limit := self.conventions.censored.get(""):
             self._store(-1, limit.number, limit.sign)
         if not self._read_words():
             self._read_rest(*self._read_plain())
-        return Parsed(Sample(self.numbers[self.codes], self.sides[self.codes], self.rows), self.notes, self.unit)
+        return self.numbers[self.codes], self.sides[self.codes]
 
     def _store(self, index: int, number: float, sign: str) -> None:
         self.numbers[index] = cells.limit_of(sign, number)

@@ -4,6 +4,7 @@ import codecs
 import io
 import os
 import sys
+from dataclasses import dataclass
 from pathlib import Path
 from typing import IO, Any
 
@@ -41,8 +42,17 @@ def too_large(name: str, finding: str, limit: str | None = None) -> ValueError:
     )
 
 
-def too_many_cells(name: str) -> ValueError:
-    return too_large(name, "has too many cells", f"{MOST_SHEET_CELLS:,} in a workbook")
+@dataclass
+class Room:
+    """The cells that a workbook or a page has claimed so far. A few bytes of one can stand for billions."""
+
+    name: str
+    taken: float = 0
+
+    def take(self, cells: float) -> None:
+        self.taken += cells
+        if self.taken > MOST_SHEET_CELLS:
+            raise too_large(self.name, "has too many cells", f"{MOST_SHEET_CELLS:,} in a workbook")
 
 
 def damaged(name: str, error: object) -> ValueError:

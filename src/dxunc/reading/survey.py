@@ -9,7 +9,6 @@ import pandas as pd
 from dxunc import checks
 from dxunc.checks import Floats
 from dxunc.reading import cells
-from dxunc.reading.checked_columns import counts_of
 from dxunc.reading.frames import name_of
 from dxunc.reading.labels import Mask, id_codes, name_rows, several
 from dxunc.reading.results import name_cells
@@ -101,7 +100,7 @@ def read_design(table: DataTable, design: Mapping[str, Any], count: str | None =
     cutoffs = cutoffs_of(design.get("verified_by"))
     columns = {role: ", ".join(map(table.heading, names)) for role, names in named.items()}
     columns |= {"verified_by": ", ".join(f"{cutoff:.15g}" for cutoff in cutoffs)} if cutoffs else {}
-    times = 1 if count is None else counts_of(table, count)
+    times = 1 if count is None else table.counts(count)
     cluster, cluster_stratum = _clusters(table, named, count)
     weight = _weights(table, named["weights"][0]) if "weights" in named else np.ones(len(table))
     deciders = named.get("verified_by")
@@ -130,7 +129,7 @@ def _clusters(table: DataTable, named: Mapping[str, list[str]], count: str | Non
     times = np.ones(len(whole), np.int64)
     if count is not None:
         times = np.nan_to_num(whole.results(count, missing=False).values).clip(0, 10**6).astype(np.int64)
-        times[used] = counts_of(table, count)
+        times[used] = table.counts(count)
     places = np.repeat(np.arange(len(whole)), times * ((stratum >= 0) & (ids >= 0)))
     strata = pd.factorize(stratum[places])[0]
     # An id in two strata is two clusters: surveys number their sampling units anew in each stratum.

@@ -3,7 +3,7 @@
 import itertools
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -18,21 +18,17 @@ from dxunc.reading.conventions import Conventions
 from dxunc.reading.labels import Header, label_codes, label_key, name_rows
 from dxunc.reading.origin import Origin
 from dxunc.reading.raw_table import RawTable
+from dxunc.reading.results import Reading
 from dxunc.reading.sample import Sample
 from dxunc.reading.unnamed import Unnamed
 from dxunc.text.doubt import Doubt
 from dxunc.text.stop import accepted_kinds, accepting
 from dxunc.text.wording import option
 
+MOST_RESULTS = 20_000_000
+"""A frequency table is expanded to single results, so its counts may add up to only this many."""
+
 _LOOKED_AT = 40  # of the columns that no option names
-
-
-class _Reading(NamedTuple):
-    """What came to light when a column was read as results."""
-
-    notes: Sequence[str] = ()
-    unit: str | None = None
-    n_coded: int = 0
 
 
 class DataTable(RowsInUse):
@@ -43,7 +39,7 @@ class DataTable(RowsInUse):
         self.accepted = accepted_kinds()
         self._unnamed: tuple[object, list[Unnamed]] = None, []  # with the rows in use that they were made for
         self._named = frozenset[str]()  # the columns whose cells were asked for
-        self._readings: Mapping[int, _Reading] = {}  # by place, the last of each column
+        self._readings: Mapping[int, Reading] = {}  # by place, the last of each column
         self._comparators = comparators.find(raw.first)
         self._conventions = replace(conventions, point_is_decimal=raw.point_is_decimal)
         texts = {cell: None for column in raw.first.values() for cell in column[:200] if isinstance(cell, str)}
@@ -181,24 +177,23 @@ class DataTable(RowsInUse):
             if texts := self._raw.value_labels.get(place):
                 written = value_labels.spelled_out(written, texts, conventions)
                 notes += value_labels.check(heading, written, texts, conventions) if missing else []
-            parsed = results.parse(heading, written, self.rows, conventions, self._raw.remarks)
-        sample = parsed.sample
+            sample, reading = results.parse(heading, written, self.rows, conventions, self._raw.remarks)
         if missing and (again := self._among(self._raw.merged.get(place, ()))).any():
             sample.values[again] = np.nan
             sample.censored[again] = 0
             notes.append(
                 f"A merged cell of column {column!r} is one result, so {name_rows(self.rows[again])} add none."
             )
-        self._readings = {**self._readings, place: _Reading(notes + parsed.notes, parsed.unit, parsed.n_coded)}
+        self._readings = {**self._readings, place: reading._replace(notes=[*notes, *reading.notes])}
         return sample
 
     def unit(self, column: str) -> str | None:
         """The unit that `results` met in the column's cells."""
-        return self._readings.get(self._place(column), _Reading()).unit
+        return self._readings.get(self._place(column), Reading()).unit
 
     def n_coded(self, column: str) -> int:
         """How many of the column's numbers `results` took for codes of a missing result."""
-        return self._readings.get(self._place(column), _Reading()).n_coded
+        return self._readings.get(self._place(column), Reading()).n_coded
 
     def numbers(self, column: str) -> Floats:
         """The cells as measured numbers; NaN where missing."""
@@ -209,6 +204,23 @@ class DataTable(RowsInUse):
                 f"and measured ones are needed here. Use a level within the measuring range ({option('where')})."
             )
         return sample.values
+
+    def counts(self, column: str) -> NDArray[np.int64]:
+        """The counts of a frequency table."""
+        counts = self.results(column, missing=False)
+        bad = ~(counts.values >= 0) | (counts.values != np.floor(counts.values)) | (counts.censored != 0)
+        if bad.any():
+            where = results.name_cells(self.cells(column), self.rows, bad, self.word)
+            raise ValueError(
+                f"The counts in {self.heading(column)!r} must be whole numbers from 0, but hold {where}. Give numbers "
+                "of patients, not shares or weights, and 0 where there is none."
+            )
+        if (total := counts.values.sum()) > MOST_RESULTS:
+            raise ValueError(
+                f"The counts in {self.heading(column)!r} add up to {total:,.0f}, past the limit of "
+                f"{MOST_RESULTS:,} results. Check that this column holds the counts."
+            )
+        return counts.values.astype(np.int64)
 
     def check_comparators(self, column: str) -> list[Doubt]:
         """Stop if a column of < and > that no option names may belong to these results."""

@@ -48,8 +48,7 @@ class _Tables(HTMLParser):
     def __init__(self, name: str) -> None:
         super().__init__()
         self.sheet = Sheet()
-        self._name = name
-        self._room = source.MOST_SHEET_CELLS
+        self._room = source.Room(name)
         self._cell: int | None = None
         self._covered: dict[int, int] = {}  # by column, the last row that a cell above reaches
         self._silent = False
@@ -73,9 +72,7 @@ class _Tables(HTMLParser):
             wide = max(1, spans.get("colspan", 1))
             last = index + spans.get("rowspan", 1) - 1
             row += [""] * wide
-            if (room := self._room - wide * max(1, last + 1 - index)) < 0:
-                raise source.too_many_cells(self._name)
-            self._room = room
+            self._room.take(wide * max(1, last + 1 - index))
             if last > index:
                 self._covered |= dict.fromkeys(range(self._cell, len(row)), last)
                 self.sheet.merges.append(Merge(index, last, self._cell))

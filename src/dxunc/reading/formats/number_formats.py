@@ -4,12 +4,13 @@ The text that the cell shows goes to the one cell parser. Where that text only r
 kept. This is done here, since the libraries give only the stored number: calamine reads a shown <0.6 as 0.6.
 """
 
-import datetime
 import operator
 import re
 from collections.abc import Callable
 from decimal import ROUND_HALF_UP, Context, Decimal
 from typing import Any, NamedTuple
+
+import xlrd
 
 from dxunc.reading.cells import TITRE, Shown, is_range_flag, read_cell, read_marked, side_of
 
@@ -149,9 +150,8 @@ def scaled(number: float, power: int) -> float:
 
 
 def _date(serial: float, from_1904: bool) -> Any:
-    start = datetime.datetime(1904, 1, 1) if from_1904 else datetime.datetime(1899, 12, 30 if serial >= 60 else 31)
     try:
-        moment = start + datetime.timedelta(seconds=round(serial * 86_400, 3))
+        moment = xlrd.xldate_as_datetime(serial, from_1904)
     except (OverflowError, ValueError):
         return f"### (a date format on {serial:.15g})"
     return moment.time() if 0 <= serial < 1 else moment.date() if serial == int(serial) else moment

@@ -4,20 +4,24 @@ The XML is streamed here: odfpy holds a whole document in memory, and calamine h
 """
 
 import datetime
-from typing import Any
-from xml.etree.ElementTree import Element
+from collections import Counter, defaultdict
+from collections.abc import Iterator
+from typing import IO, Any
+from xml.etree.ElementTree import Element, iterparse
 
 from dxunc.reading import source
 from dxunc.reading.cells import UNCOMPUTED, Shown
 from dxunc.reading.formats.number_formats import as_shown, scaled
-from dxunc.reading.formats.sheet import Merge, Sheet
-from dxunc.reading.formats.zipped_xml import Archive, attributes, local
+from dxunc.reading.formats.sheet import Merge, Sheet, Workbook
+from dxunc.reading.formats.zipped_xml import Archive
 
 _TABLE = "{urn:oasis:names:tc:opendocument:xmlns:table:1.0}"
 _OFFICE = "{urn:oasis:names:tc:opendocument:xmlns:office:1.0}"
 _TEXT = "{urn:oasis:names:tc:opendocument:xmlns:text:1.0}"
 _CALC_TYPE = "{urn:org:documentfoundation:names:experimental:calc:xmlns:calcext:1.0}value-type"
 _TYPE, _VALUE, _PARAGRAPH = _OFFICE + "value-type", _OFFICE + "value", _TEXT + "p"
+_SPACES = (_TEXT + "s", _TEXT + "tab", _TEXT + "line-break")
+_SHEET, _ROW, _ROW_GROUP = _TABLE + "table", _TABLE + "table-row", _TABLE + "table-row-group"
 _REPEATED, _SPANNED = _TABLE + "number-columns-repeated", _TABLE + "number-rows-spanned"
 
 
@@ -25,7 +29,7 @@ def _text(element: Element) -> str:
     """A paragraph's text, in which elements stand for runs of spaces."""
     parts = [element.text or ""]
     for child in element:
-        parts += [" " if local(child.tag) in ("s", "tab", "line-break") else _text(child), child.tail or ""]
+        parts += [" " if child.tag in _SPACES else _text(child), child.tail or ""]
     return "".join(parts)
 
 
@@ -58,48 +62,50 @@ def _value(cell: Element) -> Any:
     return shown or cell.get(_OFFICE + "string-value", "")
 
 
-class Workbook:
+def _row(element: Element, index: int, sheet: Sheet, room: source.Room) -> list[Any]:
+    """A row's cells, up to the last that holds anything."""
+    row: list[Any] = []
+    column = 0
+    for cell in element:
+        repeats = int(cell.get(_REPEATED, 1))
+        # A covered cell lies under a merged one, and may keep a value that the sheet does not show.
+        if not cell.tag.endswith("covered-table-cell") and (value := _value(cell)) != "":
+            room.take(repeats + (column - len(row)) // 4)
+            row += [""] * (column - len(row)) + [value] * repeats
+            if spanned := cell.get(_SPANNED):
+                sheet.merges.append(Merge(index, index + int(spanned) - 1, column))
+        column += repeats
+    return row
+
+
+def _rows(xml: IO[bytes]) -> Iterator[tuple[str, Element, bool]]:
+    """Each row after its sheet's title, and whether it is hidden, alone or in a collapsed group."""
+    titles: list[str] = []  # of the tables around the row: a drawing on a sheet may hold one too
+    collapsed = 0  # groups around the row
+    for event, element in iterparse(xml, ("start", "end")):
+        if element.tag == _ROW and event == "end" and len(titles) == 1:
+            yield titles[0], element, collapsed > 0 or element.get(_TABLE + "visibility", "visible") != "visible"
+            element.clear()
+        elif element.tag == _SHEET:
+            titles = [*titles, element.get(_TABLE + "name", "")] if event == "start" else titles[:-1]
+        elif element.tag == _ROW_GROUP and element.get(_TABLE + "display") == "false":
+            collapsed += 1 if event == "start" else -1
+
+
+def read(archive: Archive) -> Workbook:
     """All the sheets are one part of the file, so they are read together."""
-
-    def __init__(self, archive: Archive) -> None:
-        self._name = archive.name
-        self._room = source.MOST_SHEET_CELLS
-        self._sheets: dict[str, Sheet] = {}
-        archive.check_size(["content.xml"])
-        numbers: dict[str, int] = {}
-        for parents, element in archive.stream("content.xml", {"table-row"}):
-            name = next(parent.get(_TABLE + "name", "") for parent in parents if parent.tag == _TABLE + "table")
-            sheet = self._sheets.setdefault(name, Sheet())
-            index = numbers.get(name, 0)
+    archive.check_size(["content.xml"])
+    room = source.Room(archive.name)
+    sheets = defaultdict[str, Sheet](Sheet)
+    lengths = Counter[str]()  # with the empty rows at a sheet's end
+    with archive.open("content.xml") as xml:
+        for title, element, is_hidden in _rows(xml):
+            sheet = sheets[title]
+            index = lengths[title]
             repeats = int(element.get(_TABLE + "number-rows-repeated", 1))
-            numbers[name] = index + repeats
-            if row := self._row(element, index, sheet):
-                self._take(len(row) * (repeats - 1) + (index - len(sheet.rows)) // 4)
+            lengths[title] += repeats
+            if row := _row(element, index, sheet, room):
+                room.take(len(row) * (repeats - 1) + (index - len(sheet.rows)) // 4)
                 sheet.rows += [[]] * (index - len(sheet.rows)) + [row] * repeats
-                collapsed = any(attributes(parent).get("display") == "false" for parent in parents[4:])
-                if collapsed or element.get(_TABLE + "visibility", "visible") != "visible":
-                    sheet.hidden += range(index + 1, index + repeats + 1)
-        self.sheet_names = list(self._sheets)
-
-    def _take(self, count: int) -> None:
-        self._room -= count
-        if self._room < 0:
-            raise source.too_many_cells(self._name)
-
-    def _row(self, element: Element, index: int, sheet: Sheet) -> list[Any]:
-        """A row's cells, up to the last that holds anything."""
-        row: list[Any] = []
-        column = 0
-        for cell in element:
-            repeats = int(cell.get(_REPEATED, 1))
-            # A covered cell lies under a merged one, and may keep a value that the sheet does not show.
-            if not cell.tag.endswith("covered-table-cell") and (value := _value(cell)) != "":
-                self._take(repeats + (column - len(row)) // 4)
-                row += [""] * (column - len(row)) + [value] * repeats
-                if spanned := cell.get(_SPANNED):
-                    sheet.merges.append(Merge(index, index + int(spanned) - 1, column))
-            column += repeats
-        return row
-
-    def sheet(self, name: str, most_rows: int | None = None) -> Sheet:
-        return self._sheets[name]
+                sheet.hidden += range(index + 1, index + repeats + 1) if is_hidden else ()
+    return Workbook(list(sheets), lambda title, _: sheets[title])

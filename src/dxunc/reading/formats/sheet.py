@@ -1,5 +1,6 @@
 """A sheet as it is shown: its cells, its merged cells and its hidden rows."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
@@ -26,12 +27,11 @@ class Sheet:
     def extract(self, name: str, request: layout.Request) -> RawTable:
         """The sheet's table. A merged cell labels each of its rows, but as a result it counts once."""
         continued: dict[int, list[int]] = {}
-        room = source.MOST_SHEET_CELLS
+        room = source.Room(name)
         for first, last, column in self.merges:
             if first >= len(self.rows) or column >= len(self.rows[first]) or self.rows[first][column] == "":
                 continue
-            if (room := room - min(last, len(self.rows)) + first) < 0:
-                raise source.too_many_cells(name)
+            room.take(min(last, len(self.rows)) - first)
             for index in range(first + 1, min(last + 1, len(self.rows))):
                 if row := self.rows[index]:
                     self.rows[index] = [
@@ -44,8 +44,8 @@ class Sheet:
         width = max(map(len, self.rows[: header.DEEP]), default=0)
         if width * len(self.rows) > source.MOST_CELLS:  # a stray cell far to the right must not widen every row
             width = sorted(map(len, filter(None, self.rows[: header.DEEP])))[-3:][0]
-        if width * sum(map(bool, self.rows)) > source.MOST_CELLS:
-            raise source.too_many_cells(name)
+        if (size := width * sum(map(bool, self.rows))) > source.MOST_CELLS:
+            raise source.too_large(name, f"has {size:,} cells", f"{source.MOST_CELLS:,}")
         rows = (
             row if len(row) == width or not row else [*row[:width], *[""] * (width - len(row))] for row in self.rows
         )
@@ -54,3 +54,11 @@ class Sheet:
             table.merged = continued
             table.hidden = self.hidden
         return table
+
+
+class Workbook(NamedTuple):
+    """`sheet(title, most_rows)` reads a sheet, of which only so many rows are needed unless that is None."""
+
+    titles: list[str]
+    sheet: Callable[[str, int | None], Sheet]
+    notes: tuple[str, ...] = ()

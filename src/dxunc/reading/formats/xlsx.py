@@ -1,22 +1,23 @@
-"""Excel's xlsx files, through openpyxl."""
+"""Excel's xlsx files, through openpyxl's own parser of rows, which is private.
 
-import contextlib
+Its public interface cannot keep the limit of a minute. A read-only sheet shows no merged cells or hidden rows. A loaded
+one takes that minute and 2 GiB for 5 million cells, and must be loaded again to show formulas that were never computed.
+"""
+
 import functools
 import io
-import warnings
-from collections.abc import Iterator
+import re
+from collections.abc import Callable
 from typing import Any
 
 import openpyxl
 from openpyxl.styles.numbers import BUILTIN_FORMATS_MAX_SIZE
-
-# Its stream of rows. A loaded sheet takes ten times the memory, and a read-only one hides merged cells and hidden rows.
 from openpyxl.worksheet._reader import FORMULA_TAG, WorkSheetParser
 
 from dxunc.reading import source
 from dxunc.reading.cells import UNCOMPUTED
 from dxunc.reading.formats.number_formats import Format, builtin_format, number_format
-from dxunc.reading.formats.sheet import Merge, Sheet
+from dxunc.reading.formats.sheet import Merge, Sheet, Workbook
 from dxunc.reading.formats.zipped_xml import Archive
 
 _MOST_ROWS = 2**20
@@ -42,72 +43,63 @@ class _Rows(WorkSheetParser):
         return cell
 
 
-class Workbook:
-    def __init__(self, archive: Archive, data: bytes) -> None:
-        self._archive = archive
-        archive.check_size(["xl/sharedStrings.xml", "xl/styles.xml"])
-        if archive.holds("xl/workbook.xml", "purl.oclc.org/ooxml"):
-            data = archive.with_replaced(_STRICT)
-        with self._reading():
-            self._book = openpyxl.load_workbook(io.BytesIO(data), read_only=True, keep_links=False)
-        self.sheet_names = [sheet.title for sheet in self._book.worksheets]
-        self._format = functools.cache(self._format_of)
-        # openpyxl reports this setting as on wherever it is absent.
-        self._stores_zeros = any(archive.holds("xl/workbook.xml", f'fullCalcOnLoad="{on}"') for on in ("1", "true"))
+def _shown(cells: list[dict[str, Any]], format_of: Callable[[int], Format | None]) -> list[Any]:
+    """A row's cells as they are shown, up to the last that holds anything."""
+    row: list[Any] = []
+    for cell in cells:
+        value = cell["value"]
+        if value is None or value == "":
+            continue
+        if type(value) in (int, float) and (show := format_of(cell["style_id"] or 0)):
+            value = show(float(value))
+        row += [""] * (cell["column"] - len(row))
+        row[cell["column"] - 1] = value
+    return row
 
-    @contextlib.contextmanager
-    def _reading(self) -> Iterator[None]:
-        """openpyxl warns of each feature that it could not save again, and meets damage with errors of every kind."""
-        try:
-            with warnings.catch_warnings(action="ignore"):
-                yield
-        except (TypeError, AttributeError, OSError) as error:
-            raise source.damaged(self._archive.name, error) from None
 
-    def _format_of(self, style: int) -> Format | None:
-        styles = self._book._cell_styles
-        number = styles[style].numFmtId if style < len(styles) else 0
+def read(archive: Archive, data: bytes) -> Workbook:
+    archive.check_size(["xl/sharedStrings.xml", "xl/styles.xml"])
+    settings = archive.read("xl/workbook.xml")
+    if b"purl.oclc.org/ooxml" in settings:
+        data = archive.with_replaced(_STRICT)
+    book = openpyxl.load_workbook(io.BytesIO(data), read_only=True, keep_links=False)
+
+    @functools.cache
+    def format_of(style: int) -> Format | None:
+        number = book._cell_styles[style].numFmtId if style < len(book._cell_styles) else 0
         custom = number - BUILTIN_FORMATS_MAX_SIZE
-        code = builtin_format(number) if custom < 0 else self._book._number_formats[custom]
-        return number_format(code, from_1904=self._book.epoch.year == 1904)
+        code = builtin_format(number) if custom < 0 else book._number_formats[custom]
+        return number_format(code, from_1904=book.epoch.year == 1904)
 
-    def sheet(self, name: str, most_rows: int | None = None) -> Sheet:
-        """A sheet, or only its first rows."""
-        stored = self._book[name]
-        sheet = Sheet()
+    def read_sheet(title: str, most_rows: int | None) -> Sheet:
+        stored = book[title]
         if most_rows is None:
-            self._archive.check_size(["xl/sharedStrings.xml", stored._worksheet_path])
-        room = 4 * source.MOST_SHEET_CELLS
-        with self._reading(), stored._get_source() as xml:
+            archive.check_size(["xl/sharedStrings.xml", stored._worksheet_path])
+        with stored._get_source() as xml:
             parser = _Rows(xml, stored._shared_strings, data_only=True)
-            parser.stores_zeros = self._stores_zeros
-            for number, cells in parser.parse():
-                about = parser.row_dimensions.pop(str(number), {})
-                if most_rows is not None and number > most_rows:
-                    break
-                if not (row := self._row(cells)):
-                    continue
-                if number > _MOST_ROWS or number * len(row) > source.MOST_CELLS * 10:
-                    raise source.too_large(self._archive.name, f"has a cell in row {number:,} and column {len(row):,}")
-                if (room := room - len(row)) < 0:
-                    raise source.too_many_cells(self._archive.name)
-                sheet.rows += [[]] * (number - len(sheet.rows))
-                sheet.rows[number - 1] = row
-                if about.get("hidden") in ("1", "true") or about.get("ht") == "0":
-                    sheet.hidden.append(number)
-        for merged in parser.merged_cells.mergeCell if parser.merged_cells else ():
-            sheet.merges.append(Merge(merged.min_row - 1, merged.max_row - 1, merged.min_col - 1))
-        return sheet
+            # openpyxl reports this setting as on wherever it is absent.
+            parser.stores_zeros = bool(re.search(rb'fullCalcOnLoad="(1|true)"', settings))
+            return _sheet(archive.name, parser, format_of, most_rows)
 
-    def _row(self, cells: list[dict[str, Any]]) -> list[Any]:
-        """A row's cells as they are shown, up to the last that holds anything."""
-        row: list[Any] = []
-        for cell in cells:
-            value = cell["value"]
-            if value is None or value == "":
-                continue
-            if type(value) in (int, float) and (show := self._format(cell["style_id"] or 0)):
-                value = show(float(value))
-            row += [""] * (cell["column"] - len(row))
-            row[cell["column"] - 1] = value
-        return row
+    return Workbook([sheet.title for sheet in book.worksheets], read_sheet)
+
+
+def _sheet(name: str, parser: _Rows, format_of: Callable[[int], Format | None], most_rows: int | None) -> Sheet:
+    sheet = Sheet()
+    room = source.Room(name)
+    for number, cells in parser.parse():
+        about = parser.row_dimensions.pop(str(number), {})
+        if most_rows is not None and number > most_rows:
+            break
+        if not (row := _shown(cells, format_of)):
+            continue
+        if number > _MOST_ROWS or number * len(row) > source.MOST_CELLS * 10:
+            raise source.too_large(name, f"has a cell in row {number:,} and column {len(row):,}")
+        room.take(len(row) / 4)  # the filled cells were counted before, and an empty one costs less
+        sheet.rows += [[]] * (number - len(sheet.rows))
+        sheet.rows[number - 1] = row
+        if about.get("hidden") in ("1", "true") or about.get("ht") == "0":
+            sheet.hidden.append(number)
+    for merged in parser.merged_cells.mergeCell if parser.merged_cells else ():
+        sheet.merges.append(Merge(merged.min_row - 1, merged.max_row - 1, merged.min_col - 1))
+    return sheet
