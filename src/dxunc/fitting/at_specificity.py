@@ -52,10 +52,11 @@ def sensitivity_at(
     acts through the slope of Se over the nearby ranks.
     """
     z = ndtri((1 + level) / 2)
-    (m, n) = (size[..., None] for size in ranking.sizes)
+    m, n = (size[..., None] for size in ranking.sizes)
     stated = np.expand_dims(specificity, -1)
-    (effects, correlation, growth) = (np.expand_dims(part, -1) for part in errors or Errors(np.ones(2)))
-    needed, middle = n * stated - 1e-9, n * stated + 0.5
+    effects, correlation, growth = (np.expand_dims(part, -1) for part in errors or Errors(np.ones(2)))
+    needed = n * stated - 1e-9  # the nondiseased that must be negative
+    middle = n * stated + 0.5  # the expected rank of the population's threshold
     spread = np.sqrt(n * stated * (1 - stated) * effects[1])
     shifts = z * np.sin(_ANGLES) * spread
     scores = z * np.cos(_ANGLES)
@@ -94,7 +95,7 @@ def under_design(ranking: Ranking, specificity: float, level: float, survey: Sur
     )
     ranking = replace(ranking, diseased=ill, nondiseased=well)
     positive = ranking.restored(ranking.keys) >= sensitivity_at(ranking, specificity, level).threshold
-    (rate, u, size) = np.transpose([survey.rate(positive, members) for members in masks])
+    rate, u, size = np.transpose([survey.rate(positive, members) for members in masks])
     counts = np.array(ranking.sizes)
     covariance = -survey.covariance([survey.mean(positive, members)[1] for members in masks])[0, 1]
     guarded = counts / size * (stdtrit(survey.dof, (1 + level) / 2) / ndtri((1 + level) / 2)) ** 2

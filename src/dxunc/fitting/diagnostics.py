@@ -87,12 +87,22 @@ class Fit(Tabular):
                 chosen = candidate is tried[0]
                 censored = int(np.count_nonzero(candidate.sample.censored))
                 shown = rounding.Rounding(group.sd / group.n**0.5 / 10, digits)
-                fit = candidate.aic, candidate.statistic, candidate.p_value
-                records.append((name, group.family(), chosen, int(group.n), censored, group.mean, group.sd, *fit))
-                sizes = f"{group.n:,.0f}", f"{censored:,}"
-                moments = shown.value(group.mean), shown.value(group.sd)
-                fit_texts = f"{fit[0]:.1f}", rounding.significant(fit[1], 3), rounding.significant(fit[2])
-                rows.append([name, group.family(), "yes" if chosen else "", *sizes, *moments, *fit_texts])
+                numbers = group.mean, group.sd, candidate.aic, candidate.statistic, candidate.p_value
+                records.append((name, group.family(), chosen, int(group.n), censored, *numbers))
+                rows.append(
+                    [
+                        name,
+                        group.family(),
+                        "yes" if chosen else "",
+                        f"{group.n:,.0f}",
+                        f"{censored:,}",
+                        shown.value(group.mean),
+                        shown.value(group.sd),
+                        f"{candidate.aic:.1f}",
+                        rounding.significant(candidate.statistic, 3),
+                        rounding.significant(candidate.p_value),
+                    ]
+                )
             if tried[0].p_value < POOR_FIT:
                 poor.append(
                     f"The {name} results depart from the {tried[0].group.family()} family (p below {POOR_FIT})."

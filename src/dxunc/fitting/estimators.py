@@ -53,7 +53,7 @@ def parameters(family: Family, x: Floats) -> tuple[Any, Any]:
 def _user_log_likelihood(group: Distribution, location: Array, spread: Array, x: Array, side: Array) -> Array:
     moved = group.from_working(location, spread)
     density = jax.vmap(moved.log_density)(x)
-    (lower, upper) = jax.vmap(moved.tails)(x)
+    lower, upper = jax.vmap(moved.tails)(x)
     return jnp.where(side == 0, density, jnp.log(jnp.where(side < 0, lower, upper))).sum()
 
 
@@ -68,8 +68,9 @@ def _log_likelihood(family: Family, sample: Sample) -> Callable[[float, float], 
 
         return user
     x = sample.measured
-    count = len(sample.measured)
-    (below, n_below), (above, n_above) = (np.unique(v, return_counts=True) for v in (sample.below, sample.above))
+    count = len(x)
+    below, n_below = np.unique(sample.below, return_counts=True)
+    above, n_above = np.unique(sample.above, return_counts=True)
     log_sum = 0.0 if family is Normal else np.log(x).sum()
     if family is LogNormal:
         x, below, above = np.log(x), np.log(below), np.log(above)

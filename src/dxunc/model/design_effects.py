@@ -49,7 +49,11 @@ def of_prevalence(survey: Survey) -> tuple[float, float]:
 
 
 def _effect(survey: Survey, among: Mask, x: Floats, points: Floats, plain: Floats, guarded: Floats) -> Effect:
-    """From inverse sizes. Where all results agree there is no plain one, and the weights' own stands in."""
+    """A group's effects from its inverse effective sizes, `plain` and `guarded`, at each point.
+
+    The weights' own effect is Σ w² / Σ w over the results near the point, with the group's weights w scaled to a mean
+    of 1. Where all results agree there is no plain effect, and that one stands in.
+    """
     weights = survey.weights[among]
     x = x[among]
     count = len(x)
@@ -63,6 +67,7 @@ def _effect(survey: Survey, among: Mask, x: Floats, points: Floats, plain: Float
 
 
 def _correlations(variances: list[Floats], covariances: list[Floats]) -> tuple[Floats, Floats, Floats]:
+    """From the variances of the two rates and of the prevalence, and their covariances in the order of `Effects`."""
     ill, well, prevalence = (np.sqrt(np.where(variance > 1e-20, variance, 0)) for variance in variances)
     products = ill * well, ill * prevalence, well * prevalence
     first, second, third = (np.clip(ratio(*pair), -1, 1) for pair in zip(covariances, products, strict=True))

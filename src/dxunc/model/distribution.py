@@ -47,7 +47,11 @@ class Pivot(NamedTuple):
         return 1 / (2 * self.u_spread**2)
 
     def location_error(self, ratio: Array, log_ratio: Array, score: Array) -> Array:
-        """In standard errors, at a normal score, given that the true spread is `ratio` times the estimate."""
+        """In standard errors, at a normal score, given that the true spread is `ratio` times the estimate.
+
+        It is rho log(ratio) / u_spread + sqrt(1 - rho²) ratio score: the part that goes with the spread's own
+        standardised error, by their correlation rho, and an independent part that grows with the true spread.
+        """
         return log_ratio * (self.correlation / self.u_spread) + jnp.sqrt(1 - self.correlation**2) * ratio * score
 
 

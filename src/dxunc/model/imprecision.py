@@ -32,12 +32,17 @@ class Factor(NamedTuple):
 
     @classmethod
     def of(cls, location: Real, mixed: Real, spread: Real) -> "Factor":
+        """The triangular (Cholesky) root of the covariance with these entries, the spread first."""
         root = safe_sqrt(jnp.maximum(spread, 0))
         mixed = over(mixed, root)
         return cls(safe_sqrt(jnp.maximum(location - mixed**2, 0)), mixed, root)
 
 
 def _shares(group: Distribution, transform: BoxCox | None, assay: Assay) -> tuple[Array, Array, Array]:
+    """The imprecision's part of the covariance of a group's standardised location and spread.
+
+    With h = (u / s)² at the normal score z, its entries are the means of h, h z sqrt(2 - h) and h z² (2 - h) over z.
+    """
     z = jnp.asarray(_SCORES, float)
     y = jax.vmap(group.at_score)(z)
     x = y

@@ -94,6 +94,10 @@ class Kind(abc.ABC):
     def spreads(self, overrides: Mapping[str, Any], transform: BoxCox | None) -> Spreads:
         """The groups whose spread is known, on the results' own scale."""
 
+    def fixed_rate(self, name: str) -> float | None:
+        """A group's share of positive results, if no threshold decides it."""
+        return None
+
     def free(self, fields: Mapping[str, Any]) -> dict[str, Any]:
         """Those of these fields of a study that can be stated."""
         return {name: value for name, value in fields.items() if name not in self.fixed}
@@ -240,6 +244,10 @@ class TwoByTwo(Counted):
 
     def lies_lower(self) -> bool:
         return False
+
+    def fixed_rate(self, name: str) -> float:
+        group = self.counted[name]
+        return float(group.counts @ group.values) / group.results.total
 
     def need_families(self, refusal: str, or_fit: str = "") -> None:
         raise ValueError(refusal)

@@ -24,7 +24,6 @@ from dxunc.model.axes import (
 )
 from dxunc.model.counted import design_errors, lookup
 from dxunc.model.distribution import Distribution
-from dxunc.model.empirical import Empirical
 from dxunc.model.parameters import ParameterError, Parameters
 from dxunc.model.study import GROUPS, METHODS, Study
 from dxunc.model.transform import BoxCox
@@ -151,7 +150,7 @@ def resolve(
     nondiseased: Any
     lookups = {}
     if study.is_empirical:
-        diseased, nondiseased = (_counted_group(name, group, overrides) for name, group in study.groups.items())
+        diseased, nondiseased = (_counted_group(study, name, overrides) for name in GROUPS)
         lookups = _tables(verb, study, overrides) if tables else {}
     else:
         diseased, nondiseased = (_family(name, group, overrides) for name, group in study.groups.items())
@@ -275,11 +274,11 @@ def _family(name: str, group: Distribution, overrides: Overrides) -> Distributio
     return replace(group, **changes)
 
 
-def _counted_group(name: str, group: Empirical, overrides: Overrides) -> CountedGroup:
+def _counted_group(study: Study, name: str, overrides: Overrides) -> CountedGroup:
     """For arrays of 2 x 2 tables, the overrides hold each group's `rate` beside its `n`."""
-    own_rate = float(group.counts @ group.values) / group.results.total if group.qualitative else None
-    rate = overrides.get(f"{name}_rate", own_rate)
-    return CountedGroup(overrides.get(f"{name}_n", group.n), rate, overrides.get(f"{name}_shift"))
+    n = overrides.get(f"{name}_n", study.groups[name].n)
+    rate = overrides.get(f"{name}_rate", study.kind.fixed_rate(name))
+    return CountedGroup(n, rate, overrides.get(f"{name}_shift"))
 
 
 def choose_method(study: Study, method: str | None, valid: Collection[str] = METHODS) -> str:
