@@ -309,3 +309,24 @@ def test_the_command(cli, tmp_path):
     for name, tp in (("men", 56), ("women", 48)):
         dx.save_study(dx.from_counts(tp=tp, fn=14, fp=9, tn=51), tmp_path / f"{name}.toml")
     assert "men against women" in cli("compare", tmp_path / "men.toml", tmp_path / "women.toml", "--measure AUC")[1]
+
+
+@pytest.mark.slow
+def test_a_pole_of_one_tests_curve_leaves_no_single_difference():
+    def per_gini(curve):
+        return 1 / (2 * (curve.nondiseased * (curve.rates.se - curve.diseased / 2)).sum() - 1)
+
+    weak, strong = (
+        dx.Study(dx.Empirical(np.arange(20) + shift), dx.Empirical(np.arange(20) - shift)) for shift in (0.75, 5.25)
+    )
+    with pytest.warns(dx.DxuncWarning) as said:
+        result = dx.compare(weak, strong, measures=per_gini, names=["weak", "strong"], n=[40, 40_000])
+    assert [str(warning.message)[:25] for warning in said if "pole" in str(warning.message)] == [
+        "weak: per_gini has a pole"
+    ]
+    difference = result["per_gini"]
+    assert np.isnan(difference.value).tolist() == np.isinf(difference.upper).tolist() == [True, False]
+    assert np.isnan(difference.first.value).tolist() == [True, False]
+    first, second = (1 / (2 * fields.value[1] - 1) for fields in (result["AUC"].first, result["AUC"].second))
+    assert difference.value[1] == pytest.approx(first - second)
+    assert difference.p_value[0] == 1

@@ -26,6 +26,7 @@ from dxunc.model.axes import PRIOR_AXES, prior_of
 from dxunc.model.measures import Measure, Measures, select
 from dxunc.model.signatures import parameter_names
 from dxunc.model.study import Prevalence, Study
+from dxunc.propagation.intervals import Fields
 from dxunc.questions.asking import Options, Question
 from dxunc.questions.curve_supply import curve_length
 from dxunc.questions.measures import listed
@@ -226,12 +227,15 @@ def _of_curves(
 
 def _differences(question: Question, contrasted: Contrasted, whole: Mapping[str, Floats]) -> dict[str, Difference]:
     missing = tuple(place for place, name in enumerate(whole) if name not in question.grid.axes)
-    return {
-        name: Difference.between(
-            estimate, contrasted.tests[name], partial(contrasted.p_values[name].of, name), whole, missing
-        )
-        for name, estimate in contrasted.estimates.items()
-    }
+    differences = {}
+    for name, estimate in contrasted.estimates.items():
+        tests = [
+            Fields(*(side.placed(question.grid, test.fields[name][field]) for field in Fields._fields))
+            for side, test in zip(question.sides, contrasted.tests, strict=True)
+        ]
+        p_value = partial(contrasted.p_values[name].of, name)
+        differences[name] = Difference.between(estimate, tests, p_value, whole, missing)
+    return differences
 
 
 def _compute(
@@ -254,20 +258,19 @@ def _compute(
     is_open = at_thresholds is not None and bool(at_thresholds.open_points().any())
     warnings += _about_numbers(differences, asked, is_open)
     requests = [Request(grid, asked.selection, asked.level, asked.method, asked.simulation) for grid in asked.grids()]
-    said = doubts.announce(warnings), tuple(dict.fromkeys(notes))
-    paired = tests.together.same_patients
     return Comparison(
         differences,
-        tests.names,
-        tests.studies,
-        paired,
-        thresholds,
-        table,
-        asked.level,
-        tests.origin,
-        *said,
-        whole,
-        tuple(requests),
+        names=tests.names,
+        studies=tests.studies,
+        paired=tests.together.same_patients,
+        thresholds=thresholds,
+        pairs=table,
+        level=asked.level,
+        origin=tests.origin,
+        warnings=doubts.announce(warnings),
+        notes=tuple(dict.fromkeys(notes)),
+        axes=whole,
+        requests=tuple(requests),
     )
 
 
@@ -275,7 +278,8 @@ def _doubts(
     tests: TwoTests, curves: OfCurves, contrasted: Contrasted, results: Sequence[Result]
 ) -> tuple[list[Doubt], list[Doubt]]:
     """The warnings and the notes about each test's study, thresholds and curve."""
-    warnings_of, notes_of = [], []
+    warnings_of = []
+    notes_of = []
     for test, grid in enumerate(curves.grids()):
         warnings = [*doubts.warnings(grid, whole_curve=True)]
         notes = [*doubts.notes(grid, curves.method, {}, whole_curve=True)]
@@ -283,9 +287,10 @@ def _doubts(
             kinds = {doubt.kind for doubt in results[test].warnings}
             warnings = [*results[test].warnings, *(doubt for doubt in warnings if doubt.kind not in kinds)]
             notes = [*results[test].notes]
-        uncertainties = [fields[test].u_combined for fields in contrasted.tests.values()]
+        alone = contrasted.tests[test]
+        uncertainties = [fields["u_combined"] for fields in alone.fields.values()]
         of_design, of_curve = curve_doubts(grid, curves.selection.measures, uncertainties)
-        warnings_of.append([*warnings, *of_design])
+        warnings_of.append([*warnings, *of_design, *alone.warnings])
         notes_of.append([*notes, *(note.prefixed("AUC: ") for note in of_curve)])
     warnings = [*map(Doubt.of, tests.warnings), *named_doubts(tests, warnings_of)]
     notes = [*map(Doubt.of, tests.notes), *named_doubts(tests, notes_of)]

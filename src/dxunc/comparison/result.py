@@ -10,7 +10,7 @@ import numpy as np
 from dxunc import checks
 from dxunc.checks import Floats
 from dxunc.comparison.two_tests import caption
-from dxunc.engine.arguments import SIDES as SIDES
+from dxunc.engine.arguments import SIDES
 from dxunc.model.axes import ANOTHER_ASSAY_AXES
 from dxunc.model.measures import RATIO, symbol
 from dxunc.model.study import Study
@@ -32,10 +32,6 @@ def _placed(missing: tuple[int, ...], shape: tuple[int, ...], array: Any) -> Flo
     return read_only(np.expand_dims(array, missing) if np.ndim(array) else array, shape)
 
 
-def _read_p_value(place: Callable[[Any], Floats], p_value: Callable[[], Floats]) -> Floats:
-    return place(p_value())
-
-
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class Difference(Estimate):
     """One measure of the first test less that of the second; or over it, if `contrast` is "ratio".
@@ -45,9 +41,8 @@ class Difference(Estimate):
 
     first: Fields
     second: Fields
-    name: str
-    contrast: str
     _p_value: Callable[[], Floats]
+    _place: Callable[[Any], Floats]
 
     @classmethod
     def between(
@@ -59,29 +54,23 @@ class Difference(Estimate):
         missing: tuple[int, ...],
     ) -> Self:
         """A contrast and the tests' own fields on the whole grid, of whose axes they lack those that are `missing`."""
-        place = partial(_placed, missing, tuple(map(len, axes.values())))
-        name = contrast.measure.name
-        is_ratio = contrast.measure.bounds == RATIO
+        shape = tuple(map(len, axes.values()))
+        place = partial(_placed, missing, shape)
+        measure = contrast.measure
+        whole = vars(Estimate.gathered([contrast], place, shape, contrast.budget)) | {
+            "measure": Quantity(measure.name, RATIO) if measure.bounds == RATIO else Quantity(measure.name),
+            "method": "calibrated" if contrast.numerical_error is None else "montecarlo",
+        }
         first, second = (Fields(*map(place, fields)) for fields in tests)
-        errors, invalid = contrast.numerical_error, contrast.invalid_draws
-        whole = Estimate.of(
-            {field: place(array) for field, array in contrast.computed.items()},
-            Quantity(name, RATIO) if is_ratio else Quantity(name),
-            contrast.level,
-            "calibrated" if errors is None else "montecarlo",
-            tuple(map(len, axes.values())),
-            contrast.budget,
-            numerical_error=None if errors is None else Fields(*map(place, errors)),
-            invalid_draws=None if invalid is None else place(invalid),
-        )
-        return cls(
-            **vars(whole),
-            first=first,
-            second=second,
-            name=name,
-            contrast="ratio" if is_ratio else "difference",
-            _p_value=partial(_read_p_value, place, p_value),
-        )
+        return cls(**whole, first=first, second=second, _p_value=p_value, _place=place)
+
+    @property
+    def name(self) -> str:
+        return self.measure.name
+
+    @property
+    def contrast(self) -> str:
+        return "ratio" if self.measure.bounds == RATIO else "difference"
 
     @cached_property
     def p_value(self) -> Floats:
@@ -89,7 +78,7 @@ class Difference(Estimate):
 
         It takes a search, so it is computed when it is first read.
         """
-        return self._p_value()
+        return self._place(self._p_value())
 
     def cells(self, index: tuple[int, ...] = (), digits: int | None = None) -> dict[str, str]:
         """The numbers at one point, rounded for reading."""

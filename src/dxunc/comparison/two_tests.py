@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 
 from dxunc import checks
 from dxunc.checks import Floats
-from dxunc.comparison.source_table import as_table, column_name, survey_of, with_design
+from dxunc.comparison.source_table import as_table, column_name, either, survey_of, with_design
 from dxunc.engine.arguments import SIDES
 from dxunc.fitting.fit import fit_groups
 from dxunc.grid.axes import Grid
@@ -195,9 +195,7 @@ def gathered(
     if layout := take_layout(data, axes):
         data = read_table(data, **layout)
     axes = {name: value for name, value in axes.items() if value is not None}
-    if (by_name := columns.pop("value")) is not None and values is not None:
-        raise TypeError("value and values were both given, but they are the same argument. Keep one.")
-    values = by_name if values is None else values
+    values = either("value", columns.pop("value"), values)
     if not isinstance(data, Study | list | tuple):
         return from_table(data, values, design, changes[0], **columns).changed(*changes), axes
     if stray := [name for name, given in (columns | dict(design)).items() if given is not None]:
@@ -208,7 +206,7 @@ def gathered(
 def _with_yes_no_threshold(study: Study) -> Study:
     """A test whose results are 0 and 1 needs no threshold: its direction says which is positive."""
     scale = study.categories
-    if study.is_table or study.threshold not in (None, 0, 1) or scale is None or not np.isin(scale, (0, 1)).all():
+    if study.threshold not in (None, 0, 1) or scale is None or not np.isin(scale, (0, 1)).all():
         return study
     return study.replace(threshold=float((study.sign > 0) != study.is_strict))
 
@@ -238,12 +236,18 @@ def from_studies(studies: Sequence[object], *changes: Any) -> TwoTests:
 
 def _same_group(first: Study, second: Study) -> bool:
     """Whether they have the same fitted groups, or one group's results, too many to be alike by chance."""
-    if not first.is_empirical and all(eqx.tree_equal(getattr(first, name), getattr(second, name)) for name in GROUPS):
+    if all(eqx.tree_equal(first.kind.families.get(name), getattr(second, name)) for name in GROUPS):
         return True
-    one, other = (study if study.design is None else study.replace(design=None) for study in (first, second))
-    groups = [(getattr(one.counted(), name, None), getattr(other.counted(), name, None)) for name in GROUPS]
-    alike = [a for a, b in groups if isinstance(a, Empirical) and isinstance(b, Empirical) and a.results == b.results]
-    return any(len(group.values) >= 5 for group in alike) or (len(alike) == 2 and not first.is_table)
+    one = _measured(first)
+    other = _measured(second)
+    alike = [one[name] for name in one.keys() & other.keys() if one[name].results == other[name].results]
+    return len(alike) == 2 or any(len(group.values) >= 5 for group in alike)
+
+
+def _measured(study: Study) -> dict[str, Empirical]:
+    """The results that were measured in a study's patients, with no weights, if it has any."""
+    counted = (study if study.design is None else study.replace(design=None)).counted()
+    return {} if counted is None else counted.kind.measured
 
 
 def _same_rows(first: Study, second: Study) -> bool:

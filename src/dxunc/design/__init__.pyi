@@ -1,7 +1,6 @@
 from .answer import Answer as Answer
 from .area import PartialArea as PartialArea
-from .area import SensitivityAt as SensitivityAt
-from .area import SpecificityAt as SpecificityAt
+from .area import RateAt as RateAt
 from .area import auc as auc
 from .area import partial_auc as partial_auc
 from .area import sensitivity_at as sensitivity_at

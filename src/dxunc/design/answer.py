@@ -1,94 +1,85 @@
-"""The design questions' results: what they all hold, and one number about a study with its uncertainty."""
+"""The design questions' results: what they all hold, and the answer that is one estimate."""
 
-import math
-from collections.abc import Callable, Hashable, Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
-from functools import partial
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Self
 
 import jax
-import jax.numpy as jnp
 import numpy as np
-from jax import Array
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import NDArray
 
-from dxunc import doubts
 from dxunc.design.asking import Counted, as_found, doubts_of
-from dxunc.design.points import Numbers, at_each_point, on_grid
-from dxunc.grid.kernel import Task
-from dxunc.model.pipeline import simulation
-from dxunc.model.setting import Setting
-from dxunc.propagation import montecarlo
+from dxunc.design.points import Numbers
 from dxunc.propagation.intervals import Fields
+from dxunc.propagation.montecarlo import Simulation, Summary
+from dxunc.reading.origin import Origin
 from dxunc.results import describe
 from dxunc.results.base import BaseResult, Contents
-from dxunc.results.columns import Column, column, estimate_columns
+from dxunc.results.columns import Column, column, estimate_columns, plain
 from dxunc.results.estimate import FIELDS, Estimate, Quantity
 from dxunc.results.request import Request
 from dxunc.text import rounding
 from dxunc.text.doubt import Doubt
 
 
-@dataclass(frozen=True, repr=False, kw_only=True)
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class DesignResult(BaseResult):
-    """The grid of an answer, and the level of its intervals."""
+    """An answer's words and grid, and the level of its intervals. `origin` says where the study's data were read."""
 
-    axes: Mapping[str, NDArray[Any]] = field(default_factory=dict, compare=False)
-    coordinates: Mapping[str, tuple[str, NDArray[Any]]] = field(default_factory=dict, compare=False)
-    level: float = field(default=math.nan, compare=False)
-
-
-def context(request: Request, method: str | None = None) -> dict[str, Any]:
-    """The fields of any answer that follow from its request. `method` replaces the words for the request's own."""
-    grid = request.grid
-    last_line = request.method_text() if method is None else f"Method: {method}, {100 * request.level:g} % interval"
-    caption = *describe.study_lines(grid.study, grid), last_line
-    return {"caption": caption, "axes": grid.labelled_axes, "coordinates": grid.coordinates, "level": request.level}
-
-
-def stated(request: Request, name: str) -> str:
-    """A target's value for a title, or words that point to its axis."""
-    return f"{request.grid.fixed[name]:g}" if name in request.grid.fixed else "the stated value"
-
-
-@dataclass(frozen=True, repr=False)
-class Answer(DesignResult):
-    """The seven fields of one quantity. Under Monte Carlo `numerical_error` has their standard errors."""
-
-    value: Numbers
-    u_sampling: Numbers
-    u_measurement: Numbers
-    u_combined: Numbers
-    dof: Numbers
-    lower: Numbers
-    upper: Numbers
-    numerical_error: Fields | None
-    name: str
     title: str
     caption: tuple[str, ...]
-    warnings: tuple[str, ...]
-    notes: tuple[str, ...]
+    warnings: tuple[str, ...] = field()
+    notes: tuple[str, ...] = field()
+    axes: Mapping[str, NDArray[Any]] = field()
+    coordinates: Mapping[str, tuple[str, NDArray[Any]]]
+    level: float
+    origin: Origin | None
+
+
+def context(request: Request, method: str | None = None, lines: Sequence[str] | None = None) -> dict[str, Any]:
+    """The fields of any answer that follow from its request.
+
+    The caption has `lines`, by default those on the study, and then the request's method or the words in `method`.
+    """
+    grid = request.grid
+    lines = describe.study_lines(grid.study, grid) if lines is None else lines
+    last_line = request.method_text() if method is None else f"Method: {method}, {100 * request.level:g} % interval"
+    return {
+        "caption": (*lines, last_line),
+        "axes": grid.labelled_axes,
+        "coordinates": grid.coordinates,
+        "level": request.level,
+        "origin": grid.study.fit.data.origin if grid.study.fit else None,
+    }
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class Answer(DesignResult):
+    """One quantity's `estimate`. Its fields are attributes of the answer too, and plain numbers at one point."""
+
+    estimate: Estimate
+
+    def __getattr__(self, name: str) -> Numbers:
+        if name not in (*FIELDS, "width", "numerical_error"):
+            raise AttributeError(f"{type(self).__name__!r} object has no attribute {name!r}")
+        return jax.tree.map(plain, getattr(self.estimate, name))
 
     @property
-    def width(self) -> Numbers:
-        """The interval's whole width."""
-        return self.upper - self.lower
+    def name(self) -> str:
+        return self.estimate.measure.name
 
-    def _further(self) -> tuple[dict[str, Column], tuple[str, ...]]:
-        """The columns beside the fields, and those of them that a printed table leaves out."""
-        return {}, ()
+    def _further(self) -> dict[str, Column]:
+        """The columns beside the fields."""
+        return {}
 
     def estimates(self) -> dict[str, Estimate]:
-        arrays = {name: getattr(self, name) for name in FIELDS}
-        method = "calibrated" if self.numerical_error is None else "montecarlo"
-        return {self.name: Estimate.of(arrays, Quantity(self.name), self.level, method, self.shape)}
+        return {self.name: self.estimate}
 
     def contents(self) -> Contents:
-        further, unprinted = self._further()
-        row = estimate_columns(self[self.name]) | further
-        exported = list(dict.fromkeys([*FIELDS, *further]))
-        printed = [name for name in exported if name not in unprinted]
-        return Contents(self.title, self.caption, {self.name: row}, exported, printed, "quantity", self.coordinates)
+        further = self._further()
+        rows = {self.name: estimate_columns(self.estimate) | further}
+        shown = [*FIELDS, *further]
+        return Contents(self.title, self.caption, rows, shown, shown, "quantity", self.coordinates)
 
 
 def rate_column(rate: Numbers) -> Column:
@@ -97,53 +88,40 @@ def rate_column(rate: Numbers) -> Column:
 
 
 class Solution(NamedTuple):
-    """A quantity's fields, with what its own computation has to say. `method` replaces the caption's last line."""
+    """A quantity's fields, with what its own computation has to say. `method` replaces the caption's last line.
+
+    Monte Carlo adds each field's numerical `error`, and the number of `invalid` draws.
+    """
 
     fields: Fields
-    error: Fields | None = None
-    warnings: tuple[str, ...] = ()
-    notes: tuple[str, ...] = ()
+    warnings: Sequence[str] = ()
+    notes: Sequence[str] = ()
     method: str | None = None
+    error: Fields | None = None
+    invalid: Any = None
+
+    @classmethod
+    def of_draws(cls, summary: Summary, run: Simulation) -> Self:
+        most = np.max(np.where(np.isnan(summary.fields.value), 0, summary.invalid))
+        lost = f"{most:,.0f} of {run.draws:,} draws made a parameter impossible or had no answer, and are left out."
+        warnings = [Doubt("invalid_draws", lost)] if most else []
+        return cls(summary.fields, warnings, error=summary.error, invalid=summary.invalid)
+
+    def estimate(self, request: Request, name: str) -> Estimate:
+        shape = request.grid.shape
+        numbers = self.fields, self.error, self.invalid
+        fields, error, invalid = jax.tree.map(lambda array: np.broadcast_to(np.asarray(array, float), shape), numbers)
+        about = Quantity(name), request.level, request.method
+        return Estimate.of(fields._asdict(), *about, shape, numerical_error=error, invalid_draws=invalid)
 
 
 def answer_fields(
-    request: Request, solution: Solution, at: Request | None = None, counted: Counted | None = None
+    request: Request, name: str, solution: Solution, at: Request | None = None, counted: Counted | None = None
 ) -> dict[str, Any]:
-    """All of an `Answer` but its name and title. One that stands `at` no threshold is about the whole curve."""
+    """All of an `Answer` but its title. One that stands `at` no threshold is about the whole curve."""
     warnings, notes = doubts_of(request, solution.warnings, at=at, whole_curve=at is None, counted=counted)
-    shaped = partial(jax.tree.map, lambda array: on_grid(request, np.asarray(array, float)))
-    return {
-        **shaped(solution.fields)._asdict(),
-        **context(request, solution.method),
-        "numerical_error": shaped(solution.error),
-        "warnings": doubts.announce(map(as_found, warnings)),
+    return context(request, solution.method) | {
+        "estimate": solution.estimate(request, name),
+        "warnings": tuple(dict.fromkeys(map(as_found, warnings))),
         "notes": (*solution.notes, *notes),
     }
-
-
-OfDraws = Callable[..., Callable[[Setting], Array]]
-"""Given one study's setting and further numbers, a quantity as a function of a draw from that setting."""
-
-
-def _batch(of_draws: OfDraws, size: int, setting: Setting, further: tuple[Array, ...], seed: Array) -> list[Array]:
-    parts = simulation.draw_parts(setting, montecarlo.batch_key(seed), size)
-    full = jax.tree.map(lambda leaf: jnp.broadcast_to(leaf, (size,)), parts)
-    # A few hundred draws at a time, as each one spreads over a whole curve.
-    return [jax.lax.map(of_draws(setting, *further), part, batch_size=250) for part in full]
-
-
-def simulated(
-    key: Hashable, of_draws: OfDraws, request: Request, setting: Setting, value: ArrayLike, *further: object
-) -> Solution:
-    """Monte Carlo of a quantity of families, whose estimate is `value`."""
-    run = request.simulation
-    assert run is not None
-    task = Task((key, run.batch_size), partial(_batch, of_draws, run.batch_size), quick_to_compile=True)
-
-    def draw(seed: NDArray[np.uint32]) -> list[montecarlo.Draws]:
-        return [montecarlo.Draws(np.asarray(value), *at_each_point(task, (setting, further), seed, block=1))]
-
-    ((fields, error, _, invalid),) = montecarlo.simulate(run, request.level, draw)
-    most = np.max(np.where(np.isnan(value), 0, invalid))
-    lost = f"{most:,.0f} of {run.draws:,} draws made a parameter impossible or had no answer, and are left out."
-    return Solution(fields, error, (Doubt("invalid_draws", lost),) if most else ())

@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 from dxunc import checks, doubts
 from dxunc.checks import Floats
 from dxunc.design.expected import ExpectedRates
-from dxunc.design.points import on_grid
+from dxunc.design.points import on_grid, to_first_order, with_grid
 from dxunc.model.measures import Measures
 from dxunc.model.study import Study
 from dxunc.results.base import BaseResult
@@ -34,15 +34,24 @@ _ORDER = "order of the arguments"
 _AXIS_OF = {"at": "threshold", "points": "point"}
 
 
+def check_study(study: object, example: str = "ogtt", kinds: tuple[type, ...] = (Study,)) -> None:
+    if not isinstance(study, kinds):
+        raise TypeError(f"study must be a dx.Study, but is {checks.short_repr(study)}. Try dx.examples.{example}.")
+
+
 def question(function: Question, kinds: tuple[type, ...] = (Study,)) -> Question:
-    """Make a design question: it takes several studies and `accept`, and `pose` learns which arguments were named."""
+    """Make a design question: it takes several studies and `accept`, and issues its answer's warnings.
+
+    `pose` also learns which arguments were named, and in which order.
+    """
 
     @functools.wraps(function)
     def ask(study: Study, *arguments: Any, **named: Any) -> Any:
-        if not isinstance(study, kinds):
-            raise TypeError(f"study must be a dx.Study, but is {checks.short_repr(study)}. Try dx.examples.ogtt.")
+        check_study(study, kinds=kinds)
         with accepting(named.pop("accept", None)):
-            return function(study, *arguments, **named, **{_ORDER: tuple(named)})
+            result = function(study, *arguments, **named, **{_ORDER: tuple(named)})
+        doubts.announce(result.warnings)
+        return result
 
     return over_studies(cast(Question, ask))
 
@@ -106,15 +115,6 @@ def pose(
     return replace(request, grid=grid)
 
 
-def refuse_table(study: Study, lacks: str) -> None:
-    """Refuse a question that needs measured results."""
-    if study.is_table:
-        raise ValueError(
-            f"A 2 x 2 table has {lacks}: its results are already positive or negative. Make an empirical study "
-            "from the measured results instead."
-        )
-
-
 def is_given(name: str, options: Mapping[str, Any]) -> bool:
     """Whether a call sets this axis, by its name or as a column of its `points`."""
     points = options.get("points")
@@ -138,19 +138,18 @@ def search_range(within: tuple[float, float] | None) -> Floats | None:
 
 def standing_at(request: Request, name: str, solutions: ArrayLike) -> Request:
     """The request at the values that a search found for an override, so that the doubts can judge them."""
-    grid = request.grid
     values = np.unique(np.asarray(solutions, float)[np.isfinite(solutions)])
+    if not len(values):
+        return request
+    fixed = {key: number for key, number in request.grid.fixed.items() if key != name}
     if len(values) == 1:
-        grid = replace(grid, fixed={**grid.fixed, name: float(values[0])})
-    elif len(values):
-        fixed = {key: number for key, number in grid.fixed.items() if key != name}
-        grid = replace(grid, fixed=fixed, axes={**grid.axes, name: values})
-    return replace(request, grid=grid)
+        return with_grid(request, fixed={**fixed, name: float(values[0])})
+    return with_grid(request, fixed=fixed, axes={**request.grid.axes, name: values})
 
 
 def _counted_words(counted: Counted, request: Request, study: Study) -> str:
     try:
-        return counted(replace(request, grid=replace(request.grid, study=study), method="calibrated", simulation=None))
+        return counted(to_first_order(with_grid(request, study=study), request.columns))
     except ValueError:
         return "the question has no answer"
 
@@ -176,6 +175,11 @@ def doubts_of(
 def as_found(doubt: Doubt) -> Doubt:
     """A doubt about a point that a search found. Nobody typed it, so it is not in a wrong unit."""
     return Doubt(doubt.kind, doubt.finding) if doubt.kind == "outside" else doubt
+
+
+def stated(request: Request, name: str) -> str:
+    """A target's value for a title, or words that point to its axis."""
+    return f"{request.grid.fixed[name]:g}" if name in request.grid.fixed else "the stated value"
 
 
 def how_many(request: Request, concerned: ArrayLike) -> str:

@@ -7,11 +7,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from dxunc import checks, doubts
+from dxunc import checks
 from dxunc.checks import Floats
 from dxunc.design.answer import context
-from dxunc.design.asking import doubts_of, how_many, question, refuse_table, standing_at
-from dxunc.design.listed import origin_of
+from dxunc.design.asking import doubts_of, how_many, question, standing_at
 from dxunc.design.points import Indices, Mask, Numbers, flat, narrow, numbers, on_grid, search_points
 from dxunc.design.targets import OF_UNCERTAINTY, PARAMETER_WORDS, Permissible, Target
 from dxunc.model.axes import ADDED_AXES, ANOTHER_ASSAY_AXES, CALIBRATION_AXES, MOST_ADDED_CV
@@ -27,8 +26,7 @@ PARAMETERS = (*_OWN, *CALIBRATION_AXES, *ANOTHER_ASSAY_AXES)
 
 def _check_meaning(target: Target, parameter: str) -> None:
     request = target.request
-    study = target.request.grid.study
-    if request.grid.verb == "posterior" and study.categories is not None:
+    if request.grid.verb == "posterior" and request.grid.study.categories is not None:
         raise ValueError(
             "On a short scale each value has its own posterior, which an assay's error does not move. Ask about a "
             "measure at a threshold instead."
@@ -150,7 +148,7 @@ def permissible(
     >>> round(dx.design.permissible(dx.examples.fpg, "Sp", "bias_percent", at_least=0.95).positive, 2)
     4.06
     """
-    refuse_table(study, "no assay")
+    study.kind.need_measured("no assay")
     is_value = at_least is not None or at_most is not None
     if is_value and options.get("level") is not None:
         raise ValueError(
@@ -187,7 +185,7 @@ def permissible(
         floor=on_grid(request, floor),
         title=f"Permissible {PARAMETER_WORDS.get(parameter, parameter)} for {target.text}{where}",
         notes=(*_notes(target, parameter, value, floor), *(note for note in notes if note.kind not in idle)),
-        warnings=doubts.announce(warnings),
+        warnings=warnings,
         parameter=parameter,
         value=optional(value),
         total=optional(_with_own(request, parameter, value)) if parameter in ADDED_AXES else None,
@@ -195,6 +193,5 @@ def permissible(
         measure=target.name,
         measurand=study.measurand,
         unit=study.unit,
-        origin=origin_of(study),
         **sides | fields,
     )

@@ -4,16 +4,15 @@ The value's own target is raised until the limit meets the stated one. So the bo
 """
 
 from dataclasses import replace
-from functools import partial
 
 import numpy as np
 from scipy.special import expit, logit
 
 from dxunc.checks import Floats
 from dxunc.design.answer import Solution
-from dxunc.design.goal import Best, Problem
-from dxunc.design.points import Indices, Mask, at_points, flat, narrow, numbers
-from dxunc.design.threshold import measures_at, optimism_of, search
+from dxunc.design.goal import Best, Problem, Searcher
+from dxunc.design.points import Indices, Mask, at_one_point, at_points, flat, group_sizes, narrow, with_grid
+from dxunc.design.threshold import measures_at
 from dxunc.results.estimate import Estimate
 from dxunc.results.request import Request
 
@@ -24,16 +23,16 @@ _MOST_RAISES = 40
 def _constrained(request: Request, best: Best, is_corrected: bool) -> Estimate:
     """The request's last measure, which has the target, at the best thresholds."""
     request = replace(request, selection=request.selection.split()[-1])
-    optimism = optimism_of(best) if is_corrected else None
+    optimism = best.optimism() if is_corrected else None
     return measures_at(request, best.threshold, optimism, ())[request.names[0]]
 
 
-def _lower_limits(request: Request, points: Indices, targets: Floats) -> Floats:
+def _lower_limits(searcher: Searcher, request: Request, points: Indices, targets: Floats) -> Floats:
     """The lower limit, before any correction, where the value just meets each target. It is NaN where none does."""
 
     def of_part(part: Request) -> Floats:
         try:
-            best, _ = search(part, Problem(1.0, 1.0, part.grid.overrides()["raised"]), None, None, 0)
+            best, _ = replace(searcher, draws=None).best(part, Problem(1.0, 1.0, part.grid.overrides()["raised"]))
         except ValueError:
             return np.array(np.nan)
         return _constrained(part, best, False).lower
@@ -41,27 +40,22 @@ def _lower_limits(request: Request, points: Indices, targets: Floats) -> Floats:
     return np.asarray(at_points(of_part, request, points, raised=targets))
 
 
-def _meets(request: Request, stated: Floats, points: Indices, targets: Floats) -> Mask:
-    return np.asarray(_lower_limits(request, points, targets) >= stated[points])
-
-
-def _out_of_reach(request: Request, trials: Floats, stated: float, draws: int, seed: int) -> ValueError:
+def _out_of_reach(searcher: Searcher, request: Request, trials: Floats, stated: float) -> ValueError:
     """The error at one point. It says how many patients would do, if they gave the same rates."""
     start = f"No threshold gives {request.names[-1]} a lower limit of {stated:g}"
     origin = np.zeros(1, int)
-    lowers = _lower_limits(request, origin, trials)
+    lowers = _lower_limits(searcher, request, origin, trials)
     if np.isnan(lowers).all():
         return ValueError(f"{start}, nor even such a value. Choose a lower target.")
     # The surest threshold whose value lies clearly above the target: at the target itself no size would do.
     raised = trials[np.nanargmax(np.where((trials > stated) | np.isnan(lowers[1]), lowers, np.nan))]
-    best, _ = search(request, Problem(1.0, 1.0, raised), None, draws, seed)
+    best, _ = searcher.best(request, Problem(1.0, 1.0, raised))
     start += f": it reaches {float(_constrained(request, best, True).lower):.3f}."
-    setting = numbers(request)
-    sizes = np.array([setting.diseased.n, setting.nondiseased.n], float)
+    sizes = group_sizes(request).ravel()
 
     def is_enough(_: Indices, totals: Floats) -> Mask:
-        larger = replace(request, grid=replace(request.grid, axes={"n": totals.ravel()}))
-        optimism = [part * sizes.sum() / totals.ravel() for part in optimism_of(best)]  # a like count of patients
+        larger = with_grid(request, axes={"n": totals.ravel()})
+        optimism = [part * sizes.sum() / totals.ravel() for part in best.optimism()]  # a like count of patients
         lower = measures_at(larger, best.threshold, optimism if best.corrected is not None else None, ())
         return np.asarray(lower[request.names[-1]].lower.reshape(totals.shape) >= stated)
 
@@ -75,12 +69,15 @@ def _out_of_reach(request: Request, trials: Floats, stated: float, draws: int, s
     )
 
 
-def assured_search(request: Request, target: Floats, draws: int, seed: int) -> tuple[Best, Solution]:
+def assured_search(searcher: Searcher, request: Request, target: Floats) -> tuple[Best, Solution]:
     """The best threshold whose corrected lower limit of the request's last measure meets the target, or NaN."""
     stated = flat(request, target)
     points = np.arange(len(stated))
     trials = np.c_[expit(logit(stated)[:, None] + _STEPS), np.ones(len(stated))]
-    meets = partial(_meets, request, stated)
+
+    def meets(at: Indices, targets: Floats) -> Mask:
+        return np.asarray(_lower_limits(searcher, request, at, targets) >= stated[at])
+
     raised = np.where(meets(points, stated), stated, narrow(meets, points, trials, 6)[1])
     # The correction lowers the limit a little, so the target may have to rise by a few more results.
     for _ in range(_MOST_RAISES):
@@ -88,7 +85,7 @@ def assured_search(request: Request, target: Floats, draws: int, seed: int) -> t
             break
         try:
             limit = np.nan_to_num(raised, nan=2).reshape(request.grid.shape)
-            best, solution = search(request, Problem(1.0, 1.0, limit), None, draws, seed)
+            best, solution = searcher.best(request, Problem(1.0, 1.0, limit))
         except ValueError:
             break
         deficit = stated - flat(request, _constrained(request, best, True).lower)
@@ -96,6 +93,4 @@ def assured_search(request: Request, target: Floats, draws: int, seed: int) -> t
             return best, solution
         value = flat(request, _constrained(request, best, False).value)
         raised = np.where(deficit > 1e-9, value + np.maximum(deficit / 4, 1e-9), raised)
-    first = {name: float(np.ravel(values)[0]) for name, values in request.grid.overrides().items()}
-    request = replace(request, grid=replace(request.grid, fixed=first, axes={}, along=()))
-    raise _out_of_reach(request, trials[0], float(stated[0]), draws, seed)
+    raise _out_of_reach(searcher, at_one_point(request, 0), trials[0], float(stated[0]))

@@ -8,8 +8,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from dxunc import checks, doubts
+from dxunc.design.asking import check_study
 from dxunc.design.goal import expected_cost, parse_constraint
-from dxunc.design.threshold import BestThreshold, best_threshold, way_of
+from dxunc.design.threshold import BestThreshold, best_threshold, searcher_of
 from dxunc.doubts.stops import takes_accept
 from dxunc.model.arguments import Rates, unused_fields
 from dxunc.model.measures import Measure, select
@@ -81,11 +82,9 @@ def choose(
     options: dict[str, Any] = {"level": level, "method": method, "seed": seed, "prior": prior, "prevalence": prevalence}
     if isinstance(study, Mapping):
         return ask_each(study, lambda one: choose(one, rule, **options))
-    if not isinstance(study, Study):
-        raise TypeError(f"study must be a dx.Study, but is {checks.short_repr(study)}. Try dx.examples.ogtt.")
-    return search_by(study, rule, "threshold", **options).applied_to(
-        study, rule.strip() if isinstance(rule, str) else None
-    )
+    check_study(study)
+    best = search_by(study, rule, "threshold", **options)
+    return best.applied_to(study, rule.strip() if isinstance(rule, str) else None)
 
 
 def search_by(study: Study, rule: object, name: str, **options: Any) -> BestThreshold:
@@ -96,7 +95,7 @@ def search_by(study: Study, rule: object, name: str, **options: Any) -> BestThre
     if not isinstance(rule, str):
         raise TypeError(f"The rule is {checks.short_repr(rule)}. Give text such as 'best' or 'Se>=90%'.")
     parsed = parse_rule(rule, name)
-    if options["method"] == "exact" or (options["method"] == "montecarlo" and way_of(study).resamples):
+    if options["method"] == "exact" or (options["method"] == "montecarlo" and searcher_of(study).resamples):
         del options["method"]  # these are for the measures alone
     if not parsed.reads_prevalence():
         del options["prior"], options["prevalence"]

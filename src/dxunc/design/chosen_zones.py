@@ -6,8 +6,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from dxunc import checks
 from dxunc.checks import Floats
+from dxunc.design.asking import check_study
 from dxunc.design.by_rule import OF_CHOICE, is_rule
 from dxunc.design.choice import search_by
 from dxunc.doubts.stops import takes_accept
@@ -72,15 +72,12 @@ def corrected(request: Zones, cuts: Sequence[Cut], notes: Sequence[Doubt]) -> Ch
     fixed = {name: float(shift) for name, shift in shifts.items() if not shift.ndim}
     along = [Along(name, "point", shift, shown=False) for name, shift in shifts.items() if shift.ndim]
     grid = replace(request.grid, fixed={**request.grid.fixed, **fixed}, along=(*request.grid.along, *along))
-    fields = {name: getattr(request, name) for name in request.__dataclass_fields__ if name in vars(request)}
-    fields["grid"] = grid
-    return ChosenZones(**fields, of_choice=tuple(notes))
+    return ChosenZones(**vars(replace(request, grid=grid)), of_choice=tuple(notes))
 
 
 def _by_rules(study: Study, axes: dict[str, Any], measures: Measures, options: Options, seed: int | None) -> Zones:
     """The request, after each rule has chosen its threshold."""
-    if not isinstance(study, Study):
-        raise TypeError(f"study must be a dx.Study, but is {checks.short_repr(study)}. Try dx.examples.fpg.")
+    check_study(study, "fpg")
     given = {**axes, **options._asdict(), "seed": seed}
     cuts = {}
     notes = []
@@ -89,7 +86,7 @@ def _by_rules(study: Study, axes: dict[str, Any], measures: Measures, options: O
             cuts[name] = Cut(rule)
             continue
         best = search_by(study, rule, name, **{key: given.get(key) for key in OF_CHOICE})
-        cuts[name] = Cut(best.threshold, *best.optimism())
+        cuts[name] = Cut(best.threshold, *best.optimism)
         notes.append(Doubt("chosen", f"{ROLES[name]}: {best.account()}"))
     if len(notes) == 2:
         cuts["rule_in"], merged = uncrossed(cuts["rule_out"], cuts["rule_in"], study)

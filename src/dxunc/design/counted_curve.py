@@ -15,9 +15,8 @@ from dxunc.propagation.wilson import wilson_limit
 
 def groups_of(study: Study) -> tuple[Empirical, Empirical]:
     """The diseased and the nondiseased group of an empirical study."""
-    assert isinstance(study.diseased, Empirical)
-    assert isinstance(study.nondiseased, Empirical)
-    return study.diseased, study.nondiseased
+    diseased, nondiseased = study.kind.counted.values()
+    return diseased, nondiseased
 
 
 def distinct_results(study: Study) -> Floats:

@@ -4,8 +4,6 @@ A counted quantile has no useful gradient, so this question does not go through 
 """
 
 import math
-from collections.abc import Iterator
-from dataclasses import replace
 
 import numpy as np
 from scipy.special import ndtri
@@ -13,15 +11,12 @@ from scipy.special import ndtri
 from dxunc.checks import Floats
 from dxunc.design.answer import Solution
 from dxunc.design.counted_curve import distinct_results, groups_of, ranking_of
-from dxunc.design.points import Indices, alike, at_points, flat, numbers
-from dxunc.design.reported import Reported
+from dxunc.design.points import each_point, fields_at, group_sizes, numbers, to_first_order, with_measures
+from dxunc.design.reported import by_assay
 from dxunc.fitting.at_specificity import Errors, sensitivity_at
 from dxunc.fitting.ranks import placement_dof
-from dxunc.grid.fingerprint import Selection
-from dxunc.model.another_assay import AddedError, AnotherAssay
 from dxunc.model.axes import CALIBRATION_AXES
 from dxunc.model.direction import next_number, side_of
-from dxunc.model.measures import select
 from dxunc.model.study import Study
 from dxunc.model.survey import ratio
 from dxunc.propagation.intervals import Fields
@@ -29,36 +24,15 @@ from dxunc.questions.roc import curve_doubts
 from dxunc.results.request import Request
 from dxunc.text.doubt import Doubt
 from dxunc.text.wording import option
-from dxunc.verbs.calls import compute
 
-_BY_DESIGN = " placements with the design's variance"
+METHOD = "Wilson's, with the threshold's uncertainty"
 _FEWEST_BEYOND = 5
 """With fewer results than this beyond a stated rate, a counted answer there gets a note."""
-
-
-def by_assay(request: Request, assay: AnotherAssay | None) -> Iterator[tuple[Reported, Indices]]:
-    """The results as each distinct assay of the grid reports them, and the points that have that assay."""
-    gain, offset, added = assay or (1.0, 0.0, None)
-    for sizes, points in alike(request, gain, offset, *(added or (0.0, 0.0))):
-        yield Reported.of(request.grid.study, AnotherAssay(sizes[0], sizes[1], AddedError(*sizes[2:]))), points
-
-
-def group_sizes(request: Request) -> Floats:
-    """A row for each group, with its size at each point."""
-    setting = numbers(request)
-    return np.array([flat(request, setting.diseased.n), flat(request, setting.nondiseased.n)])
 
 
 def _totals(study: Study) -> Floats:
     """The numbers of results that were counted, as a column."""
     return np.array([[group.results.total] for group in groups_of(study)])
-
-
-def method_words(study: Study, is_area: bool) -> str:
-    """How the interval of an area is formed, or that of one rate at the other."""
-    if not is_area:
-        return "Wilson's, with the threshold's uncertainty"
-    return f"DeLong's{'' if study.design is None else _BY_DESIGN}, on the logit scale"
 
 
 def _dof(study: Study, sizes: Floats) -> Floats | float:
@@ -68,13 +42,10 @@ def _dof(study: Study, sizes: Floats) -> Floats | float:
     return np.maximum(placement_dof(study.design) * sizes.sum(0) / _totals(study).sum(), 1)
 
 
-def _fields(value: Floats, u: Floats, share: Floats, dof: Floats | float, limits: tuple[Floats, Floats]) -> Fields:
-    """The fields of a summary of whose variance the imprecision holds a share."""
-    share = np.minimum(share, 1)
-    return Fields(value, u * np.sqrt(1 - share), u * np.sqrt(share), u, dof + 0 * u, *limits)
-
-
-def few_beyond(name: str, rates: Floats, sizes: Floats) -> list[Doubt]:
+def few_beyond(request: Request, name: str) -> list[Doubt]:
+    """A note if few results lie beyond the stated "specificity" or "sensitivity"."""
+    rates = each_point(request, name)
+    sizes = group_sizes(request)[int(name == "specificity")]
     worst = np.argmin(beyond := sizes * (1 - rates))
     if beyond[worst] >= _FEWEST_BEYOND - 1e-9:
         return []
@@ -84,11 +55,6 @@ def few_beyond(name: str, rates: Floats, sizes: Floats) -> list[Doubt]:
         "little about the curve there."
     )
     return [Doubt("few_beyond", finding)]
-
-
-def _rates_with_errors(request: Request) -> list[list[Floats]]:
-    estimates = compute(request).values()
-    return [[rate.value, rate.u_measurement, rate.u_combined, rate.lower, rate.upper] for rate in estimates]
 
 
 def _errors_at(request: Request, thresholds: Floats) -> tuple[Floats, Floats, Floats]:
@@ -106,14 +72,13 @@ def _errors_at(request: Request, thresholds: Floats) -> tuple[Floats, Floats, Fl
         return *plain, np.zeros((2, 1))
     changes: dict[str, float | None] = dict.fromkeys(CALIBRATION_AXES if is_own else (*CALIBRATION_AXES, "u_m"), 0.0)
     changes |= dict.fromkeys(("n", "diseased_share", "diseased_n", "nondiseased_n"))
-    rates = Selection.of("accuracy", select("accuracy", ["Se", "Sp", "J"]))
-    asked = replace(request, selection=rates, simulation=None, method="calibrated", columns=None)
-    points = np.arange(request.grid.size)
-    fields = np.array(at_points(_rates_with_errors, asked, points, threshold=thresholds, **changes))
-    rate, measured, u, lower, upper = (fields[:2, column] for column in range(5))
+    asked = to_first_order(with_measures(request, ["Se", "Sp", "J"]))
+    names = "value", "u_measurement", "u_combined", "lower", "upper"
+    se, sp, youden = fields_at(asked, np.arange(request.grid.size), names, threshold=thresholds, **changes).values()
+    rate, measured, u, lower, upper = np.stack([se, sp], axis=1)
     if is_plain:
         return *plain, ratio(measured, u) ** 2
-    u_of_j = fields[2, 2]
+    u_of_j = youden[names.index("u_combined")]  # J = Se + Sp - 1, so its variance holds their covariance
     correlation = np.clip(ratio(u_of_j**2 - (u**2).sum(0), 2 * u.prod(0)), -1, 1)
     limit = np.where(rate > 0.5, lower, upper)
     totals = np.array([[group.n] for group in groups_of(study)])
@@ -153,14 +118,13 @@ def counted_rate_at(request: Request, name: str) -> tuple[Solution, Floats, Floa
             f"{option('method', 'montecarlo')}."
         )
     study = request.grid.study
-    setting = numbers(request)
     mirrored = name == "sensitivity"
-    stated = flat(request, request.grid.overrides()[name])
+    stated = each_point(request, name)
     sizes = group_sizes(request)
     order = -1 if mirrored else 1
     rankings = []
-    (threshold, reached) = np.zeros((2, request.grid.size))
-    for reported, points in by_assay(request, setting.another_assay):
+    threshold, reached = np.zeros((2, request.grid.size))
+    for reported, points in by_assay(request):
         ranking = ranking_of(reported.study, _totals(study).ravel(), mirrored)
         rankings.append((ranking, points))
         key = sensitivity_at(ranking, stated[points], request.level).threshold
@@ -180,9 +144,9 @@ def counted_rate_at(request: Request, name: str) -> tuple[Solution, Floats, Floa
         rows[:, points] = plain.value, plain.u, plain.u_count, guarded.lower, guarded.upper
     value, u, u_count, lower, upper = rows
     of_count = np.minimum(ratio(u_count, u) ** 2, 1)
-    share = of_count * shares[::order][0] + (1 - of_count) * shares[::order][1]
-    fields = _fields(value, u, share, _dof(study, sizes), (lower, upper))
-    warnings, notes = curve_doubts(request.grid, [], [u])
-    notes += few_beyond(name, stated, sizes[::order][1])
+    # The imprecision's share of the variance: its share of each rate's, weighed by what that rate contributes.
+    share = np.minimum(of_count * shares[::order][0] + (1 - of_count) * shares[::order][1], 1)
+    fields = value, u * np.sqrt(1 - share), u * np.sqrt(share), u, _dof(study, sizes) + 0 * u, lower, upper
     shaped = Fields(*(field.reshape(request.grid.shape) for field in fields))
-    return Solution(shaped, None, tuple(warnings), tuple(notes), method_words(study, is_area=False)), threshold, reached
+    warnings, notes = curve_doubts(request.grid, [], [u])
+    return Solution(shaped, warnings, [*notes, *few_beyond(request, name)], METHOD), threshold, reached

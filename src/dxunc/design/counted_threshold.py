@@ -6,7 +6,7 @@ not serve here.
 """
 
 import math
-from dataclasses import replace
+from dataclasses import dataclass, field
 from functools import partial
 from typing import Any, NamedTuple
 
@@ -19,9 +19,9 @@ from dxunc.checks import Floats
 from dxunc.design.answer import Solution
 from dxunc.design.counted_curve import groups_of
 from dxunc.design.counted_search import CountedRates, Search
-from dxunc.design.counted_summaries import by_assay, group_sizes
-from dxunc.design.goal import EDGE, PEAK, Best, Problem
-from dxunc.design.points import Indices, flat, numbers
+from dxunc.design.goal import EDGE, PEAK, Best, Problem, Searcher
+from dxunc.design.points import Indices, at_one_point, flat, group_sizes
+from dxunc.design.reported import by_assay
 from dxunc.design.resampling import Cells
 from dxunc.grid.kernel import Task, call
 from dxunc.model.direction import POSITIVE
@@ -115,14 +115,16 @@ class _Bootstrap:
     def run(self, best: Best, draws: int, seed: int, last: dict[Any, list[_Resamples]]) -> tuple[Best, Solution]:
         """The best threshold with its corrected rates, and its uncertainty.
 
-        `last` holds the resamples of the point before, which serve this one too if only the goal differs.
+        `last` holds the resamples of the search before, which serve this one too if only the goal differs.
         """
         rng = np.random.default_rng(checks.whole("seed", seed, 0, 2**63 - 1))
         least = math.ceil(20 / (1 - self.search.request.level) - 1e-6)
         affordable = min(_MOST_WORK // len(self.kept), _MOST_DRAWN // self.cells.work)
         count = min(checks.whole("draws", draws, least), max(affordable, least))
         block = max(min(2**17 // len(self.kept), 2**21 // self.cells.work), 1)
-        if (key := (*self.search.sizes, self.kept.tobytes(), self._prevalence_error())) not in last:
+        results = (group.results for group in groups_of(self.search.reported.study))
+        key = *results, *self.search.sizes, self.kept.tobytes(), self._prevalence_error()
+        if key not in last:
             last.clear()
             last[key] = [self._resample(min(block, count - i), rng) for i in range(0, count, block)]
         chosen, se_excess, sp_excess = np.concatenate([self._choose(resamples) for resamples in last[key]], axis=1)
@@ -191,33 +193,35 @@ def _check_sizes(request: Request, sizes: Floats) -> None:
         )
 
 
-def search(
-    request: Request, problem: Problem, within: Floats | None, draws: int | None = None, seed: int = 0
-) -> tuple[Best, Solution]:
-    """The best threshold at each point of the grid, and with `draws` its uncertainty. Every point has the same seed."""
-    grid = request.grid
-    given = grid.overrides() | {"constraint": problem.limit}
-    overrides = {name: flat(request, values) for name, values in given.items()}
-    sizes = group_sizes(request)
-    _check_sizes(request, sizes)
-    bests = [Best(math.nan, PEAK, math.nan, math.nan, math.nan, np.empty(0), *[math.nan] * 3)] * grid.size
-    solutions = [Solution(Fields(*[math.nan] * 7))] * grid.size
-    errors = []
-    for reported, points in by_assay(request, numbers(request).another_assay):
-        resamples: dict[Any, list[_Resamples]] = {}
-        for i in points[np.lexsort(sizes[:, points])]:  # those that can share their resamples follow each other
-            fixed = {name: float(values[i]) for name, values in overrides.items()}
-            point = replace(request, grid=replace(grid, fixed=fixed, axes={}, along=()))
-            one = Search(point, reported, problem._replace(limit=fixed["constraint"]), within)
-            if error := one.failure():
-                errors.append(error)
-                continue
-            bests[i] = one.best()
-            if bests[i].kind != EDGE and draws is not None:
-                bests[i], solutions[i] = _Bootstrap(one).run(bests[i], draws, seed, resamples)
-    if len(errors) == grid.size:
-        raise errors[0]
-    return _on_grid(request, bests, solutions)
+@dataclass(frozen=True)
+class OfCounts(Searcher):
+    """The search among one study's own results, a point at a time. Every point has the same seed."""
+
+    _last_resamples: dict[Any, list[_Resamples]] = field(default_factory=dict)
+
+    most_points = 10_000
+    resamples = True
+
+    def _search(self, request: Request, problem: Problem) -> tuple[Best, Solution]:
+        count = request.grid.size
+        limits = flat(request, problem.limit)
+        sizes = group_sizes(request)
+        _check_sizes(request, sizes)
+        bests = [Best(math.nan, PEAK, math.nan, math.nan, math.nan, np.empty(0), *[math.nan] * 3)] * count
+        solutions = [Solution(Fields(*[math.nan] * 7))] * count
+        errors = []
+        for reported, points in by_assay(request):
+            for i in points[np.lexsort(sizes[:, points])]:  # those that can share their resamples follow each other
+                one = Search(at_one_point(request, i), reported, problem._replace(limit=float(limits[i])), self.within)
+                if error := one.failure():
+                    errors.append(error)
+                    continue
+                bests[i] = one.best()
+                if bests[i].kind != EDGE and self.draws is not None:
+                    bests[i], solutions[i] = _Bootstrap(one).run(bests[i], self.draws, self.seed, self._last_resamples)
+        if len(errors) == count:
+            raise errors[0]
+        return _on_grid(request, bests, solutions)
 
 
 def _on_grid(request: Request, bests: list[Best], solutions: list[Solution]) -> tuple[Best, Solution]:

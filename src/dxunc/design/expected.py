@@ -76,13 +76,6 @@ class ExpectedRates:
             return self
         return replace(self, prevalence=float(checks.probability("prior", prior)))
 
-    def split(self, options: Mapping[str, Any]) -> tuple[dict[str, Floats], dict[str, Any]]:
-        """The rates, with those that a call gives in their place, and the call's other options."""
-        given = {name: checked_rate(name, options[name]) for name in RATE_WORDS if options.get(name) is not None}
-        if given and self.pilot is not None:
-            raise ValueError(f"{next(iter(given))} follows from the pilot. Leave it out, or plan from expected rates.")
-        return {**self.rates, **given}, {name: value for name, value in options.items() if name not in RATE_WORDS}
-
     def stand_in(self, options: Mapping[str, Any]) -> Study:
         """A 2 x 2 table in the expected proportions, whose rates a question replaces.
 
@@ -94,7 +87,7 @@ class ExpectedRates:
         else:
             share: Any = 0.5 if prevalence is None else getattr(prevalence, "value", prevalence)
             sizes = _NOMINAL_SIZE * np.array([share, 1 - share])
-            if not sets_groups(options):
+            if all(options.get(name) is None for name in ("diseased_n", "nondiseased_n", "diseased_share")):
                 prevalence = None
         ill, well = (Empirical([0, 1], n=size, qualitative=True) for size in sizes)
         return Study(ill, well, prevalence=prevalence, measurand=self.measurand)
@@ -128,8 +121,16 @@ class ExpectedRates:
             )
 
 
-def sets_groups(options: Mapping[str, Any]) -> bool:
-    return any(options.get(name) is not None for name in ("diseased_n", "nondiseased_n", "diseased_share"))
+def take_rates(expected: ExpectedRates | None, options: Mapping[str, Any]) -> tuple[dict[str, Floats], dict[str, Any]]:
+    """The true rates, which a call may give in place of expected or counted ones; and the call's other options."""
+    names = RATE_OF.values() if expected is None else RATE_WORDS.keys()
+    given = {name: checked_rate(name, options[name]) for name in names if options.get(name) is not None}
+    others = {name: value for name, value in options.items() if name not in names}
+    if expected is None:
+        return given, others
+    if given and expected.pilot is not None:
+        raise ValueError(f"{next(iter(given))} follows from the pilot. Leave it out, or plan from expected rates.")
+    return {**expected.rates, **given}, others
 
 
 def is_paired(rates: Mapping[str, Any]) -> bool:

@@ -1,9 +1,8 @@
 """What a best threshold is to achieve, and what a search for it returns."""
 
 import re
-from collections.abc import Callable
 from dataclasses import dataclass, replace
-from typing import Any, NamedTuple
+from typing import Any, ClassVar, NamedTuple
 
 import jax.numpy as jnp
 import numpy as np
@@ -18,6 +17,7 @@ from dxunc.model.arguments import Rates
 from dxunc.model.measures import Measure, MeasureLike, select
 from dxunc.model.parameters import UncertainInput
 from dxunc.model.study import Study
+from dxunc.propagation.intervals import Fields
 from dxunc.results.request import Request
 from dxunc.text.wording import option
 
@@ -131,17 +131,33 @@ def usual_goal(measure: Measure) -> str:
     return "min" if measure.name in _LOWER_IS_BETTER else "max"
 
 
-class Way(NamedTuple):
-    """How a study's thresholds are searched: the search, its largest grid, and whether it resamples the results."""
+@dataclass(frozen=True)
+class Searcher:
+    """A way to search a study's thresholds, all of them or those `within` two ends. Each kind of study has its own.
 
-    search: Callable[[Request, Problem, Floats | None, int | None, int], tuple["Best", Solution]]
-    most_points: int
-    resamples: bool
+    One that `resamples` the results takes at most `draws` resamples. With None it gives no uncertainty or correction.
+    """
+
+    within: Floats | None = None
+    draws: int | None = None
+    seed: int = 0
+
+    most_points: ClassVar[int]
+    resamples: ClassVar[bool]
+
+    def _search(self, request: Request, problem: Problem) -> tuple["Best", Solution]:
+        raise NotImplementedError
+
+    def best(self, request: Request, problem: Problem) -> tuple["Best", Solution]:
+        """The best threshold at each point, or NaN. One at an edge or on a plateau has no uncertainty."""
+        best, solution = self._search(request, problem)
+        uncertainty = (np.where(best.is_open, np.nan, array) for array in solution.fields[1:])
+        return best, solution._replace(fields=Fields(best.threshold, *uncertainty))
 
 
 def pose_goal(
     study: Study,
-    way: Way,
+    searcher: Searcher,
     measure: MeasureLike,
     goal: str | None,
     constraint: Constraint | None,
@@ -158,7 +174,8 @@ def pose_goal(
             if constrained.name == measures[0].name:
                 constrained = replace(constrained, name=f"{constrained.name} (constrained)")
             measures += (constrained,)
-    request = pose("accuracy", study, measures, options | {"threshold": 1.0}, targets, way.most_points, way.resamples)
+    options = options | {"threshold": 1.0}
+    request = pose("accuracy", study, measures, options, targets, searcher.most_points, searcher.resamples)
     return request, Problem(1.0 if goal == "max" else -1.0, side, request.grid.overrides().get("constraint", 0.0))
 
 
@@ -185,3 +202,18 @@ class Best(NamedTuple):
     corrected: Any = None
     corrected_se: Any = None
     corrected_sp: Any = None
+
+    @property
+    def is_open(self) -> Any:
+        """Where no one threshold is pinned down."""
+        return np.isin(self.kind, (EDGE, FLAT))
+
+    @property
+    def is_corrected(self) -> bool:
+        return self.corrected is not None and not np.isnan(self.corrected_se + self.corrected_sp).all()
+
+    def optimism(self) -> list[Floats]:
+        """How much higher Se and Sp are here than they will be in new patients. It is 0 where nothing was resampled."""
+        if self.corrected is None:
+            return [np.zeros(np.shape(self.threshold))] * 2
+        return [np.nan_to_num(self.se - self.corrected_se), np.nan_to_num(self.sp - self.corrected_sp)]

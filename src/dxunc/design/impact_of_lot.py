@@ -20,7 +20,7 @@ from dxunc import checks, doubts
 from dxunc.checks import Floats
 from dxunc.comparison.contrasts import AtThresholds, contrast_of, is_ratio
 from dxunc.comparison.two_tests import NAMES
-from dxunc.design.asking import doubts_of, refuse_table
+from dxunc.design.asking import check_study, doubts_of
 from dxunc.doubts.stops import takes_accept
 from dxunc.grid.fingerprint import Selection
 from dxunc.lab.doubts import other_unit
@@ -31,7 +31,7 @@ from dxunc.lab.spread import sd_interval
 from dxunc.model.assay import Assay
 from dxunc.model.axes import ANOTHER_ASSAY_AXES
 from dxunc.model.direction import POSITIVE
-from dxunc.model.measures import RATIO, Measure, Measures
+from dxunc.model.measures import RATIO, Measure, Measures, is_built_in
 from dxunc.model.study import Study
 from dxunc.questions.asking import Options
 from dxunc.questions.pair_supply import Together
@@ -219,13 +219,12 @@ class _Layout(NamedTuple):
 
 
 def _check(study: Study, lot: object, axes: Mapping[str, Any]) -> None:
-    if not isinstance(study, Study):
-        raise TypeError(f"study must be a dx.Study, but is {checks.short_repr(study)}. Try dx.examples.fpg.")
+    check_study(study, "fpg")
     if not isinstance(lot, Change | LotChanges):
         raise TypeError(f"lot is {checks.short_repr(lot)}. Give what dx.lab.method_comparison returned.")
     for name in axes.keys() & _SET_BY_THE_LOT:
         raise TypeError(f"impact takes no {name}: the lot and the study's own assay set the new one. Leave it out.")
-    refuse_table(study, "no results for a lot to move")
+    study.kind.need_measured("no results for a lot to move")
     if study.categories is not None:
         raise ValueError(
             f"The study's results fall into only {len(study.categories)} grades or bands, so it does not show how many "
@@ -309,7 +308,9 @@ def impact(
     question = AtThresholds.posed(
         "compare", [study] * 2, NAMES, given, measures, Selection.of, options, together=together
     )
-    contrasted, (with_new, with_old) = question.contrasted(None)
+    # The new lot's own limits would take seconds to compile. Only a user's measure needs them, to show its poles.
+    of_new = ("value",) if all(is_built_in("accuracy", measure) for measure in question.selection.given) else None
+    contrasted, (with_new, with_old) = question.contrasted(columns=(of_new, None))
     if question.open_points().any():
         notes.append("Where a censored result could lie on either side of the threshold, a change has only limits.")
 
@@ -325,7 +326,7 @@ def impact(
             name: _change(contrast, with_old[name].measure, layout, dof)
             for name, contrast in contrasted.estimates.items()
         },
-        old={name: _at_centre(one, layout) for name, one in with_old.items()},
+        old={name: Estimate.gathered([one], layout.centre, layout.shape) for name, one in with_old.items()},
         new={name: layout.centre(one.value) for name, one in with_new.items()},
         old_threshold=layout.of_lots(thresholds),
         new_threshold=estimate("threshold", undoing, u_undoing, dof, level),
@@ -349,11 +350,6 @@ def _change(contrast: Estimate, measure: Measure, layout: _Layout, dof: Floats) 
     bounds = contrast_of(measure).bounds
     fields |= {end: np.clip(fields[end], *bounds) for end in ("lower", "upper")}
     return Estimate.of(fields, Quantity(measure.name, bounds), contrast.level, "calibrated", layout.shape)
-
-
-def _at_centre(one: Estimate, layout: _Layout) -> Estimate:
-    fields = {name: layout.centre(one.computed[name]) for name in FIELDS}
-    return Estimate.of(fields, one.measure, one.level, one.method, layout.shape)
 
 
 def _method_lines(lot: Change | LotChanges, study: Study, level: float) -> list[str]:

@@ -9,9 +9,8 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from dxunc.checks import Floats
-from dxunc.design.answer import Solution, simulated
-from dxunc.design.goal import BINDING, EDGE, FLAT, PEAK, Best, Problem, unreachable
+from dxunc.design.answer import Solution
+from dxunc.design.goal import BINDING, EDGE, FLAT, PEAK, Best, Problem, Searcher, unreachable
 from dxunc.design.points import at_each_point
 from dxunc.grid.fingerprint import Selection
 from dxunc.grid.kernel import Task
@@ -19,6 +18,7 @@ from dxunc.model import attributes
 from dxunc.model.arguments import Rates
 from dxunc.model.pipeline import roc, simulation, whole_curve
 from dxunc.model.setting import Setting
+from dxunc.propagation import montecarlo
 from dxunc.propagation.bisection import bisect
 from dxunc.propagation.intervals import Fields
 from dxunc.propagation.student import Quantile, fit_quantile
@@ -130,9 +130,12 @@ def _search(
 
 
 def _best_of_draws(
-    selection: Selection, setting: Setting, problem: Problem, u: Array, low: Array, high: Array
-) -> Callable[[Setting], Array]:
-    """A draw's best among thresholds that crowd about the estimate's. Its error on the measured value moves them."""
+    selection: Selection, count: int, setting: Setting, problem: Problem, u: Array, low: Array, high: Array, seed: Array
+) -> list[Array]:
+    """The best threshold in each draw, of the sampling errors, of the assay's and of both.
+
+    A draw chooses among thresholds that crowd about the estimate's. Its error on the measured value moves them.
+    """
     x = _start(setting, jnp.stack([low, high]))
     near = setting.x + u * np.sinh(np.linspace(-2.8, 2.8, 256))
     points = jnp.clip(jnp.append(near, x[np.linspace(0, len(x) - 1, 64).astype(int)]), low, high)
@@ -142,23 +145,36 @@ def _best_of_draws(
         score = jnp.where((slack >= 0) & ~jnp.isnan(score), score, -jnp.inf)
         return jnp.where(jnp.isinf(score.max()), jnp.nan, points[score.argmax()])
 
-    return best_of
+    parts = simulation.draw_parts(setting, montecarlo.batch_key(seed), count)
+    parts = jax.tree.map(lambda leaf: jnp.broadcast_to(leaf, (count,)), parts)
+    # A few hundred draws at a time, as each one spreads over a whole curve.
+    return [jax.lax.map(best_of, part, batch_size=250) for part in parts]
 
 
-def search(request: Request, problem: Problem, within: Floats | None, *_: int | None) -> tuple[Best, Solution]:
-    """The best threshold at each point of the grid, and its uncertainty. It is NaN where no threshold will do."""
-    setting = request.grid.setting()
-    selection = request.selection
-    method = "calibrated" if request.simulation else request.method  # Monte Carlo starts from that answer
-    task = Task(("best threshold", selection, method), partial(_search, selection, method), quick_to_compile=True)
-    ends = np.full(2, np.nan) if within is None else within
-    best, fields, searched = at_each_point(task, (setting, problem), ends, fit_quantile(request.level))
-    if np.isnan(best.threshold).all():
-        low, high, slack = searched.reshape(-1, 3)[0]
-        raise unreachable(request, Problem(*(np.ravel(part)[0] for part in problem)), low, high, slack)
-    if request.simulation is None or np.isin(best.kind, (EDGE, FLAT)).all():
-        return best, Solution(fields)
-    value = np.where(np.isin(best.kind, (EDGE, FLAT)), np.nan, best.threshold)
-    further = problem, fields.u_combined, searched[..., 0], searched[..., 1]
-    draws = partial(_best_of_draws, selection)
-    return best, simulated(("best", selection), draws, request, setting.at(best.threshold), value, *further)
+class OfFamilies(Searcher):
+    """The search along two families' smooth curve."""
+
+    most_points = 100_000
+    resamples = False
+
+    def _search(self, request: Request, problem: Problem) -> tuple[Best, Solution]:
+        setting = request.grid.setting()
+        selection = request.selection
+        run = request.simulation
+        method = "calibrated" if run else request.method  # Monte Carlo starts from that answer
+        task = Task(("best threshold", selection, method), partial(_search, selection, method), quick_to_compile=True)
+        ends = np.full(2, np.nan) if self.within is None else self.within
+        best, fields, searched = at_each_point(task, (setting, problem), ends, fit_quantile(request.level))
+        if np.isnan(best.threshold).all():
+            low, high, slack = searched.reshape(-1, 3)[0]
+            raise unreachable(request, Problem(*(np.ravel(part)[0] for part in problem)), low, high, slack)
+        if run is None or best.is_open.all():
+            return best, Solution(fields)
+        of_draws = partial(_best_of_draws, selection, run.batch_size)
+        batch = Task(("best of draws", selection, run.batch_size), of_draws, quick_to_compile=True)
+        value = np.where(best.is_open, np.nan, best.threshold)
+        varying = setting.at(best.threshold), problem, fields.u_combined, searched[..., 0], searched[..., 1]
+        (summary,) = montecarlo.simulate(
+            run, request.level, lambda seed: [montecarlo.Draws(value, *at_each_point(batch, varying, seed, block=1))]
+        )
+        return best, Solution.of_draws(summary, run)

@@ -1,34 +1,34 @@
 """Power: the chance that the interval which a planned study will report clears a goal."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 from functools import cached_property, partial
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from dxunc import checks, doubts
+from dxunc import checks
 from dxunc.checks import Floats
 from dxunc.design.answer import context
 from dxunc.design.asking import doubts_of, how_many, planning_question
-from dxunc.design.basis import basis_of
+from dxunc.design.basis import Basis, basis_of
 from dxunc.design.expected import ExpectedRates, span
-from dxunc.design.listed import Line, Listed, chance_line, origin_of, size_line
+from dxunc.design.listed import Line, Listed, chance_line, size_line
 from dxunc.design.plan import Plan, Sizes, pose_plan
-from dxunc.design.points import Indices, Mask, Numbers, on_grid, whole_numbers
+from dxunc.design.points import Indices, Mask, Numbers, on_grid, whole_numbers, with_grid
 from dxunc.design.possible_tables import PossibleTables
 from dxunc.model.measures import Measures
 from dxunc.model.study import GROUPS, Study
 from dxunc.results.estimate import Estimate, Quantity
 from dxunc.results.request import Request
-from dxunc.text.doubt import Doubt
 from dxunc.text.wording import option
 
 if TYPE_CHECKING:
     from dxunc.design.possible_studies import PossibleStudies
 
 MOST_PATIENTS = 10_000_000
+UNDER_A_DESIGN = "The sizes count results with a label, sampled as in this study and with its design effect."
 _NEEDED_WORDS = {"diseased": "True positives needed to pass", "nondiseased": "True negatives needed to pass"}
 _NEEDED = {"diseased": "tp", "nondiseased": "tn"}
 
@@ -48,7 +48,7 @@ def whole_sizes(total: Floats, share: Floats) -> Sizes:
     return diseased, np.round(total).astype(int) - diseased
 
 
-@dataclass(frozen=True, repr=False, kw_only=True)
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class Power(Listed):
     """The `power` of a study of `diseased_n` and `nondiseased_n` patients. A group that does not matter has None.
 
@@ -68,8 +68,9 @@ class Power(Listed):
     needed: Mapping[str, Numbers]
     enrol: Numbers
     statement: str
-    _plan: Plan = field(compare=False)
-    _sizes: Sizes = field(compare=False)
+    basis: Basis
+    _plan: Plan
+    _sizes: Sizes
 
     @cached_property
     def assurance(self) -> Numbers:
@@ -88,7 +89,7 @@ class Power(Listed):
     @property
     def rests_on(self) -> str:
         """The caption's line on the true rates."""
-        return self.caption[0] if self._plan.expected else next(line for line in self.caption if "Rests on" in line)
+        return self.basis.lines[0 if self._plan.expected else -1]
 
     @property
     def wanted(self) -> float | None:
@@ -103,11 +104,14 @@ class Power(Listed):
         size = sum(self._sizes[GROUPS.index(group)][0] for group in groups)
         count = np.clip(outcomes_of(plan).teeth(np.zeros(1, int), self._sizes)[1], 24, 1500)
         sizes: Any = np.unique(np.round(np.linspace(max(size / 4, 4), min(2 * size + 4, MOST_PATIENTS), count)))
-        grid = plan.request.grid
-        fixed = {key: value for key, value in grid.fixed.items() if key not in ("n", "diseased_n", "nondiseased_n")}
+        fixed = {
+            key: value
+            for key, value in plan.request.grid.fixed.items()
+            if key not in ("n", "diseased_n", "nondiseased_n")
+        }
         if name == "n":
             fixed["diseased_share"] = float(plan.share[0])
-        return answer(replace(plan, request=replace(plan.request, grid=replace(grid, fixed=fixed, axes={name: sizes}))))
+        return answer(replace(plan, request=with_grid(plan.request, fixed=fixed, axes={name: sizes})))
 
     def estimates(self) -> Mapping[str, Estimate]:
         names = ["power", *(["assurance"] if self._plan.has_assurance else [])]
@@ -150,6 +154,10 @@ def checked_dropout(dropout: ArrayLike | None) -> dict[str, Floats]:
     }
 
 
+def no_prevalence_for_dropout() -> ValueError:
+    return ValueError(f"{option('dropout')} gives the patients to enrol, and that needs their prevalence. Add it.")
+
+
 def _has_prevalence(plan: Plan) -> bool:
     """Whether anything says how many patients as they come are diseased."""
     if plan.expected is None or plan.expected.pilot is not None or plan.expected.prevalence is not None:
@@ -162,9 +170,7 @@ def _to_enrol(plan: Plan, sizes: Sizes) -> Floats | None:
     dropout = plan.given("dropout")
     if not _has_prevalence(plan):
         if dropout is not None:
-            raise ValueError(
-                f"{option('dropout')} gives the patients to enrol, and that needs their prevalence. Add it."
-            )
+            raise no_prevalence_for_dropout()
         return None
     shares = dict(zip(GROUPS, (plan.prevalence, 1 - plan.prevalence), strict=True))
     patients = np.max([sizes[GROUPS.index(group)] / shares[group] for group in plan.groups_read()], axis=0)
@@ -207,16 +213,13 @@ def _notes(plan: Plan, outcomes: "PossibleTables | PossibleStudies", short: Mask
     if outcomes.has_shared_error:
         notes.append("The error that all results share moves the study's estimates, and widens its intervals.")
     if plan.request.grid.study.design is not None:
-        notes.append("The sizes count results with a label, sampled as in this study and with its design effect.")
-    if not isinstance(outcomes, PossibleTables):
-        how = "" if plan.is_paired else "The planned study fits the same families. "
-        notes.append(f"{how}The power comes from 4,096 quasi-random studies, and is good to about 0.005.")
-    return notes
+        notes.append(UNDER_A_DESIGN)
+    return [*notes, *outcomes.notes]
 
 
 def _counted_words(plan: Plan, sizes: Sizes, counted: Request) -> str:
     """The power at one point, if the pilot's results are counted as in this request."""
-    request = replace(plan.request, grid=replace(plan.request.grid, study=counted.grid.study), method=counted.method)
+    request = replace(with_grid(plan.request, study=counted.grid.study), method=counted.method)
     (chance,) = PossibleTables(replace(plan, request=request)).chance(plan.goals, np.zeros(1, int), sizes)
     return f"the power is {chance:.3f}"
 
@@ -245,8 +248,7 @@ def answer(plan: Plan, sizes: Sizes | None = None, unanswered: Any = False) -> P
     values = outcomes.true_values(points, sizes)
     counted = None if request.grid.axes else partial(_counted_words, plan, sizes)
     warnings, notes = ((), ()) if plan.expected else doubts_of(plan.of_intervals, counted=counted)
-    fields = context(request, "score (of the paired cells)" if plan.is_paired else None)
-    fields["caption"] = (*basis_of(request, plan.expected).lines, *_value_lines(plan, values), fields["caption"][-1])
+    basis = basis_of(request, plan.expected)
     return Power(
         title=f"Power for {plan.goal_words()}",
         power=chances(outcomes.chance(plan.goals, points, sizes)),
@@ -259,11 +261,15 @@ def answer(plan: Plan, sizes: Sizes | None = None, unanswered: Any = False) -> P
         enrol=counts(_to_enrol(plan, sizes)),
         statement=_statement(plan),
         notes=(*_notes(plan, outcomes, falls_short(plan, values) & ~np.asarray(unanswered)), *notes),
-        warnings=tuple(map(Doubt.of, warnings)),
-        origin=origin_of(request.grid.study),
+        warnings=warnings,
+        basis=basis,
         _plan=plan,
         _sizes=sizes,
-        **fields,
+        **context(
+            request,
+            "score (of the paired cells)" if plan.is_paired else None,
+            [*basis.lines, *_value_lines(plan, values)],
+        ),
     )
 
 
@@ -306,6 +312,4 @@ def power(
         if not _has_prevalence(plan) and "n" not in sized:
             for group in (group for group in plan.groups_read() if f"{group}_n" not in sized):
                 raise ValueError(f"This measure needs the number of {group} patients. Give {option(f'{group}_n')}.")
-    result = answer(plan)
-    doubts.announce(map(Doubt.of, result.warnings))
-    return result
+    return answer(plan)

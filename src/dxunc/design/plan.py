@@ -1,7 +1,7 @@
 """A planned study and the goals that it must clear: the checked arguments of a question about power."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, NamedTuple
 
@@ -11,8 +11,8 @@ from numpy.typing import ArrayLike
 from dxunc import checks
 from dxunc.checks import Floats
 from dxunc.design.asking import pose
-from dxunc.design.expected import RATE_OF, RATE_WORDS, ExpectedRates, checked_rate, is_paired
-from dxunc.design.points import Indices, flat, numbers
+from dxunc.design.expected import RATE_OF, RATE_WORDS, ExpectedRates, is_paired, take_rates
+from dxunc.design.points import Indices, each_point, flat, group_sizes, numbers, with_grid
 from dxunc.model.arguments import Rates, unused_fields
 from dxunc.model.axes import RESIZING_AXES
 from dxunc.model.measures import RATIO, Measure, Measures, select
@@ -22,6 +22,9 @@ from dxunc.text.wording import option
 
 Sizes = tuple[Indices, Indices]
 """The numbers of diseased and of nondiseased patients."""
+
+INTERVAL = "value", "lower", "upper"
+"""The fields by which a study is judged."""
 
 _SIZE_AXES = (*RESIZING_AXES, "diseased_n", "nondiseased_n")
 
@@ -64,12 +67,11 @@ class Plan:
 
     def given(self, name: str) -> Floats | None:
         """A target or an override at each point, if there is one."""
-        overrides = self.request.grid.overrides()
-        return flat(self.request, overrides[name]) if name in overrides else None
+        return each_point(self.request, name) if name in self.request.grid.overrides() else None
 
     @cached_property
     def bounds(self) -> dict[str, Floats]:
-        return {goal.target: flat(self.request, self.request.grid.overrides()[goal.target]) for goal in self.goals}
+        return {goal.target: each_point(self.request, goal.target) for goal in self.goals}
 
     @cached_property
     def of_intervals(self) -> Request:
@@ -79,7 +81,7 @@ class Plan:
         fixed = {name: value for name, value in grid.fixed.items() if name not in apart}
         axes = {name: values for name, values in grid.axes.items() if name not in apart}
         along = tuple(column for column in grid.along if column.name not in apart)
-        return replace(self.request, grid=replace(grid, fixed=fixed, axes=axes, along=along))
+        return with_grid(self.request, fixed=fixed, axes=axes, along=along)
 
     @cached_property
     def place(self) -> Indices:
@@ -91,8 +93,7 @@ class Plan:
     @cached_property
     def exact_sizes(self) -> Floats:
         """A row for each group with its size at each point, which a total's share leaves fractional."""
-        setting = numbers(self.request)
-        sizes = np.array([flat(self.request, getattr(setting, group).n) for group in GROUPS])
+        sizes = group_sizes(self.request)
         given = [self.given(f"{group}_n") is not None for group in GROUPS]
         if self.expected is not None and self.expected.pilot is None and sum(given) == 1:
             shares = np.array([[getattr(self.request.grid.study, group).n] for group in GROUPS])
@@ -129,7 +130,7 @@ class Plan:
         return self.counts_prevalence and not is_fixed and any("prevalence" in goal.reads for goal in goals)
 
     def excess(self, goal: Goal, points: Indices, estimates: Mapping[str, Sequence[Floats]]) -> Floats:
-        """By how much the goal's limit clears it. `estimates` has each measure's value, lower and upper limit."""
+        """By how much the goal's limit clears it. `estimates` has each measure's `INTERVAL`."""
         limit = estimates[goal.measure][1 if goal.side > 0 else 2]
         return np.asarray(goal.side * (limit - self.bounds[goal.target][points]))
 
@@ -219,18 +220,6 @@ def _goals(
     return measures, goals, targets
 
 
-def _check_pilot(study: Study, rates: Mapping[str, Floats]) -> None:
-    if study.design is not None and study.design.tested is not None:
-        raise ValueError(
-            "The power of a study that verifies only some of its patients is not computed. Plan one that verifies all, "
-            "from the pilot's corrected rates, with dx.from_rates."
-        )
-    if rates and not study.is_empirical:
-        raise ValueError(
-            f"{option(next(iter(rates)))} follows from the families. Leave it out, or plan from expected rates."
-        )
-
-
 def pose_plan(
     source: Study | ExpectedRates,
     measure: Measures,
@@ -239,16 +228,14 @@ def pose_plan(
     targets: Mapping[str, Floats],
 ) -> Plan:
     """The plan for these measures. `sides` holds `above`, `below` and `margin`, and `targets` the question's own."""
-    if isinstance(source, ExpectedRates):
-        rates, options = source.split(options)
-        study = source.stand_in(options)
-        expected = source
-    else:
-        rates = {name: checked_rate(name, options[name]) for name in RATE_OF.values() if options.get(name) is not None}
-        options = {name: value for name, value in options.items() if name not in RATE_OF.values()}
-        study = source
-        expected = None
-        _check_pilot(study, rates)
+    expected = source if isinstance(source, ExpectedRates) else None
+    rates, options = take_rates(expected, options)
+    study = source.stand_in(options) if isinstance(source, ExpectedRates) else source
+    if study.design is not None and study.design.tested is not None:
+        raise ValueError(
+            "The power of a study that verifies only some of its patients is not computed. Plan one that verifies all, "
+            "from the pilot's corrected rates, with dx.from_rates."
+        )
     paired = is_paired(rates)
     measures, aims, bounds = _goals(measure, sides, paired)
     request = pose("accuracy", study, measures, options, {**rates, **bounds, **targets}, allow_exact=not paired)

@@ -1,7 +1,7 @@
 """Working at many points of a grid at once: mapping a function of one study over them, and searching at each."""
 
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 from functools import partial
 from typing import Any
@@ -13,15 +13,18 @@ from jaxtyping import PyTree
 from numpy.typing import ArrayLike, NDArray
 
 from dxunc.checks import Floats
-from dxunc.design.counted_curve import groups_of
-from dxunc.grid.axes import Along, Region, block_shape, regions
+from dxunc.grid.axes import Along
+from dxunc.grid.fingerprint import Selection
 from dxunc.grid.group_curves import landmarks
 from dxunc.grid.kernel import Task, call
 from dxunc.model.axes import POSITION, STUDY_AXES
+from dxunc.model.measures import Measures, select
 from dxunc.model.setting import Setting, resolve
 from dxunc.model.study import Study
+from dxunc.propagation.bisection import closer
 from dxunc.results.columns import plain
 from dxunc.results.request import Request
+from dxunc.verbs.calls import compute
 
 Indices = NDArray[np.intp]
 """Points of a grid, by their place in its flattened form."""
@@ -29,8 +32,10 @@ Mask = NDArray[np.bool_]
 Numbers = Any
 """A plain number for one point, and an array over the answer's `axes` for a grid."""
 
-_SMALL_BLOCK, _LARGE_BLOCK = 2**10, 2**15
-_TRIALS = 9  # in each round of a search, the bracket's two ends included
+Test = Callable[[Indices, Floats], Mask]
+"""Whether something holds at some points, each at its own trial values. The two arguments broadcast together."""
+
+SMALL_BLOCK, _LARGE_BLOCK = 2**10, 2**15
 
 
 def _mapped(function: Callable[..., PyTree], varying: PyTree, *shared: PyTree) -> PyTree:
@@ -70,6 +75,17 @@ def flat(request: Request, values: ArrayLike) -> Floats:
     return np.broadcast_to(values, request.grid.shape).flatten()
 
 
+def each_point(request: Request, name: str) -> Floats:
+    """A target or an override, as one number for each point."""
+    return flat(request, request.grid.overrides()[name])
+
+
+def group_sizes(request: Request) -> Floats:
+    """A row for each group, with its size at each point."""
+    setting = numbers(request)
+    return np.array([flat(request, setting.diseased.n), flat(request, setting.nondiseased.n)])
+
+
 def on_grid(request: Request, values: ArrayLike) -> Numbers:
     """Values that broadcast to the grid, or one for each of its points, as an answer holds them."""
     array = np.asarray(values)
@@ -92,6 +108,29 @@ def alike(request: Request, *values: ArrayLike) -> Iterator[tuple[list[float], I
     return zip(distinct.tolist(), points, strict=True)
 
 
+def with_grid(request: Request, **fields: Any) -> Request:
+    """The request with other fields of its grid."""
+    return replace(request, grid=replace(request.grid, **fields))
+
+
+def with_measures(request: Request, measures: Measures) -> Request:
+    """The request for other measures of accuracy."""
+    return replace(request, selection=Selection.of("accuracy", select("accuracy", measures)))
+
+
+def to_first_order(request: Request, columns: tuple[str, ...] | None = None) -> Request:
+    """The request by the default method, which draws nothing, for some fields or all."""
+    return replace(request, method="calibrated", simulation=None, columns=columns)
+
+
+def at_one_point(request: Request, point: int) -> Request:
+    """The request for one point of its grid, with no axes."""
+    index = np.unravel_index(point, request.grid.shape)
+    overrides = request.grid.overrides().items()
+    fixed = {name: float(np.broadcast_to(values, request.grid.shape)[index]) for name, values in overrides}
+    return with_grid(request, fixed=fixed, axes={}, along=())
+
+
 def at_points(
     function: Callable[[Request], PyTree], request: Request, points: Indices, **changes: ArrayLike | None
 ) -> PyTree:
@@ -111,7 +150,7 @@ def at_points(
     if columns.keys().isdisjoint((POSITION[grid.verb], *STUDY_AXES)):  # the engine sees no axis that only a target has
         columns[POSITION[grid.verb]] = np.full(size, fixed.pop(POSITION[grid.verb]))
     grid = replace(grid, fixed=fixed, at_chosen=grid.at_chosen and "threshold" not in changes)
-    block = _SMALL_BLOCK if size <= 2 * _LARGE_BLOCK else _LARGE_BLOCK
+    block = SMALL_BLOCK if size <= 2 * _LARGE_BLOCK else _LARGE_BLOCK
     blocks = []
     for start in range(0, size, block):
         along = tuple(Along(name, "point", values[start : start + block]) for name, values in columns.items())
@@ -121,11 +160,15 @@ def at_points(
     return jax.tree.map(lambda *parts: np.concatenate(parts).reshape(shape), *blocks)
 
 
-def in_blocks(request: Request, most: int) -> Iterator[tuple[Region, Request]]:
-    """The request for each block of at most so many points of its grid, with the slices that select the block."""
-    shape = request.grid.shape
-    for region in regions(shape, block_shape(shape, most)):
-        yield region, replace(request, grid=request.grid.part(region))
+def fields_at(
+    request: Request, points: Indices, fields: Sequence[str], **changes: ArrayLike | None
+) -> dict[str, list[Floats]]:
+    """These fields of each of the request's measures, by its name. The rest is as for `at_points`."""
+
+    def of_part(part: Request) -> list[list[Floats]]:
+        return [[getattr(estimate, field) for field in fields] for estimate in compute(part).values()]
+
+    return dict(zip(request.names, at_points(of_part, request, points, **changes), strict=True))
 
 
 def points_without(request: Request, *names: str) -> Indices:
@@ -136,41 +179,48 @@ def points_without(request: Request, *names: str) -> Indices:
 
 
 def search_points(study: Study, within: Floats | None = None, count: int = 500) -> Floats:
-    """Each group's quantiles out to 6 SD, or those `within` (low, high) and its ends; and points spaced evenly."""
+    """Each group's quantiles out to 6 SD, or those `within` (low, high) and its ends; and points spaced evenly.
+
+    They reach as far as the measured results do, where the study has any.
+    """
     points = landmarks(study, np.linspace(-6, 6, count * 4 // 5))
-    if study.is_empirical:
-        measured = np.concatenate([group.values[group.censored == 0] for group in groups_of(study)])
-        ends = measured if len(measured) else points
-        points = np.union1d(np.clip(points, ends.min(), ends.max()), [ends.min(), ends.max()])
+    measured = np.concatenate([[], *(group.values[group.censored == 0] for group in study.kind.counted.values())])
+    if len(measured):
+        points = np.union1d(np.clip(points, measured.min(), measured.max()), [measured.min(), measured.max()])
     ends = points[[0, -1]] if within is None else within
     return np.union1d(points[(points > ends[0]) & (points < ends[1])], np.linspace(ends[0], ends[1], count // 3))
 
 
-def narrow(
-    test: Callable[[Indices, Floats], Mask], points: Indices, trials: Floats, rounds: int, *, whole: bool = False
-) -> tuple[Floats, Floats]:
-    """For each point, close in on the first change of `test` along its row of trials. Without one, both ends are NaN.
+def close_in(test: Test, points: Indices, ends: Floats, rounds: int, parts: int = 8, whole: bool = False) -> Floats:
+    """Bisect between each point's two `ends`, along a first axis: one where the test holds, and one where it does not.
 
-    Each round is one call of the engine on several trials, since a call costs far more than a point. The first end is
-    on the side of the first trial. Among `whole` numbers the search ends when they are neighbours.
+    Each round is one call of the engine. Among `whole` numbers a point is done when its ends are neighbours.
     """
-    ends = np.full((2, len(points)), np.nan)
-    rows = np.arange(len(points))
-    trials = np.broadcast_to(np.round(trials) if whole else trials, (len(points), trials.shape[-1]))
-    if not len(points):
-        return ends[0], ends[1]
-    held = test(points[:, None], trials)
-    start = held[:, :1]
-    for left in range(rounds, -1, -1):
-        changes = np.diff(held)
-        first = changes.argmax(axis=1)
-        changed = np.flatnonzero(changes.any(axis=1))
-        rows = rows[changed]
-        ends[:, rows] = trials[changed, first[changed]], trials[changed, first[changed] + 1]
-        rows = rows[abs(ends[1, rows] - ends[0, rows]) > whole]
-        if not (left and len(rows)):
+    snap: Any = np.round if whole else np.asarray
+    ends = ends.copy()
+
+    def holds(rows: Indices, cuts: list[Floats]) -> Mask:
+        return test(points[rows, None], snap(np.column_stack(cuts))).T
+
+    for _ in range(rounds):
+        rows = np.flatnonzero(abs(ends[1] - ends[0]) > (1 if whole else 0))
+        if not len(rows):
             break
-        trials = np.linspace(ends[0, rows], ends[1, rows], _TRIALS, axis=1)
-        trials = np.round(trials) if whole else trials
-        held = np.c_[start[rows], test(points[rows, None], trials[:, 1:-1]), ~start[rows]]
-    return ends[0], ends[1]
+        ends[:, rows] = snap(closer(partial(holds, rows), ends[0, rows], ends[1, rows], parts, np.where))
+    return ends
+
+
+def narrow(test: Test, points: Indices, trials: Floats, rounds: int, *, whole: bool = False) -> Floats:
+    """For each point, the two ends of the first change of `test` along its row of trials. Without one, both are NaN.
+
+    The first end is on the side of the first trial. Each round cuts the distance between the ends to an eighth.
+    """
+    if not len(points):
+        return np.empty((2, 0))
+    trials = np.broadcast_to(np.round(trials) if whole else trials, (len(points), trials.shape[-1]))
+    held = test(points[:, None], trials)
+    changes = np.diff(held)
+    every = np.arange(len(points))
+    first = changes.argmax(axis=1)
+    ends = np.where(changes.any(axis=1), [trials[every, first], trials[every, first + 1]], np.nan)
+    return close_in(lambda rows, cuts: test(points[rows], cuts) == held[rows, 0], every, ends, rounds, whole=whole)

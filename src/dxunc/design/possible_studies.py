@@ -6,7 +6,7 @@ So an answer is the same at each call, and good to about half a point of per cen
 
 from collections.abc import Sequence
 from functools import cached_property
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 from jax import Array
@@ -14,22 +14,23 @@ from scipy import stats
 from scipy.special import betaincinv, chdtri, ndtri
 
 from dxunc.checks import Floats
+from dxunc.comparison.paired_tables import paired_limits
 from dxunc.design.expected import RATE_OF
-from dxunc.design.plan import Goal, Plan, Sizes, distinct
-from dxunc.design.points import Indices, at_each_point, at_points, flat, numbers
+from dxunc.design.plan import INTERVAL, Goal, Plan, Sizes, distinct
+from dxunc.design.points import Indices, at_each_point, fields_at, flat, numbers
 from dxunc.grid.kernel import Task, call
 from dxunc.model.distribution import Distribution, Pivot
 from dxunc.model.pipeline.error_sources import assay_sources
 from dxunc.model.setting import Setting
 from dxunc.model.study import GROUPS
 from dxunc.model.transform import PARAMETERS
-from dxunc.results.request import Request
-from dxunc.verbs.calls import compute
+from dxunc.text.wording import option
 
 STUDIES = 4096
 _BLOCK = 32  # points whose studies are in memory at once
+_ACCURACY = f"The power comes from {STUDIES:,} quasi-random studies, and is good to about 0.005."
 
-Estimates = dict[str, Sequence[Floats]]
+Estimates = dict[str, list[Floats]]
 """Each measure's value, lower limit and upper limit."""
 
 
@@ -37,7 +38,8 @@ class PossibleStudies:
     """The outcomes of a planned study. Its arguments are flat arrays: points of the grid, with their sizes."""
 
     has_shared_error = False
-    dimensions: int
+    dimensions: ClassVar[int]
+    notes: ClassVar[tuple[str, ...]] = (_ACCURACY,)
 
     def __init__(self, plan: Plan) -> None:
         self.plan = plan
@@ -112,11 +114,14 @@ class PossibleFits(PossibleStudies):
     """The means and SDs that a study of the pilot's families may fit."""
 
     dimensions = 13  # for each group two errors and the pilot's two; one of x, and four of the parameters
+    notes = (f"The planned study fits the same families. {_ACCURACY}",)
 
     def __init__(self, plan: Plan) -> None:
         super().__init__(plan)
-        self._request = request = plan.of_intervals
-        self._setting = numbers(request)
+        for name in (name for name in RATE_OF.values() if plan.given(name) is not None):
+            raise ValueError(f"{option(name)} follows from the families. Leave it out, or plan from expected rates.")
+        self._request = plan.of_intervals
+        self._setting = numbers(self._request)
         self._pivots, self._on_x, self._on_parameters = call(Task("errors of a pilot", _errors), self._setting)
         self.has_shared_error = any(map(np.any, (self._on_x, *self._on_parameters.values())))
 
@@ -145,11 +150,8 @@ class PossibleFits(PossibleStudies):
         return mean, sd
 
     def _estimates(self, points: Indices, sizes: Sizes, **changes: Floats) -> Estimates:
-        def fields(part: Request) -> Estimates:
-            return {name: [each.value, each.lower, each.upper] for name, each in compute(part).items()}
-
         changes |= {f"{group}_n": np.maximum(size, 2.0) for group, size in zip(GROUPS, sizes, strict=True)}
-        return dict(at_points(fields, self._request, self.plan.place[points], **changes))
+        return fields_at(self._request, self.plan.place[points], INTERVAL, **changes)
 
     def true_values(self, points: Indices, sizes: Sizes) -> dict[str, Floats]:
         return {name: fields[0] for name, fields in self._estimates(points, sizes).items()}
@@ -220,8 +222,6 @@ class PossiblePairs(PossibleStudies):
         return counts
 
     def _estimates(self, counts: Floats) -> Estimates:
-        from dxunc.comparison.paired_tables import paired_limits  # which itself builds on this package
-
         request = self.plan.of_intervals
         prevalence = None if self.plan.counts_prevalence else request.grid.study.prevalence
         prevalence = request.grid.fixed.get("prior", request.grid.fixed.get("prevalence", prevalence))

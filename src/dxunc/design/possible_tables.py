@@ -6,7 +6,6 @@ An error that all results share, as the calibration's is, moves both true rates,
 """
 
 from collections.abc import Sequence
-from dataclasses import replace
 from functools import cached_property
 from typing import Any, NamedTuple
 
@@ -18,15 +17,13 @@ from dxunc.checks import Floats
 from dxunc.design.basis import rates_at
 from dxunc.design.counted_curve import groups_of
 from dxunc.design.expected import RATE_OF
-from dxunc.design.plan import Goal, Plan, Sizes, distinct
-from dxunc.design.points import Indices, Mask, at_points, flat, narrow, numbers
+from dxunc.design.plan import INTERVAL, Goal, Plan, Sizes, distinct
+from dxunc.design.points import Indices, Mask, fields_at, flat, narrow, numbers, with_grid
 from dxunc.grid.kernel import Task, call
 from dxunc.model.axes import ANOTHER_ASSAY_AXES
 from dxunc.model.counted import smoothing
 from dxunc.model.setting import Setting
 from dxunc.model.study import GROUPS
-from dxunc.results.request import Request
-from dxunc.verbs.calls import compute
 
 _REACH = 5.5  # standard deviations, beyond which no count or error is summed
 _FIRST_TRIALS = 17  # counts, spaced evenly, between which the search looks for a change
@@ -95,14 +92,15 @@ class _Passing(NamedTuple):
 class PossibleTables:
     """The tables that a counted study may give. Its arguments are flat arrays: points of the grid, with their sizes."""
 
+    notes = ()
+
     def __init__(self, plan: Plan) -> None:
         self.plan = plan
         self._last: dict[int, tuple[object, _Passing]] = {}
         # Under another assay the planned study counts that assay's own results. Only its true rates are moved.
-        grid = plan.of_intervals.grid
-        self._plain = replace(plan.of_intervals, grid=replace(grid, at_chosen=False))
+        self._plain = with_grid(plan.of_intervals, at_chosen=False)
         self._dropped = dict.fromkeys(ANOTHER_ASSAY_AXES)
-        self._counted = rates_at(self._plain, np.arange(grid.size), **self._dropped)
+        self._counted = rates_at(self._plain, np.arange(self._plain.grid.size), **self._dropped)
 
     @cached_property
     def rates(self) -> Floats:
@@ -163,11 +161,7 @@ class PossibleTables:
             "diseased_shift": rates[0] - self._counted[0, place],
             "nondiseased_shift": self._counted[1, place] - rates[1],
         }
-
-        def fields(part: Request) -> dict[str, list[Floats]]:
-            return {name: [each.value, each.lower, each.upper] for name, each in compute(part).items()}
-
-        return dict(at_points(fields, self._plain, place, **self._dropped, **changes))
+        return fields_at(self._plain, place, INTERVAL, **self._dropped, **changes)
 
     def true_values(self, points: Indices, sizes: Sizes) -> dict[str, Floats]:
         rates = self.rates[:, points]

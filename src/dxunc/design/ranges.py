@@ -2,32 +2,42 @@
 
 from dataclasses import dataclass, replace
 from functools import partial
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from dxunc import checks, doubts
+from dxunc import checks
 from dxunc.checks import Floats
-from dxunc.design.answer import DesignResult, context, stated
-from dxunc.design.asking import DRAWS, as_found, doubts_of, pose, question, refuse_given, search_range, standing_at
+from dxunc.design.answer import DesignResult, context
+from dxunc.design.asking import (
+    DRAWS,
+    as_found,
+    doubts_of,
+    pose,
+    question,
+    refuse_given,
+    search_range,
+    standing_at,
+    stated,
+)
 from dxunc.design.points import (
+    SMALL_BLOCK,
     Indices,
     Mask,
     Numbers,
-    alike,
-    at_points,
+    close_in,
+    each_point,
+    fields_at,
     flat,
-    in_blocks,
-    narrow,
     numbers,
     on_grid,
-    points_without,
     search_points,
 )
 from dxunc.grid import padding
+from dxunc.grid.axes import regions
 from dxunc.model import attributes
-from dxunc.model.study import GROUPS, Study
+from dxunc.model.study import Study
 from dxunc.results.base import MOST_ROWS, Contents, Names
 from dxunc.results.columns import Column, Index, column
 from dxunc.results.request import Request
@@ -35,15 +45,15 @@ from dxunc.text import rounding
 from dxunc.text.doubt import Span
 from dxunc.text.table import Table
 from dxunc.text.wording import option
-from dxunc.verbs.calls import compute
 
-_BLOCK = 1024  # points that are searched at once, each at some hundreds of results
-_ROUNDS = 3  # each cuts a bracket to an eighth, after which a limit is all but straight
+_BLOCK = 2**15  # points that are searched at once
+_MOST_SCANNED = 1024  # rows of limits among them, each at some hundreds of results
+_HALVINGS = 9  # of a step of that scan, after which a limit is all but straight
 _MOST_POINTS = 250_000
 _COLUMNS = ("from", "to", "reaches_edge")
 
 
-@dataclass(frozen=True, repr=False)
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class DecisionRanges(DesignResult):
     """`ranges` are the (from, to) pairs of results whose interval holds `probability`, inside `searched`.
 
@@ -53,9 +63,6 @@ class DecisionRanges(DesignResult):
     ranges: Any
     probability: Numbers
     searched: tuple[Numbers, Numbers]
-    caption: tuple[str, ...]
-    notes: tuple[str, ...]
-    warnings: tuple[str, ...] = ()
 
     def contents(self) -> Contents:
         each = self.ranges.ravel() if self.axes else [self.ranges]
@@ -65,9 +72,7 @@ class DecisionRanges(DesignResult):
             at_edge = (ends[..., 0] == self.searched[0]) | (ends[..., 1] == self.searched[1])
             columns = [Column(partial(np.take, ends, side, -1), partial(_end, ends, side)) for side in (0, 1)]
             rows[str(i + 1)] = dict(zip(_COLUMNS, [*columns, column(at_edge)], strict=True))
-        size = f"{self.probability:g}" if np.ndim(self.probability) == 0 else "the stated probability"
-        title = f"Results at which the posterior's interval contains {size}"
-        return Contents(title, self.caption, rows, _COLUMNS, _COLUMNS, "range", self.coordinates)
+        return Contents(self.title, self.caption, rows, _COLUMNS, _COLUMNS, "range", self.coordinates)
 
     def columns(self, fields: Names = None) -> dict[str, Any]:
         """One point has a row for each range that it has, with no number."""
@@ -94,108 +99,120 @@ def _end(ends: Floats, side: int, index: Index, digits: int | None) -> str:
     return rounding.Rounding((high - low) / 10, digits).value(pair[side])
 
 
-def _limits(request: Request, points: Indices, x: Floats) -> Floats:
-    """The posterior's two limits, along a first axis."""
+class _Found(NamedTuple):
+    """The ends of the search at some points; and each range's point, start and end."""
 
-    def limits(part: Request) -> tuple[Floats, Floats]:
-        posterior = compute(part)["posterior"]
-        return posterior.lower, posterior.upper
-
-    return np.array(at_points(limits, request, points, x=x, probability=None))
-
-
-def _reached(request: Request, points: Indices, limits: Floats) -> Mask:
-    """Whether the lower limit lies at or below the probability, and the upper at or above it, along a first axis."""
-    probability = flat(request, request.grid.overrides()["probability"])[points]
-    return np.array([limits[0] <= probability, limits[1] >= probability])
+    searched: Floats
+    points: Indices
+    starts: Floats
+    ends: Floats
 
 
-def _reaches(request: Request, points: Indices, x: Floats) -> Mask:
-    return _reached(request, points, _limits(request, points, x))
+def _gaps(request: Request, points: Indices, x: Floats) -> Floats:
+    """How far the posterior's lower limit lies below the probability, and its upper above, along a first axis.
+
+    The interval contains the probability where neither is negative.
+    """
+    lower, upper = fields_at(request, points, ("lower", "upper"), x=x, probability=None)["posterior"]
+    probability = each_point(request, "probability")[points]
+    return np.array([probability - lower, upper - probability])
 
 
-def _start(request: Request, within: Floats | None) -> Floats:
+def _start(request: Request, points: Indices, within: Floats | None) -> Floats:
     """For each point, a rising row of results that is as dense as its groups are."""
     study = request.grid.study
     setting = numbers(request)
-    groups = [] if study.is_empirical else [getattr(setting, name) for name in GROUPS]
-    moments = [number for group in groups for number in (group.mean, group.sd)]
-    rows = dict[int, Floats]()
-    for (gain, offset, *of_groups), points in alike(request, *(setting.another_assay or (1.0, 0.0))[:2], *moments):
-        pairs = zip(GROUPS, of_groups[::2], of_groups[1::2], strict=False)
-        moved = {name: attributes.replace(getattr(study, name), mean=mean, sd=sd) for name, mean, sd in pairs}
+    families = study.kind.families
+    moments = [getattr(getattr(setting, name), moment) for name in families for moment in ("mean", "sd")]
+    columns = [flat(request, values)[points] for values in (*(setting.another_assay or (1.0, 0.0))[:2], *moments)]
+    distinct, which = np.unique(np.column_stack(columns), axis=0, return_inverse=True)
+    rows = []
+    for gain, offset, *of_groups in distinct.tolist():
+        pairs = zip(families, of_groups[::2], of_groups[1::2], strict=True)
+        moved = {name: attributes.replace(families[name], mean=mean, sd=sd) for name, mean, sd in pairs}
         ends = None if within is None else (within - offset) / gain
         x = search_points(attributes.replace(study, **moved), ends, 120 if request.simulation else 500) * gain + offset
         x[[0, -1]] = x[[0, -1]] if within is None else within
-        rows |= dict.fromkeys(points.tolist(), x)
-    length = max(map(len, rows.values()))
-    return np.array([padding.pad(rows[i], length) for i in sorted(rows)])
+        rows.append(x)
+    length = max(map(len, rows))
+    return np.array([padding.pad(row, length) for row in rows])[which.ravel()]
 
 
-def _of_a_scale(request: Request, values: Floats, within: Floats | None) -> tuple[Floats, list[tuple[Span, ...]]]:
+def _scan(request: Request, table: Indices, x: Floats) -> Mask:
+    """Whether each limit is on its own side of the probability: by limit, the table's row and column, and result."""
+    lower, upper = fields_at(request, table[:, :1], ("lower", "upper"), x=x, probability=None)["posterior"]
+    probability = each_point(request, "probability")[table, None]
+    return np.array([lower[:, None] <= probability, upper[:, None] >= probability])
+
+
+def _of_a_scale(request: Request, table: Indices, values: Floats, within: Floats | None) -> _Found:
     """The ranges of a short scale run from one of its values to another."""
     if within is not None and not len(values := values[(values >= within[0]) & (values <= within[1])]):
         raise ValueError(
             f"{option('within')} is {tuple(within.tolist())}, and holds none of the scale's values. Widen it."
         )
-    holds = np.logical_and(*_reaches(request, np.arange(request.grid.size)[:, None], values))
-    edges = (np.flatnonzero(np.diff(np.r_[False, row, False])) for row in holds)
-    ranges = [tuple(zip(values[at[::2]].tolist(), values[at[1::2] - 1].tolist(), strict=True)) for at in edges]
-    return np.tile(values[[0, -1]], (len(ranges), 1)), ranges
+    contains = _scan(request, table, values).all(axis=0)
+    row, place, edge = np.nonzero(np.diff(contains, prepend=False, append=False))  # a range's start, and then its end
+    return _Found(values[[0, -1]], table[row, place][::2], values[edge[::2]], values[edge[1::2] - 1])
 
 
-def _between(request: Request, points: Indices, limit: Indices, ends: Floats) -> Floats:
-    """Where the lower (0) or upper (1) `limit` meets the probability between two close ends, by the straight line."""
+def _crossings(request: Request, points: Indices, limit: Indices, ends: Floats) -> Floats:
+    """Where the lower (0) or upper (1) `limit` meets the probability. At the first `ends` it is on its own side."""
     if not len(points):
         return np.empty(0)
-    probability = flat(request, request.grid.overrides()["probability"])[points]
-    lower, upper = _limits(request, points[:, None], ends)
-    first, second = np.where(limit == 0, lower.T, upper.T) - probability
-    with np.errstate(invalid="ignore", divide="ignore"):
+
+    def gap(rows: Indices, x: Floats) -> Floats:
+        return np.choose(limit[rows], _gaps(request, points[rows], x))
+
+    # A few crossings fill no block of the engine, so they take three halvings in each call.
+    rounds, parts = (_HALVINGS // 3, 8) if 7 * len(points) <= SMALL_BLOCK else (_HALVINGS, 2)
+    every = np.arange(len(points))
+    ends = close_in(lambda rows, x: gap(rows, x) >= 0, every, ends, rounds, parts)
+    first, second = gap(every, ends)
+    with np.errstate(invalid="ignore", divide="ignore"):  # the straight line between them
         share = np.clip(np.nan_to_num(first / (first - second), nan=0.5), 0, 1)
-    return ends[:, 0] + share * (ends[:, 1] - ends[:, 0])
+    return ends[0] + share * (ends[1] - ends[0])
 
 
-def _find(request: Request, within: Floats | None) -> tuple[Floats, list[tuple[Span, ...]]]:
-    """Each point's ends of the search, and its ranges.
-
-    Each limit is followed on its own, so a range that is narrower than the search's step is still found.
-    """
-    if (values := request.grid.study.categories) is not None:
-        return _of_a_scale(request, values, within)
-    x = _start(request, within)
-    points = np.arange(request.grid.size)
-    # The limits are the same for every probability, so each distinct row of them is computed once.
-    shared = points_without(request, "probability")
-    rows, which = np.unique(np.broadcast_to(shared, request.grid.shape), return_inverse=True)
-    limits = _limits(request, rows[:, None], x[rows])[:, which.ravel()]
-    limit, point, step = np.nonzero(np.diff(_reached(request, points[:, None], limits)))
-
-    def reaches(changes: Indices, trials: Floats) -> Mask:
-        lower, upper = _reaches(request, point[changes], trials)
-        return np.where(limit[changes] == 0, lower, upper)
-
-    brackets = np.c_[x[point, step], x[point, step + 1]]
-    ends = np.column_stack(narrow(reaches, np.arange(len(step)), brackets, _ROUNDS))
-    crossings = _between(request, point, limit, np.where(np.isnan(ends), brackets, ends))
-    owner, cuts = np.unique(np.c_[np.r_[point, points, points], np.r_[crossings, x[:, 0], x[:, -1]]], axis=0).T
+def _of_results(request: Request, table: Indices, within: Floats | None) -> _Found:
+    """Each limit is followed on its own, so a range that is narrower than the scan's step is still found."""
+    x = _start(request, table[:, 0], within)
+    on_own_side = _scan(request, table, x)
+    limit, row, place, step = np.nonzero(np.diff(on_own_side))
+    leaves = on_own_side[limit, row, place, step]
+    ends = np.array([x[row, step + ~leaves], x[row, step + leaves]])
+    crossings = _crossings(request, table[row, place], limit, ends)
+    searched = np.broadcast_to(x[:, None, [0, -1]], (*table.shape, 2))
+    # The crossings and the search's ends cut each point's results into stretches, which are judged at their middle.
+    owners = np.r_[table[row, place], np.repeat(table, 2)]
+    owner, cuts = np.unique(np.c_[owners, np.r_[crossings, searched.ravel()]], axis=0).T
     inner = np.flatnonzero(owner[:-1] == owner[1:])
-    held = inner[_reaches(request, owner[inner].astype(int), (cuts[inner] + cuts[inner + 1]) / 2).all(axis=0)]
-    ranges: list[tuple[Span, ...]] = [()] * len(points)
-    for i in held:
-        ranges[int(owner[i])] += ((float(cuts[i]), float(cuts[i + 1])),)
-    return x[:, [0, -1]], ranges
+    points = owner[inner].astype(int)
+    contains = (_gaps(request, points, (cuts[inner] + cuts[inner + 1]) / 2) >= 0).all(axis=0)
+    return _Found(searched, points[contains], cuts[inner][contains], cuts[inner + 1][contains])
 
 
-def _find_in_blocks(request: Request, within: Floats | None) -> tuple[Floats, Any]:
-    """The same as arrays over the grid, in bounded memory."""
-    searched = np.empty((*request.grid.shape, 2))
-    ranges: Any = np.empty(request.grid.shape, object)
-    for region, part in in_blocks(request, _BLOCK):
-        ends, spans = _find(part, within)
-        searched[region] = ends.reshape(*part.grid.shape, 2)
-        ranges[(*region, ...)] = np.fromiter(spans, object, len(spans)).reshape(part.grid.shape)
-    return searched, ranges
+def _find(request: Request, within: Floats | None) -> tuple[Floats, Any]:
+    """Each point's ends of the search, and its tuple of ranges, in bounded memory.
+
+    The points stand in a table whose rows differ only in the probability. A row has one set of limits.
+    """
+    grid = request.grid
+    table = np.arange(grid.size).reshape(-1, 1)
+    if "probability" in grid.axes:
+        along_last = np.moveaxis(table.reshape(grid.shape), list(grid.axes).index("probability"), -1)
+        table = along_last.reshape(-1, along_last.shape[-1])
+    width = min(table.shape[1], _BLOCK)
+    searched = np.empty((grid.size, 2))
+    ranges: list[tuple[Span, ...]] = [()] * grid.size
+    scale = grid.study.categories
+    for region in regions(table.shape, (min(_BLOCK // width, _MOST_SCANNED), width)):
+        block = table[region]
+        found = _of_results(request, block, within) if scale is None else _of_a_scale(request, block, scale, within)
+        searched[block] = found.searched
+        for point, low, high in zip(found.points, found.starts.tolist(), found.ends.tolist(), strict=True):
+            ranges[point] += ((low, high),)
+    return searched, np.fromiter(ranges, object, grid.size)
 
 
 def _counted_words(within: Floats | None, request: Request) -> str:
@@ -226,21 +243,24 @@ def decision_ranges(
     ends = search_range(within)
     targets = {"probability": checks.probability("probability", probability)}
     request = pose("posterior", study, None, options, targets, _MOST_POINTS, fields=("lower", "upper"))
-    searched, ranges = _find_in_blocks(request, ends)
-    cuts = [end for spans in ranges.flat for span in spans for end in span]
+    searched, ranges = _find(request, ends)
+    cuts = [end for spans in ranges for span in spans for end in span]
     low = searched.min()
     high = searched.max()
     at = standing_at(request, "x", cuts or [low, high])
     warnings, notes = doubts_of(request, at=at, whole_curve=not cuts, counted=partial(_counted_words, ends))
     # The search goes far out on purpose, so a range that it finds there is marked, and is no fault of the input.
     far = [as_found(doubt) for doubt in warnings if doubt.kind in ("outside", "turns_back")]
-    where = "the negative result (0) and the positive one (1)" if study.is_table else f"from {low:.4g} to {high:.4g}"
+    graded = " and ".join(f"the {word} result ({value:g})" for value, word in study.kind.grades.items())
+    where = graded or f"from {low:.4g} to {high:.4g}"
     size = request.grid.overrides()["probability"]
+    in_words = "the stated probability" if np.ndim(size) else f"{size:g}"
     return DecisionRanges(
-        on_grid(request, ranges),
-        on_grid(request, size) if np.ndim(size) else size,
-        (on_grid(request, searched[..., 0]), on_grid(request, searched[..., 1])),
-        **context(request),
+        title=f"Results at which the posterior's interval contains {in_words}",
+        ranges=on_grid(request, ranges),
+        probability=on_grid(request, size) if np.ndim(size) else size,
+        searched=(on_grid(request, searched[:, 0]), on_grid(request, searched[:, 1])),
         notes=(f"Searched {where}{'' if cuts else ', and found none'}.", *far, *notes),
-        warnings=doubts.announce(doubt for doubt in warnings if doubt.kind not in ("outside", "turns_back")),
+        warnings=tuple(doubt for doubt in warnings if doubt.kind not in ("outside", "turns_back")),
+        **context(request),
     )

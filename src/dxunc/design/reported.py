@@ -4,6 +4,7 @@ Another assay turns each result into chances of several. Those chances add up to
 counted question is answered as on any other. The errors, though, are those of the patients who were sampled.
 """
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import NamedTuple, Self
 
@@ -12,13 +13,14 @@ from numpy.typing import NDArray
 
 from dxunc.checks import Floats
 from dxunc.design.counted_curve import groups_of
-from dxunc.design.points import Indices, at_each_point
+from dxunc.design.points import Indices, alike, at_each_point, numbers
 from dxunc.grid.kernel import Task
-from dxunc.model.another_assay import AnotherAssay
+from dxunc.model.another_assay import AddedError, AnotherAssay
 from dxunc.model.crossing import chance_below
 from dxunc.model.empirical import Empirical
 from dxunc.model.rounding_step import step_of_groups
 from dxunc.model.study import Study
+from dxunc.results.request import Request
 
 _MOST_CELLS, _MOST_THRESHOLDS = 512, 1023
 _PARTS = 2.0**46  # a reported group counts its shares in these, since counts are whole
@@ -101,3 +103,10 @@ class Reported:
         thresholds = _thresholds(sign * values, assay, sign, step)
         (ill, of_ill), (well, of_well) = (_carry(group, thresholds, assay, sign, step) for group in groups)
         return cls(study, Study(ill, well, direction=study.direction, unit=study.unit), (of_ill, of_well))
+
+
+def by_assay(request: Request) -> Iterator[tuple[Reported, Indices]]:
+    """The results as each distinct assay of the grid reports them, and the points that have that assay."""
+    gain, offset, added = numbers(request).another_assay or (1.0, 0.0, None)
+    for sizes, points in alike(request, gain, offset, *(added or (0.0, 0.0))):
+        yield Reported.of(request.grid.study, AnotherAssay(sizes[0], sizes[1], AddedError(*sizes[2:]))), points

@@ -1,17 +1,13 @@
 """The answer to how large a sample it takes."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field, replace
-from typing import TYPE_CHECKING
+from dataclasses import dataclass, replace
 
-from dxunc.design.basis import Basis
 from dxunc.design.listed import Line, Listed, amount_line, chance_line, size_line
+from dxunc.design.passing import Power
 from dxunc.design.points import Numbers
 from dxunc.results.base import Contents
 from dxunc.results.columns import column
-
-if TYPE_CHECKING:
-    from dxunc.design.passing import Power
 
 _FURTHER_SIZES = {
     "consecutive_n": "Total n of consecutive patients, at the prevalence",
@@ -20,7 +16,7 @@ _FURTHER_SIZES = {
 }
 
 
-@dataclass(frozen=True, repr=False, kw_only=True)
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class SampleSize(Listed):
     """The total `n` in the study's proportions, and the two groups' sizes, which add up to it.
 
@@ -41,28 +37,18 @@ class SampleSize(Listed):
 
     attainable: Numbers
     n: Numbers
-    diseased_n: Numbers
-    nondiseased_n: Numbers
+    diseased_n: Numbers = None
+    nondiseased_n: Numbers = None
     achieved: Numbers
     floor: Numbers
-    basis: Basis = field(compare=False)
+    threshold: Numbers = None
+    se: Numbers = None
+    sp: Numbers = None
     consecutive_n: Numbers = None
     clusters: Numbers = None
     tested: Numbers = None
     enrol: Numbers = None
-    planned: "Power | None" = field(default=None, compare=False)
-
-    @property
-    def threshold(self) -> Numbers:
-        return self.basis.threshold
-
-    @property
-    def se(self) -> Numbers:
-        return self.basis.se
-
-    @property
-    def sp(self) -> Numbers:
-        return self.basis.sp
+    planned: Power | None = None
 
     @property
     def power(self) -> Numbers:
@@ -107,7 +93,6 @@ class SampleSize(Listed):
         basis = {"threshold": self.threshold, "Se": self.se, "Sp": self.sp}
         further = {name: amount_line(name, number)[1] for name, number in basis.items() if number is not None}
         row = {**contents.rows[""], **{name: numbers for name, numbers in further.items() if name not in self.axes}}
-        exported = sorted(
-            row, key=lambda name: name in (*_FURTHER_SIZES, *basis)
-        )  # last, as only some studies have them
+        # Those that only some studies have come last.
+        exported = sorted(row, key=lambda name: name in (*_FURTHER_SIZES, *basis))
         return replace(contents, rows={"": row}, exported=exported)

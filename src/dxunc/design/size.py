@@ -8,16 +8,15 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from dxunc import checks, doubts
+from dxunc import checks
 from dxunc.checks import Floats
-from dxunc.design.answer import context, stated
+from dxunc.design.answer import context
 from dxunc.design.asking import doubts_of, how_many, planning_question, refuse_given, standing_at
 from dxunc.design.basis import basis_of
 from dxunc.design.expected import ExpectedRates
-from dxunc.design.listed import origin_of
-from dxunc.design.passing import checked_dropout
+from dxunc.design.passing import UNDER_A_DESIGN, checked_dropout, no_prevalence_for_dropout
 from dxunc.design.plan import pose_plan
-from dxunc.design.points import Indices, Mask, flat, narrow, numbers, on_grid, whole_numbers
+from dxunc.design.points import Indices, Mask, flat, group_sizes, narrow, numbers, on_grid, whole_numbers
 from dxunc.design.sample import SampleSize
 from dxunc.design.size_for_power import size_for_power
 from dxunc.design.targets import Target
@@ -25,7 +24,6 @@ from dxunc.model.axes import prior_of
 from dxunc.model.measures import Measures
 from dxunc.model.study import Study
 from dxunc.results.request import Request
-from dxunc.text.doubt import Doubt
 from dxunc.text.wording import option
 
 _UNLIMITED = 1e15
@@ -44,8 +42,8 @@ def _least(target: Target, share: Floats, achieved_at: Callable[[Indices, Floats
 
 
 def _diseased_share(request: Request) -> Floats:
-    setting = numbers(request)
-    return flat(request, setting.diseased.n / (setting.diseased.n + setting.nondiseased.n))
+    diseased, nondiseased = group_sizes(request)
+    return np.asarray(diseased / (diseased + nondiseased))
 
 
 def _total(target: Target) -> Floats:
@@ -141,15 +139,14 @@ def _sizes(target: Target, n: Floats) -> dict[str, Floats | None]:
         sizes["tested"] = consecutive = n * (1 + design.n_unverified / design.n_results)
     if (dropout := grid.overrides().get("dropout")) is not None:
         if target.only_group is not None and consecutive is None:
-            raise ValueError(
-                f"{option('dropout')} gives the patients to enrol, and that needs their prevalence. Add it."
-            )
+            raise no_prevalence_for_dropout()
         sizes["enrol"] = (n if consecutive is None else consecutive) / (1 - flat(target.request, dropout))
     return sizes
 
 
 def _size_for_uncertainty(target: Target) -> SampleSize:
-    request, points = target.request, target.points
+    request = target.request
+    points = target.points
     floor, before = target.at(points, n=np.array([[_UNLIMITED], [_UNLIMITED / 100]]))
     target.check_defined(floor)
     floor = np.where(floor < before / 2, 0.0, floor)  # all that is left is sampling, which still falls
@@ -157,30 +154,25 @@ def _size_for_uncertainty(target: Target) -> SampleSize:
     missed = np.isnan(n)
     achieved = np.where(missed, np.nan, target.at(points, n=np.where(missed, _UNLIMITED, n)))
     is_curve = target.curve is not None
-    warnings: tuple[Doubt, ...] = ()
-    notes: tuple[Doubt, ...] = ()
-    if target.expected is None:
-        at = standing_at(request, "n", n)
-        warnings, notes = doubts_of(request, at=at, whole_curve=is_curve, counted=partial(_counted_size, target))
+    at = standing_at(request, "n", n)
+    counted = partial(_counted_size, target)
+    warnings, notes = ((), ()) if target.expected else doubts_of(request, at=at, whole_curve=is_curve, counted=counted)
     said: list[str] = [*notes]
     if missed.any():
         said.append(_why_unattainable(target, floor, missed))
     if request.grid.study.design is not None:
-        said.append("The sizes count results with a label, sampled as in this study and with its design effect.")
+        said.append(UNDER_A_DESIGN)
     basis = basis_of(request, target.expected, is_curve)
-    fields = context(request, target.method)
-    fields["caption"] = (*basis.lines, fields["caption"][-1])
-    fields |= {name: None if size is None else whole_numbers(request, size) for name, size in _sizes(target, n).items()}
     return SampleSize(
         attainable=on_grid(request, ~missed),
         achieved=on_grid(request, achieved),
         floor=on_grid(request, floor),
         title=f"Sample size for {target.text}",
         notes=tuple(said),
-        warnings=doubts.announce(warnings),
-        basis=basis,
-        origin=origin_of(request.grid.study),
-        **fields,
+        warnings=warnings,
+        **{name: whole_numbers(request, size) for name, size in _sizes(target, n).items() if size is not None},
+        **basis.numbers,
+        **context(request, target.method, basis.lines),
     )
 
 
@@ -227,5 +219,4 @@ def sample_size(
     if power is None or any(targets[kind] is not None for kind in ("u", "relative", "width")):
         return _size_for_uncertainty(Target.of(study, measure, "n", targets, options, checked_dropout(dropout)))
     wanted = {"power": checks.probability(option("power"), power)} | checked_dropout(dropout)
-    plan = pose_plan(study, measure, sides, options, wanted)
-    return size_for_power(plan, f"Sample size for {plan.goal_words()}, with a power of {stated(plan.request, 'power')}")
+    return size_for_power(pose_plan(study, measure, sides, options, wanted))

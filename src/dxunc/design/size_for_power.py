@@ -1,27 +1,23 @@
 """The sample size from which on the power holds."""
 
-from typing import Any
-
 import numpy as np
 
-from dxunc import doubts
 from dxunc.checks import Floats
-from dxunc.design.asking import how_many
-from dxunc.design.basis import basis_of
+from dxunc.design.answer import context
+from dxunc.design.asking import how_many, stated
 from dxunc.design.passing import MOST_PATIENTS, answer, falls_short, outcomes_of, whole_sizes
 from dxunc.design.plan import Plan, Sizes
 from dxunc.design.points import Indices, Mask, narrow, on_grid, whole_numbers
 from dxunc.design.sample import SampleSize
 from dxunc.model.study import GROUPS
-from dxunc.text.doubt import Doubt
 
 
 class _Search:
-    """A search over one size: that of the only group that matters, or else the total, split by the `share`."""
+    """A search over one size: that of the only group that matters, or else the total, in the plan's proportions."""
 
-    def __init__(self, plan: Plan, share: Floats) -> None:
+    def __init__(self, plan: Plan) -> None:
         self.plan = plan
-        self.share = share
+        self.share = plan.share
         self.outcomes = outcomes_of(plan)
         self.wanted = np.asarray(plan.given("power"))
 
@@ -86,45 +82,34 @@ def _why_out_of_reach(search: _Search, missed: Mask, ceiling: Floats, sizes: Siz
     return f"{start}: {best}. The goal is too near the true value, or within what the other inputs leave open."
 
 
-def size_for_power(plan: Plan, title: str) -> SampleSize:
+def size_for_power(plan: Plan) -> SampleSize:
     """The sample size in the study's proportions."""
     request = plan.request
-    search = _Search(plan, plan.share)
+    search = _Search(plan)
     size, ceiling = search.run()
     missed = np.isnan(size)
     sizes = search.sizes(np.arange(len(size)), np.where(missed, 1000, size))
     power = answer(plan, sizes, missed)
     is_split = power.enrol is not None or len(plan.groups_read()) > 1 or plan.given("diseased_share") is not None
-    groups = {
-        f"{group}_n": whole_numbers(request, np.where(missed, np.nan, count))
-        if is_split or group in plan.groups_read()
-        else None
-        for group, count in zip(GROUPS, sizes, strict=True)
-    }
+    counts = {f"{group}_n": sizes[GROUPS.index(group)] for group in (GROUPS if is_split else plan.groups_read())}
+    counts["n"] = sum(counts.values())
+    if (design := request.grid.study.design) is not None and "cluster" in design.columns:
+        counts["clusters"] = sum(sizes) * design.n_clusters / design.n_results
     notes = power.notes
     if missed.any():
         notes = (_why_out_of_reach(search, missed, ceiling, sizes), *notes)
-    further: dict[str, Any] = {}
-    if (design := request.grid.study.design) is not None and "cluster" in design.columns:
-        clusters = np.where(missed, np.nan, sum(sizes) * design.n_clusters / design.n_results)
-        further["clusters"] = whole_numbers(request, clusters)
     if power.needed and not missed.all():
         notes = ("The power rises in a saw-tooth. This is the size from which on it holds.", *notes)
     return SampleSize(
-        title=title,
+        title=f"Sample size for {plan.goal_words()}, with a power of {stated(request, 'power')}",
         attainable=on_grid(request, ~missed),
-        n=whole_numbers(request, np.where(missed, np.nan, sum(sizes) if is_split else size)),
-        **groups | further,
         achieved=power.power,
         floor=on_grid(request, ceiling),
         enrol=power.enrol,
         planned=power,
-        basis=basis_of(request, plan.expected),
-        caption=power.caption,
         notes=notes,
-        warnings=doubts.announce(map(Doubt.of, power.warnings)),
-        axes=power.axes,
-        coordinates=power.coordinates,
-        level=power.level,
-        origin=power.origin,
+        warnings=power.warnings,
+        **{name: whole_numbers(request, np.where(missed, np.nan, count)) for name, count in counts.items()},
+        **power.basis.numbers,
+        **context(request) | {"caption": power.caption},
     )

@@ -10,14 +10,12 @@ from numpy.typing import ArrayLike
 
 from dxunc import checks
 from dxunc.checks import Floats
-from dxunc.design.answer import stated
-from dxunc.design.area import FOUND_AT, curve_request, solve_area, solve_rate
-from dxunc.design.asking import is_given, pose, refuse_given, refuse_table
-from dxunc.design.counted_summaries import method_words
-from dxunc.design.expected import ExpectedRates, is_paired
+from dxunc.design.asking import is_given, pose, refuse_given, stated
+from dxunc.design.expected import ExpectedRates, is_paired, take_rates
 from dxunc.design.listed import Line, Listed, amount_line
 from dxunc.design.plan import inputs_of
-from dxunc.design.points import Indices, Mask, Numbers, at_points, flat
+from dxunc.design.points import Indices, Mask, Numbers, at_points, each_point, flat
+from dxunc.design.summaries import FOUND_AT, curve_request, summaries_of
 from dxunc.model.axes import check_names
 from dxunc.model.measures import MeasureLike, Measures, select, symbol, verb_of
 from dxunc.model.signatures import bind
@@ -79,7 +77,7 @@ class Target:
         expected = None
         if isinstance(study, ExpectedRates):
             expected = study
-            rates, options = expected.split(options)
+            rates, options = take_rates(expected, options)
             _check_expected(expected, rates, measure, options)
             sizes |= rates
             study = expected.stand_in(options)
@@ -145,17 +143,16 @@ class Target:
 
     @property
     def method(self) -> str | None:
-        """Words for the method of a counted summary of the curve, which is not that of the measures."""
-        if self.curve is None or not self.request.grid.study.is_empirical:
-            return None
-        return method_words(self.request.grid.study, self.curve == "AUC")
+        """Words for the method of a summary of the curve, if that is not the measures'."""
+        return None if self.curve is None else summaries_of(self.request).method(is_area=self.curve == "AUC")
 
     def _achieved(self, request: Request) -> Floats:
         """The number that the target is for."""
         if self.curve is None:
             estimate: Any = compute(request)[self.name]
         else:
-            estimate = (solve_area(request) if self.curve == "AUC" else solve_rate(self.curve, request)[0]).fields
+            summaries = summaries_of(request)
+            estimate = (summaries.area() if self.curve == "AUC" else summaries.rate_at(self.curve)[0]).fields
         if self.kind not in OF_UNCERTAINTY:
             return np.asarray(estimate.value)
         with np.errstate(all="ignore"):
@@ -174,7 +171,7 @@ class Target:
         return np.asarray(at_points(self._achieved, self.request, points, **changes))
 
     def holds(self, points: Indices, achieved: Floats) -> Mask:
-        size = flat(self.request, self.request.grid.overrides()[self.kind])[points]
+        size = each_point(self.request, self.kind)[points]
         return np.asarray(achieved >= size if self.kind == "at_least" else achieved <= size)
 
     def check_defined(self, achieved: Floats) -> None:
@@ -182,14 +179,12 @@ class Target:
         if np.isfinite(achieved).any():
             return
         value = replace(self, kind="at_least").at(self.points[:1])[0]
-        start = f"{self.name} is {'infinite' if math.isinf(value) else f'{value:g}'} here, as a cell of the 2 x 2 table"
+        shown = "infinite" if math.isinf(value) else f"{value:g}"
+        finding = f"{self.name} is {shown} here, as a cell of the 2 x 2 table is empty"
         if math.isinf(value):
-            raise ValueError(f"{start} is empty, so no target can be met. Choose another measure or threshold.")
-        if self.request.grid.study.is_empirical and math.isfinite(value) and self.kind != "width":
-            raise ValueError(
-                f"{start} is empty, and its standard uncertainty of 0 means nothing. Give the target as "
-                f"{option('width')}, the interval's width."
-            )
+            raise ValueError(f"{finding}, so no target can be met. Choose another measure or threshold.")
+        if math.isfinite(value) and self.kind != "width":
+            summaries_of(self.request).check_scatter(finding)
         what = "value" if self.kind not in OF_UNCERTAINTY else OF_UNCERTAINTY[self.kind].partition(" ")[2]
         raise ValueError(f"The {what} of {self.name} is undefined here. Choose another threshold or x.")
 
@@ -219,12 +214,12 @@ def _curve_of(study: Study, measure: MeasureLike, options: Mapping[str, Any]) ->
         return "AUC" if name and name.upper() == "AUC" else None
     if name != FOUND_AT[rates[0]] or len(rates) > 1:
         raise ValueError(f"A stated {rates[0]} goes with the measure {FOUND_AT[rates[0]]} alone, not with {name}.")
-    refuse_table(study, f"only one {rates[0]}")
+    study.kind.need_measured(f"only one {rates[0]}")
     refuse_given("threshold", options)
     return rates[0]
 
 
-@dataclass(frozen=True, repr=False, kw_only=True)
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class Permissible(Listed):
     """The largest `value` of the assay's `parameter`: infinite if any will do, and None (or NaN) if even 0 is too much.
 

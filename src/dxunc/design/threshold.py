@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 from functools import cache, partial
 from typing import Any
 
@@ -10,12 +10,12 @@ import numpy as np
 
 from dxunc import checks
 from dxunc.checks import Floats
-from dxunc.design import counted_threshold, model_threshold
-from dxunc.design.answer import Answer, Solution, answer_fields
-from dxunc.design.asking import DRAWS, how_many, question, refuse_given, refuse_table, search_range, standing_at
-from dxunc.design.goal import BINDING, EDGE, FLAT, Best, Constraint, Problem, Way, costs_of, pose_goal, usual_goal
-from dxunc.design.points import Numbers, at_points, flat, on_grid
-from dxunc.grid.fingerprint import Selection
+from dxunc.design.answer import Answer, answer_fields
+from dxunc.design.asking import DRAWS, how_many, question, refuse_given, search_range, standing_at
+from dxunc.design.counted_threshold import OfCounts
+from dxunc.design.goal import BINDING, EDGE, Best, Constraint, Problem, Searcher, costs_of, pose_goal, usual_goal
+from dxunc.design.model_threshold import OfFamilies
+from dxunc.design.points import Numbers, fields_at, flat, on_grid, with_measures
 from dxunc.model.measures import PUBLISHED, Measure, MeasureLike
 from dxunc.model.study import GROUPS, Choice, Study
 from dxunc.propagation.intervals import Fields
@@ -26,14 +26,13 @@ from dxunc.results.estimate import FIELDS, Estimate
 from dxunc.results.request import Request
 from dxunc.text import rounding
 from dxunc.text.doubt import Doubt
-from dxunc.verbs.calls import compute
 
 _FLAGS = ("at_edge", "binding", "unique")
 _OF_THE_SEARCH = ("at_edge", "not_unique", "infinite_optimum", "passed_over", "lost_resamples")
 """The kinds of doubt about the choice itself, which a study that takes the threshold keeps."""
 
 
-@dataclass(frozen=True, repr=False)
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class BestThreshold(Answer):
     """The threshold, and each measure there by its name, as in `best["Se"]`. The fields are those of the threshold.
 
@@ -52,12 +51,13 @@ class BestThreshold(Answer):
     se: Numbers
     sp: Numbers
     statement: str
-    _request: Request = field(compare=False)
-    _given: Study = field(compare=False)
+    corrected: Numbers
+    corrected_se: Numbers
+    corrected_sp: Numbers
+    optimism: Sequence[Floats]  # how much higher Se and Sp are here than they will be in new patients
+    _request: Request
+    _given: Study
     _rule: str
-    corrected: Numbers | None = None
-    corrected_se: Numbers | None = None
-    corrected_sp: Numbers | None = None
 
     @property
     def threshold(self) -> Numbers:
@@ -78,7 +78,7 @@ class BestThreshold(Answer):
             raise ValueError(f"There is a best threshold for each {' and '.join(self.axes)}. Ask for one point.")
         if not all(_same_group(getattr(study, name), getattr(self._given, name)) for name in GROUPS):
             raise ValueError("This threshold was chosen from another study. Give its number, as best.threshold.")
-        choice = Choice(self._rule if rule is None else rule, self.account(), *map(float, self.optimism()))
+        choice = Choice(self._rule if rule is None else rule, self.account(), *map(float, self.optimism))
         return study.replace(threshold=self.threshold, chosen=choice)
 
     def account(self) -> str:
@@ -86,17 +86,13 @@ class BestThreshold(Answer):
         cautions = [doubt for doubt in (*self.warnings, *self.notes) if Doubt.of(doubt).kind in _OF_THE_SEARCH]
         return " ".join([self.statement, *cautions])
 
-    def optimism(self) -> list[Floats]:
-        """How much higher Se and Sp are here than they will be in new patients."""
-        return optimism_of(self)
-
     @property
     def _usual(self) -> Sequence[Measure]:
         """The measures beside those of the search: TR28's eleven, or on a grid Se and Sp."""
         return PUBLISHED[:2] if self.axes else PUBLISHED
 
     def estimates(self) -> dict[str, Estimate]:
-        optimism = None if self.corrected is None else self.optimism()
+        optimism = None if self.corrected is None else self.optimism
         return super().estimates() | measures_at(self._request, self.threshold, optimism, self._usual)
 
     def contents(self) -> Contents:
@@ -130,31 +126,21 @@ def _value_column(estimates: Callable[[], dict[str, Estimate]], name: str) -> Co
     )
 
 
-def optimism_of(best: Best | BestThreshold) -> list[Floats]:
-    """That of Se and of Sp. It is 0 for families, and where there was no bootstrap."""
-    if best.corrected is None:
-        return [np.zeros(np.shape(best.threshold))] * 2
-    return [np.nan_to_num(best.se - best.corrected_se), np.nan_to_num(best.sp - best.corrected_sp)]
-
-
 def measures_at(
     request: Request, thresholds: Floats, optimism: Sequence[Floats] | None, usual: Sequence[Measure]
 ) -> dict[str, Estimate]:
     """The `usual` measures and the request's own at each point's threshold, with the optimism taken off Se and Sp."""
     measures = {measure.name: measure for measure in (*usual, *request.selection.given)}
-    request = replace(request, selection=Selection.of("accuracy", list(measures.values())))
+    request = with_measures(request, list(measures.values()))
     missing = np.isnan(flat(request, thresholds))
     changes = {"threshold": np.where(missing, np.nanmin(thresholds), flat(request, thresholds))}
     if optimism is not None:
         changes |= {"diseased_shift": -flat(request, optimism[0]), "nondiseased_shift": flat(request, optimism[1])}
-
-    def fields_of(part: Request) -> list[dict[str, Floats]]:
-        return [{name: getattr(estimate, name) for name in FIELDS} for estimate in compute(part).values()]
-
     estimates = {}
-    by_measure = at_points(fields_of, request, np.arange(request.grid.size), **changes)
-    for measure, fields in zip(measures.values(), by_measure, strict=True):
-        arrays = {name: np.where(missing, np.nan, fields[name]).reshape(request.grid.shape) for name in FIELDS}
+    by_measure = fields_at(request, np.arange(request.grid.size), FIELDS, **changes)
+    for measure in measures.values():
+        rows = np.where(missing, np.nan, by_measure[measure.name]).reshape(len(FIELDS), *request.grid.shape)
+        arrays = dict(zip(FIELDS, rows, strict=True))
         estimates[measure.name] = Estimate.of(arrays, measure, request.level, request.method, request.grid.shape)
     return estimates
 
@@ -191,12 +177,12 @@ def best_threshold(
         seed: Their seed.
         axes: Those of `dx.accuracy`, such as `prior`, `bias_percent` or the measure's parameters.
     """
-    refuse_table(study, "no threshold to choose")
+    study.kind.need_measured("no threshold to choose")
     refuse_given("threshold", axes)
     options = axes | {"level": level, "method": method, "draws": draws, "seed": seed}
-    ends = search_range(within)
-    request, problem = pose_goal(study, way_of(study), measure, goal, constraint, options)
-    best, solution = search(request, problem, ends, DRAWS if draws is None else draws, seed or 0)
+    searcher = searcher_of(study, search_range(within), draws, seed)
+    request, problem = pose_goal(study, searcher, measure, goal, constraint, options)
+    best, solution = searcher.best(request, problem)
     alternatives = _alternatives(request, best)
     aim = _aim(request, problem, measure)
     statement = _statement(request, aim, best, solution.fields)
@@ -209,10 +195,10 @@ def best_threshold(
     names = ("optimum", "se", "sp", "corrected", "corrected_se", "corrected_sp")
     is_plain = within is None and goal in (None, usual_goal(request.selection.given[0]))
     return BestThreshold(
-        name="threshold",
         title=f"Threshold of {aim}{_outcome(request, best)}",
-        **answer_fields(request, solution, at, partial(_counted_words, problem, ends)),
-        **{name: on_grid(request, getattr(best, name)) for name in names if getattr(best, name) is not None},
+        **answer_fields(request, "threshold", solution, at, partial(_counted_words, problem, searcher.within)),
+        **{name: None if getattr(best, name) is None else on_grid(request, getattr(best, name)) for name in names},
+        optimism=best.optimism(),
         at_edge=on_grid(request, best.kind == EDGE),
         binding=on_grid(request, best.kind == BINDING),
         alternatives=on_grid(request, alternatives),
@@ -223,20 +209,12 @@ def best_threshold(
     )
 
 
-def way_of(study: Study) -> Way:
-    if study.is_empirical:
-        return Way(counted_threshold.search, most_points=10_000, resamples=True)
-    return Way(model_threshold.search, most_points=100_000, resamples=False)
-
-
-def search(
-    request: Request, problem: Problem, within: Floats | None, draws: int | None, seed: int
-) -> tuple[Best, Solution]:
-    """The best threshold at each point. One at an edge or on a plateau has no uncertainty."""
-    best, solution = way_of(request.grid.study).search(request, problem, within, draws, seed)
-    is_open = np.isin(best.kind, (EDGE, FLAT))
-    uncertainty = (np.where(is_open, np.nan, array) for array in solution.fields[1:])
-    return best, solution._replace(fields=Fields(best.threshold, *uncertainty))
+def searcher_of(
+    study: Study, within: Floats | None = None, draws: int | None = None, seed: int | None = None
+) -> Searcher:
+    """The way to search this study's thresholds. None stands for a default."""
+    way = OfCounts if study.is_empirical else OfFamilies
+    return way(within, DRAWS if draws is None else draws, seed or 0)
 
 
 def _alternatives(request: Request, best: Best) -> Any:
@@ -272,14 +250,10 @@ def _rule(request: Request, measure: MeasureLike, constraint: Constraint | None)
     return rule if constraint is None else f"{rule} with {constraint}"
 
 
-def _is_corrected(best: Best) -> bool:
-    return best.corrected is not None and not np.isnan(best.corrected_se + best.corrected_sp).all()
-
-
 def _outcome(request: Request, best: Best) -> str:
     if request.grid.axes:
         return ""
-    if _is_corrected(best):
+    if best.is_corrected:
         return f": {request.names[0]} = {best.corrected:.3g}, corrected for the choice"
     return f": {request.names[0]} = {best.optimum:.4g}"
 
@@ -291,11 +265,11 @@ def _statement(request: Request, aim: str, best: Best, fields: Fields) -> str:
         shown = rounding.Rounding(float(fields.upper - fields.lower) / 2, None).value
         ends = f"{shown(fields.lower)} to {shown(fields.upper)}"
         sentences.append(f"Its own {100 * request.level:g} % interval is {ends}.")
-    if _is_corrected(best):
+    if best.is_corrected:
         sentences.append(
             "It will do less well in new patients, and the measures are corrected for that by a bootstrap."
         )
-    if _is_corrected(best) and not request.grid.axes:
+    if best.is_corrected and not request.grid.axes:
         sentences.append(
             f"That gives a sensitivity of {100 * best.corrected_se:.1f} % and a specificity of "
             f"{100 * best.corrected_sp:.1f} %, where {100 * best.se:.1f} % and {100 * best.sp:.1f} % were counted."
@@ -341,6 +315,6 @@ def _ties(request: Request, alternatives: Any) -> list[Doubt]:
 
 
 def _counted_words(problem: Problem, within: Floats | None, request: Request) -> str:
-    best = counted_threshold.search(request, problem, within)[0]
+    best = OfCounts(within).best(request, problem)[0]
     where = with_unit(float(best.threshold), request.grid.study.unit)
     return f"the best threshold is {where}, with Se {best.se:.3f} and Sp {best.sp:.3f}"

@@ -1,39 +1,30 @@
 """The two thresholds that leave the smallest grey zone, given a target for ruling out and one for ruling in."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 from functools import partial
+from operator import methodcaller
 from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from dxunc import checks, doubts
-from dxunc.design.answer import DesignResult, Solution, context, stated
-from dxunc.design.asking import (
-    DRAWS,
-    as_found,
-    doubts_of,
-    how_many,
-    pose,
-    question,
-    refuse_given,
-    refuse_table,
-    standing_at,
-)
+from dxunc import checks
+from dxunc.design.answer import DesignResult, Solution, context
+from dxunc.design.asking import as_found, doubts_of, how_many, pose, question, refuse_given, standing_at, stated
 from dxunc.design.assured import assured_search
 from dxunc.design.chosen_zones import ROLES, Cut, corrected, uncrossed
-from dxunc.design.goal import EDGE, Best, Problem
-from dxunc.design.points import Numbers, flat, on_grid
-from dxunc.design.threshold import optimism_of, search, way_of
-from dxunc.grid.fingerprint import Selection
-from dxunc.model.measures import select
+from dxunc.design.counted_threshold import OfCounts
+from dxunc.design.goal import EDGE, Best, Problem, Searcher
+from dxunc.design.points import Numbers, flat, on_grid, with_measures
+from dxunc.design.threshold import searcher_of
 from dxunc.model.study import Study
+from dxunc.propagation.intervals import Fields
 from dxunc.questions.asking import Options
 from dxunc.questions.zones import THRESHOLDS, zones_request
 from dxunc.results.base import Contents
 from dxunc.results.columns import column, estimate_columns
-from dxunc.results.estimate import FIELDS, Estimate, Quantity
+from dxunc.results.estimate import FIELDS, Estimate
 from dxunc.results.request import Request
 from dxunc.results.result import Result
 from dxunc.text.doubt import Doubt
@@ -55,7 +46,7 @@ _AIMS = {
 }
 
 
-@dataclass(frozen=True, repr=False, kw_only=True)
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class BestZones(DesignResult):
     """The thresholds `rule_out` and `rule_in`. By name it holds them with their intervals, and the measures of
     `dx.zones`, corrected for the choice. `zones` is that result itself, with a grid's points along one axis.
@@ -65,24 +56,18 @@ class BestZones(DesignResult):
 
     rule_out: Numbers
     rule_in: Numbers
-    zones: Result = field(compare=False)
+    zones: Result
     statement: str
-    title: str
-    caption: tuple[str, ...]
-    warnings: tuple[str, ...]
-    notes: tuple[str, ...]
-    _thresholds: Mapping[str, Estimate] = field(compare=False)
+    _thresholds: Mapping[str, Estimate]
 
     def estimates(self) -> dict[str, Estimate]:
-        estimates = dict(self._thresholds)
-        for name, estimate in self.zones.items():
-            arrays = {field: getattr(estimate, field).reshape(self.shape) for field in FIELDS}
-            estimates[name] = Estimate.of(arrays, estimate.measure, self.level, estimate.method, self.shape)
-        return estimates
+        on_own_axes = methodcaller("reshape", self.shape)
+        measures = {name: Estimate.gathered([one], on_own_axes, self.shape) for name, one in self.zones.items()}
+        return {**self._thresholds, **measures}
 
     def contents(self) -> Contents:
         rows = {name: estimate_columns(estimate) for name, estimate in self.items()}
-        if way_of(self.zones.study).resamples:  # rounding a counted threshold would change the counts
+        if searcher_of(self.zones.study).resamples:  # rounding a counted threshold would change the counts
             for name in THRESHOLDS:
                 rows[name]["value"] = column(getattr(self, name))
         contents = Contents(self.title, self.caption, rows, FIELDS, FIELDS, "quantity", self.coordinates)
@@ -98,20 +83,20 @@ def _one_target(role: str, given: Mapping[str, Any]) -> str:
 
 
 def _search_one(
-    request: Request, aim: _Aim, target: str, other: str, assured: bool, draws: int | None, seed: int
+    searcher: Searcher, request: Request, role: str, targets: Mapping[str, str], assured: bool = False
 ) -> tuple[Best, Solution]:
-    """One threshold, which does not depend on the `other` target: that axis keeps only its first point."""
-    region = tuple(slice(1) if name == other else slice(None) for name in request.grid.axes)
-    selection = Selection.of("accuracy", select("accuracy", [aim.greatest, aim.measure]))
-    request = replace(request, grid=request.grid.part(region), selection=selection)
+    """The threshold of one role. It does not depend on the other's target, so that axis keeps only its first point."""
+    target = targets[role]
+    aim = _AIMS[role][target]
+    others = {*targets.values()} - {target}
+    region = tuple(slice(1) if name in others else slice(None) for name in request.grid.axes)
+    request = with_measures(replace(request, grid=request.grid.part(region)), [aim.greatest, aim.measure])
     limit = request.grid.overrides()[target]
-    if assured:
-        return assured_search(request, limit, draws or DRAWS, seed)
-    return search(request, Problem(1.0, 1.0, limit), None, draws, seed)
+    return assured_search(searcher, request, limit) if assured else searcher.best(request, Problem(1.0, 1.0, limit))
 
 
-def _counted_words(aims: Mapping[str, _Aim], names: Mapping[str, str], request: Request) -> str:
-    low, high = (_search_one(request, aims[role], names[role], "", False, None, 0)[0].threshold for role in THRESHOLDS)
+def _counted_words(targets: Mapping[str, str], request: Request) -> str:
+    low, high = (_search_one(OfCounts(), request, role, targets)[0].threshold for role in THRESHOLDS)
     return f"the values meet the targets at {float(low):g} and {float(high):g}"
 
 
@@ -131,8 +116,8 @@ def _warnings(request: Request, role: str, best: Best) -> list[Doubt]:
     return said
 
 
-def _statement(request: Request, aims: str) -> str:
-    if not way_of(request.grid.study).resamples:
+def _statement(searcher: Searcher, aims: str) -> str:
+    if not searcher.resamples:
         return f"The thresholds were chosen from the families that describe these data, for {aims}."
     return (
         f"The thresholds were chosen from these data, for {aims}. They will do less well in new patients, and the "
@@ -185,7 +170,7 @@ def best_zones(
         seed: The same.
         axes: Those of `dx.accuracy`, such as `prior`.
     """
-    refuse_table(study, "no threshold to choose")
+    study.kind.need_measured("no threshold to choose")
     for name in ("threshold", *THRESHOLDS):
         refuse_given(name, axes)
     if not isinstance(assured, bool | np.bool_):
@@ -194,37 +179,34 @@ def best_zones(
     names = {role: _one_target(role, given) for role in THRESHOLDS}
     targets = {name: checks.probability(option(name), given[name]) for name in names.values()}
     options = axes | {"threshold": 1.0, "level": level, "method": method, "draws": draws, "seed": seed}
-    request = pose("accuracy", study, "J", options, targets, _MOST_POINTS, way_of(study).resamples)
-    aims = {role: _AIMS[role][name] for role, name in names.items()}
+    searcher = searcher_of(study, None, draws or None, seed)
+    request = pose("accuracy", study, "J", options, targets, _MOST_POINTS, searcher.resamples)
     cuts = []
-    thresholds = {}
+    fields = []
     warnings = []
     notes = []
-    for role, other in (THRESHOLDS, THRESHOLDS[::-1]):
-        best, solution = _search_one(request, aims[role], names[role], names[other], assured, draws or DRAWS, seed or 0)
-        cuts.append(Cut(*(np.broadcast_to(part, request.grid.shape) for part in (best.threshold, *optimism_of(best)))))
-        thresholds[role] = solution.fields._asdict()
+    for role in THRESHOLDS:
+        best, solution = _search_one(searcher, request, role, names, assured)
+        cuts.append(Cut(*(np.broadcast_to(part, request.grid.shape) for part in (best.threshold, *best.optimism()))))
+        fields.append(solution.fields)
         warnings += [*solution.warnings, *_warnings(request, role, best)]
-        notes += [Doubt.of(note) for note in solution.notes if Doubt.of(note).kind != "same_counts"]
+        notes += [note for note in map(Doubt.of, solution.notes) if note.kind != "same_counts"]
     cuts[1], merged = uncrossed(cuts[0], cuts[1], study)
-    is_merged = cuts[1].threshold != thresholds["rule_in"]["value"]
-    thresholds["rule_in"] = {
-        name: np.where(is_merged, *(each[name] for each in thresholds.values())) for name in FIELDS
-    }
-    words = " and ".join(f"{aims[role].measure} at least {stated(request, name)}" for role, name in names.items())
-    words += " by the lower limits" if assured else ""
-    notes = [Doubt("chosen", _statement(request, words)), *merged, *dict.fromkeys(notes)]
+    is_merged = cuts[1].threshold != fields[1].value
+    fields[1] = Fields(*(np.where(is_merged, *of_both) for of_both in zip(*fields, strict=True)))
+    aims = (f"{_AIMS[role][name].measure} at least {stated(request, name)}" for role, name in names.items())
+    words = " and ".join(aims) + (" by the lower limits" if assured else "")
+    notes = [Doubt("chosen", _statement(searcher, words)), *merged, *dict.fromkeys(notes)]
     at = standing_at(request, "threshold", [cut.threshold for cut in cuts])
-    all_warnings, of_study = doubts_of(request, warnings, at=at, counted=partial(_counted_words, aims, names))
-    about = request.level, request.method, request.grid.shape
+    all_warnings, of_study = doubts_of(request, warnings, at=at, counted=partial(_counted_words, names))
     return BestZones(
         rule_out=on_grid(request, cuts[0].threshold),
         rule_in=on_grid(request, cuts[1].threshold),
         zones=_zones(study, request, axes, cuts, notes),
         statement=notes[0],
         title=f"Zones for {words}",
-        warnings=doubts.announce(map(as_found, all_warnings)),
+        warnings=tuple(dict.fromkeys(map(as_found, all_warnings))),
         notes=(*notes, *of_study),
-        _thresholds={role: Estimate.of(fields, Quantity(role), *about) for role, fields in thresholds.items()},
+        _thresholds={role: Solution(fields[i]).estimate(request, role) for i, role in enumerate(THRESHOLDS)},
         **context(request, solution.method),
     )

@@ -99,12 +99,8 @@ def _check(studies: Subgroups, axes: Mapping[str, Any]) -> None:
             f"studies is {checks.short_repr(studies)}. Give what dx.fit returns with subgroups=, such as "
             'dx.fit(frame, value="fpg", label="diabetes", diseased=1, subgroups="age", bands=[50, 70]).'
         )
-    if studies.whole is None:
-        raise ValueError(
-            f"The same patients stand in several subgroups of {studies.column!r}, so one answer for all would count "
-            f"them again. Give their id as {option('cluster')}."
-        )
-    if studies.whole.design is not None and studies.whole.design.tested is not None:
+    design = pooled.whole_of(studies).design
+    if design is not None and design.tested is not None:
         raise ValueError(
             f"With {option('verified_by')} the subgroups' shares of the diseased are not counted, so there is no "
             "adjusted answer. Ask for each subgroup's accuracy."
@@ -142,12 +138,11 @@ def _thresholds(studies: Subgroups, given: Thresholds) -> Floats | None:
 
 def _axes_of(studies: Subgroups, label: str, axes: Mapping[str, Any]) -> dict[str, Any]:
     """The axes for one subgroup, which gets its share of each size."""
-    assert studies.whole is not None
     scaled = dict(axes)
     for name, groups in (("n", GROUPS), ("diseased_n", GROUPS[:1]), ("nondiseased_n", GROUPS[1:])):
         if name in axes:
             part = sum(getattr(studies[label], group).n for group in groups)
-            whole = sum(getattr(studies.whole, group).n for group in groups)
+            whole = sum(getattr(pooled.whole_of(studies), group).n for group in groups)
             scaled[name] = checks.numbers(name, axes[name]) * part / whole
     return scaled
 
@@ -169,7 +164,6 @@ def _grid(axes: Mapping[str, Any]) -> dict[str, Floats]:
 
 def _area(studies: Subgroups, settings: Mapping[str, Any], axes: Mapping[str, Any], alone: bool) -> Piece:
     """The adjusted AUC. Unless it is asked for `alone`, the other measures' parameters are not its concern."""
-    assert studies.whole is not None
     axes = {name: value for name, value in axes.items() if alone or name in STUDY_AXES}
     if settings["method"] == "exact":
         raise ValueError(f"The AUC has no exact limits. With {option('method', 'exact')}, ask for Se and Sp alone.")
@@ -178,8 +172,9 @@ def _area(studies: Subgroups, settings: Mapping[str, Any], axes: Mapping[str, An
     areas = [part["AUC"] for part in parts.values()]
     grid = _grid(axes)
     notes = gathered({label: part.notes for label, part in parts.items()})
-    if studies.whole.design is None:
-        diseased = _number_diseased(studies.whole, axes)
+    whole = pooled.whole_of(studies)
+    if whole.design is None:
+        diseased = _number_diseased(whole, axes)
         estimate = _weighted_mean(areas, pooled.group_shares(studies, "diseased"), diseased)
     else:
         estimate = _area_under_design(studies, settings, axes)
@@ -290,13 +285,12 @@ def _untested(studies: Subgroups) -> list[Doubt]:
 
 
 def _caption(studies: Subgroups, thresholds: Floats | None, last: Piece) -> list[str]:
-    assert studies.whole is not None
     lines = []
     for place, (label, study) in enumerate(studies.items()):
         sizes = f"{study.diseased.n:,.0f} diseased and {study.nondiseased.n:,.0f} nondiseased"
         at = "" if thresholds is None else f", positive {POSITIVE[study.direction]} {text_of(thresholds[place])}"
         lines.append(f"{studies.column} {label}: {sizes}{at}")
     grid = None if last.result is None else last.result.request.grid
-    lines += describe.study_lines(studies.whole, grid)[len(GROUPS) :]
+    lines += describe.study_lines(pooled.whole_of(studies), grid)[len(GROUPS) :]
     estimate = next(iter(last.estimates.values()))
     return [*lines, f"Method: {estimate.method}, {100 * estimate.level:g} % intervals"]

@@ -1,7 +1,7 @@
 """Points that have the subgroups' column: each patient is answered by the study of their own subgroup."""
 
 import dataclasses
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Mapping
 from functools import partial
 from typing import TYPE_CHECKING, Any
 
@@ -75,21 +75,10 @@ class ResultInSubgroups(Result):
         axis = list(self.axes).index("point")
         blank = unplaced.reshape([-1 if heading == "point" else 1 for heading in self.axes])
 
-        def merged(arrays: Iterable[ArrayLike]) -> Any:
-            return np.where(blank, np.nan, np.concatenate(list(arrays), axis).take(self._order, axis))
+        def merged(*arrays: ArrayLike) -> Any:
+            return np.where(blank, np.nan, np.concatenate(arrays, axis).take(self._order, axis))
 
-        first = each[0]
-        shared = [field for field in first.computed if all(field in estimate.computed for estimate in each)]
-        fields = {field: merged(estimate.computed[field] for estimate in each) for field in shared}
-        errors: Any = None
-        invalid = None
-        if first.numerical_error is not None:
-            by_field = zip(*(estimate.numerical_error or () for estimate in each), strict=True)
-            errors = type(first.numerical_error)(*map(merged, by_field))
-            invalid = merged(np.asarray(estimate.invalid_draws) for estimate in each)
-        budget = partial(_budget, each, list(points.values()), unplaced)
-        about = first.measure, first.level, first.method
-        return Estimate.of(fields, *about, self.shape, budget, first.fields, errors, invalid)
+        return Estimate.gathered(each, merged, self.shape, partial(_budget, each, list(points.values()), unplaced))
 
     @property
     def study(self) -> Study:

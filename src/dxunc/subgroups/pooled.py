@@ -24,9 +24,20 @@ _RELATIVE = {"u_cal_percent", "bias_percent", "added_cv_percent"}
 _ABSOLUTE = {"u_cal_absolute", "bias_absolute", "added_sd"}
 
 
+def whole_of(studies: Subgroups) -> Study:
+    """The study of all the patients."""
+    if studies.whole is None:
+        raise ValueError(
+            f"The same patients stand in several subgroups of {studies.column!r}, so one answer for all would count "
+            f"them again. Give their id as {option('cluster')}."
+        )
+    return studies.whole
+
+
 def _data(studies: Subgroups) -> Groups:
-    assert studies.whole is not None and studies.whole.fit is not None
-    return studies.whole.fit.data
+    fit = whole_of(studies).fit
+    assert fit is not None
+    return fit.data
 
 
 def _all_results(studies: Subgroups) -> Floats:
@@ -35,8 +46,7 @@ def _all_results(studies: Subgroups) -> Floats:
 
 def _rescaled(studies: Subgroups, move: Callable[[Floats, Any], Floats], **fields: Any) -> Study:
     """The whole study with `move(results, places of their subgroups)` for its results."""
-    whole = studies.whole
-    assert whole is not None
+    whole = whole_of(studies)
     samples: dict[str, Any] = {
         name: replace(sample, values=move(sample.values, studies.division.places(np.asarray(sample.subgroup))))
         for name, sample in samples_of(_data(studies)).items()
@@ -62,8 +72,7 @@ def aligned(studies: Subgroups, thresholds: Floats, shares: Floats, axes: Collec
     A shift leaves an absolute error of the assay as it is, and a factor leaves a relative one. So the errors that are
     in use decide which it is. `shares` are the subgroups' shares of the diseased.
     """
-    whole = studies.whole
-    assert whole is not None
+    whole = whole_of(studies)
     common = float(thresholds[np.argmin(abs(thresholds - shares @ thresholds))])
     fields = {"threshold": common, "assay": whole.assay, "measurand": whole.measurand, "unit": whole.unit}
     relative, absolute = _errors_in_use(whole, axes)

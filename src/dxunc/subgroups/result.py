@@ -46,8 +46,7 @@ def _spread(values: ArrayLike, over: Axes, axes: Axes) -> Floats:
 def _on_grid(estimate: Estimate, over: Axes, axes: Axes) -> Estimate:
     if over.keys() == axes.keys():
         return estimate
-    fields = {name: _spread(array, over, axes) for name, array in estimate.computed.items()}
-    return Estimate.of(fields, estimate.measure, estimate.level, estimate.method, tuple(map(len, axes.values())))
+    return Estimate.gathered([estimate], lambda array: _spread(array, over, axes), tuple(map(len, axes.values())))
 
 
 class Measured(BaseResult):
