@@ -329,4 +329,4 @@ def test_a_pole_of_one_tests_curve_leaves_no_single_difference():
     assert np.isnan(difference.first.value).tolist() == [True, False]
     first, second = (1 / (2 * fields.value[1] - 1) for fields in (result["AUC"].first, result["AUC"].second))
     assert difference.value[1] == pytest.approx(first - second)
-    assert difference.p_value[0] == 1
+    assert np.isnan(difference.p_value).tolist() == [True, False]

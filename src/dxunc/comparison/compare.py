@@ -231,7 +231,7 @@ def _differences(question: Question, contrasted: Contrasted, whole: Mapping[str,
     for name, estimate in contrasted.estimates.items():
         tests = [
             Fields(*(side.placed(question.grid, test.fields[name][field]) for field in Fields._fields))
-            for side, test in zip(question.sides, contrasted.tests, strict=True)
+            for side, test in zip(question.sides, contrasted.tests.values(), strict=True)
         ]
         p_value = partial(contrasted.p_values[name].of, name)
         differences[name] = Difference.between(estimate, tests, p_value, whole, missing)

@@ -1,6 +1,6 @@
 """A comparison as two questions on the engine: the contrast of measures at thresholds, and that of whole curves."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any, ClassVar, NamedTuple
@@ -49,29 +49,29 @@ def contrasts_of(selection: Selection) -> Held:
 
 
 class Alone(NamedTuple):
-    """One test by itself, on its own grid: the fields of each measure, where that has a pole, and the doubts."""
+    """One test by itself, on its own grid: the fields of each measure, and where that has a pole."""
 
     fields: Mapping[str, Mapping[str, Floats]]
     poles: Mapping[str, Mask]
-    warnings: Sequence[Doubt] = ()
+    warnings: Sequence[Doubt] = ()  # of those poles, unless the test's own result has them
 
 
 class Contrasted(NamedTuple):
-    """By measure, the contrast and where its p-value is found; and each test's own numbers."""
+    """By measure, the contrast and where its p-value is found; and each test's own numbers, by its place."""
 
     estimates: Mapping[str, Estimate]
     p_values: Mapping[str, PValues | DrawnPValues]
-    tests: Sequence[Alone]
+    tests: Mapping[int, Alone]
 
 
 def _without_poles(
-    question: Question, contrasts: Mapping[str, Estimate], tests: Iterable[Alone]
+    question: Question, contrasts: Mapping[str, Estimate], tests: Mapping[int, Alone]
 ) -> dict[str, Estimate]:
     """Where a test's own measure has a pole, the contrast may lie anywhere too."""
     kept = dict(contrasts)
-    for side, test in zip(question.sides, tests, strict=True):
-        for name, at_pole in test.poles.items():
-            mask = question.spread(side.placed(question.grid, at_pole))
+    for test, alone in tests.items():
+        for name, at_pole in alone.poles.items():
+            mask = question.spread(question.sides[test].placed(question.grid, at_pole))
             kept[name] = blanked(kept[name], mask, only_bounds(contrast_of(kept[name].measure)))
     return kept
 
@@ -113,18 +113,16 @@ class AtThresholds(PairQuestion):
             fields[name] = np.where(alike, if_alike, np.where(vanishes, if_vanishing, fields[name]))
         return self.estimate(computation, estimate.measure, fields)
 
-    def contrasted(
-        self, table: Floats | None = None, columns: Sequence[tuple[str, ...] | None] = (None, None)
-    ) -> tuple[Contrasted, list[Result]]:
-        """The contrasts, and each test's own accuracy with all its fields or only some `columns`.
+    def accuracy_of(self, test: int) -> Result:
+        """One test's own accuracy."""
+        return calls.compute(Request(self.grids()[test], self.selection, self.level, self.method, self.simulation))
+
+    def contrasted(self, table: Floats | None = None, tests: Sequence[int] = (0, 1)) -> tuple[Contrasted, list[Result]]:
+        """The contrasts, and the own accuracy of these `tests`.
 
         `table` has the numbers of patients by group, cell and thresholds, if the same patients had both tests.
         """
-        requests = [
-            Request(grid, self.selection, self.level, self.method, self.simulation, of_test)
-            for grid, of_test in zip(self.grids(), columns, strict=True)
-        ]
-        results = beside(lambda: list(map(calls.compute, requests)))
+        results = beside(lambda: list(map(self.accuracy_of, tests)))
         computation = self.computation(contrasts_of(self.selection))
         is_open = self.open_points()
         drawn = None if self.simulation is None else DrawnPValues(computation)
@@ -132,10 +130,10 @@ class AtThresholds(PairQuestion):
         if drawn is None:
             alike = self._never_disagree(table) & ~is_open
             estimates = {name: self._at_zero_cells(computation, one, alike) for name, one in estimates.items()}
-        tests = list(map(_alone, results.result()))
-        estimates = _without_poles(self, estimates, tests)
+        alone = dict(zip(tests, map(_alone, results.result()), strict=True))
+        estimates = _without_poles(self, estimates, alone)
         p_values = dict.fromkeys(estimates, drawn or PValues(computation, estimates))
-        return Contrasted(estimates, p_values, tests), results.result()
+        return Contrasted(estimates, p_values, alone), results.result()
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -165,7 +163,7 @@ class OfCurves(Question):
         )
 
     def contrasted(self) -> Contrasted:
-        tests = beside(lambda: list(map(self._alone, self.grids())))
+        tests = beside(lambda: dict(enumerate(map(self._alone, self.grids()))))
         supply = CurveSupply.of(self.templates, self.overrides(), self.method, self.together)
         computation = partial(Computation, supply, self.overrides(), rule=supply.rule(), level=self.level)
         contrasts = contrasts_of(self.selection)

@@ -11,7 +11,8 @@ from dxunc.engine import rules
 from dxunc.engine.pair_errors import PairRelation, PairSample
 from dxunc.model.measures import Measures
 from dxunc.model.setting import Setting
-from dxunc.model.study import GROUPS, Prevalence, from_counts
+from dxunc.model.study import GROUPS, Prevalence
+from dxunc.model.tables import from_counts
 from dxunc.propagation.intervals import Fields
 from dxunc.questions.computation import Computation, Overrides
 from dxunc.questions.pair_supply import PairSupply, setting_of

@@ -40,6 +40,7 @@ from dxunc.results.base import BaseResult, Contents
 from dxunc.results.columns import Column, column, estimate_columns, plain
 from dxunc.results.estimate import FIELDS, Estimate, Quantity
 from dxunc.results.request import make_request, refuse_unused_draws
+from dxunc.results.result import Result
 from dxunc.results.several import over_studies
 from dxunc.text.doubt import Doubt
 from dxunc.text.stop import ACCEPTED, Accept, stop
@@ -301,16 +302,16 @@ def impact(
 
     variants = [_variants(one, imprecision, thresholds, level) for one in lots]
     points = {name: np.ravel([overrides[name] for overrides in variants]) for name in variants[0]}
-    if imprecision is None:
+    if not points["added_sd_1"].any():
         del points["added_sd_1"]  # which spares the engine an integral
     given = {"points": points, **axes}
     together = Together.in_one_study(study)
     question = AtThresholds.posed(
         "compare", [study] * 2, NAMES, given, measures, Selection.of, options, together=together
     )
-    # The new lot's own limits would take seconds to compile. Only a user's measure needs them, to show its poles.
-    of_new = ("value",) if all(is_built_in("accuracy", measure) for measure in question.selection.given) else None
-    contrasted, (with_new, with_old) = question.contrasted(columns=(of_new, None))
+    # Only a user's measure needs the new lot's own accuracy, to show its poles. That takes seconds to compile.
+    is_provided = all(is_built_in("accuracy", measure) for measure in question.selection.given)
+    contrasted, (*_, with_old) = question.contrasted(tests=(1,) if is_provided else (0, 1))
     if question.open_points().any():
         notes.append("Where a censored result could lie on either side of the threshold, a change has only limits.")
 
@@ -327,7 +328,9 @@ def impact(
             for name, contrast in contrasted.estimates.items()
         },
         old={name: Estimate.gathered([one], layout.centre, layout.shape) for name, one in with_old.items()},
-        new={name: layout.centre(one.value) for name, one in with_new.items()},
+        new={
+            name: layout.centre(value) for name, value in _new_values(question, contrasted.estimates, with_old).items()
+        },
         old_threshold=layout.of_lots(thresholds),
         new_threshold=estimate("threshold", undoing, u_undoing, dof, level),
         added_sd=layout.of_lots([overrides["added_sd_1"][:, _CENTRE] for overrides in variants]),
@@ -340,6 +343,18 @@ def impact(
         warnings=(*lot.warnings, *doubts.announce(warnings)),
         notes=(*notes, *(note for note in about_study if note.kind != "no_assay"), *_accepted(lot)),
     )
+
+
+def _new_values(question: AtThresholds, changes: Mapping[str, Estimate], old: Result) -> dict[str, Floats]:
+    """Each measure with the new lot: the old value and its change, unless those leave it undefined."""
+    values = {}
+    for name, change in changes.items():
+        apply = np.multiply if is_ratio(change.measure) else np.add
+        with np.errstate(invalid="ignore"):
+            values[name] = np.clip(apply(old[name].value, change.value), *change.measure.bounds)
+    if any(np.isnan(value).any() for value in values.values()):
+        return {name: estimate.value for name, estimate in question.accuracy_of(0).items()}
+    return values
 
 
 def _change(contrast: Estimate, measure: Measure, layout: _Layout, dof: Floats) -> Estimate:
