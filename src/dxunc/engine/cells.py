@@ -5,9 +5,10 @@ alone, and neither. For two sets of patients from one survey they are: positive 
 second, negative in the first, and negative in the second.
 """
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any, NamedTuple, Self
 
+import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
@@ -15,24 +16,34 @@ from jax import Array
 from dxunc.engine.arguments import RULES, SIDES
 from dxunc.model.study import GROUPS
 from dxunc.propagation.autodiff import Real, over, safe_sqrt
+from dxunc.propagation.climb import dot, total
 
 CELLS = 8
 Calls = dict[str, tuple[Any, Any]]
 """The positive and the negative total, by test or rule."""
 
+Totals = list[list[Array]]
+"""For each group, its four cells. They are kept apart, so that a search over many points runs in one loop."""
 
-def calls(cells: Any, same_patients: bool) -> Calls:
-    """The totals of cells that run along a last axis of four."""
-    a, b, c, d = (cells[..., index] for index in range(4))
+
+def calls(cells: Iterable[Any], same_patients: bool) -> Calls:
+    """The totals of one group's four cells."""
+    a, b, c, d = cells
     if not same_patients:
         return {"first": (a, c), "second": (b, d)}
     return {"first": (a + b, c + d), "second": (a + c, b + d), "both": (a, b + c + d), "either": (a + b + c, d)}
 
 
+def _apart(array: Array) -> Totals:
+    return [list(jnp.unstack(of_group, axis=-1)) for of_group in jnp.unstack(array, axis=-2)]
+
+
 def slopes_by_cell(totals: Array, same_patients: bool) -> dict[str, Array]:
     """The derivatives of each rate and prevalence by the eight totals. Each is a part over a whole, and so linear."""
     shares: dict[str, tuple[Any, Any]] = {}
-    for part, (positive, negative) in calls(np.eye(CELLS).reshape(CELLS, 2, 4), same_patients).items():
+    for part, (positive, negative) in calls(
+        np.eye(CELLS).reshape(CELLS, 2, 4).transpose(2, 0, 1), same_patients
+    ).items():
         tested = positive + negative
         shares |= {f"{part} {name}_rate": (positive[:, row], tested[:, row]) for row, name in enumerate(GROUPS)}
         if part in SIDES:
@@ -98,32 +109,39 @@ class Cells(NamedTuple):
         change = jnp.stack(jnp.broadcast_arrays(second, first - second, 0 * first, -first), axis=-1)
         return self._replace(counts=jnp.maximum(totals + change * totals.sum(axis=-1, keepdims=True), 0) / units)
 
-    def observed(self) -> Array:
-        """The cells' totals."""
-        return self.counts if self.units is None else self.counts * self.units
+    def observed(self) -> Totals:
+        return _apart(self.counts if self.units is None else self.counts * self.units)
 
-    def _mixed(self, scores: Array) -> Array:
+    def _mixed(self, scores: Sequence[Real]) -> list[Sequence[Real]]:
+        """The cells' own scores, by group."""
         if self.mixing is not None:
-            scores = (self.mixing * scores[..., None, :]).sum(axis=-1)
-        return scores.reshape(*scores.shape[:-1], 2, 4)
+            scores = [dot(list(jnp.unstack(row, axis=-1)), list(scores)) for row in jnp.unstack(self.mixing, axis=-2)]
+        return [scores[:4], scores[4:]]
 
-    def _moved(self, scores: Array, divisor: int) -> Array:
-        root = scores / 2 + safe_sqrt(self.counts + scores**2 / divisor)
-        return self._replace(counts=jnp.where(root > 0, root**2, 0)).observed()
+    def _moved(self, scores: Sequence[Sequence[Real]], divisor: int) -> Totals:
+        @jax.jit  # so that it is traced once
+        def moved(count: Array, score: Real) -> Array:
+            root = score / 2 + safe_sqrt(count + score**2 / divisor)
+            return jnp.where(root > 0, root**2, 0)
 
-    def in_pearsons_region(self, scores: Array, possible: Array) -> Array:
+        counts = [list(map(moved, *of_group)) for of_group in zip(_apart(self.counts), scores, strict=True)]
+        return counts if self.units is None else jax.tree.map(jnp.multiply, counts, _apart(self.units))
+
+    def in_pearsons_region(self, scores: Sequence[Real], possible: Sequence[Real]) -> Totals:
         """The totals at eight independent scores, such that each group's shares p have Pearson's statistic s².
 
         That is the sum of (k - n p)² / (n p) over its counts k of n, and s² is the sum of its squared scores. A free
         count at its own score r stands at (r / 2 + sqrt(k + r² / 4))². Leaving the group's total free so would turn s²
         into 2 n (sqrt(1 + s² / n) - 1), so the scores are shortened to that. A cell that cannot occur has no score.
         """
-        scores = self._mixed(scores) * possible
-        squares = (scores**2).sum(axis=-1, keepdims=True)
-        size = self.counts.sum(axis=-1, keepdims=True)
-        return self._moved(scores * jnp.sqrt(2 / (1 + jnp.sqrt(1 + over(squares, size)))), 4)
+        shortened = []
+        for of_group, counts in zip(self._mixed(scores), _apart(self.counts), strict=True):
+            of_group = list(map(jnp.multiply, of_group, possible))
+            factor = jnp.sqrt(2 / (1 + jnp.sqrt(1 + over(dot(of_group, of_group), total(counts)))))
+            shortened.append([score * factor for score in of_group])
+        return self._moved(shortened, 4)
 
-    def for_a_difference(self, scores: Array, same_patients: bool) -> Array:
+    def for_a_difference(self, scores: Sequence[Real], same_patients: bool) -> Totals:
         """The totals at eight independent scores, for the limits of a contrast.
 
         For the same patients Pearson's region covers too much when discordant pairs are few. With r² / 12 in place of

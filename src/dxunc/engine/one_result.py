@@ -26,14 +26,14 @@ def _strictness(settings: Sequence[Setting]) -> tuple[Real, Real, Array]:
     return first, second, jnp.asarray(settings[0].sign * settings[1].sign > 0)
 
 
-def possible_cells(settings: Sequence[Setting], same_results: bool) -> Array:
-    """1 for each of the four cells that can occur, and 0 for the others. It broadcasts over the two groups."""
+def possible_cells(settings: Sequence[Setting], same_results: bool) -> list[Real]:
+    """1 for each of a group's four cells that can occur, and 0 for the others."""
     if not same_results:
-        return jnp.ones(4)
+        return [1.0] * 4
     first, second, alike = _strictness(settings)
     overlap = first + second <= 0  # of the positive results of opposite directions
     possible = alike | overlap, ~alike | (first < second), ~alike | (first > second), alike | ~overlap
-    return jnp.stack(jnp.broadcast_arrays(*possible), axis=-1)[..., None, :].astype(float)
+    return [cell.astype(float) for cell in possible]
 
 
 def _chosen(condition: Array | bool, one: Observed, other: Observed) -> Observed:

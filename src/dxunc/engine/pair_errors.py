@@ -199,7 +199,7 @@ class PairErrors:
         on_average = {name: u, f"both {rate}": share * u, f"either {rate}": (1 - share) * u}
         return [on_average, {f"both {rate}": by_chance, f"either {rate}": -by_chance}]
 
-    def from_cells(self, places: Sequence[counts.Place], scores: Array | None) -> PartRates:
+    def from_cells(self, places: Sequence[counts.Place], scores: Sequence[Real] | None) -> PartRates:
         """The rates at places of each test's own, but with the sampling errors that the cells have at scores."""
         assert self.cells is not None
         observed = totals = self.cells.observed()
@@ -207,14 +207,18 @@ class PairErrors:
             totals = self.cells.in_pearsons_region(scores, possible_cells(self.settings, self.relation.same_results))
         elif scores is not None:
             totals = self.cells.for_a_difference(scores, self.relation.same_patients)
-        called = calls(totals, self.relation.same_patients)
-        sampled = {part: _by_group(*pair) for part, pair in called.items()}
+        called = [calls(of_group, self.relation.same_patients) for of_group in totals]
+        sampled = {
+            part: {name: _rates(*of_group[part]) for name, of_group in zip(GROUPS, called, strict=True)}
+            for part in called[0]
+        }
         parts: PartRates = {}
         for side, place, setting in zip(SIDES, places, self.settings, strict=True):
             if self.relation.cells_hold_prevalence:
-                growth = jnp.add(*called[side]) / jnp.add(*calls(observed, self.relation.same_patients)[side])
-                ill = setting.prevalence * growth[..., 0]
-                place = place._replace(prevalence=ill / (ill + (1 - setting.prevalence) * growth[..., 1]))
+                counted = (calls(of_group, self.relation.same_patients) for of_group in observed)
+                growths = [sum(now[side]) / sum(before[side]) for now, before in zip(called, counted, strict=True)]
+                ill = setting.prevalence * growths[0]
+                place = place._replace(prevalence=ill / (ill + (1 - setting.prevalence) * growths[1]))
             parts[side] = cast(Rates, place._replace(sampled=dict(sampled[side])).argument(Rates))
         if not self.relation.joint or self.relation.same_results:
             return parts
@@ -300,18 +304,16 @@ class PairErrors:
             scores = variates.normal(keys[2], count * CELLS).reshape(count, CELLS)
             scores *= variates.spread_ratio(keys[3], self.cells.dof, count)[:, None]
             places = zip(*(counts.draw_places(setting, own_key, count) for setting, own_key in each), strict=True)
-            parts = list(map(self.from_cells, places, (scores, None, scores)))
+            parts = list(map(self.from_cells, places, (list(scores.T), None, list(scores.T))))
         if self.relation.one_prevalence:
             parts = [part | {"second": replace(part["second"], prevalence=part["first"].prevalence)} for part in parts]
         sampling, measurement, whole = (values_of(measures, self.pair(part), (len(measures), count)) for part in parts)
         return sampling, measurement, whole
 
 
-def _by_group(positive: Array, negative: Array) -> dict[str, tuple[Real, ...]]:
-    """Each group's rates of positive and of negative results, from totals that have a last axis of the groups."""
+def _rates(positive: Array, negative: Array) -> tuple[Real, ...]:
     total = positive + negative
-    positive, negative = positive / total, negative / total
-    return {name: (positive[..., row], negative[..., row]) for row, name in enumerate(GROUPS)}
+    return positive / total, negative / total
 
 
 def _drawn(setting: Setting, key: Array, count: int) -> list[Rates]:

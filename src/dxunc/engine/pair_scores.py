@@ -68,7 +68,7 @@ class PairScores:
             for side, region in self._regions.items()
         }
         if errors.cells is not None:
-            of_cells = jnp.stack([scores[name] for name in _OF_CELLS], axis=-1)
+            of_cells = [scores[name] for name in _OF_CELLS]
             return errors.pair(errors.from_cells(list(places.values()), of_cells))
         parts = {
             side: places[side].argument(Rates) if side in places else self._modelled(side, scores) for side in SIDES

@@ -12,11 +12,11 @@ from dxunc.engine.errors import Errors, Linearised, Reach
 from dxunc.engine.pair_errors import PairErrors, values_of
 from dxunc.engine.pair_scores import PairScores
 from dxunc.model.area_limits import area_limits, unseen_share
-from dxunc.model.measures import RATIO, Measure
+from dxunc.model.measures import KNOWN, RATIO, Measure, Provided
 from dxunc.propagation.autodiff import over, safe_sqrt
 from dxunc.propagation.combine import Covariance, Uncertainty
 from dxunc.propagation.intervals import Expansion, calibrated_limits, clipped_limits, scale_of
-from dxunc.propagation.region import extremes
+from dxunc.propagation.region import Scores, extreme_scores
 
 Limits = tuple[Array, Array]
 
@@ -31,6 +31,12 @@ def _bounds(measures: Sequence[Measure]) -> tuple[Array, Array]:
 
 def _ratios(measures: Sequence[Measure]) -> np.ndarray:
     return np.array([[measure.bounds == RATIO] for measure in measures])
+
+
+def _is_built_in(measure: Measure) -> bool:
+    """Whether it is one of dxunc's own, or a contrast or a part of one. Those allow reverse mode."""
+    inner = getattr(measure.function, "function", None)
+    return isinstance(measure, Provided) or any(inner is known.function for known in KNOWN["accuracy"].values())
 
 
 def published(_: Errors, measures: Sequence[Measure], linear: Linearised, u: Uncertainty, reach: Reach) -> Limits:
@@ -54,17 +60,13 @@ def score_region(
         end = jnp.where(is_open, jnp.where(end > 0, jnp.inf, -jnp.inf), end)
         return jnp.where(ratios, jnp.exp(jnp.where(ratios, end, 0)), end)
 
-    lower, upper = extremes(
-        lambda _, scores: on_scale(values_of(measures, region.at(scores), radius.shape)),
-        None,
-        region.centre,
-        radius,
-        radius.ndim,
-    )
+    def height(_: None, scores: Scores) -> Array:
+        return on_scale(values_of(measures, region.at(scores), radius.shape))
+
+    scores = extreme_scores(height, None, region.centre, radius, radius.ndim, all(map(_is_built_in, measures)))
+    lower, upper = map(off_scale, height(None, scores))
     low, high = _bounds(measures)
-    return jnp.fmin(jnp.maximum(off_scale(lower), low), linear.value), jnp.fmax(
-        jnp.minimum(off_scale(upper), high), linear.value
-    )
+    return jnp.fmin(jnp.maximum(lower, low), linear.value), jnp.fmax(jnp.minimum(upper, high), linear.value)
 
 
 def _on_scale(

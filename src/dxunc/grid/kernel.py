@@ -3,7 +3,6 @@
 import atexit
 import contextlib
 import contextvars
-import itertools
 import math
 import os
 import threading
@@ -191,10 +190,6 @@ class Runner:
         with ThreadPoolExecutor(min(os.cpu_count() or 1, 8)) as threads:
             return list(threads.map(one, items))
 
-    def alike(self, items: Iterable[T]) -> Iterable[T]:
-        """Items that all run the same programs, so that a rehearsal needs only the first."""
-        return items
-
     def _array(self, leaf: Leaf) -> Leaf:
         """Numbers take the precision; unsigned integers, which are seeds, stay as they are."""
         kind = getattr(leaf, "dtype", None)
@@ -270,9 +265,6 @@ class _Rehearsal(Runner):
 
     def in_threads(self, work: Callable[[T], R], items: Iterable[T]) -> list[R]:
         return list(map(work, items))
-
-    def alike(self, items: Iterable[T]) -> Iterable[T]:
-        return itertools.islice(items, 1)
 
     def peek(self, tree: PyTree) -> PyTree:
         return jax.tree.map(lambda leaf: np.broadcast_to(np.zeros((), leaf.dtype), leaf.shape), tree)

@@ -14,7 +14,7 @@ import numpy as np
 from jax import Array
 
 from dxunc.propagation.autodiff import Real
-from dxunc.propagation.climb import FEW_SCORES, Climb, Rows, step, total, towards
+from dxunc.propagation.climb import FEW_SCORES, Climb, Rows, WithGradient, step, total, towards
 
 Scores = Mapping[str, Real]
 P = TypeVar("P")
@@ -38,19 +38,23 @@ class Path(NamedTuple):
     cube: tuple[Real, Real]
 
     @classmethod
-    def along(cls, move: Callable[[Real], Real], slope: Callable[[Real], Real], u: Real, z: Real, t: Real) -> Self:
-        """The path of `move(error)`, for an error of scale `u` that reaches t u at the score z.
+    def along(cls, curve: Callable[[Real], tuple[Array, Array]], x: Real, u: Real, z: Real, t: Real) -> Self:
+        """The path along a `curve`, which gives its value and slope, for an error in x that reaches t u at the score z.
 
         It is exact at both ends. Slopes are limited as by Fritsch and Carlson, so that it does not overshoot.
         """
-        low, high = move(-t * u) / z, move(t * u) / z
+        value, slope = curve(x)
+        ndim = max(jnp.ndim(array) for array in (value, u, t))
+        sides = np.reshape([-1, 1], (2,) + (1,) * ndim).astype(value.dtype)
+        ends, slopes = curve(x + sides * t * u)
+        low, high = ((end - value) / z for end in ends)
         stretch = u * (3 * t / z - 2)
 
         def limited(tangent: Real, secant: Real) -> Array:
             return jnp.clip(tangent, -3 * jnp.abs(secant), 3 * jnp.abs(secant))
 
-        first = limited(limited(slope(0.0) * u, low), high)
-        before, after = limited(slope(-t * u) * stretch, low), limited(slope(t * u) * stretch, high)
+        first = limited(limited(slope * u, low), high)
+        before, after = limited(slopes[0] * stretch, low), limited(slopes[1] * stretch, high)
         return cls(
             first,
             ((3 * low + 2 * first + before) / z, (3 * high - 2 * first - after) / z),
@@ -62,11 +66,14 @@ class Path(NamedTuple):
         return score * (self.linear + score * (square + score * cube))
 
 
-def _with_gradient(function: Callable[[Rows], Array], scores: Rows) -> tuple[Array, Rows]:
-    """By forward mode like every other derivative of a measure, unless the scores are many."""
-    if len(scores) > FEW_SCORES:
-        height, pull_back = jax.vjp(function, scores)
-        return height, pull_back(jnp.ones_like(height))[0]
+def _backwards(function: Callable[[Rows], Array], scores: Rows) -> tuple[Array, Rows]:
+    """The height and its gradient by reverse mode, whose cost does not grow with the number of scores."""
+    height, pull_back = jax.vjp(function, scores)
+    return height, pull_back(jnp.ones_like(height))[0]
+
+
+def _forwards(function: Callable[[Rows], Array], scores: Rows) -> tuple[Array, Rows]:
+    """The same by forward mode, which is all that a user's measure must allow."""
 
     def along(unit: Rows) -> tuple[Array, Array]:
         return jax.jvp(function, (scores,), ([jnp.broadcast_to(one, scores[0].shape) for one in unit],))
@@ -75,11 +82,11 @@ def _with_gradient(function: Callable[[Rows], Array], scores: Rows) -> tuple[Arr
     return height, list(gradient)
 
 
-def _search(height_of: Callable[[Rows], Array], first: Rows, radius: Real) -> Climb:
+def _search(with_gradient: WithGradient, first: Rows, radius: Real) -> Climb:
     """Climb from the `first` scores. Each point stops whatever its neighbours do."""
     _, climb = jax.lax.while_loop(
         lambda state: (state[0] < _MOST_STEPS) & jnp.any(state[1].length > 0),
-        lambda state: (state[0] + 1, step(partial(_with_gradient, height_of), radius, state[1])[0]),
+        lambda state: (state[0] + 1, step(with_gradient, radius, state[1])[0]),
         (0, Climb.to(first)),
     )
     return climb
@@ -98,13 +105,19 @@ def _first_direction(down: Array, up: Array) -> tuple[Array, Array]:
 
 
 def extreme_scores(
-    function: Callable[[P, Scores], Array], parameters: P, centre: Scores, radius: Real, ndim: int
+    function: Callable[[P, Scores], Array],
+    parameters: P,
+    centre: Scores,
+    radius: Real,
+    ndim: int,
+    reverse: bool = False,
 ) -> Scores:
     """Where `function(parameters, scores)` is least and greatest in the ball, along a new first axis.
 
     The function works elementwise on arrays of `ndim` axes, and its scores come with one more in front. Each
     score first goes to its two ends alone, the others being at their `centre`. The secants point to where a
-    search along the autodiff gradient starts. Points at which the function is NaN are passed over.
+    search along the autodiff gradient starts. Points at which the function is NaN are passed over. The gradient is
+    by `reverse` mode on request, and where the scores are many.
 
     The scores have no derivative. By the envelope theorem, the function's extremes need none of them.
     """
@@ -128,21 +141,14 @@ def extreme_scores(
     side = jnp.array([-1.0, 1.0]).reshape(column)
     first, scale = _first_direction(*jnp.split(side * (probed[1:] - probed[0])[:, None], 2))
     rows = list(first) if count <= FEW_SCORES else first  # apart, they fuse into fewer loops
-    climb = _search(lambda scores: at(scores) * (side / scale), towards(rows, radius), radius)
+    mode = _backwards if reverse or count > FEW_SCORES else _forwards
+    climb = _search(partial(mode, lambda scores: at(scores) * (side / scale)), towards(rows, radius), radius)
     # A probe wins where the function is infinite there, or has a second summit.
     heights = jnp.where(jnp.isnan(probed), -jnp.inf, side[:, None] * probed)
     holds = jnp.isfinite(scale) & (climb.height * scale >= heights.max(axis=1))
     return dict(
         zip(centre, jnp.where(holds, jnp.asarray(climb.scores), probe(signs[:, heights.argmax(axis=1)])), strict=True)
     )
-
-
-def extremes(
-    function: Callable[[P, Scores], Array], parameters: P, centre: Scores, radius: Real, ndim: int
-) -> tuple[Array, Array]:
-    """The function at its `extreme_scores`."""
-    low, high = function(parameters, extreme_scores(function, parameters, centre, radius, ndim))
-    return low, high
 
 
 def peak(heights: Sequence[Array], value: Array, bound: Real) -> Array:

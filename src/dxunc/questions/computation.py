@@ -14,6 +14,7 @@ from numpy.typing import NDArray
 
 from dxunc.checks import Floats
 from dxunc.engine import errors as engine
+from dxunc.engine import rules
 from dxunc.grid import padding
 from dxunc.grid.devices import Devices
 from dxunc.grid.kernel import Runner, Task
@@ -187,6 +188,7 @@ class Computation:
             partial(_estimate, relation, measures, self.rule),
             unoptimised=self.supply.blocks(self.overrides).unoptimised,
             quick_to_compile=True,
+            in_loops=self.rule is rules.score_region,
         )
         factors = factors.reshape(len(measures), -1)
 

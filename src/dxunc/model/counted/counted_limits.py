@@ -63,19 +63,21 @@ def _sampling_scores(
     return extreme_scores(without_assay, counted, counted.centre(), radius, ndim)
 
 
+def _chosen(measures: Sequence[Measure], index: Array, p: Argument, shape: Shape) -> Array:
+    """The measure with that index. One program then serves them all."""
+    shape = jnp.broadcast_shapes(shape, *map(jnp.shape, jax.tree.leaves(p)))
+
+    def branch(measure: Measure, p: Argument) -> Array:
+        return jnp.broadcast_to(_of_arrays(measure, p), shape)
+
+    return jax.lax.switch(index.astype(int), [partial(branch, measure) for measure in measures], p)
+
+
 def scores_of_one(
     p_type: ArgumentType, measures: Sequence[Measure], index: Array, counted: counts.Counts, radius: Real
 ) -> Scores:
-    """The sampling scores of the measure with that index, by side and along a row of counts. One program serves all."""
-
-    def branch(measure: Measure, shape: Shape, p: Argument) -> Array:
-        return jnp.broadcast_to(_of_arrays(measure, p), shape)
-
-    def chosen(p: Argument, shape: Shape) -> Array:
-        shape = jnp.broadcast_shapes(shape, *map(jnp.shape, jax.tree.leaves(p)))
-        return jax.lax.switch(index.astype(int), [partial(branch, measure, shape) for measure in measures], p)
-
-    return _sampling_scores(p_type, chosen, 1, counted, radius)
+    """The sampling scores of the measure with that index, by side and along a row of counts."""
+    return _sampling_scores(p_type, partial(_chosen, measures, index), 1, counted, radius)
 
 
 def circle(region: counts.Region, scores: Scores) -> counts.Place:
@@ -91,15 +93,20 @@ def _peaks(heights: Sequence[Array], value: Array, bounds: ArrayLike) -> Array:
     return sides * peak([sides * height for height in heights], sides * value, sides * jnp.asarray(bounds, value.dtype))
 
 
-def measure_limits(p_type: ArgumentType, measure: Measure, value: Array, circle: counts.Place) -> Array:
-    """One measure's two limits on its `circle`. Each angle is evaluated apart, so that no height need be stored."""
+def limits_of_one(
+    p_type: ArgumentType, measures: Sequence[Measure], index: Array, value: Array, region: counts.Region, scores: Scores
+) -> Array:
+    """The two limits of the measure with that index, along a first axis, from its `scores_of_one`."""
+    places = circle(region, scores)
+    shape = jnp.broadcast_shapes((len(ANGLES), 2, *value.shape), *map(jnp.shape, jax.tree.leaves(places)))
 
-    def at_angle(index: int, leaf: Array) -> Array:
-        return leaf[index] if jnp.ndim(leaf) == value.ndim + 2 else leaf
+    def heights_of(measure: Measure, places: counts.Place) -> Array:
+        return jnp.broadcast_to(_of_arrays(measure, places.argument(p_type)), shape)
 
-    height = jax.jit(lambda place: _of_arrays(measure, place.argument(p_type)))
-    heights = [height(jax.tree.map(partial(at_angle, index), circle)) for index in range(len(ANGLES))]
-    return _peaks(heights, value, np.reshape(measure.bounds, (2,) + (1,) * value.ndim))
+    index = index.astype(int)
+    heights = jax.lax.switch(index, [partial(heights_of, measure) for measure in measures], places)
+    bounds = jnp.array([measure.bounds for measure in measures])[index]
+    return _peaks(list(heights), value, bounds.reshape((2,) + (1,) * value.ndim))
 
 
 def region_limits(

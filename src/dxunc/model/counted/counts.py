@@ -185,7 +185,7 @@ def _drifts(setting: Setting) -> dict[str, dict[str, Array]] | None:
     def smooth_rate(name: str, moved: Setting) -> Array:
         error = moved.blur()
         assert error is not None
-        return BlurredCurve(setting.tables[name].curve, error).value(setting.equivalent())
+        return BlurredCurve(setting.tables[name].curve, error).at(setting.equivalent())[0]
 
     drifts = {name: setting.by_added(partial(smooth_rate, name)) for name in GROUPS}
     return drifts if any(drifts.values()) else None
@@ -211,7 +211,7 @@ def slopes(p_type: ArgumentType, setting: Setting) -> dict[str, dict[str, Real]]
     """Each summary's derivatives by the inputs. A group's own input is its summary; x moves it along its curve."""
     by_summary: dict[str, dict[str, Real]] = {name: {_input(p_type, name): 1.0} for name in GROUPS}
     for name, curve in _curves(setting).items():
-        by_summary[name]["x"] = curve.slope(setting.equivalent())
+        by_summary[name]["x"] = curve.at(setting.equivalent())[1]
     for name, drifts in (_drifts(setting) or {}).items():
         by_summary[name] |= {PREFIX + size: slope for size, slope in drifts.items()}
     return by_summary | {"prevalence": {"prevalence": 1.0}}
@@ -241,14 +241,6 @@ def error_terms(p_type: ArgumentType, setting: Setting, counts: Counts) -> list[
     return terms + setting.parameters.terms()
 
 
-def _move(curve: Curve | BlurredCurve, x: Real, error: Real) -> Array:
-    return curve.value(x + error) - curve.value(x)
-
-
-def _slope(curve: Curve | BlurredCurve, x: Real, error: Real) -> Array:
-    return curve.slope(x + error)
-
-
 class Region(NamedTuple):
     """The scores of the two groups, the prevalence and the assay, out to `radius`."""
 
@@ -273,10 +265,7 @@ def region(setting: Setting, quantile: Quantile, counts: Counts | None = None) -
     (u, dof) = setting.shared_error()
     z = quantile.above[0]
     t = coverage_factors(quantile, jnp.asarray(dof))[1]
-    paths = {
-        name: Path.along(partial(_move, curve, x), partial(_slope, curve, x), u, z, t)
-        for name, curve in _curves(setting).items()
-    }
+    paths = {name: Path.along(curve.at, x, u, z, t) for name, curve in _curves(setting).items()}
     if counts.design is not None:
         counts = counts.stretched(coverage_factors(quantile, jnp.asarray(counts.design.dof))[1] / z)
     return Region(counts._replace(parameters=counts.parameters.stretched(quantile)), paths, z)
@@ -320,7 +309,8 @@ def draw_places(setting: Setting, key: Array, size: int, joint: bool = False) ->
             scores |= zip(names, drawn, strict=True)
     scores |= setting.parameters.random_scores(key, size)
     error = u * variates.spread_ratio(keys[3], dof, size) * variates.normal(keys[4], size)
-    moves = {name: _move(curve, setting.equivalent(), error) for name, curve in _curves(setting).items()}
+    x = setting.equivalent()
+    moves = {name: curve.at(x + error)[0] - curve.at(x)[0] for name, curve in _curves(setting).items()}
     shares = imprecision_shares(setting, counts)
 
     def with_shares(place: Place, shares: Mapping[str, Array]) -> Place:

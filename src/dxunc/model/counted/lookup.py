@@ -5,7 +5,8 @@ reading at x, and the reading says where the group's summary stands at any norma
 """
 
 import math
-from collections.abc import Callable
+from collections.abc import Sequence
+from functools import partial
 from typing import NamedTuple, Protocol
 
 import jax
@@ -33,6 +34,7 @@ Observed = tuple[Real, ...]
 
 
 _FEW = 4  # under another assay, a rate that rests on about so few results keeps half the width of a plain count
+_FEW_POINTS = 192
 _BLUR_SCORES, _BLUR_WEIGHTS = np.polynomial.hermite_e.hermegauss(9)
 
 
@@ -172,18 +174,24 @@ Reading = Rate | Category | Density
 
 
 def _place(values: Column, x: Real, side: str) -> Array:
-    """`searchsorted`. For a few points it compares them with all the values, which compiles sooner than a loop."""
-    return jnp.searchsorted(values, x, side=side, method="compare_all" if jnp.size(x) <= 16 else "scan")
+    """`searchsorted`. A few points are compared with all the values, which compiles sooner than its loop."""
+    if jnp.size(x) > _FEW_POINTS:
+        return jnp.searchsorted(values, x, side=side)
+    is_before = jnp.less if side == "left" else jnp.less_equal
+    return is_before(values, jnp.expand_dims(x, -1)).sum(axis=-1)
 
 
 @jax.jit
-def _interpolate(x: Real, knots: Array, values: Array) -> Array:
-    """`jnp.interp` with one look-up in place of six."""
+def _interpolate(x: Real, knots: Array, columns: Sequence[Array]) -> list[Array]:
+    """`jnp.interp` in several columns, with one search and one look-up for all."""
     index = jnp.clip(_place(knots, x, "right") - 1, 0, len(knots) - 2)
-    pieces = jnp.stack([knots[:-1], knots[1:], values[:-1], values[1:]])
-    start, end, first, last = pieces.at[:, index].get(mode="promise_in_bounds", wrap_negative_indices=False)
-    between = first + over(x - start, end - start) * (last - first)
-    return jnp.where(x < start, first, jnp.where(x > end, last, between))
+    pieces = jnp.stack([end for column in (knots, *columns) for end in (column[:-1], column[1:])])
+    start, end, *ends = pieces.at[:, index].get(mode="promise_in_bounds", wrap_negative_indices=False)
+    onwards = over(x - start, end - start)
+    return [
+        jnp.where(x < start, first, jnp.where(x > end, last, first + onwards * (last - first)))
+        for first, last in zip(ends[::2], ends[1::2], strict=True)
+    ]
 
 
 class Curve(NamedTuple):
@@ -193,11 +201,10 @@ class Curve(NamedTuple):
     values: Column
     slopes: Column
 
-    def value(self, x: Real) -> Array:
-        return _interpolate(x, self.x, self.values)
-
-    def slope(self, x: Real) -> Array:
-        return _interpolate(x, self.x, self.slopes)
+    def at(self, x: Real) -> tuple[Array, Array]:
+        """Its value and its slope."""
+        value, slope = _interpolate(x, self.x, [self.values, self.slopes])
+        return value, slope
 
 
 class BlurredCurve(NamedTuple):
@@ -209,17 +216,13 @@ class BlurredCurve(NamedTuple):
     curve: Curve
     error: AddedError
 
-    def _mean(self, function: Callable[[Real], Array], x: Real) -> Array:
+    def at(self, x: Real) -> tuple[Array, Array]:
+        """Its value and its slope."""
         u = self.error.u(x)
         z, weights = (jnp.asarray(numbers, u.dtype) for numbers in (_BLUR_SCORES, _BLUR_WEIGHTS / _BLUR_WEIGHTS.sum()))
-        at_nodes = function(jnp.expand_dims(x, -1) + u[..., None] * z)
-        return jnp.matmul(at_nodes, weights, precision="highest")  # a GPU would round float32 to TF32
-
-    def value(self, x: Real) -> Array:
-        return self._mean(self.curve.value, x)
-
-    def slope(self, x: Real) -> Array:
-        return self._mean(self.curve.slope, x)
+        values, slopes = self.curve.at(jnp.expand_dims(x, -1) + u[..., None] * z)
+        mean = partial(jnp.matmul, precision="highest")  # a GPU would round float32 to TF32
+        return mean(values, weights), mean(slopes, weights)
 
 
 def curve_at(curve: Curve, where: Where) -> Curve | BlurredCurve:
@@ -242,7 +245,7 @@ class RateLookup(NamedTuple):
 
     def read(self, where: Where, group: Group) -> Rate:
         index = _step(self.values, where.x)
-        smooth = curve_at(self.curve, where).value(where.equivalent())
+        smooth, _ = curve_at(self.curve, where).at(where.equivalent())
         per_positive, per_negative = (1 / jnp.maximum(rate, 1e-30) for rate in (smooth, 1 - smooth))
         least, most = jnp.asarray(self.least)[index], jnp.asarray(self.most)[index]
         counted = Rate(least, most, 1 / group.n, per_positive, per_negative)
@@ -261,10 +264,10 @@ class RateLookup(NamedTuple):
         )
 
     def imprecision_share(self, where: Where, u: Real) -> Array:
-        curve = curve_at(self.curve, where)
         x = where.equivalent()
+        rate, slope = curve_at(self.curve, where).at(x)
         error = where.blur()
-        return imprecision.rate_share(curve.value(x), curve.slope(x), u, 0.0 if error is None else error.u(x))
+        return imprecision.rate_share(rate, slope, u, 0.0 if error is None else error.u(x))
 
 
 class CategoryLookup(NamedTuple):
@@ -286,11 +289,12 @@ class DensityLookup(NamedTuple):
     def read(self, where: Where, group: Group) -> Density:
         x = where.equivalent()
         n = group.n
-        upward, downward, ignorance = (_interpolate(x, self.curve.x, column) for column in self[:3])
-        return Density(self.curve.value(x), safe_sqrt(upward / n + ignorance), safe_sqrt(downward / n + ignorance))
+        columns = [self.curve.values, self.upward, self.downward, self.ignorance]
+        value, upward, downward, ignorance = _interpolate(x, self.curve.x, columns)
+        return Density(value, safe_sqrt(upward / n + ignorance), safe_sqrt(downward / n + ignorance))
 
     def imprecision_share(self, where: Where, u: Real) -> Array:
-        ignorance, bandwidth = (_interpolate(where.equivalent(), self.curve.x, column) for column in self[2:4])
+        ignorance, bandwidth = _interpolate(where.equivalent(), self.curve.x, [self.ignorance, self.bandwidth])
         return imprecision.density_share(bandwidth, u) / (1 + ignorance)
 
 

@@ -66,12 +66,16 @@ class Cells(NamedTuple):
         def add(totals: tuple[Array, Array], cells: Cells) -> tuple[tuple[Array, Array], None]:
             first, second = totals
             for centre, width, share in zip(*cells, strict=True):
-                u = 0.0 if assay.added is None else assay.added.u(centre)
-                chance = chance_below(centre * assay.gain + sign * assay.offset, edge, u, width * assay.gain)
+                reported = centre * assay.gain + sign * assay.offset
+                if assay.added is None:  # the share of the cell's width that lies above the edge
+                    chance = jnp.clip((reported - edge) / jnp.maximum(width * assay.gain, narrowest) + 0.5, 0, 1)
+                else:
+                    chance = chance_below(reported, edge, assay.added.u(centre), width * assay.gain)
                 first = first + share * chance
                 second = second + share * chance * chance
             return (first, second), None
 
+        narrowest = jnp.finfo(edge.dtype).tiny ** 0.25
         zero = jnp.zeros(jnp.broadcast_shapes(*map(jnp.shape, jax.tree.leaves((edge, sign, assay)))))
         return jax.lax.scan(add, (zero, zero), Cells(*(jnp.reshape(column, (-1, _AT_ONCE)) for column in self)))[0]
 
