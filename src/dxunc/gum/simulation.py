@@ -155,7 +155,7 @@ def _output(first: Output, summary: montecarlo.Summary, draws: int, median: floa
     """The draws' mean, SD and quantiles; or, with the doubt `no_u`, their median and quantiles."""
     fields, error, mean, invalid = summary
     fields = fields._replace(value=mean, u_sampling=0.0, dof=math.inf)
-    error = error._replace(value=fields.u_combined / math.sqrt(max(draws - invalid, 1)))
+    error = error._replace(value=fields.u_combined / math.sqrt(max(draws - float(invalid), 1)))
     lost = f"{invalid:,.0f} of {draws:,} draws gave no finite {first.name}; the results are those of the others."
     warnings = [Doubt("lost_draws", lost)] if invalid else []
     if no_u is not None:

@@ -54,7 +54,10 @@ class Anova:
         return scipy.linalg.solve_triangular(self.expectation, wanted, trans="T")
 
     def satterthwaite(self, wanted: Floats, variances: Floats | None = None) -> float:
-        """The degrees of freedom of a sum, from the mean squares that these variances imply; NaN if it is 0."""
+        """The degrees of freedom of a sum, (Σ w M)² / Σ ((w M)² / dof) (Satterthwaite 1946); NaN if the sum is 0.
+
+        M are the mean squares that these variances imply, and w their `weights`.
+        """
         variances = self.variances if variances is None else variances
         if not (total := wanted @ variances):
             return math.nan
@@ -88,6 +91,9 @@ def overlap(designs: Sequence[Anova], dofs: Floats) -> float:
     """How many times the variance of several materials' pooled total exceeds that for independent materials.
 
     They are taken to share their runs fully: a day that is high for one material is as high for the others.
+    Each mean square M of each material moves the pooled total by a, which is proportional to w M / sqrt(dof of M).
+    Its part c, without the replicates' own variance, is common to the materials. The ratio is then 1 plus the
+    products of c between different materials, over Σ a².
     """
     scatters, shared = [], []
     for anova, dof in zip(designs, dofs, strict=True):

@@ -42,7 +42,10 @@ class Verification(NamedTuple):
 
 
 def grubbs_limits(results: Floats) -> tuple[float, float]:
-    """The mean ± G SD of all the results, for Grubbs' two-sided critical value G (Technometrics 11, 1969)."""
+    """The mean ± G SD of all the results, for Grubbs' two-sided critical value G (Technometrics 11, 1969).
+
+    For n results G = (n - 1) / sqrt(n (1 + (n - 2) / t²)), where t cuts off the tail α / 2n at n - 2 dof.
+    """
     n = len(results)
     t = special.stdtrit(n - 2, FALSE_OUTLIER / (2 * n))
     reach = (n - 1) / math.sqrt(n * (1 + (n - 2) / t**2)) * results.std(ddof=1)
@@ -66,6 +69,7 @@ def verify(
 ) -> tuple[Verification, ...]:
     """Check the claims that are given. The risk of a false rejection is shared among the study's `samples`.
 
+    The limit is claim x sqrt(χ²(1 - 0.05 / samples, dof) / dof).
     The total's dof follow from the ratio of the two claims, or from the results if only the total is claimed.
     """
 

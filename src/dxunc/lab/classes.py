@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from itertools import pairwise
 
@@ -169,7 +169,7 @@ class Misclassification(LabResult):
         lower, upper = self.agreement_interval or (self.agreement, self.agreement)
         return [estimate("agreement", self.agreement, (upper - lower) / (2 * 1.96), limits=(lower, upper))]
 
-    def _caption(self, digits: int | None) -> Sequence[str]:
+    def _caption(self, digits: int | None) -> list[str]:
         assay = assay_text(self.assay).partition(", acting on")[0]
         reported = "not rounded" if self.resolution is None else f"rounded to {self.resolution:g}"
         lines = [f"{self.description}, taken as true.", f"Assay: {assay}; bias {self.bias}; results {reported}."]

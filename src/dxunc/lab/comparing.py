@@ -5,8 +5,9 @@ from __future__ import annotations
 import itertools
 import math
 import re
+from collections.abc import Mapping
 from dataclasses import replace
-from typing import Any, TypedDict, overload
+from typing import Any, overload
 
 import numpy as np
 import pandas as pd
@@ -32,16 +33,6 @@ MOST_PAIRS = 100_000
 MOST_SUBGROUPS = 100
 MOST_LIMITS = 1_000
 _KOLMOGOROV = 1.95  # the cusum test's critical value at p = 0.001
-
-
-class _Settings(TypedDict):
-    """What all the changes of one call share."""
-
-    level: float
-    names: tuple[str, str]
-    at: Floats
-    has_limits: bool
-    allowable: Allowable | None
 
 
 @overload
@@ -99,9 +90,13 @@ def method_comparison(
     notes = _before_the_fit(columns, None if at is None else limits, allowable)
     names = [columns.heading(name) for name in pairs]
     names = ["old", "new"] if names == list(pairs) or names[0] == names[1] else names
-    settings = _Settings(
-        level=checks.level(level), names=(names[0], names[1]), at=limits, has_limits=at is not None, allowable=allowable
-    )
+    settings: dict[str, Any] = {  # the fields of a `Change` that all of one call share
+        "level": checks.level(level),
+        "names": tuple(names),
+        "at": limits,
+        "has_limits": at is not None,
+        "allowable": allowable,
+    }
     parts = {}
     expected = np.empty(len(old))
     for label, mask in rows.items():
@@ -111,7 +106,7 @@ def method_comparison(
         expected[mask] = part.line.at(old[mask])
     notes += doubts.pairs(columns, expected)
     notes += _unnamed_changes(columns, list(parts.values()), list(rows.values()))
-    for label, part in zip(rows, list(parts.values()), strict=True):
+    for label, part in zip(rows, parts.values(), strict=True):
         notes += _bend(part, _where(columns, label))
     if subgroups is None:
         return columns.given_to(part, notes)
@@ -202,7 +197,7 @@ def _changes_named(columns: Columns, but: str) -> list[Mend]:
 
 
 def _fitted(
-    old: Floats, new: Floats, method: str | None, error_ratio: float, settings: _Settings, where: str
+    old: Floats, new: Floats, method: str | None, error_ratio: float, settings: Mapping[str, Any], where: str
 ) -> MethodComparison:
     """One change's line, with its notes and warnings, which are not yet issued."""
     if len(old) < FEWEST_PAIRS:

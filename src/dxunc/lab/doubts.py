@@ -7,7 +7,7 @@ import numpy as np
 from dxunc.checks import Floats
 from dxunc.gum.amount import Amount
 from dxunc.lab.data_arguments import Columns
-from dxunc.reading.labels import fold, name_rows
+from dxunc.reading.labels import fold
 from dxunc.reading.pooling import check_units
 from dxunc.text.stop import stop
 from dxunc.text.wording import option
@@ -39,7 +39,7 @@ def pairs(columns: Columns, expected: Floats | None = None) -> list[str]:
     far = (gaps > 10 * usual_gap) & (shares > min(10 * usual_share, 0.8)) & (shares > 0.1)
     if not far.any():
         return []
-    where = name_rows(columns.table.rows[far], columns.table.word)
+    where = columns.table.name_rows(far)
     finding = f"The pair {first[far][0]:g} and {second[far][0]:g} disagrees far more than the others do ({where})."
     advice = "If it is a slip or a code for a missing result, correct it or leave it out."
     return [stop("stray", finding, as_is="both results were measured so", advice=advice)]

@@ -20,7 +20,7 @@ from dxunc.lab.nested_design import Design
 from dxunc.lab.precision import UNGROUPED, Outlier, Precision, PrecisionLevels
 from dxunc.lab.profile import fit_profile
 from dxunc.lab.spread import absolute_option
-from dxunc.reading.labels import label_key, label_keys, name_rows
+from dxunc.reading.labels import label_key, label_keys
 from dxunc.reading.strays import is_code
 from dxunc.reading.table import DataTable
 from dxunc.results.several import gathered
@@ -39,7 +39,7 @@ def nested_precision(values: Column, *factors: Column, levels: None = ..., **opt
 def nested_precision(
     values: Column, *factors: Column, levels: Column | None, **options: Any
 ) -> Precision | PrecisionLevels: ...
-@laboratory_method
+@laboratory_method  # type: ignore[misc]
 def nested_precision(
     values: Column,
     *factors: Column,
@@ -185,7 +185,7 @@ def _screened(
         with suppress(ValueError):  # the rest may all be equal, or no longer make this design
             rest = verify(design.precision(precision.material, np.delete(precision.rows, farthest)))
             without = _screened(rest, design, verify, table, most - 1)
-    place = name_rows(table.rows[precision.rows[[farthest]]], table.word)
+    place = table.name_rows(precision.rows[[farthest]])
     return replace(precision, outlier=Outlier(float(x[farthest]), place, (low, high), without))
 
 

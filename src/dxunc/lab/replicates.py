@@ -257,10 +257,14 @@ def _follows_result(column: Unnamed, columns: Columns) -> bool:
     """Whether a column only cuts each material's results into adjoining ranges, as a flag or a rounded copy does."""
     x = columns.numbers[0][: len(column.codes)]
     materials = columns.codes(_materials(columns))[: len(x)]
-    ranges = pd.Series(x).groupby([materials, column.codes]).agg(["min", "max"]).sort_values("min")
-    gaps = (ranges["min"] - ranges["max"].groupby(level=0).shift()).dropna()
-    widest = (ranges["max"] - ranges["min"]).max()
-    return not _is_factor(column) and bool(len(gaps) and gaps.min() >= 0 and gaps.median() <= max(widest, x.std() / 20))
+    _, firsts, parts = np.unique(materials * (len(x) + 1) + column.codes, return_index=True, return_inverse=True)
+    low, high = x[firsts], x[firsts]  # of each label's results, within each material
+    np.minimum.at(low, parts, x)
+    np.maximum.at(high, parts, x)
+    order = np.lexsort((low, materials[firsts]))
+    gaps = (low[order][1:] - high[order][:-1])[np.diff(materials[firsts][order]) == 0]
+    adjoin = len(gaps) and gaps.min() >= 0 and np.median(gaps) <= max((high - low).max(), x.std() / 20)
+    return bool(adjoin) and not _is_factor(column)
 
 
 def _cause(columns: Columns, cells: Codes) -> tuple[Unnamed, float] | None:

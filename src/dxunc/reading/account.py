@@ -46,6 +46,10 @@ class RowsInUse:
     def __len__(self) -> int:
         return len(self._raw.rows if isinstance(self._kept, slice) else self._kept)
 
+    def name_rows(self, which: Mask | NDArray[np.intp]) -> str:
+        """Some of the rows in use, as a message names them."""
+        return name_rows(self.rows[which], self.word)
+
     def drop(self, which: Mask, reason: str) -> None:
         """Take rows out of use, for a reason that completes "3 rows ..."."""
         if not which.any():
@@ -120,9 +124,10 @@ class RowsInUse:
             account += ": " + "; ".join(f"{step.rows:,} {step.reason} ({step.where})" for step in origin.dropped)
         notes = [f"{account}."] if origin.dropped or self.word != "position" else []
         notes += self._notes
-        if len(hidden := self.rows[self._among(self._raw.hidden)]):
+        if (hidden := self._among(self._raw.hidden)).any():
             notes.append(
-                f"The sheet has hidden rows, and they were used: {name_rows(hidden)}. Delete any that are not data."
+                f"The sheet has hidden rows, and they were used: {self.name_rows(hidden)}. Delete any that are not "
+                "data."
             )
         lost = sum(len(self._dropped.get(reason, ())) for reason in (NO_VALUE, NO_LABEL))
         if lost >= 3 and lost > 0.2 * (lost + len(self)):

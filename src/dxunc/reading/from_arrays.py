@@ -9,7 +9,7 @@ import pandas as pd
 from dxunc.reading import frames, survey
 from dxunc.reading.conventions import Missing
 from dxunc.reading.groups import FurtherColumns, Groups, check_distinct, split
-from dxunc.reading.labels import Labels, name_rows, several
+from dxunc.reading.labels import Labels, several
 from dxunc.reading.table import DataTable
 
 
@@ -63,13 +63,13 @@ def _check_finite(table: DataTable) -> None:
     """In a bare array, an infinite result is more likely a slip of the caller's arithmetic than a ratio over 0."""
     column = table.cells("values")
     if column.dtype.kind == "f" and np.isinf(column).any():
-        where = name_rows(table.rows[np.isinf(column)], table.word)
+        where = table.name_rows(np.isinf(column))
         raise ValueError(f"values is infinite at {where}. Correct those results, or give their limit as censored.")
 
 
 def _check_complete(table: DataTable) -> None:
     if (absent := table.labels("labels") == "").any():
         raise ValueError(
-            f"labels is missing at {name_rows(table.rows[absent], table.word)}. Complete the list; or give an array "
+            f"labels is missing at {table.name_rows(absent)}. Complete the list; or give an array "
             "or a Series, whose results without a label are dropped."
         )

@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 from dxunc import checks
 from dxunc.reading import cells, filters, losses, noticing, pooling, strays, survey
 from dxunc.reading.account import NO_LABEL, NO_VALUE
-from dxunc.reading.labels import Labels, Mask, classify, fold, label_key, name_rows, remedy, several
+from dxunc.reading.labels import Labels, Mask, classify, fold, label_key, remedy, several
 from dxunc.reading.origin import Origin
 from dxunc.reading.sample import Codes, Design
 from dxunc.reading.sample import Sample as Sample
@@ -284,7 +284,7 @@ def split(
     if (too_many := n_diseased > totals).any():
         raise ValueError(
             f"The column {table.heading(columns.count)!r} exceeds {table.heading(columns.out_of)!r} in "
-            f"{name_rows(table.rows[too_many], table.word)}. It must count the diseased among those patients."
+            f"{table.name_rows(too_many)}. It must count the diseased among those patients."
         )
     ill = np.repeat(np.tile([True, False], len(table)), np.c_[n_diseased, totals - n_diseased].ravel())
     results, roles = _expanded(table, {value: sample}, np.repeat(np.flatnonzero(present), totals), columns)

@@ -42,6 +42,7 @@ def check_missing(column: Column, ill: Mask, patients: NDArray[np.int64], search
         return []
     share = lost.sum() / sizes.sum()
     gap = abs(lost[1] / sizes[1] - lost[0] / sizes[0])
+    # The z of two proportions with their pooled share, less an allowance for the number of columns.
     score = gap / math.sqrt(share * (1 - share) * np.sum(1 / sizes)) - math.log10(searched) / 2
     if gap < _NOTED or score < 2.3:
         return []

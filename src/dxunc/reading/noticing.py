@@ -134,6 +134,7 @@ def partial_verification(table: DataTable, value: str, searched: int = 1, count:
     lacking_below = np.cumsum(np.bincount(codes[:m], minlength=len(levels)))[:-1]
     low = lacking_below / below
     high = (m - lacking_below) / (n - below)
+    # At each cut-off, the z of two proportions with their pooled share m / n.
     z = abs(low - high) / np.sqrt(m / n * (1 - m / n) * (1 / below + 1 / (n - below)))
     z[np.minimum(below, n - below) < max(5, 0.02 * n)] = 0
     at = int(z.argmax())

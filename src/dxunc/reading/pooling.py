@@ -60,7 +60,11 @@ def _follows_result(x: Floats, cells: Codes, parts: Codes, sd: float) -> bool:
 
 
 def splits(columns: Sequence[Unnamed], x: Floats, cells: Codes) -> list[Split]:
-    """The columns that explain more of the scatter within the cells than chance would, the strongest first."""
+    """The columns that explain more of the scatter within the cells than chance would, the strongest first.
+
+    This is the F test of a nested analysis of variance, on the log scale if the results are positive. A column parts
+    each cell, and F is the sum of squares that this removes over the sum that is left, each for its degrees of freedom.
+    """
     from scipy import special
 
     telling = []
@@ -77,9 +81,8 @@ def splits(columns: Sequence[Unnamed], x: Floats, cells: Codes) -> list[Split]:
             continue
         f = (before - after) / (dof - left) / (after / left)
         sd = math.sqrt(after / left)
-        if special.fdtrc(dof - left, left, f) < _CHANCE / len(columns) and not _follows_result(
-            y, cell_codes, parts, sd
-        ):
+        is_beyond_chance = special.fdtrc(dof - left, left, f) < _CHANCE / len(columns)
+        if is_beyond_chance and not _follows_result(y, cell_codes, parts, sd):
             telling.append(Split(column, f, math.sqrt(before / dof) / sd))
     return sorted(telling, key=lambda split: -split.f)
 

@@ -97,7 +97,7 @@ def spread(
     results = long.label_codes(result)
     leading = np.sort(np.unique(ids, return_index=True)[1])
     spelled = long.spelled_labels(test)
-    codes, tests = pd.factorize(np.where(spelled == "", None, spelled))
+    codes, tests = pd.factorize(pd.Series(spelled).mask(spelled == ""))
     kept = [name for name in long.columns if name not in (long.heading(test), long.heading(result))]
     if wanted is None:
         kept = [name for name in kept if not filters.varies(long, key, name)]

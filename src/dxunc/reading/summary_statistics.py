@@ -119,6 +119,7 @@ def _chance_of(number: float, values: Floats, step: float) -> float:
     if (sd := values.std(ddof=1)) == 0:
         return 1.0
     step = 1 if number % 1 == 0 and not (values % 1).any() else step  # whole numbers, though written as 14.0
+    # Cauchy's shape, scaled to the normal's peak of 1 / (2.5 sd).
     density = 1 / (2.5 * sd * (1 + ((number - values.mean()) / sd) ** 2))
     ties = np.count_nonzero(abs(values - number) < step / 2)
     return float(max(step * density, ties / len(values)))

@@ -10,7 +10,7 @@ from dxunc import checks
 from dxunc.checks import Floats
 from dxunc.reading import cells
 from dxunc.reading.frames import name_of
-from dxunc.reading.labels import Mask, id_codes, name_rows, several
+from dxunc.reading.labels import Mask, id_codes, several
 from dxunc.reading.results import name_cells
 from dxunc.reading.sample import Codes, Design
 from dxunc.reading.table import DataTable
@@ -113,7 +113,7 @@ def _require(table: DataTable, role: str, column: str, absent: Mask) -> None:
     if absent.any():
         raise ValueError(
             f"The column {table.heading(column)!r} ({option(role)}) is empty in "
-            f"{name_rows(table.rows[absent], table.word)}. Complete it, or leave those rows out."
+            f"{table.name_rows(absent)}. Complete it, or leave those rows out."
         )
 
 
@@ -157,7 +157,7 @@ def _weights(table: DataTable, column: str) -> Floats:
     start = f"The weights in {table.heading(column)!r} ({option('weights')})"
     if (absent := np.isnan(weights.values)).any():
         raise ValueError(
-            f"{start} are missing in {name_rows(table.rows[absent], table.word)}. Give every row its weight, or 0 "
+            f"{start} are missing in {table.name_rows(absent)}. Give every row its weight, or 0 "
             "if it is outside the sample."
         )
     if (bad := (weights.values < 0) | (weights.censored != 0)).any():

@@ -15,7 +15,7 @@ from dxunc.reading import cells, comparators, grades, refusals, results, value_l
 from dxunc.reading.account import NO_VALUE as NO_VALUE
 from dxunc.reading.account import RowsInUse
 from dxunc.reading.conventions import Conventions
-from dxunc.reading.labels import Header, label_codes, label_key, name_rows
+from dxunc.reading.labels import Header, label_codes, label_key
 from dxunc.reading.origin import Origin
 from dxunc.reading.raw_table import RawTable
 from dxunc.reading.results import Reading
@@ -181,9 +181,7 @@ class DataTable(RowsInUse):
         if missing and (again := self._among(self._raw.merged.get(place, ()))).any():
             sample.values[again] = np.nan
             sample.censored[again] = 0
-            notes.append(
-                f"A merged cell of column {column!r} is one result, so {name_rows(self.rows[again])} add none."
-            )
+            notes.append(f"A merged cell of column {column!r} is one result, so {self.name_rows(again)} add none.")
         self._readings = {**self._readings, place: reading._replace(notes=[*notes, *reading.notes])}
         return sample
 
@@ -200,7 +198,7 @@ class DataTable(RowsInUse):
         sample = self.results(column)
         if sample.censored.any():
             raise ValueError(
-                f"Column {column!r} has censored results in {name_rows(self.rows[sample.censored != 0], self.word)}, "
+                f"Column {column!r} has censored results in {self.name_rows(sample.censored != 0)}, "
                 f"and measured ones are needed here. Use a level within the measuring range ({option('where')})."
             )
         return sample.values
