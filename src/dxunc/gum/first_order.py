@@ -15,8 +15,8 @@ from jax import Array
 from jax.typing import ArrayLike
 
 from dxunc import checks
-from dxunc.gum.function import Function, Several
-from dxunc.gum.inputs import Block, Correlations, Input, InputLike, as_inputs, blocks
+from dxunc.gum.function import Function, SeveralOutputs
+from dxunc.gum.inputs import Correlated, Correlations, Input, InputLike, as_inputs, correlated_sets
 from dxunc.propagation.autodiff import Real, linearise, pointwise
 from dxunc.propagation.combine import Source, Term, combine, effect
 from dxunc.propagation.intervals import Fields
@@ -44,12 +44,12 @@ def slopes_of(
     return stack(value), {name: stack(rows) for name, rows in slopes.items()}
 
 
-def terms_of(sets: Sequence[Block]) -> list[Term]:
+def terms_of(sets: Sequence[Correlated]) -> list[Term]:
     """A term of Welch-Satterthwaite for each set of correlated inputs."""
     return [Term("measurement", b.dof, [dict(zip(b.names, column, strict=True)) for column in b.root.T]) for b in sets]
 
 
-def sources_of(sets: Sequence[Block]) -> list[Source]:
+def sources_of(sets: Sequence[Correlated]) -> list[Source]:
     return [source for term in terms_of(sets) for source in term.sources]
 
 
@@ -59,7 +59,7 @@ def effects_of(slopes: Slopes, inputs: Mapping[str, Input]) -> dict[str, Real]:
 
 
 def fields_of(
-    value: Array, slopes: Slopes, inputs: Mapping[str, Input], sets: Sequence[Block], quantile: Quantile
+    value: Array, slopes: Slopes, inputs: Mapping[str, Input], sets: Sequence[Correlated], quantile: Quantile
 ) -> Fields[Array]:
     """The outputs' uncertainties, and the limits value ± t u.
 
@@ -68,7 +68,7 @@ def fields_of(
     """
     terms = terms_of(sets)
     z = quantile.above[0]
-    exact_dof = all(math.isinf(block.dof) for block in sets)
+    exact_dof = all(math.isinf(correlated.dof) for correlated in sets)
 
     def spread(effects: Mapping[str, Real]) -> tuple[Array, Array, Array]:
         _, _, u, dof = combine(value, effects, terms)
@@ -88,7 +88,7 @@ def fields_of(
     return Fields(value, jnp.zeros(()), u, u, dof, *limits)
 
 
-def correlation_of(effects: Mapping[str, Real], sets: Sequence[Block], u: Array) -> Array:
+def correlation_of(effects: Mapping[str, Real], sets: Sequence[Correlated], u: Array) -> Array:
     """The outputs' correlation matrix, on the last two axes."""
     loadings = (jnp.moveaxis(effect(effects, source) / u, 0, -1) for source in sources_of(sets))
     return sum(
@@ -97,7 +97,7 @@ def correlation_of(effects: Mapping[str, Real], sets: Sequence[Block], u: Array)
 
 
 def propagate(
-    function: Callable[..., ArrayLike | Several],
+    function: Callable[..., ArrayLike | SeveralOutputs],
     inputs: Mapping[str, InputLike] | None = None,
     /,
     *,
@@ -110,9 +110,9 @@ def propagate(
     The inputs' values and uncertainties may be traced. Their dof, the correlations and the level must be concrete.
     """
     given = as_inputs({**(inputs or {}), **named})
-    sets = blocks(given, correlations)
+    sets = correlated_sets(given, correlations)
     vector = Function.of(function, given)
-    value, slopes = slopes_of(vector.outputs, given, (name for block in sets for name in block.names))
+    value, slopes = slopes_of(vector.outputs, given, (name for correlated in sets for name in correlated.names))
     fields = fields_of(value, slopes, given, sets, jax.tree.map(jnp.asarray, fit_quantile(checks.level(level))))
     outputs = [Fields(*(jnp.broadcast_to(field, value.shape)[i] for field in fields)) for i in range(len(value))]
     return dict(zip(vector.keys, outputs, strict=True)) if vector.keys else outputs[0]

@@ -16,7 +16,7 @@ from dxunc.checks import Floats
 from dxunc.gum.inputs import Input, shape_of
 
 Key = str | int
-Several = Mapping[str, ArrayLike] | Sequence[ArrayLike]
+SeveralOutputs = Mapping[str, ArrayLike] | Sequence[ArrayLike]
 _MOST_OUTPUTS = 100  # for each point of an array
 
 
@@ -24,12 +24,12 @@ _MOST_OUTPUTS = 100  # for each point of an array
 class Function:
     """`keys` names the outputs, and is empty for a single number."""
 
-    call: Callable[..., ArrayLike | Several]
+    call: Callable[..., ArrayLike | SeveralOutputs]
     inputs: Mapping[str, Input]
     keys: tuple[Key, ...]
 
     @classmethod
-    def of(cls, call: Callable[..., ArrayLike | Several], inputs: Mapping[str, Input]) -> Function:
+    def of(cls, call: Callable[..., ArrayLike | SeveralOutputs], inputs: Mapping[str, Input]) -> Function:
         try:
             inspect.signature(call).bind(**inputs)
         except TypeError as error:
@@ -86,7 +86,7 @@ class Function:
             return np.array([np.array(self._outputs(point), float) for point in points]).T
 
 
-def _by_key(result: ArrayLike | Several) -> dict[Key | None, ArrayLike]:
+def _by_key(result: ArrayLike | SeveralOutputs) -> dict[Key | None, ArrayLike]:
     if isinstance(result, Mapping):
         return dict(result.items())
     if isinstance(result, Sequence) or (isinstance(result, Array | np.ndarray) and result.ndim):

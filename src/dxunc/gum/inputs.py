@@ -280,7 +280,7 @@ def shape_of(inputs: Mapping[str, Input]) -> tuple[int, ...]:
     return _joint_shape({name: given.shape for name, given in inputs.items()})
 
 
-class Block(NamedTuple):
+class Correlated(NamedTuple):
     """Inputs that are correlated with each other, a square root of their correlations, and their dof."""
 
     names: list[str]
@@ -312,7 +312,7 @@ def _matrix(inputs: Mapping[str, Input], correlations: Correlations | None) -> F
     return matrix
 
 
-def blocks(inputs: Mapping[str, Input], correlations: Correlations | None) -> list[Block]:
+def correlated_sets(inputs: Mapping[str, Input], correlations: Correlations | None) -> list[Correlated]:
     """Independent sets of the uncertain inputs. A set takes the fewest degrees of freedom in it."""
     matrix = _matrix(inputs, correlations)
     if (largest := abs(matrix).max()) > 1 + 1e-12:
@@ -333,5 +333,5 @@ def blocks(inputs: Mapping[str, Input], correlations: Correlations | None) -> li
         sizes, vectors = np.linalg.eigh(matrix[np.ix_(index, index)])
         members = [names[i] for i in index]
         root = vectors * np.sqrt(np.where(sizes > 1e-14, sizes, 0))
-        sets.append(Block(members, root, min(inputs[name].dof for name in members)))
+        sets.append(Correlated(members, root, min(inputs[name].dof for name in members)))
     return sets

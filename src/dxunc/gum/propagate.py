@@ -19,8 +19,8 @@ from dxunc.grid.kernel import Task, call
 from dxunc.grid.program import Program
 from dxunc.gum import doubts
 from dxunc.gum.first_order import correlation_of, effects_of, fields_of, slopes_of, sources_of
-from dxunc.gum.function import Function, Several
-from dxunc.gum.inputs import Block, Correlations, Input, InputLike, as_inputs, blocks, shape_of
+from dxunc.gum.function import Function, SeveralOutputs
+from dxunc.gum.inputs import Correlated, Correlations, Input, InputLike, as_inputs, correlated_sets, shape_of
 from dxunc.gum.outputs import FIELDS, Component, LazyComponents, Output, Propagation
 from dxunc.gum.simulation import simulate
 from dxunc.propagation.autodiff import pointwise
@@ -36,7 +36,7 @@ _SAMPLE = 1024  # so many points of a large array are tried for a zero slope
 
 
 def propagate(
-    function: Callable[..., ArrayLike | Several],
+    function: Callable[..., ArrayLike | SeveralOutputs],
     inputs: Mapping[str, InputLike] | None = None,
     /,
     *,
@@ -82,7 +82,7 @@ def propagate(
             f"The inputs are arrays of shape {shape}, but Monte Carlo needs all its draws for each point. Give one "
             "point at a time, or leave the method out."
         )
-    sets = blocks(given, correlations)
+    sets = correlated_sets(given, correlations)
     with jax.enable_x64(True), np.errstate(all="ignore"):
         vector = Function.of(function, given)
         outputs, correlation = _first_order(vector, sets, level)
@@ -130,14 +130,16 @@ class _Linearised(NamedTuple):
     missing: Any = np.False_
 
 
-def _combined(sets: Sequence[Block], inputs: Mapping[str, Input], t: Quantile, value: Any, slopes: Any) -> _Numbers:
-    uncertain = {name: slopes[name] for block in sets for name in block.names}
+def _combined(
+    sets: Sequence[Correlated], inputs: Mapping[str, Input], t: Quantile, value: Any, slopes: Any
+) -> _Numbers:
+    uncertain = {name: slopes[name] for correlated in sets for name in correlated.names}
     fields = fields_of(jnp.asarray(value), uncertain, inputs, sets, t)
     correlation = correlation_of(effects_of(uncertain, inputs), sets, fields.u_combined) if len(value) > 1 else None
     return _Numbers(value, fields.u_combined, fields.dof, fields.lower, fields.upper, correlation)
 
 
-def _at_one_point(vector: Function, sets: Sequence[Block], t: Quantile) -> _Linearised:
+def _at_one_point(vector: Function, sets: Sequence[Correlated], t: Quantile) -> _Linearised:
     """Nothing is compiled, so the function may branch on its inputs."""
     inputs = vector.inputs
     value, slopes = jax.tree.map(np.asarray, slopes_of(vector.outputs, inputs, inputs))
@@ -145,7 +147,7 @@ def _at_one_point(vector: Function, sets: Sequence[Block], t: Quantile) -> _Line
     return _Linearised(jax.tree.map(np.asarray, _combined(sets, inputs, t, value, slopes)), lambda: slopes, unseen)
 
 
-def _over_arrays(vector: Function, sets: Sequence[Block], t: Quantile) -> _Linearised:
+def _over_arrays(vector: Function, sets: Sequence[Correlated], t: Quantile) -> _Linearised:
     """The numbers come from one compiled loop.
 
     The search for zero slopes takes several more evaluations. It is made at every point only if something is amiss
@@ -154,8 +156,8 @@ def _over_arrays(vector: Function, sets: Sequence[Block], t: Quantile) -> _Linea
     inputs = vector.inputs
     shape = shape_of(inputs)
     program = Program(vector.outputs, dict.fromkeys(inputs, 0.0))
-    names = [name for block in sets for name in block.names]
-    key = program, tuple((tuple(block.names), block.root.tobytes(), block.dof) for block in sets)
+    names = [name for correlated in sets for name in correlated.names]
+    key = program, tuple((tuple(correlated.names), correlated.root.tobytes(), correlated.dof) for correlated in sets)
     whole = Task(
         ("propagate", key), lambda at, t: _combined(sets, at, t, *slopes_of(program, at, names)), in_loops=True
     )
@@ -187,7 +189,7 @@ def _over_arrays(vector: Function, sets: Sequence[Block], t: Quantile) -> _Linea
 
 
 def _budget(
-    inputs: Mapping[str, Input], sets: Sequence[Block], linear: _Linearised, output: int
+    inputs: Mapping[str, Input], sets: Sequence[Correlated], linear: _Linearised, output: int
 ) -> tuple[Component, ...]:
     """One output's components, ranked by contribution. Among arrays the exact inputs have none."""
     u = linear.numbers.u_combined[output]
@@ -212,7 +214,7 @@ def _budget(
     return tuple(sorted(rows, key=lambda row: -np.nansum(row.contribution)))
 
 
-def _first_order(vector: Function, sets: Sequence[Block], level: float) -> tuple[list[Output], Floats]:
+def _first_order(vector: Function, sets: Sequence[Correlated], level: float) -> tuple[list[Output], Floats]:
     shape = shape_of(vector.inputs)
     linear = (_over_arrays if shape else _at_one_point)(vector, sets, fit_quantile(level))
     numbers = linear.numbers

@@ -14,7 +14,7 @@ from scipy import special
 
 from dxunc.checks import Floats
 from dxunc.gum.function import Function
-from dxunc.gum.inputs import DIVISORS, Block, Input
+from dxunc.gum.inputs import DIVISORS, Correlated, Input
 from dxunc.gum.outputs import Output, Validation
 from dxunc.propagation import montecarlo, variates
 from dxunc.propagation.normal import normal_cdf
@@ -40,17 +40,19 @@ def _draw(given: Input, z: Array, ratio: Array) -> Array:
     return given.value + given.u * DIVISORS[given.distribution] * jnp.sign(z) * shapes[given.distribution]
 
 
-def _draws(inputs: Mapping[str, Input], sets: Sequence[Block], count: int, seed: Array) -> dict[str, Array]:
+def _draws(inputs: Mapping[str, Input], sets: Sequence[Correlated], count: int, seed: Array) -> dict[str, Array]:
     drawn = {name: jnp.full(count, given.value) for name, given in inputs.items()}
-    for block, key in zip(sets, jax.random.split(montecarlo.batch_key(seed), len(sets)), strict=True):
+    for correlated, key in zip(sets, jax.random.split(montecarlo.batch_key(seed), len(sets)), strict=True):
         first, second = jax.random.split(key)
-        scores = block.root @ variates.normal(first, len(block.names) * count).reshape(-1, count)
-        ratio = variates.spread_ratio(second, block.dof, count) if math.isfinite(block.dof) else jnp.ones(())
-        drawn |= {name: _draw(inputs[name], z, ratio) for name, z in zip(block.names, scores, strict=True)}
+        scores = correlated.root @ variates.normal(first, len(correlated.names) * count).reshape(-1, count)
+        ratio = variates.spread_ratio(second, correlated.dof, count) if math.isfinite(correlated.dof) else jnp.ones(())
+        drawn |= {name: _draw(inputs[name], z, ratio) for name, z in zip(correlated.names, scores, strict=True)}
     return drawn
 
 
-def _batches(function: Function, sets: Sequence[Block], count: int, branches: bool) -> Callable[..., Array | Floats]:
+def _batches(
+    function: Function, sets: Sequence[Correlated], count: int, branches: bool
+) -> Callable[..., Array | Floats]:
     """A function from a batch's seed to its outputs."""
     draw = jax.jit(partial(_draws, function.inputs, sets, count))
     if branches:
@@ -75,7 +77,7 @@ def _too_heavy(function: Function, name: str, dof: float, unsettled: NDArray[np.
 
 
 def simulate(
-    function: Function, linear: Sequence[Output], sets: Sequence[Block], draws: int | None, seed: int
+    function: Function, linear: Sequence[Output], sets: Sequence[Correlated], draws: int | None, seed: int
 ) -> list[Output]:
     """The outputs from draws of the inputs. `linear` holds their first-order results.
 

@@ -15,8 +15,7 @@ from numpy.typing import NDArray
 from scipy import special
 
 from dxunc.checks import Floats
-
-Codes = NDArray[np.intp]
+from dxunc.reading.sample import Codes
 
 
 def nest(factors: Sequence[NDArray[np.generic]]) -> list[Codes]:

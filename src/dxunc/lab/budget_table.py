@@ -22,7 +22,7 @@ _CLOSE = 0.025  # a sheet may have summed rounded contributions
 Verdict = Literal["input", "sum", "open"]
 
 
-class _Row(NamedTuple):
+class _BudgetRow(NamedTuple):
     number: object
     item: Item
     lacks: frozenset[str]  # the cells that it leaves empty, although most rows fill them
@@ -34,7 +34,7 @@ class _Row(NamedTuple):
         return abs(standard.u * slope)
 
 
-def _rows(table: DataTable, named: Named) -> list[_Row]:
+def _rows(table: DataTable, named: Named) -> list[_BudgetRow]:
     cells = cells_by_field(table, named)
     usual = {field for field, column in cells.items() if column.count(None) < len(column) / 3}
     usual |= cells.keys() & {"coefficient", "uncertainty"}
@@ -45,7 +45,7 @@ def _rows(table: DataTable, named: Named) -> list[_Row]:
         # In a table with no coefficients, a sum is a row that leaves the inputs' other cells empty.
         if "coefficient" not in cells and lacks >= (usual - {"input", "uncertainty"} or {""}):
             lacks.add("coefficient")
-        rows.append(_Row(number, Item("", math.nan)._replace(**given), frozenset(lacks), "coefficient" in cells))  # type: ignore[arg-type]
+        rows.append(_BudgetRow(number, Item("", math.nan)._replace(**given), frozenset(lacks), "coefficient" in cells))  # type: ignore[arg-type]
     return rows
 
 
@@ -56,11 +56,11 @@ def _digits(number: float) -> tuple[int, float]:
     return digits, 0.5 * 10.0 ** min(int(exponent) - digits + 1, 0)
 
 
-def _is_named(row: _Row) -> bool:
+def _is_named(row: _BudgetRow) -> bool:
     return bool(_SUM_WORDS.search(fold(row.item.input)))
 
 
-def _verdict(row: _Row, inputs: Sequence[_Row], at_end: bool, after_sum: bool) -> Verdict:
+def _verdict(row: _BudgetRow, inputs: Sequence[_BudgetRow], at_end: bool, after_sum: bool) -> Verdict:
     """Whether a row states the root sum of squares of these inputs, or that times a coverage factor."""
     stated = row.item.uncertainty
     parts = [other.contribution for other in inputs]
@@ -87,15 +87,15 @@ def _verdict(row: _Row, inputs: Sequence[_Row], at_end: bool, after_sum: bool) -
     return "sum" if at_end and (digits >= 3 or row.lacks) else "open"
 
 
-def _check_complete(row: _Row) -> None:
+def _check_complete(row: _BudgetRow) -> None:
     for field in sorted(row.lacks & ({"uncertainty", "coefficient"} if row.needs_coefficient else {"uncertainty"})):
         raise ValueError(f"Row {row.number} ({row.item.input!r}) has no {field}. Fill it in, or delete the row.")
 
 
-def _sums(rows: Sequence[_Row], table: DataTable) -> list[_Row]:
+def _sums(rows: Sequence[_BudgetRow], table: DataTable) -> list[_BudgetRow]:
     """The rows that sum up those above them, or in the first row those below."""
-    inputs: list[_Row] = []
-    sums: list[_Row] = []
+    inputs: list[_BudgetRow] = []
+    sums: list[_BudgetRow] = []
     for index, row in enumerate(rows):
         rest = rows[index + 1 :]
         # An expanded row, or the coverage factor, may follow the combined one.
@@ -124,7 +124,7 @@ def _sums(rows: Sequence[_Row], table: DataTable) -> list[_Row]:
     return sums
 
 
-def _may_be_a_sum(row: _Row, finding: str) -> str:
+def _may_be_a_sum(row: _BudgetRow, finding: str) -> str:
     """Stop for a row that may be an input or a sum."""
     if in_use().kind == "python":
         return stop("summary_row", finding, as_is="it is an input", advice="If it is a sum, delete it.")

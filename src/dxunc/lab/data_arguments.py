@@ -25,10 +25,10 @@ from dxunc.text.stop import accepting
 
 Column: TypeAlias = ArrayLike | str
 Data: TypeAlias = pd.DataFrame | DataTable | None
-Labels = NDArray[np.object_]
+LabelArray = NDArray[np.object_]
 Arguments = ParamSpec("Arguments")
 Returned = TypeVar("Returned")
-Result = TypeVar("Result", bound=LabResult)
+AnyResult = TypeVar("AnyResult", bound=LabResult)
 
 
 def laboratory_method(function: Callable[Arguments, Returned]) -> Callable[Arguments, Returned]:
@@ -69,7 +69,7 @@ class Columns:
     """The complete rows: `numbers` in the order asked for, and by argument the `labels`, which compare loosely."""
 
     numbers: list[Floats]
-    labels: dict[str, Labels]
+    labels: dict[str, LabelArray]
     table: DataTable
     keys: Mapping[str, str]  # each argument's column in the table
 
@@ -91,7 +91,7 @@ class Columns:
         """The first column of numbers for each of the `groups`."""
         return {label: self.numbers[0][rows] for label, rows in self.groups(name).items()}
 
-    def given_to(self, result: Result, notes: Iterable[str] = ()) -> Result:
+    def given_to(self, result: AnyResult, notes: Iterable[str] = ()) -> AnyResult:
         """The result with the account of its data, whose doubts come before its own. The warnings are issued."""
         headings = {name: self.heading(name) for name in self.keys}
         return replace(

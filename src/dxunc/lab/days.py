@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from dxunc.lab.data_arguments import Labels
+from dxunc.lab.data_arguments import LabelArray
 
 _STAMP = re.compile(
     r"(?P<date>.*?\d.*?[-./ ].*?\d\.?|\d{8}|\d\d?[a-z]{3}\d{2,4})"
@@ -21,7 +21,7 @@ _LONGEST_RUN = 120  # in minutes
 class Days(NamedTuple):
     """Each result's day, and whether the results of every day were measured in one short run."""
 
-    labels: Labels
+    labels: LabelArray
     are_runs: bool
 
 
@@ -36,7 +36,7 @@ def _date_and_minute(text: str) -> tuple[str, float] | None:
     return stamp["date"], 60 * hour + int(stamp["minute"] or 0)
 
 
-def calendar_days(labels: Labels) -> Days | None:
+def calendar_days(labels: LabelArray) -> Days | None:
     """The days of labels that are dates with a time of day; None for other labels.
 
     A date is kept as it is written, so the order of its day and month does not matter. A run that passes midnight

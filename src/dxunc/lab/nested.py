@@ -14,9 +14,9 @@ from dxunc import checks
 from dxunc.gum.amount import Amount, check_amount
 from dxunc.lab import claims, doubts, replicates
 from dxunc.lab.anova import Anova, Codes, overlap
-from dxunc.lab.data_arguments import Column, Columns, Data, Labels, laboratory_method, read
+from dxunc.lab.data_arguments import Column, Columns, Data, LabelArray, laboratory_method, read
 from dxunc.lab.days import calendar_days
-from dxunc.lab.nested_design import Design
+from dxunc.lab.nested_design import NestedDesign
 from dxunc.lab.precision import UNGROUPED, Outlier, Precision, PrecisionLevels
 from dxunc.lab.profile import fit_profile
 from dxunc.lab.spread import absolute_option
@@ -86,7 +86,7 @@ def nested_precision(
     columns = read(data, {"value": values}, {**arguments, "levels": levels}, least=3, what="results")
     named = dict(zip(_names(columns, list(arguments), names), arguments, strict=True))
     labels, of_replicates, notes = _factors(columns, named)
-    design = Design(columns.numbers[0], labels, of_replicates, checks.level(level), relative)
+    design = NestedDesign(columns.numbers[0], labels, of_replicates, checks.level(level), relative)
     rows = {material: np.flatnonzero(mask) for material, mask in columns.groups("levels").items()}
     given = {"claimed_repeatability": claimed_repeatability, "claimed_total": claimed_total}
     claimed = {name: _by_material(name, claim, list(rows)) for name, claim in given.items()}
@@ -121,12 +121,12 @@ def _check_options(materials: int, form: str | None, relative: bool) -> None:
         raise ValueError(f"The assay of several materials is their profile. Leave out {absolute_option()}.")
 
 
-def _factors(columns: Columns, arguments: Mapping[str, str]) -> tuple[dict[str, Labels], list[str], list[str]]:
+def _factors(columns: Columns, arguments: Mapping[str, str]) -> tuple[dict[str, LabelArray], list[str], list[str]]:
     """Each factor's labels by its name, the names of those that may only tell replicates apart, and notes.
 
     Time stamps gain their days as an outer factor.
     """
-    labels: dict[str, Labels] = {}
+    labels: dict[str, LabelArray] = {}
     of_replicates, notes = [], []
     for name, argument in arguments.items():
         spelt = columns.table.spelled_labels(columns.keys[argument])
@@ -170,7 +170,11 @@ def _verified(precision: Precision, repeatability: Amount | None, total: Amount 
 
 
 def _screened(
-    precision: Precision, design: Design, verify: Callable[[Precision], Precision], table: DataTable, most: int = 1
+    precision: Precision,
+    design: NestedDesign,
+    verify: Callable[[Precision], Precision],
+    table: DataTable,
+    most: int = 1,
 ) -> Precision:
     """The precision with its outlier, if any. The other results are screened again, but only `most` are dropped."""
     x = precision.results

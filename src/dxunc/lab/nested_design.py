@@ -9,7 +9,7 @@ import numpy as np
 
 from dxunc.checks import Floats
 from dxunc.lab.anova import Anova, Codes, analyse, nest
-from dxunc.lab.data_arguments import Labels
+from dxunc.lab.data_arguments import LabelArray
 from dxunc.lab.precision import UNGROUPED, Precision, Variance
 from dxunc.lab.spread import sd_interval
 from dxunc.reading.labels import label_keys
@@ -52,14 +52,14 @@ def _usable(
     return names[:-1], f"within {names[-2]}" if names[1:] else "total", notes
 
 
-class Design(NamedTuple):
+class NestedDesign(NamedTuple):
     """All results of a precision study with each factor's labels, and how they are to be reported.
 
     The factors that are named in `of_replicates` may only tell replicates apart.
     """
 
     values: Floats
-    labels: Mapping[str, Labels]
+    labels: Mapping[str, LabelArray]
     of_replicates: Collection[str]
     level: float
     relative: bool

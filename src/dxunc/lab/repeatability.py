@@ -22,7 +22,7 @@ from dxunc.text.wording import option, phrase
 
 
 @dataclass(frozen=True, repr=False)
-class _Precision(OfAssay):
+class _OfErrorSD(OfAssay):
     """The SD of one result's random error, in the results' unit."""
 
     n: int
@@ -54,7 +54,7 @@ class _Precision(OfAssay):
 
 
 @dataclass(frozen=True, repr=False)
-class Duplicates(_Precision):
+class Duplicates(_OfErrorSD):
     """Precision from pairs, assuming no bias."""
 
     @property
@@ -80,7 +80,7 @@ class Duplicates(_Precision):
 
 
 @dataclass(frozen=True, repr=False)
-class Trueness(_Precision):
+class Trueness(_OfErrorSD):
     """Bias and precision against a true value. In `.assay` all results share the uncorrected bias."""
 
     bias: float

@@ -33,12 +33,12 @@ class Block:
         self.whole: dict[int, Row] = {}
 
     @functools.cached_property
-    def rows(self) -> summaries.Rows:
+    def rows(self) -> summaries.FilledRows:
         """The rows of a block that is complete. The lists of its columns are let go, one by one."""
         arrays = {i: np.fromiter(self.columns.pop(i), object, self.count) for i in list(self.columns)}
         spanned = np.arange(self.count + len(self.empty))
         numbers = self.first_number + np.delete(spanned, np.array(self.empty, int) - self.first_number)
-        return summaries.Rows(self.whole, arrays, numbers)
+        return summaries.FilledRows(self.whole, arrays, numbers)
 
     def last_rows(self) -> list[Row]:
         return [self.whole[place] for place in range(max(0, self.count - summaries.LAST), self.count)]

@@ -116,7 +116,7 @@ def without_summaries(raw: RawTable, frame: pd.DataFrame, columns: Iterable[str]
     arrays = [*keys, *raw.first.values()]
     read = [len(keys) + names.index(name) for name in (names if columns is None else columns) if name in names]
     whole = dict(enumerate(zip(*arrays[: max([12, *read]) + 1], strict=True)))
-    rows = summaries.Rows(whole, {i: arrays[i] for i in read}, np.arange(len(frame)))
+    rows = summaries.FilledRows(whole, {i: arrays[i] for i in read}, np.arange(len(frame)))
     findings = summaries.examine(rows, np.arange(len(frame)))
     raw.doubtful = list(raw.rows[findings.doubtful])
     if len(kept := findings.others(np.arange(len(frame)))) < len(frame):

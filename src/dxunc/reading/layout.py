@@ -18,7 +18,7 @@ from dxunc.reading.summaries import FIRST, Places, examine
 
 
 @dataclass(frozen=True)
-class Request:
+class TableRequest:
     """What to take from a file. `columns` is None for all, and `summary_rows` is None to find them."""
 
     columns: Sequence[str] | None = None
@@ -42,7 +42,7 @@ class Section(NamedTuple):
     number: int
 
 
-def extract(name: str, rows: Iterable[Row], request: Request, commas: bool = False, start: int = 1) -> RawTable:
+def extract(name: str, rows: Iterable[Row], request: TableRequest, commas: bool = False, start: int = 1) -> RawTable:
     """Read the wanted columns from rows as they stand in the file, the first of which has the number `start`."""
     if request.transpose:
         return _transposed(name, rows, request)
@@ -52,7 +52,7 @@ def extract(name: str, rows: Iterable[Row], request: Request, commas: bool = Fal
     if not wanted:  # the column names alone are the same in every section
         return RawTable(located.header, {}, np.arange(0), notes=located.notes)
     scanned = blocks.scan(name, located, rest, wanted, start)
-    layout = _Layout(scanned, located.head[: located.at], request)
+    layout = _Sections(scanned, located.head[: located.at], request)
     chosen = _choose(name, layout.sections, request.section)
     for section in layout.sections:
         if not any(section is picked for picked in chosen):
@@ -76,7 +76,7 @@ def extract(name: str, rows: Iterable[Row], request: Request, commas: bool = Fal
     return table
 
 
-def _transposed(name: str, rows: Iterable[Row], request: Request) -> RawTable:
+def _transposed(name: str, rows: Iterable[Row], request: TableRequest) -> RawTable:
     """The table whose names stand in the first column. Rows of a single cell are titles or remarks."""
     wide = [row for row in itertools.islice(rows, (request.header_row or 1) - 1, None) if len(filled(row)) > 1]
     columns = itertools.zip_longest(*wide, fillvalue="")
@@ -85,10 +85,10 @@ def _transposed(name: str, rows: Iterable[Row], request: Request) -> RawTable:
     return table
 
 
-class _Layout:
+class _Sections:
     """The sections of a file's blocks. What belongs to none of them goes into `dropped`."""
 
-    def __init__(self, scanned: Sequence[Block], preamble: Sequence[Row], request: Request) -> None:
+    def __init__(self, scanned: Sequence[Block], preamble: Sequence[Row], request: TableRequest) -> None:
         self.request = request
         self.dropped = defaultdict[str, list[int]](list, metadata=[], empty=[])  # row numbers, by reason
         self.sections: list[Section] = []

@@ -124,7 +124,7 @@ def read_table(
         header_row = checks.whole("header_row", header_row, 0, 100_000)
     conventions = Conventions(decimal=decimal, order=grades.parse_order(order))
     conventions = conventions.with_missing(missing).with_censored(censored)
-    request = layout.Request(None, header_row, _section(section), _summary_rows(summary_rows), bool(transpose))
+    request = layout.TableRequest(None, header_row, _section(section), _summary_rows(summary_rows), bool(transpose))
 
     digest = None
     if isinstance(source, pd.DataFrame):
@@ -197,7 +197,7 @@ def take_layout(data: object, options: dict[str, Any]) -> Layout:
 def _read_file(
     name: str,
     data: bytes,
-    request: layout.Request,
+    request: layout.TableRequest,
     sheet: str | int | None,
     delimiter: str | None,
     encoding: str | None,
@@ -224,7 +224,7 @@ def _read_file(
     return raw
 
 
-def _read_frame(frame: pd.DataFrame, request: layout.Request, columns: Sequence[str] | None) -> RawTable:
+def _read_frame(frame: pd.DataFrame, request: layout.TableRequest, columns: Sequence[str] | None) -> RawTable:
     if request.transpose:
         return layout.extract(frames.FRAME, frames.rows_of(frame), replace(request, columns=columns))
     raw = frames.from_frame(frame, columns)

@@ -55,11 +55,13 @@ def parse(
     notes: list[str] = []
     unit = None
     if column.dtype.kind in "iufb" and not may_be_grades:
-        values, censored = column.astype(float), np.zeros(len(column), np.int8)
+        values = column.astype(float)
+        censored = np.zeros(len(column), np.int8)
     else:
-        distinct = _Column(name, column, rows, conventions, remarks)
+        distinct = _DistinctCells(name, column, rows, conventions, remarks)
         values, censored = distinct.read()
-        notes, unit = distinct.notes, distinct.unit
+        notes = distinct.notes
+        unit = distinct.unit
     if (restored := short_floats.from_single(values)) is not None:
         first = np.argmax(~np.isnan(values) & (restored != values))
         notes.append(
@@ -110,7 +112,7 @@ def censor_infinite(name: str, sample: Sample) -> list[str]:
     ]
 
 
-class _Column:
+class _DistinctCells:
     """The distinct cells of a column. `numbers` and `sides` have one more element, for the empty cell."""
 
     def __init__(

@@ -48,7 +48,7 @@ class Look(NamedTuple):
     ordinary: bool  # it has an id; or a label or a date, and nothing sets it apart
 
 
-class _Column:
+class _ColumnForm:
     """What a column holds. That is judged by its upper rows, since summaries stand lower."""
 
     def __init__(self, rows: Sequence[Row], index: int) -> None:
@@ -112,13 +112,13 @@ class _Column:
         return alone or text in self._rare_words or bool(named_by(text))
 
 
-class Profile:
+class RowForms:
     """Some whole rows, with the `measures` and the `groups` (columns of labels) among the columns that are `read`."""
 
     def __init__(self, rows: Sequence[Row], read: Iterable[int]) -> None:
         read = list(itertools.islice(read, 12))
         leading = range(min(4, max(map(len, rows))))
-        self._columns = columns = {i: _Column(rows, i) for i in {*leading, *read}}
+        self._columns = columns = {i: _ColumnForm(rows, i) for i in {*leading, *read}}
         numeric = [i for i in read if columns[i].numeric]
         self._results = results = [i for i in numeric if not columns[i].running]
         self.measures = [i for i in results if columns[i].varied] or results[:1] or numeric[:1]

@@ -17,8 +17,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from dxunc.reading import cells
-from dxunc.reading.row_forms import NUMBER, WORD, Look, Profile, Row, describe, filled
-from dxunc.reading.summary_statistics import Column, named_by
+from dxunc.reading.row_forms import NUMBER, WORD, Look, Row, RowForms, describe, filled
+from dxunc.reading.summary_statistics import ColumnStatistics, named_by
 
 Places = NDArray[np.intp]
 FIRST, LAST = 5000, 40
@@ -33,7 +33,7 @@ _MOST_LABELS = 6
 _MOST_TRIES = 100  # of rows in the middle of a table that turn out to be no summaries
 
 
-class Rows(NamedTuple):
+class FilledRows(NamedTuple):
     """The rows of a table that are not empty, each with its place from 0."""
 
     whole: Mapping[int, Row]  # by place: at least the first and the last rows of each part that is examined
@@ -42,7 +42,7 @@ class Rows(NamedTuple):
 
 
 @dataclass
-class Findings:
+class SetApart:
     """The places of the rows that are left out, and of those that the user is asked about."""
 
     summaries: list[int] = field(default_factory=list)
@@ -74,12 +74,12 @@ class _Run(NamedTuple):
         return math.prod(match.chance for match in self.matches)
 
 
-def examine(rows: Rows, places: Places, summaries: bool = True) -> Findings:
+def examine(rows: FilledRows, places: Places, summaries: bool = True) -> SetApart:
     """Examine one table. With `summaries=False` every row with a number is a result."""
-    findings = Findings()
+    findings = SetApart()
     if len(places) < 2:
         return findings
-    table = _Table(rows, places)
+    table = _Examination(rows, places)
     findings.remarks = table.remarks(places)
     if summaries and len(rest := findings.others(places)) > 2:
         table.judge(list(table.runs(rest)), rest[-1], findings)
@@ -108,19 +108,19 @@ def _rarity(look: Look) -> float:
     return 1e-4 if _is_named(look) else 4e-4 if look.misplaced else 1 if look.word is None else 0.02
 
 
-class _Table:
-    def __init__(self, rows: Rows, places: Places) -> None:
+class _Examination:
+    def __init__(self, rows: FilledRows, places: Places) -> None:
         complete = len(places) <= FIRST and all(place in rows.whole for place in places.tolist())
         seen = places.tolist() if complete else sorted({*places[:200].tolist(), *places[-LAST:].tolist()})
         self.rows = rows
-        self.profile = Profile([rows.whole.get(place, ()) for place in seen], rows.columns)
-        self.looks: dict[int, Look] = dict(zip(seen, self.profile.looks, strict=True))
+        self.forms = RowForms([rows.whole.get(place, ()) for place in seen], rows.columns)
+        self.looks: dict[int, Look] = dict(zip(seen, self.forms.looks, strict=True))
         self.words = Counter(look.word for look in self.looks.values())
-        self.columns = {i: Column(rows.columns[i]) for i in self.profile.measures}
+        self.columns = {i: ColumnStatistics(rows.columns[i]) for i in self.forms.measures}
 
     def _has_number(self, place: int) -> bool:
         row = self.rows.whole.get(place, ())
-        return any(describe(row, i)[1] == NUMBER for i in self.profile.measures or range(len(row)))
+        return any(describe(row, i)[1] == NUMBER for i in self.forms.measures or range(len(row)))
 
     def _has_label(self, place: int) -> bool:
         """Whether a row has a category that other rows share, in any column that is read."""
@@ -145,7 +145,7 @@ class _Table:
         if not filled(row) or look is None or look.ordinary or look.labelled or self._has_number(places[at]):
             return False
         word, form = describe(filled(row), 0)
-        results = (row[i] for i in self.profile.measures if i < len(row))
+        results = (row[i] for i in self.forms.measures if i < len(row))
         if form in ("", NUMBER) or cells.is_error(filled(row)[0]) or any(map(cells.is_beyond_range, results)):
             return False
         after_gap = self.rows.numbers[places[at]] - self.rows.numbers[places[at - back]] > back
@@ -218,7 +218,7 @@ class _Table:
         row = self.rows.whole[place]
         look = self.looks[place]
         sets: dict[Any, tuple[Places, int]] = {"block": (block, 1), "all": (above, 1)}
-        for i in self.profile.groups[:3] if look.word is not None or look.labelled else ():
+        for i in self.forms.groups[:3] if look.word is not None or look.labelled else ():
             column = self.rows.columns[i][above]
             labels = list(row[i : i + 1]) if look.labelled else list(dict.fromkeys(column[:FIRST]))
             sets |= {(i, label): (above[column == label], len(labels)) for label in labels if len(labels) <= 8}
@@ -237,7 +237,7 @@ class _Table:
                     best[name, key] = min(1, ways * math.prod(sorted(by_column)[:3]))
         return best
 
-    def judge(self, runs: list[_Run], last: int, findings: Findings) -> None:
+    def judge(self, runs: list[_Run], last: int, findings: SetApart) -> None:
         """Add each run to the findings. Runs that begin alike, as under each of several blocks, count together."""
         categories = self._categories(runs)
         beginnings = [(self.looks[run.matches[0].place].word, run.matches[0].statistic) for run in runs]

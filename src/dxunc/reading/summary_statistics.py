@@ -40,7 +40,7 @@ def named_by(word: str | None) -> list[str]:
     return next((names for pattern, names in _NAMES.items() if pattern.fullmatch(word or "")), [])
 
 
-class Column:
+class ColumnStatistics:
     """A column of results, whose statistics other cells are compared with."""
 
     def __init__(self, column: NDArray[Any]) -> None:

@@ -82,7 +82,7 @@ def _find_delimiter(text: str, wanted: Sequence[str], header_row: int | None) ->
     return max(_DELIMITERS, key=lambda delimiter: _score(start[: 2**19], delimiter, wanted, header_row))
 
 
-def read(name: str, data: bytes, request: layout.Request, delimiter: str | None, encoding: str | None) -> RawTable:
+def read(name: str, data: bytes, request: layout.TableRequest, delimiter: str | None, encoding: str | None) -> RawTable:
     """A table of text, or of HTML."""
     text, page = source.decode(name, data, encoding)
     if text[:4096].count("\x00") > 3:  # a stray one spoils only its cell
@@ -97,7 +97,7 @@ def read(name: str, data: bytes, request: layout.Request, delimiter: str | None,
     return table
 
 
-def _read_text(name: str, text: str, request: layout.Request, delimiter: str | None) -> RawTable:
+def _read_text(name: str, text: str, request: layout.TableRequest, delimiter: str | None) -> RawTable:
     if (lines := max(text.count("\n"), text.count("\r"))) > source.MOST_ROWS + header.HEAD:
         raise source.too_large(name, f"has {lines:,} rows")
     text = text.rstrip("\x1a")

@@ -24,11 +24,11 @@ def is_markup(text: str) -> bool:
     )
 
 
-def read(name: str, text: str, request: layout.Request) -> RawTable:
+def read(name: str, text: str, request: layout.TableRequest) -> RawTable:
     """The rows of all the page's tables, with an empty row after each table."""
     if len(text) > source.MOST_SLOW_BYTES:
         raise source.too_large(name, f"is HTML of {len(text):,} characters", f"{source.MOST_SLOW_BYTES >> 20} MiB")
-    parser = _Tables(name)
+    parser = _CellParser(name)
     if not text.lstrip().startswith("MIME"):
         parser.feed(_BARE_SIGN.sub("&lt;", text))
         parser.close()
@@ -42,7 +42,7 @@ def read(name: str, text: str, request: layout.Request) -> RawTable:
     return table
 
 
-class _Tables(HTMLParser):
+class _CellParser(HTMLParser):
     """End tags may be left out, so a cell's text goes straight into its place."""
 
     def __init__(self, name: str) -> None:

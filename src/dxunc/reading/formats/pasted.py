@@ -13,7 +13,7 @@ from dxunc.reading.raw_table import RawTable
 from dxunc.reading.row_forms import describe
 
 
-def applies(text: str, request: layout.Request, delimiter: str | None) -> bool:
+def applies(text: str, request: layout.TableRequest, delimiter: str | None) -> bool:
     """Whether the text has no header: by the option, by the columns asked for, or by its first lines."""
     if request.header_row is not None:
         return request.header_row == 0
@@ -36,7 +36,7 @@ def _highest(columns: Sequence[str]) -> int:
     return max((int(match[1]) for match in matches if match), default=0) if all(matches) else 0
 
 
-def read(name: str, text: str, request: layout.Request, delimiter: str | None) -> RawTable:
+def read(name: str, text: str, request: layout.TableRequest, delimiter: str | None) -> RawTable:
     """The text as a table. Numbers on one line, or in a list that runs over several lines, are one column."""
     if len(text) > source.MOST_SLOW_BYTES:
         raise source.too_large(name, "has no header", f"{source.MOST_SLOW_BYTES >> 20} MiB without one")

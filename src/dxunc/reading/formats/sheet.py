@@ -24,7 +24,7 @@ class Sheet:
     merges: list[Merge] = field(default_factory=list)
     hidden: list[int] = field(default_factory=list)
 
-    def extract(self, name: str, request: layout.Request) -> RawTable:
+    def extract(self, name: str, request: layout.TableRequest) -> RawTable:
         """The sheet's table. A merged cell labels each of its rows, but as a result it counts once."""
         continued: dict[int, list[int]] = {}
         room = source.Room(name)

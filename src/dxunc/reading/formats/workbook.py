@@ -54,7 +54,7 @@ def _holding(name: str, book: Workbook, wanted: Sequence[str]) -> str:
     return best[0]
 
 
-def read(name: str, data: bytes, request: layout.Request, sheet: str | int | None) -> RawTable:
+def read(name: str, data: bytes, request: layout.TableRequest, sheet: str | int | None) -> RawTable:
     """One sheet: the named one, or the only one with the wanted columns."""
     try:
         with warnings.catch_warnings(action="ignore"):  # openpyxl names each feature that it could not save again

@@ -28,7 +28,7 @@ _STRICT = {
 """The namespaces of Strict Open XML, and the ordinary ones, which are all that openpyxl knows."""
 
 
-class _Rows(WorkSheetParser):
+class _RowParser(WorkSheetParser):
     """A sheet's stored values, with a formula that has none marked as such."""
 
     stores_zeros = False  # as a program does that writes formulas without computing them
@@ -76,7 +76,7 @@ def read(archive: Archive, data: bytes) -> Workbook:
         if most_rows is None:
             archive.check_size(["xl/sharedStrings.xml", stored._worksheet_path])
         with stored._get_source() as xml:
-            parser = _Rows(xml, stored._shared_strings, data_only=True)
+            parser = _RowParser(xml, stored._shared_strings, data_only=True)
             # openpyxl reports this setting as on wherever it is absent.
             parser.stores_zeros = bool(re.search(rb'fullCalcOnLoad="(1|true)"', settings))
             return _sheet(archive.name, parser, format_of, most_rows)
@@ -84,7 +84,7 @@ def read(archive: Archive, data: bytes) -> Workbook:
     return Workbook([sheet.title for sheet in book.worksheets], read_sheet)
 
 
-def _sheet(name: str, parser: _Rows, format_of: Callable[[int], Format | None], most_rows: int | None) -> Sheet:
+def _sheet(name: str, parser: _RowParser, format_of: Callable[[int], Format | None], most_rows: int | None) -> Sheet:
     sheet = Sheet()
     room = source.Room(name)
     for number, cells in parser.parse():
