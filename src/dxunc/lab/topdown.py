@@ -19,7 +19,7 @@ from dxunc.text.table import Table, Tabular
 from dxunc.text.wording import option
 
 if TYPE_CHECKING:
-    from dxunc.design.targets import Permissible
+    from dxunc.design import Permissible
     from dxunc.model.assay import Assay
 
 NEGLIGIBLE_BIAS = 0.25
