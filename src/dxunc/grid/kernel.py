@@ -32,6 +32,7 @@ R = TypeVar("R")
 Leaf = Array | NDArray[np.generic] | jax.ShapeDtypeStruct
 Signature = tuple[tuple[tuple[int, ...], np.dtype], ...]
 
+_ON_REACHING_XLA = contextvars.ContextVar[Callable[[], None]]("on reaching XLA", default=lambda: None)
 _POOL = Pool()
 atexit.register(_POOL.close)
 # XLA's older emitters compile in half the time. From JAX 0.11 it lacks the option.
@@ -102,6 +103,7 @@ class _Kernel:
         return run.lower([*self.large.values()], self.inputs)
 
     def compile(self, lowered: jax.stages.Lowered) -> jax.stages.Compiled:
+        _ON_REACHING_XLA.get()()
         compiled = lowered.compile()
         if self._path is not None:
             kernel_cache.save(self._path, self._name, lowered, (compiled, self.structure, self.outputs))
@@ -243,6 +245,7 @@ class Runner:
 
     def fetch(self, tree: PyTree) -> PyTree:
         """The outputs as read-only NumPy arrays, which on a CPU share their memory. Elsewhere it is one copy back."""
+        _ON_REACHING_XLA.get()()
         leaves, structure = jax.tree.flatten(tree)
         views = [np.asarray(leaf) for leaf in (jax.device_get(leaves) if self.cpu is None else leaves)]
         _POOL.give(pair for pair in zip(leaves, views, strict=True) if self._large.pop(id(pair[0]), None) is not None)
@@ -290,4 +293,23 @@ def beside(work: Callable[[], R]) -> Future[R]:
     thread = ThreadPoolExecutor(1)
     started = thread.submit(there)
     thread.shutdown(wait=False)
+    return started
+
+
+def ahead(work: Callable[[], R]) -> Future[R]:
+    """As `beside`, but return only when the work first waits for XLA. Any error before that is raised here.
+
+    Python runs one thread at a time. So two that trace together both reach XLA late, and then both wait for it.
+    """
+    reached = threading.Event()
+
+    def telling() -> R:
+        _ON_REACHING_XLA.set(reached.set)
+        return work()
+
+    started = beside(telling)
+    started.add_done_callback(lambda _: reached.set())
+    reached.wait()
+    if started.done():
+        started.result()
     return started
