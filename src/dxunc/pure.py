@@ -6,7 +6,7 @@ results of a counted study must be concrete.
 """
 
 from collections.abc import Mapping, Sequence
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, cast
 
 import jax
 import jax.numpy as jnp
@@ -28,7 +28,8 @@ from dxunc.model.attributes import is_traced
 from dxunc.model.axes import check_names
 from dxunc.model.measures import Measure, Measures, Provided, select
 from dxunc.model.parameters import ParameterError
-from dxunc.model.pipeline import first_order, simulation
+from dxunc.model.pipeline import first_order
+from dxunc.model.pipeline.one_test import one_test
 from dxunc.model.setting import Setting, choose_level, choose_method, corrections, resolve
 from dxunc.model.signatures import bind
 from dxunc.model.study import Study
@@ -150,12 +151,13 @@ def posterior(
 def rates(study: Study | Counts, threshold: ArrayLike | None = None, **overrides: ArrayLike) -> Rates:
     """The argument of an accuracy measure."""
     setting = _setting("accuracy", study, {"threshold": threshold, **overrides}, {"threshold": None})
-    return simulation.observe(Rates, setting)
+    return cast(Rates, one_test(Rates, setting).argument())
 
 
 def evidence(study: Study | Counts, x: ArrayLike | None = None, **overrides: ArrayLike) -> Evidence:
     """The argument of a posterior measure."""
-    return simulation.observe(Evidence, _setting("posterior", study, {"x": x, **overrides}, {"x": None}))
+    setting = _setting("posterior", study, {"x": x, **overrides}, {"x": None})
+    return cast(Evidence, one_test(Evidence, setting).argument())
 
 
 def draws(
@@ -173,7 +175,7 @@ def draws(
     """
     bound, given, parameters = bind(verb, select(checks.choice("verb", verb, ARGUMENT_TYPES), measures), overrides)
     setting = _setting(verb, study, given, parameters)
-    parts = simulation.simulate(ARGUMENT_TYPES[verb], bound, count, setting, key, joint=True)
+    parts = one_test(ARGUMENT_TYPES[verb], setting).simulate(bound, key, count, joint=True)
     return {measure.name: of_measure for measure, of_measure in zip(bound, parts, strict=True)}
 
 

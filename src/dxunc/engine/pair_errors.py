@@ -26,7 +26,7 @@ from dxunc.model.counted import counts
 from dxunc.model.counted.lookup import RateShift
 from dxunc.model.measures import Measure
 from dxunc.model.parameters import PREFIX, Parameters
-from dxunc.model.pipeline import simulation, summaries
+from dxunc.model.pipeline.one_test import OfCounts, OneTest, Slopes, one_test
 from dxunc.model.setting import Setting
 from dxunc.model.study import GROUPS
 from dxunc.propagation import variates
@@ -123,14 +123,15 @@ class PairErrors:
         self.relation = relation
         self.settings = settings
         self.cells = cells
-        self.summaries = [summaries.summarise(Rates, setting) for setting in settings]
-        self.observed = {side: cast(Rates, summary.p) for side, summary in zip(SIDES, self.summaries, strict=True)}
-        self.slopes = {
-            side: {name: self._named(side, slopes) for name, slopes in summary.slopes.items()}
-            for side, summary in zip(SIDES, self.summaries, strict=True)
-        }
+        self.tests = [one_test(Rates, setting) for setting in settings]
+        self.observed: PartRates = {}
+        self.slopes: dict[str, Slopes] = {}
+        for side, test in zip(SIDES, self.tests, strict=True):
+            p, slopes = test.linearised()
+            self.observed[side] = cast(Rates, p)
+            self.slopes[side] = {name: self._named(side, by_input) for name, by_input in slopes.items()}
         if cells is not None:
-            places = [summary.counted.place({}, {}) for summary in self.summaries if summary.counted]
+            places = [cast(OfCounts, test).counted.place({}, {}) for test in self.tests]
             self.observed = self.from_cells(places, None)
         self.slopes |= {rule: self._joint_slopes(rule) for rule in RULES if rule in self.observed}
         self.terms = self._terms()
@@ -169,13 +170,9 @@ class PairErrors:
             sources = [{name: error[..., index] for name, error in errors.items()} for index in range(CELLS)]
             terms.append(Term("sampling", self.cells.dof, sources))
         of_tests: list[list[Term]] = []
-        for side, method, setting, summary in zip(
-            SIDES, self.relation.methods, self.settings, self.summaries, strict=True
-        ):
+        for side, method, test in zip(SIDES, self.relation.methods, self.tests, strict=True):
             stated = {name for term in itertools.chain(terms, *of_tests) for source in term.sources for name in source}
-            of_tests.append(
-                [self._of_side(side, term, stated) for term in summaries.input_terms(Rates, method, setting, summary)]
-            )
+            of_tests.append([self._of_side(side, term, stated) for term in test.terms(method)])
         if self.relation.same_results:
             terms += of_one_study(of_tests[0], of_tests[1], self.settings, counted=self.cells is not None)
         else:
@@ -296,14 +293,14 @@ class PairErrors:
 
     def draws(self, measures: Sequence[Measure], key: Array, count: int) -> Parts:
         keys = jax.random.split(key, 4)
-        each = list(zip(self.settings, (keys[0], keys[0 if self.relation.same_results else 1]), strict=True))
+        of_tests = keys[0], keys[0 if self.relation.same_results else 1]
         if self.cells is None:
-            drawn = zip(*(_drawn(setting, own_key, count) for setting, own_key in each), strict=True)
+            drawn = zip(*map(partial(_drawn, count), self.tests, of_tests), strict=True)
             parts = [dict(zip(SIDES, rates, strict=True)) for rates in drawn]
         else:
             scores = variates.normal(keys[2], count * CELLS).reshape(count, CELLS)
             scores *= variates.spread_ratio(keys[3], self.cells.dof, count)[:, None]
-            places = zip(*(counts.draw_places(setting, own_key, count) for setting, own_key in each), strict=True)
+            places = zip(*map(partial(counts.draw_places, size=count), self.settings, of_tests), strict=True)
             parts = list(map(self.from_cells, places, (list(scores.T), None, list(scores.T))))
         if self.relation.one_prevalence:
             parts = [part | {"second": replace(part["second"], prevalence=part["first"].prevalence)} for part in parts]
@@ -316,11 +313,6 @@ def _rates(positive: Array, negative: Array) -> tuple[Real, ...]:
     return positive / total, negative / total
 
 
-def _drawn(setting: Setting, key: Array, count: int) -> list[Rates]:
+def _drawn(count: int, test: OneTest, key: Array) -> list[Rates]:
     """One test's rates with sampling errors, with the assay's, and with both. An impossible draw gives NaN."""
-    if setting.tables:
-        return cast(list[Rates], counts.draw(Rates, setting, key, count))
-    return [
-        jax.tree.map(partial(jnp.where, ~simulation.is_possible(part), jnp.nan), simulation.observe(Rates, part))
-        for part in simulation.draw_parts(setting, key, count)
-    ]
+    return [jax.tree.map(partial(jnp.where, ~possible, jnp.nan), p) for p, possible in test.drawn(key, count)]

@@ -11,6 +11,7 @@ from dxunc.engine.pair_errors import PairErrors, PartRates
 from dxunc.model.arguments import Rates
 from dxunc.model.attributes import replace
 from dxunc.model.counted import counts
+from dxunc.model.pipeline.one_test import OfCounts
 from dxunc.propagation.autodiff import Real
 from dxunc.propagation.combine import Source, effect
 from dxunc.propagation.normal import normal_cdf, normal_pdf, normal_score
@@ -35,12 +36,12 @@ class PairScores:
         self._regions: dict[str, counts.Region] = {}
         self._sources: dict[str, Source] = {}
         self.centre: dict[str, Real] = errors.settings[0].parameters.centre()
-        for side, setting, summary in zip(SIDES, errors.settings, errors.summaries, strict=True):
-            if summary.counted is None:
+        for side, test in zip(SIDES, errors.tests, strict=True):
+            if not isinstance(test, OfCounts):
                 self._sources |= self._sources_of(side)
                 continue
             # The quantile is the radius at any degrees of freedom, since the measure's own stretch the whole region.
-            region = counts.region(setting, Quantile([radius, 0.0], [1.0, 0.0]), summary.counted)
+            region = counts.region(test.setting, Quantile([radius, 0.0], [1.0, 0.0]), test.counted)
             self._regions[side] = region if errors.relation.assayed else region._replace(paths={})
             centre = self._regions[side].centre()
             if errors.cells is not None:  # they hold the errors of the rates, and under a design the prevalence's

@@ -16,6 +16,7 @@ from dxunc.checks import Floats
 from dxunc.grid import devices as placement
 from dxunc.grid import executions, interpolated, padding
 from dxunc.grid.axes import NUMBERED, Grid, Region, regions
+from dxunc.grid.demands import demands
 from dxunc.grid.executions import LIMITS, SMALL, UNDEFINED, Arrays, Plan
 from dxunc.grid.fingerprint import Selection
 from dxunc.grid.kernel import Runner, Task, call
@@ -23,6 +24,7 @@ from dxunc.grid.memory import searches
 from dxunc.model.arguments import ARGUMENT_TYPES
 from dxunc.model.attributes import replace
 from dxunc.model.axes import ADDED_AXES
+from dxunc.model.families import LogNormal, Normal
 from dxunc.model.pipeline import budget
 from dxunc.model.setting import Setting
 from dxunc.propagation.intervals import Fields
@@ -33,10 +35,8 @@ FIELDS: tuple[str, ...] = Fields._fields
 _OF_THE_VALUE = {"value", UNDEFINED}
 _OF_THE_ERRORS = {"u_m", "b0", "b1", "n", "n_qc"}  # axes that move no value
 _TINY = 2**10
-# The most points on which one program searches for limits. More would leave a CPU's cache, or fill a GPU's memory.
-_MOST_ON_REGION = 2**11
-_MOST_ON_SPHERE = 2**12
-_MOST_OFF_CPU = 2**18
+_MOST_OFF_CPU = 2**18  # points on which one program searches for limits. More would fill a GPU's memory
+_MOST_NODES = 2**11
 
 
 def padded_setting(grid: Grid, shape: tuple[int, ...]) -> Setting:
@@ -49,11 +49,6 @@ def on_grid(task: Task, grid: Grid, *shared: PyTree, block: tuple[int, ...] | No
     """Run `task(setting, *shared)`, padded to `block` or to a standard shape."""
     outputs = call(task, padded_setting(grid, block or padding.padded_shape(grid.shape)), *shared)
     return jax.tree.map(partial(padding.trim, shape=grid.shape), outputs)
-
-
-def watched(grid: Grid) -> str:
-    """The field whose NaN makes a point undefined. At a count of 0, an interval may exist where u does not."""
-    return "value" if grid.study.is_empirical else "u_sampling"
 
 
 class _Question(NamedTuple):
@@ -83,7 +78,10 @@ class _Question(NamedTuple):
         if math.prod(self.shape) <= SMALL:
             spared = LIMITS if searches(self.grid, self.method) and not self.is_searched else ()
             fields = frozenset((*FIELDS, UNDEFINED)).difference(spared)
-        return Plan(self.selection, self.method, fields, "value" if fields <= _OF_THE_VALUE else watched(self.grid))
+        study = self.grid.study
+        watched = "value" if fields <= _OF_THE_VALUE else demands(study).watched
+        has_loops = any(type(group) not in (Normal, LogNormal) for group in study.kind.families.values())
+        return Plan(self.selection, self.method, fields, watched, demands(study).by_reciprocals, has_loops)
 
     def quantile(self) -> Quantile | None:
         return fit_quantile(self.level) if self.plan().fields & LIMITS else None
@@ -182,13 +180,13 @@ def _start(run: Runner, question: _Question) -> Arrays | Sequence[Arrays]:
         if is_searched and question.block is None and size > _MOST_OFF_CPU:
             return _in_blocks(run, question, _search_block(grid.shape, _MOST_OFF_CPU))
         return run(*_off_cpu(run, question), question.quantile())
-    if is_searched and size > _MOST_ON_SPHERE and run.dtype == np.float64 and (name := _long_axis(grid)) is not None:
+    most_searched = demands(grid.study).most_searched
+    if is_searched and run.dtype == np.float64 and (name := _long_axis(grid)) is not None:
         return _interpolated(run, question, name)
-    if is_searched and size > _MOST_ON_SPHERE and not grid.study.is_empirical:
-        return _in_blocks(run, question, _search_block(grid.shape, _MOST_ON_SPHERE))
+    if is_searched and size > most_searched and not demands(grid.study).searches_in_stages:
+        return _in_blocks(run, question, _search_block(grid.shape, most_searched))
     plan = question.plan()
     arguments = run, plan, padded_setting(grid, shape), question.quantile()
-    most_searched = _MOST_ON_REGION if grid.study.is_empirical else _MOST_ON_SPHERE
     if size <= (most_searched if is_searched else SMALL):
         # A design's correlated scores take many more steps, and then optimising pays from a curve on.
         has_design = grid.study.design is not None and not grid.study.design.is_simple
@@ -217,7 +215,7 @@ def _interpolated(run: Runner, question: _Question, name: str) -> Sequence[Array
     """The other fields at every point, and limits that are searched for at only some places of the named axis."""
     grid = question.grid
     axis = list(grid.axes).index(name)
-    block = _search_block((*grid.shape[:axis], interpolated.NODES, *grid.shape[axis + 1 :]), _MOST_ON_REGION)
+    block = _search_block((*grid.shape[:axis], interpolated.NODES, *grid.shape[axis + 1 :]), _MOST_NODES)
 
     def search(places: Floats) -> Sequence[Mapping[str, Floats]]:
         thinned = dataclasses.replace(grid, axes={**grid.axes, name: places})

@@ -20,6 +20,7 @@ from dxunc.checks import Floats
 from dxunc.grid import region
 from dxunc.grid.fingerprint import Selection
 from dxunc.grid.kernel import Runner, Task
+from dxunc.grid.tiles import in_tiles
 from dxunc.model.arguments import ARGUMENT_TYPES
 from dxunc.model.families import LogNormal, Normal
 from dxunc.model.pipeline import first_order
@@ -31,7 +32,7 @@ from dxunc.propagation.student import Quantile
 
 A = TypeVar("A", Array, Floats)
 T = TypeVar("T")
-_TILES = (25_000, 20_000, 16_000, 10_000)  # one of them divides each long axis that was padded
+_TILE = 25_000
 
 UNDEFINED = "undefined"
 """May be asked for like a field: a mask of the points at which the plan's `watched` field is NaN."""
@@ -45,19 +46,21 @@ Arrays = Mapping[str, Array | Floats]
 
 
 class Plan(NamedTuple):
-    """All that is known of a computation before it is compiled."""
+    """All that is known of a computation before it is compiled. `has_loops` is of its families."""
 
     selection: Selection
     method: str
     fields: frozenset[str]
     watched: str
+    by_reciprocals: bool
+    has_loops: bool
 
 
 def stacked(
     run: Runner, plan: Plan, setting: Setting, quantile: Quantile | None, *, unoptimised: bool, in_loops: bool
 ) -> Arrays:
     """One program with the measures along a first axis, which compiles soonest."""
-    task = Task(("stacked", plan), partial(_stacked, plan), unoptimised, in_loops, bool(setting.tables))
+    task = Task(("stacked", plan), partial(_stacked, plan), unoptimised, in_loops, not plan.by_reciprocals)
     return run(task, setting, quantile)
 
 
@@ -87,39 +90,25 @@ def rows(arrays: Mapping[str, A]) -> list[dict[str, A]]:
 
 def direct(run: Runner, plan: Plan, setting: Setting, quantile: Quantile | None) -> Sequence[Arrays]:
     """One program that stores nothing between its steps. It is the fastest for one measure, or for values alone."""
-    return run(_large(("direct", plan), partial(_in_tiles, partial(_direct, plan)), setting), setting, quantile)
+    return run(_large(("direct", plan), partial(_in_tiles, plan, partial(_direct, plan)), plan), setting, quantile)
 
 
 def staged(run: Runner, plan: Plan, setting: Setting, quantile: Quantile | None) -> Sequence[Arrays]:
     """A program for what the measures share, then one for each. A score region is searched outside them."""
-    if setting.tables and quantile is not None:
-        plan = plan._replace(fields=plan.fields - LIMITS | {"value"})
     run.compile_ahead(Task(plan, partial(_in_stages, plan)), setting, quantile)
     return _in_stages(plan, run, setting, quantile)
 
 
-def _large(key: Hashable, function: Callable[..., Any], setting: Setting) -> Task:
-    """A task on a large grid. Counts are looked up by a quotient, whose last bit may decide a tie."""
-    return Task(key, function, in_loops=True, by_reciprocals=not setting.tables)
+def _large(key: Hashable, function: Callable[..., Any], plan: Plan) -> Task:
+    return Task(key, function, in_loops=True, by_reciprocals=plan.by_reciprocals)
 
 
-def _in_tiles(function: Callable[[Setting, Quantile | None], T], setting: Setting, quantile: Quantile | None) -> T:
+def _in_tiles(plan: Plan, function: Callable[..., T], setting: Setting, quantile: Quantile | None) -> T:
     """The function on a long axis, a tile at a time if a family's own loops would store many arrays of that length."""
-    leaves, structure = jax.tree.flatten(setting)
-    length = max(leaf.size for leaf in leaves)
-    tile = next((tile for tile in _TILES if length % tile == 0 and length >= 8 * tile), None)
-    has_no_loops = all(type(group) in (Normal, LogNormal) for group in (setting.diseased, setting.nondiseased))
-    if tile is None or setting.tables or setting.ndim != 1 or has_no_loops:
+    if not plan.has_loops or setting.ndim != 1:
         return function(setting, quantile)
-
-    def of_tile(tiles: Mapping[int, Array]) -> T:
-        return function(
-            jax.tree.unflatten(structure, [tiles.get(index, leaf) for index, leaf in enumerate(leaves)]), quantile
-        )
-
-    tiled = {index: leaf.reshape(-1, tile) for index, leaf in enumerate(leaves) if leaf.size == length}
-    outputs = jax.lax.map(of_tile, tiled)
-    return jax.tree.map(lambda rows: rows.ravel() if rows.shape[1:] == (tile,) else rows[0], outputs)
+    length = max(leaf.size for leaf in jax.tree.leaves(setting))
+    return in_tiles(lambda tile: function(tile, quantile), setting, (length,), _TILE)
 
 
 def _only(plan: Plan, fields: Fields[Array]) -> Arrays:
@@ -142,26 +131,28 @@ def _direct(plan: Plan, setting: Setting, quantile: Quantile | None) -> Sequence
 
 def _in_stages(plan: Plan, run: Runner, setting: Setting, quantile: Quantile | None) -> Sequence[Arrays]:
     p_type = ARGUMENT_TYPES[plan.selection.verb]
-    prepare = partial(_in_tiles, partial(first_order.prepare, p_type, plan.method))
-    prepared: Prepared = run(_large(("prepare", p_type, plan.method), prepare, setting), setting, quantile)
-    shared = prepared._replace(rule=Counted()) if setting.tables else prepared
-    by_measure = _measure_by_measure(plan, run, setting, shared)
+    prepare = partial(_in_tiles, plan, partial(first_order.prepare, p_type, plan.method))
+    prepared: Prepared = run(_large(("prepare", p_type, plan.method), prepare, plan), setting, quantile)
     if isinstance(prepared.rule, ScoreRegion):
+        but_limits = plan._replace(fields=plan.fields - LIMITS | {"value"})
+        by_measure = _measure_by_measure(but_limits, run, prepared._replace(rule=Counted()))
         ends = region.limits(run, plan.selection, [arrays["value"] for arrays in by_measure], prepared.rule.region)
         by_measure = [
             {**arrays, "lower": lower, "upper": upper} for arrays, (lower, upper) in zip(by_measure, ends, strict=True)
         ]
+    else:
+        by_measure = _measure_by_measure(plan, run, prepared)
     run.release(prepared)
     return by_measure
 
 
-def _measure_by_measure(plan: Plan, run: Runner, setting: Setting, shared: Prepared) -> list[Arrays]:
+def _measure_by_measure(plan: Plan, run: Runner, shared: Prepared) -> list[Arrays]:
     """The fields, but for a score region's limits."""
     selection = plan.selection
     shape = np.broadcast_shapes(*(leaf.shape for leaf in jax.tree.leaves(shared.p)))
     if math.prod(shape) > SMALL:  # storing this many coefficients would take longer than computing them
         plans = (plan._replace(selection=one) for one in selection.split())
-        return [run(_large(("finish", one), partial(_finish, one), setting), shared) for one in plans]
+        return [run(_large(("finish", one), partial(_finish, one), plan), shared) for one in plans]
     outputs = run(
         Task(("expand", selection), partial(_expand, selection), in_loops=True, quick_to_compile=True), shared
     )

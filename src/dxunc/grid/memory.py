@@ -6,6 +6,7 @@ from collections.abc import Collection
 
 from dxunc.grid import free_memory
 from dxunc.grid.axes import Grid
+from dxunc.grid.demands import demands
 from dxunc.grid.padding import MOST_WASTE, padded_shape
 from dxunc.model.assay import CALIBRATION_AXES
 from dxunc.propagation.intervals import Fields
@@ -28,7 +29,7 @@ def human_bytes(count: float) -> str:
 
 def searches(grid: Grid, method: str) -> bool:
     """Whether the limits come from a search, which costs many times as much as all the rest."""
-    return method == "calibrated" and (grid.study.is_empirical or grid.verb == "posterior")
+    return method == "calibrated" and grid.verb in demands(grid.study).searched_verbs
 
 
 def bytes_per_point(grid: Grid, measures: int, method: str, fields: Collection[str] = Fields._fields) -> float:
@@ -51,7 +52,8 @@ def bytes_per_point(grid: Grid, measures: int, method: str, fields: Collection[s
     if {*fields} != {"value"}:
         shared += 8 * value + 6 * sampling + 4 * measurement
     if calibrated_limits:
-        shared += 12 * measures * sampling + 12 * measurement + 2 * measures if grid.study.is_empirical else 4
+        of_sampling, of_measurement, of_each, once = demands(grid.study).arrays_of_limits
+        shared += measures * (of_sampling * sampling + of_each) + of_measurement * measurement + once
     return 8 * (measures * of_a_measure + shared) * min(math.prod(padded_shape(grid.shape)) / grid.size, MOST_WASTE)
 
 

@@ -20,6 +20,7 @@ from dxunc.grid.padding import standard_block, trim
 from dxunc.model.arguments import ARGUMENT_TYPES
 from dxunc.model.attributes import replace
 from dxunc.model.pipeline import simulation
+from dxunc.model.pipeline.one_test import one_test
 from dxunc.model.setting import Setting
 from dxunc.propagation import montecarlo
 from dxunc.propagation.montecarlo import Draws, Simulation, Summary, batch_key, batch_seed, statistics
@@ -33,8 +34,8 @@ def _batch(
     selection: Selection, count: int, setting: Setting, seed: Array
 ) -> tuple[list[Array], list[simulation.Parts]]:
     p_type = ARGUMENT_TYPES[selection.verb]
-    draws = simulation.simulate(p_type, selection.measures, count, setting, batch_key(seed))
-    return simulation.values(p_type, selection.measures, setting), draws
+    test = one_test(p_type, setting)
+    return test.values(selection.measures), test.simulate(selection.measures, batch_key(seed), count)
 
 
 def _on_cpu(grid: Grid, selection: Selection, level: float, run: Simulation, block: Shape) -> Iterator[list[Summary]]:

@@ -258,9 +258,8 @@ class Region(NamedTuple):
         return self.place(scores).argument(p_type)
 
 
-def region(setting: Setting, quantile: Quantile, counts: Counts | None = None) -> Region:
+def region(setting: Setting, quantile: Quantile, counts: Counts) -> Region:
     """The score region. Degrees of freedom stretch the scores of the assay, a design and a parameter to Student's t."""
-    counts = counts or count(setting)
     x = setting.equivalent()
     (u, dof) = setting.shared_error()
     z = quantile.above[0]
@@ -323,8 +322,3 @@ def draw_places(setting: Setting, key: Array, size: int, joint: bool = False) ->
 
     of_patients = with_shares(counts.place(scores, {}), {name: 1 - share for name, share in shares.items()})
     return [of_patients, with_shares(counts.place({}, moves), shares), counts.place(scores, moves)]
-
-
-def draw(p_type: ArgumentType, setting: Setting, key: Array, size: int, joint: bool = False) -> list[Argument]:
-    """The measures' argument at each of the `draw_places`."""
-    return [place.argument(p_type) for place in draw_places(setting, key, size, joint)]

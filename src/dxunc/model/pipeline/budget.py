@@ -8,7 +8,8 @@ import jax.numpy as jnp
 
 from dxunc.model.arguments import ArgumentType, Function
 from dxunc.model.parameters import PREFIX
-from dxunc.model.pipeline.summaries import differentiate, input_terms, summarise
+from dxunc.model.pipeline.one_test import one_test
+from dxunc.model.pipeline.summaries import differentiate
 from dxunc.model.setting import Setting
 from dxunc.propagation.autodiff import Real, over, safe_sqrt
 from dxunc.propagation.combine import Term, effect, shares
@@ -27,14 +28,15 @@ class Line(NamedTuple):
 
 def budget(p_type: ArgumentType, function: Function, method: str, setting: Setting) -> dict[tuple[str, str], Line]:
     """The lines by (part, input). With a transform, inputs are on its scale."""
-    summaries = summarise(p_type, setting)
-    value, by_summary, _ = differentiate(function, p_type, summaries.p)
+    test = one_test(p_type, setting)
+    p, by_input = test.linearised()
+    value, by_summary, _ = differentiate(function, p_type, p)
     value = jnp.where(jnp.isfinite(value), value, jnp.nan)
-    coefficients = dict.fromkeys([*(name for slopes in summaries.slopes.values() for name in slopes), "x"], 0 * value)
+    coefficients = dict.fromkeys([*(name for slopes in by_input.values() for name in slopes), "x"], 0 * value)
     for summary, outer in by_summary.items():
-        for name, slope in summaries.slopes[summary].items():
+        for name, slope in by_input[summary].items():
             coefficients[name] += effect({summary: outer}, {summary: slope})
-    return lines(coefficients, input_terms(p_type, method, setting, summaries), setting.assay.u(setting.equivalent()))
+    return lines(coefficients, test.terms(method), setting.assay.u(setting.equivalent()))
 
 
 def _root_sum(parts: Iterable[Real]) -> Real:

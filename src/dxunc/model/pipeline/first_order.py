@@ -13,6 +13,7 @@ from jax import Array
 from dxunc.model.arguments import Argument, ArgumentType
 from dxunc.model.measures import Measure
 from dxunc.model.pipeline import rules, summaries
+from dxunc.model.pipeline.one_test import one_test
 from dxunc.model.setting import Setting
 from dxunc.propagation.combine import Term
 from dxunc.propagation.intervals import Expansion, Fields, stack
@@ -30,11 +31,12 @@ class Prepared(NamedTuple):
 
 def prepare(p_type: ArgumentType, method: str, setting: Setting, quantile: Quantile | None) -> Prepared:
     """Reduce each group to its summary, and carry the sources of error to the summaries. All measures share this."""
-    summarised = summaries.summarise(p_type, setting)
-    units, terms = summaries.errors(p_type, method, setting, summarised)
-    return Prepared(
-        summarised.p, units, terms, rules.choose(p_type, method, setting, quantile, summarised, units, terms)
-    )
+    test = one_test(p_type, setting)
+    p, _ = test.linearised()
+    units, slopes = test.in_units()
+    terms = [summaries.carry(term, slopes) for term in test.terms(method)]
+    rule = test.without_limits if quantile is None else test.rule(method, quantile, units, terms)
+    return Prepared(p, units, terms, rule)
 
 
 def expand(p_type: ArgumentType, measure: Measure, prepared: Prepared) -> Expansion:

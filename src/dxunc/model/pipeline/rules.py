@@ -9,17 +9,15 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from dxunc.model.arguments import Argument, ArgumentType, Evidence, Rates, evaluate
-from dxunc.model.attributes import replace
+from dxunc.model.arguments import Argument, ArgumentType, Evidence, evaluate
 from dxunc.model.counted import counted_limits, counts
 from dxunc.model.measures import Measure
 from dxunc.model.parameters import PREFIX
 from dxunc.model.pipeline import simulation
-from dxunc.model.pipeline.study_at_scores import Scored, scored
-from dxunc.model.pipeline.summaries import Coefficients, Summaries, differentiate
-from dxunc.model.setting import Setting
+from dxunc.model.pipeline.study_at_scores import Scored
+from dxunc.model.pipeline.summaries import Coefficients, differentiate
 from dxunc.propagation.autodiff import Real, over, pointwise
-from dxunc.propagation.combine import Covariance, Term, Uncertainty, combine, covariance_of, effect
+from dxunc.propagation.combine import Covariance, Term, Uncertainty, combine, effect
 from dxunc.propagation.intervals import Expansion, calibrated_limits, clipped_limits, scale_of
 from dxunc.propagation.reliability import Scores, quantile_scores
 from dxunc.propagation.student import Quantile
@@ -188,30 +186,3 @@ class ScoreRegion(Counted):
         values = jnp.expand_dims(output.value, range(missing))
         lower, upper = counted_limits.region_limits(self.p_type, measures, values, self.region)
         return (lower[0], upper[0]) if missing else (lower, upper)
-
-
-def choose(
-    p_type: ArgumentType,
-    method: str,
-    setting: Setting,
-    quantile: Quantile | None,
-    summaries: Summaries,
-    units: Coefficients,
-    terms: Sequence[Term],
-) -> Rule:
-    """The method's rule for this study. Without a quantile it forms no limits."""
-    if quantile is None:
-        return Counted() if setting.tables else Rule()
-    if setting.tables:
-        return ScoreRegion(counts.region(setting, quantile, summaries.counted), p_type, setting.ndim)
-    if method == "published":
-        return Clipped(quantile)
-    if p_type is Evidence:
-        return Sphere(
-            scored(replace(setting, parameters=setting.parameters.stretched(quantile))), units, quantile.above[0]
-        )
-    bends: Coefficients = {name: Rates.bend(seen) * units[name] for name, seen in summaries.observed.items()}
-    for name, error in setting.parameters.errors.items():
-        value = jnp.clip(setting.parameters.values[name], 1e-6, 1 - 1e-6)
-        bends[PREFIX + name] = 0.0 if error.trials is None else Rates.bend((value, 1 - value)) * error.u
-    return Calibrated(quantile, covariance_of(terms), bends)

@@ -1,4 +1,4 @@
-"""One batch of Monte Carlo draws of the measures."""
+"""A study of families at its estimate, and as Monte Carlo draws it."""
 
 from collections.abc import Mapping, Sequence
 from functools import partial
@@ -10,7 +10,6 @@ from jax import Array
 
 from dxunc.model.arguments import Argument, ArgumentType
 from dxunc.model.attributes import replace
-from dxunc.model.counted import counts
 from dxunc.model.distribution import Distribution, Pivot
 from dxunc.model.imprecision import Factor, family_factors
 from dxunc.model.measures import Measure
@@ -29,8 +28,6 @@ P = TypeVar("P", bound=Argument)
 
 def observe(p_type: type[P], setting: Setting) -> P:
     """The measures' argument at a setting."""
-    if setting.tables:
-        return cast(P, counts.count(setting).observed(cast(ArgumentType, p_type)))
     x = setting.position()
     sign = setting.sign
     seen = [pointwise(p_type.observe, setting.reported(name), x, sign) for name in GROUPS]
@@ -45,18 +42,10 @@ def is_possible(setting: Setting) -> Array:
     return possible
 
 
-def _apply(measures: Sequence[Measure], p: Argument) -> list[Array]:
-    return [jnp.asarray(pointwise(measure.function, p), float) for measure in measures]
-
-
 def values(p_type: ArgumentType, measures: Sequence[Measure], setting: Setting) -> list[Array]:
-    """The measures at a setting: NaN where one is not finite or a parameter is impossible.
-
-    Counts are always possible, and a zero cell may make a measure truly infinite.
-    """
-    if setting.tables:
-        return _apply(measures, observe(p_type, setting))
-    results = _apply(measures, observe(p_type, setting))
+    """The measures at a setting: NaN where one is not finite or a parameter is impossible."""
+    p = observe(p_type, setting)
+    results = [jnp.asarray(pointwise(measure.function, p), float) for measure in measures]
     possible = is_possible(setting)
     return [jnp.where(possible & jnp.isfinite(result), result, jnp.nan) for result in results]
 
@@ -109,13 +98,13 @@ def _shifted(setting: Setting, steps: Sequence[Real]) -> Setting:
     )
 
 
-def _with_last_axis(setting: Setting) -> Setting:
+def with_last_axis(setting: Setting) -> Setting:
     return setting.map(lambda leaf: jnp.expand_dims(leaf, -1))
 
 
 def draw_parts(setting: Setting, key: Array, count: int) -> tuple[Setting, Setting, Setting]:
     """Settings with sampling errors, with measurement errors, and with both, along a new last axis."""
-    setting = _with_last_axis(setting)
+    setting = with_last_axis(setting)
     pivots = [getattr(setting, name).pivot() for name in GROUPS]
     shapes = [variates.half_dof(dof) for dof in (pivots[0].dof, pivots[1].dof, setting.assay.dof)]
     group_keys, gamma_keys, normal_keys = _keys(key)
@@ -157,19 +146,3 @@ def _keys(key: Array) -> tuple[Array, Array, Array]:
     pairs = jax.vmap(jax.random.split)(sample[:3])
     gamma = jnp.concatenate([pairs[:2, 0], whole[1:2], pairs[2]])
     return sample[:2], gamma, jnp.concatenate([pairs[:2, 1], sample[3:], whole[2:]])
-
-
-def simulate(
-    p_type: ArgumentType, measures: Sequence[Measure], count: int, setting: Setting, key: Array, joint: bool = False
-) -> list[Parts]:
-    """For each measure, `count` draws of its sampling part, its measurement part and the whole.
-
-    Families are drawn jointly over thresholds in any case. Counts are so if `joint`; else all share one score.
-    """
-    if setting.tables:
-        drawn = counts.draw(p_type, _with_last_axis(setting), key, count, joint)
-        wide = jnp.zeros(count)  # a part that nothing moves still has a value for each draw
-        parts = [[drawn_values + wide for drawn_values in _apply(measures, p)] for p in drawn]
-    else:
-        parts = [values(p_type, measures, part) for part in draw_parts(setting, key, count)]
-    return list(zip(*parts, strict=True))

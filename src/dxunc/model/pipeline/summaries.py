@@ -13,11 +13,10 @@ from jax import Array
 from dxunc.model.another_assay import Blurred
 from dxunc.model.arguments import Argument, ArgumentType, narrowed, unused_fields
 from dxunc.model.attributes import replace
-from dxunc.model.counted import counts
 from dxunc.model.distribution import Distribution
 from dxunc.model.measures import Function
 from dxunc.model.parameters import PREFIX
-from dxunc.model.pipeline.error_sources import added_slopes, error_terms
+from dxunc.model.pipeline.error_sources import added_slopes
 from dxunc.model.setting import Setting
 from dxunc.model.study import GROUPS
 from dxunc.propagation.autodiff import Real, linearise, pointwise
@@ -28,26 +27,18 @@ Curvatures = dict[tuple[str, str], Real]
 
 
 class Summaries(NamedTuple):
-    """The measures' argument, each summary's derivatives by the study's inputs, and what each family shows at x.
-
-    For an empirical study `counted` holds what was looked up.
-    """
+    """The measures' argument, each summary's derivatives by the study's inputs, and what each family shows at x."""
 
     p: Argument
     slopes: dict[str, Coefficients]
     observed: dict[str, tuple[Array, ...]]
-    counted: counts.Counts | None = None
 
 
 def summarise(p_type: ArgumentType, setting: Setting) -> Summaries:
-    """Evaluate and differentiate the two groups at the setting's x."""
-    slopes: dict[str, Coefficients] = {PREFIX + name: {PREFIX + name: 1.0} for name in setting.parameters.errors}
-    if setting.tables:
-        counted = counts.count(setting)
-        return Summaries(counted.observed(p_type), counts.slopes(p_type, setting) | slopes, {}, counted)
+    """Evaluate and differentiate two families at the setting's x."""
     by_x = bool(setting.shared_errors()) or setting.transform is not None
     observed = {}
-    slopes["prevalence"] = {"prevalence": 1.0}
+    slopes: dict[str, Coefficients] = {"prevalence": {"prevalence": 1.0}}
     for name in GROUPS:
         group = setting.reported(name)
         observed[name], by_input = pointwise(partial(_observe, p_type, by_x), group, setting.position(), setting.sign)
@@ -71,36 +62,7 @@ def _observe(
     return seen, {name: p_type.slope(seen, slope) for name, slope in slopes.items()}
 
 
-def input_terms(p_type: ArgumentType, method: str, setting: Setting, summaries: Summaries) -> list[Term]:
-    """The sources of error in the inputs of either kind of study."""
-    if summaries.counted is None:
-        return error_terms(setting, method)
-    return counts.error_terms(p_type, setting, summaries.counted)
-
-
-def errors(
-    p_type: ArgumentType, method: str, setting: Setting, summaries: Summaries
-) -> tuple[Coefficients, list[Term]]:
-    """A unit for each summary, near the size of its error, and the study's sources of error in those units."""
-    slopes = summaries.slopes
-    terms = input_terms(p_type, method, setting, summaries)
-    if setting.tables:
-        return dict.fromkeys(slopes, 1.0), [_carry(term, slopes) for term in terms]
-    r = setting.prevalence
-    known = jnp.isinf(jnp.ravel(setting.prevalence_n)[0]) & (setting.prevalence_u == 0)
-    units: Coefficients = {"prevalence": jnp.where(known, 0, r * (1 - r))}
-    for name in GROUPS:
-        steepness = jnp.abs(slopes[name][f"{name}_mean"]) + jnp.abs(slopes[name][f"{name}_sd"])
-        units[name] = steepness * getattr(setting, name).sd
-    units |= {PREFIX + name: error.u for name, error in setting.parameters.errors.items()}
-    in_units = {}
-    for name, unit in units.items():
-        inverse = 1 / jnp.where(unit == 0, 1, unit)
-        in_units[name] = {key: slope * inverse for key, slope in slopes[name].items()}
-    return units, [_carry(term, in_units) for term in terms]
-
-
-def _carry(term: Term, slopes: Mapping[str, Mapping[str, Real]]) -> Term:
+def carry(term: Term, slopes: Mapping[str, Mapping[str, Real]]) -> Term:
     """The same term as sources of error in the summaries. Those that move one summary merge into one."""
     shared: list[Source] = []
     squares: Coefficients = {}
