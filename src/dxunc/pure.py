@@ -22,7 +22,7 @@ from dxunc.engine.arguments import RULES, SIDES, OfPair, OfPart
 from dxunc.engine.curve_measures import CURVE_MEASURES, OfCurve, ShareOf
 from dxunc.grid.axes import Grid
 from dxunc.gum.first_order import propagate
-from dxunc.model import study as studies
+from dxunc.model import tables
 from dxunc.model.arguments import ARGUMENT_TYPES, Evidence, Rates
 from dxunc.model.attributes import is_traced
 from dxunc.model.axes import check_names
@@ -84,7 +84,7 @@ def _as_study(verb: str, study: Study | Counts, given: Mapping[str, Any]) -> tup
     tp, fp, fn, tn = (jnp.asarray(cell, float) for cell in study)
     sizes = {"diseased_n": tp + fn, "nondiseased_n": fp + tn}
     positive_rates = {"diseased_rate": tp / (tp + fn), "nondiseased_rate": fp / (fp + tn)}
-    return studies.from_counts(tp=1, fp=1, fn=1, tn=1), sizes | positive_rates
+    return tables.from_counts(tp=1, fp=1, fn=1, tn=1), sizes | positive_rates
 
 
 def _as_floats(tree: Any) -> Any:
