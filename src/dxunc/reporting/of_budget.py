@@ -3,7 +3,7 @@
 import math
 
 from dxunc import plot
-from dxunc.design.targets import Permissible
+from dxunc.design import Permissible
 from dxunc.gum.amount import Amount
 from dxunc.lab.classes import Misclassification
 from dxunc.lab.result import LabResult
