@@ -1,20 +1,26 @@
-"""What all plots share: colours, labels that stay text, and saving."""
+"""What all plots share: colours, labels that stay text, and saving.
+
+Matplotlib is imported only when something is drawn, so that a report can start to compile before that.
+"""
+
+from __future__ import annotations
 
 import io
 import textwrap
 from functools import partial
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
-from matplotlib import ticker
-from matplotlib.axes import Axes
-from matplotlib.axis import Axis
-from matplotlib.figure import Figure
 
 from dxunc.model.empirical import MOST_CATEGORIES
 from dxunc.plot.ranges import Points
 from dxunc.storage import output
 from dxunc.text.table import printable
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.axis import Axis
+    from matplotlib.figure import Figure
 
 # Okabe and Ito's colours, chosen to differ in lightness; dashes and hatches carry the same distinctions.
 BLACK, BLUE, ORANGE, GREY = "#000000", "#0072B2", "#E69F00", "#777777"
@@ -52,16 +58,22 @@ def check_curves(studies: int) -> None:
         raise ValueError(f"That is {studies} curves, and a plot holds {len(SERIES)}. Give fewer studies.")
 
 
+def _figure(**options: Any) -> Figure:
+    from matplotlib.figure import Figure
+
+    return Figure(**options)
+
+
 def detached(size: tuple[float, float] = SIZE) -> Axes:
     """Axes on a figure that pyplot does not know of, for files and servers."""
-    return Figure(figsize=size, layout="constrained").add_subplot()
+    return _figure(figsize=size, layout="constrained").add_subplot()
 
 
 def fixed(size: tuple[float, float]) -> Axes:
     """`detached` with set margins. It draws in half the time, and does not jump from one frame to the next."""
     width, height = size
     margins = 0.85 / width, 0.55 / height, 1 - 1.1 / width, 1 - 1.2 / height
-    return Figure(figsize=size, dpi=_SCREEN_DPI).add_axes(margins)
+    return _figure(figsize=size, dpi=_SCREEN_DPI).add_axes(margins)
 
 
 def label(ax: Axes, title: str, x: str, y: str, subtitle: str = "", taken: int = 0) -> Axes:
@@ -107,7 +119,9 @@ def legend(ax: Axes, **options: Any) -> None:
 
 def plain_log_ticks(axis: Axis) -> None:
     """Label a log axis 0.1, 1, 10, which is also quicker to draw than powers."""
-    axis.set_major_formatter(ticker.FuncFormatter(lambda value, _: f"{value:g}"))
+    from matplotlib import ticker
+
+    axis.set_major_formatter(lambda value, _: f"{value:g}")
     axis.set_minor_locator(ticker.NullLocator())
     low, high = axis.get_view_interval()
     if 0 < low < high < 1000 * low:
@@ -157,7 +171,7 @@ def say(ax: Axes, words: str) -> None:
 
 def render(drawn: Axes | Figure, file_type: str, dpi: int = 150, **options: Any) -> bytes:
     """A figure as the content of a .png, .svg or .pdf file. `options` are those of `savefig`."""
-    figure = drawn if isinstance(drawn, Figure) else drawn.get_figure(root=True)
+    figure = drawn.get_figure(root=True)
     assert figure is not None
     content = io.BytesIO()
     metadata = {".svg": {"Date": None}, ".pdf": {"CreationDate": None}}.get(file_type)

@@ -12,7 +12,6 @@ from typing import Any, NamedTuple, Self
 
 import jinja2
 from markupsafe import Markup as Html
-from matplotlib.axes import Axes
 
 from dxunc._version import __version__
 from dxunc.plot import labels, style
@@ -126,7 +125,7 @@ def plain_table(source: Table) -> Html:
     return Html(source.to_html(notes=False))
 
 
-def figure(draw: Callable[..., Axes], *arguments: object, size: Size = SIZE, **options: object) -> Html:
+def figure(draw: Callable[..., Any], *arguments: object, size: Size = SIZE, **options: object) -> Html:
     """What a function of `dx.plot` draws from the arguments and options, in a frame of `size` inches."""
     ax = draw(*arguments, ax=style.detached(size), **options)
     picture = style.render(ax, ".svg")

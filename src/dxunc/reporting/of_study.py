@@ -1,6 +1,5 @@
 """The report of one study at one threshold."""
 
-import contextlib
 from collections.abc import Sequence
 from dataclasses import replace
 from functools import partial
@@ -10,11 +9,10 @@ import numpy as np
 
 from dxunc import doubts, plot, tables
 from dxunc.grid.axes import make_grid
-from dxunc.grid.kernel import beside
+from dxunc.grid.kernel import ahead
 from dxunc.model.measures import select
 from dxunc.model.study import Study
-from dxunc.plot import asking, curves, ranges
-from dxunc.plot.computed import Computed
+from dxunc.plot import asking, ranges
 from dxunc.reporting import counts, markup, provenance, sections, sentences, variance, wording
 from dxunc.reporting.basis import basis
 from dxunc.reporting.findings import Findings, all_measures, find, is_yes_or_no, tabulated
@@ -29,27 +27,32 @@ from dxunc.text.table import Table
 _ABOUT_A_PLACE = ("outside", "extrapolated", "undefined")
 
 
-def _rates_along(study: Study, settings: Settings) -> Html:
-    """Se and Sp against the threshold."""
+def _rates_along(study: Study, settings: Settings) -> tuple[Result, ranges.Points]:
+    """Se and Sp over the thresholds."""
     options = settings.beyond_proportions(study)
     if options["method"] == "montecarlo":
         count = 64
         measures = list(select("accuracy", ["Se", "Sp"]))
     else:
-        count, measures = 300, all_measures(study, settings)  # whose program is already compiled
+        count = 300
+        measures = all_measures(study, settings)  # whose program is already compiled
         options |= settings.parameters
     points = ranges.axis_points(study, "threshold", "partial", count, {}, steps=True)
-    along = asking.evaluate("accuracy", study, measures, asking.INTERVAL, options, {"threshold": points.values})
-    rates = Computed(along), ["Se", "Sp"], "threshold", points, asking.INTERVAL
-    return markup.figure(curves.draw, *rates, mark=study.threshold)
+    return asking.evaluate("accuracy", study, measures, asking.INTERVAL, options, {"threshold": points.values}), points
 
 
-def _accuracy(accuracy: Result, names: Sequence[str], settings: Settings) -> Html:
+def _rates_figure(along: Result, points: ranges.Points) -> Html:
+    from dxunc.plot import computed, curves  # which import Matplotlib
+
+    rates = computed.Computed(along), ["Se", "Sp"], "threshold", points, asking.INTERVAL
+    return markup.figure(curves.draw, *rates, mark=along.study.threshold)
+
+
+def _accuracy(accuracy: Result, names: Sequence[str], settings: Settings, *figures: Html) -> Html:
     study = accuracy.study
-    figures = [] if is_yes_or_no(study) else [markup.figure(plot.densities, study), _rates_along(study, settings)]
     if "NB" in names:
         options = settings.beyond_proportions(study)
-        figures.append(markup.figure(plot.decision_curve, study, predicted_risk=False, **options))
+        figures += (markup.figure(plot.decision_curve, study, predicted_risk=False, **options),)
     corrected = wording.CORRECTED if basis(study).is_corrected else ""
     return (
         markup.paragraph(corrected)
@@ -87,13 +90,20 @@ def _results_asked(study: Study, settings: Settings) -> Any:
     return next(x for x in (settings.x, study.categories, study.threshold) if x is not None)
 
 
-def _posterior(study: Study, settings: Settings) -> tuple[Html, Sequence[Doubt], Sequence[Doubt]]:
+def _ask_posterior(study: Study, settings: Settings) -> Result | None:
+    if is_yes_or_no(study) and settings.x is None:  # the predictive values say it
+        return None
+    # As an axis, even one result shares its compilation with the curve.
+    return settings.ask("posterior", study, None, x=np.atleast_1d(_results_asked(study, settings)))
+
+
+def _posterior(
+    study: Study, result: Result | None, settings: Settings
+) -> tuple[Html, Sequence[Doubt], Sequence[Doubt]]:
     """The section on the probability of disease, with its warnings and notes."""
-    if is_yes_or_no(study) and settings.x is None:  # the predictive values have said it
+    if result is None:
         return markup.NOTHING, (), ()
     asked = _results_asked(study, settings)
-    # As an axis, even one result shares its compilation with the curve.
-    result = settings.ask("posterior", study, None, x=np.atleast_1d(asked))
     rows = [
         (study.grades.get(x, describe.with_unit(x, study.unit)), result["posterior"], (index,))
         for index, x in enumerate(np.atleast_1d(asked))
@@ -114,14 +124,12 @@ def _about_posterior(accuracy: Result) -> str:
     return wording.OF_POSTERIOR.get(key, "") if accuracy.study.categories is None else ""
 
 
-def _compile_ahead(study: Study, settings: Settings) -> None:
-    """Compile what the later sections will run. They report any error themselves."""
-    with contextlib.suppress(ValueError, TypeError):
-        if not is_yes_or_no(study) and settings.method_of(study) != "montecarlo":
-            settings.ask("posterior", study, None, x=np.atleast_1d(_results_asked(study, settings)))
-        method = settings.beyond_proportions(study)["method"]
-        measures = all_measures(study, settings)
-        tables.budgets_of(make_request("accuracy", study, settings.parameters, measures, method=method))
+def _compile_budgets(study: Study, settings: Settings) -> None:
+    """Compile what the section on the variance will run."""
+    method = settings.beyond_proportions(study)["method"]
+    tables.budgets_of(
+        make_request("accuracy", study, settings.parameters, all_measures(study, settings), method=method)
+    )
 
 
 def _fit(study: Study, settings: Settings) -> Html:
@@ -150,15 +158,20 @@ def content(study: Study, settings: Settings, date: str) -> markup.Content:
     """The sections of a study's report."""
     study = settings.settled(study)
     names = [measure.name for measure in tabulated(study, settings)]
-    # Most of a first report's time goes to compiling, so that is done beside the rest.
-    compiled = beside(partial(_compile_ahead, study, settings))
-    findings = find(study, settings)
+    has_scale = not is_yes_or_no(study)
+    # Most of a first report's time is XLA's. So it gets the longest work first, and figures are drawn meanwhile.
+    finding = ahead(partial(find, study, settings))
+    of_posterior = ahead(partial(_ask_posterior, study, settings))
+    budgets = ahead(partial(_compile_budgets, study, settings))
+    figures = [markup.figure(plot.densities, study)] if has_scale else []
+    findings = finding.result()
     accuracy = findings.accuracy
+    rates = ahead(partial(_rates_along, accuracy.study, settings)) if has_scale else None
     roc = markup.figure(plot.roc, accuracy, size=(5, 4.6))
-    estimates = _accuracy(accuracy, names, settings)
-    compiled.result()
-    posterior, more_warnings, more_notes = _posterior(study, settings)
-
+    posterior, more_warnings, more_notes = _posterior(study, of_posterior.result(), settings)
+    if rates is not None:
+        figures.append(_rates_figure(*rates.result()))
+    budgets.result()
     # The threshold and the result are usually one number, and then a doubt about that is said once.
     said_anew = () if settings.x is None or np.all(settings.x == study.threshold) else _ABOUT_A_PLACE
     warnings = list(findings.warnings)
@@ -168,20 +181,18 @@ def content(study: Study, settings: Settings, date: str) -> markup.Content:
 
     origin = provenance.origin_of(study)
     counted = counts.cross_table(study) + counts.ordinary_intervals(study, accuracy.level, settings.digits)
-    positive = "" if is_yes_or_no(study) else f"Results are {sentences.rule(study)}"
+    positive = f"Results are {sentences.rule(study)}" if has_scale else ""
     parts = {
         "Summary": sections.summary(sentences.paragraphs(findings, settings.digits), warnings, notes)
         + markup.side_by_side(roc, counted),
         "Data": sections.data(accuracy, positive, warnings, notes),
-        "Accuracy": estimates,
+        "Accuracy": _accuracy(accuracy, names, settings, *figures),
         "Another assay": _another_assay(findings, names, settings),
         "Probability of disease": posterior,
         "Which input dominates": variance.section(accuracy, names),
         "Checks of the fit": _fit(study, settings),
         "Method and assumptions": sections.method(accuracy, _about_posterior(accuracy)),
-        wording.CHECKLIST: provenance.stard(
-            threshold=True, flow=origin, cross=counted, analyses=not is_yes_or_no(study)
-        ),
+        wording.CHECKLIST: provenance.stard(threshold=True, flow=origin, cross=counted, analyses=has_scale),
         wording.TO_REPRODUCE: sections.reproduce(
             study.replace(accepted=accuracy.study.accepted), settings, names, date
         ),
