@@ -14,6 +14,7 @@ class Demands(NamedTuple):
         most_searched: The most points that one program searches on a CPU. More would leave its cache.
         searches_in_stages: Whether more points are searched in stages, and not as many small grids.
         by_reciprocals: Whether a division may change its last bit. In a look-up, that bit may decide a tie.
+        quick_to_compile: Whether its programs gain little from full optimisation.
         arrays_of_limits: What the limits store: for each measure without the assay's axes, once without the axis n, for
             each measure on the whole grid, and once on the whole grid.
     """
@@ -23,11 +24,28 @@ class Demands(NamedTuple):
     most_searched: int
     searches_in_stages: bool
     by_reciprocals: bool
+    quick_to_compile: bool
     arrays_of_limits: tuple[int, int, int, int]
 
 
-_OF_FAMILIES = Demands("u_sampling", ("posterior",), 2**12, False, True, (0, 0, 0, 4))
-_OF_COUNTS = Demands("value", ("accuracy", "posterior"), 2**11, True, False, (12, 12, 2, 0))
+_OF_FAMILIES = Demands(
+    watched="u_sampling",
+    searched_verbs=("posterior",),
+    most_searched=2**12,
+    searches_in_stages=False,
+    by_reciprocals=True,
+    quick_to_compile=False,
+    arrays_of_limits=(0, 0, 0, 4),
+)
+_OF_COUNTS = Demands(
+    watched="value",
+    searched_verbs=("accuracy", "posterior"),
+    most_searched=2**11,
+    searches_in_stages=True,
+    by_reciprocals=False,
+    quick_to_compile=True,
+    arrays_of_limits=(12, 12, 2, 0),
+)
 
 
 def demands(study: Study) -> Demands:

@@ -51,6 +51,11 @@ def on_grid(task: Task, grid: Grid, *shared: PyTree, block: tuple[int, ...] | No
     return jax.tree.map(partial(padding.trim, shape=grid.shape), outputs)
 
 
+def watched(grid: Grid) -> str:
+    """The field whose NaN makes a point undefined."""
+    return demands(grid.study).watched
+
+
 class _Question(NamedTuple):
     """What is asked of a grid, where, and the shape to which a sweep pads it."""
 
@@ -79,9 +84,9 @@ class _Question(NamedTuple):
             spared = LIMITS if searches(self.grid, self.method) and not self.is_searched else ()
             fields = frozenset((*FIELDS, UNDEFINED)).difference(spared)
         study = self.grid.study
-        watched = "value" if fields <= _OF_THE_VALUE else demands(study).watched
+        field = "value" if fields <= _OF_THE_VALUE else watched(self.grid)
         has_loops = any(type(group) not in (Normal, LogNormal) for group in study.kind.families.values())
-        return Plan(self.selection, self.method, fields, watched, demands(study).by_reciprocals, has_loops)
+        return Plan(self.selection, self.method, fields, field, demands(study), has_loops)
 
     def quantile(self) -> Quantile | None:
         return fit_quantile(self.level) if self.plan().fields & LIMITS else None

@@ -18,11 +18,11 @@ from jax import Array
 
 from dxunc.checks import Floats
 from dxunc.grid import region
+from dxunc.grid.demands import Demands
 from dxunc.grid.fingerprint import Selection
 from dxunc.grid.kernel import Runner, Task
 from dxunc.grid.tiles import in_tiles
 from dxunc.model.arguments import ARGUMENT_TYPES
-from dxunc.model.families import LogNormal, Normal
 from dxunc.model.pipeline import first_order
 from dxunc.model.pipeline.first_order import Prepared
 from dxunc.model.pipeline.rules import Counted, ScoreRegion
@@ -52,7 +52,7 @@ class Plan(NamedTuple):
     method: str
     fields: frozenset[str]
     watched: str
-    by_reciprocals: bool
+    demands: Demands
     has_loops: bool
 
 
@@ -60,7 +60,7 @@ def stacked(
     run: Runner, plan: Plan, setting: Setting, quantile: Quantile | None, *, unoptimised: bool, in_loops: bool
 ) -> Arrays:
     """One program with the measures along a first axis, which compiles soonest."""
-    task = Task(("stacked", plan), partial(_stacked, plan), unoptimised, in_loops, not plan.by_reciprocals)
+    task = Task(("stacked", plan), partial(_stacked, plan), unoptimised, in_loops, plan.demands.quick_to_compile)
     return run(task, setting, quantile)
 
 
@@ -100,7 +100,8 @@ def staged(run: Runner, plan: Plan, setting: Setting, quantile: Quantile | None)
 
 
 def _large(key: Hashable, function: Callable[..., Any], plan: Plan) -> Task:
-    return Task(key, function, in_loops=True, by_reciprocals=plan.by_reciprocals)
+    quick = plan.demands.quick_to_compile
+    return Task(key, function, in_loops=True, quick_to_compile=quick, by_reciprocals=plan.demands.by_reciprocals)
 
 
 def _in_tiles(plan: Plan, function: Callable[..., T], setting: Setting, quantile: Quantile | None) -> T:

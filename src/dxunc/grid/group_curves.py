@@ -61,6 +61,6 @@ def landmarks(study: Study, scores: ArrayLike) -> Floats:
     groups = study.diseased, study.nondiseased
     points = np.concatenate([quantiles(group, scores, study.transform) for group in groups])
     usable = np.isfinite(points) & (np.abs(points) < 1e100)
-    if study.transform is not None or all(isinstance(group, Distribution) and group.positive for group in groups):
+    if study.transform is not None or all(group.positive for group in groups):
         usable &= points > 1e-100
     return np.unique(points[usable])

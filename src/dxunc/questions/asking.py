@@ -4,7 +4,7 @@ import dataclasses
 import re
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
-from functools import cached_property, partial
+from functools import partial
 from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple, Self
 
 import jax
@@ -23,9 +23,7 @@ from dxunc.questions.computation import Computation, Mask, Watch
 from dxunc.questions.measures import Held
 from dxunc.questions.sides import Names, Side, joined
 from dxunc.results import describe
-from dxunc.results.base import Contents
 from dxunc.results.budget import budget_frame
-from dxunc.results.columns import estimate_columns
 from dxunc.results.estimate import Estimate
 from dxunc.results.fields import FIELDS
 from dxunc.results.request import Request, make_request, refuse_unused_draws
@@ -33,7 +31,7 @@ from dxunc.results.result import Result, ResultOfStudies
 from dxunc.results.several import ask_each
 from dxunc.text.doubt import Doubt
 from dxunc.verbs.calls import announce, check_dtype
-from dxunc.verbs.gaps import blanked, incomplete_points
+from dxunc.verbs.gaps import blanked, incomplete_points, no_answer
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -156,7 +154,7 @@ class Question(Request):
             of_tests[1:] = [tuple(doubt for doubt in told if doubt.kind != "misfit") for told in of_tests[1:]]
         return tuple(dict.fromkeys([*self.of_tests(of_tests), *about_numbers]))
 
-    def notes(self, about_numbers: Sequence[Doubt] = ()) -> tuple[Doubt, ...]:
+    def notes_with(self, estimates: Mapping[str, Estimate], about_numbers: Sequence[Doubt]) -> tuple[Doubt, ...]:
         of_tests = [doubts.notes(grid, self.method, {}, whole_curve=self.whole_curve) for grid in self.grids()]
         return tuple(dict.fromkeys([*self.of_tests(of_tests), *about_numbers]))
 
@@ -184,9 +182,7 @@ class Question(Request):
                 gaps.reshape([-1 if name == "point" else 1 for name in self.grid.axes]), self.grid.shape
             )
             estimates = {name: blanked(estimate, blank) for name, estimate in estimates.items()}
-            finding = f"{gaps.sum():,} of the {len(gaps):,} points lack a number, so they have no answer."
-            notes = [*notes, Doubt("no_result", finding)]
-        return self.result(Answered(estimates, warnings, notes))
+        return self.result(Answered(estimates, warnings, [*notes, *no_answer(gaps)]))
 
     def _limits(self, devices: Devices, measures: list[Measure]) -> list[Mapping[str, Any]]:
         """The fields of other measures at the same points, to first order."""
@@ -244,35 +240,13 @@ class QuestionResult(Result):
     request: Question
 
     def __init__(self, request: Question, answered: Answered) -> None:
-        super().__init__(request, answered.estimates, answered.warnings)
-        self._of_numbers = tuple(answered.warnings), tuple(answered.notes)
-
-    @cached_property
-    def warnings(self) -> tuple[Doubt, ...]:
-        return self.request.warnings(self._of_numbers[0])
-
-    @cached_property
-    def notes(self) -> tuple[Doubt, ...]:
-        return self.request.notes(self._of_numbers[1])
+        super().__init__(request, *answered)
 
     @property
     def design_effects(self) -> Mapping[str, Any]:
         """Under a sampling design, that of the prevalence. `dx.accuracy` has those of Se and Sp at each threshold."""
         design = self.study.design
         return {} if design is None else {"prevalence": design.effects(0.0)["prevalence"]}
-
-    def contents(self) -> Contents:
-        request = self.request
-        simulated = (*FIELDS[:4], "lower", "upper", "error_lower", "error_upper")
-        return Contents(
-            request.title(),
-            request.caption(),
-            rows={name: estimate_columns(estimate) for name, estimate in self.items()},
-            exported=request.columns or FIELDS,
-            printed=request.columns or (FIELDS if request.simulation is None else simulated),
-            coordinates=request.grid.coordinates,
-            at_prevalence=request.at_prevalence(),
-        )
 
 
 def answered(question: Question, options: Options, dtype: str, device: str | None) -> QuestionResult:

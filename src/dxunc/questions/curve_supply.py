@@ -139,11 +139,12 @@ class CurveSupply:
     @classmethod
     def of(cls, templates: Sequence[Grid], overrides: Overrides, method: str, together: Together | None = None) -> Self:
         studies = [template.study for template in templates]
-        refuse_uncertain_blur([template for template in templates if template.study.is_empirical])
         if together is not None and (together.rows is not None or together.same_results):
             samples = [together.rows]
         else:
-            samples = [Rows.of_study(study) if study.is_empirical else None for study in studies]
+            samples = [Rows.of_study(study) for study in studies]
+        of_each = samples * (len(studies) // len(samples))
+        refuse_uncertain_blur([template for template, rows in zip(templates, of_each, strict=True) if rows is not None])
         surveys = [None if rows is None else rows.survey for rows in samples]
         has_prior = prior_of(overrides[0]) is not None
         is_large = len(studies) > len(samples) and surveys[0] is not None and surveys[0].n_clusters >= MANY_CLUSTERS
@@ -221,6 +222,5 @@ class CurveSupply:
 
 def curve_length(study: Study) -> int:
     """The number of entries in a study's own curve, if no result is censored."""
-    if not study.is_empirical:
-        return family_curve.LENGTH
-    return standard_length(len(np.union1d(*(group.values for group in groups_of(study)))))
+    rows = Rows.of_study(study)
+    return family_curve.LENGTH if rows is None else standard_length(len(np.unique(rows.tests[0].values)))

@@ -39,7 +39,7 @@ class Together:
 
     @classmethod
     def in_one_study(cls, study: Study) -> Self:
-        return cls(Rows.of_study(study, 2) if study.is_empirical else None, True, True)
+        return cls(Rows.of_study(study, 2), True, True)
 
 
 def setting_of(template: Grid, overrides: Any, tables: bool = True) -> Setting:

@@ -13,6 +13,7 @@ from dxunc.design.asking import DRAWS, is_given
 from dxunc.design.counted_curve import groups_of, ranking_of
 from dxunc.design.points import search_points
 from dxunc.doubts.stops import takes_accept
+from dxunc.engine import rules
 from dxunc.engine.arguments import Curve
 from dxunc.engine.curve_measures import CURVE_MEASURES, OfCurve, ShareOf
 from dxunc.grid.axes import Grid
@@ -75,11 +76,7 @@ def check_risks(study: Study, measures: Sequence[Measure]) -> None:
     """Refuse the Brier score of results that are no risks."""
     if CURVE_MEASURES["Brier"] not in measures:
         return
-    ends = (
-        np.concatenate([group.values for group in groups_of(study)])
-        if study.is_empirical
-        else landmarks(study, [-2.5, 2.5])
-    )
+    ends = np.concatenate([landmarks(study, [-2.5, 2.5]), *(group.values for group in study.kind.counted.values())])
     if ends.min() < 0 or ends.max() > 1 or study.sign < 0:
         seen = (
             "low results are positive"
@@ -114,7 +111,7 @@ def curve_doubts(
         )
     if not study.is_empirical:
         return [], notes
-    if study.is_table:
+    if study.categories is not None and len(study.categories) == 2:
         notes.append(
             Doubt("one_point", "A yes/no test has one point on its ROC curve, so the area is the mean of Se and Sp.")
         )
@@ -145,7 +142,7 @@ class Roc(Question):
         return Curve
 
     def method_text(self) -> str:
-        if self.simulation is not None or not self.grid.study.is_empirical:
+        if self.simulation is not None or self.computation().rule is not rules.guarded_logit:
             return super().method_text()
         return f"Method: each patient's influence (DeLong's, for the AUC), {100 * self.level:g} % intervals"
 

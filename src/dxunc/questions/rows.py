@@ -29,8 +29,10 @@ class Rows:
     survey: Survey | None = None
 
     @classmethod
-    def of_study(cls, study: Study, times: int = 1) -> Self:
-        """An empirical study's results, as those of one test or of two."""
+    def of_study(cls, study: Study, times: int = 1) -> Self | None:
+        """A study's results, as those of one test or of two. Families have none."""
+        if not study.is_empirical:
+            return None
         if (design := study.design) is not None:
             results = Sample(design.values, design.censored)
             return cls((results,) * times, design.diseased, np.ones(len(results)), design)

@@ -149,11 +149,9 @@ def zones_request(
     """The checked question. `axes` hold `rule_out` and `rule_in`, by themselves or among the columns of `points`."""
     if not isinstance(study, Study):
         raise TypeError(f"study must be a dx.Study, but is {checks.short_repr(study)}. Try dx.examples.fpg.")
-    if study.is_table:
-        raise ValueError(
-            "A 2 x 2 table has one threshold, and so no grey zone. Give the measured results, or a frequency table in "
-            "three or more bands."
-        )
+    study.kind.need_measured(
+        "one threshold, and so no grey zone", "Give the measured results, or a frequency table in three or more bands."
+    )
     given = [name for name, value in axes.items() if value is not None]
     given += [] if axes.get("points") is None else list(map(str, axes["points"]))
     check_names(given)

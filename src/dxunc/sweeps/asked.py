@@ -19,7 +19,6 @@ from dxunc.model.study_record import to_record
 from dxunc.questions.asking import Options, Question
 from dxunc.questions.roc import roc_request
 from dxunc.questions.zones import THRESHOLDS, zones_request
-from dxunc.results import describe
 from dxunc.results.estimate import Estimate
 from dxunc.results.points import columns_of
 from dxunc.results.request import Request, make_request
@@ -91,17 +90,6 @@ def compute(request: Request, dtype: str, devices: Devices, block: tuple[int, ..
     return calls.compute(request, dtype, devices, block)
 
 
-def warnings(request: Request, about_numbers: Sequence[Doubt]) -> tuple[Doubt, ...]:
-    if isinstance(request, Question):
-        return request.warnings(about_numbers)
-    return doubts.warnings(request.grid, about_numbers)
-
-
-def notes(request: Request) -> tuple[Doubt, ...]:
-    """The notes that need no computed number."""
-    return request.notes() if isinstance(request, Question) else doubts.notes(request.grid, request.method, {})
-
-
 def notes_on_numbers(request: Request, estimates: Mapping[str, Estimate]) -> set[Doubt]:
     """The other notes, from a result or from extreme limits."""
     if isinstance(request, Question):
@@ -112,11 +100,7 @@ def notes_on_numbers(request: Request, estimates: Mapping[str, Estimate]) -> set
 
 def heading(request: Request) -> tuple[str, list[str]]:
     """A table's title and caption. Several studies are not described."""
-    grid = request.grid
-    if isinstance(request, Question):
-        return request.title(), [request.method_text()] if "study" in grid.axes else request.caption()
-    study_lines = [] if "study" in grid.axes else describe.study_lines(grid.study, grid)
-    return describe.title(grid), [*study_lines, request.method_text()]
+    return request.title(), [request.method_text()] if "study" in request.grid.axes else request.caption()
 
 
 def code(request: Request) -> own_code.Code:

@@ -12,7 +12,7 @@ from tqdm.auto import tqdm
 from dxunc import checks, doubts
 from dxunc.grid.axes import Region
 from dxunc.results.several import gathered
-from dxunc.sweeps import asked, store
+from dxunc.sweeps import store
 from dxunc.sweeps.job import Done, Job, blocks_in
 from dxunc.sweeps.outcome import Sweep
 from dxunc.text import wording
@@ -92,8 +92,8 @@ class Progress:
             for doubt, count in self._examples.values()
         ]
         of_numbers = in_chunks + self.warnings
-        warnings = gathered({label: asked.warnings(one, of_numbers) for label, one in requests.items()})
-        notes = gathered({label: asked.notes(one) for label, one in requests.items()})
+        warnings = gathered({label: one.warnings(of_numbers) for label, one in requests.items()})
+        notes = gathered({label: one.notes() for label, one in requests.items()})
         notes = (*(note for note in notes if note.kind not in self._notes), *self._notes.values())
         size = self._whole.request.grid.size
         return Sweep(path, size, self._kept + self._computed, self._computed, (*self._message, *warnings), notes)

@@ -15,11 +15,9 @@ from dxunc.model.counted.lookup import (
     BlurredCurve,
     Category,
     Curve,
-    DensityLookup,
     DensityShift,
     Observed,
     Rate,
-    RateLookup,
     RateShift,
     Reading,
     Where,
@@ -196,8 +194,7 @@ def imprecision_shares(setting: Setting, counts: Counts) -> dict[str, Array]:
     if setting.assay.acts_on != "each":
         return {}
     u = setting.assay.u(setting.equivalent())
-    smooth = {name: table for name, table in setting.tables.items() if isinstance(table, RateLookup | DensityLookup)}
-    shares = {name: table.imprecision_share(_where(setting), u) for name, table in smooth.items()}
+    shares = {name: setting.tables[name].imprecision_share(_where(setting), u) for name in _curves(setting)}
     if counts.design is None:
         return shares
     return {name: jnp.minimum(share * counts.design.own_errors[name], 1) for name, share in shares.items()}

@@ -344,8 +344,6 @@ def _category_table(results: Results) -> CategoryLookup:
 
 def _tables(verb: str, diseased: Empirical, nondiseased: Empirical, direction: str) -> tuple[Lookup, ...]:
     both = diseased.results, nondiseased.results
-    if diseased.qualitative:
-        return (YesNoRate() if verb == "accuracy" else YesNoShare(),) * 2
     if verb == "accuracy":
         length = 4 ** max(6, math.ceil(math.log(max(len(results.values) for results in both) + 1.5, 4)))
         return tuple(_rate_table(results, direction, length) for results in both)
@@ -366,13 +364,14 @@ def _tables(verb: str, diseased: Empirical, nondiseased: Empirical, direction: s
 
 def tables(verb: str, study: Study, spread: bool = False) -> dict[str, Lookup]:
     """The two groups' tables for a verb, with `spread` results for another assay. They are made once, and kept."""
-    diseased, nondiseased = study.diseased, study.nondiseased
+    if study.is_table:
+        return dict.fromkeys(GROUPS, YesNoRate() if verb == "accuracy" else YesNoShare())
+    diseased, nondiseased = study.kind.counted.values()
     direction = study.direction
     if verb == "posterior" and study.design is not None and study.categories is None:
         diseased, nondiseased = study.design.effective_groups
-    assert isinstance(diseased, Empirical) and isinstance(nondiseased, Empirical)
     kept = diseased.results.tables
-    key = (verb, nondiseased.digest, direction, str(diseased.qualitative))
+    key = (verb, nondiseased.digest, direction)
     if key not in kept:
         kept[key] = _tables(verb, diseased, nondiseased, direction)
     if not (spread and verb == "accuracy"):

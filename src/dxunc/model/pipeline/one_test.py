@@ -119,7 +119,7 @@ class OfFamilies(OneTest):
             steepness = jnp.abs(slopes[name][f"{name}_mean"]) + jnp.abs(slopes[name][f"{name}_sd"])
             units[name] = steepness * getattr(setting, name).sd
         units |= {PREFIX + name: error.u for name, error in setting.parameters.errors.items()}
-        per_unit = {}
+        per_unit: Slopes = {}
         for name, unit in units.items():
             inverse = 1 / jnp.where(unit == 0, 1, unit)
             per_unit[name] = {key: slope * inverse for key, slope in slopes[name].items()}
