@@ -153,8 +153,9 @@ def estimate(family: Family, sample: Sample) -> Estimated:
     return Estimated(family(mean, sd, n, errors=None if complete else fit_errors), -n * best.fun)
 
 
-def _hessian(function: Callable[[Floats], float], h: float = 1e-3) -> Floats:
-    """Central differences at the origin."""
+def _hessian(function: Callable[[Floats], float]) -> Floats:
+    """Central differences at the origin, with the step h."""
+    h = 1e-3
     steps = h * np.eye(2)
     rows = [[function(a + b) - function(a - b) - function(b - a) + function(-a - b) for b in steps] for a in steps]
     return np.array(rows) / (4 * h * h)

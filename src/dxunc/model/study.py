@@ -8,13 +8,12 @@ import equinox as eqx
 
 from dxunc import checks
 from dxunc.checks import Floats
-from dxunc.model import history
 from dxunc.model.assay import ASSAY_SIZES, Assay
 from dxunc.model.attributes import checked, is_traced, replace
 from dxunc.model.direction import DIRECTIONS, is_strict, sign_of
 from dxunc.model.distribution import Distribution
-from dxunc.model.empirical import Empirical, whole_counts
-from dxunc.model.history import Choice, Fitted, PoorFit, accepted_kind
+from dxunc.model.empirical import Empirical
+from dxunc.model.history import Choice, Fitted, PoorFit, accepted_kind, reused_moments
 from dxunc.model.kinds import GROUPS, Counted, Kind, TwoByTwo, kind_of, not_for_a_table
 from dxunc.model.prevalence import Prevalence, checked_prevalence
 from dxunc.model.sampled import SampledResults
@@ -27,10 +26,6 @@ _EXACT = Prevalence(0.5)
 
 def _level(level: float | None) -> float | None:
     return None if level is None else checks.level(level)
-
-
-def reused_moments(study: "Study", names: Iterable[str]) -> list[Doubt]:
-    return history.reused_moments({name: getattr(study, name) for name in names})
 
 
 class Circumstances(TypedDict, total=False):
@@ -253,7 +248,7 @@ class Study(eqx.Module):
             kept = [name for name in GROUPS if name in same or name not in changes]
             changes.setdefault("poor_fit", None if "transform" in changes else self._still_poor(kept))
             renamed = {name: old for name, old in same.items() if old.family() != changes[name].family()}
-            for doubt in history.reused_moments(renamed):
+            for doubt in reused_moments(renamed):
                 checks.warn(doubt)
         return dataclasses.replace(self, **changes)
 
@@ -276,23 +271,3 @@ class Study(eqx.Module):
 def _same_moments(old: Distribution, new: object) -> bool:
     numbers = old.mean, old.sd, getattr(new, "mean", None), getattr(new, "sd", None)
     return all(isinstance(number, float) for number in numbers) and numbers[:2] == numbers[2:]
-
-
-def from_counts(
-    *,
-    tp: int,
-    fp: int,
-    fn: int,
-    tn: int,
-    prevalence: float | Prevalence | None = None,
-    measurand: str | None = None,
-) -> Study:
-    """The study of one 2 x 2 table. `dx.from_counts` also takes arrays of them."""
-    given = {"tp": tp, "fp": fp, "fn": fn, "tn": tn}
-    cells = {name: checks.number(name, whole_counts(name, cell)) for name, cell in given.items()}
-    groups = []
-    for group, names in zip(GROUPS, (("fn", "tp"), ("tn", "fp")), strict=True):
-        if not any(cells[name] for name in names):
-            raise ValueError(f"{' and '.join(names)} are both 0, so nobody is {group}. A study needs both groups.")
-        groups.append(Empirical([0, 1], [cells[name] for name in names], qualitative=True))
-    return Study(groups[0], groups[1], prevalence=prevalence, measurand=measurand)
