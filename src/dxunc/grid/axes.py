@@ -156,7 +156,7 @@ def make_grid(
         if array.ndim > 1 or array.size == 0:
             raise ValueError(f"{name} must be a number or a non-empty 1-D array, but has shape {array.shape}.")
         if array.ndim:
-            axes[name] = array.copy()
+            axes[name] = _aligned_copy(array)
         else:
             fixed[name] = float(array)
     if POSITION[verb] not in names:
@@ -172,6 +172,14 @@ def make_grid(
     if any(name in RESIZING_AXES for name in names):
         _check_group_sizes(grid.corners())
     return grid
+
+
+def _aligned_copy(values: Floats) -> Floats:
+    """A copy that starts on a boundary of 64 bytes, which XLA reads in place and does not copy again."""
+    room = np.empty(len(values) + 8)
+    start = -room.ctypes.data % 64 // 8
+    room[start : start + len(values)] = values
+    return room[start : start + len(values)]
 
 
 def _check_group_sizes(corners: Grid) -> None:

@@ -9,7 +9,7 @@ import threading
 from collections.abc import Callable, Hashable, Iterable, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
 from dataclasses import dataclass, field
-from functools import lru_cache
+from functools import lru_cache, partial
 from types import TracebackType
 from typing import Self, TypeVar
 
@@ -77,22 +77,30 @@ class _Kernel:
         self.inputs = [jax.ShapeDtypeStruct(*shape) for shape in shapes]
         self.rewritten = cpu is not None and task.in_loops
         self.compiled: jax.stages.Compiled | Future[jax.stages.Compiled] | None = None
-        self.outputs: list[jax.ShapeDtypeStruct] = []
+        self._expect([])
         self._compiling = threading.Lock()
         self._path = None if cpu is None else kernel_cache.path_of(task, structure, shapes, cpu.id, x64)
         if cpu is not None and self._path is not None and (kept := kernel_cache.load(self._path, cpu)):
-            self.compiled, self.structure, self.outputs = kept
+            self.compiled, self.structure, outputs = kept
+            self._expect(outputs)
         elif cpu is not None:
-            self.outputs = [jax.ShapeDtypeStruct(o.shape, o.dtype) for o in self.as_written.eval_shape(*self.inputs)]
+            self._expect(self.as_written.eval_shape(*self.inputs))
             self._path = self._path if kernel_cache.survives_pickling(self.structure) else None
+
+    def _expect(self, outputs: Sequence[jax.ShapeDtypeStruct]) -> None:
+        """Note the outputs, and the large ones, which take spare buffers. Any beyond the task's own are scratch."""
+        self.outputs = [jax.ShapeDtypeStruct(output.shape, output.dtype) for output in outputs]
         self.large = {i: o for i, o in enumerate(self.outputs) if o.size * o.dtype.itemsize >= SMALLEST_BYTES}
 
     def lower(self) -> jax.stages.Lowered:
+        function = self.as_written
+        if self.rewritten:
+            program = self.as_written.trace(*self.inputs).jaxpr
+            function = jax.jit(partial(loops.in_loops, program, by_reciprocals=self.task.by_reciprocals, scratch=True))
+        self._expect(function.eval_shape(*self.inputs))
+
         def dxunc_kernel(spare: Sequence[Array], leaves: Sequence[Array]) -> list[Array]:
-            if self.rewritten:
-                program = self.as_written.trace(*self.inputs).jaxpr
-                return loops.in_loops(program, *leaves, by_reciprocals=self.task.by_reciprocals)
-            return self.as_written(*leaves)
+            return function(*leaves)
 
         if self._path is not None:
             dxunc_kernel.__name__ = self._name = kernel_cache.unseen_name()
@@ -228,7 +236,8 @@ class Runner:
         kernel, leaves = self._kernel(task, arguments)
         outputs = kernel.as_written(*leaves) if self.cpu is None else kernel.on_cpu(self._spare, leaves)
         self._large |= {id(outputs[index]): outputs[index] for index in kernel.large}
-        return jax.tree.unflatten(kernel.structure, outputs)
+        self.release(outputs[kernel.structure.num_leaves :])
+        return jax.tree.unflatten(kernel.structure, outputs[: kernel.structure.num_leaves])
 
     def _spare(self, like: jax.ShapeDtypeStruct) -> Array:
         self._shapes.add(like.shape)
@@ -264,7 +273,7 @@ class _Rehearsal(Runner):
         if kernel.compiled is None:
             with contextlib.suppress(Exception):  # it fails again when it is run, which sees to that
                 kernel.compiled = self._threads.submit(kernel.compile, kernel.lower())
-        return jax.tree.unflatten(kernel.structure, kernel.outputs)
+        return jax.tree.unflatten(kernel.structure, kernel.outputs[: kernel.structure.num_leaves])
 
     def in_threads(self, work: Callable[[T], R], items: Iterable[T]) -> list[R]:
         return list(map(work, items))

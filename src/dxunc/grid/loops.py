@@ -31,7 +31,7 @@ Shape = tuple[int, ...]
 _IN_ARITHMETIC: dict[str, Callable[..., Array]] = {"log": log, "log1p": log1p, "expm1": expm1, "pow": power}
 _MANY = 4000  # elements, for it to pay to compile those
 _VERY_MANY = 100_000  # and for it to pay to end a loop at a `pause`
-_MOST_PASSED_ON = 4_000_000  # elements from one loop to a later one. The allocator would map more anew at each call
+_MOST_PASSED_ON = 4_000_000  # elements from one loop to a later one. More would not stay in the cache
 _CALLS = {"jit": "jaxpr", "custom_jvp_call": "call_jaxpr", "custom_vjp_call": "call_jaxpr"}
 _BODIES = {"scan": "jaxpr", "while": "body_jaxpr"}
 _SHAPING = {"broadcast_in_dim", "reshape", "squeeze"}
@@ -80,17 +80,21 @@ class _Step(NamedTuple):
     outputs: list[_Value]
 
 
-def in_loops(program: ClosedJaxpr, *arguments: Array, by_reciprocals: bool = False) -> list[Array]:
+def in_loops(
+    program: ClosedJaxpr, *arguments: Array, by_reciprocals: bool = False, scratch: bool = False
+) -> list[Array]:
     """Evaluate a program from its smallest arrays to its largest, and without what its outputs do not need.
 
     `by_reciprocals` lets large arrays share one division by each divisor, which may change a quotient's last bit.
+    With `scratch`, the large arrays that a loop stores for a later one follow the outputs. The caller can then supply
+    their memory, which XLA would take anew at each call.
     """
     for pausing in (True, False):
         flat = _Steps(by_reciprocals, pausing)
         results = flat.add(program, [*map(_known, arguments)])
         schedule = _schedule(flat.steps, results)
         has_paused = any(step.equation.primitive.name == "name" for _, step in schedule)
-        if not has_paused or _passed_on(schedule) <= _MOST_PASSED_ON:
+        if not has_paused or sum(math.prod(value.shape) for value in _passed_on(schedule)) <= _MOST_PASSED_ON:
             break
     for turn, pairs in itertools.groupby(schedule, lambda pair: pair[0]):
         if turn.size:
@@ -100,6 +104,8 @@ def in_loops(program: ClosedJaxpr, *arguments: Array, by_reciprocals: bool = Fal
         else:
             for _, step in pairs:
                 _other(step)
+    if scratch and has_paused:
+        results += [value for value in _passed_on(schedule) if math.prod(value.shape) >= _VERY_MANY]
     return [jnp.asarray(value.get(value.shape)) for value in results]
 
 
@@ -197,10 +203,10 @@ def _schedule(steps: Sequence[_Step], results: Sequence[_Value]) -> list[tuple[_
     return sorted(reversed(needed), key=lambda pair: pair[0])
 
 
-def _passed_on(schedule: Sequence[tuple[_Turn, _Step]]) -> int:
-    """The number of elements that a loop stores only for a later round."""
-    reads = ((turn, step.outputs[0].last_read) for turn, step in schedule if turn.size)
-    return sum(turn.size for turn, read in reads if read is not None and turn.round < read.round <= 0)
+def _passed_on(schedule: Sequence[tuple[_Turn, _Step]]) -> list[_Value]:
+    """The values that a loop stores only for a later round."""
+    computed = ((turn, step.outputs[0]) for turn, step in schedule if turn.size)
+    return [value for turn, value in computed if value.last_read and turn.round < value.last_read.round <= 0]
 
 
 def _elementwise(step: _Step) -> _Value:

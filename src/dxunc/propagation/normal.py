@@ -14,6 +14,7 @@ from jax import Array
 
 from dxunc.propagation.autodiff import Real
 
+_FARTHEST = math.sqrt(2 * 709)  # from here on the tail is 0
 # The tail beyond z, over exp(-z² / 2), for z from 0 to 40.
 _TAIL_NUMERATOR = (
     1.4076985649091183e-06,
@@ -80,15 +81,17 @@ def horner(coefficients: Sequence[Real], x: Array) -> Array:
 @jax.custom_jvp
 def exp(x: Array) -> Array:
     """`jnp.exp` without its division, which on a CPU takes a third longer: 2^n times a series in the rest."""
+    return _exp_in_range(jnp.where(x < -709, -709, jnp.where(x > 710, 710, x)))  # 2^n is then 0 or infinite
+
+
+def _exp_in_range(x: Array) -> Array:
     if x.dtype != jnp.float64:
         return jnp.exp(x)
-    x = jnp.where(x < -709, -709, jnp.where(x > 710, 710, x))  # 2^n is then 0 or infinite
     n = jnp.floor(x * (1 / math.log(2)) + 0.5)
     rest = x - n * 0.6931471803691238 - n * 1.9082149292705877e-10  # log 2 in two parts
     bits = jax.lax.bitcast_convert_type(n + (2.0**52 + 1023), jnp.int64) << 52
-    return horner([1 / math.factorial(k) for k in range(12, -1, -1)], rest) * jax.lax.bitcast_convert_type(
-        bits, x.dtype
-    )
+    series = horner([1 / math.factorial(k) for k in range(12, -1, -1)], rest)
+    return series * jax.lax.bitcast_convert_type(bits, x.dtype)
 
 
 exp.defjvps(lambda tangent, value, _: tangent * value)
@@ -134,8 +137,8 @@ def normal_pdf(z: Array) -> Array:
 @jax.custom_jvp
 def normal_cdf(z: Array) -> Array:
     """P(Z <= z), with full relative accuracy in the lower tail."""
-    size = jnp.where(jnp.abs(z) > 40, 40, jnp.abs(z))
-    tail = exp(-0.5 * size * size) * horner(_TAIL_NUMERATOR, size) / horner(_TAIL_DENOMINATOR, size)
+    size = jnp.where(jnp.abs(z) > _FARTHEST, _FARTHEST, jnp.abs(z))
+    tail = _exp_in_range(-0.5 * size * size) * horner(_TAIL_NUMERATOR, size) / horner(_TAIL_DENOMINATOR, size)
     # The tail is used once, or XLA would write it to memory first.
     return jnp.where(z > 0, 1.0, 0.0) + jnp.where(z > 0, -1.0, 1.0) * tail
 
