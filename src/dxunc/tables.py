@@ -227,7 +227,8 @@ def _over_all(count: "Count", total: int, level: float, is_designed: bool) -> "C
     """
     if count.n == total or is_designed:
         return count._replace(n=total)
-    least, most = count.correct / total, (count.correct + total - count.n) / total
+    least = count.correct / total  # if all the undecided are wrong
+    most = (count.correct + total - count.n) / total
     score = special.ndtri((1 + level) / 2)
     (lower, upper), _ = wilson(np.array([least, most]), 1 / total, np.array([-score, score]))
     return count._replace(counted=np.nan, lower=float(lower), upper=float(upper), n=total)

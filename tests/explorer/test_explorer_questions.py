@@ -117,7 +117,7 @@ ROUTES = [
     ("design", lambda: with_data(design_question="partial-auc", design_partial_auc_specificity="0,8; 1")),
     ("compare", lambda: with_data(cv=3, data_second="falls", compare_direction="lower", compare_b0=0.2)),
     ("compare", lambda: with_data(compare_mode="groups", data_by="site", compare_at_threshold=True)),
-    ("compare", lambda: with_data(compare_mode="screen", compare_sides="auto")),
+    ("compare", lambda: with_data(compare_mode="screen", screen_adjust="bh")),
     ("compare", lambda: with_data(**TOGETHER)),
     ("zones", lambda: with_data(zones_rule_out="15,5", zones_rule_in="60")),
     ("zones", lambda: with_data(zones_rule_out="Se>=0,95", zones_rule_in="Sp>=98%")),

@@ -1,4 +1,4 @@
-"""The records of the questions about two tests."""
+"""The records of the questions about two tests or more."""
 
 from dxunc.catalogue.of_accuracy import MEASURES, measures
 from dxunc.catalogue.record import Given, Kind, Option, Question
@@ -44,4 +44,37 @@ COMBINE = Question(
     takes_fields=True,
 )
 
-QUESTIONS = (COMPARE, COMBINE)
+SCREEN = Question(
+    "screen",
+    "Which of the table's markers are best?",
+    "the AUC of every marker in a table, with adjusted p-values",
+    "screen",
+    (
+        Option(
+            "direction",
+            Kind.CHOICE,
+            "Positive results are",
+            "which results are positive; auto finds each marker's own way, and shows it",
+            default="auto",
+            choices={"auto": "each marker's own way", "higher": "high", "lower": "low"},
+        ),
+        Option("specificity", Kind.FRACTION, "Se at this Sp", "the Sp at which Se is given", default=0.9),
+        Option(
+            "adjust",
+            Kind.CHOICE,
+            "Adjusted p-values",
+            "Holm's p-values, or Benjamini and Hochberg's",
+            default="holm",
+            choices={"holm": "Holm's", "bh": "Benjamini and Hochberg's"},
+            advanced=True,
+        ),
+    ),
+    (
+        "--data markers.csv --label status --diseased case",
+        "--data markers.csv --label status --diseased case --adjust bh --plot best.png",
+    ),
+    given=Given.MARKERS,
+    plot="forest",
+)
+
+QUESTIONS = (COMPARE, COMBINE, SCREEN)

@@ -37,6 +37,7 @@ class Given(Enum):
     STUDY = auto()  # one study, or one for each subgroup
     SUBGROUPS = auto()  # what `dx.fit(subgroups=)` returns
     TWO_TESTS = auto()  # a table and its two columns, or two studies, with each test's threshold, direction and assay
+    MARKERS = auto()  # a table with a column for each of any number of tests
     PAIRS = auto()  # the same samples, measured twice
 
 
@@ -99,7 +100,7 @@ class Record:
 
 @dataclass(frozen=True)
 class Question(Record):
-    """A question that dxunc answers. Unless it is of `PAIRS`, it also takes the axes, `level` and `method`.
+    """A question that dxunc answers. Unless it is of `MARKERS` or `PAIRS`, it also takes the axes, `level` and `method`.
 
     Attributes:
         title: The question in plain words, for a list.

@@ -7,6 +7,7 @@ import dxunc as dx
 from dxunc.catalogue.of_accuracy import DATA
 from dxunc.cli import options
 from dxunc.cli.console import Console
+from dxunc.storage import output
 from dxunc.text.table import printable
 
 
@@ -60,7 +61,6 @@ def _check_and_save(study: "dx.Study", arguments: Namespace, console: Console) -
     from dxunc import doubts
     from dxunc.cli.study_flags import with_chosen_threshold
     from dxunc.results import describe
-    from dxunc.storage.output import file_type
 
     if options.is_rule(arguments.threshold):
         study = with_chosen_threshold(study, arguments)
@@ -68,7 +68,7 @@ def _check_and_save(study: "dx.Study", arguments: Namespace, console: Console) -
         study = study.replace(threshold=options.values("--threshold", arguments.threshold))
     has_data = bool(study.results)
     if arguments.output is not None:
-        file_type(arguments.output, (".toml",))
+        output.file_type(arguments.output, (".toml",))
     elif not has_data:
         raise ValueError("There is nothing to fit. Give --data, or -o to save this study as a file.")
     if arguments.plot is not None:
@@ -92,8 +92,6 @@ def _check_and_save(study: "dx.Study", arguments: Namespace, console: Console) -
 
 
 def _example(arguments: Namespace, console: Console) -> None:
-    from dxunc.storage import output
-
     output.file_type(arguments.output, (".csv",))
     text = dx.examples.simulated_patients().to_csv(index=False, lineterminator="\n")
     path = Path(arguments.output)

@@ -45,7 +45,6 @@ def _add_methods(parser: options.Parser) -> None:
     add = parser.add_argument
     add("--first", metavar="COLUMN", required=True, help="the results of the old lot or analyser")
     add("--second", metavar="COLUMN", required=True, help="those of the new one, for the same samples")
-    questions.add_options(parser, METHODS)
     options.add_level(parser)
     options.add_names(parser)
     add("--plot", metavar="FILE", help="draw the pairs with their line, or for subgroups the drift")
@@ -198,7 +197,7 @@ def register(commands: options.Commands) -> None:
         )
     )
 
-    _add_methods(method("methods", METHODS.summary, *METHODS.examples))
+    _add_methods(questions.command_of(methods, METHODS, partial(_run, "methods")))
 
     for parser in (precision, top, profile):
         words = "up to three columns that group the results, from the outermost in, such as day,run"

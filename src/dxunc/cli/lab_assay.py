@@ -5,8 +5,9 @@ from __future__ import annotations
 from argparse import Namespace
 from collections.abc import Callable
 from dataclasses import replace
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
+import dxunc as dx
 from dxunc import lab
 from dxunc.cli import lab_flags as flags
 from dxunc.cli import options, report
@@ -18,18 +19,15 @@ from dxunc.reading.reader import read_table
 from dxunc.text.table import Table
 from dxunc.text.wording import option
 
-if TYPE_CHECKING:
-    from dxunc.model.assay import Assay
 
-
-def _further(result: OfAssay, arguments: Namespace) -> list[str]:
+def _further(result: OfAssay) -> list[str]:
     """The flags that only add to the two errors. A top-down result holds its --u-cal already."""
     return ["each"] if isinstance(result, lab.TopDown) else ["each", "u_cal"]
 
 
-def _assay(result: OfAssay, arguments: Namespace, before: Assay | None) -> Assay:
+def _assay(result: OfAssay, arguments: Namespace, before: dx.Assay | None) -> dx.Assay:
     """The result's assay. What the result says nothing of stays as it was `before`."""
-    further = _further(result, arguments)
+    further = _further(result)
     if (reading := getattr(arguments, "acts_on", None)) not in (None, "each"):
         options.refuse(arguments, further, f"sets the two errors apart, and --acts-on {reading} has only one.")
         assay = result.one_error(reading)
@@ -54,9 +52,8 @@ def _finish(result: OfAssay, arguments: Namespace, console: Console) -> None:
     result = result.named(arguments.measurand, arguments.unit)
     shown = result.table(arguments.digits)
     if arguments.study is None:
-        options.refuse(
-            arguments, ["acts_on", *_further(result, arguments)], "says how to write the assay. Give --study too."
-        )
+        for_the_study = "acts_on", *_further(result)
+        options.refuse(arguments, for_the_study, "says how to write the assay. Give --study too.")
         report.write(result, getattr(arguments, "report", None), arguments, console)
     else:
         from dxunc.results.describe import assay_text

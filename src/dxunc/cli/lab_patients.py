@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from argparse import Namespace
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import dxunc as dx
 from dxunc import checks, lab
@@ -13,9 +13,6 @@ from dxunc.cli import options, questions, report
 from dxunc.cli.console import Console
 from dxunc.cli.reading import COLUMNS
 from dxunc.lab.lots import as_columns
-
-if TYPE_CHECKING:
-    from dxunc.model.study import Study
 
 _OF_GROUPS = [f"{group}_{field}" for group in ("diseased", "nondiseased") for field in ("mean", "sd", "n")]
 _IMPRECISION = "imprecision", "u_m", "b0", "b1"
@@ -52,7 +49,8 @@ def _error_axes(arguments: Namespace) -> dict[str, Any]:
 
 
 def misclassification(arguments: Namespace, console: Console) -> None:
-    agreement, relative = arguments.agreement, not arguments.absolute
+    agreement = arguments.agreement
+    relative = not arguments.absolute
     if agreement is None:
         options.refuse(arguments, ["report"], "writes a performance specification. Give --agreement too, such as 95%.")
     if agreement is None and arguments.plot is None:
@@ -75,12 +73,12 @@ def misclassification(arguments: Namespace, console: Console) -> None:
         console.show_also(limit)
 
 
-def _study(arguments: Namespace) -> Study | None:
+def _study(arguments: Namespace) -> dx.Study | None:
     if arguments.study is not None:
         options.refuse(arguments, ["example"], "and --study are both given. Keep one.")
         return dx.load_study(arguments.study)
     if arguments.example is not None:
-        return getattr(dx.examples, checks.choice("example", arguments.example, dx.examples.__all__))
+        return options.example(arguments.example)
     options.refuse(arguments, ["measure", "prior", "set", "axis"], "is for the change in a study. Give --study too.")
     return None
 

@@ -293,6 +293,10 @@ def values(name: str, text: str, fractions: bool = False) -> Any:
     )
 
 
+def example(name: str) -> "dx.Study":
+    return getattr(dx.examples, checks.choice("example", name, dx.examples.__all__))
+
+
 def bands(arguments: Namespace) -> Any:
     """The cuts of --bands, or None."""
     return None if arguments.bands is None else values("--bands", arguments.bands)

@@ -2,6 +2,7 @@
 
 import argparse
 from argparse import Namespace
+from collections.abc import Callable
 from functools import partial
 from typing import Any
 
@@ -27,8 +28,8 @@ _METAVARS = {
 
 
 def register(commands: options.Commands) -> None:
-    """Add every question's command but the laboratory's, whose data are read in their own way."""
-    questions = [question for question in QUESTIONS.values() if question.given is not Given.PAIRS]
+    """Add every question's command, but for a screen and the laboratory's, whose data are read in their own way."""
+    questions = [question for question in QUESTIONS.values() if question.given not in (Given.MARKERS, Given.PAIRS)]
     for question in questions:
         if " " not in question.words:
             _add_command(commands, question)
@@ -39,11 +40,16 @@ def register(commands: options.Commands) -> None:
             _add_command(design_commands, question)
 
 
-def _add_command(commands: options.Commands, question: Question) -> None:
+def command_of(commands: options.Commands, question: Question, run: Callable[..., None]) -> options.Parser:
+    """A question's command, with the flags of its own options."""
     examples = (f"{question.words} {example}" for example in question.examples)
-    name = question.words.split()[-1]
-    parser = options.command(commands, name, partial(_run, question), question.summary, *examples)
-    add_options(parser, question)
+    parser = options.command(commands, question.words.split()[-1], run, question.summary, *examples)
+    _add_options(parser, question)
+    return parser
+
+
+def _add_command(commands: options.Commands, question: Question) -> None:
+    parser = command_of(commands, question, partial(_run, question))
     if question.takes_fields:
         verbs.add_flags(parser, question)
     parser.add_argument("--plot", metavar="FILE", help="also draw it, as PNG, SVG or PDF")
@@ -61,7 +67,7 @@ def _add_command(commands: options.Commands, question: Question) -> None:
     options.add_method(parser)
 
 
-def add_options(parser: options.Parser, question: Question) -> None:
+def _add_options(parser: options.Parser, question: Question) -> None:
     """A flag for each of the question's options."""
     exclusive: dict[str, argparse._ActionsContainer] = {"": parser}
     for option in question.options:

@@ -4,25 +4,15 @@ from argparse import Namespace
 from functools import partial
 
 import dxunc as dx
+from dxunc.catalogue.of_two_tests import SCREEN
 from dxunc.cli import options, questions, two_tests
 from dxunc.cli.console import Console
 from dxunc.cli.reading import DESIGN
 
 
 def register(commands: options.Commands) -> None:
-    screen = options.command(
-        commands,
-        "screen",
-        _screen,
-        "the AUC of every marker in a table, with adjusted p-values",
-        "screen --data markers.csv --label status --diseased case",
-        "screen --data markers.csv --label status --diseased case --adjust bh --plot best.png",
-    )
+    screen = questions.command_of(commands, SCREEN, _screen)
     add = screen.add_argument
-    directions = "which results are positive (default: auto, which finds each marker's and shows it)"
-    add("--direction", choices=("higher", "lower", "auto"), help=directions)
-    add("--specificity", type=options.fraction, metavar="P", help="the Sp at which Se is given (default: 0.9)")
-    add("--adjust", choices=("holm", "bh"), help="Holm's p-values (the default), or Benjamini and Hochberg's")
     add("--top", type=int, metavar="N", help="how many of the best to print (default: 40) and draw (default: 20)")
     add("--plot", "--forest", metavar="FILE", help="draw the best markers' AUCs, as PNG, SVG or PDF")
     options.add_level(screen)
@@ -36,8 +26,8 @@ def _screen(arguments: Namespace, console: Console) -> None:
         raise ValueError(f"--top shortens a table or a plot, and --format {console.format} has every marker.")
     markers = two_tests.items(arguments.values)
     table = two_tests.read(arguments, markers and [*markers, arguments.label])
-    settings = options.given(arguments, *two_tests.LABELS, *DESIGN, "direction", "specificity", "adjust", "level")
-    screen = dx.screen(table, markers, **settings)
+    settings = options.given(arguments, *two_tests.LABELS, *DESIGN, "level")
+    screen = SCREEN.ask(table, markers, **settings, **questions.read_options(SCREEN, arguments))
     most = {} if arguments.top is None else {"most": arguments.top}
     if arguments.plot is not None:
         rows = min(arguments.top or 20, len(screen), 200)

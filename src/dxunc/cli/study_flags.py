@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 import dxunc as dx
-from dxunc import checks, examples
+from dxunc import checks
 from dxunc.cli import options, own_code
 from dxunc.cli.console import Console
 from dxunc.cli.options import amounts, given
@@ -237,11 +237,9 @@ def _stated(arguments: Namespace) -> Study:
     if arguments.counts is not None:
         base = counts(arguments.counts)
     elif arguments.example is not None:
-        base = getattr(examples, checks.choice("example", arguments.example, examples.__all__))
+        base = options.example(arguments.example)
     elif arguments.study is not None:
-        from dxunc.storage.study_file import load_study
-
-        base = load_study(arguments.study, [family for family in families if isinstance(family, type)])
+        base = dx.load_study(arguments.study, [family for family in families if isinstance(family, type)])
     if base is not None and base.is_empirical and arguments.family is not None:
         from dxunc.fitting.refit import with_families
 
@@ -312,13 +310,11 @@ def build_several(arguments: Namespace, console: Console) -> Studies:
         raise ValueError("No study was given. Give a study file, --example ogtt, --data FILE, or the groups' flags.")
     if arguments.data is None:
         return _stated(arguments)
-    from dxunc.reading.read_groups import read_groups
-
     reading = given(arguments, *COLUMNS, *READER, "subgroups")
     if given(arguments, "bands"):
         reading["bands"] = options.bands(arguments)
     try:
-        data = read_groups(arguments.data, **reading)
+        data = dx.read_groups(arguments.data, **reading)
     except ValueError as error:
         _refuse_condition_as_subgroups(reading.get("subgroups", ""), error)
         raise

@@ -13,7 +13,6 @@ from dxunc.cli.reading import DESIGN
 from dxunc.text.wording import flag_of
 
 if TYPE_CHECKING:
-    from dxunc.model.assay import Assay
     from dxunc.reading.table import DataTable
 
 LABELS = ("label", "diseased", "nondiseased")
@@ -93,7 +92,7 @@ def _number(name: str, text: str) -> float:
         raise ValueError(f"{flag_of(name)} holds {text!r}. Give a number for each test.") from None
 
 
-def _assay(arguments: Namespace, index: int, base: "Assay | None") -> "Assay | None":
+def _assay(arguments: Namespace, index: int, base: "dx.Assay | None") -> "dx.Assay | None":
     """One test's assay, from the flags as they would stand for that test alone."""
     from dxunc.cli.study_flags import assay_of
 

@@ -79,6 +79,7 @@ def decision_curve(
     risk = points.values
     top = prevalences.max()
     ax.set(xlim=(0 if risk[0] <= 0.011 else risk[0], risk[-1]), ylim=(-0.2 * top, 1.15 * top))
+    # Treating all gains the diseased, and loses the others at the odds of the risk: p - (1 - p) r / (1 - r).
     treat_all = prevalences - (1 - prevalences) * risk / (1 - risk)
     looks = style.SERIES if series[1:] else [style.PARTS["combined"] | {"color": style.BLUE}]
     alike = np.allclose(prevalences, prevalences[0])

@@ -162,7 +162,8 @@ def _levels(low: float, high: float, log: bool, most: int = 6) -> list[float]:
 
 def _finish(ax: Axes, drawn: Map, *remarks: str) -> Axes:
     """Set the scales, hatch what is in doubt, and label."""
-    computed, field = drawn.computed, drawn.field
+    computed = drawn.computed
+    field = drawn.field
     by, vs = drawn.points
     for side, points in zip("yx", drawn.points.values(), strict=True):
         style.set_scale(ax, side, points)

@@ -26,6 +26,7 @@ def _bins(group: Empirical, points: Points) -> Floats:
     """Bin edges; on a linear axis a whole number of the results' rounding steps wide, so that no comb shows."""
     low, high = points.values[[0, -1]]
     ends = np.searchsorted(points.values, group.quantile([0.25, 0.75])) / len(points.values)
+    # Freedman and Diaconis (1981): a bin is 2 IQR / n^(1/3) wide. Here that is a part of the axis.
     part = np.clip(2 * np.ptp(ends) / group.results.total ** (1 / 3), 1 / 70, 1 / 8)
     if points.scale != "linear":
         return points.evenly(round(1 / part) + 1)

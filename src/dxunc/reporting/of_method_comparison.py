@@ -80,7 +80,8 @@ def _of_one(lot: MethodComparison, digits: int | None) -> tuple[str, dict[str, m
 
 
 def _of_several(changes: LotChanges, digits: int | None) -> tuple[str, dict[str, markup.Html]]:
-    drift, heading = changes.drift, changes.heading
+    drift = changes.drift
+    heading = changes.heading
     verdict = _verdict(drift)
     if drift.allowable is not None:
         verdicts = {label: part.verdict() for label, part in changes.parts.items()}

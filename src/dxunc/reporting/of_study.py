@@ -62,7 +62,8 @@ def _accuracy(accuracy: Result, names: Sequence[str], settings: Settings, *figur
 
 
 def _another_assay(findings: Findings, names: Sequence[str], settings: Settings) -> Html:
-    accuracy, other = findings.accuracy, findings.other_assay
+    accuracy = findings.accuracy
+    other = findings.other_assay
     if other is None and not settings.mapped:
         return markup.NOTHING
     section = markup.paragraph(wording.CONTOURS)

@@ -14,7 +14,10 @@ from dxunc.text.table import Table
 
 
 def _advice(accuracy: Result, shared: Mapping[str, float]) -> str:
-    """Sampling and imprecision fall with the root of the study's size. An error that all results share stays."""
+    """Sampling and imprecision fall with the root of the study's size. An error that all results share stays.
+
+    If that is the share s of a variance, four times the size leaves s + (1 - s) / 4 = (1 + 3 s) / 4 of it.
+    """
     study = accuracy.study
     assay = study.assay
     if is_yes_or_no(study):

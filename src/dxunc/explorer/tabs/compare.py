@@ -8,10 +8,9 @@ from typing import Any
 from dxunc import plot
 from dxunc.catalogue import QUESTIONS
 from dxunc.catalogue.flags import Flags, prior_flags, two_assay_flags
-from dxunc.comparison.screening import screen
 from dxunc.explorer import commands, doubt_buttons, panel, panel_values, patient_table
 from dxunc.explorer.asked import Asked
-from dxunc.explorer.boxes import Number, rate
+from dxunc.explorer.boxes import Number
 from dxunc.explorer.controls import Choice, Incomplete, Switch
 from dxunc.explorer.patient_table import COUNT, LABEL, TABLE, VALUE
 from dxunc.explorer.scopes import belong
@@ -31,12 +30,13 @@ MODE = Choice(
         "tests": QUESTIONS["compare"].title,
         "together": QUESTIONS["combine"].title,
         "groups": "Does this test differ between two sets of patients?",
-        "screen": "Which of the table's markers are best?",
+        "screen": QUESTIONS["screen"].title,
     },
 )
 COMPARE = Asked(QUESTIONS["compare"])
 COMBINE = Asked(QUESTIONS["combine"], starting={"rule": "either"})
 
+SCREEN = Asked(QUESTIONS["screen"])
 SECOND = TABLE.column("second", "The other test", "values")
 THRESHOLD = Number("compare_threshold", "Its threshold", unit=_UNIT, option="threshold")
 DIRECTION = Choice("compare_direction", "Its positive results are", "higher", choices=panel.DIRECTION.choices)
@@ -49,14 +49,6 @@ belong(THRESHOLD, DIRECTION, *ASSAY.values(), to=lambda form: TABLE.owner(form, 
 
 BY = TABLE.column("by", "Divided by (such as site or sex)", "by")
 AT_THRESHOLD = Switch("compare_at_threshold", "Compare the measures at the threshold too (takes some seconds)")
-SIDES = Choice(
-    "compare_sides",
-    "Positive results are",
-    "auto",
-    choices={"auto": "each marker's own way", "higher": "high", "lower": "low"},
-    option="direction",
-)
-SPECIFICITY = rate("compare_specificity", "Se at this Sp", 0.9, option="specificity")
 
 
 def _patients(state: State) -> dict[str, Any]:
@@ -74,12 +66,8 @@ def _screen(state: State) -> View:
     if state[COUNT]:
         raise Incomplete(f"A screen needs a row for each patient, but the Data tab names a {COUNT}.")
     patients = _patients(state)
-    options: dict[str, Any] = {
-        "direction": state[SIDES],
-        "specificity": state.need(SPECIFICITY),
-        "level": state.need(panel.LEVEL),
-    }
-    markers = screen(TABLE.read(state, None), **patients, **options, progress=False)
+    options = SCREEN.options(state) | {"level": state.need(panel.LEVEL)}
+    markers = SCREEN.ask(TABLE.read(state, None), **patients, **options, progress=False)
     drawn = Plot(partial(plot.forest, markers), (5.8, 1.8 + 0.2 * min(len(markers), 20)))
     command = _command(state, "screen", options | {"plot": "markers.png"})
     return View([drawn], [partial(markers.table, state.digits())], [command], of_the_study=False)
@@ -151,7 +139,7 @@ def _mend(state: State, option: str, value: object) -> doubt_buttons.Values | No
     if option != "direction":
         return doubt_buttons.of_the_patients(state, "count" if option == "counts" else option, value)
     if state[MODE] == "screen":
-        return {SIDES.name: str(value)}
+        return SCREEN.mend(state, option, value)
     first, second = str(value).split(",")
     if state[MODE] == "groups":  # one test has one direction
         return {panel.DIRECTION.name: first if first != state[panel.DIRECTION] else second}
@@ -165,7 +153,8 @@ def _data(state: State) -> Hashable:
 
 
 _CONTROLS = [
-    row(MODE, when(MODE, "groups", BY), when(MODE, "screen", SIDES), when(MODE, "screen", SPECIFICITY)),
+    row(MODE, when(MODE, "groups", BY)),
+    when(MODE, "screen", *SCREEN.controls()),
     when(MODE, "groups", AT_THRESHOLD),
     when(MODE, "tests together", row(SECOND, THRESHOLD, DIRECTION)),
     when(MODE, "together", *COMBINE.controls()),
