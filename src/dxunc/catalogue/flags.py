@@ -122,7 +122,7 @@ def _of_families(study: Study) -> Flags | None:
 
 def _from_file(study: Study, further: Flags) -> Flags | None:
     """How the study's data file was read, and further flags. None if it came from no file."""
-    origin = study.fit and study.fit.data.origin
+    origin = None if study.fit is None else study.fit.data.origin
     if origin is None or origin.sha256 is None:
         return None
     columns = {(f"{role}_column" if role in GROUPS else role): name for role, name in origin.columns.items()}

@@ -100,7 +100,7 @@ class Record:
 
 @dataclass(frozen=True)
 class Question(Record):
-    """A question that dxunc answers. Unless it is of `MARKERS` or `PAIRS`, it also takes the axes, `level` and `method`.
+    """A question that dxunc answers. One about a study or two also takes the axes, `level` and `method`.
 
     Attributes:
         title: The question in plain words, for a list.

@@ -11,7 +11,7 @@ from dxunc.design.counted_curve import CountedCurve, distinct_results
 from dxunc.grid.group_curves import curves, landmarks
 from dxunc.model.arguments import Rates, unused_fields
 from dxunc.model.axes import PRIOR_AXES, prior_of
-from dxunc.model.kinds import Counted, Families, TwoByTwo
+from dxunc.model.kinds import Counted, Families, Kind, TwoByTwo
 from dxunc.model.measures import Measures, select
 from dxunc.model.study import Study
 
@@ -102,7 +102,7 @@ class _OfTable(_OfCounts):
     def usual_axis(self, measures: Measures, options: Mapping[str, Any]) -> str:
         """There is no threshold. So it is the prevalence if the measure depends on that, and else the size."""
         for name in PRIOR_AXES:
-            if np.ndim(options.get(name)):
+            if np.ndim(options.get(name, 0)):
                 return name
         function = select("accuracy", measures)[0].function
         if function is select("accuracy", "NB")[0].function:
@@ -113,5 +113,8 @@ class _OfTable(_OfCounts):
         return "n" if upwards in PRIOR_AXES else "prior"
 
 
+_OF_KIND: dict[type[Kind], type[Plotted]] = {Families: _OfFamilies, Counted: _OfCounts, TwoByTwo: _OfTable}
+
+
 def plotted(study: Study) -> Plotted:
-    return {Families: _OfFamilies, Counted: _OfCounts, TwoByTwo: _OfTable}[type(study.kind)](study)
+    return _OF_KIND[type(study.kind)](study)

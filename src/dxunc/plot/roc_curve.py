@@ -29,7 +29,7 @@ from dxunc.text.table import printable
 
 Look = Mapping[str, Any]
 _MOST_MARKS = 12
-_UNDER_A_MODEL = {"color": style.ORANGE, "linewidth": 1.4, "zorder": 1.8}
+_UNDER_A_MODEL: Look = {"color": style.ORANGE, "linewidth": 1.4, "zorder": 1.8}
 
 
 def _default_marks(study: Study, data: Study | None, options: Mapping[str, Option]) -> Floats:

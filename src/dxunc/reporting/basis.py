@@ -85,7 +85,8 @@ class _Counts(Basis):
         if self.study.design is not None:
             return self._asked_area(level=level, method="calibrated")
         counted = ranking_of(self.study).area()
-        return Area(float(counted.value), *map(float, counted.limits(level)))
+        lower, upper = counted.limits(level)
+        return Area(float(counted.value), float(lower), float(upper))
 
     def in_brief(self, method: str, with_area: bool = False, with_effects: bool = True) -> str:
         how = wording.IN_BRIEF[self.key(method)]

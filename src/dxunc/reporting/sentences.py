@@ -78,6 +78,7 @@ def _is_weighted(study: Study) -> bool:
 
 def _plain_counts(study: Study) -> list[tuple[float, float]]:
     """The correct and the decided results behind Se and Sp, if those are plain ratios of them."""
+    assert study.threshold is not None
     ratios = []
     for correct, group in enumerate(study.kind.counted.values()):  # a positive result for Se, a negative one for Sp
         decided = group.decided(study.threshold, study.direction)
