@@ -9,7 +9,7 @@ from jax import Array
 
 from dxunc import checks
 from dxunc.checks import Floats
-from dxunc.model.attributes import checked
+from dxunc.model.attributes import PlainModule, checked
 from dxunc.propagation.autodiff import Real, hypot
 
 FORMS = ("quadrature", "linear")
@@ -24,7 +24,7 @@ def imprecision_at(x: Floats | float, b0: Floats | float, b1: Floats | float, fo
     return np.add(b0, b1 * np.abs(x)) if form == "linear" else np.hypot(b0, b1 * x)
 
 
-class Assay(eqx.Module):
+class Assay(PlainModule):
     """Standard measurement uncertainty u_m as a function of the result x.
 
     `form="quadrature"` is sqrt(b0² + b1² x²) and `"linear"` is b0 + b1 |x|: b0 is in the measurand's

@@ -13,6 +13,12 @@ from dxunc.propagation.autodiff import Real
 M = TypeVar("M", bound=eqx.Module)
 
 
+class PlainModule(eqx.Module):
+    """A module whose methods are Python's own. Equinox makes a pytree of each that is read, which slows every call."""
+
+    __getattribute__ = object.__getattribute__
+
+
 def is_traced(value: object) -> bool:
     """Whether the value belongs to a caller's jit, vmap or grad."""
     return isinstance(value, jax.core.Tracer)

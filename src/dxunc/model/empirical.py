@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from dxunc import checks
 from dxunc.checks import Floats
-from dxunc.model.attributes import replace
+from dxunc.model.attributes import PlainModule, replace
 from dxunc.model.direction import sign_of, ties_go_up
 from dxunc.text.rounding import plain
 
@@ -125,7 +125,7 @@ class Results:
         return self.tables["steps", direction]
 
 
-class Empirical(eqx.Module):
+class Empirical(PlainModule):
     """One group's results as they were observed. `dx.fit(..., family="empirical")` makes both groups.
 
     `counts` says how often each value occurred. `censored` is -1 for a result below its value, 1 for one

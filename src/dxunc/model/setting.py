@@ -12,7 +12,7 @@ from jax import Array
 from dxunc import checks
 from dxunc.model.another_assay import AddedError, AnotherAssay, blurred
 from dxunc.model.assay import Assay
-from dxunc.model.attributes import is_traced, replace
+from dxunc.model.attributes import PlainModule, is_traced, replace
 from dxunc.model.axes import (
     ADDED_AXES,
     ANOTHER_ASSAY_AXES,
@@ -45,7 +45,7 @@ class CountedGroup(eqx.Module):
     shift: Real | None = None
 
 
-class Setting(eqx.Module):
+class Setting(PlainModule):
     """A study's numbers as arrays that broadcast to a grid.
 
     Options such as the direction are held as numbers too, so that changing them compiles nothing. What a study does

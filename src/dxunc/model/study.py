@@ -9,7 +9,7 @@ import equinox as eqx
 from dxunc import checks
 from dxunc.checks import Floats
 from dxunc.model.assay import ASSAY_SIZES, Assay
-from dxunc.model.attributes import checked, is_traced, replace
+from dxunc.model.attributes import PlainModule, checked, is_traced, replace
 from dxunc.model.direction import DIRECTIONS, is_strict, sign_of
 from dxunc.model.distribution import Distribution
 from dxunc.model.empirical import Empirical
@@ -41,7 +41,7 @@ class Circumstances(TypedDict, total=False):
     level: float | None
 
 
-class Study(eqx.Module):
+class Study(PlainModule):
     """All that the measures depend on.
 
     Attributes:
