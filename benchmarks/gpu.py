@@ -9,10 +9,12 @@ sizes with no GPU, and the CUDA kernel in Numba's simulator. Its times mean noth
 import argparse
 import os
 import sys
+import tempfile
 import time
 import warnings
 from collections.abc import Callable
 from functools import partial
+from pathlib import Path
 from typing import Any
 from unittest import mock
 
@@ -68,11 +70,22 @@ def programs_alone(call: Callable[[], Any], device: jax.Device) -> Callable[[], 
     return again
 
 
+def seconds_on_card(function: Callable[[], Any]) -> float:
+    """The time for which a call's kernels run, by the card's own record. In a rehearsal there is none: the clock's."""
+    with tempfile.TemporaryDirectory() as folder:
+        with jax.profiler.trace(folder):
+            by_the_clock = once(function)
+        planes = jax.profiler.ProfileData.from_file(str(next(Path(folder).rglob("*.xplane.pb")))).planes
+        streams = [line for plane in planes if "GPU" in plane.name for line in plane.lines if "Stream" in line.name]
+        nanoseconds = sum(event.duration_ns for stream in streams for event in stream.events)
+    return by_the_clock if "--rehearse" in sys.argv else 1e-9 * nanoseconds
+
+
 def floors(device: jax.Device, count: int) -> tuple[float, float]:
     """The seconds in which the card fills so many float64 numbers, and those in which it copies them to the host."""
     with own_settings(x64=True), jax.default_device(device):
         fill = jax.jit(lambda number: jax.numpy.full(count, number))
-        (filling,) = side_by_side(lambda: fill(1.0).block_until_ready())
+        filling = min(seconds_on_card(lambda: fill(1.0).block_until_ready()) for _ in range(3))
         copying = min(once(partial(jax.device_get, fill(1.0).block_until_ready())) for _ in range(3))
     return filling, copying
 
@@ -83,14 +96,17 @@ def beside_cuda(name: str, side: int) -> None:
     by_hand = CudaAccuracy(ogtt, **axes(side))
     by_hand.run()
     check(ours(), by_hand.table())
-    on_card, fused = in_turns(programs_alone(ours, device), by_hand.run, rounds=3 if side < 10 else 9, calls=3)
+    both = programs_alone(ours, device), by_hand.run
+    launched, by_hand_launched = side_by_side(*both, rounds=1 if side < 10 else 5)
+    on_card, fused = np.array([list(map(seconds_on_card, both)) for _ in range(1 if side < 10 else 7)]).T
     count = 4 * 11 * side**3
     filling, copying = floors(device, count)
-    heading("The published main grid, on the card", "Time (ms)", "")
-    row("dxunc's program", 1e3 * np.median(on_card), f"{median_and_range(on_card / fused)} times the hand kernel's")
-    row("The hand-fused kernel", 1e3 * np.median(fused), "")
-    row("Filling as many numbers", 1e3 * filling, f"{8e-9 * count / filling:,.0f} GB/s")
-    row("Copying them to the host", 1e3 * copying, f"{8e-9 * count / copying:,.1f} GB/s")
+    heading("The published main grid", "On the card (ms)", "With its launch (ms)", "")
+    ratio = f"{median_and_range(on_card / fused)} times the hand kernel's"
+    row("dxunc's program", 1e3 * np.median(on_card), 1e3 * launched, ratio)
+    row("The hand-fused kernel", 1e3 * np.median(fused), 1e3 * by_hand_launched, "")
+    row("Filling as many numbers", 1e3 * filling, "", f"{8e-9 * count / filling:,.0f} GB/s")
+    row("Copying them to the host", "", 1e3 * copying, f"{8e-9 * count / copying:,.1f} GB/s")
 
 
 def read_all(result: dx.Result) -> list[np.ndarray]:
@@ -104,8 +120,10 @@ def grids(name: str, side: int) -> None:
         "Main grid, default": partial(dx.accuracy, ogtt, **axes(side, "u_cal_absolute")),
         "Counted grid": partial(dx.accuracy, counted(), **counted_axes),
     }
-    heading("Warm call", "CPU (s)", "GPU, one field read (s)", "GPU, all read (s)", "The CPU's time over each")
+    warm = "CPU (s)", "GPU, one field read (s)", "GPU, all read (s)", "The CPU's time over each"
+    heading("Call", "First on the CPU (s)", "On the GPU (s)", *warm)
     for label, call in calls.items():
+        firsts = [once(partial(call, device=device)) for device in ("cpu", name)]
         cpu, one, every = in_turns(
             partial(call, device="cpu"),
             lambda call=call: call(device=name)["PPV"].upper,
@@ -114,7 +132,7 @@ def grids(name: str, side: int) -> None:
             calls=2,
         )
         ratios = f"{median_and_range(cpu / one)}; {median_and_range(cpu / every)}"
-        row(label, np.median(cpu), np.median(one), np.median(every), ratios)
+        row(label, *firsts, np.median(cpu), np.median(one), np.median(every), ratios)
 
 
 def worst_case(name: str, side: int) -> None:

@@ -276,3 +276,15 @@ def test_a_pole_leaves_no_single_value_and_an_empty_divisor_is_no_pole():
     assert np.isnan(near["odd"].value).tolist() == np.isinf(near["odd"].upper).tolist() == [True, False]
     assert near["odd"].value[1] == pytest.approx(1 / (7 / 85 - 0.1))
     assert near["grey_lr"].value == pytest.approx(0.457516, abs=1e-6)
+
+
+@pytest.mark.slow
+def test_an_uncertain_added_error_of_counts_contributes_its_secant():
+    study, options = fitted(simulated((3000, 5000))), {"rule_out": 10.2, "rule_in": 11.4, "measures": "grey"}
+    less, stated, more = (dx.zones(study, added_sd=size, **options)["grey"] for size in (0.5, 0.6, 0.7))
+    uncertain = dx.zones(study, added_sd=dx.Input(0.6, u=0.1), **options)["grey"]
+    secant = abs(more.value - less.value) / 2
+    assert uncertain.value == pytest.approx(stated.value)
+    assert uncertain.u_combined == pytest.approx(np.hypot(stated.u_combined, secant), rel=0.1)
+    assert uncertain.upper - uncertain.lower == pytest.approx(2 * Z * uncertain.u_combined, rel=0.03)
+    assert uncertain.u_combined > 2 * stated.u_combined

@@ -37,6 +37,7 @@ _OF_THE_ERRORS = {"u_m", "b0", "b1", "n", "n_qc"}  # axes that move no value
 _TINY = 2**10
 _MOST_OFF_CPU = 2**18  # points on which one program searches for limits. More would fill a GPU's memory
 _MOST_NODES = 2**11
+_OF_A_CURVE = 200  # points in one piece of a counted curve. The pieces share a program, and run side by side
 
 
 def padded_setting(grid: Grid, shape: tuple[int, ...]) -> Setting:
@@ -195,7 +196,10 @@ def _start(run: Runner, question: _Question) -> Arrays | Sequence[Arrays]:
     if size <= (most_searched if is_searched else SMALL):
         # A design's correlated scores take many more steps, and then optimising pays from a curve on.
         has_design = grid.study.design is not None and not grid.study.design.is_simple
-        unoptimised = size <= _TINY and not (is_searched and has_design and size == _TINY and grid.verb == "accuracy")
+        is_curve = is_searched and size == _TINY and grid.verb == "accuracy"
+        if is_curve and not has_design and len(shape) == 1 and question.block is None:
+            return _in_blocks(run, question, (_OF_A_CURVE,))
+        unoptimised = size <= _TINY and not (is_curve and has_design)
         return executions.stacked(*arguments, unoptimised=unoptimised, in_loops=is_searched)
     if not is_searched and (len(plan.selection.measures) == 1 or plan.fields <= _OF_THE_VALUE):
         return executions.direct(*arguments)

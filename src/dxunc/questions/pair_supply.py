@@ -53,12 +53,12 @@ def has_one_outside_prevalence(studies: Sequence[Study], overrides: Overrides) -
 
 
 def refuse_uncertain_blur(templates: Sequence[Grid]) -> None:
-    """Refuse an uncertain size of another assay's further error, for tests whose rows are counted one by one."""
+    """Refuse an uncertain size of another assay's further error, where no smooth rate says what it does."""
     for template in templates:
         if uncertain := [name for name in ADDED_AXES if (template.parameters or {}).get(name) is not None]:
             raise ValueError(
-                f"{option(uncertain[0])} has an uncertainty, which counted results carry at one threshold only. Give "
-                "it a few plain values as an axis, or name a family."
+                f"{option(uncertain[0])} has an uncertainty, which counted results carry at the thresholds of one test "
+                "only. Give it a few plain values as an axis, or name a family."
             )
 
 
@@ -84,7 +84,7 @@ class PairSupply:
     def of(cls, templates: Sequence[Grid], overrides: Overrides, together: Together, method: str, joint: bool) -> Self:
         studies = [template.study for template in templates]
         rows = together.rows
-        refuse_uncertain_blur([] if rows is None else templates)
+        refuse_uncertain_blur([] if rows is None or together.same_results else templates)
         has_uncertain_bias = any(
             error is not None
             for template in templates

@@ -33,17 +33,28 @@ from dxunc.propagation.region import Path, Scores
 from dxunc.propagation.student import Quantile, coverage_factors
 from dxunc.propagation.wilson import wilson
 
+Shift = RateShift | DensityShift
+
 
 class Place(NamedTuple):
-    """A point of the score region. What sampling and the assay do stands apart, each with only its own axes."""
+    """A point of the score region. What sampling and the assay do stands apart, each with only its own axes.
+
+    A group's summary first takes its `drifts`, from the errors in the size of another assay's further error, and then
+    its shift, from the assay's shared error.
+    """
 
     sampled: dict[str, Observed]
-    shifts: dict[str, RateShift | DensityShift]
+    drifts: dict[str, list[Shift]]
+    shifts: dict[str, Shift]
     prevalence: Real
     parameters: Parameters
 
     def argument(self, p_type: ArgumentType) -> Argument:
-        moved = self.sampled | {name: shift(self.sampled[name]) for name, shift in self.shifts.items()}
+        moved = dict(self.sampled)
+        for name, drifts in self.drifts.items():
+            for drift in drifts:
+                moved[name] = drift(moved[name])
+        moved |= {name: shift(moved[name]) for name, shift in self.shifts.items()}
         return replace(p_type.of(moved["diseased"], moved["nondiseased"], self.prevalence), parameters=self.parameters)
 
 
@@ -99,14 +110,15 @@ class Counts(NamedTuple):
                     rate = _corrected(rate[0], self.corrections[name]), _corrected(rate[1], -self.corrections[name])
                 sampled[name] = (jnp.log(rate[0]),) if isinstance(self.groups[name], Category) else rate
         parameters = self.parameters.at(scores)
+        drifts: dict[str, list[Shift]] = {name: [] for name in self.groups}
         for name, slopes in (self.drifts or {}).items():
             for size, slope in slopes.items():
                 before = self.parameters.values[size]
                 after = parameters.values[size]
                 # An error moves a rate in proportion to its variance, which is the square of its size.
-                sampled[name] = self.groups[name].shift(slope * over(after**2 - before**2, 2 * before))(sampled[name])
+                drifts[name].append(self.groups[name].shift(slope * over(after**2 - before**2, 2 * before)))
         shifts = {name: self.groups[name].shift(move) for name, move in moves.items()}
-        return Place(sampled, shifts, prevalence, parameters)
+        return Place(sampled, drifts, shifts, prevalence, parameters)
 
     def stretched(self, ratio: Real) -> "Counts":
         """With a design's scores so many times as long."""
