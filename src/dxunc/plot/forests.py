@@ -138,13 +138,14 @@ def _estimates(ax: Axes, computed: Computed, measures: Measures) -> None:
 
 def _markers(ax: Axes, screen: Screen, most: int) -> None:
     rows = []
+    columns = screen.to_frame()
     for index in screen.best(most):
-        value, lower, upper = (float(screen.columns[field][index]) for field in asking.INTERVAL)
+        value, lower, upper = (float(columns[field][index]) for field in asking.INTERVAL)
         shown = rounding.Rounding((upper - lower) / 4).value
         text = f"{shown(value)} ({shown(lower)} to {shown(upper)})"
-        if screen.columns["direction"][index] == "lower":
+        if columns["direction"][index] == "lower":
             text += ", lower"
-        rows.append(Row(screen.columns["marker"][index], value, lower, upper, text))
+        rows.append(Row(columns["marker"][index], value, lower, upper, text))
     ax.set_xlim(min(0.5, *(row.lower for row in rows)) - 0.02, max(0.5, *(row.upper for row in rows)) + 0.02)
     draw_rows(ax, rows, 0.5)
     which = f"The best {len(rows)} of {len(screen):,} markers" if len(rows) < len(screen) else "Markers"
