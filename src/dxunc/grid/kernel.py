@@ -192,10 +192,11 @@ class Runner:
 
     def in_threads(self, work: Callable[[T], R], items: Iterable[T]) -> list[R]:
         """Call `work` for each item, side by side, in threads in which this runner's CPU and precision hold."""
+        context = contextvars.copy_context()
 
         def one(item: T) -> R:
             with jax.default_device(self.cpu), own_settings(self.dtype == np.float64):
-                return work(item)
+                return context.copy().run(work, item)
 
         with ThreadPoolExecutor(min(os.cpu_count() or 1, 8)) as threads:
             return list(threads.map(one, items))

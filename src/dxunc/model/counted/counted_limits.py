@@ -1,5 +1,6 @@
 """The uncertainties and limits of measures of counts, where a cell may be zero."""
 
+import math
 from collections.abc import Callable, Mapping, Sequence
 from functools import partial
 
@@ -45,7 +46,13 @@ def _stacked(measures: Sequence[Measure], axis: int, p: Argument, shape: Shape) 
         return leaf if shared else jax.lax.slice_in_dim(leaf, index, index + 1, axis=leaf.ndim + axis)
 
     shape = jnp.broadcast_shapes(shape, *(jnp.shape(leaf) for leaf in jax.tree.leaves(p)))
-    one = (*shape[:axis], 1, *shape[len(shape) + axis + 1 :])
+    after = shape[len(shape) + axis + 1 :]
+    if (
+        math.prod(after) == 1
+    ):  # at one point, every measure in every row compiles far sooner than cutting the rows apart
+        which = jax.lax.broadcasted_iota(jnp.int32, shape, len(shape) + axis)
+        return jax.lax.select_n(which, *(jnp.broadcast_to(_of_arrays(measure, p), shape) for measure in measures))
+    one = (*shape[:axis], 1, *after)
     rows = (_of_arrays(measure, jax.tree.map(partial(row, i), p)) for i, measure in enumerate(measures))
     return jnp.concatenate([jnp.broadcast_to(values, one) for values in rows], axis=axis)
 
@@ -119,7 +126,10 @@ def region_limits(
     """
     stacked = partial(_stacked, measures, -values.ndim)
     scores = _sampling_scores(p_type, stacked, values.ndim, region.counts, region.radius)
-    heights = stacked(circle(region, scores).argument(p_type), (len(ANGLES), 2, *values.shape))
     bounds = np.reshape(np.transpose([measure.bounds for measure in measures]), (2, -1) + (1,) * (values.ndim - 1))
-    lower, upper = _peaks(list(heights), values, bounds)
+    if region.paths:
+        heights = list(stacked(circle(region, scores).argument(p_type), (len(ANGLES), 2, *values.shape)))
+    else:
+        heights = [stacked(region.at(p_type, scores), (2, *values.shape))] * 3  # a circle without an assay is flat
+    lower, upper = _peaks(heights, values, bounds)
     return lower, upper
