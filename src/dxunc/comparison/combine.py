@@ -148,24 +148,14 @@ def combine_request(
 ) -> Combined:
     """The checked question."""
     check_same_patients(tests)
-    axes = dict(axes)
-    in_points = axes.get("points") is not None and not {"threshold", "threshold_1", "threshold_2"}.isdisjoint(
-        axes["points"]
-    )
-    if in_points:
-        thresholds = dict(
-            zip(("threshold_1", "threshold_2"), tests.thresholds_beside_points(threshold, axes), strict=True)
-        )
-    elif (pair := tests.thresholds(threshold, axes)) is not None:
-        thresholds = {"threshold_1": pair[0], "threshold_2": pair[1]}
-    else:
+    axes = {name: value for name, value in axes.items() if value is not None}
+    if (pair := tests.thresholds(threshold, axes)) is None:
         raise TypeError(
             f"A threshold for each test is missing. Give {option('threshold')}, with the first test's first."
         )
     tests.check_axes(axes, any(not isinstance(measure, str) for measure in selecting.listed(measures or ())))
-    if tests.together.same_results and (
-        alone := [name for name in axes if name[-2:] in ("_1", "_2") and name[:-2] in OF_ONE_TEST]
-    ):
+    alone = [name for name in axes if name[-2:] in ("_1", "_2") and name[:-2] in OF_ONE_TEST]
+    if alone and tests.together.same_results:
         raise ValueError(
             f"{alone[0]} is for one of two assays, and these are one result at two thresholds. Give {alone[0][:-2]}."
         )
@@ -175,7 +165,7 @@ def combine_request(
     else:
         asked = measures
         hold = partial(_hold_for_rule, checks.choice("rule", rule, RULES))
-    given = thresholds | axes
+    given = {"threshold_1": pair[0], "threshold_2": pair[1], **axes}
     further = {"together": tests.together, "tests": tests, "rule": rule}
     request = Combined.posed("combine", tests.studies, NAMES, given, asked, hold, options.not_exact(), **further)
     return request.with_exact_limits(measures is None) if options.method == "exact" else request

@@ -13,7 +13,9 @@ from dxunc.model.measures import RATIO
 from dxunc.questions.computation import Computation
 from dxunc.results.estimate import Estimate
 
-_FURTHEST, _TOLERANCE, _MOST_STEPS = 40.0, 1e-4, 30
+_FURTHEST = 40.0  # a radius beyond which p is 0
+_TOLERANCE = 1e-4
+_MOST_STEPS = 30
 
 
 @dataclass(frozen=True, eq=False)
@@ -73,7 +75,9 @@ class PValues:
             usable = (inside <= secant) & (secant <= outside) & np.isfinite(gap_before)
             following = np.where(searching, np.where(usable, secant, (inside + outside) / 2), radius)
             searching = searching & (abs(following - radius) > _TOLERANCE)
-            before, gap_before, radius = radius, gap, following
+            before = radius
+            gap_before = gap
+            radius = following
         return np.where(abs(value) > 0, radius, 0)
 
 

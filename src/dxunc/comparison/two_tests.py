@@ -60,9 +60,10 @@ class TwoTests:
 
     def prevalences_differ(self) -> bool:
         first, second = (
-            study.sample_prevalence if study.prevalence is None else study.prevalence for study in self.studies
+            study.sample_prevalence if study.outside_prevalence is None else study.outside_prevalence.value
+            for study in self.studies
         )
-        return bool(getattr(first, "value", first) != getattr(second, "value", second))
+        return first != second
 
     def changed(self, directions: object, assays: object, prevalence: float | Prevalence | None, names: object) -> Self:
         """The tests with whatever was given in place of their own."""
@@ -79,34 +80,28 @@ class TwoTests:
         together = replace(self.together, same_results=one_assay)
         return replace(self, studies=(studies[0], studies[1]), names=distinct, together=together)
 
-    def _given_thresholds(self, given: object, axes: dict[str, Any]) -> list[Any]:
-        """Each test's threshold as it was given, or None. `threshold_1` and `threshold_2` are taken out of the axes."""
+    def thresholds(self, given: object, axes: dict[str, Any]) -> tuple[Any, Any] | None:
+        """Each test's threshold: the one given, its study's, or None if it is a column of the points.
+
+        There are none at all if a test has none and none was given. `threshold_1` and `threshold_2` leave the axes.
+        """
         pair = two("threshold", given)
         for number, threshold in enumerate(pair, 1):
             if threshold is not None and f"threshold_{number}" in axes:
                 raise ValueError(f"threshold_{number} and that test's {option('threshold')} were both given. Keep one.")
-        return [axes.pop(f"threshold_{number}", threshold) for number, threshold in enumerate(pair, 1)]
-
-    def thresholds(self, given: object, axes: dict[str, Any]) -> tuple[Floats, Floats] | None:
-        """Each test's threshold: the one given, or its study's. It is None if a test has none and none was given."""
-        pair = self._given_thresholds(given, axes)
-        chosen = [study.threshold if at is None else at for study, at in zip(self.studies, pair, strict=True)]
-        if any(at is None for at in chosen):
-            if all(at is None for at in pair):
-                return None
-            raise ValueError(f"{option('threshold')} is {checks.short_repr(pair)}. Give a threshold for each test.")
-        first, second = (checks.in_range("threshold", at).copy() for at in chosen)
-        return first, second
-
-    def thresholds_beside_points(self, given: object, axes: dict[str, Any]) -> list[Any]:
-        """The same, but None for a test whose thresholds are a column of the points."""
-        pair = self._given_thresholds(given, axes)
-        return [
-            study.threshold
-            if at is None and "threshold" not in names.among(dict.fromkeys(map(str, axes["points"])))
-            else at
-            for study, at, names in zip(self.studies, pair, NAMES, strict=True)
-        ]
+        pair = [axes.pop(f"threshold_{number}", threshold) for number, threshold in enumerate(pair, 1)]
+        columns = dict.fromkeys(map(str, axes.get("points", ())))
+        chosen: list[Floats | None] = []
+        for study, at, names in zip(self.studies, pair, NAMES, strict=True):
+            if at is None and "threshold" in names.among(columns):
+                chosen.append(None)
+            elif at is not None or study.threshold is not None:
+                chosen.append(checks.in_range("threshold", study.threshold if at is None else at).copy())
+        if len(chosen) == 2:
+            return chosen[0], chosen[1]
+        if all(at is None for at in pair):
+            return None
+        raise ValueError(f"{option('threshold')} is {checks.short_repr(pair)}. Give a threshold for each test.")
 
     def check_axes(self, axes: Mapping[str, Any], has_own_measures: bool) -> None:
         """Refuse an override that has no meaning for these two tests."""
@@ -116,15 +111,11 @@ class TwoTests:
             of_one = name[-2:] in ("_1", "_2")
             if name in ReaderOptions.__annotations__ and not has_own_measures:
                 raise TypeError(f"{name} is an option of the reader. Give dx.read_table(data, {name}=...) as the data.")
-            if (
-                sampled_together
-                and (plain in GROUP_AXES or plain in RESIZING_AXES)
-                and (of_one or not self._may_resize(plain))
-            ):
+            changes_sample = plain in GROUP_AXES or plain in RESIZING_AXES
+            if sampled_together and changes_sample and (of_one or not self._may_resize(plain)):
                 raise ValueError(
                     f"{name} would change a part of patients who were sampled together. Give n, for them all."
                 )
-
             if of_one and isinstance(axes[name], UncertainInput) and not self._may_be_uncertain(plain):
                 raise ValueError(
                     f"{name} cannot be uncertain for one of these two tests alone. Give plain values, as an axis."
@@ -254,7 +245,8 @@ def _same_rows(first: Study, second: Study) -> bool:
     """Whether they were fitted to two columns in the same rows of one file or DataFrame."""
     if first.fit is None or second.fit is None:
         return False
-    one, other = first.fit.data, second.fit.data
+    one = first.fit.data
+    other = second.fit.data
     if not (one.origin and other.origin and one.measurand and other.measurand) or one.measurand == other.measurand:
         return False
     if one.origin.word != "row" or one.origin.sha256 != other.origin.sha256:

@@ -5,6 +5,7 @@ from .area import auc as auc
 from .area import partial_auc as partial_auc
 from .area import sensitivity_at as sensitivity_at
 from .area import specificity_at as specificity_at
+from .assay_limit import Permissible as Permissible
 from .assay_limit import permissible as permissible
 from .choice import choose as choose
 from .expected import ExpectedRates as ExpectedRates
@@ -17,7 +18,6 @@ from .ranges import DecisionRanges as DecisionRanges
 from .ranges import decision_ranges as decision_ranges
 from .sample import SampleSize as SampleSize
 from .size import sample_size as sample_size
-from .targets import Permissible as Permissible
 from .threshold import BestThreshold as BestThreshold
 from .threshold import best_threshold as best_threshold
 from .two_thresholds import BestZones as BestZones

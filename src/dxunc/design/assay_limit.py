@@ -1,6 +1,6 @@
 """The largest error of an assay at which a measure, or its uncertainty, still meets a target."""
 
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
 
@@ -11,17 +11,77 @@ from dxunc import checks
 from dxunc.checks import Floats
 from dxunc.design.answer import context
 from dxunc.design.asking import doubts_of, how_many, question, standing_at
+from dxunc.design.listed import Line, Listed, amount_line
 from dxunc.design.points import Indices, Mask, Numbers, flat, narrow, numbers, on_grid, search_points
-from dxunc.design.targets import OF_UNCERTAINTY, PARAMETER_WORDS, Permissible, Target
+from dxunc.design.targets import OF_UNCERTAINTY, Target
+from dxunc.model.assay import imprecision_at
 from dxunc.model.axes import ADDED_AXES, ANOTHER_ASSAY_AXES, CALIBRATION_AXES, MOST_ADDED_CV
 from dxunc.model.measures import MeasureLike
 from dxunc.model.study import Study
+from dxunc.results.columns import column
 from dxunc.results.describe import with_unit
 from dxunc.results.request import Request
 from dxunc.text.wording import option
 
 _OWN = ("u_m", "b0", "b1")
 PARAMETERS = (*_OWN, *CALIBRATION_AXES, *ANOTHER_ASSAY_AXES)
+
+PARAMETER_WORDS = {
+    "bias_percent": "bias (%)",
+    "bias_absolute": "bias",
+    "added_cv_percent": "added CV (%)",
+    "added_sd": "added SD",
+    "u_cal_percent": "calibration uncertainty (%)",
+    "u_cal_absolute": "calibration uncertainty",
+}
+"""What a reader calls an assay's parameters. The others go by their symbols."""
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class Permissible(Listed):
+    """The largest `value` of the assay's `parameter`: infinite if any will do, and None (or NaN) if even 0 is too much.
+
+    A bias has the limits `negative` and `positive`, and `value` is the size that is permissible either way. Added
+    imprecision has a `total`, with the study's own imprecision at the `threshold`. `dx.lab.top_down` takes the answer
+    for a `measure` that is to stay `at_least` or `at_most` at a level as its limit. `floor` is the best that can be
+    reached, and `achieved` what the answer gives, in the target's terms.
+    """
+
+    question = "design assay"
+
+    attainable: Numbers
+    achieved: Numbers
+    floor: Numbers
+    parameter: str
+    value: Numbers
+    negative: Numbers = None
+    positive: Numbers = None
+    total: Numbers = None
+    threshold: Numbers = None
+    measure: str = ""
+    at_least: Numbers = None
+    at_most: Numbers = None
+    measurand: str | None = None
+    unit: str | None = None
+
+    def _lines(self) -> dict[str, Line]:
+        name = self.parameter
+        words = PARAMETER_WORDS.get(name, name)
+        lines = {
+            "attainable": ("Attainable", column(self.attainable)),
+            name: amount_line(f"Largest {words}", self.value),
+        }
+        if name.startswith("bias"):
+            lines[name] = amount_line(f"Largest {words}, either way", self.value)
+            for side in ("negative", "positive"):
+                lines[side] = amount_line(f"Largest {side} {words}", getattr(self, side))
+        if name.startswith("added"):
+            lines["total"] = amount_line("With the study's own imprecision", self.total)
+        at_zero = f"no {words.removesuffix(' (%)')}" if name in PARAMETER_WORDS else f"{name} = 0"
+        floor = f"{self.measure[:1].upper()}{self.measure[1:]} with {at_zero}"
+        if self.at_least is None and self.at_most is None:
+            floor = f"Floor, with {at_zero}"
+        return lines | {"achieved": amount_line("Achieved", self.achieved), "floor": amount_line(floor, self.floor)}
 
 
 def _check_meaning(target: Target, parameter: str) -> None:
@@ -112,8 +172,7 @@ def _with_own(request: Request, parameter: str, added: Floats) -> Floats:
     setting = numbers(request)
     assay = setting.assay
     x = abs(flat(request, setting.x))
-    b0, b1 = (flat(request, part if assay.acts_on == "each" else 0.0) for part in (assay.b0, assay.b1))
-    sd = b0 + b1 * x if assay.form == "linear" else np.hypot(b0, b1 * x)
+    sd = flat(request, imprecision_at(setting.x, assay.b0, assay.b1, assay.form) if assay.acts_on == "each" else 0.0)
     return np.hypot(added, sd if parameter == "added_sd" else 100 * sd / np.where(x > 0, x, np.nan))
 
 

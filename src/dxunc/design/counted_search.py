@@ -3,7 +3,6 @@
 Thresholds and results are held as the keys of `resampling`: a higher key is always a stricter threshold.
 """
 
-import math
 from functools import partial
 from typing import Any, NamedTuple, Self
 
@@ -25,6 +24,10 @@ from dxunc.results.describe import with_unit
 from dxunc.results.request import Request
 
 _ROUNDING = 1e-12
+
+NOT_CORRECTED = (np.nan,) * 3
+"""The corrected numbers of a `Best` before any bootstrap."""
+
 _MOST_OPEN = 0.05
 """A threshold is passed over if censoring leaves more than this share of a group undecided there."""
 
@@ -42,7 +45,8 @@ class CountedRates(NamedTuple):
         filled = (cells[0] + cells[1])[..., 1:, :].sum(axis=-2) > 0
         observed = filled[..., :-1] if is_strict else filled[..., 1:]
         observed[..., 0 if is_strict else -1] = True
-        (tp, fn), (fp, tn) = decided(cells[0]), decided(cells[1])
+        tp, fn = decided(cells[0])
+        fp, tn = decided(cells[1])
         with np.errstate(invalid="ignore"):
             return cls(tp / (tp + fn), tn / (tn + fp), observed)
 
@@ -146,8 +150,10 @@ class Search:
 
     def best(self) -> Best:
         """The winner, not yet corrected."""
-        contest, i = self.contest, self.index
-        se, sp = float(contest.se[i]), float(contest.sp[i])
+        contest = self.contest
+        i = self.index
+        se = float(contest.se[i])
+        sp = float(contest.sp[i])
         kind = PEAK if contest.tied(contest.running)[i] else BINDING
         if (se, sp) in ((0, 1), (1, 0)) or (self.is_bounded and kind == PEAK and i in (0, len(self.keys) - 1)):
             kind = EDGE
@@ -155,7 +161,7 @@ class Search:
         others = contest.tied(contest.feasible()) & ((contest.se > se) | (contest.sp > sp))
         threshold = self.study.sign * self.keys[i] + 0.0
         optimum = self.problem.sense * contest.score[i]
-        return Best(threshold, kind, optimum, se, sp, self.study.sign * self.keys[others], *[math.nan] * 3)
+        return Best(threshold, kind, optimum, se, sp, self.study.sign * self.keys[others], *NOT_CORRECTED)
 
     def neighbour(self, key: float) -> float:
         """The next result on the side where every threshold up to it gives the same counts as this one."""

@@ -62,6 +62,9 @@ def _errors_at(request: Request, thresholds: Floats) -> tuple[Floats, Floats, Fl
 
     That gives each rate's variance over that of a plain count, once from its uncertainty and once from its interval;
     the rates' correlation; and the imprecision's share of each one's variance.
+
+    A rate p that is counted in n results has the variance p (1 - p) / n, so the first ratio is n u² / (p (1 - p)). Its
+    Wilson limit L solves (L - p)² = z² L (1 - L) / n, so the second is n (L - p)² / (z² L (1 - L)).
     """
     study = request.grid.study
     setting = numbers(request)

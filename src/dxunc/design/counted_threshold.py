@@ -18,7 +18,7 @@ from dxunc import checks
 from dxunc.checks import Floats
 from dxunc.design.answer import Solution
 from dxunc.design.counted_curve import groups_of
-from dxunc.design.counted_search import CountedRates, Search
+from dxunc.design.counted_search import NOT_CORRECTED, CountedRates, Search
 from dxunc.design.goal import EDGE, PEAK, Best, Problem, Searcher
 from dxunc.design.points import Indices, at_one_point, flat, group_sizes
 from dxunc.design.reported import by_assay
@@ -72,7 +72,10 @@ class _Bootstrap:
         return np.union1d(np.maximum(places, 0), [best, count - 1])
 
     def _prevalence_error(self) -> tuple[float, float] | None:
-        """The two shapes of a beta distribution with the prevalence's own variance, unless that is exact."""
+        """The two shapes of a beta distribution with the prevalence's own variance, unless that is exact.
+
+        A prevalence r with the variance w r (1 - r) has the shapes r (1 / w - 1) and (1 - r) (1 / w - 1).
+        """
         r = float(self.setting.prevalence)
         weight = float(1 / self.setting.prevalence_n + self.setting.prevalence_u**2 / (r * (1 - r)))
         return (r * (1 / weight - 1), (1 - r) * (1 / weight - 1)) if weight else None
@@ -154,11 +157,20 @@ class _Bootstrap:
         dof = math.inf
         if shared:
             offset = stdtrit(shared_dof, (1 + level) / 2) * shared
-            low, high = key - math.hypot(key - low, offset), key + math.hypot(high - key, offset)
-            dof = shared_dof * (1 + (u / shared) ** 2) ** 2
+            low = key - math.hypot(key - low, offset)
+            high = key + math.hypot(high - key, offset)
+            dof = shared_dof * (1 + (u / shared) ** 2) ** 2  # Welch and Satterthwaite
         imprecision = min(remeasured, u)
-        parts = math.sqrt(u**2 - imprecision**2), math.hypot(imprecision, shared), math.hypot(u, shared)
-        return Fields(self.study.sign * key + 0.0, *parts, dof, *np.sort(self.study.sign * np.r_[low, high]) + 0.0)
+        lower, upper = np.sort(self.study.sign * np.r_[low, high]) + 0.0
+        return Fields(
+            value=self.study.sign * key + 0.0,
+            u_sampling=math.sqrt(u**2 - imprecision**2),
+            u_measurement=math.hypot(imprecision, shared),
+            u_combined=math.hypot(u, shared),
+            dof=dof,
+            lower=lower,
+            upper=upper,
+        )
 
     def _notes(self, answered: float) -> tuple[Doubt, ...]:
         """`answered` is the share of the resamples that had a best threshold."""
@@ -207,7 +219,7 @@ class OfCounts(Searcher):
         limits = flat(request, problem.limit)
         sizes = group_sizes(request)
         _check_sizes(request, sizes)
-        bests = [Best(math.nan, PEAK, math.nan, math.nan, math.nan, np.empty(0), *[math.nan] * 3)] * count
+        bests = [Best(math.nan, PEAK, math.nan, math.nan, math.nan, np.empty(0), *NOT_CORRECTED)] * count
         solutions = [Solution(Fields(*[math.nan] * 7))] * count
         errors = []
         for reported, points in by_assay(request):

@@ -25,10 +25,9 @@ from dxunc.doubts.stops import takes_accept
 from dxunc.grid.fingerprint import Selection
 from dxunc.lab.doubts import other_unit
 from dxunc.lab.lots import Change, LotChanges, MethodComparison
-from dxunc.lab.profile_likelihood import sd_at
 from dxunc.lab.result import estimate
 from dxunc.lab.spread import sd_interval
-from dxunc.model.assay import Assay
+from dxunc.model.assay import Assay, imprecision_at
 from dxunc.model.axes import ANOTHER_ASSAY_AXES
 from dxunc.model.direction import POSITIVE
 from dxunc.model.measures import RATIO, Measure, Measures, is_built_in
@@ -52,7 +51,9 @@ DRIFT = "drift"
 
 _SET_BY_THE_LOT = (*ANOTHER_ASSAY_AXES, "u_m", "b0", "b1", "points")
 # The variants of a lot: as it was estimated, at the limits of its line, and at those of the imprecision that it adds.
-_CENTRE, _LINE, _ADDED = 0, [1, 2], [3, 4]
+_CENTRE = 0
+_LINE = [1, 2]
+_ADDED = [3, 4]
 _VARIANTS = 5
 
 
@@ -142,7 +143,7 @@ def _added_sds(lot: Change, assay: Assay | None, x: Floats, level: float) -> Flo
     if assay is None or not isinstance(lot, MethodComparison):
         return np.zeros((len(x), 3))
     scatter = lot.residual_sd(x)[:, None] ** 2
-    held = 2 * lot.line.slope**2 * sd_at(assay.form, assay.b0, assay.b1, x)[:, None] ** 2
+    held = 2 * lot.line.slope**2 * imprecision_at(x, assay.b0, assay.b1, assay.form)[:, None] ** 2
     scatter_limits = scatter * np.square(sd_interval(1, lot.n - 2, level))
     held_limits = held if assay.n is None else held * np.square(sd_interval(1, assay.dof, level)[::-1])
     reach = np.hypot(scatter_limits - scatter, held_limits - held) * [-1, 1]

@@ -14,7 +14,7 @@ from dxunc.design.asking import pose
 from dxunc.design.expected import RATE_OF, RATE_WORDS, ExpectedRates, is_paired, take_rates
 from dxunc.design.points import Indices, each_point, flat, group_sizes, numbers, with_grid
 from dxunc.model.arguments import Rates, unused_fields
-from dxunc.model.axes import RESIZING_AXES
+from dxunc.model.axes import RESIZING_AXES, has_outside_prevalence
 from dxunc.model.measures import RATIO, Measure, Measures, select
 from dxunc.model.study import GROUPS, Study
 from dxunc.results.request import Request
@@ -113,9 +113,7 @@ class Plan:
     @cached_property
     def counts_prevalence(self) -> bool:
         """Whether the prevalence will be the planned sample's own."""
-        return self.request.grid.study.prevalence is None and bool(
-            np.isfinite(numbers(self.request).prevalence_n).all()
-        )
+        return not has_outside_prevalence(self.request.grid.study, self.request.grid.overrides())
 
     def groups_read(self, goals: Sequence[Goal] | None = None) -> tuple[str, ...]:
         """The groups whose patients bear on the goals, by default on all."""
@@ -202,7 +200,8 @@ def _goals(
             f"{option('margin')} takes the place of {option('above')} in a comparison of two tests on the same "
             "patients. Give one of them, and for a margin the second test's rates."
         )
-    goals, targets = {}, {}
+    goals = {}
+    targets = {}
     for name, bounds in sides.items():
         for each, bound in zip(measures, _for_each(name, bounds, len(measures), is_listed), strict=True):
             if bound is None:

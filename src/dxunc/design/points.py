@@ -224,3 +224,19 @@ def narrow(test: Test, points: Indices, trials: Floats, rounds: int, *, whole: b
     first = changes.argmax(axis=1)
     ends = np.where(changes.any(axis=1), [trials[every, first], trials[every, first + 1]], np.nan)
     return close_in(lambda rows, cuts: test(points[rows], cuts) == held[rows, 0], every, ends, rounds, whole=whole)
+
+
+def size_from_which_on(holds: Test, points: Indices, falling: Floats) -> Floats:
+    """For each point, the whole size just above the greatest that misses along its row of falling ones.
+
+    If none misses, it is the row's last.
+    """
+    falling = np.round(falling)
+    if not len(points):
+        return np.empty(0)
+    held = holds(points[:, None], falling)
+    every = np.arange(len(points))
+    miss = held.argmin(axis=1)
+    before = np.c_[falling[:, 0] + 1, falling]
+    ends = np.where(held.all(axis=1), falling[:, -1], [before[every, miss], falling[every, miss]])
+    return np.asarray(close_in(holds, points, ends, 20, whole=True)[0])

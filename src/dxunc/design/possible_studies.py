@@ -103,7 +103,11 @@ def _moments(location: Array, spread: Array, group: Distribution) -> tuple[Array
 
 
 def _estimation_errors(pivot: Pivot, first: Floats, second: Floats) -> tuple[Any, Any]:
-    """The errors of the location and of the log spread: normal, and from a chi-square, as for a normal sample."""
+    """The errors of the location and of the log spread, from two uniform numbers, as for a normal sample.
+
+    There s² / sigma² is a chi-square over its degrees of freedom. The location's error is normal, with the pivot's
+    correlation to that of the spread.
+    """
     dof = np.asarray(pivot.dof)
     spread = np.log(chdtri(dof, first) / dof) / 2
     score = spread * pivot.correlation / pivot.u_spread + np.sqrt(1 - pivot.correlation**2) * ndtri(second)
@@ -136,7 +140,8 @@ class PossibleFits(PossibleStudies):
         """The mean and SD that each study fits to a group."""
         pivot = Pivot(*(self._at(points, part) for part in self._pivots[group]))
         pilot = getattr(self._request.grid.study, GROUPS[group])
-        location, spread = pivot.location, pivot.spread
+        location = pivot.location
+        spread = pivot.spread
         if assured:  # the truth is the pilot's estimate less its error
             of_location, of_spread = _estimation_errors(pivot, *self.uniforms[4 + 2 * group : 6 + 2 * group])
             location = location - of_location * np.exp(-of_spread)

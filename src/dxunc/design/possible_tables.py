@@ -40,7 +40,10 @@ def _normal_nodes(count: int) -> tuple[Floats, Floats]:
 
 
 def _jeffreys(rate: Floats, size: Floats, count: int) -> Floats:
-    """The true rates that a pilot leaves open, at so many normal scores along a new last axis. One is the estimate."""
+    """The true rates that a pilot leaves open, at so many normal scores along a new last axis. One is the estimate.
+
+    After k right results in n, the rate has Jeffreys' distribution, Beta(k + 1/2, n - k + 1/2).
+    """
     if count == 1:
         return rate[:, None]
     pilots, which = np.unique(np.c_[rate * size, (1 - rate) * size] + 0.5, axis=0, return_inverse=True)
@@ -64,7 +67,7 @@ def _likely_counts(trials: Indices, rates: Floats, most: int) -> tuple[Indices, 
     k = np.maximum(counts, 0)[:, None, :, None]
     n = n[..., None]
     p = np.clip(rates, 1e-15, 1 - 1e-15)[:, :, None, :]
-    logs = xlogy(k, p) + xlog1py(n - k, -p) - gammaln(k + 1) - gammaln(n - k + 1)
+    logs = xlogy(k, p) + xlog1py(n - k, -p) - gammaln(k + 1) - gammaln(n - k + 1)  # binomial, but for n!
     is_likely = counts >= np.maximum(low - step, 0)[:, None]
     chances = softmax(np.where(is_likely[:, None, :, None], logs, -np.inf), axis=2)
     return np.maximum(counts, 0), chances @ _normal_nodes(rates.shape[-1])[1]

@@ -99,7 +99,7 @@ def _end(ends: Floats, side: int, index: Index, digits: int | None) -> str:
     return rounding.Rounding((high - low) / 10, digits).value(pair[side])
 
 
-class _Found(NamedTuple):
+class _Stretches(NamedTuple):
     """The ends of the search at some points; and each range's point, start and end."""
 
     searched: Floats
@@ -145,7 +145,7 @@ def _scan(request: Request, table: Indices, x: Floats) -> Mask:
     return np.array([lower[:, None] <= probability, upper[:, None] >= probability])
 
 
-def _of_a_scale(request: Request, table: Indices, values: Floats, within: Floats | None) -> _Found:
+def _of_a_scale(request: Request, table: Indices, values: Floats, within: Floats | None) -> _Stretches:
     """The ranges of a short scale run from one of its values to another."""
     if within is not None and not len(values := values[(values >= within[0]) & (values <= within[1])]):
         raise ValueError(
@@ -153,7 +153,7 @@ def _of_a_scale(request: Request, table: Indices, values: Floats, within: Floats
         )
     contains = _scan(request, table, values).all(axis=0)
     row, place, edge = np.nonzero(np.diff(contains, prepend=False, append=False))  # a range's start, and then its end
-    return _Found(values[[0, -1]], table[row, place][::2], values[edge[::2]], values[edge[1::2] - 1])
+    return _Stretches(values[[0, -1]], table[row, place][::2], values[edge[::2]], values[edge[1::2] - 1])
 
 
 def _crossings(request: Request, points: Indices, limit: Indices, ends: Floats) -> Floats:
@@ -174,8 +174,8 @@ def _crossings(request: Request, points: Indices, limit: Indices, ends: Floats) 
     return ends[0] + share * (ends[1] - ends[0])
 
 
-def _of_results(request: Request, table: Indices, within: Floats | None) -> _Found:
-    """Each limit is followed on its own, so a range that is narrower than the scan's step is still found."""
+def _of_results(request: Request, table: Indices, within: Floats | None) -> _Stretches:
+    """Each limit is followed on its own, so a range that is narrower than the scan's step is still stretches."""
     x = _start(request, table[:, 0], within)
     on_own_side = _scan(request, table, x)
     limit, row, place, step = np.nonzero(np.diff(on_own_side))
@@ -189,7 +189,7 @@ def _of_results(request: Request, table: Indices, within: Floats | None) -> _Fou
     inner = np.flatnonzero(owner[:-1] == owner[1:])
     points = owner[inner].astype(int)
     contains = (_gaps(request, points, (cuts[inner] + cuts[inner + 1]) / 2) >= 0).all(axis=0)
-    return _Found(searched, points[contains], cuts[inner][contains], cuts[inner + 1][contains])
+    return _Stretches(searched, points[contains], cuts[inner][contains], cuts[inner + 1][contains])
 
 
 def _find(request: Request, within: Floats | None) -> tuple[Floats, Any]:
@@ -208,9 +208,9 @@ def _find(request: Request, within: Floats | None) -> tuple[Floats, Any]:
     scale = grid.study.categories
     for region in regions(table.shape, (min(_BLOCK // width, _MOST_SCANNED), width)):
         block = table[region]
-        found = _of_results(request, block, within) if scale is None else _of_a_scale(request, block, scale, within)
-        searched[block] = found.searched
-        for point, low, high in zip(found.points, found.starts.tolist(), found.ends.tolist(), strict=True):
+        stretches = _of_results(request, block, within) if scale is None else _of_a_scale(request, block, scale, within)
+        searched[block] = stretches.searched
+        for point, low, high in zip(stretches.points, stretches.starts.tolist(), stretches.ends.tolist(), strict=True):
             ranges[point] += ((low, high),)
     return searched, np.fromiter(ranges, object, grid.size)
 

@@ -58,14 +58,17 @@ def _carry(
     shares = group.counts / group.results.total
     keys = sign * group.values[measured]
     count = int(measured.sum())
-    cell = np.arange(count) * min(_MOST_CELLS, count) // max(count, 1)  # very many results are merged
+    # Very many measured results are merged into cells, each with a centre and a width.
+    cell = np.arange(count) * min(_MOST_CELLS, count) // max(count, 1)
     starts = np.flatnonzero(np.diff(cell, prepend=-1))
     centres = np.bincount(cell, shares[measured] * keys) / np.bincount(cell, shares[measured])
     widths = (np.maximum.reduceat(keys, starts) - np.minimum.reduceat(keys, starts) + step) * assay.gain
     u = np.hypot(assay.added.sd, assay.added.cv * centres) if assay.added else 0 * centres
+    # A cell's chance of each reported result is that of falling between two edges.
     edges = thresholds[1:] - step / 2 - 1e-14 * abs(thresholds[1:]) - 1e-35
     cells = (column[:, None] for column in (centres * assay.gain + sign * assay.offset, u, widths))
     below = at_each_point(Task("chance below", chance_below), (edges, *cells), block=2**15) if count else edges[None]
+    # Each censored result is a cell of its own, and is reported as one result for certain.
     limits = group.values[~measured] * assay.gain + assay.offset
     values = np.append(sign * thresholds, np.round(np.round(limits / step) * step, 6) if step else limits)
     censored = np.append(np.zeros(len(thresholds), np.int8), group.censored[~measured])
@@ -75,6 +78,7 @@ def _carry(
     every = np.empty(len(measured), np.intp)
     every[measured] = cell
     every[~measured] = len(starts) + np.arange(len(limits))
+    # The chances add up to the reported group, which sorts its results and merges equal ones.
     counts = np.round(np.bincount(every, shares) @ chances * _PARTS)
     reported = Empirical(values, counts, censored, n=group.n)
     kept = counts > 0

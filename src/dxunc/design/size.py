@@ -16,11 +16,11 @@ from dxunc.design.basis import basis_of
 from dxunc.design.expected import ExpectedRates
 from dxunc.design.passing import UNDER_A_DESIGN, checked_dropout, no_prevalence_for_dropout
 from dxunc.design.plan import pose_plan
-from dxunc.design.points import Indices, Mask, flat, group_sizes, narrow, numbers, on_grid, whole_numbers
+from dxunc.design.points import Indices, Mask, flat, group_sizes, numbers, on_grid, size_from_which_on, whole_numbers
 from dxunc.design.sample import SampleSize
 from dxunc.design.size_for_power import size_for_power
 from dxunc.design.targets import Target
-from dxunc.model.axes import prior_of
+from dxunc.model.axes import has_outside_prevalence
 from dxunc.model.measures import Measures
 from dxunc.model.study import Study
 from dxunc.results.request import Request
@@ -35,9 +35,8 @@ def _least(target: Target, share: Floats, achieved_at: Callable[[Indices, Floats
     possible = target.points[target.holds(target.points, achieved_at(target.points, np.full(len(share), _UNLIMITED)))]
     trials = np.geomspace(1e6 * fewest[possible], fewest[possible], 13, axis=1)
     trials = np.c_[np.full(len(possible), _UNLIMITED), trials.clip(max=_UNLIMITED)]
-    enough, _ = narrow(lambda at, n: target.holds(at, achieved_at(at, n)), possible, trials, 20, whole=True)
     n = np.full(len(share), np.nan)
-    n[possible] = np.where(np.isnan(enough), fewest[possible], enough)
+    n[possible] = size_from_which_on(lambda at, total: target.holds(at, achieved_at(at, total)), possible, trials)
     return n
 
 
@@ -71,7 +70,7 @@ def _diseased(target: Target, n: Floats) -> Floats:
 def _consecutive(target: Target) -> Floats | None:
     """The total of patients taken as they come, if their prevalence is not the sample's. Whole patients count."""
     grid = target.request.grid
-    if grid.study.design is not None or (grid.study.prevalence is None and prior_of(grid.overrides()) is None):
+    if grid.study.design is not None or not has_outside_prevalence(grid.study, grid.overrides()):
         return None
     share = flat(target.request, numbers(target.request).prevalence)
 
@@ -126,7 +125,7 @@ def _counted_size(target: Target, request: Request) -> str:
 def _sizes(target: Target, n: Floats) -> dict[str, Floats | None]:
     """The total, its groups, and the further sizes that this study has."""
     grid = target.request.grid
-    design = target.request.grid.study.design
+    design = grid.study.design
     diseased = _diseased(target, n)
     sizes: dict[str, Floats | None] = {"n": n, "diseased_n": diseased, "nondiseased_n": n - diseased}
     sizes["consecutive_n"] = consecutive = _consecutive(target)

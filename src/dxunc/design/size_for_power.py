@@ -7,7 +7,7 @@ from dxunc.design.answer import context
 from dxunc.design.asking import how_many, stated
 from dxunc.design.passing import MOST_PATIENTS, answer, falls_short, outcomes_of, whole_sizes
 from dxunc.design.plan import Plan, Sizes
-from dxunc.design.points import Indices, Mask, narrow, on_grid, whole_numbers
+from dxunc.design.points import Indices, Mask, on_grid, size_from_which_on, whole_numbers
 from dxunc.design.sample import SampleSize
 from dxunc.model.study import GROUPS
 
@@ -26,9 +26,9 @@ class _Search:
         if len(groups := self.plan.groups_read()) > 1:
             return whole_sizes(size, share)
         odds = (1 - share) / share if groups == GROUPS[:1] else share / (1 - share)
-        mine = size.astype(int)
+        sought = size.astype(int)
         other = np.maximum(np.ceil(size * odds - 1e-9), 1).astype(int)
-        return (mine, other) if groups == GROUPS[:1] else (other, mine)
+        return (sought, other) if groups == GROUPS[:1] else (other, sought)
 
     def power(self, points: Indices, size: Floats) -> Floats:
         points, size = np.broadcast_arrays(points, size)
@@ -38,31 +38,22 @@ class _Search:
     def holds(self, points: Indices, size: Floats) -> Mask:
         return np.asarray(self.power(points, size) >= self.wanted[points])
 
-    def _after_last_miss(self, points: Indices, falling: Floats) -> Floats:
-        """The size just above the greatest that misses along each row of falling ones, or else the row's last."""
-        enough, missed = narrow(self.holds, points, falling, 12, whole=True)
-        is_top_missed = ~self.holds(points, np.round(falling[:, 0]))
-        return np.where(is_top_missed, np.round(falling[:, 0]) + 1, np.where(np.isnan(missed), falling[:, -1], enough))
-
     def run(self) -> tuple[Floats, Floats]:
         """The size at each point, or NaN; and the power of the largest study."""
         everywhere = np.arange(len(self.share))
         ceiling = self.power(everywhere, np.array(float(MOST_PATIENTS)))
         size = np.full(len(everywhere), np.nan)
         points = everywhere[ceiling >= self.wanted]
-        if not len(points):
-            return size, ceiling
         smaller = np.minimum(self.share, 1 - self.share)[points]
         fewest = np.full(len(points), 2.0) if len(self.plan.groups_read()) == 1 else np.ceil(2 / smaller - 1e-9)
-        size[points] = self._after_last_miss(points, np.round(np.geomspace(MOST_PATIENTS, fewest, 12, axis=1)))
+        size[points] = size_from_which_on(self.holds, points, np.geomspace(MOST_PATIENTS, fewest, 12, axis=1))
         # The power rises in a saw-tooth, and may fall back further on. Look as far as its teeth reach.
         while len(points):
             start = size[points]
             reach, most = self.outcomes.teeth(points, self.sizes(points, start))
             width = np.minimum(np.ceil(start * reach), MOST_PATIENTS - start).clip(1)
-            size[points] = self._after_last_miss(
-                points, np.linspace(start + width, start, min(int(width.max()) + 1, most), axis=1)
-            )
+            falling = np.linspace(start + width, start, min(int(width.max()) + 1, most), axis=1)
+            size[points] = size_from_which_on(self.holds, points, falling)
             points = points[(size[points] > start + width / 2) & (size[points] < MOST_PATIENTS)]
         return size, ceiling
 

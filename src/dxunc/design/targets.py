@@ -1,4 +1,4 @@
-"""A target for a measure or its uncertainty, and the answer to how good an assay it takes."""
+"""A target for a measure or its uncertainty, at each point of a grid."""
 
 import math
 from collections.abc import Mapping
@@ -12,31 +12,19 @@ from dxunc import checks
 from dxunc.checks import Floats
 from dxunc.design.asking import is_given, pose, refuse_given, stated
 from dxunc.design.expected import ExpectedRates, is_paired, take_rates
-from dxunc.design.listed import Line, Listed, amount_line
 from dxunc.design.plan import inputs_of
-from dxunc.design.points import Indices, Mask, Numbers, at_points, each_point, flat
+from dxunc.design.points import Indices, Mask, at_points, each_point, flat
 from dxunc.design.summaries import FOUND_AT, curve_request, summaries_of
 from dxunc.model.axes import check_names
 from dxunc.model.measures import MeasureLike, Measures, select, symbol, verb_of
 from dxunc.model.signatures import bind
 from dxunc.model.study import Study
-from dxunc.results.columns import column
 from dxunc.results.request import Request
 from dxunc.text.wording import option
 from dxunc.verbs.calls import compute
 
 OF_UNCERTAINTY = {"u": "a combined uncertainty", "relative": "a relative uncertainty", "width": "an interval width"}
 """The kinds of target for an uncertainty. Those for the value are "at_least" and "at_most"."""
-
-PARAMETER_WORDS = {
-    "bias_percent": "bias (%)",
-    "bias_absolute": "bias",
-    "added_cv_percent": "added CV (%)",
-    "added_sd": "added SD",
-    "u_cal_percent": "calibration uncertainty (%)",
-    "u_cal_absolute": "calibration uncertainty",
-}
-"""What a reader calls an assay's parameters. The others go by their symbols."""
 
 _FIELDS = {"u": ("u_combined",), "relative": ("u_combined",), "width": ("lower", "upper")}
 
@@ -217,50 +205,3 @@ def _curve_of(study: Study, measure: MeasureLike, options: Mapping[str, Any]) ->
     study.kind.need_measured(f"only one {rates[0]}")
     refuse_given("threshold", options)
     return rates[0]
-
-
-@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
-class Permissible(Listed):
-    """The largest `value` of the assay's `parameter`: infinite if any will do, and None (or NaN) if even 0 is too much.
-
-    A bias has the limits `negative` and `positive`, and `value` is the size that is permissible either way. Added
-    imprecision has a `total`, with the study's own imprecision at the `threshold`. `dx.lab.top_down` takes the answer
-    for a `measure` that is to stay `at_least` or `at_most` at a level as its limit. `floor` is the best that can be
-    reached, and `achieved` what the answer gives, in the target's terms.
-    """
-
-    question = "design assay"
-
-    attainable: Numbers
-    achieved: Numbers
-    floor: Numbers
-    parameter: str
-    value: Numbers
-    negative: Numbers = None
-    positive: Numbers = None
-    total: Numbers = None
-    threshold: Numbers = None
-    measure: str = ""
-    at_least: Numbers = None
-    at_most: Numbers = None
-    measurand: str | None = None
-    unit: str | None = None
-
-    def _lines(self) -> dict[str, Line]:
-        name = self.parameter
-        words = PARAMETER_WORDS.get(name, name)
-        lines = {
-            "attainable": ("Attainable", column(self.attainable)),
-            name: amount_line(f"Largest {words}", self.value),
-        }
-        if name.startswith("bias"):
-            lines[name] = amount_line(f"Largest {words}, either way", self.value)
-            for side in ("negative", "positive"):
-                lines[side] = amount_line(f"Largest {side} {words}", getattr(self, side))
-        if name.startswith("added"):
-            lines["total"] = amount_line("With the study's own imprecision", self.total)
-        at_zero = f"no {words.removesuffix(' (%)')}" if name in PARAMETER_WORDS else f"{name} = 0"
-        floor = f"{self.measure[:1].upper()}{self.measure[1:]} with {at_zero}"
-        if self.at_least is None and self.at_most is None:
-            floor = f"Floor, with {at_zero}"
-        return lines | {"achieved": amount_line("Achieved", self.achieved), "floor": amount_line(floor, self.floor)}
