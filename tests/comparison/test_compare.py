@@ -279,8 +279,8 @@ def test_bad_input(options, message):
 
 def test_the_plots_draw_the_numbers():
     both = paired(simulated())
-    curves = [line.get_xydata() for line in dx.plot.rocs(both, ax=style.detached()).lines[1:]]
-    areas = [abs(np.trapezoid(own[:, 1], own[:, 0])) for own in curves]
+    lines = [line.get_xydata() for line in dx.plot.rocs(both, ax=style.detached()).lines]
+    areas = [abs(np.trapezoid(xy[:, 1], xy[:, 0])) for xy in lines if len(xy) > 2]  # but the diagonal
     assert areas == pytest.approx(np.array([both["AUC"].first.value, both["AUC"].second.value]))
     ax = dx.plot.forest(both, ax=style.detached())
     assert [own.get_text() for own in ax.get_yticklabels()] == ["LR+", "AUC", "Se", "net_benefit"]

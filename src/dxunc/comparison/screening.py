@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from typing import Any, Unpack
 
 import numpy as np
@@ -42,14 +42,15 @@ Columns = dict[str, NDArray[Any]]
 class Screen(BaseResult):
     """The markers of a screen, from the highest AUC to the lowest.
 
+    Its frame has `marker`, `measure`, the seven fields, the p-values, directions, threshold and rows used.
+
     Attributes:
-        columns: The columns of `to_frame()`: a row for each marker's AUC, then one for each marker's Se.
         left_out: The reason for each column that was not screened.
         origin: Where the data came from.
         design: How the patients were sampled, in words; empty for independent rows.
     """
 
-    columns: Mapping[str, NDArray[Any]] = field()  # type: ignore[assignment]  # released as an attribute
+    _tidy: Columns  # a row for each marker's AUC, then one for each marker's Se
     left_out: Mapping[str, str]
     label: str
     direction: str
@@ -62,35 +63,31 @@ class Screen(BaseResult):
     design: str = ""
 
     def __len__(self) -> int:
-        return len(self.columns["marker"]) // 2
+        return len(self._tidy["marker"]) // 2
 
     @property
     def axes(self) -> dict[str, NDArray[Any]]:
-        return {"marker": self.columns["marker"][: len(self)]}
+        return {"marker": self._tidy["marker"][: len(self)]}
 
     def contents(self) -> Contents:
-        names = [name for name in self.columns if name not in ("marker", "measure")]
+        names = [name for name in self._tidy if name not in ("marker", "measure")]
         rows = {
-            measure: {name: column(self.columns[name].reshape(2, -1)[row]) for name in names}
+            measure: {name: column(self._tidy[name].reshape(2, -1)[row]) for name in names}
             for row, measure in enumerate(("AUC", "Se"))
         }
         return Contents(f"Markers against {self.label}", (), rows, names, names, attributes={"level": self.level})
-
-    def to_frame(self, fields: Names = None) -> pd.DataFrame:
-        """A tidy table: `marker`, `measure`, the seven fields, the p-values, directions, threshold and rows used."""
-        return pd.DataFrame(BaseResult.columns(self, fields))
 
     def display(self, digits: int | None = None, fields: Names = None, most: int = 40) -> Table:
         return self.table(digits, most)
 
     def best(self, count: int) -> NDArray[np.intp]:
         """The rows of the `count` markers whose AUC lies furthest from 0.5, on either side, in the table's order."""
-        distance = abs(self.columns["value"][: len(self)] - 0.5)
+        distance = abs(self._tidy["value"][: len(self)] - 0.5)
         return np.sort(np.argsort(-distance, kind="stable")[: checks.whole("the number of markers", count, 1)])
 
     def table(self, digits: int | None = None, most: int = 40) -> Table:  # type: ignore[override]
         """The `most` best markers, one to a row. Its `data` hold them all."""
-        columns = self.columns
+        columns = self._tidy
         digits = rounding.check_digits(digits)
 
         def interval(row: int) -> list[str]:
