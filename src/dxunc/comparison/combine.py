@@ -25,6 +25,7 @@ from dxunc.questions.of_pair import PairQuestion, hold_pair_measures, of_part
 from dxunc.questions.sides import OF_ONE_TEST
 from dxunc.reading.labels import Labels
 from dxunc.reading.origin import Origin
+from dxunc.results.estimate import Estimate
 from dxunc.results.request import Request
 from dxunc.text.doubt import Doubt, announce
 from dxunc.text.stop import Accept
@@ -64,8 +65,8 @@ class Combined(PairQuestion):
     def warnings(self, about_numbers: Sequence[Doubt] = ()) -> tuple[Doubt, ...]:
         return (*map(Doubt.of, self.tests.warnings), *super().warnings(about_numbers))
 
-    def notes(self, about_numbers: Sequence[Doubt] = ()) -> tuple[Doubt, ...]:
-        return tuple(dict.fromkeys([*map(Doubt.of, self.tests.notes), *super().notes(about_numbers)]))
+    def notes_with(self, estimates: Mapping[str, Estimate], about_numbers: Sequence[Doubt]) -> tuple[Doubt, ...]:
+        return tuple(dict.fromkeys([*map(Doubt.of, self.tests.notes), *super().notes_with(estimates, about_numbers)]))
 
     def budget_lines(self, lines: Mapping[tuple[str, str], Any]) -> Mapping[tuple[str, str], Any]:
         """Without the rates that a measure does not read."""

@@ -17,6 +17,7 @@ from dxunc.model.study import Study
 from dxunc.questions.asking import Options, ask
 from dxunc.questions.zones import THRESHOLDS, Zones, zones_request
 from dxunc.results.describe import with_unit
+from dxunc.results.estimate import Estimate
 from dxunc.results.result import Result
 from dxunc.text.doubt import Doubt
 
@@ -53,8 +54,8 @@ class ChosenZones(Zones):
         corrected = "; corrected for that" if "diseased_shift_1" in self.grid.overrides() else ""
         return f"{super().title()}, chosen from the data{corrected}"
 
-    def notes(self, about_numbers: Sequence[Doubt] = ()) -> tuple[Doubt, ...]:
-        return (*self.of_choice, *super().notes(about_numbers))
+    def notes_with(self, estimates: Mapping[str, Estimate], about_numbers: Sequence[Doubt]) -> tuple[Doubt, ...]:
+        return (*self.of_choice, *super().notes_with(estimates, about_numbers))
 
     def undefined(self, estimates: Mapping[str, Any], explained: Any = False) -> list[Any]:
         """A note says if the choice left no grey zone."""
