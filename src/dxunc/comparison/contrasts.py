@@ -126,7 +126,9 @@ class AtThresholds(PairQuestion):
         computation = self.computation(contrasts_of(self.selection))
         is_open = self.open_points()
         drawn = None if self.simulation is None else DrawnPValues(computation)
-        estimates = self.joint_estimates(computation, self.spread(True), is_open, drawn and drawn.watch)
+        estimates = self.joint_estimates(
+            computation, self.spread(True), is_open, None if drawn is None else drawn.watch
+        )
         if drawn is None:
             alike = self._never_disagree(table) & ~is_open
             estimates = {name: self._at_zero_cells(computation, one, alike) for name, one in estimates.items()}

@@ -57,7 +57,7 @@ class Difference(Estimate):
         shape = tuple(map(len, axes.values()))
         place = partial(_placed, missing, shape)
         measure = contrast.measure
-        whole = vars(Estimate.gathered([contrast], place, shape, contrast.budget)) | {
+        whole: dict[str, Any] = vars(Estimate.gathered([contrast], place, shape, contrast.budget)) | {
             "measure": Quantity(measure.name, RATIO) if measure.bounds == RATIO else Quantity(measure.name),
             "method": "calibrated" if contrast.numerical_error is None else "montecarlo",
         }

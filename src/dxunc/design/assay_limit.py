@@ -172,7 +172,8 @@ def _with_own(request: Request, parameter: str, added: Floats) -> Floats:
     setting = numbers(request)
     assay = setting.assay
     x = abs(flat(request, setting.x))
-    sd = flat(request, imprecision_at(setting.x, assay.b0, assay.b1, assay.form) if assay.acts_on == "each" else 0.0)
+    b0, b1 = (flat(request, part if assay.acts_on == "each" else 0.0) for part in (assay.b0, assay.b1))
+    sd = imprecision_at(x, b0, b1, assay.form)
     return np.hypot(added, sd if parameter == "added_sd" else 100 * sd / np.where(x > 0, x, np.nan))
 
 

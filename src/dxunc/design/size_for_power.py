@@ -7,7 +7,7 @@ from dxunc.design.answer import context
 from dxunc.design.asking import how_many, stated
 from dxunc.design.passing import MOST_PATIENTS, answer, falls_short, outcomes_of, whole_sizes
 from dxunc.design.plan import Plan, Sizes
-from dxunc.design.points import Indices, Mask, on_grid, size_from_which_on, whole_numbers
+from dxunc.design.points import Indices, Mask, Numbers, on_grid, size_from_which_on, whole_numbers
 from dxunc.design.sample import SampleSize
 from dxunc.model.study import GROUPS
 
@@ -82,7 +82,8 @@ def size_for_power(plan: Plan) -> SampleSize:
     sizes = search.sizes(np.arange(len(size)), np.where(missed, 1000, size))
     power = answer(plan, sizes, missed)
     is_split = power.enrol is not None or len(plan.groups_read()) > 1 or plan.given("diseased_share") is not None
-    counts = {f"{group}_n": sizes[GROUPS.index(group)] for group in (GROUPS if is_split else plan.groups_read())}
+    planned = GROUPS if is_split else plan.groups_read()
+    counts: dict[str, Numbers] = {f"{group}_n": sizes[GROUPS.index(group)] for group in planned}
     counts["n"] = sum(counts.values())
     if (design := request.grid.study.design) is not None and "cluster" in design.columns:
         counts["clusters"] = sum(sizes) * design.n_clusters / design.n_results
@@ -91,6 +92,8 @@ def size_for_power(plan: Plan) -> SampleSize:
         notes = (_why_out_of_reach(search, missed, ceiling, sizes), *notes)
     if power.needed and not missed.all():
         notes = ("The power rises in a saw-tooth. This is the size from which on it holds.", *notes)
+    fields = context(request)
+    fields["caption"] = power.caption
     return SampleSize(
         title=f"Sample size for {plan.goal_words()}, with a power of {stated(request, 'power')}",
         attainable=on_grid(request, ~missed),
@@ -102,5 +105,5 @@ def size_for_power(plan: Plan) -> SampleSize:
         warnings=power.warnings,
         **{name: whole_numbers(request, np.where(missed, np.nan, count)) for name, count in counts.items()},
         **power.basis.numbers,
-        **context(request) | {"caption": power.caption},
+        **fields,
     )

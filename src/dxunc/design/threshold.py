@@ -193,11 +193,13 @@ def best_threshold(
     inner = np.where(best.kind == EDGE, np.nan, best.threshold)
     at = None if np.isnan(inner).all() else standing_at(request, "threshold", inner)
     names = ("optimum", "se", "sp", "corrected", "corrected_se", "corrected_sp")
+    numbers: dict[str, Numbers] = dict.fromkeys(names)
+    numbers |= {name: on_grid(request, getattr(best, name)) for name in names if getattr(best, name) is not None}
     is_plain = within is None and goal in (None, usual_goal(request.selection.given[0]))
     return BestThreshold(
         title=f"Threshold of {aim}{_outcome(request, best)}",
         **answer_fields(request, "threshold", solution, at, partial(_counted_words, problem, searcher.within)),
-        **{name: None if getattr(best, name) is None else on_grid(request, getattr(best, name)) for name in names},
+        **numbers,
         optimism=best.optimism(),
         at_edge=on_grid(request, best.kind == EDGE),
         binding=on_grid(request, best.kind == BINDING),
