@@ -31,7 +31,7 @@ def counted_coverage(
 ) -> dict[str, float]:
     """Without an assay a study is its two tables of pairs, so all studies go through the kernel as one grid."""
     assert truth.pairs is not None
-    drawn = [rng.multinomial(n, own / own.sum(), studies) for n, own in zip(sizes, truth.pairs, strict=True)]
+    drawn = [rng.multinomial(n, cells / cells.sum(), studies) for n, cells in zip(sizes, truth.pairs, strict=True)]
     fields = paired_limits(measures, np.stack(drawn, axis=1), PREVALENCE)
     coverage = {}
     for measure, lower, upper in zip(select("accuracy", measures), fields.lower, fields.upper, strict=True):
@@ -61,8 +61,8 @@ def drawn_coverage(
     for _ in range(studies):
         rows = np.concatenate([rng.choice(group, n) for group, n in zip(groups, sizes, strict=True)])
         found = dx.compare(measured(people.iloc[rows]) + np.append(rng.normal(0, offsets), 0), *arguments, **options)
-        for name, own in found.items():
-            held[name] += float(own.lower <= truth[name].value <= own.upper) / studies
+        for name, difference in found.items():
+            held[name] += float(difference.lower <= truth[name].value <= difference.upper) / studies
     return held
 
 
@@ -76,8 +76,8 @@ def design_coverage(
     for _ in range(studies):
         drawn = [members[index] for index in rng.integers(len(members), size=units)]
         study = people.iloc[np.concatenate(drawn)].assign(id=np.repeat(np.arange(units), list(map(len, drawn))))
-        for name, own in dx.compare(study, diseased=1, **options).items():
-            held[name] += float(own.lower <= truth[name].value <= own.upper) / studies
+        for name, difference in dx.compare(study, diseased=1, **options).items():
+            held[name] += float(difference.lower <= truth[name].value <= difference.upper) / studies
     return held
 
 
@@ -89,8 +89,8 @@ def verified_coverage(people: pd.DataFrame, size: int, chance: float, studies: i
     for _ in range(studies):
         study = people.iloc[rng.integers(len(people), size=size)]
         study = study.assign(diabetes=study["diabetes"].where((study.a + study.b > 0) | (rng.random(size) < chance)))
-        for name, own in dx.compare(study, ["a", "b"], "diabetes", 1, verified_by=["a", "b"]).items():
-            held[name] += float(own.lower <= truth[name].value <= own.upper) / studies
+        for name, difference in dx.compare(study, ["a", "b"], "diabetes", 1, verified_by=["a", "b"]).items():
+            held[name] += float(difference.lower <= truth[name].value <= difference.upper) / studies
     return held
 
 
@@ -116,7 +116,7 @@ def main() -> None:
     parser.add_argument("--design", action="store_true")
     parser.add_argument("--data", type=Path, default=Path(__file__).parents[2] / "shared" / "data")
     arguments = parser.parse_args()
-    plan = [int(own) for own in arguments.sizes.split(",")], arguments.studies, np.random.default_rng(0)
+    plan = [int(size) for size in arguments.sizes.split(",")], arguments.studies, np.random.default_rng(0)
     warnings.simplefilter("ignore", dx.DxuncWarning)
     if arguments.design:
         table = 100 * pd.DataFrame(of_designs(arguments.data / "studies", *plan[1:])).T

@@ -47,13 +47,13 @@ def row(groups: tuple[Floats, Floats], sizes: tuple[int, int], studies: int, rng
         study = study_of(*(rng.choice(group, n) for group, n in zip(groups, sizes, strict=True)))
         answers = {name: ask(study) for name, ask in QUESTIONS.items()}
         lower, upper = CountedCurve.of(study).band(RATES, 0.95)
-        inside = [own.lower <= truths[name] <= own.upper for name, own in answers.items()]
+        inside = [answer.lower <= truths[name] <= answer.upper for name, answer in answers.items()]
         held.append([*inside, np.mean((lower <= curve) & (curve <= upper))])
         best = answers["threshold, J"]
         attained = np.mean(groups[0] >= best.threshold) - np.mean(groups[1] >= best.threshold)
         errors.append([best.optimum - attained, best.corrected - attained])
     return [
-        *(f"{100 * own:.0f} %" for own in np.mean(held, axis=0)),
+        *(f"{100 * share:.0f} %" for share in np.mean(held, axis=0)),
         *(f"{e:+.3f}" for e in np.nanmean(errors, axis=0)),
     ]
 

@@ -46,9 +46,10 @@ def main() -> None:
     warnings.simplefilter("ignore", dx.DxuncWarning)
     print("| Question | Study | Points | One point | The grid, as a multiple |\n| --- | --- | --- | --- | --- |")
     for name, (question, fixed, axes) in QUESTIONS.items():
-        point, size = {axis: values[0] for axis, values in axes.items()}, np.prod([len(own) for own in axes.values()])
+        point = {axis: values[0] for axis, values in axes.items()}
+        size = np.prod([len(values) for values in axes.values()])
         for kind, study in (("families", FAMILIES), ("counted", COUNTED)):
-            runs = [[seconds(question, study, **fixed, **own) for own in (point, axes)] for _ in range(RUNS + 1)]
+            runs = [[seconds(question, study, **fixed, **asked) for asked in (point, axes)] for _ in range(RUNS + 1)]
             one, grid = np.transpose(runs[1:])
             ratios = f"{np.median(grid / one):.1f} ({min(grid / one):.1f} to {max(grid / one):.1f})"
             print(f"| {name} | {kind} | {size} | {1e3 * np.median(one):.0f} ms | {ratios} |", flush=True)

@@ -82,8 +82,8 @@ def test_limits_are_the_extremes_of_the_region_and_near_tangos(cells):
         scores = scores.reshape(2, 4)
         moved = np.maximum(scores / 2 + np.sqrt(counts + scores**2 / 6), 0) ** 2
         se, fpr = (moved[:, :1] + moved[:, 1:3]) / moved.sum(axis=1, keepdims=True)
-        own = {"Se": se, "LR+": np.log(se / fpr), "net_benefit": 0.2 * se - 0.8 * fpr / 9}[name]
-        return side * (own[0] - own[1])
+        of_tests = {"Se": se, "LR+": np.log(se / fpr), "net_benefit": 0.2 * se - 0.8 * fpr / 9}[name]
+        return side * (of_tests[0] - of_tests[1])
 
     start, room = np.full(8, 0.5), {"type": "ineq", "fun": lambda scores: Z**2 - scores @ scores}
     inside = {"bounds": [(-Z, Z)] * 8, "constraints": room, "tol": 1e-11}
@@ -106,11 +106,11 @@ def test_the_uncertainty_of_a_users_measure_matches_the_bootstrap():
 
 def test_the_interval_touches_no_difference_at_the_level_of_the_p_value():
     frame = simulated((25, 40), seed=3)
-    for name, own in paired(frame, (11, 11)).items():
-        at_p = paired(frame, (11, 11), level=1 - float(own.p_value))[name]
-        null = float(own.contrast == "ratio")
-        assert min(abs(at_p.lower - null), abs(at_p.upper - null)) < 1e-3 * own.u_combined
-        assert (own.p_value < 0.05) == (not own.lower <= null <= own.upper)
+    for name, difference in paired(frame, (11, 11)).items():
+        at_p = paired(frame, (11, 11), level=1 - float(difference.p_value))[name]
+        null = float(difference.contrast == "ratio")
+        assert min(abs(at_p.lower - null), abs(at_p.upper - null)) < 1e-3 * difference.u_combined
+        assert (difference.p_value < 0.05) == (not difference.lower <= null <= difference.upper)
 
 
 def test_swapping_or_mirroring_the_tests():
@@ -118,9 +118,11 @@ def test_swapping_or_mirroring_the_tests():
     both, swapped = paired(frame), paired(frame, (10.5, 11), ["b", "a"])
     mirrored = paired(frame.assign(b=-frame["b"]), (11, -10.5), direction=["higher", "lower"])
     pd.testing.assert_frame_equal(mirrored.to_frame(), both.to_frame())
-    for name, own in both.items():
+    for name, difference in both.items():
         ends = np.array([swapped[name].upper, swapped[name].value, swapped[name].lower])
-        assert (own.lower, own.value, own.upper) == pytest.approx(1 / ends if name == "LR+" else -ends, abs=1e-5)
+        assert (difference.lower, difference.value, difference.upper) == pytest.approx(
+            1 / ends if name == "LR+" else -ends, abs=1e-5
+        )
 
 
 @pytest.mark.parametrize("threshold", [11, 13])
@@ -160,12 +162,14 @@ def test_each_assay_adds_its_own_part():
     bare, both = paired(simulated((200, 300))), paired(simulated((200, 300)), assay=assays)
     assert both["AUC"].u_measurement == 0
     for name in ("Se", "net_benefit"):
-        own = both[name]
-        assert own.u_measurement == pytest.approx(np.hypot(own.first.u_measurement, own.second.u_measurement))
-        assert own.u_sampling == pytest.approx(bare[name].u_sampling)
-        assert own.dof == pytest.approx(11 * (own.u_combined / own.first.u_measurement) ** 4)
-        widening = (own.upper - own.lower) / (bare[name].upper - bare[name].lower)
-        assert widening == pytest.approx(own.u_combined / own.u_sampling, rel=0.05)
+        difference = both[name]
+        assert difference.u_measurement == pytest.approx(
+            np.hypot(difference.first.u_measurement, difference.second.u_measurement)
+        )
+        assert difference.u_sampling == pytest.approx(bare[name].u_sampling)
+        assert difference.dof == pytest.approx(11 * (difference.u_combined / difference.first.u_measurement) ** 4)
+        widening = (difference.upper - difference.lower) / (bare[name].upper - bare[name].lower)
+        assert widening == pytest.approx(difference.u_combined / difference.u_sampling, rel=0.05)
 
 
 @pytest.mark.slow
@@ -200,7 +204,7 @@ def test_the_intervals_cover_with_many_and_with_few_discordant_pairs():
     for cells in (((50, 20, 10, 20), (10, 15, 10, 65)), ((80, 6, 2, 12), (10, 4, 2, 84))):
         truth = from_cells(*cells, prevalence=0.2)
         coverage = counted_coverage(truth, [50, 100], 1000, np.random.default_rng(0), MEASURES)
-        assert all(0.93 < own < 0.985 for own in coverage.values()), coverage
+        assert all(0.93 < covered < 0.985 for covered in coverage.values()), coverage
 
 
 def test_two_sets_of_patients_match_newcombes_example():
@@ -217,8 +221,8 @@ def test_two_sets_of_patients_match_newcombes_example():
 
 def test_one_column_in_two_sets_of_patients():
     frame = simulated().assign(site=["North", "south", "north "] * 50)
-    halves = (frame[(frame["site"] == "south") == own] for own in (False, True))
-    studies = [dx.fit(own["a"], own["status"], 1, family="empirical") for own in halves]
+    halves = (frame[(frame["site"] == "south") == is_south] for is_south in (False, True))
+    studies = [dx.fit(half["a"], half["status"], 1, family="empirical") for half in halves]
     both = paired(frame, 11, "a", by="site")
     assert (both.names, both.paired) == (("site North", "site south"), False)
     pd.testing.assert_frame_equal(both.to_frame(), dx.compare(studies, threshold=11, measures=MEASURES).to_frame())
@@ -229,15 +233,15 @@ def test_studies_of_families_and_one_outside_prevalence():
     first = dx.Study(dx.Normal(12, 1.2, 400), dx.Normal(10, 1, 900), dx.Assay(b0=0.03, n=50, acts_on="parameters"))
     second, outside = first.replace(diseased=dx.Normal(11.6, 1.2, 300)), dx.Prevalence(0.1, n=2000)
     both = dx.compare(first, second, threshold=11, measures=MEASURES, prevalence=outside)
-    own = [dx.accuracy(study, 11, measures=MEASURES) for study in both.studies]
+    separate = [dx.accuracy(study, 11, measures=MEASURES) for study in both.studies]
     se, areas = both["Se"], [dx.design.auc(study, at=11) for study in both.studies]
     assert se.value == pytest.approx(stats.norm.cdf(1 / 1.2) - stats.norm.cdf(0.6 / 1.2))
     for field in ("u_sampling", "u_measurement"):
-        assert getattr(se, field) == pytest.approx(np.hypot(*(getattr(result["Se"], field) for result in own)))
+        assert getattr(se, field) == pytest.approx(np.hypot(*(getattr(result["Se"], field) for result in separate)))
         assert getattr(both["AUC"], field) == pytest.approx(np.hypot(*(getattr(area, field) for area in areas)))
     assert se.upper - se.lower == pytest.approx(2 * stats.t.ppf(0.975, se.dof) * se.u_combined, rel=0.01)
     # The gain is the prevalence times the difference in Se, so the shared prevalence adds only in proportion.
-    apart = np.hypot(*(result["net_benefit"].u_sampling for result in own))
+    apart = np.hypot(*(result["net_benefit"].u_sampling for result in separate))
     assert both["net_benefit"].u_sampling < 0.55 * apart
 
 
@@ -248,7 +252,7 @@ def test_doubts_name_their_test():
     with pytest.warns(dx.DxuncWarning, match=r"^b: The direction.*direction=\['higher', 'lower'\]"):
         paired(frame.assign(b=-frame["b"]), None, direction="higher")
     with pytest.raises(ValueError, match="patients in common"):
-        dx.compare(*(dx.fit(frame, value=own, label="status", diseased=1, family="empirical") for own in "ab"))
+        dx.compare(*(dx.fit(frame, value=column, label="status", diseased=1, family="empirical") for column in "ab"))
     with pytest.raises(ValueError, match=r"-999"):
         paired(frame.assign(a=frame["a"].mask(frame.index == 3, -999)), None)
 
@@ -283,8 +287,8 @@ def test_the_plots_draw_the_numbers():
     areas = [abs(np.trapezoid(xy[:, 1], xy[:, 0])) for xy in lines if len(xy) > 2]  # but the diagonal
     assert areas == pytest.approx(np.array([both["AUC"].first.value, both["AUC"].second.value]))
     ax = dx.plot.forest(both, ax=style.detached())
-    assert [own.get_text() for own in ax.get_yticklabels()] == ["LR+", "AUC", "Se", "net_benefit"]
-    drawn = np.concatenate([own.collections[0].get_segments() for own in ax.figure.axes])[:, :, 0]
+    assert [label.get_text() for label in ax.get_yticklabels()] == ["LR+", "AUC", "Se", "net_benefit"]
+    drawn = np.concatenate([panel.collections[0].get_segments() for panel in ax.figure.axes])[:, :, 0]
     rows = both.to_frame().sort_values("contrast", kind="stable")
     assert drawn == pytest.approx(rows[["lower", "upper"]].to_numpy())
 

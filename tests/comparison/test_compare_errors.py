@@ -36,10 +36,10 @@ def test_imprecision_takes_its_share_and_widens_nothing():
     assays = [dx.Assay(b0=u, acts_on="each") for u in (0.3, 0.2)]
     again = true[["a", "b"]].to_numpy() + rng.normal(0, (0.3, 0.2), (1000, len(true), 2))
     frame = true.assign(a=again[0, :, 0], b=again[0, :, 1])
-    own, none = (paired(frame, assay=own)["Se"] for own in (assays, dx.Assay(acts_on="each")))
-    assert fields(own, "u_combined lower upper") == pytest.approx(fields(none, "u_sampling lower upper"))
+    imprecise, none = (paired(frame, assay=assay)["Se"] for assay in (assays, dx.Assay(acts_on="each")))
+    assert fields(imprecise, "u_combined lower upper") == pytest.approx(fields(none, "u_sampling lower upper"))
     differences = (again[:, :3000] >= (11, 10.5)).mean(axis=1) @ [1, -1]
-    assert own.u_measurement == pytest.approx(differences.std(), rel=0.1)
+    assert imprecise.u_measurement == pytest.approx(differences.std(), rel=0.1)
 
 
 @pytest.mark.slow
@@ -64,14 +64,16 @@ def test_the_budget_adds_up_and_monte_carlo_agrees():
 def test_another_assay_for_one_test_is_a_mean_of_each_patients_chances():
     frame, biases = simulated((120, 150)), np.array([0, 3])
     grid = paired(frame, bias_percent_2=biases, added_sd_2=0.5)
-    ill, well = (frame[frame["status"] == own] for own in (1, 0))
+    ill, well = (frame[frame["status"] == status] for status in (1, 0))
     chances = stats.norm.sf(10.5, ill["b"].to_numpy() * (1 + biases[:, None] / 100), 0.5)
     gaps = (ill["a"] >= 11).to_numpy() - chances
     assert grid["Se"].value == pytest.approx(gaps.mean(axis=1))
     assert grid["Se"].value == pytest.approx(grid["Se"].first.value - grid["Se"].second.value)
     assert grid["Se"].u_sampling == pytest.approx(gaps.std(axis=1) / np.sqrt(120))
-    wins = np.subtract.outer(*(own["a"].to_numpy() for own in (ill, well))) > 0
-    wins = wins - stats.norm.cdf(np.subtract.outer(*(own["b"].to_numpy() for own in (ill, well))) / 0.5 / np.sqrt(2))
+    wins = np.subtract.outer(*(group["a"].to_numpy() for group in (ill, well))) > 0
+    wins = wins - stats.norm.cdf(
+        np.subtract.outer(*(group["b"].to_numpy() for group in (ill, well))) / 0.5 / np.sqrt(2)
+    )
     delong = np.sqrt(wins.mean(axis=1).var(ddof=1) / 120 + wins.mean(axis=0).var(ddof=1) / 150)
     assert (grid["AUC"].value[0], grid["AUC"].u_sampling[0]) == pytest.approx((wins.mean(), delong), rel=0.01)
 
@@ -121,7 +123,9 @@ def test_two_thresholds_of_one_fitted_study_share_its_errors():
 
 def test_studies_that_share_some_patients_stop():
     frame = simulated()
-    whole, part = (dx.fit(own["a"], own["status"], 1, family="empirical") for own in (frame, frame[100:]))
+    whole, part = (
+        dx.fit(patients["a"], patients["status"], 1, family="empirical") for patients in (frame, frame[100:])
+    )
     with pytest.raises(ValueError, match="patients in common"):
         dx.compare(whole, part)
     accepted = dx.compare(whole, part, accept="same_patients")
@@ -165,7 +169,7 @@ def test_a_survey_matches_r(shared):
 
 @pytest.mark.slow
 def test_partial_verification_matches_pvbcorrect(shared):
-    scans = pd.read_csv(shared("studies/verification_spect_cad.csv")).assign(other=lambda own: 1 - own["test"])
+    scans = pd.read_csv(shared("studies/verification_spect_cad.csv")).assign(other=lambda rows: 1 - rows["test"])
     given = {"label": "disease", "diseased": 1, "verified_by": "test"}
     both = dx.compare(scans, ["test", "other"], direction=["higher", "lower"], measures="Se", **given)
     assert fields(both["Se"]) == pytest.approx([0, 0], abs=1e-7)
@@ -183,9 +187,11 @@ def test_partial_verification_matches_pvbcorrect(shared):
 def test_rows_of_one_patient_count_once():
     frame = simulated((80, 120))
     once, thrice = paired(frame), paired(pd.concat([frame] * 3), cluster=np.tile(frame.index, 3))
-    for name, own in once.items():
-        assert fields(thrice[name]) == pytest.approx(fields(own), rel=0.003)
-        assert fields(thrice[name], "lower upper") == pytest.approx(fields(own, "lower upper"), abs=0.02 * own.width)
+    for name, difference in once.items():
+        assert fields(thrice[name]) == pytest.approx(fields(difference), rel=0.003)
+        assert fields(thrice[name], "lower upper") == pytest.approx(
+            fields(difference, "lower upper"), abs=0.02 * difference.width
+        )
 
 
 @pytest.mark.slow
@@ -194,9 +200,9 @@ def test_two_sets_of_rows_that_share_clusters():
     frame = simulated()
     long = frame.assign(id=frame.index).melt(["id", "status"], var_name="test")
     wide, both = paired(frame), paired(long, value="value", by="test", cluster="id")
-    for name, own in wide.items():
-        assert fields(both[name]) == pytest.approx(fields(own), rel=0.003)
-        assert both[name].width == pytest.approx(own.width, rel=0.06)
+    for name, difference in wide.items():
+        assert fields(both[name]) == pytest.approx(fields(difference), rel=0.003)
+        assert both[name].width == pytest.approx(difference.width, rel=0.06)
     with pytest.raises(ValueError, match=r"same patients .* on both sides"):
         paired(long, value="value", by="test", measures="AUC")
     spread = paired(dx.read_table(long, spread="test=value", join="id"), measures="AUC")

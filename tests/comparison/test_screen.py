@@ -41,13 +41,15 @@ def test_each_marker_matches_the_peers_on_its_own_rows(frame, monkeypatch):
     assert areas["value"].is_monotonic_decreasing
     assert len(areas) == 8
     for name, row in areas.iterrows():
-        own = frame.dropna(subset=name)
-        ill = own["status"] == "case"
-        assert row["value"] == pytest.approx(roc_auc_score(ill, own[name]))
-        assert row["p_value"] == pytest.approx(stats.mannwhitneyu(own[name][ill], own[name][~ill], False).pvalue)
-        assert (row["n"], row["n_diseased"]) == (len(own), ill.sum())
+        complete = frame.dropna(subset=name)
+        ill = complete["status"] == "case"
+        assert row["value"] == pytest.approx(roc_auc_score(ill, complete[name]))
+        assert row["p_value"] == pytest.approx(
+            stats.mannwhitneyu(complete[name][ill], complete[name][~ill], False).pvalue
+        )
+        assert (row["n"], row["n_diseased"]) == (len(complete), ill.sum())
         assert row["direction"] == ("lower" if row["value"] < 0.5 else "higher")
-        false, true, _ = roc_curve(ill, own[name], drop_intermediate=False)
+        false, true, _ = roc_curve(ill, complete[name], drop_intermediate=False)
         assert sensitivities.loc[name, "value"] == pytest.approx(true[false <= 0.2 + 1e-12].max())
 
 
@@ -59,7 +61,7 @@ def test_adjusted_p_values(frame):
 
 
 def test_each_marker_has_its_own_direction_unless_one_is_named(frame):
-    plain, auto, lower = (screened(frame, direction=own) for own in ("higher", None, "lower"))
+    plain, auto, lower = (screened(frame, direction=way) for way in ("higher", None, "lower"))
     assert "'m6', 'm7'" in " ".join(dx.screen(frame, label="status", diseased="case", direction="higher").notes)
     assert auto["value"].to_dict() == pytest.approx(np.maximum(plain["value"], 1 - plain["value"]).to_dict())
     assert lower["value"].to_dict() == pytest.approx((1 - plain["value"]).to_dict())
@@ -105,7 +107,7 @@ def test_missing_codes_say_what_they_took(shared):
     with pytest.warns(dx.DxuncWarning, match="was left out") as said:
         first = dx.screen(table, label="diabetes", diseased="pos")
     assert list(first.left_out) == ["glucose", "pressure", "triceps", "insulin", "mass"]
-    ways = [dx.Doubt.of(own.message).ways[0].changes["missing"] for own in said]
+    ways = [dx.Doubt.of(warning.message).ways[0].changes["missing"] for warning in said]
     sizes = dx.screen(table, label="diabetes", diseased="pos", missing=ways).to_frame().set_index("marker")["n"]
     assert (sizes["pregnant"].max(), sizes["insulin"].max()) == (768, 394)
     assert "111 of 'pregnant'" in " ".join(dx.screen(table, label="diabetes", diseased="pos", missing=0).notes)
@@ -135,7 +137,7 @@ def test_censored_results_are_ranked(frame):
 def test_the_forest_has_the_best_on_either_side(frame):
     found = dx.screen(frame.rename(columns={"m0": "$a$"}), label="status", diseased="case")
     ax = dx.plot.forest(found, 3, ax=style.detached())
-    assert [own.get_text() for own in ax.get_yticklabels()] == ["m7", "$a$", "m5"]
+    assert [label.get_text() for label in ax.get_yticklabels()] == ["m7", "$a$", "m5"]
     drawn = np.array(ax.collections[-1].get_segments())[:, :, 0]
     assert drawn == pytest.approx(screened(frame).loc[["m7", "m0", "m5"], ["lower", "upper"]].to_numpy())
 
@@ -166,8 +168,8 @@ def test_repeated_rows_of_a_patient_count_once(frame):
         assert found["u_sampling"].to_dict() == pytest.approx(once["u_sampling"].to_dict(), rel=0.25)
     found = screened(thrice, cluster="patient_id")
     assert found["u_sampling"].to_dict() == pytest.approx(screened(frame)["u_sampling"].to_dict(), rel=0.005)
-    own = frame.dropna(subset="m3")
-    ranks = [own["m3"].rank()[own["status"] == label] for label in ("case", "control")]
+    complete = frame.dropna(subset="m3")
+    ranks = [complete["m3"].rank()[complete["status"] == label] for label in ("case", "control")]
     t = stats.t.isf(found.loc["m3", "p_value"] / 2, found.loc["m3", "dof"])
     assert t == pytest.approx(abs(stats.ttest_ind(*ranks, equal_var=False).statistic), rel=0.01)
 
@@ -175,10 +177,10 @@ def test_repeated_rows_of_a_patient_count_once(frame):
 def test_weights_and_a_dataset(frame):
     weight = np.random.default_rng(0).integers(0, 4, len(frame))
     found = dx.screen(frame.assign(w=weight), value=["m0", "m2"], label="status", diseased="case", weights="w")
-    own = frame.assign(w=weight).dropna(subset="m2")
-    area = roc_auc_score(own["status"] == "case", own["m2"], sample_weight=own["w"])
+    complete = frame.assign(w=weight).dropna(subset="m2")
+    area = roc_auc_score(complete["status"] == "case", complete["m2"], sample_weight=complete["w"])
     assert found.to_xarray()["value"].sel(measure="AUC", marker="m2") == pytest.approx(area)
-    assert found.to_frame()["n"].iloc[1] == np.count_nonzero(own["w"])
+    assert found.to_frame()["n"].iloc[1] == np.count_nonzero(complete["w"])
     with pytest.raises(ValueError, match="holds cut-offs"):
         screened(frame, verified_by=0.5)
 

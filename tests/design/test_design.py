@@ -52,7 +52,7 @@ def test_a_gamma_threshold_against_brute_force_and_refitting():
         group = getattr(study, name)
         u = group.sd / np.sqrt(group.n if field == "mean" else 2 * group.n - 2)
         moved = (dx.Gamma(**vars(group) | {field: getattr(group, field) + step * u}) for step in (1e-4, -1e-4))
-        up, down = (design.best_threshold(study.replace(**{name: own}), "ED").value for own in moved)
+        up, down = (design.best_threshold(study.replace(**{name: moved_group}), "ED").value for moved_group in moved)
         variance += ((up - down) / 2e-4) ** 2
     assert_allclose(best.u_combined, variance**0.5, rtol=1e-6)
 
@@ -61,7 +61,7 @@ def test_a_gamma_threshold_against_brute_force_and_refitting():
 def test_the_three_methods_agree_on_a_threshold():
     shared = fpg.under("published")
     found = [design.best_threshold(shared, method=method) for method in ("published", "calibrated", "montecarlo")]
-    assert_allclose([own.u_combined for own in found], found[0].u_combined, rtol=0.1)
+    assert_allclose([answer.u_combined for answer in found], found[0].u_combined, rtol=0.1)
 
 
 @pytest.mark.slow

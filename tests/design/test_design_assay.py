@@ -48,8 +48,8 @@ def test_a_counted_auc_with_added_imprecision_is_the_mean_over_its_pairs():
 def test_a_best_threshold_follows_a_bias():
     assert_allclose(design.best_threshold(EQUAL, bias_percent=[0, 2]).threshold, [101, 103.02])
     study = counted(*patients())
-    own, biased = design.best_threshold(study, bias_absolute=[0, 2], draws=400).threshold
-    assert biased == pytest.approx(own + 2)
+    unbiased, biased = design.best_threshold(study, bias_absolute=[0, 2], draws=400).threshold
+    assert biased == pytest.approx(unbiased + 2)
 
 
 @pytest.mark.parametrize("family", ["normal", "empirical"])
@@ -57,7 +57,8 @@ def test_the_imprecisions_part_is_the_scatter_when_the_same_patients_are_measure
     rng = np.random.default_rng(0)
     z = [stats.norm.ppf((np.arange(n) + 0.5) / n) for n in (150, 300)]
     ill, well = (
-        mean + np.sqrt(0.75) * own + rng.normal(0, 0.5, (2000, len(own))) for mean, own in zip((2, 0), z, strict=True)
+        mean + np.sqrt(0.75) * normal_scores + rng.normal(0, 0.5, (2000, len(normal_scores)))
+        for mean, normal_scores in zip((2, 0), z, strict=True)
     )
     if family == "normal":
         areas = stats.norm.cdf((ill.mean(1) - well.mean(1)) / np.hypot(ill.std(1), well.std(1)))
@@ -72,7 +73,7 @@ def test_the_imprecisions_part_is_the_scatter_when_the_same_patients_are_measure
 @pytest.mark.parametrize("study", [EQUAL, counted(*patients())], ids=["normal", "empirical"])
 def test_only_the_calibration_adds_to_a_thresholds_uncertainty(study):
     draws = 400 if study.is_empirical else None
-    plain, found = (design.best_threshold(own, draws=draws) for own in (study, study.replace(assay=OWN)))
+    plain, found = (design.best_threshold(variant, draws=draws) for variant in (study, study.replace(assay=OWN)))
     assert found.u_combined == pytest.approx(plain.u_combined)
     assert 0.3 < found.u_measurement / found.u_combined < 0.95
     shifted = design.best_threshold(study.replace(assay=OWN), u_cal_absolute=0.2, draws=draws)

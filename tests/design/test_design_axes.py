@@ -128,7 +128,7 @@ def test_a_counted_grid_shares_its_resamples_and_equals_its_points():
 
 @pytest.mark.slow
 def test_an_uncertain_cost_adds_to_the_thresholds_uncertainty():
-    exact, uncertain = (design.best_threshold(EQUAL, design.expected_cost(own, 1)) for own in (5, dx.Input(5, u=1)))
+    exact, uncertain = (design.best_threshold(EQUAL, design.expected_cost(cost, 1)) for cost in (5, dx.Input(5, u=1)))
     assert uncertain.u_combined == pytest.approx(np.hypot(exact.u_combined, 1 / 10))
 
 

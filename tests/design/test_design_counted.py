@@ -75,7 +75,9 @@ def test_partial_areas_add_up_and_the_whole_is_delongs(decimals):
 
 def test_a_partial_areas_uncertainty_is_its_scatter():
     studies = (counted(*simulated(seed, (150, 300), 0)) for seed in range(400))
-    found = np.array([[(own := design.partial_auc(study, (0.7, 0.95))).value, own.u_combined] for study in studies])
+    found = np.array(
+        [[(answer := design.partial_auc(study, (0.7, 0.95))).value, answer.u_combined] for study in studies]
+    )
     assert_allclose(found[:, 1].mean(), found[:, 0].std(), rtol=0.1)
 
 
@@ -134,7 +136,7 @@ def test_lower_results_mirror_higher_ones():
     ill, well = simulated()
     up, down = counted(ill, well), counted(-ill, -well, direction="lower")
     for question in (design.auc, design.partial_auc, design.sensitivity_at):
-        assert_allclose(*([(own := question(s)).value, own.lower, own.upper] for s in (up, down)))
+        assert_allclose(*([(answer := question(s)).value, answer.lower, answer.upper] for s in (up, down)))
     a, b = (design.best_threshold(study, draws=400) for study in (up, down))
     assert_allclose([a.value, a.lower, a.upper, a.corrected], [-b.value, -b.upper, -b.lower, b.corrected])
 

@@ -56,7 +56,7 @@ def test_the_bootstrap_draws_whole_clusters():
     thresholds = np.unique(x)
     for _ in range(3000):
         times = np.bincount(rng.integers(100, size=100), minlength=100)[ids]
-        rates = [np.average(x >= thresholds[:, None], axis=1, weights=times * own) for own in (ill, 1 - ill)]
+        rates = [np.average(x >= thresholds[:, None], axis=1, weights=times * members) for members in (ill, 1 - ill)]
         chosen.append(thresholds[np.argmax(rates[0] - rates[1])])
     best = design.best_threshold(fit(frame, cluster="id"), draws=3000)
     assert best.u_combined == pytest.approx(np.std(chosen), rel=0.08)
