@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 from dxunc import checks
 from dxunc.checks import Floats
 from dxunc.grid.axes import Grid
-from dxunc.model.axes import ANOTHER_ASSAY_AXES, prior_of
+from dxunc.model import axes
 from dxunc.model.counted.counts import count
 from dxunc.model.measures import Measure, is_built_in
 from dxunc.model.study import GROUPS
@@ -41,7 +41,7 @@ def clopper_pearson(successes: ArrayLike, failures: ArrayLike, level: float) -> 
 
 
 def has_outside_prevalence(grid: Grid) -> bool:
-    return grid.study.prevalence is not None or prior_of(grid.overrides()) is not None
+    return axes.has_outside_prevalence(grid.study, grid.overrides())
 
 
 def proportions(grid: Grid) -> list[str]:
@@ -58,7 +58,7 @@ def _obstacle(grid: Grid) -> str | None:
         return "this study has fitted families, and no counts"
     if study.design is not None and not study.design.is_simple:
         return "these patients were not sampled independently"
-    if any(grid.given(name) is not None for name in ANOTHER_ASSAY_AXES):
+    if any(grid.given(name) is not None for name in axes.ANOTHER_ASSAY_AXES):
         return "nobody was counted with the other assay"
     assay = grid.corners().setting().assay
     shared = [assay.u_cal_percent, assay.u_cal_absolute, *([] if assay.acts_on == "each" else [assay.b0, assay.b1])]

@@ -132,12 +132,11 @@ def quantities(
     lines: Sequence[tuple[str, str, Any, str]],
     caption: Sequence[str] = (),
     notes: Sequence[str] = (),
-    warnings: Sequence[str] = (),
 ) -> Table:
     """A two-column table of (key, description, number, text) lines. Its frame is one row, by key."""
     rows = [(description, text) for _, description, _, text in lines]
     data = {key: [number] for key, _, number, _ in lines}
-    return Table(title, ("quantity", "value"), rows, caption, notes, 1, data, warnings=warnings)
+    return Table(title, ("quantity", "value"), rows, caption, notes, 1, data)
 
 
 def by_column(columns: Sequence[str], records: Sequence[Sequence[Any]]) -> dict[str, list[Any]]:
