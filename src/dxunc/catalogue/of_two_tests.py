@@ -54,7 +54,7 @@ SCREEN = Question(
             "direction",
             Kind.CHOICE,
             "Positive results are",
-            "which results are positive; auto finds each marker's own way, and shows it",
+            "which results are positive (auto finds each marker's own way, and shows it)",
             default="auto",
             choices={"auto": "each marker's own way", "higher": "high", "lower": "low"},
         ),
