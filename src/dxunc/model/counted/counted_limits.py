@@ -46,13 +46,13 @@ def _stacked(measures: Sequence[Measure], axis: int, p: Argument, shape: Shape) 
         return leaf if shared else jax.lax.slice_in_dim(leaf, index, index + 1, axis=leaf.ndim + axis)
 
     shape = jnp.broadcast_shapes(shape, *(jnp.shape(leaf) for leaf in jax.tree.leaves(p)))
+    before = shape[:axis]
     after = shape[len(shape) + axis + 1 :]
-    if (
-        math.prod(after) == 1
-    ):  # at one point, every measure in every row compiles far sooner than cutting the rows apart
-        which = jax.lax.broadcasted_iota(jnp.int32, shape, len(shape) + axis)
-        return jax.lax.select_n(which, *(jnp.broadcast_to(_of_arrays(measure, p), shape) for measure in measures))
-    one = (*shape[:axis], 1, *after)
+    if math.prod(after) == 1:  # at one point, every measure in every row compiles far sooner than cutting rows apart
+        whole = (*before, len(measures), *after)
+        index = jax.lax.broadcasted_iota(jnp.int32, whole, len(before))
+        return jax.lax.select_n(index, *(jnp.broadcast_to(_of_arrays(measure, p), whole) for measure in measures))
+    one = (*before, 1, *after)
     rows = (_of_arrays(measure, jax.tree.map(partial(row, i), p)) for i, measure in enumerate(measures))
     return jnp.concatenate([jnp.broadcast_to(values, one) for values in rows], axis=axis)
 
