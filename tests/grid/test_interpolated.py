@@ -1,4 +1,4 @@
-"""Limits that are interpolated on a long axis are those of a search at each point, to a thousandth of their width."""
+"""Limits that are interpolated on a large grid are those of a search at each point, to a thousandth of their width."""
 
 import numpy as np
 import pytest
@@ -44,16 +44,52 @@ def saturated(x):
     [((0, 1), expit), ((0, np.inf), np.exp), ((-np.inf, 0), lambda t: -np.exp(-t)), ((-np.inf, np.inf), np.asarray)],
 )
 def test_only_where_the_limits_are_not_smooth_is_every_point_searched(places, curve, share, bounds, back):
-    def exactly(x):
-        centre, reach = curve(x[:, None] + np.array([0, 0.3]))
+    def exactly(columns):
+        centre, reach = curve(columns["x"] + columns["shift"])
         return {"value": back(centre), "lower": back(centre - reach), "upper": back(centre + 1.5 * reach)}
 
-    searched, expected = [], exactly(places)
-    (ends,) = interpolated.limits(
-        lambda x: searched.extend(x) or [exactly(x)], places, 0, [expected["value"]], [bounds]
-    )
+    shifts = np.array([0, 0.3])
+    searched = interpolate([{"x": places}, {"shift": shifts}], exactly, bounds)
+    assert searched < share * len(places) * len(shifts)
+
+
+def interpolate(columns, exactly, bounds):
+    """Check the limits at every point of the grid, and return how many points were searched."""
+    searched = []
+    indices = np.indices([len(next(iter(of_axis.values()))) for of_axis in columns], sparse=True)
+    everywhere = {name: one[at] for of_axis, at in zip(columns, indices, strict=True) for name, one in of_axis.items()}
+    expected = exactly(everywhere)
+
+    def search(points):
+        searched.append(len(points["x"]))
+        return [exactly(points)]
+
+    (ends,) = interpolated.Lattice.of(columns).limits(search, [expected["value"]], [bounds])
     assert_close(ends, expected["lower"], expected["upper"])
-    assert len(searched) < share * len(places)
+    return sum(searched)
+
+
+@pytest.mark.parametrize(
+    "columns",
+    [
+        [{"x": np.linspace(-3, 3, 400)}, {"y": np.linspace(0.1, 1, 300)}],
+        [{"x": np.linspace(-3, 3, 70)}, {"y": np.linspace(0.1, 1, 64)}, {"z": np.geomspace(1, 3, 80)}],
+        [{"x": RNG.normal(0, 1, 100_000), "y": RNG.uniform(0.1, 1, 100_000)}],
+        [{"y": np.array([0.2, 0.5, 0.9])}, {"x": RNG.normal(0, 1, 50_000), "z": RNG.uniform(1, 3, 50_000)}],
+    ],
+)
+@pytest.mark.parametrize(("curve", "share"), [(smooth, 0.4), (with_a_jump_and_a_kink, 0.9), (with_an_end, 0.6)])
+def test_several_overrides_are_interpolated_together(columns, curve, share):
+    def exactly(at):
+        centre, reach = curve(at["x"] + at["y"] / 3 + np.log(at.get("z", 1)) / 4)
+        return {"value": expit(centre), "lower": expit(centre - reach), "upper": expit(centre + 1.5 * reach)}
+
+    size = np.prod([len(next(iter(of_axis.values()))) for of_axis in columns])
+    assert interpolate(columns, exactly, (0, 1)) < share * size
+
+
+def test_short_or_constant_axes_have_no_lattice():
+    assert interpolated.Lattice.of([{"x": np.arange(40.0)}, {"y": np.ones(5000)}]) is None
 
 
 ILL = np.arange(600) < 200
@@ -67,9 +103,18 @@ STUDIES = {
 @pytest.mark.slow
 @pytest.mark.filterwarnings("ignore::dxunc.DxuncWarning")
 @pytest.mark.parametrize("name", STUDIES)
-def test_a_long_axis_of_posteriors_equals_its_points(name):
-    study, x = STUDIES[name](), RNG.uniform(70, 170, 50_000)
-    whole = dx.posterior(study, x)["posterior"]
-    some = dx.posterior(study, x[:2000])["posterior"]
-    assert_close({"lower": whole.lower[:2000], "upper": whole.upper[:2000]}, some.lower, some.upper)
-    np.testing.assert_allclose(whole.u_combined[:2000], some.u_combined, rtol=1e-10)
+@pytest.mark.parametrize(
+    "axes",
+    [
+        {"x": RNG.uniform(70, 170, 50_000)},
+        {"x": np.linspace(70, 170, 300), "prior": np.linspace(0.01, 0.9, 200)},
+        {"points": {"x": RNG.uniform(70, 170, 50_000), "prior": RNG.uniform(0.01, 0.9, 50_000)}},
+    ],
+    ids=["a long axis", "two axes", "points"],
+)
+def test_a_large_grid_of_posteriors_equals_its_points(name, axes):
+    study = STUDIES[name]()
+    whole = dx.posterior(study, **axes).to_frame().sample(2000, random_state=0)
+    some = dx.posterior(study, points=whole[list(axes.get("points", axes))])["posterior"]
+    assert_close({side: whole[side].to_numpy() for side in ("lower", "upper")}, some.lower, some.upper)
+    np.testing.assert_allclose(whole.u_combined, some.u_combined, rtol=1e-10)

@@ -2,25 +2,25 @@
 
 import dataclasses
 import math
-from collections.abc import Callable, Collection, Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from functools import partial
-from typing import NamedTuple
+from typing import Any, NamedTuple, cast
 
 import jax
 import numpy as np
 from jax import Array
 from jaxtyping import PyTree
-from numpy.typing import DTypeLike
 
 from dxunc.checks import Floats
 from dxunc.grid import devices as placement
 from dxunc.grid import executions, interpolated, padding
-from dxunc.grid.axes import NUMBERED, Grid, Region, regions
+from dxunc.grid.axes import Along, Grid, Region, regions
 from dxunc.grid.demands import demands
 from dxunc.grid.executions import LIMITS, SMALL, UNDEFINED, Arrays, Plan
 from dxunc.grid.fingerprint import Selection
 from dxunc.grid.kernel import Runner, Task, call
-from dxunc.grid.memory import searches
+from dxunc.grid.memory import points_in_a_launch, searches
+from dxunc.grid.on_device import LARGE_BYTES, OnDevice
 from dxunc.model.arguments import ARGUMENT_TYPES
 from dxunc.model.attributes import replace
 from dxunc.model.axes import ADDED_AXES
@@ -35,8 +35,7 @@ FIELDS: tuple[str, ...] = Fields._fields
 _OF_THE_VALUE = {"value", UNDEFINED}
 _OF_THE_ERRORS = {"u_m", "b0", "b1", "n", "n_qc"}  # axes that move no value
 _TINY = 2**10
-_MOST_OFF_CPU = 2**18  # points on which one program searches for limits. More would fill a GPU's memory
-_MOST_NODES = 2**11
+_NODES_AT_ONCE = 2040
 _OF_A_CURVE = 200  # points in one piece of a counted curve. The pieces share a program, and run side by side
 
 
@@ -93,20 +92,6 @@ class _Question(NamedTuple):
         return fit_quantile(self.level) if self.plan().fields & LIMITS else None
 
 
-class OnDevice:
-    """A field that is copied from its GPU when NumPy first asks for it. Copying takes longer than computing."""
-
-    def __init__(self, padded: Array, shape: tuple[int, ...]) -> None:
-        self._padded = padded
-        self._shape = shape
-
-    def __array__(self, dtype: DTypeLike | None = None, copy: bool | None = None) -> Floats:
-        return np.asarray(padding.trim(jax.device_get(self._padded), self._shape), dtype, copy=copy)
-
-    def __reduce__(self) -> tuple[Callable[..., Floats], tuple[Floats]]:
-        return np.asarray, (np.asarray(self),)
-
-
 def estimate(
     grid: Grid,
     selection: Selection,
@@ -120,18 +105,25 @@ def estimate(
 ) -> list[dict[str, Floats]]:
     """At least these fields of each measure, with length 1 along axes that they do not depend on.
 
-    `on_demand` leaves those of a large grid on their GPU, each as an `OnDevice`. A sweep's block always comes back.
+    `on_demand` leaves those of a large grid on their GPU, each as an `OnDevice`. `UNDEFINED` must then be among
+    the fields. It always comes back, as does a sweep's block.
     """
     with Runner(dtype) as run:
         run.use(devices, grid.size if block is None else math.inf)
         started = _start(run, _Question(grid, selection, method, level, fields, devices, block))
-        if on_demand and run.cpu is None and block is None and grid.size > SMALL:
-            return jax.tree.map(partial(_left_on_device, grid.shape), jax.block_until_ready(started))
+        if on_demand and run.cpu is None and block is None and isinstance(started, Mapping):
+            return _left_on_device(run, grid, started)
         return _fetch(run, grid, started)
 
 
-def _left_on_device(shape: tuple[int, ...], array: Array | Floats) -> "Floats | OnDevice":
-    return array if isinstance(array, np.ndarray) else OnDevice(array, shape)
+def _left_on_device(run: Runner, grid: Grid, stacks: Arrays) -> list[dict[str, Any]]:
+    """As `_fetch`, but the large fields stay where they are."""
+    large = {name: stack for name, stack in stacks.items() if stack.nbytes > LARGE_BYTES and name != UNDEFINED}
+    by_measure = _fetch(run, grid, {name: stack for name, stack in stacks.items() if name not in large})
+    return [
+        arrays | {name: OnDevice(cast(Array, stack), index, grid.shape) for name, stack in large.items()}
+        for index, arrays in enumerate(by_measure)
+    ]
 
 
 def _fetch(run: Runner, grid: Grid, started: Arrays | Sequence[Arrays]) -> list[dict[str, Floats]]:
@@ -158,8 +150,9 @@ def reduced(
     with Runner(dtype) as run:
         run.use(devices)
         if run.cpu is None:
-            task, setting = _off_cpu(run, question)
-            return run.fetch(run(executions.and_then(task, reduce), setting, question.quantile(), further))
+            stack = question.is_searched or math.prod(question.shape) <= SMALL
+            task = executions.and_then(question.plan(), stack, reduce)
+            return run.fetch(run(task, _placed(run, question), question.quantile(), further))
         started = _start(run, question)
         by_measure = started if isinstance(started, list) else executions.rows(run.fetch(started))
         outputs = run.fetch([run(reduce, arrays, *others) for arrays, others in zip(by_measure, further, strict=True)])
@@ -167,28 +160,35 @@ def reduced(
         return outputs
 
 
-def _off_cpu(run: Runner, question: _Question) -> tuple[Task, Setting]:
-    """The one program of a grid, and its setting, which is split over the devices."""
+def _placed(run: Runner, question: _Question) -> Setting:
+    """The grid's setting, split over the devices."""
     axis, shape = placement.split(question.shape, question.devices)
     setting = padded_setting(question.grid, shape)
-    setting = replace(run.place(replace(setting, tables={}), axis, question.devices), tables=setting.tables)
-    stack = question.is_searched or math.prod(question.shape) <= SMALL
-    return executions.in_one_program(question.plan(), stack), setting
+    return replace(run.place(replace(setting, tables={}), axis, question.devices), tables=setting.tables)
+
+
+def _off_cpu(run: Runner, question: _Question) -> Arrays | Sequence[Arrays]:
+    """One program with the measures stacked, or several blocks of a search that would fill the device's memory."""
+    grid = question.grid
+    if question.is_searched and question.block is None and grid.size > SMALL:
+        fitting = points_in_a_launch(grid, len(question.selection.measures), question.method, question.fields)
+        if grid.size > fitting:
+            return _in_blocks(run, question, padding.standard_block(grid.shape, max(fitting, SMALL)))
+    arguments = question.plan(), _placed(run, question), question.quantile()
+    return executions.stacked(run, *arguments, unoptimised=False, in_loops=False)
 
 
 def _start(run: Runner, question: _Question) -> Arrays | Sequence[Arrays]:
     """The fields of a small grid, stacked; or those of a large one, measure by measure."""
+    if run.cpu is None:
+        return _off_cpu(run, question)
     grid = question.grid
     shape = question.shape
     size = math.prod(shape)
     is_searched = question.is_searched
-    if run.cpu is None:
-        if is_searched and question.block is None and size > _MOST_OFF_CPU:
-            return _in_blocks(run, question, _search_block(grid.shape, _MOST_OFF_CPU))
-        return run(*_off_cpu(run, question), question.quantile())
     most_searched = demands(grid.study).most_searched
-    if is_searched and run.dtype == np.float64 and (name := _long_axis(grid)) is not None:
-        return _interpolated(run, question, name)
+    if is_searched and run.dtype == np.float64 and (lattice := _lattice(grid)) is not None:
+        return _interpolated(run, question, lattice)
     if is_searched and size > most_searched and not demands(grid.study).searches_in_stages:
         return _in_blocks(run, question, _search_block(grid.shape, most_searched))
     plan = question.plan()
@@ -209,31 +209,30 @@ def _start(run: Runner, question: _Question) -> Arrays | Sequence[Arrays]:
     return executions.staged(*arguments)
 
 
-def _long_axis(grid: Grid) -> str | None:
-    """The axis along which a posterior's limits may be interpolated, if there is one."""
-    if grid.verb != "posterior" or grid.study.categories is not None:
+def _lattice(grid: Grid) -> interpolated.Lattice | None:
+    """The nodes between which a large grid of posteriors may have its limits interpolated."""
+    if grid.verb != "posterior" or grid.size < interpolated.FEWEST_POINTS or grid.study.categories is not None:
         return None
-    lengths = {name: len(values) for name, values in grid.axes.items() if name not in NUMBERED}
-    longest = max(lengths, key=lengths.__getitem__, default=None)
-    if longest is None or lengths[longest] <= interpolated.SHORTEST_AXIS:
+    if any(name in grid.axes for name in demands(grid.study).unsearched_axes):  # that spares more
         return None
-    return longest if np.ptp(grid.axes[longest]) > 0 else None
+    varying = {name: values.ravel() for name, values in grid.overrides().items() if np.ndim(values)}
+    columns = [{name: varying[name] for name in varying if grid.axis_of(name) == axis} for axis in grid.axes]
+    return interpolated.Lattice.of(columns)
 
 
-def _interpolated(run: Runner, question: _Question, name: str) -> Sequence[Arrays]:
-    """The other fields at every point, and limits that are searched for at only some places of the named axis."""
+def _interpolated(run: Runner, question: _Question, lattice: interpolated.Lattice) -> Sequence[Arrays]:
+    """The other fields at every point, and limits that are searched for at only some."""
     grid = question.grid
-    axis = list(grid.axes).index(name)
-    block = _search_block((*grid.shape[:axis], interpolated.NODES, *grid.shape[axis + 1 :]), _MOST_NODES)
 
-    def search(places: Floats) -> Sequence[Mapping[str, Floats]]:
-        thinned = dataclasses.replace(grid, axes={**grid.axes, name: places})
-        return _in_blocks(run, question._replace(grid=thinned, fields=("value", *LIMITS)), block)
+    def search(columns: Mapping[str, Floats]) -> Sequence[Mapping[str, Floats]]:
+        along = tuple(Along(name, "point", values) for name, values in columns.items())
+        points = dataclasses.replace(grid, axes={"point": np.arange(len(along[0].values), dtype=float)}, along=along)
+        return _in_blocks(run, question._replace(grid=points, fields=("value", *LIMITS)), (_NODES_AT_ONCE,))
 
     by_measure = _fetch(run, grid, _start(run, question._replace(fields={"value", *question.fields} - LIMITS)))
     values = [np.broadcast_to(arrays["value"], grid.shape) for arrays in by_measure]
     bounds = [measure.bounds for measure in question.selection.measures]
-    limits = interpolated.limits(search, grid.axes[name], axis, values, bounds)
+    limits = lattice.limits(search, values, bounds)
     wanted = {"value", *question.fields}
     return [
         {field: np.broadcast_to(array, grid.shape) for field, array in (arrays | ends).items() if field in wanted}

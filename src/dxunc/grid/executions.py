@@ -1,6 +1,6 @@
 """Three ways to run the first-order pipeline as compiled tasks.
 
-Stacked, for a small grid: one program with the measures along an axis, which compiles soonest.
+Stacked, for a small grid or a GPU: one program with the measures along an axis, which compiles soonest.
 Direct, for a large grid of one measure or of values alone: it stores nothing between steps, and touches least memory.
 In stages, for any other: a program for what the measures share, then one for each. These compile side by side.
 """
@@ -64,21 +64,17 @@ def stacked(
     return run(task, setting, quantile)
 
 
-def in_one_program(plan: Plan, stack: bool) -> Task:
-    """For a GPU: each measure's fields from one launch. `stack` makes a smaller program, which compiles sooner."""
-    if stack:
-        return Task(("unstacked", plan), lambda *given: rows(_stacked(plan, *given)))
-    return Task(("direct", plan), partial(_direct, plan))
+def and_then(plan: Plan, stack: bool, reduce: Task) -> Task:
+    """For a GPU: one program that passes each measure's fields to `reduce`, with that measure's further arguments.
 
-
-def and_then(fields: Task, reduce: Task) -> Task:
-    """One program that passes each measure's fields to `reduce`, with that measure's further arguments."""
+    `stack` makes a smaller program, which compiles sooner.
+    """
 
     def both(setting: Setting, quantile: Quantile | None, further: Sequence[tuple[Any, ...]]) -> list[Any]:
-        by_measure = fields.function(setting, quantile)
+        by_measure = rows(_stacked(plan, setting, quantile)) if stack else _direct(plan, setting, quantile)
         return [reduce.function(arrays, *others) for arrays, others in zip(by_measure, further, strict=True)]
 
-    return Task((fields.key, reduce.key), both)
+    return Task((plan, stack, reduce.key), both)
 
 
 def rows(arrays: Mapping[str, A]) -> list[dict[str, A]]:
@@ -112,13 +108,13 @@ def _in_tiles(plan: Plan, function: Callable[..., T], setting: Setting, quantile
     return in_tiles(lambda tile: function(tile, quantile), setting, (length,), _TILE)
 
 
-def _only(plan: Plan, fields: Fields[Array]) -> Arrays:
+def _only(plan: Plan, fields: Fields[Array]) -> dict[str, Array]:
     """The plan's fields. Whatever only the others need is never computed."""
     arrays = fields._asdict() | {UNDEFINED: jnp.isnan(getattr(fields, plan.watched))}
     return {name: arrays[name] for name in plan.fields}
 
 
-def _stacked(plan: Plan, setting: Setting, quantile: Quantile | None) -> Arrays:
+def _stacked(plan: Plan, setting: Setting, quantile: Quantile | None) -> dict[str, Array]:
     p_type = ARGUMENT_TYPES[plan.selection.verb]
     measures = plan.selection.measures
     return _only(plan, first_order.estimate_stacked(p_type, measures, plan.method, setting, quantile))

@@ -11,7 +11,7 @@ from concurrent.futures import Future, ThreadPoolExecutor
 from dataclasses import dataclass, field
 from functools import lru_cache, partial
 from types import TracebackType
-from typing import Self, TypeVar
+from typing import Any, Self, TypeVar, cast
 
 import jax
 import jax.numpy as jnp
@@ -24,6 +24,7 @@ from numpy.typing import NDArray
 from dxunc.grid import devices as placement
 from dxunc.grid import kernel_cache, loops, memory
 from dxunc.grid.fingerprint import has_own_family, hold_families
+from dxunc.grid.on_device import to_host
 from dxunc.grid.program import own_settings
 from dxunc.grid.recycle import SMALLEST_BYTES, Pool
 
@@ -91,6 +92,11 @@ class _Kernel:
         """Note the outputs, and the large ones, which take spare buffers. Any beyond the task's own are scratch."""
         self.outputs = [jax.ShapeDtypeStruct(output.shape, output.dtype) for output in outputs]
         self.large = {i: o for i, o in enumerate(self.outputs) if o.size * o.dtype.itemsize >= SMALLEST_BYTES}
+
+    def apart(self, outputs: Sequence[T]) -> tuple[PyTree, Sequence[T]]:
+        """The task's own outputs in their structure, and the scratch."""
+        count = cast(Any, self.structure).num_leaves
+        return jax.tree.unflatten(self.structure, outputs[:count]), outputs[count:]
 
     def lower(self) -> jax.stages.Lowered:
         function = self.as_written
@@ -237,8 +243,9 @@ class Runner:
         kernel, leaves = self._kernel(task, arguments)
         outputs = kernel.as_written(*leaves) if self.cpu is None else kernel.on_cpu(self._spare, leaves)
         self._large |= {id(outputs[index]): outputs[index] for index in kernel.large}
-        self.release(outputs[kernel.structure.num_leaves :])
-        return jax.tree.unflatten(kernel.structure, outputs[: kernel.structure.num_leaves])
+        tree, scratch = kernel.apart(outputs)
+        self.release(scratch)
+        return tree
 
     def _spare(self, like: jax.ShapeDtypeStruct) -> Array:
         self._shapes.add(like.shape)
@@ -257,7 +264,7 @@ class Runner:
         """The outputs as read-only NumPy arrays, which on a CPU share their memory. Elsewhere it is one copy back."""
         _ON_REACHING_XLA.get()()
         leaves, structure = jax.tree.flatten(tree)
-        views = [np.asarray(leaf) for leaf in (jax.device_get(leaves) if self.cpu is None else leaves)]
+        views = [np.asarray(leaf) for leaf in (to_host(leaves) if self.cpu is None else leaves)]
         _POOL.give(pair for pair in zip(leaves, views, strict=True) if self._large.pop(id(pair[0]), None) is not None)
         return jax.tree.unflatten(structure, views)
 
@@ -274,7 +281,7 @@ class _Rehearsal(Runner):
         if kernel.compiled is None:
             with contextlib.suppress(Exception):  # it fails again when it is run, which sees to that
                 kernel.compiled = self._threads.submit(kernel.compile, kernel.lower())
-        return jax.tree.unflatten(kernel.structure, kernel.outputs[: kernel.structure.num_leaves])
+        return kernel.apart(kernel.outputs)[0]
 
     def in_threads(self, work: Callable[[T], R], items: Iterable[T]) -> list[R]:
         return list(map(work, items))

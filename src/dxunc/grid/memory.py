@@ -14,6 +14,7 @@ from dxunc.text.wording import option, phrase
 
 _ALWAYS_FITS = 2**28
 _SEARCH_BYTES = 2**12  # what a search for one measure's limits holds at each point
+_CIRCLE_BYTES = 2**9  # and what joining the assay's error to a search of counts does
 
 
 class GridTooLargeError(ValueError, MemoryError):
@@ -32,16 +33,20 @@ def searches(grid: Grid, method: str) -> bool:
     return method == "calibrated" and grid.verb in demands(grid.study).searched_verbs
 
 
+def _share_without(grid: Grid, axes: Collection[str]) -> float:
+    """The size of an array that lacks these axes, over the grid's."""
+    return 1 / math.prod(len(grid.axes[name]) for name in axes if name in grid.axes)
+
+
 def bytes_per_point(grid: Grid, measures: int, method: str, fields: Collection[str] = Fields._fields) -> float:
     """An upper estimate, padding included: the fields of each measure, and the arrays that the measures share."""
     if method == "montecarlo":
         return 8 * 17 * measures
-    # The size of an array that has none of the assay's axes, that has not the axis n, or neither, over the grid's.
-    sampling = 1 / math.prod(len(grid.axes[name]) for name in ("u_m", "b0", "b1") if name in grid.axes)
-    measurement = 1 / len(grid.axes.get("n", [0]))
+    sampling = _share_without(grid, ("u_m", "b0", "b1"))
+    measurement = _share_without(grid, ("n",))
     value = sampling * measurement
     if grid.study.assay is not None and grid.study.assay.acts_on == "each":  # the imprecision is a share of sampling
-        sampling = 1 / math.prod(len(grid.axes[name]) for name in CALIBRATION_AXES if name in grid.axes)
+        sampling = _share_without(grid, CALIBRATION_AXES)
         measurement = 1
     sizes = {"value": value, "u_sampling": sampling, "u_measurement": measurement}
     calibrated_limits = method == "calibrated" and {*fields} & {"lower", "upper"}
@@ -62,7 +67,8 @@ def points_in_a_launch(grid: Grid, measures: int, method: str, fields: Collectio
     free = min(free_memory.on_device() or 0, free_memory.on_host())
     needed = bytes_per_point(grid, measures, method, fields)
     if searches(grid, method) and {*fields} & {"lower", "upper"}:
-        needed += _SEARCH_BYTES * measures
+        searched = _share_without(grid, demands(grid.study).unsearched_axes)
+        needed += measures * (_SEARCH_BYTES * searched + _CIRCLE_BYTES)
     return int(free / 4 / needed)
 
 
