@@ -2,8 +2,9 @@
 
 Usage: python benchmarks/gpu.py [--device gpu:0] [SECTION ...]
 
-It needs the extra `bench`, and pip install "jax[cuda13]" "numba-cuda[cu13]". `--rehearse` runs the same steps at small
-sizes with no GPU, and the CUDA kernel in Numba's simulator. Its times mean nothing.
+It needs the extra `bench`, and pip install "jax[cuda13]" "numba-cuda[cu13]" "numpy<2.5" (which numba-cuda needs).
+`--rehearse` runs the same steps at small sizes with no GPU, and the CUDA kernel in Numba's simulator. Its times mean
+nothing.
 """
 
 import argparse
@@ -23,7 +24,7 @@ if "--rehearse" in sys.argv:
 
 import jax
 import numpy as np
-from gpu_peer import CudaAccuracy
+from gpu_peer import CudaAccuracy, filler
 from gpu_questions import QUESTIONS, counted, difference
 from speed import check
 from timing import heading, in_turns, median_and_range, once, row, side_by_side
@@ -31,6 +32,7 @@ from timing import heading, in_turns, median_and_range, once, row, side_by_side
 import dxunc as dx
 from dxunc.grid import devices
 from dxunc.grid.kernel import Runner, Task, own_settings
+from dxunc.grid.on_device import to_host
 
 ogtt = dx.examples.ogtt
 
@@ -83,10 +85,10 @@ def seconds_on_card(function: Callable[[], Any]) -> float:
 
 def floors(device: jax.Device, count: int) -> tuple[float, float]:
     """The seconds in which the card fills so many float64 numbers, and those in which it copies them to the host."""
+    fill = filler(count)
+    filling = min(seconds_on_card(fill) for _ in range(3))
     with own_settings(x64=True), jax.default_device(device):
-        fill = jax.jit(lambda number: jax.numpy.full(count, number))
-        filling = min(seconds_on_card(lambda: fill(1.0).block_until_ready()) for _ in range(3))
-        copying = min(once(partial(jax.device_get, fill(1.0).block_until_ready())) for _ in range(3))
+        copying = min(once(partial(to_host, [jax.numpy.ones(count).block_until_ready()])) for _ in range(4))
     return filling, copying
 
 
@@ -119,6 +121,7 @@ def grids(name: str, side: int) -> None:
         "Main grid, published": partial(dx.accuracy, ogtt, **axes(side), method="published"),
         "Main grid, default": partial(dx.accuracy, ogtt, **axes(side, "u_cal_absolute")),
         "Counted grid": partial(dx.accuracy, counted(), **counted_axes),
+        "A million posteriors": partial(dx.posterior, dx.examples.fpg, np.linspace(80, 170, side**3)),
     }
     warm = "CPU (s)", "GPU, one field read (s)", "GPU, all read (s)", "The CPU's time over each"
     heading("Call", "First on the CPU (s)", "On the GPU (s)", *warm)
@@ -126,9 +129,9 @@ def grids(name: str, side: int) -> None:
         firsts = [once(partial(call, device=device)) for device in ("cpu", name)]
         cpu, one, every = in_turns(
             partial(call, device="cpu"),
-            lambda call=call: call(device=name)["PPV"].upper,
+            lambda call=call: next(iter(call(device=name).values())).upper,
             lambda call=call: read_all(call(device=name)),
-            rounds=3,
+            rounds=5,
             calls=2,
         )
         ratios = f"{median_and_range(cpu / one)}; {median_and_range(cpu / every)}"
@@ -139,7 +142,7 @@ def worst_case(name: str, side: int) -> None:
     options = {"measures": "PPV", "fields": "upper", "max_over": ["u_cal_absolute", "n"], "progress": False}
     sweep = partial(dx.sweep, ogtt, **options, **axes(10 * side, "u_cal_absolute"))
     np.testing.assert_allclose(sweep(device=name).to_xarray().upper, sweep(device="cpu").to_xarray().upper, 1e-9)
-    cpu, gpu = in_turns(partial(sweep, device="cpu"), partial(sweep, device=name), rounds=2, calls=1)
+    cpu, gpu = in_turns(partial(sweep, device="cpu"), partial(sweep, device=name), rounds=3, calls=1)
     heading("Worst case", "CPU (s)", "GPU (s)", "The CPU's time over the GPU's")
     row(f"{(10 * side) ** 3:,} points", np.median(cpu), np.median(gpu), median_and_range(cpu / gpu))
 
@@ -160,6 +163,7 @@ if __name__ == "__main__":
     except ValueError as error:
         parser.error(str(error))
     warnings.simplefilter("ignore", dx.DxuncWarning)  # the axes reach into the tails on purpose
+    warnings.filterwarnings("ignore", ".*Grid size")  # the hand kernel's first launch is small on purpose
     print(f"dxunc {dx.__version__} on {card.device_kind}, beside {os.cpu_count()} cores; JAX {jax.__version__}")
     start = time.perf_counter()
     for title, section in SECTIONS.items():

@@ -5,6 +5,8 @@ writes four, so that the card's memory bounds it.
 """
 
 import math
+from collections.abc import Callable
+from types import FunctionType
 from typing import Any
 
 import numpy as np
@@ -14,8 +16,9 @@ from peers import FIELDS, HIGH, LOW, NAMES, Table, by_hand
 
 import dxunc as dx
 
-_by_hand = cuda.jit(by_hand, device=True)
+_by_hand = cuda.jit(FunctionType(by_hand.__code__, {"np": math}), device=True)  # CUDA has math.sqrt, not np.sqrt
 _THREADS = 128
+_ROWS = 5
 
 
 @cuda.jit
@@ -45,11 +48,11 @@ def _shared(study: Any, thresholds: Any, n: Any, value: Any, slope: Any, samplin
 
 @cuda.jit
 def _close(u_m: Any, by_n: Any, by_qc: float, bounds: Any, value: Any, slope: Any, sampling: Any, full: Any) -> None:
-    """A block of threads for each measure and threshold."""
+    """A block of threads for each measure and threshold. Each thread has one n, and steps through the `u_m`."""
     m, i = cuda.blockIdx.x, cuda.blockIdx.y
     v, low, high = value[m, i], bounds[0, m], bounds[1, m]
-    for index in range(cuda.threadIdx.x, len(u_m) * len(by_n), cuda.blockDim.x):
-        j, k = index // len(by_n), index % len(by_n)
+    k = cuda.threadIdx.x
+    for j in range(cuda.threadIdx.y, len(u_m), cuda.blockDim.y):
         of_sample, of_assay = sampling[m, i, k], slope[m, i] * u_m[j] * u_m[j]
         total = of_sample + of_assay
         w = (of_sample * of_sample * by_n[k] + of_assay * of_assay * by_qc) / (total * total)
@@ -61,6 +64,23 @@ def _close(u_m: Any, by_n: Any, by_qc: float, bounds: Any, value: Any, slope: An
         full[1, m, i, j, k] = 1 / w
         full[2, m, i, j, k] = max(v - t * u, low)
         full[3, m, i, j, k] = min(v + t * u, high)
+
+
+@cuda.jit
+def _fill(array: Any) -> None:
+    for index in range(cuda.grid(1), len(array), cuda.gridsize(1)):
+        array[index] = 1.0
+
+
+def filler(count: int) -> Callable[[], None]:
+    """A kernel that only writes so many float64 numbers."""
+    array = cuda.device_array(count)
+
+    def fill() -> None:
+        _fill[-(-count // (8 * _THREADS)), _THREADS](array)
+        cuda.synchronize()
+
+    return fill
 
 
 class CudaAccuracy:
@@ -79,7 +99,7 @@ class CudaAccuracy:
     def run(self) -> None:
         blocks = -(-len(self._threshold) * len(self._n) // _THREADS)
         _shared[blocks, _THREADS](self._numbers, self._threshold, self._n, *self._parts)
-        threads = min(4 * _THREADS, len(self._u_m) * len(self._n))
+        threads = len(self._n), min(_ROWS, len(self._u_m))
         arguments = self._u_m, self._by_n, self._by_qc, self._bounds, *self._parts, self._full
         _close[(11, len(self._threshold)), threads](*arguments)
         cuda.synchronize()
