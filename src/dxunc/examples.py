@@ -41,7 +41,8 @@ def simulated_patients() -> "pd.DataFrame":
     """
     import pandas as pd
 
-    random, count = np.random.RandomState(1), 1000  # this generator's stream is the same in every NumPy
+    count = 1000
+    random = np.random.RandomState(1)  # this generator's stream is the same in every NumPy
     ill = random.permutation(count) < 300
     level, of_hba1c, *errors = random.standard_normal((4, count))
     glucose = np.where(ill, 100 + 27 * np.exp(0.6 * level), 100 * np.exp(0.1 * level))

@@ -26,7 +26,8 @@ _BLOCK = 2**15
 """Results in a block: few enough for its working arrays to stay in the processor's cache."""
 _CHECKED = 20  # the first markers, which are checked against the table's other columns and its missing labels
 
-TEXT, UNREADABLE = "text", "unreadable"
+TEXT = "text"
+UNREADABLE = "unreadable"
 
 
 class Block(NamedTuple):

@@ -25,7 +25,9 @@ from dxunc.propagation.student import Quantile, fit_quantile
 from dxunc.results.request import Request
 
 _TIE = 1e-9  # of the measure's range over the search
-_CROSSINGS, _PEAKS = 4, 12  # so many of each are followed up, the most promising first
+# So many of each are followed up, the most promising first.
+_CROSSINGS = 4
+_PEAKS = 12
 
 
 class _Seen(NamedTuple):

@@ -35,7 +35,8 @@ Numbers = Any
 Test = Callable[[Indices, Floats], Mask]
 """Whether something holds at some points, each at its own trial values. The two arguments broadcast together."""
 
-SMALL_BLOCK, _LARGE_BLOCK = 2**10, 2**15
+SMALL_BLOCK = 2**10
+_LARGE_BLOCK = 2**15
 
 
 def _mapped(function: Callable[..., PyTree], varying: PyTree, *shared: PyTree) -> PyTree:

@@ -27,9 +27,12 @@ from dxunc.model.study import GROUPS
 
 _REACH = 5.5  # standard deviations, beyond which no count or error is summed
 _FIRST_TRIALS = 17  # counts, spaced evenly, between which the search looks for a change
-_OUTER_COUNTS, _OUTER_COUNTS_OF_SPLITS, _SPLITS = 128, 40, 16
+_OUTER_COUNTS = 128
+_OUTER_COUNTS_OF_SPLITS = 40
+_SPLITS = 16
 """The most values of a count that are summed over. One that has more is taken at even steps."""
-_FINE, _COARSE = 161, 33  # nodes of an integral over a normal score
+_FINE = 161  # nodes of an integral over a normal score
+_COARSE = 33
 _MOST_TERMS = 2**22  # of a sum, in memory at once
 
 

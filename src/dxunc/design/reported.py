@@ -22,7 +22,8 @@ from dxunc.model.rounding_step import step_of_groups
 from dxunc.model.study import Study
 from dxunc.results.request import Request
 
-_MOST_CELLS, _MOST_THRESHOLDS = 512, 1023
+_MOST_CELLS = 512
+_MOST_THRESHOLDS = 1023
 _PARTS = 2.0**46  # a reported group counts its shares in these, since counts are whole
 
 

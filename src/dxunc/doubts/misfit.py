@@ -117,7 +117,9 @@ def _beside(question: FamilyQuestion, data: Observed) -> str:
 
 def misfit(question: FamilyQuestion) -> list[Doubt]:
     """One warning if a group departs from its family as a whole, or if the counts at a threshold disagree with it."""
-    study, data, poor = question.study, question.data, question.poor
+    study = question.study
+    data = question.data
+    poor = question.poor
     at_thresholds = question.points.size and question.grid.verb == "accuracy"
     if not (poor or (at_thresholds and data is not None and _counts_disagree(question, data))):
         return []

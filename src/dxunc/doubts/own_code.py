@@ -17,7 +17,10 @@ from dxunc.results.estimate import Estimate
 
 _SCORES = np.linspace(-8, 8, 321)
 _BULK = np.abs(_SCORES) <= 3
-_MOMENTS, _DENSITY, _TAILS = 0.01, 0.01, 1e-5  # what may be off: in SDs, relatively, and in probability
+# How far a family may be off.
+_MOMENTS = 0.01  # in SDs
+_DENSITY = 0.01  # relatively
+_TAILS = 1e-5  # in probability
 _ROUNDING = 1e-6
 
 

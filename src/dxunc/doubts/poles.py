@@ -31,7 +31,9 @@ Limits = Callable[[list[Measure]], Iterable[Mapping[str, Floats]]]
 """What gives the fields "lower" and "upper" of some measures on the grid."""
 
 _DIVIDING = frozenset({"div", "pow", "integer_pow", "rsqrt"})
-_PROBES, _PAIRS, _HALVINGS = 256, 8, 55
+_PROBES = 256
+_PAIRS = 8
+_HALVINGS = 55
 _CURVE_LENGTH = 8
 _HUGE = 1e9  # times the measure's usual size
 _NOISE = 1e-9  # of a divisor's interval: what rounding may leave of a limit of 0

@@ -287,6 +287,7 @@ def runs(points: Floats, concerned: NDArray[np.bool_]) -> list[Span]:
     """The first and last point of each unbroken stretch of concerned points."""
     if (points[1:] < points[:-1]).any():
         order = np.argsort(points)
-        points, concerned = points[order], concerned[order]
+        points = points[order]
+        concerned = concerned[order]
     edges = np.flatnonzero(np.diff(concerned, prepend=False, append=False))
     return list(zip(points[edges[::2]].tolist(), points[edges[1::2] - 1].tolist(), strict=True))

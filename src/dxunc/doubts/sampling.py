@@ -18,7 +18,8 @@ def too_few(question: Question) -> list[Doubt]:
 
 def design_effect(question: Question) -> list[Doubt]:
     """A note of the design effects and effective sizes at the thresholds, or for a posterior of the prevalence."""
-    study, points = question.study, question.points
+    study = question.study
+    points = question.points
     if study.design is None or not points.size:
         return []
     effects = study.design.effects(points[:: 1 + len(points) // 10_000], study.direction)

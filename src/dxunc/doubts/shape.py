@@ -19,7 +19,8 @@ FARTHEST = 4.0
 """Beyond this normal score a group has 3 members in 100,000."""
 _SCORES = np.linspace(-7, 7, 141)
 _CLEAR_TENDENCY = 0.05
-_TURNED_ODDS, _TURNED_PROBABILITY = 2.0, 0.01
+_TURNED_ODDS = 2.0
+_TURNED_PROBABILITY = 0.01
 
 
 @dataclass(frozen=True, eq=False)

@@ -132,7 +132,8 @@ def symmetric(_: Errors, measures: Sequence[Measure], linear: Linearised, u: Unc
     Where a variance is 0 (a perfect separation, constant results, or two tests that rank alike) it says nothing. The
     interval then also allows for the share that the smallest group may wholly have missed.
     """
-    guards, value = linear.guards, linear.value
+    guards = linear.guards
+    value = linear.value
     assert guards is not None
     low, high = _bounds(measures)
     blind = (guards.blind > 0) | (u.u_combined == 0)

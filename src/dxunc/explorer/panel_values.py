@@ -84,7 +84,8 @@ def assay_of(form: Form) -> Assay | None:
 
 def prevalence_of(form: Form) -> Prevalence | None:
     """The prior, as the study's outside prevalence: it leaves the groups' sizes as they are."""
-    n, u = form[panel.PRIOR_N], form[panel.PRIOR_U]
+    n = form[panel.PRIOR_N]
+    u = form[panel.PRIOR_U]
     if n is not None and u is not None:
         raise ValueError(f"Both {panel.PRIOR_N} and {panel.PRIOR_U} are given. Empty one of them.")
     return None if form[panel.PRIOR] is n is u is None else Prevalence(form.need(panel.PRIOR), n, u)

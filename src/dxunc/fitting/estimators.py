@@ -73,7 +73,9 @@ def _log_likelihood(family: Family, sample: Sample) -> Callable[[float, float], 
     above, n_above = np.unique(sample.above, return_counts=True)
     log_sum = 0.0 if family is Normal else np.log(x).sum()
     if family is LogNormal:
-        x, below, above = np.log(x), np.log(below), np.log(above)
+        x = np.log(x)
+        below = np.log(below)
+        above = np.log(above)
     centre = x.mean()
     variance = x.var()
 

@@ -78,7 +78,8 @@ class Ranking:
         """For each result, how many of a group are known to lie below it, and how many above."""
         if not self.censored.any():
             return self._under(counts), self._over(counts)
-        has_top, has_bottom = self.censored <= 0, self.censored >= 0
+        has_top = self.censored <= 0
+        has_bottom = self.censored >= 0
         return self._under(counts * has_top) * has_bottom, self._over(counts * has_bottom) * has_top
 
     @cached_property

@@ -7,7 +7,8 @@ from pathlib import Path, PurePosixPath
 
 import jax
 
-_OWN_GROUPS, _GROUPS = Path("/proc/self/cgroup"), Path("/sys/fs/cgroup")
+_OWN_GROUPS = Path("/proc/self/cgroup")
+_GROUPS = Path("/sys/fs/cgroup")
 # For versions 2 and 1 of Linux's control groups: the limit, the use, and the file cache that the use includes.
 _FILES = {
     "": ("memory.max", "memory.current", ("inactive_file", "active_file")),

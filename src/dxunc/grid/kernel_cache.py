@@ -49,7 +49,8 @@ def _name(thing: object) -> str:
         return _name((kind, *(getattr(thing, field.name) for field in dataclasses.fields(kind) if field.compare)))
     if kind.__module__.startswith("equinox.") and repr(thing) == "Missing":  # its mark for a field that is not there
         return "Missing"
-    module, name = getattr(thing, "__module__", ""), getattr(thing, "__qualname__", "")
+    module = getattr(thing, "__module__", "")
+    name = getattr(thing, "__qualname__", "")
     if module.partition(".")[0] in ("dxunc", "builtins") and getattr(sys.modules.get(module), name, None) is thing:
         return f"{module}.{name}"
     if thing is type(None):

@@ -43,7 +43,8 @@ class Program:
     """
 
     def __init__(self, function: Callable[..., PyTree], *example: PyTree) -> None:
-        self.function, self.example = function, example
+        self.function = function
+        self.example = example
         numbers = jax.tree.map(lambda leaf: jax.ShapeDtypeStruct(np.shape(leaf), np.float64), example)
         with own_settings(x64=True):
             self._traces, shapes = _trace(function, numbers)

@@ -27,7 +27,8 @@ from dxunc.propagation.montecarlo import Draws, Simulation, Summary, batch_key, 
 
 Shape = tuple[int, ...]
 
-_VALUES_ON_CPU, _VALUES_OFF_CPU = 8_000_000, 64_000_000  # numbers in memory at once
+_VALUES_ON_CPU = 8_000_000  # numbers in memory at once
+_VALUES_OFF_CPU = 64_000_000
 
 
 def _batch(

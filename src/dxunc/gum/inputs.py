@@ -224,7 +224,8 @@ class Input:
     @classmethod
     def counted(cls, successes: ArrayLike, trials: ArrayLike) -> Input:
         """A proportion. Its u is the binomial one; limits and draws follow Wilson's score, so 179 of 179 can fall."""
-        x, n = _numbers("successes", successes, least=0), _numbers("trials", trials, least=1)
+        x = _numbers("successes", successes, least=0)
+        n = _numbers("trials", trials, least=1)
         _joint_shape({"successes": np.shape(x), "trials": np.shape(n)})
         if not (is_traced(x) or is_traced(n)) and np.any((x > n) | (x % 1 > 0) | (n % 1 > 0)):
             raise ValueError(

@@ -23,7 +23,8 @@ from dxunc.text.doubt import Doubt
 
 DRAWS = 1_000_000
 DRAWS_ONE_BY_ONE = 100_000
-MOST_DRAWS, MOST_ONE_BY_ONE = 40_000_000, 400_000  # unless `draws` says how many
+MOST_DRAWS = 40_000_000  # unless `draws` says how many
+MOST_ONE_BY_ONE = 400_000
 SURE = 3  # a verdict needs so many numerical errors between a gap and the tolerance
 UNSETTLED = 0.1  # the numerical error of u, as a share of u
 _TAILS = np.array([1e-4, 1e-7])  # the probabilities at which a tail's weight is compared
@@ -123,7 +124,8 @@ def simulate(
 
 def _validation(first: Output, summary: montecarlo.Summary) -> Validation:
     """JCGM 101, section 8. The tolerance is half a unit in the second significant digit of u (7.9.2)."""
-    fields, error = summary.fields, summary.error
+    fields = summary.fields
+    error = summary.error
     u = float(first.u if 0 < first.u < math.inf else fields.u_combined)
     tolerance = 0.5 * 10.0 ** (int(f"{u:.1e}".partition("e")[2]) - 1) if 0 < u < math.inf else 0.0
     gaps = np.abs([first.lower - fields.lower, first.upper - fields.upper])

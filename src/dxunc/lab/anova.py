@@ -76,7 +76,8 @@ class Anova:
         tail = (1 - level) / 2
         down = 1 - self.dofs / special.chdtri(self.dofs, tail)
         up = self.dofs / special.chdtri(self.dofs, 1 - tail) - 1
-        added, taken = terms > 0, terms < 0
+        added = terms > 0
+        taken = terms < 0
         ends = []
         for sign, with_it, against, p in ((-1, down, up, 1 - tail), (1, up, down, tail)):
             f = special.fdtri(self.dofs[added, None], self.dofs[taken], p)

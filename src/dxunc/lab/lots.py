@@ -26,7 +26,9 @@ from dxunc.text.table import Table
 from dxunc.text.wording import option
 
 METHODS = {"passing-bablok": "Passing-Bablok", "deming": "Deming", "weighted-deming": "weighted Deming"}
-ACCEPT, REJECT, INCONCLUSIVE = "accept", "reject", "inconclusive"
+ACCEPT = "accept"
+REJECT = "reject"
+INCONCLUSIVE = "inconclusive"
 Allowable = Amount | Sequence[Amount]
 _AT_MEDIAN = "No decision limit was given, so the bias is that at the median result."
 _WORDS = {

@@ -189,7 +189,8 @@ def _resampled_covariance(x: Floats, y: Floats) -> Floats:
         middle = np.take_along_axis(rises, np.hstack([last // 2, (last + 1) // 2]), axis=1)
         slopes = _slope_of(np.arctan(middle).mean(axis=1))
         usable = np.isfinite(slopes)
-        slopes, drawn = slopes[usable], drawn[usable]
+        slopes = slopes[usable]
+        drawn = drawn[usable]
         lines.append([np.median(y[drawn] - slopes[:, None] * x[drawn], axis=1), slopes])
     return np.cov(np.hstack(lines)) * size / len(x)
 

@@ -63,7 +63,8 @@ class CountedResults(_Mixture):
         if resolution is not None or not (step := step_of_groups(*(group for group, _ in self.groups))):
             return super().classes(limits, resolution, direction)
         measured = self._joined("censored") == 0
-        values, counts = self._joined("values")[measured], self._joined("counts")[measured]
+        values = self._joined("values")[measured]
+        counts = self._joined("counts")[measured]
         edges = []
         for limit in limits[:, None]:
             origin = values[np.argmax(counts / (1 + abs(values - limit) / step) ** 2)]  # a common result near the limit

@@ -18,6 +18,7 @@ def chance_below(edge: Real, mean: Real, u: Real, width: Real | None = None) -> 
     limits = jnp.finfo(distance.dtype)
     u = jnp.maximum(u, limits.tiny**0.25)
     width = jnp.maximum(width, u * limits.eps ** (1 / 3))  # a narrower one changes nothing, and would cost digits
-    per_u, per_width = 1 / u, 1 / width
+    per_u = 1 / u
+    per_width = 1 / width
     near, far = (normal_loss(jnp.abs(distance + side * width) * per_u) for side in (0.5, -0.5))
     return jnp.clip(distance * per_width + 0.5, 0, 1) + u * per_width * (near - far)

@@ -12,7 +12,8 @@ if TYPE_CHECKING:
 
 _ODD_SHARE = 0.1  # so many of the results may lie off the step
 _FEWEST_FOR_ODD = 8  # among so many, one may
-_EXACT, _CONVERTED = 0.01, 0.15  # how far from its place a result may lie, in steps
+_EXACT = 0.01  # how far from its place a result may lie, in steps
+_CONVERTED = 0.15  # and one that was converted from another unit
 _MOST_DECIMALS = 6
 
 
@@ -58,7 +59,8 @@ def _distance(steps: Floats) -> Floats:
 
 def _from_ties(distinct: Floats, weights: Floats, is_tied: NDArray[np.bool_]) -> float:
     """Try the median gap between tied values, then smaller ones. A gap weighs as the rarer of its two ends."""
-    tied, ties = distinct[is_tied], weights[is_tied]
+    tied = distinct[is_tied]
+    ties = weights[is_tied]
     gaps = np.diff(tied)
     order = np.argsort(gaps)
     before = np.cumsum(np.minimum(ties[1:], ties[:-1])[order])

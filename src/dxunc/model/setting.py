@@ -97,7 +97,8 @@ class Setting(PlainModule):
         """Another assay's further error, on the scale of the study's own results."""
         if self.another_assay is None or self.another_assay.added is None:
             return None
-        added, drawn = self.another_assay.added, self.parameters.values
+        added = self.another_assay.added
+        drawn = self.parameters.values
         if "added_sd" in drawn:
             added = added._replace(sd=drawn["added_sd"])
         if "added_cv_percent" in drawn:

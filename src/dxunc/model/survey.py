@@ -25,7 +25,10 @@ if TYPE_CHECKING:
 
 Mask = NDArray[np.bool_]
 
-FEW_CLUSTERS, FEW_IN_A_GROUP, FEW_DOF, FEW_VERIFIED = 30, 10, 15, 5
+FEW_CLUSTERS = 30
+FEW_IN_A_GROUP = 10
+FEW_DOF = 15
+FEW_VERIFIED = 5
 _HEAVY = 1 / 3  # of a group's weight, in one cluster
 _TRUST = 4  # a variance that rests on so many clusters is given half the weight
 _UNSEEN = 40  # k clusters with the rarer outcome may understate a variance by a factor of up to 1 + this / k

@@ -147,7 +147,8 @@ def qq(study: Study, *, ax: Axes | None = None) -> Axes:
         scores = special.ndtri((len(sample.below) + np.arange(len(observed)) + 0.5) / len(sample))
         if len(observed) > 1000:
             kept = np.unique(np.searchsorted(scores, np.linspace(scores[0], scores[-1], 600)))
-            observed, scores = observed[kept], scores[kept]
+            observed = observed[kept]
+            scores = scores[kept]
         expected = quantiles(group, scores, study.transform)
         colour = style.GROUP_STYLES[name]["color"]
         ax.plot(expected, observed, marker, color=colour, markersize=4, label=f"{name} ({group.family()})")

@@ -23,7 +23,10 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 # Okabe and Ito's colours, chosen to differ in lightness; dashes and hatches carry the same distinctions.
-BLACK, BLUE, ORANGE, GREY = "#000000", "#0072B2", "#E69F00", "#777777"
+BLACK = "#000000"
+BLUE = "#0072B2"
+ORANGE = "#E69F00"
+GREY = "#777777"
 PARTS: dict[str, dict[str, Any]] = {
     "combined": {"color": BLACK, "linestyle": "-", "linewidth": 1.8},
     "sampling": {"color": BLUE, "linestyle": "--", "linewidth": 1.6},

@@ -178,7 +178,8 @@ class Computation:
 
     def fields(self, wanted: Mask | None = None, factor: Floats | float = np.nan) -> Fields[Floats]:
         """The fields at the wanted points. A coverage `factor` for each measure and point replaces the level's."""
-        measures, relation = self.selection.measures, self.supply.relation
+        measures = self.selection.measures
+        relation = self.supply.relation
         factors = np.broadcast_to(factor, (len(measures), *self.shape))
         if wanted is not None and not np.any(wanted):
             return Fields(*np.full((len(Fields._fields), *factors.shape), np.nan))
@@ -209,7 +210,8 @@ class Computation:
         self, run: montecarlo.Simulation, wanted: Mask | None = None, watch: Watch | None = None
     ) -> montecarlo.Summary:
         """Monte Carlo, a point at a time with the same random numbers."""
-        measures, relation = self.selection.measures, self.supply.relation
+        measures = self.selection.measures
+        relation = self.supply.relation
         self.check_work(wanted, run.draws)
         function = partial(_draw, relation, measures, run.batch_size)
         task = Task((_draw, relation, self.selection.keys, run.batch_size), function, quick_to_compile=True)

@@ -42,7 +42,8 @@ _ENTRIES_AT_ONCE = 2**19  # of all the curves in a block of points
 
 def _stretches(values: Floats, censored: NDArray[np.int8], sign: int) -> tuple[Floats, Indices, Indices | None]:
     """The curve's results, padded at the front; and the entries where each given result's stretch starts and ends."""
-    keys, sides = sign * values, sign * censored
+    keys = sign * values
+    sides = sign * censored
     _, first, entry = np.unique(
         np.where(sides == 0, keys, next_number(keys, sides)), return_index=True, return_inverse=True
     )
@@ -91,7 +92,8 @@ def _carried(
 
 def _ranked(rows: Rows, test: int, study: Study, blur: AddedError | None, remeasured: bool) -> RankedRows:
     """One test's rows on its curve, as an assay with a further error of `blur` reports them."""
-    values, censored = rows.tests[test].values, rows.tests[test].censored
+    values = rows.tests[test].values
+    censored = rows.tests[test].censored
     is_tested = ~np.isnan(values)
     values = np.where(is_tested, values, values[is_tested][0])
     shares = rows.weights() * is_tested

@@ -24,9 +24,12 @@ from dxunc.questions.computation import Blocks, Overrides, shape_of
 from dxunc.questions.rows import Rows
 from dxunc.text.wording import option
 
-_FEW_POINTS, _FEW_ROWS = 1000, 4096
-_SMALL_BLOCK, _LARGE_BLOCK = 64, 512
-_WORK_OF_SEARCH, _WORK_OF_DRAW = 2000, 20
+_FEW_POINTS = 1000
+_FEW_ROWS = 4096
+_SMALL_BLOCK = 64
+_LARGE_BLOCK = 512
+_WORK_OF_SEARCH = 2000
+_WORK_OF_DRAW = 20
 
 
 @dataclass(frozen=True, eq=False)

@@ -102,7 +102,8 @@ class Zones(PairQuestion):
         return super().out_of(measure)
 
     def title(self) -> str:
-        study, fixed = self.grid.study, self.grid.fixed
+        study = self.grid.study
+        fixed = self.grid.fixed
         rule_out, rule_in = (with_unit(fixed[name], study.unit) if name in fixed else name for name in THRESHOLDS)
         negative = {"higher": "below", "lower": "above", "above": "lower", "below": "higher"}[study.direction]
         of = f" of {study.measurand}" if study.measurand else ""

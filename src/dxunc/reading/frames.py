@@ -18,7 +18,8 @@ from dxunc.reading.origin import Origin, as_texts
 from dxunc.reading.raw_table import WIDEST, RawTable
 from dxunc.reading.table import DataTable
 
-FRAME, ARRAYS = "the DataFrame", "the arrays"
+FRAME = "the DataFrame"
+ARRAYS = "the arrays"
 
 
 def cells_of(column: object) -> NDArray[Any]:

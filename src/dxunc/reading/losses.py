@@ -17,7 +17,9 @@ from dxunc.text.stop import stop
 from dxunc.text.wording import option
 
 MARKS = {"-", "–", "—", "none", "?"}  # read as missing, though people also write them for "nothing detected"
-_NOTED, _MUCH = 0.05, 0.15  # differences between the groups' shares of missing results
+# Differences between the groups' shares of missing results.
+_NOTED = 0.05
+_MUCH = 0.15
 
 
 class Column(NamedTuple):

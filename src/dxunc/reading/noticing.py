@@ -169,7 +169,8 @@ def unnamed_counts(table: DataTable, value: str, label: str, count_option: str) 
     """
     if not 3 <= len(table) <= 2000:
         return []
-    values, labels = table.labels(value), table.labels(label)
+    values = table.labels(value)
+    labels = table.labels(label)
     each_once = len(set(zip(values, labels, strict=True))) == len(table)
     shared = len(set(values)) <= 0.7 * len(table)
     others = table.unnamed()

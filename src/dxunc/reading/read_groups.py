@@ -86,7 +86,8 @@ def groups_of(values: Any, labels: Any, diseased: Labels, **options: Any) -> Gro
                 f"values is already split into groups. Leave out {name} here, and give it to dx.read_groups."
             )
         return values
-    value, label = given.pop("value", None), given.pop("label", None)
+    value = given.pop("value", None)
+    label = given.pop("label", None)
     of_table = [
         name for name in given if name in Layout.__annotations__ and name not in ("censored", "order", "missing")
     ]

@@ -12,7 +12,8 @@ from dxunc.reading.labels import fold
 from dxunc.reading.summary_statistics import named_by
 
 Row = Sequence[Any]
-NUMBER, WORD = "0", "a"
+NUMBER = "0"
+WORD = "a"
 
 
 def filled(row: Row) -> list[Any]:

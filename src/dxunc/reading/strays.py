@@ -18,7 +18,8 @@ from dxunc.text.stop import stop
 
 _CODE = re.compile(r"-?(9+[789]?|888+|777+)(\.9+)?|-[1-9]|0")
 _MOST_AT_AN_END = 3
-_FEW, _MANY = 5, 15
+_FEW = 5
+_MANY = 15
 
 
 def is_code(value: float) -> bool:
@@ -71,11 +72,13 @@ def find(values: Floats, counts: Floats) -> list[float]:
     """
     strays: list[float] = []
     for step in (1, -1, 1):
-        inward, times = values[::step], counts[::step]
+        inward = values[::step]
+        times = counts[::step]
         for end in range(min(_MOST_AT_AN_END, len(inward) - 2), 0, -1):
             if times[end:].sum() >= _FEW and _stands_apart(inward[end - 1], times[end - 1], inward[end:], times[end:]):
                 strays += inward[:end].tolist()
-                values, counts = inward[end:][::step], times[end:][::step]
+                values = inward[end:][::step]
+                counts = times[end:][::step]
                 break
     return sorted(strays)
 

@@ -24,10 +24,14 @@ Places = NDArray[np.intp]
 FIRST, LAST = 5000, 40
 """So many of a table's first and last rows are needed whole."""
 
-_BEYOND_CHANCE, _DOUBTFUL = 1e-4, 1e-2
+_BEYOND_CHANCE = 1e-4
+_DOUBTFUL = 1e-2
 # What counts against a run: a row like any patient's; unusual statistics; and no other block that closes as it does.
-_ORDINARY, _UNUSUAL, _ALONE = 100, 30, 1000
-_LONGEST, _LONGEST_UNMARKED = 24, 8  # rows in a run of summaries, with words and without
+_ORDINARY = 100
+_UNUSUAL = 30
+_ALONE = 1000
+_LONGEST = 24  # rows in a run of summaries
+_LONGEST_UNMARKED = 8  # and in one without words
 _MANY = 200_000  # a longer table's last rows are tried only if words set them apart
 _MOST_LABELS = 6
 _MOST_TRIES = 100  # of rows in the middle of a table that turn out to be no summaries

@@ -16,7 +16,8 @@ from dxunc.reading.sample import Codes, Design
 from dxunc.reading.table import DataTable
 from dxunc.text.wording import option
 
-MOST_CUTOFFS, MOST_DECIDERS = 20, 5
+MOST_CUTOFFS = 20
+MOST_DECIDERS = 5
 
 
 class DesignOptions(TypedDict, total=False):

@@ -47,7 +47,9 @@ def per_cent(
 
 def share(estimate: Estimate, digits: int | None, level: float | None = None, counted: str = "") -> str:
     """Such as "90.1 % (87.7 to 92.0 %; 670 of 744)"."""
-    value, lower, upper = float(estimate.value), float(estimate.lower), float(estimate.upper)
+    value = float(estimate.value)
+    lower = float(estimate.lower)
+    upper = float(estimate.upper)
     if math.isnan(value) and math.isnan(lower + upper):
         return "undefined"
     return f"{per_cent(value, lower, upper, digits, level)} %{f'; {counted}' if counted else ''})"

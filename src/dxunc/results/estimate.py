@@ -286,7 +286,10 @@ class Estimate:
         at = {name: float(array[index]) for name, array in self.computed.items()}
         if not at.keys() >= {"value", "u_combined", "lower", "upper"}:
             return at.get("u_combined")
-        value, u, lower, upper = at["value"], at["u_combined"], at["lower"], at["upper"]
+        value = at["value"]
+        u = at["u_combined"]
+        lower = at["lower"]
+        upper = at["upper"]
         reach = min((distance for distance in (value - lower, upper - value) if 0 < distance < math.inf), default=0.0)
         if math.isinf(value):
             reach = min((abs(limit) for limit in (lower, upper) if math.isfinite(limit)), default=0.0)

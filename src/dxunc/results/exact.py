@@ -33,7 +33,8 @@ def clopper_pearson(successes: ArrayLike, failures: ArrayLike, level: float) -> 
     """
     from scipy.special import betaincinv
 
-    k, f = np.asarray(successes, float), np.asarray(failures, float)
+    k = np.asarray(successes, float)
+    f = np.asarray(failures, float)
     tail = (1 - level) / 2
     lower = np.where(k > 0, betaincinv(k, f + 1, tail), 0.0)
     upper = np.where(f > 0, 1 - betaincinv(f, k + 1, tail), 1.0)

@@ -66,7 +66,8 @@ class Result(BaseResult):
     @property
     def design_effects(self) -> Mapping[str, DesignEffect]:
         """Under a sampling design, the design effect and effective size of the prevalence, and of Se and Sp."""
-        design, grid = self.study.design, self.request.grid
+        design = self.study.design
+        grid = self.request.grid
         if design is None:
             return {}
         effects = design.effects(grid.overrides()[POSITION[grid.verb]], self.study.direction)

@@ -49,7 +49,8 @@ if TYPE_CHECKING:
 LONGEST_AXIS = 10_000_000
 MOST_ROWS = 2_000_000
 _CHUNK_BYTES = 2**27
-_WRITTEN_POINTS, _REDUCED_POINTS = 2**21, 2**23  # a chunk that is only reduced is done sooner, so it is larger
+_WRITTEN_POINTS = 2**21
+_REDUCED_POINTS = 2**23  # a chunk that is only reduced is done sooner, so it is larger
 _SIMULATED_POINTS = 256
 _TABLES = (".csv", ".parquet")
 

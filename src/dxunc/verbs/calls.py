@@ -178,7 +178,9 @@ def compute(
     request: Request, dtype: str = "float64", devices: Devices = (), block: tuple[int, ...] | None = None
 ) -> Result:
     """Run a request without issuing warnings. A sweep may choose the precision, the devices and the padded shape."""
-    grid, selection, run = request.grid, request.selection, request.simulation
+    grid = request.grid
+    selection = request.selection
+    run = request.simulation
     count = len(selection.measures)
     each = memory.bytes_per_point(grid, count, request.method, request.fields)
     memory.check_fits(grid, each * grid.size, f"{count} measure{'s' if count > 1 else ''}", on_device=run is None)
@@ -204,7 +206,8 @@ def _own_bounded(selection: Selection) -> list[str]:
 
 
 def _to_first_order(request: Request, dtype: str, devices: Devices, block: tuple[int, ...] | None) -> Computed:
-    grid, selection = request.grid, request.selection
+    grid = request.grid
+    selection = request.selection
     needed = {*request.fields, "value"} if _own_bounded(selection) else request.fields
     wanted = (*(name for name in FIELDS if name in needed), evaluate.UNDEFINED)
     arrays = evaluate.estimate(

@@ -72,7 +72,8 @@ def blanked(estimate: Estimate, blank: Mask, replacements: Mapping[str, float] =
     computed = dict(estimate.computed)
     for name in computed.keys() & replacements.keys():
         computed[name] = _replaced(blank, computed[name], replacements[name])
-    errors, invalid = estimate.numerical_error, estimate.invalid_draws
+    errors = estimate.numerical_error
+    invalid = estimate.invalid_draws
     if errors is not None and invalid is not None:
         errors = errors._replace(**{name: _replaced(blank, getattr(errors, name)) for name in replacements})
         invalid = _replaced(blank, invalid)

@@ -23,7 +23,8 @@ from dxunc.model.survey import ratio
 from dxunc.propagation.autodiff import Real
 from dxunc.propagation.region import Scores
 
-_SMOOTH_POINTS, _MOST_GUARD = 40, 2
+_SMOOTH_POINTS = 40
+_MOST_GUARD = 2
 Mixing = dict[str, dict[str, Column]]
 """A square root of a correlation matrix: for each summary, its loading on each independent score."""
 

@@ -18,7 +18,8 @@ from dxunc.model.empirical import Results
 _PENALTIES = np.geomspace(0.25, 0.001, 4)
 _WIDEST_LOG_ODDS = 10.0  # the prior SD of the mean log-odds, which keeps a perfect separation finite
 _SKEW = 0.2  # the log of a count of k is less sure downwards than upwards, by about this over sqrt(k)
-_WINDOW, _SPARSE = 0.35, 1.0  # a kernel's SD in knot intervals, and the count under it that adds 1 to the variance
+_WINDOW = 0.35  # a kernel's SD, in knot intervals
+_SPARSE = 1.0  # the count under the kernel that adds 1 to the variance
 _NODES, _WEIGHTS = np.polynomial.hermite_e.hermegauss(21)
 _WEIGHTS = _WEIGHTS / _WEIGHTS.sum()
 

@@ -114,7 +114,8 @@ class SpreadResults(NamedTuple):
         values, shares, sides = (
             column[::sign] for column in (results.values, results.counts / results.total, results.censored)
         )
-        values, sides = sign * values, sign * sides
+        values = sign * values
+        sides = sign * sides
         measured = Cells.of(values[sides == 0], shares[sides == 0], step)
         if not sides.any():
             return cls(step, strict, measured, None)

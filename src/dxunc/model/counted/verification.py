@@ -23,7 +23,8 @@ from dxunc.propagation.autodiff import Real
 from dxunc.propagation.region import Scores, inward
 from dxunc.propagation.wilson import wilson
 
-_SHARE, _DISEASE = "share of stratum", "disease in stratum"
+_SHARE = "share of stratum"
+_DISEASE = "disease in stratum"
 
 
 class Proportion(NamedTuple):

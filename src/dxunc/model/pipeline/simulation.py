@@ -81,7 +81,9 @@ def _part_of_draw(group: Distribution, pivot: Pivot, drawn: Distribution, part: 
 
 def _beta_shapes(setting: Setting) -> list[Array]:
     """Jeffreys' beta for a counted prevalence; a beta with the stated SD otherwise."""
-    r, n, u = setting.prevalence, setting.prevalence_n, setting.prevalence_u
+    r = setting.prevalence
+    n = setting.prevalence_n
+    u = setting.prevalence_u
     counted = jnp.isfinite(n)
     size = jnp.where(counted, n, r * (1 - r) / u**2 - 1)
     prior = jnp.where(counted, 0.5, 0)

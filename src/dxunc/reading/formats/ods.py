@@ -19,10 +19,15 @@ _TABLE = "{urn:oasis:names:tc:opendocument:xmlns:table:1.0}"
 _OFFICE = "{urn:oasis:names:tc:opendocument:xmlns:office:1.0}"
 _TEXT = "{urn:oasis:names:tc:opendocument:xmlns:text:1.0}"
 _CALC_TYPE = "{urn:org:documentfoundation:names:experimental:calc:xmlns:calcext:1.0}value-type"
-_TYPE, _VALUE, _PARAGRAPH = _OFFICE + "value-type", _OFFICE + "value", _TEXT + "p"
+_TYPE = _OFFICE + "value-type"
+_VALUE = _OFFICE + "value"
+_PARAGRAPH = _TEXT + "p"
 _SPACES = (_TEXT + "s", _TEXT + "tab", _TEXT + "line-break")
-_SHEET, _ROW, _ROW_GROUP = _TABLE + "table", _TABLE + "table-row", _TABLE + "table-row-group"
-_REPEATED, _SPANNED = _TABLE + "number-columns-repeated", _TABLE + "number-rows-spanned"
+_SHEET = _TABLE + "table"
+_ROW = _TABLE + "table-row"
+_ROW_GROUP = _TABLE + "table-row-group"
+_REPEATED = _TABLE + "number-columns-repeated"
+_SPANNED = _TABLE + "number-rows-spanned"
 
 
 def _text(element: Element) -> str:
