@@ -19,6 +19,8 @@ from dxunc.propagation.region import ANGLES, Scores, extreme_scores, peak
 
 Shape = tuple[int, ...]
 
+_FEW_POINTS = 2**11
+
 
 def combine_counted(value: Array, coefficients: Mapping[str, Real], terms: Sequence[Term]) -> Uncertainty:
     """`combine` where a zero cell may make the value infinite, and with it each uncertainty that is not 0."""
@@ -31,9 +33,13 @@ def combine_counted(value: Array, coefficients: Mapping[str, Real], terms: Seque
     return Uncertainty(*(jnp.where(infinite, at_infinity, field) for at_infinity, field in zip(there, u, strict=True)))
 
 
+def _is_built_in(measure: Measure) -> bool:
+    return any(is_built_in(verb, measure) for verb in KNOWN)
+
+
 def _of_arrays(measure: Measure, p: Argument) -> Array:
     """The measure at every point. A built-in one takes arrays as it is, which is traced several times sooner."""
-    if any(is_built_in(verb, measure) for verb in KNOWN):
+    if _is_built_in(measure):
         return jnp.asarray(measure.function(p), float)
     return evaluate(measure.function, p)
 
@@ -46,19 +52,31 @@ def _stacked(measures: Sequence[Measure], axis: int, p: Argument, shape: Shape) 
         return leaf if shared else jax.lax.slice_in_dim(leaf, index, index + 1, axis=leaf.ndim + axis)
 
     shape = jnp.broadcast_shapes(shape, *(jnp.shape(leaf) for leaf in jax.tree.leaves(p)))
-    before = shape[:axis]
-    after = shape[len(shape) + axis + 1 :]
-    if math.prod(after) == 1:  # at one point, every measure in every row compiles far sooner than cutting rows apart
-        whole = (*before, len(measures), *after)
-        index = jax.lax.broadcasted_iota(jnp.int32, whole, len(before))
-        return jax.lax.select_n(index, *(jnp.broadcast_to(_of_arrays(measure, p), whole) for measure in measures))
-    one = (*before, 1, *after)
+    one = (*shape[:axis], 1, *shape[len(shape) + axis + 1 :])
     rows = (_of_arrays(measure, jax.tree.map(partial(row, i), p)) for i, measure in enumerate(measures))
     return jnp.concatenate([jnp.broadcast_to(values, one) for values in rows], axis=axis)
 
 
+def _selected(measures: Sequence[Measure], axis: int, p: Argument, shape: Shape) -> Array:
+    """As `_stacked`, but each measure is computed in every row. For few points that compiles sooner and is as fast."""
+    shape = jnp.broadcast_shapes(shape, (len(measures), *[1] * (-axis - 1)), *map(jnp.shape, jax.tree.leaves(p)))
+    row = jax.lax.broadcasted_iota(jnp.int32, shape, len(shape) + axis)
+
+    def in_own_row(index: int, leaf: Array) -> Array:
+        """In reverse mode, an infinite slope of one measure would else make the gradients of other rows NaN."""
+        return jnp.where(row == index, leaf, jax.lax.stop_gradient(leaf))
+
+    everywhere = (_of_arrays(measure, jax.tree.map(partial(in_own_row, i), p)) for i, measure in enumerate(measures))
+    return jax.lax.select_n(row, *(jnp.broadcast_to(values, shape) for values in everywhere))
+
+
 def _sampling_scores(
-    p_type: ArgumentType, function: Callable[[Argument, Shape], Array], ndim: int, counted: counts.Counts, radius: Real
+    p_type: ArgumentType,
+    function: Callable[[Argument, Shape], Array],
+    ndim: int,
+    counted: counts.Counts,
+    radius: Real,
+    reverse: bool,
 ) -> Scores:
     """The sampling scores of the limits of `function(p, shape)` without an assay, by side and `ndim` further axes."""
 
@@ -67,7 +85,7 @@ def _sampling_scores(
             at_point.place(scores, {}).argument(p_type), jnp.broadcast_shapes(*map(jnp.shape, scores.values()))
         )
 
-    return extreme_scores(without_assay, counted, counted.centre(), radius, ndim)
+    return extreme_scores(without_assay, counted, counted.centre(), radius, ndim, reverse)
 
 
 def _chosen(measures: Sequence[Measure], index: Array, p: Argument, shape: Shape) -> Array:
@@ -84,7 +102,8 @@ def scores_of_one(
     p_type: ArgumentType, measures: Sequence[Measure], index: Array, counted: counts.Counts, radius: Real
 ) -> Scores:
     """The sampling scores of the measure with that index, by side and along a row of counts."""
-    return _sampling_scores(p_type, partial(_chosen, measures, index), 1, counted, radius)
+    reverse = all(map(_is_built_in, measures))
+    return _sampling_scores(p_type, partial(_chosen, measures, index), 1, counted, radius, reverse)
 
 
 def circle(region: counts.Region, scores: Scores) -> counts.Place:
@@ -124,8 +143,10 @@ def region_limits(
     The sampling scores are searched first. The assay's score then joins them on the great circle through
     that point and its own poles. The search thus has none of the assay's axes, which makes large grids fast.
     """
-    stacked = partial(_stacked, measures, -values.ndim)
-    scores = _sampling_scores(p_type, stacked, values.ndim, region.counts, region.radius)
+    size = math.prod(jnp.broadcast_shapes(values.shape[1:], *map(jnp.shape, jax.tree.leaves(region))))
+    is_light = size <= _FEW_POINTS and all(map(_is_built_in, measures))
+    stacked = partial(_selected if is_light else _stacked, measures, -values.ndim)
+    scores = _sampling_scores(p_type, stacked, values.ndim, region.counts, region.radius, reverse=is_light)
     bounds = np.reshape(np.transpose([measure.bounds for measure in measures]), (2, -1) + (1,) * (values.ndim - 1))
     if region.paths:
         heights = list(stacked(circle(region, scores).argument(p_type), (len(ANGLES), 2, *values.shape)))
