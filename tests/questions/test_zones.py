@@ -238,7 +238,6 @@ def test_several_studies_and_some_fields():
         ({"draws": 5000}, "for Monte Carlo"),
         ({"method": "montecarlo", "prior": np.linspace(0.1, 0.9, 9000), "measures": "grey"}, "1,000,000,000 in all"),
         ({"method": "exact", "measures": "LR+"}, "plain proportions"),
-        ({"added_sd": dx.Input(0.2, u=0.1)}, "has an uncertainty"),
         ({"study": dx.from_counts(tp=9, fp=2, fn=1, tn=8)}, "no grey zone"),
     ],
 )

@@ -61,13 +61,16 @@ def _selected(measures: Sequence[Measure], axis: int, p: Argument, shape: Shape)
     """As `_stacked`, but each measure is computed in every row. For few points that compiles sooner and is as fast."""
     shape = jnp.broadcast_shapes(shape, (len(measures), *[1] * (-axis - 1)), *map(jnp.shape, jax.tree.leaves(p)))
     row = jax.lax.broadcasted_iota(jnp.int32, shape, len(shape) + axis)
+    moving = jax.tree.map(lambda leaf: jnp.broadcast_to(leaf, shape), p)
+    held = jax.lax.stop_gradient(moving)
 
-    def in_own_row(index: int, leaf: Array) -> Array:
-        """In reverse mode, an infinite slope of one measure would else make the gradients of other rows NaN."""
-        return jnp.where(row == index, leaf, jax.lax.stop_gradient(leaf))
+    def in_every_row(index: int, measure: Measure) -> Array:
+        """Other rows are held, or in reverse mode an infinite slope of this measure would make their gradients NaN."""
+        return jnp.broadcast_to(
+            _of_arrays(measure, jax.tree.map(partial(jax.lax.select, row == index), moving, held)), shape
+        )
 
-    everywhere = (_of_arrays(measure, jax.tree.map(partial(in_own_row, i), p)) for i, measure in enumerate(measures))
-    return jax.lax.select_n(row, *(jnp.broadcast_to(values, shape) for values in everywhere))
+    return jax.lax.select_n(row, *(in_every_row(*numbered) for numbered in enumerate(measures)))
 
 
 def _sampling_scores(
