@@ -177,3 +177,20 @@ def test_the_cells_root_holds_for_a_singular_covariance_and_calls_no_lapack():
         root = np.asarray(_root(covariance))
         assert "lapack" not in jax.jit(_root).lower(covariance).as_text()
     np.testing.assert_allclose(root @ root.T, covariance, rtol=1e-9)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("options", [{}, {"method": "montecarlo", "draws": 4000}])
+def test_an_uncertain_added_error_gives_the_bivariate_normal_slope(options):
+    frame, asked = simulated((20_000, 2000)), {"rule": "both", "measures": "Se"}
+    stated = combined(frame, added_sd=0.6, **asked)["Se"]
+    uncertain = combined(frame, added_sd=dx.Input(0.6, u=0.1), **asked, **options)["Se"]
+
+    def both(sd):
+        return stats.multivariate_normal([0, 0], [[1 + sd**2, 0.5], [0.5, 1 + sd**2]]).cdf([0.8, 0.6])
+
+    secant = (both(0.5) - both(0.7)) / 2
+    assert secant > 3 * stated.u_combined
+    assert uncertain.value == pytest.approx(stated.value, abs=1e-12)
+    assert uncertain.u_combined == pytest.approx(np.hypot(stated.u_combined, secant), rel=0.05)
+    assert uncertain.upper - uncertain.lower == pytest.approx(3.92 * uncertain.u_combined, rel=0.05)

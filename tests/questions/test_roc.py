@@ -203,3 +203,28 @@ def test_a_pole_of_a_curves_measure_leaves_no_single_value():
         estimate = dx.roc(weak, measures=per_gini, n=[40, 40_000])["per_gini"]
     assert np.isnan(estimate.value).tolist() == np.isinf(estimate.upper).tolist() == [True, False]
     assert estimate.value[1] == pytest.approx(1 / (2 * dx.roc(weak, measures="AUC")["AUC"].value - 1))
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    ("axis", "size", "u", "options"),
+    [
+        ("added_sd", 0.6, 0.1, {}),
+        ("added_cv_percent", 6, 1, {}),
+        ("added_sd", 0.6, 0.1, {"method": "montecarlo", "draws": 4000}),
+    ],
+)
+def test_an_uncertain_added_error_of_counts_gives_the_binormal_slope(axis, size, u, options):
+    rng, ill = np.random.default_rng(0), np.arange(8000) < 3000
+    study = dx.fit(rng.normal(np.where(ill, 12, 10), 1).round(1), ill, diseased=True)
+    stated = dx.roc(study, measures="AUC", **{axis: size})["AUC"]
+    uncertain = dx.roc(study, measures="AUC", **{axis: dx.Input(size, u=u)}, **options)["AUC"]
+
+    def binormal(size):
+        sd = size if axis == "added_sd" else 11 * size / 100
+        return stats.norm.cdf(2 / np.sqrt(2 + 2 * sd**2))
+
+    secant = (binormal(size - u) - binormal(size + u)) / 2
+    assert uncertain.value == pytest.approx(stated.value, abs=1e-12)
+    assert uncertain.u_combined == pytest.approx(np.hypot(stated.u_combined, secant), rel=0.05)
+    assert uncertain.upper - uncertain.lower == pytest.approx(3.92 * uncertain.u_combined, rel=0.05)

@@ -4,7 +4,7 @@ Another assay turns each result into chances of several. Those chances add up to
 counted question is answered as on any other. The errors, though, are those of the patients who were sampled.
 """
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple, Self
 
@@ -25,6 +25,7 @@ from dxunc.results.request import Request
 _MOST_CELLS = 512
 _MOST_THRESHOLDS = 1023
 _PARTS = 2.0**46  # a reported group counts its shares in these, since counts are whole
+_CHANCE_BELOW = Task("chance below", chance_below)
 
 
 def place(group: Empirical, values: Floats, censored: NDArray[np.int8]) -> Indices:
@@ -34,10 +35,14 @@ def place(group: Empirical, values: Floats, censored: NDArray[np.int8]) -> Indic
 
 
 class Carried(NamedTuple):
-    """The `cell` of each of a group's distinct results, and each cell's `chances` of each reported result."""
+    """The `cell` of each of a group's distinct results, and each cell's `chances` of each reported result.
+
+    `with_others` has those chances again for each of some other sizes of the further error.
+    """
 
     cell: Indices
     chances: Floats
+    with_others: list[Floats]
 
 
 def _thresholds(keys: Floats, assay: AnotherAssay, sign: int, step: float) -> Floats:
@@ -52,7 +57,7 @@ def _thresholds(keys: Floats, assay: AnotherAssay, sign: int, step: float) -> Fl
 
 
 def _carry(
-    group: Empirical, thresholds: Floats, assay: AnotherAssay, sign: int, step: float
+    group: Empirical, thresholds: Floats, assay: AnotherAssay, sign: int, step: float, others: Sequence[AddedError]
 ) -> tuple[Empirical, Carried]:
     """A group as the assay reports it. A censored result stays censored, at its limit as that would be reported."""
     measured = group.censored == 0
@@ -64,28 +69,37 @@ def _carry(
     starts = np.flatnonzero(np.diff(cell, prepend=-1))
     centres = np.bincount(cell, shares[measured] * keys) / np.bincount(cell, shares[measured])
     widths = (np.maximum.reduceat(keys, starts) - np.minimum.reduceat(keys, starts) + step) * assay.gain
-    u = np.hypot(assay.added.sd, assay.added.cv * centres) if assay.added else 0 * centres
-    # A cell's chance of each reported result is that of falling between two edges.
     edges = thresholds[1:] - step / 2 - 1e-14 * abs(thresholds[1:]) - 1e-35
-    cells = (column[:, None] for column in (centres * assay.gain + sign * assay.offset, u, widths))
-    below = at_each_point(Task("chance below", chance_below), (edges, *cells), block=2**15) if count else edges[None]
     # Each censored result is a cell of its own, and is reported as one result for certain.
     limits = group.values[~measured] * assay.gain + assay.offset
     values = np.append(sign * thresholds, np.round(np.round(limits / step) * step, 6) if step else limits)
     censored = np.append(np.zeros(len(thresholds), np.int8), group.censored[~measured])
-    chances = np.zeros((len(starts) + len(limits), len(values)))
-    chances[: len(starts), : len(thresholds)] = np.diff(below, prepend=0, append=1).clip(0)[: len(starts)]
-    chances[len(starts) :, len(thresholds) :] = np.eye(len(limits))
+
+    def chances_with(added: AddedError | None) -> Floats:
+        """A cell's chance of each reported result is that of falling between two edges."""
+        u = np.hypot(added.sd, added.cv * centres) if added else 0 * centres
+        cells = (column[:, None] for column in (centres * assay.gain + sign * assay.offset, u, widths))
+        below = at_each_point(_CHANCE_BELOW, (edges, *cells), block=2**15) if count else edges[None]
+        chances = np.zeros((len(starts) + len(limits), len(values)))
+        chances[: len(starts), : len(thresholds)] = np.diff(below, prepend=0, append=1).clip(0)[: len(starts)]
+        chances[len(starts) :, len(thresholds) :] = np.eye(len(limits))
+        return chances
+
+    chances = chances_with(assay.added)
     every = np.empty(len(measured), np.intp)
     every[measured] = cell
     every[~measured] = len(starts) + np.arange(len(limits))
     # The chances add up to the reported group, which sorts its results and merges equal ones.
     counts = np.round(np.bincount(every, shares) @ chances * _PARTS)
     reported = Empirical(values, counts, censored, n=group.n)
-    kept = counts > 0
-    merged = np.zeros((len(reported.values), len(chances)))
-    np.add.at(merged, place(reported, values[kept], censored[kept]), chances.T[kept])
-    return reported, Carried(every, merged.T)
+
+    def merged(chances: Floats, kept: NDArray[np.bool_] | slice) -> Floats:
+        by_result = np.zeros((len(reported.values), len(chances)))
+        np.add.at(by_result, place(reported, values[kept], censored[kept]), chances.T[kept])
+        return by_result.T
+
+    with_others = [merged(chances_with(added), slice(None)) for added in others]
+    return reported, Carried(every, merged(chances, counts > 0), with_others)
 
 
 @dataclass(frozen=True)
@@ -97,7 +111,7 @@ class Reported:
     carried: tuple[Carried, Carried] | None = None
 
     @classmethod
-    def of(cls, study: Study, assay: AnotherAssay | None = None) -> Self:
+    def of(cls, study: Study, assay: AnotherAssay | None = None, others: Sequence[AddedError] = ()) -> Self:
         """As the accuracy measures do, this spreads a rounded result over its step, and rounds the reported one."""
         if assay is None or not (assay.gain != 1 or assay.offset or any(assay.added or ())):
             return cls(study, study)
@@ -106,7 +120,7 @@ class Reported:
         values = np.union1d(*(group.values for group in groups))
         step = step_of_groups(*groups)
         thresholds = _thresholds(sign * values, assay, sign, step)
-        (ill, of_ill), (well, of_well) = (_carry(group, thresholds, assay, sign, step) for group in groups)
+        (ill, of_ill), (well, of_well) = (_carry(group, thresholds, assay, sign, step, others) for group in groups)
         return cls(study, Study(ill, well, direction=study.direction, unit=study.unit), (of_ill, of_well))
 
 

@@ -65,6 +65,7 @@ class Cells(NamedTuple):
         units: The weight that one effective patient has in a cell, if the rows are not independent and alike.
         mixing: Then also a square root of the correlation of the eight cells.
         partners: By group and test, the chance that the other test is positive in those who are near the threshold.
+        drifts: By each uncertain size of a further error, the derivatives of the groups' shares in their cells.
     """
 
     counts: Array
@@ -73,6 +74,7 @@ class Cells(NamedTuple):
     units: Array | None = None
     mixing: Array | None = None
     partners: Array | None = None
+    drifts: Mapping[str, Array] | None = None
 
     @classmethod
     def of_independent(cls, counts: Array) -> Self:
@@ -108,6 +110,11 @@ class Cells(NamedTuple):
         totals = self.counts * units
         change = jnp.stack(jnp.broadcast_arrays(second, first - second, 0 * first, -first), axis=-1)
         return self._replace(counts=jnp.maximum(totals + change * totals.sum(axis=-1, keepdims=True), 0) / units)
+
+    def drifts_of(self, rule: str, group: str) -> dict[str, Array]:
+        """The derivatives of a rule's rate of positive results by those sizes."""
+        row = GROUPS.index(group)
+        return {size: calls(_apart(drift)[row], True)[rule][0] for size, drift in (self.drifts or {}).items()}
 
     def observed(self) -> Totals:
         return _apart(self.counts if self.units is None else self.counts * self.units)

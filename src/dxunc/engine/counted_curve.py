@@ -4,7 +4,7 @@ Each result stands for a stretch of the curve, from a low entry to a high one. A
 censored one reaches from just beyond its limit to that end of the curve.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from typing import NamedTuple
 
 import jax.numpy as jnp
@@ -84,11 +84,34 @@ class CountedPopulation(NamedTuple):
         return _as_share((diseased * reached).sum() / (high - low))
 
 
+class OtherSizes(NamedTuple):
+    """Rising `sizes` of an uncertain further error, and the `changes` that each makes to the chances."""
+
+    sizes: Column
+    changes: Column
+
+    def weights(self, size: Real) -> Array:
+        """An error is a mixture of those at the two sizes around it, such that their variances average to its own."""
+        variances = jnp.asarray(self.sizes) ** 2
+        return jnp.stack([jnp.interp(size**2, variances, unit) for unit in jnp.eye(len(variances))])
+
+
 class Carried(NamedTuple):
     """By group: each row's cell, and each cell's chances of the results that another assay reports."""
 
     cell: Column
     chances: Column
+    uncertain: dict[str, OtherSizes]
+
+    def reported_shares(self, shares: Array, sizes: Mapping[str, Real]) -> Array:
+        """Each group's share at each reported result, from that of each row."""
+        count = self.chances.shape[1]
+        cells = jnp.stack([sum_by(row, cell, count) for row, cell in zip(shares, self.cell, strict=True)])
+        reported = jnp.einsum("gc,gcr->gr", cells, self.chances, precision="highest")
+        for name, others in self.uncertain.items():
+            changes = jnp.einsum("gc,sgcr->sgr", cells, others.changes, precision="highest")
+            reported += (others.weights(sizes[name])[:, None, None] * changes).sum(axis=0)
+        return jnp.where(reported < 0, 0, reported)  # two errors that both shrink may take more than there is
 
 
 class RankedRows(NamedTuple):
@@ -116,11 +139,7 @@ class RankedRows(NamedTuple):
 
     def population(self, setting: Setting, shares: Array, offsets: Offsets) -> CountedPopulation:
         if self.carried is not None:
-            cells = [
-                sum_by(row, cell, self.carried.chances.shape[1])
-                for row, cell in zip(shares, self.carried.cell, strict=True)
-            ]
-            shares = jnp.einsum("gc,gcr->gr", jnp.stack(cells), self.carried.chances, precision="highest")
+            shares = self.carried.reported_shares(shares, setting.parameters.values)
         lows = sum_by(shares, self.low, len(self.x))
         highs = lows if self.high is None else sum_by(shares, self.high, len(self.x))
         return CountedPopulation(setting, jnp.asarray(self.x), lows, highs, offsets)

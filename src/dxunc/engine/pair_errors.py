@@ -19,9 +19,10 @@ from dxunc.engine.cells import CELLS, Cells, calls
 from dxunc.engine.errors import Linearised, Parts
 from dxunc.engine.one_result import joint_rates, of_one_study, possible_cells
 from dxunc.engine.points import at_points
-from dxunc.engine.row_cells import PairedRows, Readout, cells_of
+from dxunc.engine.row_cells import PairedRows, Readout, cells_of, drifts_of
 from dxunc.model.arguments import Rates, stepped
 from dxunc.model.attributes import replace
+from dxunc.model.axes import ADDED_AXES
 from dxunc.model.counted import counts
 from dxunc.model.counted.lookup import RateShift
 from dxunc.model.measures import Measure
@@ -34,6 +35,7 @@ from dxunc.propagation.autodiff import Real, safe_sqrt
 from dxunc.propagation.combine import Source, Term, effect
 
 _ROWS_AT_ONCE = 2**19  # rows times points
+_MOST_DRIFT = 0.9  # the share of a rule's rate that a straight line may take, so that no ratio becomes infinite by it
 
 PartRates = dict[str, Rates]
 """The rates of the first and the second, and of `both` and `either` where those do not follow from them."""
@@ -80,6 +82,8 @@ class PairSample(NamedTuple):
             readouts = [Readout(setting.x, setting.sign, setting.another_assay) for setting in settings]
             at_once = max(_ROWS_AT_ONCE // rows.weights.shape[-1], 1)
             cells = at_points(partial(cells_of, rows, relation.same_patients, needs_joint), readouts, at_once)
+            if needs_joint and (sizes := sorted(settings[0].parameters.errors.keys() & ADDED_AXES)):
+                cells = cells._replace(drifts=at_points(partial(drifts_of, rows, sizes), readouts, at_once))
         else:
             cells = Cells.of_independent(rows)
         growths = {}
@@ -153,6 +157,7 @@ class PairErrors:
 
     def _joint_slopes(self, rule: str) -> dict[str, dict[str, Real]]:
         """A rule's rates are inputs of their own, and follow whatever moves a test's results past its threshold."""
+        assert self.cells is not None
         slopes: dict[str, dict[str, Real]] = {"prevalence": self.slopes["first"]["prevalence"]}
         for group in GROUPS:
             slopes[group] = {f"{rule} {group}_rate": 1.0}
@@ -160,6 +165,7 @@ class PairErrors:
                 for name, slope in self.slopes[side][group].items():
                     if name != f"{side} {group}_rate":
                         slopes[group][name] = slopes[group].get(name, 0) + self._following(rule, group, side) * slope
+            slopes[group] |= {PREFIX + size: slope for size, slope in self.cells.drifts_of(rule, group).items()}
         return slopes
 
     def _terms(self) -> list[Term]:
@@ -232,8 +238,13 @@ class PairErrors:
         sampled: Mapping[str, Mapping[str, tuple[Real, ...]]],
         places: Sequence[counts.Place],
     ) -> tuple[Real, ...]:
-        """A rule's rates in a group, after the two assays' shared errors have moved their own tests' rates."""
+        """A rule's rates in a group, after the two assays' errors have moved their own tests' rates."""
+        assert self.cells is not None
         rates = sampled[rule][group]
+        for size, slope in self.cells.drifts_of(rule, group).items():
+            stated = self.settings[0].parameters.values[size]
+            step = counts.variance_step(stated, places[0].parameters.values[size])
+            rates = RateShift(slope * step, _MOST_DRIFT)(rates)
         for side, place in zip(SIDES, places, strict=True):
             if isinstance(shift := place.shifts.get(group), RateShift):
                 move = shift(sampled[side][group])[0] - sampled[side][group][0]

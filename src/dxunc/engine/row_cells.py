@@ -12,10 +12,10 @@ from jax import Array
 
 from dxunc.engine.cells import CELLS, Cells, slopes_by_cell
 from dxunc.engine.sampling import Column, Sampling
-from dxunc.model.another_assay import AnotherAssay
+from dxunc.model.another_assay import AddedError, AnotherAssay
 from dxunc.model.counted.moved_counts import edge
 from dxunc.model.crossing import chance_below
-from dxunc.propagation.autodiff import Real, over
+from dxunc.propagation.autodiff import Real, linearise, over
 from dxunc.propagation.normal import normal_score
 
 _FEW = 4  # as for one test under another assay: a cell of about so few results keeps half the width of a plain count
@@ -181,3 +181,22 @@ def cells_of(rows: PairedRows, same_patients: bool, own_errors: bool, readouts: 
     }
     partners = None if rows.tests[0].normal_scores is None else _partners(rows, (first[0], second[0]))
     return Cells((totals / units).reshape(2, 4), errors, rows.dof, units.reshape(2, 4), mixing, partners)
+
+
+def drifts_of(rows: PairedRows, sizes: Sequence[str], readouts: Sequence[Readout]) -> dict[str, Array]:
+    """The derivatives of each group's shares in its cells, by the named sizes of both tests' further errors.
+
+    They do not follow from each test's own, since such an error also weakens the tie between the two results.
+    """
+
+    def cell_shares(added_sd: Real = 0.0, added_cv_percent: Real = 0.0) -> Array:
+        chances = []
+        for test, readout in zip(rows.tests, readouts, strict=True):
+            assay = readout.another_assay
+            assert assay is not None and assay.added is not None
+            larger = AddedError(assay.added.sd + added_sd, assay.added.cv + added_cv_percent / 100)
+            chances.append(test.chances(readout._replace(another_assay=assay._replace(added=larger))))
+        totals = (jnp.asarray(rows.weights)[:, None] * _shares(chances[0], chances[1], True, True)).sum(axis=-1)
+        return totals / totals.sum(axis=-1, keepdims=True)
+
+    return linearise(cell_shares, dict.fromkeys(sizes, 0.0))[1]

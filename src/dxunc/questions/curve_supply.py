@@ -1,10 +1,10 @@
 """What one study or two supply to a question of the whole curve."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import Any, Self
+from typing import Any, Self, cast
 
 import jax
 import numpy as np
@@ -14,7 +14,7 @@ from dxunc.checks import Floats
 from dxunc.design.counted_curve import groups_of
 from dxunc.design.reported import Reported, place
 from dxunc.engine import family_curve, rules
-from dxunc.engine.counted_curve import Carried, RankedRows
+from dxunc.engine.counted_curve import Carried, OtherSizes, RankedRows
 from dxunc.engine.curve_errors import CurveRelation
 from dxunc.engine.errors import Rule
 from dxunc.engine.remeasuring import SCORES, Profile, Remeasuring, mid_scores
@@ -23,14 +23,14 @@ from dxunc.engine.sampling import Sampling, padded, standard_length
 from dxunc.fitting.ranks import cluster_factors, placement_dof, unevenness
 from dxunc.grid.axes import Grid
 from dxunc.model.another_assay import AddedError, AnotherAssay
-from dxunc.model.attributes import is_traced
+from dxunc.model.attributes import is_traced, replace
 from dxunc.model.axes import ADDED_AXES, ASSAY_AXES, prior_of
 from dxunc.model.direction import next_number
 from dxunc.model.setting import Setting
 from dxunc.model.study import Study
 from dxunc.model.survey import Survey
 from dxunc.questions.computation import Blocks, Indices, Overrides, shape_of
-from dxunc.questions.pair_supply import Together, has_one_outside_prevalence, refuse_uncertain_blur, setting_of
+from dxunc.questions.pair_supply import Together, has_one_outside_prevalence, setting_of
 from dxunc.questions.rows import Rows
 
 MANY_CLUSTERS = 100
@@ -72,26 +72,46 @@ def _remeasuring(study: Study, values: Floats, censored: NDArray[np.int8], share
     return Remeasuring(tuple(map(Profile.of, groups_of(study))), np.array(rows, float), np.array(fractions))
 
 
+def _other_sizes(setting: Setting) -> dict[str, Floats]:
+    """For each uncertain size of a further error: itself, and four others that span its uncertainty."""
+    sizes = {}
+    for name in sorted(setting.parameters.errors.keys() & ADDED_AXES):
+        size = float(setting.parameters.values[name])
+        u = float(setting.parameters.errors[name].u)
+        sizes[name] = np.array([0, max(size - u, size / 2), size, size + u, size + 4 * u])
+    return sizes
+
+
+def _plain_blur(setting: Setting, **sizes: float) -> AddedError | None:
+    """Another assay's further error in plain numbers, with these sizes in place of the stated ones."""
+    blur = replace(setting, parameters=setting.parameters.replace(sizes)).blur()
+    if any(map(is_traced, jax.tree.leaves(blur))):
+        raise TypeError("The curve of counted results needs another assay's added error as plain numbers, not traced.")
+    return None if blur is None else AddedError(float(blur.sd), float(blur.cv))
+
+
 def _carried(
-    reported: Reported, values: Floats, censored: NDArray[np.int8], length: int
+    reported: Reported, values: Floats, censored: NDArray[np.int8], length: int, sizes: Mapping[str, Floats]
 ) -> tuple[Carried, Floats, Any]:
     """The rows' way to another assay's results, and those results with their censoring."""
     assert reported.carried is not None
     groups = groups_of(reported.study)
     results = np.concatenate([group.values for group in groups])
-    chances = np.zeros(
-        (2, 2 ** (max(len(way.chances) for way in reported.carried) - 1).bit_length(), standard_length(len(results)))
-    )
+    most_cells = 2 ** (max(len(way.chances) for way in reported.carried) - 1).bit_length()
+    chances = np.zeros((1 + sum(map(len, sizes.values())), 2, most_cells, standard_length(len(results))))
     cells = []
     for row, (group, way) in enumerate(zip(groups_of(reported.sampled), reported.carried, strict=True)):
         start = row * len(groups[0].values)
-        chances[row, : len(way.chances), start : start + way.chances.shape[1]] = way.chances
+        chances[:, row, : len(way.chances), start : start + way.chances.shape[1]] = way.chances, *way.with_others
         cells.append(padded(way.cell[place(group, values, censored)], length))
-    return Carried(np.array(cells), chances), results, np.concatenate([group.censored for group in groups])
+    changes = np.split(chances[1:] - chances[0], len(sizes)) if sizes else []
+    uncertain = dict(zip(sizes, map(OtherSizes, sizes.values(), changes), strict=True))
+    carried = Carried(np.array(cells), chances[0], uncertain)
+    return carried, results, np.concatenate([group.censored for group in groups])
 
 
-def _ranked(rows: Rows, test: int, study: Study, blur: AddedError | None, remeasured: bool) -> RankedRows:
-    """One test's rows on its curve, as an assay with a further error of `blur` reports them."""
+def _ranked(rows: Rows, test: int, study: Study, setting: Setting) -> RankedRows:
+    """One test's rows on its curve, as an assay with the setting's further error reports them."""
     values = rows.tests[test].values
     censored = rows.tests[test].censored
     is_tested = ~np.isnan(values)
@@ -99,12 +119,14 @@ def _ranked(rows: Rows, test: int, study: Study, blur: AddedError | None, remeas
     shares = rows.weights() * is_tested
     shares = shares / shares.sum(axis=1, keepdims=True)
     length = standard_length(len(values))
-    remeasuring = _remeasuring(study, values, censored, shares) if remeasured else None
-    reported = Reported.of(study, AnotherAssay(1.0, 0.0, blur))
+    remeasuring = _remeasuring(study, values, censored, shares) if setting.assay.acts_on == "each" else None
+    sizes = _other_sizes(setting)
+    others = [cast(AddedError, _plain_blur(setting, **{name: size})) for name in sizes for size in sizes[name]]
+    reported = Reported.of(study, AnotherAssay(1.0, 0.0, _plain_blur(setting)), others)
     carried = None
     ranked_length = length
     if reported.carried is not None:
-        carried, values, censored = _carried(reported, values, censored, length)
+        carried, values, censored = _carried(reported, values, censored, length, sizes)
         ranked_length = carried.chances.shape[-1]
     x, low, high = _stretches(values, censored, study.sign)
     starts = padded(low, ranked_length)
@@ -145,8 +167,6 @@ class CurveSupply:
             samples = [together.rows]
         else:
             samples = [Rows.of_study(study) for study in studies]
-        of_each = samples * (len(studies) // len(samples))
-        refuse_uncertain_blur([template for template, rows in zip(templates, of_each, strict=True) if rows is not None])
         surveys = [None if rows is None else rows.survey for rows in samples]
         has_prior = prior_of(overrides[0]) is not None
         is_large = len(studies) > len(samples) and surveys[0] is not None and surveys[0].n_clusters >= MANY_CLUSTERS
@@ -176,16 +196,11 @@ class CurveSupply:
     def _test(self, test: int, setting: Setting) -> RankedRows:
         """A test's ranked rows. Those of the latest further error are kept."""
         rows = self.samples[min(test, len(self.samples) - 1)]
-        blur = setting.blur()
         assert rows is not None
-        if any(map(is_traced, jax.tree.leaves(blur))):
-            raise TypeError(
-                "The curve of counted results needs another assay's added error as plain numbers, not traced."
-            )
-        blur = None if blur is None else AddedError(float(blur.sd), float(blur.cv))
+        blur = _plain_blur(setting)
         if (kept := self._kept.get(test)) is None or kept[0] != blur:
             column = test if len(self.samples) == 1 else 0
-            kept = blur, _ranked(rows, column, self.templates[test].study, blur, setting.assay.acts_on == "each")
+            kept = blur, _ranked(rows, column, self.templates[test].study, setting)
             self._kept[test] = kept
         return kept[1]
 

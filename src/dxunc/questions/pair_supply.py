@@ -16,13 +16,12 @@ from dxunc.engine.row_cells import PairedRows, RowResults
 from dxunc.engine.sampling import Sampling, padded, standard_length
 from dxunc.grid.axes import Grid
 from dxunc.model.attributes import is_traced
-from dxunc.model.axes import ADDED_AXES, ANOTHER_ASSAY_AXES, prior_of
+from dxunc.model.axes import ANOTHER_ASSAY_AXES, prior_of
 from dxunc.model.rounding_step import step_of_groups
 from dxunc.model.setting import Setting, resolve
 from dxunc.model.study import GROUPS, Study
 from dxunc.questions.computation import Blocks, Overrides, shape_of
 from dxunc.questions.rows import Rows
-from dxunc.text.wording import option
 
 _FEW_POINTS = 1000
 _FEW_ROWS = 4096
@@ -55,16 +54,6 @@ def has_one_outside_prevalence(studies: Sequence[Study], overrides: Overrides) -
     return prior_of(overrides[0]) is not None or (first is not None and bool(first == last))
 
 
-def refuse_uncertain_blur(templates: Sequence[Grid]) -> None:
-    """Refuse an uncertain size of another assay's further error, where no smooth rate says what it does."""
-    for template in templates:
-        if uncertain := [name for name in ADDED_AXES if (template.parameters or {}).get(name) is not None]:
-            raise ValueError(
-                f"{option(uncertain[0])} has an uncertainty, which counted results carry at the thresholds of one test "
-                "only. Give it a few plain values as an axis, or name a family."
-            )
-
-
 def _normal_scores(keys: Floats, weights: Floats) -> Floats:
     """Each result's middle rank in its own group, as a normal score."""
     distinct, place = np.unique(keys, return_inverse=True)
@@ -87,7 +76,6 @@ class PairSupply:
     def of(cls, templates: Sequence[Grid], overrides: Overrides, together: Together, method: str, joint: bool) -> Self:
         studies = [template.study for template in templates]
         rows = together.rows
-        refuse_uncertain_blur([] if rows is None or together.same_results else templates)
         has_uncertain_bias = any(
             error is not None
             for template in templates

@@ -36,6 +36,11 @@ from dxunc.propagation.wilson import wilson
 Shift = RateShift | DensityShift
 
 
+def variance_step(before: Real, after: Real) -> Array:
+    """What a rate's slope by an error's size is multiplied with. The rate moves with the variance: the size squared."""
+    return over(after**2 - before**2, 2 * before)
+
+
 class Place(NamedTuple):
     """A point of the score region. What sampling and the assay do stands apart, each with only its own axes.
 
@@ -113,10 +118,8 @@ class Counts(NamedTuple):
         drifts: dict[str, list[Shift]] = {name: [] for name in self.groups}
         for name, slopes in (self.drifts or {}).items():
             for size, slope in slopes.items():
-                before = self.parameters.values[size]
-                after = parameters.values[size]
-                # An error moves a rate in proportion to its variance, which is the square of its size.
-                drifts[name].append(self.groups[name].shift(slope * over(after**2 - before**2, 2 * before)))
+                step = variance_step(self.parameters.values[size], parameters.values[size])
+                drifts[name].append(self.groups[name].shift(slope * step))
         shifts = {name: self.groups[name].shift(move) for name, move in moves.items()}
         return Place(sampled, drifts, shifts, prevalence, parameters)
 
