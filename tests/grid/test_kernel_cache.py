@@ -91,3 +91,11 @@ def test_a_users_code_is_never_kept(folder):
     first, again = (dx.accuracy(study, measures="Se").to_frame() for _ in range(2))
     assert first.equals(again)
     assert len(list(folder.iterdir())) == 1
+
+
+def test_jax_writes_no_second_copy_of_a_kept_kernel():
+    """This fails when JAX drops the private switch, which would cost each first command a tenth of its time."""
+    before = jax.config.jax_persistent_cache_min_compile_time_secs
+    with kernel_cache.without_jaxs_copy():
+        assert jax.config.jax_persistent_cache_min_compile_time_secs == np.inf
+    assert jax.config.jax_persistent_cache_min_compile_time_secs == before

@@ -118,9 +118,11 @@ class _Kernel:
 
     def compile(self, lowered: jax.stages.Lowered) -> jax.stages.Compiled:
         _ON_REACHING_XLA.get()()
-        compiled = lowered.compile()
-        if self._path is not None:
-            kernel_cache.save(self._path, self._name, lowered, (compiled, self.structure, self.outputs))
+        if self._path is None:
+            return lowered.compile()
+        with kernel_cache.without_jaxs_copy():
+            compiled = lowered.compile()
+        kernel_cache.save(self._path, self._name, lowered, (compiled, self.structure, self.outputs))
         return compiled
 
     def on_cpu(self, spare: Callable[[jax.ShapeDtypeStruct], Array], leaves: Sequence[Leaf]) -> list[Array]:

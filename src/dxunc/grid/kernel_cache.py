@@ -11,6 +11,7 @@ first run by 0.1 s, since the program is lowered twice.
 import contextlib
 import dataclasses
 import hashlib
+import math
 import os
 import pickle
 import sys
@@ -96,6 +97,15 @@ def survives_pickling(structure: PyTreeDef) -> bool:
 def unseen_name() -> str:
     """A name for a program that JAX's own cache will not find: what XLA has loaded, it cannot write out again."""
     return uuid.uuid4().hex
+
+
+def without_jaxs_copy() -> contextlib.AbstractContextManager[object]:
+    """Keep JAX from writing out what this thread compiles, which takes as long as `save` does.
+
+    JAX has no public switch for one thread. Should this one go, its copy is written again, and `save` removes it.
+    """
+    switches = getattr(jax.config, "_value_holders", {})
+    return switches.get("jax_persistent_cache_min_compile_time_secs", contextlib.nullcontext)(math.inf)
 
 
 def save(path: Path, name: str, lowered: jax.stages.Lowered, kernel: Kept) -> None:
