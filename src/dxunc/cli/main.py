@@ -86,7 +86,7 @@ def main(argv: Sequence[str] | None = None) -> int:
 def run() -> None:
     """The console script, which may also keep compiled code between runs."""
     cache.enable()
-    gc.set_threshold(50_000)  # importing and tracing make many objects and free few, so looking often is wasted
+    gc.set_threshold(50_000, 50)  # importing and tracing make many objects and free few, so looking often is wasted
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):
             stream.reconfigure(errors="backslashreplace")

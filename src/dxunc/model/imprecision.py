@@ -69,6 +69,7 @@ def family_factors(group: Distribution, transform: BoxCox | None, assay: Assay) 
     return Factor.of(location, mixed, spread), Factor.of(1 - location, -mixed, 1 - spread)
 
 
+@jax.jit  # so that it is traced once
 def _disagreement(z: Array, share: Array) -> Array:
     """Owen's T(z, sqrt((1 - rho) / (1 + rho))) for rho = 1 - share, but for a factor that depends on z alone.
 

@@ -11,6 +11,7 @@ from collections.abc import Callable, Collection, Iterable
 from dataclasses import dataclass
 from typing import SupportsIndex
 
+import jax
 import jax.numpy as jnp
 from jax import Array
 
@@ -86,6 +87,7 @@ def is_built_in(verb: str, measure: Measure) -> bool:
     return isinstance(measure, Provided) or KNOWN[verb].get(measure.name) is measure
 
 
+@jax.jit  # so that it is traced once
 def share(part: Array, rest: Array) -> Array:
     """part / (part + rest), from the smaller of the two so that the derivative keeps its digits."""
     minor = part < rest

@@ -21,6 +21,7 @@ from dxunc.model.counted.lookup import (
     RateShift,
     Reading,
     Where,
+    at_score,
     curve_at,
 )
 from dxunc.model.parameters import PREFIX, Parameters
@@ -31,7 +32,6 @@ from dxunc.propagation.autodiff import Real, over, safe_sqrt
 from dxunc.propagation.combine import Term
 from dxunc.propagation.region import Path, Scores
 from dxunc.propagation.student import Quantile, coverage_factors
-from dxunc.propagation.wilson import wilson
 
 Shift = RateShift | DensityShift
 
@@ -106,7 +106,7 @@ class Counts(NamedTuple):
         if design is not None and design.strata is None:
             of_summaries |= design.correlated(scores)
         sampled = {name: reading.at(of_summaries.get(name, 0.0)) for name, reading in self.groups.items()}
-        prevalence: Real = wilson(self.prevalence, self.prevalence_weight, of_summaries.get("prevalence", 0.0))[0]
+        prevalence: Real = at_score(self.prevalence, self.prevalence_weight, of_summaries.get("prevalence", 0.0))[0]
         if design is not None and design.strata is not None:
             rates, of_strata = design.strata.at(scores)
             prevalence = of_strata if "prevalence" in design.mixing else prevalence

@@ -33,6 +33,9 @@ Observed = tuple[Real, ...]
 """What is observed of a group: its rates of positive and negative results, or its log density."""
 
 
+at_score = jax.jit(wilson)
+"""`wilson`, traced once for the two groups and the prevalence."""
+
 _FEW = 4  # under another assay, a rate that rests on about so few results keeps half the width of a plain count
 _FEW_POINTS = 192
 _BLUR_SCORES, _BLUR_WEIGHTS = np.polynomial.hermite_e.hermegauss(9)
@@ -92,7 +95,7 @@ class Rate(NamedTuple):
         return inward(self.least)
 
     def at(self, score: Real) -> Observed:
-        return wilson(jnp.where(score < 0, self.least, self.most), self.weight, score)
+        return at_score(jnp.where(score < 0, self.least, self.most), self.weight, score)
 
     def shift(self, move: Real) -> "RateShift":
         lost = jnp.abs(move) * jnp.where(move < 0, self.per_positive, self.per_negative)
@@ -141,7 +144,7 @@ class Category(NamedTuple):
         return inward(self.share)
 
     def at(self, score: Real) -> Observed:
-        return (jnp.log(wilson(self.share, self.weight, score)[0]),)
+        return (jnp.log(at_score(self.share, self.weight, score)[0]),)
 
     def shift(self, move: Real) -> DensityShift:
         return DensityShift(move)
