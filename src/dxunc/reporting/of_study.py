@@ -160,16 +160,16 @@ def content(study: Study, settings: Settings, date: str) -> markup.Content:
     study = settings.settled(study)
     names = [measure.name for measure in tabulated(study, settings)]
     has_scale = not is_yes_or_no(study)
-    # Most of a first report's time is XLA's. So it gets the longest work first, and figures are drawn meanwhile.
-    finding = ahead(partial(find, study, settings))
+    # XLA compiles one program while the next is traced or figures are drawn. It starts with one that is traced soon.
     of_posterior = ahead(partial(_ask_posterior, study, settings))
+    finding = ahead(partial(find, study, settings))
     budgets = ahead(partial(_compile_budgets, study, settings))
     figures = [markup.figure(plot.densities, study)] if has_scale else []
+    posterior, more_warnings, more_notes = _posterior(study, of_posterior.result(), settings)
     findings = finding.result()
     accuracy = findings.accuracy
     rates = ahead(partial(_rates_along, accuracy.study, settings)) if has_scale else None
     roc = markup.figure(plot.roc, accuracy, size=(5, 4.6))
-    posterior, more_warnings, more_notes = _posterior(study, of_posterior.result(), settings)
     if rates is not None:
         figures.append(_rates_figure(*rates.result()))
     budgets.result()
