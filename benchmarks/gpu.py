@@ -116,6 +116,7 @@ def read_all(result: dx.Result) -> list[np.ndarray]:
 
 
 def grids(name: str, side: int) -> None:
+    """This times first calls, so it runs before the hand kernel's section, which compiles the published grid."""
     counted_axes = axes(side, "u_cal_absolute") | {"threshold": np.linspace(90, 140, side)}
     calls = {
         "Main grid, published": partial(dx.accuracy, ogtt, **axes(side), method="published"),
@@ -147,7 +148,7 @@ def worst_case(name: str, side: int) -> None:
     row(f"{(10 * side) ** 3:,} points", np.median(cpu), np.median(gpu), median_and_range(cpu / gpu))
 
 
-SECTIONS = {"numbers": same_numbers, "cuda": beside_cuda, "grids": grids, "worst": worst_case}
+SECTIONS = {"numbers": same_numbers, "grids": grids, "cuda": beside_cuda, "worst": worst_case}
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)

@@ -130,6 +130,16 @@ def test_a_field_is_copied_when_it_is_first_read(monkeypatch):
 
 
 @pytest.mark.slow
+@pytest.mark.parametrize(("free", "launches"), [(2**34, 1), (2**26, 2)])
+def test_a_search_is_cut_into_blocks_only_where_memory_is_short(free, launches, monkeypatch):
+    axes = {"threshold": np.linspace(100, 125, 256), "u_cal_absolute": np.linspace(0, 2, 256), "measures": "PPV"}
+    with off_cpu(monkeypatch, free=free) as log:
+        result = dx.accuracy(counted, **axes)
+    assert log.launches == launches
+    xr.testing.assert_allclose(result.to_xarray(), dx.accuracy(counted, **axes).to_xarray(), rtol=1e-6)
+
+
+@pytest.mark.slow
 def test_small_work_stays_on_the_cpu(monkeypatch):
     with off_cpu(monkeypatch, small_work=devices.SMALL_WORK) as log:
         dx.accuracy(table, **TWO)
@@ -167,6 +177,10 @@ dx.sweep(study, max_over="n", device="cpu:1", **axes)
 with jax.default_device(jax.devices()[1]):
     dx.posterior(dx.examples.fpg, np.linspace(100, 130, 20_000), method="calibrated")
 assert seen == {1}, seen
+Runner.__call__ = launch
+wide = {"threshold": np.linspace(0, 4, 501), "n": np.linspace(100, 900, 300), "measures": ["Se", "PPV"]}
+on_both, on_one = (dx.accuracy(dx.examples.ogtt, device=name, **wide) for name in ("cpu:0,1", "cpu:0"))
+np.testing.assert_allclose(on_both["PPV"].upper, on_one["PPV"].upper, rtol=1e-10)
 """
     environment = os.environ | {"XLA_FLAGS": "--xla_force_host_platform_device_count=2"}
     subprocess.run([sys.executable, "-c", script], check=True, env=environment)
