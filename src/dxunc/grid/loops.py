@@ -94,7 +94,7 @@ def in_loops(
         results = flat.add(program, [*map(_known, arguments)])
         schedule = _schedule(flat.steps, results)
         has_paused = any(step.equation.primitive.name == "name" for _, step in schedule)
-        if not has_paused or sum(math.prod(value.shape) for value in _passed_on(schedule)) <= _MOST_PASSED_ON:
+        if not has_paused or _pausing_pays(schedule):
             break
     for turn, pairs in itertools.groupby(schedule, lambda pair: pair[0]):
         if turn.size:
@@ -207,6 +207,12 @@ def _passed_on(schedule: Sequence[tuple[_Turn, _Step]]) -> list[_Value]:
     """The values that a loop stores only for a later round."""
     computed = ((turn, step.outputs[0]) for turn, step in schedule if turn.size)
     return [value for turn, value in computed if value.last_read and turn.round < value.last_read.round <= 0]
+
+
+def _pausing_pays(schedule: Sequence[tuple[_Turn, _Step]]) -> bool:
+    """Not if too much is stored. Nor for one large array: without a reduction, XLA would cut its loop into several."""
+    sizes = [math.prod(value.shape) for value in _passed_on(schedule)]
+    return sum(sizes) <= _MOST_PASSED_ON and sum(size >= _VERY_MANY for size in sizes) > 1
 
 
 def _elementwise(step: _Step) -> _Value:
