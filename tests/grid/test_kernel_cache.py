@@ -99,3 +99,8 @@ def test_jax_writes_no_second_copy_of_a_kept_kernel():
     with kernel_cache.without_jaxs_copy():
         assert jax.config.jax_persistent_cache_min_compile_time_secs == np.inf
     assert jax.config.jax_persistent_cache_min_compile_time_secs == before
+
+
+def test_a_kernel_that_calls_lapack_is_not_kept(folder):
+    assert call(Task("inverse", jax.numpy.linalg.inv), 2 * np.eye(2)).tolist() == [[0.5, 0], [0, 0.5]]
+    assert not list(folder.iterdir())

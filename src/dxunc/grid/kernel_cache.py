@@ -11,6 +11,7 @@ first run by 0.1 s, since the program is lowered twice.
 import contextlib
 import dataclasses
 import hashlib
+import io
 import math
 import os
 import pickle
@@ -18,6 +19,7 @@ import sys
 import uuid
 from functools import cache
 from pathlib import Path
+from typing import Any, cast
 
 import equinox as eqx
 import jax
@@ -108,6 +110,13 @@ def without_jaxs_copy() -> contextlib.AbstractContextManager[object]:
     return switches.get("jax_persistent_cache_min_compile_time_secs", contextlib.nullcontext)(math.inf)
 
 
+def _calls_a_library(lowered: jax.stages.Lowered) -> bool:
+    """By the program's bytecode, which names its operations, and is written several times faster than its text."""
+    bytecode = io.BytesIO()
+    cast(Any, lowered.compiler_ir()).operation.write_bytecode(bytecode)
+    return b"custom_call" in bytecode.getvalue()
+
+
 def save(path: Path, name: str, lowered: jax.stages.Lowered, kernel: Kept) -> None:
     """Keep a kernel that was compiled under an `unseen_name`, in place of JAX's copy. A failure only costs time."""
     compiled, structure, outputs = kernel
@@ -116,7 +125,7 @@ def save(path: Path, name: str, lowered: jax.stages.Lowered, kernel: Kept) -> No
             copy.unlink()
         # A library's routine, such as LAPACK's, is made known to XLA only while a program is lowered. And if the source
         # has changed during this run, it is not known which version was imported.
-        if "custom_call" in lowered.as_text() or source.has_changed():
+        if _calls_a_library(lowered) or source.has_changed():
             return
         shapes = [(output.shape, output.dtype) for output in outputs]
         content = pickle.dumps((serialize_executable.serialize(compiled), structure, shapes))

@@ -276,7 +276,8 @@ def region(setting: Setting, quantile: Quantile, counts: Counts) -> Region:
     (u, dof) = setting.shared_error()
     z = quantile.above[0]
     t = coverage_factors(quantile, jnp.asarray(dof))[1]
-    paths = {name: Path.along(curve.at, x, u, z, t) for name, curve in _curves(setting).items()}
+    curves = _curves(setting) if setting.shared_errors() else {}
+    paths = {name: Path.along(curve.at, x, u, z, t) for name, curve in curves.items()}
     if counts.design is not None:
         counts = counts.stretched(coverage_factors(quantile, jnp.asarray(counts.design.dof))[1] / z)
     return Region(counts._replace(parameters=counts.parameters.stretched(quantile)), paths, z)
