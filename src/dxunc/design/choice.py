@@ -25,7 +25,7 @@ _TRADED_FOR = {"Se": "Sp", "NPV": "Sp", "LR-": "Sp", "Sp": "Se", "PPV": "Se", "L
 """A target for ruling out is met with the greatest Sp, and one for ruling in with the greatest Se."""
 
 
-class Rule(NamedTuple):
+class ThresholdRule(NamedTuple):
     """The measure to make best, and any constraint, as `best_threshold` takes them."""
 
     measure: Measure
@@ -36,18 +36,18 @@ class Rule(NamedTuple):
         return any("prevalence" not in unused_fields(each.function, Rates) for each in [self.measure, *constrained])
 
 
-def parse_rule(text: str, name: str = "threshold") -> Rule:
+def parse_rule(text: str, name: str = "threshold") -> ThresholdRule:
     """The rule that a text such as "best", "best F1", "Se>=90%" or "best J with Se>=90%" stands for."""
     if parts := _RULE.fullmatch(text.strip()):
         if costs := _COST.fullmatch(parts["measure"] or ""):
-            return Rule(expected_cost(float(costs[1]), float(costs[2])), parts["constraint"])
-        return Rule(select("accuracy", [parts["measure"] or "J"])[0], parts["constraint"])
+            return ThresholdRule(expected_cost(float(costs[1]), float(costs[2])), parts["constraint"])
+        return ThresholdRule(select("accuracy", [parts["measure"] or "J"])[0], parts["constraint"])
     if not re.search("[<>]=", text):
         raise ValueError(
             f"{option(name)} is {checks.short_repr(text)}. Give a number, or a rule such as 'best' or 'Se>=90%'."
         )
     constrained = parse_constraint(text)[0]
-    return Rule(select("accuracy", [_TRADED_FOR.get(constrained.name, "J")])[0], text)
+    return ThresholdRule(select("accuracy", [_TRADED_FOR.get(constrained.name, "J")])[0], text)
 
 
 @takes_accept

@@ -14,7 +14,7 @@ from dxunc.design.counted_curve import distinct_results
 from dxunc.design.goal import BINDING, EDGE, PEAK, Best, Problem, unreachable
 from dxunc.design.points import Indices, Mask, at_each_point, numbers
 from dxunc.design.reported import Reported
-from dxunc.design.resampling import Cells, decided
+from dxunc.design.resampling import ResampledCells, decided
 from dxunc.grid.fingerprint import Selection
 from dxunc.grid.kernel import Task
 from dxunc.model.arguments import Rates
@@ -105,7 +105,7 @@ class Search:
         self.is_bounded = within is not None
         self.results = np.sort(study.sign * distinct_results(reported.study))
         self.keys = _candidates(self.results, None if within is None else study.sign * within, study.is_strict)
-        self.cells = Cells(reported, self.keys, self.sizes).counts
+        self.cells = ResampledCells(reported, self.keys, self.sizes).counts
         open_share = np.max([1 - decided(cells).sum(axis=0) / cells.sum() for cells in self.cells], axis=0)
         self.allowed = open_share <= max(_MOST_OPEN, open_share.min()) + 1e-9
         rates = CountedRates.of(self.cells, study.is_strict)

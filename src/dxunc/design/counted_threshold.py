@@ -22,7 +22,7 @@ from dxunc.design.counted_search import NOT_CORRECTED, CountedRates, Search
 from dxunc.design.goal import EDGE, PEAK, Best, Problem, Searcher
 from dxunc.design.points import Indices, at_one_point, flat, group_sizes
 from dxunc.design.reported import by_assay
-from dxunc.design.resampling import Cells
+from dxunc.design.resampling import ResampledCells
 from dxunc.grid.kernel import Task, call
 from dxunc.model.direction import POSITIVE
 from dxunc.model.parameters import PREFIX
@@ -57,7 +57,7 @@ class _Bootstrap:
         self.setting = search.setting
         self.kept = self._shortlist()
         self.keys = search.keys[self.kept]
-        self.cells = Cells(search.reported, self.keys, search.sizes)
+        self.cells = ResampledCells(search.reported, self.keys, search.sizes)
 
     def _shortlist(self) -> Indices:
         """All thresholds; or of many, some along the whole curve and most near the best."""

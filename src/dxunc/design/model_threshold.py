@@ -55,7 +55,7 @@ def _look(selection: Selection, setting: Setting, problem: Problem, x: Array) ->
 
 def _start(setting: Setting, within: Array) -> Array:
     """Rising thresholds as dense as the groups are out to 6 SD, and more spaced evenly. `within` may be NaN."""
-    curve = roc.Curve.of(setting)
+    curve = roc.ModelRoc.of(setting)
     edges = curve.landmarks(np.linspace(-6, 6, 49))
     x = curve.result(jnp.append(curve.between(edges, np.arange(8) / 8), edges[-1]))
     if setting.another_assay is not None:

@@ -37,7 +37,7 @@ def _cell_of_each(group: Empirical, thresholds: Floats, direction: str) -> Indic
     return (side + 1) * (len(thresholds) + 1) + passed
 
 
-class Cells:
+class ResampledCells:
     """Both groups' cells for some thresholds, in groups of the given `sizes`."""
 
     def __init__(self, reported: Reported, keys: Floats, sizes: list[float]) -> None:

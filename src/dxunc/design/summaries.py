@@ -37,7 +37,7 @@ def curve_request(study: Study, options: dict[str, Any], targets: dict[str, Floa
     return pose("accuracy", study, "J", options, targets)
 
 
-def _threshold_at(curve: roc.Curve, score: Array) -> Array:
+def _threshold_at(curve: roc.ModelRoc, score: Array) -> Array:
     return curve.result(curve.at_specificity(curve.edges(), score))
 
 
@@ -94,7 +94,7 @@ class Summaries:
         """
         setting = self.request.grid.setting()
         rate = self.request.grid.overrides()[name]
-        curve = roc.Curve.of(setting) if name == "specificity" else roc.Curve.of(setting).mirrored()
+        curve = roc.ModelRoc.of(setting) if name == "specificity" else roc.ModelRoc.of(setting).mirrored()
         threshold = at_each_point(Task(_threshold_at, _threshold_at), (curve, ndtri(rate)))
         if np.isnan(threshold).any():
             missed = np.broadcast_to(rate, threshold.shape)[np.isnan(threshold)][0]

@@ -46,7 +46,7 @@ def step_of(group: Empirical) -> float:
     return float(group.results.tables[("step",)])
 
 
-class Summary(NamedTuple):
+class ResultsInBrief(NamedTuple):
     """Both groups' results in brief.
 
     `extent` spans the results and censoring limits, and `measured` the measured results, both without the `strays`.
@@ -84,7 +84,7 @@ def _tendency(
     return area, bool((area - 0.5) ** 2 > 1.96**2 * variance)
 
 
-def _summarise(diseased: Empirical, nondiseased: Empirical) -> Summary:
+def _summarise(diseased: Empirical, nondiseased: Empirical) -> ResultsInBrief:
     ranked = RankedResults.of(diseased), RankedResults.of(nondiseased)
     values = np.union1d(ranked[0].outline(), ranked[1].outline())
     apart = strays.find(values, ranked[0].between(values, values) + ranked[1].between(values, values))
@@ -92,7 +92,7 @@ def _summarise(diseased: Empirical, nondiseased: Empirical) -> Summary:
     limits = np.concatenate([values, *(group.values[group.censored != 0] for group in (diseased, nondiseased))])
     extent = float(limits.min()), float(limits.max())
     measured = (float(values[0]), float(values[-1])) if len(values) else extent
-    return Summary(ranked, apart, extent, measured, *_tendency(diseased, nondiseased, ranked))
+    return ResultsInBrief(ranked, apart, extent, measured, *_tendency(diseased, nondiseased, ranked))
 
 
 class Observed(NamedTuple):
@@ -100,7 +100,7 @@ class Observed(NamedTuple):
 
     diseased: Empirical
     nondiseased: Empirical
-    summary: Summary
+    summary: ResultsInBrief
 
     @classmethod
     def of(cls, diseased: Empirical, nondiseased: Empirical) -> Self:

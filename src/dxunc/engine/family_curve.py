@@ -45,7 +45,7 @@ class FamilyPopulation(NamedTuple):
         return simulation.is_possible(self.setting)
 
     def _integral(self, share: roc.Share, *rates: Real) -> Share:
-        value, rest = share(roc.Curve.of(self.setting), self.edges, *map(ndtri, rates))
+        value, rest = share(roc.ModelRoc.of(self.setting), self.edges, *map(ndtri, rates))
         return value, rest
 
     def area(self) -> Share:
@@ -56,7 +56,7 @@ class FamilyPopulation(NamedTuple):
 
     def measure(self, function: Callable[[Curve], Real]) -> Array:
         """A sum over cells is off by the order of their width h. Richardson's 2 f(h / 2) - f(h) is not."""
-        groups = roc.Curve.of(self.setting)
+        groups = roc.ModelRoc.of(self.setting)
         is_rising = self.setting.sign > 0
         cuts = jnp.append(groups.between(self.coarse_edges, _STEPS), self.coarse_edges[-1])
         cuts = jnp.where(is_rising, cuts, cuts[::-1])
@@ -129,7 +129,7 @@ class FamilyErrors(NamedTuple):
         return LENGTH
 
     def populations(self, fine: bool = True) -> list[FamilyPopulation]:
-        curves = map(roc.Curve.of, self.settings)
+        curves = map(roc.ModelRoc.of, self.settings)
         return [
             FamilyPopulation(setting, curve.edges(fine), curve.edges(fine=False), {})
             for setting, curve in zip(self.settings, curves, strict=True)

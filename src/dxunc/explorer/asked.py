@@ -12,7 +12,7 @@ from dxunc.catalogue.flags import Flags, option_flags
 from dxunc.explorer import doubt_buttons, lists, panel
 from dxunc.explorer.boxes import Number, NumberOrRule, Numbers, Unit, rate
 from dxunc.explorer.commands import Command
-from dxunc.explorer.controls import Choice, Control, Incomplete, Items, Rule, Switch
+from dxunc.explorer.controls import Choice, Control, Incomplete, Items, RuleBox, Switch
 from dxunc.explorer.form import Form
 from dxunc.explorer.messages import attempt
 from dxunc.explorer.state import State
@@ -210,7 +210,7 @@ class Asked:
                 return _plain(self._table.column(option.name, label, blank="none"))
             case Kind.SWITCH:
                 return _plain(Switch(name, label, option=option.name))
-        return _plain(Rule(name, label, placeholder=option.help.replace("'", "")[:30] or " ", option=option.name))
+        return _plain(RuleBox(name, label, placeholder=option.help.replace("'", "")[:30] or " ", option=option.name))
 
     def _condition(self, option: Option) -> tuple[Choice, str] | None:
         """The list that decides whether an option is in use, and its choice for that."""

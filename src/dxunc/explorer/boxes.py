@@ -93,7 +93,7 @@ class Number(Box[float | None]):
         return self.showing(value) if isinstance(value, int | float) else str(value)
 
 
-class Rate(Number):
+class RateBox(Number):
     """A box in per cent for what is as often written as a fraction. So a bare 0.9 is taken for neither."""
 
     def check(self, sent: object, form: "Form") -> float | None:
@@ -107,9 +107,9 @@ class Rate(Number):
         return fraction
 
 
-def rate(name: str, label: str, fraction: float | None, **box: Any) -> Rate:
-    """A `Rate` that starts at this fraction."""
-    return Rate(name, label, fraction and round(100 * fraction, 9), least=0, below=100, per_cent=True, **box)
+def rate(name: str, label: str, fraction: float | None, **box: Any) -> RateBox:
+    """A `RateBox` that starts at this fraction."""
+    return RateBox(name, label, fraction and round(100 * fraction, 9), least=0, below=100, per_cent=True, **box)
 
 
 class NumberOrRule(Box[float | str | None]):

@@ -130,7 +130,7 @@ def with_points(rule: str) -> str:
     return re.sub(r"([<>]=\s*\d+),(\d)", r"\1.\2", rule)
 
 
-class Rule(Text):
+class RuleBox(Text):
     """A rule or a constraint, whose limit may have a decimal comma."""
 
     def check(self, sent: object, form: "Form") -> str:

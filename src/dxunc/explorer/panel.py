@@ -7,7 +7,7 @@ from htmltools import TagChild
 from shiny import ui
 
 from dxunc.explorer.boxes import Number, Slider
-from dxunc.explorer.controls import CONTROLS, Choice, Control, Rule, Text
+from dxunc.explorer.controls import CONTROLS, Choice, Control, RuleBox, Text
 from dxunc.explorer.form import Form
 from dxunc.explorer.typed_numbers import FRACTION
 from dxunc.explorer.widgets import download, folded, hint, needs, row, upload, when
@@ -66,7 +66,7 @@ THRESHOLD_FROM = Choice(
     option="threshold_from",
     only_for="measured",
 )
-RULE = Rule("threshold_rule", "By the rule", "best")
+RULE = RuleBox("threshold_rule", "By the rule", "best")
 THRESHOLD = Slider("threshold", "Threshold", unit=results_unit, option="threshold at")
 RESULT = Slider("x", "A patient's result", unit=results_unit, placeholder="threshold", option="x", only_for="measured")
 DIRECTION = Choice(

@@ -20,7 +20,7 @@ from dxunc.model.direction import sign_of
 from dxunc.model.survey import Mask, Survey, ratio
 
 
-class Area(NamedTuple):
+class RankedArea(NamedTuple):
     """The AUC, DeLong's standard uncertainty, the share of pairs that censoring leaves undecided, and the sizes.
 
     Under a sampling design the sizes are Kish's of whole clusters, and the limits take `u_guarded` on Student's t.
@@ -114,7 +114,7 @@ class Ranking:
         known = np.add(*self._decided(self.nondiseased)) + equal * (self.censored == 0)
         return self.sizes[0] * self.sizes[1] - np.vecdot(self.diseased, known)
 
-    def area(self, survey: Survey | None = None) -> Area:
+    def area(self, survey: Survey | None = None) -> RankedArea:
         """The AUC. A group of one result has no spread to estimate, and gets the largest possible.
 
         With a `survey`, the results are its rows, ranked with their weights.
@@ -129,14 +129,14 @@ class Ranking:
                 1 / survey.spread(members).of_clusters + 0 * u for members in (survey.diseased, ~survey.diseased)
             )
             strata = self._verified_strata(survey, value, present) if survey.n_unverified else None
-            return Area(value, u, self._undecided() / (m * n), ill, well, guarded, placement_dof(survey), strata)
+            return RankedArea(value, u, self._undecided() / (m * n), ill, well, guarded, placement_dof(survey), strata)
         variance = 0 * value
         for counts, size, placements in zip(
             (self.diseased, self.nondiseased), self.sizes, self._placements(), strict=True
         ):
             squares = np.vecdot(counts, (placements - value[..., None]) ** 2)
             variance = variance + np.where(size > 1, squares / np.maximum(size - 1, 1), value * (1 - value)) / size
-        return Area(value, np.sqrt(variance), self._undecided() / (m * n), m, n)
+        return RankedArea(value, np.sqrt(variance), self._undecided() / (m * n), m, n)
 
     def _verified_strata(self, survey: Survey, value: Floats, present: Mask) -> VerifiedStrata:
         """A group that a stratum does not show is taken to have results like those of the other."""

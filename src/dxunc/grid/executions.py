@@ -25,7 +25,7 @@ from dxunc.grid.tiles import in_tiles
 from dxunc.model.arguments import ARGUMENT_TYPES
 from dxunc.model.pipeline import first_order
 from dxunc.model.pipeline.first_order import Prepared
-from dxunc.model.pipeline.rules import Counted, ScoreRegion
+from dxunc.model.pipeline.rules import CountingRule, ScoreRegion
 from dxunc.model.setting import Setting
 from dxunc.propagation.intervals import Expansion, Fields
 from dxunc.propagation.student import Quantile
@@ -132,7 +132,7 @@ def _in_stages(plan: Plan, run: Runner, setting: Setting, quantile: Quantile | N
     prepared: Prepared = run(_large(("prepare", p_type, plan.method), prepare, plan), setting, quantile)
     if isinstance(prepared.rule, ScoreRegion):
         but_limits = plan._replace(fields=plan.fields - LIMITS | {"value"})
-        by_measure = _measure_by_measure(but_limits, run, prepared._replace(rule=Counted()))
+        by_measure = _measure_by_measure(but_limits, run, prepared._replace(rule=CountingRule()))
         ends = region.limits(run, plan.selection, [arrays["value"] for arrays in by_measure], prepared.rule.region)
         by_measure = [
             {**arrays, "lower": lower, "upper": upper} for arrays, (lower, upper) in zip(by_measure, ends, strict=True)

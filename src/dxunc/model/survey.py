@@ -41,7 +41,7 @@ class Level(NamedTuple):
     factor: Floats  # of each unit
 
 
-class Rate(NamedTuple):
+class WeightedShare(NamedTuple):
     """A weighted share, its standard uncertainty, and the effective size for its interval."""
 
     value: Floats
@@ -211,7 +211,7 @@ class Survey:
         leverage = 1 / np.sqrt(np.maximum(1 - of_clusters, 1e-6))
         return Spread(float(shares @ shares), float(of_clusters @ of_clusters), leverage[self.cluster])
 
-    def rate(self, events: ArrayLike, among: Mask | None = None) -> Rate:
+    def rate(self, events: ArrayLike, among: Mask | None = None) -> WeightedShare:
         """The share of some results that are events. A result may also be an event in part, between 0 and 1."""
         events = np.asarray(events, float)
         spread = self.spread(among)
@@ -221,7 +221,7 @@ class Survey:
         shown = [np.minimum(self.totals(outcome * members), 1).sum(axis=-1) for outcome in (events, 1 - events)]
         rarer = np.minimum(*shown)
         inverse_size = ratio(self.variance(influence * spread.leverage), np.where(rarer > 1e-6, of_one, 0))
-        return Rate(value, np.sqrt(self.variance(influence)), 1 / spread.guarded(inverse_size, rarer))
+        return WeightedShare(value, np.sqrt(self.variance(influence)), 1 / spread.guarded(inverse_size, rarer))
 
     def resample(self, rng: np.random.Generator, count: int) -> Floats:
         """The weights of `count` bootstrap samples of whole clusters within strata.

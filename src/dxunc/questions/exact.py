@@ -48,7 +48,7 @@ def check(grids: Sequence[Grid], others: Sequence[str]) -> None:
         )
 
 
-class Counted(NamedTuple):
+class CountedPair(NamedTuple):
     """The sample as a pair at its own prevalence, and its number of patients."""
 
     pair: Pair

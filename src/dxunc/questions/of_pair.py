@@ -113,7 +113,7 @@ class PairQuestion(Question):
         rates = hold_pair_measures("rates", "", exact.RATES)
         computation = replace(first_order.computation(rates, dtype, devices), rule=None)
         setting = setting_of(self.templates[0], self.overrides()[0], tables=False)
-        counted = exact.Counted.of(computation.fields().value, setting.diseased.n, setting.nondiseased.n)
+        counted = exact.CountedPair.of(computation.fields().value, setting.diseased.n, setting.nondiseased.n)
         estimates = {}
         for measure in self.selection.measures:
             out_of = self.out_of(measure)

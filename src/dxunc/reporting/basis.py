@@ -13,7 +13,7 @@ from dxunc.text import rounding
 from dxunc.text.doubt import Doubt
 
 
-class Area(NamedTuple):
+class ReportedArea(NamedTuple):
     value: float
     lower: float
     upper: float
@@ -45,24 +45,24 @@ class Basis(abc.ABC):
         return self.study.chosen is not None and bool(self.correction)
 
     @abc.abstractmethod
-    def area(self, settings: Settings) -> Area:
+    def area(self, settings: Settings) -> ReportedArea:
         """The AUC with its limits."""
 
     @abc.abstractmethod
     def in_brief(self, method: str, with_area: bool = False, with_effects: bool = True) -> str:
         """How the groups were described, and how the intervals were formed."""
 
-    def _asked_area(self, **options: object) -> Area:
+    def _asked_area(self, **options: object) -> ReportedArea:
         result = asking.quietly("roc", self.study, measures="AUC", **options)
         auc = result["AUC"]
-        return Area(float(auc.value), float(auc.lower), float(auc.upper), result.warnings)
+        return ReportedArea(float(auc.value), float(auc.lower), float(auc.upper), result.warnings)
 
 
 class _Families(Basis):
     default_method = "calibrated"
     assumption = wording.STATED_FAMILY
 
-    def area(self, settings: Settings) -> Area:
+    def area(self, settings: Settings) -> ReportedArea:
         return self._asked_area(**settings.beyond_proportions(self.study), draws=settings.draws)
 
     def in_brief(self, method: str, with_area: bool = False, with_effects: bool = True) -> str:
@@ -79,14 +79,14 @@ class _Counts(Basis):
     default_method = "counted"
     correction = ", and the values are corrected for that"
 
-    def area(self, settings: Settings) -> Area:
+    def area(self, settings: Settings) -> ReportedArea:
         """It has DeLong's interval under any method, and for independent rows compiles nothing."""
         level = settings.level_of(self.study)
         if self.study.design is not None:
             return self._asked_area(level=level, method="calibrated")
         counted = ranking_of(self.study).area()
         lower, upper = counted.limits(level)
-        return Area(float(counted.value), float(lower), float(upper))
+        return ReportedArea(float(counted.value), float(lower), float(upper))
 
     def in_brief(self, method: str, with_area: bool = False, with_effects: bool = True) -> str:
         how = wording.IN_BRIEF[self.key(method)]

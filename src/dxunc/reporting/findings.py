@@ -10,7 +10,7 @@ from dxunc.design.counted_curve import distinct_results, groups_of
 from dxunc.design.threshold import BestThreshold, best_threshold
 from dxunc.model.measures import Measure, select
 from dxunc.model.study import Study
-from dxunc.reporting.basis import Area, basis
+from dxunc.reporting.basis import ReportedArea, basis
 from dxunc.reporting.settings import Settings
 from dxunc.results.estimate import Estimate
 from dxunc.results.result import Result
@@ -28,7 +28,7 @@ class Findings(NamedTuple):
 
     accuracy: Result
     other_assay: Result | None
-    area: Area
+    area: ReportedArea
     counted_best: BestThreshold | None
     warnings: tuple[Doubt, ...]
 

@@ -102,13 +102,13 @@ def _groups(study: Study, **options: Any) -> Axes:
     return ax
 
 
-def _summary(agreement: Result, digits: int | None) -> sentences.Summary:
+def _summary(agreement: Result, digits: int | None) -> sentences.Opening:
     warnings = dict.fromkeys([*warnings_of_reading(agreement.study), *agreement.warnings])
     notes = sections.notes_of(agreement.study, agreement.notes)
-    return sentences.Summary(_paragraphs(agreement, digits), [*map(_reworded, warnings)], [*map(_reworded, notes)])
+    return sentences.Opening(_paragraphs(agreement, digits), [*map(_reworded, warnings)], [*map(_reworded, notes)])
 
 
-def summary(study: Study, settings: Settings) -> sentences.Summary:
+def summary(study: Study, settings: Settings) -> sentences.Opening:
     return _summary(_agreement(study, settings), settings.digits)
 
 

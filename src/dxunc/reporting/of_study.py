@@ -147,10 +147,10 @@ def _fit(study: Study, settings: Settings) -> Html:
     )
 
 
-def summary(study: Study, settings: Settings) -> sentences.Summary:
+def summary(study: Study, settings: Settings) -> sentences.Opening:
     study = settings.settled(study)
     findings = find(study, settings)
-    return sentences.Summary(
+    return sentences.Opening(
         sentences.paragraphs(findings, settings.digits), findings.warnings, findings.accuracy.notes
     )
 

@@ -166,12 +166,12 @@ def _curves(answers: BySubgroup, ax: Axes) -> Axes:
     return roc_curve.finish(ax, f"ROC curves by {answers.column}", "", answers.warnings)
 
 
-def _summary(answers: BySubgroup, digits: int | None) -> sentences.Summary:
+def _summary(answers: BySubgroup, digits: int | None) -> sentences.Opening:
     of_reading = getattr(answers.studies, "notes", ())
     accepted = (note for study in answers.studies.values() for note in study.accepted)
     notes = map(Doubt.of, dict.fromkeys([*of_reading, *accepted, *answers.notes]))
     kept = [note for note in notes if note.kind != "chosen"]
-    return sentences.Summary(_paragraphs(answers, digits), answers.warnings, kept)
+    return sentences.Opening(_paragraphs(answers, digits), answers.warnings, kept)
 
 
 def _page(answers: BySubgroup, digits: int | None) -> markup.Content:
@@ -225,7 +225,7 @@ def _ask(studies: Mapping[Any, Study], settings: Settings) -> BySubgroup:
     return by_subgroup.ask_by_subgroup(_with_prior(studies, settings), settings.threshold, measures, _USUAL, **options)
 
 
-def summary(studies: Mapping[Any, Study], settings: Settings) -> sentences.Summary:
+def summary(studies: Mapping[Any, Study], settings: Settings) -> sentences.Opening:
     return _summary(_ask(studies, settings), settings.digits)
 
 

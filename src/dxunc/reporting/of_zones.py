@@ -116,9 +116,9 @@ def _paragraphs(result: Result, digits: int | None) -> list[str]:
     return sentences.joined([shares, meaning], [_choice(result)], how)
 
 
-def _summary(result: Result, digits: int | None) -> sentences.Summary:
+def _summary(result: Result, digits: int | None) -> sentences.Opening:
     warnings = dict.fromkeys([*warnings_of_reading(result.study), *result.warnings])
-    return sentences.Summary(_paragraphs(result, digits), [*warnings], sections.notes_of(result.study, result.notes))
+    return sentences.Opening(_paragraphs(result, digits), [*warnings], sections.notes_of(result.study, result.notes))
 
 
 def of_result(result: Result, digits: int | None) -> markup.Content:
@@ -148,7 +148,7 @@ def _ask(study: Study, settings: Settings) -> Result:
     return settings.ask("zones", study, None, rule_out=settings.rule_out, rule_in=settings.rule_in)
 
 
-def summary(study: Study, settings: Settings) -> sentences.Summary:
+def summary(study: Study, settings: Settings) -> sentences.Opening:
     return _summary(_ask(study, settings), settings.digits)
 
 

@@ -9,7 +9,7 @@ from dxunc.model.direction import POSITIVE
 from dxunc.model.study import Study
 from dxunc.plot import asking
 from dxunc.reporting import counts, sections, wording
-from dxunc.reporting.basis import Area, basis
+from dxunc.reporting.basis import ReportedArea, basis
 from dxunc.reporting.findings import Findings, is_yes_or_no
 from dxunc.results import describe
 from dxunc.results.estimate import Estimate
@@ -18,7 +18,7 @@ from dxunc.text import rounding
 from dxunc.text.doubt import Doubt
 
 
-class Summary(NamedTuple):
+class Opening(NamedTuple):
     """The text that opens a report, and the doubts that go with it."""
 
     paragraphs: Sequence[str]
@@ -152,7 +152,7 @@ def predictive(accuracy: Result, digits: int | None) -> str:
     )
 
 
-def _area(area: Area, digits: int | None) -> str:
+def _area(area: ReportedArea, digits: int | None) -> str:
     shown = rounding.Rounding(max((area.upper - area.lower) / 4, 1e-4), 3 if digits is None else digits).value
     return f"The area under the ROC curve (AUC) was {shown(area.value)} ({shown(area.lower)} to {shown(area.upper)})."
 

@@ -14,12 +14,12 @@ from dxunc.model.counted.design_errors import DesignErrors, DesignLookup
 from dxunc.model.counted.lookup import (
     BlurredCurve,
     Category,
-    Curve,
     DensityShift,
     Observed,
     Rate,
     RateShift,
     Reading,
+    SmoothCurve,
     Where,
     at_score,
     curve_at,
@@ -189,7 +189,7 @@ def _count_with_design(setting: Setting, table: DesignLookup, prevalence_weight:
     )
 
 
-def _curves(setting: Setting) -> dict[str, Curve | BlurredCurve]:
+def _curves(setting: Setting) -> dict[str, SmoothCurve | BlurredCurve]:
     curves = {name: setting.tables[name].curve for name in GROUPS}
     return {name: curve_at(curve, _where(setting)) for name, curve in curves.items() if curve is not None}
 

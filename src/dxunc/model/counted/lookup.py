@@ -197,7 +197,7 @@ def _interpolate(x: Real, knots: Array, columns: Sequence[Array]) -> list[Array]
     ]
 
 
-class Curve(NamedTuple):
+class SmoothCurve(NamedTuple):
     """A smooth function of the result, constant beyond its ends."""
 
     x: Column
@@ -216,7 +216,7 @@ class BlurredCurve(NamedTuple):
     The mean of f(x + u Z) over a standard normal Z is taken by Gauss-Hermite quadrature at nine nodes.
     """
 
-    curve: Curve
+    curve: SmoothCurve
     error: AddedError
 
     def at(self, x: Real) -> tuple[Array, Array]:
@@ -228,7 +228,7 @@ class BlurredCurve(NamedTuple):
         return mean(values, weights), mean(slopes, weights)
 
 
-def curve_at(curve: Curve, where: Where) -> Curve | BlurredCurve:
+def curve_at(curve: SmoothCurve, where: Where) -> SmoothCurve | BlurredCurve:
     """A table's curve under the assay in use, as a function of the equivalent x."""
     return curve if (error := where.blur()) is None else BlurredCurve(curve, error)
 
@@ -243,7 +243,7 @@ class RateLookup(NamedTuple):
     values: Column
     least: Column
     most: Column
-    curve: Curve
+    curve: SmoothCurve
     spread: SpreadResults | None = None  # only for another assay
 
     def read(self, where: Where, group: Group) -> Rate:
@@ -287,7 +287,7 @@ class DensityLookup(NamedTuple):
     downward: Column
     ignorance: Column
     bandwidth: Column
-    curve: Curve
+    curve: SmoothCurve
 
     def read(self, where: Where, group: Group) -> Density:
         x = where.equivalent()
@@ -334,7 +334,7 @@ def _rate_table(results: Results, direction: str, length: int) -> RateLookup:
     least = positive / results.total
     most = (results.total - negative) / results.total
     values, least, most = _padded(values, least, most, length=length)
-    return RateLookup(values, least, most, Curve(*smoothing.positive_rate(results, direction)))
+    return RateLookup(values, least, most, SmoothCurve(*smoothing.positive_rate(results, direction)))
 
 
 def _category_table(results: Results) -> CategoryLookup:
@@ -359,7 +359,7 @@ def _tables(verb: str, diseased: Empirical, nondiseased: Empirical, direction: s
             density.downward,
             density.ignorance,
             density.bandwidth,
-            Curve(density.x, density.value, density.slope),
+            SmoothCurve(density.x, density.value, density.slope),
         )
         for density in curves
     )

@@ -36,7 +36,7 @@ def edge(threshold: Real, sign: Real, step: Real, strict: Real = 0.0) -> Array:
     return jnp.where(step > 0, (jnp.ceil(over(at, step) + side * 1e-6) - 0.5) * step, at)
 
 
-class Cells(NamedTuple):
+class SpreadShares(NamedTuple):
     """Shares of a group, each spread evenly over a width. They are padded with empty ones to a standard length."""
 
     centres: Floats | Array
@@ -44,7 +44,7 @@ class Cells(NamedTuple):
     shares: Floats | Array
 
     @classmethod
-    def of(cls, values: Floats, shares: Floats, step: float) -> "Cells":
+    def of(cls, values: Floats, shares: Floats, step: float) -> "SpreadShares":
         """One cell for each of the rising values. Very many are merged, but for those in the tails."""
         centres = values
         widths = np.full(len(values), step)
@@ -63,7 +63,7 @@ class Cells(NamedTuple):
     def positive(self, edge: Array, sign: Real, assay: AnotherAssay) -> tuple[Array, Array]:
         """The sums over the cells of each one's chance of being reported at or above the edge, and of its square."""
 
-        def add(totals: tuple[Array, Array], cells: Cells) -> tuple[tuple[Array, Array], None]:
+        def add(totals: tuple[Array, Array], cells: SpreadShares) -> tuple[tuple[Array, Array], None]:
             first, second = totals
             for centre, width, share in zip(*cells, strict=True):
                 reported = centre * assay.gain + sign * assay.offset
@@ -77,7 +77,9 @@ class Cells(NamedTuple):
 
         narrowest = jnp.finfo(edge.dtype).tiny ** 0.25
         zero = jnp.zeros(jnp.broadcast_shapes(*map(jnp.shape, jax.tree.leaves((edge, sign, assay)))))
-        return jax.lax.scan(add, (zero, zero), Cells(*(jnp.reshape(column, (-1, _AT_ONCE)) for column in self)))[0]
+        return jax.lax.scan(add, (zero, zero), SpreadShares(*(jnp.reshape(column, (-1, _AT_ONCE)) for column in self)))[
+            0
+        ]
 
     def change(self, edge: Array, sign: Real, assay: AnotherAssay) -> tuple[Array, Array]:
         """How much the assay adds to the share of positive results, and how much it takes from their variance."""
@@ -104,8 +106,8 @@ class SpreadResults(NamedTuple):
 
     step: Real
     strict: Real
-    measured: Cells
-    limits: tuple[Cells, Cells] | None
+    measured: SpreadShares
+    limits: tuple[SpreadShares, SpreadShares] | None
 
     @classmethod
     def of(cls, results: Results, direction: str, step: float) -> "SpreadResults":
@@ -116,12 +118,12 @@ class SpreadResults(NamedTuple):
         )
         values = sign * values
         sides = sign * sides
-        measured = Cells.of(values[sides == 0], shares[sides == 0], step)
+        measured = SpreadShares.of(values[sides == 0], shares[sides == 0], step)
         if not sides.any():
             return cls(step, strict, measured, None)
         highest = values - step / 2 - 1e-9 * (np.abs(values) + step) - 1e-30  # of a result below its limit
         above, below = (
-            Cells.of(at[sides == side], shares[sides == side], 0) for at, side in ((values, 1), (highest, -1))
+            SpreadShares.of(at[sides == side], shares[sides == side], 0) for at, side in ((values, 1), (highest, -1))
         )
         return cls(step, strict, measured, (above, below))
 

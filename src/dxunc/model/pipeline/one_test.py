@@ -149,7 +149,7 @@ class OfFamilies(OneTest):
 class OfCounts(OneTest):
     """Counts are always possible, and a zero cell may make a measure truly infinite."""
 
-    without_limits = rules.Counted()
+    without_limits = rules.CountingRule()
 
     @cached_property
     def counted(self) -> counts.Counts:

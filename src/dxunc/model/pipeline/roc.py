@@ -29,7 +29,7 @@ Share = Callable[..., Array]
 """A function of (curve, edges, stated numbers) that gives a share from 0 to 1, and 1 less it."""
 
 
-class Curve(NamedTuple):
+class ModelRoc(NamedTuple):
     """Two groups, and another assay's further error if there is one. A bias does not change the curve.
 
     A position on it is on the groups' scale. With a further error it is on the scale of the study's own results,
@@ -47,7 +47,7 @@ class Curve(NamedTuple):
         groups = setting.diseased.shape_only(), setting.nondiseased.shape_only()
         return cls(*groups, setting.sign, setting.blur(), setting.transform)
 
-    def mirrored(self) -> "Curve":
+    def mirrored(self) -> "ModelRoc":
         """The curve with the groups' roles exchanged, whose Se is this one's Sp."""
         return self._replace(diseased=self.nondiseased, nondiseased=self.diseased, sign=-self.sign)
 
@@ -92,7 +92,7 @@ class Curve(NamedTuple):
         z = self.sign * jnp.clip(score, -12, 12)
         fixed = jax.lax.stop_gradient(self)
 
-        def excess(curve: Curve, position: Array) -> Array:
+        def excess(curve: ModelRoc, position: Array) -> Array:
             below, above = curve.tails(curve.nondiseased, position)
             return jnp.where(z < 0, below - normal_cdf(z), normal_cdf(-z) - above)
 
@@ -118,7 +118,7 @@ def _lobatto(count: int) -> tuple[Floats, Floats]:
     return (nodes + 1) / 2, slopes * (2 / (count * (count - 1) * heights**2))[:, None]
 
 
-def _integral(curve: Curve, edges: Array, below_first: Real, above_last: Real) -> Array:
+def _integral(curve: ModelRoc, edges: Array, below_first: Real, above_last: Real) -> Array:
     """Se and 1 - Se, summed over the nondiseased but for these shares of them at the two ends."""
     steps, matrix = _lobatto(7 if len(edges) > 2 * len(_COARSE) else 5)
     nodes = curve.between(edges, steps)
@@ -131,12 +131,12 @@ def _integral(curve: Curve, edges: Array, below_first: Real, above_last: Real) -
     return jnp.maximum(jnp.where(curve.sign > 0, sums[::-1], sums), 0)
 
 
-def area(curve: Curve, edges: Array) -> Array:
+def area(curve: ModelRoc, edges: Array) -> Array:
     """The areas under and over the curve."""
     return _integral(curve, edges, 0.0, 0.0)
 
 
-def mean_sensitivity(curve: Curve, edges: Array, low: Array, high: Array) -> Array:
+def mean_sensitivity(curve: ModelRoc, edges: Array, low: Array, high: Array) -> Array:
     """The same between two specificities, given as normal scores, over their distance."""
     scores = jnp.stack([low, high])
     scores = jnp.where(curve.sign > 0, scores, scores[::-1])
@@ -146,12 +146,12 @@ def mean_sensitivity(curve: Curve, edges: Array, low: Array, high: Array) -> Arr
     return _integral(curve, inside, outside[0], outside[1]) / (1 - outside.sum())
 
 
-def sensitivity_at(curve: Curve, edges: Array, score: Array) -> Array:
+def sensitivity_at(curve: ModelRoc, edges: Array, score: Array) -> Array:
     """Se and 1 - Se where Sp has a normal score."""
     tails = jnp.stack(curve.tails(curve.diseased, curve.at_specificity(edges, score)))
     return jnp.where(curve.sign > 0, tails[::-1], tails)
 
 
-def specificity_at(curve: Curve, edges: Array, score: Array) -> Array:
+def specificity_at(curve: ModelRoc, edges: Array, score: Array) -> Array:
     """Sp and 1 - Sp where Se has a normal score."""
     return sensitivity_at(curve.mirrored(), edges, score)

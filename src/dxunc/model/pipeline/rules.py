@@ -162,7 +162,7 @@ class Sphere(Rule):
 
 @jax.tree_util.register_dataclass
 @dataclass(frozen=True)
-class Counted(Rule):
+class CountingRule(Rule):
     """No limits, for counts. A zero cell may make a ratio, and its uncertainty, truly infinite."""
 
     def defined(self, value: Array) -> Array:
@@ -174,7 +174,7 @@ class Counted(Rule):
 
 @jax.tree_util.register_dataclass
 @dataclass(frozen=True)
-class ScoreRegion(Counted):
+class ScoreRegion(CountingRule):
     """The measure's extremes over the score region of counts, on a grid of `ndim` axes."""
 
     region: counts.Region
