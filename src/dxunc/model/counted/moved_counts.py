@@ -77,9 +77,8 @@ class SpreadShares(NamedTuple):
 
         narrowest = jnp.finfo(edge.dtype).tiny ** 0.25
         zero = jnp.zeros(jnp.broadcast_shapes(*map(jnp.shape, jax.tree.leaves((edge, sign, assay)))))
-        return jax.lax.scan(add, (zero, zero), SpreadShares(*(jnp.reshape(column, (-1, _AT_ONCE)) for column in self)))[
-            0
-        ]
+        batches = SpreadShares(*(jnp.reshape(column, (-1, _AT_ONCE)) for column in self))
+        return jax.lax.scan(add, (zero, zero), batches)[0]
 
     def change(self, edge: Array, sign: Real, assay: AnotherAssay) -> tuple[Array, Array]:
         """How much the assay adds to the share of positive results, and how much it takes from their variance."""
