@@ -15,7 +15,7 @@ from dxunc.grid import evaluate
 from dxunc.grid.axes import Grid
 from dxunc.grid.fingerprint import Selection
 from dxunc.model.arguments import ARGUMENT_TYPES, Rates, unused_fields
-from dxunc.model.measures import KNOWN, Measure, is_built_in
+from dxunc.model.measures import Measure, is_built_into_a_verb
 from dxunc.results.fields import FIELDS
 from dxunc.text.doubt import Doubt
 
@@ -38,7 +38,7 @@ class Withheld(NamedTuple):
 def at_poles(grid: Grid, selection: Selection, kind: type, limits_of: Limits) -> Iterator[Withheld]:
     """The points at which a user's measure, of an argument of this `kind`, has a pole within its uncertainty."""
     keyed = zip(selection.keys, selection.given, strict=True)
-    of_user = [(key, measure) for key, measure in keyed if not any(is_built_in(verb, measure) for verb in KNOWN)]
+    of_user = [(key, measure) for key, measure in keyed if not is_built_into_a_verb(measure)]
     for measure, mask in poles(grid, kind, of_user, limits_of):
         finding = (
             f"{measure.name} has a pole within its uncertainty at {where_on_grid(grid, mask)}: it divides by a number "

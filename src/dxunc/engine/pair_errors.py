@@ -22,7 +22,6 @@ from dxunc.engine.points import at_points
 from dxunc.engine.row_cells import PairedRows, Readout, cells_of, drifts_of
 from dxunc.model.arguments import Rates, stepped
 from dxunc.model.attributes import replace
-from dxunc.model.axes import ADDED_AXES
 from dxunc.model.counted import counts
 from dxunc.model.counted.lookup import RateShift
 from dxunc.model.measures import Measure
@@ -82,7 +81,7 @@ class PairSample(NamedTuple):
             readouts = [Readout(setting.x, setting.sign, setting.another_assay) for setting in settings]
             at_once = max(_ROWS_AT_ONCE // rows.weights.shape[-1], 1)
             cells = at_points(partial(cells_of, rows, relation.same_patients, needs_joint), readouts, at_once)
-            if needs_joint and (sizes := sorted(settings[0].parameters.errors.keys() & ADDED_AXES)):
+            if needs_joint and (sizes := list(settings[0].uncertain_added())):
                 cells = cells._replace(drifts=at_points(partial(drifts_of, rows, sizes), readouts, at_once))
         else:
             cells = Cells.of_independent(rows)

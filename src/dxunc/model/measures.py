@@ -87,6 +87,10 @@ def is_built_in(verb: str, measure: Measure) -> bool:
     return isinstance(measure, Provided) or KNOWN[verb].get(measure.name) is measure
 
 
+def is_built_into_a_verb(measure: Measure) -> bool:
+    return any(is_built_in(verb, measure) for verb in KNOWN)
+
+
 @jax.jit  # so that it is traced once
 def share(part: Array, rest: Array) -> Array:
     """part / (part + rest), from the smaller of the two so that the derivative keeps its digits."""

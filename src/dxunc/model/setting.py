@@ -105,9 +105,13 @@ class Setting(PlainModule):
             added = added._replace(cv=drawn["added_cv_percent"] / 100)
         return self.another_assay._replace(added=added).blur()
 
+    def uncertain_added(self) -> dict[str, Real]:
+        """Those sizes of another assay's further error that are uncertain, by name."""
+        return {name: self.parameters.values[name] for name in ADDED_AXES if name in self.parameters.errors}
+
     def by_added(self, function: Callable[["Setting"], Array]) -> dict[str, Array]:
-        """A function's derivatives by those sizes of another assay's further error that are uncertain."""
-        sizes = {name: self.parameters.values[name] for name in ADDED_AXES if name in self.parameters.errors}
+        """A function's derivatives by the `uncertain_added` sizes."""
+        sizes = self.uncertain_added()
         if not sizes:
             return {}
         return linearise(lambda **moved: function(replace(self, parameters=self.parameters.replace(moved))), sizes)[1]

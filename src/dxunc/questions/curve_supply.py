@@ -75,8 +75,8 @@ def _remeasuring(study: Study, values: Floats, censored: NDArray[np.int8], share
 def _other_sizes(setting: Setting) -> dict[str, Floats]:
     """For each uncertain size of a further error: itself, and four others that span its uncertainty."""
     sizes = {}
-    for name in sorted(setting.parameters.errors.keys() & ADDED_AXES):
-        size = float(setting.parameters.values[name])
+    for name, stated in setting.uncertain_added().items():
+        size = float(stated)
         u = float(setting.parameters.errors[name].u)
         sizes[name] = np.array([0, max(size - u, size / 2), size, size + u, size + 4 * u])
     return sizes

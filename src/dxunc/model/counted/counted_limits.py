@@ -12,7 +12,7 @@ from jax.typing import ArrayLike
 
 from dxunc.model.arguments import Argument, ArgumentType, evaluate
 from dxunc.model.counted import counts
-from dxunc.model.measures import KNOWN, Measure, is_built_in
+from dxunc.model.measures import Measure, is_built_into_a_verb
 from dxunc.propagation.autodiff import Real
 from dxunc.propagation.combine import Term, Uncertainty, combine
 from dxunc.propagation.region import ANGLES, Scores, extreme_scores, peak
@@ -33,13 +33,9 @@ def combine_counted(value: Array, coefficients: Mapping[str, Real], terms: Seque
     return Uncertainty(*(jnp.where(infinite, at_infinity, field) for at_infinity, field in zip(there, u, strict=True)))
 
 
-def _is_built_in(measure: Measure) -> bool:
-    return any(is_built_in(verb, measure) for verb in KNOWN)
-
-
 def _of_arrays(measure: Measure, p: Argument) -> Array:
     """The measure at every point. A built-in one takes arrays as it is, which is traced several times sooner."""
-    if _is_built_in(measure):
+    if is_built_into_a_verb(measure):
         return jnp.asarray(measure.function(p), float)
     return evaluate(measure.function, p)
 
@@ -105,7 +101,7 @@ def scores_of_one(
     p_type: ArgumentType, measures: Sequence[Measure], index: Array, counted: counts.Counts, radius: Real
 ) -> Scores:
     """The sampling scores of the measure with that index, by side and along a row of counts."""
-    reverse = all(map(_is_built_in, measures))
+    reverse = all(map(is_built_into_a_verb, measures))
     return _sampling_scores(p_type, partial(_chosen, measures, index), 1, counted, radius, reverse)
 
 
@@ -147,7 +143,7 @@ def region_limits(
     that point and its own poles. The search thus has none of the assay's axes, which makes large grids fast.
     """
     size = math.prod(jnp.broadcast_shapes(values.shape[1:], *map(jnp.shape, jax.tree.leaves(region))))
-    is_light = size <= _FEW_POINTS and all(map(_is_built_in, measures))
+    is_light = size <= _FEW_POINTS and all(map(is_built_into_a_verb, measures))
     stacked = partial(_selected if is_light else _stacked, measures, -values.ndim)
     scores = _sampling_scores(p_type, stacked, values.ndim, region.counts, region.radius, reverse=is_light)
     bounds = np.reshape(np.transpose([measure.bounds for measure in measures]), (2, -1) + (1,) * (values.ndim - 1))

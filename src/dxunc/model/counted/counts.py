@@ -21,8 +21,8 @@ from dxunc.model.counted.lookup import (
     Reading,
     SmoothCurve,
     Where,
-    at_score,
     curve_at,
+    jitted_wilson,
 )
 from dxunc.model.parameters import PREFIX, Parameters
 from dxunc.model.setting import CountedGroup, Setting
@@ -106,7 +106,8 @@ class Counts(NamedTuple):
         if design is not None and design.strata is None:
             of_summaries |= design.correlated(scores)
         sampled = {name: reading.at(of_summaries.get(name, 0.0)) for name, reading in self.groups.items()}
-        prevalence: Real = at_score(self.prevalence, self.prevalence_weight, of_summaries.get("prevalence", 0.0))[0]
+        score = of_summaries.get("prevalence", 0.0)
+        prevalence: Real = jitted_wilson(self.prevalence, self.prevalence_weight, score)[0]
         if design is not None and design.strata is not None:
             rates, of_strata = design.strata.at(scores)
             prevalence = of_strata if "prevalence" in design.mixing else prevalence

@@ -33,7 +33,7 @@ Observed = tuple[Real, ...]
 """What is observed of a group: its rates of positive and negative results, or its log density."""
 
 
-at_score = jax.jit(wilson)
+jitted_wilson = jax.jit(wilson)
 """`wilson`, traced once for the two groups and the prevalence."""
 
 _FEW = 4  # under another assay, a rate that rests on about so few results keeps half the width of a plain count
@@ -95,7 +95,7 @@ class Rate(NamedTuple):
         return inward(self.least)
 
     def at(self, score: Real) -> Observed:
-        return at_score(jnp.where(score < 0, self.least, self.most), self.weight, score)
+        return jitted_wilson(jnp.where(score < 0, self.least, self.most), self.weight, score)
 
     def shift(self, move: Real) -> "RateShift":
         lost = jnp.abs(move) * jnp.where(move < 0, self.per_positive, self.per_negative)
@@ -144,7 +144,7 @@ class Category(NamedTuple):
         return inward(self.share)
 
     def at(self, score: Real) -> Observed:
-        return (jnp.log(at_score(self.share, self.weight, score)[0]),)
+        return (jnp.log(jitted_wilson(self.share, self.weight, score)[0]),)
 
     def shift(self, move: Real) -> DensityShift:
         return DensityShift(move)
