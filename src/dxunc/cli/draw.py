@@ -4,7 +4,7 @@ from argparse import Namespace
 from typing import Any
 
 import dxunc as dx
-from dxunc.cli import options
+from dxunc.cli import flag_values, options
 from dxunc.cli.console import Console
 
 # The flags that each kind of plot takes, beyond those of the study and the method.
@@ -88,15 +88,15 @@ def _arguments_of(arguments: Namespace) -> dict[str, Any]:
     options.refuse(arguments, others, f"does not apply to --kind {kind}. Leave it out.")
     given = options.given(arguments, "field", "limit", "predicted_risk")
     given |= {name: text.replace("-", "_") for name, text in options.given(arguments, "vs", "by").items()}
-    given |= options.axes(arguments) | options.thresholds(arguments, "rule_out", "rule_in")
+    given |= flag_values.axes(arguments) | flag_values.thresholds(arguments, "rule_out", "rule_in")
     defaults = _DEFAULT_AXES.get(kind, ("x", "n"))
     for name, axis, default in zip(("span", "by_span"), ("vs", "by"), defaults, strict=True):
         if (text := getattr(arguments, name)) is not None:
             axis = given.get(axis, default)
-            per_cent = "" if axis.endswith("_percent") else "e-2" if options.is_fraction(axis) else "%"
-            given[name] = options.span(text.replace("%", per_cent))
+            per_cent = "" if axis.endswith("_percent") else "e-2" if flag_values.is_fraction(axis) else "%"
+            given[name] = flag_values.span(text.replace("%", per_cent))
     given |= {"log": arguments.log == "yes"} if arguments.log else {}
-    measures = options.measures(arguments.measure)
+    measures = flag_values.measures(arguments.measure)
     if kind in ("bars", "subgroups"):
         given["measures"] = measures
     elif kind == "zone-map":
@@ -128,4 +128,4 @@ def _plot(arguments: Namespace, console: Console) -> None:
             make_grid("accuracy", study, {"threshold": 1.0, **sizes}, method=method), method, {}, whole_curve=True
         )
         console.note(note for note in notes if note.kind not in ("no_assay", "design_effect"))  # the title says those
-    console.note([*options.comma_notes(arguments, "threshold", "x"), f"Wrote {arguments.output}."])
+    console.note([*flag_values.comma_notes(arguments, "threshold", "x"), f"Wrote {arguments.output}."])

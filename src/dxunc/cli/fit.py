@@ -5,7 +5,7 @@ from pathlib import Path
 
 import dxunc as dx
 from dxunc.catalogue.of_accuracy import DATA
-from dxunc.cli import options
+from dxunc.cli import flag_values, options
 from dxunc.cli.console import Console
 from dxunc.storage import output
 from dxunc.text.table import printable
@@ -62,10 +62,10 @@ def _check_and_save(study: "dx.Study", arguments: Namespace, console: Console) -
     from dxunc.cli.study_flags import with_chosen_threshold
     from dxunc.results import describe
 
-    if options.is_rule(arguments.threshold):
+    if flag_values.is_rule(arguments.threshold):
         study = with_chosen_threshold(study, arguments)
     elif arguments.threshold is not None:
-        study = study.replace(threshold=options.values("--threshold", arguments.threshold))
+        study = study.replace(threshold=flag_values.values("--threshold", arguments.threshold))
     has_data = bool(study.results)
     if arguments.output is not None:
         output.file_type(arguments.output, (".toml",))

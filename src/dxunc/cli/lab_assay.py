@@ -9,8 +9,8 @@ from typing import Any
 
 import dxunc as dx
 from dxunc import lab
+from dxunc.cli import flag_values, options, report
 from dxunc.cli import lab_flags as flags
-from dxunc.cli import options, report
 from dxunc.cli.console import Console
 from dxunc.lab.doubts import other_unit
 from dxunc.lab.nested import Claim
@@ -84,7 +84,7 @@ def control(arguments: Namespace, console: Console) -> None:
         calls = [(call, f"{x:g}") for call, x in zip(result.classify(results), results, strict=True)]
     _finish(result, arguments, console)
     if calls:
-        console.note(options.comma_notes(arguments, "classify"))
+        console.note(flag_values.comma_notes(arguments, "classify"))
         console.show_also(Table("Results", ("call", "result"), calls))
 
 
@@ -108,7 +108,7 @@ def bias(arguments: Namespace, console: Console) -> None:
         options.refuse(arguments, ["sr_percent", "labs"], "is for proficiency rounds. Give --assigned too.")
         _, u_reference, corrected = flags.need(arguments, *of_reference)
         values, data = flags.results(arguments)
-        u = options.amount("u_reference", u_reference)
+        u = flag_values.amount("u_reference", u_reference)
         result = lab.bias_from_reference(values, arguments.reference, u, corrected=corrected == "yes", data=data)
     _finish(result, arguments, console)
 
@@ -175,18 +175,18 @@ def _claim(name: str, texts: list[str]) -> Claim:
     """One amount for all materials, or MATERIAL=AMOUNT for each."""
     parts = [text.rpartition("=") for text in texts]
     if len(parts) == 1 and not parts[0][1]:
-        return options.amount(name, texts[0])
-    claims: dict[object, lab.Amount] = {material: options.amount(name, text) for material, _, text in parts}
+        return flag_values.amount(name, texts[0])
+    claims: dict[object, lab.Amount] = {material: flag_values.amount(name, text) for material, _, text in parts}
     if "" in claims or len(claims) < len(parts):
         raise ValueError(f"{option(name)} is given {len(parts)} times. Name each material once: L1=2.1%.")
     return claims
 
 
 def _nested(arguments: Namespace) -> lab.Precision | lab.PrecisionLevels:
-    factors = options.names(arguments.factors) or []
+    factors = flag_values.names(arguments.factors) or []
     (value,) = flags.need(arguments, "value")
     settings = options.given(arguments, "levels", "level", "form", "samples", "drop_outlier")
-    settings["names"] = options.names(getattr(arguments, "names", None))
+    settings["names"] = flag_values.names(getattr(arguments, "names", None))
     settings["relative"] = not getattr(arguments, "absolute", False)
     for name, texts in options.given(arguments, "claimed_repeatability", "claimed_total").items():
         settings[name] = _claim(name, texts)

@@ -8,7 +8,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from dxunc.checks import Floats
-from dxunc.cli import options
+from dxunc.cli import flag_values, options
 from dxunc.gum.amount import Amount
 from dxunc.reading.reader import read_table
 from dxunc.reading.table import DataTable
@@ -16,7 +16,7 @@ from dxunc.text.wording import option
 
 
 def amounts(arguments: Namespace, *names: str) -> dict[str, Amount]:
-    return {name: options.amount(name, text) for name, text in options.given(arguments, *names).items()}
+    return {name: flag_values.amount(name, text) for name, text in options.given(arguments, *names).items()}
 
 
 def need(arguments: Namespace, *names: str) -> list[str]:
@@ -26,7 +26,7 @@ def need(arguments: Namespace, *names: str) -> list[str]:
 
 
 def listed(name: str, text: str) -> Floats:
-    return np.atleast_1d(options.values(option(name), text))
+    return np.atleast_1d(flag_values.values(option(name), text))
 
 
 def table(arguments: Namespace, columns: Sequence[str | None]) -> DataTable:

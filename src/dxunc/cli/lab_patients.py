@@ -8,8 +8,8 @@ from typing import Any
 import dxunc as dx
 from dxunc import checks, lab
 from dxunc.catalogue.of_lab import METHODS
+from dxunc.cli import flag_values, options, questions, report
 from dxunc.cli import lab_flags as flags
-from dxunc.cli import options, questions, report
 from dxunc.cli.console import Console
 from dxunc.cli.reading import COLUMNS
 from dxunc.lab.lots import as_columns
@@ -67,7 +67,7 @@ def misclassification(arguments: Namespace, console: Console) -> None:
         data |= {name: [size] * len(data["agreement"]) for name, (size,) in limit.data.items()}
         report.write(specification, arguments.report, arguments, console)
     flags.draw("misclassification", arguments.plot, result, agreement, relative=relative)
-    console.note(options.comma_notes(arguments, "limits"))
+    console.note(flag_values.comma_notes(arguments, "limits"))
     console.show(shown, data)
     if limit is not None and console.format == "table":
         console.show_also(limit)
@@ -78,7 +78,7 @@ def _study(arguments: Namespace) -> dx.Study | None:
         options.refuse(arguments, ["example"], "and --study are both given. Keep one.")
         return dx.load_study(arguments.study)
     if arguments.example is not None:
-        return options.example(arguments.example)
+        return flag_values.example(arguments.example)
     options.refuse(arguments, ["measure", "prior", "set", "axis"], "is for the change in a study. Give --study too.")
     return None
 
@@ -98,12 +98,14 @@ def methods(arguments: Namespace, console: Console) -> None:
     impact = None
     if study is not None:
         lot = lot.named(lot.measurand or study.measurand, lot.unit or study.unit)
-        measures = options.measures(arguments.measure)
-        impact = dx.design.impact(study, lot, threshold=settings["at"], measures=measures, **options.axes(arguments))
+        measures = flag_values.measures(arguments.measure)
+        impact = dx.design.impact(
+            study, lot, threshold=settings["at"], measures=measures, **flag_values.axes(arguments)
+        )
     flags.draw("method_comparison", arguments.plot, lot)
     flags.draw("bland_altman", arguments.bland_altman, lot)
     report.write(impact or lot, arguments.report, arguments, console)
-    console.note(options.comma_notes(arguments, "at"))
+    console.note(flag_values.comma_notes(arguments, "at"))
     shown = lot.table(arguments.digits)
     if impact is None or console.format == "table":
         console.show(shown)

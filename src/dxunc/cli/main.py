@@ -10,7 +10,8 @@ from collections.abc import Sequence
 from dxunc._version import __version__
 from dxunc.cli import cache, draw, explore, fit, lab, questions, report, screen, sweep
 from dxunc.cli.console import Console
-from dxunc.cli.options import Parser, comma_notes, refuse_idle, titre_notes
+from dxunc.cli.flag_values import comma_notes, titre_notes
+from dxunc.cli.options import Parser, refuse_idle
 from dxunc.cli.reading import joining, with_ranks
 from dxunc.cli.working import Working
 from dxunc.text import wording

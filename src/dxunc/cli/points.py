@@ -9,7 +9,7 @@ import numpy as np
 
 from dxunc import checks
 from dxunc.checks import Floats
-from dxunc.cli import options
+from dxunc.cli import flag_values, options
 from dxunc.cli.console import Console
 from dxunc.model.axes import STUDY_AXES
 from dxunc.reading.labels import name_rows
@@ -20,7 +20,7 @@ _PLAIN_NUMBER = re.compile(r"-?(0|[1-9]\d{0,14})(\.\d+)?")
 
 
 def _numbers(table: DataTable, column: str, name: str, console: Console) -> Floats:
-    sample = table.results(column, missing=name in ("x", "threshold"), fraction=options.is_fraction(name))
+    sample = table.results(column, missing=name in ("x", "threshold"), fraction=flag_values.is_fraction(name))
     if (censored := sample.censored != 0).any():
         rows = name_rows(table.rows[censored], table.word)
         console.note([f"Column {column!r} has no measured result in {rows}, only a limit, so there is no answer."])

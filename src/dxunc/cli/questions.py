@@ -8,7 +8,7 @@ from typing import Any
 
 import dxunc as dx
 from dxunc.catalogue import QUESTIONS, Given, Kind, Option, Question
-from dxunc.cli import options, report, two_tests, verbs
+from dxunc.cli import flag_values, options, report, two_tests, verbs
 from dxunc.cli.console import Console
 from dxunc.text.wording import flag_of, text_of
 
@@ -112,25 +112,25 @@ def read_options(question: Question, arguments: Namespace) -> dict[str, Any]:
 def _value(option: Option, text: Any) -> Any:
     flag = flag_of(option.flag_name)
     match option.kind:
-        case Kind.RESULT_OR_RULE | Kind.RESULTS if options.is_rule(text):
+        case Kind.RESULT_OR_RULE | Kind.RESULTS if flag_values.is_rule(text):
             return text
         case Kind.RESULT | Kind.RESULT_OR_RULE | Kind.RESULTS | Kind.WHOLE:
-            return options.values(flag, text)
+            return flag_values.values(flag, text)
         case Kind.FRACTION | Kind.NUMBER | Kind.MEASURE_VALUE:
-            return options.values(flag, text, fractions=True)
+            return flag_values.values(flag, text, fractions=True)
         case Kind.RESULT_RANGE:
-            return options.span(text)
+            return flag_values.span(text)
         case Kind.FRACTION_RANGE:
             low, _, high = text.partition(":")
             if ":" in high:
                 raise ValueError(f"{flag} is {text!r}. Give LOW:HIGH, such as 0.9:1.")
-            return options.values(flag, low, fractions=True), options.values(flag, high or "1", fractions=True)
+            return flag_values.values(flag, low, fractions=True), flag_values.values(flag, high or "1", fractions=True)
         case Kind.AMOUNT:
-            return options.amount(option.name, text)
+            return flag_values.amount(option.name, text)
         case Kind.MEASURES:
-            return options.measures(text)
+            return flag_values.measures(text)
         case Kind.MEASURE:
-            measure, *others = options.measures([text]) or [""]
+            measure, *others = flag_values.measures([text]) or [""]
             if others:
                 raise ValueError(f"{flag} is {text!r}, but this question is about one measure.")
             return measure
@@ -174,7 +174,7 @@ def _study_and_settings(question: Question, arguments: Namespace, console: Conso
     named = read_options(question, arguments)
     if isinstance(named.get("threshold"), str):
         del named["threshold"]  # the study holds the one that the rule chose
-    settings = points | options.axes(arguments, named) | options.method_of(arguments)
+    settings = points | flag_values.axes(arguments, named) | options.method_of(arguments)
     has_rule = any(isinstance(named.get(name), str) for name in ("rule_out", "rule_in"))
     if not ((question.resamples or has_rule) and study_flags.is_resampled(study)):
         study_flags.refuse_unused_draws(study, settings)

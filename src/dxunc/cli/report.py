@@ -6,7 +6,7 @@ from pathlib import PurePath
 from typing import Any
 
 import dxunc as dx
-from dxunc.cli import options
+from dxunc.cli import flag_values, options
 from dxunc.cli.console import Console
 
 _PATHS = ("data", "study", "studies", "plot", "forest")
@@ -100,9 +100,11 @@ def write(
 def _report(arguments: Namespace, console: Console) -> None:
     from dxunc.cli.study_flags import build_several
 
-    settings = options.given(arguments, "x", "comparator") | options.method_of(arguments) | options.overrides(arguments)
-    settings |= options.thresholds(arguments, "threshold", "rule_out", "rule_in")
+    settings = (
+        options.given(arguments, "x", "comparator") | options.method_of(arguments) | flag_values.overrides(arguments)
+    )
+    settings |= flag_values.thresholds(arguments, "threshold", "rule_out", "rule_in")
     if arguments.contour is not None:
-        settings["contour"] = options.measures([arguments.contour])
-    measures = options.measures(arguments.measure)
+        settings["contour"] = flag_values.measures([arguments.contour])
+    measures = flag_values.measures(arguments.measure)
     write(build_several(arguments, console), arguments.output, arguments, console, measures=measures, **settings)

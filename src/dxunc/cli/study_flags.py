@@ -9,9 +9,10 @@ import numpy as np
 
 import dxunc as dx
 from dxunc import checks
-from dxunc.cli import options, own_code
+from dxunc.cli import flag_values, options, own_code
 from dxunc.cli.console import Console
-from dxunc.cli.options import amounts, given
+from dxunc.cli.flag_values import amounts
+from dxunc.cli.options import given
 from dxunc.cli.reading import COLUMNS, READER
 from dxunc.model.assay import U_REMEDY, Assay
 from dxunc.model.attributes import replace
@@ -38,7 +39,7 @@ def has_study(arguments: Namespace) -> bool:
 def _refuse_beside_axis(arguments: Namespace, axes_by_flag: Mapping[str, Collection[str]]) -> None:
     """Refuse a flag that was given, if --axis or --set would replace what it says."""
     for flag, axes in axes_by_flag.items():
-        for name in options.swept(arguments).keys() & set(axes):
+        for name in flag_values.swept(arguments).keys() & set(axes):
             if given(arguments, flag):
                 typed = getattr(arguments, "typed_as", {}).get(flag, flag_of(flag))
                 raise ValueError(f"{name} is given twice, by {typed} and by --axis or --set. Keep one.")
@@ -80,7 +81,7 @@ def assay_of(arguments: Namespace, base: Assay | None) -> Assay | None:
         "u_cal": amounts(arguments, "u_cal", *CALIBRATION_AXES),
     }
     _refuse_beside_axis(arguments, replaced)
-    varied = {*options.swept(arguments), *given(arguments, "vs", "by", "parameter").values()}
+    varied = {*flag_values.swept(arguments), *given(arguments, "vs", "by", "parameter").values()}
     if base is None and {*changes, *varied}.isdisjoint(ASSAY_SIZES):
         raise ValueError(
             "--n-qc, --form and --acts-on describe an assay, but it has no size. Give --imprecision, or --u-m, or "
@@ -109,16 +110,16 @@ def _refuse_idle_assay(arguments: Namespace, assay: Assay, varied: Collection[st
 
 def prevalence_of(arguments: Namespace, base: float | Prevalence | None) -> float | Prevalence | None:
     """The study's prevalence. An exact --prior is left to the question, where that takes it as an axis."""
-    if not options.prior_is_uncertain(arguments) and (arguments.prior is None or hasattr(arguments, "set")):
+    if not flag_values.prior_is_uncertain(arguments) and (arguments.prior is None or hasattr(arguments, "set")):
         return base
     _refuse_beside_axis(arguments, dict.fromkeys(("prevalence_n", "prevalence_u"), PRIOR_AXES))
     if arguments.prior is not None:
-        value = checks.number("--prior", options.values("--prior", arguments.prior, True))
+        value = checks.number("--prior", flag_values.values("--prior", arguments.prior, True))
     elif base is not None:
         value = base.value if isinstance(base, Prevalence) else base
     else:
         raise ValueError("--prevalence-n and --prevalence-u describe an outside prevalence. Give it with --prevalence.")
-    if not options.prior_is_uncertain(arguments):
+    if not flag_values.prior_is_uncertain(arguments):
         return value
     return Prevalence(value, arguments.prevalence_n, arguments.prevalence_u)
 
@@ -147,8 +148,8 @@ def _typed_fields(arguments: Namespace, group: str, is_new: bool) -> dict[str, f
         del typed["n"]  # another size is laid over the study afterwards
     for field in _FIELDS if is_new else ():
         name = f"{group}_{field}"
-        if name in options.swept(arguments):
-            typed[field] = float(np.ravel(options.values(name, options.swept(arguments)[name]))[0])
+        if name in flag_values.swept(arguments):
+            typed[field] = float(np.ravel(flag_values.values(name, flag_values.swept(arguments)[name]))[0])
     return {field: value for field, value in typed.items() if value is not None}
 
 
@@ -222,7 +223,8 @@ def expected(arguments: Namespace) -> Any:
         name, equals, text = part.partition("=")
         if not equals or (name := name.strip().lower().replace("-", "_")) in rates:
             raise ValueError(f"--rates is {arguments.rates!r}. Name each rate once, as in se=95%,sp=98%.")
-        rates[checks.choice("name in --rates", name, [*RATE_WORDS, "prevalence"])] = options.values(name, text, True)
+        rate = flag_values.values(name, text, True)
+        rates[checks.choice("name in --rates", name, [*RATE_WORDS, "prevalence"])] = rate
     return dx.from_rates(**rates, measurand=arguments.measurand)
 
 
@@ -237,7 +239,7 @@ def _stated(arguments: Namespace) -> Study:
     if arguments.counts is not None:
         base = counts(arguments.counts)
     elif arguments.example is not None:
-        base = options.example(arguments.example)
+        base = flag_values.example(arguments.example)
     elif arguments.study is not None:
         base = dx.load_study(arguments.study, [family for family in families if isinstance(family, type)])
     if base is not None and base.is_empirical and arguments.family is not None:
@@ -259,7 +261,7 @@ def _with_flags(base: Study | None, families: list[Any], arguments: Namespace) -
         study.kind.need_families(
             "--acts-on is parameters, but an empirical study has none. Leave it out, or fit a family."
         )
-    if options.takes_axes(arguments):
+    if flag_values.takes_axes(arguments):
         return with_chosen_threshold(study, arguments)
     return _resized(study, given(arguments, *(["n"] if base is None else options.SIZES)))
 
@@ -278,15 +280,15 @@ def _resized(study: Study, sizes: Mapping[str, float]) -> Study:
 def with_chosen_threshold(study: Study, arguments: Namespace) -> Study:
     """The study with the threshold that a rule in --threshold chooses, if it holds one."""
     rule = getattr(arguments, "threshold", None)
-    if not isinstance(rule, str) or not options.is_rule(rule):
+    if not isinstance(rule, str) or not flag_values.is_rule(rule):
         return study
     _refuse_beside_axis(arguments, {"threshold": ["threshold"]})
     settings = given(arguments, "level", "method")
     if is_resampled(study):
         settings |= given(arguments, "seed")
         arguments.resampled = True
-    if options.takes_axes(arguments):
-        settings["prior"] = prior_of(options.axes(arguments))
+    if flag_values.takes_axes(arguments):
+        settings["prior"] = prior_of(flag_values.axes(arguments))
     return dx.design.choose(study, rule, **settings)
 
 
@@ -312,7 +314,7 @@ def build_several(arguments: Namespace, console: Console) -> Studies:
         return _stated(arguments)
     reading = given(arguments, *COLUMNS, *READER, "subgroups")
     if given(arguments, "bands"):
-        reading["bands"] = options.bands(arguments)
+        reading["bands"] = flag_values.bands(arguments)
     try:
         data = dx.read_groups(arguments.data, **reading)
     except ValueError as error:

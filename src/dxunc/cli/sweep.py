@@ -3,7 +3,7 @@
 from argparse import Namespace
 
 import dxunc as dx
-from dxunc.cli import options
+from dxunc.cli import flag_values, options
 from dxunc.cli.console import Console
 
 _VERBS = ("accuracy", "posterior", "zones", "roc")
@@ -44,7 +44,7 @@ def register(commands: options.Commands) -> None:
 
 
 def _axis_names(lists: list[str] | None) -> list[str] | None:
-    return None if (names := options.names(lists)) is None else [name.replace("-", "_") for name in names]
+    return None if (names := flag_values.names(lists)) is None else [name.replace("-", "_") for name in names]
 
 
 def _sweep(arguments: Namespace, console: Console) -> None:
@@ -58,19 +58,21 @@ def _sweep(arguments: Namespace, console: Console) -> None:
     if arguments.digits is not None and arguments.output is not None:
         raise ValueError("--digits is for a printed table, and a file keeps all digits. Leave it out.")
     places = options.given(arguments, "threshold", "x", "rule_out", "rule_in")
-    is_chosen = options.is_rule(arguments.threshold)  # the study then holds it
-    fixed = {name: options.values(name, text) for name, text in places.items() if name != "threshold" or not is_chosen}
+    is_chosen = flag_values.is_rule(arguments.threshold)  # the study then holds it
+    fixed = {
+        name: flag_values.values(name, text) for name, text in places.items() if name != "threshold" or not is_chosen
+    }
     done = dx.sweep(
         build_several(arguments, console),
         arguments.output,
-        measures=options.measures(arguments.measure),
-        fields=options.names(arguments.field),
+        measures=flag_values.measures(arguments.measure),
+        fields=flag_values.names(arguments.field),
         max_over=_axis_names(arguments.max_over),
         min_over=_axis_names(arguments.min_over),
         progress=not arguments.no_progress,
         **options.given(arguments, "verb", "dtype", "device", "scheduler", "workers", "chunk_points"),
         **options.method_of(arguments),
-        **options.axes(arguments, fixed),
+        **flag_values.axes(arguments, fixed),
     )
     if isinstance(done, ReducedSweep) and done.path is None:
         readable = console.format == "table"

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 import dxunc as dx
 from dxunc.catalogue import Question
-from dxunc.cli import options
+from dxunc.cli import flag_values, options
 from dxunc.cli.reading import DESIGN
 from dxunc.text.wording import flag_of
 
@@ -72,7 +72,7 @@ def add_columns(parser: options.Parser, values: str, required: bool) -> argparse
 
 def items(texts: list[str] | None) -> list[str] | None:
     """The items of a flag. A repeated flag is not split, so that its items may hold commas."""
-    return options.names(texts) if texts and len(texts) == 1 else texts
+    return flag_values.names(texts) if texts and len(texts) == 1 else texts
 
 
 def _each(arguments: Namespace, name: str) -> list[str | None]:
@@ -109,10 +109,10 @@ def _assay(arguments: Namespace, index: int, base: "dx.Assay | None") -> "dx.Ass
 def _axes(arguments: Namespace) -> dict[str, Any]:
     """The overrides: those for both tests, and each test's own other assay."""
     shared = options.given(arguments, "prior", "prevalence_n", "prevalence_u", "n", "set", "axis")
-    settings = options.axes(Namespace(**shared))
+    settings = flag_values.axes(Namespace(**shared))
     for number in (1, 2):
         flags = {name: _each(arguments, name)[number - 1] for name in ("bias", "added_cv")}
-        for name, value in options.overrides(Namespace(**flags)).items():
+        for name, value in flag_values.overrides(Namespace(**flags)).items():
             if name in settings or f"{name}_{number}" in settings:
                 raise ValueError(f"{name} is given twice for one test, by its flag and by --axis or --set. Keep one.")
             settings[f"{name}_{number}"] = value
@@ -125,7 +125,7 @@ def _thresholds(arguments: Namespace, axis: Any) -> list[Any] | None:
         return None if axis is None else [axis, axis]
     if axis is not None:
         raise ValueError("threshold is given twice, by its flag and by --axis or --set. Keep one.")
-    return [None if text is None else options.values("threshold", text) for text in _each(arguments, "threshold")]
+    return [None if text is None else flag_values.values("threshold", text) for text in _each(arguments, "threshold")]
 
 
 def read(arguments: Namespace, columns: list[str] | None) -> "DataTable":
@@ -174,5 +174,5 @@ def ask(question: Question, arguments: Namespace, settings: dict[str, Any]) -> A
         return question.ask(data, values, **settings)
     from dxunc.subgroups.tables import ask_of_each
 
-    bands = options.bands(arguments)
+    bands = flag_values.bands(arguments)
     return ask_of_each(data, arguments.subgroups, bands, lambda table: question.ask(table, values, **settings))

@@ -6,7 +6,7 @@ from typing import Any
 
 import dxunc as dx
 from dxunc.catalogue import Question
-from dxunc.cli import options
+from dxunc.cli import flag_values, options
 from dxunc.cli.console import Console
 
 _TABLES = ("uncertainty", "relative", "interval")
@@ -38,12 +38,12 @@ def read_points(question: Question, arguments: Namespace, console: Console) -> d
     from dxunc.model.measures import select
     from dxunc.model.signatures import parameter_names
 
-    parameters = parameter_names(select(question.words, options.measures(arguments.measure)))
+    parameters = parameter_names(select(question.words, flag_values.measures(arguments.measure)))
     return {"points": points.read(arguments, POSITION[question.words], parameters, console)}
 
 
 def _fields(arguments: Namespace) -> Sequence[str] | None:
-    return dx.tables.KINDS[arguments.table] if arguments.table in _TABLES else options.names(arguments.field)
+    return dx.tables.KINDS[arguments.table] if arguments.table in _TABLES else flag_values.names(arguments.field)
 
 
 def field_options(arguments: Namespace) -> dict[str, Any]:
