@@ -39,7 +39,7 @@ atexit.register(_POOL.close)
 # XLA's older emitters compile in half the time. From JAX 0.11 it lacks the option.
 _OLD_EMITTERS: dict[str, object] = {"xla_cpu_use_fusion_emitters": False} if jax.__version_info__ < (0, 11) else {}
 _QUICK = _OLD_EMITTERS | {"xla_backend_optimization_level": 1, "xla_llvm_disable_expensive_passes": True}
-_UNOPTIMISED = _QUICK | {"xla_backend_optimization_level": 0}
+_UNOPTIMISED = _QUICK | {"xla_backend_optimization_level": 0, "xla_cpu_parallel_codegen_split_count": 1}
 
 
 @dataclass(frozen=True)

@@ -6,6 +6,7 @@ summaries once, and from there to every measure.
 
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
+from functools import cache
 from typing import Any, ClassVar, Self, cast
 
 import equinox as eqx
@@ -173,9 +174,20 @@ def example(p_type: ArgumentType, parameters: Iterable[str] = ()) -> Argument:
 
 
 def unused_fields(function: Function, p_type: ArgumentType) -> dict[str, float]:
-    """Constants for the fields that a function does not read, so that it does not take on their axes."""
+    """Constants for the fields that a function does not read, so that it does not take on their axes.
+
+    A built-in measure is traced once for this. A user's is traced each time, since what it reads may have changed.
+    """
+    is_built_in = getattr(function, "__globals__", {}).get("__name__") == "dxunc.model.measures"
+    return dict.fromkeys((_unread_once if is_built_in else _unread)(function, p_type), 0.5)
+
+
+def _unread(function: Function, p_type: ArgumentType) -> tuple[str, ...]:
     used = leaves_used(function, example(p_type, parameters_of(function)))
-    return {field: 0.5 for field, is_used in vars(used).items() if is_used is False}
+    return tuple(field for field, is_used in vars(used).items() if is_used is False)
+
+
+_unread_once = cache(_unread)
 
 
 def narrowed(function: Function, p: Argument, unused: Mapping[str, float] | None = None) -> Argument:

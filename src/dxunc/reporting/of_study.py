@@ -161,9 +161,9 @@ def content(study: Study, settings: Settings, date: str) -> markup.Content:
     names = [measure.name for measure in tabulated(study, settings)]
     has_scale = not is_yes_or_no(study)
     # XLA compiles one program while the next is traced or figures are drawn. It starts with one that is traced soon.
-    of_posterior = ahead(partial(_ask_posterior, study, settings))
-    finding = ahead(partial(find, study, settings))
     budgets = ahead(partial(_compile_budgets, study, settings))
+    finding = ahead(partial(find, study, settings))
+    of_posterior = ahead(partial(_ask_posterior, study, settings))
     figures = [markup.figure(plot.densities, study)] if has_scale else []
     posterior, more_warnings, more_notes = _posterior(study, of_posterior.result(), settings)
     findings = finding.result()
