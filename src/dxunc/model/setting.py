@@ -270,7 +270,7 @@ def _assay(study: Study, overrides: Overrides) -> Assay:
         b0=overrides.get("u_m", overrides.get("b0", assay.b0)),
         b1=0.0 if "u_m" in overrides else overrides.get("b1", assay.b1),
         n=overrides.get("n_qc", math.inf if assay.n is None else assay.n),
-        **(calibration if stated or assay.acts_on == "each" else dict.fromkeys(calibration)),
+        **(calibration if stated else dict.fromkeys(calibration)),
     )
 
 

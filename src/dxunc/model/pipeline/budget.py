@@ -2,11 +2,14 @@
 
 from collections.abc import Iterable, Mapping, Sequence
 from functools import reduce
-from typing import NamedTuple
+from typing import NamedTuple, TypeVar
 
+import jax
 import jax.numpy as jnp
 
 from dxunc.model.arguments import ArgumentType, Function
+from dxunc.model.assay import CALIBRATION_AXES, Assay
+from dxunc.model.attributes import replace
 from dxunc.model.parameters import PREFIX
 from dxunc.model.pipeline.one_test import one_test
 from dxunc.model.pipeline.summaries import differentiate
@@ -14,6 +17,7 @@ from dxunc.model.setting import Setting
 from dxunc.propagation.autodiff import Real, over, safe_sqrt
 from dxunc.propagation.combine import Term, effect, shares
 
+T = TypeVar("T")
 PARTS = ("sampling", "measurement")
 
 
@@ -26,9 +30,22 @@ class Line(NamedTuple):
     share: Real
 
 
+def with_calibration_line(inputs: T) -> T:
+    """The same inputs, in which an assay with an imprecision and no calibration's error has one of 0.
+
+    An estimate leaves that error out, which saves time. A budget shows it, so that its coefficient can be read.
+    """
+
+    def stated(node: object) -> object:
+        is_left_out = isinstance(node, Assay) and node.acts_on == "each" and node.u_cal_percent is None
+        return replace(node, **dict.fromkeys(CALIBRATION_AXES, 0.0)) if is_left_out else node
+
+    return jax.tree.map(stated, inputs, is_leaf=lambda node: isinstance(node, Assay))
+
+
 def budget(p_type: ArgumentType, function: Function, method: str, setting: Setting) -> dict[tuple[str, str], Line]:
     """The lines by (part, input). With a transform, inputs are on its scale."""
-    test = one_test(p_type, setting)
+    test = one_test(p_type, with_calibration_line(setting))
     p, by_input = test.linearised()
     value, by_summary, _ = differentiate(function, p_type, p)
     value = jnp.where(jnp.isfinite(value), value, jnp.nan)
