@@ -33,6 +33,7 @@ from dxunc.propagation.student import Quantile
 A = TypeVar("A", Array, Floats)
 T = TypeVar("T")
 _TILE = 25_000
+_FEW_LOOKUPS = 2**14
 
 UNDEFINED = "undefined"
 """May be asked for like a field: a mask of the points at which the plan's `watched` field is NaN."""
@@ -129,7 +130,11 @@ def _direct(plan: Plan, setting: Setting, quantile: Quantile | None) -> Sequence
 def _in_stages(plan: Plan, run: Runner, setting: Setting, quantile: Quantile | None) -> Sequence[Arrays]:
     p_type = ARGUMENT_TYPES[plan.selection.verb]
     prepare = partial(_in_tiles, plan, partial(first_order.prepare, p_type, plan.method))
-    prepared: Prepared = run(_large(("prepare", p_type, plan.method), prepare, plan), setting, quantile)
+    task = _large(("prepare", p_type, plan.method), prepare, plan)
+    has_added_error = setting.another_assay is not None and setting.another_assay.added is not None
+    if setting.tables and "design" not in setting.tables and not has_added_error:  # it only looks counts up
+        task = dataclasses.replace(task, few=_FEW_LOOKUPS)
+    prepared: Prepared = run(task, setting, quantile)
     if isinstance(prepared.rule, ScoreRegion):
         but_limits = plan._replace(fields=plan.fields - LIMITS | {"value"})
         by_measure = _measure_by_measure(but_limits, run, prepared._replace(rule=CountingRule()))
@@ -150,12 +155,12 @@ def _measure_by_measure(plan: Plan, run: Runner, shared: Prepared) -> list[Array
     if math.prod(shape) > SMALL:  # storing this many coefficients would take longer than computing them
         plans = (plan._replace(selection=one) for one in selection.split())
         return [run(_large(("finish", one), partial(_finish, one), plan), shared) for one in plans]
-    outputs = run(
-        Task(("expand", selection), partial(_expand, selection), in_loops=True, quick_to_compile=True), shared
-    )
+    expand = Task(("expand", selection), partial(_expand, selection), in_loops=True, quick_to_compile=True)
+    outputs = run(expand, shared)
     # With zeros for the coefficients that a measure lacks, all measures' last stages are alike and compile once.
     zeros = dict.fromkeys(shared.units, np.zeros(shape))
-    conclude = Task(("conclude", plan.fields, plan.watched), partial(_conclude, plan), in_loops=True)
+    key = "conclude", plan.fields, plan.watched
+    conclude = Task(key, partial(_conclude, plan), in_loops=True, quick_to_compile=plan.demands.quick_to_compile)
     last = shared._replace(p=cast(Any, None), units={})  # fewer arguments are passed sooner
     by_measure = []
     for output in outputs:

@@ -38,18 +38,20 @@ _POOL = Pool()
 atexit.register(_POOL.close)
 # XLA's older emitters compile in half the time. From JAX 0.11 it lacks the option.
 _OLD_EMITTERS: dict[str, object] = {"xla_cpu_use_fusion_emitters": False} if jax.__version_info__ < (0, 11) else {}
-_QUICK = _OLD_EMITTERS | {"xla_backend_optimization_level": 1, "xla_llvm_disable_expensive_passes": True}
-_UNOPTIMISED = _QUICK | {"xla_backend_optimization_level": 0, "xla_cpu_parallel_codegen_split_count": 1}
+# XLA would split a program into 32 parts to compile them side by side, and each part costs time of its own.
+_FEW_PARTS = {"xla_cpu_parallel_codegen_split_count": max((os.cpu_count() or 1) // 2, 1)}
+_QUICK = _OLD_EMITTERS | _FEW_PARTS | {"xla_backend_optimization_level": 1, "xla_llvm_disable_expensive_passes": True}
+_UNOPTIMISED = _QUICK | {"xla_backend_optimization_level": 0}
 
 
 @dataclass(frozen=True)
 class Task:
     """A pure function of pytrees. Tasks with equal keys share their compilations.
 
-    An `unoptimised` task does so little that optimising its machine code takes longer than it would ever save. A
-    `quick_to_compile` one is optimised a little, which is enough unless it is all arithmetic. A task `in_loops` is
-    rewritten by `grid.loops` where it runs on one CPU, and if it looks nothing up by a quotient it may then divide
-    `by_reciprocals`.
+    An `unoptimised` task does so little that optimising its machine code takes longer than it would ever save. So
+    does any task that has no array of more than a `few` elements. A `quick_to_compile` one is optimised a little, which
+    is enough unless it is all arithmetic. A task `in_loops` is rewritten by `grid.loops` where it runs on one CPU, and
+    if it looks nothing up by a quotient it may then divide `by_reciprocals`.
     """
 
     key: Hashable
@@ -58,6 +60,7 @@ class Task:
     in_loops: bool = False
     quick_to_compile: bool = False
     by_reciprocals: bool = False
+    few: int = 256
 
 
 @lru_cache(maxsize=128)
@@ -110,7 +113,8 @@ class _Kernel:
 
         if self._path is not None:
             dxunc_kernel.__name__ = self._name = kernel_cache.unseen_name()
-        small = self.task.unoptimised or max((array.size for array in (*self.inputs, *self.outputs)), default=0) <= 256
+        largest = max((array.size for array in (*self.inputs, *self.outputs)), default=0)
+        small = self.task.unoptimised or largest <= self.task.few
         options = _UNOPTIMISED if small else _QUICK if self.task.quick_to_compile else {}
         options = options | (loops.COMPILER_OPTIONS if self.rewritten else {})
         run = jax.jit(dxunc_kernel, donate_argnums=0, keep_unused=True, compiler_options=options)
