@@ -88,6 +88,16 @@ def test_several_overrides_are_interpolated_together(columns, curve, share):
     assert interpolate(columns, exactly, (0, 1)) < share * size
 
 
+def test_tied_results_are_searched_once():
+    def exactly(at):
+        """Too rough for any cell to be interpolated."""
+        return {"value": at["x"], "lower": at["x"] - 2 - np.sin(1e4 * at["x"]), "upper": at["x"] + 1}
+
+    rounded = np.random.default_rng(1).integers(0, 50, 100_000) / 10
+    nodes = 2 * 1019 + 1
+    assert interpolate([{"x": rounded}], exactly, (-np.inf, np.inf)) == nodes + 50
+
+
 def test_short_or_constant_axes_have_no_lattice():
     assert interpolated.Lattice.of([{"x": np.arange(40.0)}, {"y": np.ones(5000)}]) is None
 

@@ -69,6 +69,28 @@ def test_the_calibration_adds_as_an_error_on_the_value_does(study, method):
     assert lines.query("part == 'sampling'").share.sum() == pytest.approx((found.u_sampling / found.u_combined)[1] ** 2)
 
 
+@pytest.mark.slow
+@pytest.mark.parametrize("study", [NORMAL, counted(EACH)], ids=["family", "counted"])
+@pytest.mark.parametrize(
+    "ask",
+    [
+        lambda study, **given: dx.accuracy(study, measures="PPV", **given)["PPV"],
+        lambda study, **given: dx.posterior(study, 120, **given)["posterior"],
+        lambda study, **given: dx.zones(study, rule_out=105, rule_in=120, measures="LR_grey", **given)["LR_grey"],
+    ],
+    ids=["accuracy", "posterior", "zones"],
+)
+def test_no_calibration_error_is_one_of_zero_and_keeps_its_line_in_the_budget(study, ask):
+    left_out = ask(study)
+    zero = ask(study, u_cal_percent=0)
+    for field in (*FIELDS, "u_measurement"):
+        assert getattr(left_out, field) == pytest.approx(getattr(zero, field), rel=1e-9)
+    line, expected = (estimate.budget().set_index("input").loc["calibration"] for estimate in (left_out, zero))
+    assert line.u == 0
+    assert line.coefficient == pytest.approx(expected.coefficient)
+    assert line.coefficient != 0
+
+
 def test_a_calibration_adds_to_the_published_reading():
     fpg = dx.examples.fpg.under("published")
     both = dx.accuracy(fpg, measures="Sp", u_cal_absolute=1)["Sp"]

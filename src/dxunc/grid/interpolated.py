@@ -121,6 +121,15 @@ def _interpolated(table: Floats, axis: int, rulers: Sequence[_Ruler]) -> Floats:
     return np.moveaxis(total, -1, axis)
 
 
+def _without_ties(points: Mapping[str, Floats]) -> tuple[dict[str, Floats], Indices]:
+    """The distinct points, and the place of each given one among them. Rounded results have many ties."""
+    order = np.lexsort(list(points.values()))
+    is_new = np.append(True, np.any([np.diff(values[order]) != 0 for values in points.values()], axis=0))
+    places = np.empty_like(order)
+    places[order] = np.cumsum(is_new) - 1
+    return {name: values[order[is_new]] for name, values in points.items()}, places
+
+
 class Lattice(NamedTuple):
     """For each axis of a grid: the overrides that vary along it, and their rulers, or none if it is kept whole."""
 
@@ -192,7 +201,8 @@ class Lattice(NamedTuple):
                 lower, upper = _moved(value, distances, its_bounds)
             by_measure.append({"lower": np.minimum(lower, value), "upper": np.maximum(upper, value)})
         if is_rough.any():
-            for ends, searched in zip(by_measure, search(self._points(is_rough.nonzero())), strict=True):
+            distinct, places = _without_ties(self._points(is_rough.nonzero()))
+            for ends, searched in zip(by_measure, search(distinct), strict=True):
                 for side in _SIDES:
-                    ends[side][is_rough] = searched[side]
+                    ends[side][is_rough] = searched[side][places]
         return by_measure
