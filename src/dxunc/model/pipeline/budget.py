@@ -37,8 +37,9 @@ def with_calibration_line(inputs: T) -> T:
     """
 
     def stated(node: object) -> object:
-        is_left_out = isinstance(node, Assay) and node.acts_on == "each" and node.u_cal_percent is None
-        return replace(node, **dict.fromkeys(CALIBRATION_AXES, 0.0)) if is_left_out else node
+        if isinstance(node, Assay) and node.acts_on == "each" and node.u_cal_percent is None:
+            return replace(node, **dict.fromkeys(CALIBRATION_AXES, 0.0))
+        return node
 
     return jax.tree.map(stated, inputs, is_leaf=lambda node: isinstance(node, Assay))
 
