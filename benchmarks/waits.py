@@ -20,6 +20,7 @@ DATA = "--data d.csv --label ill --diseased 1"
 PLAINEST = "accuracy --example ogtt --method published"
 COMMANDS = {
     "default": "accuracy --example ogtt",
+    "data": f"accuracy {DATA} --value x --threshold 2.26",
     "zones": f"zones {DATA} --value x --rule-out 1 --rule-in 2.5",
     "roc": f"roc {DATA} --value x",
     "combine": f"combine {DATA} --value x --value y --threshold 2.26 --threshold 2 --rule either",

@@ -193,6 +193,8 @@ def _start(run: Runner, question: _Question) -> Arrays | Sequence[Arrays]:
         return _in_blocks(run, question, _search_block(grid.shape, most_searched))
     plan = question.plan()
     arguments = run, plan, padded_setting(grid, shape), question.quantile()
+    if is_searched and not shape and demands(grid.study).searches_in_stages:
+        return executions.in_two(*arguments)
     if size <= (most_searched if is_searched else SMALL):
         # A design's correlated scores take many more steps, and then optimising pays from a curve on.
         has_design = grid.study.design is not None and not grid.study.design.is_simple

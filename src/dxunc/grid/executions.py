@@ -1,6 +1,7 @@
-"""Three ways to run the first-order pipeline as compiled tasks.
+"""Four ways to run the first-order pipeline as compiled tasks.
 
 Stacked, for a small grid or a GPU: one program with the measures along an axis, which compiles soonest.
+In two, for one point of counts: the search for the limits is a program of its own, which compiles beside the rest.
 Direct, for a large grid of one measure or of values alone: it stores nothing between steps, and touches least memory.
 In stages, for any other: a program for what the measures share, then one for each. These compile side by side.
 """
@@ -25,6 +26,7 @@ from dxunc.grid.tiles import in_tiles
 from dxunc.model.arguments import ARGUMENT_TYPES
 from dxunc.model.pipeline import first_order
 from dxunc.model.pipeline.first_order import Prepared
+from dxunc.model.pipeline.one_test import OfCounts
 from dxunc.model.pipeline.rules import CountingRule, ScoreRegion
 from dxunc.model.setting import Setting
 from dxunc.propagation.intervals import Expansion, Fields
@@ -63,6 +65,23 @@ def stacked(
     """One program with the measures along a first axis, which compiles soonest."""
     task = Task(("stacked", plan), partial(_stacked, plan), unoptimised, in_loops, plan.demands.quick_to_compile)
     return run(task, setting, quantile)
+
+
+def in_two(run: Runner, plan: Plan, setting: Setting, quantile: Quantile | None) -> Arrays:
+    """As `stacked` at one point of counts, with the search for the limits apart."""
+    run.compile_ahead(Task(("in two", plan), partial(_in_two, plan)), setting, quantile)
+    return _in_two(plan, run, setting, quantile)
+
+
+def _in_two(plan: Plan, run: Runner, setting: Setting, quantile: Quantile | None) -> Arrays:
+    search = Task(("limits", plan.selection), partial(_searched, plan.selection), unoptimised=True, in_loops=True)
+    lower, upper = run(search, setting, quantile)
+    others = stacked(run, plan._replace(fields=plan.fields - LIMITS), setting, None, unoptimised=True, in_loops=False)
+    return {**others, "lower": lower, "upper": upper}
+
+
+def _searched(selection: Selection, setting: Setting, quantile: Quantile) -> tuple[Array, Array]:
+    return OfCounts(ARGUMENT_TYPES[selection.verb], setting).limits(selection.measures, quantile)
 
 
 def and_then(plan: Plan, stack: bool, reduce: Task) -> Task:

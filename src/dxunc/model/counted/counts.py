@@ -273,12 +273,12 @@ class Region(NamedTuple):
 
 def region(setting: Setting, quantile: Quantile, counts: Counts) -> Region:
     """The score region. Degrees of freedom stretch the scores of the assay, a design and a parameter to Student's t."""
-    x = setting.equivalent()
-    (u, dof) = setting.shared_error()
     z = quantile.above[0]
-    t = coverage_factors(quantile, jnp.asarray(dof))[1]
-    curves = _curves(setting) if setting.shared_errors() else {}
-    paths = {name: Path.along(curve.at, x, u, z, t) for name, curve in curves.items()}
+    paths = {}
+    if (curves := _curves(setting)) and setting.shared_errors():
+        u, dof = setting.shared_error()
+        t = coverage_factors(quantile, jnp.asarray(dof))[1]
+        paths = {name: Path.along(curve.at, setting.equivalent(), u, z, t) for name, curve in curves.items()}
     if counts.design is not None:
         counts = counts.stretched(coverage_factors(quantile, jnp.asarray(counts.design.dof))[1] / z)
     return Region(counts._replace(parameters=counts.parameters.stretched(quantile)), paths, z)
@@ -307,7 +307,7 @@ def draw_places(setting: Setting, key: Array, size: int, joint: bool = False) ->
     """
     counts = count(setting)
     keys = jax.random.split(key, 5)
-    (u, dof) = setting.shared_error()
+    u, dof = setting.shared_error()
     scores = {
         name: variates.normal(of_score, size) for name, of_score in zip((*GROUPS, "prevalence"), keys, strict=False)
     }

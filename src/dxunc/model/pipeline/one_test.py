@@ -14,7 +14,7 @@ from jax import Array
 
 from dxunc.model.arguments import Argument, ArgumentType, Evidence, Rates
 from dxunc.model.attributes import replace
-from dxunc.model.counted import counts
+from dxunc.model.counted import counted_limits, counts
 from dxunc.model.measures import Measure
 from dxunc.model.parameters import PREFIX
 from dxunc.model.pipeline import rules, simulation, summaries
@@ -177,6 +177,11 @@ class OfCounts(OneTest):
     def values(self, measures: Sequence[Measure]) -> list[Array]:
         p = self.argument()
         return [_value(measure, p) for measure in measures]
+
+    def limits(self, measures: Sequence[Measure], quantile: Quantile) -> tuple[Array, Array]:
+        """The measures' lower and upper limits at one point. They need none of the sensitivity coefficients."""
+        region = counts.region(self.setting, quantile, self.counted)
+        return counted_limits.region_limits(self.p_type, measures, jnp.stack(self.values(measures)), region)
 
     def drawn(self, key: Array, count: int, joint: bool = False) -> list[Drawn]:
         places = counts.draw_places(simulation.with_last_axis(self.setting), key, count, joint)
