@@ -56,6 +56,9 @@ class Kind(abc.ABC):
     published_reading: ClassVar[str]
     """What the assay's u_m acts on, where it is asked to act on the groups' parameters."""
 
+    reading_of_no_assay: ClassVar[str | None]
+    """What an assay without any error is taken to act on. All readings give the same numbers, and this one soonest."""
+
     calibrated_name: ClassVar[str]
     """The default method as readers know it. To a chemist, "calibrated" would be about the assay."""
 
@@ -142,6 +145,7 @@ class Families(Kind):
     nondiseased: Distribution
 
     published_reading = "parameters"
+    reading_of_no_assay = "parameters"
     calibrated_name = "transformed-scale"
     chosen_words = "chosen from the data"
 
@@ -188,6 +192,7 @@ class Counted(Kind):
 
     lacks_methods = ("published",)
     published_reading = "value"
+    reading_of_no_assay = None
     calibrated_name = "score (Wilson's, for a rate)"
     chosen_words = "chosen from the data; corrected for that"
 

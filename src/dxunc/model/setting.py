@@ -261,8 +261,8 @@ def _check_verified(verb: str, study: Study, overrides: Overrides) -> None:
 
 def _assay(study: Study, overrides: Overrides) -> Assay:
     assay = study.under(None, overrides).assay
-    if assay is None:  # every reading of no error gives the same numbers, and these take the least time
-        assay = Assay(acts_on=study.kind.published_reading)
+    if assay is None:
+        assay = Assay(acts_on=study.kind.reading_of_no_assay)
     calibration = {name: overrides.get(name, getattr(assay, name)) for name in CALIBRATION_AXES}
     stated = any(name in overrides or is_traced(size) or size for name, size in calibration.items())
     return replace(

@@ -19,7 +19,7 @@ from dxunc.grid import padding
 from dxunc.grid.devices import Devices
 from dxunc.grid.kernel import Runner, Task
 from dxunc.model.measures import Measure
-from dxunc.model.pipeline.budget import Line, with_calibration_line
+from dxunc.model.pipeline.budget import Line, with_shared_error
 from dxunc.propagation import montecarlo
 from dxunc.propagation.intervals import Fields
 from dxunc.propagation.student import fit_quantile
@@ -76,7 +76,7 @@ def _estimate(
 
 
 def _budget(relation: Any, measure: Measure, inputs: PyTree) -> dict[tuple[str, str], Line]:
-    return engine.budget_lines(relation.errors(*with_calibration_line(inputs)), measure)
+    return engine.budget_lines(relation.errors(*with_shared_error(inputs)), measure)
 
 
 def _draw(relation: Any, measures: Sequence[Measure], count: int, inputs: PyTree, seed: Array) -> tuple[Array, ...]:

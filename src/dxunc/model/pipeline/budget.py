@@ -30,13 +30,15 @@ class Line(NamedTuple):
     share: Real
 
 
-def with_calibration_line(inputs: T) -> T:
-    """The same inputs, in which an assay with an imprecision and no calibration's error has one of 0.
+def with_shared_error(inputs: T) -> T:
+    """The same inputs, with a shared error of 0 in each assay that has none.
 
     An estimate leaves that error out, which saves time. A budget shows it, so that its coefficient can be read.
     """
 
     def stated(node: object) -> object:
+        if isinstance(node, Assay) and node.acts_on is None:
+            return replace(node, acts_on="value")
         if isinstance(node, Assay) and node.acts_on == "each" and node.u_cal_percent is None:
             return replace(node, **dict.fromkeys(CALIBRATION_AXES, 0.0))
         return node
@@ -46,7 +48,7 @@ def with_calibration_line(inputs: T) -> T:
 
 def budget(p_type: ArgumentType, function: Function, method: str, setting: Setting) -> dict[tuple[str, str], Line]:
     """The lines by (part, input). With a transform, inputs are on its scale."""
-    test = one_test(p_type, with_calibration_line(setting))
+    test = one_test(p_type, with_shared_error(setting))
     p, by_input = test.linearised()
     value, by_summary, _ = differentiate(function, p_type, p)
     value = jnp.where(jnp.isfinite(value), value, jnp.nan)
