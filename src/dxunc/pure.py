@@ -63,7 +63,7 @@ Answer = dict[str, Fields[Array]]
 _FIRST_ORDER = ("published", "calibrated")
 
 
-class Counts(NamedTuple):
+class TracedCounts(NamedTuple):
     """A 2 x 2 table whose cells may be traced, or arrays. It stands in place of a study in this module."""
 
     tp: ArrayLike
@@ -72,12 +72,12 @@ class Counts(NamedTuple):
     tn: ArrayLike
 
 
-def from_counts(tp: ArrayLike, fp: ArrayLike, fn: ArrayLike, tn: ArrayLike) -> Counts:
+def from_counts(tp: ArrayLike, fp: ArrayLike, fn: ArrayLike, tn: ArrayLike) -> TracedCounts:
     """The study of true and false positives, and false and true negatives. Give any other prevalence as `prior`."""
-    return Counts(tp, fp, fn, tn)
+    return TracedCounts(tp, fp, fn, tn)
 
 
-def _as_study(verb: str, study: Study | Counts, given: Mapping[str, Any]) -> tuple[Study, dict[str, Any]]:
+def _as_study(verb: str, study: Study | TracedCounts, given: Mapping[str, Any]) -> tuple[Study, dict[str, Any]]:
     """The study, and the overrides that it brings itself: traced counts, or the correction of a chosen threshold."""
     if isinstance(study, Study):
         return study, corrections(study) if verb == "accuracy" and given.get("threshold") is None else {}
@@ -93,7 +93,7 @@ def _as_floats(tree: Any) -> Any:
 
 def _setting(
     verb: str,
-    study: Study | Counts,
+    study: Study | TracedCounts,
     overrides: Mapping[str, Any],
     parameters: Mapping[str, ParameterError | None],
     method: str | None = None,
@@ -107,7 +107,7 @@ def _setting(
 
 def _estimate(
     verb: str,
-    study: Study | Counts,
+    study: Study | TracedCounts,
     overrides: Mapping[str, Any],
     measures: Measures,
     level: float | None,
@@ -123,7 +123,7 @@ def _estimate(
 
 
 def accuracy(
-    study: Study | Counts,
+    study: Study | TracedCounts,
     threshold: ArrayLike | None = None,
     *,
     measures: Measures = None,
@@ -136,7 +136,7 @@ def accuracy(
 
 
 def posterior(
-    study: Study | Counts,
+    study: Study | TracedCounts,
     x: ArrayLike | None = None,
     *,
     measures: Measures = None,
@@ -148,20 +148,20 @@ def posterior(
     return _estimate("posterior", study, {"x": x, **overrides}, measures, level, method)
 
 
-def rates(study: Study | Counts, threshold: ArrayLike | None = None, **overrides: ArrayLike) -> Rates:
+def rates(study: Study | TracedCounts, threshold: ArrayLike | None = None, **overrides: ArrayLike) -> Rates:
     """The argument of an accuracy measure."""
     setting = _setting("accuracy", study, {"threshold": threshold, **overrides}, {"threshold": None})
     return cast(Rates, one_test(Rates, setting).argument())
 
 
-def evidence(study: Study | Counts, x: ArrayLike | None = None, **overrides: ArrayLike) -> Evidence:
+def evidence(study: Study | TracedCounts, x: ArrayLike | None = None, **overrides: ArrayLike) -> Evidence:
     """The argument of a posterior measure."""
     setting = _setting("posterior", study, {"x": x, **overrides}, {"x": None})
     return cast(Evidence, one_test(Evidence, setting).argument())
 
 
 def draws(
-    study: Study | Counts,
+    study: Study | TracedCounts,
     key: Array,
     count: int,
     *,

@@ -16,7 +16,7 @@ import pandas as pd
 import pytest
 
 import dxunc as dx
-from dxunc.catalogue import QUESTIONS, Question
+from dxunc.catalogue import QUESTIONS, QuestionRecord
 from dxunc.cli import main
 from dxunc.text.wording import flag_of
 
@@ -185,7 +185,7 @@ def run(tmp_path, monkeypatch, capsys):
     def run(line, until_asked=False):
         with monkeypatch.context() as patch:
             if until_asked:
-                for holder, name in ((Question, "ask"), (dx, "report"), (dx, "sweep"), (dx.plot, "budget")):
+                for holder, name in ((QuestionRecord, "ask"), (dx, "report"), (dx, "sweep"), (dx.plot, "budget")):
                     patch.setattr(holder, name, asked)
             try:
                 code = main.main(shlex.split(line))

@@ -6,11 +6,11 @@ Reading a record imports neither JAX nor the question's function. `catalogue.fla
 from typing import Any
 
 from dxunc.catalogue import of_accuracy, of_design, of_lab, of_subgroups, of_two_tests
-from dxunc.catalogue.record import Given, Kind, Option, Question, Record
+from dxunc.catalogue.record import Given, Option, OptionKind, QuestionRecord, Record
 
-__all__ = ["QUESTIONS", "Given", "Kind", "Option", "Question", "with_record"]
+__all__ = ["QUESTIONS", "Given", "Option", "OptionKind", "QuestionRecord", "with_record"]
 
-QUESTIONS: dict[str, Question] = {
+QUESTIONS: dict[str, QuestionRecord] = {
     question.words: question
     for module in (of_accuracy, of_two_tests, of_subgroups, of_design, of_lab)
     for question in module.QUESTIONS

@@ -3,7 +3,7 @@
 from collections.abc import Collection, Mapping, Sequence
 from typing import Any
 
-from dxunc.catalogue.record import Kind, Question
+from dxunc.catalogue.record import OptionKind, QuestionRecord
 from dxunc.model.assay import Assay
 from dxunc.model.families import FAMILIES
 from dxunc.model.kinds import Counted, Families, TwoByTwo
@@ -55,16 +55,18 @@ def line(command: str, flags: Mapping[str, Any]) -> str:
     return command_line(words_of(command, flags))
 
 
-def option_flags(question: Question, options: Mapping[str, Any]) -> Flags:
+def option_flags(question: QuestionRecord, options: Mapping[str, Any]) -> Flags:
     """The flags of a question's options. Any other name, such as a measure's parameter, is given with --set."""
     flags: Flags = {"set": []}
     for name, value in options.items():
         option = question.option(name)
         if value is None:
             continue
-        if option is not None and option.kind is Kind.AMOUNT:
+        if option is not None and option.kind is OptionKind.AMOUNT:
             value = per_cent(value.size) if value.is_relative else f"{text_of(value.size)}abs"
-        elif isinstance(value, list) or (option is not None and option.kind is Kind.MEASURES and type(value) is tuple):
+        elif isinstance(value, list) or (
+            option is not None and option.kind is OptionKind.MEASURES and type(value) is tuple
+        ):
             value = joined(value)
         if option is not None:
             flags[option.flag_name] = value

@@ -1,6 +1,6 @@
 """The records of the questions about one test's accuracy."""
 
-from dxunc.catalogue.record import Kind, Option, Question
+from dxunc.catalogue.record import Option, OptionKind, QuestionRecord
 
 ELEVEN = ("Se", "Sp", "ODA", "PPV", "NPV", "DOR", "LR+", "LR-", "J", "ED", "CZ")
 MEASURES = (*ELEVEN, "BA", "F1", "MCC", "kappa", "PABAK", "FM", "NB")
@@ -8,19 +8,21 @@ DATA = "--data results.csv --value glucose --label diabetes --diseased 1"
 
 THRESHOLD = Option(
     "threshold",
-    Kind.RESULT_OR_RULE,
+    OptionKind.RESULT_OR_RULE,
     "Threshold",
     "a number, a list or START:STOP:COUNT; or best, or a rule such as 'Se>=90%' (default: the study's)",
 )
-RESULT = Option("x", Kind.RESULT, "Result", "a number, a list or START:STOP:COUNT (default: the study's threshold)")
+RESULT = Option(
+    "x", OptionKind.RESULT, "Result", "a number, a list or START:STOP:COUNT (default: the study's threshold)"
+)
 
 
 def measures(names: tuple[str, ...], default: tuple[str, ...] | None, words: str = "") -> Option:
     """The option that chooses a question's measures."""
-    return Option("measures", Kind.MEASURES, "Measures", words, names=names, default=default, advanced=True)
+    return Option("measures", OptionKind.MEASURES, "Measures", words, names=names, default=default, advanced=True)
 
 
-ACCURACY = Question(
+ACCURACY = QuestionRecord(
     "accuracy",
     "How accurate is the test at a threshold?",
     "accuracy measures at a threshold, with their uncertainty",
@@ -37,7 +39,7 @@ ACCURACY = Question(
     is_verb=True,
 )
 
-POSTERIOR = Question(
+POSTERIOR = QuestionRecord(
     "posterior",
     "How probable is disease at this result?",
     "the probability of disease at a result, with its uncertainty",
@@ -56,7 +58,7 @@ POSTERIOR = Question(
 _SHARES = ("ruled_out", "grey", "ruled_in")
 _OF_ZONES = (*_SHARES, "Se", "NPV", "LR-", "LR_grey", "posterior_grey", "Sp", "PPV", "LR+", "Se_decided", "Sp_decided")
 
-ZONES = Question(
+ZONES = QuestionRecord(
     "zones",
     "What do a rule-out and a rule-in threshold give?",
     "two thresholds, one that rules out and one that rules in, and the grey zone between them",
@@ -64,14 +66,14 @@ ZONES = Question(
     (
         Option(
             "rule_out",
-            Kind.RESULT_OR_RULE,
+            OptionKind.RESULT_OR_RULE,
             "Rule-out threshold",
             "a result that is negative here rules out: a number, a list, START:STOP:COUNT, or a rule such as 'Se>=95%'",
             required=True,
         ),
         Option(
             "rule_in",
-            Kind.RESULT_OR_RULE,
+            OptionKind.RESULT_OR_RULE,
             "Rule-in threshold",
             "one that is positive here rules in: the same, with a rule such as 'Sp>=95%'",
             required=True,
@@ -87,7 +89,7 @@ ZONES = Question(
     takes_fields=True,
 )
 
-ROC = Question(
+ROC = QuestionRecord(
     "roc",
     "How good is the test over all thresholds?",
     "measures of the whole ROC curve, such as the AUC and the average precision",

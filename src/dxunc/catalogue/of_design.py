@@ -2,35 +2,39 @@
 
 import dxunc as dx
 from dxunc.catalogue.of_accuracy import MEASURES, RESULT, THRESHOLD
-from dxunc.catalogue.record import Kind, Option, Options, Question
+from dxunc.catalogue.record import Option, OptionKind, Options, QuestionRecord
 from dxunc.text.wording import option
 
 _WITHIN = Option(
     "within",
-    Kind.RESULT_RANGE,
+    OptionKind.RESULT_RANGE,
     "Range to search",
     "the range to search (default: all results, or 6 SD beyond both families)",
     advanced=True,
 )
 _AT = Option(
-    "at", Kind.RESULT, "Result for u_m", "the result at which u_m is taken (default: the threshold)", advanced=True
+    "at",
+    OptionKind.RESULT,
+    "Result for u_m",
+    "the result at which u_m is taken (default: the threshold)",
+    advanced=True,
 )
 
 # A target is set for one measure, at one place on the curve.
 _AIM = (
-    Option("measure", Kind.MEASURE, "Measure", names=(*MEASURES, "posterior", "AUC"), required=True),
+    Option("measure", OptionKind.MEASURE, "Measure", names=(*MEASURES, "posterior", "AUC"), required=True),
     THRESHOLD,
     RESULT,
     Option(
         "sensitivity",
-        Kind.FRACTION,
+        OptionKind.FRACTION,
         "At this Se",
         "with --measure Sp: at the threshold that gives this Se",
         advanced=True,
     ),
     Option(
         "specificity",
-        Kind.FRACTION,
+        OptionKind.FRACTION,
         "At this Sp",
         "with --measure Se: at the threshold that gives this Sp",
         advanced=True,
@@ -38,16 +42,19 @@ _AIM = (
 )
 
 
-def _target(name: str, kind: Kind, label: str, words: str) -> Option:
+def _target(name: str, kind: OptionKind, label: str, words: str) -> Option:
     return Option(name, kind, label, words, required=True, one_of="target")
 
 
 _OF_UNCERTAINTY = (
     _target(
-        "width", Kind.MEASURE_VALUE, "Interval's width", "the target: the interval's whole width. A list is an axis"
+        "width",
+        OptionKind.MEASURE_VALUE,
+        "Interval's width",
+        "the target: the interval's whole width. A list is an axis",
     ),
-    _target("u", Kind.MEASURE_VALUE, "Standard uncertainty", "or a combined standard uncertainty"),
-    _target("relative", Kind.FRACTION, "Relative uncertainty", "or a relative one"),
+    _target("u", OptionKind.MEASURE_VALUE, "Standard uncertainty", "or a combined standard uncertainty"),
+    _target("relative", OptionKind.FRACTION, "Relative uncertainty", "or a relative one"),
 )
 
 _ERRORS = {
@@ -76,25 +83,25 @@ def _with_costs(options: Options) -> Options:
     return rest | {"measure": dx.design.expected_cost(*costs)}
 
 
-BEST_THRESHOLD = Question(
+BEST_THRESHOLD = QuestionRecord(
     "design threshold",
     "Which threshold is best?",
     "the best threshold, with its own uncertainty, and each measure there",
     "design.best_threshold",
     (
-        Option("measure", Kind.MEASURE, "Measure", names=MEASURES, default="J"),
-        Option("constraint", Kind.TEXT, "Constraint", "such as 'Se>=0.95'"),
+        Option("measure", OptionKind.MEASURE, "Measure", names=MEASURES, default="J"),
+        Option("constraint", OptionKind.TEXT, "Constraint", "such as 'Se>=0.95'"),
         Option(
             "cost_fn",
-            Kind.NUMBER,
+            OptionKind.NUMBER,
             "Cost of a false negative",
             "minimise the expected cost instead: that of a false negative",
             advanced=True,
         ),
-        Option("cost_fp", Kind.NUMBER, "Cost of a false positive", "and that of a false positive", advanced=True),
+        Option("cost_fp", OptionKind.NUMBER, "Cost of a false positive", "and that of a false positive", advanced=True),
         Option(
             "goal",
-            Kind.CHOICE,
+            OptionKind.CHOICE,
             "Goal",
             "(default: min for ED, LR- and cost, otherwise max)",
             choices={"max": "Greatest", "min": "Least"},
@@ -111,17 +118,26 @@ BEST_THRESHOLD = Question(
     resamples=True,
 )
 
-BEST_ZONES = Question(
+BEST_ZONES = QuestionRecord(
     "design zones",
     "Which two thresholds leave the smallest grey zone?",
     "the thresholds for ruling out and in that meet two targets, and the zones there",
     "design.best_zones",
     (
-        Option("sensitivity", Kind.FRACTION, "Least Se of ruling out", required=True, one_of="ruling out"),
-        Option("npv", Kind.FRACTION, "Least NPV of ruling out", "or its least NPV", required=True, one_of="ruling out"),
-        Option("specificity", Kind.FRACTION, "Least Sp of ruling in", required=True, one_of="ruling in"),
-        Option("ppv", Kind.FRACTION, "Least PPV of ruling in", "or its least PPV", required=True, one_of="ruling in"),
-        Option("assured", Kind.SWITCH, "Assured", "the lower limits must meet the targets"),
+        Option("sensitivity", OptionKind.FRACTION, "Least Se of ruling out", required=True, one_of="ruling out"),
+        Option(
+            "npv",
+            OptionKind.FRACTION,
+            "Least NPV of ruling out",
+            "or its least NPV",
+            required=True,
+            one_of="ruling out",
+        ),
+        Option("specificity", OptionKind.FRACTION, "Least Sp of ruling in", required=True, one_of="ruling in"),
+        Option(
+            "ppv", OptionKind.FRACTION, "Least PPV of ruling in", "or its least PPV", required=True, one_of="ruling in"
+        ),
+        Option("assured", OptionKind.SWITCH, "Assured", "the lower limits must meet the targets"),
     ),
     (
         "--example fpg --sensitivity 95% --specificity 95%",
@@ -133,17 +149,20 @@ BEST_ZONES = Question(
 
 _GOALS = (
     Option(
-        "above", Kind.MEASURE_VALUE, "Lower limit above", "the goal for the lower limit; for several measures, one each"
+        "above",
+        OptionKind.MEASURE_VALUE,
+        "Lower limit above",
+        "the goal for the lower limit; for several measures, one each",
     ),
-    Option("below", Kind.MEASURE_VALUE, "Upper limit below", "or that for the upper limit", advanced=True),
+    Option("below", OptionKind.MEASURE_VALUE, "Upper limit below", "or that for the upper limit", advanced=True),
     Option(
         "margin",
-        Kind.FRACTION,
+        OptionKind.FRACTION,
         "Margin of non-inferiority",
         "or, for two tests on the same patients, how much worse the first may be",
         advanced=True,
     ),
-    Option("dropout", Kind.FRACTION, "Dropout", "the share of enrolled patients who will give no result"),
+    Option("dropout", OptionKind.FRACTION, "Dropout", "the share of enrolled patients who will give no result"),
 )
 
 
@@ -153,16 +172,16 @@ def _one_or_several(options: Options) -> Options:
     return options | {"measure": measure[0]} if isinstance(measure, list | tuple) and len(measure) == 1 else options
 
 
-SAMPLE_SIZE = Question(
+SAMPLE_SIZE = QuestionRecord(
     "design size",
     "How many patients does a study need?",
     "the sample size needed for a width, or for a power",
     "design.sample_size",
     (
-        Option("measure", Kind.MEASURES, "Measure", names=(*MEASURES, "posterior", "AUC"), required=True),
+        Option("measure", OptionKind.MEASURES, "Measure", names=(*MEASURES, "posterior", "AUC"), required=True),
         *_AIM[1:],
         *_OF_UNCERTAINTY,
-        _target("power", Kind.FRACTION, "Power", "or the chance that the interval clears a goal"),
+        _target("power", OptionKind.FRACTION, "Power", "or the chance that the interval clears a goal"),
         *_GOALS,
     ),
     (
@@ -178,12 +197,12 @@ SAMPLE_SIZE = Question(
     plans=True,
 )
 
-POWER = Question(
+POWER = QuestionRecord(
     "design power",
     "Will a study of this size pass?",
     "the chance that a study's interval clears a goal",
     "design.power",
-    (Option("measure", Kind.MEASURES, "Measures", names=MEASURES, required=True), THRESHOLD, *_GOALS),
+    (Option("measure", OptionKind.MEASURES, "Measures", names=MEASURES, required=True), THRESHOLD, *_GOALS),
     (
         "--rates se=95% --measure Se --above 90% --diseased-n 200",
         "--rates se=95%,sp=98%,prevalence=10% --measure Se,Sp --above 90%,95% --axis n=1000:3000:5",
@@ -196,7 +215,7 @@ POWER = Question(
     plans=True,
 )
 
-PERMISSIBLE = Question(
+PERMISSIBLE = QuestionRecord(
     "design assay",
     "How large an error of the assay is permissible?",
     "the largest permissible bias, imprecision or uncertainty of an assay for a target",
@@ -205,15 +224,17 @@ PERMISSIBLE = Question(
         *_AIM,
         Option(
             "parameter",
-            Kind.CHOICE,
+            OptionKind.CHOICE,
             "Error to limit",
             "the error to limit. A target for the measure itself takes the first four (default: bias_percent for "
             "that, else u_cal_absolute, or u_m where all results share it)",
             choices=_ERRORS,
         ),
         *_OF_UNCERTAINTY,
-        _target("at_least", Kind.MEASURE_VALUE, "Measure at least", "or the least that the measure itself may be"),
-        _target("at_most", Kind.MEASURE_VALUE, "Measure at most", "or the most"),
+        _target(
+            "at_least", OptionKind.MEASURE_VALUE, "Measure at least", "or the least that the measure itself may be"
+        ),
+        _target("at_most", OptionKind.MEASURE_VALUE, "Measure at most", "or the most"),
     ),
     (
         "--example fpg --measure Sp --parameter bias_percent --at-least 95%",
@@ -222,16 +243,16 @@ PERMISSIBLE = Question(
     report="of_budget:of_permissible",
 )
 
-DECISION_RANGES = Question(
+DECISION_RANGES = QuestionRecord(
     "design ranges",
     "At which results is a decision in doubt?",
     "the results at which the posterior's interval contains a decision probability",
     "design.decision_ranges",
-    (Option("probability", Kind.FRACTION, "Decision probability", default=0.5), _WITHIN),
+    (Option("probability", OptionKind.FRACTION, "Decision probability", default=0.5), _WITHIN),
     ("--example fpg --probability 0.5",),
 )
 
-AUC = Question(
+AUC = QuestionRecord(
     "design auc",
     "What is the area under the ROC curve?",
     "the area under the ROC curve, with its uncertainty",
@@ -240,33 +261,35 @@ AUC = Question(
     ("--example fpg --axis added_cv_percent=0:10:6",),
 )
 
-PARTIAL_AUC = Question(
+PARTIAL_AUC = QuestionRecord(
     "design partial-auc",
     "What is the area under a part of the ROC curve?",
     "the area under the ROC curve between two specificities",
     "design.partial_auc",
     (
-        Option("specificity", Kind.FRACTION_RANGE, "Range of Sp", "the range; LOW may be a list", default=(0.9, 1)),
+        Option(
+            "specificity", OptionKind.FRACTION_RANGE, "Range of Sp", "the range; LOW may be a list", default=(0.9, 1)
+        ),
         _AT,
     ),
     ("--example fpg --specificity 0.9:1",),
 )
 
-SENSITIVITY_AT = Question(
+SENSITIVITY_AT = QuestionRecord(
     "design sensitivity",
     "What is the sensitivity at a stated specificity?",
     "the sensitivity at a stated specificity, and the threshold that gives it",
     "design.sensitivity_at",
-    (Option("specificity", Kind.FRACTION, "Specificity", default=0.9),),
+    (Option("specificity", OptionKind.FRACTION, "Specificity", default=0.9),),
     ("--example fpg --specificity 95%",),
 )
 
-SPECIFICITY_AT = Question(
+SPECIFICITY_AT = QuestionRecord(
     "design specificity",
     "What is the specificity at a stated sensitivity?",
     "the specificity at a stated sensitivity, and the threshold that gives it",
     "design.specificity_at",
-    (Option("sensitivity", Kind.FRACTION, "Sensitivity", default=0.9),),
+    (Option("sensitivity", OptionKind.FRACTION, "Sensitivity", default=0.9),),
     ("--example fpg --sensitivity 95%",),
 )
 

@@ -1,21 +1,24 @@
 """The records of the laboratory's questions. Most read their data in a way of their own, and have only a `Record`."""
 
-from dxunc.catalogue.record import Given, Kind, Option, Question, Record
+from dxunc.catalogue.record import Given, Option, OptionKind, QuestionRecord, Record
 
-METHODS = Question(
+METHODS = QuestionRecord(
     "lab methods",
     "May the new lot or analyser be used?",
     "a new lot or analyser against the old one, and what it does to a study's patients (CLSI EP09)",
     "lab.method_comparison",
     (
-        Option("at", Kind.RESULTS, "Decision limits", "the decision limits (default: the study's threshold)"),
-        Option("allowable", Kind.AMOUNT, "Allowable bias", "the allowable bias, with its kind: 3% or 0.5abs"),
+        Option("at", OptionKind.RESULTS, "Decision limits", "the decision limits (default: the study's threshold)"),
+        Option("allowable", OptionKind.AMOUNT, "Allowable bias", "the allowable bias, with its kind: 3% or 0.5abs"),
         Option(
-            "subgroups", Kind.COLUMN, "Change of lot", "successive changes: give each, and the drift they add up to"
+            "subgroups",
+            OptionKind.COLUMN,
+            "Change of lot",
+            "successive changes: give each, and the drift they add up to",
         ),
         Option(
             "method",
-            Kind.CHOICE,
+            OptionKind.CHOICE,
             "Regression",
             default="passing-bablok",
             choices={"passing-bablok": "Passing-Bablok", "deming": "Deming", "weighted-deming": "Weighted Deming"},
@@ -23,7 +26,7 @@ METHODS = Question(
         ),
         Option(
             "error_ratio",
-            Kind.NUMBER,
+            OptionKind.NUMBER,
             "Ratio of the errors' variances",
             "for Deming's methods, the variance of the old results' error over that of the new",
             default=1,

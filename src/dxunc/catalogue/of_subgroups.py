@@ -1,9 +1,9 @@
 """The record of the question about subgroups."""
 
 from dxunc.catalogue.of_accuracy import DATA, MEASURES, measures
-from dxunc.catalogue.record import Given, Kind, Option, Question
+from dxunc.catalogue.record import Given, Option, OptionKind, QuestionRecord
 
-ADJUSTED = Question(
+ADJUSTED = QuestionRecord(
     "adjusted",
     "Does one threshold suit all subgroups?",
     "the AUC and the accuracy with each patient judged within their subgroup, and whether those differ",
@@ -11,7 +11,7 @@ ADJUSTED = Question(
     (
         Option(
             "threshold",
-            Kind.RESULTS,
+            OptionKind.RESULTS,
             "Thresholds",
             "one for each subgroup, or one for all; or a rule such as best, which chooses each one's",
         ),

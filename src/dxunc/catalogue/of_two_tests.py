@@ -1,9 +1,9 @@
 """The records of the questions about two tests or more."""
 
 from dxunc.catalogue.of_accuracy import MEASURES, measures
-from dxunc.catalogue.record import Given, Kind, Option, Question
+from dxunc.catalogue.record import Given, Option, OptionKind, QuestionRecord
 
-COMPARE = Question(
+COMPARE = QuestionRecord(
     "compare",
     "Which of two tests is better?",
     "which of two tests is better, in the same patients or in different ones",
@@ -22,7 +22,7 @@ COMPARE = Question(
     needs_results=False,
 )
 
-COMBINE = Question(
+COMBINE = QuestionRecord(
     "combine",
     "How accurate are two tests together?",
     "the accuracy of two tests that were made on the same patients, read together",
@@ -30,7 +30,7 @@ COMBINE = Question(
     (
         Option(
             "rule",
-            Kind.CHOICE,
+            OptionKind.CHOICE,
             "Positive if",
             "which tests must be positive. Without a rule, each test and both rules are shown",
             choices={"either": "Either test is positive", "both": "Both tests are positive"},
@@ -44,7 +44,7 @@ COMBINE = Question(
     takes_fields=True,
 )
 
-SCREEN = Question(
+SCREEN = QuestionRecord(
     "screen",
     "Which of the table's markers are best?",
     "the AUC of every marker in a table, with adjusted p-values",
@@ -52,16 +52,16 @@ SCREEN = Question(
     (
         Option(
             "direction",
-            Kind.CHOICE,
+            OptionKind.CHOICE,
             "Positive results are",
             "which results are positive (auto finds each marker's own way, and shows it)",
             default="auto",
             choices={"auto": "each marker's own way", "higher": "high", "lower": "low"},
         ),
-        Option("specificity", Kind.FRACTION, "Se at this Sp", "the Sp at which Se is given", default=0.9),
+        Option("specificity", OptionKind.FRACTION, "Se at this Sp", "the Sp at which Se is given", default=0.9),
         Option(
             "adjust",
-            Kind.CHOICE,
+            OptionKind.CHOICE,
             "Adjusted p-values",
             "Holm's p-values, or Benjamini and Hochberg's",
             default="holm",

@@ -10,7 +10,7 @@ Options = dict[str, Any]
 """Values by the names of their options, as Python takes them."""
 
 
-class Kind(Enum):
+class OptionKind(Enum):
     """What an option holds. That decides how it is typed, and in which unit."""
 
     RESULT = auto()  # on the scale of the study's results, and in their unit
@@ -59,7 +59,7 @@ class Option:
     """
 
     name: str
-    kind: Kind
+    kind: OptionKind
     label: str
     help: str = ""
     unit: str = ""
@@ -73,7 +73,7 @@ class Option:
     @property
     def flag_name(self) -> str:
         """The name of its flag. One that may be repeated is in the singular."""
-        return "measure" if self.kind is Kind.MEASURES else self.name
+        return "measure" if self.kind is OptionKind.MEASURES else self.name
 
 
 @dataclass(frozen=True)
@@ -81,7 +81,7 @@ class Record:
     """How the results of a question are shown. Each of them has the record's `words` as its `question`.
 
     Attributes:
-        words: Its name, such as "design power". That of a `Question` is its command.
+        words: Its name, such as "design power". That of a `QuestionRecord` is its command.
         own_plot: The name in `dx.plot` of what `dx.plot.result` draws, whatever the result's axes.
         report: The function in `dxunc.reporting` that gives the sections of the result's report, as "module:name".
         at_one_point: The attribute of a result without axes that is drawn and reported in its place.
@@ -99,7 +99,7 @@ class Record:
 
 
 @dataclass(frozen=True)
-class Question(Record):
+class QuestionRecord(Record):
     """A question that dxunc answers. One about a study or two also takes the axes, `level` and `method`.
 
     Attributes:

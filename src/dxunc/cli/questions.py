@@ -7,23 +7,23 @@ from functools import partial
 from typing import Any
 
 import dxunc as dx
-from dxunc.catalogue import QUESTIONS, Given, Kind, Option, Question
+from dxunc.catalogue import QUESTIONS, Given, Option, OptionKind, QuestionRecord
 from dxunc.cli import flag_values, options, report, two_tests, verbs
 from dxunc.cli.console import Console
 from dxunc.text.wording import flag_of, text_of
 
 _DESIGN = "design questions: best thresholds, sample size, power, permissible assay, AUC and more"
 _METAVARS = {
-    Kind.RESULTS: "A,B",
-    Kind.RESULT_RANGE: "LOW:HIGH",
-    Kind.FRACTION_RANGE: "LOW:HIGH",
-    Kind.FRACTION: "P",
-    Kind.WHOLE: "N",
-    Kind.AMOUNT: "AMOUNT",
-    Kind.MEASURE: "NAME",
-    Kind.MEASURES: "NAMES",
-    Kind.COLUMN: "COLUMN",
-    Kind.TEXT: "TEXT",
+    OptionKind.RESULTS: "A,B",
+    OptionKind.RESULT_RANGE: "LOW:HIGH",
+    OptionKind.FRACTION_RANGE: "LOW:HIGH",
+    OptionKind.FRACTION: "P",
+    OptionKind.WHOLE: "N",
+    OptionKind.AMOUNT: "AMOUNT",
+    OptionKind.MEASURE: "NAME",
+    OptionKind.MEASURES: "NAMES",
+    OptionKind.COLUMN: "COLUMN",
+    OptionKind.TEXT: "TEXT",
 }
 
 
@@ -40,7 +40,7 @@ def register(commands: options.Commands) -> None:
             _add_command(design_commands, question)
 
 
-def command_of(commands: options.Commands, question: Question, run: Callable[..., None]) -> options.Parser:
+def command_of(commands: options.Commands, question: QuestionRecord, run: Callable[..., None]) -> options.Parser:
     """A question's command, with the flags of its own options."""
     examples = (f"{question.words} {example}" for example in question.examples)
     parser = options.command(commands, question.words.split()[-1], run, question.summary, *examples)
@@ -48,7 +48,7 @@ def command_of(commands: options.Commands, question: Question, run: Callable[...
     return parser
 
 
-def _add_command(commands: options.Commands, question: Question) -> None:
+def _add_command(commands: options.Commands, question: QuestionRecord) -> None:
     parser = command_of(commands, question, partial(_run, question))
     if question.takes_fields:
         verbs.add_flags(parser, question)
@@ -67,20 +67,20 @@ def _add_command(commands: options.Commands, question: Question) -> None:
     options.add_method(parser)
 
 
-def _add_options(parser: options.Parser, question: Question) -> None:
+def _add_options(parser: options.Parser, question: QuestionRecord) -> None:
     """A flag for each of the question's options."""
     exclusive: dict[str, argparse._ActionsContainer] = {"": parser}
     for option in question.options:
         if option.one_of not in exclusive:
             exclusive[option.one_of] = parser.add_mutually_exclusive_group(required=option.required)
         settings: dict[str, Any] = {"help": _help(option), "required": option.required and not option.one_of}
-        if option.kind is Kind.SWITCH:
+        if option.kind is OptionKind.SWITCH:
             settings |= {"action": "store_true", "default": None}
-        elif option.kind is Kind.CHOICE:
+        elif option.kind is OptionKind.CHOICE:
             settings |= {"choices": list(option.choices), "type": partial(_choice, option), "metavar": "WORD"}
         else:
             settings["metavar"] = _METAVARS.get(option.kind, "X")
-        if option.kind is Kind.MEASURES:
+        if option.kind is OptionKind.MEASURES:
             settings["action"] = "append"
         add = parser.add_argument if not option.one_of else exclusive[option.one_of].add_argument
         add(flag_of(option.flag_name), **settings)
@@ -93,7 +93,7 @@ def _help(option: Option) -> str:
     if option.choices:
         words += f": {', '.join(option.choices)}"
     if option.default is not None:
-        default = ", ".join(option.default) if option.kind is Kind.MEASURES else text_of(option.default)
+        default = ", ".join(option.default) if option.kind is OptionKind.MEASURES else text_of(option.default)
         words += f" (default: {default})"
     return words.replace("%", "%%")
 
@@ -103,7 +103,7 @@ def _choice(option: Option, text: str) -> str:
     return text if text in option.choices else text.replace("-", "_")
 
 
-def read_options(question: Question, arguments: Namespace) -> dict[str, Any]:
+def read_options(question: QuestionRecord, arguments: Namespace) -> dict[str, Any]:
     """The question's options that were given, as Python takes them."""
     typed = ((option, getattr(arguments, option.flag_name)) for option in question.options)
     return {option.name: _value(option, text) for option, text in typed if text is not None}
@@ -112,24 +112,24 @@ def read_options(question: Question, arguments: Namespace) -> dict[str, Any]:
 def _value(option: Option, text: Any) -> Any:
     flag = flag_of(option.flag_name)
     match option.kind:
-        case Kind.RESULT_OR_RULE | Kind.RESULTS if flag_values.is_rule(text):
+        case OptionKind.RESULT_OR_RULE | OptionKind.RESULTS if flag_values.is_rule(text):
             return text
-        case Kind.RESULT | Kind.RESULT_OR_RULE | Kind.RESULTS | Kind.WHOLE:
+        case OptionKind.RESULT | OptionKind.RESULT_OR_RULE | OptionKind.RESULTS | OptionKind.WHOLE:
             return flag_values.values(flag, text)
-        case Kind.FRACTION | Kind.NUMBER | Kind.MEASURE_VALUE:
+        case OptionKind.FRACTION | OptionKind.NUMBER | OptionKind.MEASURE_VALUE:
             return flag_values.values(flag, text, fractions=True)
-        case Kind.RESULT_RANGE:
+        case OptionKind.RESULT_RANGE:
             return flag_values.span(text)
-        case Kind.FRACTION_RANGE:
+        case OptionKind.FRACTION_RANGE:
             low, _, high = text.partition(":")
             if ":" in high:
                 raise ValueError(f"{flag} is {text!r}. Give LOW:HIGH, such as 0.9:1.")
             return flag_values.values(flag, low, fractions=True), flag_values.values(flag, high or "1", fractions=True)
-        case Kind.AMOUNT:
+        case OptionKind.AMOUNT:
             return flag_values.amount(option.name, text)
-        case Kind.MEASURES:
+        case OptionKind.MEASURES:
             return flag_values.measures(text)
-        case Kind.MEASURE:
+        case OptionKind.MEASURE:
             measure, *others = flag_values.measures([text]) or [""]
             if others:
                 raise ValueError(f"{flag} is {text!r}, but this question is about one measure.")
@@ -137,7 +137,7 @@ def _value(option: Option, text: Any) -> Any:
     return text
 
 
-def _run(question: Question, arguments: Namespace, console: Console) -> None:
+def _run(question: QuestionRecord, arguments: Namespace, console: Console) -> None:
     options.check_plots(arguments)
     fields = verbs.field_options(arguments) if question.takes_fields else {}
     if question.given is Given.TWO_TESTS:
@@ -161,7 +161,7 @@ def _run(question: Question, arguments: Namespace, console: Console) -> None:
         console.show_also(getattr(result, question.also).display(arguments.digits))
 
 
-def _study_and_settings(question: Question, arguments: Namespace, console: Console) -> tuple[Any, dict[str, Any]]:
+def _study_and_settings(question: QuestionRecord, arguments: Namespace, console: Console) -> tuple[Any, dict[str, Any]]:
     from dxunc.cli import study_flags
 
     if question.given is Given.SUBGROUPS and arguments.subgroups is None:

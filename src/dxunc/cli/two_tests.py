@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import dxunc as dx
-from dxunc.catalogue import Question
+from dxunc.catalogue import QuestionRecord
 from dxunc.cli import flag_values, options
 from dxunc.cli.reading import DESIGN
 from dxunc.text.wording import flag_of
@@ -30,7 +30,7 @@ _ASSAY = {
 _WORDS = ("imprecision", "u_cal", "form", "acts_on")
 
 
-def add_flags(parser: options.Parser, question: Question) -> None:
+def add_flags(parser: options.Parser, question: QuestionRecord) -> None:
     """Only a comparison also takes the tests of different patients."""
     is_comparison = question.words == "compare"
     group = add_columns(parser, "the two tests' columns", required=not is_comparison)
@@ -136,7 +136,7 @@ def read(arguments: Namespace, columns: list[str] | None) -> "DataTable":
     return dx.read_table(arguments.data, columns, **options.given(arguments, *options.READER))
 
 
-def ask(question: Question, arguments: Namespace, settings: dict[str, Any]) -> Any:
+def ask(question: QuestionRecord, arguments: Namespace, settings: dict[str, Any]) -> Any:
     """The question's result for the two tests that the flags describe, or for those of each subgroup."""
     from dxunc.cli.study_flags import counts, prevalence_of
 

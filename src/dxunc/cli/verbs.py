@@ -5,14 +5,14 @@ from collections.abc import Sequence
 from typing import Any
 
 import dxunc as dx
-from dxunc.catalogue import Question
+from dxunc.catalogue import QuestionRecord
 from dxunc.cli import flag_values, options
 from dxunc.cli.console import Console
 
 _TABLES = ("uncertainty", "relative", "interval")
 
 
-def add_flags(parser: options.Parser, question: Question) -> None:
+def add_flags(parser: options.Parser, question: QuestionRecord) -> None:
     if question.words == "posterior":
         parser.add_argument("--pairs", action="store_true", help="a row for each of the nine pairs of families")
     add = parser.add_mutually_exclusive_group().add_argument
@@ -29,7 +29,7 @@ def add_flags(parser: options.Parser, question: Question) -> None:
     )
 
 
-def read_points(question: Question, arguments: Namespace, console: Console) -> dict[str, Any]:
+def read_points(question: QuestionRecord, arguments: Namespace, console: Console) -> dict[str, Any]:
     """The argument `points`, if --points is given. The flags that name its columns are used up."""
     if arguments.points is None:
         return {}
@@ -60,7 +60,7 @@ def show_pairs(study: Any, settings: dict[str, Any], arguments: Namespace, conso
     console.show(dx.tables.posterior(study, arguments.table or "uncertainty", digits=arguments.digits, **settings))
 
 
-def show(question: Question, result: "dx.Result", arguments: Namespace, console: Console) -> None:
+def show(question: QuestionRecord, result: "dx.Result", arguments: Namespace, console: Console) -> None:
     """Print the result, and below the accuracy at one threshold the counts behind it."""
     from dxunc import doubts
     from dxunc.model.axes import ANOTHER_ASSAY_AXES

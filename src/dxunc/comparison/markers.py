@@ -30,15 +30,15 @@ TEXT = "text"
 UNREADABLE = "unreadable"
 
 
-class Block(NamedTuple):
+class MarkerBlock(NamedTuple):
     """Some markers' results, a row for each marker, with NaN where one is missing."""
 
     names: NDArray[np.object_]
     values: Floats
     censored: NDArray[np.int8]
 
-    def rows(self, which: NDArray[np.bool_]) -> "Block":
-        return self if which.all() else Block(self.names[which], self.values[which], self.censored[which])
+    def rows(self, which: NDArray[np.bool_]) -> "MarkerBlock":
+        return self if which.all() else MarkerBlock(self.names[which], self.values[which], self.censored[which])
 
 
 class Markers:
@@ -121,7 +121,7 @@ class Markers:
             direction = "lower" if lower else "higher"
         return survey_of(sampled, ill, self._labelled, sample, direction)
 
-    def blocks(self) -> Iterator[tuple[int, Block]]:
+    def blocks(self) -> Iterator[tuple[int, MarkerBlock]]:
         """The markers that can be ranked, each block with the number of columns that were read for it."""
         step = max(_BLOCK // len(self.ill), 1)
         has_units = self._only is None and pooling.has_units(self.table)
@@ -129,7 +129,7 @@ class Markers:
             names = self.names[start : start + step]
             yield len(names), self._without_doubts(self._rankable(self._read(names, has_units)))
 
-    def _read(self, names: list[str], has_units: bool) -> Block:
+    def _read(self, names: list[str], has_units: bool) -> MarkerBlock:
         values = np.full((len(names), len(self.ill)), np.nan)
         censored = np.zeros(values.shape, np.int8)
         plain = np.array([name in self._plain for name in names])
@@ -146,7 +146,9 @@ class Markers:
                 censored[row] = sample.censored
             except ValueError as error:
                 self._leave_out(names[row], error)
-        return Block(np.array(names, object), values, censored).rows(np.array([n not in self.left_out for n in names]))
+        return MarkerBlock(np.array(names, object), values, censored).rows(
+            np.array([n not in self.left_out for n in names])
+        )
 
     def _leave_out(self, name: str, problem: ValueError) -> None:
         if isinstance(problem, Stop):
@@ -158,7 +160,7 @@ class Markers:
         if self.left_out[name] != TEXT:
             self.problems[name] = problem
 
-    def _rankable(self, block: Block) -> Block:
+    def _rankable(self, block: MarkerBlock) -> MarkerBlock:
         """The block without the markers that lack a group or never vary."""
         present = ~np.isnan(block.values)
         same = np.fmin.reduce(block.values, axis=1) == np.fmax.reduce(block.values, axis=1)
@@ -174,7 +176,7 @@ class Markers:
             usable &= ~which
         return block.rows(usable)
 
-    def _without_doubts(self, block: Block) -> Block:
+    def _without_doubts(self, block: MarkerBlock) -> MarkerBlock:
         """The block without the markers that hold a missing code, or lack far more results in one group."""
         measured = np.where(block.censored == 0, block.values, np.nan)
         ends = np.c_[np.fmin.reduce(measured, axis=1), np.fmax.reduce(measured, axis=1)].tolist()
@@ -191,9 +193,11 @@ class Markers:
         return block.rows(np.array([name not in self.left_out for name in block.names], bool))
 
     def _check_missing(self, name: str, values: Floats) -> None:
-        column = losses.Column(name, values, values, set())
+        column = losses.ResultColumn(name, values, values, set())
         if name not in self._plain:
-            column = losses.Column(name, values, self.table.cells(name)[self._labelled], self.table.missing_codes(name))
+            column = losses.ResultColumn(
+                name, values, self.table.cells(name)[self._labelled], self.table.missing_codes(name)
+            )
         for doubt in losses.check_missing(column, self.ill, np.ones(len(values), int), len(self.names)):
             if doubt.kind == "dropped":
                 self.warnings.append(doubt)

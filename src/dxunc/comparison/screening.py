@@ -13,7 +13,7 @@ from tqdm.auto import tqdm
 
 from dxunc import checks
 from dxunc.checks import Floats
-from dxunc.comparison.markers import UNREADABLE, Block, Markers
+from dxunc.comparison.markers import UNREADABLE, MarkerBlock, Markers
 from dxunc.comparison.source_table import either
 from dxunc.fitting.at_specificity import Sensitivity, sensitivity_at, under_design
 from dxunc.fitting.ranks import Ranking, placement_dof, placement_variance, rank
@@ -206,7 +206,7 @@ def _nothing_to_screen(markers: Markers) -> ValueError:
 
 
 def _measure(
-    block: Block, ill: NDArray[np.bool_], survey: Survey | None, direction: str, specificity: float, level: float
+    block: MarkerBlock, ill: NDArray[np.bool_], survey: Survey | None, direction: str, specificity: float, level: float
 ) -> Columns:
     """A block's numbers. Those that differ between the AUC and Se have a row for each."""
     sign = np.full(len(block.names), -1 if direction == "lower" else 1, np.int8)

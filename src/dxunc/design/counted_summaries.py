@@ -13,7 +13,7 @@ from dxunc.design.answer import Solution
 from dxunc.design.counted_curve import distinct_results, groups_of, ranking_of
 from dxunc.design.points import each_point, fields_at, group_sizes, numbers, to_first_order, with_measures
 from dxunc.design.reported import by_assay
-from dxunc.fitting.at_specificity import Errors, sensitivity_at
+from dxunc.fitting.at_specificity import ErrorFactors, sensitivity_at
 from dxunc.fitting.ranks import placement_dof
 from dxunc.model.axes import CALIBRATION_AXES
 from dxunc.model.direction import next_number, side_of
@@ -142,7 +142,9 @@ def counted_rate_at(request: Request, name: str) -> tuple[Solution, Floats, Floa
     growth = sizes / _totals(study)
     rows = np.zeros((5, request.grid.size))
     for ranking, points in rankings:
-        errors = (Errors(effect[::order, points], correlation[points], growth[::order, points]) for effect in effects)
+        errors = (
+            ErrorFactors(effect[::order, points], correlation[points], growth[::order, points]) for effect in effects
+        )
         plain, guarded = (sensitivity_at(ranking, stated[points], request.level, kind) for kind in errors)
         rows[:, points] = plain.value, plain.u, plain.u_count, guarded.lower, guarded.upper
     value, u, u_count, lower, upper = rows

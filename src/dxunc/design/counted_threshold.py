@@ -206,7 +206,7 @@ def _check_sizes(request: Request, sizes: Floats) -> None:
 
 
 @dataclass(frozen=True)
-class OfCounts(Searcher):
+class CountedSearch(Searcher):
     """The search among one study's own results, a point at a time. Every point has the same seed."""
 
     _last_resamples: dict[Any, list[_Resamples]] = field(default_factory=dict)

@@ -153,7 +153,7 @@ def _best_of_draws(
     return [jax.lax.map(best_of, part, batch_size=250) for part in parts]
 
 
-class OfFamilies(Searcher):
+class FamilySearch(Searcher):
     """The search along two families' smooth curve."""
 
     most_points = 100_000

@@ -12,10 +12,10 @@ from dxunc import checks
 from dxunc.checks import Floats
 from dxunc.design.answer import context
 from dxunc.design.asking import doubts_of, how_many, planning_question
-from dxunc.design.basis import Basis, basis_of
+from dxunc.design.basis import PlanBasis, basis_of
 from dxunc.design.expected import ExpectedRates, span
 from dxunc.design.listed import Line, Listed, chance_line, size_line
-from dxunc.design.plan import Plan, Sizes, pose_plan
+from dxunc.design.plan import Sizes, StudyPlan, pose_plan
 from dxunc.design.points import Indices, Mask, Numbers, on_grid, whole_numbers, with_grid
 from dxunc.design.possible_tables import PossibleTables
 from dxunc.model.measures import Measures
@@ -33,7 +33,7 @@ _NEEDED_WORDS = {"diseased": "True positives needed to pass", "nondiseased": "Tr
 _NEEDED = {"diseased": "tp", "nondiseased": "tn"}
 
 
-def outcomes_of(plan: Plan) -> "PossibleTables | PossibleStudies":
+def outcomes_of(plan: StudyPlan) -> "PossibleTables | PossibleStudies":
     """What the planned study may give."""
     if plan.request.grid.study.is_empirical and not plan.is_paired:
         return PossibleTables(plan)
@@ -68,8 +68,8 @@ class Power(Listed):
     needed: Mapping[str, Numbers]
     enrol: Numbers
     statement: str
-    basis: Basis
-    _plan: Plan
+    basis: PlanBasis
+    _plan: StudyPlan
     _sizes: Sizes
 
     @cached_property
@@ -158,14 +158,14 @@ def no_prevalence_for_dropout() -> ValueError:
     return ValueError(f"{option('dropout')} gives the patients to enrol, and that needs their prevalence. Add it.")
 
 
-def _has_prevalence(plan: Plan) -> bool:
+def _has_prevalence(plan: StudyPlan) -> bool:
     """Whether anything says how many patients as they come are diseased."""
     if plan.expected is None or plan.expected.pilot is not None or plan.expected.prevalence is not None:
         return True
     return plan.given("prior") is not None or plan.given("prevalence") is not None
 
 
-def _to_enrol(plan: Plan, sizes: Sizes) -> Floats | None:
+def _to_enrol(plan: StudyPlan, sizes: Sizes) -> Floats | None:
     """The patients among whom each group that matters is expected to reach its size."""
     dropout = plan.given("dropout")
     if not _has_prevalence(plan):
@@ -179,7 +179,7 @@ def _to_enrol(plan: Plan, sizes: Sizes) -> Floats | None:
     return np.asarray(np.ceil(patients - 1e-9) / (1 if dropout is None else 1 - dropout))
 
 
-def _statement(plan: Plan) -> str:
+def _statement(plan: StudyPlan) -> str:
     level = plan.request.level
     sides = " or ".join(dict.fromkeys("lower" if goal.side > 0 else "upper" for goal in plan.goals))
     which = "each goal is" if len(plan.goals) > 1 else "the goal is"
@@ -189,20 +189,20 @@ def _statement(plan: Plan) -> str:
     )
 
 
-def _value_lines(plan: Plan, values: Mapping[str, Floats]) -> list[str]:
+def _value_lines(plan: StudyPlan, values: Mapping[str, Floats]) -> list[str]:
     """The true values of the measures, unless they are the rates that the caption gives already."""
     names = {goal.measure: plan.name_of(goal) for goal in plan.goals if plan.name_of(goal) not in ("Se", "Sp")}
     true = [f"{words} is {span(values[name])}" for name, words in names.items() if not np.isnan(values[name]).all()]
     return [f"True value: {', '.join(true)}"] if true else []
 
 
-def falls_short(plan: Plan, values: Mapping[str, Floats]) -> Any:
+def falls_short(plan: StudyPlan, values: Mapping[str, Floats]) -> Any:
     """Where a true value does not itself clear its goal."""
     gaps = [goal.side * (values[goal.measure] - plan.bounds[goal.target]) for goal in plan.goals]
     return np.any(np.array(gaps) <= 1e-12, axis=0)
 
 
-def _notes(plan: Plan, outcomes: "PossibleTables | PossibleStudies", short: Mask) -> list[str]:
+def _notes(plan: StudyPlan, outcomes: "PossibleTables | PossibleStudies", short: Mask) -> list[str]:
     notes = [_statement(plan)]
     if short.any():
         notes.append(
@@ -217,14 +217,14 @@ def _notes(plan: Plan, outcomes: "PossibleTables | PossibleStudies", short: Mask
     return [*notes, *outcomes.notes]
 
 
-def _counted_words(plan: Plan, sizes: Sizes, counted: Request) -> str:
+def _counted_words(plan: StudyPlan, sizes: Sizes, counted: Request) -> str:
     """The power at one point, if the pilot's results are counted as in this request."""
     request = replace(with_grid(plan.request, study=counted.grid.study), method=counted.method)
     (chance,) = PossibleTables(replace(plan, request=request)).chance(plan.goals, np.zeros(1, int), sizes)
     return f"the power is {chance:.3f}"
 
 
-def answer(plan: Plan, sizes: Sizes | None = None, unanswered: Any = False) -> Power:
+def answer(plan: StudyPlan, sizes: Sizes | None = None, unanswered: Any = False) -> Power:
     """The power at the plan's sizes or at others, with no warning issued. It is NaN where `unanswered`."""
     request = plan.request
     outcomes = outcomes_of(plan)

@@ -58,7 +58,7 @@ def distinct(*columns: Indices) -> tuple[Indices, Indices]:
 
 
 @dataclass(frozen=True)
-class Plan:
+class StudyPlan:
     """The `request` has the whole grid. `expected` is set if its study only stands in for expected rates."""
 
     request: Request
@@ -225,7 +225,7 @@ def pose_plan(
     sides: Mapping[str, Any],
     options: Mapping[str, Any],
     targets: Mapping[str, Floats],
-) -> Plan:
+) -> StudyPlan:
     """The plan for these measures. `sides` holds `above`, `below` and `margin`, and `targets` the question's own."""
     expected = source if isinstance(source, ExpectedRates) else None
     rates, options = take_rates(expected, options)
@@ -244,4 +244,4 @@ def pose_plan(
     goals = tuple(Goal(name, side, target, reads[name]) for target, (name, side) in aims.items())
     if expected is not None:
         expected.check_enough(rates, {name for goal in goals for name in goal.reads}, options)
-    return Plan(request, goals, expected)
+    return StudyPlan(request, goals, expected)

@@ -16,7 +16,7 @@ from scipy.special import betaincinv, chdtri, ndtri
 from dxunc.checks import Floats
 from dxunc.comparison.paired_tables import paired_limits
 from dxunc.design.expected import RATE_OF
-from dxunc.design.plan import INTERVAL, Goal, Plan, Sizes, distinct
+from dxunc.design.plan import INTERVAL, Goal, Sizes, StudyPlan, distinct
 from dxunc.design.points import Indices, at_each_point, fields_at, flat, numbers
 from dxunc.grid.kernel import Task, call
 from dxunc.model.distribution import Distribution, Pivot
@@ -41,7 +41,7 @@ class PossibleStudies:
     dimensions: ClassVar[int]
     notes: ClassVar[tuple[str, ...]] = (_ACCURACY,)
 
-    def __init__(self, plan: Plan) -> None:
+    def __init__(self, plan: StudyPlan) -> None:
         self.plan = plan
         self._split, self._pilots_split, *self.uniforms = stats.qmc.Sobol(2 + self.dimensions, seed=0).random(STUDIES).T
 
@@ -120,7 +120,7 @@ class PossibleFits(PossibleStudies):
     dimensions = 13  # for each group two errors and the pilot's two; one of x, and four of the parameters
     notes = (f"The planned study fits the same families. {_ACCURACY}",)
 
-    def __init__(self, plan: Plan) -> None:
+    def __init__(self, plan: StudyPlan) -> None:
         super().__init__(plan)
         for name in (name for name in RATE_OF.values() if plan.given(name) is not None):
             raise ValueError(f"{option(name)} follows from the families. Leave it out, or plan from expected rates.")
@@ -179,7 +179,7 @@ class PossiblePairs(PossibleStudies):
 
     dimensions = 12  # for each group three counts and the pilot's three shares
 
-    def __init__(self, plan: Plan) -> None:
+    def __init__(self, plan: StudyPlan) -> None:
         super().__init__(plan)
         assert plan.expected is not None
         self._pilot = plan.expected.pilot

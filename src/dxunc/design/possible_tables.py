@@ -17,7 +17,7 @@ from dxunc.checks import Floats
 from dxunc.design.basis import rates_at
 from dxunc.design.counted_curve import groups_of
 from dxunc.design.expected import RATE_OF
-from dxunc.design.plan import INTERVAL, Goal, Plan, Sizes, distinct
+from dxunc.design.plan import INTERVAL, Goal, Sizes, StudyPlan, distinct
 from dxunc.design.points import Indices, Mask, fields_at, flat, narrow, numbers, with_grid
 from dxunc.grid.kernel import Task, call
 from dxunc.model.axes import ANOTHER_ASSAY_AXES
@@ -100,7 +100,7 @@ class PossibleTables:
 
     notes = ()
 
-    def __init__(self, plan: Plan) -> None:
+    def __init__(self, plan: StudyPlan) -> None:
         self.plan = plan
         self._last: dict[int, tuple[object, _Passing]] = {}
         # Under another assay the planned study counts that assay's own results. Only its true rates are moved.

@@ -34,7 +34,7 @@ def place(group: Empirical, values: Floats, censored: NDArray[np.int8]) -> Indic
     return np.minimum(places, len(group.values) - 1)
 
 
-class Carried(NamedTuple):
+class CarriedResults(NamedTuple):
     """The `cell` of each of a group's distinct results, and each cell's `chances` of each reported result.
 
     `with_others` has those chances again for each of some other sizes of the further error.
@@ -58,7 +58,7 @@ def _thresholds(keys: Floats, assay: AnotherAssay, sign: int, step: float) -> Fl
 
 def _carry(
     group: Empirical, thresholds: Floats, assay: AnotherAssay, sign: int, step: float, others: Sequence[AddedError]
-) -> tuple[Empirical, Carried]:
+) -> tuple[Empirical, CarriedResults]:
     """A group as the assay reports it. A censored result stays censored, at its limit as that would be reported."""
     measured = group.censored == 0
     shares = group.counts / group.results.total
@@ -99,7 +99,7 @@ def _carry(
         return by_result.T
 
     with_others = [merged(chances_with(added), slice(None)) for added in others]
-    return reported, Carried(every, merged(chances, counts > 0), with_others)
+    return reported, CarriedResults(every, merged(chances, counts > 0), with_others)
 
 
 @dataclass(frozen=True)
@@ -108,7 +108,7 @@ class Reported:
 
     sampled: Study
     study: Study
-    carried: tuple[Carried, Carried] | None = None
+    carried: tuple[CarriedResults, CarriedResults] | None = None
 
     @classmethod
     def of(cls, study: Study, assay: AnotherAssay | None = None, others: Sequence[AddedError] = ()) -> Self:

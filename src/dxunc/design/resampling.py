@@ -15,7 +15,7 @@ from dxunc.checks import Floats
 from dxunc.design.counted_curve import groups_of
 from dxunc.design.points import Indices
 from dxunc.design.reported import Reported, place
-from dxunc.engine.remeasuring import SCORES, Profile
+from dxunc.engine.remeasuring import SCORES, LocalSpread
 from dxunc.grid.kernel import Task, call
 from dxunc.model.assay import Assay
 from dxunc.model.direction import is_strict, sign_of
@@ -92,7 +92,7 @@ class ResampledCells:
         cells = []
         for i, (group, size) in enumerate(zip(groups_of(self.reported.sampled), np.ceil(persons), strict=True)):
             z = ndtri((np.arange(size) + 0.5) / size)
-            shares = call(Task("own error", Profile.own_error, unoptimised=True), Profile.of(group), assay)
+            shares = call(Task("own error", LocalSpread.own_error, unoptimised=True), LocalSpread.of(group), assay)
             share = np.interp(z, SCORES, shares)
             again = ndtr(np.sqrt(1 - share) * z + np.sqrt(share) * rng.standard_normal((count, len(z))))
             passed = np.cumsum(group.counts[:-1]) / group.results.total

@@ -6,7 +6,7 @@ from dxunc.checks import Floats
 from dxunc.design.answer import context
 from dxunc.design.asking import how_many, stated
 from dxunc.design.passing import MOST_PATIENTS, answer, falls_short, outcomes_of, whole_sizes
-from dxunc.design.plan import Plan, Sizes
+from dxunc.design.plan import Sizes, StudyPlan
 from dxunc.design.points import Indices, Mask, Numbers, on_grid, size_from_which_on, whole_numbers
 from dxunc.design.sample import SampleSize
 from dxunc.model.study import GROUPS
@@ -15,7 +15,7 @@ from dxunc.model.study import GROUPS
 class _Search:
     """A search over one size: that of the only group that matters, or else the total, in the plan's proportions."""
 
-    def __init__(self, plan: Plan) -> None:
+    def __init__(self, plan: StudyPlan) -> None:
         self.plan = plan
         self.share = plan.share
         self.outcomes = outcomes_of(plan)
@@ -73,7 +73,7 @@ def _why_out_of_reach(search: _Search, missed: Mask, ceiling: Floats, sizes: Siz
     return f"{start}: {best}. The goal is too near the true value, or within what the other inputs leave open."
 
 
-def size_for_power(plan: Plan) -> SampleSize:
+def size_for_power(plan: StudyPlan) -> SampleSize:
     """The sample size in the study's proportions."""
     request = plan.request
     search = _Search(plan)

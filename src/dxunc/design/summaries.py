@@ -14,7 +14,7 @@ from dxunc.design.answer import Solution
 from dxunc.design.asking import is_given, pose
 from dxunc.design.points import at_each_point
 from dxunc.engine.curve_measures import AUC, MEAN_SENSITIVITY, RANGE
-from dxunc.engine.family_curve import RateAt
+from dxunc.engine.family_curve import RateAtStated
 from dxunc.grid.kernel import Task
 from dxunc.model.measures import UNIT, Measure
 from dxunc.model.pipeline import roc
@@ -42,7 +42,7 @@ def _threshold_at(curve: roc.ModelRoc, score: Array) -> Array:
 
 
 @dataclass(frozen=True)
-class Summaries:
+class RequestSummaries:
     """The summaries at each point of a request, with no doubt issued. These are the ways of two families."""
 
     request: Request
@@ -101,11 +101,11 @@ class Summaries:
             raise ValueError(f"No result has a {name} of {missed:g} under the transform. Choose another.")
         if setting.another_assay is not None:
             threshold = threshold * setting.another_assay.gain + setting.another_assay.offset
-        measure = Measure(RateAt(name), FOUND_AT[name], bounds=UNIT)
+        measure = Measure(RateAtStated(name), FOUND_AT[name], bounds=UNIT)
         return self._solve(measure, name, threshold=threshold), threshold, rate
 
 
-class CountedSummaries(Summaries):
+class CountedSummaries(RequestSummaries):
     """The ways of counted results, whose curve is a staircase."""
 
     reaches = "at least "
@@ -128,5 +128,5 @@ class CountedSummaries(Summaries):
         return counted_summaries.counted_rate_at(self.request, name)
 
 
-def summaries_of(request: Request) -> Summaries:
-    return CountedSummaries(request) if request.grid.study.is_empirical else Summaries(request)
+def summaries_of(request: Request) -> RequestSummaries:
+    return CountedSummaries(request) if request.grid.study.is_empirical else RequestSummaries(request)

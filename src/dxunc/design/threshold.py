@@ -12,9 +12,9 @@ from dxunc import checks
 from dxunc.checks import Floats
 from dxunc.design.answer import Answer, answer_fields
 from dxunc.design.asking import DRAWS, how_many, question, refuse_given, search_range, standing_at
-from dxunc.design.counted_threshold import OfCounts
+from dxunc.design.counted_threshold import CountedSearch
 from dxunc.design.goal import BINDING, EDGE, Best, Constraint, Problem, Searcher, costs_of, pose_goal, usual_goal
-from dxunc.design.model_threshold import OfFamilies
+from dxunc.design.model_threshold import FamilySearch
 from dxunc.design.points import Numbers, fields_at, flat, on_grid, with_measures
 from dxunc.model.measures import PUBLISHED, Measure, MeasureLike
 from dxunc.model.study import GROUPS, Choice, Study
@@ -215,7 +215,7 @@ def searcher_of(
     study: Study, within: Floats | None = None, draws: int | None = None, seed: int | None = None
 ) -> Searcher:
     """The way to search this study's thresholds. None stands for a default."""
-    way = OfCounts if study.is_empirical else OfFamilies
+    way = CountedSearch if study.is_empirical else FamilySearch
     return way(within, DRAWS if draws is None else draws, seed or 0)
 
 
@@ -317,6 +317,6 @@ def _ties(request: Request, alternatives: Any) -> list[Doubt]:
 
 
 def _counted_words(problem: Problem, within: Floats | None, request: Request) -> str:
-    best = OfCounts(within).best(request, problem)[0]
+    best = CountedSearch(within).best(request, problem)[0]
     where = with_unit(float(best.threshold), request.grid.study.unit)
     return f"the best threshold is {where}, with Se {best.se:.3f} and Sp {best.sp:.3f}"

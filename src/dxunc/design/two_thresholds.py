@@ -14,7 +14,7 @@ from dxunc.design.answer import DesignResult, Solution, context
 from dxunc.design.asking import as_found, doubts_of, how_many, pose, question, refuse_given, standing_at, stated
 from dxunc.design.assured import assured_search
 from dxunc.design.chosen_zones import ROLES, Cut, corrected, uncrossed
-from dxunc.design.counted_threshold import OfCounts
+from dxunc.design.counted_threshold import CountedSearch
 from dxunc.design.goal import EDGE, Best, Problem, Searcher
 from dxunc.design.points import Numbers, flat, on_grid, with_measures
 from dxunc.design.threshold import searcher_of
@@ -96,7 +96,7 @@ def _search_one(
 
 
 def _counted_words(targets: Mapping[str, str], request: Request) -> str:
-    low, high = (_search_one(OfCounts(), request, role, targets)[0].threshold for role in THRESHOLDS)
+    low, high = (_search_one(CountedSearch(), request, role, targets)[0].threshold for role in THRESHOLDS)
     return f"the values meet the targets at {float(low):g} and {float(high):g}"
 
 

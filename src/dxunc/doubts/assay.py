@@ -3,7 +3,7 @@
 import numpy as np
 
 from dxunc.checks import Floats
-from dxunc.doubts.question import FamilyQuestion, Question, runs
+from dxunc.doubts.question import CheckedQuestion, FamilyQuestion, runs
 from dxunc.model.assay import Assay, imprecision_at
 from dxunc.model.kinds import ANOTHER_ASSAY_AXES, GROUPS
 from dxunc.text.doubt import Doubt, Mend
@@ -16,7 +16,7 @@ _LARGE_PART = 0.5
 """With u_m at this part of an SD, the SD's own 95 % interval reaches 0."""
 
 
-def _coefficients(question: Question) -> dict[str, Floats]:
+def _coefficients(question: CheckedQuestion) -> dict[str, Floats]:
     """The values of b0 and b1, or of u_m in their place, by the names that the question has for them."""
     if (u_m := question.given("u_m")) is not None:
         return {"u_m": u_m}
@@ -34,7 +34,7 @@ def slipped_b1(b1: float, verb: str = "is") -> list[Doubt]:
     return [stop("large_cv", finding, ways, as_is="the CV is that large")]
 
 
-def large_cv(question: Question) -> list[Doubt]:
+def large_cv(question: CheckedQuestion) -> list[Doubt]:
     """`slipped_b1` for the study's b1, or for the greatest on an axis of it."""
     if (b1 := _coefficients(question).get("b1")) is None:
         return []
@@ -46,7 +46,7 @@ def _u_m(assay: Assay | None, sizes: dict[str, Floats], x: Floats) -> Floats:
     return imprecision_at(x, sizes.get("u_m", sizes.get("b0", 0.0)), sizes.get("b1", 0.0), form)
 
 
-def _parts_of_sd(question: Question, sd: float, values: dict[str, Floats]) -> Floats:
+def _parts_of_sd(question: CheckedQuestion, sd: float, values: dict[str, Floats]) -> Floats:
     """u_m over an SD, on the groups' scale. Along any axis it is greatest at an end."""
     x = values[question.position]
     scale = question.study.transform
@@ -89,7 +89,7 @@ def assay_breaks_model(question: FamilyQuestion) -> list[Doubt]:
     return [question.doubt("assay_breaks_model", finding, advice, spans, axis, mend)]
 
 
-def assay_size(question: Question) -> list[Doubt]:
+def assay_size(question: CheckedQuestion) -> list[Doubt]:
     """Stop for a constant error that all results share, and that is wider than the results themselves.
 
     An imprecision of that size is impossible, and is refused.
@@ -112,7 +112,7 @@ def assay_size(question: Question) -> list[Doubt]:
     return [stop("assay_size", finding, as_is="the assay is that uncertain", advice=advice)]
 
 
-def no_assay(question: Question) -> list[Doubt]:
+def no_assay(question: CheckedQuestion) -> list[Doubt]:
     """A note that no assay was given, unless none could enter."""
     is_uncertain = any(name in ANOTHER_ASSAY_AXES for name in question.grid.parameters or ())
     if question.has_assay or is_uncertain or "assay" in question.study.kind.fixed or question.categories is not None:
@@ -120,7 +120,7 @@ def no_assay(question: Question) -> list[Doubt]:
     return [Doubt("no_assay", "Measurement uncertainty was not given, so the intervals hold sampling only.")]
 
 
-def only_divides(question: Question) -> list[Doubt]:
+def only_divides(question: CheckedQuestion) -> list[Doubt]:
     """A note for an axis of the study's own imprecision, along which neither a value nor its limits change."""
     varied = [name for name in ("u_m", "b0", "b1") if question.grid.axis_of(name)]
     if not varied or question.study.acts_on() != "each":

@@ -5,7 +5,7 @@ from functools import partial
 from typing import Any, NamedTuple
 
 from dxunc.doubts import assay, counting, direction, inputs, misfit, position, sampling, two_by_two
-from dxunc.doubts.question import CountedQuestion, FamilyQuestion, Question
+from dxunc.doubts.question import CheckedQuestion, CountedQuestion, FamilyQuestion
 from dxunc.grid.axes import Grid
 from dxunc.model.kinds import Counted, Families, TwoByTwo
 from dxunc.text.doubt import Doubt
@@ -16,7 +16,7 @@ Check = Callable[[Any], list[Doubt]]
 class Checks(NamedTuple):
     """The checks of one kind of study. Each takes a question of the class `question`."""
 
-    question: type[Question]
+    question: type[CheckedQuestion]
     direction_stop: Check
     warnings: Sequence[Check]
     notes: Sequence[Check]

@@ -5,7 +5,7 @@ from numpy.typing import NDArray
 
 from dxunc import checks
 from dxunc.checks import Floats
-from dxunc.doubts.question import Question, runs
+from dxunc.doubts.question import CheckedQuestion, runs
 from dxunc.grid.axes import Grid
 from dxunc.model.another_assay import AnotherAssay
 from dxunc.model.axes import ANOTHER_ASSAY_AXES
@@ -20,13 +20,13 @@ _REACH = 2  # SDs of another assay's further error
 _CELLS = ("true positives", "false negatives", "false positives", "true negatives")
 
 
-def _cells(question: Question) -> Floats:
+def _cells(question: CheckedQuestion) -> Floats:
     """The four counts at each threshold."""
     study = question.study
     return np.concatenate([group.decided(question.points, study.direction) for group in study.kind.counted.values()])
 
 
-def _totals(question: Question) -> Floats:
+def _totals(question: CheckedQuestion) -> Floats:
     """Each group's number of results, as a column."""
     return np.array([[group.results.total] for group in question.study.kind.counted.values()])
 
@@ -58,7 +58,7 @@ def _open_range(measure: str, right: float, left: float, total: float) -> str:
     return f"{measure} lies from {right:,.0f}/{total:,.0f} to {right + left:,.0f}/{total:,.0f}"
 
 
-def undecided(question: Question) -> list[Doubt]:
+def undecided(question: CheckedQuestion) -> list[Doubt]:
     """The reason why censored results leave a rate without a single value, and its bounds."""
     if not question.points.size or not open_rates(question.grid):
         return []
@@ -90,7 +90,7 @@ def undecided(question: Question) -> list[Doubt]:
     return [question.doubt("undecided", finding, "Choose a threshold within the measuring range.", spans)]
 
 
-def not_a_category(question: Question) -> list[Doubt]:
+def not_a_category(question: CheckedQuestion) -> list[Doubt]:
     """A warning for a result that is none of the values of a short scale."""
     if (known := question.categories) is None or (seen := np.isin(question.points, known)).all():
         return []
@@ -103,7 +103,7 @@ def not_a_category(question: Question) -> list[Doubt]:
     return [question.doubt("category", finding, "Give one of those values.", spans)]
 
 
-def assay_left_out(question: Question) -> list[Doubt]:
+def assay_left_out(question: CheckedQuestion) -> list[Doubt]:
     """A note that a category's posterior has no place for the assay."""
     if question.categories is None or not question.has_assay:
         return []
@@ -114,7 +114,7 @@ def assay_left_out(question: Question) -> list[Doubt]:
     return [Doubt("assay_left_out", finding)]
 
 
-def empty_cells(question: Question) -> list[Doubt]:
+def empty_cells(question: CheckedQuestion) -> list[Doubt]:
     """A note where a count is 0, as the standard uncertainty of its rate is then 0 too."""
     x = question.points
     names = list[str](_CELLS)

@@ -1,13 +1,13 @@
 """Doubts about the direction of a test whose results were measured: the diseased lie on the negative side."""
 
-from dxunc.doubts.question import Question
+from dxunc.doubts.question import CheckedQuestion
 from dxunc.model.direction import OPPOSITE, side_of
 from dxunc.text.doubt import Doubt, Mend
 from dxunc.text.stop import stop
 from dxunc.text.wording import option
 
 
-def unnamed(question: Question) -> list[Doubt]:
+def unnamed(question: CheckedQuestion) -> list[Doubt]:
     """Stop if nobody named the direction, and the diseased results clearly lie on the negative side."""
     if not question.study.direction_in_doubt or question.grid.verb == "posterior":  # which does not read the direction
         return []
@@ -20,7 +20,7 @@ def unnamed(question: Question) -> list[Doubt]:
     return [stop("direction", finding, ways, as_is="high results are positive all the same", advice=labels)]
 
 
-def contradicted(question: Question, clear: bool) -> list[Doubt]:
+def contradicted(question: CheckedQuestion, clear: bool) -> list[Doubt]:
     """That the diseased results tend to lie on the negative side, at every point of the grid.
 
     It is `clear`, and a warning, unless the data could show as much by chance for a marker that tells nothing.

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from dxunc.doubts.observed import observed
-from dxunc.doubts.question import Question
+from dxunc.doubts.question import CheckedQuestion
 from dxunc.model.study import GROUPS, Study
 from dxunc.reading import strays
 from dxunc.text.doubt import Doubt, Mend
@@ -26,7 +26,7 @@ def _place(study: Study, value: float) -> str:
     return "in both groups" if len(names) > 1 else f"in the {names[0]} group"
 
 
-def stray_results(question: Question) -> list[Doubt]:
+def stray_results(question: CheckedQuestion) -> list[Doubt]:
     """Stop for values that stand far apart from all other results.
 
     Data that came through the reader have met its stop for a missing code. A study file or an `Empirical` may not have.
@@ -51,7 +51,7 @@ def stray_results(question: Question) -> list[Doubt]:
     return notes
 
 
-def missing_results(question: Question) -> list[Doubt]:
+def missing_results(question: CheckedQuestion) -> list[Doubt]:
     """A note of the patients who have no result."""
     x = question.grid.axes.get("x")
     if x is None or not (count := len(x) - len(question.positions)):
@@ -59,7 +59,7 @@ def missing_results(question: Question) -> list[Doubt]:
     return [Doubt("no_result", f"{count:,} of the {len(x):,} results are missing, so their rows are undefined.")]
 
 
-def below_zero(question: Question) -> list[Doubt]:
+def below_zero(question: CheckedQuestion) -> list[Doubt]:
     """A warning for a normal group, typed in, whose SD exceeds its mean although both groups' means are positive.
 
     Standardised and logarithmic scales rightly have such groups, and are known by SDs near 1.

@@ -3,14 +3,14 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from dxunc.doubts.question import FamilyQuestion, Question, beyond, overlap
+from dxunc.doubts.question import CheckedQuestion, FamilyQuestion, beyond, overlap
 from dxunc.doubts.shape import FARTHEST
 from dxunc.model.another_assay import AnotherAssay
 from dxunc.text.doubt import Doubt
 from dxunc.text.wording import option
 
 
-def against_the_marker(question: Question) -> tuple[NDArray[np.bool_], Doubt] | None:
+def against_the_marker(question: CheckedQuestion) -> tuple[NDArray[np.bool_], Doubt] | None:
     """The points at which a family's posterior is only an artefact of its tails, and the reason."""
     overrides = question.grid.overrides()
     spans = question.against
@@ -31,13 +31,13 @@ def against_the_marker(question: Question) -> tuple[NDArray[np.bool_], Doubt] | 
     return np.broadcast_to(is_against, question.grid.shape), doubt
 
 
-def _far(question: Question) -> str:
+def _far(question: CheckedQuestion) -> str:
     if question.data is None:
         return f"more than {FARTHEST:g} SD from both groups, which span {question.between(question.supported)}"
     return f"outside the observed results ({question.between(question.extent)})"
 
 
-def outside(question: Question) -> list[Doubt]:
+def outside(question: CheckedQuestion) -> list[Doubt]:
     """A warning for points far from all results, but for those that have no answer, for a reason that was told."""
     if not question.points.size or question.categories is not None:
         return []

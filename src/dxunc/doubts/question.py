@@ -34,7 +34,7 @@ class Tendency(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Question(abc.ABC):
+class CheckedQuestion(abc.ABC):
     """A grid, or with `whole_curve` an answer about its study that belongs to no one threshold.
 
     Attributes:
@@ -191,7 +191,7 @@ class Question(abc.ABC):
         return Doubt(kind, finding, advice, axis, shown, mend)
 
 
-class CountedQuestion(Question):
+class CountedQuestion(CheckedQuestion):
     """A question of counted results."""
 
     data: Observed
@@ -217,7 +217,7 @@ class CountedQuestion(Question):
         return self.data.summary.extent
 
 
-class FamilyQuestion(Question):
+class FamilyQuestion(CheckedQuestion):
     """A question of families, which may have been fitted to `data`."""
 
     far_basis = "rests on the families' tails alone"

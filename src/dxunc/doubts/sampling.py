@@ -3,12 +3,12 @@
 import numpy as np
 
 from dxunc.checks import Floats
-from dxunc.doubts.question import Question
+from dxunc.doubts.question import CheckedQuestion
 from dxunc.model.axes import has_outside_prevalence
 from dxunc.text.doubt import Doubt
 
 
-def too_few(question: Question) -> list[Doubt]:
+def too_few(question: CheckedQuestion) -> list[Doubt]:
     """A warning for few clusters; and for few verified patients, where the interval does not allow for that."""
     if (design := question.study.design) is None:
         return []
@@ -16,7 +16,7 @@ def too_few(question: Question) -> list[Doubt]:
     return design.doubts(linearised=question.whole_curve or smooth_posterior)
 
 
-def design_effect(question: Question) -> list[Doubt]:
+def design_effect(question: CheckedQuestion) -> list[Doubt]:
     """A note of the design effects and effective sizes at the thresholds, or for a posterior of the prevalence."""
     study = question.study
     points = question.points

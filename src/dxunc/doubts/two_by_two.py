@@ -6,7 +6,7 @@ from numpy.typing import NDArray
 from dxunc import checks
 from dxunc.checks import Floats
 from dxunc.doubts import counting
-from dxunc.doubts.question import Question
+from dxunc.doubts.question import CheckedQuestion
 from dxunc.text.doubt import Doubt
 from dxunc.text.stop import stop
 
@@ -17,12 +17,12 @@ def _tables(concerned: NDArray[np.bool_]) -> str:
     return f"{concerned.sum():,} of the {len(concerned):,} tables ({checks.listing(np.flatnonzero(concerned))})"
 
 
-def _positive_shares(question: Question) -> Floats:
+def _positive_shares(question: CheckedQuestion) -> Floats:
     """Each group's share of positive results in each of many tables."""
     return np.array([question.given("diseased_rate"), question.given("nondiseased_rate")])
 
 
-def swapped(question: Question) -> list[Doubt]:
+def swapped(question: CheckedQuestion) -> list[Doubt]:
     """Stop for a single table in which a positive result clearly speaks against disease."""
     if "table" in question.grid.axes or not question.tendency.is_clear:
         return []
@@ -30,7 +30,7 @@ def swapped(question: Question) -> list[Doubt]:
     return [stop("direction", _REVERSED, as_is="the counts are right", advice=advice)]
 
 
-def contradicted(question: Question, clear: bool) -> list[Doubt]:
+def contradicted(question: CheckedQuestion, clear: bool) -> list[Doubt]:
     """That a positive result speaks against disease. Among many tables that is never `clear`, and only a note."""
     if not question.asks_direction:
         return []
@@ -43,7 +43,7 @@ def contradicted(question: Question, clear: bool) -> list[Doubt]:
     return [Doubt("direction", finding, advice)]
 
 
-def empty_cells(question: Question) -> list[Doubt]:
+def empty_cells(question: CheckedQuestion) -> list[Doubt]:
     """A note for the tables that have a count of 0."""
     if "table" not in question.grid.axes:
         return counting.empty_cells(question)

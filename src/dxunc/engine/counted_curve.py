@@ -96,7 +96,7 @@ class OtherSizes(NamedTuple):
         return jnp.stack([jnp.interp(size**2, variances, unit) for unit in jnp.eye(len(variances))])
 
 
-class Carried(NamedTuple):
+class CarriedRows(NamedTuple):
     """By group: each row's cell, and each cell's chances of the results that another assay reports."""
 
     cell: Column
@@ -131,7 +131,7 @@ class RankedRows(NamedTuple):
     x: Column
     low: Column
     high: Column | None
-    carried: Carried | None
+    carried: CarriedRows | None
     totals: Column
     of_results: Column
     of_clusters: Column

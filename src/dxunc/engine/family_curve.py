@@ -93,7 +93,7 @@ def _cell_bounds(count: int) -> np.ndarray:
 
 
 @dataclass(frozen=True)
-class RateAt(ShareOf):
+class RateAtStated(ShareOf):
     """Se where Sp is as stated, or the reverse. `stated` names the parameter. Only families have its derivative."""
 
     stated: str

@@ -27,7 +27,7 @@ def mid_scores(group: Empirical) -> Floats:
     return np.asarray(ndtri((np.cumsum(group.counts) - group.counts / 2) / group.results.total))
 
 
-class Profile(NamedTuple):
+class LocalSpread(NamedTuple):
     """A group along its normal `SCORES`: the result at each, and the local SD, which is the result's slope there."""
 
     results: Floats
@@ -49,7 +49,7 @@ class Profile(NamedTuple):
 class Remeasuring(NamedTuple):
     """For each group: its profile, the two rows on either side of each of the `SCORES`, and the second one's weight."""
 
-    profiles: tuple[Profile, ...]
+    profiles: tuple[LocalSpread, ...]
     rows: Any
     fractions: Any
 

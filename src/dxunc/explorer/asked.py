@@ -7,12 +7,12 @@ from typing import Any, NamedTuple
 
 from htmltools import TagChild
 
-from dxunc.catalogue import Kind, Option, Question
+from dxunc.catalogue import Option, OptionKind, QuestionRecord
 from dxunc.catalogue.flags import Flags, option_flags
 from dxunc.explorer import doubt_buttons, lists, panel
 from dxunc.explorer.boxes import Number, NumberOrRule, Numbers, Unit, rate
 from dxunc.explorer.commands import Command
-from dxunc.explorer.controls import Choice, Control, Incomplete, Items, RuleBox, Switch
+from dxunc.explorer.controls import Control, Incomplete, Items, RuleBox, Select, Switch
 from dxunc.explorer.form import Form
 from dxunc.explorer.messages import attempt
 from dxunc.explorer.state import State
@@ -41,7 +41,7 @@ _IN_WORDS = {
 
 def _is_the_panels(option: Option) -> bool:
     """Whether the side panel gives the option, which then has no box of its own."""
-    return option.name in ("threshold", "x", "at") and option.kind in (Kind.RESULT, Kind.RESULT_OR_RULE)
+    return option.name in ("threshold", "x", "at") and option.kind in (OptionKind.RESULT, OptionKind.RESULT_OR_RULE)
 
 
 def _as_name(words: str) -> str:
@@ -82,7 +82,7 @@ def _range(box: Numbers) -> Field:
 
 
 def _amount(name: str, option: Option, unit: Unit) -> Field:
-    scale = Choice(f"{name}_scale", "Given in", "relative", choices=lists.SCALES)
+    scale = Select(f"{name}_scale", "Given in", "relative", choices=lists.SCALES)
 
     def unit_of_box(form: Form) -> str:
         return "%" if form[scale] == "relative" else unit if isinstance(unit, str) else unit(form)
@@ -132,7 +132,7 @@ class Asked:
 
     def __init__(
         self,
-        question: Question,
+        question: QuestionRecord,
         *,
         unit: Unit = panel.results_unit,
         of_an_analyte: bool = True,
@@ -150,16 +150,16 @@ class Asked:
         self._of_an_analyte = of_an_analyte
         self._shown_for = shown_for or {}
         self._plotted_with = plotted_with
-        self._measure: lists.Measure | None = None
+        self._measure: lists.MeasureList | None = None
         self._options = [option for option in self.question.options if not _is_the_panels(option)]
         self.fields = {
             option.name: self._field(option, starting.get(option.name, option.default)) for option in self._options
         }
-        self._sets: dict[str, Choice] = {}
+        self._sets: dict[str, Select] = {}
         for title in dict.fromkeys(option.one_of for option in self._options if option.one_of):
             choices = {option.name: option.label for option in self._options if option.one_of == title}
             first = starting.get(title, next(iter(choices)))
-            self._sets[title] = Choice(f"{self._prefix}_{_as_name(title)}", title.capitalize(), first, choices=choices)
+            self._sets[title] = Select(f"{self._prefix}_{_as_name(title)}", title.capitalize(), first, choices=choices)
 
     def _field(self, option: Option, first: Any) -> Field:
         name = f"{self._prefix}_{option.name}"
@@ -170,49 +170,51 @@ class Asked:
             first = None
         of_results: dict[str, Any] = box | {"unit": self._unit, "of_an_analyte": self._of_an_analyte}
         match option.kind:
-            case Kind.RESULT:
+            case OptionKind.RESULT:
                 return _plain(Number(name, label, first, **of_results))
-            case Kind.RESULT_OR_RULE:
+            case OptionKind.RESULT_OR_RULE:
                 of_results["placeholder"] = "or a rule: Se>=95%"
                 return _plain(NumberOrRule(name, label, first, **of_results))
-            case Kind.RESULTS:
+            case OptionKind.RESULTS:
                 return _one_or_several(Numbers(name, label, **of_results))
-            case Kind.RESULT_RANGE:
+            case OptionKind.RESULT_RANGE:
                 of_results["placeholder"] = "from; to"
                 return _range(Numbers(name, label, most=2, **of_results))
-            case Kind.FRACTION_RANGE:
+            case OptionKind.FRACTION_RANGE:
                 return _range(Numbers(name, label, first and "; ".join(map(str, first)), most=2, unit=FRACTION, **box))
-            case Kind.FRACTION:
+            case OptionKind.FRACTION:
                 return _plain(rate(name, label, first, **box))
-            case Kind.NUMBER | Kind.WHOLE:
+            case OptionKind.NUMBER | OptionKind.WHOLE:
                 return _plain(
-                    Number(name, label, first, whole=option.kind is Kind.WHOLE, unit=option.unit or "number", **box)
+                    Number(
+                        name, label, first, whole=option.kind is OptionKind.WHOLE, unit=option.unit or "number", **box
+                    )
                 )
-            case Kind.MEASURE_VALUE:
+            case OptionKind.MEASURE_VALUE:
                 assert self._measure is not None
                 value = lists.MeasureValue(name, label, first, self._measure, **box)
                 return Field(value.box, [value.box], value.of)
-            case Kind.MEASURE | Kind.MEASURES if option.name == "measure":
+            case OptionKind.MEASURE | OptionKind.MEASURES if option.name == "measure":
                 choices = {measure: lists.ALL_MEASURES.get(measure, measure) for measure in option.names}
-                self._measure = lists.Measure(
-                    self._prefix, first or option.names[0], choices, option.kind is Kind.MEASURES
+                self._measure = lists.MeasureList(
+                    self._prefix, first or option.names[0], choices, option.kind is OptionKind.MEASURES
                 )
                 return _plain(self._measure.list)._replace(parts=self._measure.controls())
-            case Kind.MEASURES:
+            case OptionKind.MEASURES:
                 return _measures(name, option)
-            case Kind.AMOUNT:
+            case OptionKind.AMOUNT:
                 return _amount(name, option, self._unit)
-            case Kind.CHOICE:
+            case OptionKind.CHOICE:
                 choices = dict(option.choices) if option.default else {"": "not named", **option.choices}
-                return _plain(Choice(name, label, first or "", choices=choices, option=option.name))
-            case Kind.COLUMN:
+                return _plain(Select(name, label, first or "", choices=choices, option=option.name))
+            case OptionKind.COLUMN:
                 assert self._table is not None
                 return _plain(self._table.column(option.name, label, blank="none"))
-            case Kind.SWITCH:
+            case OptionKind.SWITCH:
                 return _plain(Switch(name, label, option=option.name))
         return _plain(RuleBox(name, label, placeholder=option.help.replace("'", "")[:30] or " ", option=option.name))
 
-    def _condition(self, option: Option) -> tuple[Choice, str] | None:
+    def _condition(self, option: Option) -> tuple[Select, str] | None:
         """The list that decides whether an option is in use, and its choice for that."""
         deciding = self.question.option(self._shown_for.get(option.name, option.name))
         return (self._sets[deciding.one_of], deciding.name) if deciding and deciding.one_of else None

@@ -10,7 +10,7 @@ from shiny import ui
 
 from dxunc import checks
 from dxunc.explorer import typed_numbers
-from dxunc.explorer.controls import Choice, Control, Value, with_points
+from dxunc.explorer.controls import Control, Select, Value, with_points
 from dxunc.explorer.typed_numbers import FRACTION, Unreadable
 
 if TYPE_CHECKING:
@@ -21,7 +21,7 @@ Read = TypeVar("Read")
 Unit = str | Callable[["Form"], str]
 """A box's unit, or how it follows from what else was entered."""
 
-DECIMAL_MARK = Choice("decimal_mark", "The browser's decimal mark", ".", choices={".": "point", ",": "comma"})
+DECIMAL_MARK = Select("decimal_mark", "The browser's decimal mark", ".", choices={".": "point", ",": "comma"})
 """Never drawn. The page sets it from the browser's language."""
 
 

@@ -149,7 +149,7 @@ class Offered(Text):
 
 
 @dataclass(frozen=True, eq=False)
-class Choice(Control[str]):
+class Select(Control[str]):
     """One of `choices`, which maps values to words. Those in `needs` are only for studies with that trait."""
 
     choices: Mapping[str, str] = field(kw_only=True)

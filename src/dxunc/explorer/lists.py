@@ -8,7 +8,7 @@ from htmltools import TagChild
 
 from dxunc.explorer import panel, patient_table
 from dxunc.explorer.boxes import Number, Numbers, rate
-from dxunc.explorer.controls import Choice, Incomplete
+from dxunc.explorer.controls import Incomplete, Select
 from dxunc.explorer.form import Form
 from dxunc.explorer.messages import attempt
 from dxunc.explorer.scopes import Owner, belong
@@ -42,7 +42,7 @@ def axis_unit(name: str, form: Form) -> str:
     return "persons" if name == "n" or name.endswith("_n") else panel.results_unit(form)
 
 
-def axis(name: str, label: str, position: str, default: str = "position", without: str = "") -> Choice:
+def axis(name: str, label: str, position: str, default: str = "position", without: str = "") -> Select:
     """A list of the axes. `position` are the words for the threshold or result."""
     choices = {"position": position, "prior": "Prior", "n": "Total sample size"}
     choices |= ANOTHER_ASSAY | CALIBRATION | IMPRECISION | _GROUP_AXES
@@ -50,24 +50,24 @@ def axis(name: str, label: str, position: str, default: str = "position", withou
     needs = dict.fromkeys(("position", *ANOTHER_ASSAY, *CALIBRATION), "measured")
     needs |= dict.fromkeys(IMPRECISION, "imprecision")
     needs |= {name: "family" for name in _GROUP_AXES if not name.endswith("_n")}
-    return Choice(name, label, default, choices=choices, needs=needs)
+    return Select(name, label, default, choices=choices, needs=needs)
 
 
-class Measure:
+class MeasureList:
     """A list of measures, and the box for net benefit's risk, which shows only when that is chosen.
 
     With `or_two`, another list offers a second measure.
     """
 
     def __init__(self, name: str, default: str, choices: Mapping[str, str], or_two: bool = False) -> None:
-        self.list = Choice(f"{name}_measure", "Measure", default, choices=choices, option="measure")
+        self.list = Select(f"{name}_measure", "Measure", default, choices=choices, option="measure")
         self.lists = [self.list]
         if or_two:
             others = {"": "no other"} | {measure: measure for measure in choices if measure != "NB"}
-            self.lists.append(Choice(f"{name}_second_measure", "Together with", "", choices=others))
+            self.lists.append(Select(f"{name}_second_measure", "Together with", "", choices=others))
         self.risk = rate(f"{name}_risk", "Treat from a risk of", 0.1, option="risk")
 
-    def controls(self, or_else: tuple[Choice, str] | None = None) -> list[TagChild]:
+    def controls(self, or_else: tuple[Select, str] | None = None) -> list[TagChild]:
         return [*self.lists, when(self.list, "NB", self.risk, or_else=or_else)]
 
     def names(self, form: Form) -> list[str]:
@@ -88,7 +88,7 @@ def _bounds(measure: str) -> tuple[float, float]:
 class MeasureValue:
     """A box for a value on the scale of each measure that is chosen. Other measures have their own."""
 
-    def __init__(self, name: str, label: str, default: float | None, measure: Measure, **box: Any) -> None:
+    def __init__(self, name: str, label: str, default: float | None, measure: MeasureList, **box: Any) -> None:
         self._measure = measure
         self.box: Number | Numbers
         if len(measure.lists) == 1:
@@ -133,7 +133,7 @@ class Span:
 
         choices = {"partial": "Partial", "full": "Full", "own": "From, to"}
         self._axis_of = axis_of
-        self._kind = Choice(f"{name}_span", label, "partial", choices=choices, option=option)
+        self._kind = Select(f"{name}_span", label, "partial", choices=choices, option=option)
         self._ends = [Number(f"{name}_{end.lower()}", end, unit=unit) for end in ("From", "To")]
         belong(self._kind, *self._ends, to=owner)
 

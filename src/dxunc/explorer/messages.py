@@ -9,7 +9,7 @@ from functools import cache
 from typing import Generic, TypeVar, cast
 
 from dxunc import checks
-from dxunc.explorer.controls import CONTROLS, Choice, Control, Incomplete
+from dxunc.explorer.controls import CONTROLS, Control, Incomplete, Select
 from dxunc.model.direction import DIRECTIONS
 from dxunc.text.doubt import Doubt
 from dxunc.text.stop import Accept, accepting
@@ -46,7 +46,7 @@ def _labels_of(controls: Iterable[Control[object]]) -> dict[str, str]:
     for control in reversed(list(controls)):
         for option in control.option.split():
             labels[option] = control.label
-            if isinstance(control, Choice):
+            if isinstance(control, Select):
                 labels |= {f"{option}={value}": words for value, words in control.choices.items()}
     return labels
 

@@ -7,7 +7,7 @@ from htmltools import TagChild
 from shiny import ui
 
 from dxunc.explorer.boxes import Number, Slider
-from dxunc.explorer.controls import CONTROLS, Choice, Control, RuleBox, Text
+from dxunc.explorer.controls import CONTROLS, Control, RuleBox, Select, Text
 from dxunc.explorer.form import Form
 from dxunc.explorer.typed_numbers import FRACTION
 from dxunc.explorer.widgets import download, folded, hint, needs, row, upload, when
@@ -29,7 +29,7 @@ def results_unit(form: Form) -> str:
     return form[UNIT] or UNNAMED_UNIT
 
 
-SOURCE = Choice(
+SOURCE = Select(
     "source",
     "Study",
     "fpg",
@@ -43,7 +43,7 @@ SOURCE = Choice(
     },
     option="data counts",
 )
-FAMILY = Choice(
+FAMILY = Select(
     "data_family",
     "Family",
     "empirical",
@@ -58,7 +58,7 @@ FAMILY = Choice(
     option="family transform",
     only_for="data",
 )
-THRESHOLD_FROM = Choice(
+THRESHOLD_FROM = Select(
     "threshold_from",
     "The threshold is",
     "typed",
@@ -69,7 +69,7 @@ THRESHOLD_FROM = Choice(
 RULE = RuleBox("threshold_rule", "By the rule", "best")
 THRESHOLD = Slider("threshold", "Threshold", unit=results_unit, option="threshold at")
 RESULT = Slider("x", "A patient's result", unit=results_unit, placeholder="threshold", option="x", only_for="measured")
-DIRECTION = Choice(
+DIRECTION = Select(
     "direction",
     "Positive results are",
     "higher",
@@ -94,16 +94,16 @@ CELLS = {
 }
 
 
-class Group(NamedTuple):
-    family: Choice
+class GroupBoxes(NamedTuple):
+    family: Select
     mean: Slider
     sd: Slider
     n: Slider
 
 
 GROUP = {
-    name: Group(
-        Choice(f"{name}_family", "Family", "normal", choices={family: family for family in FAMILIES}),
+    name: GroupBoxes(
+        Select(f"{name}_family", "Family", "normal", choices={family: family for family in FAMILIES}),
         Slider(f"{name}_mean", "Mean", unit=results_unit, owner=f"the {name} group"),
         Slider(f"{name}_sd", "SD", above=0, unit=results_unit, owner=f"the {name} group"),
         Slider(f"{name}_n", "Size", least=2, whole=True, unit="persons", owner=f"the {name} group"),
@@ -125,14 +125,14 @@ N_QC = Number(
     placeholder="known exactly",
     option="n_qc",
 )
-FORM = Choice(
+FORM = Select(
     "form",
     "The SD and the CV combine as",
     "quadrature",
     choices={"quadrature": "√(SD² + (CV x)²)", "linear": "SD + CV |x|"},
     option="form",
 )
-ACTS_ON = Choice(
+ACTS_ON = Select(
     "acts_on",
     "The imprecision is read as",
     "",
@@ -155,7 +155,7 @@ PRIOR_N = Number(
     option="prevalence_n",
 )
 PRIOR_U = Number("prior_u", "Or its uncertainty, in percentage points", least=0, per_cent=True, option="prevalence_u")
-METHOD = Choice(
+METHOD = Select(
     "method",
     "Method",
     "calibrated",

@@ -6,7 +6,7 @@ from typing import Any
 from dxunc.doubts import announce
 from dxunc.explorer import answers, panel, typed_numbers
 from dxunc.explorer.boxes import DECIMAL_MARK
-from dxunc.explorer.controls import Choice, Incomplete, Items, Offered, Switch
+from dxunc.explorer.controls import Incomplete, Items, Offered, Select, Switch
 from dxunc.explorer.form import Form
 from dxunc.explorer.scopes import Owner
 from dxunc.explorer.table_input import TableInput
@@ -18,7 +18,7 @@ from dxunc.text.doubt import Doubt
 from dxunc.text.stop import accepting
 
 TABLE = TableInput("data", "glucose\tdiabetes\n131\tyes\n98\tno")
-SHAPE = Choice(
+SHAPE = Select(
     "data_shape",
     "The groups stand in",
     "labelled",

@@ -8,7 +8,7 @@ from typing import Self, TypedDict
 from dxunc import checks, examples
 from dxunc.explorer import panel, panel_values, patient_table, sliders
 from dxunc.explorer.boxes import Box
-from dxunc.explorer.controls import CONTROLS, Choice, Offered
+from dxunc.explorer.controls import CONTROLS, Offered, Select
 from dxunc.explorer.form import File
 from dxunc.explorer.messages import attempt
 from dxunc.explorer.scopes import SCOPES, Scope, Shelf, Values
@@ -164,7 +164,7 @@ class State(StudySource):
     def _restrict_choices(self) -> None:
         """Replace a choice that does not apply to this study, and restore it for a study to which it does."""
         for choice in CONTROLS.values():
-            if not (isinstance(choice, Choice) and choice.needs):
+            if not (isinstance(choice, Select) and choice.needs):
                 continue
             traits = self.traits()
             allowed = [value for value in choice.choices if choice.needs.get(value) in (None, *traits)]

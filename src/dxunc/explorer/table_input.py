@@ -11,7 +11,7 @@ from shiny import ui
 from dxunc.catalogue.flags import Flags
 from dxunc.explorer import answers
 from dxunc.explorer.boxes import Number
-from dxunc.explorer.controls import Choice, Control, Incomplete, Items, Offered, Switch, Text
+from dxunc.explorer.controls import Control, Incomplete, Items, Offered, Select, Switch, Text
 from dxunc.explorer.form import File, Form
 from dxunc.explorer.scopes import NOBODY, Owner, Scope
 from dxunc.explorer.widgets import folded, hint, row, upload
@@ -90,11 +90,11 @@ class TableInput:
                 option="header_row",
             ),
             Text(f"{tab}_summary_rows", "Summary rows", placeholder="14,15 or none", option="summary_rows"),
-            Choice(
+            Select(
                 f"{tab}_decimal", "Decimal mark", "", choices=_FOUND | {".": "point", ",": "comma"}, option="decimal"
             ),
-            Choice(f"{tab}_delimiter", "Separator", "", choices=_FOUND | _DELIMITERS, option="delimiter"),
-            Choice(f"{tab}_encoding", "Encoding", "", choices=_FOUND | _ENCODINGS, option="encoding"),
+            Select(f"{tab}_delimiter", "Separator", "", choices=_FOUND | _DELIMITERS, option="delimiter"),
+            Select(f"{tab}_encoding", "Encoding", "", choices=_FOUND | _ENCODINGS, option="encoding"),
         ]
         self.reading: list[Control[object]] = [*self._lists, *self._shape, *self._layout]
         """The reader's options."""

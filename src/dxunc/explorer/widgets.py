@@ -6,7 +6,7 @@ from collections.abc import Mapping
 from htmltools import Tag, TagChild
 from shiny import ui
 
-from dxunc.explorer.controls import UNBOUND, Choice, labelled
+from dxunc.explorer.controls import UNBOUND, Select, labelled
 
 
 def row(*children: TagChild) -> Tag:
@@ -26,7 +26,7 @@ def needs(trait: str, *children: TagChild) -> Tag:
     return ui.div({"data-needs": trait}, *children)
 
 
-def when(control: Choice, values: str, *children: TagChild, or_else: tuple[Choice, str] | None = None) -> Tag:
+def when(control: Select, values: str, *children: TagChild, or_else: tuple[Select, str] | None = None) -> Tag:
     """Shown only while the control holds one of the space-separated `values`, or while `or_else` holds likewise."""
     conditions = {control.name: values.split()}
     if or_else is not None:

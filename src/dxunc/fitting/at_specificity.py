@@ -28,7 +28,7 @@ class Sensitivity(NamedTuple):
     u_count: Floats
 
 
-class Errors(NamedTuple):
+class ErrorFactors(NamedTuple):
     """How the errors of Se and Sp differ from those of two plain counts. A first axis runs over the two groups.
 
     `effects` multiply their variances, as a sampling design does. `growth` is the size of a planned study over that of
@@ -41,7 +41,7 @@ class Errors(NamedTuple):
 
 
 def sensitivity_at(
-    ranking: Ranking, specificity: Floats | float, level: float, errors: Errors | None = None
+    ranking: Ranking, specificity: Floats | float, level: float, errors: ErrorFactors | None = None
 ) -> Sensitivity:
     """Se at the most lenient threshold whose counted Sp is at least `specificity`; for one marker, at many.
 
@@ -54,7 +54,7 @@ def sensitivity_at(
     z = ndtri((1 + level) / 2)
     m, n = (size[..., None] for size in ranking.sizes)
     stated = np.expand_dims(specificity, -1)
-    effects, correlation, growth = (np.expand_dims(part, -1) for part in errors or Errors(np.ones(2)))
+    effects, correlation, growth = (np.expand_dims(part, -1) for part in errors or ErrorFactors(np.ones(2)))
     needed = n * stated - 1e-9  # the nondiseased that must be negative
     middle = n * stated + 0.5  # the expected rank of the population's threshold
     spread = np.sqrt(n * stated * (1 - stated) * effects[1])
@@ -100,6 +100,6 @@ def under_design(ranking: Ranking, specificity: float, level: float, survey: Sur
     covariance = -survey.covariance([survey.mean(positive, members)[1] for members in masks])[0, 1]
     guarded = counts / size * (stdtrit(survey.dof, (1 + level) / 2) / ndtri((1 + level) / 2)) ** 2
     plain = np.where(u > 0, ratio(u**2 * counts, rate * (1 - rate)), guarded)
-    errors = (Errors(effects, ratio(covariance, u.prod())) for effects in (plain, guarded))
+    errors = (ErrorFactors(effects, ratio(covariance, u.prod())) for effects in (plain, guarded))
     estimate, wider = (sensitivity_at(ranking, specificity, level, kind) for kind in errors)
     return estimate._replace(lower=wider.lower, upper=wider.upper)

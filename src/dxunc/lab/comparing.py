@@ -18,7 +18,7 @@ from dxunc.checks import Floats
 from dxunc.lab import doubts
 from dxunc.lab.data_arguments import Column, Columns, Data, laboratory_method, read
 from dxunc.lab.lots import METHODS, Allowable, Change, LotChanges, MethodComparison, allowed_sizes, amounts_of
-from dxunc.lab.regression import Line, deming, passing_bablok
+from dxunc.lab.regression import FittedLine, deming, passing_bablok
 from dxunc.reading import noticing
 from dxunc.reading.pooling import keep_one, splits
 from dxunc.reading.strays import among as strays_among
@@ -111,7 +111,7 @@ def method_comparison(
     if subgroups is None:
         return columns.given_to(part, notes)
     heading = columns.heading("subgroups")
-    lines = itertools.accumulate((part.line._replace(limits=(None, None)) for part in parts.values()), Line.then)
+    lines = itertools.accumulate((part.line._replace(limits=(None, None)) for part in parts.values()), FittedLine.then)
     drifts = {label: Change(line, **settings) for label, line in zip(parts, lines, strict=True)}
     notes += gathered({label: part.notes for label, part in parts.items()}, heading)
     warnings = gathered({label: part.warnings for label, part in parts.items()}, heading)

@@ -17,7 +17,7 @@ from dxunc import checks
 from dxunc.checks import Floats
 from dxunc.gum.amount import Amount, check_amount
 from dxunc.lab.profile_likelihood import Growth, growth
-from dxunc.lab.regression import Line
+from dxunc.lab.regression import FittedLine
 from dxunc.lab.result import FIELDS, InParts, LabResult, estimate, sd_estimate, stacked
 from dxunc.results.columns import plain
 from dxunc.results.estimate import Estimate
@@ -67,7 +67,7 @@ class Change(LabResult):
 
     question = "lab drift"
 
-    line: Line
+    line: FittedLine
     level: float
     names: tuple[str, str]
     at: Floats

@@ -21,7 +21,7 @@ _MOST_ITERATIONS = 100
 Limits = tuple[float, float]
 
 
-class Line(NamedTuple):
+class FittedLine(NamedTuple):
     """`covariance` is that of (intercept, slope), and `span` the range of x in which the line was seen to hold.
 
     `limits` are those of the intercept and of the slope, where the method has its own.
@@ -49,7 +49,7 @@ class Line(NamedTuple):
         reach = np.minimum(0.1 * np.abs(self.span), 0.1 * (high - low))
         return np.asarray(np.greater_equal(x, low - reach[0]) & np.less_equal(x, high + reach[1]))
 
-    def then(self, later: "Line") -> "Line":
+    def then(self, later: "FittedLine") -> "FittedLine":
         """The line a' + b' (a + b x) of this change and an independent later one, to first order in their errors.
 
         Its degrees of freedom are Welch and Satterthwaite's, at the middle of the span that both cover.
@@ -60,7 +60,7 @@ class Line(NamedTuple):
         middle = np.mean(span)
         variances = np.array([later.slope * self.u(middle), later.u(self.at(middle))]) ** 2
         dof = variances.sum() ** 2 / np.sum(variances**2 / [self.dof, later.dof]) if variances.any() else self.dof
-        return Line(float(later.at(self.intercept)), later.slope * self.slope, covariance, float(dof), span)
+        return FittedLine(float(later.at(self.intercept)), later.slope * self.slope, covariance, float(dof), span)
 
 
 def _span(x: Floats) -> tuple[float, float]:
@@ -99,7 +99,7 @@ def _weighted_deming(x: Floats, y: Floats, error_ratio: float) -> tuple[float, f
     return math.nan, math.nan
 
 
-def deming(x: Floats, y: Floats, error_ratio: float, *, weighted: bool) -> Line:
+def deming(x: Floats, y: Floats, error_ratio: float, *, weighted: bool) -> FittedLine:
     """Deming's line, with the jackknife's covariance. Very many pairs are left out in random groups."""
 
     def fit(kept: np.ndarray) -> tuple[float, float]:
@@ -114,7 +114,7 @@ def deming(x: Floats, y: Floats, error_ratio: float, *, weighted: bool) -> Line:
         intercept, slope = fit(groups >= 0)
         without_each = np.array([fit(groups != group) for group in range(count)])
         covariance = (count - 1) * np.cov(without_each.T, ddof=0)
-    return Line(float(intercept), float(slope), covariance, count - 2, _span(x))
+    return FittedLine(float(intercept), float(slope), covariance, count - 2, _span(x))
 
 
 # Passing and Bablok (J. Clin. Chem. Clin. Biochem. 21, 1983)
@@ -195,7 +195,7 @@ def _resampled_covariance(x: Floats, y: Floats) -> Floats:
     return np.cov(np.hstack(lines)) * size / len(x)
 
 
-def passing_bablok(x: Floats, y: Floats, level: float) -> Line:
+def passing_bablok(x: Floats, y: Floats, level: float) -> FittedLine:
     """The line, with the authors' limits of its intercept and of its slope. Those of the intercept need x >= 0.
 
     Of the N slopes, the limits have the ranks (N + 1 ± C) / 2, where C = z sqrt(n (n - 1)(2n + 5) / 18) for n pairs.
@@ -221,4 +221,4 @@ def passing_bablok(x: Floats, y: Floats, level: float) -> Line:
     lower, slope, upper = map(slope_at, (-reach, 0, reach))
     covariance = _resampled_covariance(x, y) if math.isfinite(slope) else np.full((2, 2), math.nan)
     of_intercept = (intercept_at(upper), intercept_at(lower)) if x.min() >= 0 else None
-    return Line(intercept_at(slope), slope, covariance, n - 2, _span(x), (of_intercept, (lower, upper)))
+    return FittedLine(intercept_at(slope), slope, covariance, n - 2, _span(x), (of_intercept, (lower, upper)))

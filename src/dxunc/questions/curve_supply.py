@@ -14,10 +14,10 @@ from dxunc.checks import Floats
 from dxunc.design.counted_curve import groups_of
 from dxunc.design.reported import Reported, place
 from dxunc.engine import family_curve, rules
-from dxunc.engine.counted_curve import Carried, OtherSizes, RankedRows
+from dxunc.engine.counted_curve import CarriedRows, OtherSizes, RankedRows
 from dxunc.engine.curve_errors import CurveRelation
 from dxunc.engine.errors import Rule
-from dxunc.engine.remeasuring import SCORES, Profile, Remeasuring, mid_scores
+from dxunc.engine.remeasuring import SCORES, LocalSpread, Remeasuring, mid_scores
 from dxunc.engine.row_errors import CountedRows, CurveDesign
 from dxunc.engine.sampling import Sampling, padded, standard_length
 from dxunc.fitting.ranks import cluster_factors, placement_dof, unevenness
@@ -69,7 +69,7 @@ def _remeasuring(study: Study, values: Floats, censored: NDArray[np.int8], share
         position = np.interp(SCORES, mid_scores(group), np.arange(len(group.values)))
         rows.append(a_row_of[np.stack([np.floor(position), np.ceil(position)]).astype(int)])
         fractions.append(position % 1)
-    return Remeasuring(tuple(map(Profile.of, groups_of(study))), np.array(rows, float), np.array(fractions))
+    return Remeasuring(tuple(map(LocalSpread.of, groups_of(study))), np.array(rows, float), np.array(fractions))
 
 
 def _other_sizes(setting: Setting) -> dict[str, Floats]:
@@ -92,7 +92,7 @@ def _plain_blur(setting: Setting, **sizes: float) -> AddedError | None:
 
 def _carried(
     reported: Reported, values: Floats, censored: NDArray[np.int8], length: int, sizes: Mapping[str, Floats]
-) -> tuple[Carried, Floats, Any]:
+) -> tuple[CarriedRows, Floats, Any]:
     """The rows' way to another assay's results, and those results with their censoring."""
     assert reported.carried is not None
     groups = groups_of(reported.study)
@@ -106,7 +106,7 @@ def _carried(
         cells.append(padded(way.cell[place(group, values, censored)], length))
     changes = np.split(chances[1:] - chances[0], len(sizes)) if sizes else []
     uncertain = dict(zip(sizes, map(OtherSizes, sizes.values(), changes), strict=True))
-    carried = Carried(np.array(cells), chances[0], uncertain)
+    carried = CarriedRows(np.array(cells), chances[0], uncertain)
     return carried, results, np.concatenate([group.censored for group in groups])
 
 

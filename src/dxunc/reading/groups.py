@@ -222,7 +222,7 @@ def labelled_rows(
             heading = table.heading(value)
             measured = np.where(sample.censored == 0, sample.values, np.nan)
             doubts += strays.check_codes(measured, whole.rows, table.word, heading, by_column=len(results) > 1)
-            column = losses.Column(heading, sample.values, whole.cells(value), table.missing_codes(value))
+            column = losses.ResultColumn(heading, sample.values, whole.cells(value), table.missing_codes(value))
             doubts += losses.check_missing(column, ill, labelled * (1 if counts is None else counts), len(results))
         if counts is None:
             count_option = phrase(python=columns.count_option, command="count", page="count")
@@ -319,7 +319,7 @@ def _check_side_by_side(table: DataTable, roles: Mapping[str, str], ill: Sample,
     above_a_result = [np.logical_or.accumulate(~np.isnan(sample.values[::-1]))[::-1] for sample in (ill, well)]
     patients = np.concatenate(above_a_result) & (~np.isnan(values) | pd.Series(written).isin(losses.MARKS).to_numpy())
     measured = np.where(np.r_[ill.censored, well.censored] == 0, values, np.nan)
-    column = losses.Column(" and ".join(roles.values()), values, written, table.missing_codes(roles["diseased"]))
+    column = losses.ResultColumn(" and ".join(roles.values()), values, written, table.missing_codes(roles["diseased"]))
     with accepting(table.accepted):
         codes = strays.check_codes(measured, np.tile(table.rows, 2), table.word, "", by_column=False)
         return codes + losses.check_missing(column, np.arange(len(values)) < len(table), patients.astype(np.int64))

@@ -22,7 +22,7 @@ _NOTED = 0.05
 _MUCH = 0.15
 
 
-class Column(NamedTuple):
+class ResultColumn(NamedTuple):
     """A column's results, NaN where missing, with its cells and the `codes` that the user named as missing."""
 
     heading: str
@@ -31,7 +31,7 @@ class Column(NamedTuple):
     codes: Collection[str]
 
 
-def check_missing(column: Column, ill: Mask, patients: NDArray[np.int64], searched: int = 1) -> list[Doubt]:
+def check_missing(column: ResultColumn, ill: Mask, patients: NDArray[np.int64], searched: int = 1) -> list[Doubt]:
     """The doubt if one group lacks more results than chance would explain, among so many `searched` columns.
 
     `patients` is the number of labelled ones in each row. A small difference gets a note. A large one gets a warning

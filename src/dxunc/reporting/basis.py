@@ -20,7 +20,7 @@ class ReportedArea(NamedTuple):
     warnings: tuple[Doubt, ...] = ()
 
 
-class Basis(abc.ABC):
+class ReportBasis(abc.ABC):
     """The way in which a study's groups are described.
 
     Attributes:
@@ -58,7 +58,7 @@ class Basis(abc.ABC):
         return ReportedArea(float(auc.value), float(auc.lower), float(auc.upper), result.warnings)
 
 
-class _Families(Basis):
+class _Families(ReportBasis):
     default_method = "calibrated"
     assumption = wording.STATED_FAMILY
 
@@ -75,7 +75,7 @@ class _Families(Basis):
         return f"The groups were modelled as {model}. Intervals are by {wording.IN_BRIEF[method]}."
 
 
-class _Counts(Basis):
+class _Counts(ReportBasis):
     default_method = "counted"
     correction = ", and the values are corrected for that"
 
@@ -113,5 +113,5 @@ def _design(study: Study, with_effects: bool) -> str:
     return f"{said}, with a design effect of {se} for the sensitivity and {sp} for the specificity."
 
 
-def basis(study: Study) -> Basis:
+def basis(study: Study) -> ReportBasis:
     return _Counts(study) if study.is_empirical else _Families(study)

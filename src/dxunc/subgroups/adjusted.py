@@ -19,7 +19,7 @@ from dxunc.results import describe
 from dxunc.results.estimate import Estimate, Quantity
 from dxunc.results.several import ask_each, gathered
 from dxunc.subgroups import pooled
-from dxunc.subgroups.differences import Difference, of_estimates, of_rates
+from dxunc.subgroups.differences import Heterogeneity, of_estimates, of_rates
 from dxunc.subgroups.result import Adjusted, Piece
 from dxunc.subgroups.studies import Subgroups
 from dxunc.text.doubt import Doubt, announce, held_back
@@ -267,7 +267,7 @@ def _rule(
     return Piece(whole, parts, differences, whole.axes, warnings, (*whole.notes, *_untested(studies)), whole)
 
 
-def _rates_differ(name: str, parts: Sequence["dx.Result"]) -> Difference:
+def _rates_differ(name: str, parts: Sequence["dx.Result"]) -> Heterogeneity:
     """The test of Se or Sp, in which a sampling design makes each subgroup worth fewer patients."""
     sizes = []
     for part in parts:

@@ -10,7 +10,7 @@ from dxunc.checks import Floats
 from dxunc.results.estimate import Estimate, roundable
 
 
-class Difference(NamedTuple):
+class Heterogeneity(NamedTuple):
     """A chi-square with its degrees of freedom, and the chance of one as large if the subgroups do not differ."""
 
     chi2: Floats
@@ -18,11 +18,11 @@ class Difference(NamedTuple):
     p_value: Floats
 
 
-def _tested(chi2: Floats, subgroups: int) -> Difference:
-    return Difference(roundable(chi2), subgroups - 1, roundable(special.chdtrc(subgroups - 1, chi2)))
+def _tested(chi2: Floats, subgroups: int) -> Heterogeneity:
+    return Heterogeneity(roundable(chi2), subgroups - 1, roundable(special.chdtrc(subgroups - 1, chi2)))
 
 
-def of_rates(rates: Floats, sizes: Floats) -> Difference:
+def of_rates(rates: Floats, sizes: Floats) -> Heterogeneity:
     """Pearson's chi-square, Σ n (p - p̄)² / (p̄ (1 - p̄)), for the rates p counted in n patients, whose mean is p̄."""
     mean = (sizes * rates).sum(axis=0) / sizes.sum(axis=0)
     squares = (sizes * (rates - mean) ** 2).sum(axis=0)
@@ -30,7 +30,7 @@ def of_rates(rates: Floats, sizes: Floats) -> Difference:
         return _tested(np.where(squares == 0, 0.0, squares / (mean * (1 - mean))), len(rates))
 
 
-def of_estimates(estimates: Sequence[Estimate]) -> Difference:
+def of_estimates(estimates: Sequence[Estimate]) -> Heterogeneity:
     """Cochran's Q, Σ w (y - ȳ)², for the logits y of some areas, with w = 1 / u(y)² and ȳ their weighted mean.
 
     On that scale an area near 1 gets no undue weight. There is no test if one is 0 or 1, since its u is then unknown.

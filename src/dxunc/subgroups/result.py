@@ -13,7 +13,7 @@ from dxunc.results.estimate import Estimate, roundable
 from dxunc.results.fields import FIELDS
 from dxunc.results.result import Result
 from dxunc.results.several import Several
-from dxunc.subgroups.differences import Difference
+from dxunc.subgroups.differences import Heterogeneity
 from dxunc.subgroups.studies import Subgroups
 from dxunc.text import rounding
 from dxunc.text.doubt import Doubt
@@ -30,7 +30,7 @@ class Piece(NamedTuple):
 
     estimates: Estimates
     by_subgroup: Mapping[str, Estimates]
-    differences: Mapping[str, Difference]
+    differences: Mapping[str, Heterogeneity]
     axes: Axes
     warnings: Sequence[Doubt]
     notes: Sequence[Doubt]
@@ -92,14 +92,14 @@ class Adjusted(Measured):
         at_prevalence = {} if verb is None else verb.contents().at_prevalence
         estimates = {}
         parts: dict[str, dict[str, Estimate]] = {label: {} for label in studies}
-        self.differences: dict[str, Difference] = {}
+        self.differences: dict[str, Heterogeneity] = {}
         for piece in pieces:
             for name, estimate in piece.estimates.items():
                 estimates[name] = _on_grid(estimate, piece.axes, axes)
                 for label, part in parts.items():
                     part[name] = _on_grid(piece.by_subgroup[label][name], piece.axes, axes)
             for name, (chi2, dof, p_value) in piece.differences.items():
-                self.differences[name] = Difference(
+                self.differences[name] = Heterogeneity(
                     _spread(chi2, piece.axes, axes), dof, _spread(p_value, piece.axes, axes)
                 )
         of_what = "" if studies.whole is None or not studies.whole.measurand else f" of {studies.whole.measurand}"

@@ -11,7 +11,7 @@ from dxunc import checks
 from dxunc.checks import Floats
 from dxunc.grid.axes import Grid
 from dxunc.sweeps.job import Job
-from dxunc.sweeps.store import Layout
+from dxunc.sweeps.store import StoreLayout
 from dxunc.text.wording import option
 
 T = TypeVar("T")
@@ -89,13 +89,13 @@ class Reduction:
     def variables(self, field: str) -> list[str]:
         return [field, *self.places(field), self.count(field)]
 
-    def layout(self, whole: Job) -> Layout:
+    def layout(self, whole: Job) -> StoreLayout:
         """The layout of the sweep's extremes. The reduced axes remain as coordinates."""
         plain = whole.layout()
         version = max(cast(int, plain.attributes["format_version"]), 2)
         attributes = {**plain.attributes, "format_version": version, "reduction": self.kind, "over": list(self.over)}
         variables = {name: "float64" for field in whole.fields for name in self.variables(field)}
-        return Layout(
+        return StoreLayout(
             attributes, plain.coordinates, {**variables, **plain.variables}, self.kept(self.axes), plain.beside
         )
 

@@ -17,7 +17,7 @@ from dxunc.results.estimate import Estimate
 from dxunc.results.request import Request
 from dxunc.results.result import Result
 from dxunc.sweeps import asked, own_code
-from dxunc.sweeps.store import Layout
+from dxunc.sweeps.store import StoreLayout
 from dxunc.text import wording
 from dxunc.text.doubt import Doubt
 
@@ -88,7 +88,7 @@ class Job:
         with wording.speaking(self.interface):
             return tuple(asked.notes_on_numbers(self.request, estimates))
 
-    def layout(self) -> Layout:
+    def layout(self) -> StoreLayout:
         """The layout of a store of every point."""
         request = self.request
         attributes = request.attributes() | {
@@ -106,7 +106,7 @@ class Job:
             each = [request.attributes() for request in self.studies.values()]
             attributes |= {name: f"[{', '.join(about[name] for about in each)}]" for name in ("study", "fixed")}
         variables = dict.fromkeys(self.fields, self.dtype)
-        return Layout(attributes, coordinates, variables, list(request.grid.axes), request.grid.coordinates)
+        return StoreLayout(attributes, coordinates, variables, list(request.grid.axes), request.grid.coordinates)
 
     def __reduce__(self) -> tuple[Callable[..., "Job"], tuple[object, ...]]:
         return _received, (vars(self),)

@@ -48,7 +48,7 @@ class ReducedSweep(Sweep, BaseResult):
 
     _request: Request = field(compare=False)
     _reduction: Reduction = field(compare=False)
-    _layout: store.Layout = field(compare=False)
+    _layout: store.StoreLayout = field(compare=False)
     _in_memory: Mapping[str, Floats] | None = field(compare=False)
 
     __repr__ = BaseResult.__repr__

@@ -52,7 +52,7 @@ _CLUTTER = {
 
 
 @dataclass(frozen=True)
-class Layout:
+class StoreLayout:
     """What a store holds. Each variable has a type, and lies over `measure` and the `axes`.
 
     `beside` holds the further columns of `points`, as (axis, values).
@@ -73,7 +73,7 @@ class Layout:
         return tuple(len(self.coordinates[name]) for name in self.dimensions)
 
 
-def prepare(path: Path, layout: Layout, chunk: tuple[int, ...]) -> tuple[int, ...]:
+def prepare(path: Path, layout: StoreLayout, chunk: tuple[int, ...]) -> tuple[int, ...]:
     """Create the store, or check that the existing one is of this very sweep. Returns the shape of its chunks."""
     if (path / _BEING_MADE).exists():
         for name in (path / _BEING_MADE).read_text("utf-8").split():
@@ -99,7 +99,7 @@ def _other_names(names: Sequence[str]) -> dict[str, str]:
     return others
 
 
-def _create(path: Path, layout: Layout, chunk: tuple[int, ...]) -> None:
+def _create(path: Path, layout: StoreLayout, chunk: tuple[int, ...]) -> None:
     """Build the empty store in memory and copy it. A marker says that it is half made until then."""
     # A column of points is stored if its name can be a folder's on any system.
     beside = {name: column for name, column in layout.beside.items() if name.isascii() and name.isidentifier()}
@@ -155,7 +155,7 @@ def renamed(path: Path) -> dict[str, str]:
     return dict(json.loads(str(attributes(path).get("renamed", "{}"))))
 
 
-def _check_same(path: Path, layout: Layout) -> None:
+def _check_same(path: Path, layout: StoreLayout) -> None:
     stored = attributes(path)
     wanted = layout.attributes
     if stored.get("format") != "dxunc sweep" or not isinstance(version := stored.get("format_version"), int):
@@ -185,7 +185,7 @@ def _open(path: Path, name: str) -> zarr.Array:
     return zarr.open_array(path / renamed(path).get(name, name), mode="r+", zarr_format=2)
 
 
-def is_written(path: Path, layout: Layout, chunk: tuple[int, ...], region: Region) -> bool:
+def is_written(path: Path, layout: StoreLayout, chunk: tuple[int, ...], region: Region) -> bool:
     """Whether every chunk of the region is there, and as long as its Blosc header says."""
     position = "".join(f".{cut.start // side}" for cut, side in zip(region, chunk, strict=True))
     other_names = renamed(path)

@@ -7,7 +7,7 @@ from typing import Any
 
 from dxunc.catalogue.flags import Flags
 from dxunc.explorer import commands, panel
-from dxunc.explorer.controls import Choice, Offered, Switch, Text
+from dxunc.explorer.controls import Offered, Select, Switch, Text
 from dxunc.explorer.form import Form
 from dxunc.explorer.scopes import Owner, belong
 from dxunc.explorer.state import State
@@ -18,7 +18,7 @@ from dxunc.reading.reader import DataTable
 
 PLOT_SIZE = (5.8, 3.8)
 
-MODE = Choice(
+MODE = Select(
     "assay_mode",
     "Question",
     "control",

@@ -8,7 +8,7 @@ from dxunc import lab, plot
 from dxunc.catalogue.flags import Flags, assay_flags, joined, per_cent
 from dxunc.explorer import panel, patient_table
 from dxunc.explorer.boxes import Number, Numbers, rate
-from dxunc.explorer.controls import Choice, Incomplete
+from dxunc.explorer.controls import Incomplete, Select
 from dxunc.explorer.form import Form
 from dxunc.explorer.scopes import Owner, belong
 from dxunc.explorer.state import State
@@ -19,7 +19,7 @@ from dxunc.explorer.view import Plot, View
 from dxunc.model.assay import Assay
 from dxunc.text.table import Table
 
-WHOSE = Choice("assay_whose", "Patients", "study", choices={"study": "those of the study", "own": "from a table"})
+WHOSE = Select("assay_whose", "Patients", "study", choices={"study": "those of the study", "own": "from a table"})
 
 
 def are_the_studys(form: Form) -> bool:

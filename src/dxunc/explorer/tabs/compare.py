@@ -11,7 +11,7 @@ from dxunc.catalogue.flags import Flags, prior_flags, two_assay_flags
 from dxunc.explorer import commands, doubt_buttons, panel, panel_values, patient_table
 from dxunc.explorer.asked import Asked
 from dxunc.explorer.boxes import Number
-from dxunc.explorer.controls import Choice, Incomplete, Switch
+from dxunc.explorer.controls import Incomplete, Select, Switch
 from dxunc.explorer.patient_table import COUNT, LABEL, TABLE, VALUE
 from dxunc.explorer.scopes import belong
 from dxunc.explorer.state import State
@@ -22,7 +22,7 @@ from dxunc.reading.survey import column_names
 
 _UNIT = "as its results"
 
-MODE = Choice(
+MODE = Select(
     "compare_mode",
     "Question",
     "tests",
@@ -39,7 +39,7 @@ COMBINE = Asked(QUESTIONS["combine"], starting={"rule": "either"})
 SCREEN = Asked(QUESTIONS["screen"])
 SECOND = TABLE.column("second", "The other test", "values")
 THRESHOLD = Number("compare_threshold", "Its threshold", unit=_UNIT, option="threshold")
-DIRECTION = Choice("compare_direction", "Its positive results are", "higher", choices=panel.DIRECTION.choices)
+DIRECTION = Select("compare_direction", "Its positive results are", "higher", choices=panel.DIRECTION.choices)
 ASSAY = {
     "b1": Number("compare_cv", "Its imprecision, CV", least=0, per_cent=True, remedy=U_REMEDY),
     "b0": Number("compare_b0", "Its imprecision, SD", least=0, unit=_UNIT, remedy=U_REMEDY),

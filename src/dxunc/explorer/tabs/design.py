@@ -7,21 +7,21 @@ from typing import Any
 from htmltools import TagChild
 
 from dxunc import design
-from dxunc.catalogue import QUESTIONS, Given, Kind, Option, Question
+from dxunc.catalogue import QUESTIONS, Given, Option, OptionKind, QuestionRecord
 from dxunc.catalogue.flags import per_cent
 from dxunc.design.expected import from_rates
 from dxunc.explorer import commands, doubt_buttons, panel
 from dxunc.explorer.asked import Asked
 from dxunc.explorer.boxes import rate
-from dxunc.explorer.controls import Choice, Incomplete, Switch
+from dxunc.explorer.controls import Incomplete, Select, Switch
 from dxunc.explorer.state import State
 from dxunc.explorer.view import Tab, View
 from dxunc.explorer.widgets import folded, row, setter, when
 
 _SIZES = (
-    Option("diseased_n", Kind.WHOLE, "Diseased", unit="persons"),
-    Option("nondiseased_n", Kind.WHOLE, "Nondiseased", unit="persons"),
-    Option("n", Kind.WHOLE, "Or in all", unit="persons", advanced=True),
+    Option("diseased_n", OptionKind.WHOLE, "Diseased", unit="persons"),
+    Option("nondiseased_n", OptionKind.WHOLE, "Nondiseased", unit="persons"),
+    Option("n", OptionKind.WHOLE, "Or in all", unit="persons", advanced=True),
 )
 _ON_THE_PAGE: dict[str, dict[str, Any]] = {
     "design size": {
@@ -36,7 +36,7 @@ _ELSEWHERE = ("accuracy", "posterior", "zones", "roc", "design auc")
 """These have tabs of their own. Any other question about a study is listed here."""
 
 
-def _for_one_point(question: Question) -> Question:
+def _for_one_point(question: QuestionRecord) -> QuestionRecord:
     """The page asks about one point, where the plot that any result has would only repeat its table."""
     return replace(question, plot="") if question.plot == "result" else question
 
@@ -46,14 +46,14 @@ _ASKED = {
     for words, question in QUESTIONS.items()
     if question.given is Given.STUDY and words not in _ELSEWHERE
 }
-QUESTION = Choice(
+QUESTION = Select(
     "design_question",
     "Question",
     "threshold",
     choices={name: asked.question.title for name, asked in _ASKED.items()},
     needs={name: "measured" for name, asked in _ASKED.items() if asked.question.needs_results},
 )
-BASIS = Choice(
+BASIS = Select(
     "design_basis", "Plan from", "study", choices={"study": "the study, as a pilot", "rates": "expected rates"}
 )
 EXACT = Switch("design_exact", "Exact (Clopper-Pearson) limits")

@@ -12,7 +12,7 @@ from dxunc.catalogue.flags import per_cent
 from dxunc.explorer import panel, panel_values
 from dxunc.explorer.boxes import Number
 from dxunc.explorer.commands import Command
-from dxunc.explorer.controls import Choice, Switch
+from dxunc.explorer.controls import Select, Switch
 from dxunc.explorer.scopes import belong
 from dxunc.explorer.state import State
 from dxunc.explorer.tabs import assay_table
@@ -22,7 +22,7 @@ from dxunc.explorer.widgets import alert, hint, row, setter
 from dxunc.lab.result import OfAssay
 
 THRESHOLD = Number("assay_threshold", "Decision threshold", unit=assay_table.unit)
-FORM = Choice("assay_form", "The profile's form", "quadrature", choices=panel.FORM.choices)
+FORM = Select("assay_form", "The profile's form", "quadrature", choices=panel.FORM.choices)
 ROBUST = Switch("assay_robust", "Robust (median)", option="robust")
 TITRES = Switch("assay_titres", "Titres (log2 scale)", option="titres")
 DROP_OUTLIER = Switch("assay_drop_outlier", "Leave out one outlier", option="drop_outlier")

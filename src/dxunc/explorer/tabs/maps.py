@@ -9,7 +9,7 @@ from dxunc import design, plot
 from dxunc.catalogue import QUESTIONS
 from dxunc.explorer import lists
 from dxunc.explorer.asked import Asked
-from dxunc.explorer.controls import Choice
+from dxunc.explorer.controls import Select
 from dxunc.explorer.form import Form
 from dxunc.explorer.state import State
 from dxunc.explorer.tabs.measures import accuracy_tables
@@ -27,25 +27,25 @@ _FIELDS = {
     "width": "Interval width",
     "value": "Value",
 }
-CURVE = Choice(
+CURVE = Select(
     "roc_curve",
     "Show",
     "roc",
     choices={"roc": "The ROC curve and its area", "others": "Average precision and other measures of the whole curve"},
 )
 WHOLE_CURVE = Asked(QUESTIONS["roc"])
-KIND = Choice(
+KIND = Select(
     "map_kind",
     "Map",
     "contour",
     choices={"contour": "Another assay: bias and imprecision", "heatmap": "Any field over two axes"},
     needs={"contour": "measured"},
 )
-CONTOURS = lists.Measure("contour", "Sp", lists.MEASURES["accuracy"])
+CONTOURS = lists.MeasureList("contour", "Sp", lists.MEASURES["accuracy"])
 LIMIT = lists.MeasureValue("map_limit", "Bold contour at", None, CONTOURS, placeholder="optional", option="limit")
-SCALE = Choice("map_scale", "Errors in", "relative", choices=lists.SCALES)
-MEASURE = lists.Measure("map", "PPV", lists.ALL_MEASURES)
-FIELD = Choice("map_field", "Colour", "u_combined", choices=_FIELDS, needs={"u_measurement": "measured"})
+SCALE = Select("map_scale", "Errors in", "relative", choices=lists.SCALES)
+MEASURE = lists.MeasureList("map", "PPV", lists.ALL_MEASURES)
+FIELD = Select("map_field", "Colour", "u_combined", choices=_FIELDS, needs={"u_measurement": "measured"})
 ACROSS = lists.axis("map_vs", "Across", "Threshold, result")
 UP = lists.axis("map_by", "Up", "Threshold, result", "n")
 

@@ -11,7 +11,7 @@ from dxunc import plot, tables
 from dxunc.catalogue.flags import joined
 from dxunc.explorer import lists, panel
 from dxunc.explorer.commands import Command
-from dxunc.explorer.controls import Choice, Switch
+from dxunc.explorer.controls import Select, Switch
 from dxunc.explorer.state import State
 from dxunc.explorer.study_source import no_position
 from dxunc.explorer.view import Plot, Tab, View
@@ -39,11 +39,11 @@ class _Curve:
 
     def __init__(self, verb: str, measure: str, position: str, kinds: dict[str, str]) -> None:
         self.verb = verb
-        self.measure = lists.Measure(verb, measure, lists.MEASURES[verb])
+        self.measure = lists.MeasureList(verb, measure, lists.MEASURES[verb])
         without = "added_cv_percent" if verb == "posterior" else ""
         self.vs = lists.axis(f"{verb}_vs", "Against", position, without=without)
-        self.kind = Choice(f"{verb}_kind", "Plot", "interval", choices=kinds)
-        self.shape = Choice(f"{verb}_shape", "Table", "interval", choices=_KINDS)
+        self.kind = Select(f"{verb}_kind", "Plot", "interval", choices=kinds)
+        self.shape = Select(f"{verb}_shape", "Table", "interval", choices=_KINDS)
         self.span = lists.Span(verb, lambda form: "risk" if form[self.kind] == "decision" else form[self.vs])
 
     def controls(self) -> TagChild:

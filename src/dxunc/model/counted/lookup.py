@@ -41,7 +41,7 @@ _FEW_POINTS = 192
 _BLUR_SCORES, _BLUR_WEIGHTS = np.polynomial.hermite_e.hermegauss(9)
 
 
-class Group(Protocol):
+class SizedGroup(Protocol):
     """What a table needs of its group in a setting."""
 
     n: Real
@@ -246,7 +246,7 @@ class RateLookup(NamedTuple):
     curve: SmoothCurve
     spread: SpreadResults | None = None  # only for another assay
 
-    def read(self, where: Where, group: Group) -> Rate:
+    def read(self, where: Where, group: SizedGroup) -> Rate:
         index = _step(self.values, where.x)
         smooth, _ = curve_at(self.curve, where).at(where.equivalent())
         per_positive, per_negative = (1 / jnp.maximum(rate, 1e-30) for rate in (smooth, 1 - smooth))
@@ -278,7 +278,7 @@ class CategoryLookup(NamedTuple):
     shares: Column
     curve: None = None  # there is nothing between two categories for the assay's error to move along
 
-    def read(self, where: Where, group: Group) -> Category:
+    def read(self, where: Where, group: SizedGroup) -> Category:
         return Category(jnp.asarray(self.shares)[_step(self.values, where.x)], 1 / group.n)
 
 
@@ -289,7 +289,7 @@ class DensityLookup(NamedTuple):
     bandwidth: Column
     curve: SmoothCurve
 
-    def read(self, where: Where, group: Group) -> Density:
+    def read(self, where: Where, group: SizedGroup) -> Density:
         x = where.equivalent()
         n = group.n
         columns = [self.curve.values, self.upward, self.downward, self.ignorance]
@@ -306,7 +306,7 @@ class YesNoRate(NamedTuple):
 
     curve: None = None
 
-    def read(self, where: Where, group: Group) -> Rate:
+    def read(self, where: Where, group: SizedGroup) -> Rate:
         assert group.rate is not None
         return Rate(group.rate, group.rate, 1 / group.n, 0.0, 0.0)
 
@@ -316,7 +316,7 @@ class YesNoShare(NamedTuple):
 
     curve: None = None
 
-    def read(self, where: Where, group: Group) -> Category:
+    def read(self, where: Where, group: SizedGroup) -> Category:
         assert group.rate is not None
         return Category(jnp.where(where.x == 1, group.rate, 1 - group.rate), 1 / group.n)
 
