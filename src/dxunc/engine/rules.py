@@ -33,8 +33,8 @@ def _ratios(measures: Sequence[Measure]) -> np.ndarray:
     return np.array([[measure.bounds == RATIO] for measure in measures])
 
 
-def _is_built_in(measure: Measure) -> bool:
-    """Whether it is one of dxunc's own, or a contrast or a part of one. Those allow reverse mode."""
+def _allows_reverse_mode(measure: Measure) -> bool:
+    """That is known only of dxunc's own measures, and of their contrasts and parts."""
     inner = getattr(measure.function, "function", None)
     return isinstance(measure, Provided) or any(inner is known.function for known in KNOWN["accuracy"].values())
 
@@ -63,7 +63,7 @@ def score_region(
     def height(_: None, scores: Scores) -> Array:
         return on_scale(values_of(measures, region.at(scores), radius.shape))
 
-    scores = extreme_scores(height, None, region.centre, radius, radius.ndim, all(map(_is_built_in, measures)))
+    scores = extreme_scores(height, None, region.centre, radius, radius.ndim, all(map(_allows_reverse_mode, measures)))
     lower, upper = map(off_scale, height(None, scores))
     low, high = _bounds(measures)
     return jnp.fmin(jnp.maximum(lower, low), linear.value), jnp.fmax(jnp.minimum(upper, high), linear.value)

@@ -174,7 +174,8 @@ def _count_with_design(setting: Setting, table: DesignLookup, prevalence_weight:
             # Another assay's error averages out only what each result adds by itself, and not what a cluster shares.
             kept = reading.weight * size
             factor = (1 - (1 - kept) * jnp.minimum(own_errors[name], 1)) / kept
-            groups[name], plain[name] = reading._replace(weight=reading.weight * factor), plain[name] * jnp.sqrt(factor)
+            groups[name] = reading._replace(weight=reading.weight * factor)
+            plain[name] *= jnp.sqrt(factor)
     if table.prevalence is not None:
         prevalence_weight *= table.prevalence[1]
         plain["prevalence"] = safe_sqrt(table.prevalence[0] / table.prevalence[1])

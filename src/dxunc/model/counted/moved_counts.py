@@ -82,7 +82,8 @@ class SpreadShares(NamedTuple):
 
     def change(self, edge: Array, sign: Real, assay: AnotherAssay) -> tuple[Array, Array]:
         """How much the assay adds to the share of positive results, and how much it takes from their variance."""
-        (chances, squares), (before, _) = self.positive(edge, sign, assay), self.positive(edge, sign, _UNCHANGED)
+        chances, squares = self.positive(edge, sign, assay)
+        before, _ = self.positive(edge, sign, _UNCHANGED)
         change = chances - before
         return jnp.where(jnp.abs(change) < jnp.finfo(change.dtype).eps ** (2 / 3), 0, change), chances - squares
 
