@@ -19,6 +19,7 @@ from dxunc.doubts.stops import takes_accept
 from dxunc.engine.arguments import Curve
 from dxunc.engine.curve_measures import AUC, CURVE_MEASURES
 from dxunc.grid.fingerprint import Selection
+from dxunc.grid.overlap import behind
 from dxunc.grid.program import own_settings
 from dxunc.model.arguments import Rates, example
 from dxunc.model.assay import Assay
@@ -245,14 +246,17 @@ def _compute(
     at_thresholds: AtThresholds | None,
     thresholds: tuple[Floats, Floats] | None,
 ) -> Comparison:
-    of_curves = curves.contrasted()
-    differences = _differences(curves, of_curves, whole)
     results = list[Result]()
     table = None
-    if at_thresholds is not None and thresholds is not None:
+    if at_thresholds is None or thresholds is None:
+        of_curves = curves.contrasted()
+        differences = _differences(curves, of_curves, whole)
+    else:
         table = tests.table(thresholds)
-        of_rates, results = at_thresholds.contrasted(table)
-        differences |= _differences(at_thresholds, of_rates, whole)
+        with behind(curves.contrasted) as started:
+            of_rates, results = at_thresholds.contrasted(table)
+        of_curves = started.result()
+        differences = _differences(curves, of_curves, whole) | _differences(at_thresholds, of_rates, whole)
     warnings, notes = _doubts(tests, curves, of_curves, results)
     asked = at_thresholds or curves
     is_open = at_thresholds is not None and bool(at_thresholds.open_points().any())

@@ -13,7 +13,7 @@ from dxunc.doubts.withheld import at_poles, only_bounds
 from dxunc.engine.arguments import Contrast, Curve
 from dxunc.grid.axes import Grid
 from dxunc.grid.fingerprint import Selection
-from dxunc.grid.kernel import beside
+from dxunc.grid.overlap import behind, beside
 from dxunc.model.axes import ANOTHER_ASSAY_AXES
 from dxunc.model.measures import RATIO, Measure
 from dxunc.propagation.intervals import Fields
@@ -122,13 +122,12 @@ class AtThresholds(PairQuestion):
 
         `table` has the numbers of patients by group, cell and thresholds, if the same patients had both tests.
         """
-        results = beside(lambda: list(map(self.accuracy_of, tests)))
         computation = self.computation(contrasts_of(self.selection))
         is_open = self.open_points()
         drawn = None if self.simulation is None else DrawnPValues(computation)
-        estimates = self.joint_estimates(
-            computation, self.spread(True), is_open, None if drawn is None else drawn.watch
-        )
+        watch = None if drawn is None else drawn.watch
+        with behind(lambda: list(map(self.accuracy_of, tests))) as results:
+            estimates = self.joint_estimates(computation, self.spread(True), is_open, watch)
         if drawn is None:
             alike = self._never_disagree(table) & ~is_open
             estimates = {name: self._at_zero_cells(computation, one, alike) for name, one in estimates.items()}

@@ -22,7 +22,7 @@ from jaxtyping import PyTree
 from numpy.typing import NDArray
 
 from dxunc.grid import devices as placement
-from dxunc.grid import kernel_cache, loops, memory
+from dxunc.grid import kernel_cache, loops, memory, overlap
 from dxunc.grid.fingerprint import has_own_family, hold_families
 from dxunc.grid.on_device import to_host
 from dxunc.grid.program import own_settings
@@ -33,7 +33,6 @@ R = TypeVar("R")
 Leaf = Array | NDArray[np.generic] | jax.ShapeDtypeStruct
 Signature = tuple[tuple[tuple[int, ...], np.dtype], ...]
 
-_ON_REACHING_XLA = contextvars.ContextVar[Callable[[], None]]("on reaching XLA", default=lambda: None)
 _POOL = Pool()
 atexit.register(_POOL.close)
 # XLA's older emitters compile in half the time. From JAX 0.11 it lacks the option.
@@ -121,7 +120,7 @@ class _Kernel:
         return run.lower([*self.large.values()], self.inputs)
 
     def compile(self, lowered: jax.stages.Lowered) -> jax.stages.Compiled:
-        _ON_REACHING_XLA.get()()
+        overlap.reaching_xla()
         if self._path is None:
             return lowered.compile()
         with kernel_cache.without_jaxs_copy():
@@ -268,7 +267,7 @@ class Runner:
 
     def fetch(self, tree: PyTree) -> PyTree:
         """The outputs as read-only NumPy arrays, which on a CPU share their memory. Elsewhere it is one copy back."""
-        _ON_REACHING_XLA.get()()
+        overlap.reaching_xla()
         leaves, structure = jax.tree.flatten(tree)
         views = [np.asarray(leaf) for leaf in (to_host(leaves) if self.cpu is None else leaves)]
         _POOL.give(pair for pair in zip(leaves, views, strict=True) if self._large.pop(id(pair[0]), None) is not None)
@@ -302,37 +301,3 @@ def call(task: Task, *arguments: PyTree) -> PyTree:
     """Run one task in float64, to NumPy arrays."""
     with Runner() as run:
         return run.fetch(run(task, *arguments))
-
-
-def beside(work: Callable[[], R]) -> Future[R]:
-    """Start work in another thread, on this one's device. XLA can then compile for one while the other traces."""
-    context = contextvars.copy_context()
-    device = jax.default_device.value
-
-    def there() -> R:
-        with jax.default_device(device):
-            return context.run(work)
-
-    thread = ThreadPoolExecutor(1)
-    started = thread.submit(there)
-    thread.shutdown(wait=False)
-    return started
-
-
-def ahead(work: Callable[[], R]) -> Future[R]:
-    """As `beside`, but return only when the work first waits for XLA. Any error before that is raised here.
-
-    Python runs one thread at a time. So two that trace together both reach XLA late, and then both wait for it.
-    """
-    reached = threading.Event()
-
-    def telling() -> R:
-        _ON_REACHING_XLA.set(reached.set)
-        return work()
-
-    started = beside(telling)
-    started.add_done_callback(lambda _: reached.set())
-    reached.wait()
-    if started.done():
-        started.result()
-    return started

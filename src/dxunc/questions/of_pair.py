@@ -15,7 +15,7 @@ from dxunc.engine import rules
 from dxunc.engine.arguments import SIDES, OfPair, OfPart, Pair
 from dxunc.grid.devices import Devices
 from dxunc.grid.fingerprint import Selection
-from dxunc.grid.kernel import beside
+from dxunc.grid.overlap import behind
 from dxunc.model.measures import Measure, Provided
 from dxunc.propagation.autodiff import leaves_used
 from dxunc.questions import exact
@@ -205,10 +205,11 @@ class PairQuestion(Question):
         wanted = self.spread(True if some is None else some)
         is_open = self.open_points()
         whole.check_work(wanted, None if self.simulation is None else self.simulation.draws)
-        of_sides = beside(lambda: self._of_sides(whole))
+        names = [measure.name for measure in self.selection.measures if not isinstance(measure.function, OfSide)]
         joint = {}
-        if names := [measure.name for measure in self.selection.measures if not isinstance(measure.function, OfSide)]:
-            joint = self.joint_estimates(replace(whole, selection=self.selection.only(names)), wanted, is_open)
+        with behind(partial(self._of_sides, whole)) as of_sides:
+            if names:
+                joint = self.joint_estimates(replace(whole, selection=self.selection.only(names)), wanted, is_open)
         alone = of_sides.result()
         if not wanted.all():
             alone = {name: blanked(estimate, ~wanted, NOTHING) for name, estimate in alone.items()}

@@ -9,7 +9,7 @@ import numpy as np
 
 from dxunc import doubts, plot, tables
 from dxunc.grid.axes import make_grid
-from dxunc.grid.kernel import ahead
+from dxunc.grid.overlap import ahead
 from dxunc.model.measures import select
 from dxunc.model.study import Study
 from dxunc.plot import asking, ranges

@@ -18,7 +18,7 @@ from tqdm.auto import tqdm
 
 from dxunc import checks
 from dxunc._version import __version__
-from dxunc.grid.kernel import beside
+from dxunc.grid.overlap import beside
 from dxunc.text.wording import option
 
 if TYPE_CHECKING:
