@@ -39,11 +39,11 @@ class Laboratory(NamedTuple):
 
     def rates(self, results: np.ndarray, thresholds: np.ndarray) -> np.ndarray:
         """The share of positive reports along the last axis, for each threshold."""
-        return np.array([(results.round(self.decimals) >= own).mean(axis=-1) for own in thresholds])
+        return np.array([(results.round(self.decimals) >= threshold).mean(axis=-1) for threshold in thresholds])
 
     def study(self, results: list[np.ndarray]) -> dx.Study:
         assay = dx.Assay(b1=self.cv / 100, u_cal_percent=self.u_cal)
-        return fit([own.round(self.decimals) for own in results], family="empirical", assay=assay)
+        return fit([group.round(self.decimals) for group in results], family="empirical", assay=assay)
 
 
 LABORATORIES = {
@@ -58,40 +58,44 @@ LABORATORIES = {
 
 def eleven(se: np.ndarray, fpr: np.ndarray) -> np.ndarray:
     with np.errstate(all="ignore"):
-        return np.array([own[0] for own in by_hand(se, 1 - se, 1 - fpr, fpr, PREVALENCE)])
+        return np.array([measure[0] for measure in by_hand(se, 1 - se, 1 - fpr, fpr, PREVALENCE)])
 
 
-def two_errors(own: Population, lab: Laboratory, studies: int) -> tuple[np.ndarray, np.ndarray]:
+def two_errors(population: Population, lab: Laboratory, studies: int) -> tuple[np.ndarray, np.ndarray]:
     """Each cell's coverage; and for Se and Sp, u_measurement over the SD from measuring the same patients again."""
     rng = np.random.default_rng(1)
-    everyone = own.draw((10**6, 10**6), rng, jittered=True)
-    truth = eleven(*(lab.rates(lab.measure(group, 0, rng), own.thresholds) for group in everyone))
-    found, stated, repeated = [], [], []
+    everyone = population.draw((10**6, 10**6), rng, jittered=True)
+    truth = eleven(*(lab.rates(lab.measure(group, 0, rng), population.thresholds) for group in everyone))
+    intervals, stated, repeated = [], [], []
     for calibration in special.ndtri((np.arange(studies) + 0.5) / studies):
-        true = own.draw(SIZES, rng, jittered=True)
-        result = dx.accuracy(lab.study([lab.measure(group, calibration, rng) for group in true]), own.thresholds)
-        found.append(limits(result))
+        true = population.draw(SIZES, rng, jittered=True)
+        result = dx.accuracy(lab.study([lab.measure(group, calibration, rng) for group in true]), population.thresholds)
+        intervals.append(limits(result))
         stated.append([result[name].u_measurement ** 2 for name in ("Se", "Sp")])
         calibrations = rng.normal(size=(20, 1))
         again = (lab.measure(np.tile(group, (20, 1)), calibrations, rng) for group in true)
-        repeated.append([lab.rates(group, own.thresholds).var(axis=-1, ddof=1) for group in again])
-    return covered(np.array(found), truth), np.sqrt(np.mean(stated, axis=0) / np.mean(repeated, axis=0))
+        repeated.append([lab.rates(group, population.thresholds).var(axis=-1, ddof=1) for group in again])
+    return covered(np.array(intervals), truth), np.sqrt(np.mean(stated, axis=0) / np.mean(repeated, axis=0))
 
 
-def another_assay(own: Population, lab: Laboratory, studies: int) -> np.ndarray:
+def another_assay(population: Population, lab: Laboratory, studies: int) -> np.ndarray:
     """Each cell's coverage of what the other assay would report for the whole population."""
     rng = np.random.default_rng(2)
-    rates = np.empty((2, len(own.thresholds), len(BIASES), len(ADDED_CVS)))
-    for index, group in enumerate(own.draw((10**6, 10**6), rng, jittered=True)):
+    rates = np.empty((2, len(population.thresholds), len(BIASES), len(ADDED_CVS)))
+    for index, group in enumerate(population.draw((10**6, 10**6), rng, jittered=True)):
         results, errors = lab.measure(group, 0, rng), rng.normal(size=len(group))
         for b, c in np.ndindex(rates.shape[2:]):
             other = results * (1 + BIASES[b] / 100 + ADDED_CVS[c] / 100 * errors)
-            rates[index, :, b, c] = lab.rates(other, own.thresholds)
-    found = []
+            rates[index, :, b, c] = lab.rates(other, population.thresholds)
+    intervals = []
     for calibration in special.ndtri((np.arange(studies) + 0.5) / studies):
-        study = lab.study([lab.measure(group, calibration, rng) for group in own.draw(SIZES, rng, jittered=True)])
-        found.append(limits(dx.accuracy(study, own.thresholds, bias_percent=BIASES, added_cv_percent=ADDED_CVS)))
-    return covered(np.array(found), eleven(*rates))
+        study = lab.study(
+            [lab.measure(group, calibration, rng) for group in population.draw(SIZES, rng, jittered=True)]
+        )
+        intervals.append(
+            limits(dx.accuracy(study, population.thresholds, bias_percent=BIASES, added_cv_percent=ADDED_CVS))
+        )
+    return covered(np.array(intervals), eleven(*rates))
 
 
 if __name__ == "__main__":
@@ -108,9 +112,10 @@ if __name__ == "__main__":
             *(two_errors(populations[name], lab, arguments.studies) for name, lab in labs.items()), strict=True
         )
         row(title, SIZES, list(cells), f" u_measurement over the SD: {np.min(ratios):.2f} to {np.max(ratios):.2f}")
-        for name, own, ratio in zip(labs, cells, ratios, strict=True):
-            print(f"  {name}: {100 * own.min():.1f} to {100 * own.max():.1f} %; Se and Sp {ratio.round(2).tolist()}")
+        for name, coverages, ratio in zip(labs, cells, ratios, strict=True):
+            span = f"{100 * coverages.min():.1f} to {100 * coverages.max():.1f} %"
+            print(f"  {name}: {span}; Se and Sp {ratio.round(2).tolist()}")
     cells = [another_assay(populations[name], lab, arguments.studies) for name, lab in LABORATORIES.items()]
     row("another assay", SIZES, cells)
-    for name, own in zip(LABORATORIES, cells, strict=True):
-        print(f"  {name}: {100 * own.min():.1f} to {100 * own.max():.1f} %")
+    for name, coverages in zip(LABORATORIES, cells, strict=True):
+        print(f"  {name}: {100 * coverages.min():.1f} to {100 * coverages.max():.1f} %")

@@ -60,8 +60,10 @@ def drawn_coverage(
     held = dict.fromkeys(truth, 0.0)
     for _ in range(studies):
         rows = np.concatenate([rng.choice(group, n) for group, n in zip(groups, sizes, strict=True)])
-        found = dx.compare(measured(people.iloc[rows]) + np.append(rng.normal(0, offsets), 0), *arguments, **options)
-        for name, difference in found.items():
+        comparison = dx.compare(
+            measured(people.iloc[rows]) + np.append(rng.normal(0, offsets), 0), *arguments, **options
+        )
+        for name, difference in comparison.items():
             held[name] += float(difference.lower <= truth[name].value <= difference.upper) / studies
     return held
 

@@ -32,7 +32,7 @@ Populations = dict[str, Population]
 
 
 def row(name: str, sizes: tuple[int, int], cells: list[np.ndarray], more: str = "") -> None:
-    percent = 100 * np.concatenate([np.ravel(own) for own in cells])
+    percent = 100 * np.concatenate([np.ravel(coverages) for coverages in cells])
     figures = " | ".join(f"{f(percent):.1f}" for f in (np.min, np.median, np.max))
     print(f"| {name} | {sizes[0]} + {sizes[1]} | {len(percent)} | {figures} |{more}", flush=True)
 
@@ -48,9 +48,9 @@ def limits(result: dx.Result) -> np.ndarray:
     )
 
 
-def covered(found: np.ndarray, truth: np.ndarray) -> np.ndarray:
+def covered(intervals: np.ndarray, truth: np.ndarray) -> np.ndarray:
     """The share of studies, along the first axis, whose limits hold the truth."""
-    return np.mean((found[:, 0] <= truth) & (truth <= found[:, 1]), axis=0)
+    return np.mean((intervals[:, 0] <= truth) & (truth <= intervals[:, 1]), axis=0)
 
 
 def likely_counts(size: int, rate: float) -> tuple[np.ndarray, np.ndarray]:
@@ -91,20 +91,23 @@ def by_families(populations: Populations, studies: int) -> None:
     for name, (options, method) in FAMILIES.items():
         for sizes in SIZES:
             rng, cells = np.random.default_rng(1), []
-            for own in populations.values():
-                fits = (fit(own.draw(sizes, rng), **options) for _ in range(studies // 8))
-                found = [limits(dx.accuracy(study, own.thresholds, method=method)) for study in fits]
-                cells.append(covered(np.array(found), own.accuracy()))
+            for population in populations.values():
+                fits = (fit(population.draw(sizes, rng), **options) for _ in range(studies // 8))
+                intervals = [limits(dx.accuracy(study, population.thresholds, method=method)) for study in fits]
+                cells.append(covered(np.array(intervals), population.accuracy()))
             row(name, sizes, cells)
 
 
 def posterior(populations: Populations, studies: int) -> None:
     for sizes in SIZES:
         rng, cells, widths = np.random.default_rng(3), {}, {}
-        for name, own in populations.items():
-            fits = (fit(own.draw(sizes, rng, jittered=True)) for _ in range(studies // 6))
-            found = np.array([limits(dx.posterior(study, own.results)) for study in fits])[:, :, 0]
-            cells[name], widths[name] = covered(found, own.posterior()), np.median(found[:, 1] - found[:, 0], axis=0)
+        for name, population in populations.items():
+            fits = (fit(population.draw(sizes, rng, jittered=True)) for _ in range(studies // 6))
+            intervals = np.array([limits(dx.posterior(study, population.results)) for study in fits])[:, :, 0]
+            cells[name], widths[name] = (
+                covered(intervals, population.posterior()),
+                np.median(intervals[:, 1] - intervals[:, 0], axis=0),
+            )
         width = f" median width at 126 mg/dL {widths['fasting glucose'][3]:.2f}"
         row("posterior, the two NHANES markers", sizes, [cells.pop(name) for name in OF_NHANES], width)
         row("posterior, the four others", sizes, list(cells.values()))
@@ -114,13 +117,13 @@ def width(populations: Populations, studies: int) -> None:
     """What counting costs where the family is right: results simulated from the lognormal example."""
     groups, x = (dx.examples.fpg.diseased, dx.examples.fpg.nondiseased), np.array([100, 110, 126.0])
     for sizes in SIZES:
-        rng, found = np.random.default_rng(4), []
+        rng, intervals = np.random.default_rng(4), []
         for _ in range(studies // 8):
             drawn = [simulated.frozen(g).rvs(size, random_state=rng) for g, size in zip(groups, sizes, strict=True)]
             fits = fit(drawn, family="lognormal"), fit(drawn)
             verbs = dx.accuracy, dx.posterior
-            found.append([np.hstack([limits(verb(own, x)) for verb in verbs]) for own in fits])
-        family, counted = np.median(np.array(found)[:, :, 1] - np.array(found)[:, :, 0], axis=0)
+            intervals.append([np.hstack([limits(verb(study, x)) for verb in verbs]) for study in fits])
+        family, counted = np.median(np.array(intervals)[:, :, 1] - np.array(intervals)[:, :, 0], axis=0)
         ratios = family / counted
         accuracy, posteriors = np.median(ratios[: len(NAMES)]), np.median(ratios[-1])
         print(f"{sizes}: the right family's width over the empirical: {accuracy:.2f}; posterior {posteriors:.2f}")

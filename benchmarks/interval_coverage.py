@@ -48,10 +48,12 @@ def cells(studies: int, methods: list[str]) -> Iterator[dict]:
             # Monte Carlo costs a thousand times as much, so it runs on the smallest size and like families.
             if method == "montecarlo" and (ill != well or n > SIZES[0] or error == "value"):
                 continue
-            own = {name: v[:4000] for name, v in fits.items()} if method == "montecarlo" else fits
-            found, at = simulated.with_errors(own, x, size * study.nondiseased.sd, acts_on, np.random.default_rng(n))
+            method_fits = {name: v[:4000] for name, v in fits.items()} if method == "montecarlo" else fits
+            estimates, at = simulated.with_errors(
+                method_fits, x, size * study.nondiseased.sd, acts_on, np.random.default_rng(n)
+            )
             assay = dx.Assay(n=simulated.N_QC, acts_on=acts_on)
-            covered = simulated.coverage(study.replace(assay=assay), x, found, at, method)
+            covered = simulated.coverage(study.replace(assay=assay), x, estimates, at, method)
             for (m, measure), i in itertools.product(enumerate(simulated.MEASURES), range(len(x))):
                 yield {
                     "method": method, "measure": measure, **design, "error": error,
@@ -67,11 +69,13 @@ def posterior_cells(studies: int) -> Iterator[dict]:
         x = np.append(simulated.thresholds(study, 4), simulated.far_results(study, FAR))
         fits = simulated.fitted(study, studies, rng)
         for error, (acts_on, size) in ERRORS.items():
-            found, at = simulated.with_errors(fits, x, size * study.nondiseased.sd, acts_on, rng)
+            estimates, at = simulated.with_errors(fits, x, size * study.nondiseased.sd, acts_on, rng)
             assayed = study.replace(assay=dx.Assay(n=simulated.N_QC, acts_on=acts_on))
-            for place, own, share in zip(places, x, simulated.posterior_coverage(assayed, x, found, at), strict=True):
-                if not np.isnan(own):
-                    yield {**design, "error": error, "place": place, "x": own, "coverage": share}
+            for place, result, share in zip(
+                places, x, simulated.posterior_coverage(assayed, x, estimates, at), strict=True
+            ):
+                if not np.isnan(result):
+                    yield {**design, "error": error, "place": place, "x": result, "coverage": share}
 
 
 def against_monte_carlo(draws: int) -> Iterator[dict]:
@@ -83,14 +87,15 @@ def against_monte_carlo(draws: int) -> Iterator[dict]:
         assayed, x = study.replace(assay=dx.Assay(u_m, n=simulated.N_QC, acts_on=acts_on)), x[~np.isnan(x)]
         ours, theirs = (dx.posterior(assayed, x, method=m, draws=draws)["posterior"] for m in METHODS)
         distance = np.maximum(abs(ours.lower - theirs.lower), abs(ours.upper - theirs.upper))
-        for own in distance[theirs.invalid_draws < draws / 1000]:
-            yield {**design, "assay": f"{size} SD on the {acts_on}" if size else "none", "distance": own}
+        for gap in distance[theirs.invalid_draws < draws / 1000]:
+            yield {**design, "assay": f"{size} SD on the {acts_on}" if size else "none", "distance": gap}
 
 
 def agreement(table: pd.DataFrame, by: str) -> None:
     print(f"\n| {by} | cells | 99th percentile | largest | cells beyond 0.05 |\n" + "| --- " * 5 + "|")
-    for key, own in table.groupby(by, sort=False).distance:
-        print(f"| {key} | {len(own):,} | {own.quantile(0.99):.3f} | {own.max():.3f} | {(~(own <= 0.05)).sum()} |")
+    for key, distances in table.groupby(by, sort=False).distance:
+        figures = f"{distances.quantile(0.99):.3f} | {distances.max():.3f} | {(~(distances <= 0.05)).sum()}"
+        print(f"| {key} | {len(distances):,} | {figures} |")
 
 
 def summary(table: pd.DataFrame, *by: str) -> None:
@@ -99,10 +104,10 @@ def summary(table: pd.DataFrame, *by: str) -> None:
         + "| --- " * (len(by) + 5)
         + "|"
     )
-    for keys, own in table.groupby(list(by), sort=False).coverage:
-        counts = f"{(own < BAND[0]).sum():,} | {(own > BAND[1]).sum():,}"
-        span = f"{100 * own.min():.1f} | {100 * own.max():.1f}"
-        print(f"| {' | '.join(map(str, keys))} | {len(own):,} | {span} | {counts} |")
+    for keys, coverages in table.groupby(list(by), sort=False).coverage:
+        counts = f"{(coverages < BAND[0]).sum():,} | {(coverages > BAND[1]).sum():,}"
+        span = f"{100 * coverages.min():.1f} | {100 * coverages.max():.1f}"
+        print(f"| {' | '.join(map(str, keys))} | {len(coverages):,} | {span} | {counts} |")
 
 
 def posterior(studies: int, draws: int | None) -> None:

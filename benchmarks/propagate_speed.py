@@ -35,8 +35,8 @@ def egfr(creatinine: Any, age: Any, female: Any) -> Any:
 
 
 def egfr_ours(creatinine: Any, age: Any, female: Any) -> tuple[Any, ...]:
-    found = dx.propagate(egfr, creatinine=(creatinine, percent(3)), age=age, female=female)
-    return found.value, found.u, found.lower, found.upper
+    estimate = dx.propagate(egfr, creatinine=(creatinine, percent(3)), age=age, female=female)
+    return estimate.value, estimate.u, estimate.lower, estimate.upper
 
 
 def egfr_numpy(creatinine: Any, age: Any, female: Any, objects: bool = False) -> tuple[Any, ...]:
@@ -56,10 +56,10 @@ def ldl(total: Any, hdl: Any, triglycerides: Any) -> Any:
 
 
 def ldl_ours(total: Any, hdl: Any, triglycerides: Any) -> tuple[Any, ...]:
-    found = dx.propagate(
+    estimate = dx.propagate(
         ldl, total=(total, percent(2)), hdl=(hdl, percent(3)), triglycerides=(triglycerides, percent(4))
     )
-    return found.value, found.u, found.lower, found.upper
+    return estimate.value, estimate.u, estimate.lower, estimate.upper
 
 
 def ldl_numpy(total: Any, hdl: Any, triglycerides: Any, objects: bool = False) -> tuple[Any, ...]:
@@ -82,7 +82,7 @@ def main() -> None:
     lipids = tuple(rng.lognormal(np.log(mean), 0.2, PATIENTS) for mean in (200, 50, 130))
     for name, ours, theirs, columns in (("eGFR", egfr_ours, egfr_numpy, kidney), ("LDL", ldl_ours, ldl_numpy, lipids)):
         run, by_hand = partial(ours, *columns), partial(theirs, *columns)
-        with_objects = partial(theirs, *(own[:FEW] for own in columns), objects=True)
+        with_objects = partial(theirs, *(column[:FEW] for column in columns), objects=True)
         first = seconds(run)
         np.testing.assert_allclose(run(), by_hand(), rtol=1e-9, atol=1e-9)
         np.testing.assert_allclose(np.array(run())[:, :FEW], with_objects(), rtol=1e-9, atol=1e-9)

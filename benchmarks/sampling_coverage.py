@@ -37,7 +37,7 @@ class Population(NamedTuple):
         return self.x[rows] * np.exp(blur * rng.standard_normal(len(rows)))
 
     def means(self, values: np.ndarray) -> list[np.ndarray]:
-        return [np.average(values[..., own], -1, self.weight[own]) for own in (self.ill, ~self.ill)]
+        return [np.average(values[..., group], -1, self.weight[group]) for group in (self.ill, ~self.ill)]
 
     def accuracy(self) -> np.ndarray:
         se, fpr = self.means(self.x >= np.array(self.thresholds)[:, None])
@@ -56,26 +56,31 @@ class Population(NamedTuple):
         return (near * self.weight) @ self.ill / (near @ self.weight)
 
 
-def clusters(count: int, own: Population, rng: np.random.Generator, blur: float) -> Any:
-    order = np.argsort(own.cluster, kind="stable")
-    members = np.split(order, np.flatnonzero(np.diff(own.cluster[order])) + 1)
+def clusters(count: int, population: Population, rng: np.random.Generator, blur: float) -> Any:
+    order = np.argsort(population.cluster, kind="stable")
+    members = np.split(order, np.flatnonzero(np.diff(population.cluster[order])) + 1)
     drawn = [members[i] for i in rng.integers(len(members), size=count)]
     rows, ids = np.concatenate(drawn), np.repeat(np.arange(count), [len(one) for one in drawn])
-    weights = {"weights": own.weight[rows]} if np.ptp(own.weight) else {}
-    return own.results(rows, rng, blur), own.ill[rows], {"cluster": ids, **weights}
+    weights = {"weights": population.weight[rows]} if np.ptp(population.weight) else {}
+    return population.results(rows, rng, blur), population.ill[rows], {"cluster": ids, **weights}
 
 
-def weighted(count: int, own: Population, rng: np.random.Generator, blur: float) -> Any:
-    rows = rng.integers(len(own.x), size=count)
-    return own.results(rows, rng, blur), own.ill[rows], {"weights": own.weight[rows]}
+def weighted(count: int, population: Population, rng: np.random.Generator, blur: float) -> Any:
+    rows = rng.integers(len(population.x), size=count)
+    return population.results(rows, rng, blur), population.ill[rows], {"weights": population.weight[rows]}
 
 
-def verified(count: int, chances: dict[float, float], own: Population, rng: np.random.Generator, blur: float) -> Any:
+def verified(
+    count: int, chances: dict[float, float], population: Population, rng: np.random.Generator, blur: float
+) -> Any:
     """`chances` has the chance of being verified for results from each cut-off up."""
-    rows, cutoffs = rng.choice(len(own.x), count, p=own.weight / own.weight.sum()), list(chances)[1:]
-    x = own.results(rows, rng, blur)
+    rows, cutoffs = (
+        rng.choice(len(population.x), count, p=population.weight / population.weight.sum()),
+        list(chances)[1:],
+    )
+    x = population.results(rows, rng, blur)
     chance = np.array(list(chances.values()))[np.searchsorted(cutoffs, x, "right")]
-    return x, np.where(rng.random(count) < chance, own.ill[rows], np.nan), {"verified_by": cutoffs}
+    return x, np.where(rng.random(count) < chance, population.ill[rows], np.nan), {"verified_by": cutoffs}
 
 
 def designs(folder: Path) -> Iterator[tuple[str, Population, Draw]]:
@@ -110,18 +115,18 @@ def limits(part: str, study: dx.Study, thresholds: tuple[float, ...]) -> Any:
     if part == "auc":
         area = dx.design.auc(study)
         return area.lower, area.upper
-    found = [getattr(dx, part)(study, x) for x in thresholds]
-    return np.transpose([[(own.lower, own.upper) for own in result.values()] for result in found])
+    results = [getattr(dx, part)(study, x) for x in thresholds]
+    return np.transpose([[(estimate.lower, estimate.upper) for estimate in result.values()] for result in results])
 
 
-def coverage(parts: list[str], own: Population, draw: Draw, studies: int) -> dict[str, np.ndarray]:
-    rng, truths = np.random.default_rng(1), {part: getattr(own, part)() for part in parts}
+def coverage(parts: list[str], population: Population, draw: Draw, studies: int) -> dict[str, np.ndarray]:
+    rng, truths = np.random.default_rng(1), {part: getattr(population, part)() for part in parts}
     held = dict.fromkeys(parts, 0.0)
     for _ in range(studies if parts else 0):
-        x, labels, design = draw(own, rng, own.blur * ("posterior" in parts))
+        x, labels, design = draw(population, rng, population.blur * ("posterior" in parts))
         study = dx.fit(x, labels + 0.0, 1, **design)
         for part, truth in truths.items():
-            lower, upper = limits(part, study, own.thresholds)
+            lower, upper = limits(part, study, population.thresholds)
             held[part] += 100 / studies * ((lower <= truth) & (truth <= upper))
     return held
 
@@ -138,11 +143,13 @@ if __name__ == "__main__":
     arguments = parser.parse_args()
     warnings.simplefilter("ignore", dx.DxuncWarning)
     print("| Design | Of | Cells | Lowest (%) | Median (%) | Highest (%) |\n" + "| --- " * 6 + "|")
-    for name, population, draw in (own for own in designs(arguments.folder) if arguments.designs in own[0]):
-        found = coverage([part for part in arguments.only if part != "posterior"], population, draw, arguments.studies)
+    for name, population, draw in (design for design in designs(arguments.folder) if arguments.designs in design[0]):
+        coverages = coverage(
+            [part for part in arguments.only if part != "posterior"], population, draw, arguments.studies
+        )
         if "posterior" in arguments.only:
-            found |= coverage(["posterior"], population, draw, arguments.posteriors)
-        for part, cells in found.items():
+            coverages |= coverage(["posterior"], population, draw, arguments.posteriors)
+        for part, cells in coverages.items():
             figures = " | ".join(f"{f(cells):.1f}" for f in (np.min, np.median, np.max))
             print(f"| {name} | {part} | {cells.size} | {figures} |", flush=True)
             if arguments.cells:

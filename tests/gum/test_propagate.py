@@ -45,8 +45,10 @@ def test_gum_h2():
         phi=[1.0456, 1.0438, 1.0468, 1.0428, 1.0433],
     )
     result = dx.propagate(lambda v, i, phi: {"R": v * jnp.cos(phi) / i, "X": v * jnp.sin(phi) / i}, readings)
-    found = [[round(number, 6) for number in (own.value, own.u, own.dof)] for own in result.values()]
-    assert found == [[127.732170, 0.071071, 4], [219.846512, 0.295582, 4]]
+    rounded = [
+        [round(number, 6) for number in (estimate.value, estimate.u, estimate.dof)] for estimate in result.values()
+    ]
+    assert rounded == [[127.732170, 0.071071, 4], [219.846512, 0.295582, 4]]
     assert round(result.correlation[0, 1], 3) == -0.588
 
 
@@ -68,13 +70,13 @@ def test_random_models_against_gtc(seed):
         name: (rng.uniform(0.5, 1.5), rng.uniform(1e-4, 1e-3), np.inf if correlated else rng.uniform(2, 30))
         for name in "abcd"
     }
-    theirs = {name: GTC.ureal(*own, independent=not correlated) for name, own in inputs.items()}
+    theirs = {name: GTC.ureal(*stated, independent=not correlated) for name, stated in inputs.items()}
     matrix = np.corrcoef(rng.normal(size=(4, 7))) if correlated else np.eye(4)
     for i, j in zip(*np.nonzero(np.triu(matrix, 1)), strict=True):
         GTC.set_correlation(float(matrix[i, j]), theirs["abcd"[i]], theirs["abcd"[j]])
-    found, expected = dx.propagate(lambda **x: model(jnp, **x), inputs, correlations=matrix), model(GTC, **theirs)
-    assert_allclose([found.value, found.u, found.dof], [expected.x, expected.u, expected.df], rtol=1e-10)
-    assert_allclose(found.budget().share.sum(), 1)
+    estimate, expected = dx.propagate(lambda **x: model(jnp, **x), inputs, correlations=matrix), model(GTC, **theirs)
+    assert_allclose([estimate.value, estimate.u, estimate.dof], [expected.x, expected.u, expected.df], rtol=1e-10)
+    assert_allclose(estimate.budget().share.sum(), 1)
 
 
 def test_a_single_outputs_numbers_are_the_results_own():
@@ -94,7 +96,7 @@ def test_impossible_correlations_are_refused():
 
 def test_x_plus_x_is_two_x():
     result = dx.propagate(lambda x: (x + x, 2 * x), x=(1, 0.1, 7))
-    assert_allclose([[own.u, own.dof] for own in result.values()], [[0.2, 7]] * 2)
+    assert_allclose([[estimate.u, estimate.dof] for estimate in result.values()], [[0.2, 7]] * 2)
 
 
 def test_an_exact_input_adds_nothing_under_a_root_at_zero():
@@ -163,7 +165,11 @@ def test_each_distribution_is_drawn_as_stated():
         "expanded": (Input.expanded(10, dx.lab.percent(20), k=2), stats.norm(10, 1)),
     }
     result = dx.propagate(
-        lambda **x: x, {name: own for name, (own, _) in cases.items()}, method="montecarlo", level=0.8, draws=10**6
+        lambda **x: x,
+        {name: stated for name, (stated, _) in cases.items()},
+        method="montecarlo",
+        level=0.8,
+        draws=10**6,
     )
     for name, (_, expected) in cases.items():
         assert_allclose([result[name].upper, result[name].u], [expected.ppf(0.9), expected.std()], rtol=0.01)
@@ -213,9 +219,9 @@ def test_pythons_min_max_and_if(method):
         return jnp.minimum(a, b), jnp.maximum(jnp.maximum(a, b), 1.3), jnp.where(a > 0.85, a * b, -b)
 
     options = {"method": method, "draws": 10_000 if method == "montecarlo" else None}
-    found, expected = (dx.propagate(f, a=(1, 0.1), b=(1.5, 0.2), **options) for f in (python, traced))
-    for own, other in zip(found.values(), expected.values(), strict=True):
-        assert_allclose([own.value, own.u, own.lower], [other.value, other.u, other.lower], rtol=1e-12)
+    result, expected = (dx.propagate(f, a=(1, 0.1), b=(1.5, 0.2), **options) for f in (python, traced))
+    for estimate, other in zip(result.values(), expected.values(), strict=True):
+        assert_allclose([estimate.value, estimate.u, estimate.lower], [other.value, other.u, other.lower], rtol=1e-12)
     with pytest.raises(TypeError, match=r"jax\.numpy in place of math"):
         dx.propagate(lambda x: math.exp(min(x, 2)), x=(1, 0.1), method=method)
 
@@ -223,9 +229,9 @@ def test_pythons_min_max_and_if(method):
 def test_a_counted_input_has_wilsons_limits():
     for successes in (0, 178, 179):
         wilson = tuple(stats.binomtest(successes, 179).proportion_ci(method="wilson"))
-        found = dx.propagate(lambda p: (p, 1 - p), p=Input.counted(successes, 179))
-        assert (found[0].lower, found[0].upper) == pytest.approx(wilson)
-        assert (1 - found[1].upper, 1 - found[1].lower) == pytest.approx(wilson)
+        result = dx.propagate(lambda p: (p, 1 - p), p=Input.counted(successes, 179))
+        assert (result[0].lower, result[0].upper) == pytest.approx(wilson)
+        assert (1 - result[1].upper, 1 - result[1].lower) == pytest.approx(wilson)
     drawn = dx.propagate(lambda p: p, p=Input.counted(179, 179), method="montecarlo", draws=100_000)
     assert (drawn.lower, drawn.upper) == pytest.approx(wilson, abs=0.001)
     with pytest.raises(ValueError, match="successes first"):
@@ -244,12 +250,12 @@ def test_arrays_equal_their_points_and_export():
         c = Input.counted([3, 9, 10][j], 10)
         point = dx.propagate(_two, a=(a[i, 0], u[j], 5), b=(b[j], percent(2)), c=c, correlations=pairs)
         assert_allclose(grid.correlation[i, j], point.correlation)
-        for name, own in point.items():
-            assert isinstance(own, dx.Estimate) and isinstance(grid[name], dx.Estimate)
+        for name, estimate in point.items():
+            assert isinstance(estimate, dx.Estimate) and isinstance(grid[name], dx.Estimate)
             for field in ("value", "u", "dof", "lower", "upper", "expanded", "relative_combined"):
-                assert getattr(grid[name], field)[i, j] == pytest.approx(getattr(own, field), rel=1e-10)
+                assert getattr(grid[name], field)[i, j] == pytest.approx(getattr(estimate, field), rel=1e-10)
             lines = grid[name].budget().query(f"axis_0 == {i} and axis_1 == {j}").set_index("input").sort_index()
-            assert_allclose(lines.share, own.budget().set_index("input").sort_index().share, atol=1e-12)
+            assert_allclose(lines.share, estimate.budget().set_index("input").sort_index().share, atol=1e-12)
     assert list(grid.to_frame()) == ["axis_0", "axis_1", "output", "value", "u_combined", "dof", "lower", "upper"]
     assert_allclose(grid.to_xarray().upper.sel(output="power"), grid["power"].upper)
 
@@ -263,23 +269,23 @@ def test_many_patients_against_unumpy_with_missing_results():
     def egfr(x, female):
         return factor * (x / jnp.where(female, 0.7, 0.9)) ** -1.2
 
-    found, known = dx.propagate(egfr, x=(pd.Series(x), percent(3)), female=female), np.arange(5000) != 7
-    assert_allclose(found.u[known], unumpy.std_devs(expected)[known], rtol=1e-12)
-    assert np.isnan([found.value[7], found.u[7], found.lower[7]]).all()
-    assert "missing at 1 of 5,000" in repr(found)
-    assert "greatest" in repr(found)
+    estimate, known = dx.propagate(egfr, x=(pd.Series(x), percent(3)), female=female), np.arange(5000) != 7
+    assert_allclose(estimate.u[known], unumpy.std_devs(expected)[known], rtol=1e-12)
+    assert np.isnan([estimate.value[7], estimate.u[7], estimate.lower[7]]).all()
+    assert "missing at 1 of 5,000" in repr(estimate)
+    assert "greatest" in repr(estimate)
     factor = 284  # a later call sees the change, and the earlier budget does not
-    assert_allclose(dx.propagate(egfr, x=(x, percent(3)), female=female).u, 2 * found.u)
+    assert_allclose(dx.propagate(egfr, x=(x, percent(3)), female=female).u, 2 * estimate.u)
     x[:] = 1
-    assert_allclose(found.budget().contribution[known], found.u[known])
+    assert_allclose(estimate.budget().contribution[known], estimate.u[known])
 
 
 def test_powers_of_many_points_are_numpys():
     special = [0, 1, -1, 2, -2, 3, -3, 0.5, -0.5, 1e-200, 7.3]
-    x, y = (np.tile(own.ravel(), 40) for own in np.meshgrid(special, special))
+    x, y = (np.tile(grid.ravel(), 40) for grid in np.meshgrid(special, special))
     with pytest.warns(dx.DxuncWarning, match="undefined"), np.errstate(all="ignore"):
-        found = dx.propagate(lambda x, y, z: x**y * z, x=x, y=y, z=(1, 0.1))
-        np.testing.assert_allclose(found.value, x**y, rtol=2e-13)
+        estimate = dx.propagate(lambda x, y, z: x**y * z, x=x, y=y, z=(1, 0.1))
+        np.testing.assert_allclose(estimate.value, x**y, rtol=2e-13)
 
 
 def test_large_inputs_keep_their_numbers_while_any_part_is_in_use():

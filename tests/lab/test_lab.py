@@ -123,8 +123,8 @@ def test_nordtest_ammonium():
 
 def test_reference_material_lots_and_the_quarter_rule():
     for corrected, bias in ((True, 0), (False, 2)):
-        found = lab.bias_from_reference([101, 102, 103], 100, lab.absolute(1), corrected=corrected)
-        assert_allclose(found.u_bias.percent, np.sqrt(1 + 1 / 3 + bias**2))
+        result = lab.bias_from_reference([101, 102, 103], 100, lab.absolute(1), corrected=corrected)
+        assert_allclose(result.u_bias.percent, np.sqrt(1 + 1 / 3 + bias**2))
     pooled = lab.imprecision([9, 10, 11, 96, 100, 104, 100, 100], list("aaabbbbb"))
     assert_allclose([pooled.fraction, pooled.assay.n], [np.sqrt((2 * 0.1**2 + 4 * 8e-4) / 6), 7])
     assert lab.top_down(lab.percent(4), lab.percent(0.99)).u_combined.percent == 4
@@ -160,9 +160,9 @@ def test_simulated_profiles_recover_their_coefficients(form):
     sd = 0.9 + 0.02 * levels if form == "linear" else np.hypot(0.9, 0.02 * levels)
     fits = [lab.precision_profile(rng.normal(levels, sd), levels, form=form) for _ in range(60)]
     for name, truth in (("b0", 0.9), ("b1", 0.02)):
-        found, u = np.transpose([(getattr(fit, name), fit[name].u) for fit in fits])
-        assert abs(found.mean() - truth) < 0.03 * truth + 3 * stats.sem(found)
-        assert 0.7 < u.mean() / found.std() < 1.4
+        estimates, u = np.transpose([(getattr(fit, name), fit[name].u) for fit in fits])
+        assert abs(estimates.mean() - truth) < 0.03 * truth + 3 * stats.sem(estimates)
+        assert 0.7 < u.mean() / estimates.std() < 1.4
         assert np.mean([fit[name].lower <= truth <= fit[name].upper for fit in fits]) > 0.85
 
 
@@ -236,6 +236,6 @@ def test_the_command_writes_the_assay_and_keeps_the_rest(cli, tmp_path):
     ],
 )
 def test_commands(cli, arguments, code, text):
-    found, out, err = cli("lab", arguments)
-    assert found == code
+    exit_code, out, err = cli("lab", arguments)
+    assert exit_code == code
     assert text in out + err

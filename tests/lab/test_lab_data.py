@@ -46,15 +46,15 @@ def test_frames_series_and_masks_give_the_same(name):
     expected = numbers(function(*(FRAME[column].drop(5).to_numpy() for column in columns), **options))
     gap = FRAME.assign(**{columns[0]: FRAME[columns[0]].mask(FRAME.index == 5)})
     masked = np.ma.masked_equal(gap[columns[0]].fillna(-999).to_numpy(), -999)
-    for found in (
+    for result in (
         function(*columns, data=gap, **options),
         function(gap.convert_dtypes(), *columns, **options),
         function(*columns, data=dx.read_table(io.BytesIO(gap.to_csv(index=False).encode())), **options),
         function(gap[columns[0]], *(gap[column].sample(frac=1, random_state=1) for column in columns[1:]), **options),
         function(masked, *(FRAME[column].to_numpy() for column in columns[1:]), **options),
     ):
-        assert_allclose(numbers(found), expected, rtol=1e-6, atol=1e-9)
-        assert (found.origin.rows_used, "dropped 1" in found.notes[0]) == (35, True)
+        assert_allclose(numbers(result), expected, rtol=1e-6, atol=1e-9)
+        assert (result.origin.rows_used, "dropped 1" in result.notes[0]) == (35, True)
 
 
 @pytest.mark.parametrize("name", CALLS)
@@ -148,8 +148,8 @@ def test_pooled_analytes_show_without_their_column():
 def test_results_that_vary_by_day_are_not_replicates():
     data = FRAME.assign(one=FRAME.one + 2 * FRAME.day % 3 * 2)
     nested = lab.nested_precision(data.one, data.day).u_imp
-    for found in (lab.imprecision("one", data=data), lab.control_sample("one", 52, data=data).u_imp):
-        assert (found.size, found.dof) == pytest.approx((nested.size, nested.dof))
+    for u_imp in (lab.imprecision("one", data=data), lab.control_sample("one", 52, data=data).u_imp):
+        assert (u_imp.size, u_imp.dof) == pytest.approx((nested.size, nested.dof))
     with pytest.raises(Stop, match=r"vary with the column 'day'(.|\n)*nested_precision"):
         lab.trueness("one", 50, data=data)
 
@@ -242,15 +242,15 @@ PLAIN, FULL = "input,uncertainty,coefficient/", "input,uncertainty,distribution,
     ],
 )
 def test_budget_tables(cli, tmp_path, text, squares, said):
-    found, err = budget(cli, tmp_path / "b.csv", text)
+    u_combined, err = budget(cli, tmp_path / "b.csv", text)
     assert said in err
-    assert_allclose(found, squares**0.5)
+    assert_allclose(u_combined, squares**0.5)
 
 
 def test_an_open_budget_row_is_refused_until_it_is_settled(cli, tmp_path):
     path, text = tmp_path / "b.csv", PLAIN + "a,3,1/b,4,1/c,5,1"
-    found, err = budget(cli, path, text)
-    assert (found, "--summary-rows 4" in err, "--accept summary_row" in err) == (None, True, True)
+    u_combined, err = budget(cli, path, text)
+    assert (u_combined, "--summary-rows 4" in err, "--accept summary_row" in err) == (None, True, True)
     assert_allclose([budget(cli, path, text, f"--summary-rows {way}")[0] for way in (4, "none")], [5, 50**0.5])
     assert_allclose(lab.budget(pd.read_csv(path), relative=True, find_sums=False).u_combined.percent, 50**0.5)
 
@@ -267,8 +267,8 @@ def test_an_open_budget_row_is_refused_until_it_is_settled(cli, tmp_path):
     ],
 )
 def test_a_budget_that_can_be_read_in_two_ways_offers_the_right_one(cli, tmp_path, text, way, squares):
-    found, err = budget(cli, tmp_path / "b.csv", text)
-    assert (found, way in err) == (None, True)
+    u_combined, err = budget(cli, tmp_path / "b.csv", text)
+    assert (u_combined, way in err) == (None, True)
     assert_allclose(budget(cli, tmp_path / "b.csv", text, way)[0], squares**0.5)
 
 
@@ -280,10 +280,10 @@ def test_no_other_distribution_is_suggested(name):
 
 
 def test_help_is_readable():
-    for own in (dx.propagate, dx.Input, *(getattr(lab, name) for name in lab.__all__)):
-        text = pydoc.render_doc(own, renderer=pydoc.plaintext).partition("inherited from dxunc.results")[0]
-        assert own.__doc__
-        assert not any(word in text for word in ("_SupportsArray", "typing.Any", ": Any")), own
+    for public in (dx.propagate, dx.Input, *(getattr(lab, name) for name in lab.__all__)):
+        text = pydoc.render_doc(public, renderer=pydoc.plaintext).partition("inherited from dxunc.results")[0]
+        assert public.__doc__
+        assert not any(word in text for word in ("_SupportsArray", "typing.Any", ": Any")), public
 
 
 def test_layouts_and_the_one_check_for_mixed_results():

@@ -61,9 +61,9 @@ def test_time_stamps_stand_for_their_days(form, hours):
         stamps = (stamps - pd.Timestamp("1899-12-30")) / pd.Timedelta(days=1)
     elif form:
         stamps = stamps.dt.strftime(form)
-    found = lab.nested_precision(SODIUM.sodium, stamps)
-    assert (found.total, found.dof) == pytest.approx((1.797676, 4.5), rel=0.01, abs=0)
-    assert found.repeatability == pytest.approx(SODIUM.groupby(SODIUM.analysed.dt.date).sodium.var().mean() ** 0.5)
+    precision = lab.nested_precision(SODIUM.sodium, stamps)
+    assert (precision.total, precision.dof) == pytest.approx((1.797676, 4.5), rel=0.01, abs=0)
+    assert precision.repeatability == pytest.approx(SODIUM.groupby(SODIUM.analysed.dt.date).sodium.var().mean() ** 0.5)
 
 
 def test_the_stamps_of_runs_gain_their_days_and_keep_a_named_one():
@@ -71,8 +71,12 @@ def test_the_stamps_of_runs_gain_their_days_and_keep_a_named_one():
     y = np.random.default_rng(0).normal(100 + day % 3 + number, 1)
     started = pd.Series(pd.Timestamp("2025-01-01 08:00") + pd.to_timedelta(24 * day + 6 * number, "h"))
     expected = lab.nested_precision(y, day, number)
-    for found in (lab.nested_precision(y, started), lab.nested_precision(y, day, started)):
-        assert (found.repeatability, found.total, found.dof) == (expected.repeatability, expected.total, expected.dof)
+    for precision in (lab.nested_precision(y, started), lab.nested_precision(y, day, started)):
+        assert (precision.repeatability, precision.total, precision.dof) == (
+            expected.repeatability,
+            expected.total,
+            expected.dof,
+        )
     single = lab.nested_precision(y[::2], started[::2].to_numpy())
     assert np.isnan(single.repeatability)  # results six hours apart are no replicates
 

@@ -146,17 +146,20 @@ def changes():
 
 
 def test_changes_add_up_to_the_drift():
-    found = lab.method_comparison(changes(), "old", "new", subgroups="lot", at=126, method="weighted-deming")
-    assert list(found.axes["subgroup"]) == ["9", "10", "11"]
+    comparison = lab.method_comparison(changes(), "old", "new", subgroups="lot", at=126, method="weighted-deming")
+    assert list(comparison.axes["subgroup"]) == ["9", "10", "11"]
     rng, level = np.random.default_rng(0), 126
-    for part in found.parts.values():
+    for part in comparison.parts.values():
         intercept, slope = rng.multivariate_normal(part.line[:2], part.line.covariance, 100_000).T
         level = intercept + slope * level
-    drift = found.drift.bias_at(126)
+    drift = comparison.drift.bias_at(126)
     assert (drift.value, drift.u) == pytest.approx((level.mean() - 126, level.std()), rel=0.01)
-    assert (found["drift"].value[-1], found["bias"].value[1]) == (drift.value, found[10].bias_at(126).value)
-    ax = plot.drift(found, ax=plot.style.detached())
-    assert_allclose(ax.containers[1].lines[0].get_ydata().astype(float), found["drift_percent"].value)
+    assert (comparison["drift"].value[-1], comparison["bias"].value[1]) == (
+        drift.value,
+        comparison[10].bias_at(126).value,
+    )
+    ax = plot.drift(comparison, ax=plot.style.detached())
+    assert_allclose(ax.containers[1].lines[0].get_ydata().astype(float), comparison["drift_percent"].value)
 
 
 def test_the_ferritin_lot_that_reads_low(cli, shared):

@@ -20,10 +20,12 @@ LIMITS = [5.7, 6.5]
 
 def test_nhanes(shared):
     glucose = pd.read_csv(shared("studies/nhanes_fpg_all_ages.csv")).fpg_mg_dl
-    found = lab.misclassification(glucose, limits=[100, 126], assay=dx.Assay(b1=0.02))
-    grid = found.grid(cv_percent=[1, 2, 5], bias_percent=[0, 2]).agreement
-    assert_allclose([found.agreement, *grid[:, 0], grid[1, 1]], [0.932648, 0.966142, 0.932648, 0.842049, 0.89679], 1e-6)
-    largest = [found.permissible(share).imprecision.percent for share in (0.9, 0.95, 0.99)]
+    result = lab.misclassification(glucose, limits=[100, 126], assay=dx.Assay(b1=0.02))
+    grid = result.grid(cv_percent=[1, 2, 5], bias_percent=[0, 2]).agreement
+    assert_allclose(
+        [result.agreement, *grid[:, 0], grid[1, 1]], [0.932648, 0.966142, 0.932648, 0.842049, 0.89679], 1e-6
+    )
+    largest = [result.permissible(share).imprecision.percent for share in (0.9, 0.95, 0.99)]
     assert_allclose(largest, [3.0269, 1.4730, 0.4058], atol=5e-5)
 
 
@@ -32,26 +34,26 @@ def test_against_simulated_reports(direction, bias):
     assay, x = dx.Assay(0.05, 0.02), np.tile(RESULTS, 500)
     shift = bias.size * (x if bias.is_relative else 1)
     reported = np.random.default_rng(1).normal(x + shift, np.hypot(0.05, 0.02 * x)).round(1)
-    truly, seen = (np.digitize(own, LIMITS, right=direction == "lower") for own in (x, reported))
-    found = lab.misclassification(RESULTS, LIMITS, assay, bias=bias, resolution=0.1, direction=direction)
-    assert_allclose(found.shares, np.bincount(3 * truly + seen, minlength=9).reshape(3, 3) / len(x), atol=7e-4)
-    assert_allclose(found.transitions.sum(axis=1), 1)
+    truly, seen = (np.digitize(values, LIMITS, right=direction == "lower") for values in (x, reported))
+    result = lab.misclassification(RESULTS, LIMITS, assay, bias=bias, resolution=0.1, direction=direction)
+    assert_allclose(result.shares, np.bincount(3 * truly + seen, minlength=9).reshape(3, 3) / len(x), atol=7e-4)
+    assert_allclose(result.transitions.sum(axis=1), 1)
 
 
 @pytest.mark.parametrize("direction", ["higher", "lower", "above", "below"])
 @pytest.mark.parametrize("resolution", [None, 0, 0.1])
 def test_no_error_moves_nothing(direction, resolution):
     results = np.append(RESULTS, [5.65, 5.67, 6.45, 6.55])
-    found = lab.misclassification(results, LIMITS, resolution=resolution, direction=direction)
-    assert (found.agreement, "not given" in found.notes[-1]) == (1, True)
+    result = lab.misclassification(results, LIMITS, resolution=resolution, direction=direction)
+    assert (result.agreement, "not given" in result.notes[-1]) == (1, True)
 
 
 def test_very_many_distinct_results_keep_their_integral():
     x = np.random.default_rng(3).normal(100, 10, 200_000)
-    found = lab.misclassification(x, 110, dx.Assay(b1=0.02), bias=percent(1))
+    result = lab.misclassification(x, 110, dx.Assay(b1=0.02), bias=percent(1))
     expected = stats.norm.cdf(np.sign(x - 110) * (1.01 * x - 110) / (0.02 * x)).mean()
-    assert len(found.patients.values) < 5000
-    assert found.agreement == pytest.approx(expected, abs=1e-7)
+    assert len(result.patients.values) < 5000
+    assert result.agreement == pytest.approx(expected, abs=1e-7)
 
 
 def test_a_study_against_quadrature():
@@ -62,8 +64,8 @@ def test_a_study_against_quadrature():
         return density * stats.norm.cdf(np.sign(x - 115) * (115 - 1.01 * x) / np.hypot(1, 0.01 * x))
 
     expected = [integrate.quad(crossing, *ends)[0] for ends in ((90, 115), (115, 140))]
-    found = lab.misclassification(study, bias=percent(1))
-    assert_allclose([found.shares[0, 1], found.shares[1, 0]], expected, rtol=5e-4)
+    result = lab.misclassification(study, bias=percent(1))
+    assert_allclose([result.shares[0, 1], result.shares[1, 0]], expected, rtol=5e-4)
 
 
 def test_a_study_with_data_is_counted_or_doubted():
@@ -96,24 +98,24 @@ def test_a_specification_keeps_its_agreement(relative):
 
     assay, bias = dx.Assay(b1=0.01), percent(0.5)
     limit = lab.misclassification(RESULTS, LIMITS, assay, bias=bias, resolution=0.1).permissible(0.9, relative=relative)
-    found = (
+    agreements = (
         agreement(limit.imprecision.assay, bias),
         agreement(assay, limit.negative_bias),
         agreement(assay, limit.positive_bias),
     )
-    assert_allclose(found, 0.9, rtol=1e-8)
+    assert_allclose(agreements, 0.9, rtol=1e-8)
     assert limit.negative_bias.size < 0 < limit.bias.size <= limit.positive_bias.size
     verdicts = [lab.top_down(factor * limit.imprecision, limit=limit, k=3).acceptable for factor in (0.99, 1.01)]
     assert verdicts == [True, False]
 
 
 def test_a_specification_that_cannot_be_met_or_broken():
-    found = lab.misclassification(RESULTS, 6.5, dx.Assay(b1=0.1), bias=percent(10), resolution=0.1)
-    strict = found.permissible(0.99)
+    result = lab.misclassification(RESULTS, 6.5, dx.Assay(b1=0.1), bias=percent(10), resolution=0.1)
+    strict = result.permissible(0.99)
     assert (strict.imprecision, strict.bias, "alone moves too many" in repr(strict)) == (None, None, True)
     with pytest.raises(ValueError, match="permits no imprecision"):
         lab.top_down(percent(1), limit=strict)
-    assert found.permissible(0.8).negative_bias.size == -np.inf
+    assert result.permissible(0.8).negative_bias.size == -np.inf
 
 
 @pytest.mark.parametrize(
@@ -133,17 +135,17 @@ def test_slips_stop(options, message):
 @pytest.mark.parametrize("unit", [1, 10.929, 1 / 18.016])
 def test_the_rounding_step_is_found_despite_an_odd_result_or_another_unit(unit):
     stated = lab.misclassification(RESULTS, 6.5, resolution=0.1).permissible(0.99).bias.percent
-    found = lab.misclassification(unit * np.append(RESULTS, 5.253), unit * 6.5)
-    assert found.resolution == pytest.approx(0.1 * unit, rel=1e-3)
-    assert found.permissible(0.99).bias.percent == pytest.approx(stated, rel=0.01)
+    result = lab.misclassification(unit * np.append(RESULTS, 5.253), unit * 6.5)
+    assert result.resolution == pytest.approx(0.1 * unit, rel=1e-3)
+    assert result.permissible(0.99).bias.percent == pytest.approx(stated, rel=0.01)
     assert lab.misclassification(RESULTS, 6.5, resolution=0).permissible(0.99).bias.percent < stated / 10
 
 
 def test_the_step_of_a_scale_with_an_offset():
     ifcc = 10.929 * (np.append(RESULTS, 6.5) - 2.15)
-    found, plain = (lab.misclassification(x[:-1], x[-1], bias=bias) for x, bias in (
+    offset, plain = (lab.misclassification(x[:-1], x[-1], bias=bias) for x, bias in (
         (ifcc, -absolute(0.07 * 10.929)), (np.append(RESULTS, 6.5), -absolute(0.07))))  # fmt: skip
-    assert found.agreement == pytest.approx(plain.agreement)
+    assert offset.agreement == pytest.approx(plain.agreement)
 
 
 def test_a_strict_direction_puts_the_limit_in_the_other_class():
@@ -181,8 +183,8 @@ def test_the_command_takes_a_study_and_a_grid(cli):
 
 
 def test_the_bold_contour_meets_the_specification():
-    found = lab.misclassification(RESULTS, LIMITS, dx.Assay(b1=0.01), resolution=0.1)
-    ax = plot.misclassification(found, 0.9, ax=plot.style.detached())
-    (contour,) = (own for own in ax.collections if list(getattr(own, "levels", ())) == [90])
+    result = lab.misclassification(RESULTS, LIMITS, dx.Assay(b1=0.01), resolution=0.1)
+    ax = plot.misclassification(result, 0.9, ax=plot.style.detached())
+    (contour,) = (collection for collection in ax.collections if list(getattr(collection, "levels", ())) == [90])
     points = contour.get_paths()[0].vertices
-    assert points[abs(points[:, 0]).argmin(), 1] == pytest.approx(found.permissible(0.9).imprecision.percent, rel=0.01)
+    assert points[abs(points[:, 0]).argmin(), 1] == pytest.approx(result.permissible(0.9).imprecision.percent, rel=0.01)

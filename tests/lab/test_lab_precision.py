@@ -26,7 +26,7 @@ def design(shape, keep=1.0, seed=0):
 def simulate(labels, sds, rng, mean=100.0):
     groups = [np.unique(labels[: depth + 1], axis=1, return_inverse=True)[1] for depth in range(len(labels))]
     groups.append(np.arange(labels.shape[1]))
-    return mean + sum(rng.normal(0, sd, own.max() + 1)[own] for sd, own in zip(sds, groups, strict=True))
+    return mean + sum(rng.normal(0, sd, group.max() + 1)[group] for sd, group in zip(sds, groups, strict=True))
 
 
 @pytest.fixture
@@ -36,24 +36,26 @@ def frame():
 
 
 def test_ep05_glucose(shared):
-    found = lab.nested_precision("result", "day", "run", data=pd.read_csv(shared("precision/ep05_glucose.csv")))
-    assert_allclose([own.variance for own in found.components], [1.958553, 3.075, 7.9], rtol=1e-6)
-    assert_allclose([found.repeatability, found.total, found.dof], [2.810694, 3.596325, 64.777], rtol=1e-5)
-    assert_allclose(found.components[-1][-2:] + found.total_interval, [2.30762, 3.59629, 3.06959, 4.34298], 1e-5)
+    precision = lab.nested_precision("result", "day", "run", data=pd.read_csv(shared("precision/ep05_glucose.csv")))
+    assert_allclose([component.variance for component in precision.components], [1.958553, 3.075, 7.9], rtol=1e-6)
+    assert_allclose([precision.repeatability, precision.total, precision.dof], [2.810694, 3.596325, 64.777], rtol=1e-5)
+    assert_allclose(
+        precision.components[-1][-2:] + precision.total_interval, [2.30762, 3.59629, 3.06959, 4.34298], 1e-5
+    )
 
 
 def test_ep05_sites_and_levels(shared):
     data = pd.read_csv(shared("precision/ep05_ca19_9.csv"))
-    found = lab.nested_precision(data.result, data.site, data.day, levels=data["sample"])
-    low = found["P1"]
+    precision = lab.nested_precision(data.result, data.site, data.day, levels=data["sample"])
+    low = precision["P1"]
     assert_allclose(
         [low.repeatability, low.total, *low.total_interval_ep05], [0.724431, 1.04253, 0.74151, 1.75347], 1e-5
     )
     assert (round(100 * low.u_imp.fraction, 2), round(low.dof, 3)) == (8.63, 11.318)
-    assert_allclose([found.profile.sds[0], found.profile.dofs[0]], [low.total, low.dof])
+    assert_allclose([precision.profile.sds[0], precision.profile.dofs[0]], [low.total, low.dof])
     assert low.total_interval == low.total_interval_mls
     assert "EP05's, which is often too narrow, is 0.742 to 1.75" in low.ep05_text()
-    assert found.assay.n < 20  # one site is off for all six materials
+    assert precision.assay.n < 20  # one site is off for all six materials
 
 
 def test_ep15_ferritin(cli, shared):
@@ -71,11 +73,11 @@ def test_unbalanced_designs_against_projection_matrices(shape):
     y = simulate(labels, np.arange(len(shape), 0, -1), np.random.default_rng(2))
     same = [np.all(labels[:depth, :, None] == labels[:depth, None], axis=0) * 1.0 for depth in range(len(shape))]
     same.append(np.eye(len(y)))
-    forms = [own / np.trace(own) for own in np.diff([own @ np.linalg.pinv(own) for own in same], axis=0)]
+    forms = [a / np.trace(a) for a in np.diff([z @ np.linalg.pinv(z) for z in same], axis=0)]
     expected = np.linalg.solve([[np.trace(a @ z) for z in same[1:]] for a in forms], [y @ a @ y for a in forms])
     order = np.random.default_rng(3).permutation(len(y))
-    found = lab.nested_precision(y[order], *labels[:, order])
-    assert_allclose([own.variance for own in found.components], expected.clip(0), rtol=1e-7)
+    precision = lab.nested_precision(y[order], *labels[:, order])
+    assert_allclose([component.variance for component in precision.components], expected.clip(0), rtol=1e-7)
 
 
 @pytest.mark.parametrize(
@@ -86,19 +88,23 @@ def test_unbalanced_designs_against_projection_matrices(shape):
 def test_coverage(shape, keep, sds, satterthwaite):
     rng, labels, total, held, variances = np.random.default_rng(4), design(shape, keep), np.linalg.norm(sds), [], []
     for _ in range(500):
-        found = lab.nested_precision(simulate(labels, sds, rng), *labels, accept="outlier")
-        ends = [*((own.lower, own.upper) for own in found.components), found.total_interval, found.total_interval_ep05]
+        precision = lab.nested_precision(simulate(labels, sds, rng), *labels, accept="outlier")
+        ends = [
+            *((component.lower, component.upper) for component in precision.components),
+            precision.total_interval,
+            precision.total_interval_ep05,
+        ]
         held.append([low <= truth <= high for (low, high), truth in zip(ends, [*sds, total, total], strict=True)])
-        variances.append(found.total**2)
+        variances.append(precision.total**2)
     assert_allclose(np.mean(held, axis=0)[:-1], 0.95, atol=0.03)
     assert_allclose(np.mean(held, axis=0)[-1], satterthwaite, atol=0.05)
     assert abs(np.mean(variances) - total**2) < 0.02 * total**2 + 3 * stats.sem(variances)
 
 
 def test_a_negative_component_is_zero_with_a_note():
-    found = lab.nested_precision([21, 23, 21, 23.2, 21.1, 23], list("aabbcc"), names=["run"])
-    assert (found.components[0].variance, found.total) == (0, found.repeatability)
-    assert "between run came out negative" in found.notes[0]
+    precision = lab.nested_precision([21, 23, 21, 23.2, 21.1, 23], list("aabbcc"), names=["run"])
+    assert (precision.components[0].variance, precision.total) == (0, precision.repeatability)
+    assert "between run came out negative" in precision.notes[0]
 
 
 def test_repeated_labels_are_nested(frame):
@@ -109,11 +115,12 @@ def test_repeated_labels_are_nested(frame):
 
 
 def test_the_total_and_its_dof_go_on(cli, frame, tmp_path):
-    found = lab.nested_precision(frame.result, frame.day, frame.run)
-    assert found.assay == dx.Assay(b1=found.total / frame.result.mean(), n=found.dof + 1, acts_on="each")
-    assert lab.nested_precision(frame.result, frame.day, frame.run, relative=False).assay.b0 == found.total
+    precision = lab.nested_precision(frame.result, frame.day, frame.run)
+    assert precision.assay == dx.Assay(b1=precision.total / frame.result.mean(), n=precision.dof + 1, acts_on="each")
+    assert lab.nested_precision(frame.result, frame.day, frame.run, relative=False).assay.b0 == precision.total
     assert_allclose(
-        lab.top_down(found, percent(2)).u_combined.dof, found.dof * (1 + (0.02 / found.u_imp.fraction) ** 2) ** 2
+        lab.top_down(precision, percent(2)).u_combined.dof,
+        precision.dof * (1 + (0.02 / precision.u_imp.fraction) ** 2) ** 2,
     )
     data, study = tmp_path / "qc.csv", tmp_path / "study.toml"
     frame.to_csv(data, index=False)
@@ -121,7 +128,7 @@ def test_the_total_and_its_dof_go_on(cli, frame, tmp_path):
         dx.save_study(dx.examples.fpg, study)
         assert cli("lab", method, "--value result --factors day,run --data", data, "--study", study)[0] == 0
         assay = dx.load_study(study).assay
-        assert_allclose([assay.b0, assay.b1, assay.n], [0, found.u_imp.fraction, found.dof + 1])
+        assert_allclose([assay.b0, assay.b1, assay.n], [0, precision.u_imp.fraction, precision.dof + 1])
 
 
 def test_a_profile_has_the_dof_of_materials_that_share_their_runs():
@@ -135,18 +142,18 @@ def test_a_profile_has_the_dof_of_materials_that_share_their_runs():
             dofs.append(lab.nested_precision(y, run, levels=levels).assay.n)
     assert np.mean(dofs) == pytest.approx(2 * np.mean(pooled) ** 2 / np.var(pooled), rel=0.35)
     apart = lab.nested_precision(y, run + levels, levels=levels)
-    assert apart.assay.n == round(sum(own.dof for own in apart.materials))
+    assert apart.assay.n == round(sum(material.dof for material in apart.materials))
 
 
 def test_claims_are_verified_as_in_ep15():
     (run,) = labels = design((5, 5))
     y = simulate(labels, (1, 1), np.random.default_rng(6))
-    found = lab.nested_precision(y, run, claimed_repeatability=percent(0.5), claimed_total=absolute(2), samples=2)
+    precision = lab.nested_precision(y, run, claimed_repeatability=percent(0.5), claimed_total=absolute(2), samples=2)
     within, between = (0.005 * y.mean()) ** 2, 4 - (0.005 * y.mean()) ** 2
     dof = round(4**2 / ((between + within / 5) ** 2 / 4 + (0.8 * within) ** 2 / 20))
-    assert [(own.dof, own.verified) for own in found.verifications] == [(20, False), (dof, True)]
-    assert_allclose(found.verifications[1].limit.absolute, 2 * np.sqrt(stats.chi2.ppf(0.975, dof) / dof))
-    assert (found.verified, "CV of 0.500 % is not verified" in repr(found)) == (False, True)
+    assert [(claim.dof, claim.verified) for claim in precision.verifications] == [(20, False), (dof, True)]
+    assert_allclose(precision.verifications[1].limit.absolute, 2 * np.sqrt(stats.chi2.ppf(0.975, dof) / dof))
+    assert (precision.verified, "CV of 0.500 % is not verified" in repr(precision)) == (False, True)
     both = lab.nested_precision([*y, *3 * y], [*run, *run], levels=[1] * 25 + [2] * 25, claimed_total={2: percent(3)})
     assert (both[1].verified, both[2].verified, both.verified) == (None, True, True)
 
@@ -184,15 +191,15 @@ def test_a_design_gives_the_precision_that_it_can(frame):
     y = np.random.default_rng(0).normal(100, 2, 20)
     sd, ends = y.std(ddof=1), y.std(ddof=1) * np.sqrt(19 / stats.chi2.ppf([0.975, 0.025], 19))
     bare, run, daily = (lab.nested_precision(y, *factors) for factors in ([], [[1] * 20], [np.arange(20)]))
-    found = [(own.repeatability, own.total) for own in (bare, run, daily)]
-    assert_allclose(found, [(sd, sd), (sd, np.nan), (np.nan, sd)])
+    sds = [(precision.repeatability, precision.total) for precision in (bare, run, daily)]
+    assert_allclose(sds, [(sd, sd), (sd, np.nan), (np.nan, sd)])
     assert_allclose([(run["repeatability"].lower, run["repeatability"].upper), daily.total_interval], [ends, ends])
-    assert [list(own.to_frame().component) for own in (run, daily)] == [["repeatability"], ["total"]]
+    assert [list(precision.to_frame().component) for precision in (run, daily)] == [["repeatability"], ["total"]]
     assert len(plot.nested_precision(daily, ax=plot.style.detached()).lines[0].get_xdata()) == 20
     with pytest.raises(Stop, match="repeatability of one run"):
         lab.top_down(run)
     single = frame.drop_duplicates(["day", "run"])
-    both, by_day = (lab.nested_precision("result", *own, data=single) for own in (["day", "run"], ["day"]))
+    both, by_day = (lab.nested_precision("result", *factors, data=single) for factors in (["day", "run"], ["day"]))
     assert (both.total, both.components[-1].component) == (by_day.total, "within day")
     assert np.isnan(both.repeatability)
 
@@ -215,16 +222,16 @@ def test_an_outlier_is_named_with_the_verdict_with_and_without(cli, tmp_path):
     y[7] = 153
     with pytest.raises(Stop, match=r"153 .* outlier.* not verified with it, and verified without"):
         lab.nested_precision(y, run, claimed_total=percent(1.2))
-    found = lab.nested_precision(y, run, claimed_total=percent(1.2), accept="outlier")
+    kept = lab.nested_precision(y, run, claimed_total=percent(1.2), accept="outlier")
     dropped = lab.nested_precision(y, run, claimed_total=percent(1.2), drop_outlier=True)
     assert (dropped.total, dropped.verified, "left out" in dropped.notes[-1]) == (
-        found.outlier.without.total,
+        kept.outlier.without.total,
         True,
         True,
     )
-    assert (found.n, found.verified, found.outlier.without.verified) == (25, False, True)
-    assert found.outlier.without.total == lab.nested_precision(np.delete(y, 7), np.delete(run, 7)).total
-    assert found.to_frame().iloc[-1][["verified", "verified_without_outlier"]].tolist() == [False, True]
+    assert (kept.n, kept.verified, kept.outlier.without.verified) == (25, False, True)
+    assert kept.outlier.without.total == lab.nested_precision(np.delete(y, 7), np.delete(run, 7)).total
+    assert kept.to_frame().iloc[-1][["verified", "verified_without_outlier"]].tolist() == [False, True]
     pd.DataFrame({"run": run, "y": y}).to_csv(data := tmp_path / "ep15.csv", index=False)
     flags = "--value y --factors run --claimed-total 1.2% --level 90% --measurand <b>Ferritin --unit µg/L --report"
     code, out, _ = cli("lab precision --accept outlier --data", data, flags, page := tmp_path / "page.html")

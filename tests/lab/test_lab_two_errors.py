@@ -62,11 +62,12 @@ def test_the_study_file_gets_the_two_errors(cli, tmp_path):
 
 def test_a_calibration_widens_the_agreement():
     x = np.random.default_rng(0).normal(100, 10, 500)
-    found = lab.misclassification(x, 110, dx.Assay(b1=0.02, acts_on="each", u_cal_percent=1))
+    calibrated = lab.misclassification(x, 110, dx.Assay(b1=0.02, acts_on="each", u_cal_percent=1))
     ends = [
-        lab.misclassification(x, 110, dx.Assay(b1=0.02), bias=own).agreement for own in (percent(1.96), -percent(1.96))
+        lab.misclassification(x, 110, dx.Assay(b1=0.02), bias=bias).agreement
+        for bias in (percent(1.96), -percent(1.96))
     ]
-    assert found.agreement_interval[0] == pytest.approx(min(ends))
+    assert calibrated.agreement_interval[0] == pytest.approx(min(ends))
 
 
 def test_reports_of_a_budget_and_a_specification(cli, tmp_path):

@@ -82,7 +82,7 @@ def test_rows_without_a_label_count_when_verification_was_partial():
             from_arrays("x", "ill", 1, frame=frame, verified_by=decider),
         ):
             assert groups.unverified.values.tolist() == [2, 4]
-            assert [own.tolist() for own in groups.verification_strata()] == [[1, 1], [0, 0], [0, 1]]
+            assert [strata.tolist() for strata in groups.verification_strata()] == [[1, 1], [0, 0], [0, 1]]
     assert dx.read_groups(frame, "x", "ill", 1, verified_by=4).verification_strata("lower")[2].tolist() == [0, 0]
     with pytest.raises(ValueError, match=r"Nobody was verified among those with results from 1.5 to 2.5"):
         dx.read_groups(frame, "x", "ill", 1, verified_by="1.5,2.5").verification_strata()

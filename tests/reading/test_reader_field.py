@@ -35,7 +35,9 @@ def text(content, *columns, **options):
 
 def counted(groups, threshold, direction="higher"):
     """True positives and true negatives, each over its group's size."""
-    ill, well = (dx.Empirical(own.values, censored=own.censored) for own in (groups.diseased, groups.nondiseased))
+    ill, well = (
+        dx.Empirical(sample.values, censored=sample.censored) for sample in (groups.diseased, groups.nondiseased)
+    )
     positives, negatives = ill.decided(threshold, direction)[0], well.decided(threshold, direction)[1]
     return f"{positives:g}/{ill.n:g} {negatives:g}/{well.n:g}"
 

@@ -133,9 +133,9 @@ def outcome(seed):
             asked = [words for words in table.remedies if words in str(error)]
             assert asked, f"seed {seed}: {error}"
             options |= table.remedies.pop(asked[0])
-    for sample, own in ((groups.diseased, table.ill), (groups.nondiseased, ~table.ill)):
-        assert list(sample.values) == list(table.values[own]), f"seed {seed}: {groups.notes}"
-        assert list(sample.censored) == list(table.censored[own]), f"seed {seed}"
+    for sample, in_group in ((groups.diseased, table.ill), (groups.nondiseased, ~table.ill)):
+        assert list(sample.values) == list(table.values[in_group]), f"seed {seed}: {groups.notes}"
+        assert list(sample.censored) == list(table.censored[in_group]), f"seed {seed}"
     assert not table.remedies, f"seed {seed} was read without {table.remedies}"
 
 

@@ -17,7 +17,7 @@ def patients(seed, n=120):
     return pd.DataFrame(
         {
             "id": [f"P{i:04}" for i in range(n)],
-            "site": [f"S{own:02}" for own in site],
+            "site": [f"S{number:02}" for number in site],
             "sex": np.array(["F", "M"])[sex],
             "age": age,
             "date": [f"2024-03-{day:02}" for day in rng.integers(1, 29, n)],

@@ -45,7 +45,9 @@ COUNTED = {"count": "value", "stack": "normal,abnormal"}
 def test_every_patient_is_counted(name, columns, options, threshold, counts):
     for source in [FILES / name] + ([pd.read_csv(FILES / name)] if name.endswith("csv") else []):
         groups = dx.read_groups(source, *columns, **options)
-        ill, well = (own.values >= (threshold or groups.threshold) for own in (groups.diseased, groups.nondiseased))
+        ill, well = (
+            sample.values >= (threshold or groups.threshold) for sample in (groups.diseased, groups.nondiseased)
+        )
         assert (f"{ill.sum()}/{len(ill)} {(~well).sum()}/{len(well)}", groups.warnings) == (counts, ())
 
 
@@ -62,8 +64,8 @@ def test_every_patient_is_counted(name, columns, options, threshold, counts):
 def test_precision(capsys, name, flags, sds):
     assert main(["lab", "precision", "--data", str(FILES / name), "--format", "json", *shlex.split(flags)]) == 0
     out, err = capsys.readouterr()
-    found = [row["sd"] for row in json.loads(out) if not row["component"].startswith("between")]
-    assert (found[: len(sds)], "warning" in err) == (pytest.approx(sds, rel=1e-3), False)
+    printed_sds = [row["sd"] for row in json.loads(out) if not row["component"].startswith("between")]
+    assert (printed_sds[: len(sds)], "warning" in err) == (pytest.approx(sds, rel=1e-3), False)
 
 
 def test_markers_in_rows_and_markers_named_by_numbers():
@@ -95,7 +97,7 @@ def test_a_fit_takes_a_layout_and_a_grade_for_its_threshold():
 
 
 def two_markers(frame):
-    return frame.rename(columns={"glucose": "result"}).assign(again=lambda own: own.result * 1.01)
+    return frame.rename(columns={"glucose": "result"}).assign(again=lambda renamed: renamed.result * 1.01)
 
 
 ROUTES = {

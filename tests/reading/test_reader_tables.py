@@ -117,7 +117,7 @@ def test_stacked_tables_are_never_pooled_unasked(between):
     text = SHEET + between + "2024-04-01,61\n2024-04-02,74\n"
     with pytest.raises(ValueError, match=r"stacks 2 tables.*--section 1"):
         table(text)
-    assert [values(text, section=own) for own in (1, "2", "all")] == [QC, [61, 74], [*QC, 61, 74]]
+    assert [values(text, section=section) for section in (1, "2", "all")] == [QC, [61, 74], [*QC, 61, 74]]
 
 
 @pytest.mark.parametrize(
@@ -197,7 +197,7 @@ def test_rows_of_one_patient_are_joined():
 def test_dressed_cells_are_read_with_a_note(cells, expected, note):
     read = table(column(cells))
     sample = read.results("v")
-    assert (list(sample.values), list(sample.censored)) == (expected, [-("<" in own) for own in cells.split("|")])
+    assert (list(sample.values), list(sample.censored)) == (expected, [-("<" in cell) for cell in cells.split("|")])
     assert note in read.notes[1]
 
 

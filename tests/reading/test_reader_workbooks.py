@@ -66,10 +66,12 @@ def ods(rows, merged=(), hidden=()):
             kind = {"valuetype": "percentage" if "%" in code else "float", "value": value}
             if isinstance(value, str):
                 kind = {"formula": f"of:{value}"} if value.startswith("=") else {"valuetype": "string"}
-            own = CoveredTableCell() if (i, j) in covered else TableCell(numberrowsspanned=spans.get((i, j), 1), **kind)
+            element = (
+                CoveredTableCell() if (i, j) in covered else TableCell(numberrowsspanned=spans.get((i, j), 1), **kind)
+            )
             if "formula" not in kind:
-                own.addElement(P(text=shown))
-            line.addElement(own)
+                element.addElement(P(text=shown))
+            line.addElement(element)
         line.addElement(TableCell(numbercolumnsrepeated=16_000))
     sheet.addElement(rest := TableRow(numberrowsrepeated=1_048_000))
     rest.addElement(TableCell(numbercolumnsrepeated=16_384))
