@@ -68,7 +68,7 @@ def published(study, x):
     u_m = mp.hypot(assay.b0, assay.b1 * at[5]) if assay.form == "quadrature" else assay.b0 + assay.b1 * abs(at[5])
     result = {}
     for name, value in values.items():
-        s = sum((slope[name] * own) ** 2 for slope, own in zip(slopes, u, strict=False))
+        s = sum((slope[name] * u_input) ** 2 for slope, u_input in zip(slopes, u, strict=False))
         m = sum((slope[name] * u_m) ** 2 for slope in (slopes[:4] if assay.acts_on == "parameters" else slopes[5:]))
         dof = (s + m) ** 2 / (s**2 / (nd + nn - 2) + m**2 / (assay.n - 1))
         numbers = map(float, (value, mp.sqrt(s), mp.sqrt(m), mp.sqrt(s + m), dof))

@@ -115,11 +115,11 @@ def small(name):
     return question.ask(np.array(question.values, float))
 
 
-def assert_same_rows(found, expected):
-    names = [name for name in expected.columns if name in found.columns]
+def assert_same_rows(actual, expected):
+    names = [name for name in expected.columns if name in actual.columns]
     assert len(names) >= 3 and len(expected) > 0
     pd.testing.assert_frame_equal(
-        found[names].reset_index(drop=True), expected[names].reset_index(drop=True), rtol=1e-7, check_dtype=False
+        actual[names].reset_index(drop=True), expected[names].reset_index(drop=True), rtol=1e-7, check_dtype=False
     )
 
 
@@ -187,4 +187,4 @@ def test_it_is_drawn_without_computing_again(name, compilations):
     ax = dx.plot.result(result, ax=detached())
     assert not compilations
     bands = [path.vertices for band in ax.collections for path in band.get_paths()]  # as decision ranges are drawn
-    assert any(len(own) >= 3 for own in [line.get_xdata() for line in ax.lines] or bands)
+    assert any(len(points) >= 3 for points in [line.get_xdata() for line in ax.lines] or bands)

@@ -41,27 +41,29 @@ def _same(frame, result):
 
 
 def test_two_errors_another_assay_and_a_prior(rows):
-    found = rows(
+    printed = rows(
         "accuracy --example fpg --measure PPV --imprecision 2.5% --imprecision 0.5abs --u-cal 0.8% --bias -2% "
         "--prior 5% --level 90% --axis added_cv_percent=0:4%:3"
     )
     study = dx.examples.fpg.replace(assay=dx.Assay(0.5, 0.025, acts_on="each", u_cal_percent=0.8))
-    _same(found, dx.accuracy(study, measures="PPV", bias_percent=-2, prior=0.05, level=0.9, added_cv_percent=[0, 2, 4]))
+    _same(
+        printed, dx.accuracy(study, measures="PPV", bias_percent=-2, prior=0.05, level=0.9, added_cv_percent=[0, 2, 4])
+    )
 
 
 def test_a_users_measure_and_family(rows):
     def utility(p, harm):
         return p.tp - harm * p.fp
 
-    found = rows("accuracy --example ogtt --family mine.py:Mine --measure mine.py:utility --set harm=20%+-0.05")
-    _same(found, dx.accuracy(dx.examples.ogtt, measures=utility, harm=dx.Input(0.2, u=0.05)))
+    printed = rows("accuracy --example ogtt --family mine.py:Mine --measure mine.py:utility --set harm=20%+-0.05")
+    _same(printed, dx.accuracy(dx.examples.ogtt, measures=utility, harm=dx.Input(0.2, u=0.05)))
 
 
 def test_points_keep_their_columns(rows, tmp_path):
     (tmp_path / "p.csv").write_text("id;glucose;Prior;change\n007;126;5%;-1\n008;<40;10%;2\n009;110,5;20%;\n")
-    found = rows("posterior --example fpg --points p.csv --x glucose")
-    assert (list(found["id"]), list(found["change"][:2])) == (["007", "008", "009"], [-1, 2])
-    _same(found, dx.posterior(dx.examples.fpg, points={"x": [126, np.nan, 110.5], "prior": [0.05, 0.1, 0.2]}))
+    printed = rows("posterior --example fpg --points p.csv --x glucose")
+    assert (list(printed["id"]), list(printed["change"][:2])) == (["007", "008", "009"], [-1, 2])
+    _same(printed, dx.posterior(dx.examples.fpg, points={"x": [126, np.nan, 110.5], "prior": [0.05, 0.1, 0.2]}))
 
 
 def test_subgroups(rows, tmp_path):
@@ -71,11 +73,11 @@ def test_subgroups(rows, tmp_path):
         {"y": random.normal(10 + ill, 1).round(2), "ill": ill * 1, "age": random.choice(["<50", "50+"], 400)}
     )
     frame.to_csv(tmp_path / "d.csv", index=False)
-    found = rows(
+    printed = rows(
         "accuracy --data d.csv --value y --label ill --diseased 1 --family empirical --threshold 10.5 "
         "--subgroups age --measure Se"
     )
-    assert dict(zip(found["study"], found["value"], strict=True)) == pytest.approx(
+    assert dict(zip(printed["study"], printed["value"], strict=True)) == pytest.approx(
         (frame.y >= 10.5)[ill].groupby(frame.age).mean().to_dict()
     )
 

@@ -89,8 +89,8 @@ def test_limits_are_the_extremes_of_the_region_and_near_tangos(cells):
     inside = {"bounds": [(-Z, Z)] * 8, "constraints": room, "tol": 1e-11}
     for name in ("Se", "LR+", "net_benefit"):
         ends = [s * optimize.minimize(contrast, start, (name, s), **inside).fun for s in (1, -1)]
-        found = np.array([both[name].lower, both[name].upper])
-        assert (np.log(found) if name == "LR+" else found) == pytest.approx(ends, abs=1e-3 * (ends[1] - ends[0]))
+        limits = np.array([both[name].lower, both[name].upper])
+        assert (np.log(limits) if name == "LR+" else limits) == pytest.approx(ends, abs=1e-3 * (ends[1] - ends[0]))
     ends = tango(*cells[0][1:3], sum(cells[0]))
     assert (both["Se"].lower, both["Se"].upper) == pytest.approx(ends, abs=0.08 * (ends[1] - ends[0]))
 
@@ -128,11 +128,11 @@ def test_swapping_or_mirroring_the_tests():
 @pytest.mark.parametrize("threshold", [11, 13])
 def test_identical_columns_give_no_difference_and_no_nan(threshold):
     frame = simulated()
-    found = paired(frame.assign(b=frame["a"]), threshold).to_frame().set_index("measure")
-    assert not found.isna().any(axis=None)
-    assert found["value"].to_dict() == {"AUC": 0, "Se": 0, "LR+": 1, "net_benefit": 0}
-    assert (set(found["u_combined"]), set(found["p_value"])) == ({0}, {1})
-    assert found.loc["Se", "upper"] == pytest.approx(3 / 60, rel=0.02)  # the rule of three
+    contrasts = paired(frame.assign(b=frame["a"]), threshold).to_frame().set_index("measure")
+    assert not contrasts.isna().any(axis=None)
+    assert contrasts["value"].to_dict() == {"AUC": 0, "Se": 0, "LR+": 1, "net_benefit": 0}
+    assert (set(contrasts["u_combined"]), set(contrasts["p_value"])) == ({0}, {1})
+    assert contrasts.loc["Se", "upper"] == pytest.approx(3 / 60, rel=0.02)  # the rule of three
 
 
 def test_zero_cells_and_perfect_separation():

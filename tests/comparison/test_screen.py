@@ -28,8 +28,8 @@ def frame():
 
 
 def screened(data, measure="AUC", **options):
-    found = dx.screen(data, label="status", diseased="case", **options).to_frame()
-    return found[found["measure"] == measure].set_index("marker")
+    ranking = dx.screen(data, label="status", diseased="case", **options).to_frame()
+    return ranking[ranking["measure"] == measure].set_index("marker")
 
 
 def test_each_marker_matches_the_peers_on_its_own_rows(frame, monkeypatch):
@@ -73,9 +73,14 @@ def test_each_marker_has_its_own_direction_unless_one_is_named(frame):
 def test_columns_that_are_left_out_are_named(frame):
     ill = frame["status"] == "case"
     frame = frame.assign(site="A", batch=1.0, blank=np.nan, stage=frame["m0"].where(ill), patient_id=range(120))
-    found = dx.screen(frame, label="status", diseased="case")
-    assert found.left_out == {"site": "text", "batch": "constant", "blank": "empty", "stage": "no result in one group"}
-    assert all(repr(name) in str(found) for name in (*found.left_out, "patient_id"))
+    screening = dx.screen(frame, label="status", diseased="case")
+    assert screening.left_out == {
+        "site": "text",
+        "batch": "constant",
+        "blank": "empty",
+        "stage": "no result in one group",
+    }
+    assert all(repr(name) in str(screening) for name in (*screening.left_out, "patient_id"))
     with pytest.raises(ValueError, match="'site' holds cells that are not numbers"):
         dx.screen(frame, ["m0", "site"], "status", "case")
     with pytest.raises(ValueError, match=r"no marker to screen.*'batch'"):
@@ -135,8 +140,8 @@ def test_censored_results_are_ranked(frame):
 
 
 def test_the_forest_has_the_best_on_either_side(frame):
-    found = dx.screen(frame.rename(columns={"m0": "$a$"}), label="status", diseased="case")
-    ax = dx.plot.forest(found, 3, ax=style.detached())
+    screening = dx.screen(frame.rename(columns={"m0": "$a$"}), label="status", diseased="case")
+    ax = dx.plot.forest(screening, 3, ax=style.detached())
     assert [label.get_text() for label in ax.get_yticklabels()] == ["m7", "$a$", "m5"]
     drawn = np.array(ax.collections[-1].get_segments())[:, :, 0]
     assert drawn == pytest.approx(screened(frame).loc[["m7", "m0", "m5"], ["lower", "upper"]].to_numpy())
@@ -163,24 +168,24 @@ def test_repeated_rows_of_a_patient_count_once(frame):
     with pytest.raises(ValueError, match='cluster="patient_id"'):
         screened(thrice)
     for measure in ("AUC", "Se"):
-        once, found = screened(frame, measure), screened(thrice, measure, cluster="patient_id")
-        assert found["value"].to_dict() == pytest.approx(once["value"].to_dict())
-        assert found["u_sampling"].to_dict() == pytest.approx(once["u_sampling"].to_dict(), rel=0.25)
-    found = screened(thrice, cluster="patient_id")
-    assert found["u_sampling"].to_dict() == pytest.approx(screened(frame)["u_sampling"].to_dict(), rel=0.005)
+        once, clustered = screened(frame, measure), screened(thrice, measure, cluster="patient_id")
+        assert clustered["value"].to_dict() == pytest.approx(once["value"].to_dict())
+        assert clustered["u_sampling"].to_dict() == pytest.approx(once["u_sampling"].to_dict(), rel=0.25)
+    clustered = screened(thrice, cluster="patient_id")
+    assert clustered["u_sampling"].to_dict() == pytest.approx(screened(frame)["u_sampling"].to_dict(), rel=0.005)
     complete = frame.dropna(subset="m3")
     ranks = [complete["m3"].rank()[complete["status"] == label] for label in ("case", "control")]
-    t = stats.t.isf(found.loc["m3", "p_value"] / 2, found.loc["m3", "dof"])
+    t = stats.t.isf(clustered.loc["m3", "p_value"] / 2, clustered.loc["m3", "dof"])
     assert t == pytest.approx(abs(stats.ttest_ind(*ranks, equal_var=False).statistic), rel=0.01)
 
 
 def test_weights_and_a_dataset(frame):
     weight = np.random.default_rng(0).integers(0, 4, len(frame))
-    found = dx.screen(frame.assign(w=weight), value=["m0", "m2"], label="status", diseased="case", weights="w")
+    screening = dx.screen(frame.assign(w=weight), value=["m0", "m2"], label="status", diseased="case", weights="w")
     complete = frame.assign(w=weight).dropna(subset="m2")
     area = roc_auc_score(complete["status"] == "case", complete["m2"], sample_weight=complete["w"])
-    assert found.to_xarray()["value"].sel(measure="AUC", marker="m2") == pytest.approx(area)
-    assert found.to_frame()["n"].iloc[1] == np.count_nonzero(complete["w"])
+    assert screening.to_xarray()["value"].sel(measure="AUC", marker="m2") == pytest.approx(area)
+    assert screening.to_frame()["n"].iloc[1] == np.count_nonzero(complete["w"])
     with pytest.raises(ValueError, match="holds cut-offs"):
         screened(frame, verified_by=0.5)
 

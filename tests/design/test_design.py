@@ -60,8 +60,8 @@ def test_a_gamma_threshold_against_brute_force_and_refitting():
 @pytest.mark.slow
 def test_the_three_methods_agree_on_a_threshold():
     shared = fpg.under("published")
-    found = [design.best_threshold(shared, method=method) for method in ("published", "calibrated", "montecarlo")]
-    assert_allclose([answer.u_combined for answer in found], found[0].u_combined, rtol=0.1)
+    thresholds = [design.best_threshold(shared, method=method) for method in ("published", "calibrated", "montecarlo")]
+    assert_allclose([answer.u_combined for answer in thresholds], thresholds[0].u_combined, rtol=0.1)
 
 
 @pytest.mark.slow
@@ -96,20 +96,20 @@ def test_the_global_optimum_is_found():
 @pytest.mark.parametrize("target", [{"u": 0.03, "method": "published"}, {"width": 0.15}, {"relative": 0.05}])
 @pytest.mark.slow
 def test_sample_size_against_brute_force(target):
-    found, n = design.sample_size(ogtt, "Se", **target), np.arange(30, 4000)
+    needed, n = design.sample_size(ogtt, "Se", **target), np.arange(30, 4000)
     se = dx.accuracy(ogtt, n=n, measures="Se", method=target.get("method"))["Se"]
     kind, size = next(iter(target.items()))
     assert (
-        found.n
+        needed.n
         == n[{"u": se.u_combined, "width": se.upper - se.lower, "relative": se.relative_combined}[kind] <= size][0]
     )
 
 
 def test_the_assay_can_rule_a_target_out():
-    found = design.sample_size(fpg, "posterior", u=0.05, method="published")
-    assert (found.attainable, found.n) == (False, None)
-    assert_allclose(found.floor, dx.posterior(fpg, method="published")["posterior"].u_measurement)
-    assert "alone rules the target out" in repr(found)
+    needed = design.sample_size(fpg, "posterior", u=0.05, method="published")
+    assert (needed.attainable, needed.n) == (False, None)
+    assert_allclose(needed.floor, dx.posterior(fpg, method="published")["posterior"].u_measurement)
+    assert "alone rules the target out" in repr(needed)
 
 
 def test_permissible_uncertainty_has_its_closed_form():
@@ -127,11 +127,11 @@ def test_permissible_uncertainty_has_its_closed_form():
 @pytest.mark.parametrize("method", ["published", pytest.param("calibrated", marks=pytest.mark.slow)])
 @pytest.mark.slow
 def test_decision_ranges_against_brute_force(method):
-    found, x = design.decision_ranges(fpg, 0.5, within=(40, 200), method=method), np.linspace(40, 200, 16_001)
+    undecided, x = design.decision_ranges(fpg, 0.5, within=(40, 200), method=method), np.linspace(40, 200, 16_001)
     estimate = dx.posterior(fpg, x, method=method)["posterior"]
     inside = np.pad((estimate.lower <= 0.5) & (estimate.upper >= 0.5), 1)
-    assert len(found.ranges) == 2
-    assert_allclose(np.ravel(found.ranges), x[np.minimum(np.flatnonzero(np.diff(inside)), 16_000)], atol=0.011)
+    assert len(undecided.ranges) == 2
+    assert_allclose(np.ravel(undecided.ranges), x[np.minimum(np.flatnonzero(np.diff(inside)), 16_000)], atol=0.011)
 
 
 @pytest.mark.slow
@@ -147,14 +147,14 @@ def test_binormal_auc():
 
     at, u = np.array([2.99, 0.75, 0, 1]), np.array([0.75, 0.75, 1, 1]) / np.sqrt([179, 356, 2488, 4974])
     slopes = np.array([closed(*at + step) - closed(*at - step) for step in 1e-5 * np.eye(4)]) / 2e-5
-    found = design.auc(ogtt, method="published")
+    area = design.auc(ogtt, method="published")
     assert_allclose(
-        [found.value, found.u_sampling, found.u_measurement],
+        [area.value, area.u_sampling, area.u_measurement],
         [closed(*at), np.hypot.reduce(slopes * u), 0.046 * np.hypot.reduce(slopes)],
         rtol=1e-7,
     )
     mirrored = design.auc(ogtt.replace(diseased=dx.Normal(-2.99, 0.75, 179), direction="lower"), method="published")
-    assert_allclose([mirrored.value, mirrored.lower], [found.value, found.lower])
+    assert_allclose([mirrored.value, mirrored.lower], [area.value, area.lower])
     calibrated, simulated = (design.auc(ogtt, method=method) for method in ("calibrated", "montecarlo"))
     assert_allclose([simulated.lower, simulated.upper], [calibrated.lower, calibrated.upper], atol=4e-4)
 
@@ -184,13 +184,13 @@ def binormal_sensitivity(parameters, fpr):
 def test_parts_of_a_binormal_curve(question, closed):
     at, u = np.array([2.0, 1, 0, 1]), 1 / np.sqrt([100, 198, 300, 598])
     slopes = np.array([closed(at + step) - closed(at - step) for step in 1e-4 * np.eye(4)]) / 2e-4
-    found = question(EQUAL, method="published")
+    estimate = question(EQUAL, method="published")
     expected = [closed(at), np.hypot.reduce(slopes * u), 0.05 * np.hypot.reduce(slopes)]
-    assert_allclose([found.value, found.u_sampling, found.u_measurement], expected, rtol=1e-6)
+    assert_allclose([estimate.value, estimate.u_sampling, estimate.u_measurement], expected, rtol=1e-6)
     mirrored = question(EQUAL.replace(diseased=dx.Normal(-2, 1, 100), direction="lower"), method="published")
-    assert_allclose([mirrored.value, mirrored.lower], [found.value, found.lower])
+    assert_allclose([mirrored.value, mirrored.lower], [estimate.value, estimate.lower])
     drawn = question(EQUAL.under("published"), method="montecarlo", draws=4000)
-    assert_allclose([drawn.lower, drawn.upper], [found.lower, found.upper], atol=0.4 * found.u_combined)
+    assert_allclose([drawn.lower, drawn.upper], [estimate.lower, estimate.upper], atol=0.4 * estimate.u_combined)
 
 
 @pytest.mark.slow
@@ -219,9 +219,9 @@ def test_a_least_cost_threshold_shows_its_costs():
 @pytest.mark.parametrize("measure", ["Se", "Sp"])
 def test_a_sample_sizes_groups_add_up_and_meet_the_target(measure):
     study = dx.Study(dx.Normal(2, 1, 70), dx.Normal(0, 1, 330), threshold=1)
-    found = design.sample_size(study, measure, u=0.02)
-    assert (found.diseased_n + found.nondiseased_n, found.floor) == (found.n, 0)
-    sizes = {"diseased_n": found.diseased_n, "nondiseased_n": found.nondiseased_n}
+    needed = design.sample_size(study, measure, u=0.02)
+    assert (needed.diseased_n + needed.nondiseased_n, needed.floor) == (needed.n, 0)
+    sizes = {"diseased_n": needed.diseased_n, "nondiseased_n": needed.nondiseased_n}
     assert dx.accuracy(study, measures=measure, **sizes)[measure].u_combined <= 0.02
 
 

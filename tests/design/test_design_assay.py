@@ -32,17 +32,17 @@ def test_added_imprecision_lowers_a_binormal_curve_and_a_bias_does_not():
     area = design.auc(EQUAL, **axes)
     assert_allclose(area.value, [stats.norm.cdf(2 / sd / np.sqrt(2))] * 2, rtol=1e-6)
     assert "not changed by a bias" in repr(area)
-    found = design.sensitivity_at(EQUAL, 0.9, **axes)
-    assert_allclose(found.threshold, np.array([[100], [103]]) + sd * stats.norm.ppf(0.9), rtol=1e-8)
-    assert_allclose(found.value, [stats.norm.sf(stats.norm.ppf(0.9) - 2 / sd)] * 2, rtol=1e-6)
+    sensitivity = design.sensitivity_at(EQUAL, 0.9, **axes)
+    assert_allclose(sensitivity.threshold, np.array([[100], [103]]) + sd * stats.norm.ppf(0.9), rtol=1e-8)
+    assert_allclose(sensitivity.value, [stats.norm.sf(stats.norm.ppf(0.9) - 2 / sd)] * 2, rtol=1e-6)
 
 
 def test_a_counted_auc_with_added_imprecision_is_the_mean_over_its_pairs():
     ill, well = patients()
     chances = stats.norm.cdf((ill[:, None] - well) / np.hypot(0.01 * ill[:, None], 0.01 * well))
     u = np.hypot(stats.sem(chances.mean(axis=1)), stats.sem(chances.mean(axis=0)))
-    found = design.auc(counted(ill, well), added_cv_percent=1)
-    assert_allclose([found.value, found.u_combined], [chances.mean(), u], rtol=1e-3)
+    area = design.auc(counted(ill, well), added_cv_percent=1)
+    assert_allclose([area.value, area.u_combined], [chances.mean(), u], rtol=1e-3)
 
 
 def test_a_best_threshold_follows_a_bias():
@@ -65,17 +65,17 @@ def test_the_imprecisions_part_is_the_scatter_when_the_same_patients_are_measure
         study = dx.Study(dx.Normal(2, 1, 150), dx.Normal(0, 1, 300))
     else:
         areas, study = stats.mannwhitneyu(ill, well, axis=1).statistic / (150 * 300), counted(2 + z[0], z[1])
-    plain, found = design.auc(study), design.auc(study.replace(assay=OWN), u_cal_absolute=0.3)
-    assert_allclose(found.u_measurement, areas.std(), rtol=0.06)
-    assert_allclose([found.u_combined, found.lower], [plain.u_combined, plain.lower], rtol=1e-3)
+    plain, with_assay = design.auc(study), design.auc(study.replace(assay=OWN), u_cal_absolute=0.3)
+    assert_allclose(with_assay.u_measurement, areas.std(), rtol=0.06)
+    assert_allclose([with_assay.u_combined, with_assay.lower], [plain.u_combined, plain.lower], rtol=1e-3)
 
 
 @pytest.mark.parametrize("study", [EQUAL, counted(*patients())], ids=["normal", "empirical"])
 def test_only_the_calibration_adds_to_a_thresholds_uncertainty(study):
     draws = 400 if study.is_empirical else None
-    plain, found = (design.best_threshold(variant, draws=draws) for variant in (study, study.replace(assay=OWN)))
-    assert found.u_combined == pytest.approx(plain.u_combined)
-    assert 0.3 < found.u_measurement / found.u_combined < 0.95
+    plain, with_assay = (design.best_threshold(variant, draws=draws) for variant in (study, study.replace(assay=OWN)))
+    assert with_assay.u_combined == pytest.approx(plain.u_combined)
+    assert 0.3 < with_assay.u_measurement / with_assay.u_combined < 0.95
     shifted = design.best_threshold(study.replace(assay=OWN), u_cal_absolute=0.2, draws=draws)
     assert shifted.u_combined == pytest.approx(np.hypot(plain.u_combined, 0.2))
 
@@ -83,9 +83,9 @@ def test_only_the_calibration_adds_to_a_thresholds_uncertainty(study):
 def test_only_the_calibration_sets_a_floor_to_a_sample_size():
     study = EQUAL.replace(assay=OWN)
     assert design.sample_size(study, "Se", u=0.01).n == design.sample_size(EQUAL, "Se", u=0.01).n
-    found = design.sample_size(study, "Se", u=0.01, u_cal_absolute=0.1)
-    assert (found.n, found.floor) == (None, pytest.approx(0.1 * stats.norm.pdf(1)))
-    assert "Improve the calibration" in found.notes[-1]
+    needed = design.sample_size(study, "Se", u=0.01, u_cal_absolute=0.1)
+    assert (needed.n, needed.floor) == (None, pytest.approx(0.1 * stats.norm.pdf(1)))
+    assert "Improve the calibration" in needed.notes[-1]
     with pytest.raises(ValueError, match="already in the study's results"):
         design.permissible(study, "Se", "b0", u=0.05)
 
@@ -111,10 +111,10 @@ def test_imprecision_does_not_change_a_counted_sample_size(cli, shared):
 
 def test_a_permissible_bias_is_found_each_way():
     fpg = dx.examples.fpg
-    found = design.permissible(fpg, "Sp", "bias_percent", at_least=[0.9, 0.95, 0.99])
-    assert_allclose(found.positive[:2], 100 * (126 / frozen(fpg.nondiseased).ppf([0.9, 0.95]) - 1), rtol=1e-8)
-    assert found.negative[:2].tolist() == [-np.inf] * 2
-    assert found.attainable.tolist() == [True, True, False]
+    permissible = design.permissible(fpg, "Sp", "bias_percent", at_least=[0.9, 0.95, 0.99])
+    assert_allclose(permissible.positive[:2], 100 * (126 / frozen(fpg.nondiseased).ppf([0.9, 0.95]) - 1), rtol=1e-8)
+    assert permissible.negative[:2].tolist() == [-np.inf] * 2
+    assert permissible.attainable.tolist() == [True, True, False]
     both = design.permissible(EQUAL, "J", "bias_absolute", at_least=0.6)
     limit = optimize.brentq(lambda bias: stats.norm.cdf(1 + bias) + stats.norm.cdf(1 - bias) - 1.6, 0, 2)
     assert_allclose([both.negative, both.positive, both.value], [-limit, limit, limit], rtol=1e-8)
@@ -123,17 +123,17 @@ def test_a_permissible_bias_is_found_each_way():
 @pytest.mark.slow
 def test_a_permissible_imprecision_has_its_closed_form():
     study = EQUAL.replace(assay=OWN)
-    found = design.permissible(study, "LR-", "added_sd", at_most=0.25)  # Se = Sp = 0.8
+    imprecision = design.permissible(study, "LR-", "added_sd", at_most=0.25)  # Se = Sp = 0.8
     added = np.sqrt(stats.norm.ppf(0.8) ** -2 - 1)
-    assert_allclose([found.value, found.total], [added, np.hypot(added, 0.5)], rtol=1e-6)
+    assert_allclose([imprecision.value, imprecision.total], [added, np.hypot(added, 0.5)], rtol=1e-6)
     area = design.permissible(study, "AUC", "added_sd", at_least=0.9)
     assert_allclose(area.value, np.sqrt(2 / stats.norm.ppf(0.9) ** 2 - 1), rtol=1e-5)
 
 
 def test_a_counted_permissible_imprecision_keeps_its_level():
     ill, well = patients()
-    found = design.permissible(counted(ill, well, threshold=101), "Sp", "added_cv_percent", at_least=0.75)
-    assert stats.norm.cdf(101, well, well * found.value / 100).mean() == pytest.approx(0.75, abs=1e-4)
+    imprecision = design.permissible(counted(ill, well, threshold=101), "Sp", "added_cv_percent", at_least=0.75)
+    assert stats.norm.cdf(101, well, well * imprecision.value / 100).mean() == pytest.approx(0.75, abs=1e-4)
 
 
 @pytest.mark.slow

@@ -17,10 +17,10 @@ EQUAL = dx.Study(dx.Normal(2, 1, 100), dx.Normal(0, 1, 300), threshold=1)
 def test_sample_sizes_over_targets_and_thresholds_are_the_binomial_ones():
     ill, well = np.linspace(0.5, 99.5, 100), np.linspace(-49.5, 49.5, 100)
     u, thresholds = np.array([0.011, 0.023, 0.037]), np.array([10, 25, 40, 45])
-    found = design.sample_size(dx.Study(dx.Empirical(ill), dx.Empirical(well)), "Se", u=u, threshold=thresholds)
+    needed = design.sample_size(dx.Study(dx.Empirical(ill), dx.Empirical(well)), "Se", u=u, threshold=thresholds)
     se = 1 - thresholds / 100
-    assert list(found.axes) == ["u", "threshold"]
-    assert found.n.tolist() == np.ceil(2 * se * (1 - se) / u[:, None] ** 2).tolist()
+    assert list(needed.axes) == ["u", "threshold"]
+    assert needed.n.tolist() == np.ceil(2 * se * (1 - se) / u[:, None] ** 2).tolist()
     assert type(design.sample_size(EQUAL, "Se", u=0.02).n) is int
 
 
@@ -75,36 +75,38 @@ def test_both_totals_at_a_prevalence(cli):
 def test_the_aucs_sample_size_is_that_of_its_scatter():
     rng = np.random.default_rng(0)
     z = [stats.norm.ppf((np.arange(n) + 0.5) / n) for n in (200, 600)]
-    found = design.sample_size(dx.Study(dx.Empirical(1 + z[0]), dx.Empirical(z[1])), "AUC", u=0.03)
-    ill, well = rng.normal(1, 1, (3000, found.diseased_n)), rng.normal(0, 1, (3000, found.nondiseased_n))
-    areas = stats.mannwhitneyu(ill, well, axis=1).statistic / (found.diseased_n * found.nondiseased_n)
+    needed = design.sample_size(dx.Study(dx.Empirical(1 + z[0]), dx.Empirical(z[1])), "AUC", u=0.03)
+    ill, well = rng.normal(1, 1, (3000, needed.diseased_n)), rng.normal(0, 1, (3000, needed.nondiseased_n))
+    areas = stats.mannwhitneyu(ill, well, axis=1).statistic / (needed.diseased_n * needed.nondiseased_n)
     assert areas.std() == pytest.approx(0.03, rel=0.04)
 
 
 def test_the_aucs_sample_size_for_families_is_the_least_that_will_do():
-    found = design.sample_size(EQUAL, "AUC", width=0.03)
-    before, at = design.auc(EQUAL, n=[found.n - 1, found.n]).width
+    needed = design.sample_size(EQUAL, "AUC", width=0.03)
+    before, at = design.auc(EQUAL, n=[needed.n - 1, needed.n]).width
     assert at <= 0.03 < before
 
 
 def test_specificity_at_a_stated_sensitivity():
     se = np.array([0.8, 0.9, 0.95])
-    found, z = design.specificity_at(EQUAL, se), stats.norm.ppf(se)
-    assert_allclose([found.threshold, found.value], [2 - z, stats.norm.cdf(2 - z)])
+    specificity, z = design.specificity_at(EQUAL, se), stats.norm.ppf(se)
+    assert_allclose([specificity.threshold, specificity.value], [2 - z, stats.norm.cdf(2 - z)])
     variance = 1 / 100 + z**2 / 198 + 1 / 300 + (2 - z) ** 2 / 598
-    assert_allclose(found.u_combined, stats.norm.pdf(2 - z) * np.sqrt(variance), rtol=1e-6)
+    assert_allclose(specificity.u_combined, stats.norm.pdf(2 - z) * np.sqrt(variance), rtol=1e-6)
 
 
 @pytest.mark.parametrize(("sign", "direction"), [(1, "higher"), (-1, "lower")])
 def test_a_counted_specificity_is_that_of_the_strictest_threshold_that_will_do(sign, direction):
     rng, stated = np.random.default_rng(0), [0.5, 0.8, 0.9]
     ill, well = rng.normal(1.3, 1.2, 60).round(1), rng.normal(0, 1, 90).round(1)
-    found = design.specificity_at(
+    specificity = design.specificity_at(
         dx.Study(dx.Empirical(sign * ill), dx.Empirical(sign * well), direction=direction), stated
     )
     strictest = np.array([[max(t for t in ill if np.mean(ill >= t) >= se)] for se in stated])
-    assert_allclose([found.value, found.se], [np.mean(well < strictest, axis=1), np.mean(ill >= strictest, axis=1)])
-    assert_allclose(sign * found.threshold, strictest[:, 0])
+    assert_allclose(
+        [specificity.value, specificity.se], [np.mean(well < strictest, axis=1), np.mean(ill >= strictest, axis=1)]
+    )
+    assert_allclose(sign * specificity.threshold, strictest[:, 0])
 
 
 @pytest.mark.slow
@@ -141,8 +143,8 @@ def test_a_constraint_that_some_points_miss():
 
 def test_decision_ranges_lie_about_each_probabilitys_result():
     probability, prior = np.array([0.2, 0.5]), np.array([0.1, 0.4])
-    found = design.decision_ranges(EQUAL, probability, prior=prior, within=(-2, 4))
-    for (i, j), ((low, high),) in np.ndenumerate(found.ranges):
+    undecided = design.decision_ranges(EQUAL, probability, prior=prior, within=(-2, 4))
+    for (i, j), ((low, high),) in np.ndenumerate(undecided.ranges):
         estimate = dx.posterior(EQUAL, [low, high], prior=prior[j])["posterior"]
         assert_allclose([estimate.upper[0], estimate.lower[1]], probability[i], rtol=1e-7)
 

@@ -75,10 +75,10 @@ def test_partial_areas_add_up_and_the_whole_is_delongs(decimals):
 
 def test_a_partial_areas_uncertainty_is_its_scatter():
     studies = (counted(*simulated(seed, (150, 300), 0)) for seed in range(400))
-    found = np.array(
+    areas_and_us = np.array(
         [[(answer := design.partial_auc(study, (0.7, 0.95))).value, answer.u_combined] for study in studies]
     )
-    assert_allclose(found[:, 1].mean(), found[:, 0].std(), rtol=0.1)
+    assert_allclose(areas_and_us[:, 1].mean(), areas_and_us[:, 0].std(), rtol=0.1)
 
 
 def test_the_band_holds_the_true_curve():
@@ -90,9 +90,12 @@ def test_the_band_holds_the_true_curve():
 
 def test_sensitivity_at_a_specificity_is_that_of_its_threshold():
     ill, well = simulated()
-    found = design.sensitivity_at(counted(ill, well), 0.9)
-    assert (found.value, found.sp) == (np.mean(ill >= found.threshold), np.mean(well < found.threshold))
-    assert found.value == max(np.mean(ill >= t) for t in np.r_[ill, well] if np.mean(well < t) >= 0.9)
+    sensitivity = design.sensitivity_at(counted(ill, well), 0.9)
+    assert (sensitivity.value, sensitivity.sp) == (
+        np.mean(ill >= sensitivity.threshold),
+        np.mean(well < sensitivity.threshold),
+    )
+    assert sensitivity.value == max(np.mean(ill >= t) for t in np.r_[ill, well] if np.mean(well < t) >= 0.9)
     with pytest.warns(dx.DxuncWarning, match="only if no result"):
         assert design.sensitivity_at(counted([1, 1, 1, 0], [0, 0, 0, 1]), 0.9).value == 0
 
@@ -192,10 +195,10 @@ def test_another_size_scales_the_uncertainty():
 
 
 def test_sample_size_is_the_binomial_one():
-    found, se = design.sample_size(TABLE, "Se", u=0.005), 670 / 744
-    assert found.n == math.ceil(se * (1 - se) / 0.005**2 * 1586 / 744)
-    assert found.diseased_n == math.ceil(se * (1 - se) / 0.005**2)
-    assert (found.diseased_n + found.nondiseased_n, found.floor) == (found.n, 0)
+    needed, se = design.sample_size(TABLE, "Se", u=0.005), 670 / 744
+    assert needed.n == math.ceil(se * (1 - se) / 0.005**2 * 1586 / 744)
+    assert needed.diseased_n == math.ceil(se * (1 - se) / 0.005**2)
+    assert (needed.diseased_n + needed.nondiseased_n, needed.floor) == (needed.n, 0)
 
 
 @pytest.mark.slow
@@ -211,8 +214,8 @@ def test_sample_size_at_an_empty_cell():
 
 def test_the_permissible_assay_meets_its_target():
     study = counted(*simulated(), threshold=0.7)
-    found = design.permissible(study, "Se", u=0.08)
-    assert_allclose(dx.accuracy(study, u_cal_absolute=found.value, measures="Se")["Se"].u_combined, 0.08)
+    permissible = design.permissible(study, "Se", u=0.08)
+    assert_allclose(dx.accuracy(study, u_cal_absolute=permissible.value, measures="Se")["Se"].u_combined, 0.08)
 
 
 def test_decision_ranges_of_a_scale_are_its_values():

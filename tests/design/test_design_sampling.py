@@ -27,9 +27,9 @@ def real(shared, name, columns):
     ],
 )
 def test_the_auc_is_obuchowskis_or_near_the_surveys_jackknife(shared, name, columns, area, u, tolerance):
-    found = design.auc(real(shared, name, columns))
-    assert found.value == pytest.approx(area, abs=5e-7)
-    assert found.u_combined == pytest.approx(u, rel=tolerance)
+    estimate = design.auc(real(shared, name, columns))
+    assert estimate.value == pytest.approx(area, abs=5e-7)
+    assert estimate.u_combined == pytest.approx(u, rel=tolerance)
 
 
 def test_a_partly_verified_yes_no_test_has_half_the_uncertainty_of_j(shared):
@@ -77,7 +77,7 @@ def test_a_clustered_threshold_follows_the_prevalence_and_takes_no_other_size(cl
 
 def test_a_sample_size_counts_results_and_clusters(shared):
     study = real(shared, *PSA)
-    found = design.sample_size(study, "Se", u=0.055031 / 2, threshold=4)  # half of R survey's standard error
-    assert_allclose([found.n, found.clusters], [4 * 683, 4 * 141], rtol=0.01)
-    assert "Total n of results" in repr(found)
+    needed = design.sample_size(study, "Se", u=0.055031 / 2, threshold=4)  # half of R survey's standard error
+    assert_allclose([needed.n, needed.clusters], [4 * 683, 4 * 141], rtol=0.01)
+    assert "Total n of results" in repr(needed)
     assert design.sample_size(study, "AUC", u=0.032129 / 2).clusters == pytest.approx(4 * 141, rel=0.01)

@@ -26,24 +26,24 @@ A, B = LOT.line[:2]
 
 @pytest.mark.slow
 def test_the_limits_hold_the_covariance_of_slope_and_intercept():
-    found = dx.design.impact(STUDY, LOT)
+    impact = dx.design.impact(STUDY, LOT)
     a, b = stats.multivariate_t([A, B], LOT.line.covariance, df=58, seed=1).rvs(200_000).T
     for name, rate in (("Se", ILL.sf), ("Sp", WELL.cdf)):
-        assert found[name].value == pytest.approx(rate((115 - A) / B) - rate(115))
+        assert impact[name].value == pytest.approx(rate((115 - A) / B) - rate(115))
         drawn = rate((115 - a) / b) - rate(115)
         assert_allclose(
-            [found[name].lower, found[name].upper], np.quantile(drawn, [0.025, 0.975]), atol=0.06 * drawn.std()
+            [impact[name].lower, impact[name].upper], np.quantile(drawn, [0.025, 0.975]), atol=0.06 * drawn.std()
         )
-        assert found[name].u == pytest.approx(drawn.std(), rel=0.03)
-    assert "states no imprecision" in found.notes[0]
+        assert impact[name].u == pytest.approx(drawn.std(), rel=0.03)
+    assert "states no imprecision" in impact.notes[0]
 
 
 @pytest.mark.slow
 def test_the_threshold_undoes_the_bias():
-    found = dx.design.impact(STUDY, LOT, [105, 115])
-    assert_allclose(ILL.sf((found.threshold - A) / B), ILL.sf([105, 115]))
-    assert found.new_threshold.upper[1] == pytest.approx(115 + LOT.bias_at(115).upper)
-    assert found["Sp"].lower[1] == pytest.approx(dx.design.impact(STUDY, LOT)["Sp"].lower, rel=1e-4)
+    impact = dx.design.impact(STUDY, LOT, [105, 115])
+    assert_allclose(ILL.sf((impact.threshold - A) / B), ILL.sf([105, 115]))
+    assert impact.new_threshold.upper[1] == pytest.approx(115 + LOT.bias_at(115).upper)
+    assert impact["Sp"].lower[1] == pytest.approx(dx.design.impact(STUDY, LOT)["Sp"].lower, rel=1e-4)
 
 
 @pytest.mark.slow
@@ -51,9 +51,11 @@ def test_the_scatter_beyond_the_old_imprecision_is_added():
     residual = np.sum((NEW - A - B * OLD) ** 2) / 58
     for old_sd in (2, 9):
         added = max(residual - 2 * B**2 * old_sd**2, 0)
-        found = dx.design.impact(STUDY.replace(assay=dx.Assay(old_sd)), LOT)
-        assert found.added_sd == pytest.approx(added**0.5)
-        assert found.new["Sp"] == pytest.approx(stats.norm.cdf(115, A + 100 * B, np.sqrt(100 * B**2 + added)), abs=1e-6)
+        impact = dx.design.impact(STUDY.replace(assay=dx.Assay(old_sd)), LOT)
+        assert impact.added_sd == pytest.approx(added**0.5)
+        assert impact.new["Sp"] == pytest.approx(
+            stats.norm.cdf(115, A + 100 * B, np.sqrt(100 * B**2 + added)), abs=1e-6
+        )
 
 
 @pytest.mark.slow
@@ -61,10 +63,10 @@ def test_counted_patients_are_paired():
     ill, well = ILL.rvs(300, random_state=1), WELL.rvs(700, random_state=2)
     study = dx.fit(np.append(ill, well), np.repeat([1, 0], [300, 700]), 1)
     exact = replace(LOT, line=LOT.line._replace(covariance=np.zeros((2, 2))))
-    found = dx.design.impact(study, exact, 115)
+    impact = dx.design.impact(study, exact, 115)
     moved = np.mean((A + B * ill >= 115) & (ill < 115))
-    assert (found["Se"].value, found["Se"].u) == pytest.approx((moved, np.sqrt(moved * (1 - moved) / 300)), rel=0.01)
-    assert dx.design.impact(study, LOT, 115)["Se"].width > found["Se"].width
+    assert (impact["Se"].value, impact["Se"].u) == pytest.approx((moved, np.sqrt(moved * (1 - moved) / 300)), rel=0.01)
+    assert dx.design.impact(study, LOT, 115)["Se"].width > impact["Se"].width
 
 
 @pytest.mark.slow
@@ -72,23 +74,23 @@ def test_axes_a_ratio_and_a_measure_of_ones_own():
     def missed(p):
         return 1000 * p.fn
 
-    found = dx.design.impact(STUDY, LOT, [110, 115], measures=["LR+", missed], prior=[0.1, 0.2, 0.3])
-    assert found.to_xarray().value.dims == ("measure", "threshold", "prior")
+    impact = dx.design.impact(STUDY, LOT, [110, 115], measures=["LR+", missed], prior=[0.1, 0.2, 0.3])
+    assert impact.to_xarray().value.dims == ("measure", "threshold", "prior")
     x = (115 - A) / B
-    assert found["LR+"].value[1, 0] == pytest.approx(ILL.sf(x) / WELL.sf(x) / (ILL.sf(115) / WELL.sf(115)))
-    assert_allclose(found["missed"].value[1], 1000 * np.array([0.1, 0.2, 0.3]) * (ILL.cdf(x) - ILL.cdf(115)))
-    assert (found["missed"].upper < 0).all() and (found["LR+"].upper < 1).all()
+    assert impact["LR+"].value[1, 0] == pytest.approx(ILL.sf(x) / WELL.sf(x) / (ILL.sf(115) / WELL.sf(115)))
+    assert_allclose(impact["missed"].value[1], 1000 * np.array([0.1, 0.2, 0.3]) * (ILL.cdf(x) - ILL.cdf(115)))
+    assert (impact["missed"].upper < 0).all() and (impact["LR+"].upper < 1).all()
 
 
 @pytest.mark.slow
 def test_each_change_of_lot_and_their_drift():
     changes = lab.method_comparison(OLD, NEW, subgroups=np.arange(60) % 2, method="deming")
-    found = dx.design.impact(STUDY, changes)
-    assert list(found.axes["subgroup"]) == ["0", "1", "drift"]
+    impact = dx.design.impact(STUDY, changes)
+    assert list(impact.axes["subgroup"]) == ["0", "1", "drift"]
     for index, lot in enumerate([*changes.parts.values(), changes.drift]):
-        assert found["Se"].upper[index] == pytest.approx(dx.design.impact(STUDY, lot)["Se"].upper, rel=1e-4)
-    ax = plot.impact(found, ax=plot.style.detached())
-    assert_allclose(ax.containers[1].lines[0].get_ydata().astype(float), found["Sp"].value)
+        assert impact["Se"].upper[index] == pytest.approx(dx.design.impact(STUDY, lot)["Se"].upper, rel=1e-4)
+    ax = plot.impact(impact, ax=plot.style.detached())
+    assert_allclose(ax.containers[1].lines[0].get_ydata().astype(float), impact["Sp"].value)
 
 
 @pytest.mark.slow

@@ -43,12 +43,12 @@ HBA1C = spread(stats.norm(7.2, 0.9), 20), spread(stats.norm(5.6, 0.5), 30)
 def warned(study, method=None, **at):
     """The warnings by kind, with no numbers computed."""
     grid = make_grid("posterior" if "x" in at else "accuracy", study, at, method=method)
-    return {own.kind: own for own in doubts.warnings(grid)}
+    return {doubt.kind: doubt for doubt in doubts.warnings(grid)}
 
 
 def noted(study, **at):
     grid = make_grid("posterior" if "x" in at else "accuracy", study, at)
-    return {own.kind: own for own in doubts.notes(grid, "calibrated", {})}
+    return {doubt.kind: doubt for doubt in doubts.notes(grid, "calibrated", {})}
 
 
 def as_file(path, ill, well):
@@ -59,7 +59,7 @@ def as_file(path, ill, well):
 def test_a_doubt_is_text_with_facts_and_pickles():
     with pytest.warns(dx.DxuncWarning) as caught:
         result = dx.posterior(fpg, x=np.linspace(45, 126, 82), method="published")
-    assert [dx.Doubt.of(own.message) for own in caught] == list(result.warnings)
+    assert [dx.Doubt.of(warning.message) for warning in caught] == list(result.warnings)
     outside, turned = pickle.loads(pickle.dumps(result)).warnings
     assert (outside.kind, outside.axis, turned.kind) == ("outside", "x", "turns_back")
     assert outside == f"{outside.finding} {outside.advice}" == json.loads(json.dumps(outside))
@@ -72,7 +72,7 @@ def test_options_are_named_as_the_interface_has_them():
     said = []
     for interface in (wording.PYTHON, wording.COMMAND, PAGE):
         with wording.speaking(interface):
-            said.append([wording.option(*own) for own in (("acts_on", "value"), ("family",), ("missing", -99.0))])
+            said.append([wording.option(*option) for option in (("acts_on", "value"), ("family",), ("missing", -99.0))])
             doubt = warned(fitted(*SKEWED), threshold=4)["misfit"]
             assert wording.option("family", "empirical") in doubt.advice
     assert said == [
@@ -85,47 +85,47 @@ def test_options_are_named_as_the_interface_has_them():
 
 def test_no_doubt_shows_syntax_on_a_page():
     with wording.speaking(PAGE):
-        found = [
+        raised = [
             *warned(fitted(*HBA1C, direction="lower"), threshold=48).values(),
             *fitted(np.r_[HBA1C[0], 650], HBA1C[1], accept="stray").accepted,
             *warned(fitted(*SKEWED).replace(fit=None), "published", x=-300, u_m=3).values(),
             *warned(fitted(*SKEWED), x=0.6).values(),
             *dx.accuracy(ogtt, method="published").notes,
         ]
-    assert len({own.kind for own in found}) >= 7
-    assert not [own for own in found if re.search(r"--|=|dx\.|\w_\w", own.replace("u_m", ""))]
+    assert len({doubt.kind for doubt in raised}) >= 7
+    assert not [doubt for doubt in raised if re.search(r"--|=|dx\.|\w_\w", doubt.replace("u_m", ""))]
 
 
 @pytest.mark.parametrize("name", ["normal, unequal SDs, rounded", "lognormal, very skewed", "gamma"])
 def test_few_well_specified_studies_get_any_warning(name):
-    found = alarms(POPULATIONS[name], (30, 50), 250, seed=100)
-    assert max(found["point"], found["axis"]) <= 0.05 * 250
+    tallies = alarms(POPULATIONS[name], (30, 50), 250, seed=100)
+    assert max(tallies["point"], tallies["axis"]) <= 0.05 * 250
 
 
 def test_the_fit_check_is_anderson_and_darlings():
     rng = np.random.default_rng(1)
     for x in rng.gamma(6, size=(150, 80)):
         n, z = len(x), np.sort(stats.zscore(x, ddof=1))
-        own = -n - np.mean((2 * np.arange(n) + 1) * (stats.norm.logcdf(z) + stats.norm.logsf(z)[::-1]))
+        statistic = -n - np.mean((2 * np.arange(n) + 1) * (stats.norm.logcdf(z) + stats.norm.logsf(z)[::-1]))
         departs = goodness.departs(dx.Normal(x.mean(), x.std(ddof=1), n), dx.Empirical(x), None)
-        assert departs == (own * (1 + 0.75 / n + 2.25 / n**2) > 1.035)  # D'Agostino and Stephens, table 4.7
+        assert departs == (statistic * (1 + 0.75 / n + 2.25 / n**2) > 1.035)  # D'Agostino and Stephens, table 4.7
 
 
 def test_rounding_and_censoring_are_no_misfit():
     x = np.random.default_rng(2).normal(np.repeat([6.4, 5.6], 20_000), 0.4).round(1)
     assert not warned(fitted(x[:20_000], x[20_000:]), threshold=[5.7, 6, 6.5])
-    ill, well = (np.maximum(own, 2.5) for own in SKEWED)
+    ill, well = (np.maximum(results, 2.5) for results in SKEWED)
     assert not warned(fitted(ill, well, family="lognormal", censored=-1 * (np.r_[SKEWED] < 2.5)), threshold=[2, 4])
 
 
 @pytest.mark.parametrize("family", [dx.Normal, dx.LogNormal, dx.Gamma])
 def test_the_checks_curves_are_scipys(family):
-    own = {dx.Normal: stats.norm(4, 2), dx.Gamma: stats.gamma(4)}.get(family)
-    own = own or stats.lognorm(np.sqrt(np.log(1.25)), 0, 4 / np.sqrt(1.25))
+    law = {dx.Normal: stats.norm(4, 2), dx.Gamma: stats.gamma(4)}.get(family)
+    law = law or stats.lognorm(np.sqrt(np.log(1.25)), 0, 4 / np.sqrt(1.25))
     group, x, z = family(4, 2, 9), np.array([-1, 0.5, 4, 20]), np.array([-4, 0, 3.0])
-    assert_allclose(numpy_curves.below(group, x), own.cdf(x), atol=1e-15)
-    assert_allclose(numpy_curves.log_density(group, x), own.logpdf(x))
-    assert_allclose(numpy_curves.at_scores(group, z), own.ppf(stats.norm.cdf(z)))
+    assert_allclose(numpy_curves.below(group, x), law.cdf(x), atol=1e-15)
+    assert_allclose(numpy_curves.log_density(group, x), law.logpdf(x))
+    assert_allclose(numpy_curves.at_scores(group, z), law.ppf(stats.norm.cdf(z)))
 
 
 def test_a_misfit_shows_the_counted_answer():
@@ -206,7 +206,8 @@ CODES = [-999], [9999], [99.9, 999, -9, -9], [0, 0]
 
 
 @pytest.mark.parametrize(
-    ("extra", "kind"), [*((own, "missing_code") for own in CODES), ([650], "stray"), ([0.065], "stray"), ([12.5], None)]
+    ("extra", "kind"),
+    [*((codes, "missing_code") for codes in CODES), ([650], "stray"), ([0.065], "stray"), ([12.5], None)],
 )
 def test_strays_stop_and_are_named(extra, kind):
     ill = np.r_[HBA1C[0], extra]
@@ -247,9 +248,9 @@ def test_the_direction_follows_the_tendency_and_not_the_means():
     ill, well = spread(stats.lognorm(0.5, 0, 2.2), 40, 2), spread(stats.lognorm(2.2, 0, 0.37), 40, 4)
     assert ill.mean() < well.mean()
     study = fitted(ill, well, family="lognormal")
-    for own in (study, study.replace(fit=None), study.counted()):
-        assert not warned(own, threshold=1)
-        assert warned(own.replace(direction="lower"), threshold=1)["direction"].mend.changes == {"direction": "higher"}
+    for form in (study, study.replace(fit=None), study.counted()):
+        assert not warned(form, threshold=1)
+        assert warned(form.replace(direction="lower"), threshold=1)["direction"].mend.changes == {"direction": "higher"}
     assert not warned(ogtt, diseased_mean=[-1, 3])
     useless = fitted(HBA1C[1] - 0.05, HBA1C[1])
     assert (warned(useless, threshold=5.6), "may be chance" in noted(useless, threshold=5.6)["direction"]) == ({}, True)
@@ -304,7 +305,7 @@ def test_a_short_scale():
     study = fitted(np.repeat([1, 2, 3], 6), np.repeat([0, 1, 2], 8), family="empirical", assay=dx.Assay(0.2))
     with pytest.warns(dx.DxuncWarning, match=r"1.5 lies off the study's scale \(0, 1, 2, 3\)") as caught:
         result = dx.posterior(study, x=[1, 1.5, 3])
-    assert (len(caught), [own.kind for own in result.notes]) == (1, ["empty_cell", "assay_left_out"])
+    assert (len(caught), [note.kind for note in result.notes]) == (1, ["empty_cell", "assay_left_out"])
     assert not noted(study.replace(assay=None), x=1)
 
 
@@ -312,7 +313,7 @@ def test_an_empty_cell_prints_by_its_interval():
     result = dx.accuracy(dx.from_counts(tp=20, fp=0, fn=3, tn=30))
     assert repr(result["Sp"]) == "Sp = 1.000, u = 0, 95 % interval 0.886 to 1.000"
     assert repr(result["LR+"]) == "LR+ = inf, u = inf, 95 % interval 7.6 to inf"
-    assert (result.warnings, [own.kind for own in result.notes]) == ((), ["empty_cell"])
+    assert (result.warnings, [note.kind for note in result.notes]) == ((), ["empty_cell"])
     for table in (dx.tables.budget(result), dx.tables.dominant(result)):
         assert "Sp, PPV, DOR, LR+ is 0, infinite or undefined" in table.notes[-1]
         assert not table.to_frame().isna().any(axis=None)
@@ -338,7 +339,7 @@ def test_one_point_rounds_and_is_still_an_array():
     value = estimate.value
     assert (round(value, 2), round(estimate.upper), round(estimate.relative_combined, 1)) == (0.49, 1, 0.3)
     assert (isinstance(value, np.ndarray), value.shape, value.flags.writeable) == (True, (), False)
-    assert {type(own) for own in (value * 2, value[()], np.exp(value), value.sum())} == {np.float64}
+    assert {type(derived) for derived in (value * 2, value[()], np.exp(value), value.sum())} == {np.float64}
     assert (type(value + np.ones(2)), repr(value)[:10], f"{value:.2f}") == (np.ndarray, "array(0.49", "0.49")
     assert pickle.loads(pickle.dumps(value)) == dx.Normal(value, 1, 5).mean == pd.DataFrame({"a": [1], "b": value}).b[0]
 

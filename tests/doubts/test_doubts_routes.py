@@ -55,22 +55,22 @@ FLAGS = {
 
 def functions(kind, also="Studies"):
     """The public functions whose first argument may be of this kind, by name."""
-    found = {}
+    by_name = {}
     for prefix, module in {"": dx, **{f"{name}.": getattr(dx, name) for name in dx.__all__ if name != "pure"}}.items():
         for name in module.__all__ if inspect.ismodule(module) else ():
             if inspect.isfunction(function := getattr(module, name)) and prefix + name not in NO_ANSWER:
                 first = next(iter(inspect.signature(function).parameters.values()))
                 if re.search(rf"\b({kind.__name__}|{also})\b", str(first.annotation)):
-                    found[prefix + name] = function
-    return found
+                    by_name[prefix + name] = function
+    return by_name
 
 
 def commands(parser, words=()):
     """The commands that take a study."""
     for action in parser._actions:
         if isinstance(action, argparse._SubParsersAction):
-            for word, own in action.choices.items():
-                yield from commands(own, (*words, word))
+            for word, subparser in action.choices.items():
+                yield from commands(subparser, (*words, word))
         elif action.dest == "example" and " ".join(words) not in NO_ANSWER:
             yield " ".join(words)
 
@@ -100,7 +100,7 @@ def test_a_function_warns_once(name, study, tmp_path):
         study = {"north": study, "south": study.counted()}
     with warnings.catch_warnings(record=True, action="always") as caught:
         answer = function(study, **options)
-    (doubt,) = (own for own in (dx.Doubt.of(warning.message) for warning in caught) if own.kind == "misfit")
+    (doubt,) = (raised for raised in (dx.Doubt.of(warning.message) for warning in caught) if raised.kind == "misfit")
     assert "counted" in doubt.finding
     assert 'family="empirical"' in doubt.advice
     if not name.startswith("plot."):

@@ -204,8 +204,8 @@ def test_partial_verification_is_corrected_as_by_begg_and_greenes():
     frame = pd.DataFrame([row for row, n in cells.items() for _ in range(n)], columns=["test", "status"])
     state = with_data("test", frame, threshold=None)
     state.change(Shown(state, "data").buttons[0])
-    found, missed = 60 * 40 / 50, 150 * 5 / 30
-    assert saved_table(state, "accuracy").value[0] == pytest.approx(found / (found + missed))
+    detected, missed = 60 * 40 / 50, 150 * 5 / 30
+    assert saved_table(state, "accuracy").value[0] == pytest.approx(detected / (detected + missed))
 
 
 LAYOUTS = [

@@ -69,11 +69,11 @@ def test_a_fit_brings_its_own_covariance(case):
         else:
             study = dx.fit(x, labels, 1, transform="boxcox")
             bare = study.replace(transform=dx.BoxCox(study.transform.power, study.transform.scale))
-        own, without = (
+        with_covariance, without = (
             dx.accuracy(s, 1 if case == "censored" else 0.45, measures="Sp", method="calibrated")["Sp"]
             for s in (study, bare)
         )
-        values.append(own.value), us.append(own.u_sampling), plain.append(without.u_sampling)
+        values.append(with_covariance.value), us.append(with_covariance.u_sampling), plain.append(without.u_sampling)
     assert_allclose(np.mean(us), np.std(values), rtol=0.15)
     assert np.mean(plain) < np.mean(us) / 1.03
     drawn = dx.accuracy(study, 1 if case == "censored" else 0.45, measures="Sp", method="montecarlo")["Sp"]

@@ -30,9 +30,9 @@ def pair_by_pair(ill, well):
 
 def rank_groups(diseased, nondiseased, direction="higher"):
     groups = diseased, nondiseased
-    counts = np.concatenate([getattr(own, "counts", np.ones(len(own.values))) for own in groups])
+    counts = np.concatenate([getattr(sample, "counts", np.ones(len(sample.values))) for sample in groups])
     ill = np.arange(len(counts)) < len(diseased.values)
-    values, censored = (np.concatenate([getattr(own, name) for own in groups]) for name in ("values", "censored"))
+    values, censored = (np.concatenate([getattr(sample, name) for sample in groups]) for name in ("values", "censored"))
     return rank(values, censored, counts * ill, counts * ~ill, direction)
 
 
@@ -100,27 +100,27 @@ def test_se_at_a_stated_sp_is_the_best_point_of_the_roc_curve(specificity):
     rng = np.random.default_rng(2)
     ill = np.arange(70) < 30
     values = np.where(rng.random((8, 70)) < 0.1, np.nan, np.round(2 * (rng.normal(size=(8, 70)) + ill)))
-    found = sensitivity_at(rank(values, np.zeros(values.shape, np.int8), ill, ~ill), specificity, 0.95)
-    for row, se, threshold in zip(values, found.value, found.threshold, strict=True):
-        own, labels = row[~np.isnan(row)], ill[~np.isnan(row)]
-        best = min(t for t in [*own, np.inf] if np.mean(own[~labels] < t) >= specificity)
-        assert (se, threshold) == (np.mean(own[labels] >= best), best)
-    assert np.all((found.lower <= found.value) & (found.value <= found.upper))
+    sensitivity = sensitivity_at(rank(values, np.zeros(values.shape, np.int8), ill, ~ill), specificity, 0.95)
+    for row, se, threshold in zip(values, sensitivity.value, sensitivity.threshold, strict=True):
+        measured, labels = row[~np.isnan(row)], ill[~np.isnan(row)]
+        best = min(t for t in [*measured, np.inf] if np.mean(measured[~labels] < t) >= specificity)
+        assert (se, threshold) == (np.mean(measured[labels] >= best), best)
+    assert np.all((sensitivity.lower <= sensitivity.value) & (sensitivity.value <= sensitivity.upper))
 
 
 @pytest.mark.parametrize(("m", "n", "specificity"), [(50, 100, 0.9), (50, 100, 0.95), (300, 700, 0.9), (30, 30, 0.8)])
 def test_the_interval_of_se_at_a_stated_sp_covers(m, n, specificity):
     ill = np.arange(m + n) < m
     values = np.random.default_rng(3).normal(size=(2000, m + n)) + 1.5 * ill
-    found = sensitivity_at(rank(values, np.zeros(values.shape, np.int8), ill, ~ill), specificity, 0.95)
+    sensitivity = sensitivity_at(rank(values, np.zeros(values.shape, np.int8), ill, ~ill), specificity, 0.95)
     truth = stats.norm.sf(stats.norm.ppf(specificity) - 1.5)
-    assert 0.93 < np.mean((found.lower <= truth) & (truth <= found.upper)) < 0.99
-    assert np.mean(found.u) == pytest.approx(np.std(found.value), rel=0.15)
+    assert 0.93 < np.mean((sensitivity.lower <= truth) & (truth <= sensitivity.upper)) < 0.99
+    assert np.mean(sensitivity.u) == pytest.approx(np.std(sensitivity.value), rel=0.15)
 
 
 def test_the_interval_of_se_covers_on_an_ordinal_scale():
     ill, normal = np.arange(150) < 50, np.random.default_rng(4).normal(size=(2000, 150))
     scores = np.clip(np.round(np.where(ill, 3.4 + 1.5 * normal, 1 + 1.3 * normal)), 0, 6)
-    found = sensitivity_at(rank(scores, np.zeros(scores.shape, np.int8), ill, ~ill), 0.9, 0.95)
+    sensitivity = sensitivity_at(rank(scores, np.zeros(scores.shape, np.int8), ill, ~ill), 0.9, 0.95)
     truth = stats.norm.sf(3.5, 3.4, 1.5)  # a threshold of 3 has an Sp of 0.876, so it takes 4
-    assert np.mean((found.lower <= truth) & (truth <= found.upper)) > 0.93
+    assert np.mean((sensitivity.lower <= truth) & (truth <= sensitivity.upper)) > 0.93

@@ -52,19 +52,19 @@ def test_off_the_cpu_a_chunk_is_one_program_and_one_copy(study, options, monkeyp
         dx.sweep(study, tmp_path / "s.zarr", chunk_points=expected.upper[0].size // 2, progress=False, **options)
     assert (log.launches, log.copies) == (2, 2)
     log.lower_for_cuda()
-    found = xr.open_zarr(tmp_path / "s.zarr")
-    for name in found:
-        assert_allclose(found[name], expected[name], rtol=1e-7, atol=1e-12, err_msg=name)
+    stored = xr.open_zarr(tmp_path / "s.zarr")
+    for name in stored:
+        assert_allclose(stored[name], expected[name], rtol=1e-7, atol=1e-12, err_msg=name)
 
 
 @slow
 def test_off_the_cpu_one_program_computes_and_reduces(monkeypatch):
     with off_cpu(monkeypatch) as log:
-        found = dx.sweep(counted, threshold=AT, n=N, max_over="n", chunk_points=5000, progress=False, **TWO)
+        maxima = dx.sweep(counted, threshold=AT, n=N, max_over="n", chunk_points=5000, progress=False, **TWO)
     assert (log.launches, log.copies) == (2, 2)
     assert max(log.stored) <= 2 * 7 * 50 * (8 + 4 + 4)  # an extreme, a place and a count for each threshold
     expected = dx.accuracy(counted, threshold=AT, n=N, **TWO)["PPV"].upper.max(axis=1)
-    assert_allclose(found.to_xarray().upper.sel(measure="PPV"), expected, rtol=1e-7)
+    assert_allclose(maxima.to_xarray().upper.sel(measure="PPV"), expected, rtol=1e-7)
 
 
 WORST = {"measures": "NPV", "fields": ["value", "upper"], "method": "published", "progress": False}
@@ -101,10 +101,10 @@ def test_launches_follow_the_free_memory_and_the_store_does_not(reduction, monke
         assert 0 < sweep("resumed.zarr").computed <= chunks
     expected = xr.open_zarr(tmp_path / "cpu.zarr", chunks=None)
     for name in ("large.zarr", "small.zarr", "resumed.zarr"):
-        found = xr.open_zarr(tmp_path / name, chunks=None)
+        stored = xr.open_zarr(tmp_path / name, chunks=None)
         tied = ["value_at_b0"] if name == "resumed.zarr" else []  # two devices may round equal values apart
-        xr.testing.assert_allclose(*(one.drop_vars(tied, errors="ignore") for one in (found, expected)), rtol=1e-10)
-        assert (found.attrs, found.upper.encoding["chunks"]) == (expected.attrs, expected.upper.encoding["chunks"])
+        xr.testing.assert_allclose(*(one.drop_vars(tied, errors="ignore") for one in (stored, expected)), rtol=1e-10)
+        assert (stored.attrs, stored.upper.encoding["chunks"]) == (expected.attrs, expected.upper.encoding["chunks"])
 
 
 def test_the_next_chunk_is_launched_before_the_last_has_come_back(monkeypatch):
@@ -190,8 +190,8 @@ def numbers():
     def looped(p):
         return jax.lax.fori_loop(0, 2, lambda _, x: x * p.sp, p.se)
 
-    own = dx.accuracy(ogtt, measures=looped)["looped"]
-    return [own.upper, own.budget().share.max(), dx.accuracy(table, **TWO)["PPV"].lower]
+    estimate = dx.accuracy(ogtt, measures=looped)["looped"]
+    return [estimate.upper, estimate.budget().share.max(), dx.accuracy(table, **TWO)["PPV"].lower]
 
 
 @pytest.mark.parametrize(
@@ -200,17 +200,17 @@ def numbers():
 )
 def test_a_verb_works_whatever_jax_is_set_to(setting):
     with setting():
-        found = numbers()
-    assert found == numbers()
+        under_setting = numbers()
+    assert under_setting == numbers()
 
 
 def test_a_verb_inside_a_callers_jit_works_or_names_the_pure_functions():
     assert_allclose(jax.jit(lambda scale: scale * np.array(numbers()))(2.0), 2 * np.array(numbers()), rtol=1e-6)
     for traced in (
-        lambda own: dx.accuracy(ogtt, measures=lambda p: own * p.se),
-        lambda own: dx.accuracy(ogtt, measures="NB", risk=own),
-        lambda own: dx.accuracy(ogtt, threshold=[own, 2.0]),
-        lambda own: dx.posterior(fpg, own),
+        lambda tracer: dx.accuracy(ogtt, measures=lambda p: tracer * p.se),
+        lambda tracer: dx.accuracy(ogtt, measures="NB", risk=tracer),
+        lambda tracer: dx.accuracy(ogtt, threshold=[tracer, 2.0]),
+        lambda tracer: dx.posterior(fpg, tracer),
     ):
         with pytest.raises(TypeError, match=r"dx\.pure"):
             jax.jit(traced)(0.5)

@@ -27,8 +27,8 @@ def assert_points_equal_scalar_calls(verb, study, axes, **options):
         index = tuple(rng.integers(len(values)) for values in axes.values())
         point = verb(study, **{name: v[i] for (name, v), i in zip(axes.items(), index, strict=True)}, **options)
         for name, estimate in point.items():
-            found = [getattr(grid[name], field)[index] for field in FIELDS]
-            assert_allclose(found, [getattr(estimate, field) for field in FIELDS], rtol=1e-10, err_msg=name)
+            in_grid = [getattr(grid[name], field)[index] for field in FIELDS]
+            assert_allclose(in_grid, [getattr(estimate, field) for field in FIELDS], rtol=1e-10, err_msg=name)
 
 
 @pytest.mark.parametrize("method", ["published", "calibrated"])
@@ -152,8 +152,8 @@ def test_threads_get_float64_and_their_own_numbers():
 
     expected = [run(u_m).copy() for u_m in (0, 0.1, 0.2)]
     with ThreadPoolExecutor(3) as pool:
-        for found, wanted in zip(pool.map(run, (0, 0.1, 0.2) * 4), expected * 4, strict=True):
-            assert_array_equal(found, wanted, strict=True)
+        for threaded, wanted in zip(pool.map(run, (0, 0.1, 0.2) * 4), expected * 4, strict=True):
+            assert_array_equal(threaded, wanted, strict=True)
 
 
 @pytest.mark.slow
@@ -181,8 +181,8 @@ def test_undefined_points_are_nan_with_one_warning():
 
 def test_one_group_outside_its_support_is_certain():
     study = dx.Study(dx.Gamma(2, 2, 30), dx.Normal(0, 1, 30), dx.Assay(0.1))
-    found = dx.posterior(study, x=-1, method="published")["posterior"]
-    assert (found.value, found.u_combined, found.upper) == (0, 0, 0)
+    estimate = dx.posterior(study, x=-1, method="published")["posterior"]
+    assert (estimate.value, estimate.u_combined, estimate.upper) == (0, 0, 0)
 
 
 @pytest.mark.extreme
@@ -267,14 +267,14 @@ def test_fields_are_those_of_the_whole_result_and_no_others(fields, options):
 def test_a_large_empirical_grid_equals_scalar_calls():
     axes, study = LARGE | {"threshold": np.linspace(1.5, 3, 47)}, empirical()
     assert_points_equal_scalar_calls(dx.accuracy, study, axes, measures=["Se", "PPV"])
-    whole, part = (dx.accuracy(study, **axes, measures=["Se", "PPV"], fields=own) for own in (None, "u_combined"))
+    whole, part = (dx.accuracy(study, **axes, measures=["Se", "PPV"], fields=fields) for fields in (None, "u_combined"))
     assert_allclose(part["PPV"].u_combined, whole["PPV"].u_combined, rtol=1e-12)
 
 
 @pytest.mark.parametrize("method", ["published", "montecarlo"])
 def test_fields_at_one_point_print_as_in_the_whole_result(cli, method):
     options = {"method": method, "measures": "PPV", "draws": 20_000 if method == "montecarlo" else None}
-    part, whole = (dx.accuracy(ogtt, **options, fields=own) for own in (["upper", "expanded"], None))
+    part, whole = (dx.accuracy(ogtt, **options, fields=fields) for fields in (["upper", "expanded"], None))
     assert part.table().rows == whole.table(fields=["upper", "expanded"]).rows
     assert part.notes == whole.notes
     assert list(part.to_frame()) == ["measure", "upper", "expanded"]
@@ -289,7 +289,7 @@ def test_doubts_need_no_particular_field():
     x = np.linspace(-1, 130, 40_000)
     with pytest.warns(dx.DxuncWarning) as caught:
         part = dx.posterior(fpg, np.append(x, np.nan), fields="lower", method="published")
-    assert any(f"{(x <= 0).sum()} of 40,001 points" in str(own.message) for own in caught)
+    assert any(f"{(x <= 0).sum()} of 40,001 points" in str(warning.message) for warning in caught)
     assert "clipped" in repr(part)
 
 

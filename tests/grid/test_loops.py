@@ -72,14 +72,18 @@ def with_effects(a, b):
 )
 def test_the_numbers_stay(function, dtype):
     with Runner(dtype) as run:
-        plain, joint = (run.fetch(run(Task(function, function, in_loops=own), ROWS, COLUMNS)) for own in (False, True))
-    for found, expected in zip(joint, plain, strict=True):
-        assert_allclose(found, expected, rtol=20 * np.finfo(dtype).eps, strict=True)
+        plain, joint = (
+            run.fetch(run(Task(function, function, in_loops=in_loops), ROWS, COLUMNS)) for in_loops in (False, True)
+        )
+    for rewritten, expected in zip(joint, plain, strict=True):
+        assert_allclose(rewritten, expected, rtol=20 * np.finfo(dtype).eps, strict=True)
 
 
 def refused_by_xla(program, b):
     arrays = [b, b.astype("float32")]
-    return jax.lax.reduce([own[None] for own in arrays], [np.zeros((), own.dtype) for own in arrays], loops._add, [0])
+    return jax.lax.reduce(
+        [array[None] for array in arrays], [np.zeros((), array.dtype) for array in arrays], loops._add, [0]
+    )
 
 
 def not_traceable(program, b):
@@ -93,7 +97,7 @@ def test_a_task_whose_rewriting_fails_runs_as_written(monkeypatch, failure, ahea
     monkeypatch.setattr(loops, "in_loops", failure)
     with Runner() as run:
         if ahead:
-            run.compile_ahead(Task(task, lambda own, b: own(task, b)), COLUMNS)
+            run.compile_ahead(Task(task, lambda run_inner, b: run_inner(task, b)), COLUMNS)
         for _ in range(2):
             assert_allclose(run.fetch(run(task, COLUMNS))[0], COLUMNS + 1)
 

@@ -26,16 +26,16 @@ def write(folder, files):
 
 
 @pytest.mark.parametrize(
-    ("own", "job", "names"),
+    ("membership", "job", "names"),
     [
         ("0::/slurm/job/step", "slurm/job", V2),
         ("0::/", ".", V2),
         ("3:cpu:/\n4:memory:/docker/x", "memory", V1),
     ],
 )
-def test_what_a_container_or_batch_job_has_left(own, job, names, tmp_path, monkeypatch):
+def test_what_a_container_or_batch_job_has_left(membership, job, names, tmp_path, monkeypatch):
     limit, use, cached = names
-    write(tmp_path, {"cgroup": own})
+    write(tmp_path, {"cgroup": membership})
     write(tmp_path / "slurm/job/step", {"memory.max": "max", "memory.current": 0, "memory.stat": ""})
     write(tmp_path / job, {limit: 1000 * MIB, use: 950 * MIB, "memory.stat": f"anon 1\n{cached} {50 * MIB}\n"})
     monkeypatch.setattr(free_memory, "_OWN_GROUPS", tmp_path / "cgroup")
@@ -59,10 +59,11 @@ def test_a_device_that_runs_out_says_so_in_one_line():
 def test_old_caches_are_removed_and_nothing_else(tmp_path, monkeypatch):
     monkeypatch.setattr(os, "environ", {"DXUNC_CACHE_DIR": str(tmp_path)})
     monkeypatch.setattr(cache, "_MOST_BYTES", 25)
-    own = cache._folder().name
+    current = cache._folder().name
     days = {
-        f"{own}/jit_new-cache": 0, "xla-laptop/jit_recent-cache": 2, "xla-notes/thesis.txt": 400,
-        f"{own}/jit_beyond_the_size-cache": 3, f"{own}/jit_old-cache": 31, "xla-container/jit_old-cache": 31,
+        f"{current}/jit_new-cache": 0, "xla-laptop/jit_recent-cache": 2, "xla-notes/thesis.txt": 400,
+        f"{current}/jit_beyond_the_size-cache": 3, f"{current}/jit_old-cache": 31,
+        "xla-container/jit_old-cache": 31,
     }  # fmt: skip
     write(tmp_path, {name: "ten bytes." * ("old" not in name) for name in days})
     for name, age in days.items():

@@ -11,8 +11,8 @@ POINTS = [(0, 0), (2, 0), (0, 3), (2, 3), (-5, 5)]
 
 
 def at_points(study, points):
-    found = dx.accuracy(study, 126, bias_percent=[-5, 0, 2], added_cv_percent=[0, 3, 5], measures=["Se", "Sp"])
-    return [found[name].value[[-5, 0, 2].index(b), [0, 3, 5].index(cv)] for b, cv in points for name in ("Se", "Sp")]
+    result = dx.accuracy(study, 126, bias_percent=[-5, 0, 2], added_cv_percent=[0, 3, 5], measures=["Se", "Sp"])
+    return [result[name].value[[-5, 0, 2].index(b), [0, 3, 5].index(cv)] for b, cv in points for name in ("Se", "Sp")]
 
 
 def test_the_fpg_example_against_quadrature():
@@ -64,20 +64,20 @@ def test_errors_far_smaller_and_far_larger_than_the_spread(group, law, transform
     sds, cvs = [0.01, 2, 30], [0, 10, 50]
     study = dx.Study(group, group, transform=transform)
     with dx.checks.collecting():
-        found = dx.accuracy(study, 11, added_sd=sds, added_cv_percent=cvs, bias_percent=3, measures="Se")["Se"].value
+        se = dx.accuracy(study, 11, added_sd=sds, added_cv_percent=cvs, bias_percent=3, measures="Se")["Se"].value
     expected = [[by_quadrature(law, 11, sd, cv / 100, 1.03) for cv in cvs] for sd in sds]
-    np.testing.assert_allclose(found, expected, atol=within)
+    np.testing.assert_allclose(se, expected, atol=within)
 
 
 def test_a_noisier_normal_group_has_the_uncertainty_of_its_closed_form():
     study = dx.Study(dx.Normal(120, 18, 150), dx.Normal(100, 10, 300))
-    found = dx.accuracy(study, 126, added_sd=12, bias_absolute=-2, measures="Se")["Se"]
+    estimate = dx.accuracy(study, 126, added_sd=12, bias_absolute=-2, measures="Se")["Se"]
 
     def se(mean, sd):
         return stats.norm.sf(128, mean, np.hypot(sd, 12))
 
     slopes = np.array([se(120 + 1e-4, 18) - se(120 - 1e-4, 18), se(120, 18 + 1e-4) - se(120, 18 - 1e-4)]) / 2e-4
-    assert (found.value, found.u_sampling) == pytest.approx(
+    assert (estimate.value, estimate.u_sampling) == pytest.approx(
         (se(120, 18), np.hypot(*(slopes * 18 / np.sqrt([150, 298]))))
     )
 
@@ -88,20 +88,20 @@ def test_a_noisier_normal_group_has_the_uncertainty_of_its_closed_form():
 def test_counts_against_simulation(direction, step):
     rng, sign = np.random.default_rng(2), 1 if direction == "higher" else -1
     ill, well = (rng.normal(mean, 0.8, 3000 if not step else 200) for mean in (6 + 0.5 * sign, 6 - 0.5 * sign))
-    ill, well = (np.round(own, 1) if step else own for own in (ill, well))
+    ill, well = (np.round(group, 1) if step else group for group in (ill, well))
     study = dx.Study(dx.Empirical(ill), dx.Empirical(well), direction=direction)
     thresholds = np.array([5.7, 6.0, 6.45])
-    found = dx.accuracy(study, thresholds, bias_percent=[0, 2], added_cv_percent=[0, 4], measures=["Se", "LR+"])
+    result = dx.accuracy(study, thresholds, bias_percent=[0, 2], added_cv_percent=[0, 4], measures=["Se", "LR+"])
     plain = dx.accuracy(study, thresholds, measures=["Se", "LR+"])
     for field in ("value", "u_combined", "lower", "upper"):
         np.testing.assert_allclose(
-            getattr(found["LR+"], field)[:, 0, 0], getattr(plain["LR+"], field), rtol=2e-3 * (not step) + 1e-9
+            getattr(result["LR+"], field)[:, 0, 0], getattr(plain["LR+"], field), rtol=2e-3 * (not step) + 1e-9
         )
     true = ill + step * rng.uniform(-0.5, 0.5, (600_000 // len(ill), len(ill)))
     reported = true * (1.02 + 0.04 * rng.standard_normal(true.shape))
     chances = (sign * (np.round(reported, 1) if step else reported)[..., None] >= sign * thresholds).mean(axis=0)
-    np.testing.assert_allclose(found["Se"].value[:, 1, 1], chances.mean(axis=0), atol=0.001)
-    np.testing.assert_allclose(found["Se"].u_sampling[:, 1, 1], chances.std(axis=0) / len(ill) ** 0.5, rtol=0.01)
+    np.testing.assert_allclose(result["Se"].value[:, 1, 1], chances.mean(axis=0), atol=0.001)
+    np.testing.assert_allclose(result["Se"].u_sampling[:, 1, 1], chances.std(axis=0) / len(ill) ** 0.5, rtol=0.01)
 
 
 @pytest.mark.slow
@@ -109,17 +109,17 @@ def test_censored_results_keep_their_class_until_a_bias_leaves_it_open():
     well = dx.Empirical([5, 5, 6, 7, 8], [60, 10, 10, 10, 10], [-1, 0, 0, 0, 0])
     study = dx.Study(dx.Empirical([6, 9, 12, 20], [5, 20, 20, 5], [0, 0, 0, 1]), well)
     with dx.checks.collecting():
-        found = dx.accuracy(study, 5, bias_percent=[0, -1, 10], measures="Sp")["Sp"]
-    assert found.value == pytest.approx([0.6, 0.6 + 0.1 * (4.5 / 0.99 - 4.5), np.nan], nan_ok=True)
-    assert found.lower[0] > 0.49
-    assert found.lower[2] == 0
+        specificity = dx.accuracy(study, 5, bias_percent=[0, -1, 10], measures="Sp")["Sp"]
+    assert specificity.value == pytest.approx([0.6, 0.6 + 0.1 * (4.5 / 0.99 - 4.5), np.nan], nan_ok=True)
+    assert specificity.lower[0] > 0.49
+    assert specificity.lower[2] == 0
 
 
 @pytest.mark.slow
 def test_a_bias_shifts_the_result_of_a_posterior():
-    found = dx.posterior(dx.examples.fpg, 126, bias_percent=5, bias_absolute=-2)["posterior"]
+    estimate = dx.posterior(dx.examples.fpg, 126, bias_percent=5, bias_absolute=-2)["posterior"]
     expected = dx.posterior(dx.examples.fpg, 128 / 1.05)["posterior"]
-    assert (found.value, found.lower) == pytest.approx((float(expected.value), float(expected.lower)))
+    assert (estimate.value, estimate.lower) == pytest.approx((float(expected.value), float(expected.lower)))
     with pytest.raises(ValueError, match="posterior takes no added_sd"):
         dx.posterior(dx.examples.fpg, added_sd=1)
 

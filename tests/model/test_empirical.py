@@ -220,11 +220,11 @@ def test_a_category_has_its_own_likelihood_ratio():
 @quiet
 @pytest.mark.slow
 def test_the_smooth_posterior_covers_in_simulated_studies():
-    x, found = np.array([90, 100, 110, 120, 130]), []
+    x, intervals = np.array([90, 100, 110, 120, 130]), []
     ill, well = 0.2 * stats.norm.pdf(x, 120, 18), 0.8 * stats.norm.pdf(x, 100, 10)
     for seed in range(60):
-        found.append(ends(dx.posterior(simulated(seed, prevalence=0.2), x)["posterior"]))
-    lower, upper = np.moveaxis(found, 1, 0)
+        intervals.append(ends(dx.posterior(simulated(seed, prevalence=0.2), x)["posterior"]))
+    lower, upper = np.moveaxis(intervals, 1, 0)
     assert 0.93 <= np.mean((lower <= ill / (ill + well)) & (ill / (ill + well) <= upper)) < 1
     assert np.median(upper - lower, axis=0).max() < 0.3
 

@@ -51,8 +51,8 @@ def test_an_own_family_equals_the_built_in_one(method):
 
 @pytest.mark.slow
 def test_an_own_family_has_a_best_threshold():
-    own, built_in = (dx.design.best_threshold(study) for study in (OWN, BUILT_IN))
-    assert_allclose([own.value, own.u_combined], [built_in.value, built_in.u_combined], rtol=1e-8)
+    own_family, built_in = (dx.design.best_threshold(study) for study in (OWN, BUILT_IN))
+    assert_allclose([own_family.value, own_family.u_combined], [built_in.value, built_in.u_combined], rtol=1e-8)
 
 
 @pytest.mark.slow
@@ -71,9 +71,11 @@ def test_an_own_measure_equals_the_built_in_one():
         cells = jnp.array([p.tp, p.fp])  # written for scalars only
         return cells[0] / cells.sum()
 
-    own = dx.Measure(ppv, label="My PPV", bounds=(0, 1))
+    own_measure = dx.Measure(ppv, label="My PPV", bounds=(0, 1))
     for method in ("published", "calibrated"):
-        grid = dx.accuracy(dx.examples.ogtt, threshold=[1, 2], n=[40, 400], measures=[own, "PPV"], method=method)
+        grid = dx.accuracy(
+            dx.examples.ogtt, threshold=[1, 2], n=[40, 400], measures=[own_measure, "PPV"], method=method
+        )
         assert_allclose(*([getattr(grid[name], field) for field in FIELDS] for name in ("ppv", "PPV")), rtol=1e-10)
 
 
@@ -93,8 +95,8 @@ def test_a_measure_follows_its_closure_and_compiles_once(compilations):
 
 @pytest.mark.parametrize(("bounds", "sign"), [((0, None), 1), ((None, 0), -1)])
 def test_one_bound_gives_a_log_scale(bounds, sign):
-    own = dx.Measure(lambda p: sign * p.se / p.fpr, "own", bounds=bounds)
-    result = dx.accuracy(dx.examples.ogtt, measures=[own, "LR+"], method="calibrated")
+    own_measure = dx.Measure(lambda p: sign * p.se / p.fpr, "own", bounds=bounds)
+    result = dx.accuracy(dx.examples.ogtt, measures=[own_measure, "LR+"], method="calibrated")
     assert_allclose(
         np.sort([sign * result["own"].lower, sign * result["own"].upper]), [result["LR+"].lower, result["LR+"].upper]
     )
@@ -240,8 +242,8 @@ def test_a_family_has_fields_of_numbers_and_refuses_arrays():
         def both_tails(self, x):
             return super().both_tails(x - jnp.array(self.steps).sum())
 
-    found = dx.accuracy(dx.Study(Stepped(2, 1, 60, (0.25, -0.25)), dx.Normal(0, 1, 200)), 1.5, measures="Se")
-    assert_allclose(found["Se"].value, stats.norm.sf(1.5, 2))
+    result = dx.accuracy(dx.Study(Stepped(2, 1, 60, (0.25, -0.25)), dx.Normal(0, 1, 200)), 1.5, measures="Se")
+    assert_allclose(result["Se"].value, stats.norm.sf(1.5, 2))
     with pytest.raises(TypeError, match=r"steps of Stepped is an array of shape \(2,\). Give a tuple"):
         Stepped(2, 1, 60, np.array([0.25, 0.75]))
     with pytest.raises(TypeError, match="not a number"):

@@ -32,12 +32,12 @@ def test_calibrated_covers_in_simulated_studies(groups, x, u_m, acts_on):
         np.random.default_rng(0),
         np.array([x], float),
     )
-    found, at = simulated.with_errors(simulated.fitted(study, 8000, rng), x, u_m, acts_on, rng)
-    covered = simulated.coverage(study, x, found, at, "calibrated")
+    fits, at = simulated.with_errors(simulated.fitted(study, 8000, rng), x, u_m, acts_on, rng)
+    covered = simulated.coverage(study, x, fits, at, "calibrated")
     assert covered.min() >= 0.935
     assert covered.max() <= 0.965
     if groups[0] is SMALL.diseased:
-        assert simulated.coverage(study, x, found, at, "published").min() < 0.89
+        assert simulated.coverage(study, x, fits, at, "published").min() < 0.89
 
 
 def test_calibrated_sensitivity_is_a_probit_interval():
@@ -50,8 +50,8 @@ def test_calibrated_sensitivity_is_a_probit_interval():
 @pytest.mark.extreme
 def test_the_calibrated_posterior_is_on_the_logit_scale_even_at_1():
     study = dx.Study(dx.Normal(2, 1, 1e20), dx.Normal(0, 1, 1e20), prevalence=dx.Prevalence(0.2, u=0.1))
-    found = dx.posterior(study, x=[1, 25], measures="all", method="calibrated")
-    ill, well = found["posterior"], found["posterior_no_disease"]
+    result = dx.posterior(study, x=[1, 25], measures="all", method="calibrated")
+    ill, well = result["posterior"], result["posterior_no_disease"]
     log_odds = special.logit(0.2) + np.array([0, 48]) + stats.norm.ppf([[0.025], [0.975]]) * 0.1 / 0.16
     assert ill.value[1] == 1
     assert_allclose([ill.lower, ill.upper], special.expit(log_odds), rtol=1e-9)

@@ -41,30 +41,34 @@ def test_an_uncertain_parameter_joins_the_sampling_part(study, method):
     exact = dx.accuracy(study, measures=[utility], harm=2, method="calibrated" if method == "montecarlo" else method)[
         "utility"
     ]
-    found = dx.accuracy(study, measures=[utility], harm=dx.Input(2, u=0.4), **by(method))["utility"]
+    uncertain = dx.accuracy(study, measures=[utility], harm=dx.Input(2, u=0.4), **by(method))["utility"]
     with jax.enable_x64(True):
         part = 0.4 * float(dx.pure.rates(study).fp)
     within = 0.06 if method == "montecarlo" else 1e-9
-    assert found.u_sampling == pytest.approx(np.hypot(exact.u_sampling, part), rel=within)
+    assert uncertain.u_sampling == pytest.approx(np.hypot(exact.u_sampling, part), rel=within)
     if method != "montecarlo":
-        assert found.width / exact.width == pytest.approx(found.u_combined / exact.u_combined, rel=0.05)
-        line = found.budget().set_index("input").loc["harm"]
+        assert uncertain.width / exact.width == pytest.approx(uncertain.u_combined / exact.u_combined, rel=0.05)
+        line = uncertain.budget().set_index("input").loc["harm"]
         assert (line.part, line.u, line.contribution) == ("sampling", 0.4, pytest.approx(part))
 
 
 @pytest.mark.slow
 def test_a_parameter_that_multiplies_a_rate_moves_the_limits_as_under_monte_carlo():
     for study, within in ((fpg.replace(assay=None), 0.001), (TABLE, 0.01)):
-        found, drawn = (
+        calibrated, drawn = (
             dx.accuracy(study, measures=[utility], harm=dx.Input(2, u=0.4), **by(method))["utility"]
             for method in ("calibrated", "montecarlo")
         )
-        np.testing.assert_allclose([found.lower, found.upper], [drawn.lower, drawn.upper], rtol=0, atol=within)
+        np.testing.assert_allclose(
+            [calibrated.lower, calibrated.upper], [drawn.lower, drawn.upper], rtol=0, atol=within
+        )
 
 
 def test_a_counted_input_has_wilsons_limits():
-    found = dx.accuracy(TABLE, measures=[lambda p, rate: rate], rate=dx.Input.counted(178, 179))["<lambda>"]
-    assert (found.lower, found.upper) == pytest.approx(tuple(stats.binomtest(178, 179).proportion_ci(method="wilson")))
+    estimate = dx.accuracy(TABLE, measures=[lambda p, rate: rate], rate=dx.Input.counted(178, 179))["<lambda>"]
+    assert (estimate.lower, estimate.upper) == pytest.approx(
+        tuple(stats.binomtest(178, 179).proportion_ci(method="wilson"))
+    )
 
 
 @pytest.mark.slow
@@ -73,8 +77,8 @@ def test_an_uncertain_parameter_of_the_posterior():
         return p.log_odds + shift + 0 * p.x
 
     first, drawn = (
-        dx.posterior(fpg, measures=[shifted], shift=dx.Input.rectangular(0, 1), method=own)["shifted"]
-        for own in ("calibrated", "montecarlo")
+        dx.posterior(fpg, measures=[shifted], shift=dx.Input.rectangular(0, 1), method=method)["shifted"]
+        for method in ("calibrated", "montecarlo")
     )
     assert (first.lower, first.upper) == pytest.approx((float(drawn.lower), float(drawn.upper)), abs=0.12)
 
@@ -85,9 +89,9 @@ def test_a_measure_reads_the_threshold_as_it_was_given():
 
     for method in ("published", "montecarlo"):
         study = fpg.replace(assay=dx.Assay(b0=1, acts_on="value"))
-        found = dx.accuracy(study, [110, 126], measures=[gain, "Se"], bias_percent=2, **by(method, 5000))
+        result = dx.accuracy(study, [110, 126], measures=[gain, "Se"], bias_percent=2, **by(method, 5000))
         for field in ("value", "u_measurement", "lower"):
-            np.testing.assert_allclose(getattr(found["gain"], field), getattr(found["Se"], field) * [110, 126])
+            np.testing.assert_allclose(getattr(result["gain"], field), getattr(result["Se"], field) * [110, 126])
 
 
 @pytest.mark.slow
@@ -103,15 +107,15 @@ def test_parameters_on_a_large_counted_grid():
 def test_net_benefit_against_dcurves(shared):
     groups = dx.read_groups(shared("studies/dcurves_binary.csv"), "cancerpredmarker", "cancer", 1)
     risks = [0.05, 0.1, 0.2, 0.35]
-    found = dx.accuracy(dx.fit(groups, family="empirical"), risks, measures="net benefit", risk=risks)["NB"]
-    assert np.diag(found.value) == pytest.approx([0.105544, 0.087407, 0.067333, 0.050154], abs=1e-6)
-    assert (found.lower[1, 1], found.upper[1, 1]) == pytest.approx((0.063, 0.113), abs=0.004)
+    net_benefit = dx.accuracy(dx.fit(groups, family="empirical"), risks, measures="net benefit", risk=risks)["NB"]
+    assert np.diag(net_benefit.value) == pytest.approx([0.105544, 0.087407, 0.067333, 0.050154], abs=1e-6)
+    assert (net_benefit.lower[1, 1], net_benefit.upper[1, 1]) == pytest.approx((0.063, 0.113), abs=0.004)
 
 
 def test_a_prior_re_splits_nothing():
-    found, outside = dx.accuracy(TABLE, prior=[0.05, 0.2]), dx.accuracy(TABLE.replace(prevalence=0.05))
-    assert found["Se"].lower == pytest.approx([0.8256, 0.8256], abs=1e-4)
-    assert found["PPV"].lower[0] == pytest.approx(outside["PPV"].lower)
+    with_prior, outside = dx.accuracy(TABLE, prior=[0.05, 0.2]), dx.accuracy(TABLE.replace(prevalence=0.05))
+    assert with_prior["Se"].lower == pytest.approx([0.8256, 0.8256], abs=1e-4)
+    assert with_prior["PPV"].lower[0] == pytest.approx(outside["PPV"].lower)
 
 
 def test_parameters_under_a_callers_grad():

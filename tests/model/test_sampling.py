@@ -24,7 +24,7 @@ def accuracy(study, threshold=None, **options):
 
 
 def limits(result):
-    return np.array([[own.lower, own.upper] for own in result.values()])
+    return np.array([[estimate.lower, estimate.upper] for estimate in result.values()])
 
 
 def verified(positive, negative, **options):
@@ -52,10 +52,10 @@ def test_against_r_survey_and_pvbcorrect(shared, source, value, threshold, dof, 
     study = dx.fit(dx.read_groups(shared(f"studies/{name}"), value, label, 1, **design), family="empirical")
     result = accuracy(study, threshold)
     for measure, (estimate, u, *ends) in expected.items():
-        own = result[measure]
-        assert (own.value, own.u_sampling) == pytest.approx((estimate, u), abs=6e-7)
-        assert own.dof == pytest.approx(dof)
-        assert [own.lower, own.upper][: len(ends)] == pytest.approx(ends, abs=u / 5)
+        computed = result[measure]
+        assert (computed.value, computed.u_sampling) == pytest.approx((estimate, u), abs=6e-7)
+        assert computed.dof == pytest.approx(dof)
+        assert [computed.lower, computed.upper][: len(ends)] == pytest.approx(ends, abs=u / 5)
     if source is NHANES and value == "hba1c":
         assert study.design.rate(study.design.diseased)[:2] == pytest.approx((0.054298, 0.002822), abs=6e-7)
 
@@ -191,18 +191,18 @@ def test_another_assay_keeps_what_a_cluster_shares():
 
 @pytest.mark.slow
 def test_the_posterior_of_a_category_is_its_predictive_value():
-    frame = eyes(4).assign(x=lambda own: 1 * (own.x >= 11))
+    frame = eyes(4).assign(x=lambda rows: 1 * (rows.x >= 11))
     for study in (fit(frame, **DESIGN), verified((60, 40, 50), (4, 60, 500))):
-        found, ppv = dx.posterior(study, x=1)["posterior"], accuracy(study)["PPV"]
+        posterior, ppv = dx.posterior(study, x=1)["posterior"], accuracy(study)["PPV"]
         for field in ("value", "u_sampling", "lower", "upper"):
-            assert getattr(found, field) == pytest.approx(getattr(ppv, field), abs=1e-4)
+            assert getattr(posterior, field) == pytest.approx(getattr(ppv, field), abs=1e-4)
 
 
 @pytest.mark.slow
 def test_the_smooth_posterior_is_not_fooled_by_copies():
-    frame = eyes(5, 200).assign(id=lambda own: own.index)
+    frame = eyes(5, 200).assign(id=lambda rows: rows.index)
     plain, copied = fit(frame), fit(pd.concat([frame] * 6), cluster="id")
     for x in (9.5, 11, 12):
-        one, other = (dx.posterior(own, x=x)["posterior"] for own in (plain, copied))
+        one, other = (dx.posterior(study, x=x)["posterior"] for study in (plain, copied))
         assert other.value == pytest.approx(one.value, abs=0.2 * one.u_sampling)
         assert 0.95 < other.u_sampling / one.u_sampling < 1.6

@@ -14,11 +14,11 @@ def textbook_variance(frame, among, events):
     """Of a ratio of weighted totals, with clusters drawn with replacement within strata (Cochran, 1977, 11.9)."""
     w = frame.w * among
     residuals = (w * (events - np.average(events, weights=w)) / w.sum()).groupby([frame.site, frame.id]).sum()
-    return sum(len(own) * own.var() for _, own in residuals.groupby(level=0))
+    return sum(len(cluster_totals) * cluster_totals.var() for _, cluster_totals in residuals.groupby(level=0))
 
 
 def test_the_variance_is_the_textbook_one_and_a_subgroup_keeps_the_design():
-    frame = eyes(0).assign(sex=lambda own: np.where(own.id % 7 < 3, "f", "m"))
+    frame = eyes(0).assign(sex=lambda rows: np.where(rows.id % 7 < 3, "f", "m"))
     for kept, options in ((True, {}), (frame.sex == "f", {"where": "sex=f"})):
         design = dx.fit(dx.read_groups(frame, "x", "ill", 1, **DESIGN, **options)).design
         u = design.rate(design.values >= 11, design.diseased).u
@@ -41,14 +41,16 @@ def test_the_running_table_equals_each_threshold_alone(direction, verified):
             p, u, size = design.rate(positive, among)
             assert effect.plain[index] * p * (1 - p) / among.sum() == pytest.approx(u**2, abs=1e-12)
             assert among.sum() / effect.guarded[index] == pytest.approx(size)
-        if all(0 < positive[own].mean() < 1 for own in groups):
-            matrix = design.covariance([*(design.mean(positive, own)[1] for own in groups), design.mean(groups[0])[1]])
+        if all(0 < positive[group].mean() < 1 for group in groups):
+            matrix = design.covariance(
+                [*(design.mean(positive, group)[1] for group in groups), design.mean(groups[0])[1]]
+            )
             expected = (matrix / np.sqrt(np.outer(*[np.diag(matrix)] * 2)))[np.triu_indices(3, 1)]
-            assert [own[index] for own in table.correlations] == pytest.approx(expected, abs=1e-8)
+            assert [correlation[index] for correlation in table.correlations] == pytest.approx(expected, abs=1e-8)
 
 
 def test_very_many_results_get_fewer_edges_and_nearly_the_same_effects(monkeypatch):
-    frame, at = eyes(2, 3000).assign(x=lambda own: own.x + own.w / 100), np.linspace(9, 13, 9)
+    frame, at = eyes(2, 3000).assign(x=lambda rows: rows.x + rows.w / 100), np.linspace(9, 13, 9)
     exact = fit(frame, **DESIGN).design.effects(at)
     monkeypatch.setattr(design_effects, "MOST_EDGES", 1000)
     for name, thinned in fit(frame, **DESIGN).design.effects(at).items():
@@ -57,7 +59,7 @@ def test_very_many_results_get_fewer_edges_and_nearly_the_same_effects(monkeypat
 
 @pytest.mark.parametrize("verified", [False, True])
 def test_resamples_vary_as_the_variance_says(verified):
-    frame = eyes(3, 300).assign(site=lambda own: own.id // 2)  # two clusters a stratum, as in many surveys
+    frame = eyes(3, 300).assign(site=lambda rows: rows.id // 2)  # two clusters a stratum, as in many surveys
     if verified:
         frame["ill"] = frame.ill.where((frame.x >= 11) | (frame.index % 3 == 0))
     design = fit(frame, **({"verified_by": 11} if verified else DESIGN)).design
@@ -76,6 +78,8 @@ def test_a_rate_of_1_is_exact_and_rests_on_the_clusters():
 
 def test_neither_ids_nor_the_order_of_rows_are_kept():
     frame = eyes(5)
-    other = frame.sample(frac=1, random_state=0).assign(id=lambda own: (900 - own.id).astype(str), site=9 - frame.site)
+    other = frame.sample(frac=1, random_state=0).assign(
+        id=lambda rows: (900 - rows.id).astype(str), site=9 - frame.site
+    )
     assert fit(frame, **DESIGN).design.digest == fit(other, **DESIGN).design.digest
     assert fit(frame, **DESIGN).design != fit(frame.assign(id=frame.index // 8 * 4 + frame.site), **DESIGN).design

@@ -19,24 +19,28 @@ def counted(assay, n=20_000, size=150):
 
 @pytest.mark.parametrize("method", ["published", "calibrated"])
 def test_imprecision_of_a_fitted_normal_group_is_carved_out_of_sampling(method):
-    found = dx.accuracy(NORMAL, measures=["Se", "PPV"], method=method)
+    with_assay = dx.accuracy(NORMAL, measures=["Se", "PPV"], method=method)
     plain = dx.accuracy(NORMAL.replace(assay=None), measures=["Se", "PPV"], method=method)
-    assert (found["Se"].u_combined, found["Se"].u_measurement) == pytest.approx((0.031663, 0.009008), abs=1e-6)
-    for name in found:
+    assert (with_assay["Se"].u_combined, with_assay["Se"].u_measurement) == pytest.approx(
+        (0.031663, 0.009008), abs=1e-6
+    )
+    for name in with_assay:
         for field in (*FIELDS, "dof"):
-            assert getattr(found[name], field) == pytest.approx(getattr(plain[name], field), rel=1e-12)
-        assert np.hypot(found[name].u_sampling, found[name].u_measurement) == pytest.approx(found[name].u_combined)
+            assert getattr(with_assay[name], field) == pytest.approx(getattr(plain[name], field), rel=1e-12)
+        assert np.hypot(with_assay[name].u_sampling, with_assay[name].u_measurement) == pytest.approx(
+            with_assay[name].u_combined
+        )
 
 
 def test_imprecision_of_a_counted_rate_follows_owens_t():
-    found, plain = (dx.accuracy(counted(assay), measures="Se")["Se"] for assay in (EACH, None))
+    with_assay, plain = (dx.accuracy(counted(assay), measures="Se")["Se"] for assay in (EACH, None))
     rho = 1 - 25 / 18**2
     assert np.sqrt(2 * special.owens_t(1 / 3, np.sqrt((1 - rho) / (1 + rho))) / 150) == pytest.approx(
         0.019914, abs=1e-6
     )
-    assert (found.u_combined, found.u_measurement) == pytest.approx((0.039408, 0.019914), rel=0.005)
-    assert [float(getattr(found, own)) for own in FIELDS] == pytest.approx(
-        [float(getattr(plain, own)) for own in FIELDS]
+    assert (with_assay.u_combined, with_assay.u_measurement) == pytest.approx((0.039408, 0.019914), rel=0.005)
+    assert [float(getattr(with_assay, field)) for field in FIELDS] == pytest.approx(
+        [float(getattr(plain, field)) for field in FIELDS]
     )
 
 
@@ -57,16 +61,20 @@ def test_u_measurement_is_the_sd_from_measuring_the_same_patients_again(family):
 
 @pytest.mark.parametrize(("study", "method"), [(NORMAL, "published"), (counted(EACH), "calibrated")])
 def test_the_calibration_adds_as_an_error_on_the_value_does(study, method):
-    found = dx.accuracy(study, measures="Se", method=method, u_cal_percent=[0, 1])["Se"]
+    estimate = dx.accuracy(study, measures="Se", method=method, u_cal_percent=[0, 1])["Se"]
     shared = dx.accuracy(study.replace(assay=dx.Assay(b1=0.01, acts_on="value")), measures="Se", method=method)["Se"]
-    assert [getattr(found, own)[1] for own in FIELDS] == pytest.approx([float(getattr(shared, own)) for own in FIELDS])
-    assert found.u_measurement[1] == pytest.approx(np.hypot(found.u_measurement[0], shared.u_measurement))
-    lines = found.budget().query("u_cal_percent == 1").set_index("input")
+    assert [getattr(estimate, field)[1] for field in FIELDS] == pytest.approx(
+        [float(getattr(shared, field)) for field in FIELDS]
+    )
+    assert estimate.u_measurement[1] == pytest.approx(np.hypot(estimate.u_measurement[0], shared.u_measurement))
+    lines = estimate.budget().query("u_cal_percent == 1").set_index("input")
     assert lines.share.sum() == pytest.approx(1)
     assert lines.contribution[["imprecision", "calibration"]].tolist() == pytest.approx(
-        [found.u_measurement[0], float(shared.u_measurement)]
+        [estimate.u_measurement[0], float(shared.u_measurement)]
     )
-    assert lines.query("part == 'sampling'").share.sum() == pytest.approx((found.u_sampling / found.u_combined)[1] ** 2)
+    assert lines.query("part == 'sampling'").share.sum() == pytest.approx(
+        (estimate.u_sampling / estimate.u_combined)[1] ** 2
+    )
 
 
 @pytest.mark.slow

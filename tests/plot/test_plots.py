@@ -54,12 +54,12 @@ def test_published_plots_draw_the_engines_numbers(measure, vs):
 
 
 def test_default_ranges_are_tr28s():
-    found = {
+    ranges = {
         (axis, span): dx.plot.default_range(ogtt.replace(assay=None), axis, span)
         for axis in ("threshold", "u_m", "n")
         for span in ("partial", "full")
     }
-    assert_allclose(list(found.values()), [(1.115, 2.5), (-0.01, 4), (0, 0.15), (0, 0.5), (30, 5000), (30, 10_000)])
+    assert_allclose(list(ranges.values()), [(1.115, 2.5), (-0.01, 4), (0, 0.15), (0, 0.5), (30, 5000), (30, 10_000)])
 
 
 @pytest.mark.parametrize("study", [fpg, dx.Study(dx.Normal(50, 1, 2), dx.Normal(0, 1, 3), threshold=25)])

@@ -42,7 +42,7 @@ def test_the_decision_curve_of_a_marker_keeps_its_threshold():
 @pytest.mark.slow
 def test_the_bold_contour_passes_through_a_known_assay():
     ax = dx.plot.contour(fpg, "Sp", limit=0.9618100, ax=detached())  # by quadrature, at a bias of 2 % and a CV of 3 %
-    (bold,) = (own for own in ax.collections if list(getattr(own, "levels", [])) == [0.96181])
+    (bold,) = (contour for contour in ax.collections if list(getattr(contour, "levels", [])) == [0.96181])
     assert np.hypot(*(bold.get_paths()[0].vertices - (2, 3)).T).min() < 0.15
     assert (ax.get_xlabel(), ax.get_ylabel()) == ("Bias (%)", "Added imprecision, CV (%)")
 
@@ -82,7 +82,7 @@ def test_a_plot_says_how_the_assay_was_read():
     ax = dx.plot.budget(each, "Se", method="published", ax=detached())
     assert "with imprecision and calibration error" in title(ax)
     assert {"imprecision of each result", "calibration, shared by all"} < {
-        own.get_text() for own in ax.get_yticklabels()
+        label.get_text() for label in ax.get_yticklabels()
     }
     whole = dx.accuracy(each, method="published")["Se"].u_combined
     assert_allclose(np.hypot.reduce([bar.get_width() for bar in ax.patches]), whole)

@@ -47,10 +47,12 @@ def test_any_study_agrees_with_mpmath(index):
     published = {"measures": "all", "method": "published", "accept": ["assay_size", "large_cv"]}
     for _ in range(25):
         study, x = random_study(rng, PAIRS[index], ("parameters", "value")[index % 2])
-        found = {**dx.accuracy(study, x, **published), **dx.posterior(study, x, **published)}
+        estimates = {**dx.accuracy(study, x, **published), **dx.posterior(study, x, **published)}
         for name, expected in oracle.published(study, x).items():
             for field, number in expected.items():
-                assert_allclose(getattr(found[name], field), number, rtol=1e-8, err_msg=f"{name} {field} {x} {study}")
+                assert_allclose(
+                    getattr(estimates[name], field), number, rtol=1e-8, err_msg=f"{name} {field} {x} {study}"
+                )
 
 
 @pytest.mark.parametrize("peer", [peers.gtc_point, peers.uncertainties_point, peers.numpy_accuracy])
@@ -58,9 +60,9 @@ def test_outside_witnesses(peer):
     rng = np.random.default_rng(1)
     for _ in range(10):
         at = {"threshold": rng.uniform(0.5, 3.5), "u_m": rng.uniform(0.01, 0.2), "n": rng.uniform(50, 5000)}
-        found = dx.accuracy(dx.examples.ogtt, **at, method="published")
+        result = dx.accuracy(dx.examples.ogtt, **at, method="published")
         for name, fields in peer(dx.examples.ogtt, **at).items():
-            assert_allclose([getattr(found[name], f) for f in FIELDS], [fields[f] for f in FIELDS], rtol=1e-9)
+            assert_allclose([getattr(result[name], f) for f in FIELDS], [fields[f] for f in FIELDS], rtol=1e-9)
 
 
 @pytest.mark.parametrize("method", ["published", "calibrated"])
@@ -98,8 +100,8 @@ def test_t_quantile_at_random_levels():
     w = np.linspace(1e-9, 1, 997)
     for level in np.random.default_rng(0).uniform(0.01, 0.9999, 150):
         top, bottom = fit_quantile(level)
-        found = np.polyval(top[::-1], w) / np.polyval(bottom[::-1], w)
-        assert_allclose(found, -special.stdtrit(1 / w, (1 - level) / 2), rtol=2e-10)
+        quantiles = np.polyval(top[::-1], w) / np.polyval(bottom[::-1], w)
+        assert_allclose(quantiles, -special.stdtrit(1 / w, (1 - level) / 2), rtol=2e-10)
 
 
 def test_normal_functions():
@@ -143,6 +145,6 @@ def test_the_plain_logarithm():
         [np.geomspace(1e-300, 1e300, 400), 1 + np.geomspace(1e-15, 1, 200), 1 - np.geomspace(1e-15, 0.5, 200)]
     )
     with jax.enable_x64(True):
-        assert_allclose(jax.jit(log)(x), [float(mp.log(own)) for own in x], rtol=5e-16)
+        assert_allclose(jax.jit(log)(x), [float(mp.log(number)) for number in x], rtol=5e-16)
         edges = jax.jit(log)(np.array([0, 1, np.inf, -1, -np.inf, np.nan]))
     assert_allclose(edges, [-np.inf, 0, np.inf, np.nan, np.nan, np.nan])

@@ -54,5 +54,5 @@ def test_a_specification_by_agreement(report, shared):
 
 
 def test_a_specification_by_outcome():
-    found = dx.design.permissible(dx.examples.fpg, "Sp", "bias_percent", at_least=0.9668879)  # Sp at 2 %, by quadrature
-    assert "the assay may have a bias of up to 2.00 % either way" in text_of(dx.report(found))
+    bias = dx.design.permissible(dx.examples.fpg, "Sp", "bias_percent", at_least=0.9668879)  # Sp at 2 %, by quadrature
+    assert "the assay may have a bias of up to 2.00 % either way" in text_of(dx.report(bias))

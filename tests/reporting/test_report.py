@@ -283,7 +283,7 @@ def test_the_checklist_has_all_30_items_and_a_prompt_shows_no_html():
     page = dx.report(dx.from_counts(tp=18, fp=0, fn=2, tn=40))
     items = set()
     for numbers in re.findall(r"<li>(\d[^:]*):", page[page.index("STARD 2015") :]):
-        ends = [int(own) for own in re.findall(r"\d+", numbers)]
+        ends = [int(digits) for digits in re.findall(r"\d+", numbers)]
         items |= set(range(ends[0], ends[1] + 1) if " to " in numbers else ends)
     assert items == set(range(1, 31))
     assert page.startswith("<!doctype html>")
@@ -294,7 +294,7 @@ def test_a_warning_is_never_among_the_notes(data):
     with pytest.warns(dx.DxuncWarning) as caught:
         page = dx.report(fit(data, direction="lower"), threshold=300)
     warned = text_of("".join(re.findall(r'<ul class="warnings">.*?</ul>', page)))
-    for finding in (own.message.args[0].finding for own in caught):
+    for finding in (warning.message.args[0].finding for warning in caught):
         assert warned.count(finding) == text_of(page).count(finding) == 1
 
 
@@ -305,4 +305,4 @@ def test_grades_are_named(data):
     study = dx.fit(groups, threshold=2)
     assert "positive at or above 1+, had" in dx.summary(study)
     ax = dx.plot.densities(study, ax=detached())
-    assert [own.get_text() for own in ax.get_xticklabels()] == ["neg", "trace", "1+"]
+    assert [label.get_text() for label in ax.get_xticklabels()] == ["neg", "trace", "1+"]

@@ -12,7 +12,7 @@ from pathlib import Path
 
 import jax
 import numpy as np
-import own_family_and_measure as own
+import own_family_and_measure
 import pandas as pd
 import pytest
 import xarray as xr
@@ -59,9 +59,9 @@ def expected():
 
 def test_the_store_has_the_layout_of_to_xarray(cli, tmp_path, expected):
     code, out, err = cli(FLAGS, "--chunk-points 3000 -o", tmp_path / "s.zarr")
-    found = opened(tmp_path / "s.zarr")
-    xr.testing.assert_allclose(found, expected, rtol=1e-11, atol=1e-14)
-    assert found.attrs.items() >= {**expected.attrs, "complete": True, "format_version": 1}.items()
+    stored = opened(tmp_path / "s.zarr")
+    xr.testing.assert_allclose(stored, expected, rtol=1e-11, atol=1e-14)
+    assert stored.attrs.items() >= {**expected.attrs, "complete": True, "format_version": 1}.items()
     assert (code, out, "100%" in err) == (0, "", True)
 
 
@@ -70,8 +70,8 @@ def test_a_version_1_store_opens_and_resumes(tmp_path):
     assert np.isnan(opened(tmp_path / "s.zarr").upper).sum() == 2
     with pytest.warns(dx.DxuncWarning, match='with method="published"'):
         done = dx.sweep(ogtt, tmp_path / "s.zarr", measures="PPV", threshold=[1, 2.26], n=[100, 2667], progress=False)
-    found = opened(tmp_path / "s.zarr").sel(measure="PPV", threshold=2.26, n=2667)
-    assert (done.computed, round(float(found.upper), 3), round(float(found.lower), 3)) == (1, 0.923, 0.746)
+    point = opened(tmp_path / "s.zarr").sel(measure="PPV", threshold=2.26, n=2667)
+    assert (done.computed, round(float(point.upper), 3), round(float(point.lower), 3)) == (1, 0.923, 0.746)
 
 
 @pytest.mark.extreme
@@ -147,9 +147,9 @@ def test_undefined_chunks_count_as_done_and_warn_once(tmp_path):
 @pytest.mark.slow
 def test_float32_and_monte_carlo(tmp_path, expected):
     sweep(tmp_path / "s.zarr", dtype="float32")
-    found = opened(tmp_path / "s.zarr")
-    assert found.upper.dtype == np.float32
-    xr.testing.assert_allclose(found, expected, rtol=1e-4, atol=1e-6)
+    stored = opened(tmp_path / "s.zarr")
+    assert stored.upper.dtype == np.float32
+    xr.testing.assert_allclose(stored, expected, rtol=1e-4, atol=1e-6)
     worst = sweep(None, dtype="float32", max_over="n").to_xarray()
     assert_allclose(worst.upper, expected.upper.max("n"), rtol=1e-4, atol=1e-6)
     options = {"measures": "Se", "method": "montecarlo", "draws": 4000, "threshold": [1, 2, 3]}
@@ -184,12 +184,14 @@ assert {count for count, _ in seen} == {3}, seen
     environment = os.environ | {"XLA_FLAGS": "--xla_force_host_platform_device_count=3"}
     subprocess.run([sys.executable, "-c", script, tmp_path], check=True, env=environment)
     for name in ("all.zarr", "two.zarr"):
-        found = opened(tmp_path / name)
-        axes = {axis: found[axis].values for axis in found.attrs["axes"]}
-        xr.testing.assert_allclose(found, dx.accuracy(ogtt, measures="PPV", **axes).to_xarray(), rtol=1e-11, atol=1e-14)
-    worst, places = opened(tmp_path / "worst.zarr"), found.u_combined.argmax(["threshold", "n"])
-    assert_allclose(worst.u_combined, found.u_combined.max(["threshold", "n"]), rtol=1e-11)
-    assert_allclose(worst.u_combined_at_threshold, found.threshold[places["threshold"]])
+        stored = opened(tmp_path / name)
+        axes = {axis: stored[axis].values for axis in stored.attrs["axes"]}
+        xr.testing.assert_allclose(
+            stored, dx.accuracy(ogtt, measures="PPV", **axes).to_xarray(), rtol=1e-11, atol=1e-14
+        )
+    worst, places = opened(tmp_path / "worst.zarr"), stored.u_combined.argmax(["threshold", "n"])
+    assert_allclose(worst.u_combined, stored.u_combined.max(["threshold", "n"]), rtol=1e-11)
+    assert_allclose(worst.u_combined_at_threshold, stored.threshold[places["threshold"]])
 
 
 @pytest.mark.slow
@@ -239,8 +241,8 @@ def test_a_cluster_reduces_and_checks_its_workers(expected, tmp_path, monkeypatc
                 sweep(tmp_path / "s.zarr", scheduler=client)
         assert "no workers" in capsys.readouterr().err
         local.scale(2)
-        found = sweep(None, fields="upper", max_over=["threshold", "n"], scheduler=client).to_xarray()
-        assert_allclose(found.upper, expected.upper.max(["threshold", "n"]), rtol=1e-11)
+        maxima = sweep(None, fields="upper", max_over=["threshold", "n"], scheduler=client).to_xarray()
+        assert_allclose(maxima.upper, expected.upper.max(["threshold", "n"]), rtol=1e-11)
         monkeypatch.setattr(cluster, "__version__", "7.0")
         with pytest.raises(ValueError, match=f"A worker has dxunc {dx.__version__}, and this is dxunc 7.0"):
             sweep(tmp_path / "s.zarr", scheduler=client)
@@ -277,19 +279,27 @@ def test_a_store_needs_no_hard_links_and_may_be_an_existing_folder(clutter, tmp_
 def test_a_store_of_the_release_resumes_with_the_same_own_code_only(tmp_path, monkeypatch):
     def resume():
         options = {"fields": ["value", "upper"], "threshold": [10, 15, 20, 25], "progress": False}
-        return dx.sweep(own.study, path, method="published", measures=["Se", own.net_benefit], **options)
+        return dx.sweep(
+            own_family_and_measure.study,
+            path,
+            method="published",
+            measures=["Se", own_family_and_measure.net_benefit],
+            **options,
+        )
 
     def refused(message):
-        before, hazard = contents(path), own.Weibull._log_hazard
+        before, hazard = contents(path), own_family_and_measure.Weibull._log_hazard
         with monkeypatch.context() as corrected, pytest.raises(ValueError, match=message):
-            corrected.setattr(own.Weibull, "_log_hazard", lambda self, x: hazard(self, x) + 1e-5)
+            corrected.setattr(own_family_and_measure.Weibull, "_log_hazard", lambda self, x: hazard(self, x) + 1e-5)
             resume()
         assert contents(path) == before
 
     path = tmp_path / "s.zarr"
     shutil.unpack_archive(V1.with_name("sweep_v1_own_code.zip"), path)
     if jax.__version__ != "0.10.2":  # the JAX that printed its measure's trace
-        digests = own_code.measure_digests(Selection.of("accuracy", select("accuracy", ["Se", own.net_benefit])))
+        digests = own_code.measure_digests(
+            Selection.of("accuracy", select("accuracy", ["Se", own_family_and_measure.net_benefit]))
+        )
         store.set_attributes(path, measure_digests=digests)
     refused("hold other numbers for upper, value")
     assert (resume().computed, opened(path).upper.notnull().all()) == (1, True)

@@ -28,14 +28,14 @@ def sweep(path=None, study=ogtt, **options):
     )
 
 
-def check(found, whole, kind, over, rtol=1e-10):
+def check(reduced, whole, kind, over, rtol=1e-10):
     """The extremes and counts are xarray's, and the whole grid has the extreme at the place given."""
     for field, every in whole.items():
         with warnings.catch_warnings(action="ignore", category=RuntimeWarning):  # of slices that are all NaN
             extreme = getattr(every, kind)(over)
-        assert_allclose(found[field], extreme, rtol=rtol)
-        assert_array_equal(found[f"{field}_nan_points"], every.isnull().sum(over))
-        places = {name: found[f"{field}_at_{name}"] for name in over}
+        assert_allclose(reduced[field], extreme, rtol=rtol)
+        assert_array_equal(reduced[f"{field}_nan_points"], every.isnull().sum(over))
+        places = {name: reduced[f"{field}_at_{name}"] for name in over}
         for place in places.values():
             assert_array_equal(place.isnull(), extreme.isnull())
         there = every.sel({name: place.fillna(every[name].values[0]) for name, place in places.items()})
@@ -51,8 +51,8 @@ def whole():
     ("kind", "over"), [("max", ["u_m", "n"]), ("min", ["threshold"]), ("min", ["n", "threshold", "u_m"])]
 )
 def test_extremes_and_their_places(whole, kind, over):
-    found = sweep(fields=WORST["fields"], **{f"{kind}_over": over}).to_xarray()
-    check(found, whole.to_xarray(WORST["fields"]), kind, over)
+    reduced = sweep(fields=WORST["fields"], **{f"{kind}_over": over}).to_xarray()
+    check(reduced, whole.to_xarray(WORST["fields"]), kind, over)
 
 
 def test_every_field_and_derived_form(whole):
@@ -70,9 +70,9 @@ def test_large_blocks_and_the_note_on_a_clipped_extreme():
 
 
 def test_of_equal_extremes_the_first_is_kept():
-    found = sweep(**WORST).to_xarray()  # a value depends on neither u_m nor n
-    assert (found.value_at_u_m == 0).all()
-    assert (found.value_at_n == 100).all()
+    maxima = sweep(**WORST).to_xarray()  # a value depends on neither u_m nor n
+    assert (maxima.value_at_u_m == 0).all()
+    assert (maxima.value_at_n == 100).all()
 
 
 @pytest.mark.parametrize("over", [["threshold"], ["n"]])
@@ -85,7 +85,7 @@ def test_undefined_points_are_skipped_and_counted(over, tmp_path):
             done = dx.sweep(
                 dx.examples.fpg, tmp_path / "s.zarr", fields=WORST["fields"], min_over=over, chunk_points=4, **options
             )
-        assert sum("skipped: 9 for value of NPV" in str(own.message) for own in caught) == 1
+        assert sum("skipped: 9 for value of NPV" in str(warning.message) for warning in caught) == 1
         check(done.to_xarray(), every, "min", over)
 
 
@@ -123,8 +123,8 @@ def test_an_interrupted_reduction_resumes(over, whole, tmp_path, monkeypatch):
     (tmp_path / "damaged.zarr" / ".progress.npz").write_bytes(b"PK\x03\x04 cut short")
     done = sweep(path, chunk_points=50, **options)
     assert (done.computed, sweep(path, **options).computed) == (done.chunks - 3, 0)
-    for own in (done, sweep(tmp_path / "damaged.zarr", **options)):
-        check(own.to_xarray(), whole.to_xarray(WORST["fields"]), "max", over)
+    for resumed in (done, sweep(tmp_path / "damaged.zarr", **options)):
+        check(resumed.to_xarray(), whole.to_xarray(WORST["fields"]), "max", over)
     for other in ({"max_over": "n"}, {"max_over": None}, {"max_over": None, "min_over": over}):
         with pytest.raises(ValueError, match="differs in: reduction"):
             sweep(path, **options | other)

@@ -38,7 +38,7 @@ def test_each_patient_has_their_own_prior_by_bayes_rule():
 
 @pytest.mark.parametrize("gap", [{"x": [100, np.nan, 126]}, {"prior": [0.1, None, 0.3]}])
 def test_an_incomplete_point_spoils_no_other(gap):
-    whole, result = (dx.posterior(FPG, points=dict(PATIENTS) | own) for own in ({}, gap))
+    whole, result = (dx.posterior(FPG, points=dict(PATIENTS) | replaced) for replaced in ({}, gap))
     np.testing.assert_array_equal(result["posterior"].upper, whole["posterior"].upper * [1, np.nan, 1])
     assert "no_result" in [note.kind for note in result.notes]
 
@@ -92,7 +92,7 @@ def test_several_studies_keep_their_own_thresholds_doubts_and_budgets():
 
 def test_single_precision_is_close():
     double, single = (
-        dx.accuracy(FPG, measures="PPV", dtype=own, device="cpu")["PPV"] for own in ("float64", "float32")
+        dx.accuracy(FPG, measures="PPV", dtype=dtype, device="cpu")["PPV"] for dtype in ("float64", "float32")
     )
     assert single.value.dtype == np.float32
     assert 0 < abs(float(single.lower) / double.lower - 1) < 1e-4

@@ -25,6 +25,6 @@ def test_an_imperfect_reference_as_staquet_corrects_for_it():
 @pytest.mark.slow
 def test_a_true_prevalence_beside_lang_and_reiczigels_interval():
     """Theirs is a Wald interval about adjusted counts and ours a score interval, so the limits are only close."""
-    found = _run("true_prevalence")["result"]["true_prevalence"]
-    assert float(found.value) == pytest.approx(0.718572, abs=1e-6)
-    np.testing.assert_allclose([found.lower, found.upper], [0.584868, 0.866458], atol=0.02)
+    prevalence = _run("true_prevalence")["result"]["true_prevalence"]
+    assert float(prevalence.value) == pytest.approx(0.718572, abs=1e-6)
+    np.testing.assert_allclose([prevalence.lower, prevalence.upper], [0.584868, 0.866458], atol=0.02)

@@ -57,14 +57,14 @@ def test_exact_cases(case):
         case["direction"],
         case["prevalence"],
     )
-    found = {
+    estimates = {
         **dx.accuracy(study, case["x"], level=case["level"], method="published"),
         **dx.posterior(study, case["x"], level=case["level"], method="published"),
     }
     for name, expected in case["expected"].items():
         for field, number in expected.items():
             size = abs(expected["value"]) + expected["u_combined"] if field in ("lower", "upper") else abs(number)
-            assert abs(getattr(found[name], field) - number) <= 1e-8 * size, (name, field)
+            assert abs(getattr(estimates[name], field) - number) <= 1e-8 * size, (name, field)
 
 
 def test_the_method_alone_gives_the_papers_numbers_on_every_route():
