@@ -20,7 +20,8 @@ import dxunc as dx
 
 DATA = Path(__file__).parents[2] / "shared" / "data" / "studies" / "nhanes_fpg_all_ages.csv"
 BIASES, CVS, THRESHOLDS = np.linspace(-5, 5, 101), np.linspace(0, 10, 101), np.arange(90.0, 190)
-COPIES, SAMPLED, RNG = 30, 20, np.random.default_rng(0)
+COPIES, SAMPLED = 30, 20
+RNG = np.random.default_rng(0)
 
 
 def by_comparing(copies: np.ndarray) -> np.ndarray:
@@ -52,9 +53,11 @@ def main() -> None:
     study = dx.fit(frame, value="fpg_mg_dl", label="diabetes", diseased=1, family="empirical", assay=assay)
     ask = partial(dx.accuracy, study, bias_percent=BIASES, added_cv_percent=CVS)
     values = partial(ask, threshold=THRESHOLDS, fields=["value"])
-    first, peak = once(values), peak_mib()
+    first = once(values)
+    peak = peak_mib()
 
-    assays, result = RNG.integers([0, 20], 101, (SAMPLED, 2)), values()  # from a CV of 2 %, rounding hardly matters
+    assays = RNG.integers([0, 20], 101, (SAMPLED, 2))  # from a CV of 2 %, rounding hardly matters
+    result = values()
     for i, j in assays:
         theirs = dict(zip(NAMES, simulated(groups, by_sorting, i, j), strict=True))
         assert all(abs(result[name].value[i, j] - theirs[name]).max() < 0.01 for name in ("Se", "Sp", "ODA", "J"))

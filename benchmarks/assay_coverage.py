@@ -83,7 +83,8 @@ def another_assay(population: Population, lab: Laboratory, studies: int) -> np.n
     rng = np.random.default_rng(2)
     rates = np.empty((2, len(population.thresholds), len(BIASES), len(ADDED_CVS)))
     for index, group in enumerate(population.draw((10**6, 10**6), rng, jittered=True)):
-        results, errors = lab.measure(group, 0, rng), rng.normal(size=len(group))
+        results = lab.measure(group, 0, rng)
+        errors = rng.normal(size=len(group))
         for b, c in np.ndindex(rates.shape[2:]):
             other = results * (1 + BIASES[b] / 100 + ADDED_CVS[c] / 100 * errors)
             rates[index, :, b, c] = lab.rates(other, population.thresholds)

@@ -42,7 +42,8 @@ def row(groups: tuple[Floats, Floats], sizes: tuple[int, int], studies: int, rng
     population = study_of(*groups)
     truths = {name: ask(population).value for name, ask in QUESTIONS.items()}
     ill, well = CountedCurve.of(population)
-    curve, held, errors = np.interp(RATES, well.rate, ill.rate), [], []
+    curve = np.interp(RATES, well.rate, ill.rate)
+    held, errors = [], []
     for _ in range(studies):
         study = study_of(*(rng.choice(group, n) for group, n in zip(groups, sizes, strict=True)))
         answers = {name: ask(study) for name, ask in QUESTIONS.items()}
@@ -60,7 +61,8 @@ def row(groups: tuple[Floats, Floats], sizes: tuple[int, int], studies: int, rng
 
 def main(studies: int = 400) -> None:
     warnings.simplefilter("ignore", dx.DxuncWarning)
-    rng, columns = np.random.default_rng(0), ["Population", "Sizes", *QUESTIONS, "ROC band", "J", "corrected J"]
+    rng = np.random.default_rng(0)
+    columns = ["Population", "Sizes", *QUESTIONS, "ROC band", "J", "corrected J"]
     print("|", " | ".join(columns), "|\n|", " | ".join(["---"] * len(columns)), "|")
     for name, groups in POPULATIONS.items():
         for sizes in SIZES:

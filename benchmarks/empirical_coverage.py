@@ -90,7 +90,8 @@ def by_default(populations: Populations, studies: int) -> None:
 def by_families(populations: Populations, studies: int) -> None:
     for name, (options, method) in FAMILIES.items():
         for sizes in SIZES:
-            rng, cells = np.random.default_rng(1), []
+            rng = np.random.default_rng(1)
+            cells = []
             for population in populations.values():
                 fits = (fit(population.draw(sizes, rng), **options) for _ in range(studies // 8))
                 intervals = [limits(dx.accuracy(study, population.thresholds, method=method)) for study in fits]
@@ -100,14 +101,13 @@ def by_families(populations: Populations, studies: int) -> None:
 
 def posterior(populations: Populations, studies: int) -> None:
     for sizes in SIZES:
-        rng, cells, widths = np.random.default_rng(3), {}, {}
+        rng = np.random.default_rng(3)
+        cells, widths = {}, {}
         for name, population in populations.items():
             fits = (fit(population.draw(sizes, rng, jittered=True)) for _ in range(studies // 6))
             intervals = np.array([limits(dx.posterior(study, population.results)) for study in fits])[:, :, 0]
-            cells[name], widths[name] = (
-                covered(intervals, population.posterior()),
-                np.median(intervals[:, 1] - intervals[:, 0], axis=0),
-            )
+            cells[name] = covered(intervals, population.posterior())
+            widths[name] = np.median(intervals[:, 1] - intervals[:, 0], axis=0)
         width = f" median width at 126 mg/dL {widths['fasting glucose'][3]:.2f}"
         row("posterior, the two NHANES markers", sizes, [cells.pop(name) for name in OF_NHANES], width)
         row("posterior, the four others", sizes, list(cells.values()))
@@ -115,9 +115,11 @@ def posterior(populations: Populations, studies: int) -> None:
 
 def width(populations: Populations, studies: int) -> None:
     """What counting costs where the family is right: results simulated from the lognormal example."""
-    groups, x = (dx.examples.fpg.diseased, dx.examples.fpg.nondiseased), np.array([100, 110, 126.0])
+    groups = (dx.examples.fpg.diseased, dx.examples.fpg.nondiseased)
+    x = np.array([100, 110, 126.0])
     for sizes in SIZES:
-        rng, intervals = np.random.default_rng(4), []
+        rng = np.random.default_rng(4)
+        intervals = []
         for _ in range(studies // 8):
             drawn = [simulated.frozen(g).rvs(size, random_state=rng) for g, size in zip(groups, sizes, strict=True)]
             fits = fit(drawn, family="lognormal"), fit(drawn)

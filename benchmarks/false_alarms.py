@@ -39,7 +39,9 @@ SIZES = ((10, 15), (50, 100), (300, 700))
 
 def alarms(population: Population, sizes: tuple[int, int], studies: int, seed: int = 0) -> Counter:
     """The number of studies with a warning at the "point", along the "axis", and of each kind."""
-    rng, groups, tallies = np.random.default_rng(seed), population[1:3], Counter()
+    rng = np.random.default_rng(seed)
+    groups = population[1:3]
+    tallies = Counter()
     point = np.mean([group.median() for group in groups])
     axis = np.linspace(groups[1].ppf(stats.norm.cdf(-2.5)), groups[0].ppf(stats.norm.cdf(2.5)), 200)
     values = np.hstack([group.rvs((studies, n), rng) for group, n in zip(groups, sizes, strict=True)])

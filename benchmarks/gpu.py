@@ -55,7 +55,8 @@ def same_numbers(name: str, side: int) -> None:
 
 def programs_alone(call: Callable[[], Any], device: jax.Device) -> Callable[[], Any]:
     """The programs that a call launches, with their arguments already on the device and nothing copied back."""
-    launches, launch = [], Runner.__call__
+    launches = []
+    launch = Runner.__call__
 
     def noted(runner: Runner, task: Task, *arguments: Any) -> Any:
         kernel, leaves = runner._kernel(task, arguments)

@@ -50,7 +50,8 @@ def _shared(study: Any, thresholds: Any, n: Any, value: Any, slope: Any, samplin
 def _close(u_m: Any, by_n: Any, by_qc: float, bounds: Any, value: Any, slope: Any, sampling: Any, full: Any) -> None:
     """A block of threads for each measure and threshold. Each thread has one n, and steps through the `u_m`."""
     m, i = cuda.blockIdx.x, cuda.blockIdx.y
-    v, low, high = value[m, i], bounds[0, m], bounds[1, m]
+    v = value[m, i]
+    low, high = bounds[0, m], bounds[1, m]
     k = cuda.threadIdx.x
     for j in range(cuda.threadIdx.y, len(u_m), cuda.blockDim.y):
         of_sample, of_assay = sampling[m, i, k], slope[m, i] * u_m[j] * u_m[j]

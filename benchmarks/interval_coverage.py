@@ -42,7 +42,8 @@ def cells(studies: int, methods: list[str]) -> Iterator[dict]:
     rng = np.random.default_rng(2024)
     for study, design in designs():
         n, ill, well = design["n"], design["diseased"], design["nondiseased"]
-        x, fits = simulated.thresholds(study, 4), simulated.fitted(study, studies, rng)
+        x = simulated.thresholds(study, 4)
+        fits = simulated.fitted(study, studies, rng)
         se, sp = simulated.truth(study, x)[:2]
         for (error, (acts_on, size)), method in itertools.product(ERRORS.items(), methods):
             # Monte Carlo costs a thousand times as much, so it runs on the smallest size and like families.
@@ -84,7 +85,8 @@ def against_monte_carlo(draws: int) -> Iterator[dict]:
     for (study, design), (acts_on, size) in itertools.product(designs(), ASSAYS):
         x = np.append(simulated.thresholds(study, 2), simulated.far_results(study, (-6, -4, -2, 1, 2, 4, 6)))
         u_m = size * min(study.diseased.sd, study.nondiseased.sd)
-        assayed, x = study.replace(assay=dx.Assay(u_m, n=simulated.N_QC, acts_on=acts_on)), x[~np.isnan(x)]
+        assayed = study.replace(assay=dx.Assay(u_m, n=simulated.N_QC, acts_on=acts_on))
+        x = x[~np.isnan(x)]
         ours, theirs = (dx.posterior(assayed, x, method=m, draws=draws)["posterior"] for m in METHODS)
         distance = np.maximum(abs(ours.lower - theirs.lower), abs(ours.upper - theirs.upper))
         for gap in distance[theirs.invalid_draws < draws / 1000]:

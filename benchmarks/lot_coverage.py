@@ -71,7 +71,9 @@ def estimates(case: Case, rng: np.random.Generator) -> list[dx.Estimate]:
 
 def coverage(case: Case, studies: int) -> tuple[np.ndarray, int]:
     """The share of intervals that hold each truth, and the number of studies that met a stop."""
-    rng, true, held = np.random.default_rng(0), truth(case), []
+    rng = np.random.default_rng(0)
+    true = truth(case)
+    held = []
     for _ in range(studies):
         try:
             held.append(

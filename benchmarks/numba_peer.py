@@ -23,7 +23,8 @@ _TILE = 1024
 @numba.njit(inline="always", **_OPTIONS)
 def _close(value: float, total: float, fourths: float, low: float, high: float) -> tuple[float, float, float, float]:
     """u_combined, dof and the limits."""
-    u, w = math.sqrt(total), fourths / (total * total)
+    u = math.sqrt(total)
+    w = fourths / (total * total)
     t = T_POLYNOMIAL[0]
     for power in range(1, 9):
         t = t * w + T_POLYNOMIAL[power]

@@ -22,7 +22,9 @@ Table = dict[str, dict[str, Any]]
 def by_hand(se: Any, fnr: Any, sp: Any, fpr: Any, r: Any) -> tuple[tuple[Any, Any, Any, Any], ...]:
     """Each measure with its hand-derived derivatives by Se, Sp and the prevalence."""
     pos, neg = se * r + fpr * (1 - r), sp * (1 - r) + fnr * r
-    dor, ed, rr = se * sp / (fnr * fpr), np.sqrt(fnr**2 + fpr**2), r * (1 - r)
+    dor = se * sp / (fnr * fpr)
+    ed = np.sqrt(fnr**2 + fpr**2)
+    rr = r * (1 - r)
     return (
         (se, 1.0, 0.0, 0.0),
         (sp, 0.0, 1.0, 0.0),
@@ -40,7 +42,8 @@ def by_hand(se: Any, fnr: Any, sp: Any, fpr: Any, r: Any) -> tuple[tuple[Any, An
 
 def _close(value: Any, sampling: Any, measurement: Any, n: Any, n_qc: float, bounds: Any, t: Callable) -> dict:
     total = sampling + measurement
-    u, dof = np.sqrt(total), total**2 / (sampling**2 / (n - 2) + measurement**2 / (n_qc - 1))
+    u = np.sqrt(total)
+    dof = total**2 / (sampling**2 / (n - 2) + measurement**2 / (n_qc - 1))
     half = t(dof) * u
     limits = np.maximum(value - half, bounds[0]), np.minimum(value + half, bounds[1])
     return dict(zip(FIELDS, (value, np.sqrt(sampling), np.sqrt(measurement), u, dof, *limits), strict=True))
@@ -62,7 +65,8 @@ def _gamma(x: Any, mean: Any, sd: Any) -> tuple[Any, Any, Any, Any]:
     def upper(mean: Any, sd: Any) -> Any:
         return special.gammaincc((mean / sd) ** 2, x * mean / sd**2)
 
-    h, tail = 1e-5 * sd, upper(mean, sd)
+    h = 1e-5 * sd
+    tail = upper(mean, sd)
     by_mean, by_sd = upper(mean + h, sd) - upper(mean - h, sd), upper(mean, sd + h) - upper(mean, sd - h)
     return 1 - tail, tail, by_mean / (2 * h), by_sd / (2 * h)
 
@@ -93,7 +97,8 @@ def numpy_posterior(study: dx.Study, x: Any) -> Table:
     """The lognormal posterior with hand-derived derivatives."""
     n = study.diseased.n + study.nondiseased.n
     r = study.diseased.n / n
-    log_odds, slopes = math.log(r / (1 - r)), 0
+    log_odds = math.log(r / (1 - r))
+    slopes = 0
     sampling = (2 + n * r) * (2 + n * (1 - r)) / (4 + n) ** 3 / (r * (1 - r)) ** 2
     for sign, group in ((1, study.diseased), (-1, study.nondiseased)):
         cv2 = (group.sd / group.mean) ** 2
@@ -124,7 +129,8 @@ def _pointwise(
 ) -> Table:
     sampled, errors = ([make(*pair) for pair in pairs] for pairs in _inputs(study, u_m, n))
     mean_d, sd_d, mean_n, sd_n = (a + b for a, b in zip(sampled, errors, strict=False))
-    r, se, sp = sampled[4], cdf((mean_d - threshold) / sd_d), cdf((threshold - mean_n) / sd_n)
+    r = sampled[4]
+    se, sp = cdf((mean_d - threshold) / sd_d), cdf((threshold - mean_n) / sd_n)
     fnr, fpr = 1 - se, 1 - sp
     tp, tn = se * r, sp * (1 - r)
     measures = (

@@ -19,7 +19,8 @@ from uncertainties import unumpy
 import dxunc as dx
 from dxunc.lab import percent
 
-PATIENTS, FEW, RUNS, Z = 1_000_000, 20_000, 15, 1.959963984540054
+PATIENTS, FEW, RUNS = 1_000_000, 20_000, 15
+Z = 1.959963984540054
 
 
 def limits(value: Any, u: Any) -> tuple[Any, ...]:
@@ -87,7 +88,8 @@ def main() -> None:
         np.testing.assert_allclose(run(), by_hand(), rtol=1e-9, atol=1e-9)
         np.testing.assert_allclose(np.array(run())[:, :FEW], with_objects(), rtol=1e-9, atol=1e-9)
         times = np.array([(seconds(run), seconds(by_hand)) for _ in range(RUNS)])
-        ratios, warm = times[:, 0] / times[:, 1], np.median(times[:, 0])
+        ratios = times[:, 0] / times[:, 1]
+        warm = np.median(times[:, 0])
         print(
             f"{name}: first call {first:.2f} s, then {1e3 * warm:.0f} ms; {np.median(ratios):.2f} x NumPy's time "
             f"({ratios.min():.2f} to {ratios.max():.2f}); unumpy takes "

@@ -91,7 +91,8 @@ def main() -> None:
     parser.add_argument("--only", choices=["markers", "pairs", "clusters"])
     parser.add_argument("--data", type=Path, default=Path(__file__).parents[2] / "shared" / "data")
     arguments = parser.parse_args()
-    folder, plan = arguments.data / "studies", (arguments.studies, np.random.default_rng(0))
+    folder = arguments.data / "studies"
+    plan = (arguments.studies, np.random.default_rng(0))
     parts = {
         "markers": lambda: {name: of_marker(marker, *plan) for name, marker in real_populations.load(folder).items()},
         "pairs": lambda: {file: of_pair(folder / file, *plan) for file in PAIRS},

@@ -40,7 +40,8 @@ def study_of(x: np.ndarray, ill: np.ndarray) -> dx.Study:
 
 def main() -> None:
     warnings.simplefilter("ignore", dx.DxuncWarning)
-    (x, ill), rng = simulated_results(PATIENTS), np.random.default_rng(0)
+    x, ill = simulated_results(PATIENTS)
+    rng = np.random.default_rng(0)
     in_order = ill[np.argsort(-x)]
     assert np.isclose(dx.roc(study_of(x, ill), measures="AP")["AP"].value, precision_of_sorted(in_order))
     ours, *peers = in_turns(
@@ -53,7 +54,8 @@ def main() -> None:
     for name, times in zip(("usual resamples", "tuned resamples"), peers, strict=True):
         row(name, np.median(ours), median_and_range(times * RESAMPLES / TIMED / ours))
     x, ill = simulated_results(10_000)
-    study, at = study_of(x, ill), np.linspace(0, 3, 100)
+    study = study_of(x, ill)
+    at = np.linspace(0, 3, 100)
     frame = pd.DataFrame({"a": x, "b": x + rng.normal(0, 1, len(x)), "ill": 1 * ill})
     works = {
         "zones, one point": lambda: dx.zones(study, 1, 2),

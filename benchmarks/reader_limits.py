@@ -126,7 +126,8 @@ def repeated_ods(path: Path, share: float) -> int:
 def xls(path: Path, share: float) -> int:
     import xlwt
 
-    book, rows = xlwt.Workbook(), int(share * 60_000)
+    book = xlwt.Workbook()
+    rows = int(share * 60_000)
     sheet = book.add_sheet("a")
     for row in range(rows + 1):
         for column in range(76):
@@ -138,7 +139,8 @@ def xls(path: Path, share: float) -> int:
 
 
 def _frame(share: float) -> pd.DataFrame:
-    rng, rows = np.random.default_rng(0), int(share * source.MOST_ROWS)
+    rng = np.random.default_rng(0)
+    rows = int(share * source.MOST_ROWS)
     return pd.DataFrame({"v": rng.normal(size=rows), "d": np.arange(rows) % 2})
 
 

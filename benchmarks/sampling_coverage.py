@@ -41,7 +41,8 @@ class Population(NamedTuple):
 
     def accuracy(self) -> np.ndarray:
         se, fpr = self.means(self.x >= np.array(self.thresholds)[:, None])
-        sp, fnr, r = 1 - fpr, 1 - se, np.average(self.ill, weights=self.weight)
+        sp, fnr = 1 - fpr, 1 - se
+        r = np.average(self.ill, weights=self.weight)
         ppv, npv = se * r / (se * r + fpr * (1 - r)), sp * (1 - r) / (sp * (1 - r) + fnr * r)
         ratios = [se * sp / (fnr * fpr), se / fpr, fnr / sp]
         return np.array([se, sp, se * r + sp * (1 - r), ppv, npv, *ratios, se - fpr, np.hypot(fnr, fpr), se * sp])
@@ -60,7 +61,8 @@ def clusters(count: int, population: Population, rng: np.random.Generator, blur:
     order = np.argsort(population.cluster, kind="stable")
     members = np.split(order, np.flatnonzero(np.diff(population.cluster[order])) + 1)
     drawn = [members[i] for i in rng.integers(len(members), size=count)]
-    rows, ids = np.concatenate(drawn), np.repeat(np.arange(count), [len(one) for one in drawn])
+    rows = np.concatenate(drawn)
+    ids = np.repeat(np.arange(count), [len(one) for one in drawn])
     weights = {"weights": population.weight[rows]} if np.ptp(population.weight) else {}
     return population.results(rows, rng, blur), population.ill[rows], {"cluster": ids, **weights}
 
@@ -74,10 +76,8 @@ def verified(
     count: int, chances: dict[float, float], population: Population, rng: np.random.Generator, blur: float
 ) -> Any:
     """`chances` has the chance of being verified for results from each cut-off up."""
-    rows, cutoffs = (
-        rng.choice(len(population.x), count, p=population.weight / population.weight.sum()),
-        list(chances)[1:],
-    )
+    rows = rng.choice(len(population.x), count, p=population.weight / population.weight.sum())
+    cutoffs = list(chances)[1:]
     x = population.results(rows, rng, blur)
     chance = np.array(list(chances.values()))[np.searchsorted(cutoffs, x, "right")]
     return x, np.where(rng.random(count) < chance, population.ill[rows], np.nan), {"verified_by": cutoffs}
@@ -120,7 +120,8 @@ def limits(part: str, study: dx.Study, thresholds: tuple[float, ...]) -> Any:
 
 
 def coverage(parts: list[str], population: Population, draw: Draw, studies: int) -> dict[str, np.ndarray]:
-    rng, truths = np.random.default_rng(1), {part: getattr(population, part)() for part in parts}
+    rng = np.random.default_rng(1)
+    truths = {part: getattr(population, part)() for part in parts}
     held = dict.fromkeys(parts, 0.0)
     for _ in range(studies if parts else 0):
         x, labels, design = draw(population, rng, population.blur * ("posterior" in parts))

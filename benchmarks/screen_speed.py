@@ -41,7 +41,8 @@ def with_scipy(frame: pd.DataFrame) -> list[float]:
     ill = frame["status"].to_numpy() == 1
     markers = []
     for values in frame.drop(columns="status").to_numpy().T:
-        ranks, test = stats.rankdata(values), stats.mannwhitneyu(values[ill], values[~ill])
+        ranks = stats.rankdata(values)
+        test = stats.mannwhitneyu(values[ill], values[~ill])
         placements = [(ranks[group] - stats.rankdata(values[group])) / np.sum(~group) for group in (ill, ~ill)]
         markers.append(
             (placements[0].mean(), sum(scores.var(ddof=1) / len(scores) for scores in placements), test.pvalue)

@@ -48,7 +48,8 @@ def fitted(study: dx.Study, count: int, rng: np.random.Generator) -> dict[str, n
     ill = np.clip(rng.binomial(total, study.diseased.n / total, count), 2, total - 2)
     fits = {}
     for name, sizes in (("diseased", ill), ("nondiseased", total - ill)):
-        group, estimates = getattr(study, name), np.empty((2, count))
+        group = getattr(study, name)
+        estimates = np.empty((2, count))
         for size in np.unique(sizes):
             raw = frozen(group).rvs((np.sum(sizes == size), size), random_state=rng)
             estimates[:, sizes == size] = parameters(type(group), raw)
@@ -89,7 +90,8 @@ def coverage(study: dx.Study, x: np.ndarray, estimates: dict, at: np.ndarray, me
         if method == "montecarlo":
             parts: Sequence[Any] = []
             for start in range(0, at.shape[1], 100):
-                cut, keys = slice(start, start + 100), jax.random.split(jax.random.key(start), 100)
+                cut = slice(start, start + 100)
+                keys = jax.random.split(jax.random.key(start), 100)
                 draws = np.asarray(
                     _limits(method, 0.95)(study, at[:, cut], {k: v[cut] for k, v in estimates.items()}, keys)
                 )

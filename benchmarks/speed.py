@@ -182,7 +182,8 @@ def other_workloads() -> None:
     heading("Workload", "NumPy and SciPy (s)", "dxunc (s)", "Speed-up", "`calibrated` over `published`")
     for name, workload in WORKLOADS.items():
         our_time, calibrated = in_turns(workload.run, partial(workload.run, method="calibrated"), calls=2)
-        start, theirs = timing.clock(), workload.peer(workload.study, **crossed(workload.axes))
+        start = timing.clock()
+        theirs = workload.peer(workload.study, **crossed(workload.axes))
         seconds = timing.clock() - start
         check(workload.run(), theirs, workload.tolerance)
         row(name, seconds, np.median(our_time), seconds / np.median(our_time), median_and_range(calibrated / our_time))
