@@ -171,11 +171,15 @@ def test_a_large_grid_a_sweep_and_a_point_agree(tmp_path):
 
 
 @pytest.mark.slow
-def test_other_data_do_not_recompile(compilations):
-    dx.accuracy(simulated(assay=ASSAY), 115), dx.posterior(simulated(), [105, 115])
+@pytest.mark.parametrize("assay", [None, ASSAY], ids=["no assay", "an assay"])
+def test_other_data_do_not_recompile(compilations, assay):
+    def ask(study, threshold, results):
+        dx.accuracy(study, threshold)
+        dx.posterior(study, results)
+
+    ask(simulated(assay=assay), 115, [105, 115])
     compilations.clear()
-    other = simulated(1, (900, 2500))
-    dx.accuracy(other, 110), dx.posterior(other, [100, 110, 120])
+    ask(simulated(1, (900, 2500), assay=assay), 110, [100, 110, 120])
     assert not compilations
 
 
