@@ -14,7 +14,7 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 import dxunc as dx
-from dxunc.grid import free_memory, kernel, padding
+from dxunc.grid import free_memory, group_curves, kernel, padding
 from dxunc.results.estimate import FIELDS
 
 ogtt, fpg = dx.examples.ogtt, dx.examples.fpg
@@ -322,3 +322,15 @@ def test_gamma_groups_in_tiles_equal_scalar_calls():
 def test_a_pause_and_reciprocals_keep_the_numbers():
     axes = {"x": np.linspace(80, 170, 200_000)}
     assert_points_equal_scalar_calls(dx.posterior, fpg, axes, method="published")
+
+
+@pytest.mark.parametrize("transform", [None, dx.BoxCox(0, 2.0), dx.BoxCox(-0.5, 2.0), dx.BoxCox(0.4, 2.0)])
+@pytest.mark.parametrize("group", [dx.Normal(1, 0.7, 50), dx.LogNormal(1, 0.7, 50)], ids=["normal", "lognormal"])
+def test_quantiles_that_compile_nothing_are_the_familys_own(group, transform, compilations):
+    scores = np.linspace(-8, 8, 33)
+    quantiles = group_curves.quantiles(group, scores, transform)
+    assert not compilations
+    with jax.enable_x64(True):
+        on_scale = group.at_score(scores)
+        expected = on_scale if transform is None else transform.inverse(on_scale)
+    np.testing.assert_allclose(quantiles, expected, rtol=1e-12)

@@ -9,15 +9,19 @@ import numpy as np
 from jax import Array
 from jaxtyping import PyTree
 from numpy.typing import ArrayLike
+from scipy import special
 
 from dxunc.checks import Floats
 from dxunc.grid import padding
 from dxunc.grid.kernel import Task, call
 from dxunc.model.distribution import Distribution
 from dxunc.model.empirical import Empirical
+from dxunc.model.families import LogNormal, Normal
 from dxunc.model.study import Study
 from dxunc.model.transform import BoxCox
 from dxunc.propagation.autodiff import linearise
+
+_OF_A_PLOT = 1024
 
 
 class Curves(NamedTuple):
@@ -38,7 +42,8 @@ def _quantile(group: Distribution, transform: BoxCox | None, z: Array) -> Array:
 def _along(function: Callable[..., PyTree], group: Distribution, transform: BoxCox | None, points: ArrayLike) -> PyTree:
     flat = np.ravel(np.asarray(points, float))
     padded = padding.pad(flat, padding.padded_shape((max(flat.size, 2),))[0])
-    outputs = call(Task(function, jax.vmap(function, (None, None, 0))), group.shape_only(), transform, padded)
+    task = Task(function, jax.vmap(function, (None, None, 0)), few=_OF_A_PLOT)
+    outputs = call(task, group.shape_only(), transform, padded)
     return jax.tree.map(lambda output: output[: flat.size].reshape(np.shape(points)), outputs)
 
 
@@ -47,13 +52,25 @@ def curves(group: Distribution, x: ArrayLike, transform: BoxCox | None = None) -
     return Curves(*_along(_curves, group, transform, x))
 
 
+def log_sd(mean: Floats | float, sd: Floats | float) -> Floats:
+    """The SD of the logs of a lognormal group with this mean and SD."""
+    return np.sqrt(np.log1p((sd / mean) ** 2))
+
+
 def quantiles(group: Distribution | Empirical, scores: ArrayLike, transform: BoxCox | None = None) -> Floats:
     """The quantiles at normal scores; NaN where a transform has no inverse."""
     if isinstance(group, Empirical):
-        from scipy.special import ndtr
-
-        return group.quantile(ndtr(scores))
-    return _along(_quantile, group, transform, scores)
+        return group.quantile(special.ndtr(scores))
+    if type(group) not in (Normal, LogNormal):
+        return _along(_quantile, group, transform, scores)
+    z = np.asarray(scores, float)  # these two need nothing compiled
+    with np.errstate(over="ignore"):
+        if type(group) is Normal:
+            y = group.mean + group.sd * z
+        else:
+            sigma = log_sd(group.mean, group.sd)
+            y = group.mean * np.exp(sigma * (z - sigma / 2))
+        return np.asarray(y if transform is None else transform.scale * special.inv_boxcox(y, transform.power))
 
 
 def landmarks(study: Study, scores: ArrayLike) -> Floats:

@@ -8,14 +8,10 @@ from numpy.typing import ArrayLike
 from scipy import special
 
 from dxunc.checks import Floats
-from dxunc.grid.group_curves import curves, quantiles
+from dxunc.grid.group_curves import curves, log_sd, quantiles
 from dxunc.model.distribution import Distribution
 from dxunc.model.families import Gamma, LogNormal, Normal
 from dxunc.model.transform import BoxCox
-
-
-def _sigma(mean: Floats | float, sd: Floats | float) -> Floats:
-    return np.sqrt(np.log1p((sd / mean) ** 2))
 
 
 def cdf(family: type[Distribution], mean: Floats | float, sd: Floats | float, x: Floats | float) -> Floats:
@@ -23,7 +19,7 @@ def cdf(family: type[Distribution], mean: Floats | float, sd: Floats | float, x:
     if family is Normal:
         return special.ndtr((x - mean) / sd)
     if family is LogNormal:
-        sigma = _sigma(mean, sd)
+        sigma = log_sd(mean, sd)
         return special.ndtr(np.log(np.maximum(x / mean, 1e-300)) / sigma + sigma / 2)
     if family is Gamma:
         return special.gammainc((mean / sd) ** 2, np.maximum(x, 0) * mean / sd**2)
@@ -39,11 +35,6 @@ def below(group: Distribution, y: Floats | float) -> Floats:
 
 def at_scores(group: Distribution, z: Floats) -> Floats:
     """The quantiles at normal scores."""
-    if type(group) is Normal:
-        return np.asarray(group.mean + group.sd * z)
-    if type(group) is LogNormal:
-        sigma = _sigma(group.mean, group.sd)
-        return np.asarray(group.mean * np.exp(sigma * (z - sigma / 2)))
     if type(group) is Gamma:
         shape = (group.mean / group.sd) ** 2
         tail = special.ndtr(-np.abs(z))
@@ -58,7 +49,7 @@ def log_density(group: Distribution, y: Floats) -> Floats:
         if type(group) is Normal:
             return np.asarray(-0.5 * ((y - group.mean) / group.sd) ** 2 - np.log(group.sd * np.sqrt(2 * np.pi)))
         if type(group) is LogNormal:
-            sigma = _sigma(group.mean, group.sd)
+            sigma = log_sd(group.mean, group.sd)
             inside = -0.5 * (np.log(y / group.mean) / sigma + sigma / 2) ** 2 - np.log(y * sigma * np.sqrt(2 * np.pi))
         elif type(group) is Gamma:
             shape = (group.mean / group.sd) ** 2
