@@ -14,7 +14,7 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 import dxunc as dx
-from dxunc.grid import free_memory, group_curves, kernel, padding
+from dxunc.grid import free_memory, group_curves, kernel, padding, recycle
 from dxunc.results.estimate import FIELDS
 
 ogtt, fpg = dx.examples.ogtt, dx.examples.fpg
@@ -334,3 +334,16 @@ def test_quantiles_that_compile_nothing_are_the_familys_own(group, transform, co
         on_scale = group.at_score(scores)
         expected = on_scale if transform is None else transform.inverse(on_scale)
     np.testing.assert_allclose(quantiles, expected, rtol=1e-12)
+
+
+def test_spare_buffers_are_forgotten_after_the_last_call_each_time(monkeypatch):
+    monkeypatch.setattr(recycle, "_SECONDS", 0.05)
+    pool = recycle.Pool()
+    buffer = jnp.zeros(3)
+    for _ in range(2):
+        pool.give([(buffer, None)])
+        assert len(pool._entries) == 1
+        pool.settle({buffer.shape})
+        if (watcher := pool._watcher) is not None:
+            watcher.join(60)
+        assert pool.take(jax.ShapeDtypeStruct(buffer.shape, buffer.dtype), buffer.device) is None

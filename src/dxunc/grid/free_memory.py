@@ -53,7 +53,7 @@ def _limited_groups(own_groups: Path, root: Path, total: int) -> list[tuple[Path
 def _left_in(group: tuple[Path, str]) -> float:
     """What is left in a control group. The file cache counts as free."""
     folder = group[0]
-    (limit, use, cached) = _FILES[group[1]]
+    limit, use, cached = _FILES[group[1]]
     try:
         stats = dict(line.split() for line in (folder / "memory.stat").read_text().splitlines())
         used = int((folder / use).read_text()) - sum(int(stats.get(name, 0)) for name in cached)

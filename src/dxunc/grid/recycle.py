@@ -6,6 +6,7 @@ the next kernel that needs its shape.
 """
 
 import threading
+import time
 import weakref
 from collections.abc import Iterable
 
@@ -23,7 +24,9 @@ class Pool:
     def __init__(self) -> None:
         self._lock = threading.Lock()
         self._entries: list[tuple[Array, weakref.ref[np.ndarray] | None]] = []
-        self._timer: threading.Timer | None = None
+        self._forget_at = 0.0
+        self._closed = threading.Event()
+        self._watcher: threading.Thread | None = None
 
     def take(self, like: ShapeDtypeStruct, device: Device | None) -> Array | None:
         """A free buffer of that shape and type, on that device."""
@@ -47,18 +50,22 @@ class Pool:
             excess = sum(buffer.nbytes for buffer, _ in self._entries) - _MOST_BYTES
             while excess > 0:
                 excess -= self._entries.pop(0)[0].nbytes
-            if self._timer is not None:
-                self._timer.cancel()
-            self._timer = threading.Timer(_SECONDS, self.clear)
-            self._timer.daemon = True
-            self._timer.start()
+            self._forget_at = time.monotonic() + _SECONDS
+            if self._watcher is None or not self._watcher.is_alive():
+                self._watcher = threading.Thread(target=self._watch, daemon=True)
+                self._watcher.start()
+
+    def _watch(self) -> None:
+        """Forget the buffers in time. One thread serves a run of calls, since starting one takes half a millisecond."""
+        while not self._closed.wait(max(self._forget_at - time.monotonic(), 0)):
+            with self._lock:
+                if time.monotonic() >= self._forget_at:
+                    self._entries = []
+                    self._watcher = None
+                    return
 
     def close(self) -> None:
-        """Stop the timer. If it freed a buffer while the interpreter ends, the process would abort."""
-        if (timer := self._timer) is not None:
-            timer.cancel()
-            timer.join()
-
-    def clear(self) -> None:
-        with self._lock:
-            self._entries = []
+        """Stop the thread. If it freed a buffer while the interpreter ends, the process would abort."""
+        self._closed.set()
+        if (watcher := self._watcher) is not None:
+            watcher.join()

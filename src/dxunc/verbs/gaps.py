@@ -30,9 +30,9 @@ def fill_gaps(x: ArrayLike | None) -> tuple[ArrayLike | None, Mask | None]:
     if x is None or is_traced(x):
         return x, None
     values = checks.numbers("x", x)
-    missing = np.isnan(values) | np.ma.getmaskarray(x) if np.ma.isMaskedArray(x) else np.isnan(values)
-    if not missing.any():
+    if not np.ma.is_masked(x) and not np.isnan(values.min(initial=0)):  # the least is NaN if any is
         return x, None
+    missing = np.isnan(values) | np.ma.getmaskarray(x) if np.ma.isMaskedArray(x) else np.isnan(values)
     if values.ndim != 1:
         return np.where(missing, np.nan, values), None
     given = values[~missing]
