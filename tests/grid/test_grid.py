@@ -118,6 +118,8 @@ def test_new_numbers_and_lengths_never_recompile(compilations):
 def test_padding_is_small_and_its_shapes_are_few():
     assert len({padding.padded_shape((n,)) for n in range(1, 2_000_000, 37)}) < 25
     assert padding.padded_shape((100, 100, 100)) == (100, 100, 100)
+    in_vectors = {(100, 100, 100): (100, 100, 104), (100, 10): (100, 10), (1000, 1000): (1000, 1000), (): ()}
+    assert {shape: padding.in_whole_vectors(shape) for shape in in_vectors} == in_vectors
     costly = {(1,): (1024,), (3,): (32,), (40,): (1024,), (3, 3, 3): (4, 4, 4), (101, 101): (128, 128)}
     assert {shape: padding.padded_shape(shape, costly=True) for shape in costly} == costly
     for shape in np.random.default_rng(0).integers(30, 700, (200, 4)):

@@ -183,7 +183,7 @@ def _start(run: Runner, question: _Question) -> Arrays | Sequence[Arrays]:
     if run.cpu is None:
         return _off_cpu(run, question)
     grid = question.grid
-    shape = question.shape
+    shape = question.block or padding.in_whole_vectors(question.shape)
     size = math.prod(shape)
     is_searched = question.is_searched
     most_searched = demands(grid.study).most_searched

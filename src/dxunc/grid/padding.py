@@ -41,6 +41,16 @@ def _preferred(length: int) -> int:
     return next(step * unit for step in _PREFERRED if step * unit >= length)
 
 
+def in_whole_vectors(shape: tuple[int, ...]) -> tuple[int, ...]:
+    """A padded shape for a CPU. That takes the last axis eight numbers at a time, and any that are left one by one.
+
+    Each of those takes as long as eight, so an axis of 104 is done a fifth sooner than one of 100.
+    """
+    if not shape or not 64 <= shape[-1] <= 500:  # a shorter axis would waste memory, and a longer one gains little
+        return shape
+    return *shape[:-1], 8 * math.ceil(shape[-1] / 8)
+
+
 def standard_block(shape: tuple[int, ...], most: int) -> tuple[int, ...]:
     """A block of at most `most` points whose sides are powers of two. The longest side is halved first."""
     sides = [1 << (length - 1).bit_length() for length in shape]
