@@ -15,6 +15,7 @@ import xlwt
 from odf.opendocument import OpenDocumentSpreadsheet
 from odf.table import CoveredTableCell, Table, TableCell, TableRow
 from odf.text import P
+from openpyxl.xml.constants import SHARED_STRINGS, SHEET_MAIN_NS
 
 import dxunc as dx
 from dxunc.reading import source
@@ -281,3 +282,90 @@ def test_past_the_limit_a_refusal_needs_little_memory(tmp_path):
             new.writestr(name, old.read(name).replace(b"</row>", many, 1))
     for refusal, _, _ in reader_limits.read_capped(sorted(tmp_path.iterdir()), 2**28):
         assert "past the size limit" in refusal
+
+
+def rewritten(content, *changes):
+    """A zipped workbook with some of its XML replaced."""
+    with zipfile.ZipFile(io.BytesIO(content)) as old, zipfile.ZipFile(file := io.BytesIO(), "w") as new:
+        for path in old.namelist():
+            part = old.read(path)
+            for pattern, replacement in changes:
+                part = re.sub(pattern.encode(), replacement.encode(), part)
+            new.writestr(path, part)
+    return file.getvalue()
+
+
+def ods_with(cell):
+    """The plain table with this element as its second result."""
+    return rewritten(ods(changed(v3="here")), ("<table:table-cell[^>]*><text:p>here</text:p>", cell))
+
+
+def test_an_ods_file_of_dates_and_booleans():
+    frame = pd.DataFrame({"v": [1, 2, 3, 4], "d": [True, True, False, False]})
+    frame["day"] = pd.to_datetime(["2024-03-01 00:00", "2024-03-02 10:00", "2024-03-03 00:00", "2024-03-04 00:00"])
+    frame.to_excel(file := io.BytesIO(), index=False, engine="odf")
+    groups = dx.read_groups(io.BytesIO(file.getvalue()), "v", "d", True, where="day>=2024-03-02")
+    assert (list(groups.diseased.values), list(groups.nondiseased.values)) == ([2], [3, 4])
+
+
+def test_spaces_and_errors_in_an_ods_cell():
+    spaced = '<table:table-cell><text:p>&lt;<text:s text:c="2"/><text:span>2</text:span>.5</text:p>'
+    assert list(read(ods_with(spaced)).diseased.below) == [2.5]
+    calc = 'xmlns:c="urn:org:documentfoundation:names:experimental:calc:xmlns:calcext:1.0" c:value-type="error"'
+    for kind in (calc, 'office:value-type="float" office:value="0"'):
+        with pytest.raises(ValueError, match="errors: 'Err:502' in row 3"):
+            read(ods_with(f"<table:table-cell {kind}><text:p>Err:502</text:p>"))
+
+
+def html(rows):
+    lines = ("".join(f"<td>{cell}" for cell in row).replace("\n", "<br>") for row in rows)
+    return f"<table><tr>{'<tr>'.join(lines)}</table>".encode()
+
+
+@pytest.mark.parametrize("write", [xlsx, xls, ods, html])
+def test_two_lines_of_a_cell_are_not_one_number(write):
+    with pytest.raises(ValueError, match=r"not numbers: .*95.*102.* in row 3"):
+        read(write(changed(v3="95\n102")))
+    rows = [["my\nv", "d"], ["5\nH", "is\nill"], ["6 100", "is ill"], [7, "well"], [8, "well"]]
+    assert list(dx.read_groups(io.BytesIO(write(rows)), "my v", "d", "is ill").diseased.values) == [5, 6100]
+
+
+def with_a_raised_digit(form):
+    """The plain table with 10³ as its second result, where the 3 is an ordinary digit in a raised font."""
+    runs = '<r><t>10</t></r><r><rPr><vertAlign val="superscript"/></rPr><t>3</t></r>'
+    if form == "html":
+        return html(changed(v3="10<sup>3</sup>"))
+    if form == "ods":
+        style = '<style:style style:name="T1"><style:text-properties style:text-position="33% 58%"/></style:style>'
+        raised = ("here", '10<text:span text:style-name="T1">3</text:span>')
+        styles = ("<office:body>", f"<office:automatic-styles>{style}</office:automatic-styles><office:body>")
+        return rewritten(ods(changed(v3="here")), raised, styles)
+    if form == "xls":
+        book = xlwt.Workbook()
+        sheet = book.add_sheet("a", cell_overwrite_ok=True)
+        for i, row in enumerate(PLAIN):
+            for j, cell in enumerate(row):
+                sheet.write(i, j, cell)
+        sheet.write_rich_text(2, 1, ["10", ("3", xlwt.easyfont("escapement superscript"))])
+        book.save(file := io.BytesIO())
+        return file.getvalue()
+    if form == "xlsx, inline":
+        return rewritten(xlsx(PLAIN), ('<c r="B3".*?</c>', f'<c r="B3" t="inlineStr"><is>{runs}</is></c>'))
+    listed = ("</Types>", f'<Override PartName="/xl/sharedStrings.xml" ContentType="{SHARED_STRINGS}"/></Types>')
+    file = io.BytesIO(rewritten(xlsx(PLAIN), ('<c r="B3".*?</c>', '<c r="B3" t="s"><v>1</v></c>'), listed))
+    with zipfile.ZipFile(file, "a") as book:
+        book.writestr("xl/sharedStrings.xml", f'<sst xmlns="{SHEET_MAIN_NS}"><si><t>a</t></si><si>{runs}</si></sst>')
+    return file.getvalue()
+
+
+@pytest.mark.parametrize("form", ["html", "ods", "xls", "xlsx", "xlsx, inline"])
+def test_a_raised_digit_does_not_join_its_number(form):
+    with pytest.raises(ValueError, match=r"not numbers: '10\^3' in row 3"):
+        read(with_a_raised_digit(form))
+
+
+@pytest.mark.parametrize(("span", "count"), [("2", 2), ('" 2"', 2), ("0", 2), ("9", 2), ("1200", 1200)])
+def test_an_html_label_spans_its_rows_up_to_the_end_of_their_group(span, count):
+    ill = f"<tbody><tr><td rowspan={span}>1<td>5{'<tr><td>6' * (count - 1)}</tbody>"
+    groups = read(f"<table><thead><tr><th>d<th>v{ill}<tr><td rowspan=2>0<td>7<tr><td>8".encode())
+    assert (list(groups.diseased.values), list(groups.nondiseased.values)) == ([5] + [6] * (count - 1), [7, 8])

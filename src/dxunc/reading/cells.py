@@ -23,6 +23,7 @@ _FORMS = {
 _DAMAGED = re.compile(r"[+-]?\d+(?:\.\d{3}){2,}")
 _SPELLING = str.maketrans({"−": "-", "’": "'", "≤": "<=", "≥": ">=", "≦": "<=", "≧": ">=", "⁄": "/"})
 _RAISED = re.compile("[⁰¹²³⁴-⁹ᵃᵇᶜᵈᵉ]+")
+_STACKED = re.compile(r"\d *[\r\n]\s*\d")  # two numbers, whose line break is no separator of thousands
 _SIGN = re.compile(r"([<>]=?)? *")
 _SYMBOLS = r"[*!↑↓▲▼†]+"
 _RANGE_FLAG = r"hh?|ll?|hi|lo|high|low|[↑↓]+"
@@ -109,7 +110,9 @@ def read_cell(cell: str) -> Cell | None:
     text = tidy(cell)
     if (bare := _bare(text)) is not None:
         return bare
-    parts = _DRESSED.fullmatch(" ".join(text.split())) if len(text) < 60 else None
+    if len(text) >= 60 or _STACKED.search(text):
+        return None
+    parts = _DRESSED.fullmatch(" ".join(text.split()))
     if parts is None or not (decimals := _decimals(parts["number"])):
         return None
     if parts["titre"] and (parts["unit"] or not parts["number"].isdigit()):

@@ -14,6 +14,9 @@ _BARE_SIGN = re.compile(
     r"<(?!(?:t[dhr]|table|span|font|div|img|[abip])\s)(?=[a-z][^<>]{0,80}<|l?lo[dq]\b)", re.IGNORECASE
 )
 """A less-than sign that should have been escaped, as in <LOD: it opens no tag, since none is closed."""
+_SPAN = re.compile(r"\s*([0-9]{1,9})")
+_WIDEST = 1000
+_ROW_GROUPS = ("table", "thead", "tbody", "tfoot")
 
 
 def is_markup(text: str) -> bool:
@@ -32,6 +35,7 @@ def read(name: str, text: str, request: layout.TableRequest) -> RawTable:
     if not text.lstrip().startswith("MIME"):
         parser.feed(_BARE_SIGN.sub("&lt;", text))
         parser.close()
+        parser.end_merges()
     if not any(parser.sheet.rows):
         raise ValueError(
             f"{name} is HTML or XML with no table that can be read. Open it in a spreadsheet program, and save it as "
@@ -51,6 +55,7 @@ class _CellParser(HTMLParser):
         self._room = source.Room(name)
         self._cell: int | None = None
         self._covered: dict[int, int] = {}  # by column, the last row that a cell above reaches
+        self._open_merges: list[Merge] = []
         self._silent = False
 
     def handle_starttag(self, tag: str, attrs: list[tuple[str, str | None]]) -> None:
@@ -62,33 +67,44 @@ class _CellParser(HTMLParser):
             row = rows[-1]
             index = len(rows) - 1
             while self._covered.get(len(row), -1) >= index:
+                self._room.take(1)
                 row.append("")
-            spans = {
-                key: min(int(value), 1000)
-                for key, value in attrs
-                if key.endswith("span") and (value or "").isdecimal() and value
-            }
+            spans = {key: int(digits[1]) for key, value in attrs if (digits := _SPAN.match(value or ""))}
             self._cell = len(row)
-            wide = max(1, spans.get("colspan", 1))
-            last = index + spans.get("rowspan", 1) - 1
+            wide = min(max(1, spans.get("colspan", 1)), _WIDEST)
+            last = index + (spans.get("rowspan", 1) or source.MOST_CELLS) - 1  # 0 stands for all the group's rows
             row += [""] * wide
-            self._room.take(wide * max(1, last + 1 - index))
+            self._room.take(wide)
             if last > index:
                 self._covered |= dict.fromkeys(range(self._cell, len(row)), last)
-                self.sheet.merges.append(Merge(index, last, self._cell))
-        elif tag in ("br", "p", "div", "sup"):  # a footnote's or a power's digit must not join the number
-            self.handle_data("^" if tag == "sup" else " ")
+                self._open_merges.append(Merge(index, last, self._cell))
+        elif tag in _ROW_GROUPS:
+            self.end_merges()
+        elif tag in ("br", "p", "div", "sup"):  # a second line's, a footnote's or a power's digit must stay apart
+            self._add("^" if tag == "sup" else "\n")
         self._silent = tag in ("script", "style")
 
     def handle_endtag(self, tag: str) -> None:
         self._silent = False
         if tag in ("td", "th", "tr", "table"):
             self._cell = None
+        if tag in _ROW_GROUPS:
+            self.end_merges()
         if tag == "table":
             self.sheet.rows.append([])
-            self._covered = {}
 
     def handle_data(self, data: str) -> None:
+        self._add(re.sub(r"\s+", " ", data))
+
+    def _add(self, text: str) -> None:
         if self._cell is not None and not self._silent:
             row = self.sheet.rows[-1]
-            row[self._cell] = re.sub(r"\s+", " ", row[self._cell] + data).lstrip()
+            text = re.sub(r"\s+", lambda gap: "\n" if "\n" in gap[0] else " ", row[self._cell] + text)
+            row[self._cell] = text.lstrip()
+
+    def end_merges(self) -> None:
+        """No cell reaches beyond its group of rows."""
+        last = len(self.sheet.rows) - 1
+        self.sheet.merges += [merge._replace(last=min(merge.last, last)) for merge in self._open_merges]
+        self._open_merges = []
+        self._covered = {}

@@ -4,6 +4,7 @@ The XML is streamed here: odfpy holds a whole document in memory, and calamine h
 """
 
 import datetime
+import re
 from collections import Counter, defaultdict
 from collections.abc import Iterator
 from typing import IO, Any
@@ -12,17 +13,21 @@ from xml.etree.ElementTree import Element, iterparse
 from dxunc.reading import source
 from dxunc.reading.cells import UNCOMPUTED, Shown
 from dxunc.reading.formats.number_formats import as_shown, scaled
-from dxunc.reading.formats.sheet import Merge, Sheet, Workbook
+from dxunc.reading.formats.sheet import Merge, Sheet, Workbook, joined_runs
 from dxunc.reading.formats.zipped_xml import Archive
 
 _TABLE = "{urn:oasis:names:tc:opendocument:xmlns:table:1.0}"
 _OFFICE = "{urn:oasis:names:tc:opendocument:xmlns:office:1.0}"
 _TEXT = "{urn:oasis:names:tc:opendocument:xmlns:text:1.0}"
+_STYLE = "{urn:oasis:names:tc:opendocument:xmlns:style:1.0}"
 _CALC_TYPE = "{urn:org:documentfoundation:names:experimental:calc:xmlns:calcext:1.0}value-type"
 _TYPE = _OFFICE + "value-type"
 _VALUE = _OFFICE + "value"
 _PARAGRAPH = _TEXT + "p"
-_SPACES = (_TEXT + "s", _TEXT + "tab", _TEXT + "line-break")
+_TEXT_STYLE = _STYLE + "style"
+_SPAN = _TEXT + "span"
+_RAISED = "raised"  # an attribute that `_rows` gives to a span, for its style
+_SPACES = {_TEXT + "s": " ", _TEXT + "tab": " ", _TEXT + "line-break": "\n"}
 _SHEET = _TABLE + "table"
 _ROW = _TABLE + "table-row"
 _ROW_GROUP = _TABLE + "table-row-group"
@@ -30,12 +35,18 @@ _REPEATED = _TABLE + "number-columns-repeated"
 _SPANNED = _TABLE + "number-rows-spanned"
 
 
-def _text(element: Element) -> str:
-    """A paragraph's text, in which elements stand for runs of spaces."""
-    parts = [element.text or ""]
+def _runs(element: Element) -> Iterator[tuple[str, bool]]:
+    """The pieces of a paragraph's text, and whether each is raised. Elements stand for its spaces."""
+    is_raised = _RAISED in element.attrib
+    yield _SPACES.get(element.tag, element.text or ""), is_raised
     for child in element:
-        parts += [" " if child.tag in _SPACES else _text(child), child.tail or ""]
-    return "".join(parts)
+        yield from _runs(child)
+        yield child.tail or "", is_raised
+
+
+def _raises(style: Element) -> bool:
+    """Whether a style sets its text above the line, as "super 58%" and "33% 58%" do."""
+    return any(re.match(r"super|[1-9]", part.get(_STYLE + "text-position", "")) for part in style)
 
 
 def _number(number: float, percent: bool, shown: str) -> Any:
@@ -49,7 +60,7 @@ def _number(number: float, percent: bool, shown: str) -> Any:
 
 def _value(cell: Element) -> Any:
     kind = cell.get(_TYPE)
-    shown = "\n".join(_text(line) if len(line) else line.text or "" for line in cell.findall(_PARAGRAPH))
+    shown = "\n".join(joined_runs(_runs(line)) if len(line) else line.text or "" for line in cell.findall(_PARAGRAPH))
     if cell.get(_CALC_TYPE) == "error":
         return shown or "#VALUE!"
     if kind in ("float", "percentage", "currency") and (text := cell.get(_VALUE)):
@@ -87,6 +98,7 @@ def _rows(xml: IO[bytes]) -> Iterator[tuple[str, Element, bool]]:
     """Each row after its sheet's title, and whether it is hidden, alone or in a collapsed group."""
     titles: list[str] = []  # of the tables around the row: a drawing on a sheet may hold one too
     collapsed = 0  # groups around the row
+    raising_styles = set()
     for event, element in iterparse(xml, ("start", "end")):
         if element.tag == _ROW and event == "end" and len(titles) == 1:
             yield titles[0], element, collapsed > 0 or element.get(_TABLE + "visibility", "visible") != "visible"
@@ -95,6 +107,10 @@ def _rows(xml: IO[bytes]) -> Iterator[tuple[str, Element, bool]]:
             titles = [*titles, element.get(_TABLE + "name", "")] if event == "start" else titles[:-1]
         elif element.tag == _ROW_GROUP and element.get(_TABLE + "display") == "false":
             collapsed += 1 if event == "start" else -1
+        elif element.tag == _TEXT_STYLE and event == "end" and _raises(element):
+            raising_styles.add(element.get(_STYLE + "name"))
+        elif element.tag == _SPAN and element.get(_TEXT + "style-name") in raising_styles:
+            element.set(_RAISED, "")
 
 
 def read(archive: Archive) -> Workbook:

@@ -1,6 +1,6 @@
 """A sheet as it is shown: its cells, its merged cells and its hidden rows."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
@@ -14,6 +14,18 @@ class Merge(NamedTuple):
     first: int
     last: int
     column: int
+
+
+def joined_runs(runs: Iterable[tuple[str, bool]]) -> str:
+    """A cell's text from its pieces, each with whether it is raised. A raised digit stays apart from a number."""
+    text = ""
+    was_raised = False
+    for piece, is_raised in runs:
+        if piece:
+            is_apart = is_raised != was_raised and text[-1:].isdigit() and piece[0].isdigit()
+            text += f"^{piece}" if is_apart else piece
+            was_raised = is_raised
+    return text
 
 
 @dataclass

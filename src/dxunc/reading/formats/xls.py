@@ -1,13 +1,14 @@
 """Excel's binary files: xls, and xlsb."""
 
 import io
+from itertools import pairwise
 from typing import Any
 
 import xlrd
 
 from dxunc.reading import source
 from dxunc.reading.formats.number_formats import builtin_format, number_format
-from dxunc.reading.formats.sheet import Merge, Sheet, Workbook
+from dxunc.reading.formats.sheet import Merge, Sheet, Workbook, joined_runs
 
 _BYTES_A_CELL = 6  # the fewest, in a run of numbers
 
@@ -25,6 +26,7 @@ def read(name: str, data: bytes) -> Workbook:
     keys = dict(enumerate(style.format_key for style in book.xf_list))
     stated = {key: known.format_str for key, known in book.format_map.items()}
     formats = {key: number_format(stated.get(key) or builtin_format(key), book.datemode) for key in {*keys.values()}}
+    raised_fonts = {font.font_index for font in book.font_list if font.escapement == 1}
 
     def value(cell: Any) -> Any:
         if cell.ctype in (xlrd.XL_CELL_NUMBER, xlrd.XL_CELL_DATE):
@@ -34,9 +36,18 @@ def read(name: str, data: bytes) -> Workbook:
             return xlrd.error_text_from_code.get(cell.value, "#VALUE!")
         return bool(cell.value) if cell.ctype == xlrd.XL_CELL_BOOLEAN else cell.value
 
+    def rich_text(text: str, changes: list[tuple[int, int]]) -> str:
+        """A text whose font changes at some places."""
+        raised_from = {start: font in raised_fonts for start, font in changes}
+        pieces = pairwise(sorted({0, *raised_from, len(text)}))
+        return joined_runs((text[start:end], raised_from.get(start, False)) for start, end in pieces)
+
     def sheet(title: str, most_rows: int | None) -> Sheet:
         cells = book.sheet_by_name(title)
         rows = [list(map(value, cells.row(index))) for index in range(cells.nrows)[:most_rows]]
+        for (index, column), changes in cells.rich_text_runlist_map.items():
+            if index < len(rows):
+                rows[index][column] = rich_text(rows[index][column], changes)
         merges = [Merge(first, end - 1, column) for first, end, column, _ in cells.merged_cells]
         return Sheet(rows, merges, [index + 1 for index, row in cells.rowinfo_map.items() if row.hidden])
 

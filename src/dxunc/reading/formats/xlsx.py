@@ -9,6 +9,7 @@ import io
 import re
 from collections.abc import Callable
 from typing import Any
+from xml.etree.ElementTree import iterparse
 
 import openpyxl
 from openpyxl.styles.numbers import BUILTIN_FORMATS_MAX_SIZE
@@ -17,15 +18,39 @@ from openpyxl.worksheet._reader import FORMULA_TAG, WorkSheetParser
 from dxunc.reading import source
 from dxunc.reading.cells import UNCOMPUTED
 from dxunc.reading.formats.number_formats import Format, builtin_format, number_format
-from dxunc.reading.formats.sheet import Merge, Sheet, Workbook
+from dxunc.reading.formats.sheet import Merge, Sheet, Workbook, joined_runs
 from dxunc.reading.formats.zipped_xml import Archive
 
 _MOST_ROWS = 2**20
+_STRINGS = "xl/sharedStrings.xml"
+_RAISED = "{*}rPr/{*}vertAlign[@val='superscript']"
 _STRICT = {
     b"purl.oclc.org/ooxml/spreadsheetml/": b"schemas.openxmlformats.org/spreadsheetml/2006/",
     b"purl.oclc.org/ooxml/officeDocument/": b"schemas.openxmlformats.org/officeDocument/2006/",
 }
 """The namespaces of Strict Open XML, and the ordinary ones, which are all that openpyxl knows."""
+
+
+def _has_raised_part(string: Any) -> bool:
+    return len(string) > 1 and string.find("{*}r/" + _RAISED) is not None
+
+
+def _rich_text(string: Any) -> str:
+    return joined_runs((run.findtext("{*}t", ""), run.find(_RAISED) is not None) for run in string.findall("{*}r"))
+
+
+def _with_raised_text(archive: Archive) -> dict[int, str]:
+    """The shared strings that have a raised part, by their place. openpyxl would read 10³ as 103."""
+    xml = archive.read(_STRINGS)
+    if b"superscript" not in xml:
+        return {}
+    texts = {}
+    strings = (element for _, element in iterparse(io.BytesIO(xml)) if element.tag.endswith("}si"))
+    for place, string in enumerate(strings):
+        if _has_raised_part(string):
+            texts[place] = _rich_text(string)
+        string.clear()
+    return texts
 
 
 class _RowParser(WorkSheetParser):
@@ -40,6 +65,8 @@ class _RowParser(WorkSheetParser):
         )
         if lacks_value and (formula := element.find(FORMULA_TAG)) is not None:
             cell["value"] = f"{UNCOMPUTED} ={formula.text or ''}"
+        elif element.get("t") == "inlineStr" and len(element) and _has_raised_part(element[-1]):
+            cell["value"] = _rich_text(element[-1])
         return cell
 
 
@@ -58,11 +85,12 @@ def _shown(cells: list[dict[str, Any]], format_of: Callable[[int], Format | None
 
 
 def read(archive: Archive, data: bytes) -> Workbook:
-    archive.check_size(["xl/sharedStrings.xml", "xl/styles.xml"])
+    archive.check_size([_STRINGS, "xl/styles.xml"])
     settings = archive.read("xl/workbook.xml")
     if b"purl.oclc.org/ooxml" in settings:
         data = archive.with_replaced(_STRICT)
     book = openpyxl.load_workbook(io.BytesIO(data), read_only=True, keep_links=False)
+    raised_texts = _with_raised_text(archive)
 
     @functools.cache
     def format_of(style: int) -> Format | None:
@@ -74,7 +102,9 @@ def read(archive: Archive, data: bytes) -> Workbook:
     def read_sheet(title: str, most_rows: int | None) -> Sheet:
         stored = book[title]
         if most_rows is None:
-            archive.check_size(["xl/sharedStrings.xml", stored._worksheet_path])
+            archive.check_size([_STRINGS, stored._worksheet_path])
+        for place, text in raised_texts.items():
+            stored._shared_strings[place] = text
         with stored._get_source() as xml:
             parser = _RowParser(xml, stored._shared_strings, data_only=True)
             # openpyxl reports this setting as on wherever it is absent.
