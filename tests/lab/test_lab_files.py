@@ -181,3 +181,43 @@ def test_a_flag_that_would_do_nothing_is_refused(cli, words, flag):
 def test_a_day_that_lies_far_off_is_stacked_too():
     data = WIDE.assign(**{"Day 5": WIDE["Day 5"] + 0.6})
     assert first_way(lambda: lab.nested_precision(data, "Day 1"))["stack"] == "Day 1..Day 5"
+
+
+@pytest.mark.parametrize("decimal", [".", ","])
+def test_optical_densities_in_a_file_with_a_gap_and_other_rows(run, tmp_path, decimal):
+    densities = np.array([0.5, 0.52, 0.48, 0.51, 0.49])
+    rows = "".join(f"control;{density}\n" for density in densities).replace(".", decimal)
+    (tmp_path / "od.csv").write_text(f"well;od\n{rows}control;\nblank;OVER\n")
+    (control,) = run("control --value od --where well=control --negative-od 1.25 --threshold 60", tmp_path / "od.csv")
+    inhibition = 100 * (1 - densities / 1.25)
+    assert (control["n"], control["mean"], control["sd"]) == pytest.approx((5, 60, inhibition.std(ddof=1)))
+
+
+def test_inhibition_from_the_columns_of_a_frame():
+    plate = pd.DataFrame({"od": [0.5, np.nan, 0.3], "negative": [1.0, 1.0, 1.5]})
+    np.testing.assert_allclose(lab.percent_inhibition("od", "negative", data=plate), [50, np.nan, 80])
+
+
+def test_a_bias_from_a_file_of_proficiency_rounds(run, tmp_path):
+    rounds = pd.DataFrame({"target": [81, 73, 264], "ours": [83, 75, 269], "sr": [10, 7, 8], "labs": [31, 36, 32]})
+    rounds.to_csv(tmp_path / "rounds.csv", index=False)
+    (bias,) = run("bias --assigned target --value ours --sr-percent sr --labs labs", tmp_path / "rounds.csv")
+    rms = 100 * np.sqrt(np.mean((rounds.ours / rounds.target - 1) ** 2))
+    assert bias["u_bias_percent"] == pytest.approx(np.hypot(rms, np.mean(rounds.sr / np.sqrt(rounds.labs))))
+
+
+def test_claims_and_a_profile_of_several_materials(run, tmp_path):
+    levels = np.repeat([50, 100, 200], 25)
+    results = np.random.default_rng(0).normal(levels, 0.02 * levels).round(1)
+    frame = pd.DataFrame({"material": levels, "run": np.arange(75) % 25 // 5, "result": results})
+    frame.to_csv(path := tmp_path / "materials.csv", index=False)
+    columns = "--value result --factors run --levels material"
+    rows = run(f"precision {columns} --claimed-total 50=1% --claimed-total 200=5abs", path)
+    totals = [(row["claimed_sd"], row["verified"]) for row in rows if row["component"] == "total"]
+    assert totals == [(pytest.approx(results[:25].mean() / 100), False), (None, None), (5, True)]
+    assert "Name each material once" in run(f"precision {columns} --claimed-total 50=1% --claimed-total 2%", path)
+    (profile,) = run(f"profile {columns}", path)
+    assert profile["b1"] == pytest.approx(
+        lab.nested_precision("result", "run", levels="material", data=frame).profile.b1
+    )
+    assert "these results have one" in run(f"profile {columns} --where material=50", path)

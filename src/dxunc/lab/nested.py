@@ -116,7 +116,10 @@ def nested_precision(
 
 def _check_options(materials: int, form: str | None, relative: bool) -> None:
     if materials == 1 and form is not None:
-        raise ValueError(f"{option('form')} is that of a profile through several materials. Give {option('levels')}.")
+        raise ValueError(
+            f"A profile and its {option('form')} need several materials, and these results have one. "
+            f"Give {option('levels')} a column that holds several."
+        )
     if materials > 1 and not relative:
         raise ValueError(f"The assay of several materials is their profile. Leave out {absolute_option()}.")
 

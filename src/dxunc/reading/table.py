@@ -80,7 +80,8 @@ class DataTable(RowsInUse):
     def fill(self, column: str, new: NDArray[Any]) -> None:
         """Replace the cells of the rows in use."""
         place = self._place(column)
-        filled = self._raw.cells[place].astype(new.dtype)
+        cells = self._raw.cells[place]
+        filled = cells.astype(cells.dtype if cells.dtype == new.dtype else object)
         filled[self._kept] = new
         self._raw = replace(self._raw, cells=self._raw.cells | {place: filled})
 
@@ -181,7 +182,9 @@ class DataTable(RowsInUse):
         if missing and (again := self._among(self._raw.merged.get(place, ()))).any():
             sample.values[again] = np.nan
             sample.censored[again] = 0
-            notes.append(f"A merged cell of column {column!r} is one result, so {self.name_rows(again)} add none.")
+            notes.append(
+                f"A merged cell of column {column!r} is one result, so there is none in {self.name_rows(again)}."
+            )
         self._readings = {**self._readings, place: reading._replace(notes=[*notes, *reading.notes])}
         return sample
 
