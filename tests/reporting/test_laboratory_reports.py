@@ -56,3 +56,30 @@ def test_a_specification_by_agreement(report, shared):
 def test_a_specification_by_outcome():
     bias = dx.design.permissible(dx.examples.fpg, "Sp", "bias_percent", at_least=0.9668879)  # Sp at 2 %, by quadrature
     assert "the assay may have a bias of up to 2.00 % either way" in text_of(dx.report(bias))
+
+
+def changes_of_lot(**options):
+    """Three changes, of -2, -4 and -7 %, and a pair that lacks a result."""
+    rng = np.random.default_rng(0)
+    true = rng.uniform(60, 250, 90)
+    old, new = rng.normal(true, 1), rng.normal(np.repeat([0.98, 0.96, 0.93], 30) * true, 1)
+    pairs = pd.DataFrame({"change": np.repeat([1, 2, 3], 30), "old": old, "new": new})
+    pairs.loc[90] = 3, 100, np.nan
+    return dx.lab.method_comparison(pairs, "old", "new", subgroups="change", **options)
+
+
+def test_several_changes_of_lot_get_a_verdict_each_and_one_for_their_drift():
+    changes = changes_of_lot(at=126, allowable=dx.lab.percent(4))
+    level = 126
+    for part in changes.parts.values():
+        level = part.intercept.value + part.slope.value * level
+    text = text_of(dx.report(changes))
+    assert "Reject: change 3. Inconclusive: change 2. Accept: change 1. The drift over all 3 changes is beyond" in text
+    assert f"At 126 the drift is {level - 126:.2f} (95 % interval" in text
+
+
+def test_the_report_of_a_drift_names_its_data_and_the_rows_left_out():
+    text = text_of(dx.report(changes_of_lot().drift))
+    assert "accepts nothing" in text
+    assert "Columns old (results); new (results); change (subgroups)" in text
+    assert "dropped 1" in text

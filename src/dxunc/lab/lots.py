@@ -287,7 +287,9 @@ class LotChanges(InParts):
 
     @property
     def drift(self) -> Change:
-        return list(self.drifts.values())[-1]
+        """It rests on all the data, so it has their source and whatever was said of them."""
+        last = list(self.drifts.values())[-1]
+        return replace(last, origin=self.origin, warnings=self.warnings, notes=self.notes)
 
     def named(self, measurand: str | None = None, unit: str | None = None) -> Self:
         parts = {label: part.named(measurand, unit) for label, part in self.parts.items()}
