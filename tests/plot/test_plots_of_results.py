@@ -5,6 +5,7 @@ import pandas as pd
 import pytest
 from matplotlib.figure import Figure
 from numpy.testing import assert_allclose
+from scipy import stats
 
 import dxunc as dx
 from dxunc.plot.style import detached
@@ -125,3 +126,71 @@ def test_a_forest_plot_fits_beside_another_plot():
     left, right = Figure(figsize=(12, 4), layout="constrained").subplots(1, 2)
     dx.plot.forest(dx.accuracy(fpg), ax=right).figure.draw_without_rendering()
     assert right.get_tightbbox().x0 > left.get_tightbbox().x1
+
+
+def patients():
+    ill = np.tile([0, 1], 150)
+    values = np.exp(np.random.default_rng(0).normal(3 + 0.6 * ill, 0.4)).round(1)
+    return pd.DataFrame({"v": values, "d": ill, "site": np.repeat(list("abc"), 100)})
+
+
+@pytest.mark.extreme
+@pytest.mark.parametrize("direction", ["higher", "lower"])
+def test_the_roc_curve_of_a_noisier_assay_is_whole_whatever_its_bias(direction):
+    sign = 1 if direction == "higher" else -1
+    study = dx.Study(dx.Normal(100 + 10 * sign, 3, 100), dx.Normal(100, 3, 100), direction=direction)
+    result = dx.accuracy(study, threshold=[200, 205], measures=["Se", "Sp"], added_sd=4, bias_absolute=100)
+    false, true = lines(dx.plot.roc(result, ax=detached()))["with the other assay"]
+    assert_allclose(true, stats.norm.cdf(stats.norm.ppf(false) + 10 / 5), atol=1e-4)
+    assert np.trapezoid(true, false) == pytest.approx(stats.norm.cdf(2**0.5), abs=1e-3)
+
+
+@pytest.mark.slow
+def test_roc_curves_reach_the_corner_where_an_added_error_goes_below_zero():
+    study = dx.fit(patients(), value="v", label="d", diseased=1, threshold=27, family="normal", transform="log")
+    false, true = lines(dx.plot.roc({"log": study}, added_sd=15, ax=detached()))["log"]
+    assert (false[0], true[0], false[-1], true[-1]) == (0, 0, 1, 1)
+
+
+def test_studies_given_one_by_one_take_a_threshold_each_or_a_rule():
+    frame = patients()
+    studies = dict(dx.fit(frame, value="v", label="d", diseased=1, subgroups="site"))
+    ax = dx.plot.subgroups(studies, [25, 27, 30], "Se", ax=detached())
+    is_positive = frame.v >= np.repeat([25, 27, 30], 100)
+    assert_allclose(ax.get_lines()[0].get_xdata(), is_positive[frame.d == 1].groupby(frame.site).mean())
+    with pytest.raises(ValueError, match="one for each of: a, b, c"):
+        dx.plot.subgroups(studies, [25, 27])
+    best = (dx.design.best_threshold(study).threshold for study in studies.values())
+    ax = dx.plot.subgroups(studies, "best", ["LR+", "DOR"], ax=detached())
+    assert f"at thresholds {', '.join(f'{threshold:g}' for threshold in best)}" in title(ax)
+    assert ax.get_xscale() == "log"
+
+
+def test_a_computed_map_and_computed_decision_curves():
+    axes = {"bias_percent": np.linspace(-4, 4, 9), "added_cv_percent": np.arange(7)}
+    ax = dx.plot.contour(dx.accuracy(fpg, measures="Sp", **axes), limit=0.9618100, ax=detached())
+    (bold,) = (contour for contour in ax.collections if list(getattr(contour, "levels", [])) == [0.96181])
+    assert np.hypot(*(bold.get_paths()[0].vertices - (2, 3)).T).min() < 0.01
+    benefits = dx.accuracy(fpg, measures="NB", risk=[0.3, 0.05, 0.1], prior=[0.3, 0.1])
+    drawn = lines(dx.plot.decision_curve(benefits, ax=detached()))
+    odds = np.array([1 / 19, 1 / 9, 3 / 7])
+    assert_allclose(drawn["prior 0.1"][1], 0.1 * 0.3566061 - 0.9 * (1 - 0.9786842) * odds, atol=1e-7)
+    assert_allclose(drawn["treat all, prior 0.3"][1], 0.3 - 0.7 * odds, atol=1e-12)
+
+
+@pytest.mark.extreme
+def test_a_ratio_that_is_undefined_everywhere_says_so():
+    study = dx.fit(patients(), value="v", label="d", diseased=1)
+    ax = dx.plot.interval(study, "LR+", span=(200, 300), ax=detached())
+    assert [text.get_text() for text in ax.texts] == ["undefined over this range"]
+
+
+@pytest.mark.slow
+def test_the_impact_of_a_lot_is_drawn_along_rising_thresholds():
+    rng = np.random.default_rng(0)
+    old = rng.uniform(60, 250, 30)
+    lot = dx.lab.method_comparison(old, rng.normal(1.04 * old, 1))
+    thresholds = [100, 130, 105, 110, 115, 120, 125, 135, 140]
+    impact = dx.design.impact(fpg, lot, measures="Se", threshold=thresholds)
+    x, change = lines(dx.plot.impact(impact, ax=detached()))["Se"]
+    assert list(zip(x, change, strict=True)) == sorted(zip(thresholds, impact["Se"].value, strict=True))

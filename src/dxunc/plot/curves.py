@@ -248,7 +248,7 @@ def _frame(
     everything = np.concatenate([y[np.isfinite(y)] for y in (main, *others)])
     finite = main[np.isfinite(main)]
     if not len(finite):
-        if kind != "interval" or not len(everything):
+        if kind != "interval" or not everything.any():  # limits of 0 and infinity give no scale
             style.say(ax, f"{'infinite' if np.isinf(main).any() else 'undefined'} over this range")
             ax.set_ylim(0, 1)
             return

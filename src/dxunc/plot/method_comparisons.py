@@ -152,9 +152,11 @@ def impact(changes: "Impact", *, ax: Axes | None = None) -> Axes:
         if axis == "subgroup" or len(x) <= len(style.SERIES):
             _bars(ax, x, series)
         else:
-            for (name, (value, lower, upper)), look in zip(series, style.SERIES, strict=False):
-                ax.plot(x, value, label=name, **look)
-                ax.fill_between(x, lower, upper, color=look["color"], alpha=0.18, linewidth=0)
+            order = np.argsort(x)
+            for (name, fields), look in zip(series, style.SERIES, strict=False):
+                value, lower, upper = fields[:, order]
+                ax.plot(x[order], value, label=name, **look)
+                ax.fill_between(x[order], lower, upper, color=look["color"], alpha=0.18, linewidth=0)
         style.legend(ax, loc="best")
     ax.axhline(0 if differences else 1, color=style.GREY, linewidth=0.8)
     y = "New less old" if differences else "New over old"

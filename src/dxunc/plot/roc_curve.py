@@ -50,12 +50,16 @@ def _moved(study: Study, options: Mapping[str, Option]) -> Study:
 
 
 def _other_assays_curve(study: Study, given: Mapping[str, Option]) -> list[Floats]:
-    """The curve with added imprecision. A bias alone moves the thresholds along the curve, and not the curve."""
+    """The curve with added imprecision. A bias alone moves the thresholds along the curve, and not the curve.
+
+    Straight lines join it to the corners, since the added error may carry results beyond any threshold that is tried.
+    """
     x = landmarks(study, np.linspace(-5, 5, 200))
     x = np.r_[x[0] - np.ptp(x) * np.linspace(1, 0, 30) ** 2, x, x[-1] + np.ptp(x) * np.linspace(0, 1, 30) ** 2]
+    x = x * (1 + given.get("bias_percent", 0) / 100) + given.get("bias_absolute", 0)
     x = x[x > 0] if study.transform is not None else x
     rates = asking.evaluate("accuracy", study, ["Se", "Sp"], ["value"], given, {"threshold": x})
-    return [1 - rates["Sp"].value, rates["Se"].value]
+    return [np.r_[0, rate[:: -study.sign], 1] for rate in (1 - rates["Sp"].value, rates["Se"].value)]
 
 
 def _counted_curve(result: Result) -> CountedCurve:
