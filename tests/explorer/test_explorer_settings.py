@@ -15,6 +15,7 @@ from explorer_tools import (
     simulated,
     with_data,
 )
+from scipy import stats
 
 import dxunc as dx
 from dxunc.explorer.controls import CONTROLS
@@ -266,3 +267,27 @@ def test_a_reopened_study_shows_its_results_in_the_data_tab():
     state = State(START)
     state.receive("study_file", saved(with_data(), "save_study")[0])
     assert (list(saved_table(state, "data").n), "<img" in Shown(state, "data").html) == ([80, 120], True)
+
+
+def test_misclassification_of_a_pasted_table():
+    glucose = np.random.default_rng(0).lognormal(np.log(99), 0.12, 500).round()
+    state = entered(
+        assay_mode="classes", assay_whose="own", assay_text=pd.Series(glucose, name="v").to_csv(index=False)
+    )
+    state.change({"assay_value": "v", "assay_cv": "2", "assay_bias": "-1"})
+    assert "Type the “Decision limits”" in Shown(state, "assay").text
+    state.change({"assay_limits": "100"})
+    below = stats.norm.cdf(99.5, 0.99 * glucose, 0.02 * glucose)
+    shown = Shown(state, "assay")
+    assert f"{100 * np.where(glucose < 100, below, 1 - below).mean():.2f} % of results keep their class" in shown.text
+    assert {"--limits=100", "--bias=-1%", "--cv=2%"} <= set(shown.commands[0].split())
+
+
+def test_a_precision_profile_of_a_pasted_table():
+    levels = np.repeat([50, 100, 200], 3)
+    controls = pd.DataFrame({"material": levels, "v": levels * np.tile([0.98, 1, 1.02], 3)})  # a CV of 2 % in each
+    state = entered(assay_mode="profile", assay_text=controls.to_csv(index=False))
+    state.change({"assay_value": "v", "assay_level": "material"})
+    shown = Shown(state, "assay")
+    assert "b1, the CV as a fraction 0.02000" in shown.text
+    assert "Use as the imprecision of fasting plasma glucose" in shown.labelled
