@@ -1,5 +1,6 @@
 """The reports for an accreditation file."""
 
+import re
 from pathlib import Path
 
 import numpy as np
@@ -83,3 +84,17 @@ def test_the_report_of_a_drift_names_its_data_and_the_rows_left_out():
     assert "accepts nothing" in text
     assert "Columns old (results); new (results); change (subgroups)" in text
     assert "dropped 1" in text
+
+
+@pytest.mark.parametrize(
+    ("cv", "bias", "words"),
+    [
+        (0.1, 0.2, r"may have a CV of up to [\d.]+ %\. The stated imprecision is too large, even without a bias\."),
+        (0.002, 10, r"may have a bias of up to [\d.]+ % either way\. The stated bias is too large, even without"),
+        (0.1, 10, r"needs both errors smaller\. The stated bias is too large.* The stated imprecision is too large"),
+    ],
+)
+def test_a_specification_does_not_offer_an_error_of_zero_that_would_fail(cv, bias, words):
+    glucose = np.random.default_rng(0).lognormal(np.log(99), 0.12, 500)
+    moved = dx.lab.misclassification(glucose, [100], dx.Assay(b1=cv), bias=dx.lab.percent(bias))
+    assert re.search(words, text_of(dx.report(moved.permissible(0.95))))

@@ -77,17 +77,32 @@ def of_top_down(result: TopDown, digits: int | None) -> markup.Content:
     return laboratory.content("Measurement uncertainty", [result, *result.basis], verdict, sections, method)
 
 
-def of_specification(result: Specification, digits: int | None) -> markup.Content:
-    def allowed(name: str, amount: Amount | None) -> str:
-        if amount is None or math.isinf(amount.size):
-            return f"{'no' if amount is None else 'any'} {name}"
+def _specified(result: Specification, digits: int | None) -> str:
+    """The errors that are allowed. Where the stated one alone is too large, not even 0 of the other is."""
+
+    def allowed(name: str, amount: Amount) -> str:
+        if math.isinf(amount.size):
+            return f"any {name}"
         return f"{'an' if name == 'SD' else 'a'} {name} of up to {_amount(amount, result, digits)}"
 
-    verdict = (
-        f"To keep {100 * result.agreement:g} % of results in their class, the assay may have "
-        f"{allowed('CV' if result.relative else 'SD', result.imprecision)}, or {allowed('bias', result.bias)} "
-        "either way."
+    ways = []
+    too_large = []
+    if result.imprecision is None:
+        too_large.append("The stated bias is too large, even without imprecision.")
+    else:
+        ways.append(allowed("CV" if result.relative else "SD", result.imprecision))
+    if result.bias is None:
+        too_large.append("The stated imprecision is too large, even without a bias.")
+    else:
+        ways.append(f"{allowed('bias', result.bias)} either way")
+    advice = f"may have {', or '.join(ways)}" if ways else "needs both errors smaller"
+    return " ".join(
+        [f"To keep {100 * result.agreement:g} % of results in their class, the assay {advice}.", *too_large]
     )
+
+
+def of_specification(result: Specification, digits: int | None) -> markup.Content:
+    verdict = _specified(result, digits)
     sections = {"Summary": markup.table(result.table(digits), caption=result.caption)}
     if isinstance(basis := result.basis, Misclassification):
         basis = basis.named(result.measurand, result.unit)
