@@ -194,3 +194,18 @@ def test_the_impact_of_a_lot_is_drawn_along_rising_thresholds():
     impact = dx.design.impact(fpg, lot, measures="Se", threshold=thresholds)
     x, change = lines(dx.plot.impact(impact, ax=detached()))["Se"]
     assert list(zip(x, change, strict=True)) == sorted(zip(thresholds, impact["Se"].value, strict=True))
+
+
+def test_a_comparison_of_lots_over_decades_has_logarithmic_axes():
+    rng = np.random.default_rng(0)
+    old = np.geomspace(1, 2000, 40)
+    lot = dx.lab.method_comparison(old, old * rng.normal(1.05, 0.03, 40))
+    line, differences = dx.plot.method_comparison(lot, ax=detached()), dx.plot.bland_altman(lot, ax=detached())
+    x, y = lines(line)["fitted line"]
+    assert_allclose(y, lot.intercept.value + lot.slope.value * x)
+    assert (line.get_xscale(), line.get_yscale(), differences.get_xscale()) == ("log",) * 3
+
+
+def test_the_budget_of_a_calculated_result():
+    ax = dx.plot.budget(dx.propagate(lambda a, b: a * b, a=(2, 0.1), b=(3, 0.3)), ax=detached())
+    assert_allclose([bar.get_width() for bar in ax.patches], [2 * 0.3, 3 * 0.1])

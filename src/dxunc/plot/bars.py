@@ -55,7 +55,8 @@ def relative_bars(study: Source, measures: Measures = None, *, ax: Axes | None =
     slant: dict[str, Any] = {"rotation": 35, "ha": "right", "rotation_mode": "anchor"} if crowded else {}
     ax.set_xticks(places, names, parse_math=False, fontsize=8.5, **slant)
     ax.set_xlim(-0.6, len(names) - 0.4)
-    style.legend(ax)
+    ax.set_ymargin(0.16)  # room for the legend
+    style.legend(ax, loc="upper center", ncols=3)
     style.label(
         ax, "Relative standard uncertainty by measure", "", "Uncertainty over the value", computed.subtitle(rows=rows)
     )
