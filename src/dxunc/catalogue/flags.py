@@ -8,7 +8,6 @@ from dxunc.model.assay import Assay
 from dxunc.model.families import FAMILIES
 from dxunc.model.kinds import Counted, Families, TwoByTwo
 from dxunc.model.study import GROUPS, Prevalence, Study
-from dxunc.text.shell import command_line
 from dxunc.text.wording import flag_of
 from dxunc.text.wording import text_of as text_of
 
@@ -48,11 +47,6 @@ def words_of(command: str, flags: Mapping[str, Any]) -> list[str]:
                 typed = grades.get(item, item) if name in _RESULTS else item
                 words.append(f"{flag_of(name)}={text_of(typed)}")
     return words
-
-
-def line(command: str, flags: Mapping[str, Any]) -> str:
-    """The whole command, quoted for this system's shell, which `text.shell.shell()` names."""
-    return command_line(words_of(command, flags))
 
 
 def option_flags(question: QuestionRecord, options: Mapping[str, Any]) -> Flags:
