@@ -306,3 +306,12 @@ def test_grades_are_named(data):
     assert "positive at or above 1+, had" in dx.summary(study)
     ax = dx.plot.densities(study, ax=detached())
     assert [label.get_text() for label in ax.get_xticklabels()] == ["neg", "trace", "1+"]
+
+
+@pytest.mark.slow
+def test_a_report_under_monte_carlo_has_the_limits_of_the_same_draws():
+    options = {"method": "montecarlo", "draws": 4000}
+    se = dx.accuracy(dx.examples.fpg, measures=["Se", "Sp"], seed=0, **options)["Se"]
+    text = text_of(dx.report(dx.examples.fpg, measures=["Se", "Sp"], **options))
+    assert f"a sensitivity of 35.7 % (95 % interval {100 * se.lower:.1f} to {100 * se.upper:.1f} %)" in text
+    assert "Monte Carlo (4,000 draws, seed 0)" in text
