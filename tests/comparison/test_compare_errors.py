@@ -233,3 +233,81 @@ def test_the_command_takes_two_tables_and_per_cent(cli):
     assert (code, f"{ppv[0] - ppv[1]:.3f}" in out, "90 % intervals" in out) == (0, True, True)
     code, _, err = cli(tables, "--cluster id")
     assert (code, "applies to raw data" in err) == (2, True)
+
+
+def mean_of_diseased(c):
+    return (c.diseased * c.x).sum()
+
+
+FAMILIES = dx.Study(dx.Normal(12, 1, 100), dx.Normal(10, 1, 150))
+OTHER_FAMILIES = dx.Study(dx.Normal(11.5, 1, 100), dx.Normal(10.1, 1, 120))
+COUNTED = dx.fit(simulated((40, 60)), value="a", label="status", diseased=1)
+UNCERTAIN_BIAS = dx.Input(0, u=0.3)
+DRAWN = {"method": "montecarlo", "draws": 4000}
+
+
+@pytest.mark.slow
+def test_each_test_may_have_an_uncertain_bias_of_its_own():
+    biases = {"bias_absolute_1": UNCERTAIN_BIAS, "bias_absolute_2": dx.Input(0, u=0.4)}
+    mean = dx.compare(FAMILIES, OTHER_FAMILIES, measures=mean_of_diseased, **biases)["mean_of_diseased"]
+    assert mean.u_measurement == pytest.approx(np.hypot(0.3, 0.4))
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    ("study", "name"), [(FAMILIES, "bias_absolute_1"), (FAMILIES, "bias_absolute_2"), (COUNTED, "bias_absolute_2")]
+)
+def test_one_sides_uncertain_bias_is_all_that_parts_a_curve_from_itself(study, name):
+    mean = dx.compare(study, study, measures=mean_of_diseased, **{name: UNCERTAIN_BIAS})["mean_of_diseased"]
+    assert fields(mean) == pytest.approx([0, 0.3], abs=1e-6)
+    assert mean.budget().iloc[0][["input", "share"]].to_list() == ["calibration", pytest.approx(1)]
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("options", [{}, DRAWN], ids=["first order", "drawn"])
+def test_one_calibration_cancels_between_two_readings_of_the_same_counts(options):
+    both = dx.compare(COUNTED, COUNTED, measures=mean_of_diseased, bias_absolute_2=1, u_cal_absolute=0.4, **options)
+    assert fields(both["mean_of_diseased"]) == pytest.approx([-1, 0], abs=1e-6)
+
+
+@pytest.mark.parametrize(
+    "of_both", [{"bias_absolute_1": UNCERTAIN_BIAS}, {"u_cal_absolute": 0.4}, {"assay": dx.Assay(u_cal_percent=1)}]
+)
+def test_one_sides_uncertain_bias_is_refused_where_it_would_join_the_others_calibration(of_both):
+    with pytest.raises(ValueError, match="cannot be uncertain for one of these two tests alone"):
+        dx.compare(FAMILIES, FAMILIES, threshold=11, bias_absolute_2=UNCERTAIN_BIAS, **of_both)
+
+
+@pytest.mark.slow
+def test_drawn_average_precisions_differ_as_in_a_paired_bootstrap():
+    frame = simulated((100, 150))
+    both = dx.compare(frame, ["a", "b"], "status", 1, measures="AP", **DRAWN)
+    rng = np.random.default_rng(1)
+    weights = rng.multinomial(len(frame), np.full(len(frame), 1 / len(frame)), 4000)
+
+    def average_precision(results):
+        order = np.argsort(-results.to_numpy())
+        ill = (weights * frame["status"].to_numpy())[:, order]
+        return (ill * ill.cumsum(1) / np.maximum(weights[:, order].cumsum(1), 1)).sum(1) / ill.sum(1)
+
+    differences = average_precision(frame["a"]) - average_precision(frame["b"])
+    assert both["AP"].u_combined == pytest.approx(differences.std(), rel=0.08)
+    assert fields(both["AP"], "lower upper") == pytest.approx(np.quantile(differences, [0.025, 0.975]), abs=0.01)
+    assert both["AP"].p_value == pytest.approx(2 * (differences <= 0).mean(), abs=0.005)
+
+
+@pytest.mark.slow
+def test_two_samples_draw_a_parameter_and_an_outside_prevalence_once():
+    """Drawn apart, those two would give ten times the uncertainty."""
+
+    def scaled(c, weight):
+        return weight * c.prevalence * mean_of_diseased(c)
+
+    frames = simulated((40, 60)), simulated((50, 50), seed=1)
+    studies = [dx.fit(frame, value="a", label="status", diseased=1) for frame in frames]
+    given = {"prevalence": dx.Prevalence(0.2, u=0.02), "weight": dx.Input(1, u=0.1)}
+    difference = dx.compare(*studies, measures=scaled, **given, **DRAWN)["scaled"]
+    first, second = (frame.query("status == 1")["a"] for frame in frames)
+    gap = first.mean() - second.mean()
+    u = 0.2 * np.linalg.norm([first.sem(), second.sem(), 0.1 * gap, 0.1 * gap])
+    assert fields(difference) == pytest.approx([0.2 * gap, u], rel=0.06)

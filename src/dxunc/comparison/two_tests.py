@@ -15,7 +15,7 @@ from dxunc.comparison.source_table import as_table, column_name, either, survey_
 from dxunc.engine.arguments import SIDES
 from dxunc.fitting.fit import fit_groups
 from dxunc.grid.axes import Grid
-from dxunc.model.axes import ADDED_AXES, GROUP_AXES, RESIZING_AXES
+from dxunc.model.axes import ADDED_AXES, BIAS_AXES, CALIBRATION_AXES, GROUP_AXES, RESIZING_AXES
 from dxunc.model.direction import OPPOSITE
 from dxunc.model.empirical import Empirical
 from dxunc.model.parameters import UncertainInput
@@ -116,18 +116,24 @@ class TwoTests:
                 raise ValueError(
                     f"{name} would change a part of patients who were sampled together. Give n, for them all."
                 )
-            if of_one and isinstance(axes[name], UncertainInput) and not self._may_be_uncertain(plain):
+            if of_one and isinstance(axes[name], UncertainInput) and not self._may_be_uncertain(name, axes):
                 raise ValueError(
                     f"{name} cannot be uncertain for one of these two tests alone. Give plain values, as an axis."
                 )
 
-    def _may_be_uncertain(self, name: str) -> bool:
-        """A bias's error joins the calibration's, so it cannot be one test's own if they have one calibration."""
-        assay = self.studies[0].assay
-        shares_calibration = (
-            self.together.same_results and assay is not None and (assay.u_cal_percent or assay.u_cal_absolute)
-        )
-        return name not in ADDED_AXES and not shares_calibration
+    def _may_be_uncertain(self, name: str, axes: Mapping[str, Any]) -> bool:
+        """A bias's error joins the calibration's, so it cannot be one test's own if they have one calibration.
+
+        They have if they are the same results, and the other test has such an error too: its assay's, or a bias's.
+        """
+        if name[:-2] in ADDED_AXES:
+            return False
+        if not self.together.same_results:
+            return True
+        of_other = NAMES[name.endswith("_1")].among(axes)
+        sizes = [of_other.get(size, getattr(self.studies[0].assay, size, 0)) for size in CALIBRATION_AXES]
+        has_uncertain_bias = any(isinstance(of_other.get(bias), UncertainInput) for bias in BIAS_AXES)
+        return not has_uncertain_bias and not any(map(np.any, sizes))
 
     def _may_resize(self, name: str) -> bool:
         """Whether an axis of the groups means the same for both tests."""

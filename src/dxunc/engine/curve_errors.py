@@ -39,12 +39,14 @@ class CurveRelation(NamedTuple):
         holds_prevalence: For each sample, whether the prevalence is counted in the same survey as the results.
         one_prevalence: Whether two samples have one prevalence from outside, with one error.
         takes_normal: Whether the limits take the normal distribution, whatever the design's degrees of freedom.
+        same_results: Whether two tests are one set of results from one assay, with that assay's shared errors.
     """
 
     methods: tuple[str, ...]
     holds_prevalence: tuple[bool, ...]
     one_prevalence: bool = False
     takes_normal: bool = False
+    same_results: bool = False
 
     def errors(self, settings: Sequence[Setting], rows: Sequence[CountedRows | None]) -> "CurveErrors":
         return CurveErrors(self, settings, rows)
@@ -70,7 +72,9 @@ class CurveErrors(NamedTuple):
         tests = [settings] if len(self.rows) == 1 else [[setting] for setting in settings]
         each = zip(tests, self.rows, self.relation.methods, self.relation.holds_prevalence, strict=True)
         return [
-            FamilyErrors(test, method) if rows is None else RowErrors(test, rows, holds_prevalence)
+            FamilyErrors(test, method)
+            if rows is None
+            else RowErrors(test, rows, holds_prevalence, self.relation.same_results)
             for test, rows, method, holds_prevalence in each
         ]
 

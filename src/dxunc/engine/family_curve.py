@@ -14,7 +14,7 @@ from jax.scipy.special import ndtri
 from dxunc.engine.arguments import Curve
 from dxunc.engine.curve_measures import Population, Share, ShareOf
 from dxunc.engine.errors import Guards, Linearised
-from dxunc.engine.reported_results import Offsets, draw_offsets, offset_terms, reported
+from dxunc.engine.reported_results import Offsets, draw_offsets, offset_dofs, offset_terms, reported
 from dxunc.model.attributes import replace
 from dxunc.model.parameters import PREFIX
 from dxunc.model.pipeline import roc, simulation
@@ -147,17 +147,18 @@ class FamilyErrors(NamedTuple):
             else:
                 sources = [dict(source) for source in term.sources if "x" not in source]
             terms += [dataclasses.replace(term, sources=sources)] if sources else []
-        return terms + offset_terms(setting)
+        return terms + offset_terms(self.settings)
 
     def linearised(self, question: Question, _: Array) -> Linearised:
         setting = self.settings[0]
         populations = self.populations()
+        shared_errors = offset_dofs(self.settings)
         inputs = [f"{group}_{field}" for group in GROUPS for field in ("mean", "sd")]
-        inputs += ["prevalence", *setting.shared_errors(), *setting.parameters.centre()]
+        inputs += ["prevalence", *shared_errors, *setting.parameters.centre()]
         inputs += [] if setting.transform is None else ["power"]
 
         def moved(steps: Mapping[str, Array]) -> tuple[Array, Array]:
-            offsets = {name: steps[name] for name in setting.shared_errors()}
+            offsets = {name: steps[name] for name in shared_errors}
             values = question(
                 [one._replace(setting=_moved(one.setting, steps), offsets=offsets) for one in populations]
             )
@@ -172,7 +173,7 @@ class FamilyErrors(NamedTuple):
         """What `parts` needs of each draw, along a first axis."""
         drawn = [simulation.draw_parts(setting, key, count) for setting in self.settings]
         drawn = jax.tree.map(lambda leaf: jnp.broadcast_to(leaf, (count,)), drawn)
-        return drawn, draw_offsets(self.settings[0], key, count)
+        return drawn, draw_offsets(self.settings, key, count)
 
     def parts(self, draw: Any) -> list[list[FamilyPopulation]]:
         """One draw's populations: with sampling errors, with the assay's, and with both. All share a few panels."""

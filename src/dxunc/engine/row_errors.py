@@ -82,11 +82,16 @@ def _sources(names: Sequence[str], covariance: Array) -> list[Source]:
 
 
 class RowErrors(NamedTuple):
-    """One sample's tests under their settings. With `holds_prevalence`, its design gives the prevalence's error too."""
+    """One sample's tests under their settings.
+
+    With `holds_prevalence`, its design gives the prevalence's error too. With `same_results` the tests have one assay,
+    whose shared errors move both.
+    """
 
     settings: Sequence[Setting]
     rows: CountedRows
     holds_prevalence: bool
+    same_results: bool
 
     @property
     def length(self) -> int:
@@ -94,6 +99,13 @@ class RowErrors(NamedTuple):
 
     def _name(self, test: int, name: str) -> str:
         return name if len(self.settings) == 1 else f"{SIDES[test]} {name}"
+
+    def _offset_name(self, test: int, name: str) -> str:
+        return name if self.same_results else self._name(test, name)
+
+    def _assay_settings(self) -> list[Sequence[Setting]]:
+        """The settings of each assay."""
+        return [self.settings] if self.same_results else [[setting] for setting in self.settings]
 
     def _sizes(self, test: int = 0) -> Array:
         return jnp.stack([self.settings[test].diseased.n, self.settings[test].nondiseased.n])
@@ -147,10 +159,13 @@ class RowErrors(NamedTuple):
         else:
             u_prevalence = safe_sqrt(first.prevalence * (1 - first.prevalence) * _prevalence_weight(first))
             terms.append(Term("sampling", jnp.inf, [{"prevalence": u_prevalence}]))
+        terms += self._offset_terms()
         imprecisions = {}
         for index, setting in enumerate(self.settings):
-            coefficients |= {self._name(index, name): by_step[index][name] for name in setting.shared_errors()}
-            terms += self._assay_terms(index, scores[index])
+            for error in setting.shared_errors():
+                name = self._offset_name(index, error)
+                coefficients[name] = coefficients.get(name, 0) + by_step[index][error]
+            terms += self._imprecision_terms(index, scores[index])
             imprecisions[self._name(index, "imprecision")] = setting.assay.u(setting.equivalent())
         sizes = jnp.stack([self._sizes(index) * test.of_clusters for index, test in enumerate(tests)]).min(axis=0)
         blind = jnp.stack([(part == 0).all(axis=(1, 2)) for part in influences]).any(axis=0)
@@ -190,25 +205,25 @@ class RowErrors(NamedTuple):
         term = Term("sampling", jnp.maximum(design.dof * growth, 1), _sources(names, plain))
         return term, jnp.maximum((guarded - plain).sum(axis=(1, 2)), 0)
 
-    def _assay_terms(self, index: int, scores: Array) -> list[Term]:
+    def _offset_terms(self) -> list[Term]:
+        terms = []
+        for index, settings in enumerate(self._assay_settings()):
+            named = partial(self._offset_name, index)
+            for term in offset_terms(settings):
+                source = dict.fromkeys(map(named, term.sources[0]), 1.0)
+                terms.append(Term(term.part, term.dof, [source], named(term.name)))
+        return terms
+
+    def _imprecision_terms(self, index: int, scores: Array) -> list[Term]:
         setting = self.settings[index]
         test = self.rows.tests[index]
-        terms = [
-            Term(
-                term.part,
-                term.dof,
-                [{self._name(index, name): 1.0 for name in term.sources[0]}],
-                self._name(index, term.name),
-            )
-            for term in offset_terms(setting)
-        ]
         if setting.assay.acts_on != "each" or test.remeasuring is None:
-            return terms
+            return []
         sources: list[Source] = []
         for group, (name, size) in enumerate(zip(_RESULTS, self._sizes(index) * test.of_results, strict=True)):
             scatter = jax.vmap(partial(test.remeasuring.scatter, group, assay=setting.assay))(scores[:, group])
             sources.append({name: safe_sqrt(scatter / size)})
-        return [*terms, Term("measurement", jnp.inf, sources, self._name(index, "imprecision"), within_sampling=True)]
+        return [Term("measurement", jnp.inf, sources, self._name(index, "imprecision"), within_sampling=True)]
 
     def _verified_strata(self, scores: Array) -> VerifiedStrata | None:
         """A group that a stratum does not show is taken to have results like those of the other."""
@@ -254,9 +269,9 @@ class RowErrors(NamedTuple):
     def draws(self, key: Array, count: int) -> Any:
         """What `parts` needs of each draw, along a first axis."""
         of_rows, of_prevalence, *of_assays = jax.random.split(key, 2 + len(self.settings))
-        offsets = [
-            draw_offsets(setting, own_key, count) for setting, own_key in zip(self.settings, of_assays, strict=True)
-        ]
+        offsets = list(map(partial(draw_offsets, count=count), self._assay_settings(), of_assays))
+        if self.same_results:
+            offsets *= len(self.settings)
         scores = {"prevalence": variates.normal(of_prevalence, count)} | self.settings[0].parameters.random_scores(
             key, count
         )

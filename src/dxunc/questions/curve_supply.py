@@ -178,6 +178,7 @@ class CurveSupply:
             ),
             one_prevalence=len(samples) > 1 and has_one_outside_prevalence(studies, overrides),
             takes_normal=is_large and surveys[0] is not None and surveys[0].n_strata == 1,
+            same_results=together is not None and together.same_results,
         )
         return cls(tuple(templates), tuple(samples), relation)
 

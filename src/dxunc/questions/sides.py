@@ -106,8 +106,7 @@ def joined(verb: str, given: Mapping[str, Any], names: Sequence[Names], grids: S
                 axes[name] = grid.axes[plain]
             elif plain in grid.fixed:
                 fixed[name] = grid.fixed[plain]
-    parameters = dict(grids[0].parameters or {})
-    fixed |= {
-        name: value for name, value in grids[0].fixed.items() if name in parameters
-    }  # a measure's uncertain default
+    # A measure's uncertain default is a parameter that was not given. An uncertain bias is in under its written name.
+    of_measures = dict(grids[0].parameters or {}).keys() - OF_ONE_TEST
+    fixed |= {name: value for name, value in grids[0].fixed.items() if name in of_measures}
     return replace(grids[0], verb=verb, fixed=fixed, axes=axes, along=tuple(along.values()))
