@@ -179,3 +179,21 @@ def test_each_zone_takes_one_target():
         design.best_zones(STUDY, sensitivity=0.9)
     with pytest.raises(ValueError, match="Ruling out takes one target, but 2"):
         design.best_zones(STUDY, sensitivity=0.9, npv=0.9, ppv=0.5)
+
+
+@pytest.mark.slow
+def test_a_threshold_that_no_result_gives_has_no_interval():
+    """The highest result is a nondiseased patient's, so no PPV reaches 0.999."""
+    study = dx.Study(dx.Empirical(ILL), dx.Empirical(np.append(WELL, 9)))
+    with pytest.warns(dx.DxuncWarning, match="Ruling in: no threshold meets the target at 1 of the 2"):
+        rule_in = design.best_zones(study, sensitivity=0.9, ppv=[0.8, 0.999])["rule_in"]
+    assert np.isnan([rule_in.value, rule_in.u, rule_in.lower, rule_in.upper]).tolist() == [[False, True]] * 4
+
+
+def test_another_assays_rates_are_corrected_for_the_choice_as_the_counted_ones_are():
+    chosen = design.choose(STUDY, "best")
+    corrected, plain = (
+        dx.accuracy(study, measures="Se", added_sd=[0, 0.3])["Se"].value
+        for study in (chosen, STUDY.replace(threshold=chosen.threshold))
+    )
+    assert_allclose(plain - corrected, chosen.chosen.se_optimism)

@@ -192,7 +192,7 @@ def best_zones(
         warnings += [*solution.warnings, *_warnings(request, role, best)]
         notes += [note for note in map(Doubt.of, solution.notes) if note.kind != "same_counts"]
     cuts[1], merged = uncrossed(cuts[0], cuts[1], study)
-    is_merged = cuts[1].threshold != fields[1].value
+    is_merged = (cuts[1].threshold != fields[1].value) & ~np.isnan(cuts[1].threshold)
     fields[1] = Fields(*(np.where(is_merged, *of_both) for of_both in zip(*fields, strict=True)))
     aims = (f"{_AIMS[role][name].measure} at least {stated(request, name)}" for role, name in names.items())
     words = " and ".join(aims) + (" by the lower limits" if assured else "")
