@@ -169,3 +169,17 @@ def test_the_command_takes_a_level_in_per_cent(cli):
     words = "design assay --example fpg --measure Sp --parameter bias_percent --at-least 95% --format json"
     (row,) = json.loads(cli(words)[1])
     assert row["positive"] == pytest.approx(100 * (126 / frozen(dx.examples.fpg.nondiseased).ppf(0.95) - 1))
+
+
+@pytest.mark.slow
+def test_the_best_threshold_under_an_added_error_is_where_the_wider_densities_cross():
+    def crossing(parameters):
+        ill, well = (stats.norm(mean, np.hypot(sd, 0.8)) for mean, sd in parameters.reshape(2, 2))
+        return optimize.brentq(lambda x: ill.logpdf(x) - well.logpdf(x), 10, 12)
+
+    study = dx.Study(dx.Normal(12, 1.5, 100), dx.Normal(10, 1, 150))
+    best = design.best_threshold(study, added_sd=0.8)["threshold"]
+    parameters = np.array([12, 1.5, 10, 1])
+    errors = np.array([1.5, 1.5, 1, 1]) / np.sqrt([100, 2 * 99, 150, 2 * 149])
+    u = np.linalg.norm(optimize.approx_fprime(parameters, crossing, 1e-5) * errors)
+    assert_allclose([best.value, best.u], [crossing(parameters), u], rtol=1e-3)

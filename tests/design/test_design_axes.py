@@ -153,3 +153,19 @@ def test_the_command_takes_lists_and_axes(cli):
     rows = json.loads(cli("design size --example ogtt --measure Se --u 0.03,0.04 --axis u_m=0,0.046 --format json")[1])
     assert [(row["u"], row["u_m"]) for row in rows] == [(0.03, 0), (0.03, 0.046), (0.04, 0), (0.04, 0.046)]
     assert rows[1]["n"] == design.sample_size(dx.examples.ogtt, "Se", u=0.03).n
+
+
+def test_several_studies_answers_are_stacked():
+    studies = {mean: EQUAL.replace(diseased=dx.Normal(mean, 1, 100)) for mean in (1, 2)}
+    areas = design.auc(studies)
+    assert_allclose(areas.value, stats.norm.cdf(np.array([1, 2]) / np.sqrt(2)))
+    with pytest.raises(AttributeError, match=r"Each study has its own title\. Read it from \.parts\[1\]"):
+        _ = areas.title
+
+
+def test_the_size_for_se_at_a_stated_sp_follows_the_delta_method():
+    """Se is the normal distribution at (m1 - m0 - z s0) / s1, and a quarter of the patients are diseased."""
+    z = stats.norm.ppf(0.9)
+    variance = stats.norm.pdf(2 - z) ** 2 * ((1 + (2 - z) ** 2 / 2) / 0.25 + (1 + z**2 / 2) / 0.75)
+    size = design.sample_size(EQUAL, "Se", specificity=0.9, u=0.02)
+    assert size.n == pytest.approx(variance / 0.02**2, abs=3)

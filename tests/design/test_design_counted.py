@@ -290,3 +290,14 @@ def test_a_threshold_that_censoring_hides_is_named():
     assert "threshold of 3 may be better" in best.study.chosen.statement
     with pytest.raises(ValueError, match="passed over"):
         design.best_threshold(study, "Sp", constraint="Se>=0.9")
+
+
+@pytest.mark.parametrize(("direction", "sign"), [("above", 1), ("below", -1)])
+def test_a_strict_direction_reaches_a_stated_rate_at_the_last_negative_result(direction, sign):
+    diseased, nondiseased = simulated()
+    study = counted(sign * diseased, sign * nondiseased, direction=direction)
+    at = quietly(design.sensitivity_at, study, [0.5, 0.9])
+    results = np.union1d(diseased, nondiseased)
+    thresholds = np.array([results[(nondiseased <= results[:, None]).mean(1) >= sp][0] for sp in (0.5, 0.9)])
+    assert_allclose(at.threshold, sign * thresholds)
+    assert_allclose(at["Se"].value, (diseased > thresholds[:, None]).mean(1))

@@ -234,3 +234,18 @@ def test_the_commands_and_the_report(cli, tmp_path):
     (row,) = json.loads(cli("design power", rates, "--measure Se,Sp --above 90%,95% --format json", sizes)[1])
     assert row["power"] == pytest.approx(0.699756 * 0.890267, abs=1e-6)
     assert cli("design power", rates, "--measure Se --above 90% --cv 2%", sizes)[0] == 2
+
+
+@pytest.mark.slow
+def test_families_among_patients_as_they_come_pass_as_often_as_simulated_studies():
+    """With the groups' sizes fixed the power would be 0.98, and not 0.87."""
+    pilot = dx.Study(dx.Normal(13, 1, 20), dx.Normal(10, 1, 180), threshold=11.5)
+    rng = np.random.default_rng(0)
+    diseased = rng.binomial(400, 0.1, 20_000)
+    fits = {}
+    for group, mean, n in [("diseased", 13, diseased), ("nondiseased", 10, 400 - diseased)]:
+        fits[f"{group}_mean"] = rng.normal(mean, 1 / np.sqrt(n))
+        fits[f"{group}_sd"] = np.sqrt(rng.chisquare(n - 1) / (n - 1))
+        fits[f"{group}_n"] = n
+    passes = dx.accuracy(pilot, measures="PPV", points=fits)["PPV"].lower >= 0.43
+    assert power(pilot, "PPV", above=0.43, n=400).power == pytest.approx(passes.mean(), abs=0.012)

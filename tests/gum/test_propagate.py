@@ -338,3 +338,8 @@ def test_the_pure_form_under_jit_vmap_and_grad():
         assert upper(3.0) == pytest.approx(6 + 0.2 * stats.t.ppf(0.975, 4))
         joint = Input.joint(a=[1, 2, 3.5], b=[1, 2, 3.5])
         assert jax.jit(lambda given: pure_propagate(lambda a, b: a - b, given).u_combined)(joint) < 1e-7
+
+
+@pytest.mark.parametrize(("dof", "k"), [(None, stats.norm.ppf(0.975)), (5, stats.t.ppf(0.975, 5))])
+def test_a_certificates_level_gives_its_coverage_factor(dof, k):
+    assert Input.expanded(1, 0.2, level=0.95, dof=dof).u == pytest.approx(0.2 / k)

@@ -319,3 +319,9 @@ def test_real_glucose_results(shared):
     assert dx.accuracy(study, 126)["Se"].value == np.mean(data.diseased.values >= 126)
     near = [np.sum(abs(group.values - 126) <= 3) for group in (data.diseased, data.nondiseased)]
     assert dx.posterior(study, 126)["posterior"].value == pytest.approx(near[0] / sum(near), abs=0.03)
+
+
+def test_results_measured_at_one_value_alone_say_nothing_of_the_posterior():
+    study = dx.fit([">5", ">5", "2", "<1", "<1", "2", "2"], np.arange(7) < 3, True)
+    posterior = dx.posterior(study, x=2, prior=0.2)["posterior"]
+    assert [posterior.value, *ends(posterior)] == pytest.approx([0.2, 0, 1], abs=1e-6)

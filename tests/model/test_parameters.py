@@ -174,3 +174,14 @@ def unfinished(state):
 
 def advance(state):
     return state[0] + 1, WEIGHT * state[1]
+
+
+@pytest.mark.parametrize(
+    ("shape", "frozen"), [("triangular", stats.triang(0.5, 1, 2)), ("arcsine", stats.arcsine(1, 2))]
+)
+def test_a_bounded_parameter_is_drawn_from_its_own_distribution(shape, frozen):
+    def itself(p, size):
+        return size + 0 * p.se
+
+    size = dx.accuracy(TABLE, measures=itself, size=dx.Input.within(shape, 2, 1), **by("montecarlo"))["itself"]
+    assert [size.u, size.lower, size.upper] == pytest.approx([frozen.std(), *frozen.interval(0.95)], abs=0.01)

@@ -194,3 +194,10 @@ def test_an_uncertain_added_error_gives_the_bivariate_normal_slope(options):
     assert uncertain.value == pytest.approx(stated.value, abs=1e-12)
     assert uncertain.u_combined == pytest.approx(np.hypot(stated.u_combined, secant), rel=0.05)
     assert uncertain.upper - uncertain.lower == pytest.approx(3.92 * uncertain.u_combined, rel=0.05)
+
+
+def test_one_tests_threshold_may_be_a_column_of_points():
+    frame = simulated()
+    se = combined(frame, threshold=[11, None], points={"threshold_2": [10, 11]})["Se_both"]
+    counted = [called(frame, "both", 11, second)[frame["ill"] == 1].mean() for second in (10, 11)]
+    assert se.value == pytest.approx(counted)

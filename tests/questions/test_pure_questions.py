@@ -84,3 +84,9 @@ def test_draws_are_joint_over_thresholds():
     counts = np.array([FRAME["a"][:80] >= threshold for threshold in at])
     assert np.corrcoef(se) == pytest.approx(np.corrcoef(counts), abs=0.02)
     assert np.std(se[1] - se[2]) == pytest.approx(np.std(counts[1] ^ counts[2]) / np.sqrt(80), rel=0.06)
+
+
+def test_the_evidence_of_two_normal_groups_is_linear_in_the_result():
+    study = dx.Study(dx.Normal(12, 1, 100), dx.Normal(10, 1, 150))
+    log_odds = jax.jit(jax.value_and_grad(lambda x: dx.pure.evidence(study, x, prior=0.1).log_odds))
+    assert log_odds(11.5) == pytest.approx((np.log(1 / 9) + 2 * (11.5 - 11), 2), rel=1e-5)

@@ -228,3 +228,20 @@ def test_an_uncertain_added_error_of_counts_gives_the_binormal_slope(axis, size,
     assert uncertain.value == pytest.approx(stated.value, abs=1e-12)
     assert uncertain.u_combined == pytest.approx(np.hypot(stated.u_combined, secant), rel=0.05)
     assert uncertain.upper - uncertain.lower == pytest.approx(3.92 * uncertain.u_combined, rel=0.05)
+
+
+def test_monte_carlo_moves_the_results_by_the_errors_that_they_share():
+    """The shared error is Student's t with 19 degrees of freedom, and the calibration's is normal."""
+
+    def mean_of_diseased(c):
+        return jnp.sum(c.diseased * c.x)
+
+    study = fitted(simulated(), assay=dx.Assay(b0=0.04, n=20, acts_on="value", u_cal_absolute=0.03))
+    mean = dx.roc(study, measures=mean_of_diseased, method="montecarlo", draws=8000)["mean_of_diseased"]
+    assert mean.u_measurement == pytest.approx(np.hypot(0.04 * stats.t.std(19), 0.03), rel=0.03)
+    assert mean.coverage_factor == pytest.approx(1.96, abs=0.08)
+
+
+def test_a_result_censored_inside_the_range_ties_with_all_above_its_limit():
+    study = dx.fit([">3", "5", "4", "2", "1", "3", "4.5", "2.5"], np.arange(8) < 4, True)
+    assert dx.roc(study, measures="AUC")["AUC"].value == pytest.approx((3.5 + 4 + 3 + 1) / 16)
