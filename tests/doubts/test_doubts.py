@@ -368,3 +368,32 @@ def test_an_empirical_study_is_saved_and_fitted_later(cli, tmp_path):
     ask = "--family lognormal --threshold 8 --format csv"
     saved, direct = (cli("accuracy", *start, ask)[1].splitlines()[1].split(",") for start in ([path], data))
     assert_allclose(np.array(saved[1:], float), np.array(direct[1:], float))
+
+
+@pytest.mark.parametrize("is_counted", [False, True])
+@pytest.mark.parametrize(
+    ("asked", "is_outside"),
+    [
+        ({"threshold": 205}, True),
+        ({"threshold": 205, "bias_absolute": 100}, False),
+        ({"threshold": 205, "bias_percent": 90}, False),
+        ({"threshold": 205, "added_sd": 50}, False),
+        ({"x": 205, "bias_absolute": 100}, False),
+        ({"threshold": 205, "bias_absolute": [0, 100]}, True),
+        ({"threshold": 105, "bias_absolute": 100}, True),
+        ({"threshold": 105, "bias_percent": -50}, True),
+        ({"threshold": 105, "bias_percent": [0, 5, 90]}, False),
+    ],
+)
+def test_a_position_is_judged_on_the_scale_of_the_assay_that_reports_it(asked, is_outside, is_counted):
+    scores = stats.norm.ppf((np.arange(200) + 0.5) / 200)
+    groups = (dx.Empirical(mean + 5 * scores) if is_counted else dx.Normal(mean, 5, 200) for mean in (110, 100))
+    assert ("outside" in warned(dx.Study(*groups), **asked)) == is_outside
+
+
+def test_a_count_of_zero_is_looked_for_on_the_scale_of_the_assay_that_reports_it():
+    scores = stats.norm.ppf((np.arange(200) + 0.5) / 200)
+    study = dx.Study(dx.Empirical(110 + 5 * scores), dx.Empirical(100 + 5 * scores))
+    assert "empty_cell" not in noted(study, threshold=115, bias_absolute=10)
+    assert "empty_cell" in noted(study, threshold=115)
+    assert "empty_cell" in noted(study, threshold=105, bias_absolute=-10)

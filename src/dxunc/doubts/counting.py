@@ -23,7 +23,8 @@ _CELLS = ("true positives", "false negatives", "false positives", "true negative
 def _cells(question: CheckedQuestion) -> Floats:
     """The four counts at each threshold."""
     study = question.study
-    return np.concatenate([group.decided(question.points, study.direction) for group in study.kind.counted.values()])
+    x = question.unbiased_points
+    return np.concatenate([group.decided(x, study.direction) for group in study.kind.counted.values()])
 
 
 def _totals(question: CheckedQuestion) -> Floats:

@@ -22,8 +22,8 @@ _NEGLIGIBLE = 0.05
 
 
 def _some_points(question: FamilyQuestion) -> Floats:
-    """The points asked about, thinned if they are many."""
-    points = question.points
+    """The points asked about, on the scale of the study's own results, and thinned if they are many."""
+    points = question.unbiased_points
     return points if len(points) <= _MOST_POINTS else points[np.linspace(0, len(points) - 1, _MOST_POINTS).astype(int)]
 
 

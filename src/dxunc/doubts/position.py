@@ -1,12 +1,14 @@
 """Doubts about where a threshold or result lies: outside the data or both groups, or where the posterior turns back."""
 
+from collections.abc import Sequence
+
 import numpy as np
 from numpy.typing import NDArray
 
 from dxunc.doubts.question import CheckedQuestion, FamilyQuestion, beyond, overlap
 from dxunc.doubts.shape import FARTHEST
 from dxunc.model.another_assay import AnotherAssay
-from dxunc.text.doubt import Doubt
+from dxunc.text.doubt import Doubt, Span
 from dxunc.text.wording import option
 
 
@@ -31,25 +33,46 @@ def against_the_marker(question: CheckedQuestion) -> tuple[NDArray[np.bool_], Do
     return np.broadcast_to(is_against, question.grid.shape), doubt
 
 
+def _as_reported(question: CheckedQuestion, spans: Sequence[Span]) -> list[Span]:
+    """Spans of the study's own results, on the scale of the assay for which the thresholds or results are given."""
+    gain, offset, _ = question.least_bias
+    return [(gain * low + offset, gain * high + offset) for low, high in spans]
+
+
+def _reached(question: CheckedQuestion) -> Span:
+    """The results that the study can speak for, as another assay would report and scatter them."""
+    ends = np.array(_as_reported(question, [question.supported])[0])
+    sd = question.least("added_sd")
+    cv = question.least("added_cv_percent") / 100
+    reach = FARTHEST * np.hypot(sd, cv * np.where(np.isfinite(ends), ends, 0))
+    return float(ends[0] - reach[0]), float(ends[1] + reach[1])
+
+
+def _range(question: CheckedQuestion, span: Span) -> str:
+    (reported,) = _as_reported(question, [span])
+    return question.between(reported) + ("" if reported == tuple(span) else " with the bias")
+
+
 def _far(question: CheckedQuestion) -> str:
     if question.data is None:
-        return f"more than {FARTHEST:g} SD from both groups, which span {question.between(question.supported)}"
-    return f"outside the observed results ({question.between(question.extent)})"
+        return f"more than {FARTHEST:g} SD from both groups, which span {_range(question, question.supported)}"
+    return f"outside the observed results ({_range(question, question.extent)})"
 
 
 def outside(question: CheckedQuestion) -> list[Doubt]:
     """A warning for points far from all results, but for those that have no answer, for a reason that was told."""
     if not question.points.size or question.categories is not None:
         return []
-    spans = beyond(question.supported)
+    spans = beyond(_reached(question))
+    against = _as_reported(question, question.against)
     concerned = question.inside(spans)
     if "against_marker" in question.told:
-        concerned = concerned[~np.isin(concerned, question.inside(question.against))]
+        concerned = concerned[~np.isin(concerned, question.inside(against))]
     if "undefined" in question.told and all(group.positive for group in question.study.groups.values()):
         concerned = concerned[concerned > 0]
     if not concerned.size:
         return []
-    is_turned = np.isin(concerned, question.inside(question.against)).any()
+    is_turned = np.isin(concerned, question.inside(against)).any()
     turned = ", and the posterior turns back" if is_turned else ""
     finding = f"{question.subject(concerned, spans)} {_far(question)}. The answer there {question.far_basis}{turned}."
     return [question.doubt("outside", finding, "Check that it is in the study's unit.", spans)]
@@ -59,7 +82,8 @@ def between_groups(question: FamilyQuestion) -> list[Doubt]:
     """A warning for a patient's result in the gap between two groups. A threshold is well placed there."""
     if question.grid.verb != "posterior" or len(question.shapes) != 1:
         return []
-    if not (concerned := question.inside(spans := question.shapes[0].gap)).size:
+    spans = _as_reported(question, question.shapes[0].gap)
+    if not (concerned := question.inside(spans)).size:
         return []
     finding = (
         f"{question.subject(concerned, spans)} between the groups, more than {FARTHEST:g} SD from both. The answer "
@@ -74,12 +98,12 @@ def extrapolated(question: FamilyQuestion) -> list[Doubt]:
         return []
     least, most = question.supported
     low, high = question.extent
-    spans = [(least, low), (high, most)]
+    spans = _as_reported(question, [(least, low), (high, most)])
     if not (concerned := question.inside(spans)).size:
         return []
     finding = (
         f"{question.subject(concerned, spans)} a little outside the observed results "
-        f"({question.between((low, high))}), so the answer there rests on the families' tails."
+        f"({_range(question, (low, high))}), so the answer there rests on the families' tails."
     )
     return [question.doubt("extrapolated", finding, "", spans)]
 
@@ -93,8 +117,9 @@ def turns_back(question: FamilyQuestion, borne_out: bool) -> list[Doubt]:
     if borne_out != fits_data or question.grid.verb != "posterior" or len(question.shapes) != 1:
         return []
     (shape,) = question.shapes
-    spans = shape.turned(question.prevalence)
-    if not (concerned := question.inside(overlap(spans, question.supported))).size:
+    spans = _as_reported(question, shape.turned(question.prevalence))
+    (supported,) = _as_reported(question, [question.supported])
+    if not (concerned := question.inside(overlap(spans, supported))).size:
         return []
     finding = (
         f"{question.subject(concerned, spans)} where the posterior turns back: it rises with "

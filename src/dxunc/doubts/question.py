@@ -16,6 +16,7 @@ from dxunc.checks import Floats
 from dxunc.doubts.observed import Observed, observed
 from dxunc.doubts.shape import Shape, shape_of
 from dxunc.grid.axes import Grid
+from dxunc.model.another_assay import AnotherAssay
 from dxunc.model.axes import ASSAY_SIZES, POSITION, PRIOR_AXES
 from dxunc.model.kinds import PARAMETER_AXES
 from dxunc.model.study import Study
@@ -108,6 +109,22 @@ class CheckedQuestion(abc.ABC):
     def points(self) -> Floats:
         """The thresholds or results that are asked about."""
         return np.empty(0) if self.whole_curve else self.positions
+
+    def least(self, name: str) -> float:
+        """An override of another assay, or of several values the one nearest to 0."""
+        values = self.given(name)
+        return 0.0 if values is None else float(values.flat[np.nanargmin(np.abs(values))])
+
+    @cached_property
+    def least_bias(self) -> AnotherAssay:
+        """The assay on whose scale the points are judged. Of an axis, which may reach far on purpose, the least."""
+        return AnotherAssay(1 + self.least("bias_percent") / 100, self.least("bias_absolute"), None)
+
+    @property
+    def unbiased_points(self) -> Floats:
+        """The points as the study's own assay would report them."""
+        gain, offset, _ = self.least_bias
+        return self.points if (gain, offset) == (1, 0) else np.asarray((self.points - offset) / gain)
 
     def inside(self, spans: Sequence[Span]) -> Floats:
         """The points that lie strictly inside any of the spans, which are apart and in order."""

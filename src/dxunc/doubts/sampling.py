@@ -19,7 +19,7 @@ def too_few(question: CheckedQuestion) -> list[Doubt]:
 def design_effect(question: CheckedQuestion) -> list[Doubt]:
     """A note of the design effects and effective sizes at the thresholds, or for a posterior of the prevalence."""
     study = question.study
-    points = question.points
+    points = question.unbiased_points
     if study.design is None or not points.size:
         return []
     effects = study.design.effects(points[:: 1 + len(points) // 10_000], study.direction)
