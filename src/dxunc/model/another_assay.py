@@ -88,10 +88,6 @@ class Blurred(eqx.Module):
     def sd(self) -> Real:
         return self.group.sd
 
-    @property
-    def positive(self) -> bool:
-        return False
-
     def _bulk(self) -> tuple[Array, Array]:
         """About where the group's results are densest, and over what distance their density changes there."""
         mean, sd = jnp.asarray(self.mean), jnp.asarray(self.sd)
