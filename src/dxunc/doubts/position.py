@@ -36,7 +36,7 @@ def against_the_marker(question: CheckedQuestion) -> tuple[NDArray[np.bool_], Do
 def _as_reported(question: CheckedQuestion, spans: Sequence[Span]) -> list[Span]:
     """Spans of the study's own results, on the scale of the assay for which the thresholds or results are given."""
     gain, offset, _ = question.least_bias
-    return [(gain * low + offset, gain * high + offset) for low, high in spans]
+    return [(float(gain * low + offset), float(gain * high + offset)) for low, high in spans]
 
 
 def _reached(question: CheckedQuestion) -> Span:
