@@ -15,12 +15,13 @@ R = TypeVar("R")
 def in_tiles(function: Callable[[T], R], arrays: T, shape: tuple[int, ...], most: int) -> R:
     """An elementwise function of arrays whose last axes broadcast to `shape`, on about `most` points at a time.
 
-    The first axis that gives such tiles is cut, or else the longest. The last tile may overlap the one before.
+    The first axis that gives tiles of at most twice that is cut, or else the longest. The last tile may overlap the
+    one before.
     """
     size = math.prod(shape)
     if size <= 2 * most:
         return function(arrays)
-    length = next((length for length in shape if size // length <= most), max(shape))
+    length = next((length for length in shape if size // length <= 2 * most), max(shape))
     axis = shape.index(length) - len(shape)
     count = math.ceil(length / max(most * length // size, 1))
     width = math.ceil(length / count)
