@@ -8,6 +8,7 @@ from numpy.testing import assert_allclose
 
 from dxunc.grid import loops
 from dxunc.grid.kernel import Runner, Task
+from dxunc.propagation.autodiff import pause
 from dxunc.grid.program import Program
 
 ROWS = np.array([0.0, -0.0, 0.3, -2, 7, np.inf, np.nan, 1e-200] * 8)[:, None]
@@ -133,3 +134,19 @@ def test_a_changed_global_is_seen_inside_a_named_branch_or_body(function, monkey
     after = Program(function, 0.0)
     with jax.enable_x64(True):
         assert (before(2.0), after(2.0), before == after) == (2, 6, False)
+
+
+def test_a_sum_of_smaller_arrays_is_repeated_after_a_pause_and_not_stored():
+    def function(a, b):
+        total = a + b
+        first, second = pause([jnp.sqrt(total), total * total * b])
+        return first * total, second - total
+
+    rows = np.linspace(1, 2, 400)[:, None]
+    columns = np.linspace(1, 3, 300)[None]
+    with jax.enable_x64(True):
+        program = jax.make_jaxpr(function)(rows, columns)
+        first, second, *stored = jax.jit(lambda *given: loops.in_loops(program, *given, scratch=True))(rows, columns)
+    total = rows + columns
+    assert len(stored) == 2
+    np.testing.assert_allclose([first, second], [total**1.5, total * total * columns - total], rtol=1e-14)

@@ -98,7 +98,8 @@ def in_loops(
             break
     for turn, pairs in itertools.groupby(schedule, lambda pair: pair[0]):
         if turn.size:
-            computed = [_elementwise(step) for _, step in pairs]
+            outputs = [(step, _elementwise(step)) for _, step in pairs]
+            computed = (value for step, value in outputs if not _is_done_again(step))
             # XLA would take seconds to work out a reduction of constants while it compiles.
             _in_one_loop(value for value in computed if value.last_read != turn and not value.constant)
         else:
@@ -203,9 +204,18 @@ def _schedule(steps: Sequence[_Step], results: Sequence[_Value]) -> list[tuple[_
     return sorted(reversed(needed), key=lambda pair: pair[0])
 
 
+def _is_done_again(step: _Step) -> bool:
+    """Whether a later loop should repeat the step: one sum or product of smaller arrays is sooner done than fetched."""
+    output = step.outputs[0]
+    size = math.prod(output.shape)
+    is_for_a_loop = output.last_read is not None and output.last_read.size > 0
+    is_of_smaller = all(math.prod(value.shape) < size for value in step.inputs)
+    return step.equation.primitive.name in ("add", "mul") and size >= _VERY_MANY and is_for_a_loop and is_of_smaller
+
+
 def _passed_on(schedule: Sequence[tuple[_Turn, _Step]]) -> list[_Value]:
     """The values that a loop stores only for a later round."""
-    computed = ((turn, step.outputs[0]) for turn, step in schedule if turn.size)
+    computed = ((turn, step.outputs[0]) for turn, step in schedule if turn.size and not _is_done_again(step))
     return [value for turn, value in computed if value.last_read and turn.round < value.last_read.round <= 0]
 
 
