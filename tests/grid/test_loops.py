@@ -8,8 +8,8 @@ from numpy.testing import assert_allclose
 
 from dxunc.grid import loops
 from dxunc.grid.kernel import Runner, Task
-from dxunc.propagation.autodiff import pause
 from dxunc.grid.program import Program
+from dxunc.propagation.autodiff import pause
 
 ROWS = np.array([0.0, -0.0, 0.3, -2, 7, np.inf, np.nan, 1e-200] * 8)[:, None]
 COLUMNS = np.linspace(0.1, 3, 70)
