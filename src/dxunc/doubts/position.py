@@ -64,15 +64,17 @@ def outside(question: CheckedQuestion) -> list[Doubt]:
     if not question.points.size or question.categories is not None:
         return []
     spans = beyond(_reached(question))
-    against = _as_reported(question, question.against)
     concerned = question.inside(spans)
+    if not concerned.size:
+        return []
+    turned_points = question.inside(_as_reported(question, question.against))
     if "against_marker" in question.told:
-        concerned = concerned[~np.isin(concerned, question.inside(against))]
+        concerned = concerned[~np.isin(concerned, turned_points)]
     if "undefined" in question.told and all(group.positive for group in question.study.groups.values()):
         concerned = concerned[concerned > 0]
     if not concerned.size:
         return []
-    is_turned = np.isin(concerned, question.inside(against)).any()
+    is_turned = np.isin(concerned, turned_points).any()
     turned = ", and the posterior turns back" if is_turned else ""
     finding = f"{question.subject(concerned, spans)} {_far(question)}. The answer there {question.far_basis}{turned}."
     return [question.doubt("outside", finding, "Check that it is in the study's unit.", spans)]

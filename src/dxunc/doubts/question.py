@@ -6,7 +6,7 @@ import math
 from collections.abc import Callable, Collection, Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import ClassVar, NamedTuple
+from typing import Any, ClassVar, NamedTuple, cast
 
 import numpy as np
 from numpy.typing import NDArray
@@ -123,8 +123,10 @@ class CheckedQuestion(abc.ABC):
     @property
     def unbiased_points(self) -> Floats:
         """The points as the study's own assay would report them."""
-        gain, offset, _ = self.least_bias
-        return self.points if (gain, offset) == (1, 0) else np.asarray((self.points - offset) / gain)
+        assay = self.least_bias
+        if assay.gain == 1 and assay.offset == 0:  # a long axis is not copied for nothing
+            return self.points
+        return np.asarray(assay.equivalent(cast(Any, self.points)))
 
     def inside(self, spans: Sequence[Span]) -> Floats:
         """The points that lie strictly inside any of the spans, which are apart and in order."""
